@@ -4,11 +4,15 @@ BUILDER ?= docker
 # A folder of Workflows with an expected.tsv, for the benchmarks.
 CORPUS ?=
 
+# With the flags of hack/tool.sh, Duopool and its tools share one compile of their dependencies.
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false
+export CGO_ENABLED := 0
+
 LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSION)
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test fuzz chaos e2e bench bench-solver bench-controller lint generate verify dist image
+.PHONY: help demo cluster build test test-install fuzz chaos e2e bench bench-solver bench-controller lint generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -23,12 +27,15 @@ cluster: ## Keep that cluster up until Ctrl-C
 	@exec bin/cluster
 
 build: ## Build the three programs into bin/
-	CGO_ENABLED=0 go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 
 test: ## Run the unit and integration tests, with the race detector
 	@hack/tool.sh $(CONTROL_PLANE) >/dev/null
 	@hack/tool.sh helm >/dev/null
-	go test -race -vet=off -timeout 30m ./...
+	CGO_ENABLED=1 go test -race -vet=off -timeout 30m ./...
+
+test-install: ## Install the CLI from an archive and with go install, and try each
+	test/install.sh
 
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each

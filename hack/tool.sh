@@ -3,8 +3,6 @@
 # The folder is in the user's cache and keyed by version, so every clone shares it.
 #
 #   hack/tool.sh etcd kube-apiserver    # all names in one call must come from one module
-#
-# TOOL_GCFLAGS=-l builds sooner, but slower programs: for tests, and not for benchmarks.
 set -eu
 
 hack=$(cd "$(dirname "$0")" && pwd)
@@ -37,6 +35,10 @@ describe() {
 		module=controller-gen package=sigs.k8s.io/controller-tools/cmd/controller-gen
 		version=$(pinned sigs.k8s.io/controller-tools)
 		;;
+	apidiff)
+		module=controller-gen package=golang.org/x/exp/cmd/apidiff
+		version=$(pinned sigs.k8s.io/controller-tools)
+		;;
 	golangci-lint)
 		module=golangci-lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 		version=$(pinned github.com/golangci/golangci-lint/v2)
@@ -58,7 +60,7 @@ for name in "$@"; do
 	mkdir -p "$dir"
 	started=$(date +%s)
 	# GOGC trades memory for a faster compiler. The rename keeps an interrupted build from looking finished.
-	GOGC=400 CGO_ENABLED=0 GOWORK=off go build -C "$hack/$module" -gcflags "all=-dwarf=false ${TOOL_GCFLAGS:-}" -ldflags "$ldflags" -o "$dir/$name.$$" "$package"
+	GOGC=400 CGO_ENABLED=0 GOWORK=off go build -C "$hack/$module" -trimpath -gcflags all=-dwarf=false -ldflags "$ldflags" -o "$dir/$name.$$" "$package"
 	mv "$dir/$name.$$" "$dir/$name"
 	echo "[$count/$#] built $name in $(($(date +%s) - started)) s" >&2
 done

@@ -16,3 +16,4 @@ for dir in apis charts config; do
 	}
 done
 go mod tidy -diff
+hack/align-modules.sh --check

@@ -33,7 +33,7 @@ image "$scheduler" "$work/scheduler" --env PATH=/usr/local/bin
 # buildah 1.28 must be told its own platform.
 go mod download
 image localhost/builder:e2e "$work/busybox" --env PATH=/bin:/go/bin --env GOROOT=/go --env GOMODCACHE=/modules \
-	--env GOCACHE=/cache --env GOPROXY=off --env GOTOOLCHAIN=local --env GOPATH=/tmp/gopath
+	--env GOCACHE=/cache --env GOPROXY=off --env GOTOOLCHAIN=local --env GOPATH=/tmp/gopath --env "GOFLAGS=$(go env GOFLAGS)"
 buildah build -q --isolation chroot --pull-never --format docker --build-arg BUILDER_IMAGE=localhost/builder:e2e --build-arg VERSION=e2e \
 	--platform "linux/${ARCH:-$(go env GOARCH)}" --build-arg "BUILDPLATFORM=linux/$(go env GOARCH)" \
 	-v "$(go env GOROOT):/go:ro" -v "$(go env GOMODCACHE):/modules" -v "$(go env GOCACHE):/cache" -t localhost/duopool:e2e .
