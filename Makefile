@@ -67,8 +67,9 @@ generate: ## Write the deep-copy code, the CRD, the RBAC and their copies
 		output:crd:dir=config/crd output:rbac:dir=config/rbac
 	hack/sync-manifests.sh
 
-verify: ## Fail if a generated file or go.mod is stale
+verify: ## Fail if a generated file or go.mod is stale, or the released Go API is broken
 	hack/verify.sh
+	hack/apidiff.sh
 
 dist: ## Build the CLI's archives into dist/
 	hack/dist.sh '$(VERSION)' '$(LDFLAGS)'

@@ -7,13 +7,16 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // ReleasePods takes Duopool's finalizer off every pod in the namespaces, or in all if none is
@@ -32,7 +35,10 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 		quietRounds++
 		for _, namespace := range namespaces {
 			released, err := releaseAll(ctx, c, namespace)
-			if err != nil {
+			// The rights in a namespace are deleted with it, and so are its pods.
+			if apierrors.IsForbidden(err) && len(namespaces) > 1 {
+				log.FromContext(ctx).Error(err, "Skipping a namespace that may be gone", "namespace", namespace)
+			} else if err != nil {
 				return false, err
 			}
 			if released > 0 {
@@ -56,8 +62,9 @@ func releaseAll(ctx context.Context, c client.Client, namespace string) (int, er
 	for _, pod := range pods.Items {
 		if slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome) {
 			released++
+			pod.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("Pod"))
 			group.Go(func() error {
-				return client.IgnoreNotFound(releasePod(ctx, c, podRef{pod.Namespace, pod.Name, pod.UID}))
+				return client.IgnoreNotFound(c.Patch(ctx, &pod, client.RawPatch(types.StrategicMergePatchType, taskpod.ReleasePatch(pod.UID))))
 			})
 		}
 	}

@@ -41,6 +41,13 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 	if pool == v1alpha1.PoolB {
 		e.preferFuller(nodes, scores)
 	}
+	// These scores outweigh the pod's own preference against the nodes that disrupted its task.
+	avoided := strings.Split(args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes], ",")
+	for i, node := range nodes {
+		if slices.Contains(avoided, node.Name) {
+			scores[i].Score = 0
+		}
+	}
 	return scores
 }
 

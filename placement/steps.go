@@ -8,8 +8,8 @@ import (
 
 	"github.com/duopool/duopool/placement/internal/cost"
 	"github.com/duopool/duopool/placement/internal/model"
+	"github.com/duopool/duopool/placement/internal/polynomial"
 	"github.com/duopool/duopool/placement/internal/search"
-	"github.com/duopool/duopool/placement/internal/shape"
 	"github.com/duopool/duopool/placement/internal/slots"
 )
 
@@ -90,11 +90,11 @@ func within(ctx context.Context, share float64, step func(context.Context)) {
 
 func (s *solver) fastest(ctx context.Context) {
 	switch g := s.g.dag; {
-	case shape.Forest(g, s.best):
+	case polynomial.Forest(g, s.best):
 		s.method = MethodTree
-	case shape.SeriesParallel(g, s.best):
+	case polynomial.SeriesParallel(g, s.best):
 		s.method = MethodSeriesParallel
-	case shape.Bipartite(ctx, g, s.best):
+	case polynomial.Bipartite(ctx, g, s.best):
 		s.method = MethodBipartite
 	default:
 		s.method = MethodSearch

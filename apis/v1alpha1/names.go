@@ -23,6 +23,8 @@ const (
 	AnnotationMainContainer = "duopool.io/main-container"
 	// AnnotationParentNodes lists, with commas, nodes where the task's parents ran, most parents first.
 	AnnotationParentNodes = "duopool.io/parent-nodes"
+	// AnnotationAvoidNodes lists, with commas, nodes where earlier attempts of the task were disrupted.
+	AnnotationAvoidNodes = "duopool.io/avoid-nodes"
 )
 
 // FinalizerOutcome keeps a task pod until its outcome is stored in the Workflow's status.

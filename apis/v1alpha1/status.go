@@ -96,8 +96,8 @@ type WorkflowStatus struct {
 	// +optional
 	FinishedAt *metav1.MicroTime `json:"finishedAt,omitempty"`
 
-	// expectedFinishAt is when the run should end, as of the last change to any task. Once it has
-	// ended, it is when it did.
+	// expectedFinishAt is when the run should end. It moves on while tasks are stuck or overdue. Once
+	// the run has ended, it is when it did.
 	// +optional
 	ExpectedFinishAt *metav1.Time `json:"expectedFinishAt,omitempty"`
 
@@ -108,6 +108,11 @@ type WorkflowStatus struct {
 	// fallback is set once this run has given up a pool.
 	// +optional
 	Fallback *Fallback `json:"fallback,omitempty"`
+
+	// taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
+	// It is part of their pods' names, so a pod is never taken for that of a later version of its task.
+	// +optional
+	TaskGeneration int64 `json:"taskGeneration,omitempty"`
 
 	// tasks has one entry for each task.
 	// +optional
@@ -215,7 +220,7 @@ type TaskStatus struct {
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
-	// generation is the Workflow's generation when the task last got a new fingerprint.
+	// generation is the status's taskGeneration when the task last got a new fingerprint.
 	// +optional
 	Generation int64 `json:"generation,omitempty"`
 
@@ -255,4 +260,31 @@ type TaskStatus struct {
 	// message says the same in full. Only the first 50 tasks that have one keep it, failed ones first.
 	// +optional
 	Message string `json:"message,omitempty"`
+
+	// blockedSince is since when the task's pod has been refused or unschedulable on its pool.
+	// fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
+	// +optional
+	BlockedSince *metav1.MicroTime `json:"blockedSince,omitempty"`
+
+	// lastFailure describes the latest attempt that failed or was disrupted, until one succeeds.
+	// +optional
+	LastFailure *AttemptFailure `json:"lastFailure,omitempty"`
+}
+
+// AttemptFailure says why an attempt failed or was disrupted.
+type AttemptFailure struct {
+	// attempt is the attempt's number.
+	Attempt int32 `json:"attempt"`
+
+	// reason is the cause in one word.
+	Reason string `json:"reason"`
+
+	// message is the cause in full. It counts among the 50 that a status keeps.
+	// +optional
+	Message string `json:"message,omitempty"`
+
+	// avoidNodes are the latest nodes on which the task was disrupted. Its next pods prefer others.
+	// +optional
+	// +listType=atomic
+	AvoidNodes []string `json:"avoidNodes,omitempty"`
 }

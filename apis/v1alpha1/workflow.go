@@ -1,6 +1,8 @@
 package v1alpha1
 
 import (
+	"time"
+
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 )
@@ -45,6 +47,12 @@ type WorkflowList struct {
 // +kubebuilder:validation:MaxLength=40
 // +kubebuilder:validation:Pattern=`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$`
 type Duration string
+
+// Parse returns the length of time, or 0 if d is empty or malformed.
+func (d Duration) Parse() time.Duration {
+	parsed, _ := time.ParseDuration(string(d))
+	return parsed
+}
 
 // Price is a decimal in a string, such as "2.5".
 //
@@ -120,6 +128,12 @@ type WorkflowSpec struct {
 	// out under a GitOps tool, which would create the Workflow, and run it, again.
 	// +optional
 	TTLAfterFinished Duration `json:"ttlAfterFinished,omitempty"`
+
+	// propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.
+	// A template's label of the same key wins. Changing them reruns nothing.
+	// +optional
+	// +listType=atomic
+	PropagateLabels []string `json:"propagateLabels,omitempty"`
 }
 
 // Template is a pod, with optional changes for each pool.

@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"github.com/go-logr/logr"
-	"sigs.k8s.io/controller-runtime/pkg/log"
+	"k8s.io/klog/v2"
 
 	"github.com/duopool/duopool/internal/cli"
 )
@@ -17,7 +17,8 @@ import (
 func main() {
 	// Reading a large file makes much garbage, and the program does not live long.
 	debug.SetGCPercent(300)
-	log.SetLogger(logr.Discard())
+	// client-go logs each lost connection, which the commands wait out.
+	klog.SetLogger(logr.Discard())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second Ctrl-C ends the program at once.
 	context.AfterFunc(ctx, stop)

@@ -51,6 +51,13 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - events
+    verbs:
+    - list
+    - watch
+  - apiGroups:
+    - ""
+    resources:
     - pods
     verbs:
     - create
@@ -277,9 +284,14 @@ spec:
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
+    - name: podLabels
+      expression: object.spec.?propagateLabels.orValue([])
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&
+        variables.podLabels.all(key, key == '*' ?
+          object.metadata.?labels.orValue({}) == oldObject.metadata.?labels.orValue({}) :
+          object.metadata.?labels[?key].orValue('') == oldObject.metadata.?labels[?key].orValue('')) &&
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
   validations:
     - expression: >-

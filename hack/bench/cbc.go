@@ -1,10 +1,8 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -14,27 +12,30 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// runCBC times the whole cbc process, on one thread, with the model already written.
+// runCBC times CBC's search for the least makespan: its process, less one that only reads the model.
 func runCBC(p sample.Problem, limit time.Duration) (verdict, error) {
+	v, err := solveWithCBC(len(p.Tasks), linearModel(p, 0), limit)
+	v.time -= v.startUp
+	return v, err
+}
+
+// solveWithCBC times the cbc process, on one thread, with the model already written.
+func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error) {
 	dir, err := os.MkdirTemp("", "duopool-bench")
 	if err != nil {
 		return verdict{}, err
 	}
 	defer os.RemoveAll(dir)
 	model, solution := filepath.Join(dir, "model.lp"), filepath.Join(dir, "solution")
-	if err := os.WriteFile(model, []byte(linearModel(p)), 0o600); err != nil {
+	if err := os.WriteFile(model, []byte(linear), 0o600); err != nil {
 		return verdict{}, err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), limit)
-	defer cancel()
-	began := time.Now()
-	output, err := exec.CommandContext(ctx, "cbc", model, "solve", "solution", solution).CombinedOutput()
-	v := verdict{time: time.Since(began)}
-	if v.time >= limit {
-		return v, nil
+	var v verdict
+	if v.time, err = timeProcess(limit, "cbc", model, "solve", "solution", solution); err != nil || v.time >= limit {
+		return v, err
 	}
-	if err != nil {
-		return v, fmt.Errorf("%w: %s", err, output)
+	if v.startUp, err = timeProcess(limit, "cbc", model, "quit"); err != nil {
+		return v, err
 	}
 	text, err := os.ReadFile(solution)
 	if err != nil {
@@ -43,7 +44,7 @@ func runCBC(p sample.Problem, limit time.Duration) (verdict, error) {
 	if !strings.HasPrefix(string(text), "Optimal") {
 		return v, fmt.Errorf("it stopped early: %.80s", text)
 	}
-	v.pools = make([]placement.Pool, len(p.Tasks))
+	v.pools = make([]placement.Pool, tasks)
 	for line := range strings.Lines(string(text)) {
 		if fields := strings.Fields(strings.TrimPrefix(line, "**")); len(fields) == 4 && fields[1][0] == 'x' {
 			task, _ := strconv.Atoi(fields[1][1:])
@@ -57,7 +58,8 @@ func runCBC(p sample.Problem, limit time.Duration) (verdict, error) {
 
 // linearModel has, for task v, its start sv in seconds and xv, which is 1 on
 // pool B. It needs no big M: xv-xu is 1 just when an edge crosses from A to B.
-func linearModel(p sample.Problem) string {
+// It minimises the makespan or, given a deadline, the time on B within that.
+func linearModel(p sample.Problem, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
 	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x
 	for v, task := range p.Tasks {
@@ -87,5 +89,13 @@ func linearModel(p sample.Problem) string {
 			fmt.Fprintf(&rows, " makespan - s%d %+.9f x%d >= %.9f\n", v, in(-extra[v]), v, in(onA[v]))
 		}
 	}
-	return "Minimize\n makespan\nSubject To\n" + rows.String() + "Bounds\n" + bounds.String() + "Binaries\n" + binaries.String() + "End\n"
+	objective := " makespan"
+	if deadline > 0 {
+		fmt.Fprintf(&bounds, " makespan <= %.9f\n", in(deadline))
+		objective = ""
+		for v, task := range p.Tasks {
+			objective += fmt.Sprintf(" %+.9f x%d\n", in(max(task.Time[placement.B], 0)), v)
+		}
+	}
+	return "Minimize\n" + objective + "\nSubject To\n" + rows.String() + "Bounds\n" + bounds.String() + "Binaries\n" + binaries.String() + "End\n"
 }

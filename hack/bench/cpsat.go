@@ -39,7 +39,7 @@ func runCPSAT(p sample.Problem, limit time.Duration) (verdict, error) {
 		Seconds float64
 	}
 	err = json.Unmarshal(output, &answer)
-	return verdict{answer.Pools, time.Duration(answer.Seconds * float64(time.Second))}, err
+	return verdict{pools: answer.Pools, time: time.Duration(answer.Seconds * float64(time.Second))}, err
 }
 
 // reduced divides all times by their greatest common divisor, as the solver

@@ -69,11 +69,12 @@ func generated() (inputs []input) {
 	return inputs
 }
 
-// agree returns an error if r contradicts what is known of the input.
-func (in input) agree(r placement.Result) error {
-	if in.Makespan != corpus.Unknown && (r.LowerBound > in.Makespan || r.Makespan < in.LowerBound) {
-		return fmt.Errorf("%s: the optimum lies from %d to %d, but is known to lie from %d to %d",
+// solve plans the input on unbounded pools, and fails if the result contradicts what is known of it.
+func (in input) solve(opts placement.Options) (placement.Result, error) {
+	r, err := solve(in.Name, in.problem, opts)
+	if err == nil && in.Makespan != corpus.Unknown && (r.LowerBound > in.Makespan || r.Makespan < in.LowerBound) {
+		err = fmt.Errorf("%s: the optimum lies from %d to %d, but is known to lie from %d to %d",
 			in.Name, r.LowerBound, r.Makespan, in.LowerBound, in.Makespan)
 	}
-	return nil
+	return r, err
 }

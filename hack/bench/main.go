@@ -36,6 +36,7 @@ type section struct {
 
 var sections = []section{
 	{"speed", (*bench).speed},
+	{"process", (*bench).process},
 	{"cost", (*bench).cost},
 	{"hard", (*bench).hard},
 	{"slots", (*bench).slots},

@@ -20,11 +20,8 @@ func (b *bench) cost() error {
 		if !in.typical && in.LeastOnB == corpus.Unknown {
 			continue
 		}
-		r, err := solve(in.Name, in.problem, placement.Options{})
+		r, err := in.solve(placement.Options{})
 		if err != nil {
-			return err
-		}
-		if err := in.agree(r); err != nil {
 			return err
 		}
 		onB, rule, known, against := r.Busy[placement.B], fasterPoolOnB(in), "-", "-"
@@ -67,11 +64,8 @@ func (b *bench) hard() error {
 		if !in.Hard() {
 			continue
 		}
-		r, err := solve(in.Name, in.problem, placement.Options{})
+		r, err := in.solve(placement.Options{})
 		if err != nil {
-			return err
-		}
-		if err := in.agree(r); err != nil {
 			return err
 		}
 		known, proof := "-", "-"

@@ -20,9 +20,11 @@ type peer struct {
 type verdict struct {
 	pools []placement.Pool
 	time  time.Duration
+	// startUp is what the peer's process takes to start and read its model.
+	startUp time.Duration
 }
 
-// speed times the proof, once and cold, beside the peers'.
+// speed times the proof, once and cold, beside the peers' own search.
 func (b *bench) speed() error {
 	header := []string{"tasks", "method", "proof"}
 	for _, p := range b.peers {
@@ -36,13 +38,16 @@ func (b *bench) speed() error {
 		if in.Hard() {
 			continue
 		}
-		r, err := solve(in.Name, in.problem, placement.Options{SkipCost: true})
+		r, err := in.solve(placement.Options{SkipCost: true})
 		if err != nil {
 			return err
 		}
-		if err := in.agree(r); err != nil {
+		// A peer's time includes its presolve, so ours includes building the graph.
+		began := time.Now()
+		if _, err := in.problem.Graph(); err != nil {
 			return err
 		}
+		r.ProofTime += time.Since(began)
 		if all++; r.Optimal {
 			proven++
 		}

@@ -36,6 +36,8 @@ type Options struct {
 	Race bool
 	// Bare leaves out all of Duopool: the CRD, the controller's rights and the extender.
 	Bare bool
+	// Config is the folder with the CRDs and the role to install. The default is the repository's.
+	Config string
 	// APIAddress is where the API server listens. The default is a free port on loopback.
 	APIAddress string
 }

@@ -1,6 +1,7 @@
 package localcluster
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"path/filepath"
@@ -27,14 +28,27 @@ func (c *Cluster) installDuopool(ctx context.Context) error {
 	if c.opts.Bare {
 		return nil
 	}
-	config := filepath.Join(c.Root, "config")
-	for _, args := range [][]string{
-		{"apply", "-f", filepath.Join(config, "crd", "duopool.io_workflows.yaml"), "-f", filepath.Join(config, "rbac", "role.yaml")},
-		{"create", "clusterrolebinding", Controller, "--clusterrole=" + Controller, "--user=" + Controller},
-		{"create", "clusterrole", "leader-election", "--verb=get,create,update,patch", "--resource=leases,events"},
-		{"create", "clusterrolebinding", "leader-election", "--clusterrole=leader-election", "--user=" + Controller},
-		{"wait", "--for=condition=Established", "crd/workflows.duopool.io"},
-	} {
+	if err := c.ApplyConfig(ctx, cmp.Or(c.opts.Config, filepath.Join(c.Root, "config"))); err != nil {
+		return err
+	}
+	return c.kubectlEach(ctx,
+		[]string{"create", "clusterrolebinding", Controller, "--clusterrole=" + Controller, "--user=" + Controller},
+		[]string{"create", "clusterrole", "leader-election", "--verb=get,create,update,patch", "--resource=leases,events"},
+		[]string{"create", "clusterrolebinding", "leader-election", "--clusterrole=leader-election", "--user=" + Controller},
+	)
+}
+
+// ApplyConfig installs or upgrades the CRDs and the controller's role from a folder like config.
+func (c *Cluster) ApplyConfig(ctx context.Context, config string) error {
+	return c.kubectlEach(ctx,
+		[]string{"apply", "--server-side", "-k", filepath.Join(config, "crd")},
+		[]string{"apply", "--server-side", "-f", filepath.Join(config, "rbac", "role.yaml")},
+		[]string{"wait", "--for=condition=Established", "crd", "--all"},
+	)
+}
+
+func (c *Cluster) kubectlEach(ctx context.Context, commands ...[]string) error {
+	for _, args := range commands {
 		if _, err := c.Kubectl(ctx, "", args...); err != nil {
 			return err
 		}

@@ -34,11 +34,9 @@ func (c *Cluster) build(ctx context.Context) error {
 		return err
 	}
 	fmt.Fprintln(c.opts.Progress, "building Duopool")
-	// Building into the same folder each time lets Go skip the link when nothing has changed.
-	bin, args := filepath.Join(c.Root, "bin"), []string{"build"}
-	if c.opts.Race {
-		bin, args = filepath.Join(bin, "race"), append(args, "-race")
-	}
+	// Building into the same folder each time lets Go skip the link when nothing has changed. Each
+	// program that starts clusters has its own, since several may be building at once.
+	bin, args := filepath.Join(c.Root, "bin", "for-"+filepath.Base(os.Args[0])), []string{"build", fmt.Sprint("-race=", c.opts.Race)}
 	for _, program := range []string{"duopool", "duopool-controller", "duopool-extender"} {
 		c.programs[program] = filepath.Join(bin, program)
 	}

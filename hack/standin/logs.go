@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"bufio"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -9,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -49,9 +51,24 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer log.Close()
+	// A stand-in does not note when a line was written, so every line has the pod's creation as its time.
+	stamp := ""
+	if r.URL.Query().Get("timestamps") == "true" {
+		stamp = run.pod.CreationTimestamp.UTC().Format(time.RFC3339Nano) + " "
+	}
+	lines, prefix := bufio.NewReader(log), stamp
 	for {
 		more := r.URL.Query().Get("follow") == "true" && run.running(container)
-		if _, err := io.Copy(w, log); err != nil || !more || r.Context().Err() != nil {
+		for line, _ := lines.ReadString('\n'); line != ""; line, _ = lines.ReadString('\n') {
+			if _, err := io.WriteString(w, prefix+line); err != nil {
+				return
+			}
+			prefix = ""
+			if strings.HasSuffix(line, "\n") {
+				prefix = stamp
+			}
+		}
+		if !more || r.Context().Err() != nil {
 			return
 		}
 		_ = http.NewResponseController(w).Flush() // The next write fails too.

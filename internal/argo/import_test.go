@@ -33,7 +33,7 @@ func imported(t *testing.T, text string) (Result, v1alpha1.WorkflowSpec) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return results[0], docs[0].Workflow(nil).Object.Spec
+	return results[0], docs[0].Workflow(manifest.Options{}).Object.Spec
 }
 
 func read(t testing.TB, path string) string {
@@ -171,13 +171,13 @@ func TestMistakes(t *testing.T) {
 }
 
 func TestArgosOwnExamples(t *testing.T) {
-	dir := filepath.Join(corpus.Dir(), "..", "samples", "argo")
+	dir := filepath.Join(corpus.Dir(), "..", "samples", "argo", "argoproj+argo-workflows", "examples")
 	if _, err := os.Stat(dir); err != nil {
 		t.Skipf("no samples in %s", dir)
 	}
 	for name, want := range map[string]string{
 		"dag-diamond": "4 true", "dag-multiroot": "4 true", "dag-nested": "16 true", "dag-inline-workflow": "1 true", "loops-dag": "5 true",
-		"fv3net-microphysics": "5 true", "dag-enhanced-depends": "7 false", "map-reduce": "3 false",
+		"dag-enhanced-depends": "7 false", "map-reduce": "3 false",
 	} {
 		result, spec := imported(t, read(t, filepath.Join(dir, name+".yaml")))
 		if got := fmt.Sprint(len(spec.Tasks), result.Faithful); got != want {
@@ -199,7 +199,7 @@ func FuzzImport(f *testing.F) {
 		results, _ := convert(text)
 		for _, result := range results {
 			docs, err := (&manifest.File{Text: string(result.YAML)}).Documents()
-			if err != nil || len(docs) != 1 || docs[0].Workflow(nil).DAG == nil || (!result.Faithful && len(result.Notes) == 0) {
+			if err != nil || len(docs) != 1 || docs[0].Workflow(manifest.Options{}).DAG == nil || (!result.Faithful && len(result.Notes) == 0) {
 				t.Errorf("%v\n%s", err, result.YAML)
 			}
 		}

@@ -15,7 +15,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/strictjson"
 )
 
 // importedPod is a pod in two parts, so that tasks which differ only in the second share a template.
@@ -63,7 +63,7 @@ func (im *importer) pod(t object, vars scope) importedPod {
 
 // strict decodes a Kubernetes type, and reports each field that does not belong in it.
 func strict[T any](im *importer, value located) T {
-	decoded, errs := shape.Decode[T](value.raw, nil)
+	decoded, errs := strictjson.Decode[T](value.raw, nil)
 	for _, err := range errs {
 		im.lose(located{source: value.source, path: value.path + "." + err.Field}, err.Detail)
 	}

@@ -11,6 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 )
 
 const placeholderDuration v1alpha1.Duration = "1m"
@@ -83,7 +84,7 @@ func (im *importer) uniqueName(kind, name string) string {
 }
 
 func (im *importer) retries(t object, vars scope) int32 {
-	const most = 100
+	const most = dag.MaxRetries
 	strategy := im.defaults.retryStrategy
 	if t.has("retryStrategy") {
 		strategy = t.pop("retryStrategy")

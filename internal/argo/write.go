@@ -35,7 +35,7 @@ func (im *importer) write() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, p := range docs[0].Workflow(nil).Problems {
+	for _, p := range docs[0].Workflow(manifest.Options{}).Problems {
 		if !p.Warning {
 			return nil, errors.New(p.String())
 		}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
-	"k8s.io/cli-runtime/pkg/genericclioptions"
 
 	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/internal/text"
@@ -37,14 +36,14 @@ func wrongCallf(format string, args ...any) error { return wrongCall{fmt.Errorf(
 type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
-	kube           *genericclioptions.ConfigFlags
+	kube           kubeFlags
 	// name is "duopool" or "kubectl duopool".
 	name string
 }
 
 // Main runs a command line, program name included, and returns the exit code.
 func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
-	a := &app{stdin: stdin, stdout: stdout, stderr: stderr, kube: genericclioptions.NewConfigFlags(true), name: "duopool"}
+	a := &app{stdin: stdin, stdout: stdout, stderr: stderr, name: "duopool"}
 	program, args := filepath.Base(args[0]), args[1:]
 	if strings.HasPrefix(program, "kubectl") {
 		a.name = "kubectl duopool"
@@ -108,7 +107,7 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 		Use: "version", Short: "Print the version", Example: a.examples("version"), Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) { fmt.Fprintln(a.stdout, version.String()) },
 	})
-	a.addKubeFlags(root)
+	a.kube.bind(root)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(duopool completion bash)"

@@ -9,7 +9,6 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
-	"k8s.io/cli-runtime/pkg/genericclioptions"
 )
 
 func TestMain(m *testing.M) {
@@ -42,7 +41,7 @@ func TestScripts(t *testing.T) {
 }
 
 func TestEveryCommandHasAnExample(t *testing.T) {
-	for _, cmd := range (&app{kube: genericclioptions.NewConfigFlags(true), name: "duopool"}).root().Commands() {
+	for _, cmd := range (&app{name: "duopool"}).root().Commands() {
 		if !strings.Contains(cmd.Example, "duopool "+cmd.Name()) {
 			t.Errorf("%s has no example", cmd.Name())
 		}

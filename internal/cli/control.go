@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/types"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
@@ -49,7 +48,7 @@ func (a *app) controlCommands() []*cobra.Command {
 				if err != nil {
 					return err
 				}
-				if err := c.Patch(cmd.Context(), wf, client.RawPatch(types.MergePatchType, []byte(patch))); err != nil {
+				if _, err := c.patch(cmd.Context(), wf, types.MergePatchType, []byte(patch)); err != nil {
 					return err
 				}
 				fmt.Fprintf(a.stdout, "workflow.duopool.io/%s %s\n", wf.Name, ctl.done)

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"sync/atomic"
@@ -10,8 +9,12 @@ import (
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/watch"
-	"sigs.k8s.io/controller-runtime/pkg/client"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/cache"
+	watchtools "k8s.io/client-go/tools/watch"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/decide"
@@ -30,7 +33,7 @@ func over(wf *v1alpha1.Workflow) bool {
 func (a *app) follow(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out io.Writer) (*v1alpha1.Workflow, error) {
 	var latest atomic.Pointer[v1alpha1.Workflow]
 	latest.Store(wf)
-	now := func() report.Run { return report.Run{Workflow: latest.Load(), Now: time.Now()} }
+	now := func() report.Run { return a.view(latest.Load()) }
 	live := a.showLive(func() string { return now().Headline() })
 	defer live.stop()
 	hint := time.AfterFunc(controllerPatience, func() {
@@ -62,56 +65,55 @@ func (a *app) follow(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out
 
 // watch calls see with each version of a Workflow until it is over. It waits out lost connections.
 func (c *cluster) watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1alpha1.Workflow)) error {
-	uid := wf.UID
-	errDeleted := fmt.Errorf("%s was deleted", wf.Name)
-	for see(wf); !over(wf); {
-		stream, err := c.Watch(ctx, &v1alpha1.WorkflowList{}, client.InNamespace(wf.Namespace), client.MatchingFields{"metadata.name": wf.Name},
-			&client.ListOptions{Raw: &metav1.ListOptions{ResourceVersion: wf.ResourceVersion}})
+	if see(wf); over(wf) {
+		return nil
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	request := func(opts metav1.ListOptions) *rest.Request {
+		opts.FieldSelector = fields.OneTermEqualSelector(metav1.ObjectNameField, wf.Name).String()
+		// "0" would admit a version from before the one that we have.
+		if opts.ResourceVersion == "0" {
+			opts.ResourceVersion = ""
+		}
+		return c.duopool.Get().Namespace(wf.Namespace).Resource(workflowResource).VersionedParams(&opts, c.parameters)
+	}
+	giveUpIfDenied := func(err error) error {
 		if apierrors.IsForbidden(err) || apierrors.IsUnauthorized(err) {
-			return err
+			cancel(err)
 		}
-		if err == nil {
-			if wf, err = drain(stream, wf, see); err != nil {
-				return errDeleted
-			}
-		}
-		if over(wf) {
-			break
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(time.Second):
-		}
-		// The version that the watch would resume from may have expired.
-		current := &v1alpha1.Workflow{}
-		if err := c.Get(ctx, client.ObjectKeyFromObject(wf), current); apierrors.IsNotFound(err) || (err == nil && current.UID != uid) {
-			return errDeleted
-		} else if err == nil {
-			wf = current
-			see(wf)
-		}
+		return err
 	}
-	return nil
-}
-
-// drain reads a watch until it ends or the run does, and returns the last version.
-func drain(stream watch.Interface, wf *v1alpha1.Workflow, see func(*v1alpha1.Workflow)) (*v1alpha1.Workflow, error) {
-	defer stream.Stop()
-	for event := range stream.ResultChan() {
+	source := &cache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
+			list, err := request(opts).Do(ctx).Get()
+			return list, giveUpIfDenied(err)
+		},
+		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
+			opts.Watch = true
+			stream, err := request(opts).Watch(ctx)
+			return stream, giveUpIfDenied(err)
+		},
+	}
+	errDeleted := fmt.Errorf("%s was deleted", wf.Name)
+	exists := func(store cache.Store) (bool, error) {
+		if len(store.ListKeys()) == 0 {
+			return false, errDeleted
+		}
+		return false, nil
+	}
+	_, err := watchtools.UntilWithSync(ctx, source, &v1alpha1.Workflow{}, exists, func(event watch.Event) (bool, error) {
 		current, ok := event.Object.(*v1alpha1.Workflow)
-		if !ok {
-			break
+		if !ok || event.Type == watch.Deleted || current.UID != wf.UID {
+			return false, errDeleted
 		}
-		if event.Type == watch.Deleted {
-			return nil, errors.New("deleted")
-		}
-		wf = current
-		if see(wf); over(wf) {
-			break
-		}
+		see(current)
+		return over(current), nil
+	})
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
 	}
-	return wf, nil
+	return err
 }
 
 // followToEnd follows a run, prints how it ended, and fails unless it succeeded.
@@ -119,7 +121,7 @@ func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow
 	wasOver := over(wf)
 	wf, err := a.follow(ctx, c, wf, a.stdout)
 	if ctx.Err() != nil {
-		return fmt.Errorf("%w; it goes on, and `%s cancel %s -n %s` stops it", err, a.name, wf.Name, wf.Namespace)
+		return fmt.Errorf("%w; it goes on, and %s stops it", err, a.command(wf.Namespace, "cancel", wf.Name))
 	}
 	if err != nil {
 		return err
@@ -127,7 +129,7 @@ func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow
 	if !wasOver {
 		fmt.Fprintln(a.stdout)
 	}
-	terminal(a.stdout).Run(report.Run{Workflow: wf, Now: time.Now()}, all)
+	terminal(a.stdout).Run(a.view(wf), all)
 	return outcome(wf)
 }
 

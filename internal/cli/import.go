@@ -33,11 +33,11 @@ changes what would run, the Workflow is written suspended.`,
 			}
 			docs, err := a.documents(in, args)
 			if err != nil {
-				return err
+				return in.blamePasting(err)
 			}
 			results, err := argo.Import(docs, opts)
 			if err != nil {
-				return err
+				return in.blamePasting(err)
 			}
 			return a.printImported(results, strict)
 		},

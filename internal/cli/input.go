@@ -10,14 +10,17 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/pools"
 )
 
 // input is the files that a command reads.
 type input struct {
 	filenames []string
 	recursive bool
-	// prepare may change each spec before it is checked.
-	prepare func(*v1alpha1.WorkflowSpec)
+	poolsFile string
+	options   manifest.Options
+	// files are those that could be opened.
+	files []*manifest.File
 	// others counts the documents that are not Workflows.
 	others int
 }
@@ -26,6 +29,21 @@ func (in *input) bind(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVarP(&in.filenames, "filename", "f", nil, "another way to name a file, as with kubectl")
 	cmd.Flags().BoolVarP(&in.recursive, "recursive", "R", false, "read the folders within a folder too")
 	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt)
+}
+
+func (in *input) bindPools(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones")
+}
+
+// blamePasting adds to an error in reading the input any damage from pasting that caused it.
+func (in *input) blamePasting(err error) error {
+	errs := []error{err}
+	for _, file := range in.files {
+		for _, damage := range file.PasteDamage() {
+			errs = append(errs, errors.New(damage))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // documents returns what could be read, with an error for each file that could not.
@@ -40,6 +58,7 @@ func (a *app) documents(in *input, args []string) ([]*manifest.Document, error) 
 	for _, path := range paths {
 		file, err := manifest.Open(path, a.stdin)
 		if err == nil {
+			in.files = append(in.files, file)
 			var docs []*manifest.Document
 			docs, err = file.Documents()
 			all = append(all, docs...)
@@ -50,7 +69,17 @@ func (a *app) documents(in *input, args []string) ([]*manifest.Document, error) 
 }
 
 // workflows returns the Workflows in the input if all are valid, and prints every problem.
-func (a *app) workflows(in *input, args []string) ([]*manifest.Workflow, error) {
+func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
+	if in.options.Pools, err = pools.Load(in.poolsFile); err != nil {
+		return nil, err
+	}
+	if workflows, err = a.checkWorkflows(in, args); err != nil {
+		return nil, in.blamePasting(err)
+	}
+	return workflows, nil
+}
+
+func (a *app) checkWorkflows(in *input, args []string) ([]*manifest.Workflow, error) {
 	docs, err := a.documents(in, args)
 	var workflows []*manifest.Workflow
 	mistakes := 0
@@ -59,7 +88,7 @@ func (a *app) workflows(in *input, args []string) ([]*manifest.Workflow, error) 
 			in.others++
 			continue
 		}
-		w := doc.Workflow(in.prepare)
+		w := doc.Workflow(in.options)
 		workflows = append(workflows, w)
 		for _, problem := range w.Problems {
 			a.say("%s", problem)
@@ -103,5 +132,6 @@ an API server can make, such as a missing image or a mount with no volume.`,
 		},
 	}
 	in.bind(cmd)
+	in.bindPools(cmd)
 	return cmd
 }

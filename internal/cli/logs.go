@@ -1,22 +1,17 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"sync"
-	"unicode"
 
 	"github.com/spf13/cobra"
-	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	typedcorev1 "k8s.io/client-go/kubernetes/typed/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/decide"
@@ -26,7 +21,8 @@ import (
 
 type logReader struct {
 	*app
-	pods typedcorev1.PodInterface
+	cluster    *cluster
+	toTerminal bool
 
 	// task is empty for all tasks.
 	task      string
@@ -57,12 +53,8 @@ func (a *app) logsCommand() *cobra.Command {
 					return fmt.Errorf("%s has no task %q%s", wf.Name, l.task, text.DidYouMean(l.task, slices.Values(taskNames(wf))))
 				}
 			}
-			core, err := typedcorev1.NewForConfig(c.config)
-			if err != nil {
-				return err
-			}
-			l.pods = core.Pods(wf.Namespace)
-			return l.read(cmd.Context(), c, wf)
+			l.cluster, l.toTerminal = c, isTerminal(a.stdout)
+			return l.read(cmd.Context(), wf)
 		},
 	}
 	cmd.Flags().BoolVarP(&l.following, "follow", "f", false, "go on until the task, or the Workflow, has finished")
@@ -71,7 +63,7 @@ func (a *app) logsCommand() *cobra.Command {
 	return cmd
 }
 
-func (l *logReader) read(ctx context.Context, c *cluster, wf *v1alpha1.Workflow) error {
+func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 	begun := map[taskpod.Attempt]bool{}
 	var streams sync.WaitGroup
 	watching, stopWatching := context.WithCancel(ctx)
@@ -94,12 +86,12 @@ func (l *logReader) read(ctx context.Context, c *cluster, wf *v1alpha1.Workflow)
 	var err error
 	if !l.following {
 		see(wf)
-	} else if err = c.watch(watching, wf, see); watching.Err() != nil {
+	} else if err = l.cluster.watch(watching, wf, see); watching.Err() != nil {
 		err = nil
 	}
 	streams.Wait()
 	if len(begun) == 0 && err == nil && ctx.Err() == nil {
-		return fmt.Errorf("%s has not started; `%s status %s` says why", cmp.Or(l.task, wf.Name), l.name, wf.Name)
+		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.command(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
 }
@@ -107,7 +99,8 @@ func (l *logReader) read(ctx context.Context, c *cluster, wf *v1alpha1.Workflow)
 // started returns the tasks asked for that have had a running pod, in the order of their start.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool {
-		notYet := task.Phase == v1alpha1.TaskPending && l.attempt == 0 && l.container == ""
+		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout
+		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
 		return (l.task != "" && task.Name != l.task) || task.Attempt < max(l.attempt, 1) || notYet
 	})
 	started := func(task v1alpha1.TaskStatus) int64 {
@@ -118,7 +111,11 @@ func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 }
 
 func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt taskpod.Attempt) {
-	err := l.stream(ctx, attempt.PodName(wf.Name, wf.UID), attempt.Task)
+	stream := logStream{
+		cluster: l.cluster, namespace: wf.Namespace, pod: attempt.PodName(wf.Name, wf.UID), container: l.container, follow: l.following,
+		print: func(line string) { l.print(attempt.Task, line) },
+	}
+	err := stream.copy(ctx)
 	if apierrors.IsNotFound(err) {
 		err = errors.New("its pod, and so its log, is gone")
 	}
@@ -133,43 +130,16 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 	}
 }
 
-func (l *logReader) stream(ctx context.Context, podName, task string) error {
-	pod, err := l.pods.Get(ctx, podName, metav1.GetOptions{})
-	if err != nil {
-		return err
+// print writes a line of a task's log. A pipe gets the bytes as they are, and a terminal none that
+// could control it.
+func (l *logReader) print(task, line string) {
+	if l.toTerminal {
+		line = text.LogLine(line, terminal(l.stdout).Color) + "\n"
 	}
-	container := cmp.Or(l.container, taskpod.FailedInitContainer(pod), pod.Annotations[v1alpha1.AnnotationMainContainer])
-	log, err := l.pods.GetLogs(podName, &corev1.PodLogOptions{Container: container, Follow: l.following}).Stream(ctx)
-	if err != nil {
-		return err
+	if l.task == "" {
+		line = "[" + text.Line(task, 1000) + "] " + strings.TrimSuffix(line, "\n") + "\n"
 	}
-	defer log.Close()
-	// A pipe gets the bytes as they are. A terminal gets none that could drive it.
-	escape := isTerminal(l.stdout)
-	for lines := bufio.NewReader(log); err == nil; {
-		var line string
-		if line, err = lines.ReadString('\n'); line == "" {
-			continue
-		}
-		if escape {
-			line = strings.Map(visible, line)
-		}
-		if l.task == "" {
-			line = "[" + task + "] " + strings.TrimSuffix(line, "\n") + "\n"
-		}
-		l.mu.Lock()
-		fmt.Fprint(l.stdout, line)
-		l.mu.Unlock()
-	}
-	if errors.Is(err, io.EOF) {
-		return nil
-	}
-	return err
-}
-
-func visible(r rune) rune {
-	if unicode.IsControl(r) && r != '\n' && r != '\t' {
-		return unicode.ReplacementChar
-	}
-	return r
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	fmt.Fprint(l.stdout, line)
 }

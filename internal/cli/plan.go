@@ -48,6 +48,7 @@ func (a *app) planCommand() *cobra.Command {
 		},
 	}
 	o.bind(cmd)
+	o.bindPools(cmd)
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
 	cmd.Flags().StringVar(&o.explain, "explain", "", "say what moving this `task` to the other pool would do")

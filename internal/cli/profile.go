@@ -15,7 +15,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -87,7 +86,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 		return errors.Join(err, a.keptFor(runs, w))
 	}
 	for _, run := range runs {
-		err = errors.Join(err, c.Delete(ctx, run))
+		err = errors.Join(err, c.delete(ctx, run))
 	}
 	return err
 }
@@ -95,7 +94,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 // keptFor says how to get at what was measured before a failure.
 func (a *app) keptFor(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
 	for _, run := range runs {
-		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: `%s calibrate %s --from %[1]s` takes its times", run.Name, a.name, w.File.Name))
+		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.command(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
 	}
 	return err
 }
@@ -132,17 +131,18 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 			d.A = ""
 		}
 	}
-	if err := c.Create(ctx, wf); err != nil {
-		return nil, explain(err)
+	wf, err := create(ctx, c, wf.Namespace, wf)
+	if err != nil {
+		return nil, err
 	}
-	wf, err := a.follow(ctx, c, wf, a.stderr)
+	wf, err = a.follow(ctx, c, wf, a.stderr)
 	if ctx.Err() != nil {
 		cleanUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 		defer cancel()
-		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.Delete(cleanUp, wf))
+		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.delete(cleanUp, wf))
 	}
 	if err == nil && outcome(wf) != nil {
-		terminal(a.stderr).Run(report.Run{Workflow: wf, Now: time.Now()}, false)
+		terminal(a.stderr).Run(a.view(wf), false)
 		err = fmt.Errorf("the run on pool %s did not succeed; %s is kept, for its logs", pool, wf.Name)
 	}
 	return wf, err

@@ -6,9 +6,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
-	"k8s.io/apimachinery/pkg/runtime"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -23,7 +20,8 @@ func (a *app) runCommand() *cobra.Command {
 		Short: "Apply Workflows, follow them, and exit with their outcome",
 		Long: `Apply Workflows server-side, follow them, and exit with 0 if all succeed.
 
-Applying a Workflow again reruns only what changed. Ctrl-C stops following, not the run.`,
+Applying a Workflow again reruns only what changed, and undoes "duopool cancel".
+Ctrl-C stops following, not the run.`,
 		Example: a.examples("run photos.yaml", "run photos.yaml -n research --detach"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			workflows, err := a.workflows(in, args)
@@ -37,8 +35,9 @@ Applying a Workflow again reruns only what changed. Ctrl-C stops following, not 
 		},
 	}
 	in.bind(cmd)
+	in.bindPools(cmd)
 	cmd.Flags().BoolVarP(&detach, "detach", "d", false, "apply, and do not follow")
-	cmd.Flags().BoolVar(&force, "force-conflicts", false, "take over fields that another manager, such as kubectl, has set")
+	cmd.Flags().BoolVar(&force, "force-conflicts", false, "take over fields that a manager other than kubectl, such as a GitOps tool, has set")
 	return cmd
 }
 
@@ -58,7 +57,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, detach, f
 			return explain(err)
 		}
 		fmt.Fprintf(a.stdout, "workflow.duopool.io/%s applied\n", applied[i].Name)
-		if over(applied[i]) && applied[i].Status.Phase.Finished() {
+		if over(applied[i]) && applied[i].Status.Phase.Finished() && !applied[i].Spec.Cancel {
 			a.say("%s has finished before, and nothing has changed. Change spec.runID to run it again.", applied[i].Name)
 		}
 	}
@@ -87,29 +86,4 @@ func (c *cluster) admit(w *manifest.Workflow) error {
 		return fmt.Errorf("%s is too large for a cluster", w.Name())
 	}
 	return nil
-}
-
-// apply sends the fields that the file sets and no others, so that it owns only those.
-func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
-	raw, _ := w.JSON() // Its problems have been reported.
-	object := &unstructured.Unstructured{}
-	if err := object.UnmarshalJSON(raw); err != nil {
-		return nil, err
-	}
-	object.SetNamespace(w.Object.Namespace)
-	// The file may be the output of `kubectl get`.
-	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
-		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)
-	}
-	var err error
-	if object.GetName() == "" {
-		err = c.Create(ctx, object)
-	} else {
-		err = c.Apply(ctx, client.ApplyConfigurationFromUnstructured(object), &client.ApplyOptions{Force: &force})
-	}
-	if err != nil {
-		return nil, err
-	}
-	wf := &v1alpha1.Workflow{}
-	return wf, runtime.DefaultUnstructuredConverter.FromUnstructured(object.Object, wf)
 }

@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"time"
-
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/internal/report"
@@ -28,14 +26,14 @@ func (a *app) statusCommand() *cobra.Command {
 			case watch && output == "text":
 				return a.followToEnd(cmd.Context(), c, wf, all)
 			case output == "text":
-				terminal(a.stdout).Run(report.Run{Workflow: wf, Now: time.Now()}, all)
+				terminal(a.stdout).Run(a.view(wf), all)
 				return nil
 			case watch:
 				if wf, err = a.follow(cmd.Context(), c, wf, a.stderr); err != nil {
 					return err
 				}
 			}
-			if err := report.RunHTML(a.stdout, report.Run{Workflow: wf, Now: time.Now()}); err != nil || !watch {
+			if err := report.RunHTML(a.stdout, a.view(wf)); err != nil || !watch {
 				return err
 			}
 			return outcome(wf)

@@ -139,7 +139,7 @@ func (c Case) Problem() (sample.Problem, error) {
 	if err != nil {
 		return sample.Problem{}, err
 	}
-	d, errs := dag.Build(&workflow.Spec)
+	d, errs := dag.Build(&workflow.Spec, nil)
 	if len(errs) > 0 {
 		return sample.Problem{}, fmt.Errorf("%s: %w", c.Path, errs.ToAggregate())
 	}

@@ -15,6 +15,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -26,6 +27,8 @@ type DAG struct {
 	Tasks []Task
 	Edges []placement.Edge
 	Graph *placement.Graph
+	// Warnings are about what is valid but will not do what its author may expect.
+	Warnings field.ErrorList
 
 	runID  string
 	byName map[string]int
@@ -63,9 +66,10 @@ func PoolOf(pool v1alpha1.Pool) placement.Pool {
 // PoolName converts a pool of the solver to the API's.
 func PoolName(pool placement.Pool) v1alpha1.Pool { return v1alpha1.Pool(pool.String()) }
 
-// Build checks spec and returns either its graph or every mistake in it.
-func Build(spec *v1alpha1.WorkflowSpec) (*DAG, field.ErrorList) {
-	c := &checker{parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
+// Build checks spec and returns either its graph or every mistake in it. A task gets no time on a
+// pool that its pod does not fit. With nil nodePools, every pod fits both.
+func Build(spec *v1alpha1.WorkflowSpec, nodePools pools.Pools) (*DAG, field.ErrorList) {
+	c := &checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
 	root := field.NewPath("spec")
 	d := &DAG{Settings: c.settings(spec, root), runID: spec.RunID}
 	c.tasks(d, spec, c.templates(spec.Templates, root.Child("templates")), root.Child("tasks"))
@@ -74,12 +78,14 @@ func Build(spec *v1alpha1.WorkflowSpec) (*DAG, field.ErrorList) {
 	if len(c.errs) > 0 {
 		return nil, c.errs
 	}
+	d.Warnings = c.warnings
 	return d, nil
 }
 
 // checker collects mistakes. After one it goes on with a harmless value, to find the others.
 type checker struct {
-	errs field.ErrorList
+	nodePools      pools.Pools
+	errs, warnings field.ErrorList
 	// parsed spares matching the same duration in thousands of tasks.
 	parsed map[v1alpha1.Duration]time.Duration
 }

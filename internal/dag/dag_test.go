@@ -13,6 +13,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -49,7 +50,7 @@ func parse(t *testing.T, text string) *v1alpha1.WorkflowSpec {
 
 func build(t *testing.T, spec *v1alpha1.WorkflowSpec) *DAG {
 	t.Helper()
-	d, errs := Build(spec)
+	d, errs := Build(spec, pools.Default())
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
@@ -77,7 +78,7 @@ templates: [{name: t, pod: {spec: {containers: [{name: m, imgae: x}]}}}]
 tasks:
 - {name: a, dependsOn: [c], duration: {a: 1d}}
 - {name: b, dependsOn: [a, nobody]}
-- {name: c, dependsOn: [b], duration: {a: 1s}}`))
+- {name: c, dependsOn: [b], duration: {a: 1s}}`), nil)
 	got := errs.ToAggregate().Error()
 	for _, want := range []string{`imgae: Forbidden: unknown field; did you mean "image"?`, "a day is 24h", "tasks[1].duration: Required", "tasks[1].dependsOn[1]", "a -> b -> c"} {
 		if !strings.Contains(got, want) && (want != "a -> b -> c" || !strings.Contains(got, "b -> c -> a")) {
@@ -92,7 +93,7 @@ func TestDeepChainNeedsNoRecursion(t *testing.T) {
 	for i := range spec.Tasks {
 		spec.Tasks[i] = v1alpha1.Task{Name: fmt.Sprint(i), Duration: v1alpha1.PoolDurations{A: "1s"}, DependsOn: []string{fmt.Sprint((i + 1) % len(spec.Tasks))}}
 	}
-	if _, errs := Build(spec); len(errs) != 1 || !strings.Contains(errs[0].Detail, "(99980 more)") {
+	if _, errs := Build(spec, pools.Default()); len(errs) != 1 || !strings.Contains(errs[0].Detail, "(99980 more)") {
 		t.Fatalf("got %.300s", fmt.Sprint(errs))
 	}
 	spec.Tasks[0].DependsOn = nil

@@ -10,7 +10,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/runtime"
 
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/strictjson"
 )
 
 // Fingerprints returns each task's fingerprint: a hash of runID, its name, its template, its
@@ -68,7 +68,7 @@ func (h digest) raw(raw *runtime.RawExtension) digest {
 	if raw == nil {
 		return h.value(nil)
 	}
-	tree, _ := shape.Parse(raw.Raw) // Build has parsed it before.
+	tree, _ := strictjson.Parse(raw.Raw) // Build has parsed it before.
 	return h.value(tree)
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	metav1validation "k8s.io/apimachinery/pkg/apis/meta/v1/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -53,6 +54,11 @@ func (c *checker) settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 	}
 	if utf8.RuneCountInString(spec.RunID) > maxNameLength {
 		c.add(field.TooLong(path.Child("runID"), "", maxNameLength))
+	}
+	for i, key := range spec.PropagateLabels {
+		if key != "*" {
+			c.add(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
+		}
 	}
 	c.pools(&s, spec.Pools, path.Child("pools"))
 	return s

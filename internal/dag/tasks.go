@@ -9,11 +9,12 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/strictjson"
 	"github.com/duopool/duopool/placement"
 )
 
-const maxRetries = 100
+// MaxRetries is the most retries that a task can have.
+const MaxRetries = 100
 
 func (c *checker) tasks(d *DAG, spec *v1alpha1.WorkflowSpec, templates map[string]*Template, path *field.Path) {
 	if len(spec.Tasks) == 0 {
@@ -30,8 +31,9 @@ func (c *checker) tasks(d *DAG, spec *v1alpha1.WorkflowSpec, templates map[strin
 			Time:     c.times(task.Duration, &d.Settings, path.Child("duration")),
 			Timeout:  c.limit(task.Timeout, path.Child("timeout")),
 		}
-		if task.Retries < 0 || task.Retries > maxRetries {
-			c.add(field.Invalid(path.Child("retries"), task.Retries, validation.InclusiveRangeError(0, maxRetries)))
+		c.fitPools(&d.Tasks[i], path.Child("duration"))
+		if task.Retries < 0 || task.Retries > MaxRetries {
+			c.add(field.Invalid(path.Child("retries"), task.Retries, validation.InclusiveRangeError(0, MaxRetries)))
 		}
 		for j, env := range task.Env {
 			c.env(env, path.Child("env").Index(j))
@@ -91,6 +93,6 @@ func (c *checker) env(env v1alpha1.EnvVar, path *field.Path) {
 	if env.Value != "" {
 		c.add(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
 	}
-	_, errs := shape.Decode[corev1.EnvVarSource](env.ValueFrom.Raw, path.Child("valueFrom"))
+	_, errs := strictjson.Decode[corev1.EnvVarSource](env.ValueFrom.Raw, path.Child("valueFrom"))
 	c.add(errs...)
 }

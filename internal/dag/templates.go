@@ -11,7 +11,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/strictjson"
+	"github.com/duopool/duopool/placement"
 )
 
 // Template is a pod template with each pool's patch applied.
@@ -28,6 +29,8 @@ type PoolPod struct {
 	corev1.PodTemplateSpec
 	// Main is the index of the container that is the task.
 	Main int
+	// misfit is nil if the pod can run on the pool.
+	misfit *misfit
 }
 
 var patchFields = [2]string{"onA", "onB"}
@@ -60,12 +63,12 @@ func (c *checker) resolve(t *Template) {
 		return
 	}
 	before := len(c.errs)
-	base, errs := shape.Decode[corev1.PodTemplateSpec](t.Spec.Pod.Raw, path)
+	base, errs := strictjson.Decode[corev1.PodTemplateSpec](t.Spec.Pod.Raw, path)
 	c.add(errs...)
 	patches := [2]*runtime.RawExtension{t.Spec.OnA, t.Spec.OnB}
 	for p, patch := range patches {
 		if patch != nil {
-			c.add(shape.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
+			c.add(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
 		}
 	}
 	if len(c.errs) > before {
@@ -78,8 +81,10 @@ func (c *checker) resolve(t *Template) {
 		pod := base
 		if patch != nil {
 			pod = c.patched(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
+			orderVariables(&pod.Spec, &base.Spec)
 		}
 		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainer(pod.Spec.Containers, base.Spec.Containers[0].Name)}
+		t.On[p].misfit = c.misfit(t, placement.Pool(p), &base.Spec)
 	}
 }
 
@@ -89,7 +94,7 @@ func (c *checker) patched(base, patch []byte, path *field.Path) corev1.PodTempla
 		c.add(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
 		return corev1.PodTemplateSpec{}
 	}
-	pod, errs := shape.Decode[corev1.PodTemplateSpec](merged, path)
+	pod, errs := strictjson.Decode[corev1.PodTemplateSpec](merged, path)
 	if c.add(errs...); len(errs) == 0 {
 		c.pod(&pod, path)
 	}

@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // expireAttempts fails the attempts that took too long or whose pod was refused for good.
@@ -16,11 +19,18 @@ func (r *run) expireAttempts() {
 		case v1alpha1.TaskWaiting:
 			r.expireRefused(task, spec)
 		case v1alpha1.TaskPending:
-			if r.pendingTooLong(r.pods[LatestAttempt(task)].CreatedAt.Add(time.Second)) {
+			deadline := r.pendingDeadline(r.pods[LatestAttempt(task)].CreatedAt.Add(time.Second))
+			r.requeueAt(deadline)
+			if r.passed(deadline) {
 				r.failPending(task)
 			}
 		case v1alpha1.TaskRunning:
-			if spec.Timeout > 0 && task.StartedAt != nil && r.reached(task.StartedAt.Add(spec.Timeout)) {
+			if spec.Timeout == 0 || task.StartedAt == nil || r.pods[LatestAttempt(task)].State != taskpod.Running {
+				continue
+			}
+			deadline := task.StartedAt.Add(spec.Timeout)
+			r.requeueAt(deadline)
+			if r.passed(deadline) {
 				r.fail(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), r.now())
 			}
 		}
@@ -33,36 +43,50 @@ func (r *run) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
 		return
 	}
 	explain(task, refusal.Reason, refusal.Message)
-	switch {
-	case refusal.RetryAt.IsZero():
+	if refusal.RetryAt.IsZero() {
 		reopen(task)
 		task.Attempt++
 		// The same pod would be refused again, so this uses up the retries.
 		task.Failures = max(task.Failures, spec.Spec.Retries)
 		r.fail(task, refusal.Reason, refusal.Message, r.now())
-	case !refusal.InDoubt && r.pendingTooLong(refusal.Since):
+		return
+	}
+	// The status keeps the clock, because a restart or an edit forgets the refusals.
+	if task.BlockedSince == nil {
+		task.BlockedSince = new(metav1.NewMicroTime(refusal.Since.Truncate(time.Microsecond)))
+	}
+	deadline := r.pendingDeadline(task.BlockedSince.Time)
+	r.requeueAt(deadline)
+	if r.passed(deadline) && !refusal.InDoubt {
 		task.StartedAt = nil
 		task.Attempt++
 		r.failPending(task)
 	}
 }
 
-func (r *run) pendingTooLong(since time.Time) bool {
-	return r.Program.PendingTimeout > 0 && r.reached(since.Add(r.Program.PendingTimeout))
+// pendingDeadline returns when an attempt that began to wait then must have started, or zero.
+func (r *run) pendingDeadline(since time.Time) time.Time {
+	if r.Program.PendingTimeout == 0 {
+		return time.Time{}
+	}
+	return since.Add(r.Program.PendingTimeout)
 }
 
 func (r *run) failPending(task *v1alpha1.TaskStatus) {
 	message := fmt.Sprintf("not started within the pendingTimeout of %s", r.Program.PendingTimeout)
-	if task.Reason != "" {
+	if task.Message != "" {
 		message += ": " + task.Reason + ": " + task.Message
+	} else if pod := r.pods[LatestAttempt(task)]; pod != nil {
+		_, cause := r.whyNotStarted(pod)
+		message += ": " + cause
 	}
-	r.fail(task, "PendingTimeout", message, r.now())
+	r.fail(task, ReasonPendingTimeout, message, r.now())
 }
 
 // refusal returns the API server's last refusal of a waiting task's next pod.
 func (r *run) refusal(task *v1alpha1.TaskStatus) (Refusal, bool) {
 	refusal, refused := r.Refusals[nextAttempt(task)]
-	return refusal, refused && refusal.Pool == task.Pool
+	return refusal, refused && refusal.Pool == task.Pool && !r.Workflow.Spec.Suspend
 }
 
 // retryFailedTasks lets each failed task with retries left wait for another attempt. That includes
@@ -76,7 +100,8 @@ func (r *run) retryFailedTasks() {
 	}
 }
 
-// backoff is the wait between attempts: a second, doubled for each failure, up to five minutes.
-func backoff(failures int32) time.Duration {
-	return min(time.Second<<min(failures, 9), 5*time.Minute)
+// backoff is the wait between attempts: a second, doubled for each failure and for each disruption
+// but the first, up to five minutes.
+func backoff(task *v1alpha1.TaskStatus) time.Duration {
+	return min(time.Second<<min(task.Failures+max(task.Disruptions-1, 0), 9), 5*time.Minute)
 }

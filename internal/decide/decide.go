@@ -30,16 +30,27 @@ type Input struct {
 	Blocked *Blocker
 	// Pods are all the pods that were built for this Workflow and still exist.
 	Pods []*taskpod.Pod
+	// Orphans are the pods that were built for a Workflow of this name and have lost their owner.
+	Orphans []*taskpod.Pod
 	// Refusals are the creations that failed.
 	Refusals map[taskpod.Attempt]Refusal
 	// Answer is the solution to an earlier decision's Question, or nil.
 	Answer *Answer
 	// DetailRoom is dag.DetailRoom of the Workflow.
 	DetailRoom int
-	// PostponeForecast spares the costliest step while mere progress would not be stored anyway.
-	// ForecastOwed is the last Decision's.
-	PostponeForecast, ForecastOwed bool
-	Now                            time.Time
+	// Forecast is the last Decision's. PostponeForecast skips that step, the costliest, while the
+	// status would not be written anyway.
+	Forecast         ForecastState
+	PostponeForecast bool
+	Now              time.Time
+}
+
+// ForecastState says when the expected finish must be worked out again.
+type ForecastState struct {
+	// Stale is true if tasks have changed since the last forecast.
+	Stale bool
+	// RenewAt is when to renew it even if none has, since a task may be stuck or overdue.
+	RenewAt time.Time
 }
 
 // Blocker says why a spec cannot be run. What runs already goes on, and its results are recorded.
@@ -59,13 +70,14 @@ type Refusal struct {
 	RetryAt time.Time
 	// InDoubt is true if the request may yet make the pod, as one that timed out can.
 	InDoubt bool
+	// PodsOverQuota is how many pods must be deleted before a quota on count/pods admits this one.
+	PodsOverQuota int
 }
 
 // Decision is what to do next.
 type Decision struct {
-	Status v1alpha1.WorkflowStatus
-	// ForecastOwed is true if the expected finish in Status is out of date.
-	ForecastOwed bool
+	Status   v1alpha1.WorkflowStatus
+	Forecast ForecastState
 	// Question asks for a plan. No task starts until it is answered.
 	Question *Question
 
@@ -78,11 +90,13 @@ type Decision struct {
 	Delete  []*taskpod.Pod
 	Release []*taskpod.Pod
 	Expired bool
-	Events  []Event
-	Ended   []EndedAttempt
+	// FreedQuota is true if Delete includes pods that make room for refused ones.
+	FreedQuota bool
+	Events     []Event
+	Ended      []EndedAttempt
 
-	// WakeAt is when to decide again if nothing has changed. It is zero for never.
-	WakeAt time.Time
+	// RequeueAt is when to decide again if nothing has changed. It is zero for never.
+	RequeueAt time.Time
 }
 
 // Launch is a pod to create.
@@ -112,6 +126,7 @@ type Event struct {
 
 // EndedAttempt is an attempt that ended in this decision.
 type EndedAttempt struct {
+	Task string
 	Pool v1alpha1.Pool
 	// Outcome is Succeeded, Failed, Disrupted or Stopped.
 	Outcome string
@@ -130,15 +145,19 @@ func Decide(in Input) Decision {
 		r.expireAttempts()
 		r.retryFailedTasks()
 		r.skipWhatCannotRun()
-		if r.fallBack() && r.replan() {
-			r.launch()
+		r.withdrawPods()
+		// A withdrawn pod frees its task for planning, so the plan waits for it.
+		if len(r.out.Withdraw) == 0 {
+			r.replan()
 		}
+		r.launch()
 		r.summarize()
 	case r.Blocked != nil:
 		r.observePods()
 		r.summarizeBlocked()
 	}
-	r.cleanUp()
+	r.cleanUpPods()
+	r.expireWorkflow()
 	r.fitDetails()
 	return r.out
 }
@@ -150,12 +169,13 @@ func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 }
 
 // MustStoreFirst reports whether a decision rests on something that a restart could not work out
-// from the stored status and the pods: a new spec, plan or phase, or the end of an earlier attempt.
+// from the stored status and the pods: a new spec, plan or phase, the wait that justifies a
+// withdrawal, or the end of an earlier attempt.
 // If not, its pods may be created before its status is stored.
 func MustStoreFirst(stored *v1alpha1.WorkflowStatus, d Decision) bool {
 	s := &d.Status
 	return s.ObservedGeneration != stored.ObservedGeneration || s.ObservedRetry != stored.ObservedRetry ||
-		s.PlanInputs != stored.PlanInputs || s.Phase != stored.Phase ||
+		s.PlanInputs != stored.PlanInputs || s.Phase != stored.Phase || s.TaskGeneration != stored.TaskGeneration || len(d.Withdraw) > 0 ||
 		slices.ContainsFunc(d.Create, func(l Launch) bool { return l.Attempt.Number > 1 })
 }
 
@@ -176,7 +196,7 @@ type run struct {
 }
 
 func newRun(in Input) *run {
-	r := &run{Input: in, out: Decision{Status: in.Status}, pods: make(map[taskpod.Attempt]*taskpod.Pod, len(in.Pods))}
+	r := &run{Input: in, out: Decision{Status: in.Status, Forecast: in.Forecast}, pods: make(map[taskpod.Attempt]*taskpod.Pod, len(in.Pods))}
 	r.status = &r.out.Status
 	r.status.Tasks = slices.Clone(in.Status.Tasks)
 	r.status.Conditions = slices.Clone(in.Status.Conditions)
@@ -186,20 +206,19 @@ func newRun(in Input) *run {
 	return r
 }
 
-// reached reports whether t has come, and otherwise asks to be woken then.
-func (r *run) reached(t time.Time) bool {
-	if !t.After(r.Now) {
-		return true
+// passed reports whether a deadline has come. The zero time is no deadline.
+func (r *run) passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(r.Now) }
+
+// requeueAt asks for another decision at a deadline, unless that has passed or is zero.
+func (r *run) requeueAt(deadline time.Time) {
+	if deadline.After(r.Now) && (r.out.RequeueAt.IsZero() || deadline.Before(r.out.RequeueAt)) {
+		r.out.RequeueAt = deadline
 	}
-	if r.out.WakeAt.IsZero() || t.Before(r.out.WakeAt) {
-		r.out.WakeAt = t
-	}
-	return false
 }
 
-// latest returns the latest moment that a pod's timestamp can stand for. Kubernetes cuts it to
-// whole seconds, but what has been seen has happened.
-func (r *run) latest(stamp time.Time) *metav1.MicroTime {
+// upperBound returns the latest moment that a pod's timestamp can stand for. Kubernetes cuts it to
+// whole seconds, so that is a second later, or now if now is sooner.
+func (r *run) upperBound(stamp time.Time) *metav1.MicroTime {
 	t := stamp.Add(time.Second)
 	if stamp.IsZero() || t.After(r.Now) {
 		t = r.Now
@@ -207,7 +226,7 @@ func (r *run) latest(stamp time.Time) *metav1.MicroTime {
 	return new(metav1.NewMicroTime(t.Add(time.Microsecond - 1).Truncate(time.Microsecond)))
 }
 
-func (r *run) now() *metav1.MicroTime { return r.latest(time.Time{}) }
+func (r *run) now() *metav1.MicroTime { return r.upperBound(time.Time{}) }
 
 func (r *run) eventf(warning bool, reason, format string, args ...any) {
 	const longestNote = 1000

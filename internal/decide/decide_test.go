@@ -12,6 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -49,12 +50,15 @@ func TestDelayCountsFromTheLatestPossibleEnd(t *testing.T) {
 	}
 }
 
-func TestNothingToWaitForSetsNoTimer(t *testing.T) {
-	w := newWorld(t, crossing)
+func TestRunThatGoesToPlanNeedsNoWrite(t *testing.T) {
+	w := newWorld(t, `tasks: [{name: a, duration: {a: 2h}}]`)
 	w.at(0)
-	if w.Now = epoch.Add(time.Hour); w.step() || !w.last.WakeAt.IsZero() {
+	w.pod("a").State, w.pod("a").StartedAt = taskpod.Running, epoch
+	w.settle()
+	if w.Now = epoch.Add(time.Hour); w.step() {
 		t.Errorf("time alone led to %+v", w.last)
 	}
+	w.expectWake(time.Hour + 5*time.Minute)
 }
 
 func TestBackoffDoubles(t *testing.T) {
@@ -77,10 +81,10 @@ func TestBackoffDoubles(t *testing.T) {
 func TestKillWaitsToLearnOfAnEviction(t *testing.T) {
 	w := newWorld(t, crossing)
 	w.at(0)
-	w.pod("a").CauseMayFollow = true
+	w.pod("a").Doubt = taskpod.CauseMayFollow
 	w.finish("a", taskpod.Failed, 10*s)
 	w.expect(running, 1)
-	w.at(10*s + causeWait)
+	w.at(14 * s)
 	w.expect(failed, 1)
 }
 
@@ -152,7 +156,7 @@ func TestPostponedForecastIsMadeUp(t *testing.T) {
 	w.finish("a", taskpod.Succeeded, time.Minute)
 	postponed := w.Status.ExpectedMakespan
 	w.PostponeForecast = false
-	if w.settle(); postponed != "6s" || w.Status.ExpectedMakespan != "1m4s" || w.ForecastOwed {
+	if w.settle(); postponed != "6s" || w.Status.ExpectedMakespan != "1m4s" || w.Forecast.Stale {
 		t.Errorf("first %s, then %s", postponed, w.Status.ExpectedMakespan)
 	}
 }
@@ -226,12 +230,12 @@ func TestStoredRunGoesOn(t *testing.T) {
 	if err != nil || yaml.UnmarshalStrict(raw, wf) != nil {
 		t.Fatal(err, yaml.UnmarshalStrict(raw, wf))
 	}
-	d, errs := dag.Build(&wf.Spec)
+	d, errs := dag.Build(&wf.Spec, pools.Default())
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
 	w := &world{t: t, Input: Input{Workflow: wf, Status: wf.Status, Program: NewProgram(d), Now: wf.Status.StartedAt.Add(time.Minute), DetailRoom: dag.MaxBytes}}
-	pod := &taskpod.Pod{Attempt: taskpod.Attempt{Task: "embed", Generation: 1, Number: 1}, Pool: "B", Held: true}
+	pod := &taskpod.Pod{Attempt: taskpod.Attempt{Task: "embed", Generation: 1, Number: 1}, Pool: "B", HasFinalizer: true}
 	w.Pods = append(w.Pods, pod)
 	w.end(pod, taskpod.Succeeded, wf.Status.StartedAt.Add(11*s))
 	w.settle()

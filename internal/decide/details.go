@@ -1,42 +1,95 @@
 package decide
 
-import "github.com/duopool/duopool/apis/v1alpha1"
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
 
 // maxMessages is how many tasks keep their message.
 const maxMessages = 50
 
-// fitDetails drops what the status can do without until it fits etcd's limit. No decision reads a
-// detail that it could not take from a pod. Failed tasks' causes are kept first, start times last.
+// fitDetails drops what the status can do without until it fits etcd's limit. Failed tasks' causes
+// are kept first, then other tasks' causes, clocks and earlier failures, and start times last.
 func (r *run) fitDetails() {
-	room, messages := r.DetailRoom, 0
-	fits := func(bytes int) bool {
-		if bytes > room {
-			return false
-		}
-		room -= bytes
-		return true
+	b := detailBudget{bytes: r.DetailRoom, messages: maxMessages}
+	ranks := []func(*v1alpha1.TaskStatus) bool{
+		func(t *v1alpha1.TaskStatus) bool { return t.Phase == v1alpha1.TaskFailed },
+		func(t *v1alpha1.TaskStatus) bool {
+			return t.Phase != v1alpha1.TaskFailed && t.Reason != reasonDependencies
+		},
+		func(t *v1alpha1.TaskStatus) bool {
+			return t.Phase != v1alpha1.TaskFailed && t.Reason == reasonDependencies
+		},
 	}
-	for _, failed := range []bool{true, false} {
+	for _, inRank := range ranks {
 		for i := range r.status.Tasks {
-			task := &r.status.Tasks[i]
-			if task.Reason == "" && task.Message == "" || (task.Phase == v1alpha1.TaskFailed) != failed {
-				continue
-			}
-			if task.Message != "" && messages < maxMessages && fits(len(`"message":"",`)+jsonLength(task.Message)) {
-				messages++
-			} else {
-				task.Message = ""
-			}
-			if !fits(len(`"exitCode":-2147483648,"reason":"",`) + jsonLength(task.Reason)) {
-				task.Reason, task.ExitCode = "", 0
+			if task := &r.status.Tasks[i]; inRank(task) {
+				b.fitCause(task)
 			}
 		}
 	}
 	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.StartedAt != nil && !fits(len(`"startedAt":"2006-01-02T15:04:05.000000Z",`)) {
-			task.StartedAt = nil
-		}
+		b.fitLastFailure(&r.status.Tasks[i])
 	}
+	for i := range r.status.Tasks {
+		task := &r.status.Tasks[i]
+		task.StartedAt = b.fitTime(task.StartedAt)
+	}
+}
+
+// detailBudget is the room that is left for details.
+type detailBudget struct {
+	bytes, messages int
+}
+
+// fit returns value and takes its size from the budget, or returns the zero value if there is no room.
+func fit[T any](b *detailBudget, value T, size int) (kept T) {
+	if size > b.bytes {
+		return kept
+	}
+	b.bytes -= size
+	return value
+}
+
+func (b *detailBudget) fitMessage(message string) string {
+	if message == "" || b.messages == 0 {
+		return ""
+	}
+	b.messages--
+	return fit(b, message, len(`"message":"",`)+jsonLength(message))
+}
+
+func (b *detailBudget) fitTime(t *metav1.MicroTime) *metav1.MicroTime {
+	if t == nil {
+		return nil
+	}
+	return fit(b, t, len(`"blockedSince":"2006-01-02T15:04:05.000000Z",`))
+}
+
+func (b *detailBudget) fitCause(task *v1alpha1.TaskStatus) {
+	task.Message, task.BlockedSince = b.fitMessage(task.Message), b.fitTime(task.BlockedSince)
+	if task.Reason != "" {
+		task.Reason = fit(b, task.Reason, len(`"reason":"",`)+jsonLength(task.Reason))
+	}
+	if task.ExitCode != 0 {
+		task.ExitCode = fit(b, task.ExitCode, len(`"exitCode":-2147483648,`))
+	}
+}
+
+func (b *detailBudget) fitLastFailure(task *v1alpha1.TaskStatus) {
+	last := task.LastFailure
+	if last == nil {
+		return
+	}
+	if message := b.fitMessage(last.Message); message != last.Message {
+		last = &v1alpha1.AttemptFailure{Attempt: last.Attempt, Reason: last.Reason, AvoidNodes: last.AvoidNodes}
+	}
+	size := len(`"lastFailure":{"attempt":2147483647,"reason":"","avoidNodes":[]},`) + jsonLength(last.Reason)
+	for _, node := range last.AvoidNodes {
+		size += len(`"",`) + len(node)
+	}
+	task.LastFailure = fit(b, last, size)
 }
 
 // jsonLength returns the length of a printable string once it is escaped.

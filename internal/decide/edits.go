@@ -26,6 +26,12 @@ func (r *run) applyEdits() {
 			r.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", r.now())
 		}
 	}
+	// After a restore from a backup, the Workflow's generation starts again from 1.
+	generation := max(r.Workflow.Generation, r.status.TaskGeneration+1)
+	for i := range r.status.Tasks {
+		generation = max(generation, r.status.Tasks[i].Generation+1)
+	}
+	r.status.TaskGeneration = generation
 	fresh := 0
 	for i := range tasks {
 		if tasks[i].Name == "" {
@@ -34,7 +40,7 @@ func (r *run) applyEdits() {
 				Name:        r.Program.Tasks[i].Spec.Name,
 				Phase:       v1alpha1.TaskWaiting,
 				Fingerprint: r.Program.fingerprints[i],
-				Generation:  r.Workflow.Generation,
+				Generation:  generation,
 			}
 		}
 	}

@@ -10,69 +10,76 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// fallBack gives up a pool on which a task has waited too long, and withdraws the pods there that
-// have no node and could run on the other. It returns false while a withdrawal is under way.
+// withdrawPods asks for the deletion of each pod that has no node and should leave its pool: an
+// edit has taken that pool from its task, or the run gives the pool up for having waited too long.
 //
 // A pod is withdrawn only if it has not changed since it was seen without a node, and the API
 // server binds no deleted pod. So a task never runs on both pools.
-func (r *run) fallBack() bool {
+func (r *run) withdrawPods() {
 	if f := r.status.Fallback; f != nil && r.Program.FallbackAfter[dag.PoolOf(f.From)] == nil {
 		r.status.Fallback = nil
 	}
-	if r.Program.FallbackAfter == [2]*time.Duration{} || r.Workflow.Spec.Suspend {
-		return true
-	}
 	for i := range r.status.Tasks {
 		task := &r.status.Tasks[i]
-		refusal, refused := r.refusal(task)
-		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == ReasonQuotaExceeded && r.mayLeave(task, refusal.Since) {
-			r.giveUpPool(task, refusal.Reason)
+		if refusal, refused := r.refusal(task); refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == ReasonQuotaExceeded {
+			r.requeueAt(r.fallbackDeadline(task))
+			if r.mustFallBack(task) {
+				r.giveUpPool(task, refusal.Reason)
+			}
 		}
 	}
 	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending {
-			if pod := r.pods[LatestAttempt(task)]; r.withdrawable(task, pod) {
+		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending && !r.Workflow.Spec.Suspend {
+			r.requeueAt(r.fallbackDeadline(task))
+			if pod := r.pods[LatestAttempt(task)]; r.mustWithdraw(task, pod) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
 			}
 		}
 	}
-	return len(r.out.Withdraw) == 0
 }
 
-// mayLeave reports whether a task that has been stuck since then should leave its pool. A zero
-// time is a task that is not stuck itself.
-func (r *run) mayLeave(task *v1alpha1.TaskStatus, since time.Time) bool {
-	pool := dag.PoolOf(task.Pool)
+func (r *run) mustWithdraw(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	return pod.Node == "" && (r.lostItsPool(task) || r.mustFallBack(task))
+}
+
+func (r *run) lostItsPool(task *v1alpha1.TaskStatus) bool {
 	i, known := r.Program.Index(task.Name)
-	after := r.Program.FallbackAfter[pool]
-	switch {
-	case !known || after == nil || !r.Program.Tasks[i].RunsOn(pool.Other()):
-		return false
+	return known && !r.Program.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
+}
+
+// mustFallBack reports whether a task that has no node should move to the other pool.
+func (r *run) mustFallBack(task *v1alpha1.TaskStatus) bool {
 	// A run gives up one pool at most, so its plan cannot flip back and forth.
-	case r.status.Fallback != nil:
-		return r.status.Fallback.From == task.Pool
+	if f := r.status.Fallback; f != nil {
+		return f.From == task.Pool && r.canFallBack(task)
 	}
-	return !since.IsZero() && r.reached(since.Add(*after))
+	return r.passed(r.fallbackDeadline(task))
 }
 
-func (r *run) withdrawable(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	since := pod.UnschedulableSince
-	if !since.IsZero() {
-		since = since.Add(time.Second)
-	}
-	return pod.Node == "" && r.mayLeave(task, since)
-}
-
-// withdrawn recognises a deleted pod as one that fallBack withdrew, and reopens its task at no cost
-// to its budgets.
-func (r *run) withdrawn(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	if r.Program == nil || !r.withdrawable(task, pod) {
+func (r *run) canFallBack(task *v1alpha1.TaskStatus) bool {
+	pool := dag.PoolOf(task.Pool)
+	if r.Program.FallbackAfter[pool] == nil {
 		return false
 	}
-	r.giveUpPool(task, "Unschedulable")
+	i, known := r.Program.Index(task.Name)
+	return known && r.Program.Tasks[i].RunsOn(pool.Other())
+}
+
+// fallbackDeadline returns when a blocked task will have waited long enough to give its pool up, or zero.
+func (r *run) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.BlockedSince == nil || r.status.Fallback != nil || !r.canFallBack(task) {
+		return time.Time{}
+	}
+	return task.BlockedSince.Add(*r.Program.FallbackAfter[dag.PoolOf(task.Pool)])
+}
+
+// recordWithdrawal reopens a task whose pod was withdrawn, at no cost to its budgets.
+func (r *run) recordWithdrawal(task *v1alpha1.TaskStatus) {
+	if !r.lostItsPool(task) {
+		r.giveUpPool(task, "Unschedulable")
+	}
 	r.endAttempt(task, v1alpha1.TaskWaiting, "Stopped", r.now())
 	reopen(task)
-	return true
 }
 
 func (r *run) giveUpPool(task *v1alpha1.TaskStatus, reason string) {

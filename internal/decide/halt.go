@@ -2,6 +2,7 @@ package decide
 
 import (
 	"slices"
+	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/placement"
@@ -53,21 +54,26 @@ func (r *run) haltReason() string {
 }
 
 func (r *run) timedOut() bool {
-	if r.Program.Timeout == 0 || r.status.StartedAt == nil {
-		return false
-	}
-	deadline := r.status.StartedAt.Add(r.Program.Timeout)
-	if r.status.FinishedAt != nil {
+	deadline := r.deadline()
+	if r.status.FinishedAt != nil && !deadline.IsZero() {
 		return !r.rerun && !r.status.FinishedAt.Time.Before(deadline)
 	}
-	return r.reached(deadline)
+	return r.passed(deadline)
+}
+
+// deadline returns when the run times out, or zero.
+func (r *run) deadline() time.Time {
+	if r.Program.Timeout == 0 || r.status.StartedAt == nil {
+		return time.Time{}
+	}
+	return r.status.StartedAt.Add(r.Program.Timeout)
 }
 
 func (r *run) skip(task *v1alpha1.TaskStatus, reason string) {
 	if Active(task) {
 		r.endAttempt(task, v1alpha1.TaskSkipped, "Stopped", r.now())
 	}
-	task.Phase = v1alpha1.TaskSkipped
+	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
 	explain(task, reason, "")
 }
 

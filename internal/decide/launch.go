@@ -11,40 +11,52 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// What a task waits for when all its parents have succeeded.
+// What a task with no pod waits for.
 const (
-	reasonTransferDelay = "TransferDelay"
-	reasonNoFreeSlot    = "NoFreeSlot"
+	reasonDependencies   = "Dependencies"
+	reasonSuspended      = "Suspended"
+	reasonPlanning       = "Planning"
+	reasonTransferDelay  = "TransferDelay"
+	reasonOldPodStopping = "OldPodStopping"
+	reasonNoFreeSlot     = "NoFreeSlot"
+	reasonStarting       = "Starting"
 )
 
-// launch starts the tasks that are ready, in the plan's order, as far as the slots allow. A free
-// slot is never kept for a task that is not ready, so wrong durations cannot lead to a deadlock.
+// launch starts the tasks that are ready, in the plan's order, as far as the slots allow, and gives
+// every other waiting task its reason. A free slot is never kept for a task that is not ready, so
+// wrong durations cannot lead to a deadlock.
 func (r *run) launch() {
-	if r.Workflow.Spec.Suspend || r.halt != "" {
+	if r.halt != "" {
 		return
 	}
-	if r.status.StartedAt == nil {
+	if r.status.StartedAt == nil && r.pauseReason() == "" {
 		r.status.StartedAt = r.now()
-		r.timedOut() // Sets the timer.
 	}
 	used, occupied := r.occupancy()
 	var ready []candidate
 	for i := range r.status.Tasks {
 		task := &r.status.Tasks[i]
-		if task.Phase != v1alpha1.TaskWaiting || occupied[task.Name] {
+		if task.Phase != v1alpha1.TaskWaiting {
 			continue
 		}
-		at, ok := r.readyAt(i)
-		if !ok {
+		if reason := r.whyNotReady(i, occupied); reason != "" {
+			waitFor(task, reason)
+			continue
+		}
+		since, notBefore := r.readyAt(i)
+		if notBefore.After(r.Now) {
+			r.requeueAt(notBefore)
+			waitFor(task, reasonTransferDelay)
 			continue
 		}
 		// A refused pod keeps its slot, because one whose creation timed out may exist.
 		refusal, refused := r.refusal(task)
 		if refused {
 			used[dag.PoolOf(task.Pool)]++
+			r.requeueAt(refusal.RetryAt)
 		}
-		if !refused || r.reached(refusal.RetryAt) {
-			ready = append(ready, candidate{task: i, rank: parse(task.PlannedStart), readyAt: at, hasSlot: refused})
+		if !refusal.RetryAt.After(r.Now) || !refused {
+			ready = append(ready, candidate{task: i, rank: task.PlannedStart.Parse(), readyAt: later(since, notBefore), hasSlot: refused})
 		}
 	}
 	slices.SortStableFunc(ready, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
@@ -62,6 +74,30 @@ func (r *run) launch() {
 	}
 }
 
+// pauseReason returns why no task may start just now, or "".
+func (r *run) pauseReason() string {
+	switch {
+	case r.Workflow.Spec.Suspend:
+		return reasonSuspended
+	case r.out.Question != nil || len(r.out.Withdraw) > 0:
+		return reasonPlanning
+	}
+	return ""
+}
+
+// whyNotReady returns what task i waits for other than time and a slot, or "".
+func (r *run) whyNotReady(i int, occupied map[string]bool) string {
+	for _, edge := range r.Program.Tasks[i].Inputs {
+		if r.status.Tasks[edge.From].Phase != v1alpha1.TaskSucceeded {
+			return reasonDependencies
+		}
+	}
+	if occupied[r.status.Tasks[i].Name] {
+		return reasonOldPodStopping
+	}
+	return r.pauseReason()
+}
+
 type candidate struct {
 	task    int
 	rank    time.Duration
@@ -75,38 +111,39 @@ func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
 	// A node that has not confirmed a deletion by then is taken for lost.
 	const pastGrace = 5 * time.Second
 	occupied = map[string]bool{}
-	for _, pod := range r.Pods {
-		if pod.Busy && (!pod.Deleted() || !r.reached(pod.GoneBy.Add(pastGrace))) {
-			used[dag.PoolOf(pod.Pool)]++
-			occupied[pod.Attempt.Task] = true
+	for _, pod := range slices.Concat(r.Pods, r.Orphans) {
+		if !pod.Busy {
+			continue
 		}
+		if pod.Deleted() {
+			lost := pod.GoneBy.Add(pastGrace)
+			if r.passed(lost) {
+				continue
+			}
+			r.requeueAt(lost)
+		}
+		used[dag.PoolOf(pod.Pool)]++
+		occupied[pod.Attempt.Task] = true
 	}
 	return used, occupied
 }
 
-// readyAt returns since when task i may start, or false if it may not yet.
-func (r *run) readyAt(i int) (time.Time, bool) {
+// readyAt returns when the parents of task i had all ended, and when its delays and its backoff end.
+// Only the second gates the start: the first may lie a microsecond ahead, by rounding.
+func (r *run) readyAt(i int) (since, notBefore time.Time) {
 	task := &r.status.Tasks[i]
-	// Only notBefore gates the start. since may lie a microsecond ahead, by rounding.
-	since, notBefore := r.status.StartedAt.Time, time.Time{}
+	since = r.status.StartedAt.Time
 	for _, edge := range r.Program.Tasks[i].Inputs {
 		parent := &r.status.Tasks[edge.From]
-		if parent.Phase != v1alpha1.TaskSucceeded {
-			return time.Time{}, false
-		}
 		since = later(since, r.endOf(parent))
 		if delay := edge.Delay[dag.PoolOf(parent.Pool)]; parent.Pool != task.Pool && delay > 0 {
 			notBefore = later(notBefore, r.endOf(parent).Add(time.Duration(delay)))
 		}
 	}
 	if task.FinishedAt != nil {
-		notBefore = later(notBefore, task.FinishedAt.Add(backoff(task.Failures)))
+		notBefore = later(notBefore, task.FinishedAt.Add(backoff(task)))
 	}
-	if !r.reached(notBefore) {
-		waitFor(task, reasonTransferDelay)
-		return time.Time{}, false
-	}
-	return later(since, notBefore), true
+	return since, notBefore
 }
 
 // endOf returns when a task ended. Only a status edited by hand lacks the time.
@@ -117,19 +154,42 @@ func (r *run) endOf(task *v1alpha1.TaskStatus) time.Time {
 	return task.FinishedAt.Time
 }
 
-// waitFor leaves alone the reason of an attempt before, which says more.
+// waitFor says what a task waits for. A task that is backing off keeps the cause of its last
+// attempt's end, and one that is blocked keeps its refusal unless the run is suspended.
 func waitFor(task *v1alpha1.TaskStatus, reason string) {
-	if task.FinishedAt == nil {
+	if reason == reasonSuspended {
+		task.BlockedSince = nil
+	}
+	if task.BlockedSince == nil && (task.FinishedAt == nil || reason != reasonTransferDelay || task.Reason == "") {
 		explain(task, reason, "")
 	}
 }
 
 func (r *run) create(i int, readyAt time.Time) {
 	task := &r.status.Tasks[i]
+	waitFor(task, reasonStarting)
 	r.out.Create = append(r.out.Create, Launch{
-		Request: taskpod.Request{Task: &r.Program.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool, ParentNodes: r.parentNodes(i)},
+		Request: taskpod.Request{
+			Task: &r.Program.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,
+			ParentNodes: r.parentNodes(i), AvoidNodes: avoidedNodes(task), Labels: r.podLabels(),
+		},
 		ReadyAt: readyAt,
 	})
+}
+
+// podLabels returns those of the Workflow's labels that go on its pods.
+func (r *run) podLabels() map[string]string {
+	keys := r.Workflow.Spec.PropagateLabels
+	if slices.Contains(keys, "*") {
+		return r.Workflow.Labels
+	}
+	labels := map[string]string{}
+	for _, key := range keys {
+		if value, ok := r.Workflow.Labels[key]; ok {
+			labels[key] = value
+		}
+	}
+	return labels
 }
 
 // parentNodes returns the nodes on which task i's parents ran, most parents first.

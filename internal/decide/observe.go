@@ -11,9 +11,12 @@ import (
 const (
 	// maxDisruptions is how many pods a task may lose through no fault of its own.
 	maxDisruptions = 10
-	// causeWait is how long a kubelet gets to say that a container it killed was evicted.
-	causeWait = 4 * time.Second
+	// SlowStart is how long a pod may be pending, with no word from the cluster, before its task says more.
+	SlowStart = 10 * time.Second
 )
+
+// doubtWait is how long, from a container's end, its kubelet gets to report the pod's last phase.
+var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
 
 // observePods brings each task's status up to date with its pod.
 func (r *run) observePods() {
@@ -28,8 +31,8 @@ func (r *run) observePods() {
 	}
 }
 
-// adopt is the only way in which an attempt begins: by its pod being seen. It makes no difference
-// whether the creation was answered, timed out, or was another leader's.
+// adopt begins an attempt if its pod exists. No attempt begins in any other way, so it makes no
+// difference whether the creation was answered, timed out, or was another leader's.
 func (r *run) adopt(task *v1alpha1.TaskStatus) {
 	pod := r.pods[nextAttempt(task)]
 	if pod == nil {
@@ -44,34 +47,83 @@ func (r *run) adopt(task *v1alpha1.TaskStatus) {
 
 func (r *run) observe(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	if pod == nil {
-		r.disrupt(task, "PodDeleted", "the pod vanished before it had finished")
+		r.disrupt(task, "PodDeleted", "the pod vanished before it had finished", "")
 		return
 	}
 	if task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()) {
-		task.StartedAt = r.latest(pod.StartedAt)
+		task.StartedAt = r.upperBound(pod.StartedAt)
 	}
 	switch pod.State {
 	case taskpod.Pending:
-		explain(task, pod.Reason, pod.Message)
+		r.observePending(task, pod)
 	case taskpod.Running:
-		task.Phase = v1alpha1.TaskRunning
-		explain(task, "", "")
-	case taskpod.Succeeded:
-		r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", r.latest(pod.FinishedAt))
-		explain(task, "", "")
-	case taskpod.Failed:
-		if !pod.CauseMayFollow || r.reached(pod.FinishedAt.Add(causeWait)) {
-			task.ExitCode = pod.ExitCode
-			r.fail(task, pod.Reason, pod.Message, r.latest(pod.FinishedAt))
-		}
+		task.Phase, task.BlockedSince = v1alpha1.TaskRunning, nil
+		explain(task, pod.Reason, pod.Message)
+	case taskpod.Succeeded, taskpod.Failed:
+		r.observeEnd(task, pod)
 	case taskpod.Disrupted:
-		if !r.withdrawn(task, pod) {
-			r.disrupt(task, pod.Reason, pod.Message)
+		if r.Program != nil && r.mustWithdraw(task, pod) {
+			r.recordWithdrawal(task)
+		} else {
+			r.disrupt(task, pod.Reason, pod.Message, pod.Node)
 		}
 	}
 }
 
-func (r *run) disrupt(task *v1alpha1.TaskStatus, reason, message string) {
+func (r *run) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	switch {
+	case pod.UnschedulableSince.IsZero():
+		task.BlockedSince = nil
+	case task.BlockedSince != nil:
+	case pod.MayHaveBeenGated:
+		task.BlockedSince = r.now()
+	default:
+		task.BlockedSince = r.upperBound(pod.UnschedulableSince)
+	}
+	if pod.Reason != "" {
+		explain(task, pod.Reason, pod.Message)
+		return
+	}
+	slow := pod.CreatedAt.Add(SlowStart)
+	r.requeueAt(slow)
+	if r.passed(slow) {
+		reason, message := r.whyNotStarted(pod)
+		explain(task, reason, message)
+	} else {
+		explain(task, reasonStarting, "")
+	}
+}
+
+// whyNotStarted describes a pending pod of which the cluster has said nothing.
+func (r *run) whyNotStarted(pod *taskpod.Pod) (reason, message string) {
+	if pod.Node == "" {
+		return "NotScheduled", fmt.Sprintf("the scheduler %s has not looked at the pod; check that it runs", pod.Scheduler)
+	}
+	return "ContainerCreating", fmt.Sprintf("the pod has a node, and is pulling images, mounting volumes or running init containers; see `kubectl describe pod %s -n %s`",
+		pod.Name, r.Workflow.Namespace)
+}
+
+func (r *run) observeEnd(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	certain := pod.FinishedAt.Add(doubtWait[pod.Doubt])
+	switch {
+	case pod.Doubt != taskpod.NoDoubt && certain.After(r.Now):
+		task.Phase = v1alpha1.TaskRunning
+		explain(task, "", "")
+		r.requeueAt(certain)
+	case pod.Doubt == taskpod.SandboxStopped:
+		r.disrupt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
+	case pod.State == taskpod.Failed:
+		task.ExitCode = pod.ExitCode
+		r.fail(task, pod.Reason, pod.Message, r.upperBound(pod.FinishedAt))
+	default:
+		r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", r.upperBound(pod.FinishedAt))
+		task.LastFailure = nil
+		explain(task, "", "")
+	}
+}
+
+// disrupt ends an attempt through no fault of its task's. node is where its pod was, or "".
+func (r *run) disrupt(task *v1alpha1.TaskStatus, reason, message, node string) {
 	task.Disruptions++
 	phase := v1alpha1.TaskWaiting
 	if task.Disruptions > maxDisruptions {
@@ -80,5 +132,6 @@ func (r *run) disrupt(task *v1alpha1.TaskStatus, reason, message string) {
 	}
 	r.endAttempt(task, phase, "Disrupted", r.now())
 	explain(task, reason, message)
+	recordFailure(task, node)
 	r.eventf(true, "AttemptDisrupted", "Task %s, attempt %d: %s: %s", task.Name, task.Attempt, task.Reason, task.Message)
 }

@@ -8,74 +8,140 @@ import (
 	"testing"
 	"time"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// Random graphs run with wrong durations, failures, lost pods, a pool B that has no room, and a
-// controller that keeps forgetting all that it has not stored.
+// Random graphs run with wrong durations, failures, lost pods, refused pods, a pool B that has no
+// room, edits, cancellations, and a controller that keeps forgetting all that it has not stored.
 func TestRandomRunsKeepTheRules(t *testing.T) {
-	fallbacks := 0
+	seen := map[string]int{}
 	for seed := range uint64(300) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			random := rand.New(rand.NewPCG(seed, 0))
-			r := &referee{world: newWorld(t, randomSpec(random)), succeededAt: map[string]time.Time{}}
-			for step := 0; r.Status.Phase != succeeded; step++ {
-				if step > 5000 || r.Status.Phase.Finished() {
+			r := newReferee(t, rand.New(rand.NewPCG(seed, 0)), seen)
+			for step := 0; r.Status.Phase != succeeded || r.Status.ObservedGeneration != r.Workflow.Generation; step++ {
+				if step > 20000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.forgetful = random.IntN(2) == 0
+				r.forgetful = r.random.IntN(2) == 0
 				r.decide()
-				r.Now = r.Now.Add(time.Duration(random.IntN(900)) * ms)
-				r.disturb(random)
+				r.Now = r.Now.Add(time.Duration(r.random.IntN(900)) * ms)
+				r.disturbPods()
+				if step < 100 {
+					r.disturbSpec()
+				} else if r.cancelled {
+					r.cancelled = false
+					r.edit(r.spec())
+				}
 			}
+			r.checkAllRan()
 			if r.Status.Fallback != nil {
-				fallbacks++
+				seen["fallback"]++
 			}
 		})
 	}
-	if fallbacks < 20 {
-		t.Errorf("only %d runs fell back", fallbacks)
+	for _, kind := range []string{"fallback", "edit", "cancel", "refusal"} {
+		if seen[kind] < 20 {
+			t.Errorf("only %d cases of %s", seen[kind], kind)
+		}
 	}
 }
 
-func randomSpec(random *rand.Rand) string {
-	spec := fmt.Sprintf("pools: {a: {slots: %d}, b: {slots: %d, fallbackAfter: 1s}}\ntasks:\n", 1+random.IntN(4), 1+random.IntN(2))
+// referee knows what really happened, and shares no logic with Decide.
+type referee struct {
+	*world
+	random *rand.Rand
+	seen   map[string]int
+
+	settings  string
+	tasks     []randomTask
+	cancelled bool
+	// versionOf is what each pod was made from, and endedAt the true time of its success.
+	versionOf map[*taskpod.Pod]string
+	endedAt   map[*taskpod.Pod]time.Time
+}
+
+type randomTask struct {
+	parents []int
+	fields  string
+	edits   int
+}
+
+func newReferee(t *testing.T, random *rand.Rand, seen map[string]int) *referee {
+	r := &referee{
+		random: random, seen: seen, versionOf: map[*taskpod.Pod]string{}, endedAt: map[*taskpod.Pod]time.Time{},
+		settings: fmt.Sprintf("pools: {a: {slots: %d}, b: {slots: %d, fallbackAfter: 1s}}", 1+random.IntN(4), 1+random.IntN(2)),
+	}
 	for i := range 1 + random.IntN(8) {
-		var parents []string
-		for _, p := range random.Perm(i)[:min(i, random.IntN(3))] {
-			parents = append(parents, fmt.Sprintf("t%d", p))
+		r.tasks = append(r.tasks, randomTask{
+			parents: random.Perm(i)[:min(i, random.IntN(3))],
+			fields: fmt.Sprintf("duration: {%s}, outputDelay: {aToB: %dms, bToA: %dms}",
+				[]string{"a: 1s", "b: 1s", "a: 9s, b: 1s", "a: 0s, b: 2s"}[random.IntN(4)], random.IntN(3000), random.IntN(3000)),
+		})
+	}
+	r.world = newWorld(t, r.spec())
+	r.refuses = func(Launch) bool {
+		refused := random.IntN(5) == 0
+		if refused {
+			seen["refusal"]++
 		}
-		spec += fmt.Sprintf("- {name: t%d, retries: 9, duration: {%s}, dependsOn: [%s], outputDelay: {aToB: %dms, bToA: %dms}}\n", i,
-			[]string{"a: 1s", "b: 1s", "a: 9s, b: 1s", "a: 0s, b: 2s"}[random.IntN(4)], strings.Join(parents, ","), random.IntN(3000), random.IntN(3000))
+		return refused
+	}
+	return r
+}
+
+func (r *referee) spec() string {
+	spec := fmt.Sprintf("cancel: %t\n%s\ntasks:\n", r.cancelled, r.settings)
+	for i, task := range r.tasks {
+		var parents []string
+		for _, p := range task.parents {
+			parents = append(parents, fmt.Sprint("t", p))
+		}
+		spec += fmt.Sprintf("- {name: t%d, retries: 9, args: [v%d], dependsOn: [%s], %s}\n", i, task.edits, strings.Join(parents, ","), task.fields)
 	}
 	return spec
 }
 
-type referee struct {
-	*world
-	// succeededAt is the true time, which the pods show only to the second.
-	succeededAt map[string]time.Time
+// version changes whenever task i or an ancestor is edited.
+func (r *referee) version(i int) string {
+	version := fmt.Sprintf("t%d.%d(", i, r.tasks[i].edits)
+	for _, parent := range r.tasks[i].parents {
+		version += r.version(parent)
+	}
+	return version + ")"
+}
+
+// success returns the pod with which the current version of task i succeeded, or nil.
+func (r *referee) success(i int) *taskpod.Pod {
+	for pod := range r.endedAt {
+		if r.versionOf[pod] == r.version(i) {
+			return pod
+		}
+	}
+	return nil
 }
 
 func (r *referee) decide() {
 	before := len(r.created)
 	r.step()
-	for i, pod := range r.created[before:] {
-		name := pod.Attempt.Task
-		earlier := r.created[:before+i]
-		if !r.succeededAt[name].IsZero() || slices.ContainsFunc(earlier, func(p *taskpod.Pod) bool { return p.Attempt == pod.Attempt || (p.Attempt.Task == name && p.Busy) }) {
-			r.t.Fatalf("%+v ran twice", pod.Attempt)
+	for n, pod := range r.created[before:] {
+		i, _ := r.Program.Index(pod.Attempt.Task)
+		r.versionOf[pod] = r.version(i)
+		clashes := func(p *taskpod.Pod) bool {
+			return p.Attempt == pod.Attempt || (p.Attempt.Task == pod.Attempt.Task && p.Busy)
 		}
-		index, _ := r.Program.Index(name)
-		for _, edge := range r.Program.Tasks[index].Inputs {
-			parent := r.pod(r.Program.Tasks[edge.From].Spec.Name)
-			if parent == nil || parent.State != taskpod.Succeeded {
-				r.t.Fatalf("%s came before its parent", name)
+		if r.cancelled || r.success(i) != nil || slices.ContainsFunc(r.created[:before+n], clashes) {
+			r.t.Fatalf("%+v ran twice, or in a cancelled run", pod.Attempt)
+		}
+		for _, edge := range r.Program.Tasks[i].Inputs {
+			parent := r.success(edge.From)
+			if parent == nil {
+				r.t.Fatalf("%+v came before its parent", pod.Attempt)
 			}
-			due := r.succeededAt[parent.Attempt.Task].Add(time.Duration(edge.Delay[dag.PoolOf(parent.Pool)]))
+			due := r.endedAt[parent].Add(time.Duration(edge.Delay[dag.PoolOf(parent.Pool)]))
 			if parent.Pool != pod.Pool && r.Now.Before(due) {
-				r.t.Fatalf("%s came %s early", name, due.Sub(r.Now))
+				r.t.Fatalf("%+v came %s early", pod.Attempt, due.Sub(r.Now))
 			}
 		}
 	}
@@ -87,11 +153,38 @@ func (r *referee) decide() {
 			}
 		}
 	}
+	for _, task := range r.last.Status.Tasks {
+		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending) && task.Reason == "" {
+			r.t.Fatalf("%+v waits with no reason", task)
+		}
+	}
 }
 
-func (r *referee) disturb(random *rand.Rand) {
+func (r *referee) checkAllRan() {
+	for i := range r.tasks {
+		if r.success(i) == nil {
+			r.t.Fatalf("the run succeeded, but %s never did", r.version(i))
+		}
+	}
+}
+
+func (r *referee) disturbSpec() {
+	switch roll := r.random.IntN(60); {
+	case roll == 0:
+		r.tasks[r.random.IntN(len(r.tasks))].edits++
+		r.seen["edit"]++
+	case roll == 1 || (r.cancelled && roll < 20):
+		r.cancelled = !r.cancelled
+		r.seen["cancel"]++
+	default:
+		return
+	}
+	r.edit(r.spec())
+}
+
+func (r *referee) disturbPods() {
 	for _, pod := range r.Pods {
-		switch roll := random.IntN(20); {
+		switch roll := r.random.IntN(20); {
 		case !pod.Busy:
 			if roll == 0 {
 				r.delete(pod)
@@ -110,7 +203,7 @@ func (r *referee) disturb(random *rand.Rand) {
 			r.end(pod, taskpod.Failed, r.Now)
 		case roll > 12:
 			r.end(pod, taskpod.Succeeded, r.Now)
-			r.succeededAt[pod.Attempt.Task] = r.Now
+			r.endedAt[pod] = r.Now
 		}
 	}
 }

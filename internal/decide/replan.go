@@ -5,34 +5,29 @@ import (
 	"strings"
 	"time"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/plan"
-	"github.com/duopool/duopool/placement"
 )
 
-// replan places the tasks that have not started. The first plan, and those after an edit, a retry
-// request or a fallback, are all made here. It returns false while it waits for the solver.
-func (r *run) replan() bool {
+// replan places the tasks that have not started, or asks the solver where to. The first plan, and
+// those after an edit, a retry request or a fallback, are all made here.
+func (r *run) replan() {
 	key := r.Program.planInputs
 	if r.status.Fallback != nil {
 		key += "-" + string(r.status.Fallback.From)
 	}
 	if r.planned(key) {
-		return true
+		return
 	}
 	if r.Answer != nil && r.Answer.Key == key {
 		r.status.PlanInputs = key
 		r.follow(r.Answer.Plan)
 	}
 	// A task that lost its pod while the solver ran may be on a pool that it must now keep off.
-	if r.planned(key) {
-		return true
+	if !r.planned(key) {
+		r.out.Question = &Question{Key: key, Problem: r.remaining()}
 	}
-	r.out.Question = &Question{Key: key, Problem: r.remaining()}
-	return false
 }
 
 func (r *run) planned(key string) bool {
@@ -63,7 +58,9 @@ func (r *run) follow(p *plan.Plan) {
 		pool := dag.PoolName(p.Pools[i])
 		if f := r.status.Fallback; f != nil && task.Pool == f.From && pool != f.From {
 			moved = append(moved, task.Name)
-			explain(task, "", "")
+		}
+		if pool != task.Pool {
+			task.BlockedSince = nil
 		}
 		task.Pool, task.PlannedStart = pool, format(r.elapsed()+time.Duration(p.Start[i]))
 	}
@@ -86,6 +83,9 @@ func (r *run) reportPlan(p *plan.Plan) {
 		proof = fmt.Sprintf("no plan beats %s", s.LowerBound)
 	}
 	r.eventf(false, "Planned", "Makespan %s (%s), with %s on pool A and %s on pool B", s.Makespan, proof, s.TimeOnA, s.TimeOnB)
+	for _, warning := range r.Program.Warnings {
+		r.eventf(true, "SpecWarning", "%s: %s", warning.Field, warning.Detail)
+	}
 	if s.TargetMet != nil && !*s.TargetMet {
 		r.eventf(true, "TargetMissed", "Found no plan within the targetMakespan of %s, so the fastest runs", r.Program.TargetMakespan)
 	}
@@ -134,21 +134,4 @@ func (r *run) remaining() plan.Problem {
 		}
 	}
 	return plan.Remaining(r.Program.DAG, progress, r.elapsed())
-}
-
-// forecast sets the expected finish.
-func (r *run) forecast() {
-	pools, rank := make([]placement.Pool, len(r.status.Tasks)), make([]int64, len(r.status.Tasks))
-	for i := range r.status.Tasks {
-		pools[i] = dag.PoolOf(r.status.Tasks[i].Pool)
-		if r.Program.Slots[pools[i]] > 0 {
-			rank[i] = int64(parse(r.status.Tasks[i].PlannedStart))
-		}
-	}
-	left := plan.Forecast(r.remaining(), pools, rank)
-	r.expect(r.Now.Add(left), r.elapsed()+left)
-}
-
-func (r *run) expect(finish time.Time, makespan time.Duration) {
-	r.status.ExpectedFinishAt, r.status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), format(makespan)
 }

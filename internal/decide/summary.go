@@ -3,7 +3,6 @@ package decide
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -15,13 +14,13 @@ import (
 
 // summarize sets the Workflow's phase, conditions and expected finish from its tasks.
 func (r *run) summarize() {
-	succeeded, open := r.count()
+	succeeded, open := r.updateProgress()
 	failed := r.first(v1alpha1.TaskFailed)
 	switch {
 	case succeeded == len(r.status.Tasks):
 		r.finish(v1alpha1.WorkflowSucceeded, "Succeeded", fmt.Sprintf("All %d tasks succeeded", succeeded))
 	case open > 0:
-		r.goOn()
+		r.summarizeUnfinished()
 	// Cancelling a run that has failed changes nothing.
 	case r.halt == reasonCancelled && (failed == nil || r.Status.Phase != v1alpha1.WorkflowFailed):
 		r.finish(v1alpha1.WorkflowCancelled, reasonCancelled, "Stopped by spec.cancel")
@@ -34,26 +33,31 @@ func (r *run) summarize() {
 
 // summarizeBlocked is summarize for a spec that cannot be run. Even that can be cancelled.
 func (r *run) summarizeBlocked() {
-	if r.Workflow.Spec.Cancel {
-		for i := range r.status.Tasks {
-			if task := &r.status.Tasks[i]; Active(task) || task.Phase == v1alpha1.TaskWaiting {
-				r.skip(task, reasonCancelled)
-			}
+	reason := "InvalidSpec"
+	if !r.Blocked.Invalid {
+		reason = "CheckingPods"
+	}
+	for i := range r.status.Tasks {
+		switch task := &r.status.Tasks[i]; {
+		case r.Workflow.Spec.Cancel && (Active(task) || task.Phase == v1alpha1.TaskWaiting):
+			r.skip(task, reasonCancelled)
+		case task.Phase == v1alpha1.TaskWaiting:
+			waitFor(task, reason)
 		}
 	}
-	r.count()
+	r.updateProgress()
 	if !r.Blocked.Invalid {
-		r.setPhase(v1alpha1.WorkflowPending, "CheckingPods", r.Blocked.Message)
+		r.setPhase(v1alpha1.WorkflowPending, reason, r.Blocked.Message)
 		return
 	}
 	if r.status.Phase != v1alpha1.WorkflowInvalid || r.status.ObservedGeneration != r.Workflow.Generation {
-		r.eventf(true, "InvalidSpec", "%s", r.Blocked.Message)
+		r.eventf(true, reason, "%s", r.Blocked.Message)
 	}
-	r.setPhase(v1alpha1.WorkflowInvalid, "InvalidSpec", r.Blocked.Message)
+	r.setPhase(v1alpha1.WorkflowInvalid, reason, r.Blocked.Message)
 }
 
-// count sets the progress, and returns how many tasks have succeeded and how many may yet.
-func (r *run) count() (succeeded, open int) {
+// updateProgress sets the progress, and returns how many tasks have succeeded and how many may yet.
+func (r *run) updateProgress() (succeeded, open int) {
 	for i := range r.status.Tasks {
 		switch task := &r.status.Tasks[i]; {
 		case task.Phase == v1alpha1.TaskSucceeded:
@@ -66,15 +70,9 @@ func (r *run) count() (succeeded, open int) {
 	return succeeded, open
 }
 
-func (r *run) goOn() {
-	// Forecasting with no cause would change the status at every pass.
-	sameStage := func(a, b v1alpha1.TaskStatus) bool { return a.Phase == b.Phase && a.Attempt == b.Attempt }
-	edited := r.status.ObservedGeneration != r.Workflow.Generation
-	r.out.ForecastOwed = edited || r.ForecastOwed || !slices.EqualFunc(r.Status.Tasks, r.status.Tasks, sameStage)
-	if r.out.ForecastOwed && r.out.Question == nil && (edited || !r.PostponeForecast) {
-		r.forecast()
-		r.out.ForecastOwed = false
-	}
+func (r *run) summarizeUnfinished() {
+	r.requeueAt(r.deadline())
+	r.renewForecast()
 	if r.Workflow.Spec.Suspend != (r.status.Phase == v1alpha1.WorkflowSuspended) {
 		if r.Workflow.Spec.Suspend {
 			r.eventf(false, "Suspended", "No new task starts")
@@ -88,31 +86,37 @@ func (r *run) goOn() {
 	case r.status.StartedAt == nil:
 		r.setPhase(v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
 	default:
-		r.setPhase(v1alpha1.WorkflowRunning, "Running", r.news())
+		r.setPhase(v1alpha1.WorkflowRunning, "Running", r.runningMessage())
 	}
 }
 
-// news says what a running Workflow's owner most needs to know.
-func (r *run) news() string {
-	news := r.status.Progress + " tasks succeeded"
+// runningMessage says what a running Workflow's owner most needs to know.
+func (r *run) runningMessage() string {
+	progress := r.status.Progress + " tasks succeeded"
 	for i := range r.status.Tasks {
 		if task := &r.status.Tasks[i]; task.Message != "" {
-			return fmt.Sprintf("%s; task %s is %s: %s: %s", news, task.Name, task.Phase, task.Reason, task.Message)
+			return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
+		}
+	}
+	for i := range r.status.Tasks {
+		if task := &r.status.Tasks[i]; Active(task) && task.LastFailure != nil {
+			last := task.LastFailure
+			return fmt.Sprintf("%s; task %s is on attempt %d, after %s: %s", progress, task.Name, task.Attempt, last.Reason, last.Message)
 		}
 	}
 	if f := r.status.Fallback; f != nil {
-		return fmt.Sprintf("%s; moved %d off pool %s, where task %s waited too long: %s", news, f.MovedTasks, f.From, f.Task, f.Reason)
+		return fmt.Sprintf("%s; moved %d off pool %s, where task %s waited too long: %s", progress, f.MovedTasks, f.From, f.Task, f.Reason)
 	}
 	if p := r.status.Plan; p != nil && p.TargetMet != nil && !*p.TargetMet {
-		return news + "; found no plan within targetMakespan, so the fastest runs"
+		return progress + "; found no plan within targetMakespan, so the fastest runs"
 	}
-	return news
+	return progress
 }
 
 func (r *run) finish(phase v1alpha1.WorkflowPhase, reason, message string) {
 	if r.status.FinishedAt == nil {
 		r.status.FinishedAt = r.now()
-		r.expect(r.Now, r.elapsed())
+		r.setExpectedFinish(r.Now, r.elapsed())
 		r.eventf(phase == v1alpha1.WorkflowFailed, string(phase), "%s", message)
 	}
 	r.setPhase(phase, reason, message)

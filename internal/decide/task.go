@@ -1,6 +1,7 @@
 package decide
 
 import (
+	"slices"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -16,6 +17,8 @@ const (
 	ReasonQuotaExceeded = "QuotaExceeded"
 	// ReasonPodRefused is a Refusal for good.
 	ReasonPodRefused = "PodRefused"
+	// ReasonPendingTimeout is an attempt whose main container never started.
+	ReasonPendingTimeout = "PendingTimeout"
 )
 
 // Active reports whether the task's latest attempt has a pod that has not ended.
@@ -45,13 +48,14 @@ func explain(task *v1alpha1.TaskStatus, reason, message string) {
 // reopen makes a task wait for a new attempt, with no backoff.
 func reopen(task *v1alpha1.TaskStatus) {
 	task.Phase, task.StartedAt, task.FinishedAt, task.ExitCode = v1alpha1.TaskWaiting, nil, nil, 0
+	task.BlockedSince = nil
 	explain(task, "", "")
 }
 
 // endAttempt records the end of the task's latest attempt.
 func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome string, at *metav1.MicroTime) {
-	task.Phase, task.FinishedAt = phase, at
-	ended := EndedAttempt{Pool: task.Pool, Outcome: outcome}
+	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
+	ended := EndedAttempt{Task: task.Name, Pool: task.Pool, Outcome: outcome}
 	if task.StartedAt != nil {
 		ended.Ran = max(at.Sub(task.StartedAt.Time), 0)
 	}
@@ -63,12 +67,25 @@ func (r *run) fail(task *v1alpha1.TaskStatus, reason, message string, at *metav1
 	r.endAttempt(task, v1alpha1.TaskFailed, "Failed", at)
 	task.Failures++
 	explain(task, reason, message)
+	recordFailure(task, "")
 	r.eventf(true, "AttemptFailed", "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)
 }
 
-func parse(d v1alpha1.Duration) time.Duration {
-	parsed, _ := time.ParseDuration(string(d)) // Only checked and written durations come here.
-	return parsed
+// recordFailure keeps the task's reason and message for later attempts, and the node to avoid, if any.
+func recordFailure(task *v1alpha1.TaskStatus, avoidNode string) {
+	const mostAvoided = 5
+	nodes := avoidedNodes(task)
+	if avoidNode != "" && !slices.Contains(nodes, avoidNode) {
+		nodes = slices.Concat(nodes[max(len(nodes)+1-mostAvoided, 0):], []string{avoidNode})
+	}
+	task.LastFailure = &v1alpha1.AttemptFailure{Attempt: task.Attempt, Reason: task.Reason, Message: task.Message, AvoidNodes: nodes}
+}
+
+func avoidedNodes(task *v1alpha1.TaskStatus) []string {
+	if task.LastFailure == nil {
+		return nil
+	}
+	return task.LastFailure.AvoidNodes
 }
 
 func format(d time.Duration) v1alpha1.Duration {

@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -25,8 +26,10 @@ type world struct {
 	Input
 	// forgetful leaves out the write of the status, and so all that must wait for it.
 	forgetful bool
-	created   []*taskpod.Pod
-	last      Decision
+	// refuses, if set, says which creations a quota refuses.
+	refuses func(Launch) bool
+	created []*taskpod.Pod
+	last    Decision
 }
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -40,11 +43,12 @@ func newWorld(t failer, spec string) *world {
 func (w *world) edit(spec string) {
 	w.t.Helper()
 	w.Workflow.Generation++
+	w.Refusals = map[taskpod.Attempt]Refusal{}
 	w.Workflow.Spec = v1alpha1.WorkflowSpec{}
 	if err := yaml.UnmarshalStrict([]byte(spec+"\ntemplates: [{name: t, pod: {spec: {containers: [{name: m}]}}}]"), &w.Workflow.Spec); err != nil {
 		w.t.Fatalf("%v", err)
 	}
-	d, errs := dag.Build(&w.Workflow.Spec)
+	d, errs := dag.Build(&w.Workflow.Spec, pools.Default())
 	if len(errs) > 0 {
 		w.t.Fatalf("%v", errs)
 	}
@@ -78,9 +82,14 @@ func (w *world) step() (acted bool) {
 	if after, _ := json.Marshal(w.Status); string(after) != string(before) {
 		w.t.Fatalf("Decide changed its input")
 	}
-	w.last, w.ForecastOwed = d, d.ForecastOwed
+	w.last, w.Forecast = d, d.Forecast
 	for _, l := range d.Create {
-		pod := &taskpod.Pod{Attempt: l.Attempt, Pool: l.Pool, Node: "node", Held: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second)}
+		if w.refuses != nil && w.refuses(l) {
+			w.refuse(l)
+			continue
+		}
+		delete(w.Refusals, l.Attempt)
+		pod := &taskpod.Pod{Attempt: l.Attempt, Pool: l.Pool, Node: "node", HasFinalizer: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second)}
 		w.Pods, w.created = append(w.Pods, pod), append(w.created, pod)
 	}
 	for _, pod := range d.Withdraw {
@@ -99,9 +108,9 @@ func (w *world) step() (acted bool) {
 		w.delete(pod)
 	}
 	for _, pod := range d.Release {
-		pod.Held = false
+		pod.HasFinalizer = false
 	}
-	w.Pods = slices.DeleteFunc(slices.Clone(w.Pods), func(pod *taskpod.Pod) bool { return pod.Deleted() && !pod.Held })
+	w.Pods = slices.DeleteFunc(slices.Clone(w.Pods), func(pod *taskpod.Pod) bool { return pod.Deleted() && !pod.HasFinalizer })
 	return string(after) != string(before) || len(d.Create)+len(d.Withdraw)+len(d.Delete) > 0
 }
 
@@ -148,9 +157,27 @@ func (w *world) expect(phase v1alpha1.WorkflowPhase, pods int) {
 	}
 }
 
+// expectWake lets time pass as the decisions ask, and checks that one of them comes at just this offset.
 func (w *world) expectWake(offset time.Duration) {
 	w.t.Helper()
-	if got := w.last.WakeAt.Sub(epoch); got != offset {
-		w.t.Fatalf("wakes at %s, want %s", got, offset)
+	probe := w.Input
+	for d := w.last; d.RequeueAt.Sub(epoch) != offset; d = Decide(probe) {
+		if d.RequeueAt.IsZero() || d.RequeueAt.Sub(epoch) > offset {
+			w.t.Fatalf("wakes at %s, want %s", d.RequeueAt.Sub(epoch), offset)
+		}
+		probe.Status, probe.Forecast, probe.Now = d.Status, d.Forecast, d.RequeueAt
 	}
+}
+
+func (w *world) task(name string) v1alpha1.TaskStatus {
+	return w.Status.Tasks[slices.IndexFunc(w.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })]
+}
+
+// refuse answers a creation as a full quota does.
+func (w *world) refuse(l Launch) {
+	refusal := Refusal{Pool: l.Pool, Reason: ReasonQuotaExceeded, Message: "exceeded quota", Since: w.Now, RetryAt: w.Now.Add(time.Second)}
+	if old, ok := w.Refusals[l.Attempt]; ok && old.Pool == l.Pool {
+		refusal.Since = old.Since
+	}
+	w.Refusals[l.Attempt] = refusal
 }

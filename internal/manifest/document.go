@@ -25,7 +25,7 @@ func (f *File) Documents() ([]*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := measure{anchors: map[*yaml.Node]extent{}}
+	m := extentCounter{anchors: map[*yaml.Node]extent{}}
 	total := extent{}
 	var docs []*Document
 	for _, root := range roots {

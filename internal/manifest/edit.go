@@ -20,7 +20,7 @@ const Placeholder = "# placeholder: measure it with `duopool profile`"
 // WithDurations returns the text of the Workflow's file with the named tasks' durations changed on
 // the pools given. It splices the text, so that nothing else changes, not even the layout.
 func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (string, error) {
-	want := w.Workflow(nil).Object.Spec
+	want := w.Workflow(Options{}).Object.Spec
 	e := newEditor(w.File.Text)
 	nodes := child(child(w.root, "spec"), "tasks").Content
 	for i := range want.Tasks {
@@ -36,7 +36,7 @@ func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (st
 	before, _ := w.File.Documents() // It was read before.
 	after, err := (&File{Name: w.File.Name, Text: edited}).Documents()
 	index := slices.IndexFunc(before, func(d *Document) bool { return d.root.Line == w.root.Line && d.root.Column == w.root.Column })
-	if err != nil || len(after) != len(before) || !equality.Semantic.DeepEqual(after[index].Workflow(nil).Object.Spec, want) {
+	if err != nil || len(after) != len(before) || !equality.Semantic.DeepEqual(after[index].Workflow(Options{}).Object.Spec, want) {
 		return "", fmt.Errorf("%s: the durations cannot be changed without changing something else; write each as `duration: {a: 1m}`, with no anchor", w.File.Name)
 	}
 	return edited, nil

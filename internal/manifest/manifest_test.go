@@ -40,7 +40,7 @@ func workflows(text string) ([]*Workflow, error) {
 	var all []*Workflow
 	for _, doc := range docs {
 		if doc.IsWorkflow() {
-			all = append(all, doc.Workflow(nil))
+			all = append(all, doc.Workflow(Options{}))
 		}
 	}
 	return all, err

@@ -10,11 +10,12 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
-	strictjson "sigs.k8s.io/json"
+	kjson "sigs.k8s.io/json"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/strictjson"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -54,20 +55,32 @@ func (d *Document) IsWorkflow() bool {
 	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && child(spec, "tasks") != nil && child(spec, "templates") != nil
 }
 
-// Workflow decodes and checks the document. prepare, if not nil, may change the spec in between.
-func (d *Document) Workflow(prepare func(*v1alpha1.WorkflowSpec)) *Workflow {
+// Options say how to check a Workflow.
+type Options struct {
+	// Prepare, if not nil, may change the spec before it is checked.
+	Prepare func(*v1alpha1.WorkflowSpec)
+	// Pools are the cluster's. nil means the defaults.
+	Pools pools.Pools
+}
+
+// Workflow decodes and checks the document.
+func (d *Document) Workflow(opts Options) *Workflow {
+	if opts.Pools == nil {
+		opts.Pools = pools.Default()
+	}
 	raw, problems := d.JSON()
 	object, wrongShape := decode(raw)
 	object.APIVersion, object.Kind = d.APIVersion, d.Kind
-	if prepare != nil {
-		prepare(&object.Spec)
+	if opts.Prepare != nil {
+		opts.Prepare(&object.Spec)
 	}
 	w := &Workflow{Document: d, Object: &object, Problems: problems}
-	graph, wrongValue := dag.Build(&object.Spec)
-	w.add(combine(wrongShape, append(checkObject(&object), wrongValue...)), "")
+	graph, wrongValue := dag.Build(&object.Spec, opts.Pools)
+	w.add(combine(wrongShape, append(checkObject(&object), wrongValue...)), false, "")
 	if !slices.ContainsFunc(w.Problems, func(p Problem) bool { return !p.Warning }) {
 		w.DAG = graph
-		w.add(dag.CheckSize(&object), "it can be planned, but a cluster would refuse it: ")
+		w.add(graph.Warnings, true, "")
+		w.add(dag.CheckSize(&object), true, "it can be planned, but a cluster would refuse it: ")
 	}
 	slices.SortStableFunc(w.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	return w
@@ -77,22 +90,22 @@ func decode(raw []byte) (v1alpha1.Workflow, field.ErrorList) {
 	// A strict decoder is three times as fast, and misses only empty strings and null items.
 	if !bytes.Contains(raw, []byte(`:""`)) && !bytes.Contains(raw, []byte("[null")) && !bytes.Contains(raw, []byte(",null")) {
 		var object v1alpha1.Workflow
-		if unknown, err := strictjson.UnmarshalStrict(raw, &object, strictjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
+		if unknown, err := kjson.UnmarshalStrict(raw, &object, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
 			return object, nil
 		}
 	}
-	return shape.Decode[v1alpha1.Workflow](raw, nil,
+	return strictjson.Decode[v1alpha1.Workflow](raw, nil,
 		reflect.TypeFor[v1alpha1.Duration](), reflect.TypeFor[v1alpha1.Price](), reflect.TypeFor[v1alpha1.FailurePolicy]())
 }
 
-// add records errors or, given a warning's prefix, warnings.
-func (w *Workflow) add(errs field.ErrorList, warning string) {
+// add records errors or warnings, with a prefix to each message.
+func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
 	for _, err := range errs {
 		message := err.ErrorBody()
 		if err.Type == field.ErrorTypeForbidden {
 			message = err.Detail
 		}
-		w.Problems = append(w.Problems, Problem{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: warning + message, Warning: warning != ""})
+		w.Problems = append(w.Problems, Problem{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + message, Warning: warning})
 	}
 }
 

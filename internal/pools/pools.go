@@ -17,7 +17,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/shape"
+	"github.com/duopool/duopool/internal/strictjson"
 )
 
 // GPU is the resource that pool B's pods ask for by default.
@@ -69,7 +69,7 @@ func Parse(content []byte) (Pools, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, errs := shape.Decode[file](raw, nil)
+	f, errs := strictjson.Decode[file](raw, nil)
 	if len(errs) > 0 {
 		return nil, errs.ToAggregate()
 	}

@@ -48,7 +48,7 @@ func HTML(w io.Writer, plans []*Planned) error {
 
 // RunHTML writes the same page for a run, with actual times over the planned ones.
 func RunHTML(w io.Writer, r Run) error {
-	d, _ := dag.Build(&r.Spec) // The status says why not.
+	d, _ := dag.Build(&r.Spec, nil) // The status says why not.
 	if d == nil || r.Unseen() || len(r.Status.Tasks) != len(d.Tasks) || r.Status.Plan == nil {
 		return errors.New("the Workflow has no plan to draw; `duopool status` without -o says why")
 	}
@@ -88,10 +88,10 @@ func (r Run) comparison(bars []bar) [][]string {
 	return [][]string{
 		{"", "FINISH", "TIME ON B"},
 		{actual, roughly(r.Elapsed()), roughly(onB)},
-		{"planned", duration(parse(p.Makespan)), duration(parse(p.TimeOnB))},
-		{"all on A", duration(parse(p.Baselines.AllA.Makespan)), duration(parse(p.Baselines.AllA.TimeOnB))},
-		{"all on B", duration(parse(p.Baselines.AllB.Makespan)), duration(parse(p.Baselines.AllB.TimeOnB))},
-		{"fastest pool", duration(parse(p.Baselines.FastestPool.Makespan)), duration(parse(p.Baselines.FastestPool.TimeOnB))},
+		{"planned", duration(p.Makespan.Parse()), duration(p.TimeOnB.Parse())},
+		{"all on A", duration(p.Baselines.AllA.Makespan.Parse()), duration(p.Baselines.AllA.TimeOnB.Parse())},
+		{"all on B", duration(p.Baselines.AllB.Makespan.Parse()), duration(p.Baselines.AllB.TimeOnB.Parse())},
+		{"fastest pool", duration(p.Baselines.FastestPool.Makespan.Parse()), duration(p.Baselines.FastestPool.TimeOnB.Parse())},
 	}
 }
 

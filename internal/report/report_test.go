@@ -34,7 +34,7 @@ func layered(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workfl
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := docs[0].Workflow(nil)
+	w := docs[0].Workflow(manifest.Options{})
 	solved, err := plan.Solve(t.Context(), plan.Whole(w.DAG), nil)
 	if err != nil {
 		t.Fatal(err)
@@ -74,7 +74,7 @@ func failedRun(t *testing.T) Run {
 		wf.Status.Tasks = append(wf.Status.Tasks, v1alpha1.TaskStatus{Name: task.Name, Pool: "A", Phase: v1alpha1.TaskSkipped})
 	}
 	wf.Status.Tasks[99] = v1alpha1.TaskStatus{Name: "t99", Pool: "B", Phase: v1alpha1.TaskFailed, Attempt: 1, Reason: hostile, Message: hostile}
-	return Run{Workflow: wf, Now: time.Unix(0, 0)}
+	return Run{Workflow: wf, Now: time.Unix(0, 0), Command: func(args ...string) string { return strings.Join(args, " ") }}
 }
 
 func TestFailureLeadsAndStaysText(t *testing.T) {

@@ -18,18 +18,15 @@ import (
 type Run struct {
 	*v1alpha1.Workflow
 	Now time.Time
+	// Command returns a duopool command line for the Workflow's cluster and namespace, in backquotes.
+	Command func(args ...string) string
 }
 
 // clean makes a word of the status safe to print. Whoever may write a status may write anything in it.
 func clean[T ~string](s T) string { return text.Line(string(s), 2000) }
 
-func parse(d v1alpha1.Duration) time.Duration {
-	parsed, _ := time.ParseDuration(string(d)) // One that is missing is 0.
-	return parsed
-}
-
 // Unseen reports whether the controller has yet to look at the latest spec.
-func (r Run) Unseen() bool { return r.Status.ObservedGeneration < r.Generation }
+func (r Run) Unseen() bool { return r.Status.ObservedGeneration != r.Generation }
 
 // Elapsed is how long the run has gone on, or did.
 func (r Run) Elapsed() time.Duration {
@@ -61,7 +58,7 @@ func (r Run) timing() string {
 	if s.Plan == nil {
 		return ""
 	}
-	line := "Planned " + duration(parse(s.Plan.Makespan))
+	line := "Planned " + duration(s.Plan.Makespan.Parse())
 	if s.Plan.Optimal {
 		line += " (proven optimal)"
 	}
@@ -72,9 +69,42 @@ func (r Run) timing() string {
 	case s.Phase == v1alpha1.WorkflowSucceeded:
 		line += "; actual " + roughly(r.Elapsed())
 	case s.FinishedAt == nil && s.ExpectedFinishAt != nil:
-		line += fmt.Sprintf("; expected %s, at %s", roughly(parse(s.ExpectedMakespan)), s.ExpectedFinishAt.Local().Format("2006-01-02 15:04:05 MST"))
+		// The controller renews the forecast of a stuck run only now and then.
+		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)
+		line += fmt.Sprintf("; expected %s, at %s", roughly(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
 	}
 	return line
+}
+
+func cause(reason, message string) string {
+	return strings.Trim(clean(reason)+": "+clean(message), ": ")
+}
+
+// hint says what to type next, or is empty.
+func (r Run) hint() string {
+	retry := r.Command("retry", r.Name)
+	for _, task := range r.Status.Tasks {
+		switch {
+		case task.Phase != v1alpha1.TaskFailed:
+		case hasLog(task):
+			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, clean(task.Name)), retry)
+		default:
+			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
+		}
+	}
+	switch r.Status.Phase {
+	case v1alpha1.WorkflowCancelled:
+		return retry + " goes on with the run."
+	case v1alpha1.WorkflowSuspended:
+		return r.Command("resume", r.Name) + " goes on with the run."
+	}
+	return ""
+}
+
+// hasLog reports whether a failed task's last pod ran a container and is kept.
+func hasLog(task v1alpha1.TaskStatus) bool {
+	deleted := slices.Contains([]string{"Timeout", "TooManyDisruptions"}, task.Reason)
+	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")
 }
 
 // troubles says what is wrong or stuck, worst first.
@@ -82,12 +112,16 @@ func (r Run) troubles() []string {
 	const most = 5
 	var failed, stuck, general []string
 	for _, task := range r.Status.Tasks {
-		why := strings.Trim(clean(task.Reason)+": "+clean(task.Message), ": ")
-		switch {
+		switch why := cause(task.Reason, task.Message); {
 		case task.Phase == v1alpha1.TaskFailed:
 			failed = append(failed, fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, why))
-		case task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != ""):
+			continue
+		case task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting"):
 			stuck = append(stuck, fmt.Sprintf("Task %s is %s on pool %s: %s", clean(task.Name), clean(task.Phase), clean(task.Pool), why))
+		}
+		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
+			stuck = append(stuck, fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
+				clean(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, cause(last.Reason, last.Message)))
 		}
 	}
 	if r.Unseen() {
@@ -112,7 +146,7 @@ func (r Run) troubles() []string {
 func (r Run) bars(d *dag.DAG) []bar {
 	bars := make([]bar, len(r.Status.Tasks))
 	for i, task := range r.Status.Tasks {
-		start := parse(task.PlannedStart)
+		start := task.PlannedStart.Parse()
 		b := bar{Task: i, Name: clean(task.Name), Pool: dag.PoolOf(task.Pool), Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start}}
 		if d != nil {
 			if j, ok := d.Index(task.Name); ok {
@@ -143,10 +177,11 @@ func (t Terminal) Run(r Run, all bool) {
 	for _, trouble := range r.troubles() {
 		t.paragraph(red, trouble)
 	}
-	if i := slices.IndexFunc(r.Status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Phase == v1alpha1.TaskFailed }); i >= 0 {
-		t.paragraph("", fmt.Sprintf("See `duopool logs %s %s`; then mend the task, or `duopool retry %[1]s`.", r.Name, clean(r.Status.Tasks[i].Name)))
+	if hint := r.hint(); hint != "" {
+		// A command that is wrapped cannot be pasted.
+		t.line(hint)
 	}
-	d, _ := dag.Build(&r.Spec) // The status says so if the spec is invalid.
+	d, _ := dag.Build(&r.Spec, nil) // The status says so if the spec is invalid.
 	if bars := r.bars(d); len(bars) > 0 {
 		t.runTasks(r, byStart(bars), all)
 	}
@@ -166,7 +201,11 @@ func (t Terminal) runTasks(r Run, bars []bar, all bool) {
 		if b.Actual != nil {
 			actual = roughly(max(b.Actual.Start, 0)) + "-" + roughly(b.Actual.Finish)
 		}
-		rows = append(rows, []string{b.Name, cmp.Or(clean(task.Pool), "-"), b.Phase, roughly(b.Planned.Start) + "-" + roughly(b.Planned.Finish), actual})
+		phase := b.Phase
+		if task.Attempt > 1 {
+			phase += fmt.Sprintf(" (attempt %d)", task.Attempt)
+		}
+		rows = append(rows, []string{b.Name, cmp.Or(clean(task.Pool), "-"), phase, roughly(b.Planned.Start) + "-" + roughly(b.Planned.Finish), actual})
 	}
 	t.gantt(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
 	t.line("")
@@ -192,6 +231,9 @@ func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 			continue
 		}
 		line := fmt.Sprintf("%s%-9s  %s on %s", clock, clean(task.Phase), clean(task.Name), cmp.Or(clean(task.Pool), "no pool"))
+		if task.Attempt > 1 {
+			line += fmt.Sprintf(", attempt %d", task.Attempt)
+		}
 		if task.Message != "" {
 			line += ": " + clean(task.Reason) + ": " + clean(task.Message)
 		}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"text/tabwriter"
 	"unicode/utf8"
 
 	"github.com/duopool/duopool/placement"
@@ -64,19 +65,13 @@ func (t Terminal) paragraph(code, text string) {
 
 // align pads the cells so that the columns line up.
 func align(rows [][]string) []string {
-	widths := make([]int, len(rows[0]))
+	var table strings.Builder
+	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
-		for i, cell := range row {
-			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
-		}
+		fmt.Fprintln(w, strings.Join(row, "\t")+"\t")
 	}
-	lines := make([]string, len(rows))
-	for r, row := range rows {
-		for i, cell := range row {
-			lines[r] += fmt.Sprintf("%-*s  ", widths[i], cell)
-		}
-	}
-	return lines
+	_ = w.Flush() // A Builder takes every write.
+	return strings.Split(strings.TrimSuffix(table.String(), "\n"), "\n")
 }
 
 // table writes rows under a heading. If they are too wide, the last column is left out.

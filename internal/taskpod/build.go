@@ -3,12 +3,14 @@ package taskpod
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -31,6 +33,10 @@ type Request struct {
 	Pool    v1alpha1.Pool
 	// ParentNodes is a hint for the extender.
 	ParentNodes []string
+	// AvoidNodes are nodes on which earlier attempts were disrupted.
+	AvoidNodes []string
+	// Labels go on the pod unless its template has them.
+	Labels map[string]string
 }
 
 // Build returns the requested pod of wf.
@@ -56,6 +62,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
 	})
 	confine(&pod.Spec, main, b.Pools[req.Pool])
+	avoidNodes(&pod.Spec, req.AvoidNodes)
 	return pod
 }
 
@@ -68,6 +75,11 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 		Finalizers:      []string{v1alpha1.FinalizerOutcome},
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(wf, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
 	}
+	for key, value := range req.Labels {
+		if !metav1.HasLabel(meta, key) {
+			metav1.SetMetaDataLabel(&meta, key, value)
+		}
+	}
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, req.Attempt.Task)
@@ -76,6 +88,9 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationMainContainer, main)
 	if len(req.ParentNodes) > 0 {
 		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationParentNodes, strings.Join(req.ParentNodes, ","))
+	}
+	if len(req.AvoidNodes) > 0 {
+		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAvoidNodes, strings.Join(req.AvoidNodes, ","))
 	}
 	return meta
 }
@@ -115,4 +130,9 @@ func addVariables(spec *corev1.PodSpec, ours []corev1.EnvVar) {
 			containers[i].Env = slices.Concat(ours, slices.DeleteFunc(containers[i].Env, isOurs))
 		}
 	}
+}
+
+// ReleasePatch is a strategic merge patch that takes Duopool's finalizer off the pod with this UID.
+func ReleasePatch(uid types.UID) []byte {
+	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"$deleteFromPrimitiveList/finalizers":[%q]}}`, uid, v1alpha1.FinalizerOutcome)
 }

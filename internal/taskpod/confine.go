@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/internal/pools"
 )
@@ -26,13 +27,7 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	if len(requirements) == 0 {
 		return
 	}
-	if spec.Affinity == nil {
-		spec.Affinity = &corev1.Affinity{}
-	}
-	if spec.Affinity.NodeAffinity == nil {
-		spec.Affinity.NodeAffinity = &corev1.NodeAffinity{}
-	}
-	required := &spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution
+	required := &nodeAffinity(spec).RequiredDuringSchedulingIgnoredDuringExecution
 	if *required == nil || len((*required).NodeSelectorTerms) == 0 {
 		*required = &corev1.NodeSelector{NodeSelectorTerms: []corev1.NodeSelectorTerm{{}}}
 	}
@@ -42,12 +37,38 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	}
 }
 
-// withDefaults adds to list each default that the container does not name itself.
+// avoidNodes makes the scheduler prefer any other node to these.
+func avoidNodes(spec *corev1.PodSpec, nodes []string) {
+	if len(nodes) == 0 {
+		return
+	}
+	term := corev1.PreferredSchedulingTerm{Weight: 100}
+	// A requirement on a field takes only one value.
+	for _, node := range nodes {
+		term.Preference.MatchFields = append(term.Preference.MatchFields,
+			corev1.NodeSelectorRequirement{Key: metav1.ObjectNameField, Operator: corev1.NodeSelectorOpNotIn, Values: []string{node}})
+	}
+	affinity := nodeAffinity(spec)
+	affinity.PreferredDuringSchedulingIgnoredDuringExecution = append(affinity.PreferredDuringSchedulingIgnoredDuringExecution, term)
+}
+
+func nodeAffinity(spec *corev1.PodSpec) *corev1.NodeAffinity {
+	if spec.Affinity == nil {
+		spec.Affinity = &corev1.Affinity{}
+	}
+	if spec.Affinity.NodeAffinity == nil {
+		spec.Affinity.NodeAffinity = &corev1.NodeAffinity{}
+	}
+	return spec.Affinity.NodeAffinity
+}
+
+// withDefaults adds to list each default that the container does not name itself. A container that
+// asks for an accelerator of its own gets no second kind.
 func withDefaults(list, defaults corev1.ResourceList, own *corev1.ResourceRequirements) corev1.ResourceList {
 	for name, quantity := range defaults {
 		_, limited := own.Limits[name]
 		_, requested := own.Requests[name]
-		if limited || requested {
+		if limited || requested || (pools.IsAccelerator(name) && pools.AcceleratorIn(*own) != "") {
 			continue
 		}
 		if list == nil {

@@ -2,6 +2,7 @@ package taskpod
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 	"time"
 
@@ -19,16 +20,25 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 	target := condition(pod, corev1.DisruptionTarget, corev1.ConditionTrue)
 	_, earliestStop := stopWindow(pod)
 	switch {
-	case own.Reason == "ContainerStatusUnknown" && pod.Status.Reason == "" && target == nil:
-		return own.Reason, "the node lost the container"
-	// A kubelet says why it ended a pod only afterwards.
-	case pod.Status.Phase == corev1.PodFailed && pod.Status.Reason != "" && pod.Status.Reason != "DeadlineExceeded":
+	case own.lostByRuntime() && pod.Status.Reason == "" && target == nil:
+		return "ContainerStatusUnknown", "the node lost the container, as it does when it reboots"
+	case pod.Status.Reason == "DeadlineExceeded":
+		return "", ""
+	// A kubelet says why it ended a pod only afterwards, so the time of its word shows nothing. If the
+	// containers exit with 0, the phase is Succeeded and only the condition is left.
+	case terminal(pod) && pod.Status.Reason != "", target != nil && target.Reason == corev1.PodReasonTerminationByKubelet:
 		if endedBefore(earliestStop) {
 			return "", ""
 		}
+		if pod.Status.Reason == "" {
+			return target.Reason, target.Message
+		}
 		return pod.Status.Reason, pod.Status.Message
-	case target != nil && (over || pod.DeletionTimestamp != nil) && !endedBefore(target.LastTransitionTime.Time):
+	case target != nil && (over || terminal(pod) || pod.DeletionTimestamp != nil) && !endedBefore(target.LastTransitionTime.Time):
 		return cmp.Or(target.Reason, "Disrupted"), target.Message
+	// No container failed, so it was not the task that failed the pod.
+	case pod.DeletionTimestamp == nil && pod.Status.Phase == corev1.PodFailed && !over:
+		return "PodFailed", cmp.Or(pod.Status.Message, "the pod was marked Failed before its main container ended")
 	case pod.DeletionTimestamp == nil:
 		return "", ""
 	}
@@ -44,6 +54,24 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 		return "", ""
 	}
 	return "PodDeleted", "the pod was deleted before it had finished"
+}
+
+// ownStorageLimit matches the three messages with which a kubelet evicts a pod for passing a limit
+// that the pod itself set (pkg/kubelet/eviction/helpers.go).
+var ownStorageLimit = regexp.MustCompile(`^(Usage of EmptyDir volume .* exceeds the limit|Pod ephemeral local storage usage exceeds|Container .* exceeded its local ephemeral storage limit)`)
+
+const reasonEvicted = "Evicted"
+
+// cutShort returns the outcome of an attempt that was stopped from outside. That is a disruption,
+// unless the task brought it on by passing its own limit.
+func (o Outcome) cutShort(reason, message string) Outcome {
+	o.Doubt, o.Reason, o.Message = NoDoubt, reason, message
+	if reason == reasonEvicted && ownStorageLimit.MatchString(message) {
+		o.State, o.Reason, o.Message = Failed, "StorageLimitExceeded", "evicted: "+message
+	} else {
+		o.State, o.ExitCode, o.FinishedAt = Disrupted, 0, time.Time{}
+	}
+	return o
 }
 
 // stopWindow returns when the pod's last container ended and, supposing that it was told to stop,

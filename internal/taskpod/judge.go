@@ -35,37 +35,71 @@ type Outcome struct {
 	Reason, Message       string
 	// UnschedulableSince is zero unless the scheduler has found no node for the pod.
 	UnschedulableSince time.Time
-	// CauseMayFollow marks a failure by a signal in a pod that has not ended. A kubelet that evicts
-	// a pod says so only along with the pod's last phase.
-	CauseMayFollow bool
+	// MayHaveBeenGated is true if UnschedulableSince may include time behind a scheduling gate. The
+	// condition PodScheduled is False in both states, so it keeps one transition time for both.
+	MayHaveBeenGated bool
+	Doubt            Doubt
 }
 
+// Doubt says whether the end of a main container may yet turn out to be the kubelet's doing. A
+// kubelet that evicts a pod, or whose node shuts down, says so only along with the pod's last phase
+// (mergePodStatus in pkg/kubelet/status/status_manager.go).
+type Doubt int
+
+// The degrees of doubt.
+const (
+	NoDoubt Doubt = iota
+	// CauseMayFollow is an end that is the task's own unless the kubelet soon says otherwise.
+	CauseMayFollow
+	// SandboxStopped is an end that is the kubelet's doing unless the pod's last phase says otherwise.
+	// A container that ends by itself is reported while its sandbox still runs, and one that the
+	// kubelet stops only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
+	SandboxStopped
+)
+
 func judge(pod *corev1.Pod) Outcome {
-	main := stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer])
-	o := ownOutcome(pod, main)
-	if reason, message := disruption(pod, o); reason != "" {
-		return Outcome{State: Disrupted, StartedAt: o.StartedAt, UnschedulableSince: o.UnschedulableSince, Reason: reason, Message: message}
+	own := ownOutcome(pod, stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
+	if reason, message := disruption(pod, own); reason != "" {
+		return own.cutShort(reason, message)
 	}
-	return o
+	if own.State == Succeeded || own.State == Failed {
+		own.Doubt = doubt(pod, own)
+	}
+	return own
+}
+
+func doubt(pod *corev1.Pod, own Outcome) Doubt {
+	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
+	switch {
+	case terminal(pod):
+		return NoDoubt
+	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionFalse) != nil:
+		return SandboxStopped
+	case own.signalled():
+		return CauseMayFollow
+	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionTrue) != nil,
+		slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), running):
+		return NoDoubt
+	}
+	return CauseMayFollow
 }
 
 func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
 	if name, end := failedInit(pod); end != nil {
 		o := ended("init container "+name, end)
-		o.StartedAt, o.Reason = time.Time{}, "InitContainerFailed"
+		o.StartedAt = time.Time{}
+		if !o.lostByRuntime() {
+			o.Reason = "InitContainerFailed"
+		}
 		return o
 	}
 	switch {
 	case pod.Status.Reason == "DeadlineExceeded":
 		return Outcome{State: Failed, Reason: pod.Status.Reason, Message: pod.Status.Message}
 	case main.Terminated != nil:
-		o := ended("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
-		o.CauseMayFollow = o.signalled() && !terminal(pod)
-		return o
+		return ended("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
 	case pod.Status.Phase == corev1.PodSucceeded:
 		return Outcome{State: Succeeded}
-	case pod.Status.Phase == corev1.PodFailed:
-		return Outcome{State: Failed, Reason: "PodFailed", Message: cmp.Or(pod.Status.Message, "the pod failed before its main container ended")}
 	case main.Running != nil:
 		return Outcome{State: Running, StartedAt: main.Running.StartedAt.Time}
 	}
@@ -103,6 +137,12 @@ func (o Outcome) signalled() bool {
 	return (o.ExitCode == bySIGKILL || o.ExitCode == bySIGTERM) && o.Reason != "OOMKilled"
 }
 
+// lostByRuntime recognises a container whose end nobody saw, as after a hard reboot. The kubelet
+// reports ContainerStatusUnknown, and containerd 255 and Unknown (unknownExitCode in its CRI server).
+func (o Outcome) lostByRuntime() bool {
+	return o.Reason == "ContainerStatusUnknown" || (o.Reason == "Unknown" && o.ExitCode == 255)
+}
+
 func failedInit(pod *corev1.Pod) (string, *corev1.ContainerStateTerminated) {
 	for _, c := range pod.Spec.InitContainers {
 		restarts := c.RestartPolicy != nil && (*c.RestartPolicy == corev1.ContainerRestartPolicyAlways || !terminal(pod))
@@ -118,6 +158,8 @@ func waiting(pod *corev1.Pod) Outcome {
 		o := Outcome{Reason: c.Reason, Message: c.Message}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
+			// Lifting a gate begins a generation, and so does a deletion. Old API servers count none.
+			o.MayHaveBeenGated = pod.Generation != 1 && (pod.Generation != 2 || pod.DeletionTimestamp == nil)
 		}
 		return o
 	}

@@ -43,6 +43,13 @@ func (a Attempt) PodName(workflow string, owner types.UID) string {
 	return shorten(notInHostname.ReplaceAllString(workflow, "-"), room-len(task)) + "-" + task + a.suffix(owner)
 }
 
+// couldName reports whether a pod's name is the attempt's under any UID. workflow may be cut as in a
+// label, which leaves more of it than a pod's name has.
+func (a Attempt) couldName(workflow, pod string) bool {
+	name := a.PodName(workflow, "")
+	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
+}
+
 // LabelValue returns a Workflow's name as it stands in the label duopool.io/workflow.
 func LabelValue(workflow string) string {
 	if len(workflow) <= validation.LabelValueMaxLength {

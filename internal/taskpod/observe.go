@@ -23,12 +23,11 @@ type Pod struct {
 	Workflow string
 	// Owner is empty if no Workflow owns the pod.
 	Owner types.UID
-	// Attempt is zero unless the pod was built here, for Owner.
-	Attempt Attempt
-	Pool    v1alpha1.Pool
-	Node    string
-	// Held is true while the pod has our finalizer.
-	Held bool
+	// Attempt is zero unless the pod was built here: for Owner, or for a Workflow that it has lost.
+	Attempt         Attempt
+	Pool            v1alpha1.Pool
+	Scheduler, Node string
+	HasFinalizer    bool
 
 	CreatedAt time.Time
 	// GoneBy is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
@@ -51,7 +50,8 @@ func Observe(pod *corev1.Pod) *Pod {
 		Workflow:        WorkflowOf(pod),
 		Pool:            v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool]),
 		Node:            pod.Spec.NodeName,
-		Held:            slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),
+		Scheduler:       pod.Spec.SchedulerName,
+		HasFinalizer:    slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),
 		CreatedAt:       pod.CreationTimestamp.Time,
 		Busy:            busy(pod),
 		Outcome:         judge(pod),
@@ -59,11 +59,26 @@ func Observe(pod *corev1.Pod) *Pod {
 	if pod.DeletionTimestamp != nil {
 		p.GoneBy = pod.DeletionTimestamp.Time
 	}
+	attempt := attemptOf(pod)
+	// The name is checked too, because a copy of a pod has its labels and its owner.
 	if owner := ownerOf(pod); owner != nil {
-		p.Owner, p.Attempt = owner.UID, attemptOf(pod, owner.UID)
+		if p.Owner = owner.UID; strings.HasSuffix(pod.Name, attempt.suffix(owner.UID)) {
+			p.Attempt = attempt
+		}
+	} else if len(pod.OwnerReferences) == 0 && attempt.Number > 0 && attempt.couldName(p.Workflow, pod.Name) {
+		p.Attempt = attempt
 	}
 	return p
 }
+
+// BuiltFor reports whether the pod is that of an attempt of the Workflow with this UID.
+func (p *Pod) BuiltFor(owner types.UID) bool {
+	return owner != "" && p.Owner == owner && p.Attempt != Attempt{}
+}
+
+// Orphaned reports whether the pod is that of an attempt but has lost its owner, as it does when it
+// is restored from a backup.
+func (p *Pod) Orphaned() bool { return p.Owner == "" && p.Attempt != Attempt{} }
 
 // WorkflowOf returns the name of the Workflow that owns a pod or, if none does, its workflow label.
 func WorkflowOf(pod *corev1.Pod) string {
@@ -81,15 +96,10 @@ func ownerOf(pod *corev1.Pod) *metav1.OwnerReference {
 	return owner
 }
 
-// attemptOf checks the pod's name too, because a copy of a pod has its labels and its owner.
-func attemptOf(pod *corev1.Pod, owner types.UID) Attempt {
+func attemptOf(pod *corev1.Pod) Attempt {
 	generation, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationGeneration], 10, 64)
 	number, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationAttempt], 10, 32)
-	attempt := Attempt{Task: pod.Labels[v1alpha1.LabelTask], Generation: generation, Number: int32(number)}
-	if !strings.HasSuffix(pod.Name, attempt.suffix(owner)) {
-		return Attempt{}
-	}
-	return attempt
+	return Attempt{Task: pod.Labels[v1alpha1.LabelTask], Generation: generation, Number: int32(number)}
 }
 
 func busy(pod *corev1.Pod) bool {

@@ -1,8 +1,6 @@
 package taskpod
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -42,7 +40,7 @@ spec:
           args: [kept]
           env: [{name: DUOPOOL_POOL, value: forged}, {name: X, value: old}, {name: Z, value: $(X)}]
   tasks: [{name: Embed.1, duration: {b: 1s}, command: [run], env: [{name: X, value: new}, {name: W, value: more}]}]`)
-	d, errs := dag.Build(&wf.Spec)
+	d, errs := dag.Build(&wf.Spec, nil)
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
@@ -82,7 +80,7 @@ spec:
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
 	}
-	if seen := Observe(got); seen.Attempt != attempt || seen.Owner != "6f1c" || !seen.Held {
+	if seen := Observe(got); seen.Attempt != attempt || seen.Owner != "6f1c" || !seen.HasFinalizer {
 		t.Errorf("read back as %+v", seen)
 	}
 }
@@ -106,57 +104,16 @@ func TestNamesAreValid(t *testing.T) {
 	})
 }
 
-func TestJudge(t *testing.T) {
-	at := func(second int) string { return fmt.Sprintf(`"2026-01-01T00:00:%02dZ"`, second) }
-	ended := func(code int, reason string) string {
-		return fmt.Sprintf(`containerStatuses: [{name: main, state: {terminated: {exitCode: %d, reason: %s, finishedAt: %s}}}]`, code, reason, at(10))
-	}
-	deleted := func(asked, grace int) string {
-		return fmt.Sprintf("generation: 2, deletionTimestamp: %s, deletionGracePeriodSeconds: %d", at(asked+grace), grace)
-	}
-	target := func(second int) string {
-		return `, conditions: [{type: DisruptionTarget, status: "True", reason: EvictionByEvictionAPI, lastTransitionTime: ` + at(second) + `}]`
-	}
-	// A sidecar that was killed at the given second, when its 30 s of grace had run out.
-	outlived := func(second int) string {
-		return strings.TrimSuffix(ended(0, "Completed"), "]") + `, {name: side, state: {terminated: {exitCode: 137, finishedAt: ` + at(second) + `}}}]`
-	}
-	const running = `phase: Running, containerStatuses: [{name: main, state: {running: {}}}]`
-	for name, c := range map[string]struct {
-		meta, status string
-		state        State
-		reason       string
-		busy         bool
-	}{
-		"init failed, phase behind":      {"", `initContainerStatuses: [{name: init, state: {terminated: {exitCode: 1}}}]`, Failed, "InitContainerFailed", false},
-		"deleted, slow sidecar":          {deleted(41, 0), "observedGeneration: 2, phase: Failed, " + outlived(40), Disrupted, "PodDeleted", false},
-		"deleted after success, sidecar": {deleted(56, 0), "observedGeneration: 2, phase: Failed, " + outlived(55), Succeeded, "", false},
-		"node pressure, slow sidecar":    {"", "phase: Failed, reason: Evicted, " + outlived(40) + target(41), Disrupted, "Evicted", false},
-		"node pressure after success":    {"", "phase: Failed, reason: Evicted, " + outlived(55) + target(56), Succeeded, "", false},
-		"new":                            {"", "", Pending, "", true},
-		"main ended, phase behind":       {"", "phase: Running, " + ended(0, "Completed"), Succeeded, "", false},
-		"a sidecar failed the pod":       {"", "phase: Failed, " + ended(0, "Completed"), Succeeded, "", false},
-		"OOM":                            {"", "phase: Failed, " + ended(137, "OOMKilled"), Failed, "OOMKilled", false},
-		"own deadline":                   {"", "phase: Failed, reason: DeadlineExceeded, " + ended(0, "Completed"), Failed, "DeadlineExceeded", false},
-		"refused by its kubelet":         {"", "phase: Failed, reason: OutOfcpu", Disrupted, "OutOfcpu", false},
-		"node rebooted":                  {"", "phase: Failed, " + ended(137, "ContainerStatusUnknown"), Disrupted, "ContainerStatusUnknown", false},
-		"marked but not yet evicted":     {"", running + target(5), Running, "", true},
-		"evicted, exit 0":                {deleted(12, 0), "phase: Succeeded, " + ended(0, "Completed") + target(10), Disrupted, "EvictionByEvictionAPI", false},
-		"drained after its success":      {deleted(20, 0), "phase: Succeeded, " + ended(0, "Completed") + target(20), Succeeded, "", false},
-		"deleted while running":          {deleted(5, 30), running, Disrupted, "PodDeleted", true},
-		"deleted, exit 0 at once":        {deleted(10, 30), "phase: Running, " + ended(0, "Completed"), Disrupted, "PodDeleted", false},
-		"deleted, killed and torn down":  {deleted(11, 0), "phase: Failed, " + ended(137, "Error"), Disrupted, "PodDeleted", false},
-		"deleted, exit 0 and torn down":  {deleted(11, 0), "observedGeneration: 2, phase: Succeeded, " + ended(0, "Completed"), Disrupted, "PodDeleted", false},
-		"deleted just after success":     {deleted(10, 0), "observedGeneration: 1, phase: Succeeded, " + ended(0, "Completed"), Succeeded, "", false},
-		"deleted after its failure":      {deleted(20, 0), "observedGeneration: 1, phase: Failed, " + ended(1, "Error"), Failed, "Error", false},
+func TestOwnAcceleratorReplacesTheDefault(t *testing.T) {
+	for resource, wantsGPU := range map[string]bool{
+		"nvidia.com/mig-1g.5gb: 1": false, "amd.com/gpu: 1": false, "nvidia.com/gpu.shared: 1": false, "google.com/tpu: 4": false,
+		"gpu.intel.com/i915: 1": false, "aws.amazon.com/neuroncore: 1": false,
+		"amd.com/gpu: 0": true, "rdma/hca: 1": true, "nvidia.com/gpumem: 3000": true, "hugepages-2Mi: 2Mi": true,
 	} {
-		pod := parse[corev1.Pod](t, fmt.Sprintf(`{metadata: {annotations: {duopool.io/main-container: main}, %s}, spec: {terminationGracePeriodSeconds: 30, initContainers: [{name: init}], containers: [{name: main}]}, status: {%s}}`, c.meta, c.status))
-		got := Observe(pod)
-		if got.State != c.state || got.Reason != c.reason || got.Busy != c.busy {
-			t.Errorf("%s: got %+v", name, got)
-		}
-		if trimmed := Observe(Trim(pod)); *trimmed != *got {
-			t.Errorf("%s: trimmed, it reads %+v", name, trimmed)
+		main := parse[corev1.Container](t, `{name: m, resources: {limits: {`+resource+`}}}`)
+		confine(&corev1.PodSpec{}, main, pools.Default()[v1alpha1.PoolB])
+		if _, has := main.Resources.Limits[pools.GPU]; has != wantsGPU {
+			t.Errorf("%s: got %v", resource, main.Resources.Limits)
 		}
 	}
 }

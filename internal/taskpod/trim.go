@@ -5,6 +5,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // Trim returns the parts of a pod that Observe reads, for a cache to hold.
@@ -26,6 +27,7 @@ func Trim(pod *corev1.Pod) *corev1.Pod {
 		},
 		Spec: corev1.PodSpec{
 			TerminationGracePeriodSeconds: pod.Spec.TerminationGracePeriodSeconds,
+			SchedulerName:                 pod.Spec.SchedulerName,
 			NodeName:                      pod.Spec.NodeName,
 			InitContainers:                trimContainers(pod.Spec.InitContainers),
 			Containers:                    trimContainers(pod.Spec.Containers),
@@ -40,7 +42,7 @@ func Trim(pod *corev1.Pod) *corev1.Pod {
 		},
 	}
 	for _, c := range pod.Status.Conditions {
-		if c.Type == corev1.PodScheduled || c.Type == corev1.DisruptionTarget {
+		if c.Type == corev1.PodScheduled || c.Type == corev1.DisruptionTarget || c.Type == corev1.PodReadyToStartContainers {
 			trimmed.Status.Conditions = append(trimmed.Status.Conditions, c)
 		}
 	}
@@ -71,4 +73,16 @@ func trimStatuses(all []corev1.ContainerStatus) []corev1.ContainerStatus {
 		kept[i] = corev1.ContainerStatus{Name: all[i].Name, State: all[i].State}
 	}
 	return kept
+}
+
+// TrimEvent returns the parts of an Event about a pod that WarningOf reads, for a cache to hold.
+func TrimEvent(event *corev1.Event) *corev1.Event {
+	const longestMessage = 300
+	return &corev1.Event{
+		ObjectMeta:     metav1.ObjectMeta{Name: event.Name, Namespace: event.Namespace, ResourceVersion: event.ResourceVersion},
+		InvolvedObject: corev1.ObjectReference{Name: event.InvolvedObject.Name, UID: event.InvolvedObject.UID},
+		Reason:         event.Reason,
+		Message:        text.Line(event.Message, longestMessage),
+		LastTimestamp:  metav1.NewTime(WarningOf(event).At),
+	}
 }

@@ -85,6 +85,15 @@ func TestSchedulerImageDropsTheVendorsSuffix(t *testing.T) {
 	}
 }
 
+// Argo CD before 3.3.3 passes only the major and minor version.
+func TestSchedulerImageWithNoPatchVersion(t *testing.T) {
+	for _, version := range []string{"1.34", "v1.34"} {
+		if !strings.Contains(render(t, "--kube-version="+version), `kube-scheduler:v1.34.0"`) {
+			t.Errorf("wrong image for %s", version)
+		}
+	}
+}
+
 func TestSchemaRefusesMistakes(t *testing.T) {
 	for setting, want := range map[string]string{
 		"schedular.enabled=false": "schedular", "controller.replicas=two": "replicas", "pools.c.selector.matchLabels.x=z": "pools",

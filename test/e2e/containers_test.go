@@ -132,3 +132,34 @@ tasks:
 	n.Patch("image", `{"spec":{"pendingTimeout":"1s"}}`)
 	n.Contains(harness.Message(n.AwaitPhase("image", v1alpha1.WorkflowFailed)), "pendingTimeout", "ImagePull")
 }
+
+func testEvictionsAndVolumes(n *harness.Namespace) {
+	const fill = "dd if=/dev/zero of=/s/big bs=1M count=5; sleep 600 & wait"
+	n.Apply("w", `
+failurePolicy: Continue
+templates:
+- name: t
+  pod:
+    spec:
+      volumes: [{name: s, emptyDir: {sizeLimit: 1Mi}}]
+      containers: [{name: main, image: "busybox:1.37", command: [sh, -c], volumeMounts: [{name: s, mountPath: /s}]}]
+tasks:
+- {name: killed, duration: {a: 1s}, args: ["`+fill+`"]}
+- {name: polite, duration: {a: 1s}, args: ["trap 'exit 0' TERM; `+fill+`"]}
+- {name: after, dependsOn: [polite], duration: {a: 1s}, args: ["true"]}`)
+	n.Apply("secret", `
+templates: [{name: t, pod: {spec: {volumes: [{name: key, secret: {secretName: late}}], containers: [{name: main, image: "busybox:1.37",
+  command: [sh, -c, "for i in 1 2 3; do echo $i; sleep 1; done"], volumeMounts: [{name: key, mountPath: /key}]}]}}}]
+tasks: [{name: read, duration: {a: 1s}}]`)
+	n.Contains(n.AwaitTask("secret", "read", "FailedMount").Message, `secret "late" not found`)
+	n.Do("create", "secret", "generic", "late")
+	if log := duopool(n, "logs", "secret", "read", "--follow"); log != "1\n2\n3\n" {
+		n.Errorf("the log is %q", log)
+	}
+
+	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
+	for _, task := range []string{"killed", "polite"} {
+		n.Contains(harness.Task(wf, task).Reason+harness.Task(wf, task).Message, "StorageLimitExceeded", `EmptyDir volume "s"`)
+	}
+	n.Witness.ExpectPods(map[string]int{"killed": 1, "polite": 1, "read": 1})
+}

@@ -83,7 +83,9 @@ func testRights(n *harness.Namespace) {
 		{"no-pods", "annotate dwf w duopool.io/retry=1", policy},
 		{"no-pods", "label dwf w team=x", "labeled"},
 		{"editor", `patch dwf w --subresource=status --type=merge -p {"status":{"phase":"Failed"}}`, "cannot patch resource"},
-		{"editor", `patch dwf w --type=merge -p {"spec":{"runID":"2"}}`, "patched"},
+		{"editor", `patch dwf w --type=merge -p {"spec":{"runID":"2","propagateLabels":["team"]}}`, "patched"},
+		{"no-pods", "label dwf w team=y --overwrite", policy},
+		{"no-pods", "label dwf w other=y", "labeled"},
 	} {
 		out, _ := n.Try(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
 		n.Contains(out, c.says)
@@ -105,7 +107,10 @@ func testUninstall(n *harness.Namespace) {
 }
 
 func testLimitedAndWithoutScheduler(n *harness.Namespace) {
-	helm(n, "install", "duopool", "charts/duopool", image, "--set=scheduler.enabled=false,controller.replicas=1,namespaces={"+n.Namespace+"}", "--wait")
+	n.Do("create", "namespace", "doomed")
+	helm(n, "install", "duopool", "charts/duopool", image, "--set=scheduler.enabled=false,controller.replicas=1,namespaces={"+n.Namespace+",doomed}", "--wait")
+	n.Do("delete", "namespace", "doomed")
+	n.Do("delete", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller")
 	n.Apply("w", oneTask)
 	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	if pod := n.AwaitPod("a", 1, nil); pod.Spec.SchedulerName != "default-scheduler" || pod.Spec.NodeName != "gpu" {

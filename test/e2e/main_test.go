@@ -41,6 +41,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"GapBetweenTasks", testGapBetweenTasks},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
+		{"EvictionsAndVolumes", testEvictionsAndVolumes},
 		{"DeletionWhileTheControllerIsDown", testDeletionWhileDown},
 		{"KillingTheLeader", testKillingTheLeader},
 		{"UpgradeInMidRun", testUpgradeInMidRun},
@@ -100,6 +101,16 @@ func helm(n *harness.Namespace, args ...string) string {
 	out, err := cmd.CombinedOutput()
 	if err != nil {
 		n.Fatalf("helm %v: %s", args, out)
+	}
+	return string(out)
+}
+
+// duopool runs the CLI, which must succeed.
+func duopool(n *harness.Namespace, args ...string) string {
+	n.Helper()
+	out, err := n.Command(n.Context(), os.Getenv("DUOPOOL_E2E_CLI"), append(args, "-n", n.Namespace)...).CombinedOutput()
+	if err != nil {
+		n.Fatalf("duopool %v: %s", args, out)
 	}
 	return string(out)
 }

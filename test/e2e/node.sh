@@ -56,6 +56,7 @@ oomScoreAdj: 0
 makeIPTablesUtilChains: false
 resolvConf: ""
 healthzPort: 0
+volumeStatsAggPeriod: 2s
 imageGCHighThresholdPercent: 100
 evictionHard: {nodefs.available: 0%, imagefs.available: 0%}
 END

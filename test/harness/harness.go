@@ -5,6 +5,7 @@ package harness
 import (
 	"context"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -23,6 +24,12 @@ import (
 
 // patience is reached only by a test that fails.
 const patience = 4 * time.Minute
+
+// Race reports whether the test was built with the race detector.
+func Race() bool {
+	info, _ := debug.ReadBuildInfo()
+	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
 
 // Namespace is one test's part of a cluster.
 type Namespace struct {

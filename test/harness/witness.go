@@ -3,7 +3,6 @@ package harness
 import (
 	"context"
 	"maps"
-	"slices"
 	"sync"
 	"time"
 
@@ -26,8 +25,22 @@ type Witness struct {
 	pods  []*Sighting
 	byUID map[types.UID]*Sighting
 	steps int
-	// live and peak count the pods on each pool whose main container may run.
-	live, peak map[string]int
+	// live and peak count the pods whose main container may run.
+	live, peak map[share]int
+}
+
+// share is one Workflow's pods on a pool or, with no owner, everybody's.
+type share struct {
+	owner types.UID
+	pool  v1alpha1.Pool
+}
+
+func sharesOf(pod *corev1.Pod) []share {
+	pool := v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool])
+	if owner := metav1.GetControllerOf(pod); owner != nil {
+		return []share{{pool: pool}, {owner.UID, pool}}
+	}
+	return []share{{pool: pool}}
 }
 
 // Sighting is the history of one pod.
@@ -39,13 +52,15 @@ type Sighting struct {
 	// Created and Succeeded are steps of the watch. Succeeded is 0 unless the main container
 	// exited with 0 by itself, and not because the pod was deleted.
 	Created, Succeeded int
-	// racedDeletion is a success that showed only after the pod's deletion, and so may count or not.
-	racedDeletion    bool
+	// RacedDeletion marks an exit code of 0 that showed only after the pod's deletion. Even if the
+	// container had ended by itself, the pod's status may not prove it, so its task may run again.
+	RacedDeletion    bool
+	shares           []share
 	exitedZero, over bool
 }
 
 func watchPods(n *Namespace) *Witness {
-	w := &Witness{n: n, byUID: map[types.UID]*Sighting{}, live: map[string]int{}, peak: map[string]int{}}
+	w := &Witness{n: n, byUID: map[types.UID]*Sighting{}, live: map[share]int{}, peak: map[share]int{}}
 	api := n.Clientset.CoreV1().Pods(n.Namespace)
 	list, err := api.List(n.Context(), metav1.ListOptions{})
 	n.Must(err)
@@ -67,12 +82,14 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.steps++
-	s, pool := w.byUID[pod.UID], pod.Labels[v1alpha1.LabelPool]
+	s := w.byUID[pod.UID]
 	if s == nil {
-		s = &Sighting{SeenAt: time.Now(), Created: w.steps}
+		s = &Sighting{SeenAt: time.Now(), Created: w.steps, shares: sharesOf(pod)}
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
-		w.live[pool]++
-		w.peak[pool] = max(w.peak[pool], w.live[pool])
+		for _, share := range s.shares {
+			w.live[share]++
+			w.peak[share] = max(w.peak[share], w.live[share])
+		}
 	}
 	s.Pod = pod
 	over := gone || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
@@ -81,7 +98,7 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 			over = true
 			if end.ExitCode == 0 && !s.exitedZero {
 				s.exitedZero, s.EndedAt = true, standin.EndedAt(end)
-				if s.racedDeletion = pod.DeletionTimestamp != nil; !s.racedDeletion || endedUntold(pod, end) {
+				if s.RacedDeletion = pod.DeletionTimestamp != nil; !s.RacedDeletion || endedUntold(pod, end) {
 					s.Succeeded = w.steps
 				}
 			}
@@ -89,7 +106,9 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 	}
 	if over && !s.over {
 		s.over = true
-		w.live[pool]--
+		for _, share := range s.shares {
+			w.live[share]--
+		}
 	}
 }
 
@@ -154,82 +173,5 @@ func (w *Witness) Peak(pool v1alpha1.Pool) int {
 	w.Pods()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.peak[string(pool)]
-}
-
-// Audit checks the pods of Workflows that have not been edited: each on a node of its pool, none
-// before its parents' success and their delays, none after its task's success, and one for each attempt.
-func (w *Witness) Audit(workflows ...*v1alpha1.Workflow) {
-	w.n.Helper()
-	nodes := &corev1.NodeList{}
-	w.n.Must(w.n.Client.List(w.n.Context(), nodes))
-	poolOf := map[string]string{}
-	for _, node := range nodes.Items {
-		poolOf[node.Name] = node.Labels[v1alpha1.LabelPool]
-	}
-	all := w.Pods()
-	for _, wf := range workflows {
-		byTask := map[string][]Sighting{}
-		for _, s := range all {
-			if metav1.IsControlledBy(s.Pod, wf) {
-				byTask[s.Pod.Labels[v1alpha1.LabelTask]] = append(byTask[s.Pod.Labels[v1alpha1.LabelTask]], s)
-			}
-		}
-		for _, task := range wf.Spec.Tasks {
-			w.auditTask(wf, task, byTask, poolOf)
-		}
-	}
-}
-
-func (w *Witness) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask map[string][]Sighting, poolOf map[string]string) {
-	w.n.Helper()
-	pods, attempts := byTask[task.Name], map[string]bool{}
-	if Task(wf, task.Name).Phase == v1alpha1.TaskSucceeded && !slices.ContainsFunc(pods, func(s Sighting) bool { return s.exitedZero }) {
-		w.n.Errorf("%s: %s is called Succeeded, but no pod of it exited with 0", wf.Name, task.Name)
-	}
-	for i, s := range pods {
-		pool, attempt := s.Pod.Labels[v1alpha1.LabelPool], s.Pod.Annotations[v1alpha1.AnnotationAttempt]
-		if node := s.Pod.Spec.NodeName; node != "" && poolOf[node] != pool {
-			w.n.Errorf("%s is labelled %s but ran on %s", s.Pod.Name, pool, node)
-		}
-		if (pool == "A" && task.Duration.A == "") || (pool == "B" && task.Duration.B == "") {
-			w.n.Errorf("%s is on pool %s, where its task cannot run", s.Pod.Name, pool)
-		}
-		if attempts[attempt] {
-			w.n.Errorf("%s is a second pod for attempt %s", s.Pod.Name, attempt)
-		}
-		attempts[attempt] = true
-		if i > 0 && pods[i-1].Succeeded != 0 && !pods[i-1].racedDeletion {
-			w.n.Errorf("%s ran again after %s had succeeded", s.Pod.Name, pods[i-1].Pod.Name)
-		}
-		for _, parent := range task.DependsOn {
-			w.auditEdge(s, byTask[parent], delay(wf, parent, task))
-		}
-	}
-}
-
-func (w *Witness) auditEdge(child Sighting, parents []Sighting, delay v1alpha1.Delay) {
-	w.n.Helper()
-	if len(parents) == 0 {
-		w.n.Errorf("%s was created although a parent never was", child.Pod.Name)
-		return
-	}
-	parent := parents[len(parents)-1]
-	if parent.Succeeded == 0 || parent.Succeeded > child.Created {
-		w.n.Errorf("%s was created before %s had succeeded", child.Pod.Name, parent.Pod.Name)
-	}
-	crossing := parent.Pod.Labels[v1alpha1.LabelPool] + child.Pod.Labels[v1alpha1.LabelPool]
-	due, _ := time.ParseDuration(string(map[string]v1alpha1.Duration{"AB": delay.AToB, "BA": delay.BToA}[crossing])) // None is 0.
-	if waited := child.SeenAt.Sub(parent.EndedAt); waited < due {
-		w.n.Errorf("%s was created %s after %s, want at least %s", child.Pod.Name, waited, parent.Pod.Name, due)
-	}
-}
-
-func delay(wf *v1alpha1.Workflow, parent string, child v1alpha1.Task) v1alpha1.Delay {
-	for _, input := range child.InputDelays {
-		if input.From == parent {
-			return input.Delay
-		}
-	}
-	return wf.Spec.Tasks[slices.IndexFunc(wf.Spec.Tasks, func(t v1alpha1.Task) bool { return t.Name == parent })].OutputDelay
+	return w.peak[share{pool: pool}]
 }

@@ -27,7 +27,7 @@ var (
 
 func randomWorkflow(random *rand.Rand) string {
 	var spec strings.Builder
-	fmt.Fprintf(&spec, "failurePolicy: Continue\npools: {b: {slots: %d}}\ntasks:\n", 1+random.IntN(4))
+	fmt.Fprintf(&spec, "failurePolicy: Continue\npools: {a: {slots: %d}, b: {slots: %d}}\ntasks:\n", 2+random.IntN(4), 1+random.IntN(2))
 	for i := range 4 + random.IntN(10) {
 		var parents []string
 		for _, p := range random.Perm(i)[:min(i, random.IntN(3))] {
@@ -81,7 +81,13 @@ func TestChaos(t *testing.T) {
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
 	})
-	t.Logf("seed %d: %d Workflows and %d pods under the faults %v", *chaosSeed, c.made, len(c.Witness.Pods()), counts)
+	pods, raced := c.Witness.Pods(), 0
+	for _, s := range pods {
+		if s.RacedDeletion && s.Succeeded != 0 {
+			raced++
+		}
+	}
+	t.Logf("seed %d: %d Workflows and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(pods), raced, counts)
 }
 
 // keepBusy replaces the Workflows that have finished, at most twice a second.

@@ -1,12 +1,20 @@
 package integration
 
 import (
+	"errors"
+	"fmt"
+	"io"
 	"os"
 	"regexp"
 	"strings"
 	"testing"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/localcluster"
 	"github.com/duopool/duopool/test/harness"
 )
 
@@ -96,15 +104,79 @@ tasks:
 		t.Error("profile wrote the file unasked")
 	}
 	e.Contains(e.Do("get", "dwf"), "No resources")
+}
 
-	file = e.file("w.yaml", harness.Manifest("w", `tasks: [{name: a, duration: {a: 9h, b: 8h}, command: [sleep, "2"]}]`))
-	e.duopool(0, "run", file)
+func TestCalibrateTakesTheTimesOfTheContainer(t *testing.T) {
+	e := running(t)
+	file := e.file("w.yaml", harness.Manifest("w", manual+`tasks: [{name: a, duration: {a: 9h, b: 8h}}]`))
+	e.duopool(0, "run", file, "--detach")
+	start := time.Now().Add(-time.Hour)
+	e.report(e.bound("a", 1), mainIs(corev1.PodSucceeded, corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{
+		StartedAt: metav1.NewTime(start), FinishedAt: metav1.NewTime(start.Add(7*time.Minute + 13*time.Second)),
+	}}))
+	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.duopool(0, "calibrate", file, "--from", "w", "--in-place")
-	task := harness.Task(e.Workflow("w"), "a")
-	took := task.FinishedAt.Sub(task.StartedAt.Time).Round(100_000_000)
 	calibrated, err := os.ReadFile(file)
 	e.Must(err)
-	e.Contains(string(calibrated), "duration: {a: 9h, b: "+max(took, 100_000_000).String()+"}")
+	e.Contains(string(calibrated), "duration: {a: 9h, b: 7m13s}")
+}
+
+func TestHintsWorkWhenTyped(t *testing.T) {
+	e := running(t)
+	hints := func(name, spec string) (commands []string) {
+		stdout, _ := e.duopool(1, "run", e.file("w.yaml", harness.Manifest(name, spec)))
+		for _, hint := range regexp.MustCompile("`duopool ([^`]*)`").FindAllStringSubmatch(stdout, -1) {
+			args := strings.Fields(hint[1])
+			if out, err := e.Command(t.Context(), "duopool", args...).CombinedOutput(); err != nil {
+				t.Errorf("%s: %s", hint[0], out)
+			}
+			commands = append(commands, args[0])
+		}
+		return commands
+	}
+	ran := hints("ran", `tasks: [{name: a, duration: {a: 1s}, command: ["false"]}]`)
+	refused := hints("refused", oneTask+"templates: [{name: t, pod: {spec: {priorityClassName: none, containers: [{name: m, image: x}]}}}]")
+	if got := fmt.Sprint(ran, refused); got != "[logs retry] [retry]" {
+		t.Errorf("the hints were %s", got)
+	}
+}
+
+func TestRunAfterKubectlApplyAndAfterCancel(t *testing.T) {
+	e := running(t)
+	manifest := func(spec string) string { return e.file("w.yaml", harness.Manifest("w", spec)) }
+	const sleeps = `tasks: [{name: a, duration: {a: 1s}, command: [sleep, "9999"]}]`
+	e.Do("apply", "-f", manifest("suspend: true\n"+oneTask))
+	e.duopool(0, "run", manifest(sleeps), "--detach")
+	e.AwaitTask("w", "a", "Running")
+	e.duopool(0, "cancel", "w")
+	e.AwaitPhase("w", v1alpha1.WorkflowCancelled)
+	e.duopool(0, "run", manifest(oneTask))
+
+	e.Do("apply", "--server-side", "--force-conflicts", "--field-manager=flux", "-f", manifest("cancel: true\n"+sleeps))
+	e.Contains(e.says(1, "run", manifest(oneTask)), `"flux"`, "--force-conflicts")
+	e.Contains(e.says(1, "run", manifest(sleeps)), "Cancelled", "duopool retry w -n")
+}
+
+func TestFollowedLogSurvivesACutConnection(t *testing.T) {
+	e := running(t)
+	gate := e.Gate("cut")
+	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: [sh, -c, "seq 3; printf 4; `+gate.Wait()+`; echo 4; seq 5 6; printf end"]}]`)
+	kubeconfig, err := e.KubeconfigFor(localcluster.Admin, e.interpose().address)
+	e.Must(err)
+	cmd := e.Command(t.Context(), "duopool", "logs", "w", "a", "-f", "-n", e.Namespace.Namespace, "--kubeconfig", kubeconfig)
+	stdout, err := cmd.StdoutPipe()
+	e.Must(err)
+	e.Must(cmd.Start())
+	before := make([]byte, len("1\n2\n3\n"))
+	_, err = io.ReadFull(stdout, before)
+	e.Must(err)
+	e.proxy.server.CloseClientConnections()
+	gate.Open()
+	after, err := io.ReadAll(stdout)
+	e.Must(errors.Join(err, cmd.Wait()))
+	if got := string(before) + string(after); got != "1\n2\n3\n44\n5\n6\nend" {
+		t.Errorf("got %q", got)
+	}
 }
 
 func TestImportedWorkflowRuns(t *testing.T) {

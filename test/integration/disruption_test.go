@@ -2,9 +2,11 @@ package integration
 
 import (
 	"testing"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	policyv1 "k8s.io/api/policy/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/test/harness"
@@ -88,13 +90,63 @@ func TestNodeThatVanishes(t *testing.T) {
 	e.Contains(e.AwaitEvent("AttemptDisrupted"), "DeletionByPodGC")
 }
 
-func TestDisruptionsHaveABudget(t *testing.T) {
+// The statuses are those that containerd's CRI server and the kubelet's shutdown manager write.
+func TestTaskThatItsNodeCutShortRunsAgainElsewhere(t *testing.T) {
 	e := running(t)
-	e.Apply("w", manual+`tasks: [{name: a, retries: 50, duration: {a: 1s}}]`)
-	for attempt := 1; attempt <= 11; attempt++ {
-		e.report(e.bound("a", attempt), func(s *corev1.PodStatus) {
-			s.Phase, s.Reason, s.Message = corev1.PodFailed, "Evicted", "The node was low on memory."
-		})
+	e.Apply("w", manual+`tasks: [{name: a, duration: {a: 1s}}, {name: child, dependsOn: [a], duration: {a: 1s}}]`)
+	rebooted := e.bound("a", 1)
+	e.report(rebooted, exited(corev1.PodFailed, 255, "Unknown"))
+
+	shutDown := e.bound("a", 2)
+	if shutDown.Spec.NodeName == rebooted.Spec.NodeName {
+		t.Errorf("the second attempt is on %s too", rebooted.Spec.NodeName)
 	}
-	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowFailed)), "lost 11 pods", "low on memory")
+	e.Await("w", "attempt 2", func(wf *v1alpha1.Workflow) bool { return harness.Task(wf, "a").Attempt == 2 })
+	e.Contains(e.says(0, "status", "w"), "Task a is on attempt 2; attempt 1 ended with ContainerStatusUnknown")
+	e.report(shutDown, func(s *corev1.PodStatus) {
+		exited(corev1.PodRunning, 0, "Completed")(s)
+		s.Conditions = append(s.Conditions, corev1.PodCondition{Type: corev1.PodReadyToStartContainers, Status: corev1.ConditionFalse})
+	})
+	e.AwaitTask("w", "a", "Running")
+	e.report(shutDown, func(s *corev1.PodStatus) {
+		s.Phase = corev1.PodSucceeded
+		s.Conditions = append(s.Conditions, corev1.PodCondition{
+			Type: corev1.DisruptionTarget, Status: corev1.ConditionTrue, Reason: corev1.PodReasonTerminationByKubelet,
+			Message: "Pod was terminated in response to imminent node shutdown.", LastTransitionTime: metav1.NewTime(time.Now().Add(2 * time.Second)),
+		})
+	})
+
+	evicted := e.bound("a", 3)
+	e.report(evicted, started())
+	e.warn(evicted, "Evicted", "The node was low on resource: memory. ")
+	e.AwaitTask("w", "a", "Evicted")
+	e.report(evicted, succeeded())
+
+	e.report(e.bound("a", 4), succeeded())
+	e.report(e.bound("child", 1), succeeded())
+	if task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Disruptions != 3 || task.Failures != 0 {
+		t.Errorf("got %+v", task)
+	}
+}
+
+// warn records an Event about a pod, as its kubelet would.
+func (e *env) warn(pod *corev1.Pod, reason, message string) {
+	e.Helper()
+	e.Must(e.Client.Create(e.Context(), &corev1.Event{
+		ObjectMeta:     metav1.ObjectMeta{Namespace: pod.Namespace, GenerateName: pod.Name},
+		InvolvedObject: corev1.ObjectReference{APIVersion: "v1", Kind: "Pod", Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID},
+		Type:           corev1.EventTypeWarning, Reason: reason, Message: message, LastTimestamp: metav1.Now(),
+	}))
+}
+
+func TestUnscheduledPodDeletedWhileTheControllerIsDown(t *testing.T) {
+	e := running(t)
+	e.Apply("w", oneTask+"templates: [{name: t, pod: {spec: {schedulerName: absent, containers: [{name: m, image: instant}]}}}]")
+	e.Contains(e.AwaitTask("w", "a", "NotScheduled").Message, "the scheduler absent")
+	e.kill()
+	e.Must(e.Client.Delete(t.Context(), e.AwaitPod("a", 1, nil)))
+	// The controller manager's PodGC comes round every 20 seconds.
+	e.AwaitPod("a", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodFailed })
+	e.start()
+	e.AwaitPod("a", 2, nil)
 }

@@ -7,8 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"runtime/debug"
-	"slices"
 	"strings"
 	"testing"
 
@@ -43,10 +41,8 @@ func TestMain(m *testing.M) {
 		fmt.Println("skipping the integration tests in short mode")
 		return
 	}
-	info, _ := debug.ReadBuildInfo()
-	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 	var err error
-	if cluster, err = localcluster.Start(context.Background(), localcluster.Options{Progress: os.Stderr, Race: race}); err == nil {
+	if cluster, err = localcluster.Start(context.Background(), localcluster.Options{Progress: os.Stderr, Race: harness.Race()}); err == nil {
 		defer cluster.Stop()
 		kubelet, err = cluster.StartNodes(context.Background(), modeOf, standin.DefaultNodes()...)
 	}

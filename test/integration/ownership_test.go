@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"errors"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -97,4 +99,60 @@ func TestDeletionLeavesNothingBehind(t *testing.T) {
 	e.Eventually("the namespace to go", func() bool {
 		return apierrors.IsNotFound(e.Client.Get(t.Context(), client.ObjectKey{Name: e.Namespace.Namespace}, &corev1.Namespace{}))
 	})
+}
+
+// Velero keeps names, labels, annotations and finalizers, drops UIDs and owners, restores no pod that
+// has ended, and writes the status after it has created the object.
+func TestRestoreFromABackupRunsEachTaskOnceAtATime(t *testing.T) {
+	e := running(t)
+	e.Apply("w", `
+tasks:
+- {name: done, duration: {a: 1s}}
+- {name: a, dependsOn: [done], duration: {a: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}`)
+	e.AwaitTask("w", "a", "Running")
+	pod, wf := e.AwaitPod("a", 1, harness.Running), e.Workflow("w")
+	e.Do("delete", "dwf", "w")
+	e.Eventually("the pods to go", func() bool { return len(e.Pods()) == 0 })
+	e.kill()
+
+	backedUp := func(meta metav1.ObjectMeta) metav1.ObjectMeta {
+		return metav1.ObjectMeta{Namespace: meta.Namespace, Name: meta.Name, Labels: meta.Labels, Annotations: meta.Annotations, Finalizers: meta.Finalizers}
+	}
+	pod.Spec.NodeName = ""
+	orphan := &corev1.Pod{ObjectMeta: backedUp(pod.ObjectMeta), Spec: pod.Spec}
+	e.Must(e.Client.Create(t.Context(), orphan))
+	restored := &v1alpha1.Workflow{ObjectMeta: backedUp(wf.ObjectMeta), Spec: wf.Spec}
+	e.Must(e.Client.Create(t.Context(), restored))
+	restored.Status = wf.Status
+	e.Must(e.Client.Status().Update(t.Context(), restored))
+	e.AwaitPod("a", 1, harness.Running)
+
+	e.start()
+	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	e.AwaitGone(orphan)
+	e.Witness.ExpectPods(map[string]int{"done": 1, "a": 3})
+	if peak := e.Witness.Peak(v1alpha1.PoolA); peak != 1 {
+		t.Errorf("%d pods ran at once", peak)
+	}
+}
+
+// Deleting a namespace deletes the chart's RoleBinding in it.
+func TestControllerStartsWithoutOneOfItsNamespaces(t *testing.T) {
+	e := idle(t)
+	other := harness.New(t, cluster)
+	e.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
+		if strings.Contains(r.URL.Path, "/namespaces/"+other.Namespace+"/") {
+			refuse(w, apierrors.NewForbidden(corev1.Resource("pods"), "", errors.New("no RoleBinding")))
+		} else {
+			pass.ServeHTTP(w, r)
+		}
+	})
+	e.flags = []string{"--namespaces=" + other.Namespace}
+	e.start()
+	e.Apply("w", oneTask)
+	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+
+	other.Apply("w", oneTask)
+	e.proxy.inject(nil)
+	other.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 }

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -107,4 +108,48 @@ tasks: [{name: free, duration: {a: 1m, b: 1s}}, {name: tied, dependsOn: [free], 
 	e.Contains(wf.Status.Fallback.Reason+" "+wf.Status.Fallback.Message, "QuotaExceeded", "exceeded quota: gpus")
 	e.AwaitPod("free", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
 	e.Witness.Audit(wf)
+}
+
+func TestSchedulingGateDoesNotCountTowardsFallback(t *testing.T) {
+	e := idle(t)
+	_, gpu := e.dedicate(1)
+	e.Do("cordon", gpu)
+	e.awaitCordonSeen(gpu)
+	e.start()
+	const spec = `
+templates: [{name: t, pod: {spec: {containers: [{name: m, image: instant}]}}, onB: {spec: {schedulingGates: [{name: example.com/queue}]}}}]
+pools: {b: {fallbackAfter: 1h}}
+tasks: [{name: a, duration: {%s}}]`
+	e.Apply("w", fmt.Sprintf(spec, "a: 1m, b: 1s"))
+	if gated := e.AwaitTask("w", "a", "SchedulingGated"); gated.BlockedSince != nil {
+		t.Errorf("got %+v", gated)
+	}
+	pod := e.AwaitPod("a", 1, nil)
+	e.Eventually("the pod to have waited", func() bool { return time.Since(pod.CreationTimestamp.Time) > 3*time.Second })
+	lifted := time.Now()
+	e.Do("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
+	if since := e.AwaitTask("w", "a", "Unschedulable").BlockedSince; since.Time.Before(lifted) {
+		t.Errorf("blocked since %s, before the gate was lifted at %s", since, lifted)
+	}
+
+	// An edit that takes the pool away moves the task.
+	e.Apply("w", fmt.Sprintf(spec, "a: 1m"))
+	if task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Pool != v1alpha1.PoolA || task.Disruptions != 0 {
+		t.Errorf("got %+v", task)
+	}
+}
+
+func TestTemplateThatSelectsOnePoolIsPlannedThere(t *testing.T) {
+	e := running(t)
+	e.Apply("w", `
+propagateLabels: [team, tier]
+templates: [{name: t, pod: {metadata: {labels: {tier: own}}, spec: {nodeSelector: {duopool.io/pool: B}, containers: [{name: m, image: instant}]}}}]
+suspend: true
+tasks: [{name: a, duration: {a: 1s, b: 1s}}]`)
+	e.Patch("w", `{"metadata":{"labels":{"team":"vision","tier":"gold","private":"x"}},"spec":{"suspend":false}}`)
+	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	e.Contains(e.AwaitEvent("SpecWarning"), "spec.templates[0].pod.spec.nodeSelector", "pool B only")
+	if labels := e.AwaitPod("a", 1, nil).Labels; labels["team"] != "vision" || labels["tier"] != "own" || labels["private"] != "" {
+		t.Errorf("the pod's labels are %v", labels)
+	}
 }

@@ -26,6 +26,28 @@ func TestQuotaIsWaitedOut(t *testing.T) {
 	}
 }
 
+func TestOwnFinishedPodsGiveWayToAQuotaOnTheirCount(t *testing.T) {
+	e := running(t)
+	e.Do("create", "quota", "q", "--hard=count/pods=2")
+	e.Apply("w", `
+tasks:
+- {name: a, duration: {a: 1s}}
+- {name: b, dependsOn: [a], duration: {a: 1s}}
+- {name: c, dependsOn: [b], duration: {a: 1s}}
+- {name: d, dependsOn: [c], duration: {a: 1s}}`)
+	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	e.Contains(e.AwaitEvent("FreedQuota"), "count/pods")
+	e.Do("delete", "quota", "q")
+	e.Witness.Audit(wf)
+}
+
+func TestVolumeThatCannotBeMountedIsNamed(t *testing.T) {
+	e := running(t)
+	e.Apply("w", manual+oneTask)
+	e.warn(e.bound("a", 1), "FailedMount", `MountVolume.SetUp failed for volume "key" : secret "not-made-yet" not found`)
+	e.Contains(e.AwaitTask("w", "a", "FailedMount").Message, "not-made-yet")
+}
+
 func TestStatusSaysWhatATaskWaitsFor(t *testing.T) {
 	e := idle(t)
 	_, gpu := e.dedicate(1)

@@ -152,6 +152,14 @@ spec:
                 - message: give pricePerHour for both pools or for neither
                   rule: (has(self.a) && has(self.a.pricePerHour)) == (has(self.b)
                     && has(self.b.pricePerHour))
+              propagateLabels:
+                description: |-
+                  propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.
+                  A template's label of the same key wins. Changing them reruns nothing.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
               runID:
                 description: runID is any text. Change it to run everything again.
                 maxLength: 253
@@ -434,8 +442,8 @@ spec:
                 x-kubernetes-list-type: map
               expectedFinishAt:
                 description: |-
-                  expectedFinishAt is when the run should end, as of the last change to any task. Once it has
-                  ended, it is when it did.
+                  expectedFinishAt is when the run should end. It moves on while tasks are stuck or overdue. Once
+                  the run has ended, it is when it did.
                 format: date-time
                 type: string
               expectedMakespan:
@@ -672,6 +680,12 @@ spec:
                   a finished Workflow begins a new run.
                 format: date-time
                 type: string
+              taskGeneration:
+                description: |-
+                  taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
+                  It is part of their pods' names, so a pod is never taken for that of a later version of its task.
+                format: int64
+                type: integer
               tasks:
                 description: tasks has one entry for each task.
                 items:
@@ -682,6 +696,12 @@ spec:
                         from 1.
                       format: int32
                       type: integer
+                    blockedSince:
+                      description: |-
+                        blockedSince is since when the task's pod has been refused or unschedulable on its pool.
+                        fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
+                      format: date-time
+                      type: string
                     disruptions:
                       description: disruptions counts pods lost through no fault of
                         the task. The eleventh fails it.
@@ -706,10 +726,36 @@ spec:
                       format: date-time
                       type: string
                     generation:
-                      description: generation is the Workflow's generation when the
-                        task last got a new fingerprint.
+                      description: generation is the status's taskGeneration when
+                        the task last got a new fingerprint.
                       format: int64
                       type: integer
+                    lastFailure:
+                      description: lastFailure describes the latest attempt that failed
+                        or was disrupted, until one succeeds.
+                      properties:
+                        attempt:
+                          description: attempt is the attempt's number.
+                          format: int32
+                          type: integer
+                        avoidNodes:
+                          description: avoidNodes are the latest nodes on which the
+                            task was disrupted. Its next pods prefer others.
+                          items:
+                            type: string
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        message:
+                          description: message is the cause in full. It counts among
+                            the 50 that a status keeps.
+                          type: string
+                        reason:
+                          description: reason is the cause in one word.
+                          type: string
+                      required:
+                      - attempt
+                      - reason
+                      type: object
                     message:
                       description: message says the same in full. Only the first 50
                         tasks that have one keep it, failed ones first.

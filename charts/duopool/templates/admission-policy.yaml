@@ -16,9 +16,14 @@ spec:
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
+    - name: podLabels
+      expression: object.spec.?propagateLabels.orValue([])
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&
+        variables.podLabels.all(key, key == '*' ?
+          object.metadata.?labels.orValue({}) == oldObject.metadata.?labels.orValue({}) :
+          object.metadata.?labels[?key].orValue('') == oldObject.metadata.?labels[?key].orValue('')) &&
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
   validations:
     - expression: >-

@@ -54,8 +54,9 @@ spec:
       {{- include "duopool.spread" $self | nindent 6 }}
       containers:
         - name: scheduler
-          {{- /* Managed clusters add a suffix, as in v1.31.2-eks-7f9249a, that no image has. */}}
-          {{- include "duopool.image" (list $values.image (print "v" (regexFind "[0-9]+\\.[0-9]+\\.[0-9]+" .Capabilities.KubeVersion.Version))) | nindent 10 }}
+          {{- /* Managed clusters add a suffix, as in v1.31.2-eks-7f9249a, that no image has, and Argo CD may leave out the patch. */}}
+          {{- $version := semver (regexFind "[0-9]+(\\.[0-9]+){1,2}" .Capabilities.KubeVersion.Version) }}
+          {{- include "duopool.image" (list $values.image (printf "v%d.%d.%d" $version.Major $version.Minor $version.Patch)) | nindent 10 }}
           command: [/usr/local/bin/kube-scheduler]
           args:
             - --config=/etc/scheduler/scheduler.yaml

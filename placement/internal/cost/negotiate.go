@@ -3,7 +3,7 @@ package cost
 import (
 	"context"
 
-	"github.com/duopool/duopool/placement/internal/learn"
+	"github.com/duopool/duopool/placement/internal/clauselearning"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -15,10 +15,10 @@ func (p *problem) negotiate(ctx context.Context, rounds int) {
 	}
 	w := newNetwork(ctx, p)
 	pools := make([]model.Pool, p.g.Len())
-	var mender *learn.Solver
+	var mender *clauselearning.Solver
 	mend := func() bool {
 		if mender == nil {
-			mender = learn.New(w.g, p.deadline)
+			mender = clauselearning.New(w.g, p.deadline)
 		}
 		return mender.Mend(pools, int64(min(30*p.g.Size(), 3_000_000)))
 	}

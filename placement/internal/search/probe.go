@@ -1,13 +1,13 @@
 package search
 
-import "github.com/duopool/duopool/placement/internal/learn"
+import "github.com/duopool/duopool/placement/internal/clauselearning"
 
 // A probe asks whether one deadline can be met. Either answer moves a bound,
 // and the cost of the answer grows steeply as the deadline nears the optimum.
 
 // probe runs s until it answers or has spent the budget.
-func (w *worker) probe(s *learn.Solver, budget int64) (answer learn.Answer) {
-	for until := w.work + budget; answer == learn.Unknown && w.work < until && w.active(); {
+func (w *worker) probe(s *clauselearning.Solver, budget int64) (answer clauselearning.Answer) {
+	for until := w.work + budget; answer == clauselearning.Unknown && w.work < until && w.active(); {
 		if s.Deadline() >= w.best.Makespan {
 			s.Tighten(w.best.Makespan - 1)
 		}
@@ -29,7 +29,7 @@ func (w *worker) bisect() {
 		case i%2 == 1:
 			deadline = w.best.Makespan - 1
 		}
-		if answer := w.probe(w.newSolver(w.g, deadline), budget); answer != learn.Feasible && answer != learn.Infeasible {
+		if answer := w.probe(w.newSolver(w.g, deadline), budget); answer != clauselearning.Feasible && answer != clauselearning.Infeasible {
 			return
 		}
 	}
@@ -43,12 +43,12 @@ func (w *worker) raiseBound() {
 	step, last := (w.best.Makespan-w.best.LowerBound)/16, int64(turn)
 	for w.active() {
 		s := w.newSolver(w.g, min(w.best.LowerBound+step, w.best.Makespan-1))
-		for answer := learn.Unknown; answer != learn.Infeasible && w.active(); {
+		for answer := clauselearning.Unknown; answer != clauselearning.Infeasible && w.active(); {
 			s.Assume(tail)
 			switch answer = w.probe(s, max(4*last, s.Work)); answer {
-			case learn.TooDeep:
+			case clauselearning.TooDeep:
 				return
-			case learn.Unknown, learn.Feasible:
+			case clauselearning.Unknown, clauselearning.Feasible:
 				step /= 2
 				s.Tighten(min(w.best.LowerBound+step, s.Deadline()))
 			}

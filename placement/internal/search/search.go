@@ -8,7 +8,9 @@ package search
 
 import (
 	"context"
+	"fmt"
 	"iter"
+	"runtime/debug"
 	"sync"
 
 	"github.com/duopool/duopool/placement/internal/model"
@@ -46,7 +48,7 @@ func relax(g *model.Graph, best *model.Incumbent) {
 // share only between turns of equal work, so thread timing changes nothing.
 func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
 	var workers []*worker
-	var turns []func() (struct{}, bool)
+	var turns []func()
 	for _, strategy := range strategies {
 		w := &worker{g: g, best: model.NewIncumbent(g)}
 		next, stop := iter.Pull(func(yield func(struct{}) bool) {
@@ -54,17 +56,35 @@ func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies
 			strategy(w)
 		})
 		defer stop()
-		workers, turns = append(workers, w), append(turns, next)
+		workers, turns = append(workers, w), append(turns, func() { next() })
 	}
 	for !best.Settled() && ctx.Err() == nil {
-		var wg sync.WaitGroup
-		for i, w := range workers {
+		for _, w := range workers {
 			w.best.Merge(best)
-			wg.Go(func() { turns[i]() })
 		}
-		wg.Wait()
+		inParallel(turns)
 		for _, w := range workers {
 			best.Merge(w.best)
 		}
+	}
+}
+
+// inParallel runs the functions at once. If one panics, the caller panics once all have returned:
+// a panic in another goroutine cannot be recovered, and would end the caller's whole program.
+func inParallel(functions []func()) {
+	panics := make(chan string, len(functions))
+	var wg sync.WaitGroup
+	for _, f := range functions {
+		wg.Go(func() {
+			defer func() {
+				if cause := recover(); cause != nil {
+					panics <- fmt.Sprintf("%v\n%s", cause, debug.Stack())
+				}
+			}()
+			f()
+		})
+	}
+	if wg.Wait(); len(panics) > 0 {
+		panic(<-panics)
 	}
 }

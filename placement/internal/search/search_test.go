@@ -2,6 +2,7 @@ package search
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/duopool/duopool/placement/internal/model"
@@ -126,4 +127,13 @@ func TestTheRaceIsRepeatableAndAgreesWithOneSolver(t *testing.T) {
 	if long == 0 {
 		t.Error("no search took several turns")
 	}
+}
+
+func TestPanicInAWorkerReachesTheCaller(t *testing.T) {
+	defer func() {
+		if cause, _ := recover().(string); !strings.Contains(cause, "broken strategy") {
+			t.Errorf("recovered %q", cause)
+		}
+	}()
+	inParallel([]func(){func() {}, func() { panic("broken strategy") }})
 }

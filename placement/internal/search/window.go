@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/duopool/duopool/placement/internal/learn"
+	"github.com/duopool/duopool/placement/internal/clauselearning"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -48,7 +48,7 @@ func (w *worker) lowerMakespan() {
 		}
 		size = max(size, firstWindow)
 		// The longer that windows have found nothing, the likelier it is that there is nothing.
-		if whole != nil && w.descend(whole, w.best, (1+stale)*(w.work-before)) == learn.TooDeep {
+		if whole != nil && w.descend(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
 			whole = nil
 		}
 		if w.best.Makespan < makespan {

@@ -1,7 +1,7 @@
 package search
 
 import (
-	"github.com/duopool/duopool/placement/internal/learn"
+	"github.com/duopool/duopool/placement/internal/clauselearning"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -29,23 +29,23 @@ func (w *worker) spend(work int64) {
 }
 
 // run runs s for at most a turn, and not past the given total of work.
-func (w *worker) run(s *learn.Solver, until int64) learn.Answer {
+func (w *worker) run(s *clauselearning.Solver, until int64) clauselearning.Answer {
 	before := s.Work
 	answer := s.Run(min(until-w.work, turn-w.work%turn))
 	w.spend(s.Work - before + 1)
 	return answer
 }
 
-// newSolver is learn.New, paid for.
-func (w *worker) newSolver(g *model.Graph, deadline int64) *learn.Solver {
+// newSolver is clauselearning.New, paid for.
+func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solver {
 	w.spend(200 + 10*int64(g.Len()))
-	return learn.New(g, deadline)
+	return clauselearning.New(g, deadline)
 }
 
 // descend has s, a solver for g, look for ever faster placements near best,
 // until it proves that there is none or has spent the budget.
-func (w *worker) descend(s *learn.Solver, best *model.Incumbent, budget int64) (answer learn.Answer) {
-	for until := w.work + budget; w.work < until && w.active() && !best.Settled() && answer != learn.TooDeep; {
+func (w *worker) descend(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
+	for until := w.work + budget; w.work < until && w.active() && !best.Settled() && answer != clauselearning.TooDeep; {
 		if s.Deadline() >= best.Makespan {
 			s.Tighten(best.Makespan - 1)
 			s.Follow(best.Pools)
@@ -56,11 +56,11 @@ func (w *worker) descend(s *learn.Solver, best *model.Incumbent, budget int64) (
 	return answer
 }
 
-func record(s *learn.Solver, answer learn.Answer, best *model.Incumbent) {
+func record(s *clauselearning.Solver, answer clauselearning.Answer, best *model.Incumbent) {
 	switch answer {
-	case learn.Feasible:
+	case clauselearning.Feasible:
 		best.Offer(s.Pools, s.Makespan)
-	case learn.Infeasible:
+	case clauselearning.Infeasible:
 		best.Raise(s.Deadline() + 1)
 	}
 }

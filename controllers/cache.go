@@ -1,0 +1,91 @@
+package controllers
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/watch"
+	toolscache "k8s.io/client-go/tools/cache"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// podWarnings leaves out the commonest Events, which say nothing that a pod's status does not.
+const podWarnings = "type=Warning,involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming"
+
+// cacheOptions keep other people's pods out of memory, and most of each of ours.
+func cacheOptions(namespaces []string) cache.Options {
+	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // A constant.
+	opts := cache.Options{
+		// Nothing here writes to what it reads, and a large Workflow is read at every pod event.
+		DefaultUnsafeDisableDeepCopy: new(true),
+		DefaultTransform:             cache.TransformStripManagedFields(),
+		ByObject: map[client.Object]cache.ByObject{
+			&corev1.Pod{}:   {Label: ours, Transform: transform(taskpod.Trim)},
+			&corev1.Event{}: {Field: fields.ParseSelectorOrDie(podWarnings), Transform: transform(taskpod.TrimEvent)},
+		},
+		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
+			// A role that was copied from an earlier release has no rights to Events.
+			if _, isEvent := object.(*corev1.Event); isEvent || len(namespaces) > 0 {
+				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
+			}
+			return toolscache.NewSharedIndexInformer(source, object, resync, indexers)
+		},
+	}
+	if len(namespaces) > 0 {
+		opts.DefaultNamespaces = map[string]cache.Config{}
+		for _, namespace := range namespaces {
+			opts.DefaultNamespaces[namespace] = cache.Config{}
+		}
+	}
+	return opts
+}
+
+func transform[T client.Object](trim func(T) T) toolscache.TransformFunc {
+	return func(object any) (any, error) {
+		if typed, ok := object.(T); ok {
+			return trim(typed), nil
+		}
+		return object, nil
+	}
+}
+
+// emptyWhileForbidden lets an informer sync although it may not list. Deleting a namespace deletes
+// the controller's RoleBinding there, and one informer that never syncs would keep the controller
+// from starting in every other namespace. The informer goes on trying, and fills once it may.
+func emptyWhileForbidden(source toolscache.ListerWatcherWithContext) toolscache.ListerWatcher {
+	// Only the first list may pretend, or a short loss of rights would empty a full cache.
+	var synced atomic.Bool
+	return &toolscache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
+			list, err := source.ListWithContext(ctx, opts)
+			if apierrors.IsForbidden(err) && !synced.Load() {
+				log.FromContext(ctx).Error(err, "Starting without these objects; the namespace may be gone, or the role out of date")
+				list, err = &metav1.List{}, nil
+			}
+			if err == nil {
+				synced.Store(true)
+			}
+			return list, err
+		},
+		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
+			stream, err := source.WatchWithContext(ctx, opts)
+			// A watch can take the place of the first list.
+			if err == nil {
+				synced.Store(true)
+			}
+			return stream, err
+		},
+	}
+}

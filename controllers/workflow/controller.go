@@ -1,0 +1,72 @@
+// Package workflow is the controller of Workflows. Package decide works out what to do; this one
+// reads the cluster, calls it, and writes. Programs outside Duopool use controllers.NewManager.
+package workflow
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/client-go/util/workqueue"
+	"k8s.io/utils/clock"
+	"k8s.io/utils/lru"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+	"sigs.k8s.io/controller-runtime/pkg/source"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=workflows,verbs=get;list;watch;delete
+// +kubebuilder:rbac:groups=duopool.io,resources=workflows/status,verbs=patch
+// +kubebuilder:rbac:groups=duopool.io,resources=workflows/finalizers,verbs=update
+// +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups="",resources=events,verbs=list;watch
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+
+// Options configure the controller.
+type Options struct {
+	Builder taskpod.Builder
+	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
+	MaxSolverTime time.Duration
+	Clock         clock.WithDelayedExecution
+}
+
+type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
+
+// Add registers the controller with a manager.
+func Add(mgr manager.Manager, opts Options) error {
+	r := &reconciler{
+		client:    mgr.GetClient(),
+		apiReader: mgr.GetAPIReader(),
+		recorder:  mgr.GetEventRecorder("duopool-controller"),
+		builder:   opts.Builder,
+		clock:     opts.Clock,
+		pods:      newPodTracker(opts.Clock),
+		cleaner:   newPodCleaner(mgr.GetClient(), mgr.GetAPIReader()),
+		solver:    newSolver(opts.MaxSolverTime, opts.Clock),
+		validPods: lru.New(4 * dag.MaxTasks),
+	}
+	err := builder.ControllerManagedBy(mgr).
+		For(&v1alpha1.Workflow{}).
+		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
+		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(mgr.GetClient()))).
+		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
+			r.solver.start(ctx, queue)
+			return nil
+		})).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: 32,
+			ReconciliationTimeout:   time.Minute,
+			// A reconcile that fails sets no timer, so its retry must not be far off.
+			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 5*time.Second),
+		}).
+		Complete(r)
+	return errors.Join(err, mgr.Add(r.cleaner), metrics.Registry.Register(phaseCollector{workflows: mgr.GetClient(), elected: mgr.Elected()}))
+}

@@ -1,0 +1,94 @@
+package workflow
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/internal/decide"
+)
+
+const (
+	largestBatch = 64
+	// mostPodsInOneSync lets a cancellation or an edit in between the pods of a wide fan-out.
+	mostPodsInOneSync = 512
+	createTimeout     = 15 * time.Second
+)
+
+// createPods makes pods in batches that double. Once one pod must wait, the others of its kind wait
+// with it unasked, so that a full quota costs one request and not one for each ready task.
+func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decide.Launch) {
+	if len(launches) == 0 {
+		return
+	}
+	// A new pod needs no reconcile of its own until there is a status to write.
+	s.requeueAt(s.status.earliestWrite())
+	if len(launches) > mostPodsInOneSync {
+		s.requeueAt(r.clock.Now())
+	}
+	size := 8
+	if len(s.refusals.byAttempt) > 0 {
+		size = 1
+	}
+	waiting := map[podKind]error{}
+	for asked := 0; len(launches) > 0 && asked < mostPodsInOneSync; size = min(2*size, largestBatch) {
+		var batch []decide.Launch
+		for ; len(launches) > 0 && len(batch) < size; launches = launches[1:] {
+			if err := waiting[kindOf(launches[0])]; err != nil {
+				s.refusals.record(launches[0], err, r.clock.Now())
+			} else {
+				batch = append(batch, launches[0])
+			}
+		}
+		asked += len(batch)
+		for i, err := range r.createBatch(ctx, s, batch) {
+			if err == nil {
+				delete(s.refusals.byAttempt, batch[i].Attempt)
+				continue
+			}
+			s.refusals.record(batch[i], err, r.clock.Now())
+			s.requeueAt(r.clock.Now())
+			if refusalReason(err) != decide.ReasonPodRefused {
+				waiting[kindOf(batch[i])] = err
+			}
+		}
+	}
+}
+
+func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decide.Launch) []error {
+	ctx, cancel := context.WithTimeout(ctx, createTimeout)
+	defer cancel()
+	errs := make([]error, len(batch))
+	var wg sync.WaitGroup
+	for i, launch := range batch {
+		wg.Go(func() { errs[i] = r.createPod(ctx, s, launch) })
+	}
+	wg.Wait()
+	return errs
+}
+
+var errNameTaken = errors.New("a pod that is not this Workflow's has the name of this attempt's")
+
+func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decide.Launch) error {
+	pod := r.builder.Build(s.workflow, launch.Request)
+	err := r.client.Create(ctx, pod)
+	if err == nil {
+		r.pods.put(pod, fromRequest)
+		startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
+		return nil
+	}
+	// Admission comes before the check of the name, so even a refusal may be of a pod that exists.
+	existing, readErr := r.readPod(ctx, s, pod.Name)
+	switch {
+	case readErr == nil && existing.BuiltFor(s.workflow.UID):
+		return nil
+	case readErr == nil:
+		return errNameTaken
+	case !apierrors.IsNotFound(readErr):
+		return errors.New(readErr.Error()) // Unwrapped, so that it is not taken for a refusal of the pod.
+	}
+	return err
+}

@@ -1,0 +1,162 @@
+package workflow
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/placement"
+)
+
+// sampleTask stands for all the tasks with one template on one pool in a dry run. The only other
+// thing that dag.Build cannot check is a variable's valueFrom, so it has each of those tasks' too.
+type sampleTask struct {
+	dag.Task
+	pool placement.Pool
+	// places says where in the Workflow each of its variables comes from.
+	places  map[string]*field.Path
+	sources map[string]bool
+}
+
+func sampleTasks(d *dag.DAG) []*sampleTask {
+	var all []*sampleTask
+	byKind := map[podKind]*sampleTask{}
+	for i := range d.Tasks {
+		task := &d.Tasks[i]
+		for _, pool := range []placement.Pool{placement.A, placement.B} {
+			if !task.RunsOn(pool) {
+				continue
+			}
+			kind := podKind{task.Template, dag.PoolName(pool)}
+			if byKind[kind] == nil {
+				byKind[kind] = &sampleTask{
+					Task: dag.Task{Spec: &v1alpha1.Task{}, Template: task.Template}, pool: pool,
+					places: map[string]*field.Path{}, sources: map[string]bool{},
+				}
+				all = append(all, byKind[kind])
+			}
+			byKind[kind].addSources(task.Spec.Env, field.NewPath("spec", "tasks").Index(i).Child("env"))
+		}
+	}
+	return all
+}
+
+func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
+	for i, env := range variables {
+		if env.ValueFrom != nil && !s.sources[string(env.ValueFrom.Raw)] {
+			env.Name = fmt.Sprintf("DUOPOOL_SOURCE_%d", len(s.sources))
+			s.sources[string(env.ValueFrom.Raw)], s.places[env.Name] = true, path.Index(i)
+			s.Spec.Env = append(s.Spec.Env, env)
+		}
+	}
+}
+
+// dryRun has the API server validate one pod of each kind that a Workflow could need, so that a
+// mistake in its last task shows before its first has run. The error is one to wait out.
+func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, d *dag.DAG) (field.ErrorList, error) {
+	var errs field.ErrorList
+	for _, s := range sampleTasks(d) {
+		// Both were decoded from JSON.
+		template, _ := json.Marshal(s.Template.Spec)
+		env, _ := json.Marshal(s.Spec.Env)
+		key := sha256.Sum256(slices.Concat(template, env, []byte(s.pool.String()+wf.Namespace)))
+		if _, valid := r.validPods.Get(key); valid {
+			continue
+		}
+		found, err := r.dryRunPod(ctx, wf, s)
+		if err != nil {
+			return nil, err
+		}
+		if len(found) == 0 {
+			r.validPods.Add(key, true)
+		}
+		errs = appendNew(errs, found)
+	}
+	return errs, nil
+}
+
+func appendNew(errs, found field.ErrorList) field.ErrorList {
+	for _, err := range found {
+		if !slices.ContainsFunc(errs, func(old *field.Error) bool { return old.Field == err.Field && old.Type == err.Type }) {
+			errs = append(errs, err)
+		}
+	}
+	return errs
+}
+
+func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask) (field.ErrorList, error) {
+	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool)})
+	err := r.client.Create(ctx, pod.DeepCopy(), client.DryRunAll)
+	// Tasks wait for a missing service account, but its error would hide those of validation.
+	if apierrors.IsForbidden(err) && strings.Contains(err.Error(), "looking up service account") {
+		pod.Spec.ServiceAccountName, pod.Spec.DeprecatedServiceAccount = "", ""
+		err = r.client.Create(ctx, pod.DeepCopy(), client.DryRunAll)
+	}
+	if err == nil {
+		return nil, nil
+	}
+	// A quota or a policy may admit the pod by the time that its task is ready.
+	if reason := refusalReason(err); reason != decide.ReasonPodRefused && reason != decide.ReasonQuotaExceeded {
+		return nil, err
+	}
+	var status *apierrors.StatusError
+	if !apierrors.IsInvalid(err) || !errors.As(err, &status) || status.ErrStatus.Details == nil {
+		return nil, nil
+	}
+	var errs field.ErrorList
+	for _, cause := range status.ErrStatus.Details.Causes {
+		if cause.Field != "" {
+			errs = append(errs, s.locate(cause, pod))
+		}
+	}
+	return errs, nil
+}
+
+var envField = regexp.MustCompile(`^spec\.containers\[(\d+)\]\.env\[(\d+)\](.*)$`)
+
+// locate turns a mistake in a built pod into one at its place in the Workflow.
+func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Error {
+	task, pool, kind := &s.Task, s.pool, field.ErrorType(cause.Type)
+	err := &field.Error{
+		Type: kind, BadValue: field.OmitValueType{},
+		Field:  task.Template.Path.Child("pod").String() + "." + cause.Field,
+		Detail: strings.TrimPrefix(strings.TrimPrefix(cause.Message, kind.String()), ": "),
+	}
+	if task.Template.Spec.OnA != nil && pool == placement.A || task.Template.Spec.OnB != nil && pool == placement.B {
+		err.Detail = strings.TrimSpace(fmt.Sprintf("%s (with on%s applied)", err.Detail, pool))
+	}
+	match := envField.FindStringSubmatch(cause.Field)
+	if match == nil {
+		return err
+	}
+	// Our variables, and the task's, have shifted the indexes.
+	container, _ := strconv.Atoi(match[1])
+	position, _ := strconv.Atoi(match[2])
+	template := &task.Template.On[pool]
+	if container >= len(pod.Spec.Containers) || position >= len(pod.Spec.Containers[container].Env) {
+		return err // An admission webhook added it.
+	}
+	name := pod.Spec.Containers[container].Env[position].Name
+	if place := s.places[name]; place != nil {
+		err.Field = place.String() + match[3]
+	} else if j := slices.IndexFunc(template.Spec.Containers[container].Env, func(e corev1.EnvVar) bool { return e.Name == name }); j >= 0 {
+		err.Field = fmt.Sprintf("%s.pod.spec.containers[%d].env[%d]%s", task.Template.Path, container, j, match[3])
+	}
+	return err
+}

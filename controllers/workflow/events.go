@@ -1,0 +1,95 @@
+package workflow
+
+import (
+	"context"
+	"fmt"
+
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+)
+
+// routineEventBacklog is how many Workflows may wait to store their status before Events that only
+// repeat it are left out.
+const routineEventBacklog = 100
+
+// happenings are what decisions have to tell the world. They are held back until the status is
+// stored, since a decision whose write fails is made again and would tell them twice.
+type happenings struct {
+	events      []decide.Event
+	ended       []decide.EndedAttempt
+	runFinished bool
+}
+
+func (h *happenings) add(before *v1alpha1.WorkflowStatus, d decide.Decision) {
+	h.events, h.ended = append(h.events, d.Events...), append(h.ended, d.Ended...)
+	h.runFinished = d.Status.FinishedAt != nil && (h.runFinished || before.FinishedAt == nil)
+}
+
+// publish sends the Events and updates the metrics that the stored status now backs.
+func (r *reconciler) publish(s *workflowState) {
+	h := s.status.unpublished
+	s.status.unpublished = happenings{}
+	r.recordEvents(s, h.events)
+	for _, attempt := range h.ended {
+		attempts.WithLabelValues(string(attempt.Pool), attempt.Outcome).Inc()
+		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
+	}
+	if h.runFinished {
+		observeMakespan(&s.status.stored)
+	}
+}
+
+// recordEvents sends one Event for each reason, so a thousand tasks that fail together do not make a thousand.
+func (r *reconciler) recordEvents(s *workflowState, events []decide.Event) {
+	alike := map[string]int{}
+	var firsts []decide.Event
+	for _, event := range events {
+		if !event.Warning && s.status.backlog.Load() > routineEventBacklog {
+			continue
+		}
+		if alike[event.Reason] == 0 {
+			firsts = append(firsts, event)
+		}
+		alike[event.Reason]++
+	}
+	for _, event := range firsts {
+		kind, more := corev1.EventTypeNormal, ""
+		if event.Warning {
+			kind = corev1.EventTypeWarning
+		}
+		if n := alike[event.Reason] - 1; n > 0 {
+			more = fmt.Sprintf(" (and %d more)", n)
+		}
+		r.recorder.Eventf(s.reference(), nil, kind, event.Reason, "Run", "%s%s", event.Message, more)
+	}
+}
+
+// logDecision writes one line for a decision that changes the run. Releasing pods does not count.
+func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d decide.Decision) {
+	if len(d.Create)+len(d.Withdraw)+len(d.Ended)+len(d.Events) == 0 && before.Phase == d.Status.Phase {
+		return
+	}
+	log.FromContext(ctx).Info("Decided", "phase", d.Status.Phase, "progress", d.Status.Progress,
+		"create", sample(d.Create, func(l decide.Launch) string {
+			return fmt.Sprintf("%s #%d on %s", l.Attempt.Task, l.Attempt.Number, l.Pool)
+		}),
+		"ended", sample(d.Ended, func(a decide.EndedAttempt) string { return a.Task + " " + a.Outcome }),
+		"events", sample(d.Events, func(e decide.Event) string { return e.Reason }),
+		"withdraw", len(d.Withdraw), "delete", len(d.Delete))
+}
+
+// sample describes the first few items, and counts the rest.
+func sample[T any](items []T, describe func(T) string) []string {
+	const most = 10
+	lines := []string{}
+	for _, item := range items[:min(len(items), most)] {
+		lines = append(lines, describe(item))
+	}
+	if len(items) > most {
+		lines = append(lines, fmt.Sprintf("and %d more", len(items)-most))
+	}
+	return lines
+}

@@ -1,0 +1,98 @@
+package workflow
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+var (
+	factory = promauto.With(metrics.Registry)
+
+	solveSeconds = factory.NewHistogram(prometheus.HistogramOpts{
+		Name:    "duopool_solve_duration_seconds",
+		Help:    "Time taken to find a plan.",
+		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
+	})
+	startLagSeconds = factory.NewHistogram(prometheus.HistogramOpts{
+		Name:    "duopool_task_start_lag_seconds",
+		Help:    "Time from a task's parents and delays being done to its pod's creation, waits for a slot or quota included.",
+		Buckets: prometheus.ExponentialBuckets(0.005, 2.5, 14),
+	})
+	attempts = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_task_attempts_total",
+		Help: "Attempts that have ended, by pool and outcome (Succeeded, Failed, Disrupted, Stopped).",
+	}, []string{"pool", "outcome"})
+	poolSeconds = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_pool_seconds_total",
+		Help: "Time that the main containers of ended attempts ran on each pool.",
+	}, []string{"pool"})
+	makespanSeconds = factory.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "duopool_makespan_seconds",
+		Help:    "Makespans of runs that succeeded, by kind (planned, actual).",
+		Buckets: prometheus.ExponentialBuckets(1, 4, 11),
+	}, []string{"kind"})
+	makespanRatio = factory.NewHistogram(prometheus.HistogramOpts{
+		Name:    "duopool_makespan_ratio",
+		Help:    "Actual over planned makespan of runs that succeeded.",
+		Buckets: []float64{0.25, 0.5, 0.8, 0.95, 1.05, 1.2, 1.5, 2, 4, 10},
+	})
+	statusBytes = factory.NewCounter(prometheus.CounterOpts{
+		Name: "duopool_status_written_bytes_total",
+		Help: "Bytes of Workflow status written.",
+	})
+
+	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
+)
+
+func observeMakespan(status *v1alpha1.WorkflowStatus) {
+	if status.Phase != v1alpha1.WorkflowSucceeded || status.Plan == nil || status.StartedAt == nil {
+		return
+	}
+	planned := status.Plan.Makespan.Parse()
+	actual := status.FinishedAt.Sub(status.StartedAt.Time)
+	makespanSeconds.WithLabelValues("planned").Observe(planned.Seconds())
+	makespanSeconds.WithLabelValues("actual").Observe(actual.Seconds())
+	if planned > 0 {
+		makespanRatio.Observe(actual.Seconds() / planned.Seconds())
+	}
+}
+
+// phaseCollector counts the cached Workflows at each scrape, so the gauge cannot drift.
+type phaseCollector struct {
+	workflows client.Reader
+	elected   <-chan struct{}
+}
+
+func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) { descs <- workflowsDesc }
+
+func (c phaseCollector) Collect(out chan<- prometheus.Metric) {
+	select {
+	case <-c.elected:
+	default:
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	list := &v1alpha1.WorkflowList{}
+	if err := c.workflows.List(ctx, list); err != nil {
+		return // The cache has not synced, and no figure is better than a wrong one.
+	}
+	counts := map[v1alpha1.WorkflowPhase]float64{
+		v1alpha1.WorkflowPending: 0, v1alpha1.WorkflowRunning: 0, v1alpha1.WorkflowSuspended: 0, v1alpha1.WorkflowSucceeded: 0,
+		v1alpha1.WorkflowFailed: 0, v1alpha1.WorkflowCancelled: 0, v1alpha1.WorkflowInvalid: 0,
+	}
+	for i := range list.Items {
+		counts[cmp.Or(list.Items[i].Status.Phase, v1alpha1.WorkflowPending)]++
+	}
+	for phase, count := range counts {
+		out <- prometheus.MustNewConstMetric(workflowsDesc, prometheus.GaugeValue, count, string(phase))
+	}
+}

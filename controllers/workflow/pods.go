@@ -1,0 +1,140 @@
+package workflow
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// informerTimeout is how long a pod that a request returned may stay unknown to the informer
+// before it is read again. It may be gone, or have lost the label that the informer selects.
+const informerTimeout = 10 * time.Second
+
+// ownedPods returns a Workflow's own pods. An attempt's pod is left out only if the API server
+// itself says that it is gone.
+func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpod.Pod, error) {
+	if err := r.rereadUnconfirmedPods(ctx, s); err != nil {
+		return nil, err
+	}
+	pods := r.pods.filter(s.key, func(pod *trackedPod) bool { return pod.BuiltFor(s.workflow.UID) })
+	missing := map[taskpod.Attempt]bool{}
+	for i := range s.status.latest.Tasks {
+		if task := &s.status.latest.Tasks[i]; decide.Active(task) {
+			missing[decide.LatestAttempt(task)] = true
+		}
+	}
+	for _, pod := range pods {
+		delete(missing, pod.Attempt)
+	}
+	for attempt := range missing {
+		pod, err := r.readPod(ctx, s, attempt.PodName(s.key.Name, s.workflow.UID))
+		if client.IgnoreNotFound(err) != nil {
+			return nil, err
+		}
+		if err == nil && pod.BuiltFor(s.workflow.UID) {
+			pods = append(pods, pod)
+			s.requeueAt(r.clock.Now().Add(informerTimeout))
+		}
+	}
+	r.warnings.applyTo(pods)
+	return pods, nil
+}
+
+func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, s *workflowState) error {
+	const mostInOneSync = 32
+	overdue, nextDue := r.pods.unconfirmed(s.key, informerTimeout)
+	s.requeueAt(nextDue)
+	for _, pod := range overdue[:min(len(overdue), mostInOneSync)] {
+		current, err := r.readPod(ctx, s, pod.Name)
+		if client.IgnoreNotFound(err) != nil {
+			return err
+		}
+		if err != nil || current.Workflow != pod.Workflow {
+			r.pods.remove(s.key, pod)
+		}
+	}
+	return nil
+}
+
+// readPod reads a pod past the cache, and tracks it.
+func (r *reconciler) readPod(ctx context.Context, s *workflowState, name string) (*taskpod.Pod, error) {
+	pod := &corev1.Pod{}
+	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, pod); err != nil {
+		return nil, err
+	}
+	r.pods.put(pod, fromRequest)
+	return taskpod.Observe(pod), nil
+}
+
+// listPods reads a Workflow's pods past the cache, and tracks them. Pages keep thousands of whole
+// pods from being in memory at once.
+func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
+	for next := ""; ; {
+		page := &corev1.PodList{}
+		err := r.apiReader.List(ctx, page, client.InNamespace(key.Namespace), client.Limit(500), client.Continue(next),
+			client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(key.Name)})
+		if err != nil {
+			return err
+		}
+		for i := range page.Items {
+			r.pods.put(&page.Items[i], fromRequest)
+		}
+		if next = page.Continue; next == "" {
+			return nil
+		}
+	}
+}
+
+// withdrawPods deletes pods unless they have changed, as they do on getting a node.
+func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
+		err := r.client.Delete(ctx, podNamed(s.key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID, ResourceVersion: &pod.ResourceVersion})
+		if client.IgnoreNotFound(err) != nil && !apierrors.IsConflict(err) {
+			return err
+		}
+		// Reading the pod back keeps the next reconcile from deleting it again.
+		if _, err := r.readPod(ctx, s, pod.Name); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+		s.requeueAt(r.clock.Now())
+	}
+	return nil
+}
+
+// releaseUnownedPods takes the finalizer off the pods that go by a Workflow's name but that no
+// Workflow will ever record: those of one that was deleted, orphans, and copies. owner is empty if
+// the cache has no such Workflow. Deleting them is the garbage collector's job.
+func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
+	unowned := r.pods.filter(key, func(pod *trackedPod) bool {
+		return pod.HasFinalizer && pod.queued&releaseNow == 0 && !pod.BuiltFor(owner)
+	})
+	if len(unowned) > 0 {
+		// The cache may not show yet the Workflow that another leader made these pods for.
+		wf := &v1alpha1.Workflow{}
+		err := r.apiReader.Get(ctx, key, wf)
+		if client.IgnoreNotFound(err) != nil {
+			return err
+		}
+		if err == nil && wf.DeletionTimestamp == nil {
+			unowned = slices.DeleteFunc(unowned, func(pod *taskpod.Pod) bool { return pod.BuiltFor(wf.UID) })
+		}
+		r.enqueueCleanup(key, releaseNow, unowned)
+	}
+	// No reconcile will read these again, and the informer may have delivered their deletion already.
+	unconfirmed := func(pod *trackedPod) bool {
+		return !pod.readAt.IsZero() && (owner == "" || pod.Owner != owner && !pod.Orphaned())
+	}
+	for _, pod := range r.pods.filter(key, unconfirmed) {
+		r.pods.remove(key, pod)
+	}
+	return nil
+}

@@ -1,0 +1,145 @@
+package workflow
+
+import (
+	"context"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/client-go/tools/events"
+	"k8s.io/utils/clock"
+	"k8s.io/utils/lru"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+type reconciler struct {
+	// client reads from the cache, and apiReader from the API server.
+	client    client.Client
+	apiReader client.Reader
+	recorder  events.EventRecorder
+	builder   taskpod.Builder
+	clock     clock.PassiveClock
+
+	states   stateStore
+	pods     *podTracker
+	warnings warningTracker
+	cleaner  *podCleaner
+	solver   *solver
+	// validPods remembers pods that have passed a dry run.
+	validPods *lru.Cache
+}
+
+// Reconcile reads a Workflow and its pods, decides, and writes.
+func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
+	wf := &v1alpha1.Workflow{}
+	err := r.client.Get(ctx, req.NamespacedName, wf)
+	if client.IgnoreNotFound(err) != nil {
+		return reconcile.Result{}, err
+	}
+	if err != nil || wf.DeletionTimestamp != nil {
+		r.states.remove(req.NamespacedName)
+		return reconcile.Result{}, r.releaseUnownedPods(ctx, req.NamespacedName, "")
+	}
+	if err := r.releaseUnownedPods(ctx, req.NamespacedName, wf.UID); err != nil {
+		return reconcile.Result{}, err
+	}
+
+	s := r.states.get(wf)
+	err = r.sync(ctx, s)
+	// The cache has all there is to know of a finished Workflow once it shows the last write.
+	if err == nil && !s.status.dirty && s.status.resourceVersion == wf.ResourceVersion && decide.Settled(wf, &wf.Status) && !r.pods.anyUnreleased(s.key) {
+		r.states.remove(s.key)
+	}
+	switch {
+	// The cache is behind, and the event that mends it is on its way. The timer is a safety net.
+	case apierrors.IsConflict(err) || apierrors.IsNotFound(err):
+		return reconcile.Result{RequeueAfter: time.Second}, nil
+	case err != nil || s.nextSync.IsZero():
+		return reconcile.Result{}, err
+	}
+	return reconcile.Result{RequeueAfter: max(s.nextSync.Sub(r.clock.Now()), time.Nanosecond)}, nil
+}
+
+func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
+	s.nextSync = time.Time{}
+	if err := r.readPastCaches(ctx, s); err != nil {
+		return err
+	}
+	r.checkSpec(ctx, s)
+	pods, err := r.ownedPods(ctx, s)
+	if err != nil {
+		return err
+	}
+	d := r.decide(s, pods)
+	logDecision(ctx, &s.status.latest, d)
+	return r.apply(ctx, s, d)
+}
+
+// decide calls decide.Decide, and once more with the plan if it asks for one that is quickly found.
+func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decision {
+	now := r.clock.Now()
+	in := decide.Input{
+		Workflow: s.workflow, Status: s.status.latest, Program: s.spec.program, Blocked: s.spec.blocked,
+		Pods: pods, Orphans: r.pods.orphans(s.key), Refusals: s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
+		Forecast: s.forecast, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
+	}
+	d := decide.Decide(in)
+	answer, err := r.solver.answer(s, d.Question)
+	switch {
+	case err != nil:
+		s.spec.program, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
+		in.Program, in.Blocked = nil, s.spec.blocked
+	case answer != nil:
+		in.Answer, in.Now = answer, r.clock.Now()
+	default:
+		return d
+	}
+	if d = decide.Decide(in); d.Question != nil {
+		s.requeueAt(in.Now)
+	}
+	return d
+}
+
+// apply carries out a decision. Pods are created before the status is written where that is safe,
+// and deleted or released only after.
+func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decision) error {
+	s.status.update(d, r.clock.Now())
+	s.forecast = d.Forecast
+	s.requeueAt(d.RequeueAt)
+	if d.Forecast.Stale && d.Question == nil && !d.Status.Phase.Finished() && s.spec.program != nil {
+		s.requeueAt(s.status.earliestWrite())
+	}
+	if s.status.dirty && decide.MustStoreFirst(&s.status.stored, d) {
+		if err := r.writeStatus(ctx, s); err != nil {
+			return err
+		}
+	}
+	r.createPods(ctx, s, d.Create)
+	if err := r.withdrawPods(ctx, s, d.Withdraw); err != nil {
+		return err
+	}
+	if s.status.dirty {
+		now := r.clock.Now()
+		if due := s.status.writeDue(len(d.Delete) > 0); due.After(now) {
+			// The backlog that delays the write may be gone well before then.
+			s.requeueAt(now.Add(min(due.Sub(now), 5*time.Second)))
+			return nil
+		}
+		if err := r.writeStatus(ctx, s); err != nil {
+			return err
+		}
+	}
+	r.publish(s)
+	r.cleanUpPods(s.key, d.Delete, d.Release)
+	if d.FreedQuota {
+		s.refusals.awaitRecount(r.clock.Now())
+	}
+	if d.Expired {
+		return r.client.Delete(ctx, s.reference(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
+	}
+	return nil
+}

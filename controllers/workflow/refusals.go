@@ -1,0 +1,111 @@
+package workflow
+
+import (
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// reasonCreateFailed is any refusal to wait out but a quota's.
+const reasonCreateFailed = "CreateFailed"
+
+// podKind groups pods that a quota treats alike.
+type podKind struct {
+	template *dag.Template
+	pool     v1alpha1.Pool
+}
+
+func kindOf(launch decide.Launch) podKind { return podKind{launch.Task.Template, launch.Pool} }
+
+// refusalTracker holds the creations of a Workflow's pods that failed, and when to try them again.
+type refusalTracker struct {
+	byAttempt map[taskpod.Attempt]decide.Refusal
+	retryAt   map[podKind]time.Time
+}
+
+func newRefusalTracker() refusalTracker {
+	return refusalTracker{byAttempt: map[taskpod.Attempt]decide.Refusal{}, retryAt: map[podKind]time.Time{}}
+}
+
+// record notes a failed creation, and when to try again: less often the longer it has failed, and
+// together with the other pods of its kind.
+func (t *refusalTracker) record(launch decide.Launch, err error, now time.Time) {
+	refusal := decide.Refusal{
+		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
+		InDoubt: !apierrors.IsForbidden(err), PodsOverQuota: podsOverQuota(err),
+	}
+	if refusal.PodsOverQuota > 0 {
+		refusal.Message += "; finished pods count too, so delete old Workflows or give them a ttlAfterFinished"
+	}
+	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
+		refusal.Since = old.Since
+	}
+	if refusal.Reason != decide.ReasonPodRefused {
+		if !t.retryAt[kindOf(launch)].After(now) {
+			t.retryAt[kindOf(launch)] = now.Add(min(250*time.Millisecond+now.Sub(refusal.Since)/4, 5*time.Second))
+		}
+		refusal.RetryAt = t.retryAt[kindOf(launch)]
+	}
+	t.byAttempt[launch.Attempt] = refusal
+}
+
+// awaitRecount gives the quota controller time to count the pods that were deleted to make room.
+// A refusal before then would have more pods deleted.
+func (t *refusalTracker) awaitRecount(now time.Time) {
+	for attempt, refusal := range t.byAttempt {
+		if refusal.PodsOverQuota > 0 {
+			refusal.PodsOverQuota, refusal.RetryAt = 0, now.Add(500*time.Millisecond)
+			t.byAttempt[attempt] = refusal
+		}
+	}
+}
+
+// podCountQuota matches the figures in a quota's refusal, which lists only the resources exceeded.
+var podCountQuota = regexp.MustCompile(`used: \S*count/pods=(\d+)(k?)\S* limited: \S*count/pods=(\d+)(k?)`)
+
+// podsOverQuota returns how many pods must go before a quota on count/pods admits one more, or 0.
+func podsOverQuota(err error) int {
+	match := podCountQuota.FindStringSubmatch(err.Error())
+	if match == nil {
+		return 0
+	}
+	// A quantity writes 2000 as 2k.
+	number := func(digits, suffix string) int {
+		n, _ := strconv.Atoi(digits + strings.Replace(suffix, "k", "000", 1)) // The pattern admits only digits.
+		return n
+	}
+	return number(match[1], match[2]) - number(match[3], match[4]) + 1
+}
+
+// notYetAllowed matches refusals that time mends: a quota that has not been counted, a service
+// account that has not been made, and rights of the controller's that have not been granted.
+var notYetAllowed = regexp.MustCompile(`status unknown for quota|serviceaccount "[^"]*" not found|cannot create resource "pods"|not yet ready to handle request`)
+
+// refusalReason sorts the errors of creating a pod. The API server gives quotas, policies and RBAC
+// the same code, so only the message tells them apart.
+func refusalReason(err error) string {
+	switch forbidden := apierrors.IsForbidden(err); {
+	case forbidden && strings.Contains(err.Error(), "exceeded quota"):
+		return decide.ReasonQuotaExceeded
+	case forbidden && (notYetAllowed.MatchString(err.Error()) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause)):
+		return reasonCreateFailed
+	case forbidden, apierrors.IsInvalid(err), apierrors.IsBadRequest(err), apierrors.IsRequestEntityTooLargeError(err), errors.Is(err, errNameTaken):
+		return decide.ReasonPodRefused
+	}
+	return reasonCreateFailed
+}
+
+var podNamePrefix = regexp.MustCompile(`^pods "[^"]*" is forbidden: `)
+
+// refusalMessage drops the name of a pod that does not exist.
+func refusalMessage(err error) string { return podNamePrefix.ReplaceAllString(err.Error(), "") }

@@ -1,0 +1,123 @@
+package workflow
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/resourceversion"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+)
+
+// workflowState is what the controller keeps of an unfinished Workflow between reconciles. All of
+// it can be rebuilt from the cluster. The work queue lets one reconcile at a time use it.
+type workflowState struct {
+	key types.NamespacedName
+	// workflow gives the metadata and the spec. Its status may be out of date.
+	workflow *v1alpha1.Workflow
+	// cachesTrusted is false while another leader may have done things that the caches do not show yet.
+	cachesTrusted bool
+
+	status   statusWriter
+	spec     specCache
+	refusals refusalTracker
+	forecast decide.ForecastState
+	search   *search
+	nextSync time.Time
+}
+
+// stateStore holds a workflowState for each unfinished Workflow.
+type stateStore struct {
+	byKey sync.Map
+	// unwritten counts the Workflows whose status has yet to be written.
+	unwritten atomic.Int64
+}
+
+// get returns the state of a Workflow, brought up to date with the cache's copy.
+func (store *stateStore) get(wf *v1alpha1.Workflow) *workflowState {
+	key := client.ObjectKeyFromObject(wf)
+	kept, _ := store.byKey.Load(key)
+	s, _ := kept.(*workflowState)
+	if s == nil || s.workflow.UID != wf.UID {
+		store.remove(key)
+		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}}
+		store.byKey.Store(key, s)
+	}
+	s.observe(wf)
+	return s
+}
+
+func (store *stateStore) remove(key types.NamespacedName) {
+	if kept, ok := store.byKey.LoadAndDelete(key); ok {
+		s := kept.(*workflowState)
+		s.stopSearch()
+		s.status.markClean()
+	}
+}
+
+// observe takes in a copy of the Workflow, unless it is older than what is known.
+func (s *workflowState) observe(wf *v1alpha1.Workflow) {
+	if s.workflow != nil && !newer(wf.ResourceVersion, s.status.resourceVersion) {
+		return
+	}
+	s.spec.measure(wf, s.workflow)
+	s.workflow = wf
+	if foreign := s.status.observe(wf); foreign {
+		s.cachesTrusted = false
+	}
+}
+
+// newer reports whether resourceVersion a is later than b. If they cannot be compared, any other
+// version counts as later.
+func newer(a, b string) bool {
+	order, err := resourceversion.CompareResourceVersion(a, b)
+	return order > 0 || (err != nil && a != b)
+}
+
+// requeueAt asks for another reconcile at t. The earliest request wins, and the zero time is none.
+func (s *workflowState) requeueAt(t time.Time) {
+	if !t.IsZero() && (s.nextSync.IsZero() || t.Before(s.nextSync)) {
+		s.nextSync = t
+	}
+}
+
+// reference names the Workflow in a request whose answer should not carry its whole spec.
+func (s *workflowState) reference() *metav1.PartialObjectMetadata {
+	return &metav1.PartialObjectMetadata{
+		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind},
+		ObjectMeta: metav1.ObjectMeta{Namespace: s.key.Namespace, Name: s.key.Name, UID: s.workflow.UID, ResourceVersion: s.status.resourceVersion},
+	}
+}
+
+// readPastCaches reads a Workflow and its pods from the API server, once, on taking it over from
+// another process.
+func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error {
+	// A Workflow with no tasks in its status gets no pod before a conditional write has succeeded.
+	if s.cachesTrusted || len(s.status.stored.Tasks) == 0 {
+		s.cachesTrusted = true
+		return nil
+	}
+	if decide.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key) {
+		return nil
+	}
+	wf := &v1alpha1.Workflow{}
+	if err := r.apiReader.Get(ctx, s.key, wf); err != nil {
+		return err
+	}
+	if wf.UID != s.workflow.UID {
+		return apierrors.NewNotFound(v1alpha1.GroupVersion.WithResource("workflows").GroupResource(), s.key.Name)
+	}
+	s.observe(wf)
+	if err := r.listPods(ctx, s.key); err != nil {
+		return err
+	}
+	s.cachesTrusted = true
+	return nil
+}

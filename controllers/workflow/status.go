@@ -1,0 +1,120 @@
+package workflow
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/equality"
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+)
+
+const (
+	// A write costs in proportion to the tasks, so the time between writes grows with them too.
+	shortestWriteInterval = 300 * time.Millisecond
+	writeIntervalPerTask  = time.Millisecond
+
+	// Progress waits longer the more Workflows have some to write, which holds them all to about 20
+	// writes a second and leaves the API server to their pods.
+	writeDelayPerBacklog = 50 * time.Millisecond
+	longestWriteDelay    = time.Minute
+)
+
+// statusWriter holds a Workflow's status until it is written, and says when that is due.
+type statusWriter struct {
+	// stored is the status in the API server, and latest that of the last decision.
+	stored, latest v1alpha1.WorkflowStatus
+	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
+	resourceVersion string
+
+	dirty                 bool
+	dirtySince, writtenAt time.Time
+	// backlog counts the dirty statusWriters of all Workflows.
+	backlog *atomic.Int64
+	// unpublished waits for latest to be stored.
+	unpublished happenings
+}
+
+// observe takes in a newer copy of the Workflow, and reports whether somebody else wrote its status.
+func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
+	w.resourceVersion = wf.ResourceVersion
+	switch {
+	case equality.Semantic.DeepEqual(wf.Status, w.stored):
+	// A write of ours went through although its answer was lost.
+	case equality.Semantic.DeepEqual(wf.Status, w.latest):
+		w.stored = w.latest
+	default:
+		w.stored, w.latest, w.unpublished = wf.Status, wf.Status, happenings{}
+		return true
+	}
+	return false
+}
+
+// update takes in a decision.
+func (w *statusWriter) update(d decide.Decision, now time.Time) {
+	w.unpublished.add(&w.latest, d)
+	w.latest = d.Status
+	if sameStatus(w.stored, w.latest) {
+		w.markClean()
+	} else if !w.dirty {
+		w.dirty, w.dirtySince = true, now
+		w.backlog.Add(1)
+	}
+}
+
+func (w *statusWriter) markClean() {
+	if w.dirty {
+		w.dirty = false
+		w.backlog.Add(-1)
+	}
+}
+
+func (w *statusWriter) earliestWrite() time.Time {
+	return w.writtenAt.Add(shortestWriteInterval + time.Duration(len(w.latest.Tasks))*writeIntervalPerTask)
+}
+
+// writeDue returns when to write mere progress. An urgent write does not give way to the backlog.
+func (w *statusWriter) writeDue(urgent bool) time.Time {
+	due := w.earliestWrite()
+	others := time.Duration(w.backlog.Load() - 1)
+	if turn := w.dirtySince.Add(min(others*writeDelayPerBacklog, longestWriteDelay)); turn.After(due) && !urgent {
+		return turn
+	}
+	return due
+}
+
+// writeStatus writes the status, unless the Workflow has changed since the decision read it.
+func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
+	w := &s.status
+	status, err := json.Marshal(w.latest)
+	if err != nil {
+		return err
+	}
+	// A patch spares sending the spec. With a resourceVersion in it, it is as conditional as an update.
+	patch := fmt.Appendf(nil, `[{"op":"replace","path":"/metadata/resourceVersion","value":%q},{"op":"add","path":"/status","value":%s}]`, w.resourceVersion, status)
+	answer := s.reference()
+	if err := r.client.Status().Patch(ctx, answer, client.RawPatch(types.JSONPatchType, patch)); err != nil {
+		return fmt.Errorf("writing the status: %w", err)
+	}
+	statusBytes.Add(float64(len(status)))
+	w.stored, w.resourceVersion, w.writtenAt = w.latest, answer.ResourceVersion, r.clock.Now()
+	w.markClean()
+	return nil
+}
+
+// sameStatus is quick on many tasks. It compares their times by address, which is right because a
+// decision shares what it leaves unchanged.
+func sameStatus(a, b v1alpha1.WorkflowStatus) bool {
+	if !slices.Equal(a.Tasks, b.Tasks) {
+		return false
+	}
+	a.Tasks, b.Tasks = nil, nil
+	return equality.Semantic.DeepEqual(a, b)
+}

@@ -1,0 +1,34 @@
+package workflow
+
+import (
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/clock"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
+	now := metav1.Now().Rfc3339Copy()
+	pod := &corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Name: "p", ResourceVersion: "1", Annotations: map[string]string{v1alpha1.AnnotationMainContainer: "main"}},
+		Status: corev1.PodStatus{Phase: corev1.PodRunning, ContainerStatuses: []corev1.ContainerStatus{
+			{Name: "main", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{FinishedAt: now}}},
+			{Name: "sidecar", State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}},
+		}},
+	}
+	tracker := newPodTracker(clock.RealClock{})
+	key, _ := tracker.put(pod, fromInformer)
+
+	pod.ResourceVersion, pod.DeletionGracePeriodSeconds, pod.DeletionTimestamp = "2", new(int64(30)), new(metav1.Unix(now.Unix()+30, 0))
+	if alone := taskpod.Observe(pod); alone.State != taskpod.Disrupted {
+		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.Outcome)
+	}
+	tracker.put(pod, fromInformer)
+	if got := tracker.filter(key, func(*trackedPod) bool { return true })[0]; got.State != taskpod.Succeeded || !got.Deleted() {
+		t.Errorf("got %+v", got)
+	}
+}

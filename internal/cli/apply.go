@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"k8s.io/client-go/util/csaupgrade"
+	"k8s.io/client-go/util/retry"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/manifest"
+)
+
+const clientSideApply = "kubectl-client-side-apply"
+
+// byHand matches a conflict with what a person did with kubectl or duopool. Other managers, such as
+// GitOps tools, would undo the change.
+var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
+
+// apply sends the fields that the file sets and no others, so that it owns only those.
+func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
+	body, err := applyBody(w)
+	if err != nil {
+		return nil, err
+	}
+	if w.Object.Name == "" {
+		return create(ctx, c, w.Object.Namespace, body)
+	}
+	send := func(force bool) (*v1alpha1.Workflow, error) {
+		wf := &v1alpha1.Workflow{}
+		return wf, c.duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(workflowResource).Name(w.Object.Name).
+			Param("fieldManager", fieldManager).Param("force", strconv.FormatBool(force)).Body(body).Do(ctx).Into(wf)
+	}
+	if err := retry.RetryOnConflict(retry.DefaultBackoff, func() error { return c.takeOverFromKubectl(ctx, w.Object) }); err != nil {
+		return nil, err
+	}
+	wf, err := send(force)
+	var conflict *apierrors.StatusError
+	if apierrors.HasStatusCause(err, metav1.CauseTypeFieldManagerConflict) && errors.As(err, &conflict) {
+		if slices.ContainsFunc(conflict.ErrStatus.Details.Causes, func(c metav1.StatusCause) bool { return !byHand.MatchString(c.Message) }) {
+			return nil, fmt.Errorf("%w\nChange it where that manager reads it from, or add --force-conflicts", err)
+		}
+		wf, err = send(true)
+	}
+	if err == nil && wf.Spec.Cancel && !w.Object.Spec.Cancel && cancelledByCLI(wf) {
+		return c.patch(ctx, wf, types.MergePatchType, []byte(`{"spec":{"cancel":null}}`))
+	}
+	return wf, err
+}
+
+func applyBody(w *manifest.Workflow) ([]byte, error) {
+	raw, _ := w.JSON() // Its problems have been reported.
+	object := &unstructured.Unstructured{}
+	if err := object.UnmarshalJSON(raw); err != nil {
+		return nil, err
+	}
+	object.SetNamespace(w.Object.Namespace)
+	// The file may be the output of `kubectl get`.
+	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
+		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)
+	}
+	return object.MarshalJSON()
+}
+
+// takeOverFromKubectl makes the fields of a client-side `kubectl apply` ours, as kubectl does on its
+// own first server-side apply. Otherwise a field that the file has since dropped would stay.
+func (c *cluster) takeOverFromKubectl(ctx context.Context, wf *v1alpha1.Workflow) error {
+	live := &v1alpha1.Workflow{}
+	err := c.duopool.Get().Namespace(wf.Namespace).Resource(workflowResource).Name(wf.Name).Do(ctx).Into(live)
+	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	patch, err := csaupgrade.UpgradeManagedFieldsPatch(live, sets.New(clientSideApply), fieldManager)
+	if err == nil && patch != nil {
+		_, err = c.patch(ctx, live, types.JSONPatchType, patch)
+	}
+	return err
+}
+
+// cancelledByCLI reports whether spec.cancel was set by `duopool cancel`, which patches it.
+func cancelledByCLI(wf *v1alpha1.Workflow) bool {
+	return slices.ContainsFunc(wf.ManagedFields, func(entry metav1.ManagedFieldsEntry) bool {
+		return entry.Manager == fieldManager && entry.Operation == metav1.ManagedFieldsOperationUpdate &&
+			entry.FieldsV1 != nil && strings.Contains(entry.FieldsV1.String(), `"f:cancel"`)
+	})
+}

@@ -1,0 +1,49 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+)
+
+func (a *app) calibrateCommand() *cobra.Command {
+	m := &measuring{}
+	var from string
+	cmd := &cobra.Command{
+		Use:   "calibrate FILE --from NAME",
+		Short: "Print a manifest with the durations of a run that has finished",
+		Long: `Print a manifest with the durations of a run that has finished.
+
+Each task that succeeded gets its time on the pool where it ran. Comments, order and layout stay.`,
+		Example: a.examples("calibrate photos.yaml --from photos", "calibrate photos.yaml --from photos --in-place"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			w, err := a.toMeasure(m, args, from)
+			if err != nil {
+				return err
+			}
+			c, err := a.connect()
+			if err != nil {
+				return err
+			}
+			if !c.namespaceGiven && w.Object.Namespace != "" {
+				c.namespace = w.Object.Namespace
+			}
+			run, err := c.workflow(cmd.Context(), from)
+			if err != nil {
+				return err
+			}
+			if !run.Status.Phase.Finished() {
+				return fmt.Errorf("%s has not finished; %s waits for that", run.Name, a.command(run.Namespace, "status", run.Name, "--watch"))
+			}
+			return a.writeMeasured(m, w, measure(w, run))
+		},
+	}
+	m.bind(cmd)
+	cmd.Flags().StringVar(&from, "from", "", "the Workflow in the cluster, by `name`, whose run to read")
+	// The flag exists.
+	_ = cmd.MarkFlagRequired("from")
+	_ = cmd.RegisterFlagCompletionFunc("from", func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
+		return a.completeName(cmd, nil, word)
+	})
+	return cmd
+}

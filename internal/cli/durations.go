@@ -1,0 +1,126 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/manifest"
+)
+
+// measuring is what profile and calibrate share: one Workflow in one file, and its new durations.
+type measuring struct {
+	input
+	inPlace bool
+	name    string
+}
+
+func (m *measuring) bind(cmd *cobra.Command) {
+	cmd.Args = needs("a file", 1)
+	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
+	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
+	// A task whose durations are not known yet is taken to run on either pool.
+	m.options.Prepare = func(spec *v1alpha1.WorkflowSpec) {
+		for i := range spec.Tasks {
+			if spec.Tasks[i].Duration == (v1alpha1.PoolDurations{}) {
+				spec.Tasks[i].Duration = v1alpha1.PoolDurations{A: "1s", B: "1s"}
+			}
+		}
+	}
+}
+
+// toMeasure reads the Workflow to measure. Among several, it takes the one named likely.
+func (a *app) toMeasure(m *measuring, args []string, likely string) (*manifest.Workflow, error) {
+	if m.inPlace && args[0] == "-" {
+		return nil, wrongCallf("--in-place needs a file, not standard input")
+	}
+	workflows, err := a.workflows(&m.input, args)
+	if err != nil {
+		return nil, err
+	}
+	if len(workflows) == 1 && m.name == "" {
+		return workflows[0], nil
+	}
+	if m.name != "" {
+		likely = m.name
+	}
+	names := make([]string, len(workflows))
+	for i, w := range workflows {
+		names[i] = w.Name()
+	}
+	if i := slices.Index(names, likely); i >= 0 {
+		return workflows[i], nil
+	}
+	return nil, fmt.Errorf("choose one of %q with --workflow", names)
+}
+
+// measure returns what the tasks of w took in the runs, on the pools that w allows them.
+func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
+	type place struct {
+		task string
+		pool v1alpha1.Pool
+	}
+	total, times := map[place]time.Duration{}, map[place]time.Duration{}
+	for _, run := range runs {
+		for _, task := range run.Status.Tasks {
+			i, known := w.DAG.Index(task.Name)
+			if known && w.DAG.Tasks[i].RunsOn(dag.PoolOf(task.Pool)) && task.Phase == v1alpha1.TaskSucceeded && task.StartedAt != nil && task.FinishedAt != nil {
+				total[place{task.Name, task.Pool}] += task.FinishedAt.Sub(task.StartedAt.Time)
+				times[place{task.Name, task.Pool}]++
+			}
+		}
+	}
+	measured := map[string]v1alpha1.PoolDurations{}
+	for p, sum := range total {
+		durations := measured[p.task]
+		if p.pool == v1alpha1.PoolA {
+			durations.A = rounded(sum / times[p])
+		} else {
+			durations.B = rounded(sum / times[p])
+		}
+		measured[p.task] = durations
+	}
+	return measured
+}
+
+// rounded keeps no more digits than were measured, so that noise makes no diff.
+func rounded(d time.Duration) v1alpha1.Duration {
+	unit := 100 * time.Millisecond
+	if d >= time.Minute {
+		unit = time.Second
+	}
+	return v1alpha1.Duration(max(d.Round(unit), unit).String())
+}
+
+func (a *app) writeMeasured(m *measuring, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
+	if len(measured) == 0 {
+		return errors.New("no task of the file has succeeded there, so there is nothing to measure")
+	}
+	edited, err := w.WithDurations(measured)
+	if err != nil {
+		return err
+	}
+	a.say("Measured %d of %d tasks.", len(measured), len(w.DAG.Tasks))
+	if !m.inPlace {
+		_, err = fmt.Fprint(a.stdout, edited)
+		return err
+	}
+	// Profiling can take hours, and the file may have been worked on meanwhile.
+	current, err := manifest.Open(w.File.Name, nil)
+	if err == nil && current.Text != w.File.Text {
+		err = fmt.Errorf("%s has changed since it was read", w.File.Name)
+	}
+	if err == nil {
+		err = w.File.Save(edited)
+	}
+	if err != nil {
+		fmt.Fprint(a.stdout, edited)
+		return fmt.Errorf("%w; the result was printed and not written", err)
+	}
+	return nil
+}

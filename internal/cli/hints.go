@@ -1,0 +1,31 @@
+package cli
+
+import (
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// command returns a command line to suggest, in backquotes. It reaches the cluster that this one
+// did, in the given namespace.
+func (a *app) command(namespace string, args ...string) string {
+	args = append(args, "-n", namespace)
+	if context := a.kube.overrides.CurrentContext; context != "" {
+		args = append(args, "--context", context)
+	}
+	if kubeconfig := a.kube.kubeconfig; kubeconfig != "" {
+		args = append(args, "--kubeconfig", kubeconfig)
+	}
+	for i, arg := range args {
+		args[i] = text.ShellQuote(arg)
+	}
+	return "`" + a.name + " " + strings.Join(args, " ") + "`"
+}
+
+// view returns a Workflow as reports show it now.
+func (a *app) view(wf *v1alpha1.Workflow) report.Run {
+	return report.Run{Workflow: wf, Now: time.Now(), Command: func(args ...string) string { return a.command(wf.Namespace, args...) }}
+}

@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+const (
+	reconnectDelay = 500 * time.Millisecond
+	// mostFailedReads in a row end a read of a container that has ended.
+	mostFailedReads = 10
+)
+
+// logStream copies one container's log, and prints each line once however often it must reconnect.
+//
+// A kubelet resumes a log only from a whole second, and an offset would not survive the log's
+// rotation. So a new request starts a little early, and skips the lines that were printed since then.
+type logStream struct {
+	cluster        *cluster
+	namespace, pod string
+	// container is empty for the one that tells most about the task.
+	container string
+	follow    bool
+	print     func(line string)
+
+	// since is the second to resume from, and printed counts the lines of each second from then on.
+	since   int64
+	printed map[int64]int
+}
+
+func (s *logStream) copy(ctx context.Context) error {
+	s.printed = map[int64]int{}
+	for failures, complete := 0, false; ; {
+		container, running, err := s.inspect(ctx)
+		// A pod with a sidecar is deleted as soon as its task ends.
+		if complete && apierrors.IsNotFound(err) {
+			return nil
+		}
+		// A stream that is cut can look like one that has ended, so only a read that began after the
+		// container's end is the last.
+		following := s.follow && running
+		if err == nil {
+			err = s.read(ctx, container, following)
+		}
+		if err == nil && !following {
+			return nil
+		}
+		complete = err == nil
+		failures++
+		if following {
+			failures = 0
+		}
+		denied := apierrors.IsNotFound(err) || apierrors.IsForbidden(err) || apierrors.IsUnauthorized(err) || apierrors.IsBadRequest(err)
+		if denied || (failures > mostFailedReads && (!s.follow || container != "")) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(reconnectDelay):
+		}
+	}
+}
+
+// inspect returns the container to read, and whether it may write more.
+func (s *logStream) inspect(ctx context.Context) (container string, running bool, err error) {
+	pod := &corev1.Pod{}
+	if err := s.cluster.core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).Do(ctx).Into(pod); err != nil {
+		return "", false, err
+	}
+	container = cmp.Or(s.container, taskpod.FailedInitContainer(pod), pod.Annotations[v1alpha1.AnnotationMainContainer])
+	running = pod.Status.Phase != corev1.PodFailed && slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses),
+		func(status corev1.ContainerStatus) bool {
+			return status.Name == container && status.State.Running != nil
+		})
+	return container, running, nil
+}
+
+func (s *logStream) read(ctx context.Context, container string, follow bool) error {
+	opts := &corev1.PodLogOptions{Container: container, Follow: follow, Timestamps: true}
+	if s.since > 0 {
+		opts.SinceTime = new(metav1.Unix(s.since, 0))
+	}
+	log, err := s.cluster.core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).SubResource("log").
+		VersionedParams(opts, s.cluster.parameters).Stream(ctx)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	skip := maps.Clone(s.printed)
+	for lines := bufio.NewReader(log); ; {
+		line, err := lines.ReadString('\n')
+		// A line with no end is whole only at the very end of the log.
+		if err == nil || (errors.Is(err, io.EOF) && !follow && line != "") {
+			s.printOnce(line, skip)
+		}
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}
+
+func (s *logStream) printOnce(line string, skip map[int64]int) {
+	var second int64
+	if stamp, rest, found := strings.Cut(line, " "); found {
+		if at, err := time.Parse(time.RFC3339Nano, stamp); err == nil {
+			second, line = at.Unix(), rest
+		}
+	}
+	if skip[second] > 0 {
+		skip[second]--
+		return
+	}
+	s.print(line)
+	s.printed[second]++
+	// Standard output and standard error are stamped apart, so lines can be slightly out of order.
+	if second-1 > s.since {
+		s.since = second - 1
+		maps.DeleteFunc(s.printed, func(older int64, _ int) bool { return older < s.since })
+	}
+}

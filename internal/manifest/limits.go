@@ -1,0 +1,56 @@
+package manifest
+
+import (
+	"fmt"
+
+	"go.yaml.in/yaml/v3"
+)
+
+var errTooDeep = fmt.Errorf("nested deeper than the limit of %d levels", maxDepth)
+
+// extent is the size of a node with its aliases expanded.
+type extent struct {
+	values, bytes, depth int
+}
+
+func (e *extent) add(other extent) {
+	e.values, e.bytes, e.depth = e.values+other.values, e.bytes+other.bytes, max(e.depth, other.depth)
+}
+
+func (e *extent) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
+
+// extentCounter finds an extent without expanding anything: a few lines of anchors can stand for
+// gigabytes. Once a tree has passed, all other code may recurse on it.
+type extentCounter struct {
+	anchors map[*yaml.Node]extent
+	// line is that of the latest node.
+	line int
+}
+
+func (m *extentCounter) of(node *yaml.Node, depth int) (extent, error) {
+	m.line = node.Line
+	node = resolve(node)
+	size, known := m.anchors[node]
+	// An anchor that contains itself ends here too.
+	if depth+size.depth > maxDepth {
+		return size, errTooDeep
+	}
+	if known {
+		return size, nil
+	}
+	size = extent{values: 1, bytes: len(node.Value)}
+	for _, item := range node.Content {
+		inner, err := m.of(item, depth+1)
+		if err != nil {
+			return size, err
+		}
+		inner.depth++
+		if size.add(inner); size.tooLarge() {
+			return size, errTooLarge
+		}
+	}
+	if node.Anchor != "" {
+		m.anchors[node] = size
+	}
+	return size, nil
+}

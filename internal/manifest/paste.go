@@ -1,0 +1,78 @@
+package manifest
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+)
+
+// pasteMarks are what copying from a web page or a chat leaves in a file, with what undoes each.
+var pasteMarks = []struct {
+	pattern     *regexp.Regexp
+	replacement string
+	describe    func(match string) string
+}{
+	{regexp.MustCompile("(?m)^(```|~~~)[^\n]*$"), "", func(string) string {
+		return "this line is a Markdown fence, which is not YAML; remove the fences and any text around them"
+	}},
+	{regexp.MustCompile(`[\x{A0}\x{2000}-\x{200A}\x{202F}\x{3000}]`), " ", func(match string) string {
+		return fmt.Sprintf("this line has a no-break space (%U), which YAML does not take for a space; replace each with a plain space", firstRune(match))
+	}},
+	{regexp.MustCompile(`[\x{AD}\x{200B}-\x{200F}\x{2060}]`), "", func(match string) string {
+		return fmt.Sprintf("this line has an invisible character (%U); remove each of them", firstRune(match))
+	}},
+}
+
+func firstRune(s string) rune {
+	r, _ := utf8.DecodeRuneInString(s)
+	return r
+}
+
+// PasteDamage explains a file that could not be read by the marks of copying and pasting in it. It
+// returns only those marks without which the file has fewer faults, so none in a script or a comment.
+func (f *File) PasteDamage() []string {
+	const largest = 1 << 20
+	if len(f.Text) > largest {
+		return nil
+	}
+	without := func(spared int) string {
+		text := f.Text
+		for i, mark := range pasteMarks {
+			if i != spared {
+				text = mark.pattern.ReplaceAllLiteralString(text, mark.replacement)
+			}
+		}
+		return text
+	}
+	var found []string
+	for i, mark := range pasteMarks {
+		at := mark.pattern.FindStringIndex(f.Text)
+		if at == nil {
+			continue
+		}
+		// Prose around a fence is a fault that removing the fence leaves.
+		if with := faults(without(i)); faults(without(-1)) < with || (i == 0 && with == math.MaxInt) {
+			found = append(found, fmt.Sprintf("%s:%d: %s", f.Name, 1+strings.Count(f.Text[:at[0]], "\n"), mark.describe(f.Text[at[0]:at[1]])))
+		}
+	}
+	return found
+}
+
+// faults counts the problems in a text. One with no object to check has the most.
+func faults(text string) int {
+	docs, _ := (&File{Text: text}).Documents() // An error leaves no documents.
+	count, objects := 0, 0
+	for _, doc := range docs {
+		if doc.IsWorkflow() {
+			count, objects = count+len(doc.Workflow(Options{}).Problems), objects+1
+		} else if strings.HasPrefix(doc.APIVersion, "argoproj.io/") {
+			objects++
+		}
+	}
+	if objects == 0 {
+		return math.MaxInt
+	}
+	return count
+}

@@ -1,0 +1,132 @@
+package pools
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/labels"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// Kubernetes does not mark which extended resources are accelerators, so they are told by the names
+// that device plugins give them. HAMi's gpumem and gpucores only qualify a request for a GPU.
+var (
+	acceleratorName = regexp.MustCompile(`(?i)gpu|/mig-|/[tn]pu|/neuron|/gaudi|/ascend`)
+	gpuQualifier    = regexp.MustCompile(`^nvidia\.com/gpu(mem|cores)`)
+)
+
+// IsAccelerator reports whether a resource is a GPU, a slice of one, or a like device.
+func IsAccelerator(name corev1.ResourceName) bool {
+	return strings.Contains(string(name), "/") && acceleratorName.MatchString(string(name)) && !gpuQualifier.MatchString(string(name))
+}
+
+// AcceleratorIn returns an accelerator of which resources ask for more than 0, or "".
+func AcceleratorIn(resources corev1.ResourceRequirements) corev1.ResourceName {
+	for _, list := range []corev1.ResourceList{resources.Limits, resources.Requests} {
+		for _, name := range slices.Sorted(maps.Keys(list)) {
+			if quantity := list[name]; IsAccelerator(name) && quantity.Sign() > 0 {
+				return name
+			}
+		}
+	}
+	return ""
+}
+
+// Misfit says why a pod cannot run on a pool.
+type Misfit struct {
+	// Field is a path within the pod's spec.
+	Field, Reason string
+	// Certain is false if the cluster may have a node that fits after all.
+	Certain bool
+}
+
+// Misfit returns why a pod cannot run on the named pool, or nil if it can.
+func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
+	pool, excluded := ps[name], fmt.Sprintf("excludes every node of pool %s", name)
+	required := pool.Requirements()
+	for key, value := range spec.NodeSelector {
+		required = append(required, corev1.NodeSelectorRequirement{Key: key, Operator: corev1.NodeSelectorOpIn, Values: []string{value}})
+	}
+	if !satisfiable(required) {
+		return &Misfit{Field: "nodeSelector", Reason: excluded, Certain: true}
+	}
+	fits := func(term corev1.NodeSelectorTerm) bool {
+		return satisfiable(slices.Concat(required, term.MatchExpressions))
+	}
+	if terms := requiredTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
+		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
+	}
+	// Pools that are told apart by different keys could overlap.
+	selected := labels.Set(spec.NodeSelector)
+	for otherName, other := range ps {
+		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !pool.nodes.Matches(selected) {
+			return &Misfit{Field: "nodeSelector", Reason: fmt.Sprintf("selects the nodes of pool %s", otherName)}
+		}
+	}
+	if name == v1alpha1.PoolA && AcceleratorIn(pool.Resources) == "" {
+		return acceleratorMisfit(spec)
+	}
+	return nil
+}
+
+func acceleratorMisfit(spec *corev1.PodSpec) *Misfit {
+	for i, c := range slices.Concat(spec.Containers, spec.InitContainers) {
+		if accelerator := AcceleratorIn(c.Resources); accelerator != "" {
+			path := fmt.Sprintf("containers[%d].resources", i)
+			if i >= len(spec.Containers) {
+				path = fmt.Sprintf("initContainers[%d].resources", i-len(spec.Containers))
+			}
+			return &Misfit{Field: path, Reason: fmt.Sprintf("asks for %s, which pool A does not offer", accelerator)}
+		}
+	}
+	return nil
+}
+
+func requiredTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
+	if spec.Affinity == nil || spec.Affinity.NodeAffinity == nil || spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution == nil {
+		return nil
+	}
+	return spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
+}
+
+// satisfiable reports whether some labels meet all the requirements. For each key it is enough to
+// try no label, each value that is named, and one value that is not. Gt and Lt count as Exists.
+func satisfiable(requirements []corev1.NodeSelectorRequirement) bool {
+	const absent, unnamed = "\x00absent", "\x00unnamed"
+	byKey := map[string][]corev1.NodeSelectorRequirement{}
+	for _, r := range requirements {
+		byKey[r.Key] = append(byKey[r.Key], r)
+	}
+	for _, onKey := range byKey {
+		candidates := []string{absent, unnamed}
+		for _, r := range onKey {
+			candidates = append(candidates, r.Values...)
+		}
+		for _, r := range onKey {
+			named := map[string]bool{}
+			for _, value := range r.Values {
+				named[value] = true
+			}
+			candidates = slices.DeleteFunc(candidates, func(value string) bool {
+				switch r.Operator {
+				case corev1.NodeSelectorOpIn:
+					return !named[value]
+				case corev1.NodeSelectorOpNotIn:
+					return named[value]
+				case corev1.NodeSelectorOpDoesNotExist:
+					return value != absent
+				}
+				return value == absent
+			})
+		}
+		if len(candidates) == 0 {
+			return false
+		}
+	}
+	return true
+}

@@ -1,0 +1,51 @@
+package text
+
+import (
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// escapeSequence matches one of ECMA-48's: a control sequence, a control string up to its
+// terminator or the end of the line, or a short escape.
+var (
+	escapeSequence = regexp.MustCompile(`\x1b(\[[0-?]*[ -/]*[@-~]|[\]PX^_][^\x07\x1b]*(\x07|\x1b\\)?|[ -/]*[0-~])`)
+	colorSequence  = regexp.MustCompile(`^\x1b\[[0-9;:]*m$`)
+)
+
+// LogLine returns a line of a log, without its newline, as a terminal would leave it on the screen,
+// and with nothing in it that could control one. Of a progress bar that redraws itself, the last
+// state stays. Colours are kept if color is set, and end with the line.
+func LogLine(line string, color bool) string {
+	var shown, current strings.Builder
+	colored := false
+	write := func(plain string) {
+		for _, r := range plain {
+			switch {
+			case r == '\r':
+				if current.Len() > 0 && strings.TrimSpace(escapeSequence.ReplaceAllString(current.String(), "")) != "" {
+					shown.Reset()
+					shown.WriteString(current.String())
+				}
+				current.Reset()
+			case r == '\t' || !unicode.In(r, unicode.Cc, unicode.Bidi_Control):
+				current.WriteRune(r)
+			}
+		}
+	}
+	line = strings.TrimSuffix(line, "\n")
+	done := 0
+	for _, at := range escapeSequence.FindAllStringIndex(line, -1) {
+		write(line[done:at[0]])
+		if sequence := line[at[0]:at[1]]; color && colorSequence.MatchString(sequence) {
+			current.WriteString(sequence)
+			colored = true
+		}
+		done = at[1]
+	}
+	write(line[done:] + "\r")
+	if colored {
+		shown.WriteString("\x1b[0m")
+	}
+	return shown.String()
+}

@@ -1,0 +1,100 @@
+package clauselearning
+
+import "github.com/duopool/duopool/placement/internal/model"
+
+// Most tasks of a real graph have slack to spare, and are never branched on.
+// A task becomes a candidate by taking part in a conflict, or by lying on a
+// late path when the undecided tasks are placed greedily. Candidates are taken
+// by how much they took part in recent conflicts.
+
+type brancher struct {
+	candidates activityHeap
+	guide      []model.Pool // the pools to try first, if any
+	loyal      bool         // whether greedy placing also keeps to the guide
+	finish     []int64
+	late       []bool
+}
+
+func newBrancher(n int32) brancher {
+	return brancher{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
+}
+
+// Follow makes the search try these pools first, which finds placements near
+// them. Without a guide it tries the pool with less room, which finds proofs.
+func (s *Solver) Follow(pools []model.Pool) {
+	s.backtrack(0)
+	s.guide = append(s.guide[:0], pools...)
+}
+
+func (s *Solver) undecided(v int32) bool {
+	b := &s.bound[headOf(v)]
+	return max(b[0], b[1]) < model.Never
+}
+
+// decide opens a level. It returns false if, instead, it completed a placement.
+func (s *Solver) decide() bool {
+	for {
+		v, ok := s.candidates.pop()
+		if !ok && s.complete() {
+			return false
+		}
+		if ok && s.undecided(v) {
+			s.levels = append(s.levels, int32(len(s.trail)))
+			return s.raise(headOf(v), s.firstChoice(v)^1, model.Never, cause{})
+		}
+	}
+}
+
+func (s *Solver) firstChoice(v int32) model.Pool {
+	if len(s.guide) > 0 {
+		return s.guide[v]
+	}
+	head, tail, time := &s.bound[headOf(v)], &s.bound[tailOf(v)], &s.time[v]
+	return model.Lesser(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
+}
+
+// complete places the undecided tasks greedily, and reports whether that meets
+// the deadline. If not, the undecided tasks on the late paths become candidates.
+// There is one at least: propagation is exact along a path of decided tasks.
+func (s *Solver) complete() bool {
+	g := s.g
+	s.Work += int64(g.Size())
+	s.Makespan = 0
+	for v := range g.Len() {
+		ready, tail := g.Ready(v, s.Pools, s.finish), &s.bound[tailOf(v)]
+		p := model.Lesser(ready[0]+tail[0], ready[1]+tail[1])
+		if s.loyal && ready[s.guide[v]]+tail[s.guide[v]] <= 0 {
+			p = s.guide[v]
+		}
+		s.Pools[v], s.finish[v] = p, ready[p]+s.time[v][p]
+		s.Makespan = max(s.Makespan, s.finish[v])
+	}
+	if s.Makespan <= s.deadline {
+		return true
+	}
+	clear(s.late)
+	for v := g.Len() - 1; v >= 0; v-- {
+		if !s.late[v] && s.finish[v] <= s.deadline {
+			continue
+		}
+		if s.undecided(v) {
+			s.candidates.bump(v)
+			s.candidates.push(v)
+		}
+		p := s.Pools[v]
+		for _, a := range g.Parents(v) {
+			if s.finish[a.Task]+a.Between(s.Pools[a.Task], p)+s.time[v][p] == s.finish[v] {
+				s.late[a.Task] = true
+				break
+			}
+		}
+	}
+	return false
+}
+
+// reopen notes that v is undecided again.
+func (b *brancher) reopen(v int32) {
+	if b.candidates.activity[v] > 0 {
+		b.candidates.push(v)
+	}
+}

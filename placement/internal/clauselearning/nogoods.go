@@ -1,0 +1,118 @@
+package clauselearning
+
+import (
+	"cmp"
+	"slices"
+)
+
+// nogood is a set of literals that cannot all hold. Its first two are watched:
+// until one of them comes to hold, the nogood has nothing to say.
+type nogood struct {
+	literals []literal
+	glue     int32 // decision levels that it spanned; the fewer, the more useful
+	used     int64 // the conflict in which it last took part
+}
+
+type watch struct {
+	at     [2]int64
+	nogood int32
+}
+
+type store struct {
+	nogoods  []nogood
+	watches  [][]watch // by end
+	literals int       // in all nogoods
+	room     int       // nogoods to hold before forgetting
+}
+
+// The store starts small and grows a little each time it is halved. Nogoods of
+// up to tightGlue levels are kept first, then those used last.
+const (
+	firstRoom = 2000
+	moreRoom  = 100
+	tightGlue = 3
+)
+
+// These bound the memory of a search, however long it runs.
+const (
+	maxNogoods  = 30_000
+	maxLiterals = 1 << 20
+)
+
+func newStore(n int32) store { return store{watches: make([][]watch, 2*n), room: firstRoom} }
+
+func (s *store) add(n nogood) int32 {
+	id := int32(len(s.nogoods))
+	s.nogoods = append(s.nogoods, n)
+	s.literals += len(n.literals)
+	s.watch(&n.literals[0], id)
+	s.watch(&n.literals[1], id)
+	return id
+}
+
+func (s *store) watch(l *literal, id int32) {
+	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
+}
+
+// wake visits the nogoods whose watched literal on x now holds.
+func (s *Solver) wake(x end) bool {
+	watches, b := s.watches[x], s.bound[x]
+	s.Work += int64(len(watches) / 2)
+	ok := true
+	for i := 0; i < len(watches) && ok; i++ {
+		w := &watches[i]
+		if (b[0]-w.at[0])|(b[1]-w.at[1]) < 0 {
+			continue
+		}
+		literals := s.nogoods[w.nogood].literals
+		if literals[0].end == x {
+			literals[0], literals[1] = literals[1], literals[0]
+		}
+		s.Work += 4
+		denial := s.negate(&literals[0])
+		if s.holds(&denial) {
+			continue
+		}
+		k := 2
+		for k < len(literals) && s.holds(&literals[k]) {
+			k++
+		}
+		s.Work += int64(k)
+		if k == len(literals) {
+			ok = s.assert(denial, cause{kind: byNogood, from: w.nogood})
+			continue
+		}
+		literals[1], literals[k] = literals[k], literals[1]
+		s.watch(&literals[1], w.nogood)
+		*w, watches = watches[len(watches)-1], watches[:len(watches)-1]
+		i--
+	}
+	s.watches[x] = watches
+	return ok
+}
+
+func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
+
+// forget drops the less useful half of a full store. No decision may be open,
+// so that no event names a nogood.
+func (s *Solver) forget() {
+	if !s.full() {
+		return
+	}
+	old := s.nogoods
+	slices.SortStableFunc(old, func(a, b nogood) int {
+		return cmp.Or(cmp.Compare(min(a.glue, tightGlue+1), min(b.glue, tightGlue+1)), cmp.Compare(b.used, a.used))
+	})
+	for x := range s.watches {
+		s.watches[x] = s.watches[x][:0]
+	}
+	s.nogoods, s.literals, s.room = nil, 0, min(s.room+moreRoom, maxNogoods)
+	for _, n := range old {
+		if len(s.nogoods) > s.room/2 || s.literals > maxLiterals/2 {
+			break
+		}
+		if !slices.ContainsFunc(n.literals, func(l literal) bool { l = s.negate(&l); return s.holds(&l) }) {
+			s.add(n)
+		}
+	}
+}

@@ -1,0 +1,78 @@
+package clauselearning
+
+import "math/bits"
+
+// propagate carries one risen bound through the nogoods and along the arcs. It
+// returns false on a conflict.
+func (s *Solver) propagate() bool {
+	x := s.queue.pop()
+	return s.wake(x) && s.spread(x)
+}
+
+// spread is one step of the relaxation: from a head to the children's heads,
+// or from a tail to the parents' tails.
+func (s *Solver) spread(x end) bool {
+	side := x & 1
+	arcs := s.g.Children(x.task())
+	if side == 1 {
+		arcs = s.g.Parents(x.task())
+	}
+	s.Work += int64(2 + len(arcs))
+	b := s.bound[x]
+	for i := range arcs {
+		a := &arcs[i]
+		y, t := headOf(a.Task)|side, &s.time[a.Task]
+		toA, toB := a.Delay[side^1], a.Delay[side]
+		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raise(y, 0, to, cause{byArc, int32(x), toA}) {
+			return false
+		}
+		if to := min(b[1], b[0]+toB) + t[1]; to > s.bound[y][1] && !s.raise(y, 1, to, cause{byArc, int32(x), toB}) {
+			return false
+		}
+	}
+	return true
+}
+
+// queue is the set of ends whose bounds rose. It yields heads in topological
+// order and tails in the reverse, so that one wave visits each end once.
+type queue struct {
+	words []uint64 // heads, then tails backwards
+	first int      // no earlier word has a bit set
+	size  int
+	tasks int32
+}
+
+func newQueue(n int32) queue { return queue{words: make([]uint64, (2*n+63)/64), tasks: n} }
+
+func (q *queue) push(x end) {
+	i := x.task()
+	if x&1 == 1 {
+		i = 2*q.tasks - 1 - i
+	}
+	word := &q.words[i>>6]
+	q.size += int(^*word >> (i & 63) & 1)
+	*word |= 1 << (i & 63)
+	if q.size == 1 || int(i>>6) < q.first {
+		q.first = int(i >> 6)
+	}
+}
+
+func (q *queue) pop() end {
+	for q.words[q.first] == 0 {
+		q.first++
+	}
+	word := &q.words[q.first]
+	i := int32(q.first<<6 + bits.TrailingZeros64(*word))
+	*word &= *word - 1
+	q.size--
+	if i < q.tasks {
+		return headOf(i)
+	}
+	return tailOf(2*q.tasks - 1 - i)
+}
+
+func (q *queue) clear() {
+	for q.size > 0 {
+		q.pop()
+	}
+}

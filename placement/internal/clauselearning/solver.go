@@ -1,0 +1,138 @@
+// Package clauselearning decides whether a graph can meet a deadline, by lazy clause
+// generation: a search that learns from each conflict a nogood over both pools
+// and times.
+//
+// The whole state is four numbers a task, which only rise as the search goes
+// deeper: for each pool, a bound on its finish there (the head) and on its
+// negated start there (the tail). A pool whose bounds cross is closed, and
+// both become Never. Every nogood holds for every schedule that meets the
+// deadline, so it stays true when the deadline is tightened.
+package clauselearning
+
+import "github.com/duopool/duopool/placement/internal/model"
+
+// end is one end of a task: 2*task for its head and 2*task+1 for its tail.
+type end int32
+
+func headOf(v int32) end    { return end(2 * v) }
+func tailOf(v int32) end    { return end(2*v + 1) }
+func (x end) task() int32   { return int32(x >> 1) }
+func (x end) opposite() end { return x ^ 1 }
+
+// Answer is the result of [Solver.Run].
+type Answer uint8
+
+// The answers.
+const (
+	Unknown    Answer = iota // out of budget; Run may be called again
+	Feasible                 // Pools meets the deadline
+	Infeasible               // nothing does
+	TooDeep                  // the search does not fit in its memory
+)
+
+// Solver is one search. It is deterministic.
+type Solver struct {
+	// Pools and Makespan are the placement found by a Feasible run.
+	Pools    []model.Pool
+	Makespan int64
+	// Work counts the steps taken so far, each worth a few nanoseconds.
+	Work int64
+
+	g         *model.Graph
+	deadline  int64
+	refuted   bool
+	restarted int64 // at this count of conflicts
+
+	time   [][2]int64 // by task; 0 on a pool that was never open
+	bound  [][2]int64 // by end
+	latest [][2]int32 // by end: the event that set the bound, or none
+	trail  []event
+	levels []int32 // where each decision is on the trail
+	queue  queue
+
+	store
+	analysis
+	brancher
+}
+
+// New returns a solver for g and a deadline.
+func New(g *model.Graph, deadline int64) *Solver {
+	n := g.Len()
+	s := &Solver{
+		g: g, Pools: make([]model.Pool, n),
+		time: make([][2]int64, n), bound: make([][2]int64, 2*n), latest: make([][2]int32, 2*n),
+		queue: newQueue(n), store: newStore(n), analysis: newAnalysis(n), brancher: newBrancher(n),
+	}
+	for v := range n {
+		for p, t := range g.Time[v] {
+			s.bound[headOf(v)][p], s.bound[tailOf(v)][p] = t, model.Never
+			if t != model.Never {
+				s.time[v][p], s.bound[tailOf(v)][p] = t, -model.Never
+			}
+		}
+		s.latest[headOf(v)], s.latest[tailOf(v)] = [2]int32{none, none}, [2]int32{none, none}
+		s.queue.push(headOf(v))
+	}
+	s.Tighten(deadline)
+	return s
+}
+
+// Deadline returns the makespan that the search is trying to meet.
+func (s *Solver) Deadline() int64 { return s.deadline }
+
+// Tighten lowers the deadline, and keeps all that was learnt.
+func (s *Solver) Tighten(deadline int64) {
+	s.deadline = deadline
+	s.Assume(s.time)
+}
+
+// Assume adds lower bounds on the tails, in the sense of [model.Graph.Tails],
+// that were proven elsewhere.
+func (s *Solver) Assume(tail [][2]int64) {
+	s.backtrack(0)
+	for v := range s.g.Len() {
+		at := [2]int64{tail[v][0] - s.deadline, tail[v][1] - s.deadline}
+		s.refuted = s.refuted || !s.assert(literal{tailOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
+	}
+	s.Work += int64(s.g.Len())
+}
+
+const (
+	restartEvery = 50 // conflicts
+	// maxTrail bounds memory on very deep graphs, where each decision moves every bound.
+	maxTrail = 1 << 20
+)
+
+// Run searches until it has an answer, or has done about budget more Work.
+func (s *Solver) Run(budget int64) Answer {
+	for stop := s.Work + budget; !s.refuted; {
+		switch {
+		case s.Work > stop:
+			return Unknown
+		case len(s.trail) > maxTrail+4*len(s.bound):
+			s.backtrack(0)
+			return TooDeep
+		case s.queue.size > 0:
+			s.refuted = !s.propagate() && !s.resolveConflict()
+		case s.conflicts >= s.restarted+restartEvery:
+			s.restarted = s.conflicts
+			s.backtrack(0)
+			s.forget()
+		case !s.decide():
+			return Feasible
+		}
+	}
+	return Infeasible
+}
+
+// Mend changes pools, as little as it readily can, to meet the deadline. It
+// reports whether it did so within the budget.
+func (s *Solver) Mend(pools []model.Pool, budget int64) bool {
+	s.Follow(pools)
+	s.loyal = true
+	if s.Run(budget) != Feasible {
+		return false
+	}
+	copy(pools, s.Pools)
+	return true
+}

@@ -1,0 +1,111 @@
+package clauselearning
+
+import "github.com/duopool/duopool/placement/internal/model"
+
+// literal says that the bound of an end is at least at[p], where p is the pool
+// that the task runs on. So -Never asks nothing of a pool, and Never closes it.
+// The negation of a literal is a literal on the opposite end.
+type literal struct {
+	end end
+	at  [2]int64
+}
+
+func (s *Solver) holds(l *literal) bool {
+	b := &s.bound[l.end]
+	return (b[0]-l.at[0])|(b[1]-l.at[1]) >= 0
+}
+
+func (s *Solver) negate(l *literal) literal {
+	t := &s.time[l.end.task()]
+	return literal{l.end.opposite(), [2]int64{min(1+t[0]-l.at[0], model.Never), min(1+t[1]-l.at[1], model.Never)}}
+}
+
+// event is one rise of one bound. The events of a bound form a list, so that
+// an explanation can use the earliest that is strong enough.
+type event struct {
+	cause
+	old      int64
+	end      end
+	previous int32
+	level    int32
+	pool     model.Pool
+}
+
+// none is the event behind a bound that holds before any decision.
+const none = -1
+
+// cause is why a bound rose.
+type cause struct {
+	kind  causeKind
+	from  int32 // the end for byArc, the nogood for byNogood
+	delay int64 // for byArc: paid if from is on the other pool
+}
+
+type causeKind uint8
+
+const (
+	byDecision causeKind = iota
+	byArc
+	byNogood
+	byCrossing // the pool closed, as the head and the tail left no room
+	byMirror   // the pool closed at the opposite end
+)
+
+func (s *Solver) assert(l literal, why cause) bool {
+	return (l.at[0] <= s.bound[l.end][0] || s.raise(l.end, 0, l.at[0], why)) &&
+		(l.at[1] <= s.bound[l.end][1] || s.raise(l.end, 1, l.at[1], why))
+}
+
+// raise lifts a bound. If that would close a task's last pool, it changes
+// nothing, notes the conflict and returns false.
+func (s *Solver) raise(x end, p model.Pool, to int64, why cause) bool {
+	if to+s.bound[x.opposite()][p] <= s.time[x.task()][p] && to < model.Never {
+		s.record(x, p, to, why)
+		return true
+	}
+	if s.bound[x][p^1] == model.Never {
+		s.conflict = conflict{why, x, p, to}
+		return false
+	}
+	s.record(x, p, to, why)
+	if to < model.Never {
+		s.record(x, p, model.Never, cause{kind: byCrossing})
+	}
+	s.record(x.opposite(), p, model.Never, cause{kind: byMirror})
+	return true
+}
+
+func (s *Solver) record(x end, p model.Pool, to int64, why cause) {
+	if len(s.levels) > 0 {
+		s.trail = append(s.trail, event{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
+		s.latest[x][p] = int32(len(s.trail) - 1)
+	}
+	s.bound[x][p] = to
+	s.queue.push(x)
+	s.Work += 4
+}
+
+// earliest returns the first event after which the bound was at least at.
+func (s *Solver) earliest(x end, p model.Pool, at int64) int32 {
+	i := s.latest[x][p]
+	for i != none && s.trail[i].old >= at {
+		i = s.trail[i].previous
+	}
+	return i
+}
+
+func (s *Solver) backtrack(level int) {
+	if level >= len(s.levels) {
+		return
+	}
+	keep := int(s.levels[level])
+	for i := len(s.trail) - 1; i >= keep; i-- {
+		e := &s.trail[i]
+		s.bound[e.end][e.pool], s.latest[e.end][e.pool] = e.old, e.previous
+		if e.kind == byMirror {
+			s.reopen(e.end.task())
+		}
+	}
+	s.trail, s.levels = s.trail[:keep], s.levels[:level]
+	s.queue.clear()
+}

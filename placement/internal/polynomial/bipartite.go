@@ -1,0 +1,144 @@
+package polynomial
+
+import (
+	"context"
+
+	"github.com/duopool/duopool/placement/internal/model"
+)
+
+// Bipartite solves a graph of depth two. Every path is one edge, so a deadline
+// only forbids pairs of pools: it is a 2-SAT formula. A bisection on the
+// deadline needs one linear check a step. If ctx ends first, the bounds in
+// best are true but have not met.
+func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool {
+	for v := range g.Len() {
+		if len(g.Parents(v)) > 0 && len(g.Children(v)) > 0 {
+			return false
+		}
+	}
+	tail, finish := make([][2]int64, g.Len()), make([]int64, g.Len())
+	f := twoSAT{g: g, pools: make([]model.Pool, g.Len())}
+	best.Raise(g.Tails(tail))
+	best.Offer(f.pools, g.PlaceForward(tail, f.pools, finish))
+	if !best.Settled() {
+		head := make([][2]int64, g.Len())
+		g.Heads(head)
+		best.Raise(g.Bound(head, tail))
+		for v := range g.Len() {
+			f.longest = max(f.longest, g.Slowest(v))
+		}
+	}
+	// The first step tries the bound itself, which is usually the optimum.
+	for f.deadline = best.LowerBound; !best.Settled() && ctx.Err() == nil; f.deadline = (best.LowerBound + best.Makespan) / 2 {
+		switch f.satisfy(ctx) {
+		case consistent:
+			best.Offer(f.pools, g.Finishes(f.pools, finish))
+		case contradiction:
+			best.Raise(f.nextLength)
+		}
+	}
+	if !best.Settled() {
+		best.OfferRulesOfThumb(g)
+	}
+	return true
+}
+
+const unplaced model.Pool = 2
+
+// twoSAT is the method of Even, Itai and Shamir: a choice whose consequences
+// hold no contradiction never has to be taken back.
+type twoSAT struct {
+	g        *model.Graph
+	deadline int64
+	longest  int64 // of all tasks, on an open pool
+	pools    []model.Pool
+	trial    []int32 // tasks placed by the choice being tried
+	// nextLength is the shortest path that was refused. A refutation holds for
+	// every deadline below it.
+	nextLength int64
+}
+
+type outcome uint8
+
+const (
+	consistent outcome = iota
+	contradiction
+	unfinished
+)
+
+func (f *twoSAT) satisfy(ctx context.Context) outcome {
+	f.nextLength = model.Never
+	for v := range f.pools {
+		f.pools[v] = unplaced
+	}
+	for v := range f.g.Len() {
+		if v%1024 == 0 && ctx.Err() != nil {
+			return unfinished
+		}
+		// Both pools get the same, doubling, number of steps. The work thrown
+		// away is then within a constant of the work kept, and the whole is linear.
+		first := model.Lesser(f.g.Time[v][0], f.g.Time[v][1])
+		for steps := 64; f.pools[v] == unplaced; steps *= 2 {
+			if o := f.try(v, first, steps); o != consistent && f.try(v, first^1, steps) == contradiction && o == contradiction {
+				return contradiction
+			}
+		}
+	}
+	return consistent
+}
+
+// try puts v on p with all that follows, and undoes it unless it is consistent.
+func (f *twoSAT) try(v int32, p model.Pool, steps int) outcome {
+	if f.refuses(f.g.Time[v][p]) {
+		return contradiction
+	}
+	f.pools[v], f.trial = p, append(f.trial[:0], v)
+	result := consistent
+	for i := 0; i < len(f.trial) && result == consistent; i++ {
+		u := f.trial[i]
+		if steps -= len(f.g.Parents(u)) + len(f.g.Children(u)); steps < 0 {
+			result = unfinished
+		} else if !f.constrainNeighbours(u) {
+			result = contradiction
+		}
+	}
+	if result != consistent {
+		for _, u := range f.trial {
+			f.pools[u] = unplaced
+		}
+	}
+	return result
+}
+
+func (f *twoSAT) constrainNeighbours(u int32) bool {
+	p := f.pools[u]
+	arcs, parentPool := f.g.Children(u), p
+	if len(arcs) == 0 {
+		arcs, parentPool = f.g.Parents(u), p^1
+	}
+	for _, a := range arcs {
+		if f.g.Time[u][p]+a.Delay[parentPool]+f.longest <= f.deadline {
+			continue // without a look at the neighbour, which is a cache miss
+		}
+		length := f.g.Time[a.Task]
+		length[p^1] += a.Delay[parentPool]
+		for q := range model.Pool(2) {
+			if f.pools[a.Task] == q^1 || !f.refuses(f.g.Time[u][p]+length[q]) {
+				continue
+			}
+			if f.pools[a.Task] == q || f.refuses(f.g.Time[u][p]+length[q^1]) {
+				return false
+			}
+			f.pools[a.Task], f.trial = q^1, append(f.trial, a.Task)
+		}
+	}
+	return true
+}
+
+func (f *twoSAT) refuses(length int64) bool {
+	if length <= f.deadline {
+		return false
+	}
+	f.nextLength = min(f.nextLength, length)
+	return true
+}

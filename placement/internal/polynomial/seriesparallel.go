@@ -1,0 +1,119 @@
+package polynomial
+
+import "github.com/duopool/duopool/placement/internal/model"
+
+// SeriesParallel recognises and solves a two-terminal series-parallel graph in
+// one linear pass. In such a graph, the parents of a task reduce to one by
+// series and parallel steps among its ancestors alone. So the tasks are taken
+// in order, and each is left hanging from a single earlier task by a span.
+func SeriesParallel(g *model.Graph, best *model.Incumbent) bool {
+	if !twoTerminal(g) {
+		return false
+	}
+	r := reducer{g: g, nodes: make([]node, g.Len()), removed: make([]int32, 0, g.Len())}
+	for v := range g.Len() {
+		r.nodes[v].children = int32(len(g.Children(v)))
+		if v > 0 && !r.hang(v) {
+			return false
+		}
+	}
+
+	sink := g.Len() - 1
+	pools, bound := make([]model.Pool, g.Len()), model.Never
+	for p := range model.Pool(2) {
+		for q := range model.Pool(2) {
+			if length := g.Time[0][p] + r.nodes[sink].in[p][q] + g.Time[sink][q]; length < bound {
+				bound, pools[0], pools[sink] = length, p, q
+			}
+		}
+	}
+	for i := len(r.removed) - 1; i >= 0; i-- {
+		u := &r.nodes[r.removed[i]]
+		pools[r.removed[i]] = u.choice[pools[u.above]][pools[u.below]]
+	}
+	best.Raise(bound)
+	best.Offer(pools, g.Finishes(pools, make([]int64, g.Len())))
+	return true
+}
+
+func twoTerminal(g *model.Graph) bool {
+	for v := int32(1); v < g.Len(); v++ {
+		if len(g.Parents(v)) == 0 || len(g.Children(v-1)) == 0 {
+			return false
+		}
+	}
+	return g.Len() > 1
+}
+
+// span is the least time between the finish of one task and the start of
+// another, by their pools, over all placements of the tasks between.
+type span [2][2]int64
+
+type node struct {
+	in, out      span // from above, and to below
+	above, below int32
+	children     int32            // after parallel steps
+	choice       [2][2]model.Pool // its best pool, by those of above and below
+}
+
+type reducer struct {
+	g       *model.Graph
+	nodes   []node
+	removed []int32 // by series steps, in order
+	parents []int32 // of the task being hung, removed ones included
+	series  []int32 // those of them that have no other child
+}
+
+// hang reduces the parents of v to one, and reports whether it could.
+func (r *reducer) hang(v int32) bool {
+	r.parents = r.parents[:0]
+	before := len(r.removed)
+	for _, a := range r.g.Parents(v) {
+		r.link(a.Task, v, span{{0, a.Delay[0]}, {a.Delay[1], 0}})
+	}
+	for len(r.series) > 0 {
+		u := r.series[len(r.series)-1]
+		r.series = r.series[:len(r.series)-1]
+		r.link(r.nodes[u].above, v, r.remove(u))
+	}
+	if len(r.parents)-(len(r.removed)-before) != 1 {
+		return false
+	}
+	for _, u := range r.parents {
+		if r.nodes[u].children > 0 {
+			r.nodes[v].above, r.nodes[v].in = u, r.nodes[u].out
+		}
+	}
+	return true
+}
+
+// link adds a span from u to v: a parallel step, if there is one already.
+func (r *reducer) link(u, v int32, s span) {
+	n := &r.nodes[u]
+	if n.below == v {
+		n.children--
+		for p := range s {
+			n.out[p] = [2]int64{max(n.out[p][0], s[p][0]), max(n.out[p][1], s[p][1])}
+		}
+	} else {
+		n.below, n.out = v, s
+		r.parents = append(r.parents, u)
+	}
+	if n.children == 1 && u != 0 {
+		r.series = append(r.series, u)
+	}
+}
+
+// remove is a series step: it returns the span across u.
+func (r *reducer) remove(u int32) (across span) {
+	n, time := &r.nodes[u], r.g.Time[u]
+	for p := range 2 {
+		for q := range 2 {
+			onA, onB := n.in[p][0]+time[0]+n.out[0][q], n.in[p][1]+time[1]+n.out[1][q]
+			across[p][q], n.choice[p][q] = min(onA, onB), model.Lesser(onA, onB)
+		}
+	}
+	n.children = 0
+	r.removed = append(r.removed, u)
+	return across
+}
