@@ -18,7 +18,7 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
 
 # exec lets a signal reach the program, which then cleans up.
-demo: ## Run an example on a local control plane, then clean up
+demo: ## Run two examples on a local control plane, then clean up
 	@go build -o bin/cluster ./hack/cluster
 	@exec bin/cluster -demo
 
@@ -26,7 +26,7 @@ cluster: ## Keep that cluster up until Ctrl-C
 	@go build -o bin/cluster ./hack/cluster
 	@exec bin/cluster
 
-build: ## Build the three programs into bin/
+build: ## Build the four programs into bin/
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 
 test: ## Run the unit and integration tests, with the race detector
@@ -62,7 +62,7 @@ lint: ## Run golangci-lint and go vet
 	go vet -tags e2e ./...
 	$(call tool,golangci-lint) run ./...
 
-generate: ## Write the deep-copy code, the CRD, the RBAC and their copies
+generate: ## Write the deep-copy code, the CRDs, the RBAC and their copies
 	$(call tool,controller-gen) object crd rbac:roleName=duopool-controller paths='./apis/...;./controllers/...' \
 		output:crd:dir=config/crd output:rbac:dir=config/rbac
 	hack/sync-manifests.sh

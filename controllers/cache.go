@@ -21,8 +21,9 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// podWarnings leaves out the commonest Events, which say nothing that a pod's status does not.
-const podWarnings = "type=Warning,involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming"
+// podWarnings leaves out the commonest Events, which stop no pod or say nothing that its status does not.
+const podWarnings = "type=Warning,involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy," +
+	"reason!=DNSConfigForming,reason!=MissingClusterDNS"
 
 // cacheOptions keep other people's pods out of memory, and most of each of ours.
 func cacheOptions(namespaces []string) cache.Options {
@@ -36,8 +37,9 @@ func cacheOptions(namespaces []string) cache.Options {
 			&corev1.Event{}: {Field: fields.ParseSelectorOrDie(podWarnings), Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-			// A role that was copied from an earlier release has no rights to Events.
-			if _, isEvent := object.(*corev1.Event); isEvent || len(namespaces) > 0 {
+			// A role that was copied from an earlier release has no rights to these two.
+			_, isEvent := object.(*corev1.Event)
+			if _, isCron := object.(*v1alpha1.CronWorkflow); isEvent || isCron || len(namespaces) > 0 {
 				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
 			}
 			return toolscache.NewSharedIndexInformer(source, object, resync, indexers)

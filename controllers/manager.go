@@ -13,6 +13,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/cron"
 	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -24,13 +25,15 @@ type Options struct {
 	PoolsFile string
 	// SchedulerName is set on pods whose template names no scheduler.
 	SchedulerName string
+	// RunnerImage is an image with /duopool-runner. Without one, a task with a script or outputs is invalid.
+	RunnerImage string
 	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
 	MaxSolverTime time.Duration
 	// Namespaces limits the controller to these. Empty means all.
 	Namespaces []string
 }
 
-// NewManager returns a manager that runs the Workflow controller. It sets the scheme and the cache
+// NewManager returns a manager that runs the controllers. It sets the scheme and the cache
 // of base, and leaves the rest to the caller.
 func NewManager(config *rest.Config, base manager.Options, opts Options) (manager.Manager, error) {
 	nodePools, err := pools.Load(opts.PoolsFile)
@@ -48,10 +51,11 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	}
 	return mgr, errors.Join(
 		workflow.Add(mgr, workflow.Options{
-			Builder:       taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName},
+			Builder:       taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
 			MaxSolverTime: opts.MaxSolverTime,
 			Clock:         clock.RealClock{},
 		}),
+		cron.Add(mgr, clock.RealClock{}),
 		mgr.AddHealthzCheck("ping", healthz.Ping),
 		mgr.AddReadyzCheck("ping", healthz.Ping),
 	)

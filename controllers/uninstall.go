@@ -2,12 +2,12 @@ package controllers
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 	corev1 "k8s.io/api/core/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
@@ -16,11 +16,13 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/cron"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // ReleasePods takes Duopool's finalizer off every pod in the namespaces, or in all if none is
-// given. It is for an uninstall: with no controller, those pods could never be deleted.
+// given. It is for an uninstall: with no controller, those pods could never be deleted. If it has
+// the right, it does the same for a Workflow that a CronWorkflow has only just created.
 func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) error {
 	c, err := client.New(config, client.Options{})
 	if err != nil {
@@ -35,10 +37,7 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 		quietRounds++
 		for _, namespace := range namespaces {
 			released, err := releaseAll(ctx, c, namespace)
-			// The rights in a namespace are deleted with it, and so are its pods.
-			if apierrors.IsForbidden(err) && len(namespaces) > 1 {
-				log.FromContext(ctx).Error(err, "Skipping a namespace that may be gone", "namespace", namespace)
-			} else if err != nil {
+			if err = errors.Join(err, cron.ReleaseRuns(ctx, c, namespace)); err != nil {
 				return false, err
 			}
 			if released > 0 {

@@ -6,9 +6,12 @@ const (
 	LabelPool = "duopool.io/pool"
 	// LabelWorkflow is the Workflow's name. A name over 63 characters is cut and ends in a hash.
 	LabelWorkflow = "duopool.io/workflow"
-	// LabelTask is the task's name.
+	// LabelTask is the task's name. One that is no label value is cut, cleaned and ends in a hash.
 	LabelTask = "duopool.io/task"
 )
+
+// LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
+const LabelCronWorkflow = "duopool.io/cron-workflow"
 
 // AnnotationRetry on a Workflow reruns its failed and skipped tasks each time it gets a new value.
 const AnnotationRetry = "duopool.io/retry"
@@ -23,12 +26,19 @@ const (
 	AnnotationMainContainer = "duopool.io/main-container"
 	// AnnotationParentNodes lists, with commas, nodes where the task's parents ran, most parents first.
 	AnnotationParentNodes = "duopool.io/parent-nodes"
+	// AnnotationTask is the task's name, where LabelTask cannot hold it as it is.
+	AnnotationTask = "duopool.io/task"
+	// AnnotationOutputs tells the controller where to find the task's outputs.
+	AnnotationOutputs = "duopool.io/outputs"
 	// AnnotationAvoidNodes lists, with commas, nodes where earlier attempts of the task were disrupted.
 	AnnotationAvoidNodes = "duopool.io/avoid-nodes"
 )
 
 // FinalizerOutcome keeps a task pod until its outcome is stored in the Workflow's status.
 const FinalizerOutcome = "duopool.io/outcome"
+
+// FinalizerTick keeps a CronWorkflow's Workflow until its tick is stored in lastScheduleTime.
+const FinalizerTick = "duopool.io/tick"
 
 // Environment variables in every container of a task pod.
 const (

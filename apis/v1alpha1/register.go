@@ -1,4 +1,4 @@
-// Package v1alpha1 holds the Workflow resource and the names that Duopool puts on pods.
+// Package v1alpha1 holds Duopool's resources and the names that it puts on pods.
 //
 // Every value that a user writes decodes without error: durations are strings and pods are raw
 // JSON. One Workflow that a client cannot decode would otherwise stop its whole informer.
@@ -16,12 +16,18 @@ import (
 // GroupVersion is the API group and version of the types in this package.
 var GroupVersion = schema.GroupVersion{Group: "duopool.io", Version: "v1alpha1"}
 
-// WorkflowKind is the kind of a Workflow.
-const WorkflowKind = "Workflow"
+// The kinds.
+const (
+	WorkflowKind         = "Workflow"
+	WorkflowTemplateKind = "WorkflowTemplate"
+	CronWorkflowKind     = "CronWorkflow"
+)
 
-// AddToScheme registers Workflow and WorkflowList.
+// AddToScheme registers the kinds and their lists.
 func AddToScheme(scheme *runtime.Scheme) error {
-	scheme.AddKnownTypes(GroupVersion, &Workflow{}, &WorkflowList{})
+	scheme.AddKnownTypes(GroupVersion,
+		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
+		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

@@ -43,6 +43,7 @@ const (
 	TaskSucceeded TaskPhase = "Succeeded"
 	TaskFailed    TaskPhase = "Failed"
 	TaskSkipped   TaskPhase = "Skipped"
+	TaskOmitted   TaskPhase = "Omitted"
 )
 
 // WorkflowStatus is the plan and the state of the run. Only the controller writes it, and whole.
@@ -68,7 +69,8 @@ type WorkflowStatus struct {
 	// +optional
 	Phase WorkflowPhase `json:"phase,omitempty"`
 
-	// progress is the number of tasks that have succeeded, out of all, such as 3/8.
+	// progress is the number of tasks that have succeeded, out of all that are known and not omitted,
+	// such as 3/8.
 	// +optional
 	Progress string `json:"progress,omitempty"`
 
@@ -114,10 +116,53 @@ type WorkflowStatus struct {
 	// +optional
 	TaskGeneration int64 `json:"taskGeneration,omitempty"`
 
-	// tasks has one entry for each task.
+	// outcome is how all but the finally tasks ended: Succeeded, Failed or Cancelled. It is set only
+	// for a Workflow that has such tasks, which read it as workflow.phase.
+	// +optional
+	Outcome WorkflowPhase `json:"outcome,omitempty"`
+
+	// origin is what expressions read as workflow.uid and workflow.createdAt. A restore from a backup
+	// changes those in the metadata, and would otherwise rerun the tasks that use them.
+	// +optional
+	Origin *Origin `json:"origin,omitempty"`
+
+	// template is the version of the WorkflowTemplate that this run uses.
+	// +optional
+	Template *TemplateVersion `json:"template,omitempty"`
+
+	// tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has
+	// an entry of its own only while it has no tasks. Where they would take the Workflow past 1 MiB,
+	// the rest are in slices.
 	// +optional
 	// +listType=atomic
 	Tasks []TaskStatus `json:"tasks,omitempty"`
+
+	// slices names the WorkflowSlices that hold the rest of the run's state.
+	// +optional
+	// +listType=atomic
+	Slices []string `json:"slices,omitempty"`
+}
+
+// Origin identifies the object with which a Workflow began.
+type Origin struct {
+	// uid is its UID.
+	UID string `json:"uid"`
+
+	// createdAt is its time of creation.
+	CreatedAt metav1.Time `json:"createdAt"`
+}
+
+// TemplateVersion identifies a version of a WorkflowTemplate. A copy of its spec is in a slice.
+type TemplateVersion struct {
+	// name is the template's name.
+	Name string `json:"name"`
+
+	// generation is the template's generation.
+	Generation int64 `json:"generation"`
+
+	// ttlAfterFinished is the template's.
+	// +optional
+	TTLAfterFinished Duration `json:"ttlAfterFinished,omitempty"`
 }
 
 // PlanStatus sums up a plan.
@@ -146,6 +191,11 @@ type PlanStatus struct {
 	// targetMet says whether makespan is within spec.targetMakespan, if that is set.
 	// +optional
 	TargetMet *bool `json:"targetMet,omitempty"`
+
+	// assumptions lists the guesses that the plan rests on, such as the length of a list that was not
+	// known yet. makespan, lowerBound and optimal hold for those guesses.
+	// +optional
+	Assumptions string `json:"assumptions,omitempty"`
 
 	// baselines compare the plan with three rules of thumb.
 	Baselines Baselines `json:"baselines"`
@@ -213,7 +263,8 @@ type TaskStatus struct {
 	// +optional
 	Pool Pool `json:"pool,omitempty"`
 
-	// phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed or Skipped.
+	// phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
+	// condition is false).
 	Phase TaskPhase `json:"phase"`
 
 	// fingerprint covers runID, what defines the task's pod, and its parents' fingerprints.
@@ -269,7 +320,20 @@ type TaskStatus struct {
 	// lastFailure describes the latest attempt that failed or was disrupted, until one succeeds.
 	// +optional
 	LastFailure *AttemptFailure `json:"lastFailure,omitempty"`
+
+	// outputs holds what the task wrote, as text, by the output's name. If that is over 1 KiB in all,
+	// it is in a slice.
+	// +optional
+	Outputs *Outputs `json:"outputs,omitempty"`
+
+	// kept marks a success from before an edit, of a task whose values are not known again yet. It
+	// counts if they turn out the same.
+	// +optional
+	Kept bool `json:"kept,omitempty"`
 }
+
+// Outputs are the texts of a task's outputs, by name.
+type Outputs map[string]string
 
 // AttemptFailure says why an attempt failed or was disrupted.
 type AttemptFailure struct {

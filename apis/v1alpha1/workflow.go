@@ -42,10 +42,11 @@ type WorkflowList struct {
 	Items           []Workflow `json:"items"`
 }
 
-// Duration is a length of time such as 90s, 1.5h or 2h30m. The units are h, m, s, ms, us and ns.
+// Duration is a length of time such as 90s, 1.5h or 2h30m. The units are h, m, s, ms, us and ns. In
+// a task it may hold an expression.
 //
-// +kubebuilder:validation:MaxLength=40
-// +kubebuilder:validation:Pattern=`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$`
+// +kubebuilder:validation:MaxLength=4096
+// +kubebuilder:validation:Pattern=`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{`
 type Duration string
 
 // Parse returns the length of time, or 0 if d is empty or malformed.
@@ -53,6 +54,11 @@ func (d Duration) Parse() time.Duration {
 	parsed, _ := time.ParseDuration(string(d))
 	return parsed
 }
+
+// Timestamp is a time as in RFC 3339, such as 2026-03-01T09:00:00Z.
+//
+// +kubebuilder:validation:Format=date-time
+type Timestamp string
 
 // Price is a decimal in a string, such as "2.5".
 //
@@ -71,18 +77,51 @@ const (
 )
 
 // WorkflowSpec is the graph, the pods that run it, and the rules of the run.
+//
+// +kubebuilder:validation:XValidation:rule="has(self.from) || (has(self.tasks) && has(self.templates))",message="give spec.tasks and spec.templates, or name a WorkflowTemplate in spec.from"
 type WorkflowSpec struct {
+	// from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
+	// finally. Parameters and other settings given here replace its own. The run keeps the version of
+	// the template that it began with until runID changes.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	From string `json:"from,omitempty"`
+
+	// parameters are values that expressions read as params.NAME.
+	// +optional
+	// +listType=atomic
+	Parameters []Parameter `json:"parameters,omitempty"`
+
 	// templates are the pods that tasks run in.
+	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
-	Templates []Template `json:"templates"`
+	Templates []Template `json:"templates,omitempty"`
 
 	// tasks are the steps, in any order. After an edit, a task runs again only if its pod, runID
 	// or one of its ancestors changed.
+	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=5000
-	Tasks []Task `json:"tasks"`
+	Tasks []Task `json:"tasks,omitempty"`
+
+	// graphs are groups of tasks that a task can run by name.
+	// +optional
+	// +listType=atomic
+	Graphs []Graph `json:"graphs,omitempty"`
+
+	// finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
+	// timeout stops them. They may depend on each other, and refer to any of tasks.
+	// +optional
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=5000
+	Finally []Task `json:"finally,omitempty"`
+
+	// scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
+	// tick, and you can set it to make up for one. The default is the time of creation.
+	// +optional
+	ScheduledAt Timestamp `json:"scheduledAt,omitempty"`
 
 	// pools gives facts about the two pools, for planning.
 	// +optional
@@ -214,6 +253,50 @@ type Task struct {
 	// timeout fails an attempt whose main container has run this long.
 	// +optional
 	Timeout Duration `json:"timeout,omitempty"`
+
+	// script is handed to command, by default [sh], as a file. args follow the file's name.
+	// +optional
+	Script string `json:"script,omitempty"`
+
+	// outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+	// +optional
+	// +listType=atomic
+	Outputs []Output `json:"outputs,omitempty"`
+
+	// when is true, false or an expression. If it is false the task is Omitted, and its dependents go on.
+	// +optional
+	When *Value `json:"when,omitempty"`
+
+	// allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+	// read tasks.NAME.phase.
+	// +optional
+	AllowFailure bool `json:"allowFailure,omitempty"`
+
+	// forEach is a list, or an expression that gives one. The task runs once for each item, which its
+	// expressions read as item and index.
+	// +optional
+	ForEach *Value `json:"forEach,omitempty"`
+
+	// itemName names each item of forEach. The default is its index.
+	// +optional
+	ItemName string `json:"itemName,omitempty"`
+
+	// parallelism is the most items of forEach under way at once, as a number or an expression.
+	// +optional
+	Parallelism *Value `json:"parallelism,omitempty"`
+
+	// expectedItems is how many items to plan for until the list is known, as a number or an
+	// expression. The default is 1.
+	// +optional
+	ExpectedItems *Value `json:"expectedItems,omitempty"`
+
+	// graph names one of graphs to run in place of a pod.
+	// +optional
+	Graph string `json:"graph,omitempty"`
+
+	// inputs are values that the task's graph or template reads as inputs.NAME.
+	// +optional
+	Inputs map[string]Value `json:"inputs,omitempty"`
 }
 
 // EnvVar is an environment variable, as in a container.

@@ -25,6 +25,8 @@ namespaces: []
 controller:
   replicas: 2 # one leads, and the others stand by
   maxSolverTime: 1m # the cap on a Workflow's solverTimeLimit
+  # The image of the helper in task pods that have a script or outputs. Empty means `image`.
+  runnerImage: ""
   # With scheduler.enabled false: a scheduler of your own to name on pods.
   schedulerName: ""
   resources:
@@ -65,12 +67,12 @@ metrics:
     interval: 30s
     labels: {}
 
-# Refuses a Workflow from anyone who may not create pods in its namespace. Without it, the right to
-# write Workflows is the right to create pods.
+# Refuses a Workflow, WorkflowTemplate or CronWorkflow from anyone who may not create pods in its
+# namespace. Without it, the right to write any of them is the right to create pods.
 admissionPolicy:
   enabled: true
 
-# Lets the built-in view role read Workflows, and edit and admin write them.
+# Lets the built-in view role read Duopool's objects, and edit and admin write them.
 aggregatedRoles:
   enabled: true
 

@@ -33,6 +33,7 @@ func main() {
 	flags.StringVar(&s.kubeconfig, "kubeconfig", "", "kubeconfig `file`; not needed inside a cluster")
 	flags.StringVar(&s.controller.PoolsFile, "pools", "", "`file` that says which nodes are in which pool")
 	flags.StringVar(&s.controller.SchedulerName, "scheduler-name", "", "scheduler to name on pods whose template names none")
+	flags.StringVar(&s.controller.RunnerImage, "runner-image", "", "`image` with /duopool-runner, for tasks that have a script or outputs")
 	flags.StringSliceVar(&s.controller.Namespaces, "namespaces", nil, "run Workflows only in these namespaces (default all)")
 	flags.DurationVar(&s.controller.MaxSolverTime, "max-solver-time", time.Minute, "cap on every Workflow's solverTimeLimit")
 	flags.BoolVar(&s.manager.LeaderElection, "leader-elect", false, "work only while holding the lease duopool-controller")

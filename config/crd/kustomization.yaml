@@ -2,3 +2,6 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - duopool.io_workflows.yaml
+  - duopool.io_workflowtemplates.yaml
+  - duopool.io_cronworkflows.yaml
+  - duopool.io_workflowslices.yaml

@@ -67,26 +67,60 @@ rules:
     - patch
     - watch
   - apiGroups:
+    - ""
+    resources:
+    - pods/log
+    verbs:
+    - get
+  - apiGroups:
     - duopool.io
     resources:
-    - workflows
+    - cronworkflows
     verbs:
-    - delete
     - get
     - list
     - watch
   - apiGroups:
     - duopool.io
     resources:
+    - cronworkflows/finalizers
+    - cronworkflows/status
     - workflows/finalizers
     verbs:
     - update
   - apiGroups:
     - duopool.io
     resources:
+    - workflows
+    verbs:
+    - create
+    - delete
+    - get
+    - list
+    - patch
+    - watch
+  - apiGroups:
+    - duopool.io
+    resources:
     - workflows/status
     verbs:
     - patch
+  - apiGroups:
+    - duopool.io
+    resources:
+    - workflowslices
+    verbs:
+    - create
+    - delete
+    - list
+    - patch
+  - apiGroups:
+    - duopool.io
+    resources:
+    - workflowtemplates
+    verbs:
+    - get
+    - list
   - apiGroups:
     - events.k8s.io
     resources:
@@ -106,7 +140,9 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [duopool.io], resources: [workflows, workflows/status], verbs: [get, list, watch]}
+  - apiGroups: [duopool.io]
+    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices]
+    verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -120,7 +156,9 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
-  - {apiGroups: [duopool.io], resources: [workflows], verbs: [get, list, watch, create, update, patch, delete, deletecollection]}
+  - apiGroups: [duopool.io]
+    resources: [workflows, workflowtemplates, cronworkflows]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -209,6 +247,7 @@ spec:
         app.kubernetes.io/version: "0.1.0"
       annotations:
         checksum/pools: 2843b5d038077a78e6a7cc7a202906f05efa62a37cd29ea4e7bf80f1c2f49724
+        runner-image: duopool:0.1.0
     spec:
       serviceAccountName: duopool-controller
       securityContext:
@@ -233,6 +272,7 @@ spec:
           args:
             - --leader-elect
             - --pools=/etc/duopool/pools.yaml
+            - "--runner-image=$(RUNNER_IMAGE)"
             - --max-solver-time=1m
             - --health-probe-bind-address=:8081
             - --metrics-bind-address=:8080
@@ -279,13 +319,21 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows]
+        resources: [workflows, workflowtemplates, cronworkflows]
         operations: [CREATE, UPDATE]
+      # A slice can hold the copy of a template that a run uses.
+      - apiGroups: [duopool.io]
+        apiVersions: ["*"]
+        resources: [workflowslices]
+        operations: [CREATE]
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
+    # A Workflow's template may propagate any label.
     - name: podLabels
-      expression: object.spec.?propagateLabels.orValue([])
+      expression: >-
+        request.resource.resource != 'workflows' ? [] :
+        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : [])
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&
@@ -299,7 +347,7 @@ spec:
         variables.startsNothing
       reason: Forbidden
       messageExpression: >-
-        'a Workflow creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
+        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
         request.namespace
 ---
 apiVersion: admissionregistration.k8s.io/v1

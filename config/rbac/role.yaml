@@ -23,26 +23,60 @@ rules:
   - patch
   - watch
 - apiGroups:
+  - ""
+  resources:
+  - pods/log
+  verbs:
+  - get
+- apiGroups:
   - duopool.io
   resources:
-  - workflows
+  - cronworkflows
   verbs:
-  - delete
   - get
   - list
   - watch
 - apiGroups:
   - duopool.io
   resources:
+  - cronworkflows/finalizers
+  - cronworkflows/status
   - workflows/finalizers
   verbs:
   - update
 - apiGroups:
   - duopool.io
   resources:
+  - workflows
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - duopool.io
+  resources:
   - workflows/status
   verbs:
   - patch
+- apiGroups:
+  - duopool.io
+  resources:
+  - workflowslices
+  verbs:
+  - create
+  - delete
+  - list
+  - patch
+- apiGroups:
+  - duopool.io
+  resources:
+  - workflowtemplates
+  verbs:
+  - get
+  - list
 - apiGroups:
   - events.k8s.io
   resources:

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/client-go/util/workqueue"
 	"k8s.io/utils/clock"
 	"k8s.io/utils/lru"
@@ -27,6 +28,9 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=workflows/status,verbs=patch
 // +kubebuilder:rbac:groups=duopool.io,resources=workflows/finalizers,verbs=update
 // +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch;create;patch;delete
+// +kubebuilder:rbac:groups=duopool.io,resources=workflowtemplates,verbs=get;list
+// +kubebuilder:rbac:groups=duopool.io,resources=workflowslices,verbs=list;create;patch;delete
+// +kubebuilder:rbac:groups="",resources=pods/log,verbs=get
 // +kubebuilder:rbac:groups="",resources=events,verbs=list;watch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
@@ -42,6 +46,10 @@ type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
 
 // Add registers the controller with a manager.
 func Add(mgr manager.Manager, opts Options) error {
+	core, err := corev1client.NewForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient())
+	if err != nil {
+		return err
+	}
 	r := &reconciler{
 		client:    mgr.GetClient(),
 		apiReader: mgr.GetAPIReader(),
@@ -51,14 +59,16 @@ func Add(mgr manager.Manager, opts Options) error {
 		pods:      newPodTracker(opts.Clock),
 		cleaner:   newPodCleaner(mgr.GetClient(), mgr.GetAPIReader()),
 		solver:    newSolver(opts.MaxSolverTime, opts.Clock),
+		fetcher:   &outputFetcher{pods: core, clock: opts.Clock},
 		validPods: lru.New(4 * dag.MaxTasks),
 	}
-	err := builder.ControllerManagedBy(mgr).
+	err = builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.Workflow{}).
 		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
 		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(mgr.GetClient()))).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
 			r.solver.start(ctx, queue)
+			r.fetcher.ctx, r.fetcher.queue = ctx, queue
 			return nil
 		})).
 		WithOptions(controller.Options{

@@ -34,11 +34,11 @@ type sampleTask struct {
 	sources map[string]bool
 }
 
-func sampleTasks(d *dag.DAG) []*sampleTask {
+func sampleTasks(tasks []dag.Task) []*sampleTask {
 	var all []*sampleTask
 	byKind := map[podKind]*sampleTask{}
-	for i := range d.Tasks {
-		task := &d.Tasks[i]
+	for i := range tasks {
+		task := &tasks[i]
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if !task.RunsOn(pool) {
 				continue
@@ -51,7 +51,7 @@ func sampleTasks(d *dag.DAG) []*sampleTask {
 				}
 				all = append(all, byKind[kind])
 			}
-			byKind[kind].addSources(task.Spec.Env, field.NewPath("spec", "tasks").Index(i).Child("env"))
+			byKind[kind].addSources(task.Spec.Env, task.Path.Child("env"))
 		}
 	}
 	return all
@@ -69,9 +69,9 @@ func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
 
 // dryRun has the API server validate one pod of each kind that a Workflow could need, so that a
 // mistake in its last task shows before its first has run. The error is one to wait out.
-func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, d *dag.DAG) (field.ErrorList, error) {
+func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, tasks []dag.Task) (field.ErrorList, error) {
 	var errs field.ErrorList
-	for _, s := range sampleTasks(d) {
+	for _, s := range sampleTasks(tasks) {
 		// Both were decoded from JSON.
 		template, _ := json.Marshal(s.Template.Spec)
 		env, _ := json.Marshal(s.Spec.Env)

@@ -38,7 +38,7 @@ func (r *reconciler) publish(s *workflowState) {
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
 	}
 	if h.runFinished {
-		observeMakespan(&s.status.stored)
+		observeMakespan(&s.status.stored.Status)
 	}
 }
 

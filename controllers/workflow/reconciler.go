@@ -2,6 +2,7 @@ package workflow
 
 import (
 	"context"
+	"math"
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -29,6 +30,7 @@ type reconciler struct {
 	warnings warningTracker
 	cleaner  *podCleaner
 	solver   *solver
+	fetcher  *outputFetcher
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 }
@@ -51,7 +53,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	s := r.states.get(wf)
 	err = r.sync(ctx, s)
 	// The cache has all there is to know of a finished Workflow once it shows the last write.
-	if err == nil && !s.status.dirty && s.status.resourceVersion == wf.ResourceVersion && decide.Settled(wf, &wf.Status) && !r.pods.anyUnreleased(s.key) {
+	if err == nil && !s.status.dirty && s.status.resourceVersion == wf.ResourceVersion && r.atRest(s) && len(s.status.garbage) == 0 {
 		r.states.remove(s.key)
 	}
 	switch {
@@ -69,6 +71,15 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	if err := r.readPastCaches(ctx, s); err != nil {
 		return err
 	}
+	if !s.status.loaded && r.atRest(s) {
+		// Only the TTL is left, and that needs neither the slices nor the pods.
+		return r.apply(ctx, s, decide.Decide(decide.Input{Workflow: s.workflow, Status: s.status.latest, DetailRoom: math.MaxInt, Now: r.clock.Now()}))
+	}
+	if !s.status.loaded {
+		if loaded, err := r.loadSlices(ctx, s); !loaded {
+			return err
+		}
+	}
 	r.checkSpec(ctx, s)
 	pods, err := r.ownedPods(ctx, s)
 	if err != nil {
@@ -83,16 +94,17 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decision {
 	now := r.clock.Now()
 	in := decide.Input{
-		Workflow: s.workflow, Status: s.status.latest, Program: s.spec.program, Blocked: s.spec.blocked,
-		Pods: pods, Orphans: r.pods.orphans(s.key), Refusals: s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
+		Workflow: s.workflow, Status: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
+		Fetched: s.fetches.results(),
+		Pods:    pods, Orphans: r.pods.orphans(s.key), Refusals: s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
 		Forecast: s.forecast, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}
 	d := decide.Decide(in)
 	answer, err := r.solver.answer(s, d.Question)
 	switch {
 	case err != nil:
-		s.spec.program, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
-		in.Program, in.Blocked = nil, s.spec.blocked
+		s.spec.pipeline, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
+		in.Pipeline, in.Blocked = nil, s.spec.blocked
 	case answer != nil:
 		in.Answer, in.Now = answer, r.clock.Now()
 	default:
@@ -108,12 +120,16 @@ func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decisi
 // and deleted or released only after.
 func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decision) error {
 	s.status.update(d, r.clock.Now())
+	if s.spec.pipeline != nil {
+		s.status.template = s.spec.template.spec
+	}
 	s.forecast = d.Forecast
+	r.fetcher.start(s, d.Fetch)
 	s.requeueAt(d.RequeueAt)
-	if d.Forecast.Stale && d.Question == nil && !d.Status.Phase.Finished() && s.spec.program != nil {
+	if d.Forecast.Stale && d.Question == nil && !d.Status.Phase.Finished() && s.spec.pipeline != nil {
 		s.requeueAt(s.status.earliestWrite())
 	}
-	if s.status.dirty && decide.MustStoreFirst(&s.status.stored, d) {
+	if s.status.dirty && decide.MustStoreFirst(&s.status.stored.Status, d) {
 		if err := r.writeStatus(ctx, s); err != nil {
 			return err
 		}
@@ -127,6 +143,7 @@ func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decis
 		if due := s.status.writeDue(len(d.Delete) > 0); due.After(now) {
 			// The backlog that delays the write may be gone well before then.
 			s.requeueAt(now.Add(min(due.Sub(now), 5*time.Second)))
+			r.deleteGarbage(ctx, s)
 			return nil
 		}
 		if err := r.writeStatus(ctx, s); err != nil {
@@ -135,6 +152,7 @@ func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decis
 	}
 	r.publish(s)
 	r.cleanUpPods(s.key, d.Delete, d.Release)
+	r.deleteGarbage(ctx, s)
 	if d.FreedQuota {
 		s.refusals.awaitRecount(r.clock.Now())
 	}

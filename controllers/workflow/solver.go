@@ -78,6 +78,11 @@ func (s *solver) begin(request reconcile.Request, q *decide.Question) *search {
 		close(search.done)
 	}
 
+	if q.Renewal {
+		search.plan, search.err = solve(ctx, problem)
+		finish()
+		return search
+	}
 	// A cancellation, unlike a deadline, does not change how the solver spends its time. So a quick
 	// solve that ends by itself is the same as a long one.
 	quick, stop := context.WithCancel(ctx)

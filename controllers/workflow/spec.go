@@ -3,14 +3,23 @@ package workflow
 import (
 	"context"
 	"fmt"
+	"iter"
+	"math"
+	"slices"
 	"strings"
 	"time"
 
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/runstate"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -18,14 +27,22 @@ const recheckInterval = 2 * time.Second
 
 // specCache holds what is worked out once for each generation of a Workflow.
 type specCache struct {
-	// program or blocked is the verdict on the spec of this generation.
+	// pipeline or blocked is the verdict on the spec of this generation.
 	generation int64
-	program    *decide.Program
+	pipeline   *expand.Pipeline
 	blocked    *decide.Blocker
-	// recheckAt is when to check again a spec that could not be checked, and otherwise zero.
+	// template is zero unless the pipeline was made from a WorkflowTemplate.
+	template templateCopy
+	// recheckAt is when to check again a spec whose verdict can change without an edit, and otherwise zero.
 	recheckAt time.Time
 
-	specBytes, detailRoom int
+	specBytes, detailRoom, statusRoom int
+}
+
+// templateCopy is the version of a WorkflowTemplate that a run uses.
+type templateCopy struct {
+	version *v1alpha1.TemplateVersion
+	spec    *v1alpha1.WorkflowSpec
 }
 
 // measure updates the sizes for a new copy of the Workflow. previous may be nil.
@@ -33,22 +50,34 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailRoom = dag.DetailRoom(wf, c.specBytes)
+	c.detailRoom, c.statusRoom = dag.DetailRoom(wf, c.specBytes), runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes)
+	// What does not fit then goes into slices.
+	if expand.Dynamic(&wf.Spec) {
+		c.detailRoom = math.MaxInt
+	}
 }
 
 // checkSpec brings the verdict on the spec up to date. A settled Workflow needs none.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
 	if decide.Settled(wf, &s.status.latest) {
-		c.generation, c.program, c.blocked, c.recheckAt = 0, nil, nil, time.Time{}
+		c.generation, c.pipeline, c.blocked, c.recheckAt = 0, nil, nil, time.Time{}
 		s.refusals = refusalTracker{}
 		return
 	}
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
-		c.program, c.blocked = r.compile(ctx, wf, &s.status.latest)
 		c.generation, c.recheckAt = wf.Generation, time.Time{}
-		if c.blocked != nil && !c.blocked.Invalid {
+		var pinned bool
+		c.template, pinned, c.blocked = r.findTemplate(ctx, s)
+		if c.pipeline = nil; c.blocked == nil {
+			c.pipeline, c.blocked = r.compile(ctx, wf, c.template.spec, &s.status.latest)
+		}
+		switch {
+		case c.blocked != nil && !c.blocked.Invalid:
 			c.recheckAt = r.clock.Now().Add(recheckInterval)
+		// Its template may be made or mended. The longer that takes, the less often it is looked for.
+		case c.blocked != nil && wf.Spec.From != "" && !pinned:
+			c.recheckAt = r.clock.Now().Add(min(recheckInterval+r.clock.Since(wf.CreationTimestamp.Time)/10, time.Minute))
 		}
 		// The edit may have mended what was refused.
 		s.refusals = newRefusalTracker()
@@ -56,23 +85,78 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	s.requeueAt(c.recheckAt)
 }
 
-func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) (*decide.Program, *decide.Blocker) {
-	d, errs := dag.Build(&wf.Spec, r.builder.Pools)
+// findTemplate returns the template that a run began with, or else the one in the cluster. It reads
+// past the cache, so that a template and a Workflow that are applied together go together.
+func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, pinned bool, _ *decide.Blocker) {
+	spec, status := &s.workflow.Spec, &s.status.latest
+	if spec.From == "" {
+		return templateCopy{}, false, nil
+	}
+	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil {
+		return templateCopy{status.Template, s.status.template}, true, nil
+	}
+	if errs := expand.CheckFrom(spec); len(errs) > 0 {
+		return templateCopy{}, true, invalid(errs)
+	}
+	template := &v1alpha1.WorkflowTemplate{}
+	switch err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: spec.From}, template); {
+	case apierrors.IsNotFound(err):
+		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.templateNames(ctx, s.key.Namespace)))})
+	case err != nil:
+		return templateCopy{}, false, &decide.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
+	}
+	version := &v1alpha1.TemplateVersion{Name: template.Name, Generation: template.Generation, TTLAfterFinished: template.Spec.TTLAfterFinished}
+	return templateCopy{version, &template.Spec}, false, nil
+}
+
+// templateNames is for a hint, so an error only means that there is none.
+func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.Seq[string] {
+	list := &metav1.PartialObjectMetadataList{}
+	list.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowTemplateKind + "List"))
+	_ = r.apiReader.List(ctx, list, client.InNamespace(namespace), client.Limit(500))
+	var names []string
+	for _, item := range list.Items {
+		names = append(names, item.Name)
+	}
+	return slices.Values(names)
+}
+
+// compile checks a Workflow's spec. template is nil unless it has spec.from.
+func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decide.Blocker) {
+	spec, errs := &wf.Spec, field.ErrorList(nil)
+	if template != nil {
+		if spec, errs = expand.Merge(spec, template); len(errs) > 0 {
+			return nil, invalid(errs)
+		}
+	}
+	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools})
+	if pipeline != nil && pipeline.NeedsRunner() != nil && r.builder.RunnerImage == "" {
+		errs = append(errs, field.Forbidden(pipeline.NeedsRunner(), "a script or outputs need the controller's flag --runner-image, which the Helm chart sets"))
+	}
 	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid
 	if !admitted {
 		errs = append(errs, dag.CheckSize(wf)...)
 	}
-	// A cancellation makes no pod, and must not wait for the API server to look at one.
+	// A cancellation must not wait for the API server to look at pods.
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
-		if errs, err = r.dryRun(ctx, wf, d); err != nil {
+		if errs, err = r.dryRun(ctx, wf, pipeline.Samples()); err != nil {
 			return nil, &decide.Blocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
 		}
 	}
-	if len(errs) > 0 {
-		return nil, &decide.Blocker{Invalid: true, Message: describe(errs)}
+	if len(errs) == 0 {
+		return pipeline, nil
 	}
-	return decide.NewProgram(d), nil
+	blocker := invalid(errs)
+	if template != nil {
+		blocker.Message = "With the WorkflowTemplate " + wf.Spec.From + ": " + blocker.Message
+	}
+	return nil, blocker
+}
+
+func invalid(errs field.ErrorList) *decide.Blocker {
+	return &decide.Blocker{Invalid: true, Message: describe(errs)}
 }
 
 // describe fits a list of mistakes into a condition's message.

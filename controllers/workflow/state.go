@@ -30,6 +30,7 @@ type workflowState struct {
 	refusals refusalTracker
 	forecast decide.ForecastState
 	search   *search
+	fetches  fetches
 	nextSync time.Time
 }
 
@@ -58,6 +59,7 @@ func (store *stateStore) remove(key types.NamespacedName) {
 	if kept, ok := store.byKey.LoadAndDelete(key); ok {
 		s := kept.(*workflowState)
 		s.stopSearch()
+		s.fetches.keepOnly(nil)
 		s.status.markClean()
 	}
 }
@@ -100,11 +102,11 @@ func (s *workflowState) reference() *metav1.PartialObjectMetadata {
 // another process.
 func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error {
 	// A Workflow with no tasks in its status gets no pod before a conditional write has succeeded.
-	if s.cachesTrusted || len(s.status.stored.Tasks) == 0 {
+	if s.cachesTrusted || len(s.status.head.Tasks)+len(s.status.head.Slices) == 0 {
 		s.cachesTrusted = true
 		return nil
 	}
-	if decide.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key) {
+	if r.atRest(s) {
 		return nil
 	}
 	wf := &v1alpha1.Workflow{}
@@ -118,6 +120,12 @@ func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error
 	if err := r.listPods(ctx, s.key); err != nil {
 		return err
 	}
-	s.cachesTrusted = true
+	// Loading also finds the slices that a crash has left, whether or not the status names any.
+	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.status.head.Origin == nil || s.status.dirty)
 	return nil
+}
+
+// atRest reports whether a Workflow has finished, and none of its pods waits for the controller.
+func (r *reconciler) atRest(s *workflowState) bool {
+	return decide.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
 }

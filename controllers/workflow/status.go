@@ -13,11 +13,14 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runstate"
 )
 
 const (
-	// A write costs in proportion to the tasks, so the time between writes grows with them too.
+	// A write costs in proportion to the tasks, so the time between writes grows with them too, up
+	// to the size at which only the slices that have changed are written.
 	shortestWriteInterval = 300 * time.Millisecond
 	writeIntervalPerTask  = time.Millisecond
 
@@ -29,8 +32,20 @@ const (
 
 // statusWriter holds a Workflow's status until it is written, and says when that is due.
 type statusWriter struct {
-	// stored is the status in the API server, and latest that of the last decision.
-	stored, latest v1alpha1.WorkflowStatus
+	// stored is the run's state as the API server has it, and latest the status of the last decision.
+	stored runstate.State
+	latest v1alpha1.WorkflowStatus
+	// template is the spec that latest.Template stands for.
+	template *v1alpha1.WorkflowSpec
+	// head is the part of stored that is in the Workflow itself, and layout says where the rest is.
+	// Until loaded is true, stored has only the head.
+	head   v1alpha1.WorkflowStatus
+	layout runstate.Layout
+	loaded bool
+	// inDoubt is the last write if it failed, since it may have gone through all the same.
+	inDoubt *statusWrite
+	// garbage names slices to delete, unless head names them.
+	garbage []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
 	resourceVersion string
 
@@ -42,26 +57,36 @@ type statusWriter struct {
 	unpublished happenings
 }
 
+type statusWrite struct {
+	state runstate.State
+	runstate.Packed
+}
+
 // observe takes in a newer copy of the Workflow, and reports whether somebody else wrote its status.
 func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
 	w.resourceVersion = wf.ResourceVersion
 	switch {
-	case equality.Semantic.DeepEqual(wf.Status, w.stored):
-	// A write of ours went through although its answer was lost.
-	case equality.Semantic.DeepEqual(wf.Status, w.latest):
-		w.stored = w.latest
+	case w.loaded && equality.Semantic.DeepEqual(wf.Status, w.head):
+	case w.inDoubt != nil && equality.Semantic.DeepEqual(wf.Status, w.inDoubt.Status):
+		w.commit(w.inDoubt)
 	default:
-		w.stored, w.latest, w.unpublished = wf.Status, wf.Status, happenings{}
+		w.head, w.stored, w.latest, w.template = wf.Status, runstate.State{Status: wf.Status}, wf.Status, nil
+		w.layout, w.loaded, w.inDoubt, w.unpublished = runstate.Layout{}, len(wf.Status.Slices) == 0, nil, happenings{}
 		return true
 	}
 	return false
+}
+
+func (w *statusWriter) commit(write *statusWrite) {
+	w.garbage = append(w.garbage, w.head.Slices...)
+	w.stored, w.head, w.layout, w.inDoubt = write.state, write.Status, write.Layout, nil
 }
 
 // update takes in a decision.
 func (w *statusWriter) update(d decide.Decision, now time.Time) {
 	w.unpublished.add(&w.latest, d)
 	w.latest = d.Status
-	if sameStatus(w.stored, w.latest) {
+	if sameStatus(w.stored.Status, w.latest) {
 		w.markClean()
 	} else if !w.dirty {
 		w.dirty, w.dirtySince = true, now
@@ -77,7 +102,7 @@ func (w *statusWriter) markClean() {
 }
 
 func (w *statusWriter) earliestWrite() time.Time {
-	return w.writtenAt.Add(shortestWriteInterval + time.Duration(len(w.latest.Tasks))*writeIntervalPerTask)
+	return w.writtenAt.Add(shortestWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
 }
 
 // writeDue returns when to write mere progress. An urgent write does not give way to the backlog.
@@ -93,7 +118,26 @@ func (w *statusWriter) writeDue(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
-	status, err := json.Marshal(w.latest)
+	state := runstate.State{Status: w.latest, Template: w.template}
+	write := &statusWrite{state, w.layout.Pack(&s.reference().ObjectMeta, state, s.spec.statusRoom)}
+	for _, slice := range write.Create {
+		w.garbage = append(w.garbage, slice.Name)
+	}
+	if err := r.createSlices(ctx, write.Create); err != nil {
+		return err
+	}
+	w.inDoubt, write.Create = write, nil
+	if err := r.patchStatus(ctx, s, write.Status); err != nil {
+		return err
+	}
+	w.commit(write)
+	w.markClean()
+	return nil
+}
+
+func (r *reconciler) patchStatus(ctx context.Context, s *workflowState, head v1alpha1.WorkflowStatus) error {
+	w := &s.status
+	status, err := json.Marshal(head)
 	if err != nil {
 		return err
 	}
@@ -104,8 +148,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		return fmt.Errorf("writing the status: %w", err)
 	}
 	statusBytes.Add(float64(len(status)))
-	w.stored, w.resourceVersion, w.writtenAt = w.latest, answer.ResourceVersion, r.clock.Now()
-	w.markClean()
+	w.resourceVersion, w.writtenAt = answer.ResourceVersion, r.clock.Now()
 	return nil
 }
 

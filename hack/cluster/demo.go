@@ -16,7 +16,8 @@ func runDemo(ctx context.Context, c *localcluster.Cluster) error {
 		"kubectl apply -f examples/photos.yaml",
 		"duopool status photos --watch",
 		"kubectl get pods -o custom-columns=TASK:.metadata.labels.duopool\\.io/task,POOL:.metadata.labels.duopool\\.io/pool,NODE:.spec.nodeName",
-		"kubectl get dwf",
+		"duopool run examples/survey.yaml -p site=south",
+		"duopool list",
 	} {
 		fmt.Printf("\n$ %s\n", command)
 		words := strings.Fields(command)

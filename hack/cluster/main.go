@@ -1,5 +1,5 @@
 // Command cluster runs Duopool on a local control plane with stand-in nodes, until interrupted.
-// With -demo it runs an example there and exits.
+// With -demo it runs two examples there and exits.
 package main
 
 import (
@@ -17,7 +17,7 @@ import (
 )
 
 func main() {
-	demo := flag.Bool("demo", false, "run an example, then clean up")
+	demo := flag.Bool("demo", false, "run two examples, then clean up")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := run(ctx, *demo)
@@ -36,7 +36,7 @@ func run(ctx context.Context, demo bool) error {
 	}
 	defer fmt.Fprintln(os.Stderr, "\nThe cluster is stopped and its files are removed.")
 	defer c.Stop()
-	controller, err := c.StartController("duopool-controller", "")
+	controller, err := c.StartController("duopool-controller", "", localcluster.RunnerImage)
 	if err != nil {
 		return err
 	}

@@ -52,7 +52,7 @@ func (b *bench) restartController() (err error) {
 		b.controller.Stop(0)
 	}
 	b.metrics = localcluster.FreeAddress()
-	if b.controller, err = b.StartController("controller", "", "--metrics-bind-address="+b.metrics); err != nil {
+	if b.controller, err = b.StartController("controller", "", localcluster.RunnerImage, "--metrics-bind-address="+b.metrics); err != nil {
 		return err
 	}
 	return b.await(func() bool { return b.metric(`duopool_workflows{phase="Running"}`) >= 0 })

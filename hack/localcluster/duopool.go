@@ -56,6 +56,9 @@ func (c *Cluster) kubectlEach(ctx context.Context, commands ...[]string) error {
 	return nil
 }
 
+// RunnerImage is the controller's flag for tasks with a script or outputs. Stand-in nodes pull no image.
+const RunnerImage = "--runner-image=duopool"
+
 // StartController runs a controller that logs to name.log. server is as for KubeconfigFor.
 func (c *Cluster) StartController(name, server string, flags ...string) (*proc.Process, error) {
 	kubeconfig, err := c.KubeconfigFor(Controller, server)
@@ -70,6 +73,7 @@ func (c *Cluster) StartNodes(ctx context.Context, mode standin.ModeOf, nodes ...
 	fmt.Fprintln(c.opts.Progress, "starting the stand-in nodes")
 	kubelet, err := standin.Start(ctx, standin.Config{
 		Client: c.Clientset, Dir: c.Path("pods"), CertFile: c.Path(CertFile), KeyFile: c.Path(KeyFile), Mode: mode,
+		Runner: c.Program("duopool-runner"), Sandbox: c.Program("sandbox"),
 	})
 	if err != nil {
 		return nil, err

@@ -36,12 +36,19 @@ func (c *Cluster) build(ctx context.Context) error {
 	fmt.Fprintln(c.opts.Progress, "building Duopool")
 	// Building into the same folder each time lets Go skip the link when nothing has changed. Each
 	// program that starts clusters has its own, since several may be building at once.
-	bin, args := filepath.Join(c.Root, "bin", "for-"+filepath.Base(os.Args[0])), []string{"build", fmt.Sprint("-race=", c.opts.Race)}
-	for _, program := range []string{"duopool", "duopool-controller", "duopool-extender"} {
-		c.programs[program] = filepath.Join(bin, program)
+	bin := filepath.Join(c.Root, "bin", "for-"+filepath.Base(os.Args[0]))
+	build := func(race bool, packages ...string) error {
+		for _, pkg := range packages {
+			c.programs[filepath.Base(pkg)] = filepath.Join(bin, filepath.Base(pkg))
+		}
+		_, err := c.output(ctx, "go", append([]string{"build", fmt.Sprint("-race=", race), "-o", bin + string(os.PathSeparator)}, packages...)...)
+		return err
 	}
-	_, err = c.output(ctx, "go", append(args, "-o", bin+string(os.PathSeparator), "./cmd/...")...)
-	return err
+	if err := build(c.opts.Race, "./cmd/duopool", "./cmd/duopool-controller", "./cmd/duopool-extender"); err != nil {
+		return err
+	}
+	// These start for each container, and the race detector takes a second to exit.
+	return build(false, "./cmd/duopool-runner", "./hack/standin/sandbox")
 }
 
 func (c *Cluster) output(ctx context.Context, program string, args ...string) (string, error) {

@@ -3,7 +3,6 @@ package standin
 import (
 	"errors"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -38,7 +37,11 @@ func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus
 		process.Stop(r.graceLeft())
 	}
 	state := terminated(process.ExitCode(), startedAt)
-	if process.ExitCode() != 0 && c.TerminationMessagePolicy == corev1.TerminationMessageFallbackToLogsOnError {
+	// A kubelet keeps the end of a message, and then its share of the pod's 12 KiB.
+	message, _ := os.ReadFile(r.messagePath(c.Name)) // No file is no message.
+	message = message[max(len(message)-4<<10, 0):]
+	state.Terminated.Message = string(message[:min(len(message), 12<<10/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)))])
+	if len(message) == 0 && process.ExitCode() != 0 && c.TerminationMessagePolicy == corev1.TerminationMessageFallbackToLogsOnError {
 		log, _ := os.ReadFile(r.logPath(c.Name)) // No log is no message.
 		state.Terminated.Message = string(log[max(len(log)-2048, 0):])
 	}
@@ -94,7 +97,10 @@ func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
 	for i := range words {
 		words[i] = expand(words[i])
 	}
-	cmd := exec.Command(words[0], words[1:]...)
+	cmd, err := r.command(c, words)
+	if err != nil {
+		return nil, err
+	}
 	cmd.Dir, cmd.Env = home, env
 	return proc.Start(cmd, r.logPath(c.Name))
 }

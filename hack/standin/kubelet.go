@@ -1,7 +1,8 @@
 // Package standin stands in for kubelets: it registers nodes, and runs the command of each pod that
 // is bound to one as a local process.
 //
-// It pulls no image, mounts no volume, and isolates and limits nothing.
+// It pulls no image, mounts only emptyDir volumes, and limits nothing. A container that has such a
+// volume, as one with a script or outputs does, gets a /tmp of its own where Linux allows that.
 package standin
 
 import (
@@ -41,6 +42,8 @@ type Config struct {
 	// The certificate serves logs, and is the only one accepted of a client.
 	CertFile, KeyFile string
 	Mode              ModeOf
+	// Runner and Sandbox are the paths of duopool-runner and of this package's command sandbox.
+	Runner, Sandbox string
 }
 
 // Kubelet serves any number of nodes.
@@ -50,6 +53,8 @@ type Kubelet struct {
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 	logPort int32
+	// sandboxed is true if Sandbox works on this machine.
+	sandboxed bool
 
 	mu    sync.Mutex
 	nodes map[string]bool
@@ -59,6 +64,7 @@ type Kubelet struct {
 // Start returns a Kubelet with no nodes. The caller must Stop it.
 func Start(ctx context.Context, config Config) (*Kubelet, error) {
 	k := &Kubelet{Config: config, nodes: map[string]bool{}, pods: map[types.UID]*podRun{}}
+	k.sandboxed = k.canSandbox()
 	k.ctx, k.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	informer := coreinformers.NewFilteredPodInformer(k.Client, metav1.NamespaceAll, 0, nil, func(o *metav1.ListOptions) {
 		o.FieldSelector = "spec.nodeName!="

@@ -2,6 +2,7 @@ package standin
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -10,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -51,6 +53,11 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer log.Close()
+	if tail, err := strconv.Atoi(r.URL.Query().Get("tailLines")); err == nil {
+		content, _ := io.ReadAll(log) // What cannot be read is not served.
+		lines := slices.Collect(bytes.Lines(content))
+		_, _ = log.Seek(-int64(len(slices.Concat(lines[max(len(lines)-tail, 0):]...))), io.SeekCurrent)
+	}
 	// A stand-in does not note when a line was written, so every line has the pod's creation as its time.
 	stamp := ""
 	if r.URL.Query().Get("timestamps") == "true" {

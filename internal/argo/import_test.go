@@ -199,7 +199,7 @@ func FuzzImport(f *testing.F) {
 		results, _ := convert(text)
 		for _, result := range results {
 			docs, err := (&manifest.File{Text: string(result.YAML)}).Documents()
-			if err != nil || len(docs) != 1 || docs[0].Workflow(manifest.Options{}).DAG == nil || (!result.Faithful && len(result.Notes) == 0) {
+			if err != nil || len(docs) != 1 || docs[0].Workflow(manifest.Options{}).Pipeline == nil || (!result.Faithful && len(result.Notes) == 0) {
 				t.Errorf("%v\n%s", err, result.YAML)
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/client-go/util/csaupgrade"
@@ -27,21 +28,27 @@ const clientSideApply = "kubectl-client-side-apply"
 // GitOps tools, would undo the change.
 var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
 
-// apply sends the fields that the file sets and no others, so that it owns only those.
+// apply sends the fields that the file sets and no others, so that it owns only those. For a template
+// or a schedule, it returns only the metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
 	body, err := applyBody(w)
 	if err != nil {
 		return nil, err
 	}
-	if w.Object.Name == "" {
+	resource := resourceOf(w.Kind)
+	if w.Object.Name == "" && resource == workflowResource {
 		return create(ctx, c, w.Object.Namespace, body)
 	}
 	send := func(force bool) (*v1alpha1.Workflow, error) {
+		result := c.duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(resource).Name(w.Object.Name).
+			Param("fieldManager", fieldManager).Param("force", strconv.FormatBool(force)).Body(body).Do(ctx)
+		if resource != workflowResource {
+			return &v1alpha1.Workflow{ObjectMeta: w.Object.ObjectMeta}, result.Error()
+		}
 		wf := &v1alpha1.Workflow{}
-		return wf, c.duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(workflowResource).Name(w.Object.Name).
-			Param("fieldManager", fieldManager).Param("force", strconv.FormatBool(force)).Body(body).Do(ctx).Into(wf)
+		return wf, result.Into(wf)
 	}
-	if err := retry.RetryOnConflict(retry.DefaultBackoff, func() error { return c.takeOverFromKubectl(ctx, w.Object) }); err != nil {
+	if err := retry.RetryOnConflict(retry.DefaultBackoff, func() error { return c.takeOverFromKubectl(ctx, resource, &w.Object.ObjectMeta) }); err != nil {
 		return nil, err
 	}
 	wf, err := send(force)
@@ -69,14 +76,24 @@ func applyBody(w *manifest.Workflow) ([]byte, error) {
 	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
 		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)
 	}
+	// A template's own values stay as they are, for other runs.
+	if len(w.Took) > 0 && !isTemplate(w.Document) {
+		path := []string{"spec", "parameters"}
+		if w.Kind == v1alpha1.CronWorkflowKind {
+			path = slices.Insert(path, 1, "workflowSpec")
+		}
+		spec, err := runtime.DefaultUnstructuredConverter.ToUnstructured(&v1alpha1.WorkflowSpec{Parameters: w.Object.Spec.Parameters})
+		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], path...)); err != nil {
+			return nil, err
+		}
+	}
 	return object.MarshalJSON()
 }
 
 // takeOverFromKubectl makes the fields of a client-side `kubectl apply` ours, as kubectl does on its
 // own first server-side apply. Otherwise a field that the file has since dropped would stay.
-func (c *cluster) takeOverFromKubectl(ctx context.Context, wf *v1alpha1.Workflow) error {
-	live := &v1alpha1.Workflow{}
-	err := c.duopool.Get().Namespace(wf.Namespace).Resource(workflowResource).Name(wf.Name).Do(ctx).Into(live)
+func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
+	live, err := c.duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
 	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {
 		return nil
 	} else if err != nil {
@@ -84,7 +101,7 @@ func (c *cluster) takeOverFromKubectl(ctx context.Context, wf *v1alpha1.Workflow
 	}
 	patch, err := csaupgrade.UpgradeManagedFieldsPatch(live, sets.New(clientSideApply), fieldManager)
 	if err == nil && patch != nil {
-		_, err = c.patch(ctx, live, types.JSONPatchType, patch)
+		err = c.duopool.Patch(types.JSONPatchType).Namespace(object.Namespace).Resource(resource).Name(object.Name).Body(patch).Do(ctx).Error()
 	}
 	return err
 }
@@ -96,3 +113,5 @@ func cancelledByCLI(wf *v1alpha1.Workflow) bool {
 			entry.FieldsV1 != nil && strings.Contains(entry.FieldsV1.String(), `"f:cancel"`)
 	})
 }
+
+func resourceOf(kind string) string { return strings.ToLower(kind) + "s" }

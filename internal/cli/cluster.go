@@ -36,6 +36,8 @@ type cluster struct {
 	namespace string
 	// namespaceGiven is true if a flag named the namespace.
 	namespaceGiven bool
+	// slices holds those of the last Workflow that was read. They never change.
+	slices map[string]*v1alpha1.WorkflowSlice
 }
 
 func (a *app) connect() (*cluster, error) {
@@ -86,24 +88,22 @@ func explain(err error) error {
 	return err
 }
 
-// workflow gets a Workflow by its name, which may be written as kubectl prints it.
-func (c *cluster) workflow(ctx context.Context, name string) (*v1alpha1.Workflow, error) {
-	wf := &v1alpha1.Workflow{}
-	return wf, c.get(ctx, workflowResource, v1alpha1.WorkflowKind, name[strings.LastIndex(name, "/")+1:], wf)
+// get reads one of Duopool's objects.
+func (c *cluster) get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
+	return c.suggest(ctx, kind, namespace, name, c.duopool.Get().Namespace(namespace).Resource(resourceOf(kind)).Name(name).Do(ctx).Into(into))
 }
 
-// get reads one of Duopool's objects. If there is none, the error has the nearest name.
-func (c *cluster) get(ctx context.Context, resource, kind, name string, into runtime.Object) error {
-	err := explain(c.duopool.Get().Namespace(c.namespace).Resource(resource).Name(name).Do(ctx).Into(into))
-	if apierrors.IsNotFound(err) {
-		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, c.namespace, text.DidYouMean(name, slices.Values(c.names(ctx, resource))))
+// suggest adds the nearest name to the error of a request for an object that does not exist.
+func (c *cluster) suggest(ctx context.Context, kind, namespace, name string, err error) error {
+	if err = explain(err); apierrors.IsNotFound(err) {
+		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.names(ctx, resourceOf(kind), namespace))))
 	}
 	return err
 }
 
 // names returns the namespace's objects, for hints. An error only means that there are none to give.
-func (c *cluster) names(ctx context.Context, resource string) []string {
-	raw, _ := c.duopool.Get().Namespace(c.namespace).Resource(resource).
+func (c *cluster) names(ctx context.Context, resource, namespace string) []string {
+	raw, _ := c.duopool.Get().Namespace(namespace).Resource(resource).
 		SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
 	var list metav1.PartialObjectMetadataList
 	_ = json.Unmarshal(raw, &list)
@@ -128,8 +128,8 @@ func create[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *cluster, n
 		Param("fieldManager", fieldManager).SetHeader("Content-Type", runtime.ContentTypeJSON).Body(body).Do(ctx).Into(created))
 }
 
-func (c *cluster) delete(ctx context.Context, wf *v1alpha1.Workflow) error {
-	return c.duopool.Delete().Namespace(wf.Namespace).Resource(workflowResource).Name(wf.Name).Do(ctx).Error()
+func (c *cluster) delete(ctx context.Context, kind, namespace, name string) error {
+	return c.suggest(ctx, kind, namespace, name, c.duopool.Delete().Namespace(namespace).Resource(resourceOf(kind)).Name(name).Do(ctx).Error())
 }
 
 // open connects and gets the named Workflow.
@@ -146,19 +146,32 @@ func (a *app) open(ctx context.Context, name string) (*cluster, *v1alpha1.Workfl
 func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	var names []string
 	if c, err := a.connect(); err == nil && len(args) == 0 {
-		names = c.names(cmd.Context(), workflowResource)
+		names = c.names(cmd.Context(), workflowResource, c.namespace)
 	} else if err == nil && len(args) == 1 && strings.Contains(cmd.Use, "TASK") {
 		if wf, err := c.workflow(cmd.Context(), args[0]); err == nil {
-			names = taskNames(wf)
+			// The shell shows these as they are.
+			names = slices.DeleteFunc(taskNames(wf), func(name string) bool { return text.Printable(name) != name })
 		}
 	}
 	return names, cobra.ShellCompDirectiveNoFileComp
 }
 
+// taskNames returns the names of a Workflow's tasks, and of the fan-outs and graphs that hold any.
 func taskNames(wf *v1alpha1.Workflow) []string {
-	names := make([]string, len(wf.Spec.Tasks))
-	for i, task := range wf.Spec.Tasks {
-		names[i] = task.Name
+	var names []string
+	seen := map[string]bool{}
+	add := func(name string) {
+		if !seen[name] {
+			names, seen[name] = append(names, name), true
+		}
+	}
+	for _, task := range slices.Concat(wf.Spec.Tasks, wf.Spec.Finally) {
+		add(task.Name)
+	}
+	for _, task := range wf.Status.Tasks {
+		for end := len(task.Name); end > 0 && wf.Status.Origin != nil && !seen[task.Name[:end]]; end = strings.LastIndex(task.Name[:end], ".") {
+			add(task.Name[:end])
+		}
 	}
 	return names
 }

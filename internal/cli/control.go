@@ -63,8 +63,8 @@ func retryPatch(wf *v1alpha1.Workflow) (string, error) {
 	unsuccessful := func(task v1alpha1.TaskStatus) bool {
 		return task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskSkipped
 	}
-	if !wf.Spec.Cancel && !slices.ContainsFunc(wf.Status.Tasks, unsuccessful) {
-		return "", fmt.Errorf("%s has no failed or skipped task; change spec.runID to run everything again", wf.Name)
+	if !wf.Spec.Cancel && (wf.Status.Phase == v1alpha1.WorkflowSucceeded || !slices.ContainsFunc(wf.Status.Tasks, unsuccessful)) {
+		return "", fmt.Errorf("%s has no task to retry; change spec.runID to run everything again", wf.Name)
 	}
 	return fmt.Sprintf(`{"metadata":{"annotations":{%q:%q}},"spec":{"cancel":null}}`, v1alpha1.AnnotationRetry, time.Now().UTC().Format(time.RFC3339Nano)), nil
 }

@@ -4,12 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/manifest"
 )
 
@@ -27,7 +28,7 @@ func (m *measuring) bind(cmd *cobra.Command) {
 	// A task whose durations are not known yet is taken to run on either pool.
 	m.options.Prepare = func(spec *v1alpha1.WorkflowSpec) {
 		for i := range spec.Tasks {
-			if spec.Tasks[i].Duration == (v1alpha1.PoolDurations{}) {
+			if spec.Tasks[i].Duration == (v1alpha1.PoolDurations{}) && spec.Tasks[i].Graph == "" {
 				spec.Tasks[i].Duration = v1alpha1.PoolDurations{A: "1s", B: "1s"}
 			}
 		}
@@ -42,6 +43,10 @@ func (a *app) toMeasure(m *measuring, args []string, likely string) (*manifest.W
 	workflows, err := a.workflows(&m.input, args)
 	if err != nil {
 		return nil, err
+	}
+	workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return w.Kind != v1alpha1.WorkflowKind || w.Object.Spec.From != "" })
+	if len(workflows) == 0 {
+		return nil, errors.New("found no Workflow with tasks of its own, and only those can be measured")
 	}
 	if len(workflows) == 1 && m.name == "" {
 		return workflows[0], nil
@@ -59,19 +64,34 @@ func (a *app) toMeasure(m *measuring, args []string, likely string) (*manifest.W
 	return nil, fmt.Errorf("choose one of %q with --workflow", names)
 }
 
-// measure returns what the tasks of w took in the runs, on the pools that w allows them.
+// measurable reports whether a task has a pod, and durations that are not worked out at run time.
+func measurable(task v1alpha1.Task) bool {
+	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
+}
+
+// measure returns what the tasks of w took in the runs, on the pools that w allows them. A fan-out
+// gets the mean of its items.
 func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
 	type place struct {
 		task string
 		pool v1alpha1.Pool
 	}
 	total, times := map[place]time.Duration{}, map[place]time.Duration{}
+	specs := map[string]v1alpha1.Task{}
+	for _, spec := range w.Object.Spec.Tasks {
+		specs[spec.Name] = spec
+	}
 	for _, run := range runs {
 		for _, task := range run.Status.Tasks {
-			i, known := w.DAG.Index(task.Name)
-			if known && w.DAG.Tasks[i].RunsOn(dag.PoolOf(task.Pool)) && task.Phase == v1alpha1.TaskSucceeded && task.StartedAt != nil && task.FinishedAt != nil {
-				total[place{task.Name, task.Pool}] += task.FinishedAt.Sub(task.StartedAt.Time)
-				times[place{task.Name, task.Pool}]++
+			spec, known := specs[task.Name]
+			for end := strings.LastIndex(task.Name, "."); !known && end > 0; end = strings.LastIndex(task.Name[:end], ".") {
+				spec = specs[task.Name[:end]]
+				known = spec.ForEach != nil
+			}
+			allowed := (task.Pool == v1alpha1.PoolA && spec.Duration.A != "") || (task.Pool == v1alpha1.PoolB && spec.Duration.B != "")
+			if known && measurable(spec) && allowed && task.Phase == v1alpha1.TaskSucceeded && task.StartedAt != nil && task.FinishedAt != nil {
+				total[place{spec.Name, task.Pool}] += task.FinishedAt.Sub(task.StartedAt.Time)
+				times[place{spec.Name, task.Pool}]++
 			}
 		}
 	}
@@ -105,7 +125,7 @@ func (a *app) writeMeasured(m *measuring, w *manifest.Workflow, measured map[str
 	if err != nil {
 		return err
 	}
-	a.say("Measured %d of %d tasks.", len(measured), len(w.DAG.Tasks))
+	a.say("Measured %d of %d tasks.", len(measured), len(w.Object.Spec.Tasks))
 	if !m.inPlace {
 		_, err = fmt.Fprint(a.stdout, edited)
 		return err

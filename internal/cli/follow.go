@@ -107,8 +107,19 @@ func (c *cluster) watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1
 		if !ok || event.Type == watch.Deleted || current.UID != wf.UID {
 			return false, errDeleted
 		}
-		see(current)
-		return over(current), nil
+		// A slice that is gone has been replaced, and the version that names the new one is on its way.
+		whole, err := c.withSlices(ctx, current)
+		if err != nil && !apierrors.IsForbidden(err) && !over(current) {
+			return false, nil
+		}
+		if err != nil {
+			whole, err = c.workflowIn(ctx, current.Namespace, current.Name)
+		}
+		if err != nil {
+			return false, err
+		}
+		see(whole)
+		return over(whole), nil
 	})
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
@@ -117,7 +128,7 @@ func (c *cluster) watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1
 }
 
 // followToEnd follows a run, prints how it ended, and fails unless it succeeded.
-func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, all bool) error {
+func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.Detail) error {
 	wasOver := over(wf)
 	wf, err := a.follow(ctx, c, wf, a.stdout)
 	if ctx.Err() != nil {
@@ -129,7 +140,7 @@ func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow
 	if !wasOver {
 		fmt.Fprintln(a.stdout)
 	}
-	terminal(a.stdout).Run(a.view(wf), all)
+	terminal(a.stdout).Run(a.view(wf), detail)
 	return outcome(wf)
 }
 

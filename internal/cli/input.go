@@ -7,18 +7,27 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // input is the files that a command reads.
 type input struct {
-	filenames []string
-	recursive bool
-	poolsFile string
-	options   manifest.Options
+	filenames     []string
+	recursive     bool
+	poolsFile     string
+	options       manifest.Options
+	parameters    []string
+	parameterFile string
+	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
+	templateInCluster func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
+	// declared lists the parameters of the templates that came from there.
+	declared []string
 	// files are those that could be opened.
 	files []*manifest.File
 	// others counts the documents that are not Workflows.
@@ -31,8 +40,30 @@ func (in *input) bind(cmd *cobra.Command) {
 	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt)
 }
 
-func (in *input) bindPools(cmd *cobra.Command) {
+// bindChecks adds the flags of the commands that check Workflows as a cluster would.
+func (in *input) bindChecks(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones")
+	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
+	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
+}
+
+// readOptions reads the pools and the arguments that the flags name.
+func (a *app) readOptions(in *input) (err error) {
+	in.options.Arguments = map[string]manifest.Argument{}
+	if in.parameterFile != "" {
+		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, a.stdin); err != nil {
+			return err
+		}
+	}
+	for _, parameter := range in.parameters {
+		name, value, ok := strings.Cut(parameter, "=")
+		if !ok || name == "" {
+			return wrongCallf("--parameter takes NAME=VALUE, not %q", parameter)
+		}
+		in.options.Arguments[name] = manifest.Argument{Text: value}
+	}
+	in.options.Pools, err = pools.Load(in.poolsFile)
+	return err
 }
 
 // blamePasting adds to an error in reading the input any damage from pasting that caused it.
@@ -70,17 +101,21 @@ func (a *app) documents(in *input, args []string) ([]*manifest.Document, error) 
 
 // workflows returns the Workflows in the input if all are valid, and prints every problem.
 func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
-	if in.options.Pools, err = pools.Load(in.poolsFile); err != nil {
+	if err := a.readOptions(in); err != nil {
 		return nil, err
 	}
-	if workflows, err = a.checkWorkflows(in, args); err != nil {
+	docs, err := a.documents(in, args)
+	if workflows, err = a.check(in, docs, err, slices.Concat(args, in.filenames)); err != nil {
 		return nil, in.blamePasting(err)
 	}
 	return workflows, nil
 }
 
-func (a *app) checkWorkflows(in *input, args []string) ([]*manifest.Workflow, error) {
-	docs, err := a.documents(in, args)
+// check checks the documents that could be read from the named inputs. err is why others could not.
+func (a *app) check(in *input, docs []*manifest.Document, err error, named []string) ([]*manifest.Workflow, error) {
+	in.options.Template = in.templatesAmong(docs)
+	// A template is planned only where nothing else is.
+	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
 	var workflows []*manifest.Workflow
 	mistakes := 0
 	for _, doc := range docs {
@@ -97,6 +132,9 @@ func (a *app) checkWorkflows(in *input, args []string) ([]*manifest.Workflow, er
 			}
 		}
 	}
+	if err == nil && len(workflows) > 0 {
+		err = in.checkArguments(workflows)
+	}
 	switch {
 	case err != nil:
 		return nil, err
@@ -110,28 +148,39 @@ func (a *app) checkWorkflows(in *input, args []string) ([]*manifest.Workflow, er
 		return nil, fmt.Errorf("found no Duopool Workflow, but objects of Argo's; `%s import` converts its Workflows", a.name)
 	}
 	return nil, fmt.Errorf("found no Workflow in %s; one starts with apiVersion: %s and kind: Workflow",
-		strings.Join(slices.Concat(args, in.filenames), ", "), v1alpha1.GroupVersion)
+		strings.Join(named, ", "), v1alpha1.GroupVersion)
 }
 
-func (a *app) validateCommand() *cobra.Command {
-	in := &input{}
-	cmd := &cobra.Command{
-		Use:   "validate FILE...",
-		Short: "Report every mistake in Workflows, with file, line and field",
-		Long: `Report every mistake in Workflows, with file, line and field.
+func isTemplate(d *manifest.Document) bool { return d.Kind == v1alpha1.WorkflowTemplateKind }
 
-It agrees with the CRD and the controller on what is valid, but for the checks of a pod that only
-an API server can make, such as a missing image or a mount with no volume.`,
-		Example: a.examples("validate photos.yaml", "validate -R pipelines/") + "\n  helm template ./chart | " + a.name + " validate -",
-		RunE: func(_ *cobra.Command, args []string) error {
-			workflows, err := a.workflows(in, args)
-			for _, w := range workflows {
-				fmt.Fprintf(a.stdout, "%s is valid (tasks: %d, edges: %d)\n", w.Name(), len(w.DAG.Tasks), len(w.DAG.Edges))
-			}
-			return err
-		},
+func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+	templates := map[string]*v1alpha1.WorkflowSpec{}
+	for _, doc := range docs {
+		if doc.IsWorkflow() && isTemplate(doc) {
+			name, spec := doc.Spec()
+			templates[name] = spec
+		}
 	}
-	in.bind(cmd)
-	in.bindPools(cmd)
-	return cmd
+	return func(namespace, name string) (spec *v1alpha1.WorkflowSpec, err error) {
+		if spec = templates[name]; spec == nil && in.templateInCluster != nil {
+			if spec, err = in.templateInCluster(namespace, name); spec != nil {
+				in.declared = append(in.declared, expand.ParameterNames(spec)...)
+			}
+		}
+		return spec, err
+	}
+}
+
+// checkArguments finds the arguments that are no parameter of any Workflow.
+func (in *input) checkArguments(workflows []*manifest.Workflow) error {
+	unused, declared := sets.KeySet(in.options.Arguments), in.declared
+	for _, w := range workflows {
+		unused.Delete(w.Took...)
+		declared = append(declared, expand.ParameterNames(&w.Object.Spec)...)
+	}
+	var errs []error
+	for _, name := range sets.List(unused) {
+		errs = append(errs, fmt.Errorf("no parameter is named %q%s", name, text.DidYouMean(name, slices.Values(declared))))
+	}
+	return errors.Join(errs...)
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -24,11 +25,13 @@ type logReader struct {
 	cluster    *cluster
 	toTerminal bool
 
-	// task is empty for all tasks.
-	task      string
-	container string
-	attempt   int32
-	following bool
+	// task is empty for all tasks. It may name a fan-out or a graph.
+	task           string
+	container      string
+	attempt        int32
+	following, all bool
+	// folded are the large fan-outs of which a line has been printed in place of their logs.
+	folded map[string]bool
 
 	// mu keeps lines whole, and guards errs.
 	mu   sync.Mutex
@@ -36,10 +39,10 @@ type logReader struct {
 }
 
 func (a *app) logsCommand() *cobra.Command {
-	l := &logReader{app: a}
+	l := &logReader{app: a, folded: map[string]bool{}}
 	cmd := &cobra.Command{
 		Use:               "logs NAME [TASK]",
-		Short:             "Print the logs of one task, or of all with their names",
+		Short:             "Print the logs of one task, of a fan-out, or of all with their names",
 		Example:           a.examples("logs photos embed", "logs photos --follow", "logs photos embed --attempt 1"),
 		Args:              needs("a Workflow's name", 2),
 		ValidArgsFunction: a.completeName,
@@ -59,6 +62,7 @@ func (a *app) logsCommand() *cobra.Command {
 	}
 	cmd.Flags().BoolVarP(&l.following, "follow", "f", false, "go on until the task, or the Workflow, has finished")
 	cmd.Flags().StringVarP(&l.container, "container", "c", "", "a `container` other than the main one")
+	cmd.Flags().BoolVar(&l.all, "all", false, "print the logs of large fan-outs too")
 	cmd.Flags().Int32Var(&l.attempt, "attempt", 0, "an earlier attempt, by its `number`")
 	return cmd
 }
@@ -78,9 +82,10 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 				l.copyLog(ctx, wf, attempt)
 			}
 			begun[attempt] = true
-			if l.task != "" && (task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed) {
-				stopWatching()
-			}
+		}
+		open := func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting || decide.Active(&task) }
+		if asked := l.askedFor(wf); l.task != "" && len(asked) > 0 && !slices.ContainsFunc(asked, open) {
+			stopWatching()
 		}
 	}
 	var err error
@@ -90,19 +95,55 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 		err = nil
 	}
 	streams.Wait()
-	if len(begun) == 0 && err == nil && ctx.Err() == nil {
+	if len(begun)+len(l.folded) == 0 && err == nil && ctx.Err() == nil {
 		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.command(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
 }
 
+// askedFor returns the task that was named, or those inside it, or all.
+func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
+	if i := slices.IndexFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == l.task && task.Attempt > 0 }); i >= 0 {
+		return wf.Status.Tasks[i : i+1]
+	}
+	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool {
+		inside := wf.Status.Origin != nil && strings.HasPrefix(task.Name, l.task+".")
+		return l.task != "" && task.Name != l.task && !inside
+	})
+}
+
+// fold leaves out the tasks of each large fan-out or graph, but for those that failed, and prints a
+// line that says how to see them.
+func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
+	const mostUnfolded = 10
+	for _, group := range slices.Concat(wf.Spec.Tasks, wf.Spec.Finally) {
+		if group.ForEach == nil && group.Graph == "" {
+			continue
+		}
+		inside := func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name, group.Name+".") }
+		count := len(wf.Status.Tasks) - len(slices.DeleteFunc(slices.Clone(wf.Status.Tasks), inside))
+		if count <= mostUnfolded {
+			continue
+		}
+		if !l.folded[group.Name] {
+			l.print(group.Name, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.command(wf.Namespace, "logs", wf.Name, group.Name)))
+		}
+		l.folded[group.Name] = true
+		tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return inside(task) && task.Phase != v1alpha1.TaskFailed })
+	}
+	return tasks
+}
+
 // started returns the tasks asked for that have had a running pod, in the order of their start.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
-	tasks := slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool {
+	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
-		return (l.task != "" && task.Name != l.task) || task.Attempt < max(l.attempt, 1) || notYet
+		return task.Attempt < max(l.attempt, 1) || notYet
 	})
+	if l.task == "" && !l.all {
+		tasks = l.fold(wf, tasks)
+	}
 	started := func(task v1alpha1.TaskStatus) int64 {
 		return cmp.Or(task.StartedAt, task.FinishedAt, &metav1.MicroTime{}).UnixMicro()
 	}
@@ -123,7 +164,7 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 	defer l.mu.Unlock()
 	switch {
 	case err == nil || ctx.Err() != nil:
-	case l.task == "":
+	case l.task != attempt.Task:
 		l.say("warning: task %s: %s", attempt.Task, err)
 	default:
 		l.errs = append(l.errs, fmt.Errorf("task %s, attempt %d: %w", attempt.Task, attempt.Number, err))
@@ -133,10 +174,13 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 // print writes a line of a task's log. A pipe gets the bytes as they are, and a terminal none that
 // could control it.
 func (l *logReader) print(task, line string) {
+	if line = runner.WithoutTrailer(line); line == "" {
+		return
+	}
 	if l.toTerminal {
 		line = text.LogLine(line, terminal(l.stdout).Color) + "\n"
 	}
-	if l.task == "" {
+	if l.task != task {
 		line = "[" + text.Line(task, 1000) + "] " + strings.TrimSuffix(line, "\n") + "\n"
 	}
 	l.mu.Lock()

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/report"
@@ -23,7 +24,8 @@ type planOptions struct {
 	timeLimit     time.Duration
 	overrideLimit bool
 	explain       string
-	tradeoff, all bool
+	tradeoff      bool
+	detail        report.Detail
 }
 
 func (a *app) planCommand() *cobra.Command {
@@ -32,7 +34,7 @@ func (a *app) planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan FILE...",
 		Short: "Show where each task would run, and how soon the Workflow would finish",
-		Example: a.examples("plan photos.yaml", "plan photos.yaml --explain embed", "plan photos.yaml --tradeoff",
+		Example: a.examples("plan photos.yaml", "plan photos.yaml --explain embed", "plan survey.yaml -p site=south --open plot", "plan photos.yaml --tradeoff",
 			"plan photos.yaml -o html > plan.html"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o.overrideLimit = cmd.Flags().Changed("time-limit")
@@ -48,13 +50,18 @@ func (a *app) planCommand() *cobra.Command {
 		},
 	}
 	o.bind(cmd)
-	o.bindPools(cmd)
+	o.bindChecks(cmd)
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
 	cmd.Flags().StringVar(&o.explain, "explain", "", "say what moving this `task` to the other pool would do")
 	cmd.Flags().BoolVar(&o.tradeoff, "tradeoff", false, "show cost against finish time")
-	cmd.Flags().BoolVar(&o.all, "all", false, "list every task of a large Workflow")
+	addDetailFlags(cmd, &o.detail)
 	return cmd
+}
+
+func addDetailFlags(cmd *cobra.Command, detail *report.Detail) {
+	cmd.Flags().BoolVar(&detail.All, "all", false, "list every task of a large Workflow, and of each fan-out")
+	cmd.Flags().StringArrayVar(&detail.Open, "open", nil, "list the tasks of this `fan-out`")
 }
 
 func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
@@ -63,9 +70,18 @@ func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
 }
 
 func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
+	o.options.NeedValues = true
 	workflows, err := a.workflows(&o.input, args)
 	if err != nil {
 		return err
+	}
+	if !o.options.NeedValues {
+		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
+	}
+	for _, w := range workflows {
+		if w.Pipeline == nil {
+			return fmt.Errorf("%s runs the WorkflowTemplate %s; add its file", w.Name(), w.Object.Spec.From)
+		}
 	}
 	if err := checkExplained(workflows, o.explain); err != nil {
 		return err
@@ -85,7 +101,7 @@ func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
 			fmt.Fprintln(a.stdout)
 		}
 		if o.output == "text" {
-			terminal(a.stdout).Plan(p, o.all)
+			terminal(a.stdout).Plan(p, o.detail)
 		} else if err := writers[o.output](a.stdout, p); err != nil {
 			return err
 		}
@@ -94,13 +110,19 @@ func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
 }
 
 func checkExplained(workflows []*manifest.Workflow, task string) error {
+	if task == "" {
+		return nil
+	}
 	var names []string
 	for _, w := range workflows {
-		for _, t := range w.Object.Spec.Tasks {
-			names = append(names, t.Name)
+		g := w.Pipeline.First()
+		for i, node := range g.Nodes {
+			if node.Kind == expand.Pod || node.Kind == expand.Guess {
+				names = append(names, g.Tasks[i].Spec.Name)
+			}
 		}
 	}
-	if task == "" || slices.Contains(names, task) {
+	if slices.Contains(names, task) {
 		return nil
 	}
 	return fmt.Errorf("--explain: no task is named %q%s", task, text.DidYouMean(task, slices.Values(names)))
@@ -108,7 +130,8 @@ func checkExplained(workflows []*manifest.Workflow, task string) error {
 
 // solve plans one Workflow. Ctrl-C ends the search and leaves the best plan so far.
 func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (*report.Planned, error) {
-	problem := plan.Whole(w.DAG)
+	g := w.Pipeline.First()
+	problem := plan.Whole(g.DAG)
 	if o.overrideLimit {
 		problem.Settings.SolverTimeLimit = o.timeLimit
 	}
@@ -118,8 +141,8 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	if err != nil {
 		return nil, err
 	}
-	p := &report.Planned{Name: w.Name(), DAG: w.DAG, Plan: solved}
-	if task, ok := w.DAG.Index(o.explain); ok {
+	p := &report.Planned{Name: w.Name(), DAG: g, Plan: solved}
+	if task, ok := g.DAG.Index(o.explain); ok && o.explain != "" {
 		p.Explained, err = solved.Move(ctx, task)
 	}
 	if o.tradeoff && err == nil {

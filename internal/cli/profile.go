@@ -13,8 +13,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -49,6 +49,9 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 	// Find out now, and not after hours of running, whether the file can take the result.
 	trial := map[string]v1alpha1.PoolDurations{}
 	for i, task := range w.Object.Spec.Tasks {
+		if !measurable(task) {
+			continue
+		}
 		other := v1alpha1.Duration(fmt.Sprintf("%dns", i+1))
 		if trial[task.Name] = (v1alpha1.PoolDurations{A: other}); task.Duration.A == "" {
 			trial[task.Name] = v1alpha1.PoolDurations{B: other}
@@ -65,7 +68,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 		return err
 	}
 	pools := []placement.Pool{placement.A, placement.B}
-	if slices.ContainsFunc(w.DAG.Tasks, func(t dag.Task) bool { return t.RunsOn(placement.A) && t.RunsOn(placement.B) }) {
+	if slices.ContainsFunc(w.Object.Spec.Tasks, func(t v1alpha1.Task) bool { return t.Duration.A != "" && t.Duration.B != "" }) {
 		a.say("Every task of %s will run twice, side effects included: once on pool A and once on pool B, where it can.", w.Name())
 	} else {
 		pools = pools[:1]
@@ -86,7 +89,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 		return errors.Join(err, a.keptFor(runs, w))
 	}
 	for _, run := range runs {
-		err = errors.Join(err, c.delete(ctx, run))
+		err = errors.Join(err, c.delete(ctx, v1alpha1.WorkflowKind, run.Namespace, run.Name))
 	}
 	return err
 }
@@ -124,10 +127,16 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 	}
 	// The Workflow's timeout is meant for a good placement, which this is not.
 	wf.Spec.TargetMakespan, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", ""
+	g := w.Pipeline.First()
 	for i := range wf.Spec.Tasks {
-		if d := &wf.Spec.Tasks[i].Duration; d.A != "" && d.B != "" && pool == placement.A {
+		d := &wf.Spec.Tasks[i].Duration
+		// The template may rule a pool out.
+		j, listed := g.Index(wf.Spec.Tasks[i].Name)
+		switch {
+		case d.A == "" || d.B == "" || (listed && !g.Tasks[j].RunsOn(pool)):
+		case pool == placement.A:
 			d.B = ""
-		} else if d.A != "" && d.B != "" {
+		default:
 			d.A = ""
 		}
 	}
@@ -139,10 +148,10 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 	if ctx.Err() != nil {
 		cleanUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 		defer cancel()
-		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.delete(cleanUp, wf))
+		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
 	}
 	if err == nil && outcome(wf) != nil {
-		terminal(a.stderr).Run(a.view(wf), false)
+		terminal(a.stderr).Run(a.view(wf), report.Detail{})
 		err = fmt.Errorf("the run on pool %s did not succeed; %s is kept, for its logs", pool, wf.Name)
 	}
 	return wf, err

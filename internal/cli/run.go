@@ -1,44 +1,101 @@
 package cli
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/report"
 )
 
 func (a *app) runCommand() *cobra.Command {
 	in := &input{}
 	var detach, force bool
+	var from, name string
 	cmd := &cobra.Command{
-		Use:   "run FILE...",
+		Use:   "run (FILE... | --from TEMPLATE)",
 		Short: "Apply Workflows, follow them, and exit with their outcome",
 		Long: `Apply Workflows server-side, follow them, and exit with 0 if all succeed.
 
 Applying a Workflow again reruns only what changed, and undoes "duopool cancel".
-Ctrl-C stops following, not the run.`,
-		Example: a.examples("run photos.yaml", "run photos.yaml -n research --detach"),
+Ctrl-C stops following, not the run. Templates and schedules among the files are applied too.`,
+		Example: a.examples("run photos.yaml", "run photos.yaml -n research --detach", "run --from survey -p site=south"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			workflows, err := a.workflows(in, args)
+			in.templateInCluster = func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+				return a.template(cmd.Context(), namespace, name)
+			}
+			var workflows []*manifest.Workflow
+			var err error
+			switch {
+			case from != "" && len(args)+len(in.filenames) > 0:
+				return wrongCallf("give files or --from, not both")
+			case from != "":
+				workflows, err = a.workflowFrom(in, from, name)
+			case name != "":
+				return wrongCallf("--name goes with --from; a file has its own")
+			default:
+				workflows, err = a.workflows(in, args)
+			}
 			if err != nil {
 				return err
 			}
 			if in.others > 0 {
-				a.say("Objects that are not Workflows are left for kubectl to apply; the input has %d.", in.others)
+				a.say("Objects that are not Duopool's are left for kubectl to apply; the input has %d.", in.others)
 			}
 			return a.run(cmd.Context(), workflows, detach, force)
 		},
 	}
 	in.bind(cmd)
-	in.bindPools(cmd)
+	in.bindChecks(cmd)
 	cmd.Flags().BoolVarP(&detach, "detach", "d", false, "apply, and do not follow")
 	cmd.Flags().BoolVar(&force, "force-conflicts", false, "take over fields that a manager other than kubectl, such as a GitOps tool, has set")
+	cmd.Flags().StringVar(&from, "from", "", "start a run of this WorkflowTemplate, by `name`")
+	cmd.Flags().StringVar(&name, "name", "", "with --from, the run's `name` (default the template's, with a random end)")
 	return cmd
+}
+
+// template returns the spec of a WorkflowTemplate in the cluster, or nil if the user may not read it.
+func (a *app) template(ctx context.Context, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+	c, err := a.connect()
+	if err != nil {
+		return nil, err
+	}
+	template := &v1alpha1.WorkflowTemplate{}
+	if err := c.get(ctx, v1alpha1.WorkflowTemplateKind, cmp.Or(namespace, c.namespace), name, template); apierrors.IsForbidden(err) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return &template.Spec, nil
+}
+
+// workflowFrom returns a Workflow that runs a template.
+func (a *app) workflowFrom(in *input, template, name string) ([]*manifest.Workflow, error) {
+	if err := a.readOptions(in); err != nil {
+		return nil, err
+	}
+	template = template[strings.LastIndex(template, "/")+1:]
+	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
+	if wf.Name = name; name == "" {
+		wf.GenerateName = template + "-"
+	}
+	raw, err := json.Marshal(wf)
+	if err != nil {
+		return nil, err
+	}
+	docs, err := (&manifest.File{Name: "--from", Text: string(raw)}).Documents()
+	return a.check(in, docs, err, nil)
 }
 
 func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, detach, force bool) error {
@@ -51,21 +108,34 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, detach, f
 			return err
 		}
 	}
-	applied := make([]*v1alpha1.Workflow, len(workflows))
-	for i, w := range workflows {
-		if applied[i], err = c.apply(ctx, w, force); err != nil {
+	// A template must be there before what runs it.
+	rank := map[string]int{v1alpha1.WorkflowTemplateKind: -1}
+	slices.SortStableFunc(workflows, func(a, b *manifest.Workflow) int { return rank[a.Kind] - rank[b.Kind] })
+	var applied []*v1alpha1.Workflow
+	for _, w := range workflows {
+		wf, err := c.apply(ctx, w, force)
+		if err != nil {
 			return explain(err)
 		}
-		fmt.Fprintf(a.stdout, "workflow.duopool.io/%s applied\n", applied[i].Name)
-		if over(applied[i]) && applied[i].Status.Phase.Finished() && !applied[i].Spec.Cancel {
-			a.say("%s has finished before, and nothing has changed. Change spec.runID to run it again.", applied[i].Name)
+		fmt.Fprintf(a.stdout, "%s.duopool.io/%s applied\n", strings.ToLower(w.Kind), wf.Name)
+		if w.Kind == v1alpha1.WorkflowKind {
+			applied = append(applied, wf)
+		} else if len(workflows) == 1 && isTemplate(w.Document) {
+			a.say("A template does not run by itself; %s runs it.", a.command(wf.Namespace, "run", "--from", wf.Name))
+		}
+		if over(wf) && wf.Status.Phase.Finished() && !wf.Spec.Cancel {
+			a.say("%s has finished before, and nothing has changed. Change spec.runID to run it again.", wf.Name)
 		}
 	}
 	for _, wf := range applied {
 		if detach {
 			break
 		}
-		if failure := a.followToEnd(ctx, c, wf, false); errors.Is(failure, errReported) {
+		// If a slice has been replaced since, following the run reads the new one.
+		if whole, err := c.withSlices(ctx, wf); err == nil {
+			wf = whole
+		}
+		if failure := a.followToEnd(ctx, c, wf, report.Detail{}); errors.Is(failure, errReported) {
 			err = failure
 		} else if failure != nil {
 			return failure

@@ -7,7 +7,8 @@ import (
 )
 
 func (a *app) statusCommand() *cobra.Command {
-	var watch, all bool
+	var watch bool
+	var detail report.Detail
 	var output string
 	cmd := &cobra.Command{
 		Use:               "status NAME",
@@ -24,9 +25,9 @@ func (a *app) statusCommand() *cobra.Command {
 			case err != nil:
 				return err
 			case watch && output == "text":
-				return a.followToEnd(cmd.Context(), c, wf, all)
+				return a.followToEnd(cmd.Context(), c, wf, detail)
 			case output == "text":
-				terminal(a.stdout).Run(a.view(wf), all)
+				terminal(a.stdout).Run(a.view(wf), detail)
 				return nil
 			case watch:
 				if wf, err = a.follow(cmd.Context(), c, wf, a.stderr); err != nil {
@@ -41,6 +42,7 @@ func (a *app) statusCommand() *cobra.Command {
 	}
 	addOutputFlag(cmd, &output, []string{"text", "html"})
 	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "follow the run to its end, and exit with its outcome")
-	cmd.Flags().BoolVar(&all, "all", false, "list every task of a large Workflow")
+	addDetailFlags(cmd, &detail)
+	cmd.Flags().Lookup("open").Usage += ", or show this task's outputs whole"
 	return cmd
 }

@@ -20,7 +20,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// DAG is a valid spec, parsed. Tasks are numbered as in the spec, and times are in nanoseconds.
+// DAG is a valid spec, parsed. Tasks are numbered in the order given, and times are in nanoseconds.
 // It shares memory with the spec, and neither may change.
 type DAG struct {
 	Settings
@@ -30,13 +30,14 @@ type DAG struct {
 	// Warnings are about what is valid but will not do what its author may expect.
 	Warnings field.ErrorList
 
-	runID  string
 	byName map[string]int
 }
 
 // Task is one task of a DAG.
 type Task struct {
-	Spec     *v1alpha1.Task
+	Spec *v1alpha1.Task
+	// Path is where the task stands in the Workflow.
+	Path     *field.Path
 	Template *Template
 	// Time is the duration on each pool, startup included, or placement.Unavailable.
 	Time [2]int64
@@ -66,58 +67,88 @@ func PoolOf(pool v1alpha1.Pool) placement.Pool {
 // PoolName converts a pool of the solver to the API's.
 func PoolName(pool placement.Pool) v1alpha1.Pool { return v1alpha1.Pool(pool.String()) }
 
-// Build checks spec and returns either its graph or every mistake in it. A task gets no time on a
-// pool that its pod does not fit. With nil nodePools, every pod fits both.
+// Build checks a spec that has no expressions, and returns either its graph or every mistake in it.
 func Build(spec *v1alpha1.WorkflowSpec, nodePools pools.Pools) (*DAG, field.ErrorList) {
-	c := &checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
-	root := field.NewPath("spec")
-	d := &DAG{Settings: c.settings(spec, root), runID: spec.RunID}
-	c.tasks(d, spec, c.templates(spec.Templates, root.Child("templates")), root.Child("tasks"))
-	c.edges(d, root.Child("tasks"))
-	c.graph(d, root.Child("tasks"))
-	if len(c.errs) > 0 {
-		return nil, c.errs
+	c, root := NewChecker(nodePools), field.NewPath("spec")
+	settings := c.Settings(spec, root)
+	d := c.Graph(spec.Tasks, &settings, c.Templates(spec.Templates, root.Child("templates")), root.Child("tasks"))
+	if len(c.Errors) > 0 {
+		return nil, c.Errors
 	}
-	d.Warnings = c.warnings
+	d.Warnings = c.Warnings
 	return d, nil
 }
 
-// checker collects mistakes. After one it goes on with a harmless value, to find the others.
-type checker struct {
-	nodePools      pools.Pools
-	errs, warnings field.ErrorList
+// New returns the DAG of tasks that have been checked one by one. Their Inputs are its edges.
+func New(settings Settings, tasks []Task) (*DAG, error) {
+	d := &DAG{Settings: settings, Tasks: tasks, byName: make(map[string]int, len(tasks))}
+	for i := range tasks {
+		d.Edges = append(d.Edges, tasks[i].Inputs...)
+		if _, taken := d.byName[tasks[i].Spec.Name]; !taken {
+			d.byName[tasks[i].Spec.Name] = i
+		}
+	}
+	return d, d.buildGraph()
+}
+
+// Checker checks the parts of a spec and collects their mistakes. After one it goes on with a
+// harmless value, to find the others.
+type Checker struct {
+	Errors, Warnings field.ErrorList
+
+	nodePools pools.Pools
 	// parsed spares matching the same duration in thousands of tasks.
 	parsed map[v1alpha1.Duration]time.Duration
 }
 
-func (c *checker) add(errs ...*field.Error) { c.errs = append(c.errs, errs...) }
-
-// unknown reports a name that refers to nothing.
-func unknown[T any](c *checker, path *field.Path, kind, name string, known map[string]T) {
-	detail := "no " + kind + " has this name"
-	// A search for each of thousands of mistakes would take quadratic time.
-	if len(c.errs) < 50 {
-		detail += text.DidYouMean(name, maps.Keys(known))
-	}
-	c.add(field.Invalid(path, name, detail))
+// NewChecker returns a Checker that gives a task no time on a pool that its pod does not fit. With
+// nil nodePools, every pod fits both.
+func NewChecker(nodePools pools.Pools) *Checker {
+	return &Checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
 }
 
-func (c *checker) graph(d *DAG, path *field.Path) {
+// Add records mistakes.
+func (c *Checker) Add(errs ...*field.Error) { c.Errors = append(c.Errors, errs...) }
+
+// Graph checks a list of tasks and their dependencies. Its result is whole only if there are no Errors.
+func (c *Checker) Graph(tasks []v1alpha1.Task, settings *Settings, templates map[string]*Template, path *field.Path) *DAG {
+	d := &DAG{Settings: *settings}
+	c.tasks(d, tasks, templates, path)
+	c.edges(d, path)
+	c.checkCycles(d, path)
+	return d
+}
+
+// unknown reports a name that refers to nothing.
+func unknown[T any](c *Checker, path *field.Path, kind, name string, known map[string]T) {
+	detail := "no " + kind + " has this name"
+	// A search for each of thousands of mistakes would take quadratic time.
+	if len(c.Errors) < 50 {
+		detail += text.DidYouMean(name, maps.Keys(known))
+	}
+	c.Add(field.Invalid(path, name, detail))
+}
+
+func (d *DAG) buildGraph() (err error) {
 	tasks := make([]placement.Task, len(d.Tasks))
 	for i := range d.Tasks {
 		tasks[i].Time = d.Tasks[i].Time
 	}
-	var err error
 	d.Graph, err = placement.NewGraph(tasks, d.Edges)
+	return err
+}
+
+func (c *Checker) checkCycles(d *DAG, path *field.Path) {
+	err := d.buildGraph()
 	var cycle *placement.CycleError
 	switch {
 	case errors.As(err, &cycle):
-		c.add(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
+		c.Add(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
 			"dependency cycle: "+d.spell(cycle.Tasks)+"; remove one of these dependencies"))
 	case errors.Is(err, placement.ErrOverflow):
-		c.add(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
+		c.Add(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
 	case err != nil:
-		c.add(field.InternalError(path, err))
+		c.Add(field.InternalError(path, err))
 	}
 }
 

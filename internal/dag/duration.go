@@ -18,18 +18,18 @@ const (
 var durationPattern = regexp.MustCompile(`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$`)
 
 // duration parses an optional duration; one that is left out is 0.
-func (c *checker) duration(value v1alpha1.Duration, path *field.Path) time.Duration {
+func (c *Checker) duration(value v1alpha1.Duration, path *field.Path) time.Duration {
 	if d, known := c.parsed[value]; known {
 		return d
 	}
 	if len(value) > maxDurationLength || !durationPattern.MatchString(string(value)) {
-		c.add(field.Invalid(path, string(value),
+		c.Add(field.Invalid(path, string(value),
 			"must be a duration such as 90s or 1h30m; the units are h, m, s, ms, us and ns, so a day is 24h"))
 		return 0
 	}
 	d, err := time.ParseDuration(string(value))
 	if err != nil || d > maxDuration {
-		c.add(field.Invalid(path, string(value), "must be at most 87600h (ten years)"))
+		c.Add(field.Invalid(path, string(value), "must be at most 87600h (ten years)"))
 		return 0
 	}
 	c.parsed[value] = d
@@ -37,24 +37,25 @@ func (c *checker) duration(value v1alpha1.Duration, path *field.Path) time.Durat
 }
 
 // limit parses an optional duration for which 0 would mean nothing useful.
-func (c *checker) limit(value v1alpha1.Duration, path *field.Path) time.Duration {
-	before := len(c.errs)
+func (c *Checker) limit(value v1alpha1.Duration, path *field.Path) time.Duration {
+	before := len(c.Errors)
 	d := c.duration(value, path)
-	if value != "" && d == 0 && len(c.errs) == before {
-		c.add(field.Invalid(path, string(value), "must be more than 0; give a longer time or leave it out"))
+	if value != "" && d == 0 && len(c.Errors) == before {
+		c.Add(field.Invalid(path, string(value), "must be more than 0; give a longer time or leave it out"))
 	}
 	return d
 }
 
 // optional parses a duration for which 0 differs from none.
-func (c *checker) optional(value v1alpha1.Duration, path *field.Path) *time.Duration {
+func (c *Checker) optional(value v1alpha1.Duration, path *field.Path) *time.Duration {
 	if value == "" {
 		return nil
 	}
 	return new(c.duration(value, path))
 }
 
-func (c *checker) delay(delay v1alpha1.Delay, path *field.Path) [2]int64 {
+// Delay parses a delay. The result is indexed by the pool that the data leaves.
+func (c *Checker) Delay(delay v1alpha1.Delay, path *field.Path) [2]int64 {
 	return [2]int64{
 		int64(c.duration(delay.AToB, path.Child("aToB"))),
 		int64(c.duration(delay.BToA, path.Child("bToA"))),

@@ -6,11 +6,11 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-func (c *checker) edges(d *DAG, path *field.Path) {
+func (c *Checker) edges(d *DAG, path *field.Path) {
 	count := 0
 	outputDelays := make([][2]int64, len(d.Tasks))
 	for i, task := range d.Tasks {
-		outputDelays[i] = c.delay(task.Spec.OutputDelay, path.Index(i).Child("outputDelay"))
+		outputDelays[i] = c.Delay(task.Spec.OutputDelay, path.Index(i).Child("outputDelay"))
 		count += len(task.Spec.DependsOn)
 	}
 	// The capacity is final, so each task's Inputs can be a window on Edges.
@@ -32,20 +32,20 @@ func (c *checker) edges(d *DAG, path *field.Path) {
 	}
 }
 
-func (c *checker) inputDelays(d *DAG, task *Task, edgeFrom map[string]int, path *field.Path) {
+func (c *Checker) inputDelays(d *DAG, task *Task, edgeFrom map[string]int, path *field.Path) {
 	seen := map[string]bool{}
 	for j, input := range task.Spec.InputDelays {
 		path := path.Index(j)
-		delay := c.delay(input.Delay, path)
+		delay := c.Delay(input.Delay, path)
 		edge, isParent := edgeFrom[input.From]
 		_, exists := d.byName[input.From]
 		switch {
 		case !exists:
 			unknown(c, path.Child("from"), "task", input.From, edgeFrom)
 		case !isParent:
-			c.add(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
+			c.Add(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
 		case seen[input.From]:
-			c.add(field.Invalid(path.Child("from"), input.From, "duplicate: this edge has a delay already; remove one"))
+			c.Add(field.Invalid(path.Child("from"), input.From, "duplicate: this edge has a delay already; remove one"))
 		default:
 			d.Edges[edge].Delay = delay
 		}

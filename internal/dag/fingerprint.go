@@ -10,37 +10,50 @@ import (
 
 	"k8s.io/apimachinery/pkg/runtime"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/strictjson"
 )
 
-// Fingerprints returns each task's fingerprint: a hash of runID, its name, its template, its
-// command, args and env, and its parents' fingerprints.
+// Fingerprints returns each task's fingerprint.
+func (d *DAG) Fingerprints() []string {
+	prints := make([]string, len(d.Tasks))
+	for _, i := range d.Order() {
+		parents := make([]string, len(d.Tasks[i].Inputs))
+		for j, edge := range d.Tasks[i].Inputs {
+			parents[j] = prints[edge.From]
+		}
+		prints[i] = d.Tasks[i].Fingerprint(d.RunID, parents)
+	}
+	return prints
+}
+
+// Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script
+// and outputs, and its parents' fingerprints, which it sorts.
 //
 // Fingerprints are stored, and a change to one reruns users' tasks. So they hash the JSON that the
 // user wrote, in an encoding of their own, and never a Kubernetes type. A field added to the API
 // must add nothing to the hash while it is unset.
-func (d *DAG) Fingerprints() []string {
-	templates := map[*Template]string{}
-	prints := make([]string, len(d.Tasks))
-	for _, i := range d.Order() {
-		task := &d.Tasks[i]
-		if _, done := templates[task.Template]; !done {
-			spec := task.Template.Spec
-			templates[task.Template] = digest{}.raw(&spec.Pod).raw(spec.OnA).raw(spec.OnB).sum()
-		}
-		h := digest{}.list(d.runID, task.Spec.Name, templates[task.Template]).list(task.Spec.Command...).list(task.Spec.Args...)
-		for _, env := range task.Spec.Env {
-			h = h.list(env.Name, env.Value).raw(env.ValueFrom)
-		}
-		parents := make([]string, len(task.Inputs))
-		for j, edge := range task.Inputs {
-			parents[j] = prints[edge.From]
-		}
-		slices.Sort(parents)
-		prints[i] = h.list(parents...).sum()
+func (t *Task) Fingerprint(runID string, parents []string) string {
+	if template := t.Template; template.digest == "" {
+		template.digest = digest{}.raw(&template.Spec.Pod).raw(template.Spec.OnA).raw(template.Spec.OnB).sum()
 	}
-	return prints
+	h := digest{}.list(runID, t.Spec.Name, t.Template.digest).list(t.Spec.Command...).list(t.Spec.Args...)
+	for _, env := range t.Spec.Env {
+		h = h.list(env.Name, env.Value).raw(env.ValueFrom)
+	}
+	if t.Spec.Script != "" {
+		h = h.atom('S', t.Spec.Script)
+	}
+	// A default's value is used by the tasks that read the output, and so is in their fingerprints.
+	for _, output := range t.Spec.Outputs {
+		h = h.head('O', 0).list(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
+	}
+	slices.Sort(parents)
+	return h.list(parents...).sum()
 }
+
+// Hash returns a fingerprint of a list of strings.
+func Hash(items ...string) string { return digest{}.list(items...).sum() }
 
 // digest is an unambiguous encoding: every item starts with its kind and length.
 type digest []byte

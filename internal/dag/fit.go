@@ -18,7 +18,7 @@ type misfit struct {
 }
 
 // misfit returns why a template's pod cannot run on a pool, or nil. base is the pod before its patch.
-func (c *checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec) *misfit {
+func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec) *misfit {
 	if c.nodePools == nil {
 		return nil
 	}
@@ -34,7 +34,7 @@ func (c *checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec)
 
 // fitPools takes from a task the pools that its pod does not fit. It leaves a task its last pool
 // unless the misfit is certain, because such a Workflow may be running well on somebody's cluster.
-func (c *checker) fitPools(task *Task, duration *field.Path) {
+func (c *Checker) fitPools(task *Task, duration *field.Path) {
 	if task.Template == nil {
 		return
 	}
@@ -47,23 +47,23 @@ func (c *checker) fitPools(task *Task, duration *field.Path) {
 		switch {
 		case task.RunsOn(pool.Other()) && (other == nil || m.Certain && !other.Certain):
 			task.Time[pool] = placement.Unavailable
-			c.warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
+			c.Warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
 		case m.Certain:
-			c.add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, duration, poolFields[pool], fix)))
+			c.Add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, duration, poolFields[pool], fix)))
 		default:
-			c.warn(m.path, fmt.Sprintf("%s, so a task that is planned on pool %s may never start; %s", m.Reason, pool, fix))
+			c.Warn(m.path, fmt.Sprintf("%s, so a task that is planned on pool %s may never start; %s", m.Reason, pool, fix))
 		}
 	}
 }
 
-// warn adds a warning, unless the field has the same one.
-func (c *checker) warn(path *field.Path, message string) {
+// Warn adds a warning, unless the field has the same one.
+func (c *Checker) Warn(path *field.Path, message string) {
 	const most = 100
-	if len(c.warnings) >= most {
+	if len(c.Warnings) >= most {
 		return
 	}
 	warning := field.Forbidden(path, message)
-	if !slices.ContainsFunc(c.warnings, func(old *field.Error) bool { return old.Field == warning.Field && old.Detail == message }) {
-		c.warnings = append(c.warnings, warning)
+	if !slices.ContainsFunc(c.Warnings, func(old *field.Error) bool { return old.Field == warning.Field && old.Detail == message }) {
+		c.Warnings = append(c.Warnings, warning)
 	}
 }

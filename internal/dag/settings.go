@@ -21,6 +21,7 @@ const (
 // Settings are the parts of a spec that hold for all its tasks. Arrays are indexed by pool, and a
 // time or bound of 0 is one that is not set.
 type Settings struct {
+	RunID string
 	// Priced tells prices of 0 from none.
 	Priced       bool
 	PricePerHour [2]float64
@@ -37,8 +38,10 @@ type Settings struct {
 
 var pricePattern = regexp.MustCompile(`^[0-9]{1,12}(\.[0-9]{1,12})?$`)
 
-func (c *checker) settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
+// Settings checks all of a spec but its templates and tasks.
+func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
+		RunID:           spec.RunID,
 		TargetMakespan:  c.limit(spec.TargetMakespan, path.Child("targetMakespan")),
 		SolverTimeLimit: defaultSolverTimeLimit,
 		PendingTimeout:  c.limit(spec.PendingTimeout, path.Child("pendingTimeout")),
@@ -49,15 +52,15 @@ func (c *checker) settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 	}
 	c.duration(spec.TTLAfterFinished, path.Child("ttlAfterFinished"))
 	if policy := spec.FailurePolicy; policy != "" && policy != v1alpha1.FailFast && policy != v1alpha1.Continue {
-		c.add(field.NotSupported(path.Child("failurePolicy"), string(policy),
+		c.Add(field.NotSupported(path.Child("failurePolicy"), string(policy),
 			[]v1alpha1.FailurePolicy{v1alpha1.FailFast, v1alpha1.Continue}))
 	}
 	if utf8.RuneCountInString(spec.RunID) > maxNameLength {
-		c.add(field.TooLong(path.Child("runID"), "", maxNameLength))
+		c.Add(field.TooLong(path.Child("runID"), "", maxNameLength))
 	}
 	for i, key := range spec.PropagateLabels {
 		if key != "*" {
-			c.add(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
+			c.Add(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
 		}
 	}
 	c.pools(&s, spec.Pools, path.Child("pools"))
@@ -67,7 +70,7 @@ func (c *checker) settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 // poolFields are the pools' names as fields of a spec.
 var poolFields = [2]string{"a", "b"}
 
-func (c *checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
+func (c *Checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
 	s.Priced = pools.A.PricePerHour != "" || pools.B.PricePerHour != ""
 	for p, pool := range [2]v1alpha1.PoolSpec{pools.A, pools.B} {
 		path := path.Child(poolFields[p])
@@ -76,15 +79,15 @@ func (c *checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
 		if pool.Slots != nil {
 			s.Slots[p] = int(*pool.Slots)
 			if *pool.Slots < 1 || *pool.Slots > maxSlots {
-				c.add(field.Invalid(path.Child("slots"), *pool.Slots, "must be from 1 to a million; leave it out for no bound"))
+				c.Add(field.Invalid(path.Child("slots"), *pool.Slots, "must be from 1 to a million; leave it out for no bound"))
 			}
 		}
 		switch {
 		case !s.Priced:
 		case pool.PricePerHour == "":
-			c.add(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
+			c.Add(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
 		case !pricePattern.MatchString(string(pool.PricePerHour)):
-			c.add(field.Invalid(path.Child("pricePerHour"), string(pool.PricePerHour), `must be a decimal such as "2.5", with no sign or unit`))
+			c.Add(field.Invalid(path.Child("pricePerHour"), string(pool.PricePerHour), `must be a decimal such as "2.5", with no sign or unit`))
 		default:
 			s.PricePerHour[p], _ = strconv.ParseFloat(string(pool.PricePerHour), 64) // The pattern admits only numbers.
 		}

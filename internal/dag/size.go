@@ -32,13 +32,16 @@ func SpecBytes(spec *v1alpha1.WorkflowSpec) int {
 	return len(raw)
 }
 
+// BytesBesideTasks returns the most that a Workflow takes without the tasks in its status.
+func BytesBesideTasks(wf *v1alpha1.Workflow, specBytes int) int {
+	raw, _ := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}) // Strings encode.
+	return specBytes + fixedBytes + len(raw)
+}
+
 // DetailRoom returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
 // and message) once the rest of the status has grown as far as it can.
 func DetailRoom(wf *v1alpha1.Workflow, specBytes int) int {
-	used := specBytes + fixedBytes
-	if raw, err := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}); err == nil {
-		used += len(raw)
-	}
+	used := BytesBesideTasks(wf, specBytes)
 	for i := range wf.Spec.Tasks {
 		used += taskStatusBytes + len(wf.Spec.Tasks[i].Name)
 	}

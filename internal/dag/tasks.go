@@ -2,6 +2,8 @@ package dag
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
@@ -13,65 +15,85 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// MaxRetries is the most retries that a task can have.
-const MaxRetries = 100
+const (
+	// MaxRetries is the most retries that a task can have.
+	MaxRetries = 100
+	// MaxDisruptions is how many pods a task may lose through no fault of its own.
+	MaxDisruptions = 10
+)
 
-func (c *checker) tasks(d *DAG, spec *v1alpha1.WorkflowSpec, templates map[string]*Template, path *field.Path) {
-	if len(spec.Tasks) == 0 {
-		c.add(field.Required(path, "give at least one task"))
+func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Template, path *field.Path) {
+	if len(specs) == 0 {
+		c.Add(field.Required(path, "give at least one task"))
 	}
-	d.Tasks = make([]Task, len(spec.Tasks))
-	d.byName = make(map[string]int, len(spec.Tasks))
-	for i := range spec.Tasks {
-		task, path := &spec.Tasks[i], path.Index(i)
-		c.taskName(d, task.Name, i, path.Child("name"))
-		d.Tasks[i] = Task{
-			Spec:     task,
-			Template: c.templateOf(task, spec, templates, path.Child("template")),
-			Time:     c.times(task.Duration, &d.Settings, path.Child("duration")),
-			Timeout:  c.limit(task.Timeout, path.Child("timeout")),
+	d.Tasks = make([]Task, len(specs))
+	d.byName = make(map[string]int, len(specs))
+	for i := range specs {
+		task := &specs[i]
+		c.taskName(d, task.Name, i, path)
+		// One that runs a graph has a name and edges, and nothing else to check.
+		if task.Graph != "" {
+			d.Tasks[i] = Task{Spec: task}
+			continue
 		}
-		c.fitPools(&d.Tasks[i], path.Child("duration"))
-		if task.Retries < 0 || task.Retries > MaxRetries {
-			c.add(field.Invalid(path.Child("retries"), task.Retries, validation.InclusiveRangeError(0, MaxRetries)))
-		}
-		for j, env := range task.Env {
-			c.env(env, path.Child("env").Index(j))
-		}
+		d.Tasks[i] = c.Task(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
 	}
 }
 
-func (c *checker) taskName(d *DAG, name string, index int, path *field.Path) {
+// Task checks all of a task but its name and its edges. template is nil if the task names none that exists.
+func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
+	task := Task{
+		Spec: spec, Path: path, Template: template,
+		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.limit(spec.Timeout, path.Child("timeout")),
+	}
+	c.fitPools(&task, path.Child("duration"))
+	if spec.Retries < 0 || spec.Retries > MaxRetries {
+		c.Add(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
+	}
+	for j, env := range spec.Env {
+		c.env(env, path.Child("env").Index(j))
+	}
+	c.outputs(&task)
+	return task
+}
+
+// OutOfAttempts reports whether a task has failed for good, given its retries.
+func OutOfAttempts(status *v1alpha1.TaskStatus, retries int32) bool {
+	return status.Phase == v1alpha1.TaskFailed && (status.Failures > retries || status.Disruptions > MaxDisruptions)
+}
+
+func (c *Checker) taskName(d *DAG, name string, index int, list *field.Path) {
+	path := list.Index(index).Child("name")
 	if first, repeated := d.byName[name]; repeated && name != "" {
-		c.add(field.Invalid(path, name, fmt.Sprintf("duplicate: spec.tasks[%d] has this name too; rename one", first)))
+		c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", list.Index(first))))
 		return
 	}
 	d.byName[name] = index
 	if name == "" {
-		c.add(field.Required(path, "give the task a name"))
+		c.Add(field.Required(path, "give the task a name"))
 	} else if len(validation.IsValidLabelValue(name)) > 0 {
-		c.add(field.Invalid(path, name,
+		c.Add(field.Invalid(path, name,
 			"must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
 	}
 }
 
-func (c *checker) templateOf(task *v1alpha1.Task, spec *v1alpha1.WorkflowSpec, templates map[string]*Template, path *field.Path) *Template {
+func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template, path *field.Path) *Template {
 	name := task.Template
 	switch {
-	case len(spec.Templates) == 0:
-	case name == "" && len(spec.Templates) == 1:
-		name = spec.Templates[0].Name
+	case len(templates) == 0:
+	case name == "" && len(templates) == 1:
+		name = slices.Collect(maps.Keys(templates))[0]
 	case name == "":
-		c.add(field.Required(path, "there are several templates, so name one"))
+		c.Add(field.Required(path, "there are several templates, so name one"))
 	case templates[name] == nil:
 		unknown(c, path, "template", name, templates)
 	}
 	return templates[name]
 }
 
-func (c *checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) [2]int64 {
+func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) [2]int64 {
 	if durations == (v1alpha1.PoolDurations{}) {
-		c.add(field.Required(path, "give the task's duration on pool a, on pool b, or on both"))
+		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both"))
 		return [2]int64{}
 	}
 	times := [2]int64{placement.Unavailable, placement.Unavailable}
@@ -83,16 +105,16 @@ func (c *checker) times(durations v1alpha1.PoolDurations, s *Settings, path *fie
 	return times
 }
 
-func (c *checker) env(env v1alpha1.EnvVar, path *field.Path) {
+func (c *Checker) env(env v1alpha1.EnvVar, path *field.Path) {
 	if problems := validation.IsRelaxedEnvVarName(env.Name); len(problems) > 0 {
-		c.add(field.Invalid(path.Child("name"), env.Name, strings.Join(problems, "; ")))
+		c.Add(field.Invalid(path.Child("name"), env.Name, strings.Join(problems, "; ")))
 	}
 	if env.ValueFrom == nil {
 		return
 	}
 	if env.Value != "" {
-		c.add(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
+		c.Add(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
 	}
 	_, errs := strictjson.Decode[corev1.EnvVarSource](env.ValueFrom.Raw, path.Child("valueFrom"))
-	c.add(errs...)
+	c.Add(errs...)
 }

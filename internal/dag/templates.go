@@ -22,6 +22,9 @@ type Template struct {
 	Path *field.Path
 	// On is indexed by pool.
 	On [2]PoolPod
+
+	// digest is the template's part in a fingerprint, once that has been needed.
+	digest string
 }
 
 // PoolPod is a template's pod on one pool.
@@ -35,20 +38,21 @@ type PoolPod struct {
 
 var patchFields = [2]string{"onA", "onB"}
 
-func (c *checker) templates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
+// Templates checks templates, and returns them by name.
+func (c *Checker) Templates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
 	if len(specs) == 0 {
-		c.add(field.Required(path, "give at least one template"))
+		c.Add(field.Required(path, "give at least one template"))
 	}
 	templates := make(map[string]*Template, len(specs))
 	for i := range specs {
 		t := &Template{Spec: &specs[i], Path: path.Index(i)}
 		switch name, path := t.Spec.Name, t.Path.Child("name"); {
 		case name == "":
-			c.add(field.Required(path, "give the template a name"))
+			c.Add(field.Required(path, "give the template a name"))
 		case utf8.RuneCountInString(name) > maxNameLength:
-			c.add(field.TooLong(path, "", maxNameLength))
+			c.Add(field.TooLong(path, "", maxNameLength))
 		case templates[name] != nil:
-			c.add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", templates[name].Path)))
+			c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", templates[name].Path)))
 		}
 		templates[t.Spec.Name] = t
 		c.resolve(t)
@@ -56,25 +60,32 @@ func (c *checker) templates(specs []v1alpha1.Template, path *field.Path) map[str
 	return templates
 }
 
-func (c *checker) resolve(t *Template) {
+// Template checks all of a template but its name.
+func (c *Checker) Template(spec *v1alpha1.Template, path *field.Path) *Template {
+	t := &Template{Spec: spec, Path: path}
+	c.resolve(t)
+	return t
+}
+
+func (c *Checker) resolve(t *Template) {
 	path := t.Path.Child("pod")
 	if len(t.Spec.Pod.Raw) == 0 {
-		c.add(field.Required(path, "give a pod template, with spec.containers"))
+		c.Add(field.Required(path, "give a pod template, with spec.containers"))
 		return
 	}
-	before := len(c.errs)
+	before := len(c.Errors)
 	base, errs := strictjson.Decode[corev1.PodTemplateSpec](t.Spec.Pod.Raw, path)
-	c.add(errs...)
+	c.Add(errs...)
 	patches := [2]*runtime.RawExtension{t.Spec.OnA, t.Spec.OnB}
 	for p, patch := range patches {
 		if patch != nil {
-			c.add(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
+			c.Add(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
 		}
 	}
-	if len(c.errs) > before {
+	if len(c.Errors) > before {
 		return
 	}
-	if c.pod(&base, path); len(c.errs) > before {
+	if c.pod(&base, path); len(c.Errors) > before {
 		return
 	}
 	for p, patch := range patches {
@@ -88,14 +99,14 @@ func (c *checker) resolve(t *Template) {
 	}
 }
 
-func (c *checker) patched(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
+func (c *Checker) patched(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
 	merged, err := Patch(base, patch, corev1.PodTemplateSpec{})
 	if err != nil {
-		c.add(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
+		c.Add(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
 		return corev1.PodTemplateSpec{}
 	}
 	pod, errs := strictjson.Decode[corev1.PodTemplateSpec](merged, path)
-	if c.add(errs...); len(errs) == 0 {
+	if c.Add(errs...); len(errs) == 0 {
 		c.pod(&pod, path)
 	}
 	return pod
@@ -124,10 +135,10 @@ func mainContainer(containers []corev1.Container, firstUnpatched string) int {
 }
 
 // pod checks what Duopool itself needs of a pod. The rest is the API server's to check.
-func (c *checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
+func (c *Checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
 	forbid := func(set bool, path *field.Path, mend string) {
 		if set {
-			c.add(field.Forbidden(path, mend))
+			c.Add(field.Forbidden(path, mend))
 		}
 	}
 	meta, spec := path.Child("metadata"), path.Child("spec")
@@ -138,12 +149,12 @@ func (c *checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
 	const noRestarts = "each attempt is a pod of its own; remove this field and set the task's retries"
 	forbid(pod.Spec.RestartPolicy != "" && pod.Spec.RestartPolicy != corev1.RestartPolicyNever, spec.Child("restartPolicy"), noRestarts)
 	if len(pod.Spec.Containers) == 0 {
-		c.add(field.Required(spec.Child("containers"), "give at least one container"))
+		c.Add(field.Required(spec.Child("containers"), "give at least one container"))
 		return
 	}
 	for i, container := range pod.Spec.Containers {
 		if container.Name == "" {
-			c.add(field.Required(spec.Child("containers").Index(i).Child("name"), "give the container a name"))
+			c.Add(field.Required(spec.Child("containers").Index(i).Child("name"), "give the container a name"))
 		}
 	}
 	i := mainContainer(pod.Spec.Containers, pod.Spec.Containers[0].Name)

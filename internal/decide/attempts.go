@@ -8,13 +8,14 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // expireAttempts fails the attempts that took too long or whose pod was refused for good.
 func (r *run) expireAttempts() {
-	for i := range r.status.Tasks {
-		task, spec := &r.status.Tasks[i], &r.Program.Tasks[i]
+	for i := range r.tasks() {
+		task, spec := &r.status.Tasks[i], &r.graph.Tasks[i]
 		switch task.Phase {
 		case v1alpha1.TaskWaiting:
 			r.expireRefused(task, spec)
@@ -66,14 +67,14 @@ func (r *run) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
 
 // pendingDeadline returns when an attempt that began to wait then must have started, or zero.
 func (r *run) pendingDeadline(since time.Time) time.Time {
-	if r.Program.PendingTimeout == 0 {
+	if r.graph.PendingTimeout == 0 {
 		return time.Time{}
 	}
-	return since.Add(r.Program.PendingTimeout)
+	return since.Add(r.graph.PendingTimeout)
 }
 
 func (r *run) failPending(task *v1alpha1.TaskStatus) {
-	message := fmt.Sprintf("not started within the pendingTimeout of %s", r.Program.PendingTimeout)
+	message := fmt.Sprintf("not started within the pendingTimeout of %s", r.graph.PendingTimeout)
 	if task.Message != "" {
 		message += ": " + task.Reason + ": " + task.Message
 	} else if pod := r.pods[LatestAttempt(task)]; pod != nil {
@@ -86,15 +87,15 @@ func (r *run) failPending(task *v1alpha1.TaskStatus) {
 // refusal returns the API server's last refusal of a waiting task's next pod.
 func (r *run) refusal(task *v1alpha1.TaskStatus) (Refusal, bool) {
 	refusal, refused := r.Refusals[nextAttempt(task)]
-	return refusal, refused && refusal.Pool == task.Pool && !r.Workflow.Spec.Suspend
+	return refusal, refused && refusal.Pool == task.Pool && !r.suspended()
 }
 
 // retryFailedTasks lets each failed task with retries left wait for another attempt. That includes
 // one whose retries an edit has just raised.
 func (r *run) retryFailedTasks() {
-	for i := range r.status.Tasks {
+	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
-		if task.Phase == v1alpha1.TaskFailed && task.Failures <= r.Program.Tasks[i].Spec.Retries && task.Disruptions <= maxDisruptions {
+		if task.Phase == v1alpha1.TaskFailed && r.graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, r.graph.Tasks[i].Spec.Retries) {
 			task.Phase = v1alpha1.TaskWaiting
 		}
 	}

@@ -62,7 +62,11 @@ func (r *run) freePodQuota(finished []*taskpod.Pod) {
 
 // expireWorkflow applies ttlAfterFinished.
 func (r *run) expireWorkflow() {
-	ttl, err := time.ParseDuration(string(r.Workflow.Spec.TTLAfterFinished))
+	setting := r.Workflow.Spec.TTLAfterFinished
+	if r.status.Template != nil {
+		setting = cmp.Or(setting, r.status.Template.TTLAfterFinished)
+	}
+	ttl, err := time.ParseDuration(string(setting))
 	if err == nil && r.status.Phase.Finished() && r.status.FinishedAt != nil {
 		deadline := r.status.FinishedAt.Add(ttl)
 		r.requeueAt(deadline)
@@ -72,11 +76,10 @@ func (r *run) expireWorkflow() {
 
 // taskNamed returns the status of the named task, or nil.
 func (r *run) taskNamed(name string) *v1alpha1.TaskStatus {
-	if r.Program != nil {
-		if i, ok := r.Program.Index(name); ok {
+	if r.graph != nil {
+		if i, listed := r.graph.Index(name); listed {
 			return &r.status.Tasks[i]
 		}
-		return nil
 	}
 	if r.byName == nil {
 		r.byName = make(map[string]*v1alpha1.TaskStatus, len(r.status.Tasks))

@@ -14,9 +14,11 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // Input is all that a decision rests on. Decide changes none of it.
@@ -25,13 +27,17 @@ type Input struct {
 	Workflow *v1alpha1.Workflow
 	// Status is the latest status, which may be newer than the stored one.
 	Status v1alpha1.WorkflowStatus
-	// Program is the checked spec. It is nil if the Workflow is Blocked or Settled.
-	Program *Program
-	Blocked *Blocker
+	// Pipeline is the checked spec. It is nil if the Workflow is Blocked or Settled.
+	Pipeline *expand.Pipeline
+	// Template is the version of the WorkflowTemplate that the Pipeline was made from, if any.
+	Template *v1alpha1.TemplateVersion
+	Blocked  *Blocker
 	// Pods are all the pods that were built for this Workflow and still exist.
 	Pods []*taskpod.Pod
 	// Orphans are the pods that were built for a Workflow of this name and have lost their owner.
 	Orphans []*taskpod.Pod
+	// Fetched has the answers to earlier decisions' Fetch, by the pod's name.
+	Fetched map[string]FetchedOutputs
 	// Refusals are the creations that failed.
 	Refusals map[taskpod.Attempt]Refusal
 	// Answer is the solution to an earlier decision's Question, or nil.
@@ -51,6 +57,11 @@ type ForecastState struct {
 	Stale bool
 	// RenewAt is when to renew it even if none has, since a task may be stuck or overdue.
 	RenewAt time.Time
+
+	// The last plan's pools and starts for the tasks that are only guessed, which no status holds.
+	guessedFor   string
+	guessedPools []placement.Pool
+	guessedRanks []int64
 }
 
 // Blocker says why a spec cannot be run. What runs already goes on, and its results are recorded.
@@ -83,6 +94,8 @@ type Decision struct {
 
 	// Create is in order of priority.
 	Create []Launch
+	// Fetch lists pods whose outputs are in their logs, and have yet to be read.
+	Fetch []*taskpod.Pod
 	// Withdraw lists pods to delete only if they have not changed since they were seen.
 	Withdraw []*taskpod.Pod
 
@@ -110,6 +123,9 @@ type Launch struct {
 type Question struct {
 	Key     string
 	Problem plan.Problem
+	// Renewal is true if the run has only learned more of its graph. Such a problem has a short time
+	// limit, and is to be solved at once.
+	Renewal bool
 }
 
 // Answer is the plan for the Question with that Key.
@@ -137,14 +153,16 @@ type EndedAttempt struct {
 func Decide(in Input) Decision {
 	r := newRun(in)
 	switch {
-	case r.Program != nil:
-		// Pods come first, because they belong to the status as it was before any edit.
+	case r.Pipeline != nil:
+		r.expand()
+		// Pods come before the list of tasks, because they belong to the status as it was before any edit.
 		r.observePods()
-		r.applyEdits()
+		r.applySpec()
+		r.updateTaskList()
 		r.applyRetryRequest()
 		r.expireAttempts()
 		r.retryFailedTasks()
-		r.skipWhatCannotRun()
+		r.applyGates()
 		r.withdrawPods()
 		// A withdrawn pod frees its task for planning, so the plan waits for it.
 		if len(r.out.Withdraw) == 0 {
@@ -163,41 +181,56 @@ func Decide(in Input) Decision {
 }
 
 // Settled reports whether a Workflow has finished and nothing has asked for more since. Decide
-// then needs no Program.
+// then needs no Pipeline.
 func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 	return status.Phase.Finished() && status.ObservedGeneration == wf.Generation && !retryRequested(wf, status)
 }
 
 // MustStoreFirst reports whether a decision rests on something that a restart could not work out
 // from the stored status and the pods: a new spec, plan or phase, the wait that justifies a
-// withdrawal, or the end of an earlier attempt.
-// If not, its pods may be created before its status is stored.
+// withdrawal, the end of an earlier attempt, or a result that an expression can read. If not, its
+// pods may be created before its status is stored.
 func MustStoreFirst(stored *v1alpha1.WorkflowStatus, d Decision) bool {
 	s := &d.Status
+	sameResult := func(a, b v1alpha1.TaskStatus) bool {
+		return a.Outputs == b.Outputs && (a.Phase == v1alpha1.TaskFailed) == (b.Phase == v1alpha1.TaskFailed)
+	}
 	return s.ObservedGeneration != stored.ObservedGeneration || s.ObservedRetry != stored.ObservedRetry ||
-		s.PlanInputs != stored.PlanInputs || s.Phase != stored.Phase || s.TaskGeneration != stored.TaskGeneration || len(d.Withdraw) > 0 ||
-		slices.ContainsFunc(d.Create, func(l Launch) bool { return l.Attempt.Number > 1 })
+		s.Phase != stored.Phase || s.Outcome != stored.Outcome || len(d.Withdraw) > 0 ||
+		slices.ContainsFunc(d.Create, func(l Launch) bool { return l.Attempt.Number > 1 }) ||
+		(len(d.Create) > 0 && (s.PlanInputs != stored.PlanInputs || s.TaskGeneration != stored.TaskGeneration ||
+			(s.Origin != nil && !slices.EqualFunc(s.Tasks, stored.Tasks, sameResult))))
 }
 
-// run is one decision in the making. After applyEdits, status.Tasks is in the order of the DAG.
-// Pointers in the status are shared with the input, so they are replaced and never written through.
+// run is one decision in the making. After updateTaskList, status.Tasks begins with the graph's
+// listed tasks, in its order. Pointers in the status are shared with the input, so they are replaced
+// and never written through.
 type run struct {
 	Input
 	out    Decision
 	status *v1alpha1.WorkflowStatus
 	pods   map[taskpod.Attempt]*taskpod.Pod
-	// byName stands in for the index of a Program when there is none.
+	// graph is nil if there is no Pipeline. graphStale is true if results have changed since it was made.
+	graph      *expand.Graph
+	graphStale bool
+	// byName finds the tasks that no graph lists.
 	byName map[string]*v1alpha1.TaskStatus
+	// outcome is how all but the finally tasks have ended, or "".
+	outcome v1alpha1.WorkflowPhase
+	// outputBytes is the size of all tasks' outputs, or 0 until that is needed.
+	outputBytes int
+	// arrivals holds what arrival has worked out for each Join.
+	arrivals map[int]arrival
 
 	// rerun is true if an edit or a retry request has asked for tasks to run again.
 	rerun bool
-	// halt is why nothing more may run, or "".
+	// halt is why nothing more but the finally tasks may run, or "".
 	halt string
 }
 
 func newRun(in Input) *run {
 	r := &run{Input: in, out: Decision{Status: in.Status, Forecast: in.Forecast}, pods: make(map[taskpod.Attempt]*taskpod.Pod, len(in.Pods))}
-	r.status = &r.out.Status
+	r.status, r.arrivals = &r.out.Status, map[int]arrival{}
 	r.status.Tasks = slices.Clone(in.Status.Tasks)
 	r.status.Conditions = slices.Clone(in.Status.Conditions)
 	for _, pod := range in.Pods {
@@ -205,6 +238,12 @@ func newRun(in Input) *run {
 	}
 	return r
 }
+
+// tasks returns the statuses of the graph's listed tasks.
+func (r *run) tasks() []v1alpha1.TaskStatus { return r.status.Tasks[:len(r.graph.Listed())] }
+
+// suspended is false once the Workflow is cancelled, so that its finally tasks run.
+func (r *run) suspended() bool { return r.Workflow.Spec.Suspend && !r.Workflow.Spec.Cancel }
 
 // passed reports whether a deadline has come. The zero time is no deadline.
 func (r *run) passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(r.Now) }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -230,11 +229,8 @@ func TestStoredRunGoesOn(t *testing.T) {
 	if err != nil || yaml.UnmarshalStrict(raw, wf) != nil {
 		t.Fatal(err, yaml.UnmarshalStrict(raw, wf))
 	}
-	d, errs := dag.Build(&wf.Spec, pools.Default())
-	if len(errs) > 0 {
-		t.Fatal(errs)
-	}
-	w := &world{t: t, Input: Input{Workflow: wf, Status: wf.Status, Program: NewProgram(d), Now: wf.Status.StartedAt.Add(time.Minute), DetailRoom: dag.MaxBytes}}
+	w := &world{t: t, args: map[*taskpod.Pod]string{}, Input: Input{Workflow: wf, Status: wf.Status, Now: wf.Status.StartedAt.Add(time.Minute), DetailRoom: dag.MaxBytes}}
+	w.restart()
 	pod := &taskpod.Pod{Attempt: taskpod.Attempt{Task: "embed", Generation: 1, Number: 1}, Pool: "B", HasFinalizer: true}
 	w.Pods = append(w.Pods, pod)
 	w.end(pod, taskpod.Succeeded, wf.Status.StartedAt.Add(11*s))

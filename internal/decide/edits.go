@@ -1,54 +1,23 @@
 package decide
 
 import (
-	"slices"
+	"crypto/sha256"
+	"encoding/hex"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
 )
 
-// applyEdits lines the status up with the spec. A task whose fingerprint is the same keeps its
-// result or its pod, and any other starts afresh.
-func (r *run) applyEdits() {
+// applySpec records in the status what identifies the run.
+func (r *run) applySpec() {
 	if runID := r.Workflow.Spec.RunID; r.status.RunID != runID {
 		r.status.RunID = runID
 		r.beginRun()
 	}
-	// A fingerprint covers the task's name.
-	same := func(task v1alpha1.TaskStatus, fingerprint string) bool { return task.Fingerprint == fingerprint }
-	if slices.EqualFunc(r.status.Tasks, r.Program.fingerprints, same) {
-		return
+	r.status.Template = r.Template
+	if r.Pipeline.Dynamic() && r.status.Origin == nil {
+		r.status.Origin = expand.OriginOf(r.Workflow)
 	}
-	tasks := make([]v1alpha1.TaskStatus, len(r.Program.Tasks))
-	for _, old := range r.status.Tasks {
-		if i, ok := r.Program.Index(old.Name); ok && same(old, r.Program.fingerprints[i]) {
-			tasks[i] = old
-		} else if Active(&old) {
-			r.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", r.now())
-		}
-	}
-	// After a restore from a backup, the Workflow's generation starts again from 1.
-	generation := max(r.Workflow.Generation, r.status.TaskGeneration+1)
-	for i := range r.status.Tasks {
-		generation = max(generation, r.status.Tasks[i].Generation+1)
-	}
-	r.status.TaskGeneration = generation
-	fresh := 0
-	for i := range tasks {
-		if tasks[i].Name == "" {
-			fresh++
-			tasks[i] = v1alpha1.TaskStatus{
-				Name:        r.Program.Tasks[i].Spec.Name,
-				Phase:       v1alpha1.TaskWaiting,
-				Fingerprint: r.Program.fingerprints[i],
-				Generation:  generation,
-			}
-		}
-	}
-	if fresh > 0 && len(r.status.Tasks) > 0 {
-		r.rerun = true
-		r.eventf(false, "Edited", "The edit changed %d of %d tasks; the others keep their results and pods", fresh, len(tasks))
-	}
-	r.status.Tasks = tasks
 }
 
 // beginRun forgets the clock, the plan and the fallback of the run before.
@@ -63,7 +32,8 @@ func retryToken(wf *v1alpha1.Workflow) string {
 	const longest = 63
 	token := wf.Annotations[v1alpha1.AnnotationRetry]
 	if len(token) > longest {
-		return hash([]byte(token))
+		sum := sha256.Sum256([]byte(token))
+		return hex.EncodeToString(sum[:8])
 	}
 	return token
 }
@@ -75,6 +45,7 @@ func retryRequested(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool
 }
 
 // applyRetryRequest gives failed tasks their budgets back. Skipped tasks follow by themselves.
+// A failure that is allowed stands, since other tasks have gone on from it.
 func (r *run) applyRetryRequest() {
 	if !retryRequested(r.Workflow, r.status) {
 		return
@@ -82,9 +53,9 @@ func (r *run) applyRetryRequest() {
 	r.status.ObservedRetry = retryToken(r.Workflow)
 	r.rerun = true
 	failed := 0
-	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskFailed {
-			failed++
+	for i, node := range r.graph.Listed() {
+		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
+			failed, r.graphStale = failed+1, true
 			task.Failures, task.Disruptions = 0, 0
 			reopen(task)
 		}

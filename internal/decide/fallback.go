@@ -16,10 +16,10 @@ import (
 // A pod is withdrawn only if it has not changed since it was seen without a node, and the API
 // server binds no deleted pod. So a task never runs on both pools.
 func (r *run) withdrawPods() {
-	if f := r.status.Fallback; f != nil && r.Program.FallbackAfter[dag.PoolOf(f.From)] == nil {
+	if f := r.status.Fallback; f != nil && r.graph.FallbackAfter[dag.PoolOf(f.From)] == nil {
 		r.status.Fallback = nil
 	}
-	for i := range r.status.Tasks {
+	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
 		if refusal, refused := r.refusal(task); refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == ReasonQuotaExceeded {
 			r.requeueAt(r.fallbackDeadline(task))
@@ -28,8 +28,8 @@ func (r *run) withdrawPods() {
 			}
 		}
 	}
-	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending && !r.Workflow.Spec.Suspend {
+	for i := range r.tasks() {
+		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending && !r.suspended() {
 			r.requeueAt(r.fallbackDeadline(task))
 			if pod := r.pods[LatestAttempt(task)]; r.mustWithdraw(task, pod) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
@@ -43,8 +43,8 @@ func (r *run) mustWithdraw(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 }
 
 func (r *run) lostItsPool(task *v1alpha1.TaskStatus) bool {
-	i, known := r.Program.Index(task.Name)
-	return known && !r.Program.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
+	i, known := r.graph.Index(task.Name)
+	return known && !r.graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
 }
 
 // mustFallBack reports whether a task that has no node should move to the other pool.
@@ -58,11 +58,11 @@ func (r *run) mustFallBack(task *v1alpha1.TaskStatus) bool {
 
 func (r *run) canFallBack(task *v1alpha1.TaskStatus) bool {
 	pool := dag.PoolOf(task.Pool)
-	if r.Program.FallbackAfter[pool] == nil {
+	if r.graph.FallbackAfter[pool] == nil {
 		return false
 	}
-	i, known := r.Program.Index(task.Name)
-	return known && r.Program.Tasks[i].RunsOn(pool.Other())
+	i, known := r.graph.Index(task.Name)
+	return known && r.graph.Tasks[i].RunsOn(pool.Other())
 }
 
 // fallbackDeadline returns when a blocked task will have waited long enough to give its pool up, or zero.
@@ -70,7 +70,7 @@ func (r *run) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || r.status.Fallback != nil || !r.canFallBack(task) {
 		return time.Time{}
 	}
-	return task.BlockedSince.Add(*r.Program.FallbackAfter[dag.PoolOf(task.Pool)])
+	return task.BlockedSince.Add(*r.graph.FallbackAfter[dag.PoolOf(task.Pool)])
 }
 
 // recordWithdrawal reopens a task whose pod was withdrawn, at no cost to its budgets.

@@ -15,13 +15,13 @@ import (
 // renewForecast works the expected finish out again after a change, and from time to time without one.
 func (r *run) renewForecast() {
 	sameStage := func(a, b v1alpha1.TaskStatus) bool { return a.Phase == b.Phase && a.Attempt == b.Attempt }
-	edited := r.Status.ObservedGeneration != r.Workflow.Generation
+	edited := r.edited()
 	state := &r.out.Forecast
 	state.Stale = state.Stale || edited || !slices.EqualFunc(r.Status.Tasks, r.status.Tasks, sameStage)
 	if r.out.Question != nil {
 		return
 	}
-	running := r.status.StartedAt != nil && !r.Workflow.Spec.Suspend
+	running := r.status.StartedAt != nil && !r.suspended()
 	switch {
 	case state.Stale && (edited || !r.PostponeForecast):
 		r.forecast()
@@ -40,17 +40,38 @@ func (r *run) renewForecast() {
 
 // forecast sets the expected finish.
 func (r *run) forecast() {
-	pools, rank := make([]placement.Pool, len(r.status.Tasks)), make([]int64, len(r.status.Tasks))
-	for i := range r.status.Tasks {
-		pools[i] = dag.PoolOf(r.status.Tasks[i].Pool)
-		if r.Program.Slots[pools[i]] > 0 {
-			rank[i] = int64(r.status.Tasks[i].PlannedStart.Parse())
+	pools, rank := make([]placement.Pool, len(r.graph.Tasks)), make([]int64, len(r.graph.Tasks))
+	for i, task := range r.tasks() {
+		pools[i] = dag.PoolOf(task.Pool)
+		if r.graph.Slots[pools[i]] > 0 {
+			rank[i] = int64(task.PlannedStart.Parse())
+		}
+	}
+	state, listed := &r.out.Forecast, len(r.tasks())
+	if state.guessedFor == r.graph.PlanInputs {
+		copy(pools[listed:], state.guessedPools)
+		copy(rank[listed:], state.guessedRanks)
+	} else {
+		for i := listed; i < len(pools); i++ {
+			if task := &r.graph.Tasks[i]; !task.RunsOn(placement.A) || (task.RunsOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
+				pools[i] = placement.B
+			}
 		}
 	}
 	left := plan.Forecast(r.remaining(), pools, rank)
 	r.setExpectedFinish(r.Now.Add(left), r.elapsed()+left)
 	// The older a run is, the less a few seconds matter.
-	r.out.Forecast = ForecastState{RenewAt: r.Now.Add(min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute))}
+	state.Stale, state.RenewAt = false, r.Now.Add(min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute))
+}
+
+// rememberGuesses keeps where a plan puts the guessed tasks. After a restart, forecasts take each to
+// be on its faster pool until the next plan.
+func (r *run) rememberGuesses(p *plan.Plan) {
+	state, listed := &r.out.Forecast, len(r.tasks())
+	state.guessedFor, state.guessedPools, state.guessedRanks = r.graph.PlanInputs, slices.Clone(p.Pools[listed:]), slices.Clone(p.Start[listed:])
+	for i := range state.guessedRanks {
+		state.guessedRanks[i] += int64(r.elapsed())
+	}
 }
 
 func (r *run) setExpectedFinish(finish time.Time, makespan time.Duration) {

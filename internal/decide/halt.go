@@ -1,11 +1,14 @@
 package decide
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/expand"
 )
 
 // Reasons for skipping a task. The first three halt the whole run.
@@ -16,38 +19,101 @@ const (
 	reasonParentFailed = "ParentFailed"
 )
 
-// skipWhatCannotRun works out afresh which tasks are skipped. So a task runs again as soon as the
-// cause is gone, whether by an edit, a retry or an end to the cancellation.
-func (r *run) skipWhatCannotRun() {
-	r.halt = r.haltReason()
-	tasks := r.status.Tasks
-	doomed := func(edge placement.Edge) bool {
-		return tasks[edge.From].Phase == v1alpha1.TaskFailed || tasks[edge.From].Phase == v1alpha1.TaskSkipped
+// applyGates works out afresh which tasks are omitted, broken or skipped. So a task runs again as
+// soon as the cause is gone, whether by an edit, a retry or an end to the cancellation.
+func (r *run) applyGates() {
+	if r.graphStale {
+		r.updateTaskList()
 	}
-	for _, i := range r.Program.order {
-		switch task := &tasks[i]; {
-		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed:
-		case r.halt != "":
+	r.endTasksWithoutPods()
+	r.halt = r.haltReason()
+	r.skipWhatCannotRun()
+	r.outcome = r.mainOutcome()
+
+	// The finally tasks are expanded only once the outcome is known.
+	stored := r.outcome
+	if len(r.Pipeline.Spec.Finally) == 0 {
+		stored = ""
+	}
+	if r.status.Outcome != stored {
+		r.status.Outcome, r.graphStale = stored, true
+	}
+	if r.graphStale && r.Pipeline.Dynamic() {
+		r.updateTaskList()
+		r.endTasksWithoutPods()
+		r.skipWhatCannotRun()
+	}
+	if r.status.FinishedAt != nil && slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting }) {
+		r.beginRun()
+	}
+}
+
+func (r *run) endTasksWithoutPods() {
+	for i, node := range r.graph.Listed() {
+		task, phase := &r.status.Tasks[i], expand.PhaseWithoutPod(node.Kind)
+		switch {
+		case phase == "":
+		case node.Gate != expand.Open && task.Phase == phase:
+			reopen(task)
+		case node.Gate == expand.Open && task.Phase != phase:
+			task.Phase, task.Pool, task.Kept = phase, "", false
+			explain(task, "", "")
+			if node.Kind == expand.Broken {
+				explain(task, "ExpressionError", describeProblem(node.Problem))
+				r.eventf(true, "ExpressionError", "Task %s: %s", task.Name, task.Message)
+			}
+		}
+	}
+}
+
+func (r *run) skipWhatCannotRun() {
+	for i, node := range r.graph.Listed() {
+		switch task := &r.status.Tasks[i]; {
+		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
+		case r.halt != "" && !node.Finally:
 			r.skip(task, r.halt)
-		case slices.ContainsFunc(r.Program.Tasks[i].Inputs, doomed):
+		case node.Gate == expand.Doomed:
 			r.skip(task, reasonParentFailed)
 		case task.Phase == v1alpha1.TaskSkipped:
 			reopen(task)
 		}
 	}
-	if r.status.FinishedAt != nil && r.first(v1alpha1.TaskWaiting) != nil {
-		r.beginRun()
+}
+
+// mainOutcome returns how all but the finally tasks have ended, or "" if they have not.
+func (r *run) mainOutcome() v1alpha1.WorkflowPhase {
+	succeeded := true
+	for i, node := range r.graph.Listed() {
+		switch task := &r.status.Tasks[i]; {
+		case node.Finally:
+		case task.Phase == v1alpha1.TaskWaiting || Active(task):
+			return ""
+		case task.Phase == v1alpha1.TaskFailed:
+			succeeded = succeeded && node.AllowFailure
+		case task.Phase == v1alpha1.TaskSkipped:
+			succeeded = succeeded && node.AllowFailure && node.Gate == expand.Doomed
+		}
 	}
+	switch before := cmp.Or(r.status.Outcome, r.Status.Phase); {
+	case succeeded:
+		return v1alpha1.WorkflowSucceeded
+	// The timeout may pass while the finally tasks of a cancelled run go on.
+	case before == v1alpha1.WorkflowCancelled && r.Workflow.Spec.Cancel && r.halt != reasonTaskFailed:
+		return v1alpha1.WorkflowCancelled
+	// Cancelling a run that has failed changes nothing.
+	case r.halt == reasonCancelled && (before != v1alpha1.WorkflowFailed || r.firstFailure(false) == nil):
+		return v1alpha1.WorkflowCancelled
+	}
+	return v1alpha1.WorkflowFailed
 }
 
 func (r *run) haltReason() string {
-	spec := &r.Workflow.Spec
 	switch {
-	case spec.FailurePolicy != v1alpha1.Continue && r.first(v1alpha1.TaskFailed) != nil:
+	case r.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && r.firstFailure(false) != nil:
 		return reasonTaskFailed
 	case r.timedOut():
 		return reasonTimedOut
-	case spec.Cancel:
+	case r.Workflow.Spec.Cancel:
 		return reasonCancelled
 	}
 	return ""
@@ -63,10 +129,10 @@ func (r *run) timedOut() bool {
 
 // deadline returns when the run times out, or zero.
 func (r *run) deadline() time.Time {
-	if r.Program.Timeout == 0 || r.status.StartedAt == nil {
+	if r.graph.Timeout == 0 || r.status.StartedAt == nil {
 		return time.Time{}
 	}
-	return r.status.StartedAt.Add(r.Program.Timeout)
+	return r.status.StartedAt.Add(r.graph.Timeout)
 }
 
 func (r *run) skip(task *v1alpha1.TaskStatus, reason string) {
@@ -77,12 +143,19 @@ func (r *run) skip(task *v1alpha1.TaskStatus, reason string) {
 	explain(task, reason, "")
 }
 
-// first returns the first task in the phase, or nil.
-func (r *run) first(phase v1alpha1.TaskPhase) *v1alpha1.TaskStatus {
-	for i := range r.status.Tasks {
-		if r.status.Tasks[i].Phase == phase {
+// firstFailure returns the first failure that is not allowed among the finally tasks, or among the others.
+func (r *run) firstFailure(finally bool) *v1alpha1.TaskStatus {
+	for i, node := range r.graph.Listed() {
+		if r.status.Tasks[i].Phase == v1alpha1.TaskFailed && !node.AllowFailure && node.Finally == finally {
 			return &r.status.Tasks[i]
 		}
 	}
 	return nil
+}
+
+func describeProblem(problem *field.Error) string {
+	if problem.Type == field.ErrorTypeForbidden {
+		return problem.Field + ": " + problem.Detail
+	}
+	return problem.Error()
 }

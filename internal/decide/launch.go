@@ -8,6 +8,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -19,6 +20,7 @@ const (
 	reasonTransferDelay  = "TransferDelay"
 	reasonOldPodStopping = "OldPodStopping"
 	reasonNoFreeSlot     = "NoFreeSlot"
+	reasonParallelism    = "Parallelism"
 	reasonStarting       = "Starting"
 )
 
@@ -26,20 +28,21 @@ const (
 // every other waiting task its reason. A free slot is never kept for a task that is not ready, so
 // wrong durations cannot lead to a deadlock.
 func (r *run) launch() {
-	if r.halt != "" {
+	if !slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting }) {
 		return
 	}
 	if r.status.StartedAt == nil && r.pauseReason() == "" {
 		r.status.StartedAt = r.now()
 	}
 	used, occupied := r.occupancy()
+	mainStopped := r.mainStopped(occupied)
 	var ready []candidate
-	for i := range r.status.Tasks {
+	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
 		if task.Phase != v1alpha1.TaskWaiting {
 			continue
 		}
-		if reason := r.whyNotReady(i, occupied); reason != "" {
+		if reason := r.whyNotReady(i, occupied[task.Name], mainStopped); reason != "" {
 			waitFor(task, reason)
 			continue
 		}
@@ -60,24 +63,39 @@ func (r *run) launch() {
 		}
 	}
 	slices.SortStableFunc(ready, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
+	turns := r.turns(occupied)
 	for _, c := range ready {
-		task := &r.status.Tasks[c.task]
+		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
 		pool := dag.PoolOf(task.Pool)
-		if !c.hasSlot {
-			if slots := r.Program.Slots[pool]; slots > 0 && used[pool] >= slots {
-				waitFor(task, reasonNoFreeSlot)
-				continue
+		switch slots := r.graph.Slots[pool]; {
+		case !turns.canTake(item):
+			waitFor(task, reasonParallelism)
+		case !c.hasSlot && slots > 0 && used[pool] >= slots:
+			waitFor(task, reasonNoFreeSlot)
+		default:
+			if !c.hasSlot {
+				used[pool]++
 			}
-			used[pool]++
+			turns.take(item)
+			r.create(c.task, c.readyAt)
 		}
-		r.create(c.task, c.readyAt)
 	}
+}
+
+// mainStopped reports whether only finally tasks have pods that may be running.
+func (r *run) mainStopped(occupied map[string]bool) bool {
+	for name := range occupied {
+		if i, listed := r.graph.Index(name); !listed || !r.graph.Nodes[i].Finally {
+			return false
+		}
+	}
+	return true
 }
 
 // pauseReason returns why no task may start just now, or "".
 func (r *run) pauseReason() string {
 	switch {
-	case r.Workflow.Spec.Suspend:
+	case r.suspended():
 		return reasonSuspended
 	case r.out.Question != nil || len(r.out.Withdraw) > 0:
 		return reasonPlanning
@@ -86,13 +104,11 @@ func (r *run) pauseReason() string {
 }
 
 // whyNotReady returns what task i waits for other than time and a slot, or "".
-func (r *run) whyNotReady(i int, occupied map[string]bool) string {
-	for _, edge := range r.Program.Tasks[i].Inputs {
-		if r.status.Tasks[edge.From].Phase != v1alpha1.TaskSucceeded {
-			return reasonDependencies
-		}
-	}
-	if occupied[r.status.Tasks[i].Name] {
+func (r *run) whyNotReady(i int, occupied, mainStopped bool) string {
+	switch node := &r.graph.Nodes[i]; {
+	case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
+		return reasonDependencies
+	case occupied || (node.Finally && !mainStopped):
 		return reasonOldPodStopping
 	}
 	return r.pauseReason()
@@ -105,11 +121,12 @@ type candidate struct {
 	hasSlot bool
 }
 
+// pastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
+const pastGrace = 5 * time.Second
+
 // occupancy counts the slots in use and finds the tasks that have a pod which may be running. It
 // goes by pods, not by the status, so a pod that is still being stopped counts.
 func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
-	// A node that has not confirmed a deletion by then is taken for lost.
-	const pastGrace = 5 * time.Second
 	occupied = map[string]bool{}
 	for _, pod := range slices.Concat(r.Pods, r.Orphans) {
 		if !pod.Busy {
@@ -132,18 +149,40 @@ func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
 // Only the second gates the start: the first may lie a microsecond ahead, by rounding.
 func (r *run) readyAt(i int) (since, notBefore time.Time) {
 	task := &r.status.Tasks[i]
-	since = r.status.StartedAt.Time
-	for _, edge := range r.Program.Tasks[i].Inputs {
-		parent := &r.status.Tasks[edge.From]
-		since = later(since, r.endOf(parent))
-		if delay := edge.Delay[dag.PoolOf(parent.Pool)]; parent.Pool != task.Pool && delay > 0 {
-			notBefore = later(notBefore, r.endOf(parent).Add(time.Duration(delay)))
-		}
-	}
+	inputs := r.arrivalAt(i)
+	since, notBefore = later(r.status.StartedAt.Time, inputs.ended), inputs.usable[dag.PoolOf(task.Pool)]
 	if task.FinishedAt != nil {
 		notBefore = later(notBefore, task.FinishedAt.Add(backoff(task)))
 	}
 	return since, notBefore
+}
+
+// arrival is when a task's parents had all ended, and when the delays of their data end on each pool.
+type arrival struct {
+	ended  time.Time
+	usable [2]time.Time
+}
+
+// arrivalAt looks through a Join to the tasks behind it, so each edge gets exactly its own delay.
+func (r *run) arrivalAt(i int) (a arrival) {
+	for _, edge := range r.graph.Tasks[i].Inputs {
+		var parent arrival
+		switch kind := r.graph.Nodes[edge.From].Kind; {
+		case kind == expand.Join:
+			if _, known := r.arrivals[edge.From]; !known {
+				r.arrivals[edge.From] = r.arrivalAt(edge.From)
+			}
+			parent = r.arrivals[edge.From]
+		case kind == expand.Pod && r.status.Tasks[edge.From].Phase == v1alpha1.TaskSucceeded:
+			status := &r.status.Tasks[edge.From]
+			parent.ended = r.endOf(status)
+			if from := dag.PoolOf(status.Pool); edge.Delay[from] > 0 {
+				parent.usable[from.Other()] = parent.ended.Add(time.Duration(edge.Delay[from]))
+			}
+		}
+		a = arrival{later(a.ended, parent.ended), [2]time.Time{later(a.usable[0], parent.usable[0]), later(a.usable[1], parent.usable[1])}}
+	}
+	return a
 }
 
 // endOf returns when a task ended. Only a status edited by hand lacks the time.
@@ -170,7 +209,7 @@ func (r *run) create(i int, readyAt time.Time) {
 	waitFor(task, reasonStarting)
 	r.out.Create = append(r.out.Create, Launch{
 		Request: taskpod.Request{
-			Task: &r.Program.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,
+			Task: &r.graph.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,
 			ParentNodes: r.parentNodes(i), AvoidNodes: avoidedNodes(task), Labels: r.podLabels(),
 		},
 		ReadyAt: readyAt,
@@ -179,7 +218,7 @@ func (r *run) create(i int, readyAt time.Time) {
 
 // podLabels returns those of the Workflow's labels that go on its pods.
 func (r *run) podLabels() map[string]string {
-	keys := r.Workflow.Spec.PropagateLabels
+	keys := r.Pipeline.Spec.PropagateLabels
 	if slices.Contains(keys, "*") {
 		return r.Workflow.Labels
 	}
@@ -196,7 +235,10 @@ func (r *run) podLabels() map[string]string {
 func (r *run) parentNodes(i int) []string {
 	const most = 8
 	parents := map[string]int{}
-	for _, edge := range r.Program.Tasks[i].Inputs {
+	for _, edge := range r.graph.Tasks[i].Inputs {
+		if r.graph.Nodes[edge.From].Kind != expand.Pod {
+			continue
+		}
 		if pod := r.pods[LatestAttempt(&r.status.Tasks[edge.From])]; pod != nil && pod.Node != "" {
 			parents[pod.Node]++
 		}

@@ -5,15 +5,12 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-const (
-	// maxDisruptions is how many pods a task may lose through no fault of its own.
-	maxDisruptions = 10
-	// SlowStart is how long a pod may be pending, with no word from the cluster, before its task says more.
-	SlowStart = 10 * time.Second
-)
+// SlowStart is how long a pod may be pending, with no word from the cluster, before its task says more.
+const SlowStart = 10 * time.Second
 
 // doubtWait is how long, from a container's end, its kubelet gets to report the pod's last phase.
 var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
@@ -22,7 +19,7 @@ var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4
 func (r *run) observePods() {
 	for i := range r.status.Tasks {
 		task := &r.status.Tasks[i]
-		if task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped {
+		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped) && !task.Kept {
 			r.adopt(task)
 		}
 		if Active(task) {
@@ -62,7 +59,7 @@ func (r *run) observe(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	case taskpod.Succeeded, taskpod.Failed:
 		r.observeEnd(task, pod)
 	case taskpod.Disrupted:
-		if r.Program != nil && r.mustWithdraw(task, pod) {
+		if r.graph != nil && r.mustWithdraw(task, pod) {
 			r.recordWithdrawal(task)
 		} else {
 			r.disrupt(task, pod.Reason, pod.Message, pod.Node)
@@ -115,18 +112,24 @@ func (r *run) observeEnd(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	case pod.State == taskpod.Failed:
 		task.ExitCode = pod.ExitCode
 		r.fail(task, pod.Reason, pod.Message, r.upperBound(pod.FinishedAt))
+	case pod.HasOutputs():
+		r.observeOutputs(task, pod)
 	default:
-		r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", r.upperBound(pod.FinishedAt))
-		task.LastFailure = nil
-		explain(task, "", "")
+		r.succeed(task, pod)
 	}
+}
+
+func (r *run) succeed(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", r.upperBound(pod.FinishedAt))
+	task.LastFailure = nil
+	explain(task, "", "")
 }
 
 // disrupt ends an attempt through no fault of its task's. node is where its pod was, or "".
 func (r *run) disrupt(task *v1alpha1.TaskStatus, reason, message, node string) {
 	task.Disruptions++
 	phase := v1alpha1.TaskWaiting
-	if task.Disruptions > maxDisruptions {
+	if task.Disruptions > dag.MaxDisruptions {
 		phase, reason = v1alpha1.TaskFailed, "TooManyDisruptions"
 		message = fmt.Sprintf("lost %d pods, the last because %s", task.Disruptions, message)
 	}

@@ -126,7 +126,7 @@ func (r *referee) decide() {
 	before := len(r.created)
 	r.step()
 	for n, pod := range r.created[before:] {
-		i, _ := r.Program.Index(pod.Attempt.Task)
+		i, _ := r.Pipeline.First().Index(pod.Attempt.Task)
 		r.versionOf[pod] = r.version(i)
 		clashes := func(p *taskpod.Pod) bool {
 			return p.Attempt == pod.Attempt || (p.Attempt.Task == pod.Attempt.Task && p.Busy)
@@ -134,7 +134,7 @@ func (r *referee) decide() {
 		if r.cancelled || r.success(i) != nil || slices.ContainsFunc(r.created[:before+n], clashes) {
 			r.t.Fatalf("%+v ran twice, or in a cancelled run", pod.Attempt)
 		}
-		for _, edge := range r.Program.Tasks[i].Inputs {
+		for _, edge := range r.Pipeline.First().Tasks[i].Inputs {
 			parent := r.success(edge.From)
 			if parent == nil {
 				r.t.Fatalf("%+v came before its parent", pod.Attempt)
@@ -148,7 +148,7 @@ func (r *referee) decide() {
 	var busy [2]int
 	for _, pod := range r.created {
 		if pool := dag.PoolOf(pod.Pool); pod.Busy {
-			if busy[pool]++; busy[pool] > r.Program.Slots[pool] {
+			if busy[pool]++; busy[pool] > r.Pipeline.First().Slots[pool] {
 				r.t.Fatalf("pool %s is over its slots", pool)
 			}
 		}

@@ -7,13 +7,15 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // replan places the tasks that have not started, or asks the solver where to. The first plan, and
-// those after an edit, a retry request or a fallback, are all made here.
+// those after an edit, a retry request, a fallback or an expansion, are all made here.
 func (r *run) replan() {
-	key := r.Program.planInputs
+	key := r.graph.PlanInputs
 	if r.status.Fallback != nil {
 		key += "-" + string(r.status.Fallback.From)
 	}
@@ -21,19 +23,30 @@ func (r *run) replan() {
 		return
 	}
 	if r.Answer != nil && r.Answer.Key == key {
-		r.status.PlanInputs = key
 		r.follow(r.Answer.Plan)
+		r.status.PlanInputs = key
 	}
 	// A task that lost its pod while the solver ran may be on a pool that it must now keep off.
 	if !r.planned(key) {
-		r.out.Question = &Question{Key: key, Problem: r.remaining()}
+		r.out.Question = &Question{Key: key, Problem: r.remaining(), Renewal: r.renewing()}
+		if settings := &r.out.Question.Problem.Settings; r.renewing() {
+			settings.SolverTimeLimit = min(settings.SolverTimeLimit, renewalTimeLimit)
+		}
 	}
 }
 
+// renewalTimeLimit is short, because the tasks that a new result has made ready wait for the plan.
+const renewalTimeLimit = 80 * time.Millisecond
+
+// renewing reports whether a new plan is needed only because more of the graph is known.
+func (r *run) renewing() bool {
+	return r.Pipeline.Dynamic() && r.status.PlanInputs != "" && !r.edited()
+}
+
 func (r *run) planned(key string) bool {
-	for i := range r.status.Tasks {
+	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
-		if task.Phase == v1alpha1.TaskWaiting && (r.status.PlanInputs != key || !r.wellPlaced(task, &r.Program.Tasks[i])) {
+		if task.Phase == v1alpha1.TaskWaiting && (r.status.PlanInputs != key || (r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]))) {
 			return false
 		}
 	}
@@ -49,10 +62,15 @@ func (r *run) wellPlaced(task *v1alpha1.TaskStatus, spec *dag.Task) bool {
 func (r *run) follow(p *plan.Plan) {
 	var moved []string
 	begun := false
-	for i := range r.status.Tasks {
+	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
 		begun = begun || task.Attempt > 0
 		if task.Phase != v1alpha1.TaskWaiting {
+			continue
+		}
+		task.PlannedStart = format(r.elapsed() + time.Duration(p.Start[i]))
+		// A kept result is on the pool where it ran.
+		if r.graph.Nodes[i].Kind != expand.Pod || task.Kept {
 			continue
 		}
 		pool := dag.PoolName(p.Pools[i])
@@ -62,15 +80,16 @@ func (r *run) follow(p *plan.Plan) {
 		if pool != task.Pool {
 			task.BlockedSince = nil
 		}
-		task.Pool, task.PlannedStart = pool, format(r.elapsed()+time.Duration(p.Start[i]))
+		task.Pool = pool
 	}
+	r.rememberGuesses(p)
 	r.forecast()
 	switch {
 	case len(moved) > 0:
 		r.reportMove(moved)
 	case r.status.Plan == nil || !begun:
 		r.reportPlan(p)
-	default:
+	case !r.renewing():
 		r.eventf(false, "Replanned", "Planned the tasks that have not started again; expected makespan %s", r.status.ExpectedMakespan)
 	}
 }
@@ -82,12 +101,15 @@ func (r *run) reportPlan(p *plan.Plan) {
 	if !s.Optimal {
 		proof = fmt.Sprintf("no plan beats %s", s.LowerBound)
 	}
+	if s.Assumptions = text.Line(strings.Join(r.graph.Assumptions, "; "), 1000); s.Assumptions != "" {
+		proof += ", assuming that " + s.Assumptions
+	}
 	r.eventf(false, "Planned", "Makespan %s (%s), with %s on pool A and %s on pool B", s.Makespan, proof, s.TimeOnA, s.TimeOnB)
-	for _, warning := range r.Program.Warnings {
+	for _, warning := range r.Pipeline.Warnings {
 		r.eventf(true, "SpecWarning", "%s: %s", warning.Field, warning.Detail)
 	}
 	if s.TargetMet != nil && !*s.TargetMet {
-		r.eventf(true, "TargetMissed", "Found no plan within the targetMakespan of %s, so the fastest runs", r.Program.TargetMakespan)
+		r.eventf(true, "TargetMissed", "Found no plan within the targetMakespan of %s, so the fastest runs", r.graph.TargetMakespan)
 	}
 }
 
@@ -113,8 +135,8 @@ func (r *run) elapsed() time.Duration {
 
 // remaining returns the problem of finishing the run from now.
 func (r *run) remaining() plan.Problem {
-	progress := make([]plan.Progress, len(r.status.Tasks))
-	for i := range r.status.Tasks {
+	progress := make([]plan.Progress, len(r.graph.Nodes))
+	for i := range r.tasks() {
 		task, p := &r.status.Tasks[i], &progress[i]
 		p.Pool = dag.PoolOf(task.Pool)
 		switch task.Phase {
@@ -125,13 +147,18 @@ func (r *run) remaining() plan.Problem {
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
 			p.Stage = plan.Started
 			if task.StartedAt != nil {
-				p.Elapsed = r.Program.Startup[p.Pool] + r.Now.Sub(task.StartedAt.Time)
+				p.Elapsed = r.graph.Startup[p.Pool] + r.Now.Sub(task.StartedAt.Time)
 			}
-		case v1alpha1.TaskSucceeded:
+		case v1alpha1.TaskSucceeded, v1alpha1.TaskOmitted:
 			p.Stage, p.Elapsed = plan.Done, r.Now.Sub(r.endOf(task))
 		default:
 			p.Stage = plan.Dropped
 		}
 	}
-	return plan.Remaining(r.Program.DAG, progress, r.elapsed())
+	for i := len(r.tasks()); i < len(progress); i++ {
+		if node := &r.graph.Nodes[i]; node.Kind == expand.Guess {
+			progress[i] = progress[node.Owner]
+		}
+	}
+	return plan.Remaining(r.graph.DAG, progress, r.elapsed())
 }

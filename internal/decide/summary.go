@@ -14,21 +14,30 @@ import (
 
 // summarize sets the Workflow's phase, conditions and expected finish from its tasks.
 func (r *run) summarize() {
-	succeeded, open := r.updateProgress()
-	failed := r.first(v1alpha1.TaskFailed)
-	switch {
-	case succeeded == len(r.status.Tasks):
-		r.finish(v1alpha1.WorkflowSucceeded, "Succeeded", fmt.Sprintf("All %d tasks succeeded", succeeded))
-	case open > 0:
+	counts := r.updateProgress()
+	switch failed := cmp.Or(r.firstFailure(false), r.firstFailure(true)); {
+	case counts[v1alpha1.TaskWaiting]+counts[v1alpha1.TaskPending]+counts[v1alpha1.TaskRunning] > 0:
 		r.summarizeUnfinished()
-	// Cancelling a run that has failed changes nothing.
-	case r.halt == reasonCancelled && (failed == nil || r.Status.Phase != v1alpha1.WorkflowFailed):
+	case r.outcome == v1alpha1.WorkflowCancelled:
 		r.finish(v1alpha1.WorkflowCancelled, reasonCancelled, "Stopped by spec.cancel")
-	case r.halt == reasonTimedOut:
-		r.finish(v1alpha1.WorkflowFailed, reasonTimedOut, fmt.Sprintf("Not finished at the timeout of %s", r.Program.Timeout))
+	case r.outcome == v1alpha1.WorkflowSucceeded && failed == nil:
+		r.finish(v1alpha1.WorkflowSucceeded, "Succeeded", successMessage(counts))
+	case failed == nil || (r.outcome == v1alpha1.WorkflowFailed && r.halt == reasonTimedOut):
+		r.finish(v1alpha1.WorkflowFailed, reasonTimedOut, fmt.Sprintf("Not finished at the timeout of %s", r.graph.Timeout))
 	default:
 		r.finish(v1alpha1.WorkflowFailed, reasonTaskFailed, fmt.Sprintf("Task %s failed: %s", failed.Name, cmp.Or(failed.Message, failed.Reason)))
 	}
+}
+
+func successMessage(counts map[v1alpha1.TaskPhase]int) string {
+	message := fmt.Sprintf("All %d tasks succeeded", counts[v1alpha1.TaskSucceeded])
+	if failed := counts[v1alpha1.TaskFailed]; failed > 0 {
+		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", counts[v1alpha1.TaskSucceeded], failed)
+	}
+	if omitted := counts[v1alpha1.TaskOmitted]; omitted > 0 {
+		message += fmt.Sprintf("; %d omitted", omitted)
+	}
+	return message
 }
 
 // summarizeBlocked is summarize for a spec that cannot be run. Even that can be cancelled.
@@ -56,32 +65,35 @@ func (r *run) summarizeBlocked() {
 	r.setPhase(v1alpha1.WorkflowInvalid, reason, r.Blocked.Message)
 }
 
-// updateProgress sets the progress, and returns how many tasks have succeeded and how many may yet.
-func (r *run) updateProgress() (succeeded, open int) {
+// updateProgress sets the progress, and returns how many tasks are in each phase.
+func (r *run) updateProgress() map[v1alpha1.TaskPhase]int {
+	counts, total := map[v1alpha1.TaskPhase]int{}, len(r.status.Tasks)
 	for i := range r.status.Tasks {
-		switch task := &r.status.Tasks[i]; {
-		case task.Phase == v1alpha1.TaskSucceeded:
-			succeeded++
-		case task.Phase == v1alpha1.TaskWaiting || Active(task):
-			open++
+		task := &r.status.Tasks[i]
+		counts[task.Phase]++
+		if task.Phase == v1alpha1.TaskOmitted || task.Reason == reasonKept {
+			total--
 		}
 	}
-	r.status.Progress = fmt.Sprintf("%d/%d", succeeded, cmp.Or(len(r.status.Tasks), len(r.Workflow.Spec.Tasks)))
-	return succeeded, open
+	if len(r.status.Tasks) == 0 {
+		total = len(r.Workflow.Spec.Tasks)
+	}
+	r.status.Progress = fmt.Sprintf("%d/%d", counts[v1alpha1.TaskSucceeded], total)
+	return counts
 }
 
 func (r *run) summarizeUnfinished() {
 	r.requeueAt(r.deadline())
 	r.renewForecast()
-	if r.Workflow.Spec.Suspend != (r.status.Phase == v1alpha1.WorkflowSuspended) {
-		if r.Workflow.Spec.Suspend {
+	if r.suspended() != (r.status.Phase == v1alpha1.WorkflowSuspended) {
+		if r.suspended() {
 			r.eventf(false, "Suspended", "No new task starts")
 		} else {
 			r.eventf(false, "Resumed", "Tasks start again")
 		}
 	}
 	switch {
-	case r.Workflow.Spec.Suspend:
+	case r.suspended():
 		r.setPhase(v1alpha1.WorkflowSuspended, "Suspended", "No new task starts until spec.suspend is false")
 	case r.status.StartedAt == nil:
 		r.setPhase(v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
@@ -94,7 +106,7 @@ func (r *run) summarizeUnfinished() {
 func (r *run) runningMessage() string {
 	progress := r.status.Progress + " tasks succeeded"
 	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.Message != "" {
+		if task := &r.status.Tasks[i]; task.Message != "" && (task.Phase != v1alpha1.TaskFailed || !r.graph.Nodes[i].AllowFailure) {
 			return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
 		}
 	}
@@ -143,4 +155,11 @@ func (r *run) setPhase(phase v1alpha1.WorkflowPhase, reason, message string) {
 	set(v1alpha1.ConditionReady, phase == v1alpha1.WorkflowSucceeded)
 	set(v1alpha1.ConditionReconciling, phase == v1alpha1.WorkflowPending || phase == v1alpha1.WorkflowRunning)
 	set(v1alpha1.ConditionStalled, phase == v1alpha1.WorkflowFailed || phase == v1alpha1.WorkflowCancelled || phase == v1alpha1.WorkflowInvalid)
+}
+
+// Stall returns a status that says only that the run's stored state cannot be read.
+func Stall(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
+	r := newRun(Input{Workflow: wf, Status: status, Now: now})
+	r.setPhase(v1alpha1.WorkflowInvalid, "StateLost", message)
+	return *r.status
 }

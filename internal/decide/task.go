@@ -39,7 +39,7 @@ func nextAttempt(task *v1alpha1.TaskStatus) taskpod.Attempt {
 
 // explain sets a task's reason and message, which may be anybody's words.
 func explain(task *v1alpha1.TaskStatus, reason, message string) {
-	const longestReason, longestMessage = 48, 300
+	const longestReason, longestMessage = 48, 500
 	if task.Reason != reason || task.Message != message {
 		task.Reason, task.Message = text.Line(reason, longestReason), text.Line(message, longestMessage)
 	}
@@ -47,14 +47,17 @@ func explain(task *v1alpha1.TaskStatus, reason, message string) {
 
 // reopen makes a task wait for a new attempt, with no backoff.
 func reopen(task *v1alpha1.TaskStatus) {
-	task.Phase, task.StartedAt, task.FinishedAt, task.ExitCode = v1alpha1.TaskWaiting, nil, nil, 0
-	task.BlockedSince = nil
+	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
+	if !task.Kept {
+		task.StartedAt, task.FinishedAt = nil, nil
+	}
 	explain(task, "", "")
 }
 
 // endAttempt records the end of the task's latest attempt.
 func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome string, at *metav1.MicroTime) {
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
+	r.graphStale = true
 	ended := EndedAttempt{Task: task.Name, Pool: task.Pool, Outcome: outcome}
 	if task.StartedAt != nil {
 		ended.Ran = max(at.Sub(task.StartedAt.Time), 0)

@@ -4,14 +4,19 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"strings"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -29,13 +34,14 @@ type world struct {
 	// refuses, if set, says which creations a quota refuses.
 	refuses func(Launch) bool
 	created []*taskpod.Pod
+	args    map[*taskpod.Pod]string
 	last    Decision
 }
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func newWorld(t failer, spec string) *world {
-	w := &world{t: t, Input: Input{Workflow: &v1alpha1.Workflow{}, Now: epoch, DetailRoom: dag.MaxBytes}}
+	w := &world{t: t, args: map[*taskpod.Pod]string{}, Input: Input{Workflow: &v1alpha1.Workflow{}, Now: epoch, DetailRoom: dag.MaxBytes}}
 	w.edit(spec)
 	return w
 }
@@ -45,14 +51,22 @@ func (w *world) edit(spec string) {
 	w.Workflow.Generation++
 	w.Refusals = map[taskpod.Attempt]Refusal{}
 	w.Workflow.Spec = v1alpha1.WorkflowSpec{}
-	if err := yaml.UnmarshalStrict([]byte(spec+"\ntemplates: [{name: t, pod: {spec: {containers: [{name: m}]}}}]"), &w.Workflow.Spec); err != nil {
+	if err := yaml.UnmarshalStrict([]byte(spec+"\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"), &w.Workflow.Spec); err != nil {
 		w.t.Fatalf("%v", err)
 	}
-	d, errs := dag.Build(&w.Workflow.Spec, pools.Default())
+	w.restart()
+}
+
+// restart forgets what the Pipeline has worked out.
+func (w *world) restart() {
+	w.t.Helper()
+	wf := *w.Workflow
+	wf.Status = w.Status
+	pipeline, errs := expand.New(&wf, &wf.Spec, expand.Options{Pools: pools.Default()})
 	if len(errs) > 0 {
 		w.t.Fatalf("%v", errs)
 	}
-	w.Program = NewProgram(d)
+	w.Pipeline = pipeline
 }
 
 // settle decides and acts until nothing more happens at this moment.
@@ -89,8 +103,9 @@ func (w *world) step() (acted bool) {
 			continue
 		}
 		delete(w.Refusals, l.Attempt)
-		pod := &taskpod.Pod{Attempt: l.Attempt, Pool: l.Pool, Node: "node", HasFinalizer: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second)}
+		pod := &taskpod.Pod{Name: l.Attempt.PodName("w", ""), Attempt: l.Attempt, Pool: l.Pool, Node: "node", HasFinalizer: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second)}
 		w.Pods, w.created = append(w.Pods, pod), append(w.created, pod)
+		w.args[pod] = strings.Join(l.Task.Spec.Args, " ")
 	}
 	for _, pod := range d.Withdraw {
 		w.delete(pod)
@@ -148,6 +163,49 @@ func (w *world) finish(task string, state taskpod.State, offset time.Duration) {
 	w.t.Helper()
 	w.end(w.pod(task), state, epoch.Add(offset))
 	w.at(offset)
+}
+
+// report gives a pod the termination message of a runner that has found this value for the output "out".
+func report(pod *taskpod.Pod, out string) {
+	message, _ := json.Marshal(runner.Report{Outputs: map[string]string{"out": out}})
+	reportMessage(pod, runner.ReportPrefix+string(message))
+}
+
+func reportMessage(pod *taskpod.Pod, message string) {
+	pod.Results = taskpod.Observe(&corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: `{"reporter":"m"}`, v1alpha1.AnnotationMainContainer: "m"}},
+		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},
+	}).Results
+}
+
+// yield lets a task succeed a second from now, with a value for its output "out".
+func (w *world) yield(task, out string) {
+	w.t.Helper()
+	report(w.pod(task), out)
+	w.pass(task, taskpod.Succeeded)
+}
+
+// pass ends a task a second from now.
+func (w *world) pass(task string, state taskpod.State) {
+	w.t.Helper()
+	if pod := w.pod(task); pod == nil || !pod.Busy {
+		w.t.Fatalf("%s is not running: %+v", task, w.Status.Tasks)
+	}
+	w.finish(task, state, w.Now.Sub(epoch)+time.Second)
+}
+
+// expectBusy checks which pods run, each written as its task and its args.
+func (w *world) expectBusy(want ...string) {
+	w.t.Helper()
+	var got []string
+	for _, pod := range w.Pods {
+		if pod.Busy {
+			got = append(got, strings.TrimSpace(pod.Attempt.Task+" "+w.args[pod]))
+		}
+	}
+	if slices.Sort(got); !slices.Equal(got, want) {
+		w.t.Fatalf("running %q, want %q: %+v", got, want, w.Status.Tasks)
+	}
 }
 
 func (w *world) expect(phase v1alpha1.WorkflowPhase, pods int) {

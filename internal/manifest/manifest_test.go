@@ -92,7 +92,7 @@ func TestEveryFormReadsAlike(t *testing.T) {
 			if diff := cmp.Diff(want.Object.Spec.Tasks, got.Object.Spec.Tasks); diff != "" || len(got.Problems) > 0 {
 				t.Fatal(diff, got.Problems)
 			}
-			if diff := cmp.Diff(want.DAG.Fingerprints(), got.DAG.Fingerprints()); diff != "" {
+			if diff := cmp.Diff(want.Pipeline.First().Fingerprints(), got.Pipeline.First().Fingerprints()); diff != "" {
 				t.Error(diff)
 			}
 		})
@@ -138,7 +138,7 @@ func TestEveryMistakeIsReportedOnceWithItsLine(t *testing.T) {
 		`f:15: spec.tasks[2].duration: Invalid value: "5s": must be a map with the fields a, b`,
 		`f:19: spec.tasks[3].dependsOn[1]: Invalid value: "fetsh": no task has this name; did you mean "fetch"?`,
 	}
-	if len(w.Problems) != len(want) || w.DAG != nil {
+	if len(w.Problems) != len(want) || w.Pipeline != nil {
 		t.Fatalf("got %v", w.Problems)
 	}
 	for i, problem := range w.Problems {
@@ -153,7 +153,7 @@ func TestTooLargeForAClusterIsAWarning(t *testing.T) {
 	for i := range 5001 {
 		fmt.Fprintf(&text, "  - {name: t%d, duration: {a: 1s}}\n", i)
 	}
-	if w := only(t, head+text.String()); w.DAG == nil || !strings.Contains(fmt.Sprint(w.Problems), "warning: spec.tasks: it can be planned") {
+	if w := only(t, head+text.String()); w.Pipeline == nil || !strings.Contains(fmt.Sprint(w.Problems), "warning: spec.tasks: it can be planned") {
 		t.Errorf("got %v", w.Problems)
 	}
 }
@@ -242,10 +242,10 @@ func FuzzRead(f *testing.F) {
 					t.Errorf("%q", problem)
 				}
 			}
-			if w.DAG == nil && len(w.Problems) == 0 {
+			if w.Pipeline == nil && len(w.Problems) == 0 {
 				t.Error("invalid, with no problem named")
 			}
-			if w.DAG != nil {
+			if w.Pipeline != nil {
 				_, _ = w.WithDurations(map[string]v1alpha1.PoolDurations{"a": {A: "7s"}, "b": {B: "8s"}})
 			}
 		}

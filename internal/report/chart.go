@@ -16,6 +16,8 @@ type chartRow struct {
 	Plan box
 	// Ran is nil for a task that has not started, and Transfer for one whose inputs cross no pool.
 	Ran, Transfer *box
+	// Rows are those of its Parts.
+	Rows []chartRow
 }
 
 type box struct {
@@ -40,17 +42,21 @@ func newChart(bars []bar, links []link) chart {
 			transfers[l.To] = span{min(sent, total), min(arrival, total)}
 		}
 	}
-	var c chart
-	for _, b := range byStart(bars) {
-		row := chartRow{bar: b, Plan: *place(b.Planned)}
-		if b.Actual != nil {
-			row.Ran = place(*b.Actual)
+	var rowsOf func(bars []bar) []chartRow
+	rowsOf = func(bars []bar) (rows []chartRow) {
+		for _, b := range byStart(bars) {
+			row := chartRow{bar: b, Plan: *place(b.Planned), Rows: rowsOf(b.Parts)}
+			if b.Actual != nil {
+				row.Ran = place(*b.Actual)
+			}
+			if transfer, ok := transfers[b.Task]; ok {
+				row.Transfer = place(transfer)
+			}
+			rows = append(rows, row)
 		}
-		if transfer, ok := transfers[b.Task]; ok {
-			row.Transfer = place(transfer)
-		}
-		c.Rows = append(c.Rows, row)
+		return rows
 	}
+	c := chart{Rows: rowsOf(bars)}
 	for step, t := tickStep(total), time.Duration(0); t < total-step/3 || t == 0; t += step {
 		c.Ticks = append(c.Ticks, tick{at(t), duration(t)})
 	}

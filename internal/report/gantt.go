@@ -7,6 +7,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -58,12 +59,12 @@ func shortenFirstColumn(rows [][]string, by int) {
 	const shortest = 16
 	longest := 0
 	for _, row := range rows {
-		longest = max(longest, len(row[0]))
+		longest = max(longest, utf8.RuneCountInString(row[0]))
 	}
 	keep := max(longest-by, shortest)
 	for _, row := range rows {
-		if name := row[0]; len(name) > keep {
-			row[0] = name[:keep/2-1] + ".." + name[len(name)-(keep-keep/2-1):]
+		if name := []rune(row[0]); len(name) > keep {
+			row[0] = string(name[:keep/2-1]) + ".." + string(name[len(name)-(keep-keep/2-1):])
 		}
 	}
 }
@@ -88,6 +89,9 @@ func cells(s span, width int, total time.Duration) (from, to int) {
 // picture draws a task: as planned or, in a run, as it ran, with dots where it was planned.
 func (t Terminal) picture(b bar, width int, total time.Duration) string {
 	if width == 0 {
+		return ""
+	}
+	if b.Phase == string(v1alpha1.TaskOmitted) {
 		return ""
 	}
 	from, to := cells(b.Planned, width, total)

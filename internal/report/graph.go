@@ -2,13 +2,15 @@ package report
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
+	"regexp"
+	"slices"
 
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/placement"
 )
-
-// Task and Workflow names are label values and DNS names, so neither language needs more than quotes.
 
 // Fills for the pools, from Okabe and Ito's palette for colour blindness. The shapes differ too.
 var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
@@ -21,25 +23,69 @@ type link struct {
 	Delay              int64
 }
 
-func links(edges []placement.Edge, bars []bar, criticalPath []int) []link {
+// foldGraph returns the rows of a graph with its fan-outs folded, numbered anew, and the links between
+// them. An edge through a task that is hidden leads on to that task's dependents.
+func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
+	rows, rowOf := fold(bars, Detail{})
+	// A run shows what waits to be expanded, and not the guesses that stand for it.
+	for i, node := range g.Nodes {
+		if node.Kind == expand.Guess && rowOf[i] < 0 {
+			rowOf[i] = rowOf[node.Owner]
+		}
+	}
 	next := map[int]int{}
 	for i, task := range criticalPath[min(1, len(criticalPath)):] {
 		next[criticalPath[i]] = task
 	}
-	all := make([]link, len(edges))
-	for i, edge := range edges {
-		to, onPath := next[edge.From]
-		all[i] = link{From: edge.From, To: edge.To, Critical: onPath && to == edge.To}
-		if pool := bars[edge.From].Pool; pool != bars[edge.To].Pool {
-			all[i].Crossing, all[i].Delay = true, edge.Delay[pool]
+	// behind holds the links that end at each hidden task.
+	behind, position := map[int][]link{}, map[[2]int]int{}
+	for _, to := range g.Order() {
+		for _, l := range linksTo(g, to, bars, rowOf, behind, next) {
+			switch at, exists := position[[2]int{l.From, l.To}]; {
+			case l.To < 0:
+				if !slices.Contains(behind[to], l) {
+					behind[to] = append(behind[to], l)
+				}
+			case l.From == l.To:
+			case exists:
+				old := &links[at]
+				old.Crossing, old.Critical, old.Delay = old.Crossing || l.Crossing, old.Critical || l.Critical, max(old.Delay, l.Delay)
+			default:
+				position[[2]int{l.From, l.To}], links = len(links), append(links, l)
+			}
 		}
 	}
-	return all
+	slices.SortStableFunc(links, func(a, b link) int { return cmp.Compare(a.To, b.To) })
+	parts := len(rows)
+	for i := range rows {
+		rows[i].Task = i
+		for j := range rows[i].Parts {
+			rows[i].Parts[j].Task, parts = parts, parts+1
+		}
+	}
+	return rows, links
+}
+
+func linksTo(g *expand.Graph, to int, bars []bar, rowOf []int, behind map[int][]link, next map[int]int) (links []link) {
+	for _, edge := range g.Tasks[to].Inputs {
+		after, onPath := next[edge.From]
+		l := link{From: rowOf[edge.From], To: rowOf[to], Critical: onPath && after == to}
+		if l.From < 0 {
+			for _, earlier := range behind[edge.From] {
+				links = append(links, link{From: earlier.From, To: l.To, Critical: l.Critical && earlier.Critical})
+			}
+			continue
+		}
+		if pool := bars[edge.From].Pool; pool != bars[to].Pool && l.To >= 0 {
+			l.Crossing, l.Delay = true, edge.Delay[pool]
+		}
+		links = append(links, l)
+	}
+	return links
 }
 
 func (p *Planned) graph() ([]bar, []link) {
-	bars := p.bars()
-	return bars, links(p.DAG.Edges, bars, p.Graph.CriticalPath(p.Schedule))
+	return foldGraph(p.DAG, p.bars(), p.Graph.CriticalPath(p.Schedule))
 }
 
 // Dot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.
@@ -49,7 +95,7 @@ func Dot(w io.Writer, p *Planned) error {
 	pen := map[bool]int{false: 1, true: 3}
 	fmt.Fprintf(out, "digraph %q {\n  label=%q;\n  rankdir=LR;\n  node [style=filled, fontname=Helvetica];\n", p.Name, p.Name+" "+p.verdict())
 	for _, b := range bars {
-		label := fmt.Sprintf("%s\n%s, %s", b.Name, b.Pool, duration(b.Planned.Finish-b.Planned.Start))
+		label := fmt.Sprintf("%s\n%s, %s", b.Name, b.Pools(), duration(b.Planned.Finish-b.Planned.Start))
 		fmt.Fprintf(out, "  %q [label=%q, shape=%s, fillcolor=%q, penwidth=%d];\n",
 			b.Name, label, [2]string{"box", "hexagon"}[b.Pool], poolFills[b.Pool], pen[b.Critical])
 	}
@@ -72,7 +118,7 @@ func Mermaid(w io.Writer, p *Planned) error {
 	for _, b := range bars {
 		brackets := [2][2]string{{"[", "]"}, {"{{", "}}"}}[b.Pool]
 		fmt.Fprintf(out, "  t%d%s\"%s<br>%s, %s\"%s:::pool%s\n",
-			b.Task, brackets[0], b.Name, b.Pool, duration(b.Planned.Finish-b.Planned.Start), brackets[1], b.Pool)
+			b.Task, brackets[0], mermaidText(b.Name), b.Pools(), duration(b.Planned.Finish-b.Planned.Start), brackets[1], b.Pool)
 	}
 	for i, l := range links {
 		arrow := "-->"
@@ -88,4 +134,11 @@ func Mermaid(w io.Writer, p *Planned) error {
 		fmt.Fprintf(out, "  classDef pool%s fill:%s,color:#000\n", placement.Pool(pool), fill)
 	}
 	return out.Flush()
+}
+
+var mermaidMarkup = regexp.MustCompile(`[^\w .()-]`)
+
+// mermaidText spells as entities the characters of an item's name that Mermaid could take for markup.
+func mermaidText(s string) string {
+	return mermaidMarkup.ReplaceAllStringFunc(s, func(c string) string { return fmt.Sprintf("#%d;", []rune(c)[0]) })
 }

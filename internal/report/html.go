@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"sync"
 	"time"
 
-	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -20,7 +20,7 @@ var (
 	//go:embed page/page.js
 	pageJS template.JS
 
-	pageTemplate = template.Must(template.New("page").Parse(pageHTML))
+	pageTemplate = sync.OnceValue(func() *template.Template { return template.Must(template.New("page").Parse(pageHTML)) })
 )
 
 type section struct {
@@ -39,8 +39,8 @@ func HTML(w io.Writer, plans []*Planned) error {
 	for i, p := range plans {
 		bars, links := p.graph()
 		sections[i] = section{
-			Name: p.Name, Verdict: p.verdict(), Facts: []string{"Uses " + p.usage(), p.width()}, Table: p.comparison(),
-			Graph: draw(p.DAG, bars, links), Gantt: newChart(bars, links),
+			Name: p.Name, Verdict: p.verdict(), Facts: []string{guesses(p.DAG.Assumptions...), "Uses " + p.usage(), p.width()}, Table: p.comparison(),
+			Graph: draw(bars, links), Gantt: newChart(bars, links),
 		}
 	}
 	return writePage(w, sections)
@@ -48,29 +48,32 @@ func HTML(w io.Writer, plans []*Planned) error {
 
 // RunHTML writes the same page for a run, with actual times over the planned ones.
 func RunHTML(w io.Writer, r Run) error {
-	d, _ := dag.Build(&r.Spec, nil) // The status says why not.
-	if d == nil || r.Unseen() || len(r.Status.Tasks) != len(d.Tasks) || r.Status.Plan == nil {
+	g := r.graph()
+	if g == nil || r.Unseen() || len(r.Status.Tasks) < len(g.Listed()) || r.Status.Plan == nil {
 		return errors.New("the Workflow has no plan to draw; `duopool status` without -o says why")
 	}
-	bars := r.bars(d)
+	bars := r.bars(g)[:len(g.Listed())]
+	for i := len(bars); i < len(g.Nodes); i++ {
+		bars = append(bars, bar{Task: i, hidden: true})
+	}
 	pools := make([]placement.Pool, len(bars))
 	for i, b := range bars {
-		if pools[i] = b.Pool; !d.Tasks[i].RunsOn(b.Pool) {
+		if pools[i] = b.Pool; !g.Tasks[i].RunsOn(b.Pool) {
 			pools[i] = b.Pool.Other()
 		}
 	}
-	schedule, err := d.Graph.Evaluate(pools, d.Slots)
+	schedule, err := g.Graph.Evaluate(pools, g.Slots)
 	if err != nil {
 		return err
 	}
-	path := d.Graph.CriticalPath(schedule)
+	path := g.Graph.CriticalPath(schedule)
 	for _, task := range path {
 		bars[task].Critical = true
 	}
-	links := links(d.Edges, bars, path)
+	rows, links := foldGraph(g, bars, path)
 	return writePage(w, []section{{
-		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: []string{r.timing()}, Troubles: r.troubles(), Table: r.comparison(bars),
-		IsRun: true, Graph: draw(d, bars, links), Gantt: newChart(bars, links),
+		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: []string{r.timing(), r.guesses()}, Troubles: r.troubles(), Table: r.comparison(bars),
+		IsRun: true, Graph: draw(rows, links), Gantt: newChart(rows, links),
 	}})
 }
 
@@ -96,7 +99,7 @@ func (r Run) comparison(bars []bar) [][]string {
 }
 
 func writePage(w io.Writer, sections []section) error {
-	return pageTemplate.Execute(w, struct {
+	return pageTemplate().Execute(w, struct {
 		Sections []section
 		Style    template.CSS
 		Script   template.JS
@@ -105,12 +108,12 @@ func writePage(w io.Writer, sections []section) error {
 
 // Description is a task's tooltip.
 func (b bar) Description() string {
-	s := fmt.Sprintf("%s: pool %s, planned from %s to %s", b.Name, b.Pool, duration(b.Planned.Start), duration(b.Planned.Finish))
+	s := fmt.Sprintf("%s: pool %s, planned from %s to %s", b.Name, b.Pools(), duration(b.Planned.Start), duration(b.Planned.Finish))
 	if b.Actual != nil {
 		s += fmt.Sprintf(", ran from %s to %s", roughly(b.Actual.Start), roughly(b.Actual.Finish))
 	}
 	if b.Phase != "" {
-		s += ", " + b.Phase
+		s += ", " + b.phases()
 	}
 	if b.Critical {
 		s += ", on the critical path"

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"github.com/duopool/duopool/internal/dag"
 )
 
 // drawing is the page's picture of the DAG, in SVG units. Dependencies run from left to right.
@@ -35,15 +33,19 @@ type curve struct {
 	X, Y  int
 }
 
-func draw(d *dag.DAG, bars []bar, links []link) drawing {
-	const mostLabelled, longestLabel = 40, 16
+func draw(bars []bar, links []link) drawing {
+	const mostLabelled, longestLabel = 40, 18
 	out := drawing{Labelled: len(bars) <= mostLabelled, NodeWidth: 12, NodeHeight: 12, Nodes: make([]node, len(bars))}
 	gapX, gapY := 40, 4
 	if out.Labelled {
 		out.NodeWidth, out.NodeHeight, gapX, gapY = 132, 40, 56, 16
 	}
 	out.gapX, out.gapY = gapX, gapY
-	layers := layersOf(d)
+	parents := make([][]int, len(bars))
+	for _, l := range links {
+		parents[l.To] = append(parents[l.To], l.From)
+	}
+	layers := layersOf(parents)
 	// A wide layer folds into several columns, so that the whole stays about as tall as a screen.
 	rows, tallest := max(mostLabelled, int(math.Sqrt(float64(len(bars))))), 0
 	for _, layer := range layers {
@@ -55,8 +57,8 @@ func draw(d *dag.DAG, bars []bar, links []link) drawing {
 		// Each task goes level with its parents, as far as their order allows.
 		level := map[int]float64{}
 		for _, task := range layer {
-			for _, edge := range d.Tasks[task].Inputs {
-				level[task] += float64(out.Nodes[edge.From].Y) / float64(len(d.Tasks[task].Inputs))
+			for _, parent := range parents[task] {
+				level[task] += float64(out.Nodes[parent].Y) / float64(len(parents[task]))
 			}
 		}
 		slices.SortFunc(layer, func(a, b int) int {
@@ -66,8 +68,8 @@ func draw(d *dag.DAG, bars []bar, links []link) drawing {
 		top := gapY + (tallest-(len(layer)+columns-1)/columns)/2*(out.NodeHeight+gapY)
 		for i, task := range layer {
 			label := bars[task].Name
-			if len(label) > longestLabel {
-				label = label[:longestLabel-1] + "…"
+			if runes := []rune(label); len(runes) > longestLabel {
+				label = string(runes[:longestLabel-1]) + "…"
 			}
 			out.Nodes[task] = node{bar: bars[task], Label: label, X: x + i%columns*(out.NodeWidth+gapY), Y: top + i/columns*(out.NodeHeight+gapY)}
 		}
@@ -103,17 +105,24 @@ func (d *drawing) curve(l link) curve {
 }
 
 // layersOf groups tasks by the most edges on a path that leads to them.
-func layersOf(d *dag.DAG) [][]int {
-	var layers [][]int
-	depth := make([]int, len(d.Tasks))
-	for _, task := range d.Order() {
-		for _, edge := range d.Tasks[task].Inputs {
-			depth[task] = max(depth[task], depth[edge.From]+1)
+func layersOf(parents [][]int) (layers [][]int) {
+	// depth is one more than the task's layer, and 0 until that is known.
+	depth := make([]int, len(parents))
+	var depthOf func(task int) int
+	depthOf = func(task int) int {
+		if depth[task] == 0 {
+			depth[task] = 1
+			for _, parent := range parents[task] {
+				depth[task] = max(depth[task], depthOf(parent)+1)
+			}
 		}
-		if depth[task] == len(layers) {
+		return depth[task]
+	}
+	for task := range parents {
+		for len(layers) < depthOf(task) {
 			layers = append(layers, nil)
 		}
-		layers[depth[task]] = append(layers[depth[task]], task)
+		layers[depth[task]-1] = append(layers[depth[task]-1], task)
 	}
 	return layers
 }

@@ -25,9 +25,10 @@ type planJSON struct {
 		AllB        outcomeJSON `json:"allB"`
 		FastestPool outcomeJSON `json:"fastestPool"`
 	} `json:"baselines"`
-	Explain  *explainJSON  `json:"explain,omitempty"`
-	Tradeoff []outcomeJSON `json:"tradeoff,omitempty"`
-	Tasks    []taskJSON    `json:"tasks"`
+	Assumptions []string      `json:"assumptions,omitempty"`
+	Explain     *explainJSON  `json:"explain,omitempty"`
+	Tradeoff    []outcomeJSON `json:"tradeoff,omitempty"`
+	Tasks       []taskJSON    `json:"tasks"`
 }
 
 type outcomeJSON struct {
@@ -50,6 +51,7 @@ type taskJSON struct {
 	StartSeconds  float64 `json:"startSeconds"`
 	FinishSeconds float64 `json:"finishSeconds"`
 	Critical      bool    `json:"critical,omitempty"`
+	Guess         bool    `json:"guess,omitempty"`
 }
 
 // seconds divides once, so that 20808 ms is 20.808 and not its neighbour.
@@ -65,7 +67,7 @@ func JSON(w io.Writer, p *Planned) error {
 		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Schedule),
 		LowerBoundSeconds: seconds(p.LowerBound), TargetMakespanSeconds: seconds(p.DAG.TargetMakespan), TargetMet: p.TargetMet(),
 		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
-		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime),
+		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Assumptions: p.DAG.Assumptions, Tasks: []taskJSON{},
 	}
 	out.Baselines.AllA, out.Baselines.AllB, out.Baselines.FastestPool = outcome(p.AllA), outcome(p.AllB), outcome(p.FastestPool)
 	if move := p.Explained; move != nil {
@@ -78,7 +80,9 @@ func JSON(w io.Writer, p *Planned) error {
 		out.Tradeoff = append(out.Tradeoff, outcome(point.Schedule))
 	}
 	for _, b := range p.bars() {
-		out.Tasks = append(out.Tasks, taskJSON{b.Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical})
+		if !b.hidden {
+			out.Tasks = append(out.Tasks, taskJSON{p.DAG.Tasks[b.Task].Spec.Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical, b.guess})
+		}
 	}
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")

@@ -9,13 +9,16 @@ import (
 )
 
 // Plan writes a plan for people: the answer first, then how it compares, then the tasks. A large
-// graph is summarised unless all is set.
-func (t Terminal) Plan(p *Planned, all bool) {
+// graph is summarised unless all is asked for.
+func (t Terminal) Plan(p *Planned, detail Detail) {
 	t.paragraph(bold, p.Name+" "+p.verdict())
+	if guessed := guesses(p.DAG.Assumptions...); guessed != "" {
+		t.paragraph("", guessed)
+	}
 	t.paragraph("", "Uses "+p.usage())
 	t.paragraph("", p.width())
 	t.paragraph(faint, fmt.Sprintf("%s, %s; method %s, solved in %s",
-		count(len(p.DAG.Tasks), "task"), count(len(p.DAG.Edges), "edge"), p.Method, duration(p.SolveTime.Round(10*time.Microsecond))))
+		count(p.DAG.Pods(), "task"), count(len(p.DAG.Edges), "edge"), p.Method, duration(p.SolveTime.Round(10*time.Microsecond))))
 	t.table(p.comparison())
 	if p.Explained != nil {
 		t.explain(p)
@@ -23,18 +26,20 @@ func (t Terminal) Plan(p *Planned, all bool) {
 	if p.Front != nil {
 		t.tradeoff(p)
 	}
-	if all || (p.Explained == nil && p.Front == nil) {
-		t.tasks(p, all)
+	if detail.All || (p.Explained == nil && p.Front == nil) {
+		t.tasks(p, detail)
 	}
 }
 
-func (t Terminal) tasks(p *Planned, all bool) {
-	bars := byStart(p.bars())
-	total, footer := end(bars), ""
-	if len(bars) > mostRows && !all {
-		t.load(bars, total)
-		onB := len(slices.DeleteFunc(slices.Clone(bars), func(b bar) bool { return b.Pool != placement.B }))
-		footer = fmt.Sprintf("%d on A and %d on B. ", len(bars)-onB, onB)
+func (t Terminal) tasks(p *Planned, detail Detail) {
+	tasks := slices.DeleteFunc(p.bars(), func(b bar) bool { return b.hidden })
+	bars, _ := fold(tasks, detail)
+	bars = byStart(bars)
+	total, footer := end(bars), foldedHint(bars)
+	if len(bars) > mostRows && !detail.All && len(detail.Open) == 0 {
+		t.load(tasks, total)
+		onB := len(slices.DeleteFunc(slices.Clone(tasks), func(b bar) bool { return b.Pool != placement.B }))
+		footer = fmt.Sprintf("%d on A and %d on B. ", len(tasks)-onB, onB)
 		bars = slices.DeleteFunc(bars, func(b bar) bool { return !b.Critical })
 		shown := min(len(bars), mostRows/2)
 		footer += fmt.Sprintf("Shown: %d of the %s on the critical path; --all lists every task.", shown, count(len(bars), "task"))
@@ -42,7 +47,7 @@ func (t Terminal) tasks(p *Planned, all bool) {
 	}
 	rows := [][]string{{"TASK", "POOL", "START", "FINISH"}}
 	for _, b := range bars {
-		pool := b.Pool.String()
+		pool := b.Pools()
 		if b.Critical {
 			pool += " *"
 		}
@@ -60,7 +65,7 @@ func (t Terminal) explain(p *Planned) {
 	move := p.Explained
 	task, here := &p.DAG.Tasks[move.Task], p.Pools[move.Task]
 	t.line("")
-	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", task.Spec.Name, here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
+	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", clean(task.Spec.Name), here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
 	if slices.Contains(p.Graph.CriticalPath(p.Schedule), move.Task) {
 		where += ", on the critical path"
 	}

@@ -5,9 +5,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
-	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/placement"
 )
@@ -15,7 +16,7 @@ import (
 // Planned is a Workflow with its plan, and what else was asked about it.
 type Planned struct {
 	Name string
-	DAG  *dag.DAG
+	DAG  *expand.Graph
 	*plan.Plan
 	// Explained and Front are nil unless they were asked for.
 	Explained *plan.Move
@@ -37,13 +38,24 @@ type bar struct {
 	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
 	Actual *span
 	Phase  string
+
+	// hidden marks what only the plan needs, and guess a task that is not known to exist.
+	hidden, guess bool
+	// fanOut is the outermost one that the task is in, or nil.
+	fanOut *expand.FanOut
+	// Parts are the tasks of a fan-out that is folded into this bar.
+	Parts []bar
 }
 
-// bars returns a plan's tasks in the order of the spec.
+// bars returns a plan's tasks in the order of its graph.
 func (p *Planned) bars() []bar {
 	bars := make([]bar, len(p.DAG.Tasks))
 	for i := range bars {
-		bars[i] = bar{Task: i, Name: p.DAG.Tasks[i].Spec.Name, Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])}}
+		node := &p.DAG.Nodes[i]
+		bars[i] = bar{
+			Task: i, Name: clean(p.DAG.Tasks[i].Spec.Name), Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
+			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.Outermost(),
+		}
 	}
 	for _, task := range p.Graph.CriticalPath(p.Schedule) {
 		bars[task].Critical = true
@@ -81,6 +93,9 @@ func (p *Planned) verdict() string {
 	default:
 		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", duration(p.LowerBound), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
 	}
+	if len(p.DAG.Assumptions) > 0 {
+		finish += ", if its guesses hold"
+	}
 	switch {
 	case met == nil:
 		return finish
@@ -88,6 +103,14 @@ func (p *Planned) verdict() string {
 		return finish + "; it is the cheapest plan found within the target of " + target
 	}
 	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
+}
+
+// guesses says what a plan assumes, or is empty.
+func guesses(assumptions ...string) string {
+	if list := clean(strings.Join(assumptions, "; ")); list != "" {
+		return "The plan guesses that " + list + ". It is renewed as the run finds out."
+	}
+	return ""
 }
 
 // usage says what the plan takes of the pools.

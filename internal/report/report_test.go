@@ -35,11 +35,11 @@ func layered(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workfl
 		t.Fatal(err)
 	}
 	w := docs[0].Workflow(manifest.Options{})
-	solved, err := plan.Solve(t.Context(), plan.Whole(w.DAG), nil)
+	solved, err := plan.Solve(t.Context(), plan.Whole(w.Pipeline.First().DAG), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &Planned{Name: "w", DAG: w.DAG, Plan: solved}, w.Object
+	return &Planned{Name: "w", DAG: w.Pipeline.First(), Plan: solved}, w.Object
 }
 
 var colors = regexp.MustCompile("\x1b\\[[0-9;]*m")
@@ -50,7 +50,7 @@ func TestPlanFitsTheTerminal(t *testing.T) {
 		for _, width := range []int{50, 80, 200} {
 			for _, color := range []bool{false, true} {
 				var out strings.Builder
-				Terminal{Out: &out, Width: width, Color: color}.Plan(p, false)
+				Terminal{Out: &out, Width: width, Color: color}.Plan(p, Detail{})
 				plain := colors.ReplaceAllString(out.String(), "")
 				if colored := plain != out.String() || strings.ContainsAny(plain, "█▓"); colored != color || strings.Count(plain, "\n") > 60 {
 					t.Errorf("with colour %v:\n%s", color, &out)
@@ -79,7 +79,7 @@ func failedRun(t *testing.T) Run {
 
 func TestFailureLeadsAndStaysText(t *testing.T) {
 	var out strings.Builder
-	Terminal{Out: &out, Width: 80}.Run(failedRun(t), false)
+	Terminal{Out: &out, Width: 80}.Run(failedRun(t), Detail{})
 	if firstLines := strings.Join(strings.Split(out.String(), "\n")[:4], "\n"); !strings.Contains(firstLines, "Task t99 failed") || strings.ContainsAny(out.String(), "\x1b\a") {
 		t.Errorf("got %q", &out)
 	}

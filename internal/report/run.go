@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -62,6 +60,9 @@ func (r Run) timing() string {
 	if s.Plan.Optimal {
 		line += " (proven optimal)"
 	}
+	if s.Plan.Assumptions != "" {
+		line = "Planned " + duration(s.Plan.Makespan.Parse()) + " (on guesses)"
+	}
 	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
 		line += ", which misses targetMakespan"
 	}
@@ -85,9 +86,9 @@ func (r Run) hint() string {
 	retry := r.Command("retry", r.Name)
 	for _, task := range r.Status.Tasks {
 		switch {
-		case task.Phase != v1alpha1.TaskFailed:
+		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded:
 		case hasLog(task):
-			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, clean(task.Name)), retry)
+			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.Printable(task.Name)), retry)
 		default:
 			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
 		}
@@ -113,6 +114,9 @@ func (r Run) troubles() []string {
 	var failed, stuck, general []string
 	for _, task := range r.Status.Tasks {
 		switch why := cause(task.Reason, task.Message); {
+		case task.Phase == v1alpha1.TaskFailed && task.Attempt == 0:
+			failed = append(failed, fmt.Sprintf("Task %s failed: %s", clean(task.Name), why))
+			continue
 		case task.Phase == v1alpha1.TaskFailed:
 			failed = append(failed, fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, why))
 			continue
@@ -142,79 +146,6 @@ func (r Run) troubles() []string {
 	return append(general, tasks...)
 }
 
-// bars returns the tasks of the status. d gives their planned durations, and is nil for a spec that is invalid.
-func (r Run) bars(d *dag.DAG) []bar {
-	bars := make([]bar, len(r.Status.Tasks))
-	for i, task := range r.Status.Tasks {
-		start := task.PlannedStart.Parse()
-		b := bar{Task: i, Name: clean(task.Name), Pool: dag.PoolOf(task.Pool), Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start}}
-		if d != nil {
-			if j, ok := d.Index(task.Name); ok {
-				b.Planned.Finish += time.Duration(max(d.Tasks[j].Time[b.Pool], 0))
-			}
-		}
-		if began := r.Status.StartedAt; task.StartedAt != nil && began != nil {
-			b.Actual = &span{task.StartedAt.Sub(began.Time), r.Now.Sub(began.Time)}
-			if task.FinishedAt != nil {
-				b.Actual.Finish = task.FinishedAt.Sub(began.Time)
-			}
-			// Its result is kept from a run before, so it has no place on this one's clock.
-			if b.Actual.Finish < 0 {
-				b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
-			}
-		}
-		bars[i] = b
-	}
-	return bars
-}
-
-// Run writes where a run stands: what is wrong first, then planned against actual times.
-func (t Terminal) Run(r Run, all bool) {
-	t.paragraph(bold, r.Headline())
-	if timing := r.timing(); timing != "" {
-		t.paragraph("", timing)
-	}
-	for _, trouble := range r.troubles() {
-		t.paragraph(red, trouble)
-	}
-	if hint := r.hint(); hint != "" {
-		// A command that is wrapped cannot be pasted.
-		t.line(hint)
-	}
-	d, _ := dag.Build(&r.Spec, nil) // The status says so if the spec is invalid.
-	if bars := r.bars(d); len(bars) > 0 {
-		t.runTasks(r, byStart(bars), all)
-	}
-}
-
-func (t Terminal) runTasks(r Run, bars []bar, all bool) {
-	total, tasks := end(bars), len(bars)
-	if tasks > mostRows && !all {
-		urgency := map[string]int{"Failed": -3, "Pending": -2, "Running": -1}
-		slices.SortStableFunc(bars, func(a, b bar) int { return cmp.Compare(urgency[a.Phase], urgency[b.Phase]) })
-		bars = bars[:mostRows/2]
-	}
-	rows := [][]string{{"TASK", "POOL", "PHASE", "PLANNED", "ACTUAL"}}
-	for _, b := range bars {
-		task := r.Status.Tasks[b.Task]
-		actual := clean(task.Reason)
-		if b.Actual != nil {
-			actual = roughly(max(b.Actual.Start, 0)) + "-" + roughly(b.Actual.Finish)
-		}
-		phase := b.Phase
-		if task.Attempt > 1 {
-			phase += fmt.Sprintf(" (attempt %d)", task.Attempt)
-		}
-		rows = append(rows, []string{b.Name, cmp.Or(clean(task.Pool), "-"), phase, roughly(b.Planned.Start) + "-" + roughly(b.Planned.Finish), actual})
-	}
-	t.gantt(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
-	t.line("")
-	t.line(t.legend() + "  .. planned")
-	if len(bars) < tasks {
-		t.paragraph("", fmt.Sprintf("Shown: %d of %d tasks; --all lists every one.", len(bars), tasks))
-	}
-}
-
 // Changes returns a line for each task that is not as it was before, or one for all if they are many.
 func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 	const most = 12
@@ -227,10 +158,13 @@ func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 	for _, task := range r.Status.Tasks {
 		old := was[task.Name]
 		same := old.Phase == task.Phase && old.Attempt == task.Attempt && (old.Reason == task.Reason || task.Message == "")
-		if same || (task.Phase == v1alpha1.TaskWaiting && task.Message == "") {
+		if same || task.Kept || (task.Phase == v1alpha1.TaskWaiting && task.Message == "") {
 			continue
 		}
-		line := fmt.Sprintf("%s%-9s  %s on %s", clock, clean(task.Phase), clean(task.Name), cmp.Or(clean(task.Pool), "no pool"))
+		line := fmt.Sprintf("%s%-9s  %s", clock, clean(task.Phase), clean(task.Name))
+		if task.Pool != "" {
+			line += " on " + clean(task.Pool)
+		}
 		if task.Attempt > 1 {
 			line += fmt.Sprintf(", attempt %d", task.Attempt)
 		}

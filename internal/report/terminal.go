@@ -76,13 +76,16 @@ func align(rows [][]string) []string {
 
 // table writes rows under a heading. If they are too wide, the last column is left out.
 func (t Terminal) table(rows [][]string) {
-	lines := align(rows)
-	if !t.Unbounded && utf8.RuneCountInString(lines[0]) > t.Width+2 {
+	if !t.Unbounded && utf8.RuneCountInString(align(rows)[0]) > t.Width+2 {
 		for i := range rows {
 			rows[i] = rows[i][:len(rows[i])-1]
 		}
-		lines = align(rows)
 	}
+	t.wholeTable(rows)
+}
+
+func (t Terminal) wholeTable(rows [][]string) {
+	lines := align(rows)
 	t.line("")
 	t.line(t.paint(faint, strings.TrimRight(lines[0], " ")))
 	for _, line := range lines[1:] {

@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/text"
 )
 
 const defaultContainerAnnotation = "kubectl.kubernetes.io/default-container"
@@ -24,6 +25,8 @@ type Builder struct {
 	Pools pools.Pools
 	// SchedulerName is set on pods whose template names no scheduler.
 	SchedulerName string
+	// RunnerImage has /duopool-runner.
+	RunnerImage string
 }
 
 // Request says which pod to build.
@@ -46,7 +49,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	pod := &corev1.Pod{Spec: template.Spec}
 	main := &pod.Spec.Containers[source.Main]
 	pod.ObjectMeta = metadata(wf, req, template.ObjectMeta, main.Name)
-	if source.Main > 0 && pod.Annotations[defaultContainerAnnotation] == "" {
+	if (source.Main > 0 || req.Task.Spec.Script != "" || len(req.Task.Spec.Outputs) > 0) && pod.Annotations[defaultContainerAnnotation] == "" {
 		pod.Annotations[defaultContainerAnnotation] = main.Name
 	}
 
@@ -58,11 +61,12 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	addVariables(&pod.Spec, []corev1.EnvVar{
 		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
 		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
-		{Name: v1alpha1.EnvTask, Value: req.Attempt.Task},
+		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
 		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
 	})
 	confine(&pod.Spec, main, b.Pools[req.Pool])
 	avoidNodes(&pod.Spec, req.AvoidNodes)
+	b.addRunner(pod, main, req.Task.Spec)
 	return pod
 }
 
@@ -82,7 +86,13 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	}
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, LabelValue(wf.Name))
-	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, req.Attempt.Task)
+	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, LabelValue(req.Attempt.Task))
+	// These two are read back, so a template must not set them.
+	delete(meta.Annotations, v1alpha1.AnnotationTask)
+	delete(meta.Annotations, v1alpha1.AnnotationOutputs)
+	if meta.Labels[v1alpha1.LabelTask] != req.Attempt.Task {
+		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationTask, req.Attempt.Task)
+	}
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAttempt, strconv.Itoa(int(req.Attempt.Number)))
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationGeneration, strconv.FormatInt(req.Attempt.Generation, 10))
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationMainContainer, main)

@@ -12,6 +12,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
+// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
+const ReasonOutputError = "OutputError"
+
 // State is how far an attempt has come.
 type State int
 
@@ -116,6 +119,10 @@ func ended(container string, end *corev1.ContainerStateTerminated) Outcome {
 		return o
 	}
 	o.State, o.ExitCode, o.Reason = Failed, end.ExitCode, cmp.Or(end.Reason, "Error")
+	if failure := reportedError(end.Message); failure != "" {
+		o.Reason, o.Message = ReasonOutputError, failure
+		return o
+	}
 	o.Message = fmt.Sprintf("%s ended with exit code %d (%s)", container, end.ExitCode, o.Reason)
 	if end.Message != "" {
 		o.Message += ": " + tail(end.Message)

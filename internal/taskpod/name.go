@@ -50,12 +50,15 @@ func (a Attempt) couldName(workflow, pod string) bool {
 	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
 }
 
-// LabelValue returns a Workflow's name as it stands in the label duopool.io/workflow.
-func LabelValue(workflow string) string {
-	if len(workflow) <= validation.LabelValueMaxLength {
-		return workflow
+var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)
+
+// LabelValue returns the name of a Workflow or a task as it stands in a label. The name must begin
+// with a letter or a digit.
+func LabelValue(name string) string {
+	if len(name) <= validation.LabelValueMaxLength && !notInLabel.MatchString(name) && strings.TrimRight(name, "-_.") == name {
+		return name
 	}
-	return shorten(workflow, validation.LabelValueMaxLength-hashLength-1) + "-" + hash(workflow)
+	return shorten(notInLabel.ReplaceAllString(name, "-"), validation.LabelValueMaxLength-hashLength-1) + "-" + hash(name)
 }
 
 func shorten(s string, length int) string { return strings.TrimRight(s[:min(len(s), length)], "-.") }

@@ -1,6 +1,7 @@
 package taskpod
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -36,6 +37,7 @@ type Pod struct {
 	Busy bool
 
 	Outcome
+	Results
 }
 
 // Deleted reports whether the pod's deletion has been asked for.
@@ -55,6 +57,7 @@ func Observe(pod *corev1.Pod) *Pod {
 		CreatedAt:       pod.CreationTimestamp.Time,
 		Busy:            busy(pod),
 		Outcome:         judge(pod),
+		Results:         resultsOf(pod),
 	}
 	if pod.DeletionTimestamp != nil {
 		p.GoneBy = pod.DeletionTimestamp.Time
@@ -99,7 +102,7 @@ func ownerOf(pod *corev1.Pod) *metav1.OwnerReference {
 func attemptOf(pod *corev1.Pod) Attempt {
 	generation, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationGeneration], 10, 64)
 	number, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationAttempt], 10, 32)
-	return Attempt{Task: pod.Labels[v1alpha1.LabelTask], Generation: generation, Number: int32(number)}
+	return Attempt{Task: cmp.Or(pod.Annotations[v1alpha1.AnnotationTask], pod.Labels[v1alpha1.LabelTask]), Generation: generation, Number: int32(number)}
 }
 
 func busy(pod *corev1.Pod) bool {

@@ -23,7 +23,8 @@ func Trim(pod *corev1.Pod) *corev1.Pod {
 			OwnerReferences:            pod.OwnerReferences,
 			Finalizers:                 pod.Finalizers,
 			Labels:                     only(pod.Labels, v1alpha1.LabelPool, v1alpha1.LabelWorkflow, v1alpha1.LabelTask),
-			Annotations:                only(pod.Annotations, v1alpha1.AnnotationAttempt, v1alpha1.AnnotationGeneration, v1alpha1.AnnotationMainContainer),
+			Annotations: only(pod.Annotations, v1alpha1.AnnotationAttempt, v1alpha1.AnnotationGeneration, v1alpha1.AnnotationMainContainer,
+				v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs),
 		},
 		Spec: corev1.PodSpec{
 			TerminationGracePeriodSeconds: pod.Spec.TerminationGracePeriodSeconds,

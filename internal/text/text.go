@@ -10,16 +10,20 @@ import (
 	"unicode/utf8"
 )
 
-// Line makes s one printable line of at most limit bytes, so that it can neither drive a terminal
-// nor swell a status.
-func Line(s string, limit int) string {
-	s = strings.Map(func(r rune) rune {
+// Printable returns s with a space for each character that is not printable.
+func Printable(s string) string {
+	return strings.Map(func(r rune) rune {
 		if !unicode.IsPrint(r) {
 			return ' '
 		}
 		return r
 	}, s)
-	s = strings.Join(strings.Fields(s), " ")
+}
+
+// Line makes s one printable line of at most limit bytes, so that it can neither drive a terminal
+// nor swell a status.
+func Line(s string, limit int) string {
+	s = strings.Join(strings.Fields(Printable(s)), " ")
 	if len(s) <= limit {
 		return s
 	}
@@ -81,3 +85,7 @@ func ShellQuote(s string) string {
 	}
 	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }
+
+// EscapeForKubelet returns s such that a kubelet, which expands $(NAME) in a container's command,
+// args and variables, passes it on as it is.
+func EscapeForKubelet(s string) string { return strings.ReplaceAll(s, "$", "$$") }

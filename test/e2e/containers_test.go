@@ -54,26 +54,50 @@ tasks:
 
 // testGapBetweenTasks reports the time from one task's last instruction to the next one's first.
 func testGapBetweenTasks(n *harness.Namespace) {
-	const tasks = 16
-	chain := "tasks:\n"
-	for i := range tasks {
-		parent := ""
-		if i > 0 {
-			parent = fmt.Sprintf("t%d", i-1)
+	work := func(file string) string { return stamp(file) + "sleep 1; " + stamp(file) }
+	measureGaps(n, "plain", func(parent string) string { return fmt.Sprintf("dependsOn: [%s], args: [%q]", parent, work("plain")) })
+	passValue := func(file, value string) func(string) string {
+		return func(parent string) string {
+			read := "1"
+			if parent != "" {
+				read = "${{ size(tasks." + parent + ".outputs.v) }}"
+			}
+			return fmt.Sprintf("outputs: [{name: v, path: /tmp/out/v}], args: [%q]", "[ "+read+" -gt 0 ]; "+value+" >/tmp/out/v; "+work(file))
 		}
-		chain += fmt.Sprintf("- {name: t%d, dependsOn: [%s], duration: {a: 1s}, args: [%q]}\n", i, parent, stamp("chain")+"sleep 1; "+stamp("chain"))
 	}
-	n.Apply("w", shared(n, chain))
-	n.Do("wait", "dwf/w", "--for=condition=Ready", "--timeout=4m")
+	measureGaps(n, "value", passValue("value", "echo 1"))
+	measureGaps(n, "large", passValue("large", "head -c 190000 /dev/urandom | base64"))
+	measureGaps(n, "entrypoint", func(parent string) string { return "template: entrypoint, " + passValue("entrypoint", "echo 1")(parent) })
+}
+
+// measureGaps runs a chain of tasks that write their times to the file of this name.
+func measureGaps(n *harness.Namespace, name string, fields func(parent string) string) {
+	const tasks = 12
+	chain := fmt.Sprintf(`- name: entrypoint
+  pod:
+    spec:
+      volumes: [{name: shared, hostPath: {path: %s}}]
+      containers: [{name: main, image: "localhost/entrypoint:e2e", workingDir: %[1]s, volumeMounts: [{name: shared, mountPath: %[1]s}]}]
+tasks:
+`, n.Dir)
+	for i, parent := 0, ""; i < tasks; i, parent = i+1, fmt.Sprint("t", i) {
+		own := fields(parent)
+		if !strings.HasPrefix(own, "template:") {
+			own += ", template: step"
+		}
+		chain += fmt.Sprintf("- {name: t%d, duration: {a: 1s}, %s}\n", i, own)
+	}
+	n.Apply(name, shared(n, chain))
+	n.Do("wait", "dwf/"+name, "--for=condition=Ready", "--timeout=4m")
 	var gaps []float64
-	for t := seconds(n, "chain"); len(t) > 2; t = t[2:] {
+	for t := seconds(n, name); len(t) > 2; t = t[2:] {
 		gaps = append(gaps, t[2]-t[1])
 	}
 	slices.Sort(gaps)
 	if len(gaps) != tasks-1 || gaps[0] <= 0 {
 		n.Fatalf("the tasks overlapped or did not each run once: %v", gaps)
 	}
-	n.Logf("gap between tasks: median %.2f s, least %.2f s, most %.2f s", gaps[len(gaps)/2], gaps[0], gaps[len(gaps)-1])
+	n.Logf("gap between tasks, %s: median %.2f s, least %.2f s, most %.2f s", name, gaps[len(gaps)/2], gaps[0], gaps[len(gaps)-1])
 }
 
 // The GPU node has two GPUs, so the third task runs only if a sidecar has given one back.

@@ -49,9 +49,9 @@ func testInstall(n *harness.Namespace) {
 func testUpgradeInMidRun(n *harness.Namespace) {
 	chart := filepath.Join(n.TempDir(), "duopool")
 	n.Must(os.CopyFS(chart, os.DirFS(filepath.Join(n.Root, "charts", "duopool"))))
-	crd, err := os.ReadFile(filepath.Join(chart, "files", "crd.yaml"))
+	crd, err := os.ReadFile(filepath.Join(chart, "files", "crds", "duopool.io_workflows.yaml"))
 	n.Must(err)
-	n.Must(os.WriteFile(filepath.Join(chart, "files", "crd.yaml"), []byte(strings.Replace(string(crd), "name: Progress", "name: Upgraded", 1)), 0o600))
+	n.Must(os.WriteFile(filepath.Join(chart, "files", "crds", "duopool.io_workflows.yaml"), []byte(strings.Replace(string(crd), "name: Progress", "name: Upgraded", 1)), 0o600))
 	midRun(n, func() {
 		// scale has taken the replicas over from Helm.
 		helm(n, "upgrade", "duopool", chart, image, "--set=controller.podAnnotations.release=next", "--wait", "--force-conflicts")
@@ -63,7 +63,7 @@ func testUpgradeInMidRun(n *harness.Namespace) {
 }
 
 func testRights(n *harness.Namespace) {
-	n.Do("create", "role", "workflows", "--verb=*", "--resource=workflows.duopool.io")
+	n.Do("create", "role", "workflows", "--verb=*", "--resource=workflows.duopool.io,workflowtemplates.duopool.io,cronworkflows.duopool.io,workflowslices.duopool.io")
 	n.Do("create", "rolebinding", "no-pods", "--role=workflows", "--user=no-pods")
 	n.Do("create", "rolebinding", "editor", "--clusterrole=edit", "--user=editor")
 	n.Do("create", "rolebinding", "viewer", "--clusterrole=view", "--user=viewer")
@@ -88,6 +88,23 @@ func testRights(n *harness.Namespace) {
 		{"no-pods", "label dwf w other=y", "labeled"},
 	} {
 		out, _ := n.Try(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
+		n.Contains(out, c.says)
+	}
+	tuning := filepath.Join(n.Root, "examples", "tuning.yaml")
+	const slice = "{apiVersion: duopool.io/v1alpha1, kind: WorkflowSlice, metadata: {name: s}, data: eA==}"
+	for _, c := range []struct{ user, command, says string }{
+		{"no-pods", "create -f " + tuning, "a WorkflowTemplate creates pods"},
+		{"no-pods", "create -f " + tuning, "a CronWorkflow creates pods"},
+		{"no-pods", "create -f -", policy},
+		{"editor", "create -f -", "cannot create resource"},
+		{"editor", "create -f " + tuning, "nightly-tuning created"},
+		{"viewer", "get dwt,dcw,workflowslices", "nightly-tuning"},
+		{"no-pods", `patch dwt tuning --type=merge -p {"spec":{"timeout":"1h"}}`, policy},
+		{"no-pods", `patch dcw nightly-tuning --type=merge -p {"spec":{"schedule":"@hourly"}}`, policy},
+		{"no-pods", "label dwt tuning team=x", "labeled"},
+		{"editor", "delete -f " + tuning, "deleted"},
+	} {
+		out, _ := n.Try(slice, append(strings.Fields(c.command), "--as="+c.user)...)
 		n.Contains(out, c.says)
 	}
 	n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
@@ -119,6 +136,7 @@ func testLimitedAndWithoutScheduler(n *harness.Namespace) {
 	if _, err := n.Try("", "auth", "can-i", "create", "pods", "-n", "default", "--as=system:serviceaccount:"+system+":duopool-controller"); err == nil {
 		n.Error("the controller has rights outside its namespaces")
 	}
+	helm(n, "upgrade", "duopool", "charts/duopool", "--reuse-values", "--set=namespaces={"+n.Namespace+"}")
 	helm(n, "uninstall", "duopool", "--wait")
 }
 
@@ -130,6 +148,6 @@ func testKustomize(n *harness.Namespace) {
 		fmt.Appendf(nil, "resources: [%s]\nimages: [{name: duopool, newName: localhost/duopool, newTag: e2e}]\n", base), 0o600))
 	_, err = n.Kubectl(n.Context(), "", "apply", "--server-side", "--force-conflicts", "-k", overlay)
 	n.Must(err)
-	n.Apply("w", oneTask)
+	n.Apply("w", "tasks: [{name: a, script: 'true', duration: {b: 1s}}]")
 	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 }

@@ -22,6 +22,7 @@ for applet in $(busybox --list); do
 	[[ $applet == busybox ]] || ln -s busybox "$work/busybox/bin/$applet"
 done
 image docker.io/library/busybox:1.37 "$work/busybox" --env PATH=/bin --cmd sh
+image localhost/entrypoint:e2e "$work/busybox" --env PATH=/bin --entrypoint '["sh", "-ec"]'
 image localhost/pause:e2e "$work/busybox" --entrypoint '["/bin/sleep", "2147483647"]'
 
 # It has the name and the layout that the chart expects for this cluster's version.
@@ -38,6 +39,6 @@ buildah build -q --isolation chroot --pull-never --format docker --build-arg BUI
 	--platform "linux/${ARCH:-$(go env GOARCH)}" --build-arg "BUILDPLATFORM=linux/$(go env GOARCH)" \
 	-v "$(go env GOROOT):/go:ro" -v "$(go env GOMODCACHE):/modules" -v "$(go env GOCACHE):/cache" -t localhost/duopool:e2e .
 
-for name in docker.io/library/busybox:1.37 localhost/pause:e2e "$scheduler" localhost/duopool:e2e; do
+for name in docker.io/library/busybox:1.37 localhost/{pause,entrypoint}:e2e "$scheduler" localhost/duopool:e2e; do
 	export_image "$name"
 done

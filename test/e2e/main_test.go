@@ -39,6 +39,8 @@ func TestOnRealKubelets(t *testing.T) {
 		{"Install", testInstall},
 		{"PoolsOrderDelaysAndData", testPoolsOrderDelaysAndData},
 		{"GapBetweenTasks", testGapBetweenTasks},
+		{"Examples", testExamples},
+		{"OutputsUnderRestrictedPodSecurity", testOutputsUnderRestrictedPodSecurity},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
 		{"EvictionsAndVolumes", testEvictionsAndVolumes},

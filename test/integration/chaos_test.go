@@ -49,13 +49,16 @@ type chaos struct {
 	// armed is the fault that the controller's next write will meet.
 	armed atomic.Pointer[fault]
 
+	// pipelines has the pods that each Workflow with fan-outs must have, by its name.
+	pipelines map[string]map[string]expectedPod
+
 	made    int
 	busy    []string
 	checked time.Time
 }
 
 func TestChaos(t *testing.T) {
-	c := &chaos{env: idle(t), graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1))}
+	c := &chaos{env: idle(t), pipelines: map[string]map[string]expectedPod{}, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1))}
 	c.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.Method != http.MethodGet {
 			if f := c.armed.Swap(nil); f != nil {
@@ -77,7 +80,8 @@ func TestChaos(t *testing.T) {
 	for i := range c.made {
 		workflows = append(workflows, c.AwaitPhase(fmt.Sprintf("w%d", i), v1alpha1.WorkflowSucceeded))
 	}
-	c.Witness.Audit(workflows...)
+	c.auditPipelines(workflows)
+	c.Witness.Audit(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
 	})
@@ -87,7 +91,7 @@ func TestChaos(t *testing.T) {
 			raced++
 		}
 	}
-	t.Logf("seed %d: %d Workflows and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(pods), raced, counts)
+	t.Logf("seed %d: %d Workflows, %d of them with fan-outs, and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(c.pipelines), len(pods), raced, counts)
 }
 
 // keepBusy replaces the Workflows that have finished, at most twice a second.
@@ -97,8 +101,12 @@ func (c *chaos) keepBusy() {
 	}
 	c.busy = slices.DeleteFunc(c.busy, func(name string) bool { return c.Workflow(name).Status.Phase.Finished() })
 	for ; len(c.busy) < 6; c.made++ {
-		c.busy = append(c.busy, fmt.Sprintf("w%d", c.made))
-		c.Apply(c.busy[len(c.busy)-1], randomWorkflow(c.graphs))
+		name, spec := fmt.Sprintf("w%d", c.made), randomWorkflow(c.graphs)
+		if c.made%2 == 1 {
+			spec, c.pipelines[name] = randomPipeline(c.graphs)
+		}
+		c.busy = append(c.busy, name)
+		c.Apply(name, spec)
 	}
 	c.checked = time.Now()
 }

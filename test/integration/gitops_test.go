@@ -41,7 +41,7 @@ func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
 		e.Must(e.Client.Get(t.Context(), e.Key(name), object))
 		result, err := kstatus.Compute(object)
 		e.Must(err)
-		if health := e.argoHealth(object); result.Status != flux || health != argo {
+		if health := e.argoHealth("health.lua", object); result.Status != flux || health != argo {
 			t.Errorf("%v: got %s and %s, want %s and %s", object.Object["status"], result.Status, health, flux, argo)
 		}
 	}
@@ -85,14 +85,38 @@ func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
 	expect("w", kstatus.InProgressStatus, "Progressing")
 }
 
+func TestFluxAndArgoCDReadASchedule(t *testing.T) {
+	e := idle(t)
+	expect := func(flux kstatus.Status, argo string) {
+		t.Helper()
+		e.Eventually("the schedule to be "+argo, func() bool {
+			object := &unstructured.Unstructured{}
+			object.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind))
+			e.Must(e.Client.Get(t.Context(), e.Key("c"), object))
+			result, err := kstatus.Compute(object)
+			e.Must(err)
+			return result.Status == flux && e.argoHealth("cron-health.lua", object) == argo
+		})
+	}
+	e.schedule("schedule: 0 0 29 2 *", oneTask)
+	expect(kstatus.InProgressStatus, "Progressing")
+	e.start()
+	expect(kstatus.CurrentStatus, "Healthy")
+	e.schedule("schedule: 0 0 29 2 *\nsuspend: true", oneTask)
+	expect(kstatus.CurrentStatus, "Suspended")
+	e.schedule("schedule: 0 0 29 2 *", "tasks: [{name: a}]")
+	expect(kstatus.FailedStatus, "Degraded")
+	e.Contains(e.AwaitEvent("InvalidSpec"), "spec.workflowSpec.tasks[0].duration")
+}
+
 // argoHealth runs the script in Argo CD's interpreter, with only the base library open.
-func (e *env) argoHealth(object *unstructured.Unstructured) string {
+func (e *env) argoHealth(script string, object *unstructured.Unstructured) string {
 	e.Helper()
 	state := lua.NewState(lua.Options{SkipOpenLibs: true})
 	defer state.Close()
 	lua.OpenBase(state)
 	state.SetGlobal("obj", toLua(state, object.Object))
-	e.Must(state.DoFile(filepath.Join(e.Root, "config", "argocd", "health.lua")))
+	e.Must(state.DoFile(filepath.Join(e.Root, "config", "argocd", script)))
 	if state.GetField(state.Get(-1), "message").String() == "" {
 		e.Error("the health has no message")
 	}

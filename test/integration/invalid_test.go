@@ -42,6 +42,12 @@ var specs = []struct {
 	{oneTask + `pools: {a: {pricePerHour: "0"}, b: {pricePerHour: "2.5", slots: 1, fallbackAfter: 0s}}`, valid, ""},
 	{withPod("pod: {metadata: {creationTimestamp: null}, spec: {containers: [{name: c, image: x}]}}, onB: {spec: {containers: [{name: c, $patch: delete}, {name: d, image: z}]}}"), valid, ""},
 
+	{"parameters: [{name: p, value: [1, {k: null}]}, {name: q, value: false}]\n" + withTask(`forEach: [1], when: true, parallelism: "${{ 1 }}", inputs: {i: [1]}, duration: {a: "${{ item }}s"}`), valid, ""},
+	{withTask(`duration: {a: 1s}, args: ["${{ only text"]`), valid, ""},
+
+	{"timeout: 1h", bySchema, "spec.tasks"},
+	{withTask("duration: {a: 1s}, outputs: [{name: o, path: /o, format: XML}]"), bySchema, "spec.tasks[0].outputs[0].format"},
+	{oneTask + "scheduledAt: tomorrow", bySchema, "spec.scheduledAt"},
 	{"tasks: []", bySchema, "spec.tasks"},
 	{oneTask + "templates: []", bySchema, "spec.templates"},
 	{withTask("duration: {a: 1d}"), bySchema, "spec.tasks[0].duration.a"},
@@ -76,6 +82,12 @@ var specs = []struct {
 	{"tasks: [{name: fetch, duration: {a: 1s}}, {name: b, dependsOn: [fecth], duration: {a: 1s}}]", byController, `did you mean "fetch"`},
 	{"tasks: [{name: a, duration: {a: 1s}}, {name: b, inputDelays: [{from: a}], duration: {a: 1s}}]", byController, "spec.tasks[1].inputDelays[0].from"},
 	{"tasks: [{name: a, dependsOn: [b], duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]", byController, "dependency cycle"},
+	{withTask(`duration: {a: "${{ 1 }}s"}`), byController, "spec.tasks[0].duration.a"},
+	{oneTask + `timeout: "${{ 1 }}s"` + "\nparameters: [{name: p, value: 1}]", byController, "spec.timeout"},
+	{oneTask + "parameters: [{name: p}]", byController, "spec.parameters[0].value"},
+	{oneTask + "from: other", byController, "spec.tasks"},
+	{withTask(`duration: {a: 1s}, script: "echo ${{ workflow.nmae }}"`), byController, `did you mean "name"`},
+	{withTask("duration: {a: 1s}, forEach: 3"), byController, "spec.tasks[0].forEach"},
 	{withContainer("imag: x"), byController, "spec.templates[0].pod.spec.containers[0].imag"},
 	{withContainer("image: x, ports: http"), byController, "spec.templates[0].pod.spec.containers[0].ports"},
 	{withContainer("image: x, resources: {limits: {memory: lots}}"), byController, "limits[memory]"},
@@ -84,6 +96,7 @@ var specs = []struct {
 	{withPod("pod: {spec: {containers: [{name: c, image: x}]}}, onB: {spec: {containers: [{image: z}]}}"), byController, "spec.templates[0].onB"},
 	{withPod("pod: {spec: {restartPolicy: Always, containers: [{name: c, image: x}]}}"), byController, "retries"},
 
+	{"parameters: [{name: p, value: nope}]\n" + withContainer(`image: x, imagePullPolicy: "${{ params.p }}"`), byDryRun, "imagePullPolicy"},
 	{withContainer("command: [x]"), byDryRun, "spec.templates[0].pod.spec.containers[0].image"},
 	{withContainer("image: x, volumeMounts: [{name: v, mountPath: /v}]"), byDryRun, "volumeMounts[0].name"},
 	{withContainer("image: x, env: [{name: X, valueFrom: {}}]"), byDryRun, "spec.templates[0].pod.spec.containers[0].env[0].valueFrom"},

@@ -82,7 +82,7 @@ func (e *env) start() *proc.Process {
 	if e.proxy != nil {
 		server = e.proxy.address
 	}
-	controller, err := e.StartController(name, server, append(e.flags, "--namespaces="+e.Namespace.Namespace)...)
+	controller, err := e.StartController(name, server, append(e.flags, localcluster.RunnerImage, "--namespaces="+e.Namespace.Namespace)...)
 	e.Must(err)
 	e.controller = controller
 	e.Cleanup(func() {

@@ -16,15 +16,19 @@ app.kubernetes.io/version: {{ (first .).Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ (first .).Release.Service }}
 {{- end -}}
 
-{{/* Takes (list imageValues defaultTag). */}}
-{{- define "duopool.image" -}}
+{{/* These two take (list imageValues defaultTag). */}}
+{{- define "duopool.imageName" -}}
 {{- $image := first . -}}
 {{- if $image.digest -}}
-image: {{ printf "%s@%s" $image.repository $image.digest | quote }}
+{{ printf "%s@%s" $image.repository $image.digest }}
 {{- else -}}
-image: {{ printf "%s:%s" $image.repository (toString (default (last .) $image.tag)) | quote }}
-{{- end }}
-imagePullPolicy: {{ $image.pullPolicy }}
+{{ printf "%s:%s" $image.repository (toString (default (last .) $image.tag)) }}
+{{- end -}}
+{{- end -}}
+
+{{- define "duopool.image" -}}
+image: {{ include "duopool.imageName" . | quote }}
+imagePullPolicy: {{ (first .).pullPolicy }}
 {{- end -}}
 
 {{/* What the pods of a component share. Takes (list $ componentValues). */}}

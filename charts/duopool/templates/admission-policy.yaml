@@ -11,13 +11,21 @@ spec:
     resourceRules:
       - apiGroups: [duopool.io]
         apiVersions: ["*"]
-        resources: [workflows]
+        resources: [workflows, workflowtemplates, cronworkflows]
         operations: [CREATE, UPDATE]
+      # A slice can hold the copy of a template that a run uses.
+      - apiGroups: [duopool.io]
+        apiVersions: ["*"]
+        resources: [workflowslices]
+        operations: [CREATE]
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
+    # A Workflow's template may propagate any label.
     - name: podLabels
-      expression: object.spec.?propagateLabels.orValue([])
+      expression: >-
+        request.resource.resource != 'workflows' ? [] :
+        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : [])
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&
@@ -31,7 +39,7 @@ spec:
         variables.startsNothing
       reason: Forbidden
       messageExpression: >-
-        'a Workflow creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
+        'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
         request.namespace
 ---
 apiVersion: admissionregistration.k8s.io/v1

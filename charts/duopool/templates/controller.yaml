@@ -1,5 +1,6 @@
 {{- $self := list . "controller" }}
 {{- $values := .Values.controller }}
+{{- $runnerImage := default (include "duopool.imageName" (list .Values.image .Chart.AppVersion)) $values.runnerImage }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -25,6 +26,7 @@ spec:
           args:
             - --leader-elect
             - --pools=/etc/duopool/pools.yaml
+            - {{ printf "--runner-image=%s" $runnerImage | quote }}
             - --max-solver-time={{ $values.maxSolverTime }}
             - --health-probe-bind-address=:8081
             {{- if .Values.metrics.enabled }}

@@ -1,7 +1,10 @@
-{{- /* The CRD is a template because Helm never upgrades what is in crds/. Deleting it would delete every Workflow. */ -}}
+{{- /* The CRDs are templates because Helm never upgrades what is in crds/. Deleting one would delete every object of its kind. */ -}}
 {{- if .Values.crds.install }}
-{{- $crd := .Files.Get "files/crd.yaml" | fromYaml }}
+{{- range $path, $_ := .Files.Glob "files/crds/*.yaml" }}
+{{- $crd := $.Files.Get $path | fromYaml }}
 {{- $_ := set $crd.metadata.annotations "helm.sh/resource-policy" "keep" }}
 {{- $_ := set $crd.metadata.annotations "argocd.argoproj.io/sync-options" "Delete=false,Prune=false" }}
-{{- toYaml $crd }}
+---
+{{ toYaml $crd }}
+{{- end }}
 {{- end }}

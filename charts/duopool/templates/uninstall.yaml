@@ -18,6 +18,7 @@ metadata:
   annotations: {{ toJson $hook }}
 rules:
   - {apiGroups: [""], resources: [pods], verbs: [list, patch]}
+  - {apiGroups: [duopool.io], resources: [workflows], verbs: [list, patch]}
 {{- include "duopool.bindWhereWorkflowsRun" (list . $name "uninstall" (merge (dict "helm.sh/hook-weight" "1") $hook)) }}
 ---
 apiVersion: batch/v1

@@ -7,7 +7,9 @@ metadata:
     {{- include "duopool.labels" (list . "roles") | nindent 4 }}
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [duopool.io], resources: [workflows, workflows/status], verbs: [get, list, watch]}
+  - apiGroups: [duopool.io]
+    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices]
+    verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -18,5 +20,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
-  - {apiGroups: [duopool.io], resources: [workflows], verbs: [get, list, watch, create, update, patch, delete, deletecollection]}
+  - apiGroups: [duopool.io]
+    resources: [workflows, workflowtemplates, cronworkflows]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 {{- end }}

@@ -39,7 +39,7 @@ function enliven(section) {
   /** @returns {number} how many tasks are shown */
   function fit() {
     const [mostListed, compactHeight] = [100, 420];
-    const shown = rows.filter((row) => !row.hidden).length;
+    const shown = rows.filter((row) => !row.hidden && !row.matches("details:not([open]) > .row")).length;
     all("h2 label")[0].hidden = shown <= mostListed;
     gantt.classList.toggle("compact", shown > mostListed && !listed.checked);
     gantt.style.setProperty("--row", `${compactHeight / Math.max(shown, 1)}px`);
@@ -52,6 +52,12 @@ function enliven(section) {
       const found = (row.dataset.name ?? "").toLowerCase().includes(words);
       row.hidden = !found || (onlyCritical.checked && !row.classList.contains("critical"));
       nodes.get(row.dataset.task)?.classList.toggle("faded", row.hidden);
+    }
+    // A fan-out opens to show the tasks in it that were searched for.
+    for (const fanOut of /** @type {HTMLDetailsElement[]} */ (all("details"))) {
+      const head = /** @type {HTMLElement} */ (fanOut.querySelector("summary .row"));
+      fanOut.open = words !== "" && head.hidden && fanOut.querySelector(":scope > .row:not([hidden])") !== null;
+      if (fanOut.open) head.hidden = false;
     }
     output.textContent = `${fit()} of ${rows.length} tasks shown.`;
   }
@@ -72,6 +78,7 @@ function enliven(section) {
   search.addEventListener("input", filter);
   onlyCritical.addEventListener("change", filter);
   listed.addEventListener("change", fit);
+  section.addEventListener("toggle", fit, true);
   fit();
   section.addEventListener("click", choose);
   section.addEventListener("focusin", choose);

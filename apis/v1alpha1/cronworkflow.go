@@ -1,0 +1,142 @@
+package v1alpha1
+
+import (
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+)
+
+// CronWorkflow creates Workflows on a schedule, as a CronJob creates Jobs.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:shortName=dcw
+// +kubebuilder:subresource:status
+// +kubebuilder:validation:XValidation:rule="size(self.metadata.name) <= 52",message="a CronWorkflow's name has at most 52 characters, as a CronJob's has"
+// +kubebuilder:printcolumn:name="Schedule",type=string,JSONPath=`.spec.schedule`
+// +kubebuilder:printcolumn:name="Timezone",type=string,JSONPath=`.spec.timeZone`
+// +kubebuilder:printcolumn:name="Suspend",type=boolean,JSONPath=`.spec.suspend`
+// +kubebuilder:printcolumn:name="Last schedule",type=date,JSONPath=`.status.lastScheduleTime`
+// +kubebuilder:printcolumn:name="Next",type=string,JSONPath=`.status.nextScheduleTime`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Message",type=string,priority=1,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+type CronWorkflow struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// spec says what to run, and when.
+	Spec CronWorkflowSpec `json:"spec"`
+
+	// status says what has run.
+	// +optional
+	// +kubebuilder:default={}
+	Status CronWorkflowStatus `json:"status,omitzero"`
+}
+
+// CronWorkflowList is a list of CronWorkflows.
+//
+// +kubebuilder:object:root=true
+type CronWorkflowList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []CronWorkflow `json:"items"`
+}
+
+// ConcurrencyPolicy says what a tick does while an earlier run has not finished.
+//
+// +kubebuilder:validation:Enum=Allow;Forbid;Replace
+type ConcurrencyPolicy string
+
+// The concurrency policies.
+const (
+	AllowConcurrent   ConcurrencyPolicy = "Allow"
+	ForbidConcurrent  ConcurrencyPolicy = "Forbid"
+	ReplaceConcurrent ConcurrencyPolicy = "Replace"
+)
+
+// CronWorkflowSpec has a CronJob's fields, with their meaning.
+type CronWorkflowSpec struct {
+	// schedule is in cron format, such as "0 3 * * *" or "@hourly".
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	Schedule string `json:"schedule"`
+
+	// timeZone is a name from the tz database, such as Europe/Paris. The default is the
+	// controller's, which in Duopool's image is UTC.
+	// +optional
+	TimeZone string `json:"timeZone,omitempty"`
+
+	// startingDeadlineSeconds is how late a tick may start. By default the latest tick that was
+	// missed starts however late.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	StartingDeadlineSeconds *int64 `json:"startingDeadlineSeconds,omitempty"`
+
+	// concurrencyPolicy is Allow (the default); Forbid, which holds a tick until earlier runs have
+	// finished; or Replace, which deletes them.
+	// +optional
+	ConcurrencyPolicy ConcurrencyPolicy `json:"concurrencyPolicy,omitempty"`
+
+	// suspend starts no new run. Ticks meanwhile count as missed.
+	// +optional
+	Suspend bool `json:"suspend,omitempty"`
+
+	// successfulJobsHistoryLimit is how many Workflows that succeeded are kept. The default is 3.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	SuccessfulJobsHistoryLimit *int32 `json:"successfulJobsHistoryLimit,omitempty"`
+
+	// failedJobsHistoryLimit is how many Workflows that failed, were cancelled or are invalid are
+	// kept. The default is 1.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	FailedJobsHistoryLimit *int32 `json:"failedJobsHistoryLimit,omitempty"`
+
+	// workflowMetadata goes on each Workflow.
+	// +optional
+	WorkflowMetadata WorkflowMetadata `json:"workflowMetadata,omitzero"`
+
+	// workflowSpec is the spec of each Workflow.
+	WorkflowSpec WorkflowSpec `json:"workflowSpec"`
+}
+
+// WorkflowMetadata is what a CronWorkflow puts on its Workflows.
+type WorkflowMetadata struct {
+	// labels are the Workflow's labels.
+	// +optional
+	Labels map[string]string `json:"labels,omitempty"`
+
+	// annotations are the Workflow's annotations.
+	// +optional
+	Annotations map[string]string `json:"annotations,omitempty"`
+}
+
+// CronWorkflowStatus is the state of a schedule. Only the controller writes it.
+type CronWorkflowStatus struct {
+	// observedGeneration is the generation that this status describes, or -1 before the controller
+	// has seen the CronWorkflow.
+	// +optional
+	// +kubebuilder:default=-1
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// conditions are Ready, which is True while the spec is valid, and Stalled, its opposite.
+	// +optional
+	// +listType=map
+	// +listMapKey=type
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+
+	// active lists the Workflows that have not finished.
+	// +optional
+	// +listType=atomic
+	Active []corev1.ObjectReference `json:"active,omitempty"`
+
+	// lastScheduleTime is the latest tick that got a run.
+	// +optional
+	LastScheduleTime *metav1.Time `json:"lastScheduleTime,omitempty"`
+
+	// lastSuccessfulTime is when a run last succeeded.
+	// +optional
+	LastSuccessfulTime *metav1.Time `json:"lastSuccessfulTime,omitempty"`
+
+	// nextScheduleTime is the next tick.
+	// +optional
+	NextScheduleTime *metav1.Time `json:"nextScheduleTime,omitempty"`
+}

@@ -1,0 +1,1495 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: workflows.duopool.io
+spec:
+  group: duopool.io
+  names:
+    kind: Workflow
+    listKind: WorkflowList
+    plural: workflows
+    shortNames:
+    - dwf
+    singular: workflow
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .status.phase
+      name: Phase
+      type: string
+    - jsonPath: .status.progress
+      name: Progress
+      type: string
+    - jsonPath: .status.plan.makespan
+      name: Makespan
+      type: string
+    - jsonPath: .status.plan.optimal
+      name: Optimal
+      type: boolean
+    - jsonPath: .status.expectedMakespan
+      name: Expected
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.conditions[?(@.type=="Ready")].message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: |-
+          Workflow is a DAG of tasks that runs on two node pools, A (CPU) and B (GPU). Duopool finds the
+          placement that finishes soonest, makes it as cheap as it can, and runs one pod for each task.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec is what to run. The controller never writes it.
+            properties:
+              cancel:
+                description: cancel stops what runs and skips the rest. Setting it
+                  back to false continues the run.
+                type: boolean
+              failurePolicy:
+                description: |-
+                  failurePolicy is FailFast (the default), which stops all tasks once one has failed for good,
+                  or Continue, which finishes the branches that do not depend on the failure.
+                enum:
+                - FailFast
+                - Continue
+                type: string
+              finally:
+                description: |-
+                  finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
+                  timeout stops them. They may depend on each other, and refer to any of tasks.
+                items:
+                  description: Task is one step of a Workflow.
+                  properties:
+                    allowFailure:
+                      description: |-
+                        allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                        read tasks.NAME.phase.
+                      type: boolean
+                    args:
+                      description: args, unless empty, replaces the main container's
+                        args.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    command:
+                      description: command, unless empty, replaces the main container's
+                        command.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    dependsOn:
+                      description: dependsOn names the tasks that must succeed before
+                        this one starts.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    duration:
+                      description: |-
+                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                        pool that is left out.
+                      properties:
+                        a:
+                          description: a is the duration on pool A, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        b:
+                          description: b is the duration on pool B, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    env:
+                      description: env is added to the main container's variables,
+                        and replaces those of the same name.
+                      items:
+                        description: EnvVar is an environment variable, as in a container.
+                        properties:
+                          name:
+                            description: name is the variable's name.
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is the variable's value.
+                            type: string
+                          valueFrom:
+                            description: valueFrom is an EnvVarSource (see `kubectl
+                              explain pod.spec.containers.env.valueFrom`).
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    expectedItems:
+                      description: |-
+                        expectedItems is how many items to plan for until the list is known, as a number or an
+                        expression. The default is 1.
+                      x-kubernetes-preserve-unknown-fields: true
+                    forEach:
+                      description: |-
+                        forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                        expressions read as item and index.
+                      x-kubernetes-preserve-unknown-fields: true
+                    graph:
+                      description: graph names one of graphs to run in place of a
+                        pod.
+                      type: string
+                    inputDelays:
+                      description: inputDelays replace a parent's outputDelay, in
+                        both directions, on its edge to this task.
+                      items:
+                        description: InputDelay is the delay of one edge.
+                        properties:
+                          aToB:
+                            description: aToB applies when the parent ran on A and
+                              its dependent runs on B. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          bToA:
+                            description: bToA applies when the parent ran on B and
+                              its dependent runs on A. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          from:
+                            description: from is one of the tasks in dependsOn.
+                            type: string
+                        required:
+                        - from
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    inputs:
+                      additionalProperties:
+                        description: Value is any JSON.
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: inputs are values that the task's graph or template
+                        reads as inputs.NAME.
+                      type: object
+                    itemName:
+                      description: itemName names each item of forEach. The default
+                        is its index.
+                      type: string
+                    name:
+                      description: name is unique in the Workflow. It is any label
+                        value that is not empty.
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                      type: string
+                    outputDelay:
+                      description: outputDelay is what a dependent on the other pool
+                        waits after this task has ended.
+                      properties:
+                        aToB:
+                          description: aToB applies when the parent ran on A and its
+                            dependent runs on B. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        bToA:
+                          description: bToA applies when the parent ran on B and its
+                            dependent runs on A. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    outputs:
+                      description: outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+                      items:
+                        description: Output is a value of up to 256 KiB that a task
+                          leaves for others.
+                        properties:
+                          default:
+                            description: |-
+                              default is the value if the file is missing, standard output is empty, or the task was omitted
+                              or did not succeed.
+                            x-kubernetes-preserve-unknown-fields: true
+                          format:
+                            description: format is Text (the default), which drops
+                              one final newline, or JSON.
+                            enum:
+                            - Text
+                            - JSON
+                            type: string
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          path:
+                            description: path is the file in the main container that
+                              holds the value when the task ends.
+                            type: string
+                          stdout:
+                            description: stdout takes the value from the task's standard
+                              output, in place of a file.
+                            type: boolean
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    parallelism:
+                      description: parallelism is the most items of forEach under
+                        way at once, as a number or an expression.
+                      x-kubernetes-preserve-unknown-fields: true
+                    retries:
+                      description: |-
+                        retries is how often the task runs again after its own failure. A pod that is evicted,
+                        preempted or deleted does not count.
+                      format: int32
+                      maximum: 100
+                      minimum: 0
+                      type: integer
+                    script:
+                      description: script is handed to command, by default [sh], as
+                        a file. args follow the file's name.
+                      type: string
+                    template:
+                      description: template names the task's template. It may be left
+                        out when there is only one.
+                      type: string
+                    timeout:
+                      description: timeout fails an attempt whose main container has
+                        run this long.
+                      maxLength: 4096
+                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    when:
+                      description: when is true, false or an expression. If it is
+                        false the task is Omitted, and its dependents go on.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                maxItems: 5000
+                type: array
+                x-kubernetes-list-type: atomic
+              from:
+                description: |-
+                  from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
+                  finally. Parameters and other settings given here replace its own. The run keeps the version of
+                  the template that it began with until runID changes.
+                maxLength: 253
+                type: string
+              graphs:
+                description: graphs are groups of tasks that a task can run by name.
+                items:
+                  description: |-
+                    Graph is a group of tasks with inputs and outputs. Graphs may run each other, and themselves
+                    under a condition.
+                  properties:
+                    inputs:
+                      description: inputs are values that its tasks read as inputs.NAME.
+                      items:
+                        description: GraphInput is a value that a graph takes.
+                        properties:
+                          default:
+                            description: default is the value if a task gives none.
+                              Its expressions see params and workflow.
+                            x-kubernetes-preserve-unknown-fields: true
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    name:
+                      description: name is what tasks call this graph.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    outputs:
+                      description: outputs are the outputs of a task that runs this
+                        graph.
+                      items:
+                        description: GraphOutput is a value that a graph gives.
+                        properties:
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is worked out once the graph's tasks
+                              have ended.
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        - value
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    tasks:
+                      description: tasks are its steps. They can refer only to each
+                        other.
+                      items:
+                        description: Task is one step of a Workflow.
+                        properties:
+                          allowFailure:
+                            description: |-
+                              allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                              read tasks.NAME.phase.
+                            type: boolean
+                          args:
+                            description: args, unless empty, replaces the main container's
+                              args.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          command:
+                            description: command, unless empty, replaces the main
+                              container's command.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          dependsOn:
+                            description: dependsOn names the tasks that must succeed
+                              before this one starts.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          duration:
+                            description: |-
+                              duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                              pool that is left out.
+                            properties:
+                              a:
+                                description: a is the duration on pool A, such as
+                                  90s or 1h30m.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              b:
+                                description: b is the duration on pool B, such as
+                                  90s or 1h30m.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                            type: object
+                          env:
+                            description: env is added to the main container's variables,
+                              and replaces those of the same name.
+                            items:
+                              description: EnvVar is an environment variable, as in
+                                a container.
+                              properties:
+                                name:
+                                  description: name is the variable's name.
+                                  minLength: 1
+                                  type: string
+                                value:
+                                  description: value is the variable's value.
+                                  type: string
+                                valueFrom:
+                                  description: valueFrom is an EnvVarSource (see `kubectl
+                                    explain pod.spec.containers.env.valueFrom`).
+                                  type: object
+                                  x-kubernetes-preserve-unknown-fields: true
+                              required:
+                              - name
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          expectedItems:
+                            description: |-
+                              expectedItems is how many items to plan for until the list is known, as a number or an
+                              expression. The default is 1.
+                            x-kubernetes-preserve-unknown-fields: true
+                          forEach:
+                            description: |-
+                              forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                              expressions read as item and index.
+                            x-kubernetes-preserve-unknown-fields: true
+                          graph:
+                            description: graph names one of graphs to run in place
+                              of a pod.
+                            type: string
+                          inputDelays:
+                            description: inputDelays replace a parent's outputDelay,
+                              in both directions, on its edge to this task.
+                            items:
+                              description: InputDelay is the delay of one edge.
+                              properties:
+                                aToB:
+                                  description: aToB applies when the parent ran on
+                                    A and its dependent runs on B. The default is
+                                    0.
+                                  maxLength: 4096
+                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                bToA:
+                                  description: bToA applies when the parent ran on
+                                    B and its dependent runs on A. The default is
+                                    0.
+                                  maxLength: 4096
+                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                from:
+                                  description: from is one of the tasks in dependsOn.
+                                  type: string
+                              required:
+                              - from
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          inputs:
+                            additionalProperties:
+                              description: Value is any JSON.
+                              x-kubernetes-preserve-unknown-fields: true
+                            description: inputs are values that the task's graph or
+                              template reads as inputs.NAME.
+                            type: object
+                          itemName:
+                            description: itemName names each item of forEach. The
+                              default is its index.
+                            type: string
+                          name:
+                            description: name is unique in the Workflow. It is any
+                              label value that is not empty.
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                            type: string
+                          outputDelay:
+                            description: outputDelay is what a dependent on the other
+                              pool waits after this task has ended.
+                            properties:
+                              aToB:
+                                description: aToB applies when the parent ran on A
+                                  and its dependent runs on B. The default is 0.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              bToA:
+                                description: bToA applies when the parent ran on B
+                                  and its dependent runs on A. The default is 0.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                            type: object
+                          outputs:
+                            description: outputs are values that other tasks read
+                              as tasks.NAME.outputs.OUTPUT.
+                            items:
+                              description: Output is a value of up to 256 KiB that
+                                a task leaves for others.
+                              properties:
+                                default:
+                                  description: |-
+                                    default is the value if the file is missing, standard output is empty, or the task was omitted
+                                    or did not succeed.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                format:
+                                  description: format is Text (the default), which
+                                    drops one final newline, or JSON.
+                                  enum:
+                                  - Text
+                                  - JSON
+                                  type: string
+                                name:
+                                  description: name is what expressions call it.
+                                  maxLength: 253
+                                  minLength: 1
+                                  type: string
+                                path:
+                                  description: path is the file in the main container
+                                    that holds the value when the task ends.
+                                  type: string
+                                stdout:
+                                  description: stdout takes the value from the task's
+                                    standard output, in place of a file.
+                                  type: boolean
+                              required:
+                              - name
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          parallelism:
+                            description: parallelism is the most items of forEach
+                              under way at once, as a number or an expression.
+                            x-kubernetes-preserve-unknown-fields: true
+                          retries:
+                            description: |-
+                              retries is how often the task runs again after its own failure. A pod that is evicted,
+                              preempted or deleted does not count.
+                            format: int32
+                            maximum: 100
+                            minimum: 0
+                            type: integer
+                          script:
+                            description: script is handed to command, by default [sh],
+                              as a file. args follow the file's name.
+                            type: string
+                          template:
+                            description: template names the task's template. It may
+                              be left out when there is only one.
+                            type: string
+                          timeout:
+                            description: timeout fails an attempt whose main container
+                              has run this long.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          when:
+                            description: when is true, false or an expression. If
+                              it is false the task is Omitted, and its dependents
+                              go on.
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      maxItems: 5000
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
+                  required:
+                  - name
+                  - tasks
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              parameters:
+                description: parameters are values that expressions read as params.NAME.
+                items:
+                  description: Parameter is a named value of a Workflow.
+                  properties:
+                    description:
+                      description: description says what it is for.
+                      type: string
+                    name:
+                      description: name is what expressions call it.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    value:
+                      description: |-
+                        value is any JSON. It is data, and is not searched for expressions. A parameter with no value
+                        must be given one by whoever starts the run.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              pendingTimeout:
+                description: pendingTimeout fails an attempt whose main container
+                  has not started after this long.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              pools:
+                description: pools gives facts about the two pools, for planning.
+                properties:
+                  a:
+                    description: a describes pool A.
+                    properties:
+                      fallbackAfter:
+                        description: |-
+                          fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
+                          unschedulable or refused by quota here for this long.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      pricePerHour:
+                        description: |-
+                          pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
+                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                        pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                        type: string
+                      slots:
+                        description: slots is the most tasks of this Workflow here
+                          at once. The default is no bound.
+                        format: int32
+                        maximum: 1000000
+                        minimum: 1
+                        type: integer
+                      startup:
+                        description: startup is added to the duration of every task
+                          here.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    type: object
+                  b:
+                    description: b describes pool B.
+                    properties:
+                      fallbackAfter:
+                        description: |-
+                          fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
+                          unschedulable or refused by quota here for this long.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      pricePerHour:
+                        description: |-
+                          pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
+                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                        pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                        type: string
+                      slots:
+                        description: slots is the most tasks of this Workflow here
+                          at once. The default is no bound.
+                        format: int32
+                        maximum: 1000000
+                        minimum: 1
+                        type: integer
+                      startup:
+                        description: startup is added to the duration of every task
+                          here.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: give pricePerHour for both pools or for neither
+                  rule: (has(self.a) && has(self.a.pricePerHour)) == (has(self.b)
+                    && has(self.b.pricePerHour))
+              propagateLabels:
+                description: |-
+                  propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.
+                  A template's label of the same key wins. Changing them reruns nothing.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
+              runID:
+                description: runID is any text. Change it to run everything again.
+                maxLength: 253
+                type: string
+              scheduledAt:
+                description: |-
+                  scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
+                  tick, and you can set it to make up for one. The default is the time of creation.
+                format: date-time
+                type: string
+              solverTimeLimit:
+                description: |-
+                  solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
+                  10s, and the controller has a cap of its own, by default 1m.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              suspend:
+                description: suspend starts nothing new. Pods that exist go on.
+                type: boolean
+              targetMakespan:
+                description: |-
+                  targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
+                  meets it, the fastest runs and status.plan.targetMet is false.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              tasks:
+                description: |-
+                  tasks are the steps, in any order. After an edit, a task runs again only if its pod, runID
+                  or one of its ancestors changed.
+                items:
+                  description: Task is one step of a Workflow.
+                  properties:
+                    allowFailure:
+                      description: |-
+                        allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                        read tasks.NAME.phase.
+                      type: boolean
+                    args:
+                      description: args, unless empty, replaces the main container's
+                        args.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    command:
+                      description: command, unless empty, replaces the main container's
+                        command.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    dependsOn:
+                      description: dependsOn names the tasks that must succeed before
+                        this one starts.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    duration:
+                      description: |-
+                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                        pool that is left out.
+                      properties:
+                        a:
+                          description: a is the duration on pool A, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        b:
+                          description: b is the duration on pool B, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    env:
+                      description: env is added to the main container's variables,
+                        and replaces those of the same name.
+                      items:
+                        description: EnvVar is an environment variable, as in a container.
+                        properties:
+                          name:
+                            description: name is the variable's name.
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is the variable's value.
+                            type: string
+                          valueFrom:
+                            description: valueFrom is an EnvVarSource (see `kubectl
+                              explain pod.spec.containers.env.valueFrom`).
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    expectedItems:
+                      description: |-
+                        expectedItems is how many items to plan for until the list is known, as a number or an
+                        expression. The default is 1.
+                      x-kubernetes-preserve-unknown-fields: true
+                    forEach:
+                      description: |-
+                        forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                        expressions read as item and index.
+                      x-kubernetes-preserve-unknown-fields: true
+                    graph:
+                      description: graph names one of graphs to run in place of a
+                        pod.
+                      type: string
+                    inputDelays:
+                      description: inputDelays replace a parent's outputDelay, in
+                        both directions, on its edge to this task.
+                      items:
+                        description: InputDelay is the delay of one edge.
+                        properties:
+                          aToB:
+                            description: aToB applies when the parent ran on A and
+                              its dependent runs on B. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          bToA:
+                            description: bToA applies when the parent ran on B and
+                              its dependent runs on A. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          from:
+                            description: from is one of the tasks in dependsOn.
+                            type: string
+                        required:
+                        - from
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    inputs:
+                      additionalProperties:
+                        description: Value is any JSON.
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: inputs are values that the task's graph or template
+                        reads as inputs.NAME.
+                      type: object
+                    itemName:
+                      description: itemName names each item of forEach. The default
+                        is its index.
+                      type: string
+                    name:
+                      description: name is unique in the Workflow. It is any label
+                        value that is not empty.
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                      type: string
+                    outputDelay:
+                      description: outputDelay is what a dependent on the other pool
+                        waits after this task has ended.
+                      properties:
+                        aToB:
+                          description: aToB applies when the parent ran on A and its
+                            dependent runs on B. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        bToA:
+                          description: bToA applies when the parent ran on B and its
+                            dependent runs on A. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    outputs:
+                      description: outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+                      items:
+                        description: Output is a value of up to 256 KiB that a task
+                          leaves for others.
+                        properties:
+                          default:
+                            description: |-
+                              default is the value if the file is missing, standard output is empty, or the task was omitted
+                              or did not succeed.
+                            x-kubernetes-preserve-unknown-fields: true
+                          format:
+                            description: format is Text (the default), which drops
+                              one final newline, or JSON.
+                            enum:
+                            - Text
+                            - JSON
+                            type: string
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          path:
+                            description: path is the file in the main container that
+                              holds the value when the task ends.
+                            type: string
+                          stdout:
+                            description: stdout takes the value from the task's standard
+                              output, in place of a file.
+                            type: boolean
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    parallelism:
+                      description: parallelism is the most items of forEach under
+                        way at once, as a number or an expression.
+                      x-kubernetes-preserve-unknown-fields: true
+                    retries:
+                      description: |-
+                        retries is how often the task runs again after its own failure. A pod that is evicted,
+                        preempted or deleted does not count.
+                      format: int32
+                      maximum: 100
+                      minimum: 0
+                      type: integer
+                    script:
+                      description: script is handed to command, by default [sh], as
+                        a file. args follow the file's name.
+                      type: string
+                    template:
+                      description: template names the task's template. It may be left
+                        out when there is only one.
+                      type: string
+                    timeout:
+                      description: timeout fails an attempt whose main container has
+                        run this long.
+                      maxLength: 4096
+                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    when:
+                      description: when is true, false or an expression. If it is
+                        false the task is Omitted, and its dependents go on.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                maxItems: 5000
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
+              templates:
+                description: templates are the pods that tasks run in.
+                items:
+                  description: Template is a pod, with optional changes for each pool.
+                  properties:
+                    name:
+                      description: name is what tasks call this template.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    onA:
+                      description: onA is a strategic merge patch of pod, used when
+                        a task runs on pool A.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    onB:
+                      description: onB is a strategic merge patch of pod, used when
+                        a task runs on pool B.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    pod:
+                      description: |-
+                        pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its
+                        container named "main", else its first. A mistake in it makes the Workflow Invalid.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  - pod
+                  type: object
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
+              timeout:
+                description: timeout fails the Workflow, and stops its pods, this
+                  long after status.startedAt.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              ttlAfterFinished:
+                description: |-
+                  ttlAfterFinished deletes the Workflow and its pods this long after it has finished. Leave it
+                  out under a GitOps tool, which would create the Workflow, and run it, again.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+            type: object
+            x-kubernetes-validations:
+            - message: give spec.tasks and spec.templates, or name a WorkflowTemplate
+                in spec.from
+              rule: has(self.from) || (has(self.tasks) && has(self.templates))
+          status:
+            default: {}
+            description: status is the plan and how far the run has come.
+            properties:
+              conditions:
+                description: |-
+                  conditions are Ready, Reconciling and Stalled. Their message says what the Workflow waits for
+                  or why it failed.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              expectedFinishAt:
+                description: |-
+                  expectedFinishAt is when the run should end. It moves on while tasks are stuck or overdue. Once
+                  the run has ended, it is when it did.
+                format: date-time
+                type: string
+              expectedMakespan:
+                description: expectedMakespan is the time from startedAt to expectedFinishAt;
+                  compare it with plan.makespan.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              fallback:
+                description: fallback is set once this run has given up a pool.
+                properties:
+                  at:
+                    description: at is when the pool was given up.
+                    format: date-time
+                    type: string
+                  from:
+                    description: from is the pool that tasks with a choice no longer
+                      use.
+                    enum:
+                    - A
+                    - B
+                    type: string
+                  message:
+                    description: message is what the scheduler or the quota said.
+                    type: string
+                  movedTasks:
+                    description: movedTasks is how many tasks have moved to the other
+                      pool.
+                    format: int32
+                    type: integer
+                  reason:
+                    description: reason is Unschedulable or QuotaExceeded.
+                    type: string
+                  task:
+                    description: task is the task that waited too long.
+                    type: string
+                required:
+                - at
+                - from
+                - reason
+                - task
+                type: object
+              finishedAt:
+                description: finishedAt is when this run ended.
+                format: date-time
+                type: string
+              observedGeneration:
+                default: -1
+                description: |-
+                  observedGeneration is the generation that this status describes, or -1 before the controller
+                  has seen the Workflow.
+                format: int64
+                type: integer
+              observedRetry:
+                description: |-
+                  observedRetry is the last value of the annotation duopool.io/retry that was acted on, as a hash
+                  if it is over 63 bytes.
+                type: string
+              origin:
+                description: |-
+                  origin is what expressions read as workflow.uid and workflow.createdAt. A restore from a backup
+                  changes those in the metadata, and would otherwise rerun the tasks that use them.
+                properties:
+                  createdAt:
+                    description: createdAt is its time of creation.
+                    format: date-time
+                    type: string
+                  uid:
+                    description: uid is its UID.
+                    type: string
+                required:
+                - createdAt
+                - uid
+                type: object
+              outcome:
+                description: |-
+                  outcome is how all but the finally tasks ended: Succeeded, Failed or Cancelled. It is set only
+                  for a Workflow that has such tasks, which read it as workflow.phase.
+                type: string
+              phase:
+                description: phase is Pending, Running, Suspended, Succeeded, Failed,
+                  Cancelled or Invalid.
+                type: string
+              plan:
+                description: plan is the plan with which this run began. Replanning
+                  changes tasks and expectedMakespan.
+                properties:
+                  assumptions:
+                    description: |-
+                      assumptions lists the guesses that the plan rests on, such as the length of a list that was not
+                      known yet. makespan, lowerBound and optimal hold for those guesses.
+                    type: string
+                  baselines:
+                    description: baselines compare the plan with three rules of thumb.
+                    properties:
+                      allA:
+                        description: allA puts every task on pool A.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                      allB:
+                        description: allB puts every task on pool B.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                      fastestPool:
+                        description: fastestPool puts each task on the pool where
+                          it alone is faster.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                    required:
+                    - allA
+                    - allB
+                    - fastestPool
+                    type: object
+                  cost:
+                    description: cost is a decimal in the unit of pricePerHour, or
+                      seconds on pool B when there are no prices.
+                    type: string
+                  lowerBound:
+                    description: lowerBound is a time that no placement can beat.
+                    maxLength: 4096
+                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  makespan:
+                    description: makespan is the planned time from the first task's
+                      start to the last one's end.
+                    maxLength: 4096
+                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  method:
+                    description: method is tree, series-parallel, bipartite or search.
+                    type: string
+                  optimal:
+                    description: optimal is true when makespan equals lowerBound.
+                      It says nothing of the cost.
+                    type: boolean
+                  targetMet:
+                    description: targetMet says whether makespan is within spec.targetMakespan,
+                      if that is set.
+                    type: boolean
+                  timeOnA:
+                    description: timeOnA is the sum of the task durations on pool
+                      A.
+                    maxLength: 4096
+                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  timeOnB:
+                    description: timeOnB is the sum of the task durations on pool
+                      B.
+                    maxLength: 4096
+                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                required:
+                - baselines
+                - cost
+                - lowerBound
+                - makespan
+                - method
+                - optimal
+                - timeOnA
+                - timeOnB
+                type: object
+              planInputs:
+                description: |-
+                  planInputs is a hash of all that the latest planning read. When it differs, the tasks that
+                  have not started are planned again.
+                type: string
+              progress:
+                description: |-
+                  progress is the number of tasks that have succeeded, out of all that are known and not omitted,
+                  such as 3/8.
+                type: string
+              runID:
+                description: runID is the spec.runID of this run.
+                type: string
+              slices:
+                description: slices names the WorkflowSlices that hold the rest of
+                  the run's state.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
+              startedAt:
+                description: startedAt is when this run began. Rerunning tasks of
+                  a finished Workflow begins a new run.
+                format: date-time
+                type: string
+              taskGeneration:
+                description: |-
+                  taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
+                  It is part of their pods' names, so a pod is never taken for that of a later version of its task.
+                format: int64
+                type: integer
+              tasks:
+                description: |-
+                  tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has
+                  an entry of its own only while it has no tasks. Where they would take the Workflow past 1 MiB,
+                  the rest are in slices.
+                items:
+                  description: TaskStatus is the state of one task.
+                  properties:
+                    attempt:
+                      description: attempt is the number of the task's latest pod,
+                        from 1.
+                      format: int32
+                      type: integer
+                    blockedSince:
+                      description: |-
+                        blockedSince is since when the task's pod has been refused or unschedulable on its pool.
+                        fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
+                      format: date-time
+                      type: string
+                    disruptions:
+                      description: disruptions counts pods lost through no fault of
+                        the task. The eleventh fails it.
+                      format: int32
+                      type: integer
+                    exitCode:
+                      description: exitCode is that of the container that failed the
+                        latest attempt.
+                      format: int32
+                      type: integer
+                    failures:
+                      description: failures counts against the task's retries.
+                      format: int32
+                      type: integer
+                    fingerprint:
+                      description: fingerprint covers runID, what defines the task's
+                        pod, and its parents' fingerprints.
+                      type: string
+                    finishedAt:
+                      description: finishedAt is when the latest attempt ended, up
+                        to a second late. Delays count from it.
+                      format: date-time
+                      type: string
+                    generation:
+                      description: generation is the status's taskGeneration when
+                        the task last got a new fingerprint.
+                      format: int64
+                      type: integer
+                    kept:
+                      description: |-
+                        kept marks a success from before an edit, of a task whose values are not known again yet. It
+                        counts if they turn out the same.
+                      type: boolean
+                    lastFailure:
+                      description: lastFailure describes the latest attempt that failed
+                        or was disrupted, until one succeeds.
+                      properties:
+                        attempt:
+                          description: attempt is the attempt's number.
+                          format: int32
+                          type: integer
+                        avoidNodes:
+                          description: avoidNodes are the latest nodes on which the
+                            task was disrupted. Its next pods prefer others.
+                          items:
+                            type: string
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        message:
+                          description: message is the cause in full. It counts among
+                            the 50 that a status keeps.
+                          type: string
+                        reason:
+                          description: reason is the cause in one word.
+                          type: string
+                      required:
+                      - attempt
+                      - reason
+                      type: object
+                    message:
+                      description: message says the same in full. Only the first 50
+                        tasks that have one keep it, failed ones first.
+                      type: string
+                    name:
+                      description: name is the task's name.
+                      type: string
+                    outputs:
+                      additionalProperties:
+                        type: string
+                      description: |-
+                        outputs holds what the task wrote, as text, by the output's name. If that is over 1 KiB in all,
+                        it is in a slice.
+                      type: object
+                    phase:
+                      description: |-
+                        phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
+                        condition is false).
+                      type: string
+                    plannedStart:
+                      description: |-
+                        plannedStart is the task's start in the latest plan, from the Workflow's startedAt. Ready tasks
+                        get free slots in this order.
+                      maxLength: 4096
+                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    pool:
+                      description: pool is where the task ran, runs or will run. It
+                        is empty until the task is planned.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    reason:
+                      description: reason says in one word what the task waits for,
+                        or why it did not succeed.
+                      type: string
+                    startedAt:
+                      description: startedAt is when the latest attempt's main container
+                        started, up to a second late.
+                      format: date-time
+                      type: string
+                  required:
+                  - name
+                  - phase
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              template:
+                description: template is the version of the WorkflowTemplate that
+                  this run uses.
+                properties:
+                  generation:
+                    description: generation is the template's generation.
+                    format: int64
+                    type: integer
+                  name:
+                    description: name is the template's name.
+                    type: string
+                  ttlAfterFinished:
+                    description: ttlAfterFinished is the template's.
+                    maxLength: 4096
+                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                required:
+                - generation
+                - name
+                type: object
+            type: object
+            x-kubernetes-map-type: atomic
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

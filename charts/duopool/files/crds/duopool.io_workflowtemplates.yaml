@@ -1,0 +1,980 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: workflowtemplates.duopool.io
+spec:
+  group: duopool.io
+  names:
+    kind: WorkflowTemplate
+    listKind: WorkflowTemplateList
+    plural: workflowtemplates
+    shortNames:
+    - dwt
+    singular: workflowtemplate
+  scope: Namespaced
+  versions:
+  - name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: |-
+          WorkflowTemplate is a Workflow's spec that does not run by itself. A Workflow runs it by naming
+          it in spec.from.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec is what to run. Its runID, suspend, cancel and scheduledAt
+              are not used.
+            properties:
+              cancel:
+                description: cancel stops what runs and skips the rest. Setting it
+                  back to false continues the run.
+                type: boolean
+              failurePolicy:
+                description: |-
+                  failurePolicy is FailFast (the default), which stops all tasks once one has failed for good,
+                  or Continue, which finishes the branches that do not depend on the failure.
+                enum:
+                - FailFast
+                - Continue
+                type: string
+              finally:
+                description: |-
+                  finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
+                  timeout stops them. They may depend on each other, and refer to any of tasks.
+                items:
+                  description: Task is one step of a Workflow.
+                  properties:
+                    allowFailure:
+                      description: |-
+                        allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                        read tasks.NAME.phase.
+                      type: boolean
+                    args:
+                      description: args, unless empty, replaces the main container's
+                        args.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    command:
+                      description: command, unless empty, replaces the main container's
+                        command.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    dependsOn:
+                      description: dependsOn names the tasks that must succeed before
+                        this one starts.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    duration:
+                      description: |-
+                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                        pool that is left out.
+                      properties:
+                        a:
+                          description: a is the duration on pool A, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        b:
+                          description: b is the duration on pool B, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    env:
+                      description: env is added to the main container's variables,
+                        and replaces those of the same name.
+                      items:
+                        description: EnvVar is an environment variable, as in a container.
+                        properties:
+                          name:
+                            description: name is the variable's name.
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is the variable's value.
+                            type: string
+                          valueFrom:
+                            description: valueFrom is an EnvVarSource (see `kubectl
+                              explain pod.spec.containers.env.valueFrom`).
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    expectedItems:
+                      description: |-
+                        expectedItems is how many items to plan for until the list is known, as a number or an
+                        expression. The default is 1.
+                      x-kubernetes-preserve-unknown-fields: true
+                    forEach:
+                      description: |-
+                        forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                        expressions read as item and index.
+                      x-kubernetes-preserve-unknown-fields: true
+                    graph:
+                      description: graph names one of graphs to run in place of a
+                        pod.
+                      type: string
+                    inputDelays:
+                      description: inputDelays replace a parent's outputDelay, in
+                        both directions, on its edge to this task.
+                      items:
+                        description: InputDelay is the delay of one edge.
+                        properties:
+                          aToB:
+                            description: aToB applies when the parent ran on A and
+                              its dependent runs on B. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          bToA:
+                            description: bToA applies when the parent ran on B and
+                              its dependent runs on A. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          from:
+                            description: from is one of the tasks in dependsOn.
+                            type: string
+                        required:
+                        - from
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    inputs:
+                      additionalProperties:
+                        description: Value is any JSON.
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: inputs are values that the task's graph or template
+                        reads as inputs.NAME.
+                      type: object
+                    itemName:
+                      description: itemName names each item of forEach. The default
+                        is its index.
+                      type: string
+                    name:
+                      description: name is unique in the Workflow. It is any label
+                        value that is not empty.
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                      type: string
+                    outputDelay:
+                      description: outputDelay is what a dependent on the other pool
+                        waits after this task has ended.
+                      properties:
+                        aToB:
+                          description: aToB applies when the parent ran on A and its
+                            dependent runs on B. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        bToA:
+                          description: bToA applies when the parent ran on B and its
+                            dependent runs on A. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    outputs:
+                      description: outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+                      items:
+                        description: Output is a value of up to 256 KiB that a task
+                          leaves for others.
+                        properties:
+                          default:
+                            description: |-
+                              default is the value if the file is missing, standard output is empty, or the task was omitted
+                              or did not succeed.
+                            x-kubernetes-preserve-unknown-fields: true
+                          format:
+                            description: format is Text (the default), which drops
+                              one final newline, or JSON.
+                            enum:
+                            - Text
+                            - JSON
+                            type: string
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          path:
+                            description: path is the file in the main container that
+                              holds the value when the task ends.
+                            type: string
+                          stdout:
+                            description: stdout takes the value from the task's standard
+                              output, in place of a file.
+                            type: boolean
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    parallelism:
+                      description: parallelism is the most items of forEach under
+                        way at once, as a number or an expression.
+                      x-kubernetes-preserve-unknown-fields: true
+                    retries:
+                      description: |-
+                        retries is how often the task runs again after its own failure. A pod that is evicted,
+                        preempted or deleted does not count.
+                      format: int32
+                      maximum: 100
+                      minimum: 0
+                      type: integer
+                    script:
+                      description: script is handed to command, by default [sh], as
+                        a file. args follow the file's name.
+                      type: string
+                    template:
+                      description: template names the task's template. It may be left
+                        out when there is only one.
+                      type: string
+                    timeout:
+                      description: timeout fails an attempt whose main container has
+                        run this long.
+                      maxLength: 4096
+                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    when:
+                      description: when is true, false or an expression. If it is
+                        false the task is Omitted, and its dependents go on.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                maxItems: 5000
+                type: array
+                x-kubernetes-list-type: atomic
+              from:
+                description: |-
+                  from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
+                  finally. Parameters and other settings given here replace its own. The run keeps the version of
+                  the template that it began with until runID changes.
+                maxLength: 253
+                type: string
+              graphs:
+                description: graphs are groups of tasks that a task can run by name.
+                items:
+                  description: |-
+                    Graph is a group of tasks with inputs and outputs. Graphs may run each other, and themselves
+                    under a condition.
+                  properties:
+                    inputs:
+                      description: inputs are values that its tasks read as inputs.NAME.
+                      items:
+                        description: GraphInput is a value that a graph takes.
+                        properties:
+                          default:
+                            description: default is the value if a task gives none.
+                              Its expressions see params and workflow.
+                            x-kubernetes-preserve-unknown-fields: true
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    name:
+                      description: name is what tasks call this graph.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    outputs:
+                      description: outputs are the outputs of a task that runs this
+                        graph.
+                      items:
+                        description: GraphOutput is a value that a graph gives.
+                        properties:
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is worked out once the graph's tasks
+                              have ended.
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        - value
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    tasks:
+                      description: tasks are its steps. They can refer only to each
+                        other.
+                      items:
+                        description: Task is one step of a Workflow.
+                        properties:
+                          allowFailure:
+                            description: |-
+                              allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                              read tasks.NAME.phase.
+                            type: boolean
+                          args:
+                            description: args, unless empty, replaces the main container's
+                              args.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          command:
+                            description: command, unless empty, replaces the main
+                              container's command.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          dependsOn:
+                            description: dependsOn names the tasks that must succeed
+                              before this one starts.
+                            items:
+                              type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          duration:
+                            description: |-
+                              duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                              pool that is left out.
+                            properties:
+                              a:
+                                description: a is the duration on pool A, such as
+                                  90s or 1h30m.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              b:
+                                description: b is the duration on pool B, such as
+                                  90s or 1h30m.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                            type: object
+                          env:
+                            description: env is added to the main container's variables,
+                              and replaces those of the same name.
+                            items:
+                              description: EnvVar is an environment variable, as in
+                                a container.
+                              properties:
+                                name:
+                                  description: name is the variable's name.
+                                  minLength: 1
+                                  type: string
+                                value:
+                                  description: value is the variable's value.
+                                  type: string
+                                valueFrom:
+                                  description: valueFrom is an EnvVarSource (see `kubectl
+                                    explain pod.spec.containers.env.valueFrom`).
+                                  type: object
+                                  x-kubernetes-preserve-unknown-fields: true
+                              required:
+                              - name
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          expectedItems:
+                            description: |-
+                              expectedItems is how many items to plan for until the list is known, as a number or an
+                              expression. The default is 1.
+                            x-kubernetes-preserve-unknown-fields: true
+                          forEach:
+                            description: |-
+                              forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                              expressions read as item and index.
+                            x-kubernetes-preserve-unknown-fields: true
+                          graph:
+                            description: graph names one of graphs to run in place
+                              of a pod.
+                            type: string
+                          inputDelays:
+                            description: inputDelays replace a parent's outputDelay,
+                              in both directions, on its edge to this task.
+                            items:
+                              description: InputDelay is the delay of one edge.
+                              properties:
+                                aToB:
+                                  description: aToB applies when the parent ran on
+                                    A and its dependent runs on B. The default is
+                                    0.
+                                  maxLength: 4096
+                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                bToA:
+                                  description: bToA applies when the parent ran on
+                                    B and its dependent runs on A. The default is
+                                    0.
+                                  maxLength: 4096
+                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  type: string
+                                from:
+                                  description: from is one of the tasks in dependsOn.
+                                  type: string
+                              required:
+                              - from
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          inputs:
+                            additionalProperties:
+                              description: Value is any JSON.
+                              x-kubernetes-preserve-unknown-fields: true
+                            description: inputs are values that the task's graph or
+                              template reads as inputs.NAME.
+                            type: object
+                          itemName:
+                            description: itemName names each item of forEach. The
+                              default is its index.
+                            type: string
+                          name:
+                            description: name is unique in the Workflow. It is any
+                              label value that is not empty.
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                            type: string
+                          outputDelay:
+                            description: outputDelay is what a dependent on the other
+                              pool waits after this task has ended.
+                            properties:
+                              aToB:
+                                description: aToB applies when the parent ran on A
+                                  and its dependent runs on B. The default is 0.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              bToA:
+                                description: bToA applies when the parent ran on B
+                                  and its dependent runs on A. The default is 0.
+                                maxLength: 4096
+                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                            type: object
+                          outputs:
+                            description: outputs are values that other tasks read
+                              as tasks.NAME.outputs.OUTPUT.
+                            items:
+                              description: Output is a value of up to 256 KiB that
+                                a task leaves for others.
+                              properties:
+                                default:
+                                  description: |-
+                                    default is the value if the file is missing, standard output is empty, or the task was omitted
+                                    or did not succeed.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                format:
+                                  description: format is Text (the default), which
+                                    drops one final newline, or JSON.
+                                  enum:
+                                  - Text
+                                  - JSON
+                                  type: string
+                                name:
+                                  description: name is what expressions call it.
+                                  maxLength: 253
+                                  minLength: 1
+                                  type: string
+                                path:
+                                  description: path is the file in the main container
+                                    that holds the value when the task ends.
+                                  type: string
+                                stdout:
+                                  description: stdout takes the value from the task's
+                                    standard output, in place of a file.
+                                  type: boolean
+                              required:
+                              - name
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          parallelism:
+                            description: parallelism is the most items of forEach
+                              under way at once, as a number or an expression.
+                            x-kubernetes-preserve-unknown-fields: true
+                          retries:
+                            description: |-
+                              retries is how often the task runs again after its own failure. A pod that is evicted,
+                              preempted or deleted does not count.
+                            format: int32
+                            maximum: 100
+                            minimum: 0
+                            type: integer
+                          script:
+                            description: script is handed to command, by default [sh],
+                              as a file. args follow the file's name.
+                            type: string
+                          template:
+                            description: template names the task's template. It may
+                              be left out when there is only one.
+                            type: string
+                          timeout:
+                            description: timeout fails an attempt whose main container
+                              has run this long.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          when:
+                            description: when is true, false or an expression. If
+                              it is false the task is Omitted, and its dependents
+                              go on.
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      maxItems: 5000
+                      minItems: 1
+                      type: array
+                      x-kubernetes-list-type: atomic
+                  required:
+                  - name
+                  - tasks
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              parameters:
+                description: parameters are values that expressions read as params.NAME.
+                items:
+                  description: Parameter is a named value of a Workflow.
+                  properties:
+                    description:
+                      description: description says what it is for.
+                      type: string
+                    name:
+                      description: name is what expressions call it.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    value:
+                      description: |-
+                        value is any JSON. It is data, and is not searched for expressions. A parameter with no value
+                        must be given one by whoever starts the run.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              pendingTimeout:
+                description: pendingTimeout fails an attempt whose main container
+                  has not started after this long.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              pools:
+                description: pools gives facts about the two pools, for planning.
+                properties:
+                  a:
+                    description: a describes pool A.
+                    properties:
+                      fallbackAfter:
+                        description: |-
+                          fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
+                          unschedulable or refused by quota here for this long.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      pricePerHour:
+                        description: |-
+                          pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
+                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                        pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                        type: string
+                      slots:
+                        description: slots is the most tasks of this Workflow here
+                          at once. The default is no bound.
+                        format: int32
+                        maximum: 1000000
+                        minimum: 1
+                        type: integer
+                      startup:
+                        description: startup is added to the duration of every task
+                          here.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    type: object
+                  b:
+                    description: b describes pool B.
+                    properties:
+                      fallbackAfter:
+                        description: |-
+                          fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
+                          unschedulable or refused by quota here for this long.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      pricePerHour:
+                        description: |-
+                          pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
+                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                        pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                        type: string
+                      slots:
+                        description: slots is the most tasks of this Workflow here
+                          at once. The default is no bound.
+                        format: int32
+                        maximum: 1000000
+                        minimum: 1
+                        type: integer
+                      startup:
+                        description: startup is added to the duration of every task
+                          here.
+                        maxLength: 4096
+                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: give pricePerHour for both pools or for neither
+                  rule: (has(self.a) && has(self.a.pricePerHour)) == (has(self.b)
+                    && has(self.b.pricePerHour))
+              propagateLabels:
+                description: |-
+                  propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.
+                  A template's label of the same key wins. Changing them reruns nothing.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
+              runID:
+                description: runID is any text. Change it to run everything again.
+                maxLength: 253
+                type: string
+              scheduledAt:
+                description: |-
+                  scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
+                  tick, and you can set it to make up for one. The default is the time of creation.
+                format: date-time
+                type: string
+              solverTimeLimit:
+                description: |-
+                  solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
+                  10s, and the controller has a cap of its own, by default 1m.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              suspend:
+                description: suspend starts nothing new. Pods that exist go on.
+                type: boolean
+              targetMakespan:
+                description: |-
+                  targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
+                  meets it, the fastest runs and status.plan.targetMet is false.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              tasks:
+                description: |-
+                  tasks are the steps, in any order. After an edit, a task runs again only if its pod, runID
+                  or one of its ancestors changed.
+                items:
+                  description: Task is one step of a Workflow.
+                  properties:
+                    allowFailure:
+                      description: |-
+                        allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+                        read tasks.NAME.phase.
+                      type: boolean
+                    args:
+                      description: args, unless empty, replaces the main container's
+                        args.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    command:
+                      description: command, unless empty, replaces the main container's
+                        command.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    dependsOn:
+                      description: dependsOn names the tasks that must succeed before
+                        this one starts.
+                      items:
+                        type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    duration:
+                      description: |-
+                        duration is how long the task takes on each pool. Give at least one: a task never runs on a
+                        pool that is left out.
+                      properties:
+                        a:
+                          description: a is the duration on pool A, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        b:
+                          description: b is the duration on pool B, such as 90s or
+                            1h30m.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    env:
+                      description: env is added to the main container's variables,
+                        and replaces those of the same name.
+                      items:
+                        description: EnvVar is an environment variable, as in a container.
+                        properties:
+                          name:
+                            description: name is the variable's name.
+                            minLength: 1
+                            type: string
+                          value:
+                            description: value is the variable's value.
+                            type: string
+                          valueFrom:
+                            description: valueFrom is an EnvVarSource (see `kubectl
+                              explain pod.spec.containers.env.valueFrom`).
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    expectedItems:
+                      description: |-
+                        expectedItems is how many items to plan for until the list is known, as a number or an
+                        expression. The default is 1.
+                      x-kubernetes-preserve-unknown-fields: true
+                    forEach:
+                      description: |-
+                        forEach is a list, or an expression that gives one. The task runs once for each item, which its
+                        expressions read as item and index.
+                      x-kubernetes-preserve-unknown-fields: true
+                    graph:
+                      description: graph names one of graphs to run in place of a
+                        pod.
+                      type: string
+                    inputDelays:
+                      description: inputDelays replace a parent's outputDelay, in
+                        both directions, on its edge to this task.
+                      items:
+                        description: InputDelay is the delay of one edge.
+                        properties:
+                          aToB:
+                            description: aToB applies when the parent ran on A and
+                              its dependent runs on B. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          bToA:
+                            description: bToA applies when the parent ran on B and
+                              its dependent runs on A. The default is 0.
+                            maxLength: 4096
+                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          from:
+                            description: from is one of the tasks in dependsOn.
+                            type: string
+                        required:
+                        - from
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    inputs:
+                      additionalProperties:
+                        description: Value is any JSON.
+                        x-kubernetes-preserve-unknown-fields: true
+                      description: inputs are values that the task's graph or template
+                        reads as inputs.NAME.
+                      type: object
+                    itemName:
+                      description: itemName names each item of forEach. The default
+                        is its index.
+                      type: string
+                    name:
+                      description: name is unique in the Workflow. It is any label
+                        value that is not empty.
+                      maxLength: 63
+                      pattern: ^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$
+                      type: string
+                    outputDelay:
+                      description: outputDelay is what a dependent on the other pool
+                        waits after this task has ended.
+                      properties:
+                        aToB:
+                          description: aToB applies when the parent ran on A and its
+                            dependent runs on B. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        bToA:
+                          description: bToA applies when the parent ran on B and its
+                            dependent runs on A. The default is 0.
+                          maxLength: 4096
+                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      type: object
+                    outputs:
+                      description: outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+                      items:
+                        description: Output is a value of up to 256 KiB that a task
+                          leaves for others.
+                        properties:
+                          default:
+                            description: |-
+                              default is the value if the file is missing, standard output is empty, or the task was omitted
+                              or did not succeed.
+                            x-kubernetes-preserve-unknown-fields: true
+                          format:
+                            description: format is Text (the default), which drops
+                              one final newline, or JSON.
+                            enum:
+                            - Text
+                            - JSON
+                            type: string
+                          name:
+                            description: name is what expressions call it.
+                            maxLength: 253
+                            minLength: 1
+                            type: string
+                          path:
+                            description: path is the file in the main container that
+                              holds the value when the task ends.
+                            type: string
+                          stdout:
+                            description: stdout takes the value from the task's standard
+                              output, in place of a file.
+                            type: boolean
+                        required:
+                        - name
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    parallelism:
+                      description: parallelism is the most items of forEach under
+                        way at once, as a number or an expression.
+                      x-kubernetes-preserve-unknown-fields: true
+                    retries:
+                      description: |-
+                        retries is how often the task runs again after its own failure. A pod that is evicted,
+                        preempted or deleted does not count.
+                      format: int32
+                      maximum: 100
+                      minimum: 0
+                      type: integer
+                    script:
+                      description: script is handed to command, by default [sh], as
+                        a file. args follow the file's name.
+                      type: string
+                    template:
+                      description: template names the task's template. It may be left
+                        out when there is only one.
+                      type: string
+                    timeout:
+                      description: timeout fails an attempt whose main container has
+                        run this long.
+                      maxLength: 4096
+                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    when:
+                      description: when is true, false or an expression. If it is
+                        false the task is Omitted, and its dependents go on.
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  type: object
+                maxItems: 5000
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
+              templates:
+                description: templates are the pods that tasks run in.
+                items:
+                  description: Template is a pod, with optional changes for each pool.
+                  properties:
+                    name:
+                      description: name is what tasks call this template.
+                      maxLength: 253
+                      minLength: 1
+                      type: string
+                    onA:
+                      description: onA is a strategic merge patch of pod, used when
+                        a task runs on pool A.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    onB:
+                      description: onB is a strategic merge patch of pod, used when
+                        a task runs on pool B.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                    pod:
+                      description: |-
+                        pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its
+                        container named "main", else its first. A mistake in it makes the Workflow Invalid.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  - pod
+                  type: object
+                minItems: 1
+                type: array
+                x-kubernetes-list-type: atomic
+              timeout:
+                description: timeout fails the Workflow, and stops its pods, this
+                  long after status.startedAt.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              ttlAfterFinished:
+                description: |-
+                  ttlAfterFinished deletes the Workflow and its pods this long after it has finished. Leave it
+                  out under a GitOps tool, which would create the Workflow, and run it, again.
+                maxLength: 4096
+                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+            type: object
+            x-kubernetes-validations:
+            - message: a WorkflowTemplate cannot have spec.from; share tasks through
+                graphs
+              rule: '!has(self.from)'
+            - message: give spec.tasks and spec.templates, or name a WorkflowTemplate
+                in spec.from
+              rule: has(self.from) || (has(self.tasks) && has(self.templates))
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true

@@ -1,0 +1,10 @@
+// Command duopool-runner is the helper in task pods that have a script or outputs.
+package main
+
+import (
+	"os"
+
+	"github.com/duopool/duopool/internal/runner"
+)
+
+func main() { os.Exit(runner.Main(os.Args[1:])) }

@@ -1,0 +1,79 @@
+// Package cron is the controller of CronWorkflows. Programs outside Duopool use controllers.NewManager.
+//
+// No tick gets two runs. A run's name follows from its tick, so the API server refuses a second. And
+// a finalizer keeps each run, and so its name, until the tick is stored in lastScheduleTime, after
+// which it is never started again.
+package cron
+
+import (
+	"context"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/workqueue"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/event"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/predicate"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=cronworkflows,verbs=get;list;watch
+// +kubebuilder:rbac:groups=duopool.io,resources=cronworkflows/status,verbs=update
+// +kubebuilder:rbac:groups=duopool.io,resources=cronworkflows/finalizers,verbs=update
+// +kubebuilder:rbac:groups=duopool.io,resources=workflows,verbs=create;patch;delete
+
+// byCronWorkflow indexes Workflows by the name of the CronWorkflow that created them.
+const byCronWorkflow = "cronWorkflow"
+
+// Add registers the controller with a manager. It does nothing on a cluster whose administrator
+// manages the CRDs and has yet to add this one.
+func Add(mgr manager.Manager, clock clock.PassiveClock) error {
+	kind := v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind)
+	if _, err := mgr.GetRESTMapper().RESTMapping(kind.GroupKind(), kind.Version); meta.IsNoMatchError(err) {
+		mgr.GetLogger().Error(err, "Running no CronWorkflows; apply their CRD, and restart the controller")
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if err := mgr.GetFieldIndexer().IndexField(context.Background(), &v1alpha1.Workflow{}, byCronWorkflow, creatorOf); err != nil {
+		return err
+	}
+	enqueueCreator := handler.EnqueueRequestsFromMapFunc(func(_ context.Context, wf client.Object) (requests []reconcile.Request) {
+		for _, name := range creatorOf(wf) {
+			requests = append(requests, reconcile.Request{NamespacedName: types.NamespacedName{Namespace: wf.GetNamespace(), Name: name}})
+		}
+		return requests
+	})
+	// A run's progress is no news here.
+	phaseOrMetadata := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
+		before, after := e.ObjectOld.(*v1alpha1.Workflow), e.ObjectNew.(*v1alpha1.Workflow)
+		return before.Status.Phase != after.Status.Phase || before.Status.ObservedGeneration != after.Status.ObservedGeneration ||
+			before.Generation != after.Generation || len(before.Finalizers) != len(after.Finalizers)
+	}}
+	return builder.ControllerManagedBy(mgr).
+		For(&v1alpha1.CronWorkflow{}).
+		Watches(&v1alpha1.Workflow{}, enqueueCreator, builder.WithPredicates(phaseOrMetadata)).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: 8,
+			ReconciliationTimeout:   time.Minute,
+			// A reconcile that fails sets no timer, so its retry must come well before the next tick.
+			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 10*time.Second),
+		}).
+		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock})
+}
+
+// creatorOf goes by the label, which a Workflow keeps when it is orphaned or restored from a backup.
+func creatorOf(wf client.Object) []string {
+	if name := wf.GetLabels()[v1alpha1.LabelCronWorkflow]; name != "" {
+		return []string{name}
+	}
+	return nil
+}

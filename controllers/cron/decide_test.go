@@ -1,0 +1,65 @@
+package cron
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/schedule"
+)
+
+func TestDecisions(t *testing.T) {
+	const running, succeeded, failed, invalid = v1alpha1.WorkflowRunning, v1alpha1.WorkflowSucceeded, v1alpha1.WorkflowFailed, v1alpha1.WorkflowInvalid
+	type phases = []v1alpha1.WorkflowPhase
+	midnight := time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
+	for name, c := range map[string]struct {
+		spec string
+		// runs are those of the ticks from 01:00 on.
+		runs phases
+		now  string
+		// want has the hours of the runs to create, to replace and to expire, and the reason.
+		want string
+	}{
+		"before the first tick":      {"", nil, "59m59s", "[] [] [] Scheduled"},
+		"at the tick":                {"", nil, "1h", "[1] [] [] Scheduled"},
+		"only the latest missed":     {"", nil, "500h30m", "[500] [] [] Scheduled"},
+		"a run that is not recorded": {"", phases{running}, "1h", "[] [] [] Scheduled"},
+		"within the deadline":        {"startingDeadlineSeconds: 60", nil, "1h1m", "[1] [] [] Scheduled"},
+		"past the deadline":          {"startingDeadlineSeconds: 60", nil, "1h1m1s", "[] [] [] MissedSchedule"},
+		"suspended":                  {"suspend: true", nil, "1h", "[] [] [] Suspended"},
+		"allow":                      {"", phases{running}, "2h", "[2] [] [] Scheduled"},
+		"forbid":                     {"concurrencyPolicy: Forbid", phases{running}, "2h", "[] [] [] RunActive"},
+		"forbid starts late":         {"concurrencyPolicy: Forbid", phases{failed}, "2h30m", "[2] [] [] Scheduled"},
+		"forbid after an invalid":    {"concurrencyPolicy: Forbid", phases{invalid}, "2h", "[2] [] [] Scheduled"},
+		"replace":                    {"concurrencyPolicy: Replace", phases{succeeded, running}, "3h", "[3] [2] [] Scheduled"},
+		"default history":            {"", phases{succeeded, failed, succeeded, failed, succeeded, succeeded}, "6h", "[] [] [2 1] Scheduled"},
+		"no history":                 {"successfulJobsHistoryLimit: 0", phases{succeeded, running}, "2h", "[] [] [1] Scheduled"},
+	} {
+		cw := &v1alpha1.CronWorkflow{ObjectMeta: metav1.ObjectMeta{Name: "c", CreationTimestamp: metav1.NewTime(midnight)}}
+		if err := yaml.UnmarshalStrict([]byte("schedule: '@hourly'\ntimeZone: UTC\n"+c.spec), &cw.Spec); err != nil {
+			t.Fatal(err)
+		}
+		var runs []*v1alpha1.Workflow
+		for i, phase := range c.runs {
+			runs = append(runs, runFor(cw, midnight.Add(time.Duration(i+1)*time.Hour)))
+			runs[i].Status.Phase = phase
+		}
+		hours := func(runs ...*v1alpha1.Workflow) (all []float64) {
+			for _, wf := range runs {
+				if wf != nil {
+					all = append(all, tickOf(wf).Sub(midnight).Hours())
+				}
+			}
+			return all
+		}
+		ticks, _ := schedule.Parse(&cw.Spec)
+		d := decideOn(cw, ticks, "", runs, midnight.Add(v1alpha1.Duration(c.now).Parse()))
+		if got := fmt.Sprint(hours(d.create), hours(d.replace...), hours(d.expired...), " ", d.status.Conditions[0].Reason); got != c.want {
+			t.Errorf("%s: got %s, want %s", name, got, c.want)
+		}
+	}
+}

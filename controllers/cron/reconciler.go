@@ -1,0 +1,181 @@
+package cron
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/client-go/tools/events"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller/controllerutil"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/schedule"
+	"github.com/duopool/duopool/internal/text"
+)
+
+type reconciler struct {
+	// client reads from the cache, and apiReader from the API server.
+	client    client.Client
+	apiReader client.Reader
+	recorder  events.EventRecorder
+	clock     clock.PassiveClock
+}
+
+// Reconcile starts the run of the latest tick, if that is due, and deletes old runs.
+func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
+	cw, runs, err := read(ctx, r.client, req, client.MatchingFields{byCronWorkflow: req.Name})
+	if err != nil {
+		return reconcile.Result{}, err
+	}
+	var d decision
+	if cw != nil {
+		d = r.decide(cw, runs)
+	}
+	// Starting a run, and letting go of one whose CronWorkflow seems gone, must not rest on a stale cache.
+	if d.create != nil || (cw == nil && slices.ContainsFunc(runs, holdsTick)) {
+		if cw, runs, err = read(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
+			return reconcile.Result{}, err
+		}
+		if cw != nil {
+			d = r.decide(cw, runs)
+		}
+	}
+	if cw == nil {
+		return reconcile.Result{}, r.release(ctx, runs)
+	}
+	if err := r.apply(ctx, cw, d, runs); apierrors.IsConflict(err) {
+		return reconcile.Result{RequeueAfter: 200 * time.Millisecond}, nil
+	} else if err != nil || d.status.NextScheduleTime == nil {
+		return reconcile.Result{}, err
+	}
+	return reconcile.Result{RequeueAfter: max(d.status.NextScheduleTime.Sub(r.clock.Now()), time.Millisecond)}, nil
+}
+
+// read returns a CronWorkflow, or nil if it is gone, and the Workflows that have its name in their label.
+func read(ctx context.Context, from client.Reader, req reconcile.Request, selector client.ListOption) (*v1alpha1.CronWorkflow, []*v1alpha1.Workflow, error) {
+	cw, list := &v1alpha1.CronWorkflow{}, &v1alpha1.WorkflowList{}
+	if err := from.Get(ctx, req.NamespacedName, cw); apierrors.IsNotFound(err) || cw.DeletionTimestamp != nil {
+		cw = nil
+	} else if err != nil {
+		return nil, nil, err
+	}
+	if err := from.List(ctx, list, client.InNamespace(req.Namespace), selector); err != nil {
+		return nil, nil, err
+	}
+	runs := make([]*v1alpha1.Workflow, len(list.Items))
+	for i := range runs {
+		runs[i] = &list.Items[i]
+	}
+	return cw, runs, nil
+}
+
+func (r *reconciler) decide(cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) decision {
+	// A run that was restored from a backup has no owner, and is told by its name.
+	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
+		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != nameFor(cw, tickOf(wf)))
+	})
+	ticks, errs := schedule.Parse(&cw.Spec)
+	// The workflowSpec is checked once for each generation, and again only while it is wrong.
+	if cw.Status.ObservedGeneration != cw.Generation || !meta.IsStatusConditionTrue(cw.Status.Conditions, v1alpha1.ConditionReady) {
+		errs = append(errs, checkWorkflowSpec(cw)...)
+	}
+	if len(errs) > 0 {
+		return decideOn(cw, nil, text.Line(errs.ToAggregate().Error(), 1400), runs, r.clock.Now())
+	}
+	return decideOn(cw, ticks, "", runs, r.clock.Now())
+}
+
+// checkWorkflowSpec leaves to each run what depends on its template or on the cluster.
+func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
+	wf := runFor(cw, cw.CreationTimestamp.Time)
+	wf.CreationTimestamp = cw.CreationTimestamp
+	var errs field.ErrorList
+	if wf.Spec.From != "" {
+		errs = expand.CheckFrom(&wf.Spec)
+	} else {
+		_, errs = expand.New(wf, &wf.Spec, expand.Options{})
+	}
+	return schedule.InWorkflowSpec(errs)
+}
+
+func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d decision, runs []*v1alpha1.Workflow) error {
+	startErr := r.start(ctx, cw, &d)
+	if !equality.Semantic.DeepEqual(cw.Status, d.status) {
+		before := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
+		updated := cw.DeepCopy()
+		updated.Status = d.status
+		if err := r.client.Status().Update(ctx, updated); err != nil {
+			return errors.Join(startErr, err)
+		}
+		after := meta.FindStatusCondition(d.status.Conditions, v1alpha1.ConditionReady)
+		if (after.Status == metav1.ConditionFalse || !d.missed.IsZero()) && (before == nil || before.Message != after.Message) {
+			r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.Line(after.Message, 1000))
+		}
+	}
+	// The stored status now has the tick of each of these runs.
+	return errors.Join(startErr, r.release(ctx, runs), r.delete(ctx, d.expired))
+}
+
+// start creates the run of a decision, and records in its status what came of that.
+func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *decision) error {
+	if d.create == nil {
+		return nil
+	}
+	err := r.delete(ctx, d.replace)
+	if err == nil {
+		err = r.client.Create(ctx, d.create)
+	}
+	if err != nil {
+		d.setReady(cw, true, "CreateFailed", text.Line(fmt.Sprintf("Could not start %s: %s", d.create.Name, err), 1000), r.clock.Now())
+		return err
+	}
+	if len(d.replace) > 0 {
+		d.status.Active = nil
+	}
+	d.status.Active = slices.Insert(d.status.Active, 0, referenceTo(d.create))
+	d.status.LastScheduleTime = latest(d.status.LastScheduleTime, tickOf(d.create))
+	log.FromContext(ctx).Info("Started a run", "workflow", d.create.Name, "tick", d.create.Spec.ScheduledAt, "replaced", len(d.replace))
+	r.recorder.Eventf(cw, d.create, corev1.EventTypeNormal, "Started", "Schedule", "Created the Workflow %s", d.create.Name)
+	return nil
+}
+
+func holdsTick(wf *v1alpha1.Workflow) bool {
+	return controllerutil.ContainsFinalizer(wf, v1alpha1.FinalizerTick)
+}
+
+func (r *reconciler) release(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
+	for _, wf := range runs {
+		err = errors.Join(err, removeFinalizer(ctx, r.client, &wf.ObjectMeta))
+	}
+	return err
+}
+
+// delete deletes runs unless they have changed: one that somebody has just retried is not old.
+func (r *reconciler) delete(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
+	for _, wf := range runs {
+		preconditions := client.Preconditions{UID: &wf.UID}
+		if hasEnded(wf) {
+			preconditions.ResourceVersion = &wf.ResourceVersion
+		}
+		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, named(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))
+	}
+	return err
+}
+
+// named returns an object for a request to write its answer into. The cache's must not be written to.
+func named(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
+	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name}}
+}

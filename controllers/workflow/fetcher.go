@@ -1,0 +1,165 @@
+package workflow
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
+	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+const (
+	// Each Workflow has its own few reads at a time, so that one with a dead node holds up no other.
+	fetchesPerWorkflow = 4
+	logTimeout         = 30 * time.Second
+)
+
+// outputFetcher reads outputs from pods' logs in the background, and tries until it is stopped.
+type outputFetcher struct {
+	pods  corev1client.PodsGetter
+	clock clock.Clock
+
+	// These are set before the first reconcile.
+	ctx   context.Context
+	queue workQueue
+}
+
+// fetches are a Workflow's reads that are under way or done, by the pod's name.
+type fetches struct {
+	mu      sync.Mutex
+	cancel  map[string]context.CancelFunc
+	fetched map[string]decide.FetchedOutputs
+	running chan struct{}
+}
+
+func (f *fetches) results() map[string]decide.FetchedOutputs {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return maps.Clone(f.fetched)
+}
+
+// keepOnly stops and forgets the reads of all other pods.
+func (f *fetches) keepOnly(names map[string]bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for name, cancel := range f.cancel {
+		if !names[name] {
+			cancel()
+			delete(f.cancel, name)
+			delete(f.fetched, name)
+		}
+	}
+}
+
+// start reads the outputs of these pods, and of no others.
+func (o *outputFetcher) start(s *workflowState, pods []*taskpod.Pod) {
+	f, wanted := &s.fetches, map[string]bool{}
+	for _, pod := range pods {
+		wanted[pod.Name] = true
+	}
+	f.keepOnly(wanted)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, pod := range pods {
+		if f.cancel == nil {
+			f.cancel, f.fetched, f.running = map[string]context.CancelFunc{}, map[string]decide.FetchedOutputs{}, make(chan struct{}, fetchesPerWorkflow)
+		}
+		if f.cancel[pod.Name] == nil {
+			var ctx context.Context
+			ctx, f.cancel[pod.Name] = context.WithCancel(o.ctx)
+			go o.fetchUntilDone(ctx, s.key, pod, f)
+		}
+	}
+}
+
+func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *fetches) {
+	began := o.clock.Now()
+	for delay := 200 * time.Millisecond; ; delay = min(2*delay, 10*time.Second) {
+		select {
+		case <-ctx.Done():
+			return
+		case f.running <- struct{}{}:
+		}
+		result, err := o.fetch(ctx, key.Namespace, pod)
+		<-f.running
+		if err != nil {
+			result.Err = err.Error()
+			// Another attempt's log would be just as forbidden.
+			if !apierrors.IsForbidden(err) {
+				result.FailingSince = began
+			}
+		}
+		f.mu.Lock()
+		if ctx.Err() == nil {
+			f.fetched[pod.Name] = result
+		}
+		f.mu.Unlock()
+		o.queue.Add(reconcile.Request{NamespacedName: key})
+		if err == nil {
+			return
+		}
+		select {
+		case <-ctx.Done():
+		case <-o.clock.After(delay):
+		}
+	}
+}
+
+func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpod.Pod) (decide.FetchedOutputs, error) {
+	ctx, cancel := context.WithTimeout(ctx, logTimeout)
+	defer cancel()
+	read := func(opts *corev1.PodLogOptions, use func(io.Reader) error) error {
+		log, err := o.pods.Pods(namespace).GetLogs(pod.Name, opts).Stream(ctx)
+		if err != nil {
+			return err
+		}
+		defer log.Close()
+		return use(log)
+	}
+	result, sources := decide.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
+	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // Decide has dealt with any error.
+		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLines())}, func(log io.Reader) error {
+			outputs, err := report.InLog.Read(log)
+			maps.Copy(result.Outputs, outputs)
+			return err
+		})
+		if err != nil {
+			return result, err
+		}
+	}
+	if len(sources.FromLog) == 0 {
+		return result, nil
+	}
+	// Asking for standard output alone needs an alpha feature gate, and is refused without it.
+	err := read(&corev1.PodLogOptions{Container: pod.MainContainer}, func(log io.Reader) error {
+		stdout, err := runner.ReadLimited(log)
+		if err != nil {
+			return err
+		}
+		// A kubelet that has lost a log answers 200, with this in its place (GetContainerLogs in pkg/kubelet/kuberuntime).
+		if bytes.HasPrefix(stdout, []byte("unable to retrieve container logs for ")) {
+			return fmt.Errorf("%.200s", stdout)
+		}
+		// Whoever may annotate the pod must not be able to make the controller read one of its own files.
+		outputs, invalid := runner.Collect(slices.DeleteFunc(sources.FromLog, func(o runner.Output) bool { return o.Path != "" }), stdout)
+		if maps.Copy(result.Outputs, outputs); invalid != nil {
+			result.Invalid = invalid.Error()
+		}
+		return nil
+	})
+	return result, err
+}

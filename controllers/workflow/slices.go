@@ -1,0 +1,140 @@
+package workflow
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+const parallelSliceRequests = 8
+
+func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowSlice) error {
+	var group errgroup.Group
+	group.SetLimit(parallelSliceRequests)
+	for _, slice := range all {
+		group.Go(func() error {
+			statusBytes.Add(float64(len(slice.Data)))
+			// A slice's name is a hash of its content.
+			if err := client.IgnoreAlreadyExists(r.client.Create(ctx, slice)); err != nil {
+				return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Unwrapped, since a NotFound here is not the Workflow's.
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// deleteGarbage deletes the slices that the stored status does not name. It must not be called
+// while a write is in doubt. What fails is tried again later, and goes with the Workflow at the latest.
+func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
+	if len(s.status.garbage) == 0 || s.status.inDoubt != nil {
+		return
+	}
+	names := sets.List(sets.New(s.status.garbage...).Delete(s.status.head.Slices...))
+	var group errgroup.Group
+	group.SetLimit(parallelSliceRequests)
+	for _, name := range names {
+		group.Go(func() error {
+			return client.IgnoreNotFound(r.client.Delete(ctx, &v1alpha1.WorkflowSlice{ObjectMeta: metav1.ObjectMeta{Namespace: s.key.Namespace, Name: name}}))
+		})
+	}
+	s.status.garbage = nil
+	if err := group.Wait(); err != nil {
+		log.FromContext(ctx).Error(err, "Could not delete a WorkflowSlice; will try again")
+		s.status.garbage = names
+		s.requeueAt(r.clock.Now().Add(recheckInterval))
+	}
+}
+
+// loadSlices reads the rest of a run's state, and notes the slices that an earlier controller left.
+// It returns false if that state is lost, which it then says in the status.
+func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, error) {
+	w := &s.status
+	byName, err := r.listSlices(ctx, s)
+	if err != nil {
+		return false, err
+	}
+	errMissing := errors.New("a WorkflowSlice is missing")
+	state, layout, err := runstate.Load(&w.head, func(name string) (*v1alpha1.WorkflowSlice, error) {
+		if byName[name] == nil {
+			return nil, fmt.Errorf("%w: %s", errMissing, name)
+		}
+		return byName[name], nil
+	})
+	switch {
+	case err == nil:
+	// A new run needs nothing of the old one's but its place among pods' names.
+	case s.workflow.Spec.RunID != w.head.RunID:
+		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin}}
+	default:
+		return false, r.reportLostState(ctx, s, err)
+	}
+	for name, slice := range byName {
+		if slices.Contains(w.head.Slices, name) && len(slice.OwnerReferences) == 0 {
+			if err := r.adoptSlice(ctx, s, slice); err != nil {
+				return false, err
+			}
+		} else if metav1.IsControlledBy(slice, s.workflow) {
+			w.garbage = append(w.garbage, name)
+		}
+	}
+	w.stored, w.latest, w.template, w.layout, w.loaded = state, state.Status, state.Template, layout, true
+	return true, nil
+}
+
+func (r *reconciler) listSlices(ctx context.Context, s *workflowState) (map[string]*v1alpha1.WorkflowSlice, error) {
+	byName := map[string]*v1alpha1.WorkflowSlice{}
+	for next := ""; ; {
+		page := &v1alpha1.WorkflowSliceList{}
+		err := r.apiReader.List(ctx, page, client.InNamespace(s.key.Namespace), client.Limit(100), client.Continue(next),
+			client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(s.key.Name)})
+		if err != nil {
+			return nil, err
+		}
+		for i := range page.Items {
+			byName[page.Items[i].Name] = &page.Items[i]
+		}
+		if next = page.Continue; next == "" {
+			return byName, nil
+		}
+	}
+}
+
+// adoptSlice gives an owner to a slice that was restored from a backup without one.
+func (r *reconciler) adoptSlice(ctx context.Context, s *workflowState, slice *v1alpha1.WorkflowSlice) error {
+	owner := metav1.NewControllerRef(s.workflow, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))
+	patch, err := json.Marshal(metav1.PartialObjectMetadata{ObjectMeta: metav1.ObjectMeta{OwnerReferences: []metav1.OwnerReference{*owner}}})
+	if err != nil {
+		return err
+	}
+	return r.client.Patch(ctx, slice, client.RawPatch(types.MergePatchType, patch))
+}
+
+// reportLostState leaves the run as it is, since the slices may yet be restored.
+func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
+	s.requeueAt(r.clock.Now().Add(recheckInterval))
+	w := &s.status
+	stalled := decide.Stall(s.workflow, w.head, cause.Error()+"; restore it, or change spec.runID to run everything again", r.clock.Now())
+	if sameStatus(stalled, w.head) {
+		return nil
+	}
+	if err := r.patchStatus(ctx, s, stalled); err != nil {
+		return err
+	}
+	w.head = stalled
+	return nil
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package standin
+
+import "syscall"
+
+func mountNamespace() *syscall.SysProcAttr { return nil }

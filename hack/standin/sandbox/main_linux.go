@@ -1,0 +1,100 @@
+// Command sandbox gives a stand-in container a root folder of its own, and then runs its command:
+//
+//	sandbox ROOT [VOLUME=MOUNT_PATH...] -- COMMAND...
+//
+// The machine's folders, and those in its /tmp, show through. What the command writes anywhere else
+// stays in ROOT. It must be started in a new mount namespace, and is no security boundary.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+func main() {
+	end := slices.Index(os.Args, "--")
+	if end < 2 || end == len(os.Args)-1 {
+		fmt.Fprintln(os.Stderr, "usage: sandbox ROOT [VOLUME=MOUNT_PATH...] -- COMMAND...")
+		os.Exit(2)
+	}
+	err := enter(os.Args[1], os.Args[2:end])
+	var program string
+	if err == nil {
+		program, err = exec.LookPath(os.Args[end+1])
+	}
+	if err == nil {
+		err = syscall.Exec(program, os.Args[end+1:], os.Environ())
+	}
+	fmt.Fprintln(os.Stderr, "sandbox:", err)
+	const cannotStart = 128
+	os.Exit(cannotStart)
+}
+
+func enter(root string, volumes []string) error {
+	workingDir, err := os.Getwd()
+	if err != nil {
+		return err
+	}
+	// Mounts that others saw would lead whoever deletes the root into the machine's own folders.
+	own, err := os.Readlink("/proc/self/ns/mnt")
+	if parents, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/mnt", os.Getppid())); err != nil || own == parents {
+		return errors.New("not in a mount namespace of its own")
+	}
+	if err := syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_PRIVATE, ""); err != nil {
+		return err
+	}
+	// The root is inside a folder that shows through, so it is kept from being bound into itself.
+	err = errors.Join(bind(root, root), syscall.Mount("", root, "", syscall.MS_UNBINDABLE, ""))
+	if err == nil {
+		err = errors.Join(showThrough(root, "/"), showThrough(root, "/tmp"))
+	}
+	for _, volume := range volumes {
+		if source, mountPath, _ := strings.Cut(volume, "="); err == nil {
+			err = bind(source, filepath.Join(root, mountPath))
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(syscall.Chroot(root), os.Chdir(workingDir))
+}
+
+// showThrough binds the folders in dir into root. Empty ones at the top, such as /mnt, are left out.
+func showThrough(root, dir string) error {
+	entries, err := os.ReadDir(dir)
+	if err = errors.Join(err, os.MkdirAll(filepath.Join(root, dir), 0o777)); err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		path := filepath.Join(dir, entry.Name())
+		// One that fails has just been deleted, or is another user's.
+		switch {
+		case entry.Type() == fs.ModeSymlink:
+			if target, err := os.Readlink(path); err == nil {
+				_ = os.Symlink(target, filepath.Join(root, path))
+			}
+		case entry.IsDir() && path != "/tmp" && (dir != "/" || !isEmpty(path)):
+			_ = bind(path, filepath.Join(root, path))
+		}
+	}
+	return nil
+}
+
+func isEmpty(dir string) bool {
+	entries, err := os.ReadDir(dir)
+	return err == nil && len(entries) == 0
+}
+
+func bind(source, target string) error {
+	if err := os.MkdirAll(target, 0o777); err != nil {
+		return err
+	}
+	return os.NewSyscallError("mount "+target, syscall.Mount(source, target, "", syscall.MS_BIND|syscall.MS_REC, ""))
+}

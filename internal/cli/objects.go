@@ -1,0 +1,144 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// kindNamed returns the kind that a word stands for, as kubectl or a person would write it.
+func kindNamed(word string) (string, error) {
+	switch strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(word), "."+v1alpha1.GroupVersion.Group), "s") {
+	case "workflow", "dwf", "run":
+		return v1alpha1.WorkflowKind, nil
+	case "workflowtemplate", "dwt", "template":
+		return v1alpha1.WorkflowTemplateKind, nil
+	case "cronworkflow", "dcw", "schedule":
+		return v1alpha1.CronWorkflowKind, nil
+	}
+	return "", wrongCallf("%q is not one of workflows, templates and schedules", word)
+}
+
+func (a *app) listCommand() *cobra.Command {
+	var everywhere bool
+	var selector string
+	cmd := &cobra.Command{
+		Use:       "list [workflows | templates | schedules]",
+		Aliases:   []string{"ls"},
+		Short:     "List Workflows, WorkflowTemplates or CronWorkflows",
+		Example:   a.examples("list", "list -A -l team=vision", "list schedules"),
+		Args:      cobra.MaximumNArgs(1),
+		ValidArgs: []string{"workflows", "templates", "schedules"},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			kind, err := kindNamed(cmp.Or(append(args, "workflows")...))
+			if err != nil {
+				return err
+			}
+			c, err := a.connect()
+			if err != nil {
+				return err
+			}
+			if everywhere {
+				c.namespace = metav1.NamespaceAll
+			}
+			return a.list(cmd.Context(), c, kind, selector)
+		},
+	}
+	cmd.Flags().BoolVarP(&everywhere, "all-namespaces", "A", false, "list those of every namespace")
+	cmd.Flags().StringVarP(&selector, "selector", "l", "", "list only those with these `labels`, such as team=vision")
+	return cmd
+}
+
+// list prints the columns that kubectl does. The API server makes them, so no status is sent.
+func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
+	result := c.duopool.Get().Namespace(c.namespace).Resource(resourceOf(kind)).Param("labelSelector", selector).
+		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
+	raw, _ := result.Raw()
+	var table metav1.Table
+	if err := cmp.Or(explain(result.Error()), json.Unmarshal(raw, &table)); err != nil {
+		return err
+	}
+	if len(table.Rows) == 0 {
+		a.say("No %s in %s.", kind, cmp.Or(c.namespace, "any namespace"))
+		return nil
+	}
+	out := tabwriter.NewWriter(a.stdout, 0, 0, 3, ' ', 0)
+	printRow := func(namespace string, cell func(column int) string) {
+		var cells []string
+		if c.namespace == metav1.NamespaceAll {
+			cells = []string{namespace}
+		}
+		for i, column := range table.ColumnDefinitions {
+			if column.Priority == 0 {
+				cells = append(cells, text.Line(cell(i), 253))
+			}
+		}
+		fmt.Fprintln(out, strings.Join(cells, "\t"))
+	}
+	printRow("NAMESPACE", func(i int) string { return strings.ToUpper(table.ColumnDefinitions[i].Name) })
+	for _, row := range table.Rows {
+		var object metav1.PartialObjectMetadata
+		_ = json.Unmarshal(row.Object.Raw, &object) // Without it, the namespace is left empty.
+		printRow(object.Namespace, func(i int) string {
+			if i >= len(row.Cells) || row.Cells[i] == nil {
+				return "-"
+			}
+			return fmt.Sprint(row.Cells[i])
+		})
+	}
+	return out.Flush()
+}
+
+func (a *app) deleteCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "delete NAME...",
+		Short: "Delete Workflows with their pods and outputs, or templates and schedules",
+		Long: `Delete Workflows with their pods and outputs, or templates and schedules.
+
+Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.`,
+		Example: a.examples("delete photos survey", "delete template/survey schedule/nightly"),
+		Args:    needs("a Workflow's name", math.MaxInt),
+		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
+			return a.completeName(cmd, nil, word)
+		},
+		RunE: func(cmd *cobra.Command, args []string) error {
+			kinds := make([]string, len(args))
+			for i, arg := range args {
+				word, name, qualified := strings.Cut(arg, "/")
+				if !qualified {
+					word, name = "workflow", arg
+				}
+				var err error
+				if kinds[i], err = kindNamed(word); err != nil {
+					return err
+				}
+				// With no name, the request would delete them all.
+				if args[i] = name; name == "" {
+					return wrongCallf("%q has no name in it", arg)
+				}
+			}
+			c, err := a.connect()
+			if err != nil {
+				return err
+			}
+			for i, name := range args {
+				failure := c.delete(cmd.Context(), kinds[i], c.namespace, name)
+				if err = errors.Join(err, failure); failure == nil {
+					fmt.Fprintf(a.stdout, "%s.duopool.io/%s deleted\n", strings.ToLower(kinds[i]), name)
+				}
+			}
+			return err
+		},
+	}
+}

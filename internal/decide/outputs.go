@@ -1,0 +1,115 @@
+package decide
+
+import (
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+const (
+	// maxRunOutputBytes bounds what one Workflow can make the controller hold, and etcd store.
+	maxRunOutputBytes = 64 << 20
+	// fetchTimeout is how long a log may be out of reach before its task runs again.
+	fetchTimeout = 5 * time.Minute
+
+	reasonReadingOutputs = "ReadingOutputs"
+	reasonOutputsLost    = "OutputsLost"
+)
+
+// FetchedOutputs is what came of reading a pod's logs.
+type FetchedOutputs struct {
+	Outputs map[string]string
+	// Invalid says what is wrong with outputs that were read.
+	Invalid string
+	// Err says why the logs could not be read. FailingSince is zero if running the task again would not help.
+	Err          string
+	FailingSince time.Time
+}
+
+// observeOutputs ends an attempt whose main container has succeeded, once its outputs are in hand.
+// They come only from here, so never from an attempt that failed or was cut short.
+func (r *run) observeOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	task.Phase = v1alpha1.TaskRunning
+	explain(task, reasonReadingOutputs, "")
+	sources := pod.Sources()
+	var report runner.Report
+	var err error
+	if sources.Reporter != "" {
+		report, err = runner.ParseReport(pod.Report)
+	}
+	switch {
+	case pod.Collecting && (!pod.Deleted() || !r.passed(pod.GoneBy.Add(pastGrace))):
+		if pod.Deleted() {
+			r.requeueAt(pod.GoneBy.Add(pastGrace))
+		}
+	case pod.Report == "" && sources.Reporter != pod.MainContainer && err != nil:
+		r.disrupt(task, reasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)
+	case err != nil:
+		r.failOutputs(task, pod, err.Error())
+	case report.Error != "":
+		r.failOutputs(task, pod, report.Error)
+	case report.InLog == nil && len(sources.FromLog) == 0:
+		r.acceptOutputs(task, pod, report.Outputs)
+	default:
+		r.observeFetch(task, pod, report.Outputs)
+	}
+}
+
+func (r *run) observeFetch(task *v1alpha1.TaskStatus, pod *taskpod.Pod, reported map[string]string) {
+	fetched, answered := r.Fetched[pod.Name]
+	switch {
+	case answered && fetched.Invalid != "":
+		r.failOutputs(task, pod, fetched.Invalid)
+	case answered && fetched.Err == "":
+		all := map[string]string{}
+		maps.Copy(all, reported)
+		maps.Copy(all, fetched.Outputs)
+		r.acceptOutputs(task, pod, all)
+	case answered && !fetched.FailingSince.IsZero() && (pod.Deleted() || r.passed(fetched.FailingSince.Add(fetchTimeout))):
+		r.disrupt(task, reasonOutputsLost, "the task succeeded, but the log that holds its outputs is gone: "+fetched.Err, pod.Node)
+	default:
+		explain(task, reasonReadingOutputs, fetched.Err)
+		r.out.Fetch = append(r.out.Fetch, pod)
+	}
+}
+
+func (r *run) acceptOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, outputs v1alpha1.Outputs) {
+	total := 0
+	for name, value := range outputs {
+		// The runner checks this too, but a task can write a report of its own.
+		if total += len(name) + len(value); len(value) > runner.MaxOutputBytes {
+			r.failOutputs(task, pod, fmt.Sprintf("output %s is over the limit of %d KiB", name, runner.MaxOutputBytes>>10))
+			return
+		}
+	}
+	if r.outputBytes == 0 {
+		r.outputBytes = outputBytes(r.status.Tasks)
+	}
+	if r.outputBytes+total > maxRunOutputBytes {
+		r.failOutputs(task, pod, fmt.Sprintf("the run's outputs would be over %d MiB in all; put the data in storage, and pass its name", maxRunOutputBytes>>20))
+		return
+	}
+	if r.outputBytes += total; len(outputs) > 0 {
+		task.Outputs = &outputs
+	}
+	r.succeed(task, pod)
+}
+
+func outputBytes(tasks []v1alpha1.TaskStatus) (total int) {
+	for i := range tasks {
+		if tasks[i].Outputs != nil {
+			for name, value := range *tasks[i].Outputs {
+				total += len(name) + len(value)
+			}
+		}
+	}
+	return total
+}
+
+func (r *run) failOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
+	r.fail(task, taskpod.ReasonOutputError, message, r.upperBound(pod.FinishedAt))
+}

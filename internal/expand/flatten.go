@@ -1,0 +1,247 @@
+package expand
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// flattener makes a Graph of a tree. To depend on a fan-out or a graph is to depend on its last tasks.
+type flattener struct {
+	tasks []dag.Task
+	nodes []Node
+	// sources has the tree's node for each that is listed, and nil for the others.
+	sources []*node
+	edges   int
+
+	assumptions []string
+	assumed     map[subject]bool
+}
+
+// exit is a task that others can depend on, with the delay of its edges.
+type exit struct {
+	task  int
+	delay [2]int64
+}
+
+// place is where in the tree the flattener is.
+type place struct {
+	item *Item
+	// owner is the listed node that guesses belong to.
+	owner int
+}
+
+func (t *tree) flatten() *Graph {
+	f := &flattener{assumed: map[subject]bool{}}
+	last := f.scope(t.mainScope, nil, place{})
+	if len(t.finallyScope.nodes) > 0 {
+		for i := range last {
+			last[i].delay = [2]int64{}
+		}
+		f.scope(t.finallyScope, last, place{})
+	}
+	g, tasks := f.listedFirst()
+	var err error
+	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
+		// The only error left is times that add up to decades. Such a run needs an order more than a good plan.
+		for i := range tasks {
+			tasks[i].Time = [2]int64{min(tasks[i].Time[0], 1), min(tasks[i].Time[1], 1)}
+			for j := range tasks[i].Inputs {
+				tasks[i].Inputs[j].Delay = [2]int64{}
+			}
+		}
+		g.DAG, _ = dag.New(t.settings, tasks)
+		g.Assumptions = append(g.Assumptions, "tasks take no time, since their durations add up to decades")
+	}
+	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string { return tasks[i].Spec.Name + string(rune('a'+g.Nodes[i].Kind)) })
+	return g
+}
+
+func (f *flattener) listedFirst() (*Graph, []dag.Task) {
+	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
+	position, next := make([]int, len(f.nodes)), 0
+	for _, listed := range []bool{true, false} {
+		for i, source := range f.sources {
+			if (source != nil) == listed {
+				position[i], next = next, next+1
+			}
+		}
+		if listed {
+			g.listed = next
+		}
+	}
+	tasks := make([]dag.Task, len(f.tasks))
+	for i, at := range position {
+		for j := range f.tasks[i].Inputs {
+			edge := &f.tasks[i].Inputs[j]
+			edge.From, edge.To = position[edge.From], at
+		}
+		f.nodes[i].Owner = position[f.nodes[i].Owner]
+		tasks[at], g.Nodes[at] = f.tasks[i], f.nodes[i]
+		if source := f.sources[i]; source != nil {
+			source.listedAt = at
+		}
+	}
+	return g, tasks
+}
+
+// scope adds the tasks of a graph, and returns its last ones.
+func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
+	roots := 0
+	for _, n := range s.nodes {
+		if len(n.def.after) == 0 {
+			roots++
+		}
+	}
+	parents = f.share(parents, roots, at)
+	exits, shared := make([][]exit, len(s.nodes)), make([][]exit, len(s.nodes))
+	for i, n := range s.nodes {
+		var own []exit
+		if len(n.def.after) == 0 {
+			own = parents
+		}
+		for _, def := range n.def.after {
+			delay, overridden := n.delayFrom(def)
+			if !overridden {
+				own = append(own, shared[def.index]...)
+				continue
+			}
+			for _, parent := range exits[def.index] {
+				own = append(own, exit{parent.task, delay})
+			}
+		}
+		exits[i] = f.node(n, own, at)
+		shared[i] = f.share(exits[i], n.def.dependents, at)
+		if n.def.dependents == 0 {
+			last = append(last, exits[i]...)
+		}
+	}
+	return last
+}
+
+func (f *flattener) node(n *node, parents []exit, at place) []exit {
+	n.listedAt = -1
+	f.assume(subject{n.def, n.item != nil}, n.assumption)
+	if n.kind == Pod {
+		return []exit{{f.add(n, Pod, n.task, parents, at), n.outputDelay}}
+	}
+	var own []exit
+	if n.kind != expanded {
+		own = []exit{{task: f.add(n, n.kind, dag.Task{}, parents, at)}}
+		if !n.in.guess {
+			at.owner = own[0].task
+		}
+	}
+	switch {
+	case n.inner == nil:
+		return own
+	case n.inner.graph == nil:
+		return f.items(n, parents, at)
+	}
+	last := f.scope(n.inner, parents, at)
+	// The graph's tasks have succeeded, but its outputs cannot be worked out.
+	if n.problem != nil {
+		return []exit{{task: f.add(n, Broken, dag.Task{}, last, at)}}
+	}
+	return last
+}
+
+// items adds the items of a fan-out. The solver knows no bound on a group of tasks, so for the plan
+// each item waits for the one that is parallelism places before it. The run does not keep to that.
+func (f *flattener) items(n *node, parents []exit, at place) []exit {
+	items, limit := n.inner.nodes, n.fanOut.Parallelism
+	parents = f.share(parents, len(items), at)
+	if limit > 0 && limit < len(items) {
+		f.assume(subject{}, fmt.Sprintf("the items of %s take turns in their order", n.name))
+	}
+	exits := make([][]exit, len(items))
+	for i, item := range items {
+		own := parents
+		if limit > 0 && i >= limit {
+			own = slices.Clone(parents)
+			for _, before := range exits[i-limit] {
+				own = append(own, exit{task: before.task})
+			}
+		}
+		exits[i] = f.node(item, own, place{item: &Item{FanOut: n.fanOut, Outer: at.item}, owner: at.owner})
+	}
+	return slices.Concat(exits...)
+}
+
+// share returns what many dependents should depend on in place of many parents. A Join is exact for
+// edges with no delay. With delays the plan may count one twice, so there it is a last resort.
+func (f *flattener) share(parents []exit, dependents int, at place) []exit {
+	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
+	var longest [2]int64
+	for _, parent := range parents {
+		longest = [2]int64{max(longest[0], parent.delay[0]), max(longest[1], parent.delay[1])}
+	}
+	pairs, exact := len(parents)*dependents, longest == [2]int64{}
+	if len(parents) < 2 || dependents < 2 || pairs <= worthAJoin || (!exact && pairs <= mostPairs && f.edges <= mostEdges) {
+		return parents
+	}
+	if !exact {
+		f.assume(subject{}, "data between two large fan-outs goes through one place")
+	}
+	return []exit{{f.add(nil, Join, dag.Task{}, parents, at), longest}}
+}
+
+// add appends a task. n is nil for a Join.
+func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at place) int {
+	index := len(f.tasks)
+	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
+	switch {
+	case n == nil:
+		task.Spec = &v1alpha1.Task{}
+	case task.Spec == nil || task.Spec.Name != n.name:
+		task.Spec = &v1alpha1.Task{Name: n.name}
+	}
+	if n != nil {
+		added.Problem, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
+	}
+	if n != nil && n.in.guess {
+		source, added.Kind = nil, Join
+		if kind == Pod {
+			added.Kind = Guess
+		}
+	}
+	task.Inputs = make([]placement.Edge, len(parents))
+	for i, parent := range parents {
+		task.Inputs[i] = placement.Edge{From: parent.task, To: index}
+		// What has no pod reads no data.
+		if kind == Pod || kind == Join {
+			task.Inputs[i].Delay = parent.delay
+		}
+	}
+	f.tasks, f.nodes, f.sources, f.edges = append(f.tasks, task), append(f.nodes, added), append(f.sources, source), f.edges+len(parents)
+	return index
+}
+
+// subject is what a guess is about: a task of the spec, or its items.
+type subject struct {
+	def   *taskDef
+	items bool
+}
+
+// assume notes a guess: once for each subject, and only the first few.
+func (f *flattener) assume(about subject, assumption string) {
+	const most = 8
+	if assumption != "" && len(f.assumptions) < most && (about.def == nil || !f.assumed[about]) && !slices.Contains(f.assumptions, assumption) {
+		f.assumptions, f.assumed[about] = append(f.assumptions, assumption), true
+	}
+}
+
+// delayFrom returns the node's inputDelays entry for a parent. A fan-out takes its items' longest.
+func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
+	delay, found = n.inputDelays[parent.spec.Name]
+	if n.inner != nil && len(n.def.spec.InputDelays) > 0 {
+		for _, item := range n.inner.nodes {
+			own, ok := item.inputDelays[parent.spec.Name]
+			delay, found = [2]int64{max(delay[0], own[0]), max(delay[1], own[1])}, found || ok
+		}
+	}
+	return delay, found
+}

@@ -1,0 +1,126 @@
+package expand
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/internal/dag"
+)
+
+// Graph is a run's tasks as far as they are known, and then what only its plan needs.
+type Graph struct {
+	*dag.DAG
+	// Nodes has one item for each of the DAG's tasks.
+	Nodes []Node
+	// Assumptions are the guesses that a plan of this graph rests on.
+	Assumptions []string
+	// PlanInputs is a hash of all in the graph that planning reads.
+	PlanInputs string
+
+	listed int
+}
+
+// Listed returns the first nodes, which are those with an entry in the status.
+func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
+
+// Pods returns how many of the tasks, known or guessed, have a pod.
+func (g *Graph) Pods() (count int) {
+	for i := range g.Nodes {
+		if kind := g.Nodes[i].Kind; kind == Pod || kind == Guess {
+			count++
+		}
+	}
+	return count
+}
+
+// Index returns the number of the listed task with this name.
+func (g *Graph) Index(name string) (int, bool) {
+	i, ok := g.DAG.Index(name)
+	return i, ok && i < g.listed
+}
+
+// Kind says what a node is.
+type Kind uint8
+
+// The kinds of node. Only a Pod and a Guess take any time.
+const (
+	Pod Kind = iota
+	// Unexpanded is a fan-out or a graph that waits for values. Guesses stand for its tasks.
+	Unexpanded
+	Omitted
+	// Empty is a fan-out over no items.
+	Empty
+	// Broken has an expression that cannot be worked out.
+	Broken
+
+	// Guess and Join are not listed. A Join stands between many parents and many dependents, to spare
+	// an edge for each pair.
+	Guess
+	Join
+)
+
+// Gate says whether a task's dependencies let it go.
+type Gate uint8
+
+// The states of a gate. Of several, the greatest holds.
+const (
+	Open Gate = iota
+	Blocked
+	// Doomed follows a failure that is not allowed.
+	Doomed
+)
+
+// Node is what is known of a task beside its place in the DAG.
+type Node struct {
+	Kind Kind
+	Gate Gate
+	// Fingerprint is empty until the values that the task and its ancestors use are known.
+	Fingerprint string
+	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
+	AllowFailure bool
+	Finally      bool
+	// Problem is why a node is Broken.
+	Problem *field.Error
+	// Item is the innermost item of a fan-out that the task is in, or nil.
+	Item *Item
+	// Owner is the listed node that a Guess is part of.
+	Owner int
+}
+
+// Item is one item of a fan-out.
+type Item struct {
+	FanOut *FanOut
+	// Outer is the item that the fan-out is in, or nil.
+	Outer *Item
+}
+
+// FanOut is a task with forEach.
+type FanOut struct {
+	Name  string
+	Items int
+	// Parallelism is 0 if there is no bound.
+	Parallelism int
+	// Guessed is true while the items are only expected.
+	Guessed bool
+}
+
+// Outermost returns the outermost fan-out that the task is in, or nil.
+func (n *Node) Outermost() (fanOut *FanOut) {
+	for item := n.Item; item != nil; item = item.Outer {
+		fanOut = item.FanOut
+	}
+	return fanOut
+}
+
+// hashPlanInputs hashes a DAG, with each task known by its identity. Stored statuses hold the result.
+func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
+	h := sha256.New()
+	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
+	for i := range d.Tasks {
+		fmt.Fprint(h, identity(i), d.Tasks[i].Time)
+	}
+	return hex.EncodeToString(h.Sum(nil)[:8])
+}

@@ -1,0 +1,145 @@
+package expand
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expr"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// names is what the expressions in one place can read. It notes what they do read.
+type names struct {
+	*compiler
+	// graph is nil where no task can be read, and task is nil outside a task.
+	graph *graphDef
+	task  *taskDef
+	// inputs are the graph's, and ownInputs the task's.
+	inputs              map[string]bool
+	ownInputs           map[string]v1alpha1.Value
+	perItem, inTemplate bool
+	// anyTask accepts whatever some task could supply.
+	anyTask bool
+
+	reads, readsOuter []*taskDef
+	readsItem         bool
+}
+
+var workflowFields = map[string]expr.Type{
+	"name": expr.SafeString, "namespace": expr.SafeString, "uid": expr.SafeString, "phase": expr.SafeString,
+	"createdAt": expr.SafeOther, "scheduledAt": expr.SafeOther,
+}
+
+// check is an expr.Scope.
+func (n *names) check(ref expr.Ref) (expr.Type, error) {
+	switch root := ref[0]; {
+	case !slices.Contains(expr.Variables, root):
+		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
+	case root == "params":
+		return expr.Unknown, member(n, ref, 1, n.paramNames, "no parameter is named")
+	case root == "workflow":
+		err := member(n, ref, 1, workflowFields, "workflow has no field")
+		return typeAt(ref, 1, workflowFields), err
+	case n.anyTask:
+		return expr.Unknown, nil
+	case root == "inputs":
+		return expr.Unknown, n.checkInput(ref)
+	case root == "tasks":
+		return n.checkTask(ref)
+	case !n.perItem:
+		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.user())
+	}
+	n.readsItem = true
+	if ref[0] == "index" {
+		return expr.SafeOther, nil
+	}
+	return expr.Unknown, nil
+}
+
+func (n *names) hintForVariable(name string) string {
+	if n.paramNames[name] {
+		return "; did you mean params." + name + "?"
+	}
+	if hint := text.DidYouMean(name, slices.Values(expr.Variables)); hint != "" {
+		return hint
+	}
+	return "; an expression sees " + strings.Join(expr.Variables, ", ")
+}
+
+// user names the task that a template's mistake is about.
+func (n *names) user() string {
+	if !n.inTemplate {
+		return ""
+	}
+	return fmt.Sprintf(" (%s uses this template)", n.task.path)
+}
+
+// member checks the name at a position of a Ref, if the Ref goes that far.
+func member[T any](n *names, ref expr.Ref, at int, known map[string]T, complaint string) error {
+	if len(ref) <= at {
+		return nil
+	}
+	if _, ok := known[ref[at]]; ok {
+		return nil
+	}
+	// CEL reads a.b-c as a subtraction.
+	for _, name := range slices.Sorted(maps.Keys(known)) {
+		if strings.HasPrefix(name, ref[at]+"-") || strings.HasPrefix(name, ref[at]+".") {
+			return fmt.Errorf("%s %q; did you mean %s[%q]?", complaint, ref[at], ref[:at], name)
+		}
+	}
+	return fmt.Errorf("%s %q%s%s", complaint, ref[at], n.user(), nearest(n.compiler, ref[at], known))
+}
+
+// typeAt returns the type of a Ref that ends with one of the known names.
+func typeAt(ref expr.Ref, at int, known map[string]expr.Type) expr.Type {
+	if len(ref) != at+1 {
+		return expr.Unknown
+	}
+	return known[ref[at]]
+}
+
+func (n *names) checkInput(ref expr.Ref) error {
+	known := map[string]bool{}
+	maps.Copy(known, n.inputs)
+	for name := range n.ownInputs {
+		known[name] = true
+	}
+	return member(n, ref, 1, known, "no input is named")
+}
+
+var taskFields = map[string]expr.Type{"outputs": expr.Unknown, "phase": expr.SafeString}
+
+func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
+	if n.graph == nil {
+		return 0, errors.New("no task can be read here")
+	}
+	if len(ref) < 2 {
+		return 0, errors.New(`name the task, as in tasks.NAME or tasks["NAME"], so that it is known what to wait for`)
+	}
+	def := n.graph.byName[ref[1]]
+	switch outer := n.graph.outer; {
+	case def != nil && def == n.task:
+		return 0, errors.New("a task cannot read its own result")
+	case def != nil:
+		n.reads = append(n.reads, def)
+	case outer != nil && outer.byName[ref[1]] != nil:
+		def = outer.byName[ref[1]]
+		n.readsOuter = append(n.readsOuter, def)
+	default:
+		known := maps.Clone(n.graph.byName)
+		if outer != nil {
+			maps.Copy(known, outer.byName)
+		}
+		return 0, member(n, ref, 1, known, "no task here is named")
+	}
+	if err := member(n, ref, 2, taskFields, "a task has outputs and phase, and no"); err != nil || len(ref) <= 3 || ref[2] != "outputs" {
+		return typeAt(ref, 2, taskFields), err
+	}
+	outputs := def.outputTypes()
+	return typeAt(ref, 3, outputs), member(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
+}

@@ -1,0 +1,157 @@
+package expand
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expr"
+	"github.com/duopool/duopool/internal/strictjson"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// resolvePod works out a pod's task. While values are missing, only its times are needed.
+func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
+	def := n.def
+	own, problem := e.inputs(def, n.pending)
+	if problem != nil {
+		return problem
+	}
+	// A task's fields see its graph's inputs first, and its template the task's own.
+	inTemplate := e.withInputs(n.at.inputs, own)
+	e = e.withInputs(own, n.at.inputs)
+
+	spec := mapTask(def.spec, def.path, func(s string, r role, path *field.Path) string {
+		if n.pending && r != runTime && r != waitTime {
+			return standIn(r)
+		}
+		rendered, err := e.render(s, r)
+		switch {
+		case err == nil:
+			return rendered
+		case !n.pending:
+			problem = cmp.Or(problem, fail(path, err))
+		case r == runTime && n.assumption == "":
+			n.assumption = fmt.Sprintf("%s takes %s", n.name, guessedDuration)
+		}
+		return standIn(r)
+	})
+	spec.Name = n.name
+	template := def.template.checked
+	if len(def.template.expressions) > 0 && !n.pending && problem == nil {
+		template, problem = t.resolveTemplate(def.template, inTemplate)
+	}
+	if problem != nil {
+		return problem
+	}
+
+	c := dag.NewChecker(t.nodePools)
+	task := c.Task(spec, template, &t.settings, def.path)
+	n.outputDelay = c.Delay(spec.OutputDelay, def.path.Child("outputDelay"))
+	for i, input := range spec.InputDelays {
+		if n.inputDelays == nil {
+			n.inputDelays = map[string][2]int64{}
+		}
+		n.inputDelays[input.From] = c.Delay(input.Delay, def.path.Child("inputDelays").Index(i))
+	}
+	if len(c.Errors) > 0 {
+		return c.Errors[0]
+	}
+	n.task, n.values = task, e.defaults(def)
+	for i, output := range def.spec.Outputs {
+		if _, known := n.values[output.Name]; output.Default != nil && !known && !n.pending {
+			_, err := e.value(output.Default)
+			return fail(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
+		}
+	}
+	return nil
+}
+
+// render returns the text of a field, if a container can take it.
+func (e *evaluator) render(s string, r role) (string, error) {
+	compiled := e.texts[s]
+	if r == runTime || r == waitTime {
+		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
+		rendered = strings.TrimSpace(rendered)
+		if _, malformed := time.ParseDuration(rendered); err == nil && rendered != "" && malformed != nil {
+			err = fmt.Errorf("%s gives %s, which is no duration such as 90s", text.Line(s, 100), expr.String(rendered))
+		}
+		return rendered, err
+	}
+	rendered, err := compiled.Render(e.vars, e.used, r == argument)
+	switch {
+	case err != nil:
+	case strings.ContainsRune(rendered, 0):
+		err = fmt.Errorf("%s has a NUL character, which no container can be given; encode it, as with base64", text.Line(s, 100))
+	case r == script && len(rendered) > maxScriptBytes:
+		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
+	case r != script && len(rendered) > maxArgumentBytes:
+		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.Line(s, 100), len(rendered))
+	// A task with no script would run its template's command instead.
+	case r == script && rendered == "":
+		rendered = "\n"
+	}
+	return rendered, err
+}
+
+func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *field.Error) {
+	var problem *field.Error
+	spec := mapTemplate(def.spec, def.checked.Path, func(s string, slot strictjson.Slot) json.RawMessage {
+		replacement, err := e.fill(s, slot)
+		if err != nil {
+			problem = cmp.Or(problem, fail(slot.Path, err))
+		}
+		return replacement
+	})
+	if problem != nil {
+		return nil, problem
+	}
+	raw, _ := json.Marshal(spec) // It was made from JSON.
+	e.used.Bytes += len(raw)
+	key := dag.Hash(string(raw))
+	if t.templates[key] == nil {
+		c := dag.NewChecker(t.nodePools)
+		template := c.Template(spec, def.checked.Path)
+		if len(c.Errors) > 0 {
+			return nil, c.Errors[0]
+		}
+		t.templates[key] = template
+	}
+	return t.templates[key], nil
+}
+
+// fill returns the JSON for a string of a template, or nil to keep it.
+func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error) {
+	if !slot.Inserted && !expr.Contains(s) {
+		return nil, nil
+	}
+	r := plainText
+	if expandedByKubelet.MatchString(slot.Path.String()) {
+		r = argument
+	}
+	switch {
+	case slot.Inserted && r == argument:
+		return quote(text.EscapeForKubelet(s)), nil
+	case slot.Inserted:
+		return nil, nil
+	case e.texts[s].Alone() && (slot.Wants != reflect.String || slot.IntOrString):
+		value, err := e.texts[s].Value(e.vars, e.used)
+		if err != nil {
+			return nil, err
+		}
+		// An output is text unless it says otherwise, and this field can mean only one thing by it.
+		if asText, _ := value.Text(); value.IsString() && json.Valid([]byte(asText)) {
+			return json.RawMessage(asText), nil
+		}
+		return value.JSON()
+	}
+	rendered, err := e.render(s, r)
+	return quote(rendered), err
+}

@@ -1,0 +1,229 @@
+package expand
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expr"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// evaluator works out the expressions of one place with the values that it sees.
+type evaluator struct {
+	texts texts
+	vars  expr.Vars
+	used  *expr.Usage
+}
+
+func (t *tree) evaluatorFor(n *node) *evaluator {
+	e := t.evaluatorIn(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
+	maps.Copy(e.vars, n.item)
+	return e
+}
+
+func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, used *expr.Usage) *evaluator {
+	tasks := map[string]expr.Value{}
+	for _, def := range reads {
+		if n := s.nodes[def.index]; n.phase != "" {
+			tasks[def.spec.Name] = n.result()
+		}
+	}
+	workflow := maps.Clone(t.workflow)
+	switch {
+	case !s.finally:
+		workflow["phase"] = expr.String(string(v1alpha1.WorkflowRunning))
+	case t.outcome != "":
+		workflow["phase"] = expr.String(string(t.outcome))
+		for _, def := range readsOuter {
+			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
+		}
+	}
+	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": expr.MapOf(workflow)}, used}
+}
+
+// with returns an evaluator of other texts, with more variables.
+func (e *evaluator) with(texts texts, more expr.Vars) *evaluator {
+	vars := maps.Clone(e.vars)
+	maps.Copy(vars, more)
+	return &evaluator{texts, vars, e.used}
+}
+
+// withInputs returns an evaluator that sees both sets of inputs, and of one name, the second's.
+func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
+	inputs := map[string]expr.Value{}
+	maps.Copy(inputs, first)
+	maps.Copy(inputs, second)
+	return e.with(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
+}
+
+// value works out JSON whose strings may have expressions.
+func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
+	if raw == nil {
+		return expr.Null, nil
+	}
+	return expr.FromJSONWith(raw.Raw, func(s string) (expr.Value, error) {
+		if !expr.Contains(s) {
+			return expr.String(s), nil
+		}
+		return e.texts[s].Value(e.vars, e.used)
+	})
+}
+
+// inputs works out a task's inputs. While values are missing, those that fail are left out.
+func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *field.Error) {
+	inputs := map[string]expr.Value{}
+	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
+		value, err := e.value(new(def.spec.Inputs[name]))
+		if err == nil {
+			inputs[name] = value
+		} else if !pending {
+			return nil, fail(def.path.Child("inputs").Key(name), err)
+		}
+	}
+	return inputs, nil
+}
+
+// defaults returns those of the defaults of a task's outputs that can be worked out.
+func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
+	values := map[string]expr.Value{}
+	for _, output := range def.spec.Outputs {
+		value, err := e.value(output.Default)
+		if err == nil && output.Format != v1alpha1.OutputJSON {
+			var s string
+			s, err = value.Text()
+			value = expr.String(s)
+		}
+		if err == nil && output.Default != nil {
+			values[output.Name] = value
+		}
+	}
+	return values
+}
+
+func (e *evaluator) itemName(source string, item expr.Vars) (string, error) {
+	switch {
+	case source == "":
+		return item["index"].Text()
+	case !expr.Contains(source):
+		return source, nil
+	}
+	name, err := e.texts[source].Render(e.with(e.texts, item).vars, e.used, expr.AsIs)
+	if err == nil && (name == "" || len(name) > maxItemNameBytes || strings.ContainsRune(name, 0)) {
+		err = fmt.Errorf("%s gives %s, but a name has 1 to %d bytes", text.Line(source, 100), expr.String(name), maxItemNameBytes)
+	}
+	return name, err
+}
+
+// convert works out a field and converts it to the type that the field takes.
+func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
+	value, err := e.value(raw)
+	if err != nil {
+		var zero T
+		return zero, err
+	}
+	converted, err := as(value)
+	if err != nil && raw != nil && isString(raw) {
+		source, _ := strconv.Unquote(string(raw.Raw)) // It is only for the message.
+		err = fmt.Errorf("%s: %w", text.Line(source, 100), err)
+	}
+	return converted, err
+}
+
+func asBool(v expr.Value) (bool, error) {
+	b, ok := v.Bool()
+	if !ok {
+		return false, fmt.Errorf("must be true or false, not %s", v)
+	}
+	return b, nil
+}
+
+func asList(v expr.Value) ([]expr.Value, error) {
+	switch length, ok := v.Len(); {
+	case !ok && v.IsString():
+		return nil, fmt.Errorf("must be a list, not the text %s; an output needs format: JSON for that", v)
+	case !ok:
+		return nil, fmt.Errorf("must be a list, not %s", v)
+	case length > MaxTasks:
+		return nil, fmt.Errorf("has %d items, and the limit is %d tasks; give each task more of the work", length, MaxTasks)
+	}
+	items, _ := v.Items()
+	return items, nil
+}
+
+func asCount(v expr.Value, least int) (int, error) {
+	s, err := v.Text()
+	n, malformed := strconv.Atoi(s)
+	if errors.Join(err, malformed) != nil || n < least {
+		return 0, fmt.Errorf("must be a whole number of at least %d, not %s", least, v)
+	}
+	return n, nil
+}
+
+func atLeast(least int) func(expr.Value) (int, error) {
+	return func(v expr.Value) (int, error) { return asCount(v, least) }
+}
+
+// result returns what expressions read as tasks.NAME. Only a finally task reads one that has not
+// ended, and then the run was stopped.
+func (n *node) result() expr.Value {
+	if n.cachedResult != nil {
+		return *n.cachedResult
+	}
+	phase := n.phase
+	switch {
+	case phase != "":
+	case n.failedInside():
+		phase = v1alpha1.TaskFailed
+	default:
+		phase = v1alpha1.TaskSkipped
+	}
+	result := expr.MapOf(map[string]expr.Value{"phase": expr.String(string(phase)), "outputs": expr.MapOf(n.outputValues())})
+	if n.phase != "" {
+		n.cachedResult = &result
+	}
+	return result
+}
+
+func (n *node) outputValues() map[string]expr.Value {
+	values := map[string]expr.Value{}
+	if n.def.spec.ForEach != nil && n.item == nil {
+		var items []map[string]expr.Value
+		if n.inner != nil && !n.inner.guess {
+			for _, item := range n.inner.nodes {
+				items = append(items, item.outputValues())
+			}
+		}
+		for name := range n.def.outputTypes() {
+			list := make([]expr.Value, len(items))
+			for i, outputs := range items {
+				// An item with no such output keeps its place.
+				list[i] = expr.Null
+				if value, ok := outputs[name]; ok {
+					list[i] = value
+				}
+			}
+			values[name] = expr.ListOf(list)
+		}
+		return values
+	}
+	maps.Copy(values, n.values)
+	if n.outputs == nil {
+		return values
+	}
+	for _, output := range n.def.spec.Outputs {
+		written, ok := (*n.outputs)[output.Name]
+		if ok && output.Format != v1alpha1.OutputJSON {
+			values[output.Name] = expr.String(written)
+		} else if value, err := expr.FromJSON([]byte(written)); ok && err == nil {
+			values[output.Name] = value
+		}
+	}
+	return values
+}

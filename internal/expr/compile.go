@@ -1,0 +1,234 @@
+package expr
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/cel-go/cel"
+	"github.com/google/cel-go/common/ast"
+	"github.com/google/cel-go/common/operators"
+	"github.com/google/cel-go/common/types"
+)
+
+// Ref is a variable and the constant names after it, such as tasks, list, outputs and plots.
+type Ref []string
+
+func (r Ref) String() string { return strings.Join(r, ".") }
+
+// Type is what is known of a value before the run.
+type Type byte
+
+// The types. Safe ones cannot be taken for code, whatever their value is.
+const (
+	Unknown Type = iota
+	AnyString
+	SafeString
+	SafeOther
+)
+
+// Scope returns the type of what a Ref names, or an error if it names nothing.
+type Scope func(Ref) (Type, error)
+
+// Want is the type that a field needs of an expression that is alone in it.
+type Want struct {
+	name string
+	kind types.Kind
+}
+
+// What a field can need.
+var (
+	Anything = Want{}
+	Bool     = Want{"true or false", types.BoolKind}
+	List     = Want{"a list", types.ListKind}
+)
+
+// Compiler compiles texts, and shares the work among those that repeat an expression.
+type Compiler struct {
+	refs     map[string][]Ref
+	compiled map[string]*expression
+}
+
+// Compile checks the syntax, the names and the types of the expressions in s.
+func (c *Compiler) Compile(s string, scope Scope, want Want) (*Text, error) {
+	literals, sources, err := split(s)
+	if err != nil {
+		return nil, err
+	}
+	t := &Text{literals: literals}
+	for _, source := range sources {
+		e, err := c.expression(source, scope)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", &expression{source: source}, err)
+		}
+		t.expressions = append(t.expressions, e)
+	}
+	if want == Anything {
+		return t, nil
+	}
+	if !t.Alone() {
+		return nil, fmt.Errorf("must be %s, or one ${{ }} expression with no text around it", want.name)
+	}
+	if got := t.expressions[0].result; got.Kind() != want.kind && got.Kind() != types.DynKind {
+		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, jsonHint(got))
+	}
+	return t, nil
+}
+
+func jsonHint(got *types.Type) string {
+	if got.Kind() == types.StringKind {
+		return "; an output is text unless it has format: JSON"
+	}
+	return ""
+}
+
+func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
+	if c.refs == nil {
+		c.refs, c.compiled = map[string][]Ref{}, map[string]*expression{}
+	}
+	refs, known := c.refs[source]
+	if !known {
+		tree, err := parse(source)
+		if err != nil {
+			return nil, err
+		}
+		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, ref Ref, _ bool) { refs = append(refs, ref) })
+		c.refs[source] = refs
+	}
+	refTypes := make([]Type, len(refs))
+	for i, ref := range refs {
+		var err error
+		if refTypes[i], err = scope(ref); err != nil {
+			return nil, err
+		}
+	}
+	key := fmt.Sprint(refTypes, source)
+	if c.compiled[key] == nil {
+		e, err := compile(source, refs, refTypes)
+		if err != nil {
+			return nil, err
+		}
+		c.compiled[key] = e
+	}
+	return c.compiled[key], nil
+}
+
+func parse(source string) (*cel.Ast, error) {
+	tree, issues := environment().Parse(source)
+	return tree, firstIssue(issues)
+}
+
+func firstIssue(issues *cel.Issues) error {
+	if issues.Err() == nil {
+		return nil
+	}
+	return errors.New(strings.TrimSuffix(issues.Errors()[0].Message, " (in container '')"))
+}
+
+func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
+	tree, err := parse(source)
+	if err != nil {
+		return nil, err
+	}
+	root, lastID := tree.NativeRep().Expr(), ast.MaxID(tree.NativeRep())
+	wrap := func(e ast.Expr, function string) {
+		lastID++
+		factory := ast.NewExprFactory()
+		inner := factory.NewUnspecifiedExpr(lastID)
+		inner.SetKindCase(e)
+		e.SetKindCase(factory.NewCall(e.ID(), function, inner))
+	}
+	e := &expression{source: source, refs: refs}
+	e.harmless = !slices.ContainsFunc(refTypes, func(t Type) bool { return t != SafeString && t != SafeOther })
+	if root.Kind() == ast.CallKind {
+		e.outermost = root.AsCall().FunctionName()
+	}
+
+	// The variables have no static types, so a conversion tells the checker which values are strings.
+	next := 0
+	visitRefs(root, nil, func(node ast.Expr, _ Ref, plain bool) {
+		if t := refTypes[next]; plain && (t == AnyString || t == SafeString) {
+			wrap(node, "string")
+		}
+		next++
+	})
+	ast.PostOrderVisit(root, ast.NewExprVisitor(func(node ast.Expr) {
+		if node.Kind() == ast.ComprehensionKind {
+			wrap(node.AsComprehension().IterRange(), inKeyOrder)
+		}
+	}))
+
+	checked, issues := environment().Check(tree)
+	if err := firstIssue(issues); err != nil {
+		return nil, err
+	}
+	e.result = checked.OutputType()
+	e.harmless = e.harmless || slices.Contains([]types.Kind{types.IntKind, types.UintKind, types.DoubleKind, types.BoolKind}, e.result.Kind())
+	e.program, err = environment().Program(checked, cel.CustomDecoratorV2(meter))
+	return e, err
+}
+
+// visitRefs calls visit for each longest chain of constant names that begins with a free identifier.
+// plain is false if the chain tests for a name, or is optional. bound lists the loop variables in force.
+func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, ref Ref, plain bool)) {
+	if ref, plain := chain(e); ref != nil {
+		if !slices.Contains(bound, ref[0]) && !isBuiltIn(ref[0]) {
+			visit(e, ref, plain)
+		}
+		return
+	}
+	var children []ast.Expr
+	switch e.Kind() {
+	case ast.SelectKind:
+		children = []ast.Expr{e.AsSelect().Operand()}
+	case ast.ListKind:
+		children = e.AsList().Elements()
+	case ast.MapKind:
+		for _, entry := range e.AsMap().Entries() {
+			children = append(children, entry.AsMapEntry().Key(), entry.AsMapEntry().Value())
+		}
+	case ast.CallKind:
+		if children = e.AsCall().Args(); e.AsCall().IsMemberFunction() {
+			children = slices.Concat([]ast.Expr{e.AsCall().Target()}, children)
+		}
+	case ast.ComprehensionKind:
+		loop := e.AsComprehension()
+		visitRefs(loop.IterRange(), bound, visit)
+		visitRefs(loop.AccuInit(), bound, visit)
+		bound = slices.Concat(bound, []string{loop.IterVar(), loop.IterVar2(), loop.AccuVar()})
+		children = []ast.Expr{loop.LoopCondition(), loop.LoopStep(), loop.Result()}
+	}
+	for _, child := range children {
+		visitRefs(child, bound, visit)
+	}
+}
+
+// chain returns the names in an expression such as a.b["c"].?d, or nil for any other.
+func chain(e ast.Expr) (ref Ref, plain bool) {
+	var operand ast.Expr
+	var name string
+	switch e.Kind() {
+	case ast.IdentKind:
+		return Ref{e.AsIdent()}, true
+	case ast.SelectKind:
+		operand, name, plain = e.AsSelect().Operand(), e.AsSelect().FieldName(), !e.AsSelect().IsTestOnly()
+	case ast.CallKind:
+		call := e.AsCall()
+		if !slices.Contains([]string{operators.Index, operators.OptIndex, operators.OptSelect}, call.FunctionName()) {
+			return nil, false
+		}
+		constant, ok := call.Args()[1].AsLiteral().(types.String)
+		if !ok {
+			return nil, false
+		}
+		operand, name, plain = call.Args()[0], string(constant), call.FunctionName() == operators.Index
+	default:
+		return nil, false
+	}
+	ref, plainBefore := chain(operand)
+	if ref == nil {
+		return nil, false
+	}
+	return append(ref, name), plain && plainBefore
+}

@@ -1,0 +1,128 @@
+package expr
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/google/cel-go/cel"
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+	"github.com/google/cel-go/common/types/traits"
+	"github.com/google/cel-go/ext"
+	"k8s.io/apiserver/pkg/cel/library"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Variables are the names that an expression can begin with.
+var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow"}
+
+const (
+	shellQuote = "shellQuote"
+	// inKeyOrder is put around the range of every loop. No source can spell it.
+	inKeyOrder = "@inKeyOrder"
+)
+
+// isBuiltIn reports whether an identifier is a type, or the namespace of functions such as math.ceil.
+func isBuiltIn(name string) bool {
+	return slices.Contains([]string{
+		"base64", "cel", "lists", "math", "optional", "sets", "strings",
+		"bool", "bytes", "double", "int", "list", "map", "null_type", "optional_type", "string", "type", "uint",
+	}, name)
+}
+
+// environment is built on first use, so that Workflows with no expression do not pay for it. The
+// libraries' versions are pinned, because a changed result would rerun users' tasks.
+var environment = sync.OnceValue(func() *cel.Env {
+	element := cel.TypeParamType("T")
+	options := []cel.EnvOption{
+		cel.CrossTypeNumericComparisons(true), cel.DefaultUTCTimeZone(true), cel.OptionalTypes(cel.OptionalTypesVersion(2)),
+		cel.ASTValidators(cel.ValidateDurationLiterals(), cel.ValidateTimestampLiterals(), cel.ValidateRegexLiterals()),
+		ext.Strings(ext.StringsVersion(2), ext.StringsMaxPrecision(100)), ext.Lists(ext.ListsVersion(3), ext.ListsMaxRangeSize(maxElements)),
+		ext.Math(ext.MathVersion(2)), ext.Sets(), ext.TwoVarComprehensions(), ext.Encoders(ext.EncodersVersion(0)), ext.Bindings(ext.BindingsVersion(0)),
+		library.Lists(library.ListsVersion(1)), library.Regex(),
+		function("toJSON", cel.DynType, cel.StringType, toJSON),
+		function("fromJSON", cel.StringType, cel.DynType, fromJSON),
+		function(shellQuote, cel.DynType, cel.StringType, quoteForShell),
+		function(inKeyOrder, element, element, sortKeys),
+	}
+	for _, name := range Variables {
+		kind := cel.DynType
+		if name == "index" {
+			kind = cel.IntType
+		}
+		options = append(options, cel.Variable(name, kind))
+	}
+	env, err := cel.NewEnv(options...)
+	if err != nil {
+		panic(err) // The options are constants.
+	}
+	return env
+})
+
+func function(name string, argument, result *cel.Type, body func(ref.Val) ref.Val) cel.EnvOption {
+	return cel.Function(name, cel.Overload("duopool_"+name, []*cel.Type{argument}, result, cel.UnaryBinding(body)))
+}
+
+func toJSON(v ref.Val) ref.Val {
+	raw, err := Value{v}.JSON()
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	return types.String(raw)
+}
+
+func fromJSON(s ref.Val) ref.Val {
+	v, err := FromJSON([]byte(s.(types.String)))
+	if err != nil {
+		return types.NewErr("not JSON: %v", err)
+	}
+	return v.val
+}
+
+// quoteForShell makes one word of a value, or one of each item of a list.
+func quoteForShell(v ref.Val) ref.Val {
+	items, isList := Value{v}.Items()
+	if !isList {
+		items = []Value{{v}}
+	}
+	words := make([]string, len(items))
+	for i, item := range items {
+		s, err := item.Text()
+		if err != nil {
+			return types.WrapErr(err)
+		}
+		words[i] = text.ShellQuote(s)
+	}
+	return types.String(strings.Join(words, " "))
+}
+
+// sortKeys makes a loop over a map go in the order of its keys. Go's own order is random.
+func sortKeys(v ref.Val) ref.Val {
+	if m, ok := v.(traits.Mapper); ok {
+		return orderedMap{m}
+	}
+	return v
+}
+
+type orderedMap struct{ traits.Mapper }
+
+func (m orderedMap) Iterator() traits.Iterator {
+	return types.NewRefValList(types.DefaultTypeAdapter, sortedKeys(m.Mapper)).Iterator()
+}
+
+func sortedKeys(m traits.Mapper) []ref.Val {
+	var keys []ref.Val
+	for it := m.Iterator(); it.HasNext() == types.True; {
+		keys = append(keys, it.Next())
+	}
+	slices.SortFunc(keys, func(a, b ref.Val) int {
+		if ordered, ok := a.(traits.Comparer); ok && a.Type() == b.Type() {
+			order, _ := ordered.Compare(b).(types.Int) // Values of one type compare.
+			return int(order)
+		}
+		return strings.Compare(a.Type().TypeName(), b.Type().TypeName())
+	})
+	return keys
+}

@@ -1,0 +1,103 @@
+package expr
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/cel-go/cel"
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/interpreter"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Vars are the values of the variables, by name. One that is not known is left out.
+type Vars map[string]Value
+
+// Usage adds up what evaluations have cost, and how much text they have made.
+type Usage struct {
+	Cost  int
+	Bytes int
+}
+
+type expression struct {
+	source string
+	refs   []Ref
+	result *cel.Type
+	// harmless is true if no value of the expression could be taken for code.
+	harmless bool
+	// outermost is the function that is called last, if any.
+	outermost string
+	program   cel.Program
+}
+
+func (e *expression) String() string { return opening + " " + text.Line(e.source, 100) + " " + closing }
+
+type activation struct {
+	vars Vars
+	cost int
+}
+
+func (a *activation) Parent() interpreter.Activation { return nil }
+
+func (a *activation) ResolveName(name string) (any, bool) {
+	if name == meterVariable {
+		return &a.cost, true
+	}
+	v, ok := a.vars[name]
+	return v.val, ok
+}
+
+func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
+	input := &activation{vars: vars}
+	result, _, err := e.program.Eval(input)
+	used.Cost += min(input.cost, MaxCost)
+	if input.cost > MaxCost {
+		err = errTooCostly
+	}
+	if err != nil {
+		return Value{}, e.explain(err, vars)
+	}
+	if optional, ok := result.(*types.Optional); ok {
+		if result = types.NullValue; optional.HasValue() {
+			result = optional.GetValue()
+		}
+	}
+	return Value{result}, nil
+}
+
+// explain adds to an error the expression and the values that it read.
+func (e *expression) explain(err error, vars Vars) error {
+	var values []string
+	for _, ref := range e.refs {
+		if value := describeRef(ref, vars); !slices.Contains(values, value) {
+			values = append(values, value)
+		}
+	}
+	if len(values) == 0 {
+		return fmt.Errorf("%s: %w", e, err)
+	}
+	return fmt.Errorf("%s: %w, where %s", e, err, strings.Join(values[:min(len(values), 4)], " and "))
+}
+
+// describeRef gives the value of as much of a Ref as exists.
+func describeRef(ref Ref, vars Vars) string {
+	v, known := vars[ref[0]]
+	if !known {
+		return ref[0] + " is not known"
+	}
+	for i := 1; i < len(ref); i++ {
+		next, found := v.Field(ref[i])
+		if !found && ref[0] == "tasks" && i == 3 {
+			phase, _ := vars["tasks"].Field(ref[1])
+			phase, _ = phase.Field("phase")
+			return fmt.Sprintf("task %s is %s and has no output %s; give the output a default", ref[1], phase, ref[3])
+		}
+		if !found {
+			return fmt.Sprintf("%s is %s", ref[:i], v)
+		}
+		v = next
+	}
+	return fmt.Sprintf("%s is %s", ref, v)
+}

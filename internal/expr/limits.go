@@ -1,0 +1,223 @@
+package expr
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/google/cel-go/common/functions"
+	"github.com/google/cel-go/common/operators"
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+	"github.com/google/cel-go/common/types/traits"
+	"github.com/google/cel-go/interpreter"
+)
+
+// The limits of one evaluation.
+const (
+	// MaxCost counts calls, turns of loops, and the elements that they read and make.
+	MaxCost = 2_000_000
+
+	maxBytes    = 8 << 20
+	maxElements = 500_000
+	// pairsPerStep is for the functions that compare each part of one argument with each of another.
+	pairsPerStep = 32
+	// bytesPerElement is how much of a string costs as much as one element of a list.
+	bytesPerElement = 32
+)
+
+var (
+	errTooCostly = fmt.Errorf("costs more than the limit of %d steps; do this work in a task", MaxCost)
+	errTooLarge  = fmt.Errorf("a value is over the limit of %d MiB or %d elements; do this work in a task", maxBytes>>20, maxElements)
+)
+
+// These functions can take minutes or gigabytes in one call, so their arguments are weighed first.
+var (
+	deepFunctions     = []string{operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes", "toJSON", shellQuote}
+	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf", "matches", "find", "findAll"}
+)
+
+func isGuarded(function string) bool {
+	return slices.Contains(deepFunctions, function) || slices.Contains(pairwiseFunctions, function)
+}
+
+// meterVariable holds an evaluation's cost so far. No source can spell it.
+const meterVariable = "@cost"
+
+// meter is a decorator that makes calls and literals count their cost. CEL's own tracking will not
+// do: it needs static types, without which doubling a string costs 1; it looks at a call only once
+// that has returned; and it takes quadratic time over a long loop.
+func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
+	switch step := step.(type) {
+	case interpreter.InterpretableConstructor:
+		return meteredLiteral{step}, nil
+	case interpreter.InterpretableCall:
+		// These do not need all their arguments, and cost nothing.
+		if slices.Contains([]string{operators.NotStrictlyFalse, "or", "orValue"}, step.Function()) {
+			return step, nil
+		}
+		body, err := bodyOf(step.Function())
+		return meteredCall{step.ID(), step.Function(), step.Args(), body}, err
+	}
+	return step, nil
+}
+
+// charge ends the evaluation at the limit in the way that CEL does. An error value could be
+// swallowed, as by ||.
+func charge(frame *interpreter.ExecutionFrame, cost int) {
+	variable, _ := frame.ResolveName(meterVariable)
+	total := variable.(*int)
+	if *total += cost; *total > MaxCost {
+		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
+	}
+}
+
+type meteredLiteral struct {
+	interpreter.InterpretableConstructor
+}
+
+func (l meteredLiteral) Eval(vars interpreter.Activation) ref.Val {
+	return l.Exec(interpreter.AsFrame(vars))
+}
+
+func (l meteredLiteral) Exec(frame *interpreter.ExecutionFrame) ref.Val {
+	value := l.InterpretableConstructor.Exec(frame)
+	charge(frame, length(value))
+	return value
+}
+
+type meteredCall struct {
+	id       int64
+	function string
+	args     []interpreter.InterpretableV2
+	body     functions.FunctionOp
+}
+
+func (c meteredCall) ID() int64 { return c.id }
+
+func (c meteredCall) Eval(vars interpreter.Activation) ref.Val {
+	return c.Exec(interpreter.AsFrame(vars))
+}
+
+func (c meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
+	args := make([]ref.Val, len(c.args))
+	for i, arg := range c.args {
+		if args[i] = arg.Exec(frame); types.IsError(args[i]) {
+			return args[i]
+		}
+	}
+	_, accumulating := first(args).(traits.MutableLister)
+	switch {
+	case accumulating, c.function == "cel.@mapInsert", c.function == "string", c.function == "dyn",
+		c.function == "size" && args[0].Type() != types.StringType, c.function == operators.In && args[1].Type() == types.MapType:
+		charge(frame, 1)
+		return c.body(args...)
+	case isGuarded(c.function):
+		weights := make([]int, len(args))
+		for i, arg := range args {
+			weights[i] = weight(arg, maxElements)
+			charge(frame, weights[i])
+		}
+		charge(frame, extraCost(c.function, args, weights))
+	default:
+		for _, arg := range args {
+			charge(frame, length(arg))
+		}
+	}
+	result := c.body(args...)
+	charge(frame, 1+length(result))
+	return result
+}
+
+func first(args []ref.Val) ref.Val {
+	if len(args) == 0 {
+		return nil
+	}
+	return args[0]
+}
+
+// extraCost is what a guarded call will cost beyond reading its arguments.
+func extraCost(function string, args []ref.Val, weights []int) int {
+	subject, isString := args[0].(types.String)
+	pairs := weights[0] * weights[min(1, len(args)-1)]
+	switch {
+	case slices.Max(weights) > maxElements:
+		return MaxCost
+	case function == "replace" && isString && len(args) > 2:
+		old, _ := args[1].(types.String) // Of another type, the call fails by itself.
+		replacement, _ := args[2].(types.String)
+		return strings.Count(string(subject), string(old)) * len(replacement) / bytesPerElement
+	case function == "join" && len(args) > 1:
+		return pairs
+	case slices.Contains(pairwiseFunctions, function) && isString:
+		return pairs * bytesPerElement * bytesPerElement / pairsPerStep
+	case slices.Contains(pairwiseFunctions, function):
+		return pairs / pairsPerStep
+	}
+	return 0
+}
+
+// length is the size of a value in elements, without what they hold.
+func length(v ref.Val) int {
+	switch v := v.(type) {
+	case types.String:
+		return len(v) / bytesPerElement
+	case types.Bytes:
+		return len(v) / bytesPerElement
+	case traits.Sizer:
+		size, _ := v.Size().(types.Int) // A list or a map has one.
+		return int(size)
+	}
+	return 0
+}
+
+// weight is the size of a value in elements, with all that they hold. It stops counting above limit,
+// since lists that hold each other can be exponentially large.
+func weight(v ref.Val, limit int) int {
+	total := 1
+	switch v := v.(type) {
+	case *types.Optional:
+		if v.HasValue() {
+			total += weight(v.GetValue(), limit)
+		}
+	case traits.Iterable:
+		m, isMap := v.(traits.Mapper)
+		for it := v.Iterator(); total <= limit && it.HasNext() == types.True; {
+			next := it.Next()
+			if total += weight(next, limit-total); isMap {
+				total += weight(m.Get(next), limit-total)
+			}
+		}
+	default:
+		total += length(v)
+	}
+	return total
+}
+
+// bodyOf returns the implementation of a function, which picks its overload by the arguments.
+func bodyOf(function string) (functions.FunctionOp, error) {
+	switch function {
+	case operators.Equals:
+		return func(args ...ref.Val) ref.Val { return types.Equal(args[0], args[1]) }, nil
+	case operators.NotEquals:
+		return func(args ...ref.Val) ref.Val { return types.Bool(types.Equal(args[0], args[1]) != types.True) }, nil
+	}
+	bindings, err := environment().Functions()[function].Bindings()
+	i := slices.IndexFunc(bindings, func(b *functions.Overload) bool { return b.Operator == function })
+	if err != nil || i < 0 {
+		return nil, fmt.Errorf("no implementation of %s: %w", function, err)
+	}
+	binding := bindings[i]
+	return func(args ...ref.Val) ref.Val {
+		switch {
+		case binding.OperandTrait != 0 && !args[0].Type().HasTrait(binding.OperandTrait):
+		case len(args) == 1 && binding.Unary != nil:
+			return binding.Unary(args[0])
+		case len(args) == 2 && binding.Binary != nil:
+			return binding.Binary(args[0], args[1])
+		case binding.Function != nil:
+			return binding.Function(args...)
+		}
+		return types.NewErr("no such overload: %s", function)
+	}, nil
+}

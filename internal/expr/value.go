@@ -1,0 +1,262 @@
+package expr
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+	"github.com/google/cel-go/common/types/traits"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Value is what an expression reads or gives: JSON, a time or a duration.
+type Value struct{ val ref.Val }
+
+// Null is JSON's null.
+var Null = Value{types.NullValue}
+
+// String returns s as a Value.
+func String(s string) Value { return Value{types.String(s)} }
+
+// Int returns n as a Value.
+func Int(n int) Value { return Value{types.Int(n)} }
+
+// Time returns t as a Value.
+func Time(t time.Time) Value { return Value{types.Timestamp{Time: t.UTC()}} }
+
+// ListOf returns a list of the items.
+func ListOf(items []Value) Value {
+	vals := make([]ref.Val, len(items))
+	for i, item := range items {
+		vals[i] = item.val
+	}
+	return Value{types.NewRefValList(types.DefaultTypeAdapter, vals)}
+}
+
+// MapOf returns a map of the entries.
+func MapOf(entries map[string]Value) Value {
+	vals := make(map[ref.Val]ref.Val, len(entries))
+	for key, value := range entries {
+		vals[types.String(key)] = value.val
+	}
+	return Value{types.NewRefValMap(types.DefaultTypeAdapter, vals)}
+}
+
+// FromJSON parses one JSON value. Empty input is null.
+func FromJSON(raw []byte) (Value, error) {
+	return FromJSONWith(raw, func(s string) (Value, error) { return String(s), nil })
+}
+
+// FromJSONWith is FromJSON, with each string but the keys replaced by what onString makes of it.
+func FromJSONWith(raw []byte, onString func(string) (Value, error)) (Value, error) {
+	if len(raw) == 0 {
+		return Null, nil
+	}
+	// This also bounds the depth.
+	if err := json.Unmarshal(raw, &json.RawMessage{}); err != nil {
+		return Value{}, err
+	}
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.UseNumber()
+	return decode(decoder, onString)
+}
+
+func decode(decoder *json.Decoder, onString func(string) (Value, error)) (Value, error) {
+	token, err := decoder.Token()
+	switch token := token.(type) {
+	case string:
+		return onString(token)
+	case bool:
+		return Value{types.Bool(token)}, nil
+	case json.Number:
+		return number(token)
+	case json.Delim:
+		return decodeCollection(decoder, token == '{', onString)
+	}
+	return Null, err
+}
+
+func decodeCollection(decoder *json.Decoder, isMap bool, onString func(string) (Value, error)) (Value, error) {
+	var items []Value
+	entries := map[string]Value{}
+	for decoder.More() {
+		var key json.Token
+		if isMap {
+			key, _ = decoder.Token() // The JSON is valid.
+		}
+		item, err := decode(decoder, onString)
+		if err != nil {
+			return Value{}, err
+		}
+		if name, ok := key.(string); ok {
+			entries[name] = item
+		} else {
+			items = append(items, item)
+		}
+	}
+	_, _ = decoder.Token()
+	if isMap {
+		return MapOf(entries), nil
+	}
+	return ListOf(items), nil
+}
+
+// number makes an int of every whole number. The API server writes 2.0 as 2, so the CLI and the
+// controller would otherwise disagree on its type.
+func number(n json.Number) (Value, error) {
+	if whole, err := n.Int64(); err == nil {
+		return Value{types.Int(whole)}, nil
+	}
+	if whole, err := strconv.ParseUint(string(n), 10, 64); err == nil {
+		return Value{types.Uint(whole)}, nil
+	}
+	x, err := n.Float64()
+	if x == math.Trunc(x) && math.Abs(x) < 1<<53 {
+		return Value{types.Int(x)}, err
+	}
+	return Value{types.Double(x)}, err
+}
+
+// Bool returns the value if it is true or false.
+func (v Value) Bool() (value, ok bool) {
+	b, ok := v.val.(types.Bool)
+	return bool(b), ok
+}
+
+// IsString reports whether the value is a string.
+func (v Value) IsString() bool { return v.val.Type() == types.StringType }
+
+// Len returns the number of items in a list, or false for any other value.
+func (v Value) Len() (int, bool) {
+	_, isList := v.val.(traits.Lister)
+	return length(v.val), isList
+}
+
+// Items returns the items of a list, or false for any other value.
+func (v Value) Items() ([]Value, bool) {
+	list, ok := v.val.(traits.Lister)
+	if !ok {
+		return nil, false
+	}
+	items := make([]Value, 0, length(list))
+	for it := list.Iterator(); it.HasNext() == types.True; {
+		items = append(items, Value{it.Next()})
+	}
+	return items, true
+}
+
+// Field returns an entry of a map.
+func (v Value) Field(name string) (Value, bool) {
+	if m, ok := v.val.(traits.Mapper); ok {
+		if entry, found := m.Find(types.String(name)); found {
+			return Value{entry}, true
+		}
+	}
+	return Null, false
+}
+
+// Text returns the value as it stands in a text: a string as it is, and a list or a map as JSON.
+func (v Value) Text() (string, error) {
+	switch val := v.val.(type) {
+	case types.String:
+		return string(val), nil
+	case types.Bytes:
+		if !utf8.Valid(val) {
+			return "", errors.New("the bytes are not UTF-8; use base64.encode")
+		}
+		return string(val), nil
+	case types.Timestamp:
+		return val.UTC().Format(time.RFC3339Nano), nil
+	case types.Duration:
+		return val.Duration.String(), nil
+	}
+	raw, err := v.JSON()
+	return string(raw), err
+}
+
+// JSON returns the value as compact JSON, with the keys of maps in order.
+func (v Value) JSON() ([]byte, error) {
+	e := encoder{limit: maxBytes}
+	err := e.encode(v.val)
+	return e.Bytes(), err
+}
+
+// String returns the beginning of the value's JSON, for a message.
+func (v Value) String() string {
+	const longest = 80
+	e := encoder{limit: longest}
+	if err := e.encode(v.val); err != nil && e.Len() == 0 {
+		return fmt.Sprint(v.val.Value())
+	}
+	return text.Line(e.String(), longest)
+}
+
+type encoder struct {
+	bytes.Buffer
+	limit int
+}
+
+func (e *encoder) encode(v ref.Val) error {
+	if e.Len() > e.limit {
+		return errTooLarge
+	}
+	switch v := v.(type) {
+	case types.Null:
+		e.WriteString("null")
+	case types.Bool, types.Int, types.Uint:
+		fmt.Fprint(e, v.Value())
+	case types.Double:
+		raw, err := json.Marshal(float64(v))
+		e.Write(raw)
+		return err
+	case types.String, types.Bytes, types.Timestamp, types.Duration:
+		return e.encodeText(v)
+	case *types.Optional:
+		if v.HasValue() {
+			return e.encode(v.GetValue())
+		}
+		e.WriteString("null")
+	case traits.Lister:
+		return e.encodeEach('[', v.Iterator(), e.encode, ']')
+	case traits.Mapper:
+		return e.encodeEach('{', orderedMap{v}.Iterator(), func(key ref.Val) error {
+			err := e.encodeText(key)
+			e.WriteByte(':')
+			return cmp.Or(err, e.encode(v.Get(key)))
+		}, '}')
+	default:
+		return fmt.Errorf("a %s cannot be written as text", v.Type().TypeName())
+	}
+	return nil
+}
+
+func (e *encoder) encodeText(v ref.Val) error {
+	s, err := Value{v}.Text()
+	quoter := json.NewEncoder(e)
+	quoter.SetEscapeHTML(false)
+	err = cmp.Or(err, quoter.Encode(s))
+	e.Truncate(e.Len() - len("\n"))
+	return err
+}
+
+func (e *encoder) encodeEach(first byte, items traits.Iterator, encode func(ref.Val) error, last byte) error {
+	e.WriteByte(first)
+	for i := 0; items.HasNext() == types.True; i++ {
+		if i > 0 {
+			e.WriteByte(',')
+		}
+		if err := encode(items.Next()); err != nil {
+			return err
+		}
+	}
+	return e.WriteByte(last)
+}

@@ -1,0 +1,61 @@
+package manifest
+
+import (
+	"fmt"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Problem is a mistake, or something to know, at a place in a file.
+type Problem struct {
+	File           string
+	Line           int
+	Field, Message string
+	Warning        bool
+}
+
+func (p Problem) String() string {
+	severity := ""
+	if p.Warning {
+		severity = "warning: "
+	}
+	const longest = 1200
+	return text.Line(fmt.Sprintf("%s:%d: %s%s: %s", p.File, p.Line, severity, text.Line(p.Field, longest/4), p.Message), longest)
+}
+
+func messageOf(err *field.Error) string {
+	if err.Type == field.ErrorTypeForbidden {
+		return err.Detail
+	}
+	return err.ErrorBody()
+}
+
+// add records errors or warnings, with a prefix to each message.
+func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
+	for _, err := range errs {
+		w.Problems = append(w.Problems, Problem{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
+	}
+}
+
+// combine leaves one error for a field that has both kinds. For a bare number as a duration the
+// value's error has the better mend, and for a value that was dropped, the shape's.
+func combine(wrongShape, wrongValue field.ErrorList) field.ErrorList {
+	byField := map[string]*field.Error{}
+	for _, err := range wrongShape {
+		byField[err.Field] = err
+	}
+	all := wrongShape
+	for _, err := range wrongValue {
+		if same := byField[err.Field]; same != nil {
+			if strings.HasPrefix(err.Detail, "must be a duration") {
+				same.Detail = err.Detail
+			}
+		} else if byField[err.Field[:max(strings.LastIndexAny(err.Field, ".["), 0)]] == nil {
+			all = append(all, err)
+		}
+	}
+	return all
+}

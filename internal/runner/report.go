@@ -1,0 +1,130 @@
+package runner
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+)
+
+const (
+	// ReportPrefix begins the runner's termination message.
+	ReportPrefix = "duopool-report: "
+	// LogPrefix begins each line of a log that holds outputs.
+	LogPrefix = "duopool-outputs: "
+	// logLineBytes keeps a line within the size that a pipe writes whole.
+	logLineBytes = 3000
+)
+
+// Report is the runner's termination message. Pods of a run under way hold these, so the format
+// may only be added to.
+type Report struct {
+	Outputs map[string]string `json:"outputs,omitempty"`
+	// InLog is set in place of Outputs if those are too large.
+	InLog *Trailer `json:"inLog,omitempty"`
+	// Error says why the task has failed although its command succeeded.
+	Error string `json:"error,omitempty"`
+}
+
+// Trailer describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
+type Trailer struct {
+	Lines  int    `json:"lines"`
+	SHA256 string `json:"sha256"`
+}
+
+// ParseReport reads a termination message.
+func ParseReport(message string) (Report, error) {
+	var r Report
+	body, found := strings.CutPrefix(message, ReportPrefix)
+	if !found {
+		return r, errors.New("the runner left no report of the outputs")
+	}
+	if err := json.Unmarshal([]byte(body), &r); err != nil {
+		return r, fmt.Errorf("the kubelet cut the runner's report short, as it does in a pod with many containers: %w", err)
+	}
+	return r, nil
+}
+
+// encodeReport returns a termination message of at most limit bytes, and writes to log the outputs
+// that do not fit in it.
+func encodeReport(r Report, limit int, log io.Writer) ([]byte, error) {
+	message, _ := json.Marshal(r) // It holds only strings.
+	if len(ReportPrefix)+len(message) > limit && r.Outputs != nil {
+		trailer, err := writeTrailer(r.Outputs, log)
+		if err != nil {
+			return nil, err
+		}
+		message, _ = json.Marshal(Report{InLog: trailer})
+	}
+	return append([]byte(ReportPrefix), message...), nil
+}
+
+func writeTrailer(outputs map[string]string, log io.Writer) (*Trailer, error) {
+	var zipped bytes.Buffer
+	zipper := gzip.NewWriter(&zipped)
+	if err := errors.Join(json.NewEncoder(zipper).Encode(outputs), zipper.Close()); err != nil {
+		return nil, err
+	}
+	encoded := base64.StdEncoding.AppendEncode(nil, zipped.Bytes())
+	trailer := &Trailer{SHA256: checksum(encoded)}
+	for line := range slices.Chunk(encoded, logLineBytes) {
+		if _, err := fmt.Fprintf(log, "%s%s\n", LogPrefix, line); err != nil {
+			return nil, err
+		}
+		trailer.Lines++
+	}
+	return trailer, nil
+}
+
+func checksum(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// maxTrailerLines is above what MaxTaskBytes can take. A task can forge a report, and must not be
+// able to fill the controller's memory with one.
+const maxTrailerLines = 3 * MaxTaskBytes / logLineBytes
+
+// TailLines is how much of the end of a log to ask for. The task's own last lines may come between the trailer's.
+func (t *Trailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
+
+// Read returns the outputs in the end of a log.
+func (t *Trailer) Read(log io.Reader) (map[string]string, error) {
+	var lines []string
+	scanner := bufio.NewScanner(log)
+	scanner.Buffer(nil, 64<<20)
+	for scanner.Scan() {
+		// The task's last line may have had no end.
+		if at := bytes.LastIndex(scanner.Bytes(), []byte(LogPrefix)); at >= 0 && len(scanner.Bytes())-at <= len(LogPrefix)+logLineBytes+len("\r") {
+			lines = append(lines[max(len(lines)+1-min(max(t.Lines, 1), maxTrailerLines), 0):], string(scanner.Bytes()[at+len(LogPrefix):]))
+		}
+	}
+	if err := scanner.Err(); err != nil {
+		return nil, err
+	}
+	encoded := strings.Join(lines, "")
+	if checksum([]byte(encoded)) != t.SHA256 {
+		return nil, errors.New("the end of the log does not hold the outputs whole")
+	}
+	unzipped, err := gzip.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(encoded)))
+	if err != nil {
+		return nil, err
+	}
+	var outputs map[string]string
+	// JSON can spell a byte with six.
+	return outputs, json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskBytes)).Decode(&outputs)
+}
+
+// WithoutTrailer returns what is the task's own of a line of its log.
+func WithoutTrailer(line string) string {
+	own, _, _ := strings.Cut(line, LogPrefix)
+	return own
+}

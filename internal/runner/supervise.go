@@ -1,0 +1,119 @@
+package runner
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"os/exec"
+	"os/signal"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+// Exit codes as a shell gives them.
+const (
+	exitCannotStart = 127
+	exitBySignal    = 128
+)
+
+// supervise runs a command as a container's first process must: it passes signals on and reaps
+// orphans. If stdout is not nil, it gets the beginning of the command's standard output.
+func supervise(command []string, stdout *bytes.Buffer) (exitCode int, err error) {
+	cmd := exec.Command(command[0], command[1:]...)
+	// A container runtime would run a program that PATH finds in the working folder.
+	if errors.Is(cmd.Err, exec.ErrDot) {
+		cmd.Err = nil
+	}
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	if stdout != nil {
+		tee, err := newTee(stdout)
+		if err != nil {
+			return exitCannotStart, err
+		}
+		defer tee.finish()
+		cmd.Stdout = tee.writer
+	}
+
+	signals := make(chan os.Signal, 8)
+	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGWINCH)
+	if err := cmd.Start(); err != nil {
+		return exitCannotStart, err
+	}
+	var toldToStop atomic.Bool
+	go func() {
+		for s := range signals {
+			if s == syscall.SIGTERM {
+				toldToStop.Store(true)
+			}
+			_ = cmd.Process.Signal(s) // It may just have ended.
+		}
+	}()
+
+	status, err := reapUntil(cmd.Process.Pid)
+	switch {
+	case err != nil:
+		return 1, err
+	case status.Signaled():
+		return exitBySignal + int(status.Signal()), nil
+	// What a task leaves when it is cut short is not its output, whatever its exit code says.
+	case status.ExitStatus() == 0 && toldToStop.Load():
+		return exitBySignal + int(syscall.SIGTERM), nil
+	}
+	return status.ExitStatus(), nil
+}
+
+func reapUntil(pid int) (status syscall.WaitStatus, err error) {
+	for {
+		reaped, err := syscall.Wait4(-1, &status, 0, nil)
+		if reaped == pid || (err != nil && !errors.Is(err, syscall.EINTR)) {
+			return status, err
+		}
+	}
+}
+
+// tee copies a pipe to the container's log, and keeps its beginning.
+type tee struct {
+	reader, writer *os.File
+	kept           *bytes.Buffer
+	done           chan struct{}
+}
+
+func newTee(kept *bytes.Buffer) (*tee, error) {
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	t := &tee{reader: reader, writer: writer, kept: kept, done: make(chan struct{})}
+	go func() {
+		defer close(t.done)
+		_, _ = io.Copy(t, reader) // It ends with the pipe, or at finish's deadline.
+	}()
+	return t, nil
+}
+
+func (t *tee) Write(p []byte) (int, error) {
+	t.kept.Write(p[:min(len(p), keptBytes-t.kept.Len())])
+	_, _ = os.Stdout.Write(p) // The output counts even if the log is lost.
+	return len(p), nil
+}
+
+// finish takes what the command has written. A process that it left behind may hold the pipe open,
+// so it does not wait for the pipe's end.
+func (t *tee) finish() {
+	_ = t.writer.Close()
+	_ = t.reader.SetReadDeadline(time.Now())
+	<-t.done
+	raw, err := t.reader.SyscallConn()
+	if err != nil {
+		return
+	}
+	// The descriptor does not block, and a pipe holds at most 1 MiB.
+	_ = raw.Control(func(fd uintptr) {
+		rest := make([]byte, 1<<20)
+		if n, _ := syscall.Read(int(fd), rest); n > 0 {
+			_, _ = t.Write(rest[:n])
+		}
+	})
+}

@@ -1,0 +1,111 @@
+// Package schedule checks a CronWorkflow's own fields, and finds its ticks as a CronJob's are found.
+package schedule
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	// Duopool's image has no time zone database of its own.
+	_ "time/tzdata"
+
+	"github.com/robfig/cron/v3"
+	apivalidation "k8s.io/apimachinery/pkg/api/validation"
+	metav1validation "k8s.io/apimachinery/pkg/apis/meta/v1/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// MaxNameLength is the longest name of a CronWorkflow, as of a CronJob.
+const MaxNameLength = 52
+
+// Schedule is a checked schedule in its time zone.
+type Schedule struct {
+	ticks    cron.Schedule
+	location *time.Location
+}
+
+// Parse checks all of a spec but its workflowSpec.
+func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
+	root, s := field.NewPath("spec"), &Schedule{location: time.Local}
+	errs := metav1validation.ValidateLabels(spec.WorkflowMetadata.Labels, root.Child("workflowMetadata", "labels"))
+	errs = append(errs, apivalidation.ValidateAnnotations(spec.WorkflowMetadata.Annotations, root.Child("workflowMetadata", "annotations"))...)
+	if spec.TimeZone != "" {
+		location, err := time.LoadLocation(spec.TimeZone)
+		if err != nil || strings.EqualFold(spec.TimeZone, "Local") {
+			errs = append(errs, field.Invalid(root.Child("timeZone"), spec.TimeZone, "must be a name from the tz database, such as Europe/Paris or UTC"))
+		} else {
+			s.location = location
+		}
+	}
+	if problem := s.parseTicks(spec.Schedule); problem != "" {
+		errs = append(errs, field.Invalid(root.Child("schedule"), spec.Schedule, problem))
+	}
+	policies := []v1alpha1.ConcurrencyPolicy{v1alpha1.AllowConcurrent, v1alpha1.ForbidConcurrent, v1alpha1.ReplaceConcurrent}
+	if spec.ConcurrencyPolicy != "" && !slices.Contains(policies, spec.ConcurrencyPolicy) {
+		errs = append(errs, field.NotSupported(root.Child("concurrencyPolicy"), string(spec.ConcurrencyPolicy), policies))
+	}
+	errs = slices.Concat(errs,
+		apivalidation.ValidateNonnegativeField(ptr.Deref(spec.StartingDeadlineSeconds, 0), root.Child("startingDeadlineSeconds")),
+		apivalidation.ValidateNonnegativeField(int64(ptr.Deref(spec.SuccessfulJobsHistoryLimit, 0)), root.Child("successfulJobsHistoryLimit")),
+		apivalidation.ValidateNonnegativeField(int64(ptr.Deref(spec.FailedJobsHistoryLimit, 0)), root.Child("failedJobsHistoryLimit")))
+	if len(errs) > 0 {
+		return nil, errs
+	}
+	return s, nil
+}
+
+func (s *Schedule) parseTicks(text string) (problem string) {
+	// The library also panics on some of these.
+	if strings.Contains(text, "TZ") {
+		return "must not name a time zone; put that in timeZone"
+	}
+	var err error
+	if s.ticks, err = cron.ParseStandard(text); err != nil {
+		return err.Error() + `; write minute, hour, day, month and weekday, as in "0 3 * * *"`
+	}
+	// The library looks five years ahead, which from here takes in a 29 February.
+	if s.Next(time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)).IsZero() {
+		return "names a day that never comes"
+	}
+	return ""
+}
+
+// Next returns the first tick after t. As for a CronJob, a time that the start of daylight saving
+// skips has no tick, and one that its end repeats has two.
+func (s *Schedule) Next(t time.Time) time.Time { return s.ticks.Next(t.In(s.location)) }
+
+// Latest returns the last tick after since and not after now, or zero. However long a controller has
+// been down, it looks at only a few ticks.
+func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
+	if every, ok := s.ticks.(cron.ConstantDelaySchedule); ok {
+		if count := now.Sub(since.Truncate(time.Second)) / every.Delay; count > 0 {
+			return since.Truncate(time.Second).Add(count * every.Delay)
+		}
+		return time.Time{}
+	}
+	for window := time.Hour; ; window *= 4 {
+		from := now.Add(-window)
+		if from.Before(since) || window > 10*365*24*time.Hour {
+			from = since
+		}
+		for tick := s.Next(from); !tick.IsZero() && !tick.After(now); tick = s.Next(tick) {
+			latest = tick
+		}
+		if !latest.IsZero() || from.Equal(since) {
+			return latest
+		}
+	}
+}
+
+// InWorkflowSpec moves the mistakes of a Workflow's spec to their place in a CronWorkflow.
+func InWorkflowSpec(errs field.ErrorList) field.ErrorList {
+	for _, err := range errs {
+		if rest, ok := strings.CutPrefix(err.Field, "spec"); ok {
+			err.Field = "spec.workflowSpec" + rest
+		}
+	}
+	return errs
+}
