@@ -12,7 +12,7 @@ LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSIO
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-install fuzz chaos e2e bench bench-solver bench-controller lint generate verify dist image
+.PHONY: help demo cluster build test test-install fuzz chaos e2e bench bench-solver bench-controller bench-files lint generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -32,6 +32,7 @@ build: ## Build the four programs into bin/
 test: ## Run the unit and integration tests, with the race detector
 	@hack/tool.sh $(CONTROL_PLANE) >/dev/null
 	@hack/tool.sh helm >/dev/null
+	@hack/tool.sh weed >/dev/null
 	CGO_ENABLED=1 go test -race -vet=off -timeout 30m ./...
 
 test-install: ## Install the CLI from an archive and with go install, and try each
@@ -50,13 +51,16 @@ chaos: ## Run the chaos test with FAULTS faults
 e2e: ## Install with Helm on real kubelets and test there (Linux, root)
 	test/e2e/run.sh
 
-bench: bench-solver bench-controller ## Run both benchmarks
+bench: bench-solver bench-controller bench-files ## Run all benchmarks
 
 bench-solver: ## Measure the solver; CORPUS=dir adds real graphs
 	go run ./hack/bench $(if $(CORPUS),-corpus '$(CORPUS)') $(BENCHFLAGS)
 
 bench-controller: ## Measure the controller on the local control plane
 	go run ./hack/load
+
+bench-files: ## Time moving files against rclone and aws, if they are installed
+	go run ./hack/filebench
 
 lint: ## Run golangci-lint and go vet
 	go vet -tags e2e ./...

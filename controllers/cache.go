@@ -37,9 +37,13 @@ func cacheOptions(namespaces []string) cache.Options {
 			&corev1.Event{}: {Field: fields.ParseSelectorOrDie(podWarnings), Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-			// A role that was copied from an earlier release has no rights to these two.
-			_, isEvent := object.(*corev1.Event)
-			if _, isCron := object.(*v1alpha1.CronWorkflow); isEvent || isCron || len(namespaces) > 0 {
+			// ByObject would need the CRD to exist.
+			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
+				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
+			}
+			// A role that was copied from an earlier release has rights only to these two.
+			_, isPod := object.(*corev1.Pod)
+			if _, isWorkflow := object.(*v1alpha1.Workflow); (!isPod && !isWorkflow) || len(namespaces) > 0 {
 				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
 			}
 			return toolscache.NewSharedIndexInformer(source, object, resync, indexers)
@@ -60,6 +64,19 @@ func transform[T client.Object](trim func(T) T) toolscache.TransformFunc {
 			return trim(typed), nil
 		}
 		return object, nil
+	}
+}
+
+func onlyWithLabel(source toolscache.ListerWatcherWithContext, label string) toolscache.ListerWatcher {
+	return &toolscache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
+			opts.LabelSelector = label
+			return source.ListWithContext(ctx, opts)
+		},
+		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
+			opts.LabelSelector = label
+			return source.WatchWithContext(ctx, opts)
+		},
 	}
 }
 

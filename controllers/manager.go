@@ -14,6 +14,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
+	"github.com/duopool/duopool/controllers/storage"
 	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -27,6 +28,8 @@ type Options struct {
 	SchedulerName string
 	// RunnerImage is an image with /duopool-runner. Without one, a task with a script or outputs is invalid.
 	RunnerImage string
+	// KeepLogs is the default of spec.keepLogs. It needs a store in PoolsFile.
+	KeepLogs bool
 	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
 	MaxSolverTime time.Duration
 	// Namespaces limits the controller to these. Empty means all.
@@ -39,6 +42,9 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	nodePools, err := pools.Load(opts.PoolsFile)
 	if err != nil {
 		return nil, err
+	}
+	if opts.KeepLogs && nodePools[v1alpha1.PoolA].Store == nil && nodePools[v1alpha1.PoolB].Store == nil {
+		return nil, errors.New("keeping logs needs a store; give one to a pool in the pools file")
 	}
 	base.Scheme = runtime.NewScheme()
 	if err := errors.Join(corev1.AddToScheme(base.Scheme), v1alpha1.AddToScheme(base.Scheme)); err != nil {
@@ -53,9 +59,11 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 		workflow.Add(mgr, workflow.Options{
 			Builder:       taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
 			MaxSolverTime: opts.MaxSolverTime,
+			KeepLogs:      opts.KeepLogs,
 			Clock:         clock.RealClock{},
 		}),
 		cron.Add(mgr, clock.RealClock{}),
+		storage.Add(mgr, clock.RealClock{}, opts.RunnerImage),
 		mgr.AddHealthzCheck("ping", healthz.Ping),
 		mgr.AddReadyzCheck("ping", healthz.Ping),
 	)

@@ -7,11 +7,12 @@ cd "$(dirname "$0")/.."
 modules=". hack/kubernetes hack/helm hack/controller-gen"
 
 # Prints "module dependency@version" for each dependency that is behind. Kubernetes names its own
-# staging modules at v0.0.0 and replaces them, so those are left out.
+# staging modules at v0.0.0 and replaces them, so those are left out. So is what only the object
+# stores' clients raise: client-go needs none of it, and Kubernetes keeps the versions that it is tested with.
 behind() {
 	for module in $modules; do
 		awk -v module="$module" '$2 ~ /^v[0-9]/ && $2 != "v0.0.0" { v = $2; sub(/-/, "~", v); print $1, v, $2, module }' "$module/go.mod"
-	done | sort -k1,1 -k2,2Vr | awk '$1 != name { name = $1; newest = $3 } $3 != newest { print $4, $1 "@" newest }'
+	done | grep -Ev '^(go.opentelemetry.io/|google.golang.org/genproto|cel.dev/|github.com/(felixge|fsnotify)/)' | sort -k1,1 -k2,2Vr | awk '$1 != name { name = $1; newest = $3 } $3 != newest { print $4, $1 "@" newest }'
 }
 
 if [ "${1:-}" = --check ]; then

@@ -39,6 +39,10 @@ describe() {
 		module=controller-gen package=golang.org/x/exp/cmd/apidiff
 		version=$(pinned sigs.k8s.io/controller-tools)
 		;;
+	weed)
+		module=seaweedfs package=github.com/seaweedfs/seaweedfs/weed
+		version=$(pinned github.com/seaweedfs/seaweedfs)
+		;;
 	golangci-lint)
 		module=golangci-lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 		version=$(pinned github.com/golangci/golangci-lint/v2)

@@ -10,6 +10,13 @@ const (
 	LabelTask = "duopool.io/task"
 )
 
+// LabelTransfer stands in place of LabelTask on a pod that copies or exports one of that task's files.
+const LabelTransfer = "duopool.io/transfer"
+
+// LabelStorage is a Workflow's storageID, on the WorkflowSlice that says how to reach its files and on the
+// pods that read or delete them.
+const LabelStorage = "duopool.io/storage"
+
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
 const LabelCronWorkflow = "duopool.io/cron-workflow"
 
@@ -30,6 +37,10 @@ const (
 	AnnotationTask = "duopool.io/task"
 	// AnnotationOutputs tells the controller where to find the task's outputs.
 	AnnotationOutputs = "duopool.io/outputs"
+	// AnnotationTransfer says which file a transfer pod copies.
+	AnnotationTransfer = "duopool.io/transfer"
+	// AnnotationMainOutcome tells the container that stores a task's files how the main one has ended.
+	AnnotationMainOutcome = "duopool.io/main-outcome"
 	// AnnotationAvoidNodes lists, with commas, nodes where earlier attempts of the task were disrupted.
 	AnnotationAvoidNodes = "duopool.io/avoid-nodes"
 )

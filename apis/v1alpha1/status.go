@@ -126,6 +126,10 @@ type WorkflowStatus struct {
 	// +optional
 	Origin *Origin `json:"origin,omitempty"`
 
+	// storageID is in the names of the Workflow's folder in each store, and of its claims.
+	// +optional
+	StorageID string `json:"storageID,omitempty"`
+
 	// template is the version of the WorkflowTemplate that this run uses.
 	// +optional
 	Template *TemplateVersion `json:"template,omitempty"`
@@ -325,6 +329,10 @@ type TaskStatus struct {
 	// it is in a slice.
 	// +optional
 	Outputs *Outputs `json:"outputs,omitempty"`
+
+	// files lists what the task has stored, and the transfers of each.
+	// +optional
+	Files *Files `json:"files,omitempty"`
 
 	// kept marks a success from before an edit, of a task whose values are not known again yet. It
 	// counts if they turn out the same.

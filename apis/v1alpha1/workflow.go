@@ -118,6 +118,16 @@ type WorkflowSpec struct {
 	// +kubebuilder:validation:MaxItems=5000
 	Finally []Task `json:"finally,omitempty"`
 
+	// volumeClaims are made for the Workflow, and go with it. Templates mount them by name.
+	// +optional
+	// +listType=atomic
+	VolumeClaims []VolumeClaim `json:"volumeClaims,omitempty"`
+
+	// keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
+	// default is the controller's.
+	// +optional
+	KeepLogs *bool `json:"keepLogs,omitempty"`
+
 	// scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
 	// tick, and you can set it to make up for one. The default is the time of creation.
 	// +optional
@@ -297,6 +307,16 @@ type Task struct {
 	// inputs are values that the task's graph or template reads as inputs.NAME.
 	// +optional
 	Inputs map[string]Value `json:"inputs,omitempty"`
+
+	// produces are files and folders that are stored when the task ends, for other tasks to consume.
+	// +optional
+	// +listType=atomic
+	Produces []Product `json:"produces,omitempty"`
+
+	// consumes are files and folders that are fetched before the task starts.
+	// +optional
+	// +listType=atomic
+	Consumes []Consumption `json:"consumes,omitempty"`
 }
 
 // EnvVar is an environment variable, as in a container.
@@ -379,4 +399,9 @@ type PoolSpec struct {
 	// unschedulable or refused by quota here for this long.
 	// +optional
 	FallbackAfter Duration `json:"fallbackAfter,omitempty"`
+
+	// store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
+	// with none uses the other's.
+	// +optional
+	Store *Store `json:"store,omitempty"`
 }

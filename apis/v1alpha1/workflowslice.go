@@ -3,17 +3,21 @@ package v1alpha1
 import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 // WorkflowSlice holds a part of a run's state that does not fit in its Workflow's status. Only the
-// controller writes one, and the Workflow owns it.
+// controller writes one, and the Workflow owns it. The exception is one with the label duopool.io/storage,
+// which stays until the Workflow's files are deleted.
 //
 // +kubebuilder:object:root=true
 type WorkflowSlice struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`
 
-	// data is gzipped JSON: the statuses of tasks, their outputs, or the spec of a WorkflowTemplate.
+	// A []byte would not do: the API server's CEL reads those as URL-safe base64, and would refuse every update.
+
+	// data is gzipped JSON in base64: the statuses of tasks, their outputs, the spec of a WorkflowTemplate, or how
+	// to reach the run's files.
 	// +kubebuilder:validation:MaxLength=1500000
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="a WorkflowSlice is immutable"
-	Data []byte `json:"data"`
+	Data string `json:"data"`
 }
 
 // WorkflowSliceList is a list of WorkflowSlices.

@@ -15,6 +15,11 @@ imagePullSecrets: []
 #     selector: {matchLabels: {duopool.io/pool: B}}
 #     tolerations: [{key: nvidia.com/gpu, operator: Exists}]
 #     resources: {limits: {nvidia.com/gpu: 1}}
+#
+# A pool may also have a store for tasks' files. One with none uses the other's:
+#
+#     store: {url: "s3://bucket?region=eu-west-1", secretName: duopool-store}
+#     store: {volume: {nfs: {server: files.example.com, path: /duopool}}}
 pools:
   a: {}
   b: {}
@@ -25,8 +30,9 @@ namespaces: []
 controller:
   replicas: 2 # one leads, and the others stand by
   maxSolverTime: 1m # the cap on a Workflow's solverTimeLimit
-  # The image of the helper in task pods that have a script or outputs. Empty means `image`.
+  # The image of the helper in task pods that have a script, outputs or files. Empty means `image`.
   runnerImage: ""
+  keepLogs: false # the default of a Workflow's keepLogs; needs a store
   # With scheduler.enabled false: a scheduler of your own to name on pods.
   schedulerName: ""
   resources:

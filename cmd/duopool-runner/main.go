@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/runner/program"
 )
 
-func main() { os.Exit(runner.Main(os.Args[1:])) }
+func main() { os.Exit(program.Main(os.Args[1:])) }

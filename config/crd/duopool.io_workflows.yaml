@@ -104,6 +104,40 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    consumes:
+                      description: consumes are files and folders that are fetched
+                        before the task starts.
+                      items:
+                        description: Consumption is a file or a folder that a task
+                          needs.
+                        properties:
+                          from:
+                            description: |-
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                              gs://, azblob://, https:// or http:// URL.
+                            x-kubernetes-preserve-unknown-fields: true
+                          optional:
+                            description: optional lets the task run without it. Nothing,
+                              or an empty folder, is then at path.
+                            type: boolean
+                          path:
+                            description: path is where the main container finds it.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for a URL.
+                              The default is the store's, if it is on the same server.
+                            type: string
+                          subPath:
+                            description: subPath takes only this file or folder of
+                              from.
+                            type: string
+                        required:
+                        - from
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     dependsOn:
                       description: dependsOn names the tasks that must succeed before
                         this one starts.
@@ -266,6 +300,47 @@ spec:
                       description: parallelism is the most items of forEach under
                         way at once, as a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
+                    produces:
+                      description: produces are files and folders that are stored
+                        when the task ends, for other tasks to consume.
+                      items:
+                        description: Product is a file or a folder that a task leaves
+                          for others.
+                        properties:
+                          keep:
+                            description: keep exports it to the store's own folder
+                              kept, where it outlives the Workflow.
+                            type: boolean
+                          name:
+                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                          optional:
+                            description: optional lets the task succeed without it.
+                              Its value is then null.
+                            type: boolean
+                          path:
+                            description: |-
+                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                              folder that any user may write is made there.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for to. The
+                              default is the store's, if it is on the same server.
+                            type: string
+                          to:
+                            description: |-
+                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              archive if the URL ends in .tar, .tar.gz or .tgz.
+                            type: string
+                        required:
+                        - name
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -380,6 +455,42 @@ spec:
                               container's command.
                             items:
                               type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          consumes:
+                            description: consumes are files and folders that are fetched
+                              before the task starts.
+                            items:
+                              description: Consumption is a file or a folder that
+                                a task needs.
+                              properties:
+                                from:
+                                  description: |-
+                                    from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                                    gs://, azblob://, https:// or http:// URL.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                optional:
+                                  description: optional lets the task run without
+                                    it. Nothing, or an empty folder, is then at path.
+                                  type: boolean
+                                path:
+                                  description: path is where the main container finds
+                                    it.
+                                  minLength: 1
+                                  type: string
+                                secretName:
+                                  description: secretName has the credentials for
+                                    a URL. The default is the store's, if it is on
+                                    the same server.
+                                  type: string
+                                subPath:
+                                  description: subPath takes only this file or folder
+                                    of from.
+                                  type: string
+                              required:
+                              - from
+                              - path
+                              type: object
                             type: array
                             x-kubernetes-list-type: atomic
                           dependsOn:
@@ -548,6 +659,49 @@ spec:
                             description: parallelism is the most items of forEach
                               under way at once, as a number or an expression.
                             x-kubernetes-preserve-unknown-fields: true
+                          produces:
+                            description: produces are files and folders that are stored
+                              when the task ends, for other tasks to consume.
+                            items:
+                              description: Product is a file or a folder that a task
+                                leaves for others.
+                              properties:
+                                keep:
+                                  description: keep exports it to the store's own
+                                    folder kept, where it outlives the Workflow.
+                                  type: boolean
+                                name:
+                                  description: name is what expressions call it, as
+                                    tasks.TASK.files.NAME.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                optional:
+                                  description: optional lets the task succeed without
+                                    it. Its value is then null.
+                                  type: boolean
+                                path:
+                                  description: |-
+                                    path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                                    folder that any user may write is made there.
+                                  minLength: 1
+                                  type: string
+                                secretName:
+                                  description: secretName has the credentials for
+                                    to. The default is the store's, if it is on the
+                                    same server.
+                                  type: string
+                                to:
+                                  description: |-
+                                    to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                    archive if the URL ends in .tar, .tar.gz or .tgz.
+                                  type: string
+                              required:
+                              - name
+                              - path
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
                           retries:
                             description: |-
                               retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -588,6 +742,11 @@ spec:
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
+              keepLogs:
+                description: |-
+                  keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
+                  default is the controller's.
+                type: boolean
               parameters:
                 description: parameters are values that expressions read as params.NAME.
                 items:
@@ -649,6 +808,27 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      store:
+                        description: |-
+                          store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
+                          with none uses the other's.
+                        properties:
+                          secretName:
+                            description: |-
+                              secretName is a Secret in the Workflow's namespace with the credentials for url. Without one,
+                              pods use their own identity.
+                            type: string
+                          url:
+                            description: |-
+                              url is a bucket, or a folder in one: s3://, gs:// or azblob://, with the query parameters of
+                              gocloud.dev, such as endpoint and region.
+                            type: string
+                          volume:
+                            description: volume is any pod volume source that all
+                              the pool's nodes can mount, such as nfs.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
                     type: object
                   b:
                     description: b describes pool B.
@@ -679,6 +859,27 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      store:
+                        description: |-
+                          store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
+                          with none uses the other's.
+                        properties:
+                          secretName:
+                            description: |-
+                              secretName is a Secret in the Workflow's namespace with the credentials for url. Without one,
+                              pods use their own identity.
+                            type: string
+                          url:
+                            description: |-
+                              url is a bucket, or a folder in one: s3://, gs:// or azblob://, with the query parameters of
+                              gocloud.dev, such as endpoint and region.
+                            type: string
+                          volume:
+                            description: volume is any pod volume source that all
+                              the pool's nodes can mount, such as nfs.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
                     type: object
                 type: object
                 x-kubernetes-validations:
@@ -744,6 +945,40 @@ spec:
                         command.
                       items:
                         type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    consumes:
+                      description: consumes are files and folders that are fetched
+                        before the task starts.
+                      items:
+                        description: Consumption is a file or a folder that a task
+                          needs.
+                        properties:
+                          from:
+                            description: |-
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                              gs://, azblob://, https:// or http:// URL.
+                            x-kubernetes-preserve-unknown-fields: true
+                          optional:
+                            description: optional lets the task run without it. Nothing,
+                              or an empty folder, is then at path.
+                            type: boolean
+                          path:
+                            description: path is where the main container finds it.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for a URL.
+                              The default is the store's, if it is on the same server.
+                            type: string
+                          subPath:
+                            description: subPath takes only this file or folder of
+                              from.
+                            type: string
+                        required:
+                        - from
+                        - path
+                        type: object
                       type: array
                       x-kubernetes-list-type: atomic
                     dependsOn:
@@ -908,6 +1143,47 @@ spec:
                       description: parallelism is the most items of forEach under
                         way at once, as a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
+                    produces:
+                      description: produces are files and folders that are stored
+                        when the task ends, for other tasks to consume.
+                      items:
+                        description: Product is a file or a folder that a task leaves
+                          for others.
+                        properties:
+                          keep:
+                            description: keep exports it to the store's own folder
+                              kept, where it outlives the Workflow.
+                            type: boolean
+                          name:
+                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                          optional:
+                            description: optional lets the task succeed without it.
+                              Its value is then null.
+                            type: boolean
+                          path:
+                            description: |-
+                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                              folder that any user may write is made there.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for to. The
+                              default is the store's, if it is on the same server.
+                            type: string
+                          to:
+                            description: |-
+                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              archive if the URL ends in .tar, .tar.gz or .tgz.
+                            type: string
+                        required:
+                        - name
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -987,6 +1263,31 @@ spec:
                 maxLength: 4096
                 pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
+              volumeClaims:
+                description: volumeClaims are made for the Workflow, and go with it.
+                  Templates mount them by name.
+                items:
+                  description: VolumeClaim is a PersistentVolumeClaim that is made
+                    for a Workflow.
+                  properties:
+                    keep:
+                      description: keep lets the claim outlive the Workflow.
+                      type: boolean
+                    name:
+                      description: name is what templates mount it by.
+                      maxLength: 63
+                      minLength: 1
+                      type: string
+                    spec:
+                      description: spec is a PersistentVolumeClaimSpec.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  - spec
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
             type: object
             x-kubernetes-validations:
             - message: give spec.tasks and spec.templates, or name a WorkflowTemplate
@@ -1332,6 +1633,10 @@ spec:
                   a finished Workflow begins a new run.
                 format: date-time
                 type: string
+              storageID:
+                description: storageID is in the names of the Workflow's folder in
+                  each store, and of its claims.
+                type: string
               taskGeneration:
                 description: |-
                   taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
@@ -1371,6 +1676,119 @@ spec:
                       description: failures counts against the task's retries.
                       format: int32
                       type: integer
+                    files:
+                      description: files lists what the task has stored, and the transfers
+                        of each.
+                      items:
+                        description: FileStatus is one of a task's files or folders.
+                        properties:
+                          bytes:
+                            description: bytes is the size of its contents.
+                            format: int64
+                            type: integer
+                          checksum:
+                            description: checksum vouches for all of it.
+                            type: string
+                          count:
+                            description: count is the number of files, folders and
+                              links that it is made of.
+                            format: int64
+                            type: integer
+                          export:
+                            description: export is its copy to the place that to or
+                              keep names.
+                            properties:
+                              attempt:
+                                description: attempt is the number of its latest pod,
+                                  from 1.
+                                format: int32
+                                type: integer
+                              disruptions:
+                                description: disruptions counts its pods that were
+                                  lost.
+                                format: int32
+                                type: integer
+                              finishedAt:
+                                description: finishedAt is when that pod ended.
+                                format: date-time
+                                type: string
+                              message:
+                                description: message says what it waits for, or why
+                                  it failed.
+                                type: string
+                              phase:
+                                description: phase is Waiting (no pod yet), Pending,
+                                  Running, Succeeded or Failed.
+                                type: string
+                              startedAt:
+                                description: startedAt is when its latest pod was
+                                  first seen.
+                                format: date-time
+                                type: string
+                              store:
+                                description: store identifies the store that it goes
+                                  to. It is empty for an export.
+                                type: string
+                            required:
+                            - phase
+                            type: object
+                          folder:
+                            description: folder tells a folder from a file.
+                            type: boolean
+                          name:
+                            description: name is its name in produces.
+                            type: string
+                          store:
+                            description: store identifies the store that it was written
+                              to.
+                            type: string
+                          transfer:
+                            description: transfer is its copy to the other pool's
+                              store, once a task there needs it.
+                            properties:
+                              attempt:
+                                description: attempt is the number of its latest pod,
+                                  from 1.
+                                format: int32
+                                type: integer
+                              disruptions:
+                                description: disruptions counts its pods that were
+                                  lost.
+                                format: int32
+                                type: integer
+                              finishedAt:
+                                description: finishedAt is when that pod ended.
+                                format: date-time
+                                type: string
+                              message:
+                                description: message says what it waits for, or why
+                                  it failed.
+                                type: string
+                              phase:
+                                description: phase is Waiting (no pod yet), Pending,
+                                  Running, Succeeded or Failed.
+                                type: string
+                              startedAt:
+                                description: startedAt is when its latest pod was
+                                  first seen.
+                                format: date-time
+                                type: string
+                              store:
+                                description: store identifies the store that it goes
+                                  to. It is empty for an export.
+                                type: string
+                            required:
+                            - phase
+                            type: object
+                        required:
+                        - bytes
+                        - checksum
+                        - count
+                        - name
+                        - store
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     fingerprint:
                       description: fingerprint covers runID, what defines the task's
                         pod, and its parents' fingerprints.

@@ -19,7 +19,8 @@ spec:
       openAPIV3Schema:
         description: |-
           WorkflowSlice holds a part of a run's state that does not fit in its Workflow's status. Only the
-          controller writes one, and the Workflow owns it.
+          controller writes one, and the Workflow owns it. The exception is one with the label duopool.io/storage,
+          which stays until the Workflow's files are deleted.
         properties:
           apiVersion:
             description: |-
@@ -29,9 +30,9 @@ spec:
               More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
             type: string
           data:
-            description: 'data is gzipped JSON: the statuses of tasks, their outputs,
-              or the spec of a WorkflowTemplate.'
-            format: byte
+            description: |-
+              data is gzipped JSON in base64: the statuses of tasks, their outputs, the spec of a WorkflowTemplate, or how
+              to reach the run's files.
             maxLength: 1500000
             type: string
             x-kubernetes-validations:

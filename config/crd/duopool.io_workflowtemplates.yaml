@@ -82,6 +82,40 @@ spec:
                         type: string
                       type: array
                       x-kubernetes-list-type: atomic
+                    consumes:
+                      description: consumes are files and folders that are fetched
+                        before the task starts.
+                      items:
+                        description: Consumption is a file or a folder that a task
+                          needs.
+                        properties:
+                          from:
+                            description: |-
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                              gs://, azblob://, https:// or http:// URL.
+                            x-kubernetes-preserve-unknown-fields: true
+                          optional:
+                            description: optional lets the task run without it. Nothing,
+                              or an empty folder, is then at path.
+                            type: boolean
+                          path:
+                            description: path is where the main container finds it.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for a URL.
+                              The default is the store's, if it is on the same server.
+                            type: string
+                          subPath:
+                            description: subPath takes only this file or folder of
+                              from.
+                            type: string
+                        required:
+                        - from
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     dependsOn:
                       description: dependsOn names the tasks that must succeed before
                         this one starts.
@@ -244,6 +278,47 @@ spec:
                       description: parallelism is the most items of forEach under
                         way at once, as a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
+                    produces:
+                      description: produces are files and folders that are stored
+                        when the task ends, for other tasks to consume.
+                      items:
+                        description: Product is a file or a folder that a task leaves
+                          for others.
+                        properties:
+                          keep:
+                            description: keep exports it to the store's own folder
+                              kept, where it outlives the Workflow.
+                            type: boolean
+                          name:
+                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                          optional:
+                            description: optional lets the task succeed without it.
+                              Its value is then null.
+                            type: boolean
+                          path:
+                            description: |-
+                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                              folder that any user may write is made there.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for to. The
+                              default is the store's, if it is on the same server.
+                            type: string
+                          to:
+                            description: |-
+                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              archive if the URL ends in .tar, .tar.gz or .tgz.
+                            type: string
+                        required:
+                        - name
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -358,6 +433,42 @@ spec:
                               container's command.
                             items:
                               type: string
+                            type: array
+                            x-kubernetes-list-type: atomic
+                          consumes:
+                            description: consumes are files and folders that are fetched
+                              before the task starts.
+                            items:
+                              description: Consumption is a file or a folder that
+                                a task needs.
+                              properties:
+                                from:
+                                  description: |-
+                                    from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                                    gs://, azblob://, https:// or http:// URL.
+                                  x-kubernetes-preserve-unknown-fields: true
+                                optional:
+                                  description: optional lets the task run without
+                                    it. Nothing, or an empty folder, is then at path.
+                                  type: boolean
+                                path:
+                                  description: path is where the main container finds
+                                    it.
+                                  minLength: 1
+                                  type: string
+                                secretName:
+                                  description: secretName has the credentials for
+                                    a URL. The default is the store's, if it is on
+                                    the same server.
+                                  type: string
+                                subPath:
+                                  description: subPath takes only this file or folder
+                                    of from.
+                                  type: string
+                              required:
+                              - from
+                              - path
+                              type: object
                             type: array
                             x-kubernetes-list-type: atomic
                           dependsOn:
@@ -526,6 +637,49 @@ spec:
                             description: parallelism is the most items of forEach
                               under way at once, as a number or an expression.
                             x-kubernetes-preserve-unknown-fields: true
+                          produces:
+                            description: produces are files and folders that are stored
+                              when the task ends, for other tasks to consume.
+                            items:
+                              description: Product is a file or a folder that a task
+                                leaves for others.
+                              properties:
+                                keep:
+                                  description: keep exports it to the store's own
+                                    folder kept, where it outlives the Workflow.
+                                  type: boolean
+                                name:
+                                  description: name is what expressions call it, as
+                                    tasks.TASK.files.NAME.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                optional:
+                                  description: optional lets the task succeed without
+                                    it. Its value is then null.
+                                  type: boolean
+                                path:
+                                  description: |-
+                                    path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                                    folder that any user may write is made there.
+                                  minLength: 1
+                                  type: string
+                                secretName:
+                                  description: secretName has the credentials for
+                                    to. The default is the store's, if it is on the
+                                    same server.
+                                  type: string
+                                to:
+                                  description: |-
+                                    to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                    archive if the URL ends in .tar, .tar.gz or .tgz.
+                                  type: string
+                              required:
+                              - name
+                              - path
+                              type: object
+                            type: array
+                            x-kubernetes-list-type: atomic
                           retries:
                             description: |-
                               retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -566,6 +720,11 @@ spec:
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
+              keepLogs:
+                description: |-
+                  keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
+                  default is the controller's.
+                type: boolean
               parameters:
                 description: parameters are values that expressions read as params.NAME.
                 items:
@@ -627,6 +786,27 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      store:
+                        description: |-
+                          store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
+                          with none uses the other's.
+                        properties:
+                          secretName:
+                            description: |-
+                              secretName is a Secret in the Workflow's namespace with the credentials for url. Without one,
+                              pods use their own identity.
+                            type: string
+                          url:
+                            description: |-
+                              url is a bucket, or a folder in one: s3://, gs:// or azblob://, with the query parameters of
+                              gocloud.dev, such as endpoint and region.
+                            type: string
+                          volume:
+                            description: volume is any pod volume source that all
+                              the pool's nodes can mount, such as nfs.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
                     type: object
                   b:
                     description: b describes pool B.
@@ -657,6 +837,27 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      store:
+                        description: |-
+                          store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
+                          with none uses the other's.
+                        properties:
+                          secretName:
+                            description: |-
+                              secretName is a Secret in the Workflow's namespace with the credentials for url. Without one,
+                              pods use their own identity.
+                            type: string
+                          url:
+                            description: |-
+                              url is a bucket, or a folder in one: s3://, gs:// or azblob://, with the query parameters of
+                              gocloud.dev, such as endpoint and region.
+                            type: string
+                          volume:
+                            description: volume is any pod volume source that all
+                              the pool's nodes can mount, such as nfs.
+                            type: object
+                            x-kubernetes-preserve-unknown-fields: true
+                        type: object
                     type: object
                 type: object
                 x-kubernetes-validations:
@@ -722,6 +923,40 @@ spec:
                         command.
                       items:
                         type: string
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    consumes:
+                      description: consumes are files and folders that are fetched
+                        before the task starts.
+                      items:
+                        description: Consumption is a file or a folder that a task
+                          needs.
+                        properties:
+                          from:
+                            description: |-
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
+                              gs://, azblob://, https:// or http:// URL.
+                            x-kubernetes-preserve-unknown-fields: true
+                          optional:
+                            description: optional lets the task run without it. Nothing,
+                              or an empty folder, is then at path.
+                            type: boolean
+                          path:
+                            description: path is where the main container finds it.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for a URL.
+                              The default is the store's, if it is on the same server.
+                            type: string
+                          subPath:
+                            description: subPath takes only this file or folder of
+                              from.
+                            type: string
+                        required:
+                        - from
+                        - path
+                        type: object
                       type: array
                       x-kubernetes-list-type: atomic
                     dependsOn:
@@ -886,6 +1121,47 @@ spec:
                       description: parallelism is the most items of forEach under
                         way at once, as a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
+                    produces:
+                      description: produces are files and folders that are stored
+                        when the task ends, for other tasks to consume.
+                      items:
+                        description: Product is a file or a folder that a task leaves
+                          for others.
+                        properties:
+                          keep:
+                            description: keep exports it to the store's own folder
+                              kept, where it outlives the Workflow.
+                            type: boolean
+                          name:
+                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            maxLength: 63
+                            minLength: 1
+                            type: string
+                          optional:
+                            description: optional lets the task succeed without it.
+                              Its value is then null.
+                            type: boolean
+                          path:
+                            description: |-
+                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
+                              folder that any user may write is made there.
+                            minLength: 1
+                            type: string
+                          secretName:
+                            description: secretName has the credentials for to. The
+                              default is the store's, if it is on the same server.
+                            type: string
+                          to:
+                            description: |-
+                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              archive if the URL ends in .tar, .tar.gz or .tgz.
+                            type: string
+                        required:
+                        - name
+                        - path
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     retries:
                       description: |-
                         retries is how often the task runs again after its own failure. A pod that is evicted,
@@ -965,6 +1241,31 @@ spec:
                 maxLength: 4096
                 pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
+              volumeClaims:
+                description: volumeClaims are made for the Workflow, and go with it.
+                  Templates mount them by name.
+                items:
+                  description: VolumeClaim is a PersistentVolumeClaim that is made
+                    for a Workflow.
+                  properties:
+                    keep:
+                      description: keep lets the claim outlive the Workflow.
+                      type: boolean
+                    name:
+                      description: name is what templates mount it by.
+                      maxLength: 63
+                      minLength: 1
+                      type: string
+                    spec:
+                      description: spec is a PersistentVolumeClaimSpec.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
+                  required:
+                  - name
+                  - spec
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
             type: object
             x-kubernetes-validations:
             - message: a WorkflowTemplate cannot have spec.from; share tasks through

@@ -58,6 +58,13 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - persistentvolumeclaims
+    verbs:
+    - create
+    - get
+  - apiGroups:
+    - ""
+    resources:
     - pods
     verbs:
     - create
@@ -92,6 +99,7 @@ rules:
     - duopool.io
     resources:
     - workflows
+    - workflowslices
     verbs:
     - create
     - delete
@@ -104,15 +112,6 @@ rules:
     resources:
     - workflows/status
     verbs:
-    - patch
-  - apiGroups:
-    - duopool.io
-    resources:
-    - workflowslices
-    verbs:
-    - create
-    - delete
-    - list
     - patch
   - apiGroups:
     - duopool.io
@@ -341,6 +340,10 @@ spec:
           object.metadata.?labels.orValue({}) == oldObject.metadata.?labels.orValue({}) :
           object.metadata.?labels[?key].orValue('') == oldObject.metadata.?labels[?key].orValue('')) &&
         (variables.retry == '' || variables.retry == oldObject.metadata.?annotations[?'duopool.io/retry'].orValue(''))
+    - name: makesClaims
+      expression: >-
+        request.resource.resource != 'workflowslices' &&
+        (request.resource.resource == 'cronworkflows' ? object.spec.workflowSpec : object.spec).?volumeClaims.orValue([]).size() > 0
   validations:
     - expression: >-
         authorizer.group('').resource('pods').namespace(request.namespace).check('create').allowed() ||
@@ -349,6 +352,12 @@ spec:
       messageExpression: >-
         'a ' + request.kind.kind + ' creates pods, so creating, editing or retrying one needs the right to create pods in the namespace ' +
         request.namespace
+    - expression: >-
+        !variables.makesClaims || (request.operation == 'UPDATE' && object.spec == oldObject.spec) ||
+        authorizer.group('').resource('persistentvolumeclaims').namespace(request.namespace).check('create').allowed()
+      reason: Forbidden
+      messageExpression: >-
+        'volumeClaims needs the right to create persistentvolumeclaims in the namespace ' + request.namespace
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

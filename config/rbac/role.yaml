@@ -14,6 +14,13 @@ rules:
 - apiGroups:
   - ""
   resources:
+  - persistentvolumeclaims
+  verbs:
+  - create
+  - get
+- apiGroups:
+  - ""
+  resources:
   - pods
   verbs:
   - create
@@ -48,6 +55,7 @@ rules:
   - duopool.io
   resources:
   - workflows
+  - workflowslices
   verbs:
   - create
   - delete
@@ -60,15 +68,6 @@ rules:
   resources:
   - workflows/status
   verbs:
-  - patch
-- apiGroups:
-  - duopool.io
-  resources:
-  - workflowslices
-  verbs:
-  - create
-  - delete
-  - list
   - patch
 - apiGroups:
   - duopool.io

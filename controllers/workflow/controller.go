@@ -39,7 +39,9 @@ type Options struct {
 	Builder taskpod.Builder
 	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
 	MaxSolverTime time.Duration
-	Clock         clock.WithDelayedExecution
+	// KeepLogs is the default of spec.keepLogs.
+	KeepLogs bool
+	Clock    clock.WithDelayedExecution
 }
 
 type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
@@ -56,6 +58,7 @@ func Add(mgr manager.Manager, opts Options) error {
 		recorder:  mgr.GetEventRecorder("duopool-controller"),
 		builder:   opts.Builder,
 		clock:     opts.Clock,
+		keepLogs:  opts.KeepLogs,
 		pods:      newPodTracker(opts.Clock),
 		cleaner:   newPodCleaner(mgr.GetClient(), mgr.GetAPIReader()),
 		solver:    newSolver(opts.MaxSolverTime, opts.Clock),

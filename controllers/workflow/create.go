@@ -29,6 +29,13 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	if len(launches) > mostPodsInOneSync {
 		s.requeueAt(r.clock.Now())
 	}
+	if err := r.prepareStorage(ctx, s, launches[0]); err != nil {
+		for _, launch := range launches {
+			s.refusals.record(launch, err, r.clock.Now())
+		}
+		s.requeueAt(r.clock.Now())
+		return
+	}
 	size := 8
 	if len(s.refusals.byAttempt) > 0 {
 		size = 1
@@ -77,7 +84,9 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 	err := r.client.Create(ctx, pod)
 	if err == nil {
 		r.pods.put(pod, fromRequest)
-		startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
+		if launch.Transfer == nil {
+			startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
+		}
 		return nil
 	}
 	// Admission comes before the check of the name, so even a refusal may be of a pod that exists.

@@ -20,6 +20,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/placement"
 )
@@ -69,17 +70,21 @@ func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
 
 // dryRun has the API server validate one pod of each kind that a Workflow could need, so that a
 // mistake in its last task shows before its first has run. The error is one to wait out.
-func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, tasks []dag.Task) (field.ErrorList, error) {
+func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
-	for _, s := range sampleTasks(tasks) {
+	storage, claimNames := &taskpod.Storage{Claims: pipeline.Settings().Claims}, ""
+	for _, claim := range storage.Claims {
+		claimNames += "/" + claim.Name
+	}
+	for _, s := range sampleTasks(pipeline.Samples()) {
 		// Both were decoded from JSON.
 		template, _ := json.Marshal(s.Template.Spec)
 		env, _ := json.Marshal(s.Spec.Env)
-		key := sha256.Sum256(slices.Concat(template, env, []byte(s.pool.String()+wf.Namespace)))
+		key := sha256.Sum256(slices.Concat(template, env, []byte(s.pool.String()+wf.Namespace+claimNames)))
 		if _, valid := r.validPods.Get(key); valid {
 			continue
 		}
-		found, err := r.dryRunPod(ctx, wf, s)
+		found, err := r.dryRunPod(ctx, wf, s, storage)
 		if err != nil {
 			return nil, err
 		}
@@ -100,8 +105,8 @@ func appendNew(errs, found field.ErrorList) field.ErrorList {
 	return errs
 }
 
-func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask) (field.ErrorList, error) {
-	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool)})
+func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask, storage *taskpod.Storage) (field.ErrorList, error) {
+	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	err := r.client.Create(ctx, pod.DeepCopy(), client.DryRunAll)
 	// Tasks wait for a missing service account, but its error would hide those of validation.
 	if apierrors.IsForbidden(err) && strings.Contains(err.Error(), "looking up service account") {

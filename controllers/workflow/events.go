@@ -3,6 +3,7 @@ package workflow
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/log"
@@ -20,11 +21,13 @@ const routineEventBacklog = 100
 type happenings struct {
 	events      []decide.Event
 	ended       []decide.EndedAttempt
+	transferred []decide.Transferred
 	runFinished bool
 }
 
 func (h *happenings) add(before *v1alpha1.WorkflowStatus, d decide.Decision) {
 	h.events, h.ended = append(h.events, d.Events...), append(h.ended, d.Ended...)
+	h.transferred = append(h.transferred, d.Transferred...)
 	h.runFinished = d.Status.FinishedAt != nil && (h.runFinished || before.FinishedAt == nil)
 }
 
@@ -36,6 +39,11 @@ func (r *reconciler) publish(s *workflowState) {
 	for _, attempt := range h.ended {
 		attempts.WithLabelValues(string(attempt.Pool), attempt.Outcome).Inc()
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
+	}
+	for _, transfer := range h.transferred {
+		kind := map[bool]string{false: "crossing", true: "export"}[transfer.Export]
+		transferBytes.WithLabelValues(kind).Add(float64(transfer.Bytes))
+		transferSeconds.WithLabelValues(kind).Observe(transfer.Took.Seconds())
 	}
 	if h.runFinished {
 		observeMakespan(&s.status.stored.Status)
@@ -74,7 +82,7 @@ func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d decide.
 	}
 	log.FromContext(ctx).Info("Decided", "phase", d.Status.Phase, "progress", d.Status.Progress,
 		"create", sample(d.Create, func(l decide.Launch) string {
-			return fmt.Sprintf("%s #%d on %s", l.Attempt.Task, l.Attempt.Number, l.Pool)
+			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, l.Pool, l.Attempt.Transfer))
 		}),
 		"ended", sample(d.Ended, func(a decide.EndedAttempt) string { return a.Task + " " + a.Outcome }),
 		"events", sample(d.Events, func(e decide.Event) string { return e.Reason }),

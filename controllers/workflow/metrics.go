@@ -44,6 +44,15 @@ var (
 		Help:    "Actual over planned makespan of runs that succeeded.",
 		Buckets: []float64{0.25, 0.5, 0.8, 0.95, 1.05, 1.2, 1.5, 2, 4, 10},
 	})
+	transferBytes = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_transfer_bytes_total",
+		Help: "Bytes that transfer pods have copied, by kind (crossing, export).",
+	}, []string{"kind"})
+	transferSeconds = factory.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "duopool_transfer_duration_seconds",
+		Help:    "Time from a transfer pod's creation to its success, by kind (crossing, export).",
+		Buckets: prometheus.ExponentialBuckets(0.5, 3, 10),
+	}, []string{"kind"})
 	statusBytes = factory.NewCounter(prometheus.CounterOpts{
 		Name: "duopool_status_written_bytes_total",
 		Help: "Bytes of Workflow status written.",

@@ -28,8 +28,8 @@ func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpo
 	pods := r.pods.filter(s.key, func(pod *trackedPod) bool { return pod.BuiltFor(s.workflow.UID) })
 	missing := map[taskpod.Attempt]bool{}
 	for i := range s.status.latest.Tasks {
-		if task := &s.status.latest.Tasks[i]; decide.Active(task) {
-			missing[decide.LatestAttempt(task)] = true
+		for _, attempt := range decide.ActiveAttempts(&s.status.latest.Tasks[i]) {
+			missing[attempt] = true
 		}
 	}
 	for _, pod := range pods {

@@ -2,6 +2,7 @@ package workflow
 
 import (
 	"context"
+	"errors"
 	"math"
 	"time"
 
@@ -24,6 +25,7 @@ type reconciler struct {
 	recorder  events.EventRecorder
 	builder   taskpod.Builder
 	clock     clock.PassiveClock
+	keepLogs  bool
 
 	states   stateStore
 	pods     *podTracker
@@ -135,7 +137,7 @@ func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decis
 		}
 	}
 	r.createPods(ctx, s, d.Create)
-	if err := r.withdrawPods(ctx, s, d.Withdraw); err != nil {
+	if err := errors.Join(r.withdrawPods(ctx, s, d.Withdraw), r.signalPods(ctx, s, d.Signal)); err != nil {
 		return err
 	}
 	if s.status.dirty {

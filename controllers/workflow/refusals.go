@@ -89,7 +89,7 @@ func podsOverQuota(err error) int {
 
 // notYetAllowed matches refusals that time mends: a quota that has not been counted, a service
 // account that has not been made, and rights of the controller's that have not been granted.
-var notYetAllowed = regexp.MustCompile(`status unknown for quota|serviceaccount "[^"]*" not found|cannot create resource "pods"|not yet ready to handle request`)
+var notYetAllowed = regexp.MustCompile(`status unknown for quota|serviceaccount "[^"]*" not found|cannot (create|get) resource|not yet ready to handle request`)
 
 // refusalReason sorts the errors of creating a pod. The API server gives quotas, policies and RBAC
 // the same code, so only the message tells them apart.

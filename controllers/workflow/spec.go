@@ -36,6 +36,9 @@ type specCache struct {
 	// recheckAt is when to check again a spec whose verdict can change without an edit, and otherwise zero.
 	recheckAt time.Time
 
+	// storagePrepared is true once this generation's claims and record exist.
+	storagePrepared bool
+
 	specBytes, detailRoom, statusRoom int
 }
 
@@ -66,7 +69,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		return
 	}
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
-		c.generation, c.recheckAt = wf.Generation, time.Time{}
+		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
 		var pinned bool
 		c.template, pinned, c.blocked = r.findTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
@@ -130,9 +133,9 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 			return nil, invalid(errs)
 		}
 	}
-	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools})
-	if pipeline != nil && pipeline.NeedsRunner() != nil && r.builder.RunnerImage == "" {
-		errs = append(errs, field.Forbidden(pipeline.NeedsRunner(), "a script or outputs need the controller's flag --runner-image, which the Helm chart sets"))
+	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs})
+	if pipeline != nil {
+		errs = r.checkNeeds(pipeline)
 	}
 	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid
 	if !admitted {
@@ -141,7 +144,7 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	// A cancellation must not wait for the API server to look at pods.
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
-		if errs, err = r.dryRun(ctx, wf, pipeline.Samples()); err != nil {
+		if errs, err = r.dryRun(ctx, wf, pipeline); err != nil {
 			return nil, &decide.Blocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
 		}
 	}

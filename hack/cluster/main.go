@@ -36,7 +36,11 @@ func run(ctx context.Context, demo bool) error {
 	}
 	defer fmt.Fprintln(os.Stderr, "\nThe cluster is stopped and its files are removed.")
 	defer c.Stop()
-	controller, err := c.StartController("duopool-controller", "", localcluster.RunnerImage)
+	stores, err := c.FolderStores()
+	if err != nil {
+		return err
+	}
+	controller, err := c.StartController("duopool-controller", "", localcluster.RunnerImage, stores)
 	if err != nil {
 		return err
 	}

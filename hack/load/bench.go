@@ -51,7 +51,7 @@ func (b *bench) restartController() (err error) {
 	if b.controller != nil {
 		b.controller.Stop(0)
 	}
-	b.metrics = localcluster.FreeAddress()
+	b.metrics = proc.FreeAddress()
 	if b.controller, err = b.StartController("controller", "", localcluster.RunnerImage, "--metrics-bind-address="+b.metrics); err != nil {
 		return err
 	}

@@ -168,16 +168,6 @@ func (c *Cluster) connect() (err error) {
 	return err
 }
 
-// FreeAddress returns a loopback address on which nothing listens just now.
-func FreeAddress() string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		panic(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 func listening(address string) func(context.Context) error {
 	return func(ctx context.Context) error {
 		conn, err := (&net.Dialer{}).DialContext(ctx, "tcp", address)

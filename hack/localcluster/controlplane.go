@@ -6,11 +6,13 @@ import (
 	"net"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/hack/proc"
 )
 
 func (c *Cluster) startEtcd(ctx context.Context) error {
-	c.etcdAddress = FreeAddress()
-	clients, peers := "https://"+c.etcdAddress, "https://"+FreeAddress()
+	c.etcdAddress = proc.FreeAddress()
+	clients, peers := "https://"+c.etcdAddress, "https://"+proc.FreeAddress()
 	cert, key := c.Path(CertFile), c.Path(KeyFile)
 	return c.runUntil(ctx, "etcd", []string{
 		"--data-dir=" + c.Path("etcd"), "--unsafe-no-fsync", "--log-level=warn",
@@ -63,7 +65,7 @@ const extenderConfig = `extenders:
 func (c *Cluster) startScheduler(ctx context.Context) error {
 	config := fmt.Appendf(nil, schedulerConfig, c.Kubeconfig)
 	if !c.opts.Bare {
-		c.ExtenderAddress = FreeAddress()
+		c.ExtenderAddress = proc.FreeAddress()
 		args := []string{"--kubeconfig=" + c.Kubeconfig, "--listen=" + c.ExtenderAddress}
 		if err := c.runUntil(ctx, "duopool-extender", args, listening(c.ExtenderAddress)); err != nil {
 			return err

@@ -18,6 +18,8 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
 	"k8s.io/client-go/util/keyutil"
+
+	"github.com/duopool/duopool/hack/proc"
 )
 
 // Users of the cluster, each with a random token.
@@ -35,7 +37,7 @@ const (
 )
 
 func (c *Cluster) writeCredentials(context.Context) error {
-	c.opts.APIAddress = cmp.Or(c.opts.APIAddress, FreeAddress())
+	c.opts.APIAddress = cmp.Or(c.opts.APIAddress, proc.FreeAddress())
 	host, _, err := net.SplitHostPort(c.opts.APIAddress)
 	if err != nil {
 		return err

@@ -3,12 +3,18 @@ package localcluster
 import (
 	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/runtime"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/proc"
 	"github.com/duopool/duopool/hack/standin"
+	"github.com/duopool/duopool/internal/pools"
 )
 
 // Kubectl runs kubectl as the administrator, with stdin as its input.
@@ -58,6 +64,16 @@ func (c *Cluster) kubectlEach(ctx context.Context, commands ...[]string) error {
 
 // RunnerImage is the controller's flag for tasks with a script or outputs. Stand-in nodes pull no image.
 const RunnerImage = "--runner-image=duopool"
+
+// FolderStores returns the controller's flag for the default pools, each with a folder as its store.
+func (c *Cluster) FolderStores() (string, error) {
+	defaults := pools.Default()
+	for name, pool := range defaults {
+		pool.Store = &v1alpha1.Store{Volume: &runtime.RawExtension{Raw: fmt.Appendf(nil, `{"hostPath": {"path": %q}}`, c.Path("store-"+string(name)))}}
+	}
+	file, err := json.Marshal(map[string]*pools.Pool{"a": defaults[v1alpha1.PoolA], "b": defaults[v1alpha1.PoolB]})
+	return "--pools=" + c.Path("pools.json"), errors.Join(err, c.write("pools.json", file))
+}
 
 // StartController runs a controller that logs to name.log. server is as for KubeconfigFor.
 func (c *Cluster) StartController(name, server string, flags ...string) (*proc.Process, error) {

@@ -57,7 +57,7 @@ func (r *podRun) graceLeft() time.Duration {
 	case <-r.deleted:
 		return r.grace
 	default:
-		return time.Second
+		return time.Duration(*r.pod.Spec.TerminationGracePeriodSeconds) * time.Second
 	}
 }
 
@@ -65,11 +65,17 @@ func (r *podRun) dir() string { return filepath.Join(r.kubelet.Dir, string(r.pod
 
 func (r *podRun) logPath(container string) string { return filepath.Join(r.dir(), container+".log") }
 
+func (r *podRun) home() string { return filepath.Join(r.dir(), "home") }
+
+func (r *podRun) baseEnv() []string {
+	// This machine's own cloud identity, if it has one, is not the pod's.
+	return []string{"PATH=" + os.Getenv("PATH"), "HOME=" + r.home(), "HOSTNAME=" + r.pod.Name, "AWS_EC2_METADATA_DISABLED=true"}
+}
+
 var reference = regexp.MustCompile(`\$\$|\$\([^)]*\)`)
 
 func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
-	home := filepath.Join(r.dir(), "home")
-	if err := os.MkdirAll(home, 0o700); err != nil {
+	if err := os.MkdirAll(r.home(), 0o700); err != nil {
 		return nil, err
 	}
 	values := map[string]string{}
@@ -85,7 +91,7 @@ func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
 			return match
 		})
 	}
-	env := []string{"PATH=" + os.Getenv("PATH"), "HOME=" + home, "HOSTNAME=" + r.pod.Name}
+	env := r.baseEnv()
 	for _, variable := range c.Env {
 		values[variable.Name] = expand(variable.Value)
 		env = append(env, variable.Name+"="+values[variable.Name])
@@ -101,7 +107,7 @@ func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
 	if err != nil {
 		return nil, err
 	}
-	cmd.Dir, cmd.Env = home, env
+	cmd.Dir, cmd.Env = r.home(), env
 	return proc.Start(cmd, r.logPath(c.Name))
 }
 

@@ -1,7 +1,7 @@
 // Package standin stands in for kubelets: it registers nodes, and runs the command of each pod that
 // is bound to one as a local process.
 //
-// It pulls no image, mounts only emptyDir volumes, and limits nothing. A container that has such a
+// It pulls no image, mounts only the simplest volumes, and limits nothing. A container that has a
 // volume, as one with a script or outputs does, gets a /tmp of its own where Linux allows that.
 package standin
 
@@ -78,7 +78,7 @@ func Start(ctx context.Context, config Config) (*Kubelet, error) {
 			}
 		},
 	})
-	if err = errors.Join(err, k.serveLogs()); err != nil {
+	if err = errors.Join(err, k.serveLogs(), k.provisionClaims()); err != nil {
 		k.cancel()
 		return nil, err
 	}

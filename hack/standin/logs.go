@@ -18,7 +18,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-// serveLogs serves the one route of a kubelet that `kubectl logs` needs.
+// serveLogs serves the routes of a kubelet that `kubectl logs` and `kubectl exec` need.
 func (k *Kubelet) serveLogs() error {
 	cert, err := tls.LoadX509KeyPair(k.CertFile, k.KeyFile)
 	if err != nil {
@@ -35,6 +35,7 @@ func (k *Kubelet) serveLogs() error {
 	k.logPort = int32(listener.Addr().(*net.TCPAddr).Port)
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /containerLogs/{namespace}/{pod}/{container}", k.containerLogs)
+	mux.HandleFunc("/exec/{namespace}/{pod}/{container}", k.serveExec)
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
 	context.AfterFunc(k.ctx, func() { _ = server.Close() })
 	go func() { _ = server.Serve(listener) }()

@@ -26,6 +26,8 @@ type podRun struct {
 	grace      time.Duration
 	deleteOnce sync.Once
 
+	volumesMu sync.Mutex
+
 	// mu also keeps status writes in order.
 	mu     sync.Mutex
 	status corev1.PodStatus

@@ -2,6 +2,7 @@ package standin
 
 import (
 	"cmp"
+	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -9,48 +10,88 @@ import (
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
 // canSandbox reports whether this machine lets a process have a mount namespace.
 func (k *Kubelet) canSandbox() bool {
-	cmd := exec.Command(k.Sandbox, filepath.Join(k.Dir, "probe"), "--", "true")
+	root := filepath.Join(k.Dir, "probe")
+	cmd := exec.Command(k.Sandbox, root, "--", "true")
 	cmd.SysProcAttr = mountNamespace()
-	return cmd.Run() == nil
+	return os.MkdirAll(root, 0o700) == nil && cmd.Run() == nil
 }
+
+// Sandboxed reports whether containers have their volumes at their mounts' paths.
+func (k *Kubelet) Sandboxed() bool { return k.sandboxed }
 
 func (r *podRun) messagePath(container string) string {
 	return filepath.Join(r.dir(), container+".message")
 }
 
-// command returns what runs a container's words with its emptyDir volumes in place. With no sandbox,
-// the words that begin with a mount's path are pointed at the volume's folder, and /tmp is shared.
+// command returns what runs a container's words with its volumes in place. With no sandbox, only
+// Duopool's own mounts work: their paths in the words are pointed at the volumes' folders.
 func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) {
 	if words[0] == "/duopool-runner" {
 		words[0] = r.kubelet.Runner
 	}
-	for i := range words {
-		words[i] = strings.ReplaceAll(words[i], cmp.Or(c.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messagePath(c.Name))
+	replace := func(old, replacement string) {
+		for i := range words {
+			words[i] = strings.ReplaceAll(words[i], old, replacement)
+		}
 	}
+	replace(cmp.Or(c.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messagePath(c.Name))
 	var volumes []string
-	for _, mount := range c.VolumeMounts {
-		if !slices.ContainsFunc(r.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == mount.Name && v.EmptyDir != nil }) {
+	// A mount inside another must come after it.
+	for _, mount := range slices.SortedFunc(slices.Values(c.VolumeMounts), func(a, b corev1.VolumeMount) int { return cmp.Compare(a.MountPath, b.MountPath) }) {
+		source, err := r.volume(mount.Name)
+		if source == "" {
 			continue
 		}
-		folder := filepath.Join(r.dir(), "volumes", mount.Name, mount.SubPath)
-		if err := os.MkdirAll(folder, 0o700); err != nil {
+		if source = filepath.Join(source, mount.SubPath); err == nil {
+			if _, missing := os.Stat(source); missing != nil {
+				err = os.MkdirAll(source, 0o755)
+			}
+		}
+		if err != nil {
 			return nil, err
 		}
-		volumes = append(volumes, folder+"="+mount.MountPath)
-		for i := range words {
-			if rest, within := strings.CutPrefix(words[i]+"/", mount.MountPath+"/"); within && !r.kubelet.sandboxed {
-				words[i] = filepath.Join(folder, rest)
-			}
+		if volumes = append(volumes, source, mount.MountPath); !r.kubelet.sandboxed && strings.HasPrefix(mount.MountPath, "/.duopool/") {
+			replace(mount.MountPath, source)
 		}
 	}
 	if len(volumes) == 0 || !r.kubelet.sandboxed {
 		return exec.Command(words[0], words[1:]...), nil
 	}
-	cmd := exec.Command(r.kubelet.Sandbox, slices.Concat([]string{filepath.Join(r.dir(), "roots", c.Name)}, volumes, []string{"--"}, words)...)
+	root, err := os.MkdirTemp(r.dir(), "root-")
+	cmd := exec.Command(r.kubelet.Sandbox, slices.Concat([]string{root}, volumes, []string{"--"}, words)...)
 	cmd.SysProcAttr = mountNamespace()
-	return cmd, nil
+	return cmd, err
+}
+
+// volume returns the folder of one of the pod's volumes, or "" for a kind that a stand-in lacks.
+func (r *podRun) volume(name string) (string, error) {
+	r.volumesMu.Lock()
+	defer r.volumesMu.Unlock()
+	own := filepath.Join(r.dir(), "volumes", name)
+	switch v := r.pod.Spec.Volumes[slices.IndexFunc(r.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == name })]; {
+	case v.EmptyDir != nil:
+		return own, nil
+	case v.HostPath != nil:
+		return v.HostPath.Path, nil
+	case v.PersistentVolumeClaim != nil:
+		return r.kubelet.claimFolder(r.pod.Namespace, v.PersistentVolumeClaim.ClaimName), nil
+	case v.Secret != nil:
+		secret, err := r.kubelet.Client.CoreV1().Secrets(r.pod.Namespace).Get(r.kubelet.ctx, v.Secret.SecretName, metav1.GetOptions{})
+		if err = errors.Join(err, os.MkdirAll(own, 0o700)); err != nil {
+			return own, err
+		}
+		for key, value := range secret.Data {
+			// Another of the pod's containers may be reading it.
+			if _, missing := os.Stat(filepath.Join(own, key)); missing != nil {
+				err = errors.Join(err, os.WriteFile(filepath.Join(own, key), value, 0o600))
+			}
+		}
+		return own, err
+	}
+	return "", nil
 }

@@ -32,6 +32,7 @@ type cluster struct {
 	// duopool and core reach the API groups of those names.
 	duopool, core *rest.RESTClient
 	parameters    runtime.ParameterCodec
+	config        *rest.Config
 
 	namespace string
 	// namespaceGiven is true if a flag named the namespace.
@@ -63,7 +64,7 @@ func (a *app) connect() (*cluster, error) {
 	if err := errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return nil, err
 	}
-	c := &cluster{parameters: runtime.NewParameterCodec(scheme)}
+	c := &cluster{config: config, parameters: runtime.NewParameterCodec(scheme)}
 	if c.namespace, c.namespaceGiven, err = loader.Namespace(); err != nil {
 		return nil, err
 	}

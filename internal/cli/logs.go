@@ -1,10 +1,12 @@
 package cli
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"sync"
@@ -23,6 +25,7 @@ import (
 type logReader struct {
 	*app
 	cluster    *cluster
+	store      *storeReader
 	toTerminal bool
 
 	// task is empty for all tasks. It may name a fan-out or a graph.
@@ -56,7 +59,8 @@ func (a *app) logsCommand() *cobra.Command {
 					return fmt.Errorf("%s has no task %q%s", wf.Name, l.task, text.DidYouMean(l.task, slices.Values(taskNames(wf))))
 				}
 			}
-			l.cluster, l.toTerminal = c, isTerminal(a.stdout)
+			l.cluster, l.store, l.toTerminal = c, &storeReader{cluster: c, wf: wf, say: a.say}, isTerminal(a.stdout)
+			defer l.store.close(cmd.Context())
 			return l.read(cmd.Context(), wf)
 		},
 	}
@@ -137,7 +141,7 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 // started returns the tasks asked for that have had a running pod, in the order of their start.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
-		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout
+		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout || task.Reason == decide.ReasonTransferFailed
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
 		return task.Attempt < max(l.attempt, 1) || notYet
 	})
@@ -157,8 +161,14 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 		print: func(line string) { l.print(attempt.Task, line) },
 	}
 	err := stream.copy(ctx)
+	// A pod can outlive its node, and then the request fails in other ways.
+	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && l.container == "" && wf.Status.StorageID != "" && ctx.Err() == nil {
+		if kept := l.copyKeptLog(ctx, attempt); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
+			err = kept
+		}
+	}
 	if apierrors.IsNotFound(err) {
-		err = errors.New("its pod, and so its log, is gone")
+		err = errors.New("its pod, and so its log, is gone; spec.keepLogs keeps logs in the store")
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -168,6 +178,21 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 		l.say("warning: task %s: %s", attempt.Task, err)
 	default:
 		l.errs = append(l.errs, fmt.Errorf("task %s, attempt %d: %w", attempt.Task, attempt.Number, err))
+	}
+}
+
+func (l *logReader) copyKeptLog(ctx context.Context, attempt taskpod.Attempt) error {
+	log, writer := io.Pipe()
+	go func() {
+		writer.CloseWithError(l.store.read(ctx, runner.Read{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))
+	}()
+	for lines := bufio.NewReader(log); ; {
+		line, err := lines.ReadString('\n')
+		if l.print(attempt.Task, line); err == io.EOF {
+			return nil
+		} else if err != nil {
+			return err
+		}
 	}
 }
 

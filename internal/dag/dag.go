@@ -42,7 +42,8 @@ type Task struct {
 	// Time is the duration on each pool, startup included, or placement.Unavailable.
 	Time [2]int64
 	// Inputs are the edges from the task's parents.
-	Inputs []placement.Edge
+	Inputs   []placement.Edge
+	Consumes []Consumption
 	// Timeout is 0 if there is none.
 	Timeout time.Duration
 }

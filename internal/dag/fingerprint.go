@@ -27,8 +27,8 @@ func (d *DAG) Fingerprints() []string {
 	return prints
 }
 
-// Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script
-// and outputs, and its parents' fingerprints, which it sorts.
+// Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script,
+// outputs and files, and its parents' fingerprints, which it sorts.
 //
 // Fingerprints are stored, and a change to one reruns users' tasks. So they hash the JSON that the
 // user wrote, in an encoding of their own, and never a Kubernetes type. A field added to the API
@@ -47,6 +47,12 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	// A default's value is used by the tasks that read the output, and so is in their fingerprints.
 	for _, output := range t.Spec.Outputs {
 		h = h.head('O', 0).list(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
+	}
+	for _, product := range t.Spec.Produces {
+		h = h.head('P', 0).list(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
+	}
+	for _, consumption := range t.Spec.Consumes {
+		h = h.head('C', 0).list(consumption.Path, consumption.SubPath, string(consumption.From.Raw))
 	}
 	slices.Sort(parents)
 	return h.list(parents...).sum()

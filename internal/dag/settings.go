@@ -30,6 +30,10 @@ type Settings struct {
 	// FallbackAfter is nil for a pool that is never given up.
 	FallbackAfter [2]*time.Duration
 
+	// Stores are zero if neither pool has one.
+	Stores [2]Store
+	Claims []Claim
+
 	TargetMakespan  time.Duration
 	SolverTimeLimit time.Duration
 	PendingTimeout  time.Duration
@@ -64,6 +68,7 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 		}
 	}
 	c.pools(&s, spec.Pools, path.Child("pools"))
+	s.Stores, s.Claims = c.stores(spec.Pools, path.Child("pools")), c.claims(spec.VolumeClaims, path.Child("volumeClaims"))
 	return s
 }
 

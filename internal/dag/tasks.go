@@ -54,6 +54,8 @@ func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settin
 		c.env(env, path.Child("env").Index(j))
 	}
 	c.outputs(&task)
+	c.products(&task)
+	c.consumptions(&task)
 	return task
 }
 

@@ -19,6 +19,7 @@ func (r *run) expireAttempts() {
 		switch task.Phase {
 		case v1alpha1.TaskWaiting:
 			r.expireRefused(task, spec)
+			r.failForInputs(i)
 		case v1alpha1.TaskPending:
 			deadline := r.pendingDeadline(r.pods[LatestAttempt(task)].CreatedAt.Add(time.Second))
 			r.requeueAt(deadline)
@@ -26,7 +27,7 @@ func (r *run) expireAttempts() {
 				r.failPending(task)
 			}
 		case v1alpha1.TaskRunning:
-			if spec.Timeout == 0 || task.StartedAt == nil || r.pods[LatestAttempt(task)].State != taskpod.Running {
+			if spec.Timeout == 0 || task.StartedAt == nil || exporting(task) || r.pods[LatestAttempt(task)].State != taskpod.Running {
 				continue
 			}
 			deadline := task.StartedAt.Add(spec.Timeout)

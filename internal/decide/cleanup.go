@@ -16,7 +16,10 @@ func (r *run) cleanUpPods() {
 	for _, pod := range r.Pods {
 		task := r.taskNamed(pod.Attempt.Task)
 		current := task != nil && task.Generation == pod.Attempt.Generation
-		if current && Active(task) && task.Attempt == pod.Attempt.Number {
+		if pod.Signal != "" && !pod.Deleted() {
+			r.out.Signal = append(r.out.Signal, pod)
+		}
+		if current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
 			continue
 		}
 		if pod.HasFinalizer {
@@ -44,7 +47,7 @@ func (r *run) cleanUpPods() {
 func (r *run) freePodQuota(finished []*taskpod.Pod) {
 	over, refused := 0, 0
 	for attempt, refusal := range r.Refusals {
-		if task := r.taskNamed(attempt.Task); refusal.PodsOverQuota > 0 && task != nil && task.Phase == v1alpha1.TaskWaiting && attempt == nextAttempt(task) {
+		if task := r.taskNamed(attempt.Task); refusal.PodsOverQuota > 0 && task != nil && (attempt.Transfer != "" || task.Phase == v1alpha1.TaskWaiting && attempt == nextAttempt(task)) {
 			over, refused = max(over, refusal.PodsOverQuota), refused+1
 		}
 	}

@@ -96,6 +96,8 @@ type Decision struct {
 	Create []Launch
 	// Fetch lists pods whose outputs are in their logs, and have yet to be read.
 	Fetch []*taskpod.Pod
+	// Signal lists pods whose collector must be told how their main container has ended.
+	Signal []*taskpod.Pod
 	// Withdraw lists pods to delete only if they have not changed since they were seen.
 	Withdraw []*taskpod.Pod
 
@@ -104,9 +106,10 @@ type Decision struct {
 	Release []*taskpod.Pod
 	Expired bool
 	// FreedQuota is true if Delete includes pods that make room for refused ones.
-	FreedQuota bool
-	Events     []Event
-	Ended      []EndedAttempt
+	FreedQuota  bool
+	Events      []Event
+	Ended       []EndedAttempt
+	Transferred []Transferred
 
 	// RequeueAt is when to decide again if nothing has changed. It is zero for never.
 	RequeueAt time.Time
@@ -149,6 +152,13 @@ type EndedAttempt struct {
 	Ran     time.Duration
 }
 
+// Transferred is a copy or an export that became whole in this decision.
+type Transferred struct {
+	Export bool
+	Bytes  int64
+	Took   time.Duration
+}
+
 // Decide returns what to do about a Workflow.
 func Decide(in Input) Decision {
 	r := newRun(in)
@@ -168,6 +178,7 @@ func Decide(in Input) Decision {
 		if len(r.out.Withdraw) == 0 {
 			r.replan()
 		}
+		r.moveFiles()
 		r.launch()
 		r.summarize()
 	case r.Blocked != nil:
@@ -193,10 +204,10 @@ func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 func MustStoreFirst(stored *v1alpha1.WorkflowStatus, d Decision) bool {
 	s := &d.Status
 	sameResult := func(a, b v1alpha1.TaskStatus) bool {
-		return a.Outputs == b.Outputs && (a.Phase == v1alpha1.TaskFailed) == (b.Phase == v1alpha1.TaskFailed)
+		return a.Outputs == b.Outputs && a.Files == b.Files && (a.Phase == v1alpha1.TaskFailed) == (b.Phase == v1alpha1.TaskFailed)
 	}
 	return s.ObservedGeneration != stored.ObservedGeneration || s.ObservedRetry != stored.ObservedRetry ||
-		s.Phase != stored.Phase || s.Outcome != stored.Outcome || len(d.Withdraw) > 0 ||
+		s.Phase != stored.Phase || s.Outcome != stored.Outcome || s.StorageID != stored.StorageID || len(d.Withdraw) > 0 ||
 		slices.ContainsFunc(d.Create, func(l Launch) bool { return l.Attempt.Number > 1 }) ||
 		(len(d.Create) > 0 && (s.PlanInputs != stored.PlanInputs || s.TaskGeneration != stored.TaskGeneration ||
 			(s.Origin != nil && !slices.EqualFunc(s.Tasks, stored.Tasks, sameResult))))
@@ -221,6 +232,10 @@ type run struct {
 	outputBytes int
 	// arrivals holds what arrival has worked out for each Join.
 	arrivals map[int]arrival
+
+	storageOfRun *taskpod.Storage
+	// transferPods counts those that exist or are asked for.
+	transferPods int
 
 	// rerun is true if an edit or a retry request has asked for tasks to run again.
 	rerun bool

@@ -18,6 +18,13 @@ func (r *run) applySpec() {
 	if r.Pipeline.Dynamic() && r.status.Origin == nil {
 		r.status.Origin = expand.OriginOf(r.Workflow)
 	}
+	if r.Pipeline.UsesStorage() && r.status.StorageID == "" {
+		r.status.StorageID = string(r.Workflow.UID)
+	}
+	// The edit may have mended a store.
+	if r.edited() {
+		r.retryTransfers()
+	}
 }
 
 // beginRun forgets the clock, the plan and the fallback of the run before.
@@ -57,9 +64,12 @@ func (r *run) applyRetryRequest() {
 		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
 			failed, r.graphStale = failed+1, true
 			task.Failures, task.Disruptions = 0, 0
-			reopen(task)
+			if !r.resumeExports(task) {
+				reopen(task)
+			}
 		}
 	}
+	r.retryTransfers()
 	if failed > 0 || r.status.Phase == v1alpha1.WorkflowFailed {
 		r.status.PlanInputs = ""
 		r.eventf(false, "Retrying", "Running %d failed tasks, and the skipped ones, again", failed)

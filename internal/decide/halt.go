@@ -43,7 +43,7 @@ func (r *run) applyGates() {
 		r.endTasksWithoutPods()
 		r.skipWhatCannotRun()
 	}
-	if r.status.FinishedAt != nil && slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting }) {
+	if r.status.FinishedAt != nil && slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting || exporting(&task) }) {
 		r.beginRun()
 	}
 }

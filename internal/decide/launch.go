@@ -46,6 +46,13 @@ func (r *run) launch() {
 			waitFor(task, reason)
 			continue
 		}
+		if inputs := r.inputsOf(i); inputs.waiting || inputs.failure != "" {
+			// The next decision fails it, now that its pool is known.
+			if explain(task, reasonTransferring, inputs.message); inputs.failure != "" {
+				r.requeueAt(r.Now.Add(time.Millisecond))
+			}
+			continue
+		}
 		since, notBefore := r.readyAt(i)
 		if notBefore.After(r.Now) {
 			r.requeueAt(notBefore)
@@ -129,7 +136,7 @@ const pastGrace = 5 * time.Second
 func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
 	occupied = map[string]bool{}
 	for _, pod := range slices.Concat(r.Pods, r.Orphans) {
-		if !pod.Busy {
+		if !pod.Busy || pod.Attempt.Transfer != "" {
 			continue
 		}
 		if pod.Deleted() {
@@ -211,6 +218,7 @@ func (r *run) create(i int, readyAt time.Time) {
 		Request: taskpod.Request{
 			Task: &r.graph.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,
 			ParentNodes: r.parentNodes(i), AvoidNodes: avoidedNodes(task), Labels: r.podLabels(),
+			Storage: r.storage(), Files: r.storedFiles(i),
 		},
 		ReadyAt: readyAt,
 	})

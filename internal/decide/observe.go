@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -22,8 +24,14 @@ func (r *run) observePods() {
 		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped) && !task.Kept {
 			r.adopt(task)
 		}
-		if Active(task) {
+		if Active(task) && !exporting(task) {
 			r.observe(task, r.pods[LatestAttempt(task)])
+		}
+		for _, ref := range transfersOf(task) {
+			r.observeTransfer(ref)
+		}
+		if exporting(task) {
+			r.observeExports(task)
 		}
 	}
 }
@@ -115,12 +123,12 @@ func (r *run) observeEnd(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	case pod.HasOutputs():
 		r.observeOutputs(task, pod)
 	default:
-		r.succeed(task, pod)
+		r.succeed(task, r.upperBound(pod.FinishedAt))
 	}
 }
 
-func (r *run) succeed(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
-	r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", r.upperBound(pod.FinishedAt))
+func (r *run) succeed(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
+	r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", at)
 	task.LastFailure = nil
 	explain(task, "", "")
 }

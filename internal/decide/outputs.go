@@ -51,24 +51,25 @@ func (r *run) observeOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	case err != nil:
 		r.failOutputs(task, pod, err.Error())
 	case report.Error != "":
-		r.failOutputs(task, pod, report.Error)
+		r.fail(task, taskpod.ReasonOf(report), report.Error, r.now())
 	case report.InLog == nil && len(sources.FromLog) == 0:
-		r.acceptOutputs(task, pod, report.Outputs)
+		r.acceptResults(task, pod, report)
 	default:
-		r.observeFetch(task, pod, report.Outputs)
+		r.observeFetch(task, pod, report)
 	}
 }
 
-func (r *run) observeFetch(task *v1alpha1.TaskStatus, pod *taskpod.Pod, reported map[string]string) {
+func (r *run) observeFetch(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
 	fetched, answered := r.Fetched[pod.Name]
 	switch {
 	case answered && fetched.Invalid != "":
 		r.failOutputs(task, pod, fetched.Invalid)
 	case answered && fetched.Err == "":
 		all := map[string]string{}
-		maps.Copy(all, reported)
+		maps.Copy(all, report.Outputs)
 		maps.Copy(all, fetched.Outputs)
-		r.acceptOutputs(task, pod, all)
+		report.Outputs = all
+		r.acceptResults(task, pod, report)
 	case answered && !fetched.FailingSince.IsZero() && (pod.Deleted() || r.passed(fetched.FailingSince.Add(fetchTimeout))):
 		r.disrupt(task, reasonOutputsLost, "the task succeeded, but the log that holds its outputs is gone: "+fetched.Err, pod.Node)
 	default:
@@ -77,8 +78,13 @@ func (r *run) observeFetch(task *v1alpha1.TaskStatus, pod *taskpod.Pod, reported
 	}
 }
 
-func (r *run) acceptOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, outputs v1alpha1.Outputs) {
-	total := 0
+func (r *run) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
+	files, ok := filesOf(pod, report)
+	if !ok {
+		r.failOutputs(task, pod, "the runner's report does not list the task's files")
+		return
+	}
+	outputs, total := v1alpha1.Outputs(report.Outputs), 0
 	for name, value := range outputs {
 		// The runner checks this too, but a task can write a report of its own.
 		if total += len(name) + len(value); len(value) > runner.MaxOutputBytes {
@@ -96,7 +102,13 @@ func (r *run) acceptOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, outputs
 	if r.outputBytes += total; len(outputs) > 0 {
 		task.Outputs = &outputs
 	}
-	r.succeed(task, pod)
+	if len(files) > 0 {
+		task.Files = &files
+	}
+	// With exports, the task goes on until observeExports ends it.
+	if len(transfersOf(task)) == 0 {
+		r.succeed(task, r.upperBound(pod.FinishedAt))
+	}
 }
 
 func outputBytes(tasks []v1alpha1.TaskStatus) (total int) {

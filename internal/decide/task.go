@@ -17,6 +17,8 @@ const (
 	ReasonQuotaExceeded = "QuotaExceeded"
 	// ReasonPodRefused is a Refusal for good.
 	ReasonPodRefused = "PodRefused"
+	// ReasonTransferFailed is a task whose files cannot be brought to its pool.
+	ReasonTransferFailed = "TransferFailed"
 	// ReasonPendingTimeout is an attempt whose main container never started.
 	ReasonPendingTimeout = "PendingTimeout"
 )
@@ -49,7 +51,7 @@ func explain(task *v1alpha1.TaskStatus, reason, message string) {
 func reopen(task *v1alpha1.TaskStatus) {
 	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
 	if !task.Kept {
-		task.StartedAt, task.FinishedAt = nil, nil
+		task.StartedAt, task.FinishedAt, task.Outputs, task.Files = nil, nil, nil, nil
 	}
 	explain(task, "", "")
 }
@@ -58,6 +60,9 @@ func reopen(task *v1alpha1.TaskStatus) {
 func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome string, at *metav1.MicroTime) {
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
 	r.graphStale = true
+	if phase != v1alpha1.TaskSucceeded {
+		task.Outputs, task.Files = nil, nil
+	}
 	ended := EndedAttempt{Task: task.Name, Pool: task.Pool, Outcome: outcome}
 	if task.StartedAt != nil {
 		ended.Ran = max(at.Sub(task.StartedAt.Time), 0)

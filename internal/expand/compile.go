@@ -1,6 +1,7 @@
 package expand
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -26,7 +27,9 @@ type program struct {
 	// finally is nil if there are no such tasks.
 	main, finally *graphDef
 	graphs        []*graphDef
-	needsRunner   *field.Path
+	// These are the first places that need the runner and a store, or nil.
+	needsRunner, needsStore *field.Path
+	consumes                bool
 }
 
 // graphDef is one of a spec's graphs, its tasks, or its finally tasks.
@@ -107,6 +110,13 @@ func (c *compiler) compile() *program {
 	for _, g := range p.graphs {
 		c.compileGraph(g, g.path.Child("tasks"))
 	}
+	var tasks []dag.Task
+	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
+		for _, def := range g.tasks {
+			tasks = append(tasks, def.standIn)
+		}
+	}
+	c.WarnOfSharedClaims(p.settings.Claims, tasks, root.Child("volumeClaims"))
 	c.checkRecursion()
 	c.checkUnusedTemplates()
 	return p

@@ -11,6 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/strictjson"
 )
@@ -27,6 +28,7 @@ const (
 	argument
 	script
 	filePath
+	bucketURL
 	// runTime is a task's duration, and waitTime any other length of time.
 	runTime
 	waitTime
@@ -68,6 +70,23 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 	for i := range t.Outputs {
 		text(&t.Outputs[i].Path, filePath, path.Child("outputs").Index(i), "path")
 	}
+	t.Produces, t.Consumes = slices.Clone(t.Produces), slices.Clone(t.Consumes)
+	for i := range t.Produces {
+		product, path := &t.Produces[i], path.Child("produces").Index(i)
+		text(&product.Path, filePath, path, "path")
+		text(&product.To, bucketURL, path, "to")
+		text(&product.SecretName, plainText, path, "secretName")
+	}
+	for i := range t.Consumes {
+		consumption, path := &t.Consumes[i], path.Child("consumes").Index(i)
+		text(&consumption.Path, filePath, path, "path")
+		text(&consumption.SubPath, plainText, path, "subPath")
+		text(&consumption.SecretName, plainText, path, "secretName")
+		// It keeps its type, so the caller works it out. An empty list stands in for it.
+		if expr.Contains(string(consumption.From.Raw)) {
+			consumption.From.Raw = []byte("[]")
+		}
+	}
 	text((*string)(&t.Duration.A), runTime, path, "duration", "a")
 	text((*string)(&t.Duration.B), runTime, path, "duration", "b")
 	text((*string)(&t.Timeout), waitTime, path, "timeout")
@@ -80,7 +99,7 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 
 // standIn returns a valid value for a field whose expression has not been worked out.
 func standIn(r role) string {
-	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: "/tmp/x", runTime: string(guessedDuration)}[r]
+	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", runTime: string(guessedDuration)}[r]
 }
 
 type slotReplacer = func(string, strictjson.Slot) json.RawMessage

@@ -18,9 +18,9 @@ func CheckFrom(own *v1alpha1.WorkflowSpec) field.ErrorList {
 	for i, parameter := range own.Parameters {
 		c.Name(parameter.Name, "parameter", names, root.Child("parameters").Index(i).Child("name"))
 	}
-	for i, count := range []int{len(own.Templates), len(own.Tasks), len(own.Graphs), len(own.Finally)} {
+	for i, count := range []int{len(own.Templates), len(own.Tasks), len(own.Graphs), len(own.Finally), len(own.VolumeClaims)} {
 		if count > 0 {
-			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "graphs", "finally"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
+			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
 		}
 	}
 	return c.Errors
@@ -31,6 +31,7 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 	errs := CheckFrom(own)
 	spec := *own
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
+	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(own.KeepLogs, template.KeepLogs)
 	spec.Parameters = slices.Clone(template.Parameters)
 	names := ParameterNames(template)
 	for i, given := range own.Parameters {
@@ -57,7 +58,7 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 func mergePool(own, template v1alpha1.PoolSpec) v1alpha1.PoolSpec {
 	return v1alpha1.PoolSpec{
 		PricePerHour: cmp.Or(own.PricePerHour, template.PricePerHour), Startup: cmp.Or(own.Startup, template.Startup),
-		Slots: cmp.Or(own.Slots, template.Slots), FallbackAfter: cmp.Or(own.FallbackAfter, template.FallbackAfter),
+		Slots: cmp.Or(own.Slots, template.Slots), FallbackAfter: cmp.Or(own.FallbackAfter, template.FallbackAfter), Store: cmp.Or(own.Store, template.Store),
 	}
 }
 

@@ -86,6 +86,8 @@ type Node struct {
 	Problem *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
+	// LikelyFiles are those that a pod whose values are not all known will consume, as far as that shows.
+	LikelyFiles []dag.FileRef
 	// Owner is the listed node that a Guess is part of.
 	Owner int
 }

@@ -26,6 +26,7 @@ type names struct {
 	anyTask bool
 
 	reads, readsOuter []*taskDef
+	files             []fileRead
 	readsItem         bool
 }
 
@@ -112,7 +113,7 @@ func (n *names) checkInput(ref expr.Ref) error {
 	return member(n, ref, 1, known, "no input is named")
 }
 
-var taskFields = map[string]expr.Type{"outputs": expr.Unknown, "phase": expr.SafeString}
+var taskFields = map[string]expr.Type{"outputs": expr.Unknown, "files": expr.Unknown, "phase": expr.SafeString}
 
 func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
 	if n.graph == nil {
@@ -137,8 +138,14 @@ func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
 		}
 		return 0, member(n, ref, 1, known, "no task here is named")
 	}
-	if err := member(n, ref, 2, taskFields, "a task has outputs and phase, and no"); err != nil || len(ref) <= 3 || ref[2] != "outputs" {
+	if err := member(n, ref, 2, taskFields, "a task has outputs, files and phase, and no"); err != nil || len(ref) <= 3 || ref[2] == "phase" {
 		return typeAt(ref, 2, taskFields), err
+	}
+	if ref[2] == "files" {
+		if n.graph.byName[ref[1]] == def {
+			n.files = append(n.files, fileRead{def, ref[3]})
+		}
+		return expr.Unknown, member(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
 	}
 	outputs := def.outputTypes()
 	return typeAt(ref, 3, outputs), member(n, ref, 3, outputs, "the task "+ref[1]+" has no output")

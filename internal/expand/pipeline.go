@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -47,6 +48,8 @@ type Options struct {
 	// Unbound allows parameters with no value, as a WorkflowTemplate has. If there are any, the
 	// Pipeline cannot be expanded.
 	Unbound bool
+	// KeepLogs is the default of spec.keepLogs.
+	KeepLogs bool
 }
 
 // Pipeline is a checked spec. It is not safe for concurrent use.
@@ -56,6 +59,8 @@ type Pipeline struct {
 	// Warnings are about what is valid but may not do what its author expects.
 	Warnings field.ErrorList
 
+	KeepsLogs bool
+
 	// One of these is set.
 	fixed *fixedGraph
 	tree  *tree
@@ -64,12 +69,12 @@ type Pipeline struct {
 // Dynamic reports whether a spec uses anything that needs expanding. One that does not is not even
 // searched for expressions, so that Workflows from before there were any keep their text.
 func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
-	if spec.From != "" || spec.ScheduledAt != "" || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally) > 0 {
+	if spec.From != "" || spec.ScheduledAt != "" || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
 		return true
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
-		if t.Script != "" || t.Graph != "" || t.ItemName != "" || t.AllowFailure || len(t.Outputs)+len(t.Inputs) > 0 ||
+		if t.Script != "" || t.Graph != "" || t.ItemName != "" || t.AllowFailure || len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 ||
 			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}
@@ -80,19 +85,23 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 // New checks the spec that wf runs, which is its own or the result of Merge. It returns either the
 // Pipeline or every mistake, including those that show when all that needs no task's result is expanded.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
+	keepsLogs := ptr.Deref(spec.KeepLogs, opts.KeepLogs)
 	if !Dynamic(spec) {
 		d, errs := dag.Build(spec, opts.Pools)
 		if len(errs) > 0 {
 			return nil, errs
 		}
-		return &Pipeline{Spec: spec, Warnings: d.Warnings, fixed: &fixedGraph{dag: d}}, nil
+		p := &Pipeline{Spec: spec, Warnings: d.Warnings, KeepsLogs: keepsLogs, fixed: &fixedGraph{dag: d}}
+		p.warnOfLogsNotKept()
+		return p, nil
 	}
 	c := newCompiler(spec, opts)
 	program := c.compile()
 	if len(c.Errors) > 0 {
 		return nil, withoutRepeats(c.Errors)
 	}
-	p := &Pipeline{Spec: spec, Warnings: c.Warnings, tree: newTree(program, wf, opts.Pools)}
+	p := &Pipeline{Spec: spec, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts.Pools)}
+	p.warnOfLogsNotKept()
 	if program.unbound {
 		return p, nil
 	}
@@ -150,14 +159,6 @@ func (p *Pipeline) Samples() []dag.Task {
 		return p.fixed.dag.Tasks
 	}
 	return p.tree.samples()
-}
-
-// NeedsRunner returns the place of a script or of outputs, which need the runner's image, or nil.
-func (p *Pipeline) NeedsRunner() *field.Path {
-	if p.tree == nil {
-		return nil
-	}
-	return p.tree.needsRunner
 }
 
 // OriginOf returns what a Workflow's expressions read as its UID and its time of creation.

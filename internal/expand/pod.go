@@ -44,6 +44,15 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		return standIn(r)
 	})
 	spec.Name = n.name
+	for i := 0; i < len(spec.Consumes) && !n.pending; i++ {
+		from, err := e.value(&def.spec.Consumes[i].From)
+		if err == nil {
+			spec.Consumes[i].From.Raw, err = from.JSON()
+		}
+		if err != nil {
+			problem = cmp.Or(problem, fail(def.path.Child("consumes").Index(i).Child("from"), err))
+		}
+	}
 	template := def.template.checked
 	if len(def.template.expressions) > 0 && !n.pending && problem == nil {
 		template, problem = t.resolveTemplate(def.template, inTemplate)

@@ -33,6 +33,8 @@ type taskDef struct {
 	after, reads, whenReads, upstream []*taskDef
 	// readsOuter are the main tasks that a finally task reads.
 	readsOuter []*taskDef
+	// fileReads are the files of other tasks that its consumes name.
+	fileReads  []fileRead
 	dependents int
 	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
 	whenPerItem bool
@@ -156,7 +158,7 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 	spec := def.spec
 	c.forbid(def, "a task that runs a graph has no pod of its own; put this on the graph's tasks", map[string]bool{
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
-		"script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
+		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "retries": spec.Retries != 0, "timeout": spec.Timeout != "",
 	})
 	if def.call != nil {
@@ -178,9 +180,13 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 
 func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	spec := def.spec
-	if c.program.needsRunner == nil && (spec.Script != "" || len(spec.Outputs) > 0) {
+	if c.program.needsRunner == nil && (spec.Script != "" || len(spec.Outputs)+len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
+	if c.program.needsStore == nil && len(spec.Produces) > 0 {
+		c.program.needsStore = def.path.Child("produces")
+	}
+	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs
 	standIn := mapTask(spec, def.path, func(s string, r role, path *field.Path) string {
 		c.compileText(def.texts, s, path, scope, expr.Anything)
@@ -189,6 +195,11 @@ func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	for i, output := range spec.Outputs {
 		c.compileValue(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
 	}
+	scope.files = nil
+	for i := range spec.Consumes {
+		c.compileValue(def.texts, &spec.Consumes[i].From, def.path.Child("consumes").Index(i).Child("from"), scope, expr.Anything)
+	}
+	def.fileReads = scope.files
 	if def.template != nil {
 		def.template.used, scope.inTemplate = true, true
 		for _, s := range def.template.expressions {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -70,6 +71,8 @@ type node struct {
 	phase   v1alpha1.TaskPhase
 	attempt int32
 	outputs *v1alpha1.Outputs
+	// files are the names of those that it has stored.
+	files []string
 	// parents are the fingerprints that the node's own covers. An empty one is not known yet.
 	parents     []string
 	fingerprint string
@@ -153,7 +156,7 @@ func (t *tree) visit(n *node, gate Gate, statuses *statusIndex) {
 	}
 
 	before, outputsBefore := n.phase, n.outputs
-	n.phase, n.attempt, n.outputs = "", 0, nil
+	n.phase, n.attempt, n.outputs, n.files = "", 0, nil, n.files[:0]
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
 		innerChanged = t.visitInner(n, statuses)
@@ -172,6 +175,9 @@ func (t *tree) visitLeaf(n *node, statuses *statusIndex) {
 		n.phase, n.attempt = resultOf(status, n.fingerprint, n.def.spec.Retries), status.Attempt
 		if n.phase == v1alpha1.TaskSucceeded {
 			n.outputs = status.Outputs
+			for _, file := range ptr.Deref(status.Files, nil) {
+				n.files = append(n.files, file.Name)
+			}
 		}
 	}
 	switch {

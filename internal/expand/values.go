@@ -184,7 +184,7 @@ func (n *node) result() expr.Value {
 	default:
 		phase = v1alpha1.TaskSkipped
 	}
-	result := expr.MapOf(map[string]expr.Value{"phase": expr.String(string(phase)), "outputs": expr.MapOf(n.outputValues())})
+	result := expr.MapOf(map[string]expr.Value{"phase": expr.String(string(phase)), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())})
 	if n.phase != "" {
 		n.cachedResult = &result
 	}
@@ -192,27 +192,10 @@ func (n *node) result() expr.Value {
 }
 
 func (n *node) outputValues() map[string]expr.Value {
-	values := map[string]expr.Value{}
 	if n.def.spec.ForEach != nil && n.item == nil {
-		var items []map[string]expr.Value
-		if n.inner != nil && !n.inner.guess {
-			for _, item := range n.inner.nodes {
-				items = append(items, item.outputValues())
-			}
-		}
-		for name := range n.def.outputTypes() {
-			list := make([]expr.Value, len(items))
-			for i, outputs := range items {
-				// An item with no such output keeps its place.
-				list[i] = expr.Null
-				if value, ok := outputs[name]; ok {
-					list[i] = value
-				}
-			}
-			values[name] = expr.ListOf(list)
-		}
-		return values
+		return n.listsOfItems(n.def.outputTypes(), (*node).outputValues)
 	}
+	values := map[string]expr.Value{}
 	maps.Copy(values, n.values)
 	if n.outputs == nil {
 		return values

@@ -31,6 +31,8 @@ type Pool struct {
 	Selector    *metav1.LabelSelector       `json:"selector"`
 	Tolerations []corev1.Toleration         `json:"tolerations"`
 	Resources   corev1.ResourceRequirements `json:"resources"`
+	// Store is nil if the pool has none.
+	Store *v1alpha1.Store `json:"store"`
 
 	nodes labels.Selector
 }
@@ -97,7 +99,7 @@ func (p *Pool) complete(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 	for i, toleration := range p.Tolerations {
 		errs = append(errs, checkToleration(toleration, path.Child("tolerations").Index(i))...)
 	}
-	if len(errs) == 0 {
+	if errs = append(errs, CheckStore(p.Store, path.Child("store"))...); len(errs) == 0 {
 		p.nodes, _ = metav1.LabelSelectorAsSelector(p.Selector) // Validated above.
 	}
 	return errs

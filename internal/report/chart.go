@@ -16,6 +16,8 @@ type chartRow struct {
 	Plan box
 	// Ran is nil for a task that has not started, and Transfer for one whose inputs cross no pool.
 	Ran, Transfer *box
+	// Copy is when its files really crossed.
+	Copy *box
 	// Rows are those of its Parts.
 	Rows []chartRow
 }
@@ -48,6 +50,9 @@ func newChart(bars []bar, links []link) chart {
 			row := chartRow{bar: b, Plan: *place(b.Planned), Rows: rowsOf(b.Parts)}
 			if b.Actual != nil {
 				row.Ran = place(*b.Actual)
+			}
+			if b.Crossed != nil {
+				row.Copy = place(span{min(b.Crossed.Start, total), min(b.Crossed.Finish, total)})
 			}
 			if transfer, ok := transfers[b.Task]; ok {
 				row.Transfer = place(transfer)

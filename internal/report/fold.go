@@ -62,6 +62,9 @@ func (b *bar) sumUpParts() {
 		if part.Actual != nil {
 			b.Actual = new(cmp.Or(b.Actual, part.Actual).union(*part.Actual))
 		}
+		if b.crossedBytes += part.crossedBytes; part.Crossed != nil {
+			b.Crossed = new(cmp.Or(b.Crossed, part.Crossed).union(*part.Crossed))
+		}
 		if urgency[part.Phase] < urgency[b.Phase] {
 			b.Phase = part.Phase
 		}

@@ -102,6 +102,10 @@ func (t Terminal) picture(b bar, width int, total time.Duration) string {
 	if b.Actual == nil {
 		return planned
 	}
+	if b.Crossed != nil {
+		from, to = cells(*b.Crossed, width, total)
+		planned = planned[:from] + strings.Repeat("~", to-from) + planned[to:]
+	}
 	from, to = cells(*b.Actual, width, total)
 	return planned[:from] + t.fill(b.Pool, to-from) + planned[to:]
 }

@@ -115,6 +115,9 @@ func (b bar) Description() string {
 	if b.Phase != "" {
 		s += ", " + b.phases()
 	}
+	if b.Crossed != nil {
+		s += fmt.Sprintf(", %s crossed from %s to %s", size(b.crossedBytes), roughly(b.Crossed.Start), roughly(b.Crossed.Finish))
+	}
 	if b.Critical {
 		s += ", on the critical path"
 	}

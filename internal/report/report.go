@@ -38,6 +38,9 @@ type bar struct {
 	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
 	Actual *span
 	Phase  string
+	// Crossed is when its files went to the other pool, or nil.
+	Crossed      *span
+	crossedBytes int64
 
 	// hidden marks what only the plan needs, and guess a task that is not known to exist.
 	hidden, guess bool

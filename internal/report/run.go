@@ -120,7 +120,7 @@ func (r Run) troubles() []string {
 		case task.Phase == v1alpha1.TaskFailed:
 			failed = append(failed, fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, why))
 			continue
-		case task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting"):
+		case task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles"):
 			stuck = append(stuck, fmt.Sprintf("Task %s is %s on pool %s: %s", clean(task.Name), clean(task.Phase), clean(task.Pool), why))
 		}
 		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {

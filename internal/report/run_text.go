@@ -54,6 +54,9 @@ func (r Run) bars(g *expand.Graph) []bar {
 				b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
 			}
 		}
+		if crossed := r.crossing(&task); crossed.during != nil && crossed.during.Finish > 0 {
+			b.Crossed, b.crossedBytes = crossed.during, crossed.bytes
+		}
 		bars[i] = b
 	}
 	return bars
@@ -76,7 +79,9 @@ func (t Terminal) Run(r Run, detail Detail) {
 	}
 	g := r.graph()
 	if rows, _ := fold(r.bars(g), detail); len(rows) > 0 {
-		t.outputs(r, g, t.runTasks(r, byStart(rows), detail), detail)
+		shown := t.runTasks(r, byStart(rows), detail)
+		t.outputs(r, g, shown, detail)
+		t.files(r, shown)
 	}
 }
 
@@ -108,7 +113,11 @@ func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
 	}
 	t.gantt(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
 	t.line("")
-	t.line(t.legend() + "  .. planned")
+	legend := t.legend() + "  .. planned"
+	if slices.ContainsFunc(bars, func(b bar) bool { return b.Crossed != nil }) {
+		legend += "  ~~ files crossing"
+	}
+	t.line(legend)
 	if len(bars) < tasks {
 		t.paragraph("", fmt.Sprintf("Shown: %d of %d tasks; --all lists every one.", len(bars), tasks))
 	} else if hint := foldedHint(bars); hint != "" {

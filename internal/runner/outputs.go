@@ -1,6 +1,6 @@
-// Package runner is the helper inside task pods, and the format in which it hands outputs back.
+// Package runner is what the controller tells the helper inside task pods, and how that answers.
 //
-// It has no credentials, so it reports through what the kubelet publishes: its termination message
+// The helper has no Kubernetes credentials, so it reports through what the kubelet publishes: its termination message
 // and, for what does not fit there, the end of its log. A kubelet cuts both without a word, so a
 // report says how much there is and carries a checksum.
 package runner
@@ -82,11 +82,11 @@ func (o Output) check(value string) error {
 	return nil
 }
 
-// keptBytes is enough to tell an output of the largest size, with its newline, from a larger one.
-const keptBytes = MaxOutputBytes + 2
+// KeptBytes is enough to tell an output of the largest size, with its newline, from a larger one.
+const KeptBytes = MaxOutputBytes + 2
 
 // ReadLimited reads as much as Collect needs of an output.
-func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, keptBytes)) }
+func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
 
 func readFile(path string) ([]byte, error) {
 	// Opening a named pipe would otherwise wait for a writer.

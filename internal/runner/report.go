@@ -30,8 +30,11 @@ type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if those are too large.
 	InLog *Trailer `json:"inLog,omitempty"`
-	// Error says why the task has failed although its command succeeded.
-	Error string `json:"error,omitempty"`
+	// Files has an item for each of the Job's, which is nil for an optional one that is missing.
+	Files []*Stored `json:"files,omitempty"`
+	// Error says what the runner could not do. AboutFiles tells that from a fault of the outputs.
+	Error      string `json:"error,omitempty"`
+	AboutFiles bool   `json:"aboutFiles,omitempty"`
 }
 
 // Trailer describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
@@ -53,16 +56,16 @@ func ParseReport(message string) (Report, error) {
 	return r, nil
 }
 
-// encodeReport returns a termination message of at most limit bytes, and writes to log the outputs
+// Encode returns a termination message of at most limit bytes, and writes to log the outputs
 // that do not fit in it.
-func encodeReport(r Report, limit int, log io.Writer) ([]byte, error) {
-	message, _ := json.Marshal(r) // It holds only strings.
-	if len(ReportPrefix)+len(message) > limit && r.Outputs != nil {
+func (r Report) Encode(limit int, log io.Writer) ([]byte, error) {
+	message, _ := json.Marshal(r) // It holds only strings and numbers.
+	if len(ReportPrefix)+len(message) > limit && len(r.Outputs) > 0 {
 		trailer, err := writeTrailer(r.Outputs, log)
 		if err != nil {
 			return nil, err
 		}
-		message, _ = json.Marshal(Report{InLog: trailer})
+		message, _ = json.Marshal(Report{InLog: trailer, Files: r.Files})
 	}
 	return append([]byte(ReportPrefix), message...), nil
 }

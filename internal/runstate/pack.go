@@ -136,13 +136,17 @@ func (p *packer) statusBytes() int {
 // create adds a slice, and returns its name. A write that is tried again names its slices the same,
 // and no later write does, so a slow deletion can never take a slice that is in use.
 func (p *packer) create(c content) string {
-	const longestPrefix = 24
 	data := encode(c)
-	sum := sha256.Sum256(slices.Concat([]byte(string(p.owner.UID)+"/"+p.owner.ResourceVersion+"/"), data))
-	name := fmt.Sprintf("%s-%x", strings.TrimRight(p.owner.Name[:min(len(p.owner.Name), longestPrefix)], "-."), sum[:10])
+	name := sliceName(p.owner.Name, string(p.owner.UID)+"/"+p.owner.ResourceVersion+"/"+data)
 	p.Create = append(p.Create, &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
 		Namespace: p.owner.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(p.owner.Name)},
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(p.owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
 	}})
 	return name
+}
+
+func sliceName(workflow, identity string) string {
+	const longestPrefix = 24
+	sum := sha256.Sum256([]byte(identity))
+	return fmt.Sprintf("%s-%x", strings.TrimRight(workflow[:min(len(workflow), longestPrefix)], "-."), sum[:10])
 }

@@ -8,13 +8,16 @@ package runstate
 import (
 	"bytes"
 	"compress/gzip"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // State is all that is stored of a run.
@@ -31,6 +34,7 @@ type content struct {
 	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
 	Outputs  []storedOutput         `json:"outputs,omitempty"`
 	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
+	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
 }
 
 type storedOutput struct {
@@ -106,17 +110,17 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 // ErrCorrupt is a slice that cannot be decoded.
 var ErrCorrupt = errors.New("a WorkflowSlice is damaged")
 
-func encode(c content) []byte {
+func encode(c content) string {
 	var data bytes.Buffer
 	zipper, _ := gzip.NewWriterLevel(&data, gzip.BestSpeed) // The level is valid.
 	_ = json.NewEncoder(zipper).Encode(c)                   // All of it was decoded from JSON, and a Buffer takes every write.
 	_ = zipper.Close()
-	return data.Bytes()
+	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
-func decode(data []byte) (c content, err error) {
+func decode(data string) (c content, err error) {
 	const mostUnzipped = 64 << 20
-	unzipped, err := gzip.NewReader(bytes.NewReader(data))
+	unzipped, err := gzip.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data)))
 	if err != nil {
 		return c, err
 	}

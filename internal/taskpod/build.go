@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -40,18 +41,27 @@ type Request struct {
 	AvoidNodes []string
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
+	// Storage is nil for a run that uses no files and no claims.
+	Storage *Storage
+	// Files has each of other tasks' files that the task consumes.
+	Files map[FileID]runner.Ref
+	// Transfer, if set, asks for the pod that copies one of the task's files, in place of the task's own.
+	Transfer *TransferRequest
 }
+
+// FileID names a task's file.
+type FileID struct{ Task, Name string }
 
 // Build returns the requested pod of wf.
 func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+	if req.Transfer != nil {
+		return b.buildTransfer(wf, req)
+	}
 	source := &req.Task.Template.On[dag.PoolOf(req.Pool)]
 	template := source.DeepCopy()
 	pod := &corev1.Pod{Spec: template.Spec}
 	main := &pod.Spec.Containers[source.Main]
 	pod.ObjectMeta = metadata(wf, req, template.ObjectMeta, main.Name)
-	if (source.Main > 0 || req.Task.Spec.Script != "" || len(req.Task.Spec.Outputs) > 0) && pod.Annotations[defaultContainerAnnotation] == "" {
-		pod.Annotations[defaultContainerAnnotation] = main.Name
-	}
 
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
@@ -66,7 +76,13 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	})
 	confine(&pod.Spec, main, b.Pools[req.Pool])
 	avoidNodes(&pod.Spec, req.AvoidNodes)
-	b.addRunner(pod, main, req.Task.Spec)
+	if req.Storage != nil {
+		mountClaims(pod, wf.Name, req.Storage)
+	}
+	b.addRunner(pod, main, req)
+	if (source.Main > 0 || len(pod.Spec.InitContainers) > len(source.Spec.InitContainers)) && pod.Annotations[defaultContainerAnnotation] == "" {
+		pod.Annotations[defaultContainerAnnotation] = main.Name
+	}
 	return pod
 }
 
@@ -87,9 +103,10 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, LabelValue(req.Attempt.Task))
-	// These two are read back, so a template must not set them.
-	delete(meta.Annotations, v1alpha1.AnnotationTask)
-	delete(meta.Annotations, v1alpha1.AnnotationOutputs)
+	// These are read back, so a template must not set them.
+	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome} {
+		delete(meta.Annotations, key)
+	}
 	if meta.Labels[v1alpha1.LabelTask] != req.Attempt.Task {
 		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationTask, req.Attempt.Task)
 	}

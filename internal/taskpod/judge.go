@@ -12,8 +12,13 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
-const ReasonOutputError = "OutputError"
+// Reasons that the runner gives.
+const (
+	// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
+	ReasonOutputError = "OutputError"
+	// ReasonFileError is a file that could not be fetched, stored or copied.
+	ReasonFileError = "FileError"
+)
 
 // State is how far an attempt has come.
 type State int
@@ -91,7 +96,7 @@ func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
 	if name, end := failedInit(pod); end != nil {
 		o := ended("init container "+name, end)
 		o.StartedAt = time.Time{}
-		if !o.lostByRuntime() {
+		if !o.lostByRuntime() && o.Reason != ReasonFileError {
 			o.Reason = "InitContainerFailed"
 		}
 		return o
@@ -119,8 +124,8 @@ func ended(container string, end *corev1.ContainerStateTerminated) Outcome {
 		return o
 	}
 	o.State, o.ExitCode, o.Reason = Failed, end.ExitCode, cmp.Or(end.Reason, "Error")
-	if failure := reportedError(end.Message); failure != "" {
-		o.Reason, o.Message = ReasonOutputError, failure
+	if reason, failure := reportedError(end.Message); failure != "" {
+		o.Reason, o.Message = reason, failure
 		return o
 	}
 	o.Message = fmt.Sprintf("%s ended with exit code %d (%s)", container, end.ExitCode, o.Reason)
@@ -171,6 +176,9 @@ func waiting(pod *corev1.Pod) Outcome {
 		return o
 	}
 	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
+		if status.Name == fetchContainer && status.State.Running != nil {
+			return Outcome{Reason: "FetchingFiles"}
+		}
 		// Every pod passes through the two reasons left out, and each change costs a status write.
 		if w := status.State.Waiting; w != nil && w.Reason != "ContainerCreating" && w.Reason != "PodInitializing" {
 			return Outcome{Reason: w.Reason, Message: w.Message}

@@ -19,6 +19,8 @@ type Attempt struct {
 	// Generation tells the attempts before an edit from those after it.
 	Generation int64
 	Number     int32
+	// Transfer is empty unless the pod copies one of the task's files. Number then counts those pods.
+	Transfer string
 }
 
 const hashLength = 10
@@ -30,7 +32,7 @@ func hash(s string) string {
 
 // suffix ends the pod's name. Pods of a run under way are found by it, so it must never change.
 func (a Attempt) suffix(owner types.UID) string {
-	return "-" + hash(fmt.Sprintf("%s/%s/%d/%d", owner, a.Task, a.Generation, a.Number))
+	return "-" + hash(fmt.Sprintf("%s/%s/%d/%d%s", owner, a.Task, a.Generation, a.Number, a.Transfer))
 }
 
 var notInHostname = regexp.MustCompile(`[^a-z0-9]+`)
@@ -39,7 +41,8 @@ var notInHostname = regexp.MustCompile(`[^a-z0-9]+`)
 // each Workflow, task and attempt however alike their names are.
 func (a Attempt) PodName(workflow string, owner types.UID) string {
 	const room = validation.DNS1123LabelMaxLength - hashLength - len("--")
-	task := shorten(notInHostname.ReplaceAllString(strings.ToLower(a.Task), "-"), room-min(len(workflow), room/2))
+	kind, _, _ := strings.Cut(a.Transfer, "/")
+	task := shorten(notInHostname.ReplaceAllString(strings.ToLower(strings.TrimSpace(kind+" "+a.Task)), "-"), room-min(len(workflow), room/2))
 	return shorten(notInHostname.ReplaceAllString(workflow, "-"), room-len(task)) + "-" + task + a.suffix(owner)
 }
 

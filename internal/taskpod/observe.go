@@ -102,15 +102,20 @@ func ownerOf(pod *corev1.Pod) *metav1.OwnerReference {
 func attemptOf(pod *corev1.Pod) Attempt {
 	generation, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationGeneration], 10, 64)
 	number, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationAttempt], 10, 32)
-	return Attempt{Task: cmp.Or(pod.Annotations[v1alpha1.AnnotationTask], pod.Labels[v1alpha1.LabelTask]), Generation: generation, Number: int32(number)}
+	return Attempt{
+		Task: cmp.Or(pod.Annotations[v1alpha1.AnnotationTask], pod.Labels[v1alpha1.LabelTask]), Generation: generation, Number: int32(number),
+		Transfer: pod.Annotations[v1alpha1.AnnotationTransfer],
+	}
 }
 
 func busy(pod *corev1.Pod) bool {
 	if terminal(pod) || FailedInitContainer(pod) != "" || (pod.DeletionTimestamp != nil && grace(pod) == 0) {
 		return false
 	}
+	// After a failure the collector ends by itself, so the pod need not be deleted and keeps its log.
+	main := stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]).Terminated
 	return slices.ContainsFunc(pod.Spec.Containers, func(c corev1.Container) bool {
-		return stateOf(pod.Status.ContainerStatuses, c.Name).Terminated == nil
+		return stateOf(pod.Status.ContainerStatuses, c.Name).Terminated == nil && (c.Name != collectContainer || main == nil || main.ExitCode == 0)
 	})
 }
 

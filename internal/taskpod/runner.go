@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strconv"
+	"strings"
 	"unicode/utf8"
 
 	corev1 "k8s.io/api/core/v1"
@@ -20,106 +22,218 @@ import (
 
 const (
 	runnerProgram = "/duopool-runner"
-	runnerVolume  = "duopool-runner"
-	runnerFolder  = "/.duopool"
+	// ownFolder holds all that Duopool mounts for itself.
+	ownFolder    = "/.duopool"
+	runnerFolder = ownFolder + "/bin"
 
 	installContainer = "duopool-install"
+	fetchContainer   = "duopool-fetch"
 	collectContainer = "duopool-collect"
+	logContainer     = "duopool-log"
 )
 
-// OutputSources is the value of the annotation duopool.io/outputs. It is on the pod, because a pod
-// is judged even when its Workflow's spec has since become invalid.
-type OutputSources struct {
-	// Reporter is the container in which the runner reports, if any.
-	Reporter string `json:"reporter,omitempty"`
-	// FromLog are the outputs to take from the main container's log.
-	FromLog []runner.Output `json:"fromLog,omitempty"`
+// runnerPod adds to a task's pod what its script, its outputs, its files and its log need.
+type runnerPod struct {
+	Builder
+	Request
+	pod  *corev1.Pod
+	main *corev1.Container
+	// installed is true once main has the runner.
+	installed bool
 }
 
-// addRunner gives a pod its task's script, and the means to report its outputs.
-func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, task *v1alpha1.Task) {
+func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request) {
+	r, task := &runnerPod{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
 	if task.Script != "" {
 		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
 		if len(main.Command) == 0 {
 			main.Command = []string{"sh"}
 		}
+		r.install()
 	}
-	var outputs []runner.Output
-	for _, o := range task.Outputs {
-		outputs = append(outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+	if len(req.Task.Consumes) > 0 {
+		r.addFetcher()
 	}
+	var job runner.Job
 	sources := OutputSources{Reporter: main.Name}
-	switch {
-	case len(outputs) == 0 && task.Script == "":
-		return
-	case len(outputs) == 0:
-		b.addInstaller(pod, main, task.Script)
-		return
-	case len(main.Command) > 0:
-		b.addInstaller(pod, main, task.Script)
-		job := jobArgument(pod, outputs, cmp.Or(main.TerminationMessagePath, corev1.TerminationMessagePathDefault))
-		main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", job}, main.Command)
-	default:
-		sources = b.addCollector(pod, main, outputs)
+	for _, o := range task.Outputs {
+		job.Outputs = append(job.Outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
 	}
-	annotation, _ := json.Marshal(sources) // It holds only strings and booleans.
-	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, string(annotation))
+	for _, product := range task.Produces {
+		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
+		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.store().ID, Exported: product.To != "" || product.Keep})
+		if strings.HasSuffix(product.Path, "/") && dag.MountOf(main, product.Path) == nil {
+			r.mountEmptyDir(product.Path)
+		}
+	}
+	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
+	switch {
+	case len(main.Command) > 0 && (reports || keepsLog):
+		r.wrap(job, keepsLog)
+	case reports:
+		r.addCollector(job, &sources)
+	}
+	if reports {
+		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encode(sources))
+	}
 }
 
-// addInstaller adds an init container that puts the runner and the script where main finds them.
-func (b Builder) addInstaller(pod *corev1.Pod, main *corev1.Container, script string) {
-	// Linux takes 128 KiB in one argument.
-	const longestPart = 100 << 10
-	install := b.runnerContainer(installContainer, main, "install", runnerFolder)
-	for script != "" {
-		end := min(len(script), longestPart)
-		for end < len(script) && !utf8.RuneStart(script[end]) {
-			end--
-		}
-		install.Args, script = append(install.Args, text.EscapeForKubelet(script[:end])), script[end:]
+func (r *runnerPod) store() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
+
+func (r *runnerPod) attemptFolder(c *corev1.Container) *runner.Location {
+	return storeAccess{r.pod, c}.run(r.store(), r.Storage, r.Attempt.Folder())
+}
+
+// install adds an init container that puts the runner and the script where main finds them.
+func (r *runnerPod) install() {
+	if r.installed {
+		return
 	}
+	r.installed = true
+	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, inParts(r.Task.Spec.Script))...)
 	// An init container that asks for no more than main adds nothing to the pod's request, and these
 	// amounts suit the namespace's quotas and the pod's quality of service.
-	install.Resources = corev1.ResourceRequirements{Requests: cpuAndMemory(main.Resources.Requests), Limits: cpuAndMemory(main.Resources.Limits)}
-	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(pod, runnerVolume, runnerFolder)}
-	main.VolumeMounts = append(main.VolumeMounts, corev1.VolumeMount{Name: runnerVolume, MountPath: runnerFolder, ReadOnly: true})
-	pod.Spec.InitContainers = append(pod.Spec.InitContainers, install)
+	install.Resources = cpuAndMemory(r.main.Resources)
+	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
+	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
+}
+
+// addFetcher adds an init container that downloads what the task consumes. It runs in main's image, so
+// that the files belong to that image's user, whom only the node knows.
+func (r *runnerPod) addFetcher() {
+	r.install()
+	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
+	fetch := corev1.Container{
+		Name: fetchContainer, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
+		SecurityContext: r.main.SecurityContext, Resources: cpuAndMemory(r.main.Resources), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		VolumeMounts: []corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder), inputs},
+	}
+	if least := helperResources.Requests.Memory(); !fetch.Resources.Limits.Memory().IsZero() && fetch.Resources.Limits.Memory().Cmp(*least) < 0 {
+		fetch.Resources.Limits[corev1.ResourceMemory], fetch.Resources.Requests[corev1.ResourceMemory] = *least, *least
+	}
+	access := storeAccess{r.pod, &fetch}
+	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
+	for i, consumption := range r.Task.Consumes {
+		input := runner.Input{Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional}
+		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
+		if consumption.URL != "" {
+			input.From = access.external(consumption.URL, subPath, consumption.SecretName, r.Storage.ownAndOther(r.Pool)...)
+		}
+		for _, file := range consumption.Files {
+			if part, wanted := partOf(file.Under, subPath); wanted {
+				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.run(r.store(), r.Storage)
+				input.Parts = append(input.Parts, part)
+			}
+		}
+		input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
+		job.Inputs = append(job.Inputs, input)
+		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
+	}
+	fetch.Args = append([]string{"fetch"}, inParts(encode(job))...)
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
+}
+
+// partOf returns what a subPath of the consumed folder takes of the file that is under this path in it.
+func partOf(under, subPath string) (_ runner.Part, wanted bool) {
+	after := func(long, short string) (string, bool) {
+		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
+		return strings.TrimSuffix(rest, "/"), found
+	}
+	if rest, inside := after(subPath, under); inside {
+		return runner.Part{SubPath: rest}, true
+	}
+	rest, inside := after(under, subPath)
+	return runner.Part{Under: rest}, inside
+}
+
+// wrap makes the runner start the task's command.
+func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
+	r.install()
+	if keepsLog {
+		mount := addEmptyDir(r.pod, "duopool-log", ownFolder+"/log")
+		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
+		sidecar := r.sidecar(logContainer, []corev1.VolumeMount{mount})
+		ownVolumes(r.pod, &sidecar, r.Storage)
+		sidecar.Args = []string{"collect", argument(runner.Job{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
+		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
+	}
+	if len(job.Files) > 0 {
+		job.Store, job.MemoryLimit = r.attemptFolder(r.main), r.main.Resources.Limits.Memory().Value()
+	}
+	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messageLimit()
+	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", argument(job)}, r.main.Command)
 }
 
 // addCollector is for a task that runs its image's entrypoint, which only the node knows and so the
-// runner cannot wrap. A sidecar reads its files from the volumes that they are on.
-func (b Builder) addCollector(pod *corev1.Pod, main *corev1.Container, outputs []runner.Output) (sources OutputSources) {
-	var files []runner.Output
-	var mounts []corev1.VolumeMount
-	for _, o := range outputs {
+// runner cannot wrap. Another container reads its files from the volumes that they are on.
+func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
+	var paths []string
+	for _, o := range job.Outputs {
 		if o.Path == "" {
 			sources.FromLog = append(sources.FromLog, o)
-			continue
-		}
-		if dag.MountOf(main, o.Path) == nil {
-			main.VolumeMounts = append(main.VolumeMounts, addEmptyDir(pod, fmt.Sprint("duopool-outputs-", len(files)), path.Dir(o.Path)))
-		}
-		files = append(files, o)
-	}
-	for _, o := range files {
-		if mount := *dag.MountOf(main, o.Path); !slices.ContainsFunc(mounts, func(m corev1.VolumeMount) bool { return m.MountPath == mount.MountPath }) {
-			mounts = append(mounts, mount)
+		} else {
+			paths = append(paths, o.Path)
 		}
 	}
-	if len(files) == 0 {
-		return sources
+	job.Outputs = slices.DeleteFunc(job.Outputs, func(o runner.Output) bool { return o.Path == "" })
+	for _, file := range job.Files {
+		paths = append(paths, file.Path)
 	}
-	collect := b.runnerContainer(collectContainer, main, "collect", jobArgument(pod, files, corev1.TerminationMessagePathDefault))
-	collect.RestartPolicy, collect.VolumeMounts = new(corev1.ContainerRestartPolicyAlways), mounts
+	if sources.Reporter = ""; len(paths) == 0 {
+		return
+	}
+	for _, file := range paths {
+		if dag.MountOf(r.main, file) == nil {
+			r.mountEmptyDir(path.Dir(file))
+		}
+	}
+	mounts := slices.DeleteFunc(slices.Clone(r.main.VolumeMounts), func(mount corev1.VolumeMount) bool {
+		return !slices.ContainsFunc(paths, func(file string) bool { return dag.MountOf(r.main, file).MountPath == mount.MountPath })
+	})
+	collect := r.sidecar(collectContainer, mounts)
 	// A mount's subPathExpr needs main's variables.
 	if slices.ContainsFunc(mounts, func(m corev1.VolumeMount) bool { return m.SubPathExpr != "" }) {
-		collect.Env, collect.EnvFrom = main.Env, main.EnvFrom
+		collect.Env, collect.EnvFrom = r.main.Env, r.main.EnvFrom
 	}
-	small := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("100m"), corev1.ResourceMemory: resource.MustParse("64Mi")}
-	collect.Resources = corev1.ResourceRequirements{Requests: small, Limits: small}
-	pod.Spec.InitContainers = append(pod.Spec.InitContainers, collect)
-	sources.Reporter = collectContainer
-	return sources
+	sources.Reporter, job.MessagePath, job.MessageLimit = collectContainer, corev1.TerminationMessagePathDefault, r.messageLimit()
+	if len(job.Files) == 0 {
+		collect.Args = []string{"collect", argument(job)}
+		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, collect)
+		return
+	}
+	// A sidecar has only the pod's grace period once main has ended, which is too short for an upload.
+	// So this is a plain container, and the controller tells it through an annotation.
+	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
+		{Path: "outcome", FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + v1alpha1.AnnotationMainOutcome + "']"}},
+	}}}
+	job.SignalFile = storeAccess{r.pod, &collect}.mount(corev1.Volume{Name: "duopool-signal", VolumeSource: signal}, corev1.VolumeMount{}) + "/outcome"
+	job.Store = r.attemptFolder(&collect)
+	// As in addFetcher, only main's own user is sure to be able to read its files.
+	r.install()
+	collect.Image, collect.ImagePullPolicy, collect.SecurityContext = r.main.Image, r.main.ImagePullPolicy, r.main.SecurityContext
+	collect.VolumeMounts = append(collect.VolumeMounts, *dag.MountOf(r.main, runnerFolder))
+	collect.Command, collect.Args = []string{path.Join(runnerFolder, runner.ProgramFile)}, []string{"collect", argument(job)}
+	collect.RestartPolicy, collect.Resources = nil, *helperResources.DeepCopy()
+	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
+}
+
+func (r *runnerPod) mountEmptyDir(at string) {
+	r.main.VolumeMounts = append(r.main.VolumeMounts, addEmptyDir(r.pod, fmt.Sprint("duopool-outputs-", len(r.pod.Spec.Volumes)), path.Clean(at)))
+}
+
+func (r *runnerPod) sidecar(name string, mounts []corev1.VolumeMount) corev1.Container {
+	c := r.runnerContainer(name, r.main)
+	small := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("200m"), corev1.ResourceMemory: resource.MustParse("96Mi")}
+	c.RestartPolicy, c.VolumeMounts, c.Resources = new(corev1.ContainerRestartPolicyAlways), mounts, corev1.ResourceRequirements{Requests: small, Limits: small}
+	return c
+}
+
+// messageLimit is a container's share of the 12 KiB that a kubelet keeps of a pod's termination
+// messages, and at most 4 KiB. Admission webhooks may yet add containers.
+func (r *runnerPod) messageLimit() int {
+	const forContainer, forPod, toCome = 4 << 10, 12 << 10, 5
+	return min(forContainer, forPod/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)+toCome))
 }
 
 // runnerContainer returns a container that runs as main's user, if the pod names one, and that
@@ -138,25 +252,43 @@ func (b Builder) runnerContainer(name string, main *corev1.Container, args ...st
 	}
 }
 
-func jobArgument(pod *corev1.Pod, outputs []runner.Output, messagePath string) string {
-	// A kubelet keeps 4 KiB of a message, and 12 KiB for the pod, in equal shares. Admission webhooks
-	// may yet add containers.
-	const forContainer, forPod, toCome = 4 << 10, 12 << 10, 5
-	limit := min(forContainer, forPod/(len(pod.Spec.InitContainers)+len(pod.Spec.Containers)+toCome))
-	job, _ := json.Marshal(runner.Job{Outputs: outputs, MessagePath: messagePath, MessageLimit: limit}) // It holds only strings and numbers.
-	return text.EscapeForKubelet(string(job))
+// inParts cuts a text into arguments, since Linux takes only 128 KiB in one.
+func inParts(s string) (parts []string) {
+	const longest = 100 << 10
+	for s != "" {
+		end := min(len(s), longest)
+		for end < len(s) && !utf8.RuneStart(s[end]) {
+			end--
+		}
+		parts, s = append(parts, text.EscapeForKubelet(s[:end])), s[end:]
+	}
+	return parts
 }
+
+type encodable interface {
+	OutputSources | runner.Job | runner.Fetch | runner.Transfer | runner.Read | runner.Remove
+}
+
+func encode[T encodable](value T) string {
+	raw, _ := json.Marshal(value) // These hold only strings, numbers and booleans.
+	return string(raw)
+}
+
+func argument[T encodable](value T) string { return text.EscapeForKubelet(encode(value)) }
 
 func addEmptyDir(pod *corev1.Pod, name, mountPath string) corev1.VolumeMount {
 	pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: name, VolumeSource: corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}})
 	return corev1.VolumeMount{Name: name, MountPath: mountPath}
 }
 
-func cpuAndMemory(all corev1.ResourceList) corev1.ResourceList {
-	kept := corev1.ResourceList{}
+func cpuAndMemory(all corev1.ResourceRequirements) corev1.ResourceRequirements {
+	kept := corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
 	for _, name := range []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory} {
-		if quantity, ok := all[name]; ok {
-			kept[name] = quantity
+		if quantity, ok := all.Requests[name]; ok {
+			kept.Requests[name] = quantity
+		}
+		if quantity, ok := all.Limits[name]; ok {
+			kept.Limits[name] = quantity
 		}
 	}
 	return kept

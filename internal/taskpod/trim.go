@@ -24,7 +24,7 @@ func Trim(pod *corev1.Pod) *corev1.Pod {
 			Finalizers:                 pod.Finalizers,
 			Labels:                     only(pod.Labels, v1alpha1.LabelPool, v1alpha1.LabelWorkflow, v1alpha1.LabelTask),
 			Annotations: only(pod.Annotations, v1alpha1.AnnotationAttempt, v1alpha1.AnnotationGeneration, v1alpha1.AnnotationMainContainer,
-				v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs),
+				v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome),
 		},
 		Spec: corev1.PodSpec{
 			TerminationGracePeriodSeconds: pod.Spec.TerminationGracePeriodSeconds,

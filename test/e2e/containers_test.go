@@ -67,7 +67,9 @@ func testGapBetweenTasks(n *harness.Namespace) {
 	}
 	measureGaps(n, "value", passValue("value", "echo 1"))
 	measureGaps(n, "large", passValue("large", "head -c 190000 /dev/urandom | base64"))
-	measureGaps(n, "entrypoint", func(parent string) string { return "template: entrypoint, " + passValue("entrypoint", "echo 1")(parent) })
+	measureGaps(n, "entrypoint", func(parent string) string {
+		return "template: entrypoint, " + passValue("entrypoint", "echo 1")(parent)
+	})
 }
 
 // measureGaps runs a chain of tasks that write their times to the file of this name.

@@ -20,7 +20,7 @@ const (
 func testInstall(n *harness.Namespace) {
 	n.Do("create", "namespace", system)
 	n.Do("label", "namespace", system, "pod-security.kubernetes.io/enforce=restricted")
-	n.Contains(helm(n, "install", "duopool", "charts/duopool", image, "--wait"), "kubectl get nodes -l 'duopool.io/pool=B'")
+	n.Contains(helm(n, "install", "duopool", "charts/duopool", image, storeValues(), "--wait"), "kubectl get nodes -l 'duopool.io/pool=B'")
 	n.Do("apply", "-f", filepath.Join(n.Root, "examples", "photos.yaml"))
 	n.Witness.Audit(n.AwaitPhase("photos", v1alpha1.WorkflowSucceeded))
 
@@ -89,6 +89,16 @@ func testRights(n *harness.Namespace) {
 	} {
 		out, _ := n.Try(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
 		n.Contains(out, c.says)
+	}
+	n.Do("create", "role", "pods", "--verb=create", "--resource=pods")
+	n.Do("create", "rolebinding", "no-claims", "--role=pods", "--user=no-claims")
+	n.Do("create", "rolebinding", "no-claims-workflows", "--role=workflows", "--user=no-claims")
+	claims := harness.Manifest("claims", oneTask+"\nsuspend: true\nvolumeClaims: [{name: c, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}]")
+	for user, says := range map[string]string{"no-claims": "right to create persistentvolumeclaims", "editor": "created"} {
+		n.Eventually(user+" to be told "+says, func() bool {
+			out, _ := n.Try(claims, "create", "-f", "-", "--dry-run=server", "--as="+user)
+			return strings.Contains(out, says)
+		})
 	}
 	tuning := filepath.Join(n.Root, "examples", "tuning.yaml")
 	const slice = "{apiVersion: duopool.io/v1alpha1, kind: WorkflowSlice, metadata: {name: s}, data: eA==}"

@@ -25,6 +25,11 @@ image docker.io/library/busybox:1.37 "$work/busybox" --env PATH=/bin --cmd sh
 image localhost/entrypoint:e2e "$work/busybox" --env PATH=/bin --entrypoint '["sh", "-ec"]'
 image localhost/pause:e2e "$work/busybox" --entrypoint '["/bin/sleep", "2147483647"]'
 
+cp -a "$work/busybox" "$work/ffmpeg"
+# shellcheck disable=SC2046
+cp -L --parents /usr/bin/ffmpeg $(ldd /usr/bin/ffmpeg | grep -o '/[^ ]*') "$work/ffmpeg"
+image localhost/ffmpeg:e2e "$work/ffmpeg" --env PATH=/bin:/usr/bin --env "LD_LIBRARY_PATH=$(ldd /usr/bin/ffmpeg | grep -o '/[^ ]*/' | sort -u | paste -sd:)"
+
 # It has the name and the layout that the chart expects for this cluster's version.
 scheduler=registry.k8s.io/kube-scheduler:$("$kubernetes/kube-scheduler" --version | cut -d' ' -f2)
 cp "$kubernetes/kube-scheduler" "$work/scheduler/usr/local/bin/"
@@ -39,6 +44,6 @@ buildah build -q --isolation chroot --pull-never --format docker --build-arg BUI
 	--platform "linux/${ARCH:-$(go env GOARCH)}" --build-arg "BUILDPLATFORM=linux/$(go env GOARCH)" \
 	-v "$(go env GOROOT):/go:ro" -v "$(go env GOMODCACHE):/modules" -v "$(go env GOCACHE):/cache" -t localhost/duopool:e2e .
 
-for name in docker.io/library/busybox:1.37 localhost/{pause,entrypoint}:e2e "$scheduler" localhost/duopool:e2e; do
+for name in docker.io/library/busybox:1.37 localhost/{pause,entrypoint,ffmpeg}:e2e "$scheduler" localhost/duopool:e2e; do
 	export_image "$name"
 done

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/duopool/duopool/hack/localcluster"
+	"github.com/duopool/duopool/hack/s3server"
 	"github.com/duopool/duopool/test/harness"
 )
 
@@ -41,6 +42,9 @@ func TestOnRealKubelets(t *testing.T) {
 		{"GapBetweenTasks", testGapBetweenTasks},
 		{"Examples", testExamples},
 		{"OutputsUnderRestrictedPodSecurity", testOutputsUnderRestrictedPodSecurity},
+		{"Video", testVideo},
+		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
+		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
 		{"EvictionsAndVolumes", testEvictionsAndVolumes},
@@ -76,6 +80,14 @@ func startCluster(t *testing.T) {
 	n := &harness.Namespace{T: t, Cluster: cluster, Namespace: "default"}
 	n.Must(cluster.Need(t.Context(), "kubelet"))
 	n.Must(cluster.Need(t.Context(), "helm"))
+	// Pods have a route only to that address.
+	s3, err = s3server.Start(t.Context(), cluster.Path("s3"), apiServer)
+	n.Must(err)
+	t.Cleanup(s3.Stop)
+	for i := range buckets {
+		buckets[i], err = s3.NewBucket(t.Context())
+		n.Must(err)
+	}
 	for i, node := range [][]string{
 		{"cpu", "--node-labels=duopool.io/pool=A"},
 		{"gpu", "--node-labels=duopool.io/pool=B", "--register-with-taints=nvidia.com/gpu=present:NoSchedule"},

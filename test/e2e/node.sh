@@ -11,6 +11,8 @@ for dir in /run /var/lib /var/log; do
 	mount -t tmpfs tmpfs $dir
 	mount --make-shared $dir
 done
+mkdir /run/small
+mount -t tmpfs -o size=1m tmpfs /run/small
 # A kubelet writes these, and the machine's own must stay as they are.
 for setting in vm/{overcommit_memory,panic_on_oom} kernel/{panic,panic_on_oops} kernel/keys/root_{maxkeys,maxbytes}; do
 	cat "/proc/sys/$setting" >"/run/${setting//\//_}"

@@ -7,9 +7,10 @@ if [[ $(uname) != Linux || $EUID != 0 ]]; then
 	echo "make e2e needs Linux and root" >&2
 	exit 1
 fi
-hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2
+hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2 ffmpeg
 kubernetes=$(hack/tool.sh etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kubelet)
 hack/tool.sh helm >/dev/null
+hack/tool.sh weed >/dev/null
 
 work=$(mktemp -d)
 container_cgroups() { find /sys/fs/cgroup/k8s.io /sys/fs/cgroup/*/k8s.io -maxdepth 1 -type d 2>/dev/null | sort || true; }

@@ -19,18 +19,26 @@ type expectedPod struct {
 	parents []string
 }
 
-// Every attempt first writes a wrong output. Some then fail, and all answer SIGTERM with exit code 0.
-// Some outputs are padded, so that they go through the log and into a slice.
-const chaosScript = `echo 666 > out; trap 'exit 0' TERM; sleep 0.$(($1 % 4)) & wait; [ $DUOPOOL_ATTEMPT -gt $(($1 % 7 == 0)) ] || exit 1; printf "%$(($1 % 3 * 3000))s" "$2" > out`
+// Every attempt first writes a wrong output and a wrong file. Some then fail, and all answer SIGTERM
+// with exit code 0. Some outputs are padded, so that they go through the log and into a slice. A task that
+// is given a wrong file, or part of one, gives a wrong output.
+const chaosScript = `echo 666 | tee out > file; trap 'exit 0' TERM; sleep 0.$(($1 % 4)) & wait; [ $DUOPOOL_ATTEMPT -gt $(($1 % 7 == 0)) ] || exit 1
+for given in $(find /given -type f 2>/dev/null); do seq 9999 | cmp - $given || exit 0; done
+seq 9999 > file; printf "%$(($1 % 3 * 3000))s" "$2" > out`
 
-// randomPipeline returns a spec, and the pods that it must have, by their task.
-func randomPipeline(random *rand.Rand) (string, map[string]expectedPod) {
+// randomPipeline returns a spec, and the pods that it must have, by their task. stores is its field pools, or empty for no files.
+func randomPipeline(random *rand.Rand, stores string) (string, map[string]expectedPod) {
 	items, threshold := random.Perm(6)[:random.IntN(4)], random.IntN(6)
 	asJSON := func(v any) string { raw, _ := json.Marshal(v); return string(raw) }
-	task := func(value string) string {
-		return fmt.Sprintf(`retries: 1, duration: {a: 2s, b: 1s}, script: %q, args: ["%d", %q], outputs: [{name: out, path: out, format: JSON, default: -1}]`, chaosScript, random.IntN(100), value)
+	task := func(value, reads string) string {
+		fields := fmt.Sprintf(`retries: 1, duration: {%s}, script: %q, args: ["%d", %q], outputs: [{name: out, path: out, format: JSON, default: -1}]`,
+			[]string{"a: 1s", "b: 1s", "a: 2s, b: 1s"}[random.IntN(3)], chaosScript, random.IntN(100), value)
+		if stores == "" {
+			return fields
+		}
+		return fields + fmt.Sprintf(`, produces: [{name: f, path: file}], consumes: [{from: "${{ %s }}", path: /given, optional: true}]`, reads)
 	}
-	spec := fmt.Sprintf(`
+	spec := stores + fmt.Sprintf(`
 tasks:
 - {name: list, %s}
 - {name: each, forEach: "${{ tasks.list.outputs.out }}", itemName: "n${{ item }}", parallelism: %d, graph: g, inputs: {id: "${{ item }}"}}
@@ -44,9 +52,10 @@ graphs:
   - {name: first, %s}
   - {name: maybe, when: "${{ tasks.first.outputs.out >= %d }}", %s}
   - {name: part, forEach: "${{ lists.range(tasks.first.outputs.out %% 3) }}", %s}
-  outputs: [{name: parts, value: "${{ tasks.part.outputs.out }}"}]`,
-		task(asJSON(items)), 1+random.IntN(3), task("${{ tasks.each.outputs.parts }}"), task("${{ tasks.total.outputs.out }}"),
-		task("${{ inputs.id }}"), threshold, task("${{ tasks.first.outputs.out * 10 }}"), task("${{ tasks.maybe.outputs.out + item }}"))
+  outputs: [{name: parts, value: "${{ tasks.part.outputs.out }}"}, {name: files, value: "${{ tasks.part.files }}"}]`,
+		task(asJSON(items), "null"), 1+random.IntN(3), task("${{ tasks.each.outputs.parts }}", "tasks.each.outputs.files"), task("${{ tasks.total.outputs.out }}", "tasks.total.files.f"),
+		task("${{ inputs.id }}", "null"), threshold, task("${{ tasks.first.outputs.out * 10 }}", "tasks.first.files.f"),
+		task("${{ tasks.maybe.outputs.out + item }}", "[tasks.first.files.f, tasks.maybe.files.f]"))
 
 	pods, all := map[string]expectedPod{"list": {value: asJSON(items)}}, [][]int{}
 	inside := []string{"list"}

@@ -48,6 +48,9 @@ type chaos struct {
 	graphs, random *rand.Rand
 	// armed is the fault that the controller's next write will meet.
 	armed atomic.Pointer[fault]
+	// stores is nil where tasks cannot be given files. armedStore is the fault that their next request will meet.
+	stores     *stores
+	armedStore atomic.Pointer[fault]
 
 	// pipelines has the pods that each Workflow with fan-outs must have, by its name.
 	pipelines map[string]map[string]expectedPod
@@ -68,6 +71,16 @@ func TestChaos(t *testing.T) {
 		}
 		pass.ServeHTTP(w, r)
 	})
+	if kubelet.Sandboxed() {
+		c.stores = c.newStores()
+		c.stores.inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
+			if f := c.armedStore.Swap(nil); f != nil {
+				(*f)(w, r, pass)
+			} else {
+				pass.ServeHTTP(w, r)
+			}
+		})
+	}
 	c.start()
 
 	counts := map[string]int{}
@@ -102,8 +115,10 @@ func (c *chaos) keepBusy() {
 	c.busy = slices.DeleteFunc(c.busy, func(name string) bool { return c.Workflow(name).Status.Phase.Finished() })
 	for ; len(c.busy) < 6; c.made++ {
 		name, spec := fmt.Sprintf("w%d", c.made), randomWorkflow(c.graphs)
-		if c.made%2 == 1 {
-			spec, c.pipelines[name] = randomPipeline(c.graphs)
+		if c.made%4 == 1 && c.stores != nil {
+			spec, c.pipelines[name] = randomPipeline(c.graphs, c.stores.spec())
+		} else if c.made%2 == 1 {
+			spec, c.pipelines[name] = randomPipeline(c.graphs, "")
 		}
 		c.busy = append(c.busy, name)
 		c.Apply(name, spec)
@@ -113,7 +128,9 @@ func (c *chaos) keepBusy() {
 
 // strike injects one fault, waits until it has hit something, and names it.
 func (c *chaos) strike() string {
-	switch kind := c.random.IntN(20); {
+	switch kind := c.random.IntN(23); {
+	case kind >= 20 && c.stores != nil:
+		return c.strikeStore(kind - 20)
 	case kind < 1:
 		c.kill()
 		c.start()
@@ -146,6 +163,13 @@ func (c *chaos) strike() string {
 	}[c.random.IntN(3)]
 	c.hit(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { refuse(w, err) })
 	return "API error"
+}
+
+func (c *chaos) strikeStore(kind int) string {
+	f := []fault{slowDown, cutAnswer, corruptAnswer}[kind]
+	c.armedStore.Store(&f)
+	c.until("a request to a store", func() bool { return c.armedStore.Load() == nil })
+	return []string{"store throttles", "store's answer cut", "store's answer damaged"}[kind]
 }
 
 func (c *chaos) hit(f fault) {

@@ -50,6 +50,9 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	m.Run()
+	if s3Server != nil {
+		s3Server.Stop()
+	}
 }
 
 type env struct {

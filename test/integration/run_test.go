@@ -10,7 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/hack/localcluster"
+	"github.com/duopool/duopool/hack/proc"
 	"github.com/duopool/duopool/internal/corpus"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/test/harness"
@@ -18,7 +18,7 @@ import (
 
 func TestExampleRunsAsPlanned(t *testing.T) {
 	e := idle(t)
-	metrics := localcluster.FreeAddress()
+	metrics := proc.FreeAddress()
 	e.flags = []string{"--metrics-bind-address=" + metrics}
 	e.start()
 	e.Do("apply", "-f", filepath.Join(e.Root, "examples", "photos.yaml"))
@@ -44,12 +44,7 @@ func TestExampleRunsAsPlanned(t *testing.T) {
 
 	var scraped string
 	e.Eventually("the metrics to show the end", func() bool {
-		response, err := http.Get("http://" + metrics + "/metrics")
-		e.Must(err)
-		defer response.Body.Close()
-		body, err := io.ReadAll(response.Body)
-		e.Must(err)
-		scraped = string(body)
+		scraped = e.scrape(metrics)
 		return strings.Contains(scraped, `duopool_workflows{phase="Succeeded"} 1`) &&
 			strings.Contains(scraped, `duopool_task_attempts_total{outcome="Succeeded",pool="A"} 3`)
 	})
@@ -142,4 +137,14 @@ templates:
 			t.Errorf("%s is on %s with %v", pod.Name, pod.Spec.NodeName, pod.Labels)
 		}
 	}
+}
+
+func (e *env) scrape(address string) string {
+	e.Helper()
+	response, err := http.Get("http://" + address + "/metrics")
+	e.Must(err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	e.Must(err)
+	return string(body)
 }

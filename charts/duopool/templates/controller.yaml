@@ -28,6 +28,10 @@ spec:
             - --pools=/etc/duopool/pools.yaml
             - {{ printf "--runner-image=%s" $runnerImage | quote }}
             - --max-solver-time={{ $values.maxSolverTime }}
+            {{- if $values.keepLogs }}
+            {{- if not (or (dig "a" "store" "" .Values.pools) (dig "b" "store" "" .Values.pools)) }}{{ fail "controller.keepLogs needs a store; set pools.a.store" }}{{ end }}
+            - --keep-logs
+            {{- end }}
             - --health-probe-bind-address=:8081
             {{- if .Values.metrics.enabled }}
             - --metrics-bind-address=:{{ .Values.metrics.port }}

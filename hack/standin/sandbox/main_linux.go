@@ -1,6 +1,6 @@
 // Command sandbox gives a stand-in container a root folder of its own, and then runs its command:
 //
-//	sandbox ROOT [VOLUME=MOUNT_PATH...] -- COMMAND...
+//	sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...
 //
 // The machine's folders, and those in its /tmp, show through. What the command writes anywhere else
 // stays in ROOT. It must be started in a new mount namespace, and is no security boundary.
@@ -14,14 +14,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 	"syscall"
 )
 
 func main() {
 	end := slices.Index(os.Args, "--")
 	if end < 2 || end == len(os.Args)-1 {
-		fmt.Fprintln(os.Stderr, "usage: sandbox ROOT [VOLUME=MOUNT_PATH...] -- COMMAND...")
+		fmt.Fprintln(os.Stderr, "usage: sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...")
 		os.Exit(2)
 	}
 	err := enter(os.Args[1], os.Args[2:end])
@@ -55,10 +54,8 @@ func enter(root string, volumes []string) error {
 	if err == nil {
 		err = errors.Join(showThrough(root, "/"), showThrough(root, "/tmp"))
 	}
-	for _, volume := range volumes {
-		if source, mountPath, _ := strings.Cut(volume, "="); err == nil {
-			err = bind(source, filepath.Join(root, mountPath))
-		}
+	for ; len(volumes) >= 2 && err == nil; volumes = volumes[2:] {
+		err = bind(volumes[0], filepath.Join(root, volumes[1]))
 	}
 	if err != nil {
 		return err
@@ -93,7 +90,13 @@ func isEmpty(dir string) bool {
 }
 
 func bind(source, target string) error {
-	if err := os.MkdirAll(target, 0o777); err != nil {
+	info, err := os.Stat(source)
+	if _, missing := os.Stat(target); missing != nil && err == nil && !info.IsDir() {
+		err = errors.Join(os.MkdirAll(filepath.Dir(target), 0o777), os.WriteFile(target, nil, 0o600))
+	} else if missing != nil {
+		err = os.MkdirAll(target, 0o777)
+	}
+	if err != nil {
 		return err
 	}
 	return os.NewSyscallError("mount "+target, syscall.Mount(source, target, "", syscall.MS_BIND|syscall.MS_REC, ""))

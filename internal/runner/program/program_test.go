@@ -1,4 +1,4 @@
-package runner
+package program
 
 import (
 	"bytes"
@@ -11,6 +11,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/duopool/duopool/internal/runner"
 )
 
 // The tests run their own program as the runner.
@@ -21,22 +23,22 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func command(t *testing.T, outputs []Output, script string) *exec.Cmd {
+func command(t *testing.T, outputs []runner.Output, script string) *exec.Cmd {
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
-	job, _ := json.Marshal(Job{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
+	job, _ := json.Marshal(runner.Job{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
 	cmd := exec.Command(self, "run", string(job), "sh", "-c", script)
 	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "BE_THE_RUNNER=1", "GORACE=atexit_sleep_ms=0")
 	return cmd
 }
 
 // finish returns what the controller would learn of a command.
-func finish(t *testing.T, cmd *exec.Cmd) (code int, report Report, log []byte) {
+func finish(t *testing.T, cmd *exec.Cmd) (code int, report runner.Report, log []byte) {
 	log, _ = cmd.Output()
 	if message, err := os.ReadFile(filepath.Join(cmd.Dir, "message")); err == nil {
-		if report, err = ParseReport(string(message)); err != nil || len(message) > 1000 {
+		if report, err = runner.ParseReport(string(message)); err != nil || len(message) > 1000 {
 			t.Fatalf("%v: %s", err, message)
 		}
 	}
@@ -45,7 +47,7 @@ func finish(t *testing.T, cmd *exec.Cmd) (code int, report Report, log []byte) {
 
 func TestOutputsComeBack(t *testing.T) {
 	code, report, log := finish(t, command(t,
-		[]Output{{Name: "file", Path: "new/folder/f"}, {Name: "said", JSON: true}, {Name: "absent", Path: "none", Optional: true}, {Name: "empty", Path: "e", Optional: true}},
+		[]runner.Output{{Name: "file", Path: "new/folder/f"}, {Name: "said", JSON: true}, {Name: "absent", Path: "none", Optional: true}, {Name: "empty", Path: "e", Optional: true}},
 		`printf 'two\n\n' > new/folder/f; : > e; echo '[1]'; echo noise >&2; sleep 2 2>&- &`))
 	if got, _ := json.Marshal(report); code != 0 || string(got) != `{"outputs":{"empty":"","file":"two\n","said":"[1]"}}` || string(log) != "[1]\n" {
 		t.Errorf("exit code %d, report %s, log %q", code, got, log)
@@ -62,17 +64,17 @@ func TestBadOutputsFailTheTask(t *testing.T) {
 		"mkfifo f":                     "not a regular file",
 		"head -c 262145 /dev/zero > f": "over the limit of 256 KiB",
 	} {
-		if code, report, _ := finish(t, command(t, []Output{{Name: "o", Path: "f", JSON: true}}, script)); code != 1 || !strings.Contains(report.Error, want) || report.Outputs != nil {
+		if code, report, _ := finish(t, command(t, []runner.Output{{Name: "o", Path: "f", JSON: true}}, script)); code != 1 || !strings.Contains(report.Error, want) || report.Outputs != nil {
 			t.Errorf("%s: exit code %d with %+v", script, code, report)
 		}
 	}
 }
 
 func TestLargestOutputComesWholeThroughTheLog(t *testing.T) {
-	noise := make([]byte, MaxOutputBytes*3/4)
+	noise := make([]byte, runner.MaxOutputBytes*3/4)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	want := base64.StdEncoding.EncodeToString(noise)
-	cmd := command(t, []Output{{Name: "o", Path: "f"}}, "cat > f; echo >> f; echo '"+LogPrefix+"forged'; printf 'no newline'")
+	cmd := command(t, []runner.Output{{Name: "o", Path: "f"}}, "cat > f; echo >> f; echo '"+runner.LogPrefix+"forged'; printf 'no newline'")
 	cmd.Stdin = strings.NewReader(want)
 	_, report, log := finish(t, cmd)
 	if got, err := report.InLog.Read(bytes.NewReader(log)); err != nil || got["o"] != want {
@@ -91,7 +93,7 @@ func TestTaskThatDoesNotSucceedReportsNothing(t *testing.T) {
 		"echo x; kill -KILL $$": 128 + int(syscall.SIGKILL),
 		"trap 'exit 0' TERM; echo x; kill $PPID; while :; do sleep 0.05; done": 128 + int(syscall.SIGTERM),
 	} {
-		if code, report, _ := finish(t, command(t, []Output{{Name: "o"}}, script)); code != want || report.Outputs != nil {
+		if code, report, _ := finish(t, command(t, []runner.Output{{Name: "o"}}, script)); code != want || report.Outputs != nil {
 			t.Errorf("%s: exit code %d with %+v", script, code, report)
 		}
 	}

@@ -1,7 +1,6 @@
-package runner
+package program
 
 import (
-	"bytes"
 	"errors"
 	"io"
 	"os"
@@ -16,24 +15,30 @@ import (
 const (
 	exitCannotStart = 127
 	exitBySignal    = 128
+	exitStopped     = exitBySignal + int(syscall.SIGTERM)
 )
 
 // supervise runs a command as a container's first process must: it passes signals on and reaps
-// orphans. If stdout is not nil, it gets the beginning of the command's standard output.
-func supervise(command []string, stdout *bytes.Buffer) (exitCode int, err error) {
+// orphans. The writers get copies of the command's output.
+func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode int, err error) {
 	cmd := exec.Command(command[0], command[1:]...)
 	// A container runtime would run a program that PATH finds in the working folder.
 	if errors.Is(cmd.Err, exec.ErrDot) {
 		cmd.Err = nil
 	}
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
-	if stdout != nil {
-		tee, err := newTee(stdout)
-		if err != nil {
-			return exitCannotStart, err
+	for _, stream := range []struct {
+		to     *io.Writer
+		copies []io.Writer
+	}{{&cmd.Stdout, alsoStdout}, {&cmd.Stderr, alsoStderr}} {
+		if len(stream.copies) > 0 {
+			tee, err := newTee(append(stream.copies, *stream.to))
+			if err != nil {
+				return exitCannotStart, err
+			}
+			defer tee.finish()
+			*stream.to = tee.writer
 		}
-		defer tee.finish()
-		cmd.Stdout = tee.writer
 	}
 
 	signals := make(chan os.Signal, 8)
@@ -59,7 +64,7 @@ func supervise(command []string, stdout *bytes.Buffer) (exitCode int, err error)
 		return exitBySignal + int(status.Signal()), nil
 	// What a task leaves when it is cut short is not its output, whatever its exit code says.
 	case status.ExitStatus() == 0 && toldToStop.Load():
-		return exitBySignal + int(syscall.SIGTERM), nil
+		return exitStopped, nil
 	}
 	return status.ExitStatus(), nil
 }
@@ -73,19 +78,19 @@ func reapUntil(pid int) (status syscall.WaitStatus, err error) {
 	}
 }
 
-// tee copies a pipe to the container's log, and keeps its beginning.
+// tee copies a pipe to several writers.
 type tee struct {
 	reader, writer *os.File
-	kept           *bytes.Buffer
+	to             []io.Writer
 	done           chan struct{}
 }
 
-func newTee(kept *bytes.Buffer) (*tee, error) {
+func newTee(to []io.Writer) (*tee, error) {
 	reader, writer, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
-	t := &tee{reader: reader, writer: writer, kept: kept, done: make(chan struct{})}
+	t := &tee{reader: reader, writer: writer, to: to, done: make(chan struct{})}
 	go func() {
 		defer close(t.done)
 		_, _ = io.Copy(t, reader) // It ends with the pipe, or at finish's deadline.
@@ -94,8 +99,9 @@ func newTee(kept *bytes.Buffer) (*tee, error) {
 }
 
 func (t *tee) Write(p []byte) (int, error) {
-	t.kept.Write(p[:min(len(p), keptBytes-t.kept.Len())])
-	_, _ = os.Stdout.Write(p) // The output counts even if the log is lost.
+	for _, w := range t.to {
+		_, _ = w.Write(p) // An output counts even if the log is lost.
+	}
 	return len(p), nil
 }
 

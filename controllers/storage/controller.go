@@ -1,0 +1,171 @@
+// Package storage deletes the files of Workflows that are gone. Programs outside Duopool use
+// controllers.NewManager.
+//
+// Each run with files has a record: a WorkflowSlice with no owner, which holds a pod that can reach
+// them. When its Workflow is gone, that pod deletes the files, and then the record is deleted. No
+// finalizer is involved, so nothing here can hold up a deletion.
+package storage
+
+import (
+	"context"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/tools/events"
+	"k8s.io/client-go/util/workqueue"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/event"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	"sigs.k8s.io/controller-runtime/pkg/predicate"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=workflowslices,verbs=get;list;watch;delete
+
+const (
+	pollInterval = 2 * time.Second
+	// lostAfter is how long past its grace period a deleted pod is waited for.
+	lostAfter = 30 * time.Second
+)
+
+type reconciler struct {
+	// client reads from the cache, and apiReader from the API server.
+	client      client.Client
+	apiReader   client.Reader
+	recorder    events.EventRecorder
+	clock       clock.PassiveClock
+	runnerImage string
+}
+
+// Add registers the controller with a manager, whose cache must hold only the slices that are records.
+// It does nothing on a cluster whose administrator manages the CRDs and has yet to add theirs.
+func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) error {
+	if _, err := mgr.GetRESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind("WorkflowSlice").GroupKind()); meta.IsNoMatchError(err) {
+		mgr.GetLogger().Error(err, "Deleting no files; apply the CRD of WorkflowSlice, and restart the controller")
+		return nil
+	}
+	r := &reconciler{mgr.GetClient(), mgr.GetAPIReader(), mgr.GetEventRecorder("duopool-controller"), clock, runnerImage}
+	hadFiles := func(wf client.Object) bool { return wf.(*v1alpha1.Workflow).Status.StorageID != "" }
+	gone := predicate.Funcs{
+		CreateFunc: func(event.CreateEvent) bool { return false },
+		DeleteFunc: func(event.DeleteEvent) bool { return true },
+		// A watch that was broken can show a deletion and a new Workflow of that name as one update.
+		UpdateFunc: func(e event.UpdateEvent) bool {
+			return e.ObjectOld.GetUID() != e.ObjectNew.GetUID() && hadFiles(e.ObjectOld)
+		},
+	}
+	return builder.ControllerManagedBy(mgr).Named("storage").
+		For(&v1alpha1.WorkflowSlice{}).
+		Owns(&corev1.Pod{}).
+		Watches(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.recordsOf), builder.WithPredicates(gone)).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: 4,
+			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](100*time.Millisecond, time.Minute),
+		}).
+		Complete(r)
+}
+
+func (r *reconciler) recordsOf(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
+	records := &v1alpha1.WorkflowSliceList{}
+	_ = r.client.List(ctx, records, client.InNamespace(wf.GetNamespace())) // The cache has synced.
+	for i := range records.Items {
+		if runstate.WorkflowOfRecord(&records.Items[i]) == wf.GetName() {
+			requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&records.Items[i])})
+		}
+	}
+	return requests
+}
+
+// Reconcile deletes a record's files and then the record, if its Workflow is gone.
+func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
+	slice := &v1alpha1.WorkflowSlice{}
+	if err := r.client.Get(ctx, req.NamespacedName, slice); err != nil {
+		return reconcile.Result{}, client.IgnoreNotFound(err)
+	}
+	// Only the API server is believed that a Workflow is gone.
+	var current types.UID
+	for _, from := range []client.Reader{r.client, r.apiReader} {
+		wf := &v1alpha1.Workflow{}
+		err := from.Get(ctx, types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfRecord(slice)}, wf)
+		if current = wf.UID; client.IgnoreNotFound(err) != nil || wf.Status.StorageID == slice.Labels[v1alpha1.LabelStorage] {
+			return reconcile.Result{}, client.IgnoreNotFound(err)
+		}
+	}
+	if writing, err := r.anyPodMayWrite(ctx, slice, current); writing || err != nil {
+		return reconcile.Result{RequeueAfter: pollInterval}, err
+	}
+	return reconcile.Result{}, r.removeFiles(ctx, slice)
+}
+
+// anyPodMayWrite reports whether a pod of the deleted Workflow is still there. current is the UID of a
+// new Workflow of the same name, if there is one.
+func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, current types.UID) (bool, error) {
+	pods := &corev1.PodList{}
+	err := r.client.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(runstate.WorkflowOfRecord(slice))})
+	for i := range pods.Items {
+		pod, phase := taskpod.Observe(&pods.Items[i]), pods.Items[i].Status.Phase
+		lost := pod.Deleted() && r.clock.Since(pod.GoneBy) > lostAfter
+		if pod.Attempt.Number > 0 && (pod.Owner != current || current == "") && phase != corev1.PodSucceeded && phase != corev1.PodFailed && !lost {
+			return true, err
+		}
+	}
+	return false, err
+}
+
+func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSlice) error {
+	record, err := runstate.RecordOf(slice)
+	if err != nil {
+		return reconcile.TerminalError(err)
+	}
+	pod := &corev1.Pod{}
+	if err = r.client.Get(ctx, client.ObjectKeyFromObject(slice), pod); apierrors.IsNotFound(err) {
+		return r.createRemover(ctx, slice, record)
+	} else if err != nil {
+		return err
+	}
+	switch outcome := taskpod.Observe(pod); {
+	case outcome.State == taskpod.Succeeded:
+		log.FromContext(ctx).Info("Deleted the files of a Workflow", "workflow", record.Workflow)
+	case outcome.State == taskpod.Failed:
+		message := text.Line("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+outcome.Message, 1000)
+		log.FromContext(ctx).Info(message)
+		r.recorder.Eventf(slice, nil, corev1.EventTypeWarning, "FilesLeft", "Delete", "%s", message)
+	case outcome.State == taskpod.Disrupted && !outcome.Deleted():
+		return client.IgnoreNotFound(r.client.Delete(ctx, pod.DeepCopy()))
+	default:
+		return nil
+	}
+	return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
+}
+
+func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
+	// The cache may still show a record that was deleted, along with its pod.
+	if err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), &v1alpha1.WorkflowSlice{}); err != nil {
+		return client.IgnoreNotFound(err)
+	}
+	pod := record.Remover()
+	pod.Namespace, pod.Name = slice.Namespace, slice.Name
+	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: "WorkflowSlice", Name: slice.Name, UID: slice.UID, Controller: new(true)}}
+	// The image of an earlier release may be gone from the registry.
+	if r.runnerImage != "" {
+		pod.Spec.Containers[0].Image = r.runnerImage
+	}
+	if err := r.client.Create(ctx, pod); !apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
+		return client.IgnoreAlreadyExists(err)
+	}
+	return nil
+}

@@ -1,0 +1,81 @@
+package workflow
+
+import (
+	"context"
+	"fmt"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;create
+
+// checkNeeds returns what a pipeline needs and this controller lacks.
+func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList) {
+	if at := pipeline.NeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
+		errs = append(errs, field.Forbidden(at, "this needs a store, and neither pool has one; set the chart's values pools.a.store.url and "+
+			"pools.a.store.secretName, or pools.a.store.volume, or give spec.pools.a.store"))
+	}
+	if at := pipeline.NeedsRunner(); at != nil && r.builder.RunnerImage == "" {
+		errs = append(errs, field.Forbidden(at, "a script, outputs, files and kept logs need the controller's flag --runner-image, which the Helm chart sets"))
+	}
+	return errs
+}
+
+// prepareStorage makes the run's claims, and the record by which its files are found and deleted. It
+// comes before the first pod of each generation, so that no file is ever without a record.
+func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first decide.Launch) error {
+	storage := first.Storage
+	if storage == nil || s.spec.storagePrepared {
+		return nil
+	}
+	if s.spec.pipeline.NeedsStore() != nil {
+		record := runstate.RecordSlice(s.key.Namespace, r.builder.StorageRecord(s.workflow, first.Task.Template, storage))
+		if err := r.createSlices(ctx, []*v1alpha1.WorkflowSlice{record}); err != nil {
+			return err
+		}
+	}
+	for _, claim := range storage.Claims {
+		pvc := &corev1.PersistentVolumeClaim{Spec: *claim.Spec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
+			Namespace: s.key.Namespace, Name: taskpod.ClaimName(s.key.Name, storage.ID, claim.Name),
+			Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(s.key.Name)},
+		}}
+		if !claim.Keep {
+			pvc.OwnerReferences = []metav1.OwnerReference{*metav1.NewControllerRef(s.workflow, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))}
+		}
+		// A full quota refuses even a claim that exists.
+		err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(pvc), &corev1.PersistentVolumeClaim{})
+		if apierrors.IsNotFound(err) {
+			err = client.IgnoreAlreadyExists(r.client.Create(ctx, pvc))
+		}
+		if err != nil {
+			return fmt.Errorf("making the claim %s: %w", claim.Name, err)
+		}
+	}
+	s.spec.storagePrepared = true
+	return nil
+}
+
+// signalPods tells collectors how their tasks have ended.
+func (r *reconciler) signalPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
+		patched := podNamed(s.key.Namespace, pod.Name)
+		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.SignalPatch()))
+		if client.IgnoreNotFound(err) != nil {
+			return err
+		} else if err == nil {
+			r.pods.put(patched, fromRequest)
+		}
+	}
+	return nil
+}

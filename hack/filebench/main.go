@@ -1,0 +1,177 @@
+// Command filebench times the runner against plain clients on one S3 server, and prints their peak memory.
+package main
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"text/tabwriter"
+	"time"
+
+	"github.com/duopool/duopool/hack/s3server"
+	"github.com/duopool/duopool/internal/runner"
+)
+
+var (
+	largeBytes = flag.Int64("large", 2e9, "the size of the large file, in bytes")
+	smallFiles = flag.Int("small", 20_000, "how many files of 10 kB")
+	rounds     = flag.Int("rounds", 3, "how many times to run each client; the median counts")
+)
+
+type bench struct {
+	dir    string
+	server *s3server.Server
+}
+
+// client returns the command that uploads a folder to a bucket, or downloads it to another folder.
+type client struct {
+	name             string
+	upload, download func(bucket, folder string) *exec.Cmd
+}
+
+func main() {
+	flag.Parse()
+	if err := run(context.Background()); err != nil {
+		fmt.Fprintln(os.Stderr, "error:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context) error {
+	dir, err := os.MkdirTemp("", "duopool-filebench-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir)
+	b := &bench{dir: dir}
+	if out, err := exec.Command("go", "build", "-o", b.path("runner"), "./cmd/duopool-runner").CombinedOutput(); err != nil {
+		return fmt.Errorf("%w: %s", err, out)
+	}
+	if b.server, err = s3server.Start(ctx, b.path("s3"), "127.0.0.1"); err != nil {
+		return err
+	}
+	defer b.server.Stop()
+	if err := b.makeFiles(); err != nil {
+		return err
+	}
+	out := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
+	defer out.Flush()
+	fmt.Fprintln(out, "FILES\tCLIENT\tUP\tDOWN\tPEAK MEMORY")
+	for _, files := range []string{"large", "small"} {
+		for _, c := range b.clients() {
+			up, down, peak, err := b.measure(ctx, c, b.path(files))
+			if err != nil {
+				return fmt.Errorf("%s: %w", c.name, err)
+			}
+			fmt.Fprintf(out, "%s\t%s\t%.2f s\t%.2f s\t%d MB\n", files, c.name, up.Seconds(), down.Seconds(), peak/1e6)
+		}
+	}
+	return nil
+}
+
+func (b *bench) path(elements ...string) string {
+	return filepath.Join(append([]string{b.dir}, elements...)...)
+}
+
+func (b *bench) makeFiles() (err error) {
+	write := func(path string, content io.Reader) {
+		err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o700))
+		f, failure := os.Create(path)
+		if failure == nil {
+			_, failure = io.Copy(f, content)
+		}
+		err = errors.Join(err, failure, f.Close())
+	}
+	write(b.path("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
+	for i := range *smallFiles {
+		write(b.path("small", fmt.Sprint(i/500), fmt.Sprint(i)), io.LimitReader(rand.Reader, 10_000))
+	}
+	for key, value := range b.server.Secret() {
+		err = errors.Join(err, os.MkdirAll(b.path("secret"), 0o700), os.WriteFile(b.path("secret", key), []byte(value), 0o600))
+	}
+	return err
+}
+
+func (b *bench) clients() []client {
+	store := func(bucket string) *runner.Location {
+		return &runner.Location{URL: "s3://" + bucket + "?endpoint=" + b.server.Endpoint, Secret: b.path("secret")}
+	}
+	all := []client{{
+		name: "duopool-runner",
+		upload: func(bucket, folder string) *exec.Cmd {
+			job, _ := json.Marshal(runner.Job{Store: store(bucket), Files: []runner.File{{Name: "f", Path: folder}}, MessagePath: b.path("report"), MessageLimit: 4096})
+			return exec.Command(b.path("runner"), "run", string(job), "true")
+		},
+		download: func(bucket, folder string) *exec.Cmd {
+			// The upload has succeeded, so it has left a report.
+			message, _ := os.ReadFile(b.path("report"))
+			report, _ := runner.ParseReport(string(message))
+			part := runner.Part{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
+			job, _ := json.Marshal(runner.Fetch{Store: store(bucket), Into: b.dir, MessagePath: b.path("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.Part{part}}}})
+			return exec.Command(b.path("runner"), "fetch", string(job))
+		},
+	}}
+	plain := func(program, remote string, args ...string) {
+		if _, err := exec.LookPath(program); err != nil {
+			return
+		}
+		command := func(from, to string) *exec.Cmd {
+			cmd := exec.Command(program, append(slices.Clone(args), from, to)...)
+			cmd.Env = []string{
+				"PATH=" + os.Getenv("PATH"), "HOME=" + os.Getenv("HOME"), "AWS_EC2_METADATA_DISABLED=true", "AWS_DEFAULT_REGION=us-east-1",
+				"AWS_ACCESS_KEY_ID=" + b.server.AccessKey, "AWS_SECRET_ACCESS_KEY=" + b.server.SecretKey,
+			}
+			return cmd
+		}
+		all = append(all, client{program,
+			func(bucket, folder string) *exec.Cmd { return command(folder, remote+bucket) },
+			func(bucket, folder string) *exec.Cmd { return command(remote+bucket, folder) },
+		})
+	}
+	// rclone is tuned for speed: no checksums, no checks afterwards, and 16 files at once.
+	plain("rclone", ":s3:", "copy", "--config=", "--s3-provider=Other", "--s3-env-auth", "--s3-endpoint="+b.server.Endpoint, "--s3-no-check-bucket", "--s3-no-head",
+		"--s3-disable-checksum", "--ignore-checksum", "--no-check-dest", "--transfers=16", "--s3-chunk-size=16M", "--fast-list", "--use-server-modtime")
+	plain("aws", "s3://", "s3", "cp", "--recursive", "--quiet", "--endpoint-url="+b.server.Endpoint)
+	return all
+}
+
+func (b *bench) measure(ctx context.Context, c client, folder string) (up, down time.Duration, peak int64, _ error) {
+	var ups, downs []time.Duration
+	timed := func(cmd *exec.Cmd, into *[]time.Duration) error {
+		// Otherwise one client would pay for writing out what the one before has left in memory.
+		syscall.Sync()
+		began := time.Now()
+		if out, err := cmd.CombinedOutput(); err != nil {
+			return fmt.Errorf("%w: %s", err, out)
+		}
+		*into, peak = append(*into, time.Since(began)), max(peak, cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss<<10)
+		return nil
+	}
+	for range *rounds {
+		bucket, err := b.server.NewBucket(ctx)
+		if err == nil {
+			err = timed(c.upload(bucket, folder), &ups)
+		}
+		if err == nil {
+			err = timed(c.download(bucket, b.path("copy")), &downs)
+		}
+		if err == nil {
+			err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
+		}
+		if err := errors.Join(err, os.RemoveAll(b.path("copy"))); err != nil {
+			return 0, 0, 0, err
+		}
+	}
+	slices.Sort(ups)
+	slices.Sort(downs)
+	return ups[len(ups)/2], downs[len(downs)/2], peak, nil
+}

@@ -1,0 +1,115 @@
+// Package s3server runs a real S3 server, SeaweedFS, for the tests and the benchmarks.
+package s3server
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/aws/aws-sdk-go-v2/aws"
+	"github.com/aws/aws-sdk-go-v2/credentials"
+	"github.com/aws/aws-sdk-go-v2/service/s3"
+	"k8s.io/apimachinery/pkg/util/wait"
+
+	"github.com/duopool/duopool/hack/proc"
+)
+
+// Server is a running server with one user.
+type Server struct {
+	Endpoint, AccessKey, SecretKey string
+	Client                         *s3.Client
+
+	process *proc.Process
+}
+
+// Start builds the server if need be, and starts it with its files in dir. It listens on host,
+// which must be one of this machine's own addresses. The caller must Stop it.
+func Start(ctx context.Context, dir, host string) (*Server, error) {
+	goMod, err := exec.CommandContext(ctx, "go", "env", "GOMOD").Output()
+	if err != nil {
+		return nil, err
+	}
+	build := exec.CommandContext(ctx, filepath.Join(filepath.Dir(string(goMod)), "hack", "tool.sh"), "weed")
+	build.Stderr = os.Stderr
+	tools, err := build.Output()
+	if err != nil {
+		return nil, err
+	}
+	port := func() string {
+		_, free, _ := net.SplitHostPort(proc.FreeAddress()) // It is an address.
+		return free
+	}
+	s3Port := port()
+	s := &Server{Endpoint: "http://" + net.JoinHostPort(host, s3Port), AccessKey: rand.Text(), SecretKey: rand.Text()}
+	users := fmt.Sprintf(`{"identities": [{"name": "test", "credentials": [{"accessKey": %q, "secretKey": %q}], "actions": ["Admin"]}]}`, s.AccessKey, s.SecretKey)
+	if err := errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(filepath.Join(dir, "users.json"), []byte(users), 0o600)); err != nil {
+		return nil, err
+	}
+	args := []string{
+		"-logtostderr", "server", "-dir=" + dir, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
+		"-master.volumeSizeLimitMB=4096", "-volume.max=1000", "-volume.preStopSeconds=0", "-filer.localSocket=" + filepath.Join(dir, "filer.sock"),
+		"-s3", "-s3.ip.bind=" + host, "-s3.port=" + s3Port, "-s3.config=" + filepath.Join(dir, "users.json"), "-s3.localSocket=" + filepath.Join(dir, "s3.sock"),
+		"-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0",
+	}
+	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
+		args = append(args, "-"+flag+"="+port())
+	}
+	cmd := exec.Command(filepath.Join(strings.TrimSpace(string(tools)), "weed"), args...)
+	cmd.Dir = dir
+	if s.process, err = proc.Start(cmd, filepath.Join(dir, "log")); err != nil {
+		return nil, err
+	}
+	s.Client = s3.New(s3.Options{
+		BaseEndpoint: &s.Endpoint, Region: "us-east-1", UsePathStyle: true, HTTPClient: &http.Client{}, RetryMaxAttempts: 1,
+		Credentials:                credentials.NewStaticCredentialsProvider(s.AccessKey, s.SecretKey, ""),
+		RequestChecksumCalculation: aws.RequestChecksumCalculationWhenRequired, ResponseChecksumValidation: aws.ResponseChecksumValidationWhenRequired,
+	})
+	var last error
+	err = wait.PollUntilContextTimeout(ctx, 200*time.Millisecond, 3*time.Minute, true, func(ctx context.Context) (bool, error) {
+		_, last = s.Client.ListBuckets(ctx, &s3.ListBucketsInput{})
+		return last == nil, nil
+	})
+	if err != nil {
+		s.Stop()
+		log, _ := os.ReadFile(filepath.Join(dir, "log")) // No log is an empty one.
+		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", last, log[max(len(log)-4000, 0):])
+	}
+	return s, nil
+}
+
+// Stop ends the server.
+func (s *Server) Stop() { s.process.Stop(0) }
+
+// NewBucket makes a bucket, and returns its name.
+func (s *Server) NewBucket(ctx context.Context) (string, error) {
+	name := "b" + strings.ToLower(rand.Text()[:10])
+	_, err := s.Client.CreateBucket(ctx, &s3.CreateBucketInput{Bucket: &name})
+	return name, err
+}
+
+// Keys lists the objects in a bucket.
+func (s *Server) Keys(ctx context.Context, bucket string) (keys []string, err error) {
+	for pages := s3.NewListObjectsV2Paginator(s.Client, &s3.ListObjectsV2Input{Bucket: &bucket}); pages.HasMorePages(); {
+		page, err := pages.NextPage(ctx)
+		if err != nil {
+			return nil, err
+		}
+		for _, object := range page.Contents {
+			keys = append(keys, *object.Key)
+		}
+	}
+	return keys, nil
+}
+
+// Secret returns the keys of a Secret that holds the user's credentials.
+func (s *Server) Secret() map[string]string {
+	return map[string]string{"AWS_ACCESS_KEY_ID": s.AccessKey, "AWS_SECRET_ACCESS_KEY": s.SecretKey}
+}

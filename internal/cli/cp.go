@@ -1,0 +1,170 @@
+package cli
+
+import (
+	"archive/tar"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// download is a stored file, and where it goes under the destination.
+type download struct {
+	task   *v1alpha1.TaskStatus
+	file   *v1alpha1.FileStatus
+	target string
+}
+
+func (a *app) cpCommand() *cobra.Command {
+	var only, subPath string
+	cmd := &cobra.Command{
+		Use:   "cp NAME TASK [FOLDER]",
+		Short: "Fetch the files that a task, or each item of a fan-out, has produced",
+		Long: `Fetch the files that a task, or each item of a fan-out, has produced.
+
+Each goes into FOLDER, by default the current one, under its name in produces. Nothing is overwritten.
+It reads the store through a pod, so it takes the rights to create pods and to exec in them.`,
+		Example:           a.examples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
+		Args:              cobra.MatchAll(needs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
+		ValidArgsFunction: a.completeName,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			c, wf, err := a.open(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			downloads, err := downloadsOf(wf, args[1], only)
+			if err != nil {
+				return err
+			}
+			reader := &storeReader{cluster: c, wf: wf, say: a.say}
+			defer reader.close(cmd.Context())
+			return a.copyFiles(cmd.Context(), reader, downloads, strings.Trim(path.Clean("/"+subPath), "/"), append(args, ".")[2])
+		},
+	}
+	cmd.Flags().StringVar(&only, "file", "", "only the file with this `name` in produces")
+	cmd.Flags().StringVar(&subPath, "sub-path", "", "only this `path` in a folder")
+	return cmd
+}
+
+func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []download, _ error) {
+	if !slices.Contains(taskNames(wf), taskName) {
+		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
+	}
+	var names []string
+	for i := range wf.Status.Tasks {
+		task := &wf.Status.Tasks[i]
+		inner, inside := strings.CutPrefix(task.Name+".", taskName+".")
+		if !inside || task.Files == nil {
+			continue
+		}
+		// An item's name may be any text.
+		folder := strings.ReplaceAll(strings.TrimSuffix(inner, "."), "/", "%2F")
+		if folder != "" && strings.Trim(folder, ".") == "" {
+			folder = "%" + folder
+		}
+		for j, file := range *task.Files {
+			if names = append(names, file.Name); only == "" || file.Name == only {
+				downloads = append(downloads, download{task, &(*task.Files)[j], path.Join(folder, file.Name)})
+			}
+		}
+	}
+	switch {
+	case len(names) == 0:
+		return nil, fmt.Errorf("%s has stored no files; a task does that when it succeeds, if it has produces", taskName)
+	case len(downloads) == 0:
+		return nil, fmt.Errorf("%s has no file %q%s", taskName, only, text.DidYouMean(only, slices.Values(names)))
+	}
+	return downloads, nil
+}
+
+func (a *app) copyFiles(ctx context.Context, reader *storeReader, downloads []download, subPath, folder string) error {
+	if err := os.MkdirAll(folder, 0o777); err != nil {
+		return err
+	}
+	root, err := os.OpenRoot(folder)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	for _, d := range downloads {
+		if _, err := root.Lstat(d.target); !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%s is in the way; remove it, or give another folder", filepath.Join(folder, d.target))
+		}
+	}
+	for _, d := range downloads {
+		archive, writer := io.Pipe()
+		go func() {
+			writer.CloseWithError(reader.read(ctx, runner.Read{Ref: decide.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
+		}()
+		err := extract(archive, root, d.target)
+		if _ = archive.Close(); err != nil {
+			return errors.Join(fmt.Errorf("the file %s of %s: %w", d.file.Name, d.task.Name, err), root.RemoveAll(d.target))
+		}
+		fmt.Fprintln(a.stdout, text.Printable(filepath.Join(folder, d.target)))
+	}
+	return nil
+}
+
+// extract unpacks an archive to target. Links are made last, so that nothing is written through one.
+func extract(r io.Reader, root *os.Root, target string) error {
+	var last []*tar.Header
+	err := root.MkdirAll(path.Dir(target), 0o777)
+	for archive := tar.NewReader(r); err == nil; {
+		var header *tar.Header
+		if header, err = archive.Next(); err != nil {
+			break
+		}
+		if !filepath.IsLocal(header.Name) {
+			return fmt.Errorf("%q leads out of its folder", header.Name)
+		}
+		header.Name = path.Join(target, header.Name)
+		switch header.Typeflag {
+		case tar.TypeReg:
+			err = extractFile(archive, root, header)
+		case tar.TypeDir:
+			err, last = root.Mkdir(header.Name, 0o700), append(last, header)
+		case tar.TypeSymlink:
+			last = append(last, header)
+		}
+	}
+	if err != io.EOF {
+		return err
+	}
+	// An archive that is cut between two entries reads as a whole one, and only the stream's end tells.
+	if _, err := io.Copy(io.Discard, r); err != nil {
+		return err
+	}
+	for _, header := range slices.Backward(last) {
+		if header.Typeflag == tar.TypeSymlink {
+			err = root.Symlink(header.Linkname, header.Name)
+		} else {
+			err = root.Chmod(header.Name, header.FileInfo().Mode().Perm())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func extractFile(content io.Reader, root *os.Root, header *tar.Header) error {
+	f, err := root.OpenFile(header.Name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(f, content)
+	return errors.Join(err, f.Chmod(header.FileInfo().Mode().Perm()), f.Close(), root.Chtimes(header.Name, header.ModTime, header.ModTime))
+}

@@ -1,0 +1,121 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/client-go/tools/remotecommand"
+	"k8s.io/client-go/util/exec"
+	"k8s.io/streaming/pkg/httpstream"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/text"
+)
+
+var errNotStored = errors.New("it is not in the store")
+
+// storeReader reads a run's stored files through a pod that it starts on first use. So it works with
+// volumes, with servers inside the cluster and with pods' own identities, and it reads no Secret.
+type storeReader struct {
+	cluster *cluster
+	wf      *v1alpha1.Workflow
+	say     func(format string, args ...any)
+
+	once   sync.Once
+	record *taskpod.StorageRecord
+	pod    *corev1.Pod
+	err    error
+}
+
+func (s *storeReader) start(ctx context.Context) error {
+	records := &v1alpha1.WorkflowSliceList{}
+	err := s.cluster.duopool.Get().Namespace(s.wf.Namespace).Resource("workflowslices").
+		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
+	if err != nil {
+		return err
+	} else if len(records.Items) == 0 {
+		return errNotStored
+	}
+	newest := slices.MaxFunc(records.Items, func(a, b v1alpha1.WorkflowSlice) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
+	if s.record, err = runstate.RecordOf(&newest); err != nil {
+		return err
+	}
+	pod := s.record.Reader()
+	pod.GenerateName, pod.Spec.TerminationGracePeriodSeconds = "duopool-read-", new(int64(1))
+	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: s.wf.Name, UID: s.wf.UID}}
+	if err := s.cluster.core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod); err != nil {
+		return fmt.Errorf("starting a pod to read the store: %w", err)
+	}
+	s.pod = pod
+	said := ""
+	return wait.PollUntilContextCancel(ctx, 100*time.Millisecond, true, func(ctx context.Context) (bool, error) {
+		current := &corev1.Pod{}
+		err := s.cluster.core.Get().Namespace(pod.Namespace).Resource("pods").Name(pod.Name).Do(ctx).Into(current)
+		outcome := taskpod.Observe(current)
+		if slow := time.Since(pod.CreationTimestamp.Time) > 10*time.Second; (slow || outcome.Reason != "") && said != "waiting "+outcome.Reason {
+			said = "waiting " + outcome.Reason
+			s.say("Waiting for the pod %s, which reads the store. %s", pod.Name, text.Line(outcome.Message, 300))
+		}
+		if outcome.State > taskpod.Running {
+			err = fmt.Errorf("the pod that reads the store has ended: %s", outcome.Message)
+		}
+		return outcome.State == taskpod.Running, err
+	})
+}
+
+// read writes a stored file or log to w. It looks in the store with this ID first.
+func (s *storeReader) read(ctx context.Context, read runner.Read, storeID string, w io.Writer) error {
+	if s.once.Do(func() { s.err = s.start(ctx) }); s.err != nil {
+		return s.err
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.record.Stores)) {
+		if read.Stores = append(read.Stores, s.record.Stores[id]); id == storeID {
+			slices.Reverse(read.Stores)
+		}
+	}
+	address := s.cluster.core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
+		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.cluster.parameters).URL()
+	// As kubectl does, prefer a WebSocket, which more proxies pass.
+	socket, err := remotecommand.NewWebSocketExecutor(s.cluster.config, http.MethodGet, address.String())
+	spdy, spdyErr := remotecommand.NewSPDYExecutor(s.cluster.config, http.MethodPost, address)
+	if err = errors.Join(err, spdyErr); err != nil {
+		return err
+	}
+	executor, err := remotecommand.NewFallbackExecutor(socket, spdy, func(err error) bool { return httpstream.IsUpgradeFailure(err) || httpstream.IsHTTPSProxyError(err) })
+	if err != nil {
+		return err
+	}
+	var complaints strings.Builder
+	err = executor.StreamWithContext(ctx, remotecommand.StreamOptions{Stdout: w, Stderr: &complaints})
+	switch exit, exited := errors.AsType[exec.CodeExitError](err); {
+	case !exited:
+		return err
+	case exit.Code == runner.ExitNotFound:
+		return errNotStored
+	}
+	last := strings.TrimSpace(complaints.String())
+	return errors.New(strings.TrimPrefix(last[strings.LastIndex(last, "\n")+1:], "duopool-runner: "))
+}
+
+// close deletes the pod, even after Ctrl-C. One that is left ends by itself, and goes with the Workflow.
+func (s *storeReader) close(ctx context.Context) {
+	if s.pod != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+		defer cancel()
+		_ = s.cluster.core.Delete().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).Do(ctx).Error()
+	}
+}

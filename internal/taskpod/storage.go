@@ -1,0 +1,122 @@
+package taskpod
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/runner"
+)
+
+// Storage is what a run's pods need in order to reach its files and its claims.
+type Storage struct {
+	// ID is the status's storageID.
+	ID string
+	// Stores is indexed by pool. They are zero if there is none.
+	Stores   [2]dag.Store
+	Claims   []dag.Claim
+	KeepLogs bool
+}
+
+// Folder returns an attempt's folder within its run's. Stores hold these, so they must never change.
+func (a Attempt) Folder() string {
+	return dag.Hash(a.Task, fmt.Sprint(a.Generation), fmt.Sprint(a.Number))
+}
+
+// ClaimName returns the name of the PersistentVolumeClaim that is made for one of a Workflow's volumeClaims.
+func ClaimName(workflow, storageID, claim string) string {
+	return shorten(workflow, 100) + "-" + claim + "-" + hash(storageID)
+}
+
+func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
+	for _, claim := range storage.Claims {
+		i := claim.VolumeOf(&pod.Spec)
+		if i == len(pod.Spec.Volumes) {
+			pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: claim.Name})
+			pod.Spec.Volumes[i].PersistentVolumeClaim = &corev1.PersistentVolumeClaimVolumeSource{}
+		}
+		if i >= 0 {
+			pod.Spec.Volumes[i].PersistentVolumeClaim.ClaimName = ClaimName(workflow, storage.ID, claim.Name)
+		}
+	}
+}
+
+// storeAccess mounts into one container what it takes to reach stores.
+type storeAccess struct {
+	pod       *corev1.Pod
+	container *corev1.Container
+}
+
+func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) string {
+	if !slices.ContainsFunc(a.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == volume.Name }) {
+		a.pod.Spec.Volumes = append(a.pod.Spec.Volumes, volume)
+	}
+	mount.Name, mount.MountPath = volume.Name, path.Join(ownFolder, strings.TrimPrefix(volume.Name, "duopool-"))
+	if !slices.ContainsFunc(a.container.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == mount.Name }) {
+		a.container.VolumeMounts = append(a.container.VolumeMounts, mount)
+	}
+	return mount.MountPath
+}
+
+func (a storeAccess) secret(name string) string {
+	if name == "" {
+		return ""
+	}
+	source := corev1.VolumeSource{Secret: &corev1.SecretVolumeSource{SecretName: name}}
+	return a.mount(corev1.Volume{Name: "duopool-secret-" + hash(name), VolumeSource: source}, corev1.VolumeMount{ReadOnly: true})
+}
+
+// folder returns a place in the namespace's own folder of a store. Of a volume, only that folder is mounted.
+func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Location {
+	own := path.Join(runner.RootFolder, a.pod.Namespace)
+	if store.Volume == nil {
+		u, _ := url.Parse(store.URL) // It has been checked.
+		u.Path, u.RawPath = path.Join(slices.Concat([]string{"/", u.Path, own}, elements)...), ""
+		return &runner.Location{URL: u.String(), Secret: a.secret(store.SecretName)}
+	}
+	volume := corev1.Volume{Name: "duopool-store-" + store.ID}
+	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // It has been checked.
+	mounted := a.mount(volume, corev1.VolumeMount{SubPath: own})
+	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
+}
+
+func (a storeAccess) run(store dag.Store, storage *Storage, elements ...string) *runner.Location {
+	return a.folder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
+}
+
+// external returns a user's URL. One with no query of its own is taken to be on the server of a store
+// of its kind. It gets that store's credentials only if it is on that server.
+func (a storeAccess) external(address, subPath, secretName string, stores ...dag.Store) *runner.Location {
+	u, _ := url.Parse(address) // It has been checked.
+	if subPath != "" {
+		u.Path, u.RawPath = path.Join("/", u.Path, subPath), ""
+	}
+	for _, store := range stores {
+		if store.Store == nil || !strings.HasPrefix(store.URL, u.Scheme+":") {
+			continue
+		}
+		own, _ := url.Parse(store.URL)
+		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); sameServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
+			secretName = cmp.Or(secretName, store.SecretName)
+		}
+	}
+	return &runner.Location{URL: u.String(), Secret: a.secret(secretName)}
+}
+
+func sameServer(a, b url.Values) bool {
+	return !slices.ContainsFunc([]string{"endpoint", "domain", "storage_account", "protocol"}, func(key string) bool { return a.Get(key) != b.Get(key) })
+}
+
+// ownAndOther returns the stores with that of a pool first.
+func (s *Storage) ownAndOther(pool v1alpha1.Pool) []dag.Store {
+	own := dag.PoolOf(pool)
+	return []dag.Store{s.Stores[own], s.Stores[own.Other()]}
+}
