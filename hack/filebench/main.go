@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"syscall"
 	"text/tabwriter"
@@ -25,6 +26,7 @@ var (
 	largeBytes = flag.Int64("large", 2e9, "the size of the large file, in bytes")
 	smallFiles = flag.Int("small", 20_000, "how many files of 10 kB")
 	rounds     = flag.Int("rounds", 3, "how many times to run each client; the median counts")
+	only       = flag.String("only", "", "a `pattern` that FILES/CLIENT must match, such as large/(duopool|rclone)")
 )
 
 type bench struct {
@@ -66,16 +68,38 @@ func run(ctx context.Context) error {
 	out := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
 	defer out.Flush()
 	fmt.Fprintln(out, "FILES\tCLIENT\tUP\tDOWN\tPEAK MEMORY")
+	wanted, err := regexp.Compile(*only)
+	if err != nil {
+		return err
+	}
 	for _, files := range []string{"large", "small"} {
-		for _, c := range b.clients() {
-			up, down, peak, err := b.measure(ctx, c, b.path(files))
-			if err != nil {
-				return fmt.Errorf("%s: %w", c.name, err)
+		clients := slices.DeleteFunc(b.clients(), func(c client) bool { return !wanted.MatchString(files + "/" + c.name) })
+		results := make([]result, len(clients))
+		// The clients take turns, after one run that does not count: the first pays for memory that the machine has never used.
+		for turn := -1; turn < *rounds*len(clients) && len(clients) > 0; turn++ {
+			i, into := max(turn, 0)%len(clients), &result{}
+			if turn >= 0 {
+				into = &results[i]
 			}
-			fmt.Fprintf(out, "%s\t%s\t%.2f s\t%.2f s\t%d MB\n", files, c.name, up.Seconds(), down.Seconds(), peak/1e6)
+			if err := b.measure(ctx, clients[i], b.path(files), into); err != nil {
+				return fmt.Errorf("%s: %w", clients[i].name, err)
+			}
+		}
+		for i, r := range results {
+			fmt.Fprintf(out, "%s\t%s\t%s\t%s\t%d MB\n", files, clients[i].name, median(r.up), median(r.down), r.peakBytes/1e6)
 		}
 	}
 	return nil
+}
+
+type result struct {
+	up, down  []time.Duration
+	peakBytes int64
+}
+
+func median(times []time.Duration) string {
+	slices.Sort(times)
+	return fmt.Sprintf("%.2f s (%.2f to %.2f)", times[len(times)/2].Seconds(), times[0].Seconds(), times[len(times)-1].Seconds())
 }
 
 func (b *bench) path(elements ...string) string {
@@ -144,8 +168,7 @@ func (b *bench) clients() []client {
 	return all
 }
 
-func (b *bench) measure(ctx context.Context, c client, folder string) (up, down time.Duration, peak int64, _ error) {
-	var ups, downs []time.Duration
+func (b *bench) measure(ctx context.Context, c client, folder string, r *result) error {
 	timed := func(cmd *exec.Cmd, into *[]time.Duration) error {
 		// Otherwise one client would pay for writing out what the one before has left in memory.
 		syscall.Sync()
@@ -153,25 +176,19 @@ func (b *bench) measure(ctx context.Context, c client, folder string) (up, down 
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w: %s", err, out)
 		}
-		*into, peak = append(*into, time.Since(began)), max(peak, cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss<<10)
+		// Linux counts it in KiB.
+		*into, r.peakBytes = append(*into, time.Since(began)), max(r.peakBytes, cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss<<10)
 		return nil
 	}
-	for range *rounds {
-		bucket, err := b.server.NewBucket(ctx)
-		if err == nil {
-			err = timed(c.upload(bucket, folder), &ups)
-		}
-		if err == nil {
-			err = timed(c.download(bucket, b.path("copy")), &downs)
-		}
-		if err == nil {
-			err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
-		}
-		if err := errors.Join(err, os.RemoveAll(b.path("copy"))); err != nil {
-			return 0, 0, 0, err
-		}
+	bucket, err := b.server.NewBucket(ctx)
+	if err == nil {
+		err = timed(c.upload(bucket, folder), &r.up)
 	}
-	slices.Sort(ups)
-	slices.Sort(downs)
-	return ups[len(ups)/2], downs[len(downs)/2], peak, nil
+	if err == nil {
+		err = timed(c.download(bucket, b.path("copy")), &r.down)
+	}
+	if err == nil {
+		err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
+	}
+	return errors.Join(err, os.RemoveAll(b.path("copy")), b.server.DeleteBucket(ctx, bucket))
 }

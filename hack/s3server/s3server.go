@@ -57,7 +57,7 @@ func Start(ctx context.Context, dir, host string) (*Server, error) {
 		"-logtostderr", "server", "-dir=" + dir, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
 		"-master.volumeSizeLimitMB=4096", "-volume.max=1000", "-volume.preStopSeconds=0", "-filer.localSocket=" + filepath.Join(dir, "filer.sock"),
 		"-s3", "-s3.ip.bind=" + host, "-s3.port=" + s3Port, "-s3.config=" + filepath.Join(dir, "users.json"), "-s3.localSocket=" + filepath.Join(dir, "s3.sock"),
-		"-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0",
+		"-s3.autoCreateBucket=false", "-s3.allowDeleteBucketNotEmpty", "-s3.port.iceberg=0", "-s3.port.lance=0",
 	}
 	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
 		args = append(args, "-"+flag+"="+port())
@@ -93,6 +93,12 @@ func (s *Server) NewBucket(ctx context.Context) (string, error) {
 	name := "b" + strings.ToLower(rand.Text()[:10])
 	_, err := s.Client.CreateBucket(ctx, &s3.CreateBucketInput{Bucket: &name})
 	return name, err
+}
+
+// DeleteBucket deletes a bucket with all that is in it.
+func (s *Server) DeleteBucket(ctx context.Context, bucket string) error {
+	_, err := s.Client.DeleteBucket(ctx, &s3.DeleteBucketInput{Bucket: &bucket})
+	return err
 }
 
 // Keys lists the objects in a bucket.
