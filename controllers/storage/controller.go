@@ -131,6 +131,10 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	if err != nil {
 		return reconcile.TerminalError(err)
 	}
+	// A backup that was restored into another namespace must not take the original's files with it.
+	if record.Namespace != slice.Namespace {
+		return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
+	}
 	pod := &corev1.Pod{}
 	if err = r.client.Get(ctx, client.ObjectKeyFromObject(slice), pod); apierrors.IsNotFound(err) {
 		return r.createRemover(ctx, slice, record)

@@ -79,7 +79,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 	case err == nil:
 	// A new run needs nothing of the old one's but its place among pods' names.
 	case s.workflow.Spec.RunID != w.head.RunID:
-		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin}}
+		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
 	default:
 		return false, r.reportLostState(ctx, s, err)
 	}

@@ -40,7 +40,7 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 		return nil
 	}
 	if s.spec.pipeline.NeedsStore() != nil {
-		record := runstate.RecordSlice(s.key.Namespace, r.builder.StorageRecord(s.workflow, first.Task.Template, storage))
+		record := runstate.RecordSlice(r.builder.StorageRecord(s.workflow, first.Task.Template, storage))
 		if err := r.createSlices(ctx, []*v1alpha1.WorkflowSlice{record}); err != nil {
 			return err
 		}

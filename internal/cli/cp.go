@@ -140,7 +140,7 @@ func extract(r io.Reader, root *os.Root, target string) error {
 			last = append(last, header)
 		}
 	}
-	if err != io.EOF {
+	if !errors.Is(err, io.EOF) {
 		return err
 	}
 	// An archive that is cut between two entries reads as a whole one, and only the stream's end tells.

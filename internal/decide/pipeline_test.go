@@ -16,17 +16,17 @@ const (
 	jsonOut = "outputs: [{name: out, path: /out, format: JSON}], " + quick
 )
 
-func listAndItems(version, scale int, more string) string {
+func listAndItems(version, scale int) string {
 	return fmt.Sprintf(`
 parameters: [{name: version, value: %d}, {name: scale, value: %d}]
 tasks:
 - {name: list, args: ["${{ params.version }}"], `+jsonOut+`}
-- {name: each, forEach: "${{ tasks.list.outputs.out }}", itemName: "${{ item }}", args: ["${{ item }}*${{ params.scale }}"], `+jsonOut+`%s}
-- {name: sum, args: ["${{ tasks.each.outputs.out }}"], `+quick+`}`, version, scale, more)
+- {name: each, forEach: "${{ tasks.list.outputs.out }}", itemName: "${{ item }}", args: ["${{ item }}*${{ params.scale }}"], `+jsonOut+`}
+- {name: sum, args: ["${{ tasks.each.outputs.out }}"], `+quick+`}`, version, scale)
 }
 
 func TestEditsOfAFanOutWorkLikeMake(t *testing.T) {
-	w := newWorld(t, listAndItems(1, 1, ""))
+	w := newWorld(t, listAndItems(1, 1))
 	w.at(0)
 	w.yield("list", `["x", "y"]`)
 	w.expectBusy("each.x x*1", "each.y y*1")
@@ -36,7 +36,7 @@ func TestEditsOfAFanOutWorkLikeMake(t *testing.T) {
 	w.pass("sum", taskpod.Succeeded)
 	w.expect(succeeded, 4)
 
-	w.edit(listAndItems(2, 1, ""))
+	w.edit(listAndItems(2, 1))
 	w.settle()
 	w.expectBusy("list 2")
 	w.restart()
@@ -46,12 +46,12 @@ func TestEditsOfAFanOutWorkLikeMake(t *testing.T) {
 	w.expectBusy("sum [0,2,1]")
 	w.pass("sum", taskpod.Succeeded)
 
-	w.edit(listAndItems(3, 1, ""))
+	w.edit(listAndItems(3, 1))
 	w.settle()
 	w.yield("list", `["new", "y", "x"]`)
 	w.expect(succeeded, 8)
 
-	w.edit(listAndItems(3, 2, ""))
+	w.edit(listAndItems(3, 2))
 	w.settle()
 	w.expectBusy("each.new new*2", "each.x x*2", "each.y y*2")
 }
@@ -72,7 +72,7 @@ graphs: [{name: g, tasks: [{name: one, `+quick+`}, {name: two, dependsOn: [one],
 }
 
 func TestEmptyListLetsDependentsGoOn(t *testing.T) {
-	w := newWorld(t, listAndItems(1, 1, ""))
+	w := newWorld(t, listAndItems(1, 1))
 	w.at(0)
 	w.yield("list", `[]`)
 	w.expectBusy("sum []")
@@ -159,7 +159,7 @@ func TestErrorAtRunTimeShowsTheExpressionAndTheValue(t *testing.T) {
 		`{"n": 7}`:   {"spec.tasks[1].forEach", "tasks.list.outputs.out", `{"n":7}`},
 		`["x", "x"]`: {"spec.tasks[1].itemName", "each.x"},
 	} {
-		w := newWorld(t, listAndItems(1, 1, ""))
+		w := newWorld(t, listAndItems(1, 1))
 		w.at(0)
 		w.yield("list", out)
 		w.expect(failed, 1)
@@ -173,7 +173,7 @@ func TestErrorAtRunTimeShowsTheExpressionAndTheValue(t *testing.T) {
 
 func TestOutputsInALog(t *testing.T) {
 	begin := func() (*world, string) {
-		w := newWorld(t, listAndItems(1, 1, ""))
+		w := newWorld(t, listAndItems(1, 1))
 		w.at(0)
 		reportMessage(w.pod("list"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
 		w.pass("list", taskpod.Succeeded)
@@ -200,7 +200,7 @@ func TestOutputsInALog(t *testing.T) {
 }
 
 func TestReportThatWasCutFailsTheTask(t *testing.T) {
-	w := newWorld(t, listAndItems(1, 1, ""))
+	w := newWorld(t, listAndItems(1, 1))
 	w.at(0)
 	reportMessage(w.pod("list"), runner.ReportPrefix+`{"outputs":{"out":"[1, 2`)
 	w.pass("list", taskpod.Succeeded)

@@ -103,7 +103,7 @@ func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
 			return nil, err
 		}
 	}
-	key := fmt.Sprint(refTypes, source)
+	key := fmt.Sprintf("%d%s", refTypes, source)
 	if c.compiled[key] == nil {
 		e, err := compile(source, refs, refTypes)
 		if err != nil {

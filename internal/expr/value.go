@@ -177,7 +177,7 @@ func (v Value) Text() (string, error) {
 	case types.Timestamp:
 		return val.UTC().Format(time.RFC3339Nano), nil
 	case types.Duration:
-		return val.Duration.String(), nil
+		return val.String(), nil
 	}
 	raw, err := v.JSON()
 	return string(raw), err

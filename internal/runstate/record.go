@@ -11,10 +11,10 @@ import (
 
 // RecordSlice returns the slice that holds a StorageRecord. It has no owner, since it is needed
 // once the Workflow is gone. A finalizer would do that too, but could hold up a namespace's deletion.
-func RecordSlice(namespace string, record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
+func RecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
 	data := encode(content{Storage: &record})
 	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
-		Namespace: namespace, Name: sliceName(record.Workflow, data),
+		Namespace: record.Namespace, Name: sliceName(record.Workflow, data),
 		Labels:      map[string]string{v1alpha1.LabelStorage: record.StorageID},
 		Annotations: map[string]string{v1alpha1.LabelWorkflow: record.Workflow},
 	}}

@@ -18,7 +18,6 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 	v4 "github.com/aws/aws-sdk-go-v2/aws/signer/v4"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
-	s3types "github.com/aws/aws-sdk-go-v2/service/s3/types"
 	"gocloud.dev/blob"
 	"gocloud.dev/blob/azureblob"
 	"gocloud.dev/blob/fileblob"
@@ -116,7 +115,7 @@ func (s *Store) connectS3(ctx context.Context, u *url.URL, secret string) (err e
 	var client *s3.Client
 	s.bucket.As(&client)
 	s.putDirect = func(ctx context.Context, key string, data []byte) error {
-		input := &s3.PutObjectInput{Bucket: &u.Host, Key: &key, Body: bytes.NewReader(data), ServerSideEncryption: s3types.ServerSideEncryption(opener.Options.EncryptionType)}
+		input := &s3.PutObjectInput{Bucket: &u.Host, Key: &key, Body: bytes.NewReader(data), ServerSideEncryption: opener.Options.EncryptionType}
 		if id := opener.Options.KMSEncryptionID; id != "" {
 			input.SSEKMSKeyId = &id
 		}

@@ -131,7 +131,7 @@ func (s *Store) writeEach(ctx context.Context, archive *tar.Reader, namespace st
 	group.SetLimit(smallWorkers)
 	for {
 		header, err := archive.Next()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return group.Wait()
 		} else if err != nil || ctx.Err() != nil {
 			return firstCause(group.Wait(), cmp.Or(err, ctx.Err()))

@@ -40,13 +40,13 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	group.SetLimit(smallWorkers)
 	found := false
 	fetch := func(name string, size int64) error {
-		if checkAccess(s.key(name), namespace) != nil {
+		if allowed := checkAccess(s.key(name), namespace) == nil; !allowed {
 			s.Logf("leaving out %q", name)
 			return nil
 		}
 		found = true
-		if local := path.Join(target, name); !strings.HasSuffix(name, "/") && local != target || size > 0 || name == "" {
-			return s.importObject(ctx, group, name, size, root, local)
+		if !strings.HasSuffix(name, "/") {
+			return s.importObject(ctx, group, name, size, root, path.Join(target, name))
 		}
 		// Some tools mark a folder with an empty object.
 		return root.MkdirAll(path.Join(target, name), 0o755)

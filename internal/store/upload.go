@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -149,7 +150,7 @@ func (u *uploader) readPiece(p *piece, into []byte) error {
 	}
 	defer f.Close()
 	_, err = f.ReadAt(into, p.Offset)
-	if info, statErr := f.Stat(); err == io.EOF || (statErr == nil && (info.Size() != p.Size || info.ModTime().UnixNano() != p.ModTime)) {
+	if info, statErr := f.Stat(); errors.Is(err, io.EOF) || (statErr == nil && (info.Size() != p.Size || info.ModTime().UnixNano() != p.ModTime)) {
 		return fmt.Errorf("%s changed while it was stored; let all that writes it end with the task", f.Name())
 	}
 	return err

@@ -94,6 +94,7 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 // StorageRecord says how to reach a run's files without its spec. It outlives the Workflow until
 // they are deleted, and the CLI reads them through it. Clusters hold these, so it may only be added to.
 type StorageRecord struct {
+	Namespace string `json:"namespace"`
 	Workflow  string `json:"workflow"`
 	StorageID string `json:"storageID"`
 	// Pod has one container, the runner with no arguments, and all that Stores needs.
@@ -113,7 +114,7 @@ func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, st
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelStorage, storage.ID)
 	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationMainContainer, "main")
 	pod.Namespace = ""
-	return StorageRecord{Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
+	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
 }
 
 // Remover returns the pod, with no name yet, that deletes the run's files.

@@ -91,9 +91,7 @@ func (r *runnerPod) install() {
 	}
 	r.installed = true
 	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, inParts(r.Task.Spec.Script))...)
-	// An init container that asks for no more than main adds nothing to the pod's request, and these
-	// amounts suit the namespace's quotas and the pod's quality of service.
-	install.Resources = cpuAndMemory(r.main.Resources)
+	install.Resources = initResources(r.main.Resources)
 	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
 	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
@@ -106,11 +104,8 @@ func (r *runnerPod) addFetcher() {
 	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
 	fetch := corev1.Container{
 		Name: fetchContainer, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
-		SecurityContext: r.main.SecurityContext, Resources: cpuAndMemory(r.main.Resources), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		SecurityContext: r.main.SecurityContext, Resources: initResources(r.main.Resources), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
 		VolumeMounts: []corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder), inputs},
-	}
-	if least := helperResources.Requests.Memory(); !fetch.Resources.Limits.Memory().IsZero() && fetch.Resources.Limits.Memory().Cmp(*least) < 0 {
-		fetch.Resources.Limits[corev1.ResourceMemory], fetch.Resources.Requests[corev1.ResourceMemory] = *least, *least
 	}
 	access := storeAccess{r.pod, &fetch}
 	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
@@ -281,7 +276,9 @@ func addEmptyDir(pod *corev1.Pod, name, mountPath string) corev1.VolumeMount {
 	return corev1.VolumeMount{Name: name, MountPath: mountPath}
 }
 
-func cpuAndMemory(all corev1.ResourceRequirements) corev1.ResourceRequirements {
+// initResources are main's CPU and memory, which add nothing to the pod's request, and suit the
+// namespace's quotas and the pod's quality of service. Only a limit too low for the runner is raised.
+func initResources(all corev1.ResourceRequirements) corev1.ResourceRequirements {
 	kept := corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
 	for _, name := range []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory} {
 		if quantity, ok := all.Requests[name]; ok {
@@ -289,6 +286,11 @@ func cpuAndMemory(all corev1.ResourceRequirements) corev1.ResourceRequirements {
 		}
 		if quantity, ok := all.Limits[name]; ok {
 			kept.Limits[name] = quantity
+		}
+	}
+	if limit, least := all.Limits.Memory(), helperResources.Requests.Memory(); !limit.IsZero() && limit.Cmp(*least) < 0 {
+		if kept.Limits[corev1.ResourceMemory] = *least; all.Requests.Memory().IsZero() {
+			kept.Requests[corev1.ResourceMemory] = *limit
 		}
 	}
 	return kept

@@ -1,6 +1,7 @@
 package taskpod
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -115,5 +116,24 @@ func TestOwnAcceleratorReplacesTheDefault(t *testing.T) {
 		if _, has := main.Resources.Limits[pools.GPU]; has != wantsGPU {
 			t.Errorf("%s: got %v", resource, main.Resources.Limits)
 		}
+	}
+}
+
+func TestSubPathOfAFanOutsFolder(t *testing.T) {
+	for _, c := range []struct{ under, subPath, want string }{
+		{"", "", "true  "}, {"", "x/y", "true x/y "}, {"p1", "", "true  p1"}, {"p1", "p1", "true  "}, {"p1", "p1/x", "true x "},
+		{"r/p1", "r", "true  p1"}, {"p10", "p1", "false"}, {"p1", "p10", "false"},
+	} {
+		part, wanted := partOf(c.under, c.subPath)
+		if got := fmt.Sprintf("%t %s %s", wanted, part.SubPath, part.Under); got != c.want && (wanted || c.want != "false") {
+			t.Errorf("%+v: got %q", c, got)
+		}
+	}
+}
+
+// Stores hold these names.
+func TestFolderOfAnAttemptIsPinned(t *testing.T) {
+	if got := (Attempt{Task: "plot.p1", Generation: 2, Number: 3}).Folder(); got != "9e36ea7b5d78c101" {
+		t.Error(got)
 	}
 }

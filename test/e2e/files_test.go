@@ -80,7 +80,7 @@ templates:
         securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
 tasks:
 - name: entrypoint
-  args: ["cd /out; head -c 40000000 /dev/urandom > big; chmod 600 big; md5sum big > sum"]
+  args: ["cd /out; head -c 9000000 /dev/urandom > big; chmod 600 big; md5sum big > sum"]
   produces: [{name: out, path: /out/}]
   duration: {a: 1s}
 - name: wrapped

@@ -124,7 +124,10 @@ func (w *Witness) Pods() []Sighting {
 	// A pod that has been and gone is older than this marker, so it has been seen when the marker has.
 	marker := &corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Namespace: w.n.Namespace, GenerateName: "marker-"},
-		Spec:       corev1.PodSpec{SchedulerName: "none", Containers: []corev1.Container{{Name: "none", Image: "none"}}},
+		Spec: corev1.PodSpec{SchedulerName: "none", Containers: []corev1.Container{{Name: "none", Image: "none", SecurityContext: &corev1.SecurityContext{
+			RunAsNonRoot: new(true), AllowPrivilegeEscalation: new(false), Capabilities: &corev1.Capabilities{Drop: []corev1.Capability{"ALL"}},
+			SeccompProfile: &corev1.SeccompProfile{Type: corev1.SeccompProfileTypeRuntimeDefault},
+		}}}},
 	}
 	w.n.Must(w.n.Client.Create(w.n.Context(), marker))
 	w.n.Must(w.n.Client.Delete(w.n.Context(), marker))

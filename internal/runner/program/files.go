@@ -38,7 +38,7 @@ func stoppable(messagePath string, command func(context.Context) error) (int, er
 	ctx := untilStopped()
 	switch err := command(ctx); {
 	case ctx.Err() != nil:
-		return exitStopped, nil
+		return exitStopped, context.Cause(ctx)
 	case err != nil:
 		return reportFileError(messagePath, err)
 	}

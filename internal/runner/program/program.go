@@ -74,7 +74,7 @@ func logf(format string, args ...any) {
 }
 
 func untilStopped() context.Context {
-	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) //nolint:govet // It lasts as long as the process.
+	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) // It lasts as long as the process.
 	return ctx
 }
 

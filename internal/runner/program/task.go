@@ -101,7 +101,7 @@ func report(ctx context.Context, job *runner.Job, stdout []byte) (int, error) {
 	if r.Outputs, failure = runner.Collect(job.Outputs, stdout); failure != nil {
 		r = runner.Report{Error: fmt.Sprintf("%.400s", failure)}
 	} else if r.Files, failure = storeFiles(ctx, job); ctx.Err() != nil {
-		return exitStopped, nil
+		return exitStopped, context.Cause(ctx)
 	} else if failure != nil {
 		return reportFileError(job.MessagePath, failure)
 	}
