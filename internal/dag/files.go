@@ -84,13 +84,19 @@ func (c *Checker) products(task *Task) {
 			c.Add(field.Forbidden(at.Child("keep"), "what is exported is kept anyway; remove this"))
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !isFolder {
+			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !MountsFolder(product.Path, false) {
 				pod := &task.Template.On[pool]
 				c.entrypointOutput(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
 	}
+}
+
+// MountsFolder reports whether an empty folder is mounted at a product's path. A task with no command
+// needs a volume to hand anything over, and none can be mounted on the root, so there /parts is a folder too.
+func MountsFolder(at string, hasCommand bool) bool {
+	return strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == "")
 }
 
 func (c *Checker) consumptions(task *Task) {

@@ -38,7 +38,7 @@ func (c *Checker) stores(own v1alpha1.Pools, path *field.Path) (stores [2]Store)
 		specs[p] = [2]*v1alpha1.Store{own.A.Store, own.B.Store}[p]
 		if errs := pools.CheckStore(specs[p], path.Child(poolFields[p], "store")); len(errs) > 0 {
 			c.Add(errs...)
-			return stores
+			specs[p] = nil
 		}
 		if specs[p] == nil && c.nodePools != nil {
 			specs[p] = c.nodePools[pool].Store
@@ -68,7 +68,11 @@ func (c *Checker) claims(specs []v1alpha1.VolumeClaim, list *field.Path) (claims
 		if c.Name(claim.Name, "claim", names, path.Child("name")); claim.Name != "" && len(validation.IsDNS1123Label(claim.Name)) > 0 {
 			c.Add(field.Invalid(path.Child("name"), claim.Name, "must be a volume's name: at most 63 lower-case letters, digits and '-'"))
 		}
-		spec, errs := strictjson.Decode[corev1.PersistentVolumeClaimSpec](claim.Spec.Raw, path.Child("spec"))
+		var spec corev1.PersistentVolumeClaimSpec
+		var errs field.ErrorList
+		if len(claim.Spec.Raw) > 0 {
+			spec, errs = strictjson.Decode[corev1.PersistentVolumeClaimSpec](claim.Spec.Raw, path.Child("spec"))
+		}
 		if c.Add(errs...); len(errs) == 0 && (len(spec.AccessModes) == 0 || spec.Resources.Requests.Storage().Sign() <= 0) {
 			c.Add(field.Required(path.Child("spec"), "give accessModes and resources.requests.storage"))
 		}

@@ -17,7 +17,7 @@ import (
 
 func parse(t testing.TB, spec string) *v1alpha1.WorkflowSpec {
 	t.Helper()
-	if !strings.Contains(spec, "templates:") && !strings.Contains(spec, "from:") {
+	if !strings.Contains(spec, "templates:") && !strings.HasPrefix(spec, "from:") {
 		spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
 	}
 	parsed := &v1alpha1.WorkflowSpec{}

@@ -67,7 +67,10 @@ func draw(bars []bar, links []link) drawing {
 		columns := (len(layer) + rows - 1) / rows
 		top := gapY + (tallest-(len(layer)+columns-1)/columns)/2*(out.NodeHeight+gapY)
 		for i, task := range layer {
-			label := bars[task].Name
+			label, fanOut := bars[task].Name, bars[task].fanOut
+			if len(bars[task].Parts) > 0 {
+				label = fmt.Sprintf("%s ×%d", clean(fanOut.Name), fanOut.Items)
+			}
 			if runes := []rune(label); len(runes) > longestLabel {
 				label = string(runes[:longestLabel-1]) + "…"
 			}

@@ -62,7 +62,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	for _, product := range task.Produces {
 		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
 		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.store().ID, Exported: product.To != "" || product.Keep})
-		if strings.HasSuffix(product.Path, "/") && dag.MountOf(main, product.Path) == nil {
+		if dag.MountsFolder(product.Path, len(main.Command) > 0) && dag.MountOf(main, product.Path) == nil {
 			r.mountEmptyDir(product.Path)
 		}
 	}

@@ -81,7 +81,7 @@ templates:
 tasks:
 - name: entrypoint
   args: ["cd /out; head -c 9000000 /dev/urandom > big; chmod 600 big; md5sum big > sum"]
-  produces: [{name: out, path: /out/}]
+  produces: [{name: out, path: /out}]
   duration: {a: 1s}
 - name: wrapped
   consumes: [{from: "${{ tasks.entrypoint.files.out }}", path: /in}]
