@@ -21,13 +21,15 @@ const (
 	WorkflowKind         = "Workflow"
 	WorkflowTemplateKind = "WorkflowTemplate"
 	CronWorkflowKind     = "CronWorkflow"
+	DurationHistoryKind  = "DurationHistory"
 )
 
 // AddToScheme registers the kinds and their lists.
 func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
-		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{})
+		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
+		&DurationHistory{}, &DurationHistoryList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

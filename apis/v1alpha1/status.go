@@ -107,6 +107,18 @@ type WorkflowStatus struct {
 	// +optional
 	ExpectedMakespan Duration `json:"expectedMakespan,omitempty"`
 
+	// likelyMakespan is the range for expectedMakespan, while the run goes on with durations that have a spread.
+	// +optional
+	LikelyMakespan *DurationRange `json:"likelyMakespan,omitempty"`
+
+	// usage is what the attempts that have ended have used.
+	// +optional
+	Usage *Usage `json:"usage,omitempty"`
+
+	// history names the DurationHistory that the run reads and adds to.
+	// +optional
+	History string `json:"history,omitempty"`
+
 	// fallback is set once this run has given up a pool.
 	// +optional
 	Fallback *Fallback `json:"fallback,omitempty"`
@@ -192,7 +204,16 @@ type PlanStatus struct {
 	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
 	Cost string `json:"cost"`
 
-	// targetMet says whether makespan is within spec.targetMakespan, if that is set.
+	// durations says which durations makespan, lowerBound and optimal are about, unless they are just the typed ones.
+	// +optional
+	Durations string `json:"durations,omitempty"`
+
+	// likelyMakespan is the range for makespan, if the durations have a spread.
+	// +optional
+	LikelyMakespan *DurationRange `json:"likelyMakespan,omitempty"`
+
+	// targetMet says whether makespan is within spec.targetMakespan, if that is set. With a spread, it must
+	// be so in nine runs of ten.
 	// +optional
 	TargetMet *bool `json:"targetMet,omitempty"`
 
@@ -267,6 +288,10 @@ type TaskStatus struct {
 	// +optional
 	Pool Pool `json:"pool,omitempty"`
 
+	// poolReason is Drift, Trial or TrialGivenUp if the pool is not simply the plan's.
+	// +optional
+	PoolReason PoolReason `json:"poolReason,omitempty"`
+
 	// phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
 	// condition is false).
 	Phase TaskPhase `json:"phase"`
@@ -295,6 +320,10 @@ type TaskStatus struct {
 	// get free slots in this order.
 	// +optional
 	PlannedStart Duration `json:"plannedStart,omitempty"`
+
+	// plannedDuration is the estimate that the task was last placed with, startup included. It is set only in a run with a history.
+	// +optional
+	PlannedDuration Duration `json:"plannedDuration,omitempty"`
 
 	// startedAt is when the latest attempt's main container started, up to a second late.
 	// +optional
@@ -333,6 +362,10 @@ type TaskStatus struct {
 	// files lists what the task has stored, and the transfers of each.
 	// +optional
 	Files *Files `json:"files,omitempty"`
+
+	// measured is what the task has added to the run's history.
+	// +optional
+	Measured *Measurement `json:"measured,omitempty"`
 
 	// kept marks a success from before an edit, of a task whose values are not known again yet. It
 	// counts if they turn out the same.

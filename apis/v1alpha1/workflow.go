@@ -43,10 +43,10 @@ type WorkflowList struct {
 }
 
 // Duration is a length of time such as 90s, 1.5h or 2h30m. The units are h, m, s, ms, us and ns. In
-// a task it may hold an expression.
+// a task it may hold an expression, and a task's duration may be auto.
 //
 // +kubebuilder:validation:MaxLength=4096
-// +kubebuilder:validation:Pattern=`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{`
+// +kubebuilder:validation:Pattern=`^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{`
 type Duration string
 
 // Parse returns the length of time, or 0 if d is empty or malformed.
@@ -141,6 +141,21 @@ type WorkflowSpec struct {
 	// meets it, the fastest runs and status.plan.targetMet is false.
 	// +optional
 	TargetMakespan Duration `json:"targetMakespan,omitempty"`
+
+	// spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
+	// keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+	// +optional
+	Spread Percentage `json:"spread,omitempty"`
+
+	// history names the DurationHistory that the run reads and adds to. Typed durations are then first
+	// guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	History string `json:"history,omitempty"`
+
+	// trials lets a run with a history put a task on a pool where it has not been measured. The default is true.
+	// +optional
+	Trials *bool `json:"trials,omitempty"`
 
 	// solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
 	// 10s, and the controller has a cap of its own, by default 1m.
@@ -244,6 +259,11 @@ type Task struct {
 	// +optional
 	Duration PoolDurations `json:"duration,omitzero"`
 
+	// size is a whole number that grows with the task's work, or an expression that gives one. Learned
+	// durations follow it. The default is the bytes that the task consumes.
+	// +optional
+	Size *Value `json:"size,omitempty"`
+
 	// outputDelay is what a dependent on the other pool waits after this task has ended.
 	// +optional
 	OutputDelay Delay `json:"outputDelay,omitzero"`
@@ -337,11 +357,11 @@ type EnvVar struct {
 
 // PoolDurations is a task's duration on each pool.
 type PoolDurations struct {
-	// a is the duration on pool A, such as 90s or 1h30m.
+	// a is the duration on pool A, such as 90s or 1h30m, or auto to have it learned.
 	// +optional
 	A Duration `json:"a,omitempty"`
 
-	// b is the duration on pool B, such as 90s or 1h30m.
+	// b is the duration on pool B, such as 90s or 1h30m, or auto to have it learned.
 	// +optional
 	B Duration `json:"b,omitempty"`
 }

@@ -130,15 +130,15 @@ spec:
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         b:
                           description: b is the duration on pool B, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     env:
@@ -188,13 +188,13 @@ spec:
                             description: aToB applies when the parent ran on A and
                               its dependent runs on B. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           bToA:
                             description: bToA applies when the parent ran on B and
                               its dependent runs on A. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           from:
                             description: from is one of the tasks in dependsOn.
@@ -229,13 +229,13 @@ spec:
                           description: aToB applies when the parent ran on A and its
                             dependent runs on B. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         bToA:
                           description: bToA applies when the parent ran on B and its
                             dependent runs on A. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     outputs:
@@ -331,6 +331,11 @@ spec:
                       description: script is handed to command, by default [sh], as
                         a file. args follow the file's name.
                       type: string
+                    size:
+                      description: |-
+                        size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                        durations follow it. The default is the bytes that the task consumes.
+                      x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
                         out when there is only one.
@@ -339,7 +344,7 @@ spec:
                       description: timeout fails an attempt whose main container has
                         run this long.
                       maxLength: 4096
-                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
                     when:
                       description: when is true, false or an expression. If it is
@@ -485,15 +490,15 @@ spec:
                             properties:
                               a:
                                 description: a is the duration on pool A, such as
-                                  90s or 1h30m.
+                                  90s or 1h30m, or auto to have it learned.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               b:
                                 description: b is the duration on pool B, such as
-                                  90s or 1h30m.
+                                  90s or 1h30m, or auto to have it learned.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                             type: object
                           env:
@@ -545,14 +550,14 @@ spec:
                                     A and its dependent runs on B. The default is
                                     0.
                                   maxLength: 4096
-                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                   type: string
                                 bToA:
                                   description: bToA applies when the parent ran on
                                     B and its dependent runs on A. The default is
                                     0.
                                   maxLength: 4096
-                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                   type: string
                                 from:
                                   description: from is one of the tasks in dependsOn.
@@ -587,13 +592,13 @@ spec:
                                 description: aToB applies when the parent ran on A
                                   and its dependent runs on B. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               bToA:
                                 description: bToA applies when the parent ran on B
                                   and its dependent runs on A. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                             type: object
                           outputs:
@@ -692,6 +697,11 @@ spec:
                             description: script is handed to command, by default [sh],
                               as a file. args follow the file's name.
                             type: string
+                          size:
+                            description: |-
+                              size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                              durations follow it. The default is the bytes that the task consumes.
+                            x-kubernetes-preserve-unknown-fields: true
                           template:
                             description: template names the task's template. It may
                               be left out when there is only one.
@@ -700,7 +710,7 @@ spec:
                             description: timeout fails an attempt whose main container
                               has run this long.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           when:
                             description: when is true, false or an expression. If
@@ -720,6 +730,12 @@ spec:
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
+              history:
+                description: |-
+                  history names the DurationHistory that the run reads and adds to. Typed durations are then first
+                  guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+                maxLength: 253
+                type: string
               keepLogs:
                 description: |-
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
@@ -752,7 +768,7 @@ spec:
                 description: pendingTimeout fails an attempt whose main container
                   has not started after this long.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               pools:
                 description: pools gives facts about the two pools, for planning.
@@ -765,7 +781,7 @@ spec:
                           fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                           unschedulable or refused by quota here for this long.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       pricePerHour:
                         description: |-
@@ -784,7 +800,7 @@ spec:
                         description: startup is added to the duration of every task
                           here.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       store:
                         description: |-
@@ -816,7 +832,7 @@ spec:
                           fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                           unschedulable or refused by quota here for this long.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       pricePerHour:
                         description: |-
@@ -835,7 +851,7 @@ spec:
                         description: startup is added to the duration of every task
                           here.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       store:
                         description: |-
@@ -887,7 +903,13 @@ spec:
                   solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
                   10s, and the controller has a cap of its own, by default 1m.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              spread:
+                description: |-
+                  spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
+                  keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+                pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                 type: string
               suspend:
                 description: suspend starts nothing new. Pods that exist go on.
@@ -897,7 +919,7 @@ spec:
                   targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
                   meets it, the fastest runs and status.plan.targetMet is false.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               tasks:
                 description: |-
@@ -973,15 +995,15 @@ spec:
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         b:
                           description: b is the duration on pool B, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     env:
@@ -1031,13 +1053,13 @@ spec:
                             description: aToB applies when the parent ran on A and
                               its dependent runs on B. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           bToA:
                             description: bToA applies when the parent ran on B and
                               its dependent runs on A. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           from:
                             description: from is one of the tasks in dependsOn.
@@ -1072,13 +1094,13 @@ spec:
                           description: aToB applies when the parent ran on A and its
                             dependent runs on B. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         bToA:
                           description: bToA applies when the parent ran on B and its
                             dependent runs on A. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     outputs:
@@ -1174,6 +1196,11 @@ spec:
                       description: script is handed to command, by default [sh], as
                         a file. args follow the file's name.
                       type: string
+                    size:
+                      description: |-
+                        size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                        durations follow it. The default is the bytes that the task consumes.
+                      x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
                         out when there is only one.
@@ -1182,7 +1209,7 @@ spec:
                       description: timeout fails an attempt whose main container has
                         run this long.
                       maxLength: 4096
-                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
                     when:
                       description: when is true, false or an expression. If it is
@@ -1232,14 +1259,18 @@ spec:
                 description: timeout fails the Workflow, and stops its pods, this
                   long after status.startedAt.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
+              trials:
+                description: trials lets a run with a history put a task on a pool
+                  where it has not been measured. The default is true.
+                type: boolean
               ttlAfterFinished:
                 description: |-
                   ttlAfterFinished deletes the Workflow and its pods this long after it has finished. Leave it
                   out under a GitOps tool, which would create the Workflow, and run it, again.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               volumeClaims:
                 description: volumeClaims are made for the Workflow, and go with it.

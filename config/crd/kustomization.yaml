@@ -5,3 +5,4 @@ resources:
   - duopool.io_workflowtemplates.yaml
   - duopool.io_cronworkflows.yaml
   - duopool.io_workflowslices.yaml
+  - duopool.io_durationhistories.yaml

@@ -98,6 +98,14 @@ rules:
   - apiGroups:
     - duopool.io
     resources:
+    - durationhistories
+    verbs:
+    - create
+    - get
+    - update
+  - apiGroups:
+    - duopool.io
+    resources:
     - workflows
     - workflowslices
     verbs:
@@ -140,7 +148,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices]
+    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -156,7 +164,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflowtemplates, cronworkflows]
+    resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

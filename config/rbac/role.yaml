@@ -54,6 +54,14 @@ rules:
 - apiGroups:
   - duopool.io
   resources:
+  - durationhistories
+  verbs:
+  - create
+  - get
+  - update
+- apiGroups:
+  - duopool.io
+  resources:
   - workflows
   - workflowslices
   verbs:

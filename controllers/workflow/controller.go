@@ -5,6 +5,7 @@ package workflow
 import (
 	"context"
 	"errors"
+	"hash/maphash"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -63,6 +64,7 @@ func Add(mgr manager.Manager, opts Options) error {
 		cleaner:   newPodCleaner(mgr.GetClient(), mgr.GetAPIReader()),
 		solver:    newSolver(opts.MaxSolverTime, opts.Clock),
 		fetcher:   &outputFetcher{pods: core, clock: opts.Clock},
+		histories: historyLocks{seed: maphash.MakeSeed()},
 		validPods: lru.New(4 * dag.MaxTasks),
 	}
 	err = builder.ControllerManagedBy(mgr).

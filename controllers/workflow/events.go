@@ -47,6 +47,7 @@ func (r *reconciler) publish(s *workflowState) {
 	}
 	if h.runFinished {
 		observeMakespan(&s.status.stored.Status)
+		observeUsage(&s.status.stored.Status, s.spec.priced)
 	}
 }
 

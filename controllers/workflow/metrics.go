@@ -3,6 +3,7 @@ package workflow
 import (
 	"cmp"
 	"context"
+	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -44,6 +45,18 @@ var (
 		Help:    "Actual over planned makespan of runs that succeeded.",
 		Buckets: []float64{0.25, 0.5, 0.8, 0.95, 1.05, 1.2, 1.5, 2, 4, 10},
 	})
+	runSecondsOnB = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_run_seconds_on_b_total",
+		Help: "Time on pool B of runs that succeeded, by placement: actual, or as estimated for allA, allB and fastestPool.",
+	}, []string{"placement"})
+	runCost = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_run_cost_total",
+		Help: "Cost of runs that succeeded and have prices, by placement: actual, or as estimated for allA, allB and fastestPool.",
+	}, []string{"placement"})
+	runSeconds = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_run_seconds_total",
+		Help: "Time from start to finish of runs that succeeded, by placement: actual, or as estimated for allA, allB and fastestPool.",
+	}, []string{"placement"})
 	transferBytes = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "duopool_transfer_bytes_total",
 		Help: "Bytes that transfer pods have copied, by kind (crossing, export).",
@@ -71,6 +84,24 @@ func observeMakespan(status *v1alpha1.WorkflowStatus) {
 	makespanSeconds.WithLabelValues("actual").Observe(actual.Seconds())
 	if planned > 0 {
 		makespanRatio.Observe(actual.Seconds() / planned.Seconds())
+	}
+}
+
+// observeUsage counts a cost only where it is money, and not the time on pool B again.
+func observeUsage(status *v1alpha1.WorkflowStatus, priced bool) {
+	usage := status.Usage
+	if usage == nil || usage.Baselines == nil {
+		return
+	}
+	for placement, outcome := range map[string]v1alpha1.Baseline{
+		"actual": {Makespan: status.ExpectedMakespan, TimeOnB: usage.TimeOnB, Cost: usage.Cost},
+		"allA":   usage.Baselines.AllA, "allB": usage.Baselines.AllB, "fastestPool": usage.Baselines.FastestPool,
+	} {
+		runSeconds.WithLabelValues(placement).Add(outcome.Makespan.Parse().Seconds())
+		runSecondsOnB.WithLabelValues(placement).Add(outcome.TimeOnB.Parse().Seconds())
+		if cost, err := strconv.ParseFloat(outcome.Cost, 64); err == nil && priced {
+			runCost.WithLabelValues(placement).Add(cost)
+		}
 	}
 }
 

@@ -27,12 +27,13 @@ type reconciler struct {
 	clock     clock.PassiveClock
 	keepLogs  bool
 
-	states   stateStore
-	pods     *podTracker
-	warnings warningTracker
-	cleaner  *podCleaner
-	solver   *solver
-	fetcher  *outputFetcher
+	states    stateStore
+	pods      *podTracker
+	warnings  warningTracker
+	cleaner   *podCleaner
+	solver    *solver
+	fetcher   *outputFetcher
+	histories historyLocks
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 }
@@ -45,7 +46,9 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		return reconcile.Result{}, err
 	}
 	if err != nil || wf.DeletionTimestamp != nil {
-		r.states.remove(req.NamespacedName)
+		if s := r.states.remove(req.NamespacedName); s != nil {
+			r.recordHistory(ctx, s, true)
+		}
 		return reconcile.Result{}, r.releaseUnownedPods(ctx, req.NamespacedName, "")
 	}
 	if err := r.releaseUnownedPods(ctx, req.NamespacedName, wf.UID); err != nil {
@@ -92,28 +95,30 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	return r.apply(ctx, s, d)
 }
 
-// decide calls decide.Decide, and once more with the plan if it asks for one that is quickly found.
+// decide calls decide.Decide, and again with any plan or review that it asks for and that is quickly made.
 func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decision {
 	now := r.clock.Now()
 	in := decide.Input{
 		Workflow: s.workflow, Status: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
-		Fetched: s.fetches.results(),
-		Pods:    pods, Orphans: r.pods.orphans(s.key), Refusals: s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
+		Estimator: s.history.estimator, Fetched: s.fetches.results(),
+		Pods: pods, Orphans: r.pods.orphans(s.key), Refusals: s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
 		Forecast: s.forecast, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}
+	in.Reviewed, in.Reviewing = s.takeReview()
 	d := decide.Decide(in)
-	answer, err := r.solver.answer(s, d.Question)
-	switch {
-	case err != nil:
-		s.spec.pipeline, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
-		in.Pipeline, in.Blocked = nil, s.spec.blocked
-	case answer != nil:
-		in.Answer, in.Now = answer, r.clock.Now()
-	default:
-		return d
+	if answer, err := r.solver.answer(s, d.Question); answer != nil {
+		if in.Answer, in.Now = answer, r.clock.Now(); err != nil {
+			s.spec.pipeline, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
+			in.Pipeline, in.Blocked, in.Answer = nil, s.spec.blocked, nil
+		}
+		if d = decide.Decide(in); d.Question != nil {
+			s.requeueAt(in.Now)
+		}
 	}
-	if d = decide.Decide(in); d.Question != nil {
-		s.requeueAt(in.Now)
+	if d.Review != nil {
+		if in.Reviewed = r.solver.review(s, d.Review); in.Reviewed != nil {
+			d = decide.Decide(in)
+		}
 	}
 	return d
 }
@@ -131,6 +136,9 @@ func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decis
 	if d.Forecast.Stale && d.Question == nil && !d.Status.Phase.Finished() && s.spec.pipeline != nil {
 		s.requeueAt(s.status.earliestWrite())
 	}
+	if d.Status.Phase.Finished() && s.status.dirty && r.recordHistory(ctx, s, true) {
+		return errHistoryPending
+	}
 	if s.status.dirty && decide.MustStoreFirst(&s.status.stored.Status, d) {
 		if err := r.writeStatus(ctx, s); err != nil {
 			return err
@@ -139,6 +147,9 @@ func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decis
 	r.createPods(ctx, s, d.Create)
 	if err := errors.Join(r.withdrawPods(ctx, s, d.Withdraw), r.signalPods(ctx, s, d.Signal)); err != nil {
 		return err
+	}
+	if !d.Status.Phase.Finished() {
+		r.recordHistory(ctx, s, false)
 	}
 	if s.status.dirty {
 		now := r.clock.Now()

@@ -24,8 +24,8 @@ const (
 type solver struct {
 	maxTime time.Duration
 	clock   clock.WithDelayedExecution
-	// longRunning is a semaphore for the searches in the background.
-	longRunning chan struct{}
+	// These are semaphores for the searches and the reviews in the background.
+	longRunning, reviewing chan struct{}
 
 	ctx   context.Context
 	queue workQueue
@@ -41,7 +41,7 @@ type search struct {
 }
 
 func newSolver(maxTime time.Duration, clock clock.WithDelayedExecution) *solver {
-	return &solver{maxTime: cmp.Or(maxTime, time.Minute), clock: clock, longRunning: make(chan struct{}, longSearches)}
+	return &solver{maxTime: cmp.Or(maxTime, time.Minute), clock: clock, longRunning: make(chan struct{}, longSearches), reviewing: make(chan struct{}, 1)}
 }
 
 // start is called before the first reconcile.

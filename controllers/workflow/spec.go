@@ -36,6 +36,8 @@ type specCache struct {
 	// recheckAt is when to check again a spec whose verdict can change without an edit, and otherwise zero.
 	recheckAt time.Time
 
+	// priced is true if the last pipeline had prices.
+	priced bool
 	// storagePrepared is true once this generation's claims and record exist.
 	storagePrepared bool
 
@@ -74,6 +76,12 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		c.template, pinned, c.blocked = r.findTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
 			c.pipeline, c.blocked = r.compile(ctx, wf, c.template.spec, &s.status.latest)
+		}
+		if c.pipeline != nil {
+			c.priced = c.pipeline.Settings().Priced
+			if c.blocked = r.readHistory(ctx, s); c.blocked != nil {
+				c.pipeline = nil
+			}
 		}
 		switch {
 		case c.blocked != nil && !c.blocked.Invalid:

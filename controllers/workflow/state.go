@@ -30,6 +30,8 @@ type workflowState struct {
 	refusals refusalTracker
 	forecast decide.ForecastState
 	search   *search
+	review   *backgroundReview
+	history  runHistory
 	fetches  fetches
 	nextSync time.Time
 }
@@ -55,13 +57,16 @@ func (store *stateStore) get(wf *v1alpha1.Workflow) *workflowState {
 	return s
 }
 
-func (store *stateStore) remove(key types.NamespacedName) {
-	if kept, ok := store.byKey.LoadAndDelete(key); ok {
-		s := kept.(*workflowState)
+// remove returns the state that it has removed, or nil.
+func (store *stateStore) remove(key types.NamespacedName) *workflowState {
+	kept, _ := store.byKey.LoadAndDelete(key)
+	s, ok := kept.(*workflowState)
+	if ok {
 		s.stopSearch()
 		s.fetches.keepOnly(nil)
 		s.status.markClean()
 	}
+	return s
 }
 
 // observe takes in a copy of the Workflow, unless it is older than what is known.

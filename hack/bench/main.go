@@ -42,6 +42,10 @@ var sections = []section{
 	{"slots", (*bench).slots},
 	{"scale", (*bench).scale},
 	{"small", (*bench).small},
+	{"drift", (*bench).drift},
+	{"drift-slots", (*bench).driftWithSlots},
+	{"target", (*bench).target},
+	{"learn", (*bench).learn},
 }
 
 func main() {

@@ -58,3 +58,13 @@ func (s series) quantile(q float64) float64 {
 
 func (s series) median() float64 { return s.quantile(0.5) }
 func (s series) max() float64    { return s.quantile(1) }
+
+func (s series) mean() (mean float64) {
+	for _, x := range s {
+		mean += x / float64(len(s))
+	}
+	return mean
+}
+
+// last prints the newest figure.
+func (s series) last() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }

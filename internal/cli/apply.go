@@ -114,4 +114,9 @@ func cancelledByCLI(wf *v1alpha1.Workflow) bool {
 	})
 }
 
-func resourceOf(kind string) string { return strings.ToLower(kind) + "s" }
+func resourceOf(kind string) string {
+	if kind == v1alpha1.DurationHistoryKind {
+		return "durationhistories"
+	}
+	return strings.ToLower(kind) + "s"
+}

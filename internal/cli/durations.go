@@ -4,14 +4,17 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/estimate"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/expr"
+	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/placement"
 )
 
 // measuring is what profile and calibrate share: one Workflow in one file, and its new durations.
@@ -69,41 +72,26 @@ func measurable(task v1alpha1.Task) bool {
 	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
 }
 
-// measure returns what the tasks of w took in the runs, on the pools that w allows them. A fan-out
-// gets the mean of its items.
+// measure returns what the tasks of w took in the runs, on the pools that w allows them. A fan-out's items
+// make one estimate, as in a history.
 func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
-	type place struct {
-		task string
-		pool v1alpha1.Pool
-	}
-	total, times := map[place]time.Duration{}, map[place]time.Duration{}
-	specs := map[string]v1alpha1.Task{}
-	for _, spec := range w.Object.Spec.Tasks {
-		specs[spec.Name] = spec
-	}
+	learned := &v1alpha1.DurationHistorySpec{}
 	for _, run := range runs {
-		for _, task := range run.Status.Tasks {
-			spec, known := specs[task.Name]
-			for end := strings.LastIndex(task.Name, "."); !known && end > 0; end = strings.LastIndex(task.Name[:end], ".") {
-				spec = specs[task.Name[:end]]
-				known = spec.ForEach != nil
-			}
-			allowed := (task.Pool == v1alpha1.PoolA && spec.Duration.A != "") || (task.Pool == v1alpha1.PoolB && spec.Duration.B != "")
-			if known && measurable(spec) && allowed && task.Phase == v1alpha1.TaskSucceeded && task.StartedAt != nil && task.FinishedAt != nil {
-				total[place{spec.Name, task.Pool}] += task.FinishedAt.Sub(task.StartedAt.Time)
-				times[place{spec.Name, task.Pool}]++
-			}
+		if pipeline, _ := expand.New(run, &run.Spec, expand.Options{}); pipeline != nil { // It has run, so it is valid.
+			history.Merge(learned, estimate.MeasurementsOf(run, pipeline.Expand(run.Status.Tasks, run.Status.Outcome)))
 		}
 	}
-	measured := map[string]v1alpha1.PoolDurations{}
-	for p, sum := range total {
-		durations := measured[p.task]
-		if p.pool == v1alpha1.PoolA {
-			durations.A = rounded(sum / times[p])
-		} else {
-			durations.B = rounded(sum / times[p])
+	measured, index := map[string]v1alpha1.PoolDurations{}, history.NewIndex(learned)
+	for _, task := range w.Object.Spec.Tasks {
+		on := func(pool placement.Pool, typed v1alpha1.Duration) v1alpha1.Duration {
+			if model := history.Fit(index.Samples(history.Series{Entry: task.Name, Pool: pool})); model.Known() && typed != "" && measurable(task) {
+				return rounded(model.At(0, history.WithWork))
+			}
+			return ""
 		}
-		measured[p.task] = durations
+		if durations := (v1alpha1.PoolDurations{A: on(placement.A, task.Duration.A), B: on(placement.B, task.Duration.B)}); durations != (v1alpha1.PoolDurations{}) {
+			measured[task.Name] = durations
+		}
 	}
 	return measured
 }

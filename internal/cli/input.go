@@ -11,6 +11,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/text"
@@ -30,7 +31,11 @@ type input struct {
 	declared []string
 	// files are those that could be opened.
 	files []*manifest.File
-	// others counts the documents that are not Workflows.
+	// histories are those among the files. Their mistakes are warnings unless checkHistories is set, since
+	// a run goes on with what it can use of one.
+	histories      []*v1alpha1.DurationHistory
+	checkHistories bool
+	// others counts the documents that are not Duopool's.
 	others int
 }
 
@@ -119,13 +124,20 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 	var workflows []*manifest.Workflow
 	mistakes := 0
 	for _, doc := range docs {
-		if !doc.IsWorkflow() {
+		var problems []manifest.Problem
+		switch {
+		case doc.IsHistory():
+			var stored *v1alpha1.DurationHistory
+			stored, problems = doc.History()
+			in.histories = append(in.histories, stored)
+		case doc.IsWorkflow():
+			w := doc.Workflow(in.options)
+			workflows, problems = append(workflows, w), w.Problems
+		default:
 			in.others++
-			continue
 		}
-		w := doc.Workflow(in.options)
-		workflows = append(workflows, w)
-		for _, problem := range w.Problems {
+		for _, problem := range problems {
+			problem.Warning = problem.Warning || (doc.IsHistory() && !in.checkHistories)
 			a.say("%s", problem)
 			if !problem.Warning {
 				mistakes++
@@ -142,13 +154,46 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 		return nil, errors.New("found 1 mistake")
 	case mistakes > 1:
 		return nil, fmt.Errorf("found %d mistakes", mistakes)
-	case len(workflows) > 0:
+	case len(workflows) > 0 || (in.checkHistories && len(in.histories) > 0):
 		return workflows, nil
 	case slices.ContainsFunc(docs, func(d *manifest.Document) bool { return strings.HasPrefix(d.APIVersion, "argoproj.io/") }):
 		return nil, fmt.Errorf("found no Duopool Workflow, but objects of Argo's; `%s import` converts its Workflows", a.name)
 	}
 	return nil, fmt.Errorf("found no Workflow in %s; one starts with apiVersion: %s and kind: Workflow",
 		strings.Join(named, ", "), v1alpha1.GroupVersion)
+}
+
+// plannable returns the Workflows in the input that can be planned. A template counts only where nothing else does.
+func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) {
+	in.options.NeedValues = true
+	workflows, err := a.workflows(in, args)
+	if !in.options.NeedValues {
+		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
+	}
+	used := map[string]bool{}
+	for _, w := range workflows {
+		if w.Pipeline == nil {
+			return nil, fmt.Errorf("%s runs the WorkflowTemplate %s; add its file", w.Name(), w.Object.Spec.From)
+		}
+		used[history.NameOf(w.Object, w.Pipeline.Spec)] = true
+	}
+	for _, stored := range in.histories {
+		if !used[stored.Name] && err == nil {
+			a.say("warning: no Workflow here reads the DurationHistory %s; set spec.history: %[1]s in one", stored.Name)
+		}
+	}
+	return workflows, err
+}
+
+// historyOf returns the name of a Workflow's history, and its spec if that is among the files.
+func (in *input) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.DurationHistorySpec) {
+	name = history.NameOf(w.Object, w.Pipeline.Spec)
+	for _, stored := range in.histories {
+		if stored.Name == name && (spec == nil || stored.Namespace == w.Object.Namespace) {
+			spec = &stored.Spec
+		}
+	}
+	return name, spec
 }
 
 func isTemplate(d *manifest.Document) bool { return d.Kind == v1alpha1.WorkflowTemplateKind }

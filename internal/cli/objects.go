@@ -26,20 +26,22 @@ func kindNamed(word string) (string, error) {
 		return v1alpha1.WorkflowTemplateKind, nil
 	case "cronworkflow", "dcw", "schedule":
 		return v1alpha1.CronWorkflowKind, nil
+	case "durationhistory", "durationhistorie", "ddh", "history", "historie":
+		return v1alpha1.DurationHistoryKind, nil
 	}
-	return "", wrongCallf("%q is not one of workflows, templates and schedules", word)
+	return "", wrongCallf("%q is not one of workflows, templates, schedules and histories", word)
 }
 
 func (a *app) listCommand() *cobra.Command {
 	var everywhere bool
 	var selector string
 	cmd := &cobra.Command{
-		Use:       "list [workflows | templates | schedules]",
+		Use:       "list [workflows | templates | schedules | histories]",
 		Aliases:   []string{"ls"},
-		Short:     "List Workflows, WorkflowTemplates or CronWorkflows",
+		Short:     "List Workflows, WorkflowTemplates, CronWorkflows or DurationHistories",
 		Example:   a.examples("list", "list -A -l team=vision", "list schedules"),
 		Args:      cobra.MaximumNArgs(1),
-		ValidArgs: []string{"workflows", "templates", "schedules"},
+		ValidArgs: []string{"workflows", "templates", "schedules", "histories"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			kind, err := kindNamed(cmp.Or(append(args, "workflows")...))
 			if err != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/plan"
@@ -53,7 +54,7 @@ func (a *app) planCommand() *cobra.Command {
 	o.bindChecks(cmd)
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
-	cmd.Flags().StringVar(&o.explain, "explain", "", "say what moving this `task` to the other pool would do")
+	cmd.Flags().StringVar(&o.explain, "explain", "", "say where this `task`'s durations came from, and what moving it to the other pool would do")
 	cmd.Flags().BoolVar(&o.tradeoff, "tradeoff", false, "show cost against finish time")
 	addDetailFlags(cmd, &o.detail)
 	return cmd
@@ -70,18 +71,9 @@ func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
 }
 
 func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
-	o.options.NeedValues = true
-	workflows, err := a.workflows(&o.input, args)
+	workflows, err := a.plannable(&o.input, args)
 	if err != nil {
 		return err
-	}
-	if !o.options.NeedValues {
-		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
-	}
-	for _, w := range workflows {
-		if w.Pipeline == nil {
-			return fmt.Errorf("%s runs the WorkflowTemplate %s; add its file", w.Name(), w.Object.Spec.From)
-		}
 	}
 	if err := checkExplained(workflows, o.explain); err != nil {
 		return err
@@ -131,7 +123,8 @@ func checkExplained(workflows []*manifest.Workflow, task string) error {
 // solve plans one Workflow. Ctrl-C ends the search and leaves the best plan so far.
 func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (*report.Planned, error) {
 	g := w.Pipeline.First()
-	problem := plan.Whole(g.DAG)
+	estimates := estimate.New(o.historyOf(w)).Of(g, nil)
+	problem := estimates.Problem()
 	if o.overrideLimit {
 		problem.Settings.SolverTimeLimit = o.timeLimit
 	}
@@ -141,7 +134,7 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	if err != nil {
 		return nil, err
 	}
-	p := &report.Planned{Name: w.Name(), DAG: g, Plan: solved}
+	p := &report.Planned{Name: w.Name(), DAG: g, Estimates: estimates, Plan: solved}
 	if task, ok := g.DAG.Index(o.explain); ok && o.explain != "" {
 		p.Explained, err = solved.Move(ctx, task)
 	}

@@ -13,6 +13,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/placement"
@@ -127,6 +128,8 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 	}
 	// The Workflow's timeout is meant for a good placement, which this is not.
 	wf.Spec.TargetMakespan, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", ""
+	// It teaches the Workflow's own history, if that has one.
+	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.First()
 	for i := range wf.Spec.Tasks {
 		d := &wf.Spec.Tasks[i].Duration

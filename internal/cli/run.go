@@ -53,7 +53,7 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 			if in.others > 0 {
 				a.say("Objects that are not Duopool's are left for kubectl to apply; the input has %d.", in.others)
 			}
-			return a.run(cmd.Context(), workflows, detach, force)
+			return a.run(cmd.Context(), workflows, in.histories, detach, force)
 		},
 	}
 	in.bind(cmd)
@@ -98,7 +98,7 @@ func (a *app) workflowFrom(in *input, template, name string) ([]*manifest.Workfl
 	return a.check(in, docs, err, nil)
 }
 
-func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, detach, force bool) error {
+func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories []*v1alpha1.DurationHistory, detach, force bool) error {
 	c, err := a.connect()
 	if err != nil {
 		return err
@@ -107,6 +107,9 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, detach, f
 		if err := c.admit(w); err != nil {
 			return err
 		}
+	}
+	for _, stored := range histories {
+		a.seedHistory(ctx, c, stored)
 	}
 	// A template must be there before what runs it.
 	rank := map[string]int{v1alpha1.WorkflowTemplateKind: -1}

@@ -9,7 +9,7 @@ import (
 )
 
 func (a *app) validateCommand() *cobra.Command {
-	in := &input{}
+	in := &input{checkHistories: true}
 	cmd := &cobra.Command{
 		Use:   "validate FILE...",
 		Short: "Report every mistake in Workflows, templates and schedules, with file, line and field",
@@ -22,6 +22,9 @@ an API server can make, such as a missing image or a mount with no volume.`,
 			workflows, err := a.workflows(in, args)
 			for _, w := range workflows {
 				fmt.Fprintf(a.stdout, "%s is valid %s\n", w.Name(), describeValid(w))
+			}
+			for i := 0; err == nil && i < len(in.histories); i++ {
+				fmt.Fprintf(a.stdout, "%s is valid (a history of %d tasks)\n", in.histories[i].Name, len(in.histories[i].Spec.Tasks))
 			}
 			return err
 		},

@@ -46,6 +46,8 @@ type Task struct {
 	Consumes []Consumption
 	// Timeout is 0 if there is none.
 	Timeout time.Duration
+	// Size is 0 if the task gives none, or it is not known yet.
+	Size int64
 }
 
 // RunsOn reports whether the task has a duration on the pool.

@@ -22,6 +22,10 @@ func (c *Checker) duration(value v1alpha1.Duration, path *field.Path) time.Durat
 	if d, known := c.parsed[value]; known {
 		return d
 	}
+	if value == v1alpha1.DurationAuto {
+		c.Add(field.Invalid(path, string(value), "only a task's duration can be auto; give a time such as 90s"))
+		return 0
+	}
 	if len(value) > maxDurationLength || !durationPattern.MatchString(string(value)) {
 		c.Add(field.Invalid(path, string(value),
 			"must be a duration such as 90s or 1h30m; the units are h, m, s, ms, us and ns, so a day is 24h"))

@@ -34,6 +34,11 @@ type Settings struct {
 	Stores [2]Store
 	Claims []Claim
 
+	// Spread is the standard deviation of typed durations, as a share of each.
+	Spread float64
+	// Learns is true if the run has a history, and Trials if it may then try pools out.
+	Learns, Trials bool
+
 	TargetMakespan  time.Duration
 	SolverTimeLimit time.Duration
 	PendingTimeout  time.Duration
@@ -67,6 +72,7 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 			c.Add(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
 		}
 	}
+	c.learning(&s, spec, path)
 	c.pools(&s, spec.Pools, path.Child("pools"))
 	s.Stores, s.Claims = c.stores(spec.Pools, path.Child("pools")), c.claims(spec.VolumeClaims, path.Child("volumeClaims"))
 	return s

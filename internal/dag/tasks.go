@@ -47,6 +47,7 @@ func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settin
 		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.limit(spec.Timeout, path.Child("timeout")),
 	}
 	c.fitPools(&task, path.Child("duration"))
+	task.Size = c.size(spec.Size, path.Child("size"))
 	if spec.Retries < 0 || spec.Retries > MaxRetries {
 		c.Add(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
 	}
@@ -95,11 +96,14 @@ func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template
 
 func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) [2]int64 {
 	if durations == (v1alpha1.PoolDurations{}) {
-		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both"))
+		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
 		return [2]int64{}
 	}
 	times := [2]int64{placement.Unavailable, placement.Unavailable}
 	for p, value := range [2]v1alpha1.Duration{durations.A, durations.B} {
+		if value == v1alpha1.DurationAuto {
+			value = GuessedDuration
+		}
 		if value != "" {
 			times[p] = int64(c.duration(value, path.Child(poolFields[p])) + s.Startup[p])
 		}

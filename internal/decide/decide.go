@@ -14,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -32,6 +33,8 @@ type Input struct {
 	// Template is the version of the WorkflowTemplate that the Pipeline was made from, if any.
 	Template *v1alpha1.TemplateVersion
 	Blocked  *Blocker
+	// Estimator holds the run's history. nil is an empty one.
+	Estimator *estimate.Estimator
 	// Pods are all the pods that were built for this Workflow and still exist.
 	Pods []*taskpod.Pod
 	// Orphans are the pods that were built for a Workflow of this name and have lost their owner.
@@ -42,6 +45,9 @@ type Input struct {
 	Refusals map[taskpod.Attempt]Refusal
 	// Answer is the solution to an earlier decision's Question, or nil.
 	Answer *Answer
+	// Reviewed is the answer to an earlier decision's Review, or nil. Reviewing is true while one is awaited.
+	Reviewed  *Reviewed
+	Reviewing bool
 	// DetailRoom is dag.DetailRoom of the Workflow.
 	DetailRoom int
 	// Forecast is the last Decision's. PostponeForecast skips that step, the costliest, while the
@@ -62,6 +68,9 @@ type ForecastState struct {
 	guessedFor   string
 	guessedPools []placement.Pool
 	guessedRanks []int64
+
+	// reviewed is the latest view of the tasks that have not started, or nil.
+	reviewed *Reviewed
 }
 
 // Blocker says why a spec cannot be run. What runs already goes on, and its results are recorded.
@@ -91,6 +100,8 @@ type Decision struct {
 	Forecast ForecastState
 	// Question asks for a plan. No task starts until it is answered.
 	Question *Question
+	// Review asks for a new look at the tasks that have not started. Nothing waits for it.
+	Review *Review
 
 	// Create is in order of priority.
 	Create []Launch
@@ -169,14 +180,17 @@ func Decide(in Input) Decision {
 		r.observePods()
 		r.applySpec()
 		r.updateTaskList()
+		r.learn()
 		r.applyRetryRequest()
 		r.expireAttempts()
 		r.retryFailedTasks()
 		r.applyGates()
+		r.giveUpTrials()
 		r.withdrawPods()
 		// A withdrawn pod frees its task for planning, so the plan waits for it.
 		if len(r.out.Withdraw) == 0 {
 			r.replan()
+			r.steer()
 		}
 		r.moveFiles()
 		r.launch()
@@ -233,6 +247,9 @@ type run struct {
 	// arrivals holds what arrival has worked out for each Join.
 	arrivals map[int]arrival
 
+	// estimatesOf is nil until it is needed, and after the list of tasks has changed.
+	estimatesOf *estimate.Estimates
+
 	storageOfRun *taskpod.Storage
 	// transferPods counts those that exist or are asked for.
 	transferPods int
@@ -248,6 +265,9 @@ func newRun(in Input) *run {
 	r.status, r.arrivals = &r.out.Status, map[int]arrival{}
 	r.status.Tasks = slices.Clone(in.Status.Tasks)
 	r.status.Conditions = slices.Clone(in.Status.Conditions)
+	if r.Estimator == nil {
+		r.Estimator = estimate.New("", nil)
+	}
 	for _, pod := range in.Pods {
 		r.pods[pod.Attempt] = pod
 	}

@@ -34,7 +34,15 @@ func (r *run) fitDetails() {
 	}
 	for i := range r.status.Tasks {
 		task := &r.status.Tasks[i]
-		task.StartedAt = b.fitTime(task.StartedAt)
+		if task.StartedAt = b.fitTime(task.StartedAt); task.PoolReason != "" {
+			task.PoolReason = fit(&b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
+		}
+		if task.PlannedDuration != "" {
+			task.PlannedDuration = fit(&b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
+		}
+		if m := task.Measured; m != nil {
+			task.Measured = fit(&b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
+		}
 	}
 }
 

@@ -14,7 +14,7 @@ func (r *run) applySpec() {
 		r.status.RunID = runID
 		r.beginRun()
 	}
-	r.status.Template = r.Template
+	r.status.Template, r.status.History = r.Template, r.Estimator.Name
 	if r.Pipeline.Dynamic() && r.status.Origin == nil {
 		r.status.Origin = expand.OriginOf(r.Workflow)
 	}
@@ -31,7 +31,8 @@ func (r *run) applySpec() {
 func (r *run) beginRun() {
 	s := r.status
 	s.StartedAt, s.FinishedAt, s.Plan, s.PlanInputs, s.Fallback = nil, nil, nil, "", nil
-	s.ExpectedFinishAt, s.ExpectedMakespan = nil, ""
+	s.ExpectedFinishAt, s.ExpectedMakespan, s.LikelyMakespan, s.Usage = nil, "", nil, nil
+	r.out.Forecast.reviewed = nil
 }
 
 // retryToken returns the retry annotation as the status stores it.

@@ -39,7 +39,7 @@ func (r *run) withdrawPods() {
 }
 
 func (r *run) mustWithdraw(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	return pod.Node == "" && (r.lostItsPool(task) || r.mustFallBack(task))
+	return pod.Node == "" && (r.lostItsPool(task) || r.passed(r.trialDeadline(task)) || r.mustFallBack(task))
 }
 
 func (r *run) lostItsPool(task *v1alpha1.TaskStatus) bool {
@@ -75,7 +75,7 @@ func (r *run) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 
 // recordWithdrawal reopens a task whose pod was withdrawn, at no cost to its budgets.
 func (r *run) recordWithdrawal(task *v1alpha1.TaskStatus) {
-	if !r.lostItsPool(task) {
+	if !r.lostItsPool(task) && !r.passed(r.trialDeadline(task)) {
 		r.giveUpPool(task, "Unschedulable")
 	}
 	r.endAttempt(task, v1alpha1.TaskWaiting, "Stopped", r.now())

@@ -40,13 +40,16 @@ func (r *run) renewForecast() {
 
 // forecast sets the expected finish.
 func (r *run) forecast() {
-	pools, rank := make([]placement.Pool, len(r.graph.Tasks)), make([]int64, len(r.graph.Tasks))
-	for i, task := range r.tasks() {
-		pools[i] = dag.PoolOf(task.Pool)
-		if r.graph.Slots[pools[i]] > 0 {
-			rank[i] = int64(task.PlannedStart.Parse())
-		}
-	}
+	pools, rank := r.intentions()
+	state, left := &r.out.Forecast, plan.Forecast(r.remaining(r.estimates().Problem(), false), pools, rank)
+	r.setExpectedFinish(r.Now.Add(left), r.elapsed()+left)
+	// The older a run is, the less a few seconds matter.
+	state.Stale, state.RenewAt = false, r.Now.Add(min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute))
+}
+
+// intentions returns the pool that each task is on or is meant for, and its rank for a slot.
+func (r *run) intentions() (pools []placement.Pool, rank []int64) {
+	pools, rank = make([]placement.Pool, len(r.graph.Tasks)), make([]int64, len(r.graph.Tasks))
 	state, listed := &r.out.Forecast, len(r.tasks())
 	if state.guessedFor == r.graph.PlanInputs {
 		copy(pools[listed:], state.guessedPools)
@@ -58,10 +61,20 @@ func (r *run) forecast() {
 			}
 		}
 	}
-	left := plan.Forecast(r.remaining(), pools, rank)
-	r.setExpectedFinish(r.Now.Add(left), r.elapsed()+left)
-	// The older a run is, the less a few seconds matter.
-	state.Stale, state.RenewAt = false, r.Now.Add(min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute))
+	reviewed := r.reviewed()
+	if reviewed != nil {
+		copy(pools, reviewed.Outlook.Pools)
+		copy(rank, reviewed.Outlook.Start)
+	}
+	for i := range listed {
+		if task := &r.status.Tasks[i]; reviewed == nil || !r.movable(i) {
+			pools[i] = dag.PoolOf(task.Pool)
+		}
+		if r.graph.Slots != [2]int{} {
+			rank[i] = int64(r.rank(i))
+		}
+	}
+	return pools, rank
 }
 
 // rememberGuesses keeps where a plan puts the guessed tasks. After a restart, forecasts take each to

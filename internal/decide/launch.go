@@ -66,7 +66,7 @@ func (r *run) launch() {
 			r.requeueAt(refusal.RetryAt)
 		}
 		if !refusal.RetryAt.After(r.Now) || !refused {
-			ready = append(ready, candidate{task: i, rank: task.PlannedStart.Parse(), readyAt: later(since, notBefore), hasSlot: refused})
+			ready = append(ready, candidate{task: i, rank: r.rank(i), readyAt: later(since, notBefore), hasSlot: refused})
 		}
 	}
 	slices.SortStableFunc(ready, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
@@ -214,6 +214,7 @@ func waitFor(task *v1alpha1.TaskStatus, reason string) {
 func (r *run) create(i int, readyAt time.Time) {
 	task := &r.status.Tasks[i]
 	waitFor(task, reasonStarting)
+	r.noteEstimate(i)
 	r.out.Create = append(r.out.Create, Launch{
 		Request: taskpod.Request{
 			Task: &r.graph.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,

@@ -130,6 +130,7 @@ func (r *run) observeEnd(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 func (r *run) succeed(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
 	r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", at)
 	task.LastFailure = nil
+	r.measure(task)
 	explain(task, "", "")
 }
 

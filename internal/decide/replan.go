@@ -15,10 +15,7 @@ import (
 // replan places the tasks that have not started, or asks the solver where to. The first plan, and
 // those after an edit, a retry request, a fallback or an expansion, are all made here.
 func (r *run) replan() {
-	key := r.graph.PlanInputs
-	if r.status.Fallback != nil {
-		key += "-" + string(r.status.Fallback.From)
-	}
+	key := r.planKey()
 	if r.planned(key) {
 		return
 	}
@@ -28,11 +25,18 @@ func (r *run) replan() {
 	}
 	// A task that lost its pod while the solver ran may be on a pool that it must now keep off.
 	if !r.planned(key) {
-		r.out.Question = &Question{Key: key, Problem: r.remaining(), Renewal: r.renewing()}
+		r.out.Question = &Question{Key: key, Problem: r.remaining(r.estimates().Problem(), r.renewing()), Renewal: r.renewing()}
 		if settings := &r.out.Question.Problem.Settings; r.renewing() {
 			settings.SolverTimeLimit = min(settings.SolverTimeLimit, renewalTimeLimit)
 		}
 	}
+}
+
+func (r *run) planKey() string {
+	if r.status.Fallback != nil {
+		return r.graph.PlanInputs + "-" + string(r.status.Fallback.From)
+	}
+	return r.graph.PlanInputs
 }
 
 // renewalTimeLimit is short, because the tasks that a new result has made ready wait for the plan.
@@ -80,9 +84,15 @@ func (r *run) follow(p *plan.Plan) {
 		if pool != task.Pool {
 			task.BlockedSince = nil
 		}
+		if pool != task.Pool || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
+			task.PoolReason = ""
+		}
 		task.Pool = pool
+		r.noteEstimate(i)
 	}
+	r.markTrials(p.Trials)
 	r.rememberGuesses(p)
+	r.rememberOutlook(p)
 	r.forecast()
 	switch {
 	case len(moved) > 0:
@@ -101,7 +111,11 @@ func (r *run) reportPlan(p *plan.Plan) {
 	if !s.Optimal {
 		proof = fmt.Sprintf("no plan beats %s", s.LowerBound)
 	}
-	if s.Assumptions = text.Line(strings.Join(r.graph.Assumptions, "; "), 1000); s.Assumptions != "" {
+	var assumptions []string
+	if s.Durations, assumptions = r.estimates().Basis(); s.Durations != "" {
+		proof += " for " + s.Durations
+	}
+	if s.Assumptions = text.Line(strings.Join(assumptions, "; "), 1000); s.Assumptions != "" {
 		proof += ", assuming that " + s.Assumptions
 	}
 	r.eventf(false, "Planned", "Makespan %s (%s), with %s on pool A and %s on pool B", s.Makespan, proof, s.TimeOnA, s.TimeOnB)
@@ -133,8 +147,9 @@ func (r *run) elapsed() time.Duration {
 	return max(r.Now.Sub(r.status.StartedAt.Time), 0)
 }
 
-// remaining returns the problem of finishing the run from now.
-func (r *run) remaining() plan.Problem {
+// remaining returns the problem of finishing the run from now. With keepMoves, a task that has left its
+// planned pool stays where it is.
+func (r *run) remaining(whole plan.Problem, keepMoves bool) plan.Problem {
 	progress := make([]plan.Progress, len(r.graph.Nodes))
 	for i := range r.tasks() {
 		task, p := &r.status.Tasks[i], &progress[i]
@@ -143,11 +158,13 @@ func (r *run) remaining() plan.Problem {
 		case v1alpha1.TaskWaiting:
 			if f := r.status.Fallback; f != nil {
 				p.Avoid[dag.PoolOf(f.From)] = true
+			} else if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp || (keepMoves && task.PoolReason == v1alpha1.PoolReasonDrift) {
+				p.Avoid[p.Pool.Other()] = true
 			}
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
 			p.Stage = plan.Started
 			if task.StartedAt != nil {
-				p.Elapsed = r.graph.Startup[p.Pool] + r.Now.Sub(task.StartedAt.Time)
+				p.Elapsed = r.estimates().Startup(p.Pool) + r.Now.Sub(task.StartedAt.Time)
 			}
 		case v1alpha1.TaskSucceeded, v1alpha1.TaskOmitted:
 			p.Stage, p.Elapsed = plan.Done, r.Now.Sub(r.endOf(task))
@@ -160,5 +177,6 @@ func (r *run) remaining() plan.Problem {
 			progress[i] = progress[node.Owner]
 		}
 	}
-	return plan.Remaining(r.graph.DAG, progress, r.elapsed())
+	whole.Untried = r.withoutRepeatedTrials(whole.Untried)
+	return plan.Remaining(whole, progress, r.elapsed())
 }

@@ -129,6 +129,9 @@ func (r *run) finish(phase v1alpha1.WorkflowPhase, reason, message string) {
 	if r.status.FinishedAt == nil {
 		r.status.FinishedAt = r.now()
 		r.setExpectedFinish(r.Now, r.elapsed())
+		if r.status.LikelyMakespan = nil; phase == v1alpha1.WorkflowSucceeded {
+			r.compareWithRules()
+		}
 		r.eventf(phase == v1alpha1.WorkflowFailed, string(phase), "%s", message)
 	}
 	r.setPhase(phase, reason, message)

@@ -1,6 +1,7 @@
 package decide
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -51,13 +52,16 @@ func explain(task *v1alpha1.TaskStatus, reason, message string) {
 func reopen(task *v1alpha1.TaskStatus) {
 	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
 	if !task.Kept {
-		task.StartedAt, task.FinishedAt, task.Outputs, task.Files = nil, nil, nil, nil
+		task.StartedAt, task.FinishedAt, task.Outputs, task.Files, task.Measured = nil, nil, nil, nil, nil
 	}
 	explain(task, "", "")
 }
 
 // endAttempt records the end of the task's latest attempt.
 func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome string, at *metav1.MicroTime) {
+	if !exporting(task) {
+		r.charge(task, at)
+	}
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
 	r.graphStale = true
 	if phase != v1alpha1.TaskSucceeded {
@@ -74,6 +78,9 @@ func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, ou
 func (r *run) fail(task *v1alpha1.TaskStatus, reason, message string, at *metav1.MicroTime) {
 	r.endAttempt(task, v1alpha1.TaskFailed, "Failed", at)
 	task.Failures++
+	if task.PoolReason == v1alpha1.PoolReasonTrial {
+		message += fmt.Sprintf(" (it was being tried on pool %s; a retry runs on the other)", task.Pool)
+	}
 	explain(task, reason, message)
 	recordFailure(task, "")
 	r.eventf(true, "AttemptFailed", "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)

@@ -10,7 +10,7 @@ import (
 const reasonKept = "Kept"
 
 func (r *run) expand() {
-	r.graph, r.graphStale = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome), false
+	r.graph, r.graphStale, r.estimatesOf = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome), false, nil
 }
 
 // updateTaskList lines the status up with the graph, as an edit or a new result has changed it. A
@@ -46,7 +46,7 @@ func (r *run) updateTaskList() {
 			changed = true
 		// The plan was made for a task that has only now got its values.
 		case listed && old.Phase == v1alpha1.TaskWaiting && !old.Kept && r.Pipeline.Dynamic():
-			tasks[i].Pool, tasks[i].PlannedStart = old.Pool, old.PlannedStart
+			tasks[i].Pool, tasks[i].PoolReason, tasks[i].PlannedStart = old.Pool, old.PoolReason, old.PlannedStart
 		default:
 			changed = true
 		}
@@ -64,7 +64,7 @@ func (r *run) updateTaskList() {
 		r.rerun = true
 		r.eventf(false, "Edited", "The edit changed %d of %d tasks; the others keep their results and pods", fresh, len(nodes))
 	}
-	r.status.Tasks, r.byName = tasks, nil
+	r.status.Tasks, r.byName, r.estimatesOf = tasks, nil, nil
 }
 
 func (r *run) edited() bool { return r.Status.ObservedGeneration != r.Workflow.Generation }

@@ -13,7 +13,9 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/pools"
 	"github.com/duopool/duopool/internal/runner"
@@ -33,6 +35,7 @@ type world struct {
 	forgetful bool
 	// refuses, if set, says which creations a quota refuses.
 	refuses func(Launch) bool
+	history *v1alpha1.DurationHistorySpec
 	created []*taskpod.Pod
 	args    map[*taskpod.Pod]string
 	last    Decision
@@ -66,7 +69,7 @@ func (w *world) restart() {
 	if len(errs) > 0 {
 		w.t.Fatalf("%v", errs)
 	}
-	w.Pipeline = pipeline
+	w.Pipeline, w.Estimator = pipeline, estimate.New(history.NameOf(&wf, &wf.Spec), w.history)
 }
 
 // settle decides and acts until nothing more happens at this moment.
@@ -91,6 +94,14 @@ func (w *world) step() (acted bool) {
 			w.t.Fatalf("%v", err)
 		}
 		in.Answer = &Answer{Key: d.Question.Key, Plan: solved}
+		d = Decide(in)
+	}
+	if d.Review != nil {
+		outlook, err := d.Review.Run(context.Background())
+		if err != nil {
+			w.t.Fatalf("%v", err)
+		}
+		in.Reviewed = d.Review.Answer(outlook)
 		d = Decide(in)
 	}
 	if after, _ := json.Marshal(w.Status); string(after) != string(before) {

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -32,6 +33,8 @@ const (
 	// runTime is a task's duration, and waitTime any other length of time.
 	runTime
 	waitTime
+	// workSize is a task's size.
+	workSize
 )
 
 // mapTask returns a copy of a task with each string that has an expression replaced.
@@ -89,6 +92,11 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 	}
 	text((*string)(&t.Duration.A), runTime, path, "duration", "a")
 	text((*string)(&t.Duration.B), runTime, path, "duration", "b")
+	var size string
+	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.Contains(size) {
+		text(&size, workSize, path, "size")
+		t.Size = &v1alpha1.Value{Raw: quote(strings.TrimSpace(size))}
+	}
 	text((*string)(&t.Timeout), waitTime, path, "timeout")
 	delay(&t.OutputDelay, path.Child("outputDelay"))
 	for i := range t.InputDelays {
@@ -99,7 +107,7 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 
 // standIn returns a valid value for a field whose expression has not been worked out.
 func standIn(r role) string {
-	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", runTime: string(guessedDuration)}[r]
+	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
 type slotReplacer = func(string, strictjson.Slot) json.RawMessage

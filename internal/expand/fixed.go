@@ -13,7 +13,11 @@ type fixedGraph struct {
 }
 
 func newFixedGraph(d *dag.DAG) *Graph {
-	return &Graph{DAG: d, Nodes: make([]Node, len(d.Tasks)), listed: len(d.Tasks)}
+	g := &Graph{DAG: d, Nodes: make([]Node, len(d.Tasks)), listed: len(d.Tasks)}
+	for i := range g.Nodes {
+		g.Nodes[i].Entry = d.Tasks[i].Spec.Name
+	}
+	return g
 }
 
 func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
@@ -27,8 +31,9 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 	}
 	nodes, results := f.graph.Nodes, make([]v1alpha1.TaskPhase, len(f.dag.Tasks))
 	for i := range nodes {
-		spec := f.dag.Tasks[i].Spec
-		results[i] = resultOf(statuses.find(spec.Name), nodes[i].Fingerprint, spec.Retries)
+		if spec := f.dag.Tasks[i].Spec; i < f.graph.listed {
+			results[i] = resultOf(statuses.find(spec.Name), nodes[i].Fingerprint, spec.Retries)
+		}
 	}
 	for _, i := range f.order {
 		nodes[i].Gate = Open
@@ -37,6 +42,8 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 		}
 		if results[i] == "" && nodes[i].Gate == Doomed {
 			results[i] = v1alpha1.TaskSkipped
+		} else if nodes[i].Kind == Join && nodes[i].Gate == Open {
+			results[i] = v1alpha1.TaskSucceeded
 		}
 	}
 	return f.graph

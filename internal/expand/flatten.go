@@ -201,7 +201,7 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at pl
 	}
 	if n != nil {
 		added.Problem, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
-		added.LikelyFiles = n.likelyFiles()
+		added.LikelyFiles, added.Entry = n.likelyFiles(), n.at.entryPrefix+n.def.spec.Name
 	}
 	if n != nil && n.in.guess {
 		source, added.Kind = nil, Join

@@ -88,6 +88,8 @@ type Node struct {
 	Item *Item
 	// LikelyFiles are those that a pod whose values are not all known will consume, as far as that shows.
 	LikelyFiles []dag.FileRef
+	// Entry is the name under which a history knows the task: its path without items, and without the turns of a recursion.
+	Entry string
 	// Owner is the listed node that a Guess is part of.
 	Owner int
 }
@@ -121,6 +123,9 @@ func (n *Node) Outermost() (fanOut *FanOut) {
 func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
 	h := sha256.New()
 	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
+	if d.Spread > 0 || d.Learns {
+		fmt.Fprint(h, d.Spread, d.Learns, d.Trials)
+	}
 	for i := range d.Tasks {
 		fmt.Fprint(h, identity(i), d.Tasks[i].Time)
 	}

@@ -7,6 +7,7 @@ package expand
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -36,9 +37,6 @@ const (
 	// Linux limits each argument and variable, and etcd the pod that holds a script.
 	maxArgumentBytes = 128<<10 - 1<<10
 	maxScriptBytes   = 1 << 20
-
-	// guessedDuration stands in for one that is not known yet.
-	guessedDuration v1alpha1.Duration = "1m"
 )
 
 // Options say how to check a spec.
@@ -78,6 +76,11 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}
+	}
+	// These change no graph's shape, so a fixed graph that has no expression stays one.
+	if spec.Spread != "" || spec.Trials != nil || dag.Learns(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
+		raw, _ := json.Marshal(spec) // A spec that was decoded encodes.
+		return expr.Contains(string(raw))
 	}
 	return false
 }
@@ -145,6 +148,8 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 // parameter has no value.
 func (p *Pipeline) First() *Graph {
 	switch {
+	case p.tree == nil && p.fixed.graph != nil:
+		return p.fixed.graph
 	case p.tree == nil:
 		return newFixedGraph(p.fixed.dag)
 	case p.tree.unbound:

@@ -11,6 +11,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/strictjson"
@@ -29,7 +30,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	e = e.withInputs(own, n.at.inputs)
 
 	spec := mapTask(def.spec, def.path, func(s string, r role, path *field.Path) string {
-		if n.pending && r != runTime && r != waitTime {
+		if n.pending && r != runTime && r != waitTime && r != workSize {
 			return standIn(r)
 		}
 		rendered, err := e.render(s, r)
@@ -39,7 +40,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		case !n.pending:
 			problem = cmp.Or(problem, fail(path, err))
 		case r == runTime && n.assumption == "":
-			n.assumption = fmt.Sprintf("%s takes %s", n.name, guessedDuration)
+			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
 		}
 		return standIn(r)
 	})
@@ -89,7 +90,7 @@ func (e *evaluator) render(s string, r role) (string, error) {
 	if r == runTime || r == waitTime {
 		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
 		rendered = strings.TrimSpace(rendered)
-		if _, malformed := time.ParseDuration(rendered); err == nil && rendered != "" && malformed != nil {
+		if _, malformed := time.ParseDuration(rendered); err == nil && rendered != "" && rendered != string(v1alpha1.DurationAuto) && malformed != nil {
 			err = fmt.Errorf("%s gives %s, which is no duration such as 90s", text.Line(s, 100), expr.String(rendered))
 		}
 		return rendered, err

@@ -187,7 +187,7 @@ func countItems(n int) string {
 func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	g, path := n.def.call, n.def.path
 	// Guessing that a recursion goes on would never end.
-	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.isWithin(g) {
+	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.runOf(g) != nil {
 		n.assumption = n.name + " does not recur"
 		return nil
 	}
@@ -211,6 +211,10 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	}
 	n.inner = t.newScope(n)
 	n.inner.graph, n.inner.inputs, n.inner.depth = g, inputs, n.at.depth+1
+	n.inner.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."
+	if outer := n.at.runOf(g); outer != nil {
+		n.inner.entryPrefix = outer.entryPrefix
+	}
 	for _, def := range g.tasks {
 		if err := t.add(n.inner, &node{def: def, name: n.name + "." + def.spec.Name, at: n.inner}); err != nil {
 			return fail(path.Child("graph"), err)
@@ -219,8 +223,15 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	return nil
 }
 
-func (s *scope) isWithin(g *graphDef) bool {
-	return s.graph == g || (s.owner != nil && s.owner.at.isWithin(g))
+// runOf returns the run of a graph that the scope is or is in, or nil.
+func (s *scope) runOf(g *graphDef) *scope {
+	switch {
+	case s.graph == g:
+		return s
+	case s.owner == nil:
+		return nil
+	}
+	return s.owner.at.runOf(g)
 }
 
 // resolveGraphOutputs works out the outputs of a graph whose tasks have ended, or forgets them.

@@ -159,7 +159,7 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 	c.forbid(def, "a task that runs a graph has no pod of its own; put this on the graph's tasks", map[string]bool{
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
-		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "retries": spec.Retries != 0, "timeout": spec.Timeout != "",
+		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "retries": spec.Retries != 0, "timeout": spec.Timeout != "",
 	})
 	if def.call != nil {
 		declared := map[string]bool{}

@@ -52,6 +52,8 @@ type scope struct {
 	graph  *graphDef
 	inputs map[string]expr.Value
 	depth  int
+	// entryPrefix begins the Entry of each of a graph's tasks.
+	entryPrefix string
 	// guess is true if its nodes are not known to exist.
 	guess, finally, allowFailure bool
 }

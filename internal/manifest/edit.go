@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Placeholder is the comment that marks a duration as a guess. Measuring the task removes it.
+// Placeholder is the comment with which earlier imports marked a duration as a guess. Measuring the task removes it.
 const Placeholder = "# placeholder: measure it with `duopool profile`"
 
 // WithDurations returns the text of the Workflow's file with the named tasks' durations changed on

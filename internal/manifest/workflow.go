@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/validation"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 	kjson "sigs.k8s.io/json"
 
@@ -37,7 +38,7 @@ type Workflow struct {
 func (d *Document) IsWorkflow() bool {
 	group, _, _ := strings.Cut(strings.ToLower(d.APIVersion), "/")
 	if strings.HasPrefix(group, "duopool") {
-		return d.Kind != "WorkflowSlice"
+		return d.Kind != "WorkflowSlice" && !d.IsHistory()
 	}
 	spec := child(d.root, "spec")
 	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && child(spec, "tasks") != nil && child(spec, "templates") != nil
@@ -123,7 +124,8 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 		}
 	}
 	return strictjson.Decode[T](raw, nil, reflect.TypeFor[v1alpha1.Duration](), reflect.TypeFor[v1alpha1.Price](), reflect.TypeFor[v1alpha1.FailurePolicy](),
-		reflect.TypeFor[v1alpha1.OutputFormat](), reflect.TypeFor[v1alpha1.ConcurrencyPolicy](), reflect.TypeFor[v1alpha1.Timestamp]())
+		reflect.TypeFor[v1alpha1.OutputFormat](), reflect.TypeFor[v1alpha1.ConcurrencyPolicy](), reflect.TypeFor[v1alpha1.Timestamp](),
+		reflect.TypeFor[v1alpha1.Percentage]())
 }
 
 // check checks the spec as the Workflow that runs it would have it.
@@ -182,12 +184,15 @@ func checkObject(wf *v1alpha1.Workflow) field.ErrorList {
 	if kinds := []string{v1alpha1.WorkflowKind, v1alpha1.WorkflowTemplateKind, v1alpha1.CronWorkflowKind}; !slices.Contains(kinds, wf.Kind) {
 		errs = append(errs, field.NotSupported(field.NewPath("kind"), wf.Kind, kinds))
 	}
-	meta := wf.ObjectMeta
+	return append(errs, checkMetadata(wf.ObjectMeta)...)
+}
+
+func checkMetadata(meta metav1.ObjectMeta) field.ErrorList {
 	meta.Namespace, meta.ManagedFields = cmp.Or(meta.Namespace, "default"), nil
 	if meta.Name == "" && meta.GenerateName != "" {
 		meta.Name = "generated"
 	}
-	return append(errs, validation.ValidateObjectMeta(&meta, true, validation.NameIsDNSSubdomain, field.NewPath("metadata"))...)
+	return validation.ValidateObjectMeta(&meta, true, validation.NameIsDNSSubdomain, field.NewPath("metadata"))
 }
 
 // Name returns the Workflow's name, or the prefix of the one that it will be given.

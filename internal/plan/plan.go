@@ -4,9 +4,11 @@ package plan
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/risk"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -15,15 +17,18 @@ type Problem struct {
 	Tasks    []placement.Task
 	Edges    []placement.Edge
 	Settings dag.Settings
+	// Noise is nil if no duration has a spread, and otherwise has an item for each task.
+	Noise   []risk.Noise
+	Untried []Untried
 }
 
-// Whole returns the problem of a run that has not begun.
+// Whole returns the problem of a run that has not begun, with the durations as typed.
 func Whole(d *dag.DAG) Problem {
-	tasks := make([]placement.Task, len(d.Tasks))
+	p := Problem{Tasks: make([]placement.Task, len(d.Tasks)), Edges: d.Edges, Settings: d.Settings}
 	for i := range d.Tasks {
-		tasks[i].Time = d.Tasks[i].Time
+		p.Tasks[i].Time = d.Tasks[i].Time
 	}
-	return Problem{Tasks: tasks, Edges: d.Edges, Settings: d.Settings}
+	return p
 }
 
 // Plan is a solved Problem. Its times are in nanoseconds.
@@ -31,9 +36,11 @@ type Plan struct {
 	placement.Result
 	Problem Problem
 	Graph   *placement.Graph
-
-	// The rules of thumb, under the same slots.
-	AllA, AllB, FastestPool placement.Schedule
+	Rules
+	// Trials are the tasks that are on their pool in order to be measured there.
+	Trials []int
+	// Outlook is nil if no duration has a spread.
+	Outlook *Outlook
 }
 
 // Solve plans p within its time limit. When ctx ends sooner, it returns the best plan so far.
@@ -43,55 +50,83 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, p.Settings.SolverTimeLimit)
+	plan, measured := &Plan{Problem: p, Graph: graph}, p.withoutBlindPools()
+	if len(p.Untried) > 0 {
+		if graph, err = placement.NewGraph(measured.Tasks, p.Edges); err != nil {
+			return nil, err
+		}
+	}
+	limited, cancel := context.WithTimeout(ctx, p.Settings.SolverTimeLimit)
 	defer cancel()
-	plan := &Plan{Problem: p, Graph: graph}
-	plan.Result, err = placement.Solve(ctx, graph, placement.Options{
-		Price:    p.Settings.PricePerHour,
-		Target:   int64(p.Settings.TargetMakespan),
-		Slots:    p.Settings.Slots,
-		Progress: progress,
-	})
-	if err != nil {
+	opts := p.options()
+	opts.Progress = progress
+	if plan.Result, err = placement.Solve(limited, graph, opts); err != nil {
 		return nil, err
 	}
-	return plan, plan.addBaselines()
+	if p.Noise != nil {
+		err = errors.Join(plan.leaveMarginForTarget(limited, graph), plan.keepSlack(ctx, measured))
+	}
+	if err := errors.Join(err, plan.addTrials()); err != nil {
+		return nil, err
+	}
+	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
+		plan.Outlook.follow(&p, plan.Schedule)
+	}
+	plan.Rules, err = FollowRules(p.Tasks, plan.Graph, p.Settings.Slots)
+	return plan, err
 }
 
-func (p *Plan) addBaselines() (err error) {
+func (p *Problem) options() placement.Options {
+	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
+}
+
+// Rules are the schedules of the rules of thumb.
+type Rules struct {
+	AllA, AllB, FastestPool placement.Schedule
+}
+
+// FollowRules places tasks by the times that they are expected to take, and schedules them on a graph that
+// has those or other times.
+func FollowRules(expected []placement.Task, graph *placement.Graph, slots [2]int) (rules Rules, err error) {
 	follow := func(prefersB func(time [2]int64) bool) placement.Schedule {
-		pools := make([]placement.Pool, len(p.Problem.Tasks))
-		for i, task := range p.Problem.Tasks {
+		pools := make([]placement.Pool, len(expected))
+		for i, task := range expected {
 			if task.Time[placement.A] == placement.Unavailable || (task.Time[placement.B] != placement.Unavailable && prefersB(task.Time)) {
 				pools[i] = placement.B
 			}
 		}
-		schedule, failure := p.Graph.Evaluate(pools, p.Problem.Settings.Slots)
+		schedule, failure := graph.Evaluate(pools, slots)
 		if failure != nil {
 			err = failure
 		}
 		return schedule
 	}
-	p.AllA = follow(func([2]int64) bool { return false })
-	p.AllB = follow(func([2]int64) bool { return true })
-	p.FastestPool = follow(func(time [2]int64) bool { return time[placement.B] < time[placement.A] })
-	return err
+	rules.AllA = follow(func([2]int64) bool { return false })
+	rules.AllB = follow(func([2]int64) bool { return true })
+	rules.FastestPool = follow(func(time [2]int64) bool { return time[placement.B] < time[placement.A] })
+	return rules, err
 }
 
 // Cost returns what a schedule of this problem costs: by the prices, else its seconds on pool B.
-func (p *Plan) Cost(s placement.Schedule) float64 {
-	onA, onB := time.Duration(s.Busy[placement.A]), time.Duration(s.Busy[placement.B])
-	if !p.Problem.Settings.Priced {
+func (p *Plan) Cost(s placement.Schedule) float64 { return CostOf(&p.Problem.Settings, s.Busy) }
+
+// CostOf returns what so much time on each pool costs: by the prices, else the seconds on pool B.
+func CostOf(settings *dag.Settings, busy [2]int64) float64 {
+	onA, onB := time.Duration(busy[placement.A]), time.Duration(busy[placement.B])
+	if !settings.Priced {
 		return onB.Seconds()
 	}
-	price := p.Problem.Settings.PricePerHour
-	return onA.Hours()*price[placement.A] + onB.Hours()*price[placement.B]
+	return onA.Hours()*settings.PricePerHour[placement.A] + onB.Hours()*settings.PricePerHour[placement.B]
 }
 
-// TargetMet says whether the plan meets targetMakespan. It is nil if there is no target.
+// TargetMet says whether the plan meets targetMakespan: with a spread, in nine runs of ten. It is nil if there is no target.
 func (p *Plan) TargetMet() *bool {
-	if p.Problem.Settings.TargetMakespan == 0 {
+	target := p.Problem.Settings.TargetMakespan
+	switch {
+	case target == 0:
 		return nil
+	case p.Outlook != nil:
+		return new(p.Outlook.Likely.High <= target)
 	}
-	return new(time.Duration(p.Makespan) <= p.Problem.Settings.TargetMakespan)
+	return new(time.Duration(p.Makespan) <= target)
 }

@@ -1,9 +1,9 @@
 package plan
 
 import (
+	"slices"
 	"time"
 
-	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -34,13 +34,16 @@ type Progress struct {
 // Remaining returns the problem of finishing a run that began elapsed ago. Its time 0 is now: a
 // task that has started is tied to its pool for the time it has left, and one that is done takes
 // no time but still has what is left of its delays.
-func Remaining(d *dag.DAG, progress []Progress, elapsed time.Duration) Problem {
-	p := Whole(d)
+func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Problem {
+	p := whole
+	p.Tasks, p.Noise = slices.Clone(whole.Tasks), slices.Clone(whole.Noise)
 	for i, state := range progress {
-		p.Tasks[i] = remainingTask(p.Tasks[i], state)
+		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
+			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
+		}
 	}
-	p.Edges = make([]placement.Edge, 0, len(d.Edges))
-	for _, edge := range d.Edges {
+	p.Edges = make([]placement.Edge, 0, len(whole.Edges))
+	for _, edge := range whole.Edges {
 		from := progress[edge.From]
 		if progress[edge.To].Stage != Open {
 			continue

@@ -65,3 +65,25 @@ func count(n int, noun string) string {
 	}
 	return fmt.Sprintf("%d %s", n, noun)
 }
+
+// estimated keeps about three digits, which is all that an estimate has.
+func estimated(d time.Duration) string {
+	unit := time.Microsecond
+	for _, larger := range []time.Duration{time.Millisecond, 10 * time.Millisecond, 100 * time.Millisecond, time.Second, time.Minute} {
+		if d.Abs() >= 60*larger {
+			unit = larger
+		}
+	}
+	return duration(d.Round(unit))
+}
+
+func between(low, high time.Duration) string { return estimated(low) + " to " + estimated(high) }
+
+// some lists the first few names, and counts the rest.
+func some(names []string) string {
+	const most = 6
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
+}

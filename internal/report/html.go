@@ -39,7 +39,7 @@ func HTML(w io.Writer, plans []*Planned) error {
 	for i, p := range plans {
 		bars, links := p.graph()
 		sections[i] = section{
-			Name: p.Name, Verdict: p.verdict(), Facts: []string{guesses(p.DAG.Assumptions...), "Uses " + p.usage(), p.width()}, Table: p.comparison(),
+			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(),
 			Graph: draw(bars, links), Gantt: newChart(bars, links),
 		}
 	}
@@ -72,7 +72,7 @@ func RunHTML(w io.Writer, r Run) error {
 	}
 	rows, links := foldGraph(g, bars, path)
 	return writePage(w, []section{{
-		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: []string{r.timing(), r.guesses()}, Troubles: r.troubles(), Table: r.comparison(bars),
+		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.facts(), Troubles: r.troubles(), Table: r.comparison(bars),
 		IsRun: true, Graph: draw(rows, links), Gantt: newChart(rows, links),
 	}})
 }

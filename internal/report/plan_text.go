@@ -12,11 +12,9 @@ import (
 // graph is summarised unless all is asked for.
 func (t Terminal) Plan(p *Planned, detail Detail) {
 	t.paragraph(bold, p.Name+" "+p.verdict())
-	if guessed := guesses(p.DAG.Assumptions...); guessed != "" {
-		t.paragraph("", guessed)
+	for _, fact := range p.facts() {
+		t.paragraph("", fact)
 	}
-	t.paragraph("", "Uses "+p.usage())
-	t.paragraph("", p.width())
 	t.paragraph(faint, fmt.Sprintf("%s, %s; method %s, solved in %s",
 		count(p.DAG.Pods(), "task"), count(len(p.DAG.Edges), "edge"), p.Method, duration(p.SolveTime.Round(10*time.Microsecond))))
 	t.table(p.comparison())
@@ -63,13 +61,16 @@ func (t Terminal) tasks(p *Planned, detail Detail) {
 
 func (t Terminal) explain(p *Planned) {
 	move := p.Explained
-	task, here := &p.DAG.Tasks[move.Task], p.Pools[move.Task]
+	task, here := &p.Problem.Tasks[move.Task], p.Pools[move.Task]
 	t.line("")
-	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", clean(task.Spec.Name), here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
+	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", clean(p.DAG.Tasks[move.Task].Spec.Name), here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
 	if slices.Contains(p.Graph.CriticalPath(p.Schedule), move.Task) {
 		where += ", on the critical path"
 	}
 	t.paragraph(bold, where+".")
+	for _, line := range p.origins(move.Task) {
+		t.paragraph("", line)
+	}
 	if !move.Possible {
 		t.paragraph("", fmt.Sprintf("It cannot move: it has no duration on pool %s.", here.Other()))
 		return
@@ -87,7 +88,7 @@ func (t Terminal) explain(p *Planned) {
 			duration(s.Busy[placement.B]) + signed(s.Busy[placement.B]-p.Busy[placement.B]), money(p.Cost(s)),
 		}
 	}
-	t.table(p.withoutCost([][]string{
+	t.table(withoutCost(p.DAG.Priced, [][]string{
 		{"MOVED", "FINISH", "TIME ON B", "COST"},
 		row("alone", move.Alone),
 		row(fmt.Sprintf("and replanned (%s)", count(moved, "other move")), move.Replanned.Schedule),
@@ -115,7 +116,7 @@ func (t Terminal) tradeoff(p *Planned) {
 		}
 		rows = append(rows, []string{duration(point.Makespan), duration(point.Busy[placement.B]), money(p.Cost(point.Schedule)), remark})
 	}
-	t.table(p.withoutCost(rows, 2))
+	t.table(withoutCost(p.DAG.Priced, rows, 2))
 	t.line("")
 	if len(p.Front) == 1 {
 		t.paragraph("", "The fastest plan is also the cheapest found.")

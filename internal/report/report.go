@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/placement"
@@ -17,6 +18,8 @@ import (
 type Planned struct {
 	Name string
 	DAG  *expand.Graph
+	// Estimates are those that the plan was made from.
+	Estimates *estimate.Estimates
 	*plan.Plan
 	// Explained and Front are nil unless they were asked for.
 	Explained *plan.Move
@@ -96,16 +99,41 @@ func (p *Planned) verdict() string {
 	default:
 		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", duration(p.LowerBound), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
 	}
-	if len(p.DAG.Assumptions) > 0 {
+	durations, assumptions := p.Estimates.Basis()
+	if durations != "" {
+		finish += " for " + durations
+	}
+	if len(assumptions) > 0 {
 		finish += ", if its guesses hold"
 	}
 	switch {
 	case met == nil:
 		return finish
+	case *met && p.Outlook != nil:
+		return finish + "; it is the cheapest plan found that meets the target of " + target + " in nine runs of ten"
+	case p.Outlook != nil:
+		return finish + "; it misses the target of " + target + " in more than one run of ten, and is the fastest plan found"
 	case *met:
 		return finish + "; it is the cheapest plan found within the target of " + target
 	}
 	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
+}
+
+// facts says what the plan guesses, how sure its finish is, what it tries out, and what it takes.
+func (p *Planned) facts() []string {
+	_, assumptions := p.Estimates.Basis()
+	facts := []string{guesses(assumptions...)}
+	if p.Outlook != nil {
+		facts = append(facts, "Eight runs in ten finish in "+between(p.Outlook.Likely.Low, p.Outlook.Likely.High))
+	}
+	if len(p.Trials) > 0 {
+		var tried []string
+		for _, task := range p.Trials {
+			tried = append(tried, clean(p.DAG.Tasks[task].Spec.Name)+" on "+p.Pools[task].String())
+		}
+		facts = append(facts, "To measure them there, it tries "+some(tried))
+	}
+	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.width()), func(fact string) bool { return fact == "" })
 }
 
 // guesses says what a plan assumes, or is empty.
@@ -144,27 +172,29 @@ func (p *Planned) comparison() [][]string {
 		rows = append(rows, []string{name, duration(s.Makespan), duration(s.Busy[placement.B]), money(p.Cost(s)), remark})
 	}
 	add("this plan", p.Schedule, "")
-	add("all on A", p.AllA, p.against(p.AllA))
-	add("all on B", p.AllB, p.against(p.AllB))
-	add("fastest pool", p.FastestPool, p.against(p.FastestPool))
-	return p.withoutCost(rows, 3)
+	for i, rule := range []placement.Schedule{p.AllA, p.AllB, p.FastestPool} {
+		add(ruleNames[i], rule, verdictOn(p.DAG.Priced, float64(p.Makespan), float64(rule.Makespan), p.Cost(p.Schedule), p.Cost(rule)))
+	}
+	return withoutCost(p.DAG.Priced, rows, 3)
 }
 
+var ruleNames = [3]string{"all on A", "all on B", "fastest pool"}
+
 // withoutCost drops the cost column where it would only repeat the time on B.
-func (p *Planned) withoutCost(rows [][]string, column int) [][]string {
+func withoutCost(priced bool, rows [][]string, column int) [][]string {
 	for i := range rows {
-		if !p.DAG.Priced {
+		if !priced {
 			rows[i] = slices.Delete(rows[i], column, column+1)
 		}
 	}
 	return rows
 }
 
-// against says how the plan compares with another schedule.
-func (p *Planned) against(other placement.Schedule) string {
-	speed := change(float64(p.Makespan), float64(other.Makespan), "sooner", "later", "as fast")
-	if p.DAG.Priced {
-		return speed + ", " + change(p.Cost(p.Schedule), p.Cost(other), "cheaper", "dearer", "same cost")
+// verdictOn says how a finish and a cost compare with those of a rule of thumb.
+func verdictOn(priced bool, finish, rulesFinish, cost, rulesCost float64) string {
+	speed := change(finish, rulesFinish, "sooner", "later", "as fast")
+	if priced {
+		return speed + ", " + change(cost, rulesCost, "cheaper", "dearer", "same cost")
 	}
-	return speed + ", " + change(p.Cost(p.Schedule), p.Cost(other), "less on B", "more on B", "same on B")
+	return speed + ", " + change(cost, rulesCost, "less on B", "more on B", "same on B")
 }

@@ -13,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/plan"
 )
@@ -39,7 +40,7 @@ func layered(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workfl
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &Planned{Name: "w", DAG: w.Pipeline.First(), Plan: solved}, w.Object
+	return &Planned{Name: "w", DAG: w.Pipeline.First(), Estimates: estimate.New("", nil).Of(w.Pipeline.First(), nil), Plan: solved}, w.Object
 }
 
 var colors = regexp.MustCompile("\x1b\\[[0-9;]*m")

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -60,6 +61,9 @@ func (r Run) timing() string {
 	if s.Plan.Optimal {
 		line += " (proven optimal)"
 	}
+	if s.Plan.Optimal && s.Plan.Durations != "" {
+		line = strings.TrimSuffix(line, ")") + " for " + clean(s.Plan.Durations) + ")"
+	}
 	if s.Plan.Assumptions != "" {
 		line = "Planned " + duration(s.Plan.Makespan.Parse()) + " (on guesses)"
 	}
@@ -73,6 +77,51 @@ func (r Run) timing() string {
 		// The controller renews the forecast of a stuck run only now and then.
 		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)
 		line += fmt.Sprintf("; expected %s, at %s", roughly(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
+		if likely := s.LikelyMakespan; likely != nil {
+			line += ", likely " + between(max(likely.Low.Parse(), r.Elapsed()), likely.High.Parse()+late)
+		}
+	}
+	return line
+}
+
+// facts are the lines under the headline. Some may be empty.
+func (r Run) facts() []string { return []string{r.timing(), r.guesses(), r.detours(), r.usage()} }
+
+// detours names the tasks that are not simply where the plan would have them.
+func (r Run) detours() string {
+	names := map[v1alpha1.PoolReason][]string{}
+	for _, task := range r.Status.Tasks {
+		if task.PoolReason != "" {
+			names[task.PoolReason] = append(names[task.PoolReason], clean(task.Name)+" on "+clean(task.Pool))
+		}
+	}
+	var sentences []string
+	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
+		sentences = append(sentences, "Placed anew as the run went on: "+some(moved)+".")
+	}
+	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
+		sentences = append(sentences, "Tried in order to measure them: "+some(tried)+".")
+	}
+	return strings.Join(sentences, " ")
+}
+
+// usage says what a finished run took of pool B, beside the rules of thumb.
+func (r Run) usage() string {
+	u := r.Status.Usage
+	if u == nil || r.Status.FinishedAt == nil {
+		return ""
+	}
+	used := func(onB v1alpha1.Duration, cost string) string {
+		amount, err := strconv.ParseFloat(cost, 64)
+		if err != nil || r.Spec.Pools.B.PricePerHour == "" {
+			return roughly(onB.Parse()) + " on pool B"
+		}
+		return roughly(onB.Parse()) + " on pool B, at a cost of " + money(amount)
+	}
+	line := "Used " + used(u.TimeOnB, u.Cost) + "."
+	if u.Baselines != nil {
+		rule := u.Baselines.FastestPool
+		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, rule.Cost))
 	}
 	return line
 }

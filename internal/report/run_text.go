@@ -40,7 +40,7 @@ func (r Run) bars(g *expand.Graph) []bar {
 		if g != nil {
 			j, listed := g.Index(task.Name)
 			if b.hidden = !listed && task.Kept; listed {
-				b.Planned.Finish += time.Duration(max(g.Tasks[j].Time[b.Pool], 0))
+				b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
 				b.fanOut = g.Nodes[j].Outermost()
 			}
 		}
@@ -65,7 +65,7 @@ func (r Run) bars(g *expand.Graph) []bar {
 // Run writes where a run stands: what is wrong first, then planned against actual times, then outputs.
 func (t Terminal) Run(r Run, detail Detail) {
 	t.paragraph(bold, r.Headline())
-	for _, fact := range []string{r.timing(), r.guesses()} {
+	for _, fact := range r.facts() {
 		if fact != "" {
 			t.paragraph("", fact)
 		}

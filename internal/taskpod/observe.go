@@ -35,6 +35,8 @@ type Pod struct {
 	GoneBy time.Time
 	// Busy is true while any container runs or may yet run.
 	Busy bool
+	// Fetching is how long the task's files took to fetch, in whole seconds.
+	Fetching time.Duration
 
 	Outcome
 	Results
@@ -61,6 +63,9 @@ func Observe(pod *corev1.Pod) *Pod {
 	}
 	if pod.DeletionTimestamp != nil {
 		p.GoneBy = pod.DeletionTimestamp.Time
+	}
+	if end := stateOf(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
+		p.Fetching = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
 	}
 	attempt := attemptOf(pod)
 	// The name is checked too, because a copy of a pod has its labels and its owner.

@@ -41,6 +41,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"PoolsOrderDelaysAndData", testPoolsOrderDelaysAndData},
 		{"GapBetweenTasks", testGapBetweenTasks},
 		{"Examples", testExamples},
+		{"LearningFromNothing", testLearningFromNothing},
 		{"OutputsUnderRestrictedPodSecurity", testOutputsUnderRestrictedPodSecurity},
 		{"Video", testVideo},
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},

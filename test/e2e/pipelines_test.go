@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"fmt"
 	"path/filepath"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -74,4 +75,18 @@ tasks:
 	n.Contains(harness.Task(wf, "missing").Message, "output result", "give the output a default")
 	n.Contains(harness.Task(wf, "fails").Message, "exit code 3", "out of paper")
 	n.Witness.ExpectPods(map[string]int{"noshell": 1, "wrapped": 1, "entrypoint": 1, "check.0": 1, "check.1": 1, "missing": 1, "fails": 1})
+}
+
+func testLearningFromNothing(n *harness.Namespace) {
+	duopool(n, "run", filepath.Join(n.Root, "examples", "learning.yaml"))
+	for run := 1; run <= 4; run++ {
+		duopool(n, "run", "--from", "learning", "--name", fmt.Sprint("run-", run))
+		wf := n.Workflow(fmt.Sprint("run-", run))
+		pools := harness.Task(wf, "parse").Pool + harness.Task(wf, "train").Pool
+		if n.Logf("run %d: on %s, in %s", run, pools, wf.Status.ExpectedMakespan); run == 4 && pools != "AB" {
+			n.Errorf("got %+v", wf.Status)
+		}
+	}
+	n.Contains(duopool(n, "history", "learning"), "These gain nothing from a GPU: parse.")
+	n.Witness.ExpectPods(map[string]int{"parse": 4, "train": 4})
 }

@@ -8,7 +8,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices]
+    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -21,6 +21,6 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflowtemplates, cronworkflows]
+    resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 {{- end }}

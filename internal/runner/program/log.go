@@ -44,9 +44,24 @@ func (l *logFile) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// keeperMark follows the log's name in that of a file which says that its keeper is ready to be stopped.
+const keeperMark = ".kept"
+
+// awaitKeeper holds up the end of a very short task. Its keeper would otherwise be stopped before it could catch the signal.
+func awaitKeeper(logFile string) {
+	for began := time.Now(); time.Since(began) < logInterval; time.Sleep(5 * time.Millisecond) {
+		if _, err := os.Stat(logFile + keeperMark); err == nil {
+			return
+		}
+	}
+}
+
 // keepLog stores what is new in the log now and then, and once more when it is stopped. It runs in a
 // container of its own, and so outlives a task that is killed. Its failures fail nothing.
 func keepLog(stopped context.Context, job *runner.Job) {
+	if err := os.WriteFile(job.LogFile+keeperMark, nil, 0o644); err != nil {
+		logf("%s", err)
+	}
 	for offset, last := int64(0), false; !last; {
 		select {
 		case <-stopped.Done():

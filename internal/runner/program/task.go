@@ -8,7 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -23,12 +22,6 @@ import (
 const uploadPatience = 6 * time.Hour
 
 func run(job *runner.Job, command []string) (int, error) {
-	for _, o := range job.Outputs {
-		_ = os.MkdirAll(filepath.Dir(o.Path), 0o777) // The task may make it, or say why it cannot.
-	}
-	for _, file := range job.Files {
-		_ = os.MkdirAll(filepath.Dir(file.Path), 0o777)
-	}
 	if err := probeStore(job); err != nil {
 		return reportFileError(job.MessagePath, err)
 	}
@@ -40,6 +33,7 @@ func run(job *runner.Job, command []string) (int, error) {
 	if job.LogFile != "" {
 		if log, err := openLog(job.LogFile); err == nil {
 			alsoStdout, alsoStderr = append(alsoStdout, log), append(alsoStderr, log)
+			defer awaitKeeper(job.LogFile)
 		} else {
 			logf("the log will not be kept: %s", err)
 		}

@@ -212,15 +212,15 @@ spec:
                           properties:
                             a:
                               description: a is the duration on pool A, such as 90s
-                                or 1h30m.
+                                or 1h30m, or auto to have it learned.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                             b:
                               description: b is the duration on pool B, such as 90s
-                                or 1h30m.
+                                or 1h30m, or auto to have it learned.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                           type: object
                         env:
@@ -271,13 +271,13 @@ spec:
                                 description: aToB applies when the parent ran on A
                                   and its dependent runs on B. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               bToA:
                                 description: bToA applies when the parent ran on B
                                   and its dependent runs on A. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               from:
                                 description: from is one of the tasks in dependsOn.
@@ -312,13 +312,13 @@ spec:
                               description: aToB applies when the parent ran on A and
                                 its dependent runs on B. The default is 0.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                             bToA:
                               description: bToA applies when the parent ran on B and
                                 its dependent runs on A. The default is 0.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                           type: object
                         outputs:
@@ -417,6 +417,11 @@ spec:
                           description: script is handed to command, by default [sh],
                             as a file. args follow the file's name.
                           type: string
+                        size:
+                          description: |-
+                            size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                            durations follow it. The default is the bytes that the task consumes.
+                          x-kubernetes-preserve-unknown-fields: true
                         template:
                           description: template names the task's template. It may
                             be left out when there is only one.
@@ -425,7 +430,7 @@ spec:
                           description: timeout fails an attempt whose main container
                             has run this long.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         when:
                           description: when is true, false or an expression. If it
@@ -573,15 +578,15 @@ spec:
                                 properties:
                                   a:
                                     description: a is the duration on pool A, such
-                                      as 90s or 1h30m.
+                                      as 90s or 1h30m, or auto to have it learned.
                                     maxLength: 4096
-                                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                     type: string
                                   b:
                                     description: b is the duration on pool B, such
-                                      as 90s or 1h30m.
+                                      as 90s or 1h30m, or auto to have it learned.
                                     maxLength: 4096
-                                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                     type: string
                                 type: object
                               env:
@@ -633,14 +638,14 @@ spec:
                                         on A and its dependent runs on B. The default
                                         is 0.
                                       maxLength: 4096
-                                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                       type: string
                                     bToA:
                                       description: bToA applies when the parent ran
                                         on B and its dependent runs on A. The default
                                         is 0.
                                       maxLength: 4096
-                                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                       type: string
                                     from:
                                       description: from is one of the tasks in dependsOn.
@@ -676,14 +681,14 @@ spec:
                                       on A and its dependent runs on B. The default
                                       is 0.
                                     maxLength: 4096
-                                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                     type: string
                                   bToA:
                                     description: bToA applies when the parent ran
                                       on B and its dependent runs on A. The default
                                       is 0.
                                     maxLength: 4096
-                                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                     type: string
                                 type: object
                               outputs:
@@ -782,6 +787,11 @@ spec:
                                 description: script is handed to command, by default
                                   [sh], as a file. args follow the file's name.
                                 type: string
+                              size:
+                                description: |-
+                                  size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                                  durations follow it. The default is the bytes that the task consumes.
+                                x-kubernetes-preserve-unknown-fields: true
                               template:
                                 description: template names the task's template. It
                                   may be left out when there is only one.
@@ -790,7 +800,7 @@ spec:
                                 description: timeout fails an attempt whose main container
                                   has run this long.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               when:
                                 description: when is true, false or an expression.
@@ -810,6 +820,12 @@ spec:
                       type: object
                     type: array
                     x-kubernetes-list-type: atomic
+                  history:
+                    description: |-
+                      history names the DurationHistory that the run reads and adds to. Typed durations are then first
+                      guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+                    maxLength: 253
+                    type: string
                   keepLogs:
                     description: |-
                       keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
@@ -842,7 +858,7 @@ spec:
                     description: pendingTimeout fails an attempt whose main container
                       has not started after this long.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   pools:
                     description: pools gives facts about the two pools, for planning.
@@ -855,7 +871,7 @@ spec:
                               fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                               unschedulable or refused by quota here for this long.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           pricePerHour:
                             description: |-
@@ -874,7 +890,7 @@ spec:
                             description: startup is added to the duration of every
                               task here.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           store:
                             description: |-
@@ -906,7 +922,7 @@ spec:
                               fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                               unschedulable or refused by quota here for this long.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           pricePerHour:
                             description: |-
@@ -925,7 +941,7 @@ spec:
                             description: startup is added to the duration of every
                               task here.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           store:
                             description: |-
@@ -977,7 +993,13 @@ spec:
                       solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
                       10s, and the controller has a cap of its own, by default 1m.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  spread:
+                    description: |-
+                      spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
+                      keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+                    pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                     type: string
                   suspend:
                     description: suspend starts nothing new. Pods that exist go on.
@@ -987,7 +1009,7 @@ spec:
                       targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
                       meets it, the fastest runs and status.plan.targetMet is false.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   tasks:
                     description: |-
@@ -1065,15 +1087,15 @@ spec:
                           properties:
                             a:
                               description: a is the duration on pool A, such as 90s
-                                or 1h30m.
+                                or 1h30m, or auto to have it learned.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                             b:
                               description: b is the duration on pool B, such as 90s
-                                or 1h30m.
+                                or 1h30m, or auto to have it learned.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                           type: object
                         env:
@@ -1124,13 +1146,13 @@ spec:
                                 description: aToB applies when the parent ran on A
                                   and its dependent runs on B. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               bToA:
                                 description: bToA applies when the parent ran on B
                                   and its dependent runs on A. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               from:
                                 description: from is one of the tasks in dependsOn.
@@ -1165,13 +1187,13 @@ spec:
                               description: aToB applies when the parent ran on A and
                                 its dependent runs on B. The default is 0.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                             bToA:
                               description: bToA applies when the parent ran on B and
                                 its dependent runs on A. The default is 0.
                               maxLength: 4096
-                              pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                              pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                               type: string
                           type: object
                         outputs:
@@ -1270,6 +1292,11 @@ spec:
                           description: script is handed to command, by default [sh],
                             as a file. args follow the file's name.
                           type: string
+                        size:
+                          description: |-
+                            size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                            durations follow it. The default is the bytes that the task consumes.
+                          x-kubernetes-preserve-unknown-fields: true
                         template:
                           description: template names the task's template. It may
                             be left out when there is only one.
@@ -1278,7 +1305,7 @@ spec:
                           description: timeout fails an attempt whose main container
                             has run this long.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         when:
                           description: when is true, false or an expression. If it
@@ -1329,14 +1356,18 @@ spec:
                     description: timeout fails the Workflow, and stops its pods, this
                       long after status.startedAt.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
+                  trials:
+                    description: trials lets a run with a history put a task on a
+                      pool where it has not been measured. The default is true.
+                    type: boolean
                   ttlAfterFinished:
                     description: |-
                       ttlAfterFinished deletes the Workflow and its pods this long after it has finished. Leave it
                       out under a GitOps tool, which would create the Workflow, and run it, again.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   volumeClaims:
                     description: volumeClaims are made for the Workflow, and go with

@@ -152,15 +152,15 @@ spec:
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         b:
                           description: b is the duration on pool B, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     env:
@@ -210,13 +210,13 @@ spec:
                             description: aToB applies when the parent ran on A and
                               its dependent runs on B. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           bToA:
                             description: bToA applies when the parent ran on B and
                               its dependent runs on A. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           from:
                             description: from is one of the tasks in dependsOn.
@@ -251,13 +251,13 @@ spec:
                           description: aToB applies when the parent ran on A and its
                             dependent runs on B. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         bToA:
                           description: bToA applies when the parent ran on B and its
                             dependent runs on A. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     outputs:
@@ -353,6 +353,11 @@ spec:
                       description: script is handed to command, by default [sh], as
                         a file. args follow the file's name.
                       type: string
+                    size:
+                      description: |-
+                        size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                        durations follow it. The default is the bytes that the task consumes.
+                      x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
                         out when there is only one.
@@ -361,7 +366,7 @@ spec:
                       description: timeout fails an attempt whose main container has
                         run this long.
                       maxLength: 4096
-                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
                     when:
                       description: when is true, false or an expression. If it is
@@ -507,15 +512,15 @@ spec:
                             properties:
                               a:
                                 description: a is the duration on pool A, such as
-                                  90s or 1h30m.
+                                  90s or 1h30m, or auto to have it learned.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               b:
                                 description: b is the duration on pool B, such as
-                                  90s or 1h30m.
+                                  90s or 1h30m, or auto to have it learned.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                             type: object
                           env:
@@ -567,14 +572,14 @@ spec:
                                     A and its dependent runs on B. The default is
                                     0.
                                   maxLength: 4096
-                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                   type: string
                                 bToA:
                                   description: bToA applies when the parent ran on
                                     B and its dependent runs on A. The default is
                                     0.
                                   maxLength: 4096
-                                  pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                  pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                   type: string
                                 from:
                                   description: from is one of the tasks in dependsOn.
@@ -609,13 +614,13 @@ spec:
                                 description: aToB applies when the parent ran on A
                                   and its dependent runs on B. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                               bToA:
                                 description: bToA applies when the parent ran on B
                                   and its dependent runs on A. The default is 0.
                                 maxLength: 4096
-                                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
                             type: object
                           outputs:
@@ -714,6 +719,11 @@ spec:
                             description: script is handed to command, by default [sh],
                               as a file. args follow the file's name.
                             type: string
+                          size:
+                            description: |-
+                              size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                              durations follow it. The default is the bytes that the task consumes.
+                            x-kubernetes-preserve-unknown-fields: true
                           template:
                             description: template names the task's template. It may
                               be left out when there is only one.
@@ -722,7 +732,7 @@ spec:
                             description: timeout fails an attempt whose main container
                               has run this long.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           when:
                             description: when is true, false or an expression. If
@@ -742,6 +752,12 @@ spec:
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
+              history:
+                description: |-
+                  history names the DurationHistory that the run reads and adds to. Typed durations are then first
+                  guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+                maxLength: 253
+                type: string
               keepLogs:
                 description: |-
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
@@ -774,7 +790,7 @@ spec:
                 description: pendingTimeout fails an attempt whose main container
                   has not started after this long.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               pools:
                 description: pools gives facts about the two pools, for planning.
@@ -787,7 +803,7 @@ spec:
                           fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                           unschedulable or refused by quota here for this long.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       pricePerHour:
                         description: |-
@@ -806,7 +822,7 @@ spec:
                         description: startup is added to the duration of every task
                           here.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       store:
                         description: |-
@@ -838,7 +854,7 @@ spec:
                           fallbackAfter gives this pool up, for tasks that can run on the other, once a pod has been
                           unschedulable or refused by quota here for this long.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       pricePerHour:
                         description: |-
@@ -857,7 +873,7 @@ spec:
                         description: startup is added to the duration of every task
                           here.
                         maxLength: 4096
-                        pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       store:
                         description: |-
@@ -909,7 +925,13 @@ spec:
                   solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
                   10s, and the controller has a cap of its own, by default 1m.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                type: string
+              spread:
+                description: |-
+                  spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
+                  keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+                pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                 type: string
               suspend:
                 description: suspend starts nothing new. Pods that exist go on.
@@ -919,7 +941,7 @@ spec:
                   targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
                   meets it, the fastest runs and status.plan.targetMet is false.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               tasks:
                 description: |-
@@ -995,15 +1017,15 @@ spec:
                       properties:
                         a:
                           description: a is the duration on pool A, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         b:
                           description: b is the duration on pool B, such as 90s or
-                            1h30m.
+                            1h30m, or auto to have it learned.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     env:
@@ -1053,13 +1075,13 @@ spec:
                             description: aToB applies when the parent ran on A and
                               its dependent runs on B. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           bToA:
                             description: bToA applies when the parent ran on B and
                               its dependent runs on A. The default is 0.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           from:
                             description: from is one of the tasks in dependsOn.
@@ -1094,13 +1116,13 @@ spec:
                           description: aToB applies when the parent ran on A and its
                             dependent runs on B. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         bToA:
                           description: bToA applies when the parent ran on B and its
                             dependent runs on A. The default is 0.
                           maxLength: 4096
-                          pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                       type: object
                     outputs:
@@ -1196,6 +1218,11 @@ spec:
                       description: script is handed to command, by default [sh], as
                         a file. args follow the file's name.
                       type: string
+                    size:
+                      description: |-
+                        size is a whole number that grows with the task's work, or an expression that gives one. Learned
+                        durations follow it. The default is the bytes that the task consumes.
+                      x-kubernetes-preserve-unknown-fields: true
                     template:
                       description: template names the task's template. It may be left
                         out when there is only one.
@@ -1204,7 +1231,7 @@ spec:
                       description: timeout fails an attempt whose main container has
                         run this long.
                       maxLength: 4096
-                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
                     when:
                       description: when is true, false or an expression. If it is
@@ -1254,14 +1281,18 @@ spec:
                 description: timeout fails the Workflow, and stops its pods, this
                   long after status.startedAt.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
+              trials:
+                description: trials lets a run with a history put a task on a pool
+                  where it has not been measured. The default is true.
+                type: boolean
               ttlAfterFinished:
                 description: |-
                   ttlAfterFinished deletes the Workflow and its pods this long after it has finished. Leave it
                   out under a GitOps tool, which would create the Workflow, and run it, again.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               volumeClaims:
                 description: volumeClaims are made for the Workflow, and go with it.
@@ -1369,7 +1400,7 @@ spec:
                 description: expectedMakespan is the time from startedAt to expectedFinishAt;
                   compare it with plan.makespan.
                 maxLength: 4096
-                pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               fallback:
                 description: fallback is set once this run has given up a pool.
@@ -1409,6 +1440,28 @@ spec:
                 description: finishedAt is when this run ended.
                 format: date-time
                 type: string
+              history:
+                description: history names the DurationHistory that the run reads
+                  and adds to.
+                type: string
+              likelyMakespan:
+                description: likelyMakespan is the range for expectedMakespan, while
+                  the run goes on with durations that have a spread.
+                properties:
+                  high:
+                    description: high is the time that nine runs in ten stay under.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  low:
+                    description: low is the time that one run in ten stays under.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                required:
+                - high
+                - low
+                type: object
               observedGeneration:
                 default: -1
                 description: |-
@@ -1472,12 +1525,12 @@ spec:
                           makespan:
                             description: makespan is the rule's makespan.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeOnB:
                             description: timeOnB is the rule's time on pool B.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeSaved:
                             description: timeSaved is the rule's makespan less the
@@ -1504,12 +1557,12 @@ spec:
                           makespan:
                             description: makespan is the rule's makespan.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeOnB:
                             description: timeOnB is the rule's time on pool B.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeSaved:
                             description: timeSaved is the rule's makespan less the
@@ -1537,12 +1590,12 @@ spec:
                           makespan:
                             description: makespan is the rule's makespan.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeOnB:
                             description: timeOnB is the rule's time on pool B.
                             maxLength: 4096
-                            pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
                           timeSaved:
                             description: timeSaved is the rule's makespan less the
@@ -1564,16 +1617,38 @@ spec:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.
                     type: string
+                  durations:
+                    description: durations says which durations makespan, lowerBound
+                      and optimal are about, unless they are just the typed ones.
+                    type: string
+                  likelyMakespan:
+                    description: likelyMakespan is the range for makespan, if the
+                      durations have a spread.
+                    properties:
+                      high:
+                        description: high is the time that nine runs in ten stay under.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      low:
+                        description: low is the time that one run in ten stays under.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    required:
+                    - high
+                    - low
+                    type: object
                   lowerBound:
                     description: lowerBound is a time that no placement can beat.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   makespan:
                     description: makespan is the planned time from the first task's
                       start to the last one's end.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   method:
                     description: method is tree, series-parallel, bipartite or search.
@@ -1583,20 +1658,21 @@ spec:
                       It says nothing of the cost.
                     type: boolean
                   targetMet:
-                    description: targetMet says whether makespan is within spec.targetMakespan,
-                      if that is set.
+                    description: |-
+                      targetMet says whether makespan is within spec.targetMakespan, if that is set. With a spread, it must
+                      be so in nine runs of ten.
                     type: boolean
                   timeOnA:
                     description: timeOnA is the sum of the task durations on pool
                       A.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   timeOnB:
                     description: timeOnB is the sum of the task durations on pool
                       B.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                 required:
                 - baselines
@@ -1834,6 +1910,25 @@ spec:
                       - attempt
                       - reason
                       type: object
+                    measured:
+                      description: measured is what the task has added to the run's
+                        history.
+                      properties:
+                        duration:
+                          description: duration is the time that it took to fetch
+                            its files, run, and store its own.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        startup:
+                          description: startup is the time from its pod's creation
+                            to the start of that.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                      required:
+                      - duration
+                      type: object
                     message:
                       description: message says the same in full. Only the first 50
                         tasks that have one keep it, failed ones first.
@@ -1853,12 +1948,19 @@ spec:
                         phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
                         condition is false).
                       type: string
+                    plannedDuration:
+                      description: plannedDuration is the estimate that the task was
+                        last placed with, startup included. It is set only in a run
+                        with a history.
+                      maxLength: 4096
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
                     plannedStart:
                       description: |-
                         plannedStart is the task's start in the latest plan, from the Workflow's startedAt. Ready tasks
                         get free slots in this order.
                       maxLength: 4096
-                      pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                       type: string
                     pool:
                       description: pool is where the task ran, runs or will run. It
@@ -1866,6 +1968,10 @@ spec:
                       enum:
                       - A
                       - B
+                      type: string
+                    poolReason:
+                      description: poolReason is Drift, Trial or TrialGivenUp if the
+                        pool is not simply the plan's.
                       type: string
                     reason:
                       description: reason says in one word what the task waits for,
@@ -1896,11 +2002,141 @@ spec:
                   ttlAfterFinished:
                     description: ttlAfterFinished is the template's.
                     maxLength: 4096
-                    pattern: ^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                 required:
                 - generation
                 - name
+                type: object
+              usage:
+                description: usage is what the attempts that have ended have used.
+                properties:
+                  baselines:
+                    description: |-
+                      baselines estimate what the rules of thumb would have used, against this run. They are set when
+                      it has succeeded.
+                    properties:
+                      allA:
+                        description: allA puts every task on pool A.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                      allB:
+                        description: allB puts every task on pool B.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                      fastestPool:
+                        description: fastestPool puts each task on the pool where
+                          it alone is faster.
+                        properties:
+                          cost:
+                            description: cost is the rule's cost, in the unit of the
+                              plan's.
+                            type: string
+                          costSaved:
+                            description: costSaved is the rule's cost less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
+                          makespan:
+                            description: makespan is the rule's makespan.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeOnB:
+                            description: timeOnB is the rule's time on pool B.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          timeSaved:
+                            description: timeSaved is the rule's makespan less the
+                              plan's. It is negative if the plan is slower.
+                            type: string
+                        required:
+                        - cost
+                        - costSaved
+                        - makespan
+                        - timeOnB
+                        - timeSaved
+                        type: object
+                    required:
+                    - allA
+                    - allB
+                    - fastestPool
+                    type: object
+                  cost:
+                    description: cost is a decimal in the unit of pricePerHour, or
+                      seconds on pool B when there are no prices.
+                    type: string
+                  timeOnA:
+                    description: timeOnA is the time that attempts ran on pool A,
+                      whether or not they succeeded.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  timeOnB:
+                    description: timeOnB is the same on pool B.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                required:
+                - cost
+                - timeOnA
+                - timeOnB
                 type: object
             type: object
             x-kubernetes-map-type: atomic

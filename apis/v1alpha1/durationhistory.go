@@ -1,0 +1,108 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// DurationAuto, as a task's duration, lets it run on that pool and leaves its time to be learned.
+const DurationAuto Duration = "auto"
+
+// DurationHistory holds what the runs of a pipeline have measured. The controller creates it and adds
+// to it, and no run owns it. You may write one too.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:shortName=ddh
+type DurationHistory struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// spec is the measurements.
+	// +optional
+	Spec DurationHistorySpec `json:"spec,omitzero"`
+}
+
+// DurationHistoryList is a list of DurationHistories.
+//
+// +kubebuilder:object:root=true
+type DurationHistoryList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+	Items           []DurationHistory `json:"items"`
+}
+
+// DurationHistorySpec is the measurements of a pipeline's tasks, pods and transfers.
+type DurationHistorySpec struct {
+	// tasks has an entry for each task that has been measured.
+	// +optional
+	// +listType=atomic
+	Tasks []TaskHistory `json:"tasks,omitempty"`
+
+	// startup is the time from a pod's creation to its task's start, on each pool.
+	// +optional
+	Startup PoolSamples `json:"startup,omitzero"`
+
+	// transfers is the time that files took to cross between the stores. Their size is in bytes.
+	// +optional
+	Transfers TransferSamples `json:"transfers,omitzero"`
+}
+
+// TaskHistory is the measurements of one task, or of all the items of a fan-out.
+type TaskHistory struct {
+	// name is the task's path without the names of items, such as plot.densify.
+	Name string `json:"name"`
+
+	PoolSamples `json:",inline"`
+
+	// failedTrial is a pool on which the task failed when it was tried. It is not tried there again
+	// until you remove this.
+	// +optional
+	FailedTrial Pool `json:"failedTrial,omitempty"`
+}
+
+// PoolSamples are measurements on each pool, newest last.
+type PoolSamples struct {
+	// a holds those on pool A.
+	// +optional
+	// +listType=atomic
+	A []Sample `json:"a,omitempty"`
+
+	// b holds those on pool B.
+	// +optional
+	// +listType=atomic
+	B []Sample `json:"b,omitempty"`
+}
+
+// TransferSamples are measurements in each direction, newest last.
+type TransferSamples struct {
+	// aToB holds those from pool A's store to pool B's.
+	// +optional
+	// +listType=atomic
+	AToB []Sample `json:"aToB,omitempty"`
+
+	// bToA holds those from pool B's store to pool A's.
+	// +optional
+	// +listType=atomic
+	BToA []Sample `json:"bToA,omitempty"`
+}
+
+// Sample is one measurement.
+type Sample struct {
+	// duration is how long it took.
+	Duration Duration `json:"duration"`
+
+	// size is the task's size, or 0 if it had none.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	Size int64 `json:"size,omitempty"`
+
+	// producedBytes is the size of the files that the task produced.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	ProducedBytes int64 `json:"producedBytes,omitempty"`
+
+	// id names the run and, after a hyphen, the attempt. It keeps a sample from being counted twice.
+	// +optional
+	ID string `json:"id,omitempty"`
+
+	// at is when it ended.
+	// +optional
+	At Timestamp `json:"at,omitempty"`
+}

@@ -1,0 +1,55 @@
+package v1alpha1
+
+// Percentage is a share such as 30%.
+//
+// +kubebuilder:validation:Pattern=`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`
+type Percentage string
+
+// DurationRange holds eight runs in ten.
+type DurationRange struct {
+	// low is the time that one run in ten stays under.
+	Low Duration `json:"low"`
+
+	// high is the time that nine runs in ten stay under.
+	High Duration `json:"high"`
+}
+
+// PoolReason says why a task is not on the pool that the plan would give it.
+type PoolReason string
+
+// The reasons for a task's pool.
+const (
+	// PoolReasonDrift is a task that was moved because the run did not go to plan. It does not move again.
+	PoolReasonDrift PoolReason = "Drift"
+	// PoolReasonTrial is a task that is on a pool in order to be measured there.
+	PoolReasonTrial PoolReason = "Trial"
+	// PoolReasonTrialGivenUp is a task whose trial failed, or found no room.
+	PoolReasonTrialGivenUp PoolReason = "TrialGivenUp"
+)
+
+// Measurement is what an attempt that succeeded has taught.
+type Measurement struct {
+	// duration is the time that it took to fetch its files, run, and store its own.
+	Duration Duration `json:"duration"`
+
+	// startup is the time from its pod's creation to the start of that.
+	// +optional
+	Startup Duration `json:"startup,omitempty"`
+}
+
+// Usage is what a run has really used.
+type Usage struct {
+	// timeOnA is the time that attempts ran on pool A, whether or not they succeeded.
+	TimeOnA Duration `json:"timeOnA"`
+
+	// timeOnB is the same on pool B.
+	TimeOnB Duration `json:"timeOnB"`
+
+	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
+	Cost string `json:"cost"`
+
+	// baselines estimate what the rules of thumb would have used, against this run. They are set when
+	// it has succeeded.
+	// +optional
+	Baselines *Baselines `json:"baselines,omitempty"`
+}

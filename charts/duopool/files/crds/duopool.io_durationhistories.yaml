@@ -1,0 +1,286 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: durationhistories.duopool.io
+spec:
+  group: duopool.io
+  names:
+    kind: DurationHistory
+    listKind: DurationHistoryList
+    plural: durationhistories
+    shortNames:
+    - ddh
+    singular: durationhistory
+  scope: Namespaced
+  versions:
+  - name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: |-
+          DurationHistory holds what the runs of a pipeline have measured. The controller creates it and adds
+          to it, and no run owns it. You may write one too.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec is the measurements.
+            properties:
+              startup:
+                description: startup is the time from a pod's creation to its task's
+                  start, on each pool.
+                properties:
+                  a:
+                    description: a holds those on pool A.
+                    items:
+                      description: Sample is one measurement.
+                      properties:
+                        at:
+                          description: at is when it ended.
+                          format: date-time
+                          type: string
+                        duration:
+                          description: duration is how long it took.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        id:
+                          description: id names the run and, after a hyphen, the attempt.
+                            It keeps a sample from being counted twice.
+                          type: string
+                        producedBytes:
+                          description: producedBytes is the size of the files that
+                            the task produced.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                        size:
+                          description: size is the task's size, or 0 if it had none.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                      required:
+                      - duration
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  b:
+                    description: b holds those on pool B.
+                    items:
+                      description: Sample is one measurement.
+                      properties:
+                        at:
+                          description: at is when it ended.
+                          format: date-time
+                          type: string
+                        duration:
+                          description: duration is how long it took.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        id:
+                          description: id names the run and, after a hyphen, the attempt.
+                            It keeps a sample from being counted twice.
+                          type: string
+                        producedBytes:
+                          description: producedBytes is the size of the files that
+                            the task produced.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                        size:
+                          description: size is the task's size, or 0 if it had none.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                      required:
+                      - duration
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                type: object
+              tasks:
+                description: tasks has an entry for each task that has been measured.
+                items:
+                  description: TaskHistory is the measurements of one task, or of
+                    all the items of a fan-out.
+                  properties:
+                    a:
+                      description: a holds those on pool A.
+                      items:
+                        description: Sample is one measurement.
+                        properties:
+                          at:
+                            description: at is when it ended.
+                            format: date-time
+                            type: string
+                          duration:
+                            description: duration is how long it took.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          id:
+                            description: id names the run and, after a hyphen, the
+                              attempt. It keeps a sample from being counted twice.
+                            type: string
+                          producedBytes:
+                            description: producedBytes is the size of the files that
+                              the task produced.
+                            format: int64
+                            minimum: 0
+                            type: integer
+                          size:
+                            description: size is the task's size, or 0 if it had none.
+                            format: int64
+                            minimum: 0
+                            type: integer
+                        required:
+                        - duration
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    b:
+                      description: b holds those on pool B.
+                      items:
+                        description: Sample is one measurement.
+                        properties:
+                          at:
+                            description: at is when it ended.
+                            format: date-time
+                            type: string
+                          duration:
+                            description: duration is how long it took.
+                            maxLength: 4096
+                            pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                            type: string
+                          id:
+                            description: id names the run and, after a hyphen, the
+                              attempt. It keeps a sample from being counted twice.
+                            type: string
+                          producedBytes:
+                            description: producedBytes is the size of the files that
+                              the task produced.
+                            format: int64
+                            minimum: 0
+                            type: integer
+                          size:
+                            description: size is the task's size, or 0 if it had none.
+                            format: int64
+                            minimum: 0
+                            type: integer
+                        required:
+                        - duration
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
+                    failedTrial:
+                      description: |-
+                        failedTrial is a pool on which the task failed when it was tried. It is not tried there again
+                        until you remove this.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    name:
+                      description: name is the task's path without the names of items,
+                        such as plot.densify.
+                      type: string
+                  required:
+                  - name
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
+              transfers:
+                description: transfers is the time that files took to cross between
+                  the stores. Their size is in bytes.
+                properties:
+                  aToB:
+                    description: aToB holds those from pool A's store to pool B's.
+                    items:
+                      description: Sample is one measurement.
+                      properties:
+                        at:
+                          description: at is when it ended.
+                          format: date-time
+                          type: string
+                        duration:
+                          description: duration is how long it took.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        id:
+                          description: id names the run and, after a hyphen, the attempt.
+                            It keeps a sample from being counted twice.
+                          type: string
+                        producedBytes:
+                          description: producedBytes is the size of the files that
+                            the task produced.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                        size:
+                          description: size is the task's size, or 0 if it had none.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                      required:
+                      - duration
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  bToA:
+                    description: bToA holds those from pool B's store to pool A's.
+                    items:
+                      description: Sample is one measurement.
+                      properties:
+                        at:
+                          description: at is when it ended.
+                          format: date-time
+                          type: string
+                        duration:
+                          description: duration is how long it took.
+                          maxLength: 4096
+                          pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                          type: string
+                        id:
+                          description: id names the run and, after a hyphen, the attempt.
+                            It keeps a sample from being counted twice.
+                          type: string
+                        producedBytes:
+                          description: producedBytes is the size of the files that
+                            the task produced.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                        size:
+                          description: size is the task's size, or 0 if it had none.
+                          format: int64
+                          minimum: 0
+                          type: integer
+                      required:
+                      - duration
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                type: object
+            type: object
+        type: object
+    served: true
+    storage: true

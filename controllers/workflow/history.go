@@ -1,0 +1,155 @@
+package workflow
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/equality"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/retry"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/estimate"
+	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=durationhistories,verbs=get;create;update
+
+const (
+	// recordInterval is the least time between a run's writes to its history, but for its last.
+	recordInterval = 5 * time.Second
+	// historyPatience is how long a run waits for a history that cannot be read, or that cannot be written at its end.
+	historyPatience = 15 * time.Second
+	historyTimeout  = 5 * time.Second
+)
+
+// runHistory is a run's side of its DurationHistory.
+//
+// A run's measurements are in its status, and merging them twice changes nothing. So after a restart an unfinished
+// run simply records all of them again, and a run is stored as finished only once they are recorded.
+type runHistory struct {
+	estimator *estimate.Estimator
+	// recorded counts those of the estimator's measurements that the history has.
+	recorded int
+	// nextRecord is the earliest time for another write. failingSince is zero unless the last request failed.
+	nextRecord, failingSince time.Time
+}
+
+func (h *runHistory) unrecorded() []history.Measurement {
+	if h.estimator == nil {
+		return nil
+	}
+	return h.estimator.Measured()[h.recorded:]
+}
+
+// worthWaiting notes the result of a request, and reports whether the run should wait for another try.
+func (h *runHistory) worthWaiting(err error, now time.Time) bool {
+	if err == nil {
+		h.failingSince = time.Time{}
+		return false
+	}
+	if h.failingSince.IsZero() {
+		h.failingSince = now
+	}
+	lasting := apierrors.IsForbidden(err) || apierrors.IsInvalid(err) || apierrors.IsNotFound(err) || apierrors.IsBadRequest(err) || meta.IsNoMatchError(err)
+	return !lasting && now.Before(h.failingSince.Add(historyPatience))
+}
+
+// historyLocks keep the runs of one history from failing each other's writes.
+type historyLocks struct {
+	seed  maphash.Seed
+	locks [64]sync.Mutex
+}
+
+func (l *historyLocks) of(key types.NamespacedName) *sync.Mutex {
+	return &l.locks[maphash.Comparable(l.seed, key)%uint64(len(l.locks))]
+}
+
+// readHistory gives the run its Estimator. It reads past any cache, so that a run sees the one that ended just before.
+// It returns a Blocker only while it is worth waiting for the API server.
+func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decide.Blocker {
+	r.recordHistory(ctx, s, true)
+	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
+	var err error
+	if name != "" {
+		ctx, cancel := context.WithTimeout(ctx, historyTimeout)
+		defer cancel()
+		if err = r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored); apierrors.IsNotFound(err) {
+			err = nil
+		}
+	}
+	if s.history.worthWaiting(err, r.clock.Now()) && s.status.latest.StartedAt == nil {
+		return &decide.Blocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
+	}
+	if err != nil {
+		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
+	} else if mistakes := history.Check(&stored.Spec); len(mistakes) > 0 {
+		r.warnOfHistory(s, "Leaving out parts of the DurationHistory %s: %s", name, describe(mistakes[:1]))
+	}
+	s.history = runHistory{estimator: estimate.New(name, &stored.Spec)}
+	return nil
+}
+
+// recordHistory adds what the run has measured to its history. It reports whether it is worth waiting to try again.
+func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (wait bool) {
+	h, now := &s.history, r.clock.Now()
+	news := h.unrecorded()
+	if len(news) == 0 {
+		return false
+	}
+	if !urgent && now.Before(h.nextRecord) {
+		s.requeueAt(h.nextRecord)
+		return false
+	}
+	firstTry := h.failingSince.IsZero()
+	err := r.mergeIntoHistory(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: h.estimator.Name}, news)
+	wait, h.nextRecord = h.worthWaiting(err, now), now.Add(recordInterval)
+	switch {
+	case err == nil:
+		h.recorded += len(news)
+	case !wait && (firstTry || urgent):
+		r.warnOfHistory(s, "Could not add to the DurationHistory %s: %v", h.estimator.Name, err)
+	case !urgent:
+		s.requeueAt(h.nextRecord)
+	}
+	return wait
+}
+
+func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedName, news []history.Measurement) error {
+	lock := r.histories.of(key)
+	lock.Lock()
+	defer lock.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, historyTimeout)
+	defer cancel()
+	raced := func(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
+	return retry.OnError(retry.DefaultRetry, raced, func() error {
+		stored := &v1alpha1.DurationHistory{ObjectMeta: metav1.ObjectMeta{Namespace: key.Namespace, Name: key.Name}}
+		err := r.apiReader.Get(ctx, key, stored)
+		if err != nil && !apierrors.IsNotFound(err) {
+			return err
+		}
+		before := stored.Spec.DeepCopy()
+		switch history.Merge(&stored.Spec, news); {
+		case err != nil:
+			return r.client.Create(ctx, stored)
+		case equality.Semantic.DeepEqual(before, &stored.Spec):
+			return nil
+		}
+		return r.client.Update(ctx, stored)
+	})
+}
+
+var errHistoryPending = errors.New("the run has ended, and waits to add to its DurationHistory")
+
+func (r *reconciler) warnOfHistory(s *workflowState, format string, args ...any) {
+	r.recordEvents(s, []decide.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.Line(fmt.Sprintf(format, args...), 1000)}})
+}

@@ -1,0 +1,212 @@
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/corpus"
+	"github.com/duopool/duopool/internal/estimate"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/placement"
+)
+
+var (
+	driftRuns    = flag.Int("runs", 5, "how many runs of each graph the sections that simulate draw")
+	driftSpreads = flag.String("spreads", "10%,30%,50%", "the `spreads` of the drift section")
+	driftSeed    = flag.Uint64("seed", 1, "the seed of those runs")
+	hindsight    = flag.Bool("hindsight", true, "also solve each run with its true durations")
+)
+
+// simulated returns the real graphs that the sections which simulate use.
+func (b *bench) simulated() []input {
+	return slices.DeleteFunc(slices.Clone(b.inputs), func(in input) bool { return !in.Real() || in.Path == "" || in.Tasks > 2200 })
+}
+
+// subject returns a graph of the corpus, after a change to its spec.
+func (in input) subject(change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+	wf, err := in.Workflow()
+	if err != nil {
+		return nil, nil, err
+	}
+	change(&wf.Spec)
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	if len(errs) > 0 {
+		return nil, nil, errs.ToAggregate()
+	}
+	s, err := simulate.NewSubject(wf, pipeline, nil)
+	return s, pipeline, err
+}
+
+func (b *bench) drift() error {
+	for spread := range strings.SplitSeq(*driftSpreads, ",") {
+		if err := b.driftWith(v1alpha1.Percentage(spread), false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *bench) driftWithSlots() error { return b.driftWith("30%", true) }
+
+// driftWith compares runs with noise against each task on its faster pool. A graph's figure is the ratio of the means of its runs.
+func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
+	row("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
+	var finishes, onB, worst, fixed, fixedOnB, knowing series
+	for _, in := range b.simulated() {
+		s, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+			if spec.Spread = spread; slots {
+				spec.Pools.A.Slots, spec.Pools.B.Slots = new(int32(corpus.HEFTSlots[0])), new(int32(corpus.HEFTSlots[1]))
+			}
+		})
+		if err != nil {
+			return err
+		}
+		first, err := plan.Solve(context.Background(), plan.Whole(pipeline.First().DAG), nil)
+		if err != nil {
+			return err
+		}
+		var sum struct{ finish, onB, rule, ruleOnB, fixed, fixedOnB, knowing, moved int64 }
+		var took time.Duration
+		var runs series
+		for run := range *driftRuns {
+			truth, began := s.Drawn(*driftSeed, run), time.Now()
+			o, err := s.Run(context.Background(), truth)
+			if err != nil {
+				return fmt.Errorf("%s: %w", in.Name, err)
+			}
+			took += time.Since(began)
+			actual, rule := s.TrueProblem(truth), o.Rules.FastestPool
+			best, err := fastestOf(actual)
+			if err != nil {
+				return err
+			}
+			for i, pool := range first.Pools {
+				sum.fixedOnB += int64(pool) * actual.Tasks[i].Time[pool]
+			}
+			sum.finish, sum.onB, sum.moved = sum.finish+int64(o.Makespan), sum.onB+o.Busy[placement.B], sum.moved+int64(o.Moved)
+			sum.rule, sum.ruleOnB, sum.knowing = sum.rule+rule.Makespan, sum.ruleOnB+rule.Busy[placement.B], sum.knowing+best
+			sum.fixed += int64(plan.Forecast(actual, first.Pools, first.Start))
+			runs = append(runs, ratio(int64(o.Makespan), rule.Makespan))
+		}
+		finishes, onB, worst = append(finishes, ratio(sum.finish, sum.rule)), append(onB, ratio(sum.onB, sum.ruleOnB)), append(worst, runs.max())
+		fixed, fixedOnB, knowing = append(fixed, ratio(sum.fixed, sum.rule)), append(fixedOnB, ratio(sum.fixedOnB, sum.ruleOnB)), append(knowing, ratio(sum.knowing, sum.rule))
+		row(in.Name, finishes.last(), onB.last(), worst.last(), fixed.last(), knowing.last(), strconv.FormatInt(sum.moved/int64(*driftRuns), 10), duration(took/time.Duration(*driftRuns)))
+	}
+	fmt.Printf("finish: geometric mean %.3f, worst graph %.3f, worst run %.3f; time on B: median %.2f\n", finishes.geomean(), finishes.max(), worst.max(), onB.median())
+	fmt.Printf("the plan for no spread, never changed: %.3f, worst graph %.3f; time on B %.2f\n", fixed.geomean(), fixed.max(), fixedOnB.median())
+	fmt.Printf("a plan that knew the true durations: %.3f\n\n", knowing.geomean())
+	return nil
+}
+
+func fastestOf(p plan.Problem) (int64, error) {
+	if !*hindsight {
+		return 0, nil
+	}
+	graph, err := placement.NewGraph(p.Tasks, p.Edges)
+	if err != nil {
+		return 0, err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), timeLimit)
+	defer cancel()
+	result, err := placement.Solve(ctx, graph, placement.Options{Slots: p.Settings.Slots, SkipCost: true})
+	return result.Makespan, err
+}
+
+// target sets a targetMakespan a little and well above the likely finish of the fastest plan, and counts the runs that meet it.
+func (b *bench) target() error {
+	row("graph", "target", "met", "on B")
+	for _, margin := range []float64{1.02, 1.25} {
+		var met, onB series
+		for _, in := range b.simulated() {
+			_, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) { spec.Spread = "30%" })
+			if err != nil {
+				return err
+			}
+			fastest, err := plan.Solve(context.Background(), estimate.New("", nil).Of(pipeline.First(), nil).Problem(), nil)
+			if err != nil {
+				return err
+			}
+			target := time.Duration(margin * float64(fastest.Outlook.Likely.High)).Round(time.Millisecond)
+			s, _, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+				spec.Spread, spec.TargetMakespan = "30%", v1alpha1.Duration(target.String())
+			})
+			if err != nil {
+				return err
+			}
+			var inTime, used int64
+			for run := range *driftRuns {
+				o, err := s.Run(context.Background(), s.Drawn(*driftSeed, run))
+				if err != nil {
+					return err
+				}
+				if used += o.Busy[placement.B]; o.Makespan <= target {
+					inTime++
+				}
+			}
+			met, onB = append(met, ratio(inTime, int64(*driftRuns))), append(onB, ratio(used/int64(*driftRuns), fastest.Busy[placement.B]))
+			row(in.Name, seconds(int64(target)), met.last(), onB.last())
+		}
+		fmt.Printf("target %.2f times the likely finish: met in %.1f%% of runs, worst graph %.0f%%; time on B over the fastest plan's: median %.2f\n\n",
+			margin, 100*met.mean(), 100*met.quantile(0), onB.median())
+	}
+	return nil
+}
+
+// learn runs each graph four times with every duration auto, and compares each run with the best placement.
+func (b *bench) learn() error {
+	const runs = 4
+	row("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")
+	var finishes [runs]series
+	var onB series
+	for _, in := range b.simulated() {
+		_, typed, err := in.subject(func(*v1alpha1.WorkflowSpec) {})
+		if err != nil {
+			return err
+		}
+		best, err := plan.Solve(context.Background(), plan.Whole(typed.First().DAG), nil)
+		if err != nil {
+			return err
+		}
+		s, _, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+			for i := range spec.Tasks {
+				for _, d := range []*v1alpha1.Duration{&spec.Tasks[i].Duration.A, &spec.Tasks[i].Duration.B} {
+					if *d != "" {
+						*d = v1alpha1.DurationAuto
+					}
+				}
+			}
+		})
+		if err != nil {
+			return err
+		}
+		truth, err := s.Given(typed)
+		if s.Learn = true; err != nil {
+			return err
+		}
+		var cells []string
+		for run := range runs {
+			o, err := s.Run(context.Background(), truth)
+			if err != nil {
+				return err
+			}
+			finishes[run] = append(finishes[run], ratio(int64(o.Makespan), best.Makespan))
+			if cells = append(cells, finishes[run].last()); run == runs-1 {
+				onB = append(onB, ratio(o.Busy[placement.B], best.Busy[placement.B]))
+			}
+		}
+		row(in.Name, append(cells, onB.last())...)
+	}
+	for run, s := range finishes {
+		fmt.Printf("run %d over the best placement: geometric mean %.3f, worst %.3f\n", run+1, s.geomean(), s.max())
+	}
+	fmt.Printf("time on B in the last, over the best placement's: median %.3f, worst %.3f\n", onB.median(), onB.max())
+	return nil
+}

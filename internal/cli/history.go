@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/report"
+)
+
+func (a *app) historyCommand() *cobra.Command {
+	in := &input{}
+	var output string
+	cmd := &cobra.Command{
+		Use:   "history NAME",
+		Short: "Show the durations that were learned, how sure they are, and which tasks gain nothing from a GPU",
+		Long: `Show the durations that were learned, how sure they are, and which tasks gain nothing from a GPU.
+
+NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a file, and needs no cluster.`,
+		Example: a.examples("history survey", "history survey -o json", "history -f survey-history.yaml"),
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) (err error) {
+			var stored *v1alpha1.DurationHistory
+			switch name := cmp.Or(args...); {
+			case output != "text" && output != "json":
+				return wrongCallf("-o must be text or json, not %q", output)
+			case len(in.filenames) > 0:
+				stored, err = a.historyInFiles(in, name)
+			case name == "":
+				return wrongCallf("give a history's name; `%s list histories` shows them", a.name)
+			default:
+				stored, err = a.historyInCluster(cmd.Context(), name[strings.LastIndex(name, "/")+1:])
+			}
+			if err != nil {
+				return err
+			}
+			for _, mistake := range history.Check(&stored.Spec) {
+				a.say("warning: %s", mistake)
+			}
+			if output == "json" {
+				return report.HistoryJSON(a.stdout, stored)
+			}
+			terminal(a.stdout).History(stored)
+			return nil
+		},
+	}
+	in.bind(cmd)
+	addOutputFlag(cmd, &output, []string{"text", "json"})
+	cmd.ValidArgsFunction = func(cmd *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
+		if c, err := a.connect(); err == nil {
+			names = c.names(cmd.Context(), resourceOf(v1alpha1.DurationHistoryKind), c.namespace)
+		}
+		return names, cobra.ShellCompDirectiveNoFileComp
+	}
+	return cmd
+}
+
+func (a *app) historyInFiles(in *input, name string) (*v1alpha1.DurationHistory, error) {
+	docs, err := a.documents(in, nil)
+	if err != nil {
+		return nil, in.blamePasting(err)
+	}
+	for _, doc := range slices.DeleteFunc(docs, func(d *manifest.Document) bool { return !d.IsHistory() }) {
+		if stored, _ := doc.History(); name == "" || stored.Name == name {
+			return stored, nil
+		}
+	}
+	return nil, fmt.Errorf("found no %s in %s", strings.TrimSpace("DurationHistory "+name), strings.Join(in.filenames, ", "))
+}
+
+func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.DurationHistory, error) {
+	c, err := a.connect()
+	if err != nil {
+		return nil, err
+	}
+	stored, wf := &v1alpha1.DurationHistory{}, &v1alpha1.Workflow{}
+	err = c.get(ctx, v1alpha1.DurationHistoryKind, c.namespace, name, stored)
+	if err == nil || c.get(ctx, v1alpha1.WorkflowKind, c.namespace, name, wf) != nil {
+		return stored, err
+	}
+	if wf.Status.History == "" {
+		return nil, fmt.Errorf("the Workflow %s has no history; give it spec.history, or a duration of auto", name)
+	}
+	return stored, c.get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
+}
+
+// seedHistory creates a history from a file. It leaves one that exists, which knows more.
+func (a *app) seedHistory(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
+	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
+	err := c.duopool.Post().Namespace(stored.Namespace).Resource(resourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", fieldManager).Body(stored).Do(ctx).Error()
+	switch {
+	case err == nil:
+		fmt.Fprintf(a.stdout, "durationhistory.duopool.io/%s created\n", stored.Name)
+	case apierrors.IsAlreadyExists(err):
+		a.say("The cluster has a DurationHistory %s already, and keeps it.", stored.Name)
+	default:
+		a.say("warning: running without the DurationHistory %s: %s", stored.Name, explain(err))
+	}
+}

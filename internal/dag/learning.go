@@ -1,0 +1,70 @@
+package dag
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/placement"
+)
+
+// GuessedDuration stands in for one of which nothing is known yet.
+const GuessedDuration v1alpha1.Duration = "1m"
+
+// Auto reports whether the task's duration on a pool is left to be learned.
+func (t *Task) Auto(pool placement.Pool) bool {
+	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
+}
+
+// AnyTask reports whether any task of a spec, wherever it stands, meets a condition.
+func AnyTask(spec *v1alpha1.WorkflowSpec, holds func(v1alpha1.Task) bool) bool {
+	return slices.ContainsFunc(spec.Tasks, holds) || slices.ContainsFunc(spec.Finally, holds) ||
+		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, holds) })
+}
+
+// Learns reports whether a spec reads and adds to a DurationHistory.
+func Learns(spec *v1alpha1.WorkflowSpec) bool {
+	return spec.History != "" || AnyTask(spec, func(t v1alpha1.Task) bool {
+		return t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto
+	})
+}
+
+// spreadPattern is the CRD's.
+var spreadPattern = regexp.MustCompile(`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`)
+
+func (c *Checker) learning(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
+	const mostPercent = 300
+	s.Learns, s.Trials = Learns(spec), ptr.Deref(spec.Trials, true)
+	if spec.History != "" && len(validation.IsDNS1123Subdomain(spec.History)) > 0 {
+		c.Add(field.Invalid(path.Child("history"), spec.History, "must be the name of a DurationHistory: at most 253 lower-case letters, digits, '-' and '.'"))
+	}
+	if spec.Spread == "" {
+		return
+	}
+	percent, err := strconv.ParseFloat(strings.TrimSuffix(string(spec.Spread), "%"), 64)
+	if err != nil || percent > mostPercent || !spreadPattern.MatchString(string(spec.Spread)) {
+		c.Add(field.Invalid(path.Child("spread"), string(spec.Spread), "must be a percentage from 0% to 300%, such as 30%"))
+		return
+	}
+	s.Spread = percent / 100
+}
+
+// size parses a whole number, which may be in quotes.
+func (c *Checker) size(value *v1alpha1.Value, path *field.Path) int64 {
+	if value == nil || len(value.Raw) == 0 {
+		return 0
+	}
+	digits := strings.Trim(string(value.Raw), `" `)
+	size, err := strconv.ParseInt(digits, 10, 64)
+	if err != nil || size < 0 {
+		c.Add(field.Invalid(path, digits, `must be a whole number that is not negative, such as "1200"`))
+		return 0
+	}
+	return size
+}

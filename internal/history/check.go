@@ -1,0 +1,53 @@
+package history
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+)
+
+// NameOf returns the name of the history that a Workflow reads and adds to, or "". spec is the one that it runs.
+func NameOf(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
+	if !dag.Learns(spec) {
+		return ""
+	}
+	// Runs with generated names would otherwise each learn alone.
+	return cmp.Or(spec.History, spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name)
+}
+
+// Check returns what in a history cannot be used. The rest of it still can.
+func Check(spec *v1alpha1.DurationHistorySpec) (errs field.ErrorList) {
+	check := func(samples []v1alpha1.Sample, path *field.Path) {
+		for i, s := range samples {
+			if d, err := time.ParseDuration(string(s.Duration)); err != nil || d < 0 || d > longestSample {
+				errs = append(errs, field.Invalid(path.Index(i).Child("duration"), string(s.Duration), "must be a duration of at most a year, such as 90s or 1h30m"))
+			}
+			if s.Size < 0 {
+				errs = append(errs, field.Invalid(path.Index(i).Child("size"), s.Size, "must not be negative"))
+			}
+		}
+	}
+	root, seen := field.NewPath("spec"), map[string]bool{}
+	for i, entry := range spec.Tasks {
+		path := root.Child("tasks").Index(i)
+		switch {
+		case entry.Name == "":
+			errs = append(errs, field.Required(path.Child("name"), "give the task's path without the names of items"))
+		case seen[entry.Name]:
+			errs = append(errs, field.Invalid(path.Child("name"), entry.Name, "duplicate: only the last entry of this name is used; join them"))
+		}
+		seen[entry.Name] = true
+		check(entry.A, path.Child("a"))
+		check(entry.B, path.Child("b"))
+	}
+	check(spec.Startup.A, root.Child("startup", "a"))
+	check(spec.Startup.B, root.Child("startup", "b"))
+	check(spec.Transfers.AToB, root.Child("transfers", "aToB"))
+	check(spec.Transfers.BToA, root.Child("transfers", "bToA"))
+	return errs
+}

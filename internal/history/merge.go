@@ -1,0 +1,181 @@
+package history
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// mostSamples is for each task and pool.
+	mostSamples = 32
+	// fairShare is how many samples a run keeps however many runs there are. A fan-out's items would
+	// otherwise push all other runs out.
+	fairShare = 4
+	maxBytes  = 1000 << 10
+)
+
+// Subject is what a Measurement is of.
+type Subject uint8
+
+// The subjects. The Pool of a Transfer is the one that the data left, and a FailedTrial has no Sample.
+const (
+	Duration Subject = iota
+	Startup
+	Transfer
+	FailedTrial
+)
+
+// Series names a list of samples. Entry is empty unless it is a task's.
+type Series struct {
+	Subject Subject
+	Entry   string
+	Pool    placement.Pool
+}
+
+// Measurement is something to add to a history.
+type Measurement struct {
+	Series
+	Sample v1alpha1.Sample
+}
+
+// Index finds the series of a history.
+type Index struct {
+	spec    *v1alpha1.DurationHistorySpec
+	entries map[string]int
+}
+
+// NewIndex returns an Index of spec, which may be nil. Of entries with one name, the last counts.
+func NewIndex(spec *v1alpha1.DurationHistorySpec) Index {
+	index := Index{cmp.Or(spec, &v1alpha1.DurationHistorySpec{}), map[string]int{}}
+	for i, entry := range index.spec.Tasks {
+		index.entries[entry.Name] = i
+	}
+	return index
+}
+
+// Entry returns a task's entry, or nil.
+func (x Index) Entry(name string) *v1alpha1.TaskHistory {
+	if i, ok := x.entries[name]; ok {
+		return &x.spec.Tasks[i]
+	}
+	return nil
+}
+
+// Samples returns a series' samples.
+func (x Index) Samples(s Series) []v1alpha1.Sample {
+	if s.Subject == Duration && x.Entry(s.Entry) == nil {
+		return nil
+	}
+	return *x.list(s)
+}
+
+func (x Index) list(s Series) *[]v1alpha1.Sample {
+	switch s.Subject {
+	case Startup:
+		return onPool(&x.spec.Startup, s.Pool)
+	case Transfer:
+		return [2]*[]v1alpha1.Sample{&x.spec.Transfers.AToB, &x.spec.Transfers.BToA}[s.Pool]
+	}
+	return onPool(&x.Entry(s.Entry).PoolSamples, s.Pool)
+}
+
+func onPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alpha1.Sample {
+	return [2]*[]v1alpha1.Sample{&samples.A, &samples.B}[pool]
+}
+
+// Merge adds measurements to a history and keeps it within its bounds. Merging the same ones again
+// changes nothing, so a controller that is unsure whether it has done so can simply repeat it.
+func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
+	x := NewIndex(spec)
+	for _, m := range measurements {
+		if m.Entry != "" && x.Entry(m.Entry) == nil {
+			x.entries[m.Entry], spec.Tasks = len(spec.Tasks), append(spec.Tasks, v1alpha1.TaskHistory{Name: m.Entry})
+		}
+		if m.Subject == FailedTrial {
+			x.Entry(m.Entry).FailedTrial = v1alpha1.Pool(m.Pool.String())
+			continue
+		}
+		list := x.list(m.Series)
+		*list = thin(insert(*list, m.Sample), mostSamples)
+	}
+	for i := range spec.Tasks {
+		if entry := &spec.Tasks[i]; (entry.FailedTrial == v1alpha1.PoolA && len(entry.A) > 0) || (entry.FailedTrial == v1alpha1.PoolB && len(entry.B) > 0) {
+			entry.FailedTrial = ""
+		}
+	}
+	shrink(spec)
+}
+
+// insert keeps samples in order of time, and leaves those that have none where they are.
+func insert(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
+	if slices.ContainsFunc(list, func(old v1alpha1.Sample) bool { return old.ID == s.ID }) {
+		return list
+	}
+	i := len(list)
+	for i > 0 && cmp.Or(cmp.Compare(list[i-1].At, s.At), cmp.Compare(list[i-1].ID, s.ID)) > 0 {
+		i--
+	}
+	return slices.Insert(list, i, s)
+}
+
+// thin drops the oldest sample of the run with the most or, once all are within their share, the oldest of all.
+func thin(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
+	for len(list) > most {
+		counts := map[string]int{}
+		for _, s := range list {
+			counts[runOf(s)]++
+		}
+		counts[""] = 0
+		drop := 0
+		if largest := slices.Max(slices.Collect(maps.Values(counts))); largest > fairShare {
+			drop = slices.IndexFunc(list, func(s v1alpha1.Sample) bool { return counts[runOf(s)] == largest })
+		}
+		list = slices.Delete(list, drop, drop+1)
+	}
+	return list
+}
+
+// shrink makes a history fit one object: first with fewer samples of each task, and then without the
+// tasks that were measured longest ago.
+func shrink(spec *v1alpha1.DurationHistorySpec) {
+	for most := mostSamples; most > 0 && sizeOf(spec) > maxBytes; most = most * 3 / 4 {
+		for i := range spec.Tasks {
+			entry := &spec.Tasks[i]
+			// A task's second sample on its only pool is what makes the other's trial due.
+			keep := most
+			if len(entry.A) == 0 || len(entry.B) == 0 {
+				keep *= 2
+			}
+			entry.A, entry.B = thin(entry.A, keep), thin(entry.B, keep)
+		}
+	}
+	over := sizeOf(spec) - maxBytes
+	if over <= 0 {
+		return
+	}
+	dropped := map[string]bool{}
+	for _, entry := range slices.SortedStableFunc(slices.Values(spec.Tasks), func(a, b v1alpha1.TaskHistory) int { return cmp.Compare(LastMeasured(&a), LastMeasured(&b)) }) {
+		if over > 0 {
+			dropped[entry.Name], over = true, over-sizeOf(&entry)
+		}
+	}
+	spec.Tasks = slices.DeleteFunc(spec.Tasks, func(entry v1alpha1.TaskHistory) bool { return dropped[entry.Name] })
+}
+
+func sizeOf[T *v1alpha1.DurationHistorySpec | *v1alpha1.TaskHistory](value T) int {
+	raw, _ := json.Marshal(value) // Strings and numbers encode.
+	return len(raw)
+}
+
+// LastMeasured returns the time of an entry's newest sample, or "".
+func LastMeasured(entry *v1alpha1.TaskHistory) (last v1alpha1.Timestamp) {
+	for _, s := range slices.Concat(entry.A, entry.B) {
+		last = max(last, s.At)
+	}
+	return last
+}

@@ -1,0 +1,168 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// Untried is a pool on which a task has never been measured.
+type Untried struct {
+	Task int
+	Pool placement.Pool
+	// Blind is true if the task's time there is only that on its other pool. Nothing but a trial then puts it there.
+	Blind bool
+	// Entry is shared by the tasks that one trial would teach, and Size tells which of them has the least work.
+	Entry string
+	Size  int64
+	When  Occasion
+}
+
+// Occasion says when a pool is tried.
+type Occasion uint8
+
+// The occasions, which can be combined.
+const (
+	// InSlack is where the task can take its time, and for a Blind one twice that, without delaying the run.
+	InSlack Occasion = 1 << iota
+	// OnOneItem is where other tasks of the Entry stay on the other pool.
+	OnOneItem
+	// Now is even on the critical path.
+	Now
+)
+
+func (p *Problem) hasChoice(task int) bool {
+	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
+}
+
+func (p *Problem) withoutBlindPools() Problem {
+	measured := *p
+	if len(p.Untried) > 0 {
+		measured.Tasks = slices.Clone(p.Tasks)
+	}
+	for _, u := range p.Untried {
+		if u.Blind && measured.hasChoice(u.Task) {
+			measured.Tasks[u.Task].Time[u.Pool] = placement.Unavailable
+		}
+	}
+	return measured
+}
+
+// candidates returns the cheapest trial of each entry that the plan does not measure anyway. One that
+// has to find slack is marked so.
+func (p *Plan) candidates() (trials []Untried) {
+	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
+	for _, u := range p.Problem.Untried {
+		settled[u.Entry] = settled[u.Entry] || p.Pools[u.Task] == u.Pool
+		if u.When == 0 || !p.Problem.hasChoice(u.Task) {
+			continue
+		}
+		if count[u.Entry]++; count[u.Entry] == 1 {
+			at[u.Entry], trials = len(trials), append(trials, u)
+			continue
+		}
+		// Among the items that start first, so that it can teach the rest.
+		best := &trials[at[u.Entry]]
+		if sooner := p.Start[best.Task] - p.Start[u.Task]; sooner > 0 || (sooner == 0 && u.Size < best.Size) {
+			*best = u
+		}
+	}
+	for i := range trials {
+		if trials[i].When&OnOneItem != 0 && count[trials[i].Entry] > 1 {
+			trials[i].When = Now
+		}
+	}
+	return slices.DeleteFunc(trials, func(u Untried) bool { return settled[u.Entry] || u.When == OnOneItem })
+}
+
+// addTrials moves tasks to pools that they have not tried.
+func (p *Plan) addTrials() (err error) {
+	forced, inSlack := slices.Clone(p.Pools), map[int]Untried{}
+	for _, u := range p.candidates() {
+		if u.When&Now != 0 {
+			forced[u.Task], p.Trials = u.Pool, append(p.Trials, u.Task)
+		} else {
+			inSlack[u.Task] = u
+		}
+	}
+	if len(p.Trials) > 0 {
+		if p.Schedule, err = p.Graph.Evaluate(forced, p.Problem.Settings.Slots); err != nil {
+			return err
+		}
+	}
+	if len(inSlack) > 0 {
+		pools, moved := p.fitIntoSlack(inSlack)
+		// Slack along the edges is no slack where the slots are full.
+		schedule, err := p.Graph.Evaluate(pools, p.Problem.Settings.Slots)
+		if err != nil {
+			return err
+		}
+		if len(moved) > 0 && schedule.Makespan <= p.Makespan {
+			p.Schedule, p.Trials = schedule, append(p.Trials, moved...)
+		}
+	}
+	// The bound was proven without the blind pools.
+	p.LowerBound = min(p.LowerBound, p.Makespan)
+	return nil
+}
+
+// fitIntoSlack takes the tasks in the plan's order, and moves each that the slack left by those before allows.
+func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, moved []int) {
+	tasks := p.Problem.Tasks
+	in, out := make([][]placement.Edge, len(tasks)), make([][]placement.Edge, len(tasks))
+	for _, e := range p.Problem.Edges {
+		in[e.To], out[e.From] = append(in[e.To], e), append(out[e.From], e)
+	}
+	pools, order := slices.Clone(p.Pools), parentsFirst(in, out)
+	delay := func(e placement.Edge) int64 {
+		if pools[e.From] == pools[e.To] {
+			return 0
+		}
+		return e.Delay[pools[e.From]]
+	}
+	tail, finish := make([]int64, len(tasks)), make([]int64, len(tasks))
+	around := func(task int) (before, after int64) {
+		for _, e := range in[task] {
+			before = max(before, finish[e.From]+delay(e))
+		}
+		for _, e := range out[task] {
+			after = max(after, delay(e)+tail[e.To])
+		}
+		return before, after
+	}
+	for _, task := range slices.Backward(order) {
+		_, after := around(task)
+		tail[task] = tasks[task].Time[pools[task]] + after
+	}
+	for _, task := range order {
+		if u, ok := trials[task]; ok {
+			pools[task] = u.Pool
+			before, after := around(task)
+			if finish[task] = before + tasks[task].Time[u.Pool]*map[bool]int64{false: 1, true: 2}[u.Blind]; finish[task]+after <= p.Makespan {
+				moved = append(moved, task)
+				continue
+			}
+			pools[task] = p.Pools[task]
+		}
+		before, _ := around(task)
+		finish[task] = before + tasks[task].Time[pools[task]]
+	}
+	return pools, moved
+}
+
+func parentsFirst(in, out [][]placement.Edge) (order []int) {
+	seen := make([]int, len(in))
+	for task := range in {
+		if len(in[task]) == 0 {
+			order = append(order, task)
+		}
+	}
+	for i := 0; i < len(order); i++ {
+		for _, e := range out[order[i]] {
+			if seen[e.To]++; seen[e.To] == len(in[e.To]) {
+				order = append(order, e.To)
+			}
+		}
+	}
+	return order
+}

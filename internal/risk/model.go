@@ -1,0 +1,174 @@
+package risk
+
+import "github.com/duopool/duopool/placement"
+
+const (
+	scenarios = 32
+	// nominal is the lane in which every task takes just its time.
+	nominal = scenarios
+)
+
+// lanes holds one time for each scenario, and the nominal one.
+type lanes [scenarios + 1]int64
+
+// raise makes l at least from plus offset.
+func (l *lanes) raise(from *lanes, offset int64) {
+	for s := range l {
+		l[s] = max(l[s], from[s]+offset)
+	}
+}
+
+func (l *lanes) add(other *lanes) {
+	for s := range l {
+		l[s] += other[s]
+	}
+}
+
+// model holds the tasks that still matter, parents first.
+type model struct {
+	*Problem
+	nodes []node
+}
+
+type node struct {
+	// task is its index in the Problem.
+	task              int
+	parents, children []arc
+	time              [2]lanes
+	// tail is the longest path from its start to the end, and finish from time 0 to its end.
+	tail, finish lanes
+}
+
+type arc struct {
+	node  int
+	delay [2]int64
+}
+
+// between returns an arc's delay for a parent and a child on these pools.
+func (a *arc) between(parent, child placement.Pool) int64 {
+	if parent == child {
+		return 0
+	}
+	return a.delay[parent]
+}
+
+func newModel(p *Problem, batch int) *model {
+	timeless := func(task int) bool { return max(p.Tasks[task].Time[0], p.Tasks[task].Time[1]) == 0 }
+	waiting, out := make([]int, len(p.Tasks)), make([][]arc, len(p.Tasks))
+	hasParent := make([]bool, len(p.Tasks))
+	for _, e := range p.Edges {
+		hasParent[e.To] = true
+	}
+	for _, e := range p.Edges {
+		// Most edges from tasks that have ended hold nothing up any more.
+		if !timeless(e.From) || hasParent[e.From] || e.Delay != [2]int64{} {
+			waiting[e.To]++
+			out[e.From] = append(out[e.From], arc{e.To, e.Delay})
+		}
+	}
+	var order []int
+	for task := range p.Tasks {
+		if waiting[task] == 0 && (!timeless(task) || len(out[task]) > 0) {
+			order = append(order, task)
+		}
+	}
+	position := make([]int, len(p.Tasks))
+	for v := 0; v < len(order); v++ {
+		position[order[v]] = v
+		for _, a := range out[order[v]] {
+			if waiting[a.node]--; waiting[a.node] == 0 {
+				order = append(order, a.node)
+			}
+		}
+	}
+	m := &model{Problem: p, nodes: make([]node, len(order))}
+	for v, task := range order {
+		n := &m.nodes[v]
+		n.task, n.children, n.time = task, out[task], p.timesOf(task, batch)
+		for i := range n.children {
+			a := &n.children[i]
+			a.node = position[a.node]
+			m.nodes[a.node].parents = append(m.nodes[a.node].parents, arc{v, a.delay})
+		}
+	}
+	return m
+}
+
+func (m *model) runsOn(v int, pool placement.Pool) bool {
+	return m.nodes[v].time[pool][nominal] != placement.Unavailable
+}
+
+func (m *model) hasChoice(v int) bool { return m.runsOn(v, placement.A) && m.runsOn(v, placement.B) }
+
+// ownPools returns the pool of each node, given that of each task. It mends one that a task cannot use.
+func (m *model) ownPools(ofTasks []placement.Pool) []placement.Pool {
+	pools := make([]placement.Pool, len(m.nodes))
+	for v := range pools {
+		if pools[v] = ofTasks[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
+			pools[v] = pools[v].Other()
+		}
+	}
+	return pools
+}
+
+// after returns the longest path from v's end, if it is on this pool.
+func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after lanes) {
+	for i := range m.nodes[v].children {
+		a := &m.nodes[v].children[i]
+		after.raise(&m.nodes[a.node].tail, a.between(pool, pools[a.node]))
+	}
+	return after
+}
+
+// ready returns when v can start on this pool.
+func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready lanes) {
+	for i := range m.nodes[v].parents {
+		a := &m.nodes[v].parents[i]
+		ready.raise(&m.nodes[a.node].finish, a.between(pools[a.node], pool))
+	}
+	return ready
+}
+
+// fillTails returns the makespan.
+func (m *model) fillTails(pools []placement.Pool) (makespan lanes) {
+	for v := len(m.nodes) - 1; v >= 0; v-- {
+		n := &m.nodes[v]
+		n.tail = m.after(v, pools[v], pools)
+		if n.tail.add(&n.time[pools[v]]); len(n.parents) == 0 {
+			makespan.raise(&n.tail, 0)
+		}
+	}
+	return makespan
+}
+
+// fastPools gives each task in turn the pool from which the end is nearest, whatever that costs. The way
+// ahead is measured as if each later task could be on both pools at once. Tasks that no longer matter keep their pool.
+func (m *model) fastPools(ofTasks []placement.Pool) []placement.Pool {
+	const never = 1 << 60
+	tails := make([][2]int64, len(m.nodes))
+	for v := len(m.nodes) - 1; v >= 0; v-- {
+		for pool := range placement.Pool(2) {
+			for _, a := range m.nodes[v].children {
+				tails[v][pool] = max(tails[v][pool], min(tails[a.node][pool], tails[a.node][pool.Other()]+a.delay[pool]))
+			}
+			if tails[v][pool] += m.nodes[v].time[pool][nominal]; !m.runsOn(v, pool) {
+				tails[v][pool] = never
+			}
+		}
+	}
+	pools, finish := append([]placement.Pool(nil), ofTasks...), make([]int64, len(m.nodes))
+	for v := range m.nodes {
+		var ready [2]int64
+		for pool := range placement.Pool(2) {
+			for _, a := range m.nodes[v].parents {
+				ready[pool] = max(ready[pool], finish[a.node]+a.between(pools[m.nodes[a.node].task], pool))
+			}
+		}
+		pool := placement.A
+		if ready[placement.B]+tails[v][placement.B] < ready[placement.A]+tails[v][placement.A] {
+			pool = placement.B
+		}
+		pools[m.nodes[v].task], finish[v] = pool, ready[pool]+m.nodes[v].time[pool][nominal]
+	}
+	return pools
+}

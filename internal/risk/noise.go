@@ -1,0 +1,123 @@
+package risk
+
+import (
+	"math"
+	"math/rand/v2"
+	"sync"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// logNormal is the distribution of a duration.
+type logNormal struct {
+	mean, sigma float64
+	// Outside low and high it has next to no weight.
+	low, high float64
+}
+
+func sigmaOf(spread float64) float64 { return math.Sqrt(math.Log1p(spread * spread)) }
+
+func newLogNormal(mean, spread float64) logNormal {
+	sigma := sigmaOf(spread)
+	reach := math.Exp(4.5 * sigma)
+	return logNormal{mean, sigma, mean / reach, mean * reach}
+}
+
+// excess returns by how much a draw passes a limit, on average.
+func (d *logNormal) excess(limit float64) float64 {
+	switch {
+	case limit >= d.high:
+		return 0
+	case limit <= d.low:
+		return d.mean - limit
+	}
+	z := math.Log(limit/d.mean)/d.sigma + d.sigma/2
+	return d.mean*above(z-d.sigma) - limit*above(z)
+}
+
+// above returns the chance that a standard normal draw is above z.
+func above(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
+
+// Factor returns what a standard normal draw multiplies a duration by. Its mean is 1.
+func Factor(spread, z float64) float64 { return factor(sigmaOf(spread), z) }
+
+func factor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
+
+var normals = sync.OnceValue(func() []float64 {
+	random, table := rand.New(rand.NewPCG(1, 2)), make([]float64, 1<<16+scenarios)
+	for i := range table {
+		table[i] = random.NormFloat64()
+	}
+	return table
+})
+
+// drawsOf returns a task's standard normal draw in each scenario of a batch.
+func drawsOf(task, batch int) []float64 {
+	at := rand.NewPCG(uint64(task), uint64(batch)).Uint64() >> 48
+	return normals()[at : at+scenarios]
+}
+
+// timesOf returns a task's time on each pool in each scenario of a batch.
+func (p *Problem) timesOf(task, batch int) (times [2]lanes) {
+	noise, draws := &p.Noise[task], drawsOf(task, batch)
+	var factors [scenarios]float64
+	factorsFor := -1.0
+	for pool, time := range p.Tasks[task].Time {
+		times[pool][nominal] = time
+		switch spread := noise.Spread[pool]; {
+		case time <= 0:
+		case noise.Ran > 0 && noise.Expected > 0:
+			noise.fillLeft(&times[pool], spread, draws)
+		default:
+			for s, sigma := 0, sigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
+				factors[s] = factor(sigma, draws[s])
+			}
+			factorsFor = spread
+			for s, factor := range factors {
+				times[pool][s] = int64(float64(time) * factor)
+			}
+		}
+	}
+	return times
+}
+
+// fillLeft draws the time that a task has left, given that it has not ended yet. One that is far overdue
+// shows that its spread was wrong, so that is widened until it is only two standard deviations late.
+func (n *Noise) fillLeft(left *lanes, spread float64, draws []float64) {
+	overdue := math.Log(float64(n.Ran) / float64(n.Expected))
+	sigma := max(sigmaOf(spread), min(overdue/2, 2))
+	if sigma == 0 {
+		for s := range scenarios {
+			left[s] = left[nominal]
+		}
+		return
+	}
+	passed := min(overdue/sigma+sigma/2, 4)
+	for s, z := range draws {
+		z = math.Sqrt2 * math.Erfcinv(2*max(above(passed)*above(z), 1e-12))
+		left[s] = int64(float64(n.Ran) * math.Expm1(sigma*max(z-passed, 0)))
+	}
+}
+
+// Scenarios returns the problem's tasks as they turn out in a few scenarios, always the same ones.
+func Scenarios(p *Problem, count int) [][]placement.Task {
+	all := make([][]placement.Task, count)
+	for s := range all {
+		all[s] = make([]placement.Task, len(p.Tasks))
+	}
+	for i, task := range p.Tasks {
+		var times [2]lanes
+		for s := range all {
+			if s%scenarios == 0 {
+				times = p.timesOf(i, s/scenarios)
+			}
+			all[s][i] = task
+			for pool, time := range task.Time {
+				if time > 0 {
+					all[s][i].Time[pool] = max(times[pool][s%scenarios], 1)
+				}
+			}
+		}
+	}
+	return all
+}

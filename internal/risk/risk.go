@@ -1,0 +1,139 @@
+// Package risk places tasks whose durations are uncertain, on pools with no bound on their slots.
+//
+// The cheapest of the fastest plans spends all its slack, so any task that is late makes the run late.
+// This package scores a placement on a fixed set of scenarios instead, as its mean finish plus its cost
+// at a rate of exchange, and moves one task at a time while that score falls. The same input always
+// gives the same result.
+package risk
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// Problem is what is left of a run. Its time 0 is now.
+type Problem struct {
+	Tasks []placement.Task
+	Edges []placement.Edge
+	// Noise has an item for each task.
+	Noise []Noise
+	// Price is the cost of a unit of time on each pool.
+	Price [2]float64
+	Goal
+}
+
+// Noise says how far a task may be from its time.
+type Noise struct {
+	// Spread is the standard deviation on each pool, as a share of the time.
+	Spread [2]float64
+	// Expected is the whole time of a task that has started, and Ran how much of it has passed.
+	Expected, Ran int64
+}
+
+// Goal weighs time against cost. A run keeps the Goal of its first plan, or each new plan would spend
+// the margin that the last one left.
+type Goal struct {
+	// Rate is the time that a unit of cost is worth.
+	Rate float64
+	// Deadline is a time before which finishing sooner is worth nothing.
+	Deadline int64
+}
+
+// worth is the share of the finish, for each share of spread, that saving all the cost that can be saved is worth.
+const worth = 0.15
+
+// RateFor returns the Rate for a problem that can finish at about this time. With no spread it is so
+// low that cost only breaks ties.
+func RateFor(p *Problem, makespan int64) float64 {
+	const least = 0.001
+	var avoidable, spread, total float64
+	for i, task := range p.Tasks {
+		fast := placement.A
+		if a, b := task.Time[placement.A], task.Time[placement.B]; a < 0 || (b >= 0 && b < a) {
+			fast = placement.B
+		}
+		time := float64(task.Time[fast])
+		spread, total = spread+p.Noise[i].Spread[fast]*time, total+time
+		avoidable += time * max(p.Price[placement.A], p.Price[placement.B])
+	}
+	if avoidable == 0 {
+		return 1
+	}
+	return max(worth*spread/total, least) * float64(makespan) / avoidable
+}
+
+// Outlook is a placement, and what it takes to choose again for a task when that becomes ready.
+type Outlook struct {
+	Pools []placement.Pool
+	// Finish is the mean, and Score that with the cost added at the Goal's rate.
+	Finish, Score float64
+
+	price [2]float64
+	// latest has, for each task with a choice and each pool, the time by which it must end in each scenario.
+	latest []*[2][scenarios]float32
+}
+
+// Improve returns the best placement that it reaches from the one given, and from a fast one. With a
+// longest above 0, it keeps the makespan within that when every task takes its time.
+func Improve(ctx context.Context, p *Problem, longest int64, starts ...[]placement.Pool) *Outlook {
+	m := newModel(p, 0)
+	var best *Outlook
+	for _, start := range append(slices.Clip(starts), m.fastPools(starts[0])) {
+		// Only a clear gain is a reason to leave the first start.
+		if o := m.descend(ctx, start, longest); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
+			best = o
+		}
+		if ctx.Err() != nil && best != nil {
+			break
+		}
+	}
+	return best
+}
+
+// Option is one way to run a task that is ready.
+type Option struct {
+	// Start is counted from the Outlook's time 0.
+	Start, Time int64
+	Spread      float64
+}
+
+// Choose returns the pool for a task that has two, and now has these options.
+func (o *Outlook) Choose(task int, options [2]Option) placement.Pool {
+	planned := o.Pools[task]
+	if o.latest[task] == nil {
+		return planned
+	}
+	var score [2]float64
+	for pool, option := range options {
+		d := newLogNormal(float64(option.Time), option.Spread)
+		for _, latest := range o.latest[task][pool] {
+			score[pool] += d.excess(float64(latest)-float64(option.Start)) / scenarios
+		}
+		score[pool] += o.price[pool] * float64(option.Time)
+	}
+	// The margin covers the rounding of latest.
+	if score[planned.Other()] < score[planned]-1e-6*o.Finish {
+		return planned.Other()
+	}
+	return planned
+}
+
+// Finishes returns, in order, the makespan of a placement in about this many scenarios. Improve uses none of them.
+func Finishes(p *Problem, pools []placement.Pool, count int) []int64 {
+	var all []int64
+	for batch := 1; len(all) < count; batch++ {
+		m := newModel(p, batch)
+		finish := m.fillTails(m.ownPools(pools))
+		all = append(all, finish[:scenarios]...)
+	}
+	slices.Sort(all)
+	return all
+}
+
+// Quantile returns the value that a share of the sorted ones stay within.
+func Quantile(sorted []int64, share float64) int64 {
+	return sorted[max(int(math.Ceil(share*float64(len(sorted))))-1, 0)]
+}

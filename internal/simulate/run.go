@@ -1,0 +1,224 @@
+// Package simulate runs the controller's own decisions on a virtual clock.
+//
+// It plays the cluster. A decision sees only what it would see there: pods that start and end. So it
+// learns a true duration only once that much time has passed.
+package simulate
+
+import (
+	"container/heap"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/estimate"
+	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/placement"
+)
+
+// Outcome is how one run went. Its times count from the run's arrival.
+type Outcome struct {
+	Phase    v1alpha1.WorkflowPhase
+	Makespan time.Duration
+	// Busy is the time on each pool, startup included, as in a plan.
+	Busy  [2]int64
+	Tasks []TaskRun
+	// Moved counts the tasks that left their planned pool as the run drifted.
+	Moved int
+	// Rules are what the rules of thumb would have done with the same true durations.
+	Rules plan.Rules
+}
+
+// TaskRun is one attempt, from its pod's creation to its end.
+type TaskRun struct {
+	Name          string
+	Pool          placement.Pool
+	Start, Finish time.Duration
+	Trial         bool
+}
+
+// run is one Workflow in the simulated cluster.
+type run struct {
+	*Subject
+	truth   Truth
+	in      decide.Input
+	began   time.Time
+	events  events
+	wakeAt  time.Time
+	outcome Outcome
+	// attempts finds a pod's place in the outcome.
+	attempts map[*taskpod.Pod]int
+}
+
+// Run runs the Subject once, with these true durations.
+func (s *Subject) Run(ctx context.Context, truth Truth) (*Outcome, error) {
+	r := &run{Subject: s, truth: truth, began: s.clock, attempts: map[*taskpod.Pod]int{}, in: decide.Input{
+		Workflow: s.workflow, Pipeline: s.pipeline, Estimator: estimate.New(s.historyName, s.history),
+		DetailRoom: math.MaxInt, PostponeForecast: true, Now: s.clock,
+	}}
+	for {
+		if err := errors.Join(ctx.Err(), r.settle(ctx)); err != nil {
+			return nil, err
+		}
+		if r.in.Status.Phase.Finished() {
+			return &r.outcome, r.finish()
+		}
+		if !r.advance() {
+			return nil, fmt.Errorf("the run is stuck at %s", r.in.Status.Progress)
+		}
+	}
+}
+
+// settle decides, and acts, until nothing more happens at this moment.
+func (r *run) settle(ctx context.Context) error {
+	for again := true; again; {
+		d, err := r.decide(ctx)
+		if err != nil {
+			return err
+		}
+		r.in.Status, r.in.Forecast, r.in.Answer, r.in.Reviewed, r.wakeAt = d.Status, d.Forecast, nil, nil, d.RequeueAt
+		for _, launch := range d.Create {
+			r.create(launch)
+		}
+		// The controller runs a long review in the background, so the ready tasks start without it.
+		if d.Review != nil {
+			if r.in.Reviewed, err = review(ctx, d.Review); err != nil {
+				return err
+			}
+		}
+		r.remove(slices.Concat(d.Release, d.Delete))
+		again = len(d.Create) > 0 || d.Review != nil
+	}
+	return nil
+}
+
+func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
+	if d = decide.Decide(r.in); d.Question != nil {
+		if r.in.Answer, err = r.answer(ctx, d.Question); err != nil {
+			return d, err
+		}
+		d = decide.Decide(r.in)
+	}
+	if d.Review != nil && d.Review.Quick() {
+		if r.in.Reviewed, err = review(ctx, d.Review); err != nil {
+			return d, err
+		}
+		d = decide.Decide(r.in)
+	}
+	return d, nil
+}
+
+func (r *run) answer(ctx context.Context, q *decide.Question) (*decide.Answer, error) {
+	first := r.in.Status.Plan == nil
+	if first && r.firstAnswer != nil {
+		return r.firstAnswer, nil
+	}
+	solved, err := plan.Solve(ctx, q.Problem, nil)
+	answer := &decide.Answer{Key: q.Key, Plan: solved}
+	if first && err == nil {
+		r.firstAnswer = answer
+	}
+	return answer, err
+}
+
+func review(ctx context.Context, review *decide.Review) (*decide.Reviewed, error) {
+	outlook, err := review.Run(ctx)
+	return review.Answer(outlook), err
+}
+
+func (r *run) create(launch decide.Launch) {
+	now, pool := r.in.Now, dag.PoolOf(launch.Pool)
+	pod := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now}
+	times := r.truth(launch.Attempt.Task)[pool]
+	if times.Startup == 0 {
+		pod.State, pod.StartedAt = taskpod.Running, now
+	} else {
+		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
+	}
+	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
+	r.in.Pods, r.attempts[pod] = append(r.in.Pods, pod), len(r.outcome.Tasks)
+	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began)})
+}
+
+// remove takes away the pods whose outcome is stored, and stops any that still run.
+func (r *run) remove(pods []*taskpod.Pod) {
+	for _, pod := range pods {
+		r.stop(pod)
+		pod.HasFinalizer = false
+	}
+	if len(pods) > 0 {
+		r.in.Pods = slices.DeleteFunc(r.in.Pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
+	}
+}
+
+func (r *run) stop(pod *taskpod.Pod) {
+	if attempt := &r.outcome.Tasks[r.attempts[pod]]; pod.Busy {
+		pod.Busy, pod.FinishedAt, attempt.Finish = false, r.in.Now, r.in.Now.Sub(r.began)
+		r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
+	}
+}
+
+// advance moves the clock to the next thing that happens, and reports whether there is one.
+func (r *run) advance() bool {
+	next := r.wakeAt
+	if len(r.events) > 0 && (next.IsZero() || r.events[0].at.Before(next)) {
+		next = r.events[0].at
+	}
+	for r.in.Now = next; len(r.events) > 0 && r.events[0].at.Equal(next); {
+		e := heap.Pop(&r.events).(event)
+		if !e.pod.Busy {
+			continue
+		}
+		if e.pod.State = e.state; e.pod.StartedAt.IsZero() {
+			e.pod.StartedAt = next
+		}
+		if e.state == taskpod.Succeeded {
+			r.stop(e.pod)
+		}
+	}
+	return !next.IsZero()
+}
+
+func (r *run) finish() (err error) {
+	o, reasons := &r.outcome, map[string]v1alpha1.PoolReason{}
+	o.Phase, o.Makespan = r.in.Status.Phase, r.in.Now.Sub(r.began)
+	for _, task := range r.in.Status.Tasks {
+		if reasons[task.Name] = task.PoolReason; task.PoolReason == v1alpha1.PoolReasonDrift {
+			o.Moved++
+		}
+	}
+	for i := range o.Tasks {
+		o.Tasks[i].Trial = reasons[o.Tasks[i].Name] == v1alpha1.PoolReasonTrial
+	}
+	o.Rules, err = r.rules(r.truth)
+	if r.Learn {
+		r.teach(r.in.Estimator.Measured(), r.in.Now)
+	}
+	return err
+}
+
+// event is a pod's change of state.
+type event struct {
+	at    time.Time
+	pod   *taskpod.Pod
+	state taskpod.State
+}
+
+// events is a heap, soonest first.
+type events []event
+
+func (e events) Len() int           { return len(e) }
+func (e events) Less(i, j int) bool { return e[i].at.Before(e[j].at) }
+func (e events) Swap(i, j int)      { e[i], e[j] = e[j], e[i] }
+func (e *events) Push(x any)        { *e = append(*e, x.(event)) }
+func (e *events) Pop() any {
+	last := (*e)[len(*e)-1]
+	*e = (*e)[:len(*e)-1]
+	return last
+}
