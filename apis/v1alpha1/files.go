@@ -48,6 +48,14 @@ type Product struct {
 	// +optional
 	SecretName string `json:"secretName,omitempty"`
 
+	// secretKeys says which of that Secret's keys to use for the usual ones, as in AWS_ACCESS_KEY_ID: accessKey.
+	// +optional
+	SecretKeys map[string]string `json:"secretKeys,omitempty"`
+
+	// pack exports it to to as a gzipped tar archive whose one top entry has the last name in path.
+	// +optional
+	Pack bool `json:"pack,omitempty"`
+
 	// keep exports it to the store's own folder kept, where it outlives the Workflow.
 	// +optional
 	Keep bool `json:"keep,omitempty"`
@@ -56,7 +64,7 @@ type Product struct {
 // Consumption is a file or a folder that a task needs.
 type Consumption struct {
 	// from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-	// gs://, azblob://, https:// or http:// URL.
+	// gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
 	From Value `json:"from"`
 
 	// subPath takes only this file or folder of from.
@@ -74,6 +82,20 @@ type Consumption struct {
 	// secretName has the credentials for a URL. The default is the store's, if it is on the same server.
 	// +optional
 	SecretName string `json:"secretName,omitempty"`
+
+	// secretKeys says which of that Secret's keys to use for the usual ones, as in AWS_ACCESS_KEY_ID: accessKey.
+	// +optional
+	SecretKeys map[string]string `json:"secretKeys,omitempty"`
+
+	// unpack extracts what a URL gives if that is a gzipped tar archive. An archive with one top entry becomes that entry.
+	// +optional
+	Unpack bool `json:"unpack,omitempty"`
+
+	// mode sets the permissions of all that is fetched, as in 0755.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=511
+	Mode int32 `json:"mode,omitempty"`
 }
 
 // VolumeClaim is a PersistentVolumeClaim that is made for a Workflow.

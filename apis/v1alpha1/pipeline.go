@@ -70,6 +70,10 @@ type Output struct {
 	// +optional
 	Stdout bool `json:"stdout,omitempty"`
 
+	// value, in place of path or stdout, is worked out from what the task itself sees, once it has succeeded.
+	// +optional
+	Value *Value `json:"value,omitempty"`
+
 	// format is Text (the default), which drops one final newline, or JSON.
 	// +optional
 	Format OutputFormat `json:"format,omitempty"`
@@ -98,6 +102,11 @@ type Graph struct {
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=5000
 	Tasks []Task `json:"tasks"`
+
+	// parallelism is the most of its tasks under way at once. Each item of a fan-out counts, and a graph counts as one.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	Parallelism int32 `json:"parallelism,omitempty"`
 
 	// outputs are the outputs of a task that runs this graph.
 	// +optional

@@ -137,6 +137,12 @@ type WorkflowSpec struct {
 	// +optional
 	Pools Pools `json:"pools,omitzero"`
 
+	// parallelism is the most pods of the run at once, on both pools together. The default is no bound.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1000000
+	Parallelism int32 `json:"parallelism,omitempty"`
+
 	// targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
 	// meets it, the fastest runs and status.plan.targetMet is false.
 	// +optional
@@ -274,7 +280,7 @@ type Task struct {
 	InputDelays []InputDelay `json:"inputDelays,omitempty"`
 
 	// retries is how often the task runs again after its own failure. A pod that is evicted,
-	// preempted or deleted does not count.
+	// preempted or deleted does not count. A graph runs again whole.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=100
@@ -323,6 +329,10 @@ type Task struct {
 	// graph names one of graphs to run in place of a pod.
 	// +optional
 	Graph string `json:"graph,omitempty"`
+
+	// fail, in place of a pod, fails the task with this message. It goes with when.
+	// +optional
+	Fail string `json:"fail,omitempty"`
 
 	// inputs are values that the task's graph or template reads as inputs.NAME.
 	// +optional

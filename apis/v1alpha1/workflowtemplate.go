@@ -11,7 +11,7 @@ type WorkflowTemplate struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`
 
-	// spec is what to run. Its runID, suspend, cancel and scheduledAt are not used.
+	// spec is what to run. Its runID, cancel and scheduledAt are not used, and no run begins while it has suspend.
 	// +kubebuilder:validation:XValidation:rule="!has(self.from)",message="a WorkflowTemplate cannot have spec.from; share tasks through graphs"
 	Spec WorkflowSpec `json:"spec"`
 }

@@ -114,6 +114,9 @@ func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ temp
 	case apierrors.IsNotFound(err):
 		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.templateNames(ctx, s.key.Namespace)))})
+	case err == nil && template.Spec.Suspend:
+		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
 	case err != nil:
 		return templateCopy{}, false, &decide.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
 	}

@@ -1,229 +1,228 @@
 package argo
 
 import (
-	"cmp"
 	"fmt"
-	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/text"
 )
 
-// Nested loops multiply, so a short file can stand for any number of tasks. One unit of work is an
-// edge or bytesPerWork of a template.
-const (
-	maxWork      = 1_000_000
-	bytesPerWork = 64
-	maxNesting   = 100
-)
-
-func (im *importer) spend(at located, work int) bool {
-	if im.work += work; im.work > maxWork {
-		im.fail(at, "it expands to more tasks, edges and text than a Workflow can hold")
-	}
-	return im.err == nil
+// graph converts a dag or a steps template.
+type graph struct {
+	*scope
+	name   string
+	result result
+	// order has every step after those that it depends on.
+	order []*step
 }
 
-// call is one use of a template.
-type call struct {
-	// name is the path of step names that leads here.
-	name      string
-	arguments map[string]string
-	after     []string
-}
+// ignoredOnGraphs are fields that Argo takes on any template, and uses only on one with a pod.
+var ignoredOnGraphs = append([]string{
+	"activeDeadlineSeconds", "timeout", "initContainers", "sidecars", "volumes", "podSpecPatch", "metadata",
+	// The graph's pods inherit these three, and its caller reads the last two.
+	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
+}, podFields...)
 
-func (im *importer) lookUp(home *source, name string, at located) located {
-	template, ok := home.templates[name]
-	if !ok {
-		im.fail(at, fmt.Sprintf("no template is named %q%s", name, text.DidYouMean(name, maps.Keys(home.templates))))
-		return located{source: home}
+// add appends the graph to the output. Its outputs are named first, so that it can run itself.
+func (g *graph) add(spec v1alpha1.Graph) {
+	t := g.template
+	g.name = g.uniqueName("graphs/", t.name)
+	g.comments["graphs/"+g.name] = t.fields.comment()
+	outputs := g.object(t.fields.at("outputs"))
+	parameters, artifacts := g.items(outputs.pop("parameters")), g.items(outputs.pop("artifacts"))
+	g.leftOver(outputs)
+	g.result = result{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]located{}}
+	var taken []string
+	for _, item := range parameters {
+		o := g.object(item)
+		name := asText(o.at("name").raw)
+		g.result.outputs[name], g.result.defaults[name], taken = name, g.object(o.at("valueFrom")).at("default"), append(taken, name)
 	}
-	return template
-}
+	for _, item := range artifacts {
+		name := asText(g.object(item).at("name").raw)
+		g.result.files[name] = fileName(name, taken)
+	}
+	index := len(g.out.Graphs)
+	g.out.Graphs = append(g.out.Graphs, spec)
 
-// call expands a template into tasks, and returns those that end it.
-func (im *importer) call(template located, c call) []string {
-	if !im.spend(template, 5+len(template.raw)/bytesPerWork) {
-		return nil
+	spec.Name = g.name
+	if n, ok := g.number(t.fields.at("parallelism")); ok && n > 0 {
+		spec.Parallelism = int32(n)
 	}
-	t := im.object(template)
-	templateName := cmp.Or(take[string](im, t, "name"), c.name)
-	identity := template.source.name + "/" + template.path
-	if slices.Contains(im.calls, identity) || len(im.calls) > maxNesting {
-		return im.placeholder(template, c, "recursion does not carry over")
+	g.depth++
+	g.convertSteps("graphs/" + g.name + "/tasks/")
+	g.depth--
+	for _, item := range parameters {
+		o := g.object(item)
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: take[string](g.importer, o, "name"), Value: *jsonValue(g.outputValue(o).asValue())})
 	}
-	im.calls = append(im.calls, identity)
-	defer func() { im.calls = im.calls[:len(im.calls)-1] }()
-
-	vars := maps.Clone(im.globals)
-	values, names := im.parameters(t.pop("inputs"), vars)
-	maps.Copy(values, c.arguments)
-	for _, name := range names {
-		if value, ok := values[name]; ok {
-			vars["inputs.parameters."+name] = value
+	for _, item := range artifacts {
+		o := g.object(item)
+		name, file := g.result.files[take[string](g.importer, o, "name")], g.artifact(o)
+		if g.leftOver(o); file.subPath != nil || file.secret != "" || file.unpack {
+			g.lose(item, "a graph can pass on only a whole file of one of its tasks")
 		}
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.source())})
 	}
-	var ends []string
+	if spec.Tasks = g.finish("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
+		spec.Tasks = []v1alpha1.Task{{Name: "nothing", When: jsonValue(false), Fail: "never"}}
+	}
+	g.out.Graphs[index] = spec
+}
+
+// outputValue translates an output parameter that no pod writes (resolveParameter in Argo's workflow/controller/scope.go).
+func (s *scope) outputValue(output object) (value words) {
+	from := s.object(output.pop("valueFrom"))
+	otherwise, parameter, source := from.pop("default"), from.pop("parameter"), from.pop("expression")
+	optional, mayBeMissing := s.optionalOutput(strings.Trim(asText(parameter.raw), "{} "))
 	switch {
-	case t.has("dag"):
-		ends = im.dag(im.object(t.pop("dag")), vars, c)
-	case t.has("steps"):
-		ends = im.steps(t.pop("steps"), vars, c)
-	case t.has("container") || t.has("script"):
-		ends = im.leaf(t, templateName, vars, c)
+	case source.raw != nil:
+		translated, err := s.expression(asText(source.raw))
+		if value = valued(translated); err != nil {
+			value = nil
+			s.lose(source, "does not carry over, so the output is empty: "+err.Error())
+		}
+	case mayBeMissing && otherwise.raw != nil:
+		value = valued(celf(textKind, "§0.orValue(§1)", optional, s.translate(otherwise).cel()))
+	case parameter.raw != nil:
+		value = s.translate(parameter)
 	default:
-		ends = im.placeholder(template, c, "only container, script, dag and steps templates carry over")
+		value = s.translate(output.at("value"))
 	}
-	im.leftOver(t)
-	return ends
+	for _, key := range []string{"value", "default", "description", "globalName"} {
+		output.pop(key)
+	}
+	s.leftOver(from)
+	s.leftOver(output)
+	return value
 }
 
-func (im *importer) steps(groups located, vars scope, c call) []string {
-	after := c.after
-	for _, group := range im.items(groups) {
-		var ends []string
-		for _, item := range im.items(group) {
-			ends = append(ends, im.step(im.object(item), vars, c.name, after)...)
-		}
-		if len(ends) > 0 {
-			after = distinct(ends)
-		}
-	}
-	return after
+// tasks returns those of a graph that stands in its caller's place.
+func (g *graph) tasks(list string) []v1alpha1.Task {
+	g.convertSteps(list)
+	return g.finish(list)
 }
 
-func (im *importer) dag(dag object, vars scope, c call) []string {
-	if failFast := dag.pop("failFast"); failFast.raw != nil && !decode[bool](im, failFast) {
-		im.out.Spec.FailurePolicy = v1alpha1.Continue
-		if c.name != "" {
-			im.note(failFast, "becomes failurePolicy: Continue, which holds for the whole Workflow")
+func (g *graph) convertSteps(list string) {
+	fields := g.template.fields.clone()
+	if g.steps = map[string]*step{}; g.template.kind == "dag" {
+		g.readDAG(g.object(fields.pop("dag")), list)
+	} else {
+		g.readSteps(fields.pop("steps"), list)
+	}
+	for _, key := range append(slices.Clip(ignoredOnGraphs), "parallelism") {
+		fields.pop(key)
+	}
+	g.leftOver(fields)
+	for _, s := range g.order {
+		if g.spend(1 + len(s.parents)) {
+			s.convert(list)
 		}
 	}
-	type node struct {
-		step    object
-		name    string
-		parents []string
-	}
-	var waiting []node
-	isParent, known := map[string]bool{}, map[string]bool{}
-	for _, item := range im.items(dag.pop("tasks")) {
-		step := im.object(item)
-		n := node{step: step, name: decode[string](im, step.at("name")), parents: im.dependencies(step)}
-		if known[n.name] {
-			im.fail(step.at("name"), "another task of this DAG has this name")
-		}
-		known[n.name] = true
-		waiting = append(waiting, n)
-		for _, parent := range n.parents {
-			isParent[parent] = true
-		}
-	}
-	im.leftOver(dag)
+}
 
-	endsOf := map[string][]string{}
-	notExpanded := func(name string) bool { _, done := endsOf[name]; return !done }
-	var ends []string
-	for len(waiting) > 0 && im.spend(dag.located, len(waiting)/bytesPerWork) {
-		before := len(waiting)
-		waiting = slices.DeleteFunc(waiting, func(n node) bool {
-			if slices.ContainsFunc(n.parents, notExpanded) {
-				return false
+func (g *graph) newStep(item located, list string) *step {
+	o := g.object(item)
+	s := &step{graph: g, fields: o, name: take[string](g.importer, o, "name")}
+	if g.steps[s.name] != nil {
+		g.fail(o.at("name"), "another step or task of this template has this name")
+	}
+	s.task.Name = g.uniqueName(list, s.name)
+	continueOn := g.object(o.pop("continueOn"))
+	onFailure, onError := take[bool](g.importer, continueOn, "failed"), take[bool](g.importer, continueOn, "error")
+	if s.continueOn, s.mayFail = onFailure, onFailure; onError && !onFailure {
+		g.lose(continueOn.located, "Duopool does not tell errors from failures, so neither is allowed here")
+	}
+	g.steps[s.name], g.comments[list+s.task.Name] = s, item.comment()
+	return s
+}
+
+func (g *graph) readSteps(groups located, list string) {
+	var before []*step
+	for _, group := range g.items(groups) {
+		first := len(g.order)
+		for _, item := range g.items(group) {
+			s := g.newStep(item, list)
+			s.parents, g.order = before, append(g.order, s)
+		}
+		if len(g.order) > first {
+			before = slices.Clip(g.order[first:])
+		}
+	}
+}
+
+func (g *graph) readDAG(dag object, list string) {
+	var all []*step
+	for _, item := range g.items(dag.pop("tasks")) {
+		all = append(all, g.newStep(item, list))
+	}
+	for _, s := range all {
+		s.readDepends()
+	}
+	// With a target, Argo runs only that and what it depends on.
+	if target, _ := g.constant(dag.at("target")); strings.TrimSpace(target) != "" {
+		all = nil
+		for name := range strings.FieldsSeq(target) {
+			if g.steps[name] == nil {
+				g.fail(dag.at("target"), fmt.Sprintf("no task of this DAG is named %q", name))
+				return
 			}
-			after := c.after
-			if len(n.parents) > 0 {
-				after = nil
-			}
-			for _, parent := range n.parents {
-				after = append(after, endsOf[parent]...)
-			}
-			if endsOf[n.name] = im.step(n.step, vars, c.name, distinct(after)); !isParent[n.name] {
-				ends = append(ends, endsOf[n.name]...)
-			}
-			return true
-		})
-		if len(waiting) == before {
-			stuck := waiting[0]
-			im.fail(stuck.step.located, fmt.Sprintf("it depends on %q, which is no task of this DAG or is part of a cycle",
-				stuck.parents[slices.IndexFunc(stuck.parents, notExpanded)]))
+			all = append(all, g.steps[name])
 		}
 	}
-	if len(known) == 0 {
-		return c.after
+	dag.pop("target")
+	dag.pop("failFast")
+	g.leftOver(dag)
+
+	const open, done = 1, 2
+	state := map[*step]int{}
+	var place func(s *step)
+	place = func(s *step) {
+		if state[s] == open {
+			g.fail(s.fields.located, "it is part of a cycle")
+		}
+		if state[s] != 0 {
+			return
+		}
+		state[s] = open
+		for _, parent := range s.parents {
+			place(parent)
+			parent.children = append(parent.children, s)
+		}
+		state[s], g.order = done, append(g.order, s)
 	}
-	return distinct(ends)
+	for _, s := range all {
+		place(s)
+	}
+	g.allowHandledFailures()
 }
 
-var dependsOperand = regexp.MustCompile(`([A-Za-z0-9_][-\w]*)(\.\w+)?`)
-
-func (im *importer) dependencies(step object) []string {
-	parents := take[[]string](im, step, "dependencies")
-	depends := step.pop("depends")
-	expression := decode[string](im, depends)
-	plain := !strings.ContainsAny(expression, "|!")
-	for _, operand := range dependsOperand.FindAllStringSubmatch(expression, -1) {
-		parents = append(parents, operand[1])
-		plain = plain && (operand[2] == "" || operand[2] == ".Succeeded")
+// finish returns the tasks, once it is known what is read of each.
+func (g *graph) finish(list string) (tasks []v1alpha1.Task) {
+	var last []string
+	for _, s := range g.order {
+		if s.result != nil {
+			s.result.keepUnread(&s.task)
+		}
+		if tasks = append(append(tasks, s.task), s.after...); len(s.children) == 0 {
+			last = append(last, s.lastTask())
+		}
 	}
-	if !plain {
-		im.lose(depends, fmt.Sprintf("the run-time condition %q does not carry over; the task waits for all of these to succeed", expression))
+	if unhandled := g.unhandledFailure(); unhandled != never {
+		verdict := v1alpha1.Task{Name: g.uniqueName(list, "verdict"), DependsOn: last, When: conditionValue(unhandled), Fail: "a task failed, and no task after it ran"}
+		g.comments[list+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
+		tasks = append(tasks, verdict)
 	}
-	return distinct(parents)
+	return tasks
 }
 
-// step expands a step or a DAG's task, with its loop.
-func (im *importer) step(step object, vars scope, prefix string, after []string) []string {
-	name := strings.TrimPrefix(prefix+"-"+take[string](im, step, "name"), "-")
-	arguments, template := step.pop("arguments"), im.templateFor(step)
-	items, looped := im.loop(step, vars)
-	im.leftOver(step)
-	run := func(name string, vars scope) []string {
-		values, _ := im.parameters(arguments, vars)
-		c := call{name: name, arguments: values, after: after}
-		if !im.spend(step.located, 1+len(after)+(len(arguments.raw)+len(vars))/bytesPerWork) {
-			return nil
-		}
-		if template.raw == nil {
-			return im.placeholder(template, c, "this template is not in the input; give its file too")
-		}
-		return im.call(template, c)
+func conditionValue(c cel) *v1alpha1.Value {
+	switch c {
+	case always:
+		return nil
+	case never:
+		return jsonValue(false)
 	}
-	if !looped {
-		return run(name, vars)
-	}
-	var ends []string
-	for i, item := range items {
-		if im.err == nil {
-			ends = append(ends, run(fmt.Sprintf("%s-%d", name, i), vars.with(item))...)
-		}
-	}
-	if len(items) == 0 {
-		return after
-	}
-	return distinct(ends)
-}
-
-func (im *importer) templateFor(step object) located {
-	switch {
-	case step.has("inline"):
-		return step.pop("inline")
-	case step.has("templateRef"):
-		ref := im.object(step.pop("templateRef"))
-		if home := im.template(ref, step.source); home != nil {
-			return im.lookUp(home, take[string](im, ref, "template"), ref.located)
-		}
-		return located{source: ref.source, path: ref.path}
-	}
-	return im.lookUp(step.source, take[string](im, step, "template"), step.at("template"))
-}
-
-func distinct(names []string) []string {
-	seen := map[string]bool{}
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		repeated := seen[name]
-		seen[name] = true
-		return repeated
-	})
+	return jsonValue(c.template())
 }

@@ -1,15 +1,20 @@
-// Package argo turns Argo Workflows and WorkflowTemplates into Duopool's Workflows.
+// Package argo turns Argo's Workflows, WorkflowTemplates and CronWorkflows into Duopool's.
 //
 // Every field is taken out of its object as it is used, and what is left over is reported. So a
-// feature that this package has never heard of is named, not dropped.
+// feature that this package has never heard of is named, not dropped. Each rule follows Argo's source,
+// and its comment says where.
 package argo
 
 import (
+	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/manifest"
@@ -21,24 +26,25 @@ type Options struct {
 	Parameters map[string]string
 }
 
-// Result is one imported Workflow.
+// Result is one imported object.
 type Result struct {
 	// YAML is the manifest, with the Notes as comments at its head.
 	YAML  []byte
 	Notes []manifest.Problem
-	// Faithful is false if the Workflow would do something else than Argo's. It is then suspended.
+	// Hints name the tasks that might run on either pool.
+	Hints []string
+	// Faithful is false if it would do something else than Argo's. It is then suspended.
 	Faithful bool
 }
 
 // source is an Argo object.
 type source struct {
-	doc      *manifest.Document
-	name     string
-	metadata metadata
-	spec     object
+	doc        *manifest.Document
+	name       string
+	metadata   metadata
+	root, spec object
 	// schedule is the rest of a CronWorkflow's spec.
 	schedule   object
-	templates  map[string]located
 	referenced bool
 }
 
@@ -51,16 +57,17 @@ type metadata struct {
 }
 
 const (
+	workflowKind       = "Workflow"
 	namespacedTemplate = "WorkflowTemplate"
 	clusterTemplate    = "ClusterWorkflowTemplate"
 	cron               = "CronWorkflow"
 )
 
-// Import converts each Argo Workflow among docs, and each WorkflowTemplate that none refers to.
+// Import converts each Argo Workflow and CronWorkflow among docs, and each WorkflowTemplate that is more than a library to them.
 func Import(docs []*manifest.Document, opts Options) ([]Result, error) {
 	var sources []*source
 	for _, doc := range docs {
-		if strings.HasPrefix(doc.APIVersion, "argoproj.io/") && slices.Contains([]string{"Workflow", namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
+		if strings.HasPrefix(doc.APIVersion, "argoproj.io/") && slices.Contains([]string{workflowKind, namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
 			s, err := readSource(doc)
 			if err != nil {
 				return nil, err
@@ -75,28 +82,41 @@ func Import(docs []*manifest.Document, opts Options) ([]Result, error) {
 		return nil, err
 	}
 	// Only converting them all shows which are referred to.
-	results, errs := make([]Result, len(sources)), make([]error, len(sources))
+	converted := make([]*importer, len(sources))
 	for i, s := range sources {
-		results[i], errs[i] = (&importer{sources: sources, opts: opts}).convert(s)
+		converted[i] = convert(s, sources, opts)
 	}
-	var wanted []Result
+	var wanted []*importer
 	var unused []manifest.Problem
+	var firstErr error
 	for i, s := range sources {
-		switch library := strings.HasSuffix(s.doc.Kind, "Template") && !s.spec.has("entrypoint"); {
-		case s.referenced:
-		case errs[i] == nil:
-			wanted = append(wanted, results[i])
-		case library:
-			unused = append(unused, problem(s.spec.located, "not imported: nothing refers to this template, and it has no entrypoint"))
+		switch im := converted[i]; {
+		case s.referenced || im.err != nil && strings.HasSuffix(s.doc.Kind, "Template") && im.entrypoint == "":
+			if firstErr = cmp.Or(firstErr, im.err); !s.referenced {
+				unused = append(unused, problem(s.spec.located, "not imported: nothing refers to this template, and it has no entrypoint"))
+			}
+		case im.err != nil:
+			return nil, im.err
 		default:
-			return nil, errs[i]
+			if base := im.runFromTemplate(); base != nil && !slices.ContainsFunc(wanted, func(other *importer) bool { return other.source == base.source }) {
+				wanted = append(wanted, base)
+			}
+			wanted = append(wanted, im)
 		}
 	}
 	if len(wanted) == 0 {
-		return nil, cmp.Or(cmp.Or(errs...), errors.New("these templates only refer to one another; give the Workflow that starts them"))
+		return nil, cmp.Or(firstErr, errors.New("these templates only refer to one another; give the Workflow that starts them"))
 	}
-	wanted[0].Notes = append(wanted[0].Notes, unused...)
-	return wanted, nil
+	var results []Result
+	for _, im := range wanted {
+		written, err := im.write()
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, written...)
+	}
+	results[0].Notes = append(results[0].Notes, unused...)
+	return results, nil
 }
 
 func readSource(doc *manifest.Document) (*source, error) {
@@ -106,96 +126,142 @@ func readSource(doc *manifest.Document) (*source, error) {
 			return nil, errors.New(p.String())
 		}
 	}
-	im, s := &importer{}, &source{doc: doc, templates: map[string]located{}}
-	root := im.object(located{raw: raw, source: s})
-	s.metadata = take[metadata](im, root, "metadata")
-	s.name = cmp.Or(s.metadata.Name, strings.TrimRight(s.metadata.GenerateName, "-."), "imported")
-	s.spec = im.object(root.pop("spec"))
+	im, s := &importer{}, &source{doc: doc}
+	s.root = im.object(located{raw: raw, source: s})
+	s.metadata = decode[metadata](im, s.root.at("metadata"))
+	s.name = cmp.Or(strings.TrimRight(cmp.Or(s.metadata.Name, s.metadata.GenerateName), "-."), "imported")
+	s.spec = im.object(s.root.at("spec"))
 	if doc.Kind == cron {
 		s.schedule, s.spec = s.spec, im.object(s.spec.pop("workflowSpec"))
-	}
-	for _, template := range im.items(s.spec.pop("templates")) {
-		s.templates[take[string](im, im.object(template), "name")] = template
 	}
 	return s, im.err
 }
 
-// importer converts one Workflow. After the first error it goes on harmlessly, as far as need be.
+// importer converts one object. After the first error it goes on harmlessly, as far as need be.
 type importer struct {
+	source  *source
 	sources []*source
 	opts    Options
 	err     error
+	// mustFix holds the inputs of graphs that turned out to be needed before the run. When it grows, the
+	// conversion starts again.
+	mustFix map[string]bool
 
 	notes      []manifest.Problem
 	noted      map[manifest.Problem]bool
+	hints      []string
 	unfaithful bool
 
-	// nameVaried is true if Argo would give each run a name of its own.
-	nameVaried bool
-	globals    scope
+	// spec is what is left of Argo's, joined with that of base, which is its workflowTemplateRef or nil.
+	spec       object
+	base       *source
+	entrypoint string
+	parameters []*parameter
+	facts      map[string]*string
 	defaults   podDefaults
-	out        v1alpha1.Workflow
-	names      map[string]int
-	// templateOf finds a template that has been made for the same pod.
-	templateOf map[string]string
-	// calls is the templates being expanded, to catch recursion. work is bounded by maxWork.
-	calls []string
-	work  int
+	// inExitHandler is true while that is converted.
+	inExitHandler bool
+
+	metadata  metav1.ObjectMeta
+	out       v1alpha1.WorkflowSpec
+	schedules []v1alpha1.CronWorkflowSpec
+	// comments go above the items of the output's lists, by a path of their names.
+	comments map[string]string
+
+	templates map[string]*template
+	graphs    map[string]*graph
+	names     map[string]int
+	// podTemplates finds a template that has been made for the same pod.
+	podTemplates map[string]string
+	// work is bounded by maxWork. depth counts the graphs, or an expression's variables, around what is being converted.
+	work, depth int
 }
 
-func (im *importer) convert(s *source) (Result, error) {
-	im.names, im.templateOf = map[string]int{}, map[string]string{}
-	im.out.APIVersion, im.out.Kind = v1alpha1.GroupVersion.String(), v1alpha1.WorkflowKind
-	im.out.Name, im.out.Namespace, im.out.Labels, im.out.Annotations = s.name, s.metadata.Namespace, s.metadata.Labels, s.metadata.Annotations
-	delete(im.out.Annotations, "kubectl.kubernetes.io/last-applied-configuration")
+// A short file can stand for a vast one, as when each default is built from two others. One unit of work is a
+// step, a tag or bytesPerWork of text.
+const (
+	maxWork      = 1_000_000
+	bytesPerWork = 64
+	maxNesting   = 100
+)
 
-	im.globals = scope{"workflow.name": s.name}
-	if s.metadata.Namespace != "" {
-		im.globals["workflow.namespace"] = s.metadata.Namespace
+func (im *importer) spend(work int) bool {
+	if im.work += work; im.work > maxWork {
+		im.fail(im.source.spec.located, "it expands to more tasks and text than a Workflow can hold")
 	}
-	im.nameVaried = s.metadata.Name == "" || s.doc.Kind != "Workflow"
-	im.leftOver(s.schedule)
-	home, specs := s, []object{s.spec.clone()}
-	if ref := specs[0].pop("workflowTemplateRef"); ref.raw != nil {
-		if home = im.template(im.object(ref), s); home == nil {
-			im.fail(ref, "this WorkflowTemplate is not in the input; give its file too")
-			return Result{}, im.err
+	return im.err == nil
+}
+
+func convert(s *source, sources []*source, opts Options) *importer {
+	for mustFix, work := map[string]bool{}, 0; ; {
+		im := &importer{
+			source: s, sources: sources, opts: opts, mustFix: maps.Clone(mustFix), work: work, comments: map[string]string{},
+			templates: map[string]*template{}, graphs: map[string]*graph{}, names: map[string]int{}, podTemplates: map[string]string{},
 		}
-		specs = []object{home.spec.clone(), specs[0]}
+		if im.convert(); len(im.mustFix) == len(mustFix) || im.work > maxWork {
+			return im
+		}
+		mustFix, work = im.mustFix, im.work
 	}
-	entrypoint, arguments := im.readSpecs(specs)
-	if entrypoint == "" {
-		im.fail(s.spec.at("entrypoint"), "no entrypoint; name a template with --entrypoint")
-	}
-	im.call(im.lookUp(home, entrypoint, s.spec.at("entrypoint")), call{arguments: arguments})
-	if len(im.out.Spec.Tasks) == 0 {
-		im.fail(s.spec.at("entrypoint"), "it runs no task")
-	}
-	if im.err != nil {
-		return Result{}, im.err
-	}
-	im.out.Spec.Suspend = im.out.Spec.Suspend || im.unfaithful
-	slices.SortStableFunc(im.notes, func(a, b manifest.Problem) int { return cmp.Compare(a.Line, b.Line) })
-	text, err := im.write()
-	return Result{YAML: text, Notes: im.notes, Faithful: !im.unfaithful}, err
 }
 
-// template returns the WorkflowTemplate in the input that a reference in from names, or nil.
-func (im *importer) template(ref object, from *source) *source {
-	name, kind := take[string](im, ref, "name"), namespacedTemplate
-	if take[bool](im, ref, "clusterScope") {
-		kind = clusterTemplate
+// runFromTemplate makes the output run its workflowTemplateRef by name, if it changes nothing of that but
+// parameters. It then returns the template's conversion.
+func (im *importer) runFromTemplate() *importer {
+	if im.base == nil || im.unfaithful {
+		return nil
 	}
-	for _, s := range im.sources {
-		if s.doc.Kind == kind && s.name == name {
-			s.referenced = s.referenced || s != from
-			return s
+	base := convert(im.base, im.sources, Options{})
+	if base.err != nil || base.unfaithful {
+		return nil
+	}
+	own := v1alpha1.WorkflowSpec{From: im.base.name, Suspend: im.out.Suspend}
+	for _, p := range im.out.Parameters {
+		i := base.parameterIndex(p.Name)
+		if i < 0 {
+			return nil
+		}
+		if !bytes.Equal(encode(p.Value), encode(base.out.Parameters[i].Value)) {
+			own.Parameters = append(own.Parameters, v1alpha1.Parameter{Name: p.Name, Value: p.Value})
 		}
 	}
-	return nil
+	rest := func(spec v1alpha1.WorkflowSpec) []byte {
+		spec.Parameters, spec.Suspend = nil, false
+		return encode(spec)
+	}
+	if !bytes.Equal(rest(im.out), rest(base.out)) || (im.metadata.Namespace != "" && cmp.Or(base.metadata.Namespace, "none") != im.metadata.Namespace) {
+		return nil
+	}
+	im.out, im.hints = own, nil
+	im.notes = slices.DeleteFunc(im.notes, func(p manifest.Problem) bool { return base.noted[p] })
+	return base
 }
 
-func encode[T any](value T) json.RawMessage {
-	raw, _ := json.Marshal(value) // Only decoded JSON and plain structs come here.
-	return raw
+// library returns the WorkflowTemplate in the input that a reference names, or nil. One in the Workflow's own
+// namespace comes before one in none, and one in another namespace is not Argo's choice.
+func (s *scope) library(ref object) *source {
+	name, _ := s.constant(ref.pop("name"))
+	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[take[bool](s.importer, ref, "clusterScope")]
+	namespace := s.source.metadata.Namespace
+	var found []*source
+	for _, wanted := range []func(string) bool{
+		func(own string) bool { return own == namespace },
+		func(own string) bool { return own == "" || namespace == "" || kind == clusterTemplate },
+	} {
+		for _, other := range s.sources {
+			if other.doc.Kind == kind && other.name == name && wanted(other.metadata.Namespace) {
+				found, other.referenced = append(found, other), other.referenced || other != s.source
+			}
+		}
+		if len(found) > 0 {
+			break
+		}
+	}
+	if len(found) == 0 {
+		return nil
+	}
+	if last := found[len(found)-1]; !bytes.Equal(found[0].spec.raw, last.spec.raw) {
+		s.lose(ref.located, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
+	}
+	return found[len(found)-1]
 }

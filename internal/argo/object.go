@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/manifest"
 )
 
@@ -22,13 +23,39 @@ type located struct {
 // object is a map whose fields have yet to be used.
 type object struct {
 	located
-	fields map[string]json.RawMessage
+	fields map[string]located
 }
 
-func (o object) has(key string) bool { return o.fields[key] != nil }
+func (l located) comment() string {
+	if l.source == nil || l.raw == nil {
+		return ""
+	}
+	return l.source.doc.Comment(l.path)
+}
+
+func (o object) has(key string) bool { return o.fields[key].raw != nil }
 
 func (o object) at(key string) located {
-	return located{raw: o.fields[key], source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
+	if value, ok := o.fields[key]; ok {
+		return value
+	}
+	return located{source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
+}
+
+// encode returns the fields that are left.
+func (o object) encode() json.RawMessage {
+	fields := map[string]json.RawMessage{}
+	for key, value := range o.fields {
+		fields[key] = value.raw
+	}
+	return encode(fields)
+}
+
+// set gives a field a value.
+func (o object) set(key string, raw json.RawMessage) {
+	value := o.at(key)
+	value.raw = raw
+	o.fields[key] = value
 }
 
 func (o object) pop(key string) located {
@@ -54,11 +81,12 @@ func decode[T any](im *importer, value located) T {
 func take[T any](im *importer, o object, key string) T { return decode[T](im, o.pop(key)) }
 
 func (im *importer) object(value located) object {
-	o := object{value, decode[map[string]json.RawMessage](im, value)}
-	if o.fields == nil {
-		o.fields = map[string]json.RawMessage{}
+	o := object{value, map[string]located{}}
+	for key, raw := range decode[map[string]json.RawMessage](im, value) {
+		if string(raw) != "null" {
+			o.set(key, raw)
+		}
 	}
-	maps.DeleteFunc(o.fields, func(_ string, raw json.RawMessage) bool { return string(raw) == "null" })
 	return o
 }
 
@@ -99,30 +127,36 @@ func (im *importer) lose(at located, message string) {
 	im.note(at, message)
 }
 
+func (im *importer) loseIf(at located, err error) {
+	if err != nil {
+		for line := range strings.Lines(err.Error()) {
+			im.lose(at, strings.TrimSpace(line))
+		}
+	}
+}
+
 // harmless are the fields whose loss changes how Argo tidies up or reports, and not what runs.
 var harmless = []string{
-	"archiveLogs", "archiveLocation", "artifactGC", "backoff", "description", "enum", "executor", "globalName", "metrics",
-	"podDisruptionBudget", "podGC", "priority", "progress", "ttlStrategy", "volumeClaimGC", "workflowMetadata", "annotations",
+	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
+	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
 }
 
 var explanations = map[string]string{
-	"schedule":    "Duopool has no schedules; change spec.runID to run the Workflow again",
-	"schedules":   "Duopool has no schedules; change spec.runID to run the Workflow again",
-	"retryPolicy": "does not carry over; a task is retried after any failure of its own",
-	"artifacts":   "artifacts do not carry over; pass the data through a volume",
-	"when":        "a run-time condition does not carry over; the task always runs",
-	"onExit":      "an exit handler does not carry over; it never runs",
-	"hooks":       "hooks do not carry over; they never run",
-	"continueOn":  "does not carry over; if this task fails, its dependents are skipped",
-	"daemon":      "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
-	"outputs":     "outputs (artifacts and parameters) do not carry over; pass the data through a volume",
+	"hooks":           "a hook other than exit does not carry over; it never runs",
+	"daemon":          "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
+	"memoize":         "does not carry over; the task runs each time",
+	"synchronization": "mutexes and semaphores do not carry over; nothing holds the task back",
+	"valueFrom":       "a value from a ConfigMap, an event or a person does not carry over; give the value, or read it through env",
+	"failFast":        "does not carry over; after a failure, the template's other steps and items still start",
+	"stopStrategy":    "does not carry over; the schedule goes on",
+	"when":            "a schedule's condition does not carry over; every tick starts a run",
 }
 
 // leftOver reports the fields of o that nothing has used.
 func (im *importer) leftOver(o object) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
-		switch raw := string(o.fields[key]); {
-		case raw == "{}" || raw == "[]":
+		switch raw := string(o.fields[key].raw); {
+		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
 		case slices.Contains(harmless, key):
 			im.note(o.at(key), "does not carry over")
 		case explanations[key] != "":
@@ -131,4 +165,22 @@ func (im *importer) leftOver(o object) {
 			im.lose(o.at(key), "does not carry over")
 		}
 	}
+}
+
+// asText returns a value as Argo puts it in a string.
+func asText(raw json.RawMessage) string {
+	var s string
+	if json.Unmarshal(raw, &s) != nil {
+		return string(raw)
+	}
+	return s
+}
+
+func encode[T any](value T) json.RawMessage {
+	raw, _ := json.Marshal(value) // Only decoded JSON and plain structs come here.
+	return raw
+}
+
+func jsonValue[T string | bool | int | []string | []json.RawMessage](value T) *v1alpha1.Value {
+	return &v1alpha1.Value{Raw: encode(value)}
 }

@@ -1,103 +1,163 @@
 package argo
 
 import (
-	"bytes"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/text"
 )
 
-// scope holds the variables that are known before the run, by their names between {{ and }}.
-type scope map[string]string
+// parameter is one of a Workflow's. Argo's are all text, and so they stay.
+type parameter struct {
+	name, description string
+	// value is nil if whoever starts the run must give one.
+	value *string
+	at    located
+	// fixed is true if the import rests on the value.
+	fixed bool
+	// resolving catches a value that is built from itself.
+	resolving bool
+}
 
-func (s scope) with(more scope) scope {
-	joined := maps.Clone(s)
-	maps.Copy(joined, more)
-	return joined
+func (p *parameter) hasTags() bool { return p.value != nil && strings.Contains(*p.value, "{{") }
+
+func (im *importer) parameterIndex(name string) int {
+	return slices.IndexFunc(im.parameters, func(p *parameter) bool { return p.name == name })
+}
+
+func (im *importer) parameterNames() (names []string) {
+	for _, p := range im.parameters {
+		names = append(names, p.name)
+	}
+	return names
+}
+
+// declare returns the parameter of this name, which it adds if need be.
+func (im *importer) declare(name string, at located) *parameter {
+	if i := im.parameterIndex(name); i >= 0 {
+		return im.parameters[i]
+	}
+	p := &parameter{name: name, at: at}
+	if value, given := im.opts.Parameters[name]; given {
+		p.value = &value
+	}
+	im.parameters = append(im.parameters, p)
+	return p
+}
+
+func (im *importer) readParameters(list located) {
+	for _, item := range im.items(list) {
+		o := im.object(item)
+		p := im.declare(take[string](im, o, "name"), item)
+		p.description = asText(o.pop("description").raw)
+		if choices := im.items(o.pop("enum")); len(choices) > 0 {
+			var all []string
+			for _, choice := range choices {
+				all = append(all, asText(choice.raw))
+			}
+			p.description = strings.TrimSpace(p.description + " (one of: " + strings.Join(all, ", ") + ")")
+		}
+		// Argo's controller ignores a default here, and its submit form offers it.
+		for _, key := range []string{"value", "default"} {
+			if value := o.pop(key); value.raw != nil && p.value == nil {
+				p.value = new(asText(value.raw))
+			}
+		}
+		if p.value != nil {
+			o.pop("valueFrom")
+		}
+		im.leftOver(o)
+	}
 }
 
 var (
-	// tag matches {{...}} within one string of a JSON text.
-	tag      = regexp.MustCompile(`\{\{((?:[^{}"\\]|\\.)*)\}\}`)
-	argoName = regexp.MustCompile(`^((tasks|steps|inputs|outputs|workflow|pod|node|item|lastRetry)\.|(item|retries)$)`)
+	anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
+	// expandedByKubelet matches what the kubelet changes in an argument. It sees it in a value of Argo's, but not in one of Duopool's.
+	expandedByKubelet = regexp.MustCompile(`\$\$|\$\([A-Z_][A-Z0-9_]*\)`)
 )
 
-// substitute fills in the variables in every string of a value. Braces that are not Argo's stay.
-func (im *importer) substitute(value located, vars scope) located {
-	if value.raw == nil {
-		return value
+func (s *scope) parameter(name string) (words, error) {
+	// A template may read a parameter that only its callers declare.
+	p := s.declare(name, s.spec.at("arguments"))
+	if p.resolving {
+		return nil, errors.New("the parameter is built from itself")
 	}
-	value.raw = tag.ReplaceAllFunc(value.raw, func(match []byte) []byte {
-		name := strings.TrimSpace(string(match[2 : len(match)-2]))
-		if known, ok := vars[name]; ok && im.spend(value, len(known)/bytesPerWork) {
-			if name == "workflow.name" && im.nameVaried {
-				im.note(value, fmt.Sprintf("{{workflow.name}} differs in each of Argo's runs, but here it is always %q", known))
-			}
-			quoted := encode(known)
-			return quoted[1 : len(quoted)-1]
-		}
-		switch {
-		case strings.HasPrefix(name, "inputs.parameters.") || strings.HasPrefix(name, "workflow.parameters."):
-			im.lose(value, fmt.Sprintf("{{%s}} has no value, so it is left as text; pass it as an argument, or with -p", name))
-		case argoName.MatchString(name):
-			im.lose(value, fmt.Sprintf("{{%s}} is not known before the run; it is left as text", name))
-		}
-		return match
-	})
-	if bytes.Contains(value.raw, []byte("{{=")) {
-		im.lose(value, "an expression in {{= }} does not carry over; it is left as text")
+	p.resolving = true
+	defer func() { p.resolving = false }()
+	globals := &scope{importer: s.importer, fixing: s.fixing, inPod: s.inPod, sawPodName: s.sawPodName}
+	value := variable("params").field(name, textKind)
+	switch {
+	case p.value == nil && s.fixing:
+		return nil, errors.New("its value is needed now; give it with -p")
+	case p.value == nil:
+		return valued(value.as(dynamic)), nil
+	case s.fixing || expandedByKubelet.MatchString(*p.value):
+		p.fixed = true
+		return globals.words(*p.value)
 	}
-	return value
+	// A value is data here, so the tags in it are filled in where it is used.
+	for _, tag := range slices.Compact(slices.Sorted(slices.Values(anyTag.FindAllString(*p.value, -1)))) {
+		filled, err := globals.words(tag)
+		if err != nil {
+			return nil, err
+		}
+		if constant, ok := filled.constant(); !ok || constant != tag {
+			value = celf(textKind, "§0.replace(§1, §2)", value, quoted(tag), filled.cel())
+		}
+	}
+	return valued(value), nil
 }
 
-// asText returns a parameter's value as Argo puts it in a string.
-func asText(raw json.RawMessage) string {
-	var s string
-	if json.Unmarshal(raw, &s) != nil {
-		return string(raw)
-	}
-	return s
-}
-
-// parameters reads the `arguments` or `inputs` of something. A parameter with no value is in names only.
-func (im *importer) parameters(holder located, vars scope) (values map[string]string, names []string) {
-	values = map[string]string{}
-	o := im.object(holder)
-	for _, item := range im.items(o.pop("parameters")) {
-		parameter := im.object(item)
-		name := take[string](im, parameter, "name")
-		names = append(names, name)
-		for _, key := range []string{"default", "value"} {
-			if value := parameter.pop(key); value.raw != nil {
-				values[name] = asText(im.substitute(value, vars).raw)
-			}
+// finishParameters writes the parameters into the spec, and returns the task that guards those that are fixed, or nil.
+func (im *importer) finishParameters() *v1alpha1.Task {
+	var fixed []string
+	changed := never
+	for _, p := range im.parameters {
+		if p.value == nil && im.source.doc.Kind != namespacedTemplate && im.source.doc.Kind != clusterTemplate {
+			im.lose(p.at, fmt.Sprintf("the parameter %s has no value; give it one with -p, or in the output", p.name))
+			p.value = new("")
 		}
-		im.leftOver(parameter)
+		out := v1alpha1.Parameter{Name: p.name, Description: p.description}
+		if p.value != nil {
+			out.Value = jsonValue(*p.value)
+		}
+		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.comment()
+		if p.fixed {
+			im.note(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
+			fixed, changed = append(fixed, p.name), or(changed, binary(celf(textKind, "toText(§0)", variable("params").field(p.name, dynamic)), "!=", quoted(*p.value), boolKind))
+		}
 	}
-	im.leftOver(o)
-	return values, names
+	if fixed == nil {
+		return nil
+	}
+	return &v1alpha1.Task{When: jsonValue(changed.template()), Fail: escapeMarkers("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
 }
 
-var parameterName = regexp.MustCompile(`workflow\.parameters\.([-\w]+)`)
+var parameterName = regexp.MustCompile(`workflow\.parameters(?:\.|\[\\?['"])([-\w]+)`)
+
+// declaresAllIn reports whether the Workflow has every parameter that a value reads.
+func (im *importer) declaresAllIn(value located) bool {
+	return !slices.ContainsFunc(parameterName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return im.parameterIndex(string(m[1])) < 0 })
+}
 
 // checkParameters refuses a -p that nothing declares or uses: a typo would run with the default.
 func checkParameters(sources []*source, given map[string]string) error {
 	var known []string
 	for _, s := range sources {
-		holders := []located{s.spec.at("arguments")}
 		quiet := &importer{}
-		for _, template := range s.templates {
+		holders := []located{s.spec.at("arguments")}
+		for _, template := range quiet.items(s.spec.at("templates")) {
 			holders = append(holders, quiet.object(template).at("inputs"))
 		}
 		for _, holder := range holders {
-			_, names := quiet.parameters(holder, nil)
-			known = append(known, names...)
+			for _, item := range quiet.items(quiet.object(holder).at("parameters")) {
+				known = append(known, asText(quiet.object(item).at("name").raw))
+			}
 		}
 		for _, match := range parameterName.FindAllSubmatch(s.spec.raw, -1) {
 			known = append(known, string(match[1]))
@@ -109,71 +169,4 @@ func checkParameters(sources []*source, given map[string]string) error {
 		}
 	}
 	return nil
-}
-
-// loop returns the variables of each run of a step, or false if it has no loop.
-func (im *importer) loop(step object, vars scope) ([]scope, bool) {
-	var items []json.RawMessage
-	switch {
-	case step.has("withItems"):
-		items = decode[[]json.RawMessage](im, im.substitute(step.pop("withItems"), vars))
-	case step.has("withSequence"):
-		items = im.sequence(im.object(im.substitute(step.pop("withSequence"), vars)))
-	case step.has("withParam"):
-		param := step.pop("withParam")
-		if json.Unmarshal([]byte(asText(im.substitute(param, vars).raw)), &items) != nil {
-			im.lose(param, "a run-time fan-out does not carry over; one task stands for all its items")
-			return nil, false
-		}
-	default:
-		return nil, false
-	}
-	scopes := make([]scope, len(items))
-	for i, item := range items {
-		scopes[i] = scope{"item": asText(item)}
-		var fields map[string]json.RawMessage
-		_ = json.Unmarshal(item, &fields) // An item need not be a map.
-		for key, value := range fields {
-			scopes[i]["item."+key] = asText(value)
-		}
-	}
-	return scopes, true
-}
-
-func (im *importer) sequence(o object) []json.RawMessage {
-	start, _ := im.number(o.pop("start"))
-	count, counted := im.number(o.pop("count"))
-	end, ended := im.number(o.pop("end"))
-	format, step := "%d", 1
-	if o.has("format") {
-		format = take[string](im, o, "format")
-	}
-	im.leftOver(o)
-	switch {
-	case ended && end < start:
-		count, step = start-end+1, -1
-	case ended:
-		count = end - start + 1
-	case !counted:
-		im.lose(o.located, "a run-time fan-out does not carry over; one task stands for all its items")
-		count = 1
-	}
-	var items []json.RawMessage
-	for i := range count {
-		item := fmt.Sprintf(format, start+i*step)
-		if !im.spend(o.located, 1+len(item)/bytesPerWork) {
-			return nil
-		}
-		items = append(items, encode(item))
-	}
-	return items
-}
-
-// number reads an integer that may be written as a string.
-func (im *importer) number(value located) (int, bool) {
-	n, err := strconv.ParseInt(asText(value.raw), 10, 32)
-	if err != nil && value.raw != nil {
-		im.lose(value, "is not a number that is known before the run, so it does not carry over")
-	}
-	return int(n), err == nil
 }

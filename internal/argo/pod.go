@@ -1,16 +1,18 @@
 package argo
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
+	"fmt"
 	"maps"
-	"path"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/runtime"
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -18,120 +20,96 @@ import (
 	"github.com/duopool/duopool/internal/strictjson"
 )
 
-// importedPod is a pod in two parts, so that tasks which differ only in the second share a template.
-type importedPod struct {
-	template json.RawMessage
-
-	command, args []string
-	env           []v1alpha1.EnvVar
-	wantsGPU      bool
+// podFields are the fields of a pod's spec that Argo takes from a template, or else from the
+// Workflow, under the same name.
+var podFields = []string{
+	"affinity", "automountServiceAccountToken", "dnsConfig", "dnsPolicy", "hostAliases", "hostNetwork", "imagePullSecrets",
+	"nodeSelector", "podResources", "priorityClassName", "resourceClaims", "schedulerName", "securityContext", "serviceAccountName", "tolerations",
 }
 
-func (im *importer) pod(t object, vars scope) importedPod {
-	fields := map[string]json.RawMessage{}
+// pod is a template's pod, with Argo's tags still in it. A patch can put a tag where a number belongs, so from
+// there on it has no type.
+type pod struct {
+	*importer
+	metadata  metav1.ObjectMeta
+	unpatched corev1.PodSpec
+	// spec lacks the containers. The others are Argo's sidecars.
+	spec, main   object
+	init, others []object
+	script       located
+	// sources are the fields that it was made from.
+	sources []located
+}
+
+// pod follows Argo's workflow/controller/workflowpod.go.
+func (b *binding) pod(t object, s *scope) *pod {
+	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(t.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
+	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
+	spec := object{t.located, map[string]located{}}
 	for _, key := range podFields {
-		value := im.defaults.fields[key]
-		if t.has(key) {
-			value = t.pop(key)
+		candidates := []located{b.defaults.fields[key], t.pop(key)}
+		// The dag or steps template that runs it comes in between (addSchedulingConstraints).
+		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
+			candidates = slices.Insert(candidates, 1, around.fields.at(key))
 		}
-		if value.raw != nil {
-			fields[key] = im.substitute(value, vars).raw
+		for _, value := range candidates {
+			if raw := string(value.raw); raw == "" || raw == `""` || raw == "[]" || (raw == "{}" && key == "nodeSelector") {
+				continue
+			}
+			if p.sources = append(p.sources, value); key == "hostAliases" && spec.has(key) {
+				value.raw = encode(slices.Concat(decode[[]json.RawMessage](b.importer, spec.at(key)), decode[[]json.RawMessage](b.importer, value)))
+			}
+			spec.fields[key] = value
 		}
 	}
-	pod := corev1.PodTemplateSpec{Spec: strict[corev1.PodSpec](im, located{raw: encode(fields), source: t.source, path: t.path})}
-	for _, value := range []located{im.defaults.metadata, t.pop("metadata")} {
-		meta := decode[metadata](im, im.substitute(value, vars))
-		pod.Labels, pod.Annotations = joined(pod.Labels, meta.Labels), joined(pod.Annotations, meta.Annotations)
+	if resources := spec.pop("podResources"); resources.raw != nil {
+		spec.fields["resources"] = resources
 	}
-	main := im.mainContainer(t, vars, &pod)
-	pod.Spec.Containers = append([]corev1.Container{main}, im.companions(t.pop("sidecars"), vars, main)...)
-	pod.Spec.InitContainers = im.companions(t.pop("initContainers"), vars, main)
-	for _, patch := range []located{im.defaults.patch, t.pop("podSpecPatch")} {
-		pod.Spec = im.patched(pod.Spec, im.substitute(patch, vars))
+	p.unpatched = strict[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: t.source, path: t.path})
+	for _, value := range []located{b.defaults.metadata, t.pop("metadata")} {
+		meta := decode[metadata](b.importer, value)
+		p.metadata.Labels, p.metadata.Annotations = joined(p.metadata.Labels, meta.Labels), joined(p.metadata.Annotations, meta.Annotations)
 	}
-	// As init containers that restart, sidecars are stopped by the kubelet, and the pod keeps its logs.
-	pod.Spec.Containers = slices.DeleteFunc(pod.Spec.Containers, func(c corev1.Container) bool {
-		if c.Name != main.Name {
-			c.RestartPolicy = new(corev1.ContainerRestartPolicyAlways)
-			pod.Spec.InitContainers = append(pod.Spec.InitContainers, c)
-		}
-		return c.Name != main.Name
-	})
-	im.addMountedVolumes(&pod.Spec, slices.Concat(im.items(t.pop("volumes")), im.defaults.volumes), vars)
-	return split(pod)
+	container := b.object(t.pop(b.template.kind))
+	p.script = container.pop("source")
+	container.raw = container.encode()
+	main := strict[corev1.Container](b.importer, container.located)
+	main.Name = "main"
+	p.unpatched.Containers = append([]corev1.Container{main}, p.companions(t.pop("sidecars"), main)...)
+	p.unpatched.InitContainers = p.companions(t.pop("initContainers"), main)
+	p.addMountedVolumes(slices.Concat(b.items(t.pop("volumes")), b.defaults.volumes), s)
+	p.addArgosVariables(t.at("podSpecPatch"))
+
+	patched := located{raw: encode(p.unpatched), source: t.source, path: t.path}
+	for _, patch := range []located{b.defaults.patch, t.pop("podSpecPatch")} {
+		patched.raw = s.patched(patched.raw, patch)
+	}
+	p.split(b.object(patched))
+	return p
 }
 
-// strict decodes a Kubernetes type, and reports each field that does not belong in it.
+// strict decodes a Kubernetes type. Argo drops the fields that do not belong in it too.
 func strict[T any](im *importer, value located) T {
 	decoded, errs := strictjson.Decode[T](value.raw, nil)
 	for _, err := range errs {
-		im.lose(located{source: value.source, path: value.path + "." + err.Field}, err.Detail)
+		at := located{source: value.source, path: value.path + "." + err.Field}
+		if strings.HasPrefix(err.Detail, "unknown field") {
+			im.note(at, "is left out, as under Argo: "+err.Detail)
+		} else {
+			im.lose(at, err.Detail)
+		}
 	}
 	return decoded
 }
 
-func joined(a, b map[string]string) map[string]string {
-	if a == nil {
-		return b
-	}
-	maps.Copy(a, b)
-	return a
-}
-
-func (im *importer) mainContainer(t object, vars scope, pod *corev1.PodTemplateSpec) corev1.Container {
-	key := "container"
-	if !t.has(key) {
-		key = "script"
-	}
-	o := im.object(im.substitute(t.pop(key), vars))
-	source := take[string](im, o, "source")
-	o.raw = encode(o.fields)
-	main := strict[corev1.Container](im, o.located)
-	main.Name = "main"
-	if source != "" {
-		attachScript(&main, pod, source)
-	}
-	return main
-}
-
-var (
-	inlineFlags  = map[string]string{"sh": "-c", "ash": "-c", "dash": "-c", "bash": "-c", "zsh": "-c", "python": "-c", "node": "-e", "perl": "-e", "ruby": "-e"}
-	envReference = regexp.MustCompile(`\$\$|\$\([-.\w]+\)`)
-	// needsFile matches a script that looks for its own file, as Python does to spawn a process.
-	needsFile = regexp.MustCompile(`__file|__dirname|__main__|multiprocessing|BASH_SOURCE|\$\{?0`)
-)
-
-// attachScript hands a script to its interpreter: as an argument where the interpreter is known to
-// take one, and otherwise as a file, which is what Argo does.
-func attachScript(main *corev1.Container, pod *corev1.PodTemplateSpec, source string) {
-	if len(main.Command) == 1 && len(main.Args) == 0 && !needsFile.MatchString(source) {
-		if flag := inlineFlags[strings.TrimRight(path.Base(main.Command[0]), "0123456789.")]; flag != "" {
-			// Kubernetes expands $$ and $(NAME) in an argument, but not in a file.
-			main.Args = []string{flag, envReference.ReplaceAllStringFunc(source, func(match string) string {
-				return strings.ReplaceAll(match, "$", "$$")
-			})}
-			return
-		}
-	}
-	const name, dir = "script", "/imported"
-	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, name, source)
-	pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: "imported-script", VolumeSource: corev1.VolumeSource{
-		DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{{
-			Path: name, Mode: new(int32(0o755)), FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + name + "']"},
-		}}},
-	}})
-	main.VolumeMounts = append(main.VolumeMounts, corev1.VolumeMount{Name: "imported-script", MountPath: dir})
-	main.Args = append(main.Args, dir+"/"+name)
-}
-
 // companions reads sidecars or init containers.
-func (im *importer) companions(list located, vars scope, main corev1.Container) []corev1.Container {
+func (p *pod) companions(list located, main corev1.Container) []corev1.Container {
 	var containers []corev1.Container
-	for _, item := range im.items(list) {
-		o := im.object(im.substitute(item, vars))
-		mirror := take[bool](im, o, "mirrorVolumeMounts")
-		o.raw = encode(o.fields)
-		c := strict[corev1.Container](im, o.located)
+	for _, item := range p.items(list) {
+		o := p.object(item)
+		mirror := take[bool](p.importer, o, "mirrorVolumeMounts")
+		o.raw = o.encode()
+		c := strict[corev1.Container](p.importer, o.located)
 		for _, mount := range main.VolumeMounts {
 			if mirror && !slices.ContainsFunc(c.VolumeMounts, func(own corev1.VolumeMount) bool { return own.MountPath == mount.MountPath }) {
 				c.VolumeMounts = append(c.VolumeMounts, mount)
@@ -142,68 +120,199 @@ func (im *importer) companions(list located, vars scope, main corev1.Container) 
 	return containers
 }
 
-func (im *importer) patched(spec corev1.PodSpec, patch located) corev1.PodSpec {
-	if patch.raw == nil {
-		return spec
+// addMountedVolumes gives a pod only the volumes that it uses: the template's, else the Workflow's, else its claims.
+func (p *pod) addMountedVolumes(volumes []located, s *scope) {
+	spec, used := &p.unpatched, map[string]bool{}
+	nameOf := func(name string) string {
+		if constant, err := s.constantText(name); err == nil {
+			return constant
+		}
+		return name
 	}
-	raw, err := yaml.YAMLToJSON([]byte(decode[string](im, patch)))
-	if err == nil {
-		raw, err = dag.Patch(encode(spec), raw, corev1.PodSpec{})
-	}
-	if err != nil {
-		im.lose(patch, "could not be applied: "+err.Error())
-		return spec
-	}
-	patch.raw = raw
-	return strict[corev1.PodSpec](im, patch)
-}
-
-// addMountedVolumes follows Argo in giving a pod only the volumes that it uses.
-func (im *importer) addMountedVolumes(spec *corev1.PodSpec, volumes []located, vars scope) {
-	used := map[string]bool{}
 	for _, c := range slices.Concat(spec.Containers, spec.InitContainers) {
-		for _, mount := range c.VolumeMounts {
-			used[mount.Name] = true
+		for i := range c.VolumeMounts {
+			c.VolumeMounts[i].Name = nameOf(c.VolumeMounts[i].Name)
+			used[c.VolumeMounts[i].Name] = true
 		}
 		for _, device := range c.VolumeDevices {
 			used[device.Name] = true
 		}
 	}
-	for _, volume := range spec.Volumes {
-		delete(used, volume.Name)
+	isClaim := func(name string) bool {
+		return slices.ContainsFunc(p.out.VolumeClaims, func(claim v1alpha1.VolumeClaim) bool { return claim.Name == name })
 	}
-	for _, volume := range volumes {
-		im.spend(volume, 1+len(volume.raw)/bytesPerWork)
-		if name := asText(im.substitute(im.object(volume).at("name"), vars).raw); used[name] {
-			delete(used, name)
-			spec.Volumes = append(spec.Volumes, strict[corev1.Volume](im, im.substitute(volume, vars)))
+	for _, item := range volumes {
+		name := asText(p.object(item).at("name").raw)
+		if p.spend(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
+			continue
+		}
+		volume := strict[corev1.Volume](p.importer, item)
+		volume.Name = nameOf(name)
+		if claim := volume.PersistentVolumeClaim; claim != nil && isClaim(claim.ClaimName) {
+			p.lose(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
+		} else if claim != nil && isClaim(strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")) {
+			claim.ClaimName = strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")
+		}
+		delete(used, volume.Name)
+		spec.Volumes = append(spec.Volumes, volume)
+	}
+	for _, name := range slices.Sorted(maps.Keys(used)) {
+		if !isClaim(name) {
+			p.lose(p.locate(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
 		}
 	}
 }
 
-func split(pod corev1.PodTemplateSpec) importedPod {
-	var out importedPod
-	for i := range pod.Spec.Containers {
-		c := &pod.Spec.Containers[i]
-		for _, resources := range []corev1.ResourceList{c.Resources.Limits, c.Resources.Requests} {
-			for name, quantity := range resources {
-				isGPU := strings.Contains(string(name), "gpu") || strings.HasPrefix(string(name), "nvidia.com/")
-				out.wantsGPU = out.wantsGPU || (isGPU && quantity.Sign() > 0)
-			}
-		}
-		if c.Name != "main" {
-			continue
-		}
-		for _, env := range c.Env {
-			variable := v1alpha1.EnvVar{Name: env.Name, Value: env.Value}
-			if env.ValueFrom != nil {
-				variable.ValueFrom = &runtime.RawExtension{Raw: encode(env.ValueFrom)}
-			}
-			out.env = append(out.env, variable)
-		}
-		out.command, out.args = c.Command, c.Args
-		c.Command, c.Args, c.Env = nil, nil, nil
+var (
+	argoVariable = regexp.MustCompile(`\bARGO_(NODE_ID|POD_NAME|POD_UID|WORKFLOW_NAME|WORKFLOW_UID|CONTAINER_NAME|PROGRESS_FILE|TEMPLATE|DEADLINE|INCLUDE_SCRIPT_OUTPUT)\b`)
+	// argoInternals matches the labels and folders of Argo's own pods, but for the one label that Duopool has too.
+	argoInternals = regexp.MustCompile(`\[.{1,2}workflows\.argoproj\.io/[-\w]+|/var/run/argo\b|/argo/staging|/mainctrfs|\.duopool/bin`)
+	argoLabel     = regexp.MustCompile(`workflows\.argoproj\.io/workflow($|[^-\w])`)
+)
+
+// addArgosVariables sets those of Argo's variables that the pod mentions.
+func (p *pod) addArgosVariables(patch located) {
+	text := slices.Concat(encode(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
+	text = argoLabel.ReplaceAll(text, []byte("$1"))
+	for _, found := range argoInternals.FindAll(text, -1) {
+		name := strings.TrimLeft(string(found), `['"\`)
+		p.lose(p.locate(name), name+" is part of Argo's own pods, and Duopool's have none")
 	}
-	out.template = encode(pod)
-	return out
+	for _, found := range argoVariable.FindAll(text, -1) {
+		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
+			"ARGO_NODE_ID": podNameTag, "ARGO_POD_NAME": podNameTag, "ARGO_WORKFLOW_NAME": "{{workflow.name}}", "ARGO_WORKFLOW_UID": "{{workflow.uid}}", "ARGO_PROGRESS_FILE": "/dev/null",
+		}[string(found)]}
+		for _, list := range [][]corev1.Container{p.unpatched.Containers, p.unpatched.InitContainers} {
+			for i := range list {
+				switch own := env; {
+				case slices.ContainsFunc(list[i].Env, func(e corev1.EnvVar) bool { return e.Name == env.Name }):
+				case env.Name == "ARGO_POD_UID":
+					list[i].Env = append(list[i].Env, corev1.EnvVar{Name: env.Name, ValueFrom: &corev1.EnvVarSource{FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.uid"}}})
+				case env.Name == "ARGO_CONTAINER_NAME":
+					own.Value = list[i].Name
+					fallthrough
+				case env.Value != "":
+					list[i].Env = append(list[i].Env, own)
+				default:
+					p.lose(p.locate(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+				}
+			}
+		}
+	}
+}
+
+var (
+	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
+	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":|"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
+)
+
+// patched applies a podSpecPatch. Argo fills its tags in before it parses it. Here a tag stays one where it is a
+// value, and must otherwise be known before the run.
+func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
+	text := asText(patch.raw)
+	if strings.TrimSpace(text) == "" {
+		return spec
+	}
+	var tags []string
+	raw, err := yaml.YAMLToJSON([]byte(anyTag.ReplaceAllStringFunc(text, func(tag string) string {
+		if name := strings.TrimSpace(tag[2 : len(tag)-2]); !argoName.MatchString(name) && !strings.HasPrefix(name, "=") {
+			return tag
+		}
+		tags = append(tags, tag)
+		return fmt.Sprintf("ArgoTag%dEnd", len(tags)-1)
+	})))
+	if len(tags) > 0 && (err != nil || raw[0] != '{' || placeholderAsKey.Match(raw)) {
+		constant, known := s.constant(patch)
+		if !known {
+			return spec
+		}
+		raw, err = yaml.YAMLToJSON([]byte(constant))
+	}
+	if err == nil && string(raw) == "null" {
+		return spec
+	}
+	for _, mistake := range strictjson.CheckPatch[corev1.PodSpec](raw, nil) {
+		if err == nil && !placeholder.MatchString(mistake.Error()) {
+			err = mistake
+		}
+	}
+	if err == nil {
+		raw, err = dag.Patch(spec, raw, corev1.PodSpec{})
+	}
+	if err != nil {
+		s.lose(patch, "could not be applied: "+err.Error())
+		return spec
+	}
+	return mapStrings(raw, func(text string, _ bool) string {
+		return placeholder.ReplaceAllStringFunc(text, func(found string) string {
+			if i, _ := strconv.Atoi(placeholder.FindStringSubmatch(found)[1]); i < len(tags) {
+				return tags[i]
+			}
+			return found
+		})
+	})
+}
+
+// split takes the containers out of the spec, and drops Argo's own, which a patch may have named.
+func (p *pod) split(spec object) {
+	p.spec, p.main = spec, object{fields: map[string]located{}}
+	for _, list := range []string{"initContainers", "containers"} {
+		for _, item := range p.items(spec.pop(list)) {
+			switch c, name := p.object(item), asText(p.object(item).at("name").raw); {
+			case list == "containers" && name == "main":
+				p.main = c
+			case !c.has("image") && slices.Contains([]string{"init", "wait", "supervisor"}, name):
+				p.note(p.locate(name), "the patch of Argo's own container "+name+" is left out")
+			case list == "initContainers":
+				p.init = append(p.init, c)
+			default:
+				p.others = append(p.others, c)
+			}
+		}
+	}
+}
+
+// locate returns the field that some text came from.
+func (p *pod) locate(text string) located {
+	for _, source := range p.sources {
+		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encode(source.raw), bytes.Trim(encode(first), `"`)) {
+			return source
+		}
+	}
+	return p.spec.located
+}
+
+// translate returns the pod as a template has it.
+func (p *pod) translate(s *scope) json.RawMessage {
+	var init []json.RawMessage
+	for i, c := range slices.Concat(p.init, p.others) {
+		// As init containers that restart, sidecars are stopped by the kubelet, and the pod keeps its logs.
+		if i >= len(p.init) {
+			c.set("restartPolicy", encode(corev1.ContainerRestartPolicyAlways))
+		}
+		init = append(init, c.encode())
+	}
+	spec := p.spec.clone()
+	if spec.set("containers", encode([]json.RawMessage{p.main.encode()})); init != nil {
+		spec.set("initContainers", encode(init))
+	}
+	spec.pop("restartPolicy")
+	raw := encode(map[string]json.RawMessage{"metadata": encode(p.metadata), "spec": spec.encode()})
+	return mapStrings(raw, func(text string, isKey bool) string {
+		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
+		if isKey {
+			constant, err := s.constantText(own)
+			p.loseAt(text, err)
+			return constant
+		}
+		w, err := s.words(own)
+		p.loseAt(text, err)
+		return w.String()
+	})
+}
+
+func (p *pod) loseAt(text string, err error) {
+	if err != nil {
+		p.loseIf(p.locate(cmp.Or(anyTag.FindString(text), text)), err)
+	}
 }

@@ -3,104 +3,202 @@ package argo
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
+	"maps"
+	"path"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/runtime"
-	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 )
 
-const placeholderDuration v1alpha1.Duration = "1m"
+// scriptPath is where Argo puts a script.
+const scriptPath = "/argo/staging/script"
 
-// leaf makes the task of a container or script template.
-func (im *importer) leaf(t object, templateName string, vars scope, c call) []string {
-	if im.defaults.template.raw != nil {
-		for key, raw := range im.object(im.defaults.template).fields {
-			if key == "container" || key == "script" {
-				im.lose(im.defaults.template, "defaults for a "+key+" do not carry over")
-			} else if !t.has(key) {
-				t.fields[key] = raw
+// fillPodTask makes the task of a container or a script template.
+func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
+	fields := b.template.fields.clone()
+	fields.pop("retryStrategy")
+	outputs := b.object(fields.pop("outputs"))
+	inPod, inTask := b.podScopes(outputs)
+	task.Retries = b.retries()
+	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translate(fields.pop("timeout")).String(), inTask.seconds(fields.at("activeDeadlineSeconds"))))
+	fields.pop("activeDeadlineSeconds")
+	if _, err := strconv.Atoi(string(task.Timeout)); err == nil {
+		task.Timeout += "s"
+	}
+
+	pod := b.pod(fields, inPod)
+	task.Consumes = b.consumptions(inTask, &pod.unpatched)
+	hasCommand := pod.attachScript(task, inTask)
+	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), pod.translate(inPod))
+	b.comments["templates/"+task.Template] = b.template.fields.comment()
+	b.choosePool(task, pod, list)
+	r := inTask.podOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
+	fields.pop("parallelism")
+	b.leftOver(fields)
+
+	for name, a := range b.arguments {
+		own := variable("inputs").field(name, textKind)
+		// What a graph passes on under the same name, the task sees anyway.
+		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, valued(own)) && !slices.Equal(a.value, valued(own)) {
+			if task.Inputs == nil {
+				task.Inputs = map[string]v1alpha1.Value{}
+			}
+			task.Inputs[name] = *jsonValue(a.value.asValue())
+		}
+	}
+	return r
+}
+
+// podScopes returns the template's scope for its pod, and for the fields of a task. In the second, an input of the
+// graph around the task would hide the task's own of the same name, so that one is written out.
+func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
+	inPod, inTask = b.inlined(), b.inlined()
+	for name, a := range b.arguments {
+		if own := valued(variable("inputs").field(name, textKind)); !a.forKubelet() {
+			inPod.inputs[name].value = own
+		} else if slices.ContainsFunc(a.value, func(p part) bool { return !p.isLiteral() }) {
+			// Written out, it could read only the task's own inputs.
+			inPod.inputs[name].value = own
+			b.lose(b.at, "the kubelet would expand the $( ) or $$ in the argument "+name+" under Argo, and does not here; pass it in env")
+		}
+		if !b.caller.hasInputNamed(name) {
+			inTask.inputs[name] = inPod.inputs[name]
+		}
+	}
+	paths := map[string]located{}
+	for prefix, items := range map[string]map[string]located{"outputs.artifacts.": b.named(outputs.at("artifacts")), "outputs.parameters.": b.named(outputs.at("parameters"))} {
+		for name, item := range items {
+			if paths[prefix+name+".path"] = b.object(item).at("path"); prefix == "outputs.parameters." {
+				paths[prefix+name+".path"] = b.object(b.object(item).at("valueFrom")).at("path")
 			}
 		}
 	}
-	task := v1alpha1.Task{Name: im.uniqueName("task/", cmp.Or(c.name, templateName)), DependsOn: c.after, Retries: im.retries(t, vars)}
-	if seconds, ok := im.number(im.substitute(t.pop("activeDeadlineSeconds"), vars)); ok && seconds > 0 {
-		task.Timeout = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))
+	for _, declared := range b.template.artifacts {
+		paths["inputs.artifacts."+asText(declared.at("name").raw)+".path"] = declared.at("path")
 	}
-	task.Timeout = cmp.Or(decode[v1alpha1.Duration](im, im.substitute(t.pop("timeout"), vars)), task.Timeout)
-
-	pod := im.pod(t, vars)
-	if pod.wantsGPU {
-		task.Duration.B = placeholderDuration
-	} else {
-		task.Duration.A = placeholderDuration
-	}
-	task.Command, task.Args, task.Env = pod.command, pod.args, pod.env
-	return im.add(task, templateName, pod.template)
+	inPod.paths, inTask.paths = paths, paths
+	return inPod, inTask
 }
 
-// placeholder keeps the graph's shape where a template cannot carry over. The task fails, so that
-// nothing runs as if it had been done.
-func (im *importer) placeholder(at located, c call, why string) []string {
-	im.lose(at, why+"; a task that fails stands in its place")
-	return im.add(v1alpha1.Task{
-		Name:      im.uniqueName("task/", c.name),
-		DependsOn: c.after,
-		Command:   []string{"sh", "-c", "echo 'This step was not imported from Argo. Replace it.' >&2; exit 1"},
-		Duration:  v1alpha1.PoolDurations{A: placeholderDuration},
-	}, "not-imported", json.RawMessage(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37"}]}}`))
+// hasInputNamed reports whether a graph may have an input of this name in the output.
+func (s *scope) hasInputNamed(name string) bool {
+	reads := func(w words) bool {
+		return slices.ContainsFunc(w, func(p part) bool { return p.value.source == variable("inputs").field(name, dynamic).source })
+	}
+	return (s.inputs[name] != nil && reads(s.inputs[name].value)) ||
+		slices.ContainsFunc(slices.Collect(maps.Values(s.files)), func(a artifact) bool { return reads(a.from) || reads(a.subPath) })
 }
 
-func (im *importer) add(task v1alpha1.Task, templateName string, pod json.RawMessage) []string {
-	spec := &im.out.Spec
-	if task.Template = im.templateOf[string(pod)]; task.Template == "" {
-		task.Template = im.uniqueName("template/", templateName)
-		im.templateOf[string(pod)] = task.Template
-		spec.Templates = append(spec.Templates, v1alpha1.Template{Name: task.Template, Pod: runtime.RawExtension{Raw: pod}})
+// attachScript hands the script over as a file, after the arguments, as executeScript does. It reports whether the task has a command.
+func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
+	command, args := decode[[]string](s.importer, p.main.at("command")), decode[[]string](s.importer, p.main.at("args"))
+	switch {
+	case asText(p.script.raw) == "":
+	case len(command) == 0:
+		p.main.set("args", encode(append(args, scriptPath)))
+		from := slices.Concat(literal(dag.TextScheme), s.translate(p.script))
+		task.Consumes = append(task.Consumes, v1alpha1.Consumption{From: *jsonValue(from.String()), Path: scriptPath, Mode: 0o755})
+	default:
+		for _, word := range slices.Concat(command, args) {
+			w, err := s.words(word)
+			s.loseIf(p.locate(word), err)
+			task.Command = append(task.Command, w.asCode())
+		}
+		task.Script = s.translate(p.script).asCode()
+		p.main.pop("command")
+		p.main.pop("args")
 	}
-	spec.Tasks = append(spec.Tasks, task)
-	return []string{task.Name}
+	return len(command) > 0
 }
 
-var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)
-
-// uniqueName returns a label value like name that has not been returned for this kind before.
-func (im *importer) uniqueName(kind, name string) string {
-	const roomForNumber = 8
-	name = notInLabel.ReplaceAllString(name, "-")
-	// The end of a long path of steps says the most.
-	name = cmp.Or(strings.Trim(name[max(len(name)-validation.LabelValueMaxLength+roomForNumber, 0):], "-_."), "step")
-	unique := name
-	for im.names[kind+unique] > 0 {
-		im.names[kind+name]++
-		unique = fmt.Sprintf("%s-%d", name, im.names[kind+name])
+func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool, main *corev1.Container) *result {
+	r := &result{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
+	checkFolder := func(at located, isProduct bool) {
+		file := strings.TrimRight(asText(at.raw), "/")
+		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountOf(main, file) != nil || (isProduct && dag.MountsFolder(file, false))
+		if !hasCommand && !inScratch {
+			s.lose(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
+		}
 	}
-	im.names[kind+unique]++
-	return unique
+	for _, item := range s.items(outputs.pop("parameters")) {
+		o := s.object(item)
+		output, from := v1alpha1.Output{Name: take[string](s.importer, o, "name")}, s.object(o.at("valueFrom"))
+		if r.outputs[output.Name] = output.Name; output.Name == r.stdout {
+			r.stdout = "stdout-result"
+		}
+		if !from.has("path") {
+			output.Value = jsonValue(s.outputValue(o).asValue())
+			task.Outputs = append(task.Outputs, output)
+			continue
+		}
+		checkFolder(from.at("path"), false)
+		if output.Path = usablePath(s.translate(from.pop("path")).String(), hasCommand, main); from.has("default") {
+			output.Default = jsonValue(s.translate(from.pop("default")).asValue())
+		}
+		for _, key := range []string{"valueFrom", "value", "default", "description", "globalName"} {
+			o.pop(key)
+		}
+		s.leftOver(from)
+		s.leftOver(o)
+		task.Outputs = append(task.Outputs, output)
+	}
+	for _, item := range s.items(outputs.pop("artifacts")) {
+		o := s.object(item)
+		name := take[string](s.importer, o, "name")
+		checkFolder(o.at("path"), true)
+		r.files[name] = fileName(name, slices.Collect(maps.Values(r.files)))
+		product := s.product(o, r.files[name], r)
+		if !dag.MountsFolder(product.Path, hasCommand) {
+			product.Path = usablePath(product.Path, hasCommand, main)
+		}
+		task.Produces = append(task.Produces, product)
+	}
+	outputs.pop("result")
+	s.leftOver(outputs)
+	return r
 }
 
-func (im *importer) retries(t object, vars scope) int32 {
-	const most = dag.MaxRetries
-	strategy := im.defaults.retryStrategy
-	if t.has("retryStrategy") {
-		strategy = t.pop("retryStrategy")
+// usablePath keeps the output valid where a task with no command cannot hand a file over. That has been reported.
+func usablePath(file string, hasCommand bool, main *corev1.Container) string {
+	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountOf(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
+		return file
 	}
-	if strategy.raw == nil {
-		return 0
+	return path.Join("/tmp", file)
+}
+
+var digitsOnly = regexp.MustCompile(`^\d+$`)
+
+// fillPause makes a task that sleeps of a suspend template that has a duration.
+func (b *binding) fillPause(task *v1alpha1.Task) *result {
+	fields := b.template.fields.clone()
+	pause := b.object(fields.pop("suspend"))
+	b.note(pause.located, "becomes a task that sleeps in busybox, and cannot be resumed early")
+	length := b.inlined().translate(pause.pop("duration")).cel()
+	task.Args = []string{celf(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).template()}
+	if constant, err := evaluate(length); err == nil && digitsOnly.MatchString(constant) {
+		task.Args = []string{constant}
 	}
-	o := im.object(im.substitute(strategy, vars))
-	limit, limited := im.number(o.pop("limit"))
-	if policy := asText(o.at("retryPolicy").raw); policy == "Always" || policy == "OnFailure" {
-		o.pop("retryPolicy")
+	task.Template = b.addTemplate("pause", []byte(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37","command":["sleep"]}]}}`))
+	task.Duration.A = v1alpha1.DurationAuto
+	fields.pop("metadata")
+	fields.pop("retryStrategy")
+	b.leftOver(fields)
+	return &result{}
+}
+
+// addTemplate returns the name of the template for a pod.
+func (im *importer) addTemplate(name string, pod json.RawMessage) string {
+	key := name + string(pod)
+	if im.podTemplates[key] == "" {
+		im.podTemplates[key] = im.uniqueName("templates/", name)
+		im.out.Templates = append(im.out.Templates, v1alpha1.Template{Name: im.podTemplates[key], Pod: runtime.RawExtension{Raw: pod}})
 	}
-	im.leftOver(o)
-	if !limited || limit > most {
-		im.note(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", most))
-		return most
-	}
-	return int32(max(limit, 0))
+	return im.podTemplates[key]
 }

@@ -16,12 +16,12 @@ func (a *app) importCommand() *cobra.Command {
 	var strict bool
 	cmd := &cobra.Command{
 		Use:   "import FILE...",
-		Short: "Print a Workflow for an Argo Workflow or WorkflowTemplate",
-		Long: `Print a Workflow for an Argo Workflow or WorkflowTemplate.
+		Short: "Convert Argo's Workflows, WorkflowTemplates and CronWorkflows",
+		Long: `Convert Argo's Workflows, WorkflowTemplates and CronWorkflows.
 
-A task that asks for a GPU goes on pool B, and any other on pool A. Durations are placeholders for
-profile. What cannot carry over is named with its place, here and at the top of the output. If that
-changes what would run, the Workflow is written suspended.`,
+A task that asks for a GPU goes on pool B, and any other on pool A. Its duration is learned. What
+cannot carry over is named with its place, here and at the top of the output. If that changes what
+would run, the output is suspended.`,
 		Example: a.examples("import argo.yaml > workflow.yaml", "import argo.yaml templates/ -p dataset=cats"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			for _, parameter := range parameters {
@@ -60,6 +60,9 @@ func (a *app) printImported(results []argo.Result, strict bool) error {
 		}
 		for _, note := range result.Notes {
 			a.say("%s", note)
+		}
+		for _, hint := range result.Hints {
+			a.say("hint: %s", hint)
 		}
 		faithful = faithful && result.Faithful
 	}

@@ -22,6 +22,12 @@ import (
 // maxProducts keeps the runner's report within a termination message.
 const maxProducts = 16
 
+// TextScheme begins a from that is the content of a file.
+const TextScheme = "text:"
+
+// maxTextBytes keeps a pod within what etcd stores.
+const maxTextBytes = 512 << 10
+
 // FileRef is the value of tasks.TASK.files.NAME. It is only a name: what it stands for is looked up in
 // the run's own status, so one that a task has made up leads to nobody else's files.
 type FileRef struct {
@@ -51,8 +57,9 @@ func ParseFileRef(s string) (FileRef, bool) {
 // Consumption is one of a task's consumes, with its from taken apart. One that is optional and null is left out.
 type Consumption struct {
 	*v1alpha1.Consumption
-	// URL is empty if it is made of tasks' files.
+	// One of these is set, unless it is made of no files.
 	URL   string
+	Text  *string
 	Files []ConsumedFile
 }
 
@@ -78,10 +85,13 @@ func (c *Checker) products(task *Task) {
 			continue
 		}
 		if product.To != "" {
-			c.Add(pools.CheckURL(product.To, pools.BucketSchemes, at.Child("to"))...)
+			c.Add(checkURL(product.To, pools.BucketSchemes, at.Child("to"))...)
 		}
 		if c.Add(pools.CheckSecretName(product.SecretName, at.Child("secretName"))...); product.To != "" && product.Keep {
 			c.Add(field.Forbidden(at.Child("keep"), "what is exported is kept anyway; remove this"))
+		}
+		if c.secretKeys(product.SecretName, product.SecretKeys, at); product.Pack && product.To == "" {
+			c.Add(field.Forbidden(at.Child("pack"), "this is for an export; give to, or remove this"))
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !MountsFolder(product.Path, false) {
@@ -89,6 +99,25 @@ func (c *Checker) products(task *Task) {
 				c.entrypointOutput(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
+		}
+	}
+}
+
+// checkURL also takes a URL with no bucket, such as s3:///key, which stands for the bucket of a store.
+func checkURL(address string, schemes []string, path *field.Path) field.ErrorList {
+	if scheme, key, found := strings.Cut(address, ":///"); found && slices.Contains(pools.BucketSchemes, scheme) {
+		address = scheme + "://bucket/" + key
+	}
+	return pools.CheckURL(address, schemes, path)
+}
+
+func (c *Checker) secretKeys(secretName string, keys map[string]string, at *field.Path) {
+	if len(keys) > 0 && secretName == "" {
+		c.Add(field.Forbidden(at.Child("secretKeys"), "these are keys of a Secret; give secretName"))
+	}
+	for _, usual := range slices.Sorted(maps.Keys(keys)) {
+		if len(validation.IsConfigMapKey(usual))+len(validation.IsConfigMapKey(keys[usual])) > 0 {
+			c.Add(field.Invalid(at.Child("secretKeys").Key(usual), keys[usual], "both must be keys of a Secret: letters, digits, '-', '_' and '.'"))
 		}
 	}
 }
@@ -116,6 +145,10 @@ func (c *Checker) consumptions(task *Task) {
 		}
 		c.Add(pools.CheckSecretName(spec.SecretName, at.Child("secretName"))...)
 
+		if c.secretKeys(spec.SecretName, spec.SecretKeys, at); spec.Mode < 0 || spec.Mode > 0o777 {
+			c.Add(field.Invalid(at.Child("mode"), spec.Mode, "must be permissions from 0 to 0777"))
+		}
+
 		consumption, address := Consumption{Consumption: spec}, ""
 		isText := json.Unmarshal(spec.From.Raw, &address) == nil
 		switch _, isRef := ParseFileRef(address); {
@@ -124,8 +157,12 @@ func (c *Checker) consumptions(task *Task) {
 				c.Add(field.Required(at.Child("from"), "it is null, as the file of a task that was omitted or failed is; give a file or a URL, or set optional: true"))
 			}
 			continue
+		case isText && strings.HasPrefix(address, TextScheme):
+			if consumption.Text = new(address[len(TextScheme):]); len(address) > maxTextBytes || spec.SubPath != "" {
+				c.Add(field.Forbidden(at.Child("from"), fmt.Sprintf("a text is one file of at most %d KiB, and has no subPath", maxTextBytes>>10)))
+			}
 		case isText && !isRef:
-			c.Add(pools.CheckURL(address, slices.Concat(pools.BucketSchemes, []string{"https", "http"}), at.Child("from"))...)
+			c.Add(checkURL(address, slices.Concat(pools.BucketSchemes, []string{"https", "http"}), at.Child("from"))...)
 			if consumption.URL = address; spec.SubPath != "" && strings.HasPrefix(address, "http") {
 				c.Add(field.Forbidden(at.Child("subPath"), "a web address is one file; remove this"))
 			}

@@ -46,13 +46,22 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	}
 	// A default's value is used by the tasks that read the output, and so is in their fingerprints.
 	for _, output := range t.Spec.Outputs {
+		if output.Value != nil {
+			continue
+		}
 		h = h.head('O', 0).list(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
 	}
 	for _, product := range t.Spec.Produces {
 		h = h.head('P', 0).list(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
+		if product.Pack {
+			h = h.head('Z', 0)
+		}
 	}
 	for _, consumption := range t.Spec.Consumes {
 		h = h.head('C', 0).list(consumption.Path, consumption.SubPath, string(consumption.From.Raw))
+		if consumption.Unpack || consumption.Mode != 0 {
+			h = h.head('U', int(consumption.Mode)).list(strconv.FormatBool(consumption.Unpack))
+		}
 	}
 	slices.Sort(parents)
 	return h.list(parents...).sum()

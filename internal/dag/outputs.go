@@ -38,8 +38,11 @@ func (c *Checker) outputs(task *Task) {
 		if format := output.Format; format != "" && format != v1alpha1.OutputText && format != v1alpha1.OutputJSON {
 			c.Add(field.NotSupported(at.Child("format"), string(format), []v1alpha1.OutputFormat{v1alpha1.OutputText, v1alpha1.OutputJSON}))
 		}
-		if (output.Path != "") == output.Stdout {
-			c.Add(field.Forbidden(at, "give either path or stdout: true"))
+		if output.Value != nil && output.Path == "" && !output.Stdout {
+			continue
+		}
+		if output.Value != nil || (output.Path != "") == output.Stdout {
+			c.Add(field.Forbidden(at, "give one of path, stdout: true and value"))
 			continue
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {

@@ -1,6 +1,7 @@
 package dag
 
 import (
+	"cmp"
 	"regexp"
 	"strconv"
 	"time"
@@ -26,7 +27,9 @@ type Settings struct {
 	Priced       bool
 	PricePerHour [2]float64
 	Startup      [2]time.Duration
-	Slots        [2]int
+	// Slots are within Parallelism, which bounds both pools together.
+	Slots       [2]int
+	Parallelism int
 	// FallbackAfter is nil for a pool that is never given up.
 	FallbackAfter [2]*time.Duration
 
@@ -74,6 +77,11 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 	}
 	c.learning(&s, spec, path)
 	c.pools(&s, spec.Pools, path.Child("pools"))
+	if s.Parallelism = int(spec.Parallelism); s.Parallelism < 0 || s.Parallelism > maxSlots {
+		c.Add(field.Invalid(path.Child("parallelism"), spec.Parallelism, "must be from 1 to a million; leave it out for no bound"))
+	} else if s.Parallelism > 0 {
+		s.Slots = [2]int{min(cmp.Or(s.Slots[0], maxSlots), s.Parallelism), min(cmp.Or(s.Slots[1], maxSlots), s.Parallelism)}
+	}
 	s.Stores, s.Claims = c.stores(spec.Pools, path.Child("pools")), c.claims(spec.VolumeClaims, path.Child("volumeClaims"))
 	return s
 }

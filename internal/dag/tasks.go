@@ -31,8 +31,8 @@ func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Tem
 	for i := range specs {
 		task := &specs[i]
 		c.taskName(d, task.Name, i, path)
-		// One that runs a graph has a name and edges, and nothing else to check.
-		if task.Graph != "" {
+		// One with no pod has a name and edges, and nothing else to check.
+		if task.Graph != "" || task.Fail != "" {
 			d.Tasks[i] = Task{Spec: task}
 			continue
 		}

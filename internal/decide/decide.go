@@ -193,7 +193,10 @@ func Decide(in Input) Decision {
 			r.steer()
 		}
 		r.moveFiles()
-		r.launch()
+		if r.launch(); r.failedLate {
+			r.applyGates()
+			r.requeueAt(r.Now.Add(time.Millisecond))
+		}
 		r.summarize()
 	case r.Blocked != nil:
 		r.observePods()
@@ -256,6 +259,8 @@ type run struct {
 
 	// rerun is true if an edit or a retry request has asked for tasks to run again.
 	rerun bool
+	// failedLate is true if a task has failed after applyGates.
+	failedLate bool
 	// halt is why nothing more but the finally tasks may run, or "".
 	halt string
 }

@@ -58,6 +58,9 @@ func (r *run) endTasksWithoutPods() {
 		case node.Gate == expand.Open && task.Phase != phase:
 			task.Phase, task.Pool, task.Kept = phase, "", false
 			explain(task, "", "")
+			if node.Kind == expand.Failing {
+				explain(task, "Fail", node.Problem.Detail)
+			}
 			if node.Kind == expand.Broken {
 				explain(task, "ExpressionError", describeProblem(node.Problem))
 				r.eventf(true, "ExpressionError", "Task %s: %s", task.Name, task.Message)

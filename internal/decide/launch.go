@@ -75,7 +75,7 @@ func (r *run) launch() {
 		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
 		pool := dag.PoolOf(task.Pool)
 		switch slots := r.graph.Slots[pool]; {
-		case !turns.canTake(item):
+		case !turns.canTake(item), !c.hasSlot && r.graph.Parallelism > 0 && used[0]+used[1] >= r.graph.Parallelism:
 			waitFor(task, reasonParallelism)
 		case !c.hasSlot && slots > 0 && used[pool] >= slots:
 			waitFor(task, reasonNoFreeSlot)
@@ -213,11 +213,19 @@ func waitFor(task *v1alpha1.TaskStatus, reason string) {
 
 func (r *run) create(i int, readyAt time.Time) {
 	task := &r.status.Tasks[i]
+	spec, problem := r.graph.ForAttempt(i, nextAttempt(task))
+	if problem != nil {
+		reopen(task)
+		task.Attempt, task.Failures = task.Attempt+1, dag.MaxRetries
+		r.fail(task, "ExpressionError", describeProblem(problem), r.now())
+		r.failedLate = true
+		return
+	}
 	waitFor(task, reasonStarting)
 	r.noteEstimate(i)
 	r.out.Create = append(r.out.Create, Launch{
 		Request: taskpod.Request{
-			Task: &r.graph.Tasks[i], Attempt: nextAttempt(task), Pool: task.Pool,
+			Task: spec, Attempt: nextAttempt(task), Pool: task.Pool,
 			ParentNodes: r.parentNodes(i), AvoidNodes: avoidedNodes(task), Labels: r.podLabels(),
 			Storage: r.storage(), Files: r.storedFiles(i),
 		},

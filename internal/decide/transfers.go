@@ -166,8 +166,9 @@ func (r *run) startTransfer(ref transferRef, from, to dag.Store) {
 	}
 	r.transferPods++
 	file := ref.status()
+	spec, _ := r.graph.ForAttempt(producer, LatestAttempt(ref.task)) // That attempt has run.
 	r.out.Create = append(r.out.Create, Launch{ReadyAt: r.Now, Request: taskpod.Request{
-		Task: &r.graph.Tasks[producer], Attempt: next, Pool: v1alpha1.PoolA, Labels: r.podLabels(), Storage: r.storage(),
+		Task: spec, Attempt: next, Pool: v1alpha1.PoolA, Labels: r.podLabels(), Storage: r.storage(),
 		Transfer: &taskpod.TransferRequest{Ref: FileRef(ref.task, &file), File: file, From: from, To: to},
 	}})
 }

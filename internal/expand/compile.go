@@ -178,6 +178,9 @@ func (c *compiler) checkUnusedTemplates() {
 
 func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	g.byName, g.texts = map[string]*taskDef{}, texts{}
+	if g.spec.Parallelism < 0 {
+		c.Add(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
+	}
 	inputs := map[string]bool{}
 	for i, input := range g.spec.Inputs {
 		path := g.path.Child("inputs").Index(i)

@@ -32,6 +32,16 @@ type place struct {
 	item *Item
 	// owner is the listed node that guesses belong to.
 	owner int
+	// limit is the parallelism of the graph that the node is a task of, or nil.
+	limit *FanOut
+}
+
+// inTurn returns the place of something that takes one of the graph's turns.
+func (at place) inTurn() place {
+	if at.limit != nil {
+		at.item, at.limit = &Item{FanOut: at.limit, Outer: at.item}, nil
+	}
+	return at
 }
 
 func (t *tree) flatten() *Graph {
@@ -44,6 +54,7 @@ func (t *tree) flatten() *Graph {
 		f.scope(t.finallyScope, last, place{})
 	}
 	g, tasks := f.listedFirst()
+	g.tree = t
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only error left is times that add up to decades. Such a run needs an order more than a good plan.
@@ -61,7 +72,7 @@ func (t *tree) flatten() *Graph {
 }
 
 func (f *flattener) listedFirst() (*Graph, []dag.Task) {
-	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
+	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions, perAttempt: map[int]*node{}}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
 		for i, source := range f.sources {
@@ -82,7 +93,9 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 		f.nodes[i].Owner = position[f.nodes[i].Owner]
 		tasks[at], g.Nodes[at] = f.tasks[i], f.nodes[i]
 		if source := f.sources[i]; source != nil {
-			source.listedAt = at
+			if source.listedAt = at; source.kind == Pod && source.def.readsAttempt {
+				g.perAttempt[at] = source
+			}
 		}
 	}
 	return g, tasks
@@ -95,6 +108,10 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 		if len(n.def.after) == 0 {
 			roots++
 		}
+	}
+	if at.limit = nil; s.graph.spec != nil && s.graph.spec.Parallelism > 0 {
+		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
+		f.assume(subject{}, "the tasks of the graph "+s.graph.spec.Name+" never wait for a turn")
 	}
 	parents = f.share(parents, roots, at)
 	exits, shared := make([][]exit, len(s.nodes)), make([][]exit, len(s.nodes))
@@ -125,6 +142,9 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 func (f *flattener) node(n *node, parents []exit, at place) []exit {
 	n.listedAt = -1
 	f.assume(subject{n.def, n.item != nil}, n.assumption)
+	if n.def.spec.ForEach == nil || n.item != nil {
+		at = at.inTurn()
+	}
 	if n.kind == Pod {
 		return []exit{{f.add(n, Pod, n.task, parents, at), n.outputDelay}}
 	}
@@ -140,6 +160,9 @@ func (f *flattener) node(n *node, parents []exit, at place) []exit {
 		return own
 	case n.inner.graph == nil:
 		return f.items(n, parents, at)
+	}
+	for _, failed := range n.failedTries {
+		parents = f.scope(failed, parents, at)
 	}
 	last := f.scope(n.inner, parents, at)
 	// The graph's tasks have succeeded, but its outputs cannot be worked out.
@@ -166,7 +189,7 @@ func (f *flattener) items(n *node, parents []exit, at place) []exit {
 				own = append(own, exit{task: before.task})
 			}
 		}
-		exits[i] = f.node(item, own, place{item: &Item{FanOut: n.fanOut, Outer: at.item}, owner: at.owner})
+		exits[i] = f.node(item, own, place{item: &Item{FanOut: n.fanOut, Outer: at.inTurn().item}, owner: at.owner})
 	}
 	return slices.Concat(exits...)
 }

@@ -45,6 +45,7 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 	spec.Pools = v1alpha1.Pools{A: mergePool(own.Pools.A, template.Pools.A), B: mergePool(own.Pools.B, template.Pools.B)}
 	spec.TargetMakespan = cmp.Or(own.TargetMakespan, template.TargetMakespan)
 	spec.Spread, spec.History, spec.Trials = cmp.Or(own.Spread, template.Spread), cmp.Or(own.History, template.History), cmp.Or(own.Trials, template.Trials)
+	spec.Parallelism = cmp.Or(own.Parallelism, template.Parallelism)
 	spec.SolverTimeLimit = cmp.Or(own.SolverTimeLimit, template.SolverTimeLimit)
 	spec.FailurePolicy = cmp.Or(own.FailurePolicy, template.FailurePolicy)
 	spec.PendingTimeout = cmp.Or(own.PendingTimeout, template.PendingTimeout)

@@ -8,6 +8,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // Graph is a run's tasks as far as they are known, and then what only its plan needs.
@@ -21,6 +22,19 @@ type Graph struct {
 	PlanInputs string
 
 	listed int
+	// perAttempt holds the tasks whose expressions read attempt.
+	perAttempt map[int]*node
+	tree       *tree
+}
+
+// ForAttempt returns task i as one of its attempts runs it.
+func (g *Graph) ForAttempt(i int, attempt taskpod.Attempt) (*dag.Task, *field.Error) {
+	n := g.perAttempt[i]
+	if n == nil {
+		return &g.Tasks[i], nil
+	}
+	resolved, problem := g.tree.resolveAttempt(n, attempt)
+	return &resolved.task, problem
 }
 
 // Listed returns the first nodes, which are those with an entry in the status.
@@ -55,6 +69,8 @@ const (
 	Empty
 	// Broken has an expression that cannot be worked out.
 	Broken
+	// Failing is a task with fail.
+	Failing
 
 	// Guess and Join are not listed. A Join stands between many parents and many dependents, to spare
 	// an edge for each pair.
@@ -82,7 +98,7 @@ type Node struct {
 	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
 	AllowFailure bool
 	Finally      bool
-	// Problem is why a node is Broken.
+	// Problem is why a node is Broken or Failing.
 	Problem *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
@@ -101,10 +117,11 @@ type Item struct {
 	Outer *Item
 }
 
-// FanOut is a task with forEach.
+// FanOut is a task with forEach, or a graph that has a parallelism.
 type FanOut struct {
-	Name  string
-	Items int
+	IsGraph bool
+	Name    string
+	Items   int
 	// Parallelism is 0 if there is no bound.
 	Parallelism int
 	// Guessed is true while the items are only expected.
@@ -114,7 +131,9 @@ type FanOut struct {
 // Outermost returns the outermost fan-out that the task is in, or nil.
 func (n *Node) Outermost() (fanOut *FanOut) {
 	for item := n.Item; item != nil; item = item.Outer {
-		fanOut = item.FanOut
+		if !item.FanOut.IsGraph {
+			fanOut = item.FanOut
+		}
 	}
 	return fanOut
 }

@@ -19,9 +19,9 @@ type names struct {
 	graph *graphDef
 	task  *taskDef
 	// inputs are the graph's, and ownInputs the task's.
-	inputs              map[string]bool
-	ownInputs           map[string]v1alpha1.Value
-	perItem, inTemplate bool
+	inputs                          map[string]bool
+	ownInputs                       map[string]v1alpha1.Value
+	perItem, perAttempt, inTemplate bool
 	// anyTask accepts whatever some task could supply.
 	anyTask bool
 
@@ -32,8 +32,10 @@ type names struct {
 
 var workflowFields = map[string]expr.Type{
 	"name": expr.SafeString, "namespace": expr.SafeString, "uid": expr.SafeString, "phase": expr.SafeString,
-	"createdAt": expr.SafeOther, "scheduledAt": expr.SafeOther,
+	"createdAt": expr.SafeOther, "scheduledAt": expr.SafeOther, "endedAt": expr.SafeOther, "failures": expr.Unknown,
 }
+
+var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
 
 // check is an expr.Scope.
 func (n *names) check(ref expr.Ref) (expr.Type, error) {
@@ -44,9 +46,17 @@ func (n *names) check(ref expr.Ref) (expr.Type, error) {
 		return expr.Unknown, member(n, ref, 1, n.paramNames, "no parameter is named")
 	case root == "workflow":
 		err := member(n, ref, 1, workflowFields, "workflow has no field")
+		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
+			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
+		}
 		return typeAt(ref, 1, workflowFields), err
 	case n.anyTask:
 		return expr.Unknown, nil
+	case root == "attempt" && !n.perAttempt:
+		return 0, errors.New("attempt is defined only in what makes a task's pod")
+	case root == "attempt":
+		n.task.readsAttempt = true
+		return typeAt(ref, 1, attemptFields), member(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
 		return expr.Unknown, n.checkInput(ref)
 	case root == "tasks":
@@ -113,7 +123,10 @@ func (n *names) checkInput(ref expr.Ref) error {
 	return member(n, ref, 1, known, "no input is named")
 }
 
-var taskFields = map[string]expr.Type{"outputs": expr.Unknown, "files": expr.Unknown, "phase": expr.SafeString}
+var taskFields = map[string]expr.Type{
+	"outputs": expr.Unknown, "files": expr.Unknown, "phase": expr.SafeString, "phases": expr.SafeOther,
+	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther,
+}
 
 func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
 	if n.graph == nil {
@@ -138,7 +151,7 @@ func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
 		}
 		return 0, member(n, ref, 1, known, "no task here is named")
 	}
-	if err := member(n, ref, 2, taskFields, "a task has outputs, files and phase, and no"); err != nil || len(ref) <= 3 || ref[2] == "phase" {
+	if err := member(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
 		return typeAt(ref, 2, taskFields), err
 	}
 	if ref[2] == "files" {

@@ -72,7 +72,7 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
-		if t.Script != "" || t.Graph != "" || t.ItemName != "" || t.AllowFailure || len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 ||
+		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 ||
 			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}

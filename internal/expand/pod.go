@@ -9,12 +9,14 @@ import (
 	"strings"
 	"time"
 
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/strictjson"
+	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -74,14 +76,37 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	if len(c.Errors) > 0 {
 		return c.Errors[0]
 	}
-	n.task, n.values = task, e.defaults(def)
+	n.task, n.values, n.valuesOnSuccess = task, e.defaults(def), nil
 	for i, output := range def.spec.Outputs {
+		if output.Value != nil && !n.pending {
+			value, err := e.output(output.Value, output.Format)
+			if err != nil {
+				return fail(def.path.Child("outputs").Index(i).Child("value"), err)
+			}
+			if n.valuesOnSuccess == nil {
+				n.valuesOnSuccess = map[string]expr.Value{}
+			}
+			n.valuesOnSuccess[output.Name] = value
+		}
 		if _, known := n.values[output.Name]; output.Default != nil && !known && !n.pending {
 			_, err := e.value(output.Default)
 			return fail(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
 		}
 	}
 	return nil
+}
+
+// resolveAttempt works a pod's task out again for one of its attempts. The node itself has the stand-in for that,
+// so that its fingerprint is the same for all.
+func (t *tree) resolveAttempt(n *node, attempt taskpod.Attempt) (*resolution, *field.Error) {
+	again := *n
+	e := t.evaluatorFor(&again)
+	e.vars["attempt"] = attemptVariable(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
+	return &again.resolution, t.resolvePod(&again, e)
+}
+
+func attemptVariable(number int, podName string) expr.Value {
+	return expr.MapOf(map[string]expr.Value{"number": expr.Int(number), "podName": expr.String(podName)})
 }
 
 // render returns the text of a field, if a container can take it.

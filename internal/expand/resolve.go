@@ -33,9 +33,13 @@ type resolution struct {
 	inputDelays map[string][2]int64
 	// values are a pod's defaults, or a graph's outputs.
 	values map[string]expr.Value
+	// valuesOnSuccess are those of a pod's outputs that have a value.
+	valuesOnSuccess map[string]expr.Value
 
-	inner  *scope
-	fanOut *FanOut
+	// failedTries are the runs of a graph before inner.
+	failedTries []*scope
+	inner       *scope
+	fanOut      *FanOut
 }
 
 // resolve works out a node's expressions. While values are missing, an error only means a guess.
@@ -67,7 +71,7 @@ func (t *tree) resolve(n *node) {
 func (t *tree) resolveKind(n *node) *field.Error {
 	spec := n.def.spec
 	isFanOut := spec.ForEach != nil && n.item == nil
-	if isFanOut || n.def.call != nil {
+	if isFanOut || n.def.call != nil || spec.Fail != "" {
 		n.kind = expanded
 	}
 	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
@@ -80,9 +84,10 @@ func (t *tree) resolveKind(n *node) *field.Error {
 		return problem
 	case !runs:
 		n.kind, n.pending = Omitted, n.in.guess
-		n.values = e.defaults(n.def)
+		own, _ := e.inputs(n.def, true) // Those that cannot be worked out are left out.
+		n.values = e.withInputs(own, n.at.inputs).defaults(n.def)
 		return nil
-	case !certain:
+	case !certain && spec.Fail == "":
 		n.assumption = n.name + " runs"
 	}
 	switch {
@@ -90,6 +95,8 @@ func (t *tree) resolveKind(n *node) *field.Error {
 		return t.resolveFanOut(n, e)
 	case n.def.call != nil:
 		return t.resolveCall(n, e, certain)
+	case spec.Fail != "":
+		return resolveFailure(n, e)
 	}
 	return t.resolvePod(n, e)
 }
@@ -209,17 +216,43 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 			return fail(g.path.Child("inputs").Index(i).Child("default"), err)
 		}
 	}
-	n.inner = t.newScope(n)
-	n.inner.graph, n.inner.inputs, n.inner.depth = g, inputs, n.at.depth+1
-	n.inner.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."
-	if outer := n.at.runOf(g); outer != nil {
-		n.inner.entryPrefix = outer.entryPrefix
+	var err error
+	if n.inner, err = t.newRunOfGraph(n, inputs, 0); err != nil {
+		return fail(path.Child("graph"), err)
+	}
+	return nil
+}
+
+// newRunOfGraph returns the scope of a node's graph, even with an error. try counts from 0.
+func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
+	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
+	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
+	if s.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."; n.at.runOf(g) != nil {
+		s.entryPrefix = n.at.runOf(g).entryPrefix
+	}
+	if try > 0 {
+		prefix += "retry-" + strconv.Itoa(try) + "."
 	}
 	for _, def := range g.tasks {
-		if err := t.add(n.inner, &node{def: def, name: n.name + "." + def.spec.Name, at: n.inner}); err != nil {
-			return fail(path.Child("graph"), err)
+		if err := t.add(s, &node{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
+			return s, err
 		}
 	}
+	return s, nil
+}
+
+func resolveFailure(n *node, e *evaluator) *field.Error {
+	message, path := n.def.spec.Fail, n.def.path.Child("fail")
+	if n.pending {
+		return nil
+	}
+	if expr.Contains(message) {
+		var err error
+		if message, err = e.texts[message].Render(e.vars, e.used, expr.AsIs); err != nil {
+			return fail(path, err)
+		}
+	}
+	n.kind, n.problem = Failing, field.Forbidden(path, message)
 	return nil
 }
 
@@ -255,10 +288,12 @@ func (t *tree) resolveGraphOutputs(n *node) {
 }
 
 func (t *tree) newScope(owner *node) *scope {
-	return &scope{owner: owner, guess: owner.pending, finally: owner.in.finally, allowFailure: owner.allowsFailure()}
+	return &scope{owner: owner, guess: owner.pending, finally: owner.in.finally}
 }
 
-func (n *node) allowsFailure() bool { return n.in.allowFailure || n.def.spec.AllowFailure }
+func (n *node) allowsFailure() bool {
+	return n.def.spec.AllowFailure || n.in.retried || (n.in.owner != nil && n.in.owner.allowsFailure())
+}
 
 var errNameTaken = errors.New("give each item and task a name of its own")
 
@@ -290,12 +325,18 @@ func (t *tree) releaseInner(n *node) {
 	if n.inner == nil {
 		return
 	}
-	for _, inner := range n.inner.nodes {
-		if t.release(inner); n.inner.guess {
+	for _, s := range append(slices.Clip(n.failedTries), n.inner) {
+		t.releaseScope(s)
+	}
+	n.inner, n.failedTries = nil, nil
+}
+
+func (t *tree) releaseScope(s *scope) {
+	for _, inner := range s.nodes {
+		if t.release(inner); s.guess {
 			t.guesses--
 		} else {
 			delete(t.byName, inner.name)
 		}
 	}
-	n.inner = nil
 }

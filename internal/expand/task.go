@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -18,7 +19,7 @@ import (
 type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
-	// One of these is set.
+	// One of these is set, unless the task has fail.
 	call     *graphDef
 	template *templateDef
 	// standIn is the task with stand-ins for its expressions.
@@ -37,7 +38,8 @@ type taskDef struct {
 	fileReads  []fileRead
 	dependents int
 	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
-	whenPerItem bool
+	whenPerItem  bool
+	readsAttempt bool
 }
 
 // outputTypes returns the types of the task's outputs, by name.
@@ -61,7 +63,7 @@ func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
 	switch {
 	case spec.Graph != "" && def.call == nil:
 		c.Add(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+nearest(c, spec.Graph, c.graphs)))
-	case spec.Graph != "":
+	case spec.Graph != "" || spec.Fail != "":
 	case spec.Template == "" && len(c.spec.Templates) == 1:
 		def.template = c.templates[c.spec.Templates[0].Name]
 	default:
@@ -86,12 +88,15 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 		c.compileText(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
 	}
 	c.checkControlFields(def)
+	if body.perAttempt = spec.Graph == "" && spec.Fail == ""; expr.Contains(spec.Fail) {
+		c.compileText(def.texts, spec.Fail, at.Child("fail"), body, expr.Anything)
+	}
 	for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
 		c.compileValue(def.texts, new(spec.Inputs[name]), at.Child("inputs").Key(name), body, expr.Anything)
 	}
 
 	var standIn *v1alpha1.Task
-	if spec.Graph != "" {
+	if !body.perAttempt {
 		standIn = c.checkCall(def)
 	} else {
 		standIn = c.compilePod(def, body)
@@ -156,10 +161,17 @@ func (c *compiler) forbid(def *taskDef, why string, isSet map[string]bool) {
 
 func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 	spec := def.spec
-	c.forbid(def, "a task that runs a graph has no pod of its own; put this on the graph's tasks", map[string]bool{
+	why := "a task that runs a graph has no pod of its own; put this on the graph's tasks"
+	if spec.Fail != "" {
+		why = "a task with fail runs nothing; remove one of the two"
+		c.forbid(def, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
+	} else if spec.Retries < 0 || spec.Retries > dag.MaxRetries {
+		c.Add(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
+	}
+	c.forbid(def, why, map[string]bool{
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
-		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "retries": spec.Retries != 0, "timeout": spec.Timeout != "",
+		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
 	})
 	if def.call != nil {
 		declared := map[string]bool{}
@@ -175,12 +187,13 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 			}
 		}
 	}
-	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph}
+	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
 }
 
 func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	spec := def.spec
-	if c.program.needsRunner == nil && (spec.Script != "" || len(spec.Outputs)+len(spec.Produces)+len(spec.Consumes) > 0) {
+	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
+	if c.program.needsRunner == nil && (spec.Script != "" || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
 	if c.program.needsStore == nil && len(spec.Produces) > 0 {
@@ -194,6 +207,7 @@ func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	})
 	for i, output := range spec.Outputs {
 		c.compileValue(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
+		c.compileValue(def.texts, output.Value, def.path.Child("outputs").Index(i).Child("value"), scope, expr.Anything)
 	}
 	scope.files = nil
 	for i := range spec.Consumes {
@@ -214,7 +228,7 @@ func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 func (c *compiler) warnOfUnquotedValues(def *taskDef) {
 	warn := func(code, quoting string, at *field.Path) {
 		if compiled := def.texts[code]; compiled != nil && compiled.Unquoted(quoting) != "" {
-			c.Warn(at, fmt.Sprintf("%s is put into a script unquoted, where its value could run as code; use %s(...), or pass it in env", compiled.Unquoted(quoting), quoting))
+			c.Warn(at, fmt.Sprintf("%s is put into a script unquoted, where its value could run as code; use %s(...), pass it in env, or say that you mean it with raw(...)", compiled.Unquoted(quoting), quoting))
 		}
 	}
 	spec := def.spec

@@ -24,6 +24,8 @@ type tree struct {
 	*program
 	nodePools pools.Pools
 	paramsVar expr.Value
+	// owner and ownerUID name the Workflow's pods.
+	owner, ownerUID string
 	// workflow holds the fields of that variable, but for its phase.
 	workflow map[string]expr.Value
 
@@ -31,6 +33,8 @@ type tree struct {
 	// outcome and ending say how the main tasks ended. ending is a hash of each one's part in that.
 	outcome v1alpha1.WorkflowPhase
 	ending  string
+	// aftermath holds the fields of workflow that only the finally tasks see.
+	aftermath map[string]expr.Value
 
 	// These count the nodes that exist, against the limits.
 	byName  map[string]*node
@@ -55,7 +59,9 @@ type scope struct {
 	// entryPrefix begins the Entry of each of a graph's tasks.
 	entryPrefix string
 	// guess is true if its nodes are not known to exist.
-	guess, finally, allowFailure bool
+	guess, finally bool
+	// retried is true for a run of a graph that gets another if it fails.
+	retried bool
 }
 
 type node struct {
@@ -68,11 +74,12 @@ type node struct {
 	item expr.Vars
 
 	resolution
-	// gate, phase, attempt and outputs are as of the last visit. phase is empty until the node has ended.
+	// gate, phase, attempt, outputs and end are as of the last visit. phase is empty until the node has ended.
 	gate    Gate
 	phase   v1alpha1.TaskPhase
 	attempt int32
 	outputs *v1alpha1.Outputs
+	end     end
 	// files are the names of those that it has stored.
 	files []string
 	// parents are the fingerprints that the node's own covers. An empty one is not known yet.
@@ -90,6 +97,7 @@ type node struct {
 func newTree(p *program, wf *v1alpha1.Workflow, nodePools pools.Pools) *tree {
 	origin := OriginOf(wf)
 	t := &tree{
+		owner: wf.Name, ownerUID: origin.UID,
 		program: p, nodePools: nodePools, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
@@ -115,7 +123,9 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase) *Gr
 		ending, gate = dag.Hash(appendEndings([]string{string(outcome)}, t.mainScope)...), Open
 	}
 	endingChanged := ending != t.ending
-	t.outcome, t.ending = outcome, ending
+	if t.outcome, t.ending = outcome, ending; endingChanged {
+		t.aftermath = t.describeAftermath()
+	}
 	for _, n := range t.finallyScope.nodes {
 		n.resolved = n.resolved && !endingChanged
 		t.visit(n, gate, statuses)
@@ -132,8 +142,8 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase) *Gr
 func appendEndings(list []string, s *scope) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
-		if n.inner != nil && !n.inner.guess {
-			list = appendEndings(list, n.inner)
+		for _, inner := range n.scopes() {
+			list = appendEndings(list, inner)
 		}
 	}
 	return list
@@ -157,8 +167,8 @@ func (t *tree) visit(n *node, gate Gate, statuses *statusIndex) {
 		n.seed, n.fingerprint = t.fingerprints(n)
 	}
 
-	before, outputsBefore := n.phase, n.outputs
-	n.phase, n.attempt, n.outputs, n.files = "", 0, nil, n.files[:0]
+	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
+	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], end{}
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
 		innerChanged = t.visitInner(n, statuses)
@@ -166,15 +176,22 @@ func (t *tree) visit(n *node, gate Gate, statuses *statusIndex) {
 		t.visitLeaf(n, statuses)
 	}
 	sameOutputs := n.outputs == outputsBefore || (n.outputs != nil && outputsBefore != nil && maps.Equal(*n.outputs, *outputsBefore))
-	n.resultChanged = (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs)
+	n.resultChanged = (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs || n.end.attempt != endBefore.attempt)
 	if n.resultChanged {
 		n.cachedResult = nil
+	}
+	if n.resultChanged && n.end.attempt.Number > 0 && n.def.readsAttempt {
+		resolved, _ := t.resolveAttempt(n, n.end.attempt) // Its pod was made from the same values.
+		n.values, n.valuesOnSuccess = resolved.values, resolved.valuesOnSuccess
 	}
 }
 
 func (t *tree) visitLeaf(n *node, statuses *statusIndex) {
 	if status := statuses.find(n.name); status != nil && n.kind == Pod {
 		n.phase, n.attempt = resultOf(status, n.fingerprint, n.def.spec.Retries), status.Attempt
+		if n.phase != "" {
+			n.end = endOf(status)
+		}
 		if n.phase == v1alpha1.TaskSucceeded {
 			n.outputs = status.Outputs
 			for _, file := range ptr.Deref(status.Files, nil) {
@@ -199,7 +216,7 @@ func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 		return v1alpha1.TaskOmitted
 	case Empty:
 		return v1alpha1.TaskSucceeded
-	case Broken:
+	case Broken, Failing:
 		return v1alpha1.TaskFailed
 	}
 	return ""
@@ -207,12 +224,7 @@ func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 
 // visitInner visits the parts of a fan-out or a graph, and reports whether any result changed.
 func (t *tree) visitInner(n *node, statuses *statusIndex) (changed bool) {
-	ended, printChanged := true, false
-	for _, inner := range n.inner.nodes {
-		before := inner.fingerprint
-		t.visit(inner, n.gate, statuses)
-		ended, changed, printChanged = ended && inner.phase != "", changed || inner.resultChanged, printChanged || inner.fingerprint != before
-	}
+	ended, changed, printChanged := t.visitTries(n, statuses)
 	if printChanged || changed || n.fingerprint == "" {
 		n.fingerprint = fingerprintOfParts(n)
 	}
@@ -232,6 +244,45 @@ func (t *tree) visitInner(n *node, statuses *statusIndex) (changed bool) {
 		n.phase = v1alpha1.TaskFailed
 	}
 	return changed
+}
+
+// visitTries visits a node's parts and, while those of a graph have failed, each further run of it that its retries allow.
+func (t *tree) visitTries(n *node, statuses *statusIndex) (ended, changed, printChanged bool) {
+	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
+	for try := 0; ; try++ {
+		n.failedTries, n.inner, ended = tries[:try], tries[try], true
+		for _, inner := range n.inner.nodes {
+			before := inner.fingerprint
+			t.visit(inner, n.gate, statuses)
+			ended, changed, printChanged = ended && inner.phase != "", changed || inner.resultChanged, printChanged || inner.fingerprint != before
+		}
+		again := ended && n.inner.retried && n.gate == Open && n.failedInside()
+		if again && try+1 == len(tries) {
+			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
+			if tries = append(tries, next); err != nil {
+				// The run is at its limit of tasks, so this failure stands.
+				again, n.inner.retried, t.graph = false, false, nil
+			}
+		}
+		if !again {
+			for _, unused := range tries[try+1:] {
+				t.releaseScope(unused)
+			}
+			break
+		}
+	}
+	if n.inner != last {
+		t.graph, changed = nil, true
+	}
+	return ended, changed, printChanged
+}
+
+// scopes returns all that is inside a node and known to exist.
+func (n *node) scopes() []*scope {
+	if n.inner == nil || n.inner.guess {
+		return nil
+	}
+	return append(slices.Clip(n.failedTries), n.inner)
 }
 
 // failedInside reports whether a part has failed that fails the node. Each item fails its fan-out,
@@ -312,8 +363,8 @@ func (t *tree) updateNodes(s *scope) {
 			listed := &t.graph.Nodes[n.listedAt]
 			listed.Gate, listed.Fingerprint = n.gate, n.fingerprint
 		}
-		if n.inner != nil && !n.inner.guess {
-			t.updateNodes(n.inner)
+		for _, inner := range n.scopes() {
+			t.updateNodes(inner)
 		}
 	}
 }

@@ -24,7 +24,9 @@ type evaluator struct {
 
 func (t *tree) evaluatorFor(n *node) *evaluator {
 	e := t.evaluatorIn(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
-	maps.Copy(e.vars, n.item)
+	if maps.Copy(e.vars, n.item); n.def.readsAttempt {
+		e.vars["attempt"] = attemptVariable(1, "pod")
+	}
 	return e
 }
 
@@ -41,6 +43,7 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 		workflow["phase"] = expr.String(string(v1alpha1.WorkflowRunning))
 	case t.outcome != "":
 		workflow["phase"] = expr.String(string(t.outcome))
+		maps.Copy(workflow, t.aftermath)
 		for _, def := range readsOuter {
 			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
 		}
@@ -94,17 +97,21 @@ func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *
 func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
 	values := map[string]expr.Value{}
 	for _, output := range def.spec.Outputs {
-		value, err := e.value(output.Default)
-		if err == nil && output.Format != v1alpha1.OutputJSON {
-			var s string
-			s, err = value.Text()
-			value = expr.String(s)
-		}
-		if err == nil && output.Default != nil {
+		if value, err := e.output(output.Default, output.Format); err == nil && output.Default != nil {
 			values[output.Name] = value
 		}
 	}
 	return values
+}
+
+// output works out the value or the default of an output.
+func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
+	value, err := e.value(raw)
+	if err != nil || format == v1alpha1.OutputJSON {
+		return value, err
+	}
+	s, err := value.Text()
+	return expr.String(s), err
 }
 
 func (e *evaluator) itemName(source string, item expr.Vars) (string, error) {
@@ -146,6 +153,9 @@ func asBool(v expr.Value) (bool, error) {
 
 func asList(v expr.Value) ([]expr.Value, error) {
 	switch length, ok := v.Len(); {
+	// Go and jq write an empty list so.
+	case v == expr.Null:
+		return nil, nil
 	case !ok && v.IsString():
 		return nil, fmt.Errorf("must be a list, not the text %s; an output needs format: JSON for that", v)
 	case !ok:
@@ -168,45 +178,4 @@ func asCount(v expr.Value, least int) (int, error) {
 
 func atLeast(least int) func(expr.Value) (int, error) {
 	return func(v expr.Value) (int, error) { return asCount(v, least) }
-}
-
-// result returns what expressions read as tasks.NAME. Only a finally task reads one that has not
-// ended, and then the run was stopped.
-func (n *node) result() expr.Value {
-	if n.cachedResult != nil {
-		return *n.cachedResult
-	}
-	phase := n.phase
-	switch {
-	case phase != "":
-	case n.failedInside():
-		phase = v1alpha1.TaskFailed
-	default:
-		phase = v1alpha1.TaskSkipped
-	}
-	result := expr.MapOf(map[string]expr.Value{"phase": expr.String(string(phase)), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())})
-	if n.phase != "" {
-		n.cachedResult = &result
-	}
-	return result
-}
-
-func (n *node) outputValues() map[string]expr.Value {
-	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.listsOfItems(n.def.outputTypes(), (*node).outputValues)
-	}
-	values := map[string]expr.Value{}
-	maps.Copy(values, n.values)
-	if n.outputs == nil {
-		return values
-	}
-	for _, output := range n.def.spec.Outputs {
-		written, ok := (*n.outputs)[output.Name]
-		if ok && output.Format != v1alpha1.OutputJSON {
-			values[output.Name] = expr.String(written)
-		} else if value, err := expr.FromJSON([]byte(written)); ok && err == nil {
-			values[output.Name] = value
-		}
-	}
-	return values
 }

@@ -16,10 +16,12 @@ import (
 )
 
 // Variables are the names that an expression can begin with.
-var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow"}
+var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow", "attempt"}
 
 const (
 	shellQuote = "shellQuote"
+	// raw says that a value is meant to be read as code.
+	raw = "raw"
 	// inKeyOrder is put around the range of every loop. No source can spell it.
 	inKeyOrder = "@inKeyOrder"
 )
@@ -47,6 +49,7 @@ var environment = sync.OnceValue(func() *cel.Env {
 		function(shellQuote, cel.DynType, cel.StringType, quoteForShell),
 		function(inKeyOrder, element, element, sortKeys),
 	}
+	options = append(options, textFunctions()...)
 	for _, name := range Variables {
 		kind := cel.DynType
 		if name == "index" {
@@ -66,14 +69,17 @@ func function(name string, argument, result *cel.Type, body func(ref.Val) ref.Va
 }
 
 func toJSON(v ref.Val) ref.Val {
-	raw, err := Value{v}.JSON()
+	encoded, err := Value{v}.JSON()
 	if err != nil {
 		return types.WrapErr(err)
 	}
-	return types.String(raw)
+	return types.String(encoded)
 }
 
 func fromJSON(s ref.Val) ref.Val {
+	if s == types.String("") {
+		return types.NewErr("not JSON: it is empty")
+	}
 	v, err := FromJSON([]byte(s.(types.String)))
 	if err != nil {
 		return types.NewErr("not JSON: %v", err)

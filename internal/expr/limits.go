@@ -33,8 +33,11 @@ var (
 
 // These functions can take minutes or gigabytes in one call, so their arguments are weighed first.
 var (
-	deepFunctions     = []string{operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes", "toJSON", shellQuote}
-	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf", "matches", "find", "findAll"}
+	deepFunctions = []string{
+		operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes", "toJSON", shellQuote,
+		"toText", raw, "escapeJSON", "scalar",
+	}
+	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf", "matches", "find", "findAll", "replaceRegex"}
 )
 
 func isGuarded(function string) bool {

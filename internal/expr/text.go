@@ -158,7 +158,7 @@ func closeReferences(literal string) string {
 // text of anybody's choosing and does not go through the quoting function.
 func (t *Text) Unquoted(quoting string) string {
 	for _, e := range t.expressions {
-		if !e.harmless && e.outermost != quoting {
+		if !e.harmless && e.outermost != quoting && e.outermost != raw {
 			return e.String()
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"io"
 	"regexp"
 	"sort"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -132,7 +133,31 @@ func (f *File) firstLineWith(err error, otherwise int) int {
 // Line returns the line of the field at a path such as spec.tasks[2].name or, if the field is
 // missing, of the nearest one above it.
 func (d *Document) Line(path string) int {
-	node, line := d.root, d.root.Line
+	key, _, _ := d.find(path)
+	return key.Line
+}
+
+// Comment returns the comments above and beside the field or the list item at a path, or above the document for "".
+func (d *Document) Comment(path string) string {
+	key, value, exact := d.find(path)
+	if !exact {
+		return ""
+	}
+	nodes := []*yaml.Node{key, value}
+	if key == value && value.Kind == yaml.MappingNode {
+		// A comment on a map that has no key of its own hangs on its first entry.
+		nodes = append([]*yaml.Node{value}, value.Content[:min(len(value.Content), 2)]...)
+	}
+	var comments []string
+	for _, node := range slices.Compact(nodes) {
+		comments = append(comments, node.HeadComment, node.LineComment)
+	}
+	return strings.Join(slices.DeleteFunc(comments, func(comment string) bool { return comment == "" }), "\n")
+}
+
+// find returns the value at a path, and its key or else itself. If that is missing, they are the nearest ones above.
+func (d *Document) find(path string) (key, node *yaml.Node, exact bool) {
+	key, node = d.root, d.root
 	for path != "" {
 		var step string
 		if rest, bracketed := strings.CutPrefix(path, "["); bracketed {
@@ -144,12 +169,12 @@ func (d *Document) Line(path string) int {
 		}
 		path = strings.TrimPrefix(path, ".")
 		if i, err := strconv.Atoi(step); err == nil && node.Kind == yaml.SequenceNode && i >= 0 && i < len(node.Content) {
-			node, line = resolve(node.Content[i]), node.Content[i].Line
+			node, key = resolve(node.Content[i]), node.Content[i]
 		} else if p, ok := lookup(node, step); ok {
-			node, line = resolve(p.value), p.key.Line
+			node, key = resolve(p.value), p.key
 		} else {
-			break
+			return key, node, false
 		}
 	}
-	return line
+	return key, node, true
 }

@@ -86,7 +86,7 @@ type Fetch struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// Input is one of a task's consumes. It has either From or Parts.
+// Input is one of a task's consumes. It has one of From, Text and Parts.
 type Input struct {
 	// Path is where the task sees it, for messages. Target is where it goes under Fetch.Into.
 	Path     string    `json:"path"`
@@ -94,6 +94,9 @@ type Input struct {
 	Optional bool      `json:"optional,omitempty"`
 	From     *Location `json:"from,omitempty"`
 	Parts    []Part    `json:"parts,omitempty"`
+	Text     *string   `json:"text,omitempty"`
+	Unpack   bool      `json:"unpack,omitempty"`
+	Mode     int32     `json:"mode,omitempty"`
 	// NoSuchPath is true if its subPath names none of a fan-out's items.
 	NoSuchPath bool `json:"noSuchPath,omitempty"`
 }
@@ -112,6 +115,8 @@ type Transfer struct {
 	To        Location `json:"to"`
 	Export    bool     `json:"export,omitempty"`
 	Namespace string   `json:"namespace"`
+	// PackAs, if set, makes an export a gzipped archive whose top entry has this name.
+	PackAs string `json:"packAs,omitempty"`
 
 	MessagePath string `json:"messagePath"`
 }

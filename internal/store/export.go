@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"path"
 	"strings"
 	"time"
 
@@ -73,6 +74,37 @@ func (p *piece) header(subPath string) *tar.Header {
 // Export writes a stored file to the Store's own key as a plain object. A folder becomes an object
 // for each file under that key or, if the key ends as an archive's name does, an archive.
 func (s *Store) Export(ctx context.Context, ref runner.Ref, to *Store, namespace string) error {
+	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return to.writePlain(ctx, archive, total, namespace)
+	})
+}
+
+// ExportPacked writes a stored file or folder as a gzipped archive whose top entry has the given name.
+func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, to *Store, namespace, top string) error {
+	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return to.upload(ctx, "", inParts(total), func(w io.Writer) error {
+			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
+			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
+			for {
+				header, err := in.Next()
+				if errors.Is(err, io.EOF) {
+					return errors.Join(out.Close(), zipper.Close())
+				} else if err != nil {
+					return err
+				}
+				header.Name = path.Join(top, header.Name)
+				if err := out.WriteHeader(header); err != nil {
+					return err
+				}
+				if _, err := io.Copy(out, in); err != nil {
+					return err
+				}
+			}
+		})
+	})
+}
+
+func (s *Store) export(ctx context.Context, ref runner.Ref, to *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
 	if err := checkAccess(to.folder, namespace); err != nil {
 		return err
 	}
@@ -88,7 +120,7 @@ func (s *Store) Export(ctx context.Context, ref runner.Ref, to *Store, namespace
 		reader, writer := io.Pipe()
 		defer reader.Close()
 		go func() { writer.CloseWithError(s.WriteTar(ctx, ref, "", writer)) }()
-		return to.writePlain(ctx, reader, total, namespace)
+		return write(ctx, reader, total)
 	})
 }
 

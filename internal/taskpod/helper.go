@@ -3,6 +3,7 @@ package taskpod
 import (
 	"cmp"
 	"maps"
+	"path"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
@@ -79,7 +80,13 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 		switch name := product.Name; {
 		case !job.Export || name != t.File.Name:
 		case product.To != "":
-			job.To = *access.external(product.To, "", product.SecretName, t.From, req.Storage.Stores[0], req.Storage.Stores[1])
+			from := placement.A
+			if t.From.ID != req.Storage.Stores[from].ID {
+				from = placement.B
+			}
+			if job.To = *access.external(product.To, "", credentials{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
+				job.PackAs = path.Base(product.Path)
+			}
 		default:
 			if t.File.Folder {
 				name += ".tar"

@@ -57,7 +57,9 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	var job runner.Job
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
-		job.Outputs = append(job.Outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+		if o.Value == nil {
+			job.Outputs = append(job.Outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+		}
 	}
 	for _, product := range task.Produces {
 		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
@@ -110,10 +112,10 @@ func (r *runnerPod) addFetcher() {
 	access := storeAccess{r.pod, &fetch}
 	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
-		input := runner.Input{Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional}
+		input := runner.Input{Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text, Unpack: consumption.Unpack, Mode: consumption.Mode}
 		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
 		if consumption.URL != "" {
-			input.From = access.external(consumption.URL, subPath, consumption.SecretName, r.Storage.ownAndOther(r.Pool)...)
+			input.From = access.external(consumption.URL, subPath, credentials{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
 		}
 		for _, file := range consumption.Files {
 			if part, wanted := partOf(file.Under, subPath); wanted {

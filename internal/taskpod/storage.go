@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"net/url"
 	"path"
 	"slices"
@@ -11,9 +12,9 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 
-	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/placement"
 )
 
 // Storage is what a run's pods need in order to reach its files and its claims.
@@ -66,12 +67,21 @@ func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) strin
 	return mount.MountPath
 }
 
-func (a storeAccess) secret(name string) string {
-	if name == "" {
+// credentials name a Secret and, if its keys are not the usual ones, which they are.
+type credentials struct {
+	name string
+	keys map[string]string
+}
+
+func (a storeAccess) secret(c credentials) string {
+	if c.name == "" {
 		return ""
 	}
-	source := corev1.VolumeSource{Secret: &corev1.SecretVolumeSource{SecretName: name}}
-	return a.mount(corev1.Volume{Name: "duopool-secret-" + hash(name), VolumeSource: source}, corev1.VolumeMount{ReadOnly: true})
+	source, identity := &corev1.SecretVolumeSource{SecretName: c.name}, c.name
+	for _, usual := range slices.Sorted(maps.Keys(c.keys)) {
+		source.Items, identity = append(source.Items, corev1.KeyToPath{Key: c.keys[usual], Path: usual}), identity+"/"+usual+"/"+c.keys[usual]
+	}
+	return a.mount(corev1.Volume{Name: "duopool-secret-" + hash(identity), VolumeSource: corev1.VolumeSource{Secret: source}}, corev1.VolumeMount{ReadOnly: true})
 }
 
 // folder returns a place in the namespace's own folder of a store. Of a volume, only that folder is mounted.
@@ -80,7 +90,7 @@ func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Locatio
 	if store.Volume == nil {
 		u, _ := url.Parse(store.URL) // It has been checked.
 		u.Path, u.RawPath = path.Join(slices.Concat([]string{"/", u.Path, own}, elements)...), ""
-		return &runner.Location{URL: u.String(), Secret: a.secret(store.SecretName)}
+		return &runner.Location{URL: u.String(), Secret: a.secret(credentials{name: store.SecretName})}
 	}
 	volume := corev1.Volume{Name: "duopool-store-" + store.ID}
 	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // It has been checked.
@@ -94,29 +104,30 @@ func (a storeAccess) run(store dag.Store, storage *Storage, elements ...string) 
 
 // external returns a user's URL. One with no query of its own is taken to be on the server of a store
 // of its kind. It gets that store's credentials only if it is on that server.
-func (a storeAccess) external(address, subPath, secretName string, stores ...dag.Store) *runner.Location {
+func (a storeAccess) external(address, subPath string, secret credentials, storage *Storage, pool placement.Pool) *runner.Location {
+	shared := storage.Stores[placement.A]
 	u, _ := url.Parse(address) // It has been checked.
 	if subPath != "" {
 		u.Path, u.RawPath = path.Join("/", u.Path, subPath), ""
 	}
-	for _, store := range stores {
+	// With no bucket, it is under the URL of pool A's store, so that it is one place from both pools.
+	if u.Host == "" && shared.Store != nil && shared.URL != "" {
+		own, _ := url.Parse(shared.URL)
+		u.Scheme, u.Host, u.Path, u.RawPath, u.RawQuery = own.Scheme, own.Host, strings.TrimSuffix(own.Path, "/")+u.Path, "", own.RawQuery
+		secret.name = cmp.Or(secret.name, shared.SecretName)
+	}
+	for _, store := range []dag.Store{storage.Stores[pool], storage.Stores[pool.Other()]} {
 		if store.Store == nil || !strings.HasPrefix(store.URL, u.Scheme+":") {
 			continue
 		}
 		own, _ := url.Parse(store.URL)
 		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); sameServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
-			secretName = cmp.Or(secretName, store.SecretName)
+			secret.name = cmp.Or(secret.name, store.SecretName)
 		}
 	}
-	return &runner.Location{URL: u.String(), Secret: a.secret(secretName)}
+	return &runner.Location{URL: u.String(), Secret: a.secret(secret)}
 }
 
 func sameServer(a, b url.Values) bool {
 	return !slices.ContainsFunc([]string{"endpoint", "domain", "storage_account", "protocol"}, func(key string) bool { return a.Get(key) != b.Get(key) })
-}
-
-// ownAndOther returns the stores with that of a pool first.
-func (s *Storage) ownAndOther(pool v1alpha1.Pool) []dag.Store {
-	own := dag.PoolOf(pool)
-	return []dag.Store{s.Stores[own], s.Stores[own.Other()]}
 }

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"net/url"
 	"os"
 	"path"
 	"strings"
@@ -25,6 +27,13 @@ func open(ctx context.Context, at runner.Location) (*store.Store, error) {
 		s.Logf = logf
 	}
 	return s, err
+}
+
+func openUsersURL(ctx context.Context, at runner.Location) (*store.Store, error) {
+	if u, err := url.Parse(at.URL); err == nil && u.Host == "" && u.Scheme != "file" {
+		return nil, fmt.Errorf("%s names no bucket, and pool A's store is not one; give the bucket", at.URL)
+	}
+	return open(ctx, at)
 }
 
 // reportFileError puts the cause where the task's status takes it from.
@@ -54,10 +63,18 @@ func fetch(f *runner.Fetch) (int, error) {
 		}
 		for i := 0; err == nil && i < len(f.Inputs); i++ {
 			input := &f.Inputs[i]
-			if input.From != nil {
-				err = fetchURL(ctx, input, root, f.Namespace)
-			} else {
+			switch {
+			case input.Text != nil:
+				err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
+			case input.From == nil:
 				err = fetchParts(ctx, own, input, root)
+			default:
+				if err = fetchURL(ctx, input, root, f.Namespace); err == nil && input.Unpack {
+					err = unpack(root, input.Target)
+				}
+			}
+			if err == nil && input.Mode != 0 {
+				err = setMode(root, input.Target, fs.FileMode(input.Mode))
 			}
 			if input.Optional && (errors.Is(err, store.ErrNoSuchPath) || (input.From != nil && errors.Is(err, store.ErrNotFound))) {
 				err = root.MkdirAll(input.Target, 0o755)
@@ -74,7 +91,7 @@ func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace
 	if strings.HasPrefix(input.From.URL, "http") {
 		return store.ImportFromWeb(ctx, input.From.URL, root, input.Target, logf)
 	}
-	s, err := open(ctx, *input.From)
+	s, err := openUsersURL(ctx, *input.From)
 	if err != nil {
 		return err
 	}
@@ -104,10 +121,12 @@ func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *
 func transfer(t *runner.Transfer) (int, error) {
 	return stoppable(t.MessagePath, func(ctx context.Context) error {
 		from, err := open(ctx, t.From)
-		to, otherErr := open(ctx, t.To)
+		to, otherErr := openUsersURL(ctx, t.To)
 		switch {
 		case err != nil || otherErr != nil:
 			return errors.Join(err, otherErr)
+		case t.PackAs != "":
+			return from.ExportPacked(ctx, t.Ref, to, t.Namespace, t.PackAs)
 		case t.Export:
 			return from.Export(ctx, t.Ref, to, t.Namespace)
 		}

@@ -48,7 +48,7 @@ func finish(t *testing.T, cmd *exec.Cmd) (code int, report runner.Report, log []
 func TestOutputsComeBack(t *testing.T) {
 	code, report, log := finish(t, command(t,
 		[]runner.Output{{Name: "file", Path: "new/folder/f"}, {Name: "said", JSON: true}, {Name: "absent", Path: "none", Optional: true}, {Name: "empty", Path: "e", Optional: true}},
-		`printf 'two\n\n' > new/folder/f; : > e; echo '[1]'; echo noise >&2; sleep 2 2>&- &`))
+		`mkdir -p new/folder; printf 'two\n\n' > new/folder/f; : > e; echo '[1]'; echo noise >&2; sleep 2 2>&- &`))
 	if got, _ := json.Marshal(report); code != 0 || string(got) != `{"outputs":{"empty":"","file":"two\n","said":"[1]"}}` || string(log) != "[1]\n" {
 		t.Errorf("exit code %d, report %s, log %q", code, got, log)
 	}

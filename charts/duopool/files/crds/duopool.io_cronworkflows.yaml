@@ -172,8 +172,15 @@ spec:
                               from:
                                 description: |-
                                   from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                  gs://, azblob://, https:// or http:// URL.
+                                  gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                 x-kubernetes-preserve-unknown-fields: true
+                              mode:
+                                description: mode sets the permissions of all that
+                                  is fetched, as in 0755.
+                                format: int32
+                                maximum: 511
+                                minimum: 0
+                                type: integer
                               optional:
                                 description: optional lets the task run without it.
                                   Nothing, or an empty folder, is then at path.
@@ -183,6 +190,13 @@ spec:
                                   it.
                                 minLength: 1
                                 type: string
+                              secretKeys:
+                                additionalProperties:
+                                  type: string
+                                description: 'secretKeys says which of that Secret''s
+                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.'
+                                type: object
                               secretName:
                                 description: secretName has the credentials for a
                                   URL. The default is the store's, if it is on the
@@ -192,6 +206,11 @@ spec:
                                 description: subPath takes only this file or folder
                                   of from.
                                 type: string
+                              unpack:
+                                description: unpack extracts what a URL gives if that
+                                  is a gzipped tar archive. An archive with one top
+                                  entry becomes that entry.
+                                type: boolean
                             required:
                             - from
                             - path
@@ -252,6 +271,10 @@ spec:
                             expectedItems is how many items to plan for until the list is known, as a number or an
                             expression. The default is 1.
                           x-kubernetes-preserve-unknown-fields: true
+                        fail:
+                          description: fail, in place of a pod, fails the task with
+                            this message. It goes with when.
+                          type: string
                         forEach:
                           description: |-
                             forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -353,6 +376,11 @@ spec:
                                 description: stdout takes the value from the task's
                                   standard output, in place of a file.
                                 type: boolean
+                              value:
+                                description: value, in place of path or stdout, is
+                                  worked out from what the task itself sees, once
+                                  it has succeeded.
+                                x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
                             type: object
@@ -383,12 +411,24 @@ spec:
                                 description: optional lets the task succeed without
                                   it. Its value is then null.
                                 type: boolean
+                              pack:
+                                description: pack exports it to to as a gzipped tar
+                                  archive whose one top entry has the last name in
+                                  path.
+                                type: boolean
                               path:
                                 description: |-
                                   path is where it is in the main container when the task ends. If it ends in a slash, an empty
                                   folder that any user may write is made there.
                                 minLength: 1
                                 type: string
+                              secretKeys:
+                                additionalProperties:
+                                  type: string
+                                description: 'secretKeys says which of that Secret''s
+                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.'
+                                type: object
                               secretName:
                                 description: secretName has the credentials for to.
                                   The default is the store's, if it is on the same
@@ -408,7 +448,7 @@ spec:
                         retries:
                           description: |-
                             retries is how often the task runs again after its own failure. A pod that is evicted,
-                            preempted or deleted does not count.
+                            preempted or deleted does not count. A graph runs again whole.
                           format: int32
                           maximum: 100
                           minimum: 0
@@ -502,6 +542,13 @@ spec:
                             type: object
                           type: array
                           x-kubernetes-list-type: atomic
+                        parallelism:
+                          description: parallelism is the most of its tasks under
+                            way at once. Each item of a fan-out counts, and a graph
+                            counts as one.
+                          format: int32
+                          minimum: 0
+                          type: integer
                         tasks:
                           description: tasks are its steps. They can refer only to
                             each other.
@@ -537,8 +584,15 @@ spec:
                                     from:
                                       description: |-
                                         from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                        gs://, azblob://, https:// or http:// URL.
+                                        gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                       x-kubernetes-preserve-unknown-fields: true
+                                    mode:
+                                      description: mode sets the permissions of all
+                                        that is fetched, as in 0755.
+                                      format: int32
+                                      maximum: 511
+                                      minimum: 0
+                                      type: integer
                                     optional:
                                       description: optional lets the task run without
                                         it. Nothing, or an empty folder, is then at
@@ -549,6 +603,13 @@ spec:
                                         finds it.
                                       minLength: 1
                                       type: string
+                                    secretKeys:
+                                      additionalProperties:
+                                        type: string
+                                      description: 'secretKeys says which of that
+                                        Secret''s keys to use for the usual ones,
+                                        as in AWS_ACCESS_KEY_ID: accessKey.'
+                                      type: object
                                     secretName:
                                       description: secretName has the credentials
                                         for a URL. The default is the store's, if
@@ -558,6 +619,11 @@ spec:
                                       description: subPath takes only this file or
                                         folder of from.
                                       type: string
+                                    unpack:
+                                      description: unpack extracts what a URL gives
+                                        if that is a gzipped tar archive. An archive
+                                        with one top entry becomes that entry.
+                                      type: boolean
                                   required:
                                   - from
                                   - path
@@ -618,6 +684,10 @@ spec:
                                   expectedItems is how many items to plan for until the list is known, as a number or an
                                   expression. The default is 1.
                                 x-kubernetes-preserve-unknown-fields: true
+                              fail:
+                                description: fail, in place of a pod, fails the task
+                                  with this message. It goes with when.
+                                type: string
                               forEach:
                                 description: |-
                                   forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -723,6 +793,11 @@ spec:
                                       description: stdout takes the value from the
                                         task's standard output, in place of a file.
                                       type: boolean
+                                    value:
+                                      description: value, in place of path or stdout,
+                                        is worked out from what the task itself sees,
+                                        once it has succeeded.
+                                      x-kubernetes-preserve-unknown-fields: true
                                   required:
                                   - name
                                   type: object
@@ -753,12 +828,24 @@ spec:
                                       description: optional lets the task succeed
                                         without it. Its value is then null.
                                       type: boolean
+                                    pack:
+                                      description: pack exports it to to as a gzipped
+                                        tar archive whose one top entry has the last
+                                        name in path.
+                                      type: boolean
                                     path:
                                       description: |-
                                         path is where it is in the main container when the task ends. If it ends in a slash, an empty
                                         folder that any user may write is made there.
                                       minLength: 1
                                       type: string
+                                    secretKeys:
+                                      additionalProperties:
+                                        type: string
+                                      description: 'secretKeys says which of that
+                                        Secret''s keys to use for the usual ones,
+                                        as in AWS_ACCESS_KEY_ID: accessKey.'
+                                      type: object
                                     secretName:
                                       description: secretName has the credentials
                                         for to. The default is the store's, if it
@@ -778,7 +865,7 @@ spec:
                               retries:
                                 description: |-
                                   retries is how often the task runs again after its own failure. A pod that is evicted,
-                                  preempted or deleted does not count.
+                                  preempted or deleted does not count. A graph runs again whole.
                                 format: int32
                                 maximum: 100
                                 minimum: 0
@@ -831,6 +918,13 @@ spec:
                       keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
                       default is the controller's.
                     type: boolean
+                  parallelism:
+                    description: parallelism is the most pods of the run at once,
+                      on both pools together. The default is no bound.
+                    format: int32
+                    maximum: 1000000
+                    minimum: 0
+                    type: integer
                   parameters:
                     description: parameters are values that expressions read as params.NAME.
                     items:
@@ -1047,8 +1141,15 @@ spec:
                               from:
                                 description: |-
                                   from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                  gs://, azblob://, https:// or http:// URL.
+                                  gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                 x-kubernetes-preserve-unknown-fields: true
+                              mode:
+                                description: mode sets the permissions of all that
+                                  is fetched, as in 0755.
+                                format: int32
+                                maximum: 511
+                                minimum: 0
+                                type: integer
                               optional:
                                 description: optional lets the task run without it.
                                   Nothing, or an empty folder, is then at path.
@@ -1058,6 +1159,13 @@ spec:
                                   it.
                                 minLength: 1
                                 type: string
+                              secretKeys:
+                                additionalProperties:
+                                  type: string
+                                description: 'secretKeys says which of that Secret''s
+                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.'
+                                type: object
                               secretName:
                                 description: secretName has the credentials for a
                                   URL. The default is the store's, if it is on the
@@ -1067,6 +1175,11 @@ spec:
                                 description: subPath takes only this file or folder
                                   of from.
                                 type: string
+                              unpack:
+                                description: unpack extracts what a URL gives if that
+                                  is a gzipped tar archive. An archive with one top
+                                  entry becomes that entry.
+                                type: boolean
                             required:
                             - from
                             - path
@@ -1127,6 +1240,10 @@ spec:
                             expectedItems is how many items to plan for until the list is known, as a number or an
                             expression. The default is 1.
                           x-kubernetes-preserve-unknown-fields: true
+                        fail:
+                          description: fail, in place of a pod, fails the task with
+                            this message. It goes with when.
+                          type: string
                         forEach:
                           description: |-
                             forEach is a list, or an expression that gives one. The task runs once for each item, which its
@@ -1228,6 +1345,11 @@ spec:
                                 description: stdout takes the value from the task's
                                   standard output, in place of a file.
                                 type: boolean
+                              value:
+                                description: value, in place of path or stdout, is
+                                  worked out from what the task itself sees, once
+                                  it has succeeded.
+                                x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
                             type: object
@@ -1258,12 +1380,24 @@ spec:
                                 description: optional lets the task succeed without
                                   it. Its value is then null.
                                 type: boolean
+                              pack:
+                                description: pack exports it to to as a gzipped tar
+                                  archive whose one top entry has the last name in
+                                  path.
+                                type: boolean
                               path:
                                 description: |-
                                   path is where it is in the main container when the task ends. If it ends in a slash, an empty
                                   folder that any user may write is made there.
                                 minLength: 1
                                 type: string
+                              secretKeys:
+                                additionalProperties:
+                                  type: string
+                                description: 'secretKeys says which of that Secret''s
+                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.'
+                                type: object
                               secretName:
                                 description: secretName has the credentials for to.
                                   The default is the store's, if it is on the same
@@ -1283,7 +1417,7 @@ spec:
                         retries:
                           description: |-
                             retries is how often the task runs again after its own failure. A pod that is evicted,
-                            preempted or deleted does not count.
+                            preempted or deleted does not count. A graph runs again whole.
                           format: int32
                           maximum: 100
                           minimum: 0

@@ -1,0 +1,227 @@
+package argo
+
+import (
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// kind is what is known of a value's type.
+type kind uint8
+
+const (
+	dynamic kind = iota
+	textKind
+	// wordKind is text that is never a number, a boolean or code, such as a phase.
+	wordKind
+	intKind
+	floatKind
+	boolKind
+	listKind
+	timeKind
+)
+
+func (k kind) isText() bool   { return k == textKind || k == wordKind }
+func (k kind) isNumber() bool { return k == intKind || k == floatKind }
+
+// level is how tightly an expression binds.
+type level uint8
+
+const (
+	primary level = iota
+	unaryLevel
+	productLevel
+	sumLevel
+	relationLevel
+	andLevel
+	orLevel
+	choiceLevel
+)
+
+// cel is the source of an expression in Duopool's language.
+type cel struct {
+	source string
+	kind   kind
+	level  level
+}
+
+var (
+	always = cel{source: "true", kind: boolKind}
+	never  = cel{source: "false", kind: boolKind}
+)
+
+func (c cel) String() string { return c.source }
+
+// within returns the source, in parentheses if it binds more loosely than a place allows.
+func (c cel) within(loosest level) string {
+	if c.level > loosest {
+		return "(" + c.source + ")"
+	}
+	return c.source
+}
+
+func (c cel) as(k kind) cel { return cel{c.source, k, c.level} }
+
+// template returns the expression as it stands in a manifest.
+func (c cel) template() string { return "${{ " + c.source + " }}" }
+
+// celf fills in a pattern that binds tightly, such as a call, with §0, §1 and so on for its arguments.
+func celf(k kind, pattern string, args ...cel) cel {
+	return cel{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
+		number := strings.TrimLeft(marker, "§")
+		arg, after := args[number[0]-'0'], number[1:]
+		if after != "" {
+			return arg.within(primary) + after
+		}
+		return arg.source
+	})}
+}
+
+// markers stand for celf's arguments. One that a dot or a bracket follows is a receiver.
+var markers = regexp.MustCompile(`§[0-9][.[]?`)
+
+func quoted(s string) cel {
+	inner := strconv.Quote(s)
+	inner = strings.NewReplacer(`\\`, `\\`, `\"`, `"`, `'`, `\'`).Replace(inner[1 : len(inner)-1])
+	return cel{source: "'" + inner + "'", kind: textKind}
+}
+
+func integer(n int) cel {
+	if n < 0 {
+		return cel{strconv.Itoa(n), intKind, unaryLevel}
+	}
+	return cel{source: strconv.Itoa(n), kind: intKind}
+}
+
+func double(x float64) cel {
+	source := strconv.FormatFloat(x, 'g', -1, 64)
+	if !strings.ContainsAny(source, ".e") {
+		source += ".0"
+	}
+	return cel{source, floatKind, map[bool]level{true: unaryLevel}[x < 0]}
+}
+
+func listOf(items ...cel) cel {
+	sources := make([]string, len(items))
+	for i, item := range items {
+		sources[i] = item.source
+	}
+	return cel{source: "[" + strings.Join(sources, ", ") + "]", kind: listKind}
+}
+
+// mapOf takes keys and values in turn.
+func mapOf(entries ...cel) cel {
+	var sources []string
+	for entry := range slices.Chunk(entries, 2) {
+		sources = append(sources, entry[0].source+": "+entry[1].source)
+	}
+	return cel{source: "{" + strings.Join(sources, ", ") + "}"}
+}
+
+var (
+	identifier = regexp.MustCompile(`^[A-Za-z_]\w*$`)
+	reserved   = strings.Fields("as break const continue else false for function if import in let loop namespace null package return true var void while")
+)
+
+func (c cel) field(name string, k kind) cel { return c.step(name, "", k) }
+
+// optional is field for a name that may be missing.
+func (c cel) optional(name string) cel { return c.step(name, "?", dynamic) }
+
+func (c cel) step(name, mark string, k kind) cel {
+	if identifier.MatchString(name) && !slices.Contains(reserved, name) {
+		return cel{source: c.within(primary) + "." + mark + name, kind: k}
+	}
+	return cel{source: c.within(primary) + "[" + mark + quoted(name).source + "]", kind: k}
+}
+
+func variable(name string) cel { return cel{source: name} }
+
+var operatorLevels = map[string]level{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
+
+func binary(left cel, operator string, right cel, k kind) cel {
+	own, known := operatorLevels[operator]
+	switch {
+	case !known:
+		return cel{left.within(sumLevel) + " " + operator + " " + right.within(sumLevel), k, relationLevel}
+	case own >= andLevel:
+		return cel{left.within(own) + " " + operator + " " + right.within(own), k, own}
+	}
+	return cel{left.within(own) + " " + operator + " " + right.within(own-1), k, own}
+}
+
+// and leaves out what is known, and so do or, not and choose.
+func and(terms ...cel) cel { return join("&&", always, never, terms) }
+func or(terms ...cel) cel  { return join("||", never, always, terms) }
+
+func join(operator string, neutral, decisive cel, terms []cel) cel {
+	result := neutral
+	for i, term := range terms {
+		switch {
+		case term == decisive:
+			return decisive
+		case term == neutral || slices.Contains(terms[:i], term):
+		case result == neutral:
+			result = term
+		default:
+			result = binary(result, operator, term, boolKind)
+		}
+	}
+	return result
+}
+
+var simpleEquality = regexp.MustCompile(`^([^ ]+) == ('\w*')$`)
+
+func not(c cel) cel {
+	switch {
+	case c == always:
+		return never
+	case c == never:
+		return always
+	case c.level == relationLevel && simpleEquality.MatchString(c.source):
+		return cel{simpleEquality.ReplaceAllString(c.source, "$1 != $2"), boolKind, relationLevel}
+	}
+	return cel{"!" + c.within(primary), boolKind, unaryLevel}
+}
+
+func choose(condition, yes, no cel) cel {
+	switch {
+	case condition == always:
+		return yes
+	case condition == never:
+		return no
+	}
+	k := yes.kind
+	if yes.kind.isText() && no.kind.isText() {
+		k = textKind
+	} else if yes.kind != no.kind {
+		k, yes, no = dynamic, yes.untyped(), no.untyped()
+	}
+	return cel{condition.within(orLevel) + " ? " + yes.within(orLevel) + " : " + no.source, k, choiceLevel}
+}
+
+// untyped hides a type from CEL's checker, which refuses some mixtures that Argo takes.
+func (c cel) untyped() cel {
+	if c.kind == dynamic {
+		return c
+	}
+	return celf(dynamic, "dyn(§0)", c)
+}
+
+func (c cel) text() cel {
+	if c.kind.isText() {
+		return c
+	}
+	return celf(textKind, "toText(§0)", c)
+}
+
+func (c cel) float() cel {
+	if n, err := strconv.Atoi(c.source); err == nil {
+		return double(float64(n))
+	}
+	if c.kind == floatKind {
+		return c
+	}
+	return celf(floatKind, "double(§0)", c)
+}

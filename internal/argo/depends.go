@@ -1,0 +1,231 @@
+package argo
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+	"github.com/expr-lang/expr/parser"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// Argo has two ways not to run a task. One whose when is false, or whose loop is empty, is Skipped, and its
+// dependents go on. One whose depends is false is Omitted, and so are they. Duopool omits both and always goes on, and
+// stops only at a failure. So a DAG that tells these apart gets conditions (evaluateDependsLogic in workflow/controller/dag.go).
+
+// dependency is a task's depends, as a tree.
+type dependency struct {
+	// operator is &&, || or !, and is empty for a leaf.
+	operator string
+	operands []*dependency
+	// A leaf asks for one result of a step. With none, it asks that the step has ended well.
+	step   *step
+	result string
+}
+
+var (
+	dependsOperand = regexp.MustCompile(`([A-Za-z0-9][-\w]*)(?:\.(\w+))?`)
+	results        = []string{"", "Succeeded", "Failed", "Errored", "Skipped", "Omitted", "Daemoned", "AnySucceeded", "AllFailed"}
+)
+
+func (s *step) readDepends() {
+	g, at := s.graph, s.fields.at("depends")
+	source := take[string](g.importer, s.fields, "depends")
+	if listed := s.fields.pop("dependencies"); source == "" {
+		source, at = strings.Join(decode[[]string](g.importer, listed), " && "), listed
+	}
+	if strings.TrimSpace(source) == "" {
+		return
+	}
+	var leaves []*dependency
+	tree, err := parser.Parse(dependsOperand.ReplaceAllStringFunc(source, func(operand string) string {
+		name, result, _ := strings.Cut(operand, ".")
+		if parent := g.steps[name]; parent == nil || !slices.Contains(results, result) {
+			g.fail(at, fmt.Sprintf("%q is no task of this DAG, or no result of one", operand))
+		} else if !slices.Contains(s.parents, parent) {
+			s.parents = append(s.parents, parent)
+		}
+		if result == "Errored" && !strings.Contains(source, name+".Failed") {
+			g.lose(at, "Duopool does not tell errors from failures, so "+operand+" never holds")
+		}
+		leaves = append(leaves, &dependency{step: g.steps[name], result: result})
+		return fmt.Sprint(len(leaves) - 1)
+	}))
+	if err == nil && g.err == nil {
+		s.depends = readDependency(tree.Node, leaves)
+	}
+	if s.depends == nil {
+		g.fail(at, "it must join tasks with &&, || and !")
+	}
+}
+
+// readDependency returns nil for what is no such tree.
+func readDependency(node ast.Node, leaves []*dependency) *dependency {
+	d := &dependency{}
+	switch n := node.(type) {
+	case *ast.IntegerNode:
+		return leaves[n.Value]
+	case *ast.UnaryNode:
+		d.operator, d.operands = n.Operator, []*dependency{readDependency(n.Node, leaves)}
+	case *ast.BinaryNode:
+		d.operator, d.operands = n.Operator, []*dependency{readDependency(n.Left, leaves), readDependency(n.Right, leaves)}
+	}
+	if !slices.Contains([]string{"&&", "||", "!"}, d.operator) || slices.Contains(d.operands, nil) {
+		return nil
+	}
+	return d
+}
+
+func (d *dependency) cel(leaf func(*dependency) cel) cel {
+	switch d.operator {
+	case "&&":
+		return and(d.operands[0].cel(leaf), d.operands[1].cel(leaf))
+	case "||":
+		return or(d.operands[0].cel(leaf), d.operands[1].cel(leaf))
+	case "!":
+		return not(d.operands[0].cel(leaf))
+	}
+	return leaf(d)
+}
+
+// survives reports whether a step can run after a parent has come to the result Failed or Omitted.
+func (s *step) survives(parent *step, outcome string) bool {
+	return s.depends.cel(func(leaf *dependency) cel {
+		switch {
+		case leaf.step != parent, outcome == "Failed" && (leaf.result == "AnySucceeded" || leaf.result == "AllFailed"):
+			return cel{source: fmt.Sprintf("unknown%p", leaf), kind: boolKind}
+		case leaf.result == outcome, leaf.result == "" && outcome == "Failed" && parent.continueOn:
+			return always
+		}
+		return never
+	}) != never
+}
+
+// allowHandledFailures lets each task fail whose failure a later one can outlive.
+func (g *graph) allowHandledFailures() {
+	// noticed holds the steps whose being omitted a later one can outlive.
+	noticed := map[*step]bool{}
+	for _, s := range slices.Backward(g.order) {
+		for i := 0; i < len(s.parents) && g.err == nil; i++ {
+			parent := s.parents[i]
+			noticed[parent] = noticed[parent] || noticed[s] || s.survives(parent, "Omitted")
+			parent.mayFail = parent.mayFail || noticed[s] || s.survives(parent, "Failed")
+		}
+	}
+}
+
+func (s *step) dependsCondition() cel {
+	if s.depends == nil {
+		return always
+	}
+	c := s.depends.cel(func(leaf *dependency) cel { return leaf.step.came(leaf.result) })
+	s.graph.spend(len(c.source) / bytesPerWork * 16)
+	return c
+}
+
+func (s *step) omitted() cel {
+	if s.reached != always && s.reached != never && s.when == always {
+		return s.phaseIs(v1alpha1.TaskOmitted)
+	}
+	return not(s.reached)
+}
+
+// skipped is Argo's result of that name. A loop with items has succeeded even if it skips them all.
+func (s *step) skipped() cel {
+	switch {
+	case s.loop != nil && s.when != always && !s.loop.filtered:
+		return and(not(s.omitted()), s.loop.isEmpty())
+	case s.loop != nil && s.loop.isEmpty() != never:
+		return and(not(s.omitted()), s.phaseIs(v1alpha1.TaskSucceeded), binary(celf(intKind, "size(§0)", s.ref().field("phases", listKind)), "==", integer(0), boolKind))
+	case s.loop != nil || s.when == always:
+		return never
+	}
+	return and(not(s.omitted()), s.phaseIs(v1alpha1.TaskOmitted))
+}
+
+func (s *step) omittedOrSkipped() cel {
+	switch {
+	case s.loop != nil:
+		return or(s.omitted(), s.skipped())
+	case s.task.When == nil:
+		return never
+	}
+	return s.phaseIs(v1alpha1.TaskOmitted)
+}
+
+// came returns the condition that the step has come to one of Argo's results.
+func (s *step) came(result string) cel {
+	failed, phases := never, s.ref().field("phases", listKind)
+	if s.mayFail {
+		failed = s.phaseIs(v1alpha1.TaskFailed)
+	}
+	switch {
+	case result == "" && s.continueOn:
+		return not(s.omitted())
+	case result == "" && s.loop == nil && s.when == always && s.reached != always, result == "Succeeded" && s.loop == nil && s.mayLackOutputs():
+		return s.phaseIs(v1alpha1.TaskSucceeded)
+	case result == "":
+		return and(not(s.omitted()), not(failed))
+	case result == "Succeeded":
+		return and(not(s.omitted()), not(s.skipped()), not(failed))
+	case result == "Failed":
+		return failed
+	case result == "Skipped":
+		return s.skipped()
+	case result == "Omitted":
+		return s.omitted()
+	case result == "AnySucceeded" && s.loop != nil:
+		return binary(quoted("Succeeded"), "in", phases, boolKind)
+	case result == "AllFailed" && s.loop != nil:
+		return and(failed, celf(boolKind, "§0.all(phase, phase == 'Failed')", phases))
+	}
+	return never
+}
+
+func (s *step) status() cel {
+	phase := s.ref().field("phase", wordKind)
+	switch {
+	case s.loop != nil:
+		return choose(s.omitted(), quoted("Omitted"), choose(s.skipped(), quoted("Skipped"), celf(wordKind, "§0.replace('Omitted', 'Succeeded')", phase))).as(wordKind)
+	case s.reached == always && s.when != always:
+		return celf(wordKind, "§0.replace('Omitted', 'Skipped')", phase)
+	}
+	return choose(s.skipped(), quoted("Skipped"), phase).as(wordKind)
+}
+
+// unhandledFailure returns the condition that a DAG fails although its tasks were allowed to. As in assessDAGPhase, it
+// does if a failure leads to one of its last tasks through nothing that ran.
+func (g *graph) unhandledFailure() cel {
+	type state struct {
+		step    *step
+		outcome string
+	}
+	known := map[state]cel{}
+	var reachesEnd func(s state) cel
+	reachesEnd = func(s state) cel {
+		if _, ok := known[s]; ok || !g.spend(1) {
+			return known[s]
+		}
+		result := map[bool]cel{true: always, false: never}[len(s.step.children) == 0 && !s.step.continueOn]
+		for _, child := range s.step.children {
+			if s.outcome != "" && !child.survives(s.step, s.outcome) {
+				result = or(result, reachesEnd(state{child, "Omitted"}))
+			} else {
+				result = or(result, and(child.omittedOrSkipped(), reachesEnd(state{child, ""})))
+			}
+		}
+		g.spend(len(result.source) / bytesPerWork * 16)
+		known[s] = result
+		return result
+	}
+	unhandled := never
+	for _, s := range g.order {
+		if s.mayFail && g.template.kind == "dag" && g.err == nil {
+			unhandled = or(unhandled, and(s.came("Failed"), reachesEnd(state{s, "Failed"})))
+		}
+	}
+	return unhandled
+}

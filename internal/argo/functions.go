@@ -1,0 +1,197 @@
+package argo
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// function is a translation for celf, with its arguments in Argo's order.
+type function struct {
+	arity   int
+	kind    kind
+	pattern string
+}
+
+const (
+	// isEmpty is sprig's idea of that.
+	isEmpty           = "(dyn(§0) in ['', 0, false, null, [], {}])"
+	withoutEndSlashes = "§0.replaceRegex('(.)/+$', '$1')"
+)
+
+// functions are expr-lang's own, those of Argo's util/expr/env, and sprig's.
+var functions = map[string]function{
+	"asInt": {1, intKind, "int(§0)"}, "int": {1, intKind, "int(§0)"},
+	"asFloat": {1, floatKind, "double(§0)"}, "float": {1, floatKind, "double(§0)"},
+	"string": {1, textKind, "toText(§0)"}, "toJson": {1, textKind, "toJSON(§0)"}, "fromJSON": {1, dynamic, "fromJSON(§0)"},
+	"len": {1, intKind, "size(§0)"}, "abs": {1, dynamic, "math.abs(§0)"},
+	"floor": {1, floatKind, "math.floor(double(§0))"}, "ceil": {1, floatKind, "math.ceil(double(§0))"}, "round": {1, floatKind, "math.round(double(§0))"},
+	"trim": {1, textKind, "§0.trim()"}, "upper": {1, textKind, "upper(§0)"}, "lower": {1, textKind, "lower(§0)"},
+	"split": {2, listKind, "§0.split(§1)"}, "join": {2, textKind, "§0.join(§1)"}, "replace": {3, textKind, "§0.replace(§1, §2)"},
+	"hasPrefix": {2, boolKind, "§0.startsWith(§1)"}, "hasSuffix": {2, boolKind, "§0.endsWith(§1)"},
+	"indexOf": {2, intKind, "§0.indexOf(§1)"}, "lastIndexOf": {2, intKind, "§0.lastIndexOf(§1)"},
+	"first": {1, dynamic, "§0.first().orValue(null)"}, "last": {1, dynamic, "§0.last().orValue(null)"}, "keys": {1, listKind, "§0.map(key, key)"},
+	"toBase64": {1, textKind, "base64.encode(bytes(§0))"}, "fromBase64": {1, textKind, "string(base64.decode(§0))"},
+
+	"sprig.trim": {1, textKind, "§0.trim()"}, "sprig.upper": {1, textKind, "upper(§0)"}, "sprig.lower": {1, textKind, "lower(§0)"},
+	"sprig.nospace": {1, textKind, `§0.replaceRegex(r'\s', '')`}, "sprig.replace": {3, textKind, "§2.replace(§0, §1)"},
+	"sprig.contains": {2, boolKind, "§1.contains(§0)"}, "sprig.hasPrefix": {2, boolKind, "§1.startsWith(§0)"}, "sprig.hasSuffix": {2, boolKind, "§1.endsWith(§0)"},
+	"sprig.splitList": {2, listKind, "§1.split(§0)"}, "sprig.join": {2, textKind, "§1.map(word, toText(word)).join(§0)"},
+	"sprig.split":    {2, dynamic, "§1.split(§0).transformMapEntry(i, word, {'_' + string(i): word})"},
+	"sprig.toString": {1, textKind, "toText(§0)"}, "sprig.quote": {1, textKind, "toJSON(toText(§0))"}, "sprig.squote": {1, textKind, `('\'' + toText(§0) + '\'')`},
+	"sprig.atoi": {1, intKind, "(§0.matches('^[-+]?[0-9]+$') ? int(§0) : 0)"}, "sprig.float64": {1, floatKind, "double(§0)"},
+	"sprig.toJson": {1, textKind, "toJSON(§0)"}, "sprig.mustToJson": {1, textKind, "toJSON(§0)"}, "sprig.toRawJson": {1, textKind, "toJSON(§0)"},
+	"sprig.fromJson": {1, dynamic, "fromJSON(§0)"}, "sprig.mustFromJson": {1, dynamic, "fromJSON(§0)"},
+	"sprig.b64enc": {1, textKind, "base64.encode(bytes(§0))"}, "sprig.b64dec": {1, textKind, "string(base64.decode(§0))"}, "sprig.sha256sum": {1, textKind, "sha256(§0)"},
+	"sprig.regexMatch": {2, boolKind, "§1.matches(§0)"}, "sprig.regexFind": {2, textKind, "§1.find(§0)"}, "sprig.regexFindAll": {3, listKind, "§1.findAll(§0, §2)"},
+	"sprig.regexReplaceAll": {3, textKind, "§1.replaceRegex(§0, §2)"}, "sprig.regexReplaceAllLiteral": {3, textKind, "§1.replaceRegex(§0, §2.replace('$', '$$'))"},
+	"sprig.regexQuoteMeta": {1, textKind, `§0.replaceRegex(r'[][\\.+*?()|{}^$]', r'\$0')`},
+	"sprig.base":           {1, textKind, `(§0.size() == 0 ? '.' : ` + withoutEndSlashes + `.replaceRegex('^.*/(.)', '$1'))`},
+	"sprig.ext":            {1, textKind, `§0.find(r'\.[^./]*$')`},
+	"sprig.first":          {1, dynamic, "§0.first().orValue(null)"}, "sprig.last": {1, dynamic, "§0.last().orValue(null)"},
+	"sprig.until": {1, listKind, "lists.range(§0)"}, "sprig.uniq": {1, listKind, "§0.distinct()"}, "sprig.sortAlpha": {1, listKind, "§0.map(word, toText(word)).sort()"},
+	"sprig.compact": {1, listKind, "§0.filter(word, !(dyn(word) in ['', 0, false, null, [], {}]))"}, "sprig.has": {2, boolKind, "(dyn(§0) in §1)"},
+	"sprig.hasKey": {2, boolKind, "(dyn(§1) in §0)"}, "sprig.get": {2, dynamic, "dyn(§0)[?§1].orValue('')"},
+}
+
+// loops are the functions that take a predicate, as CEL's macros.
+var loops = map[string]function{
+	"filter": {2, listKind, "§0.filter(§1, §2)"}, "map": {2, listKind, "§0.map(§1, §2)"}, "count": {2, intKind, "size(§0.filter(§1, §2))"},
+	"all": {2, boolKind, "§0.all(§1, §2)"}, "any": {2, boolKind, "§0.exists(§1, §2)"}, "none": {2, boolKind, "(!§0.exists(§1, §2))"},
+	"one": {2, boolKind, "§0.exists_one(§1, §2)"},
+}
+
+func (t *translator) call(name string, nodes []ast.Node) cel {
+	if loop, ok := loops[name]; ok && len(nodes) == loop.arity {
+		element, body := t.binding("#", dynamic, nodes[1])
+		return celf(loop.kind, loop.pattern, t.node(nodes[0]), element, body)
+	}
+	if name == "jsonpath" && len(nodes) == 2 {
+		if path, err := evaluate(t.node(nodes[1])); err == nil {
+			return t.jsonPath(celf(dynamic, "fromJSON(§0)", t.node(nodes[0])), path)
+		}
+		return t.fail("a JSONPath must be known before the run")
+	}
+	args := t.nodes(nodes)
+	if len(nodes) == 1 && strings.HasSuffix(name, "Json") && !strings.Contains(strings.ToLower(name), "from") {
+		args[0] = t.value(nodes[0])
+	}
+	if f, ok := functions[name]; ok && len(args) == f.arity {
+		return celf(f.kind, f.pattern, args...)
+	}
+	if result, ok := callWithLogic(name, args); ok {
+		return result
+	}
+	return t.fail("the function %s has no translation", name)
+}
+
+// callWithLogic translates the functions that depend on their arguments' types or number.
+func callWithLogic(name string, args []cel) (cel, bool) {
+	switch name + "/" + strconv.Itoa(len(args)) {
+	case "sprig.empty/1":
+		return empty(args[0]), true
+	case "sprig.default/2":
+		return choose(empty(args[1]), args[0], args[1]), true
+	case "sprig.ternary/3":
+		return choose(args[2], args[0], args[1]), true
+	case "sprig.int/1", "sprig.int64/1":
+		return whole(args[0]), true
+	case "sprig.add1/1":
+		return binary(whole(args[0]), "+", integer(1), intKind), true
+	case "sprig.trimPrefix/2":
+		return trim(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
+	case "trimPrefix/2":
+		return callWithLogic("sprig.trimPrefix", []cel{args[1], args[0]})
+	case "sprig.trimSuffix/2":
+		return trim(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
+	case "trimSuffix/2":
+		return callWithLogic("sprig.trimSuffix", []cel{args[1], args[0]})
+	case "sprig.trimAll/2":
+		cutset, err := evaluate(args[0])
+		class := "[" + escapeInClass.Replace(cutset) + "]+"
+		return celf(textKind, "§0.replaceRegex(§1, '')", args[1], quoted("^"+class+"|"+class+"$")), err == nil && cutset != ""
+	case "trim/2":
+		return callWithLogic("sprig.trimAll", []cel{args[1], args[0]})
+	case "sprig.trunc/2":
+		if args[1] = args[1].as(textKind); strings.HasPrefix(args[0].source, "-") {
+			return between(args[1], position(args[1], args[0]), celf(intKind, "size(§0)", args[1])), true
+		}
+		return between(args[1], integer(0), position(args[1], args[0])), true
+	case "sprig.substr/3":
+		if strings.HasPrefix(args[1].source, "-") {
+			return celf(textKind, "§0.substring(§1)", args[2], args[0]), true
+		}
+		return celf(textKind, "§0.substring(math.greatest(§1, 0), §2)", args[2], args[0], position(args[2], args[1])), true
+	case "join/1":
+		return celf(textKind, "§0.join()", args...), true
+	}
+	return callWithAnyNumber(name, args)
+}
+
+var escapeInClass = strings.NewReplacer(`\`, `\\`, "]", `\]`, "[", `\[`, "^", `\^`, "-", `\-`)
+
+func callWithAnyNumber(name string, args []cel) (cel, bool) {
+	if name == "sprig.list" {
+		return listOf(args...), true
+	}
+	if len(args) == 0 {
+		return cel{}, false
+	}
+	fold := func(step func(so, next cel) cel, each func(cel) cel) cel {
+		result := each(args[0])
+		for _, arg := range args[1:] {
+			result = step(result, each(arg))
+		}
+		return result
+	}
+	same := func(c cel) cel { return c }
+	if operator := map[string]string{"sprig.add": "+", "sprig.sub": "-", "sprig.mul": "*", "sprig.div": "/", "sprig.mod": "%"}[name]; operator != "" {
+		return fold(func(so, next cel) cel { return binary(so, operator, next, intKind) }, whole), true
+	}
+	switch name {
+	case "sprig.max", "sprig.min":
+		for i := range args {
+			args[i] = whole(args[i])
+		}
+		return celf(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listOf(args...)), true
+	case "max", "min":
+		return celf(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listOf(args...)), len(args) > 1
+	case "sprig.coalesce":
+		return fold(func(so, next cel) cel { return choose(empty(so), next, so) }, same), true
+	case "sprig.cat":
+		return fold(func(so, next cel) cel { return words{{value: so}, {literal: " "}, {value: next}}.cel() }, cel.text), true
+	case "concat", "sprig.concat":
+		return fold(func(so, next cel) cel { return binary(so, "+", next, listKind) }, same), true
+	case "sprig.dict":
+		return mapOf(args[:len(args)/2*2]...), len(args)%2 == 0
+	}
+	return cel{}, false
+}
+
+func empty(c cel) cel {
+	if c.kind.isText() {
+		return binary(c, "==", quoted(""), boolKind)
+	}
+	return celf(boolKind, isEmpty, c)
+}
+
+// whole converts as sprig does, for which text that is no whole number is 0.
+func whole(c cel) cel {
+	switch {
+	case c.kind == intKind:
+		return c
+	case c.kind.isText():
+		return celf(intKind, `(§0.matches(r'^[-+]?[0-9]+(\.0+)?$') ? int(double(§0)) : 0)`, c)
+	}
+	return celf(intKind, "int(§0)", c)
+}
+
+// trim takes a constant off with a short regular expression, and anything else with the general form.
+func trim(from, affix cel, anchored, general string) cel {
+	if constant, err := evaluate(affix); err == nil {
+		return celf(textKind, "§0.replaceRegex(§1, '')", from, quoted(strings.Replace(anchored, "§", regexp.QuoteMeta(constant), 1)))
+	}
+	return celf(textKind, "("+general+")", from, affix)
+}

@@ -1,0 +1,64 @@
+package argo
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/expr-lang/expr/parser"
+)
+
+// pathStep matches one step of a JSONPath: .name, ['name'], [3], [*], [1:3] or [?(condition)].
+var pathStep = regexp.MustCompile(`^(?:\.([^.[\]*]+)|\.?\[\s*(?:'([^']*)'|"([^"]*)"|(-?\d+)|(-?\d*):(-?\d*)|\?\((.*?)\))\s*\]|\.?\[\*\])`)
+
+// jsonPath translates a query of github.com/evilmonkeyinc/jsonpath.
+func (t *translator) jsonPath(root cel, path string) cel {
+	rest, ok := strings.CutPrefix(strings.TrimSpace(path), "$")
+	if !ok {
+		return t.fail("the JSONPath %q does not begin with $", path)
+	}
+	return t.pathSteps(root, rest)
+}
+
+func (t *translator) pathSteps(of cel, rest string) cel {
+	if rest == "" {
+		return of
+	}
+	m := pathStep.FindStringSubmatch(rest)
+	if m == nil {
+		return t.fail("the JSONPath step %q has no translation", rest)
+	}
+	number := func(digits string) cel {
+		n, _ := strconv.Atoi(digits) // The pattern admits only numbers.
+		return integer(n)
+	}
+	switch rest = rest[len(m[0]):]; {
+	case m[1] == "length":
+		return t.pathSteps(celf(intKind, "size(§0)", of), rest)
+	case m[1]+m[2]+m[3] != "":
+		return t.pathSteps(of.field(m[1]+m[2]+m[3], dynamic), rest)
+	case m[4] != "":
+		return t.pathSteps(index(of, number(m[4])), rest)
+	case m[7] != "":
+		tree, err := parser.Parse(strings.ReplaceAll(m[7], "@", "element"))
+		if err != nil {
+			return t.fail("the JSONPath filter %q has no translation", m[7])
+		}
+		element, condition := t.binding("element", dynamic, tree.Node)
+		of = celf(listKind, "§0.filter(§1, §2)", of, element, condition)
+	case strings.Contains(m[0], ":"):
+		to := celf(intKind, "size(§0)", of)
+		if m[6] != "" {
+			to = position(of, number(m[6]))
+		}
+		of = between(of, position(of, number(m[5])), to)
+	}
+	// What follows a step that gives several values is taken of each, but for an index, which picks one.
+	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {
+		return t.pathSteps(of, rest)
+	}
+	t.depth++
+	defer func() { t.depth-- }()
+	element := variable("x" + strconv.Itoa(t.depth))
+	return celf(listKind, "§0.map(§1, §2)", of, element, t.pathSteps(element, rest))
+}

@@ -1,0 +1,64 @@
+package argo
+
+import (
+	"encoding/json"
+	"maps"
+
+	"k8s.io/apimachinery/pkg/util/strategicpatch"
+)
+
+// mergeKeys are the lists that Argo's types, and Kubernetes' within them, merge item by item. Any other list is replaced.
+var mergeKeys = map[string]string{
+	"templates": "name", "volumes": "name", "imagePullSecrets": "name", "initContainers": "name", "sidecars": "name", "parameters": "name",
+	"artifacts": "name", "tasks": "name", "tolerations": "key", "hostAliases": "ip",
+	"env": "name", "volumeMounts": "mountPath", "volumeDevices": "devicePath", "ports": "containerPort",
+}
+
+// argoSchema tells a strategic merge how Argo's fields merge, without Argo's types.
+type argoSchema struct{}
+
+func (s argoSchema) Name() string { return "Argo" }
+
+func (s argoSchema) LookupPatchMetadataForStruct(string) (strategicpatch.LookupPatchMeta, strategicpatch.PatchMeta, error) {
+	return s, strategicpatch.PatchMeta{}, nil
+}
+
+func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.LookupPatchMeta, meta strategicpatch.PatchMeta, _ error) {
+	if key := mergeKeys[field]; key != "" {
+		meta.SetPatchStrategies([]string{"merge"})
+		meta.SetPatchMergeKey(key)
+	}
+	return s, meta, nil
+}
+
+// merged returns the strategic merge of two objects, in which the second wins. Argo joins a Workflow with its
+// workflowTemplateRef so, and a template with templateDefaults. Each field keeps the place of its winner.
+func (im *importer) merged(base, winner object) object {
+	result := object{located: winner.located, fields: maps.Clone(base.fields)}
+	for key, value := range winner.fields {
+		old, inBoth := result.fields[key]
+		// Argo's types leave out what is empty, so that overrides nothing.
+		if raw := string(value.raw); inBoth && (raw == `""` || raw == "[]") {
+			continue
+		}
+		if result.fields[key] = value; !inBoth || (value.raw[0] != '{' && value.raw[0] != '[') {
+			continue
+		}
+		wrap := func(raw json.RawMessage) []byte { return encode(map[string]json.RawMessage{key: raw}) }
+		if key == "container" || key == "script" {
+			own := im.object(value)
+			maps.DeleteFunc(own.fields, func(_ string, field located) bool { return string(field.raw) == `""` || string(field.raw) == "[]" })
+			value.raw = own.encode()
+		}
+		raw, err := strategicpatch.StrategicMergePatchUsingLookupPatchMeta(wrap(old.raw), wrap(value.raw), argoSchema{})
+		if err != nil {
+			im.lose(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
+			continue
+		}
+		value.raw = decode[map[string]json.RawMessage](im, located{raw: raw, source: value.source})[key]
+		if result.fields[key] = value; value.raw == nil {
+			delete(result.fields, key)
+		}
+	}
+	return result
+}

@@ -1,0 +1,105 @@
+package argo
+
+import (
+	"encoding/json"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+var (
+	accelerator = regexp.MustCompile(`(?i)gpu|accelerator|nvidia|tesla`)
+	// gpuMachine matches the instance types with GPUs of AWS, Google Cloud and Azure.
+	gpuMachine = regexp.MustCompile(`(?i)^([gp]\d[a-z]*(\.|$)|(a2|a3|a4|g2|g4)(-|$)|standard_n[cdv])`)
+	negative   = regexp.MustCompile(`(?i)^(false|no|none|off|0)$|no[n_-]*gpu|^cpu`)
+	// mayUseGPU matches the names of software that runs with a GPU and without.
+	mayUseGPU = regexp.MustCompile(`(?i)cuda|torch|tensorflow|jax|xgboost|lightgbm|onnx|whisper|ffmpeg|blender|gromacs`)
+)
+
+// choosePool leaves a task where Argo ran it, and points out one that might run on either pool.
+func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
+	hint := ""
+	switch byResource, bySelector := b.asksForGPU(p), selectsGPU(p); {
+	case byResource || bySelector:
+		task.Duration.B = v1alpha1.DurationAuto
+		hint = "if it also runs without a GPU, add a: auto, and move what asks for one from the pod of its template to onB"
+		if !byResource {
+			b.note(p.spec.located, "it selects GPU nodes, so it goes on pool B, where it also gets that pool's GPU")
+		}
+	case mayUseGPU.Match(slices.Concat(p.main.encode(), p.script.raw)):
+		hint = "if it is faster with a GPU, add b: auto; it can read DUOPOOL_POOL"
+		fallthrough
+	default:
+		task.Duration.A = v1alpha1.DurationAuto
+	}
+	if hint != "" {
+		b.comments[list+task.Name+"/duration"] = "# " + hint
+		if line := fmt.Sprintf("%s might run on either pool: %s", task.Template, hint); !slices.Contains(b.hints, line) {
+			b.hints = append(b.hints, line)
+		}
+	}
+}
+
+// asksForGPU goes by the value that a parameter has now, without fixing it.
+func (b *binding) asksForGPU(p *pod) bool {
+	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
+		resources := b.object(c.at("resources"))
+		for _, key := range []string{"limits", "requests"} {
+			for name, amount := range b.object(resources.at(key)).fields {
+				if accelerator.MatchString(name) && strings.Contains(name, "/") && b.valueNow(asText(amount.raw)) != "0" {
+					return true
+				}
+			}
+		}
+	}
+	return false
+}
+
+func (b *binding) valueNow(text string) string {
+	fixed, mustFix := map[*parameter]bool{}, b.mustFix
+	for _, p := range b.importer.parameters {
+		fixed[p] = p.fixed
+	}
+	defer func() {
+		for _, p := range b.importer.parameters {
+			p.fixed = fixed[p]
+		}
+		b.mustFix = mustFix
+	}()
+	b.mustFix = map[string]bool{}
+	now, _ := b.inlined().constantText(text) // What is not known stays as it is.
+	return now
+}
+
+func selectsGPU(p *pod) bool {
+	selects := func(key string, values ...string) bool {
+		if slices.ContainsFunc(values, negative.MatchString) {
+			return false
+		}
+		aboutMachine := strings.Contains(key, "instance") || strings.Contains(key, "machine") || strings.Contains(key, "sku")
+		return accelerator.MatchString(key) || (len(values) > 0 && !slices.ContainsFunc(values, func(value string) bool {
+			return !accelerator.MatchString(value) && (!aboutMachine || !gpuMachine.MatchString(value))
+		}))
+	}
+	for key, value := range p.object(p.spec.at("nodeSelector")).fields {
+		if selects(key, asText(value.raw)) {
+			return true
+		}
+	}
+	var affinity corev1.Affinity
+	_ = json.Unmarshal(p.spec.at("affinity").raw, &affinity) // What cannot be read selects nothing.
+	if affinity.NodeAffinity == nil || affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution == nil {
+		return false
+	}
+	terms := affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
+	return len(terms) > 0 && !slices.ContainsFunc(terms, func(term corev1.NodeSelectorTerm) bool {
+		return !slices.ContainsFunc(term.MatchExpressions, func(r corev1.NodeSelectorRequirement) bool {
+			return (r.Operator == corev1.NodeSelectorOpIn && selects(r.Key, r.Values...)) || ((r.Operator == corev1.NodeSelectorOpExists || r.Operator == corev1.NodeSelectorOpGt) && selects(r.Key))
+		})
+	})
+}

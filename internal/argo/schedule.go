@@ -1,0 +1,41 @@
+package argo
+
+import "github.com/duopool/duopool/apis/v1alpha1"
+
+// onTime is the startingDeadlineSeconds of a schedule that has none. Argo then skips a tick that it has missed, or
+// that finds a run under way, where Duopool, like CronJob, would make up for it.
+const onTime = 60
+
+// readSchedule leaves in im.schedules one spec for each of a CronWorkflow's schedules.
+func (im *importer) readSchedule() {
+	if im.source.doc.Kind != cron {
+		return
+	}
+	o, spec := im.source.schedule.clone(), im.schedules[0]
+	o.pop("workflowMetadata")
+	spec.TimeZone, spec.Suspend = take[string](im, o, "timezone"), take[bool](im, o, "suspend")
+	spec.ConcurrencyPolicy = take[v1alpha1.ConcurrencyPolicy](im, o, "concurrencyPolicy")
+	spec.SuccessfulJobsHistoryLimit, spec.FailedJobsHistoryLimit = take[*int32](im, o, "successfulJobsHistoryLimit"), take[*int32](im, o, "failedJobsHistoryLimit")
+	if spec.StartingDeadlineSeconds = take[*int64](im, o, "startingDeadlineSeconds"); spec.StartingDeadlineSeconds == nil || *spec.StartingDeadlineSeconds == 0 {
+		spec.StartingDeadlineSeconds = new(int64(onTime))
+	}
+	list := o.at("schedules")
+	all := take[[]string](im, o, "schedules")
+	if one := take[string](im, o, "schedule"); one != "" {
+		all = []string{one}
+	}
+	switch {
+	case len(all) == 0:
+		im.fail(list, "give a schedule")
+	case len(all) > 1 && spec.ConcurrencyPolicy != "" && spec.ConcurrencyPolicy != v1alpha1.AllowConcurrent:
+		im.lose(list, "each becomes a CronWorkflow of its own, and concurrencyPolicy does not reach from one to another")
+	case len(all) > 1:
+		im.note(list, "each becomes a CronWorkflow of its own")
+		im.out.History = im.metadata.Name
+	}
+	im.schedules = nil
+	for _, spec.Schedule = range all {
+		im.schedules = append(im.schedules, spec)
+	}
+	im.leftOver(o)
+}

@@ -1,0 +1,203 @@
+package argo
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// step is a step, or a task of a DAG.
+type step struct {
+	graph  *graph
+	name   string
+	fields object
+
+	// children is nil in a steps template.
+	parents, children []*step
+	// depends is nil where the parents need only have ended well.
+	depends *dependency
+	// mayFail is true if the task has allowFailure, and its dependents see for themselves what became of it.
+	continueOn, mayFail bool
+
+	// reached says that Argo does not omit the step, and when that it does not skip it.
+	reached, when cel
+	loop          *loop
+	task          v1alpha1.Task
+	// result is nil until the step is converted.
+	result *result
+	// after are the tasks of its exit hook.
+	after []v1alpha1.Task
+}
+
+func (s *step) lastTask() string {
+	if len(s.after) > 0 {
+		return s.after[len(s.after)-1].Name
+	}
+	return s.task.Name
+}
+
+func (s *step) convert(list string) {
+	g := s.graph
+	for _, parent := range s.parents {
+		s.task.DependsOn = append(s.task.DependsOn, parent.lastTask())
+	}
+	s.reached = s.dependsCondition()
+	own := *g.scope
+	s.loop = own.readLoop(s.fields)
+	own.loop = s.loop
+	s.when = own.condition(s.fields.pop("when"))
+	s.task.When, s.task.AllowFailure = conditionValue(and(s.reached, s.when)), s.mayFail
+	if s.loop != nil {
+		// A condition on items is worked out after the list, which a step that is not reached may lack.
+		if s.task.ForEach, s.loop.filtered = s.loop.value(), s.loop.read; s.loop.filtered && s.reached != always {
+			s.task.ForEach, s.task.When = jsonValue(choose(s.reached, s.loop.list, listOf()).template()), conditionValue(s.when)
+		}
+	}
+	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, list)
+	s.convertExitHook(list)
+	g.leftOver(s.fields)
+}
+
+// convertExitHook adds a task that follows the step however that ends. Its own failure fails nothing.
+func (s *step) convertExitHook(list string) {
+	g := s.graph
+	hooks := g.object(s.fields.pop("hooks"))
+	hook := g.object(hooks.pop("exit"))
+	if named := s.fields.pop("onExit"); asText(named.raw) != "" {
+		hook = object{named, map[string]located{"template": named}}
+	}
+	for key := range hooks.fields {
+		g.lose(hooks.at(key), explanations["hooks"])
+	}
+	switch {
+	case hook.raw == nil:
+		return
+	case s.loop != nil:
+		g.lose(hook.located, "a hook for each item does not carry over; it never runs")
+		return
+	}
+	c, when := g.hookCall(hook)
+	task := v1alpha1.Task{Name: g.uniqueName(list, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
+	task.When = conditionValue(and(not(s.omittedOrSkipped()), when))
+	c.fill(&task, list).keepUnread(&task)
+	if s.after = []v1alpha1.Task{task}; !s.mayFail {
+		s.task.AllowFailure = true
+		s.after = append(s.after, v1alpha1.Task{
+			Name: g.uniqueName(list, s.name+"-result"), DependsOn: []string{task.Name}, When: conditionValue(s.phaseIs(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+		})
+	}
+}
+
+func (s *step) ref() cel { return variable("tasks").field(s.task.Name, dynamic) }
+
+func (s *step) phaseIs(phase v1alpha1.TaskPhase) cel {
+	return binary(s.ref().field("phase", wordKind), "==", quoted(string(phase)), boolKind)
+}
+
+// mayLackOutputs reports whether a later step can run although this one has not succeeded.
+func (s *step) mayLackOutputs() bool { return s.task.When != nil || s.task.AllowFailure }
+
+// variable translates steps.NAME.FIELD (buildLocalScope in Argo's workflow/controller/operator.go).
+func (s *step) variable(field string) (words, error) {
+	switch {
+	case s.result == nil:
+		return nil, fmt.Errorf("it does not depend on %s", s.name)
+	case s.result.missing:
+		return nil, fmt.Errorf("%s does not carry over", s.name)
+	case field == "status":
+		return valued(s.status()), nil
+	case field == "startedAt" || field == "finishedAt":
+		return formatTime(celf(timeKind, "§0.orValue(workflow.createdAt)", s.ref().optional(field)), rfc3339), nil
+	case field == "exitCode" && s.loop == nil && s.task.Graph == "":
+		return valued(s.ref().field(field, intKind)), nil
+	case field == "outputs.parameters" && s.loop != nil:
+		var entries []cel
+		for _, name := range slices.Sorted(maps.Keys(s.result.outputs)) {
+			entries = append(entries, quoted(name), celf(dynamic, "§0[i]", s.outputs().field(s.result.outputs[name], listKind)))
+		}
+		if entries == nil {
+			return literal("[]"), nil
+		}
+		return valued(asJSON(s.eachSuccess(mapOf(entries...)))), nil
+	}
+	name, err := s.outputName(field)
+	switch {
+	case err != nil:
+		return nil, err
+	case s.loop != nil:
+		return valued(asJSON(s.gathered(name, field == "outputs.result"))), nil
+	}
+	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
+		return valued(celf(textKind, "§0.orValue(§1)", s.outputs().optional(name), (&scope{importer: s.graph.importer}).translate(otherwise).cel())), nil
+	}
+	return valued(s.outputs().field(name, textKind)), nil
+}
+
+func (s *step) outputs() cel { return s.ref().field("outputs", dynamic) }
+
+func asJSON(c cel) cel { return celf(textKind, "toJSON(§0)", c) }
+
+// outputName adds the task's standard output to its outputs when that is first read, as Argo does.
+func (s *step) outputName(field string) (string, error) {
+	r := s.result
+	if name, isParameter := strings.CutPrefix(field, "outputs.parameters."); isParameter && r.outputs[name] != "" {
+		return r.outputs[name], nil
+	} else if isParameter || (field == "outputs.result" && r.stdout == "") {
+		return "", fmt.Errorf("the template of %s has no such output", s.name)
+	} else if field != "outputs.result" {
+		return "", errors.New("Duopool has no such variable") //nolint:staticcheck // It begins with a name.
+	}
+	if !slices.ContainsFunc(s.task.Outputs, func(o v1alpha1.Output) bool { return o.Stdout }) {
+		s.task.Outputs = append(s.task.Outputs, v1alpha1.Output{Name: r.stdout, Stdout: true})
+	}
+	if r.logOnly {
+		s.graph.lose(s.fields.located, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
+	}
+	return r.stdout, nil
+}
+
+// eachSuccess maps the index i of each item that has succeeded.
+func (s *step) eachSuccess(to cel) cel {
+	return celf(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.ref().field("phases", listKind), to)
+}
+
+// gathered follows processAggregateNodeOutputs: results are JSON, and parameters are only if all are lists or maps.
+func (s *step) gathered(name string, isResult bool) cel {
+	all := s.outputs().field(name, listKind)
+	if s.mayLackOutputs() {
+		all = s.eachSuccess(celf(dynamic, "§0[i]", all))
+	}
+	if isResult {
+		return celf(listKind, "§0.map(text, fromJSON(text))", all)
+	}
+	return celf(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, fromJSON(text)) : texts)`, all)
+}
+
+// optionalOutput returns a variable as one of CEL's optionals, if it is an output that may be missing.
+func (s *scope) optionalOutput(name string) (cel, bool) {
+	parts := strings.SplitN(name, ".", 3)
+	if len(parts) < 3 || (parts[0] != "steps" && parts[0] != "tasks") {
+		return cel{}, false
+	}
+	from := s.steps[parts[1]]
+	if from == nil || from.result == nil || from.loop != nil || !from.mayLackOutputs() {
+		return cel{}, false
+	}
+	output, err := from.outputName(parts[2])
+	return from.outputs().optional(output), err == nil && from.result.defaults[output].raw == nil
+}
+
+// file translates steps.NAME.outputs.artifacts.FILE.
+func (s *step) file(name string) (cel, error) {
+	if s.result == nil || s.result.files[name] == "" || s.loop != nil {
+		return cel{}, fmt.Errorf("%s has no such artifact here", s.name)
+	}
+	if s.result.read != nil {
+		s.result.read[s.result.files[name]] = true
+	}
+	return s.ref().field("files", dynamic).field(s.result.files[name], dynamic), nil
+}

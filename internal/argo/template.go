@@ -1,0 +1,176 @@
+package argo
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// template is one of Argo's, with the Workflow's templateDefaults merged in.
+type template struct {
+	id, name string
+	// home is the WorkflowTemplate in which the names that it gives are looked up, or nil for the Workflow itself.
+	home *source
+	// fields lacks its name and its inputs.
+	fields object
+	// kind is the field that says what it does, such as container or dag.
+	kind       string
+	parameters []declaration
+	artifacts  []object
+}
+
+// declaration is one of a template's input parameters.
+type declaration struct {
+	name string
+	// otherwise is its value if it gets no argument.
+	at, otherwise located
+	// rest is what else it has.
+	rest object
+}
+
+var templateKinds = []string{"container", "containerSet", "steps", "dag", "script", "resource", "data", "suspend", "http", "plugin"}
+
+func (t *template) isGraph() bool { return t.kind == "dag" || t.kind == "steps" }
+
+// parameterNames is nil outside a template.
+func (t *template) parameterNames() (names []string) {
+	for i := 0; t != nil && i < len(t.parameters); i++ {
+		names = append(names, t.parameters[i].name)
+	}
+	return names
+}
+
+// lookUp returns nil after an error.
+func (im *importer) lookUp(home *source, name string, at located) *template {
+	list := im.spec.at("templates")
+	if home != nil {
+		list = home.spec.at("templates")
+	}
+	var names []string
+	for _, item := range im.items(list) {
+		if names = append(names, asText(im.object(item).at("name").raw)); names[len(names)-1] == name {
+			return im.readTemplate(item, home)
+		}
+	}
+	im.fail(at, fmt.Sprintf("no template is named %q%s", name, text.DidYouMean(name, slices.Values(names))))
+	return nil
+}
+
+func (im *importer) readTemplate(value located, home *source) *template {
+	id := fmt.Sprintf("%p/%p/%s", home, value.source, value.path)
+	if t := im.templates[id]; t != nil {
+		return t
+	}
+	o := im.object(value)
+	t := &template{id: id, name: take[string](im, o, "name"), home: home}
+	im.templates[id] = t
+	for _, kind := range slices.Backward(templateKinds) {
+		if o.has(kind) {
+			t.kind = kind
+		}
+	}
+	// A library's podMetadata goes with its templates (addPodMetadata in workflow/templateresolution/context.go).
+	inherited := object{fields: map[string]located{"metadata": im.defaults.metadata}}
+	if home != nil {
+		inherited.fields["metadata"] = home.spec.at("podMetadata")
+	}
+	if inherited.has("metadata") {
+		o = im.merged(inherited, o)
+	}
+	// As in mergedTemplateDefaultsInto, the defaults are the running Workflow's, and those for other kinds are left out.
+	defaults := im.object(im.defaults.template)
+	defaults.pop("name")
+	t.fields = im.merged(defaults, o)
+	for _, kind := range templateKinds {
+		if kind != t.kind {
+			t.fields.pop(kind)
+		}
+	}
+	inputs := im.object(t.fields.pop("inputs"))
+	for _, item := range im.items(inputs.pop("parameters")) {
+		in := im.object(item)
+		d := declaration{name: take[string](im, in, "name"), at: item, otherwise: in.pop("default"), rest: in}
+		if value := in.pop("value"); value.raw != nil {
+			d.otherwise = value
+		}
+		in.pop("description")
+		in.pop("enum")
+		t.parameters = append(t.parameters, d)
+	}
+	for _, item := range im.items(inputs.pop("artifacts")) {
+		t.artifacts = append(t.artifacts, im.object(item))
+	}
+	im.leftOver(inputs)
+	return t
+}
+
+// templateFor returns the template that a step or a hook names, or nil if that is not at hand.
+func (s *scope) templateFor(holder object) *template {
+	var home *source
+	if s.template != nil {
+		home = s.template.home
+	}
+	inline, ref, named := holder.pop("inline"), s.object(holder.pop("templateRef")), holder.pop("template")
+	switch {
+	case inline.raw != nil:
+		return s.readTemplate(inline, home)
+	case ref.raw != nil:
+		if home, named = s.library(ref), ref.pop("template"); home == nil {
+			s.lose(ref.located, "this template is not in the input; give its file too")
+			return nil
+		}
+	}
+	name, known := s.constant(named)
+	if !known {
+		return nil
+	}
+	return s.lookUp(home, name, named)
+}
+
+// named returns a list's items by their names.
+func (im *importer) named(list located) map[string]located {
+	all := map[string]located{}
+	for _, item := range slices.Backward(im.items(list)) {
+		all[asText(im.object(item).at("name").raw)] = item
+	}
+	return all
+}
+
+// fileName returns the name of an artifact among values. Argo keeps artifacts apart from parameters, and Duopool does not.
+func fileName(name string, parameters []string) string {
+	for name = asLabel(name); slices.Contains(parameters, name); {
+		name += "-file"
+	}
+	return name
+}
+
+var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)
+
+func asLabel(name string) string {
+	const roomForMore = 10
+	name = notInLabel.ReplaceAllString(name, "-")
+	if len(name) > validation.LabelValueMaxLength {
+		name = name[:validation.LabelValueMaxLength-roomForMore]
+	}
+	if name = strings.Trim(name, "-_."); name == "" {
+		return "step"
+	}
+	return name
+}
+
+// uniqueName returns a label value like name that has not been returned for this list before.
+func (im *importer) uniqueName(list, name string) string {
+	name = asLabel(name)
+	unique := name
+	for im.names[list+unique] > 0 {
+		im.names[list+name]++
+		unique = fmt.Sprintf("%.55s-%d", name, im.names[list+name])
+	}
+	im.names[list+unique]++
+	return unique
+}

@@ -1,0 +1,241 @@
+package argo
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// scope is what the tags in one place can read.
+type scope struct {
+	*importer
+	// template is the one that the place is in, or nil.
+	template *template
+	// inputs has its parameters, and files its artifacts.
+	inputs map[string]*input
+	files  map[string]artifact
+	// paths has variables such as inputs.artifacts.NAME.path.
+	paths map[string]located
+	steps map[string]*step
+	loop  *loop
+	// inPod is true where a pod's own name and attempt are known.
+	inPod bool
+	// fixing asks for the values that parameters have now, in place of expressions.
+	fixing bool
+	// wantsFiles is true in an expression that picks an artifact.
+	wantsFiles bool
+	// sawPodName, if not nil, is set when a value holds {{pod.name}} for a later pod to fill in.
+	sawPodName *bool
+}
+
+// input is one of a template's parameters.
+type input struct {
+	value words
+	// fix returns its constant, if it has one, and may be nil.
+	fix func() (string, error)
+	// holdsPodName is true if the value may have {{pod.name}} in it.
+	holdsPodName bool
+	used         bool
+}
+
+const podNameTag = "{{pod.name}}"
+
+var (
+	workflow = variable("workflow")
+	podName  = variable("attempt").field("podName", wordKind)
+)
+
+// variable translates one of Argo's variables, as docs/variables.md there lists them.
+func (s *scope) variable(name string) (words, error) {
+	root, rest, _ := strings.Cut(name, ".")
+	switch {
+	case s.paths[name].raw != nil:
+		without := *s
+		without.paths = nil
+		return without.words(asText(s.paths[name].raw))
+	case strings.HasPrefix(name, "inputs.parameters."):
+		return s.input(strings.TrimPrefix(name, "inputs.parameters."))
+	case name == "inputs.parameters":
+		return s.allOf("inputs.parameters.", s.template.parameterNames())
+	case root == "workflow":
+		return s.workflowVariable(rest)
+	case root == "item" && s.loop != nil:
+		return s.loop.variable(rest), nil
+	case root == "steps" || root == "tasks":
+		stepName, field, _ := strings.Cut(rest, ".")
+		if s.steps[stepName] == nil {
+			return nil, fmt.Errorf("no step or task before it is named %q", stepName)
+		}
+		return s.steps[stepName].variable(field)
+	case name == "pod.name" && s.inPod:
+		return valued(podName), nil
+	case name == "pod.name" && s.sawPodName != nil:
+		*s.sawPodName = true
+		return literal(podNameTag), nil
+	case name == "retries" && s.inPod:
+		return valued(binary(variable("attempt").field("number", intKind), "-", integer(1), intKind)), nil
+	}
+	return nil, errors.New("Duopool has no such variable here") //nolint:staticcheck // It begins with a name.
+}
+
+// variableNamed translates a variable whose name is worked out at run time.
+func (s *scope) variableNamed(name words) (words, error) {
+	if constant, ok := name.constant(); ok {
+		return s.variable(constant)
+	}
+	name = name.compact()
+	for prefix, names := range map[string][]string{"workflow.parameters.": s.parameterNames(), "inputs.parameters.": s.template.parameterNames()} {
+		start, found := strings.CutPrefix(name[0].literal, prefix)
+		if !found {
+			continue
+		}
+		all, err := s.mapOfVariables(prefix, slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, start) }))
+		return valued(celf(textKind, "§0[§1]", all, slices.Concat(literal(start), name[1:]).cel())), err
+	}
+	return nil, errors.New("only a parameter's name can be built from another tag")
+}
+
+func (s *scope) mapOfVariables(prefix string, names []string) (cel, error) {
+	var entries []cel
+	for _, name := range names {
+		value, err := s.variable(prefix + name)
+		if err != nil {
+			return cel{}, err
+		}
+		entries = append(entries, quoted(name), value.cel())
+	}
+	return mapOf(entries...), nil
+}
+
+// allOf returns parameters as Argo lists them in JSON.
+func (s *scope) allOf(prefix string, names []string) (words, error) {
+	var entries []cel
+	plain := prefix == "workflow.parameters."
+	for _, name := range names {
+		value, err := s.variable(prefix + name)
+		if err != nil {
+			return nil, err
+		}
+		entries, plain = append(entries, mapOf(quoted("name"), quoted(name), quoted("value"), value.cel())), plain && !s.parameters[s.parameterIndex(name)].hasTags()
+	}
+	switch {
+	case len(entries) == 0:
+		return literal("null"), nil
+	case plain:
+		for i, name := range names {
+			entries[i] = quoted(name)
+		}
+		return valued(celf(textKind, "toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listOf(entries...))), nil
+	}
+	return valued(celf(textKind, "toJSON(§0)", listOf(entries...))), nil
+}
+
+func (s *scope) input(name string) (words, error) {
+	in := s.inputs[name]
+	switch {
+	case in == nil:
+		return nil, fmt.Errorf("the template has no such input, or it has no value%s", text.DidYouMean(name, maps.Keys(s.inputs)))
+	case s.fixing && in.fix != nil:
+		constant, err := in.fix()
+		return literal(constant), err
+	case in.holdsPodName && s.inPod:
+		in.used = true
+		return valued(celf(textKind, "§0.replace(§1, §2)", in.value.cel(), quoted(podNameTag), podName)), nil
+	case in.holdsPodName && s.sawPodName != nil:
+		*s.sawPodName = true
+	}
+	in.used = true
+	return in.value, nil
+}
+
+const rfc3339 = "2006-01-02T15:04:05Z07:00"
+
+// timeLayouts are those of workflow.creationTimestamp.X, from Argo's util/strftime.
+var timeLayouts = map[string]string{
+	"": rfc3339, "RFC3339": rfc3339, "Y": "2006", "y": "06", "m": "01", "B": "January", "b": "Jan", "d": "02", "A": "Monday", "a": "Mon",
+	"H": "15", "I": "03", "p": "PM", "M": "04", "S": "05", "L": ".000", "Z": "MST", "z": "-0700",
+}
+
+func formatTime(t cel, layout string) words {
+	return valued(celf(textKind, "formatTime(§0, §1)", t, quoted(layout)))
+}
+
+func (s *scope) workflowVariable(name string) (words, error) {
+	root, rest, _ := strings.Cut(name, ".")
+	createdAt := workflow.field("createdAt", timeKind)
+	switch {
+	case name == "parameters" || (name == "parameters.json" && s.parameterIndex("json") < 0):
+		s.note(s.spec.at("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
+		return s.allOf("workflow.parameters.", s.parameterNames())
+	case root == "parameters":
+		return s.parameter(rest)
+	case name == "name":
+		if s.source.metadata.GenerateName != "" && s.source.doc.Kind == workflowKind {
+			s.note(s.source.root.at("metadata"), "{{workflow.name}} differs in each of Argo's runs; for that, write generateName in place of name")
+		}
+		return valued(workflow.field(name, textKind)), nil
+	case name == "namespace" || name == "uid":
+		return valued(workflow.field(name, textKind)), nil
+	case name == "creationTimestamp.s":
+		return valued(celf(intKind, "int(§0)", createdAt)), nil
+	case root == "creationTimestamp" && timeLayouts[rest] != "":
+		return formatTime(createdAt, timeLayouts[rest]), nil
+	case name == "scheduledTime":
+		return formatTime(workflow.field("scheduledAt", timeKind), rfc3339), nil
+	case s.facts[name] != nil:
+		return s.words(*s.facts[name])
+	case name == "status":
+		return valued(celf(wordKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
+	case name == "duration" && s.inExitHandler:
+		return valued(binary(celf(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", double(1000), floatKind)), nil
+	case name == "failures" && s.inExitHandler:
+		s.note(s.spec.at("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
+		// Argo quotes the list once more, and writes null for an empty one.
+		return valued(celf(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
+			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", quoted(rfc3339))), nil
+	}
+	return nil, errors.New("it is not known here")
+}
+
+// learnFacts notes the variables of workflow that no run can change.
+func (im *importer) learnFacts(labels, annotations map[string]string) {
+	im.facts = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(asText(im.spec.at("serviceAccountName").raw))}
+	if priority := im.spec.at("priority"); priority.raw != nil {
+		im.facts["priority"] = new(string(priority.raw))
+	}
+	for kind, all := range map[string]map[string]string{"labels": labels, "annotations": annotations} {
+		for key, value := range all {
+			if !strings.Contains(value, "workflow."+kind) {
+				im.facts[kind+"."+key] = &value
+			}
+		}
+	}
+}
+
+// number reads an integer that may be written as a string, and must be known before the run.
+func (s *scope) number(value located) (int, bool) {
+	if value.raw == nil {
+		return 0, false
+	}
+	constant, known := s.constant(value)
+	n, err := strconv.ParseInt(cmp.Or(strings.TrimSpace(constant), "x"), 10, 32)
+	if known && err != nil {
+		s.lose(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
+	}
+	return int(n), known && err == nil
+}
+
+// seconds returns a number of seconds, which may be an expression, as a duration.
+func (s *scope) seconds(value located) string {
+	w := s.translate(value)
+	if constant, ok := w.constant(); value.raw == nil || (ok && constant == "0") {
+		return ""
+	}
+	return append(w, part{literal: "s"}).String()
+}

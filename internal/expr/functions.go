@@ -1,0 +1,86 @@
+package expr
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/google/cel-go/cel"
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+)
+
+// textFunctions are for pipelines whose values are all text, as those that come from Argo are.
+func textFunctions() []cel.EnvOption {
+	onString := func(name string, change func(string) string) cel.EnvOption {
+		return function(name, cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(change(string(s.(types.String)))) })
+	}
+	return []cel.EnvOption{
+		function("toText", cel.DynType, cel.StringType, toText),
+		function(raw, cel.DynType, cel.StringType, toText),
+		function("escapeJSON", cel.DynType, cel.StringType, escapeJSON),
+		function("scalar", cel.DynType, cel.DynType, scalar),
+		onString("upper", strings.ToUpper),
+		onString("lower", strings.ToLower),
+		onString("sha256", func(s string) string { sum := sha256.Sum256([]byte(s)); return hex.EncodeToString(sum[:]) }),
+		cel.Function("formatTime", cel.Overload("duopool_formatTime", []*cel.Type{cel.TimestampType, cel.StringType}, cel.StringType,
+			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
+				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
+			}))),
+		cel.Function("replaceRegex", cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
+			cel.FunctionBinding(replaceRegex))),
+	}
+}
+
+func toText(v ref.Val) ref.Val {
+	s, err := Value{v}.Text()
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	return types.String(s)
+}
+
+// escapeJSON is toJSON without the quotes around a string.
+func escapeJSON(v ref.Val) ref.Val {
+	encoded := toJSON(v)
+	if s, ok := encoded.(types.String); ok && v.Type() == types.StringType {
+		return s[1 : len(s)-1]
+	}
+	return encoded
+}
+
+var decimal = regexp.MustCompile(`^-?([0-9]+\.?[0-9]*|\.[0-9]+)$`)
+
+// scalar reads a text as the number, the boolean or the word that it spells. Numbers are all doubles.
+func scalar(v ref.Val) ref.Val {
+	text, ok := toText(v).(types.String)
+	if !ok {
+		return toText(v)
+	}
+	s := strings.TrimSpace(string(text))
+	number, err := strconv.ParseFloat(s, 64)
+	switch {
+	case s == "true" || s == "false":
+		return types.Bool(s == "true")
+	case err == nil && decimal.MatchString(s):
+		return types.Double(number)
+	case len(s) >= 2 && (s[0] == '"' || s[0] == '\'') && s[len(s)-1] == s[0]:
+		return types.String(s[1 : len(s)-1])
+	}
+	return types.String(s)
+}
+
+func replaceRegex(args ...ref.Val) ref.Val {
+	s, replacement := string(args[0].(types.String)), string(args[2].(types.String))
+	pattern, err := regexp.Compile(string(args[1].(types.String)))
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	// The meter sees the size only afterwards. Each $ can repeat a match.
+	if (len(pattern.FindAllStringIndex(s, -1))*len(replacement))+len(s)*(1+strings.Count(replacement, "$")) > maxBytes {
+		return types.WrapErr(errTooLarge)
+	}
+	return types.String(pattern.ReplaceAllString(s, replacement))
+}
