@@ -151,7 +151,7 @@ func (b *bench) target() error {
 					inTime++
 				}
 			}
-			met, onB = append(met, ratio(inTime, int64(*driftRuns))), append(onB, ratio(used/int64(*driftRuns), fastest.Busy[placement.B]))
+			met, onB = append(met, ratio(inTime, int64(*driftRuns))), append(onB, ratio(max(used/int64(*driftRuns), 1), max(fastest.Busy[placement.B], 1)))
 			row(in.Name, seconds(int64(target)), met.last(), onB.last())
 		}
 		fmt.Printf("target %.2f times the likely finish: met in %.1f%% of runs, worst graph %.0f%%; time on B over the fastest plan's: median %.2f\n\n",

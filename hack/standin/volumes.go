@@ -85,7 +85,14 @@ func (r *podRun) volume(name string) (string, error) {
 		if err = errors.Join(err, os.MkdirAll(own, 0o700)); err != nil {
 			return own, err
 		}
-		for key, value := range secret.Data {
+		files := secret.Data
+		if len(v.Secret.Items) > 0 {
+			files = map[string][]byte{}
+			for _, item := range v.Secret.Items {
+				files[item.Path] = secret.Data[item.Key]
+			}
+		}
+		for key, value := range files {
 			// Another of the pod's containers may be reading it.
 			if _, missing := os.Stat(filepath.Join(own, key)); missing != nil {
 				err = errors.Join(err, os.WriteFile(filepath.Join(own, key), value, 0o600))

@@ -109,6 +109,8 @@ func (g *graph) allowHandledFailures() {
 	// noticed holds the steps whose being omitted a later one can outlive.
 	noticed := map[*step]bool{}
 	for _, s := range slices.Backward(g.order) {
+		// A last task's continueOn covers the failures that keep it from running too.
+		noticed[s] = noticed[s] || (s.continueOn && len(s.children) == 0)
 		for i := 0; i < len(s.parents) && g.err == nil; i++ {
 			parent := s.parents[i]
 			noticed[parent] = noticed[parent] || noticed[s] || s.survives(parent, "Omitted")

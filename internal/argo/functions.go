@@ -163,7 +163,7 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	case "sprig.cat":
 		return fold(func(so, next cel) cel { return words{{value: so}, {literal: " "}, {value: next}}.cel() }, cel.text), true
 	case "concat", "sprig.concat":
-		return fold(func(so, next cel) cel { return binary(so, "+", next, listKind) }, same), true
+		return fold(func(so, next cel) cel { return binary(so.untyped(), "+", next.untyped(), listKind) }, same), true
 	case "sprig.dict":
 		return mapOf(args[:len(args)/2*2]...), len(args)%2 == 0
 	}

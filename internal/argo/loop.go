@@ -190,4 +190,4 @@ func (s *scope) formatSequence(l *loop, at located, format string, count int) {
 	}
 }
 
-var longWidth = regexp.MustCompile(`\d{3}`)
+var longWidth = regexp.MustCompile(`%\W*[\d.]*\d{3}`)

@@ -47,6 +47,10 @@ func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
 
 // asksForGPU goes by the value that a parameter has now, without fixing it.
 func (b *binding) asksForGPU(p *pod) bool {
+	// A claim is for a device, which its name is the only clue to.
+	if accelerator.Match(p.spec.at("resourceClaims").raw) {
+		return true
+	}
 	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
 		resources := b.object(c.at("resources"))
 		for _, key := range []string{"limits", "requests"} {

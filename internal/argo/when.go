@@ -15,7 +15,7 @@ import (
 // hole marks the place of a tag in a condition's text.
 const hole = "\x00"
 
-var conditionToken = regexp.MustCompile(`^\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[\pL\d_.\x00]+|==|!=|=~|!~|>=|<=|&&|\|\||[-+*/<>!(),])`)
+var conditionToken = regexp.MustCompile(`^\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[\pL\d_.\x00]+|==|!=|=~|!~|>=|<=|&&|\|\||[-+*/%<>!(),])`)
 
 type conditionParser struct {
 	tokens []words
@@ -85,7 +85,7 @@ func (p *conditionParser) accept(operators ...string) string {
 	return ""
 }
 
-var conditionOperators = [][]string{{"||"}, {"&&"}, {"==", "!=", "<", "<=", ">", ">=", "=~", "!~", "in", "IN"}, {"+", "-"}, {"*", "/"}}
+var conditionOperators = [][]string{{"||"}, {"&&"}, {"==", "!=", "<", "<=", ">", ">=", "=~", "!~", "in", "IN"}, {"+", "-"}, {"*", "/", "%"}}
 
 func (p *conditionParser) level(depth int) cel {
 	if depth == len(conditionOperators) {
@@ -104,6 +104,8 @@ func (p *conditionParser) level(depth int) cel {
 			left = not(celf(boolKind, "§0.matches(§1)", left, right))
 		case "in", "IN":
 			left = binary(left.untyped(), "in", right, boolKind)
+		case "%":
+			left = binary(left, "-", binary(right, "*", celf(floatKind, "math.trunc(§0)", binary(left.float(), "/", right.float(), floatKind)), floatKind), floatKind)
 		case "+", "-", "*", "/":
 			if left.kind.isText() || right.kind.isText() {
 				return p.fail()

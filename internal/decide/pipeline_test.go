@@ -224,3 +224,45 @@ tasks:
 	w.at(61 * s)
 	w.expect(running, 300)
 }
+
+func TestAGraphIsRetriedWholeAndFailStandsForAPod(t *testing.T) {
+	w := newWorld(t, `
+tasks:
+- {name: both, graph: g, retries: 1}
+- {name: verdict, when: "${{ tasks.both.outputs.twice != 14 }}", fail: "got ${{ tasks.both.outputs.twice }}"}
+graphs:
+- name: g
+  tasks: [{name: one, `+jsonOut+`}, {name: two, dependsOn: [one], `+quick+`}]
+  outputs: [{name: twice, value: "${{ tasks.one.outputs.out * 2 }}"}]`)
+	w.at(0)
+	w.yield("both.one", "7")
+	w.pass("both.two", taskpod.Failed)
+	w.at(time.Minute)
+	w.yield("both.retry-1.one", "8")
+	w.pass("both.retry-1.two", taskpod.Succeeded)
+	if w.expect(failed, 4); w.task("verdict").Message != "got 16" {
+		t.Errorf("got %+v", w.task("verdict"))
+	}
+}
+
+func TestParallelismOfAGraphAndOfARun(t *testing.T) {
+	w := newWorld(t, `
+parallelism: 3
+tasks: [{name: a, graph: g}, {name: b, graph: g}]
+graphs: [{name: g, parallelism: 2, tasks: [{name: each, forEach: [0, 1, 2], `+quick+`}]}]`)
+	w.at(0)
+	for range 6 {
+		var busy []string
+		for _, pod := range w.Pods {
+			if pod.Busy {
+				busy = append(busy, pod.Attempt.Task)
+			}
+		}
+		inA := strings.Count(" "+strings.Join(busy, " "), " a.")
+		if len(busy) > 3 || inA > 2 || len(busy)-inA > 2 || (len(w.created) < 4 && len(busy) != 3) {
+			t.Fatalf("running %v", busy)
+		}
+		w.pass(busy[0], taskpod.Succeeded)
+	}
+	w.expect(succeeded, 6)
+}

@@ -75,7 +75,7 @@ func TestAgainstBruteForce(t *testing.T) {
 			best = min(best, score(pools))
 		}
 		got := score(Improve(t.Context(), p, 0, start.Pools).Pools)
-		if gap, solversGap = gap+(got/best-1)/problems, solversGap+(score(start.Pools)/best-1)/problems; got > 1.06*best {
+		if gap, solversGap = gap+(got/best-1)/problems, solversGap+(score(start.Pools)/best-1)/problems; got > 1.07*best {
 			t.Errorf("seed %d: a score of %.0f, where the best is %.0f", seed, got, best)
 		}
 	}

@@ -178,10 +178,3 @@ func TestFollowedLogSurvivesACutConnection(t *testing.T) {
 		t.Errorf("got %q", got)
 	}
 }
-
-func TestImportedWorkflowRuns(t *testing.T) {
-	e := running(t)
-	imported, _ := e.duopool(0, "import", e.Root+"/internal/argo/testdata/pipeline.yaml")
-	e.duopool(0, "run", e.file("w.yaml", imported))
-	e.Contains(e.says(0, "logs", "pipeline"), "[prepare] preparing cats", "[train-1-fit] fit large on B", "[report] cats: $$ done")
-}

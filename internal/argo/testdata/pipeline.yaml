@@ -1,3 +1,4 @@
+# Trains two sizes of a model.
 apiVersion: argoproj.io/v1alpha1
 kind: Workflow
 metadata:
@@ -26,6 +27,7 @@ spec:
             template: say
             arguments:
               parameters: [{name: words, value: "preparing {{ workflow.parameters.dataset }}"}]
+          # The sizes run side by side.
           - name: train
             dependencies: [prepare]
             template: train
@@ -42,6 +44,7 @@ spec:
               parameters: [{name: size, value: "{{inputs.parameters.size}}"}]
         - - name: log
             template: say
+    # Spot nodes fail now and then.
     - name: fit
       inputs:
         parameters: [{name: size}]
