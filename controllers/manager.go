@@ -60,6 +60,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 			Builder:       taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
 			MaxSolverTime: opts.MaxSolverTime,
 			KeepLogs:      opts.KeepLogs,
+			Namespaces:    opts.Namespaces,
 			Clock:         clock.RealClock{},
 		}),
 		cron.Add(mgr, clock.RealClock{}),

@@ -41,6 +41,9 @@ type Task struct {
 	// than there are slots, they all run, and nothing else starts on that pool
 	// until there is room.
 	Started bool
+	// Width is how many slots the task takes on each Pool; 0 means 1. It cannot
+	// start on a pool that has fewer.
+	Width [2]int
 }
 
 // Edge makes task To wait for task From.
@@ -106,6 +109,9 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 		if t.Started {
 			dag.Started = append(dag.Started, rank[id])
 		}
+		if max(t.Width[A], t.Width[B]) > 1 {
+			dag.SetWidth(rank[id], t.Width)
+		}
 	}
 	slices.Sort(dag.Started)
 	g := &Graph{dag: dag, id: order, unit: unit}
@@ -113,6 +119,15 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 		return nil, ErrOverflow
 	}
 	return g, nil
+}
+
+// within returns the graph without the pools that are too narrow for a task.
+func (g *Graph) within(slots [2]int) (*Graph, error) {
+	dag, homeless := g.dag.Within(slots)
+	if dag == nil {
+		return nil, fmt.Errorf("task %d is wider than the slots %v of each pool that it can run on", g.id[homeless], slots)
+	}
+	return &Graph{dag: dag, id: g.id, unit: g.unit}, nil
 }
 
 func scaled(times [2]int64, unit int64) [2]int64 {
@@ -137,6 +152,8 @@ func validate(tasks []Task, edges []Edge) error {
 			return fmt.Errorf("task %d has a negative time", v)
 		case most == Unavailable:
 			return fmt.Errorf("task %d can run on neither pool", v)
+		case min(t.Width[A], t.Width[B]) < 0 || max(t.Width[A], t.Width[B]) > maxSize:
+			return fmt.Errorf("task %d has a width that is negative or above %d", v, maxSize)
 		case t.Started && least != Unavailable:
 			return fmt.Errorf("task %d is started, so it must have one pool", v)
 		}

@@ -32,12 +32,17 @@ func (s Schedule) Peak() [2]int {
 
 // Evaluate schedules a fixed placement. Each task starts as early as it can.
 // Where a pool has a bound on its slots (0 is no bound), a free slot goes to
-// the ready task with the longest path ahead of it.
+// the ready task with the longest path ahead of it, or is kept for that task if
+// it needs more.
 func (g *Graph) Evaluate(pools []Pool, slots [2]int) (Schedule, error) {
 	if len(pools) != len(g.id) {
 		return Schedule{}, fmt.Errorf("%d pools given for %d tasks", len(pools), len(g.id))
 	}
 	if err := validateSlots(slots); err != nil {
+		return Schedule{}, err
+	}
+	g, err := g.within(slots)
+	if err != nil {
 		return Schedule{}, err
 	}
 	placed := make([]model.Pool, len(pools))

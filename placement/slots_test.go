@@ -2,6 +2,7 @@ package placement_test
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/duopool/duopool/internal/corpus/oracle"
@@ -46,6 +47,48 @@ func TestSlotsMatchBruteForce(t *testing.T) {
 	}
 	if bound < 600 {
 		t.Errorf("the slots mattered in only %d graphs", bound)
+	}
+}
+
+func TestWideTasksMatchBruteForce(t *testing.T) {
+	t.Parallel()
+	mattered := 0
+	for seed := range 2000 {
+		r := sample.Rand(seed)
+		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).Timed(r, timings[seed%3]).Shuffled(r)
+		if seed%4 == 0 {
+			startSome(p)
+		}
+		opts := placement.Options{Slots: [2]int{2 * r.IntN(2), 2 + r.IntN(3)}}
+		narrow := oracle.BruteForce(p, opts).Makespan
+		for v, task := range p.Tasks {
+			// Some are too wide for B, where they have a choice or have started.
+			p.Tasks[v].Width = [2]int{r.IntN(3), r.IntN(opts.Slots[placement.B] + 1)}
+			if task.Started || task.Time[placement.A] != placement.Unavailable {
+				p.Tasks[v].Width[placement.B]++
+			}
+		}
+		got, want := solve(t.Context(), t, p, opts), oracle.BruteForce(p, opts)
+		if got.Makespan != want.Makespan || !got.Optimal || oracle.Cost(got.Busy, opts.Price) != want.Cost {
+			t.Fatalf("seed %d, %+v: got %+v, want %+v", seed, opts, got, want)
+		}
+		evaluated, err := graph(t, p).Evaluate(got.Pools, opts.Slots)
+		if err != nil || oracle.Check(p, opts.Slots, evaluated) != nil {
+			t.Fatalf("seed %d: evaluated %+v, %v", seed, evaluated, err)
+		}
+		if want.Makespan > narrow {
+			mattered++
+		}
+	}
+	if mattered < 400 {
+		t.Errorf("the widths mattered in only %d graphs", mattered)
+	}
+}
+
+func TestATaskThatFitsNoPoolIsAnError(t *testing.T) {
+	g := graph(t, sample.Problem{Tasks: []placement.Task{{Time: [2]int64{1, 1}}, {Time: [2]int64{placement.Unavailable, 1}, Width: [2]int{0, 4}}}})
+	if _, err := placement.Solve(t.Context(), g, placement.Options{Slots: [2]int{0, 3}}); err == nil || !strings.Contains(err.Error(), "task 1 is wider") {
+		t.Errorf("got %v", err)
 	}
 }
 

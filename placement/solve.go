@@ -30,7 +30,8 @@ type Options struct {
 	// most Target. If none is found, the result is the fastest plan. The search
 	// for a faster plan and a higher bound stops once the Target is met.
 	Target int64
-	// Slots bounds the tasks that run at once on each Pool; 0 is no bound.
+	// Slots bounds the tasks that run at once on each Pool, each counted by its
+	// Width; 0 is no bound.
 	Slots [2]int
 	// SkipCost stops once the makespan and its bound are final.
 	SkipCost bool
@@ -61,6 +62,10 @@ type Result struct {
 // gives the same plan whenever no step is cut short.
 func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	if err := opts.validate(); err != nil {
+		return Result{}, err
+	}
+	g, err := g.within(opts.Slots)
+	if err != nil {
 		return Result{}, err
 	}
 	s := solver{

@@ -21,6 +21,8 @@ type PoolReason string
 const (
 	// PoolReasonDrift is a task that was moved because the run did not go to plan. It does not move again.
 	PoolReasonDrift PoolReason = "Drift"
+	// PoolReasonSharing is a task that was placed around other Workflows. It may move again until it starts.
+	PoolReasonSharing PoolReason = "Sharing"
 	// PoolReasonTrial is a task that is on a pool in order to be measured there.
 	PoolReasonTrial PoolReason = "Trial"
 	// PoolReasonTrialGivenUp is a task whose trial failed, or found no room.

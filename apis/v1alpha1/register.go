@@ -22,6 +22,7 @@ const (
 	WorkflowTemplateKind = "WorkflowTemplate"
 	CronWorkflowKind     = "CronWorkflow"
 	DurationHistoryKind  = "DurationHistory"
+	SharedPoolKind       = "SharedPool"
 )
 
 // AddToScheme registers the kinds and their lists.
@@ -29,7 +30,7 @@ func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
 		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
-		&DurationHistory{}, &DurationHistoryList{})
+		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

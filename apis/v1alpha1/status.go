@@ -264,7 +264,7 @@ type Fallback struct {
 	// task is the task that waited too long.
 	Task string `json:"task"`
 
-	// reason is Unschedulable or QuotaExceeded.
+	// reason is Unschedulable, QuotaExceeded or SchedulingGated.
 	Reason string `json:"reason"`
 
 	// message is what the scheduler or the quota said.
@@ -288,7 +288,7 @@ type TaskStatus struct {
 	// +optional
 	Pool Pool `json:"pool,omitempty"`
 
-	// poolReason is Drift, Trial or TrialGivenUp if the pool is not simply the plan's.
+	// poolReason is Drift, Sharing, Trial or TrialGivenUp if the pool is not simply the plan's.
 	// +optional
 	PoolReason PoolReason `json:"poolReason,omitempty"`
 
@@ -349,6 +349,10 @@ type TaskStatus struct {
 	// fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
 	// +optional
 	BlockedSince *metav1.MicroTime `json:"blockedSince,omitempty"`
+
+	// queue is the task's place in the queue of a shared pool. Only the first 200 of a Workflow's queued tasks have it.
+	// +optional
+	Queue *QueuePlace `json:"queue,omitempty"`
 
 	// lastFailure describes the latest attempt that failed or was disrupted, until one succeeds.
 	// +optional

@@ -143,6 +143,11 @@ type WorkflowSpec struct {
 	// +kubebuilder:validation:Maximum=1000000
 	Parallelism int32 `json:"parallelism,omitempty"`
 
+	// priority orders this namespace's Workflows for the slots of a shared pool. Higher goes first, and
+	// the default is 0. It takes nothing from other namespaces, and stops nothing that runs.
+	// +optional
+	Priority int32 `json:"priority,omitempty"`
+
 	// targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
 	// meets it, the fastest runs and status.plan.targetMet is false.
 	// +optional
@@ -429,6 +434,10 @@ type PoolSpec struct {
 	// unschedulable or refused by quota here for this long.
 	// +optional
 	FallbackAfter Duration `json:"fallbackAfter,omitempty"`
+
+	// fallbackWhileGated counts time behind a scheduling gate, such as Kueue's, toward fallbackAfter.
+	// +optional
+	FallbackWhileGated bool `json:"fallbackWhileGated,omitempty"`
 
 	// store is where tasks here keep their files, in place of the cluster's store for this pool. A pool
 	// with none uses the other's.

@@ -20,6 +20,12 @@ imagePullSecrets: []
 #
 #     store: {url: "s3://bucket?region=eu-west-1", secretName: duopool-store}
 #     store: {volume: {nfs: {server: files.example.com, path: /duopool}}}
+#
+# With slots, all Workflows share the pool and are planned together. See docs/sharing.md.
+#
+#     slots: 8              # or auto, which lets the controller read all nodes and pods
+#     maxSlots: 16          # with auto, for a pool that scales from zero
+#     namespaces: {research: {weight: 3}, "*": {maxSlots: 4}}
 pools:
   a: {}
   b: {}
@@ -72,6 +78,12 @@ metrics:
     enabled: false
     interval: 30s
     labels: {}
+  prometheusRule: # alerts; needs the Prometheus operator
+    enabled: false
+    labels: {}
+  dashboard: # a ConfigMap for Grafana's sidecar to load
+    enabled: false
+    labels: {} # beside grafana_dashboard: "1"
 
 # Refuses a Workflow, WorkflowTemplate or CronWorkflow from anyone who may not create pods in its
 # namespace. Without it, the right to write any of them is the right to create pods.

@@ -967,6 +967,10 @@ spec:
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
+                          fallbackWhileGated:
+                            description: fallbackWhileGated counts time behind a scheduling
+                              gate, such as Kueue's, toward fallbackAfter.
+                            type: boolean
                           pricePerHour:
                             description: |-
                               pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
@@ -1018,6 +1022,10 @@ spec:
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
+                          fallbackWhileGated:
+                            description: fallbackWhileGated counts time behind a scheduling
+                              gate, such as Kueue's, toward fallbackAfter.
+                            type: boolean
                           pricePerHour:
                             description: |-
                               pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
@@ -1064,6 +1072,12 @@ spec:
                     - message: give pricePerHour for both pools or for neither
                       rule: (has(self.a) && has(self.a.pricePerHour)) == (has(self.b)
                         && has(self.b.pricePerHour))
+                  priority:
+                    description: |-
+                      priority orders this namespace's Workflows for the slots of a shared pool. Higher goes first, and
+                      the default is 0. It takes nothing from other namespaces, and stops nothing that runs.
+                    format: int32
+                    type: integer
                   propagateLabels:
                     description: |-
                       propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.

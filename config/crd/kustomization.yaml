@@ -6,3 +6,4 @@ resources:
   - duopool.io_cronworkflows.yaml
   - duopool.io_workflowslices.yaml
   - duopool.io_durationhistories.yaml
+  - duopool.io_sharedpools.yaml

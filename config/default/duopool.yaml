@@ -106,6 +106,13 @@ rules:
   - apiGroups:
     - duopool.io
     resources:
+    - sharedpools
+    verbs:
+    - create
+    - patch
+  - apiGroups:
+    - duopool.io
+    resources:
     - workflows
     - workflowslices
     verbs:
@@ -148,7 +155,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [duopool.io]
-    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories]
+    resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -336,11 +343,12 @@ spec:
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
-    # A Workflow's template may propagate any label.
+    # A Workflow's template may propagate any label, and Kueue's always go on its pods.
     - name: podLabels
       expression: >-
         request.resource.resource != 'workflows' ? [] :
-        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : [])
+        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : []) +
+        ['kueue.x-k8s.io/queue-name', 'kueue.x-k8s.io/priority-class']
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&

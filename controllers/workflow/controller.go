@@ -42,7 +42,9 @@ type Options struct {
 	MaxSolverTime time.Duration
 	// KeepLogs is the default of spec.keepLogs.
 	KeepLogs bool
-	Clock    clock.WithDelayedExecution
+	// Namespaces are those that the manager is limited to, if any.
+	Namespaces []string
+	Clock      clock.WithDelayedExecution
 }
 
 type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
@@ -67,6 +69,12 @@ func Add(mgr manager.Manager, opts Options) error {
 		histories: historyLocks{seed: maphash.MakeSeed()},
 		validPods: lru.New(4 * dag.MaxTasks),
 	}
+	if opts.Builder.Pools.Shared() {
+		r.sharer = newSharer(r, opts, core.RESTClient())
+		if err := metrics.Registry.Register(r.sharer); err != nil {
+			return err
+		}
+	}
 	err = builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.Workflow{}).
 		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
@@ -74,6 +82,9 @@ func Add(mgr manager.Manager, opts Options) error {
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
 			r.solver.start(ctx, queue)
 			r.fetcher.ctx, r.fetcher.queue = ctx, queue
+			if r.sharer != nil {
+				r.sharer.start(ctx, queue)
+			}
 			return nil
 		})).
 		WithOptions(controller.Options{

@@ -90,7 +90,7 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 		return nil
 	}
 	// Admission comes before the check of the name, so even a refusal may be of a pod that exists.
-	existing, readErr := r.readPod(ctx, s, pod.Name)
+	existing, readErr := r.readPod(ctx, s.key.Namespace, pod.Name)
 	switch {
 	case readErr == nil && existing.BuiltFor(s.workflow.UID):
 		return nil

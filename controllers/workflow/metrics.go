@@ -22,6 +22,11 @@ var (
 		Help:    "Time taken to find a plan.",
 		Buckets: prometheus.ExponentialBuckets(0.001, 4, 9),
 	})
+	roundSeconds = factory.NewHistogram(prometheus.HistogramOpts{
+		Name:    "duopool_shared_plan_duration_seconds",
+		Help:    "Time taken to plan all Workflows together on the shared pools.",
+		Buckets: prometheus.ExponentialBuckets(0.001, 4, 8),
+	})
 	startLagSeconds = factory.NewHistogram(prometheus.HistogramOpts{
 		Name:    "duopool_task_start_lag_seconds",
 		Help:    "Time from a task's parents and delays being done to its pod's creation, waits for a slot or quota included.",

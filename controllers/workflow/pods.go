@@ -22,7 +22,8 @@ const informerTimeout = 10 * time.Second
 // ownedPods returns a Workflow's own pods. An attempt's pod is left out only if the API server
 // itself says that it is gone.
 func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpod.Pod, error) {
-	if err := r.rereadUnconfirmedPods(ctx, s); err != nil {
+	next, err := r.rereadUnconfirmedPods(ctx, s.key)
+	if s.requeueAt(next); err != nil {
 		return nil, err
 	}
 	pods := r.pods.filter(s.key, func(pod *trackedPod) bool { return pod.BuiltFor(s.workflow.UID) })
@@ -36,7 +37,7 @@ func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpo
 		delete(missing, pod.Attempt)
 	}
 	for attempt := range missing {
-		pod, err := r.readPod(ctx, s, attempt.PodName(s.key.Name, s.workflow.UID))
+		pod, err := r.readPod(ctx, s.key.Namespace, attempt.PodName(s.key.Name, s.workflow.UID))
 		if client.IgnoreNotFound(err) != nil {
 			return nil, err
 		}
@@ -49,44 +50,47 @@ func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpo
 	return pods, nil
 }
 
-func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, s *workflowState) error {
+// rereadUnconfirmedPods returns when to call it again, or zero.
+func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (time.Time, error) {
 	const mostInOneSync = 32
-	overdue, nextDue := r.pods.unconfirmed(s.key, informerTimeout)
-	s.requeueAt(nextDue)
+	overdue, nextDue := r.pods.unconfirmed(key, informerTimeout)
 	for _, pod := range overdue[:min(len(overdue), mostInOneSync)] {
-		current, err := r.readPod(ctx, s, pod.Name)
+		current, err := r.readPod(ctx, key.Namespace, pod.Name)
 		if client.IgnoreNotFound(err) != nil {
-			return err
+			return nextDue, err
 		}
 		if err != nil || current.Workflow != pod.Workflow {
-			r.pods.remove(s.key, pod)
+			r.pods.remove(key, pod)
 		}
 	}
-	return nil
+	return nextDue, nil
 }
 
 // readPod reads a pod past the cache, and tracks it.
-func (r *reconciler) readPod(ctx context.Context, s *workflowState, name string) (*taskpod.Pod, error) {
+func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*taskpod.Pod, error) {
 	pod := &corev1.Pod{}
-	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, pod); err != nil {
+	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: namespace, Name: name}, pod); err != nil {
 		return nil, err
 	}
 	r.pods.put(pod, fromRequest)
 	return taskpod.Observe(pod), nil
 }
 
-// listPods reads a Workflow's pods past the cache, and tracks them. Pages keep thousands of whole
-// pods from being in memory at once.
+// listPods reads a Workflow's pods past the cache, and tracks them.
 func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
+	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.put(pod, fromRequest) },
+		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(key.Name)})
+}
+
+// forEachPod lists in pages, which keeps thousands of whole pods from being in memory at once.
+func forEachPod(ctx context.Context, reader client.Reader, see func(*corev1.Pod), opts ...client.ListOption) error {
 	for next := ""; ; {
 		page := &corev1.PodList{}
-		err := r.apiReader.List(ctx, page, client.InNamespace(key.Namespace), client.Limit(500), client.Continue(next),
-			client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(key.Name)})
-		if err != nil {
+		if err := reader.List(ctx, page, append(slices.Clip(opts), client.Limit(500), client.Continue(next))...); err != nil {
 			return err
 		}
 		for i := range page.Items {
-			r.pods.put(&page.Items[i], fromRequest)
+			see(&page.Items[i])
 		}
 		if next = page.Continue; next == "" {
 			return nil
@@ -102,7 +106,7 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 			return err
 		}
 		// Reading the pod back keeps the next reconcile from deleting it again.
-		if _, err := r.readPod(ctx, s, pod.Name); client.IgnoreNotFound(err) != nil {
+		if _, err := r.readPod(ctx, s.key.Namespace, pod.Name); client.IgnoreNotFound(err) != nil {
 			return err
 		}
 		s.requeueAt(r.clock.Now())
@@ -130,8 +134,9 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 		r.enqueueCleanup(key, releaseNow, unowned)
 	}
 	// No reconcile will read these again, and the informer may have delivered their deletion already.
+	// One that holds slots stays, and reportPods reads it.
 	unconfirmed := func(pod *trackedPod) bool {
-		return !pod.readAt.IsZero() && (owner == "" || pod.Owner != owner && !pod.Orphaned())
+		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}
 	for _, pod := range r.pods.filter(key, unconfirmed) {
 		r.pods.remove(key, pod)

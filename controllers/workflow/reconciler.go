@@ -1,6 +1,7 @@
 package workflow
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -34,6 +35,8 @@ type reconciler struct {
 	solver    *solver
 	fetcher   *outputFetcher
 	histories historyLocks
+	// sharer is nil unless a pool is shared.
+	sharer *sharer
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 }
@@ -49,7 +52,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		if s := r.states.remove(req.NamespacedName); s != nil {
 			r.recordHistory(ctx, s, true)
 		}
-		return reconcile.Result{}, r.releaseUnownedPods(ctx, req.NamespacedName, "")
+		next, err := r.reportPods(ctx, req.NamespacedName, nil)
+		return r.resultAt(next, errors.Join(err, r.releaseUnownedPods(ctx, req.NamespacedName, "")))
 	}
 	if err := r.releaseUnownedPods(ctx, req.NamespacedName, wf.UID); err != nil {
 		return reconcile.Result{}, err
@@ -57,18 +61,24 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 
 	s := r.states.get(wf)
 	err = r.sync(ctx, s)
+	err = cmp.Or(err, r.settleClaim(ctx, s, err))
 	// The cache has all there is to know of a finished Workflow once it shows the last write.
 	if err == nil && !s.status.dirty && s.status.resourceVersion == wf.ResourceVersion && r.atRest(s) && len(s.status.garbage) == 0 {
 		r.states.remove(s.key)
 	}
-	switch {
 	// The cache is behind, and the event that mends it is on its way. The timer is a safety net.
-	case apierrors.IsConflict(err) || apierrors.IsNotFound(err):
+	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		return reconcile.Result{RequeueAfter: time.Second}, nil
-	case err != nil || s.nextSync.IsZero():
+	}
+	return r.resultAt(s.nextSync, err)
+}
+
+// resultAt asks for another reconcile at a time, unless that is zero.
+func (r *reconciler) resultAt(next time.Time, err error) (reconcile.Result, error) {
+	if err != nil || next.IsZero() {
 		return reconcile.Result{}, err
 	}
-	return reconcile.Result{RequeueAfter: max(s.nextSync.Sub(r.clock.Now()), time.Nanosecond)}, nil
+	return reconcile.Result{RequeueAfter: max(next.Sub(r.clock.Now()), time.Nanosecond)}, nil
 }
 
 func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
@@ -77,26 +87,33 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	if !s.status.loaded && r.atRest(s) {
+		s.claim.last = nil
 		// Only the TTL is left, and that needs neither the slices nor the pods.
 		return r.apply(ctx, s, decide.Decide(decide.Input{Workflow: s.workflow, Status: s.status.latest, DetailRoom: math.MaxInt, Now: r.clock.Now()}))
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
+			s.claim.last = nil
 			return err
 		}
 	}
 	r.checkSpec(ctx, s)
+	var uncounted error
+	if r.sharer != nil {
+		uncounted = r.sharer.awaitCount(ctx)
+	}
 	pods, err := r.ownedPods(ctx, s)
 	if err != nil {
 		return err
 	}
-	d := r.decide(s, pods)
+	d := r.decide(s, pods, uncounted)
 	logDecision(ctx, &s.status.latest, d)
 	return r.apply(ctx, s, d)
 }
 
 // decide calls decide.Decide, and again with any plan or review that it asks for and that is quickly made.
-func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decision {
+// uncounted is why the slots of a shared pool cannot be given out yet, or nil.
+func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod, uncounted error) decide.Decision {
 	now := r.clock.Now()
 	in := decide.Input{
 		Workflow: s.workflow, Status: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
@@ -105,6 +122,12 @@ func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decisi
 		Forecast: s.forecast, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}
 	in.Reviewed, in.Reviewing = s.takeReview()
+	if uncounted != nil && in.Pipeline != nil {
+		in.Pipeline, in.Blocked = nil, &decide.Blocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
+		s.requeueAt(now.Add(recheckInterval))
+	} else if r.sharer != nil {
+		in.Standing, in.KueueAdmits = r.sharer.ledger.Standing(s.key, now), s.spec.kueueAdmits
+	}
 	d := decide.Decide(in)
 	if answer, err := r.solver.answer(s, d.Question); answer != nil {
 		if in.Answer, in.Now = answer, r.clock.Now(); err != nil {
@@ -119,6 +142,9 @@ func (r *reconciler) decide(s *workflowState, pods []*taskpod.Pod) decide.Decisi
 		if in.Reviewed = r.solver.review(s, d.Review); in.Reviewed != nil {
 			d = decide.Decide(in)
 		}
+	}
+	if r.sharer != nil && uncounted == nil {
+		return r.claimSlots(s, in, d)
 	}
 	return d
 }

@@ -38,6 +38,8 @@ type specCache struct {
 
 	// priced is true if the last pipeline had prices.
 	priced bool
+	// kueueAdmits is as in decide.Input.
+	kueueAdmits bool
 	// storagePrepared is true once this generation's claims and record exist.
 	storagePrepared bool
 
@@ -78,7 +80,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 			c.pipeline, c.blocked = r.compile(ctx, wf, c.template.spec, &s.status.latest)
 		}
 		if c.pipeline != nil {
-			c.priced = c.pipeline.Settings().Priced
+			c.priced, c.kueueAdmits = c.pipeline.Settings().Priced, r.kueueAdmits(ctx, wf, c.pipeline)
 			if c.blocked = r.readHistory(ctx, s); c.blocked != nil {
 				c.pipeline = nil
 			}

@@ -33,6 +33,7 @@ type workflowState struct {
 	review   *backgroundReview
 	history  runHistory
 	fetches  fetches
+	claim    claimState
 	nextSync time.Time
 }
 

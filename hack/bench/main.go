@@ -46,6 +46,7 @@ var sections = []section{
 	{"drift-slots", (*bench).driftWithSlots},
 	{"target", (*bench).target},
 	{"learn", (*bench).learn},
+	{"share", (*bench).share},
 }
 
 func main() {

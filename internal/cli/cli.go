@@ -101,7 +101,8 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	}
 	add("Without a cluster:", a.planCommand(), a.simulateCommand(), a.validateCommand(), a.importCommand())
 	add("With a cluster:", append([]*cobra.Command{
-		a.runCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.profileCommand(), a.calibrateCommand(),
+		a.runCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
+		a.profileCommand(), a.calibrateCommand(),
 	}, a.controlCommands()...)...)
 	root.AddCommand(a.optionsCommand(), &cobra.Command{
 		Use: "version", Short: "Print the version", Example: a.examples("version"), Args: cobra.NoArgs,

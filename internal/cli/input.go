@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -19,10 +20,12 @@ import (
 
 // input is the files that a command reads.
 type input struct {
-	filenames     []string
-	recursive     bool
-	poolsFile     string
-	options       manifest.Options
+	filenames []string
+	recursive bool
+	poolsFile string
+	options   manifest.Options
+	// shared is options.Pools with slots as far as they are known without a cluster. plannable sets it.
+	shared        pools.Pools
 	parameters    []string
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
@@ -47,7 +50,7 @@ func (in *input) bind(cmd *cobra.Command) {
 
 // bindChecks adds the flags of the commands that check Workflows as a cluster would.
 func (in *input) bindChecks(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones")
+	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones or have slots")
 	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
@@ -170,6 +173,7 @@ func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) 
 	if !in.options.NeedValues {
 		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
 	}
+	in.shared = a.withoutNodes(in.options.Pools)
 	used := map[string]bool{}
 	for _, w := range workflows {
 		if w.Pipeline == nil {
@@ -183,6 +187,19 @@ func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) 
 		}
 	}
 	return workflows, err
+}
+
+// withoutNodes takes a pool whose slots only its nodes could tell to have no bound.
+func (a *app) withoutNodes(nodePools pools.Pools) pools.Pools {
+	known := maps.Clone(nodePools)
+	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
+		if pool := *nodePools[name]; pool.Auto() && pool.Ceiling() == 0 {
+			a.say("warning: pool %s has slots: auto, which takes a cluster to count, so it has no bound here; give it a number, or maxSlots", name)
+			pool.Slots, pool.Namespaces = nil, nil
+			known[name] = &pool
+		}
+	}
+	return known
 }
 
 // historyOf returns the name of a Workflow's history, and its spec if that is among the files.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -10,7 +11,9 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
+	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/manifest"
@@ -125,6 +128,14 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	g := w.Pipeline.First()
 	estimates := estimate.New(o.historyOf(w)).Of(g, nil)
 	problem := estimates.Problem()
+	if o.shared.Shared() {
+		room := capacity.NewLedger(o.shared).RoomFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+		problem = problem.WithWidths(g.DAG, room)
+		if task, misfit := problem.Misfit(room); misfit {
+			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Spec.Name)
+		}
+		problem = problem.Alone(room)
+	}
 	if o.overrideLimit {
 		problem.Settings.SolverTimeLimit = o.timeLimit
 	}

@@ -29,8 +29,11 @@ func (a *app) simulateCommand() *cobra.Command {
 		Long: `Run the controller's decisions on a virtual clock, and show the range of finish and cost.
 
 The true durations are drawn from the spread, or taken from --actual. A decision learns one only as
-its task ends. Nothing is run, and no cluster is needed.`,
-		Example: a.examples("simulate photos.yaml", "simulate survey.yaml history.yaml --runs 200", "simulate auto.yaml --actual timed.yaml --learn"),
+its task ends. Nothing is run, and no cluster is needed.
+
+If the file of --pools gives slots, all the Workflows arrive at time 0, in order, and share them.`,
+		Example: a.examples("simulate photos.yaml", "simulate survey.yaml history.yaml --runs 200", "simulate auto.yaml --actual timed.yaml --learn",
+			"simulate team-a.yaml team-b.yaml --pools pools.yaml"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case o.output != "text" && o.output != "json":
@@ -64,56 +67,110 @@ func (a *app) simulate(ctx context.Context, o *simulateOptions, args []string) e
 			return err
 		}
 	}
+	cases := make([]*simulation, len(workflows))
 	for i, w := range workflows {
-		result, err := o.simulateOne(ctx, w, actual)
-		if err != nil {
+		if cases[i], err = o.prepare(w, workflows[:i], actual); err != nil {
 			return fmt.Errorf("%s: %w", w.Name(), err)
 		}
-		if o.output == "json" {
-			if err := report.SimulationJSON(a.stdout, result); err != nil {
-				return err
-			}
-			continue
+	}
+	together := 1
+	if o.shared.Shared() {
+		together = len(cases)
+	}
+	for group := range slices.Chunk(cases, together) {
+		results, err := o.runTogether(ctx, group)
+		if err != nil {
+			return err
 		}
-		if i > 0 {
+		if o.output == "text" && group[0] != cases[0] {
 			fmt.Fprintln(a.stdout)
 		}
-		terminal(a.stdout).Simulation(result)
+		if err := a.printSimulations(o, results); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (o *simulateOptions) simulateOne(ctx context.Context, w *manifest.Workflow, actual []*manifest.Workflow) (*report.Simulation, error) {
+func (a *app) printSimulations(o *simulateOptions, results []*report.Simulation) error {
+	switch {
+	case o.output == "json":
+		for _, result := range results {
+			if err := report.SimulationJSON(a.stdout, result); err != nil {
+				return err
+			}
+		}
+	case len(results) == 1:
+		terminal(a.stdout).Simulation(results[0])
+	default:
+		terminal(a.stdout).SharedSimulation(results, o.shared)
+	}
+	return nil
+}
+
+// simulation is one Workflow's part in the command.
+type simulation struct {
+	subject *simulate.Subject
+	// given is nil if the true durations are drawn.
+	given  simulate.Truth
+	runs   int
+	result *report.Simulation
+}
+
+// prepare takes the Workflows before w, because the same file may be given several times.
+func (o *simulateOptions) prepare(w *manifest.Workflow, before, actual []*manifest.Workflow) (*simulation, error) {
 	_, stored := o.historyOf(w)
 	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
 	if err != nil {
 		return nil, err
 	}
 	subject.Learn = o.learn
-	result := &report.Simulation{Name: w.Name(), Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil}
-	result.Durations, result.Assumptions = subject.Basis()
-	var given simulate.Truth
-	if actual != nil {
-		i := slices.IndexFunc(actual, func(other *manifest.Workflow) bool { return other.Name() == w.Name() })
-		if i < 0 {
-			return nil, fmt.Errorf("--actual: %s has no Workflow of this name", o.actual)
-		}
-		if given, err = subject.Given(actual[i].Pipeline); err != nil {
-			return nil, fmt.Errorf("--actual: %w", err)
-		}
+	s := &simulation{subject: subject, runs: o.runsOf(subject, w), result: &report.Simulation{
+		Name: w.Name(), Namespace: w.Object.Namespace, Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil,
+	}}
+	if s.result.Durations, s.result.Assumptions = subject.Basis(); actual == nil {
+		return s, nil
 	}
-	for run := range o.runsOf(subject, w) {
-		truth := given
-		if truth == nil {
-			truth = subject.Drawn(o.seed, run)
+	differs := func(other *manifest.Workflow) bool {
+		namespaces := [2]string{w.Object.Namespace, other.Object.Namespace}
+		return other.Name() != w.Name() || (namespaces[0] != namespaces[1] && !slices.Contains(namespaces[:], ""))
+	}
+	matches := slices.DeleteFunc(slices.Clone(actual), differs)
+	if len(matches) == 0 {
+		return nil, fmt.Errorf("--actual: %s has no Workflow of this name", o.actual)
+	}
+	repeats := len(slices.DeleteFunc(slices.Clone(before), differs))
+	if s.given, err = subject.Given(matches[min(repeats, len(matches)-1)].Pipeline); err != nil {
+		return nil, fmt.Errorf("--actual: %w", err)
+	}
+	return s, nil
+}
+
+func (o *simulateOptions) runTogether(ctx context.Context, group []*simulation) (results []*report.Simulation, _ error) {
+	runs := 1
+	for _, s := range group {
+		runs, results = max(runs, s.runs), append(results, s.result)
+	}
+	// Planning Workflows together takes much longer than planning one.
+	if o.shared.Shared() && o.runs == 0 {
+		runs = min(runs, 10)
+	}
+	for run := range runs {
+		entries := make([]simulate.Entry, len(group))
+		for i, s := range group {
+			if entries[i] = (simulate.Entry{Subject: s.subject, Truth: s.given}); s.given == nil {
+				entries[i].Truth = s.subject.Drawn(o.seed, run)
+			}
 		}
-		outcome, err := subject.Run(ctx, truth)
+		outcomes, err := simulate.Together(ctx, o.shared, entries)
 		if err != nil {
 			return nil, err
 		}
-		result.Add(outcome)
+		for i, outcome := range outcomes {
+			results[i].Add(outcome)
+		}
 	}
-	return result, nil
+	return results, nil
 }
 
 // runsOf keeps the default to a few seconds.

@@ -53,6 +53,14 @@ type Task struct {
 // RunsOn reports whether the task has a duration on the pool.
 func (t *Task) RunsOn(pool placement.Pool) bool { return t.Time[pool] != placement.Unavailable }
 
+// Width returns how many slots the task takes on a shared pool.
+func (t *Task) Width(pool placement.Pool) int {
+	if t.Template == nil {
+		return 1
+	}
+	return t.Template.On[pool].Width
+}
+
 // Index returns the number of the named task.
 func (d *DAG) Index(name string) (int, bool) {
 	i, ok := d.byName[name]

@@ -31,7 +31,8 @@ type Settings struct {
 	Slots       [2]int
 	Parallelism int
 	// FallbackAfter is nil for a pool that is never given up.
-	FallbackAfter [2]*time.Duration
+	FallbackAfter      [2]*time.Duration
+	FallbackWhileGated [2]bool
 
 	// Stores are zero if neither pool has one.
 	Stores [2]Store
@@ -95,6 +96,7 @@ func (c *Checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
 		path := path.Child(poolFields[p])
 		s.Startup[p] = c.duration(pool.Startup, path.Child("startup"))
 		s.FallbackAfter[p] = c.optional(pool.FallbackAfter, path.Child("fallbackAfter"))
+		s.FallbackWhileGated[p] = pool.FallbackWhileGated
 		if pool.Slots != nil {
 			s.Slots[p] = int(*pool.Slots)
 			if *pool.Slots < 1 || *pool.Slots > maxSlots {

@@ -32,6 +32,8 @@ type PoolPod struct {
 	corev1.PodTemplateSpec
 	// Main is the index of the container that is the task.
 	Main int
+	// Width is how many slots it takes if the pool is shared.
+	Width int
 	// misfit is nil if the pod can run on the pool.
 	misfit *misfit
 }
@@ -95,6 +97,7 @@ func (c *Checker) resolve(t *Template) {
 			orderVariables(&pod.Spec, &base.Spec)
 		}
 		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainer(pod.Spec.Containers, base.Spec.Containers[0].Name)}
+		t.On[p].Width = c.nodePools.Width(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
 		t.On[p].misfit = c.misfit(t, placement.Pool(p), &base.Spec)
 	}
 }

@@ -14,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
@@ -48,6 +49,10 @@ type Input struct {
 	// Reviewed is the answer to an earlier decision's Review, or nil. Reviewing is true while one is awaited.
 	Reviewed  *Reviewed
 	Reviewing bool
+	// Standing is nil unless a pool is shared. It answers an earlier decision's Claim.
+	Standing *capacity.Standing
+	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
+	KueueAdmits bool
 	// DetailRoom is dag.DetailRoom of the Workflow.
 	DetailRoom int
 	// Forecast is the last Decision's. PostponeForecast skips that step, the costliest, while the
@@ -71,6 +76,8 @@ type ForecastState struct {
 
 	// reviewed is the latest view of the tasks that have not started, or nil.
 	reviewed *Reviewed
+
+	shared sharedState
 }
 
 // Blocker says why a spec cannot be run. What runs already goes on, and its results are recorded.
@@ -102,6 +109,8 @@ type Decision struct {
 	Question *Question
 	// Review asks for a new look at the tasks that have not started. Nothing waits for it.
 	Review *Review
+	// Claim is nil unless a pool is shared and the run goes on.
+	Claim *capacity.Claim
 
 	// Create is in order of priority.
 	Create []Launch
@@ -190,6 +199,7 @@ func Decide(in Input) Decision {
 		// A withdrawn pod frees its task for planning, so the plan waits for it.
 		if len(r.out.Withdraw) == 0 {
 			r.replan()
+			r.followBooking()
 			r.steer()
 		}
 		r.moveFiles()
@@ -198,6 +208,7 @@ func Decide(in Input) Decision {
 			r.requeueAt(r.Now.Add(time.Millisecond))
 		}
 		r.summarize()
+		r.claim()
 	case r.Blocked != nil:
 		r.observePods()
 		r.summarizeBlocked()
@@ -256,6 +267,14 @@ type run struct {
 	storageOfRun *taskpod.Storage
 	// transferPods counts those that exist or are asked for.
 	transferPods int
+
+	// wants are the ready tasks on shared pools.
+	wants []capacity.Want
+	// replanned is true once the plan is up to date with the graph, or has been asked for.
+	replanned bool
+	// These spare work. They are reset with each new graph.
+	demandKeyOf    string
+	wholeIsCurrent bool
 
 	// rerun is true if an edit or a retry request has asked for tasks to run again.
 	rerun bool

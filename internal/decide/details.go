@@ -37,6 +37,11 @@ func (r *run) fitDetails() {
 		if task.StartedAt = b.fitTime(task.StartedAt); task.PoolReason != "" {
 			task.PoolReason = fit(&b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
 		}
+		if task.Reason != ReasonQueued {
+			task.Queue = nil
+		} else if task.Queue != nil {
+			task.Queue = fit(&b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
+		}
 		if task.PlannedDuration != "" {
 			task.PlannedDuration = fit(&b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
 		}

@@ -3,15 +3,20 @@ package decide
 import (
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
+const reasonGated = corev1.PodReasonSchedulingGated
+
 // withdrawPods asks for the deletion of each pod that has no node and should leave its pool: an
-// edit has taken that pool from its task, or the run gives the pool up for having waited too long.
+// edit has taken that pool from its task, or the run gives the pool up for having waited too long. It
+// does the same for one that keeps a shared pool's slots from others.
 //
 // A pod is withdrawn only if it has not changed since it was seen without a node, and the API
 // server binds no deleted pod. So a task never runs on both pools.
@@ -31,7 +36,8 @@ func (r *run) withdrawPods() {
 	for i := range r.tasks() {
 		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending && !r.suspended() {
 			r.requeueAt(r.fallbackDeadline(task))
-			if pod := r.pods[LatestAttempt(task)]; r.mustWithdraw(task, pod) {
+			r.requeueAt(r.giveWayDeadline(task))
+			if pod := r.pods[LatestAttempt(task)]; r.mustWithdraw(task, pod) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
 			}
 		}
@@ -40,6 +46,18 @@ func (r *run) withdrawPods() {
 
 func (r *run) mustWithdraw(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 	return pod.Node == "" && (r.lostItsPool(task) || r.passed(r.trialDeadline(task)) || r.mustFallBack(task))
+}
+
+// giveWayDeadline returns when a pod that no node fits has kept a shared pool's slots for long enough, or zero.
+func (r *run) giveWayDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.BlockedSince == nil || task.Reason == reasonGated || !r.shared(dag.PoolOf(task.Pool)) {
+		return time.Time{}
+	}
+	return task.BlockedSince.Add(capacity.LongestWithoutNode)
+}
+
+func (r *run) mayGiveWay(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	return pod.Node == "" && r.passed(r.giveWayDeadline(task))
 }
 
 func (r *run) lostItsPool(task *v1alpha1.TaskStatus) bool {
@@ -75,8 +93,14 @@ func (r *run) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 
 // recordWithdrawal reopens a task whose pod was withdrawn, at no cost to its budgets.
 func (r *run) recordWithdrawal(task *v1alpha1.TaskStatus) {
-	if !r.lostItsPool(task) && !r.passed(r.trialDeadline(task)) {
-		r.giveUpPool(task, "Unschedulable")
+	if !r.lostItsPool(task) && !r.passed(r.trialDeadline(task)) && r.canFallBack(task) {
+		reason := "Unschedulable"
+		if task.Reason == reasonGated {
+			reason = reasonGated
+		}
+		r.giveUpPool(task, reason)
+	} else if r.passed(r.giveWayDeadline(task)) {
+		r.eventf(true, "GaveWay", "Task %s found no node on pool %s for %s, and queues again behind others: %s", task.Name, task.Pool, capacity.LongestWithoutNode, task.Message)
 	}
 	r.endAttempt(task, v1alpha1.TaskWaiting, "Stopped", r.now())
 	reopen(task)

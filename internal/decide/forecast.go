@@ -14,6 +14,10 @@ import (
 
 // renewForecast works the expected finish out again after a change, and from time to time without one.
 func (r *run) renewForecast() {
+	if r.Standing != nil {
+		r.forecastFromBooking()
+		return
+	}
 	sameStage := func(a, b v1alpha1.TaskStatus) bool { return a.Phase == b.Phase && a.Attempt == b.Attempt }
 	edited := r.edited()
 	state := &r.out.Forecast
@@ -41,10 +45,14 @@ func (r *run) renewForecast() {
 // forecast sets the expected finish.
 func (r *run) forecast() {
 	pools, rank := r.intentions()
-	state, left := &r.out.Forecast, plan.Forecast(r.remaining(r.estimates().Problem(), false), pools, rank)
+	state, left := &r.out.Forecast, plan.Forecast(r.alone(r.remaining(r.estimates().Problem(), false)), pools, rank)
 	r.setExpectedFinish(r.Now.Add(left), r.elapsed()+left)
-	// The older a run is, the less a few seconds matter.
-	state.Stale, state.RenewAt = false, r.Now.Add(min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute))
+	state.Stale, state.RenewAt = false, r.Now.Add(r.forecastInterval())
+}
+
+// forecastInterval grows, because the older a run is, the less a few seconds matter.
+func (r *run) forecastInterval() time.Duration {
+	return min(max(r.elapsed()/10, 5*time.Second), 5*time.Minute)
 }
 
 // intentions returns the pool that each task is on or is meant for, and its rank for a slot.
@@ -70,7 +78,7 @@ func (r *run) intentions() (pools []placement.Pool, rank []int64) {
 		if task := &r.status.Tasks[i]; reviewed == nil || !r.movable(i) {
 			pools[i] = dag.PoolOf(task.Pool)
 		}
-		if r.graph.Slots != [2]int{} {
+		if r.graph.Slots != [2]int{} || r.Standing != nil {
 			rank[i] = int64(r.rank(i))
 		}
 	}

@@ -71,15 +71,19 @@ func (r *run) launch() {
 	}
 	slices.SortStableFunc(ready, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
 	turns := r.turns(occupied)
+	queue := r.newQueue(turns)
 	for _, c := range ready {
 		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
 		pool := dag.PoolOf(task.Pool)
 		switch slots := r.graph.Slots[pool]; {
-		case !turns.canTake(item), !c.hasSlot && r.graph.Parallelism > 0 && used[0]+used[1] >= r.graph.Parallelism:
+		case !turns.canTake(item), !queue.hasTurn(pool, item), !c.hasSlot && r.graph.Parallelism > 0 && used[0]+used[1] >= r.graph.Parallelism:
 			waitFor(task, reasonParallelism)
-		case !c.hasSlot && slots > 0 && used[pool] >= slots:
+		case !c.hasSlot && slots > 0 && used[pool]+queue.length[pool] >= slots:
 			waitFor(task, reasonNoFreeSlot)
 		default:
+			if granted := queue.enter(c); !granted {
+				continue
+			}
 			if !c.hasSlot {
 				used[pool]++
 			}
@@ -104,7 +108,7 @@ func (r *run) pauseReason() string {
 	switch {
 	case r.suspended():
 		return reasonSuspended
-	case r.out.Question != nil || len(r.out.Withdraw) > 0:
+	case r.out.Question != nil || len(r.out.Withdraw) > 0 || r.awaitsBooking():
 		return reasonPlanning
 	}
 	return ""
@@ -128,26 +132,16 @@ type candidate struct {
 	hasSlot bool
 }
 
-// pastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
-const pastGrace = 5 * time.Second
-
 // occupancy counts the slots in use and finds the tasks that have a pod which may be running. It
 // goes by pods, not by the status, so a pod that is still being stopped counts.
 func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
 	occupied = map[string]bool{}
 	for _, pod := range slices.Concat(r.Pods, r.Orphans) {
-		if !pod.Busy || pod.Attempt.Transfer != "" {
-			continue
+		if occupies, until := pod.Occupies(r.Now); occupies {
+			r.requeueAt(until)
+			used[dag.PoolOf(pod.Pool)]++
+			occupied[pod.Attempt.Task] = true
 		}
-		if pod.Deleted() {
-			lost := pod.GoneBy.Add(pastGrace)
-			if r.passed(lost) {
-				continue
-			}
-			r.requeueAt(lost)
-		}
-		used[dag.PoolOf(pod.Pool)]++
-		occupied[pod.Attempt.Task] = true
 	}
 	return used, occupied
 }
@@ -233,15 +227,16 @@ func (r *run) create(i int, readyAt time.Time) {
 	})
 }
 
-// podLabels returns those of the Workflow's labels that go on its pods.
-func (r *run) podLabels() map[string]string {
-	keys := r.Pipeline.Spec.PropagateLabels
-	if slices.Contains(keys, "*") {
-		return r.Workflow.Labels
+func (r *run) podLabels() map[string]string { return PodLabels(r.Workflow, r.Pipeline.Spec) }
+
+// PodLabels returns those of a Workflow's labels that go on its pods. spec is the one that it runs.
+func PodLabels(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) map[string]string {
+	if slices.Contains(spec.PropagateLabels, "*") {
+		return wf.Labels
 	}
 	labels := map[string]string{}
-	for _, key := range keys {
-		if value, ok := r.Workflow.Labels[key]; ok {
+	for _, key := range append([]string{taskpod.LabelKueueQueue, taskpod.LabelKueuePriority}, spec.PropagateLabels...) {
+		if value, ok := wf.Labels[key]; ok {
 			labels[key] = value
 		}
 	}

@@ -1,6 +1,7 @@
 package decide
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -67,7 +68,7 @@ func (r *run) observe(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	case taskpod.Succeeded, taskpod.Failed:
 		r.observeEnd(task, pod)
 	case taskpod.Disrupted:
-		if r.graph != nil && r.mustWithdraw(task, pod) {
+		if r.graph != nil && (r.mustWithdraw(task, pod) || r.mayGiveWay(task, pod)) {
 			r.recordWithdrawal(task)
 		} else {
 			r.disrupt(task, pod.Reason, pod.Message, pod.Node)
@@ -76,7 +77,9 @@ func (r *run) observe(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 }
 
 func (r *run) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
-	switch {
+	switch pool := dag.PoolOf(task.Pool); {
+	case pod.Reason == reasonGated && r.graph != nil && r.graph.FallbackWhileGated[pool] && r.graph.FallbackAfter[pool] != nil:
+		task.BlockedSince = cmp.Or(task.BlockedSince, r.upperBound(pod.CreatedAt))
 	case pod.UnschedulableSince.IsZero():
 		task.BlockedSince = nil
 	case task.BlockedSince != nil:

@@ -42,9 +42,9 @@ func (r *run) observeOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 		report, err = runner.ParseReport(pod.Report)
 	}
 	switch {
-	case pod.Collecting && (!pod.Deleted() || !r.passed(pod.GoneBy.Add(pastGrace))):
+	case pod.Collecting && (!pod.Deleted() || !r.passed(pod.GoneBy.Add(taskpod.PastGrace))):
 		if pod.Deleted() {
-			r.requeueAt(pod.GoneBy.Add(pastGrace))
+			r.requeueAt(pod.GoneBy.Add(taskpod.PastGrace))
 		}
 	case pod.Report == "" && sources.Reporter != pod.MainContainer && err != nil:
 		r.disrupt(task, reasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)

@@ -25,7 +25,7 @@ func (r *run) replan() {
 	}
 	// A task that lost its pod while the solver ran may be on a pool that it must now keep off.
 	if !r.planned(key) {
-		r.out.Question = &Question{Key: key, Problem: r.remaining(r.estimates().Problem(), r.renewing()), Renewal: r.renewing()}
+		r.out.Question = &Question{Key: key, Problem: r.alone(r.remaining(r.estimates().Problem(), r.renewing())), Renewal: r.renewing()}
 		if settings := &r.out.Question.Problem.Settings; r.renewing() {
 			settings.SolverTimeLimit = min(settings.SolverTimeLimit, renewalTimeLimit)
 		}
@@ -48,6 +48,10 @@ func (r *run) renewing() bool {
 }
 
 func (r *run) planned(key string) bool {
+	// A restart has lost a plan that was waiting for its Booking.
+	if r.Standing != nil && r.status.StartedAt == nil && r.out.Forecast.shared.plans == 0 {
+		key = "lost"
+	}
 	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
 		if task.Phase == v1alpha1.TaskWaiting && (r.status.PlanInputs != key || (r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]))) {
@@ -92,12 +96,17 @@ func (r *run) follow(p *plan.Plan) {
 	}
 	r.markTrials(p.Trials)
 	r.rememberGuesses(p)
-	r.rememberOutlook(p)
+	if r.Standing == nil {
+		r.rememberOutlook(p)
+	} else {
+		r.rememberSolved(p)
+	}
 	r.forecast()
 	switch {
+	case r.awaitsBooking() && !r.suspended():
 	case len(moved) > 0:
 		r.reportMove(moved)
-	case r.status.Plan == nil || !begun:
+	case r.status.Plan == nil || (!begun && (r.Standing == nil || r.status.StartedAt == nil)):
 		r.reportPlan(p)
 	case !r.renewing():
 		r.eventf(false, "Replanned", "Planned the tasks that have not started again; expected makespan %s", r.status.ExpectedMakespan)
@@ -150,6 +159,11 @@ func (r *run) elapsed() time.Duration {
 // remaining returns the problem of finishing the run from now. With keepMoves, a task that has left its
 // planned pool stays where it is.
 func (r *run) remaining(whole plan.Problem, keepMoves bool) plan.Problem {
+	whole.Untried = r.withoutRepeatedTrials(whole.Untried)
+	return plan.Remaining(whole, r.progress(keepMoves), r.elapsed())
+}
+
+func (r *run) progress(keepMoves bool) []plan.Progress {
 	progress := make([]plan.Progress, len(r.graph.Nodes))
 	for i := range r.tasks() {
 		task, p := &r.status.Tasks[i], &progress[i]
@@ -177,6 +191,5 @@ func (r *run) remaining(whole plan.Problem, keepMoves bool) plan.Problem {
 			progress[i] = progress[node.Owner]
 		}
 	}
-	whole.Untried = r.withoutRepeatedTrials(whole.Untried)
-	return plan.Remaining(whole, progress, r.elapsed())
+	return progress
 }

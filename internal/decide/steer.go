@@ -81,6 +81,9 @@ func (r *run) countEnded() (ended int) {
 
 // rank orders task i for a slot.
 func (r *run) rank(i int) time.Duration {
+	if b := r.booking(); b != nil {
+		return time.Duration(b.Rank[i])
+	}
 	if reviewed := r.reviewed(); reviewed != nil && r.graph.Slots != [2]int{} {
 		return time.Duration(reviewed.Outlook.Start[i])
 	}
@@ -99,7 +102,7 @@ func (r *run) movable(i int) bool {
 
 // steer gives each ready task the pool that suits the run as it now stands, and asks for a review when one is due.
 func (r *run) steer() {
-	if r.out.Question != nil || r.status.StartedAt == nil || r.status.FinishedAt != nil || r.suspended() || r.status.PlanInputs != r.planKey() {
+	if r.Standing != nil || r.out.Question != nil || r.status.StartedAt == nil || r.status.FinishedAt != nil || r.suspended() || r.status.PlanInputs != r.planKey() {
 		return
 	}
 	if answer := r.Reviewed; answer != nil && answer.key == r.status.PlanInputs && (r.reviewed() == nil || !answer.at.Before(r.reviewed().at)) {

@@ -11,6 +11,7 @@ const reasonKept = "Kept"
 
 func (r *run) expand() {
 	r.graph, r.graphStale, r.estimatesOf = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome), false, nil
+	r.demandKeyOf, r.wholeIsCurrent = "", false
 }
 
 // updateTaskList lines the status up with the graph, as an edit or a new result has changed it. A

@@ -54,7 +54,7 @@ func (r *run) charge(task *v1alpha1.TaskStatus, until *metav1.MicroTime) {
 // from its estimate on the other pool as it was on its own. All else that the run took, such as starting pods,
 // queues and retries, is added to each rule's finish too.
 func (r *run) compareWithRules() {
-	expected := r.estimates().Problem()
+	expected := r.alone(r.estimates().Problem())
 	actual, pools := slices.Clone(expected.Tasks), make([]placement.Pool, len(expected.Tasks))
 	for i := range actual {
 		var took int64
@@ -79,8 +79,8 @@ func (r *run) compareWithRules() {
 	if err != nil {
 		return // Times that are too large to add up are not worth comparing.
 	}
-	own, err := graph.Evaluate(pools, r.graph.Slots)
-	rules, rulesErr := plan.FollowRules(expected.Tasks, graph, r.graph.Slots)
+	own, err := graph.Evaluate(pools, expected.Settings.Slots)
+	rules, rulesErr := plan.FollowRules(expected.Tasks, graph, expected.Settings.Slots)
 	if err != nil || rulesErr != nil {
 		return
 	}

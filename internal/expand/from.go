@@ -45,7 +45,7 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 	spec.Pools = v1alpha1.Pools{A: mergePool(own.Pools.A, template.Pools.A), B: mergePool(own.Pools.B, template.Pools.B)}
 	spec.TargetMakespan = cmp.Or(own.TargetMakespan, template.TargetMakespan)
 	spec.Spread, spec.History, spec.Trials = cmp.Or(own.Spread, template.Spread), cmp.Or(own.History, template.History), cmp.Or(own.Trials, template.Trials)
-	spec.Parallelism = cmp.Or(own.Parallelism, template.Parallelism)
+	spec.Parallelism, spec.Priority = cmp.Or(own.Parallelism, template.Parallelism), cmp.Or(own.Priority, template.Priority)
 	spec.SolverTimeLimit = cmp.Or(own.SolverTimeLimit, template.SolverTimeLimit)
 	spec.FailurePolicy = cmp.Or(own.FailurePolicy, template.FailurePolicy)
 	spec.PendingTimeout = cmp.Or(own.PendingTimeout, template.PendingTimeout)
@@ -61,6 +61,7 @@ func mergePool(own, template v1alpha1.PoolSpec) v1alpha1.PoolSpec {
 	return v1alpha1.PoolSpec{
 		PricePerHour: cmp.Or(own.PricePerHour, template.PricePerHour), Startup: cmp.Or(own.Startup, template.Startup),
 		Slots: cmp.Or(own.Slots, template.Slots), FallbackAfter: cmp.Or(own.FallbackAfter, template.FallbackAfter), Store: cmp.Or(own.Store, template.Store),
+		FallbackWhileGated: own.FallbackWhileGated || template.FallbackWhileGated,
 	}
 }
 

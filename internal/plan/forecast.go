@@ -18,7 +18,7 @@ func Forecast(p Problem, pools []placement.Pool, rank []int64) time.Duration {
 			s.advance(s.events.take(), now)
 		}
 		for pool, slots := range p.Settings.Slots {
-			for len(s.ready[pool]) > 0 && s.running[pool] < slots {
+			for len(s.ready[pool]) > 0 && s.running[pool]+s.width(s.ready[pool][0].task) <= slots {
 				s.start(s.ready[pool].take(), now)
 			}
 		}
@@ -68,9 +68,11 @@ func newSimulation(p Problem, pools []placement.Pool, rank []int64) *simulation 
 
 func (s *simulation) time(task int) int64 { return max(s.Tasks[task].Time[s.pools[task]], 0) }
 
+func (s *simulation) width(task int) int { return max(s.Tasks[task].Width[s.pools[task]], 1) }
+
 func (s *simulation) start(task int, now int64) {
 	s.started[task] = true
-	s.running[s.pools[task]]++
+	s.running[s.pools[task]] += s.width(task)
 	s.events.put(now+s.time(task), task)
 }
 
@@ -88,7 +90,7 @@ func (s *simulation) advance(task int, now int64) {
 
 func (s *simulation) finish(task int, now int64) {
 	pool := s.pools[task]
-	s.running[pool]--
+	s.running[pool] -= s.width(task)
 	for i := s.firstEdge[task]; i != 0; i = s.nextEdge[i-1] {
 		edge, arrival := s.Edges[i-1], now
 		if s.pools[edge.To] != pool {

@@ -20,6 +20,9 @@ type Problem struct {
 	// Noise is nil if no duration has a spread, and otherwise has an item for each task.
 	Noise   []risk.Noise
 	Untried []Untried
+
+	// widened is true if Alone has made the problem harder than it is.
+	widened bool
 }
 
 // Whole returns the problem of a run that has not begun, with the durations as typed.
@@ -50,7 +53,7 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if err != nil {
 		return nil, err
 	}
-	plan, measured := &Plan{Problem: p, Graph: graph}, p.withoutBlindPools()
+	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutBlindPools()
 	if len(p.Untried) > 0 {
 		if graph, err = placement.NewGraph(measured.Tasks, p.Edges); err != nil {
 			return nil, err
@@ -66,7 +69,7 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if p.Noise != nil {
 		err = errors.Join(plan.leaveMarginForTarget(limited, graph), plan.keepSlack(ctx, measured))
 	}
-	if err := errors.Join(err, plan.addTrials()); err != nil {
+	if err := errors.Join(err, plan.loosenBound(limited, graph), plan.addTrials()); err != nil {
 		return nil, err
 	}
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {

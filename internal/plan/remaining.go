@@ -69,7 +69,7 @@ func remainingTask(task placement.Task, state Progress) placement.Task {
 		}
 		return task
 	}
-	tied := placement.Task{Time: [2]int64{placement.Unavailable, placement.Unavailable}, Started: state.Stage == Started}
+	tied := placement.Task{Time: [2]int64{placement.Unavailable, placement.Unavailable}, Started: state.Stage == Started, Width: task.Width}
 	tied.Time[state.Pool] = 0
 	if tied.Started {
 		// A task that is overdue still holds its slot.

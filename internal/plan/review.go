@@ -37,7 +37,7 @@ func (r *Review) Quick() bool {
 
 // Run answers the review. Only a clear gain changes what the run would do.
 func (r *Review) Run(ctx context.Context) (*Outlook, error) {
-	p := r.Problem.withoutBlindPools()
+	p := r.Problem.WithoutBlindPools()
 	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, Goal: r.Goal}
 	for i, pool := range o.Pools {
 		if p.Tasks[i].Time[pool] == placement.Unavailable {

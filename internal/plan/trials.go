@@ -35,7 +35,8 @@ func (p *Problem) hasChoice(task int) bool {
 	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
 }
 
-func (p *Problem) withoutBlindPools() Problem {
+// WithoutBlindPools keeps each task that has a choice off a pool of which nothing is known.
+func (p *Problem) WithoutBlindPools() Problem {
 	measured := *p
 	if len(p.Untried) > 0 {
 		measured.Tasks = slices.Clone(p.Tasks)

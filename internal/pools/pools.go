@@ -12,6 +12,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	metav1validation "k8s.io/apimachinery/pkg/apis/meta/v1/validation"
 	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/util/intstr"
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 	"sigs.k8s.io/yaml"
@@ -33,6 +34,12 @@ type Pool struct {
 	Resources   corev1.ResourceRequirements `json:"resources"`
 	// Store is nil if the pool has none.
 	Store *v1alpha1.Store `json:"store"`
+	// Slots is the capacity that all Workflows share: a number, or "auto". It is nil if there is no bound.
+	Slots *intstr.IntOrString `json:"slots,omitempty"`
+	// MaxSlots is what a pool with "auto" has once it is scaled out.
+	MaxSlots *int32 `json:"maxSlots,omitempty"`
+	// Namespaces gives the share of each namespace, and under "*" that of any other.
+	Namespaces map[string]Share `json:"namespaces,omitempty"`
 
 	nodes labels.Selector
 }
@@ -99,6 +106,7 @@ func (p *Pool) complete(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 	for i, toleration := range p.Tolerations {
 		errs = append(errs, checkToleration(toleration, path.Child("tolerations").Index(i))...)
 	}
+	errs = append(errs, p.checkSharing(path)...)
 	if errs = append(errs, CheckStore(p.Store, path.Child("store"))...); len(errs) == 0 {
 		p.nodes, _ = metav1.LabelSelectorAsSelector(p.Selector) // Validated above.
 	}

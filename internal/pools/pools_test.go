@@ -1,11 +1,13 @@
 package pools
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
@@ -34,10 +36,37 @@ func TestMistakesNameTheirField(t *testing.T) {
 		"a: {selector: {matchExpressions: [{key: x, operator: Near}]}}": "a.selector.matchExpressions[0].operator",
 		"b: {tolerations: [{key: x, effect: Never}]}":                   "b.tolerations[0].effect",
 		"b: {resources: {limits: {nvidia.com/gpu: one}}}":               "must be a quantity",
+		"b: {slots: 0}":                                  "b.slots: Invalid value: \"0\": must be auto, or from 1",
+		"b: {slots: all}":                                "b.slots: Invalid value",
+		"b: {slots: 1.5}":                                "b.slots",
+		"b: {slots: 8, maxSlots: 9}":                     "b.maxSlots: Forbidden",
+		"b: {namespaces: {team: {weight: 2}}}":           "set slots",
+		"b: {slots: 8, namespaces: {team: {weight: 0}}}": "b.namespaces[team].weight",
+		"b: {slots: 8, namespaces: {Team-*: {}}}":        "must be the name of a namespace",
 		"[a, b]": "must be a map with the fields a, b",
 	} {
 		if _, err := Parse([]byte(content)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", content, err, want)
+		}
+	}
+}
+
+func TestWidthCountsAcceleratorsAsTheSchedulerDoes(t *testing.T) {
+	gpus := func(name string, n int) string { return fmt.Sprintf("{resources: {limits: {%s: %d}}", name, n) }
+	for spec, want := range map[string]int{
+		"containers: [{}]": 1,
+		"containers: [" + gpus("nvidia.com/gpu", 0) + "}]":                                              1,
+		"containers: [" + gpus("amd.com/gpu", 4) + "}]":                                                 4,
+		"containers: [{}, " + gpus("nvidia.com/gpu", 2) + "}]":                                          3,
+		"containers: [{}]\ninitContainers: [" + gpus("nvidia.com/gpu", 2) + "}]":                        2,
+		"containers: [{}]\ninitContainers: [" + gpus("nvidia.com/gpu", 2) + ", restartPolicy: Always}]": 3,
+	} {
+		var pod corev1.PodSpec
+		if err := yaml.UnmarshalStrict([]byte(spec), &pod); err != nil {
+			t.Fatal(err)
+		}
+		if onA, onB := Default().Width(v1alpha1.PoolA, &pod, 0), Default().Width(v1alpha1.PoolB, &pod, 0); onA != 1 || onB != want {
+			t.Errorf("%s: got %d and %d, want 1 and %d", spec, onA, onB, want)
 		}
 	}
 }

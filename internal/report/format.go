@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/duopool/duopool/internal/text"
 )
 
 // duration prints exact times exactly, and the rest to the millisecond.
@@ -59,12 +61,7 @@ func change(value, base float64, less, more, same string) string {
 	return percent(value/base-1) + " " + more
 }
 
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}
+func count(n int, noun string) string { return text.Count(n, noun) }
 
 // estimated keeps about three digits, which is all that an estimate has.
 func estimated(d time.Duration) string {

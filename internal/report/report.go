@@ -157,7 +157,7 @@ func (p *Planned) usage() string {
 func (p *Planned) width() string {
 	peak := p.Peak()
 	on := func(pool placement.Pool) string {
-		if slots := p.DAG.Slots[pool]; slots > 0 {
+		if slots := p.Problem.Settings.Slots[pool]; slots > 0 {
 			return fmt.Sprintf("%d on %s (of %s)", peak[pool], pool, count(slots, "slot"))
 		}
 		return fmt.Sprintf("%d on %s", peak[pool], pool)

@@ -99,6 +99,9 @@ func (r Run) detours() string {
 	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
 		sentences = append(sentences, "Placed anew as the run went on: "+some(moved)+".")
 	}
+	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
+		sentences = append(sentences, "Placed around other Workflows: "+some(moved)+".")
+	}
 	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
 		sentences = append(sentences, "Tried in order to measure them: "+some(tried)+".")
 	}

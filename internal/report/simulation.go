@@ -17,8 +17,8 @@ import (
 
 // Simulation is the simulated runs of one Workflow.
 type Simulation struct {
-	Name     string
-	Settings *dag.Settings
+	Name, Namespace string
+	Settings        *dag.Settings
 	// Durations and Assumptions are as in a plan.
 	Durations   string
 	Assumptions []string
@@ -26,18 +26,23 @@ type Simulation struct {
 	Given, Learning bool
 
 	runs []runJSON
+	// alone and slotSeconds are sums over the runs, on shared pools.
+	alone       time.Duration
+	slotSeconds [2]float64
 }
 
 // These names are a contract with users' programs: add to them, and rename nothing.
 type runJSON struct {
-	Name string `json:"name"`
+	Name      string `json:"name"`
+	Namespace string `json:"namespace,omitempty"`
 	// Run counts from 1, where each run teaches the next.
 	Run   int                    `json:"run,omitempty"`
 	Phase v1alpha1.WorkflowPhase `json:"phase"`
 	outcomeJSON
-	MovedTasks int                        `json:"movedTasks"`
-	Baselines  baselinesJSON[outcomeJSON] `json:"baselines"`
-	Tasks      []taskJSON                 `json:"tasks"`
+	AloneSeconds float64                    `json:"aloneSeconds,omitempty"`
+	MovedTasks   int                        `json:"movedTasks"`
+	Baselines    baselinesJSON[outcomeJSON] `json:"baselines"`
+	Tasks        []taskJSON                 `json:"tasks"`
 }
 
 type baselinesJSON[T any] struct {
@@ -75,7 +80,7 @@ func (s *Simulation) Add(o *simulate.Outcome) {
 	}
 	rule := func(r placement.Schedule) outcomeJSON { return outcome(r.Makespan, r.Busy) }
 	run := runJSON{
-		Name: s.Name, Phase: o.Phase, outcomeJSON: outcome(int64(o.Makespan), o.Busy), MovedTasks: o.Moved, Tasks: []taskJSON{},
+		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcome(int64(o.Makespan), o.Busy), MovedTasks: o.Moved, Tasks: []taskJSON{},
 		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
 	}
 	if s.Learning {
@@ -85,7 +90,10 @@ func (s *Simulation) Add(o *simulate.Outcome) {
 		task := o.Tasks[i]
 		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial})
 	}
-	s.runs = append(s.runs, run)
+	for _, task := range o.Tasks {
+		s.slotSeconds[task.Pool] += float64(task.Width) * seconds(task.Finish-task.Start)
+	}
+	s.runs, s.alone = append(s.runs, run), s.alone+o.Alone
 }
 
 func (s *Simulation) summary() runsJSON {

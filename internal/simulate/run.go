@@ -1,22 +1,17 @@
-// Package simulate runs the controller's own decisions on a virtual clock.
-//
-// It plays the cluster. A decision sees only what it would see there: pods that start and end. So it
-// learns a true duration only once that much time has passed.
 package simulate
 
 import (
 	"container/heap"
 	"context"
-	"errors"
-	"fmt"
-	"math"
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/types"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/placement"
@@ -33,6 +28,8 @@ type Outcome struct {
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
 	Rules plan.Rules
+	// Alone is what its first plan would have taken with the shared pools to itself, and 0 if none is shared.
+	Alone time.Duration
 }
 
 // TaskRun is one attempt, from its pod's creation to its end.
@@ -41,38 +38,25 @@ type TaskRun struct {
 	Pool          placement.Pool
 	Start, Finish time.Duration
 	Trial         bool
+	// Width is its slots, if the pool is shared.
+	Width int
 }
 
 // run is one Workflow in the simulated cluster.
 type run struct {
 	*Subject
-	truth   Truth
-	in      decide.Input
-	began   time.Time
-	events  events
-	wakeAt  time.Time
-	outcome Outcome
+	key types.NamespacedName
+	// ledger is nil if no pool is shared.
+	ledger    *capacity.Ledger
+	truth     Truth
+	in        decide.Input
+	began     time.Time
+	events    events
+	wakeAt    time.Time
+	firstPlan *plan.Plan
+	outcome   Outcome
 	// attempts finds a pod's place in the outcome.
 	attempts map[*taskpod.Pod]int
-}
-
-// Run runs the Subject once, with these true durations.
-func (s *Subject) Run(ctx context.Context, truth Truth) (*Outcome, error) {
-	r := &run{Subject: s, truth: truth, began: s.clock, attempts: map[*taskpod.Pod]int{}, in: decide.Input{
-		Workflow: s.workflow, Pipeline: s.pipeline, Estimator: estimate.New(s.historyName, s.history),
-		DetailRoom: math.MaxInt, PostponeForecast: true, Now: s.clock,
-	}}
-	for {
-		if err := errors.Join(ctx.Err(), r.settle(ctx)); err != nil {
-			return nil, err
-		}
-		if r.in.Status.Phase.Finished() {
-			return &r.outcome, r.finish()
-		}
-		if !r.advance() {
-			return nil, fmt.Errorf("the run is stuck at %s", r.in.Status.Progress)
-		}
-	}
 }
 
 // settle decides, and acts, until nothing more happens at this moment.
@@ -92,13 +76,18 @@ func (r *run) settle(ctx context.Context) error {
 				return err
 			}
 		}
-		r.remove(slices.Concat(d.Release, d.Delete))
+		if r.remove(slices.Concat(d.Release, d.Delete)); r.ledger != nil {
+			r.ledger.Report(r.key, r.in.Pods, d.Claim, r.in.Now)
+		}
 		again = len(d.Create) > 0 || d.Review != nil
 	}
 	return nil
 }
 
 func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
+	if r.ledger != nil {
+		r.in.Standing = r.ledger.Standing(r.key, r.in.Now)
+	}
 	if d = decide.Decide(r.in); d.Question != nil {
 		if r.in.Answer, err = r.answer(ctx, d.Question); err != nil {
 			return d, err
@@ -117,12 +106,13 @@ func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
 func (r *run) answer(ctx context.Context, q *decide.Question) (*decide.Answer, error) {
 	first := r.in.Status.Plan == nil
 	if first && r.firstAnswer != nil {
+		r.firstPlan = r.firstAnswer.Plan
 		return r.firstAnswer, nil
 	}
 	solved, err := plan.Solve(ctx, q.Problem, nil)
 	answer := &decide.Answer{Key: q.Key, Plan: solved}
 	if first && err == nil {
-		r.firstAnswer = answer
+		r.firstAnswer, r.firstPlan = answer, solved
 	}
 	return answer, err
 }
@@ -134,7 +124,7 @@ func review(ctx context.Context, review *decide.Review) (*decide.Reviewed, error
 
 func (r *run) create(launch decide.Launch) {
 	now, pool := r.in.Now, dag.PoolOf(launch.Pool)
-	pod := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now}
+	pod := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now, Width: launch.Task.Width(pool)}
 	times := r.truth(launch.Attempt.Task)[pool]
 	if times.Startup == 0 {
 		pod.State, pod.StartedAt = taskpod.Running, now
@@ -143,7 +133,7 @@ func (r *run) create(launch decide.Launch) {
 	}
 	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
 	r.in.Pods, r.attempts[pod] = append(r.in.Pods, pod), len(r.outcome.Tasks)
-	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began)})
+	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began), Width: pod.Width})
 }
 
 // remove takes away the pods whose outcome is stored, and stops any that still run.
@@ -164,28 +154,31 @@ func (r *run) stop(pod *taskpod.Pod) {
 	}
 }
 
-// advance moves the clock to the next thing that happens, and reports whether there is one.
-func (r *run) advance() bool {
-	next := r.wakeAt
-	if len(r.events) > 0 && (next.IsZero() || r.events[0].at.Before(next)) {
-		next = r.events[0].at
+// next returns when something next happens to the run, or zero.
+func (r *run) next() time.Time {
+	if len(r.events) > 0 && (r.wakeAt.IsZero() || r.events[0].at.Before(r.wakeAt)) {
+		return r.events[0].at
 	}
-	for r.in.Now = next; len(r.events) > 0 && r.events[0].at.Equal(next); {
+	return r.wakeAt
+}
+
+// advance moves the clock, but not past next.
+func (r *run) advance(now time.Time) {
+	for r.in.Now = now; len(r.events) > 0 && r.events[0].at.Equal(now); {
 		e := heap.Pop(&r.events).(event)
 		if !e.pod.Busy {
 			continue
 		}
 		if e.pod.State = e.state; e.pod.StartedAt.IsZero() {
-			e.pod.StartedAt = next
+			e.pod.StartedAt = now
 		}
 		if e.state == taskpod.Succeeded {
 			r.stop(e.pod)
 		}
 	}
-	return !next.IsZero()
 }
 
-func (r *run) finish() (err error) {
+func (r *run) finish() error {
 	o, reasons := &r.outcome, map[string]v1alpha1.PoolReason{}
 	o.Phase, o.Makespan = r.in.Status.Phase, r.in.Now.Sub(r.began)
 	for _, task := range r.in.Status.Tasks {
@@ -196,7 +189,19 @@ func (r *run) finish() (err error) {
 	for i := range o.Tasks {
 		o.Tasks[i].Trial = reasons[o.Tasks[i].Name] == v1alpha1.PoolReasonTrial
 	}
-	o.Rules, err = r.rules(r.truth)
+	expected, actual := r.estimates().Problem(), r.TrueProblem(r.truth)
+	if r.ledger != nil {
+		d, room := r.pipeline.First().DAG, r.in.Standing.Room
+		expected, actual = expected.WithWidths(d, room).Alone(room), actual.WithWidths(d, room).Alone(room)
+		if r.firstPlan != nil && len(r.firstPlan.Pools) == len(actual.Tasks) {
+			o.Alone = plan.Forecast(actual, r.firstPlan.Pools, r.firstPlan.Start)
+		}
+	}
+	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
+	if err != nil {
+		return err
+	}
+	o.Rules, err = plan.FollowRules(expected.Tasks, graph, actual.Settings.Slots)
 	if r.Learn {
 		r.teach(r.in.Estimator.Measured(), r.in.Now)
 	}

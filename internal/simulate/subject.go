@@ -137,12 +137,3 @@ func (s *Subject) TrueProblem(truth Truth) plan.Problem {
 	}
 	return p
 }
-
-func (s *Subject) rules(truth Truth) (plan.Rules, error) {
-	actual := s.TrueProblem(truth)
-	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
-	if err != nil {
-		return plan.Rules{}, err
-	}
-	return plan.FollowRules(s.estimates().Problem().Tasks, graph, actual.Settings.Slots)
-}

@@ -17,9 +17,7 @@ func confine(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Pool) {
 			spec.Tolerations = append(spec.Tolerations, *toleration.DeepCopy())
 		}
 	}
-	own := main.Resources.DeepCopy()
-	main.Resources.Limits = withDefaults(main.Resources.Limits, pool.Resources.Limits, own)
-	main.Resources.Requests = withDefaults(main.Resources.Requests, pool.Resources.Requests, own)
+	main.Resources = pool.WithResources(main.Resources)
 }
 
 // requireNodes adds the requirements to every term, because a node need match only one of them.
@@ -60,21 +58,4 @@ func nodeAffinity(spec *corev1.PodSpec) *corev1.NodeAffinity {
 		spec.Affinity.NodeAffinity = &corev1.NodeAffinity{}
 	}
 	return spec.Affinity.NodeAffinity
-}
-
-// withDefaults adds to list each default that the container does not name itself. A container that
-// asks for an accelerator of its own gets no second kind.
-func withDefaults(list, defaults corev1.ResourceList, own *corev1.ResourceRequirements) corev1.ResourceList {
-	for name, quantity := range defaults {
-		_, limited := own.Limits[name]
-		_, requested := own.Requests[name]
-		if limited || requested || (pools.IsAccelerator(name) && pools.AcceleratorIn(*own) != "") {
-			continue
-		}
-		if list == nil {
-			list = corev1.ResourceList{}
-		}
-		list[name] = quantity.DeepCopy()
-	}
-	return list
 }

@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pools"
 )
 
 // Pod is all that the controller needs to know of a pod.
@@ -35,6 +36,10 @@ type Pod struct {
 	GoneBy time.Time
 	// Busy is true while any container runs or may yet run.
 	Busy bool
+	// Width is how many slots the pod takes on a shared pool.
+	Width int
+	// AwaitsKueue is true while the pod is behind Kueue's gate.
+	AwaitsKueue bool
 	// Fetching is how long the task's files took to fetch, in whole seconds.
 	Fetching time.Duration
 
@@ -44,6 +49,31 @@ type Pod struct {
 
 // Deleted reports whether the pod's deletion has been asked for.
 func (p *Pod) Deleted() bool { return !p.GoneBy.IsZero() }
+
+// IsTask reports whether the pod is that of a task's attempt, and not a helper's or a copy.
+func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != Attempt{} }
+
+// PastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
+const PastGrace = 5 * time.Second
+
+// Occupies reports whether the pod is a task's and may be running. until is when it no longer counts
+// even if its node says nothing more, or zero.
+func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
+	if !p.Busy || !p.IsTask() {
+		return false, until
+	}
+	if p.Deleted() {
+		until = p.GoneBy.Add(PastGrace)
+	}
+	return until.IsZero() || until.After(now), until
+}
+
+func widthOf(pod *corev1.Pod) int {
+	if pod.Labels[v1alpha1.LabelPool] != string(v1alpha1.PoolB) {
+		return 1
+	}
+	return max(pools.AcceleratorsOf(&pod.Spec), 1)
+}
 
 // Observe reads a pod, whole or trimmed.
 func Observe(pod *corev1.Pod) *Pod {
@@ -58,6 +88,8 @@ func Observe(pod *corev1.Pod) *Pod {
 		HasFinalizer:    slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),
 		CreatedAt:       pod.CreationTimestamp.Time,
 		Busy:            busy(pod),
+		Width:           widthOf(pod),
+		AwaitsKueue:     AwaitsKueue(pod),
 		Outcome:         judge(pod),
 		Results:         resultsOf(pod),
 	}

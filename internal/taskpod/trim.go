@@ -10,6 +10,7 @@ import (
 
 // Trim returns the parts of a pod that Observe reads, for a cache to hold.
 func Trim(pod *corev1.Pod) *corev1.Pod {
+	wide := widthOf(pod) > 1
 	trimmed := &corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{
 			Name:                       pod.Name,
@@ -30,8 +31,9 @@ func Trim(pod *corev1.Pod) *corev1.Pod {
 			TerminationGracePeriodSeconds: pod.Spec.TerminationGracePeriodSeconds,
 			SchedulerName:                 pod.Spec.SchedulerName,
 			NodeName:                      pod.Spec.NodeName,
-			InitContainers:                trimContainers(pod.Spec.InitContainers),
-			Containers:                    trimContainers(pod.Spec.Containers),
+			InitContainers:                trimContainers(pod.Spec.InitContainers, wide),
+			Containers:                    trimContainers(pod.Spec.Containers, wide),
+			SchedulingGates:               pod.Spec.SchedulingGates,
 		},
 		Status: corev1.PodStatus{
 			ObservedGeneration:    pod.Status.ObservedGeneration,
@@ -60,10 +62,13 @@ func only(all map[string]string, keys ...string) map[string]string {
 	return kept
 }
 
-func trimContainers(all []corev1.Container) []corev1.Container {
+func trimContainers(all []corev1.Container, withResources bool) []corev1.Container {
 	kept := make([]corev1.Container, len(all))
 	for i := range all {
 		kept[i] = corev1.Container{Name: all[i].Name, RestartPolicy: all[i].RestartPolicy}
+		if withResources {
+			kept[i].Resources = all[i].Resources
+		}
 	}
 	return kept
 }

@@ -89,3 +89,11 @@ func ShellQuote(s string) string {
 // EscapeForKubelet returns s such that a kubelet, which expands $(NAME) in a container's command,
 // args and variables, passes it on as it is.
 func EscapeForKubelet(s string) string { return strings.ReplaceAll(s, "$", "$$") }
+
+// Count returns a number with its noun, such as "1 task" or "2 tasks".
+func Count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}

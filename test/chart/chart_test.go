@@ -2,8 +2,11 @@
 package chart
 
 import (
+	"encoding/json"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -98,9 +101,49 @@ func TestSchemaRefusesMistakes(t *testing.T) {
 	for setting, want := range map[string]string{
 		"schedular.enabled=false": "schedular", "controller.replicas=two": "replicas", "pools.c.selector.matchLabels.x=z": "pools",
 		"scheduler.name=default-scheduler": "name", "controller.maxSolverTime=1d": "maxSolverTime",
+		"pools.b.slots=0": "slots", "pools.b.maxSlots=4": "slots: auto", "pools.b.namespaces.team.weight=2": "set slots",
 	} {
 		if out, err := helm(t, "template", chart, "--set="+setting); err == nil || !strings.Contains(out, want) {
 			t.Errorf("%s: got %.300s", setting, out)
 		}
+	}
+}
+
+func TestOnlyAutoSlotsMayReadNodesAndOtherPods(t *testing.T) {
+	for setting, want := range map[string][2]bool{"pools.b.slots=null": {}, "pools.b.slots=8": {true, false}, "pools.a.slots=auto,pools.a.maxSlots=9": {true, true}} {
+		rendered := render(t, "--set=scheduler.enabled=false,namespaces={a},"+setting)
+		if got := [2]bool{strings.Contains(rendered, "name: duopool-sharing"), strings.Contains(rendered, "[nodes, pods]")}; got != want || strings.Contains(rendered, "- nodes\n") {
+			t.Errorf("%s: got %v, want %v", setting, got, want)
+		}
+	}
+	b := renderPools(t, `--set-json=pools.b={"slots":1000000,"namespaces":{"*":{"maxSlots":0},"team":{"weight":3}}}`)[v1alpha1.PoolB]
+	if weight, limit := b.ShareOf("team"); b.Ceiling() != 1000000 || weight != 3 || *limit != 0 || len(b.Resources.Limits) != 1 {
+		t.Errorf("got %+v", b)
+	}
+}
+
+func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
+	rendered := render(t, "--set=metrics.prometheusRule.enabled=true,metrics.dashboard.enabled=true", "--show-only=templates/monitoring.yaml")
+	var dashboard corev1.ConfigMap
+	if err := yaml.Unmarshal([]byte(rendered[:strings.LastIndex(rendered, "\n---")]), &dashboard); err != nil || !json.Valid([]byte(dashboard.Data["duopool.json"])) {
+		t.Fatalf("%v in %s", err, rendered)
+	}
+	var source []byte
+	for _, name := range []string{"metrics.go", "sharedpool.go"} {
+		content, err := os.ReadFile("../../controllers/workflow/" + name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		source = append(source, content...)
+	}
+	declared := strings.ReplaceAll(string(source), `poolGauge("`, `"duopool_pool_`)
+	used := regexp.MustCompile(`duopool_\w+`).FindAllString(rendered, -1)
+	for _, metric := range used {
+		if !strings.Contains(declared, `"`+strings.TrimSuffix(metric, "_bucket")+`"`) {
+			t.Errorf("the controller has no metric %s", metric)
+		}
+	}
+	if len(used) < 10 || !strings.Contains(rendered, "kind: PrometheusRule") {
+		t.Errorf("got %s", rendered)
 	}
 }

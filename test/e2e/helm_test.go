@@ -85,6 +85,7 @@ func testRights(n *harness.Namespace) {
 		{"editor", `patch dwf w --subresource=status --type=merge -p {"status":{"phase":"Failed"}}`, "cannot patch resource"},
 		{"editor", `patch dwf w --type=merge -p {"spec":{"runID":"2","propagateLabels":["team"]}}`, "patched"},
 		{"no-pods", "label dwf w team=y --overwrite", policy},
+		{"no-pods", "label dwf w kueue.x-k8s.io/queue-name=q", policy},
 		{"no-pods", "label dwf w other=y", "labeled"},
 	} {
 		out, _ := n.Try(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)

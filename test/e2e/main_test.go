@@ -52,6 +52,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"DeletionWhileTheControllerIsDown", testDeletionWhileDown},
 		{"KillingTheLeader", testKillingTheLeader},
 		{"UpgradeInMidRun", testUpgradeInMidRun},
+		{"FourWorkflowsOnTwoGPUs", testFourWorkflowsOnTwoGPUs},
 		{"Rights", testRights},
 		{"Uninstall", testUninstall},
 		{"LimitedAndWithoutScheduler", testLimitedAndWithoutScheduler},

@@ -28,4 +28,4 @@ go test -vet=off -c -tags e2e -o "$work/e2e.test" ./test/e2e
 
 # The cluster gets a network with no route out, and ends with the test binary, which is its PID 1.
 TMPDIR=$work DUOPOOL_E2E_CLI=$work/duopool DUOPOOL_E2E_IMAGES=$work/images unshare --net --mount --pid --fork --kill-child --mount-proc \
-	"$work/e2e.test" -test.v -test.timeout 20m "$@"
+	"$work/e2e.test" -test.v -test.timeout 30m "$@"

@@ -25,7 +25,7 @@ type Witness struct {
 	pods  []*Sighting
 	byUID map[types.UID]*Sighting
 	steps int
-	// live and peak count the pods whose main container may run.
+	// live and peak count the pods whose main container may run. Among everybody's, a task's counts by its GPUs and a helper not at all.
 	live, peak map[share]int
 }
 
@@ -41,6 +41,17 @@ func sharesOf(pod *corev1.Pod) []share {
 		return []share{{pool: pool}, {owner.UID, pool}}
 	}
 	return []share{{pool: pool}}
+}
+
+func (s share) weightOf(pod *corev1.Pod) int {
+	gpus := pod.Spec.Containers[0].Resources.Limits["nvidia.com/gpu"]
+	switch {
+	case s.owner != "":
+		return 1
+	case pod.Labels[v1alpha1.LabelTask] == "":
+		return 0
+	}
+	return max(int(gpus.Value()), 1)
 }
 
 // Sighting is the history of one pod.
@@ -87,7 +98,7 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 		s = &Sighting{SeenAt: time.Now(), Created: w.steps, shares: sharesOf(pod)}
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
 		for _, share := range s.shares {
-			w.live[share]++
+			w.live[share] += share.weightOf(pod)
 			w.peak[share] = max(w.peak[share], w.live[share])
 		}
 	}
@@ -107,7 +118,7 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 	if over && !s.over {
 		s.over = true
 		for _, share := range s.shares {
-			w.live[share]--
+			w.live[share] -= share.weightOf(pod)
 		}
 	}
 }
@@ -171,7 +182,7 @@ func (w *Witness) ExpectPods(want map[string]int) {
 	}
 }
 
-// Peak returns the most pods that a pool has had at once.
+// Peak returns the most slots that tasks have held on a pool at once.
 func (w *Witness) Peak(pool v1alpha1.Pool) int {
 	w.Pods()
 	w.mu.Lock()

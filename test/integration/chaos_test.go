@@ -39,6 +39,9 @@ func randomWorkflow(random *rand.Rand) string {
 		fmt.Fprintf(&spec, "- {name: t%d, retries: 1, duration: {%s}, dependsOn: [%s], outputDelay: {aToB: %dms, bToA: %dms}, command: [sh, -c, %q]}\n",
 			i, duration, strings.Join(parents, ","), random.IntN(1500), random.IntN(1500), script)
 	}
+	fmt.Fprintf(&spec, `priority: %d
+templates: [{name: t, pod: {spec: {containers: [{name: main, image: busybox}]}}, onB: {spec: {containers: [{name: main, resources: {limits: {nvidia.com/gpu: %d}}}]}}}]`,
+		random.IntN(2), 1+random.IntN(2))
 	return spec.String()
 }
 
@@ -60,8 +63,27 @@ type chaos struct {
 	checked time.Time
 }
 
-func TestChaos(t *testing.T) {
-	c := &chaos{env: idle(t), pipelines: map[string]map[string]expectedPod{}, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1))}
+func TestChaos(t *testing.T) { runChaos(idle(t)) }
+
+func TestChaosOnSharedPools(t *testing.T) {
+	e := idle(t)
+	e.share("slots: 6", "slots: 3")
+	runChaos(e)
+	if peak := [2]int{e.Witness.Peak(v1alpha1.PoolA), e.Witness.Peak(v1alpha1.PoolB)}; peak[0] > 6 || peak[1] > 3 {
+		t.Errorf("the pools had %v slots held at once", peak)
+	}
+	// If a slot had leaked, these would not all start.
+	e.proxy.inject(nil)
+	e.Apply("a", manual+fanOut(6, "duration: {a: 1h}"))
+	e.Apply("b", gpus(3)+"tasks: [{name: wide, duration: {b: 1h}}]")
+	e.AwaitTask("b", "wide", "Pending")
+	for i := range 6 {
+		e.AwaitTask("a", fmt.Sprint("t", i), "Pending")
+	}
+}
+
+func runChaos(e *env) {
+	c := &chaos{env: e, pipelines: map[string]map[string]expectedPod{}, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1))}
 	c.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.Method != http.MethodGet {
 			if f := c.armed.Swap(nil); f != nil {
@@ -104,7 +126,7 @@ func TestChaos(t *testing.T) {
 			raced++
 		}
 	}
-	t.Logf("seed %d: %d Workflows, %d of them with fan-outs, and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(c.pipelines), len(pods), raced, counts)
+	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(c.pipelines), len(pods), raced, counts)
 }
 
 // keepBusy replaces the Workflows that have finished, at most twice a second.

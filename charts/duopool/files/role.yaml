@@ -62,6 +62,13 @@ rules:
 - apiGroups:
   - duopool.io
   resources:
+  - sharedpools
+  verbs:
+  - create
+  - patch
+- apiGroups:
+  - duopool.io
+  resources:
   - workflows
   - workflowslices
   verbs:

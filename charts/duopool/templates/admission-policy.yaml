@@ -21,11 +21,12 @@ spec:
   variables:
     - name: retry
       expression: object.metadata.?annotations[?'duopool.io/retry'].orValue('')
-    # A Workflow's template may propagate any label.
+    # A Workflow's template may propagate any label, and Kueue's always go on its pods.
     - name: podLabels
       expression: >-
         request.resource.resource != 'workflows' ? [] :
-        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : [])
+        object.spec.?propagateLabels.orValue(object.spec.?from.hasValue() ? ['*'] : []) +
+        ['kueue.x-k8s.io/queue-name', 'kueue.x-k8s.io/priority-class']
     - name: startsNothing
       expression: >-
         request.operation == 'UPDATE' && object.spec == oldObject.spec &&

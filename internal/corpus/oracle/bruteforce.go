@@ -67,7 +67,7 @@ func (b *brute) extend(now, makespan int64, busy [2]int64) {
 		}
 		complete = false
 		for pool, time := range b.p.Tasks[v].Time {
-			if time != placement.Unavailable {
+			if slots := b.opts.Slots[pool]; time == 0 || time > 0 && (slots == 0 || b.p.Tasks[v].Width[pool] <= slots) {
 				b.pools[v] = placement.Pool(pool)
 				start, more := b.start(v, now), busy
 				b.finish[v] = start + time
@@ -99,10 +99,10 @@ func (b *brute) start(v int, now int64) int64 {
 		running, next := 0, int64(math.MaxInt64)
 		for u, finish := range b.finish {
 			if finish > start && b.pools[u] == pool {
-				running, next = running+1, min(next, finish)
+				running, next = running+width(b.p, u, pool), min(next, finish)
 			}
 		}
-		if running < b.opts.Slots[pool] {
+		if running+width(b.p, v, pool) <= b.opts.Slots[pool] {
 			break
 		}
 		start = next

@@ -64,12 +64,16 @@ func checkSlots(p sample.Problem, slots [2]int, s placement.Schedule) error {
 	for _, e := range events {
 		pool := s.Pools[e.task]
 		if e.kind == finishes {
-			running[pool]--
-		} else if running[pool]++; e.kind == starts && running[pool] > slots[pool] {
+			running[pool] -= width(p, e.task, pool)
+		} else if running[pool] += width(p, e.task, pool); e.kind == starts && running[pool] > slots[pool] {
 			return fmt.Errorf("task %d starts at %d as number %d on %v, which has %d slots", e.task, e.time, running[pool], pool, slots[pool])
 		}
 	}
 	return nil
+}
+
+func width(p sample.Problem, task int, pool placement.Pool) int {
+	return max(p.Tasks[task].Width[pool], 1)
 }
 
 // inputs lists the edges into each task, and the tasks with parents first.

@@ -10,15 +10,30 @@ import (
 )
 
 // HEFT is the insertion-based list scheduler of Topcuoglu, Hariri and Wu. Both
-// pools must have slots, and no task may be started.
+// pools must have slots, and no task may be started or wide.
 func HEFT(p sample.Problem, slots [2]int) placement.Schedule {
+	return HEFTInTurn([]sample.Problem{p}, slots)[0]
+}
+
+// booked is a task's time on a machine.
+type booked struct{ start, finish int64 }
+
+// HEFTInTurn books each problem by HEFT around those before it.
+func HEFTInTurn(problems []sample.Problem, slots [2]int) (schedules []placement.Schedule) {
+	machines := [2][][]booked{make([][]booked, slots[0]), make([][]booked, slots[1])} // each by start
+	for _, p := range problems {
+		schedules = append(schedules, heftAround(p, slots, machines))
+	}
+	return schedules
+}
+
+func heftAround(p sample.Problem, slots [2]int, machines [2][][]booked) placement.Schedule {
 	into, order := inputs(p)
 	rank := upwardRanks(p, slots, into, order)
 	slices.SortStableFunc(order, func(u, v int) int { return cmp.Compare(rank[v], rank[u]) })
 
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
-	machines := [2][][]int{make([][]int, slots[0]), make([][]int, slots[1])} // the tasks of each, by start
 	for _, v := range order {
 		var best struct {
 			pool        placement.Pool
@@ -33,8 +48,8 @@ func HEFT(p sample.Problem, slots [2]int) placement.Schedule {
 			earliest := ready(into[v], s.Pools, s.Finish)
 			for m, tasks := range machines[pool] {
 				start, at := earliest, 0
-				for ; time > 0 && at < len(tasks) && start+time > s.Start[tasks[at]]; at++ {
-					start = max(start, s.Finish[tasks[at]])
+				for ; time > 0 && at < len(tasks) && start+time > tasks[at].start; at++ {
+					start = max(start, tasks[at].finish)
 				}
 				if start+time < s.Finish[v] {
 					s.Start[v], s.Finish[v] = start, start+time
@@ -43,7 +58,7 @@ func HEFT(p sample.Problem, slots [2]int) placement.Schedule {
 			}
 		}
 		if s.Finish[v] > s.Start[v] {
-			machines[best.pool][best.machine] = slices.Insert(machines[best.pool][best.machine], best.at, v)
+			machines[best.pool][best.machine] = slices.Insert(machines[best.pool][best.machine], best.at, booked{s.Start[v], s.Finish[v]})
 		}
 		s.Pools[v], s.Makespan = best.pool, max(s.Makespan, s.Finish[v])
 		s.Busy[best.pool] += s.Finish[v] - s.Start[v]

@@ -32,6 +32,8 @@ type Graph struct {
 	Time    [][2]int64
 	Started []int32 // tasks that hold a slot from time 0, ascending
 
+	width [][2]int32 // nil if every task takes one slot
+
 	parents, children       []Arc
 	firstParent, firstChild []int32
 }

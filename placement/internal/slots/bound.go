@@ -15,7 +15,7 @@ import (
 
 // load is a task as the work bound sees it.
 type load struct {
-	time   [2]float64 // +Inf on a closed pool
+	time   [2]float64 // times its width, and +Inf on a closed pool
 	margin [2]int64   // the least time before it and after it
 }
 
@@ -55,7 +55,7 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 		l := load{[2]float64{math.Inf(1), math.Inf(1)}, [2]int64{model.Never, model.Never}}
 		for p, length := range g.Through(v, head, tail) {
 			if t := g.Time[v][p]; length <= deadline {
-				l.time[p], l.margin = float64(t), [2]int64{min(l.margin[0], head[v][p]-t), min(l.margin[1], tail[v][p]-t)}
+				l.time[p], l.margin = float64(t)*float64(g.Width(v, model.Pool(p))), [2]int64{min(l.margin[0], head[v][p]-t), min(l.margin[1], tail[v][p]-t)}
 			}
 		}
 		if loads[v] = l; l.margin[0] == model.Never {
@@ -65,7 +65,7 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 	// Started tasks may outnumber the slots. Any that fill them respect the bound.
 	for _, v := range g.Started {
 		p := model.Lesser(g.Time[v][0], g.Time[v][1])
-		if limit[p]--; limit[p] < 0 {
+		if limit[p] -= g.Width(v, p); limit[p] < 0 {
 			loads[v].time[p] = 0
 		}
 	}
@@ -95,7 +95,7 @@ func balance(loads []load, limit [2]int) [2]float64 {
 
 func boundOverPrefixes(loads []load, limit [2]int, weight [2]float64) (bound int64) {
 	// Shaving off the most that rounding can add keeps the bound a proof.
-	perWeight := (1 - float64(len(loads)+8)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))
+	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))
 	margin := [2]int64{model.Never, model.Never}
 	var total float64
 	for _, l := range loads {

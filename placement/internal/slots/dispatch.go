@@ -2,6 +2,7 @@
 package slots
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -20,25 +21,30 @@ func List(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	return s
 }
 
-// Respected reports whether s keeps to the slots. Started tasks may outnumber
-// them, so of those only the ones that run longest count.
+// Respected reports whether s keeps to the slots. Started tasks may overfill a
+// pool, as long as no other starts there meanwhile.
 func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
-	for p, slots := range limit {
-		var starts, finishes []int64
-		for _, v := range g.Started {
-			if t := g.Time[v][p]; t != model.Never && t > 0 {
-				starts, finishes = append(starts, s.Start[v]), append(finishes, s.Start[v]+t)
-			}
+	const finish, resume, start = 0, 1, 2 // their order at one instant
+	type change struct {
+		time       int64
+		kind, task int32
+	}
+	var changes []change
+	for v := range g.Len() {
+		p, kind := s.Pools[v], int32(start)
+		if _, started := slices.BinarySearch(g.Started, v); started {
+			kind = resume
 		}
-		slices.Sort(finishes)
-		surplus := max(0, len(starts)-slots)
-		starts, finishes = starts[surplus:], finishes[surplus:]
-		for v, q := range s.Pools {
-			if _, started := slices.BinarySearch(g.Started, int32(v)); int(q) == p && g.Time[v][p] > 0 && !started {
-				starts, finishes = append(starts, s.Start[v]), append(finishes, s.Start[v]+g.Time[v][p])
-			}
+		if limit[p] > 0 && g.Time[v][p] > 0 {
+			changes = append(changes, change{s.Start[v], kind, v}, change{s.Start[v] + g.Time[v][p], finish, v})
 		}
-		if slots > 0 && model.MostAtOnce(starts, finishes) > slots {
+	}
+	slices.SortFunc(changes, func(a, b change) int { return cmp.Or(cmp.Compare(a.time, b.time), int(a.kind-b.kind)) })
+	for _, c := range changes {
+		p := s.Pools[c.task]
+		if c.kind == finish {
+			limit[p] += g.Width(c.task, p)
+		} else if limit[p] -= g.Width(c.task, p); c.kind == start && limit[p] < 0 {
 			return false
 		}
 	}
@@ -46,7 +52,8 @@ func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 }
 
 // dispatcher plays a run forward as a controller would: whenever a slot is
-// free, the ready task of least rank takes it. No slot idles while a task waits.
+// free, the ready task of least rank takes it. A slot idles only while that
+// task waits for more.
 type dispatcher struct {
 	g       *model.Graph
 	limit   [2]int
@@ -73,7 +80,7 @@ func (d *dispatcher) run(pools []model.Pool, rank, start []int64) (makespan int6
 		finish := now + g.Time[v][p]
 		start[v], makespan = now, max(makespan, finish)
 		if finish > now {
-			free[p]--
+			free[p] -= g.Width(v, p)
 			d.events.Push(finish, ^v)
 		}
 		for _, a := range g.Children(v) {
@@ -93,7 +100,7 @@ func (d *dispatcher) run(pools []model.Pool, rank, start []int64) (makespan int6
 		for len(d.events) > 0 && d.events[0].Key == now {
 			switch v := d.events.Pop().Task; {
 			case v < 0:
-				free[pools[^v]]++
+				free[pools[^v]] += g.Width(^v, pools[^v])
 			case g.Time[v][pools[v]] == 0:
 				begin(v, now)
 			default:
@@ -101,7 +108,7 @@ func (d *dispatcher) run(pools []model.Pool, rank, start []int64) (makespan int6
 			}
 		}
 		for p := range d.ready {
-			for free[p] > 0 && len(d.ready[p]) > 0 {
+			for len(d.ready[p]) > 0 && free[p] >= g.Width(d.ready[p][0].Task, model.Pool(p)) {
 				begin(d.ready[p].Pop().Task, now)
 			}
 		}

@@ -59,7 +59,7 @@ func (e *exhaustion) extend(now int64, last int32) {
 			if time == model.Never || e.insertions > maxInsertions {
 				continue
 			}
-			start := e.profiles[q].fit(ready[q], time)
+			start := e.profiles[q].fit(ready[q], time, e.g.Width(v, q))
 			if start < now || start == now && v < last || start+e.tail[v][q] > e.allowed() {
 				continue
 			}

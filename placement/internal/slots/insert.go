@@ -71,12 +71,17 @@ func (b *inserter) sort(d direction) {
 // finishOn returns when v would end on p, if ready then.
 func (b *inserter) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
 	time := b.g.Time[v][p]
-	return b.profiles[p].fit(ready[p], time) + time
+	return b.profiles[p].fit(ready[p], time, b.g.Width(v, p)) + time
 }
 
 func (b *inserter) occupy(v int32, end int64, count int) {
 	p := b.pools[v]
-	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], count)
+	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], count*b.g.Width(v, p))
+}
+
+// area returns the time that v takes on p, times its slots there.
+func (b *inserter) area(v int32, p model.Pool) float64 {
+	return float64(b.g.Time[v][p]) * float64(b.g.Width(v, p))
 }
 
 // chooser picks the pool of a task that has two.

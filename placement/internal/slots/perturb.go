@@ -42,7 +42,7 @@ func (p *Planner) reconsider(d direction, makespan int64) chooser {
 		}
 		var score [2]float64
 		for q, ahead := range p.behind(d^1, v) {
-			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + toll[q]*float64(p.g.Time[v][q])
+			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + toll[q]*p.area(v, model.Pool(q))
 		}
 		return lesser(score)
 	}

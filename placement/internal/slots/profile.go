@@ -29,13 +29,13 @@ func (f *profile) find(t int64) int {
 	return i
 }
 
-// fit returns the earliest start, from ready on, with a slot free for so long.
-func (f *profile) fit(ready, length int64) int64 {
+// fit returns the earliest start, from ready on, with width slots free for so long.
+func (f *profile) fit(ready, length int64, width int) int64 {
 	if f.slots == 0 || length == 0 {
 		return ready
 	}
 	for i := f.find(ready); i < len(f.steps) && f.steps[i].from < ready+length; i++ {
-		if f.steps[i].taken >= f.slots {
+		if f.steps[i].taken+width > f.slots {
 			ready = f.steps[i+1].from
 		}
 		f.work++

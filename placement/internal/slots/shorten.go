@@ -86,7 +86,7 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 		var score [2]float64
 		for q := range model.Pool(2) {
 			t := g.Time[v][q]
-			score[q] = float64(p.finishOn(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.toll[q]*float64(t)
+			score[q] = float64(p.finishOn(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.toll[q]*p.area(v, q)
 		}
 		return lesser(score)
 	}

@@ -897,6 +897,10 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      fallbackWhileGated:
+                        description: fallbackWhileGated counts time behind a scheduling
+                          gate, such as Kueue's, toward fallbackAfter.
+                        type: boolean
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
@@ -948,6 +952,10 @@ spec:
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
+                      fallbackWhileGated:
+                        description: fallbackWhileGated counts time behind a scheduling
+                          gate, such as Kueue's, toward fallbackAfter.
+                        type: boolean
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
@@ -994,6 +1002,12 @@ spec:
                 - message: give pricePerHour for both pools or for neither
                   rule: (has(self.a) && has(self.a.pricePerHour)) == (has(self.b)
                     && has(self.b.pricePerHour))
+              priority:
+                description: |-
+                  priority orders this namespace's Workflows for the slots of a shared pool. Higher goes first, and
+                  the default is 0. It takes nothing from other namespaces, and stops nothing that runs.
+                format: int32
+                type: integer
               propagateLabels:
                 description: |-
                   propagateLabels lists the keys of the Workflow's own labels to put on its pods, or "*" for all.
@@ -1555,7 +1569,7 @@ spec:
                     format: int32
                     type: integer
                   reason:
-                    description: reason is Unschedulable or QuotaExceeded.
+                    description: reason is Unschedulable, QuotaExceeded or SchedulingGated.
                     type: string
                   task:
                     description: task is the task that waited too long.
@@ -2100,9 +2114,27 @@ spec:
                       - B
                       type: string
                     poolReason:
-                      description: poolReason is Drift, Trial or TrialGivenUp if the
-                        pool is not simply the plan's.
+                      description: poolReason is Drift, Sharing, Trial or TrialGivenUp
+                        if the pool is not simply the plan's.
                       type: string
+                    queue:
+                      description: queue is the task's place in the queue of a shared
+                        pool. Only the first 200 of a Workflow's queued tasks have
+                        it.
+                      properties:
+                        ahead:
+                          description: ahead is how many waiting tasks, of all Workflows,
+                            go before it. Above ten it is good to a tenth.
+                          format: int32
+                          type: integer
+                        expectedStartAt:
+                          description: expectedStartAt is when it should get its slots,
+                            if that can be told.
+                          format: date-time
+                          type: string
+                      required:
+                      - ahead
+                      type: object
                     reason:
                       description: reason says in one word what the task waits for,
                         or why it did not succeed.

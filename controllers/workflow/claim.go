@@ -1,0 +1,108 @@
+package workflow
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// claimState is what a Workflow has last asked of the shared pools.
+type claimState struct {
+	// last is nil if it asks for nothing.
+	last *capacity.Claim
+	// failingSince is when its reconciles began to fail, or zero.
+	failingSince time.Time
+}
+
+// claimSlots reports a decision's claim, and decides again while the answer is news. Whichever decision
+// it returns, the ledger holds the slots of its pods.
+func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Decision) decide.Decision {
+	const mostRounds = 3
+	// The decision's own view of its pods goes with it, so that a slot is freed only along with the tasks that it has made ready.
+	pods := slices.Concat(in.Pods, r.pods.filter(s.key, func(pod *trackedPod) bool { return !pod.BuiltFor(s.workflow.UID) }))
+	for _, pod := range pods {
+		_, until := pod.Occupies(in.Now)
+		if until.After(in.Now) {
+			s.requeueAt(until)
+		}
+	}
+	for range mostRounds {
+		s.claim.last = d.Claim
+		r.sharer.report(s.key, pods, d.Claim)
+		standing := r.sharer.ledger.Standing(s.key, r.clock.Now())
+		if d.Claim == nil || standing.Equal(in.Standing) {
+			return d
+		}
+		in.Standing = standing
+		d = decide.Decide(in)
+	}
+	s.requeueAt(r.clock.Now())
+	return d
+}
+
+// settleClaim follows a reconcile. One that keeps failing gives up its place, or its slots would stay idle.
+func (r *reconciler) settleClaim(ctx context.Context, s *workflowState, failure error) error {
+	const longestFailure = 10 * time.Second
+	c := &s.claim
+	if failure == nil {
+		c.failingSince = time.Time{}
+	} else if c.failingSince.IsZero() {
+		c.failingSince = r.clock.Now()
+	}
+	if c.last != nil && (failure == nil || r.clock.Since(c.failingSince) < longestFailure) {
+		return nil
+	}
+	var idle *capacity.Claim
+	if c.last != nil {
+		idle = &capacity.Claim{Priority: c.last.Priority}
+	}
+	next, err := r.reportPods(ctx, s.key, idle)
+	s.requeueAt(next)
+	return err
+}
+
+// reportPods counts the pods of a Workflow that wants no more, or is gone. It returns when to do so again, or zero.
+func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, claim *capacity.Claim) (next time.Time, err error) {
+	if r.sharer == nil || !r.sharer.isCounted() {
+		return next, nil
+	}
+	next, err = r.rereadUnconfirmedPods(ctx, key)
+	now := r.clock.Now()
+	pods := r.pods.filter(key, func(pod *trackedPod) bool { return pod.Busy })
+	for _, pod := range pods {
+		if _, until := pod.Occupies(now); until.After(now) && (next.IsZero() || until.Before(next)) {
+			next = until
+		}
+	}
+	r.sharer.report(key, pods, claim)
+	return next, err
+}
+
+// kueueAdmits finds out by a dry run whether Kueue gates the pods that name a queue. The label alone is not
+// enough, or anybody could use it to skip the queue of a shared pool.
+func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) bool {
+	if r.sharer == nil {
+		return false
+	}
+	labels, storage := decide.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
+	for _, s := range sampleTasks(pipeline.Samples()) {
+		if labels[taskpod.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[taskpod.LabelKueueQueue] == "" {
+			continue
+		}
+		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
+		pod.Spec.SchedulingGates = nil
+		// After an error its pods queue like any others, and give their slots back at the gate.
+		return r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod)
+	}
+	return false
+}

@@ -1,0 +1,120 @@
+package workflow
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"k8s.io/apimachinery/pkg/api/equality"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=sharedpools,verbs=create;patch
+
+// publish keeps a SharedPool for each shared pool.
+func (s *sharer) publish(ctx context.Context) {
+	const interval, heartbeat = time.Second, 50 * time.Second
+	var written [2]v1alpha1.SharedPoolStatus
+	var failing [2]bool
+	wait.UntilWithContext(ctx, func(ctx context.Context) {
+		// A pool's draining ends by time alone.
+		s.enqueue(s.ledger.Dispatch(s.clock.Now()))
+		for _, status := range s.statuses() {
+			pool := dag.PoolOf(status.Pool)
+			if status.UpdatedAt = written[pool].UpdatedAt; equality.Semantic.DeepEqual(status, written[pool]) && s.clock.Since(status.UpdatedAt.Time) < heartbeat {
+				continue
+			}
+			status.UpdatedAt = metav1.NewTime(s.clock.Now())
+			err := s.applySharedPool(ctx, status)
+			if err == nil {
+				written[pool] = status
+			} else if !failing[pool] {
+				log.FromContext(ctx).Error(err, "Could not write a SharedPool, so `duopool pools` is out of date; the pool is shared all the same")
+			}
+			failing[pool] = err != nil
+		}
+	}, interval)
+}
+
+func (s *sharer) statuses() (all []v1alpha1.SharedPoolStatus) {
+	for pool := range placement.Pool(2) {
+		if s.pools[dag.PoolName(pool)].Shared() {
+			status := s.ledger.Status(pool, s.clock.Now())
+			status.WatchedNamespaces = s.namespaces
+			all = append(all, status)
+		}
+	}
+	return all
+}
+
+func (s *sharer) applySharedPool(ctx context.Context, status v1alpha1.SharedPoolStatus) error {
+	ctx, cancel := context.WithTimeout(ctx, createTimeout)
+	defer cancel()
+	object := &v1alpha1.SharedPool{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.SharedPoolKind}, Status: status}
+	// Controllers for different namespaces must not write to one object.
+	if object.Name = strings.ToLower(string(status.Pool)); len(s.namespaces) > 0 {
+		object.Name += "-" + dag.Hash(slices.Sorted(slices.Values(s.namespaces))...)[:8]
+	}
+	patch, err := json.Marshal(object)
+	if err != nil {
+		return err
+	}
+	return s.client.Patch(ctx, object, client.RawPatch(types.ApplyPatchType, patch), client.FieldOwner("duopool-controller"), client.ForceOwnership)
+}
+
+func poolGauge(name, help string, labels ...string) *prometheus.Desc {
+	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool"}, labels...), nil)
+}
+
+// The label is not called namespace, because Prometheus gives that name to the controller's own.
+const namespaceLabel = "workflow_namespace"
+
+var (
+	slotsDesc        = poolGauge("slots", "Slots of a shared pool, for all Workflows together.")
+	otherPodsDesc    = poolGauge("slots_held_by_other_pods", "What pods that are not tasks take of a pool with auto, beside its slots.")
+	heldDesc         = poolGauge("slots_held", "Slots that a namespace's pods hold.", namespaceLabel)
+	wantedDesc       = poolGauge("slots_wanted", "Slots that a namespace's waiting tasks need.", namespaceLabel)
+	waitingTasksDesc = poolGauge("waiting_tasks", "Tasks of a namespace that are ready and have no slot.", namespaceLabel)
+	longestWaitDesc  = poolGauge("longest_wait_seconds", "How long the task that has waited longest has been ready.")
+)
+
+func (s *sharer) Describe(descs chan<- *prometheus.Desc) {
+	for _, desc := range []*prometheus.Desc{slotsDesc, otherPodsDesc, heldDesc, wantedDesc, waitingTasksDesc, longestWaitDesc} {
+		descs <- desc
+	}
+}
+
+// Collect gives nothing unless this process leads.
+func (s *sharer) Collect(out chan<- prometheus.Metric) {
+	if !s.isCounted() {
+		return
+	}
+	for _, status := range s.statuses() {
+		gauge := func(desc *prometheus.Desc, value int32, labels ...string) {
+			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), append([]string{string(status.Pool)}, labels...)...)
+		}
+		var longestWait time.Duration
+		if status.WaitingSince != nil {
+			longestWait = max(s.clock.Since(status.WaitingSince.Time), 0)
+		}
+		gauge(slotsDesc, status.Slots)
+		gauge(otherPodsDesc, status.HeldByOtherPods)
+		gauge(longestWaitDesc, int32(longestWait.Seconds()))
+		for _, use := range status.Namespaces {
+			gauge(heldDesc, use.HeldSlots, use.Name)
+			gauge(wantedDesc, use.WantedSlots, use.Name)
+			gauge(waitingTasksDesc, use.WaitingTasks, use.Name)
+		}
+	}
+}

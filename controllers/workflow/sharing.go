@@ -1,0 +1,199 @@
+package workflow
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/client-go/rest"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
+	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// unfinishedPods selects those that can hold any of a node.
+const unfinishedPods = "status.phase!=Succeeded,status.phase!=Failed"
+
+// sharer keeps the ledger of the shared pools. There is none unless a pool has slots.
+type sharer struct {
+	ledger     *capacity.Ledger
+	pools      pools.Pools
+	namespaces []string
+	client     client.Client
+	apiReader  client.Reader
+	tracker    *podTracker
+	clock      clock.WithDelayedExecution
+	// census is nil unless a pool has auto.
+	census *nodeCensus
+
+	queue workQueue
+	// counted is closed once the ledger has every pod of an earlier leader's, and the pools' supply.
+	// No slot is given out before. Reconciles wait for that, until impatient is closed.
+	counted, impatient chan struct{}
+	// roundDue wakes the planner.
+	roundDue chan struct{}
+
+	mu sync.Mutex
+	// obstacle is the last error in counting.
+	obstacle error
+}
+
+func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
+	nodePools := opts.Builder.Pools
+	s := &sharer{
+		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, clock: opts.Clock,
+		counted: make(chan struct{}), impatient: make(chan struct{}), roundDue: make(chan struct{}, 1),
+	}
+	if nodePools[v1alpha1.PoolA].Auto() || nodePools[v1alpha1.PoolB].Auto() {
+		s.census = &nodeCensus{Census: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
+	}
+	return s
+}
+
+// start is called once this process leads, and before the first reconcile.
+func (s *sharer) start(ctx context.Context, queue workQueue) {
+	const usualCountTime = 20 * time.Second
+	s.queue = queue
+	s.clock.AfterFunc(usualCountTime, func() { close(s.impatient) })
+	go func() {
+		if s.census != nil && !s.census.start(ctx, s) {
+			return
+		}
+		var holders []types.NamespacedName
+		err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, _ error) {
+			var err error
+			if holders, err = s.countPods(ctx); err != nil {
+				s.noteObstacle(ctx, err)
+			}
+			return err == nil, nil
+		})
+		if err != nil {
+			return
+		}
+		close(s.counted)
+		s.enqueue(holders)
+		go s.publish(ctx)
+		s.plan(ctx)
+	}()
+}
+
+// countPods reads past the cache, which may not show yet the last pods that another leader made.
+func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) {
+	holders, namespaces := map[types.NamespacedName]bool{}, s.namespaces
+	if len(namespaces) == 0 {
+		namespaces = []string{metav1.NamespaceAll}
+	}
+	for _, namespace := range namespaces {
+		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
+			key, _ := s.tracker.put(pod, fromRequest)
+			holders[key] = true
+		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(unfinishedPods)})
+		// The controller's rights in a namespace are deleted with it.
+		if err != nil && (namespace == metav1.NamespaceAll || !apierrors.IsForbidden(err)) {
+			return nil, err
+		}
+	}
+	var keys []types.NamespacedName
+	for key := range holders {
+		s.ledger.Report(key, s.tracker.filter(key, func(*trackedPod) bool { return true }), nil, s.clock.Now())
+		keys = append(keys, key)
+	}
+	return keys, nil
+}
+
+func (s *sharer) noteObstacle(ctx context.Context, err error) {
+	log.FromContext(ctx).Error(err, "Cannot count the slots of the shared pools")
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.obstacle = err
+}
+
+// awaitCount returns nil once slots can be given out.
+func (s *sharer) awaitCount(ctx context.Context) error {
+	select {
+	case <-s.counted:
+	case <-s.impatient:
+	case <-ctx.Done():
+	}
+	if s.isCounted() {
+		return nil
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.obstacle != nil {
+		return s.obstacle
+	}
+	return errStillCounting
+}
+
+var errStillCounting = errors.New("the nodes and pods are still being read")
+
+func (s *sharer) isCounted() bool {
+	select {
+	case <-s.counted:
+		return true
+	default:
+		return false
+	}
+}
+
+// report tells the ledger of a Workflow, and gives out any slots that are then free.
+func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Claim) {
+	now := s.clock.Now()
+	s.ledger.Report(key, pods, claim, now)
+	s.enqueue(slices.DeleteFunc(s.ledger.Dispatch(now), func(other types.NamespacedName) bool { return other == key }))
+}
+
+// enqueue also wakes the planner, if whatever affected these Workflows calls for a new plan.
+func (s *sharer) enqueue(keys []types.NamespacedName) {
+	for _, key := range keys {
+		s.queue.Add(reconcile.Request{NamespacedName: key})
+	}
+	if s.ledger.RoundDue() {
+		select {
+		case s.roundDue <- struct{}{}:
+		default:
+		}
+	}
+}
+
+// plan renews the plan for all Workflows. It rests for as long as it has worked, so it takes at most half a core.
+func (s *sharer) plan(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.roundDue:
+		}
+		began := s.clock.Now()
+		if round := s.ledger.NextRound(began); round != nil {
+			s.runRound(ctx, round)
+			roundSeconds.Observe(s.clock.Since(began).Seconds())
+			s.clock.Sleep(s.clock.Since(began))
+		}
+	}
+}
+
+func (s *sharer) runRound(ctx context.Context, round *capacity.Round) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			log.FromContext(ctx).Error(fmt.Errorf("panic: %v", cause), "Could not plan the Workflows together; they keep to their plans")
+		}
+	}()
+	s.enqueue(s.ledger.Plan(ctx, round))
+}

@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/corpus/oracle"
+	"github.com/duopool/duopool/internal/corpus/sample"
+	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/placement"
+)
+
+// mixes are Workflows that arrive together, in this order. In those of one graph, no order of turns is better than
+// another; and in the rising ones the shortest comes first already.
+var mixes = []struct{ name, graphs string }{
+	{"bioinformatics", "wf-rnaseq-197 wf-sarek-26 wf-atacseq-265 wf-viralrecon-203 wf-airrflow-212 wf-blast-303"},
+	{"pegasus", "wf-1000genome-902 wf-montage-619 wf-cycles-657 wf-srasearch-104 wf-seismology-1101 wf-montage-58"},
+	{"linear algebra", "starpu-sposv-320-10 cholesky-10x256 starpu-sgetrf-128-10 cholesky-10x128 starpu-spotri-128-10 starpu-spotrs-128-20"},
+	{"networks", "dnn-resnet50 dnn-inception wf-soykb-676 dnn-inception"},
+	{"8 of one graph", strings.Repeat("wf-viralrecon-203 ", 8)},
+	{"10 of one graph", strings.Repeat("cholesky-10x256 ", 10)},
+	{"rising", "wf-montage-58 wf-sarek-26 wf-airrflow-212 wf-atacseq-265 wf-cycles-657 wf-blast-303"},
+}
+
+// share runs mixes of graphs on shared slots, and compares their mean finish with that of booking each by HEFT in turn.
+func (b *bench) share() error {
+	slots := [2]int{64, 4}
+	shared, err := pools.Parse(fmt.Appendf(nil, "{a: {slots: %d}, b: {slots: %d}}", slots[0], slots[1]))
+	if err != nil {
+		return err
+	}
+	row("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
+	var overHEFT series
+	for _, mix := range mixes {
+		entries, problems, err := b.mixOf(strings.Fields(mix.graphs))
+		if err != nil {
+			return err
+		}
+		if entries == nil {
+			continue
+		}
+		began := time.Now()
+		outcomes, err := simulate.Together(context.Background(), shared, entries)
+		if err != nil {
+			return err
+		}
+		took := time.Since(began)
+		var ours, heft mixOutcome
+		for i, s := range oracle.HEFTInTurn(problems, slots) {
+			ours.add(int64(outcomes[i].Makespan), outcomes[i].Busy, outcomes[i].Alone)
+			heft.add(s.Makespan, s.Busy, outcomes[i].Alone)
+		}
+		overHEFT = append(overHEFT, ours.finishes.mean()/heft.finishes.mean())
+		row(mix.name, seconds(int64(ours.finishes.mean())), overHEFT.last(), ours.worstSlowDown(), heft.worstSlowDown(), ours.use(slots), heft.use(slots), duration(took))
+	}
+	fmt.Printf("mean finish over that of HEFT in turn: geometric mean %.3f, worst %.3f\n", overHEFT.geomean(), overHEFT.max())
+	return nil
+}
+
+// mixOf returns nothing if a graph is not among the inputs.
+func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []sample.Problem, _ error) {
+	for _, name := range names {
+		i := slices.IndexFunc(b.inputs, func(in input) bool { return in.Name == name })
+		if i < 0 {
+			return nil, nil, nil
+		}
+		s, _, err := b.inputs[i].subject(func(*v1alpha1.WorkflowSpec) {})
+		if err != nil {
+			return nil, nil, err
+		}
+		entries, problems = append(entries, simulate.Entry{Subject: s, Truth: s.Drawn(1, 0)}), append(problems, b.inputs[i].problem)
+	}
+	return entries, problems, nil
+}
+
+type mixOutcome struct {
+	finishes, slowDowns series
+	onB                 int64
+}
+
+func (m *mixOutcome) add(finish int64, busy [2]int64, alone time.Duration) {
+	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, ratio(finish, int64(alone))), m.onB+busy[placement.B]
+}
+
+func (m *mixOutcome) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.max()) }
+
+func (m *mixOutcome) use(slots [2]int) string {
+	return fmt.Sprintf("%.0f%%", 100*float64(m.onB)/float64(slots[placement.B])/m.finishes.max())
+}

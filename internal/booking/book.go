@@ -1,0 +1,181 @@
+package booking
+
+import (
+	"math"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// recipe is one way to book a job.
+type recipe struct {
+	// keep books the job on the pools, and in the order, of the course that it has. solved takes the solver's pools.
+	keep, solved bool
+	ordering     ordering
+	// toll is what a pool's time is worth to other tasks, as if the pool were one slot.
+	toll [2]float64
+	// lookahead is the weight of the path ahead in the choice of a pool.
+	lookahead float64
+}
+
+// diary holds the calendars that a tenant's jobs are booked into, by pool.
+type diary struct {
+	pool, tenant [2]calendar
+}
+
+func (d *diary) clone() diary {
+	return diary{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
+}
+
+// booker books one job.
+type booker struct {
+	*job
+	*diary
+	// own holds the job's own slots, which count tasks.
+	own  [2]calendar
+	work int
+}
+
+// book enters each of a job's tasks at the earliest time that it fits, and returns that course and its finish.
+// The diary must hold the tasks that have started.
+func (s *search) book(j *job, d *diary, old *course, r recipe) (_ *course, makespan int64) {
+	b := &booker{job: j, diary: d, work: 80*len(j.live) + 3*len(j.Problem.Edges) + len(j.tasks)}
+	for pool, slots := range j.Problem.Settings.Slots {
+		b.own[pool] = newCalendar(slots, j.changes(nil, placement.Pool(pool), old, nil, false))
+	}
+	c := &course{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), recipe: r}
+	var order []int32
+	if r.keep {
+		order = j.sortedBy(old.rank)
+	} else {
+		order = j.ordered(r.ordering)
+	}
+	for _, v := range order {
+		t := &j.tasks[v]
+		if !t.Started {
+			c.pools[v], c.rank[v] = b.place(v, c)
+			if pool := c.pools[v]; t.Time[pool] > 0 {
+				b.work += d.pool[pool].take(c.rank[v], t.Time[pool], t.Width[pool]) + d.tenant[pool].take(c.rank[v], t.Time[pool], t.Width[pool]) +
+					b.own[pool].take(c.rank[v], t.Time[pool], 1)
+			}
+		}
+		makespan = max(makespan, c.rank[v]+t.Time[c.pools[v]])
+	}
+	j.appraise(c)
+	s.work += b.work
+	return c, makespan
+}
+
+// place chooses the pool and the start of task v. The course holds its parents' starts as their ranks.
+func (b *booker) place(v int32, c *course) (best placement.Pool, bestStart int64) {
+	t, r, least := &b.tasks[v], &c.recipe, math.Inf(1)
+	for pool := range placement.Pool(2) {
+		hasChoice := t.Time[pool.Other()] != placement.Unavailable
+		if t.Time[pool] == placement.Unavailable || (r.keep && pool != c.pools[v]) || (r.solved && hasChoice && pool != b.Solved[v]) {
+			continue
+		}
+		var start int64
+		for i := range b.parents[v] {
+			a := &b.parents[v][i]
+			from := c.pools[a.task]
+			start = max(start, c.rank[a.task]+b.tasks[a.task].Time[from]+a.between(from, pool))
+		}
+		if t.Time[pool] > 0 {
+			start = b.earliest(pool, start, t.Time[pool], t.Width[pool])
+		}
+		score := float64(start+t.Time[pool]) + r.lookahead*float64(b.tail[v][pool]-t.Time[pool])
+		if slots := b.slots(pool); slots > 0 {
+			score += r.toll[pool] * b.slotTime(v, pool) / float64(slots)
+		}
+		if score < least {
+			best, bestStart, least = pool, start, score
+		}
+	}
+	return best, bestStart
+}
+
+// slots returns the tightest bound on a pool, or 0.
+func (b *booker) slots(pool placement.Pool) (least int) {
+	for _, slots := range [3]int{b.pool[pool].slots, b.tenant[pool].slots, b.own[pool].slots} {
+		if slots > 0 && (least == 0 || slots < least) {
+			least = slots
+		}
+	}
+	return least
+}
+
+func (b *booker) earliest(pool placement.Pool, ready, length int64, width int) int64 {
+	for {
+		inPool, poolWork := b.pool[pool].earliest(ready, length, width)
+		inTenant, tenantWork := b.tenant[pool].earliest(inPool, length, width)
+		inOwn, ownWork := b.own[pool].earliest(inTenant, length, 1)
+		if b.work += poolWork + tenantWork + ownWork; inOwn == inPool {
+			return inPool
+		}
+		ready = inOwn
+	}
+}
+
+// changes appends what the job takes of a pool: its tasks at these starts or, with none, only those that have started.
+func (j *job) changes(all []change, pool placement.Pool, c *course, start []int64, byWidth bool) []change {
+	for _, v := range j.live {
+		t, at, width := &j.tasks[v], int64(0), 1
+		if c.pools[v] != pool || t.Time[pool] == 0 || (start == nil && !t.Started) {
+			continue
+		}
+		if start != nil {
+			at = start[j.first+int(v)]
+		}
+		if byWidth {
+			width = t.Width[pool]
+		}
+		all = append(all, change{at, -width}, change{at + t.Time[pool], width})
+	}
+	return all
+}
+
+// diaries holds each tenant's calendars, and the pools'.
+type diaries struct {
+	pool    [2]calendar
+	tenants [][2]calendar
+}
+
+// diariesBefore returns what a plan's jobs before a turn take, and the started tasks of the rest.
+func (s *search) diariesBefore(c *candidate, turn int) diaries {
+	d := diaries{tenants: make([][2]calendar, len(s.Tenants))}
+	for pool := range placement.Pool(2) {
+		byTenant, all := make([][]change, len(s.Tenants)), []change(nil)
+		for at, i := range c.order {
+			j, start := s.jobs[i], c.start
+			if at >= turn {
+				start = nil
+			}
+			byTenant[j.Tenant] = j.changes(byTenant[j.Tenant], pool, c.courses[i], start, true)
+		}
+		for t, changes := range byTenant {
+			slots := s.Tenants[t].Slots[pool]
+			if c.split {
+				slots = s.fairShare(t, pool)
+			}
+			d.tenants[t][pool], all = newCalendar(slots, changes), append(all, changes...)
+		}
+		if s.work += 40 * len(all); c.split {
+			d.pool[pool] = newCalendar(0, nil)
+		} else {
+			d.pool[pool] = newCalendar(s.Slots[pool], all)
+		}
+	}
+	return d
+}
+
+// fairShare returns the slots that a tenant gets while all want more.
+func (s *search) fairShare(tenant int, pool placement.Pool) int {
+	total, own := 0, &s.Tenants[tenant]
+	for _, t := range s.Tenants {
+		total += t.Weight[pool]
+	}
+	share := (s.Slots[pool]*own.Weight[pool] + total - 1) / total
+	if own.Slots[pool] > 0 {
+		return min(share, own.Slots[pool])
+	}
+	return share
+}

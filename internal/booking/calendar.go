@@ -1,0 +1,107 @@
+package booking
+
+import (
+	"cmp"
+	"math/bits"
+	"slices"
+	"sort"
+)
+
+// calendar says how many of some slots are free at each time. One of no slots stands for no bound.
+type calendar struct {
+	slots int
+	// Each span lasts until the next begins, and the last has all the slots.
+	spans []span
+	// full has, for each power of two, a stretch in which no task of about that length could start. A calendar
+	// only fills, so later tasks skip it. That passes over a few gaps, and keeps a full calendar quick.
+	full [64]struct{ from, to int64 }
+}
+
+type span struct {
+	from int64
+	free int
+}
+
+// change is slots being freed or, if negative, taken.
+type change struct {
+	at    int64
+	slots int
+}
+
+func newCalendar(slots int, changes []change) calendar {
+	c := calendar{slots: slots, spans: []span{{0, slots}}}
+	if slots == 0 {
+		return c
+	}
+	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.at, b.at) })
+	free := slots
+	for i, ch := range changes {
+		if free += ch.slots; (i+1 < len(changes) && changes[i+1].at == ch.at) || free == c.spans[len(c.spans)-1].free {
+			continue
+		}
+		if ch.at == 0 {
+			c.spans = c.spans[:0]
+		}
+		c.spans = append(c.spans, span{ch.at, free})
+	}
+	return c
+}
+
+func (c *calendar) clone() calendar {
+	other := *c
+	other.spans = slices.Clone(c.spans)
+	return other
+}
+
+func (c *calendar) spanAt(t int64) int {
+	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
+}
+
+// earliest returns the first start from ready on with width slots free for so long, and the spans that it has looked at.
+func (c *calendar) earliest(ready, length int64, width int) (start int64, work int) {
+	if c.slots == 0 {
+		return ready, 0
+	}
+	const worthSkipping = 32
+	width = min(width, c.slots)
+	full, start := &c.full[bits.Len64(uint64(length))], ready
+	if full.from <= ready && ready < full.to {
+		start, ready = full.to, full.from
+	}
+	for i := c.spanAt(start); i < len(c.spans) && c.spans[i].from < start+length; i, work = i+1, work+1 {
+		if c.spans[i].free < width {
+			start = c.spans[i+1].from
+		}
+	}
+	if work > worthSkipping && width == 1 && start > ready {
+		full.from, full.to = ready, start
+	}
+	return start, work
+}
+
+// take returns the spans that it has touched.
+func (c *calendar) take(start, length int64, width int) (work int) {
+	if c.slots == 0 {
+		return 0
+	}
+	first, after := c.cut(start), c.cut(start+length)
+	for i := first; i < after; i++ {
+		c.spans[i].free -= width
+	}
+	for _, i := range [2]int{after, first} {
+		if i > 0 && c.spans[i].free == c.spans[i-1].free {
+			c.spans = slices.Delete(c.spans, i, i+1)
+		}
+	}
+	return after - first + (len(c.spans)-first)/16
+}
+
+// cut returns the span that begins at t, which it makes if need be.
+func (c *calendar) cut(t int64) int {
+	i := c.spanAt(t)
+	if c.spans[i].from < t {
+		i++
+		c.spans = slices.Insert(c.spans, i, span{t, c.spans[i-1].free})
+	}
+	return i
+}

@@ -1,0 +1,56 @@
+package capacity
+
+import (
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/placement"
+)
+
+func decode[T any](t *testing.T, text string) *T {
+	t.Helper()
+	object := new(T)
+	if err := yaml.UnmarshalStrict([]byte(text), object); err != nil {
+		t.Fatal(err)
+	}
+	return object
+}
+
+func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
+	const tolerations = "tolerations: [{key: nvidia.com/gpu, operator: Exists}]"
+	for file, want := range map[string][2]Supply{
+		"{a: {slots: auto}, b: {slots: auto, " + tolerations + "}}": {{Slots: 6, Widest: 8, Others: 2}, {Slots: 4, Widest: 8, Others: 3}},
+		"{a: {slots: auto, resources: {requests: {cpu: 2}}}, b: {slots: auto, maxSlots: 16, " + tolerations + "}}": {
+			{Slots: 3, Widest: 4, Others: 1}, {Slots: 13, Widest: 16, Others: 3, Growing: true},
+		},
+		"{a: {slots: auto, maxSlots: 2}, b: {slots: auto}}": {{Slots: 2, Widest: 2, Others: 2}, {Slots: 3, Widest: 8}},
+	} {
+		nodePools := parse(t, file)
+		c := NewCensus(nodePools)
+		for name, n := range map[string]struct{ pool, spec, has, ready string }{
+			"cpu":      {"A", "", "cpu: 8", "True"},
+			"gpu":      {"B", "taints: [{key: nvidia.com/gpu, effect: NoSchedule}]", "cpu: 8, nvidia.com/gpu: 4", "True"},
+			"mig":      {"B", "taints: [{key: busy, effect: PreferNoSchedule}]", "nvidia.com/mig-1g.5gb: 3, example.com/nic: 9", "True"},
+			"cordoned": {"B", "unschedulable: true", "nvidia.com/gpu: 8", "True"},
+			"draining": {"B", "taints: [{key: ToBeDeletedByClusterAutoscaler, effect: NoSchedule}]", "nvidia.com/gpu: 4", "True"},
+			"silent":   {"B", "", "nvidia.com/gpu: 4", "Unknown"},
+			"neither":  {"C", "", "cpu: 64, nvidia.com/gpu: 64", "True"},
+		} {
+			c.SetNode(name, NodeOf(decode[corev1.Node](t, "{metadata: {labels: {duopool.io/pool: "+n.pool+"}}, spec: {"+n.spec+"}, status: {allocatable: {"+n.has+
+				"}, conditions: [{type: Ready, status: '"+n.ready+"'}]}}"), nodePools))
+		}
+		takes := Taken(decode[corev1.Pod](t, `spec: {containers: [{resources: {requests: {cpu: 1500m, nvidia.com/gpu: 1}}}], initContainers: [{resources: {requests: {nvidia.com/gpu: 3}}}]}`))
+		c.SetPod("1", "gpu", takes)
+		c.SetPod("2", "cordoned", takes)
+		c.SetPod("3", "cpu", takes)
+		c.SetPod("4", "mig", takes)
+		c.SetPod("4", "", Amount{})
+		if diff := cmp.Diff(want, [2]Supply{c.Supply(placement.A), c.Supply(placement.B)}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+			t.Error(file, diff)
+		}
+	}
+}

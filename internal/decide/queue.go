@@ -1,0 +1,158 @@
+package decide
+
+import (
+	"fmt"
+	"maps"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// What a task waits for on a shared pool.
+const (
+	ReasonQueued   = "Queued"
+	ReasonTooLarge = "TooLargeForPool"
+)
+
+// mostQueueMessages leaves most of a status's messages to other tasks.
+const mostQueueMessages = 20
+
+// queue holds the run's ready tasks that wait for a shared pool. It asks for no more than the run's own
+// bounds would let start there. A task in it keeps nothing from the other pool.
+type queue struct {
+	*run
+	length [2]int
+	// turnsOn also counts the tasks that wait on that pool.
+	turnsOn [2]turns
+}
+
+func (r *run) newQueue(taken turns) *queue {
+	q := &queue{run: r}
+	for pool := range placement.Pool(2) {
+		if r.shared(pool) {
+			q.turnsOn[pool] = turns{maps.Clone(taken.held), maps.Clone(taken.count)}
+		}
+	}
+	return q
+}
+
+func (q *queue) hasTurn(pool placement.Pool, item *expand.Item) bool {
+	return !q.shared(pool) || q.turnsOn[pool].canTake(item)
+}
+
+// enter asks for a task's slots, if it needs any. If it does not have them, its status says why.
+func (q *queue) enter(c candidate) (granted bool) {
+	task := &q.status.Tasks[c.task]
+	pool := dag.PoolOf(task.Pool)
+	if !q.shared(pool) || q.leftToKueue(c.task) {
+		return true
+	}
+	want, room := q.wantOf(c.task, c.readyAt), q.Standing.Room[pool]
+	if want.Width > room.Widest {
+		q.explainTooLarge(task, want.Width, room.Widest)
+		return false
+	}
+	q.wants = append(q.wants, want)
+	q.turnsOn[pool].take(q.graph.Nodes[c.task].Item)
+	place, placed := q.Standing.Places[want.Attempt]
+	if placed = placed && place.Pool == pool; placed && place.Granted {
+		return true
+	}
+	// A task whose pod was refused keeps that reason, and is counted against the run's own slots already.
+	if c.hasSlot {
+		return false
+	}
+	q.length[pool]++
+	if task.Reason, task.Message = ReasonQueued, ""; !placed {
+		task.Queue = nil
+		return false
+	}
+	if task.Queue = q.placeFor(task.Queue, place.Ahead, want.StartAt); q.length[pool] <= mostQueueMessages {
+		task.Message = describePlace(task, want.Width, room.Slots)
+	}
+	return false
+}
+
+func (r *run) leftToKueue(i int) bool {
+	if !r.KueueAdmits {
+		return false
+	}
+	template := r.graph.Tasks[i].Template.On[dag.PoolOf(r.status.Tasks[i].Pool)]
+	return template.Labels[taskpod.LabelKueueQueue] != "" || (!metav1.HasLabel(template.ObjectMeta, taskpod.LabelKueueQueue) && r.Workflow.Labels[taskpod.LabelKueueQueue] != "")
+}
+
+func (r *run) wantOf(i int, since time.Time) capacity.Want {
+	task := &r.status.Tasks[i]
+	pool := dag.PoolOf(task.Pool)
+	want := capacity.Want{
+		Attempt: nextAttempt(task), Pool: pool, Width: r.graph.Tasks[i].Width(pool), Duration: time.Duration(r.wholeProblem().Tasks[i].Time[pool]), Since: since,
+	}
+	if b := r.booking(); b != nil && b.Pools[i] == pool && r.fits(i, pool) {
+		want.StartAt = b.At.Add(time.Duration(b.Start[i]))
+	}
+	return want
+}
+
+// fits reports whether a pool has room for task i, once others leave it.
+func (r *run) fits(i int, pool placement.Pool) bool {
+	room := r.Standing.Room[pool]
+	return !room.Shared || r.graph.Tasks[i].Width(pool) <= min(room.Slots, room.Widest)
+}
+
+// placeFor keeps the place that the status has while that is nearly right, since each change costs a write.
+func (r *run) placeFor(old *v1alpha1.QueuePlace, ahead int, startAt time.Time) *v1alpha1.QueuePlace {
+	place := v1alpha1.QueuePlace{Ahead: int32(ahead)}
+	if !startAt.IsZero() {
+		place.ExpectedStartAt = new(metav1.NewTime(later(startAt, r.Now).Round(time.Second)))
+	}
+	if old == nil {
+		return &place
+	}
+	if 10*max(place.Ahead-old.Ahead, old.Ahead-place.Ahead) < place.Ahead {
+		place.Ahead = old.Ahead
+	}
+	if place.ExpectedStartAt != nil && old.ExpectedStartAt != nil && r.near(place.ExpectedStartAt.Time, old.ExpectedStartAt.Time, 10) {
+		place.ExpectedStartAt = old.ExpectedStartAt
+	}
+	if place == *old {
+		return old
+	}
+	return &place
+}
+
+// near reports whether two times are within a second, or within one part in so many of the time until the first.
+func (r *run) near(t, other time.Time, parts time.Duration) bool {
+	return t.Sub(other).Abs() <= max(time.Second, t.Sub(r.Now)/parts)
+}
+
+func describePlace(task *v1alpha1.TaskStatus, width, slots int) string {
+	message := fmt.Sprintf("%s ahead of it for pool %s", text.Count(int(task.Queue.Ahead), "task"), task.Pool)
+	switch start := task.Queue.ExpectedStartAt; {
+	case width > slots:
+		return fmt.Sprintf("%s, of which it needs %s and can get %d just now", message, text.Count(width, "slot"), slots)
+	case start != nil:
+		return message + "; it should start at " + start.UTC().Format(time.RFC3339)
+	}
+	return message
+}
+
+func (r *run) explainTooLarge(task *v1alpha1.TaskStatus, width, widest int) {
+	message := fmt.Sprintf("it can never fit: it needs %s of pool %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
+		"ask for fewer accelerators, or have the pool enlarged", text.Count(width, "slot"), task.Pool, widest)
+	if widest == 0 {
+		message = fmt.Sprintf("pool %s has no slots for this namespace: it has no nodes that offer any, or the namespace's maxSlots is 0; "+
+			"a pool that scales from zero needs maxSlots in the pools file", task.Pool)
+	}
+	if task.Reason != ReasonTooLarge {
+		r.eventf(true, ReasonTooLarge, "Task %s: %s", task.Name, message)
+	}
+	explain(task, ReasonTooLarge, message)
+}

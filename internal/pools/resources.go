@@ -1,0 +1,56 @@
+package pools
+
+import (
+	corev1 "k8s.io/api/core/v1"
+)
+
+// WithResources adds to a main container's resources each of the pool's that it does not name itself. A
+// container that asks for an accelerator of its own gets no second kind.
+func (p *Pool) WithResources(own corev1.ResourceRequirements) corev1.ResourceRequirements {
+	withDefaults := func(list, defaults corev1.ResourceList) corev1.ResourceList {
+		for name, quantity := range defaults {
+			_, limited := own.Limits[name]
+			_, requested := own.Requests[name]
+			if limited || requested || (IsAccelerator(name) && AcceleratorIn(own) != "") {
+				continue
+			}
+			if list == nil {
+				list = corev1.ResourceList{}
+			}
+			list[name] = quantity.DeepCopy()
+		}
+		return list
+	}
+	all := *own.DeepCopy()
+	all.Limits, all.Requests = withDefaults(all.Limits, p.Resources.Limits), withDefaults(all.Requests, p.Resources.Requests)
+	return all
+}
+
+// Accelerators counts those of all kinds in a list of resources.
+func Accelerators(list corev1.ResourceList) (count int) {
+	for name, quantity := range list {
+		if IsAccelerator(name) {
+			count += int(min(max(quantity.Value(), 0), MostSlots))
+		}
+	}
+	return count
+}
+
+// AcceleratorsOf counts those that a pod holds, as the scheduler does: init containers take turns, and
+// sidecars keep theirs. Unlike component-helpers' PodRequests it also reads limits, which is all that a template has.
+func AcceleratorsOf(spec *corev1.PodSpec) int {
+	of := func(c *corev1.Container) int {
+		return max(Accelerators(c.Resources.Limits), Accelerators(c.Resources.Requests))
+	}
+	running, starting := 0, 0
+	for i := range spec.InitContainers {
+		c := &spec.InitContainers[i]
+		if starting = max(starting, running+of(c)); c.RestartPolicy != nil && *c.RestartPolicy == corev1.ContainerRestartPolicyAlways {
+			running += of(c)
+		}
+	}
+	for i := range spec.Containers {
+		running += of(&spec.Containers[i])
+	}
+	return min(max(running, starting), MostSlots)
+}

@@ -1,0 +1,84 @@
+package pools
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+const (
+	// MostSlots bounds a pool's slots and a pod's width.
+	MostSlots = 1_000_000
+
+	autoSlots      = "auto"
+	otherNamespace = "*"
+)
+
+// Share is what a namespace gets of a shared pool.
+type Share struct {
+	// Weight is its share, against that of the others, while they compete. The default is 1.
+	Weight *int32 `json:"weight,omitempty"`
+	// MaxSlots is the most that it may hold, even of an idle pool.
+	MaxSlots *int32 `json:"maxSlots,omitempty"`
+}
+
+// Shared reports whether any pool has slots for all Workflows together.
+func (ps Pools) Shared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha1.PoolB].Shared() }
+
+// Shared reports whether the pool, which may be nil, has slots for all Workflows together.
+func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }
+
+// Auto reports whether the pool's slots follow its nodes.
+func (p *Pool) Auto() bool { return p.Shared() && p.Slots.StrVal == autoSlots }
+
+// Ceiling returns the slots of a shared pool as far as the file gives them, which is 0 for auto alone.
+func (p *Pool) Ceiling() int { return cmp.Or(int(ptr.Deref(p.MaxSlots, 0)), p.Slots.IntValue()) }
+
+// ShareOf returns a namespace's weight, and its cap or nil. What its own entry leaves out comes from that of "*".
+func (p *Pool) ShareOf(namespace string) (weight int, maxSlots *int32) {
+	own, others := p.Namespaces[namespace], p.Namespaces[otherNamespace]
+	return int(ptr.Deref(cmp.Or(own.Weight, others.Weight), 1)), cmp.Or(own.MaxSlots, others.MaxSlots)
+}
+
+func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
+	inRange := func(value *int32, least int32, path *field.Path, mend string) {
+		if value != nil && (*value < least || *value > MostSlots) {
+			errs = append(errs, field.Invalid(path, *value, mend))
+		}
+	}
+	if p.Shared() && !p.Auto() && (p.Slots.IntValue() < 1 || p.Slots.IntValue() > MostSlots) {
+		errs = append(errs, field.Invalid(path.Child("slots"), p.Slots.String(), "must be auto, or from 1 to a million; leave it out for no bound"))
+	}
+	if inRange(p.MaxSlots, 1, path.Child("maxSlots"), "must be from 1 to a million"); p.MaxSlots != nil && !p.Auto() {
+		errs = append(errs, field.Forbidden(path.Child("maxSlots"), "it is the ceiling of slots: auto; set that, or give the number as slots"))
+	}
+	if len(p.Namespaces) > 0 && !p.Shared() {
+		errs = append(errs, field.Forbidden(path.Child("namespaces"), "these are shares of the pool's slots; set slots to a number or to auto"))
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Namespaces)) {
+		path := path.Child("namespaces").Key(name)
+		if name != otherNamespace && len(validation.IsDNS1123Label(name)) > 0 {
+			errs = append(errs, field.Invalid(path, name, `must be the name of a namespace, or "*" for all others`))
+		}
+		inRange(p.Namespaces[name].Weight, 1, path.Child("weight"), "must be from 1 to a million; maxSlots: 0 keeps a namespace off the pool")
+		inRange(p.Namespaces[name].MaxSlots, 0, path.Child("maxSlots"), "must be from 0 to a million; leave it out for no cap")
+	}
+	return errs
+}
+
+// Width returns how many slots a template's pod takes on a shared pool, once its main container has the pool's resources.
+func (ps Pools) Width(name v1alpha1.Pool, spec *corev1.PodSpec, main int) int {
+	if name == v1alpha1.PoolA || ps == nil || main >= len(spec.Containers) {
+		return 1
+	}
+	confined := corev1.PodSpec{InitContainers: spec.InitContainers, Containers: slices.Clone(spec.Containers)}
+	confined.Containers[main].Resources = ps[name].WithResources(spec.Containers[main].Resources)
+	return max(AcceleratorsOf(&confined), 1)
+}
