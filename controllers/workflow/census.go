@@ -71,7 +71,7 @@ func (c *nodeCensus) start(ctx context.Context, s *sharer) bool {
 				return
 			case <-c.changed:
 				c.supply(s)
-				s.enqueue(s.ledger.Dispatch(s.clock.Now()))
+				s.enqueue(s.dispatch())
 				s.clock.Sleep(shortestInterval)
 			}
 		}

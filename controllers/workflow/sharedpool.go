@@ -28,8 +28,8 @@ func (s *sharer) publish(ctx context.Context) {
 	var written [2]v1alpha1.SharedPoolStatus
 	var failing [2]bool
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
-		// A pool's draining ends by time alone.
-		s.enqueue(s.ledger.Dispatch(s.clock.Now()))
+		// Some waits end by time alone, such as a pool's draining.
+		s.enqueue(s.dispatch())
 		for _, status := range s.statuses() {
 			pool := dag.PoolOf(status.Pool)
 			if status.UpdatedAt = written[pool].UpdatedAt; equality.Semantic.DeepEqual(status, written[pool]) && s.clock.Since(status.UpdatedAt.Time) < heartbeat {

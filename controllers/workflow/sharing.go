@@ -13,6 +13,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/client-go/rest"
 	"k8s.io/utils/clock"
@@ -51,6 +52,9 @@ type sharer struct {
 	mu sync.Mutex
 	// obstacle is the last error in counting.
 	obstacle error
+	// unheard are the runs that were under way when this process took over, until each has said what it wants.
+	// Otherwise free slots would go to whichever is reconciled first.
+	unheard sets.Set[types.NamespacedName]
 }
 
 func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
@@ -85,6 +89,7 @@ func (s *sharer) start(ctx context.Context, queue workQueue) {
 		if err != nil {
 			return
 		}
+		s.awaitRunsUnderWay(ctx)
 		close(s.counted)
 		s.enqueue(holders)
 		go s.publish(ctx)
@@ -114,6 +119,31 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 		keys = append(keys, key)
 	}
 	return keys, nil
+}
+
+func (s *sharer) awaitRunsUnderWay(ctx context.Context) {
+	const longestWait = 5 * time.Second
+	list, unheard := &v1alpha1.WorkflowList{}, sets.New[types.NamespacedName]()
+	_ = s.client.List(ctx, list) // It reads the cache, and fails only at shutdown.
+	for i := range list.Items {
+		if wf := &list.Items[i]; wf.Status.Phase == v1alpha1.WorkflowRunning {
+			unheard.Insert(client.ObjectKeyFromObject(wf))
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.unheard = unheard
+	s.clock.AfterFunc(longestWait, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.unheard = nil
+	})
+}
+
+func (s *sharer) heardAll() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.unheard) == 0
 }
 
 func (s *sharer) noteObstacle(ctx context.Context, err error) {
@@ -154,9 +184,19 @@ func (s *sharer) isCounted() bool {
 
 // report tells the ledger of a Workflow, and gives out any slots that are then free.
 func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Claim) {
-	now := s.clock.Now()
-	s.ledger.Report(key, pods, claim, now)
-	s.enqueue(slices.DeleteFunc(s.ledger.Dispatch(now), func(other types.NamespacedName) bool { return other == key }))
+	s.ledger.Report(key, pods, claim, s.clock.Now())
+	s.mu.Lock()
+	s.unheard.Delete(key)
+	s.mu.Unlock()
+	s.enqueue(slices.DeleteFunc(s.dispatch(), func(other types.NamespacedName) bool { return other == key }))
+}
+
+// dispatch returns the Workflows that have got slots.
+func (s *sharer) dispatch() []types.NamespacedName {
+	if !s.heardAll() {
+		return nil
+	}
+	return s.ledger.Dispatch(s.clock.Now())
 }
 
 // enqueue also wakes the planner, if whatever affected these Workflows calls for a new plan.
@@ -164,7 +204,7 @@ func (s *sharer) enqueue(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.ledger.RoundDue() {
+	if s.heardAll() && s.ledger.RoundDue() {
 		select {
 		case s.roundDue <- struct{}{}:
 		default:

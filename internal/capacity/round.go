@@ -29,6 +29,8 @@ type Demand struct {
 	Rank          []int64
 	// Drifted is the Booking that the run no longer keeps to, or nil.
 	Drifted *Booking
+	// Stuck counts the tasks that Progress has dropped because they fit no pool.
+	Stuck int
 }
 
 // Booking is a Workflow's part of the plan for all.
@@ -64,7 +66,7 @@ func (l *Ledger) noteDemand(a *account, claim *Claim) {
 		l.renewal = renewThoroughly
 	case d.Key != a.demand.Key:
 		l.renewal = max(l.renewal, renewQuickly)
-	case d.Drifted != nil && d.Drifted == a.booking:
+	case d.Stuck != a.demand.Stuck || (d.Drifted != nil && d.Drifted == a.booking):
 		l.renewal, l.surprised = max(l.renewal, renewQuickly), true
 	}
 	a.priority, a.demand = claim.Priority, d

@@ -270,6 +270,8 @@ type run struct {
 
 	// wants are the ready tasks on shared pools.
 	wants []capacity.Want
+	// tooLarge are those that can never fit, and have no other pool to go to.
+	tooLarge []int
 	// replanned is true once the plan is up to date with the graph, or has been asked for.
 	replanned bool
 	// These spare work. They are reset with each new graph.

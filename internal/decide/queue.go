@@ -57,7 +57,12 @@ func (q *queue) enter(c candidate) (granted bool) {
 	}
 	want, room := q.wantOf(c.task, c.readyAt), q.Standing.Room[pool]
 	if want.Width > room.Widest {
-		q.explainTooLarge(task, want.Width, room.Widest)
+		if !q.rebookable(c.task) || !q.fits(c.task, pool.Other()) {
+			q.tooLarge = append(q.tooLarge, c.task)
+			q.explainTooLarge(task, want.Width, room.Widest)
+		} else {
+			explain(task, reasonPlanning, "")
+		}
 		return false
 	}
 	q.wants = append(q.wants, want)

@@ -3,6 +3,7 @@ package decide
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -161,7 +162,10 @@ func (r *run) forecastFromBooking() {
 	if r.status.StartedAt == nil || r.suspended() {
 		return
 	}
-	if r.requeueAt(state.RenewAt); b == nil {
+	if len(r.tooLarge) > 0 {
+		r.status.ExpectedFinishAt, r.status.ExpectedMakespan, r.status.LikelyMakespan = nil, "", nil
+	}
+	if r.requeueAt(state.RenewAt); b == nil || len(r.tooLarge) > 0 {
 		return
 	}
 	finish := later(b.At.Add(time.Duration(b.Makespan)), r.Now)
@@ -234,8 +238,8 @@ func (r *run) demand() *capacity.Demand {
 			d.Progress[i].Stage = plan.Started
 		}
 	}
-	for i := 0; r.suspended() && i < len(d.Progress); i++ {
-		if d.Progress[i].Stage == plan.Open && r.graph.Nodes[i].Kind != expand.Join {
+	for i, idle := range r.cannotStart() {
+		if idle && d.Progress[i].Stage == plan.Open && r.graph.Nodes[i].Kind != expand.Join {
 			d.Progress[i].Stage = plan.Dropped
 		}
 	}
@@ -244,27 +248,52 @@ func (r *run) demand() *capacity.Demand {
 	} else if d.Pools, d.Rank = b.Pools, b.Rank; r.hasDrifted(b) {
 		d.Drifted = b
 	}
+	d.Stuck = len(r.tooLarge)
 	if len(d.Solved) != len(d.Pools) {
 		d.Solved = d.Pools
 	}
 	return d
 }
 
+// cannotStart marks the tasks that are to book no slots: all of a suspended run, or those that fit no pool and all that
+// follow them. It returns nil if there are none.
+func (r *run) cannotStart() (idle []bool) {
+	if r.suspended() {
+		return slices.Repeat([]bool{true}, len(r.graph.Tasks))
+	}
+	if len(r.tooLarge) == 0 {
+		return nil
+	}
+	idle = make([]bool, len(r.graph.Tasks))
+	for _, i := range r.tooLarge {
+		idle[i] = true
+	}
+	for _, i := range r.graph.Order() {
+		idle[i] = idle[i] || slices.ContainsFunc(r.graph.Tasks[i].Inputs, func(e placement.Edge) bool { return idle[e.From] })
+	}
+	return idle
+}
+
 // hasDrifted reports whether a task is clearly ahead of its Booking or behind it. If not, it asks for a
 // decision when one would next be.
 func (r *run) hasDrifted(b *capacity.Booking) bool {
 	margin := max(time.Second, (r.elapsed()+time.Duration(b.Makespan))/reviewsPerRun)
-	now, next := r.Now.Sub(b.At), time.Duration(b.Makespan)
+	const never = math.MaxInt64 / 2
+	now, next := r.Now.Sub(b.At), time.Duration(never)
 	for i := range r.tasks() {
 		switch task := &r.status.Tasks[i]; {
 		case Active(task):
 			next = min(next, time.Duration(b.Finish[i]))
-		case task.Phase == v1alpha1.TaskWaiting && r.graph.Nodes[i].Kind == expand.Pod:
-			next = min(next, time.Duration(b.Start[i]))
+		case task.Phase == v1alpha1.TaskWaiting:
+			if r.graph.Nodes[i].Kind == expand.Pod && b.Finish[i] > 0 {
+				next = min(next, time.Duration(b.Start[i]))
+			}
 		case task.FinishedAt != nil && b.Finish[i] > 0 && (task.FinishedAt.Sub(b.At)-time.Duration(b.Finish[i])).Abs() > margin:
 			return true
 		}
 	}
-	r.requeueAt(b.At.Add(next + margin))
+	if next < never {
+		r.requeueAt(b.At.Add(next + margin))
+	}
 	return now >= next+margin
 }

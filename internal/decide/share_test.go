@@ -126,6 +126,19 @@ func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 	}
 }
 
+func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
+	s := share(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
+	s.ledger.SetSupply(placement.B, capacity.Supply{})
+	w := s.add(hog)
+	if task := w.task("hog"); task.Reason != ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.ledger.Standing(keyOf(0), epoch).Booking.Makespan != 0 {
+		t.Errorf("got %+v", task)
+	}
+	s.ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1})
+	if s.at(time.Minute); w.pod("hog") == nil || w.Status.ExpectedMakespan != "1h1m0s" {
+		t.Errorf("got %+v", w.Status)
+	}
+}
+
 func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 	s := share(t, "b: {slots: 1}")
 	doubted := newWorld(t, hog)

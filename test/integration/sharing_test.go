@@ -57,13 +57,16 @@ func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	first := e.bound("first", 1)
 	e.Apply("low", gpus(2)+onB("low"))
 	e.awaitAhead("low", "low", 0)
-	e.Apply("high", "priority: 1\n"+gpus(2)+onB("high"))
+	e.Apply("high", "priority: 1\n"+strings.Replace(gpus(2), "Seconds: 1", "Seconds: 600", 1)+onB("high"))
 	e.Contains(e.awaitAhead("low", "low", 1).Message, "1 task ahead of it for pool B; it should start at")
 	e.Contains(e.says(0, "status", "low"), "Queued: 1 task ahead of it")
 	e.Apply("either", gpus(1)+"tasks: [{name: either, duration: {a: 10m, b: 1m}}]")
 	e.AwaitPod("either", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
 	e.Apply("huge", gpus(3)+onB("huge"))
 	e.Contains(e.AwaitTask("huge", "huge", "TooLargeForPool").Message, "can never fit", "needs 3 slots")
+	if expected := e.Workflow("huge").Status.ExpectedFinishAt; expected != nil {
+		t.Errorf("a run that cannot go on is expected to finish at %s", expected)
+	}
 	e.awaitPools("Pool B: 2 of 2 slots held, 2 tasks waiting", "first 0 2 0", "high 1 0 1")
 
 	response, err := http.Get("http://" + metrics + "/metrics")
@@ -75,15 +78,12 @@ func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	e.Contains(string(page), `duopool_pool_slots{pool="B"} 2`, "duopool_pool_slots_held"+labels+" 2", "duopool_pool_slots_wanted"+labels+" 4", "duopool_pool_waiting_tasks"+labels+" 2")
 
 	e.kill()
-	e.start()
-	e.Patch("low", `{"spec":{"timeout":"9h"}}`)
-	e.Patch("high", `{"spec":{"timeout":"9h"}}`)
-	e.awaitAhead("high", "high", 0)
-	e.awaitAhead("low", "low", 1)
 	e.report(first, succeeded())
-	e.bound("high", 1)
+	e.start()
+	high := e.bound("high", 1)
 	// The slots of a Workflow that is deleted come free with its pod.
 	e.Do("delete", "dwf", "high")
+	e.report(high, exited(corev1.PodFailed, 143, "Error"))
 	e.report(e.bound("low", 1), succeeded())
 	e.awaitPools("Pool B: 0 of 2 slots held, 0 tasks waiting")
 	if peak := e.Witness.Peak(v1alpha1.PoolB); peak != 2 {
@@ -115,7 +115,8 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
   selector: {matchLabels: {duopool.io/pool: B, dedicated: %s}}
   tolerations: [{key: dedicated, operator: Exists}, {key: nvidia.com/gpu, operator: Exists}]
   resources: {limits: {nvidia.com/gpu: 1}}`, ns))
-	stranger := e.place(`{nodeName: `+gpu+`, terminationGracePeriodSeconds: 0, containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 2}}}]}`, nil, nil)
+	stranger := e.place(`{nodeSelector: {kubernetes.io/hostname: `+gpu+`}, tolerations: [{operator: Exists}], terminationGracePeriodSeconds: 0,
+		containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 2}}}]}`, nil, nil)
 	e.start()
 	e.Apply("w", manual+fanOut(6, "duration: {b: 1h}"))
 	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowPending)), "needs the rights to list and watch all nodes and pods")
