@@ -2,7 +2,7 @@ package v1alpha1
 
 import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-// DurationAuto, as a task's duration, lets it run on that pool and leaves its time to be learned.
+// DurationAuto lets a task run on a pool, and leaves its time to be learned.
 const DurationAuto Duration = "auto"
 
 // DurationHistory holds what the runs of a pipeline have measured. The controller creates it and adds

@@ -37,6 +37,8 @@ type bench struct {
 	kubelet    *standin.Kubelet
 	controller *proc.Process
 	metrics    string
+	// flags are more of the controller's.
+	flags []string
 }
 
 // setUp adds the usual nodes and starts a controller.
@@ -52,7 +54,7 @@ func (b *bench) restartController() (err error) {
 		b.controller.Stop(0)
 	}
 	b.metrics = proc.FreeAddress()
-	if b.controller, err = b.StartController("controller", "", localcluster.RunnerImage, "--metrics-bind-address="+b.metrics); err != nil {
+	if b.controller, err = b.StartController("controller", "", append(b.flags, localcluster.RunnerImage, "--metrics-bind-address="+b.metrics)...); err != nil {
 		return err
 	}
 	return b.await(func() bool { return b.metric(`duopool_workflows{phase="Running"}`) >= 0 })

@@ -24,6 +24,7 @@ var sections = []struct {
 	run  func(*bench) error
 }{
 	{"latency", latency}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"scaling", scaling}, {"memory", memory}, {"slots", slots},
+	{"queue", queue}, {"census", census},
 }
 
 func main() {

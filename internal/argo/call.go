@@ -177,10 +177,9 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 		if a == nil {
 			continue
 		}
-		constant, isConstant := a.value.constant()
+		_, isConstant := a.value.constant()
 		if b.mustFix[key] && a.fix != nil || (a.forKubelet() && isConstant) {
-			var err error
-			if constant, err = a.fix(); err == nil {
+			if constant, err := a.fix(); err == nil {
 				s.inputs[d.name], identity = &input{value: literal(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
 				continue
 			}

@@ -186,10 +186,10 @@ func not(c cel) cel {
 }
 
 func choose(condition, yes, no cel) cel {
-	switch {
-	case condition == always:
+	switch condition {
+	case always:
 		return yes
-	case condition == never:
+	case never:
 		return no
 	}
 	k := yes.kind

@@ -149,6 +149,9 @@ func (im *importer) readRules(globals *scope) {
 	if n, ok := globals.number(spec.pop("parallelism")); ok && n > 0 {
 		out.Parallelism = int32(min(n, 1_000_000))
 	}
+	if n, ok := globals.number(spec.pop("priority")); ok {
+		out.Priority = int32(n)
+	}
 	ttl := im.object(spec.pop("ttlStrategy"))
 	if seconds, ok := globals.number(ttl.pop("secondsAfterCompletion")); ok && seconds >= 0 && len(ttl.fields) == 0 {
 		out.TTLAfterFinished = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))

@@ -100,9 +100,8 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 	first, w := s.add(hog), s.add(spec)
 	expect := func(pool v1alpha1.Pool, reason v1alpha1.PoolReason) {
 		t.Helper()
-		if s.at(s.now + time.Second); w.task("second").Pool != pool || w.task("second").PoolReason != reason {
-			t.Fatalf("got %+v", w.task("second"))
-		}
+		s.at(s.now + time.Second)
+		w.expectPool("second", pool, reason)
 	}
 	expect(v1alpha1.PoolA, v1alpha1.PoolReasonSharing)
 	s.ledger.SetSupply(placement.B, capacity.Supply{Slots: 2, Widest: 1})

@@ -21,12 +21,12 @@ func unpack(root *os.Root, name string) error {
 	defer file.Close()
 	unzipped, err := gzip.NewReader(file)
 	if err != nil {
-		return nil //nolint:nilerr // It is no archive.
+		return nil // It is no archive.
 	}
 	archive := tar.NewReader(unzipped)
 	header, err := archive.Next()
 	if err != nil {
-		return nil //nolint:nilerr // It is no archive.
+		return nil // It is no archive.
 	}
 	folder := name + ".unpacked"
 	if err := root.Mkdir(folder, 0o755); err != nil {
