@@ -26,6 +26,7 @@ var (
 	largeBytes = flag.Int64("large", 2e9, "the size of the large file, in bytes")
 	smallFiles = flag.Int("small", 20_000, "how many files of 10 kB")
 	rounds     = flag.Int("rounds", 3, "how many times to run each client; the median counts")
+	touch      = flag.Bool("touch", true, "use and free memory before each run; see touchMemory")
 	only       = flag.String("only", "", "a `pattern` that FILES/CLIENT must match, such as large/(duopool|rclone)")
 )
 
@@ -171,7 +172,11 @@ func (b *bench) clients() []client {
 func (b *bench) measure(ctx context.Context, c client, folder string, r *result) error {
 	timed := func(cmd *exec.Cmd, into *[]time.Duration) error {
 		// Otherwise one client would pay for writing out what the one before has left in memory.
-		syscall.Sync()
+		if syscall.Sync(); *touch {
+			if err := touchMemory(*largeBytes); err != nil {
+				return err
+			}
+		}
 		began := time.Now()
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w: %s", err, out)
@@ -191,4 +196,11 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 		err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
 	}
 	return errors.Join(err, os.RemoveAll(b.path("copy")), b.server.DeleteBucket(ctx, bucket))
+}
+
+// touchMemory takes back free pages that a virtual machine has returned to its host. Faulting those in can take longer
+// than a download, and falls on whichever client happens to get them. It uses another process, because a child's
+// peak memory starts from its parent's.
+func touchMemory(bytes int64) error {
+	return exec.Command("dd", "if=/dev/zero", "of=/dev/null", "count=1", fmt.Sprint("bs=", bytes)).Run()
 }

@@ -3,6 +3,7 @@ package decide
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -187,7 +188,7 @@ func TestAGateCountsTowardFallbackOnlyIfAsked(t *testing.T) {
 	}
 }
 
-// Each of 200 Workflows in four namespaces has 50 ready tasks. An operation is all that a reconcile does between
+// The Workflows are in five namespaces, and each has 50 ready tasks. An operation is all that a reconcile does between
 // reading and writing: it decides, reports, gives out slots and decides again.
 func BenchmarkDecisionWith200WorkflowsWaiting(b *testing.B) {
 	var spec strings.Builder
@@ -196,12 +197,13 @@ func BenchmarkDecisionWith200WorkflowsWaiting(b *testing.B) {
 		fmt.Fprintf(&spec, "- {name: t%d, duration: {a: %dh, b: %dm}}\n", i, 100+i, 1+i)
 	}
 	s := share(b, "{a: {slots: 64}, b: {slots: 8}}")
-	for range 200 {
+	for range 220 {
 		s.worlds = append(s.worlds, newWorld(b, "solverTimeLimit: 1ms\n"+spec.String()))
 	}
 	s.at(0)
-	if waiting := s.ledger.Status(placement.B, epoch); len(waiting.Workflows) != 200 {
-		b.Fatalf("%d Workflows hold or wait", len(waiting.Workflows))
+	waits := func(task v1alpha1.TaskStatus) bool { return task.Reason == ReasonQueued }
+	if waiting := slices.DeleteFunc(slices.Clone(s.worlds), func(w *world) bool { return !slices.ContainsFunc(w.Status.Tasks, waits) }); len(waiting) < 200 {
+		b.Fatalf("only %d Workflows wait", len(waiting))
 	}
 	var slowest time.Duration
 	for i := 0; b.Loop(); i = (i + 1) % len(s.worlds) {
