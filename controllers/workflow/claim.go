@@ -90,7 +90,7 @@ func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, c
 
 // kueueAdmits finds out by a dry run whether Kueue gates the pods that name a queue. The label alone is not
 // enough, or anybody could use it to skip the queue of a shared pool.
-func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) bool {
+func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (gated bool) {
 	if r.sharer == nil {
 		return false
 	}
@@ -102,7 +102,9 @@ func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pip
 		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
 		// After an error its pods queue like any others, and give their slots back at the gate.
-		return r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod)
+		if gated = r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod); !gated {
+			break
+		}
 	}
-	return false
+	return gated
 }

@@ -9,6 +9,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -49,6 +50,13 @@ func (t *refusalTracker) record(launch decide.Launch, err error, now time.Time) 
 	}
 	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
 		refusal.Since = old.Since
+	}
+	// A request ends within the API server's timeout. One that it keeps answering with errors must not hold slots for good.
+	const requestTimeout = time.Minute
+	if unanswered := apierrors.IsTimeout(err) || apierrors.ReasonForError(err) == metav1.StatusReasonUnknown; unanswered {
+		refusal.DoubtEnds = now.Add(requestTimeout)
+	} else if refusal.InDoubt {
+		refusal.DoubtEnds = refusal.Since.Add(requestTimeout)
 	}
 	if refusal.Reason != decide.ReasonPodRefused {
 		if !t.retryAt[kindOf(launch)].After(now) {

@@ -10,7 +10,6 @@ package capacity
 import (
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -124,7 +123,7 @@ type holding struct {
 	// endsAt is zero if the slots were granted by another process.
 	endsAt time.Time
 	pod    *taskpod.Pod
-	// drainedAt is when the pool was first empty of other pods while this one was cramped.
+	// drainedAt is when the pool was first empty of other pods while it drained for this one.
 	drainedAt time.Time
 }
 
@@ -234,13 +233,6 @@ func (l *Ledger) close(closed *account) {
 }
 
 func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
-
-// cramped reports whether a wide pod has its slots, but finds them spread over several nodes.
-// If an empty pool has not helped it for a while, something else keeps it from a node.
-func (h *holding) cramped(now time.Time) bool {
-	const schedulerBackoff = 30 * time.Second
-	return h.width > 1 && (h.drainedAt.IsZero() || now.Sub(h.drainedAt) < schedulerBackoff) && h.unschedulable() && strings.Contains(h.pod.Message, "Insufficient ")
-}
 
 // Standing returns where a Workflow stands.
 func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {

@@ -180,6 +180,29 @@ func TestThePoolDrainsOnceForAWidePodThatFindsNoNode(t *testing.T) {
 	c.expect(4, 2)
 }
 
+func TestThePoolDoesNotDrainInVain(t *testing.T) {
+	for _, c := range []struct {
+		why    string
+		after  time.Duration
+		drains bool
+	}{
+		{"Insufficient nvidia.com/gpu, 1 Insufficient cpu.", time.Minute, true},
+		{"Insufficient nvidia.com/gpu.", patience, false},
+		{"Insufficient memory.", time.Minute, false},
+		{"Insufficient memory, 1 Insufficient nvidia.com/gpu.", time.Minute, false},
+	} {
+		pool := sharing(t, `{slots: 6}`)
+		wide := pool.add("n/wide", 0, time.Hour, 4)
+		pool.settle()
+		small := pool.add("other/more", 0, time.Hour, ones(9)...)
+		pool.settle()
+		unschedulable(wide.pods[0], pool.now, c.why)
+		if pool.end(c.after, small); (small.held() == 1) != c.drains {
+			t.Errorf("%+v: the small one holds %d", c, small.held())
+		}
+	}
+}
+
 func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 	c := sharing(t, `{slots: 1, namespaces: {stuck: {weight: 100}}}`)
 	stuck := c.add("stuck/a", 0, time.Hour, 1, 1)

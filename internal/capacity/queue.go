@@ -29,7 +29,7 @@ type queue struct {
 	// tenants are the namespaces with tasks that wait, by name.
 	tenants []*tenant
 	// draining is true while no pod may start, so that a node comes free for a wide one. empty is true if
-	// only unschedulable pods are left.
+	// only pods with no node are left.
 	draining, empty bool
 	granted         []types.NamespacedName
 	// reserved is nil unless the task whose turn it is needs more slots than are free.
@@ -52,8 +52,8 @@ type reservation struct {
 }
 
 func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
-	q := &queue{Ledger: l, pool: pool, now: now, free: l.supply[pool].Slots}
-	byName, held, onNodes, cramped := map[string]*tenant{}, map[string]int{}, 0, false
+	q := &queue{Ledger: l, pool: pool, now: now, free: l.supply[pool].Slots, empty: true}
+	byName, held := map[string]*tenant{}, map[string]int{}
 	for key, a := range l.accounts {
 		for _, h := range a.holdings {
 			if h.pool != pool {
@@ -62,16 +62,13 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 			if held[key.Namespace] += h.width; q.counts(&h) {
 				q.free -= h.width
 			}
-			if cramped = cramped || h.cramped(now); !h.unschedulable() {
-				onNodes++
-			}
+			q.draining, q.empty = q.draining || q.drainsFor(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
 		}
 		if len(a.waiting[pool]) > 0 {
 			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &tenant{name: key.Namespace})
 			byName[key.Namespace].accounts = append(byName[key.Namespace].accounts, a)
 		}
 	}
-	q.draining, q.empty = cramped && !l.supply[pool].Growing, onNodes == 0
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		t, room, since := byName[name], l.roomFor(name)[pool], now
 		for _, a := range t.accounts {
@@ -132,17 +129,6 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 		}
 	}
 	return granted
-}
-
-func (q *queue) noteDrained() {
-	for _, a := range q.accounts {
-		for id, h := range a.holdings {
-			if h.pool == q.pool && h.cramped(q.now) && h.drainedAt.IsZero() {
-				h.drainedAt = q.now
-				a.holdings[id] = h
-			}
-		}
-	}
 }
 
 // cursor is how far a tenant's waiting tasks have been looked at.

@@ -88,6 +88,10 @@ func (r *run) failPending(task *v1alpha1.TaskStatus) {
 // refusal returns the API server's last refusal of a waiting task's next pod.
 func (r *run) refusal(task *v1alpha1.TaskStatus) (Refusal, bool) {
 	refusal, refused := r.Refusals[nextAttempt(task)]
+	// On a shared pool the next try may be long in coming, and the cause gone by then. So only a fresh refusal counts.
+	if refused && r.shared(dag.PoolOf(task.Pool)) && r.passed(refusal.RetryAt) {
+		return refusal, false
+	}
 	return refusal, refused && refusal.Pool == task.Pool && !r.suspended()
 }
 

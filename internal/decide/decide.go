@@ -97,6 +97,8 @@ type Refusal struct {
 	RetryAt time.Time
 	// InDoubt is true if the request may yet make the pod, as one that timed out can.
 	InDoubt bool
+	// DoubtEnds is until when such a request keeps the slots of a shared pool.
+	DoubtEnds time.Time
 	// PodsOverQuota is how many pods must be deleted before a quota on count/pods admits this one.
 	PodsOverQuota int
 }

@@ -34,10 +34,10 @@ func (r *run) withdrawPods() {
 		}
 	}
 	for i := range r.tasks() {
-		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending && !r.suspended() {
+		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending {
 			r.requeueAt(r.fallbackDeadline(task))
 			r.requeueAt(r.giveWayDeadline(task))
-			if pod := r.pods[LatestAttempt(task)]; r.mustWithdraw(task, pod) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
+			if pod := r.pods[LatestAttempt(task)]; (r.mustWithdraw(task, pod) && !r.suspended()) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
 			}
 		}

@@ -71,12 +71,8 @@ func (q *queue) enter(c candidate) (granted bool) {
 	if placed = placed && place.Pool == pool; placed && place.Granted {
 		return true
 	}
-	// A task whose pod was refused keeps that reason, and is counted against the run's own slots already.
-	if c.hasSlot {
-		return false
-	}
 	q.length[pool]++
-	if task.Reason, task.Message = ReasonQueued, ""; !placed {
+	if task.Reason, task.Message, task.BlockedSince = ReasonQueued, "", nil; !placed {
 		task.Queue = nil
 		return false
 	}

@@ -36,12 +36,8 @@ type sharedState struct {
 	followed   *capacity.Booking
 }
 
-const (
-	// longestBookingWait keeps a run from waiting for good on a plan for all that does not come.
-	longestBookingWait = 10 * time.Second
-	// longestDoubt is the API server's default timeout, after which a request can make no pod.
-	longestDoubt = time.Minute
-)
+// longestBookingWait keeps a run from waiting for good on a plan for all that does not come.
+const longestBookingWait = 10 * time.Second
 
 func (r *run) shared(pool placement.Pool) bool {
 	return r.Standing != nil && r.Standing.Room[pool].Shared
@@ -190,10 +186,10 @@ func (r *run) claim() {
 	for attempt, refusal := range r.Refusals {
 		i, listed := r.graph.Index(attempt.Task)
 		wanted := func(w capacity.Want) bool { return w.Attempt == attempt }
-		if listed && refusal.InDoubt && r.Now.Sub(refusal.Since) < longestDoubt && r.Standing.Places[attempt].Granted &&
+		if listed && refusal.DoubtEnds.After(r.Now) && r.Standing.Places[attempt].Granted &&
 			attempt == nextAttempt(&r.status.Tasks[i]) && !slices.ContainsFunc(r.wants, wanted) {
 			r.wants = append(r.wants, r.wantOf(i, refusal.Since))
-			r.requeueAt(refusal.Since.Add(longestDoubt))
+			r.requeueAt(refusal.DoubtEnds)
 		}
 	}
 	r.out.Claim = &capacity.Claim{Priority: r.Pipeline.Spec.Priority, Arrival: r.Now.Add(-r.elapsed()), Wants: r.wants}

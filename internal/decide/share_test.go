@@ -151,12 +151,38 @@ func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 		}
 	}
 	for attempt := range doubted.Refusals {
-		doubted.Refusals[attempt] = Refusal{Pool: v1alpha1.PoolB, Reason: "CreateFailed", Since: epoch, RetryAt: epoch.Add(time.Hour), InDoubt: true}
+		doubted.Refusals[attempt] = Refusal{Pool: v1alpha1.PoolB, Reason: "CreateFailed", Since: epoch, RetryAt: epoch.Add(time.Hour), InDoubt: true, DoubtEnds: epoch.Add(time.Minute)}
 	}
 	other := s.add(hog)
-	s.at(longestDoubt - time.Second)
+	s.at(time.Minute - time.Second)
 	other.expectBusy()
-	s.at(longestDoubt)
+	s.at(time.Minute)
+	other.expectBusy("hog")
+}
+
+func TestTimeInTheQueueAfterARefusalFailsNothing(t *testing.T) {
+	s := share(t, "b: {slots: 1}")
+	w := newWorld(t, "pendingTimeout: 1m\n"+hog)
+	w.refuses, s.worlds = func(Launch) bool { return true }, append(s.worlds, w)
+	s.at(0)
+	other := s.add(hog)
+	w.refuses = nil
+	s.at(time.Second)
+	if s.at(time.Hour); w.task("hog").Reason != ReasonQueued {
+		t.Fatalf("got %+v", w.task("hog"))
+	}
+	other.end(other.pod("hog"), taskpod.Succeeded, epoch.Add(time.Hour))
+	s.at(time.Hour)
+	w.expectBusy("hog")
+}
+
+func TestASuspendedWorkflowGivesWayToo(t *testing.T) {
+	s := share(t, "b: {slots: 1}")
+	w, other := s.add(hog), s.add(hog)
+	w.pod("hog").Node, w.pod("hog").UnschedulableSince = "", epoch
+	w.edit("suspend: true\n" + hog)
+	s.at(0)
+	s.at(2 * capacity.LongestWithoutNode)
 	other.expectBusy("hog")
 }
 

@@ -32,7 +32,9 @@ func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
 }
 
 func fits(task *placement.Task, pool placement.Pool, room [2]Room) bool {
-	return task.Time[pool] == 0 || (task.Time[pool] > 0 && (!room[pool].Shared || task.Width[pool] <= min(room[pool].Slots, room[pool].Widest)))
+	// A task that is done takes no time, and has no other pool.
+	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
+	return done || (task.Time[pool] >= 0 && (!room[pool].Shared || task.Width[pool] <= min(room[pool].Slots, room[pool].Widest)))
 }
 
 // Misfit returns a task for which neither pool has room, if there is one.

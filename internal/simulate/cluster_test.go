@@ -105,6 +105,7 @@ func TestAStreamOfSmallWorkflowsStarvesNoOther(t *testing.T) {
 
 func TestATaskThatCanNeverFit(t *testing.T) {
 	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 1s"))), "9s")
+	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 0s"))), "9s")
 	_, err := Together(t.Context(), must[pools.Pools](t)(pools.Parse([]byte("b: {slots: 2}"))), []Entry{entry(t, 4, items(1, "b: 1s"))})
 	if err == nil || !strings.Contains(err.Error(), "can never fit: it needs 4 slots of pool B") {
 		t.Errorf("got %v", err)
