@@ -62,7 +62,7 @@ func testGapBetweenTasks(n *harness.Namespace) {
 			if parent != "" {
 				read = "${{ size(tasks." + parent + ".outputs.v) }}"
 			}
-			return fmt.Sprintf("outputs: [{name: v, path: /tmp/out/v}], args: [%q]", "[ "+read+" -gt 0 ]; "+value+" >/tmp/out/v; "+work(file))
+			return fmt.Sprintf("outputs: [{name: v, path: /tmp/out/v}], args: [%q]", "[ "+read+" -gt 0 ]; mkdir -p /tmp/out; "+value+" >/tmp/out/v; "+work(file))
 		}
 	}
 	measureGaps(n, "value", passValue("value", "echo 1"))
