@@ -2,7 +2,9 @@ package harness
 
 import (
 	"context"
+	"fmt"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,6 +29,8 @@ type Witness struct {
 	steps int
 	// live and peak count the pods whose main container may run. Among everybody's, a task's counts by its GPUs and a helper not at all.
 	live, peak map[share]int
+	// atPeak says which pods those were.
+	atPeak map[share]string
 }
 
 // share is one Workflow's pods on a pool or, with no owner, everybody's.
@@ -71,7 +75,7 @@ type Sighting struct {
 }
 
 func watchPods(n *Namespace) *Witness {
-	w := &Witness{n: n, byUID: map[types.UID]*Sighting{}, live: map[share]int{}, peak: map[share]int{}}
+	w := &Witness{n: n, byUID: map[types.UID]*Sighting{}, live: map[share]int{}, peak: map[share]int{}, atPeak: map[share]string{}}
 	api := n.Clientset.CoreV1().Pods(n.Namespace)
 	list, err := api.List(n.Context(), metav1.ListOptions{})
 	n.Must(err)
@@ -99,11 +103,13 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
 		for _, share := range s.shares {
 			w.live[share] += share.weightOf(pod)
-			w.peak[share] = max(w.peak[share], w.live[share])
+			if w.live[share] > w.peak[share] {
+				w.peak[share], w.atPeak[share] = w.live[share], w.describeLive(share, pod)
+			}
 		}
 	}
 	s.Pod = pod
-	over := gone || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
+	over := gone || initFailed(pod) || pod.Status.Phase == corev1.PodFailed || (pod.DeletionTimestamp != nil && *pod.DeletionGracePeriodSeconds == 0)
 	for _, status := range pod.Status.ContainerStatuses {
 		if end := status.State.Terminated; end != nil && status.Name == pod.Annotations[v1alpha1.AnnotationMainContainer] {
 			over = true
@@ -121,6 +127,27 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 			w.live[share] -= share.weightOf(pod)
 		}
 	}
+}
+
+func (w *Witness) describeLive(of share, newest *corev1.Pod) string {
+	const mostDescribed = 8
+	all := fmt.Sprintf("%s came at %s", newest.Name, time.Now().Format(time.StampMilli))
+	for i := 0; i < len(w.pods) && w.live[of] <= mostDescribed; i++ {
+		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.shares, of) {
+			all += fmt.Sprintf("\nbeside %s, from %s, deleted %v: %v", s.Pod.Name, s.SeenAt.Format(time.StampMilli), s.Pod.DeletionTimestamp, &s.Pod.Status)
+		}
+	}
+	return all
+}
+
+// initFailed reports whether a pod's main container can never start. Its node says so before it fails the pod.
+func initFailed(pod *corev1.Pod) bool {
+	for i, status := range pod.Status.InitContainerStatuses {
+		if end := status.State.Terminated; end != nil && end.ExitCode != 0 && i < len(pod.Spec.InitContainers) && pod.Spec.InitContainers[i].RestartPolicy == nil {
+			return true
+		}
+	}
+	return false
 }
 
 // endedUntold reports whether a deleted pod's container had ended before its node knew of the deletion.
@@ -188,4 +215,11 @@ func (w *Witness) Peak(pool v1alpha1.Pool) int {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.peak[share{pool: pool}]
+}
+
+// AtPeak describes the pods of Peak, for a test that fails.
+func (w *Witness) AtPeak(pool v1alpha1.Pool) string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.atPeak[share{pool: pool}]
 }

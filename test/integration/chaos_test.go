@@ -69,8 +69,10 @@ func TestChaosOnSharedPools(t *testing.T) {
 	e := idle(t)
 	e.share("slots: 6", "slots: 3")
 	runChaos(e)
-	if peak := [2]int{e.Witness.Peak(v1alpha1.PoolA), e.Witness.Peak(v1alpha1.PoolB)}; peak[0] > 6 || peak[1] > 3 {
-		t.Errorf("the pools had %v slots held at once", peak)
+	for pool, slots := range map[v1alpha1.Pool]int{v1alpha1.PoolA: 6, v1alpha1.PoolB: 3} {
+		if peak := e.Witness.Peak(pool); peak > slots {
+			t.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.Witness.AtPeak(pool))
+		}
 	}
 	// If a slot had leaked, these would not all start.
 	e.proxy.inject(nil)
