@@ -18,6 +18,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/test/harness"
 )
 
 var (
@@ -106,6 +107,7 @@ func runChaos(e *env) {
 		})
 	}
 	c.start()
+	doomed := c.applyDoomed()
 
 	counts := map[string]int{}
 	for range *chaosFaults {
@@ -116,6 +118,9 @@ func runChaos(e *env) {
 	var workflows []*v1alpha1.Workflow
 	for i := range c.made {
 		workflows = append(workflows, c.AwaitPhase(fmt.Sprintf("w%d", i), v1alpha1.WorkflowSucceeded))
+	}
+	for name, cause := range doomed {
+		c.Contains(harness.Message(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
 	}
 	c.auditPipelines(workflows)
 	c.Witness.Audit(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
@@ -129,6 +134,19 @@ func runChaos(e *env) {
 		}
 	}
 	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(c.pipelines), len(pods), raced, counts)
+}
+
+// applyDoomed starts Workflows whose files can never be stored, and returns the cause that each must give in spite of the faults.
+func (c *chaos) applyDoomed() map[string]string {
+	if c.stores == nil {
+		return nil
+	}
+	const writes = "tasks: [{name: a, duration: {a: 1s}, script: echo 1 > /f, produces: [{name: f, path: /f}]}]"
+	c.secret("wrong", map[string]string{"AWS_ACCESS_KEY_ID": "nobody", "AWS_SECRET_ACCESS_KEY": "wrong"})
+	c.Apply("credentials", strings.ReplaceAll(c.stores.spec(), "secretName: store", "secretName: wrong")+writes)
+	c.Apply("bucket", strings.ReplaceAll(c.stores.spec(), c.stores.a, "absent")+writes)
+	c.Apply("path", c.stores.spec()+strings.Replace(writes, "> /f", "> /other", 1))
+	return map[string]string{"credentials": "check the credentials", "bucket": "NoSuchBucket", "path": "left nothing at /f"}
 }
 
 // keepBusy replaces the Workflows that have finished, at most twice a second.
