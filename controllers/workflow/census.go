@@ -126,7 +126,7 @@ func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Conte
 		return object, nil
 	})
 	_ = informer.SetWatchErrorHandlerWithContext(func(ctx context.Context, _ *toolscache.Reflector, err error) {
-		s.noteObstacle(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
+		s.recordCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
 	})
 	handler, _ := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
 		AddFunc: func(object any) { see(object, false) },

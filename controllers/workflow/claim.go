@@ -24,18 +24,13 @@ type claimState struct {
 	failingSince time.Time
 }
 
-// claimSlots reports a decision's claim, and decides again while the answer is news. Whichever decision
+// claimSlots reports a decision's claim, and decides again while the ledger's answer changes. Whichever decision
 // it returns, the ledger holds the slots of its pods.
 func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Decision) decide.Decision {
 	const mostRounds = 3
 	// The decision's own view of its pods goes with it, so that a slot is freed only along with the tasks that it has made ready.
 	pods := slices.Concat(in.Pods, r.pods.filter(s.key, func(pod *trackedPod) bool { return !pod.BuiltFor(s.workflow.UID) }))
-	for _, pod := range pods {
-		_, until := pod.Occupies(in.Now)
-		if until.After(in.Now) {
-			s.requeueAt(until)
-		}
-	}
+	s.requeueAt(nextRelease(pods, in.Now, time.Time{}))
 	for range mostRounds {
 		s.claim.last = d.Claim
 		r.sharer.report(s.key, pods, d.Claim)
@@ -77,15 +72,21 @@ func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, c
 		return next, nil
 	}
 	next, err = r.rereadUnconfirmedPods(ctx, key)
-	now := r.clock.Now()
 	pods := r.pods.filter(key, func(pod *trackedPod) bool { return pod.Busy })
+	next = nextRelease(pods, r.clock.Now(), next)
+	r.sharer.report(key, pods, claim)
+	return next, err
+}
+
+// nextRelease returns when the first deleted pod whose node is silent stops holding slots, or next if that is
+// sooner. The zero time is never.
+func nextRelease(pods []*taskpod.Pod, now, next time.Time) time.Time {
 	for _, pod := range pods {
 		if _, until := pod.Occupies(now); until.After(now) && (next.IsZero() || until.Before(next)) {
 			next = until
 		}
 	}
-	r.sharer.report(key, pods, claim)
-	return next, err
+	return next
 }
 
 // kueueAdmits finds out by a dry run whether Kueue gates the pods that name a queue. The label alone is not

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
@@ -71,50 +70,4 @@ func (s *sharer) applySharedPool(ctx context.Context, status v1alpha1.SharedPool
 		return err
 	}
 	return s.client.Patch(ctx, object, client.RawPatch(types.ApplyPatchType, patch), client.FieldOwner("duopool-controller"), client.ForceOwnership)
-}
-
-func poolGauge(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool"}, labels...), nil)
-}
-
-// The label is not called namespace, because Prometheus gives that name to the controller's own.
-const namespaceLabel = "workflow_namespace"
-
-var (
-	slotsDesc        = poolGauge("slots", "Slots of a shared pool, for all Workflows together.")
-	otherPodsDesc    = poolGauge("slots_held_by_other_pods", "What pods that are not tasks take of a pool with auto, beside its slots.")
-	heldDesc         = poolGauge("slots_held", "Slots that a namespace's pods hold.", namespaceLabel)
-	wantedDesc       = poolGauge("slots_wanted", "Slots that a namespace's waiting tasks need.", namespaceLabel)
-	waitingTasksDesc = poolGauge("waiting_tasks", "Tasks of a namespace that are ready and have no slot.", namespaceLabel)
-	longestWaitDesc  = poolGauge("longest_wait_seconds", "How long the task that has waited longest has been ready.")
-)
-
-func (s *sharer) Describe(descs chan<- *prometheus.Desc) {
-	for _, desc := range []*prometheus.Desc{slotsDesc, otherPodsDesc, heldDesc, wantedDesc, waitingTasksDesc, longestWaitDesc} {
-		descs <- desc
-	}
-}
-
-// Collect gives nothing unless this process leads.
-func (s *sharer) Collect(out chan<- prometheus.Metric) {
-	if !s.isCounted() {
-		return
-	}
-	for _, status := range s.statuses() {
-		gauge := func(desc *prometheus.Desc, value int32, labels ...string) {
-			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), append([]string{string(status.Pool)}, labels...)...)
-		}
-		var longestWait time.Duration
-		if status.WaitingSince != nil {
-			longestWait = max(s.clock.Since(status.WaitingSince.Time), 0)
-		}
-		gauge(slotsDesc, status.Slots)
-		gauge(otherPodsDesc, status.HeldByOtherPods)
-		gauge(longestWaitDesc, int32(longestWait.Seconds()))
-		for _, use := range status.Namespaces {
-			gauge(heldDesc, use.HeldSlots, use.Name)
-			gauge(wantedDesc, use.WantedSlots, use.Name)
-			gauge(waitingTasksDesc, use.WaitingTasks, use.Name)
-		}
-	}
 }

@@ -44,24 +44,24 @@ type sharer struct {
 
 	queue workQueue
 	// counted is closed once the ledger has every pod of an earlier leader's, and the pools' supply.
-	// No slot is given out before. Reconciles wait for that, until impatient is closed.
-	counted, impatient chan struct{}
+	// No slot is given out before. Reconciles wait for that, until countOverdue is closed.
+	counted, countOverdue chan struct{}
 	// roundDue wakes the planner.
 	roundDue chan struct{}
 
 	mu sync.Mutex
-	// obstacle is the last error in counting.
-	obstacle error
-	// unheard are the runs that were under way when this process took over, until each has said what it wants.
+	// countErr is the last error in counting.
+	countErr error
+	// awaitingReport are the runs that were under way when this process took over, until each has said what it wants.
 	// Otherwise free slots would go to whichever is reconciled first.
-	unheard sets.Set[types.NamespacedName]
+	awaitingReport sets.Set[types.NamespacedName]
 }
 
 func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
 	nodePools := opts.Builder.Pools
 	s := &sharer{
 		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, clock: opts.Clock,
-		counted: make(chan struct{}), impatient: make(chan struct{}), roundDue: make(chan struct{}, 1),
+		counted: make(chan struct{}), countOverdue: make(chan struct{}), roundDue: make(chan struct{}, 1),
 	}
 	if nodePools[v1alpha1.PoolA].Auto() || nodePools[v1alpha1.PoolB].Auto() {
 		s.census = &nodeCensus{Census: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
@@ -73,7 +73,7 @@ func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
 func (s *sharer) start(ctx context.Context, queue workQueue) {
 	const usualCountTime = 20 * time.Second
 	s.queue = queue
-	s.clock.AfterFunc(usualCountTime, func() { close(s.impatient) })
+	s.clock.AfterFunc(usualCountTime, func() { close(s.countOverdue) })
 	go func() {
 		if s.census != nil && !s.census.start(ctx, s) {
 			return
@@ -82,14 +82,14 @@ func (s *sharer) start(ctx context.Context, queue workQueue) {
 		err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, _ error) {
 			var err error
 			if holders, err = s.countPods(ctx); err != nil {
-				s.noteObstacle(ctx, err)
+				s.recordCountError(ctx, err)
 			}
 			return err == nil, nil
 		})
 		if err != nil {
 			return
 		}
-		s.awaitRunsUnderWay(ctx)
+		s.expectReports(ctx)
 		close(s.counted)
 		s.enqueue(holders)
 		go s.publish(ctx)
@@ -121,43 +121,43 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 	return keys, nil
 }
 
-func (s *sharer) awaitRunsUnderWay(ctx context.Context) {
+func (s *sharer) expectReports(ctx context.Context) {
 	const longestWait = 5 * time.Second
-	list, unheard := &v1alpha1.WorkflowList{}, sets.New[types.NamespacedName]()
+	list, awaitingReport := &v1alpha1.WorkflowList{}, sets.New[types.NamespacedName]()
 	_ = s.client.List(ctx, list) // It reads the cache, and fails only at shutdown.
 	for i := range list.Items {
 		if wf := &list.Items[i]; wf.Status.Phase == v1alpha1.WorkflowRunning {
-			unheard.Insert(client.ObjectKeyFromObject(wf))
+			awaitingReport.Insert(client.ObjectKeyFromObject(wf))
 		}
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.unheard = unheard
+	s.awaitingReport = awaitingReport
 	s.clock.AfterFunc(longestWait, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.unheard = nil
+		s.awaitingReport = nil
 	})
 }
 
-func (s *sharer) heardAll() bool {
+func (s *sharer) allReported() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return len(s.unheard) == 0
+	return len(s.awaitingReport) == 0
 }
 
-func (s *sharer) noteObstacle(ctx context.Context, err error) {
+func (s *sharer) recordCountError(ctx context.Context, err error) {
 	log.FromContext(ctx).Error(err, "Cannot count the slots of the shared pools")
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.obstacle = err
+	s.countErr = err
 }
 
 // awaitCount returns nil once slots can be given out.
 func (s *sharer) awaitCount(ctx context.Context) error {
 	select {
 	case <-s.counted:
-	case <-s.impatient:
+	case <-s.countOverdue:
 	case <-ctx.Done():
 	}
 	if s.isCounted() {
@@ -165,8 +165,8 @@ func (s *sharer) awaitCount(ctx context.Context) error {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.obstacle != nil {
-		return s.obstacle
+	if s.countErr != nil {
+		return s.countErr
 	}
 	return errStillCounting
 }
@@ -186,14 +186,14 @@ func (s *sharer) isCounted() bool {
 func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Claim) {
 	s.ledger.Report(key, pods, claim, s.clock.Now())
 	s.mu.Lock()
-	s.unheard.Delete(key)
+	s.awaitingReport.Delete(key)
 	s.mu.Unlock()
 	s.enqueue(slices.DeleteFunc(s.dispatch(), func(other types.NamespacedName) bool { return other == key }))
 }
 
 // dispatch returns the Workflows that have got slots.
 func (s *sharer) dispatch() []types.NamespacedName {
-	if !s.heardAll() {
+	if !s.allReported() {
 		return nil
 	}
 	return s.ledger.Dispatch(s.clock.Now())
@@ -204,7 +204,7 @@ func (s *sharer) enqueue(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.heardAll() && s.ledger.RoundDue() {
+	if s.allReported() && s.ledger.RoundDue() {
 		select {
 		case s.roundDue <- struct{}{}:
 		default:

@@ -23,8 +23,8 @@ type Problem struct {
 	Jobs []Job
 	// Effort says how long to search.
 	Effort Effort
-	// Surprised is true if the times or the slots are not those that the jobs were last planned for.
-	Surprised bool
+	// InputsChanged is true if the times or the slots are not those that the jobs were last planned for.
+	InputsChanged bool
 }
 
 // Tenant is a namespace.

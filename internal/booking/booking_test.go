@@ -165,7 +165,7 @@ func TestMeanFinishBeatsHEFTInTurn(t *testing.T) {
 func TestJobsThatNeverMeetKeepTheirOwnPlans(t *testing.T) {
 	p := oneTenant([2]int{1000, 1000})
 	randomJobs(t, sample.Rand(1), p)
-	for _, p.Surprised = range []bool{false, true} {
+	for _, p.InputsChanged = range []bool{false, true} {
 		for i, b := range Plan(t.Context(), p) {
 			if !slices.Equal(b.Pools, p.Jobs[i].Solved) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
 				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].Course)

@@ -52,7 +52,7 @@ func (s *search) run() {
 	}
 	s.sort(given)
 	// Jobs that each have their own best plan, and never meet, cannot do better.
-	if s.offer(given); !given.waited && onSolved && !s.Surprised {
+	if s.offer(given); !given.waited && onSolved && !s.InputsChanged {
 		return
 	}
 	s.budget = min(int(s.Effort), 20_000*tasks*min(tasks, 1000)/10+200_000)

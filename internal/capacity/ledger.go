@@ -94,11 +94,11 @@ type Ledger struct {
 	// servedAt is when each namespace with an account last got a slot.
 	servedAt [2]map[string]time.Time
 	renewal  renewal
-	// surprised is true if a run has drifted, or a supply changed, since the last Round.
-	surprised bool
+	// inputsChanged is true if a run has drifted, or a supply changed, since the last Round.
+	inputsChanged bool
 }
 
-// account is one Workflow's.
+// account is what one Workflow holds and waits for.
 type account struct {
 	key types.NamespacedName
 	// number orders the accounts that tie.
@@ -149,7 +149,7 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Widest == supply.Widest {
 		return nil
 	}
-	l.renewal, l.surprised = max(l.renewal, renewQuickly), true
+	l.renewal, l.inputsChanged = max(l.renewal, renewQuickly), true
 	if change := supply.Slots - old.Slots; 10*max(change, -change) >= old.Slots {
 		l.renewal = renewThoroughly
 	}
@@ -244,17 +244,17 @@ func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {
 		return s
 	}
 	s.Booking = a.booking
-	var homeless [2]bool
+	var hasUnschedulable [2]bool
 	for attempt, h := range a.holdings {
-		if homeless[h.pool] = homeless[h.pool] || h.unschedulable(); h.pod == nil {
+		if hasUnschedulable[h.pool] = hasUnschedulable[h.pool] || h.unschedulable(); h.pod == nil {
 			s.Places[attempt] = Place{Pool: h.pool, Granted: true}
 		}
 	}
 	for pool := range placement.Pool(2) {
-		if len(a.waiting[pool]) > 0 || homeless[pool] {
+		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
 			q := l.queueOf(pool, now)
 			q.place(a, s.Places)
-			s.Awaited[pool] = homeless[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
+			s.Awaited[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
 				return slices.ContainsFunc(t.accounts, func(other *account) bool { return other != a })
 			})
 		}

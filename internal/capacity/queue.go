@@ -20,7 +20,7 @@ const patience = time.Hour
 // mostPlaces is how many of a Workflow's waiting tasks on a pool are told their place.
 const mostPlaces = 200
 
-// queue is one pool's at one moment. It is worked out afresh from the accounts whenever it is needed.
+// queue orders the tasks that wait for one pool. It is worked out afresh from the accounts whenever it is needed.
 type queue struct {
 	*Ledger
 	pool placement.Pool

@@ -41,7 +41,7 @@ type Booking struct {
 	At  time.Time
 }
 
-// renewal is how much the plan for all is in need of one.
+// renewal says how much effort the next Round needs. Zero means that none is due.
 type renewal int
 
 const (
@@ -67,7 +67,7 @@ func (l *Ledger) noteDemand(a *account, claim *Claim) {
 	case d.Key != a.demand.Key:
 		l.renewal = max(l.renewal, renewQuickly)
 	case d.Stuck != a.demand.Stuck || (d.Drifted != nil && d.Drifted == a.booking):
-		l.renewal, l.surprised = max(l.renewal, renewQuickly), true
+		l.renewal, l.inputsChanged = max(l.renewal, renewQuickly), true
 	}
 	a.priority, a.demand = claim.Priority, d
 }
@@ -100,11 +100,11 @@ func (l *Ledger) NextRound(now time.Time) *Round {
 	if l.renewal == 0 {
 		return nil
 	}
-	r, tenants := &Round{at: now, problem: booking.Problem{Effort: booking.Quick, Surprised: l.surprised}}, map[string]int{}
+	r, tenants := &Round{at: now, problem: booking.Problem{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
 	if l.renewal == renewThoroughly {
 		r.problem.Effort = booking.Thorough
 	}
-	l.renewal, l.surprised = 0, false
+	l.renewal, l.inputsChanged = 0, false
 	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *account) int { return a.number - b.number }) {
 		if a.demand == nil {
 			continue

@@ -104,8 +104,7 @@ func (r *run) wantOf(i int, since time.Time) capacity.Want {
 
 // fits reports whether a pool has room for task i, once others leave it.
 func (r *run) fits(i int, pool placement.Pool) bool {
-	room := r.Standing.Room[pool]
-	return !room.Shared || r.graph.Tasks[i].Width(pool) <= min(room.Slots, room.Widest)
+	return r.Standing.Room[pool].Fits(r.graph.Tasks[i].Width(pool))
 }
 
 // placeFor keeps the place that the status has while that is nearly right, since each change costs a write.

@@ -48,13 +48,11 @@ func (r *run) renewing() bool {
 }
 
 func (r *run) planned(key string) bool {
-	// A restart has lost a plan that was waiting for its Booking.
-	if r.Standing != nil && r.status.StartedAt == nil && r.out.Forecast.shared.plans == 0 {
-		key = "lost"
-	}
+	// A plan that waits for its first Booking is only in memory, so after a restart it is made again.
+	lost := r.Standing != nil && r.status.StartedAt == nil && r.out.Forecast.shared.plans == 0
 	for i := range r.tasks() {
 		task := &r.status.Tasks[i]
-		if task.Phase == v1alpha1.TaskWaiting && (r.status.PlanInputs != key || (r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]))) {
+		if task.Phase == v1alpha1.TaskWaiting && (lost || r.status.PlanInputs != key || (r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]))) {
 			return false
 		}
 	}

@@ -18,6 +18,9 @@ type Room struct {
 	Slots, Widest int
 }
 
+// Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
+func (r Room) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
+
 // WithWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
 func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
@@ -34,7 +37,7 @@ func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
 func fits(task *placement.Task, pool placement.Pool, room [2]Room) bool {
 	// A task that is done takes no time, and has no other pool.
 	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
-	return done || (task.Time[pool] >= 0 && (!room[pool].Shared || task.Width[pool] <= min(room[pool].Slots, room[pool].Widest)))
+	return done || (task.Time[pool] >= 0 && room[pool].Fits(task.Width[pool]))
 }
 
 // Misfit returns a task for which neither pool has room, if there is one.

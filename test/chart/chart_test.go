@@ -129,7 +129,7 @@ func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
 		t.Fatalf("%v in %s", err, rendered)
 	}
 	var source []byte
-	for _, name := range []string{"metrics.go", "sharedpool.go"} {
+	for _, name := range []string{"metrics.go", "poolmetrics.go"} {
 		content, err := os.ReadFile("../../controllers/workflow/" + name)
 		if err != nil {
 			t.Fatal(err)
