@@ -26,6 +26,7 @@ var (
 	largeBytes = flag.Int64("large", 2e9, "the size of the large file, in bytes")
 	smallFiles = flag.Int("small", 20_000, "how many files of 10 kB")
 	rounds     = flag.Int("rounds", 3, "how many times to run each client; the median counts")
+	downloads  = flag.Int("downloads", 3, "how many times to download each upload, since downloads are short and vary more")
 	touch      = flag.Bool("touch", true, "use and free memory before each run; see touchMemory")
 	only       = flag.String("only", "", "a `pattern` that FILES/CLIENT must match, such as large/(duopool|rclone)")
 )
@@ -189,13 +190,13 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 	if err == nil {
 		err = timed(c.upload(bucket, folder), &r.up)
 	}
-	if err == nil {
-		err = timed(c.download(bucket, b.path("copy")), &r.down)
+	for i := 0; err == nil && i < *downloads; i++ {
+		if err = timed(c.download(bucket, b.path("copy")), &r.down); err == nil {
+			err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
+		}
+		err = errors.Join(err, os.RemoveAll(b.path("copy")))
 	}
-	if err == nil {
-		err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
-	}
-	return errors.Join(err, os.RemoveAll(b.path("copy")), b.server.DeleteBucket(ctx, bucket))
+	return errors.Join(err, b.server.DeleteBucket(ctx, bucket))
 }
 
 // touchMemory takes back free pages that a virtual machine has returned to its host. Faulting those in can take longer

@@ -13,6 +13,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
+// SmallDisk is a hostPath at which a sandboxed container finds 64 KiB of its own.
+const SmallDisk = "/standin/small-disk"
+
 // canSandbox reports whether this machine lets a process have a mount namespace.
 func (k *Kubelet) canSandbox() bool {
 	root := filepath.Join(k.Dir, "probe")
@@ -45,6 +48,10 @@ func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) 
 	for _, mount := range slices.SortedFunc(slices.Values(c.VolumeMounts), func(a, b corev1.VolumeMount) int { return cmp.Compare(a.MountPath, b.MountPath) }) {
 		source, err := r.volume(mount.Name)
 		if source == "" {
+			continue
+		}
+		if source == SmallDisk && r.kubelet.sandboxed {
+			volumes = append(volumes, "tmpfs:64k", mount.MountPath)
 			continue
 		}
 		if source = filepath.Join(source, mount.SubPath); err == nil {

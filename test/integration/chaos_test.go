@@ -18,6 +18,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/standin"
 	"github.com/duopool/duopool/test/harness"
 )
 
@@ -146,7 +147,8 @@ func (c *chaos) applyDoomed() map[string]string {
 	c.Apply("credentials", strings.ReplaceAll(c.stores.spec(), "secretName: store", "secretName: wrong")+writes)
 	c.Apply("bucket", strings.ReplaceAll(c.stores.spec(), c.stores.a, "absent")+writes)
 	c.Apply("path", c.stores.spec()+strings.Replace(writes, "> /f", "> /other", 1))
-	return map[string]string{"credentials": "check the credentials", "bucket": "NoSuchBucket", "path": "left nothing at /f"}
+	c.Apply("disk", "pools: {a: {store: {volume: {hostPath: {path: "+standin.SmallDisk+"}}}}}\n"+strings.Replace(writes, "echo 1", "seq 99999", 1))
+	return map[string]string{"credentials": "check the credentials", "bucket": "NoSuchBucket", "path": "left nothing at /f", "disk": "the disk is full"}
 }
 
 // keepBusy replaces the Workflows that have finished, at most twice a second.

@@ -2,6 +2,7 @@
 //
 //	sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...
 //
+// A VOLUME is a folder, or tmpfs:SIZE for a small disk that only this container has.
 // The machine's folders, and those in its /tmp, show through. What the command writes anywhere else
 // stays in ROOT. It must be started in a new mount namespace, and is no security boundary.
 package main
@@ -14,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 )
 
@@ -55,7 +57,12 @@ func enter(root string, volumes []string) error {
 		err = errors.Join(showThrough(root, "/"), showThrough(root, "/tmp"))
 	}
 	for ; len(volumes) >= 2 && err == nil; volumes = volumes[2:] {
-		err = bind(volumes[0], filepath.Join(root, volumes[1]))
+		target := filepath.Join(root, volumes[1])
+		if size, inMemory := strings.CutPrefix(volumes[0], "tmpfs:"); inMemory {
+			err = errors.Join(os.MkdirAll(target, 0o777), syscall.Mount("tmpfs", target, "tmpfs", 0, "size="+size))
+		} else {
+			err = bind(volumes[0], target)
+		}
 	}
 	if err != nil {
 		return err
