@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"context"
 	"fmt"
 	"slices"
 
@@ -66,7 +67,7 @@ func (g *Graph) schedule(pools []model.Pool, limit [2]int) model.Schedule {
 	if limit == [2]int{} {
 		return g.dag.Earliest(pools)
 	}
-	return slots.List(g.dag, pools, limit)
+	return slots.List(context.Background(), g.dag, pools, limit)
 }
 
 // export returns s in the caller's numbering and unit.

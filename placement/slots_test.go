@@ -1,6 +1,8 @@
 package placement_test
 
 import (
+	"context"
+	"errors"
 	"slices"
 	"strings"
 	"testing"
@@ -139,5 +141,50 @@ func TestAFanOutSharesTwoGPUsWithTheCPUs(t *testing.T) {
 	got := solve(t.Context(), t, p, placement.Options{Slots: [2]int{10, 2}})
 	if got.Makespan != 21 || !got.Optimal || got.Peak() != [2]int{10, 2} {
 		t.Errorf("makespan %d, bound %d, peak %v", got.Makespan, got.LowerBound, got.Peak())
+	}
+}
+
+// The search alone loses to HEFT on about one small graph in two thousand, and with no time on many.
+func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
+	t.Parallel()
+	for seed := range 600 {
+		r := sample.Rand(seed)
+		p := sample.Random(r, 2+r.IntN(60), r.Float64()/5).Timed(r, timings[seed%3]).Shuffled(r)
+		g, err := p.Graph()
+		if err != nil {
+			t.Fatal(err)
+		}
+		// Progress is first called once HEFT has run, so this leaves the search no time.
+		ctx, stop := context.WithCancel(t.Context())
+		opts := placement.Options{Slots: [2]int{1 + r.IntN(5), 1 + r.IntN(2)}, Progress: func(_, _ int64) { stop() }}
+		got, err := placement.Solve(ctx, g, opts)
+		stop()
+		if err = errors.Join(err, oracle.Check(p, opts.Slots, got.Schedule)); err != nil {
+			t.Fatalf("seed %d: %v", seed, err)
+		}
+		if heft := oracle.HEFT(p, opts.Slots); got.Makespan > heft.Makespan {
+			t.Errorf("seed %d: makespan %d, HEFT %d", seed, got.Makespan, heft.Makespan)
+		}
+	}
+}
+
+func TestALargeGraphWithNoTimeStillGetsAValidPlan(t *testing.T) {
+	t.Parallel()
+	r := sample.Rand(1)
+	p := sample.Mesh(r, 200, 200, 2).Timed(r, sample.Spread)
+	for v := range p.Tasks {
+		p.Tasks[v].Width = [2]int{1, 1 + v%3}
+	}
+	startSome(p)
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	g, err := p.Graph()
+	if err != nil {
+		t.Fatal(err)
+	}
+	slots := [2]int{32, 4}
+	got, err := placement.Solve(ctx, g, placement.Options{Slots: slots})
+	if err = errors.Join(err, oracle.Check(p, slots, got.Schedule)); err != nil {
+		t.Fatal(err)
 	}
 }

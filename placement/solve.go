@@ -52,9 +52,13 @@ type Result struct {
 	ProofTime, SolveTime time.Duration
 }
 
+// timeToFinish is kept back, for each task and edge, for the step under way to stop and for the plan to be checked.
+const timeToFinish = 100 * time.Nanosecond
+
 // Solve returns the fastest plan for g and, of those, the cheapest it finds.
 // The plan is never slower than putting every task on A, on B or on its faster
-// pool, except to save cost within a Target.
+// pool, nor with slots than HEFT, except to save cost within a Target, or with
+// slots if ctx ends before those have been tried.
 //
 // The end of ctx is not an error: Solve returns the best plan so far, with a
 // true bound. If ctx has a deadline, a tenth of the time is kept for the cost
@@ -71,6 +75,11 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	s := solver{
 		Options: opts, g: g, began: time.Now(), price: opts.relativePrice(), target: max(opts.Target, 0) / g.unit,
 		best: model.NewIncumbent(g.dag), told: [2]int64{model.Never, -1},
+	}
+	if deadline, ok := ctx.Deadline(); ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-time.Duration(g.dag.Size())*timeToFinish))
+		defer cancel()
 	}
 	s.target = min(s.target, model.Horizon)
 	if opts.Slots == [2]int{} {

@@ -44,11 +44,16 @@ func (s *solver) unbounded(ctx context.Context) (model.Schedule, int64) {
 // problem supplies a bound, and placements that often fit as they are.
 func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 	within(ctx, 0.5, s.fastest)
-	p := slots.NewPlanner(s.g.dag, s.Slots, s.price, s.target, s.best)
+	var heft model.Schedule
+	within(ctx, 0.8, func(ctx context.Context) { heft = slots.HEFT(ctx, s.g.dag, s.Slots, s.g.id, s.g.unit) })
+	p := slots.NewPlanner(ctx, s.g.dag, s.Slots, s.price, s.target, s.best)
 	p.Improved = func() { s.tell(p.Best.Makespan, p.LowerBound) }
 	p.Improved()
 	// tryCheapest reports whether the unbounded plan for a deadline meets it within the slots.
 	tryCheapest := func(share float64, deadline int64) bool {
+		if ctx.Err() != nil {
+			return false
+		}
 		var pools []model.Pool
 		within(ctx, share, func(ctx context.Context) { pools = s.cheapest(ctx, deadline) })
 		return ctx.Err() == nil && p.Try(ctx, pools) <= deadline
@@ -60,8 +65,12 @@ func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 	if !fits {
 		within(ctx, s.shareBeforeCost(0.8), p.Shorten)
 	}
+	// Offered sooner, it would lead the search elsewhere, and change plans that it cannot improve.
+	if max(heft.Makespan, s.target) < p.Best.Makespan {
+		p.Offer(heft)
+	}
 	s.proofTime = time.Since(s.began)
-	if s.SkipCost || fits {
+	if s.SkipCost || fits || ctx.Err() != nil {
 		return p.Plan(ctx), p.LowerBound
 	}
 	s.best.Offer(p.Best.Pools, s.g.dag.Earliest(p.Best.Pools).Makespan)

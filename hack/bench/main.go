@@ -41,6 +41,7 @@ var sections = []section{
 	{"hard", (*bench).hard},
 	{"slots", (*bench).slots},
 	{"scale", (*bench).scale},
+	{"overrun", (*bench).overrun},
 	{"small", (*bench).small},
 	{"drift", (*bench).drift},
 	{"drift-slots", (*bench).driftWithSlots},

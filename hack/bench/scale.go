@@ -64,6 +64,32 @@ func (*bench) scale() error {
 	return nil
 }
 
+// overrun measures how long after its time limit the solver returns, with a million tasks.
+func (*bench) overrun() error {
+	limits := []time.Duration{time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second}
+	row("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
+	for _, f := range families {
+		g, err := f.generate(1_000_000).Graph()
+		if err != nil {
+			return err
+		}
+		for _, slots := range [][2]int{{}, {32, 4}} {
+			cells := []string{fmt.Sprint(slots)}
+			for _, limit := range limits {
+				ctx, cancel := context.WithTimeout(context.Background(), limit)
+				began := time.Now()
+				_, err := placement.Solve(ctx, g, placement.Options{Slots: slots})
+				cells = append(cells, duration(max(time.Since(began)-limit, 0)))
+				if cancel(); err != nil {
+					return err
+				}
+			}
+			row(f.name, cells...)
+		}
+	}
+	return nil
+}
+
 func measureInChild(name string, n int) (m measurement, peakBytes int64, err error) {
 	self, err := os.Executable()
 	if err != nil {

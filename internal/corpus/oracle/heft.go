@@ -30,7 +30,7 @@ func HEFTInTurn(problems []sample.Problem, slots [2]int) (schedules []placement.
 func heftAround(p sample.Problem, slots [2]int, machines [2][][]booked) placement.Schedule {
 	into, order := inputs(p)
 	rank := upwardRanks(p, slots, into, order)
-	slices.SortStableFunc(order, func(u, v int) int { return cmp.Compare(rank[v], rank[u]) })
+	order = byRank(into, rank)
 
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
@@ -64,6 +64,24 @@ func heftAround(p sample.Problem, slots [2]int, machines [2][][]booked) placemen
 		s.Busy[best.pool] += s.Finish[v] - s.Start[v]
 	}
 	return s
+}
+
+// byRank takes the task with the highest rank, and of those the first, among the ones whose parents it has taken.
+func byRank(into [][]placement.Edge, rank []float64) (order []int) {
+	left, taken := make([]int, len(rank)), make([]bool, len(rank))
+	for v := range left {
+		left[v] = v
+	}
+	slices.SortStableFunc(left, func(u, v int) int { return cmp.Compare(rank[v], rank[u]) })
+	for len(left) > 0 {
+		i := slices.IndexFunc(left, func(v int) bool {
+			return !slices.ContainsFunc(into[v], func(e placement.Edge) bool { return !taken[e.From] })
+		})
+		order, taken[left[i]] = append(order, left[i]), true
+		copy(left[1:], left[:i])
+		left = left[1:]
+	}
+	return order
 }
 
 // upwardRanks returns the longest path from each task, in means over the machines.

@@ -10,6 +10,9 @@ func (g *Graph) Width(v int32, p Pool) int {
 	return int(max(g.width[v][p], 1))
 }
 
+// HasWidths reports whether any task may take more than one slot.
+func (g *Graph) HasWidths() bool { return g.width != nil }
+
 // SetWidth is for building a graph. A width of 0 means 1.
 func (g *Graph) SetWidth(v int32, width [2]int) {
 	if g.width == nil {

@@ -2,6 +2,7 @@ package slots
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
@@ -20,10 +21,14 @@ type load struct {
 }
 
 // workBound returns a lower bound on the makespan, given one that is attained.
-func workBound(g *model.Graph, limit [2]int, attained int64) int64 {
+func workBound(ctx context.Context, g *model.Graph, limit [2]int, attained int64) int64 {
 	loads, ok := loadsWithin(g, limit, attained-1)
 	if !ok {
 		return attained
+	}
+	outOfTime := func() bool { return g.Len() > smallGraph && ctx.Err() != nil }
+	if outOfTime() {
+		return 0
 	}
 	var weights [][2]float64
 	if limit[0] > 0 && limit[1] > 0 {
@@ -35,7 +40,7 @@ func workBound(g *model.Graph, limit [2]int, attained int64) int64 {
 		}
 	}
 	var bound int64
-	for side := range 2 {
+	for side := 0; side < 2 && !outOfTime(); side++ {
 		slices.SortFunc(loads, func(a, b load) int { return cmp.Compare(b.margin[side], a.margin[side]) })
 		for _, w := range weights {
 			bound = max(bound, boundOverPrefixes(loads, limit, w))

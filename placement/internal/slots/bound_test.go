@@ -29,11 +29,11 @@ func TestWorkBoundIsBelowEverySchedule(t *testing.T) {
 		g, limit := modeltest.Mesh(seed, 1+r.IntN(3), 3+r.IntN(4)), [2]int{r.IntN(3), 1 + r.IntN(2)}
 		unbounded := model.NewIncumbent(g)
 		unbounded.OfferRulesOfThumb(g)
-		p := NewPlanner(g, limit, model.Price{0, 1}, 0, unbounded)
+		p := NewPlanner(t.Context(), g, limit, model.Price{0, 1}, 0, unbounded)
 		p.LowerBound = 0
 		p.Shorten(t.Context())
 		for _, attained := range []int64{p.Best.Makespan + 1, model.Horizon} {
-			switch bound := workBound(g, limit, attained); {
+			switch bound := workBound(t.Context(), g, limit, attained); {
 			case bound > p.Best.Makespan:
 				t.Fatalf("seed %d: the bound %d is above %+v", seed, bound, p.Best)
 			case bound == p.Best.Makespan:

@@ -3,6 +3,7 @@ package slots
 import (
 	"context"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/duopool/duopool/placement/internal/model"
 )
@@ -24,22 +25,29 @@ type Planner struct {
 	*inserter
 }
 
+// smallGraph is the most tasks for which the first steps take too little time to be worth cutting short.
+const smallGraph = 1 << 15
+
 // NewPlanner starts from the best of the unbounded placement and the rules of
-// thumb. Any makespan up to target is as good as any other.
-func NewPlanner(g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.Incumbent) *Planner {
+// thumb. Any makespan up to target is as good as any other. If ctx ends,
+// it starts from as many of them as it has had time for.
+func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.Incumbent) *Planner {
 	p := &Planner{
 		Best: model.Schedule{Makespan: model.Never}, LowerBound: unbounded.LowerBound,
 		g: g, limit: limit, price: price, target: target,
 		random: rand.New(rand.NewPCG(1, 2)), inserter: newInserter(g, limit),
 	}
-	p.list(unbounded.Pools)
+	if (g.Len() > smallGraph && ctx.Err() != nil) || p.list(ctx, unbounded.Pools) == model.Never {
+		p.Offer(inOrder(g, unbounded.Pools, limit))
+		return p
+	}
 	for _, pools := range g.RulesOfThumb() {
-		if !p.overloads(pools) {
-			p.list(pools)
+		if !slices.Equal(pools, unbounded.Pools) && !p.overloads(pools) && p.list(ctx, pools) == model.Never {
+			return p
 		}
 	}
 	if !p.shortEnough() {
-		p.raise(workBound(g, limit, p.Best.Makespan))
+		p.raise(workBound(ctx, g, limit, p.Best.Makespan))
 	}
 	return p
 }
@@ -63,16 +71,22 @@ func (p *Planner) overloads(pools []model.Pool) bool {
 
 // Try keeps a schedule of pools if it is the best yet, and returns its makespan.
 func (p *Planner) Try(ctx context.Context, pools []model.Pool) int64 {
-	makespan := p.list(pools)
+	makespan := p.list(ctx, pools)
 	if makespan > p.enough() {
 		makespan = min(makespan, p.justify(ctx))
 	}
 	return makespan
 }
 
-func (p *Planner) list(pools []model.Pool) int64 {
-	s := List(p.g, pools, p.limit)
-	p.load(s)
+func (p *Planner) list(ctx context.Context, pools []model.Pool) int64 {
+	return p.Offer(List(ctx, p.g, pools, p.limit))
+}
+
+// Offer keeps s if it is the best yet, and returns its makespan.
+func (p *Planner) Offer(s model.Schedule) int64 {
+	if s.Makespan != model.Never {
+		p.load(s)
+	}
 	return p.offer(s.Makespan)
 }
 
@@ -98,7 +112,7 @@ func (p *Planner) Plan(ctx context.Context) model.Schedule {
 		return p.Best
 	}
 	eager := model.Schedule{Pools: p.Best.Pools, Start: make([]int64, p.g.Len())}
-	eager.Makespan = newDispatcher(p.g, p.limit).run(eager.Pools, p.Best.Start, eager.Start)
+	eager.Makespan = newDispatcher(p.g, p.limit).run(ctx, eager.Pools, p.Best.Start, eager.Start)
 	if eager.Makespan <= p.Best.Makespan {
 		p.Best = eager
 		p.notify()

@@ -1,0 +1,127 @@
+package slots
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/placement/internal/model"
+)
+
+// HEFT is the list scheduler of Topcuoglu, Hariri and Wu, with each slot a machine of its own. The Planner's
+// own recipes pool the slots, which nearly always does better; this one makes sure of it.
+//
+// name gives the caller's number of each task, which breaks ties, and unit the caller's time in one of g's, so
+// that ranks round as the caller's would. The makespan is Never if ctx ends first, or if HEFT does not apply.
+func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit int64) model.Schedule {
+	none := model.Schedule{Makespan: model.Never}
+	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.HasWidths() || ctx.Err() != nil {
+		return none
+	}
+	s := model.Schedule{Pools: make([]model.Pool, g.Len()), Start: make([]int64, g.Len())}
+	rank, finish := upwardRanks(g, limit, unit), make([]int64, g.Len())
+	taskNamed, waiting := make([]int32, g.Len()), make([]int32, g.Len())
+	var next model.Heap
+	for v := range g.Len() {
+		if taskNamed[name[v]], waiting[v] = v, int32(len(g.Parents(v))); waiting[v] == 0 {
+			next.Push(rank[v], name[v])
+		}
+	}
+	pools := [2]machines{{limit: limit[0]}, {limit: limit[1]}}
+	for placed := 0; len(next) > 0; placed++ {
+		if placed%1024 == 1023 && ctx.Err() != nil {
+			return none
+		}
+		v := taskNamed[next.Pop().Task]
+		ready, best := g.Ready(v, s.Pools, finish), opening{start: model.Never}
+		finish[v] = model.Never
+		for p, time := range g.Time[v] {
+			if time == model.Never {
+				continue
+			}
+			if found := pools[p].earliest(ready[p], time, finish[v]-time); found.start+time < finish[v] {
+				best, s.Pools[v], finish[v] = found, model.Pool(p), found.start+time
+			}
+		}
+		pools[s.Pools[v]].book(best, finish[v])
+		s.Start[v], s.Makespan = best.start, max(s.Makespan, finish[v])
+		for _, a := range g.Children(v) {
+			if waiting[a.Task]--; waiting[a.Task] == 0 {
+				next.Push(rank[a.Task], name[a.Task])
+			}
+		}
+	}
+	return s
+}
+
+// upwardRanks returns keys that put first the task with the longest path ahead, in means over the machines.
+func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
+	onA, onB := float64(limit[0]), float64(limit[1])
+	crossing := onA * onB / ((onA + onB) * (onA + onB))
+	rank, keys := make([]float64, g.Len()), make([]int64, g.Len())
+	for v := g.Len() - 1; v >= 0; v-- {
+		for _, a := range g.Children(v) {
+			rank[v] = max(rank[v], rank[a.Task]+crossing*float64((a.Delay[0]+a.Delay[1])*unit))
+		}
+		if t := g.Time[v]; g.Tied(v) {
+			rank[v] += float64(min(t[0], t[1]) * unit)
+		} else {
+			rank[v] += (onA*float64(t[0]*unit) + onB*float64(t[1]*unit)) / (onA + onB)
+		}
+		// The bits of floats that are not negative are in their order.
+		keys[v] = -int64(math.Float64bits(rank[v]))
+	}
+	return keys
+}
+
+// machines has the idle times of each slot of a pool that has been used, in order. The last has no end.
+type machines struct {
+	limit int
+	idle  [][]gap
+}
+
+type gap struct{ from, to int64 }
+
+// opening is a start in one of a machine's gaps.
+type opening struct {
+	start        int64
+	machine, gap int
+}
+
+// earliest returns the first opening, on the first machine that has it. Its start is Never unless it is before latest.
+func (m *machines) earliest(ready, time, latest int64) opening {
+	if time == 0 {
+		return opening{start: ready}
+	}
+	best := opening{start: model.Never}
+	for machine, gaps := range m.idle {
+		i := len(gaps) - 1
+		if i > 0 && gaps[i-1].to >= ready+time {
+			i, _ = slices.BinarySearchFunc(gaps, ready+time, func(g gap, end int64) int { return int(min(g.to-end, 0)) })
+		}
+		for ; i < len(gaps) && max(gaps[i].from, ready) < latest; i++ {
+			if start := max(gaps[i].from, ready); start+time <= gaps[i].to {
+				best, latest = opening{start, machine, i}, start
+			}
+		}
+		if latest <= ready {
+			return best
+		}
+	}
+	if len(m.idle) < m.limit && ready < latest {
+		return opening{start: ready, machine: len(m.idle)}
+	}
+	return best
+}
+
+func (m *machines) book(at opening, finish int64) {
+	if finish == at.start {
+		return
+	}
+	if at.machine == len(m.idle) {
+		m.idle = append(m.idle, []gap{{0, model.Never}})
+	}
+	old := m.idle[at.machine][at.gap]
+	left := slices.DeleteFunc([]gap{{old.from, at.start}, {finish, old.to}}, func(g gap) bool { return g.from == g.to })
+	m.idle[at.machine] = slices.Replace(m.idle[at.machine], at.gap, at.gap+1, left...)
+}
