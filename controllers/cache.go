@@ -25,25 +25,29 @@ import (
 const podWarnings = "type=Warning,involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy," +
 	"reason!=DNSConfigForming,reason!=MissingClusterDNS"
 
-// cacheOptions keep other people's pods out of memory, and most of each of ours.
+// cacheOptions keep other people's pods out of memory, and most of each of ours. So pods cannot be read from this cache.
+// Of Workflows it has the metadata, which spares decoding a large status each time that it is written.
 func cacheOptions(namespaces []string) cache.Options {
 	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // A constant.
 	opts := cache.Options{
-		// Nothing here writes to what it reads, and a large Workflow is read at every pod event.
+		// Nothing here writes to what it reads.
 		DefaultUnsafeDisableDeepCopy: new(true),
-		DefaultTransform:             cache.TransformStripManagedFields(),
+		DefaultTransform:             trimObject,
 		ByObject: map[client.Object]cache.ByObject{
 			&corev1.Pod{}:   {Label: ours, Transform: transform(taskpod.Trim)},
 			&corev1.Event{}: {Field: fields.ParseSelectorOrDie(podWarnings), Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-			// ByObject would need the CRD to exist.
+			// ByObject would need the CRDs to exist.
 			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
 				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
 			}
+			_, isWorkflow := object.(*metav1.PartialObjectMetadata)
+			if _, isScheduledRun := object.(*v1alpha1.Workflow); isScheduledRun {
+				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
+			}
 			// A role that was copied from an earlier release has rights only to these two.
-			_, isPod := object.(*corev1.Pod)
-			if _, isWorkflow := object.(*v1alpha1.Workflow); (!isPod && !isWorkflow) || len(namespaces) > 0 {
+			if _, isPod := object.(*corev1.Pod); (!isPod && !isWorkflow) || len(namespaces) > 0 {
 				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
 			}
 			return toolscache.NewSharedIndexInformer(source, object, resync, indexers)
@@ -58,9 +62,25 @@ func cacheOptions(namespaces []string) cache.Options {
 	return opts
 }
 
-func transform[T client.Object](trim func(T) T) toolscache.TransformFunc {
+// trimObject keeps of a Workflow what a CronWorkflow needs to know of its run.
+func trimObject(object any) (any, error) {
+	if whole, ok := object.(metav1.Object); ok {
+		whole.SetManagedFields(nil)
+	}
+	switch wf := object.(type) {
+	case *metav1.PartialObjectMetadata:
+		wf.Labels, wf.Annotations = nil, nil
+	case *v1alpha1.Workflow:
+		delete(wf.Annotations, corev1.LastAppliedConfigAnnotation)
+		wf.Spec = v1alpha1.WorkflowSpec{ScheduledAt: wf.Spec.ScheduledAt}
+		wf.Status.Tasks, wf.Status.Slices, wf.Status.Conditions, wf.Status.Plan, wf.Status.Usage = nil, nil, nil, nil, nil
+	}
+	return object, nil
+}
+
+func transform[Whole, Trimmed client.Object](trim func(Whole) Trimmed) toolscache.TransformFunc {
 	return func(object any) (any, error) {
-		if typed, ok := object.(T); ok {
+		if typed, ok := object.(Whole); ok {
 			return trim(typed), nil
 		}
 		return object, nil

@@ -30,6 +30,8 @@ type Options struct {
 	RunnerImage string
 	// KeepLogs is the default of spec.keepLogs. It needs a store in PoolsFile.
 	KeepLogs bool
+	// MaxFinishedPods is the default of spec.maxFinishedPods, or nil.
+	MaxFinishedPods *int32
 	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
 	MaxSolverTime time.Duration
 	// Namespaces limits the controller to these. Empty means all.
@@ -57,11 +59,12 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	}
 	return mgr, errors.Join(
 		workflow.Add(mgr, workflow.Options{
-			Builder:       taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
-			MaxSolverTime: opts.MaxSolverTime,
-			KeepLogs:      opts.KeepLogs,
-			Namespaces:    opts.Namespaces,
-			Clock:         clock.RealClock{},
+			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
+			MaxSolverTime:   opts.MaxSolverTime,
+			KeepLogs:        opts.KeepLogs,
+			MaxFinishedPods: opts.MaxFinishedPods,
+			Namespaces:      opts.Namespaces,
+			Clock:           clock.RealClock{},
 		}),
 		cron.Add(mgr, clock.RealClock{}),
 		storage.Add(mgr, clock.RealClock{}, opts.RunnerImage),

@@ -78,7 +78,7 @@ const (
 
 // WorkflowSpec is the graph, the pods that run it, and the rules of the run.
 //
-// +kubebuilder:validation:XValidation:rule="has(self.from) || (has(self.tasks) && has(self.templates))",message="give spec.tasks and spec.templates, or name a WorkflowTemplate in spec.from"
+// +kubebuilder:validation:XValidation:rule="has(self.from) || ((has(self.tasks) || has(self.compressedTasks)) && has(self.templates))",message="give spec.tasks and spec.templates, or name a WorkflowTemplate in spec.from"
 type WorkflowSpec struct {
 	// from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
 	// finally. Parameters and other settings given here replace its own. The run keeps the version of
@@ -105,6 +105,11 @@ type WorkflowSpec struct {
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=5000
 	Tasks []Task `json:"tasks,omitempty"`
+
+	// compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
+	// list in JSON, gzipped and in base64, as `duopool compress` writes it.
+	// +optional
+	CompressedTasks string `json:"compressedTasks,omitempty"`
 
 	// graphs are groups of tasks that a task can run by name.
 	// +optional
@@ -142,6 +147,19 @@ type WorkflowSpec struct {
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=1000000
 	Parallelism int32 `json:"parallelism,omitempty"`
+
+	// maxPendingPods is the most pods of the run on each pool that have not started yet. Further tasks wait
+	// without a pod. The default is 1000 in a run of over 5000 tasks, and otherwise no bound.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	MaxPendingPods int32 `json:"maxPendingPods,omitempty"`
+
+	// maxFinishedPods is the most pods that the run keeps, for their logs, once they have ended. Those that
+	// succeeded are deleted first, oldest first. The default is the controller's if it has one, else 1000 in a
+	// run of over 5000 tasks, and otherwise no bound.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	MaxFinishedPods *int32 `json:"maxFinishedPods,omitempty"`
 
 	// priority orders this namespace's Workflows for the slots of a shared pool. Higher goes first, and
 	// the default is 0. It takes nothing from other namespaces, and stops nothing that runs.

@@ -1431,6 +1431,11 @@ func (in *WorkflowSpec) DeepCopyInto(out *WorkflowSpec) {
 		**out = **in
 	}
 	in.Pools.DeepCopyInto(&out.Pools)
+	if in.MaxFinishedPods != nil {
+		in, out := &in.MaxFinishedPods, &out.MaxFinishedPods
+		*out = new(int32)
+		**out = **in
+	}
 	if in.Trials != nil {
 		in, out := &in.Trials, &out.Trials
 		*out = new(bool)

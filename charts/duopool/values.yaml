@@ -39,6 +39,7 @@ controller:
   # The image of the helper in task pods that have a script, outputs or files. Empty means `image`.
   runnerImage: ""
   keepLogs: false # the default of a Workflow's keepLogs; needs a store
+  maxFinishedPods: null # the default of a Workflow's maxFinishedPods
   # With scheduler.enabled false: a scheduler of your own to name on pods.
   schedulerName: ""
   resources:

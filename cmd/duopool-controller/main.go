@@ -3,9 +3,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
+	"strconv"
 	"time"
 
 	"github.com/go-logr/logr"
@@ -35,6 +38,13 @@ func main() {
 	flags.StringVar(&s.controller.SchedulerName, "scheduler-name", "", "scheduler to name on pods whose template names none")
 	flags.StringVar(&s.controller.RunnerImage, "runner-image", "", "`image` with /duopool-runner, for tasks that have a script, outputs or files")
 	flags.BoolVar(&s.controller.KeepLogs, "keep-logs", false, "copy tasks' logs to the store, unless their Workflow says not to")
+	flags.Func("max-finished-pods", "the `number` of finished pods that each Workflow keeps, unless it says otherwise", func(value string) error {
+		count, err := strconv.ParseUint(value, 10, 31)
+		if s.controller.MaxFinishedPods = new(int32(count)); err != nil {
+			return errors.New("must be a whole number of at least 0")
+		}
+		return nil
+	})
 	flags.StringSliceVar(&s.controller.Namespaces, "namespaces", nil, "run Workflows only in these namespaces (default all)")
 	flags.DurationVar(&s.controller.MaxSolverTime, "max-solver-time", time.Minute, "cap on every Workflow's solverTimeLimit")
 	flags.BoolVar(&s.manager.LeaderElection, "leader-elect", false, "work only while holding the lease duopool-controller")
@@ -44,6 +54,10 @@ func main() {
 	flags.BoolVar(&s.releasePods, "release-pods", false, "take Duopool's finalizer off all pods and exit; for an uninstall")
 	kube.ParseFlags(flags)
 
+	// Most of a large run's memory lasts as long as the run, so Go's default would keep as much again free.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(60)
+	}
 	logger := logr.FromSlogHandler(slog.NewJSONHandler(os.Stderr, nil))
 	log.SetLogger(logger)
 	klog.SetLogger(logger)

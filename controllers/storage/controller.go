@@ -14,6 +14,7 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/tools/events"
 	"k8s.io/client-go/util/workqueue"
@@ -59,19 +60,18 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 		return nil
 	}
 	r := &reconciler{mgr.GetClient(), mgr.GetAPIReader(), mgr.GetEventRecorder("duopool-controller"), clock, runnerImage}
-	hadFiles := func(wf client.Object) bool { return wf.(*v1alpha1.Workflow).Status.StorageID != "" }
 	gone := predicate.Funcs{
 		CreateFunc: func(event.CreateEvent) bool { return false },
 		DeleteFunc: func(event.DeleteEvent) bool { return true },
 		// A watch that was broken can show a deletion and a new Workflow of that name as one update.
 		UpdateFunc: func(e event.UpdateEvent) bool {
-			return e.ObjectOld.GetUID() != e.ObjectNew.GetUID() && hadFiles(e.ObjectOld)
+			return e.ObjectOld.GetUID() != e.ObjectNew.GetUID()
 		},
 	}
 	return builder.ControllerManagedBy(mgr).Named("storage").
 		For(&v1alpha1.WorkflowSlice{}).
 		Owns(&corev1.Pod{}).
-		Watches(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.recordsOf), builder.WithPredicates(gone)).
+		WatchesMetadata(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.recordsOf), builder.WithPredicates(gone)).
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 4,
 			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](100*time.Millisecond, time.Minute),
@@ -96,16 +96,18 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err := r.client.Get(ctx, req.NamespacedName, slice); err != nil {
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
-	// Only the API server is believed that a Workflow is gone.
-	var current types.UID
-	for _, from := range []client.Reader{r.client, r.apiReader} {
-		wf := &v1alpha1.Workflow{}
-		err := from.Get(ctx, types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfRecord(slice)}, wf)
-		if current = wf.UID; client.IgnoreNotFound(err) != nil || wf.Status.StorageID == slice.Labels[v1alpha1.LabelStorage] {
-			return reconcile.Result{}, client.IgnoreNotFound(err)
-		}
+	key, storageID := types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfRecord(slice)}, slice.Labels[v1alpha1.LabelStorage]
+	// The storageID is the Workflow's UID, unless that was restored from a backup.
+	cached := &metav1.PartialObjectMetadata{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}}
+	if r.client.Get(ctx, key, cached) == nil && string(cached.UID) == storageID {
+		return reconcile.Result{}, nil
 	}
-	if writing, err := r.anyPodMayWrite(ctx, slice, current); writing || err != nil {
+	// Only the API server is believed that a Workflow is gone.
+	wf := &v1alpha1.Workflow{}
+	if err := client.IgnoreNotFound(r.apiReader.Get(ctx, key, wf)); err != nil || wf.Status.StorageID == storageID {
+		return reconcile.Result{}, err
+	}
+	if writing, err := r.anyPodMayWrite(ctx, slice, wf.UID); writing || err != nil {
 		return reconcile.Result{RequeueAfter: pollInterval}, err
 	}
 	return reconcile.Result{}, r.removeFiles(ctx, slice)
@@ -115,11 +117,12 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 // new Workflow of the same name, if there is one.
 func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, current types.UID) (bool, error) {
 	pods := &corev1.PodList{}
-	err := r.client.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(runstate.WorkflowOfRecord(slice))})
+	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)},
+		client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(runstate.WorkflowOfRecord(slice))})
 	for i := range pods.Items {
-		pod, phase := taskpod.Observe(&pods.Items[i]), pods.Items[i].Status.Phase
+		pod := taskpod.Observe(&pods.Items[i])
 		lost := pod.Deleted() && r.clock.Since(pod.GoneBy) > lostAfter
-		if pod.Attempt.Number > 0 && (pod.Owner != current || current == "") && phase != corev1.PodSucceeded && phase != corev1.PodFailed && !lost {
+		if pod.Attempt.Number > 0 && (pod.Owner != current || current == "") && !lost {
 			return true, err
 		}
 	}
@@ -136,7 +139,7 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 		return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
 	}
 	pod := &corev1.Pod{}
-	if err = r.client.Get(ctx, client.ObjectKeyFromObject(slice), pod); apierrors.IsNotFound(err) {
+	if err = r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), pod); apierrors.IsNotFound(err) {
 		return r.createRemover(ctx, slice, record)
 	} else if err != nil {
 		return err

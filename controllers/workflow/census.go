@@ -51,7 +51,7 @@ func (c *nodeCensus) start(ctx context.Context, s *sharer) bool {
 			}
 			return c.SetNode(node.Name, node.Node)
 		})
-	pods := watchCounted(ctx, c, s, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+unfinishedPods), &corev1.Pod{}, s.countPod,
+	pods := watchCounted(ctx, c, s, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.Unfinished), &corev1.Pod{}, s.countPod,
 		func(pod *countedPod, gone bool) bool {
 			if gone {
 				return c.SetPod(pod.UID, "", capacity.Amount{})

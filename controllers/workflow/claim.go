@@ -29,7 +29,7 @@ type claimState struct {
 func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Decision) decide.Decision {
 	const mostRounds = 3
 	// The decision's own view of its pods goes with it, so that a slot is freed only along with the tasks that it has made ready.
-	pods := slices.Concat(in.Pods, r.pods.filter(s.key, func(pod *trackedPod) bool { return !pod.BuiltFor(s.workflow.UID) }))
+	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), s.decider.BusyPods())
 	s.requeueAt(nextRelease(pods, in.Now, time.Time{}))
 	for range mostRounds {
 		s.claim.last = d.Claim
@@ -39,7 +39,7 @@ func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Deci
 			return d
 		}
 		in.Standing = standing
-		d = decide.Decide(in)
+		d = s.decider.Redo(in)
 	}
 	s.requeueAt(r.clock.Now())
 	return d
@@ -72,7 +72,7 @@ func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, c
 		return next, nil
 	}
 	next, err = r.rereadUnconfirmedPods(ctx, key)
-	pods := r.pods.filter(key, func(pod *trackedPod) bool { return pod.Busy })
+	pods := r.pods.busy(key)
 	next = nextRelease(pods, r.clock.Now(), next)
 	r.sharer.report(key, pods, claim)
 	return next, err

@@ -3,17 +3,19 @@ package workflow
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/client-go/util/workqueue"
+	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
+	"github.com/duopool/duopool/internal/decide"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -22,58 +24,86 @@ type cleanupAction uint8
 
 const (
 	deletePod cleanupAction = 1 << iota
+	// deleteInBulk is for the finished pods of a large run.
+	deleteInBulk
 	// releaseNow takes our finalizer off a pod whose deletion waits for that.
 	releaseNow
 	// releaseLater takes it off any other pod.
 	releaseLater
 )
 
-// cleanupWorkers are few, so that under load cleaning up falls behind and creating pods does not.
-var cleanupWorkers = map[cleanupAction]int{deletePod: 8, releaseNow: 8, releaseLater: 1}
+var cleanupWorkers = map[cleanupAction]int{deletePod: 8, deleteInBulk: 8, releaseNow: 8, releaseLater: 1}
 
 type podRef struct {
-	namespace, name string
-	uid             types.UID
+	namespace, workflow, name string
+	uid                       types.UID
 }
 
 // podCleaner deletes and releases pods in the background, and tries until it has. Each action has
 // its own queue, so that stopping a pod never waits behind thousands of releases.
 type podCleaner struct {
-	client    client.Client
-	apiReader client.Reader
-	queues    map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]
+	client     client.Client
+	apiReader  client.Reader
+	pods       *podTracker
+	clock      clock.Clock
+	summaries  *summaryStore
+	oneAtATime sync.Mutex
+	// creating counts the batches of pods that are being created, and createdAt is when the last ended, in Unix nanoseconds.
+	creating, createdAt atomic.Int64
+	queues              map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]
 }
 
-func newPodCleaner(apiClient client.Client, apiReader client.Reader) *podCleaner {
-	c := &podCleaner{client: apiClient, apiReader: apiReader, queues: map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]{}}
+func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
+	c := &podCleaner{client: r.client, apiReader: r.apiReader, pods: r.pods, summaries: &r.summaries, clock: clock, queues: map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]{}}
 	for action := range cleanupWorkers {
 		c.queues[action] = workqueue.NewTypedRateLimitingQueue(workqueue.NewTypedItemExponentialFailureRateLimiter[podRef](50*time.Millisecond, 15*time.Second))
 	}
 	return c
 }
 
+// giveWayToCreation holds back releaseLater until done is called, and for a moment after.
+func (c *podCleaner) giveWayToCreation() (done func()) {
+	c.creating.Add(1)
+	return func() {
+		c.createdAt.Store(c.clock.Now().UnixNano())
+		c.creating.Add(-1)
+	}
+}
+
+// awaitLull leaves the API server to new pods. Nothing waits for releaseLater, and deleting a pod before it is released
+// takes one write less.
+func (c *podCleaner) awaitLull() {
+	const lull, longestWait = 100 * time.Millisecond, time.Second
+	for waited := time.Duration(0); waited < longestWait && (c.creating.Load() > 0 || c.clock.Since(time.Unix(0, c.createdAt.Load())) < lull); waited += lull {
+		c.clock.Sleep(lull)
+	}
+}
+
 // cleanUpPods hands pods to the cleaner. One that is to be deleted is released when its deletion
 // shows, so that no pod is patched twice.
-func (r *reconciler) cleanUpPods(key types.NamespacedName, toDelete, toRelease []*taskpod.Pod) {
-	deleting := sets.New(toDelete...)
-	var now, later []*taskpod.Pod
-	for _, pod := range toRelease {
+func (r *reconciler) cleanUpPods(s *workflowState, h *happenings) {
+	byAction := map[cleanupAction][]*taskpod.Pod{}
+	for _, pod := range h.toDelete {
+		action := map[bool]cleanupAction{true: deleteInBulk, false: deletePod}[decide.Large(&s.status.latest) && !pod.Busy]
+		byAction[action] = append(byAction[action], pod)
+	}
+	for _, pod := range h.toRelease {
 		switch {
 		case pod.Deleted():
-			now = append(now, pod)
-		case !deleting.Has(pod):
-			later = append(later, pod)
+			byAction[releaseNow] = append(byAction[releaseNow], pod)
+		case h.toDelete[pod.Name] == nil:
+			byAction[releaseLater] = append(byAction[releaseLater], pod)
 		}
 	}
-	r.enqueueCleanup(key, deletePod, toDelete)
-	r.enqueueCleanup(key, releaseNow, now)
-	r.enqueueCleanup(key, releaseLater, later)
+	for action, pods := range byAction {
+		r.enqueueCleanup(s.key, action, pods)
+	}
 }
 
 // enqueueCleanup queues an action for a Workflow's pods, once for each.
 func (r *reconciler) enqueueCleanup(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) {
 	for _, pod := range r.pods.markQueued(key, action, pods) {
-		r.cleaner.queues[action].Add(podRef{key.Namespace, pod.Name, pod.UID})
+		r.cleaner.queues[action].Add(podRef{key.Namespace, key.Name, pod.Name, pod.UID})
 	}
 }
 
@@ -108,10 +138,21 @@ func (c *podCleaner) work(ctx context.Context, action cleanupAction) {
 }
 
 func (c *podCleaner) do(ctx context.Context, action cleanupAction, pod podRef) error {
+	if action == releaseLater {
+		if !c.pods.isUnreleased(pod.uid) {
+			return nil
+		}
+		c.awaitLull()
+	}
+	// Each request under way slows those of other Workflows.
+	if action == deleteInBulk && c.summaries.othersRun(types.NamespacedName{Namespace: pod.namespace, Name: pod.workflow}) {
+		c.oneAtATime.Lock()
+		defer c.oneAtATime.Unlock()
+	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
 	var err error
-	if action == deletePod {
+	if action == deletePod || action == deleteInBulk {
 		err = c.client.Delete(ctx, podNamed(pod.namespace, pod.name), client.Preconditions{UID: &pod.uid})
 	} else {
 		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.ReleasePatch(pod.uid)))

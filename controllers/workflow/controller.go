@@ -14,6 +14,7 @@ import (
 	"k8s.io/utils/clock"
 	"k8s.io/utils/lru"
 	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/controller"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/metrics"
@@ -42,6 +43,8 @@ type Options struct {
 	MaxSolverTime time.Duration
 	// KeepLogs is the default of spec.keepLogs.
 	KeepLogs bool
+	// MaxFinishedPods is the default of spec.maxFinishedPods, or nil.
+	MaxFinishedPods *int32
 	// Namespaces are those that the manager is limited to, if any.
 	Namespaces []string
 	Clock      clock.WithDelayedExecution
@@ -56,19 +59,20 @@ func Add(mgr manager.Manager, opts Options) error {
 		return err
 	}
 	r := &reconciler{
-		client:    mgr.GetClient(),
-		apiReader: mgr.GetAPIReader(),
-		recorder:  mgr.GetEventRecorder("duopool-controller"),
-		builder:   opts.Builder,
-		clock:     opts.Clock,
-		keepLogs:  opts.KeepLogs,
-		pods:      newPodTracker(opts.Clock),
-		cleaner:   newPodCleaner(mgr.GetClient(), mgr.GetAPIReader()),
-		solver:    newSolver(opts.MaxSolverTime, opts.Clock),
-		fetcher:   &outputFetcher{pods: core, clock: opts.Clock},
-		histories: historyLocks{seed: maphash.MakeSeed()},
-		validPods: lru.New(4 * dag.MaxTasks),
+		client:          mgr.GetClient(),
+		apiReader:       mgr.GetAPIReader(),
+		recorder:        mgr.GetEventRecorder("duopool-controller"),
+		builder:         opts.Builder,
+		clock:           opts.Clock,
+		keepLogs:        opts.KeepLogs,
+		maxFinishedPods: opts.MaxFinishedPods,
+		pods:            newPodTracker(opts.Clock),
+		solver:          newSolver(opts.MaxSolverTime, opts.Clock),
+		fetcher:         &outputFetcher{pods: core, clock: opts.Clock},
+		histories:       historyLocks{seed: maphash.MakeSeed()},
+		validPods:       lru.New(4 * dag.MaxTasks),
 	}
+	r.cleaner = newPodCleaner(r, opts.Clock)
 	if opts.Builder.Pools.Shared() {
 		r.sharer = newSharer(r, opts, core.RESTClient())
 		if err := metrics.Registry.Register(r.sharer); err != nil {
@@ -76,10 +80,11 @@ func Add(mgr manager.Manager, opts Options) error {
 		}
 	}
 	err = builder.ControllerManagedBy(mgr).
-		For(&v1alpha1.Workflow{}).
-		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
-		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(mgr.GetClient()))).
+		For(&v1alpha1.Workflow{}, builder.OnlyMetadata).
+		WatchesRawSource(source.Kind[client.Object](mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
+		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(r.pods))).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
+			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue)
 			r.solver.start(ctx, queue)
 			r.fetcher.ctx, r.fetcher.queue = ctx, queue
 			if r.sharer != nil {
@@ -94,5 +99,5 @@ func Add(mgr manager.Manager, opts Options) error {
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 5*time.Second),
 		}).
 		Complete(r)
-	return errors.Join(err, mgr.Add(r.cleaner), metrics.Registry.Register(phaseCollector{workflows: mgr.GetClient(), elected: mgr.Elected()}))
+	return errors.Join(err, mgr.Add(r.cleaner), metrics.Registry.Register(phaseCollector{&r.summaries}))
 }

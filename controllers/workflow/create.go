@@ -69,6 +69,7 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
+	defer r.cleaner.giveWayToCreation()()
 	var wg sync.WaitGroup
 	for i, launch := range batch {
 		wg.Go(func() { errs[i] = r.createPod(ctx, s, launch) })
@@ -83,7 +84,7 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 	pod := r.builder.Build(s.workflow, launch.Request)
 	err := r.client.Create(ctx, pod)
 	if err == nil {
-		r.pods.put(pod, fromRequest)
+		r.pods.putAnswer(pod)
 		if launch.Transfer == nil {
 			startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
 		}

@@ -10,32 +10,50 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// routineEventBacklog is how many Workflows may wait to store their status before Events that only
+// routineEventBacklog is how many Workflows may wait for a decision, or to store their status, before Events that only
 // repeat it are left out.
 const routineEventBacklog = 100
 
-// happenings are what decisions have to tell the world. They are held back until the status is
+// happenings are what decisions have to tell the world, and to clean up. They are held back until the status is
 // stored, since a decision whose write fails is made again and would tell them twice.
 type happenings struct {
 	events      []decide.Event
 	ended       []decide.EndedAttempt
 	transferred []decide.Transferred
 	runFinished bool
+	// These have pods by name.
+	toDelete, toRelease map[string]*taskpod.Pod
+	freedQuota          bool
 }
 
 func (h *happenings) add(before *v1alpha1.WorkflowStatus, d decide.Decision) {
 	h.events, h.ended = append(h.events, d.Events...), append(h.ended, d.Ended...)
 	h.transferred = append(h.transferred, d.Transferred...)
 	h.runFinished = d.Status.FinishedAt != nil && (h.runFinished || before.FinishedAt == nil)
+	h.toDelete, h.toRelease, h.freedQuota = withPods(h.toDelete, d.Delete), withPods(h.toRelease, d.Release), h.freedQuota || d.FreedQuota
 }
 
-// publish sends the Events and updates the metrics that the stored status now backs.
+func withPods(byName map[string]*taskpod.Pod, pods []*taskpod.Pod) map[string]*taskpod.Pod {
+	if byName == nil {
+		byName = map[string]*taskpod.Pod{}
+	}
+	for _, pod := range pods {
+		byName[pod.Name] = pod
+	}
+	return byName
+}
+
+// publish sends the Events, updates the metrics and cleans up the pods that the stored status now backs.
 func (r *reconciler) publish(s *workflowState) {
 	h := s.status.unpublished
 	s.status.unpublished = happenings{}
 	r.recordEvents(s, h.events)
+	if r.cleanUpPods(s, &h); h.freedQuota {
+		s.refusals.awaitRecount(r.clock.Now())
+	}
 	for _, attempt := range h.ended {
 		attempts.WithLabelValues(string(attempt.Pool), attempt.Outcome).Inc()
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
@@ -46,8 +64,8 @@ func (r *reconciler) publish(s *workflowState) {
 		transferSeconds.WithLabelValues(kind).Observe(transfer.Took.Seconds())
 	}
 	if h.runFinished {
-		observeMakespan(&s.status.stored.Status)
-		observeUsage(&s.status.stored.Status, s.spec.priced)
+		observeMakespan(&s.status.head)
+		observeUsage(&s.status.head, s.spec.priced)
 	}
 }
 
@@ -56,7 +74,7 @@ func (r *reconciler) recordEvents(s *workflowState, events []decide.Event) {
 	alike := map[string]int{}
 	var firsts []decide.Event
 	for _, event := range events {
-		if !event.Warning && s.status.backlog.Load() > routineEventBacklog {
+		if !event.Warning && int(s.status.backlog.Load())+r.solver.queue.Len() > routineEventBacklog {
 			continue
 		}
 		if alike[event.Reason] == 0 {

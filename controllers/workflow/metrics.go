@@ -1,14 +1,10 @@
 package workflow
 
 import (
-	"cmp"
-	"context"
 	"strconv"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -73,7 +69,7 @@ var (
 	}, []string{"kind"})
 	statusBytes = factory.NewCounter(prometheus.CounterOpts{
 		Name: "duopool_status_written_bytes_total",
-		Help: "Bytes of Workflow status written.",
+		Help: "Bytes of Workflow status and slices sent to the API server.",
 	})
 
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
@@ -110,34 +106,13 @@ func observeUsage(status *v1alpha1.WorkflowStatus, priced bool) {
 	}
 }
 
-// phaseCollector counts the cached Workflows at each scrape, so the gauge cannot drift.
-type phaseCollector struct {
-	workflows client.Reader
-	elected   <-chan struct{}
-}
+// phaseCollector counts the Workflows at each scrape, so the gauge cannot drift.
+type phaseCollector struct{ summaries *summaryStore }
 
 func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) { descs <- workflowsDesc }
 
 func (c phaseCollector) Collect(out chan<- prometheus.Metric) {
-	select {
-	case <-c.elected:
-	default:
-		return
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
-	defer cancel()
-	list := &v1alpha1.WorkflowList{}
-	if err := c.workflows.List(ctx, list); err != nil {
-		return // The cache has not synced, and no figure is better than a wrong one.
-	}
-	counts := map[v1alpha1.WorkflowPhase]float64{
-		v1alpha1.WorkflowPending: 0, v1alpha1.WorkflowRunning: 0, v1alpha1.WorkflowSuspended: 0, v1alpha1.WorkflowSucceeded: 0,
-		v1alpha1.WorkflowFailed: 0, v1alpha1.WorkflowCancelled: 0, v1alpha1.WorkflowInvalid: 0,
-	}
-	for i := range list.Items {
-		counts[cmp.Or(list.Items[i].Status.Phase, v1alpha1.WorkflowPending)]++
-	}
-	for phase, count := range counts {
-		out <- prometheus.MustNewConstMetric(workflowsDesc, prometheus.GaugeValue, count, string(phase))
+	for phase, count := range c.summaries.countPhases() {
+		out <- prometheus.MustNewConstMetric(workflowsDesc, prometheus.GaugeValue, float64(count), string(phase))
 	}
 }

@@ -19,35 +19,49 @@ import (
 // before it is read again. It may be gone, or have lost the label that the informer selects.
 const informerTimeout = 10 * time.Second
 
-// ownedPods returns a Workflow's own pods. An attempt's pod is left out only if the API server
-// itself says that it is gone.
-func (r *reconciler) ownedPods(ctx context.Context, s *workflowState) ([]*taskpod.Pod, error) {
+// podChanges are what a Decider has yet to be told of a Workflow's own pods.
+type podChanges struct{ changed, gone []*taskpod.Pod }
+
+// ownPodChanges takes them from the tracker. An attempt's pod counts as gone only if the API server itself says so.
+func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
 	next, err := r.rereadUnconfirmedPods(ctx, s.key)
 	if s.requeueAt(next); err != nil {
-		return nil, err
+		return c, err
 	}
-	pods := r.pods.filter(s.key, func(pod *trackedPod) bool { return pod.BuiltFor(s.workflow.UID) })
 	missing := map[taskpod.Attempt]bool{}
-	for i := range s.status.latest.Tasks {
+	for i := 0; s.decider == nil && i < len(s.status.latest.Tasks); i++ {
 		for _, attempt := range decide.ActiveAttempts(&s.status.latest.Tasks[i]) {
 			missing[attempt] = true
 		}
 	}
-	for _, pod := range pods {
-		delete(missing, pod.Attempt)
+	changed, gone := r.pods.takeChanges(s.key, s.decider == nil)
+	for _, pod := range gone {
+		if pod.BuiltFor(s.workflow.UID) {
+			// The cleaner is given only pods whose end is stored.
+			if c.gone = append(c.gone, pod.Pod); pod.queued == 0 && pod.HasFinalizer {
+				missing[pod.Attempt] = true
+			}
+		}
+	}
+	for _, pod := range changed {
+		if pod.BuiltFor(s.workflow.UID) {
+			c.changed = append(c.changed, pod)
+			delete(missing, pod.Attempt)
+		}
 	}
 	for attempt := range missing {
 		pod, err := r.readPod(ctx, s.key.Namespace, attempt.PodName(s.key.Name, s.workflow.UID))
 		if client.IgnoreNotFound(err) != nil {
-			return nil, err
+			s.decider = nil
+			return c, err
 		}
 		if err == nil && pod.BuiltFor(s.workflow.UID) {
-			pods = append(pods, pod)
+			c.changed = append(c.changed, pod)
 			s.requeueAt(r.clock.Now().Add(informerTimeout))
 		}
 	}
-	r.warnings.applyTo(pods)
-	return pods, nil
+	r.warnings.applyTo(c.changed)
+	return c, nil
 }
 
 // rereadUnconfirmedPods returns when to call it again, or zero.
@@ -72,13 +86,13 @@ func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*task
 	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: namespace, Name: name}, pod); err != nil {
 		return nil, err
 	}
-	r.pods.put(pod, fromRequest)
+	r.pods.putAnswer(pod)
 	return taskpod.Observe(pod), nil
 }
 
 // listPods reads a Workflow's pods past the cache, and tracks them.
 func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
-	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.put(pod, fromRequest) },
+	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putAnswer(pod) },
 		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(key.Name)})
 }
 
@@ -118,9 +132,7 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 // Workflow will ever record: those of one that was deleted, orphans, and copies. owner is empty if
 // the cache has no such Workflow. Deleting them is the garbage collector's job.
 func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
-	unowned := r.pods.filter(key, func(pod *trackedPod) bool {
-		return pod.HasFinalizer && pod.queued&releaseNow == 0 && !pod.BuiltFor(owner)
-	})
+	unowned := r.pods.others(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
 	if len(unowned) > 0 {
 		// The cache may not show yet the Workflow that another leader made these pods for.
 		wf := &v1alpha1.Workflow{}
@@ -138,7 +150,7 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 	unconfirmed := func(pod *trackedPod) bool {
 		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}
-	for _, pod := range r.pods.filter(key, unconfirmed) {
+	for _, pod := range r.pods.others(key, owner, unconfirmed) {
 		r.pods.remove(key, pod)
 	}
 	return nil

@@ -27,9 +27,6 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// unfinishedPods selects those that can hold any of a node.
-const unfinishedPods = "status.phase!=Succeeded,status.phase!=Failed"
-
 // sharer keeps the ledger of the shared pools. There is none unless a pool has slots.
 type sharer struct {
 	ledger     *capacity.Ledger
@@ -38,6 +35,7 @@ type sharer struct {
 	client     client.Client
 	apiReader  client.Reader
 	tracker    *podTracker
+	summaries  *summaryStore
 	clock      clock.WithDelayedExecution
 	// census is nil unless a pool has auto.
 	census *nodeCensus
@@ -60,7 +58,7 @@ type sharer struct {
 func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
 	nodePools := opts.Builder.Pools
 	s := &sharer{
-		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, clock: opts.Clock,
+		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), roundDue: make(chan struct{}, 1),
 	}
 	if nodePools[v1alpha1.PoolA].Auto() || nodePools[v1alpha1.PoolB].Auto() {
@@ -89,7 +87,7 @@ func (s *sharer) start(ctx context.Context, queue workQueue) {
 		if err != nil {
 			return
 		}
-		s.expectReports(ctx)
+		s.expectReports()
 		close(s.counted)
 		s.enqueue(holders)
 		go s.publish(ctx)
@@ -99,15 +97,12 @@ func (s *sharer) start(ctx context.Context, queue workQueue) {
 
 // countPods reads past the cache, which may not show yet the last pods that another leader made.
 func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) {
-	holders, namespaces := map[types.NamespacedName]bool{}, s.namespaces
-	if len(namespaces) == 0 {
-		namespaces = []string{metav1.NamespaceAll}
-	}
-	for _, namespace := range namespaces {
+	holders := map[types.NamespacedName]bool{}
+	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
-			key, _ := s.tracker.put(pod, fromRequest)
+			key := s.tracker.putAnswer(pod)
 			holders[key] = true
-		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(unfinishedPods)})
+		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)})
 		// The controller's rights in a namespace are deleted with it.
 		if err != nil && (namespace == metav1.NamespaceAll || !apierrors.IsForbidden(err)) {
 			return nil, err
@@ -115,21 +110,15 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 	}
 	var keys []types.NamespacedName
 	for key := range holders {
-		s.ledger.Report(key, s.tracker.filter(key, func(*trackedPod) bool { return true }), nil, s.clock.Now())
+		s.ledger.Report(key, s.tracker.busy(key), nil, s.clock.Now())
 		keys = append(keys, key)
 	}
 	return keys, nil
 }
 
-func (s *sharer) expectReports(ctx context.Context) {
+func (s *sharer) expectReports() {
 	const longestWait = 5 * time.Second
-	list, awaitingReport := &v1alpha1.WorkflowList{}, sets.New[types.NamespacedName]()
-	_ = s.client.List(ctx, list) // It reads the cache, and fails only at shutdown.
-	for i := range list.Items {
-		if wf := &list.Items[i]; wf.Status.Phase == v1alpha1.WorkflowRunning {
-			awaitingReport.Insert(client.ObjectKeyFromObject(wf))
-		}
-	}
+	awaitingReport := s.summaries.inPhase(v1alpha1.WorkflowRunning)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.awaitingReport = awaitingReport

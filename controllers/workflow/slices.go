@@ -92,7 +92,8 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 			w.garbage = append(w.garbage, name)
 		}
 	}
-	w.stored, w.latest, w.template, w.layout, w.loaded = state, state.Status, state.Template, layout, true
+	w.startFrom(state, layout)
+	w.loaded, s.decider = true, nil
 	return true, nil
 }
 
@@ -129,10 +130,10 @@ func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, caus
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w := &s.status
 	stalled := decide.Stall(s.workflow, w.head, cause.Error()+"; restore it, or change spec.runID to run everything again", r.clock.Now())
-	if sameStatus(stalled, w.head) {
+	if sameButForTasks(stalled, w.head) {
 		return nil
 	}
-	if err := r.patchStatus(ctx, s, stalled); err != nil {
+	if err := r.patchStatus(ctx, s, runstate.Replacement(&stalled, w.resourceVersion)); err != nil {
 		return err
 	}
 	w.head = stalled

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -43,6 +42,7 @@ type specCache struct {
 	// storagePrepared is true once this generation's claims and record exist.
 	storagePrepared bool
 
+	// statusRoom is 0 for a run that takes no slices.
 	specBytes, detailRoom, statusRoom int
 }
 
@@ -57,10 +57,10 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailRoom, c.statusRoom = dag.DetailRoom(wf, c.specBytes), runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes)
-	// What does not fit then goes into slices.
-	if expand.Dynamic(&wf.Spec) {
-		c.detailRoom = math.MaxInt
+	c.detailRoom, c.statusRoom = dag.DetailRoom(wf, c.specBytes), 0
+	// An edit that is invalid leaves the tasks as they are, so a run that has slices keeps them.
+	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
+		c.detailRoom, c.statusRoom = decide.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/resourceversion"
@@ -25,6 +24,8 @@ type workflowState struct {
 	// cachesTrusted is false while another leader may have done things that the caches do not show yet.
 	cachesTrusted bool
 
+	// decider is nil until the first decision from a stored status.
+	decider  *decide.Decider
 	status   statusWriter
 	spec     specCache
 	refusals refusalTracker
@@ -44,7 +45,16 @@ type stateStore struct {
 	unwritten atomic.Int64
 }
 
-// get returns the state of a Workflow, brought up to date with the cache's copy.
+// find returns the state of a Workflow, or nil if there is none or this version has yet to be read.
+func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
+	kept, _ := store.byKey.Load(client.ObjectKeyFromObject(wf))
+	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !newer(wf.ResourceVersion, s.status.resourceVersion) {
+		return s
+	}
+	return nil
+}
+
+// get returns the state of a Workflow, brought up to date with this copy.
 func (store *stateStore) get(wf *v1alpha1.Workflow) *workflowState {
 	key := client.ObjectKeyFromObject(wf)
 	kept, _ := store.byKey.Load(key)
@@ -78,7 +88,7 @@ func (s *workflowState) observe(wf *v1alpha1.Workflow) {
 	s.spec.measure(wf, s.workflow)
 	s.workflow = wf
 	if foreign := s.status.observe(wf); foreign {
-		s.cachesTrusted = false
+		s.cachesTrusted, s.decider = false, nil
 	}
 }
 
@@ -96,15 +106,17 @@ func (s *workflowState) requeueAt(t time.Time) {
 	}
 }
 
+var workflowType = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
+
 // reference names the Workflow in a request whose answer should not carry its whole spec.
 func (s *workflowState) reference() *metav1.PartialObjectMetadata {
 	return &metav1.PartialObjectMetadata{
-		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind},
+		TypeMeta:   workflowType,
 		ObjectMeta: metav1.ObjectMeta{Namespace: s.key.Namespace, Name: s.key.Name, UID: s.workflow.UID, ResourceVersion: s.status.resourceVersion},
 	}
 }
 
-// readPastCaches reads a Workflow and its pods from the API server, once, on taking it over from
+// readPastCaches reads a Workflow's pods from the API server, once, on taking it over from
 // another process.
 func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error {
 	// A Workflow with no tasks in its status gets no pod before a conditional write has succeeded.
@@ -115,19 +127,11 @@ func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error
 	if r.atRest(s) {
 		return nil
 	}
-	wf := &v1alpha1.Workflow{}
-	if err := r.apiReader.Get(ctx, s.key, wf); err != nil {
-		return err
-	}
-	if wf.UID != s.workflow.UID {
-		return apierrors.NewNotFound(v1alpha1.GroupVersion.WithResource("workflows").GroupResource(), s.key.Name)
-	}
-	s.observe(wf)
 	if err := r.listPods(ctx, s.key); err != nil {
 		return err
 	}
 	// Loading also finds the slices that a crash has left, whether or not the status names any.
-	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.status.head.Origin == nil || s.status.dirty)
+	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusRoom == 0 || s.status.dirty)
 	return nil
 }
 

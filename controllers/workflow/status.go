@@ -2,7 +2,6 @@ package workflow
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -19,8 +18,8 @@ import (
 )
 
 const (
-	// A write costs in proportion to the tasks, so the time between writes grows with them too, up
-	// to the size at which only the slices that have changed are written.
+	// The API server's work for a write is in proportion to the whole object, however small the patch. So the
+	// time between writes grows with the tasks.
 	shortestWriteInterval = 300 * time.Millisecond
 	writeIntervalPerTask  = time.Millisecond
 
@@ -28,22 +27,27 @@ const (
 	// writes a second and leaves the API server to their pods.
 	writeDelayPerBacklog = 50 * time.Millisecond
 	longestWriteDelay    = time.Minute
+
+	// While this many tasks change between two writes, those take at most a small share of the time.
+	burst             = 100
+	burstWaitPerWrite = 40
+	longestBurstWait  = 15 * time.Second
 )
 
 // statusWriter holds a Workflow's status until it is written, and says when that is due.
 type statusWriter struct {
-	// stored is the run's state as the API server has it, and latest the status of the last decision.
-	stored runstate.State
-	latest v1alpha1.WorkflowStatus
+	// latest is the status of the last decision, and unstored says which of its tasks the API server lacks.
+	latest   v1alpha1.WorkflowStatus
+	unstored decide.Changes
 	// template is the spec that latest.Template stands for.
 	template *v1alpha1.WorkflowSpec
-	// head is the part of stored that is in the Workflow itself, and layout says where the rest is.
-	// Until loaded is true, stored has only the head.
+	// head is the part of the stored state that is in the Workflow itself, and layout says where the rest is.
+	// Until loaded is true, latest has only the head.
 	head   v1alpha1.WorkflowStatus
 	layout runstate.Layout
 	loaded bool
 	// inDoubt is the last write if it failed, since it may have gone through all the same.
-	inDoubt *statusWrite
+	inDoubt *runstate.Write
 	// garbage names slices to delete, unless head names them.
 	garbage []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
@@ -51,42 +55,47 @@ type statusWriter struct {
 
 	dirty                 bool
 	dirtySince, writtenAt time.Time
+	writeTook             time.Duration
 	// backlog counts the dirty statusWriters of all Workflows.
 	backlog *atomic.Int64
 	// unpublished waits for latest to be stored.
 	unpublished happenings
 }
 
-type statusWrite struct {
-	state runstate.State
-	runstate.Packed
-}
-
 // observe takes in a newer copy of the Workflow, and reports whether somebody else wrote its status.
 func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
 	w.resourceVersion = wf.ResourceVersion
-	switch {
-	case w.loaded && equality.Semantic.DeepEqual(wf.Status, w.head):
-	case w.inDoubt != nil && equality.Semantic.DeepEqual(wf.Status, w.inDoubt.Status):
-		w.commit(w.inDoubt)
-	default:
-		w.head, w.stored, w.latest, w.template = wf.Status, runstate.State{Status: wf.Status}, wf.Status, nil
-		w.layout, w.loaded, w.inDoubt, w.unpublished = runstate.Layout{}, len(wf.Status.Slices) == 0, nil, happenings{}
-		return true
+	if w.loaded && equality.Semantic.DeepEqual(wf.Status, w.head) {
+		return false
 	}
-	return false
+	if w.inDoubt != nil {
+		if w.commit(w.inDoubt); equality.Semantic.DeepEqual(wf.Status, w.head) {
+			return false
+		}
+	}
+	w.head, w.loaded = wf.Status, len(wf.Status.Slices) == 0
+	w.startFrom(runstate.State{Status: wf.Status}, runstate.Layout{})
+	return true
 }
 
-func (w *statusWriter) commit(write *statusWrite) {
+// startFrom drops all that is not stored.
+func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) {
+	w.latest, w.template, w.layout, w.unstored, w.unpublished = stored.Status, stored.Template, layout, decide.Changes{}, happenings{}
+	// Decisions change the tasks in place.
+	w.latest.Tasks = slices.Clone(w.latest.Tasks)
+}
+
+func (w *statusWriter) commit(write *runstate.Write) {
 	w.garbage = append(w.garbage, w.head.Slices...)
-	w.stored, w.head, w.layout, w.inDoubt = write.state, write.Status, write.Layout, nil
+	write.ApplyTo(&w.head)
+	w.layout, w.inDoubt = write.Layout, nil
 }
 
 // update takes in a decision.
 func (w *statusWriter) update(d decide.Decision, now time.Time) {
 	w.unpublished.add(&w.latest, d)
 	w.latest = d.Status
-	if sameStatus(w.stored.Status, w.latest) {
+	if w.unstored.Add(d.Changes); !w.unstored.Any() && sameButForTasks(w.head, w.latest) {
 		w.markClean()
 	} else if !w.dirty {
 		w.dirty, w.dirtySince = true, now
@@ -105,9 +114,12 @@ func (w *statusWriter) earliestWrite() time.Time {
 	return w.writtenAt.Add(shortestWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
 }
 
-// writeDue returns when to write mere progress. An urgent write does not give way to the backlog.
+// writeDue returns when to write mere progress. An urgent write does not give way to a burst or the backlog.
 func (w *statusWriter) writeDue(urgent bool) time.Time {
 	due := w.earliestWrite()
+	if afterBurst := w.writtenAt.Add(min(burstWaitPerWrite*w.writeTook, longestBurstWait)); len(w.unstored.Tasks) >= burst && afterBurst.After(due) && !urgent {
+		due = afterBurst
+	}
 	others := time.Duration(w.backlog.Load() - 1)
 	if turn := w.dirtySince.Add(min(others*writeDelayPerBacklog, longestWriteDelay)); turn.After(due) && !urgent {
 		return turn
@@ -118,8 +130,11 @@ func (w *statusWriter) writeDue(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
-	state := runstate.State{Status: w.latest, Template: w.template}
-	write := &statusWrite{state, w.layout.Pack(&s.reference().ObjectMeta, state, s.spec.statusRoom)}
+	write := w.layout.Pack(runstate.Request{
+		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusRoom,
+		// A patch fails for good if the API server has pruned a field that it removes, as under an older CRD.
+		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.inDoubt != nil,
+	})
 	for _, slice := range write.Create {
 		w.garbage = append(w.garbage, slice.Name)
 	}
@@ -127,37 +142,27 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	w.inDoubt, write.Create = write, nil
-	if err := r.patchStatus(ctx, s, write.Status); err != nil {
+	if err := r.patchStatus(ctx, s, write.Patch(&w.head, w.resourceVersion)); err != nil {
 		return err
 	}
 	w.commit(write)
+	w.unstored = decide.Changes{}
 	w.markClean()
 	return nil
 }
 
-func (r *reconciler) patchStatus(ctx context.Context, s *workflowState, head v1alpha1.WorkflowStatus) error {
+func (r *reconciler) patchStatus(ctx context.Context, s *workflowState, patch []byte) error {
 	w := &s.status
-	status, err := json.Marshal(head)
-	if err != nil {
-		return err
-	}
-	// A patch spares sending the spec. With a resourceVersion in it, it is as conditional as an update.
-	patch := fmt.Appendf(nil, `[{"op":"replace","path":"/metadata/resourceVersion","value":%q},{"op":"add","path":"/status","value":%s}]`, w.resourceVersion, status)
-	answer := s.reference()
+	answer, began := s.reference(), r.clock.Now()
 	if err := r.client.Status().Patch(ctx, answer, client.RawPatch(types.JSONPatchType, patch)); err != nil {
 		return fmt.Errorf("writing the status: %w", err)
 	}
-	statusBytes.Add(float64(len(status)))
-	w.resourceVersion, w.writtenAt = answer.ResourceVersion, r.clock.Now()
+	statusBytes.Add(float64(len(patch)))
+	w.resourceVersion, w.writtenAt, w.writeTook = answer.ResourceVersion, r.clock.Now(), r.clock.Since(began)
 	return nil
 }
 
-// sameStatus is quick on many tasks. It compares their times by address, which is right because a
-// decision shares what it leaves unchanged.
-func sameStatus(a, b v1alpha1.WorkflowStatus) bool {
-	if !slices.Equal(a.Tasks, b.Tasks) {
-		return false
-	}
-	a.Tasks, b.Tasks = nil, nil
+func sameButForTasks(a, b v1alpha1.WorkflowStatus) bool {
+	a.Tasks, b.Tasks, a.Slices, b.Slices = nil, nil, nil, nil
 	return equality.Semantic.DeepEqual(a, b)
 }

@@ -74,7 +74,7 @@ func (r *reconciler) signalPods(ctx context.Context, s *workflowState, pods []*t
 		if client.IgnoreNotFound(err) != nil {
 			return err
 		} else if err == nil {
-			r.pods.put(patched, fromRequest)
+			r.pods.putAnswer(patched)
 		}
 	}
 	return nil

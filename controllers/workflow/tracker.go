@@ -8,11 +8,11 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/event"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
-	"github.com/duopool/duopool/internal/decide"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -22,161 +22,198 @@ type podTracker struct {
 	clock clock.PassiveClock
 
 	mu         sync.Mutex
-	byWorkflow map[types.NamespacedName]map[string]*trackedPod
+	byWorkflow map[types.NamespacedName]*podGroup
+	// unreleased has the pods with our finalizer.
+	unreleased map[types.UID]podName
+}
+
+type podName struct {
+	workflow types.NamespacedName
+	name     string
 }
 
 func newPodTracker(clock clock.PassiveClock) *podTracker {
-	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]map[string]*trackedPod{}}
+	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*podGroup{}, unreleased: map[types.UID]podName{}}
 }
-
-type trackedPod struct {
-	*taskpod.Pod
-	// readAt is when a request returned a version that the informer has not shown yet, else zero.
-	readAt time.Time
-	// queued holds the actions that the cleaner has been given.
-	queued cleanupAction
-}
-
-type origin bool
-
-const (
-	fromInformer origin = true
-	fromRequest  origin = false
-)
 
 // handler tracks pods and enqueues their Workflows.
-func (t *podTracker) handler() handler.TypedEventHandler[*corev1.Pod, reconcile.Request] {
-	seen := func(pod *corev1.Pod, queue workQueue) {
-		if key, changed := t.put(pod, fromInformer); changed {
+func (t *podTracker) handler() handler.TypedEventHandler[client.Object, reconcile.Request] {
+	seen := func(object client.Object, queue workQueue) {
+		if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: object.(*taskpod.Trimmed).Pod}); changed {
 			queue.Add(reconcile.Request{NamespacedName: key})
 		}
 	}
-	gone := func(namespace string, pod *taskpod.Pod, queue workQueue) {
-		key := types.NamespacedName{Namespace: namespace, Name: pod.Workflow}
+	gone := func(object client.Object, queue workQueue) {
+		pod := object.(*taskpod.Trimmed).Pod
+		key := types.NamespacedName{Namespace: object.GetNamespace(), Name: pod.Workflow}
 		t.remove(key, pod)
 		queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	return handler.TypedFuncs[*corev1.Pod, reconcile.Request]{
-		CreateFunc: func(_ context.Context, e event.TypedCreateEvent[*corev1.Pod], queue workQueue) { seen(e.Object, queue) },
-		UpdateFunc: func(_ context.Context, e event.TypedUpdateEvent[*corev1.Pod], queue workQueue) {
-			if old := taskpod.WorkflowOf(e.ObjectOld); old != taskpod.WorkflowOf(e.ObjectNew) {
-				gone(e.ObjectOld.Namespace, taskpod.Observe(e.ObjectOld), queue)
+	return handler.Funcs{
+		CreateFunc: func(_ context.Context, e event.CreateEvent, queue workQueue) { seen(e.Object, queue) },
+		UpdateFunc: func(_ context.Context, e event.UpdateEvent, queue workQueue) {
+			if e.ObjectOld.(*taskpod.Trimmed).Pod.Workflow != e.ObjectNew.(*taskpod.Trimmed).Pod.Workflow {
+				gone(e.ObjectOld, queue)
 			}
 			seen(e.ObjectNew, queue)
 		},
-		DeleteFunc: func(_ context.Context, e event.TypedDeleteEvent[*corev1.Pod], queue workQueue) {
-			gone(e.Object.Namespace, taskpod.Observe(e.Object), queue)
-		},
+		DeleteFunc: func(_ context.Context, e event.DeleteEvent, queue workQueue) { gone(e.Object, queue) },
 	}
 }
 
-// put records a pod. It returns its Workflow, and whether a decision could now be different.
-func (t *podTracker) put(raw *corev1.Pod, from origin) (types.NamespacedName, bool) {
-	pod := &trackedPod{Pod: taskpod.Observe(raw)}
-	if from == fromRequest {
-		pod.readAt = t.clock.Now()
-	}
-	key := types.NamespacedName{Namespace: raw.Namespace, Name: pod.Workflow}
+// putAnswer records a pod that a request has returned, and returns its Workflow.
+func (t *podTracker) putAnswer(pod *corev1.Pod) types.NamespacedName {
+	key, _ := t.put(pod.Namespace, &trackedPod{Pod: taskpod.Observe(pod), readAt: t.clock.Now()})
+	return key
+}
 
+// put records a pod. It returns its Workflow, and whether a decision could now be different.
+func (t *podTracker) put(namespace string, pod *trackedPod) (types.NamespacedName, bool) {
+	key := types.NamespacedName{Namespace: namespace, Name: pod.Workflow}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	old := t.byWorkflow[key][pod.Name]
+	group := t.byWorkflow[key]
+	if group == nil {
+		group = &podGroup{}
+		t.byWorkflow[key] = group
+	}
+	old := group.all[pod.Name]
 	if old != nil && !newer(pod.ResourceVersion, old.ResourceVersion) {
 		if pod.ResourceVersion == old.ResourceVersion && !old.readAt.IsZero() {
 			old.readAt = pod.readAt
+			group.unconfirmed.set(old, !old.readAt.IsZero())
 		}
 		return key, false
 	}
-	if t.byWorkflow[key] == nil {
-		t.byWorkflow[key] = map[string]*trackedPod{}
+	if old != nil {
+		delete(t.unreleased, old.UID)
 	}
-	t.byWorkflow[key][pod.Name] = pod
+	if pod.HasFinalizer {
+		t.unreleased[pod.UID] = podName{key, pod.Name}
+	}
 	if old == nil || old.UID != pod.UID {
+		group.replace(old, pod)
 		return key, true
 	}
-	pod.queued = old.queued
 	// Deleting a pod overwrites the times that show whether its task had already finished. Keep the
 	// outcome from before the deletion, unless that was still in doubt.
-	if (old.State == taskpod.Succeeded && old.Doubt == taskpod.NoDoubt) || old.State == taskpod.Disrupted {
+	if pod.queued = old.queued; pod.Outcome != old.Outcome && ((old.State == taskpod.Succeeded && old.Doubt == taskpod.NoDoubt) || old.State == taskpod.Disrupted) {
+		pod.Pod = new(*pod.Pod)
 		pod.Outcome = old.Outcome
 	}
-	// Most bindings and releases change no decision. But withdrawing a pod with no node needs its
-	// newest version, and the status of a pod that is slow to start says whether it has a node.
+	group.replace(old, pod)
+	// A release changes no decision. But withdrawing a pod with no node needs its newest version.
 	same := *old.Pod
 	same.ResourceVersion, same.HasFinalizer = pod.ResourceVersion, pod.HasFinalizer
-	if t.clock.Since(pod.CreatedAt) < decide.SlowStart {
-		same.Node = pod.Node
-	}
 	return key, same != *pod.Pod || pod.Node == ""
 }
 
 func (t *podTracker) remove(key types.NamespacedName, pod *taskpod.Pod) {
+	t.with(key, func(group *podGroup) {
+		if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID {
+			delete(t.unreleased, pod.UID)
+			group.replace(tracked, nil)
+		}
+	})
+}
+
+// with calls use under the lock, if there is anything to know of a Workflow's pods.
+func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	pods := t.byWorkflow[key]
-	if tracked := pods[pod.Name]; tracked != nil && tracked.UID == pod.UID {
-		delete(pods, pod.Name)
-	}
-	if len(pods) == 0 {
-		delete(t.byWorkflow, key)
+	if group := t.byWorkflow[key]; group != nil {
+		if use(group); len(group.all)+len(group.gone) == 0 {
+			delete(t.byWorkflow, key)
+		}
 	}
 }
 
-func (t *podTracker) orphans(key types.NamespacedName) []*taskpod.Pod {
+// markChanged returns the Workflow of a pod that is to be judged again, or false if its outcome is stored.
+func (t *podTracker) markChanged(uid types.UID) (types.NamespacedName, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	pod, found := t.unreleased[uid]
+	if group := t.byWorkflow[pod.workflow]; found {
+		group.changed.set(group.all[pod.name], true)
+	}
+	return pod.workflow, found
+}
+
+func (t *podTracker) isUnreleased(uid types.UID) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, found := t.unreleased[uid]
+	return found
+}
+
+// takeChanges returns the pods that have changed since its last call, or all, and those that have gone since then.
+func (t *podTracker) takeChanges(key types.NamespacedName, all bool) (changed []*taskpod.Pod, gone []*trackedPod) {
+	t.with(key, func(group *podGroup) {
+		if all {
+			group.changed = group.all
+		}
+		changed, gone = group.changed.filter(func(*trackedPod) bool { return true }), group.gone
+		group.changed, group.gone = nil, nil
+	})
+	return changed, gone
+}
+
+// busy returns the pods that go by a Workflow's name and may be running, whoever owns them.
+func (t *podTracker) busy(key types.NamespacedName) (pods []*taskpod.Pod) {
+	t.with(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
+	return pods
+}
+
+// others returns pods that go by a Workflow's name, but were not built for this owner.
+func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
+	t.with(key, func(group *podGroup) {
+		if group.owner != owner || group.owned < len(group.all) {
+			group.countOwned(owner)
+			pods = group.all.filter(func(pod *trackedPod) bool { return !pod.BuiltFor(owner) && keep(pod) })
+		}
+	})
+	return pods
+}
+
+// orphans returns those that may be running.
+func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
 	// An orphan goes by the Workflow's label, in which a long name is cut.
 	key.Name = taskpod.LabelValue(key.Name)
-	return t.filter(key, func(pod *trackedPod) bool { return pod.Orphaned() })
+	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
 // anyUnreleased reports whether a pod has our finalizer and the cleaner has not been told to take it off.
-func (t *podTracker) anyUnreleased(key types.NamespacedName) bool {
-	return len(t.filter(key, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&(releaseNow|releaseLater) == 0 })) > 0
+func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
+	t.with(key, func(group *podGroup) {
+		found = len(group.all.filter(func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&(releaseNow|releaseLater) == 0 })) > 0
+	})
+	return found
 }
 
 // unconfirmed returns the pods that were read over timeout ago and that the informer has yet to
 // show, and the earliest time at which any pod is or will be such.
 func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, earliest time.Time) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, pod := range t.byWorkflow[key] {
-		if pod.readAt.IsZero() {
-			continue
-		}
-		due := pod.readAt.Add(timeout)
-		if earliest.IsZero() || due.Before(earliest) {
-			earliest = due
-		}
-		if !due.After(t.clock.Now()) {
-			overdue = append(overdue, pod.Pod)
-		}
-	}
+	t.with(key, func(group *podGroup) {
+		overdue = group.unconfirmed.filter(func(pod *trackedPod) bool {
+			due := pod.readAt.Add(timeout)
+			if earliest.IsZero() || due.Before(earliest) {
+				earliest = due
+			}
+			return !due.After(t.clock.Now())
+		})
+	})
 	return overdue, earliest
 }
 
-// filter returns pods that go by a Workflow's name, whoever owns them.
-func (t *podTracker) filter(key types.NamespacedName, keep func(*trackedPod) bool) []*taskpod.Pod {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	var pods []*taskpod.Pod
-	for _, pod := range t.byWorkflow[key] {
-		if keep(pod) {
-			pods = append(pods, pod.Pod)
-		}
-	}
-	return pods
-}
-
 // markQueued marks an action as queued for the pods, and returns those for which it was not before.
-func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) []*taskpod.Pod {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	var fresh []*taskpod.Pod
+func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (fresh []*taskpod.Pod) {
 	for _, pod := range pods {
-		tracked := t.byWorkflow[types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}][pod.Name]
-		if tracked != nil && tracked.UID == pod.UID && tracked.queued&action == 0 {
-			tracked.queued |= action
-			fresh = append(fresh, pod)
-		}
+		t.with(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {
+			if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID && tracked.queued&action == 0 {
+				tracked.queued |= action
+				fresh = append(fresh, pod)
+			}
+		})
 	}
 	return fresh
 }

@@ -21,14 +21,15 @@ func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
 		}},
 	}
 	tracker := newPodTracker(clock.RealClock{})
-	key, _ := tracker.put(pod, fromInformer)
+	key := tracker.putAnswer(pod)
 
 	pod.ResourceVersion, pod.DeletionGracePeriodSeconds, pod.DeletionTimestamp = "2", new(int64(30)), new(metav1.Unix(now.Unix()+30, 0))
 	if alone := taskpod.Observe(pod); alone.State != taskpod.Disrupted {
 		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.Outcome)
 	}
-	tracker.put(pod, fromInformer)
-	if got := tracker.filter(key, func(*trackedPod) bool { return true })[0]; got.State != taskpod.Succeeded || !got.Deleted() {
+	tracker.putAnswer(pod)
+	changed, _ := tracker.takeChanges(key, false)
+	if got := changed[0]; got.State != taskpod.Succeeded || !got.Deleted() {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -6,7 +6,6 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/event"
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
@@ -20,22 +19,21 @@ type warningTracker struct {
 	byPod map[types.UID]taskpod.Warning
 }
 
-// handler tracks Events, and enqueues the Workflows of their pods, which it looks up in pods.
-func (t *warningTracker) handler(pods client.Reader) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
-	seen := func(ctx context.Context, e *corev1.Event, queue workQueue) {
+// handler tracks Events, and enqueues the Workflows of their pods.
+func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
+	seen := func(e *corev1.Event, queue workQueue) {
 		t.put(e.InvolvedObject.UID, taskpod.WarningOf(e))
-		// A pod that is not cached is somebody else's, or will enqueue its Workflow when it arrives.
-		pod := &corev1.Pod{}
-		if pods.Get(ctx, types.NamespacedName{Namespace: e.Namespace, Name: e.InvolvedObject.Name}, pod) == nil {
-			queue.Add(reconcile.Request{NamespacedName: types.NamespacedName{Namespace: e.Namespace, Name: taskpod.WorkflowOf(pod)}})
+		// A pod that is not tracked is somebody else's, or will enqueue its Workflow when it arrives.
+		if key, tracked := pods.markChanged(e.InvolvedObject.UID); tracked {
+			queue.Add(reconcile.Request{NamespacedName: key})
 		}
 	}
 	return handler.TypedFuncs[*corev1.Event, reconcile.Request]{
-		CreateFunc: func(ctx context.Context, e event.TypedCreateEvent[*corev1.Event], queue workQueue) {
-			seen(ctx, e.Object, queue)
+		CreateFunc: func(_ context.Context, e event.TypedCreateEvent[*corev1.Event], queue workQueue) {
+			seen(e.Object, queue)
 		},
-		UpdateFunc: func(ctx context.Context, e event.TypedUpdateEvent[*corev1.Event], queue workQueue) {
-			seen(ctx, e.ObjectNew, queue)
+		UpdateFunc: func(_ context.Context, e event.TypedUpdateEvent[*corev1.Event], queue workQueue) {
+			seen(e.ObjectNew, queue)
 		},
 		DeleteFunc: func(_ context.Context, e event.TypedDeleteEvent[*corev1.Event], _ workQueue) {
 			t.remove(e.Object.InvolvedObject.UID, taskpod.WarningOf(e.Object))

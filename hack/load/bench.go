@@ -27,6 +27,7 @@ import (
 const (
 	namespace    = metav1.NamespaceDefault
 	instantImage = "instant"
+	manualImage  = "manual"
 	// clients is how many requests the plain client, and the one that creates Workflows, have under way.
 	clients = 32
 )
@@ -41,9 +42,11 @@ type bench struct {
 	flags []string
 }
 
+func (b *bench) addNodes() error { return b.kubelet.Add(b.ctx, standin.DefaultNodes()...) }
+
 // setUp adds the usual nodes and starts a controller.
 func (b *bench) setUp() error {
-	if err := b.kubelet.Add(b.ctx, standin.DefaultNodes()...); err != nil {
+	if err := b.addNodes(); err != nil {
 		return err
 	}
 	return b.restartController()
@@ -61,25 +64,32 @@ func (b *bench) restartController() (err error) {
 }
 
 func (b *bench) await(holds func() bool) error {
-	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 20*time.Minute, true, func(context.Context) (bool, error) { return holds(), nil })
+	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 2*time.Hour, true, func(context.Context) (bool, error) { return holds(), nil })
 }
 
-// metric returns one of the controller's metrics, or -1 if it is not to be had.
-func (b *bench) metric(name string) float64 {
-	response, err := http.Get("http://" + b.metrics + "/metrics")
+// uncompressed spares the controller work that is not its own.
+var uncompressed = &http.Client{Transport: &http.Transport{DisableCompression: true}}
+
+// metric returns one of the controller's metrics, or -1 if it is not to be had. With a label, it adds up the series that have it.
+func (b *bench) metric(name string, label ...string) float64 {
+	response, err := uncompressed.Get("http://" + b.metrics + "/metrics")
 	if err != nil {
 		return -1
 	}
 	defer response.Body.Close()
 	page, _ := io.ReadAll(response.Body) // A page cut short lacks the metric.
+	sum := -1.0
 	for line := range strings.Lines(string(page)) {
-		if text, ok := strings.CutPrefix(strings.TrimSpace(line), name+" "); ok {
+		series, text, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if series == name || (len(label) > 0 && strings.HasPrefix(series, name+"{") && strings.Contains(series, label[0])) {
 			value, _ := strconv.ParseFloat(text, 64) // Prometheus wrote it.
-			return value
+			sum = max(sum, 0) + value
 		}
 	}
-	return -1
+	return sum
 }
+
+func (b *bench) residentMB() float64 { return b.metric("process_resident_memory_bytes") / 1e6 }
 
 func workflow(name string, tasks []v1alpha1.Task) *v1alpha1.Workflow {
 	pod := `{"spec":{"containers":[{"name":"main","image":"` + instantImage + `"}]}}`
@@ -99,6 +109,14 @@ func layers(depth, width, parents int) []v1alpha1.Task {
 		}
 	}
 	return tasks
+}
+
+// fanOut returns one task with so many items.
+func fanOut(items int) []v1alpha1.Task {
+	return []v1alpha1.Task{{
+		Name: "each", ForEach: &v1alpha1.Value{Raw: fmt.Appendf(nil, `"${{ lists.range(%d) }}"`, items)},
+		Args: []string{"${{ item }}"}, Duration: v1alpha1.PoolDurations{A: "1s"},
+	}}
 }
 
 // run creates Workflows and returns the time until all their statuses say that they have succeeded.
@@ -123,6 +141,10 @@ func inParallel(n int, do func(i int) error) error {
 
 // watchPods calls see for each change to a pod with the label, from now until the bench ends.
 func (b *bench) watchPods(label string, see func(*corev1.Pod)) error {
+	return b.watchPodEvents(label, func(pod *corev1.Pod, _ watch.EventType) { see(pod) })
+}
+
+func (b *bench) watchPodEvents(label string, see func(*corev1.Pod, watch.EventType)) error {
 	api := b.Clientset.CoreV1().Pods(namespace)
 	list, err := api.List(b.ctx, metav1.ListOptions{Limit: 1})
 	if err != nil {
@@ -140,7 +162,7 @@ func (b *bench) watchPods(label string, see func(*corev1.Pod)) error {
 	go func() {
 		for event := range stream.ResultChan() {
 			if pod, ok := event.Object.(*corev1.Pod); ok {
-				see(pod)
+				see(pod, event.Type)
 			}
 		}
 	}()

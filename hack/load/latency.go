@@ -11,48 +11,59 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// latency times a chain from outside: from a parent's end showing in a watch, plus its delay, to
-// the child's pod showing there.
 func latency(b *bench) error {
-	var mu sync.Mutex
-	created, ended := map[string]time.Time{}, map[string]time.Time{}
 	if err := b.setUp(); err != nil {
 		return err
 	}
-	err := b.watchPods(v1alpha1.LabelWorkflow, func(pod *corev1.Pod) {
-		mu.Lock()
-		defer mu.Unlock()
-		key := pod.Labels[v1alpha1.LabelWorkflow] + pod.Labels[v1alpha1.LabelTask]
-		if created[key].IsZero() {
-			created[key] = time.Now()
-		}
-		if pod.Status.Phase == corev1.PodSucceeded && ended[key].IsZero() {
-			ended[key] = time.Now()
-		}
-	})
-	if err != nil {
-		return err
-	}
 	for _, delay := range []time.Duration{0, 200 * time.Millisecond} {
-		wf := workflow("delay-"+delay.String(), layers(101, 1, 1))
-		for i := range wf.Spec.Tasks {
-			task := &wf.Spec.Tasks[i]
-			task.OutputDelay = v1alpha1.Delay{AToB: v1alpha1.Duration(delay.String()), BToA: v1alpha1.Duration(delay.String())}
-			if i%2 == 1 {
-				task.Duration = v1alpha1.PoolDurations{B: "1s"}
-			}
-		}
-		if _, err := b.run(wf); err != nil {
+		lags, _, err := b.timeChain("delay-"+delay.String(), delay)
+		if err != nil {
 			return err
 		}
-		mu.Lock()
-		var lags []time.Duration
-		for _, task := range wf.Spec.Tasks[1:] {
-			lags = append(lags, (created[wf.Name+task.Name].Sub(ended[wf.Name+task.DependsOn[0]]) - delay).Round(100*time.Microsecond))
-		}
-		mu.Unlock()
-		slices.Sort(lags)
-		fmt.Printf("start lag after a delay of %s: median %s, 95th percentile %s\n", delay, lags[len(lags)/2], lags[len(lags)*95/100])
+		fmt.Printf("start lag after a delay of %s: %s\n", delay, lags)
 	}
 	return nil
+}
+
+type durations []time.Duration
+
+func (d durations) String() string {
+	slices.Sort(d)
+	return fmt.Sprintf("median %s, 95th percentile %s", d[len(d)/2].Round(time.Millisecond), d[len(d)*95/100].Round(time.Millisecond))
+}
+
+// timeChain times a chain from outside. A lag is from a parent's end showing in a watch, plus its delay, to the
+// child's pod showing there. A step is from that end to the child's own.
+func (b *bench) timeChain(name string, delay time.Duration) (lags, steps durations, err error) {
+	var mu sync.Mutex
+	created, ended := map[string]time.Time{}, map[string]time.Time{}
+	err = b.watchPods(v1alpha1.LabelWorkflow+"="+name, func(pod *corev1.Pod) {
+		mu.Lock()
+		defer mu.Unlock()
+		task := pod.Labels[v1alpha1.LabelTask]
+		if created[task].IsZero() {
+			created[task] = time.Now()
+		}
+		if pod.Status.Phase == corev1.PodSucceeded && ended[task].IsZero() {
+			ended[task] = time.Now()
+		}
+	})
+	wf := workflow(name, layers(101, 1, 1))
+	for i := range wf.Spec.Tasks {
+		task := &wf.Spec.Tasks[i]
+		task.OutputDelay = v1alpha1.Delay{AToB: v1alpha1.Duration(delay.String()), BToA: v1alpha1.Duration(delay.String())}
+		if i%2 == 1 {
+			task.Duration = v1alpha1.PoolDurations{B: "1s"}
+		}
+	}
+	if err == nil {
+		_, err = b.run(wf)
+	}
+	mu.Lock()
+	defer mu.Unlock()
+	for _, task := range wf.Spec.Tasks[1:] {
+		ready := ended[task.DependsOn[0]].Add(delay)
+		lags, steps = append(lags, created[task.Name].Sub(ready)), append(steps, ended[task.Name].Sub(ready))
+	}
+	return lags, steps, err
 }

@@ -21,10 +21,15 @@ import (
 
 var sections = []struct {
 	name string
-	run  func(*bench) error
+	run  func(context.Context) error
 }{
-	{"latency", latency}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"scaling", scaling}, {"memory", memory}, {"slots", slots},
-	{"queue", queue}, {"census", census},
+	{"latency", onOneCluster(latency)}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"huge", onOneCluster(huge)},
+	{"scaling", onOneCluster(scaling)}, {"memory", onOneCluster(memory)}, {"finished", onOneCluster(finished)},
+	{"slots", onOneCluster(slots)}, {"queue", onOneCluster(queue)}, {"census", onOneCluster(census)},
+}
+
+func onOneCluster(run func(*bench) error) func(context.Context) error {
+	return func(ctx context.Context) error { return withCluster(ctx, run) }
 }
 
 func main() {
@@ -40,7 +45,7 @@ func main() {
 		if i := slices.Index(names, name); i < 0 {
 			err = fmt.Errorf("no section %q; there are %v", name, names)
 		} else if err == nil {
-			err = withCluster(ctx, sections[i].run)
+			err = sections[i].run(ctx)
 		}
 	}
 	stop()
@@ -61,10 +66,7 @@ func withCluster(ctx context.Context, run func(*bench) error) error {
 	defer cancel()
 	b := &bench{Cluster: c, ctx: ctx}
 	mode := func(pod *corev1.Pod) standin.Mode {
-		if pod.Spec.Containers[0].Image == instantImage {
-			return standin.Instant
-		}
-		return standin.Execute
+		return map[string]standin.Mode{instantImage: standin.Instant, manualImage: standin.Manual}[pod.Spec.Containers[0].Image]
 	}
 	if b.kubelet, err = c.StartNodes(ctx, mode); err != nil {
 		return err

@@ -81,7 +81,7 @@ func census(b *bench) error {
 	}
 	resident := func() float64 {
 		err = cmp.Or(err, b.restartController(), b.await(func() bool { return b.metric(`duopool_pool_slots{pool="B"}`) >= 0 }))
-		return b.metric("process_resident_memory_bytes") / 1e6
+		return b.residentMB()
 	}
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func census(b *bench) error {
 			}}},
 		})
 	}))
-	watched := b.metric("process_resident_memory_bytes") / 1e6
+	watched := b.residentMB()
 	if started := resident(); err == nil {
 		fmt.Printf("memory with auto: %.0f MB idle; beside 10,000 other pods, %.0f MB having watched them come, and %.0f MB on starting\n", idle, watched, started)
 	}

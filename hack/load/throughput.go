@@ -1,8 +1,12 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"flag"
 	"fmt"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -12,41 +16,74 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-var smallTasks = flag.Int("small", 3, "the tasks in each Workflow of the section many")
+var (
+	smallTasks = flag.Int("small", 3, "the tasks in each Workflow of the sections many and finished")
+	pairs      = flag.Int("pairs", 3, "how many paired runs the sections many and large take the median of")
+)
 
-func manyWorkflows(b *bench) error {
-	workflows := make([]*v1alpha1.Workflow, 1000)
+func smallWorkflows(count int) []*v1alpha1.Workflow {
+	workflows := make([]*v1alpha1.Workflow, count)
 	for i := range workflows {
 		workflows[i] = workflow(fmt.Sprintf("w%d", i), layers(*smallTasks, 1, 1))
 	}
-	return b.compare(fmt.Sprintf("1,000 Workflows of %d tasks", *smallTasks), workflows)
+	return workflows
 }
 
-func largeWorkflow(b *bench) error {
-	return b.compare("1 Workflow of 3,000 tasks and 10,800 edges", []*v1alpha1.Workflow{workflow("large", layers(10, 300, 4))})
+func manyWorkflows(ctx context.Context) error {
+	return comparePairs(ctx, fmt.Sprintf("1,000 Workflows of %d tasks", *smallTasks), func() []*v1alpha1.Workflow { return smallWorkflows(1000) })
 }
 
-// compare lets the plain client go first, so that it has the emptier cluster.
-func (b *bench) compare(what string, workflows []*v1alpha1.Workflow) error {
-	pods := len(workflows) * len(workflows[0].Spec.Tasks)
-	if err := b.setUp(); err != nil {
-		return err
+func largeWorkflow(ctx context.Context) error {
+	return comparePairs(ctx, "1 Workflow of 3,000 tasks and 10,800 edges", func() []*v1alpha1.Workflow {
+		return []*v1alpha1.Workflow{workflow("large", layers(10, 300, 4))}
+	})
+}
+
+// comparePairs gives each run a cluster of its own, so that none pays for the pods of another.
+func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1.Workflow) error {
+	var ratios []float64
+	for range *pairs {
+		ours, pods := workflows(), 0
+		for _, wf := range ours {
+			pods += len(wf.Spec.Tasks)
+		}
+		var plain, took time.Duration
+		var requests string
+		err := withCluster(ctx, func(b *bench) (err error) {
+			if err = b.addNodes(); err == nil {
+				plain, err = b.runPlain(pods, false)
+			}
+			return err
+		})
+		err = cmp.Or(err, withCluster(ctx, func(b *bench) (err error) {
+			if err = b.setUp(); err == nil {
+				took, err = b.run(ours...)
+				requests = b.requestsPer(pods)
+			}
+			return err
+		}))
+		if err != nil {
+			return err
+		}
+		ratios = append(ratios, plain.Seconds()/took.Seconds())
+		fmt.Printf("  %.0f pods/s, and a plain client %.0f; requests for each task: %s\n", float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), requests)
 	}
-	plain, err := b.runPlain(pods)
-	if err != nil {
-		return err
-	}
-	ours, err := b.run(workflows...)
-	if err != nil {
-		return err
-	}
-	fmt.Printf("%s: %.0f pods/s; a plain client: %.0f pods/s; ratio %.2f\n",
-		what, float64(pods)/ours.Seconds(), float64(pods)/plain.Seconds(), plain.Seconds()/ours.Seconds())
+	slices.Sort(ratios)
+	fmt.Printf("%s: %.2f of a plain client (from %.2f to %.2f)\n", what, ratios[len(ratios)/2], ratios[0], ratios[len(ratios)-1])
 	return nil
 }
 
-// runPlain returns the time for bare pods, which wait for nothing, to be created and succeed.
-func (b *bench) runPlain(pods int) (time.Duration, error) {
+// requestsPer divides the controller's requests so far by a number of tasks.
+func (b *bench) requestsPer(tasks int) string {
+	var counts []string
+	for _, method := range []string{"POST", "PATCH", "GET", "DELETE"} {
+		counts = append(counts, fmt.Sprintf("%.2f %s", max(b.metric("rest_client_requests_total", `method="`+method+`"`), 0)/float64(tasks), method))
+	}
+	return strings.Join(counts, ", ")
+}
+
+// runPlain returns the time for bare pods, which wait for nothing, to be created and succeed, and perhaps be deleted.
+func (b *bench) runPlain(pods int, deleting bool) (time.Duration, error) {
 	var done atomic.Int64
 	err := b.watchPods("plain", func(pod *corev1.Pod) {
 		if pod.Status.Phase == corev1.PodSucceeded {
@@ -60,13 +97,18 @@ func (b *bench) runPlain(pods int) (time.Duration, error) {
 	if err == nil {
 		err = b.await(func() bool { return done.Load() >= int64(pods) })
 	}
+	if err == nil && deleting {
+		err = inParallel(pods, func(i int) error {
+			return b.Clientset.CoreV1().Pods(namespace).Delete(b.ctx, fmt.Sprint("plain-", i), metav1.DeleteOptions{})
+		})
+	}
 	return time.Since(began), err
 }
 
 func (b *bench) createPlain(pods int, scheduler string) error {
 	return inParallel(pods, func(i int) error {
 		return b.Client.Create(b.ctx, &corev1.Pod{
-			ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprintf("plain-%d", i), Labels: map[string]string{"plain": ""}},
+			ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("plain-", i), Labels: map[string]string{"plain": ""}},
 			Spec: corev1.PodSpec{
 				SchedulerName: scheduler, RestartPolicy: corev1.RestartPolicyNever, Containers: []corev1.Container{{Name: "main", Image: instantImage}},
 			},

@@ -30,9 +30,14 @@ type Claim struct {
 	Arrival time.Time
 	// Wants are its ready tasks on shared pools, in its own order. A task is wanted until its pod is seen.
 	Wants []Want
+	// Backlog counts those that are left out of Wants, being too far behind to get a slot or a place.
+	Backlog [2]Backlog
 	// Demand is nil while the Workflow has no plan of its own. The last one then stands.
 	Demand *Demand
 }
+
+// Backlog is a number of ready tasks, and the slots that they need.
+type Backlog struct{ Tasks, Slots int }
 
 // Want is a task that needs only slots.
 type Want struct {
@@ -110,6 +115,7 @@ type account struct {
 
 	holdings map[taskpod.Attempt]holding
 	waiting  [2][]Want
+	backlog  [2]Backlog
 	// waitingSince is the earliest Since among waiting, as it was last reported.
 	waitingSince, servedAt [2]time.Time
 	// gaveWayAt is when it last gave up a pod that no node fitted.
@@ -175,8 +181,9 @@ func (l *Ledger) Report(key types.NamespacedName, pods []*taskpod.Pod, claim *Cl
 	old := a.holdings
 	l.countPods(a, pods, now)
 	l.noteDemand(a, claim)
-	a.waiting, a.waitingSince = [2][]Want{}, [2]time.Time{}
+	a.waiting, a.waitingSince, a.backlog = [2][]Want{}, [2]time.Time{}, [2]Backlog{}
 	if claim != nil {
+		a.backlog = claim.Backlog
 		a.noteWants(claim.Wants, old)
 	} else if len(a.holdings) == 0 {
 		l.close(a)

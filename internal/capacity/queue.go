@@ -17,8 +17,8 @@ import (
 // priority. It is also how long one that has given up a pod with no node goes last.
 const patience = time.Hour
 
-// mostPlaces is how many of a Workflow's waiting tasks on a pool are told their place.
-const mostPlaces = 200
+// MostPlaces is how many of a Workflow's waiting tasks on a pool are told their place.
+const MostPlaces = 200
 
 // queue orders the tasks that wait for one pool. It is worked out afresh from the accounts whenever it is needed.
 type queue struct {
@@ -225,7 +225,7 @@ func (q *queue) place(own *account, places map[taskpod.Attempt]Place) {
 	for i, t := range q.tenants {
 		cursors[i] = &cursor{tenant: new(*t), left: t.accounts}
 	}
-	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), mostPlaces); {
+	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MostPlaces); {
 		var c *cursor
 		for _, other := range cursors {
 			if len(other.left) > 0 && (c == nil || other.Before(c.Standing)) {
@@ -241,6 +241,9 @@ func (q *queue) place(own *account, places map[taskpod.Attempt]Place) {
 			ahead, c.Held, c.Waited = ahead+1, c.Held+want.Width, 0
 		}
 		if c.want++; c.want == len(wants) {
+			if c.left[0].key.Namespace == own.key.Namespace {
+				ahead += c.left[0].backlog[q.pool].Tasks
+			}
 			c.left, c.want = c.left[1:], 0
 		}
 	}

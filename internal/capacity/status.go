@@ -3,6 +3,7 @@ package capacity
 import (
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"time"
 
@@ -51,6 +52,7 @@ func (a *account) use(pool placement.Pool) v1alpha1.WorkflowUse {
 			w.HeldSlots += int32(h.width)
 		}
 	}
+	add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
 	for i, want := range a.waiting[pool] {
 		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(want.Width)})
 		if i == 0 {

@@ -19,6 +19,7 @@ import (
 	"k8s.io/client-go/util/retry"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
 )
 
@@ -31,7 +32,7 @@ var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
 // apply sends the fields that the file sets and no others, so that it owns only those. For a template
 // or a schedule, it returns only the metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
-	body, err := applyBody(w)
+	body, err := applyBody(w, len(dag.CheckSize(w.Object)) > 0)
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +66,7 @@ func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (
 	return wf, err
 }
 
-func applyBody(w *manifest.Workflow) ([]byte, error) {
+func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	raw, _ := w.JSON() // Its problems have been reported.
 	object := &unstructured.Unstructured{}
 	if err := object.UnmarshalJSON(raw); err != nil {
@@ -78,12 +79,13 @@ func applyBody(w *manifest.Workflow) ([]byte, error) {
 	}
 	// A template's own values stay as they are, for other runs.
 	if len(w.Took) > 0 && !isTemplate(w.Document) {
-		path := []string{"spec", "parameters"}
-		if w.Kind == v1alpha1.CronWorkflowKind {
-			path = slices.Insert(path, 1, "workflowSpec")
-		}
 		spec, err := runtime.DefaultUnstructuredConverter.ToUnstructured(&v1alpha1.WorkflowSpec{Parameters: w.Object.Spec.Parameters})
-		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], path...)); err != nil {
+		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], specPath(w, "parameters")...)); err != nil {
+			return nil, err
+		}
+	}
+	if compress {
+		if err := compressTasks(w, object); err != nil {
 			return nil, err
 		}
 	}

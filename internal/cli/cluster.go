@@ -104,15 +104,21 @@ func (c *cluster) suggest(ctx context.Context, kind, namespace, name string, err
 
 // names returns the namespace's objects, for hints. An error only means that there are none to give.
 func (c *cluster) names(ctx context.Context, resource, namespace string) []string {
-	raw, _ := c.duopool.Get().Namespace(namespace).Resource(resource).
-		SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
+	names, _ := listNames(ctx, c.duopool.Get().Namespace(namespace).Resource(resource))
+	return names
+}
+
+func listNames(ctx context.Context, request *rest.Request) ([]string, error) {
+	raw, err := request.SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
 	var list metav1.PartialObjectMetadataList
-	_ = json.Unmarshal(raw, &list)
+	if err == nil {
+		err = json.Unmarshal(raw, &list)
+	}
 	names := make([]string, len(list.Items))
 	for i, item := range list.Items {
 		names[i] = item.Name
 	}
-	return names
+	return names, err
 }
 
 // patch changes a Workflow, and returns the result.

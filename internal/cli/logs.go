@@ -14,6 +14,8 @@ import (
 	"github.com/spf13/cobra"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/decide"
@@ -77,15 +79,16 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
 	see := func(wf *v1alpha1.Workflow) {
-		for _, task := range l.started(wf) {
-			attempt := decide.LatestAttempt(&task)
-			attempt.Number = cmp.Or(l.attempt, attempt.Number)
-			if !begun[attempt] && l.following && decide.Active(&task) {
+		tasks := slices.DeleteFunc(l.started(wf), func(task v1alpha1.TaskStatus) bool { return begun[l.attemptOf(&task)] })
+		for i := range tasks {
+			begun[l.attemptOf(&tasks[i])] = true
+		}
+		for _, task := range l.withLogs(ctx, wf, tasks) {
+			if attempt := l.attemptOf(&task); l.following && decide.Active(&task) {
 				streams.Go(func() { l.copyLog(ctx, wf, attempt) })
-			} else if !begun[attempt] {
+			} else {
 				l.copyLog(ctx, wf, attempt)
 			}
-			begun[attempt] = true
 		}
 		open := func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting || decide.Active(&task) }
 		if asked := l.askedFor(wf); l.task != "" && len(asked) > 0 && !slices.ContainsFunc(asked, open) {
@@ -103,6 +106,33 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.command(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
+}
+
+func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) taskpod.Attempt {
+	attempt := decide.LatestAttempt(task)
+	attempt.Number = cmp.Or(l.attempt, attempt.Number)
+	return attempt
+}
+
+// manyTasks is more than anybody reads the logs of in order.
+const manyTasks = 100
+
+// withLogs spares a request and a warning for each of many tasks whose pods are gone.
+func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
+	// With a storageID, the controller may keep logs even if the spec does not say so.
+	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
+		return tasks
+	}
+	names, err := listNames(ctx, l.cluster.core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)))
+	if err != nil {
+		return tasks // The user may still have the right to get them.
+	}
+	all, exist := len(tasks), sets.New(names...)
+	tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return !exist.Has(l.attemptOf(&task).PodName(wf.Name, wf.UID)) })
+	if len(tasks) < all {
+		l.say("warning: the pods of %s, and so their logs, are gone; see spec.maxFinishedPods and spec.keepLogs", text.Count(all-len(tasks), "task"))
+	}
+	return tasks
 }
 
 // askedFor returns the task that was named, or those inside it, or all.
@@ -124,8 +154,14 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 		if group.ForEach == nil && group.Graph == "" {
 			continue
 		}
-		inside := func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name, group.Name+".") }
-		count := len(wf.Status.Tasks) - len(slices.DeleteFunc(slices.Clone(wf.Status.Tasks), inside))
+		prefix := group.Name + "."
+		inside := func(task v1alpha1.TaskStatus) bool { return strings.HasPrefix(task.Name, prefix) }
+		count := 0
+		for _, task := range wf.Status.Tasks {
+			if inside(task) {
+				count++
+			}
+		}
 		if count <= mostUnfolded {
 			continue
 		}
@@ -138,7 +174,8 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 	return tasks
 }
 
-// started returns the tasks asked for that have had a running pod, in the order of their start.
+// started returns the tasks asked for that have had a running pod, in the order of their start. Of many, the failed
+// ones come first.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout || task.Reason == decide.ReasonTransferFailed
@@ -151,7 +188,13 @@ func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	started := func(task v1alpha1.TaskStatus) int64 {
 		return cmp.Or(task.StartedAt, task.FinishedAt, &metav1.MicroTime{}).UnixMicro()
 	}
-	slices.SortStableFunc(tasks, func(a, b v1alpha1.TaskStatus) int { return cmp.Compare(started(a), started(b)) })
+	rank := map[v1alpha1.TaskPhase]int{}
+	if len(tasks) > manyTasks {
+		rank[v1alpha1.TaskFailed] = -1
+	}
+	slices.SortStableFunc(tasks, func(a, b v1alpha1.TaskStatus) int {
+		return cmp.Or(rank[a.Phase]-rank[b.Phase], cmp.Compare(started(a), started(b)))
+	})
 	return tasks
 }
 

@@ -113,7 +113,7 @@ func checkExplained(workflows []*manifest.Workflow, task string) error {
 		g := w.Pipeline.First()
 		for i, node := range g.Nodes {
 			if node.Kind == expand.Pod || node.Kind == expand.Guess {
-				names = append(names, g.Tasks[i].Spec.Name)
+				names = append(names, g.Tasks[i].Name)
 			}
 		}
 	}
@@ -132,7 +132,7 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 		room := capacity.NewLedger(o.shared).RoomFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
 		problem = problem.WithWidths(g.DAG, room)
 		if task, misfit := problem.Misfit(room); misfit {
-			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Spec.Name)
+			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)
 		}
 		problem = problem.Alone(room)
 	}

@@ -155,8 +155,9 @@ func (c *cluster) admit(w *manifest.Workflow) error {
 	case c.namespaceGiven && own != c.namespace:
 		return fmt.Errorf("%s is in the namespace %q, but --namespace says %q; drop one of them", w.Name(), own, c.namespace)
 	}
-	if len(dag.CheckSize(w.Object)) > 0 {
-		return fmt.Errorf("%s is too large for a cluster", w.Name())
+	if len(dag.CheckSize(w.Object)) == 0 {
+		return nil
 	}
-	return nil
+	_, err := applyBody(w, true)
+	return err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
@@ -39,20 +40,20 @@ func (c *cluster) workflowIn(ctx context.Context, namespace, name string) (*v1al
 // withSlices returns a Workflow with all its tasks and outputs in its status, and with its
 // template's spec merged into its own.
 func (c *cluster) withSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
-	if c.slices == nil {
-		c.slices = map[string]*v1alpha1.WorkflowSlice{}
-	}
-	used := map[string]*v1alpha1.WorkflowSlice{}
+	var mu sync.Mutex
+	known, used := c.slices, map[string]*v1alpha1.WorkflowSlice{}
 	state, _, err := runstate.Load(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
-		if c.slices[name] == nil {
-			slice := &v1alpha1.WorkflowSlice{}
+		slice := known[name]
+		if slice == nil {
+			slice = &v1alpha1.WorkflowSlice{}
 			if err := c.duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Name(name).Do(ctx).Into(slice); err != nil {
 				return nil, fmt.Errorf("reading the rest of the state of %s: %w", wf.Name, err)
 			}
-			c.slices[name] = slice
 		}
-		used[name] = c.slices[name]
-		return used[name], nil
+		mu.Lock()
+		defer mu.Unlock()
+		used[name] = slice
+		return slice, nil
 	})
 	if err != nil {
 		return nil, err
@@ -63,5 +64,7 @@ func (c *cluster) withSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alp
 		merged, _ := expand.Merge(&wf.Spec, state.Template) // The status has any mistakes.
 		whole.Spec = *merged
 	}
+	spec, _ := expand.Decompress(&whole.Spec) // The status has any mistakes.
+	whole.Spec = *spec
 	return &whole, nil
 }

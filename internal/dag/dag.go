@@ -35,6 +35,8 @@ type DAG struct {
 
 // Task is one task of a DAG.
 type Task struct {
+	Name string
+	// The items of a fan-out may share a Spec and a Template, which then lack their own values.
 	Spec *v1alpha1.Task
 	// Path is where the task stands in the Workflow.
 	Path     *field.Path
@@ -95,8 +97,8 @@ func New(settings Settings, tasks []Task) (*DAG, error) {
 	d := &DAG{Settings: settings, Tasks: tasks, byName: make(map[string]int, len(tasks))}
 	for i := range tasks {
 		d.Edges = append(d.Edges, tasks[i].Inputs...)
-		if _, taken := d.byName[tasks[i].Spec.Name]; !taken {
-			d.byName[tasks[i].Spec.Name] = i
+		if _, taken := d.byName[tasks[i].Name]; !taken {
+			d.byName[tasks[i].Name] = i
 		}
 	}
 	return d, d.buildGraph()
@@ -167,7 +169,7 @@ func (d *DAG) spell(cycle []int) string {
 	const mostShown = 20
 	var names []string
 	for _, task := range cycle[:min(len(cycle), mostShown)] {
-		names = append(names, d.Tasks[task].Spec.Name)
+		names = append(names, d.Tasks[task].Name)
 	}
 	if len(cycle) > mostShown {
 		names = append(names, fmt.Sprintf("(%d more)", len(cycle)-mostShown))

@@ -83,6 +83,12 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 	} else if s.Parallelism > 0 {
 		s.Slots = [2]int{min(cmp.Or(s.Slots[0], maxSlots), s.Parallelism), min(cmp.Or(s.Slots[1], maxSlots), s.Parallelism)}
 	}
+	if spec.MaxPendingPods < 0 {
+		c.Add(field.Invalid(path.Child("maxPendingPods"), spec.MaxPendingPods, "must be at least 1; leave it out for the default"))
+	}
+	if limit := spec.MaxFinishedPods; limit != nil && *limit < 0 {
+		c.Add(field.Invalid(path.Child("maxFinishedPods"), *limit, "must be at least 0; leave it out for the default"))
+	}
 	s.Stores, s.Claims = c.stores(spec.Pools, path.Child("pools")), c.claims(spec.VolumeClaims, path.Child("volumeClaims"))
 	return s
 }

@@ -24,6 +24,8 @@ const (
 	fixedBytes = 32 << 10
 	// minDetailBytes is the least room for details with which a Workflow is admitted.
 	minDetailBytes = 16 << 10
+	// maxCompressedBytes leaves room under 1 MiB for the names of the slices.
+	maxCompressedBytes = 896 << 10
 )
 
 // SpecBytes returns the size of a spec as the API server stores it.
@@ -57,16 +59,21 @@ func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 			errs = append(errs, field.Forbidden(path, fmt.Sprintf("too large: %d %s, and the limit is %d; %s", count, what, limit, mend)))
 		}
 	}
+	if wf.Spec.CompressedTasks != "" {
+		path = field.NewPath("spec", "compressedTasks")
+		over(BytesBesideTasks(wf, SpecBytes(&wf.Spec)), maxCompressedBytes, "bytes", "use forEach, or split the Workflow")
+		return errs
+	}
+	const compress = "compress its tasks, as `duopool run` and `duopool compress` do, or split the Workflow"
 	edges := 0
 	for i := range wf.Spec.Tasks {
 		edges += len(wf.Spec.Tasks[i].DependsOn)
 	}
-	over(len(wf.Spec.Tasks), MaxTasks, "tasks", "split the Workflow")
-	over(edges, MaxEdges, "edges", "split the Workflow")
+	over(len(wf.Spec.Tasks), MaxTasks, "tasks", compress)
+	over(edges, MaxEdges, "edges", compress)
 	if len(errs) > 0 {
 		return errs
 	}
-	over(MaxBytes+minDetailBytes-DetailRoom(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get",
-		"split the Workflow, shorten its names, or move what tasks repeat into a template")
+	over(MaxBytes+minDetailBytes-DetailRoom(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
 	return errs
 }

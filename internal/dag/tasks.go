@@ -33,7 +33,7 @@ func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Tem
 		c.taskName(d, task.Name, i, path)
 		// One with no pod has a name and edges, and nothing else to check.
 		if task.Graph != "" || task.Fail != "" {
-			d.Tasks[i] = Task{Spec: task}
+			d.Tasks[i] = Task{Name: task.Name, Spec: task}
 			continue
 		}
 		d.Tasks[i] = c.Task(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
@@ -43,7 +43,7 @@ func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Tem
 // Task checks all of a task but its name and its edges. template is nil if the task names none that exists.
 func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
 	task := Task{
-		Spec: spec, Path: path, Template: template,
+		Name: spec.Name, Spec: spec, Path: path, Template: template,
 		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.limit(spec.Timeout, path.Child("timeout")),
 	}
 	c.fitPools(&task, path.Child("duration"))

@@ -14,20 +14,20 @@ import (
 
 // expireAttempts fails the attempts that took too long or whose pod was refused for good.
 func (r *run) expireAttempts() {
-	for i := range r.tasks() {
-		task, spec := &r.status.Tasks[i], &r.graph.Tasks[i]
+	for i, task := range r.visitListed() {
+		spec := &r.graph.Tasks[i]
 		switch task.Phase {
 		case v1alpha1.TaskWaiting:
 			r.expireRefused(task, spec)
 			r.failForInputs(i)
 		case v1alpha1.TaskPending:
-			deadline := r.pendingDeadline(r.pods[LatestAttempt(task)].CreatedAt.Add(time.Second))
+			deadline := r.pendingDeadline(r.pod(LatestAttempt(task)).CreatedAt.Add(time.Second))
 			r.requeueAt(deadline)
 			if r.passed(deadline) {
 				r.failPending(task)
 			}
 		case v1alpha1.TaskRunning:
-			if spec.Timeout == 0 || task.StartedAt == nil || exporting(task) || r.pods[LatestAttempt(task)].State != taskpod.Running {
+			if spec.Timeout == 0 || task.StartedAt == nil || exporting(task) || r.pod(LatestAttempt(task)).State != taskpod.Running {
 				continue
 			}
 			deadline := task.StartedAt.Add(spec.Timeout)
@@ -78,7 +78,7 @@ func (r *run) failPending(task *v1alpha1.TaskStatus) {
 	message := fmt.Sprintf("not started within the pendingTimeout of %s", r.graph.PendingTimeout)
 	if task.Message != "" {
 		message += ": " + task.Reason + ": " + task.Message
-	} else if pod := r.pods[LatestAttempt(task)]; pod != nil {
+	} else if pod := r.pod(LatestAttempt(task)); pod != nil {
 		_, cause := r.whyNotStarted(pod)
 		message += ": " + cause
 	}
@@ -98,8 +98,7 @@ func (r *run) refusal(task *v1alpha1.TaskStatus) (Refusal, bool) {
 // retryFailedTasks lets each failed task with retries left wait for another attempt. That includes
 // one whose retries an edit has just raised.
 func (r *run) retryFailedTasks() {
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
+	for i, task := range r.visitListed() {
 		if task.Phase == v1alpha1.TaskFailed && r.graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, r.graph.Tasks[i].Spec.Retries) {
 			task.Phase = v1alpha1.TaskWaiting
 		}

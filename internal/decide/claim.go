@@ -27,8 +27,8 @@ func (r *run) claim() {
 			r.requeueAt(refusal.DoubtEnds)
 		}
 	}
-	r.out.Claim = &capacity.Claim{Priority: r.Pipeline.Spec.Priority, Arrival: r.Now.Add(-r.elapsed()), Wants: r.wants}
-	if r.replanned && r.out.Question == nil {
+	r.out.Claim = &capacity.Claim{Priority: r.Pipeline.Spec.Priority, Arrival: r.Now.Add(-r.elapsed()), Wants: r.wants, Backlog: r.backlog}
+	if r.replanned && r.out.Question == nil && r.maySurvey() {
 		r.out.Claim.Demand = r.demand()
 	}
 }
@@ -43,7 +43,7 @@ func (r *run) wholeProblem() *plan.Problem {
 	if r.graph.Learns || r.Pipeline.Dynamic() {
 		ended = r.countEnded()
 	}
-	if s.whole == nil || s.wholeKey != r.graph.PlanInputs || s.wholeEnded != ended || r.edited() {
+	if s.whole == nil || s.wholeKey != r.graph.PlanInputs || (s.wholeEnded != ended && r.maySurvey()) || r.edited() {
 		s.whole, s.wholeKey, s.wholeEnded = new(r.estimates().Problem().WithWidths(r.graph.DAG, r.Standing.Room)), r.graph.PlanInputs, ended
 	}
 	r.wholeIsCurrent = true
@@ -56,7 +56,7 @@ func (r *run) demand() *capacity.Demand {
 		switch task, p := &r.status.Tasks[i], &d.Progress[i]; {
 		// A pod that does not start becomes overdue, as one that does not end.
 		case task.Phase == v1alpha1.TaskPending:
-			p.Elapsed = r.Now.Sub(r.pods[LatestAttempt(task)].CreatedAt)
+			p.Elapsed = r.Now.Sub(r.pod(LatestAttempt(task)).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || r.graph.Nodes[i].Kind != expand.Pod:
 		case r.rebookable(i):
 			p.Avoid = [2]bool{}

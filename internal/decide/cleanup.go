@@ -5,21 +5,36 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // cleanUpPods releases every pod whose attempt has ended, and deletes those that still run (a
-// sidecar, a stopped attempt) or that an edit has outdated. The rest stay, for their logs.
+// sidecar, a stopped attempt) or that an edit has outdated. The rest stay for their logs, as far as there is room.
 func (r *run) cleanUpPods() {
-	var kept []*taskpod.Pod
-	for _, pod := range r.Pods {
-		task := r.taskNamed(pod.Attempt.Task)
+	for i, task := range r.visit() {
+		if r.cleanUpPodsOf(task.Name, task) {
+			r.revisit(i)
+		}
+	}
+	for name := range r.index.strays {
+		if r.cleanUpPodsOf(name, nil); len(r.pods.byTask[name])+len(r.orphans[name]) == 0 {
+			r.index.strays.Delete(name)
+		}
+	}
+	r.discardFinishedPods()
+	r.freePodQuota()
+}
+
+// cleanUpPodsOf reports whether the next decision must look at the task again. task is nil if the status has none of this name.
+func (r *run) cleanUpPodsOf(name string, task *v1alpha1.TaskStatus) (again bool) {
+	for _, pod := range r.pods.byTask[name] {
 		current := task != nil && task.Generation == pod.Attempt.Generation
 		if pod.Signal != "" && !pod.Deleted() {
-			r.out.Signal = append(r.out.Signal, pod)
+			r.out.Signal, again = append(r.out.Signal, pod), true
 		}
-		if current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
+		if r.pods.keep(pod, false); current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
 			continue
 		}
 		if pod.HasFinalizer {
@@ -27,68 +42,68 @@ func (r *run) cleanUpPods() {
 		}
 		switch {
 		case pod.Deleted():
-		case pod.Busy || !current:
+		case pod.Busy || !current || r.pods.discarded.Has(pod.Name):
 			r.out.Delete = append(r.out.Delete, pod)
 		default:
-			kept = append(kept, pod)
+			r.pods.keep(pod, true)
 		}
 	}
 	// Nothing would record an orphan's outcome, and its task gets a new pod once it has stopped.
-	for _, pod := range r.Orphans {
-		if pod.Busy && !pod.Deleted() && r.taskNamed(pod.Attempt.Task) != nil {
+	for _, pod := range r.orphans[name] {
+		if again = true; pod.Busy && !pod.Deleted() && task != nil {
 			r.out.Delete = append(r.out.Delete, pod)
 		}
 	}
-	r.freePodQuota(kept)
+	return again
+}
+
+// discardFinishedPods applies maxFinishedPods.
+func (r *run) discardFinishedPods() {
+	if r.Pipeline == nil {
+		return
+	}
+	limit := cmp.Or(r.Pipeline.Spec.MaxFinishedPods, r.MaxFinishedPods)
+	if limit == nil && !Large(r.status) {
+		return
+	}
+	for _, pod := range r.pods.firstKept(r.pods.kept.Len() - int(ptr.Deref(limit, largeRunFinishedPods))) {
+		r.pods.keep(pod, false)
+		r.pods.discarded.Insert(pod.Name)
+		r.out.Delete, r.discarded = append(r.out.Delete, pod), append(r.discarded, pod)
+	}
 }
 
 // freePodQuota deletes finished pods if they fill a quota on count/pods, which counts them too.
-// Those that succeeded go first, oldest first, since their logs matter least.
-func (r *run) freePodQuota(finished []*taskpod.Pod) {
+func (r *run) freePodQuota() {
 	over, refused := 0, 0
 	for attempt, refusal := range r.Refusals {
 		if task := r.taskNamed(attempt.Task); refusal.PodsOverQuota > 0 && task != nil && (attempt.Transfer != "" || task.Phase == v1alpha1.TaskWaiting && attempt == nextAttempt(task)) {
 			over, refused = max(over, refusal.PodsOverQuota), refused+1
 		}
 	}
-	if refused == 0 || over > len(finished) {
+	if refused == 0 || over > r.pods.kept.Len() {
 		return
 	}
-	rank := map[taskpod.State]int{taskpod.Succeeded: -1}
-	slices.SortFunc(finished, func(a, b *taskpod.Pod) int {
-		return cmp.Or(cmp.Compare(rank[a.State], rank[b.State]), a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.Name, b.Name))
-	})
-	finished = finished[:min(over+refused-1, len(finished))]
+	finished := r.pods.firstKept(over + refused - 1)
 	r.out.Delete, r.out.FreedQuota = append(r.out.Delete, finished...), true
 	r.eventf(false, "FreedQuota", "Deleting %d finished pods, and their logs, to stay within the quota on count/pods", len(finished))
 }
 
-// expireWorkflow applies ttlAfterFinished.
-func (r *run) expireWorkflow() {
-	setting := r.Workflow.Spec.TTLAfterFinished
-	if r.status.Template != nil {
-		setting = cmp.Or(setting, r.status.Template.TTLAfterFinished)
+// ExpiresAt returns when ttlAfterFinished runs out, or zero.
+func ExpiresAt(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) time.Time {
+	setting := wf.Spec.TTLAfterFinished
+	if status.Template != nil {
+		setting = cmp.Or(setting, status.Template.TTLAfterFinished)
 	}
 	ttl, err := time.ParseDuration(string(setting))
-	if err == nil && r.status.Phase.Finished() && r.status.FinishedAt != nil {
-		deadline := r.status.FinishedAt.Add(ttl)
-		r.requeueAt(deadline)
-		r.out.Expired = r.passed(deadline)
+	if err != nil || !status.Phase.Finished() || status.FinishedAt == nil {
+		return time.Time{}
 	}
+	return status.FinishedAt.Add(ttl)
 }
 
-// taskNamed returns the status of the named task, or nil.
-func (r *run) taskNamed(name string) *v1alpha1.TaskStatus {
-	if r.graph != nil {
-		if i, listed := r.graph.Index(name); listed {
-			return &r.status.Tasks[i]
-		}
-	}
-	if r.byName == nil {
-		r.byName = make(map[string]*v1alpha1.TaskStatus, len(r.status.Tasks))
-		for i := range r.status.Tasks {
-			r.byName[r.status.Tasks[i].Name] = &r.status.Tasks[i]
-		}
-	}
-	return r.byName[name]
+func (r *run) expireWorkflow() {
+	deadline := ExpiresAt(r.Workflow, r.status)
+	r.requeueAt(deadline)
+	r.out.Expired = r.passed(deadline)
 }

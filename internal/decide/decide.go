@@ -7,11 +7,9 @@
 package decide
 
 import (
-	"fmt"
+	"math"
 	"slices"
 	"time"
-
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/capacity"
@@ -19,11 +17,13 @@ import (
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/taskpod"
-	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
-// Input is all that a decision rests on. Decide changes none of it.
+// Unlimited is the DetailRoom of a run that may use slices.
+const Unlimited = math.MaxInt
+
+// Input is all that a decision rests on.
 type Input struct {
 	// Workflow gives the metadata and the spec.
 	Workflow *v1alpha1.Workflow
@@ -38,7 +38,9 @@ type Input struct {
 	Estimator *estimate.Estimator
 	// Pods are all the pods that were built for this Workflow and still exist.
 	Pods []*taskpod.Pod
-	// Orphans are the pods that were built for a Workflow of this name and have lost their owner.
+	// Gone tells a Decider of the pods that no longer do.
+	Gone []*taskpod.Pod
+	// Orphans are the busy pods that were built for a Workflow of this name and have lost their owner.
 	Orphans []*taskpod.Pod
 	// Fetched has the answers to earlier decisions' Fetch, by the pod's name.
 	Fetched map[string]FetchedOutputs
@@ -53,7 +55,11 @@ type Input struct {
 	Standing *capacity.Standing
 	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
 	KueueAdmits bool
-	// DetailRoom is dag.DetailRoom of the Workflow.
+	// OthersRun is true while another Workflow is Pending or Running.
+	OthersRun bool
+	// MaxFinishedPods is the default of that field, or nil.
+	MaxFinishedPods *int32
+	// DetailRoom is dag.DetailRoom of the Workflow, or Unlimited.
 	DetailRoom int
 	// Forecast is the last Decision's. PostponeForecast skips that step, the costliest, while the
 	// status would not be written anyway.
@@ -105,7 +111,9 @@ type Refusal struct {
 
 // Decision is what to do next.
 type Decision struct {
-	Status   v1alpha1.WorkflowStatus
+	Status v1alpha1.WorkflowStatus
+	// Changes are from the Input's Status.
+	Changes  Changes
 	Forecast ForecastState
 	// Question asks for a plan. No task starts until it is answered.
 	Question *Question
@@ -123,7 +131,7 @@ type Decision struct {
 	// Withdraw lists pods to delete only if they have not changed since they were seen.
 	Withdraw []*taskpod.Pod
 
-	// These must wait until Status is stored.
+	// These must wait until Status is stored. A Decider does not repeat them.
 	Delete  []*taskpod.Pod
 	Release []*taskpod.Pod
 	Expired bool
@@ -167,7 +175,7 @@ type Event struct {
 
 // EndedAttempt is an attempt that ended in this decision.
 type EndedAttempt struct {
-	Task string
+	taskpod.Attempt
 	Pool v1alpha1.Pool
 	// Outcome is Succeeded, Failed, Disrupted or Stopped.
 	Outcome string
@@ -181,9 +189,13 @@ type Transferred struct {
 	Took   time.Duration
 }
 
-// Decide returns what to do about a Workflow.
+// Decide returns what to do about a Workflow. It changes nothing in its Input.
 func Decide(in Input) Decision {
-	r := newRun(in)
+	in.Status.Tasks = slices.Clone(in.Status.Tasks)
+	return new(Decider).Decide(in)
+}
+
+func (r *run) decide() {
 	switch {
 	case r.Pipeline != nil:
 		r.expand()
@@ -196,6 +208,7 @@ func Decide(in Input) Decision {
 		r.expireAttempts()
 		r.retryFailedTasks()
 		r.applyGates()
+		r.focusOnNextInLine()
 		r.giveUpTrials()
 		r.withdrawPods()
 		// A withdrawn pod frees its task for planning, so the plan waits for it.
@@ -218,119 +231,12 @@ func Decide(in Input) Decision {
 	r.cleanUpPods()
 	r.expireWorkflow()
 	r.fitDetails()
-	return r.out
+	r.scheduleSurvey()
+	r.endFocus()
 }
 
 // Settled reports whether a Workflow has finished and nothing has asked for more since. Decide
 // then needs no Pipeline.
 func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 	return status.Phase.Finished() && status.ObservedGeneration == wf.Generation && !retryRequested(wf, status)
-}
-
-// MustStoreFirst reports whether a decision rests on something that a restart could not work out
-// from the stored status and the pods: a new spec, plan or phase, the wait that justifies a
-// withdrawal, the end of an earlier attempt, or a result that an expression can read. If not, its
-// pods may be created before its status is stored.
-func MustStoreFirst(stored *v1alpha1.WorkflowStatus, d Decision) bool {
-	s := &d.Status
-	sameResult := func(a, b v1alpha1.TaskStatus) bool {
-		return a.Outputs == b.Outputs && a.Files == b.Files && (a.Phase == v1alpha1.TaskFailed) == (b.Phase == v1alpha1.TaskFailed)
-	}
-	return s.ObservedGeneration != stored.ObservedGeneration || s.ObservedRetry != stored.ObservedRetry ||
-		s.Phase != stored.Phase || s.Outcome != stored.Outcome || s.StorageID != stored.StorageID || len(d.Withdraw) > 0 ||
-		slices.ContainsFunc(d.Create, func(l Launch) bool { return l.Attempt.Number > 1 }) ||
-		(len(d.Create) > 0 && (s.PlanInputs != stored.PlanInputs || s.TaskGeneration != stored.TaskGeneration ||
-			(s.Origin != nil && !slices.EqualFunc(s.Tasks, stored.Tasks, sameResult))))
-}
-
-// run is one decision in the making. After updateTaskList, status.Tasks begins with the graph's
-// listed tasks, in its order. Pointers in the status are shared with the input, so they are replaced
-// and never written through.
-type run struct {
-	Input
-	out    Decision
-	status *v1alpha1.WorkflowStatus
-	pods   map[taskpod.Attempt]*taskpod.Pod
-	// graph is nil if there is no Pipeline. graphStale is true if results have changed since it was made.
-	graph      *expand.Graph
-	graphStale bool
-	// byName finds the tasks that no graph lists.
-	byName map[string]*v1alpha1.TaskStatus
-	// outcome is how all but the finally tasks have ended, or "".
-	outcome v1alpha1.WorkflowPhase
-	// outputBytes is the size of all tasks' outputs, or 0 until that is needed.
-	outputBytes int
-	// arrivals holds what arrival has worked out for each Join.
-	arrivals map[int]arrival
-
-	// estimatesOf is nil until it is needed, and after the list of tasks has changed.
-	estimatesOf *estimate.Estimates
-
-	storageOfRun *taskpod.Storage
-	// transferPods counts those that exist or are asked for.
-	transferPods int
-
-	// wants are the ready tasks on shared pools.
-	wants []capacity.Want
-	// tooLarge are those that can never fit, and have no other pool to go to.
-	tooLarge []int
-	// replanned is true once the plan is up to date with the graph, or has been asked for.
-	replanned bool
-	// These spare work. They are reset with each new graph.
-	demandKeyOf    string
-	wholeIsCurrent bool
-
-	// rerun is true if an edit or a retry request has asked for tasks to run again.
-	rerun bool
-	// failedLate is true if a task has failed after applyGates.
-	failedLate bool
-	// halt is why nothing more but the finally tasks may run, or "".
-	halt string
-}
-
-func newRun(in Input) *run {
-	r := &run{Input: in, out: Decision{Status: in.Status, Forecast: in.Forecast}, pods: make(map[taskpod.Attempt]*taskpod.Pod, len(in.Pods))}
-	r.status, r.arrivals = &r.out.Status, map[int]arrival{}
-	r.status.Tasks = slices.Clone(in.Status.Tasks)
-	r.status.Conditions = slices.Clone(in.Status.Conditions)
-	if r.Estimator == nil {
-		r.Estimator = estimate.New("", nil)
-	}
-	for _, pod := range in.Pods {
-		r.pods[pod.Attempt] = pod
-	}
-	return r
-}
-
-// tasks returns the statuses of the graph's listed tasks.
-func (r *run) tasks() []v1alpha1.TaskStatus { return r.status.Tasks[:len(r.graph.Listed())] }
-
-// suspended is false once the Workflow is cancelled, so that its finally tasks run.
-func (r *run) suspended() bool { return r.Workflow.Spec.Suspend && !r.Workflow.Spec.Cancel }
-
-// passed reports whether a deadline has come. The zero time is no deadline.
-func (r *run) passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(r.Now) }
-
-// requeueAt asks for another decision at a deadline, unless that has passed or is zero.
-func (r *run) requeueAt(deadline time.Time) {
-	if deadline.After(r.Now) && (r.out.RequeueAt.IsZero() || deadline.Before(r.out.RequeueAt)) {
-		r.out.RequeueAt = deadline
-	}
-}
-
-// upperBound returns the latest moment that a pod's timestamp can stand for. Kubernetes cuts it to
-// whole seconds, so that is a second later, or now if now is sooner.
-func (r *run) upperBound(stamp time.Time) *metav1.MicroTime {
-	t := stamp.Add(time.Second)
-	if stamp.IsZero() || t.After(r.Now) {
-		t = r.Now
-	}
-	return new(metav1.NewMicroTime(t.Add(time.Microsecond - 1).Truncate(time.Microsecond)))
-}
-
-func (r *run) now() *metav1.MicroTime { return r.upperBound(time.Time{}) }
-
-func (r *run) eventf(warning bool, reason, format string, args ...any) {
-	const longestNote = 1000
-	r.out.Events = append(r.out.Events, Event{Warning: warning, Reason: reason, Message: text.Line(fmt.Sprintf(format, args...), longestNote)})
 }

@@ -1,6 +1,8 @@
 package decide
 
 import (
+	"slices"
+
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -9,44 +11,76 @@ import (
 // maxMessages is how many tasks keep their message.
 const maxMessages = 50
 
-// fitDetails drops what the status can do without until it fits etcd's limit. Failed tasks' causes
-// are kept first, then other tasks' causes, clocks and earlier failures, and start times last.
+// fitDetails drops what the status can do without until it fits etcd's limit.
 func (r *run) fitDetails() {
-	b := detailBudget{bytes: r.DetailRoom, messages: maxMessages}
-	ranks := []func(*v1alpha1.TaskStatus) bool{
-		func(t *v1alpha1.TaskStatus) bool { return t.Phase == v1alpha1.TaskFailed },
-		func(t *v1alpha1.TaskStatus) bool {
-			return t.Phase != v1alpha1.TaskFailed && t.Reason != reasonDependencies
-		},
-		func(t *v1alpha1.TaskStatus) bool {
-			return t.Phase != v1alpha1.TaskFailed && t.Reason == reasonDependencies
-		},
+	t := &r.index.tally
+	tasks := slices.Clone(r.focusBelow(len(r.status.Tasks)))
+	for _, i := range tasks {
+		if entry := &r.index.entries[i]; r.DetailRoom != Unlimited {
+			b, task := detailBudget{bytes: Unlimited, messages: Unlimited}, r.status.Tasks[i]
+			b.fitTasks([]*v1alpha1.TaskStatus{&task})
+			t.detailBytes, entry.detailBytes = t.detailBytes+(Unlimited-b.bytes)-int(entry.detailBytes), int32(Unlimited-b.bytes)
+		}
 	}
-	for _, inRank := range ranks {
+	// The others' details compete with those in focus only for a message, unless bytes are short too.
+	if tasks = append(tasks, t.lists[hasMessage].first(Unlimited)...); t.detailBytes > r.DetailRoom {
+		tasks = tasks[:0]
 		for i := range r.status.Tasks {
-			if task := &r.status.Tasks[i]; inRank(task) {
+			tasks = append(tasks, i)
+		}
+	}
+	slices.Sort(tasks)
+	tasks = slices.Compact(tasks)
+	statuses, hadMessage := make([]*v1alpha1.TaskStatus, len(tasks)), make([]bool, len(tasks))
+	for n, i := range tasks {
+		r.save(i)
+		statuses[n], hadMessage[n] = &r.status.Tasks[i], r.status.Tasks[i].Message != ""
+	}
+	(&detailBudget{bytes: r.DetailRoom, messages: maxMessages}).fitTasks(statuses)
+	for n, i := range tasks {
+		task := statuses[n]
+		r.setTrait(i, hasMessage, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
+		if lost := hadMessage[n] && task.Message == ""; lost || r.index.entries[i].inFocus {
+			r.setTrait(i, muted, lost && (task.Phase == v1alpha1.TaskWaiting || Active(task)))
+		}
+	}
+}
+
+// fitTasks keeps failed tasks' causes first, then other tasks' causes, clocks and earlier failures, and start times last.
+func (b *detailBudget) fitTasks(tasks []*v1alpha1.TaskStatus) {
+	rank := func(task *v1alpha1.TaskStatus) int {
+		switch {
+		case task.Phase == v1alpha1.TaskFailed:
+			return 0
+		case task.Reason != reasonDependencies:
+			return 1
+		}
+		return 2
+	}
+	for next := range 3 {
+		for _, task := range tasks {
+			if rank(task) == next {
 				b.fitCause(task)
 			}
 		}
 	}
-	for i := range r.status.Tasks {
-		b.fitLastFailure(&r.status.Tasks[i])
+	for _, task := range tasks {
+		b.fitLastFailure(task)
 	}
-	for i := range r.status.Tasks {
-		task := &r.status.Tasks[i]
+	for _, task := range tasks {
 		if task.StartedAt = b.fitTime(task.StartedAt); task.PoolReason != "" {
-			task.PoolReason = fit(&b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
+			task.PoolReason = fit(b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
 		}
 		if task.Reason != ReasonQueued {
 			task.Queue = nil
 		} else if task.Queue != nil {
-			task.Queue = fit(&b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
+			task.Queue = fit(b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
 		}
 		if task.PlannedDuration != "" {
-			task.PlannedDuration = fit(&b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
+			task.PlannedDuration = fit(b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
 		}
 		if m := task.Measured; m != nil {
-			task.Measured = fit(&b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
+			task.Measured = fit(b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/capacity"
@@ -24,8 +25,7 @@ func (r *run) withdrawPods() {
 	if f := r.status.Fallback; f != nil && r.graph.FallbackAfter[dag.PoolOf(f.From)] == nil {
 		r.status.Fallback = nil
 	}
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
+	for _, task := range r.visitListed() {
 		if refusal, refused := r.refusal(task); refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == ReasonQuotaExceeded {
 			r.requeueAt(r.fallbackDeadline(task))
 			if r.mustFallBack(task) {
@@ -33,11 +33,15 @@ func (r *run) withdrawPods() {
 			}
 		}
 	}
-	for i := range r.tasks() {
-		if task := &r.status.Tasks[i]; task.Phase == v1alpha1.TaskPending {
+	if avoided := ptr.Deref(r.status.Fallback, v1alpha1.Fallback{}).From; avoided != r.index.given.avoided {
+		r.index.given.avoided = avoided
+		r.focusOnAll()
+	}
+	for _, task := range r.visitListed() {
+		if task.Phase == v1alpha1.TaskPending {
 			r.requeueAt(r.fallbackDeadline(task))
 			r.requeueAt(r.giveWayDeadline(task))
-			if pod := r.pods[LatestAttempt(task)]; (r.mustWithdraw(task, pod) && !r.suspended()) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
+			if pod := r.pod(LatestAttempt(task)); (r.mustWithdraw(task, pod) && !r.suspended()) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
 			}
 		}

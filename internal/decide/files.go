@@ -1,7 +1,6 @@
 package decide
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -153,60 +152,6 @@ func (r *run) failForInputs(i int) {
 		task.Attempt++
 		task.Failures = max(task.Failures, r.graph.Tasks[i].Spec.Retries)
 		r.fail(task, ReasonTransferFailed, failure, r.now())
-	}
-}
-
-// moveFiles starts the exports, and the copy of each file that a waiting task needs on the other
-// pool. It stops the copies that nothing can need any more.
-func (r *run) moveFiles() {
-	if r.status.StorageID == "" {
-		return
-	}
-	var wanted []transferRef
-	isWanted, anyWaiting := map[transferRef]bool{}, false
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
-		if exporting(task) {
-			wanted, r.status.StartedAt = append(wanted, transfersOf(task)...), cmp.Or(r.status.StartedAt, r.now())
-		}
-		if anyWaiting = anyWaiting || task.Phase == v1alpha1.TaskWaiting; task.Phase != v1alpha1.TaskWaiting || task.Pool == "" || task.Kept || r.out.Question != nil {
-			continue
-		}
-		store := r.graph.Stores[dag.PoolOf(task.Pool)]
-		for _, file := range r.consumed(i) {
-			ref, stored := r.find(file)
-			if !stored || ref.status().Store == store.ID || isWanted[ref] {
-				continue
-			}
-			if t := ref.get(); t.Store != store.ID {
-				ref.set(v1alpha1.Transfer{Phase: v1alpha1.TaskWaiting, Store: store.ID, Attempt: t.Attempt})
-			}
-			wanted, isWanted[ref] = append(wanted, ref), true
-		}
-	}
-	for i := range r.status.Tasks {
-		for _, ref := range transfersOf(&r.status.Tasks[i]) {
-			switch t := ref.get(); {
-			case !underWay(t):
-			case ref.export && !exporting(ref.task), !ref.export && !isWanted[ref] && (r.halt != "" || !anyWaiting):
-				ref.set(v1alpha1.Transfer{Phase: v1alpha1.TaskWaiting, Store: t.Store, Attempt: t.Attempt})
-			default:
-				r.transferPods++
-			}
-		}
-	}
-	for _, ref := range wanted {
-		from, configured := r.storeByID(ref.status().Store)
-		to, _ := r.storeByID(ref.get().Store)
-		if ref.export {
-			to = dag.Store{}
-		}
-		if configured {
-			r.startTransfer(ref, from, to)
-		} else if t := ref.get(); ref.export && t.Phase == v1alpha1.TaskWaiting {
-			t.Phase, t.Message = v1alpha1.TaskFailed, "it is in a store that neither pool has now"
-			ref.set(t)
-		}
 	}
 }
 

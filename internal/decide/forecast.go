@@ -6,7 +6,6 @@ import (
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/placement"
@@ -18,10 +17,13 @@ func (r *run) renewForecast() {
 		r.forecastFromBooking()
 		return
 	}
-	sameStage := func(a, b v1alpha1.TaskStatus) bool { return a.Phase == b.Phase && a.Attempt == b.Attempt }
-	edited := r.edited()
-	state := &r.out.Forecast
-	state.Stale = state.Stale || edited || !slices.EqualFunc(r.Status.Tasks, r.status.Tasks, sameStage)
+	state, given, edited := &r.out.Forecast, &r.index.given, r.edited()
+	given.stageChanged = given.stageChanged || r.out.Changes.Relisted || slices.ContainsFunc(r.saved, func(before savedTask) bool {
+		return before.status.Phase != r.status.Tasks[before.task].Phase || before.status.Attempt != r.status.Tasks[before.task].Attempt
+	})
+	if r.maySurvey() {
+		state.Stale, given.stageChanged = state.Stale || edited || given.stageChanged, false
+	}
 	if r.out.Question != nil {
 		return
 	}
@@ -29,7 +31,7 @@ func (r *run) renewForecast() {
 	switch {
 	case state.Stale && (edited || !r.PostponeForecast):
 		r.forecast()
-	case !state.Stale && running && !state.RenewAt.After(r.Now):
+	case !state.Stale && running && r.maySurvey() && !state.RenewAt.After(r.Now):
 		finishAt, makespan := r.status.ExpectedFinishAt, r.status.ExpectedMakespan
 		r.forecast()
 		// A run that goes to plan is not worth a write.

@@ -2,7 +2,6 @@ package decide
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -26,7 +25,11 @@ func (r *run) applyGates() {
 		r.updateTaskList()
 	}
 	r.endTasksWithoutPods()
-	r.halt = r.haltReason()
+	r.recount()
+	if r.halt = r.haltReason(); r.halt != r.index.given.halt {
+		r.index.given.halt = r.halt
+		r.focusOnAll()
+	}
 	r.skipWhatCannotRun()
 	r.outcome = r.mainOutcome()
 
@@ -43,15 +46,15 @@ func (r *run) applyGates() {
 		r.endTasksWithoutPods()
 		r.skipWhatCannotRun()
 	}
-	if r.status.FinishedAt != nil && slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting || exporting(&task) }) {
+	if r.status.FinishedAt != nil && r.count(isWaiting)+r.count(isExporting) > 0 {
 		r.beginRun()
 	}
 }
 
 func (r *run) endTasksWithoutPods() {
-	for i, node := range r.graph.Listed() {
-		task, phase := &r.status.Tasks[i], expand.PhaseWithoutPod(node.Kind)
-		switch {
+	for i, task := range r.visitListed() {
+		node := &r.graph.Nodes[i]
+		switch phase := expand.PhaseWithoutPod(node.Kind); {
 		case phase == "":
 		case node.Gate != expand.Open && task.Phase == phase:
 			reopen(task)
@@ -70,8 +73,8 @@ func (r *run) endTasksWithoutPods() {
 }
 
 func (r *run) skipWhatCannotRun() {
-	for i, node := range r.graph.Listed() {
-		switch task := &r.status.Tasks[i]; {
+	for i, task := range r.visitListed() {
+		switch node := &r.graph.Nodes[i]; {
 		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
 		case r.halt != "" && !node.Finally:
 			r.skip(task, r.halt)
@@ -81,30 +84,21 @@ func (r *run) skipWhatCannotRun() {
 			reopen(task)
 		}
 	}
+	r.recount()
 }
 
 // mainOutcome returns how all but the finally tasks have ended, or "" if they have not.
 func (r *run) mainOutcome() v1alpha1.WorkflowPhase {
-	succeeded := true
-	for i, node := range r.graph.Listed() {
-		switch task := &r.status.Tasks[i]; {
-		case node.Finally:
-		case task.Phase == v1alpha1.TaskWaiting || Active(task):
-			return ""
-		case task.Phase == v1alpha1.TaskFailed:
-			succeeded = succeeded && node.AllowFailure
-		case task.Phase == v1alpha1.TaskSkipped:
-			succeeded = succeeded && node.AllowFailure && node.Gate == expand.Doomed
-		}
-	}
 	switch before := cmp.Or(r.status.Outcome, r.Status.Phase); {
-	case succeeded:
+	case r.count(openMain) > 0:
+		return ""
+	case r.count(spoilsMain) == 0:
 		return v1alpha1.WorkflowSucceeded
 	// The timeout may pass while the finally tasks of a cancelled run go on.
 	case before == v1alpha1.WorkflowCancelled && r.Workflow.Spec.Cancel && r.halt != reasonTaskFailed:
 		return v1alpha1.WorkflowCancelled
 	// Cancelling a run that has failed changes nothing.
-	case r.halt == reasonCancelled && (before != v1alpha1.WorkflowFailed || r.firstFailure(false) == nil):
+	case r.halt == reasonCancelled && (before != v1alpha1.WorkflowFailed || r.count(failedMain) == 0):
 		return v1alpha1.WorkflowCancelled
 	}
 	return v1alpha1.WorkflowFailed
@@ -112,7 +106,7 @@ func (r *run) mainOutcome() v1alpha1.WorkflowPhase {
 
 func (r *run) haltReason() string {
 	switch {
-	case r.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && r.firstFailure(false) != nil:
+	case r.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && r.count(failedMain) > 0:
 		return reasonTaskFailed
 	case r.timedOut():
 		return reasonTimedOut
@@ -144,16 +138,6 @@ func (r *run) skip(task *v1alpha1.TaskStatus, reason string) {
 	}
 	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
 	explain(task, reason, "")
-}
-
-// firstFailure returns the first failure that is not allowed among the finally tasks, or among the others.
-func (r *run) firstFailure(finally bool) *v1alpha1.TaskStatus {
-	for i, node := range r.graph.Listed() {
-		if r.status.Tasks[i].Phase == v1alpha1.TaskFailed && !node.AllowFailure && node.Finally == finally {
-			return &r.status.Tasks[i]
-		}
-	}
-	return nil
 }
 
 func describeProblem(problem *field.Error) string {

@@ -21,6 +21,7 @@ const (
 	reasonOldPodStopping = "OldPodStopping"
 	reasonNoFreeSlot     = "NoFreeSlot"
 	reasonParallelism    = "Parallelism"
+	reasonPendingPods    = "PendingPods"
 	reasonStarting       = "Starting"
 )
 
@@ -28,22 +29,64 @@ const (
 // every other waiting task its reason. A free slot is never kept for a task that is not ready, so
 // wrong durations cannot lead to a deadlock.
 func (r *run) launch() {
-	if !slices.ContainsFunc(r.tasks(), func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting }) {
+	if r.index.given.paused = r.pauseReason() == reasonPlanning; r.index.given.paused {
+		r.focusOnAll()
+	}
+	if r.count(isWaiting) == 0 {
 		return
 	}
 	if r.status.StartedAt == nil && r.pauseReason() == "" {
 		r.status.StartedAt = r.now()
 	}
-	used, occupied := r.occupancy()
-	mainStopped := r.mainStopped(occupied)
-	var ready []candidate
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
+	free := r.newAllowance()
+	var heldBack []candidate
+	for _, c := range r.readyTasks(free) {
+		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
+		pool := dag.PoolOf(task.Pool)
+		if reason := free.whyNot(c, pool, item); reason != "" {
+			waitFor(task, reason)
+			heldBack = append(heldBack, c)
+			continue
+		}
+		if r.mustQueue(c.task) && !r.fitsPool(c.task) {
+			r.revisit(c.task)
+			continue
+		}
+		if r.mustQueue(c.task) && !r.enterQueue(c, free) {
+			heldBack = append(heldBack, c)
+			continue
+		}
+		if !c.hasSlot {
+			free.takeSlot(pool)
+			free.pace--
+		}
+		free.turns.take(item)
+		r.create(c.task, c.readyAt)
+		r.revisit(c.task)
+	}
+	// Some that were next in line have turned out to need something else.
+	for key := range r.index.lines {
+		if free.forLine(key) > 0 {
+			r.requeueAt(r.Now.Add(time.Millisecond))
+		}
+	}
+	for _, c := range heldBack {
+		r.joinLine(c)
+	}
+	r.countBacklog(free)
+}
+
+// readyTasks returns those that need only a slot or a turn, by rank. It tells the others what they wait for.
+func (r *run) readyTasks(free *allowance) (ready []candidate) {
+	mainStopped := r.mainStopped()
+	for i, task := range r.visitListed() {
 		if task.Phase != v1alpha1.TaskWaiting {
 			continue
 		}
-		if reason := r.whyNotReady(i, occupied[task.Name], mainStopped); reason != "" {
-			waitFor(task, reason)
+		if reason := r.whyNotReady(i, mainStopped); reason != "" {
+			if waitFor(task, reason); reason == reasonOldPodStopping {
+				r.revisit(i)
+			}
 			continue
 		}
 		if inputs := r.inputsOf(i); inputs.waiting || inputs.failure != "" {
@@ -62,7 +105,7 @@ func (r *run) launch() {
 		// A refused pod keeps its slot, because one whose creation timed out may exist.
 		refusal, refused := r.refusal(task)
 		if refused {
-			used[dag.PoolOf(task.Pool)]++
+			free.takeSlot(dag.PoolOf(task.Pool))
 			r.requeueAt(refusal.RetryAt)
 		}
 		if !refusal.RetryAt.After(r.Now) || !refused {
@@ -70,37 +113,17 @@ func (r *run) launch() {
 		}
 	}
 	slices.SortStableFunc(ready, func(a, b candidate) int { return cmp.Compare(a.rank, b.rank) })
-	turns := r.turns(occupied)
-	queue := r.newQueue(turns)
-	for _, c := range ready {
-		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
-		pool := dag.PoolOf(task.Pool)
-		switch slots := r.graph.Slots[pool]; {
-		case !turns.canTake(item), !queue.hasTurn(pool, item), !c.hasSlot && r.graph.Parallelism > 0 && used[0]+used[1] >= r.graph.Parallelism:
-			waitFor(task, reasonParallelism)
-		case !c.hasSlot && slots > 0 && used[pool]+queue.length[pool] >= slots:
-			waitFor(task, reasonNoFreeSlot)
-		default:
-			if granted := queue.enter(c); !granted {
-				continue
-			}
-			if !c.hasSlot {
-				used[pool]++
-			}
-			turns.take(item)
-			r.create(c.task, c.readyAt)
-		}
-	}
+	return ready
 }
 
 // mainStopped reports whether only finally tasks have pods that may be running.
-func (r *run) mainStopped(occupied map[string]bool) bool {
-	for name := range occupied {
-		if i, listed := r.graph.Index(name); !listed || !r.graph.Nodes[i].Finally {
+func (r *run) mainStopped() bool {
+	for name := range r.index.strays {
+		if r.occupied(name) {
 			return false
 		}
 	}
-	return true
+	return r.count(occupiedMain) == 0
 }
 
 // pauseReason returns why no task may start just now, or "".
@@ -115,11 +138,11 @@ func (r *run) pauseReason() string {
 }
 
 // whyNotReady returns what task i waits for other than time and a slot, or "".
-func (r *run) whyNotReady(i int, occupied, mainStopped bool) string {
+func (r *run) whyNotReady(i int, mainStopped bool) string {
 	switch node := &r.graph.Nodes[i]; {
 	case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
 		return reasonDependencies
-	case occupied || (node.Finally && !mainStopped):
+	case r.occupied(r.status.Tasks[i].Name) || (node.Finally && !mainStopped):
 		return reasonOldPodStopping
 	}
 	return r.pauseReason()
@@ -130,20 +153,6 @@ type candidate struct {
 	rank    time.Duration
 	readyAt time.Time
 	hasSlot bool
-}
-
-// occupancy counts the slots in use and finds the tasks that have a pod which may be running. It
-// goes by pods, not by the status, so a pod that is still being stopped counts.
-func (r *run) occupancy() (used [2]int, occupied map[string]bool) {
-	occupied = map[string]bool{}
-	for _, pod := range slices.Concat(r.Pods, r.Orphans) {
-		if occupies, until := pod.Occupies(r.Now); occupies {
-			r.requeueAt(until)
-			used[dag.PoolOf(pod.Pool)]++
-			occupied[pod.Attempt.Task] = true
-		}
-	}
-	return used, occupied
 }
 
 // readyAt returns when the parents of task i had all ended, and when its delays and its backoff end.
@@ -170,10 +179,10 @@ func (r *run) arrivalAt(i int) (a arrival) {
 		var parent arrival
 		switch kind := r.graph.Nodes[edge.From].Kind; {
 		case kind == expand.Join:
-			if _, known := r.arrivals[edge.From]; !known {
-				r.arrivals[edge.From] = r.arrivalAt(edge.From)
+			if _, known := r.index.arrivals[edge.From]; !known {
+				r.index.arrivals[edge.From] = r.arrivalAt(edge.From)
 			}
-			parent = r.arrivals[edge.From]
+			parent = r.index.arrivals[edge.From]
 		case kind == expand.Pod && r.status.Tasks[edge.From].Phase == v1alpha1.TaskSucceeded:
 			status := &r.status.Tasks[edge.From]
 			parent.ended = r.endOf(status)
@@ -251,7 +260,7 @@ func (r *run) parentNodes(i int) []string {
 		if r.graph.Nodes[edge.From].Kind != expand.Pod {
 			continue
 		}
-		if pod := r.pods[LatestAttempt(&r.status.Tasks[edge.From])]; pod != nil && pod.Node != "" {
+		if pod := r.pod(LatestAttempt(&r.status.Tasks[edge.From])); pod != nil && pod.Node != "" {
 			parents[pod.Node]++
 		}
 	}

@@ -12,10 +12,10 @@ import (
 
 // estimates must not be called before updateTaskList.
 func (r *run) estimates() *estimate.Estimates {
-	if r.estimatesOf == nil {
-		r.estimatesOf = r.Estimator.Of(r.graph, r.status.Tasks)
+	if r.index.estimates == nil {
+		r.index.estimates = r.Estimator.Of(r.graph, r.status.Tasks)
 	}
-	return r.estimatesOf
+	return r.index.estimates
 }
 
 // measure records what a success has taught. Fetching files counts as the task's time, not as the pool's startup.
@@ -25,7 +25,7 @@ func (r *run) measure(task *v1alpha1.TaskStatus) {
 		return
 	}
 	took, m := task.FinishedAt.Sub(task.StartedAt.Time), &v1alpha1.Measurement{}
-	if pod := r.pods[LatestAttempt(task)]; pod != nil && !pod.StartedAt.IsZero() {
+	if pod := r.pod(LatestAttempt(task)); pod != nil && !pod.StartedAt.IsZero() {
 		took, m.Startup = took+pod.Fetching, format(pod.StartedAt.Sub(pod.CreatedAt)-pod.Fetching)
 	}
 	// A task that is never seen running seems to take no time.
@@ -38,7 +38,7 @@ func (r *run) measure(task *v1alpha1.TaskStatus) {
 // learn shows the Estimator what has ended. It must come before anything gives a failed task another attempt.
 func (r *run) learn() {
 	if r.graph.Learns && (len(r.out.Ended)+len(r.out.Transferred) > 0 || len(r.Estimator.Measured()) == 0) {
-		r.Estimator.Observe(r.Workflow.Name, r.graph, r.status)
+		r.estimates().Observe(r.Workflow.Name, r.status.StartedAt, r.focusBelow(len(r.graph.Listed())))
 	}
 }
 
@@ -98,8 +98,7 @@ func (r *run) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 // giveUpTrials sends a task back to its other pool if its trial has lost its pod, or cannot get one.
 // withdrawPods takes back a pod that gets no node.
 func (r *run) giveUpTrials() {
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
+	for i, task := range r.visitListed() {
 		if task.PoolReason != v1alpha1.PoolReasonTrial {
 			continue
 		}

@@ -20,13 +20,14 @@ var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4
 
 // observePods brings each task's status up to date with its pod.
 func (r *run) observePods() {
-	for i := range r.status.Tasks {
-		task := &r.status.Tasks[i]
+	var filesChanged []int
+	for i, task := range r.visit() {
+		files := task.Files
 		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped) && !task.Kept {
 			r.adopt(task)
 		}
 		if Active(task) && !exporting(task) {
-			r.observe(task, r.pods[LatestAttempt(task)])
+			r.observe(task, r.pod(LatestAttempt(task)))
 		}
 		for _, ref := range transfersOf(task) {
 			r.observeTransfer(ref)
@@ -34,13 +35,17 @@ func (r *run) observePods() {
 		if exporting(task) {
 			r.observeExports(task)
 		}
+		if task.Files != files {
+			filesChanged = append(filesChanged, i)
+		}
 	}
+	r.focusOnReaders(filesChanged)
 }
 
 // adopt begins an attempt if its pod exists. No attempt begins in any other way, so it makes no
 // difference whether the creation was answered, timed out, or was another leader's.
 func (r *run) adopt(task *v1alpha1.TaskStatus) {
-	pod := r.pods[nextAttempt(task)]
+	pod := r.pod(nextAttempt(task))
 	if pod == nil {
 		return
 	}

@@ -75,6 +75,7 @@ func (r *run) observeFetch(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report r
 	default:
 		explain(task, reasonReadingOutputs, fetched.Err)
 		r.out.Fetch = append(r.out.Fetch, pod)
+		r.revisit(r.visiting)
 	}
 }
 
@@ -92,14 +93,15 @@ func (r *run) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report 
 			return
 		}
 	}
-	if r.outputBytes == 0 {
-		r.outputBytes = outputBytes(r.status.Tasks)
+	given := &r.index.given
+	if given.outputBytes == 0 && total > 0 {
+		given.outputBytes = outputBytes(r.status.Tasks)
 	}
-	if r.outputBytes+total > maxRunOutputBytes {
+	if given.outputBytes+total > maxRunOutputBytes {
 		r.failOutputs(task, pod, fmt.Sprintf("the run's outputs would be over %d MiB in all; put the data in storage, and pass its name", maxRunOutputBytes>>20))
 		return
 	}
-	if r.outputBytes += total; len(outputs) > 0 {
+	if given.outputBytes += total; len(outputs) > 0 {
 		task.Outputs = &outputs
 	}
 	// A task with files counts as exporting from here on, and has left its pool.

@@ -59,7 +59,7 @@ func TestRandomPipelinesRunEachTaskOnceWithTheRightValues(t *testing.T) {
 				if step > 5000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.forgetful = random.IntN(2) == 0
+				r.forgetful = random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(random.IntN(3000)) * ms)
 				r.disturbPods()

@@ -24,7 +24,7 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 				if step > 20000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.forgetful = r.random.IntN(2) == 0
+				r.forgetful = r.random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(r.random.IntN(900)) * ms)
 				r.disturbPods()

@@ -2,7 +2,6 @@ package decide
 
 import (
 	"fmt"
-	"maps"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -10,7 +9,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
@@ -25,61 +23,70 @@ const (
 // mostQueueMessages leaves most of a status's messages to other tasks.
 const mostQueueMessages = 20
 
-// queue holds the run's ready tasks that wait for a shared pool. It asks for no more than the run's own
-// bounds would let start there. A task in it keeps nothing from the other pool.
-type queue struct {
-	*run
-	length [2]int
-	// turnsOn also counts the tasks that wait on that pool.
-	turnsOn [2]turns
+// mustQueue reports whether task i needs the slots of a shared pool.
+func (r *run) mustQueue(i int) bool {
+	return r.shared(dag.PoolOf(r.status.Tasks[i].Pool)) && !r.leftToKueue(i)
 }
 
-func (r *run) newQueue(taken turns) *queue {
-	q := &queue{run: r}
-	for pool := range placement.Pool(2) {
-		if r.shared(pool) {
-			q.turnsOn[pool] = turns{maps.Clone(taken.held), maps.Clone(taken.count)}
-		}
-	}
-	return q
-}
-
-func (q *queue) hasTurn(pool placement.Pool, item *expand.Item) bool {
-	return !q.shared(pool) || q.turnsOn[pool].canTake(item)
-}
-
-// enter asks for a task's slots, if it needs any. If it does not have them, its status says why.
-func (q *queue) enter(c candidate) (granted bool) {
-	task := &q.status.Tasks[c.task]
+// fitsPool reports whether task i can ever get its shared pool's slots. If not, its status says so.
+func (r *run) fitsPool(i int) bool {
+	task := &r.status.Tasks[i]
 	pool := dag.PoolOf(task.Pool)
-	if !q.shared(pool) || q.leftToKueue(c.task) {
+	switch width, widest := r.graph.Tasks[i].Width(pool), r.Standing.Room[pool].Widest; {
+	case width <= widest:
 		return true
+	case r.rebookable(i) && r.fits(i, pool.Other()):
+		explain(task, reasonPlanning, "")
+	default:
+		r.tooLarge = append(r.tooLarge, i)
+		r.explainTooLarge(task, width, widest)
 	}
-	want, room := q.wantOf(c.task, c.readyAt), q.Standing.Room[pool]
-	if want.Width > room.Widest {
-		if !q.rebookable(c.task) || !q.fits(c.task, pool.Other()) {
-			q.tooLarge = append(q.tooLarge, c.task)
-			q.explainTooLarge(task, want.Width, room.Widest)
-		} else {
-			explain(task, reasonPlanning, "")
-		}
-		return false
+	return false
+}
+
+// enterQueue asks for a task's slots. If it does not have them, its status says why. A run asks for no more than its
+// own bounds would let start, and no more than the pool could grant or give a place.
+func (r *run) enterQueue(c candidate, free *allowance) (granted bool) {
+	task := &r.status.Tasks[c.task]
+	pool := dag.PoolOf(task.Pool)
+	var want capacity.Want
+	var place capacity.Place
+	placed := false
+	if free.wants[pool]--; free.wants[pool] >= 0 {
+		want = r.wantOf(c.task, c.readyAt)
+		r.wants = append(r.wants, want)
+		place, placed = r.Standing.Places[want.Attempt]
 	}
-	q.wants = append(q.wants, want)
-	q.turnsOn[pool].take(q.graph.Nodes[c.task].Item)
-	place, placed := q.Standing.Places[want.Attempt]
+	free.turnsOn[pool].take(r.graph.Nodes[c.task].Item)
 	if placed = placed && place.Pool == pool; placed && place.Granted {
 		return true
 	}
-	q.length[pool]++
+	free.queuedOn[pool]++
 	if task.Reason, task.Message, task.BlockedSince = ReasonQueued, "", nil; !placed {
 		task.Queue = nil
 		return false
 	}
-	if task.Queue = q.placeFor(task.Queue, place.Ahead, want.StartAt); q.length[pool] <= mostQueueMessages {
-		task.Message = describePlace(task, want.Width, room.Slots)
+	if task.Queue = r.placeFor(task.Queue, place.Ahead, want.StartAt); free.queuedOn[pool] <= mostQueueMessages {
+		task.Message = describePlace(task, want.Width, r.Standing.Room[pool].Slots)
 	}
 	return false
+}
+
+// countBacklog counts the ready tasks behind the wants, where no bound of the run's own holds them back.
+func (r *run) countBacklog(free *allowance) {
+	for pool := range placement.Pool(2) {
+		l := r.index.lines[lineKey{pool: pool, queued: true}]
+		if l == nil || free.wants[pool] > 0 || r.graph.Slots[pool] > 0 {
+			continue
+		}
+		backlog := capacity.Backlog{Tasks: l.tasks.len(), Slots: l.slots}
+		for _, want := range r.wants {
+			if i, _ := r.graph.Index(want.Attempt.Task); r.index.entries[i].line == l {
+				backlog.Tasks, backlog.Slots = backlog.Tasks-1, backlog.Slots-want.Width
+			}
+		}
+		r.backlog[pool] = backlog
+	}
 }
 
 func (r *run) leftToKueue(i int) bool {

@@ -19,6 +19,7 @@ func (r *run) replan() {
 	if r.planned(key) {
 		return
 	}
+	r.focusOnAll()
 	if r.Answer != nil && r.Answer.Key == key {
 		r.follow(r.Answer.Plan)
 		r.status.PlanInputs = key
@@ -27,7 +28,7 @@ func (r *run) replan() {
 	if !r.planned(key) {
 		r.out.Question = &Question{Key: key, Problem: r.alone(r.remaining(r.estimates().Problem(), r.renewing())), Renewal: r.renewing()}
 		if settings := &r.out.Question.Problem.Settings; r.renewing() {
-			settings.SolverTimeLimit = min(settings.SolverTimeLimit, renewalTimeLimit)
+			settings.SolverTimeLimit = min(settings.SolverTimeLimit, max(renewalTimeLimit, time.Duration(len(r.graph.Tasks))*renewalTimePerTask))
 		}
 	}
 }
@@ -39,8 +40,9 @@ func (r *run) planKey() string {
 	return r.graph.PlanInputs
 }
 
-// renewalTimeLimit is short, because the tasks that a new result has made ready wait for the plan.
-const renewalTimeLimit = 80 * time.Millisecond
+// A renewal's time is short, because the tasks that a new result has made ready wait for the plan. A large
+// graph needs more even for the first plan that is any good.
+const renewalTimeLimit, renewalTimePerTask = 80 * time.Millisecond, 16 * time.Microsecond
 
 // renewing reports whether a new plan is needed only because more of the graph is known.
 func (r *run) renewing() bool {
@@ -50,9 +52,11 @@ func (r *run) renewing() bool {
 func (r *run) planned(key string) bool {
 	// A plan that waits for its first Booking is only in memory, so after a restart it is made again.
 	lost := r.Standing != nil && r.status.StartedAt == nil && r.out.Forecast.shared.plans == 0
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
-		if task.Phase == v1alpha1.TaskWaiting && (lost || r.status.PlanInputs != key || (r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]))) {
+	if r.count(isWaiting) > 0 && (lost || r.status.PlanInputs != key) {
+		return false
+	}
+	for i, task := range r.visitListed() {
+		if task.Phase == v1alpha1.TaskWaiting && r.graph.Nodes[i].Kind == expand.Pod && !task.Kept && !r.wellPlaced(task, &r.graph.Tasks[i]) {
 			return false
 		}
 	}

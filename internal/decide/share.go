@@ -95,11 +95,14 @@ func (r *run) followBooking() {
 			s.unreported = nil
 		}
 	}
+	if b != r.index.given.booking {
+		r.index.given.booking = b
+		r.focusOnAll()
+	}
 	if b == nil {
 		return
 	}
-	for i := range r.tasks() {
-		task := &r.status.Tasks[i]
+	for i, task := range r.visitListed() {
 		if pool := dag.PoolName(b.Pools[i]); pool != task.Pool && r.rebookable(i) {
 			r.rebook(i, pool)
 		}

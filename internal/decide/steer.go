@@ -70,14 +70,7 @@ func (r *run) accept(reviewed *Reviewed) {
 	}
 }
 
-func (r *run) countEnded() (ended int) {
-	for i := range r.tasks() {
-		if task := &r.status.Tasks[i]; task.Phase != v1alpha1.TaskWaiting && !Active(task) {
-			ended++
-		}
-	}
-	return ended
-}
+func (r *run) countEnded() int { return len(r.tasks()) - r.count(isWaiting) - r.count(isActive) }
 
 // rank orders task i for a slot.
 func (r *run) rank(i int) time.Duration {
@@ -108,15 +101,22 @@ func (r *run) steer() {
 	if answer := r.Reviewed; answer != nil && answer.key == r.status.PlanInputs && (r.reviewed() == nil || !answer.at.Before(r.reviewed().at)) {
 		r.accept(answer)
 	}
-	if !r.Reviewing && r.reviewDue() {
+	if !r.Reviewing && r.maySurvey() && r.reviewDue() {
 		r.out.Review = r.review()
 	}
 	reviewed := r.reviewed()
-	for i := 0; reviewed != nil && i < len(r.tasks()); i++ {
+	if reviewed != r.index.given.reviewed {
+		r.index.given.reviewed = reviewed
+		r.focusOnAll()
+	}
+	if reviewed == nil {
+		return
+	}
+	for i, task := range r.visitListed() {
 		if node := &r.graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !r.movable(i) {
 			continue
 		}
-		if task, pool := &r.status.Tasks[i], dag.PoolName(r.choosePool(i, reviewed)); pool != task.Pool {
+		if pool := dag.PoolName(r.choosePool(i, reviewed)); pool != task.Pool {
 			task.Pool, task.PoolReason, r.out.Forecast.Stale = pool, v1alpha1.PoolReasonDrift, true
 		}
 	}

@@ -3,6 +3,7 @@ package decide
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -14,14 +15,14 @@ import (
 
 // summarize sets the Workflow's phase, conditions and expected finish from its tasks.
 func (r *run) summarize() {
-	counts := r.updateProgress()
-	switch failed := cmp.Or(r.firstFailure(false), r.firstFailure(true)); {
-	case counts[v1alpha1.TaskWaiting]+counts[v1alpha1.TaskPending]+counts[v1alpha1.TaskRunning] > 0:
+	r.updateProgress()
+	switch failed := cmp.Or(r.firstWith(failedMain), r.firstWith(failedFinally)); {
+	case r.count(isWaiting)+r.count(isActive) > 0:
 		r.summarizeUnfinished()
 	case r.outcome == v1alpha1.WorkflowCancelled:
 		r.finish(v1alpha1.WorkflowCancelled, reasonCancelled, "Stopped by spec.cancel")
 	case r.outcome == v1alpha1.WorkflowSucceeded && failed == nil:
-		r.finish(v1alpha1.WorkflowSucceeded, "Succeeded", successMessage(counts))
+		r.finish(v1alpha1.WorkflowSucceeded, "Succeeded", r.successMessage())
 	case failed == nil || (r.outcome == v1alpha1.WorkflowFailed && r.halt == reasonTimedOut):
 		r.finish(v1alpha1.WorkflowFailed, reasonTimedOut, fmt.Sprintf("Not finished at the timeout of %s", r.graph.Timeout))
 	default:
@@ -29,12 +30,12 @@ func (r *run) summarize() {
 	}
 }
 
-func successMessage(counts map[v1alpha1.TaskPhase]int) string {
-	message := fmt.Sprintf("All %d tasks succeeded", counts[v1alpha1.TaskSucceeded])
-	if failed := counts[v1alpha1.TaskFailed]; failed > 0 {
-		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", counts[v1alpha1.TaskSucceeded], failed)
+func (r *run) successMessage() string {
+	message := fmt.Sprintf("All %d tasks succeeded", r.count(hasSucceeded))
+	if failed := r.count(hasFailed); failed > 0 {
+		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", r.count(hasSucceeded), failed)
 	}
-	if omitted := counts[v1alpha1.TaskOmitted]; omitted > 0 {
+	if omitted := r.count(isOmitted); omitted > 0 {
 		message += fmt.Sprintf("; %d omitted", omitted)
 	}
 	return message
@@ -46,8 +47,8 @@ func (r *run) summarizeBlocked() {
 	if !r.Blocked.Invalid {
 		reason = "CheckingPods"
 	}
-	for i := range r.status.Tasks {
-		switch task := &r.status.Tasks[i]; {
+	for _, task := range r.visit() {
+		switch {
 		case r.Workflow.Spec.Cancel && (Active(task) || task.Phase == v1alpha1.TaskWaiting):
 			r.skip(task, reasonCancelled)
 		case task.Phase == v1alpha1.TaskWaiting:
@@ -65,21 +66,13 @@ func (r *run) summarizeBlocked() {
 	r.setPhase(v1alpha1.WorkflowInvalid, reason, r.Blocked.Message)
 }
 
-// updateProgress sets the progress, and returns how many tasks are in each phase.
-func (r *run) updateProgress() map[v1alpha1.TaskPhase]int {
-	counts, total := map[v1alpha1.TaskPhase]int{}, len(r.status.Tasks)
-	for i := range r.status.Tasks {
-		task := &r.status.Tasks[i]
-		counts[task.Phase]++
-		if task.Phase == v1alpha1.TaskOmitted || task.Reason == reasonKept {
-			total--
-		}
-	}
+func (r *run) updateProgress() {
+	r.recount()
+	total := len(r.status.Tasks) - r.count(isOmitted) - r.count(isKept)
 	if len(r.status.Tasks) == 0 {
 		total = len(r.Workflow.Spec.Tasks)
 	}
-	r.status.Progress = fmt.Sprintf("%d/%d", counts[v1alpha1.TaskSucceeded], total)
-	return counts
+	r.status.Progress = fmt.Sprintf("%d/%d", r.count(hasSucceeded), total)
 }
 
 func (r *run) summarizeUnfinished() {
@@ -105,16 +98,11 @@ func (r *run) summarizeUnfinished() {
 // runningMessage says what a running Workflow's owner most needs to know.
 func (r *run) runningMessage() string {
 	progress := r.status.Progress + " tasks succeeded"
-	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; task.Message != "" && (task.Phase != v1alpha1.TaskFailed || !r.graph.Nodes[i].AllowFailure) {
-			return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
-		}
+	if task := r.firstWith(troubled); task != nil {
+		return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
 	}
-	for i := range r.status.Tasks {
-		if task := &r.status.Tasks[i]; Active(task) && task.LastFailure != nil {
-			last := task.LastFailure
-			return fmt.Sprintf("%s; task %s is on attempt %d, after %s: %s", progress, task.Name, task.Attempt, last.Reason, last.Message)
-		}
+	if task := r.firstWith(onLaterAttempt); task != nil {
+		return fmt.Sprintf("%s; task %s is on attempt %d, after %s: %s", progress, task.Name, task.Attempt, task.LastFailure.Reason, task.LastFailure.Message)
 	}
 	if f := r.status.Fallback; f != nil {
 		return fmt.Sprintf("%s; moved %d off pool %s, where task %s waited too long: %s", progress, f.MovedTasks, f.From, f.Task, f.Reason)
@@ -162,7 +150,8 @@ func (r *run) setPhase(phase v1alpha1.WorkflowPhase, reason, message string) {
 
 // Stall returns a status that says only that the run's stored state cannot be read.
 func Stall(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
-	r := newRun(Input{Workflow: wf, Status: status, Now: now})
+	status.Conditions = slices.Clone(status.Conditions)
+	r := &run{Input: Input{Workflow: wf, Now: now}, status: &status}
 	r.setPhase(v1alpha1.WorkflowInvalid, "StateLost", message)
 	return *r.status
 }

@@ -67,7 +67,7 @@ func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, ou
 	if phase != v1alpha1.TaskSucceeded {
 		task.Outputs, task.Files = nil, nil
 	}
-	ended := EndedAttempt{Task: task.Name, Pool: task.Pool, Outcome: outcome}
+	ended := EndedAttempt{Attempt: LatestAttempt(task), Pool: task.Pool, Outcome: outcome}
 	if task.StartedAt != nil {
 		ended.Ran = max(at.Sub(task.StartedAt.Time), 0)
 	}

@@ -9,9 +9,25 @@ import (
 
 const reasonKept = "Kept"
 
+// expand brings the graph up to date with the tasks in focus, and the focus with the graph.
 func (r *run) expand() {
-	r.graph, r.graphStale, r.estimatesOf = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome), false, nil
-	r.demandKeyOf, r.wholeIsCurrent = "", false
+	if r.all {
+		r.graph = r.Pipeline.Expand(r.status.Tasks, r.status.Outcome)
+		r.index.readers = nil
+	} else {
+		var moved []int
+		if r.graph, moved = r.Pipeline.Update(r.status.Tasks, r.focusBelow(len(r.index.graph.Listed())), r.status.Outcome); r.graph != r.index.graph {
+			r.focusOnAll()
+			moved = nil
+		}
+		for _, i := range moved {
+			r.focusOn(i)
+			r.noteReads(i)
+		}
+	}
+	if r.graphStale, r.demandKeyOf, r.wholeIsCurrent = false, "", false; r.maySurvey() {
+		r.index.estimates = nil
+	}
 }
 
 // updateTaskList lines the status up with the graph, as an edit or a new result has changed it. A
@@ -20,72 +36,106 @@ func (r *run) updateTaskList() {
 	if r.graphStale {
 		r.expand()
 	}
-	if r.listIsCurrent() {
-		return
-	}
 	// After a restore from a backup, the Workflow's generation starts again from 1.
-	generation := max(r.Workflow.Generation, r.status.TaskGeneration+1)
-	for i := range r.status.Tasks {
-		generation = max(generation, r.status.Tasks[i].Generation+1)
+	u := listUpdate{run: r, generation: max(r.Workflow.Generation, r.status.TaskGeneration+1, r.nextGeneration())}
+	if r.graph != r.index.graph && !r.linedUp() {
+		u.relist()
+	} else {
+		if r.graph != r.index.graph {
+			r.reindex()
+		}
+		for i, task := range r.visitListed() {
+			*task = u.carryOver(i, *task)
+		}
 	}
-	nodes := r.graph.Listed()
-	tasks := make([]v1alpha1.TaskStatus, len(nodes))
-	changed, fresh := false, 0
-	for _, old := range r.status.Tasks {
-		i, listed := r.graph.Index(old.Name)
-		switch {
-		case listed && nodes[i].Fingerprint == "":
-			tasks[i] = r.awaitingValues(old)
-		case listed && nodes[i].Fingerprint == old.Fingerprint:
-			tasks[i] = restored(old)
-		case !listed && hasResult(&old) && r.mayReturn(old.Name):
+	if u.stopped || u.fresh > 0 {
+		r.status.TaskGeneration = u.generation
+	}
+	if u.fresh > 0 && len(r.Status.Tasks) > 0 && r.edited() && !r.rerun {
+		r.rerun = true
+		r.eventf(false, "Edited", "The edit changed %d of %d tasks; the others keep their results and pods", u.fresh, len(r.graph.Listed()))
+	}
+}
+
+func (r *run) nextGeneration() int64 {
+	if x := r.index; x.nextGeneration == 0 {
+		for i := range r.status.Tasks {
+			x.nextGeneration = max(x.nextGeneration, r.status.Tasks[i].Generation+1)
+		}
+	}
+	return r.index.nextGeneration
+}
+
+type listUpdate struct {
+	*run
+	// generation is for the tasks that start afresh, and fresh counts them.
+	generation int64
+	fresh      int
+	// stopped is true if a task has left the list.
+	stopped bool
+}
+
+func (u *listUpdate) relist() {
+	tasks := make([]v1alpha1.TaskStatus, len(u.graph.Listed()))
+	for _, old := range u.status.Tasks {
+		switch i, listed := u.graph.Index(old.Name); {
+		case listed:
+			tasks[i] = u.carryOver(i, old)
+		case hasResult(&old) && u.mayReturn(old.Name):
 			old.Phase, old.Kept = v1alpha1.TaskSkipped, true
 			explain(&old, reasonKept, "")
 			tasks = append(tasks, old)
-		case Active(&old):
-			r.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", r.now())
-			changed = true
-		// The plan was made for a task that has only now got its values.
-		case listed && old.Phase == v1alpha1.TaskWaiting && !old.Kept && r.Pipeline.Dynamic():
-			tasks[i].Pool, tasks[i].PoolReason, tasks[i].PlannedStart = old.Pool, old.PoolReason, old.PlannedStart
 		default:
-			changed = true
+			if u.stopped = true; Active(&old) {
+				u.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", u.now())
+			}
 		}
 	}
-	for i, node := range nodes {
-		if task := &tasks[i]; task.Name == "" {
-			task.Name, task.Phase, task.Fingerprint, task.Generation = r.graph.Tasks[i].Spec.Name, v1alpha1.TaskWaiting, node.Fingerprint, generation
-			fresh++
+	for i := range u.graph.Listed() {
+		if tasks[i].Name == "" {
+			tasks[i] = u.afresh(i)
 		}
 	}
-	if changed || fresh > 0 {
-		r.status.TaskGeneration = generation
+	u.restoreTasks()
+	u.status.Tasks, u.out.Changes.Relisted = tasks, true
+	u.reindex()
+}
+
+// carryOver returns what becomes of the status of the graph's task i.
+func (u *listUpdate) carryOver(i int, old v1alpha1.TaskStatus) v1alpha1.TaskStatus {
+	switch u.graph.Nodes[i].Fingerprint {
+	case "":
+		return u.awaitingValues(old)
+	case old.Fingerprint:
+		return restored(old)
 	}
-	if fresh > 0 && len(r.status.Tasks) > 0 && r.edited() && !r.rerun {
-		r.rerun = true
-		r.eventf(false, "Edited", "The edit changed %d of %d tasks; the others keep their results and pods", fresh, len(nodes))
+	task := u.afresh(i)
+	if Active(&old) {
+		u.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", u.now())
 	}
-	r.status.Tasks, r.byName, r.estimatesOf = tasks, nil, nil
+	// The plan was made for a task that has only now got its values.
+	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.Pipeline.Dynamic() {
+		task.Pool, task.PoolReason, task.PlannedStart = old.Pool, old.PoolReason, old.PlannedStart
+	}
+	return task
+}
+
+func (u *listUpdate) afresh(i int) v1alpha1.TaskStatus {
+	u.fresh++
+	return v1alpha1.TaskStatus{Name: u.graph.Tasks[i].Name, Phase: v1alpha1.TaskWaiting, Fingerprint: u.graph.Nodes[i].Fingerprint, Generation: u.generation}
 }
 
 func (r *run) edited() bool { return r.Status.ObservedGeneration != r.Workflow.Generation }
 
-func (r *run) listIsCurrent() bool {
-	nodes := r.graph.Listed()
-	if len(nodes) != len(r.status.Tasks) {
-		return false
-	}
-	for i := range nodes {
-		task := &r.status.Tasks[i]
-		current := task.Fingerprint == nodes[i].Fingerprint && !task.Kept
-		if nodes[i].Fingerprint == "" {
-			current = task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped
-		}
-		if !current || task.Name != r.graph.Tasks[i].Spec.Name {
+// linedUp reports whether the status has the graph's listed tasks in its order, and after them only results that may count again.
+func (r *run) linedUp() bool {
+	listed := len(r.graph.Listed())
+	for i := range r.status.Tasks {
+		if task := &r.status.Tasks[i]; (i < listed && task.Name != r.graph.Tasks[i].Name) || (i >= listed && (task.Reason != reasonKept || !r.mayReturn(task.Name))) {
 			return false
 		}
 	}
-	return true
+	return len(r.status.Tasks) >= listed
 }
 
 func hasResult(task *v1alpha1.TaskStatus) bool {

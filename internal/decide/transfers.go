@@ -94,13 +94,13 @@ func FileRef(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus) runner.Ref {
 
 func (r *run) observeTransfer(ref transferRef) {
 	t := ref.get()
-	if t.Phase == v1alpha1.TaskWaiting && r.pods[ref.attempt(t.Attempt+1)] != nil {
+	if t.Phase == v1alpha1.TaskWaiting && r.pod(ref.attempt(t.Attempt+1)) != nil {
 		t.Phase, t.Attempt, t.StartedAt, t.FinishedAt = v1alpha1.TaskPending, t.Attempt+1, r.now(), nil
 	}
 	if !underWay(t) {
 		return
 	}
-	switch pod := r.pods[ref.attempt(t.Attempt)]; {
+	switch pod := r.pod(ref.attempt(t.Attempt)); {
 	case pod == nil || pod.State == taskpod.Disrupted || (pod.State == taskpod.Failed && pod.Reason != taskpod.ReasonFileError):
 		t.Phase, t.Disruptions, t.FinishedAt, t.Message = v1alpha1.TaskWaiting, t.Disruptions+1, r.now(), "its pod vanished"
 		if pod != nil {
@@ -143,10 +143,9 @@ func (r *run) whyTransferIsPending(pod *taskpod.Pod) string {
 }
 
 // startTransfer asks for the pod of a transfer that waits, if its time has come.
-func (r *run) startTransfer(ref transferRef, from, to dag.Store) {
+func (r *run) startTransfer(producer int, ref transferRef, from, to dag.Store) {
 	t := ref.get()
-	producer, listed := r.graph.Index(ref.task.Name)
-	if t.Phase != v1alpha1.TaskWaiting || !listed || r.suspended() {
+	if t.Phase != v1alpha1.TaskWaiting || r.suspended() {
 		return
 	}
 	next, notBefore := ref.attempt(t.Attempt+1), time.Time{}
@@ -161,10 +160,15 @@ func (r *run) startTransfer(ref transferRef, from, to dag.Store) {
 		}
 		ref.set(t)
 	}
-	if r.requeueAt(notBefore); t.Phase == v1alpha1.TaskFailed || notBefore.After(r.Now) || r.transferPods >= mostTransfers {
+	if r.requeueAt(notBefore); t.Phase == v1alpha1.TaskFailed || notBefore.After(r.Now) {
+		return
+	}
+	if r.transferPods >= mostTransfers {
+		r.setTrait(producer, awaitsTransferPod, true)
 		return
 	}
 	r.transferPods++
+	r.revisit(producer)
 	file := ref.status()
 	spec, _ := r.graph.ForAttempt(producer, LatestAttempt(ref.task)) // That attempt has run.
 	r.out.Create = append(r.out.Create, Launch{ReadyAt: r.Now, Request: taskpod.Request{

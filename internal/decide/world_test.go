@@ -39,6 +39,7 @@ type world struct {
 	created []*taskpod.Pod
 	args    map[*taskpod.Pod]string
 	last    Decision
+	twin    twin
 }
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -70,6 +71,9 @@ func (w *world) restart() {
 		w.t.Fatalf("%v", errs)
 	}
 	w.Pipeline, w.Estimator = pipeline, estimate.New(history.NameOf(&wf, &wf.Spec), w.history)
+	w.twin = twin{}
+	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: pools.Default()})
+	w.twin.estimator = estimate.New(w.Estimator.Name, w.history)
 }
 
 // settle decides and acts until nothing more happens at this moment.
@@ -87,14 +91,14 @@ func (w *world) step() (acted bool) {
 	w.t.Helper()
 	before, _ := json.Marshal(w.Status)
 	in := w.Input
-	d := Decide(in)
+	d := w.decideBothWays(in, false)
 	if d.Question != nil {
 		solved, err := plan.Solve(context.Background(), d.Question.Problem, nil)
 		if err != nil {
 			w.t.Fatalf("%v", err)
 		}
 		in.Answer = &Answer{Key: d.Question.Key, Plan: solved}
-		d = Decide(in)
+		d = w.decideBothWays(in, true)
 	}
 	if d.Review != nil {
 		outlook, err := d.Review.Run(context.Background())
@@ -102,7 +106,7 @@ func (w *world) step() (acted bool) {
 			w.t.Fatalf("%v", err)
 		}
 		in.Reviewed = d.Review.Answer(outlook)
-		d = Decide(in)
+		d = w.decideBothWays(in, true)
 	}
 	if after, _ := json.Marshal(w.Status); string(after) != string(before) {
 		w.t.Fatalf("Decide changed its input")
@@ -121,7 +125,7 @@ func (w *world) step() (acted bool) {
 	for _, pod := range d.Withdraw {
 		w.delete(pod)
 	}
-	if w.forgetful && !MustStoreFirst(&w.Status, d) {
+	if w.forgetful && !MustStoreFirst(&w.Status, d.Changes, d) {
 		return len(d.Create) > 0
 	}
 	// The status goes through JSON, as it does on its way to etcd.
@@ -182,9 +186,11 @@ func report(pod *taskpod.Pod, out string) {
 	reportMessage(pod, runner.ReportPrefix+string(message))
 }
 
-func reportMessage(pod *taskpod.Pod, message string) {
+func reportMessage(pod *taskpod.Pod, message string) { reportFrom(pod, `{"reporter":"m"}`, message) }
+
+func reportFrom(pod *taskpod.Pod, sources, message string) {
 	pod.Results = taskpod.Observe(&corev1.Pod{
-		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: `{"reporter":"m"}`, v1alpha1.AnnotationMainContainer: "m"}},
+		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},
 		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},
 	}).Results
 }

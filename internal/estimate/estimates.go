@@ -227,7 +227,7 @@ func (e *Estimates) Basis() (durations string, assumptions []string) {
 		t := e.Task(i)
 		has := func(s Source) int { return map[bool]int{true: 1}[t.On[0].Source == s || t.On[1].Source == s] }
 		if tasks, learned, unknown, blind = tasks+1, learned+has(Learned), unknown+has(Guessed), blind+has(OtherPool); unknown == 1 {
-			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Spec.Name)
+			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Name)
 		}
 	}
 	switch {

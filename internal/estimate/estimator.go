@@ -42,9 +42,10 @@ type observation struct {
 
 // series is a history.Series with its model, which is nil while it is out of date.
 type series struct {
-	own         []v1alpha1.Sample
-	failedTrial bool
-	model       *history.Model
+	// earlier are the samples of other runs, and own the latest of this one.
+	earlier, own []v1alpha1.Sample
+	failedTrial  bool
+	model        *history.Model
 	// earlierRuns counts those that the history has.
 	earlierRuns int
 	// produced is the size of a task's files the last time.
@@ -60,19 +61,18 @@ func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
 // Measured returns all that Observe has found, oldest first. The list only ever grows.
 func (e *Estimator) Measured() []history.Measurement { return slices.Clip(e.measured) }
 
-// Observe takes in what the status shows of this run's attempts and transfers. Its tasks must be lined up with the graph.
-func (e *Estimator) Observe(workflow string, g *expand.Graph, status *v1alpha1.WorkflowStatus) {
-	if status.StartedAt == nil {
+// Observe takes in what the statuses of these listed tasks show of their attempts and transfers since the run started.
+func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks []int) {
+	if startedAt == nil {
 		return
 	}
 	// The start of a run identifies it even after a restore from a backup.
-	run := dag.Hash(workflow, strconv.FormatInt(status.StartedAt.UnixMicro(), 10))[:8]
-	estimates := e.Of(g, status.Tasks)
-	for i := range g.Listed() {
-		task := &status.Tasks[i]
+	run := dag.Hash(workflow, strconv.FormatInt(startedAt.UnixMicro(), 10))[:8]
+	for _, i := range tasks {
+		task := &e.statuses[i]
 		add := func(s history.Series, file string, at *metav1.MicroTime, sample func() v1alpha1.Sample) {
 			key := observation{s.Subject, task.Name, file, task.Generation, task.Attempt}
-			if at == nil || at.Before(status.StartedAt) || e.seen[key] {
+			if at == nil || at.Before(startedAt) || e.seen[key] {
 				return
 			}
 			m := history.Measurement{Series: s, Sample: sample()}
@@ -81,7 +81,7 @@ func (e *Estimator) Observe(workflow string, g *expand.Graph, status *v1alpha1.W
 			e.seen[key] = true
 			e.add(m)
 		}
-		entry, pool := g.Nodes[i].Entry, dag.PoolOf(task.Pool)
+		entry, pool := e.graph.Nodes[i].Entry, dag.PoolOf(task.Pool)
 		if task.PoolReason == v1alpha1.PoolReasonTrial && task.Phase == v1alpha1.TaskFailed && task.StartedAt != nil {
 			add(history.Series{Subject: history.FailedTrial, Entry: entry, Pool: pool}, "", task.FinishedAt, func() (none v1alpha1.Sample) { return none })
 		}
@@ -90,7 +90,7 @@ func (e *Estimator) Observe(workflow string, g *expand.Graph, status *v1alpha1.W
 		}
 		if m := task.Measured; m != nil {
 			add(history.Series{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
-				return v1alpha1.Sample{Duration: m.Duration, Size: estimates.size(i), ProducedBytes: producedBy(task)}
+				return v1alpha1.Sample{Duration: m.Duration, Size: e.size(i), ProducedBytes: producedBy(task)}
 			})
 			if m.Startup != "" {
 				add(history.Series{Subject: history.Startup, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample { return v1alpha1.Sample{Duration: m.Startup} })
@@ -108,15 +108,16 @@ func (e *Estimator) Observe(workflow string, g *expand.Graph, status *v1alpha1.W
 
 // MeasurementsOf returns what the tasks of a run took, whether or not it has a history.
 func MeasurementsOf(run *v1alpha1.Workflow, g *expand.Graph) []history.Measurement {
-	status := v1alpha1.WorkflowStatus{StartedAt: &metav1.MicroTime{}, Tasks: make([]v1alpha1.TaskStatus, len(g.Listed()))}
+	statuses := make([]v1alpha1.TaskStatus, len(g.Listed()))
+	var ended []int
 	for _, task := range run.Status.Tasks {
 		if i, listed := g.Index(task.Name); listed && task.StartedAt != nil && task.FinishedAt != nil {
 			task.Measured = cmp.Or(task.Measured, &v1alpha1.Measurement{Duration: v1alpha1.Duration(max(task.FinishedAt.Sub(task.StartedAt.Time), 0).String())})
-			status.Tasks[i] = task
+			statuses[i], ended = task, append(ended, i)
 		}
 	}
 	e := New("", nil)
-	e.Observe(run.Name, g, &status)
+	e.Of(g, statuses).Observe(run.Name, &metav1.MicroTime{}, ended)
 	return e.Measured()
 }
 
@@ -134,14 +135,16 @@ func (e *Estimator) add(m history.Measurement) {
 		return
 	}
 	s := e.seriesOf(m.Series)
-	s.own, s.model = append(s.own, m.Sample), nil
+	// After a restart, the history holds some of the run's own samples already.
+	s.earlier = slices.DeleteFunc(s.earlier, func(stored v1alpha1.Sample) bool { return stored.ID == m.Sample.ID })
+	s.own, s.model = append(s.own[max(len(s.own)+1-ownSamples, 0):], m.Sample), nil
 }
 
 func (e *Estimator) seriesOf(key history.Series) *series {
 	s := e.series[key]
 	if s == nil {
 		entry := e.stored.Entry(key.Entry)
-		s = &series{failedTrial: entry != nil && entry.FailedTrial == dag.PoolName(key.Pool)}
+		s = &series{earlier: slices.Clone(e.stored.Samples(key)), failedTrial: entry != nil && entry.FailedTrial == dag.PoolName(key.Pool)}
 		e.series[key] = s
 	}
 	return s
@@ -153,13 +156,10 @@ func (e *Estimator) fitted(key history.Series) *series {
 	if s.model != nil {
 		return s
 	}
-	// After a restart, the history holds some of the run's own samples already.
-	samples := slices.DeleteFunc(slices.Clone(e.stored.Samples(key)), func(stored v1alpha1.Sample) bool {
-		return slices.ContainsFunc(s.own, func(own v1alpha1.Sample) bool { return own.ID == stored.ID })
-	})
+	samples := slices.Clone(s.earlier)
 	s.earlierRuns = history.CountRuns(samples)
 	// For the rest of this run, each of its items counts as much as a whole earlier run.
-	for _, own := range s.own[max(len(s.own)-ownSamples, 0):] {
+	for _, own := range s.own {
 		own.ID = ""
 		samples = append(samples, own)
 	}

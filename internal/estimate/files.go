@@ -102,6 +102,6 @@ func (e *Estimates) carriesFiles(edge *placement.Edge) bool {
 		return false
 	}
 	return slices.ContainsFunc(child.Consumes, func(c dag.Consumption) bool {
-		return (c.URL == "" && c.Text == nil && len(c.Files) == 0) || slices.ContainsFunc(c.Files, func(f dag.ConsumedFile) bool { return f.Task == parent.Spec.Name })
+		return (c.URL == "" && c.Text == nil && len(c.Files) == 0) || slices.ContainsFunc(c.Files, func(f dag.ConsumedFile) bool { return f.Task == parent.Name })
 	})
 }

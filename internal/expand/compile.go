@@ -232,7 +232,7 @@ func (g *graphDef) sortTasks(defs []*taskDef) {
 		}
 		placed[def] = true
 		for _, parent := range def.after {
-			parent.dependents++
+			parent.dependents = append(parent.dependents, def)
 			place(parent)
 		}
 		def.index, g.tasks = len(g.tasks), append(g.tasks, def)

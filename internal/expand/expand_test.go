@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 func parse(t testing.TB, spec string) *v1alpha1.WorkflowSpec {
@@ -47,7 +48,8 @@ func taskOf(t *testing.T, g *Graph, name string) (*dag.Task, *Node) {
 	if !listed {
 		t.Fatalf("no task is named %s", name)
 	}
-	return &g.Tasks[i], &g.Nodes[i]
+	task, _ := g.ForAttempt(i, taskpod.Attempt{Number: 1})
+	return task, &g.Nodes[i]
 }
 
 // runToEnd lets each pod succeed with the value that out gives for its output "out".
@@ -56,7 +58,8 @@ func runToEnd(p *Pipeline, out func(*dag.Task) string) *Graph {
 	for done := map[string]bool{}; ; {
 		g, before := p.Expand(statuses, ""), len(statuses)
 		for i, node := range g.Listed() {
-			if task := &g.Tasks[i]; node.Kind == Pod && node.Gate == Open && !done[task.Spec.Name] {
+			if node.Kind == Pod && node.Gate == Open && !done[g.Tasks[i].Name] {
+				task, _ := g.ForAttempt(i, taskpod.Attempt{Number: 1})
 				done[task.Spec.Name] = true
 				statuses = append(statuses, v1alpha1.TaskStatus{Name: task.Spec.Name, Fingerprint: node.Fingerprint, Phase: v1alpha1.TaskSucceeded, Outputs: &v1alpha1.Outputs{"out": out(task)}})
 			}
@@ -100,7 +103,7 @@ func TestMistakesNameTheFieldAndTheFix(t *testing.T) {
 		`consumes: [{from: "s3://host:9000/k", path: /in}], QUICK`:                             `endpoint=`,
 		`produces: [{name: f, path: /f, to: "https://x/f"}], QUICK`:                            `produces[0].to`,
 		`outputs: [{name: o}], QUICK`:                                                          `one of path, stdout`,
-		`forEach: "${{ lists.range(50001) }}", QUICK`:                                          `limit is 50000 tasks`,
+		`forEach: "${{ lists.range(250001) }}", QUICK`:                                         `limit is 250000 tasks`,
 		`args: ["${{ lists.range(50000) }}"], QUICK`:                                           `128 KiB`,
 		`when: "${{ lists.range(9999).all(i, lists.range(9999).all(j, i + j >= 0)) }}", QUICK`: `limit`,
 	} {

@@ -2,6 +2,7 @@ package expand
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -45,7 +46,9 @@ func (at place) inTurn() place {
 }
 
 func (t *tree) flatten() *Graph {
-	f := &flattener{assumed: map[subject]bool{}}
+	const fewJoins = 16
+	most := len(t.byName) + t.guesses + fewJoins
+	f := &flattener{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[subject]bool{}}
 	last := f.scope(t.mainScope, nil, place{})
 	if len(t.finallyScope.nodes) > 0 {
 		for i := range last {
@@ -54,7 +57,7 @@ func (t *tree) flatten() *Graph {
 		f.scope(t.finallyScope, last, place{})
 	}
 	g, tasks := f.listedFirst()
-	g.tree = t
+	g.tree, t.omitted = t, 0
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only error left is times that add up to decades. Such a run needs an order more than a good plan.
@@ -67,12 +70,12 @@ func (t *tree) flatten() *Graph {
 		g.DAG, _ = dag.New(t.settings, tasks)
 		g.Assumptions = append(g.Assumptions, "tasks take no time, since their durations add up to decades")
 	}
-	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string { return tasks[i].Spec.Name + string(rune('a'+g.Nodes[i].Kind)) })
+	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string { return tasks[i].Name + string(rune('a'+g.Nodes[i].Kind)) })
 	return g
 }
 
 func (f *flattener) listedFirst() (*Graph, []dag.Task) {
-	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions, perAttempt: map[int]*node{}}
+	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
 		for i, source := range f.sources {
@@ -85,6 +88,7 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 		}
 	}
 	tasks := make([]dag.Task, len(f.tasks))
+	g.sources = make([]*node, g.listed)
 	for i, at := range position {
 		for j := range f.tasks[i].Inputs {
 			edge := &f.tasks[i].Inputs[j]
@@ -93,9 +97,7 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 		f.nodes[i].Owner = position[f.nodes[i].Owner]
 		tasks[at], g.Nodes[at] = f.tasks[i], f.nodes[i]
 		if source := f.sources[i]; source != nil {
-			if source.listedAt = at; source.kind == Pod && source.def.readsAttempt {
-				g.perAttempt[at] = source
-			}
+			source.listedAt, g.sources[at] = at, source
 		}
 	}
 	return g, tasks
@@ -131,8 +133,8 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 			}
 		}
 		exits[i] = f.node(n, own, at)
-		shared[i] = f.share(exits[i], n.def.dependents, at)
-		if n.def.dependents == 0 {
+		shared[i] = f.share(exits[i], len(n.def.dependents), at)
+		if len(n.def.dependents) == 0 {
 			last = append(last, exits[i]...)
 		}
 	}
@@ -212,21 +214,23 @@ func (f *flattener) share(parents []exit, dependents int, at place) []exit {
 	return []exit{{f.add(nil, Join, dag.Task{}, parents, at), longest}}
 }
 
+var noSpec = &v1alpha1.Task{}
+
 // add appends a task. n is nil for a Join.
 func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at place) int {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
-	switch {
-	case n == nil:
-		task.Spec = &v1alpha1.Task{}
-	case task.Spec == nil || task.Spec.Name != n.name:
-		task.Spec = &v1alpha1.Task{Name: n.name}
+	if task.Spec == nil || task.Name != n.name {
+		task.Spec = noSpec
 	}
 	if n != nil {
+		task.Name = n.name
 		added.Problem, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
 		added.LikelyFiles, added.Entry = n.likelyFiles(), n.at.entryPrefix+n.def.spec.Name
 	}
-	if n != nil && n.in.guess {
+	if n != nil && !n.in.guess {
+		added.Gate, added.Fingerprint = n.gate, n.fingerprint
+	} else if n != nil {
 		source, added.Kind = nil, Join
 		if kind == Pod {
 			added.Kind = Guess
@@ -268,4 +272,25 @@ func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 		}
 	}
 	return delay, found
+}
+
+// updateInPlace puts a pod that was resolved again into the Graph, and reports whether that is all that flattening
+// would change for the plan. A plan stays valid without an omitted task, so that of a large graph is renewed only
+// for each fiftieth.
+func (t *tree) updateInPlace(n *node, before *resolution) bool {
+	const largeGraph, renewals = 500, 50
+	if !t.onlyMarked || t.graph == nil || n.in.guess || before.kind != Pod || before.task.Spec == nil {
+		return false
+	}
+	task, listed := &t.graph.Tasks[n.listedAt], &t.graph.Nodes[n.listedAt]
+	updated := n.task
+	switch {
+	case n.kind == Omitted && t.omitted < (len(t.graph.Nodes)-largeGraph)/renewals:
+		updated, t.omitted = dag.Task{Name: n.name, Spec: noSpec}, t.omitted+1
+	case n.kind != Pod || updated.Name != n.name || updated.Time != task.Time || n.outputDelay != before.outputDelay || !maps.Equal(n.inputDelays, before.inputDelays):
+		return false
+	}
+	updated.Inputs = task.Inputs
+	*task, listed.Kind, listed.LikelyFiles = updated, n.kind, n.likelyFiles()
+	return true
 }

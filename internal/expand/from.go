@@ -18,9 +18,9 @@ func CheckFrom(own *v1alpha1.WorkflowSpec) field.ErrorList {
 	for i, parameter := range own.Parameters {
 		c.Name(parameter.Name, "parameter", names, root.Child("parameters").Index(i).Child("name"))
 	}
-	for i, count := range []int{len(own.Templates), len(own.Tasks), len(own.Graphs), len(own.Finally), len(own.VolumeClaims)} {
+	for i, count := range []int{len(own.Templates), len(own.Tasks), len(own.CompressedTasks), len(own.Graphs), len(own.Finally), len(own.VolumeClaims)} {
 		if count > 0 {
-			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
+			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
 		}
 	}
 	return c.Errors
@@ -32,6 +32,8 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 	spec := *own
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(own.KeepLogs, template.KeepLogs)
+	spec.CompressedTasks = template.CompressedTasks
+	spec.MaxPendingPods, spec.MaxFinishedPods = cmp.Or(own.MaxPendingPods, template.MaxPendingPods), cmp.Or(own.MaxFinishedPods, template.MaxFinishedPods)
 	spec.Parameters = slices.Clone(template.Parameters)
 	names := ParameterNames(template)
 	for i, given := range own.Parameters {

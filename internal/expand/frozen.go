@@ -24,7 +24,7 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 			}
 			task, frozen := first.Tasks[i], Node{Kind: Join}
 			if task.Inputs, task.Consumes = nil, nil; wantPods {
-				frozen = Node{Kind: Pod, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Spec.Name)}
+				frozen = Node{Kind: Pod, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
 				g.listed++
 			}
 			position[i], tasks, g.Nodes = len(tasks), append(tasks, task), append(g.Nodes, frozen)
@@ -41,5 +41,5 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 		return nil, err
 	}
 	g.Assumptions, g.PlanInputs = first.Assumptions, first.PlanInputs
-	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g, order: g.Order()}}, nil
+	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g}}, nil
 }

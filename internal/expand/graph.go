@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"iter"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
@@ -22,18 +23,17 @@ type Graph struct {
 	PlanInputs string
 
 	listed int
-	// perAttempt holds the tasks whose expressions read attempt.
-	perAttempt map[int]*node
-	tree       *tree
+	// sources has the tree's node of each listed task. It is nil for a fixed graph.
+	sources []*node
+	tree    *tree
 }
 
 // ForAttempt returns task i as one of its attempts runs it.
 func (g *Graph) ForAttempt(i int, attempt taskpod.Attempt) (*dag.Task, *field.Error) {
-	n := g.perAttempt[i]
-	if n == nil {
+	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpec()) {
 		return &g.Tasks[i], nil
 	}
-	resolved, problem := g.tree.resolveAttempt(n, attempt)
+	resolved, problem := g.tree.resolveAttempt(g.sources[i], attempt)
 	return &resolved.task, problem
 }
 
@@ -115,6 +115,17 @@ type Item struct {
 	FanOut *FanOut
 	// Outer is the item that the fan-out is in, or nil.
 	Outer *Item
+}
+
+// Bounded yields the item and those that it is in, innermost first, as far as they have to take turns. nil has none.
+func (item *Item) Bounded() iter.Seq[*Item] {
+	return func(yield func(*Item) bool) {
+		for at := item; at != nil; at = at.Outer {
+			if at.FanOut.Parallelism > 0 && !yield(at) {
+				return
+			}
+		}
+	}
 }
 
 // FanOut is a task with forEach, or a graph that has a parallelism.

@@ -23,7 +23,7 @@ import (
 // The limits of an expansion.
 const (
 	// MaxTasks counts each item of a fan-out and each run of a graph too.
-	MaxTasks = 50_000
+	MaxTasks = 250_000
 	// MaxDepth is how deep graphs may nest or recur.
 	MaxDepth = 256
 
@@ -85,9 +85,19 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 	return false
 }
 
+// MayUseSlices reports whether a run's tasks go into slices when they do not fit in its status. Any other
+// Workflow is admitted only if they do fit.
+func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
+	return spec.CompressedTasks != "" || Dynamic(spec)
+}
+
 // New checks the spec that wf runs, which is its own or the result of Merge. It returns either the
 // Pipeline or every mistake, including those that show when all that needs no task's result is expanded.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
+	spec, errs := Decompress(spec)
+	if len(errs) > 0 {
+		return nil, errs
+	}
 	keepsLogs := ptr.Deref(spec.KeepLogs, opts.KeepLogs)
 	if !Dynamic(spec) {
 		d, errs := dag.Build(spec, opts.Pools)
@@ -108,7 +118,6 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	if program.unbound {
 		return p, nil
 	}
-	var errs field.ErrorList
 	for _, node := range p.Expand(nil, "").Listed() {
 		if node.Kind == Broken && !node.AllowFailure {
 			errs = append(errs, node.Problem)
@@ -139,9 +148,24 @@ func (p *Pipeline) Dynamic() bool { return p.tree != nil }
 // only its gates and fingerprints change.
 func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.WorkflowPhase) *Graph {
 	if p.tree != nil {
-		return p.tree.expand(&statusIndex{tasks: tasks}, outcome)
+		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
 	}
 	return p.fixed.expand(&statusIndex{tasks: tasks})
+}
+
+// Update is Expand for tasks that are lined up with the last Graph, and of which only those with the given numbers have
+// changed. It takes time only for these and what they affect. If the Graph is the same one, moved lists its changed nodes.
+func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, moved []int) {
+	if p.tree == nil {
+		for _, i := range changed {
+			moved = p.fixed.record(i, &tasks[i], moved)
+		}
+		return p.fixed.graph, moved
+	}
+	for _, i := range changed {
+		p.tree.byName[tasks[i].Name].mark()
+	}
+	return p.tree.expand(&statusIndex{tasks: tasks}, outcome, true), p.tree.moved
 }
 
 // First returns the graph of a run that has not begun, which may lack fingerprints. It is nil if a

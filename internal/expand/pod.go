@@ -18,6 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/strictjson"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // resolvePod works out a pod's task. While values are missing, only its times are needed.
@@ -28,8 +29,10 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		return problem
 	}
 	// A task's fields see its graph's inputs first, and its template the task's own.
-	inTemplate := e.withInputs(n.at.inputs, own)
-	e = e.withInputs(own, n.at.inputs)
+	inTemplate := e
+	if len(own) > 0 {
+		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
+	}
 
 	spec := mapTask(def.spec, def.path, func(s string, r role, path *field.Path) string {
 		if n.pending && r != runTime && r != waitTime && r != workSize {
@@ -96,6 +99,36 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	return nil
 }
 
+// templateKind is all of a resolved template that matters before its pod is made.
+type templateKind struct {
+	def   *templateDef
+	width [2]int
+	// labelled is true if it has Kueue's label, and queued if that names a queue.
+	labelled, queued [2]bool
+}
+
+// shareSpec lets go of the values of a task inside a fan-out or a graph, which are much of a large run's
+// memory. They are worked out again for its pod.
+func (t *tree) shareSpec(n *node) {
+	standIn := &n.def.standIn
+	if n.kind != Pod || n.in.owner == nil || n.task.Auto(placement.A) != standIn.Auto(placement.A) || n.task.Auto(placement.B) != standIn.Auto(placement.B) {
+		return
+	}
+	kind := templateKind{def: n.def.template}
+	for pool := range n.task.Template.On {
+		pod := &n.task.Template.On[pool]
+		queue, labelled := pod.Labels[taskpod.LabelKueueQueue]
+		kind.width[pool], kind.labelled[pool], kind.queued[pool] = pod.Width, labelled, queue != ""
+	}
+	t.templateOf[kind] = cmp.Or(t.templateOf[kind], n.task.Template)
+	if n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]; t.graph != nil {
+		listed := &t.graph.Tasks[n.listedAt]
+		listed.Spec, listed.Template = n.task.Spec, n.task.Template
+	}
+}
+
+func (n *node) sharesSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
+
 // resolveAttempt works a pod's task out again for one of its attempts. The node itself has the stand-in for that,
 // so that its fingerprint is the same for all.
 func (t *tree) resolveAttempt(n *node, attempt taskpod.Attempt) (*resolution, *field.Error) {
@@ -137,6 +170,7 @@ func (e *evaluator) render(s string, r role) (string, error) {
 }
 
 func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *field.Error) {
+	const mostTemplates = 1000
 	var problem *field.Error
 	spec := mapTemplate(def.spec, def.checked.Path, func(s string, slot strictjson.Slot) json.RawMessage {
 		replacement, err := e.fill(s, slot)
@@ -156,6 +190,10 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 		template := c.Template(spec, def.checked.Path)
 		if len(c.Errors) > 0 {
 			return nil, c.Errors[0]
+		}
+		// Each item of a fan-out may have a template of its own.
+		if len(t.templates) >= mostTemplates {
+			clear(t.templates)
 		}
 		t.templates[key] = template
 	}

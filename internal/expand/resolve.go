@@ -45,7 +45,7 @@ type resolution struct {
 // resolve works out a node's expressions. While values are missing, an error only means a guess.
 func (t *tree) resolve(n *node) {
 	t.release(n)
-	t.graph = nil
+	before := n.resolution
 	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.canRead(n, n.def.reads)}
 	problem := t.resolveKind(n)
 	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
@@ -59,6 +59,9 @@ func (t *tree) resolve(n *node) {
 		n.task = n.def.standIn
 	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
+	}
+	if !t.updateInPlace(n, &before) {
+		t.graph = nil
 	}
 	// A guess is not visited, and so has nobody else to resolve its parts.
 	if n.inner != nil && n.inner.guess {
@@ -165,9 +168,9 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 	}
 	n.inner = t.newScope(n)
 	for i := range n.fanOut.Items {
-		item := expr.Vars{"index": expr.Int(i)}
+		item := &node{def: n.def, at: n.at, position: int32(i), item: &unknownItem}
 		if i < len(items) {
-			item["item"] = items[i]
+			item.item = &items[i]
 		}
 		name, err := e.itemName(spec.ItemName, item)
 		if err != nil && !n.pending {
@@ -175,7 +178,8 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		} else if err != nil {
 			name = strconv.Itoa(i)
 		}
-		if err := t.add(n.inner, &node{def: n.def, name: n.name + "." + name, at: n.at, item: item}); errors.Is(err, errNameTaken) {
+		item.name = n.name + "." + name
+		if err := t.add(n.inner, item); errors.Is(err, errNameTaken) {
 			return fail(path.Child("itemName"), err)
 		} else if err != nil {
 			return fail(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
@@ -183,6 +187,8 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 	}
 	return nil
 }
+
+var unknownItem expr.Value
 
 func countItems(n int) string {
 	if n == 1 {
@@ -311,7 +317,7 @@ func (t *tree) add(s *scope, n *node) error {
 	default:
 		t.byName[n.name] = n
 	}
-	n.in, s.nodes = s, append(s.nodes, n)
+	n.in, n.position, s.nodes = s, int32(len(s.nodes)), append(s.nodes, n)
 	return nil
 }
 

@@ -35,8 +35,9 @@ type taskDef struct {
 	// readsOuter are the main tasks that a finally task reads.
 	readsOuter []*taskDef
 	// fileReads are the files of other tasks that its consumes name.
-	fileReads  []fileRead
-	dependents int
+	fileReads []fileRead
+	// dependents are the tasks that have it in after.
+	dependents []*taskDef
 	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
 	whenPerItem  bool
 	readsAttempt bool

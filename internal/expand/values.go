@@ -24,10 +24,19 @@ type evaluator struct {
 
 func (t *tree) evaluatorFor(n *node) *evaluator {
 	e := t.evaluatorIn(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
-	if maps.Copy(e.vars, n.item); n.def.readsAttempt {
+	if n.addItemTo(e.vars); n.def.readsAttempt {
 		e.vars["attempt"] = attemptVariable(1, "pod")
 	}
 	return e
+}
+
+func (n *node) addItemTo(vars expr.Vars) {
+	if n.item != nil {
+		vars["index"] = expr.Int(int(n.position))
+	}
+	if n.item != nil && n.item != &unknownItem {
+		vars["item"] = *n.item
+	}
 }
 
 func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, used *expr.Usage) *evaluator {
@@ -37,18 +46,19 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 			tasks[def.spec.Name] = n.result()
 		}
 	}
-	workflow := maps.Clone(t.workflow)
-	switch {
-	case !s.finally:
-		workflow["phase"] = expr.String(string(v1alpha1.WorkflowRunning))
-	case t.outcome != "":
-		workflow["phase"] = expr.String(string(t.outcome))
-		maps.Copy(workflow, t.aftermath)
+	workflow := t.runningVar
+	if s.finally && t.outcome == "" {
+		workflow = expr.MapOf(t.workflow)
+	} else if s.finally {
+		fields := maps.Clone(t.workflow)
+		fields["phase"] = expr.String(string(t.outcome))
+		maps.Copy(fields, t.aftermath)
+		workflow = expr.MapOf(fields)
 		for _, def := range readsOuter {
 			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
 		}
 	}
-	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": expr.MapOf(workflow)}, used}
+	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used}
 }
 
 // with returns an evaluator of other texts, with more variables.
@@ -95,6 +105,9 @@ func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *
 
 // defaults returns those of the defaults of a task's outputs that can be worked out.
 func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
+	if len(def.spec.Outputs) == 0 {
+		return nil
+	}
 	values := map[string]expr.Value{}
 	for _, output := range def.spec.Outputs {
 		if value, err := e.output(output.Default, output.Format); err == nil && output.Default != nil {
@@ -114,14 +127,16 @@ func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (e
 	return expr.String(s), err
 }
 
-func (e *evaluator) itemName(source string, item expr.Vars) (string, error) {
+func (e *evaluator) itemName(source string, item *node) (string, error) {
 	switch {
 	case source == "":
-		return item["index"].Text()
+		return strconv.Itoa(int(item.position)), nil
 	case !expr.Contains(source):
 		return source, nil
 	}
-	name, err := e.texts[source].Render(e.with(e.texts, item).vars, e.used, expr.AsIs)
+	vars := maps.Clone(e.vars)
+	item.addItemTo(vars)
+	name, err := e.texts[source].Render(vars, e.used, expr.AsIs)
 	if err == nil && (name == "" || len(name) > maxItemNameBytes || strings.ContainsRune(name, 0)) {
 		err = fmt.Errorf("%s gives %s, but a name has 1 to %d bytes", text.Line(source, 100), expr.String(name), maxItemNameBytes)
 	}

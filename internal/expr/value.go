@@ -42,8 +42,13 @@ func ListOf(items []Value) Value {
 	return Value{types.NewRefValList(types.DefaultTypeAdapter, vals)}
 }
 
+var emptyMap = Value{types.NewRefValMap(types.DefaultTypeAdapter, map[ref.Val]ref.Val{})}
+
 // MapOf returns a map of the entries.
 func MapOf(entries map[string]Value) Value {
+	if len(entries) == 0 {
+		return emptyMap
+	}
 	vals := make(map[ref.Val]ref.Val, len(entries))
 	for key, value := range entries {
 		vals[types.String(key)] = value.val

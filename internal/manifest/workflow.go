@@ -77,7 +77,7 @@ func (d *Document) Workflow(opts Options) *Workflow {
 		if w.Object.Spec.From == "" {
 			w.add(w.inDocument(pipeline.Warnings), true, "")
 		}
-		w.add(w.inDocument(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it: ")
+		w.add(w.inDocument(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
 	}
 	slices.SortStableFunc(w.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
 	return w

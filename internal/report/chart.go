@@ -20,6 +20,8 @@ type chartRow struct {
 	Copy *box
 	// Rows are those of its Parts.
 	Rows []chartRow
+	// Unlisted counts the Parts that have no row.
+	Unlisted int
 }
 
 type box struct {
@@ -30,6 +32,9 @@ type tick struct {
 	Left  float64
 	Label string
 }
+
+// mostParts keeps the page of a huge fan-out small enough for a browser.
+const mostParts = 1000
 
 func newChart(bars []bar, links []link) chart {
 	total := end(bars)
@@ -46,8 +51,9 @@ func newChart(bars []bar, links []link) chart {
 	}
 	var rowsOf func(bars []bar) []chartRow
 	rowsOf = func(bars []bar) (rows []chartRow) {
-		for _, b := range byStart(bars) {
-			row := chartRow{bar: b, Plan: *place(b.Planned), Rows: rowsOf(b.Parts)}
+		for _, b := range bars {
+			parts := failuresFirst(byStart(b.Parts), mostParts)
+			row := chartRow{bar: b, Plan: *place(b.Planned), Rows: rowsOf(parts), Unlisted: len(b.Parts) - len(parts)}
 			if b.Actual != nil {
 				row.Ran = place(*b.Actual)
 			}
@@ -61,7 +67,7 @@ func newChart(bars []bar, links []link) chart {
 		}
 		return rows
 	}
-	c := chart{Rows: rowsOf(bars)}
+	c := chart{Rows: rowsOf(byStart(bars))}
 	for step, t := tickStep(total), time.Duration(0); t < total-step/3 || t == 0; t += step {
 		c.Ticks = append(c.Ticks, tick{at(t), duration(t)})
 	}

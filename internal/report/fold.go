@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -50,6 +51,27 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 
 // urgency orders phases by how much a reader needs to see them.
 var urgency = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
+
+// failuresFirst returns at most so many bars, the failed ones first. If some must go, the most urgent stay.
+func failuresFirst(bars []bar, most int) []bar {
+	rank := func(b *bar) int {
+		if len(bars) > most || b.Phase == string(v1alpha1.TaskFailed) {
+			return urgency[b.Phase]
+		}
+		return 0
+	}
+	byRank := map[int][]bar{}
+	for i := range bars {
+		if r := rank(&bars[i]); len(byRank[r]) < most {
+			byRank[r] = append(byRank[r], bars[i])
+		}
+	}
+	var first []bar
+	for _, r := range slices.Sorted(maps.Keys(byRank)) {
+		first = append(first, byRank[r]...)
+	}
+	return first[:min(len(first), most)]
+}
 
 func (b *bar) sumUpParts() {
 	b.Name = fmt.Sprintf("%s (%s)", clean(b.fanOut.Name), count(b.fanOut.Items, "item"))

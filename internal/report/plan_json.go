@@ -107,7 +107,7 @@ func JSON(w io.Writer, p *Planned) error {
 	if move := p.Explained; move != nil {
 		t := p.Estimates.Task(move.Task)
 		out.Explain = &explainJSON{
-			Task: p.DAG.Tasks[move.Task].Spec.Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
+			Task: p.DAG.Tasks[move.Task].Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
 		}
 		if move.Possible {
 			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Schedule))
@@ -119,7 +119,7 @@ func JSON(w io.Writer, p *Planned) error {
 	trials := sets.New(p.Trials...)
 	for _, b := range p.bars() {
 		if !b.hidden {
-			out.Tasks = append(out.Tasks, taskJSON{p.DAG.Tasks[b.Task].Spec.Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical, b.guess, trials.Has(b.Task)})
+			out.Tasks = append(out.Tasks, taskJSON{p.DAG.Tasks[b.Task].Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical, b.guess, trials.Has(b.Task)})
 		}
 	}
 	return writeJSON(w, out)

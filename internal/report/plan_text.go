@@ -63,7 +63,7 @@ func (t Terminal) explain(p *Planned) {
 	move := p.Explained
 	task, here := &p.Problem.Tasks[move.Task], p.Pools[move.Task]
 	t.line("")
-	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", clean(p.DAG.Tasks[move.Task].Spec.Name), here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
+	where := fmt.Sprintf("%s runs on pool %s, from %s to %s", clean(p.DAG.Tasks[move.Task].Name), here, duration(p.Start[move.Task]), duration(p.Finish[move.Task]))
 	if slices.Contains(p.Graph.CriticalPath(p.Schedule), move.Task) {
 		where += ", on the critical path"
 	}

@@ -59,7 +59,7 @@ func (p *Planned) bars() []bar {
 	for i := range bars {
 		node := &p.DAG.Nodes[i]
 		bars[i] = bar{
-			Task: i, Name: clean(p.DAG.Tasks[i].Spec.Name), Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
+			Task: i, Name: clean(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
 			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.Outermost(),
 		}
 	}
@@ -129,7 +129,7 @@ func (p *Planned) facts() []string {
 	if len(p.Trials) > 0 {
 		var tried []string
 		for _, task := range p.Trials {
-			tried = append(tried, clean(p.DAG.Tasks[task].Spec.Name)+" on "+p.Pools[task].String())
+			tried = append(tried, clean(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
 		}
 		facts = append(facts, "To measure them there, it tries "+some(tried))
 	}

@@ -149,3 +149,15 @@ func TestPageKeepsAPodsWordsAsText(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestOfManyTasksTheFailedOnesAreShownFirst(t *testing.T) {
+	bars := make([]bar, 5000)
+	for i := range bars {
+		bars[i] = bar{Task: i, Phase: "Succeeded"}
+	}
+	bars[4000].Phase, bars[4999].Phase = "Running", "Failed"
+	row := newChart([]bar{{Parts: bars}}, nil).Rows[0]
+	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != mostParts || row.Unlisted != 5000-mostParts {
+		t.Errorf("%d rows and %d more, from %d and %d", len(row.Rows), row.Unlisted, row.Rows[0].Task, row.Rows[1].Task)
+	}
+}

@@ -89,8 +89,7 @@ func (t Terminal) Run(r Run, detail Detail) {
 func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
 	total, tasks := end(bars), len(bars)
 	if tasks > mostRows && !detail.All && len(detail.Open) == 0 {
-		slices.SortStableFunc(bars, func(a, b bar) int { return cmp.Compare(urgency[a.Phase], urgency[b.Phase]) })
-		bars = bars[:mostRows/2]
+		bars = failuresFirst(bars, mostRows/2)
 	}
 	rows := [][]string{{"TASK", "POOL", "PHASE", "PLANNED", "ACTUAL"}}
 	for _, b := range bars {

@@ -4,11 +4,10 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -17,130 +16,189 @@ import (
 const (
 	// MaxObjectBytes is the size past which a Workflow's tasks go into slices.
 	MaxObjectBytes = 1 << 20
-	// inlineOutputBytes is the most of a task's outputs that stay with its status.
-	inlineOutputBytes = 1 << 10
-	// These keep a slice under MaxObjectBytes, even if nothing in it compresses.
-	tasksPerSlice    = 250
-	outputSliceBytes = 600 << 10
+	// tasksPerChunk is how many tasks share a slice, and so are written together.
+	tasksPerChunk = 250
 )
 
-// Packed is a State as it is to be written.
-type Packed struct {
-	Status v1alpha1.WorkflowStatus
-	// Create lists the slices that Status names and that do not exist yet.
-	Create []*v1alpha1.WorkflowSlice
-	Layout Layout
+// Layout says which slices hold what of a stored State, so that the next write can leave them be.
+type Layout struct {
+	// chunks follow the tasks if current is true. Otherwise they only list slices that may be used again.
+	chunks  []chunk
+	current bool
+	// The first inlineChunks are in the status.
+	inlineChunks int
+	// template is the slice that holds templateSpec.
+	template     string
+	templateSpec *v1alpha1.WorkflowSpec
+}
+
+type chunk struct {
+	// bytes and sum are those of its tasks in JSON. name is empty if they are in the status.
+	bytes   int
+	sum     [sha256.Size]byte
+	name    string
+	outputs []outputSlice
+}
+
+// Request says what to write.
+type Request struct {
+	// Owner must have the resourceVersion that the write is conditional on.
+	Owner *metav1.ObjectMeta
+	State State
+	// Changed has the tasks that differ from the stored ones, unless Relisted says that any may.
+	Changed  sets.Set[int]
+	Relisted bool
+	// Room is how many bytes the Workflow has for its status, or 0 if it takes no slices.
+	Room int
 }
 
 type packer struct {
-	Packed
-	owner *metav1.ObjectMeta
-	old   *Layout
+	Write
+	Request
+	old *Layout
 }
 
-// Pack returns what to write for a State, given the Layout of the one that is stored. room is how
-// many bytes the Workflow has for its status. owner must have the resourceVersion that the write is
-// conditional on.
-//
-// A Workflow with no origin is a fixed graph, which is admitted only if its status fits.
-func (l *Layout) Pack(owner *metav1.ObjectMeta, state State, room int) Packed {
-	p := packer{Packed: Packed{Status: state.Status, Layout: Layout{outputs: map[attemptKey][]string{}}}, owner: owner, old: l}
-	if state.Status.Origin == nil {
-		return p.Packed
+// Pack returns what to write, given the Layout of what is stored. It takes time only for the chunks that have changed.
+func (l *Layout) Pack(req Request) *Write {
+	p := &packer{Write: Write{status: req.State.Status, Layout: Layout{current: true}}, Request: req, old: l}
+	p.whole = p.Relisted || !l.current
+	inline := len(p.status.Tasks)
+	if p.Room > 0 {
+		p.packTemplate()
+		p.packChunks()
+		inline = min(inline, p.Layout.inlineChunks*tasksPerChunk)
 	}
-	p.Status.Tasks = slices.Clone(state.Status.Tasks)
-	if state.Template != nil {
-		if p.Layout.template, p.Layout.templateSpec = l.template, state.Template; l.templateSpec != state.Template {
-			p.Layout.template = p.create(content{Template: state.Template})
+	// One operation for each task would take the API server longer than the whole list.
+	p.status.Tasks, p.whole = nil, p.whole || p.Layout.inlineChunks != l.inlineChunks || (len(p.Changed) > inline/2 && inline > tasksPerChunk)
+	if p.whole {
+		p.status.Tasks = withoutLargeOutputs(p.State.Status.Tasks[:inline])
+		return &p.Write
+	}
+	p.replaced = map[int]v1alpha1.TaskStatus{}
+	for i := range p.Changed {
+		if i < inline {
+			p.replaced[i] = withoutLargeOutputs(p.State.Status.Tasks[i : i+1])[0]
 		}
-		p.Status.Slices = []string{p.Layout.template}
 	}
-	p.packOutputs()
-	p.packTasks(room)
-	return p.Packed
+	return &p.Write
 }
 
-func (p *packer) packOutputs() {
-	var batch []storedOutput
-	size := 0
-	flush := func() {
-		name := p.create(content{Outputs: batch})
-		for _, o := range batch {
-			p.Layout.outputs[o.attemptKey] = append(p.Layout.outputs[o.attemptKey], name)
+func (p *packer) packTemplate() {
+	if spec := p.State.Template; spec != nil {
+		if p.Layout.template, p.Layout.templateSpec = p.old.template, spec; p.old.templateSpec != spec {
+			p.Layout.template = p.create(content{Template: spec}.json())
 		}
-		batch, size = nil, 0
+		p.status.Slices = []string{p.Layout.template}
 	}
-	for i := range p.Status.Tasks {
-		task := &p.Status.Tasks[i]
-		if task.Outputs == nil || sizeOf(*task.Outputs) <= inlineOutputBytes {
-			continue
-		}
-		key, outputs := keyOf(task), *task.Outputs
-		task.Outputs = nil
-		if stored := p.old.outputs[key]; stored != nil {
-			p.Layout.outputs[key] = stored
-			continue
-		}
-		for _, name := range slices.Sorted(maps.Keys(outputs)) {
-			if size += len(task.Name) + len(name) + len(outputs[name]); size > outputSliceBytes {
-				flush()
-				size = len(task.Name) + len(name) + len(outputs[name])
-			}
-			batch = append(batch, storedOutput{key, name, outputs[name]})
-		}
-	}
-	if len(batch) > 0 {
-		flush()
-	}
-	names := slices.Concat(slices.Collect(maps.Values(p.Layout.outputs))...)
-	slices.Sort(names)
-	p.Status.Slices = append(p.Status.Slices, slices.Compact(names)...)
 }
 
-func sizeOf(outputs v1alpha1.Outputs) (size int) {
-	for name, value := range outputs {
-		size += len(name) + len(value)
-	}
-	return size
+func (p *packer) tasksOf(chunk int) []v1alpha1.TaskStatus {
+	tasks := p.State.Status.Tasks
+	return tasks[chunk*tasksPerChunk : min((chunk+1)*tasksPerChunk, len(tasks))]
 }
 
-// packTasks leaves all tasks in the status if they fit, and otherwise the first slice's worth or none.
-// Only the slices whose tasks have changed are written again.
-func (p *packer) packTasks(room int) {
-	// No task's status is smaller, so this spares encoding a huge one to find out.
+func (p *packer) jsonOf(chunk int) []byte {
+	return content{Tasks: withoutLargeOutputs(p.tasksOf(chunk))}.json()
+}
+
+func (p *packer) packChunks() {
+	chunks, changed := make([]chunk, (len(p.State.Status.Tasks)+tasksPerChunk-1)/tasksPerChunk), sets.New[int]()
+	for i := range p.Changed {
+		changed.Insert(i / tasksPerChunk)
+	}
+	// The last write may have been of a run that took no slices.
+	p.whole = p.whole || len(chunks) != len(p.old.chunks)
+	stored := p.old.findStored(p.whole, changed)
+	// The status of a run with this many tasks cannot hold them, which spares keeping their JSON to find out.
 	const leastTaskBytes = 40
-	tasks := p.Status.Tasks
-	if len(tasks)*leastTaskBytes <= room && p.statusBytes() <= room {
-		return
-	}
-	p.Status.Tasks = tasks[:min(len(tasks), tasksPerSlice)]
-	if p.statusBytes() > room/2 {
-		p.Status.Tasks = nil
-	}
-	for chunk := range slices.Chunk(tasks[len(p.Status.Tasks):], tasksPerSlice) {
-		stored := taskSlice{tasks: chunk}
-		if i := len(p.Layout.tasks); i < len(p.old.tasks) && slices.Equal(p.old.tasks[i].tasks, chunk) {
-			stored.name = p.old.tasks[i].name
-		} else {
-			stored.name = p.create(content{Tasks: chunk})
+	tooMany, raw := len(p.State.Status.Tasks)*leastTaskBytes > p.Room, map[int][]byte{}
+	for c := range chunks {
+		if !p.whole && !changed.Has(c) {
+			chunks[c] = p.old.chunks[c]
+			continue
 		}
-		p.Layout.tasks, p.Status.Slices = append(p.Layout.tasks, stored), append(p.Status.Slices, stored.name)
+		raw[c] = p.jsonOf(c)
+		sum := sha256.Sum256(raw[c])
+		chunks[c] = chunk{bytes: len(raw[c]), sum: sum, name: stored.tasks[sum], outputs: p.packOutputs(p.tasksOf(c), stored.outputs)}
+		if tooMany && c > 0 {
+			p.store(&chunks[c], raw[c])
+			delete(raw, c)
+		}
+	}
+	p.Layout.chunks, p.Layout.inlineChunks = chunks, p.countInline(chunks)
+	for c := range chunks {
+		if c < p.Layout.inlineChunks {
+			chunks[c].name = ""
+		} else if chunks[c].name == "" {
+			if raw[c] == nil {
+				raw[c] = p.jsonOf(c)
+			}
+			p.store(&chunks[c], raw[c])
+		}
+		if chunks[c].name != "" {
+			p.status.Slices = append(p.status.Slices, chunks[c].name)
+		}
+		for _, slice := range chunks[c].outputs {
+			p.status.Slices = append(p.status.Slices, slice.name)
+		}
 	}
 }
 
-func (p *packer) statusBytes() int {
-	raw, _ := json.Marshal(p.Status) // It was decoded from JSON.
-	return len(raw)
+func (p *packer) store(c *chunk, raw []byte) {
+	if c.name == "" {
+		c.name = p.create(raw)
+	}
+}
+
+// countInline leaves all chunks in the status if they fit, and otherwise the first or none.
+func (p *packer) countInline(chunks []chunk) int {
+	const nameBytes = 48
+	bare := p.status
+	bare.Tasks = nil
+	raw, _ := json.Marshal(bare) // It was decoded from JSON.
+	others, tasks := len(raw), 0
+	for _, c := range chunks {
+		others, tasks = others+len(c.outputs)*nameBytes, tasks+c.bytes
+	}
+	// Going back and forth at the limit would rewrite every task each time.
+	overflowed := p.old.current && p.old.inlineChunks < len(p.old.chunks) && !p.status.Phase.Finished() && others+tasks > p.Room*9/10
+	switch {
+	case others+tasks <= p.Room && !overflowed:
+		return len(chunks)
+	case len(chunks) > 0 && others+len(chunks)*nameBytes+chunks[0].bytes <= p.Room/2:
+		return 1
+	}
+	return 0
+}
+
+// storedSlices finds slices that can be used again: those of tasks by their content, and those of outputs by the first in them.
+type storedSlices struct {
+	tasks   map[[sha256.Size]byte]string
+	outputs map[outputKey]outputSlice
+}
+
+func (l *Layout) findStored(all bool, changed sets.Set[int]) storedSlices {
+	stored := storedSlices{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
+	for i, c := range l.chunks {
+		if !all && !changed.Has(i) {
+			continue
+		}
+		stored.tasks[c.sum] = c.name
+		for _, slice := range c.outputs {
+			stored.outputs[slice.keys[0]] = slice
+		}
+	}
+	return stored
 }
 
 // create adds a slice, and returns its name. A write that is tried again names its slices the same,
 // and no later write does, so a slow deletion can never take a slice that is in use.
-func (p *packer) create(c content) string {
-	data := encode(c)
-	name := sliceName(p.owner.Name, string(p.owner.UID)+"/"+p.owner.ResourceVersion+"/"+data)
+func (p *packer) create(raw []byte) string {
+	data := compress(raw)
+	name := sliceName(p.Owner.Name, string(p.Owner.UID)+"/"+p.Owner.ResourceVersion+"/"+data)
 	p.Create = append(p.Create, &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
-		Namespace: p.owner.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(p.owner.Name)},
-		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(p.owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
+		Namespace: p.Owner.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(p.Owner.Name)},
+		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(p.Owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
 	}})
 	return name
 }

@@ -12,7 +12,7 @@ import (
 // RecordSlice returns the slice that holds a StorageRecord. It has no owner, since it is needed
 // once the Workflow is gone. A finalizer would do that too, but could hold up a namespace's deletion.
 func RecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
-	data := encode(content{Storage: &record})
+	data := compress(content{Storage: &record}.json())
 	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
 		Namespace: record.Namespace, Name: sliceName(record.Workflow, data),
 		Labels:      map[string]string{v1alpha1.LabelStorage: record.StorageID},

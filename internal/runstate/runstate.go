@@ -8,6 +8,7 @@ package runstate
 import (
 	"bytes"
 	"compress/gzip"
+	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
 	"errors"
@@ -15,6 +16,9 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -35,6 +39,9 @@ type content struct {
 	Outputs  []storedOutput         `json:"outputs,omitempty"`
 	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
 	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
+
+	// sum is that of the JSON that it was read from.
+	sum [sha256.Size]byte
 }
 
 type storedOutput struct {
@@ -54,49 +61,36 @@ func keyOf(task *v1alpha1.TaskStatus) attemptKey {
 	return attemptKey{task.Name, task.Generation, task.Attempt}
 }
 
-// Layout says which slices hold what of a stored State, so that the next write can leave them be.
-type Layout struct {
-	// tasks are the slices that hold tasks, in order.
-	tasks   []taskSlice
-	outputs map[attemptKey][]string
-	// template is the slice that holds templateSpec.
-	template     string
-	templateSpec *v1alpha1.WorkflowSpec
-}
-
-type taskSlice struct {
-	name  string
-	tasks []v1alpha1.TaskStatus
-}
-
 // Load returns the State that a stored status stands for. get reads a slice, and its error is passed on.
+// It is called concurrently.
 func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) (State, Layout, error) {
-	state, layout := State{Status: *status}, Layout{outputs: map[attemptKey][]string{}}
+	state, layout := State{Status: *status}, Layout{}
 	if len(status.Slices) == 0 {
 		return state, layout, nil
 	}
 	state.Status.Slices, state.Status.Tasks = nil, slices.Clone(status.Tasks)
 	outputs := map[attemptKey]v1alpha1.Outputs{}
-	for _, name := range status.Slices {
-		slice, err := get(name)
-		if err != nil {
-			return State{}, Layout{}, err
-		}
-		c, err := decode(slice.Data)
-		if err != nil {
-			return State{}, Layout{}, fmt.Errorf("%w: %s: %w", ErrCorrupt, name, err)
-		}
+	contents, err := readAll(status.Slices, get)
+	if err != nil {
+		return State{}, Layout{}, err
+	}
+	for i, c := range contents {
+		name := status.Slices[i]
 		if len(c.Tasks) > 0 {
-			state.Status.Tasks, layout.tasks = append(state.Status.Tasks, c.Tasks...), append(layout.tasks, taskSlice{name, c.Tasks})
+			state.Status.Tasks = append(state.Status.Tasks, c.Tasks...)
+			layout.chunks = append(layout.chunks, chunk{name: name, sum: c.sum})
 		}
 		if c.Template != nil {
 			state.Template, layout.template, layout.templateSpec = c.Template, name, c.Template
+		}
+		if len(c.Outputs) > 0 {
+			layout.chunks = append(layout.chunks, chunk{outputs: []outputSlice{newOutputSlice(name, c.Outputs)}})
 		}
 		for _, o := range c.Outputs {
 			if outputs[o.attemptKey] == nil {
 				outputs[o.attemptKey] = v1alpha1.Outputs{}
 			}
-			outputs[o.attemptKey][o.Name], layout.outputs[o.attemptKey] = o.Value, append(layout.outputs[o.attemptKey], name)
+			outputs[o.attemptKey][o.Name] = o.Value
 		}
 	}
 	for i := range state.Status.Tasks {
@@ -107,13 +101,45 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 	return state, layout, nil
 }
 
+func readAll(names []string, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]content, error) {
+	var group errgroup.Group
+	group.SetLimit(8)
+	contents := make([]content, len(names))
+	for i, name := range names {
+		group.Go(func() error {
+			slice, err := get(name)
+			if err != nil {
+				return err
+			}
+			if contents[i], err = decode(slice.Data); err != nil {
+				return fmt.Errorf("%w: %s: %w", ErrCorrupt, name, err)
+			}
+			return nil
+		})
+	}
+	return contents, group.Wait()
+}
+
 // ErrCorrupt is a slice that cannot be decoded.
 var ErrCorrupt = errors.New("a WorkflowSlice is damaged")
 
-func encode(c content) string {
+// zippers are reused, since each takes a megabyte.
+var zippers = sync.Pool{New: func() any {
+	zipper, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
+	return zipper
+}}
+
+func (c content) json() []byte {
+	raw, _ := json.Marshal(c) // All of it was decoded from JSON.
+	return append(raw, '\n')
+}
+
+func compress(raw []byte) string {
 	var data bytes.Buffer
-	zipper, _ := gzip.NewWriterLevel(&data, gzip.BestSpeed) // The level is valid.
-	_ = json.NewEncoder(zipper).Encode(c)                   // All of it was decoded from JSON, and a Buffer takes every write.
+	zipper := zippers.Get().(*gzip.Writer)
+	defer zippers.Put(zipper)
+	zipper.Reset(&data)
+	_, _ = zipper.Write(raw) // A Buffer takes every write.
 	_ = zipper.Close()
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
@@ -124,6 +150,9 @@ func decode(data string) (c content, err error) {
 	if err != nil {
 		return c, err
 	}
-	err = json.NewDecoder(io.LimitReader(unzipped, mostUnzipped)).Decode(&c)
+	raw, err := io.ReadAll(io.LimitReader(unzipped, mostUnzipped))
+	if c.sum = sha256.Sum256(raw); err == nil {
+		err = json.Unmarshal(raw, &c)
+	}
 	return c, err
 }

@@ -8,7 +8,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"time"
@@ -66,7 +65,7 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, attempts: map[*taskpod.Pod]int{},
 			key: types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			in: decide.Input{
-				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailRoom: math.MaxInt, PostponeForecast: true,
+				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailRoom: decide.Unlimited, PostponeForecast: true,
 			},
 		}
 		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)

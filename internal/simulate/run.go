@@ -4,6 +4,7 @@ import (
 	"container/heap"
 	"context"
 	"slices"
+	"strconv"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
@@ -47,9 +48,12 @@ type run struct {
 	*Subject
 	key types.NamespacedName
 	// ledger is nil if no pool is shared.
-	ledger    *capacity.Ledger
-	truth     Truth
+	ledger  *capacity.Ledger
+	truth   Truth
+	decider decide.Decider
+	// in has only the pods that have changed since the last decision, and pods has all.
 	in        decide.Input
+	pods      []*taskpod.Pod
 	began     time.Time
 	events    events
 	wakeAt    time.Time
@@ -67,6 +71,7 @@ func (r *run) settle(ctx context.Context) error {
 			return err
 		}
 		r.in.Status, r.in.Forecast, r.in.Answer, r.in.Reviewed, r.wakeAt = d.Status, d.Forecast, nil, nil, d.RequeueAt
+		r.in.Pods, r.in.Gone = nil, nil
 		for _, launch := range d.Create {
 			r.create(launch)
 		}
@@ -77,7 +82,7 @@ func (r *run) settle(ctx context.Context) error {
 			}
 		}
 		if r.remove(slices.Concat(d.Release, d.Delete)); r.ledger != nil {
-			r.ledger.Report(r.key, r.in.Pods, d.Claim, r.in.Now)
+			r.ledger.Report(r.key, r.pods, d.Claim, r.in.Now)
 		}
 		again = len(d.Create) > 0 || d.Review != nil
 	}
@@ -88,17 +93,17 @@ func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
 	if r.ledger != nil {
 		r.in.Standing = r.ledger.Standing(r.key, r.in.Now)
 	}
-	if d = decide.Decide(r.in); d.Question != nil {
+	if d = r.decider.Decide(r.in); d.Question != nil {
 		if r.in.Answer, err = r.answer(ctx, d.Question); err != nil {
 			return d, err
 		}
-		d = decide.Decide(r.in)
+		d = r.decider.Redo(r.in)
 	}
 	if d.Review != nil && d.Review.Quick() {
 		if r.in.Reviewed, err = review(ctx, d.Review); err != nil {
 			return d, err
 		}
-		d = decide.Decide(r.in)
+		d = r.decider.Redo(r.in)
 	}
 	return d, nil
 }
@@ -124,7 +129,7 @@ func review(ctx context.Context, review *decide.Review) (*decide.Reviewed, error
 
 func (r *run) create(launch decide.Launch) {
 	now, pool := r.in.Now, dag.PoolOf(launch.Pool)
-	pod := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now, Width: launch.Task.Width(pool)}
+	pod := &taskpod.Pod{Name: strconv.Itoa(len(r.outcome.Tasks)), Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now, Width: launch.Task.Width(pool)}
 	times := r.truth(launch.Attempt.Task)[pool]
 	if times.Startup == 0 {
 		pod.State, pod.StartedAt = taskpod.Running, now
@@ -132,7 +137,7 @@ func (r *run) create(launch decide.Launch) {
 		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
 	}
 	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
-	r.in.Pods, r.attempts[pod] = append(r.in.Pods, pod), len(r.outcome.Tasks)
+	r.pods, r.in.Pods, r.attempts[pod] = append(r.pods, pod), append(r.in.Pods, pod), len(r.outcome.Tasks)
 	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began), Width: pod.Width})
 }
 
@@ -143,7 +148,7 @@ func (r *run) remove(pods []*taskpod.Pod) {
 		pod.HasFinalizer = false
 	}
 	if len(pods) > 0 {
-		r.in.Pods = slices.DeleteFunc(r.in.Pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
+		r.in.Gone, r.pods = pods, slices.DeleteFunc(r.pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
 	}
 }
 
@@ -169,6 +174,7 @@ func (r *run) advance(now time.Time) {
 		if !e.pod.Busy {
 			continue
 		}
+		r.in.Pods = append(r.in.Pods, e.pod)
 		if e.pod.State = e.state; e.pod.StartedAt.IsZero() {
 			e.pod.StartedAt = now
 		}

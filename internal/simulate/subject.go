@@ -47,7 +47,7 @@ func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alph
 	estimates := s.estimates()
 	for i := range g.Tasks {
 		if kind := g.Nodes[i].Kind; kind == expand.Pod || kind == expand.Guess {
-			s.first[g.Tasks[i].Spec.Name] = estimates.Task(i)
+			s.first[g.Tasks[i].Name] = estimates.Task(i)
 		}
 	}
 	if pipeline.NeedsResults() {
@@ -100,7 +100,7 @@ func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
 	own, g := s.pipeline.First(), actual.First()
 	estimates, byName := estimate.New("", nil).Of(g, nil), map[string][2]Times{}
 	for i := range own.Tasks {
-		name := own.Tasks[i].Spec.Name
+		name := own.Tasks[i].Name
 		if _, hasPod := s.first[name]; !hasPod {
 			continue
 		}
@@ -126,10 +126,10 @@ func (s *Subject) TrueProblem(truth Truth) plan.Problem {
 	g := s.pipeline.First()
 	p := plan.Whole(g.DAG)
 	for i := range p.Tasks {
-		if _, hasPod := s.first[g.Tasks[i].Spec.Name]; !hasPod {
+		if _, hasPod := s.first[g.Tasks[i].Name]; !hasPod {
 			continue
 		}
-		for pool, times := range truth(g.Tasks[i].Spec.Name) {
+		for pool, times := range truth(g.Tasks[i].Name) {
 			if p.Tasks[i].Time[pool] != placement.Unavailable {
 				p.Tasks[i].Time[pool] = int64(times.Startup + times.Duration)
 			}

@@ -93,9 +93,6 @@ func TestJudge(t *testing.T) {
 		if got.State != c.state || got.Reason != c.reason || got.Busy != c.busy {
 			t.Errorf("%s: got %+v", name, got)
 		}
-		if trimmed := Observe(Trim(pod)); *trimmed != *got {
-			t.Errorf("%s: trimmed, it reads %+v", name, trimmed)
-		}
 	}
 }
 
@@ -111,7 +108,7 @@ func TestDoubtAboutAnEnd(t *testing.T) {
 		"phase: Running, " + mainEnded(0, "Completed"):                      CauseMayFollow,
 		"phase: Succeeded, " + mainEnded(0, "Completed") + sandbox("False"): NoDoubt,
 	} {
-		if got := Observe(Trim(podWith(t, "", status))).Doubt; got != want {
+		if got := Observe(podWith(t, "", status)).Doubt; got != want {
 			t.Errorf("%s: got %d, want %d", status, got, want)
 		}
 	}

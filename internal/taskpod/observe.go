@@ -53,6 +53,9 @@ func (p *Pod) Deleted() bool { return !p.GoneBy.IsZero() }
 // IsTask reports whether the pod is that of a task's attempt, and not a helper's or a copy.
 func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != Attempt{} }
 
+// Unfinished is a field selector for the pods that can hold any of a node.
+const Unfinished = "status.phase!=Succeeded,status.phase!=Failed"
+
 // PastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
 const PastGrace = 5 * time.Second
 
@@ -75,7 +78,7 @@ func widthOf(pod *corev1.Pod) int {
 	return max(pools.AcceleratorsOf(&pod.Spec), 1)
 }
 
-// Observe reads a pod, whole or trimmed.
+// Observe reads a pod.
 func Observe(pod *corev1.Pod) *Pod {
 	p := &Pod{
 		Name:            pod.Name,

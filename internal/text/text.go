@@ -23,7 +23,10 @@ func Printable(s string) string {
 // Line makes s one printable line of at most limit bytes, so that it can neither drive a terminal
 // nor swell a status.
 func Line(s string, limit int) string {
-	s = strings.Join(strings.Fields(Printable(s)), " ")
+	// Most are one word, and a large run has many.
+	if strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		s = strings.Join(strings.Fields(Printable(s)), " ")
+	}
 	if len(s) <= limit {
 		return s
 	}

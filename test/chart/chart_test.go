@@ -101,7 +101,7 @@ func TestSchemaRefusesMistakes(t *testing.T) {
 	for setting, want := range map[string]string{
 		"schedular.enabled=false": "schedular", "controller.replicas=two": "replicas", "pools.c.selector.matchLabels.x=z": "pools",
 		"scheduler.name=default-scheduler": "name", "controller.maxSolverTime=1d": "maxSolverTime",
-		"pools.b.slots=0": "slots", "pools.b.maxSlots=4": "slots: auto", "pools.b.namespaces.team.weight=2": "set slots",
+		"controller.maxFinishedPods=-1": "maxFinishedPods", "pools.b.slots=0": "slots", "pools.b.maxSlots=4": "slots: auto", "pools.b.namespaces.team.weight=2": "set slots",
 	} {
 		if out, err := helm(t, "template", chart, "--set="+setting); err == nil || !strings.Contains(out, want) {
 			t.Errorf("%s: got %.300s", setting, out)
@@ -145,5 +145,11 @@ func TestAlertsAndDashboardUseMetricsThatExist(t *testing.T) {
 	}
 	if len(used) < 10 || !strings.Contains(rendered, "kind: PrometheusRule") {
 		t.Errorf("got %s", rendered)
+	}
+}
+
+func TestMaxFinishedPodsOfZeroIsPassedOn(t *testing.T) {
+	if strings.Contains(render(t), "--max-finished-pods") || !strings.Contains(render(t, "--set=controller.maxFinishedPods=0"), "--max-finished-pods=0") {
+		t.Error("the flag does not follow the value")
 	}
 }

@@ -32,6 +32,9 @@ spec:
             {{- if not (or (dig "a" "store" "" .Values.pools) (dig "b" "store" "" .Values.pools)) }}{{ fail "controller.keepLogs needs a store; set pools.a.store" }}{{ end }}
             - --keep-logs
             {{- end }}
+            {{- if not (kindIs "invalid" $values.maxFinishedPods) }}
+            - --max-finished-pods={{ int $values.maxFinishedPods }}
+            {{- end }}
             - --health-probe-bind-address=:8081
             {{- if .Values.metrics.enabled }}
             - --metrics-bind-address=:{{ .Values.metrics.port }}

@@ -48,6 +48,11 @@ spec:
                 description: cancel stops what runs and skips the rest. Setting it
                   back to false continues the run.
                 type: boolean
+              compressedTasks:
+                description: |-
+                  compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
+                  list in JSON, gzipped and in base64, as `duopool compress` writes it.
+                type: string
               failurePolicy:
                 description: |-
                   failurePolicy is FailFast (the default), which stops all tasks once one has failed for good,
@@ -826,6 +831,21 @@ spec:
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
                   default is the controller's.
                 type: boolean
+              maxFinishedPods:
+                description: |-
+                  maxFinishedPods is the most pods that the run keeps, for their logs, once they have ended. Those that
+                  succeeded are deleted first, oldest first. The default is the controller's if it has one, else 1000 in a
+                  run of over 5000 tasks, and otherwise no bound.
+                format: int32
+                minimum: 0
+                type: integer
+              maxPendingPods:
+                description: |-
+                  maxPendingPods is the most pods of the run on each pool that have not started yet. Further tasks wait
+                  without a pod. The default is 1000 in a run of over 5000 tasks, and otherwise no bound.
+                format: int32
+                minimum: 0
+                type: integer
               parallelism:
                 description: parallelism is the most pods of the run at once, on both
                   pools together. The default is no bound.
@@ -1448,7 +1468,8 @@ spec:
               rule: '!has(self.from)'
             - message: give spec.tasks and spec.templates, or name a WorkflowTemplate
                 in spec.from
-              rule: has(self.from) || (has(self.tasks) && has(self.templates))
+              rule: has(self.from) || ((has(self.tasks) || has(self.compressedTasks))
+                && has(self.templates))
         required:
         - spec
         type: object

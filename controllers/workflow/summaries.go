@@ -1,0 +1,146 @@
+package workflow
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"sync"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+)
+
+// summary is all that the controller keeps of a finished Workflow, as of one resourceVersion.
+type summary struct {
+	uid             types.UID
+	resourceVersion string
+	phase           v1alpha1.WorkflowPhase
+	settled         bool
+	// expiresAt is zero if it has no ttlAfterFinished.
+	expiresAt time.Time
+}
+
+// summaryStore has a summary of every Workflow.
+type summaryStore struct {
+	mu     sync.Mutex
+	byKey  map[types.NamespacedName]summary
+	phases map[v1alpha1.WorkflowPhase]int
+	// loaded is true once it has those from before this process led.
+	loaded bool
+}
+
+func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatus, resourceVersion string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.byKey == nil {
+		s.byKey, s.phases = map[types.NamespacedName]summary{}, map[v1alpha1.WorkflowPhase]int{}
+	}
+	key := client.ObjectKeyFromObject(wf)
+	s.forget(key)
+	s.byKey[key] = summary{
+		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
+		settled: decide.Settled(wf, stored), expiresAt: decide.ExpiresAt(wf, stored),
+	}
+	s.phases[s.byKey[key].phase]++
+}
+
+func (s *summaryStore) remove(key types.NamespacedName) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.forget(key)
+}
+
+func (s *summaryStore) forget(key types.NamespacedName) {
+	if known, found := s.byKey[key]; found {
+		s.phases[known.phase]--
+		delete(s.byKey, key)
+	}
+}
+
+// othersRun reports whether any Workflow but this one is Pending or Running.
+func (s *summaryStore) othersRun(key types.NamespacedName) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	count := s.phases[v1alpha1.WorkflowPending] + s.phases[v1alpha1.WorkflowRunning]
+	if own := s.byKey[key].phase; own == v1alpha1.WorkflowPending || own == v1alpha1.WorkflowRunning {
+		count--
+	}
+	return count > 0
+}
+
+// current returns the summary of a Workflow, or the zero value if it has changed since.
+func (s *summaryStore) current(wf metav1.Object) summary {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !newer(wf.GetResourceVersion(), known.resourceVersion) {
+		return known
+	}
+	return summary{}
+}
+
+func (s *summaryStore) inPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	keys := sets.New[types.NamespacedName]()
+	for key, known := range s.byKey {
+		if known.phase == phase {
+			keys.Insert(key)
+		}
+	}
+	return keys
+}
+
+// countPhases returns nil until the store is loaded.
+func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.loaded {
+		return nil
+	}
+	counts := map[v1alpha1.WorkflowPhase]int{
+		v1alpha1.WorkflowPending: 0, v1alpha1.WorkflowRunning: 0, v1alpha1.WorkflowSuspended: 0, v1alpha1.WorkflowSucceeded: 0,
+		v1alpha1.WorkflowFailed: 0, v1alpha1.WorkflowCancelled: 0, v1alpha1.WorkflowInvalid: 0,
+	}
+	maps.Copy(counts, s.phases)
+	return counts
+}
+
+// load comes before the first reconcile. It only spares a request for each finished Workflow, so it may fail.
+func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue) {
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for _, namespace := range orAllNamespaces(namespaces) {
+		for next := ""; ; {
+			page := &v1alpha1.WorkflowList{}
+			if err := reader.List(ctx, page, client.InNamespace(namespace), client.Limit(100), client.Continue(next)); err != nil {
+				log.FromContext(ctx).Error(err, "Could not list Workflows; reading them one by one", "namespace", namespace)
+			}
+			for i := range page.Items {
+				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion)
+				// The informer never shows one that is deleted before its own first list.
+				queue.Add(reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&page.Items[i])})
+			}
+			if next = page.Continue; next == "" {
+				break
+			}
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.loaded = true
+}
+
+func orAllNamespaces(namespaces []string) []string {
+	if len(namespaces) == 0 {
+		return []string{metav1.NamespaceAll}
+	}
+	return namespaces
+}

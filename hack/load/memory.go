@@ -1,0 +1,63 @@
+package main
+
+import (
+	"flag"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+var finishedWorkflows = flag.Int("finished", 1000, "the Workflows of the section finished")
+
+// memory samples the controller's resident size, first beside other people's pods and then with its own.
+func memory(b *bench) error {
+	const pods = 10000
+	if err := b.setUp(); err != nil {
+		return err
+	}
+	idle := b.residentMB()
+	if err := b.createPlain(pods, "none"); err != nil {
+		return err
+	}
+	fmt.Printf("memory: %.0f MB idle, %.0f MB beside 10,000 other pods\n", idle, b.residentMB())
+
+	workflows := make([]*v1alpha1.Workflow, 10)
+	for i := range workflows {
+		workflows[i] = workflow(fmt.Sprintf("w%d", i), layers(4, pods/len(workflows)/4, 3))
+	}
+	ended := make(chan error)
+	go func() {
+		_, err := b.run(workflows...)
+		ended <- err
+	}()
+	for peak := 0.0; ; peak = max(peak, b.residentMB()) {
+		select {
+		case <-time.After(250 * time.Millisecond):
+		case err := <-ended:
+			fmt.Printf("memory: at most %.0f MB while running 10,000 pods of its own\n", peak)
+			return err
+		}
+	}
+}
+
+// finished runs small Workflows, a thousand at a time, and leaves them and their pods.
+func finished(b *bench) error {
+	if err := b.setUp(); err != nil {
+		return err
+	}
+	for batch := range slices.Chunk(smallWorkflows(*finishedWorkflows), 1000) {
+		if _, err := b.run(batch...); err != nil {
+			return err
+		}
+	}
+	afterRunning := b.residentMB()
+	if err := b.restartController(); err != nil {
+		return err
+	}
+	time.Sleep(30 * time.Second)
+	fmt.Printf("memory beside %d finished Workflows of %d tasks, and their pods: %.0f MB having run them, and %.0f MB half a minute after a restart\n",
+		*finishedWorkflows, *smallTasks, afterRunning, b.residentMB())
+	return nil
+}

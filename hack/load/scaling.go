@@ -1,0 +1,119 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+const (
+	changes = 40
+	// betweenChanges is longer than the controller ever holds progress back, so that each change gets its own write.
+	betweenChanges = 6 * time.Second
+)
+
+// subject is a Workflow with a namespace and a controller of its own.
+type subject struct {
+	bench
+	wf *v1alpha1.Workflow
+	// pods is how many it has under way.
+	pods       int
+	cpu, bytes float64
+}
+
+// scaling compares the controller's cost of a task's end that comes alone, in Workflows of one size and of ten times that.
+func scaling(b *bench) error {
+	shapes := []struct {
+		name  string
+		tasks int
+		make  func(tasks int) (_ []v1alpha1.Task, pods int)
+	}{
+		{"a chain", 300, func(n int) ([]v1alpha1.Task, int) { return layers(n, 1, 1), 1 }},
+		{"a fan-out that all runs at once", 300, func(n int) ([]v1alpha1.Task, int) { return fanOut(n), n }},
+		{"a fan-out of which 10 run at once", 10_000, func(n int) ([]v1alpha1.Task, int) {
+			tasks := fanOut(n)
+			tasks[0].Parallelism = &v1alpha1.Value{Raw: []byte("10")}
+			return tasks, 10
+		}},
+	}
+	var subjects []*subject
+	err := b.addNodes()
+	for _, shape := range shapes {
+		for _, size := range []int{shape.tasks, 10 * shape.tasks} {
+			tasks, pods := shape.make(size)
+			s := &subject{bench: *b, wf: workflow("w", tasks), pods: pods}
+			if subjects = append(subjects, s); err == nil {
+				err = s.start(fmt.Sprint("scaling-", len(subjects)))
+			}
+		}
+	}
+	var group errgroup.Group
+	for i := 0; err == nil && i < len(subjects); i++ {
+		time.Sleep(betweenChanges / time.Duration(len(subjects)))
+		group.Go(subjects[i].measure)
+	}
+	if err = cmp.Or(err, group.Wait()); err != nil {
+		return err
+	}
+	for i, shape := range shapes {
+		small, large := subjects[2*i], subjects[2*i+1]
+		fmt.Printf("one task's end in %s, of %d and %d tasks: CPU %.1f ms and %.1f ms, so %.1f times for all tasks; %.0f and %.0f bytes, so %.1f times\n",
+			shape.name, shape.tasks, 10*shape.tasks, 1e3*small.cpu, 1e3*large.cpu, 10*large.cpu/small.cpu, small.bytes, large.bytes, 10*large.bytes/small.bytes)
+	}
+	return nil
+}
+
+// start returns once all the pods that the Workflow can have are running.
+func (s *subject) start(namespace string) error {
+	s.wf.Namespace, s.flags = namespace, []string{"--namespaces=" + namespace}
+	s.wf.Spec.Templates[0].Pod.Raw = []byte(strings.Replace(string(s.wf.Spec.Templates[0].Pod.Raw), instantImage, manualImage, 1))
+	err := cmp.Or(s.Client.Create(s.ctx, &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: namespace}}), s.restartController(), s.Client.Create(s.ctx, s.wf))
+	pods := &corev1.PodList{}
+	if err == nil {
+		err = s.await(func() bool {
+			return s.Client.List(s.ctx, pods, s.inPhase(corev1.PodPending)...) == nil && len(pods.Items) == s.pods
+		})
+	}
+	return cmp.Or(err, inParallel(len(pods.Items), func(i int) error { return s.report(&pods.Items[i], corev1.PodRunning, `{"running":{}}`) }))
+}
+
+func (s *subject) inPhase(phase corev1.PodPhase) []client.ListOption {
+	return []client.ListOption{client.InNamespace(s.wf.Namespace), client.MatchingFields{"status.phase": string(phase)}}
+}
+
+func (s *subject) report(pod *corev1.Pod, phase corev1.PodPhase, state string) error {
+	patch := fmt.Appendf(nil, `{"status":{"phase":%q,"containerStatuses":[{"name":"main","state":%s}]}}`, phase, state)
+	return s.Client.Status().Patch(s.ctx, pod, client.RawPatch(types.MergePatchType, patch))
+}
+
+func (s *subject) measure() error {
+	time.Sleep(3 * betweenChanges)
+	cpu, bytes := s.metric("process_cpu_seconds_total"), s.metric("duopool_status_written_bytes_total")
+	for range changes {
+		next, running, started := time.After(betweenChanges), &corev1.PodList{}, &corev1.PodList{}
+		if err := s.Client.List(s.ctx, running, append(s.inPhase(corev1.PodRunning), client.Limit(1))...); err != nil || len(running.Items) == 0 {
+			return cmp.Or(err, fmt.Errorf("no pod runs in %s", s.wf.Namespace))
+		}
+		err := s.report(&running.Items[0], corev1.PodSucceeded, `{"terminated":{"exitCode":0}}`)
+		time.Sleep(betweenChanges / 3)
+		if err = cmp.Or(err, s.Client.List(s.ctx, started, s.inPhase(corev1.PodPending)...)); err == nil && len(started.Items) > 0 {
+			err = s.report(&started.Items[0], corev1.PodRunning, `{"running":{}}`)
+		}
+		if <-next; err != nil {
+			return err
+		}
+	}
+	s.cpu, s.bytes = (s.metric("process_cpu_seconds_total")-cpu)/changes, (s.metric("duopool_status_written_bytes_total")-bytes)/changes
+	return s.await(func() bool {
+		return s.Client.Get(s.ctx, client.ObjectKeyFromObject(s.wf), s.wf) == nil && strings.HasPrefix(s.wf.Status.Progress, fmt.Sprint(changes, "/"))
+	})
+}

@@ -1,0 +1,79 @@
+package cli
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/manifest"
+)
+
+func (a *app) compressCommand() *cobra.Command {
+	in := &input{}
+	cmd := &cobra.Command{
+		Use:   "compress FILE...",
+		Short: "Print Workflows with their tasks compressed, for a graph that is too large for a cluster",
+		Long: `Print Workflows with their tasks in spec.compressedTasks, for a graph that is too large for a cluster.
+
+"duopool run" does this by itself. Use this command for kubectl or a GitOps tool.`,
+		Example: a.examples("compress large.json | kubectl apply --server-side -f -"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			workflows, err := a.workflows(in, args)
+			for i := 0; err == nil && i < len(workflows); i++ {
+				err = a.printCompressed(workflows[i], i == 0)
+			}
+			return err
+		},
+	}
+	in.bind(cmd)
+	in.bindChecks(cmd)
+	return cmd
+}
+
+func (a *app) printCompressed(w *manifest.Workflow, first bool) error {
+	raw, err := applyBody(w, true)
+	if err == nil {
+		raw, err = yaml.JSONToYAML(raw)
+	}
+	if err != nil {
+		return err
+	}
+	if !first {
+		fmt.Fprintln(a.stdout, "---")
+	}
+	_, err = a.stdout.Write(raw)
+	return err
+}
+
+// specPath returns the path to a field of the Workflow's spec in its document.
+func specPath(w *manifest.Workflow, name string) []string {
+	if w.Kind == v1alpha1.CronWorkflowKind {
+		return []string{"spec", "workflowSpec", name}
+	}
+	return []string{"spec", name}
+}
+
+// compressTasks moves the tasks of w's document into compressedTasks, and checks that a cluster can then hold it.
+func compressTasks(w *manifest.Workflow, document *unstructured.Unstructured) error {
+	compressed := *w.Object
+	if tasks, found, _ := unstructured.NestedFieldNoCopy(document.Object, specPath(w, "tasks")...); found {
+		raw, err := json.Marshal(tasks)
+		compressed.Spec.Tasks, compressed.Spec.CompressedTasks = nil, expand.Compress(raw)
+		unstructured.RemoveNestedField(document.Object, specPath(w, "tasks")...)
+		if err := errors.Join(err, unstructured.SetNestedField(document.Object, compressed.Spec.CompressedTasks, specPath(w, "compressedTasks")...)); err != nil {
+			return err
+		}
+	}
+	_, errs := expand.Decompress(&compressed.Spec)
+	if errs = append(errs, dag.CheckSize(&compressed)...); len(errs) > 0 {
+		return fmt.Errorf("%s is too large for a cluster, even with its tasks compressed: %s", w.Name(), errs[0].Detail)
+	}
+	return nil
+}

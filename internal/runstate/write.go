@@ -1,0 +1,103 @@
+package runstate
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// Write is a State as it is to be written.
+type Write struct {
+	// Create lists the slices that must exist before the status is written.
+	Create []*v1alpha1.WorkflowSlice
+	// Layout holds once it is.
+	Layout Layout
+
+	// status has its tasks only if whole is true. Otherwise they are the stored ones, but for those replaced.
+	status   v1alpha1.WorkflowStatus
+	whole    bool
+	replaced map[int]v1alpha1.TaskStatus
+}
+
+// ApplyTo turns the stored status into the written one. It changes its tasks in place.
+func (w *Write) ApplyTo(stored *v1alpha1.WorkflowStatus) {
+	tasks := stored.Tasks
+	if *stored = w.status; !w.whole {
+		stored.Tasks = tasks
+	}
+	for i, task := range w.replaced {
+		tasks[i] = task
+	}
+}
+
+type operation struct {
+	Op    string          `json:"op"`
+	Path  string          `json:"path"`
+	Value json.RawMessage `json:"value,omitempty"`
+}
+
+func toJSON[T any](value T) []byte {
+	raw, _ := json.Marshal(value) // All of a status was decoded from JSON.
+	return raw
+}
+
+// Replacement returns a JSON patch that sets a whole status. With the resourceVersion in it, it is as
+// conditional as an update, and spares sending the spec.
+func Replacement(status *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
+	return conditional(resourceVersion, []operation{{"add", "/status", toJSON(status)}})
+}
+
+func conditional(resourceVersion string, operations []operation) []byte {
+	return toJSON(append([]operation{{"replace", "/metadata/resourceVersion", toJSON(resourceVersion)}}, operations...))
+}
+
+// Patch returns a JSON patch with only what differs from the stored status, which has that resourceVersion.
+func (w *Write) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
+	if w.whole {
+		return Replacement(&w.status, resourceVersion)
+	}
+	before, after := *stored, w.status
+	var operations []operation
+	if before.Tasks = nil; len(before.Slices) > 0 && len(after.Slices) > 0 {
+		operations = patchSlices(before.Slices, after.Slices)
+		before.Slices, after.Slices = nil, nil
+	}
+	var old, fields map[string]json.RawMessage
+	_, _ = json.Unmarshal(toJSON(before), &old), json.Unmarshal(toJSON(after), &fields) // Both are objects.
+	for name := range old {
+		if fields[name] == nil {
+			operations = append(operations, operation{Op: "remove", Path: "/status/" + name})
+		}
+	}
+	for name, value := range fields {
+		if !bytes.Equal(value, old[name]) {
+			operations = append(operations, operation{"add", "/status/" + name, value})
+		}
+	}
+	for _, i := range slices.Sorted(maps.Keys(w.replaced)) {
+		operations = append(operations, operation{"replace", fmt.Sprint("/status/tasks/", i), toJSON(w.replaced[i])})
+	}
+	return conditional(resourceVersion, operations)
+}
+
+func patchSlices(before, after []string) (operations []operation) {
+	wanted := sets.New(after...)
+	for i := 0; i < len(after) || len(before) > 0; {
+		switch path := func() string { return fmt.Sprint("/status/slices/", i) }; {
+		case len(before) > 0 && i < len(after) && before[0] == after[i]:
+			before, i = before[1:], i+1
+		case len(before) > 0 && (i == len(after) || !wanted.Has(before[0])):
+			operations, before = append(operations, operation{Op: "remove", Path: path()}), before[1:]
+		default:
+			operations = append(operations, operation{"add", path(), toJSON(after[i])})
+			i++
+		}
+	}
+	return operations
+}
