@@ -39,7 +39,9 @@ func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Deci
 			return d
 		}
 		in.Standing = standing
-		d = s.decider.Redo(in)
+		if d = s.decider.Redo(in); d.Question != nil && s.search == nil {
+			s.requeueAt(in.Now)
+		}
 	}
 	s.requeueAt(r.clock.Now())
 	return d

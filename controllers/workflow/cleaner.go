@@ -73,7 +73,10 @@ func (c *podCleaner) giveWayToCreation() (done func()) {
 // awaitLull leaves the API server to new pods. Nothing waits for releaseLater, and deleting a pod before it is released
 // takes one write less.
 func (c *podCleaner) awaitLull() {
-	const lull, longestWait = 100 * time.Millisecond, time.Second
+	const lull, longestWait, longestQueue = 100 * time.Millisecond, time.Second, 5000
+	if c.queues[releaseLater].Len() > longestQueue {
+		return
+	}
 	for waited := time.Duration(0); waited < longestWait && (c.creating.Load() > 0 || c.clock.Since(time.Unix(0, c.createdAt.Load())) < lull); waited += lull {
 		c.clock.Sleep(lull)
 	}

@@ -51,7 +51,8 @@ func (r *reconciler) publish(s *workflowState) {
 	h := s.status.unpublished
 	s.status.unpublished = happenings{}
 	r.recordEvents(s, h.events)
-	if r.cleanUpPods(s, &h); h.freedQuota {
+	r.cleanUpPods(s, &h)
+	if h.freedQuota {
 		s.refusals.awaitRecount(r.clock.Now())
 	}
 	for _, attempt := range h.ended {

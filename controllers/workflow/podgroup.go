@@ -43,7 +43,8 @@ func (g *podGroup) replace(old, pod *trackedPod) {
 		g.all.set(pod, true)
 		g.changed.set(pod, true)
 		g.busy.set(pod, pod.Busy)
-		if g.unconfirmed.set(pod, !pod.readAt.IsZero()); pod.BuiltFor(g.owner) {
+		g.unconfirmed.set(pod, !pod.readAt.IsZero())
+		if pod.BuiltFor(g.owner) {
 			g.owned++
 		}
 	}

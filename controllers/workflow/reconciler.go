@@ -73,13 +73,20 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err := r.releaseUnownedPods(ctx, key, cached.UID); err != nil {
 		return reconcile.Result{}, err
 	}
-	err = r.sync(ctx, s)
+	// controller-runtime recovers from a panic, which would leave the state half changed.
+	synced := false
+	defer func() {
+		if !synced {
+			r.states.remove(key)
+		}
+	}()
+	err, synced = r.sync(ctx, s), true
 	err = cmp.Or(err, r.settleClaim(ctx, s, err))
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion)
 	if err == nil && !s.status.dirty && r.atRest(s) && len(s.status.garbage) == 0 {
 		r.states.remove(key)
 	}
-	// The timer is a safety net for that event.
+	// The Workflow has changed or gone, and an event will say so. The timer is only a safety net.
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	}

@@ -182,10 +182,16 @@ func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskp
 	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
-// anyUnreleased reports whether a pod has our finalizer and the cleaner has not been told to take it off.
+// anyUnreleased reports whether a pod has our finalizer and the cleaner has not been told to take it off. A deleted
+// one must not wait for releaseLater.
 func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	t.with(key, func(group *podGroup) {
-		found = len(group.all.filter(func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&(releaseNow|releaseLater) == 0 })) > 0
+		for _, pod := range group.all {
+			queued := pod.queued&releaseNow != 0 || (pod.queued&releaseLater != 0 && !pod.Deleted())
+			if found = pod.HasFinalizer && !queued; found {
+				return
+			}
+		}
 	})
 	return found
 }

@@ -59,15 +59,16 @@ func (r *run) newAllowance() *allowance {
 	return a
 }
 
-// whyNot returns what a ready task lacks, or "".
-func (a *allowance) whyNot(c candidate, pool placement.Pool, item *expand.Item) string {
+// whyNot returns what a ready task lacks, or "". The pace keeps no task from asking for a shared pool's slots, or the
+// run would lose its share to others.
+func (a *allowance) whyNot(c candidate, pool placement.Pool, item *expand.Item, queued bool) string {
 	switch {
 	case !a.turns.canTake(item), !a.turnsOn[pool].canTake(item), !c.hasSlot && a.parallelism <= 0:
 		return reasonParallelism
 	case c.hasSlot:
 	case a.slots[pool] <= a.queuedOn[pool]:
 		return reasonNoFreeSlot
-	case min(a.pending[pool], a.pace) <= 0:
+	case a.pending[pool] <= 0, a.pace <= 0 && !queued:
 		return reasonPendingPods
 	}
 	return ""
@@ -77,7 +78,7 @@ func (a *allowance) whyNot(c candidate, pool placement.Pool, item *expand.Item) 
 func (a *allowance) forLine(key lineKey) int {
 	count, pods := min(a.parallelism, a.slots[key.pool]-a.queuedOn[key.pool]), min(a.pending[key.pool], a.pace)
 	// A task that only asks for slots makes no pod, and takes nothing of the run's parallelism.
-	if key.queued && min(count, pods) > 0 {
+	if key.queued && min(count, a.pending[key.pool]) > 0 {
 		count, pods = a.slots[key.pool]-a.queuedOn[key.pool], a.wants[key.pool]
 	}
 	if key.fanOut != nil {

@@ -19,7 +19,8 @@ func (r *run) cleanUpPods() {
 		}
 	}
 	for name := range r.index.strays {
-		if r.cleanUpPodsOf(name, nil); len(r.pods.byTask[name])+len(r.orphans[name]) == 0 {
+		r.cleanUpPodsOf(name, nil)
+		if len(r.pods.byTask[name])+len(r.orphans[name]) == 0 {
 			r.index.strays.Delete(name)
 		}
 	}
@@ -34,7 +35,8 @@ func (r *run) cleanUpPodsOf(name string, task *v1alpha1.TaskStatus) (again bool)
 		if pod.Signal != "" && !pod.Deleted() {
 			r.out.Signal, again = append(r.out.Signal, pod), true
 		}
-		if r.pods.keep(pod, false); current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
+		r.pods.keep(pod, false)
+		if current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
 			continue
 		}
 		if pod.HasFinalizer {
@@ -50,7 +52,8 @@ func (r *run) cleanUpPodsOf(name string, task *v1alpha1.TaskStatus) (again bool)
 	}
 	// Nothing would record an orphan's outcome, and its task gets a new pod once it has stopped.
 	for _, pod := range r.orphans[name] {
-		if again = true; pod.Busy && !pod.Deleted() && task != nil {
+		again = true
+		if pod.Busy && !pod.Deleted() && task != nil {
 			r.out.Delete = append(r.out.Delete, pod)
 		}
 	}
@@ -59,10 +62,13 @@ func (r *run) cleanUpPodsOf(name string, task *v1alpha1.TaskStatus) (again bool)
 
 // discardFinishedPods applies maxFinishedPods.
 func (r *run) discardFinishedPods() {
-	if r.Pipeline == nil {
-		return
+	spec := &r.Workflow.Spec
+	if r.Pipeline != nil {
+		spec = r.Pipeline.Spec
+	} else if spec.From != "" && spec.MaxFinishedPods == nil {
+		return // Its template, which is not at hand, may ask to keep more.
 	}
-	limit := cmp.Or(r.Pipeline.Spec.MaxFinishedPods, r.MaxFinishedPods)
+	limit := cmp.Or(spec.MaxFinishedPods, r.MaxFinishedPods)
 	if limit == nil && !Large(r.status) {
 		return
 	}

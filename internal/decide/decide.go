@@ -219,7 +219,9 @@ func (r *run) decide() {
 		}
 		r.moveFiles()
 		if r.launch(); r.failedLate {
+			// The tasks that this lets go have missed launch.
 			r.applyGates()
+			r.index.revisit = append(r.index.revisit, r.focus...)
 			r.requeueAt(r.Now.Add(time.Millisecond))
 		}
 		r.summarize()

@@ -38,7 +38,7 @@ const resyncPeriod = 30 * time.Minute
 // Decide changes in.Status.Tasks in place. in.Pods need only have the pods that have changed since its last call.
 func (d *Decider) Decide(in Input) Decision {
 	d.pods.update(in.Pods, in.Gone)
-	if x := d.index; x != nil && (x.basis != basisOf(&in) || x.given.paused || retryRequested(in.Workflow, &in.Status) || in.Now.Sub(x.given.resyncedAt) >= resyncPeriod) {
+	if x := d.index; x != nil && (x.basis != basisOf(&in) || x.runWide.paused || retryRequested(in.Workflow, &in.Status) || in.Now.Sub(x.runWide.resyncedAt) >= resyncPeriod) {
 		d.index = nil
 	}
 	d.last = newRun(in, &d.pods, d.index)
@@ -55,7 +55,8 @@ func (d *Decider) Redo(in Input) Decision {
 		d.pods.discarded.Delete(pod.Name)
 		d.pods.keep(pod, true)
 	}
-	if d.index.given, d.index.revisit = r.givenBefore, append(d.index.revisit, r.focus...); r.newIndex {
+	d.index.runWide, d.index.revisit = r.runWideBefore, append(d.index.revisit, r.focus...)
+	if r.newIndex {
 		d.index = nil
 	}
 	return d.Decide(in)
@@ -87,8 +88,8 @@ func basisOf(in *Input) basis {
 	return b
 }
 
-// given is what earlier decisions have worked out for the run as a whole, and have told every task.
-type given struct {
+// runWide is what earlier decisions have worked out for the run as a whole, and have told every task.
+type runWide struct {
 	resyncedAt time.Time
 	halt       string
 	avoided    v1alpha1.Pool

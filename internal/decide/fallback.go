@@ -33,8 +33,8 @@ func (r *run) withdrawPods() {
 			}
 		}
 	}
-	if avoided := ptr.Deref(r.status.Fallback, v1alpha1.Fallback{}).From; avoided != r.index.given.avoided {
-		r.index.given.avoided = avoided
+	if avoided := ptr.Deref(r.status.Fallback, v1alpha1.Fallback{}).From; avoided != r.index.runWide.avoided {
+		r.index.runWide.avoided = avoided
 		r.focusOnAll()
 	}
 	for _, task := range r.visitListed() {

@@ -89,7 +89,7 @@ func (r *run) restoreTasks() {
 func (r *run) reindex() {
 	old := r.index
 	r.index, r.newIndex, r.all = newTaskIndex(old.basis, len(r.status.Tasks)), true, true
-	r.index.given, r.index.graph = old.given, r.graph
+	r.index.runWide, r.index.graph = old.runWide, r.graph
 	r.focus, r.focusSorted = make([]int, len(r.status.Tasks)), true
 	for i := range r.focus {
 		r.focus[i], r.index.entries[i] = i, taskEntry{inFocus: true, saved: true}

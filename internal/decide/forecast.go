@@ -8,6 +8,7 @@ import (
 
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -17,12 +18,12 @@ func (r *run) renewForecast() {
 		r.forecastFromBooking()
 		return
 	}
-	state, given, edited := &r.out.Forecast, &r.index.given, r.edited()
-	given.stageChanged = given.stageChanged || r.out.Changes.Relisted || slices.ContainsFunc(r.saved, func(before savedTask) bool {
+	state, whole, edited := &r.out.Forecast, &r.index.runWide, r.edited()
+	whole.stageChanged = whole.stageChanged || r.out.Changes.Relisted || slices.ContainsFunc(r.saved, func(before savedTask) bool {
 		return before.status.Phase != r.status.Tasks[before.task].Phase || before.status.Attempt != r.status.Tasks[before.task].Attempt
 	})
 	if r.maySurvey() {
-		state.Stale, given.stageChanged = state.Stale || edited || given.stageChanged, false
+		state.Stale, whole.stageChanged = state.Stale || edited || whole.stageChanged, false
 	}
 	if r.out.Question != nil {
 		return
@@ -98,5 +99,7 @@ func (r *run) rememberGuesses(p *plan.Plan) {
 }
 
 func (r *run) setExpectedFinish(finish time.Time, makespan time.Duration) {
+	// kubectl shows this to people.
+	makespan = makespan.Round(min(text.Precision(makespan), time.Second))
 	r.status.ExpectedFinishAt, r.status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), format(makespan)
 }

@@ -26,8 +26,8 @@ func (r *run) applyGates() {
 	}
 	r.endTasksWithoutPods()
 	r.recount()
-	if r.halt = r.haltReason(); r.halt != r.index.given.halt {
-		r.index.given.halt = r.halt
+	if r.halt = r.haltReason(); r.halt != r.index.runWide.halt {
+		r.index.runWide.halt = r.halt
 		r.focusOnAll()
 	}
 	r.skipWhatCannotRun()

@@ -2,6 +2,7 @@ package decide
 
 import (
 	"cmp"
+	"iter"
 
 	"github.com/google/btree"
 	"k8s.io/apimachinery/pkg/util/sets"
@@ -12,8 +13,8 @@ import (
 
 // taskIndex is what a Decider knows of one list of tasks, beside their statuses. It can all be worked out from an Input.
 type taskIndex struct {
-	basis basis
-	given given
+	basis   basis
+	runWide runWide
 	// graph is the one that the list is lined up with. It is nil until then, and if there is no Pipeline.
 	graph *expand.Graph
 
@@ -27,8 +28,10 @@ type taskIndex struct {
 	// strays name the tasks that have pods and no status.
 	strays sets.Set[string]
 
-	tally     tally
-	lines     map[lineKey]*line
+	tally tally
+	lines map[lineKey]*line
+	// heads holds the first task of each line, by the line's key without its fan-out.
+	heads     map[lineKey]*taskSet
 	turns     heldTurns
 	readers   map[int][]reader
 	arrivals  map[int]arrival
@@ -51,7 +54,7 @@ type taskEntry struct {
 func newTaskIndex(b basis, tasks int) *taskIndex {
 	return &taskIndex{
 		basis: b, entries: make([]taskEntry, tasks), strays: sets.New[string](), lines: map[lineKey]*line{}, arrivals: map[int]arrival{},
-		tally: tally{occupants: map[string][2]int{}},
+		heads: map[lineKey]*taskSet{}, tally: tally{occupants: map[string][2]int{}},
 	}
 }
 
@@ -83,13 +86,22 @@ func (s *taskSet) len() int {
 	return s.tree.Len()
 }
 
+// all yields the tasks in order.
+func (s *taskSet) all() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		if s.tree != nil {
+			s.tree.Ascend(func(t keyedTask) bool { return yield(t.task) })
+		}
+	}
+}
+
 // first returns up to so many tasks, in order.
 func (s *taskSet) first(count int) (tasks []int) {
-	if s.tree != nil && count > 0 {
-		s.tree.Ascend(func(t keyedTask) bool {
-			tasks = append(tasks, t.task)
-			return len(tasks) < count
-		})
+	for task := range s.all() {
+		if len(tasks) >= count {
+			break
+		}
+		tasks = append(tasks, task)
 	}
 	return tasks
 }

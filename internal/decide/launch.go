@@ -29,7 +29,7 @@ const (
 // every other waiting task its reason. A free slot is never kept for a task that is not ready, so
 // wrong durations cannot lead to a deadlock.
 func (r *run) launch() {
-	if r.index.given.paused = r.pauseReason() == reasonPlanning; r.index.given.paused {
+	if r.index.runWide.paused = r.pauseReason() == reasonPlanning; r.index.runWide.paused {
 		r.focusOnAll()
 	}
 	if r.count(isWaiting) == 0 {
@@ -43,7 +43,7 @@ func (r *run) launch() {
 	for _, c := range r.readyTasks(free) {
 		task, item := &r.status.Tasks[c.task], r.graph.Nodes[c.task].Item
 		pool := dag.PoolOf(task.Pool)
-		if reason := free.whyNot(c, pool, item); reason != "" {
+		if reason := free.whyNot(c, pool, item, r.mustQueue(c.task)); reason != "" {
 			waitFor(task, reason)
 			heldBack = append(heldBack, c)
 			continue
@@ -61,14 +61,16 @@ func (r *run) launch() {
 			free.pace--
 		}
 		free.turns.take(item)
-		r.create(c.task, c.readyAt)
 		r.revisit(c.task)
+		if c.hasSlot || free.pace >= 0 {
+			r.create(c.task, c.readyAt)
+		} else {
+			waitFor(task, reasonPendingPods)
+		}
 	}
 	// Some that were next in line have turned out to need something else.
-	for key := range r.index.lines {
-		if free.forLine(key) > 0 {
-			r.requeueAt(r.Now.Add(time.Millisecond))
-		}
+	if len(r.linesWithRoom(free)) > 0 {
+		r.requeueAt(r.Now.Add(time.Millisecond))
 	}
 	for _, c := range heldBack {
 		r.joinLine(c)

@@ -32,18 +32,57 @@ func (r *run) joinLine(c candidate) {
 	}
 	entry := &x.entries[c.task]
 	entry.line, entry.rank = x.lines[key], int64(c.rank)
-	entry.line.tasks.add(entry.rank, c.task)
+	x.changeLine(entry.line, func() { entry.line.tasks.add(entry.rank, c.task) })
 	entry.line.slots += x.graph.Tasks[c.task].Width(key.pool)
 }
 
 func (r *run) leaveLine(i int) {
 	entry := &r.index.entries[i]
 	if l := entry.line; l != nil {
-		l.tasks.remove(entry.rank, i)
+		r.index.changeLine(l, func() { l.tasks.remove(entry.rank, i) })
 		if entry.line, l.slots = nil, l.slots-r.index.graph.Tasks[i].Width(l.pool); l.tasks.len() == 0 {
 			delete(r.index.lines, l.lineKey)
 		}
 	}
+}
+
+// changeLine keeps the heads up to date across a change to a line's tasks.
+func (x *taskIndex) changeLine(l *line, change func()) {
+	before, had := l.tasks.least()
+	change()
+	after, has := l.tasks.least()
+	if had == has && before == after {
+		return
+	}
+	group := lineKey{pool: l.pool, queued: l.queued}
+	if x.heads[group] == nil {
+		x.heads[group] = &taskSet{}
+	}
+	if had {
+		x.heads[group].remove(before.key, before.task)
+	}
+	if has {
+		x.heads[group].add(after.key, after.task)
+	}
+}
+
+// linesWithRoom returns those from which a task may start. Each item of a fan-out can have a line of its own, so
+// it stops once the first tasks of the lines found could take all that is free.
+func (r *run) linesWithRoom(free *allowance) (lines []*line) {
+	// spare allows for first tasks that turn out to lack something else.
+	const spare = 16
+	for group, heads := range r.index.heads {
+		room, found := free.forLine(group), 0
+		for head := range heads.all() {
+			if room <= 0 || found-spare >= room {
+				break
+			}
+			if l := r.index.entries[head].line; free.forLine(l.lineKey) > 0 {
+				lines, found = append(lines, l), found+1
+			}
+		}
+	}
+	return lines
 }
 
 // focusOnNextInLine brings in as many tasks of each line as there may be room for. An item's tasks share
@@ -61,10 +100,11 @@ func (r *run) focusOnNextInLine() {
 		focusOnItem(item)
 	}
 	free := r.newAllowance()
-	for key, l := range x.lines {
-		for left := free.forLine(key); left > 0 && l.tasks.len() > 0; left-- {
+	for _, l := range r.linesWithRoom(free) {
+		for left := free.forLine(l.lineKey); left > 0 && l.tasks.len() > 0; left-- {
 			next, _ := l.tasks.least()
-			if r.focusOn(next.task); key.fanOut != nil {
+			r.focusOn(next.task)
+			if l.fanOut != nil {
 				focusOnItem(x.turns.awaited(r.graph.Nodes[next.task].Item))
 			}
 		}

@@ -93,15 +93,15 @@ func (r *run) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report 
 			return
 		}
 	}
-	given := &r.index.given
-	if given.outputBytes == 0 && total > 0 {
-		given.outputBytes = outputBytes(r.status.Tasks)
+	whole := &r.index.runWide
+	if whole.outputBytes == 0 && total > 0 {
+		whole.outputBytes = outputBytes(r.status.Tasks)
 	}
-	if given.outputBytes+total > maxRunOutputBytes {
+	if whole.outputBytes+total > maxRunOutputBytes {
 		r.failOutputs(task, pod, fmt.Sprintf("the run's outputs would be over %d MiB in all; put the data in storage, and pass its name", maxRunOutputBytes>>20))
 		return
 	}
-	if given.outputBytes += total; len(outputs) > 0 {
+	if whole.outputBytes += total; len(outputs) > 0 {
 		task.Outputs = &outputs
 	}
 	// A task with files counts as exporting from here on, and has left its pool.

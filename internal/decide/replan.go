@@ -120,7 +120,7 @@ func (r *run) reportPlan(p *plan.Plan) {
 	r.status.Plan = s
 	proof := "proven optimal"
 	if !s.Optimal {
-		proof = fmt.Sprintf("no plan beats %s", s.LowerBound)
+		proof = "no plan beats " + text.DurationAtMost(s.LowerBound.Parse())
 	}
 	var assumptions []string
 	if s.Durations, assumptions = r.estimates().Basis(); s.Durations != "" {
@@ -129,7 +129,8 @@ func (r *run) reportPlan(p *plan.Plan) {
 	if s.Assumptions = text.Line(strings.Join(assumptions, "; "), 1000); s.Assumptions != "" {
 		proof += ", assuming that " + s.Assumptions
 	}
-	r.eventf(false, "Planned", "Makespan %s (%s), with %s on pool A and %s on pool B", s.Makespan, proof, s.TimeOnA, s.TimeOnB)
+	r.eventf(false, "Planned", "Makespan %s (%s), with %s on pool A and %s on pool B",
+		text.Duration(s.Makespan.Parse()), proof, text.Duration(s.TimeOnA.Parse()), text.Duration(s.TimeOnB.Parse()))
 	for _, warning := range r.Pipeline.Warnings {
 		r.eventf(true, "SpecWarning", "%s: %s", warning.Field, warning.Detail)
 	}

@@ -31,10 +31,10 @@ type run struct {
 	focusSorted, all bool
 	visiting         int
 	// These let Redo take the decision back.
-	saved       []savedTask
-	discarded   []*taskpod.Pod
-	givenBefore given
-	newIndex    bool
+	saved         []savedTask
+	discarded     []*taskpod.Pod
+	runWideBefore runWide
+	newIndex      bool
 
 	// graph is nil if there is no Pipeline. graphStale is true if results have changed since it was made.
 	graph      *expand.Graph
@@ -78,12 +78,12 @@ func newRun(in Input, pods *podIndex, index *taskIndex) *run {
 		r.orphans[pod.Attempt.Task] = append(r.orphans[pod.Attempt.Task], pod)
 	}
 	if r.newIndex = index == nil; !r.newIndex {
-		r.givenBefore = index.given
+		r.runWideBefore = index.runWide
 		r.focusOnChanges()
 		return r
 	}
 	r.index = newTaskIndex(basisOf(&in), len(in.Status.Tasks))
-	r.index.given.resyncedAt = in.Now
+	r.index.runWide.resyncedAt = in.Now
 	if r.focusOnAll(); in.Pipeline == nil {
 		r.findStrays()
 	}

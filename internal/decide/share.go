@@ -95,8 +95,8 @@ func (r *run) followBooking() {
 			s.unreported = nil
 		}
 	}
-	if b != r.index.given.booking {
-		r.index.given.booking = b
+	if b != r.index.runWide.booking {
+		r.index.runWide.booking = b
 		r.focusOnAll()
 	}
 	if b == nil {

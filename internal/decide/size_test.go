@@ -27,6 +27,8 @@ type driver struct {
 	exist   map[string]*taskpod.Pod
 	// visits and changes add up the tasks that were in focus, and that changed.
 	visits, changes int
+	// decidesTwice takes each decision back once, as a shared pool's answer does.
+	decidesTwice bool
 }
 
 func newDriver(t testing.TB, spec, poolsFile string) *driver {
@@ -53,6 +55,9 @@ func (d *driver) decide() Decision {
 			d.Fatal(err)
 		}
 		d.in.Answer = &Answer{Key: q.Key, Plan: solved}
+		decision = d.Redo(d.in)
+	}
+	if d.decidesTwice {
 		decision = d.Redo(d.in)
 	}
 	d.visits, d.changes = d.visits+len(d.last.focus), d.changes+len(decision.Changes.Tasks)
@@ -121,6 +126,9 @@ var shapes = []struct {
 	{name: "slots", spec: func(tasks int) string { return "pools: {a: {slots: 5}}\n" + each(tasks, "duration: {a: 1h}") }},
 	{name: "learning", spec: func(tasks int) string { return "history: h\n" + each(tasks, "parallelism: 5, duration: {a: 1h}") }},
 	{name: "values within items", spec: func(tasks int) string { return each(tasks/2, "parallelism: 5, graph: g") + twoSteps }},
+	{name: "turns within items", spec: func(tasks int) string {
+		return "pools: {a: {slots: 5}}\n" + each(tasks/3, "graph: g") + "graphs: [{name: g, tasks: [{name: part, forEach: [1, 2, 3], parallelism: 2, duration: {a: 1h}}]}]"
+	}},
 	{name: "shared pool", poolsFile: "a: {slots: 5}", spec: func(tasks int) string { return each(tasks, "duration: {a: 1h}") }},
 }
 
@@ -170,9 +178,37 @@ func TestALargeRunKeepsJustAheadOfTheScheduler(t *testing.T) {
 	if more := d.decide().Create; len(more) != 2 || d.in.Status.Tasks[5000].Reason != reasonPendingPods {
 		t.Errorf("%d more, and the last is %+v", len(more), d.in.Status.Tasks[5000])
 	}
-	if d.in.OthersRun = false; len(d.decide().Create) != mostUnscheduled-2 {
+	if d.in.OthersRun = false; len(d.decide().Create) != mostUnscheduled-(mostUnscheduledInCompany-2) {
 		t.Error("alone, it keeps to the same pace")
 	}
+}
+
+func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
+	d := newDriver(t, "suspend: true\n"+each(5001, "duration: {a: 1h}"), "a: {slots: 8}")
+	d.in.Workflow.Spec.Suspend, d.in.OthersRun = false, true
+	d.in.Workflow.Generation++
+	var decision Decision
+	for round := 0; len(decision.Create) == 0 && round < 10; round++ {
+		decision = d.decide()
+		d.ledger.Report(keyOf(0), nil, decision.Claim, d.in.Now)
+		if round := d.ledger.NextRound(d.in.Now); round != nil {
+			d.ledger.Plan(t.Context(), round)
+		}
+		d.ledger.Dispatch(d.in.Now)
+	}
+	if len(decision.Create) != mostUnscheduledInCompany || len(decision.Claim.Wants) < 8 {
+		t.Errorf("it creates %d pods, and asks for the slots of %d", len(decision.Create), len(decision.Claim.Wants))
+	}
+}
+
+func TestATaskGoesOnAfterAnAllowedFailureThatShowsOnlyAtLaunch(t *testing.T) {
+	w := newWorld(t, `tasks:
+- {name: a, allowFailure: true, retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], duration: {a: 1s}}
+- {name: b, dependsOn: [a], duration: {a: 1s}}`)
+	w.at(0)
+	w.pass("a", taskpod.Failed)
+	w.at(time.Minute)
+	w.expectBusy("b")
 }
 
 func TestPendingPodsAreBoundedForEachPool(t *testing.T) {
@@ -209,7 +245,8 @@ func TestTasksBehindTheFirstInAQueueAreCounted(t *testing.T) {
 func TestALargeRunIsPlannedAgainOnlyForManyOmissions(t *testing.T) {
 	d := newDriver(t, each(1000, "parallelism: 1, graph: g")+strings.Replace(twoSteps, "name: second,", `name: second, when: "${{ tasks.first.outputs.out == '0' }}",`, 1), "")
 	plans := map[string]bool{}
-	for range 100 {
+	for i := range 100 {
+		d.decidesTwice = i%2 == 0
 		d.endOldest(taskpod.Succeeded)
 		plans[d.in.Status.PlanInputs] = true
 	}

@@ -105,8 +105,8 @@ func (r *run) steer() {
 		r.out.Review = r.review()
 	}
 	reviewed := r.reviewed()
-	if reviewed != r.index.given.reviewed {
-		r.index.given.reviewed = reviewed
+	if reviewed != r.index.runWide.reviewed {
+		r.index.runWide.reviewed = reviewed
 		r.focusOnAll()
 	}
 	if reviewed == nil {

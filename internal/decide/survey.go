@@ -11,17 +11,17 @@ const (
 
 // maySurvey stays true for the rest of a decision.
 func (r *run) maySurvey() bool {
-	return r.all || len(r.status.Tasks) <= surveyedPerEnd*max(r.index.given.ended+len(r.out.Ended), 1) || r.passed(r.nextSurvey())
+	return r.all || len(r.status.Tasks) <= surveyedPerEnd*max(r.index.runWide.ended+len(r.out.Ended), 1) || r.passed(r.nextSurvey())
 }
 
 func (r *run) nextSurvey() time.Time {
-	return r.index.given.surveyedAt.Add(time.Duration(len(r.status.Tasks)) * surveyIntervalPerTask)
+	return r.index.runWide.surveyedAt.Add(time.Duration(len(r.status.Tasks)) * surveyIntervalPerTask)
 }
 
 func (r *run) scheduleSurvey() {
-	if given := &r.index.given; r.maySurvey() {
-		given.surveyedAt, given.ended = r.Now, 0
-	} else if given.ended += len(r.out.Ended); r.Pipeline != nil && !r.status.Phase.Finished() {
+	if whole := &r.index.runWide; r.maySurvey() {
+		whole.surveyedAt, whole.ended = r.Now, 0
+	} else if whole.ended += len(r.out.Ended); r.Pipeline != nil && !r.status.Phase.Finished() {
 		r.requeueAt(r.nextSurvey())
 	}
 }

@@ -38,7 +38,7 @@ func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 
 // fingerprints returns a node's seed and, unless that follows from the nodes inside, its fingerprint.
 func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
-	if n.pending || slices.Contains(n.parents, "") {
+	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
 	}
 	parents := slices.Clone(n.parents)

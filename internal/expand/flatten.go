@@ -57,7 +57,7 @@ func (t *tree) flatten() *Graph {
 		f.scope(t.finallyScope, last, place{})
 	}
 	g, tasks := f.listedFirst()
-	g.tree, t.omitted = t, 0
+	g.tree, t.omitted = t, map[*node]resolution{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
 		// The only error left is times that add up to decades. Such a run needs an order more than a good plan.
@@ -279,14 +279,19 @@ func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 // for each fiftieth.
 func (t *tree) updateInPlace(n *node, before *resolution) bool {
 	const largeGraph, renewals = 500, 50
+	// A decision that is made again takes its omissions back first.
+	if was, omitted := t.omitted[n]; omitted && t.graph != nil {
+		before, t.graph.Tasks[n.listedAt].Time = &was, was.task.Time
+		delete(t.omitted, n)
+	}
 	if !t.onlyMarked || t.graph == nil || n.in.guess || before.kind != Pod || before.task.Spec == nil {
 		return false
 	}
 	task, listed := &t.graph.Tasks[n.listedAt], &t.graph.Nodes[n.listedAt]
 	updated := n.task
 	switch {
-	case n.kind == Omitted && t.omitted < (len(t.graph.Nodes)-largeGraph)/renewals:
-		updated, t.omitted = dag.Task{Name: n.name, Spec: noSpec}, t.omitted+1
+	case n.kind == Omitted && len(t.omitted) < (len(t.graph.Nodes)-largeGraph)/renewals:
+		updated, t.omitted[n] = dag.Task{Name: n.name, Spec: noSpec}, *before
 	case n.kind != Pod || updated.Name != n.name || updated.Time != task.Time || n.outputDelay != before.outputDelay || !maps.Equal(n.inputDelays, before.inputDelays):
 		return false
 	}

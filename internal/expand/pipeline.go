@@ -48,6 +48,9 @@ type Options struct {
 	Unbound bool
 	// KeepLogs is the default of spec.keepLogs.
 	KeepLogs bool
+	// ForDisplay leaves out what only running takes, which is most of the work in a large run: the expressions in
+	// templates, and fingerprints. The statuses are taken to be of this spec.
+	ForDisplay bool
 }
 
 // Pipeline is a checked spec. It is not safe for concurrent use.
@@ -113,9 +116,9 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	if len(c.Errors) > 0 {
 		return nil, withoutRepeats(c.Errors)
 	}
-	p := &Pipeline{Spec: spec, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts.Pools)}
+	p := &Pipeline{Spec: spec, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts)}
 	p.warnOfLogsNotKept()
-	if program.unbound {
+	if program.unbound || opts.ForDisplay {
 		return p, nil
 	}
 	for _, node := range p.Expand(nil, "").Listed() {

@@ -60,7 +60,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		}
 	}
 	template := def.template.checked
-	if len(def.template.expressions) > 0 && !n.pending && problem == nil {
+	if len(def.template.expressions) > 0 && !t.forDisplay && !n.pending && problem == nil {
 		template, problem = t.resolveTemplate(def.template, inTemplate)
 	}
 	if problem != nil {

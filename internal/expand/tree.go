@@ -21,8 +21,9 @@ import (
 // has changed since the last visit.
 type tree struct {
 	*program
-	nodePools pools.Pools
-	paramsVar expr.Value
+	nodePools  pools.Pools
+	forDisplay bool
+	paramsVar  expr.Value
 	// owner and ownerUID name the Workflow's pods.
 	owner, ownerUID string
 	// workflow holds the fields of that variable, but for its phase.
@@ -47,8 +48,8 @@ type tree struct {
 
 	// graph is nil when the nodes have changed since it was made.
 	graph *Graph
-	// omitted counts the tasks that are omitted in graph, but not in its PlanInputs.
-	omitted int
+	// omitted has the tasks that are omitted in graph but not in its PlanInputs, as they were before.
+	omitted map[*node]resolution
 
 	// These describe the expansion under way. round is its number, and moved lists the nodes of graph that it has changed.
 	statuses   *statusIndex
@@ -115,11 +116,11 @@ type node struct {
 	listedAt int
 }
 
-func newTree(p *program, wf *v1alpha1.Workflow, nodePools pools.Pools) *tree {
+func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	origin := OriginOf(wf)
 	t := &tree{
 		owner: wf.Name, ownerUID: origin.UID,
-		program: p, nodePools: nodePools, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
+		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
 		templateOf: map[templateKind]*dag.Template{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),

@@ -155,7 +155,11 @@ func (t *tree) statusOf(n *node) *v1alpha1.TaskStatus {
 
 func (t *tree) visitLeaf(n *node) {
 	if status := t.statusOf(n); status != nil {
-		n.phase, n.attempt = resultOf(status, n.fingerprint, n.def.spec.Retries), status.Attempt
+		fingerprint := n.fingerprint
+		if t.forDisplay && !n.pending {
+			fingerprint = status.Fingerprint
+		}
+		n.phase, n.attempt = resultOf(status, fingerprint, n.def.spec.Retries), status.Attempt
 		if n.phase != "" {
 			n.end = endOf(status)
 		}
