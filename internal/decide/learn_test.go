@@ -81,6 +81,14 @@ func TestTrialThatFindsNoRoomIsGivenUp(t *testing.T) {
 	}
 }
 
+func TestAQuickerStartupDrawsNoTaskOfWhichNothingIsKnown(t *testing.T) {
+	for _, startup := range []string{"{a: [{duration: 5s}]}", "{a: [{duration: 5s}], b: [{duration: 4s}]}"} {
+		w := worldWithHistory(t, oneAutoTask, "startup: "+startup)
+		w.at(0)
+		w.expectPool("t", v1alpha1.PoolA, "")
+	}
+}
+
 func TestSizeIsUsualUntilItIsKnown(t *testing.T) {
 	for size, want := range map[string]v1alpha1.Pool{"10": v1alpha1.PoolA, "1000": v1alpha1.PoolB} {
 		w := worldWithHistory(t, `

@@ -136,8 +136,13 @@ func (e *Estimates) Task(i int) (t Task) {
 		}
 	}
 	for pool := range placement.Pool(2) {
-		if on, other := &t.On[pool], &t.On[pool.Other()]; on.Source == Guessed && (other.Source == Typed || other.Source == Learned) {
+		switch on, other := &t.On[pool], &t.On[pool.Other()]; {
+		case on.Source != Guessed:
+		case other.Source == Typed || other.Source == Learned:
 			on.Source, on.Duration, on.Spread = OtherPool, other.Duration, other.Spread
+		// Between two guesses, a moment of startup is no reason to take the dearer pool.
+		case other.Source == Guessed:
+			on.Startup = max(on.Startup, other.Startup)
 		}
 	}
 	return t
