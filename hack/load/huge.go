@@ -70,7 +70,7 @@ func huge(b *bench) error {
 	fmt.Printf("%s in %s: %.0f pods/s, %.2f of the %.0f of a plain client that also deletes them; %d tasks ran twice\n",
 		h.wf.Status.Progress, took.Round(time.Second), rate, rate/plainRate, plainRate, twice)
 	fmt.Printf("at most %.0f MB of memory, %d pods at once, and %d KiB in one object\n", max(h.peakMB, h.peakResidentMB()), mostPods, h.largestBytes>>10)
-	return cmp.Or(h.timeCommands(), h.delete())
+	return cmp.Or(h.timeViews(h.wf.Name), h.delete())
 }
 
 func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
@@ -155,17 +155,6 @@ func (h *hugeRun) count(apiVersion, kind string) int {
 		return -1
 	}
 	return len(list.Items)
-}
-
-func (h *hugeRun) timeCommands() error {
-	for _, command := range []string{"status huge", "status huge -o html", "logs huge", "list"} {
-		began := time.Now()
-		if out, err := h.Command(h.ctx, "duopool", strings.Fields(command)...).CombinedOutput(); err != nil {
-			return fmt.Errorf("duopool %s: %w: %.500s", command, err, out)
-		}
-		fmt.Printf("duopool %s: %.1f s\n", command, time.Since(began).Seconds())
-	}
-	return nil
 }
 
 func (h *hugeRun) delete() error {

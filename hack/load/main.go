@@ -23,7 +23,7 @@ var sections = []struct {
 	name string
 	run  func(context.Context) error
 }{
-	{"latency", onOneCluster(latency)}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"huge", onOneCluster(huge)},
+	{"latency", onOneCluster(latency)}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"huge", onOneCluster(huge)}, {"views", onOneCluster(views)},
 	{"scaling", onOneCluster(scaling)}, {"memory", onOneCluster(memory)}, {"finished", onOneCluster(finished)},
 	{"slots", onOneCluster(slots)}, {"queue", onOneCluster(queue)}, {"census", onOneCluster(census)},
 }

@@ -26,8 +26,9 @@ type subject struct {
 	bench
 	wf *v1alpha1.Workflow
 	// pods is how many it has under way.
-	pods       int
-	cpu, bytes float64
+	pods int
+	// cpu and bytes are for each change. idleCPU is what the same time costs with none, as in Go's periodic garbage collection.
+	cpu, bytes, idleCPU float64
 }
 
 // scaling compares the controller's cost of a task's end that comes alone, in Workflows of one size and of ten times that.
@@ -66,8 +67,13 @@ func scaling(b *bench) error {
 	}
 	for i, shape := range shapes {
 		small, large := subjects[2*i], subjects[2*i+1]
-		fmt.Printf("one task's end in %s, of %d and %d tasks: CPU %.1f ms and %.1f ms, so %.1f times for all tasks; %.0f and %.0f bytes, so %.1f times\n",
-			shape.name, shape.tasks, 10*shape.tasks, 1e3*small.cpu, 1e3*large.cpu, 10*large.cpu/small.cpu, small.bytes, large.bytes, 10*large.bytes/small.bytes)
+		compare := func(what string, small, large float64) {
+			fmt.Printf("  %s: %.1f and %.1f, so %.1f times for all tasks\n", what, small, large, 10*large/small)
+		}
+		fmt.Printf("one task's end in %s, of %d and %d tasks\n", shape.name, shape.tasks, 10*shape.tasks)
+		compare("bytes", small.bytes, large.bytes)
+		compare("ms of CPU", 1e3*small.cpu, 1e3*large.cpu)
+		compare("ms of CPU beyond idling", 1e3*(small.cpu-small.idleCPU), 1e3*(large.cpu-large.idleCPU))
 	}
 	return nil
 }
@@ -113,6 +119,9 @@ func (s *subject) measure() error {
 		}
 	}
 	s.cpu, s.bytes = (s.metric("process_cpu_seconds_total")-cpu)/changes, (s.metric("duopool_status_written_bytes_total")-bytes)/changes
+	cpu = s.metric("process_cpu_seconds_total")
+	time.Sleep(changes * betweenChanges)
+	s.idleCPU = (s.metric("process_cpu_seconds_total") - cpu) / changes
 	return s.await(func() bool {
 		return s.Client.Get(s.ctx, client.ObjectKeyFromObject(s.wf), s.wf) == nil && strings.HasPrefix(s.wf.Status.Progress, fmt.Sprint(changes, "/"))
 	})

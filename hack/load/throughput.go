@@ -14,6 +14,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 var (
@@ -41,13 +44,13 @@ func largeWorkflow(ctx context.Context) error {
 
 // comparePairs gives each run a cluster of its own, so that none pays for the pods of another.
 func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1.Workflow) error {
-	var ratios []float64
+	var ratios, samePodRatios []float64
 	for range *pairs {
 		ours, pods := workflows(), 0
 		for _, wf := range ours {
 			pods += len(wf.Spec.Tasks)
 		}
-		var plain, took time.Duration
+		var plain, samePods, took time.Duration
 		var requests string
 		err := withCluster(ctx, func(b *bench) (err error) {
 			if err = b.addNodes(); err == nil {
@@ -55,6 +58,12 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 			}
 			return err
 		})
+		err = cmp.Or(err, withCluster(ctx, func(b *bench) (err error) {
+			if err = b.addNodes(); err == nil {
+				samePods, err = b.runSamePods(workflows())
+			}
+			return err
+		}))
 		err = cmp.Or(err, withCluster(ctx, func(b *bench) (err error) {
 			if err = b.setUp(); err == nil {
 				took, err = b.run(ours...)
@@ -65,12 +74,39 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 		if err != nil {
 			return err
 		}
-		ratios = append(ratios, plain.Seconds()/took.Seconds())
-		fmt.Printf("  %.0f pods/s, and a plain client %.0f; requests for each task: %s\n", float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), requests)
+		ratios, samePodRatios = append(ratios, plain.Seconds()/took.Seconds()), append(samePodRatios, samePods.Seconds()/took.Seconds())
+		fmt.Printf("  %.0f pods/s; a plain client %.0f, and with the same pods %.0f; requests for each task: %s\n",
+			float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), float64(pods)/samePods.Seconds(), requests)
 	}
-	slices.Sort(ratios)
-	fmt.Printf("%s: %.2f of a plain client (from %.2f to %.2f)\n", what, ratios[len(ratios)/2], ratios[0], ratios[len(ratios)-1])
+	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, medianOf(ratios), medianOf(samePodRatios))
 	return nil
+}
+
+func medianOf(ratios []float64) string {
+	slices.Sort(ratios)
+	return fmt.Sprintf("%.2f (from %.2f to %.2f)", ratios[len(ratios)/2], ratios[0], ratios[len(ratios)-1])
+}
+
+// runSamePods is runPlain for the pods that the controller would build, with their labels, variables and affinity.
+// It also creates the Workflows that own them, as the controller's user must.
+func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
+	var requests []taskpod.Request
+	var owners []*v1alpha1.Workflow
+	for _, wf := range workflows {
+		graph, errs := dag.Build(&wf.Spec, pools.Default())
+		if len(errs) > 0 {
+			return 0, errs.ToAggregate()
+		}
+		for i := range graph.Tasks {
+			attempt := taskpod.Attempt{Task: graph.Tasks[i].Name, Generation: 1, Number: 1}
+			requests, owners = append(requests, taskpod.Request{Task: &graph.Tasks[i], Attempt: attempt, Pool: v1alpha1.PoolA}), append(owners, wf)
+		}
+	}
+	builder := taskpod.Builder{Pools: pools.Default()}
+	return b.timePods(v1alpha1.LabelTask, len(requests), func() error {
+		err := inParallel(len(workflows), func(i int) error { return b.Client.Create(b.ctx, workflows[i]) })
+		return cmp.Or(err, inParallel(len(requests), func(i int) error { return b.Client.Create(b.ctx, builder.Build(owners[i], requests[i])) }))
+	})
 }
 
 // requestsPer divides the controller's requests so far by a number of tasks.
@@ -84,23 +120,30 @@ func (b *bench) requestsPer(tasks int) string {
 
 // runPlain returns the time for bare pods, which wait for nothing, to be created and succeed, and perhaps be deleted.
 func (b *bench) runPlain(pods int, deleting bool) (time.Duration, error) {
+	took, err := b.timePods("plain", pods, func() error { return b.createPlain(pods, corev1.DefaultSchedulerName) })
+	began := time.Now()
+	if err == nil && deleting {
+		err = inParallel(pods, func(i int) error {
+			return b.Clientset.CoreV1().Pods(namespace).Delete(b.ctx, fmt.Sprint("plain-", i), metav1.DeleteOptions{})
+		})
+	}
+	return took + time.Since(began), err
+}
+
+// timePods returns the time from calling create until so many pods with the label have succeeded.
+func (b *bench) timePods(label string, pods int, create func() error) (time.Duration, error) {
 	var done atomic.Int64
-	err := b.watchPods("plain", func(pod *corev1.Pod) {
+	err := b.watchPods(label, func(pod *corev1.Pod) {
 		if pod.Status.Phase == corev1.PodSucceeded {
 			done.Add(1)
 		}
 	})
 	began := time.Now()
 	if err == nil {
-		err = b.createPlain(pods, corev1.DefaultSchedulerName)
+		err = create()
 	}
 	if err == nil {
 		err = b.await(func() bool { return done.Load() >= int64(pods) })
-	}
-	if err == nil && deleting {
-		err = inParallel(pods, func(i int) error {
-			return b.Clientset.CoreV1().Pods(namespace).Delete(b.ctx, fmt.Sprint("plain-", i), metav1.DeleteOptions{})
-		})
 	}
 	return time.Since(began), err
 }

@@ -19,6 +19,7 @@ import (
 	"k8s.io/client-go/util/retry"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
 )
@@ -36,14 +37,14 @@ func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (
 	if err != nil {
 		return nil, err
 	}
-	resource := resourceOf(w.Kind)
-	if w.Object.Name == "" && resource == workflowResource {
-		return create(ctx, c, w.Object.Namespace, body)
+	resource := client.ResourceOf(w.Kind)
+	if w.Object.Name == "" && resource == client.WorkflowResource {
+		return client.Create(ctx, c.Client, w.Object.Namespace, body)
 	}
 	send := func(force bool) (*v1alpha1.Workflow, error) {
-		result := c.duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(resource).Name(w.Object.Name).
-			Param("fieldManager", fieldManager).Param("force", strconv.FormatBool(force)).Body(body).Do(ctx)
-		if resource != workflowResource {
+		result := c.Duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(resource).Name(w.Object.Name).
+			Param("fieldManager", client.FieldManager).Param("force", strconv.FormatBool(force)).Body(body).Do(ctx)
+		if resource != client.WorkflowResource {
 			return &v1alpha1.Workflow{ObjectMeta: w.Object.ObjectMeta}, result.Error()
 		}
 		wf := &v1alpha1.Workflow{}
@@ -61,7 +62,7 @@ func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (
 		wf, err = send(true)
 	}
 	if err == nil && wf.Spec.Cancel && !w.Object.Spec.Cancel && cancelledByCLI(wf) {
-		return c.patch(ctx, wf, types.MergePatchType, []byte(`{"spec":{"cancel":null}}`))
+		return c.Patch(ctx, wf, `{"spec":{"cancel":null}}`)
 	}
 	return wf, err
 }
@@ -95,15 +96,15 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 // takeOverFromKubectl makes the fields of a client-side `kubectl apply` ours, as kubectl does on its
 // own first server-side apply. Otherwise a field that the file has since dropped would stay.
 func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
-	live, err := c.duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
+	live, err := c.Duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
 	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	patch, err := csaupgrade.UpgradeManagedFieldsPatch(live, sets.New(clientSideApply), fieldManager)
+	patch, err := csaupgrade.UpgradeManagedFieldsPatch(live, sets.New(clientSideApply), client.FieldManager)
 	if err == nil && patch != nil {
-		err = c.duopool.Patch(types.JSONPatchType).Namespace(object.Namespace).Resource(resource).Name(object.Name).Body(patch).Do(ctx).Error()
+		err = c.Duopool.Patch(types.JSONPatchType).Namespace(object.Namespace).Resource(resource).Name(object.Name).Body(patch).Do(ctx).Error()
 	}
 	return err
 }
@@ -111,14 +112,7 @@ func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, obje
 // cancelledByCLI reports whether spec.cancel was set by `duopool cancel`, which patches it.
 func cancelledByCLI(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.ManagedFields, func(entry metav1.ManagedFieldsEntry) bool {
-		return entry.Manager == fieldManager && entry.Operation == metav1.ManagedFieldsOperationUpdate &&
+		return entry.Manager == client.FieldManager && entry.Operation == metav1.ManagedFieldsOperationUpdate &&
 			entry.FieldsV1 != nil && strings.Contains(entry.FieldsV1.String(), `"f:cancel"`)
 	})
-}
-
-func resourceOf(kind string) string {
-	if kind == v1alpha1.DurationHistoryKind {
-		return "durationhistories"
-	}
-	return strings.ToLower(kind) + "s"
 }

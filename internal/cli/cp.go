@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/decide"
 	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/text"
@@ -49,8 +50,8 @@ It reads the store through a pod, so it takes the rights to create pods and to e
 			if err != nil {
 				return err
 			}
-			reader := &storeReader{cluster: c, wf: wf, say: a.say}
-			defer reader.close(cmd.Context())
+			reader := a.storeReader(c, wf)
+			defer reader.Close(cmd.Context())
 			return a.copyFiles(cmd.Context(), reader, downloads, strings.Trim(path.Clean("/"+subPath), "/"), append(args, ".")[2])
 		},
 	}
@@ -90,7 +91,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []down
 	return downloads, nil
 }
 
-func (a *app) copyFiles(ctx context.Context, reader *storeReader, downloads []download, subPath, folder string) error {
+func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloads []download, subPath, folder string) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
@@ -107,7 +108,7 @@ func (a *app) copyFiles(ctx context.Context, reader *storeReader, downloads []do
 	for _, d := range downloads {
 		archive, writer := io.Pipe()
 		go func() {
-			writer.CloseWithError(reader.read(ctx, runner.Read{Ref: decide.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
+			writer.CloseWithError(reader.Read(ctx, runner.Read{Ref: decide.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
 		}()
 		err := extract(archive, root, d.target)
 		if _ = archive.Close(); err != nil {

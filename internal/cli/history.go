@@ -12,6 +12,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/report"
@@ -57,7 +58,7 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 	addOutputFlag(cmd, &output, []string{"text", "json"})
 	cmd.ValidArgsFunction = func(cmd *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
 		if c, err := a.connect(); err == nil {
-			names = c.names(cmd.Context(), resourceOf(v1alpha1.DurationHistoryKind), c.namespace)
+			names = c.Names(cmd.Context(), v1alpha1.DurationHistoryKind, c.namespace)
 		}
 		return names, cobra.ShellCompDirectiveNoFileComp
 	}
@@ -83,26 +84,26 @@ func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.Dura
 		return nil, err
 	}
 	stored, wf := &v1alpha1.DurationHistory{}, &v1alpha1.Workflow{}
-	err = c.get(ctx, v1alpha1.DurationHistoryKind, c.namespace, name, stored)
-	if err == nil || c.get(ctx, v1alpha1.WorkflowKind, c.namespace, name, wf) != nil {
+	err = c.Get(ctx, v1alpha1.DurationHistoryKind, c.namespace, name, stored)
+	if err == nil || c.Get(ctx, v1alpha1.WorkflowKind, c.namespace, name, wf) != nil {
 		return stored, err
 	}
 	if wf.Status.History == "" {
 		return nil, fmt.Errorf("the Workflow %s has no history; give it spec.history, or a duration of auto", name)
 	}
-	return stored, c.get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
+	return stored, c.Get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
 }
 
 // seedHistory creates a history from a file. It leaves one that exists, which knows more.
 func (a *app) seedHistory(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
 	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
-	err := c.duopool.Post().Namespace(stored.Namespace).Resource(resourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", fieldManager).Body(stored).Do(ctx).Error()
+	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()
 	switch {
 	case err == nil:
 		fmt.Fprintf(a.stdout, "durationhistory.duopool.io/%s created\n", stored.Name)
 	case apierrors.IsAlreadyExists(err):
 		a.say("The cluster has a DurationHistory %s already, and keeps it.", stored.Name)
 	default:
-		a.say("warning: running without the DurationHistory %s: %s", stored.Name, explain(err))
+		a.say("warning: running without the DurationHistory %s: %s", stored.Name, client.Explain(err))
 	}
 }

@@ -1,25 +1,22 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/spf13/cobra"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -27,7 +24,7 @@ import (
 type logReader struct {
 	*app
 	cluster    *cluster
-	store      *storeReader
+	store      *client.StoreReader
 	toTerminal bool
 
 	// task is empty for all tasks. It may name a fan-out or a graph.
@@ -61,8 +58,8 @@ func (a *app) logsCommand() *cobra.Command {
 					return fmt.Errorf("%s has no task %q%s", wf.Name, l.task, text.DidYouMean(l.task, slices.Values(taskNames(wf))))
 				}
 			}
-			l.cluster, l.store, l.toTerminal = c, &storeReader{cluster: c, wf: wf, say: a.say}, isTerminal(a.stdout)
-			defer l.store.close(cmd.Context())
+			l.cluster, l.store, l.toTerminal = c, a.storeReader(c, wf), isTerminal(a.stdout)
+			defer l.store.Close(cmd.Context())
 			return l.read(cmd.Context(), wf)
 		},
 	}
@@ -98,7 +95,7 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 	var err error
 	if !l.following {
 		see(wf)
-	} else if err = l.cluster.watch(watching, wf, see); watching.Err() != nil {
+	} else if err = l.cluster.Watch(watching, wf, see); watching.Err() != nil {
 		err = nil
 	}
 	streams.Wait()
@@ -123,7 +120,7 @@ func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks [
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
 		return tasks
 	}
-	names, err := listNames(ctx, l.cluster.core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)))
+	names, err := client.ListNames(ctx, l.cluster.Core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)))
 	if err != nil {
 		return tasks // The user may still have the right to get them.
 	}
@@ -199,20 +196,8 @@ func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 }
 
 func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt taskpod.Attempt) {
-	stream := logStream{
-		cluster: l.cluster, namespace: wf.Namespace, pod: attempt.PodName(wf.Name, wf.UID), container: l.container, follow: l.following,
-		print: func(line string) { l.print(attempt.Task, line) },
-	}
-	err := stream.copy(ctx)
-	// A pod can outlive its node, and then the request fails in other ways.
-	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && l.container == "" && wf.Status.StorageID != "" && ctx.Err() == nil {
-		if kept := l.copyKeptLog(ctx, attempt); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
-			err = kept
-		}
-	}
-	if apierrors.IsNotFound(err) {
-		err = errors.New("its pod, and so its log, is gone; spec.keepLogs keeps logs in the store")
-	}
+	opts := client.LogOptions{Attempt: attempt, Container: l.container, Follow: l.following, Store: l.store}
+	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.print(attempt.Task, line) })
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
@@ -224,27 +209,9 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 	}
 }
 
-func (l *logReader) copyKeptLog(ctx context.Context, attempt taskpod.Attempt) error {
-	log, writer := io.Pipe()
-	go func() {
-		writer.CloseWithError(l.store.read(ctx, runner.Read{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))
-	}()
-	for lines := bufio.NewReader(log); ; {
-		line, err := lines.ReadString('\n')
-		if l.print(attempt.Task, line); err == io.EOF {
-			return nil
-		} else if err != nil {
-			return err
-		}
-	}
-}
-
 // print writes a line of a task's log. A pipe gets the bytes as they are, and a terminal none that
 // could control it.
 func (l *logReader) print(task, line string) {
-	if line = runner.WithoutTrailer(line); line == "" {
-		return
-	}
 	if l.toTerminal {
 		line = text.LogLine(line, terminal(l.stdout).Color) + "\n"
 	}

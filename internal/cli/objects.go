@@ -14,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -64,11 +65,11 @@ func (a *app) listCommand() *cobra.Command {
 
 // list prints the columns that kubectl does. The API server makes them, so no status is sent.
 func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
-	result := c.duopool.Get().Namespace(c.namespace).Resource(resourceOf(kind)).Param("labelSelector", selector).
+	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
 	raw, _ := result.Raw()
 	var table metav1.Table
-	if err := cmp.Or(explain(result.Error()), json.Unmarshal(raw, &table)); err != nil {
+	if err := cmp.Or(client.Explain(result.Error()), json.Unmarshal(raw, &table)); err != nil {
 		return err
 	}
 	if len(table.Rows) == 0 {
@@ -135,7 +136,7 @@ Deleting a schedule deletes its runs. Deleting a template leaves its runs as the
 				return err
 			}
 			for i, name := range args {
-				failure := c.delete(cmd.Context(), kinds[i], c.namespace, name)
+				failure := c.Delete(cmd.Context(), kinds[i], c.namespace, name)
 				if err = errors.Join(err, failure); failure == nil {
 					fmt.Fprintf(a.stdout, "%s.duopool.io/%s deleted\n", strings.ToLower(kinds[i]), name)
 				}

@@ -13,6 +13,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/history"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/report"
@@ -90,7 +91,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 		return errors.Join(err, a.keptFor(runs, w))
 	}
 	for _, run := range runs {
-		err = errors.Join(err, c.delete(ctx, v1alpha1.WorkflowKind, run.Namespace, run.Name))
+		err = errors.Join(err, c.Delete(ctx, v1alpha1.WorkflowKind, run.Namespace, run.Name))
 	}
 	return err
 }
@@ -143,7 +144,7 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 			d.A = ""
 		}
 	}
-	wf, err := create(ctx, c, wf.Namespace, wf)
+	wf, err := client.Create(ctx, c.Client, wf.Namespace, wf)
 	if err != nil {
 		return nil, err
 	}
@@ -151,7 +152,7 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 	if ctx.Err() != nil {
 		cleanUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 		defer cancel()
-		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
+		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.Delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
 	}
 	if err == nil && outcome(wf) != nil {
 		terminal(a.stderr).Run(a.view(wf), report.Detail{})

@@ -14,6 +14,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/report"
@@ -72,7 +73,7 @@ func (a *app) template(ctx context.Context, namespace, name string) (*v1alpha1.W
 		return nil, err
 	}
 	template := &v1alpha1.WorkflowTemplate{}
-	if err := c.get(ctx, v1alpha1.WorkflowTemplateKind, cmp.Or(namespace, c.namespace), name, template); apierrors.IsForbidden(err) {
+	if err := c.Get(ctx, v1alpha1.WorkflowTemplateKind, cmp.Or(namespace, c.namespace), name, template); apierrors.IsForbidden(err) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -118,7 +119,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 	for _, w := range workflows {
 		wf, err := c.apply(ctx, w, force)
 		if err != nil {
-			return explain(err)
+			return client.Explain(err)
 		}
 		fmt.Fprintf(a.stdout, "%s.duopool.io/%s applied\n", strings.ToLower(w.Kind), wf.Name)
 		if w.Kind == v1alpha1.WorkflowKind {
@@ -126,7 +127,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 		} else if len(workflows) == 1 && isTemplate(w.Document) {
 			a.say("A template does not run by itself; %s runs it.", a.command(wf.Namespace, "run", "--from", wf.Name))
 		}
-		if over(wf) && wf.Status.Phase.Finished() && !wf.Spec.Cancel {
+		if client.Over(wf) && wf.Status.Phase.Finished() && !wf.Spec.Cancel {
 			a.say("%s has finished before, and nothing has changed. Change spec.runID to run it again.", wf.Name)
 		}
 	}
@@ -135,7 +136,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 			break
 		}
 		// If a slice has been replaced since, following the run reads the new one.
-		if whole, err := c.withSlices(ctx, wf); err == nil {
+		if whole, err := c.WithSlices(ctx, wf); err == nil {
 			wf = whole
 		}
 		if failure := a.followToEnd(ctx, c, wf, report.Detail{}); errors.Is(failure, errReported) {

@@ -33,6 +33,27 @@ func asJSON[T any](value T) string {
 	return string(raw)
 }
 
+// expectSameForDisplay holds the quick expansion that views use to the real one.
+func (w *world) expectSameForDisplay() {
+	w.t.Helper()
+	wf := *w.Workflow
+	if wf.Status = w.Status; w.Pipeline == nil || w.Status.ObservedGeneration != wf.Generation || slices.ContainsFunc(w.Status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Kept }) {
+		return
+	}
+	quick, _ := expand.New(&wf, &wf.Spec, expand.Options{ForDisplay: true})
+	exact, _ := expand.New(&wf, &wf.Spec, expand.Options{})
+	outline := func(p *expand.Pipeline) (lines []string) {
+		g := p.Expand(w.Status.Tasks, w.Status.Outcome)
+		for i, node := range g.Listed() {
+			lines = append(lines, fmt.Sprint(g.Tasks[i].Name, node.Kind, node.Gate, g.Tasks[i].Time, g.Tasks[i].Inputs))
+		}
+		return lines
+	}
+	if diff := cmp.Diff(outline(exact), outline(quick)); diff != "" {
+		w.t.Fatalf("the graph for display differs (-exact +quick):\n%s", diff)
+	}
+}
+
 func (w *world) decideBothWays(in Input, redo bool) Decision {
 	w.t.Helper()
 	t, want := &w.twin, Decide(in)

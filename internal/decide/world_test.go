@@ -81,6 +81,9 @@ func (w *world) settle() {
 	w.t.Helper()
 	for range 10 {
 		if !w.step() {
+			if !w.forgetful {
+				w.expectSameForDisplay()
+			}
 			return
 		}
 	}

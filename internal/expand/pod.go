@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
@@ -80,6 +81,9 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		return c.Errors[0]
 	}
 	n.task, n.values, n.valuesOnSuccess = task, e.defaults(def), nil
+	if t.forDisplay && !n.pending && def.itemsLookAlike() {
+		t.shownAlike[def] = new(n.resolution)
+	}
 	for i, output := range def.spec.Outputs {
 		if output.Value != nil && !n.pending {
 			value, err := e.output(output.Value, output.Format)
@@ -97,6 +101,14 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		}
 	}
 	return nil
+}
+
+// itemsLookAlike reports whether a task's values change only its pod, and not whether it runs, its times or what others read of it.
+func (def *taskDef) itemsLookAlike() bool {
+	spec := def.spec
+	times := fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays)
+	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
+	return spec.When == nil && !expr.Contains(times) && !computed && spec.Size == nil && len(spec.Consumes) == 0
 }
 
 // templateKind is all of a resolved template that matters before its pod is made.

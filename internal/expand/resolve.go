@@ -80,6 +80,11 @@ func (t *tree) resolveKind(n *node) *field.Error {
 	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
 		return fail(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
 	}
+	if alike := t.shownAlike[n.def]; alike != nil && !isFanOut {
+		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
+		n.task.Name = n.name
+		return nil
+	}
 	e := t.evaluatorFor(n)
 	runs, certain, problem := t.condition(n, e)
 	switch {

@@ -45,6 +45,8 @@ type tree struct {
 	// templates shares the resolved templates that come out the same.
 	templates  map[string]*dag.Template
 	templateOf map[templateKind]*dag.Template
+	// shownAlike has, for display, one resolution that stands for all of a task's.
+	shownAlike map[*taskDef]*resolution
 
 	// graph is nil when the nodes have changed since it was made.
 	graph *Graph
@@ -121,7 +123,7 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	t := &tree{
 		owner: wf.Name, ownerUID: origin.UID,
 		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
-		templateOf: map[templateKind]*dag.Template{},
+		templateOf: map[templateKind]*dag.Template{}, shownAlike: map[*taskDef]*resolution{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
 			"uid": expr.String(origin.UID), "createdAt": expr.Time(origin.CreatedAt.Time), "scheduledAt": expr.Time(cmp.Or(p.scheduledAt, origin.CreatedAt.Time)),

@@ -3,6 +3,8 @@ package report
 import (
 	"math"
 	"time"
+
+	"github.com/duopool/duopool/internal/text"
 )
 
 // chart is the page's Gantt chart. Positions are percentages of its width.
@@ -16,9 +18,9 @@ type chartRow struct {
 	Plan box
 	// Ran is nil for a task that has not started, and Transfer for one whose inputs cross no pool.
 	Ran, Transfer *box
-	// Copy is when its files really crossed.
-	Copy *box
-	// Rows are those of its Parts.
+	// Copy is when its files really crossed, and Wait when it was ready and did not run.
+	Copy, Wait *box
+	// Rows are those of its Parts that are listed.
 	Rows []chartRow
 	// Unlisted counts the Parts that have no row.
 	Unlisted int
@@ -36,42 +38,53 @@ type tick struct {
 // mostParts keeps the page of a huge fan-out small enough for a browser.
 const mostParts = 1000
 
-func newChart(bars []bar, links []link) chart {
-	total := end(bars)
-	at := func(t time.Duration) float64 { return math.Round(float64(max(t, 0))/float64(total)*1e5) / 1e3 }
-	place := func(s span) *box { return &box{at(s.Start), math.Round((at(s.Finish)-at(s.Start))*1e3) / 1e3} }
-
-	// Of a task's transfers, the one that arrives last is the one that it may wait for.
-	transfers := map[int]span{}
-	for _, l := range links {
-		sent := bars[l.From].Planned.Finish
-		if arrival := sent + time.Duration(l.Delay); l.Delay > 0 && arrival > transfers[l.To].Finish {
-			transfers[l.To] = span{min(sent, total), min(arrival, total)}
+// newChart draws the bars in their order, on an axis of this length. listed picks the Parts of each that get a row.
+func newChart(bars []bar, transfers map[int]span, total time.Duration, listed func(b *bar) []bar) chart {
+	at := func(t time.Duration) float64 {
+		return math.Round(float64(min(max(t, 0), total))/float64(total)*1e5) / 1e3
+	}
+	place := func(s *span) *box {
+		if s == nil {
+			return nil
 		}
+		return &box{at(s.Start), math.Round((at(s.Finish)-at(s.Start))*1e3) / 1e3}
 	}
 	var rowsOf func(bars []bar) []chartRow
 	rowsOf = func(bars []bar) (rows []chartRow) {
 		for _, b := range bars {
-			parts := failuresFirst(byStart(b.Parts), mostParts)
-			row := chartRow{bar: b, Plan: *place(b.Planned), Rows: rowsOf(parts), Unlisted: len(b.Parts) - len(parts)}
-			if b.Actual != nil {
-				row.Ran = place(*b.Actual)
-			}
-			if b.Crossed != nil {
-				row.Copy = place(span{min(b.Crossed.Start, total), min(b.Crossed.Finish, total)})
+			row := chartRow{bar: b, Plan: *place(&b.Planned), Ran: place(b.Actual), Copy: place(b.Crossed), Wait: place(b.Waited)}
+			if row.Rows = rowsOf(listed(&b)); len(row.Rows) > 0 {
+				row.Unlisted = len(b.Parts) - len(row.Rows)
 			}
 			if transfer, ok := transfers[b.Task]; ok {
-				row.Transfer = place(transfer)
+				row.Transfer = place(&transfer)
 			}
 			rows = append(rows, row)
 		}
 		return rows
 	}
-	c := chart{Rows: rowsOf(byStart(bars))}
-	for step, t := tickStep(total), time.Duration(0); t < total-step/3 || t == 0; t += step {
-		c.Ticks = append(c.Ticks, tick{at(t), duration(t)})
+	c := chart{Rows: rowsOf(bars)}
+	for step, t := tickStep(total), time.Duration(0); t < total-step/2 || t == 0; t += step {
+		c.Ticks = append(c.Ticks, tick{at(t), text.ExactDuration(t)})
 	}
 	return c
+}
+
+// firstParts lists the tasks of every fan-out, for a page that cannot ask for more.
+func firstParts(b *bar) []bar {
+	return failuresFirst(byStart(mostUrgent(b.Parts, mostParts)), mostParts)
+}
+
+// plannedTransfers returns, for each task, the transfer that arrives last, which is the one that it may wait for.
+func plannedTransfers(bars []bar, links []link) map[int]span {
+	transfers := map[int]span{}
+	for _, l := range links {
+		sent := bars[l.From].Planned.Finish
+		if arrival := sent + time.Duration(l.Delay); l.Delay > 0 && arrival > transfers[l.To].Finish {
+			transfers[l.To] = span{sent, arrival}
+		}
+	}
+	return transfers
 }
 
 // tickStep returns a round time that fits into total at most ten times.

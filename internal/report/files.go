@@ -1,19 +1,9 @@
 package report
 
 import (
-	"fmt"
-
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
 )
-
-// size writes a number of bytes as a person would.
-func size(bytes int64) string {
-	value, unit := float64(bytes), 0
-	for ; value >= 999.5 && unit < 4; unit++ {
-		value /= 1000
-	}
-	return fmt.Sprintf("%.3g %s", value, []string{"B", "kB", "MB", "GB", "TB"}[unit])
-}
 
 // traffic sums up the copies or the exports of some files.
 type traffic struct {
@@ -25,7 +15,8 @@ type traffic struct {
 }
 
 func (r Run) addTraffic(sum *traffic, t *v1alpha1.Transfer, bytes int64) {
-	if t == nil {
+	// A copy that was asked for may not be needed after all.
+	if t == nil || (t.Phase == v1alpha1.TaskWaiting && r.Status.Phase == v1alpha1.WorkflowSucceeded) {
 		return
 	}
 	if sum.bytes += bytes; sum.phase == "" || urgency[string(t.Phase)] < urgency[sum.phase] {
@@ -50,7 +41,7 @@ func (t traffic) String() string {
 	case t.phase != string(v1alpha1.TaskSucceeded) || t.during == nil:
 		return t.phase
 	}
-	return size(t.bytes) + " in " + roughly(t.during.Finish-t.during.Start)
+	return text.Bytes(t.bytes) + " in " + roughly(t.during.Finish-t.during.Start)
 }
 
 // crossing returns the copies of a task's files to the other pool.
@@ -63,8 +54,8 @@ func (r Run) crossing(task *v1alpha1.TaskStatus) (sum traffic) {
 	return sum
 }
 
-// files lists those of the tasks shown, with one row for all that have one name in a fan-out.
-func (t Terminal) files(r Run, shown []bar) {
+// fileTable lists those of the tasks shown, with one row for all that have one name in a fan-out. It is nil if there are none.
+func (r Run) fileTable(shown []bar) [][]string {
 	type total struct {
 		name              string
 		bytes             int64
@@ -91,10 +82,11 @@ func (t Terminal) files(r Run, shown []bar) {
 			}
 		}
 		for _, sum := range totals {
-			rows = append(rows, []string{b.Name, clean(sum.name), size(sum.bytes), sum.crossed.String(), sum.exported.String()})
+			rows = append(rows, []string{b.Name, clean(sum.name), text.Bytes(sum.bytes), sum.crossed.String(), sum.exported.String()})
 		}
 	}
-	if len(rows) > 1 {
-		t.wholeTable(rows)
+	if len(rows) == 1 {
+		return nil
 	}
+	return rows
 }

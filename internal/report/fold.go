@@ -30,6 +30,10 @@ func (d Detail) opens(name string) bool {
 // rows, and has -1 for those that are hidden.
 func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 	rowOf, folded := make([]int, len(bars)), map[*expand.FanOut]int{}
+	parts := map[*expand.FanOut]int{}
+	for i := range bars {
+		parts[bars[i].fanOut]++
+	}
 	for i, b := range bars {
 		switch row, exists := folded[b.fanOut]; {
 		case b.hidden:
@@ -40,7 +44,7 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 			rowOf[i], rows[row].Parts = row, append(rows[row].Parts, b)
 		default:
 			rowOf[i], folded[b.fanOut] = len(rows), len(rows)
-			rows = append(rows, bar{Task: b.Task, fanOut: b.fanOut, Parts: []bar{b}})
+			rows = append(rows, bar{Task: b.Task, path: b.fanOut.Name, fanOut: b.fanOut, Parts: append(make([]bar, 0, parts[b.fanOut]), b)})
 		}
 	}
 	for _, row := range folded {
@@ -54,23 +58,27 @@ var urgency = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waitin
 
 // failuresFirst returns at most so many bars, the failed ones first. If some must go, the most urgent stay.
 func failuresFirst(bars []bar, most int) []bar {
-	rank := func(b *bar) int {
-		if len(bars) > most || b.Phase == string(v1alpha1.TaskFailed) {
-			return urgency[b.Phase]
-		}
-		return 0
+	if len(bars) > most {
+		return mostUrgent(bars, most)
 	}
-	byRank := map[int][]bar{}
+	rank := map[string]int{string(v1alpha1.TaskFailed): -1}
+	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int { return rank[a.Phase] - rank[b.Phase] })
+}
+
+// mostUrgent returns so many bars by urgency, without sorting the rest.
+func mostUrgent(bars []bar, most int) (first []bar) {
+	byUrgency := map[int][]int{}
 	for i := range bars {
-		if r := rank(&bars[i]); len(byRank[r]) < most {
-			byRank[r] = append(byRank[r], bars[i])
+		if u := urgency[bars[i].Phase]; len(byUrgency[u]) < most {
+			byUrgency[u] = append(byUrgency[u], i)
 		}
 	}
-	var first []bar
-	for _, r := range slices.Sorted(maps.Keys(byRank)) {
-		first = append(first, byRank[r]...)
+	for _, u := range slices.Sorted(maps.Keys(byUrgency)) {
+		for _, i := range byUrgency[u][:min(len(byUrgency[u]), most-len(first))] {
+			first = append(first, bars[i])
+		}
 	}
-	return first[:min(len(first), most)]
+	return first
 }
 
 func (b *bar) sumUpParts() {
@@ -86,6 +94,9 @@ func (b *bar) sumUpParts() {
 		}
 		if b.crossedBytes += part.crossedBytes; part.Crossed != nil {
 			b.Crossed = new(cmp.Or(b.Crossed, part.Crossed).union(*part.Crossed))
+		}
+		if part.Waited != nil {
+			b.Waited = new(cmp.Or(b.Waited, part.Waited).union(*part.Waited))
 		}
 		if urgency[part.Phase] < urgency[b.Phase] {
 			b.Phase = part.Phase
@@ -128,4 +139,14 @@ func foldedHint(rows []bar) string {
 		return "A fan-out is one row; --open " + text.ShellQuote(clean(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."
 	}
 	return ""
+}
+
+// Glyph returns a sign for a phase, so that none is told by its colour alone.
+func Glyph(phase string) string {
+	word, _, _ := strings.Cut(phase, " ")
+	return cmp.Or(glyphs[word], "○")
+}
+
+var glyphs = map[string]string{
+	"Succeeded": "✓", "Failed": "✕", "Running": "▶\ufe0e", "Pending": "◔", "Skipped": "–", "Omitted": "–", "Suspended": "‖", "Cancelled": "■", "Invalid": "!",
 }

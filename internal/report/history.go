@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -99,7 +100,6 @@ func learned(m history.Model, size int64) *learnedJSON {
 }
 
 func summarize(stored *v1alpha1.DurationHistory) historyJSON {
-	const leastGain = 1.1
 	spec, out := &stored.Spec, historyJSON{Name: stored.Name, Tasks: []learnedTaskJSON{}}
 	out.Startup.A, out.Startup.B = learned(history.Fit(spec.Startup.A), 0), learned(history.Fit(spec.Startup.B), 0)
 	out.Transfers.AToB, out.Transfers.BToA = learned(history.Fit(spec.Transfers.AToB), 0), learned(history.Fit(spec.Transfers.BToA), 0)
@@ -112,11 +112,30 @@ func summarize(stored *v1alpha1.DurationHistory) historyJSON {
 		}
 		task := learnedTaskJSON{Name: entry.Name, A: learned(a, size), B: learned(b, size), FailedTrial: entry.FailedTrial}
 		if task.A != nil && task.B != nil {
-			task.GainsFromB = new(task.A.Seconds > leastGain*task.B.Seconds)
+			task.GainsFromB = new(GainsFromB(task.A.Seconds, task.B.Seconds))
 		}
 		out.Tasks = append(out.Tasks, task)
 	}
 	return out
+}
+
+// GainsFromB reports whether a task with these times is faster on pool B by more than noise.
+func GainsFromB(secondsOnA, secondsOnB float64) bool { return secondsOnA > 1.1*secondsOnB }
+
+// NoGain is a task that gains nothing from a GPU.
+type NoGain struct {
+	Task     string
+	OnA, OnB time.Duration
+}
+
+// NoGainIn returns those that a history has measured.
+func NoGainIn(stored *v1alpha1.DurationHistory) (tasks []NoGain) {
+	for _, task := range summarize(stored).Tasks {
+		if task.GainsFromB != nil && !*task.GainsFromB {
+			tasks = append(tasks, NoGain{task.Name, time.Duration(task.A.Seconds * 1e9), time.Duration(task.B.Seconds * 1e9)})
+		}
+	}
+	return tasks
 }
 
 // HistoryJSON writes what a history has learned as one JSON object.
@@ -132,7 +151,7 @@ func (l *learnedJSON) String() string {
 	if l.Spread != nil {
 		sure = " +/-" + percent(*l.Spread)
 	}
-	return fmt.Sprintf("%s%s (%s)", estimated(time.Duration(l.Seconds*1e9)), sure, count(l.Samples, "sample"))
+	return fmt.Sprintf("%s%s (%s)", duration(time.Duration(l.Seconds*1e9).Round(time.Millisecond)), sure, count(l.Samples, "sample"))
 }
 
 // History writes what a history has learned, for people.
@@ -168,7 +187,7 @@ func (t Terminal) History(stored *v1alpha1.DurationHistory) {
 	}
 	for direction, crossing := range []*learnedJSON{h.Transfers.AToB, h.Transfers.BToA} {
 		if from := placement.Pool(direction); crossing != nil {
-			t.paragraph("", fmt.Sprintf("Moving %s from %s to %s takes %s.", size(crossing.Size), from, from.Other(), crossing))
+			t.paragraph("", fmt.Sprintf("Moving %s from %s to %s takes %s.", text.Bytes(crossing.Size), from, from.Other(), crossing))
 		}
 	}
 }

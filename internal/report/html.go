@@ -1,26 +1,30 @@
 package report
 
 import (
-	_ "embed"
+	"embed"
 	"errors"
 	"fmt"
 	"html/template"
 	"io"
+	"strings"
 	"sync"
-	"time"
 
-	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/internal/text"
 )
 
 var (
-	//go:embed page/page.html
-	pageHTML string
+	//go:embed page/*.html
+	pageFiles embed.FS
+	// DrawingCSS styles a Drawing, and defines the colours.
+	//
+	//go:embed page/drawing.css
+	DrawingCSS template.CSS
 	//go:embed page/page.css
 	pageCSS template.CSS
 	//go:embed page/page.js
 	pageJS template.JS
 
-	pageTemplate = sync.OnceValue(func() *template.Template { return template.Must(template.New("page").Parse(pageHTML)) })
+	pageTemplates = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(pageFiles, "page/*.html")) })
 )
 
 type section struct {
@@ -29,8 +33,8 @@ type section struct {
 	Troubles      []string
 	Table         [][]string
 	IsRun         bool
-	Graph         drawing
-	Gantt         chart
+	Graph         diagram
+	Timeline      chart
 }
 
 // HTML writes one page, which needs no other file, for the plans.
@@ -40,7 +44,7 @@ func HTML(w io.Writer, plans []*Planned) error {
 		bars, links := p.graph()
 		sections[i] = section{
 			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(),
-			Graph: draw(bars, links), Gantt: newChart(bars, links),
+			Graph: draw(bars, links), Timeline: newChart(byStart(bars), plannedTransfers(bars, links), end(bars), firstParts),
 		}
 	}
 	return writePage(w, sections)
@@ -48,62 +52,23 @@ func HTML(w io.Writer, plans []*Planned) error {
 
 // RunHTML writes the same page for a run, with actual times over the planned ones.
 func RunHTML(w io.Writer, r Run) error {
-	g := r.graph()
-	if g == nil || r.Unseen() || len(r.Status.Tasks) < len(g.Listed()) || r.Status.Plan == nil {
+	if r = r.Expanded(); r.graph == nil || r.Unseen() || r.Status.Plan == nil {
 		return errors.New("the Workflow has no plan to draw; `duopool status` without -o says why")
 	}
-	bars := r.bars(g)[:len(g.Listed())]
-	for i := len(bars); i < len(g.Nodes); i++ {
-		bars = append(bars, bar{Task: i, hidden: true})
-	}
-	pools := make([]placement.Pool, len(bars))
-	for i, b := range bars {
-		if pools[i] = b.Pool; !g.Tasks[i].RunsOn(b.Pool) {
-			pools[i] = b.Pool.Other()
-		}
-	}
-	schedule, err := g.Graph.Evaluate(pools, g.Slots)
-	if err != nil {
-		return err
-	}
-	path := g.Graph.CriticalPath(schedule)
-	for _, task := range path {
-		bars[task].Critical = true
-	}
-	rows, links := foldGraph(g, bars, path)
+	bars, path := r.graphBars()
+	rows, links := foldGraph(r.graph, bars, path)
 	return writePage(w, []section{{
-		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.facts(), Troubles: r.troubles(), Table: r.comparison(bars),
-		IsRun: true, Graph: draw(rows, links), Gantt: newChart(rows, links),
+		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.facts(), Troubles: r.troubleLines(), Table: r.Comparison(),
+		IsRun: true, Graph: draw(rows, links), Timeline: newChart(byStart(rows), nil, r.axisEnd(rows), firstParts),
 	}})
 }
 
-func (r Run) comparison(bars []bar) [][]string {
-	var onB time.Duration
-	for _, b := range bars {
-		if b.Actual != nil && b.Pool == placement.B {
-			onB += b.Actual.Finish - b.Actual.Start
-		}
-	}
-	p, actual := r.Status.Plan, "actual"
-	if r.Status.FinishedAt == nil {
-		actual = "so far"
-	}
-	return [][]string{
-		{"", "FINISH", "TIME ON B"},
-		{actual, roughly(r.Elapsed()), roughly(onB)},
-		{"planned", duration(p.Makespan.Parse()), duration(p.TimeOnB.Parse())},
-		{"all on A", duration(p.Baselines.AllA.Makespan.Parse()), duration(p.Baselines.AllA.TimeOnB.Parse())},
-		{"all on B", duration(p.Baselines.AllB.Makespan.Parse()), duration(p.Baselines.AllB.TimeOnB.Parse())},
-		{"fastest pool", duration(p.Baselines.FastestPool.Makespan.Parse()), duration(p.Baselines.FastestPool.TimeOnB.Parse())},
-	}
-}
-
 func writePage(w io.Writer, sections []section) error {
-	return pageTemplate().Execute(w, struct {
+	return pageTemplates().ExecuteTemplate(w, "page.html", struct {
 		Sections []section
 		Style    template.CSS
 		Script   template.JS
-	}{sections, pageCSS, pageJS})
+	}{sections, DrawingCSS + pageCSS, pageJS})
 }
 
 // Description is a task's tooltip.
@@ -112,14 +77,41 @@ func (b bar) Description() string {
 	if b.Actual != nil {
 		s += fmt.Sprintf(", ran from %s to %s", roughly(b.Actual.Start), roughly(b.Actual.Finish))
 	}
+	if b.Waited != nil && len(b.Parts) == 0 {
+		s += ", waited " + roughly(b.Waited.Finish-b.Waited.Start)
+	}
 	if b.Phase != "" {
 		s += ", " + b.phases()
 	}
 	if b.Crossed != nil {
-		s += fmt.Sprintf(", %s crossed from %s to %s", size(b.crossedBytes), roughly(b.Crossed.Start), roughly(b.Crossed.Finish))
+		s += fmt.Sprintf(", %s crossed from %s to %s", text.Bytes(b.crossedBytes), roughly(b.Crossed.Start), roughly(b.Crossed.Finish))
 	}
 	if b.Critical {
 		s += ", on the critical path"
 	}
 	return s
 }
+
+// Classes are those of a task's card and row.
+func (b bar) Classes() string {
+	phase, _, _ := strings.Cut(strings.ToLower(b.Phase), " ")
+	classes := b.Pool.String() + " " + phase
+	if b.Critical {
+		classes += " critical"
+	}
+	if b.selected {
+		classes += " selected"
+	}
+	return strings.TrimSpace(classes)
+}
+
+// Tag is Pools, or empty for what has no pod.
+func (b bar) Tag() string {
+	if b.noPod {
+		return ""
+	}
+	return b.Pools()
+}
+
+// Glyph is that of its phase.
+func (b bar) Glyph() string { return Glyph(b.Phase) }

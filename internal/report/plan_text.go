@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -85,7 +86,7 @@ func (t Terminal) explain(p *Planned) {
 	row := func(name string, s placement.Schedule) []string {
 		return []string{
 			name, duration(s.Makespan) + signed(s.Makespan-p.Makespan),
-			duration(s.Busy[placement.B]) + signed(s.Busy[placement.B]-p.Busy[placement.B]), money(p.Cost(s)),
+			duration(s.Busy[placement.B]) + signed(s.Busy[placement.B]-p.Busy[placement.B]), text.Money(p.Cost(s)),
 		}
 	}
 	t.table(withoutCost(p.DAG.Priced, [][]string{
@@ -111,10 +112,13 @@ func (t Terminal) tradeoff(p *Planned) {
 	for i, point := range p.Front {
 		remark := ""
 		if i > 0 {
-			remark = change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " +
-				change(p.Cost(point.Schedule), p.Cost(fastest.Schedule), "cheaper", "dearer", "same cost")
+			remark = Change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " +
+				Change(p.Cost(point.Schedule), p.Cost(fastest.Schedule), "cheaper", "dearer", "same cost")
 		}
-		rows = append(rows, []string{duration(point.Makespan), duration(point.Busy[placement.B]), money(p.Cost(point.Schedule)), remark})
+		// As a targetMakespan, a finish that was rounded down would rule its own plan out.
+		finish := time.Duration(point.Makespan)
+		unit := min(text.Precision(finish), time.Second)
+		rows = append(rows, []string{text.ExactDuration((finish + unit - 1).Truncate(unit)), duration(point.Busy[placement.B]), text.Money(p.Cost(point.Schedule)), remark})
 	}
 	t.table(withoutCost(p.DAG.Priced, rows, 2))
 	t.line("")
@@ -127,6 +131,6 @@ func (t Terminal) tradeoff(p *Planned) {
 
 // Bounds is a line on a search under way.
 func Bounds(name string, makespan, lowerBound int64, elapsed time.Duration) string {
-	return fmt.Sprintf("%s: best %s, lower bound %s, gap %s, after %s", name, duration(makespan), duration(lowerBound),
+	return fmt.Sprintf("%s: best %s, lower bound %s, gap %s, after %s", name, duration(makespan), text.DurationAtMost(time.Duration(lowerBound)),
 		percent(float64(makespan-lowerBound)/float64(max(makespan, 1))), roughly(elapsed))
 }

@@ -21,9 +21,17 @@ func PoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 	return nil
 }
 
+// StaleWarning is empty while the controller keeps a pool's report up to date.
+func StaleWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
+	const staleAfter = 3 * time.Minute
+	if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {
+		return fmt.Sprintf("This is %s old: the controller is down, or no longer shares the pool.", duration(age))
+	}
+	return ""
+}
+
 // Pools writes each shared pool's capacity, and then its use by namespace and by Workflow.
 func (t Terminal) Pools(shared []v1alpha1.SharedPoolStatus, now time.Time) {
-	const staleAfter = 3 * time.Minute
 	for i, pool := range shared {
 		if i > 0 {
 			t.line("")
@@ -32,8 +40,8 @@ func (t Terminal) Pools(shared []v1alpha1.SharedPoolStatus, now time.Time) {
 		if pool.Auto {
 			t.paragraph("", fmt.Sprintf("The slots follow the nodes. Other pods hold %d more.", pool.HeldByOtherPods))
 		}
-		if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {
-			t.paragraph(red, fmt.Sprintf("This is %s old: the controller is down, or no longer shares the pool.", estimated(age)))
+		if warning := StaleWarning(&pool, now); warning != "" {
+			t.paragraph(red, warning)
 		}
 		if len(pool.Namespaces) > 0 {
 			t.poolUse(&pool, now)
@@ -47,7 +55,7 @@ func (t Terminal) poolUse(pool *v1alpha1.SharedPoolStatus, now time.Time) {
 		if from == nil || to == nil {
 			return "-"
 		}
-		return estimated(max(to.Sub(from.Time), 0).Round(time.Second))
+		return duration(max(to.Sub(from.Time), 0).Round(time.Second))
 	}
 	present := &metav1.Time{Time: now}
 	rows := [][]string{{"NAMESPACE", "WEIGHT", "CAP", "HELD", "WAITING", "LONGEST WAIT"}}

@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -44,7 +45,17 @@ type bar struct {
 	// Crossed is when its files went to the other pool, or nil.
 	Crossed      *span
 	crossedBytes int64
+	// Waited is from when its parents had ended to when it started, or nil.
+	Waited *span
 
+	// path is the name as the status has it, or that of the fan-out. node is its number in the graph, or -1.
+	path string
+	node int
+	// noPod marks what takes no pool.
+	noPod bool
+	// Href and selected are set in the web UI.
+	Href     string
+	selected bool
 	// hidden marks what only the plan needs, and guess a task that is not known to exist.
 	hidden, guess bool
 	// fanOut is the outermost one that the task is in, or nil.
@@ -83,6 +94,9 @@ func end(bars []bar) time.Duration {
 		if b.Actual != nil {
 			last = max(last, b.Actual.Finish)
 		}
+		if b.Waited != nil {
+			last = max(last, b.Waited.Finish)
+		}
 	}
 	return last
 }
@@ -90,14 +104,14 @@ func end(bars []bar) time.Duration {
 // verdict is the first thing said about a plan.
 func (p *Planned) verdict() string {
 	finish := "finishes in " + duration(p.Makespan)
-	met, target := p.TargetMet(), duration(p.Problem.Settings.TargetMakespan)
+	met, target := p.TargetMet(), text.ExactDuration(p.Problem.Settings.TargetMakespan)
 	switch {
 	case p.Optimal:
 		finish += ", proven optimal"
 	case met != nil && *met:
-		finish += fmt.Sprintf(" (no plan beats %s)", duration(p.LowerBound))
+		finish += fmt.Sprintf(" (no plan beats %s)", text.DurationAtMost(time.Duration(p.LowerBound)))
 	default:
-		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", duration(p.LowerBound), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
+		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationAtMost(time.Duration(p.LowerBound)), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
 	}
 	durations, assumptions := p.Estimates.Basis()
 	if durations != "" {
@@ -148,7 +162,7 @@ func guesses(assumptions ...string) string {
 func (p *Planned) usage() string {
 	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", duration(p.Busy[placement.B]), duration(p.Busy[placement.A]))
 	if p.DAG.Priced {
-		usage += "; cost " + money(p.Cost(p.Schedule))
+		usage += "; cost " + text.Money(p.Cost(p.Schedule))
 	}
 	return usage
 }
@@ -169,16 +183,27 @@ func (p *Planned) width() string {
 func (p *Planned) comparison() [][]string {
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "THE PLAN IS"}}
 	add := func(name string, s placement.Schedule, remark string) {
-		rows = append(rows, []string{name, duration(s.Makespan), duration(s.Busy[placement.B]), money(p.Cost(s)), remark})
+		rows = append(rows, []string{name, duration(s.Makespan), duration(s.Busy[placement.B]), text.Money(p.Cost(s)), remark})
 	}
 	add("this plan", p.Schedule, "")
+	names := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
 	for i, rule := range []placement.Schedule{p.AllA, p.AllB, p.FastestPool} {
-		add(ruleNames[i], rule, verdictOn(p.DAG.Priced, float64(p.Makespan), float64(rule.Makespan), p.Cost(p.Schedule), p.Cost(rule)))
+		add(names[i], rule, verdictOn(p.DAG.Priced, float64(p.Makespan), float64(rule.Makespan), p.Cost(p.Schedule), p.Cost(rule)))
 	}
 	return withoutCost(p.DAG.Priced, rows, 3)
 }
 
-var ruleNames = [3]string{"all on A", "all on B", "fastest pool"}
+// ruleNames names the rules of thumb. The first two leave a task that cannot run on their pool on the other.
+func ruleNames(allOnA, allOnB bool) [3]string {
+	names := [3]string{"A where possible", "B where possible", "fastest pool"}
+	if allOnA {
+		names[0] = "all on A"
+	}
+	if allOnB {
+		names[1] = "all on B"
+	}
+	return names
+}
 
 // withoutCost drops the cost column where it would only repeat the time on B.
 func withoutCost(priced bool, rows [][]string, column int) [][]string {
@@ -192,9 +217,9 @@ func withoutCost(priced bool, rows [][]string, column int) [][]string {
 
 // verdictOn says how a finish and a cost compare with those of a rule of thumb.
 func verdictOn(priced bool, finish, rulesFinish, cost, rulesCost float64) string {
-	speed := change(finish, rulesFinish, "sooner", "later", "as fast")
+	speed := Change(finish, rulesFinish, "sooner", "later", "as fast")
 	if priced {
-		return speed + ", " + change(cost, rulesCost, "cheaper", "dearer", "same cost")
+		return speed + ", " + Change(cost, rulesCost, "cheaper", "dearer", "same cost")
 	}
-	return speed + ", " + change(cost, rulesCost, "less on B", "more on B", "same on B")
+	return speed + ", " + Change(cost, rulesCost, "less on B", "more on B", "same on B")
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/internal/plan"
 )
 
-// layered returns a planned Workflow of so many tasks, twenty to a layer.
-func layered(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workflow) {
+// inLayers returns a planned Workflow of so many tasks, twenty to a layer.
+func inLayers(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workflow) {
 	t.Helper()
 	var text strings.Builder
 	text.WriteString("apiVersion: duopool.io/v1alpha1\nkind: Workflow\nmetadata: {name: w}\nspec:\n" +
@@ -47,7 +47,7 @@ var colors = regexp.MustCompile("\x1b\\[[0-9;]*m")
 
 func TestPlanFitsTheTerminal(t *testing.T) {
 	for _, tasks := range []int{1, 30, 300} {
-		p, _ := layered(t, tasks, strings.Repeat("long-", 11))
+		p, _ := inLayers(t, tasks, strings.Repeat("long-", 11))
 		for _, width := range []int{50, 80, 200} {
 			for _, color := range []bool{false, true} {
 				var out strings.Builder
@@ -69,7 +69,7 @@ func TestPlanFitsTheTerminal(t *testing.T) {
 const hostile = "</title></p><script>document.title='owned'</script>\x1b]0;owned\a"
 
 func failedRun(t *testing.T) Run {
-	p, wf := layered(t, 100, "t")
+	p, wf := inLayers(t, 100, "t")
 	wf.Status = v1alpha1.WorkflowStatus{Phase: v1alpha1.WorkflowFailed, Plan: p.Status()}
 	for _, task := range wf.Spec.Tasks {
 		wf.Status.Tasks = append(wf.Status.Tasks, v1alpha1.TaskStatus{Name: task.Name, Pool: "A", Phase: v1alpha1.TaskSkipped})
@@ -111,7 +111,7 @@ func inBrowser(t *testing.T, page, expression string) string {
 }
 
 func TestPageOfTwoThousandTasks(t *testing.T) {
-	p, _ := layered(t, 2000, "t")
+	p, _ := inLayers(t, 2000, "t")
 	var page strings.Builder
 	if err := HTML(&page, []*Planned{p}); err != nil {
 		t.Fatal(err)
@@ -156,7 +156,7 @@ func TestOfManyTasksTheFailedOnesAreShownFirst(t *testing.T) {
 		bars[i] = bar{Task: i, Phase: "Succeeded"}
 	}
 	bars[4000].Phase, bars[4999].Phase = "Running", "Failed"
-	row := newChart([]bar{{Parts: bars}}, nil).Rows[0]
+	row := newChart([]bar{{Parts: bars}}, nil, 1, firstParts).Rows[0]
 	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != mostParts || row.Unlisted != 5000-mostParts {
 		t.Errorf("%d rows and %d more, from %d and %d", len(row.Rows), row.Unlisted, row.Rows[0].Task, row.Rows[1].Task)
 	}

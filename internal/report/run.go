@@ -3,13 +3,13 @@ package report
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -19,6 +19,21 @@ type Run struct {
 	Now time.Time
 	// Command returns a duopool command line for the Workflow's cluster and namespace, in backquotes.
 	Command func(args ...string) string
+
+	// graph is nil until Expanded, and if the spec is invalid.
+	graph *expand.Graph
+}
+
+// Expanded returns the run with its graph, as far as that is known. It is good for any Now.
+func (r Run) Expanded() Run {
+	if r.graph != nil {
+		return r
+	}
+	// Of an invalid spec, the status says what is wrong.
+	if pipeline, _ := expand.New(r.Workflow, &r.Spec, expand.Options{ForDisplay: true}); pipeline != nil {
+		r.graph = pipeline.Expand(r.Status.Tasks, r.Status.Outcome)
+	}
+	return r
 }
 
 // clean makes a word of the status safe to print. Whoever may write a status may write anything in it.
@@ -51,8 +66,8 @@ func (r Run) Headline() string {
 	return line
 }
 
-// timing sets the plan beside the expected or the actual finish. It is empty if there is no plan.
-func (r Run) timing() string {
+// Timing sets the plan beside the expected or the actual finish. It is empty if there is no plan.
+func (r Run) Timing() string {
 	s := r.Status
 	if s.Plan == nil {
 		return ""
@@ -85,7 +100,22 @@ func (r Run) timing() string {
 }
 
 // facts are the lines under the headline. Some may be empty.
-func (r Run) facts() []string { return []string{r.timing(), r.guesses(), r.detours(), r.usage()} }
+func (r Run) facts() []string {
+	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.usage()})
+}
+
+// Remarks say what the plan guesses, and where the run has left it.
+func (r Run) Remarks() []string {
+	return slices.DeleteFunc([]string{r.guesses(), r.detours()}, func(remark string) bool { return remark == "" })
+}
+
+// guesses says what the plan that the run began with assumed, while that still matters.
+func (r Run) guesses() string {
+	if r.Status.Plan == nil || r.Status.FinishedAt != nil {
+		return ""
+	}
+	return guesses(r.Status.Plan.Assumptions)
+}
 
 // detours names the tasks that are not simply where the plan would have them.
 func (r Run) detours() string {
@@ -106,96 +136,6 @@ func (r Run) detours() string {
 		sentences = append(sentences, "Tried in order to measure them: "+some(tried)+".")
 	}
 	return strings.Join(sentences, " ")
-}
-
-// usage says what a finished run took of pool B, beside the rules of thumb.
-func (r Run) usage() string {
-	u := r.Status.Usage
-	if u == nil || r.Status.FinishedAt == nil {
-		return ""
-	}
-	used := func(onB v1alpha1.Duration, cost string) string {
-		amount, err := strconv.ParseFloat(cost, 64)
-		if err != nil || r.Spec.Pools.B.PricePerHour == "" {
-			return roughly(onB.Parse()) + " on pool B"
-		}
-		return roughly(onB.Parse()) + " on pool B, at a cost of " + money(amount)
-	}
-	line := "Used " + used(u.TimeOnB, u.Cost) + "."
-	if u.Baselines != nil {
-		rule := u.Baselines.FastestPool
-		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, rule.Cost))
-	}
-	return line
-}
-
-func cause(reason, message string) string {
-	return strings.Trim(clean(reason)+": "+clean(message), ": ")
-}
-
-// hint says what to type next, or is empty.
-func (r Run) hint() string {
-	retry := r.Command("retry", r.Name)
-	for _, task := range r.Status.Tasks {
-		switch {
-		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded:
-		case hasLog(task):
-			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.Printable(task.Name)), retry)
-		default:
-			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
-		}
-	}
-	switch r.Status.Phase {
-	case v1alpha1.WorkflowCancelled:
-		return retry + " goes on with the run."
-	case v1alpha1.WorkflowSuspended:
-		return r.Command("resume", r.Name) + " goes on with the run."
-	}
-	return ""
-}
-
-// hasLog reports whether a failed task's last pod ran a container and is kept.
-func hasLog(task v1alpha1.TaskStatus) bool {
-	deleted := slices.Contains([]string{"Timeout", "TooManyDisruptions"}, task.Reason)
-	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")
-}
-
-// troubles says what is wrong or stuck, worst first.
-func (r Run) troubles() []string {
-	const most = 5
-	var failed, stuck, general []string
-	for _, task := range r.Status.Tasks {
-		switch why := cause(task.Reason, task.Message); {
-		case task.Phase == v1alpha1.TaskFailed && task.Attempt == 0:
-			failed = append(failed, fmt.Sprintf("Task %s failed: %s", clean(task.Name), why))
-			continue
-		case task.Phase == v1alpha1.TaskFailed:
-			failed = append(failed, fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, why))
-			continue
-		case task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles"):
-			stuck = append(stuck, fmt.Sprintf("Task %s is %s on pool %s: %s", clean(task.Name), clean(task.Phase), clean(task.Pool), why))
-		}
-		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
-			stuck = append(stuck, fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
-				clean(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, cause(last.Reason, last.Message)))
-		}
-	}
-	if r.Unseen() {
-		general = append(general, "The controller has not seen the latest spec. If this lasts, check that it runs and watches this namespace.")
-	}
-	ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
-	if ready != nil && !slices.Contains([]string{"Running", "Succeeded", "TaskFailed"}, ready.Reason) {
-		general = append(general, clean(ready.Message))
-	}
-	tasks := slices.Concat(failed, stuck)
-	if len(tasks) > most {
-		tasks = append(tasks[:most], fmt.Sprintf("And %d more; --all lists every task.", len(tasks)-most))
-	}
-	if f := r.Status.Fallback; f != nil {
-		tasks = append(tasks, fmt.Sprintf("Moved %s off pool %s, where %s waited too long: %s: %s",
-			count(int(f.MovedTasks), "task"), clean(f.From), clean(f.Task), clean(f.Reason), clean(f.Message)))
-	}
-	return append(general, tasks...)
 }
 
 // Changes returns a line for each task that is not as it was before, or one for all if they are many.
@@ -227,13 +167,13 @@ func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 	}
 	if len(lines) > most {
 		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), clean(r.Status.Progress))}
-		for _, trouble := range r.troubles() {
+		for _, trouble := range r.troubleLines() {
 			lines = append(lines, clock+trouble)
 		}
 	}
 	if r.Status.Phase != before.Phase && r.Status.Phase != "" && r.Status.FinishedAt == nil {
 		ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
-		detail := r.timing()
+		detail := r.Timing()
 		if ready != nil && r.Status.Phase != v1alpha1.WorkflowRunning {
 			detail = clean(ready.Message)
 		}

@@ -9,58 +9,9 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/text"
 )
-
-// graph returns the run's graph as far as it is known, or nil if its spec is invalid.
-func (r Run) graph() *expand.Graph {
-	pipeline, _ := expand.New(r.Workflow, &r.Spec, expand.Options{}) // The status says why not.
-	if pipeline == nil {
-		return nil
-	}
-	return pipeline.Expand(r.Status.Tasks, r.Status.Outcome)
-}
-
-// guesses says what the plan that the run began with assumed, while that still matters.
-func (r Run) guesses() string {
-	if r.Status.Plan == nil || r.Status.FinishedAt != nil {
-		return ""
-	}
-	return guesses(r.Status.Plan.Assumptions)
-}
-
-// bars returns the tasks of the status. g gives their planned durations and their fan-outs, and may be nil.
-func (r Run) bars(g *expand.Graph) []bar {
-	bars := make([]bar, len(r.Status.Tasks))
-	for i, task := range r.Status.Tasks {
-		start := task.PlannedStart.Parse()
-		b := bar{Task: i, Name: clean(task.Name), Pool: dag.PoolOf(task.Pool), Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start}}
-		if g != nil {
-			j, listed := g.Index(task.Name)
-			if b.hidden = !listed && task.Kept; listed {
-				b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
-				b.fanOut = g.Nodes[j].Outermost()
-			}
-		}
-		if began := r.Status.StartedAt; task.StartedAt != nil && began != nil && !task.Kept {
-			b.Actual = &span{task.StartedAt.Sub(began.Time), r.Now.Sub(began.Time)}
-			if task.FinishedAt != nil {
-				b.Actual.Finish = task.FinishedAt.Sub(began.Time)
-			}
-			// Its result is kept from a run before, so it has no place on this one's clock.
-			if b.Actual.Finish < 0 {
-				b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
-			}
-		}
-		if crossed := r.crossing(&task); crossed.during != nil && crossed.during.Finish > 0 {
-			b.Crossed, b.crossedBytes = crossed.during, crossed.bytes
-		}
-		bars[i] = b
-	}
-	return bars
-}
 
 // Run writes where a run stands: what is wrong first, then planned against actual times, then outputs.
 func (t Terminal) Run(r Run, detail Detail) {
@@ -70,18 +21,20 @@ func (t Terminal) Run(r Run, detail Detail) {
 			t.paragraph("", fact)
 		}
 	}
-	for _, trouble := range r.troubles() {
+	for _, trouble := range r.troubleLines() {
 		t.paragraph(red, trouble)
 	}
 	if hint := r.hint(); hint != "" {
 		// A command that is wrapped cannot be pasted.
 		t.line(hint)
 	}
-	g := r.graph()
-	if rows, _ := fold(r.bars(g), detail); len(rows) > 0 {
+	r = r.Expanded()
+	if rows, _ := fold(r.bars(), detail); len(rows) > 0 {
 		shown := t.runTasks(r, byStart(rows), detail)
-		t.outputs(r, g, shown, detail)
-		t.files(r, shown)
+		t.outputs(r, shown, detail)
+		if files := r.fileTable(shown); files != nil {
+			t.wholeTable(files)
+		}
 	}
 }
 
@@ -126,7 +79,7 @@ func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
 }
 
 // outputs lists those of the tasks shown. A long one is cut unless its task is named in detail.Open.
-func (t Terminal) outputs(r Run, g *expand.Graph, shown []bar, detail Detail) {
+func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 	const longest = 60
 	rows, cutOf := [][]string{{"TASK", "OUTPUT", "VALUE"}}, ""
 	for _, b := range shown {
@@ -134,7 +87,7 @@ func (t Terminal) outputs(r Run, g *expand.Graph, shown []bar, detail Detail) {
 		if len(b.Parts) > 0 || task.Phase != v1alpha1.TaskSucceeded {
 			continue
 		}
-		values := outputsOf(task, g)
+		values := outputsOf(task, r.graph)
 		for _, name := range slices.Sorted(maps.Keys(values)) {
 			value := values[name]
 			if value == "" || text.Line(value, len(value)) != value {

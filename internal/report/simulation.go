@@ -12,6 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/plan"
 	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -146,7 +147,7 @@ func SimulationJSON(w io.Writer, s *Simulation) error {
 	return nil
 }
 
-func inSeconds(seconds float64) string { return estimated(time.Duration(math.Round(seconds * 1e9))) }
+func inSeconds(seconds float64) string { return duration(time.Duration(math.Round(seconds * 1e9))) }
 
 // Simulation writes the range of finish and cost beside the rules of thumb.
 func (t Terminal) Simulation(s *Simulation) {
@@ -167,7 +168,7 @@ func (t Terminal) Simulation(s *Simulation) {
 		t.paragraph(red, fmt.Sprintf("%d of %s failed, as by a timeout.", sum.FailedRuns, count(sum.Runs, "run")))
 	}
 	if sum.RunsWithinTarget != nil {
-		t.paragraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, count(sum.Runs, "run"), duration(s.Settings.TargetMakespan)))
+		t.paragraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, count(sum.Runs, "run"), text.ExactDuration(s.Settings.TargetMakespan)))
 	}
 	if sum.Runs == 1 && !s.Given {
 		t.paragraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
@@ -180,11 +181,12 @@ func (t Terminal) Simulation(s *Simulation) {
 			}
 			return format(figure.Median)
 		}
-		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Cost, money), remark})
+		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Cost, text.Money), remark})
 	}
 	add("Duopool", sum.spreadOfOutcomes, "")
+	names := ruleNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
 	for i, rule := range []spreadOfOutcomes{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
-		add(ruleNames[i], rule, verdictOn(s.Settings.Priced, sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Cost.Mean, rule.Cost.Mean))
+		add(names[i], rule, verdictOn(s.Settings.Priced, sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Cost.Mean, rule.Cost.Mean))
 	}
 	t.table(withoutCost(s.Settings.Priced, rows, 3))
 }
@@ -194,7 +196,7 @@ func (t Terminal) learning(s *Simulation) {
 	rows := [][]string{{"RUN", "FINISH", "TIME ON B", "COST", "TRIALS", "PHASE"}}
 	for _, run := range s.runs {
 		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task taskJSON) bool { return !task.Trial }))
-		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), money(run.Cost), strconv.Itoa(trials), string(run.Phase)})
+		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), text.Money(run.Cost), strconv.Itoa(trials), string(run.Phase)})
 	}
 	t.table(withoutCost(s.Settings.Priced, rows, 3))
 }

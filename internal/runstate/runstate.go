@@ -68,16 +68,20 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 	if len(status.Slices) == 0 {
 		return state, layout, nil
 	}
-	state.Status.Slices, state.Status.Tasks = nil, slices.Clone(status.Tasks)
 	outputs := map[attemptKey]v1alpha1.Outputs{}
 	contents, err := readAll(status.Slices, get)
 	if err != nil {
 		return State{}, Layout{}, err
 	}
+	// Growing the list slice by slice would take longer than decoding them.
+	lists := [][]v1alpha1.TaskStatus{status.Tasks}
+	for _, c := range contents {
+		lists = append(lists, c.Tasks)
+	}
+	state.Status.Slices, state.Status.Tasks = nil, slices.Concat(lists...)
 	for i, c := range contents {
 		name := status.Slices[i]
 		if len(c.Tasks) > 0 {
-			state.Status.Tasks = append(state.Status.Tasks, c.Tasks...)
 			layout.chunks = append(layout.chunks, chunk{name: name, sum: c.sum})
 		}
 		if c.Template != nil {
@@ -144,15 +148,26 @@ func compress(raw []byte) string {
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
+// unzipper is reused too, since a large run has hundreds of slices to read.
+type unzipper struct {
+	reader gzip.Reader
+	raw    bytes.Buffer
+}
+
+var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
+
 func decode(data string) (c content, err error) {
 	const mostUnzipped = 64 << 20
-	unzipped, err := gzip.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data)))
-	if err != nil {
+	u := unzippers.Get().(*unzipper)
+	defer unzippers.Put(u)
+	if err := u.reader.Reset(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))); err != nil {
 		return c, err
 	}
-	raw, err := io.ReadAll(io.LimitReader(unzipped, mostUnzipped))
-	if c.sum = sha256.Sum256(raw); err == nil {
-		err = json.Unmarshal(raw, &c)
+	u.raw.Reset()
+	if _, err := u.raw.ReadFrom(io.LimitReader(&u.reader, mostUnzipped)); err != nil {
+		return c, err
 	}
+	c.sum, c.Tasks = sha256.Sum256(u.raw.Bytes()), make([]v1alpha1.TaskStatus, 0, bytes.Count(u.raw.Bytes(), []byte(`"phase":`)))
+	err = json.Unmarshal(u.raw.Bytes(), &c)
 	return c, err
 }

@@ -23,6 +23,9 @@ func (g Gate) Wait() string { return fmt.Sprintf("until [ -e %s ]; do sleep 0.1;
 // Command is Wait as a task's command, in YAML.
 func (g Gate) Command() string { return fmt.Sprintf("[sh, -c, %q]", g.Wait()) }
 
+// Test is a shell command that fails while the gate is closed.
+func (g Gate) Test() string { return "test -e " + g.path }
+
 // IfOpen is a task's command, in YAML, that fails while the gate is closed.
 func (g Gate) IfOpen() string { return fmt.Sprintf("[test, -e, %q]", g.path) }
 

@@ -1,4 +1,4 @@
-package cli
+package client
 
 import (
 	"bufio"
@@ -30,7 +30,7 @@ const (
 // A kubelet resumes a log only from a whole second, and an offset would not survive the log's
 // rotation. So a new request starts a little early, and skips the lines that were printed since then.
 type logStream struct {
-	cluster        *cluster
+	client         *Client
 	namespace, pod string
 	// container is empty for the one that tells most about the task.
 	container string
@@ -79,7 +79,7 @@ func (s *logStream) copy(ctx context.Context) error {
 // inspect returns the container to read, and whether it may write more.
 func (s *logStream) inspect(ctx context.Context) (container string, running bool, err error) {
 	pod := &corev1.Pod{}
-	if err := s.cluster.core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).Do(ctx).Into(pod); err != nil {
+	if err := s.client.Core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).Do(ctx).Into(pod); err != nil {
 		return "", false, err
 	}
 	container = cmp.Or(s.container, taskpod.FailedInitContainer(pod), pod.Annotations[v1alpha1.AnnotationMainContainer])
@@ -95,8 +95,8 @@ func (s *logStream) read(ctx context.Context, container string, follow bool) err
 	if s.since > 0 {
 		opts.SinceTime = new(metav1.Unix(s.since, 0))
 	}
-	log, err := s.cluster.core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).SubResource("log").
-		VersionedParams(opts, s.cluster.parameters).Stream(ctx)
+	log, err := s.client.Core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).SubResource("log").
+		VersionedParams(opts, s.client.parameters).Stream(ctx)
 	if err != nil {
 		return err
 	}

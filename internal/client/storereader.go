@@ -1,4 +1,4 @@
-package cli
+package client
 
 import (
 	"context"
@@ -28,12 +28,12 @@ import (
 
 var errNotStored = errors.New("it is not in the store")
 
-// storeReader reads a run's stored files through a pod that it starts on first use. So it works with
+// StoreReader reads a run's stored files through a pod that it starts on first use. So it works with
 // volumes, with servers inside the cluster and with pods' own identities, and it reads no Secret.
-type storeReader struct {
-	cluster *cluster
-	wf      *v1alpha1.Workflow
-	say     func(format string, args ...any)
+type StoreReader struct {
+	client *Client
+	wf     *v1alpha1.Workflow
+	say    func(message string)
 
 	once   sync.Once
 	record *taskpod.StorageRecord
@@ -41,9 +41,14 @@ type storeReader struct {
 	err    error
 }
 
-func (s *storeReader) start(ctx context.Context) error {
+// NewStoreReader returns one that the caller must Close. say is told what it waits for.
+func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, say func(message string)) *StoreReader {
+	return &StoreReader{client: c, wf: wf, say: say}
+}
+
+func (s *StoreReader) start(ctx context.Context) error {
 	records := &v1alpha1.WorkflowSliceList{}
-	err := s.cluster.duopool.Get().Namespace(s.wf.Namespace).Resource("workflowslices").
+	err := s.client.Duopool.Get().Namespace(s.wf.Namespace).Resource("workflowslices").
 		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
 	if err != nil {
 		return err
@@ -57,18 +62,18 @@ func (s *storeReader) start(ctx context.Context) error {
 	pod := s.record.Reader()
 	pod.GenerateName, pod.Spec.TerminationGracePeriodSeconds = "duopool-read-", new(int64(1))
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: s.wf.Name, UID: s.wf.UID}}
-	if err := s.cluster.core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod); err != nil {
+	if err := s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
 	}
 	s.pod = pod
 	said := ""
 	return wait.PollUntilContextCancel(ctx, 100*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 		current := &corev1.Pod{}
-		err := s.cluster.core.Get().Namespace(pod.Namespace).Resource("pods").Name(pod.Name).Do(ctx).Into(current)
+		err := s.client.Core.Get().Namespace(pod.Namespace).Resource("pods").Name(pod.Name).Do(ctx).Into(current)
 		outcome := taskpod.Observe(current)
 		if slow := time.Since(pod.CreationTimestamp.Time) > 10*time.Second; (slow || outcome.Reason != "") && said != "waiting "+outcome.Reason {
 			said = "waiting " + outcome.Reason
-			s.say("Waiting for the pod %s, which reads the store. %s", pod.Name, text.Line(outcome.Message, 300))
+			s.say(fmt.Sprintf("Waiting for the pod %s, which reads the store. %s", pod.Name, text.Line(outcome.Message, 300)))
 		}
 		if outcome.State > taskpod.Running {
 			err = fmt.Errorf("the pod that reads the store has ended: %s", outcome.Message)
@@ -77,8 +82,8 @@ func (s *storeReader) start(ctx context.Context) error {
 	})
 }
 
-// read writes a stored file or log to w. It looks in the store with this ID first.
-func (s *storeReader) read(ctx context.Context, read runner.Read, storeID string, w io.Writer) error {
+// Read writes a stored file or log to w. It looks in the store with this ID first.
+func (s *StoreReader) Read(ctx context.Context, read runner.Read, storeID string, w io.Writer) error {
 	if s.once.Do(func() { s.err = s.start(ctx) }); s.err != nil {
 		return s.err
 	}
@@ -87,11 +92,11 @@ func (s *storeReader) read(ctx context.Context, read runner.Read, storeID string
 			slices.Reverse(read.Stores)
 		}
 	}
-	address := s.cluster.core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
-		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.cluster.parameters).URL()
+	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
+		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
 	// As kubectl does, prefer a WebSocket, which more proxies pass.
-	socket, err := remotecommand.NewWebSocketExecutor(s.cluster.config, http.MethodGet, address.String())
-	spdy, spdyErr := remotecommand.NewSPDYExecutor(s.cluster.config, http.MethodPost, address)
+	socket, err := remotecommand.NewWebSocketExecutor(s.client.config, http.MethodGet, address.String())
+	spdy, spdyErr := remotecommand.NewSPDYExecutor(s.client.config, http.MethodPost, address)
 	if err = errors.Join(err, spdyErr); err != nil {
 		return err
 	}
@@ -111,11 +116,11 @@ func (s *storeReader) read(ctx context.Context, read runner.Read, storeID string
 	return errors.New(strings.TrimPrefix(last[strings.LastIndex(last, "\n")+1:], "duopool-runner: "))
 }
 
-// close deletes the pod, even after Ctrl-C. One that is left ends by itself, and goes with the Workflow.
-func (s *storeReader) close(ctx context.Context) {
+// Close deletes the pod, even after Ctrl-C. One that is left ends by itself, and goes with the Workflow.
+func (s *StoreReader) Close(ctx context.Context) {
 	if s.pod != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 		defer cancel()
-		_ = s.cluster.core.Delete().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).Do(ctx).Error()
+		_ = s.client.Core.Delete().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).Do(ctx).Error()
 	}
 }

@@ -1,0 +1,76 @@
+// Package browser drives a headless Chromium, for the tests and the benchmarks of the web UI.
+package browser
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+
+	"github.com/chromedp/chromedp"
+)
+
+// ErrMissing is a machine with no browser.
+var ErrMissing = errors.New("chromium is not on PATH")
+
+// Browser is one tab of a browser with a new profile.
+type Browser struct{ ctx context.Context }
+
+// Start starts one that can reach nothing but loopback, and that ends with ctx or at stop.
+func Start(ctx context.Context) (_ *Browser, stop func(), _ error) {
+	program, err := exec.LookPath("chromium")
+	if err != nil {
+		return nil, nil, ErrMissing
+	}
+	opts := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.DisableGPU, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
+	ctx, stopProgram := chromedp.NewExecAllocator(ctx, opts...)
+	ctx, stopTab := chromedp.NewContext(ctx)
+	stop = func() {
+		stopTab()
+		stopProgram()
+	}
+	if err := chromedp.Do(ctx, chromedp.EmulateViewport(1440, 900)); err != nil {
+		stop()
+		return nil, nil, err
+	}
+	return &Browser{ctx}, stop, nil
+}
+
+// Open loads an address afresh.
+func (b *Browser) Open(address string) error {
+	return chromedp.Do(b.ctx, chromedp.Navigate("about:blank"), chromedp.Navigate(address))
+}
+
+// Evaluate returns the value of a JavaScript expression as text. In it, $ finds an element and $$ all.
+func (b *Browser) Evaluate(expression string) (string, error) {
+	const helpers = "const $ = (s) => document.querySelector(s), $$ = (s) => [...document.querySelectorAll(s)];"
+	return chromedp.Run(b.ctx, chromedp.Evaluate[string]("(() => {"+helpers+"return String("+expression+") })()"))
+}
+
+// Click clicks the middle of an element with the mouse.
+func (b *Browser) Click(selector string) error {
+	middle, err := b.Evaluate(fmt.Sprintf(`(e => { e.scrollIntoView({block: "nearest"}); const r = e.getBoundingClientRect(); return [r.x + r.width / 2, r.y + r.height / 2].join(" ") })($(%q))`, selector))
+	var x, y float64
+	if err == nil {
+		_, err = fmt.Sscan(middle, &x, &y)
+	}
+	if err != nil {
+		return fmt.Errorf("finding %s: %w", selector, err)
+	}
+	return chromedp.Do(b.ctx, chromedp.MouseClickXY(x, y))
+}
+
+// Type presses keys.
+func (b *Browser) Type(keys string) error { return chromedp.Do(b.ctx, chromedp.KeyEvent(keys)) }
+
+// Screenshot writes what the window shows to a PNG file.
+func (b *Browser) Screenshot(path string) error {
+	picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, picture, 0o644)
+}

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/browser"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/runstate"
+)
+
+// views times showing a failed run of 100,000 tasks, each with a template of its own. The run's state is made up, and
+// stored as the controller stores it, which takes seconds where running it would take half an hour.
+func views(b *bench) error {
+	const tasks = 100_000
+	wf := workflow("stored", fanOut(tasks))
+	wf.Spec.Tasks[0].Duration.B = "1s"
+	wf.Spec.Templates[0].Pod = runtime.RawExtension{Raw: []byte(`{"spec":{"containers":[{"name":"main","image":"x","env":[{"name":"N","value":"${{ item }}"}]}]}}`)}
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	if err := cmp.Or(error(errs.ToAggregate()), b.Client.Create(b.ctx, wf)); err != nil {
+		return err
+	}
+	at := func(task int) *metav1.MicroTime {
+		return &metav1.MicroTime{Time: wf.CreationTimestamp.Add(time.Duration(task-tasks) * 17123 * time.Microsecond)}
+	}
+	status, g := v1alpha1.WorkflowStatus{
+		ObservedGeneration: 1, Phase: v1alpha1.WorkflowFailed, Progress: fmt.Sprintf("%d/%d", tasks-1, tasks), Origin: expand.OriginOf(wf),
+		StartedAt: at(0), FinishedAt: at(tasks + 50), Plan: &v1alpha1.PlanStatus{Makespan: "1s", LowerBound: "1s", TimeOnA: "0", TimeOnB: "0"},
+	}, pipeline.First()
+	rule := v1alpha1.Baseline{Makespan: "1s", TimeOnB: "0"}
+	status.Plan.Baselines = v1alpha1.Baselines{AllA: rule, AllB: rule, FastestPool: rule}
+	for i, node := range g.Listed() {
+		status.Tasks = append(status.Tasks, v1alpha1.TaskStatus{
+			Name: g.Tasks[i].Name, Pool: v1alpha1.PoolA, Phase: v1alpha1.TaskSucceeded, Fingerprint: node.Fingerprint, Generation: 1, Attempt: 1,
+			PlannedStart: "0s", StartedAt: at(i), FinishedAt: at(i + 50),
+		})
+	}
+	failed := &status.Tasks[tasks-7]
+	failed.Phase, failed.Failures, failed.Reason, failed.Message = v1alpha1.TaskFailed, 1, "Error", "exit code 1"
+	write := new(runstate.Layout).Pack(runstate.Request{Owner: &wf.ObjectMeta, State: runstate.State{Status: status}, Room: 900 << 10, Relisted: true})
+	write.ApplyTo(&wf.Status)
+	err := inParallel(len(write.Create), func(i int) error { return b.Client.Create(b.ctx, write.Create[i]) })
+	if err = cmp.Or(err, b.Client.Status().Update(b.ctx, wf)); err != nil {
+		return err
+	}
+	return b.timeViews(wf.Name)
+}
+
+func (b *bench) timeViews(name string) error {
+	for _, command := range []string{"status NAME", "status NAME -o html", "logs NAME", "list"} {
+		began := time.Now()
+		if out, err := b.Command(b.ctx, "duopool", strings.Fields(strings.Replace(command, "NAME", name, 1))...).CombinedOutput(); err != nil {
+			return fmt.Errorf("duopool %s: %w: %.500s", command, err, out)
+		}
+		fmt.Printf("duopool %s: %.1f s\n", command, time.Since(began).Seconds())
+	}
+	return b.timeUI(name)
+}
+
+// timeUI times a UI that has read nothing yet, from opening the run's address until its graph and timeline are there.
+func (b *bench) timeUI(name string) error {
+	tab, stop, err := browser.Start(b.ctx)
+	if errors.Is(err, browser.ErrMissing) {
+		fmt.Println("the web UI is not timed:", err)
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer stop()
+	for round := range 3 {
+		ui, address, err := b.StartUI(b.ctx, fmt.Sprint("ui-", round), "--port=0", name)
+		began := time.Now()
+		err = cmp.Or(err, tab.Open(address))
+		for shown := ""; err == nil && shown != "true"; time.Sleep(50 * time.Millisecond) {
+			shown, err = tab.Evaluate(`$(".node") != null && $("a.row") != null`)
+		}
+		if err != nil {
+			return err
+		}
+		fmt.Printf("the web UI shows it in %.1f s\n", time.Since(began).Seconds())
+		ui.Stop(0)
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"html"
+	"io"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/pkg/browser"
+	"github.com/spf13/cobra"
+
+	"github.com/duopool/duopool/internal/ui"
+)
+
+// defaultPort is the same for everybody, so that a link opens in a colleague's UI too.
+const defaultPort = 8470
+
+func (a *app) uiCommand() *cobra.Command {
+	var port uint16
+	var noBrowser bool
+	cmd := &cobra.Command{
+		Use:   "ui [NAME | LINK]",
+		Short: "Show runs, templates, pools and savings in the browser",
+		Long: `Show runs, templates, pools and savings in the browser, until Ctrl-C.
+
+It acts with your kubeconfig, and listens on loopback. The address that it prints has a secret in it, without which
+nobody can use it. It opens at the run NAME, or at a LINK that somebody has shared.`,
+		Example:           a.examples("ui", "ui photos -n research", "ui --no-browser --port 9000"),
+		Args:              cobra.MaximumNArgs(1),
+		ValidArgsFunction: a.completeName,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			c, err := a.connect()
+			if err != nil {
+				return err
+			}
+			first, err := firstPage(c.namespace, cmp.Or(args...))
+			if err != nil {
+				return err
+			}
+			kubeconfig, _ := a.kube.loader().RawConfig() // Inside a pod there is none.
+			opts := ui.Options{
+				Client: c.Client, Namespace: c.namespace, OnlyNamespace: c.namespaceGiven, Command: a.command,
+				Cluster: cmp.Or(a.kube.overrides.CurrentContext, kubeconfig.CurrentContext, "this cluster"),
+			}
+			server, err := ui.Listen(cmd.Context(), strconv.Itoa(int(port)), opts)
+			if errors.Is(err, syscall.EADDRINUSE) && !cmd.Flags().Changed("port") {
+				server, err = ui.Listen(cmd.Context(), "0", opts)
+			}
+			if err != nil {
+				return fmt.Errorf("%w; give another --port, or 0 for any", err)
+			}
+			fmt.Fprintln(a.stdout, server.Address(first))
+			a.say("Keep that address to yourself: it acts with your rights. Ctrl-C stops the UI.")
+			if !noBrowser {
+				defer a.openBrowser(server.Address(first))()
+			}
+			return server.Serve(cmd.Context())
+		},
+	}
+	cmd.Flags().Uint16Var(&port, "port", defaultPort, "the `port` to listen on; if the default is taken, any free one")
+	cmd.Flags().BoolVar(&noBrowser, "no-browser", false, "only print the address")
+	return cmd
+}
+
+// firstPage returns the path and the query that an argument stands for.
+func firstPage(namespace, arg string) (string, error) {
+	switch {
+	case arg == "":
+		return "/", nil
+	case !strings.Contains(arg, "://"):
+		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(arg[strings.LastIndex(arg, "/")+1:]), nil
+	}
+	link, err := url.Parse(arg)
+	if err != nil {
+		return "", wrongCallf("the link is damaged: %w", err)
+	}
+	return (&url.URL{Path: link.Path, RawQuery: link.Query().Encode()}).RequestURI(), nil
+}
+
+// openBrowser goes through a private file, because every user of the machine can read a browser's arguments.
+func (a *app) openBrowser(address string) (removeFile func()) {
+	dir, err := os.MkdirTemp("", "duopool-ui-")
+	file := filepath.Join(dir, "open.html")
+	if err == nil {
+		err = os.WriteFile(file, fmt.Appendf(nil, `<!doctype html><meta http-equiv="refresh" content="0; url=%s"><a href="%[1]s">Duopool</a>`, html.EscapeString(address)), 0o600)
+	}
+	go func() {
+		browser.Stdout, browser.Stderr = io.Discard, io.Discard
+		if err != nil || browser.OpenFile(file) != nil {
+			a.say("Found no browser to open, so open the address yourself.")
+		}
+	}()
+	return func() { _ = os.RemoveAll(dir) } // It is in the temporary folder, and its token is dead.
+}

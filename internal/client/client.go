@@ -1,0 +1,129 @@
+// Package client reads and steers runs with a user's own rights. The commands and the web UI share it.
+package client
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/rest"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+)
+
+const (
+	// FieldManager owns the fields that are set through a Client.
+	FieldManager = "duopool"
+	// WorkflowResource is ResourceOf a Workflow.
+	WorkflowResource = "workflows"
+)
+
+// Client is a connection to a cluster. It is safe for concurrent use.
+type Client struct {
+	// Duopool and Core reach the API groups of those names.
+	Duopool, Core *rest.RESTClient
+	parameters    runtime.ParameterCodec
+	config        *rest.Config
+
+	// slices holds those of the last Workflow that had any, by name. They never change.
+	slices atomic.Pointer[map[types.NamespacedName]*v1alpha1.WorkflowSlice]
+}
+
+// New returns a Client, and sends no request.
+func New(config *rest.Config) (c *Client, err error) {
+	scheme := runtime.NewScheme()
+	if err := errors.Join(corev1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
+	}
+	config = rest.CopyConfig(config)
+	c = &Client{config: config, parameters: runtime.NewParameterCodec(scheme)}
+	// The default of 5 requests a second would take minutes over the logs of a large Workflow.
+	config.QPS, config.UserAgent = -1, FieldManager
+	config.NegotiatedSerializer = serializer.NewCodecFactory(scheme).WithoutConversion()
+	config.APIPath, config.GroupVersion = "/apis", &v1alpha1.GroupVersion
+	if c.Duopool, err = rest.RESTClientFor(config); err != nil {
+		return nil, err
+	}
+	config.APIPath, config.GroupVersion = "/api", &corev1.SchemeGroupVersion
+	c.Core, err = rest.RESTClientFor(config)
+	return c, err
+}
+
+// ResourceOf returns the name of one of Duopool's kinds in a URL.
+func ResourceOf(kind string) string {
+	if kind == v1alpha1.DurationHistoryKind {
+		return "durationhistories"
+	}
+	return strings.ToLower(kind) + "s"
+}
+
+// Explain adds the fix to the errors that a newcomer meets.
+func Explain(err error) error {
+	if apierrors.IsNotFound(err) && apierrors.IsUnexpectedServerError(err) {
+		return errors.New("this cluster lacks Duopool's resources; install or upgrade its Helm chart first")
+	}
+	return err
+}
+
+// Get reads one of Duopool's objects.
+func (c *Client) Get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
+	return c.suggest(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
+}
+
+// suggest adds the nearest name to the error of a request for an object that does not exist.
+func (c *Client) suggest(ctx context.Context, kind, namespace, name string, err error) error {
+	if err = Explain(err); apierrors.IsNotFound(err) {
+		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))
+	}
+	return err
+}
+
+// Names returns the namespace's objects, for hints. An error only means that there are none to give.
+func (c *Client) Names(ctx context.Context, kind, namespace string) []string {
+	names, _ := ListNames(ctx, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)))
+	return names
+}
+
+// ListNames sends a request for a list, and asks for no more than the metadata.
+func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
+	raw, err := request.SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
+	var list metav1.PartialObjectMetadataList
+	if err == nil {
+		err = json.Unmarshal(raw, &list)
+	}
+	names := make([]string, len(list.Items))
+	for i, item := range list.Items {
+		names[i] = item.Name
+	}
+	return names, err
+}
+
+// Patch applies a JSON merge patch to a Workflow, and returns the result.
+func (c *Client) Patch(ctx context.Context, wf *v1alpha1.Workflow, patch string) (*v1alpha1.Workflow, error) {
+	patched := &v1alpha1.Workflow{}
+	return patched, c.Duopool.Patch(types.MergePatchType).Namespace(wf.Namespace).Resource(WorkflowResource).Name(wf.Name).
+		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Into(patched)
+}
+
+// Create makes a Workflow from body, which is an object or its JSON.
+func Create[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Client, namespace string, body Body) (*v1alpha1.Workflow, error) {
+	created := &v1alpha1.Workflow{}
+	return created, Explain(c.Duopool.Post().Namespace(namespace).Resource(WorkflowResource).
+		Param("fieldManager", FieldManager).SetHeader("Content-Type", runtime.ContentTypeJSON).Body(body).Do(ctx).Into(created))
+}
+
+// Delete deletes one of Duopool's objects.
+func (c *Client) Delete(ctx context.Context, kind, namespace, name string) error {
+	return c.suggest(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Error())
+}

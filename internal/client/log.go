@@ -1,0 +1,64 @@
+package client
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// ErrLogGone is the log of a pod that no longer exists.
+var ErrLogGone = errors.New("its pod, and so its log, is gone; spec.keepLogs keeps logs in the store")
+
+// LogOptions say which log to read.
+type LogOptions struct {
+	Attempt taskpod.Attempt
+	// Container is empty for the one that tells most about the task.
+	Container string
+	Follow    bool
+	// Store, if not nil, is where to look when the pod cannot give the log.
+	Store *StoreReader
+}
+
+// CopyLog calls write once with each line of an attempt's log, newline included.
+func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOptions, write func(line string)) error {
+	withoutTrailer := func(line string) {
+		if line = runner.WithoutTrailer(line); line != "" {
+			write(line)
+		}
+	}
+	stream := logStream{client: c, namespace: wf.Namespace, pod: opts.Attempt.PodName(wf.Name, wf.UID), container: opts.Container, follow: opts.Follow, print: withoutTrailer}
+	err := stream.copy(ctx)
+	mayBeKept := opts.Store != nil && opts.Container == "" && wf.Status.StorageID != ""
+	// A pod can outlive its node, and then the request fails in other ways.
+	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && mayBeKept && ctx.Err() == nil {
+		if kept := opts.Store.copyLog(ctx, opts.Attempt, withoutTrailer); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
+			err = kept
+		}
+	}
+	if apierrors.IsNotFound(err) {
+		return ErrLogGone
+	}
+	return err
+}
+
+func (s *StoreReader) copyLog(ctx context.Context, attempt taskpod.Attempt, write func(line string)) error {
+	log, writer := io.Pipe()
+	go func() {
+		writer.CloseWithError(s.Read(ctx, runner.Read{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))
+	}()
+	for lines := bufio.NewReader(log); ; {
+		line, err := lines.ReadString('\n')
+		if write(line); err == io.EOF {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+}

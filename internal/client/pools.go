@@ -1,0 +1,25 @@
+package client
+
+import (
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// CurrentPools returns the newest report on each pool. One from a controller that watches the namespace goes first,
+// and with only set no other counts.
+func CurrentPools(reports []v1alpha1.SharedPool, namespace string, only bool) (shared []v1alpha1.SharedPoolStatus) {
+	elsewhere := func(p v1alpha1.SharedPool) bool {
+		return len(p.Status.WatchedNamespaces) > 0 && !slices.Contains(p.Status.WatchedNamespaces, namespace)
+	}
+	if here := slices.DeleteFunc(slices.Clone(reports), elsewhere); len(here) > 0 || only {
+		reports = here
+	}
+	slices.SortFunc(reports, func(a, b v1alpha1.SharedPool) int { return b.Status.UpdatedAt.Compare(a.Status.UpdatedAt.Time) })
+	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
+		if i := slices.IndexFunc(reports, func(p v1alpha1.SharedPool) bool { return p.Status.Pool == pool }); i >= 0 {
+			shared = append(shared, reports[i].Status)
+		}
+	}
+	return shared
+}

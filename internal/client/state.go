@@ -1,0 +1,93 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+)
+
+// Workflow gets a Workflow WithSlices. The controller may replace one of them in between.
+func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha1.Workflow, error) {
+	for version := ""; ; {
+		wf := &v1alpha1.Workflow{}
+		if err := c.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf); err != nil {
+			return nil, err
+		}
+		whole, err := c.WithSlices(ctx, wf)
+		switch {
+		case !apierrors.IsNotFound(err):
+			return whole, err
+		// The slice is lost, which the status says.
+		case wf.ResourceVersion == version:
+			return wf, nil
+		}
+		version = wf.ResourceVersion
+	}
+}
+
+// knownSlices returns those that need no request of their own. If many are missing, one list is quicker.
+func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[types.NamespacedName]*v1alpha1.WorkflowSlice {
+	const many = 32
+	known, missing := ptr.Deref(c.slices.Load(), nil), 0
+	for _, name := range wf.Status.Slices {
+		if known[types.NamespacedName{Namespace: wf.Namespace, Name: name}] == nil {
+			missing++
+		}
+	}
+	if missing < many {
+		return known
+	}
+	// After an error, each is asked for by itself.
+	list := &v1alpha1.WorkflowSliceList{}
+	_ = c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)).Do(ctx).Into(list)
+	known = map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
+	for i := range list.Items {
+		known[types.NamespacedName{Namespace: wf.Namespace, Name: list.Items[i].Name}] = &list.Items[i]
+	}
+	return known
+}
+
+// WithSlices returns a Workflow with all its tasks and outputs in its status, and with its
+// template's spec merged into its own.
+func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
+	var mu sync.Mutex
+	known, used := c.knownSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
+	state, _, err := runstate.Load(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
+		key := types.NamespacedName{Namespace: wf.Namespace, Name: name}
+		slice := known[key]
+		if slice == nil {
+			slice = &v1alpha1.WorkflowSlice{}
+			if err := c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Name(name).Do(ctx).Into(slice); err != nil {
+				return nil, fmt.Errorf("reading the rest of the state of %s: %w", wf.Name, err)
+			}
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		used[key] = slice
+		return slice, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(used) > 0 {
+		c.slices.Store(&used)
+	}
+	whole := *wf
+	whole.Status = state.Status
+	if state.Template != nil && wf.Spec.From != "" {
+		merged, _ := expand.Merge(&wf.Spec, state.Template) // The status has any mistakes.
+		whole.Spec = *merged
+	}
+	spec, _ := expand.Decompress(&whole.Spec) // The status has any mistakes.
+	whole.Spec = *spec
+	return &whole, nil
+}

@@ -1,0 +1,115 @@
+package client
+
+import (
+	"context"
+	"fmt"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/watch"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/cache"
+	watchtools "k8s.io/client-go/tools/watch"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+)
+
+// Query selects objects of one of Duopool's kinds, or pods.
+type Query struct {
+	Kind, Namespace string
+	// Labels and Fields are selectors.
+	Labels, Fields string
+}
+
+// PodKind is the Kind of a Query for pods.
+const PodKind = "Pod"
+
+// Named returns the Query for one object.
+func Named(kind, namespace, name string) Query {
+	return Query{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
+}
+
+// ListWatch returns a source of the objects that q selects. answered is told of each request's error, or nil.
+func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
+	group := c.Duopool
+	if q.Kind == PodKind {
+		group = c.Core
+	}
+	request := func(opts metav1.ListOptions) *rest.Request {
+		opts.LabelSelector, opts.FieldSelector = q.Labels, q.Fields
+		// "0" would admit a version from before the one that we have.
+		if opts.ResourceVersion == "0" {
+			opts.ResourceVersion = ""
+		}
+		return group.Get().NamespaceIfScoped(q.Namespace, q.Namespace != "").Resource(ResourceOf(q.Kind)).VersionedParams(&opts, c.parameters)
+	}
+	return &cache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
+			list, err := request(opts).Do(ctx).Get()
+			answered(err)
+			return list, err
+		},
+		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
+			opts.Watch = true
+			stream, err := request(opts).Watch(ctx)
+			// A server that cannot stream a list refuses this, and is then asked for a plain one.
+			if opts.SendInitialEvents == nil || (!apierrors.IsInvalid(err) && !apierrors.IsInternalError(err)) {
+				answered(err)
+			}
+			return stream, err
+		},
+	}
+}
+
+// Over reports whether a run has nothing more to do until somebody changes it.
+func Over(wf *v1alpha1.Workflow) bool {
+	invalid := wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
+	return invalid || decide.Settled(wf, &wf.Status)
+}
+
+// Watch calls see with each version of a Workflow until it is Over. It waits out lost connections.
+func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1alpha1.Workflow)) error {
+	if see(wf); Over(wf) {
+		return nil
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	source := c.ListWatch(Named(v1alpha1.WorkflowKind, wf.Namespace, wf.Name), func(err error) {
+		if apierrors.IsForbidden(err) || apierrors.IsUnauthorized(err) {
+			cancel(err)
+		}
+	})
+	errDeleted := fmt.Errorf("%s was deleted", wf.Name)
+	exists := func(store cache.Store) (bool, error) {
+		if len(store.ListKeys()) == 0 {
+			return false, errDeleted
+		}
+		return false, nil
+	}
+	_, err := watchtools.UntilWithSync(ctx, source, &v1alpha1.Workflow{}, exists, func(event watch.Event) (bool, error) {
+		current, ok := event.Object.(*v1alpha1.Workflow)
+		if !ok || event.Type == watch.Deleted || current.UID != wf.UID {
+			return false, errDeleted
+		}
+		// A slice that is gone has been replaced, and the version that names the new one is on its way.
+		whole, err := c.WithSlices(ctx, current)
+		if err != nil && !apierrors.IsForbidden(err) && !Over(current) {
+			return false, nil
+		}
+		if err != nil {
+			whole, err = c.Workflow(ctx, current.Namespace, current.Name)
+		}
+		if err != nil {
+			return false, err
+		}
+		see(whole)
+		return Over(whole), nil
+	})
+	if err != nil && ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return err
+}

@@ -1,0 +1,223 @@
+// Package layered lays a DAG out in columns, by Sugiyama's method.
+//
+// Every edge runs from left to right, and gets a lane of its own in each column that it passes, so
+// none runs behind a node. The edges of one node share their lanes. Sweeps over the columns then
+// reduce the crossings, and draw each node level with its neighbours.
+package layered
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Edge joins two nodes by their numbers.
+type Edge struct{ From, To int }
+
+// Layout says where everything goes. Each y is that of a middle, from 0 at the top.
+type Layout struct {
+	Layers, Height int
+	// Layer and Y are for each node.
+	Layer, Y []int
+	// Lanes has, for each edge, its y in each layer between its ends.
+	Lanes [][]int
+}
+
+// Layers returns the column of each node: the first after all its parents. One that has no parents comes just before its first child.
+func Layers(nodes int, edges []Edge) []int {
+	children, waiting, layer := make([][]int, nodes), make([]int, nodes), make([]int, nodes)
+	for _, e := range edges {
+		children[e.From] = append(children[e.From], e.To)
+		waiting[e.To]++
+	}
+	var order []int
+	for node := range nodes {
+		if waiting[node] == 0 {
+			order = append(order, node)
+		}
+	}
+	roots := len(order)
+	for i := 0; i < len(order); i++ {
+		for _, child := range children[order[i]] {
+			layer[child] = max(layer[child], layer[order[i]]+1)
+			if waiting[child]--; waiting[child] == 0 {
+				order = append(order, child)
+			}
+		}
+	}
+	for _, root := range order[:roots] {
+		if len(children[root]) > 0 {
+			layer[root] = layer[slices.MinFunc(children[root], func(a, b int) int { return layer[a] - layer[b] })] - 1
+		}
+	}
+	return layer
+}
+
+// vertex is a node, or a lane within one layer.
+type vertex struct {
+	height      float64
+	left, right []*vertex
+	// y is its rank in its layer until the order is final.
+	y float64
+}
+
+func join(from, to *vertex) {
+	if !slices.Contains(from.right, to) {
+		from.right, to.left = append(from.right, to), append(to.left, from)
+	}
+}
+
+// Arrange lays out nodes of one height, with at least a gap between any two things in a column.
+func Arrange(nodes int, edges []Edge, height, gap int) Layout {
+	if nodes == 0 {
+		return Layout{}
+	}
+	out := Layout{Layer: Layers(nodes, edges), Y: make([]int, nodes), Lanes: make([][]int, len(edges))}
+	out.Layers = slices.Max(out.Layer) + 1
+	layers, vertices := make([][]*vertex, out.Layers), make([]*vertex, nodes)
+	for node, layer := range out.Layer {
+		vertices[node] = &vertex{height: float64(height)}
+		layers[layer] = append(layers[layer], vertices[node])
+	}
+	lanes := make([][]*vertex, nodes)
+	between := func(e Edge) int { return out.Layer[e.To] - out.Layer[e.From] - 1 }
+	for _, e := range edges {
+		last := vertices[e.From]
+		for i := range between(e) {
+			if layer := out.Layer[e.From] + 1 + i; i == len(lanes[e.From]) {
+				lanes[e.From] = append(lanes[e.From], &vertex{})
+				layers[layer] = append(layers[layer], lanes[e.From][i])
+			}
+			join(last, lanes[e.From][i])
+			last = lanes[e.From][i]
+		}
+		join(last, vertices[e.To])
+	}
+	untangle(layers)
+	out.Height = int(math.Round(level(layers, float64(gap))))
+	for node, v := range vertices {
+		out.Y[node] = int(math.Round(v.y))
+	}
+	for i, e := range edges {
+		for _, lane := range lanes[e.From][:between(e)] {
+			out.Lanes[i] = append(out.Lanes[i], int(math.Round(lane.y)))
+		}
+	}
+	return out
+}
+
+const sweeps = 16
+
+// sweep visits the layers from the left or from the right in turn, with the neighbours on the side that it comes from.
+func sweep(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours func(*vertex) []*vertex)) {
+	for i := range layers {
+		if round%2 == 0 {
+			visit(layers[i], func(v *vertex) []*vertex { return v.left })
+		} else {
+			visit(layers[len(layers)-1-i], func(v *vertex) []*vertex { return v.right })
+		}
+	}
+}
+
+func (v *vertex) meanOf(neighbours []*vertex) (mean float64) {
+	if len(neighbours) == 0 {
+		return v.y
+	}
+	for _, n := range neighbours {
+		mean += n.y
+	}
+	return mean / float64(len(neighbours))
+}
+
+// untangle sorts each layer by the mean rank of its vertices' neighbours, and keeps the order with the fewest crossings.
+func untangle(layers [][]*vertex) {
+	best, fewest := make([][]*vertex, len(layers)), math.MaxInt
+	for round := 0; round < sweeps && fewest > 0; round++ {
+		sweep(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
+			slices.SortStableFunc(layer, func(a, b *vertex) int { return cmp.Compare(a.meanOf(neighbours(a)), b.meanOf(neighbours(b))) })
+			for rank, v := range layer {
+				v.y = float64(rank)
+			}
+		})
+		if count := crossings(layers); count < fewest {
+			fewest = count
+			for i, layer := range layers {
+				best[i] = slices.Clone(layer)
+			}
+		}
+	}
+	copy(layers, best)
+}
+
+func crossings(layers [][]*vertex) (count int) {
+	for i := 1; i < len(layers); i++ {
+		// ends counts the edges from the vertices so far, by the rank at which they end.
+		ends := make([]int, len(layers[i]))
+		for _, v := range layers[i-1] {
+			for _, to := range v.right {
+				for _, lower := range ends[int(to.y)+1:] {
+					count += lower
+				}
+			}
+			for _, to := range v.right {
+				ends[int(to.y)]++
+			}
+		}
+	}
+	return count
+}
+
+// level gives each vertex its y, and returns the height of the whole.
+func level(layers [][]*vertex, gap float64) float64 {
+	for _, layer := range layers {
+		stack(layer, gap, func(*vertex) float64 { return 0 })
+	}
+	for round := range sweeps + 1 {
+		sweep(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
+			stack(layer, gap, func(v *vertex) float64 {
+				// Pulling from both sides keeps a long edge from making the picture drift.
+				if round < sweeps {
+					return v.meanOf(slices.Concat(v.left, v.right))
+				}
+				return v.meanOf(neighbours(v))
+			})
+		})
+	}
+	top, bottom := math.Inf(1), math.Inf(-1)
+	for _, v := range slices.Concat(layers...) {
+		top, bottom = min(top, v.y-v.height/2), max(bottom, v.y+v.height/2)
+	}
+	for _, v := range slices.Concat(layers...) {
+		v.y -= top
+	}
+	return bottom - top
+}
+
+// stack puts a layer's vertices, in their order, as near to where they want to be as their heights allow. Those
+// that would overlap become a block, which goes to the mean of their wishes.
+func stack(layer []*vertex, gap float64, wish func(*vertex) float64) {
+	type block struct {
+		sum   float64
+		count int
+	}
+	mean := func(b block) float64 { return b.sum / float64(b.count) }
+	var blocks []block
+	offsets := make([]float64, len(layer))
+	for i, v := range layer {
+		if i > 0 {
+			offsets[i] = offsets[i-1] + (layer[i-1].height+v.height)/2 + gap
+		}
+		b := block{wish(v) - offsets[i], 1}
+		for last := len(blocks) - 1; last >= 0 && mean(blocks[last]) > mean(b); last-- {
+			b, blocks = block{b.sum + blocks[last].sum, b.count + blocks[last].count}, blocks[:last]
+		}
+		blocks = append(blocks, b)
+	}
+	i := 0
+	for _, b := range blocks {
+		for range b.count {
+			layer[i].y = mean(b) + offsets[i]
+			i++
+		}
+	}
+}

@@ -1,0 +1,104 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Trouble is something that is wrong or stuck.
+type Trouble struct {
+	// Task is empty if it concerns the whole run.
+	Task, Text string
+	Failed     bool
+}
+
+// Troubles returns the worst few, worst first, and the number of the rest.
+func (r Run) Troubles() (troubles []Trouble, more int) {
+	const most = 5
+	if r.Unseen() {
+		troubles = append(troubles, Trouble{Text: "The controller has not seen the latest spec. If this lasts, check that it runs and watches this namespace."})
+	}
+	ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
+	if ready != nil && !slices.Contains([]string{"Running", "Succeeded", "TaskFailed"}, ready.Reason) {
+		troubles = append(troubles, Trouble{Text: clean(ready.Message), Failed: r.Status.Phase == v1alpha1.WorkflowFailed || r.Status.Phase == v1alpha1.WorkflowInvalid})
+	}
+	var failed, stuck []Trouble
+	for i := range r.Status.Tasks {
+		task := &r.Status.Tasks[i]
+		if task.Phase == v1alpha1.TaskFailed {
+			failed = append(failed, Trouble{task.Name, describeFailure(task), true})
+			continue
+		}
+		if task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles") {
+			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s on pool %s: %s",
+				clean(task.Name), clean(task.Phase), clean(task.Pool), cause(task.Reason, task.Message))})
+		}
+		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
+			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
+				clean(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, cause(last.Reason, last.Message))})
+		}
+	}
+	tasks := slices.Concat(failed, stuck)
+	troubles = append(troubles, tasks[:min(len(tasks), most)]...)
+	if f := r.Status.Fallback; f != nil {
+		troubles = append(troubles, Trouble{Text: fmt.Sprintf("Moved %s off pool %s, where %s waited too long: %s: %s",
+			count(int(f.MovedTasks), "task"), clean(f.From), clean(f.Task), clean(f.Reason), clean(f.Message))})
+	}
+	return troubles, max(len(tasks)-most, 0)
+}
+
+func describeFailure(task *v1alpha1.TaskStatus) string {
+	if task.Attempt == 0 {
+		return fmt.Sprintf("Task %s failed: %s", clean(task.Name), cause(task.Reason, task.Message))
+	}
+	return fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, cause(task.Reason, task.Message))
+}
+
+// troubleLines are the Troubles for somebody at a command line.
+func (r Run) troubleLines() (lines []string) {
+	troubles, more := r.Troubles()
+	for _, trouble := range troubles {
+		lines = append(lines, trouble.Text)
+	}
+	if more > 0 {
+		lines = append(lines, fmt.Sprintf("And %d more; --all lists every task.", more))
+	}
+	return lines
+}
+
+// hint says what to type next, or is empty.
+func (r Run) hint() string {
+	retry := r.Command("retry", r.Name)
+	for _, task := range r.Status.Tasks {
+		switch {
+		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded:
+		case hasLog(task):
+			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.Printable(task.Name)), retry)
+		default:
+			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
+		}
+	}
+	switch r.Status.Phase {
+	case v1alpha1.WorkflowCancelled:
+		return retry + " goes on with the run."
+	case v1alpha1.WorkflowSuspended:
+		return r.Command("resume", r.Name) + " goes on with the run."
+	}
+	return ""
+}
+
+// hasLog reports whether a failed task's last pod ran a container and is kept.
+func hasLog(task v1alpha1.TaskStatus) bool {
+	deleted := slices.Contains([]string{"Timeout", "TooManyDisruptions"}, task.Reason)
+	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")
+}
+
+func cause(reason, message string) string {
+	return strings.Trim(clean(reason)+": "+clean(message), ": ")
+}

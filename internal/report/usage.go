@@ -1,0 +1,76 @@
+package report
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// TimeOnB is what the run's attempts have taken of pool B, those under way included.
+func (r Run) TimeOnB() (onB time.Duration) {
+	usage, began := r.Status.Usage, r.Status.StartedAt
+	if usage != nil {
+		onB = usage.TimeOnB.Parse()
+	}
+	for i := range r.Status.Tasks {
+		switch task := &r.Status.Tasks[i]; {
+		case task.Pool != v1alpha1.PoolB || task.StartedAt == nil || began == nil:
+		case task.FinishedAt == nil:
+			onB += max(r.Now.Sub(task.StartedAt.Time), 0)
+		// The first release wrote no usage.
+		case usage == nil && !task.FinishedAt.Before(began):
+			onB += task.FinishedAt.Sub(task.StartedAt.Time)
+		}
+	}
+	return onB
+}
+
+// Comparison sets the run beside its plan and the rules of thumb, under a heading. It is nil if there is no plan.
+func (r Run) Comparison() [][]string {
+	p, actual := r.Status.Plan, "actual"
+	if p == nil {
+		return nil
+	}
+	if r.Status.FinishedAt == nil {
+		actual = "so far"
+	}
+	// Once it is known how long the tasks really took, the rules are judged by that.
+	rules := p.Baselines
+	if u := r.Status.Usage; u != nil && u.Baselines != nil {
+		rules = *u.Baselines
+	}
+	rows := [][]string{
+		{"", "FINISH", "TIME ON B"},
+		{actual, roughly(r.Elapsed()), roughly(r.TimeOnB())},
+		{"planned", duration(p.Makespan.Parse()), duration(p.TimeOnB.Parse())},
+	}
+	names := ruleNames(rules.AllA.TimeOnB.Parse() == 0, false)
+	for i, rule := range []v1alpha1.Baseline{rules.AllA, rules.AllB, rules.FastestPool} {
+		rows = append(rows, []string{names[i], roughly(rule.Makespan.Parse()), roughly(rule.TimeOnB.Parse())})
+	}
+	return rows
+}
+
+// usage says what a finished run took of pool B, beside the rules of thumb.
+func (r Run) usage() string {
+	u := r.Status.Usage
+	if u == nil || r.Status.FinishedAt == nil {
+		return ""
+	}
+	used := func(onB v1alpha1.Duration, cost string) string {
+		amount, err := strconv.ParseFloat(cost, 64)
+		if err != nil || r.Spec.Pools.B.PricePerHour == "" {
+			return roughly(onB.Parse()) + " on pool B"
+		}
+		return roughly(onB.Parse()) + " on pool B, at a cost of " + text.Money(amount)
+	}
+	line := "Used " + used(u.TimeOnB, u.Cost) + "."
+	if u.Baselines != nil {
+		rule := u.Baselines.FastestPool
+		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, rule.Cost))
+	}
+	return line
+}

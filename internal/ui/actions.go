@@ -1,0 +1,69 @@
+package ui
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+)
+
+const requestTimeout = 30 * time.Second
+
+// outcome answers a form.
+type outcome struct {
+	// Message says what was done, and Go is the page to show next, if another.
+	Message string `json:"message,omitempty"`
+	Go      string `json:"go,omitempty"`
+	Error   string `json:"error,omitempty"`
+}
+
+func act(do func(context.Context, *http.Request) (outcome, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+		defer cancel()
+		var done outcome
+		err := r.ParseForm()
+		if err == nil {
+			done, err = do(ctx, r)
+		}
+		if err != nil {
+			done = outcome{Error: lines(err.Error())}
+			w.Header().Set("Content-Type", "application/x-ndjson")
+			w.WriteHeader(http.StatusUnprocessableEntity)
+		}
+		send(w, done)
+	}
+}
+
+func (s *Server) control(ctx context.Context, r *http.Request) (outcome, error) {
+	i := slices.IndexFunc(client.Controls, func(c client.Control) bool { return c.Name == r.PathValue("control") })
+	if i < 0 {
+		return outcome{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
+	}
+	wf, err := s.opts.Client.Workflow(ctx, r.PathValue("namespace"), r.PathValue("name"))
+	if err != nil {
+		return outcome{}, err
+	}
+	patch, err := client.Controls[i].Patch(wf)
+	if err == nil {
+		_, err = s.opts.Client.Patch(ctx, wf, patch)
+	}
+	return outcome{Message: wf.Name + " is " + client.Controls[i].Done + "."}, err
+}
+
+// controlsOf says which are worth a button.
+func controlsOf(wf *v1alpha1.Workflow) map[string]bool {
+	can := map[string]bool{}
+	for _, control := range client.Controls {
+		_, err := control.Patch(wf)
+		can[control.Name] = err == nil
+	}
+	can["suspend"] = can["suspend"] && !wf.Spec.Suspend && !wf.Spec.Cancel
+	can["resume"] = wf.Spec.Suspend && !wf.Spec.Cancel
+	can["cancel"] = can["cancel"] && !wf.Spec.Cancel
+	return can
+}

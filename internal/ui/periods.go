@@ -1,0 +1,83 @@
+package ui
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// period is a stretch of time up to now, in equal steps.
+type period struct {
+	Key, Name string
+	steps     int
+	// A step is so many days or, if that is 0, this long.
+	days   int
+	step   time.Duration
+	layout string
+}
+
+var periods = []period{
+	{Key: "hour", Name: "the last hour", steps: 12, step: 5 * time.Minute, layout: "15:04"},
+	{Key: "day", Name: "the last day", steps: 24, step: time.Hour, layout: "15:04"},
+	{Key: "month", Name: "the last 30 days", steps: 30, days: 1, layout: "2 Jan"},
+	{Key: "year", Name: "the last year", steps: 52, days: 7, layout: "2 Jan"},
+}
+
+// choosePeriod returns the one with this key, or else the shortest that has all the finished runs.
+func choosePeriod(key string, runs []*summary, now time.Time) period {
+	if i := slices.IndexFunc(periods, func(p period) bool { return p.Key == key }); i >= 0 {
+		return periods[i]
+	}
+	for _, p := range periods {
+		first := p.starts(now)[0]
+		if !slices.ContainsFunc(runs, func(s *summary) bool { return !s.finished.IsZero() && s.finished.Before(first) }) {
+			return p
+		}
+	}
+	return periods[len(periods)-1]
+}
+
+// starts returns when each step begins. Days begin at midnight, however long daylight saving makes them.
+func (p period) starts(now time.Time) []time.Time {
+	starts := make([]time.Time, p.steps)
+	for i := range starts {
+		back := p.steps - 1 - i
+		if p.days == 0 {
+			starts[i] = now.Truncate(p.step).Add(-time.Duration(back) * p.step)
+		} else {
+			starts[i] = time.Date(now.Year(), now.Month(), now.Day()+1-(back+1)*p.days, 0, 0, 0, 0, now.Location())
+		}
+	}
+	return starts
+}
+
+// barChart has a pair of bars for each step: what was used, and what the rule would have.
+type barChart struct {
+	Name, Top string
+	Columns   []column
+}
+
+type column struct {
+	From     string
+	Labelled bool
+	Values   [2]string
+	// Heights are percentages.
+	Heights [2]float64
+}
+
+func (p period) chart(name string, starts []time.Time, format func(float64) string, pair func(step int) [2]float64) barChart {
+	const labels = 6
+	top := math.SmallestNonzeroFloat64
+	for i := range starts {
+		top = max(top, pair(i)[0], pair(i)[1])
+	}
+	chart := barChart{Name: name, Top: format(math.Round(top*1e9) / 1e9)}
+	for i, start := range starts {
+		c := column{From: start.Format(p.layout), Labelled: (len(starts)-1-i)%(len(starts)/labels) == 0}
+		for j, value := range pair(i) {
+			c.Values[j], c.Heights[j] = format(value), math.Round(value/top*1000)/10
+		}
+		chart.Columns = append(chart.Columns, c)
+	}
+	return chart
+}

@@ -1,0 +1,100 @@
+package ui
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/labels"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+)
+
+const runsOnAPage = 50
+
+type runList struct {
+	place
+	Scope scope
+	// Problem is what is wrong with the filter.
+	Problem string
+	// All and Phases count the runs that pass the other filters. Unfiltered counts all in the scope.
+	All, Unfiltered int
+	Phases          []phaseChoice
+	Runs            []runRow
+	Pager           pager
+}
+
+type phaseChoice struct {
+	Phase string
+	Runs  int
+}
+
+type runRow struct {
+	*summary
+	Began          time.Time
+	Ago, Took, OnB string
+}
+
+var phases = []v1alpha1.WorkflowPhase{
+	v1alpha1.WorkflowRunning, v1alpha1.WorkflowPending, v1alpha1.WorkflowSuspended, v1alpha1.WorkflowFailed,
+	v1alpha1.WorkflowInvalid, v1alpha1.WorkflowCancelled, v1alpha1.WorkflowSucceeded,
+}
+
+func (v *visit) runList() (page, error) {
+	runs, in, err := v.summaries()
+	list := runList{place: v.place, Scope: in, Unfiltered: len(runs)}
+	matches, mistake := matcher(v.Param("find"))
+	// The filters stay on the page, so that a namespace that is refused can be changed.
+	if err = cmp.Or(err, mistake); err != nil {
+		list.Problem = err.Error()
+	}
+	runs = slices.DeleteFunc(runs, func(s *summary) bool { return !matches(s) })
+	list.All = len(runs)
+	counts := map[string]int{}
+	for _, s := range runs {
+		counts[s.Phase]++
+	}
+	wanted := v.Param("phase")
+	for _, phase := range phases {
+		if name := string(phase); counts[name] > 0 || name == wanted {
+			list.Phases = append(list.Phases, phaseChoice{name, counts[name]})
+		}
+	}
+	runs = slices.DeleteFunc(runs, func(s *summary) bool { return wanted != "" && s.Phase != wanted })
+	pages := (len(runs) + runsOnAPage - 1) / runsOnAPage
+	at := max(min(v.number("page"), pages)-1, 0)
+	list.Runs, list.Pager = v.runRows(runs, at*runsOnAPage, runsOnAPage), v.pager(at, pages, len(runs))
+	return render("runs", "Runs", list)
+}
+
+// matcher takes a label selector if the words have an equals sign, and otherwise a part of a name.
+func matcher(words string) (func(*summary) bool, error) {
+	if !strings.Contains(words, "=") {
+		words = strings.ToLower(strings.TrimSpace(words))
+		return func(s *summary) bool { return strings.Contains(s.Name, words) || strings.Contains(s.Pipeline, words) }, nil
+	}
+	selector, err := labels.Parse(words)
+	if err != nil {
+		err = fmt.Errorf("the filter has an equals sign, but is no label selector such as team=vision: %w", err)
+	}
+	return func(s *summary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
+}
+
+// runRows returns some of the runs, counting from the newest.
+func (v *visit) runRows(runs []*summary, skip, most int) (rows []runRow) {
+	slices.SortStableFunc(runs, func(a, b *summary) int { return b.began().Compare(a.began()) })
+	for _, s := range runs[skip:min(skip+most, len(runs))] {
+		row := runRow{summary: s, Began: s.began(), Ago: since(s.began(), v.now)}
+		if !s.started.IsZero() {
+			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
+		}
+		if s.usage != nil {
+			row.OnB = hours(s.usage.TimeOnB.Parse())
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}

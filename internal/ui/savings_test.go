@@ -1,0 +1,48 @@
+package ui
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
+	began := time.Unix(0, 0)
+	run := func(cost, rulesCost string) *summary {
+		return &summary{started: began, finished: began.Add(time.Hour), usage: &v1alpha1.Usage{
+			TimeOnB: "30m", Cost: cost, Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{Makespan: "90m", TimeOnB: "2h", Cost: rulesCost}},
+		}}
+	}
+	var got totals
+	got.add(run("1800", "7200"), rules[0])
+	got.add(run("1.5", "6"), rules[0])
+	want := totals{Runs: 2, OnB: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
+	if got != want {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestEveryPeriodEndsWithTheStepThatHoldsNow(t *testing.T) {
+	now := time.Date(2026, 3, 30, 0, 7, 0, 0, time.UTC)
+	for i, want := range []string{"30 00:05", "30 00:00", "30 00:00", "24 00:00"} {
+		if starts := periods[i].starts(now); starts[len(starts)-1].Format("02 15:04") != want {
+			t.Errorf("%s ends with %s", periods[i].Key, starts[len(starts)-1])
+		}
+	}
+	if got := choosePeriod("", []*summary{{finished: now.Add(-50 * time.Hour)}, {}}, now); got.Key != "month" {
+		t.Errorf("got %s", got.Key)
+	}
+}
+
+func TestOfAFloodOfLogOnlyTheEndIsSent(t *testing.T) {
+	var b logBuffer
+	for range 100_000 {
+		b.add("\x1b[31mnoise\x1b[0m\n")
+	}
+	b.add("10%\r100%\n")
+	if got := b.take(); !got.Cut || len(got.Text) > mostLogBytes || !strings.HasSuffix(got.Text, "noise\n100%\n") || b.take() != (logChunk{}) {
+		t.Errorf("got %d bytes, cut: %v", len(got.Text), got.Cut)
+	}
+}

@@ -1,0 +1,77 @@
+package ui
+
+import (
+	"context"
+	"encoding/json"
+	"html/template"
+	"net/http"
+	"strings"
+	"time"
+)
+
+// page is what the browser is sent.
+type page struct {
+	Title   string        `json:"title"`
+	HTML    template.HTML `json:"html"`
+	Cluster string        `json:"cluster"`
+	// Stale is why it may be out of date.
+	Stale string `json:"stale,omitempty"`
+}
+
+// send writes one line of JSON at once. It reports whether the browser still listens.
+func send[Message page | logChunk | outcome](w http.ResponseWriter, message Message) bool {
+	w.Header().Set("Content-Type", "application/x-ndjson")
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(message) == nil && http.NewResponseController(w).Flush() == nil
+}
+
+// stream sends a page, and again whenever it comes out differently.
+func (s *Server) stream(draw func(*visit) (page, error)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		at := place{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
+		for last := (page{}); r.Context().Err() == nil; {
+			v := &visit{Server: s, request: r, place: at, now: time.Now(), read: map[*mirror]int64{}}
+			p, err := draw(v)
+			if err != nil {
+				p, _ = render("problem", "Cannot show this", err.Error()) // That template takes any text.
+			}
+			if p.Cluster = s.opts.Cluster; v.stale != nil {
+				p.Stale = v.stale.Error()
+			}
+			if p != last && !send(w, p) {
+				return
+			}
+			last = p
+			v.awaitChange(r.Context())
+		}
+	}
+}
+
+// awaitChange returns when the page may look different. One that is slow to draw rests longer.
+func (v *visit) awaitChange(ctx context.Context) {
+	const step, longestRest = 100 * time.Millisecond, 5 * time.Second
+	took, period := time.Since(v.now), time.Second
+	if v.still {
+		period = idleTime / 4
+	}
+	for waited := step; ; waited += step {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(step):
+		}
+		if waited >= min(2*took, longestRest) && (waited >= period || v.changed()) {
+			return
+		}
+	}
+}
+
+func (v *visit) changed() bool {
+	for m, version := range v.read {
+		if m.version.Load() != version {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,160 @@
+package ui
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/duopool/duopool/internal/client"
+)
+
+// visit is one drawing of a page.
+type visit struct {
+	*Server
+	request *http.Request
+	place
+	now time.Time
+
+	// read has the version of each mirror that the page was drawn from.
+	read map[*mirror]int64
+	// stale is why what it shows may be out of date, or nil.
+	stale error
+	// still is true if the page shows nothing that moves with the clock.
+	still bool
+}
+
+// place is a page's path and query.
+type place struct {
+	path  string
+	query url.Values
+}
+
+// Param returns one of the query's values.
+func (p place) Param(name string) string { return p.query.Get(name) }
+
+func (p place) number(name string) int {
+	n, _ := strconv.Atoi(p.Param(name)) // Anything else is the default.
+	return n
+}
+
+// With returns the page's address with other values, given as names and values in turn. An empty one is left out.
+func (p place) With(pairs ...string) string {
+	query := url.Values{}
+	maps.Copy(query, p.query)
+	for pair := range slices.Chunk(pairs, 2) {
+		if query.Set(pair[0], pair[1]); pair[1] == "" {
+			query.Del(pair[0])
+		}
+	}
+	return (&url.URL{Path: p.path, RawQuery: query.Encode()}).String()
+}
+
+// watch returns what a query selects, as keep has kept it, and has the page drawn again when that changes.
+func watch[Object runtime.Object, Kept any](v *visit, q client.Query, example Object, keep func(Object) Kept) ([]Kept, error) {
+	if q.Namespace != "" && len(validation.IsDNS1123Label(q.Namespace)) > 0 {
+		return nil, fmt.Errorf("%q cannot be the name of a namespace", q.Namespace)
+	}
+	m := mirrorOf(&v.mirrors, q, example, keep)
+	select {
+	case <-m.answered:
+	case <-v.request.Context().Done():
+	case <-time.After(10 * time.Second):
+	}
+	v.read[m] = m.version.Load()
+	failure := m.failure.Load()
+	switch {
+	case !m.synced.Load() && failure == nil:
+		return nil, errors.New("still waiting for the cluster's answer")
+	case !m.synced.Load():
+		return nil, client.Explain(*failure)
+	case failure != nil:
+		v.stale = *failure
+	}
+	var kept []Kept
+	for _, object := range m.List() {
+		kept = append(kept, object.(Kept))
+	}
+	return kept, nil
+}
+
+func whole[Object runtime.Object](object Object) Object { return object }
+
+// watchNamed returns the object that the page's path names.
+func watchNamed[Object runtime.Object](v *visit, kind string, example Object) (Object, error) {
+	namespace, name := v.request.PathValue("namespace"), v.request.PathValue("name")
+	found, err := watch(v, client.Named(kind, namespace, name), example, whole)
+	if len(found) == 0 {
+		return example, cmp.Or(err, fmt.Errorf("there is no %s %q in the namespace %s of %s", kind, name, namespace, v.opts.Cluster))
+	}
+	return found[0], nil
+}
+
+// scope is the namespaces that a list covers.
+type scope struct {
+	// Namespace is empty for all.
+	Namespace string
+	// Everywhere is true if all namespaces are watched. Choices then has those in which there is something.
+	Everywhere bool
+	Choices    []string
+}
+
+// watchScope returns the objects of the namespace that the page asks for, or of all that the user may see, by name.
+func watchScope[Object runtime.Object, Kept metav1.Object](v *visit, q client.Query, example Object, keep func(Object) Kept) (kept []Kept, in scope, err error) {
+	in.Namespace = v.Param("namespace")
+	if !v.opts.OnlyNamespace {
+		kept, err = watch(v, q, example, keep)
+		in.Everywhere = !apierrors.IsForbidden(err)
+	}
+	if !in.Everywhere {
+		in.Namespace = cmp.Or(in.Namespace, v.opts.Namespace)
+		q.Namespace = in.Namespace
+		kept, err = watch(v, q, example, keep)
+	}
+	slices.SortFunc(kept, func(a, b Kept) int {
+		return cmp.Or(strings.Compare(a.GetNamespace(), b.GetNamespace()), strings.Compare(a.GetName(), b.GetName()))
+	})
+	for _, object := range kept {
+		in.offer(object.GetNamespace())
+	}
+	in.offer(in.Namespace)
+	return slices.DeleteFunc(kept, func(object Kept) bool { return in.Namespace != "" && object.GetNamespace() != in.Namespace }), in, err
+}
+
+func (s *scope) offer(namespaces ...string) {
+	for _, namespace := range namespaces {
+		if at, found := slices.BinarySearch(s.Choices, namespace); !found && namespace != "" {
+			s.Choices = slices.Insert(s.Choices, at, namespace)
+		}
+	}
+}
+
+// pager leads through a long list.
+type pager struct {
+	Page, Pages, Rows int
+	// Previous and Next are addresses, or empty.
+	Previous, Next string
+}
+
+// pager takes a page that counts from 0. In an address it counts from 1.
+func (p place) pager(page, pages, rows int) pager {
+	links := pager{Page: page + 1, Pages: pages, Rows: rows}
+	if page > 0 {
+		links.Previous = p.With("page", strconv.Itoa(page))
+	}
+	if page+1 < pages {
+		links.Next = p.With("page", strconv.Itoa(page+2))
+	}
+	return links
+}

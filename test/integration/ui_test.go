@@ -1,0 +1,303 @@
+package integration
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/localcluster"
+	"github.com/duopool/duopool/hack/proc"
+	"github.com/duopool/duopool/test/harness"
+)
+
+const markup = `<img src=x onerror=document.title='owned'>`
+
+func TestUIShowsAFailureAndSteersTheRun(t *testing.T) {
+	e := running(t)
+	b := e.startUI().browse()
+	b.open("/runs?namespace=NS")
+	b.shows("main", "No runs yet")
+	mended, first, second := e.Gate("mended"), e.Gate("first"), e.Gate("second")
+	e.Apply("w", fmt.Sprintf(`
+tasks:
+- {name: greet, duration: {a: 2s, b: 1s}, outputDelay: {bToA: 1h}, command: [echo, %[1]q], outputs: [{name: said, stdout: true}]}
+- {name: each, forEach: [%[1]q], itemName: "i${{ item }}", duration: {b: 1s}}
+- {name: check, dependsOn: [greet, each], duration: {a: 1s}, env: [{name: M, value: %[1]q}], command: [sh, -c, %[2]q]}
+- {name: talk, dependsOn: [check], duration: {a: 1s}, command: [sh, -c, "echo one; %[3]s; echo two; %[4]s"]}`,
+		markup, `echo "$M"; `+mended.Test(), first.Wait(), second.Wait()))
+	b.shows(".runs", "w", "Failed", "check")
+
+	b.Must(b.browser.Click("a.name"))
+	b.shows(".troubles", "Task check failed on attempt 1", "exit code 1")
+	b.shows("#log", markup)
+	b.shows(".node", "each ×1")
+	b.Must(b.browser.Click(`a.row[data-name="greet"]`))
+	b.shows("aside", "said "+markup, "On pool B it would take 1s in place of 2s, but getting there and back would end the run")
+	b.press("a.row.folded")
+	b.shows(".parts", "each.i"+markup)
+	b.holds(`$("main img") == null && !document.title.includes("owned")`)
+
+	mended.Open()
+	b.press(`[data-post$=retry] button`)
+	e.AwaitTask("w", "talk", "Running")
+	b.open("/runs/NS/w?task=check&attempt=1")
+	b.shows("aside", "Log of attempt 1", "#2 ✓ Succeeded", "#1 ✕ Failed")
+	b.open("/runs/NS/w?task=talk")
+	b.shows("#log", "one")
+	first.Open()
+	b.shows("#log", "one two")
+
+	b.press(`[data-post$=suspend] button`)
+	b.shows("h1", "Suspended")
+	b.press(`[data-post$=resume] button`)
+	b.shows("h1", "Running")
+	b.press(`[popovertarget=confirm]`)
+	b.press(`#confirm .danger`)
+	b.shows("h1", "Cancelled")
+	b.holds(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin)) && location.hash === ""`)
+}
+
+func TestUIFiltersAndWorksByKeyboardAndInTheDark(t *testing.T) {
+	e := running(t)
+	e.Apply("apples", "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]")
+	e.Apply("pears", "suspend: true\n"+fanOut(250, "duration: {a: 1s}"))
+	e.Do("label", "dwf/pears", "team=fruit")
+	e.AwaitPhase("apples", v1alpha1.WorkflowSucceeded)
+	b := e.startUI("-n", e.Namespace.Namespace).browse()
+	const names = `"(" + $$("a.name").map((a) => a.innerText).sort() + ")"`
+	b.awaits(names, "(apples,pears)")
+	b.types("/")
+	// Unlike a keyboard, chromedp types a character even if its key was handled.
+	b.holds(`document.activeElement.type === "search" && (document.activeElement.select(), true)`)
+	b.types("team=fruit")
+	b.awaits(names+" + location.search", "(pears)?find=team%3Dfruit")
+	b.open("/runs?phase=Succeeded")
+	b.awaits(names, "(apples)")
+
+	b.types("j\r")
+	b.shows("h1", "apples")
+	b.types("jj\r")
+	b.awaits("document.activeElement.id + ' ' + document.activeElement.innerText", "task b")
+	b.shows("aside", "It has no duration for pool A")
+	b.types("\x1b")
+	b.awaits(`$("aside h2").innerText + document.activeElement.dataset.name`, "This runb")
+
+	b.holds(`getComputedStyle(document.body).color === "rgb(22, 32, 42)"`)
+	b.press("#theme")
+	b.open("/runs/NS/pears?page=3")
+	b.holds(`getComputedStyle(document.body).color === "rgb(232, 237, 242)"`)
+	b.holds(`$$("a.row").length === 50`)
+	b.open("/runs/NS/pears?find=T24")
+	b.holds(`$$("a.row").length === 11`)
+	b.open("/runs/NS/plums")
+	b.shows("main", `no Workflow "plums"`)
+}
+
+func TestUIStartsTemplatesAndSchedules(t *testing.T) {
+	e := running(t)
+	_, err := e.Try(strings.Replace(harness.Manifest("greet", `
+parameters: [{name: who, description: Whom to greet.}, {name: times, value: 1}, {name: loud, value: false}, {name: kept, value: "007"}]
+tasks: [{name: say, forEach: "${{ lists.range(params.times) }}", command: [echo, "${{ params.who }} ${{ params.loud }} ${{ params.kept }}"], duration: {a: 1s}}]`),
+		"kind: Workflow", "kind: WorkflowTemplate", 1)+`---
+{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: yearly}, spec: {schedule: "@yearly", suspend: true, workflowSpec: {from: greet, parameters: [{name: who, value: all}]}}}`,
+		"apply", "-f", "-")
+	e.Must(err)
+	b := e.startUI("-n", e.Namespace.Namespace).browse()
+	b.press(`header a[href="/templates"]`)
+	b.shows("main", "who, times, loud, kept", "@yearly", "Suspended")
+	b.press(`a[href$="/greet"]`)
+	b.shows("form.start", "Whom to greet.")
+	b.focus(`[name="p.who"]`)
+	b.types(markup + "\tmany\r")
+	b.shows("output", "times: must be JSON")
+	b.holds(`($('[name="p.times"]').select(), true)`)
+	b.types("2\tt\t\tmine\r")
+	b.shows("h1", "mine", "Succeeded")
+	e.Contains(e.says(0, "logs", "mine"), "[say.1] "+markup+" true 007")
+	if wf := e.Workflow("mine"); wf.Spec.From != "greet" || len(wf.Spec.Parameters) != 3 {
+		t.Errorf("got %+v", wf.Spec)
+	}
+
+	b.open("/schedules/NS/yearly")
+	b.holds(`$('[name="p.who"]').value === "all"`)
+	b.press("form.start button")
+	b.shows("h1", "yearly-", "Succeeded")
+}
+
+func TestUIShowsPoolsAndSavings(t *testing.T) {
+	e := idle(t)
+	e.share("", "slots: 1")
+	e.start()
+	gate := e.Gate("hold")
+	e.Apply("holder", "tasks: [{name: hog, duration: {b: 1h}, command: "+gate.Command()+"}]")
+	e.AwaitTask("holder", "hog", "Running")
+	e.Apply("waiter", `pools: {a: {pricePerHour: "1"}, b: {pricePerHour: "9"}}`+"\ntasks: [{name: next, duration: {b: 1s}}, {name: plain, duration: {a: 1s, b: 2s}}]")
+	b := e.startUI("-n", e.Namespace.Namespace).browse()
+	b.open("/pools")
+	b.shows("#pool-B .heading", "1 of 1 held, 1 waiting")
+	b.shows("#pool-B .holders", "hog", "/holder")
+	b.shows("#pool-B .waiters", "1 task", "/waiter", "A free slot")
+	gate.Open()
+	b.shows("#pool-B .holders", "Nobody")
+	b.open("/savings")
+	b.shows("main", "the 2 runs that succeeded", "Cost of the 1 run with prices")
+	b.shows("#no-gain", "plain waiter", "1s 2s as typed")
+}
+
+func TestUIReconnects(t *testing.T) {
+	e := running(t)
+	between := e.interpose()
+	kubeconfig, err := e.KubeconfigFor(localcluster.Admin, between.address)
+	e.Must(err)
+	ui := e.startUI("-n", e.Namespace.Namespace, "--kubeconfig="+kubeconfig)
+	b := ui.browse()
+	b.shows("main", "No runs yet")
+	between.inject(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
+		refuse(w, apierrors.NewServiceUnavailable("injected"))
+	})
+	between.server.CloseClientConnections()
+	b.shows("#connection:not([hidden])", "The cluster does not answer")
+	e.Apply("meanwhile", fanOut(1, "duration: {a: 1s}"))
+	between.inject(nil)
+	b.shows(".runs", "meanwhile")
+	b.holds(`$("#connection").hidden`)
+
+	ui.process.Stop(10 * time.Second)
+	b.shows("#connection:not([hidden])", "Lost the connection")
+	again := e.startUI("-n", e.Namespace.Namespace, "--port="+ui.port)
+	b.shows("#connection:not([hidden])", "Open the address that it printed")
+	b.holds(fmt.Sprintf(`(location.hash = "token=%s", true)`, again.token))
+	b.holds(`$("#connection").hidden && location.hash === ""`)
+}
+
+func TestUIHasOnlyTheUsersRights(t *testing.T) {
+	e := running(t)
+	e.Apply("w", "suspend: true\n"+fanOut(1, "duration: {a: 1s}"))
+	e.Do("create", "role", "look", "--verb=get,list,watch", "--resource=workflows.duopool.io")
+	e.Do("create", "rolebinding", "look", "--role=look", "--user=reader")
+	b := e.startUI("--as=reader").browse()
+	b.shows(".notice", "forbidden", `"default"`)
+	b.open("/runs?namespace=NS")
+	b.press("a.name")
+	b.press(`[data-post$=resume] button`)
+	b.shows("#toast", `"reader" cannot patch`)
+}
+
+func TestUIKeepsOtherUsersAndPagesOut(t *testing.T) {
+	e := idle(t)
+	e.Apply("private", fanOut(1, "duration: {a: 1s}"))
+	ui := e.startUI("-n", e.Namespace.Namespace)
+	cancel := "/live/runs/" + e.Namespace.Namespace + "/private/cancel"
+	ask := func(method, path, host string, header http.Header) (int, string) {
+		request, err := http.NewRequestWithContext(e.Context(), method, ui.origin+path, nil)
+		e.Must(err)
+		request.Header, request.Host = header, host
+		response, err := http.DefaultClient.Do(request)
+		e.Must(err)
+		defer response.Body.Close()
+		line, _ := bufio.NewReader(response.Body).ReadString('\n')
+		return response.StatusCode, line
+	}
+	right := []string{"Bearer " + ui.token}
+	for _, c := range []struct {
+		method, path, host string
+		header             http.Header
+		want               int
+	}{
+		{"GET", "/live/page/runs", "", nil, http.StatusUnauthorized},
+		{"GET", "/live/log/" + e.Namespace.Namespace + "/private", "", http.Header{"Authorization": {"Bearer "}}, http.StatusUnauthorized},
+		{"POST", cancel, "", http.Header{"Authorization": {"Bearer wrong"}}, http.StatusUnauthorized},
+		{"GET", "/live/page/runs", "rebound.example:" + ui.port, http.Header{"Authorization": right}, http.StatusForbidden},
+		{"POST", cancel, "", http.Header{"Authorization": right, "Sec-Fetch-Site": {"same-site"}}, http.StatusForbidden},
+		{"GET", cancel, "", http.Header{"Authorization": right}, http.StatusMethodNotAllowed},
+	} {
+		if code, body := ask(c.method, c.path, c.host, c.header); code != c.want || strings.Contains(body, "private") {
+			t.Errorf("%+v: %d %s", c, code, body)
+		}
+	}
+	if _, body := ask("GET", "/live/page/runs", "", http.Header{"Authorization": right}); !strings.Contains(body, "private") {
+		t.Errorf("with the token: %s", body)
+	}
+	if host, _, _ := net.SplitHostPort(strings.TrimPrefix(ui.origin, "http://")); !net.ParseIP(host).IsLoopback() {
+		t.Errorf("it listens on %s", host)
+	}
+
+	// Another server on the same host is visited by a browser that has the token.
+	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprintf(w, `<!doctype html><p>%s</p><script>
+			const tries = [fetch("%s/live/page/runs").then((r) => r.text()), fetch("%[2]s%s", {method: "POST", mode: "no-cors", credentials: "include"})];
+			Promise.allSettled(tries).then(([read]) => document.body.append("read: " + read.status + JSON.stringify(localStorage)))</script>`, r.Header, ui.origin, cancel)
+	}))
+	defer other.Close()
+	b := ui.browse()
+	e.Must(b.browser.Open(other.URL))
+	b.shows("body", "read: rejected{}")
+	b.holds(fmt.Sprintf("!document.body.innerText.includes(%q)", ui.token))
+	e.Must(b.browser.Open(ui.origin + "/#token=wrong"))
+	if b.shows(".runs", "private"); e.Workflow("private").Spec.Cancel {
+		t.Error("another page has cancelled the run")
+	}
+}
+
+func TestUIOpensALinkWithoutPuttingTheTokenInArguments(t *testing.T) {
+	e := idle(t)
+	if runtime.GOOS != "linux" {
+		t.Skip("elsewhere this would open a real browser")
+	}
+	bin := t.TempDir()
+	e.Must(os.WriteFile(filepath.Join(bin, "xdg-open"), []byte("#!/bin/sh\necho \"$1\" >"+bin+"/tmp; mv "+bin+"/tmp "+bin+"/opened\n"), 0o700))
+	cmd := exec.Command(e.Program("duopool"), "ui", "--port=0", "--kubeconfig="+e.Kubeconfig, "http://127.0.0.1:1/runs/a/b?task=c#token=theirs")
+	cmd.Env = append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"))
+	ui, err := proc.Start(cmd, filepath.Join(bin, "log"))
+	e.Must(err)
+	defer ui.Stop(10 * time.Second)
+	e.Eventually("the browser to be opened", func() bool { return fileExists(bin + "/opened") })
+	opened, _ := os.ReadFile(bin + "/opened")
+	file := strings.TrimSpace(strings.TrimPrefix(string(opened), "file://"))
+	content, err := os.ReadFile(file)
+	e.Must(err)
+	if info, _ := os.Stat(file); info.Mode().Perm() != 0o600 || !regexp.MustCompile(`:\d\d+/runs/a/b\?task=c#token=[A-Z0-9]{26}"`).Match(content) {
+		t.Errorf("%s has the mode %s and holds %s", file, info.Mode(), content)
+	}
+}
+
+func fileExists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+func TestUIFindsAKeptLogAndFiles(t *testing.T) {
+	e := withMounts(t)
+	stores, err := e.FolderStores()
+	e.Must(err)
+	e.flags = append(e.flags, stores)
+	e.start()
+	e.Apply("w", `
+keepLogs: true
+tasks:
+- {name: make, script: "echo kept words; echo 123 > /out/n", produces: [{name: out, path: /out/}], duration: {a: 1s}}
+- {name: use, consumes: [{from: "${{ tasks.make.files.out }}", path: /in}], duration: {b: 1s}}`)
+	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	pod := e.AwaitPod("make", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
+	e.Do("delete", "pod", pod.Name)
+	b := e.startUI("-n", e.Namespace.Namespace).browse()
+	b.open("/runs/NS/w?task=make")
+	b.shows("aside", "Its pod is gone", "To the other pool: 4 B in", "duopool cp w make")
+	b.holds(`$(".row .copy") && $(".row .wait")`)
+	b.press("#log button")
+	b.shows("#log pre", "kept words")
+}
