@@ -12,7 +12,7 @@ LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSIO
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-install fuzz chaos e2e bench bench-solver bench-controller bench-files lint generate verify dist image
+.PHONY: help demo cluster build test test-install test-manual fuzz chaos e2e bench bench-solver bench-controller bench-files lint generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -37,6 +37,9 @@ test: ## Run the unit and integration tests, with the race detector
 
 test-install: ## Install the CLI from an archive and with go install, and try each
 	test/install.sh
+
+test-manual: ## Run the commands of the tutorial and the how-to guides on `make cluster`
+	go test -vet=off -count 1 -timeout 30m -tags manual ./test/manual
 
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each
@@ -63,13 +66,14 @@ bench-files: ## Time moving files against rclone and aws, if they are installed
 	go run ./hack/filebench
 
 lint: ## Run golangci-lint and go vet
-	go vet -tags e2e ./...
+	go vet -tags e2e,manual ./...
 	$(call tool,golangci-lint) run ./...
 
-generate: ## Write the deep-copy code, the CRDs, the RBAC and their copies
+generate: ## Write the deep-copy code, the CRDs, the RBAC, their copies and the field reference
 	$(call tool,controller-gen) object crd rbac:roleName=duopool-controller paths='./apis/...;./controllers/...' \
 		output:crd:dir=config/crd output:rbac:dir=config/rbac
 	hack/sync-manifests.sh
+	go run ./hack/fieldref >docs/fields.md
 
 verify: ## Fail if a generated file or go.mod is stale, or the released Go API is broken
 	hack/verify.sh

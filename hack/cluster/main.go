@@ -50,9 +50,13 @@ func run(ctx context.Context, demo bool) error {
 	if demo {
 		return runDemo(ctx, c)
 	}
+	_, ui, err := c.StartUI(ctx, "duopool-ui")
+	if err != nil {
+		return err
+	}
 	dir := filepath.Join(c.Root, ".cluster")
 	defer os.RemoveAll(dir)
-	if err := publish(c, dir); err != nil {
+	if err := publish(c, dir, ui); err != nil {
 		return err
 	}
 	select {
@@ -64,7 +68,7 @@ func run(ctx context.Context, demo bool) error {
 }
 
 // publish puts the kubeconfig and the programs where another terminal finds them.
-func publish(c *localcluster.Cluster, dir string) error {
+func publish(c *localcluster.Cluster, dir, ui string) error {
 	kubeconfig, err := os.ReadFile(c.Kubeconfig)
 	err = errors.Join(err, os.RemoveAll(dir), os.Mkdir(dir, 0o700),
 		os.WriteFile(filepath.Join(dir, "kubeconfig"), kubeconfig, 0o600),
@@ -76,13 +80,16 @@ func publish(c *localcluster.Cluster, dir string) error {
 		return err
 	}
 	fmt.Printf(`
-The cluster is ready. Pods run as processes of yours, with no isolation. In another terminal:
+The cluster is ready. Pods run as processes of yours, with no isolation. Its web UI is at
+
+  %s
+
+and in another terminal you can:
 
   export KUBECONFIG=%q PATH=%q:"$PATH"
-  kubectl apply -f examples/photos.yaml
-  kubectl get dwf --watch
+  duopool run examples/photos.yaml
 
 Logs are in %s. Ctrl-C stops the cluster and removes its files.
-`, filepath.Join(dir, "kubeconfig"), dir, c.Dir)
+`, ui, filepath.Join(dir, "kubeconfig"), dir, c.Dir)
 	return nil
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -31,8 +32,8 @@ func (r *podRun) messagePath(container string) string {
 	return filepath.Join(r.dir(), container+".message")
 }
 
-// command returns what runs a container's words with its volumes in place. With no sandbox, only
-// Duopool's own mounts work: their paths in the words are pointed at the volumes' folders.
+// command returns what runs a container's words with its volumes in place. With no sandbox, the
+// mounts' paths in the words are pointed at the volumes' folders.
 func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) {
 	if words[0] == "/duopool-runner" {
 		words[0] = r.kubelet.Runner
@@ -66,6 +67,9 @@ func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) 
 			replace(mount.MountPath, source)
 		}
 	}
+	if !r.kubelet.sandboxed {
+		r.redirectMounts(c, words)
+	}
 	if len(volumes) == 0 || !r.kubelet.sandboxed {
 		return exec.Command(words[0], words[1:]...), nil
 	}
@@ -73,6 +77,38 @@ func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) 
 	cmd := exec.Command(r.kubelet.Sandbox, slices.Concat([]string{root}, volumes, []string{"--"}, words)...)
 	cmd.SysProcAttr = mountNamespace()
 	return cmd, err
+}
+
+// redirectMounts rewrites the paths of the task's own mounts. Its script is among the words of the container that installs it.
+func (r *podRun) redirectMounts(c corev1.Container, words []string) {
+	mounts := c.VolumeMounts
+	if c.Name == "duopool-install" {
+		mounts = r.pod.Spec.Containers[0].VolumeMounts
+	}
+	folders := map[string]string{}
+	for _, mount := range mounts {
+		if source, err := r.volume(mount.Name); source != "" && err == nil && !strings.HasPrefix(mount.MountPath, "/.duopool/") {
+			folders[mount.MountPath] = filepath.Join(source, mount.SubPath)
+		}
+	}
+	for i := range words {
+		words[i] = redirect(words[i], folders)
+	}
+}
+
+var absolutePath = regexp.MustCompile(`(^|[\s"'=<>(])/[\w./-]+`)
+
+// redirect points each path in a text that is at or under one of the keys at that key's folder.
+func redirect(text string, folders map[string]string) string {
+	return absolutePath.ReplaceAllStringFunc(text, func(match string) string {
+		start := strings.Index(match, "/")
+		for end := len(match); end > start; end = strings.LastIndex(match[:end], "/") {
+			if folder, found := folders[match[start:end]]; found {
+				return match[:start] + folder + match[end:]
+			}
+		}
+		return match
+	})
 }
 
 // volume returns the folder of one of the pod's volumes, or "" for a kind that a stand-in lacks.
