@@ -47,3 +47,13 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 		}
 	}
 }
+
+func TestALinkNamesOnlyAPage(t *testing.T) {
+	for arg, want := range map[string]string{
+		"dwf/photos": "/runs/ns/photos", "http://localhost:1/runs/a/b?task=c#token=x": "/runs/a/b?task=c", "http://localhost": "/", "@example.com/?://": "",
+	} {
+		if got, _ := firstPage("ns", arg); got != want {
+			t.Errorf("%s opens %q, want %q", arg, got, want)
+		}
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/url"
 	"os"
+	"path"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -78,10 +79,10 @@ func firstPage(namespace, arg string) (string, error) {
 		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(arg[strings.LastIndex(arg, "/")+1:]), nil
 	}
 	link, err := url.Parse(arg)
-	if err != nil {
-		return "", wrongCallf("the link is damaged: %w", err)
+	if err != nil || link.Scheme != "http" || link.Host == "" {
+		return "", wrongCallf("%q is no link of the UI's, such as http://127.0.0.1:%d/runs", arg, defaultPort)
 	}
-	return (&url.URL{Path: link.Path, RawQuery: link.Query().Encode()}).RequestURI(), nil
+	return (&url.URL{Path: path.Clean("/" + link.Path), RawQuery: link.Query().Encode()}).RequestURI(), nil
 }
 
 // openBrowser goes through a private file, because every user of the machine can read a browser's arguments.

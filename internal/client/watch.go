@@ -2,7 +2,9 @@ package client
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"reflect"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -54,7 +56,12 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 		},
 		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
 			opts.Watch = true
-			stream, err := request(opts).Watch(ctx)
+			stream, err := request(opts).MaxRetries(0).Watch(ctx)
+			// For a request that times out, client-go returns no error, and a watch that has ended.
+			if reflect.TypeOf(stream) == reflect.TypeOf(watch.NewEmptyWatch()) {
+				answered(errors.New("the connection timed out or was closed"))
+				return stream, err
+			}
 			// A server that cannot stream a list refuses this, and is then asked for a plain one.
 			if opts.SendInitialEvents == nil || (!apierrors.IsInvalid(err) && !apierrors.IsInternalError(err)) {
 				answered(err)

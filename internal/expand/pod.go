@@ -81,9 +81,6 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		return c.Errors[0]
 	}
 	n.task, n.values, n.valuesOnSuccess = task, e.defaults(def), nil
-	if t.forDisplay && !n.pending && def.itemsLookAlike() {
-		t.shownAlike[def] = new(n.resolution)
-	}
 	for i, output := range def.spec.Outputs {
 		if output.Value != nil && !n.pending {
 			value, err := e.output(output.Value, output.Format)

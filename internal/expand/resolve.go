@@ -106,7 +106,10 @@ func (t *tree) resolveKind(n *node) *field.Error {
 	case spec.Fail != "":
 		return resolveFailure(n, e)
 	}
-	return t.resolvePod(n, e)
+	if problem = t.resolvePod(n, e); problem == nil && t.forDisplay && !n.pending && n.def.itemsLookAlike() {
+		t.shownAlike[n.def] = new(n.resolution)
+	}
+	return problem
 }
 
 // canRead reports whether the results of these tasks, and all else that a node sees, are known.

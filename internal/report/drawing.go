@@ -139,12 +139,19 @@ func (f Focus) nearest(rows []bar, links []link) (near []bar, nearLinks []link, 
 	// Half of what fits keeps the edges of a dense graph readable.
 	const most = mostLabelled / 2
 	picked := []int{first}
+	pick := func(row int) {
+		if len(picked) < most && !slices.Contains(picked, row) {
+			picked = append(picked, row)
+		}
+	}
 	for i := 0; i < len(picked); i++ {
 		for _, next := range neighbours[picked[i]] {
-			if len(picked) < most && !slices.Contains(picked, next) {
-				picked = append(picked, next)
-			}
+			pick(next)
 		}
+	}
+	// Edges may lead to only a few.
+	for _, urgent := range mostUrgent(rows, most) {
+		pick(urgent.Task)
 	}
 	slices.Sort(picked)
 	for _, row := range picked {

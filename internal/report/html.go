@@ -115,3 +115,6 @@ func (b bar) Tag() string {
 
 // Glyph is that of its phase.
 func (b bar) Glyph() string { return Glyph(b.Phase) }
+
+// Key tells the UI which card or row is the same one after a change.
+func (b bar) Key() string { return b.path }

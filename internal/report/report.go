@@ -34,6 +34,7 @@ type span struct {
 
 // bar is one task in a chart.
 type bar struct {
+	// Task is its place in the plan or the status, until foldGraph numbers the rows anew.
 	Task     int
 	Name     string
 	Pool     placement.Pool

@@ -12,6 +12,8 @@ import (
 	"time"
 	"unicode/utf8"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/manifest"
@@ -159,5 +161,16 @@ func TestOfManyTasksTheFailedOnesAreShownFirst(t *testing.T) {
 	row := newChart([]bar{{Parts: bars}}, nil, 1, firstParts).Rows[0]
 	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != mostParts || row.Unlisted != 5000-mostParts {
 		t.Errorf("%d rows and %d more, from %d and %d", len(row.Rows), row.Unlisted, row.Rows[0].Task, row.Rows[1].Task)
+	}
+}
+
+func TestATaskThatOnlyExportsAddsNoMoreTimeOnB(t *testing.T) {
+	began := &metav1.MicroTime{Time: time.Unix(0, 0)}
+	running := v1alpha1.TaskStatus{Pool: "B", Phase: v1alpha1.TaskRunning, StartedAt: began}
+	exporting := running
+	exporting.Files = &v1alpha1.Files{{}}
+	status := v1alpha1.WorkflowStatus{StartedAt: began, Usage: &v1alpha1.Usage{TimeOnB: "1h"}, Tasks: []v1alpha1.TaskStatus{running, exporting}}
+	if onB, count := (Run{Workflow: &v1alpha1.Workflow{Status: status}, Now: began.Add(2 * time.Hour)}).TimeOnB(); onB != 3*time.Hour || count != 1 {
+		t.Errorf("got %s and %d", onB, count)
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// TimeOnB is what the run's attempts have taken of pool B, those under way included.
-func (r Run) TimeOnB() (onB time.Duration) {
+// TimeOnB is what the run's attempts have taken of pool B, those under way included, and how many of them are.
+func (r Run) TimeOnB() (onB time.Duration, running int) {
 	usage, began := r.Status.Usage, r.Status.StartedAt
 	if usage != nil {
 		onB = usage.TimeOnB.Parse()
@@ -18,14 +18,16 @@ func (r Run) TimeOnB() (onB time.Duration) {
 	for i := range r.Status.Tasks {
 		switch task := &r.Status.Tasks[i]; {
 		case task.Pool != v1alpha1.PoolB || task.StartedAt == nil || began == nil:
+		// It waits only for its exports, and its pod's time is in the usage.
+		case task.FinishedAt == nil && task.Files != nil:
 		case task.FinishedAt == nil:
-			onB += max(r.Now.Sub(task.StartedAt.Time), 0)
+			onB, running = onB+max(r.Now.Sub(task.StartedAt.Time), 0), running+1
 		// The first release wrote no usage.
 		case usage == nil && !task.FinishedAt.Before(began):
 			onB += task.FinishedAt.Sub(task.StartedAt.Time)
 		}
 	}
-	return onB
+	return onB, running
 }
 
 // Comparison sets the run beside its plan and the rules of thumb, under a heading. It is nil if there is no plan.
@@ -42,9 +44,10 @@ func (r Run) Comparison() [][]string {
 	if u := r.Status.Usage; u != nil && u.Baselines != nil {
 		rules = *u.Baselines
 	}
+	onB, _ := r.TimeOnB()
 	rows := [][]string{
 		{"", "FINISH", "TIME ON B"},
-		{actual, roughly(r.Elapsed()), roughly(r.TimeOnB())},
+		{actual, roughly(r.Elapsed()), roughly(onB)},
 		{"planned", duration(p.Makespan.Parse()), duration(p.TimeOnB.Parse())},
 	}
 	names := ruleNames(rules.AllA.TimeOnB.Parse() == 0, false)

@@ -15,7 +15,7 @@ const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; 
 func isolate(next http.Handler) http.Handler {
 	sameOrigin := http.NewCrossOriginProtection().Handler(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// Another site can point its own name at loopback. The port is free, since ssh may forward it.
+		// Another site can point its own name at loopback. Any port is accepted, since ssh may forward another.
 		if !slices.Contains([]string{"127.0.0.1", "localhost", "::1"}, (&url.URL{Host: r.Host}).Hostname()) {
 			http.Error(w, "open the UI at 127.0.0.1 or localhost", http.StatusForbidden)
 			return

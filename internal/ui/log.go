@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/taskpod"
@@ -88,9 +90,10 @@ func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 		case err := <-ended:
 			last := buffer.take()
 			if err != nil && !errors.Is(err, context.Canceled) {
-				last.Note, last.MayBeKept = "No log: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
+				last.Note, last.MayBeKept = "Cannot read it: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
 			}
-			last.End = ctx.Err() == nil
+			// A node that does not answer may yet do so. Asking the store again would start another pod.
+			last.End = ctx.Err() == nil && (err == nil || errors.Is(err, client.ErrLogGone) || apierrors.IsForbidden(err) || opts.Store != nil)
 			send(w, last)
 			return
 		}

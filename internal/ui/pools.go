@@ -44,7 +44,9 @@ type holder struct {
 type waiter struct {
 	Namespace, Workflow, Task, Href string
 	Tasks                           int
-	Reason, For, StartsIn           string
+	// AtLeast is true if there may be more Tasks.
+	AtLeast               bool
+	Reason, For, StartsIn string
 }
 
 const mostPoolRows = 100
@@ -125,6 +127,6 @@ func (v *visit) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, name
 func (v *visit) addQueuedTasks(pool *poolView) {
 	runs, _, _ := v.summaries() // The pods alone tell most of it.
 	for _, s := range runs {
-		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], Reason: "A free slot, or room in a quota"})
+		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
 	}
 }

@@ -43,8 +43,9 @@ func (v *visit) run() (page, error) {
 	if err != nil {
 		return page{}, err
 	}
-	r := cached.run
-	r.Now, v.still = v.now, client.Over(r.Workflow)
+	// A reading that was under way may have been of an earlier version.
+	r, outdated := cached.run, cached.watched.ResourceVersion != wf.ResourceVersion
+	r.Now, v.still = v.now, client.Over(r.Workflow) && !outdated
 	p := runPage{
 		place: v.place, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
 		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(""),
@@ -80,8 +81,8 @@ func (p place) Select(task string) string { return p.With("task", task, "attempt
 
 func figuresOf(r report.Run) []figure {
 	elapsed := r.Elapsed().Round(100 * time.Millisecond)
-	onB := r.TimeOnB()
-	// These are drawn once a second.
+	onB, _ := r.TimeOnB()
+	// The page is drawn once a second, so tenths would only flicker.
 	if r.Status.FinishedAt == nil {
 		elapsed, onB = elapsed.Truncate(time.Second), onB.Truncate(time.Second)
 	}
@@ -97,6 +98,9 @@ func figuresOf(r report.Run) []figure {
 		return []figure{took, gpu}
 	}
 	cost := figure{Name: "Cost", Value: text.Money(amount(usage.Cost))}
+	if r.Status.FinishedAt == nil {
+		cost.Remark = "Of the attempts that have ended"
+	}
 	if usage.Baselines != nil {
 		cost.Remark = text.Money(amount(usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"golang.org/x/sync/singleflight"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -14,6 +15,8 @@ import (
 
 // runCache holds the last few runs that were shown, since reading and expanding a large one takes a second.
 type runCache struct {
+	reading singleflight.Group
+
 	mu     sync.Mutex
 	newest []*cachedRun
 }
@@ -24,39 +27,61 @@ type cachedRun struct {
 	watched *v1alpha1.Workflow
 	run     report.Run
 
-	mu      sync.Mutex
-	reasons map[string]string
+	mu sync.Mutex
+	// reasons are by the task and the version of the history.
+	reasons map[[2]string]string
 }
 
 func (c *runCache) get(ctx context.Context, from *client.Client, wf *v1alpha1.Workflow) (*cachedRun, error) {
-	const most = 4
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	same := func(cached *cachedRun) bool { return cached.watched.UID == wf.UID }
-	if i := slices.IndexFunc(c.newest, same); i >= 0 && c.newest[i].watched.ResourceVersion == wf.ResourceVersion {
-		return c.newest[i], nil
-	}
-	// The next request is likely to want the same, even if this one is given up.
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
-	defer cancel()
-	whole, err := from.WithSlices(ctx, wf)
-	if apierrors.IsNotFound(err) {
-		whole, err = from.Workflow(ctx, wf.Namespace, wf.Name)
-	}
+	cached, err, _ := c.reading.Do(string(wf.UID), func() (any, error) {
+		if cached := c.find(wf); cached != nil {
+			return cached, nil
+		}
+		// The next request is likely to want the same, even if this one is given up.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
+		defer cancel()
+		whole, err := from.WithSlices(ctx, wf)
+		if apierrors.IsNotFound(err) {
+			whole, err = from.Workflow(ctx, wf.Namespace, wf.Name)
+		}
+		if err != nil {
+			return nil, err
+		}
+		cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.Expanded(), reasons: map[[2]string]string{}}
+		c.put(cached)
+		return cached, nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.Expanded(), reasons: map[string]string{}}
-	others := slices.DeleteFunc(c.newest, same)
-	c.newest = append([]*cachedRun{cached}, others[:min(len(others), most-1)]...)
-	return cached, nil
+	return cached.(*cachedRun), nil
 }
 
-func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
+func (c *runCache) find(wf *v1alpha1.Workflow) *cachedRun {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if _, known := c.reasons[task.Name]; !known {
-		c.reasons[task.Name] = c.run.WhyPool(task, history)
+	for _, cached := range c.newest {
+		if cached.watched.UID == wf.UID && cached.watched.ResourceVersion == wf.ResourceVersion {
+			return cached
+		}
 	}
-	return c.reasons[task.Name]
+	return nil
+}
+
+func (c *runCache) put(cached *cachedRun) {
+	const most = 4
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	others := slices.DeleteFunc(c.newest, func(old *cachedRun) bool { return old.watched.UID == cached.watched.UID })
+	c.newest = append([]*cachedRun{cached}, others[:min(len(others), most-1)]...)
+}
+
+func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistory) string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	key := [2]string{task.Name, history.ResourceVersion}
+	if _, known := c.reasons[key]; !known {
+		c.reasons[key] = c.run.WhyPool(task, &history.Spec)
+	}
+	return c.reasons[key]
 }

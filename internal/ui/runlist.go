@@ -90,9 +90,7 @@ func (v *visit) runRows(runs []*summary, skip, most int) (rows []runRow) {
 		row := runRow{summary: s, Began: s.began(), Ago: since(s.began(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
-		}
-		if s.usage != nil {
-			row.OnB = hours(s.usage.TimeOnB.Parse())
+			row.OnB = hours((s.onB + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))
 		}
 		rows = append(rows, row)
 	}

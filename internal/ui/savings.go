@@ -62,7 +62,7 @@ func (t *totals) add(s *summary, against rule) {
 	t.Runs++
 	t.OnB = [2]time.Duration{t.OnB[0] + onB, t.OnB[1] + baseline.TimeOnB.Parse()}
 	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
-	// With no prices, a cost is the seconds on B. The prices may be in a template that is gone, so only this tells.
+	// With no prices, a cost equals the seconds on B. The spec cannot show that, since its prices may be in a template.
 	isSeconds := func(cost string, onB time.Duration) bool { return math.Abs(amount(cost)-onB.Seconds()) < 1e-5 }
 	if !isSeconds(s.usage.Cost, onB) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
 		t.PricedRuns++

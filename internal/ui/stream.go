@@ -31,13 +31,13 @@ func (s *Server) stream(draw func(*visit) (page, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		at := place{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
 		for last := (page{}); r.Context().Err() == nil; {
-			v := &visit{Server: s, request: r, place: at, now: time.Now(), read: map[*mirror]int64{}}
+			v := &visit{Server: s, request: r, place: at, now: time.Now(), versions: map[*mirror]int64{}}
 			p, err := draw(v)
 			if err != nil {
 				p, _ = render("problem", "Cannot show this", err.Error()) // That template takes any text.
 			}
-			if p.Cluster = s.opts.Cluster; v.stale != nil {
-				p.Stale = v.stale.Error()
+			if p.Cluster = s.opts.Cluster; v.outage != nil {
+				p.Stale = v.outage.Error()
 			}
 			if p != last && !send(w, p) {
 				return
@@ -68,7 +68,7 @@ func (v *visit) awaitChange(ctx context.Context) {
 }
 
 func (v *visit) changed() bool {
-	for m, version := range v.read {
+	for m, version := range v.versions {
 		if m.version.Load() != version {
 			return true
 		}

@@ -21,14 +21,22 @@ import (
 // summary is what the lists need of a Workflow. A whole one can have a megabyte.
 type summary struct {
 	metav1.ObjectMeta
-	// Pipeline is the name that its runs have in common, and from the template that it runs, if any.
-	Pipeline, from    string
+	// Pipeline is the name that the runs of one template or schedule have in common.
+	Pipeline string
+	// from is spec.from.
+	from string
+	// onB is its time on pool B at seenAt, when runningOnB tasks were adding to that.
+	onB               time.Duration
+	seenAt            time.Time
+	runningOnB        int
 	Phase, Progress   string
 	Message           string
 	started, finished time.Time
 	usage             *v1alpha1.Usage
 	// queued counts the tasks in its status that lack only room on each pool.
 	queued [2]int
+	// sliced is true if more of its tasks may be in slices.
+	sliced bool
 	// noGain has tasks whose typed durations show no gain from a GPU.
 	noGain []report.NoGain
 }
@@ -38,8 +46,10 @@ func summarize(wf *v1alpha1.Workflow) *summary {
 	s := &summary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
 		Pipeline:   cmp.Or(wf.Spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name), from: wf.Spec.From,
-		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage,
+		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, sliced: len(status.Slices) > 0,
 	}
+	s.seenAt = time.Now()
+	s.onB, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.TimeOnB()
 	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
 		s.Message = text.Line(ready.Message, 300)
 	}
@@ -85,7 +95,7 @@ func (v *visit) summaries() ([]*summary, scope, error) {
 // Percent is the share of its tasks that have succeeded.
 func (s *summary) Percent() int {
 	before, after, _ := strings.Cut(s.Progress, "/")
-	done, _ := strconv.Atoi(before) // No progress is none.
+	done, _ := strconv.Atoi(before) // An empty progress counts as 0.
 	all, _ := strconv.Atoi(after)
 	return 100 * done / max(all, 1)
 }

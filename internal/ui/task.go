@@ -50,7 +50,7 @@ func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPan
 	if task == nil {
 		return p
 	}
-	p.WhyPool, p.Attempts = cached.whyPool(task, v.historyOf(r.Workflow)), v.attempts(r.Workflow, task)
+	p.WhyPool, p.Attempts = v.whyPool(cached, task), v.attempts(r.Workflow, task)
 	if p.LogOf = int32(v.number("attempt")); p.LogOf < 1 || p.LogOf > task.Attempt {
 		p.LogOf = task.Attempt
 	}
@@ -62,16 +62,17 @@ func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPan
 	return p
 }
 
-// historyOf returns nil if the run has none, or the user may not read it.
-func (v *visit) historyOf(wf *v1alpha1.Workflow) *v1alpha1.DurationHistorySpec {
-	if wf.Status.History == "" {
-		return nil
+// whyPool is empty if that would rest on a history that the user may not read.
+func (v *visit) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
+	wf, history := cached.run.Workflow, &v1alpha1.DurationHistory{}
+	if wf.Status.History != "" {
+		found, err := watch(v, client.Named(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), history, whole)
+		if err != nil {
+			return ""
+		}
+		history = cmp.Or(append(found, history)...)
 	}
-	found, _ := watch(v, client.Named(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), &v1alpha1.DurationHistory{}, whole)
-	if len(found) == 0 {
-		return nil
-	}
-	return &found[0].Spec
+	return cached.whyPool(task, history)
 }
 
 var podPhases = map[taskpod.State]string{

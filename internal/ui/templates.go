@@ -63,7 +63,7 @@ func runsOfTemplate(runs []*summary, t *v1alpha1.WorkflowTemplate) []*summary {
 // runsOfSchedule includes those that were started by hand.
 func runsOfSchedule(runs []*summary, c *v1alpha1.CronWorkflow) []*summary {
 	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool {
-		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && s.GenerateName != c.Name+"-")
+		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
 	})
 }
 

@@ -27,10 +27,10 @@ type visit struct {
 	place
 	now time.Time
 
-	// read has the version of each mirror that the page was drawn from.
-	read map[*mirror]int64
-	// stale is why what it shows may be out of date, or nil.
-	stale error
+	// versions has the version of each mirror that the page was drawn from.
+	versions map[*mirror]int64
+	// outage is why what it shows may be out of date, or nil.
+	outage error
 	// still is true if the page shows nothing that moves with the clock.
 	still bool
 }
@@ -72,7 +72,7 @@ func watch[Object runtime.Object, Kept any](v *visit, q client.Query, example Ob
 	case <-v.request.Context().Done():
 	case <-time.After(10 * time.Second):
 	}
-	v.read[m] = m.version.Load()
+	v.versions[m] = m.version.Load()
 	failure := m.failure.Load()
 	switch {
 	case !m.synced.Load() && failure == nil:
@@ -80,7 +80,7 @@ func watch[Object runtime.Object, Kept any](v *visit, q client.Query, example Ob
 	case !m.synced.Load():
 		return nil, client.Explain(*failure)
 	case failure != nil:
-		v.stale = *failure
+		v.outage = *failure
 	}
 	var kept []Kept
 	for _, object := range m.List() {

@@ -32,7 +32,8 @@ export function pauseLog() {
 function read(box, options) {
   const [lines, note, lookInStore, cut] = /** @type {HTMLElement[]} */ (Array.from(box.children));
   const stop = (shown.stop = new AbortController());
-  let characters = 0;
+  let [characters, fromTheStart] = [0, false];
+  shown.ended = false;
   lines.replaceChildren();
   [note.textContent, lookInStore.hidden, cut.hidden] = [options ? "Reading the store…" : "", true, true];
   lookInStore.onclick = () => read(box, "&stored=1");
@@ -40,9 +41,11 @@ function read(box, options) {
   /** @type {(chunk: Chunk, first: boolean) => void} */
   const receive = (chunk, first) => {
     const atEnd = lines.scrollTop + lines.clientHeight >= lines.scrollHeight - 8;
-    if (first || chunk.cut) {
+    // Each new connection begins the log again.
+    fromTheStart ||= first;
+    if (chunk.text && (fromTheStart || chunk.cut)) {
       lines.replaceChildren();
-      characters = 0;
+      [characters, fromTheStart] = [0, false];
     }
     lines.append(chunk.text);
     cut.hidden &&= !chunk.cut;
