@@ -56,8 +56,10 @@ var onCriticalPath = map[bool]int{true: 1}
 
 // drawCards gives each task a card with its name, and each edge a lane between the cards.
 func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
-	const margin, height, gapX, gapY, padding, letter = 12, 44, 40, 14, 46, 8.1
+	const margin, height, gapY, padding, letter = 12, 44, 14, 46, 8.1
 	layout := layered.Arrange(len(bars), edges, height, gapY)
+	// In a tall picture, edges need more room to fan out.
+	gapX := min(40+layout.Height/20, 120)
 	d := diagram{Labelled: true, Height: layout.Height + 2*margin, Nodes: make([]node, len(bars))}
 	widths := make([]int, layout.Layers)
 	for i, b := range bars {
@@ -85,7 +87,8 @@ func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
 		const head = 6
 		endY := margin + layout.Y[l.To]
 		c := curve{link: l, Path: path.String() + bend(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
-		if l.Delay > 0 {
+		// The labels of steep edges would pile up.
+		if l.Delay > 0 && max(y-endY, endY-y) <= 2*height {
 			c.Label = duration(l.Delay)
 		}
 		d.Curves = append(d.Curves, c)

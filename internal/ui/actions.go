@@ -62,7 +62,7 @@ func controlsOf(wf *v1alpha1.Workflow) map[string]bool {
 		_, err := control.Patch(wf)
 		can[control.Name] = err == nil
 	}
-	can["suspend"] = can["suspend"] && !wf.Spec.Suspend && !wf.Spec.Cancel
+	can["suspend"] = can["suspend"] && !wf.Spec.Suspend && !wf.Spec.Cancel && wf.Status.Phase != v1alpha1.WorkflowInvalid
 	can["resume"] = wf.Spec.Suspend && !wf.Spec.Cancel
 	can["cancel"] = can["cancel"] && !wf.Spec.Cancel
 	return can
