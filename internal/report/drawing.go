@@ -144,7 +144,7 @@ func (f Focus) nearest(rows []bar, links []link) (near []bar, nearLinks []link, 
 			picked = append(picked, row)
 		}
 	}
-	for i := 0; i < len(picked); i++ {
+	for i := 0; i < len(picked) && len(picked) < most; i++ {
 		for _, next := range neighbours[picked[i]] {
 			pick(next)
 		}
