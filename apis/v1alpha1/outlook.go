@@ -54,4 +54,26 @@ type Usage struct {
 	// it has succeeded.
 	// +optional
 	Baselines *Baselines `json:"baselines,omitempty"`
+
+	// gpuTime counts each time on pool B once for each of the task's GPUs. It is left out where that changes nothing.
+	// +optional
+	GPUTime *GPUTime `json:"gpuTime,omitempty"`
+}
+
+// GPUTime is time on pool B, multiplied by the GPUs that each task has there.
+type GPUTime struct {
+	// actual is that of the attempts that have ended.
+	Actual Duration `json:"actual"`
+
+	// allA is the estimate for the baseline of that name. The three are set when the run has succeeded.
+	// +optional
+	AllA Duration `json:"allA,omitempty"`
+
+	// allB is the estimate for the baseline of that name.
+	// +optional
+	AllB Duration `json:"allB,omitempty"`
+
+	// fastestPool is the estimate for the baseline of that name.
+	// +optional
+	FastestPool Duration `json:"fastestPool,omitempty"`
 }

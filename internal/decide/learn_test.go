@@ -130,8 +130,34 @@ tasks:
 	u := w.Status.Usage
 	got := fmt.Sprint(u.TimeOnA, " ", u.TimeOnB, " ", u.Cost, " ", u.Baselines.AllA, u.Baselines.FastestPool)
 	// train took twice its estimate, so on A it would have taken 200 s; and 5 s were lost to its first attempt.
-	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3} {25s 24s 2.4 0s 0.02}"; got != want {
-		t.Errorf("got  %s\nwant %s", got, want)
+	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3} {25s 24s 2.4 0s 0.02}"; got != want || u.GPUTime != nil {
+		t.Errorf("got  %s, and the GPU time %v\nwant %s", got, u.GPUTime, want)
+	}
+}
+
+func TestGPUTimeCountsEachGPU(t *testing.T) {
+	w := newWorld(t, `
+templates:
+- {name: one, pod: {spec: {containers: [{name: m, command: [run]}]}}}
+- {name: four, pod: {spec: {containers: [{name: m, command: [run]}]}}, onB: {spec: {containers: [{name: m, resources: {limits: {nvidia.com/gpu: 4}}}]}}}
+tasks:
+- {name: train, template: four, retries: 1, duration: {a: 100s, b: 10s}}
+- {name: score, template: one, duration: {b: 5s}}
+- {name: aside, template: four, duration: {a: 8s, b: 4s}}`)
+	w.at(0)
+	w.start("train")
+	w.start("score")
+	w.start("aside")
+	w.finish("train", taskpod.Failed, 3*time.Second)
+	if got := w.Status.Usage.GPUTime; got == nil || *got != (v1alpha1.GPUTime{Actual: "12s"}) {
+		t.Errorf("after the first attempt: %+v", got)
+	}
+	w.finish("score", taskpod.Succeeded, 5*time.Second)
+	w.start("train")
+	w.finish("aside", taskpod.Succeeded, 8*time.Second)
+	w.finish("train", taskpod.Succeeded, 15*time.Second)
+	if u := w.Status.Usage; u.TimeOnB != "18s" || u.GPUTime == nil || *u.GPUTime != (v1alpha1.GPUTime{Actual: "57s", AllA: "5s", AllB: "1m1s", FastestPool: "1m1s"}) {
+		t.Errorf("%s on B, and %+v", u.TimeOnB, u.GPUTime)
 	}
 }
 

@@ -43,11 +43,36 @@ func (r *run) busy() (busy [2]int64) {
 
 // charge adds an attempt that is ending to the run's usage.
 func (r *run) charge(task *v1alpha1.TaskStatus, until *metav1.MicroTime) {
-	busy, settings := r.busy(), &dag.Settings{}
-	if busy[dag.PoolOf(task.Pool)] += int64(r.ranFor(task, until)); r.graph != nil {
+	busy, gpuTime, ran, settings := r.busy(), r.gpuTime(), r.ranFor(task, until), &dag.Settings{}
+	if busy[dag.PoolOf(task.Pool)] += int64(ran); r.graph != nil {
 		settings = &r.graph.Settings
 	}
-	r.status.Usage = plan.UsageOf(settings, busy)
+	if task.Pool == v1alpha1.PoolB {
+		gpuTime += ran * time.Duration(r.gpusOf(task))
+	}
+	if r.status.Usage = plan.UsageOf(settings, busy); int64(gpuTime) != busy[placement.B] {
+		r.status.Usage.GPUTime = &v1alpha1.GPUTime{Actual: format(gpuTime)}
+	}
+}
+
+func (r *run) gpuTime() time.Duration {
+	if u := r.status.Usage; u != nil && u.GPUTime != nil {
+		return u.GPUTime.Actual.Parse()
+	}
+	return time.Duration(r.busy()[placement.B])
+}
+
+// gpusOf asks the pod first, since an edit may have changed the task.
+func (r *run) gpusOf(task *v1alpha1.TaskStatus) int {
+	if pod := r.pod(LatestAttempt(task)); pod != nil {
+		return max(pod.Width, 1)
+	}
+	if r.graph != nil {
+		if i, found := r.graph.Index(task.Name); found {
+			return r.graph.Tasks[i].Width(placement.B)
+		}
+	}
+	return 1
 }
 
 // compareWithRules estimates what the rules of thumb would have made of this run. A task is taken to be as far
@@ -89,5 +114,26 @@ func (r *run) compareWithRules() {
 		rule.Makespan = max(rule.Makespan+makespan-own.Makespan, 0)
 	}
 	usage := plan.UsageOf(&r.graph.Settings, r.busy())
-	usage.Baselines, r.status.Usage = new(rules.Against(&r.graph.Settings, makespan, r.busy())), usage
+	usage.Baselines, usage.GPUTime = new(rules.Against(&r.graph.Settings, makespan, r.busy())), r.compareGPUTime(&rules)
+	r.status.Usage = usage
+}
+
+// compareGPUTime returns nil if all would be the same as the times on pool B.
+func (r *run) compareGPUTime(rules *plan.Rules) *v1alpha1.GPUTime {
+	differs := int64(r.gpuTime()) != r.busy()[placement.B]
+	of := func(rule placement.Schedule) v1alpha1.Duration {
+		var sum int64
+		for i, pool := range rule.Pools {
+			if pool == placement.B {
+				sum += (rule.Finish[i] - rule.Start[i]) * int64(r.graph.Tasks[i].Width(pool))
+			}
+		}
+		differs = differs || sum != rule.Busy[placement.B]
+		return format(time.Duration(sum))
+	}
+	all := &v1alpha1.GPUTime{Actual: format(r.gpuTime()), AllA: of(rules.AllA), AllB: of(rules.AllB), FastestPool: of(rules.FastestPool)}
+	if !differs {
+		return nil
+	}
+	return all
 }

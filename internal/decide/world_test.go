@@ -55,7 +55,10 @@ func (w *world) edit(spec string) {
 	w.Workflow.Generation++
 	w.Refusals = map[taskpod.Attempt]Refusal{}
 	w.Workflow.Spec = v1alpha1.WorkflowSpec{}
-	if err := yaml.UnmarshalStrict([]byte(spec+"\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"), &w.Workflow.Spec); err != nil {
+	if !strings.Contains(spec, "\ntemplates:") {
+		spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
+	}
+	if err := yaml.UnmarshalStrict([]byte(spec), &w.Workflow.Spec); err != nil {
 		w.t.Fatalf("%v", err)
 	}
 	w.restart()
@@ -121,7 +124,7 @@ func (w *world) step() (acted bool) {
 			continue
 		}
 		delete(w.Refusals, l.Attempt)
-		pod := &taskpod.Pod{Name: l.Attempt.PodName("w", ""), Attempt: l.Attempt, Pool: l.Pool, Node: "node", HasFinalizer: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second)}
+		pod := &taskpod.Pod{Name: l.Attempt.PodName("w", ""), Attempt: l.Attempt, Pool: l.Pool, Node: "node", HasFinalizer: true, Busy: true, CreatedAt: w.Now.Truncate(time.Second), Width: l.Task.Width(dag.PoolOf(l.Pool))}
 		w.Pods, w.created = append(w.Pods, pod), append(w.created, pod)
 		w.args[pod] = strings.Join(l.Task.Spec.Args, " ")
 	}

@@ -169,8 +169,12 @@ func TestATaskThatOnlyExportsAddsNoMoreTimeOnB(t *testing.T) {
 	running := v1alpha1.TaskStatus{Pool: "B", Phase: v1alpha1.TaskRunning, StartedAt: began}
 	exporting := running
 	exporting.Files = &v1alpha1.Files{{}}
-	status := v1alpha1.WorkflowStatus{StartedAt: began, Usage: &v1alpha1.Usage{TimeOnB: "1h"}, Tasks: []v1alpha1.TaskStatus{running, exporting}}
-	if onB, count := (Run{Workflow: &v1alpha1.Workflow{Status: status}, Now: began.Add(2 * time.Hour)}).TimeOnB(); onB != 3*time.Hour || count != 1 {
+	status := v1alpha1.WorkflowStatus{StartedAt: began, Usage: &v1alpha1.Usage{TimeOnB: "1h", GPUTime: &v1alpha1.GPUTime{Actual: "8h"}}, Tasks: []v1alpha1.TaskStatus{running, exporting}}
+	run := Run{Workflow: &v1alpha1.Workflow{Status: status}, Now: began.Add(2 * time.Hour)}
+	if onB, count := run.TimeOnB(); onB != 3*time.Hour || count != 1 {
 		t.Errorf("got %s and %d", onB, count)
+	}
+	if gpuTime, _ := run.GPUTime(); gpuTime != 10*time.Hour {
+		t.Errorf("got a GPU time of %s", gpuTime)
 	}
 }

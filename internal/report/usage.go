@@ -77,3 +77,25 @@ func (r Run) usage() string {
 	}
 	return line
 }
+
+// GPUTimeOf returns a run's GPU time, which is its time on pool B unless a task has several GPUs.
+func GPUTimeOf(u *v1alpha1.Usage) v1alpha1.GPUTime {
+	switch {
+	case u == nil:
+		return v1alpha1.GPUTime{}
+	case u.GPUTime != nil:
+		return *u.GPUTime
+	case u.Baselines == nil:
+		return v1alpha1.GPUTime{Actual: u.TimeOnB}
+	}
+	return v1alpha1.GPUTime{Actual: u.TimeOnB, AllA: u.Baselines.AllA.TimeOnB, AllB: u.Baselines.AllB.TimeOnB, FastestPool: u.Baselines.FastestPool.TimeOnB}
+}
+
+// GPUTime is TimeOnB with each attempt that has ended counted once for each of its GPUs.
+func (r Run) GPUTime() (gpuTime time.Duration, running int) {
+	gpuTime, running = r.TimeOnB()
+	if u := r.Status.Usage; u != nil && u.GPUTime != nil {
+		gpuTime += u.GPUTime.Actual.Parse() - u.TimeOnB.Parse()
+	}
+	return gpuTime, running
+}

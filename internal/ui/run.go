@@ -81,17 +81,18 @@ func (p place) Select(task string) string { return p.With("task", task, "attempt
 
 func figuresOf(r report.Run) []figure {
 	elapsed := r.Elapsed().Round(100 * time.Millisecond)
-	onB, _ := r.TimeOnB()
+	gpuTime, _ := r.GPUTime()
 	// The page is drawn once a second, so tenths would only flicker.
 	if r.Status.FinishedAt == nil {
-		elapsed, onB = elapsed.Truncate(time.Second), onB.Truncate(time.Second)
+		elapsed, gpuTime = elapsed.Truncate(time.Second), gpuTime.Truncate(time.Second)
 	}
-	took, gpu := figure{Name: "Time", Value: text.Duration(elapsed), Remark: forecastOf(r)}, figure{Name: "GPU time", Value: hours(onB)}
+	took, gpu := figure{Name: "Time", Value: text.Duration(elapsed), Remark: forecastOf(r)}, figure{Name: "GPU time", Value: hours(gpuTime)}
 	usage := r.Status.Usage
 	switch {
 	case usage != nil && usage.Baselines != nil:
-		gpu.Remark = hours(usage.Baselines.FastestPool.TimeOnB.Parse()) + " with each task on its faster pool"
-	case r.Status.Plan != nil:
+		gpu.Remark = hours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
+	// A plan counts a task with several GPUs once.
+	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
 		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
 	}
 	if usage == nil || r.Spec.Pools.B.PricePerHour == "" {

@@ -34,8 +34,8 @@ type phaseChoice struct {
 
 type runRow struct {
 	*summary
-	Began          time.Time
-	Ago, Took, OnB string
+	Began              time.Time
+	Ago, Took, GPUTime string
 }
 
 var phases = []v1alpha1.WorkflowPhase{
@@ -90,7 +90,7 @@ func (v *visit) runRows(runs []*summary, skip, most int) (rows []runRow) {
 		row := runRow{summary: s, Began: s.began(), Ago: since(s.began(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
-			row.OnB = hours((s.onB + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))
+			row.GPUTime = hours((s.gpuTime + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))
 		}
 		rows = append(rows, row)
 	}

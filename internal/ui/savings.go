@@ -38,40 +38,47 @@ type savingsPage struct {
 // rule is a rule of thumb.
 type rule struct {
 	Key, Name string
-	of        func(*v1alpha1.Baselines) v1alpha1.Baseline
+	// of returns its outcome for a run that has succeeded, and its GPU time.
+	of func(*v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration)
 }
 
 var rules = []rule{
-	{"fastest", "each task on its faster pool", func(b *v1alpha1.Baselines) v1alpha1.Baseline { return b.FastestPool }},
-	{"b", "a GPU wherever possible", func(b *v1alpha1.Baselines) v1alpha1.Baseline { return b.AllB }},
-	{"a", "a CPU wherever possible", func(b *v1alpha1.Baselines) v1alpha1.Baseline { return b.AllA }},
+	{"fastest", "each task on its faster pool", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.FastestPool, report.GPUTimeOf(u).FastestPool
+	}},
+	{"b", "a GPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.AllB, report.GPUTimeOf(u).AllB
+	}},
+	{"a", "a CPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.AllA, report.GPUTimeOf(u).AllA
+	}},
 }
 
 // totals sets runs beside a rule. In each pair, what they used comes first.
 type totals struct {
 	Namespace, Name string
 	Runs            int
-	OnB, Took       [2]time.Duration
+	GPUTime, Took   [2]time.Duration
 	// Cost covers the PricedRuns.
 	Cost       [2]float64
 	PricedRuns int
 }
 
 func (t *totals) add(s *summary, against rule) {
-	baseline, onB := against.of(s.usage.Baselines), s.usage.TimeOnB.Parse()
+	baseline, rulesGPUTime := against.of(s.usage)
 	t.Runs++
-	t.OnB = [2]time.Duration{t.OnB[0] + onB, t.OnB[1] + baseline.TimeOnB.Parse()}
+	t.GPUTime = [2]time.Duration{t.GPUTime[0] + report.GPUTimeOf(s.usage).Actual.Parse(), t.GPUTime[1] + rulesGPUTime.Parse()}
 	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
 	// With no prices, a cost equals the seconds on B. The spec cannot show that, since its prices may be in a template.
 	isSeconds := func(cost string, onB time.Duration) bool { return math.Abs(amount(cost)-onB.Seconds()) < 1e-5 }
-	if !isSeconds(s.usage.Cost, onB) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
+	if !isSeconds(s.usage.Cost, s.usage.TimeOnB.Parse()) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
 		t.PricedRuns++
 		t.Cost = [2]float64{t.Cost[0] + amount(s.usage.Cost), t.Cost[1] + amount(baseline.Cost)}
 	}
 }
 
-// Saved is negative if the rule would have used less of pool B.
-func (t *totals) Saved() time.Duration { return t.OnB[1] - t.OnB[0] }
+// Saved is negative if the rule would have used less GPU time.
+func (t *totals) Saved() time.Duration { return t.GPUTime[1] - t.GPUTime[0] }
 
 func (v *visit) savings() (page, error) {
 	runs, in, err := v.summaries()
@@ -88,7 +95,7 @@ func (v *visit) savings() (page, error) {
 			continue
 		}
 		if s.usage.Baselines == nil {
-			p.Uncompared += s.usage.TimeOnB.Parse()
+			p.Uncompared += report.GPUTimeOf(s.usage).Actual.Parse()
 			continue
 		}
 		key := [2]string{s.Namespace, s.Pipeline}
@@ -104,8 +111,8 @@ func (v *visit) savings() (page, error) {
 	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
 	inHours := func(seconds float64) string { return hours(time.Duration(seconds * float64(time.Second))) }
 	seconds := func(pair [2]time.Duration) [2]float64 { return [2]float64{pair[0].Seconds(), pair[1].Seconds()} }
-	p.Figures = []figure{compare("GPU time", seconds(p.Total.OnB), inHours), compare("Time to finish, all runs together", seconds(p.Total.Took), inHours)}
-	p.Charts = []barChart{p.Period.chart("GPU time", starts, inHours, func(i int) [2]float64 { return seconds(buckets[i].OnB) })}
+	p.Figures = []figure{compare("GPU time", seconds(p.Total.GPUTime), inHours), compare("Time to finish, all runs together", seconds(p.Total.Took), inHours)}
+	p.Charts = []barChart{p.Period.chart("GPU time", starts, inHours, func(i int) [2]float64 { return seconds(buckets[i].GPUTime) })}
 	if p.Total.PricedRuns > 0 {
 		p.Figures = append(p.Figures, compare("Cost of the "+text.Count(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
 		p.Charts = append(p.Charts, p.Period.chart("Cost", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))

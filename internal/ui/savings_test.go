@@ -18,8 +18,19 @@ func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
 	var got totals
 	got.add(run("1800", "7200"), rules[0])
 	got.add(run("1.5", "6"), rules[0])
-	want := totals{Runs: 2, OnB: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
+	want := totals{Runs: 2, GPUTime: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
 	if got != want {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestSavingsCountEachGPU(t *testing.T) {
+	run := &summary{usage: &v1alpha1.Usage{
+		TimeOnB: "1h", Cost: "3600", Baselines: &v1alpha1.Baselines{AllB: v1alpha1.Baseline{TimeOnB: "2h", Cost: "7200"}},
+		GPUTime: &v1alpha1.GPUTime{Actual: "4h", AllA: "0s", AllB: "12h", FastestPool: "4h"},
+	}}
+	var got totals
+	if got.add(run, rules[1]); got.Saved() != 8*time.Hour || got.PricedRuns != 0 {
 		t.Errorf("got %+v", got)
 	}
 }

@@ -25,8 +25,8 @@ type summary struct {
 	Pipeline string
 	// from is spec.from.
 	from string
-	// onB is its time on pool B at seenAt, when runningOnB tasks were adding to that.
-	onB               time.Duration
+	// gpuTime is as of seenAt, when runningOnB tasks were adding to that.
+	gpuTime           time.Duration
 	seenAt            time.Time
 	runningOnB        int
 	Phase, Progress   string
@@ -49,7 +49,7 @@ func summarize(wf *v1alpha1.Workflow) *summary {
 		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, sliced: len(status.Slices) > 0,
 	}
 	s.seenAt = time.Now()
-	s.onB, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.TimeOnB()
+	s.gpuTime, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.GPUTime()
 	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
 		s.Message = text.Line(ready.Message, 300)
 	}

@@ -2305,6 +2305,36 @@ spec:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.
                     type: string
+                  gpuTime:
+                    description: gpuTime counts each time on pool B once for each
+                      of the task's GPUs. It is left out where that changes nothing.
+                    properties:
+                      actual:
+                        description: actual is that of the attempts that have ended.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      allA:
+                        description: allA is the estimate for the baseline of that
+                          name. The three are set when the run has succeeded.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      allB:
+                        description: allB is the estimate for the baseline of that
+                          name.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      fastestPool:
+                        description: fastestPool is the estimate for the baseline
+                          of that name.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    required:
+                    - actual
+                    type: object
                   timeOnA:
                     description: timeOnA is the time that attempts ran on pool A,
                       whether or not they succeeded.
