@@ -13,6 +13,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/apimachinery/pkg/watch"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -31,6 +32,8 @@ type hugeRun struct {
 	podOf          map[string]types.UID
 	twice          int
 	pods, mostPods int
+	// unreleased are the pods that still have a finalizer.
+	unreleased sets.Set[types.UID]
 
 	peakMB       float64
 	largestBytes int
@@ -40,7 +43,7 @@ type hugeRun struct {
 // huge runs a fan-out with a small Workflow beside it, kills the controller twice on the way, and deletes it.
 func huge(b *bench) error {
 	const plainPods = 3000
-	h := &hugeRun{bench: b, wf: workflow("huge", fanOut(*hugeTasks)), podOf: map[string]types.UID{}}
+	h := &hugeRun{bench: b, wf: workflow("huge", fanOut(*hugeTasks)), podOf: map[string]types.UID{}, unreleased: sets.New[types.UID]()}
 	if err := b.setUp(); err != nil {
 		return err
 	}
@@ -70,7 +73,7 @@ func huge(b *bench) error {
 	fmt.Printf("%s in %s: %.0f pods/s, %.2f of the %.0f of a plain client that also deletes them; %d tasks ran twice\n",
 		h.wf.Status.Progress, took.Round(time.Second), rate, rate/plainRate, plainRate, twice)
 	fmt.Printf("at most %.0f MB of memory, %d pods at once, and %d KiB in one object\n", max(h.peakMB, h.peakResidentMB()), mostPods, h.largestBytes>>10)
-	return cmp.Or(h.timeViews(h.wf.Name), h.delete())
+	return cmp.Or(h.await(h.cleanedUp), h.timeViews(h.wf.Name), h.delete())
 }
 
 func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
@@ -82,6 +85,16 @@ func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
 	}
 	h.podOf[task], h.pods = pod.UID, h.pods+map[watch.EventType]int{watch.Added: 1, watch.Deleted: -1}[event]
 	h.mostPods = max(h.mostPods, h.pods)
+	if h.unreleased.Delete(pod.UID); event != watch.Deleted && len(pod.Finalizers) > 0 {
+		h.unreleased.Insert(pod.UID)
+	}
+}
+
+// cleanedUp reports whether the controller is done with the pods, which keeps the machine busy after the run's end.
+func (h *hugeRun) cleanedUp() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return len(h.unreleased) == 0
 }
 
 func (h *hugeRun) begun() int {
