@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"strings"
@@ -9,6 +10,7 @@ import (
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/browser"
@@ -64,7 +66,7 @@ func (b *bench) timeViews(name string) error {
 	return b.timeUI(name)
 }
 
-// timeUI times a UI that has read nothing yet, from opening the run's address until its graph and timeline are there.
+// timeUI times UIs that have just started, until the run's graph and timeline are there.
 func (b *bench) timeUI(name string) error {
 	tab, stop, err := browser.Start(b.ctx)
 	if errors.Is(err, browser.ErrMissing) {
@@ -75,17 +77,38 @@ func (b *bench) timeUI(name string) error {
 	}
 	defer stop()
 	for round := range 3 {
-		ui, address, err := b.StartUI(b.ctx, fmt.Sprint("ui-", round), "--port=0", name)
-		began := time.Now()
-		err = cmp.Or(err, tab.Open(address))
-		for shown := ""; err == nil && shown != "true"; time.Sleep(50 * time.Millisecond) {
-			shown, err = tab.Evaluate(`$(".node") != null && $("a.row") != null`)
-		}
-		if err != nil {
+		fromList, listErr := b.timeRunPage(tab, fmt.Sprint("ui-list-", round), name, true)
+		direct, err := b.timeRunPage(tab, fmt.Sprint("ui-run-", round), name, false)
+		if err = cmp.Or(listErr, err); err != nil {
 			return err
 		}
-		fmt.Printf("the web UI shows it in %.1f s\n", time.Since(began).Seconds())
-		ui.Stop(0)
+		fmt.Printf("the web UI shows it %.1f s after a click in the list, and %.1f s after `duopool ui NAME`\n", fromList.Seconds(), direct.Seconds())
 	}
 	return nil
+}
+
+func (b *bench) timeRunPage(tab *browser.Browser, process, name string, fromList bool) (time.Duration, error) {
+	awaitAll := func(selectors ...string) error {
+		return wait.PollUntilContextTimeout(b.ctx, 50*time.Millisecond, time.Minute, true, func(context.Context) (bool, error) {
+			shown, err := tab.Evaluate(fmt.Sprintf(`%q.split(",").every($)`, strings.Join(selectors, ",")))
+			return shown == "true", err
+		})
+	}
+	began, flags := time.Now(), []string{"--port=0", name}
+	if fromList {
+		flags = flags[:1]
+	}
+	ui, address, err := b.StartUI(b.ctx, process, flags...)
+	if err != nil {
+		return 0, err
+	}
+	defer ui.Stop(0)
+	if err = tab.Open(address); err == nil && fromList {
+		link := "a.name[href$='/" + name + "']"
+		err = awaitAll(link)
+		began = time.Now()
+		err = cmp.Or(err, tab.Click(link))
+	}
+	err = cmp.Or(err, awaitAll(".node", "a.row"))
+	return time.Since(began), err
 }

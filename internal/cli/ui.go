@@ -57,6 +57,7 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 			if err != nil {
 				return fmt.Errorf("%w; give another --port, or 0 for any", err)
 			}
+			go server.Preload(cmd.Context(), first)
 			fmt.Fprintln(a.stdout, server.Address(first))
 			a.say("Keep that address to yourself: it acts with your rights. Ctrl-C stops the UI.")
 			if !noBrowser {

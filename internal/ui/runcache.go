@@ -3,6 +3,7 @@ package ui
 import (
 	"context"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/singleflight"
@@ -84,4 +85,14 @@ func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.Duratio
 		c.reasons[key] = c.run.WhyPool(task, &history.Spec)
 	}
 	return c.reasons[key]
+}
+
+// Preload reads the run that a page shows, if any, so that a large one is ready by the time a browser has started.
+func (s *Server) Preload(ctx context.Context, page string) {
+	page, _, _ = strings.Cut(page, "?")
+	key, isRun := strings.CutPrefix(page, "/runs/")
+	namespace, name, _ := strings.Cut(key, "/")
+	if wf := new(v1alpha1.Workflow); isRun && s.opts.Client.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf) == nil {
+		_, _ = s.runs.get(ctx, s.opts.Client, wf) // The page tries again, and shows the error.
+	}
 }
