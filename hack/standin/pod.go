@@ -62,6 +62,7 @@ func (r *podRun) live() {
 		r.succeedAtOnce()
 	} else {
 		r.execute()
+		r.removeVolumes()
 	}
 	select {
 	case <-r.kubelet.ctx.Done():

@@ -111,11 +111,18 @@ func redirect(text string, folders map[string]string) string {
 	})
 }
 
+func (r *podRun) volumesDir() string { return filepath.Join(r.dir(), "volumes") }
+
+// removeVolumes follows a pod's end, as on a kubelet. Each copy of the runner takes tens of megabytes.
+func (r *podRun) removeVolumes() {
+	_ = os.RemoveAll(r.volumesDir()) // What a task has made read-only goes with the cluster.
+}
+
 // volume returns the folder of one of the pod's volumes, or "" for a kind that a stand-in lacks.
 func (r *podRun) volume(name string) (string, error) {
 	r.volumesMu.Lock()
 	defer r.volumesMu.Unlock()
-	own := filepath.Join(r.dir(), "volumes", name)
+	own := filepath.Join(r.volumesDir(), name)
 	switch v := r.pod.Spec.Volumes[slices.IndexFunc(r.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == name })]; {
 	case v.EmptyDir != nil:
 		return own, nil

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -127,6 +129,12 @@ func runChaos(e *env) {
 	c.Witness.Audit(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
+	})
+	c.Eventually("the nodes to free the pods' volumes", func() bool {
+		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool {
+			_, err := os.Stat(filepath.Join(kubelet.Dir, string(pod.UID), "volumes"))
+			return err == nil
+		})
 	})
 	pods, raced := c.Witness.Pods(), 0
 	for _, s := range pods {
