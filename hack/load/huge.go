@@ -90,7 +90,7 @@ func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
 	}
 }
 
-// cleanedUp reports whether the controller is done with the pods, which keeps the machine busy after the run's end.
+// cleanedUp reports whether all pods have been released. Until then the machine is too busy to time the views.
 func (h *hugeRun) cleanedUp() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()

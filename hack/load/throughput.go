@@ -50,21 +50,11 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 		for _, wf := range ours {
 			pods += len(wf.Spec.Tasks)
 		}
-		var plain, samePods, took time.Duration
+		plain, plainErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runPlain(pods, false) })
+		samePods, samePodsErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runSamePods(workflows()) })
+		var took time.Duration
 		var requests string
-		err := withCluster(ctx, func(b *bench) (err error) {
-			if err = b.addNodes(); err == nil {
-				plain, err = b.runPlain(pods, false)
-			}
-			return err
-		})
-		err = cmp.Or(err, withCluster(ctx, func(b *bench) (err error) {
-			if err = b.addNodes(); err == nil {
-				samePods, err = b.runSamePods(workflows())
-			}
-			return err
-		}))
-		err = cmp.Or(err, withCluster(ctx, func(b *bench) (err error) {
+		err := cmp.Or(plainErr, samePodsErr, withCluster(ctx, func(b *bench) (err error) {
 			if err = b.setUp(); err == nil {
 				took, err = b.run(ours...)
 				requests = b.requestsPer(pods)
@@ -78,11 +68,21 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 		fmt.Printf("  %.0f pods/s; a plain client %.0f, and with the same pods %.0f; requests for each task: %s\n",
 			float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), float64(pods)/samePods.Seconds(), requests)
 	}
-	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, medianOf(ratios), medianOf(samePodRatios))
+	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, describeRatios(ratios), describeRatios(samePodRatios))
 	return nil
 }
 
-func medianOf(ratios []float64) string {
+func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration, error)) (took time.Duration, err error) {
+	err = withCluster(ctx, func(b *bench) (err error) {
+		if err = b.addNodes(); err == nil {
+			took, err = run(b)
+		}
+		return err
+	})
+	return took, err
+}
+
+func describeRatios(ratios []float64) string {
 	slices.Sort(ratios)
 	return fmt.Sprintf("%.2f (from %.2f to %.2f)", ratios[len(ratios)/2], ratios[0], ratios[len(ratios)-1])
 }

@@ -113,9 +113,9 @@ func redirect(text string, folders map[string]string) string {
 
 func (r *podRun) volumesDir() string { return filepath.Join(r.dir(), "volumes") }
 
-// removeVolumes follows a pod's end, as on a kubelet. Each copy of the runner takes tens of megabytes.
+// removeVolumes frees the volumes of a pod that has ended, as a kubelet does. Its copy of the runner takes tens of megabytes.
 func (r *podRun) removeVolumes() {
-	_ = os.RemoveAll(r.volumesDir()) // What a task has made read-only goes with the cluster.
+	_ = os.RemoveAll(r.volumesDir()) // Anything left is removed with the cluster's folder.
 }
 
 // volume returns the folder of one of the pod's volumes, or "" for a kind that a stand-in lacks.

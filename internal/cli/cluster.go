@@ -51,9 +51,12 @@ func (a *app) connect() (*cluster, error) {
 	return c, err
 }
 
+// bareName drops the resource from a name as kubectl prints it, such as workflow.duopool.io/photos.
+func bareName(arg string) string { return arg[strings.LastIndex(arg, "/")+1:] }
+
 // workflow gets a Workflow by its name, which may be written as kubectl prints it.
 func (c *cluster) workflow(ctx context.Context, name string) (*v1alpha1.Workflow, error) {
-	return c.Workflow(ctx, c.namespace, name[strings.LastIndex(name, "/")+1:])
+	return c.Workflow(ctx, c.namespace, bareName(name))
 }
 
 func (a *app) storeReader(c *cluster, wf *v1alpha1.Workflow) *client.StoreReader {

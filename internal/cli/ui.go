@@ -77,7 +77,7 @@ func firstPage(namespace, arg string) (string, error) {
 	case arg == "":
 		return "/", nil
 	case !strings.Contains(arg, "://"):
-		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(arg[strings.LastIndex(arg, "/")+1:]), nil
+		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(bareName(arg)), nil
 	}
 	link, err := url.Parse(arg)
 	if err != nil || link.Scheme != "http" || link.Host == "" {

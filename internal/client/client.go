@@ -36,7 +36,7 @@ type Client struct {
 	parameters    runtime.ParameterCodec
 	config        *rest.Config
 
-	// slices holds those of the last Workflow that had any, by name. They never change.
+	// slices caches the WorkflowSlices of the last Workflow that had any. A slice is immutable, so none goes stale.
 	slices atomic.Pointer[map[types.NamespacedName]*v1alpha1.WorkflowSlice]
 }
 

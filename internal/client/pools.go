@@ -6,13 +6,13 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// CurrentPools returns the newest report on each pool. One from a controller that watches the namespace goes first,
-// and with only set no other counts.
-func CurrentPools(reports []v1alpha1.SharedPool, namespace string, only bool) (shared []v1alpha1.SharedPoolStatus) {
+// CurrentPools returns the newest report on each pool. It prefers those of controllers that watch the namespace,
+// and falls back on the others unless strict is true.
+func CurrentPools(reports []v1alpha1.SharedPool, namespace string, strict bool) (shared []v1alpha1.SharedPoolStatus) {
 	elsewhere := func(p v1alpha1.SharedPool) bool {
 		return len(p.Status.WatchedNamespaces) > 0 && !slices.Contains(p.Status.WatchedNamespaces, namespace)
 	}
-	if here := slices.DeleteFunc(slices.Clone(reports), elsewhere); len(here) > 0 || only {
+	if here := slices.DeleteFunc(slices.Clone(reports), elsewhere); len(here) > 0 || strict {
 		reports = here
 	}
 	slices.SortFunc(reports, func(a, b v1alpha1.SharedPool) int { return b.Status.UpdatedAt.Compare(a.Status.UpdatedAt.Time) })

@@ -34,7 +34,7 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 	}
 }
 
-// knownSlices returns those that need no request of their own. If many are missing, one list is quicker.
+// knownSlices returns the cached slices. If many are missing it lists them all, which is quicker than a request for each.
 func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[types.NamespacedName]*v1alpha1.WorkflowSlice {
 	const many = 32
 	known, missing := ptr.Deref(c.slices.Load(), nil), 0

@@ -103,9 +103,9 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 // itemsLookAlike reports whether a task's values change only its pod, and not whether it runs, its times or what others read of it.
 func (def *taskDef) itemsLookAlike() bool {
 	spec := def.spec
-	times := fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays)
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
-	return spec.When == nil && !expr.Contains(times) && !computed && spec.Size == nil && len(spec.Consumes) == 0
+	return spec.When == nil && !computed && spec.Size == nil && len(spec.Consumes) == 0 &&
+		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
 }
 
 // templateKind is all of a resolved template that matters before its pod is made.

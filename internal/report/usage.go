@@ -81,8 +81,6 @@ func (r Run) usage() string {
 // GPUTimeOf returns a run's GPU time, which is its time on pool B unless a task has several GPUs.
 func GPUTimeOf(u *v1alpha1.Usage) v1alpha1.GPUTime {
 	switch {
-	case u == nil:
-		return v1alpha1.GPUTime{}
 	case u.GPUTime != nil:
 		return *u.GPUTime
 	case u.Baselines == nil:

@@ -22,7 +22,7 @@ func (s *Server) startTemplate(ctx context.Context, r *http.Request) (outcome, e
 	return s.start(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
-// startSchedule makes a run that is no tick, so the schedule neither owns it nor waits for it.
+// startSchedule starts a run outside the schedule, so the CronWorkflow neither owns it nor waits for it.
 func (s *Server) startSchedule(ctx context.Context, r *http.Request) (outcome, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {

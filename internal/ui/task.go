@@ -55,6 +55,7 @@ func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPan
 		p.LogOf = task.Attempt
 	}
 	if p.LogOf > 0 && (p.LogOf < task.Attempt || task.Phase != v1alpha1.TaskPending) {
+		// The UID only makes the address differ for a new Workflow of the same name, so that the browser reads its log afresh.
 		p.Log = "/live" + pathOf("log", r.Namespace, r.Name) + "?" + url.Values{
 			"task": {name}, "generation": {strconv.FormatInt(task.Generation, 10)}, "attempt": {strconv.Itoa(int(p.LogOf))}, "uid": {string(r.UID)},
 		}.Encode()

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -132,8 +131,7 @@ func runChaos(e *env) {
 	})
 	c.Eventually("the nodes to free the pods' volumes", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool {
-			_, err := os.Stat(filepath.Join(kubelet.Dir, string(pod.UID), "volumes"))
-			return err == nil
+			return fileExists(filepath.Join(kubelet.Dir, string(pod.UID), "volumes"))
 		})
 	})
 	pods, raced := c.Witness.Pods(), 0

@@ -9,10 +9,9 @@ let offered = "";
 /** Takes the token out of the address, so that what is left can be shared. */
 export function takeToken() {
   const match = /^#token=(\w+)$/.exec(location.hash);
-  if (!match) return false;
+  if (!match) return;
   offered = match[1];
   history.replaceState(null, "", location.pathname + location.search);
-  return true;
 }
 
 export class Refused extends Error {}
