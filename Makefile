@@ -3,6 +3,8 @@ IMAGE ?= duopool:$(VERSION)
 BUILDER ?= docker
 # A folder of Workflows with an expected.tsv, for the benchmarks.
 CORPUS ?=
+# The Kubernetes version of the local cluster, such as 1.30. hack/tool.sh lists the versions and picks the default.
+export KUBERNETES_VERSION ?=
 
 # With the flags of hack/tool.sh, Duopool and its tools share one compile of their dependencies.
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false
@@ -30,9 +32,7 @@ build: ## Build the four programs into bin/
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 
 test: ## Run the unit and integration tests, with the race detector
-	@hack/tool.sh $(CONTROL_PLANE) >/dev/null
-	@hack/tool.sh helm >/dev/null
-	@hack/tool.sh weed >/dev/null
+	@hack/tool.sh $(CONTROL_PLANE) helm weed >/dev/null
 	CGO_ENABLED=1 go test -race -vet=off -timeout 30m ./...
 
 test-install: ## Install the CLI from an archive and with go install, and try each

@@ -14,7 +14,7 @@ import (
 // Program returns the path of a program that the cluster has built. Any other name is left to PATH.
 func (c *Cluster) Program(name string) string { return cmp.Or(c.programs[name], name) }
 
-// Need builds tools of one module with hack/tool.sh, unless they are cached.
+// Need finds tools with hack/tool.sh, which installs or builds those that are missing.
 func (c *Cluster) Need(ctx context.Context, tools ...string) error {
 	dir, err := c.output(ctx, filepath.Join(c.Root, "hack", "tool.sh"), tools...)
 	for _, tool := range tools {

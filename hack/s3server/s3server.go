@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -30,24 +31,24 @@ type Server struct {
 	process *proc.Process
 }
 
-// Start builds the server if need be, and starts it with its files in dir. It listens on host,
-// which must be one of this machine's own addresses. The caller must Stop it.
+// Start finds the server's program with hack/tool.sh, and starts it with its files in dir. It
+// listens on host, which must be one of this machine's own addresses. The caller must Stop it.
 func Start(ctx context.Context, dir, host string) (*Server, error) {
 	goMod, err := exec.CommandContext(ctx, "go", "env", "GOMOD").Output()
 	if err != nil {
 		return nil, err
 	}
-	build := exec.CommandContext(ctx, filepath.Join(filepath.Dir(string(goMod)), "hack", "tool.sh"), "weed")
-	build.Stderr = os.Stderr
-	tools, err := build.Output()
+	find := exec.CommandContext(ctx, filepath.Join(filepath.Dir(string(goMod)), "hack", "tool.sh"), "weed")
+	find.Stderr = os.Stderr
+	tools, err := find.Output()
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("finding SeaweedFS: %w", err)
 	}
-	port := func() string {
-		_, free, _ := net.SplitHostPort(proc.FreeAddress()) // It is an address.
-		return free
-	}
-	s3Port := port()
+	return start(ctx, filepath.Join(strings.TrimSpace(string(tools)), "weed"), dir, host)
+}
+
+func start(ctx context.Context, weed, dir, host string) (_ *Server, err error) {
+	s3Port := freePort()
 	s := &Server{Endpoint: "http://" + net.JoinHostPort(host, s3Port), AccessKey: rand.Text(), SecretKey: rand.Text()}
 	users := fmt.Sprintf(`{"identities": [{"name": "test", "credentials": [{"accessKey": %q, "secretKey": %q}], "actions": ["Admin"]}]}`, s.AccessKey, s.SecretKey)
 	if err := errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(filepath.Join(dir, "users.json"), []byte(users), 0o600)); err != nil {
@@ -57,12 +58,14 @@ func Start(ctx context.Context, dir, host string) (*Server, error) {
 		"-logtostderr", "server", "-dir=" + dir, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", "-master.telemetry=false",
 		"-master.volumeSizeLimitMB=4096", "-volume.max=1000", "-volume.preStopSeconds=0", "-filer.localSocket=" + filepath.Join(dir, "filer.sock"),
 		"-s3", "-s3.ip.bind=" + host, "-s3.port=" + s3Port, "-s3.config=" + filepath.Join(dir, "users.json"), "-s3.localSocket=" + filepath.Join(dir, "s3.sock"),
-		"-s3.autoCreateBucket=false", "-s3.allowDeleteBucketNotEmpty", "-s3.port.iceberg=0", "-s3.port.lance=0",
+		"-s3.allowDeleteBucketNotEmpty",
 	}
+	// SeaweedFS 4.18 lacks the first of these flags, so on that version a write to a missing bucket creates the bucket.
+	args = append(args, knownFlags(ctx, weed, "-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0")...)
 	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
-		args = append(args, "-"+flag+"="+port())
+		args = append(args, "-"+flag+"="+freePort())
 	}
-	cmd := exec.Command(filepath.Join(strings.TrimSpace(string(tools)), "weed"), args...)
+	cmd := exec.Command(weed, args...)
 	cmd.Dir = dir
 	if s.process, err = proc.Start(cmd, filepath.Join(dir, "log")); err != nil {
 		return nil, err
@@ -72,17 +75,53 @@ func Start(ctx context.Context, dir, host string) (*Server, error) {
 		Credentials:                credentials.NewStaticCredentialsProvider(s.AccessKey, s.SecretKey, ""),
 		RequestChecksumCalculation: aws.RequestChecksumCalculationWhenRequired, ResponseChecksumValidation: aws.ResponseChecksumValidationWhenRequired,
 	})
-	var last error
-	err = wait.PollUntilContextTimeout(ctx, 200*time.Millisecond, 3*time.Minute, true, func(ctx context.Context) (bool, error) {
-		_, last = s.Client.ListBuckets(ctx, &s3.ListBucketsInput{})
-		return last == nil, nil
-	})
-	if err != nil {
+	if err := s.waitUntilReady(ctx); err != nil {
 		s.Stop()
 		log, _ := os.ReadFile(filepath.Join(dir, "log")) // No log is an empty one.
-		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", last, log[max(len(log)-4000, 0):])
+		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", err, excerpt(log))
 	}
 	return s, nil
+}
+
+func freePort() string {
+	_, port, _ := net.SplitHostPort(proc.FreeAddress()) // FreeAddress returns a valid address.
+	return port
+}
+
+// knownFlags returns the flags that this version of SeaweedFS has. Each turns off a feature of newer versions.
+func knownFlags(ctx context.Context, weed string, flags ...string) []string {
+	help, _ := exec.CommandContext(ctx, weed, "server", "-h").CombinedOutput() // Asking for help exits with 2.
+	words := strings.Fields(string(help))
+	return slices.DeleteFunc(flags, func(flag string) bool {
+		name, _, _ := strings.Cut(flag, "=")
+		return !slices.Contains(words, name)
+	})
+}
+
+func (s *Server) waitUntilReady(ctx context.Context) error {
+	var last error
+	err := wait.PollUntilContextTimeout(ctx, 200*time.Millisecond, 3*time.Minute, true, func(ctx context.Context) (bool, error) {
+		select {
+		case <-s.process.Done:
+			return false, fmt.Errorf("it exited with code %d", s.process.ExitCode())
+		default:
+			_, last = s.Client.ListBuckets(ctx, &s3.ListBucketsInput{})
+			return last == nil, nil
+		}
+	})
+	if wait.Interrupted(err) {
+		return errors.Join(err, last)
+	}
+	return err
+}
+
+// excerpt keeps both ends of a long log. A refused flag is named before pages of help, and a crash comes last.
+func excerpt(log []byte) string {
+	const kept = 2000
+	if len(log) <= 2*kept {
+		return string(log)
+	}
+	return string(log[:kept]) + "\n...\n" + string(log[len(log)-kept:])
 }
 
 // Stop ends the server.

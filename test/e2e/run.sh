@@ -8,9 +8,7 @@ if [[ $(uname) != Linux || $EUID != 0 ]]; then
 	exit 1
 fi
 hack/apt-install.sh containerd runc containernetworking-plugins busybox-static buildah iproute2 ffmpeg
-kubernetes=$(hack/tool.sh etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kubelet)
-hack/tool.sh helm >/dev/null
-hack/tool.sh weed >/dev/null
+kubernetes=$(hack/tool.sh etcd kube-apiserver kube-controller-manager kube-scheduler kubectl kubelet helm weed)
 
 work=$(mktemp -d)
 container_cgroups() { find /sys/fs/cgroup/k8s.io /sys/fs/cgroup/*/k8s.io -maxdepth 1 -type d 2>/dev/null | sort || true; }
