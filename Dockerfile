@@ -9,7 +9,7 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} go build -trimpath -buildvcs=false \
+RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} go build -trimpath -buildvcs=false -tags=disable_grpc_modules \
     -ldflags "-s -w -X github.com/duopool/duopool/internal/version.stamped=${VERSION}" \
     -o /out/ ./cmd/...
 

@@ -6,26 +6,28 @@ CORPUS ?=
 # The Kubernetes version of the local cluster, such as 1.30. hack/tool.sh lists the versions and picks the default.
 export KUBERNETES_VERSION ?=
 
-# With the flags of hack/tool.sh, Duopool and its tools share one compile of their dependencies.
-export GOFLAGS := $(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false
+# With the flags of hack/tool.sh, Duopool and its tools share one compile of their dependencies. The tag leaves
+# out the part of Google's storage client that only its gRPC transport needs, which Duopool does not use.
+TAGS := disable_grpc_modules
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath -gcflags=all=-dwarf=false -tags=$(TAGS)
 export CGO_ENABLED := 0
 
 LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSION)
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-install test-manual fuzz chaos e2e bench bench-solver bench-controller bench-files lint generate verify dist image
+.PHONY: help demo cluster build test test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
 
-# exec lets a signal reach the program, which then cleans up.
+# GOGC trades memory for a faster compiler. exec lets a signal reach the program, which then cleans up.
 demo: ## Run two examples on a local control plane, then clean up
-	@go build -o bin/cluster ./hack/cluster
+	@GOGC=400 go build -o bin/cluster ./hack/cluster
 	@exec bin/cluster -demo
 
 cluster: ## Keep that cluster up until Ctrl-C
-	@go build -o bin/cluster ./hack/cluster
+	@GOGC=400 go build -o bin/cluster ./hack/cluster
 	@exec bin/cluster
 
 build: ## Build the four programs into bin/
@@ -39,7 +41,7 @@ test-install: ## Install the CLI from an archive and with go install, and try ea
 	test/install.sh
 
 test-manual: ## Run the commands of the tutorial and the how-to guides on `make cluster`
-	go test -vet=off -count 1 -timeout 30m -tags manual ./test/manual
+	go test -vet=off -count 1 -timeout 30m -tags $(TAGS),manual ./test/manual
 
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each
@@ -54,6 +56,9 @@ chaos: ## Run the chaos test with FAULTS faults
 e2e: ## Install with Helm on real kubelets and test there (Linux, root)
 	test/e2e/run.sh
 
+e2e-short: ## Only install, run pipelines with values and files, and upgrade
+	test/e2e/run.sh -test.short
+
 bench: bench-solver bench-controller bench-files ## Run all benchmarks
 
 bench-solver: ## Measure the solver; CORPUS=dir adds real graphs
@@ -65,9 +70,12 @@ bench-controller: ## Measure the controller on the local control plane
 bench-files: ## Time moving files against rclone and aws, if they are installed
 	go run ./hack/filebench
 
-lint: ## Run golangci-lint and go vet
-	go vet -tags e2e,manual ./...
+# golangci-lint runs go vet too.
+lint: ## Run golangci-lint
 	$(call tool,golangci-lint) run ./...
+
+typecheck: ## Check the types of the web UI's scripts
+	$(call tool,tsc) --project hack/tsconfig.json
 
 generate: ## Write the deep-copy code, the CRDs, the RBAC, their copies and the field reference
 	$(call tool,controller-gen) object crd rbac:roleName=duopool-controller paths='./apis/...;./controllers/...' \

@@ -3,34 +3,59 @@ package extender
 import (
 	"context"
 	"errors"
+	"maps"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	coreinformers "k8s.io/client-go/informers/core/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/sets"
+	apiwatch "k8s.io/apimachinery/pkg/watch"
 	"k8s.io/client-go/kubernetes"
 	"k8s.io/client-go/tools/cache"
 	resourcehelper "k8s.io/component-helpers/resource"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pools"
 )
 
-const byNode = "node"
+const (
+	byNode = "node"
+	// pageSize bounds how many whole objects are in memory at once.
+	pageSize = 200
+)
 
 // cluster knows each node's labels and capacity, and what the pods on it ask for.
 type cluster struct {
 	client kubernetes.Interface
 	nodes  cache.Store
 	pods   cache.Indexer
+	// labelKeys are those that the pools' selectors read, and poolResources those that pool B gives its pods.
+	labelKeys     sets.Set[string]
+	poolResources corev1.ResourceList
 }
 
-func watch(ctx context.Context, client kubernetes.Interface) (*cluster, error) {
-	nodes := coreinformers.NewNodeInformer(client, 0, nil)
+func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*cluster, error) {
+	c := &cluster{client: client, labelKeys: sets.New[string](), poolResources: nodePools[v1alpha1.PoolB].Resources.Limits}
+	for _, pool := range nodePools {
+		for _, requirement := range pool.Requirements() {
+			c.labelKeys.Insert(requirement.Key)
+		}
+	}
 	nodeOf := func(object any) ([]string, error) { return []string{object.(*corev1.Pod).Spec.NodeName}, nil }
+	nodes := cache.NewSharedIndexInformer(inPages(client.CoreV1().Nodes(), "", c), &corev1.Node{}, 0, nil)
 	// Anybody's pod keeps a node from draining, so all that hold resources are watched.
-	pods := coreinformers.NewFilteredPodInformer(client, metav1.NamespaceAll, 0, cache.Indexers{byNode: nodeOf}, func(o *metav1.ListOptions) {
-		o.FieldSelector = "spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed"
-	})
-	if err := errors.Join(nodes.SetTransform(trim), pods.SetTransform(trim)); err != nil {
+	const holdingResources = "spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed"
+	pods := cache.NewSharedIndexInformer(inPages(client.CoreV1().Pods(metav1.NamespaceAll), holdingResources, c), &corev1.Pod{}, 0, cache.Indexers{byNode: nodeOf})
+	transform := func(object any) (any, error) {
+		if typed, ok := object.(runtime.Object); ok {
+			c.trim(typed)
+		}
+		return object, nil
+	}
+	if err := errors.Join(nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
 		return nil, err
 	}
 	go nodes.RunWithContext(ctx)
@@ -38,25 +63,70 @@ func watch(ctx context.Context, client kubernetes.Interface) (*cluster, error) {
 	if !cache.WaitForCacheSync(ctx.Done(), nodes.HasSynced, pods.HasSynced) {
 		return nil, errors.New("stopped before the nodes and pods were listed")
 	}
-	return &cluster{client: client, nodes: nodes.GetStore(), pods: pods.GetIndexer()}, nil
+	c.nodes, c.pods = nodes.GetStore(), pods.GetIndexer()
+	return c, nil
+}
+
+type listerWatcher[List runtime.Object] interface {
+	List(context.Context, metav1.ListOptions) (List, error)
+	Watch(context.Context, metav1.ListOptions) (apiwatch.Interface, error)
+}
+
+// inPages trims each page of a list as it arrives. An informer would otherwise hold every object whole, until it has
+// them all.
+func inPages[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *cluster) cache.ListerWatcher {
+	return cache.ToListWatcherWithWatchListSemantics(&cache.ListWatch{
+		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
+			// With a resourceVersion, an API server ignores the limit.
+			page, err := objects.List(ctx, metav1.ListOptions{FieldSelector: fieldSelector, Limit: pageSize, Continue: options.Continue})
+			if err != nil {
+				return nil, err
+			}
+			return page, meta.EachListItem(page, func(object runtime.Object) error { c.trim(object); return nil })
+		},
+		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
+			options.FieldSelector = fieldSelector
+			return objects.Watch(ctx, options)
+		},
+	}, c.client)
 }
 
 // trim keeps what the extender reads. A pod's summed requests go in its overhead, which makes
 // trimming it twice harmless.
-func trim(object any) (any, error) {
+func (c *cluster) trim(object runtime.Object) {
 	switch o := object.(type) {
 	case *corev1.Node:
-		return &corev1.Node{
-			ObjectMeta: metav1.ObjectMeta{Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: o.Labels},
-			Status:     corev1.NodeStatus{Allocatable: o.Status.Allocatable},
-		}, nil
+		labels := map[string]string{}
+		for key := range c.labelKeys {
+			if value, found := o.Labels[key]; found {
+				labels[key] = value
+			}
+		}
+		*o = corev1.Node{
+			ObjectMeta: metav1.ObjectMeta{Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: labels},
+			Status:     corev1.NodeStatus{Allocatable: c.counted(o.Status.Allocatable)},
+		}
 	case *corev1.Pod:
-		return &corev1.Pod{
+		*o = corev1.Pod{
 			ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, ResourceVersion: o.ResourceVersion},
-			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{})},
-		}, nil
+			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.counted(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
+		}
 	}
-	return object, nil
+}
+
+// counted returns the resources in a list that fullness reads.
+func (c *cluster) counted(all corev1.ResourceList) corev1.ResourceList {
+	kept := maps.Clone(all)
+	maps.DeleteFunc(kept, func(name corev1.ResourceName, _ resource.Quantity) bool {
+		return name != corev1.ResourceCPU && name != corev1.ResourcePods && !c.isDevice(name)
+	})
+	return kept
+}
+
+// isDevice is false for what nodes offer beside accelerators, such as network interfaces.
+func (c *cluster) isDevice(name corev1.ResourceName) bool {
+	_, ofPool := c.poolResources[name]
+	return pools.IsAccelerator(name) || (ofPool && strings.Contains(string(name), "/"))
 }
 
 // node asks the API server for a node that is not cached: the scheduler may have seen it first.
@@ -88,7 +158,7 @@ func (c *cluster) fullness(node *corev1.Node) float64 {
 	capacity := node.Status.Allocatable
 	fullest, hasDevices := 0.0, false
 	for name, quantity := range capacity {
-		if strings.Contains(string(name), "/") && quantity.Sign() > 0 {
+		if c.isDevice(name) && quantity.Sign() > 0 {
 			fullest, hasDevices = max(fullest, share(name, quantity)), true
 		}
 	}

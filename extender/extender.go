@@ -8,6 +8,7 @@ import (
 	"errors"
 	"net/http"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/client-go/kubernetes"
 	extenderv1 "k8s.io/kube-scheduler/extender/v1"
 
@@ -22,7 +23,7 @@ type extender struct {
 	cluster *cluster
 }
 
-// NewHandler returns the extender's routes: POST /filter, POST /prioritize and GET /healthz. It
+// NewHandler returns the extender's routes: POST /filter, /prioritize and /preempt, and GET /healthz. It
 // watches nodes and pods until ctx ends, and returns once it has seen them all. An empty poolsFile
 // means the default pools.
 func NewHandler(ctx context.Context, client kubernetes.Interface, poolsFile string) (http.Handler, error) {
@@ -30,23 +31,25 @@ func NewHandler(ctx context.Context, client kubernetes.Interface, poolsFile stri
 	if err != nil {
 		return nil, err
 	}
-	cluster, err := watch(ctx, client)
+	cluster, err := watch(ctx, client, nodePools)
 	if err != nil {
 		return nil, err
 	}
 	e := &extender{pools: nodePools, cluster: cluster}
 	mux := http.NewServeMux()
-	mux.Handle("POST /filter", verb(e.filter))
-	mux.Handle("POST /prioritize", verb(e.prioritize))
+	podOf := func(args *extenderv1.ExtenderArgs) *corev1.Pod { return args.Pod }
+	mux.Handle("POST /filter", verb(e.filter, podOf))
+	mux.Handle("POST /prioritize", verb(e.prioritize, podOf))
+	mux.Handle("POST /preempt", verb(e.preempt, func(args *extenderv1.ExtenderPreemptionArgs) *corev1.Pod { return args.Pod }))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("ok\n")) })
 	return mux, nil
 }
 
-func verb[Result any](answer func(context.Context, *extenderv1.ExtenderArgs) Result) http.HandlerFunc {
+func verb[Args, Result any](answer func(context.Context, *Args) Result, podOf func(*Args) *corev1.Pod) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		args := &extenderv1.ExtenderArgs{}
+		args := new(Args)
 		err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBytes)).Decode(args)
-		if err == nil && args.Pod == nil {
+		if err == nil && podOf(args) == nil {
 			err = errors.New("it has no Pod")
 		}
 		if err != nil {

@@ -41,14 +41,21 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 	if pool == v1alpha1.PoolB {
 		e.preferFuller(nodes, scores)
 	}
-	// These scores outweigh the pod's own preference against the nodes that disrupted its task.
-	avoided := strings.Split(args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes], ",")
-	for i, node := range nodes {
-		if slices.Contains(avoided, node.Name) {
-			scores[i].Score = 0
-		}
+	if avoided := args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes]; avoided != "" {
+		avoid(strings.Split(avoided, ","), scores)
 	}
 	return scores
+}
+
+// avoid puts the nodes that disrupted a task well below all others, and keeps the order of those.
+func avoid(nodes []string, scores extenderv1.HostPriorityList) {
+	for i := range scores {
+		if slices.Contains(nodes, scores[i].Host) {
+			scores[i].Score = 0
+		} else {
+			scores[i].Score = (extenderv1.MaxExtenderPriority + scores[i].Score + 1) / 2
+		}
+	}
 }
 
 // preferFuller packs pool B, so that its idle nodes stay idle and an autoscaler can remove them.

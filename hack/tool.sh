@@ -125,7 +125,16 @@ from_conda() {
 		ln -sn "$prefix.$$" "$prefix" 2>/dev/null || rm -rf "$prefix.$$"
 	fi
 	path=$prefix/bin/$1 origin="${conda#*=} from conda-forge"
+	[ "$1" != tsc ] || wrap_tsc
 	[ -x "$path" ]
+}
+
+# conda-forge's tsc runs only in an activated environment, so a small script stands in for that.
+wrap_tsc() {
+	path=$prefix/activated/tsc
+	mkdir -p "$prefix/activated"
+	printf '#!/bin/sh\nCONDA_PREFIX="%s" PATH="%s/bin:$PATH" exec tsc "$@"\n' "$prefix" "$prefix" >"$path"
+	chmod +x "$path"
 }
 
 from_source() {

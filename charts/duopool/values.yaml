@@ -5,6 +5,9 @@ image:
   digest: "" # wins over the tag
   pullPolicy: IfNotPresent
 imagePullSecrets: []
+# The user and group of Duopool's own pods. Any will do. null leaves them to the cluster, as the chart does on OpenShift.
+runAsUser: 65532
+runAsGroup: 65532
 
 # Which nodes are in which pool. Each field that you give replaces its default whole. The defaults
 # are comments, because Helm would merge them into your labels and resources:
@@ -42,6 +45,8 @@ controller:
   maxFinishedPods: null # the default of a Workflow's maxFinishedPods
   # With scheduler.enabled false: a scheduler of your own to name on pods.
   schedulerName: ""
+  # A FlowSchema that lets the renewals of the controller's lease pass its other requests.
+  leaseFlowSchema: true
   resources:
     requests: {cpu: 200m, memory: 256Mi}
     limits: {memory: 1Gi}

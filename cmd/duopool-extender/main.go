@@ -21,6 +21,9 @@ import (
 	"github.com/duopool/duopool/internal/version"
 )
 
+// shutdownTimeout fits within a pod's default grace period.
+const shutdownTimeout = 20 * time.Second
+
 func main() {
 	flags := pflag.NewFlagSet("duopool-extender", pflag.ExitOnError)
 	kubeconfig := flags.String("kubeconfig", "", "kubeconfig `file`; not needed inside a cluster")
@@ -62,11 +65,17 @@ func serve(ctx context.Context, kubeconfig, poolsFile, address string) error {
 	}
 	slog.Info("Serving", "address", listener.Addr().String(), "version", version.String())
 	server := &http.Server{Handler: handler, ReadTimeout: time.Minute}
-	context.AfterFunc(ctx, func() { _ = server.Close() })
+	stopped := make(chan error, 1)
+	context.AfterFunc(ctx, func() {
+		// The scheduler would place a pod without the extender if a request that is under way got no answer.
+		ctx, cancel := context.WithTimeout(context.Background(), shutdownTimeout)
+		defer cancel()
+		stopped <- server.Shutdown(ctx)
+	})
 	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
-	return nil
+	return <-stopped
 }
 
 func askHealth(address string) error {

@@ -58,6 +58,13 @@ rules:
   - apiGroups:
     - ""
     resources:
+    - limitranges
+    - resourcequotas
+    verbs:
+    - list
+  - apiGroups:
+    - ""
+    resources:
     - persistentvolumeclaims
     verbs:
     - create
@@ -317,6 +324,32 @@ spec:
       volumes:
         - name: pools
           configMap: {name: duopool-pools}
+---
+# The built-in schema for leader election covers only the service accounts of kube-system.
+apiVersion: flowcontrol.apiserver.k8s.io/v1
+kind: FlowSchema
+metadata:
+  name: duopool-controller-lease
+  labels:
+    app.kubernetes.io/name: duopool
+    app.kubernetes.io/instance: "duopool"
+    app.kubernetes.io/component: controller
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  priorityLevelConfiguration: {name: leader-election}
+  matchingPrecedence: 250
+  distinguisherMethod: {type: ByUser}
+  rules:
+    - subjects:
+        - kind: ServiceAccount
+          serviceAccount:
+            name: duopool-controller
+            namespace: "duopool-system"
+      resourceRules:
+        - apiGroups: [coordination.k8s.io]
+          resources: [leases]
+          namespaces: ["duopool-system"]
+          verbs: [get, create, update]
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy

@@ -30,6 +30,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/controllers/internal/bounds"
 	"github.com/duopool/duopool/internal/runstate"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
@@ -148,9 +149,7 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	case outcome.State == taskpod.Succeeded:
 		log.FromContext(ctx).Info("Deleted the files of a Workflow", "workflow", record.Workflow)
 	case outcome.State == taskpod.Failed:
-		message := text.Line("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+outcome.Message, 1000)
-		log.FromContext(ctx).Info(message)
-		r.recorder.Eventf(slice, nil, corev1.EventTypeWarning, "FilesLeft", "Delete", "%s", message)
+		r.warnOfFilesLeft(ctx, slice, record, outcome.Message)
 	case outcome.State == taskpod.Disrupted && !outcome.Deleted():
 		return client.IgnoreNotFound(r.client.Delete(ctx, pod.DeepCopy()))
 	default:
@@ -171,8 +170,19 @@ func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.Workflow
 	if r.runnerImage != "" {
 		pod.Spec.Containers[0].Image = r.runnerImage
 	}
-	if err := r.client.Create(ctx, pod); !apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
-		return client.IgnoreAlreadyExists(err)
+	err := taskpod.CreateFitted(pod, func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) },
+		func() taskpod.Bounds { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+	if apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
+		return nil
 	}
-	return nil
+	if apierrors.IsForbidden(err) || apierrors.IsInvalid(err) || apierrors.IsBadRequest(err) {
+		r.warnOfFilesLeft(ctx, slice, record, "the pod that deletes them was refused, and is asked for again each minute: "+err.Error())
+	}
+	return client.IgnoreAlreadyExists(err)
+}
+
+func (r *reconciler) warnOfFilesLeft(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord, cause string) {
+	message := text.Line("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+cause, 1000)
+	log.FromContext(ctx).Info(message)
+	r.recorder.Eventf(slice, nil, corev1.EventTypeWarning, "FilesLeft", "Delete", "%s", message)
 }

@@ -8,6 +8,7 @@ import (
 	"hash/maphash"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	corev1 "k8s.io/api/core/v1"
 	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/client-go/util/workqueue"
@@ -71,6 +72,7 @@ func Add(mgr manager.Manager, opts Options) error {
 		fetcher:         &outputFetcher{pods: core, clock: opts.Clock},
 		histories:       historyLocks{seed: maphash.MakeSeed()},
 		validPods:       lru.New(4 * dag.MaxTasks),
+		creations:       semaphore.NewWeighted(mostCreationsAtOnce),
 	}
 	r.cleaner = newPodCleaner(r, opts.Clock)
 	if opts.Builder.Pools.Shared() {

@@ -6,13 +6,20 @@ import (
 	"sync"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
+	"github.com/duopool/duopool/controllers/internal/bounds"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 const (
-	largestBatch = 64
+	// mostCreationsAtOnce is for all Workflows together. Behind a slow admission webhook, more would fill the
+	// controller's share of the API server, and the renewals of its lease would wait behind them.
+	mostCreationsAtOnce = 32
+	// longestSync leaves a reconcile the time to write its status.
+	longestSync = 10 * time.Second
 	// mostPodsInOneSync lets a cancellation or an edit in between the pods of a wide fan-out.
 	mostPodsInOneSync = 512
 	createTimeout     = 15 * time.Second
@@ -41,15 +48,25 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		size = 1
 	}
 	waiting := map[podKind]error{}
-	for asked := 0; len(launches) > 0 && asked < mostPodsInOneSync; size = min(2*size, largestBatch) {
+	for asked, began := 0, r.clock.Now(); len(launches) > 0 && asked < mostPodsInOneSync; size = min(2*size, mostCreationsAtOnce) {
+		if r.clock.Since(began) > longestSync || r.creations.Acquire(ctx, 1) != nil {
+			s.requeueAt(r.clock.Now())
+			return
+		}
+		// A batch takes no more than is free, so that Workflows take turns.
+		permits := 1
+		for permits < min(size, len(launches)) && r.creations.TryAcquire(1) {
+			permits++
+		}
 		var batch []decide.Launch
-		for ; len(launches) > 0 && len(batch) < size; launches = launches[1:] {
+		for ; len(launches) > 0 && len(batch) < permits; launches = launches[1:] {
 			if err := waiting[kindOf(launches[0])]; err != nil {
 				s.refusals.record(launches[0], err, r.clock.Now())
 			} else {
 				batch = append(batch, launches[0])
 			}
 		}
+		r.creations.Release(int64(permits - len(batch)))
 		asked += len(batch)
 		for i, err := range r.createBatch(ctx, s, batch) {
 			if err == nil {
@@ -65,6 +82,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	}
 }
 
+// createBatch gives back the permit that the caller has taken for each pod.
 func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decide.Launch) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
@@ -72,7 +90,10 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 	defer r.cleaner.giveWayToCreation()()
 	var wg sync.WaitGroup
 	for i, launch := range batch {
-		wg.Go(func() { errs[i] = r.createPod(ctx, s, launch) })
+		wg.Go(func() {
+			defer r.creations.Release(1)
+			errs[i] = r.createPod(ctx, s, launch)
+		})
 	}
 	wg.Wait()
 	return errs
@@ -82,7 +103,10 @@ var errNameTaken = errors.New("a pod that is not this Workflow's has the name of
 
 func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decide.Launch) error {
 	pod := r.builder.Build(s.workflow, launch.Request)
-	err := r.client.Create(ctx, pod)
+	create := func(pod *corev1.Pod) error {
+		return createWhole(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
+	}
+	err := taskpod.CreateFitted(pod, create, func() taskpod.Bounds { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
 		r.pods.putAnswer(pod)
 		if launch.Transfer == nil {

@@ -107,11 +107,16 @@ func appendNew(errs, found field.ErrorList) field.ErrorList {
 
 func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask, storage *taskpod.Storage) (field.ErrorList, error) {
 	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
-	err := r.client.Create(ctx, pod.DeepCopy(), client.DryRunAll)
+	answer := pod.DeepCopy()
+	err := r.client.Create(ctx, answer, client.DryRunAll)
 	// Tasks wait for a missing service account, but its error would hide those of validation.
 	if apierrors.IsForbidden(err) && strings.Contains(err.Error(), "looking up service account") {
 		pod.Spec.ServiceAccountName, pod.Spec.DeprecatedServiceAccount = "", ""
-		err = r.client.Create(ctx, pod.DeepCopy(), client.DryRunAll)
+		answer = pod.DeepCopy()
+		err = r.client.Create(ctx, answer, client.DryRunAll)
+	}
+	if err == nil {
+		err = refuseDroppedFields("Pod", pod.Name, &pod.Spec, &answer.Spec)
 	}
 	if err == nil {
 		return nil, nil

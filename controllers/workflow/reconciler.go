@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
@@ -42,6 +44,10 @@ type reconciler struct {
 	sharer *sharer
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
+	// creations has a permit for each pod that may be in the making.
+	creations *semaphore.Weighted
+	// keptFields has the names of the gated fields that the API server has been seen to keep.
+	keptFields sync.Map
 }
 
 // Reconcile reads a Workflow and its pods, decides, and writes.

@@ -56,7 +56,8 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 		// A full quota refuses even a claim that exists.
 		err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(pvc), &corev1.PersistentVolumeClaim{})
 		if apierrors.IsNotFound(err) {
-			err = client.IgnoreAlreadyExists(r.client.Create(ctx, pvc))
+			specOf := func(pvc *corev1.PersistentVolumeClaim) *corev1.PersistentVolumeClaimSpec { return &pvc.Spec }
+			err = client.IgnoreAlreadyExists(createWhole(ctx, r, pvc, "PersistentVolumeClaim", specOf))
 		}
 		if err != nil {
 			return fmt.Errorf("making the claim %s: %w", claim.Name, err)

@@ -58,8 +58,9 @@ clientConnection: {kubeconfig: %q, qps: 2000, burst: 4000}
 leaderElection: {leaderElect: false}
 `
 
-const extenderConfig = `extenders:
-  - {urlPrefix: "http://%s", filterVerb: filter, prioritizeVerb: prioritize, weight: 10, nodeCacheCapable: true}
+const extenderConfig = `percentageOfNodesToScore: 100
+extenders:
+  - {urlPrefix: "http://%s", filterVerb: filter, prioritizeVerb: prioritize, preemptVerb: preempt, weight: 10, nodeCacheCapable: true}
 `
 
 func (c *Cluster) startScheduler(ctx context.Context) error {

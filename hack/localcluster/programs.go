@@ -55,7 +55,10 @@ func (c *Cluster) output(ctx context.Context, program string, args ...string) (s
 	var complaints strings.Builder
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Stderr = c.Root, &complaints
-	if program != "go" {
+	if program == "go" {
+		// The compiler is faster when it collects less garbage.
+		cmd.Env = append(os.Environ(), "GOGC=400")
+	} else {
 		cmd.Stderr = c.opts.Progress
 	}
 	// A build has children, which must end with it.

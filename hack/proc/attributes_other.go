@@ -5,3 +5,5 @@ package proc
 import "syscall"
 
 func endWithParent(*syscall.SysProcAttr) {}
+
+func killSession(int) {}

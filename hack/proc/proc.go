@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// Process is a child in a process group of its own.
+// Process is a child in a session of its own.
 type Process struct {
 	cmd *exec.Cmd
 	// Done is closed when the process has ended.
@@ -24,7 +24,7 @@ func Start(cmd *exec.Cmd, logPath string) (*Process, error) {
 	}
 	defer log.Close()
 	cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = log, log, cmp.Or(cmd.SysProcAttr, &syscall.SysProcAttr{})
-	cmd.SysProcAttr.Setpgid = true
+	cmd.SysProcAttr.Setsid = true
 	endWithParent(cmd.SysProcAttr)
 	if err := cmd.Start(); err != nil {
 		return nil, err
@@ -34,6 +34,7 @@ func Start(cmd *exec.Cmd, logPath string) (*Process, error) {
 		_ = cmd.Wait() // ExitCode has the outcome.
 		// As in a container, nothing outlives the first process.
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+		killSession(cmd.Process.Pid)
 		close(p.Done)
 	}()
 	return p, nil

@@ -62,7 +62,10 @@ func (s *StoreReader) start(ctx context.Context) error {
 	pod := s.record.Reader()
 	pod.GenerateName, pod.Spec.TerminationGracePeriodSeconds = "duopool-read-", new(int64(1))
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: s.wf.Name, UID: s.wf.UID}}
-	if err := s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod); err != nil {
+	create := func(pod *corev1.Pod) error {
+		return s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
+	}
+	if err := taskpod.CreateFitted(pod, create, func() taskpod.Bounds { return s.readBounds(ctx) }); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
 	}
 	s.pod = pod
@@ -80,6 +83,14 @@ func (s *StoreReader) start(ctx context.Context) error {
 		}
 		return outcome.State == taskpod.Running, err
 	})
+}
+
+// readBounds returns those that the user may read. Without the others, the pod's refusal says what is wrong.
+func (s *StoreReader) readBounds(ctx context.Context) taskpod.Bounds {
+	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
+	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)
+	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
+	return taskpod.Bounds{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }
 
 // Read writes a stored file or log to w. It looks in the store with this ID first.

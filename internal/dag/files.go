@@ -1,11 +1,14 @@
 package dag
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"maps"
 	"net/url"
 	"path"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +18,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -125,7 +129,23 @@ func (c *Checker) secretKeys(secretName string, keys map[string]string, at *fiel
 // MountsFolder reports whether an empty folder is mounted at a product's path. A task with no command
 // needs a volume to hand anything over, and none can be mounted on the root, so there /parts is a folder too.
 func MountsFolder(at string, hasCommand bool) bool {
-	return strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == "")
+	return !runner.IsPattern(at) && (strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == ""))
+}
+
+// FolderOf returns the folder that holds an output's file, or all the matches of its pattern.
+func FolderOf(output string) string {
+	if runner.IsPattern(output) {
+		folder, _ := runner.SplitPattern(output)
+		return folder
+	}
+	return path.Dir(output)
+}
+
+// IsOneObject reports whether an export is known, before the run, to be a single object.
+func IsOneObject(product *v1alpha1.Product) bool {
+	address, _, _ := strings.Cut(product.To, "?")
+	isArchive := strings.HasSuffix(address, ".tar") || strings.HasSuffix(address, ".tar.gz") || strings.HasSuffix(address, ".tgz")
+	return product.Pack || isArchive || (path.Ext(product.Path) != "" && !runner.IsPattern(product.Path))
 }
 
 func (c *Checker) consumptions(task *Task) {
@@ -167,6 +187,9 @@ func (c *Checker) consumptions(task *Task) {
 				c.Add(field.Forbidden(at.Child("subPath"), "a web address is one file; remove this"))
 			}
 		default:
+			if spec.Unpack && isText {
+				c.Warn(at.Child("unpack"), "this does nothing here: only what a URL gives is unpacked, and a task's file arrives as it was stored")
+			}
 			if err := consumption.collect(spec.From.Raw, nil); err != nil {
 				c.Add(field.Forbidden(at.Child("from"), err.Error()))
 			}
@@ -222,11 +245,27 @@ func under(place []pathElement, items []string) string {
 		if element.isIndex && len(items) > 0 {
 			element.name, items = items[len(items)-1], items[:len(items)-1]
 		}
-		// An item's name may be any text, and must be one entry of a folder.
-		names[i] = strings.NewReplacer("/", "%2F", "\x00", "%00").Replace(element.name)
-		if strings.Trim(names[i], ".") == "" {
-			names[i] = "%" + names[i]
-		}
+		names[i] = EntryName(element.name)
 	}
 	return strings.Join(names, "/")
+}
+
+var (
+	// escapeLike matches a % that could be taken for one that EntryName has written.
+	escapeLike = regexp.MustCompile(`%(2F|00|25)|^%\.*$`)
+	escaper    = strings.NewReplacer("/", "%2F", "\x00", "%00")
+)
+
+// EntryName returns the entry of a folder that stands for an item, whose name may be any text. No two names have the same.
+func EntryName(item string) string {
+	const longestEntry, hashLength = 255, 16
+	name := escaper.Replace(escapeLike.ReplaceAllStringFunc(item, func(match string) string { return "%25" + match[1:] }))
+	if strings.Trim(name, ".") == "" {
+		name = "%" + name
+	}
+	if len(name) > longestEntry {
+		sum := sha256.Sum256([]byte(item))
+		name = strings.ToValidUTF8(name[:longestEntry-hashLength-1], "") + "~" + hex.EncodeToString(sum[:])[:hashLength]
+	}
+	return name
 }

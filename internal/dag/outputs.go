@@ -59,7 +59,7 @@ func (c *Checker) outputs(task *Task) {
 // then read through a volume, and its standard output from its log.
 func (c *Checker) entrypointOutput(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
 	const because = "the task has no command but its image's entrypoint, so "
-	switch folder := path.Dir(output.Path); {
+	switch folder := FolderOf(output.Path); {
 	case output.Stdout:
 		c.Warn(at.Child("stdout"), because+"this is read from its log, which may hold standard error too; give the task a command")
 	case MountOf(main, output.Path) != nil:

@@ -58,7 +58,12 @@ func storeID(s *v1alpha1.Store) string {
 		return digest{}.raw(s.Volume).sum()[:length]
 	}
 	u, _ := url.Parse(s.URL) // It has been checked.
-	return Hash(u.Scheme, u.Host, strings.Trim(u.Path, "/"), u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
+	folder := strings.Trim(u.Path, "/")
+	// Statuses hold the IDs of gs:// stores from when their prefix was ignored.
+	if u.Scheme != "gs" {
+		folder = u.Query().Get("prefix") + folder
+	}
+	return Hash(u.Scheme, u.Host, folder, u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
 }
 
 func (c *Checker) claims(specs []v1alpha1.VolumeClaim, list *field.Path) (claims []Claim) {

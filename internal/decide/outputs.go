@@ -46,7 +46,7 @@ func (r *run) observeOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 		if pod.Deleted() {
 			r.requeueAt(pod.GoneBy.Add(taskpod.PastGrace))
 		}
-	case pod.Report == "" && sources.Reporter != pod.MainContainer && err != nil:
+	case pod.CollectorStopped, pod.Report == "" && sources.Reporter != pod.MainContainer && err != nil:
 		r.disrupt(task, reasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)
 	case err != nil:
 		r.failOutputs(task, pod, err.Error())

@@ -3,7 +3,6 @@ package expand
 import (
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 
@@ -13,6 +12,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // taskDef is a task of a spec, checked.
@@ -233,7 +233,11 @@ func (c *compiler) warnOfUnquotedValues(def *taskDef) {
 		}
 	}
 	spec := def.spec
-	shell := len(spec.Command) == 0 || slices.Contains([]string{"sh", "bash", "ash", "dash", "ksh", "zsh"}, path.Base(spec.Command[0]))
+	_, program := text.Shebang(spec.Script)
+	if len(spec.Command) > 0 {
+		program = spec.Command[0]
+	}
+	shell := program == "" || text.IsShell(program)
 	if shell {
 		warn(spec.Script, "shellQuote", def.path.Child("script"))
 	} else {

@@ -1,4 +1,5 @@
-// Package kube holds what the two server programs share: their command line and their way to the cluster.
+// Package kube holds what the two server programs share: their command line, their way to the cluster, and
+// which fields a cluster may lack.
 package kube
 
 import (

@@ -1,6 +1,7 @@
 package pools
 
 import (
+	"maps"
 	"net/url"
 	"reflect"
 	"slices"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/strictjson"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // BucketSchemes are the kinds of object store.
@@ -36,6 +38,24 @@ func CheckStore(s *v1alpha1.Store, path *field.Path) field.ErrorList {
 	return errs
 }
 
+// urlParameters are those that the runner takes in the query of a bucket's URL. On gs:// it ignores unknown ones.
+var urlParameters = map[string][]string{
+	"s3": {
+		"accelerate", "anonymous", "awssdk", "disable_https", "dualstack", "endpoint", "fips", "hostname_immutable", "kmskeyid", "prefix", "profile",
+		"rate_limiter_capacity", "region", "request_checksum_calculation", "response_checksum_validation", "role", "s3ForcePathStyle", "ssetype", "use_path_style",
+	},
+	"azblob": {"anonymous", "cdn", "domain", "localemu", "prefix", "protocol", "storage_account"},
+}
+
+func unknownParameter(u *url.URL) string {
+	for _, name := range slices.Sorted(maps.Keys(u.Query())) {
+		if known := urlParameters[u.Scheme]; known != nil && !slices.Contains(known, name) {
+			return name
+		}
+	}
+	return ""
+}
+
 // CheckURL checks the address of a bucket or of something in one.
 func CheckURL(address string, schemes []string, path *field.Path) field.ErrorList {
 	u, err := url.Parse(address)
@@ -51,6 +71,9 @@ func CheckURL(address string, schemes []string, path *field.Path) field.ErrorLis
 		problem = "must name a bucket and a key, with any # written as %23; a server goes in the query, as in s3://bucket?endpoint=http://server:9000"
 	case u.Query().Has("endpoint") && u.Scheme == "s3" && !strings.HasPrefix(u.Query().Get("endpoint"), "http"):
 		problem = "its endpoint must begin with http:// or https://"
+	case unknownParameter(u) != "":
+		name := unknownParameter(u)
+		problem = u.Scheme + ":// takes no parameter " + name + text.DidYouMean(name, slices.Values(urlParameters[u.Scheme]))
 	default:
 		return nil
 	}

@@ -12,6 +12,17 @@ const (
 // RootFolder holds, in each store, a folder for each namespace.
 const RootFolder = "duopool.io"
 
+// ProxyVariables are the variables by which Go finds a proxy.
+var ProxyVariables = []string{"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "http_proxy", "https_proxy", "no_proxy"}
+
+const (
+	// MainPrefix begins the variables that a helper container has from the main container's envFrom. The runner reads
+	// only the ProxyVariables among them, so that a task's own credentials do not become the helper's.
+	MainPrefix = "DUOPOOL_MAIN_"
+	// MemoryLimitVariable is set, in bytes, on a helper container that has less memory than the runner likes.
+	MemoryLimitVariable = "DUOPOOL_MEMORY_LIMIT"
+)
+
 // Location is a place in an object store, on a volume or on the web.
 type Location struct {
 	// URL is file:///FOLDER for a volume.
@@ -99,6 +110,8 @@ type Input struct {
 	Mode     int32     `json:"mode,omitempty"`
 	// NoSuchPath is true if its subPath names none of a fan-out's items.
 	NoSuchPath bool `json:"noSuchPath,omitempty"`
+	// MakeParent asks for the folder above Path to be made. The runtime would otherwise make it, for root alone.
+	MakeParent bool `json:"makeParent,omitempty"`
 }
 
 // Part is a stored File, or what is under SubPath in it, which goes to Under in its Input's Target.
@@ -117,6 +130,8 @@ type Transfer struct {
 	Namespace string   `json:"namespace"`
 	// PackAs, if set, makes an export a gzipped archive whose top entry has this name.
 	PackAs string `json:"packAs,omitempty"`
+	// Repeated is true if an earlier pod has tried this, and may have left an upload unfinished.
+	Repeated bool `json:"repeated,omitempty"`
 
 	MessagePath string `json:"messagePath"`
 }

@@ -50,6 +50,8 @@ func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
 			continue
 		case missing:
 			return nil, fmt.Errorf("output %s: the task left no file at %s; write it, or give the output a default", o.Name, o.Path)
+		case errors.Is(err, errSeveralMatches):
+			return nil, fmt.Errorf("output %s: %w", o.Name, err)
 		case err != nil:
 			return nil, fmt.Errorf("output %s: %w; make it a file that anyone may read", o.Name, err)
 		}
@@ -88,7 +90,18 @@ const KeptBytes = MaxOutputBytes + 2
 // ReadLimited reads as much as Collect needs of an output.
 func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
 
+// errSeveralMatches is a pattern that does not say which file holds an output.
+var errSeveralMatches = errors.New("an output is one file; narrow the pattern, or use produces")
+
 func readFile(path string) ([]byte, error) {
+	switch folder, matches, isPattern, err := Match(path); {
+	case err != nil:
+		return nil, err
+	case len(matches) > 1:
+		return nil, fmt.Errorf("%s matches %d files, such as %q and %q, but %w", path, len(matches), matches[0], matches[1], errSeveralMatches)
+	case isPattern && len(matches) == 1:
+		path = folder + "/" + matches[0]
+	}
 	// Opening a named pipe would otherwise wait for a writer.
 	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
 	if err != nil {

@@ -43,21 +43,48 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 		return err
 	}
 	d := &downloader{root: root, subPath: subPath, target: target, unfinished: map[string]piece{}}
-	group, ctx := errgroup.WithContext(ctx)
+	group, reading := errgroup.WithContext(ctx)
 	group.SetLimit(s.Workers)
-	for i := 0; i < len(m.Chunks) && ctx.Err() == nil; i++ {
+	for i := 0; i < len(m.Chunks) && reading.Err() == nil; i++ {
 		if some, _ := m.Chunks[i].overlap(subPath); some {
-			group.Go(func() error { return s.readChunk(ctx, chunkKey(ref.Key, i), &m.Chunks[i], subPath, d.write) })
+			group.Go(func() error { return s.readChunk(reading, chunkKey(ref.Key, i), &m.Chunks[i], subPath, d.write) })
 		}
 	}
-	cancelled := ctx.Err()
+	cancelled := reading.Err()
 	if err := firstCause(group.Wait(), cancelled); err != nil {
 		return err
 	}
 	if !d.found.Load() {
-		return fmt.Errorf("%w: %q", ErrNoSuchPath, subPath)
+		return s.explainMissingPath(ctx, ref, m, subPath)
 	}
 	return d.finish()
+}
+
+// explainMissingPath returns ErrNoSuchPath, unless the path leads through a link. The task that stored the folder did
+// have a file there, so an optional input must not be left out for that.
+func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manifest, subPath string) error {
+	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
+		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlap(above); return some })
+		if i < 0 {
+			continue
+		}
+		var pieces []piece
+		err := s.read(ctx, chunkKey(ref.Key, i), 0, m.Chunks[i].IndexBytes, func(r io.Reader) (err error) {
+			pieces, err = m.Chunks[i].readIndex(r)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		if j := slices.IndexFunc(pieces, func(p piece) bool { return string(p.Path) == above && p.Link != nil }); j >= 0 {
+			return linkError(above, pieces[j].Link)
+		}
+	}
+	return fmt.Errorf("%w: %q", ErrNoSuchPath, subPath)
+}
+
+func linkError(name string, target []byte) error {
+	return fmt.Errorf("%q is a link to %q; ask for that path", name, target)
 }
 
 func (d *downloader) write(pieces []piece, r io.Reader) error {
@@ -146,7 +173,7 @@ func (d *downloader) finish() error {
 		case p.Mode.Type() != fs.ModeSymlink:
 			err = errors.Join(d.root.Chtimes(name, time.Time{}, time.Unix(0, p.ModTime)), d.root.Chmod(name, p.Mode.Perm()))
 		case name == d.target:
-			err = fmt.Errorf("%q is a link to %q; ask for that path", d.subPath, p.Link)
+			err = linkError(d.subPath, p.Link)
 		default:
 			err = d.root.Symlink(string(p.Link), name)
 		}

@@ -14,7 +14,6 @@ import (
 	"strings"
 	"time"
 
-	"gocloud.dev/blob"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/duopool/duopool/internal/runner"
@@ -57,7 +56,7 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 		}
 	}
 	if !found {
-		return fmt.Errorf("%w: %q", ErrNoSuchPath, subPath)
+		return s.explainMissingPath(ctx, ref, m, subPath)
 	}
 	return archive.Close()
 }
@@ -82,7 +81,7 @@ func (s *Store) Export(ctx context.Context, ref runner.Ref, to *Store, namespace
 // ExportPacked writes a stored file or folder as a gzipped archive whose top entry has the given name.
 func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, to *Store, namespace, top string) error {
 	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return to.upload(ctx, "", inParts(total), func(w io.Writer) error {
+		return to.streamFrom(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
 			for {
@@ -114,9 +113,10 @@ func (s *Store) export(ctx context.Context, ref runner.Ref, to *Store, namespace
 	}
 	var total int64
 	for _, c := range m.Chunks {
-		total += c.IndexBytes + c.DataBytes
+		// An entry takes at least 40 bytes of an index, and about a kilobyte of an archive.
+		total += 25*c.IndexBytes + c.DataBytes
 	}
-	return to.retryLong(ctx, "writing to", func(ctx context.Context) error {
+	return to.retry(ctx, "writing to", func(ctx context.Context) error {
 		reader, writer := io.Pipe()
 		defer reader.Close()
 		go func() { writer.CloseWithError(s.WriteTar(ctx, ref, "", writer)) }()
@@ -138,23 +138,32 @@ func (s *Store) writePlain(ctx context.Context, stream io.Reader, total int64, n
 	case !zipped:
 		return s.stream(ctx, "", total, stream)
 	}
-	return s.upload(ctx, "", inParts(total), func(w io.Writer) error {
+	return s.streamFrom(ctx, total, func(w io.Writer) error {
 		zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 		_, err := io.Copy(zipper, stream)
 		return errors.Join(err, zipper.Close())
 	})
 }
 
-// inParts keeps an upload under S3's limit of 10,000 parts, with room for an archive's headers.
-func inParts(size int64) *blob.WriterOptions {
-	return &blob.WriterOptions{BufferSize: int(max(chunkBytes, size/5000)), MaxConcurrency: 3}
+// stream writes an object of any size, which appears whole or not at all.
+func (s *Store) stream(ctx context.Context, name string, expectedSize int64, r io.Reader) error {
+	if inS3, ok := s.bucket.(*s3Bucket); ok && s.AbortsOldUploads {
+		if err := inS3.abortUploads(ctx, s.key(name)); err != nil {
+			s.Logf("could not abort the unfinished uploads to %q: %s", s.key(name), s.classify(err).cause)
+		}
+	}
+	retry := func(ctx context.Context, request func(context.Context) error) error {
+		return s.retry(ctx, "writing to", request)
+	}
+	return s.bucket.upload(ctx, s.key(name), largeContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-func (s *Store) stream(ctx context.Context, name string, size int64, r io.Reader) error {
-	return s.upload(ctx, name, inParts(size), func(w io.Writer) error {
-		_, err := io.Copy(w, r)
-		return err
-	})
+// streamFrom writes to the Store's own key what write produces.
+func (s *Store) streamFrom(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
+	reader, writer := io.Pipe()
+	defer reader.Close()
+	go func() { writer.CloseWithError(write(writer)) }()
+	return s.stream(ctx, "", expectedSize, reader)
 }
 
 func (s *Store) writeEach(ctx context.Context, archive *tar.Reader, namespace string) error {

@@ -6,15 +6,12 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"net/http"
-	"net/url"
 	"os"
 	"path"
 	"slices"
 	"strings"
-	"time"
+	"sync/atomic"
 
-	"gocloud.dev/blob"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/duopool/duopool/internal/runner"
@@ -31,123 +28,140 @@ func checkAccess(key, namespace string) error {
 	return nil
 }
 
+// importer writes plain objects as files.
+type importer struct {
+	*Store
+	group             *errgroup.Group
+	root              *os.Root
+	target, namespace string
+	found             bool
+	// empty has the names of the empty objects. Each is made last, since it may turn out to stand for a folder.
+	empty []string
+}
+
 // Import writes the plain object at the Store's own key, or else those under that key, to target in root.
+// It returns ErrAbsent if there is neither.
 func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
 	if err := checkAccess(s.folder, namespace); err != nil {
 		return err
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(smallWorkers)
-	found := false
-	fetch := func(name string, size int64) error {
-		if allowed := checkAccess(s.key(name), namespace) == nil; !allowed {
-			s.Logf("leaving out %q", name)
-			return nil
-		}
-		found = true
-		if !strings.HasSuffix(name, "/") {
-			return s.importObject(ctx, group, name, size, root, path.Join(target, name))
-		}
-		// Some tools mark a folder with an empty object.
-		return root.MkdirAll(path.Join(target, name), 0o755)
-	}
-	var object *blob.Attributes
-	err := ErrNotFound
+	var own object
+	statErr := ErrNotFound
 	if s.folder != "" && !strings.HasSuffix(s.name, "/") {
-		err = s.retry(ctx, "reading", func(ctx context.Context) (err error) {
-			object, err = s.bucket.Attributes(ctx, s.folder)
+		statErr = s.retry(ctx, "reading", func(ctx context.Context) (err error) {
+			own, err = s.bucket.stat(ctx, s.folder)
 			return err
 		})
 	}
-	switch {
+	if statErr != nil && !errors.Is(statErr, ErrNotFound) {
+		return statErr
+	}
+	in := &importer{Store: s, root: root, target: target, namespace: namespace}
+	in.group, ctx = errgroup.WithContext(ctx)
+	in.group.SetLimit(smallWorkers)
+	var err error
 	// Some servers answer for a folder as for an empty object.
-	case errors.Is(err, ErrNotFound) || (err == nil && object.Size == 0):
-		err = s.list(ctx, "", func(name string, size int64) error {
-			if name == "" {
-				name = "/"
-			}
-			return fetch(name, size)
-		})
-		if err == nil && !found && object != nil {
-			err = fetch("", 0)
-		}
-	case err == nil:
-		err = fetch("", object.Size)
+	if own.size == 0 || own.isFolder {
+		err = s.list(ctx, "", func(name string, entry object) error { return in.add(ctx, name, entry) })
 	}
-	if err = firstCause(group.Wait(), err); err == nil && !found {
-		return fmt.Errorf("%s: %w: it is neither an object nor a folder", s.name, ErrNotFound)
+	if err == nil && statErr == nil && !in.found {
+		err = in.add(ctx, "", own)
 	}
-	return err
+	switch err = firstCause(in.group.Wait(), err); {
+	case err != nil:
+		return err
+	case !in.found:
+		return fmt.Errorf("%s: %w: it is neither an object nor a folder", s.name, ErrAbsent)
+	}
+	return in.writeEmptyFiles()
 }
 
-// importObject reads an object in ranges, and makes sure that they are all of one version of it.
-func (s *Store) importObject(ctx context.Context, group *errgroup.Group, name string, size int64, root *os.Root, local string) error {
-	const rangeBytes = 4 * chunkBytes
-	if err := errors.Join(root.MkdirAll(path.Dir(local), 0o755), root.WriteFile(local, nil, 0o644)); err != nil {
-		return err
+// add begins to fetch an object. name is its key within the Store's folder.
+func (in *importer) add(ctx context.Context, name string, entry object) error {
+	if slices.Contains(strings.Split(name, "/"), "..") {
+		return in.cannotBeAFile(name, errors.New("it has .. in its path"))
 	}
-	version := make(chan time.Time, 1)
-	version <- time.Time{}
-	for offset := int64(0); offset < size && ctx.Err() == nil; offset += rangeBytes {
-		group.Go(func() error {
-			length := min(rangeBytes, size-offset)
-			return s.read(ctx, name, offset, length, func(r io.Reader) error {
-				object, seen := r.(*blob.Reader), <-version
-				version <- object.ModTime()
-				if object.Size() != size || (!seen.IsZero() && !seen.Equal(object.ModTime())) {
-					return fmt.Errorf("%q changed while it was read", s.key(name))
-				}
-				f, err := root.OpenFile(local, os.O_WRONLY, 0)
-				if err != nil {
-					return err
-				}
-				_, err = io.CopyN(io.NewOffsetWriter(f, offset), r, length)
-				return errors.Join(err, f.Close())
-			})
+	if err := checkAccess(entry.key, in.namespace); err != nil {
+		in.Logf("leaving out %q, which is another namespace's", name)
+		return nil
+	}
+	in.found = true
+	local := path.Join(in.target, name)
+	switch {
+	// Some tools mark a folder with an empty object.
+	case entry.isFolder || (entry.size == 0 && strings.HasSuffix(entry.key, "/")):
+		return in.cannotBeAFile(name, in.root.MkdirAll(local, 0o755))
+	case entry.size == 0:
+		in.empty = append(in.empty, name)
+		return nil
+	}
+	if err := in.create(local); err != nil {
+		return in.cannotBeAFile(name, err)
+	}
+	const rangeBytes = 4 * chunkBytes
+	var version atomic.Pointer[string]
+	for offset := int64(0); offset < entry.size && ctx.Err() == nil; offset += rangeBytes {
+		in.group.Go(func() error {
+			return in.fetchRange(ctx, entry, offset, min(rangeBytes, entry.size-offset), &version, local)
 		})
 	}
 	return ctx.Err()
 }
 
-// ImportFromWeb writes what is at an HTTP or HTTPS address to target in root.
-func ImportFromWeb(ctx context.Context, address string, root *os.Root, target string, logf func(string, ...any)) error {
-	u, err := url.Parse(address)
-	if err != nil {
-		return errors.Unwrap(err)
+// create fails if the file exists, since keys such as a/b and a//b have the same path.
+func (in *importer) create(local string) error {
+	if err := in.root.MkdirAll(path.Dir(local), 0o755); err != nil {
+		return err
 	}
-	web := &Store{Patience: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
-	return web.retryLong(ctx, "reading", func(ctx context.Context) error {
-		// A download may take any time, as long as it moves.
-		ctx, cancel := context.WithCancelCause(ctx)
-		defer cancel(nil)
-		stalled := time.AfterFunc(requestTimeout, func() { cancel(context.DeadlineExceeded) })
-		defer stalled.Stop()
-		request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	file, err := in.root.OpenFile(local, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+// cannotBeAFile names the object in an error, which may be nil.
+func (in *importer) cannotBeAFile(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	return fmt.Errorf("the object %q cannot become a file: %w; rename it, or fetch a folder that lacks it", in.key(name), err)
+}
+
+// fetchRange makes sure that all the ranges of an object are of one version.
+func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], local string) error {
+	return in.retry(ctx, fmt.Sprintf("reading %q from", entry.key), func(ctx context.Context) error {
+		r, read, err := in.bucket.open(ctx, entry.key, offset, length)
 		if err != nil {
 			return err
 		}
-		// Go would otherwise unzip a .gz that its server calls encoded.
-		request.Header.Set("Accept-Encoding", "identity")
-		response, err := http.DefaultClient.Do(request)
+		defer r.Close()
+		if version.CompareAndSwap(nil, &read.version); read.size != entry.size || *version.Load() != read.version {
+			return errors.New("it changed while it was read")
+		}
+		file, err := in.root.OpenFile(local, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}
-		defer response.Body.Close()
-		if response.StatusCode != http.StatusOK {
-			return statusError(response.StatusCode)
-		}
-		f, err := root.OpenFile(target, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
-		if err != nil {
-			return err
-		}
-		_, err = io.Copy(io.MultiWriter(f, resetOnWrite{stalled}), response.Body)
-		return errors.Join(err, f.Close())
+		_, err = io.CopyN(io.NewOffsetWriter(file, offset), r, length)
+		return errors.Join(err, file.Close())
 	})
 }
 
-type resetOnWrite struct{ *time.Timer }
-
-func (t resetOnWrite) Write(p []byte) (int, error) {
-	t.Reset(requestTimeout)
-	return len(p), nil
+// writeEmptyFiles goes backwards, so that what is in a folder comes before the empty object that marks the folder.
+func (in *importer) writeEmptyFiles() error {
+	slices.Sort(in.empty)
+	for _, name := range slices.Backward(in.empty) {
+		local := path.Join(in.target, name)
+		if info, err := in.root.Lstat(local); err == nil && info.IsDir() {
+			continue
+		}
+		if err := in.create(local); err != nil {
+			return in.cannotBeAFile(name, err)
+		}
+	}
+	return nil
 }

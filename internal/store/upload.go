@@ -23,6 +23,8 @@ type uploader struct {
 	group     *errgroup.Group
 	buffers   bufferPool
 	key, root string
+	// only has, for each folder of which only a part is stored, the names in it that are.
+	only map[string][]string
 
 	stored runner.Stored
 	chunks []*chunk
@@ -33,6 +35,32 @@ type uploader struct {
 
 // Upload stores a file or a folder under a key. Links inside a folder are kept as links.
 func (s *Store) Upload(ctx context.Context, key, root string) (runner.Stored, error) {
+	return s.upload(ctx, key, root, nil)
+}
+
+// UploadSome stores a folder with only the given paths in it, which are relative to it. A link among them is followed.
+func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []string) (runner.Stored, error) {
+	only := map[string][]string{}
+	for _, name := range paths {
+		for ; name != "."; name = path.Dir(name) {
+			only[path.Dir(name)] = append(only[path.Dir(name)], path.Base(name))
+		}
+	}
+	for _, name := range paths {
+		delete(only, name)
+	}
+	// A folder that is stored whole has no parts left out further down either.
+	for name := range only {
+		for above := name; above != "."; above = path.Dir(above) {
+			if _, partial := only[path.Dir(above)]; !partial {
+				delete(only, name)
+			}
+		}
+	}
+	return s.upload(ctx, key, folder, only)
+}
+
+func (s *Store) upload(ctx context.Context, key, root string, only map[string][]string) (runner.Stored, error) {
 	info, err := os.Stat(root)
 	if err != nil {
 		return runner.Stored{}, err
@@ -40,7 +68,7 @@ func (s *Store) Upload(ctx context.Context, key, root string) (runner.Stored, er
 	if !info.IsDir() && !info.Mode().IsRegular() {
 		return runner.Stored{}, fmt.Errorf("%s is neither a file nor a folder", root)
 	}
-	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
+	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: only, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
 	u.group, u.ctx = errgroup.WithContext(ctx)
 	u.group.SetLimit(s.Workers)
 	if err = u.walk("", info); err == nil {
@@ -84,20 +112,30 @@ func (u *uploader) walk(name string, info fs.FileInfo) error {
 	if err := u.add(p); err != nil || !info.IsDir() {
 		return err
 	}
-	folder, err := os.Open(u.local(name))
-	if err != nil {
-		return err
-	}
-	names, err := folder.Readdirnames(0)
-	_ = folder.Close()
+	names, stat, err := u.entriesOf(name)
 	slices.Sort(names)
+	names = slices.Compact(names)
 	for i := 0; err == nil && i < len(names); i++ {
 		child := path.Join(name, names[i])
-		if info, err = os.Lstat(u.local(child)); err == nil {
+		if info, err = stat(u.local(child)); err == nil {
 			err = u.walk(child, info)
 		}
 	}
 	return err
+}
+
+// entriesOf returns the names to store of a folder, and the function that describes each.
+func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, error), error) {
+	if chosen, partial := u.only[path.Clean(name)]; partial {
+		return chosen, os.Stat, nil
+	}
+	folder, err := os.Open(u.local(name))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer folder.Close()
+	names, err := folder.Readdirnames(0)
+	return names, os.Lstat, err
 }
 
 // add splits a file only where it fills a chunk.

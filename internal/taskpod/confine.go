@@ -35,7 +35,8 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	}
 }
 
-// avoidNodes makes the scheduler prefer any other node to these.
+// avoidNodes makes the scheduler prefer any other node to these. It is a last resort, because Karpenter before 1.5
+// starts no node for a pod whose affinity names one, whether by matchFields or by kubernetes.io/hostname.
 func avoidNodes(spec *corev1.PodSpec, nodes []string) {
 	if len(nodes) == 0 {
 		return

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -24,11 +23,8 @@ type TransferRequest struct {
 	From, To dag.Store
 }
 
-// helperResources are enough for the runner to move files at full speed.
-var helperResources = corev1.ResourceRequirements{
-	Requests: corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("100m"), corev1.ResourceMemory: resource.MustParse("128Mi")},
-	Limits:   corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("2"), corev1.ResourceMemory: resource.MustParse("256Mi")},
-}
+// scratchFolder holds the parts of an export that are too large for memory.
+const scratchFolder = ownFolder + "/scratch"
 
 // helperPod returns a pod on pool A that has only the runner, and the identity of a template's pods.
 func (b Builder) helperPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
@@ -45,8 +41,15 @@ func (b Builder) helperPod(namespace string, template *dag.Template, storage *St
 		},
 	}
 	maps.DeleteFunc(pod.Annotations, func(key, _ string) bool {
-		return key == defaultContainerAnnotation || strings.HasPrefix(key, "container.") || strings.HasPrefix(key, v1alpha1.GroupVersion.Group)
+		// The helper reads no secrets that an agent would fetch.
+		return key == defaultContainerAnnotation || strings.HasPrefix(key, "container.") || strings.HasPrefix(key, v1alpha1.GroupVersion.Group) ||
+			strings.HasPrefix(key, "vault.hashicorp.com/") || strings.HasPrefix(key, "openbao.org/")
 	})
+	// The helper needs no token, but an annotation may bring a sidecar whose injector denies a pod that has none.
+	if len(pod.Annotations) > 0 {
+		pod.Spec.AutomountServiceAccountToken = like.Spec.AutomountServiceAccountToken
+	}
+	shareNetworkSettingsWithPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
 	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
 	ownVolumes(pod, &pod.Spec.Containers[0], storage)
 	confine(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
@@ -73,7 +76,11 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 
 	access := storeAccess{pod, &pod.Spec.Containers[0]}
 	job := runner.Transfer{Ref: t.Ref, From: *access.run(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
-	if !job.Export {
+	if helper := &pod.Spec.Containers[0]; job.Export {
+		job.Repeated = req.Attempt.Number > 1
+		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
+		helper.Env = append(helper.Env, corev1.EnvVar{Name: "TMPDIR", Value: scratchFolder})
+	} else {
 		job.To = *access.run(t.To, req.Storage)
 	}
 	for _, product := range req.Task.Spec.Produces {
@@ -84,8 +91,16 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 			if t.From.ID != req.Storage.Stores[from].ID {
 				from = placement.B
 			}
-			if job.To = *access.external(product.To, "", credentials{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
+			// As with cp, a file that is sent to a folder keeps its name.
+			inFolder := ""
+			if address, _, _ := strings.Cut(product.To, "?"); strings.HasSuffix(address, "/") && !t.File.Folder && !product.Pack {
+				inFolder = path.Base(product.Path)
+			}
+			if job.To = *access.external(product.To, inFolder, credentials{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
 				job.PackAs = path.Base(product.Path)
+			}
+			if product.Pack && runner.IsPattern(product.Path) && t.File.Folder {
+				job.PackAs = product.Name
 			}
 		default:
 			if t.File.Folder {

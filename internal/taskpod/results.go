@@ -41,6 +41,8 @@ type Results struct {
 	Report string
 	// Collecting is true while another container than main has yet to report.
 	Collecting bool
+	// CollectorStopped is true if that container was stopped from outside before it could report.
+	CollectorStopped bool
 	// Signal is what that container must still be told of main's end, or "".
 	Signal string
 }
@@ -70,6 +72,10 @@ func resultsOf(pod *corev1.Pod) Results {
 	if r.Sources().Reporter == collectContainer {
 		state = stateOf(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), collectContainer)
 		r.Collecting = state.Terminated == nil && !terminal(pod)
+		if end := state.Terminated; end != nil && !strings.HasPrefix(end.Message, runner.ReportPrefix) {
+			outcome := ended(collectContainer, end)
+			r.CollectorStopped = outcome.signalled() || outcome.lostByRuntime()
+		}
 	}
 	if state.Terminated != nil {
 		r.Report = state.Terminated.Message

@@ -27,6 +27,7 @@ const (
 	runnerFolder = ownFolder + "/bin"
 
 	installContainer = "duopool-install"
+	checkContainer   = "duopool-check"
 	fetchContainer   = "duopool-fetch"
 	collectContainer = "duopool-collect"
 	logContainer     = "duopool-log"
@@ -46,10 +47,18 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	r, task := &runnerPod{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
 	if task.Script != "" {
 		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
-		if len(main.Command) == 0 {
+		if _, named := text.Shebang(task.Script); len(main.Command) == 0 && named != "" {
+			main.Command = []string{path.Join(runnerFolder, runner.ProgramFile), "interpret"}
+		} else if len(main.Command) == 0 {
 			main.Command = []string{"sh"}
 		}
 		r.install()
+	}
+	for _, product := range task.Produces {
+		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.Consumption) bool { return isWithin(product.Path, c.Path) })
+		if dag.MountsFolder(product.Path, len(main.Command) > 0) && dag.MountOf(main, product.Path) == nil && !inInput {
+			r.mountEmptyDir(product.Path)
+		}
 	}
 	if len(req.Task.Consumes) > 0 {
 		r.addFetcher()
@@ -64,9 +73,6 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	for _, product := range task.Produces {
 		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
 		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.store().ID, Exported: product.To != "" || product.Keep})
-		if dag.MountsFolder(product.Path, len(main.Command) > 0) && dag.MountOf(main, product.Path) == nil {
-			r.mountEmptyDir(product.Path)
-		}
 	}
 	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
 	switch {
@@ -78,6 +84,11 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	if reports {
 		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encode(sources))
 	}
+}
+
+// isWithin reports whether a path is a folder or is inside it.
+func isWithin(name, folder string) bool {
+	return strings.HasPrefix(path.Clean(name)+"/", strings.TrimSuffix(path.Clean(folder), "/")+"/")
 }
 
 func (r *runnerPod) store() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
@@ -93,22 +104,28 @@ func (r *runnerPod) install() {
 	}
 	r.installed = true
 	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, inParts(r.Task.Spec.Script))...)
-	install.Resources = initResources(r.main.Resources)
+	install.Resources = initResources(r.main)
 	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
 	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
 }
 
-// addFetcher adds an init container that downloads what the task consumes. It runs in main's image, so
-// that the files belong to that image's user, whom only the node knows.
-func (r *runnerPod) addFetcher() {
+// asMain returns a container that runs the runner in main's image, and so as that image's user, whom only the node knows.
+func (r *runnerPod) asMain(name string, mounts ...corev1.VolumeMount) corev1.Container {
 	r.install()
-	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
-	fetch := corev1.Container{
-		Name: fetchContainer, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
-		SecurityContext: r.main.SecurityContext, Resources: initResources(r.main.Resources), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
-		VolumeMounts: []corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder), inputs},
+	c := corev1.Container{
+		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
+		SecurityContext: r.main.SecurityContext, Resources: initResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		VolumeMounts: append([]corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder)}, mounts...),
 	}
+	shareNetworkSettings(&c, r.main)
+	return c
+}
+
+// addFetcher adds an init container that downloads what the task consumes, so that the files belong to main's user.
+func (r *runnerPod) addFetcher() {
+	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
+	fetch := r.asMain(fetchContainer, inputs)
 	access := storeAccess{r.pod, &fetch}
 	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
@@ -124,6 +141,11 @@ func (r *runnerPod) addFetcher() {
 			}
 		}
 		input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
+		parent := path.Dir(path.Clean(consumption.Path))
+		if around := dag.MountOf(r.main, parent); around != nil && path.Clean(around.MountPath) != parent && !around.ReadOnly && around.SubPathExpr == "" && around.Name != inputs.Name {
+			input.MakeParent = true
+			addMount(&fetch, *around)
+		}
 		job.Inputs = append(job.Inputs, input)
 		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
 	}
@@ -152,6 +174,7 @@ func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
 		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
 		sidecar := r.sidecar(logContainer, []corev1.VolumeMount{mount})
 		ownVolumes(r.pod, &sidecar, r.Storage)
+		shareNetworkSettings(&sidecar, r.main)
 		sidecar.Args = []string{"collect", argument(runner.Job{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
 		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
 	}
@@ -160,59 +183,6 @@ func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
 	}
 	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messageLimit()
 	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", argument(job)}, r.main.Command)
-}
-
-// addCollector is for a task that runs its image's entrypoint, which only the node knows and so the
-// runner cannot wrap. Another container reads its files from the volumes that they are on.
-func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
-	var paths []string
-	for _, o := range job.Outputs {
-		if o.Path == "" {
-			sources.FromLog = append(sources.FromLog, o)
-		} else {
-			paths = append(paths, o.Path)
-		}
-	}
-	job.Outputs = slices.DeleteFunc(job.Outputs, func(o runner.Output) bool { return o.Path == "" })
-	for _, file := range job.Files {
-		paths = append(paths, file.Path)
-	}
-	if sources.Reporter = ""; len(paths) == 0 {
-		return
-	}
-	for _, file := range paths {
-		if dag.MountOf(r.main, file) == nil {
-			r.mountEmptyDir(path.Dir(file))
-		}
-	}
-	mounts := slices.DeleteFunc(slices.Clone(r.main.VolumeMounts), func(mount corev1.VolumeMount) bool {
-		return !slices.ContainsFunc(paths, func(file string) bool { return dag.MountOf(r.main, file).MountPath == mount.MountPath })
-	})
-	collect := r.sidecar(collectContainer, mounts)
-	// A mount's subPathExpr needs main's variables.
-	if slices.ContainsFunc(mounts, func(m corev1.VolumeMount) bool { return m.SubPathExpr != "" }) {
-		collect.Env, collect.EnvFrom = r.main.Env, r.main.EnvFrom
-	}
-	sources.Reporter, job.MessagePath, job.MessageLimit = collectContainer, corev1.TerminationMessagePathDefault, r.messageLimit()
-	if len(job.Files) == 0 {
-		collect.Args = []string{"collect", argument(job)}
-		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, collect)
-		return
-	}
-	// A sidecar has only the pod's grace period once main has ended, which is too short for an upload.
-	// So this is a plain container, and the controller tells it through an annotation.
-	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
-		{Path: "outcome", FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + v1alpha1.AnnotationMainOutcome + "']"}},
-	}}}
-	job.SignalFile = storeAccess{r.pod, &collect}.mount(corev1.Volume{Name: "duopool-signal", VolumeSource: signal}, corev1.VolumeMount{}) + "/outcome"
-	job.Store = r.attemptFolder(&collect)
-	// As in addFetcher, only main's own user is sure to be able to read its files.
-	r.install()
-	collect.Image, collect.ImagePullPolicy, collect.SecurityContext = r.main.Image, r.main.ImagePullPolicy, r.main.SecurityContext
-	collect.VolumeMounts = append(collect.VolumeMounts, *dag.MountOf(r.main, runnerFolder))
-	collect.Command, collect.Args = []string{path.Join(runnerFolder, runner.ProgramFile)}, []string{"collect", argument(job)}
-	collect.RestartPolicy, collect.Resources = nil, *helperResources.DeepCopy()
-	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
 }
 
 func (r *runnerPod) mountEmptyDir(at string) {
@@ -278,22 +248,8 @@ func addEmptyDir(pod *corev1.Pod, name, mountPath string) corev1.VolumeMount {
 	return corev1.VolumeMount{Name: name, MountPath: mountPath}
 }
 
-// initResources are main's CPU and memory, which add nothing to the pod's request, and suit the
-// namespace's quotas and the pod's quality of service. Only a limit too low for the runner is raised.
-func initResources(all corev1.ResourceRequirements) corev1.ResourceRequirements {
-	kept := corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
-	for _, name := range []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory} {
-		if quantity, ok := all.Requests[name]; ok {
-			kept.Requests[name] = quantity
-		}
-		if quantity, ok := all.Limits[name]; ok {
-			kept.Limits[name] = quantity
-		}
+func addMount(c *corev1.Container, mount corev1.VolumeMount) {
+	if !slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.MountPath == mount.MountPath }) {
+		c.VolumeMounts = append(c.VolumeMounts, mount)
 	}
-	if limit, least := all.Limits.Memory(), helperResources.Requests.Memory(); !limit.IsZero() && limit.Cmp(*least) < 0 {
-		if kept.Limits[corev1.ResourceMemory] = *least; all.Requests.Memory().IsZero() {
-			kept.Requests[corev1.ResourceMemory] = *limit
-		}
-	}
-	return kept
 }

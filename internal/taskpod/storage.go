@@ -121,6 +121,11 @@ func (a storeAccess) external(address, subPath string, secret credentials, stora
 			continue
 		}
 		own, _ := url.Parse(store.URL)
+		// A prefix is a place in the store's own bucket, and says nothing of its server.
+		if server := own.Query(); server.Has("prefix") {
+			server.Del("prefix")
+			own.RawQuery = server.Encode()
+		}
 		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); sameServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
 			secret.name = cmp.Or(secret.name, store.SecretName)
 		}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,6 +31,9 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
+// shortSet is what CI runs on the oldest version of Kubernetes.
+var shortSet = []string{"Install", "OutputsUnderRestrictedPodSecurity", "FilesUnderRestrictedPodSecurity", "FieldsThatTheClusterLacks", "UpgradeInMidRun"}
+
 // The steps share one installation, and so run in order.
 func TestOnRealKubelets(t *testing.T) {
 	startCluster(t)
@@ -46,6 +50,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"Video", testVideo},
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
+		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
 		{"EvictionsAndVolumes", testEvictionsAndVolumes},
@@ -58,6 +63,9 @@ func TestOnRealKubelets(t *testing.T) {
 		{"LimitedAndWithoutScheduler", testLimitedAndWithoutScheduler},
 		{"Kustomize", testKustomize},
 	} {
+		if testing.Short() && !slices.Contains(shortSet, step.name) {
+			continue
+		}
 		if !t.Run(step.name, func(t *testing.T) { step.test(harness.New(t, cluster)) }) {
 			out, _ := cluster.Kubectl(context.Background(), "", "-n", system, "get", "pods,events")
 			logs, _ := cluster.Kubectl(context.Background(), "", "-n", system, "logs", "-l", "app.kubernetes.io/name=duopool", "--all-containers")
@@ -101,7 +109,12 @@ func startCluster(t *testing.T) {
 		n.Must(err)
 	}
 	for _, node := range []string{"cpu", "gpu"} {
-		if out, err := n.Try("", "wait", "node/"+node, "--for=create", "--for=condition=Ready", "--timeout=3m"); err != nil {
+		// kubectl 1.30 cannot wait for an object to be created.
+		n.Eventually("the node "+node, func() bool {
+			_, err := n.Try("", "get", "node", node)
+			return err == nil
+		})
+		if out, err := n.Try("", "wait", "node/"+node, "--for=condition=Ready", "--timeout=3m"); err != nil {
 			t.Fatalf("%s\n%s", out, cluster.LogTail(node))
 		}
 	}

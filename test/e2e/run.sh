@@ -22,7 +22,7 @@ trap clean_up EXIT
 
 test/e2e/images.sh "$work" "$kubernetes"
 go build -o "$work/duopool" ./cmd/duopool
-go test -vet=off -c -tags e2e -o "$work/e2e.test" ./test/e2e
+go test -vet=off -c -tags disable_grpc_modules,e2e -o "$work/e2e.test" ./test/e2e
 
 # The cluster gets a network with no route out, and ends with the test binary, which is its PID 1.
 TMPDIR=$work DUOPOOL_E2E_CLI=$work/duopool DUOPOOL_E2E_IMAGES=$work/images unshare --net --mount --pid --fork --kill-child --mount-proc \

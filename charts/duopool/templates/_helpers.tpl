@@ -36,8 +36,14 @@ imagePullPolicy: {{ (first .).pullPolicy }}
 {{- $values := last . -}}
 securityContext:
   runAsNonRoot: true
-  runAsUser: 65532
-  runAsGroup: 65532
+  {{- /* OpenShift gives each namespace its own users, and admits no pod that names another. */}}
+  {{- if not ((first .).Capabilities.APIVersions.Has "security.openshift.io/v1") }}
+  {{- range $field := list "runAsUser" "runAsGroup" }}
+  {{- with get (first $).Values $field }}
+  {{ $field }}: {{ int64 . }}
+  {{- end }}
+  {{- end }}
+  {{- end }}
   seccompProfile: {type: RuntimeDefault}
 {{- with (first .).Values.imagePullSecrets }}
 imagePullSecrets: {{ toJson . }}

@@ -6,12 +6,15 @@ leaderElection:
   leaderElect: true
   resourceName: {{ include "duopool.name" . }}-scheduler
   resourceNamespace: {{ .Release.Namespace | quote }}
+# The scheduler would otherwise score only some of a large pool, and miss the nodes that the extender prefers.
+percentageOfNodesToScore: 100
 profiles:
   - schedulerName: {{ .Values.scheduler.name | quote }}
 extenders:
   - urlPrefix: http://127.0.0.1:8888
     filterVerb: filter
     prioritizeVerb: prioritize
+    preemptVerb: preempt
     # Enough to outweigh the default plugins, which spread pods out.
     weight: 10
     nodeCacheCapable: true

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"os"
 	"path"
+	"runtime/debug"
+	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -25,8 +27,18 @@ func open(ctx context.Context, at runner.Location) (*store.Store, error) {
 	s, err := store.Open(context.WithoutCancel(ctx), at)
 	if err == nil {
 		s.Logf = logf
+		limit, _ := strconv.ParseInt(os.Getenv(runner.MemoryLimitVariable), 10, 64) // Mostly there is none.
+		fitMemory(s, limit)
 	}
 	return s, err
+}
+
+// fitMemory slows a Store down if its container has little memory. A limit of 0 is none.
+func fitMemory(s *store.Store, limit int64) {
+	if limit > 0 && limit < 128<<20 {
+		s.Workers = 1
+		debug.SetMemoryLimit(limit / 2)
+	}
 }
 
 func openUsersURL(ctx context.Context, at runner.Location) (*store.Store, error) {
@@ -62,34 +74,42 @@ func fetch(f *runner.Fetch) (int, error) {
 			own, err = open(ctx, *f.Store)
 		}
 		for i := 0; err == nil && i < len(f.Inputs); i++ {
-			input := &f.Inputs[i]
-			switch {
-			case input.Text != nil:
-				err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
-			case input.From == nil:
-				err = fetchParts(ctx, own, input, root)
-			default:
-				if err = fetchURL(ctx, input, root, f.Namespace); err == nil && input.Unpack {
-					err = unpack(root, input.Target)
-				}
-			}
-			if err == nil && input.Mode != 0 {
-				err = setMode(root, input.Target, fs.FileMode(input.Mode))
-			}
-			if input.Optional && (errors.Is(err, store.ErrNoSuchPath) || (input.From != nil && errors.Is(err, store.ErrNotFound))) {
-				err = root.MkdirAll(input.Target, 0o755)
-			}
-			if err != nil {
-				err = fmt.Errorf("fetching %s: %w", input.Path, err)
+			if err = fetchInput(ctx, own, &f.Inputs[i], root, f.Namespace); err != nil {
+				err = fmt.Errorf("fetching %s: %w", f.Inputs[i].Path, err)
 			}
 		}
 		return err
 	})
 }
 
+func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
+	if input.MakeParent {
+		// If this fails, the runtime makes the folder, as it does in a volume that the task cannot write.
+		_ = os.MkdirAll(path.Dir(path.Clean(input.Path)), 0o755)
+	}
+	switch {
+	case input.Text != nil:
+		err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
+	case input.From == nil:
+		err = fetchParts(ctx, own, input, root)
+	default:
+		if err = fetchURL(ctx, input, root, namespace); err == nil && input.Unpack {
+			err = unpack(root, input.Target)
+		}
+	}
+	// optional excuses only an input of which there is nothing at all.
+	if input.Optional && (errors.Is(err, store.ErrNoSuchPath) || errors.Is(err, store.ErrAbsent)) {
+		return root.MkdirAll(input.Target, 0o755)
+	}
+	if err == nil && input.Mode != 0 {
+		err = setMode(root, input.Target, fs.FileMode(input.Mode))
+	}
+	return err
+}
+
 func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace string) error {
 	if strings.HasPrefix(input.From.URL, "http") {
-		return store.ImportFromWeb(ctx, input.From.URL, root, input.Target, logf)
+		return store.ImportFromWeb(ctx, *input.From, root, input.Target, logf)
 	}
 	s, err := openUsersURL(ctx, *input.From)
 	if err != nil {
@@ -122,9 +142,10 @@ func transfer(t *runner.Transfer) (int, error) {
 	return stoppable(t.MessagePath, func(ctx context.Context) error {
 		from, err := open(ctx, t.From)
 		to, otherErr := openUsersURL(ctx, t.To)
-		switch {
-		case err != nil || otherErr != nil:
+		if err != nil || otherErr != nil {
 			return errors.Join(err, otherErr)
+		}
+		switch to.AbortsOldUploads = t.Repeated; {
 		case t.PackAs != "":
 			return from.ExportPacked(ctx, t.Ref, to, t.Namespace, t.PackAs)
 		case t.Export:

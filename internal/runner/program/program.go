@@ -22,6 +22,8 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
 
   install FOLDER [SCRIPT_PART...]   copy itself and the task's script to a shared volume
   fetch JSON_PART...                download what a task consumes
+  check JSON                        find out whether the task's store is set up rightly
+  interpret SCRIPT [ARGUMENT...]    become the program that the script's first line names
   run JSON COMMAND...               run the task, then store its files and report its outputs
   collect JSON                      do the latter from another container, and keep the task's log
   transfer JSON                     copy a file between stores, or export it
@@ -33,6 +35,7 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
 func Main(args []string) int {
 	// With the program's own pages, this keeps the process under 128 MB.
 	debug.SetMemoryLimit(64 << 20)
+	adoptMainsProxy()
 	code, err := 2, errors.New(usage)
 	switch command := append(args, "")[0]; {
 	case command == "wait":
@@ -43,6 +46,10 @@ func Main(args []string) int {
 		code, err = 0, install(args[1], args[2:])
 	case command == "run" && len(args) > 2:
 		code, err = with(args[1], func(job *runner.Job) (int, error) { return run(job, args[2:]) })
+	case command == "interpret":
+		code, err = exitCannotStart, interpret(args[1], args[2:])
+	case command == "check":
+		code, err = with(args[1], check)
 	case command == "collect":
 		code, err = with(args[1], collect)
 	case command == "fetch":
@@ -59,6 +66,15 @@ func Main(args []string) int {
 		return max(code, 1)
 	}
 	return code
+}
+
+// adoptMainsProxy takes the proxy that the main container has from its envFrom. Its env wins, as it does there.
+func adoptMainsProxy() {
+	for _, name := range runner.ProxyVariables {
+		if value, found := os.LookupEnv(runner.MainPrefix + name); found && os.Getenv(name) == "" {
+			_ = os.Setenv(name, value) // It came from the environment.
+		}
+	}
 }
 
 func with[T any](argument string, do func(*T) (int, error)) (int, error) {

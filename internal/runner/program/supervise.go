@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Exit codes as a shell gives them.
@@ -27,6 +29,9 @@ func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode i
 		cmd.Err = nil
 	}
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = os.Stdin, os.Stdout, os.Stderr
+	// In a process group of its own, the command can stop its children with `kill 0` and not stop the runner too.
+	_, noTerminal := unix.IoctlGetInt(syscall.Stdin, unix.TIOCGPGRP)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Foreground: noTerminal == nil}
 	for _, stream := range []struct {
 		to     *io.Writer
 		copies []io.Writer

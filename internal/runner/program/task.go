@@ -8,7 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -18,12 +17,16 @@ import (
 	"github.com/duopool/duopool/internal/store"
 )
 
-// uploadPatience is long, since giving up means running the task again.
-const uploadPatience = 6 * time.Hour
+const (
+	// uploadPatience is long, since giving up means running the task again.
+	uploadPatience = 6 * time.Hour
+	// checkPatience is how long a store may give no answer before its address is taken to be wrong.
+	checkPatience = 45 * time.Second
+)
 
 func run(job *runner.Job, command []string) (int, error) {
-	if err := probeStore(job); err != nil {
-		return reportFileError(job.MessagePath, err)
+	if code, err := check(job); err != nil {
+		return code, err
 	}
 	var stdout bytes.Buffer
 	var alsoStdout, alsoStderr []io.Writer
@@ -45,25 +48,39 @@ func run(job *runner.Job, command []string) (int, error) {
 	return report(untilStopped(), job, stdout.Bytes())
 }
 
-// probeStore finds wrong credentials or a missing bucket before the task has taken its time. A store
-// that is only down may well be back by then.
-func probeStore(job *runner.Job) error {
+// check finds a store that is wrongly set up before the task has taken its time.
+func check(job *runner.Job) (int, error) {
 	if len(job.Files) == 0 {
-		return nil
+		return 0, nil
 	}
 	// The task must not inherit the umask that open sets.
 	defer syscall.Umask(syscall.Umask(0))
-	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
-	defer cancel()
-	s, err := open(ctx, *job.Store)
+	s, err := open(context.Background(), *job.Store)
 	if err == nil {
-		s.Patience = 0
-		err = s.Put(ctx, "probe", nil)
+		err = checkStore(s, checkPatience)
 	}
-	if ctx.Err() != nil || errors.Is(err, store.ErrUnavailable) {
-		return nil
+	if err != nil {
+		return reportFileError(job.MessagePath, err)
 	}
-	return err
+	return 0, nil
+}
+
+// checkStore passes a store that answers that it is busy or broken: its address is right, and it may well be back when
+// the task ends.
+func checkStore(s *store.Store, patience time.Duration) error {
+	s.Patience = 0
+	for deadline := time.Now().Add(patience); ; time.Sleep(patience / 20) {
+		switch err := s.Check(context.Background()); {
+		case errors.Is(err, store.ErrUnavailable):
+			return nil
+		case !errors.Is(err, store.ErrUnreachable):
+			return err
+		case time.Now().After(deadline):
+			return fmt.Errorf("%w; check the endpoint, and that the pod may reach it", err)
+		default:
+			logf("%s; trying again", err)
+		}
+	}
 }
 
 // collect runs beside a task: as a sidecar, which the kubelet stops only after the main container has
@@ -115,23 +132,34 @@ func storeFiles(ctx context.Context, job *runner.Job) (all []*runner.Stored, err
 		return nil, err
 	}
 	s.Patience = uploadPatience
-	if job.MemoryLimit > 0 && job.MemoryLimit < 128<<20 {
-		s.Workers = 1
-		debug.SetMemoryLimit(job.MemoryLimit / 2)
-	}
+	fitMemory(s, job.MemoryLimit)
 	for _, file := range job.Files {
-		if _, err := os.Stat(file.Path); errors.Is(err, fs.ErrNotExist) && file.Optional {
-			all = append(all, nil)
-			continue
-		} else if errors.Is(err, fs.ErrNotExist) {
-			return nil, fmt.Errorf("file %s: the task left nothing at %s; write it, or make it optional", file.Name, file.Path)
-		}
-		stored, err := s.Upload(ctx, runner.FileKey("", file.Name)[1:], file.Path)
-		if all = append(all, &stored); err != nil {
+		stored, err := storeFile(ctx, s, file)
+		if all = append(all, stored); err != nil {
 			return nil, fmt.Errorf("file %s: %w", file.Name, err)
 		}
 	}
 	return all, nil
+}
+
+// storeFile returns nil for an optional file that is missing. The matches of a pattern are stored as one folder.
+func storeFile(ctx context.Context, s *store.Store, file runner.File) (*runner.Stored, error) {
+	key := runner.FileKey("", file.Name)[1:]
+	folder, matches, isPattern, err := runner.Match(file.Path)
+	_, statErr := os.Stat(file.Path)
+	var stored runner.Stored
+	switch missing := len(matches) == 0 && errors.Is(statErr, fs.ErrNotExist); {
+	case err != nil:
+	case missing && file.Optional:
+		return nil, nil
+	case missing:
+		err = fmt.Errorf("the task left nothing at %s; write it, or make it optional", file.Path)
+	case isPattern:
+		stored, err = s.UploadSome(ctx, key, folder, matches)
+	default:
+		stored, err = s.Upload(ctx, key, file.Path)
+	}
+	return &stored, err
 }
 
 // limitedWriter keeps the beginning of what it is given.

@@ -2,6 +2,8 @@ package program
 
 import (
 	"archive/tar"
+	"bufio"
+	"bytes"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -12,30 +14,35 @@ import (
 	"slices"
 )
 
-// unpack replaces a gzipped tar archive with its contents, or with its only top entry. It leaves anything else as it is.
+// unpack replaces a gzipped tar archive with its contents, or with its only top entry. It leaves anything else as it
+// is, but it fails on any gzip file that is damaged, since that may have been an archive.
 func unpack(root *os.Root, name string) error {
 	file, err := root.Open(name)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	unzipped, err := gzip.NewReader(file)
-	if err != nil {
-		return nil // It is no archive.
+	zipped := bufio.NewReaderSize(file, 256<<10)
+	if !beginsGzip(zipped) {
+		return nil
 	}
+	unzipped := bufio.NewReaderSize(&gunzipper{source: zipped}, 256<<10)
+	const magicAt = 257
+	head, _ := unzipped.Peek(magicAt + len("ustar")) // The next read meets any error again.
+	looksLikeTar := bytes.HasSuffix(head, []byte("ustar"))
 	archive := tar.NewReader(unzipped)
 	header, err := archive.Next()
-	if err != nil {
-		return nil // It is no archive.
+	if err != nil && !looksLikeTar {
+		return readToChecksum(unzipped)
 	}
 	folder := name + ".unpacked"
 	if err := root.Mkdir(folder, 0o755); err != nil {
 		return err
 	}
 	// No name or link in the archive can lead out of this.
-	into, err := root.OpenRoot(folder)
-	if err != nil {
-		return err
+	into, openErr := root.OpenRoot(folder)
+	if openErr != nil {
+		return openErr
 	}
 	defer into.Close()
 	for ; err == nil; header, err = archive.Next() {
@@ -44,7 +51,10 @@ func unpack(root *os.Root, name string) error {
 		}
 	}
 	if !errors.Is(err, io.EOF) {
-		return fmt.Errorf("unpacking: %w", err)
+		return fmt.Errorf("the archive is damaged: %w", err)
+	}
+	if err := readToChecksum(unzipped); err != nil {
+		return err
 	}
 	// The kubelet mounts the result by name, so that must not be a link.
 	entries, err := fs.ReadDir(into.FS(), ".")
@@ -54,10 +64,60 @@ func unpack(root *os.Root, name string) error {
 	return errors.Join(err, root.Remove(name), root.Rename(folder, name))
 }
 
+// readToChecksum reads what is left of a gzip file, whose checksum comes after the end of the tar archive in it.
+func readToChecksum(unzipped io.Reader) error {
+	if _, err := io.Copy(io.Discard, unzipped); err != nil {
+		return fmt.Errorf("the archive is damaged: %w", err)
+	}
+	return nil
+}
+
+func beginsGzip(r *bufio.Reader) bool {
+	magic, _ := r.Peek(2) // What cannot be read, such as a folder, is no gzip file.
+	return bytes.Equal(magic, []byte{0x1f, 0x8b})
+}
+
+// gunzipper reads each member of a gzip file. Unlike gzip.Reader it takes the zeros with which tar pads a pipe.
+type gunzipper struct {
+	source *bufio.Reader
+	member *gzip.Reader
+	err    error
+}
+
+func (g *gunzipper) Read(p []byte) (n int, _ error) {
+	for n == 0 && g.err == nil && len(p) > 0 {
+		if g.member == nil {
+			g.err = g.nextMember()
+		} else if n, g.err = g.member.Read(p); errors.Is(g.err, io.EOF) {
+			g.member, g.err = nil, nil
+		}
+	}
+	return n, g.err
+}
+
+func (g *gunzipper) nextMember() (err error) {
+	for next := byte(0); next == 0; {
+		if next, err = g.source.ReadByte(); err != nil {
+			return err
+		}
+	}
+	_ = g.source.UnreadByte() // A byte was just read.
+	if g.member, err = gzip.NewReader(g.source); err == nil {
+		g.member.Multistream(false)
+	}
+	return err
+}
+
 func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 	name, mode := path.Clean("./"+header.Name), header.FileInfo().Mode().Perm()
 	if err := into.MkdirAll(path.Dir(name), 0o755); err != nil {
 		return err
+	}
+	// A later entry replaces an earlier one, and must not be written through it if that is a link.
+	if old, err := into.Lstat(name); err == nil && !old.IsDir() && header.Typeflag != tar.TypeXGlobalHeader && path.Clean("./"+header.Linkname) != name {
+		if err := into.Remove(name); err != nil {
+			return err
+		}
 	}
 	switch header.Typeflag {
 	case tar.TypeDir:
@@ -65,14 +125,21 @@ func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 	case tar.TypeSymlink:
 		return into.Symlink(header.Linkname, name)
 	case tar.TypeLink:
-		return into.Link(path.Clean("./"+header.Linkname), name)
-	case tar.TypeReg:
+		if target := path.Clean("./" + header.Linkname); target != name {
+			return into.Link(target, name)
+		}
+	case tar.TypeReg, tar.TypeGNUSparse, tar.TypeCont:
 		file, err := into.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 		if err != nil {
 			return err
 		}
 		_, err = io.Copy(file, content)
 		return errors.Join(err, file.Close())
+	case tar.TypeChar, tar.TypeBlock, tar.TypeFifo:
+		logf("leaving out %q, which is a pipe or a device", header.Name)
+	case tar.TypeXGlobalHeader:
+	default:
+		return fmt.Errorf("its type %q is not known", header.Typeflag)
 	}
 	return nil
 }

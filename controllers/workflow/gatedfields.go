@@ -1,0 +1,50 @@
+package workflow
+
+import (
+	"context"
+	"slices"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/internal/kube"
+)
+
+// createWhole creates an object, unless the API server would drop one of its fields. It then returns the error
+// that the server gives for an invalid object. specOf returns the spec within an object.
+//
+// A gated field costs a dry run only until the server has been seen to keep it.
+func createWhole[O client.Object, S kube.Spec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
+	gated := kube.GatedFields(specOf(object))
+	untried := slices.ContainsFunc(gated, func(f kube.GatedField) bool {
+		_, kept := r.keptFields.Load(f.Name)
+		return !kept
+	})
+	if untried {
+		answer := object.DeepCopyObject().(O)
+		if err := r.client.Create(ctx, answer, client.DryRunAll); err != nil {
+			return err
+		}
+		if err := refuseDroppedFields(kind, object.GetName(), specOf(object), specOf(answer)); err != nil {
+			return err
+		}
+		for _, f := range gated {
+			r.keptFields.Store(f.Name, true)
+		}
+	}
+	return r.client.Create(ctx, object)
+}
+
+// refuseDroppedFields returns an Invalid error if the answer to a dry run lacks a field that was sent, and otherwise nil.
+func refuseDroppedFields[S kube.Spec](kind, name string, sent, answer *S) error {
+	var errs field.ErrorList
+	for _, dropped := range kube.DroppedFields(sent, answer) {
+		errs = append(errs, field.Forbidden(dropped.Path, dropped.Fix()))
+	}
+	if len(errs) == 0 {
+		return nil
+	}
+	return apierrors.NewInvalid(schema.GroupKind{Kind: kind}, name, errs)
+}

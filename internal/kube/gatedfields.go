@@ -1,0 +1,138 @@
+package kube
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+)
+
+// featureGates names the gate of each field that some supported version of Kubernetes lacks, or has turned off. An API
+// server drops such a field without a word, so that an image volume becomes an emptyDir. The keys are a Go type and
+// the field's name in JSON.
+var featureGates = map[string]string{
+	"ClusterTrustBundleProjection.user":                   "AtomicWriteVolumeUserFields",
+	"ConfigMapVolumeSource.defaultUser":                   "AtomicWriteVolumeUserFields",
+	"Container.resizePolicy":                              "InPlacePodVerticalScaling",
+	"Container.restartPolicy":                             "SidecarContainers",
+	"Container.restartPolicyRules":                        "ContainerRestartRules",
+	"DownwardAPIVolumeFile.user":                          "AtomicWriteVolumeUserFields",
+	"DownwardAPIVolumeSource.defaultUser":                 "AtomicWriteVolumeUserFields",
+	"EmptyDirVolumeSource.mode":                           "EmptyDirVolumeMode",
+	"EnvVarSource.fileKeyRef":                             "EnvFiles",
+	"GRPCAction.mode":                                     "GRPCContainerProbeTLS",
+	"HTTPGetAction.protocol":                              "H2CContainerProbe",
+	"KeyToPath.user":                                      "AtomicWriteVolumeUserFields",
+	"Lifecycle.stopSignal":                                "ContainerStopSignals",
+	"LifecycleHandler.sleep":                              "PodLifecycleSleepAction",
+	"PersistentVolumeClaimSpec.volumeAttributesClassName": "VolumeAttributesClass",
+	"PodAffinityTerm.matchLabelKeys":                      "MatchLabelKeysInPodAffinity",
+	"PodAffinityTerm.mismatchLabelKeys":                   "MatchLabelKeysInPodAffinity",
+	"PodResourceClaim.resourceClaimName":                  "DynamicResourceAllocation",
+	"PodResourceClaim.resourceClaimTemplateName":          "DynamicResourceAllocation",
+	"PodSecurityContext.seLinuxChangePolicy":              "SELinuxChangePolicy",
+	"PodSecurityContext.supplementalGroupsPolicy":         "SupplementalGroupsPolicy",
+	"PodSpec.evictionResponders":                          "EvictionRequestAPI",
+	"PodSpec.hostUsers":                                   "UserNamespacesSupport",
+	"PodSpec.hostnameOverride":                            "HostnameOverride",
+	"PodSpec.resourceClaims":                              "DynamicResourceAllocation",
+	"PodSpec.resources":                                   "PodLevelResources",
+	"PodSpec.schedulingGroup":                             "GenericWorkload",
+	"ProjectedVolumeSource.defaultUser":                   "AtomicWriteVolumeUserFields",
+	"ResourceClaim.request":                               "DynamicResourceAllocation",
+	"ResourceRequirements.claims":                         "DynamicResourceAllocation",
+	"SecretVolumeSource.defaultUser":                      "AtomicWriteVolumeUserFields",
+	"SecurityContext.procMount":                           "ProcMountType",
+	"ServiceAccountTokenProjection.user":                  "AtomicWriteVolumeUserFields",
+	"TypedObjectReference.namespace":                      "CrossNamespaceVolumeDataSource",
+	"VolumeMount.bindMountOptions":                        "VolumeBindMountOptions",
+	"VolumeMount.recursiveReadOnly":                       "RecursiveReadOnlyMounts",
+	"VolumeProjection.clusterTrustBundle":                 "ClusterTrustBundleProjection",
+	"VolumeProjection.podCertificate":                     "PodCertificateProjection",
+	"VolumeSource.image":                                  "ImageVolume",
+}
+
+// GatedField is a use of a field that not every supported cluster has.
+type GatedField struct {
+	// Path is where the field stands in its object, such as spec.volumes[0].image.
+	Path *field.Path
+	// Name is the field's Go type and its name in JSON, such as VolumeSource.image.
+	Name string
+}
+
+// Fix tells the user what to do about a cluster that drops the field.
+func (f GatedField) Fix() string {
+	return "this cluster does not support this field, and would ignore it; use a newer Kubernetes with the feature gate " + featureGates[f.Name] + " on, or remove the field"
+}
+
+// IsGated reports whether GatedFields looks for the field with this Name.
+func IsGated(name string) bool { return featureGates[name] != "" }
+
+// Spec is the spec of an object that Duopool creates from what a user wrote.
+type Spec interface {
+	corev1.PodSpec | corev1.PersistentVolumeClaimSpec
+}
+
+// GatedFields lists the fields in a spec that not every supported cluster has.
+func GatedFields[S Spec](spec *S) []GatedField {
+	return appendGatedFields(nil, reflect.ValueOf(spec), field.NewPath("spec"))
+}
+
+// DroppedFields lists the gated fields that were sent to the API server, and that its answer lacks. It compares
+// fields by name and not by path, because admission webhooks insert containers and volumes.
+func DroppedFields[S Spec](sent, answer *S) []GatedField {
+	kept := GatedFields(answer)
+	return slices.DeleteFunc(GatedFields(sent), func(f GatedField) bool {
+		return slices.ContainsFunc(kept, func(k GatedField) bool { return k.Name == f.Name })
+	})
+}
+
+func appendGatedFields(found []GatedField, value reflect.Value, path *field.Path) []GatedField {
+	switch value.Kind() {
+	case reflect.Pointer:
+		return appendGatedFields(found, value.Elem(), path)
+	case reflect.Slice:
+		for i := range value.Len() {
+			found = appendGatedFields(found, value.Index(i), path.Index(i))
+		}
+	case reflect.Struct:
+		for i := range value.NumField() {
+			if !isSet(value.Field(i)) {
+				continue
+			}
+			member, memberPath := value.Type().Field(i), path
+			jsonName, _, _ := strings.Cut(member.Tag.Get("json"), ",")
+			if jsonName != "" {
+				memberPath = path.Child(jsonName)
+			}
+			if name := value.Type().Name() + "." + jsonName; IsGated(name) && !meansTheDefault(name, value.Field(i)) {
+				found = append(found, GatedField{Path: memberPath, Name: name})
+			}
+			if member.IsExported() {
+				found = appendGatedFields(found, value.Field(i), memberPath)
+			}
+		}
+	}
+	return found
+}
+
+func isSet(value reflect.Value) bool {
+	return !value.IsZero() && (value.Kind() != reflect.Slice || value.Len() > 0)
+}
+
+// meansTheDefault reports whether a field asks for what a cluster without that field does anyway.
+func meansTheDefault(name string, value reflect.Value) bool {
+	switch name {
+	case "PodSpec.hostUsers":
+		return value.Elem().Bool()
+	case "PodSpec.resources":
+		return value.Elem().IsZero()
+	case "PodSecurityContext.supplementalGroupsPolicy":
+		return value.Elem().String() == string(corev1.SupplementalGroupsPolicyMerge)
+	case "VolumeMount.recursiveReadOnly":
+		return value.Elem().String() != string(corev1.RecursiveReadOnlyEnabled)
+	}
+	return false
+}

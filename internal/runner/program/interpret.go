@@ -1,0 +1,39 @@
+package program
+
+import (
+	"bufio"
+	"fmt"
+	"os"
+	"os/exec"
+	"path"
+	"slices"
+	"syscall"
+
+	"github.com/duopool/duopool/internal/text"
+)
+
+// interpret replaces this process with the program that a script's first line names. If that is a shell which the
+// image lacks, such as bash on Alpine, sh runs the script. It returns only with an error.
+func interpret(script string, args []string) error {
+	file, err := os.Open(script)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	line, _ := bufio.NewReader(file).ReadString('\n') // A script may be one line with no end.
+	command, program := text.Shebang(line)
+	if _, missing := exec.LookPath(program); missing != nil && text.IsShell(program) {
+		command = []string{"sh"}
+	} else if missing != nil {
+		return fmt.Errorf("the script's first line names %s, which this image lacks; mend that line, or give the task a command", program)
+	}
+	found, err := exec.LookPath(command[0])
+	if err != nil && path.Base(command[0]) == "env" {
+		// Some images have env in another folder.
+		found, err = exec.LookPath("env")
+	}
+	if err != nil {
+		return err
+	}
+	return syscall.Exec(found, slices.Concat(command, []string{script}, args), os.Environ())
+}

@@ -1,0 +1,157 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
+	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blockblob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
+	"gocloud.dev/blob/azureblob"
+)
+
+const mostAzureBlocks = 50_000
+
+type azureBucket struct{ client *container.Client }
+
+// openAzure leaves the URL's query to gocloud.dev, as openS3 does.
+func openAzure(ctx context.Context, u *url.URL, web *http.Client) (*azureBucket, error) {
+	query, b := u.Query(), &azureBucket{}
+	anonymous := query.Get("anonymous") == "true"
+	query.Del("anonymous")
+	opener := &azureblob.URLOpener{ServiceURLOptions: *azureblob.NewDefaultServiceURLOptions()}
+	// The portal and `az` print a token with its question mark.
+	if opener.ServiceURLOptions.SASToken = strings.TrimPrefix(opener.ServiceURLOptions.SASToken, "?"); anonymous {
+		opener.ServiceURLOptions.SASToken = ""
+	}
+	if opener.ServiceURLOptions.AccountName == "" && !query.Has("storage_account") {
+		return nil, errors.New("it names no account; add ?storage_account=NAME, or give its Secret the key AZURE_STORAGE_ACCOUNT")
+	}
+	opener.MakeClient = func(service azureblob.ServiceURL, name azureblob.ContainerName) (_ *container.Client, err error) {
+		b.client, err = azureClient(string(service), string(name), anonymous, web)
+		return b.client, err
+	}
+	_, err := opener.OpenBucketURL(ctx, &url.URL{Scheme: u.Scheme, Host: u.Host, RawQuery: query.Encode()})
+	return b, err
+}
+
+// azureClient picks credentials as gocloud.dev does, which however looks only once in each process.
+func azureClient(service, name string, anonymous bool, web *http.Client) (*container.Client, error) {
+	options := &container.ClientOptions{ClientOptions: azcore.ClientOptions{Transport: web, Retry: policy.RetryOptions{MaxRetries: -1}}}
+	address, err := url.JoinPath(service, name)
+	switch key, connection := os.Getenv("AZURE_STORAGE_KEY"), os.Getenv("AZURE_STORAGE_CONNECTION_STRING"); {
+	case err != nil:
+		return nil, err
+	case anonymous, key == "" && os.Getenv("AZURE_STORAGE_SAS_TOKEN") != "":
+		return container.NewClientWithNoCredential(address, options)
+	case key != "":
+		credential, err := container.NewSharedKeyCredential(os.Getenv("AZURE_STORAGE_ACCOUNT"), key)
+		if err != nil {
+			return nil, err
+		}
+		return container.NewClientWithSharedKeyCredential(address, credential, options)
+	case connection != "":
+		return container.NewClientFromConnectionString(connection, name, options)
+	}
+	credential, err := azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{ClientOptions: azcore.ClientOptions{Transport: web}})
+	if err != nil {
+		return nil, err
+	}
+	return container.NewClient(address, credential, options)
+}
+
+// isAzureFolder reads the mark that a hierarchical account puts on a folder. Go capitalises it when it is a header.
+func isAzureFolder(metadata map[string]*string) bool {
+	for name, value := range metadata {
+		if strings.EqualFold(name, "hdi_isfolder") && value != nil && *value == "true" {
+			return true
+		}
+	}
+	return false
+}
+
+func valueOf[T any](pointer *T) (value T) {
+	if pointer != nil {
+		value = *pointer
+	}
+	return value
+}
+
+func (b *azureBucket) stat(ctx context.Context, key string) (object, error) {
+	properties, err := b.client.NewBlobClient(key).GetProperties(ctx, nil)
+	return object{key: key, size: valueOf(properties.ContentLength), isFolder: isAzureFolder(properties.Metadata)}, err
+}
+
+func (b *azureBucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
+	options := &container.ListBlobsFlatOptions{Prefix: &prefix, Include: container.ListBlobsInclude{Metadata: true}}
+	if token != "" {
+		options.Marker = &token
+	}
+	listing, err := b.client.NewListBlobsFlatPager(options).NextPage(ctx)
+	if err != nil {
+		return nil, "", err
+	}
+	for _, entry := range valueOf(listing.Segment).BlobItems {
+		page = append(page, object{key: valueOf(entry.Name), size: valueOf(valueOf(entry.Properties).ContentLength), isFolder: isAzureFolder(entry.Metadata)})
+	}
+	return page, valueOf(listing.NextMarker), nil
+}
+
+func (b *azureBucket) open(ctx context.Context, key string, offset, length int64) (io.ReadCloser, object, error) {
+	answer, err := b.client.NewBlobClient(key).DownloadStream(ctx, &blob.DownloadStreamOptions{Range: blob.HTTPRange{Offset: offset, Count: max(length, 0)}})
+	if err != nil {
+		return nil, object{}, err
+	}
+	size, err := sizeOfWhole(valueOf(answer.ContentRange), valueOf(answer.ContentLength), offset)
+	if err != nil {
+		return nil, object{}, errors.Join(err, answer.Body.Close())
+	}
+	return answer.Body, object{key: key, size: size, version: string(valueOf(answer.ETag))}, nil
+}
+
+var binaryBlob = &blob.HTTPHeaders{BlobContentType: new(binaryType)}
+
+func (b *azureBucket) put(ctx context.Context, key string, data []byte) error {
+	_, err := b.client.NewBlockBlobClient(key).Upload(ctx, streaming.NopCloser(bytes.NewReader(data)), &blockblob.UploadOptions{HTTPHeaders: binaryBlob})
+	return err
+}
+
+// upload need not clean up, since Azure drops blocks that are never committed.
+func (b *azureBucket) upload(ctx context.Context, key string, content largeContent) error {
+	// The prefix keeps two uploads to one key from mixing their blocks.
+	target, prefix := b.client.NewBlockBlobClient(key), rand.Text()
+	blockID := func(number int32) string { return *inBase64(fmt.Appendf(nil, "%s%06d", prefix, number)) }
+	count, err := content.sendParts(ctx, mostAzureBlocks, func(ctx context.Context, p *part) error {
+		options := &blockblob.StageBlockOptions{TransactionalValidation: blob.TransferValidationTypeMD5(p.md5)}
+		_, err := target.StageBlock(ctx, blockID(p.number), streaming.NopCloser(p.reader()), options)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	var blocks []string
+	for i := range count {
+		blocks = append(blocks, blockID(i+1))
+	}
+	return content.retry(ctx, func(ctx context.Context) error {
+		_, err := target.CommitBlockList(ctx, blocks, &blockblob.CommitBlockListOptions{HTTPHeaders: binaryBlob})
+		return err
+	})
+}
+
+func (b *azureBucket) remove(ctx context.Context, key string) error {
+	_, err := b.client.NewBlobClient(key).Delete(ctx, nil)
+	return err
+}

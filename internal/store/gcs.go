@@ -1,0 +1,122 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+
+	"cloud.google.com/go/storage"
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/google"
+	"google.golang.org/api/iterator"
+	"google.golang.org/api/option"
+)
+
+// googleKeyFile is the key of a Secret that holds a service account's key.
+const googleKeyFile = "key.json"
+
+type gcsBucket struct{ handle *storage.BucketHandle }
+
+func openGCS(ctx context.Context, u *url.URL, secret string, web *http.Client) (*gcsBucket, error) {
+	if u.Query().Get("anonymous") != "true" && os.Getenv("STORAGE_EMULATOR_HOST") == "" {
+		// Tokens are asked for through the same proxy, and with the same authorities.
+		tokens, err := googleTokens(context.WithValue(ctx, oauth2.HTTPClient, web), secret)
+		if err != nil {
+			return nil, err
+		}
+		web = &http.Client{Transport: &oauth2.Transport{Source: tokens, Base: web.Transport}}
+	}
+	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(web))
+	if err != nil {
+		return nil, err
+	}
+	// The client would otherwise retry in silence, and for as long as its context lasts.
+	return &gcsBucket{client.Bucket(u.Host).Retryer(storage.WithPolicy(storage.RetryNever))}, nil
+}
+
+func googleTokens(ctx context.Context, secret string) (oauth2.TokenSource, error) {
+	if secret == "" {
+		return google.DefaultTokenSource(ctx, storage.ScopeFullControl)
+	}
+	key, err := os.ReadFile(filepath.Join(secret, googleKeyFile))
+	if err != nil {
+		return nil, fmt.Errorf("its Secret needs a service account's key as %s: %w", googleKeyFile, err)
+	}
+	config, err := google.JWTConfigFromJSON(key, storage.ScopeFullControl)
+	if err != nil {
+		return nil, fmt.Errorf("%s in its Secret is no service account's key: %w", googleKeyFile, err)
+	}
+	return config.TokenSource(ctx), nil
+}
+
+func (b *gcsBucket) stat(ctx context.Context, key string) (object, error) {
+	attributes, err := b.handle.Object(key).Attrs(ctx)
+	if err != nil {
+		return object{}, err
+	}
+	return object{key: key, size: attributes.Size}, nil
+}
+
+func (b *gcsBucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
+	const pageSize = 1000
+	var entries []*storage.ObjectAttrs
+	next, err = iterator.NewPager(b.handle.Objects(ctx, &storage.Query{Prefix: prefix}), pageSize, token).NextPage(&entries)
+	for _, entry := range entries {
+		page = append(page, object{key: entry.Name, size: entry.Size})
+	}
+	return page, next, err
+}
+
+func (b *gcsBucket) open(ctx context.Context, key string, offset, length int64) (io.ReadCloser, object, error) {
+	// GCS would otherwise unzip an object whose Content-Encoding is gzip, and ignore the range.
+	r, err := b.handle.Object(key).ReadCompressed(true).NewRangeReader(ctx, offset, length)
+	if err != nil {
+		return nil, object{}, err
+	}
+	if r.Attrs.StartOffset != offset {
+		return nil, object{}, errors.Join(errRangeIgnored, r.Close())
+	}
+	if r.Attrs.Decompressed || r.Attrs.Size < 0 {
+		return nil, object{}, errors.Join(errors.New("the server unzipped the object, though it was asked for the stored bytes"), r.Close())
+	}
+	return r, object{key: key, size: r.Attrs.Size, version: fmt.Sprint(r.Attrs.Generation)}, nil
+}
+
+func (b *gcsBucket) put(ctx context.Context, key string, data []byte) error {
+	return writeToGCS(ctx, b.handle.Object(key), bytes.NewReader(data), func(w *storage.Writer) {
+		// With no chunks, it takes one request and no buffer.
+		w.ChunkSize, w.CRC32C, w.SendCRC32C = 0, crc32.Checksum(data, castagnoli), true
+	})
+}
+
+// upload leaves the retries to the client, which alone can resume a chunk. It gives up on one after half a minute.
+func (b *gcsBucket) upload(ctx context.Context, key string, content largeContent) error {
+	target := b.handle.Object(key).Retryer(storage.WithPolicy(storage.RetryAlways))
+	return writeToGCS(ctx, target, content, func(w *storage.Writer) { w.ChunkSize = chunkBytes })
+}
+
+func writeToGCS(ctx context.Context, target *storage.ObjectHandle, content io.Reader, configure func(*storage.Writer)) error {
+	// Cancelling before Close is what leaves no object.
+	ctx, abort := context.WithCancel(ctx)
+	defer abort()
+	w := target.NewWriter(ctx)
+	w.ContentType = binaryType
+	configure(w)
+	if _, err := io.Copy(w, content); err != nil {
+		abort()
+		_ = w.Close()
+		return err
+	}
+	return w.Close()
+}
+
+func (b *gcsBucket) remove(ctx context.Context, key string) error {
+	return b.handle.Object(key).Delete(ctx)
+}

@@ -1,0 +1,83 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"crypto/md5"
+	"errors"
+	"io"
+	"os"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// partWorkers is how many parts of one object are sent at once.
+	partWorkers = 3
+	// largestPartInMemory bounds an upload's memory. Larger parts wait in temporary files.
+	largestPartInMemory = 12 << 20
+)
+
+// largeContent is the content of an object that is uploaded in parts.
+type largeContent struct {
+	io.Reader
+	// expectedSize may be low by up to half, as it is for an archive of many small files.
+	expectedSize int64
+	// retry makes one request, and repeats it while waiting may help.
+	retry func(ctx context.Context, request func(context.Context) error) error
+}
+
+// part is a piece of a largeContent that can be read again for each try.
+type part struct {
+	// number counts from 1.
+	number int32
+	size   int64
+	md5    []byte
+	data   io.ReaderAt
+}
+
+func (p *part) reader() io.ReadSeeker { return io.NewSectionReader(p.data, 0, p.size) }
+
+// sendParts cuts the content into at most mostParts parts, and calls send for several at once. It returns their number.
+func (c largeContent) sendParts(ctx context.Context, mostParts int64, send func(context.Context, *part) error) (count int32, err error) {
+	partSize := max(chunkBytes, 2*c.expectedSize/mostParts)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(partWorkers)
+	for more := true; more && ctx.Err() == nil; {
+		p, release, readErr := readPart(c, partSize)
+		if err = readErr; err != nil || (p.size == 0 && count > 0) {
+			release()
+			break
+		}
+		count++
+		p.number, more = count, p.size == partSize
+		group.Go(func() error {
+			defer release()
+			return c.retry(ctx, func(ctx context.Context) error { return send(ctx, p) })
+		})
+	}
+	cancelled := ctx.Err()
+	return count, firstCause(group.Wait(), errors.Join(err, cancelled))
+}
+
+// readPart reads up to size bytes. The caller must call release, even after an error.
+func readPart(r io.Reader, size int64) (_ *part, release func(), err error) {
+	p, sum := &part{}, md5.New()
+	r = io.TeeReader(io.LimitReader(r, size), sum)
+	if size <= largestPartInMemory {
+		buffer := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))
+		p.size, err = buffer.ReadFrom(r)
+		p.data, p.md5 = bytes.NewReader(buffer.Bytes()), sum.Sum(nil)
+		return p, func() {}, err
+	}
+	file, err := os.CreateTemp("", "duopool-part-")
+	if err != nil {
+		return p, func() {}, err
+	}
+	// The file needs no name while it is open, and without one it cannot be left behind.
+	if err = os.Remove(file.Name()); err == nil {
+		p.size, err = io.Copy(file, r)
+	}
+	p.data, p.md5 = file, sum.Sum(nil)
+	return p, func() { _ = file.Close() }, err
+}

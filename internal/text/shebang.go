@@ -1,0 +1,28 @@
+package text
+
+import (
+	"path"
+	"slices"
+	"strings"
+)
+
+// IsShell reports whether a program, given by its name or its path, reads the language of sh.
+func IsShell(program string) bool {
+	return slices.Contains([]string{"sh", "bash", "ash", "dash", "ksh", "zsh"}, path.Base(program))
+}
+
+// Shebang returns the command in a script's first line, and the program that ends up running the script, which differs
+// if the command is env. Both are empty if the script does not begin with #! and a command.
+func Shebang(script string) (command []string, program string) {
+	line, _, _ := strings.Cut(script, "\n")
+	line, found := strings.CutPrefix(line, "#!")
+	if command = strings.Fields(line); !found || len(command) == 0 {
+		return nil, ""
+	}
+	isProgram := func(word string) bool { return !strings.HasPrefix(word, "-") && !strings.Contains(word, "=") }
+	if i := slices.IndexFunc(command[1:], isProgram); i >= 0 && path.Base(command[0]) == "env" {
+		// Linux would pass all the words as one, which is why some scripts have -S.
+		return slices.DeleteFunc(slices.Clone(command), func(word string) bool { return word == "-S" }), command[1+i]
+	}
+	return command, command[0]
+}
