@@ -70,6 +70,8 @@ type compiler struct {
 
 	program    program
 	paramNames map[string]bool
+	// inputNames has every input that any task gives or any graph declares. It is made on first use.
+	inputNames map[string]bool
 	templates  map[string]*templateDef
 	checked    map[string]*dag.Template
 	graphs     map[string]*graphDef
@@ -114,6 +116,7 @@ func (c *compiler) compile() *program {
 	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
 		for _, def := range g.tasks {
 			tasks = append(tasks, def.standIn)
+			c.warnOfPodOnlyForValues(def)
 		}
 	}
 	c.WarnOfSharedClaims(p.settings.Claims, tasks, root.Child("volumeClaims"))
@@ -128,7 +131,7 @@ func (c *compiler) compileParameters(path *field.Path) {
 		c.Name(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
 		switch {
 		case parameter.Value != nil:
-			value, err := expr.FromJSON(parameter.Value.Raw)
+			value, err := expr.FromSpec(parameter.Value.Raw)
 			if c.program.params[parameter.Name] = value; err != nil {
 				c.Add(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
 			}
@@ -269,12 +272,18 @@ func (c *compiler) checkRecursion() {
 
 // compileText compiles a string that has an expression into a table.
 func (c *compiler) compileText(into texts, s string, path *field.Path, scope *names, want expr.Want) {
+	scope.optionalInputs, scope.outerOutputs = nil, nil
 	compiled, err := c.expressions.Compile(s, scope.check, want)
 	if err != nil {
 		c.Add(field.Forbidden(path, err.Error()))
 		return
 	}
 	into[s] = compiled
+	c.warnOfInputsNeverGiven(scope.optionalInputs, path)
+	if def := scope.task; def != nil {
+		def.placed = append(def.placed, placedText{compiled, path, scope.inTemplate})
+		c.warnOfOutputsThatMayBeMissing(def, compiled, scope.outerOutputs, path)
+	}
 }
 
 // compileValue compiles the strings in any JSON. want is for a value that is one string.
@@ -285,7 +294,7 @@ func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.P
 	if !isString(value) {
 		want = expr.Anything
 	}
-	_, err := expr.FromJSONWith(value.Raw, func(s string) (expr.Value, error) {
+	_, err := expr.FromSpecWith(value.Raw, func(s string) (expr.Value, error) {
 		if expr.Contains(s) {
 			c.compileText(into, s, path, scope, want)
 		}

@@ -8,7 +8,9 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
@@ -35,6 +37,26 @@ func (g *Graph) ForAttempt(i int, attempt taskpod.Attempt) (*dag.Task, *field.Er
 	}
 	resolved, problem := g.tree.resolveAttempt(g.sources[i], attempt)
 	return &resolved.task, problem
+}
+
+// ComputedOutputs returns, as text, the outputs of listed task i that come from its spec: the values of a task that
+// has succeeded, and the defaults.
+func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
+	if g.sources == nil {
+		return nil, nil
+	}
+	asText := func(from map[string]expr.Value) map[string]string {
+		texts := map[string]string{}
+		for name, value := range from {
+			texts[name], _ = value.Text() // What cannot be written as text is shown as empty.
+		}
+		return texts
+	}
+	n := g.sources[i]
+	if n.phase == v1alpha1.TaskSucceeded {
+		values = asText(n.valuesOnSuccess)
+	}
+	return values, asText(n.values)
 }
 
 // Listed returns the first nodes, which are those with an entry in the status.

@@ -28,6 +28,10 @@ type names struct {
 	reads, readsOuter []*taskDef
 	files             []fileRead
 	readsItem         bool
+	// optionalInputs and outerOutputs are of the last text that was compiled. The second are the outputs of main tasks
+	// that a finally task cannot do without.
+	optionalInputs []string
+	outerOutputs   []outputRead
 }
 
 var workflowFields = map[string]expr.Type{
@@ -38,7 +42,7 @@ var workflowFields = map[string]expr.Type{
 var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
 
 // check is an expr.Scope.
-func (n *names) check(ref expr.Ref) (expr.Type, error) {
+func (n *names) check(ref expr.Ref, required int) (expr.Type, error) {
 	switch root := ref[0]; {
 	case !slices.Contains(expr.Variables, root):
 		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
@@ -58,9 +62,9 @@ func (n *names) check(ref expr.Ref) (expr.Type, error) {
 		n.task.readsAttempt = true
 		return typeAt(ref, 1, attemptFields), member(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
-		return expr.Unknown, n.checkInput(ref)
+		return expr.Unknown, n.checkInput(ref, required)
 	case root == "tasks":
-		return n.checkTask(ref)
+		return n.checkTask(ref, required)
 	case !n.perItem:
 		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.user())
 	}
@@ -114,7 +118,11 @@ func typeAt(ref expr.Ref, at int, known map[string]expr.Type) expr.Type {
 	return known[ref[at]]
 }
 
-func (n *names) checkInput(ref expr.Ref) error {
+func (n *names) checkInput(ref expr.Ref, required int) error {
+	if len(ref) > 1 && required == 1 {
+		n.optionalInputs = append(n.optionalInputs, ref[1])
+		return nil
+	}
 	known := map[string]bool{}
 	maps.Copy(known, n.inputs)
 	for name := range n.ownInputs {
@@ -128,7 +136,7 @@ var taskFields = map[string]expr.Type{
 	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther,
 }
 
-func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
+func (n *names) checkTask(ref expr.Ref, required int) (expr.Type, error) {
 	if n.graph == nil {
 		return 0, errors.New("no task can be read here")
 	}
@@ -159,6 +167,9 @@ func (n *names) checkTask(ref expr.Ref) (expr.Type, error) {
 			n.files = append(n.files, fileRead{def, ref[3]})
 		}
 		return expr.Unknown, member(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
+	}
+	if required >= 4 && n.graph.byName[ref[1]] != def {
+		n.outerOutputs = append(n.outerOutputs, outputRead{def, ref[3]})
 	}
 	outputs := def.outputTypes()
 	return typeAt(ref, 3, outputs), member(n, ref, 3, outputs, "the task "+ref[1]+" has no output")

@@ -126,10 +126,19 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 			errs = append(errs, node.Problem)
 		}
 	}
+	if len(errs) == 0 && !hasRunThisSpec(wf) {
+		foreseen := p.tree.foresee()
+		errs, p.Warnings = foreseen.Errors, append(p.Warnings, withoutRepeats(foreseen.Warnings)...)
+	}
 	if len(errs) > 0 {
 		return nil, withoutRepeats(errs)
 	}
 	return p, nil
+}
+
+// hasRunThisSpec reports whether a run of the Workflow's present spec has begun, and so must not be refused any more.
+func hasRunThisSpec(wf *v1alpha1.Workflow) bool {
+	return wf.Status.StartedAt != nil && wf.Status.ObservedGeneration == wf.Generation && wf.Status.Phase != v1alpha1.WorkflowInvalid
 }
 
 // withoutRepeats leaves one error of those that many tasks have in one field, as of their template.

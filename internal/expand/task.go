@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -12,7 +11,6 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
-	"github.com/duopool/duopool/internal/text"
 )
 
 // taskDef is a task of a spec, checked.
@@ -25,6 +23,8 @@ type taskDef struct {
 	// standIn is the task with stand-ins for its expressions.
 	standIn dag.Task
 	texts   texts
+	// placed lists its texts and those of its template, with their fields.
+	placed []placedText
 
 	// index is its place in its graph's tasks.
 	index int
@@ -41,6 +41,12 @@ type taskDef struct {
 	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
 	whenPerItem  bool
 	readsAttempt bool
+}
+
+type placedText struct {
+	*expr.Text
+	path       *field.Path
+	inTemplate bool
 }
 
 // outputTypes returns the types of the task's outputs, by name.
@@ -137,7 +143,7 @@ func (c *compiler) checkControlFields(def *taskDef) {
 		if raw == nil || expr.Contains(string(raw.Raw)) && (isString(raw) || name == "forEach") {
 			return
 		}
-		value, _ := expr.FromJSON(raw.Raw) // compileValue has reported any error.
+		value, _ := expr.FromSpec(raw.Raw) // compileValue has reported any error.
 		if err := check(value); err != nil {
 			c.Add(field.Forbidden(def.path.Child(name), err.Error()+"; an expression stands in ${{ }}"))
 		}
@@ -222,34 +228,6 @@ func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 		}
 	}
 	c.warnOfUnquotedValues(def)
+	c.warnOfValuesMadeText(def)
 	return standIn
-}
-
-// warnOfUnquotedValues looks at a task's script, and at a command line that it gives a shell.
-func (c *compiler) warnOfUnquotedValues(def *taskDef) {
-	warn := func(code, quoting string, at *field.Path) {
-		if compiled := def.texts[code]; compiled != nil && compiled.Unquoted(quoting) != "" {
-			c.Warn(at, fmt.Sprintf("%s is put into a script unquoted, where its value could run as code; use %s(...), pass it in env, or say that you mean it with raw(...)", compiled.Unquoted(quoting), quoting))
-		}
-	}
-	spec := def.spec
-	_, program := text.Shebang(spec.Script)
-	if len(spec.Command) > 0 {
-		program = spec.Command[0]
-	}
-	shell := program == "" || text.IsShell(program)
-	if shell {
-		warn(spec.Script, "shellQuote", def.path.Child("script"))
-	} else {
-		warn(spec.Script, "toJSON", def.path.Child("script"))
-	}
-	words := slices.Concat(spec.Command, spec.Args)
-	i := slices.IndexFunc(words, func(word string) bool { return strings.HasPrefix(word, "-") && strings.HasSuffix(word, "c") }) + 1
-	switch {
-	case !shell || len(spec.Command) == 0 || i == 0 || i == len(words):
-	case i < len(spec.Command):
-		warn(words[i], "shellQuote", def.path.Child("command").Index(i))
-	default:
-		warn(words[i], "shellQuote", def.path.Child("args").Index(i-len(spec.Command)))
-	}
 }

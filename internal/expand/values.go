@@ -81,7 +81,7 @@ func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
 	if raw == nil {
 		return expr.Null, nil
 	}
-	return expr.FromJSONWith(raw.Raw, func(s string) (expr.Value, error) {
+	return expr.FromSpecWith(raw.Raw, func(s string) (expr.Value, error) {
 		if !expr.Contains(s) {
 			return expr.String(s), nil
 		}

@@ -28,8 +28,9 @@ const (
 	SafeOther
 )
 
-// Scope returns the type of what a Ref names, or an error if it names nothing.
-type Scope func(Ref) (Type, error)
+// Scope returns the type of what a Ref names, or an error if it names nothing. The first required names of the Ref must
+// exist. The expression tests for the next one, with has or with ?.
+type Scope func(ref Ref, required int) (Type, error)
 
 // Want is the type that a field needs of an expression that is alone in it.
 type Want struct {
@@ -46,8 +47,14 @@ var (
 
 // Compiler compiles texts, and shares the work among those that repeat an expression.
 type Compiler struct {
-	refs     map[string][]Ref
+	uses     map[string][]use
 	compiled map[string]*expression
+}
+
+// use is a Ref in an expression, with how many of its names must exist.
+type use struct {
+	ref      Ref
+	required int
 }
 
 // Compile checks the syntax, the names and the types of the expressions in s.
@@ -76,32 +83,35 @@ func (c *Compiler) Compile(s string, scope Scope, want Want) (*Text, error) {
 	return t, nil
 }
 
+const outputIsText = "an output is text unless it has format: JSON"
+
 func jsonHint(got *types.Type) string {
 	if got.Kind() == types.StringKind {
-		return "; an output is text unless it has format: JSON"
+		return "; " + outputIsText
 	}
 	return ""
 }
 
 func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
-	if c.refs == nil {
-		c.refs, c.compiled = map[string][]Ref{}, map[string]*expression{}
+	if c.uses == nil {
+		c.uses, c.compiled = map[string][]use{}, map[string]*expression{}
 	}
-	refs, known := c.refs[source]
+	uses, known := c.uses[source]
 	if !known {
 		tree, err := parse(source)
 		if err != nil {
 			return nil, err
 		}
-		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, ref Ref, _ bool) { refs = append(refs, ref) })
-		c.refs[source] = refs
+		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, u use) { uses = append(uses, u) })
+		c.uses[source] = uses
 	}
-	refTypes := make([]Type, len(refs))
-	for i, ref := range refs {
+	refs, refTypes := make([]Ref, len(uses)), make([]Type, len(uses))
+	for i, u := range uses {
 		var err error
-		if refTypes[i], err = scope(ref); err != nil {
+		if refTypes[i], err = scope(u.ref, u.required); err != nil {
 			return nil, err
 		}
+		refs[i] = u.ref
 	}
 	key := fmt.Sprintf("%d%s", refTypes, source)
 	if c.compiled[key] == nil {
@@ -147,13 +157,16 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 
 	// The variables have no static types, so a conversion tells the checker which values are strings.
 	next := 0
-	visitRefs(root, nil, func(node ast.Expr, _ Ref, plain bool) {
-		if t := refTypes[next]; plain && (t == AnyString || t == SafeString) {
+	visitRefs(root, nil, func(node ast.Expr, u use) {
+		if t := refTypes[next]; u.required == len(u.ref) && (t == AnyString || t == SafeString) {
 			wrap(node, "string")
 		}
 		next++
 	})
 	ast.PostOrderVisit(root, ast.NewExprVisitor(func(node ast.Expr) {
+		if slices.Contains([]string{operators.Conditional, operators.LogicalAnd, operators.LogicalOr}, node.AsCall().FunctionName()) {
+			e.branches = true
+		}
 		if node.Kind() == ast.ComprehensionKind {
 			wrap(node.AsComprehension().IterRange(), inKeyOrder)
 		}
@@ -161,6 +174,9 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 
 	checked, issues := environment().Check(tree)
 	if err := firstIssue(issues); err != nil {
+		if slices.Contains(refTypes, AnyString) && strings.Contains(err.Error(), "no matching overload") {
+			err = fmt.Errorf("%w; %s", err, outputIsText)
+		}
 		return nil, err
 	}
 	e.result = checked.OutputType()
@@ -170,11 +186,11 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 }
 
 // visitRefs calls visit for each longest chain of constant names that begins with a free identifier.
-// plain is false if the chain tests for a name, or is optional. bound lists the loop variables in force.
-func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, ref Ref, plain bool)) {
-	if ref, plain := chain(e); ref != nil {
-		if !slices.Contains(bound, ref[0]) && !isBuiltIn(ref[0]) {
-			visit(e, ref, plain)
+// bound lists the loop variables in force.
+func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u use)) {
+	if u := chain(e); u.ref != nil {
+		if !slices.Contains(bound, u.ref[0]) && !isBuiltIn(u.ref[0]) {
+			visit(e, u)
 		}
 		return
 	}
@@ -204,31 +220,36 @@ func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, ref Ref, pl
 	}
 }
 
-// chain returns the names in an expression such as a.b["c"].?d, or nil for any other.
-func chain(e ast.Expr) (ref Ref, plain bool) {
+// chain returns the names in an expression such as a.b["c"].?d, or no names for any other.
+func chain(e ast.Expr) use {
 	var operand ast.Expr
 	var name string
+	var plain bool
 	switch e.Kind() {
 	case ast.IdentKind:
-		return Ref{e.AsIdent()}, true
+		return use{Ref{e.AsIdent()}, 1}
 	case ast.SelectKind:
 		operand, name, plain = e.AsSelect().Operand(), e.AsSelect().FieldName(), !e.AsSelect().IsTestOnly()
 	case ast.CallKind:
 		call := e.AsCall()
 		if !slices.Contains([]string{operators.Index, operators.OptIndex, operators.OptSelect}, call.FunctionName()) {
-			return nil, false
+			return use{}
 		}
 		constant, ok := call.Args()[1].AsLiteral().(types.String)
 		if !ok {
-			return nil, false
+			return use{}
 		}
 		operand, name, plain = call.Args()[0], string(constant), call.FunctionName() == operators.Index
 	default:
-		return nil, false
+		return use{}
 	}
-	ref, plainBefore := chain(operand)
-	if ref == nil {
-		return nil, false
+	u := chain(operand)
+	if u.ref == nil {
+		return u
 	}
-	return append(ref, name), plain && plainBefore
+	if plain && u.required == len(u.ref) {
+		u.required++
+	}
+	u.ref = append(u.ref, name)
+	return u
 }

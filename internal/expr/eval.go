@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,6 +28,8 @@ type expression struct {
 	result *cel.Type
 	// harmless is true if no value of the expression could be taken for code.
 	harmless bool
+	// branches is true if the expression has &&, || or a conditional.
+	branches bool
 	// outermost is the function that is called last, if any.
 	outermost string
 	program   cel.Program
@@ -35,15 +38,15 @@ type expression struct {
 func (e *expression) String() string { return opening + " " + text.Line(e.source, 100) + " " + closing }
 
 type activation struct {
-	vars Vars
-	cost int
+	vars   Vars
+	budget budget
 }
 
 func (a *activation) Parent() interpreter.Activation { return nil }
 
 func (a *activation) ResolveName(name string) (any, bool) {
 	if name == meterVariable {
-		return &a.cost, true
+		return &a.budget, true
 	}
 	v, ok := a.vars[name]
 	return v.val, ok
@@ -52,8 +55,8 @@ func (a *activation) ResolveName(name string) (any, bool) {
 func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
 	input := &activation{vars: vars}
 	result, _, err := e.program.Eval(input)
-	used.Cost += min(input.cost, MaxCost)
-	if input.cost > MaxCost {
+	used.Cost += min(input.budget.spent, MaxCost)
+	if input.budget.spent > MaxCost {
 		err = errTooCostly
 	}
 	if err != nil {
@@ -98,6 +101,9 @@ func describeRef(ref Ref, vars Vars) string {
 			return fmt.Sprintf("%s is %s", ref[:i], v)
 		}
 		v = next
+	}
+	if s, _ := v.Text(); len(ref) == 4 && ref[0] == "tasks" && ref[2] == "outputs" && v.IsString() && json.Valid([]byte(s)) {
+		return fmt.Sprintf("%s is %s (%s)", ref, v, outputIsText)
 	}
 	return fmt.Sprintf("%s is %s", ref, v)
 }

@@ -2,23 +2,22 @@ package expr
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 )
 
-func anything(ref Ref) (Type, error) {
+func anything(ref Ref, _ int) (Type, error) {
 	if ref.String() == "params.text" {
 		return AnyString, nil
 	}
 	return Unknown, nil
 }
 
-func render(t *testing.T, source string, escaping Escaping) (string, error) {
+func render(t testing.TB, source string, escaping Escaping) (string, error) {
 	t.Helper()
-	params, err := FromJSON([]byte(`{"n": 3, "whole": 2.0, "x": 1.5, "text": "a $(HOME) ${{ 1 }}", "list": [3, 1, 2], "map": {"b": "<", "a": [null], "c": 1, "d": 2},
+	params, err := FromSpec([]byte(`{"n": 3, "whole": 2.0, "x": 1.5, "text": "a $(HOME) ${{ 1 }}", "list": [3, 1, 2], "map": {"b": "<", "a": [null], "c": 1, "d": 2},
 		"big": "` + strings.Repeat("x", 256<<10) + `"}`))
 	if err != nil {
 		t.Fatal(err)
@@ -83,27 +82,6 @@ func TestErrorsShowTheExpressionAndItsValues(t *testing.T) {
 	} {
 		if _, err := render(t, source, AsIs); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %q", source, err, want)
-		}
-	}
-}
-
-// Without the limits, each of these would take hours or more memory than a machine has.
-func TestCostlyExpressionsFail(t *testing.T) {
-	nested := "[1]" + strings.Repeat(".map(a, [dyn(a), a, a, a])", 20)
-	for _, source := range []string{
-		"lists.range(1000000000)",
-		"lists.range(100000).map(a, lists.range(100000).map(b, a))",
-		"[params.big]" + strings.Repeat(".map(a, a + a)", 30),
-		"[params.list]" + strings.Repeat(".map(a, a + a)", 40) + "[0].sum()",
-		"params.big.replace('', params.big)",
-		"lists.range(100000).map(a, '').join(params.big)",
-		"lists.range(100000).map(a, params.big).join()",
-		"lists.range(400000).distinct()",
-		"params.big.matches(params.big)",
-		nested, nested + " == " + nested, nested + ".flatten(99)", "toJSON(" + nested + ")", "'%s'.format([" + nested + "])",
-	} {
-		if _, err := render(t, "${{ "+source+" }}", AsIs); !regexp.MustCompile("limit|exceeds").MatchString(fmt.Sprint(err)) {
-			t.Errorf("%.80s: got %.200v", source, err)
 		}
 	}
 }

@@ -12,6 +12,11 @@ import (
 	"github.com/google/cel-go/common/types/ref"
 )
 
+const replaceRegex = "replaceRegex"
+
+// textFunctionNames are the functions that write any value as text.
+var textFunctionNames = []string{"toJSON", shellQuote, "toText", raw, "escapeJSON", "scalar"}
+
 // textFunctions are for pipelines whose values are all text, as those that come from Argo are.
 func textFunctions() []cel.EnvOption {
 	onString := func(name string, change func(string) string) cel.EnvOption {
@@ -29,8 +34,9 @@ func textFunctions() []cel.EnvOption {
 			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
 				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
 			}))),
-		cel.Function("replaceRegex", cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
-			cel.FunctionBinding(replaceRegex))),
+		// budget.callRegex is its body.
+		cel.Function(replaceRegex, cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
+			cel.FunctionBinding(func(...ref.Val) ref.Val { return types.NoSuchOverloadErr() }))),
 	}
 }
 
@@ -70,17 +76,4 @@ func scalar(v ref.Val) ref.Val {
 		return types.String(s[1 : len(s)-1])
 	}
 	return types.String(s)
-}
-
-func replaceRegex(args ...ref.Val) ref.Val {
-	s, replacement := string(args[0].(types.String)), string(args[2].(types.String))
-	pattern, err := regexp.Compile(string(args[1].(types.String)))
-	if err != nil {
-		return types.WrapErr(err)
-	}
-	// The meter sees the size only afterwards. Each $ can repeat a match.
-	if (len(pattern.FindAllStringIndex(s, -1))*len(replacement))+len(s)*(1+strings.Count(replacement, "$")) > maxBytes {
-		return types.WrapErr(errTooLarge)
-	}
-	return types.String(pattern.ReplaceAllString(s, replacement))
 }

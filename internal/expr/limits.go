@@ -2,6 +2,7 @@ package expr
 
 import (
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -24,6 +25,9 @@ const (
 	pairsPerStep = 32
 	// bytesPerElement is how much of a string costs as much as one element of a list.
 	bytesPerElement = 32
+	// comparisonsPerStep is for sorting.
+	comparisonsPerStep = 6
+	perFormattedValue  = 20
 )
 
 var (
@@ -33,18 +37,17 @@ var (
 
 // These functions can take minutes or gigabytes in one call, so their arguments are weighed first.
 var (
-	deepFunctions = []string{
-		operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes", "toJSON", shellQuote,
-		"toText", raw, "escapeJSON", "scalar",
-	}
-	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf", "matches", "find", "findAll", "replaceRegex"}
+	deepFunctions = slices.Concat(textFunctionNames, []string{
+		operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes",
+	})
+	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf"}
 )
 
 func isGuarded(function string) bool {
 	return slices.Contains(deepFunctions, function) || slices.Contains(pairwiseFunctions, function)
 }
 
-// meterVariable holds an evaluation's cost so far. No source can spell it.
+// meterVariable holds an evaluation's budget. No source can spell it.
 const meterVariable = "@cost"
 
 // meter is a decorator that makes calls and literals count their cost. CEL's own tracking will not
@@ -60,17 +63,27 @@ func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error
 			return step, nil
 		}
 		body, err := bodyOf(step.Function())
-		return meteredCall{step.ID(), step.Function(), step.Args(), body}, err
+		return meteredCall{step.ID(), step.Function(), step.Args(), withAnyNumbers(step.Function(), step.OverloadID(), body)}, err
 	}
 	return step, nil
 }
 
+// budget is what one evaluation has cost so far.
+type budget struct {
+	spent int
+	// patterns are the regular expressions whose compilation has been paid for.
+	patterns map[string]*pattern
+}
+
+func budgetOf(frame *interpreter.ExecutionFrame) *budget {
+	variable, _ := frame.ResolveName(meterVariable)
+	return variable.(*budget)
+}
+
 // charge ends the evaluation at the limit in the way that CEL does. An error value could be
 // swallowed, as by ||.
-func charge(frame *interpreter.ExecutionFrame, cost int) {
-	variable, _ := frame.ResolveName(meterVariable)
-	total := variable.(*int)
-	if *total += cost; *total > MaxCost {
+func (b *budget) charge(cost int) {
+	if b.spent += cost; b.spent > MaxCost {
 		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
 	}
 }
@@ -85,7 +98,7 @@ func (l meteredLiteral) Eval(vars interpreter.Activation) ref.Val {
 
 func (l meteredLiteral) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	value := l.InterpretableConstructor.Exec(frame)
-	charge(frame, length(value))
+	budgetOf(frame).charge(length(value))
 	return value
 }
 
@@ -109,26 +122,31 @@ func (c meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 			return args[i]
 		}
 	}
+	b := budgetOf(frame)
 	_, accumulating := first(args).(traits.MutableLister)
 	switch {
 	case accumulating, c.function == "cel.@mapInsert", c.function == "string", c.function == "dyn",
 		c.function == "size" && args[0].Type() != types.StringType, c.function == operators.In && args[1].Type() == types.MapType:
-		charge(frame, 1)
+		b.charge(1)
 		return c.body(args...)
 	case isGuarded(c.function):
 		weights := make([]int, len(args))
 		for i, arg := range args {
 			weights[i] = weight(arg, maxElements)
-			charge(frame, weights[i])
+			b.charge(weights[i])
 		}
-		charge(frame, extraCost(c.function, args, weights))
+		b.charge(extraCost(c.function, args, weights))
 	default:
 		for _, arg := range args {
-			charge(frame, length(arg))
+			b.charge(length(arg))
 		}
+		b.charge(slowCallCost(c.function, args))
 	}
-	result := c.body(args...)
-	charge(frame, 1+length(result))
+	result := b.callRegex(c.function, args)
+	if result == nil {
+		result = c.body(args...)
+	}
+	b.charge(1 + length(result))
 	return result
 }
 
@@ -150,12 +168,30 @@ func extraCost(function string, args []ref.Val, weights []int) int {
 		old, _ := args[1].(types.String) // Of another type, the call fails by itself.
 		replacement, _ := args[2].(types.String)
 		return strings.Count(string(subject), string(old)) * len(replacement) / bytesPerElement
+	case function == "format":
+		return perFormattedValue * weights[1]
 	case function == "join" && len(args) > 1:
 		return pairs
 	case slices.Contains(pairwiseFunctions, function) && isString:
 		return pairs * bytesPerElement * bytesPerElement / pairsPerStep
 	case slices.Contains(pairwiseFunctions, function):
 		return pairs / pairsPerStep
+	}
+	return 0
+}
+
+// slowCallCost is what a call costs beyond the sizes of its arguments, for the functions that are slow for their sizes.
+func slowCallCost(function string, args []ref.Val) int {
+	const perTimeZone, bytesOfJSONPerStep = 100, 2
+	switch size := length(first(args)); {
+	case function == "fromJSON":
+		return size * bytesPerElement / bytesOfJSONPerStep
+	case function == "sort", function == sortByKeys:
+		return bits.Len(uint(size)) * weight(args[len(args)-1], maxElements) / comparisonsPerStep
+	case function == inKeyOrder && args[0].Type() == types.MapType:
+		return bits.Len(uint(size)) * size / comparisonsPerStep
+	case strings.HasPrefix(function, "get") && len(args) == 2:
+		return perTimeZone
 	}
 	return 0
 }

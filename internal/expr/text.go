@@ -7,7 +7,10 @@ package expr
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
+
+	"github.com/google/cel-go/common/types"
 
 	"github.com/duopool/duopool/internal/text"
 )
@@ -163,4 +166,31 @@ func (t *Text) Unquoted(quoting string) string {
 		}
 	}
 	return ""
+}
+
+// CheckKnown evaluates the expressions that read only what is known, and returns the first error.
+func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
+	for _, e := range t.expressions {
+		if slices.ContainsFunc(e.refs, func(ref Ref) bool { return !known(ref) }) {
+			continue
+		}
+		if _, err := e.eval(vars, used); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// GivesText reports whether the text's value is a string, as far as that is known before it is evaluated.
+func (t *Text) GivesText() (is, known bool) {
+	if !t.Alone() {
+		return true, true
+	}
+	kind := t.expressions[0].result.Kind()
+	return kind == types.StringKind || kind == types.TimestampKind || kind == types.DurationKind, kind != types.DynKind
+}
+
+// Branches reports whether any expression may leave a part of itself unevaluated.
+func (t *Text) Branches() bool {
+	return slices.ContainsFunc(t.expressions, func(e *expression) bool { return e.branches })
 }

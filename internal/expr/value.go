@@ -6,8 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
-	"strconv"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -54,81 +53,6 @@ func MapOf(entries map[string]Value) Value {
 		vals[types.String(key)] = value.val
 	}
 	return Value{types.NewRefValMap(types.DefaultTypeAdapter, vals)}
-}
-
-// FromJSON parses one JSON value. Empty input is null.
-func FromJSON(raw []byte) (Value, error) {
-	return FromJSONWith(raw, func(s string) (Value, error) { return String(s), nil })
-}
-
-// FromJSONWith is FromJSON, with each string but the keys replaced by what onString makes of it.
-func FromJSONWith(raw []byte, onString func(string) (Value, error)) (Value, error) {
-	if len(raw) == 0 {
-		return Null, nil
-	}
-	// This also bounds the depth.
-	if err := json.Unmarshal(raw, &json.RawMessage{}); err != nil {
-		return Value{}, err
-	}
-	decoder := json.NewDecoder(bytes.NewReader(raw))
-	decoder.UseNumber()
-	return decode(decoder, onString)
-}
-
-func decode(decoder *json.Decoder, onString func(string) (Value, error)) (Value, error) {
-	token, err := decoder.Token()
-	switch token := token.(type) {
-	case string:
-		return onString(token)
-	case bool:
-		return Value{types.Bool(token)}, nil
-	case json.Number:
-		return number(token)
-	case json.Delim:
-		return decodeCollection(decoder, token == '{', onString)
-	}
-	return Null, err
-}
-
-func decodeCollection(decoder *json.Decoder, isMap bool, onString func(string) (Value, error)) (Value, error) {
-	var items []Value
-	entries := map[string]Value{}
-	for decoder.More() {
-		var key json.Token
-		if isMap {
-			key, _ = decoder.Token() // The JSON is valid.
-		}
-		item, err := decode(decoder, onString)
-		if err != nil {
-			return Value{}, err
-		}
-		if name, ok := key.(string); ok {
-			entries[name] = item
-		} else {
-			items = append(items, item)
-		}
-	}
-	_, _ = decoder.Token()
-	if isMap {
-		return MapOf(entries), nil
-	}
-	return ListOf(items), nil
-}
-
-// number makes an int of every whole number. The API server writes 2.0 as 2, so the CLI and the
-// controller would otherwise disagree on its type.
-func number(n json.Number) (Value, error) {
-	if whole, err := n.Int64(); err == nil {
-		return Value{types.Int(whole)}, nil
-	}
-	if whole, err := strconv.ParseUint(string(n), 10, 64); err == nil {
-		return Value{types.Uint(whole)}, nil
-	}
-	x, err := n.Float64()
-	if x == math.Trunc(x) && math.Abs(x) < 1<<53 {
-		return Value{types.Int(x)}, err
-	}
-	return Value{types.Double(x)}, err
 }
 
 // Bool returns the value if it is true or false.
@@ -219,6 +143,8 @@ func (e *encoder) encode(v ref.Val) error {
 		e.WriteString("null")
 	case types.Bool, types.Int, types.Uint:
 		fmt.Fprint(e, v.Value())
+	case largeNumber:
+		e.WriteString(v.digits)
 	case types.Double:
 		raw, err := json.Marshal(float64(v))
 		e.Write(raw)
@@ -246,6 +172,10 @@ func (e *encoder) encode(v ref.Val) error {
 
 func (e *encoder) encodeText(v ref.Val) error {
 	s, err := Value{v}.Text()
+	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' || r == '"' || r == '\\' }) {
+		e.WriteString(`"` + s + `"`)
+		return err
+	}
 	quoter := json.NewEncoder(e)
 	quoter.SetEscapeHTML(false)
 	err = cmp.Or(err, quoter.Encode(s))

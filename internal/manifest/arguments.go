@@ -56,7 +56,7 @@ func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	if a.Value != nil {
 		return a.Value
 	}
-	parsed, err := expr.FromJSON([]byte(a.Text))
+	parsed, err := expr.FromSpec([]byte(a.Text))
 	isJSON := err == nil && a.Text != "" && a.Text != "null"
 	if isJSON && current != nil {
 		isJSON = current.Raw[0] != '"'

@@ -104,10 +104,12 @@ func (f *File) syntaxError(err error) error {
 		return fmt.Errorf("%s: %w", f.Name, err)
 	}
 	line, _ := strconv.Atoi(match[1]) // The parser names no line for the first.
-	problem := match[2]
+	problem, unquoted := match[2], f.lineWithUnquotedExpression(err, line)
 	switch {
 	case strings.Contains(problem, "max depth"):
 		return fmt.Errorf("%s:%d: %w", f.Name, max(line, 1), errTooDeep)
+	case unquoted > 0:
+		line, problem = unquoted, problem+`; an expression needs quotes around it if it has a colon, or stands in [ ] or { }, as in '${{ {"a": 1} }}'`
 	// For these two the parser names the line where the block began.
 	case problem == "did not find expected key" || problem == "did not find expected '-' indicator":
 		line, problem = f.firstLineWith(err, line), problem+"; check the indentation"
@@ -115,6 +117,22 @@ func (f *File) syntaxError(err error) error {
 		problem += "; indent with spaces, not tabs"
 	}
 	return fmt.Errorf("%s:%d: not valid YAML or JSON: %s", f.Name, max(line, 1), problem)
+}
+
+var unquotedExpression = regexp.MustCompile(`(^|[:,\[-])\s*[^\s"':,\[]*\$\{\{`)
+
+// lineWithUnquotedExpression returns the line that brings on a syntax error if it has such an expression, or else 0.
+func (f *File) lineWithUnquotedExpression(err error, named int) int {
+	if !strings.Contains(f.Text, "${{") {
+		return 0
+	}
+	lines := strings.Split(f.Text, "\n")
+	for _, line := range []int{f.firstLineWith(err, named), max(named, 1)} {
+		if line >= 1 && line <= len(lines) && unquotedExpression.MatchString(lines[line-1]) {
+			return line
+		}
+	}
+	return 0
 }
 
 // firstLineWith finds the line that brings on a syntax error, by parsing ever shorter heads of the file.

@@ -13,7 +13,8 @@ import (
 // JSON returns the document as kubectl would send it, less its status, and the mistakes that the
 // conversion would hide.
 func (d *Document) JSON() ([]byte, []Problem) {
-	c := &converter{file: d.File.Name}
+	// A document with no kind is a file of parameters.
+	c := &converter{file: d.File.Name, allValues: d.Kind == ""}
 	c.node(d.root)
 	return c.out, c.problems
 }
@@ -23,6 +24,8 @@ type converter struct {
 	out      []byte
 	path     []step
 	problems []Problem
+	// allValues is true if every field takes any JSON.
+	allValues bool
 }
 
 // step is a key, or else an index.
@@ -117,8 +120,25 @@ func (c *converter) scalar(node *yaml.Node) {
 	if err != nil {
 		c.report(node, false, "JSON has no such value; put it in quotes")
 		raw = appendString(nil, node.Value)
+	} else if c.inValue() && losesSpelling(node.Value, string(raw)) {
+		c.report(node, true, fmt.Sprintf("%s is read as the number %s; put it in quotes if its spelling matters, or write %[2]s", node.Value, raw))
 	}
 	c.out = append(c.out, raw...)
+}
+
+// inValue reports whether the converter is in a field that takes any JSON, and that tasks can read as text.
+func (c *converter) inValue() bool {
+	return c.allValues || slices.ContainsFunc(c.path, func(s step) bool {
+		return s.key == "parameters" || s.key == "forEach" || s.key == "inputs" || s.key == "outputs"
+	})
+}
+
+// losesSpelling reports whether a number differs from the form in which it is stored. An exponent, as in 1e-5, is
+// how people write a quantity and not a name, so that spelling is taken not to matter.
+func losesSpelling(written, stored string) bool {
+	_, err := strconv.ParseFloat(stored, 64)
+	isQuantity := strings.ContainsAny(written, "eE") && !strings.HasPrefix(written, "0x")
+	return err == nil && written != stored && !isQuantity && !strings.Contains(stored, "e-")
 }
 
 func appendString(out []byte, s string) []byte {

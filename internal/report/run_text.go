@@ -107,16 +107,16 @@ func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 	}
 }
 
-// outputsOf returns what a task wrote, and the defaults of what it did not.
+// outputsOf returns what a task wrote, its values, and the defaults of its other outputs.
 func outputsOf(task v1alpha1.TaskStatus, g *expand.Graph) map[string]string {
 	values := map[string]string{}
 	if g != nil {
 		if i, listed := g.Index(task.Name); listed {
-			for _, output := range g.Tasks[i].Spec.Outputs {
-				if output.Default != nil {
-					values[output.Name] = string(output.Default.Raw) + " (default)"
-				}
+			computed, defaults := g.ComputedOutputs(i)
+			for name, value := range defaults {
+				values[name] = value + " (default)"
 			}
+			maps.Copy(values, computed)
 		}
 	}
 	if task.Outputs != nil {

@@ -66,16 +66,45 @@ func (s *Schedule) parseTicks(text string) (problem string) {
 	if s.ticks, err = cron.ParseStandard(text); err != nil {
 		return err.Error() + `; write minute, hour, day, month and weekday, as in "0 3 * * *"`
 	}
-	// The library looks five years ahead, which from here takes in a 29 February.
+	// The library would make a second of any shorter interval.
+	if interval, isInterval := strings.CutPrefix(text, "@every "); isInterval {
+		if every, _ := time.ParseDuration(interval); every <= 0 {
+			return `the interval must be positive, as in "@every 1h"`
+		}
+	}
 	if s.Next(time.Date(2024, 1, 1, 0, 0, 0, 0, time.UTC)).IsZero() {
 		return "names a day that never comes"
 	}
 	return ""
 }
 
-// Next returns the first tick after t. As for a CronJob, a time that the start of daylight saving
-// skips has no tick, and one that its end repeats has two.
-func (s *Schedule) Next(t time.Time) time.Time { return s.ticks.Next(t.In(s.location)) }
+// Next returns the first tick after t, or zero if there is none. As for a CronJob, a time that the start of daylight
+// saving skips has no tick, and one that its end repeats has two.
+func (s *Schedule) Next(t time.Time) time.Time {
+	if _, isInterval := s.ticks.(cron.ConstantDelaySchedule); isInterval {
+		return s.ticks.Next(t)
+	}
+	// The library loses ticks when a zone changes its offset at midnight or by half an hour. So it is asked about one
+	// period of a constant offset at a time. Two 29 Februaries can be eight years apart, and it looks five ahead.
+	const yearsAhead, yearsPerSearch = 9, 4
+	for from := t.Truncate(time.Second).Add(time.Second); from.Year() <= t.Year()+yearsAhead; {
+		local := from.In(s.location)
+		name, offset := local.Zone()
+		_, end := local.ZoneBounds()
+		if !end.IsZero() && !end.After(from) {
+			// Package time gives such an end on the last day of a leap year.
+			end = from.Add(time.Hour)
+		}
+		if furthest := from.AddDate(yearsPerSearch, 0, 0); end.IsZero() || end.After(furthest) {
+			end = furthest
+		}
+		if tick := s.ticks.Next(from.Add(-time.Second).In(time.FixedZone(name, offset))); !tick.IsZero() && tick.Before(end) {
+			return tick.In(s.location)
+		}
+		from = end
+	}
+	return time.Time{}
+}
 
 // Latest returns the last tick after since and not after now, or zero. However long a controller has
 // been down, it looks at only a few ticks.

@@ -58,6 +58,7 @@ func TestLatestIsTheLastOfAllTicksSince(t *testing.T) {
 func TestMistakes(t *testing.T) {
 	for _, c := range []struct{ ticks, zone, want string }{
 		{"0 0 * * * *", "", "spec.schedule"}, {"61 * * * *", "", "minute, hour"}, {"0 0 30 2 *", "", "never comes"},
+		{"@every -1h", "", "must be positive"}, {"@every 0s", "", "must be positive"},
 		{"TZ=UTC", "", "put that in timeZone"}, {"@daily", "Paris", "Europe/Paris"}, {"@daily", "Local", "spec.timeZone"},
 	} {
 		if _, errs := Parse(&v1alpha1.CronWorkflowSpec{Schedule: c.ticks, TimeZone: c.zone}); !strings.Contains(fmt.Sprint(errs), c.want) {

@@ -1,0 +1,109 @@
+package expr
+
+import (
+	"bytes"
+	"encoding/json"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/google/cel-go/common/types"
+)
+
+// FromJSON parses JSON that a task wrote. A number with a decimal point or an exponent is a double, and any
+// other is an int. Empty input is null.
+func FromJSON(raw []byte) (Value, error) {
+	return decoder{onString: keepString}.decode(raw)
+}
+
+// FromSpec parses JSON that is part of a spec. Every whole number is an int: the API server stores 2.0 as 2, so the
+// CLI and the controller would otherwise disagree on its type. Empty input is null.
+func FromSpec(raw []byte) (Value, error) { return FromSpecWith(raw, keepString) }
+
+// FromSpecWith is FromSpec, with each string but the keys replaced by what onString makes of it.
+func FromSpecWith(raw []byte, onString func(string) (Value, error)) (Value, error) {
+	return decoder{onString: onString, wholeAsInt: true}.decode(raw)
+}
+
+func keepString(s string) (Value, error) { return String(s), nil }
+
+type decoder struct {
+	tokens     *json.Decoder
+	onString   func(string) (Value, error)
+	wholeAsInt bool
+}
+
+func (d decoder) decode(raw []byte) (Value, error) {
+	if len(raw) == 0 {
+		return Null, nil
+	}
+	// This also bounds the depth.
+	if err := json.Unmarshal(raw, &json.RawMessage{}); err != nil {
+		return Value{}, err
+	}
+	d.tokens = json.NewDecoder(bytes.NewReader(raw))
+	d.tokens.UseNumber()
+	return d.value()
+}
+
+func (d decoder) value() (Value, error) {
+	token, err := d.tokens.Token()
+	switch token := token.(type) {
+	case string:
+		return d.onString(token)
+	case bool:
+		return Value{types.Bool(token)}, nil
+	case json.Number:
+		return d.number(string(token))
+	case json.Delim:
+		return d.collection(token == '{')
+	}
+	return Null, err
+}
+
+func (d decoder) collection(isMap bool) (Value, error) {
+	var items []Value
+	entries := map[string]Value{}
+	for d.tokens.More() {
+		var key json.Token
+		if isMap {
+			key, _ = d.tokens.Token() // The JSON is valid.
+		}
+		item, err := d.value()
+		if err != nil {
+			return Value{}, err
+		}
+		if name, ok := key.(string); ok {
+			entries[name] = item
+		} else {
+			items = append(items, item)
+		}
+	}
+	_, _ = d.tokens.Token()
+	if isMap {
+		return MapOf(entries), nil
+	}
+	return ListOf(items), nil
+}
+
+func (d decoder) number(digits string) (Value, error) {
+	if whole, err := strconv.ParseInt(digits, 10, 64); err == nil {
+		return Value{types.Int(whole)}, nil
+	}
+	if whole, err := strconv.ParseUint(digits, 10, 64); err == nil {
+		return Value{types.Uint(whole)}, nil
+	}
+	x, err := strconv.ParseFloat(digits, 64)
+	switch {
+	case d.wholeAsInt && isWhole(x):
+		return Value{types.Int(x)}, nil
+	case d.wholeAsInt:
+		return Value{types.Double(x)}, err
+	case math.IsInf(x, 0) || !strings.ContainsAny(digits, ".eE"):
+		return Value{largeNumber{types.Double(x), digits}}, nil
+	case x == 0:
+		// A negative zero would be written as -0, and fingerprints hold that text as 0.
+		return Value{types.Double(0)}, nil
+	}
+	return Value{types.Double(x)}, nil
+}

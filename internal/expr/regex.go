@@ -1,0 +1,175 @@
+package expr
+
+import (
+	"io"
+	"regexp"
+	"regexp/syntax"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+)
+
+// instructionsPerStep is how many of a pattern's instructions, each tried at one character, cost a step.
+const instructionsPerStep = 16
+
+// pattern is a compiled regular expression, with what its cost follows from.
+type pattern struct {
+	*regexp.Regexp
+	// size bounds the work at one character.
+	size int
+	// afterOne finds the pattern from the second character on. The first is there for ^ and \b to look back at.
+	afterOne *regexp.Regexp
+}
+
+// wideRange finds a range whose upper end is not ASCII. To fold its case, the parser visits every character in it.
+var wideRange = regexp.MustCompile(`-(\\x|[^\x00-\x7f])`)
+
+// compilePattern compiles a regular expression once for each evaluation.
+func (b *budget) compilePattern(source string) (*pattern, error) {
+	if known := b.patterns[source]; known != nil {
+		return known, nil
+	}
+	const perCompile, perByte, perUnicodeClass, perFoldedRange, perInstruction = 50, 2, 2000, 50_000, 8
+	b.charge(perCompile + perByte*len(source) + perUnicodeClass*strings.Count(strings.ToLower(source), `\p`))
+	if strings.Contains(source, "(?i") {
+		b.charge(perFoldedRange * len(wideRange.FindAllStringIndex(source, -1)))
+	}
+	tree, err := syntax.Parse(source, syntax.Perl)
+	if err != nil {
+		return nil, err
+	}
+	instructions := countInstructions(tree)
+	b.charge(perInstruction * instructions)
+	// Each thread of the matcher copies the positions of all groups.
+	p := &pattern{size: instructions * (1 + tree.MaxCap()/32)}
+	if p.Regexp, err = regexp.Compile(source); err != nil {
+		return nil, err
+	}
+	if b.patterns == nil {
+		b.patterns = map[string]*pattern{}
+	}
+	b.patterns[source] = p
+	return p, nil
+}
+
+// countInstructions estimates the length of a pattern's program without making it.
+func countInstructions(tree *syntax.Regexp) int {
+	if tree.Op == syntax.OpLiteral {
+		return len(tree.Rune)
+	}
+	count := 1
+	for _, sub := range tree.Sub {
+		count += countInstructions(sub)
+	}
+	if tree.Op == syntax.OpRepeat {
+		count *= max(tree.Min, tree.Max, 1)
+	}
+	return count
+}
+
+// callRegex runs matches, find, findAll or replaceRegex. It returns nil for any other call.
+func (b *budget) callRegex(function string, args []ref.Val) ref.Val {
+	if function != "matches" && function != "find" && function != "findAll" && function != replaceRegex {
+		return nil
+	}
+	text, isText := args[0].(types.String)
+	source, isPattern := args[1].(types.String)
+	if !isText || !isPattern {
+		return types.NewErr("no such overload: %s", function)
+	}
+	p, err := b.compilePattern(string(source))
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	s := string(text)
+	b.charge(len(s) * p.size / instructionsPerStep)
+	switch function {
+	case "matches":
+		return types.Bool(p.MatchString(s))
+	case "find":
+		return types.String(p.FindString(s))
+	case "findAll":
+		most, isInt := types.Int(-1), true
+		if len(args) > 2 {
+			most, isInt = toInt(args[2]).(types.Int)
+		}
+		if !isInt {
+			return types.NewErr("no such overload: %s", function)
+		}
+		b.chargeForAllMatches(p, s, int(most))
+		return types.NewStringList(types.DefaultTypeAdapter, p.FindAllString(s, int(most)))
+	}
+	replacement, isText := args[2].(types.String)
+	if !isText {
+		return types.NewErr("no such overload: %s", function)
+	}
+	// Each $ in the replacement can repeat a match.
+	if b.chargeForAllMatches(p, s, -1)*len(replacement)+len(s)*(1+strings.Count(string(replacement), "$")) > maxBytes {
+		return types.WrapErr(errTooLarge)
+	}
+	return types.String(p.ReplaceAllString(s, string(replacement)))
+}
+
+// chargeForAllMatches charges for finding up to most matches, and returns their number. The search for one match
+// may read far past its end, as a*b|a does in a text of a's, so all of them can take quadratic time. Package regexp
+// cannot be interrupted, so this makes the same searches through a reader that charges for what is read again.
+func (b *budget) chargeForAllMatches(p *pattern, s string, most int) (matches int) {
+	const perMatch = 3
+	reader := &chargingReader{budget: b, text: s, size: p.size}
+	for at := 0; at <= len(s) && matches != most; matches++ {
+		_, behind := utf8.DecodeLastRuneInString(s[:at])
+		search := p.Regexp
+		if at > 0 {
+			search = p.searchAfterOne()
+		}
+		reader.next = at - behind
+		found := search.FindReaderIndex(reader)
+		if found == nil {
+			break
+		}
+		b.charge(perMatch)
+		_, ahead := utf8.DecodeRuneInString(s[at:])
+		at = max(at-behind+found[1], at+max(ahead, 1))
+	}
+	return matches
+}
+
+func (p *pattern) searchAfterOne() *regexp.Regexp {
+	// A pattern may end in a \Q that is never closed.
+	for _, end := range []string{`)`, `\E)`} {
+		if p.afterOne == nil {
+			p.afterOne, _ = regexp.Compile(`(?s:.)(?:` + p.String() + end)
+		}
+	}
+	if p.afterOne == nil {
+		p.afterOne = p.Regexp
+	}
+	return p.afterOne
+}
+
+// chargingReader reads a text, and charges for each character that it has read before.
+type chargingReader struct {
+	budget *budget
+	text   string
+	size   int
+	// next and furthest are offsets in text. unpaid is work that does not come to a whole step yet.
+	next, furthest, unpaid int
+}
+
+func (r *chargingReader) ReadRune() (rune, int, error) {
+	if r.next >= len(r.text) {
+		return 0, 0, io.EOF
+	}
+	if r.next < r.furthest {
+		// The real search will read the character again too.
+		r.unpaid += 2 * r.size
+		r.budget.charge(r.unpaid / instructionsPerStep)
+		r.unpaid %= instructionsPerStep
+	}
+	char, width := utf8.DecodeRuneInString(r.text[r.next:])
+	r.next += width
+	r.furthest = max(r.furthest, r.next)
+	return char, width, nil
+}
