@@ -23,7 +23,11 @@ linters:
         placement:
           list-mode: strict
           files: ["**/placement/*.go", "**/placement/**/*.go", "!$test"]
-          allow: [$gostd, github.com/duopool/duopool/placement]
+          allow: [$gostd, github.com/duopool/duopool/placement, github.com/duopool/duopool/internal/dispatch]
+        dispatch:
+          list-mode: strict
+          files: ["**/internal/dispatch/*.go", "!$test"]
+          allow: [$gostd]
     gocognit:
       min-complexity: 35
     nolintlint:

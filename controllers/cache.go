@@ -72,8 +72,9 @@ func trimObject(object any) (any, error) {
 		wf.Labels, wf.Annotations = nil, nil
 	case *v1alpha1.Workflow:
 		delete(wf.Annotations, corev1.LastAppliedConfigAnnotation)
-		wf.Spec = v1alpha1.WorkflowSpec{ScheduledAt: wf.Spec.ScheduledAt}
+		wf.Spec = v1alpha1.WorkflowSpec{ScheduledAt: wf.Spec.ScheduledAt, From: wf.Spec.From, Cancel: wf.Spec.Cancel}
 		wf.Status.Tasks, wf.Status.Slices, wf.Status.Conditions, wf.Status.Plan, wf.Status.Usage = nil, nil, nil, nil, nil
+		wf.Status.Attempts, wf.Status.AttemptSlices = nil, nil
 	}
 	return object, nil
 }

@@ -71,7 +71,7 @@ type CronWorkflowSpec struct {
 	StartingDeadlineSeconds *int64 `json:"startingDeadlineSeconds,omitempty"`
 
 	// concurrencyPolicy is Allow (the default); Forbid, which holds a tick until earlier runs have
-	// finished; or Replace, which deletes them.
+	// finished; or Replace, which cancels them and waits for their finally tasks and their pods to end.
 	// +optional
 	ConcurrencyPolicy ConcurrencyPolicy `json:"concurrencyPolicy,omitempty"`
 
@@ -117,7 +117,7 @@ type CronWorkflowStatus struct {
 	// +kubebuilder:default=-1
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 
-	// conditions are Ready, which is True while the spec is valid, and Stalled, its opposite.
+	// conditions are Ready, which is True while the spec is valid and its template can run, and Stalled, its opposite.
 	// +optional
 	// +listType=map
 	// +listMapKey=type
@@ -135,6 +135,14 @@ type CronWorkflowStatus struct {
 	// lastSuccessfulTime is when a run last succeeded.
 	// +optional
 	LastSuccessfulTime *metav1.Time `json:"lastSuccessfulTime,omitempty"`
+
+	// observedSchedule is the schedule and the time zone that the controller saw last.
+	// +optional
+	ObservedSchedule string `json:"observedSchedule,omitempty"`
+
+	// scheduleChangeTime is when the controller saw either of those change. No earlier tick gets a run.
+	// +optional
+	ScheduleChangeTime *metav1.Time `json:"scheduleChangeTime,omitempty"`
 
 	// nextScheduleTime is the next tick.
 	// +optional

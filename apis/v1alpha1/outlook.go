@@ -51,7 +51,7 @@ type Usage struct {
 	Cost string `json:"cost"`
 
 	// baselines estimate what the rules of thumb would have used, against this run. They are set when
-	// it has succeeded.
+	// it has succeeded. A task that has no measured or typed duration on one of its pools counts as it ran.
 	// +optional
 	Baselines *Baselines `json:"baselines,omitempty"`
 

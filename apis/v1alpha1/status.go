@@ -111,9 +111,19 @@ type WorkflowStatus struct {
 	// +optional
 	LikelyMakespan *DurationRange `json:"likelyMakespan,omitempty"`
 
-	// usage is what the attempts that have ended have used.
+	// usage is what the attempts that have ended have used. A retry or an edit adds to it, and a new runID starts it again.
 	// +optional
 	Usage *Usage `json:"usage,omitempty"`
+
+	// attempts lists the latest attempts that usage counts, in the order in which they ended. The earlier ones are in attemptSlices.
+	// +optional
+	// +listType=atomic
+	Attempts []Attempt `json:"attempts,omitempty"`
+
+	// attemptSlices names the WorkflowSlices that hold the earlier attempts, oldest first.
+	// +optional
+	// +listType=atomic
+	AttemptSlices []string `json:"attemptSlices,omitempty"`
 
 	// history names the DurationHistory that the run reads and adds to.
 	// +optional

@@ -13,7 +13,7 @@ type WorkflowSlice struct {
 
 	// A []byte would not do: the API server's CEL reads those as URL-safe base64, and would refuse every update.
 
-	// data is gzipped JSON in base64: the statuses of tasks, their outputs, the spec of a WorkflowTemplate, or how
+	// data is gzipped JSON in base64: the statuses of tasks, their outputs, their attempts, the spec of a WorkflowTemplate, or how
 	// to reach the run's files.
 	// +kubebuilder:validation:MaxLength=1500000
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="a WorkflowSlice is immutable"

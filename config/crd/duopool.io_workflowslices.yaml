@@ -31,7 +31,7 @@ spec:
             type: string
           data:
             description: |-
-              data is gzipped JSON in base64: the statuses of tasks, their outputs, the spec of a WorkflowTemplate, or how
+              data is gzipped JSON in base64: the statuses of tasks, their outputs, their attempts, the spec of a WorkflowTemplate, or how
               to reach the run's files.
             maxLength: 1500000
             type: string

@@ -116,6 +116,7 @@ rules:
     - sharedpools
     verbs:
     - create
+    - delete
     - patch
   - apiGroups:
     - duopool.io

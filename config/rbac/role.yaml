@@ -72,6 +72,7 @@ rules:
   - sharedpools
   verbs:
   - create
+  - delete
   - patch
 - apiGroups:
   - duopool.io

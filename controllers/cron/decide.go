@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -22,49 +23,100 @@ import (
 type decision struct {
 	// status does not count the run in create yet.
 	status v1alpha1.CronWorkflowStatus
-	// replace lists the runs to delete before create is created.
-	replace []*v1alpha1.Workflow
-	create  *v1alpha1.Workflow
+	// cancel lists the runs that a tick replaces. superseded lists those that never began, to delete before create is created.
+	cancel, superseded []*v1alpha1.Workflow
+	create             *v1alpha1.Workflow
 	// expired lists the runs beyond the history limits, to delete once status is stored.
 	expired []*v1alpha1.Workflow
 	// missed is a tick that has passed its deadline, or zero.
 	missed time.Time
+	// recheck is true if the decision waits for something that sends no event.
+	recheck bool
 }
 
-// decideOn is a pure function of a CronWorkflow, its runs and the time. ticks is nil if the spec has
-// the problem given.
-func decideOn(cw *v1alpha1.CronWorkflow, ticks *schedule.Schedule, problem string, runs []*v1alpha1.Workflow, now time.Time) decision {
+// reasonReplacing is that of the Ready condition while a tick waits for the runs that it has cancelled.
+const reasonReplacing = "Replacing"
+
+// observed is what a decision rests on, beside the CronWorkflow.
+type observed struct {
+	// ticks is nil if the spec is invalid. problem then says why, and otherwise why its template cannot run, if it cannot.
+	ticks   *schedule.Schedule
+	problem string
+	runs    []*v1alpha1.Workflow
+	// stopping names a run that has ended and still has a pod running, or is empty.
+	stopping string
+	now      time.Time
+}
+
+// decideOn is a pure function.
+func decideOn(cw *v1alpha1.CronWorkflow, o observed) decision {
 	d := decision{status: *cw.Status.DeepCopy()}
-	active := d.recordRuns(cw, runs)
+	active := d.recordRuns(cw, o.runs)
 	d.status.ObservedGeneration, d.status.NextScheduleTime = cw.Generation, nil
+	since := d.recordSchedule(cw, o.now)
 	switch {
-	case ticks == nil:
-		d.setReady(cw, false, "InvalidSpec", problem, now)
+	case o.ticks == nil:
+		d.setReady(cw, false, "InvalidSpec", o.problem, o.now)
 		return d
 	case cw.Spec.Suspend:
-		d.setReady(cw, true, "Suspended", "No run starts until spec.suspend is false", now)
+		d.setReady(cw, true, "Suspended", "No run starts until spec.suspend is false", o.now)
 		return d
 	}
-	since := cmp.Or(d.status.LastScheduleTime, &cw.CreationTimestamp).Time
-	tick := ticks.Latest(since, now)
-	if next := ticks.Next(cmp.Or(tick, since)); !next.IsZero() {
+	tick := o.ticks.Latest(since, o.now)
+	if next := o.ticks.Next(cmp.Or(tick, since)); !next.IsZero() {
 		d.status.NextScheduleTime = new(metav1.NewTime(next.UTC()))
 	}
 	reason, message := "Scheduled", "Waiting for the next tick"
-	switch deadline := ptr.Deref(cw.Spec.StartingDeadlineSeconds, math.MaxInt64); {
-	case tick.IsZero():
-	case int64(now.Sub(tick)/time.Second) > deadline:
-		d.missed = tick
-		reason, message = "MissedSchedule", fmt.Sprintf("The tick of %s did not start within startingDeadlineSeconds", tick.UTC().Format(time.RFC3339))
-	case cw.Spec.ConcurrencyPolicy == v1alpha1.ForbidConcurrent && len(active) > 0:
-		reason, message = "RunActive", fmt.Sprintf("A tick waits for %s to finish, since concurrencyPolicy is Forbid", active[0].Name)
-	case cw.Spec.ConcurrencyPolicy == v1alpha1.ReplaceConcurrent:
-		d.replace, d.create = active, runFor(cw, tick)
-	default:
-		d.create = runFor(cw, tick)
+	if d.recheck = o.problem != ""; d.recheck {
+		reason, message = "TemplateUnavailable", o.problem
+	} else if !tick.IsZero() {
+		reason, message = d.startTick(cw, tick, active, o)
 	}
-	d.setReady(cw, true, reason, message, now)
+	// The run that a tick waits for must stay, or its pods could not be found.
+	d.expired = slices.DeleteFunc(d.expired, func(wf *v1alpha1.Workflow) bool { return wf.Name == o.stopping })
+	d.setReady(cw, o.problem == "", reason, message, o.now)
 	return d
+}
+
+// startTick decides on a tick that is due, and returns the reason and the message of the Ready condition.
+func (d *decision) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observed) (reason, message string) {
+	policy, ready := cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent), meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
+	awaited := o.stopping
+	if len(active) > 0 {
+		awaited = active[0].Name
+	}
+	// A tick that has cancelled a run must start, however long that run takes to end.
+	replacing := ready != nil && ready.Reason == reasonReplacing
+	switch deadline := ptr.Deref(cw.Spec.StartingDeadlineSeconds, math.MaxInt64); {
+	case int64(o.now.Sub(tick)/time.Second) > deadline && !replacing:
+		d.missed = tick
+		return "MissedSchedule", fmt.Sprintf("The tick of %s did not start within startingDeadlineSeconds", tick.UTC().Format(time.RFC3339))
+	case policy == v1alpha1.ForbidConcurrent && awaited != "":
+		d.recheck = len(active) == 0
+		return "RunActive", fmt.Sprintf("A tick waits for %s to finish, since concurrencyPolicy is Forbid", awaited)
+	case policy == v1alpha1.ReplaceConcurrent && awaited != "":
+		d.recheck, d.cancel = len(active) == 0, slices.DeleteFunc(active, func(wf *v1alpha1.Workflow) bool { return wf.Spec.Cancel })
+		return reasonReplacing, fmt.Sprintf("A tick has cancelled %s, and waits for its pods and its finally tasks to end", awaited)
+	}
+	d.create = runFor(cw, tick)
+	// A run that is invalid for its template starts by itself once that is mended, and would then run beside the new one.
+	for _, wf := range o.runs {
+		if policy != v1alpha1.AllowConcurrent && neverRan(wf) && wf.Spec.From != "" && wf.DeletionTimestamp == nil {
+			d.superseded = append(d.superseded, wf)
+		}
+	}
+	return "Scheduled", "Waiting for the next tick"
+}
+
+// recordSchedule notes a change of the schedule, and returns the time after which ticks count. A time that was never
+// due under the old schedule is no missed tick.
+func (d *decision) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (since time.Time) {
+	current := strings.TrimSpace(cw.Spec.Schedule + " " + cw.Spec.TimeZone)
+	if d.status.ObservedSchedule != "" && d.status.ObservedSchedule != current {
+		d.status.ScheduleChangeTime = latest(nil, now)
+	}
+	d.status.ObservedSchedule = current
+	return latest(d.status.ScheduleChangeTime, cmp.Or(d.status.LastScheduleTime, &cw.CreationTimestamp).Time).Time
 }
 
 // recordRuns updates the status from the runs that exist, and returns those that have not finished.
@@ -96,10 +148,16 @@ func (d *decision) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workfl
 	return active
 }
 
-// hasEnded counts a run that was invalid from the start, which would otherwise hold up every later tick.
+// hasEnded counts a run that was invalid from the start, which would otherwise hold up every later tick. It also counts one
+// that is invalid and cancelled, which no controller will finish.
 func hasEnded(wf *v1alpha1.Workflow) bool {
-	neverRan := wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation && wf.Status.StartedAt == nil
-	return neverRan || decide.Settled(wf, &wf.Status)
+	return neverRan(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decide.Settled(wf, &wf.Status)
+}
+
+func neverRan(wf *v1alpha1.Workflow) bool { return isInvalid(wf) && wf.Status.StartedAt == nil }
+
+func isInvalid(wf *v1alpha1.Workflow) bool {
+	return wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
 }
 
 func (d *decision) setReady(cw *v1alpha1.CronWorkflow, ready bool, reason, message string, now time.Time) {

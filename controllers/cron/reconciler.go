@@ -1,6 +1,7 @@
 package cron
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 	"k8s.io/client-go/tools/events"
 	"k8s.io/utils/clock"
@@ -23,8 +26,11 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/schedule"
+	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
+
+const recheckInterval = 2 * time.Second
 
 type reconciler struct {
 	// client reads from the cache, and apiReader from the API server.
@@ -42,15 +48,19 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}
 	var d decision
 	if cw != nil {
-		d = r.decide(cw, runs)
+		d = decideOn(cw, r.observe(ctx, cw, runs))
 	}
-	// Starting a run, and letting go of one whose CronWorkflow seems gone, must not rest on a stale cache.
-	if d.create != nil || (cw == nil && slices.ContainsFunc(runs, holdsTick)) {
+	// Starting or cancelling a run, and letting go of one whose CronWorkflow seems gone, must not rest on a stale cache.
+	if d.create != nil || len(d.cancel) > 0 || (cw == nil && slices.ContainsFunc(runs, holdsTick)) {
 		if cw, runs, err = read(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
 			return reconcile.Result{}, err
 		}
 		if cw != nil {
-			d = r.decide(cw, runs)
+			o := r.observe(ctx, cw, runs)
+			if o.stopping, err = r.stoppingRun(ctx, cw, o.runs); err != nil {
+				return reconcile.Result{}, err
+			}
+			d = decideOn(cw, o)
 		}
 	}
 	if cw == nil {
@@ -61,7 +71,11 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	} else if err != nil || d.status.NextScheduleTime == nil {
 		return reconcile.Result{}, err
 	}
-	return reconcile.Result{RequeueAfter: max(d.status.NextScheduleTime.Sub(r.clock.Now()), time.Millisecond)}, nil
+	wait := d.status.NextScheduleTime.Sub(r.clock.Now())
+	if d.recheck {
+		wait = min(wait, recheckInterval)
+	}
+	return reconcile.Result{RequeueAfter: max(wait, time.Millisecond)}, nil
 }
 
 // read returns a CronWorkflow, or nil if it is gone, and the Workflows that have its name in their label.
@@ -82,7 +96,7 @@ func read(ctx context.Context, from client.Reader, req reconcile.Request, select
 	return cw, runs, nil
 }
 
-func (r *reconciler) decide(cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) decision {
+func (r *reconciler) observe(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) observed {
 	// A run that was restored from a backup has no owner, and is told by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
 		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != nameFor(cw, tickOf(wf)))
@@ -93,9 +107,49 @@ func (r *reconciler) decide(cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Work
 		errs = append(errs, checkWorkflowSpec(cw)...)
 	}
 	if len(errs) > 0 {
-		return decideOn(cw, nil, text.Line(errs.ToAggregate().Error(), 1400), runs, r.clock.Now())
+		return observed{problem: text.Line(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
 	}
-	return decideOn(cw, ticks, "", runs, r.clock.Now())
+	return observed{ticks: ticks, problem: r.templateProblem(ctx, cw), runs: runs, now: r.clock.Now()}
+}
+
+// templateProblem says why the template of a CronWorkflow's runs cannot be run, or is empty. After any other error,
+// the run itself reports what is wrong.
+func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkflow) string {
+	name, template := cw.Spec.WorkflowSpec.From, &v1alpha1.WorkflowTemplate{}
+	if name == "" {
+		return ""
+	}
+	switch err := r.apiReader.Get(ctx, client.ObjectKey{Namespace: cw.Namespace, Name: name}, template); {
+	case apierrors.IsNotFound(err):
+		return fmt.Sprintf("spec.workflowSpec.from: the WorkflowTemplate %q is missing from this namespace; no run starts until it is applied", name)
+	case err == nil && template.Spec.Suspend:
+		return fmt.Sprintf("spec.workflowSpec.from: the WorkflowTemplate %q is suspended; no run starts until its spec.suspend is removed", name)
+	}
+	return ""
+}
+
+// stoppingRun returns a run that was cut short and whose pods have not all stopped, if the policy keeps runs apart.
+func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (string, error) {
+	if cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent) == v1alpha1.AllowConcurrent {
+		return "", nil
+	}
+	for _, wf := range runs {
+		if !hasEnded(wf) || neverRan(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
+			continue
+		}
+		pods := &corev1.PodList{}
+		err := r.apiReader.List(ctx, pods, client.InNamespace(wf.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(wf.Name)},
+			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie("status.phase!=Succeeded,status.phase!=Failed")})
+		if err != nil {
+			return "", err
+		}
+		for i := range pods.Items {
+			if running, _ := taskpod.Observe(&pods.Items[i]).Occupies(r.clock.Now()); running {
+				return wf.Name, nil
+			}
+		}
+	}
+	return "", nil
 }
 
 // checkWorkflowSpec leaves to each run what depends on its template or on the cluster.
@@ -112,7 +166,7 @@ func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 }
 
 func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d decision, runs []*v1alpha1.Workflow) error {
-	startErr := r.start(ctx, cw, &d)
+	startErr := errors.Join(r.cancel(ctx, cw, d.cancel), r.start(ctx, cw, &d))
 	if !equality.Semantic.DeepEqual(cw.Status, d.status) {
 		before := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
 		updated := cw.DeepCopy()
@@ -134,7 +188,7 @@ func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *de
 	if d.create == nil {
 		return nil
 	}
-	err := r.delete(ctx, d.replace)
+	err := r.delete(ctx, d.superseded)
 	if err == nil {
 		err = r.client.Create(ctx, d.create)
 	}
@@ -142,13 +196,21 @@ func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *de
 		d.setReady(cw, true, "CreateFailed", text.Line(fmt.Sprintf("Could not start %s: %s", d.create.Name, err), 1000), r.clock.Now())
 		return err
 	}
-	if len(d.replace) > 0 {
-		d.status.Active = nil
-	}
 	d.status.Active = slices.Insert(d.status.Active, 0, referenceTo(d.create))
 	d.status.LastScheduleTime = latest(d.status.LastScheduleTime, tickOf(d.create))
-	log.FromContext(ctx).Info("Started a run", "workflow", d.create.Name, "tick", d.create.Spec.ScheduledAt, "replaced", len(d.replace))
+	log.FromContext(ctx).Info("Started a run", "workflow", d.create.Name, "tick", d.create.Spec.ScheduledAt)
 	r.recorder.Eventf(cw, d.create, corev1.EventTypeNormal, "Started", "Schedule", "Created the Workflow %s", d.create.Name)
+	return nil
+}
+
+func (r *reconciler) cancel(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) error {
+	for _, wf := range runs {
+		patch := fmt.Appendf(nil, `{"metadata":{"uid":%q},"spec":{"cancel":true}}`, wf.UID)
+		if err := r.client.Patch(ctx, named(wf), client.RawPatch(types.MergePatchType, patch)); client.IgnoreNotFound(err) != nil {
+			return err
+		}
+		r.recorder.Eventf(cw, wf, corev1.EventTypeNormal, reasonReplacing, "Schedule", "Cancelled the Workflow %s", wf.Name)
+	}
 	return nil
 }
 

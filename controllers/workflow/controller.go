@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 	corev1 "k8s.io/api/core/v1"
 	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
+	"k8s.io/client-go/metadata"
 	"k8s.io/client-go/util/workqueue"
 	"k8s.io/utils/clock"
 	"k8s.io/utils/lru"
@@ -32,7 +33,7 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=workflows/finalizers,verbs=update
 // +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch;create;patch;delete
 // +kubebuilder:rbac:groups=duopool.io,resources=workflowtemplates,verbs=get;list
-// +kubebuilder:rbac:groups=duopool.io,resources=workflowslices,verbs=list;create;patch;delete
+// +kubebuilder:rbac:groups=duopool.io,resources=workflowslices,verbs=list;watch;create;patch;delete
 // +kubebuilder:rbac:groups="",resources=pods/log,verbs=get
 // +kubebuilder:rbac:groups="",resources=events,verbs=list;watch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
@@ -56,6 +57,10 @@ type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
 // Add registers the controller with a manager.
 func Add(mgr manager.Manager, opts Options) error {
 	core, err := corev1client.NewForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient())
+	if err != nil {
+		return err
+	}
+	metadataClient, err := metadata.NewForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient())
 	if err != nil {
 		return err
 	}
@@ -89,6 +94,10 @@ func Add(mgr manager.Manager, opts Options) error {
 			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue)
 			r.solver.start(ctx, queue)
 			r.fetcher.ctx, r.fetcher.queue = ctx, queue
+			go r.deleteUnsharedPools(ctx, opts.Namespaces)
+			for _, namespace := range orAllNamespaces(opts.Namespaces) {
+				go r.watchSliceDeletions(ctx, metadataClient, namespace, queue)
+			}
 			if r.sharer != nil {
 				r.sharer.start(ctx, queue)
 			}

@@ -56,7 +56,7 @@ func (r *reconciler) publish(s *workflowState) {
 		s.refusals.awaitRecount(r.clock.Now())
 	}
 	for _, attempt := range h.ended {
-		attempts.WithLabelValues(string(attempt.Pool), attempt.Outcome).Inc()
+		attempts.WithLabelValues(string(attempt.Pool), string(attempt.Outcome)).Inc()
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
 	}
 	for _, transfer := range h.transferred {
@@ -66,7 +66,7 @@ func (r *reconciler) publish(s *workflowState) {
 	}
 	if h.runFinished {
 		observeMakespan(&s.status.head)
-		observeUsage(&s.status.head, s.spec.priced)
+		observeUsage(&s.status.head, s.status.countedUsage, s.spec.priced)
 	}
 }
 
@@ -104,7 +104,7 @@ func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d decide.
 		"create", sample(d.Create, func(l decide.Launch) string {
 			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, l.Pool, l.Attempt.Transfer))
 		}),
-		"ended", sample(d.Ended, func(a decide.EndedAttempt) string { return a.Task + " " + a.Outcome }),
+		"ended", sample(d.Ended, func(a decide.EndedAttempt) string { return a.Task + " " + string(a.Outcome) }),
 		"events", sample(d.Events, func(e decide.Event) string { return e.Reason }),
 		"withdraw", len(d.Withdraw), "delete", len(d.Delete))
 }

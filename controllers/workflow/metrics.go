@@ -88,21 +88,28 @@ func observeMakespan(status *v1alpha1.WorkflowStatus) {
 	}
 }
 
-// observeUsage counts a cost only where it is money, and not the time on pool B again.
-func observeUsage(status *v1alpha1.WorkflowStatus, priced bool) {
-	usage := status.Usage
-	if usage == nil || usage.Baselines == nil {
-		return
-	}
-	for placement, outcome := range map[string]v1alpha1.Baseline{
-		"actual": {Makespan: status.ExpectedMakespan, TimeOnB: usage.TimeOnB, Cost: usage.Cost},
-		"allA":   usage.Baselines.AllA, "allB": usage.Baselines.AllB, "fastestPool": usage.Baselines.FastestPool,
-	} {
+// observeUsage counts a cost only where it is money, and not the time on pool B again. counted is the part of the usage
+// that an earlier success of the same Workflow has added, or nil.
+func observeUsage(status *v1alpha1.WorkflowStatus, counted *v1alpha1.Usage, priced bool) {
+	before := outcomesOf(counted, "")
+	for placement, outcome := range outcomesOf(status.Usage, status.ExpectedMakespan) {
 		runSeconds.WithLabelValues(placement).Add(outcome.Makespan.Parse().Seconds())
-		runSecondsOnB.WithLabelValues(placement).Add(outcome.TimeOnB.Parse().Seconds())
+		runSecondsOnB.WithLabelValues(placement).Add(max(outcome.TimeOnB.Parse()-before[placement].TimeOnB.Parse(), 0).Seconds())
+		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // It is 0 if there is none.
 		if cost, err := strconv.ParseFloat(outcome.Cost, 64); err == nil && priced {
-			runCost.WithLabelValues(placement).Add(cost)
+			runCost.WithLabelValues(placement).Add(max(cost-costBefore, 0))
 		}
+	}
+}
+
+// outcomesOf returns a run that has succeeded and its baselines, by their label. It returns nil for any other run.
+func outcomesOf(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
+	if usage == nil || usage.Baselines == nil {
+		return nil
+	}
+	return map[string]v1alpha1.Baseline{
+		"actual": {Makespan: makespan, TimeOnB: usage.TimeOnB, Cost: usage.Cost},
+		"allA":   usage.Baselines.AllA, "allB": usage.Baselines.AllB, "fastestPool": usage.Baselines.FastestPool,
 	}
 }
 

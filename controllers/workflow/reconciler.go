@@ -134,6 +134,7 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 			return err
 		}
 	}
+	r.rewriteDeletedSlices(s)
 	r.checkSpec(ctx, s)
 	var uncounted error
 	if r.sharer != nil {

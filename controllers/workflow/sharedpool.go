@@ -19,7 +19,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// +kubebuilder:rbac:groups=duopool.io,resources=sharedpools,verbs=create;patch
+// +kubebuilder:rbac:groups=duopool.io,resources=sharedpools,verbs=create;patch;delete
 
 // publish keeps a SharedPool for each shared pool.
 func (s *sharer) publish(ctx context.Context) {
@@ -61,13 +61,33 @@ func (s *sharer) applySharedPool(ctx context.Context, status v1alpha1.SharedPool
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	object := &v1alpha1.SharedPool{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.SharedPoolKind}, Status: status}
-	// Controllers for different namespaces must not write to one object.
-	if object.Name = strings.ToLower(string(status.Pool)); len(s.namespaces) > 0 {
-		object.Name += "-" + dag.Hash(slices.Sorted(slices.Values(s.namespaces))...)[:8]
-	}
+	object.Name = sharedPoolName(status.Pool, s.namespaces)
 	patch, err := json.Marshal(object)
 	if err != nil {
 		return err
 	}
 	return s.client.Patch(ctx, object, client.RawPatch(types.ApplyPatchType, patch), client.FieldOwner("duopool-controller"), client.ForceOwnership)
+}
+
+// sharedPoolName keeps controllers for different namespaces from writing to one object.
+func sharedPoolName(pool v1alpha1.Pool, namespaces []string) string {
+	name := strings.ToLower(string(pool))
+	if len(namespaces) > 0 {
+		name += "-" + dag.Hash(slices.Sorted(slices.Values(namespaces))...)[:8]
+	}
+	return name
+}
+
+// deleteUnsharedPools deletes what an earlier controller wrote of pools that are no longer shared. A controller that is
+// limited to namespaces may lack the right, and its readers then see that the report is stale.
+func (r *reconciler) deleteUnsharedPools(ctx context.Context, namespaces []string) {
+	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
+		if r.builder.Pools[pool].Shared() {
+			continue
+		}
+		err := r.client.Delete(ctx, &v1alpha1.SharedPool{ObjectMeta: metav1.ObjectMeta{Name: sharedPoolName(pool, namespaces)}})
+		if client.IgnoreNotFound(err) != nil {
+			log.FromContext(ctx).V(1).Info("Could not delete the SharedPool of a pool that is not shared", "pool", pool, "error", err)
+		}
+	}
 }

@@ -8,6 +8,9 @@ import (
 	"slices"
 
 	"golang.org/x/sync/errgroup"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
@@ -15,9 +18,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
 	"github.com/duopool/duopool/internal/runstate"
 	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/text"
 )
 
 const parallelSliceRequests = 8
@@ -38,13 +41,40 @@ func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowS
 	return group.Wait()
 }
 
+// storeAttempts moves the status's attempts into slices, once they are many. A run needs nothing from that list, so
+// it goes on without them where the controller may not write slices, as under a role from the first release.
+func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error {
+	latest := &s.status.latest
+	all := runstate.AttemptSlices(&s.reference().ObjectMeta, latest.Attempts, s.spec.statusRoom)
+	if len(all) == 0 {
+		return nil
+	}
+	names := slices.Clone(latest.AttemptSlices)
+	for _, slice := range all {
+		s.status.garbage = append(s.status.garbage, slice.Name)
+		statusBytes.Add(float64(len(slice.Data)))
+		switch err := client.IgnoreAlreadyExists(r.client.Create(ctx, slice)); {
+		case err == nil:
+			names = append(names, slice.Name)
+		case apierrors.IsForbidden(err), apierrors.IsNotFound(err), meta.IsNoMatchError(err):
+			s.status.garbage = s.status.garbage[:len(s.status.garbage)-1]
+			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "AttemptsNotKept", "Store", "%s",
+				text.Line("Some attempts count in status.usage but are left out of the list, since their WorkflowSlice was refused: "+err.Error(), 1000))
+		default:
+			return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Unwrapped, as in createSlices.
+		}
+	}
+	latest.Attempts, latest.AttemptSlices = nil, names
+	return nil
+}
+
 // deleteGarbage deletes the slices that the stored status does not name. It must not be called
 // while a write is in doubt. What fails is tried again later, and goes with the Workflow at the latest.
 func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
 	if len(s.status.garbage) == 0 || s.status.inDoubt != nil {
 		return
 	}
-	names := sets.List(sets.New(s.status.garbage...).Delete(s.status.head.Slices...))
+	names := sets.List(sets.New(s.status.garbage...).Delete(runstate.SlicesOf(&s.status.head)...).Delete(s.status.latest.AttemptSlices...))
 	var group errgroup.Group
 	group.SetLimit(parallelSliceRequests)
 	for _, name := range names {
@@ -83,8 +113,9 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 	default:
 		return false, r.reportLostState(ctx, s, err)
 	}
+	named := sets.New(runstate.SlicesOf(&w.head)...)
 	for name, slice := range byName {
-		if slices.Contains(w.head.Slices, name) && len(slice.OwnerReferences) == 0 {
+		if named.Has(name) && len(slice.OwnerReferences) == 0 {
 			if err := r.adoptSlice(ctx, s, slice); err != nil {
 				return false, err
 			}
@@ -123,19 +154,4 @@ func (r *reconciler) adoptSlice(ctx context.Context, s *workflowState, slice *v1
 		return err
 	}
 	return r.client.Patch(ctx, slice, client.RawPatch(types.MergePatchType, patch))
-}
-
-// reportLostState leaves the run as it is, since the slices may yet be restored.
-func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
-	s.requeueAt(r.clock.Now().Add(recheckInterval))
-	w := &s.status
-	stalled := decide.Stall(s.workflow, w.head, cause.Error()+"; restore it, or change spec.runID to run everything again", r.clock.Now())
-	if sameButForTasks(stalled, w.head) {
-		return nil
-	}
-	if err := r.patchStatus(ctx, s, runstate.Replacement(&stalled, w.resourceVersion)); err != nil {
-		return err
-	}
-	w.head = stalled
-	return nil
 }

@@ -36,6 +36,8 @@ type workflowState struct {
 	fetches  fetches
 	claim    claimState
 	nextSync time.Time
+	// deletedSlices alone is written from outside a reconcile.
+	deletedSlices deletedSlices
 }
 
 // stateStore holds a workflowState for each unfinished Workflow.

@@ -58,6 +58,8 @@ type statusWriter struct {
 	writeTook             time.Duration
 	// backlog counts the dirty statusWriters of all Workflows.
 	backlog *atomic.Int64
+	// countedUsage is what the metrics have counted of this run before an edit made it go on, or nil.
+	countedUsage *v1alpha1.Usage
 	// unpublished waits for latest to be stored.
 	unpublished happenings
 }
@@ -86,7 +88,7 @@ func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) 
 }
 
 func (w *statusWriter) commit(write *runstate.Write) {
-	w.garbage = append(w.garbage, w.head.Slices...)
+	w.garbage = append(w.garbage, runstate.SlicesOf(&w.head)...)
 	write.ApplyTo(&w.head)
 	w.layout, w.inDoubt = write.Layout, nil
 }
@@ -94,6 +96,11 @@ func (w *statusWriter) commit(write *runstate.Write) {
 // update takes in a decision.
 func (w *statusWriter) update(d decide.Decision, now time.Time) {
 	w.unpublished.add(&w.latest, d)
+	if usage := w.latest.Usage; w.latest.RunID != d.Status.RunID {
+		w.countedUsage = nil
+	} else if usage != nil && usage.Baselines != nil && d.Status.Usage != usage {
+		w.countedUsage = usage
+	}
 	w.latest = d.Status
 	if w.unstored.Add(d.Changes); !w.unstored.Any() && sameButForTasks(w.head, w.latest) {
 		w.markClean()
@@ -130,6 +137,9 @@ func (w *statusWriter) writeDue(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
+	if err := r.storeAttempts(ctx, s); err != nil {
+		return err
+	}
 	write := w.layout.Pack(runstate.Request{
 		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusRoom,
 		// A patch fails for good if the API server has pruned a field that it removes, as under an older CRD.

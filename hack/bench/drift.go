@@ -69,7 +69,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
 		if err != nil {
 			return err
 		}
-		first, err := plan.Solve(context.Background(), plan.Whole(pipeline.First().DAG), nil)
+		first, err := plan.Solve(context.Background(), plan.Whole(pipeline.First()), nil)
 		if err != nil {
 			return err
 		}
@@ -171,7 +171,7 @@ func (b *bench) learn() error {
 		if err != nil {
 			return err
 		}
-		best, err := plan.Solve(context.Background(), plan.Whole(typed.First().DAG), nil)
+		best, err := plan.Solve(context.Background(), plan.Whole(typed.First()), nil)
 		if err != nil {
 			return err
 		}

@@ -37,7 +37,7 @@ func newScope() *scope {
 }
 
 func evaluateCEL(c cel, values map[string]string) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return "", err
 	}

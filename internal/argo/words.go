@@ -167,7 +167,7 @@ var errNotConstant = errors.New("it must be known before the run")
 
 // evaluate works out an expression that reads no variable.
 func evaluate(c cel) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref) (expr.Type, error) { return 0, errNotConstant }, expr.Anything)
+	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return 0, errNotConstant }, expr.Anything)
 	if err != nil {
 		return "", errNotConstant
 	}

@@ -2,187 +2,184 @@ package booking
 
 import (
 	"cmp"
-	"math"
+	"context"
+	"slices"
 
+	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement"
 )
 
-// player runs a plan as package capacity gives out slots: to the tenant that holds least for its weight, and there
+// board is all jobs as one dispatch.Work. Only the tasks' pools and ranks differ from one candidate to the next.
+type board struct {
+	dispatch.Work
+	// live has the job and the number of each task in the Work.
+	live []liveTask
+	// idOf is indexed by a task's number among all jobs'.
+	idOf []int32
+	// poolSlots and tenantSlots are empty where there is no bound.
+	poolSlots   [2][]dispatch.Resource
+	tenantSlots [][2][]dispatch.Resource
+}
+
+type liveTask struct{ job, task int32 }
+
+func optionOf(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
+
+func (s *search) newBoard() *board {
+	last := s.jobs[len(s.jobs)-1]
+	b := &board{idOf: make([]int32, last.first+len(last.tasks))}
+	b.poolSlots = [2][]dispatch.Resource{b.AddResource(s.Slots[placement.A]), b.AddResource(s.Slots[placement.B])}
+	for _, t := range s.Tenants {
+		b.tenantSlots = append(b.tenantSlots, [2][]dispatch.Resource{b.AddResource(t.Slots[placement.A]), b.AddResource(t.Slots[placement.B])})
+	}
+	for i, j := range s.jobs {
+		whole := b.AddResource(j.Problem.Settings.Parallelism)
+		for pool, slots := range j.Problem.Settings.Slots {
+			b.Options = append(b.Options, dispatch.Option{
+				PerTask: slices.Concat(whole, b.AddResource(slots)), PerWidth: slices.Concat(b.poolSlots[pool], b.tenantSlots[j.Tenant][pool]),
+			})
+		}
+		offset := j.Problem.Turns.AddTo(&b.Work)
+		for _, v := range slices.Sorted(slices.Values(j.live)) {
+			b.idOf[j.first+int(v)], b.live = int32(len(b.live)), append(b.live, liveTask{int32(i), v})
+			b.Tasks = append(b.Tasks, dispatch.Task{Parents: int32(len(j.parents[v])), Started: j.tasks[v].Started, Group: j.Problem.Turns.GroupOf(int(v), offset)})
+		}
+	}
+	return b
+}
+
+// play fills in a candidate's starts and finishes.
+func (s *search) play(c *candidate) {
+	b := s.board
+	for id, live := range b.live {
+		t, course, task := &b.Tasks[id], c.courses[live.job], &s.jobs[live.job].tasks[live.task]
+		pool := course.pools[live.task]
+		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], course.rank[live.task], optionOf(live.job, pool), int32(task.Width[pool])
+	}
+	b.Children = func(id int32, visit func(int32, int64)) {
+		live := b.live[id]
+		j, pools := s.jobs[live.job], c.courses[live.job].pools
+		for i := range j.children[live.task] {
+			a := &j.children[live.task][i]
+			visit(b.idOf[j.first+int(a.task)], a.between(pools[live.task], pools[a.task]))
+		}
+	}
+	p := &fairPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, turnOf: make([]int32, len(s.jobs)), listed: make([]bool, len(b.Options)), tenants: make([]tenantInPlay, len(s.Tenants))}
+	for turn, i := range c.order {
+		j := s.jobs[i]
+		p.turnOf[i], s.work = int32(turn), s.work+70*len(j.live)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.live)
+	}
+	start := make([]int64, len(b.Tasks))
+	// Each job's edges form a DAG, and the search needs the whole result, so this cannot fail.
+	result, _ := dispatch.Play(context.Background(), &b.Work, p, start)
+	c.start, c.finish, c.waited = make([]int64, len(b.idOf)), make([]int64, len(s.jobs)), result.Waited
+	for id, live := range b.live {
+		c.start[s.jobs[live.job].first+int(live.task)] = start[id]
+		c.finish[live.job] = max(c.finish[live.job], start[id]+b.Tasks[id].Duration)
+	}
+}
+
+// fairPicker gives out slots as package capacity does: to the tenant that holds least for its weight, and there
 // to the job whose turn it is. It leaves out the rules for tasks that wait for long or fill in before a wide one.
-type player struct {
+type fairPicker struct {
 	*search
-	*candidate
-	now     int64
-	free    [2]int
+	queue *dispatch.Queue
+	// order has the job of each turn, and turnOf the turn of each job.
+	order  []int
+	turnOf []int32
+	// listed says, for each option, whether its job is among its tenant's turns for that pool.
+	listed  []bool
 	tenants []tenantInPlay
-	// These are indexed by turn.
-	inPlay []jobInPlay
-	// These are indexed by a task's number among all jobs'.
-	turnOf, waitingFor []int32
-	arrival            []int64
-	// events holds each task at the time that it is ready, and its complement at the time that it ends.
-	events heap
 }
 
 type tenantInPlay struct {
 	held     [2]int
 	servedAt [2]int64
-	// turns holds those of its jobs that may have a task to start.
-	turns [2]heap
+	// turns holds the tenant's jobs that may have a task to start.
+	turns [2]dispatch.Heap
 }
 
-type jobInPlay struct {
-	*job
-	*course
-	ready   [2]heap
-	running [2]int
-	listed  [2]bool
+func (p *fairPicker) locate(id int32) (job int32, tenant *tenantInPlay, pool placement.Pool) {
+	job = p.board.live[id].job
+	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.board.Tasks[id].Option - optionOf(job, placement.A))
 }
 
-// play fills in a candidate's starts and finishes.
-func (s *search) play(c *candidate) {
-	last := s.jobs[len(s.jobs)-1]
-	n := last.first + len(last.tasks)
-	c.start, c.finish, c.waited = make([]int64, n), make([]int64, len(s.jobs)), false
-	p := &player{
-		search: s, candidate: c, tenants: make([]tenantInPlay, len(s.Tenants)), inPlay: make([]jobInPlay, len(s.jobs)),
-		turnOf: make([]int32, n), waitingFor: make([]int32, n), arrival: make([]int64, n),
+func (p *fairPicker) Add(id int32, now int64) {
+	p.queue.Add(id, now)
+	p.list(id, now)
+}
+
+func (p *fairPicker) Start(id int32, now int64) {
+	p.queue.Start(id, now)
+	_, tenant, pool := p.locate(id)
+	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.board.Tasks[id].Width), now
+	// An item that has got its turn may have tasks for the other pool too.
+	if p.board.Tasks[id].Group != 0 {
+		p.list(id, now)
 	}
-	for pool, slots := range s.Slots {
-		p.free[pool] = cmp.Or(slots, math.MaxInt)
-	}
-	for turn, i := range c.order {
-		p.enter(turn, s.jobs[i], c.courses[i])
-	}
-	for len(p.events) > 0 {
-		for p.now = p.events[0].key; len(p.events) > 0 && p.events[0].key == p.now; {
-			if id := p.events.pop(); id < 0 {
-				p.end(^id)
-			} else {
-				p.becomeReady(id)
+}
+
+func (p *fairPicker) End(id int32, now int64) {
+	p.queue.End(id, now)
+	_, tenant, pool := p.locate(id)
+	tenant.held[pool] -= int(p.board.Tasks[id].Width)
+	p.list(id, now)
+}
+
+// list enters a task's job among its tenant's turns, for each pool on which the job has a ready task.
+func (p *fairPicker) list(id int32, now int64) {
+	job, tenant, _ := p.locate(id)
+	for pool := range placement.Pool(2) {
+		if option := optionOf(job, pool); !p.listed[option] && p.queue.HasReady(option) {
+			if len(tenant.turns[pool]) == 0 {
+				tenant.servedAt[pool] = now
 			}
-		}
-		p.dispatch(placement.A)
-		p.dispatch(placement.B)
-	}
-}
-
-func (p *player) enter(turn int, j *job, c *course) {
-	p.inPlay[turn] = jobInPlay{job: j, course: c}
-	p.work += 70*len(j.live) + 2*len(j.Problem.Edges) + len(j.tasks) + 4*len(p.tenants)*len(j.live)
-	for _, v := range j.live {
-		id := int32(j.first) + v
-		p.turnOf[id], p.waitingFor[id] = int32(turn), int32(len(j.parents[v]))
-		if j.tasks[v].Started {
-			p.begin(id)
-		} else if p.waitingFor[id] == 0 {
-			p.events.push(0, id)
+			p.listed[option] = true
+			tenant.turns[pool].Push(int64(p.turnOf[job]), p.turnOf[job])
 		}
 	}
 }
 
-func (p *player) locate(id int32) (*jobInPlay, int32, placement.Pool) {
-	j := &p.inPlay[p.turnOf[id]]
-	return j, id - int32(j.first), j.pools[id-int32(j.first)]
-}
-
-func (p *player) becomeReady(id int32) {
-	j, v, pool := p.locate(id)
-	if j.tasks[v].Time[pool] == 0 {
-		p.begin(id)
-		return
+func (p *fairPicker) Next(now int64) (int32, bool) {
+	onA, foundOnA := p.nextOn(placement.A, now)
+	if foundOnA && !p.jobs[p.board.live[onA].job].Problem.LimitsParallelism() {
+		return onA, true
 	}
-	j.ready[pool].push(j.rank[v], id)
-	p.list(p.turnOf[id], pool)
-}
-
-func (p *player) list(turn int32, pool placement.Pool) {
-	j := &p.inPlay[turn]
-	if j.listed[pool] || len(j.ready[pool]) == 0 {
-		return
+	// The two pools compete only for one job's own parallelism, which goes by rank.
+	onB, foundOnB := p.nextOn(placement.B, now)
+	if !foundOnA || (foundOnB && p.board.live[onA].job == p.board.live[onB].job &&
+		cmp.Or(cmp.Compare(p.board.Tasks[onB].Rank, p.board.Tasks[onA].Rank), cmp.Compare(onB, onA)) < 0) {
+		return onB, foundOnB
 	}
-	t := &p.tenants[j.Tenant]
-	if len(t.turns[pool]) == 0 {
-		t.servedAt[pool] = p.now
+	return onA, true
+}
+
+func (p *fairPicker) nextOn(pool placement.Pool, now int64) (next int32, found bool) {
+	if slots := p.board.poolSlots[pool]; slots != nil && p.queue.Free(slots[0]) <= 0 {
+		return 0, false
 	}
-	j.listed[pool] = true
-	t.turns[pool].push(int64(turn), turn)
-}
-
-func (p *player) begin(id int32) {
-	j, v, pool := p.locate(id)
-	p.start[id], p.waited = p.now, p.waited || p.now > p.arrival[id]
-	p.hold(j, v, pool, 1)
-	p.events.push(p.now+j.tasks[v].Time[pool], ^id)
-}
-
-func (p *player) hold(j *jobInPlay, v int32, pool placement.Pool, count int) {
-	width := count * j.tasks[v].Width[pool]
-	j.running[pool] += count
-	p.free[pool] -= width
-	p.tenants[j.Tenant].held[pool] += width
-}
-
-func (p *player) end(id int32) {
-	j, v, pool := p.locate(id)
-	p.finish[p.order[p.turnOf[id]]] = p.now
-	p.hold(j, v, pool, -1)
-	p.list(p.turnOf[id], placement.A)
-	p.list(p.turnOf[id], placement.B)
-	for i := range j.children[v] {
-		a := &j.children[v][i]
-		child := int32(j.first) + a.task
-		p.arrival[child] = max(p.arrival[child], p.now+a.between(pool, j.pools[a.task]))
-		if p.waitingFor[child]--; p.waitingFor[child] == 0 {
-			p.events.push(p.arrival[child], child)
+	var best Standing
+	for t := range p.tenants {
+		id, ready := p.firstOf(t, pool)
+		standing := Standing{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
+		if ready && (!found || standing.Before(best)) {
+			next, best, found = id, standing, true
 		}
 	}
+	return next, found && p.queue.Fits(next)
 }
 
-func (p *player) dispatch(pool placement.Pool) {
-	for p.free[pool] > 0 {
-		var next *jobInPlay
-		for t := range p.tenants {
-			if j := p.head(t, pool); j != nil && (next == nil || p.before(t, next.Tenant, pool)) {
-				next = j
-			}
+// firstOf returns the task that a tenant would start next, if its cap allows that.
+func (p *fairPicker) firstOf(tenant int, pool placement.Pool) (id int32, found bool) {
+	for turns := &p.tenants[tenant].turns[pool]; len(*turns) > 0; turns.Pop() {
+		option := optionOf(int32(p.order[(*turns)[0].Task]), pool)
+		if id, found = p.queue.First(option); found {
+			slots := p.board.tenantSlots[tenant][pool]
+			return id, slots == nil || p.queue.Has(slots[0], id)
 		}
-		if next == nil || next.widthOfNext(pool) > p.free[pool] {
-			return
-		}
-		p.tenants[next.Tenant].servedAt[pool] = p.now
-		p.begin(next.ready[pool].pop())
+		p.listed[option] = false
 	}
-}
-
-func (j *jobInPlay) widthOfNext(pool placement.Pool) int {
-	return j.tasks[j.ready[pool][0].item-int32(j.first)].Width[pool]
-}
-
-// head returns the job whose task a tenant would start next, or nil.
-func (p *player) head(tenant int, pool placement.Pool) *jobInPlay {
-	t := &p.tenants[tenant]
-	for len(t.turns[pool]) > 0 {
-		j := &p.inPlay[t.turns[pool][0].item]
-		own, both := j.Problem.Settings.Slots[pool], j.Problem.Settings.Parallelism
-		if len(j.ready[pool]) == 0 || (own > 0 && j.running[pool] >= own) || (both > 0 && j.running[0]+j.running[1] >= both) {
-			j.listed[pool] = false
-			t.turns[pool].pop()
-			continue
-		}
-		if limit := p.Tenants[tenant].Slots[pool]; limit > 0 && t.held[pool]+j.widthOfNext(pool) > limit {
-			return nil
-		}
-		return j
-	}
-	return nil
-}
-
-func (p *player) before(a, b int, pool placement.Pool) bool {
-	standing := func(t int) Standing {
-		return Standing{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: p.now - p.tenants[t].servedAt[pool]}
-	}
-	return standing(a).Before(standing(b))
+	return 0, false
 }
 
 // Standing is a tenant's claim to the next free slot.

@@ -16,6 +16,7 @@ type search struct {
 	ctx    context.Context
 	random *rand.Rand
 	jobs   []*job
+	board  *board
 	best   *candidate
 	work   int
 	budget int
@@ -41,6 +42,7 @@ func (s *search) run() {
 	if len(s.jobs) == 0 {
 		return
 	}
+	s.board = s.newBoard()
 	given, tasks, onSolved := &candidate{}, 0, true
 	for _, j := range s.jobs {
 		yield := j.Yield

@@ -51,12 +51,37 @@ func (a *app) connect() (*cluster, error) {
 	return c, err
 }
 
-// bareName drops the resource from a name as kubectl prints it, such as workflow.duopool.io/photos.
-func bareName(arg string) string { return arg[strings.LastIndex(arg, "/")+1:] }
+// splitKind reads a name that may be written as kubectl prints it, such as workflow.duopool.io/photos. A bare name is of the usual kind.
+func splitKind(arg, usual string) (kind, name string, err error) {
+	word, name, qualified := strings.Cut(arg, "/")
+	if !qualified {
+		kind, name = usual, arg
+	} else if kind, err = kindNamed(word); err != nil {
+		return "", "", err
+	}
+	// With no name, a request would be about all objects of the kind.
+	if name == "" {
+		return "", "", wrongCallf("%q has no name in it", arg)
+	}
+	return kind, name, nil
+}
+
+// nameOfKind is splitKind for an argument that can be of only one kind.
+func nameOfKind(arg, want string) (string, error) {
+	kind, name, err := splitKind(arg, want)
+	if err == nil && kind != want {
+		err = wrongCallf("%q names a %s, but this takes a %s; give the name of one", arg, kind, want)
+	}
+	return name, err
+}
 
 // workflow gets a Workflow by its name, which may be written as kubectl prints it.
-func (c *cluster) workflow(ctx context.Context, name string) (*v1alpha1.Workflow, error) {
-	return c.Workflow(ctx, c.namespace, bareName(name))
+func (c *cluster) workflow(ctx context.Context, arg string) (*v1alpha1.Workflow, error) {
+	name, err := nameOfKind(arg, v1alpha1.WorkflowKind)
+	if err != nil {
+		return nil, err
+	}
+	return c.Workflow(ctx, c.namespace, name)
 }
 
 func (a *app) storeReader(c *cluster, wf *v1alpha1.Workflow) *client.StoreReader {
@@ -70,6 +95,9 @@ func (a *app) open(ctx context.Context, name string) (*cluster, *v1alpha1.Workfl
 		return nil, nil, err
 	}
 	wf, err := c.workflow(ctx, name)
+	if err == nil && len(wf.Status.Slices) > 0 {
+		a.say("warning: a WorkflowSlice of %s is missing, so some of its tasks and outputs cannot be shown; restore its slices from a backup", wf.Name)
+	}
 	return c, wf, err
 }
 

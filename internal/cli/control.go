@@ -1,35 +1,75 @@
 package cli
 
 import (
+	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/text"
 )
 
 func (a *app) controlCommands() []*cobra.Command {
 	commands := make([]*cobra.Command, len(client.Controls))
 	for i, control := range client.Controls {
+		examples := []string{control.Name + " photos"}
+		if control.SchedulePatch != "" {
+			examples = append(examples, control.Name+" schedule/nightly")
+		}
 		commands[i] = &cobra.Command{
-			Use: control.Name + " NAME", Short: control.Summary, Example: a.examples(control.Name + " photos"),
+			Use: control.Name + " NAME", Short: control.Summary, Example: a.examples(examples...),
 			Args: needs("a Workflow's name", 1), ValidArgsFunction: a.completeName,
 			RunE: func(cmd *cobra.Command, args []string) error {
-				c, wf, err := a.open(cmd.Context(), args[0])
+				kind, name, err := splitKind(args[0], v1alpha1.WorkflowKind)
 				if err != nil {
 					return err
 				}
-				patch, err := control.Patch(wf)
-				if err != nil {
-					return err
+				if kind == v1alpha1.CronWorkflowKind && control.SchedulePatch != "" {
+					return a.controlSchedule(cmd.Context(), control, name)
 				}
-				if _, err := c.Patch(cmd.Context(), wf, patch); err != nil {
-					return err
-				}
-				fmt.Fprintf(a.stdout, "workflow.duopool.io/%s %s\n", wf.Name, control.Done)
-				return nil
+				return a.controlWorkflow(cmd.Context(), control, args[0])
 			},
 		}
 	}
 	return commands
+}
+
+func (a *app) controlWorkflow(ctx context.Context, control client.Control, name string) error {
+	c, wf, err := a.open(ctx, name)
+	if err != nil {
+		return err
+	}
+	patch, err := control.Patch(wf)
+	if err != nil {
+		return err
+	}
+	patched, err := c.Patch(ctx, wf, patch)
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(a.stdout, "workflow.duopool.io/%s %s\n", wf.Name, control.Done)
+	if patched.Spec.Cancel && len(wf.Spec.Finally) > 0 {
+		var names []string
+		for _, task := range wf.Spec.Finally {
+			names = append(names, task.Name)
+		}
+		a.say("The run waits for its finally tasks (%s), which cancel does not stop; %s stops them too.",
+			text.Line(strings.Join(names, ", "), 200), a.command(wf.Namespace, "delete", wf.Name))
+	}
+	return nil
+}
+
+func (a *app) controlSchedule(ctx context.Context, control client.Control, name string) error {
+	c, err := a.connect()
+	if err != nil {
+		return err
+	}
+	if err := c.PatchSchedule(ctx, c.namespace, name, control.SchedulePatch); err != nil {
+		return err
+	}
+	fmt.Fprintf(a.stdout, "cronworkflow.duopool.io/%s %s\n", name, control.Done)
+	return nil
 }

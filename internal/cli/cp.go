@@ -17,7 +17,9 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -65,16 +67,15 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []down
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}
 	var names []string
+	selected := report.Run{Workflow: wf}.Select(taskName)
 	for i := range wf.Status.Tasks {
 		task := &wf.Status.Tasks[i]
-		inner, inside := strings.CutPrefix(task.Name+".", taskName+".")
-		if !inside || task.Files == nil {
+		if !selected(task.Name) || task.Files == nil {
 			continue
 		}
-		// An item's name may be any text.
-		folder := strings.ReplaceAll(strings.TrimSuffix(inner, "."), "/", "%2F")
-		if folder != "" && strings.Trim(folder, ".") == "" {
-			folder = "%" + folder
+		folder := ""
+		if task.Name != taskName {
+			folder = dag.EntryName(task.Name[len(taskName+"."):])
 		}
 		for j, file := range *task.Files {
 			if names = append(names, file.Name); only == "" || file.Name == only {

@@ -17,6 +17,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/internal/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -134,13 +135,11 @@ func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks [
 
 // askedFor returns the task that was named, or those inside it, or all.
 func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
-	if i := slices.IndexFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == l.task && task.Attempt > 0 }); i >= 0 {
-		return wf.Status.Tasks[i : i+1]
+	if l.task == "" {
+		return wf.Status.Tasks
 	}
-	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool {
-		inside := wf.Status.Origin != nil && strings.HasPrefix(task.Name, l.task+".")
-		return l.task != "" && task.Name != l.task && !inside
-	})
+	selected := report.Run{Workflow: wf}.Select(l.task)
+	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool { return !selected(task.Name) })
 }
 
 // fold leaves out the tasks of each large fan-out or graph, but for those that failed, and prints a

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -63,7 +64,7 @@ func (a *app) listCommand() *cobra.Command {
 	return cmd
 }
 
-// list prints the columns that kubectl does. The API server makes them, so no status is sent.
+// list prints the columns that the API server makes for kubectl, so no status is sent.
 func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
 	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
@@ -75,6 +76,9 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 	if len(table.Rows) == 0 {
 		a.say("No %s in %s.", kind, cmp.Or(c.namespace, "any namespace"))
 		return nil
+	}
+	if kind == v1alpha1.WorkflowKind {
+		showRealTimes(&table)
 	}
 	out := tabwriter.NewWriter(a.stdout, 0, 0, 3, ' ', 0)
 	printRow := func(namespace string, cell func(column int) string) {
@@ -103,12 +107,33 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 	return out.Flush()
 }
 
+// showRealTimes replaces the columns of the plan, which may rest on guesses, with the time that a finished run took.
+func showRealTimes(table *metav1.Table) {
+	column := func(name string) int {
+		return slices.IndexFunc(table.ColumnDefinitions, func(c metav1.TableColumnDefinition) bool { return c.Name == name })
+	}
+	phase, makespan, optimal, expected := column("Phase"), column("Makespan"), column("Optimal"), column("Expected")
+	if min(phase, makespan, optimal, expected) < 0 {
+		return
+	}
+	table.ColumnDefinitions[makespan].Name, table.ColumnDefinitions[optimal].Priority = "Took", 1
+	for _, row := range table.Rows {
+		if len(row.Cells) < len(table.ColumnDefinitions) {
+			continue
+		}
+		if row.Cells[makespan] = nil; v1alpha1.WorkflowPhase(fmt.Sprint(row.Cells[phase])).Finished() {
+			row.Cells[makespan], row.Cells[expected] = row.Cells[expected], nil
+		}
+	}
+}
+
 func (a *app) deleteCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "delete NAME...",
 		Short: "Delete Workflows with their pods and outputs, or templates and schedules",
 		Long: `Delete Workflows with their pods and outputs, or templates and schedules.
 
+A Workflow that is deleted does not run its finally tasks; to run them, cancel it first.
 Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.`,
 		Example: a.examples("delete photos survey", "delete template/survey schedule/nightly"),
 		Args:    needs("a Workflow's name", math.MaxInt),
@@ -118,17 +143,9 @@ Deleting a schedule deletes its runs. Deleting a template leaves its runs as the
 		RunE: func(cmd *cobra.Command, args []string) error {
 			kinds := make([]string, len(args))
 			for i, arg := range args {
-				word, name, qualified := strings.Cut(arg, "/")
-				if !qualified {
-					word, name = "workflow", arg
-				}
 				var err error
-				if kinds[i], err = kindNamed(word); err != nil {
+				if kinds[i], args[i], err = splitKind(arg, v1alpha1.WorkflowKind); err != nil {
 					return err
-				}
-				// With no name, the request would delete them all.
-				if args[i] = name; name == "" {
-					return wrongCallf("%q has no name in it", arg)
 				}
 			}
 			c, err := a.connect()

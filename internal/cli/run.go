@@ -18,6 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/manifest"
 	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/text"
 )
 
 func (a *app) runCommand() *cobra.Command {
@@ -42,7 +43,7 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 			case from != "" && len(args)+len(in.filenames) > 0:
 				return wrongCallf("give files or --from, not both")
 			case from != "":
-				workflows, err = a.workflowFrom(in, from, name)
+				workflows, err = a.workflowFrom(cmd.Context(), in, from, name)
 			case name != "":
 				return wrongCallf("--name goes with --from; a file has its own")
 			default:
@@ -82,11 +83,14 @@ func (a *app) template(ctx context.Context, namespace, name string) (*v1alpha1.W
 }
 
 // workflowFrom returns a Workflow that runs a template.
-func (a *app) workflowFrom(in *input, template, name string) ([]*manifest.Workflow, error) {
-	if err := a.readOptions(in); err != nil {
+func (a *app) workflowFrom(ctx context.Context, in *input, template, name string) ([]*manifest.Workflow, error) {
+	template, err := nameOfKind(template, v1alpha1.WorkflowTemplateKind)
+	if err != nil {
 		return nil, err
 	}
-	template = template[strings.LastIndex(template, "/")+1:]
+	if err := cmp.Or(a.readOptions(in), a.checkNameIsFree(ctx, name, template)); err != nil {
+		return nil, err
+	}
 	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
 	if wf.Name = name; name == "" {
 		wf.GenerateName = template + "-"
@@ -97,6 +101,29 @@ func (a *app) workflowFrom(in *input, template, name string) ([]*manifest.Workfl
 	}
 	docs, err := (&manifest.File{Name: "--from", Text: string(raw)}).Documents()
 	return a.check(in, docs, err, nil)
+}
+
+// checkNameIsFree refuses the name of a Workflow that does not run this template, since applying over it would drop its results.
+func (a *app) checkNameIsFree(ctx context.Context, name, template string) error {
+	if name == "" {
+		return nil
+	}
+	c, err := a.connect()
+	if err != nil {
+		return err
+	}
+	old := &v1alpha1.Workflow{}
+	switch err := c.Duopool.Get().Namespace(c.namespace).Resource(client.WorkflowResource).Name(name).Do(ctx).Into(old); {
+	case apierrors.IsNotFound(err):
+		return nil
+	case err != nil || old.Spec.From == template:
+		return err
+	}
+	holder := "a Workflow with tasks of its own"
+	if old.Spec.From != "" {
+		holder = "a run of the template " + text.Line(old.Spec.From, 253)
+	}
+	return fmt.Errorf("--name: %s is %s, whose results would be lost; give another name, or first %s", name, holder, a.command(c.namespace, "delete", name))
 }
 
 func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories []*v1alpha1.DurationHistory, detach, force bool) error {

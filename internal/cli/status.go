@@ -7,7 +7,7 @@ import (
 )
 
 func (a *app) statusCommand() *cobra.Command {
-	var watch bool
+	var watch, attempts bool
 	var detail report.Detail
 	var output string
 	cmd := &cobra.Command{
@@ -20,9 +20,18 @@ func (a *app) statusCommand() *cobra.Command {
 			if output != "text" && output != "html" {
 				return wrongCallf("-o must be text or html, not %q; `kubectl get dwf NAME -o json` gives the data", output)
 			}
+			if attempts && (watch || output != "text") {
+				return wrongCallf("--attempts goes with neither --watch nor -o")
+			}
 			c, wf, err := a.open(cmd.Context(), args[0])
 			switch {
 			case err != nil:
+				return err
+			case attempts:
+				all, err := c.Attempts(cmd.Context(), wf)
+				if err == nil {
+					terminal(a.stdout).Attempts(all)
+				}
 				return err
 			case watch && output == "text":
 				return a.followToEnd(cmd.Context(), c, wf, detail)
@@ -42,6 +51,7 @@ func (a *app) statusCommand() *cobra.Command {
 	}
 	addOutputFlag(cmd, &output, []string{"text", "html"})
 	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "follow the run to its end, and exit with its outcome")
+	cmd.Flags().BoolVar(&attempts, "attempts", false, "list every attempt that has ended, with the time that it took")
 	addDetailFlags(cmd, &detail)
 	cmd.Flags().Lookup("open").Usage += ", or show this task's outputs whole"
 	return cmd

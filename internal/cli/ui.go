@@ -17,6 +17,7 @@ import (
 	"github.com/pkg/browser"
 	"github.com/spf13/cobra"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/ui"
 )
 
@@ -77,7 +78,8 @@ func firstPage(namespace, arg string) (string, error) {
 	case arg == "":
 		return "/", nil
 	case !strings.Contains(arg, "://"):
-		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(bareName(arg)), nil
+		name, err := nameOfKind(arg, v1alpha1.WorkflowKind)
+		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(name), err
 	}
 	link, err := url.Parse(arg)
 	if err != nil || link.Scheme != "http" || link.Host == "" {

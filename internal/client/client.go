@@ -116,6 +116,13 @@ func (c *Client) Patch(ctx context.Context, wf *v1alpha1.Workflow, patch string)
 		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Into(patched)
 }
 
+// PatchSchedule applies a JSON merge patch to a CronWorkflow.
+func (c *Client) PatchSchedule(ctx context.Context, namespace, name, patch string) error {
+	const kind = v1alpha1.CronWorkflowKind
+	return c.suggest(ctx, kind, namespace, name, c.Duopool.Patch(types.MergePatchType).Namespace(namespace).Resource(ResourceOf(kind)).Name(name).
+		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Error())
+}
+
 // Create makes a Workflow from body, which is an object or its JSON.
 func Create[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Client, namespace string, body Body) (*v1alpha1.Workflow, error) {
 	created := &v1alpha1.Workflow{}

@@ -14,16 +14,26 @@ type Control struct {
 	Name, Done, Summary string
 	// Patch returns the patch for a Workflow WithSlices, or why there is nothing to do.
 	Patch func(wf *v1alpha1.Workflow) (string, error)
+	// SchedulePatch is the patch for a CronWorkflow, or empty if the verb is not for those.
+	SchedulePatch string
 }
 
 // Controls are all the ways to steer a run.
 var Controls = []Control{
-	{"retry", "retried", "Run a Workflow's failed and skipped tasks again", retryPatch},
-	{"suspend", "suspended", "Start no new task; those that run go on", ifUnfinished(`{"spec":{"suspend":true}}`)},
-	// Removing the field leaves no owner for a later apply to conflict with.
-	{"resume", "resumed", "Go on with a suspended Workflow", func(*v1alpha1.Workflow) (string, error) { return `{"spec":{"suspend":null}}`, nil }},
-	{"cancel", "cancelled", "Stop the tasks that run, and skip the rest", ifUnfinished(`{"spec":{"cancel":true}}`)},
+	{Name: "retry", Done: "retried", Summary: "Run a Workflow's failed and skipped tasks again", Patch: retryPatch},
+	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Patch: ifUnfinished(suspendPatch), SchedulePatch: suspendPatch},
+	{
+		Name: "resume", Done: "resumed", Summary: "Go on with a suspended Workflow or schedule",
+		Patch: func(*v1alpha1.Workflow) (string, error) { return resumePatch, nil }, SchedulePatch: resumePatch,
+	},
+	{Name: "cancel", Done: "cancelled", Summary: "Stop the tasks that run, and skip the rest", Patch: ifUnfinished(`{"spec":{"cancel":true}}`)},
 }
+
+const (
+	suspendPatch = `{"spec":{"suspend":true}}`
+	// Removing the field leaves no owner for a later apply to conflict with.
+	resumePatch = `{"spec":{"suspend":null}}`
+)
 
 func ifUnfinished(patch string) func(*v1alpha1.Workflow) (string, error) {
 	return func(wf *v1alpha1.Workflow) (string, error) {

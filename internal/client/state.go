@@ -26,12 +26,23 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 		switch {
 		case !apierrors.IsNotFound(err):
 			return whole, err
-		// The slice is lost, which the status says.
+		// The slice is lost. That the status still names slices tells the caller so.
 		case wf.ResourceVersion == version:
 			return wf, nil
 		}
 		version = wf.ResourceVersion
 	}
+}
+
+// Attempts returns all attempts of a run that have ended, in that order.
+func (c *Client) Attempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha1.Attempt, error) {
+	return runstate.LoadAttempts(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
+		slice := &v1alpha1.WorkflowSlice{}
+		if err := c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Name(name).Do(ctx).Into(slice); err != nil {
+			return nil, fmt.Errorf("reading the attempts of %s: %w", wf.Name, err)
+		}
+		return slice, nil
+	})
 }
 
 // knownSlices returns the cached slices. If many are missing it lists them all, which is quicker than a request for each.

@@ -52,6 +52,9 @@ func (s *StoreReader) start(ctx context.Context) error {
 		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
 	if err != nil {
 		return err
+	} else if len(records.Items) == 0 && s.wf.Status.StorageID != "" && storesFiles(s.wf) {
+		return fmt.Errorf("the WorkflowSlice that says how to reach the files of %s is missing; restore it, or look in the store for a folder whose name has %s",
+			s.wf.Name, s.wf.Status.StorageID)
 	} else if len(records.Items) == 0 {
 		return errNotStored
 	}
@@ -83,6 +86,10 @@ func (s *StoreReader) start(ctx context.Context) error {
 		}
 		return outcome.State == taskpod.Running, err
 	})
+}
+
+func storesFiles(wf *v1alpha1.Workflow) bool {
+	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
 }
 
 // readBounds returns those that the user may read. Without the others, the pod's refusal says what is wrong.

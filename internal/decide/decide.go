@@ -176,9 +176,8 @@ type Event struct {
 // EndedAttempt is an attempt that ended in this decision.
 type EndedAttempt struct {
 	taskpod.Attempt
-	Pool v1alpha1.Pool
-	// Outcome is Succeeded, Failed, Disrupted or Stopped.
-	Outcome string
+	Pool    v1alpha1.Pool
+	Outcome v1alpha1.AttemptOutcome
 	Ran     time.Duration
 }
 

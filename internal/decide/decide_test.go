@@ -216,7 +216,8 @@ func TestStatusOfThousandsOfLongFailuresFits(t *testing.T) {
 	}
 	w.at(s)
 	w.expect(failed, 4200)
-	w.Workflow.Status = w.Status
+	// The controller moves so many attempts into a slice.
+	w.Workflow.Status, w.Workflow.Status.Attempts = w.Status, nil
 	if raw, _ := json.Marshal(w.Workflow); len(raw) > dag.MaxBytes || w.Status.Tasks[0].Message == "" {
 		t.Errorf("%d bytes, and the first task is %+v", len(raw), w.Status.Tasks[0])
 	}

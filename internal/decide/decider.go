@@ -92,6 +92,7 @@ func basisOf(in *Input) basis {
 type runWide struct {
 	resyncedAt time.Time
 	halt       string
+	suspended  bool
 	avoided    v1alpha1.Pool
 	booking    *capacity.Booking
 	reviewed   *Reviewed

@@ -13,6 +13,7 @@ func (r *run) applySpec() {
 	if runID := r.Workflow.Spec.RunID; r.status.RunID != runID {
 		r.status.RunID = runID
 		r.beginRun()
+		r.status.Usage, r.status.Attempts, r.status.AttemptSlices = nil, nil, nil
 	}
 	r.status.Template, r.status.History = r.Template, r.Estimator.Name
 	if r.Pipeline.Dynamic() && r.status.Origin == nil {
@@ -27,11 +28,14 @@ func (r *run) applySpec() {
 	}
 }
 
-// beginRun forgets the clock, the plan and the fallback of the run before.
+// beginRun forgets the clock, the plan and the fallback of the run before. What that run has spent stays spent.
 func (r *run) beginRun() {
 	s := r.status
+	if s.StartedAt != nil {
+		r.setUsage(r.busy(), r.gpuTime())
+	}
 	s.StartedAt, s.FinishedAt, s.Plan, s.PlanInputs, s.Fallback = nil, nil, nil, "", nil
-	s.ExpectedFinishAt, s.ExpectedMakespan, s.LikelyMakespan, s.Usage = nil, "", nil, nil
+	s.ExpectedFinishAt, s.ExpectedMakespan, s.LikelyMakespan = nil, "", nil
 	r.out.Forecast.reviewed = nil
 }
 

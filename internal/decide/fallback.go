@@ -106,7 +106,7 @@ func (r *run) recordWithdrawal(task *v1alpha1.TaskStatus) {
 	} else if r.passed(r.giveWayDeadline(task)) {
 		r.eventf(true, "GaveWay", "Task %s found no node on pool %s for %s, and queues again behind others: %s", task.Name, task.Pool, capacity.LongestWithoutNode, task.Message)
 	}
-	r.endAttempt(task, v1alpha1.TaskWaiting, "Stopped", r.now())
+	r.endAttempt(task, v1alpha1.TaskWaiting, v1alpha1.AttemptStopped, r.now())
 	reopen(task)
 }
 

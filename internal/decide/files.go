@@ -74,9 +74,14 @@ func (r *run) observeExports(task *v1alpha1.TaskStatus) {
 	}
 }
 
-// resumeExports lets a task whose export has failed try that again, without running again.
+// exportsStopped reports whether a task's pod succeeded, and the run was stopped before its exports had ended.
+func exportsStopped(task *v1alpha1.TaskStatus) bool {
+	return task.Phase == v1alpha1.TaskSkipped && task.Files != nil && !task.Kept
+}
+
+// resumeExports lets a task whose export has failed or was stopped go on with that, without running again.
 func (r *run) resumeExports(task *v1alpha1.TaskStatus) bool {
-	if task.Reason != reasonExportFailed || task.Files == nil {
+	if (task.Reason != reasonExportFailed || task.Files == nil) && !exportsStopped(task) {
 		return false
 	}
 	task.Phase, task.FinishedAt = v1alpha1.TaskRunning, nil

@@ -8,6 +8,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/expand"
+	"github.com/duopool/duopool/internal/taskpod"
 )
 
 // Reasons for skipping a task. The first three halt the whole run.
@@ -26,8 +27,8 @@ func (r *run) applyGates() {
 	}
 	r.endTasksWithoutPods()
 	r.recount()
-	if r.halt = r.haltReason(); r.halt != r.index.runWide.halt {
-		r.index.runWide.halt = r.halt
+	if r.halt = r.haltReason(); r.halt != r.index.runWide.halt || r.suspended() != r.index.runWide.suspended {
+		r.index.runWide.halt, r.index.runWide.suspended = r.halt, r.suspended()
 		r.focusOnAll()
 	}
 	r.skipWhatCannotRun()
@@ -80,7 +81,7 @@ func (r *run) skipWhatCannotRun() {
 			r.skip(task, r.halt)
 		case node.Gate == expand.Doomed:
 			r.skip(task, reasonParentFailed)
-		case task.Phase == v1alpha1.TaskSkipped:
+		case task.Phase == v1alpha1.TaskSkipped && !r.resumeExports(task):
 			reopen(task)
 		}
 	}
@@ -126,18 +127,54 @@ func (r *run) timedOut() bool {
 
 // deadline returns when the run times out, or zero.
 func (r *run) deadline() time.Time {
-	if r.graph.Timeout == 0 || r.status.StartedAt == nil {
+	if r.graph == nil || r.graph.Timeout == 0 || r.status.StartedAt == nil {
 		return time.Time{}
 	}
 	return r.status.StartedAt.Add(r.graph.Timeout)
 }
 
+// skip stops a task, unless its pod has succeeded and only its results are still on their way.
 func (r *run) skip(task *v1alpha1.TaskStatus, reason string) {
-	if Active(task) {
-		r.endAttempt(task, v1alpha1.TaskSkipped, "Stopped", r.now())
+	// Exports and a collector are pods that run, so a cancellation or the timeout must stop them in the end.
+	mustStop := r.Workflow.Spec.Cancel || r.timedOut()
+	if r.awaitsResults(task, mustStop) {
+		return
 	}
-	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
-	explain(task, reason, "")
+	if Active(task) {
+		files, outputs := task.Files, task.Outputs
+		r.endAttempt(task, v1alpha1.TaskSkipped, v1alpha1.AttemptStopped, r.now())
+		// Only a task that was exporting has these. With them it can go on later, without running again.
+		task.Files, task.Outputs = files, outputs
+	}
+	if task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil; exportsStopped(task) {
+		explain(task, reason, "the task succeeded, but its exports were stopped; a retry finishes them, and does not run it again")
+	} else {
+		explain(task, reason, "")
+	}
+}
+
+// collectorGrace is how long a collector may go on storing a task's results in a run that must stop.
+const collectorGrace = 30 * time.Second
+
+// awaitsResults reports whether a task's main container has succeeded, and the rest of its attempt is to be waited for.
+func (r *run) awaitsResults(task *v1alpha1.TaskStatus, mustStop bool) bool {
+	if exporting(task) {
+		if mustStop {
+			return false
+		}
+		r.requeueAt(r.deadline())
+		return true
+	}
+	pod := r.pod(LatestAttempt(task))
+	if !Active(task) || pod == nil || pod.State != taskpod.Succeeded {
+		return false
+	}
+	if !pod.Collecting || !mustStop {
+		r.requeueAt(r.deadline())
+		return true
+	}
+	r.requeueAt(pod.FinishedAt.Add(collectorGrace))
+	return !r.passed(pod.FinishedAt.Add(collectorGrace))
 }
 
 func describeProblem(problem *field.Error) string {

@@ -112,3 +112,10 @@ func (s *taskSet) least() (keyedTask, bool) {
 	}
 	return s.tree.Min()
 }
+
+func (s *taskSet) greatest() (keyedTask, bool) {
+	if s.tree == nil {
+		return keyedTask{}, false
+	}
+	return s.tree.Max()
+}

@@ -130,7 +130,7 @@ tasks:
 	u := w.Status.Usage
 	got := fmt.Sprint(u.TimeOnA, " ", u.TimeOnB, " ", u.Cost, " ", u.Baselines.AllA, u.Baselines.FastestPool)
 	// train took twice its estimate, so on A it would have taken 200 s; and 5 s were lost to its first attempt.
-	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3} {25s 24s 2.4 0s 0.02}"; got != want || u.GPUTime != nil {
+	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3} {25s 27s 2.7 0s 0.32}"; got != want || u.GPUTime != nil {
 		t.Errorf("got  %s, and the GPU time %v\nwant %s", got, u.GPUTime, want)
 	}
 }
@@ -156,7 +156,7 @@ tasks:
 	w.start("train")
 	w.finish("aside", taskpod.Succeeded, 8*time.Second)
 	w.finish("train", taskpod.Succeeded, 15*time.Second)
-	if u := w.Status.Usage; u.TimeOnB != "18s" || u.GPUTime == nil || *u.GPUTime != (v1alpha1.GPUTime{Actual: "57s", AllA: "5s", AllB: "1m1s", FastestPool: "1m1s"}) {
+	if u := w.Status.Usage; u.TimeOnB != "18s" || u.GPUTime == nil || *u.GPUTime != (v1alpha1.GPUTime{Actual: "57s", AllA: "5s", AllB: "1m13s", FastestPool: "1m13s"}) {
 		t.Errorf("%s on B, and %+v", u.TimeOnB, u.GPUTime)
 	}
 }

@@ -136,7 +136,7 @@ func (r *run) observeEnd(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 }
 
 func (r *run) succeed(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
-	r.endAttempt(task, v1alpha1.TaskSucceeded, "Succeeded", at)
+	r.endAttempt(task, v1alpha1.TaskSucceeded, v1alpha1.AttemptSucceeded, at)
 	task.LastFailure = nil
 	r.measure(task)
 	explain(task, "", "")
@@ -150,7 +150,7 @@ func (r *run) disrupt(task *v1alpha1.TaskStatus, reason, message, node string) {
 		phase, reason = v1alpha1.TaskFailed, "TooManyDisruptions"
 		message = fmt.Sprintf("lost %d pods, the last because %s", task.Disruptions, message)
 	}
-	r.endAttempt(task, phase, "Disrupted", r.now())
+	r.endAttempt(task, phase, v1alpha1.AttemptDisrupted, r.now())
 	explain(task, reason, message)
 	recordFailure(task, node)
 	r.eventf(true, "AttemptDisrupted", "Task %s, attempt %d: %s: %s", task.Name, task.Attempt, task.Reason, task.Message)

@@ -106,7 +106,7 @@ func (r *run) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, report 
 	}
 	// A task with files counts as exporting from here on, and has left its pool.
 	if len(files) > 0 {
-		r.charge(task, r.upperBound(pod.FinishedAt))
+		r.charge(task, v1alpha1.AttemptSucceeded, r.upperBound(pod.FinishedAt))
 		task.Files = &files
 	}
 	// With exports, the task goes on until observeExports ends it.

@@ -2,22 +2,35 @@ package decide
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/duopool/duopool/internal/expand"
 )
 
 // heldTurns knows which items are under way in each fan-out that has a parallelism.
+//
+// An item that has a pod holds a turn. The turns that are left go to the items that are between two pods, in their
+// order. After a retry there can be more of those than turns. Who holds a turn follows from the tasks alone, so
+// a restart changes nothing.
 type heldTurns struct {
 	// items has only those of such fan-outs. It is nil until the first recount.
-	items map[*expand.Item]*itemState
-	count map[*expand.FanOut]int
-	// unsettled are those whose counts have changed since settle.
+	items   map[*expand.Item]*itemState
+	fanOuts map[*expand.FanOut]*fanOutState
+	// unsettled are the items whose counts have changed since settle.
 	unsettled []*itemState
+}
+
+type fanOutState struct {
+	held int
+	// These have the items that are between two pods and may hold a turn, by whether they do.
+	resting, deferred taskSet
+	byFirst           map[int]*itemState
 }
 
 type itemState struct {
 	item *expand.Item
+	// outer is the nearest item around it that takes turns, or nil, and inner are those that it is the outer of.
+	outer *itemState
+	inner []*itemState
 	// Its tasks are those from first to last. The others count the tasks that have a trait.
 	first, last           int32
 	using, begun, waiting int32
@@ -28,13 +41,19 @@ type itemState struct {
 func (s *itemState) betweenPods() bool { return s.begun > 0 && s.waiting > 0 }
 
 func (h *heldTurns) findItems(g *expand.Graph) {
-	h.items, h.count = map[*expand.Item]*itemState{}, map[*expand.FanOut]int{}
+	h.items, h.fanOuts = map[*expand.Item]*itemState{}, map[*expand.FanOut]*fanOutState{}
 	for i := range g.Listed() {
+		var inner *itemState
 		for item := range g.Nodes[i].Item.Bounded() {
-			if h.items[item] == nil {
-				h.items[item] = &itemState{item: item, first: int32(i)}
+			s := h.items[item]
+			if s == nil {
+				s = &itemState{item: item, first: int32(i)}
+				h.items[item], h.fanOuts[item.FanOut] = s, cmp.Or(h.fanOuts[item.FanOut], &fanOutState{})
 			}
-			h.items[item].last = int32(i)
+			if inner != nil && inner.outer == nil {
+				inner.outer, s.inner = s, append(s.inner, inner)
+			}
+			s.last, inner = int32(i), s
 		}
 	}
 }
@@ -48,39 +67,82 @@ func (h *heldTurns) recount(g *expand.Graph, item *expand.Item, before, now trai
 	for item := range item.Bounded() {
 		s := h.items[item]
 		s.using, s.begun, s.waiting = s.using+change(usesTurn), s.begun+change(hasBegun), s.waiting+change(isWaiting)
-		if before != now && !s.unsettled {
-			s.unsettled, h.unsettled = true, append(h.unsettled, s)
+		if before != now {
+			h.unsettle(s)
 		}
 	}
 }
 
-// settle gives a turn to each item that has a pod, and then, as far as they go, to those that are between two
-// pods. After a retry there can be more of the latter than turns. It returns the items that have got one.
-func (h *heldTurns) settle() (started []*itemState) {
+func (h *heldTurns) unsettle(s *itemState) {
+	if !s.unsettled {
+		s.unsettled, h.unsettled = true, append(h.unsettled, s)
+	}
+}
+
+// settle gives out the turns. It returns the items that have got one, or have lost one that they still need.
+func (h *heldTurns) settle() (changed []*itemState) {
 	hold := func(s *itemState, held bool) {
-		switch {
-		case held && !s.held:
-			h.count[s.item.FanOut]++
-			started = append(started, s)
-		case !held && s.held:
-			h.count[s.item.FanOut]--
+		if held == s.held {
+			return
 		}
-		s.held = held
-	}
-	for _, s := range h.unsettled {
-		s.unsettled = false
-		hold(s, s.using > 0 || (s.held && s.betweenPods()))
-	}
-	slices.SortStableFunc(h.unsettled, func(a, b *itemState) int { return cmp.Compare(a.first, b.first) })
-	for _, s := range h.unsettled {
-		if !s.held && s.betweenPods() && (&turns{held: h}).canTake(s.item) {
-			for item := range s.item.Bounded() {
-				hold(h.items[item], true)
-			}
+		if s.held = held; held {
+			h.fanOuts[s.item.FanOut].held++
+		} else {
+			h.fanOuts[s.item.FanOut].held--
 		}
+		if held || s.waiting > 0 {
+			changed = append(changed, s)
+		}
+		for _, inner := range s.inner {
+			h.unsettle(inner)
+		}
+	}
+	for i := 0; i < len(h.unsettled); i++ {
+		s := h.unsettled[i]
+		f, first := h.fanOuts[s.item.FanOut], int(s.first)
+		f.resting.remove(0, first)
+		f.deferred.remove(0, first)
+		delete(f.byFirst, first)
+		if s.unsettled = false; s.using > 0 || !s.betweenPods() || (s.outer != nil && !s.outer.held) {
+			hold(s, s.using > 0)
+		} else {
+			f.enter(s)
+		}
+		f.rebalance(s.item.FanOut.Parallelism, hold)
 	}
 	h.unsettled = nil
-	return started
+	return changed
+}
+
+func (f *fanOutState) enter(s *itemState) {
+	if f.byFirst == nil {
+		f.byFirst = map[int]*itemState{}
+	}
+	if f.byFirst[int(s.first)] = s; s.held {
+		f.resting.add(0, int(s.first))
+	} else {
+		f.deferred.add(0, int(s.first))
+	}
+}
+
+// rebalance leaves the turns that no pod uses with the first of the items that are between two pods.
+func (f *fanOutState) rebalance(parallelism int, hold func(*itemState, bool)) {
+	for {
+		next, anyDeferred := f.deferred.least()
+		last, anyResting := f.resting.greatest()
+		switch {
+		case anyDeferred && f.held < parallelism:
+			f.deferred.remove(0, next.task)
+			f.resting.add(0, next.task)
+			hold(f.byFirst[next.task], true)
+		case anyResting && (f.held > parallelism || (anyDeferred && next.task < last.task)):
+			f.resting.remove(0, last.task)
+			f.deferred.add(0, last.task)
+			hold(f.byFirst[last.task], false)
+		default:
+			return
+		}
+	}
 }
 
 // awaited returns the outermost item around a task that lacks a turn, or nil.
@@ -107,7 +169,7 @@ func (r *run) newTurns() *turns {
 func (t *turns) has(item *expand.Item) bool { return t.held.items[item].held || t.taken[item] }
 
 func (t *turns) free(fanOut *expand.FanOut) int {
-	return fanOut.Parallelism - t.held.count[fanOut] - t.count[fanOut]
+	return fanOut.Parallelism - t.held.fanOuts[fanOut].held - t.count[fanOut]
 }
 
 // canTake reports whether an item, and each that it is in, has a turn or can have one. nil can.

@@ -170,7 +170,7 @@ func (r *run) progress(keepMoves bool) []plan.Progress {
 	progress := make([]plan.Progress, len(r.graph.Nodes))
 	for i := range r.tasks() {
 		task, p := &r.status.Tasks[i], &progress[i]
-		p.Pool = dag.PoolOf(task.Pool)
+		p.Pool, p.Ran = dag.PoolOf(task.Pool), task.Attempt > 0
 		switch task.Phase {
 		case v1alpha1.TaskWaiting:
 			if f := r.status.Fallback; f != nil {

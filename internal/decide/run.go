@@ -70,7 +70,7 @@ type run struct {
 func newRun(in Input, pods *podIndex, index *taskIndex) *run {
 	r := &run{Input: in, out: Decision{Status: in.Status, Forecast: in.Forecast}, pods: pods, orphans: map[string][]*taskpod.Pod{}, index: index, visiting: -1}
 	r.status = &r.out.Status
-	r.status.Conditions = slices.Clone(in.Status.Conditions)
+	r.status.Conditions, r.status.Attempts = slices.Clone(in.Status.Conditions), slices.Clip(in.Status.Attempts)
 	if r.Estimator == nil {
 		r.Estimator = estimate.New("", nil)
 	}
@@ -93,8 +93,10 @@ func newRun(in Input, pods *podIndex, index *taskIndex) *run {
 // tasks returns the statuses of the graph's listed tasks.
 func (r *run) tasks() []v1alpha1.TaskStatus { return r.status.Tasks[:len(r.graph.Listed())] }
 
-// suspended is false once the Workflow is cancelled, so that its finally tasks run.
-func (r *run) suspended() bool { return r.Workflow.Spec.Suspend && !r.Workflow.Spec.Cancel }
+// suspended is false once the Workflow is cancelled or has timed out, so that its finally tasks run.
+func (r *run) suspended() bool {
+	return r.Workflow.Spec.Suspend && !r.Workflow.Spec.Cancel && !r.timedOut()
+}
 
 // passed reports whether a deadline has come. The zero time is no deadline.
 func (r *run) passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(r.Now) }

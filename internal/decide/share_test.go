@@ -23,6 +23,8 @@ type sharedWorld struct {
 	ledger *capacity.Ledger
 	worlds []*world
 	now    time.Duration
+	// regrants has each decision made again when its own claim changes its grants.
+	regrants bool
 }
 
 func share(t testing.TB, file string) *sharedWorld {
@@ -48,6 +50,13 @@ func (s *sharedWorld) decide(i int) (acted bool) {
 	w := s.worlds[i]
 	w.Now = epoch.Add(s.now)
 	w.Standing = s.ledger.Standing(keyOf(i), w.Now)
+	if w.regrant = nil; s.regrants {
+		w.regrant = func(d Decision) *capacity.Standing {
+			s.ledger.Report(keyOf(i), w.Pods, d.Claim, w.Now)
+			s.ledger.Dispatch(w.Now)
+			return s.ledger.Standing(keyOf(i), w.Now)
+		}
+	}
 	acted = w.step()
 	s.ledger.Report(keyOf(i), w.Pods, w.last.Claim, w.Now)
 	return len(s.ledger.Dispatch(w.Now)) > 0 || acted

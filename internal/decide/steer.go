@@ -77,7 +77,7 @@ func (r *run) rank(i int) time.Duration {
 	if b := r.booking(); b != nil {
 		return time.Duration(b.Rank[i])
 	}
-	if reviewed := r.reviewed(); reviewed != nil && r.graph.Slots != [2]int{} {
+	if reviewed := r.reviewed(); reviewed != nil && r.graph.Queues() {
 		return time.Duration(reviewed.Outlook.Start[i])
 	}
 	return r.status.Tasks[i].PlannedStart.Parse()
@@ -216,7 +216,7 @@ func (r *run) review() *Review {
 	}
 	// Noise alone is met by moving single tasks. New estimates and slots need the solver.
 	last := r.reviewed()
-	review.Solve = (r.graph.Learns || !review.noisy || r.graph.Slots != [2]int{}) && slices.ContainsFunc(review.Problem.Tasks, func(t placement.Task) bool {
+	review.Solve = (r.graph.Learns || !review.noisy || r.graph.Queues()) && slices.ContainsFunc(review.Problem.Tasks, func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	})
 	if review.solved = review.ended; last != nil {

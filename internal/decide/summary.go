@@ -90,6 +90,13 @@ func (r *run) summarizeUnfinished() {
 		r.setPhase(v1alpha1.WorkflowSuspended, "Suspended", "No new task starts until spec.suspend is false")
 	case r.status.StartedAt == nil:
 		r.setPhase(v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
+	case r.count(openFinally) > 0 && r.outcome != "" && (r.Workflow.Spec.Cancel || r.timedOut()):
+		cause := "Cancelled"
+		if !r.Workflow.Spec.Cancel {
+			cause = fmt.Sprintf("Past the timeout of %s", r.graph.Timeout)
+		}
+		r.setPhase(v1alpha1.WorkflowRunning, "AwaitingFinally", fmt.Sprintf("%s, and waiting for the finally task %s, which only its own timeout or deleting the Workflow stops; %s",
+			cause, r.firstWith(openFinally).Name, r.runningMessage()))
 	default:
 		r.setPhase(v1alpha1.WorkflowRunning, "Running", r.runningMessage())
 	}

@@ -18,6 +18,8 @@ const (
 	// failedMain and failedFinally are failures that are not allowed.
 	failedMain trait = iota
 	failedFinally
+	// openFinally is a finally task that has not ended.
+	openFinally
 	// troubled has a message for the Workflow's condition, and onLaterAttempt a last failure.
 	troubled
 	onLaterAttempt
@@ -123,6 +125,7 @@ func (r *run) recountTask(i int) {
 	main, occupied := listed && !node.Finally, r.occupied(task.Name)
 	t.set(failedMain, failed && main && !node.AllowFailure)
 	t.set(failedFinally, failed && node.Finally && !node.AllowFailure)
+	t.set(openFinally, node.Finally && (waiting || Active(task)))
 	t.set(troubled, task.Message != "" && (!failed || !node.AllowFailure))
 	t.set(onLaterAttempt, Active(task) && task.LastFailure != nil)
 	t.set(isWaiting, waiting)

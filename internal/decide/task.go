@@ -58,9 +58,9 @@ func reopen(task *v1alpha1.TaskStatus) {
 }
 
 // endAttempt records the end of the task's latest attempt.
-func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome string, at *metav1.MicroTime) {
+func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome v1alpha1.AttemptOutcome, at *metav1.MicroTime) {
 	if !exporting(task) {
-		r.charge(task, at)
+		r.charge(task, outcome, at)
 	}
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
 	r.graphStale = true
@@ -76,7 +76,7 @@ func (r *run) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, ou
 
 // fail ends an attempt by the task's own fault. retryFailedTasks may then give it another.
 func (r *run) fail(task *v1alpha1.TaskStatus, reason, message string, at *metav1.MicroTime) {
-	r.endAttempt(task, v1alpha1.TaskFailed, "Failed", at)
+	r.endAttempt(task, v1alpha1.TaskFailed, v1alpha1.AttemptFailed, at)
 	task.Failures++
 	if task.PoolReason == v1alpha1.PoolReasonTrial {
 		message += fmt.Sprintf(" (it was being tried on pool %s; a retry runs on the other)", task.Pool)

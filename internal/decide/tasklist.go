@@ -87,7 +87,7 @@ func (u *listUpdate) relist() {
 			tasks = append(tasks, old)
 		default:
 			if u.stopped = true; Active(&old) {
-				u.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", u.now())
+				u.endAttempt(&old, v1alpha1.TaskSkipped, v1alpha1.AttemptStopped, u.now())
 			}
 		}
 	}
@@ -111,7 +111,7 @@ func (u *listUpdate) carryOver(i int, old v1alpha1.TaskStatus) v1alpha1.TaskStat
 	}
 	task := u.afresh(i)
 	if Active(&old) {
-		u.endAttempt(&old, v1alpha1.TaskSkipped, "Stopped", u.now())
+		u.endAttempt(&old, v1alpha1.TaskSkipped, v1alpha1.AttemptStopped, u.now())
 	}
 	// The plan was made for a task that has only now got its values.
 	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.Pipeline.Dynamic() {
@@ -145,11 +145,11 @@ func hasResult(task *v1alpha1.TaskStatus) bool {
 // awaitingValues returns the status of a task whose fingerprint is not known, as when a task that it
 // reads runs again. It keeps its old fingerprint, and any result, in case that comes out the same.
 func (r *run) awaitingValues(task v1alpha1.TaskStatus) v1alpha1.TaskStatus {
-	if task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped {
+	if task.Phase == v1alpha1.TaskWaiting || (task.Phase == v1alpha1.TaskSkipped && !exportsStopped(&task)) {
 		return task
 	}
 	if Active(&task) {
-		r.endAttempt(&task, v1alpha1.TaskWaiting, "Stopped", r.now())
+		r.endAttempt(&task, v1alpha1.TaskWaiting, v1alpha1.AttemptStopped, r.now())
 	}
 	task.Kept, task.Failures, task.Disruptions = hasResult(&task), 0, 0
 	reopen(&task)

@@ -58,7 +58,7 @@ func (w *world) decideBothWays(in Input, redo bool) Decision {
 	w.t.Helper()
 	t, want := &w.twin, Decide(in)
 	if redo {
-		t.in.Answer, t.in.Reviewed = in.Answer, in.Reviewed
+		t.in.Answer, t.in.Reviewed, t.in.Standing = in.Answer, in.Reviewed, in.Standing
 		return w.compare(t.Redo(t.in), want)
 	}
 	// The test has edited the status, or has not stored the last one.
@@ -89,7 +89,7 @@ func (w *world) compare(got, want Decision) Decision {
 	t := &w.twin
 	t.status = got.Status
 	if t.overbooked() {
-		return got
+		w.overbooked++
 	}
 	if diff := cmp.Diff(essenceOf(want), essenceOf(got)); diff != "" {
 		w.t.Fatalf("at %s the Decider differs (-Decide +Decider):\n%s", w.Now.Sub(epoch), diff)
@@ -108,7 +108,7 @@ func (w *world) compare(got, want Decision) Decision {
 	return got
 }
 
-// overbooked reports whether more items have begun than there are turns. The two may then pick different ones.
+// overbooked reports whether more items have begun than there are turns.
 func (t *twin) overbooked() bool {
 	for _, item := range t.index.turns.items {
 		if item.betweenPods() && !item.held {

@@ -1,7 +1,6 @@
 package decide
 
 import (
-	"slices"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -41,14 +40,30 @@ func (r *run) busy() (busy [2]int64) {
 	return busy
 }
 
-// charge adds an attempt that is ending to the run's usage.
-func (r *run) charge(task *v1alpha1.TaskStatus, until *metav1.MicroTime) {
-	busy, gpuTime, ran, settings := r.busy(), r.gpuTime(), r.ranFor(task, until), &dag.Settings{}
-	if busy[dag.PoolOf(task.Pool)] += int64(ran); r.graph != nil {
-		settings = &r.graph.Settings
+// charge adds an attempt that is ending to the list of attempts, and to the usage that is their sum.
+func (r *run) charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime) {
+	busy, gpuTime, ran := r.busy(), r.gpuTime(), r.ranFor(task, until)
+	attempt := v1alpha1.Attempt{
+		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool, FinishedAt: *until, Duration: format(ran), Outcome: outcome,
 	}
-	if task.Pool == v1alpha1.PoolB {
-		gpuTime += ran * time.Duration(r.gpusOf(task))
+	if pod := r.pod(LatestAttempt(task)); pod != nil {
+		attempt.Node = pod.Node
+	}
+	if busy[dag.PoolOf(task.Pool)] += int64(ran); task.Pool == v1alpha1.PoolB {
+		gpus := r.gpusOf(task)
+		if gpuTime += ran * time.Duration(gpus); gpus > 1 {
+			attempt.GPUs = int32(gpus)
+		}
+	}
+	r.status.Attempts = append(r.status.Attempts, attempt)
+	r.setUsage(busy, gpuTime)
+}
+
+// setUsage leaves the usage with no baselines.
+func (r *run) setUsage(busy [2]int64, gpuTime time.Duration) {
+	settings := &dag.Settings{}
+	if r.graph != nil {
+		settings = &r.graph.Settings
 	}
 	if r.status.Usage = plan.UsageOf(settings, busy); int64(gpuTime) != busy[placement.B] {
 		r.status.Usage.GPUTime = &v1alpha1.GPUTime{Actual: format(gpuTime)}
@@ -75,65 +90,13 @@ func (r *run) gpusOf(task *v1alpha1.TaskStatus) int {
 	return 1
 }
 
-// compareWithRules estimates what the rules of thumb would have made of this run. A task is taken to be as far
-// from its estimate on the other pool as it was on its own. All else that the run took, such as starting pods,
-// queues and retries, is added to each rule's finish too.
-func (r *run) compareWithRules() {
-	expected := r.alone(r.estimates().Problem())
-	actual, pools := slices.Clone(expected.Tasks), make([]placement.Pool, len(expected.Tasks))
-	for i := range actual {
-		var took int64
-		if i < len(r.tasks()) && r.endedInThisRun(&r.status.Tasks[i]) {
-			pools[i], took = dag.PoolOf(r.status.Tasks[i].Pool), int64(r.ranFor(&r.status.Tasks[i], r.status.Tasks[i].FinishedAt))
-		}
-		on := r.estimates().Task(i).On
-		if expected.Tasks[i].Time[pools[i]] == placement.Unavailable {
-			pools[i] = pools[i].Other()
-		}
-		for pool := range placement.Pool(2) {
-			ratio := 1.0
-			if own := on[pools[i]].Duration; own > 0 {
-				ratio = float64(on[pool].Duration) / float64(own)
-			}
-			if actual[i].Time[pool] != placement.Unavailable {
-				actual[i].Time[pool] = int64(time.Duration(ratio * float64(took)).Round(time.Millisecond))
-			}
+// leftPoolAt returns when a task's last pod ended. The task itself ends only with its exports.
+func (r *run) leftPoolAt(task *v1alpha1.TaskStatus) *metav1.MicroTime {
+	at := task.FinishedAt
+	for _, ref := range transfersOf(task) {
+		if started := ref.get().StartedAt; ref.export && started != nil && at != nil && started.Before(at) {
+			at = started
 		}
 	}
-	graph, err := placement.NewGraph(actual, expected.Edges)
-	if err != nil {
-		return // Times that are too large to add up are not worth comparing.
-	}
-	own, err := graph.Evaluate(pools, expected.Settings.Slots)
-	rules, rulesErr := plan.FollowRules(expected.Tasks, graph, expected.Settings.Slots)
-	if err != nil || rulesErr != nil {
-		return
-	}
-	makespan := int64(r.elapsed().Round(time.Millisecond))
-	for _, rule := range []*placement.Schedule{&rules.AllA, &rules.AllB, &rules.FastestPool} {
-		rule.Makespan = max(rule.Makespan+makespan-own.Makespan, 0)
-	}
-	usage := plan.UsageOf(&r.graph.Settings, r.busy())
-	usage.Baselines, usage.GPUTime = new(rules.Against(&r.graph.Settings, makespan, r.busy())), r.compareGPUTime(&rules)
-	r.status.Usage = usage
-}
-
-// compareGPUTime returns nil if all would be the same as the times on pool B.
-func (r *run) compareGPUTime(rules *plan.Rules) *v1alpha1.GPUTime {
-	differs := int64(r.gpuTime()) != r.busy()[placement.B]
-	of := func(rule placement.Schedule) v1alpha1.Duration {
-		var sum int64
-		for i, pool := range rule.Pools {
-			if pool == placement.B {
-				sum += (rule.Finish[i] - rule.Start[i]) * int64(r.graph.Tasks[i].Width(pool))
-			}
-		}
-		differs = differs || sum != rule.Busy[placement.B]
-		return format(time.Duration(sum))
-	}
-	all := &v1alpha1.GPUTime{Actual: format(r.gpuTime()), AllA: of(rules.AllA), AllB: of(rules.AllB), FastestPool: of(rules.FastestPool)}
-	if !differs {
-		return nil
-	}
-	return all
+	return at
 }

@@ -12,6 +12,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/capacity"
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/estimate"
 	"github.com/duopool/duopool/internal/expand"
@@ -40,6 +41,10 @@ type world struct {
 	args    map[*taskpod.Pod]string
 	last    Decision
 	twin    twin
+	// regrant, if set, reports a decision's claim and returns the ledger's new answer, as the controller does.
+	regrant func(Decision) *capacity.Standing
+	// These count the decisions that were made again for a changed grant, and those with more items begun than turns.
+	regranted, overbooked int
 }
 
 var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -112,6 +117,14 @@ func (w *world) step() (acted bool) {
 			w.t.Fatalf("%v", err)
 		}
 		in.Reviewed = d.Review.Answer(outlook)
+		d = w.decideBothWays(in, true)
+	}
+	for round := 0; round < 3 && w.regrant != nil && d.Claim != nil; round++ {
+		standing := w.regrant(d)
+		if standing.Equal(in.Standing) {
+			break
+		}
+		in.Standing, w.regranted = standing, w.regranted+1
 		d = w.decideBothWays(in, true)
 	}
 	if after, _ := json.Marshal(w.Status); string(after) != string(before) {

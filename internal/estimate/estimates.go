@@ -50,6 +50,9 @@ func (e *Estimate) Time() int64 {
 	return int64(e.Duration + e.Startup)
 }
 
+// IsGuess reports whether nobody has measured or typed the duration.
+func (e *Estimate) IsGuess() bool { return e.Source == Guessed || e.Source == OtherPool }
+
 // SpreadOfTime is Spread as a share of Time.
 func (e *Estimate) SpreadOfTime() float64 {
 	if e.Startup == 0 {
@@ -151,7 +154,7 @@ func (e *Estimates) Task(i int) (t Task) {
 // Problem returns that of a run that has not begun.
 func (e *Estimates) Problem() plan.Problem {
 	g := e.graph
-	p := plan.Whole(g.DAG)
+	p := plan.Whole(g)
 	if !g.Learns && g.Spread == 0 {
 		return p
 	}
@@ -169,6 +172,9 @@ func (e *Estimates) Problem() plan.Problem {
 		}
 		if g.Learns {
 			p.Untried = append(p.Untried, e.untried(i, &t)...)
+		}
+		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
+			p.Unmeasured = append(p.Unmeasured, i)
 		}
 	}
 	if p.Edges = e.edges(); noisy {

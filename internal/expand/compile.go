@@ -22,7 +22,8 @@ type program struct {
 	params      map[string]expr.Value
 	scheduledAt time.Time
 	// unbound is true if a parameter has no value.
-	unbound bool
+	unbound  bool
+	failFast bool
 
 	// finally is nil if there are no such tasks.
 	main, finally *graphDef
@@ -86,7 +87,7 @@ func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 
 func (c *compiler) compile() *program {
 	root, p := field.NewPath("spec"), &c.program
-	p.settings = c.Settings(c.spec, root)
+	p.settings, p.failFast = c.Settings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
 	if at := string(c.spec.ScheduledAt); at != "" {
 		var err error
 		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {

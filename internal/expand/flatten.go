@@ -1,9 +1,9 @@
 package expand
 
 import (
-	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
@@ -15,8 +15,9 @@ type flattener struct {
 	tasks []dag.Task
 	nodes []Node
 	// sources has the tree's node for each that is listed, and nil for the others.
-	sources []*node
-	edges   int
+	sources   []*node
+	edges     int
+	turnEdges []placement.Edge
 
 	assumptions []string
 	assumed     map[subject]bool
@@ -70,7 +71,13 @@ func (t *tree) flatten() *Graph {
 		g.DAG, _ = dag.New(t.settings, tasks)
 		g.Assumptions = append(g.Assumptions, "tasks take no time, since their durations add up to decades")
 	}
-	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string { return tasks[i].Name + string(rune('a'+g.Nodes[i].Kind)) })
+	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string {
+		identity := tasks[i].Name + string(rune('a'+g.Nodes[i].Kind))
+		for item := range g.Nodes[i].Item.Bounded() {
+			identity, g.TakesTurns = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
+		}
+		return identity
+	})
 	return g
 }
 
@@ -100,6 +107,9 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 			source.listedAt, g.sources[at] = at, source
 		}
 	}
+	for _, edge := range f.turnEdges {
+		g.TurnEdges = append(g.TurnEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
+	}
 	return g, tasks
 }
 
@@ -113,7 +123,6 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 	}
 	if at.limit = nil; s.graph.spec != nil && s.graph.spec.Parallelism > 0 {
 		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
-		f.assume(subject{}, "the tasks of the graph "+s.graph.spec.Name+" never wait for a turn")
 	}
 	parents = f.share(parents, roots, at)
 	exits, shared := make([][]exit, len(s.nodes)), make([][]exit, len(s.nodes))
@@ -174,26 +183,34 @@ func (f *flattener) node(n *node, parents []exit, at place) []exit {
 	return last
 }
 
-// items adds the items of a fan-out. The solver knows no bound on a group of tasks, so for the plan
-// each item waits for the one that is parallelism places before it. The run does not keep to that.
+// items adds the items of a fan-out.
 func (f *flattener) items(n *node, parents []exit, at place) []exit {
 	items, limit := n.inner.nodes, n.fanOut.Parallelism
 	parents = f.share(parents, len(items), at)
-	if limit > 0 && limit < len(items) {
-		f.assume(subject{}, fmt.Sprintf("the items of %s take turns in their order", n.name))
-	}
 	exits := make([][]exit, len(items))
 	for i, item := range items {
-		own := parents
+		first := len(f.tasks)
+		exits[i] = f.node(item, parents, place{item: &Item{FanOut: n.fanOut, Outer: at.inTurn().item}, owner: at.owner})
 		if limit > 0 && i >= limit {
-			own = slices.Clone(parents)
-			for _, before := range exits[i-limit] {
-				own = append(own, exit{task: before.task})
-			}
+			f.addTurnEdges(exits[i-limit], first)
 		}
-		exits[i] = f.node(item, own, place{item: &Item{FanOut: n.fanOut, Outer: at.inTurn().item}, owner: at.owner})
 	}
 	return slices.Concat(exits...)
+}
+
+// addTurnEdges leads from the last tasks of one item to the first tasks of the item that was added from first on.
+// These edges only guide the solver, so a few of them stand for many.
+func (f *flattener) addTurnEdges(from []exit, first int) {
+	const most = 64
+	added := 0
+	for to := first; to < len(f.tasks) && added < most; to++ {
+		if slices.ContainsFunc(f.tasks[to].Inputs, func(e placement.Edge) bool { return e.From >= first }) {
+			continue
+		}
+		for _, before := range from[:min(len(from), most)] {
+			f.turnEdges, added = append(f.turnEdges, placement.Edge{From: before.task, To: to}), added+1
+		}
+	}
 }
 
 // share returns what many dependents should depend on in place of many parents. A Join is exact for

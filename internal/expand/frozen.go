@@ -24,7 +24,7 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 			}
 			task, frozen := first.Tasks[i], Node{Kind: Join}
 			if task.Inputs, task.Consumes = nil, nil; wantPods {
-				frozen = Node{Kind: Pod, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
+				frozen = Node{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
 				g.listed++
 			}
 			position[i], tasks, g.Nodes = len(tasks), append(tasks, task), append(g.Nodes, frozen)
@@ -34,12 +34,15 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 		edge.From, edge.To = position[edge.From], position[edge.To]
 		tasks[edge.To].Inputs = append(tasks[edge.To].Inputs, edge)
 	}
+	for _, edge := range first.TurnEdges {
+		g.TurnEdges = append(g.TurnEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
+	}
 	settings := first.Settings
 	settings.Stores = [2]dag.Store{}
 	var err error
 	if g.DAG, err = dag.New(settings, tasks); err != nil {
 		return nil, err
 	}
-	g.Assumptions, g.PlanInputs = first.Assumptions, first.PlanInputs
+	g.Assumptions, g.PlanInputs, g.TakesTurns = first.Assumptions, first.PlanInputs, first.TakesTurns
 	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g}}, nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expr"
 	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/placement"
 )
 
 // Graph is a run's tasks as far as they are known, and then what only its plan needs.
@@ -23,6 +24,11 @@ type Graph struct {
 	Assumptions []string
 	// PlanInputs is a hash of all in the graph that planning reads.
 	PlanInputs string
+	// TakesTurns is true if a fan-out or a graph has a parallelism.
+	TakesTurns bool
+	// TurnEdges lead to each item of such a fan-out from the item that is parallelism places before it. The run does
+	// not keep to them. They tell the solver, which knows no bound on a group of tasks, roughly when each item runs.
+	TurnEdges []placement.Edge
 
 	listed int
 	// sources has the tree's node of each listed task. It is nil for a fixed graph.
@@ -59,6 +65,9 @@ func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 	return values, asText(n.values)
 }
 
+// Queues reports whether the spec can make a ready task wait, so that the order of the tasks matters.
+func (g *Graph) Queues() bool { return g.Slots != [2]int{} || g.TakesTurns }
+
 // Listed returns the first nodes, which are those with an entry in the status.
 func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
 
@@ -76,6 +85,19 @@ func (g *Graph) Pods() (count int) {
 func (g *Graph) Index(name string) (int, bool) {
 	i, ok := g.DAG.Index(name)
 	return i, ok && i < g.listed
+}
+
+// Inside reports whether a task is in the fan-out, the item or the graph named outer. known is false if the graph lacks either.
+func (g *Graph) Inside(task, outer string) (inside, known bool) {
+	if g.tree == nil || g.tree.byName[task] == nil || g.tree.byName[outer] == nil {
+		return false, false
+	}
+	for n := g.tree.byName[task].in.owner; n != nil; n = n.in.owner {
+		if n.name == outer {
+			return true, true
+		}
+	}
+	return false, true
 }
 
 // Kind says what a node is.

@@ -75,6 +75,8 @@ type scope struct {
 	guess, finally bool
 	// retried is true for a run of a graph that gets another if it fails.
 	retried bool
+	// abandoned is true once such a run has failed under FailFast. What is left of it is skipped.
+	abandoned bool
 
 	// visited is false until its first visit. gate and seed are what its owner gave it at the last.
 	visited bool

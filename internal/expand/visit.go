@@ -177,6 +177,9 @@ func (t *tree) visitLeaf(n *node) {
 	case n.gate == Open:
 		n.phase = PhaseWithoutPod(n.kind)
 	}
+	if n.phase == "" && n.abandoned() {
+		n.phase, n.gate = v1alpha1.TaskSkipped, Doomed
+	}
 }
 
 // PhaseWithoutPod returns the phase that a node of this kind has once its gate is open, or "" if it
@@ -207,6 +210,8 @@ func (t *tree) visitInner(n *node) (changed bool) {
 		n.phase = v1alpha1.TaskSkipped
 	case n.failedInside():
 		n.phase = v1alpha1.TaskFailed
+	case n.abandoned() && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool { return inner.phase == v1alpha1.TaskSkipped }):
+		n.phase = v1alpha1.TaskSkipped
 	default:
 		n.phase = v1alpha1.TaskSucceeded
 	}
@@ -226,6 +231,12 @@ func (t *tree) visitTries(n *node) (changed, printChanged bool) {
 		n.failedTries, n.inner = tries[:try], tries[try]
 		results, prints := t.visitScope(n.inner, n.gate, n.seed)
 		changed, printChanged = changed || results, printChanged || prints
+		if abandon := t.failFast && n.inner.retried && n.failedInside(); abandon != n.inner.abandoned {
+			n.inner.abandoned = abandon
+			n.inner.forgetVisits()
+			t.visitScope(n.inner, n.gate, n.seed)
+			changed, printChanged = true, true
+		}
 		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.failedInside()
 		if again && try+1 == len(tries) {
 			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
@@ -245,4 +256,19 @@ func (t *tree) visitTries(n *node) (changed, printChanged bool) {
 		t.graph, changed, printChanged = nil, true, true
 	}
 	return changed, printChanged
+}
+
+// forgetVisits has the next visit of a scope reach every node in it, at any depth.
+func (s *scope) forgetVisits() {
+	s.visited = false
+	for _, n := range s.nodes {
+		for _, inner := range n.scopes() {
+			inner.forgetVisits()
+		}
+	}
+}
+
+// abandoned reports whether a node is in a run of a graph that has been given up for the next.
+func (n *node) abandoned() bool {
+	return n.in.abandoned || (n.in.owner != nil && n.in.owner.abandoned())
 }

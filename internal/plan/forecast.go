@@ -1,127 +1,133 @@
 package plan
 
 import (
-	"container/heap"
+	"context"
+	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement"
 )
 
 // Forecast returns how long p takes when run as the controller runs it: each task on the given
-// pool, and each free slot taken at once by the ready task with the lowest rank.
+// pool, and each free slot or turn taken at once by the ready task with the lowest rank.
 func Forecast(p Problem, pools []placement.Pool, rank []int64) time.Duration {
-	s := newSimulation(p, pools, rank)
-	now := int64(0)
-	for len(s.events) > 0 {
-		now = s.events[0].key
-		for len(s.events) > 0 && s.events[0].key == now {
-			s.advance(s.events.take(), now)
-		}
-		for pool, slots := range p.Settings.Slots {
-			for len(s.ready[pool]) > 0 && s.running[pool]+s.width(s.ready[pool][0].task) <= slots {
-				s.start(s.ready[pool].take(), now)
-			}
-		}
-	}
-	return time.Duration(now)
+	return time.Duration(newScheduler(&p).play(pools, rank).Makespan)
 }
 
-type simulation struct {
-	Problem
-	pools []placement.Pool
-	rank  []int64
-
-	// The edges out of task t are a list that starts at firstEdge[t] and goes on by nextEdge,
-	// both holding an edge's index plus one.
-	firstEdge, nextEdge []int32
-	waitingFor          []int32
-	readyAt             []int64
-	started             []bool
-	running             [2]int
-
-	// events holds each task at the time that it becomes ready or, once started, ends.
-	events queue
-	ready  [2]queue
+// Evaluate schedules a placement on graph, which has the problem's tasks and edges. Where tasks must wait, the one with
+// the longest path ahead goes first.
+func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (placement.Schedule, error) {
+	schedule, err := graph.Evaluate(pools, p.Settings.Slots)
+	if err != nil || !p.LimitsParallelism() {
+		return schedule, err
+	}
+	s := newScheduler(p)
+	return s.play(pools, s.longestPathFirst(pools)), nil
 }
 
-func newSimulation(p Problem, pools []placement.Pool, rank []int64) *simulation {
-	n := len(p.Tasks)
-	s := &simulation{
-		Problem: p, pools: pools, rank: rank,
-		firstEdge: make([]int32, n), nextEdge: make([]int32, len(p.Edges)),
-		waitingFor: make([]int32, n), readyAt: make([]int64, n), started: make([]bool, n),
+// LimitsParallelism reports whether the problem has a bound that the solver does not know.
+func (p *Problem) LimitsParallelism() bool {
+	return p.Settings.Parallelism > 0 || len(p.Turns.Limits) > 0
+}
+
+// scheduler plays placements of one Problem.
+type scheduler struct {
+	*Problem
+	work dispatch.Work
+	// edges are sorted by their parent, and those of task t begin at firstEdge[t].
+	edges     []placement.Edge
+	firstEdge []int32
+	// order is nil until parentsFirst is called.
+	order []int
+}
+
+func newScheduler(p *Problem) *scheduler {
+	s := &scheduler{Problem: p, edges: make([]placement.Edge, len(p.Edges)), firstEdge: make([]int32, len(p.Tasks)+1)}
+	w := &s.work
+	w.Tasks, w.Options = make([]dispatch.Task, len(p.Tasks)), make([]dispatch.Option, len(p.Settings.Slots))
+	for _, e := range p.Edges {
+		s.firstEdge[e.From]++
+		w.Tasks[e.To].Parents++
 	}
-	for i, edge := range p.Edges {
-		s.nextEdge[i], s.firstEdge[edge.From] = s.firstEdge[edge.From], int32(i+1)
-		s.waitingFor[edge.To]++
+	for task := range p.Tasks {
+		s.firstEdge[task+1] += s.firstEdge[task]
 	}
-	for task := range n {
-		switch {
-		case p.Tasks[task].Started:
-			s.start(task, 0)
-		case s.waitingFor[task] == 0 && (s.time(task) > 0 || s.firstEdge[task] != 0):
-			s.events.put(0, task)
-		}
+	for _, e := range p.Edges {
+		s.firstEdge[e.From]--
+		s.edges[s.firstEdge[e.From]] = e
+	}
+	whole := w.AddResource(p.Settings.Parallelism)
+	for pool, slots := range p.Settings.Slots {
+		w.Options[pool] = dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
+	}
+	offset := p.Turns.AddTo(w)
+	for task := range w.Tasks {
+		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.Turns.GroupOf(task, offset)
 	}
 	return s
 }
 
-func (s *simulation) time(task int) int64 { return max(s.Tasks[task].Time[s.pools[task]], 0) }
-
-func (s *simulation) width(task int) int { return max(s.Tasks[task].Width[s.pools[task]], 1) }
-
-func (s *simulation) start(task int, now int64) {
-	s.started[task] = true
-	s.running[s.pools[task]] += s.width(task)
-	s.events.put(now+s.time(task), task)
+func (s *scheduler) edgesFrom(task int) []placement.Edge {
+	return s.edges[s.firstEdge[task]:s.firstEdge[task+1]]
 }
 
-func (s *simulation) advance(task int, now int64) {
-	pool := s.pools[task]
-	switch {
-	case s.started[task]:
-		s.finish(task, now)
-	case s.Settings.Slots[pool] == 0 || s.time(task) == 0:
-		s.start(task, now)
-	default:
-		s.ready[pool].put(s.rank[task], task)
+func (s *scheduler) parentsFirst() []int {
+	if s.order != nil {
+		return s.order
 	}
-}
-
-func (s *simulation) finish(task int, now int64) {
-	pool := s.pools[task]
-	s.running[pool] -= s.width(task)
-	for i := s.firstEdge[task]; i != 0; i = s.nextEdge[i-1] {
-		edge, arrival := s.Edges[i-1], now
-		if s.pools[edge.To] != pool {
-			arrival += edge.Delay[pool]
-		}
-		s.readyAt[edge.To] = max(s.readyAt[edge.To], arrival)
-		if s.waitingFor[edge.To]--; s.waitingFor[edge.To] == 0 {
-			s.events.put(s.readyAt[edge.To], edge.To)
+	seen := make([]int32, len(s.Tasks))
+	for task := range s.Tasks {
+		if s.work.Tasks[task].Parents == 0 {
+			s.order = append(s.order, task)
 		}
 	}
+	for i := 0; i < len(s.order); i++ {
+		for _, e := range s.edgesFrom(s.order[i]) {
+			if seen[e.To]++; seen[e.To] == s.work.Tasks[e.To].Parents {
+				s.order = append(s.order, e.To)
+			}
+		}
+	}
+	return s.order
 }
 
-// queue is a heap of tasks, least key first.
-type queue []entry
-
-type entry struct {
-	key  int64
-	task int
+func delayOf(e placement.Edge, pools []placement.Pool) int64 {
+	if pools[e.From] == pools[e.To] {
+		return 0
+	}
+	return e.Delay[pools[e.From]]
 }
 
-func (q *queue) put(key int64, task int) { heap.Push(q, entry{key, task}) }
-func (q *queue) take() int               { return heap.Pop(q).(entry).task }
-
-func (q queue) Len() int      { return len(q) }
-func (q queue) Swap(i, j int) { q[i], q[j] = q[j], q[i] }
-func (q queue) Less(i, j int) bool {
-	return q[i].key < q[j].key || (q[i].key == q[j].key && q[i].task < q[j].task)
+// longestPathFirst returns ranks for a placement.
+func (s *scheduler) longestPathFirst(pools []placement.Pool) []int64 {
+	rank := make([]int64, len(s.Tasks))
+	for _, task := range slices.Backward(s.parentsFirst()) {
+		for _, e := range s.edgesFrom(task) {
+			rank[task] = min(rank[task], rank[e.To]-delayOf(e, pools))
+		}
+		rank[task] -= s.Tasks[task].Time[pools[task]]
+	}
+	return rank
 }
-func (q *queue) Push(x any) { *q = append(*q, x.(entry)) }
-func (q *queue) Pop() any {
-	last := (*q)[len(*q)-1]
-	*q = (*q)[:len(*q)-1]
-	return last
+
+func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedule {
+	w, out := &s.work, placement.Schedule{Pools: pools, Start: make([]int64, len(pools)), Finish: make([]int64, len(pools))}
+	for i, pool := range pools {
+		task := &w.Tasks[i]
+		task.Duration, task.Rank, task.Option, task.Width = max(s.Tasks[i].Time[pool], 0), rank[i], int32(pool), int32(max(s.Tasks[i].Width[pool], 1))
+	}
+	w.Children = func(task int32, visit func(int32, int64)) {
+		for _, e := range s.edgesFrom(int(task)) {
+			visit(int32(e.To), delayOf(e, pools))
+		}
+	}
+	// The edges form a DAG, and no item waits for another that needs the same turn, so every task starts.
+	result, _ := dispatch.Play(context.Background(), w, dispatch.NewQueue(w), out.Start)
+	out.Makespan = result.Makespan
+	for i, pool := range pools {
+		out.Finish[i] = out.Start[i] + w.Tasks[i].Duration
+		out.Busy[pool] += w.Tasks[i].Duration
+	}
+	return out
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/internal/risk"
 	"github.com/duopool/duopool/placement"
 )
@@ -17,19 +18,22 @@ type Problem struct {
 	Tasks    []placement.Task
 	Edges    []placement.Edge
 	Settings dag.Settings
+	Turns    Turns
 	// Noise is nil if no duration has a spread, and otherwise has an item for each task.
 	Noise   []risk.Noise
 	Untried []Untried
+	// Unmeasured lists the tasks whose time on one of their pools is a guess.
+	Unmeasured []int
 
 	// widened is true if Alone has made the problem harder than it is.
 	widened bool
 }
 
 // Whole returns the problem of a run that has not begun, with the durations as typed.
-func Whole(d *dag.DAG) Problem {
-	p := Problem{Tasks: make([]placement.Task, len(d.Tasks)), Edges: d.Edges, Settings: d.Settings}
-	for i := range d.Tasks {
-		p.Tasks[i].Time = d.Tasks[i].Time
+func Whole(g *expand.Graph) Problem {
+	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, Turns: turnsOf(g)}
+	for i := range g.Tasks {
+		p.Tasks[i].Time = g.Tasks[i].Time
 	}
 	return p
 }
@@ -63,11 +67,11 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	defer cancel()
 	opts := p.options()
 	opts.Progress = progress
-	if plan.Result, err = placement.Solve(limited, graph, opts); err != nil {
+	if plan.Result, err = measured.solveForRun(limited, graph, opts); err != nil {
 		return nil, err
 	}
 	if p.Noise != nil {
-		err = errors.Join(plan.leaveMarginForTarget(limited, graph), plan.keepSlack(ctx, measured))
+		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.keepSlack(ctx, measured))
 	}
 	if err := errors.Join(err, plan.loosenBound(limited, graph), plan.addTrials()); err != nil {
 		return nil, err
@@ -75,39 +79,12 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
 		plan.Outlook.follow(&p, plan.Schedule)
 	}
-	plan.Rules, err = FollowRules(p.Tasks, plan.Graph, p.Settings.Slots)
+	plan.Rules, err = p.FollowRules(plan.Graph, p.PlaceByRules(plan.Pools), plan.Schedule)
 	return plan, err
 }
 
 func (p *Problem) options() placement.Options {
 	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
-}
-
-// Rules are the schedules of the rules of thumb.
-type Rules struct {
-	AllA, AllB, FastestPool placement.Schedule
-}
-
-// FollowRules places tasks by the times that they are expected to take, and schedules them on a graph that
-// has those or other times.
-func FollowRules(expected []placement.Task, graph *placement.Graph, slots [2]int) (rules Rules, err error) {
-	follow := func(prefersB func(time [2]int64) bool) placement.Schedule {
-		pools := make([]placement.Pool, len(expected))
-		for i, task := range expected {
-			if task.Time[placement.A] == placement.Unavailable || (task.Time[placement.B] != placement.Unavailable && prefersB(task.Time)) {
-				pools[i] = placement.B
-			}
-		}
-		schedule, failure := graph.Evaluate(pools, slots)
-		if failure != nil {
-			err = failure
-		}
-		return schedule
-	}
-	rules.AllA = follow(func([2]int64) bool { return false })
-	rules.AllB = follow(func([2]int64) bool { return true })
-	rules.FastestPool = follow(func(time [2]int64) bool { return time[placement.B] < time[placement.A] })
-	return rules, err
 }
 
 // Cost returns what a schedule of this problem costs: by the prices, else its seconds on pool B.

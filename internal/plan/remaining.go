@@ -27,6 +27,8 @@ type Progress struct {
 	Pool placement.Pool
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.
 	Elapsed time.Duration
+	// Ran is true if the task has had a pod, so that its item has a turn.
+	Ran bool
 	// Avoid marks the pools that an Open task must keep off if it can.
 	Avoid [2]bool
 }
@@ -36,7 +38,7 @@ type Progress struct {
 // no time but still has what is left of its delays.
 func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Problem {
 	p := whole
-	p.Tasks, p.Noise = slices.Clone(whole.Tasks), slices.Clone(whole.Noise)
+	p.Tasks, p.Noise, p.Turns = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.Turns.remaining(progress)
 	for i, state := range progress {
 		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
 			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)

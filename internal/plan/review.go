@@ -84,7 +84,7 @@ func (p *Problem) solveFor(ctx context.Context, goal risk.Goal) (placement.Resul
 	defer cancel()
 	opts := p.options()
 	opts.Target = goal.Deadline
-	return placement.Solve(ctx, graph, opts)
+	return p.solveInTurns(ctx, graph, opts)
 }
 
 // score is a placement's mean finish with its cost added, as package risk has it.

@@ -118,8 +118,10 @@ func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
 	booked.LowerBound = min(p.LowerBound, booked.Makespan)
 	booked.Optimal = booked.Makespan == p.LowerBound
 	delay := max(booked.Makespan-p.Makespan, 0)
-	for _, rule := range []*placement.Schedule{&booked.AllA, &booked.AllB, &booked.FastestPool} {
-		rule.Makespan += delay
+	for _, rule := range booked.All() {
+		if rule.Makespan += delay; p.Problem.placesAlike(rule.Pools, pools) {
+			*rule = booked.Schedule
+		}
 	}
 	if p.Outlook != nil {
 		booked.Outlook = &Outlook{Likely: Range{p.Outlook.Likely.Low + time.Duration(delay), p.Outlook.Likely.High + time.Duration(delay)}}

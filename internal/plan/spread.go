@@ -20,7 +20,7 @@ type Outlook struct {
 	Start  []int64
 	Likely Range
 	Goal   risk.Goal
-	// Choices is nil if a pool has slots.
+	// Choices is nil if tasks can wait for a slot or a turn.
 	Choices *risk.Outlook
 }
 
@@ -29,7 +29,7 @@ type Range struct {
 	Low, High time.Duration
 }
 
-func (p *Problem) bounded() bool { return p.Settings.Slots != [2]int{} }
+func (p *Problem) bounded() bool { return p.Settings.Slots != [2]int{} || p.LimitsParallelism() }
 
 func (p *Problem) risk() *risk.Problem {
 	r := &risk.Problem{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
@@ -46,10 +46,9 @@ func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []i
 		return risk.Finishes(p.risk(), pools, max(count, 1))
 	}
 	var all []int64
-	for _, tasks := range risk.Scenarios(p.risk(), max(count/4, 10)) {
-		scenario := *p
-		scenario.Tasks = tasks
-		all = append(all, int64(Forecast(scenario, pools, rank)))
+	scenario := newScheduler(new(*p))
+	for _, scenario.Tasks = range risk.Scenarios(p.risk(), max(count/4, 10)) {
+		all = append(all, scenario.play(pools, rank).Makespan)
 	}
 	slices.Sort(all)
 	return all
@@ -71,7 +70,7 @@ func (p *Plan) aimedFinish(pools []placement.Pool, rank []int64) int64 {
 }
 
 // leaveMarginForTarget solves for an earlier target, until the real one is likely or no plan is faster.
-func (p *Plan) leaveMarginForTarget(ctx context.Context, graph *placement.Graph) error {
+func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, graph *placement.Graph) error {
 	const mostRounds = 4
 	opts := p.Problem.options()
 	target := opts.Target
@@ -83,7 +82,7 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, graph *placement.Graph)
 		if opts.Target = int64(0.98 * float64(p.Makespan) * float64(target) / float64(likely)); round == mostRounds {
 			opts.Target = 0
 		}
-		faster, err := placement.Solve(ctx, graph, opts)
+		faster, err := measured.solveForRun(ctx, graph, opts)
 		if err != nil || faster.Makespan > p.Makespan {
 			return err
 		}

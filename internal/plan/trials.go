@@ -87,14 +87,14 @@ func (p *Plan) addTrials() (err error) {
 		}
 	}
 	if len(p.Trials) > 0 {
-		if p.Schedule, err = p.Graph.Evaluate(forced, p.Problem.Settings.Slots); err != nil {
+		if p.Schedule, err = p.Problem.Evaluate(p.Graph, forced); err != nil {
 			return err
 		}
 	}
 	if len(inSlack) > 0 {
 		pools, moved := p.fitIntoSlack(inSlack)
 		// Slack along the edges is no slack where the slots are full.
-		schedule, err := p.Graph.Evaluate(pools, p.Problem.Settings.Slots)
+		schedule, err := p.Problem.Evaluate(p.Graph, pools)
 		if err != nil {
 			return err
 		}
@@ -110,24 +110,18 @@ func (p *Plan) addTrials() (err error) {
 // fitIntoSlack takes the tasks in the plan's order, and moves each that the slack left by those before allows.
 func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, moved []int) {
 	tasks := p.Problem.Tasks
-	in, out := make([][]placement.Edge, len(tasks)), make([][]placement.Edge, len(tasks))
+	s, in := newScheduler(&p.Problem), make([][]placement.Edge, len(tasks))
 	for _, e := range p.Problem.Edges {
-		in[e.To], out[e.From] = append(in[e.To], e), append(out[e.From], e)
+		in[e.To] = append(in[e.To], e)
 	}
-	pools, order := slices.Clone(p.Pools), parentsFirst(in, out)
-	delay := func(e placement.Edge) int64 {
-		if pools[e.From] == pools[e.To] {
-			return 0
-		}
-		return e.Delay[pools[e.From]]
-	}
+	pools, order := slices.Clone(p.Pools), s.parentsFirst()
 	tail, finish := make([]int64, len(tasks)), make([]int64, len(tasks))
 	around := func(task int) (before, after int64) {
 		for _, e := range in[task] {
-			before = max(before, finish[e.From]+delay(e))
+			before = max(before, finish[e.From]+delayOf(e, pools))
 		}
-		for _, e := range out[task] {
-			after = max(after, delay(e)+tail[e.To])
+		for _, e := range s.edgesFrom(task) {
+			after = max(after, delayOf(e, pools)+tail[e.To])
 		}
 		return before, after
 	}
@@ -149,21 +143,4 @@ func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, mov
 		finish[task] = before + tasks[task].Time[pools[task]]
 	}
 	return pools, moved
-}
-
-func parentsFirst(in, out [][]placement.Edge) (order []int) {
-	seen := make([]int, len(in))
-	for task := range in {
-		if len(in[task]) == 0 {
-			order = append(order, task)
-		}
-	}
-	for i := 0; i < len(order); i++ {
-		for _, e := range out[order[i]] {
-			if seen[e.To]++; seen[e.To] == len(in[e.To]) {
-				order = append(order, e.To)
-			}
-		}
-	}
-	return order
 }

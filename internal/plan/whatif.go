@@ -31,7 +31,7 @@ func (p *Plan) Move(ctx context.Context, task int) (*Move, error) {
 	pools := slices.Clone(p.Pools)
 	pools[task] = here.Other()
 	var err error
-	if move.Alone, err = p.Graph.Evaluate(pools, p.Problem.Settings.Slots); err != nil {
+	if move.Alone, err = p.Problem.Evaluate(p.Graph, pools); err != nil {
 		return nil, err
 	}
 	held := p.Problem

@@ -36,12 +36,13 @@ func (t Terminal) Pools(shared []v1alpha1.SharedPoolStatus, now time.Time) {
 		if i > 0 {
 			t.line("")
 		}
+		if warning := StaleWarning(&pool, now); warning != "" {
+			t.paragraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", clean(pool.Pool), warning))
+			continue
+		}
 		t.paragraph(bold, fmt.Sprintf("Pool %s: %d of %s held, %s waiting", clean(pool.Pool), pool.HeldSlots, count(int(pool.Slots), "slot"), count(int(pool.WaitingTasks), "task")))
 		if pool.Auto {
 			t.paragraph("", fmt.Sprintf("The slots follow the nodes. Other pods hold %d more.", pool.HeldByOtherPods))
-		}
-		if warning := StaleWarning(&pool, now); warning != "" {
-			t.paragraph(red, warning)
 		}
 		if len(pool.Namespaces) > 0 {
 			t.poolUse(&pool, now)

@@ -38,7 +38,7 @@ func inLayers(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workf
 		t.Fatal(err)
 	}
 	w := docs[0].Workflow(manifest.Options{})
-	solved, err := plan.Solve(t.Context(), plan.Whole(w.Pipeline.First().DAG), nil)
+	solved, err := plan.Solve(t.Context(), plan.Whole(w.Pipeline.First()), nil)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -40,7 +40,7 @@ func (t Terminal) Run(r Run, detail Detail) {
 
 // runTasks returns the bars that it has shown.
 func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
-	total, tasks := end(bars), len(bars)
+	total, tasks := r.axisEnd(bars), len(bars)
 	if tasks > mostRows && !detail.All && len(detail.Open) == 0 {
 		bars = failuresFirst(bars, mostRows/2)
 	}

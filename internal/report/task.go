@@ -44,12 +44,33 @@ type PhaseCount struct {
 	Tasks int
 }
 
-// Tally counts the tasks whose names begin with a prefix.
-func (r Run) Tally(prefix string) (t Tally) {
+// Select returns a test for the tasks that a name stands for: the task of that name, or else those in the fan-out, the
+// item or the graph of that name. A dot may be part of an item's name, so a common prefix is not enough.
+func (r Run) Select(name string) func(task string) bool {
+	if slices.ContainsFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name && task.Attempt > 0 }) || r.Status.Origin == nil {
+		return func(task string) bool { return task == name }
+	}
+	// Expanding a large run takes seconds, and only a dot in a name can mislead.
+	if strings.Contains(name, ".") || dag.AnyTask(&r.Spec, func(t v1alpha1.Task) bool { return strings.HasPrefix(t.Name, name+".") }) {
+		r = r.Expanded()
+	}
+	return func(task string) bool {
+		if task == name || !strings.HasPrefix(task, name+".") || r.graph == nil {
+			return task == name || strings.HasPrefix(task, name+".")
+		}
+		inside, known := r.graph.Inside(task, name)
+		return inside || !known
+	}
+}
+
+// Tally counts all tasks.
+func (r Run) Tally() Tally { return r.tally(func(string) bool { return true }) }
+
+func (r Run) tally(selected func(task string) bool) (t Tally) {
 	counts := map[v1alpha1.TaskPhase]int{}
 	for i := range r.Status.Tasks {
 		task := &r.Status.Tasks[i]
-		if !strings.HasPrefix(task.Name, prefix) || task.Kept {
+		if !selected(task.Name) || task.Kept {
 			continue
 		}
 		if counts[task.Phase]++; task.Pool == v1alpha1.PoolB {
@@ -92,12 +113,13 @@ func (r Run) Task(name string) *Task {
 
 func (r Run) group(name string) *Task {
 	var all bar
+	selected := r.Select(name)
 	for i := range r.Status.Tasks {
-		if task := &r.Status.Tasks[i]; task.Files != nil && strings.HasPrefix(task.Name, name+".") {
+		if task := &r.Status.Tasks[i]; task.Files != nil && selected(task.Name) {
 			all.Parts = append(all.Parts, bar{Task: i})
 		}
 	}
-	t := &Task{Name: name, Tally: r.Tally(name + ".")}
+	t := &Task{Name: name, Tally: r.tally(selected)}
 	if len(all.Parts) > 0 {
 		all.Task = all.Parts[0].Task
 		t.Files = r.fileTable([]bar{all})
@@ -160,7 +182,7 @@ func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
 func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
 	here, on := dag.PoolOf(statuses[node].Pool), estimates.Task(node).On
 	there := here.Other()
-	if source := on[there].Source; source == estimate.Guessed || source == estimate.OtherPool {
+	if on[there].IsGuess() {
 		return fmt.Sprintf("It has not been measured on pool %s yet.", there)
 	}
 	problem := estimates.Problem()
@@ -178,9 +200,9 @@ func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.Tas
 	if err != nil {
 		return times + "."
 	}
-	asIs, asIsErr := graph.Evaluate(pools, problem.Settings.Slots)
+	asIs, asIsErr := problem.Evaluate(graph, pools)
 	pools[node] = there
-	moved, err := graph.Evaluate(pools, problem.Settings.Slots)
+	moved, err := problem.Evaluate(graph, pools)
 	later, faster := time.Duration(moved.Makespan-asIs.Makespan), on[there].Duration < on[here].Duration
 	switch {
 	case err != nil || asIsErr != nil:

@@ -11,6 +11,9 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
+// reasonAwaitingFinally is that of the Ready condition of a run that was stopped, while its finally tasks go on.
+const reasonAwaitingFinally = "AwaitingFinally"
+
 // Trouble is something that is wrong or stuck.
 type Trouble struct {
 	// Task is empty if it concerns the whole run.
@@ -27,6 +30,9 @@ func (r Run) Troubles() (troubles []Trouble, more int) {
 	ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
 	if ready != nil && !slices.Contains([]string{"Running", "Succeeded", "TaskFailed"}, ready.Reason) {
 		troubles = append(troubles, Trouble{Text: clean(ready.Message), Failed: r.Status.Phase == v1alpha1.WorkflowFailed || r.Status.Phase == v1alpha1.WorkflowInvalid})
+	}
+	if len(r.Status.Slices) > 0 && r.Status.Phase != v1alpha1.WorkflowInvalid {
+		troubles = append(troubles, Trouble{Text: "A WorkflowSlice of this run is missing, so some of its tasks and outputs are not shown."})
 	}
 	var failed, stuck []Trouble
 	for i := range r.Status.Tasks {
@@ -83,6 +89,9 @@ func (r Run) hint() string {
 		default:
 			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
 		}
+	}
+	if ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady); ready != nil && ready.Reason == reasonAwaitingFinally {
+		return r.Command("delete", r.Name) + " stops the finally tasks too."
 	}
 	switch r.Status.Phase {
 	case v1alpha1.WorkflowCancelled:

@@ -191,16 +191,22 @@ func (l *Layout) findStored(all bool, changed sets.Set[int]) storedSlices {
 	return stored
 }
 
-// create adds a slice, and returns its name. A write that is tried again names its slices the same,
-// and no later write does, so a slow deletion can never take a slice that is in use.
+// create adds a slice, and returns its name.
 func (p *packer) create(raw []byte) string {
+	slice := ownedSlice(p.Owner, raw)
+	p.Create = append(p.Create, slice)
+	return slice.Name
+}
+
+// ownedSlice returns a slice for a write that is conditional on the owner's resourceVersion. A write that is tried
+// again names its slices the same, and no later write does, so a slow deletion can never take a slice that is in use.
+func ownedSlice(owner *metav1.ObjectMeta, raw []byte) *v1alpha1.WorkflowSlice {
 	data := compress(raw)
-	name := sliceName(p.Owner.Name, string(p.Owner.UID)+"/"+p.Owner.ResourceVersion+"/"+data)
-	p.Create = append(p.Create, &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
-		Namespace: p.Owner.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(p.Owner.Name)},
-		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(p.Owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
-	}})
-	return name
+	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
+		Namespace: owner.Namespace, Name: sliceName(owner.Name, string(owner.UID)+"/"+owner.ResourceVersion+"/"+data),
+		Labels:          map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(owner.Name)},
+		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
+	}}
 }
 
 func sliceName(workflow, identity string) string {

@@ -38,6 +38,7 @@ type content struct {
 	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
 	Outputs  []storedOutput         `json:"outputs,omitempty"`
 	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
+	Attempts []v1alpha1.Attempt     `json:"attempts,omitempty"`
 	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
 
 	// sum is that of the JSON that it was read from.

@@ -62,7 +62,7 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 	}
 	for i, e := range entries {
 		r := &run{
-			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, attempts: map[*taskpod.Pod]int{},
+			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, hadCompany: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
 			key: types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			in: decide.Input{
 				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailRoom: decide.Unlimited, PostponeForecast: true,

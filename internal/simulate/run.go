@@ -48,9 +48,11 @@ type run struct {
 	*Subject
 	key types.NamespacedName
 	// ledger is nil if no pool is shared.
-	ledger  *capacity.Ledger
-	truth   Truth
-	decider decide.Decider
+	ledger *capacity.Ledger
+	// hadCompany is true if other Workflows run in the same cluster.
+	hadCompany bool
+	truth      Truth
+	decider    decide.Decider
 	// in has only the pods that have changed since the last decision, and pods has all.
 	in        decide.Input
 	pods      []*taskpod.Pod
@@ -71,7 +73,7 @@ func (r *run) settle(ctx context.Context) error {
 			return err
 		}
 		r.in.Status, r.in.Forecast, r.in.Answer, r.in.Reviewed, r.wakeAt = d.Status, d.Forecast, nil, nil, d.RequeueAt
-		r.in.Pods, r.in.Gone = nil, nil
+		r.in.Pods, r.in.Gone, r.in.Status.Attempts = nil, nil, nil
 		for _, launch := range d.Create {
 			r.create(launch)
 		}
@@ -207,11 +209,39 @@ func (r *run) finish() error {
 	if err != nil {
 		return err
 	}
-	o.Rules, err = plan.FollowRules(expected.Tasks, graph, actual.Settings.Slots)
+	if r.truthGiven {
+		expected.Unmeasured = nil
+	}
+	own := r.schedule(&actual)
+	// A run that has stopped short, or has waited for other Workflows, is not what a rule would do alone.
+	if o.Phase != v1alpha1.WorkflowSucceeded || r.hadCompany {
+		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
+			return err
+		}
+	}
+	o.Rules, err = actual.FollowRules(graph, expected.PlaceByRules(own.Pools), own)
 	if r.Learn {
 		r.teach(r.in.Estimator.Measured(), r.in.Now)
 	}
 	return err
+}
+
+// schedule returns the run as a schedule of its first graph. A task that did not run is on a pool that it can use.
+func (r *run) schedule(p *plan.Problem) placement.Schedule {
+	n := len(p.Tasks)
+	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n), Makespan: int64(r.outcome.Makespan), Busy: r.outcome.Busy}
+	g := r.pipeline.First()
+	for _, task := range r.outcome.Tasks {
+		if i, found := g.DAG.Index(task.Name); found {
+			s.Pools[i], s.Start[i], s.Finish[i] = task.Pool, int64(task.Start), int64(task.Finish)
+		}
+	}
+	for i, pool := range s.Pools {
+		if p.Tasks[i].Time[pool] == placement.Unavailable {
+			s.Pools[i] = pool.Other()
+		}
+	}
+	return s
 }
 
 // event is a pod's change of state.

@@ -85,7 +85,7 @@ func TestWithoutDriftARunIsItsPlan(t *testing.T) {
 	for seed := range 20 {
 		spec := "pools: {b: {startup: 2s}}\n" + randomTasks(seed, 25)
 		s := subject(t, spec)
-		want := must[*plan.Plan](t)(plan.Solve(t.Context(), plan.Whole(s.pipeline.First().DAG), nil))
+		want := must[*plan.Plan](t)(plan.Solve(t.Context(), plan.Whole(s.pipeline.First()), nil))
 		got := runWith(t, s, spec)
 		for _, task := range got.Tasks {
 			if i, _ := s.pipeline.First().Index(task.Name); task.Pool != want.Pools[i] || int64(task.Start) != want.Start[i] || int64(task.Finish) != want.Finish[i] {

@@ -30,6 +30,8 @@ type Subject struct {
 	// firstAnswer is the first plan, which is the same for every run that has the same history.
 	firstAnswer *decide.Answer
 	clock       time.Time
+	// truthGiven is true if somebody has typed the true durations.
+	truthGiven bool
 }
 
 // NewSubject prepares a Workflow. stored is its history, or nil. One whose graph depends on what its tasks write
@@ -118,13 +120,14 @@ func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
 		}
 		byName[name] = times
 	}
+	s.truthGiven = true
 	return func(task string) [2]Times { return byName[task] }, nil
 }
 
 // TrueProblem returns the problem that somebody who knew the true durations would solve.
 func (s *Subject) TrueProblem(truth Truth) plan.Problem {
 	g := s.pipeline.First()
-	p := plan.Whole(g.DAG)
+	p := plan.Whole(g)
 	for i := range p.Tasks {
 		if _, hasPod := s.first[g.Tasks[i].Name]; !hasPod {
 			continue

@@ -75,16 +75,16 @@ func secretOf(t *testing.T, keys map[string]string) string {
 
 type fault func(w http.ResponseWriter, r *http.Request, pass http.Handler)
 
-// bucket is one of the real server's, behind a proxy that can misbehave.
-type bucket struct {
+// testBucket is one of the real server's, behind a proxy that can misbehave.
+type testBucket struct {
 	*testing.T
 	name, endpoint string
 	fault          atomic.Pointer[fault]
 	sent           atomic.Int64
 }
 
-func newBucket(t *testing.T) *bucket {
-	b := &bucket{T: t, name: must(server.NewBucket(t.Context()))}
+func newBucket(t *testing.T) *testBucket {
+	b := &testBucket{T: t, name: must(server.NewBucket(t.Context()))}
 	pass := &httputil.ReverseProxy{
 		ErrorLog: log.New(io.Discard, "", 0),
 		Rewrite: func(r *httputil.ProxyRequest) {
@@ -105,9 +105,9 @@ func newBucket(t *testing.T) *bucket {
 	return b
 }
 
-func (b *bucket) inject(f fault) { b.fault.Store(&f) }
+func (b *testBucket) inject(f fault) { b.fault.Store(&f) }
 
-func (b *bucket) at(key string) *Store {
+func (b *testBucket) at(key string) *Store {
 	return must(Open(b.Context(), runner.Location{URL: "s3://" + b.name + "/" + key + "?endpoint=" + b.endpoint, Secret: secretOf(b.T, server.Secret())}))
 }
 
@@ -180,10 +180,14 @@ func TestFoldersComeBackAsTheyWere(t *testing.T) {
 		for _, subPath := range []string{"", "a", "a/b", "a/b.c", "big", "nothing", "empty", "\xff\xfe"} {
 			expectDownload(t, s, ref, source, subPath)
 		}
-		for _, subPath := range []string{"a/c", "bi", "to-a/b", "zzz"} {
+		for _, subPath := range []string{"a/c", "bi", "zzz"} {
 			if err := s.Download(t.Context(), ref, subPath, tempRoot(t), "in"); !errors.Is(err, ErrNoSuchPath) {
 				t.Errorf("%s: %v", subPath, err)
 			}
+		}
+		// An optional input must not take this for a path that is absent.
+		if err := s.Download(t.Context(), ref, "to-a/b", tempRoot(t), "in"); errors.Is(err, ErrNoSuchPath) || !strings.Contains(fmt.Sprint(err), "link") {
+			t.Errorf("through a link: %v", err)
 		}
 		check(t, s.RemoveAll(t.Context()))
 		if err := s.Download(t.Context(), ref, "", tempRoot(t), "in"); !errors.Is(err, ErrNotFound) {
@@ -277,7 +281,7 @@ func TestFailuresNameTheCause(t *testing.T) {
 		if err != nil {
 			return err
 		}
-		return s.Put(t.Context(), "k", []byte("x"))
+		return s.Check(t.Context())
 	}
 	full := piece{Length: 1, Checksum: checksum([]byte("x"))}
 	failures := map[string]error{
@@ -356,8 +360,8 @@ func TestImportFromWeb(t *testing.T) {
 	}))
 	defer web.Close()
 	root := tempRoot(t)
-	check(t, ImportFromWeb(t.Context(), web.URL+"/model", root, "in", t.Logf))
-	err := ImportFromWeb(t.Context(), web.URL+"/other?token=secret", root, "in", t.Logf)
+	check(t, ImportFromWeb(t.Context(), runner.Location{URL: web.URL + "/model"}, root, "in", t.Logf))
+	err := ImportFromWeb(t.Context(), runner.Location{URL: web.URL + "/other?token=secret"}, root, "in", t.Logf)
 	if got := string(must(root.ReadFile("in"))); got != "whole" || !errors.Is(err, ErrNotFound) || strings.Contains(err.Error(), "secret") {
 		t.Error(got, err)
 	}

@@ -48,7 +48,7 @@ func (v *visit) run() (page, error) {
 	r.Now, v.still = v.now, client.Over(r.Workflow) && !outdated
 	p := runPage{
 		place: v.place, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
-		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(""),
+		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(),
 	}
 	p.Troubles, p.MoreTroubles = r.Troubles()
 	selected := v.Param("task")

@@ -4,9 +4,9 @@ package slots
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
+	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -19,7 +19,7 @@ func List(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int)
 		rank[v] = -rank[v]
 	}
 	s := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}
-	s.Makespan = newDispatcher(g, limit).run(ctx, pools, rank, s.Start)
+	s.Makespan = play(ctx, g, limit, pools, rank, s.Start)
 	return s
 }
 
@@ -71,7 +71,7 @@ func withinLimit(g *model.Graph, s model.Schedule, limit [2]int) bool {
 func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	s, finish := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}, make([]int64, g.Len())
 	// running has the tasks that hold slots, by their finish. No task starts before the last on its pool.
-	var running [2]model.Heap
+	var running [2]dispatch.Heap
 	var taken [2]int
 	var now [2]int64
 	begin := func(v int32, start int64) {
@@ -102,84 +102,29 @@ func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	return s
 }
 
-// dispatcher plays a run forward as a controller would: whenever a slot is
-// free, the ready task of least rank takes it. A slot idles only while that
-// task waits for more.
-type dispatcher struct {
-	g       *model.Graph
-	limit   [2]int
-	waiting []int32       // parents not yet started
-	arrival []int64       // of the inputs from those that have
-	events  model.Heap    // v when the inputs of v arrive, ^v when v frees its slot
-	ready   [2]model.Heap // by rank
-}
-
-func newDispatcher(g *model.Graph, limit [2]int) *dispatcher {
-	for p := range limit {
-		if limit[p] == 0 {
-			limit[p] = math.MaxInt
-		}
+// play schedules a placement as a controller would: whenever a slot is free, the
+// ready task of least rank takes it. It fills in start and returns the makespan,
+// or Never if ctx ends first.
+func play(ctx context.Context, g *model.Graph, limit [2]int, pools []model.Pool, rank, start []int64) int64 {
+	w := &dispatch.Work{Tasks: make([]dispatch.Task, g.Len()), Options: make([]dispatch.Option, len(limit))}
+	for p, slots := range limit {
+		w.Options[p].PerWidth = w.AddResource(slots)
 	}
-	return &dispatcher{g: g, limit: limit, waiting: make([]int32, g.Len()), arrival: make([]int64, g.Len())}
-}
-
-// run fills in start and returns the makespan, or Never if it is abandoned.
-func (d *dispatcher) run(ctx context.Context, pools []model.Pool, rank, start []int64) (makespan int64) {
-	g, free := d.g, d.limit
-	begin := func(v int32, now int64) {
+	for v := range g.Len() {
 		p := pools[v]
-		finish := now + g.Time[v][p]
-		start[v], makespan = now, max(makespan, finish)
-		if finish > now {
-			free[p] -= g.Width(v, p)
-			d.events.Push(finish, ^v)
-		}
-		for _, a := range g.Children(v) {
-			d.arrival[a.Task] = max(d.arrival[a.Task], finish+a.Between(p, pools[a.Task]))
-			if d.waiting[a.Task]--; d.waiting[a.Task] == 0 {
-				d.events.Push(d.arrival[a.Task], a.Task)
-			}
-		}
+		w.Tasks[v] = dispatch.Task{Duration: g.Time[v][p], Rank: rank[v], Option: int32(p), Parents: int32(len(g.Parents(v))), Width: int32(g.Width(v, p))}
 	}
-
-	d.reset()
 	for _, v := range g.Started {
-		begin(v, 0)
+		w.Tasks[v].Started = true
 	}
-	for taken := 1; len(d.events) > 0; {
-		now := d.events[0].Key
-		for ; len(d.events) > 0 && d.events[0].Key == now; taken++ {
-			if taken%(1<<16) == 0 && ctx.Err() != nil {
-				return model.Never
-			}
-			switch v := d.events.Pop().Task; {
-			case v < 0:
-				free[pools[^v]] += g.Width(^v, pools[^v])
-			case g.Time[v][pools[v]] == 0:
-				begin(v, now)
-			default:
-				d.ready[pools[v]].Push(rank[v], v)
-			}
-		}
-		for p := range d.ready {
-			for len(d.ready[p]) > 0 && free[p] >= g.Width(d.ready[p][0].Task, model.Pool(p)) {
-				begin(d.ready[p].Pop().Task, now)
-			}
+	w.Children = func(v int32, visit func(int32, int64)) {
+		for _, a := range g.Children(v) {
+			visit(a.Task, a.Between(pools[v], pools[a.Task]))
 		}
 	}
-	return makespan
-}
-
-// reset makes ready the tasks that have no parent and have not started.
-func (d *dispatcher) reset() {
-	clear(d.arrival)
-	started := d.g.Started
-	for v := range d.g.Len() {
-		d.waiting[v] = int32(len(d.g.Parents(v)))
-		if len(started) > 0 && started[0] == v {
-			started = started[1:]
-		} else if d.waiting[v] == 0 {
-			d.events.Push(0, v)
-		}
+	result, err := dispatch.Play(ctx, w, dispatch.NewQueue(w), start)
+	if err != nil {
+		return model.Never
 	}
+	return result.Makespan
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -21,7 +22,7 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit 
 	s := model.Schedule{Pools: make([]model.Pool, g.Len()), Start: make([]int64, g.Len())}
 	rank, finish := upwardRanks(g, limit, unit), make([]int64, g.Len())
 	taskNamed, waiting := make([]int32, g.Len()), make([]int32, g.Len())
-	var next model.Heap
+	var next dispatch.Heap
 	for v := range g.Len() {
 		if taskNamed[name[v]], waiting[v] = v, int32(len(g.Parents(v))); waiting[v] == 0 {
 			next.Push(rank[v], name[v])

@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
@@ -25,7 +26,7 @@ type inserter struct {
 	pools    []model.Pool
 	end      [2][]int64 // by direction
 	profiles [2]profile
-	order    []model.Entry
+	order    []dispatch.Entry
 	started  []bool
 	steps    int
 }
@@ -34,7 +35,7 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	n := g.Len()
 	b := &inserter{
 		g: g, pools: make([]model.Pool, n), end: [2][]int64{make([]int64, n), make([]int64, n)},
-		profiles: [2]profile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]model.Entry, n), started: make([]bool, n),
+		profiles: [2]profile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]dispatch.Entry, n), started: make([]bool, n),
 	}
 	for _, v := range g.Started {
 		b.started[v] = true
@@ -56,10 +57,10 @@ func (b *inserter) behind(d direction, v int32) [2]int64 {
 // sort orders the tasks for a pass in direction d: the latest to end the other way first.
 func (b *inserter) sort(d direction) {
 	for v, end := range b.end[d^1] {
-		b.order[v] = model.Entry{Key: end, Task: int32(v)}
+		b.order[v] = dispatch.Entry{Key: end, Task: int32(v)}
 	}
 	tie := 1 - 2*int(d)
-	slices.SortFunc(b.order, func(x, y model.Entry) int {
+	slices.SortFunc(b.order, func(x, y dispatch.Entry) int {
 		if x.Key != y.Key {
 			return cmp.Compare(y.Key, x.Key)
 		}

@@ -112,7 +112,7 @@ func (p *Planner) Plan(ctx context.Context) model.Schedule {
 		return p.Best
 	}
 	eager := model.Schedule{Pools: p.Best.Pools, Start: make([]int64, p.g.Len())}
-	eager.Makespan = newDispatcher(p.g, p.limit).run(ctx, eager.Pools, p.Best.Start, eager.Start)
+	eager.Makespan = play(ctx, p.g, p.limit, eager.Pools, p.Best.Start, eager.Start)
 	if eager.Makespan <= p.Best.Makespan {
 		p.Best = eager
 		p.notify()

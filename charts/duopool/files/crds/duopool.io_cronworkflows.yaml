@@ -68,7 +68,7 @@ spec:
               concurrencyPolicy:
                 description: |-
                   concurrencyPolicy is Allow (the default); Forbid, which holds a tick until earlier runs have
-                  finished; or Replace, which deletes them.
+                  finished; or Replace, which cancels them and waits for their finally tasks and their pods to end.
                 enum:
                 - Allow
                 - Forbid
@@ -1626,7 +1626,7 @@ spec:
                 x-kubernetes-list-type: atomic
               conditions:
                 description: conditions are Ready, which is True while the spec is
-                  valid, and Stalled, its opposite.
+                  valid and its template can run, and Stalled, its opposite.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -1704,6 +1704,15 @@ spec:
                   has seen the CronWorkflow.
                 format: int64
                 type: integer
+              observedSchedule:
+                description: observedSchedule is the schedule and the time zone that
+                  the controller saw last.
+                type: string
+              scheduleChangeTime:
+                description: scheduleChangeTime is when the controller saw either
+                  of those change. No earlier tick gets a run.
+                format: date-time
+                type: string
             type: object
         required:
         - spec

@@ -1493,6 +1493,72 @@ spec:
             default: {}
             description: status is the plan and how far the run has come.
             properties:
+              attemptSlices:
+                description: attemptSlices names the WorkflowSlices that hold the
+                  earlier attempts, oldest first.
+                items:
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
+              attempts:
+                description: attempts lists the latest attempts that usage counts,
+                  in the order in which they ended. The earlier ones are in attemptSlices.
+                items:
+                  description: Attempt is one try of a task that has ended. It never
+                    changes.
+                  properties:
+                    duration:
+                      description: duration is how long the attempt had held its pool
+                        by then, fetching its files included. It is 0s if it never
+                        started.
+                      maxLength: 4096
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    finishedAt:
+                      description: finishedAt is when the attempt ended, up to a second
+                        late.
+                      format: date-time
+                      type: string
+                    generation:
+                      description: generation is the task's generation, which an edit
+                        of the task raises.
+                      format: int64
+                      type: integer
+                    gpus:
+                      description: gpus is how many times the attempt counts in usage.gpuTime,
+                        if that is more than once.
+                      format: int32
+                      type: integer
+                    node:
+                      description: node is the node that the pod ran on, if it had
+                        one.
+                      type: string
+                    number:
+                      description: number counts the attempts of that generation,
+                        from 1.
+                      format: int32
+                      type: integer
+                    outcome:
+                      description: outcome is Succeeded, Failed, Disrupted or Stopped.
+                      type: string
+                    pool:
+                      description: pool is the pool that the attempt's pod was for.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    task:
+                      description: task is the task's name.
+                      type: string
+                  required:
+                  - duration
+                  - finishedAt
+                  - number
+                  - outcome
+                  - task
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               conditions:
                 description: |-
                   conditions are Ready, Reconciling and Stalled. Their message says what the Workflow waits for
@@ -2193,11 +2259,12 @@ spec:
                 type: object
               usage:
                 description: usage is what the attempts that have ended have used.
+                  A retry or an edit adds to it, and a new runID starts it again.
                 properties:
                   baselines:
                     description: |-
                       baselines estimate what the rules of thumb would have used, against this run. They are set when
-                      it has succeeded.
+                      it has succeeded. A task that has no measured or typed duration on one of its pools counts as it ran.
                     properties:
                       allA:
                         description: allA puts every task on pool A.

@@ -1,4 +1,4 @@
-package model
+package dispatch
 
 // Entry is a task with the key that orders it.
 type Entry struct {

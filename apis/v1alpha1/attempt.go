@@ -1,0 +1,50 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// AttemptOutcome says how an attempt ended.
+type AttemptOutcome string
+
+// The outcomes of an attempt.
+const (
+	AttemptSucceeded AttemptOutcome = "Succeeded"
+	AttemptFailed    AttemptOutcome = "Failed"
+	// AttemptDisrupted is an attempt that lost its pod through no fault of the task's.
+	AttemptDisrupted AttemptOutcome = "Disrupted"
+	// AttemptStopped is an attempt that Duopool stopped, as for an edit or a cancellation.
+	AttemptStopped AttemptOutcome = "Stopped"
+)
+
+// Attempt is one try of a task that has ended. It never changes.
+type Attempt struct {
+	// task is the task's name.
+	Task string `json:"task"`
+
+	// generation is the task's generation, which an edit of the task raises.
+	// +optional
+	Generation int64 `json:"generation,omitempty"`
+
+	// number counts the attempts of that generation, from 1.
+	Number int32 `json:"number"`
+
+	// pool is the pool that the attempt's pod was for.
+	// +optional
+	Pool Pool `json:"pool,omitempty"`
+
+	// node is the node that the pod ran on, if it had one.
+	// +optional
+	Node string `json:"node,omitempty"`
+
+	// gpus is how many times the attempt counts in usage.gpuTime, if that is more than once.
+	// +optional
+	GPUs int32 `json:"gpus,omitempty"`
+
+	// finishedAt is when the attempt ended, up to a second late.
+	FinishedAt metav1.MicroTime `json:"finishedAt"`
+
+	// duration is how long the attempt had held its pool by then, fetching its files included. It is 0s if it never started.
+	Duration Duration `json:"duration"`
+
+	// outcome is Succeeded, Failed, Disrupted or Stopped.
+	Outcome AttemptOutcome `json:"outcome"`
+}

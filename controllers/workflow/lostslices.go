@@ -1,0 +1,126 @@
+package workflow
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/apimachinery/pkg/watch"
+	"k8s.io/client-go/metadata"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// deletedSlices names a Workflow's slices that were deleted since its last reconcile, by anybody.
+type deletedSlices struct {
+	mu    sync.Mutex
+	names []string
+}
+
+func (d *deletedSlices) add(name string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.names = append(d.names, name)
+}
+
+func (d *deletedSlices) take() (names []string) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	names, d.names = d.names, nil
+	return names
+}
+
+// watchSliceDeletions tells the Workflows that are under way of each slice that goes. An informer would hold the
+// slices of all finished runs too.
+func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interface, namespace string, queue workQueue) {
+	const pause, pauseAfterError = time.Second, 30 * time.Second
+	resource, since := c.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")).Namespace(namespace), ""
+	wait.UntilWithContext(ctx, func(ctx context.Context) {
+		var err error
+		if since, err = r.followSliceDeletions(ctx, resource, since, queue); err != nil && ctx.Err() == nil {
+			log.FromContext(ctx).V(1).Info("Could not watch WorkflowSlices; will try again", "error", err)
+			select {
+			case <-ctx.Done():
+			case <-time.After(pauseAfterError):
+			}
+		}
+	}, pause)
+}
+
+// followSliceDeletions runs one watch from a resourceVersion, or from now if that is empty. It returns where to go on.
+func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata.ResourceInterface, since string, queue workQueue) (string, error) {
+	if since == "" {
+		list, err := resource.List(ctx, metav1.ListOptions{Limit: 1})
+		if err != nil {
+			return "", err
+		}
+		since = list.ResourceVersion
+	}
+	stream, err := resource.Watch(ctx, metav1.ListOptions{ResourceVersion: since, AllowWatchBookmarks: true})
+	if err != nil {
+		return "", err
+	}
+	defer stream.Stop()
+	for event := range stream.ResultChan() {
+		slice, isSlice := event.Object.(*metav1.PartialObjectMetadata)
+		if !isSlice {
+			return "", nil // The version is too old.
+		}
+		since = slice.ResourceVersion
+		if owner := metav1.GetControllerOf(slice); event.Type == watch.Deleted && owner != nil {
+			key := types.NamespacedName{Namespace: slice.Namespace, Name: owner.Name}
+			if s, underWay := r.states.byKey.Load(key); underWay {
+				s.(*workflowState).deletedSlices.add(slice.Name)
+				queue.Add(reconcile.Request{NamespacedName: key})
+			}
+		}
+	}
+	return since, nil
+}
+
+// rewriteDeletedSlices has the next write store the whole state again, if a slice of the stored one has been deleted.
+func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
+	w := &s.status
+	for _, name := range s.deletedSlices.take() {
+		if w.loaded && slices.Contains(w.head.Slices, name) {
+			w.layout, w.unstored = runstate.Layout{}, decide.Changes{Relisted: true}
+			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
+			return
+		}
+	}
+}
+
+// reportLostState leaves the run as it is, since the slices may yet be restored. Only a cancellation stops its pods.
+// They keep their finalizers, so their outcomes still count after a restore.
+func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
+	s.requeueAt(r.clock.Now().Add(recheckInterval))
+	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"
+	if s.workflow.Spec.Cancel {
+		running := slices.DeleteFunc(r.pods.busy(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
+		r.enqueueCleanup(s.key, deletePod, running)
+		message = "Cancelled, with no finally task run, since " + message
+	}
+	stalled := decide.Stall(s.workflow, w.head, message, r.clock.Now())
+	if sameButForTasks(stalled, w.head) {
+		return nil
+	}
+	if err := r.patchStatus(ctx, s, runstate.Replacement(&stalled, w.resourceVersion)); err != nil {
+		return err
+	}
+	w.head = stalled
+	ready := meta.FindStatusCondition(stalled.Conditions, v1alpha1.ConditionReady)
+	r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, ready.Reason, "Run", "%s", text.Line(ready.Message, 1000))
+	return nil
+}

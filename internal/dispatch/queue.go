@@ -1,0 +1,226 @@
+package dispatch
+
+import "slices"
+
+// Queue holds the ready tasks of a Work, and knows what is free. As a Picker, it starts the lowest rank that fits.
+type Queue struct {
+	work *Work
+	free []int
+	// ready has a heap for each Option, by rank. The task that was started last may still be at the top of its heap.
+	ready []Heap
+	state []taskState
+
+	groups []groupState
+	// parked holds, for each Resource, the ready tasks whose group waits for it.
+	parked [][]parkedTasks
+	// resumed is true once the groups that had begun before time 0 have their resources back.
+	resumed bool
+}
+
+type taskState struct {
+	started, parked bool
+	// recalled is true for a task that is back in its heap to stand for all that are parked for the resource recalledFor.
+	recalled    bool
+	recalledFor Resource
+}
+
+type groupState struct {
+	held bool
+	// unended counts the tasks in the group, at any depth, that take time.
+	unended int32
+	parked  []int32
+}
+
+type parkedTasks struct {
+	option int32
+	tasks  Heap
+}
+
+// NewQueue returns the Queue of a Work of which nothing is ready yet.
+func NewQueue(w *Work) *Queue {
+	q := &Queue{work: w, free: slices.Clone(w.Capacity), ready: make([]Heap, len(w.Options)), state: make([]taskState, len(w.Tasks))}
+	if len(w.Groups) == 0 {
+		return q
+	}
+	q.groups, q.parked = make([]groupState, len(w.Groups)), make([][]parkedTasks, len(w.Capacity))
+	for i := range w.Tasks {
+		for g := w.Tasks[i].Group; g != 0 && w.Tasks[i].Duration > 0; g = w.Groups[g].Outer {
+			q.groups[g].unended++
+		}
+	}
+	return q
+}
+
+// Free returns how much of a resource no task holds.
+func (q *Queue) Free(r Resource) int { return q.free[r] }
+
+// HasReady reports whether an Option has a ready task that is not known to wait for its group.
+func (q *Queue) HasReady(option int32) bool {
+	heap := &q.ready[option]
+	for len(*heap) > 0 && q.state[(*heap)[0].Task].started {
+		heap.Pop()
+	}
+	return len(*heap) > 0
+}
+
+// Add takes in a task that has become ready.
+func (q *Queue) Add(task int32, _ int64) {
+	t := &q.work.Tasks[task]
+	q.ready[t.Option].Push(t.Rank, task)
+}
+
+// Next returns the ready task with the lowest rank among those that are first for their Option and fit.
+func (q *Queue) Next(int64) (task int32, found bool) {
+	var best Entry
+	for option := range int32(len(q.ready)) {
+		if first, ready := q.First(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
+			best, found = q.ready[option][0], true
+		}
+	}
+	return best.Task, found
+}
+
+// First returns the task that is next for an Option, if its groups and the PerTask resources let one start.
+func (q *Queue) First(option int32) (task int32, found bool) {
+	if !q.resumed {
+		q.resumeGroups()
+	}
+	for _, r := range q.work.Options[option].PerTask {
+		if q.free[r] <= 0 {
+			return 0, false
+		}
+	}
+	for heap := &q.ready[option]; q.HasReady(option); {
+		task = (*heap)[0].Task
+		awaited := q.awaitedGroup(task)
+		if awaited == 0 {
+			return task, true
+		}
+		heap.Pop()
+		q.park(task, awaited)
+	}
+	return 0, false
+}
+
+// Fits reports whether enough of each PerWidth resource is free for a task.
+func (q *Queue) Fits(task int32) bool {
+	t := &q.work.Tasks[task]
+	for _, r := range q.work.Options[t.Option].PerWidth {
+		if !q.Has(r, task) {
+			return false
+		}
+	}
+	return true
+}
+
+// Has reports whether a task's Width of a resource is free. A task that is wider than the resource takes all of it.
+func (q *Queue) Has(r Resource, task int32) bool {
+	return q.free[r] >= min(int(q.work.Tasks[task].Width), q.work.Capacity[r])
+}
+
+// Start gives a task its resources, whether or not they are free.
+func (q *Queue) Start(task int32, _ int64) {
+	q.state[task].started = true
+	q.change(task, -1)
+	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
+		q.hold(g)
+	}
+	q.recallNext(task)
+}
+
+// End takes a task's resources back, and those of the groups that end with it.
+func (q *Queue) End(task int32, _ int64) {
+	q.change(task, 1)
+	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
+		if q.groups[g].unended--; q.groups[g].unended == 0 {
+			r := q.work.Groups[g].Resource
+			q.free[r]++
+			for i := range q.parked[r] {
+				q.recall(r, &q.parked[r][i])
+			}
+		}
+	}
+}
+
+func (q *Queue) change(task int32, sign int) {
+	t := &q.work.Tasks[task]
+	option := &q.work.Options[t.Option]
+	for _, r := range option.PerTask {
+		q.free[r] += sign
+	}
+	for _, r := range option.PerWidth {
+		q.free[r] += sign * int(t.Width)
+	}
+}
+
+// resumeGroups comes after the tasks that run from time 0, since their groups go first.
+func (q *Queue) resumeGroups() {
+	q.resumed = true
+	for g, group := range q.work.Groups {
+		if g > 0 && group.Begun && q.groups[g].unended > 0 && q.free[group.Resource] > 0 && (group.Outer == 0 || q.groups[group.Outer].held) {
+			q.hold(int32(g))
+		}
+	}
+}
+
+// awaitedGroup returns a group around a task whose resource is used up, or 0.
+func (q *Queue) awaitedGroup(task int32) int32 {
+	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
+		if !q.groups[g].held && q.free[q.work.Groups[g].Resource] <= 0 {
+			return g
+		}
+	}
+	return 0
+}
+
+func (q *Queue) hold(g int32) {
+	group := &q.groups[g]
+	if group.held {
+		return
+	}
+	group.held = true
+	q.free[q.work.Groups[g].Resource]--
+	for _, task := range group.parked {
+		if q.state[task].parked {
+			q.state[task].parked = false
+			q.Add(task, 0)
+		}
+	}
+	group.parked = nil
+}
+
+// park sets a task aside until its group gets its resource, or some of that resource is free.
+func (q *Queue) park(task, g int32) {
+	q.recallNext(task)
+	t := &q.work.Tasks[task]
+	q.state[task].parked, q.groups[g].parked = true, append(q.groups[g].parked, task)
+	q.parkedFor(q.work.Groups[g].Resource, t.Option).tasks.Push(t.Rank, task)
+}
+
+func (q *Queue) parkedFor(r Resource, option int32) *parkedTasks {
+	i := slices.IndexFunc(q.parked[r], func(p parkedTasks) bool { return p.option == option })
+	if i < 0 {
+		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], parkedTasks{option: option})
+	}
+	return &q.parked[r][i]
+}
+
+// recall brings back only the first of the tasks that are parked for a resource. Bringing back all of a large
+// fan-out each time that one item ends would take quadratic time.
+func (q *Queue) recall(r Resource, parked *parkedTasks) {
+	for q.free[r] > 0 && len(parked.tasks) > 0 {
+		if task := parked.tasks.Pop().Task; q.state[task].parked {
+			q.state[task] = taskState{recalled: true, recalledFor: r}
+			q.Add(task, 0)
+			return
+		}
+	}
+}
+
+// recallNext replaces a recalled task that is leaving its heap.
+func (q *Queue) recallNext(task int32) {
+	if state := &q.state[task]; state.recalled {
+		state.recalled = false
+		q.recall(state.recalledFor, q.parkedFor(state.recalledFor, q.work.Tasks[task].Option))
+	}
+}

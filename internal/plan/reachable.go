@@ -1,0 +1,116 @@
+package plan
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// solveForRun returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
+// tasks and edges.
+//
+// The solver's own schedule may be neither. It knows no parallelism but that of one pool, and it may keep a slot
+// idle, which the controller never does. So its placement is only the first candidate, and each is judged by playing it.
+func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
+	began := time.Now()
+	solved, err := p.solveInTurns(ctx, graph, opts)
+	if err != nil || !p.bounded() {
+		return solved, err
+	}
+	s := &search{scheduler: newScheduler(p), target: opts.Target}
+	s.best = s.play(solved.Pools, solved.Start)
+	if !p.LimitsParallelism() && s.best.Makespan <= solved.Makespan {
+		return solved, nil
+	}
+	if p.LimitsParallelism() {
+		solved.LowerBound = max(solved.LowerBound, s.parallelismBound())
+	}
+	s.try(solved.Pools)
+	if len(p.Turns.Edges) > 0 && s.best.Makespan > solved.LowerBound && ctx.Err() == nil {
+		free, err := placement.Solve(ctx, graph, placement.Options{Slots: opts.Slots, SkipCost: true})
+		if err != nil {
+			return solved, err
+		}
+		solved.LowerBound = max(solved.LowerBound, free.LowerBound)
+		s.try(free.Pools)
+	}
+	for _, rule := range placeByRules(p.Tasks) {
+		s.try(rule)
+	}
+	s.improve(ctx)
+	// The run ranks its tasks by their planned starts.
+	solved.Schedule = s.play(s.best.Pools, s.best.Start)
+	solved.LowerBound, solved.SolveTime = min(solved.LowerBound, solved.Makespan), time.Since(began)
+	solved.Optimal = solved.Makespan == solved.LowerBound
+	return solved, nil
+}
+
+// solveInTurns asks the solver, with the items of each fan-out taking turns in their order.
+func (p *Problem) solveInTurns(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
+	if len(p.Turns.Edges) == 0 {
+		return placement.Solve(ctx, graph, opts)
+	}
+	inTurns, err := placement.NewGraph(p.Tasks, slices.Concat(p.Edges, p.Turns.Edges))
+	if err != nil {
+		return placement.Result{}, err
+	}
+	if deadline, limited := ctx.Deadline(); limited {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*2/3)
+		defer cancel()
+	}
+	// Its bound does not hold for a run, which gives a free turn to any item.
+	opts.Progress = nil
+	solved, err := placement.Solve(ctx, inTurns, opts)
+	solved.LowerBound = 0
+	return solved, err
+}
+
+// search keeps the best schedule that has been played.
+type search struct {
+	*scheduler
+	target int64
+	best   placement.Schedule
+}
+
+// offer keeps a schedule that is sooner or, if both are as soon as is wanted, cheaper.
+func (s *search) offer(candidate placement.Schedule) (kept bool) {
+	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
+	cost, bestCost := CostOf(&s.Settings, candidate.Busy), CostOf(&s.Settings, s.best.Busy)
+	kept = finish < bestFinish || (finish == bestFinish && (cost < bestCost || (cost == bestCost && candidate.Makespan < s.best.Makespan)))
+	if kept {
+		s.best = candidate
+	}
+	return kept
+}
+
+func (s *search) try(pools []placement.Pool) bool {
+	return s.offer(s.play(pools, s.longestPathFirst(pools)))
+}
+
+// improve moves one task at a time to its other pool, or later in the order, while that helps. It counts
+// its work and not its time, so that the same input gives the same plan.
+func (s *search) improve(ctx context.Context) {
+	const effort = 200_000
+	plays := effort / (len(s.Tasks) + len(s.Edges)/4 + 1)
+	for improved := true; improved; {
+		improved = false
+		for task := range s.Tasks {
+			if plays <= 0 || ctx.Err() != nil {
+				return
+			}
+			if s.hasChoice(task) {
+				pools := slices.Clone(s.best.Pools)
+				pools[task] = pools[task].Other()
+				improved, plays = s.offer(s.play(pools, s.best.Start)) || s.try(pools) || improved, plays-2
+			}
+			if s.best.Finish[task] > s.best.Start[task] {
+				rank := slices.Clone(s.best.Start)
+				rank[task] = s.best.Finish[task] + 1
+				improved, plays = s.offer(s.play(s.best.Pools, rank)) || improved, plays-1
+			}
+		}
+	}
+}

@@ -1,0 +1,70 @@
+package plan
+
+import (
+	"slices"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// Rules are the schedules of the rules of thumb.
+type Rules struct {
+	AllA, AllB, FastestPool placement.Schedule
+}
+
+// All returns the three schedules, in the order of their fields.
+func (r *Rules) All() [3]*placement.Schedule {
+	return [3]*placement.Schedule{&r.AllA, &r.AllB, &r.FastestPool}
+}
+
+// placeByRules returns the placements of the rules, in the order of Rules.All.
+func placeByRules(tasks []placement.Task) (rules [3][]placement.Pool) {
+	for _, task := range tasks {
+		onA, onB := task.Time[placement.A], task.Time[placement.B]
+		for rule, prefersB := range [3]bool{false, true, onB < onA} {
+			pool := placement.A
+			if onA == placement.Unavailable || (onB != placement.Unavailable && prefersB) {
+				pool = placement.B
+			}
+			rules[rule] = append(rules[rule], pool)
+		}
+	}
+	return rules
+}
+
+// PlaceByRules places the tasks by their times in p, in the order of Rules.All. A task that lacks a measured or typed
+// time on one of its pools stays where own has it, so that no saving is claimed against a guess.
+func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
+	rules := placeByRules(p.Tasks)
+	for _, task := range p.Unmeasured {
+		for _, pools := range rules {
+			if p.Tasks[task].Time[own[task]] != placement.Unavailable {
+				pools[task] = own[task]
+			}
+		}
+	}
+	return rules
+}
+
+// FollowRules schedules the rules' placements on graph, which has the problem's tasks and edges. own is the plan or
+// the run that they are compared with. A rule that places every task as own does is own: the comparison is of
+// placements, and not of the order in which tasks get slots.
+func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.Pool, own placement.Schedule) (rules Rules, err error) {
+	for i, rule := range rules.All() {
+		if *rule = own; !p.placesAlike(placements[i], own.Pools) {
+			if *rule, err = p.Evaluate(graph, placements[i]); err != nil {
+				return Rules{}, err
+			}
+		}
+	}
+	return rules, nil
+}
+
+// placesAlike ignores the tasks that take no time, such as joins.
+func (p *Problem) placesAlike(a, b []placement.Pool) bool {
+	for i, task := range p.Tasks {
+		if a[i] != b[i] && slices.Max(task.Time[:]) > 0 {
+			return false
+		}
+	}
+	return true
+}

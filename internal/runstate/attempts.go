@@ -1,0 +1,48 @@
+package runstate
+
+import (
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// The list of attempts only grows. Its end is in the status, and moves into slices that are never written again.
+// No decision reads those slices, so a run goes on if one is lost.
+
+// SlicesOf returns the names of all slices that a stored status needs.
+func SlicesOf(status *v1alpha1.WorkflowStatus) []string {
+	return slices.Concat(status.Slices, status.AttemptSlices)
+}
+
+// AttemptSlices returns the slices to move a status's attempts into, or nil while they fit in it. owner and room are
+// as in a Request.
+func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, room int) (all []*v1alpha1.WorkflowSlice) {
+	// A run that keeps all its tasks in its status has little room to spare.
+	const inlineBytes, inlineBytesIfTight = 32 << 10, 8 << 10
+	size, first := 0, 0
+	for i := range attempts {
+		const bytesBesideNames = 150
+		size += bytesBesideNames + len(attempts[i].Task) + len(attempts[i].Node)
+		tooMany := first > 0 || size > inlineBytes || (room == 0 && size > inlineBytesIfTight)
+		if size > mostOutputBytes || (i == len(attempts)-1 && tooMany) {
+			all = append(all, ownedSlice(owner, content{Attempts: attempts[first : i+1]}.json()))
+			size, first = 0, i+1
+		}
+	}
+	return all
+}
+
+// LoadAttempts returns the whole list of a status's attempts. get is as for Load.
+func LoadAttempts(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]v1alpha1.Attempt, error) {
+	contents, err := readAll(status.AttemptSlices, get)
+	if err != nil {
+		return nil, err
+	}
+	var attempts []v1alpha1.Attempt
+	for _, c := range contents {
+		attempts = append(attempts, c.Attempts...)
+	}
+	return append(attempts, status.Attempts...), nil
+}
