@@ -96,6 +96,10 @@ type Consumption struct {
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=511
 	Mode int32 `json:"mode,omitempty"`
+
+	// keepInnerModes gives mode only to what is at path, and not to what a folder there holds.
+	// +optional
+	KeepInnerModes bool `json:"keepInnerModes,omitempty"`
 }
 
 // VolumeClaim is a PersistentVolumeClaim that is made for a Workflow.

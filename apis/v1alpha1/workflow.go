@@ -133,6 +133,12 @@ type WorkflowSpec struct {
 	// +optional
 	KeepLogs *bool `json:"keepLogs,omitempty"`
 
+	// expandValues lets the kubelet expand $(NAME) and $$ inside the values of expressions, as it does in the rest of a
+	// command, an argument or a variable. A value can then read any of its container's variables. A run of a
+	// WorkflowTemplate takes this from the template.
+	// +optional
+	ExpandValues bool `json:"expandValues,omitempty"`
+
 	// scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
 	// tick, and you can set it to make up for one. The default is the time of creation.
 	// +optional
@@ -308,6 +314,18 @@ type Task struct {
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=100
 	Retries int32 `json:"retries,omitempty"`
+
+	// retryErrors says whether retries also follow an OutputError or a FileError, where it was not the command that
+	// failed. The default is true.
+	// +optional
+	RetryErrors *bool `json:"retryErrors,omitempty"`
+
+	// umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
+	// mostly 0022. The task needs a command or a script.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=511
+	Umask *int32 `json:"umask,omitempty"`
 
 	// timeout fails an attempt whose main container has run this long.
 	// +optional

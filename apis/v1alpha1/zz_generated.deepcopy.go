@@ -985,6 +985,16 @@ func (in *Task) DeepCopyInto(out *Task) {
 		*out = make([]InputDelay, len(*in))
 		copy(*out, *in)
 	}
+	if in.RetryErrors != nil {
+		in, out := &in.RetryErrors, &out.RetryErrors
+		*out = new(bool)
+		**out = **in
+	}
+	if in.Umask != nil {
+		in, out := &in.Umask, &out.Umask
+		*out = new(int32)
+		**out = **in
+	}
 	if in.Outputs != nil {
 		in, out := &in.Outputs, &out.Outputs
 		*out = make([]Output, len(*in))

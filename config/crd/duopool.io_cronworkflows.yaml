@@ -133,6 +133,12 @@ spec:
                       compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
                       list in JSON, gzipped and in base64, as `duopool compress` writes it.
                     type: string
+                  expandValues:
+                    description: |-
+                      expandValues lets the kubelet expand $(NAME) and $$ inside the values of expressions, as it does in the rest of a
+                      command, an argument or a variable. A value can then read any of its container's variables. A run of a
+                      WorkflowTemplate takes this from the template.
+                    type: boolean
                   failurePolicy:
                     description: |-
                       failurePolicy is FailFast (the default), which stops all tasks once one has failed for good,
@@ -179,6 +185,10 @@ spec:
                                   from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
                                   gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                 x-kubernetes-preserve-unknown-fields: true
+                              keepInnerModes:
+                                description: keepInnerModes gives mode only to what
+                                  is at path, and not to what a folder there holds.
+                                type: boolean
                               mode:
                                 description: mode sets the permissions of all that
                                   is fetched, as in 0755.
@@ -458,6 +468,11 @@ spec:
                           maximum: 100
                           minimum: 0
                           type: integer
+                        retryErrors:
+                          description: |-
+                            retryErrors says whether retries also follow an OutputError or a FileError, where it was not the command that
+                            failed. The default is true.
+                          type: boolean
                         script:
                           description: script is handed to command, by default [sh],
                             as a file. args follow the file's name.
@@ -477,6 +492,14 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        umask:
+                          description: |-
+                            umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
+                            mostly 0022. The task needs a command or a script.
+                          format: int32
+                          maximum: 511
+                          minimum: 0
+                          type: integer
                         when:
                           description: when is true, false or an expression. If it
                             is false the task is Omitted, and its dependents go on.
@@ -591,6 +614,11 @@ spec:
                                         from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
                                         gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                       x-kubernetes-preserve-unknown-fields: true
+                                    keepInnerModes:
+                                      description: keepInnerModes gives mode only
+                                        to what is at path, and not to what a folder
+                                        there holds.
+                                      type: boolean
                                     mode:
                                       description: mode sets the permissions of all
                                         that is fetched, as in 0755.
@@ -875,6 +903,11 @@ spec:
                                 maximum: 100
                                 minimum: 0
                                 type: integer
+                              retryErrors:
+                                description: |-
+                                  retryErrors says whether retries also follow an OutputError or a FileError, where it was not the command that
+                                  failed. The default is true.
+                                type: boolean
                               script:
                                 description: script is handed to command, by default
                                   [sh], as a file. args follow the file's name.
@@ -894,6 +927,14 @@ spec:
                                 maxLength: 4096
                                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                                 type: string
+                              umask:
+                                description: |-
+                                  umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
+                                  mostly 0022. The task needs a command or a script.
+                                format: int32
+                                maximum: 511
+                                minimum: 0
+                                type: integer
                               when:
                                 description: when is true, false or an expression.
                                   If it is false the task is Omitted, and its dependents
@@ -1177,6 +1218,10 @@ spec:
                                   from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
                                   gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
                                 x-kubernetes-preserve-unknown-fields: true
+                              keepInnerModes:
+                                description: keepInnerModes gives mode only to what
+                                  is at path, and not to what a folder there holds.
+                                type: boolean
                               mode:
                                 description: mode sets the permissions of all that
                                   is fetched, as in 0755.
@@ -1456,6 +1501,11 @@ spec:
                           maximum: 100
                           minimum: 0
                           type: integer
+                        retryErrors:
+                          description: |-
+                            retryErrors says whether retries also follow an OutputError or a FileError, where it was not the command that
+                            failed. The default is true.
+                          type: boolean
                         script:
                           description: script is handed to command, by default [sh],
                             as a file. args follow the file's name.
@@ -1475,6 +1525,14 @@ spec:
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
+                        umask:
+                          description: |-
+                            umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
+                            mostly 0022. The task needs a command or a script.
+                          format: int32
+                          maximum: 511
+                          minimum: 0
+                          type: integer
                         when:
                           description: when is true, false or an expression. If it
                             is false the task is Omitted, and its dependents go on.

@@ -104,6 +104,7 @@ func (s *scope) file(name string) (artifact, error) {
 			return file, nil
 		}
 	case len(parts) == 5 && s.steps[parts[1]] != nil && parts[2] == "outputs" && parts[3] == "artifacts":
+		s.checkReadOfFailed(s.steps[parts[1]], strings.Join(parts[2:], "."))
 		value, err := s.steps[parts[1]].file(parts[4])
 		if err != nil {
 			return artifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
@@ -212,9 +213,11 @@ func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Co
 		if !path.IsAbs(where) && !strings.HasPrefix(where, "${{") {
 			where = "/" + where
 		}
+		mode := decode[int32](b.importer, declared.at("mode")) & 0o777
 		all = append(all, v1alpha1.Consumption{
 			From: *jsonValue(file.source()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
-			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack, Mode: decode[int32](b.importer, declared.at("mode")) & 0o777,
+			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
+			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.at("recurseMode")),
 		})
 	}
 	return all

@@ -115,11 +115,6 @@ func (b *binding) bindParameter(d declaration) {
 	a.isDefault, b.arguments[d.name] = a.isDefault && !a.holdsPodName, a
 }
 
-// forKubelet reports whether an argument has text that the kubelet would expand, had Argo put it in a command.
-func (a *argument) forKubelet() bool {
-	return slices.ContainsFunc(a.value, func(p part) bool { return expandedByKubelet.MatchString(p.literal) })
-}
-
 // inlined returns the template's scope with each input written out as the caller's expression.
 func (b *binding) inlined() *scope {
 	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
@@ -143,7 +138,9 @@ type result struct {
 	logOnly bool
 	// exported holds the files that outlive the Workflow or that Argo deletes with it, and read those that a task reads.
 	exported, read map[string]bool
-	missing        bool
+	// mayError is true if Argo can end it with an Error for a missing output or file.
+	mayError bool
+	missing  bool
 }
 
 // fill makes a task run the call. list names the task's list, for comments.
@@ -177,15 +174,11 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 		if a == nil {
 			continue
 		}
-		_, isConstant := a.value.constant()
-		if b.mustFix[key] && a.fix != nil || (a.forKubelet() && isConstant) {
+		if b.mustFix[key] && a.fix != nil {
 			if constant, err := a.fix(); err == nil {
 				s.inputs[d.name], identity = &input{value: literal(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
 				continue
 			}
-		}
-		if a.forKubelet() {
-			b.lose(b.at, "the kubelet would expand the $( ) or $$ in the argument "+d.name+" under Argo, and does not here; pass it in env")
 		}
 		s.inputs[d.name] = &input{value: valued(variable("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, fix: func() (string, error) {
 			b.mustFix[key] = true
@@ -215,8 +208,9 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 		b.graphs[identity] = g
 		g.add(spec)
 	}
-	task.Graph, task.Inputs, task.Retries = g.name, given, b.retries()
-	return &result{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults}
+	task.Graph, task.Inputs = g.name, given
+	task.Retries, _ = b.retries()
+	return &result{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
 }
 
 // readsEnding reports whether a graph may differ in an exit handler, where more of workflow is known.

@@ -20,6 +20,8 @@ const (
 	boolKind
 	listKind
 	timeKind
+	// textMapKind is a map that gives an empty text for a key that it lacks.
+	textMapKind
 )
 
 func (k kind) isText() bool   { return k == textKind || k == wordKind }
@@ -214,6 +216,22 @@ func (c cel) text() cel {
 		return c
 	}
 	return celf(textKind, "toText(§0)", c)
+}
+
+// printed is text for where Argo formats a value with Go's %v.
+func (c cel) printed() cel {
+	if c.kind.isText() || c.kind == intKind || c.kind == boolKind {
+		return c.text()
+	}
+	return celf(textKind, "argo.string(§0)", c)
+}
+
+// integer is for a place where CEL's checker wants an int.
+func (c cel) integer() cel {
+	if c.kind == intKind {
+		return c
+	}
+	return celf(intKind, "int(§0)", c)
 }
 
 func (c cel) float() cel {

@@ -49,7 +49,7 @@ func (s *step) readDepends() {
 			s.parents = append(s.parents, parent)
 		}
 		if result == "Errored" && !strings.Contains(source, name+".Failed") {
-			g.lose(at, "Duopool does not tell errors from failures, so "+operand+" never holds")
+			g.lose(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
 		}
 		leaves = append(leaves, &dependency{step: g.steps[name], result: result})
 		return fmt.Sprint(len(leaves) - 1)
@@ -91,16 +91,30 @@ func (d *dependency) cel(leaf func(*dependency) cel) cel {
 	return leaf(d)
 }
 
-// survives reports whether a step can run after a parent has come to the result Failed or Omitted.
+// given returns whether a leaf holds once its step has come to the result Failed, Errored or Omitted.
+func (d *dependency) given(outcome string) cel {
+	switch {
+	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
+		return d.unknown()
+	case d.result == outcome, d.result == "" && d.step.continuesOn(outcome):
+		return always
+	}
+	return never
+}
+
+func (d *dependency) unknown() cel { return cel{source: fmt.Sprintf("unknown%p", d), kind: boolKind} }
+
+func (s *step) continuesOn(outcome string) bool {
+	return (outcome == "Failed" && s.continueOn) || (outcome == "Errored" && s.continueOnError)
+}
+
+// survives reports whether a step can run after a parent has come to the result Failed, Errored or Omitted.
 func (s *step) survives(parent *step, outcome string) bool {
 	return s.depends.cel(func(leaf *dependency) cel {
-		switch {
-		case leaf.step != parent, outcome == "Failed" && (leaf.result == "AnySucceeded" || leaf.result == "AllFailed"):
-			return cel{source: fmt.Sprintf("unknown%p", leaf), kind: boolKind}
-		case leaf.result == outcome, leaf.result == "" && outcome == "Failed" && parent.continueOn:
-			return always
+		if leaf.step != parent {
+			return leaf.unknown()
 		}
-		return never
+		return leaf.given(outcome)
 	}) != never
 }
 
@@ -165,8 +179,10 @@ func (s *step) came(result string) cel {
 		failed = s.phaseIs(v1alpha1.TaskFailed)
 	}
 	switch {
-	case result == "" && s.continueOn:
+	case result == "" && s.continueOn && s.continueOnError:
 		return not(s.omitted())
+	case result == "" && s.continueOn:
+		return and(not(s.omitted()), not(s.errored()))
 	case result == "" && s.loop == nil && s.when == always && s.reached != always, result == "Succeeded" && s.loop == nil && s.mayLackOutputs():
 		return s.phaseIs(v1alpha1.TaskSucceeded)
 	case result == "":
@@ -174,7 +190,9 @@ func (s *step) came(result string) cel {
 	case result == "Succeeded":
 		return and(not(s.omitted()), not(s.skipped()), not(failed))
 	case result == "Failed":
-		return failed
+		return and(failed, not(s.errored()))
+	case result == "Errored":
+		return s.errored()
 	case result == "Skipped":
 		return s.skipped()
 	case result == "Omitted":
@@ -188,7 +206,7 @@ func (s *step) came(result string) cel {
 }
 
 func (s *step) status() cel {
-	phase := s.ref().field("phase", wordKind)
+	phase := choose(s.errored(), quoted("Error"), s.ref().field("phase", wordKind)).as(wordKind)
 	switch {
 	case s.loop != nil:
 		return choose(s.omitted(), quoted("Omitted"), choose(s.skipped(), quoted("Skipped"), celf(wordKind, "§0.replace('Omitted', 'Succeeded')", phase))).as(wordKind)
@@ -202,8 +220,9 @@ func (s *step) status() cel {
 // does if a failure leads to one of its last tasks through nothing that ran.
 func (g *graph) unhandledFailure() cel {
 	type state struct {
-		step    *step
-		outcome string
+		step *step
+		// cause is the result that began it all, and outcome is this step's.
+		cause, outcome string
 	}
 	known := map[state]cel{}
 	var reachesEnd func(s state) cel
@@ -211,12 +230,12 @@ func (g *graph) unhandledFailure() cel {
 		if _, ok := known[s]; ok || !g.spend(1) {
 			return known[s]
 		}
-		result := map[bool]cel{true: always, false: never}[len(s.step.children) == 0 && !s.step.continueOn]
+		result := map[bool]cel{true: always, false: never}[len(s.step.children) == 0 && !s.step.continuesOn(s.cause)]
 		for _, child := range s.step.children {
 			if s.outcome != "" && !child.survives(s.step, s.outcome) {
-				result = or(result, reachesEnd(state{child, "Omitted"}))
+				result = or(result, reachesEnd(state{child, s.cause, "Omitted"}))
 			} else {
-				result = or(result, and(child.omittedOrSkipped(), reachesEnd(state{child, ""})))
+				result = or(result, and(child.omittedOrSkipped(), reachesEnd(state{child, s.cause, ""})))
 			}
 		}
 		g.spend(len(result.source) / bytesPerWork * 16)
@@ -225,8 +244,10 @@ func (g *graph) unhandledFailure() cel {
 	}
 	unhandled := never
 	for _, s := range g.order {
-		if s.mayFail && g.template.kind == "dag" && g.err == nil {
-			unhandled = or(unhandled, and(s.came("Failed"), reachesEnd(state{s, "Failed"})))
+		for _, cause := range []string{"Failed", "Errored"} {
+			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.came(cause) != never {
+				unhandled = or(unhandled, and(s.came(cause), reachesEnd(state{s, cause, cause})))
+			}
 		}
 	}
 	return unhandled

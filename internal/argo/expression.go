@@ -9,6 +9,8 @@ import (
 
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/parser"
+
+	"github.com/duopool/duopool/internal/expr"
 )
 
 // translator turns the syntax tree of one of Argo's expressions, which are expr-lang's, into CEL.
@@ -28,7 +30,19 @@ func (s *scope) expression(source string) (cel, error) {
 	}
 	t := &translator{scope: s, locals: map[string]cel{}}
 	result := t.value(tree.Node)
+	if t.err == nil {
+		t.err = checkTypes(result)
+	}
 	return result, t.err
+}
+
+// checkTypes finds a translation that CEL refuses, such as a text function of a number.
+func checkTypes(c cel) error {
+	_, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+	if err != nil {
+		return fmt.Errorf("its translation is not valid: %w", err)
+	}
+	return nil
 }
 
 func (t *translator) fail(format string, args ...any) cel {
@@ -41,7 +55,7 @@ func (t *translator) fail(format string, args ...any) cel {
 // value is node for a place where an item that is a map stays one. Argo makes text of its entries.
 func (t *translator) value(n ast.Node) cel {
 	if path, ok := t.pathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
-		return cel{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(toText(item))", dynamic, choiceLevel}
+		return cel{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
 	}
 	return t.node(n)
 }
@@ -177,12 +191,20 @@ func (t *translator) variableAt(path []string) cel {
 	return all
 }
 
+// member gives null for a key that a map lacks, as expr-lang does.
 func (t *translator) member(n *ast.MemberNode) cel {
-	of := t.node(n.Node)
+	of, key := t.node(n.Node), t.node(n.Property)
+	found := celf(dynamic, "§0[?§1]", of, key)
 	if name, ok := n.Property.(*ast.StringNode); ok {
-		return of.field(name.Value, dynamic)
+		found = of.optional(name.Value)
 	}
-	return index(of, t.node(n.Property))
+	switch {
+	case of.kind == textMapKind:
+		return celf(textKind, "§0.orValue('')", found)
+	case key.kind.isText():
+		return celf(dynamic, "§0.orValue(dyn(null))", found)
+	}
+	return index(of, key)
 }
 
 // index counts from the end if the index is a negative number.
@@ -194,33 +216,26 @@ func index(of, i cel) cel {
 }
 
 func (t *translator) slice(n *ast.SliceNode) cel {
-	of := t.node(n.Node)
-	from, to := integer(0), celf(intKind, "size(§0)", of)
+	bounds := []cel{integer(0)}
 	if n.From != nil {
-		from = position(of, t.node(n.From))
+		bounds[0] = t.node(n.From)
 	}
 	if n.To != nil {
-		to = position(of, t.node(n.To))
+		bounds = append(bounds, t.node(n.To))
 	}
-	return between(of, from, to)
+	return sliced(t.node(n.Node), bounds...)
 }
 
-// position keeps an index within a list or a text, and counts a negative one from the end.
-func position(of, i cel) cel {
-	if strings.HasPrefix(i.source, "-") {
-		return celf(intKind, "math.greatest(§0, 0)", binary(celf(intKind, "size(§0)", of), "+", i, intKind))
+// sliced takes a part of a list or a text. With one bound, it goes to the end.
+func sliced(of cel, bounds ...cel) cel {
+	k := of.kind
+	if k == wordKind {
+		k = textKind
 	}
-	return celf(intKind, "math.least(§0, size(§1))", i, of)
-}
-
-func between(of, from, to cel) cel {
-	if from.source != "0" {
-		from = celf(intKind, "math.least(§0, §1)", from, to)
+	if len(bounds) == 1 {
+		return celf(k, "argo.slice(§0, §1)", of, bounds[0].integer())
 	}
-	if of.kind.isText() {
-		return celf(textKind, "§0.substring(§1, §2)", of, from, to)
-	}
-	return celf(listKind, "§0.slice(§1, §2)", of, from, to)
+	return celf(k, "argo.slice(§0, §1, §2)", of, bounds[0].integer(), bounds[1].integer())
 }
 
 // fallback translates a ?? b, where a may be missing or null.
@@ -295,7 +310,7 @@ func compare(left cel, operator string, right cel) cel {
 	return binary(left, operator, right, boolKind)
 }
 
-// arithmetic makes doubles of numbers that may differ in type, which CEL does not mix.
+// arithmetic hides the types of numbers that may differ from CEL's checker, which does not mix them.
 func arithmetic(left cel, operator string, right cel) cel {
 	kinds := []kind{left.kind, right.kind}
 	switch {
@@ -303,8 +318,8 @@ func arithmetic(left cel, operator string, right cel) cel {
 		return binary(left, operator, right, textKind)
 	case left.kind == intKind && right.kind == intKind, slices.Contains(kinds, listKind):
 		return binary(left, operator, right, max(left.kind, right.kind))
-	case operator == "+" && left.kind == dynamic && right.kind == dynamic:
-		return celf(dynamic, "cel.bind(terms, §0, type(terms[0]) in [int, double] ? dyn(double(terms[0]) + double(terms[1])) : terms[0] + terms[1])", listOf(left, right))
+	case slices.Contains(kinds, floatKind):
+		return binary(left.float(), operator, right.float(), floatKind)
 	}
-	return binary(left.float(), operator, right.float(), floatKind)
+	return binary(left.untyped(), operator, right.untyped(), dynamic)
 }

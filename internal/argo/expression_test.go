@@ -92,6 +92,13 @@ var expressions = []string{
 	`sprig.base(@w)`, `sprig.base(sprig.trim(@w))`, `sprig.base("/")`, `sprig.ext(@w)`, `sprig.first(fromJSON(@list))`, `sprig.last(fromJSON(@list))`, `sprig.until(int(@n))`,
 	`sprig.uniq(fromJSON(@list))`, `sprig.sortAlpha(fromJSON(@list))`, `sprig.compact([@w, @v, 0, "k"])`, `sprig.has(@w, ["", "k"])`, `sprig.concat([@w], [1])`, `sprig.list(@w, 2)`,
 	`sprig.hasKey(fromJSON(@doc).a, "z")`, `sprig.get(fromJSON(@doc).a, "none")`, `sprig.dict("k", @w)`, `sprig.empty(@w)`, `sprig.empty(fromJSON(@list)[0])`,
+
+	`@w[0:3]`, `@w[-2:]`, `@w[int(@m):int(@n)]`, `fromJSON(@doc).rows[0].k[:1]`, `sprig.trunc(int(@m), @w)`, `sprig.trunc(1, @w)`, `sprig.substr(-1, 0, @w)`, `sprig.substr(0, int(@m), @w)`,
+	`indexOf(@w, ",")`, `lastIndexOf(@w, @v)`, `sprig.int(@bare)`, `sprig.int("0x1f") + sprig.int("017") + sprig.int(" 4") + sprig.int("1_000")`, `sprig.int64("9007199254740993")`,
+	`sprig.int(fromJSON(@doc).a["b-c"])`, `sprig.int(fromJSON(@doc).none)`, `sprig.float64(@w)`, `string(fromJSON(@doc))`, `string(fromJSON(@list)[0] * 1000000)`, `string(float(@x))`,
+	`map(1..2, string(# * 1000000))`, `sprig.cat(fromJSON(@list), 1e21)`, `sprig.join(",", [1e6, nil, [@w]])`, `sprig.quote("\x1b" + @w)`, `toJson("<" + @w + "&")`, `["<" + @w]`, `sprig.toRawJson("<&>")`,
+	`sprig.last(sprig.splitList("/", @w))`, `first(split(@w, "."))`, `fromJSON(@doc).none != true`, `fromJSON(@doc)[@w] == nil`, `sprig.split(".", @w)._9`, `sprig.default(3, fromJSON(@doc).a.z)`,
+	`fromJSON("9007199254740993")`, `fromJSON(@doc).rows[0].k + fromJSON(@doc).rows[1].k`,
 	`sprig.default("none", @w)`, `sprig.coalesce(@w, @v, "last")`, `sprig.ternary("a", "b", @flag == "true")`,
 }
 
@@ -107,7 +114,7 @@ func TestExpressionsGiveWhatArgosDo(t *testing.T) {
 			want, err := evaluateAsArgo(source, values)
 			if err != nil {
 				t.Errorf("%s: Argo's side fails: %v", short, err)
-			} else if got, err := evaluateCEL(translated, values); got != want || err != nil {
+			} else if got, err := evaluateCEL(tagPart(translated).value, values); got != want || err != nil {
 				t.Errorf("%s with w=%q n=%s: got %q, %v, want %q from %s", short, values["w"], values["n"], got, err, want, translated)
 			}
 		}
@@ -147,6 +154,7 @@ func TestConditionsHoldWhenArgosDo(t *testing.T) {
 		`@flag`, `!@flag`, `@flag == true`, `"@flag" == "true"`, `@flag == 'true'`, `@n > 2`, `@n >= @m`, `@n + 1 < @m * 2`, `@n / 2 == 1.5`, `@n - 1 == 0`, `@n % 2 == 1`, `'@n' < '2'`,
 		`@bare == heads || (@n > 2 && @flag)`, `!(@n == 3) && @flag || @m == 5`, `"@bare" =~ "^h"`, `"@bare" !~ '\\d'`, `@bare in (heads, 10)`, `"@bare" in ('true', 'x')`,
 		`run_@n == run_3`, `"a @n b" == 'a 3 b'`, `'@v' != ''`, `1 == 2`,
+		`'2024-@n-01' == '2024-12-01 00:00'`, `'2024-03-01T10:00:00+02:00' == '2024-03-01T08:00:00Z'`, `'@v' == '@bare'`,
 	} {
 		w, err := newScope().words(shorthand.ReplaceAllString(when, "{{workflow.parameters.$1}}"))
 		if err != nil {

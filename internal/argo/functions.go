@@ -17,7 +17,9 @@ type function struct {
 
 const (
 	// isEmpty is sprig's idea of that.
-	isEmpty           = "(dyn(§0) in ['', 0, false, null, [], {}])"
+	isEmpty = "(dyn(§0) in ['', 0, false, null, [], {}])"
+	// inBytes turns the index of a letter into that of its first byte.
+	inBytes           = "at < 0 ? at : size(bytes(§0.substring(0, at)))"
 	withoutEndSlashes = "§0.replaceRegex('(.)/+$', '$1')"
 )
 
@@ -25,33 +27,34 @@ const (
 var functions = map[string]function{
 	"asInt": {1, intKind, "int(§0)"}, "int": {1, intKind, "int(§0)"},
 	"asFloat": {1, floatKind, "double(§0)"}, "float": {1, floatKind, "double(§0)"},
-	"string": {1, textKind, "toText(§0)"}, "toJson": {1, textKind, "toJSON(§0)"}, "fromJSON": {1, dynamic, "fromJSON(§0)"},
+	"toJson": {1, textKind, "argo.toJSON(§0)"}, "fromJSON": {1, dynamic, "argo.fromJSON(§0)"},
 	"len": {1, intKind, "size(§0)"}, "abs": {1, dynamic, "math.abs(§0)"},
 	"floor": {1, floatKind, "math.floor(double(§0))"}, "ceil": {1, floatKind, "math.ceil(double(§0))"}, "round": {1, floatKind, "math.round(double(§0))"},
 	"trim": {1, textKind, "§0.trim()"}, "upper": {1, textKind, "upper(§0)"}, "lower": {1, textKind, "lower(§0)"},
 	"split": {2, listKind, "§0.split(§1)"}, "join": {2, textKind, "§0.join(§1)"}, "replace": {3, textKind, "§0.replace(§1, §2)"},
 	"hasPrefix": {2, boolKind, "§0.startsWith(§1)"}, "hasSuffix": {2, boolKind, "§0.endsWith(§1)"},
-	"indexOf": {2, intKind, "§0.indexOf(§1)"}, "lastIndexOf": {2, intKind, "§0.lastIndexOf(§1)"},
-	"first": {1, dynamic, "§0.first().orValue(null)"}, "last": {1, dynamic, "§0.last().orValue(null)"}, "keys": {1, listKind, "§0.map(key, key)"},
+	"indexOf":     {2, intKind, "cel.bind(at, §0.indexOf(§1), " + inBytes + ")"},
+	"lastIndexOf": {2, intKind, "cel.bind(at, §0.lastIndexOf(§1), " + inBytes + ")"},
+	"first":       {1, dynamic, "§0.first().orValue(dyn(null))"}, "last": {1, dynamic, "§0.last().orValue(dyn(null))"}, "keys": {1, listKind, "§0.map(key, key)"},
 	"toBase64": {1, textKind, "base64.encode(bytes(§0))"}, "fromBase64": {1, textKind, "string(base64.decode(§0))"},
 
 	"sprig.trim": {1, textKind, "§0.trim()"}, "sprig.upper": {1, textKind, "upper(§0)"}, "sprig.lower": {1, textKind, "lower(§0)"},
 	"sprig.nospace": {1, textKind, `§0.replaceRegex(r'\s', '')`}, "sprig.replace": {3, textKind, "§2.replace(§0, §1)"},
 	"sprig.contains": {2, boolKind, "§1.contains(§0)"}, "sprig.hasPrefix": {2, boolKind, "§1.startsWith(§0)"}, "sprig.hasSuffix": {2, boolKind, "§1.endsWith(§0)"},
-	"sprig.splitList": {2, listKind, "§1.split(§0)"}, "sprig.join": {2, textKind, "§1.map(word, toText(word)).join(§0)"},
-	"sprig.split":    {2, dynamic, "§1.split(§0).transformMapEntry(i, word, {'_' + string(i): word})"},
-	"sprig.toString": {1, textKind, "toText(§0)"}, "sprig.quote": {1, textKind, "toJSON(toText(§0))"}, "sprig.squote": {1, textKind, `('\'' + toText(§0) + '\'')`},
-	"sprig.atoi": {1, intKind, "(§0.matches('^[-+]?[0-9]+$') ? int(§0) : 0)"}, "sprig.float64": {1, floatKind, "double(§0)"},
-	"sprig.toJson": {1, textKind, "toJSON(§0)"}, "sprig.mustToJson": {1, textKind, "toJSON(§0)"}, "sprig.toRawJson": {1, textKind, "toJSON(§0)"},
-	"sprig.fromJson": {1, dynamic, "fromJSON(§0)"}, "sprig.mustFromJson": {1, dynamic, "fromJSON(§0)"},
+	"sprig.splitList": {2, listKind, "§1.split(§0)"}, "sprig.join": {2, textKind, "§1.filter(word, dyn(word) != null).map(word, argo.string(word)).join(§0)"},
+	"sprig.split": {2, textMapKind, "§1.split(§0).transformMapEntry(i, word, {'_' + string(i): word})"},
+	"sprig.quote": {1, textKind, "argo.quote(argo.string(§0))"}, "sprig.squote": {1, textKind, `('\'' + argo.string(§0) + '\'')`},
+	"sprig.atoi": {1, intKind, "(§0.matches('^[-+]?[0-9]+$') ? int(§0) : 0)"}, "sprig.float64": {1, floatKind, "argo.float(§0)"},
+	"sprig.toJson": {1, textKind, "argo.toJSON(§0)"}, "sprig.mustToJson": {1, textKind, "argo.toJSON(§0)"}, "sprig.toRawJson": {1, textKind, "toJSON(§0)"},
+	"sprig.fromJson": {1, dynamic, "argo.fromJSON(§0)"}, "sprig.mustFromJson": {1, dynamic, "argo.fromJSON(§0)"},
 	"sprig.b64enc": {1, textKind, "base64.encode(bytes(§0))"}, "sprig.b64dec": {1, textKind, "string(base64.decode(§0))"}, "sprig.sha256sum": {1, textKind, "sha256(§0)"},
 	"sprig.regexMatch": {2, boolKind, "§1.matches(§0)"}, "sprig.regexFind": {2, textKind, "§1.find(§0)"}, "sprig.regexFindAll": {3, listKind, "§1.findAll(§0, §2)"},
 	"sprig.regexReplaceAll": {3, textKind, "§1.replaceRegex(§0, §2)"}, "sprig.regexReplaceAllLiteral": {3, textKind, "§1.replaceRegex(§0, §2.replace('$', '$$'))"},
 	"sprig.regexQuoteMeta": {1, textKind, `§0.replaceRegex(r'[][\\.+*?()|{}^$]', r'\$0')`},
 	"sprig.base":           {1, textKind, `(§0.size() == 0 ? '.' : ` + withoutEndSlashes + `.replaceRegex('^.*/(.)', '$1'))`},
 	"sprig.ext":            {1, textKind, `§0.find(r'\.[^./]*$')`},
-	"sprig.first":          {1, dynamic, "§0.first().orValue(null)"}, "sprig.last": {1, dynamic, "§0.last().orValue(null)"},
-	"sprig.until": {1, listKind, "lists.range(§0)"}, "sprig.uniq": {1, listKind, "§0.distinct()"}, "sprig.sortAlpha": {1, listKind, "§0.map(word, toText(word)).sort()"},
+	"sprig.first":          {1, dynamic, "§0.first().orValue(dyn(null))"}, "sprig.last": {1, dynamic, "§0.last().orValue(dyn(null))"},
+	"sprig.until": {1, listKind, "lists.range(§0)"}, "sprig.uniq": {1, listKind, "§0.distinct()"}, "sprig.sortAlpha": {1, listKind, "§0.map(word, argo.string(word)).sort()"},
 	"sprig.compact": {1, listKind, "§0.filter(word, !(dyn(word) in ['', 0, false, null, [], {}]))"}, "sprig.has": {2, boolKind, "(dyn(§0) in §1)"},
 	"sprig.hasKey": {2, boolKind, "(dyn(§1) in §0)"}, "sprig.get": {2, dynamic, "dyn(§0)[?§1].orValue('')"},
 }
@@ -70,7 +73,7 @@ func (t *translator) call(name string, nodes []ast.Node) cel {
 	}
 	if name == "jsonpath" && len(nodes) == 2 {
 		if path, err := evaluate(t.node(nodes[1])); err == nil {
-			return t.jsonPath(celf(dynamic, "fromJSON(§0)", t.node(nodes[0])), path)
+			return t.jsonPath(celf(dynamic, "argo.fromJSON(§0)", t.node(nodes[0])), path)
 		}
 		return t.fail("a JSONPath must be known before the run")
 	}
@@ -90,6 +93,8 @@ func (t *translator) call(name string, nodes []ast.Node) cel {
 // callWithLogic translates the functions that depend on their arguments' types or number.
 func callWithLogic(name string, args []cel) (cel, bool) {
 	switch name + "/" + strconv.Itoa(len(args)) {
+	case "string/1", "sprig.toString/1":
+		return args[0].printed(), true
 	case "sprig.empty/1":
 		return empty(args[0]), true
 	case "sprig.default/2":
@@ -115,15 +120,11 @@ func callWithLogic(name string, args []cel) (cel, bool) {
 	case "trim/2":
 		return callWithLogic("sprig.trimAll", []cel{args[1], args[0]})
 	case "sprig.trunc/2":
-		if args[1] = args[1].as(textKind); strings.HasPrefix(args[0].source, "-") {
-			return between(args[1], position(args[1], args[0]), celf(intKind, "size(§0)", args[1])), true
-		}
-		return between(args[1], integer(0), position(args[1], args[0])), true
+		count, text := args[0], args[1].as(textKind)
+		return choose(isNegative(count), sliced(text, count), sliced(text, integer(0), count)), true
 	case "sprig.substr/3":
-		if strings.HasPrefix(args[1].source, "-") {
-			return celf(textKind, "§0.substring(§1)", args[2], args[0]), true
-		}
-		return celf(textKind, "§0.substring(math.greatest(§1, 0), §2)", args[2], args[0], position(args[2], args[1])), true
+		start, end, text := choose(isNegative(args[0]), integer(0), args[0]), args[1], args[2].as(textKind)
+		return choose(isNegative(end), sliced(text, start), sliced(text, start, end)), true
 	case "join/1":
 		return celf(textKind, "§0.join()", args...), true
 	}
@@ -161,7 +162,7 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	case "sprig.coalesce":
 		return fold(func(so, next cel) cel { return choose(empty(so), next, so) }, same), true
 	case "sprig.cat":
-		return fold(func(so, next cel) cel { return words{{value: so}, {literal: " "}, {value: next}}.cel() }, cel.text), true
+		return fold(func(so, next cel) cel { return words{{value: so}, {literal: " "}, {value: next}}.cel() }, cel.printed), true
 	case "concat", "sprig.concat":
 		return fold(func(so, next cel) cel { return binary(so.untyped(), "+", next.untyped(), listKind) }, same), true
 	case "sprig.dict":
@@ -178,14 +179,19 @@ func empty(c cel) cel {
 }
 
 // whole converts as sprig does, for which text that is no whole number is 0.
-func whole(c cel) cel {
-	switch {
-	case c.kind == intKind:
-		return c
-	case c.kind.isText():
-		return celf(intKind, `(§0.matches(r'^[-+]?[0-9]+(\.0+)?$') ? int(double(§0)) : 0)`, c)
+func isNegative(c cel) cel {
+	if n, err := strconv.Atoi(c.source); err == nil {
+		return map[bool]cel{true: always, false: never}[n < 0]
 	}
-	return celf(intKind, "int(§0)", c)
+	return binary(c, "<", integer(0), boolKind)
+}
+
+// whole converts to an integer as sprig does.
+func whole(c cel) cel {
+	if c.kind == intKind {
+		return c
+	}
+	return celf(intKind, "argo.int(§0)", c)
 }
 
 // trim takes a constant off with a short regular expression, and anything else with the general form.

@@ -79,7 +79,10 @@ func (s *scope) outputValue(output object) (value words) {
 	switch {
 	case source.raw != nil:
 		translated, err := s.expression(asText(source.raw))
-		if value = valued(translated); err != nil {
+		if otherwise.raw != nil {
+			s.lose(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
+		}
+		if value = valued(translated.printed()); err != nil {
 			value = nil
 			s.lose(source, "does not carry over, so the output is empty: "+err.Error())
 		}
@@ -131,8 +134,8 @@ func (g *graph) newStep(item located, list string) *step {
 	s.task.Name = g.uniqueName(list, s.name)
 	continueOn := g.object(o.pop("continueOn"))
 	onFailure, onError := take[bool](g.importer, continueOn, "failed"), take[bool](g.importer, continueOn, "error")
-	if s.continueOn, s.mayFail = onFailure, onFailure; onError && !onFailure {
-		g.lose(continueOn.located, "Duopool does not tell errors from failures, so neither is allowed here")
+	if s.continueOn, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
+		g.lose(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
 	g.steps[s.name], g.comments[list+s.task.Name] = s, item.comment()
 	return s
@@ -204,6 +207,8 @@ func (g *graph) finish(list string) (tasks []v1alpha1.Task) {
 	for _, s := range g.order {
 		if s.result != nil {
 			s.result.keepUnread(&s.task)
+			// A steps template turns an Error into a failure, and a DAG passes it on.
+			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
 		if tasks = append(append(tasks, s.task), s.after...); len(s.children) == 0 {
 			last = append(last, s.lastTask())

@@ -64,10 +64,24 @@ const (
 )
 
 // Import converts each Argo Workflow and CronWorkflow among docs, and each WorkflowTemplate that is more than a library to them.
-func Import(docs []*manifest.Document, opts Options) ([]Result, error) {
+func Import(docs []*manifest.Document, opts Options) (results []Result, err error) {
+	// A mistake of this package's in one odd file should not end the program that has called it.
+	defer func() {
+		if cause := recover(); cause != nil {
+			results, err = nil, fmt.Errorf("%w: %v", errInternal, cause)
+		}
+	}()
+	return importAll(docs, opts)
+}
+
+var errInternal = errors.New("the importer has a fault with this input; please report it")
+
+func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	var sources []*source
 	for _, doc := range docs {
-		if strings.HasPrefix(doc.APIVersion, "argoproj.io/") && slices.Contains([]string{workflowKind, namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
+		// Argo's own parser goes by the kind alone.
+		isArgos := doc.APIVersion == "" || strings.HasPrefix(doc.APIVersion, "argoproj.io/")
+		if isArgos && slices.Contains([]string{workflowKind, namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
 			s, err := readSource(doc)
 			if err != nil {
 				return nil, err
@@ -106,6 +120,12 @@ func Import(docs []*manifest.Document, opts Options) ([]Result, error) {
 	}
 	if len(wanted) == 0 {
 		return nil, cmp.Or(firstErr, errors.New("these templates only refer to one another; give the Workflow that starts them"))
+	}
+	for _, s := range sources {
+		if s.referenced && !slices.ContainsFunc(wanted, func(im *importer) bool { return im.source == s }) {
+			unused = append(unused, problem(s.root.at("metadata"), fmt.Sprintf("the %s %s is not in the output; what is used of it is copied in, "+
+				"so import again after a change to it", s.doc.Kind, s.name)))
+		}
 	}
 	var results []Result
 	for _, im := range wanted {
@@ -159,6 +179,9 @@ type importer struct {
 	parameters []*parameter
 	facts      map[string]*string
 	defaults   podDefaults
+	// volumeUsers has the runAsUser of each pod that writes to a shared volume, and withoutUmask those pods that have no command.
+	volumeUsers  map[string]bool
+	withoutUmask []located
 	// inExitHandler is true while that is converted.
 	inExitHandler bool
 
@@ -195,7 +218,7 @@ func (im *importer) spend(work int) bool {
 func convert(s *source, sources []*source, opts Options) *importer {
 	for mustFix, work := map[string]bool{}, 0; ; {
 		im := &importer{
-			source: s, sources: sources, opts: opts, mustFix: maps.Clone(mustFix), work: work, comments: map[string]string{},
+			source: s, sources: sources, opts: opts, mustFix: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
 			templates: map[string]*template{}, graphs: map[string]*graph{}, names: map[string]int{}, podTemplates: map[string]string{},
 		}
 		if im.convert(); len(im.mustFix) == len(mustFix) || im.work > maxWork {

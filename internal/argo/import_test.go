@@ -2,6 +2,7 @@ package argo
 
 import (
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -35,7 +36,7 @@ func TestOutputKeepsTheShapeAndTheComments(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if diff := cmp.Diff(read(t, expected), string(result.YAML)); diff != "" || len(result.Notes) > 0 || len(result.Hints) != 1 {
+	if diff := cmp.Diff(read(t, expected), string(result.YAML)); diff != "" || len(result.Notes) != 1 || len(result.Hints) != 1 {
 		t.Error(diff, result.Notes, result.Hints)
 	}
 }
@@ -57,7 +58,7 @@ spec:
 func TestWhatIsLostIsNamedWithItsPlace(t *testing.T) {
 	for fields, want := range map[string]string{
 		`template: ok, when: "1 ? 2"`:                                                    "when: the condition does not carry over",
-		`template: ok, depends: a.Errored`:                                               "depends: Duopool does not tell errors from failures",
+		`template: ok, depends: a.Errored`:                                               "depends: Duopool runs a lost pod again where Argo has an Error",
 		`template: ok, depends: a, withParam: "{{tasks.a.ip}}"`:                          "withParam: {{tasks.a.ip}} is left as text",
 		`template: ok, inventedNextYear: true`:                                           "inventedNextYear: does not carry over",
 		`template: ok, hooks: {running: {template: ok}}`:                                 "hooks.running: a hook other than exit",
@@ -172,7 +173,10 @@ func FuzzImport(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		results, _ := importText(text, Options{})
+		results, err := importText(text, Options{})
+		if errors.Is(err, errInternal) {
+			t.Fatal(err)
+		}
 		for i, result := range results {
 			docs, err := (&manifest.File{Text: string(result.YAML)}).Documents()
 			if err != nil || len(docs) != 1 || (i == 0 && !result.Faithful && len(result.Notes) == 0) {
@@ -180,4 +184,14 @@ func FuzzImport(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestWhatIsLeftOutOfTheOutputIsNoted(t *testing.T) {
+	library := manifestOf("WorkflowTemplate", "lib", "templates: [{name: hi, inputs: {parameters: [{name: v}]}, container: {image: x, volumeMounts: [{name: '{{inputs.parameters.v}}', mountPath: /v}]}}]")
+	result, _ := imported(t, library+workflowOf("templates: [{name: main, steps: [[{name: s, templateRef: {name: lib, template: hi}, arguments: {parameters: [{name: v, value: disk}]}}]]}]"))
+	for _, want := range []string{"the WorkflowTemplate lib is not in the output", `no volume is named "disk"`} {
+		if !slices.ContainsFunc(result.Notes, func(p manifest.Problem) bool { return strings.Contains(p.Message, want) }) {
+			t.Errorf("want %q among %v", want, result.Notes)
+		}
+	}
 }

@@ -47,11 +47,11 @@ func (t *translator) pathSteps(of cel, rest string) cel {
 		element, condition := t.binding("element", dynamic, tree.Node)
 		of = celf(listKind, "§0.filter(§1, §2)", of, element, condition)
 	case strings.Contains(m[0], ":"):
-		to := celf(intKind, "size(§0)", of)
+		bounds := []cel{number(m[5])}
 		if m[6] != "" {
-			to = position(of, number(m[6]))
+			bounds = append(bounds, number(m[6]))
 		}
-		of = between(of, position(of, number(m[5])), to)
+		of = sliced(of, bounds...)
 	}
 	// What follows a step that gives several values is taken of each, but for an index, which picks one.
 	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {

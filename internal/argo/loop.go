@@ -1,6 +1,7 @@
 package argo
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"regexp"
@@ -8,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/expr"
 )
 
 // loop is a step's withItems, withParam or withSequence.
@@ -50,8 +52,10 @@ func (l *loop) variable(field string) words {
 		return l.format(item.as(intKind))
 	case field == "" && l.allText:
 		return valued(item.as(textKind))
-	case field == "":
+	case field == "" && l.items != nil && !bytes.Contains(encode(l.items), []byte(`\u00`)):
 		return valued(item)
+	case field == "":
+		return words{tagPart(item)}
 	case l.plainFields:
 		return valued(item.field(field, textKind))
 	default:
@@ -71,20 +75,31 @@ func (s *scope) readLoop(step object) *loop {
 			s.loseIf(param, err)
 			return &loop{list: listOf(integer(0)), lost: true}
 		}
-		if constant, ok := text.constant(); ok && json.Valid([]byte(constant)) && strings.HasPrefix(strings.TrimSpace(constant), "[") && !strings.Contains(constant, "{{") {
+		list := celf(listKind, "argo.items(§0)", text.cel())
+		if constant, ok := text.constant(); ok && !strings.Contains(constant, "{{") && keepsSpelling(constant, list) {
 			param.raw = json.RawMessage(constant)
 			return s.literalLoop(param)
 		}
-		list := celf(listKind, "fromJSON(§0)", text.cel())
 		// A list need not go through JSON and back.
-		if len(text) == 1 && text[0].value.kind == listKind {
-			list = text[0].value
+		if len(text) == 1 && text[0].list.source != "" {
+			list = text[0].list
 		}
 		return &loop{list: list, mayHoldMaps: true}
 	case sequence.raw != nil:
 		return s.sequence(s.object(sequence))
 	}
 	return nil
+}
+
+// keepsSpelling reports whether a list in JSON gives the same items when it is written out in a spec, which turns 3.10 into 3.1.
+func keepsSpelling(list string, items cel) bool {
+	spelled, err := evaluate(items)
+	inSpec, _ := expr.FromSpec([]byte(list)) // If this fails, so has the line above.
+	if err != nil {
+		return false
+	}
+	written, err := inSpec.Text()
+	return err == nil && written == spelled
 }
 
 func (s *scope) literalLoop(list located) *loop {

@@ -99,6 +99,9 @@ func (im *importer) items(list located) []located {
 }
 
 func problem(at located, message string) manifest.Problem {
+	if at.source == nil {
+		return manifest.Problem{Field: at.path, Message: message, Warning: true}
+	}
 	return manifest.Problem{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
 }
 
@@ -157,6 +160,8 @@ func (im *importer) leftOver(o object) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
 		switch raw := string(o.fields[key].raw); {
 		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
+		// Argo has dropped this field and always does it, as Duopool does.
+		case key == "resubmitPendingPods":
 		case slices.Contains(harmless, key):
 			im.note(o.at(key), "does not carry over")
 		case explanations[key] != "":

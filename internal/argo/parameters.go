@@ -75,11 +75,7 @@ func (im *importer) readParameters(list located) {
 	}
 }
 
-var (
-	anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
-	// expandedByKubelet matches what the kubelet changes in an argument. It sees it in a value of Argo's, but not in one of Duopool's.
-	expandedByKubelet = regexp.MustCompile(`\$\$|\$\([A-Z_][A-Z0-9_]*\)`)
-)
+var anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
 
 func (s *scope) parameter(name string) (words, error) {
 	// A template may read a parameter that only its callers declare.
@@ -96,7 +92,7 @@ func (s *scope) parameter(name string) (words, error) {
 		return nil, errors.New("its value is needed now; give it with -p")
 	case p.value == nil:
 		return valued(value.as(dynamic)), nil
-	case s.fixing || expandedByKubelet.MatchString(*p.value):
+	case s.fixing:
 		p.fixed = true
 		return globals.words(*p.value)
 	}

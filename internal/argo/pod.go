@@ -46,6 +46,7 @@ func (b *binding) pod(t object, s *scope) *pod {
 	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(t.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
 	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
 	spec := object{t.located, map[string]located{}}
+	p.spec = spec
 	for _, key := range podFields {
 		candidates := []located{b.defaults.fields[key], t.pop(key)}
 		// The dag or steps template that runs it comes in between (addSchedulingConstraints).
@@ -203,11 +204,13 @@ func (p *pod) addArgosVariables(patch located) {
 
 var (
 	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
-	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":|"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
+	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
+	// placeholderAsPart matches a tag that stands for something that a patch merges.
+	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
 // patched applies a podSpecPatch. Argo fills its tags in before it parses it. Here a tag stays one where it is a
-// value, and must otherwise be known before the run.
+// value or a key, and must otherwise be known before the run.
 func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 	text := asText(patch.raw)
 	if strings.TrimSpace(text) == "" {
@@ -221,12 +224,14 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 		tags = append(tags, tag)
 		return fmt.Sprintf("ArgoTag%dEnd", len(tags)-1)
 	})))
-	if len(tags) > 0 && (err != nil || raw[0] != '{' || placeholderAsKey.Match(raw)) {
-		constant, known := s.constant(patch)
-		if !known {
+	if needsValues := err != nil || raw[0] != '{' || placeholderAsPart.Match(raw); len(tags) > 0 && (needsValues || placeholderAsKey.Match(raw)) {
+		switch constant, unknown := s.constantText(text); {
+		case unknown == nil:
+			raw, err = yaml.YAMLToJSON([]byte(constant))
+		case needsValues:
+			s.loseIf(patch, unknown)
 			return spec
 		}
-		raw, err = yaml.YAMLToJSON([]byte(constant))
 	}
 	if err == nil && string(raw) == "null" {
 		return spec
@@ -284,6 +289,7 @@ func (p *pod) locate(text string) located {
 
 // translate returns the pod as a template has it.
 func (p *pod) translate(s *scope) json.RawMessage {
+	computed := p.takeComputedMaps(s)
 	var init []json.RawMessage
 	for i, c := range slices.Concat(p.init, p.others) {
 		// As init containers that restart, sidecars are stopped by the kubelet, and the pod keeps its logs.
@@ -299,6 +305,9 @@ func (p *pod) translate(s *scope) json.RawMessage {
 	spec.pop("restartPolicy")
 	raw := encode(map[string]json.RawMessage{"metadata": encode(p.metadata), "spec": spec.encode()})
 	return mapStrings(raw, func(text string, isKey bool) string {
+		if whole, isComputed := computed[text]; isComputed {
+			return whole.template()
+		}
 		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
 		if isKey {
 			constant, err := s.constantText(own)
@@ -309,6 +318,37 @@ func (p *pod) translate(s *scope) json.RawMessage {
 		p.loseAt(text, err)
 		return w.String()
 	})
+}
+
+// takeComputedMaps puts a placeholder in place of each map of resources or node labels that has a key which only the run
+// knows. It returns the expression for each placeholder.
+func (p *pod) takeComputedMaps(s *scope) map[string]cel {
+	computed := map[string]cel{}
+	take := func(holder object, key string) {
+		entries := p.object(holder.at(key)).fields
+		names := slices.Sorted(maps.Keys(entries))
+		if !slices.ContainsFunc(names, func(name string) bool { _, err := s.constantText(name); return err != nil }) {
+			return
+		}
+		var pairs []cel
+		for _, name := range names {
+			own, err := s.words(name)
+			p.loseAt(name, err)
+			pairs = append(pairs, own.cel(), s.translate(entries[name]).cel())
+		}
+		stand := fmt.Sprintf("ArgoMap%dEnd", len(computed))
+		computed[stand] = mapOf(pairs...)
+		holder.set(key, encode(stand))
+	}
+	take(p.spec, "nodeSelector")
+	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
+		if resources := p.object(c.at("resources")); len(resources.fields) > 0 {
+			take(resources, "limits")
+			take(resources, "requests")
+			c.set("resources", resources.encode())
+		}
+	}
+	return computed
 }
 
 func (p *pod) loseAt(text string, err error) {

@@ -37,7 +37,7 @@ func TestArgumentsThatPodsGet(t *testing.T) {
 		"a sequence with a format":     {stepOf(none, `withSequence: {start: "9", count: "2", format: "2020-%02X"}`, "{{item}}"), []string{"2020-09", "2020-0A"}},
 		"a sequence from a parameter":  {stepOf(`arguments: {parameters: [{name: last, value: "10"}]}`, `withSequence: {start: "9", end: "{{workflow.parameters.last}}", format: "p%03d"}`, "{{item}}"), []string{"p009", "p010"}},
 		"a condition on each item":     {stepOf(none, `withItems: [1, 2, 3], when: "{{item}} != 2"`, "{{item}}"), []string{"1", "3"}},
-		"braces that are not Argo's":   {stepOf(none, "when: ''", "{{.Go}} ${{ github.sha }} {{workflow.name}}"), []string{"{{.Go}} $${{ github.sha }} w"}},
+		"braces that are not Argo's":   {stepOf(none, "when: ''", "{{.Go}} ${{ github.sha }} {{workflow.name}}"), []string{"{{.Go}} ${{ github.sha }} w"}},
 		"what the kubelet must expand": {stepOf(none, "when: ''", "$(HOME) $$"), []string{"$(HOME) $$"}},
 		"the number of a retry": {workflowOf(`templates: [{name: main, retryStrategy: {limit: 2}, container: {image: x, args: ["{{retries}}", "{{=retries == '1' ? 'pass' : 'fail'}}"]}}]`),
 			[]string{"0 fail", "1 pass"}},
@@ -109,11 +109,19 @@ func TestPodsAreArgos(t *testing.T) {
 			main("suspend: false", `container: {image: x, args: [$ARGO_NODE_ID], env: [{name: W, valueFrom: {fieldRef: {fieldPath: "metadata.labels['workflows.argoproj.io/workflow']"}}}]}`),
 			[]string{`{"name":"ARGO_NODE_ID","value":"w-main-`, `metadata.labels['duopool.io/workflow']`},
 		},
-		"a GPU by its resource":   {main("suspend: false", "container: {image: x, resources: {limits: {amd.com/gpu: 2}}}"), []string{`"duopool.io/pool":"B"`, `!"nvidia.com/gpu":"1"`}},
-		"a GPU by a selector":     {main("nodeSelector: {cloud.google.com/gke-accelerator: nvidia-l4}", "container: {image: x}"), []string{`"duopool.io/pool":"B"`}},
-		"a GPU by instance type":  {main("nodeSelector: {node.kubernetes.io/instance-type: g5.xlarge}", "container: {image: x}"), []string{`"duopool.io/pool":"B"`}},
-		"a selector against GPUs": {main(`nodeSelector: {gpu: "false"}`, "container: {image: x, resources: {limits: {nvidia.com/gpu: 0}}}"), []string{`"duopool.io/pool":"A"`}},
-		"a sidecar":               {main("suspend: false", "container: {image: x, volumeMounts: [{name: v, mountPath: /v}]}, volumes: [{name: v, emptyDir: {}}], sidecars: [{name: side, image: s, mirrorVolumeMounts: true}]"), []string{`"restartPolicy":"Always","volumeMounts":[{"name":"v"`}},
+		"a GPU by its resource": {main("suspend: false", "container: {image: x, resources: {limits: {amd.com/gpu: 2}}}"), []string{`"duopool.io/pool":"B"`, `!"nvidia.com/gpu":"1"`}},
+		"a device that only the run knows": {
+			workflowOf(`templates: [{name: main, steps: [[{name: s, template: work, withItems: [amd.com/gpu], arguments: {parameters: [{name: d, value: "{{item}}"}]}}]]},
+				{name: work, inputs: {parameters: [{name: d}]}, container: {image: x, resources: {limits: {cpu: 2}}},
+				podSpecPatch: '{nodeSelector: {"{{inputs.parameters.d}}.present": "true"}, containers: [{name: main, resources: {limits: {"{{inputs.parameters.d}}": 1}}}]}'}]`),
+			[]string{`"limits":{"amd.com/gpu":"1","cpu":"2"}`, `"amd.com/gpu.present":"true"`, `"duopool.io/pool":"B"`},
+		},
+		"a field that Argo has retired": {main("suspend: false", "resubmitPendingPods: true, container: {image: x}"), []string{`"image":"x"`}},
+		"no apiVersion":                 {"{kind: Workflow, metadata: {name: w}, spec: {entrypoint: m, templates: [{name: m, container: {image: x}}]}}", []string{`"image":"x"`}},
+		"a GPU by a selector":           {main("nodeSelector: {cloud.google.com/gke-accelerator: nvidia-l4}", "container: {image: x}"), []string{`"duopool.io/pool":"B"`}},
+		"a GPU by instance type":        {main("nodeSelector: {node.kubernetes.io/instance-type: g5.xlarge}", "container: {image: x}"), []string{`"duopool.io/pool":"B"`}},
+		"a selector against GPUs":       {main(`nodeSelector: {gpu: "false"}`, "container: {image: x, resources: {limits: {nvidia.com/gpu: 0}}}"), []string{`"duopool.io/pool":"A"`}},
+		"a sidecar":                     {main("suspend: false", "container: {image: x, volumeMounts: [{name: v, mountPath: /v}]}, volumes: [{name: v, emptyDir: {}}], sidecars: [{name: side, image: s, mirrorVolumeMounts: true}]"), []string{`"restartPolicy":"Always","volumeMounts":[{"name":"v"`}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, pods := run(t, c.input)

@@ -1,6 +1,7 @@
 package argo
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"regexp"
@@ -39,7 +40,7 @@ func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
 	}
 	if hint != "" {
 		b.comments[list+task.Name+"/duration"] = "# " + hint
-		if line := fmt.Sprintf("%s might run on either pool: %s", task.Template, hint); !slices.Contains(b.hints, line) {
+		if line := fmt.Sprintf("%s might run on either pool: %s", cmp.Or(b.template.name, task.Name), hint); !slices.Contains(b.hints, line) {
 			b.hints = append(b.hints, line)
 		}
 	}
@@ -55,7 +56,9 @@ func (b *binding) asksForGPU(p *pod) bool {
 		resources := b.object(c.at("resources"))
 		for _, key := range []string{"limits", "requests"} {
 			for name, amount := range b.object(resources.at(key)).fields {
-				if accelerator.MatchString(name) && strings.Contains(name, "/") && b.valueNow(asText(amount.raw)) != "0" {
+				// A resource that only the run knows is hardly CPU or memory.
+				name = b.valueNow(name)
+				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.valueNow(asText(amount.raw)) != "0" {
 					return true
 				}
 			}

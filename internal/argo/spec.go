@@ -50,6 +50,7 @@ func (im *importer) convert() {
 
 	im.convertEntrypoint(globals, arguments)
 	im.convertExitHandler(globals, arguments)
+	im.reportUmasks()
 	arguments.pop("artifacts")
 	im.leftOver(arguments)
 	if guard := im.finishParameters(); guard != nil {
@@ -75,6 +76,10 @@ func (im *importer) readMetadata() {
 	own := im.source.metadata
 	im.metadata.Name, im.metadata.Namespace, im.metadata.Labels, im.metadata.Annotations = im.source.name, own.Namespace, maps.Clone(own.Labels), maps.Clone(own.Annotations)
 	delete(im.metadata.Annotations, corev1.LastAppliedConfigAnnotation)
+	if own.Name == "" && own.GenerateName != "" && im.source.doc.Kind == workflowKind {
+		im.note(im.object(im.source.root.at("metadata")).at("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
+			"for a new run and a new workflow.name each time, write generateName in its place")
+	}
 	// Of a template or a schedule, a run gets only what workflowMetadata gives it.
 	var labels, annotations map[string]string
 	if im.source.doc.Kind == workflowKind {
@@ -189,7 +194,8 @@ func (im *importer) convertEntrypoint(globals *scope, arguments object) {
 	}
 	c := im.topCall(globals, t, arguments, true)
 	// A graph that needs nothing of a task around it becomes the Workflow's own tasks.
-	if bound := c.bind(); t.isGraph() && !t.fields.has("parallelism") && bound.retries() == 0 {
+	bound := c.bind()
+	if retries, _ := bound.retries(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
 		im.out.Tasks = bound.inline().tasks("tasks/")
 		return
 	}
@@ -227,18 +233,19 @@ func (im *importer) convertExitHandler(globals *scope, arguments object) {
 }
 
 // retries follows retryStrategy in Argo's workflow/controller/operator.go: a Workflow's holds for every template
-// that has none, dags and steps included.
-func (b *binding) retries() int32 {
+// that has none, dags and steps included. Only the policy Always retries errors too.
+func (b *binding) retries() (count int32, alsoErrors bool) {
 	strategy := b.template.fields.at("retryStrategy")
 	if strategy.raw == nil {
 		strategy = b.defaults.retryStrategy
 	}
 	if strategy.raw == nil {
-		return 0
+		return 0, false
 	}
 	s, o := b.inlined(), b.object(strategy)
 	limit, limited := s.number(o.pop("limit"))
-	if policy, _ := s.constant(o.pop("retryPolicy")); policy == "OnError" || policy == "OnTransientError" {
+	policy, _ := s.constant(o.pop("retryPolicy"))
+	if alsoErrors = policy == "Always" || (policy == "" && asText(o.at("expression").raw) != ""); policy == "OnError" || policy == "OnTransientError" {
 		b.note(strategy, "a pod that is lost always runs again, up to 10 times, so this needs no retries")
 		limit, limited = 0, true
 	}
@@ -257,7 +264,7 @@ func (b *binding) retries() int32 {
 	o.pop("affinity")
 	if b.leftOver(o); !limited || limit > dag.MaxRetries {
 		b.note(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
-		return dag.MaxRetries
+		return dag.MaxRetries, alsoErrors
 	}
-	return int32(max(limit, 0))
+	return int32(max(limit, 0)), alsoErrors
 }

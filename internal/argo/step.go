@@ -20,8 +20,10 @@ type step struct {
 	parents, children []*step
 	// depends is nil where the parents need only have ended well.
 	depends *dependency
+	// continueOn and continueOnError are the step's continueOn.failed and continueOn.error.
+	continueOn, continueOnError bool
 	// mayFail is true if the task has allowFailure, and its dependents see for themselves what became of it.
-	continueOn, mayFail bool
+	mayFail bool
 
 	// reached says that Argo does not omit the step, and when that it does not skip it.
 	reached, when cel
@@ -29,7 +31,7 @@ type step struct {
 	task          v1alpha1.Task
 	// result is nil until the step is converted.
 	result *result
-	// after are the tasks of its exit hook.
+	// after are the tasks of its exit hook, and those that fail in its place.
 	after []v1alpha1.Task
 }
 
@@ -47,6 +49,7 @@ func (s *step) convert(list string) {
 	}
 	s.reached = s.dependsCondition()
 	own := *g.scope
+	own.runsAfterFailure = s.runsAfterFailureOf
 	s.loop = own.readLoop(s.fields)
 	own.loop = s.loop
 	s.when = own.condition(s.fields.pop("when"))
@@ -59,6 +62,7 @@ func (s *step) convert(list string) {
 	}
 	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, list)
 	s.convertExitHook(list)
+	s.stopAtError(list)
 	g.leftOver(s.fields)
 }
 
@@ -80,7 +84,12 @@ func (s *step) convertExitHook(list string) {
 		g.lose(hook.located, "a hook for each item does not carry over; it never runs")
 		return
 	}
-	c, when := g.hookCall(hook)
+	own := *g.scope
+	var when cel
+	own.runsAfterFailure = func(other *step) bool {
+		return (other == s || s.runsAfterFailureOf(other)) && !falseAfterFailure(when, other)
+	}
+	c, when := own.hookCall(hook)
 	task := v1alpha1.Task{Name: g.uniqueName(list, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
 	task.When = conditionValue(and(not(s.omittedOrSkipped()), when))
 	c.fill(&task, list).keepUnread(&task)
@@ -129,7 +138,7 @@ func (s *step) variable(field string) (words, error) {
 	case err != nil:
 		return nil, err
 	case s.loop != nil:
-		return valued(asJSON(s.gathered(name, field == "outputs.result"))), nil
+		return valued(s.gathered(name, field == "outputs.result")), nil
 	}
 	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
 		return valued(celf(textKind, "§0.orValue(§1)", s.outputs().optional(name), (&scope{importer: s.graph.importer}).translate(otherwise).cel())), nil
@@ -139,7 +148,7 @@ func (s *step) variable(field string) (words, error) {
 
 func (s *step) outputs() cel { return s.ref().field("outputs", dynamic) }
 
-func asJSON(c cel) cel { return celf(textKind, "toJSON(§0)", c) }
+func asJSON(c cel) cel { return celf(textKind, "argo.toJSON(§0)", c) }
 
 // outputName adds the task's standard output to its outputs when that is first read, as Argo does.
 func (s *step) outputName(field string) (string, error) {
@@ -172,9 +181,9 @@ func (s *step) gathered(name string, isResult bool) cel {
 		all = s.eachSuccess(celf(dynamic, "§0[i]", all))
 	}
 	if isResult {
-		return celf(listKind, "§0.map(text, fromJSON(text))", all)
+		return celf(textKind, "argo.results(§0)", all)
 	}
-	return celf(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, fromJSON(text)) : texts)`, all)
+	return asJSON(celf(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
 }
 
 // optionalOutput returns a variable as one of CEL's optionals, if it is an output that may be missing.
@@ -187,6 +196,7 @@ func (s *scope) optionalOutput(name string) (cel, bool) {
 	if from == nil || from.result == nil || from.loop != nil || !from.mayLackOutputs() {
 		return cel{}, false
 	}
+	s.checkReadOfFailed(from, parts[2])
 	output, err := from.outputName(parts[2])
 	return from.outputs().optional(output), err == nil && from.result.defaults[output].raw == nil
 }

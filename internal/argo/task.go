@@ -15,6 +15,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/expr"
 )
 
 // scriptPath is where Argo puts a script.
@@ -26,7 +27,7 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	fields.pop("retryStrategy")
 	outputs := b.object(fields.pop("outputs"))
 	inPod, inTask := b.podScopes(outputs)
-	task.Retries = b.retries()
+	retries, alsoErrors := b.retries()
 	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translate(fields.pop("timeout")).String(), inTask.seconds(fields.at("activeDeadlineSeconds"))))
 	fields.pop("activeDeadlineSeconds")
 	if _, err := strconv.Atoi(string(task.Timeout)); err == nil {
@@ -36,10 +37,17 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	pod := b.pod(fields, inPod)
 	task.Consumes = b.consumptions(inTask, &pod.unpatched)
 	hasCommand := pod.attachScript(task, inTask)
-	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), pod.translate(inPod))
-	b.comments["templates/"+task.Template] = b.template.fields.comment()
 	b.choosePool(task, pod, list)
+	translated := pod.translate(inPod)
+	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), translated)
+	// Argo fills a value in before the kubelet sees the pod.
+	b.out.ExpandValues = b.out.ExpandValues || expr.Contains(string(translated)) || slices.ContainsFunc(task.Command, expr.Contains)
+	pod.shareFiles(task, hasCommand)
+	b.comments["templates/"+task.Template] = b.template.fields.comment()
 	r := inTask.podOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
+	if task.Retries, r.mayError = retries, mayError(task); retries > 0 && r.mayError && !alsoErrors {
+		task.RetryErrors = new(false)
+	}
 	fields.pop("parallelism")
 	b.leftOver(fields)
 
@@ -60,14 +68,8 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 // graph around the task would hide the task's own of the same name, so that one is written out.
 func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
 	inPod, inTask = b.inlined(), b.inlined()
-	for name, a := range b.arguments {
-		if own := valued(variable("inputs").field(name, textKind)); !a.forKubelet() {
-			inPod.inputs[name].value = own
-		} else if slices.ContainsFunc(a.value, func(p part) bool { return !p.isLiteral() }) {
-			// Written out, it could read only the task's own inputs.
-			inPod.inputs[name].value = own
-			b.lose(b.at, "the kubelet would expand the $( ) or $$ in the argument "+name+" under Argo, and does not here; pass it in env")
-		}
+	for name := range b.arguments {
+		inPod.inputs[name].value = valued(variable("inputs").field(name, textKind))
 		if !b.caller.hasInputNamed(name) {
 			inTask.inputs[name] = inPod.inputs[name]
 		}
@@ -118,6 +120,35 @@ func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 	return len(command) > 0
 }
 
+// shareFiles gives a task that writes to a volume of other pods the umask of 0 that Argo's emissary sets, so that their
+// users can write there too.
+func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
+	isShared := func(mount corev1.VolumeMount) bool {
+		return !mount.ReadOnly && !slices.ContainsFunc(p.unpatched.Volumes, func(v corev1.Volume) bool {
+			ownOnly := v.EmptyDir != nil || v.Ephemeral != nil || v.VolumeSource == corev1.VolumeSource{}
+			return v.Name == mount.Name && (ownOnly || v.ConfigMap != nil || v.Secret != nil || v.Projected != nil || v.DownwardAPI != nil)
+		})
+	}
+	if !slices.ContainsFunc(p.unpatched.Containers[0].VolumeMounts, isShared) {
+		return
+	}
+	userIn := func(holder object) string { return string(p.object(holder.at("securityContext")).at("runAsUser").raw) }
+	if p.volumeUsers[cmp.Or(userIn(p.main), userIn(p.spec))] = true; hasCommand {
+		task.Umask = new(int32(0))
+	} else {
+		p.withoutUmask = append(p.withoutUmask, p.spec.located)
+	}
+}
+
+// reportUmasks names the tasks that shareFiles could give no umask. That changes the run if pods have different users.
+func (im *importer) reportUmasks() {
+	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
+	for _, at := range im.withoutUmask {
+		im.unfaithful = im.unfaithful || len(im.volumeUsers) > 1
+		im.note(at, message)
+	}
+}
+
 func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool, main *corev1.Container) *result {
 	r := &result{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
 	checkFolder := func(at located, isProduct bool) {
@@ -134,7 +165,7 @@ func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool,
 			r.stdout = "stdout-result"
 		}
 		if !from.has("path") {
-			output.Value = jsonValue(s.outputValue(o).asValue())
+			output.Value, output.Format = jsonValue(s.outputValue(o).asValue()), v1alpha1.OutputText
 			task.Outputs = append(task.Outputs, output)
 			continue
 		}

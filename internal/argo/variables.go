@@ -24,6 +24,8 @@ type scope struct {
 	paths map[string]located
 	steps map[string]*step
 	loop  *loop
+	// runsAfterFailure reports whether the place is reached once a step has failed. If it is nil, any step that may fail counts.
+	runsAfterFailure func(*step) bool
 	// inPod is true where a pod's own name and attempt are known.
 	inPod bool
 	// fixing asks for the values that parameters have now, in place of expressions.
@@ -72,6 +74,7 @@ func (s *scope) variable(name string) (words, error) {
 		if s.steps[stepName] == nil {
 			return nil, fmt.Errorf("no step or task before it is named %q", stepName)
 		}
+		s.checkReadOfFailed(s.steps[stepName], field)
 		return s.steps[stepName].variable(field)
 	case name == "pod.name" && s.inPod:
 		return valued(podName), nil
@@ -131,9 +134,9 @@ func (s *scope) allOf(prefix string, names []string) (words, error) {
 		for i, name := range names {
 			entries[i] = quoted(name)
 		}
-		return valued(celf(textKind, "toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listOf(entries...))), nil
+		return valued(celf(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listOf(entries...))), nil
 	}
-	return valued(celf(textKind, "toJSON(§0)", listOf(entries...))), nil
+	return valued(celf(textKind, "argo.toJSON(§0)", listOf(entries...))), nil
 }
 
 func (s *scope) input(name string) (words, error) {
@@ -176,9 +179,6 @@ func (s *scope) workflowVariable(name string) (words, error) {
 	case root == "parameters":
 		return s.parameter(rest)
 	case name == "name":
-		if s.source.metadata.GenerateName != "" && s.source.doc.Kind == workflowKind {
-			s.note(s.source.root.at("metadata"), "{{workflow.name}} differs in each of Argo's runs; for that, write generateName in place of name")
-		}
 		return valued(workflow.field(name, textKind)), nil
 	case name == "namespace" || name == "uid":
 		return valued(workflow.field(name, textKind)), nil

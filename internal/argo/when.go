@@ -112,10 +112,23 @@ func (p *conditionParser) level(depth int) cel {
 			}
 			left = binary(left, operator, right, floatKind)
 		default:
+			if maySpellTime(left) && maySpellTime(right) {
+				left, right = celf(dynamic, "argo.word(§0)", left), celf(dynamic, "argo.word(§0)", right)
+			}
 			left = compare(left, operator, right)
 		}
 	}
 	return left
+}
+
+// maySpellTime reports whether govaluate may take an operand for a time, which it compares as a number.
+func maySpellTime(operand cel) bool {
+	if operand.kind != textKind {
+		return false
+	}
+	word, err := evaluate(operand)
+	read, _ := evaluate(celf(dynamic, "argo.word(§0)", operand)) // It fails just when the line above does.
+	return err != nil || read != word
 }
 
 var (

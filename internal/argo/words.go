@@ -17,6 +17,8 @@ type words []part
 type part struct {
 	literal string
 	value   cel
+	// list, if it has a source, is what value writes as JSON.
+	list cel
 }
 
 func literal(s string) words { return words{{literal: s}} }
@@ -134,11 +136,12 @@ func (s *scope) words(text string) (all words, problems error) {
 func (s *scope) tag(tag, after string) (_ words, rest string, _ error) {
 	if source, isExpression := strings.CutPrefix(strings.TrimSpace(tag), "="); isExpression {
 		value, err := s.expression(source)
+		filled := tagPart(value)
 		if err == nil && s.fixing {
-			text, err := evaluate(value)
+			text, err := evaluate(filled.value)
 			return literal(text), after, err
 		}
-		return valued(value), after, err
+		return words{filled}, after, err
 	}
 	inner := strings.LastIndex(tag, "{{")
 	switch name := strings.TrimSpace(tag); {
@@ -161,6 +164,17 @@ func (s *scope) tag(tag, after string) (_ words, rest string, _ error) {
 		return nil, after, err
 	}
 	return chosen, after[len(end[0]):], nil
+}
+
+// tagPart writes a value that may be a list, a map or null as Argo fills a tag in.
+func tagPart(value cel) part {
+	switch value.kind {
+	case listKind:
+		return part{value: celf(textKind, "argo.text(§0)", value), list: value}
+	case dynamic, textMapKind:
+		return part{value: celf(textKind, "argo.text(§0)", value)}
+	}
+	return part{value: value}
 }
 
 var errNotConstant = errors.New("it must be known before the run")

@@ -62,6 +62,12 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 		if consumption.Unpack || consumption.Mode != 0 {
 			h = h.head('U', int(consumption.Mode)).list(strconv.FormatBool(consumption.Unpack))
 		}
+		if consumption.KeepInnerModes {
+			h = h.head('K', 0)
+		}
+	}
+	if t.Spec.Umask != nil {
+		h = h.head('M', int(*t.Spec.Umask))
 	}
 	slices.Sort(parents)
 	return h.list(parents...).sum()

@@ -9,6 +9,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/strictjson"
@@ -54,15 +55,40 @@ func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settin
 	for j, env := range spec.Env {
 		c.env(env, path.Child("env").Index(j))
 	}
+	c.umask(&task)
 	c.outputs(&task)
 	c.products(&task)
 	c.consumptions(&task)
 	return task
 }
 
-// OutOfAttempts reports whether a task has failed for good, given its retries.
-func OutOfAttempts(status *v1alpha1.TaskStatus, retries int32) bool {
-	return status.Phase == v1alpha1.TaskFailed && (status.Failures > retries || status.Disruptions > MaxDisruptions)
+// The reasons for an attempt's failure that do not come from its command.
+const (
+	// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
+	ReasonOutputError = "OutputError"
+	// ReasonFileError is a file that could not be fetched, stored or copied.
+	ReasonFileError = "FileError"
+)
+
+// OutOfAttempts reports whether a task has failed for good.
+func OutOfAttempts(status *v1alpha1.TaskStatus, spec *v1alpha1.Task) bool {
+	if status.Phase != v1alpha1.TaskFailed {
+		return false
+	}
+	isError := status.Reason == ReasonOutputError || status.Reason == ReasonFileError
+	return status.Failures > spec.Retries || status.Disruptions > MaxDisruptions || (isError && !ptr.Deref(spec.RetryErrors, true))
+}
+
+func (c *Checker) umask(task *Task) {
+	umask, at := task.Spec.Umask, task.Path.Child("umask")
+	lacksCommand := func(pool placement.Pool) bool { return task.RunsOn(pool) && !task.HasCommand(pool) }
+	switch {
+	case umask == nil:
+	case *umask < 0 || *umask > 0o777:
+		c.Add(field.Invalid(at, *umask, "must be a mask from 0 to 0777"))
+	case task.Template != nil && (lacksCommand(placement.A) || lacksCommand(placement.B)):
+		c.Add(field.Forbidden(at, "it cannot be set for an image's own entrypoint; give the task a command"))
+	}
 }
 
 func (c *Checker) taskName(d *DAG, name string, index int, list *field.Path) {

@@ -99,7 +99,7 @@ func (r *run) refusal(task *v1alpha1.TaskStatus) (Refusal, bool) {
 // one whose retries an edit has just raised.
 func (r *run) retryFailedTasks() {
 	for i, task := range r.visitListed() {
-		if task.Phase == v1alpha1.TaskFailed && r.graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, r.graph.Tasks[i].Spec.Retries) {
+		if task.Phase == v1alpha1.TaskFailed && r.graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, r.graph.Tasks[i].Spec) {
 			task.Phase = v1alpha1.TaskWaiting
 		}
 	}

@@ -215,6 +215,7 @@ func (r *run) decide() {
 			r.replan()
 			r.followBooking()
 			r.steer()
+			r.refillLines()
 		}
 		r.moveFiles()
 		if r.launch(); r.failedLate {

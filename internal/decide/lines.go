@@ -1,6 +1,8 @@
 package decide
 
 import (
+	"slices"
+
 	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/expand"
 	"github.com/duopool/duopool/placement"
@@ -108,5 +110,12 @@ func (r *run) focusOnNextInLine() {
 				focusOnItem(x.turns.awaited(r.graph.Nodes[next.task].Item))
 			}
 		}
+	}
+}
+
+// refillLines brings in more tasks if one that was next in line has moved to the other pool, and so has left its room.
+func (r *run) refillLines() {
+	if slices.ContainsFunc(r.saved, func(before savedTask) bool { return before.status.Pool != r.status.Tasks[before.task].Pool }) {
+		r.focusOnNextInLine()
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/runner"
 	"github.com/duopool/duopool/internal/taskpod"
 )
@@ -127,5 +128,5 @@ func outputBytes(tasks []v1alpha1.TaskStatus) (total int) {
 }
 
 func (r *run) failOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
-	r.fail(task, taskpod.ReasonOutputError, message, r.upperBound(pod.FinishedAt))
+	r.fail(task, dag.ReasonOutputError, message, r.upperBound(pod.FinishedAt))
 }

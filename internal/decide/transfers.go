@@ -101,7 +101,7 @@ func (r *run) observeTransfer(ref transferRef) {
 		return
 	}
 	switch pod := r.pod(ref.attempt(t.Attempt)); {
-	case pod == nil || pod.State == taskpod.Disrupted || (pod.State == taskpod.Failed && pod.Reason != taskpod.ReasonFileError):
+	case pod == nil || pod.State == taskpod.Disrupted || (pod.State == taskpod.Failed && pod.Reason != dag.ReasonFileError):
 		t.Phase, t.Disruptions, t.FinishedAt, t.Message = v1alpha1.TaskWaiting, t.Disruptions+1, r.now(), "its pod vanished"
 		if pod != nil {
 			t.Message = pod.Message

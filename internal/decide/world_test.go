@@ -51,6 +51,7 @@ var epoch = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
 func newWorld(t failer, spec string) *world {
 	w := &world{t: t, args: map[*taskpod.Pod]string{}, Input: Input{Workflow: &v1alpha1.Workflow{}, Now: epoch, DetailRoom: dag.MaxBytes}}
+	w.Workflow.CreationTimestamp.Time = epoch
 	w.edit(spec)
 	return w
 }

@@ -24,6 +24,8 @@ type program struct {
 	// unbound is true if a parameter has no value.
 	unbound  bool
 	failFast bool
+	// inArguments is how values go into the fields that the kubelet expands.
+	inArguments expr.Escaping
 
 	// finally is nil if there are no such tasks.
 	main, finally *graphDef
@@ -88,6 +90,7 @@ func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 func (c *compiler) compile() *program {
 	root, p := field.NewPath("spec"), &c.program
 	p.settings, p.failFast = c.Settings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
+	p.inArguments = expr.Escaping(!c.spec.ExpandValues)
 	if at := string(c.spec.ScheduledAt); at != "" {
 		var err error
 		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {

@@ -58,7 +58,7 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 
 // record takes in a task's status, and appends to moved the listed tasks whose gate that changes.
 func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) []int {
-	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec.Retries)
+	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {
 		i := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]

@@ -23,18 +23,18 @@ type foresight struct {
 
 // surroundings is what the fan-outs and graphs around a node mean for it.
 type surroundings struct {
-	// conditional is true if a condition that is not known yet may omit the node.
+	// conditional is true if a condition that is not known yet may omit the node, or a run may give it other values.
 	conditional bool
 	// guessedItems is true inside a fan-out whose list is not known yet.
 	guessedItems bool
 }
 
 // foresee returns a Checker whose errors are the mistakes that are certain. Its warnings are the
-// mistakes that a condition may avoid.
-func (t *tree) foresee() *dag.Checker {
+// mistakes that a condition may avoid or, in a WorkflowTemplate, a run's own parameters.
+func (t *tree) foresee(isTemplate bool) *dag.Checker {
 	f := &foresight{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
-	f.scope(t.mainScope, surroundings{})
-	f.scope(t.finallyScope, surroundings{})
+	f.scope(t.mainScope, surroundings{conditional: isTemplate})
+	f.scope(t.finallyScope, surroundings{conditional: isTemplate})
 	return f.Checker
 }
 

@@ -23,6 +23,9 @@ func CheckFrom(own *v1alpha1.WorkflowSpec) field.ErrorList {
 			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
 		}
 	}
+	if own.ExpandValues {
+		c.Add(field.Forbidden(root.Child("expandValues"), "spec.from takes this from the WorkflowTemplate; set it there"))
+	}
 	return c.Errors
 }
 
@@ -32,7 +35,7 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 	spec := *own
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(own.KeepLogs, template.KeepLogs)
-	spec.CompressedTasks = template.CompressedTasks
+	spec.CompressedTasks, spec.ExpandValues = template.CompressedTasks, template.ExpandValues
 	spec.MaxPendingPods, spec.MaxFinishedPods = cmp.Or(own.MaxPendingPods, template.MaxPendingPods), cmp.Or(own.MaxFinishedPods, template.MaxFinishedPods)
 	spec.Parameters = slices.Clone(template.Parameters)
 	names := ParameterNames(template)

@@ -133,7 +133,7 @@ func (n *names) checkInput(ref expr.Ref, required int) error {
 
 var taskFields = map[string]expr.Type{
 	"outputs": expr.Unknown, "files": expr.Unknown, "phase": expr.SafeString, "phases": expr.SafeOther,
-	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther,
+	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther, "reason": expr.SafeString,
 }
 
 func (n *names) checkTask(ref expr.Ref, required int) (expr.Type, error) {

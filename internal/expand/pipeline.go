@@ -70,13 +70,13 @@ type Pipeline struct {
 // Dynamic reports whether a spec uses anything that needs expanding. One that does not is not even
 // searched for expressions, so that Workflows from before there were any keep their text.
 func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
-	if spec.From != "" || spec.ScheduledAt != "" || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
+	if spec.From != "" || spec.ScheduledAt != "" || spec.ExpandValues || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
 		return true
 	}
 	for i := range spec.Tasks {
 		t := &spec.Tasks[i]
-		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 ||
-			cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
+		if t.Script != "" || t.Graph != "" || t.Fail != "" || t.ItemName != "" || t.AllowFailure || t.Umask != nil ||
+			len(t.Outputs)+len(t.Inputs)+len(t.Produces)+len(t.Consumes) > 0 || cmp.Or(t.When, t.ForEach, t.Parallelism, t.ExpectedItems) != nil {
 			return true
 		}
 	}
@@ -127,7 +127,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		}
 	}
 	if len(errs) == 0 && !hasRunThisSpec(wf) {
-		foreseen := p.tree.foresee()
+		foreseen := p.tree.foresee(opts.Unbound)
 		errs, p.Warnings = foreseen.Errors, append(p.Warnings, withoutRepeats(foreseen.Warnings)...)
 	}
 	if len(errs) > 0 {
@@ -244,12 +244,12 @@ func (s *statusIndex) find(name string) *v1alpha1.TaskStatus {
 }
 
 // resultOf returns Succeeded or Failed if status is the end of the task with this fingerprint, else "".
-func resultOf(status *v1alpha1.TaskStatus, fingerprint string, retries int32) v1alpha1.TaskPhase {
+func resultOf(status *v1alpha1.TaskStatus, fingerprint string, spec *v1alpha1.Task) v1alpha1.TaskPhase {
 	switch {
 	case status == nil || fingerprint == "" || status.Fingerprint != fingerprint:
 	case status.Phase == v1alpha1.TaskSucceeded || status.Kept:
 		return v1alpha1.TaskSucceeded
-	case dag.OutOfAttempts(status, retries):
+	case dag.OutOfAttempts(status, spec):
 		return v1alpha1.TaskFailed
 	}
 	return ""

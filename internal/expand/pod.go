@@ -162,7 +162,7 @@ func (e *evaluator) render(s string, r role) (string, error) {
 		}
 		return rendered, err
 	}
-	rendered, err := compiled.Render(e.vars, e.used, r == argument)
+	rendered, err := compiled.Render(e.vars, e.used, r == argument && e.inArguments)
 	switch {
 	case err != nil:
 	case strings.ContainsRune(rendered, 0):
@@ -219,7 +219,7 @@ func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error
 		r = argument
 	}
 	switch {
-	case slot.Inserted && r == argument:
+	case slot.Inserted && r == argument && e.inArguments == expr.ForKubelet:
 		return quote(text.EscapeForKubelet(s)), nil
 	case slot.Inserted:
 		return nil, nil

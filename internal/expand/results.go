@@ -16,11 +16,14 @@ type end struct {
 	attempt               taskpod.Attempt
 	startedAt, finishedAt time.Time
 	exitCode              int32
-	message               string
+	reason, message       string
 }
 
 func endOf(status *v1alpha1.TaskStatus) end {
 	e := end{attempt: taskpod.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
+	if status.Phase == v1alpha1.TaskFailed {
+		e.reason = status.Reason
+	}
 	if status.FinishedAt != nil {
 		e.startedAt, e.finishedAt = status.FinishedAt.Time, status.FinishedAt.Time
 	}
@@ -71,7 +74,7 @@ func (n *node) result() expr.Value {
 	if n.cachedResult != nil {
 		return *n.cachedResult
 	}
-	fields := map[string]expr.Value{"phase": n.finalPhase(), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())}
+	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())}
 	if first, last := n.span(); !last.IsZero() {
 		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
 	}

@@ -179,6 +179,7 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
+		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil,
 	})
 	if def.call != nil {
 		declared := map[string]bool{}
@@ -200,7 +201,7 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
-	if c.program.needsRunner == nil && (spec.Script != "" || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
+	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
 		c.program.needsRunner = def.path
 	}
 	if c.program.needsStore == nil && len(spec.Produces) > 0 {

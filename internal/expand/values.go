@@ -20,6 +20,8 @@ type evaluator struct {
 	texts texts
 	vars  expr.Vars
 	used  *expr.Usage
+	// inArguments is how values go into the fields that the kubelet expands.
+	inArguments expr.Escaping
 }
 
 func (t *tree) evaluatorFor(n *node) *evaluator {
@@ -58,14 +60,14 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
 		}
 	}
-	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used}
+	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
 }
 
 // with returns an evaluator of other texts, with more variables.
 func (e *evaluator) with(texts texts, more expr.Vars) *evaluator {
 	vars := maps.Clone(e.vars)
 	maps.Copy(vars, more)
-	return &evaluator{texts, vars, e.used}
+	return &evaluator{texts, vars, e.used, e.inArguments}
 }
 
 // withInputs returns an evaluator that sees both sets of inputs, and of one name, the second's.

@@ -159,7 +159,7 @@ func (t *tree) visitLeaf(n *node) {
 		if t.forDisplay && !n.pending {
 			fingerprint = status.Fingerprint
 		}
-		n.phase, n.attempt = resultOf(status, fingerprint, n.def.spec.Retries), status.Attempt
+		n.phase, n.attempt = resultOf(status, fingerprint, n.def.spec), status.Attempt
 		if n.phase != "" {
 			n.end = endOf(status)
 		}

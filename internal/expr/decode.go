@@ -31,6 +31,7 @@ type decoder struct {
 	tokens     *json.Decoder
 	onString   func(string) (Value, error)
 	wholeAsInt bool
+	allDoubles bool
 }
 
 func (d decoder) decode(raw []byte) (Value, error) {
@@ -87,6 +88,10 @@ func (d decoder) collection(isMap bool) (Value, error) {
 }
 
 func (d decoder) number(digits string) (Value, error) {
+	if d.allDoubles {
+		x, err := strconv.ParseFloat(digits, 64)
+		return Value{types.Double(x)}, err
+	}
 	if whole, err := strconv.ParseInt(digits, 10, 64); err == nil {
 		return Value{types.Int(whole)}, nil
 	}

@@ -29,7 +29,7 @@ const (
 // isBuiltIn reports whether an identifier is a type, or the namespace of functions such as math.ceil.
 func isBuiltIn(name string) bool {
 	return slices.Contains([]string{
-		"base64", "cel", "lists", "math", "optional", "sets", "strings",
+		"argo", "base64", "cel", "lists", "math", "optional", "sets", "strings",
 		"bool", "bytes", "double", "int", "list", "map", "null_type", "optional_type", "string", "type", "uint",
 	}, name)
 }
@@ -45,11 +45,11 @@ var environment = sync.OnceValue(func() *cel.Env {
 		ext.Math(ext.MathVersion(2)), ext.Sets(), ext.TwoVarComprehensions(), ext.Encoders(ext.EncodersVersion(0)), ext.Bindings(ext.BindingsVersion(0)),
 		library.Lists(library.ListsVersion(1)), library.Regex(),
 		function("toJSON", cel.DynType, cel.StringType, toJSON),
-		function("fromJSON", cel.StringType, cel.DynType, fromJSON),
+		function("fromJSON", cel.StringType, cel.DynType, parsing(FromJSON)),
 		function(shellQuote, cel.DynType, cel.StringType, quoteForShell),
 		function(inKeyOrder, element, element, sortKeys),
 	}
-	options = append(options, textFunctions()...)
+	options = slices.Concat(options, textFunctions(), argoFunctions())
 	for _, name := range Variables {
 		kind := cel.DynType
 		if name == "index" {
@@ -76,15 +76,18 @@ func toJSON(v ref.Val) ref.Val {
 	return types.String(encoded)
 }
 
-func fromJSON(s ref.Val) ref.Val {
-	if s == types.String("") {
-		return types.NewErr("not JSON: it is empty")
+// parsing makes a function's body of a parser of JSON.
+func parsing(parse func([]byte) (Value, error)) func(ref.Val) ref.Val {
+	return func(s ref.Val) ref.Val {
+		if s == types.String("") {
+			return types.NewErr("not JSON: it is empty")
+		}
+		v, err := parse([]byte(s.(types.String)))
+		if err != nil {
+			return types.NewErr("not JSON: %v", err)
+		}
+		return v.val
 	}
-	v, err := FromJSON([]byte(s.(types.String)))
-	if err != nil {
-		return types.NewErr("not JSON: %v", err)
-	}
-	return v.val
 }
 
 // quoteForShell makes one word of a value, or one of each item of a list.

@@ -51,7 +51,8 @@ func toText(v ref.Val) ref.Val {
 // escapeJSON is toJSON without the quotes around a string.
 func escapeJSON(v ref.Val) ref.Val {
 	encoded := toJSON(v)
-	if s, ok := encoded.(types.String); ok && v.Type() == types.StringType {
+	_, isVerbatim := v.(verbatim)
+	if s, ok := encoded.(types.String); ok && (v.Type() == types.StringType || isVerbatim && s[0] == '"') {
 		return s[1 : len(s)-1]
 	}
 	return encoded

@@ -37,7 +37,7 @@ var (
 
 // These functions can take minutes or gigabytes in one call, so their arguments are weighed first.
 var (
-	deepFunctions = slices.Concat(textFunctionNames, []string{
+	deepFunctions = slices.Concat(textFunctionNames, argoWriters, []string{
 		operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes",
 	})
 	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf"}
@@ -184,8 +184,12 @@ func extraCost(function string, args []ref.Val, weights []int) int {
 func slowCallCost(function string, args []ref.Val) int {
 	const perTimeZone, bytesOfJSONPerStep = 100, 2
 	switch size := length(first(args)); {
-	case function == "fromJSON":
+	case function == "fromJSON", function == argoFromJSON:
 		return size * bytesPerElement / bytesOfJSONPerStep
+	case function == argoItems:
+		return size * bytesPerElement
+	case function == argoWord:
+		return perTimeZone
 	case function == "sort", function == sortByKeys:
 		return bits.Len(uint(size)) * weight(args[len(args)-1], maxElements) / comparisonsPerStep
 	case function == inKeyOrder && args[0].Type() == types.MapType:
@@ -203,6 +207,8 @@ func length(v ref.Val) int {
 		return len(v) / bytesPerElement
 	case types.Bytes:
 		return len(v) / bytesPerElement
+	case verbatim:
+		return len(v.json) / bytesPerElement
 	case traits.Sizer:
 		size, _ := v.Size().(types.Int) // A list or a map has one.
 		return int(size)

@@ -145,6 +145,8 @@ func (e *encoder) encode(v ref.Val) error {
 		fmt.Fprint(e, v.Value())
 	case largeNumber:
 		e.WriteString(v.digits)
+	case verbatim:
+		e.WriteString(v.json)
 	case types.Double:
 		raw, err := json.Marshal(float64(v))
 		e.Write(raw)

@@ -43,6 +43,8 @@ type Job struct {
 	SignalFile string `json:"signalFile,omitempty"`
 	// MemoryLimit is the container's, or 0.
 	MemoryLimit int64 `json:"memoryLimit,omitempty"`
+	// Umask, if set, is that of the task's command.
+	Umask *int32 `json:"umask,omitempty"`
 
 	// MessagePath is the container's terminationMessagePath, of which the kubelet keeps MessageLimit bytes.
 	MessagePath  string `json:"messagePath"`
@@ -108,6 +110,8 @@ type Input struct {
 	Text     *string   `json:"text,omitempty"`
 	Unpack   bool      `json:"unpack,omitempty"`
 	Mode     int32     `json:"mode,omitempty"`
+	// KeepInnerModes leaves what a folder holds out of Mode.
+	KeepInnerModes bool `json:"keepInnerModes,omitempty"`
 	// NoSuchPath is true if its subPath names none of a fan-out's items.
 	NoSuchPath bool `json:"noSuchPath,omitempty"`
 	// MakeParent asks for the folder above Path to be made. The runtime would otherwise make it, for root alone.

@@ -10,15 +10,11 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 )
 
 // Reasons that the runner gives.
-const (
-	// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
-	ReasonOutputError = "OutputError"
-	// ReasonFileError is a file that could not be fetched, stored or copied.
-	ReasonFileError = "FileError"
-)
+const ()
 
 // State is how far an attempt has come.
 type State int
@@ -96,7 +92,7 @@ func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
 	if name, end := failedInit(pod); end != nil {
 		o := ended("init container "+name, end)
 		o.StartedAt = time.Time{}
-		if !o.lostByRuntime() && o.Reason != ReasonFileError {
+		if !o.lostByRuntime() && o.Reason != dag.ReasonFileError {
 			o.Reason = "InitContainerFailed"
 		}
 		return o

@@ -9,6 +9,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dag"
 	"github.com/duopool/duopool/internal/runner"
 )
 
@@ -98,7 +99,7 @@ func reportedError(message string) (reason, failure string) {
 // ReasonOf returns the reason that goes with a report's error.
 func ReasonOf(report runner.Report) string {
 	if report.AboutFiles {
-		return ReasonFileError
+		return dag.ReasonFileError
 	}
-	return ReasonOutputError
+	return dag.ReasonOutputError
 }

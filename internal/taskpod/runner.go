@@ -63,7 +63,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	if len(req.Task.Consumes) > 0 {
 		r.addFetcher()
 	}
-	var job runner.Job
+	job := runner.Job{Umask: task.Umask}
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
 		if o.Value == nil {
@@ -76,7 +76,7 @@ func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request)
 	}
 	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
 	switch {
-	case len(main.Command) > 0 && (reports || keepsLog):
+	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil):
 		r.wrap(job, keepsLog)
 	case reports:
 		r.addCollector(job, &sources)
@@ -129,7 +129,10 @@ func (r *runnerPod) addFetcher() {
 	access := storeAccess{r.pod, &fetch}
 	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
-		input := runner.Input{Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text, Unpack: consumption.Unpack, Mode: consumption.Mode}
+		input := runner.Input{
+			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
+			Unpack: consumption.Unpack, Mode: consumption.Mode, KeepInnerModes: consumption.KeepInnerModes,
+		}
 		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
 		if consumption.URL != "" {
 			input.From = access.external(consumption.URL, subPath, credentials{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))

@@ -2,9 +2,9 @@ package integration
 
 import (
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -112,8 +112,11 @@ func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 	})
 	e.schedule(every+"Allow\nsuspend: true", spec)
 	e.awaitSchedule("Suspended")
-	e.Eventually("one run to be kept", func() bool {
-		runs := e.runs()
-		return len(runs) == 1 && !slices.ContainsFunc(runs, func(wf v1alpha1.Workflow) bool { return wf.Status.Phase != v1alpha1.WorkflowSucceeded })
+	e.Eventually("one run of each outcome to be kept", func() bool {
+		phases := map[v1alpha1.WorkflowPhase]int{}
+		for _, run := range e.runs() {
+			phases[run.Status.Phase]++
+		}
+		return maps.Equal(phases, map[v1alpha1.WorkflowPhase]int{v1alpha1.WorkflowSucceeded: 1, v1alpha1.WorkflowCancelled: 1})
 	})
 }

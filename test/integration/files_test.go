@@ -178,10 +178,13 @@ func TestOutageDoesNotRunATaskAgain(t *testing.T) {
 	s := e.newStores()
 	e.start()
 	var refused atomic.Int32
-	s.inject(func(_ http.ResponseWriter, r *http.Request, _ http.Handler) {
-		if strings.Contains(r.URL.Path, "/files/") {
-			refused.Add(1)
+	// The outage begins with the upload, after the store has been checked.
+	s.inject(func(w http.ResponseWriter, r *http.Request, store http.Handler) {
+		if !strings.Contains(r.URL.Path, "/files/") && refused.Load() == 0 {
+			store.ServeHTTP(w, r)
+			return
 		}
+		refused.Add(1)
 		panic(http.ErrAbortHandler)
 	})
 	e.Apply("w", s.spec()+"tasks: [{name: a, duration: {a: 1s}, script: echo 1 > /f, produces: [{name: f, path: /f}]}]")

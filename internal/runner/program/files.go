@@ -102,7 +102,7 @@ func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root
 		return root.MkdirAll(input.Target, 0o755)
 	}
 	if err == nil && input.Mode != 0 {
-		err = setMode(root, input.Target, fs.FileMode(input.Mode))
+		err = setMode(root, input.Target, fs.FileMode(input.Mode), input.KeepInnerModes)
 	}
 	return err
 }

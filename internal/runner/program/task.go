@@ -41,6 +41,9 @@ func run(job *runner.Job, command []string) (int, error) {
 			logf("the log will not be kept: %s", err)
 		}
 	}
+	if job.Umask != nil {
+		syscall.Umask(int(*job.Umask))
+	}
 	code, err := supervise(command, alsoStdout, alsoStderr)
 	if code != 0 || err != nil || len(job.Outputs)+len(job.Files) == 0 {
 		return code, err

@@ -145,13 +145,16 @@ func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 }
 
 // setMode leaves links as they are, and lets whoever may read a folder enter it.
-func setMode(root *os.Root, name string, mode fs.FileMode) error {
+func setMode(root *os.Root, name string, mode fs.FileMode, keepInner bool) error {
 	modes, names := map[string]fs.FileMode{}, []string(nil)
 	err := fs.WalkDir(root.FS(), name, func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type() != fs.ModeSymlink {
 			if modes[name], names = mode, append(names, name); entry.IsDir() {
 				modes[name] |= mode & 0o444 >> 2
 			}
+		}
+		if err == nil && keepInner {
+			return fs.SkipAll
 		}
 		return err
 	})

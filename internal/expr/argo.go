@@ -1,0 +1,197 @@
+package expr
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/google/cel-go/cel"
+	"github.com/google/cel-go/common/types"
+	"github.com/google/cel-go/common/types/ref"
+	"github.com/google/cel-go/common/types/traits"
+	"github.com/spf13/cast"
+)
+
+// The functions under argo read and write values as Argo Workflows does, for the pipelines that are imported from it.
+const (
+	argoFromJSON = "argo.fromJSON"
+	argoItems    = "argo.items"
+	argoResults  = "argo.results"
+	argoWord     = "argo.word"
+)
+
+// argoWriters are those of them that walk through a whole value.
+var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResults}
+
+func argoFunctions() []cel.EnvOption {
+	return []cel.EnvOption{
+		function(argoFromJSON, cel.StringType, cel.DynType, parsing(decoder{onString: keepString, allDoubles: true}.decode)),
+		function(argoItems, cel.StringType, cel.ListType(cel.DynType), parsing(loopItems)),
+		function(argoResults, cel.ListType(cel.DynType), cel.StringType, joinResults),
+		function("argo.toJSON", cel.DynType, cel.StringType, toEscapedJSON),
+		function("argo.text", cel.DynType, cel.StringType, tagText),
+		function("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(printed(Value{v})) }),
+		function("argo.quote", cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(strconv.Quote(string(s.(types.String)))) }),
+		// Sprig converts with cast, for which what is no number is 0.
+		function("argo.int", cel.DynType, cel.IntType, func(v ref.Val) ref.Val { return types.Int(cast.ToInt64(v.Value())) }),
+		function("argo.float", cel.DynType, cel.DoubleType, func(v ref.Val) ref.Val { return types.Double(cast.ToFloat64(v.Value())) }),
+		function(argoWord, cel.StringType, cel.DynType, timeOrWord),
+		cel.Function("argo.slice",
+			cel.Overload("duopool_argo_slice_from", []*cel.Type{cel.DynType, cel.IntType}, cel.DynType,
+				cel.BinaryBinding(func(of, from ref.Val) ref.Val { return slice(of, from, types.Int(math.MaxInt)) })),
+			cel.Overload("duopool_argo_slice", []*cel.Type{cel.DynType, cel.IntType, cel.IntType}, cel.DynType,
+				cel.FunctionBinding(func(args ...ref.Val) ref.Val { return slice(args[0], args[1], args[2]) }))),
+	}
+}
+
+// verbatim is a part of a loop's item, which is written as its list spelled it.
+type verbatim struct {
+	types.Null
+	json string
+}
+
+// unescapeHTML undoes json.HTMLEscape, as Fix in Argo's util/json does.
+var unescapeHTML = strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `\u0026`, "&")
+
+// loopItems follows processItem in Argo's workflow/controller/operator.go, which decodes only an item that is a string,
+// and the keys of one that is a map.
+func loopItems(list []byte) (Value, error) {
+	var raws []json.RawMessage
+	if err := json.Unmarshal(list, &raws); err != nil {
+		return Value{}, err
+	}
+	items := make([]Value, len(raws))
+	for i, raw := range raws {
+		var fields map[string]json.RawMessage
+		switch {
+		case raw[0] == '"':
+			items[i], _ = FromJSON(raw) // The list is valid.
+		case raw[0] == '{' && json.Unmarshal(raw, &fields) == nil:
+			entries := make(map[string]Value, len(fields))
+			for key, field := range fields {
+				entries[key] = asSpelled(field)
+			}
+			items[i] = MapOf(entries)
+		default:
+			items[i] = asSpelled(raw)
+		}
+	}
+	return ListOf(items), nil
+}
+
+// asSpelled returns an ordinary value if that is written as raw is.
+func asSpelled(raw json.RawMessage) Value {
+	var compact bytes.Buffer
+	_ = json.Compact(&compact, raw) // The list is valid.
+	spelling := unescapeHTML.Replace(compact.String())
+	if value, err := FromJSON(raw); err == nil {
+		if written, err := value.JSON(); err == nil && string(written) == spelling {
+			return value
+		}
+	}
+	return Value{verbatim{json: spelling}}
+}
+
+// joinResults follows processAggregateNodeOutputs, which lists a loop's results as they are spelled.
+func joinResults(list ref.Val) ref.Val {
+	items, _ := Value{list}.Items()
+	results := make([]json.RawMessage, len(items))
+	for i, item := range items {
+		text, err := item.Text()
+		if results[i] = json.RawMessage(text); err != nil || !json.Valid(results[i]) {
+			return types.NewErr("the result %s is not JSON", item)
+		}
+	}
+	joined, _ := json.Marshal(results) // Each is valid.
+	return types.String(joined)
+}
+
+func toEscapedJSON(v ref.Val) ref.Val {
+	encoded, err := Value{v}.JSON()
+	if err != nil {
+		return types.WrapErr(err)
+	}
+	var escaped bytes.Buffer
+	json.HTMLEscape(&escaped, encoded)
+	return types.String(escaped.String())
+}
+
+// tagText is what Argo's util/template puts in place of a tag.
+func tagText(v ref.Val) ref.Val {
+	switch v.(type) {
+	case types.String:
+		return v
+	case types.Null:
+		return types.NewErr("the value is null, as that of a missing key is")
+	}
+	return toEscapedJSON(v)
+}
+
+// printed is Go's %v.
+func printed(v Value) string {
+	if items, isList := v.Items(); isList {
+		words := make([]string, len(items))
+		for i, item := range items {
+			words[i] = printed(item)
+		}
+		return "[" + strings.Join(words, " ") + "]"
+	}
+	switch val := v.val.(type) {
+	case types.Null:
+		return "<nil>"
+	case verbatim:
+		return val.json
+	case traits.Mapper:
+		var entries []string
+		for _, key := range sortedKeys(val) {
+			entries = append(entries, printed(Value{key})+":"+printed(Value{val.Get(key)}))
+		}
+		return "map[" + strings.Join(entries, " ") + "]"
+	}
+	return fmt.Sprint(v.val.Value())
+}
+
+// slice cuts a list, or a text by its bytes. A negative index counts from the end.
+func slice(of, from, to ref.Val) ref.Val {
+	bounds := func(size int) (int, int) {
+		within := func(index ref.Val) int {
+			i := int(index.(types.Int))
+			if i < 0 {
+				i += size
+			}
+			return min(max(i, 0), size)
+		}
+		return min(within(from), within(to)), within(to)
+	}
+	if s, isText := of.(types.String); isText {
+		start, end := bounds(len(s))
+		// Each byte of a letter that is cut becomes U+FFFD, as it does in Argo's JSON.
+		return types.String([]rune(s[start:end]))
+	}
+	items, isList := Value{of}.Items()
+	if !isList {
+		return types.NewErr("only a text or a list can be sliced")
+	}
+	start, end := bounds(len(items))
+	return ListOf(items[start:end]).val
+}
+
+// conditionTimes are the layouts in which govaluate takes a quoted word for a time.
+var conditionTimes = []string{
+	time.ANSIC, time.UnixDate, time.RubyDate, time.Kitchen, time.RFC3339, time.DateOnly, time.DateTime,
+	"2006-01-02 15:04", "2006-01-02 15:04:05-07:00", "2006-01-02T15Z0700", "2006-01-02T15:04Z0700", "2006-01-02T15:04:05Z0700",
+}
+
+// timeOrWord returns the Unix time that a quoted word of a condition spells, or else the word.
+func timeOrWord(word ref.Val) ref.Val {
+	for _, layout := range conditionTimes {
+		if t, err := time.ParseInLocation(layout, string(word.(types.String)), time.UTC); err == nil {
+			return types.Double(t.Unix())
+		}
+	}
+	return word
+}
