@@ -89,7 +89,7 @@ func (c *Cluster) StartNodes(ctx context.Context, mode standin.ModeOf, nodes ...
 	fmt.Fprintln(c.opts.Progress, "starting the stand-in nodes")
 	kubelet, err := standin.Start(ctx, standin.Config{
 		Client: c.Clientset, Dir: c.Path("pods"), CertFile: c.Path(CertFile), KeyFile: c.Path(KeyFile), Mode: mode,
-		Runner: c.Program("duopool-runner"), Sandbox: c.Program("sandbox"),
+		Runner: cmp.Or(c.opts.Runner, c.Program("duopool-runner")), Sandbox: c.Program("sandbox"),
 	})
 	if err != nil {
 		return nil, err

@@ -39,7 +39,7 @@ func (r *run) cleanUpPodsOf(name string, task *v1alpha1.TaskStatus) (again bool)
 		if current && slices.Contains(ActiveAttempts(task), pod.Attempt) {
 			continue
 		}
-		if pod.HasFinalizer {
+		if pod.HasFinalizer && (task == nil || !r.maySucceed(task, pod)) {
 			r.out.Release = append(r.out.Release, pod)
 		}
 		switch {

@@ -93,6 +93,8 @@ func (r *run) mainOutcome() v1alpha1.WorkflowPhase {
 	switch before := cmp.Or(r.status.Outcome, r.Status.Phase); {
 	case r.count(openMain) > 0:
 		return ""
+	case r.count(spoilsMain) == 0 && r.halt != "" && before.Finished() && r.Status.ObservedGeneration == r.Workflow.Generation:
+		return before
 	case r.count(spoilsMain) == 0:
 		return v1alpha1.WorkflowSucceeded
 	// The timeout may pass while the finally tasks of a cancelled run go on.

@@ -125,7 +125,7 @@ func (r *run) mainStopped() bool {
 			return false
 		}
 	}
-	return r.count(occupiedMain) == 0
+	return r.count(occupiedMain) == 0 && !r.readsStopped
 }
 
 // pauseReason returns why no task may start just now, or "".

@@ -28,6 +28,8 @@ func (r *run) observePods() {
 		}
 		if Active(task) && !exporting(task) {
 			r.observe(task, r.pod(LatestAttempt(task)))
+		} else if wasStopped(task) {
+			r.observeStopped(task)
 		}
 		for _, ref := range transfersOf(task) {
 			r.observeTransfer(ref)

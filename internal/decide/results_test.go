@@ -54,6 +54,50 @@ func TestASuccessWhoseOutputsAreStillInItsLogSurvivesAHalt(t *testing.T) {
 	}
 }
 
+func TestAPodThatSucceedsBeforeItsStopArrivesCounts(t *testing.T) {
+	const spec = "timeout: 1m\ntasks: [{name: train, " + jsonOut + "}, {name: other, " + quick + "}]"
+	for name, halt := range halts {
+		for _, message := range []string{`{"outputs":{"out":"7"}}`, `{"inLog":{"lines":1}}`} {
+			t.Run(name, func(t *testing.T) {
+				w := newWorld(t, spec)
+				w.slowToStop = true
+				w.at(0)
+				halt(w, spec)
+				outcome, pod := w.Status.Phase, w.pod("train")
+				if !outcome.Finished() || !pod.HasFinalizer {
+					t.Fatalf("the run is %s, with %+v", outcome, pod)
+				}
+				reportMessage(pod, runner.ReportPrefix+message)
+				w.pass("train", taskpod.Succeeded)
+				w.Fetched = map[string]FetchedOutputs{pod.Name: {Outputs: map[string]string{"out": "7"}}}
+				w.slowToStop = false
+				w.settle()
+				if train := w.task("train"); train.Phase != v1alpha1.TaskSucceeded || (*train.Outputs)["out"] != "7" || w.Status.Phase != outcome || len(w.Status.Attempts) != 2 {
+					t.Fatalf("got %s", asJSON(w.Status))
+				}
+				w.edit(spec)
+				w.retry()
+				w.expectBusy("other")
+			})
+		}
+	}
+}
+
+func TestACancelledRunStaysSoWhenItsLastPodSucceeds(t *testing.T) {
+	const spec = "tasks: [{name: train, " + quick + "}]\nfinally: [{name: tell, args: ['${{ tasks.train.phase }} ${{ workflow.phase }}'], " + quick + "}]"
+	w := newWorld(t, spec)
+	w.slowToStop = true
+	w.at(0)
+	halts["cancel"](w, spec)
+	w.pass("train", taskpod.Succeeded)
+	w.expectBusy("tell Succeeded Cancelled")
+	w.pass("tell", taskpod.Succeeded)
+	w.expect(v1alpha1.WorkflowCancelled, 2)
+	w.edit(spec)
+	w.settle()
+	w.expectBusy("tell Succeeded Succeeded")
+}
+
 func TestARunThatEndedInTimeSucceedsHoweverLateThatIsSeen(t *testing.T) {
 	w := newWorld(t, "timeout: 8s\ntasks: [{name: train, "+jsonOut+"}]")
 	w.at(0)

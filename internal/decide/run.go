@@ -62,6 +62,8 @@ type run struct {
 	rerun bool
 	// failedLate is true if a task has failed after applyGates.
 	failedLate bool
+	// readsStopped is true if a stopped task is about to succeed, which the finally tasks must wait for.
+	readsStopped bool
 	// halt is why nothing more but the finally tasks may run, or "".
 	halt string
 }

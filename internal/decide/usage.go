@@ -42,6 +42,10 @@ func (r *run) busy() (busy [2]int64) {
 
 // charge adds an attempt that is ending to the list of attempts, and to the usage that is their sum.
 func (r *run) charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime) {
+	// An attempt that succeeds after it was stopped is on the list already.
+	if task.Phase == v1alpha1.TaskSkipped {
+		return
+	}
 	busy, gpuTime, ran := r.busy(), r.gpuTime(), r.ranFor(task, until)
 	attempt := v1alpha1.Attempt{
 		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool, FinishedAt: *until, Duration: format(ran), Outcome: outcome,

@@ -34,6 +34,8 @@ type world struct {
 	Input
 	// forgetful leaves out the write of the status, and so all that must wait for it.
 	forgetful bool
+	// slowToStop lets no deletion arrive.
+	slowToStop bool
 	// refuses, if set, says which creations a quota refuses.
 	refuses func(Launch) bool
 	history *v1alpha1.DurationHistorySpec
@@ -153,6 +155,9 @@ func (w *world) step() (acted bool) {
 	w.Status = v1alpha1.WorkflowStatus{}
 	if err := json.Unmarshal(after, &w.Status); err != nil {
 		w.t.Fatalf("%v", err)
+	}
+	if w.slowToStop {
+		d.Delete = nil
 	}
 	for _, pod := range d.Delete {
 		w.delete(pod)

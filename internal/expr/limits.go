@@ -3,6 +3,7 @@ package expr
 import (
 	"fmt"
 	"math/bits"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,7 +28,8 @@ const (
 	bytesPerElement = 32
 	// comparisonsPerStep is for sorting.
 	comparisonsPerStep = 6
-	perFormattedValue  = 20
+	// CEL formats a double through a printer for locales, which is slow.
+	perFormattedValue, perFormattedDouble = 3, 80
 )
 
 var (
@@ -157,6 +159,8 @@ func first(args []ref.Val) ref.Val {
 	return args[0]
 }
 
+var doubleClause = regexp.MustCompile(`%[.0-9]*[ef]`)
+
 // extraCost is what a guarded call will cost beyond reading its arguments.
 func extraCost(function string, args []ref.Val, weights []int) int {
 	subject, isString := args[0].(types.String)
@@ -169,7 +173,7 @@ func extraCost(function string, args []ref.Val, weights []int) int {
 		replacement, _ := args[2].(types.String)
 		return strings.Count(string(subject), string(old)) * len(replacement) / bytesPerElement
 	case function == "format":
-		return perFormattedValue * weights[1]
+		return perFormattedValue*weights[1] + perFormattedDouble*len(doubleClause.FindAllStringIndex(string(subject), -1))
 	case function == "join" && len(args) > 1:
 		return pairs
 	case slices.Contains(pairwiseFunctions, function) && isString:

@@ -35,6 +35,12 @@ func costly() []string {
 		often(`'x'.matches('(?i)[B-\\x{1E942}]' + string(i))`),
 		often("item.getHours('America/New_York')"),
 		often("'%.2f %e'.format([1.5, 2.5])"),
+		often("'%s %d %x'.format([[1.5], 2, 3])"),
+		often("argo.word('2026-13-45T00:00:00')"),
+		"argo.string(" + nested + ")",
+		"cel.bind(s, toJSON(lists.range(5000).map(i, {'k': [[1.5]]})), " + often("argo.items(s)") + ")",
+		"cel.bind(s, " + "'['.replace('[', '" + strings.Repeat("[", 4000) + strings.Repeat("]", 4000) + "'), " + often("argo.items(s)") + ")",
+		often("argo.slice(params.big, 1)"),
 		often("params.big.split('')"),
 		often("params.big.upperAscii().trim().charAt(9)"),
 		often("sha256(params.big) + base64.encode(bytes(params.big))"),
@@ -71,6 +77,7 @@ func TestOrdinaryPatternsTakeTheLargestOutput(t *testing.T) {
 		`size(params.big.replace('xxxx', 'ab1 ').findAll('[a-z]+[0-9]'))`:          "65536",
 		`size(params.big.replace('xxxx', 'ab1 ').replaceRegex('\\s+', ''))`:        "196608",
 		`params.big.matches('^(accuracy|loss): [0-9]+\\.[0-9]{1,6} at step \\d+')`: "false",
+		`size(lists.range(100000).map(i, 'tile-%d'.format([i])))`:                  "100000",
 		`'a1b22c333'.findAll('[0-9]+', 2)`:                                         `["1","22"]`,
 	} {
 		if got, err := render(t, "${{ "+source+" }}", AsIs); got != want {

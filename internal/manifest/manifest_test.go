@@ -251,3 +251,24 @@ func FuzzRead(f *testing.F) {
 		}
 	})
 }
+
+func TestValuesThatLoseTheirSpellingGetAWarning(t *testing.T) {
+	for value, warns := range map[string]bool{"007": true, "1.10": true, "0x10": true, "1.0": true, `"007"`: false, "7": false, "1.5": false, "[1, 010]": true} {
+		w := only(t, clean+"  parameters: [{name: id, value: "+value+"}]\n")
+		if got := fmt.Sprint(w.Problems); w.Pipeline == nil || strings.Contains(got, "put it in quotes") != warns {
+			t.Errorf("%s: got %s", value, got)
+		}
+	}
+}
+
+func TestUnquotedExpressionIsNamedAsTheCause(t *testing.T) {
+	for _, field := range []string{"    when: ${{ true ? true : false }}", "    args: [${{ item }}]"} {
+		all, err := workflows(head + "  - name: a\n    duration: {a: 1s}\n" + field + "\n")
+		if err == nil {
+			err = fmt.Errorf("%v", all[0].Problems)
+		}
+		if !strings.Contains(err.Error(), "needs quotes") {
+			t.Errorf("%s: got %v", field, err)
+		}
+	}
+}

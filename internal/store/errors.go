@@ -2,6 +2,7 @@ package store
 
 import (
 	"crypto/tls"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -49,6 +50,9 @@ func (e *describedError) Error() string { return e.prefix + e.cause + e.fix }
 
 func (e *describedError) Unwrap() error { return e.kind }
 
+// briefly is the patience with a failure that is more likely a wrong address than an outage.
+const briefly = 30 * time.Second
+
 const checkCredentials = "; check the credentials in its Secret, or the rights of the pod's service account"
 
 func (s *Store) classify(err error) *describedError {
@@ -69,6 +73,9 @@ func (s *Store) classify(err error) *describedError {
 		e.kind, e.patience, e.fix = ErrUnavailable, s.Patience, gaveUp
 	case status == http.StatusUnauthorized || status == http.StatusForbidden || isTokenRefusal(err):
 		e.fix = checkCredentials
+	// One answer may be damaged on its way. A server whose answers all are is no store.
+	case errors.As(err, new(*xml.SyntaxError)):
+		e.kind, e.patience = ErrUnreachable, min(s.Patience, briefly)
 	case status == http.StatusNotFound || errors.Is(err, storage.ErrObjectNotExist) || errors.Is(err, fs.ErrNotExist):
 		e.kind = ErrNotFound
 	case status == http.StatusMovedPermanently:
@@ -85,7 +92,6 @@ func (s *Store) classify(err error) *describedError {
 
 // classifyConnection tells a connection that can never work from one that may work later.
 func (s *Store) classifyConnection(err error, e *describedError, gaveUp string) {
-	const briefly = 30 * time.Second
 	unknownHost, _ := errors.AsType[*net.DNSError](err)
 	operation, _ := errors.AsType[*net.OpError](err)
 	switch {

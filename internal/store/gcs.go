@@ -33,12 +33,24 @@ func openGCS(ctx context.Context, u *url.URL, secret string, web *http.Client) (
 		}
 		web = &http.Client{Transport: &oauth2.Transport{Source: tokens, Base: web.Transport}}
 	}
-	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(web))
+	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(&http.Client{Transport: storedBytes{web.Transport}}))
 	if err != nil {
 		return nil, err
 	}
 	// The client would otherwise retry in silence, and for as long as its context lasts.
 	return &gcsBucket{client.Bucket(u.Host).Retryer(storage.WithPolicy(storage.RetryNever))}, nil
+}
+
+// storedBytes keeps GCS from unzipping an object whose Content-Encoding is gzip, and from ignoring the range then. The
+// client's own ReadCompressed fails on the JSON API.
+type storedBytes struct{ next http.RoundTripper }
+
+func (t storedBytes) RoundTrip(request *http.Request) (*http.Response, error) {
+	if request.Method == http.MethodGet && request.URL.Query().Get("alt") == "media" {
+		request = request.Clone(request.Context())
+		request.Header.Set("Accept-Encoding", "gzip")
+	}
+	return t.next.RoundTrip(request)
 }
 
 func googleTokens(ctx context.Context, secret string) (oauth2.TokenSource, error) {
@@ -75,8 +87,7 @@ func (b *gcsBucket) list(ctx context.Context, prefix, token string) (page []obje
 }
 
 func (b *gcsBucket) open(ctx context.Context, key string, offset, length int64) (io.ReadCloser, object, error) {
-	// GCS would otherwise unzip an object whose Content-Encoding is gzip, and ignore the range.
-	r, err := b.handle.Object(key).ReadCompressed(true).NewRangeReader(ctx, offset, length)
+	r, err := b.handle.Object(key).NewRangeReader(ctx, offset, length)
 	if err != nil {
 		return nil, object{}, err
 	}

@@ -4,9 +4,15 @@ package e2e
 
 import (
 	"fmt"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	corev1 "k8s.io/api/core/v1"
 
@@ -125,4 +131,43 @@ tasks:
 		left, err := filepath.Glob(filepath.Join(folder, "duopool.io", n.Namespace, "runs", "*"))
 		return err == nil && len(left) == 0
 	})
+}
+
+func testTaskWithNoCommandStoresWhatItSaw(n *harness.Namespace) {
+	createStoreSecret(n)
+	target, err := url.Parse(s3.Endpoint)
+	n.Must(err)
+	pass := &httputil.ReverseProxy{Rewrite: func(r *httputil.ProxyRequest) { r.SetURL(target); r.Out.Host = r.In.Host }}
+	var stalled atomic.Pointer[string]
+	proxy := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// The first attempt's upload never ends.
+		if attempt, _, isFile := strings.Cut(r.URL.Path, "/files/"); isFile && (stalled.CompareAndSwap(nil, &attempt) || *stalled.Load() == attempt) {
+			w.WriteHeader(http.StatusServiceUnavailable)
+		} else {
+			pass.ServeHTTP(w, r)
+		}
+	}))
+	// Pods reach this process at the store's own address.
+	n.Must(proxy.Listener.Close())
+	proxy.Listener, err = net.Listen("tcp", net.JoinHostPort(target.Hostname(), "0"))
+	n.Must(err)
+	proxy.Start()
+	defer proxy.Close()
+	n.Apply("w", fmt.Sprintf(`
+pools: {a: {store: {url: "s3://%s?endpoint=%s", secretName: store}}}
+templates: [{name: t, pod: {spec: {containers: [{name: main, image: "busybox:1.37", resources: {limits: {cpu: 200m, memory: 256Mi}}}]}}}]
+tasks:
+- {name: a, duration: {a: 1s}, args: [cat, /data/in], consumes: [{from: "text:hello", path: /data/in}], produces: [{name: all, path: /data/}]}
+- {name: b, duration: {a: 1s}, script: grep hello /got/in, consumes: [{from: "${{ tasks.a.files.all }}", path: /got}]}`, buckets[0], proxy.URL))
+	n.Eventually("the upload", func() bool { return stalled.Load() != nil })
+	pod := n.AwaitPod("a", 1, nil)
+	if pod.Status.QOSClass != corev1.PodQOSGuaranteed {
+		n.Errorf("the pod is %s", pod.Status.QOSClass)
+	}
+	n.Do("delete", "pod", pod.Name, "--grace-period=2")
+	if task := harness.Task(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Failures != 0 || task.Disruptions != 1 {
+		n.Errorf("got %+v", task)
+	}
+	duopool(n, "delete", "w")
+	awaitNoObjects(n)
 }

@@ -49,6 +49,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"OutputsUnderRestrictedPodSecurity", testOutputsUnderRestrictedPodSecurity},
 		{"Video", testVideo},
 		{"FilesUnderRestrictedPodSecurity", testFilesUnderRestrictedPodSecurity},
+		{"TaskWithNoCommandStoresWhatItSaw", testTaskWithNoCommandStoresWhatItSaw},
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
 		{"Sidecars", testSidecars},

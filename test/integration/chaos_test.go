@@ -16,6 +16,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -61,6 +62,10 @@ type chaos struct {
 	// pipelines has the pods that each Workflow with fan-outs must have, by its name.
 	pipelines map[string]map[string]expectedPod
 
+	// stopped has the Workflows that are cancelled, time out or fail, and deleted the pods that a fault has deleted.
+	stopped map[string]*stoppedRun
+	deleted map[types.UID]bool
+
 	made    int
 	busy    []string
 	checked time.Time
@@ -88,7 +93,10 @@ func TestChaosOnSharedPools(t *testing.T) {
 }
 
 func runChaos(e *env) {
-	c := &chaos{env: e, pipelines: map[string]map[string]expectedPod{}, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1))}
+	c := &chaos{
+		env: e, graphs: rand.New(rand.NewPCG(*chaosSeed, 0)), random: rand.New(rand.NewPCG(*chaosSeed, 1)),
+		pipelines: map[string]map[string]expectedPod{}, stopped: map[string]*stoppedRun{}, deleted: map[types.UID]bool{},
+	}
 	c.interpose().inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 		if r.Method != http.MethodGet {
 			if f := c.armed.Swap(nil); f != nil {
@@ -117,9 +125,14 @@ func runChaos(e *env) {
 		counts[c.strike()]++
 		time.Sleep(time.Duration(c.random.IntN(100)) * time.Millisecond)
 	}
+	for name := range c.stopped {
+		c.auditStopped(name)
+	}
 	var workflows []*v1alpha1.Workflow
 	for i := range c.made {
-		workflows = append(workflows, c.AwaitPhase(fmt.Sprintf("w%d", i), v1alpha1.WorkflowSucceeded))
+		if name := fmt.Sprintf("w%d", i); c.stopped[name] == nil {
+			workflows = append(workflows, c.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
+		}
 	}
 	for name, cause := range doomed {
 		c.Contains(harness.Message(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
@@ -140,7 +153,8 @@ func runChaos(e *env) {
 			raced++
 		}
 	}
-	c.Logf("seed %d: %d Workflows, %d of them with fan-outs, and %d pods, of which %d ended as they were deleted, under the faults %v", *chaosSeed, c.made, len(c.pipelines), len(pods), raced, counts)
+	c.Logf("seed %d: %d Workflows, %d of them with fan-outs and %d stopped, and %d pods, of which %d ended as they were deleted, under the faults %v",
+		*chaosSeed, c.made, len(c.pipelines), len(c.stopped), len(pods), raced, counts)
 }
 
 // applyDoomed starts Workflows whose files can never be stored, and returns the cause that each must give in spite of the faults.
@@ -162,12 +176,16 @@ func (c *chaos) keepBusy() {
 	if time.Since(c.checked) < 500*time.Millisecond {
 		return
 	}
+	c.cancelThoseDue()
 	c.busy = slices.DeleteFunc(c.busy, func(name string) bool { return c.Workflow(name).Status.Phase.Finished() })
 	for ; len(c.busy) < 6; c.made++ {
 		name, spec := fmt.Sprintf("w%d", c.made), randomWorkflow(c.graphs)
-		if c.made%4 == 1 && c.stores != nil {
+		switch {
+		case c.made%3 == 2:
+			spec, c.stopped[name] = randomStoppedRun(c.graphs)
+		case c.made%6 == 1 && c.stores != nil:
 			spec, c.pipelines[name] = randomPipeline(c.graphs, c.stores.spec())
-		} else if c.made%2 == 1 {
+		case c.made%3 == 1:
 			spec, c.pipelines[name] = randomPipeline(c.graphs, "")
 		}
 		c.busy = append(c.busy, name)
@@ -232,7 +250,12 @@ func (c *chaos) deletePod() {
 	pick := c.random.Int()
 	c.until("a pod to delete", func() bool {
 		pods := c.Witness.Held()
-		return len(pods) > 0 && c.Client.Delete(c.Context(), pods[pick%len(pods)].DeepCopy()) == nil
+		if len(pods) == 0 {
+			return false
+		}
+		victim := pods[pick%len(pods)].DeepCopy()
+		c.deleted[victim.UID] = true
+		return c.Client.Delete(c.Context(), victim) == nil
 	})
 }
 

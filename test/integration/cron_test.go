@@ -5,6 +5,7 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -119,4 +120,67 @@ func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 		}
 		return maps.Equal(phases, map[v1alpha1.WorkflowPhase]int{v1alpha1.WorkflowSucceeded: 1, v1alpha1.WorkflowCancelled: 1})
 	})
+}
+
+// template applies a WorkflowTemplate with a spec as harness.Manifest takes it.
+func (e *env) template(name, spec string) {
+	e.Helper()
+	e.Do("apply", "-f", e.file("template.yaml", strings.Replace(harness.Manifest(name, spec), "kind: Workflow", "kind: WorkflowTemplate", 1)))
+}
+
+func TestForbidHoldsWhenItsTemplateComesLate(t *testing.T) {
+	e := running(t)
+	e.Do("apply", "-f", e.file("c.yaml", `{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c},
+  spec: {schedule: "@every 1s", concurrencyPolicy: Forbid, workflowSpec: {from: late}}}`))
+	e.awaitSchedule("TemplateUnavailable")
+	e.template("late", manual+"tasks: [{name: a, duration: {a: 1h}}]")
+	e.AwaitPod("a", 1, nil)
+	e.awaitSchedule("RunActive")
+	if runs := e.runs(); len(runs) != 1 {
+		t.Errorf("got %d runs", len(runs))
+	}
+}
+
+func TestReplaceWaitsForTheOldRunsFinally(t *testing.T) {
+	e := running(t)
+	gate := e.Gate("tidy")
+	e.schedule("schedule: '@every 2s'\nconcurrencyPolicy: Replace", "tasks: [{name: a, duration: {a: 1h}, command: [sleep, '3600']}]\n"+
+		"finally: [{name: tidy, duration: {a: 1s}, command: "+gate.Command()+"}]")
+	e.AwaitPod("tidy", 1, harness.Running)
+	e.awaitSchedule("Replacing")
+	old := e.runs()
+	if len(old) != 1 {
+		t.Fatalf("got %d runs while the first tidies up", len(old))
+	}
+	gate.Open()
+	e.Eventually("the next run", func() bool {
+		return slices.ContainsFunc(e.runs(), func(run v1alpha1.Workflow) bool { return run.Name != old[0].Name })
+	})
+}
+
+func TestCommandsActOnlyOnTheKindThatIsNamed(t *testing.T) {
+	e := running(t)
+	e.schedule("schedule: 0 0 1 1 *", oneTask)
+	e.Apply("c", manual+"tasks: [{name: a, duration: {a: 1h}}]")
+	e.template("c", oneTask)
+	e.template("other", oneTask)
+	for _, args := range [][]string{{"cancel", "schedule/c"}, {"retry", "template/c"}, {"logs", "schedule/c"}} {
+		if _, complaint := e.duopool(2, args...); complaint == "" {
+			t.Errorf("%s is refused with no word", args)
+		}
+	}
+	e.duopool(0, "suspend", "schedule/c")
+	e.awaitSchedule("Suspended")
+	e.duopool(0, "resume", "schedule/c")
+	e.awaitSchedule("Scheduled")
+	if wf := e.Workflow("c"); wf.Generation != 1 {
+		t.Errorf("the Workflow was changed to %+v", wf.Spec)
+	}
+
+	e.duopool(0, "run", "--from", "c", "--name", "build")
+	e.duopool(1, "run", "--from", "other", "--name", "build")
+	if from := e.Workflow("build").Spec.From; from != "c" {
+		t.Errorf("the run is now of %s", from)
+	}
+	e.Contains(e.says(0, "list"), "TOOK")
 }

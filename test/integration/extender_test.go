@@ -138,3 +138,25 @@ func ask[Result any](e *env, verb string, args extenderv1.ExtenderArgs) (result 
 	e.Must(json.NewDecoder(response.Body).Decode(&result))
 	return result
 }
+
+func TestNothingIsEvictedFromANodeThatTheExtenderRefuses(t *testing.T) {
+	e := idle(t)
+	ns := e.Namespace.Namespace
+	e.Must(kubelet.Add(t.Context(), standin.Node{Name: ns, Pool: v1alpha1.PoolA, GPUs: 1, Dedicated: ns}))
+	e.Do("create", "priorityclass", ns, "--value=1000")
+	spec := func(class string) string {
+		return fmt.Sprintf(`{priorityClassName: %q, nodeSelector: {dedicated: %s}, tolerations: [{operator: Exists}],
+  containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 1}}}]}`, class, ns)
+	}
+	ordinary := e.place(spec(""), nil, nil)
+	// The scheduler writes its verdict after it has tried to preempt, along with any node that it has chosen for that.
+	refused := e.place(spec(ns), onPool("B"), nil)
+	e.Must(e.Client.Get(e.Context(), e.Key(ordinary.Name), ordinary))
+	if refused.Status.NominatedNodeName != "" || ordinary.DeletionTimestamp != nil {
+		t.Fatalf("a pod of pool B evicts on %q", refused.Status.NominatedNodeName)
+	}
+	e.place(spec(ns), onPool("A"), nil)
+	e.Eventually("a pod of the node's own pool to evict", func() bool {
+		return e.Client.Get(e.Context(), e.Key(ordinary.Name), ordinary) != nil || ordinary.DeletionTimestamp != nil
+	})
+}

@@ -192,3 +192,15 @@ spec: {policyName: %[1]s}`, e.Namespace.Namespace), "create", "-f", "-")
 	e.Contains(e.AwaitEvent("FellBack"), "Moved either off pool B", "SchedulingGated")
 	e.AwaitPod("either", 2, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
 }
+
+func TestPoolThatIsNoLongerSharedIsNotShown(t *testing.T) {
+	e := idle(t)
+	e.share("", "slots: 2")
+	e.start()
+	e.Apply("w", gpus(1)+onB("a"))
+	e.awaitPools("1 of 2")
+	e.kill()
+	e.flags = nil
+	e.start()
+	e.awaitPools("No pool is shared")
+}

@@ -1,149 +1,140 @@
-// Package upgrade holds today's Duopool to what the latest release, built from Git's history, promised.
 package upgrade
 
 import (
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"regexp"
-	"testing"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
-	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/localcluster"
-	"github.com/duopool/duopool/hack/standin"
 	"github.com/duopool/duopool/test/harness"
 )
 
-func TestReleasedRunIsFinishedToday(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it starts a cluster")
-	}
-	released := t.TempDir()
-	if out, err := exec.Command("../../hack/released.sh", released).CombinedOutput(); err != nil && os.Getenv("CI") == "" {
-		t.Skipf("the release is not in this copy's history: %s", out)
-	} else if err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	c, err := localcluster.Start(t.Context(), localcluster.Options{Race: harness.Race(), Config: filepath.Join(released, "config")})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(c.Stop)
-	n := harness.New(t, c)
-	_, err = c.StartNodes(t.Context(), nil, standin.DefaultNodes()...)
-	n.Must(err)
-	build := exec.Command("go", "build", fmt.Sprint("-race=", harness.Race()), "./cmd/duopool-controller")
-	build.Dir = released
-	if out, err := build.CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	kubeconfig, err := c.KubeconfigFor(localcluster.Controller, "")
-	n.Must(err)
-	oldProgram := filepath.Join(released, "duopool-controller")
-	old, err := c.Run("released", oldProgram, "--kubeconfig="+kubeconfig)
-	n.Must(err)
-
-	unseen, through, mended := n.Gate("unseen"), n.Gate("through"), n.Gate("mended")
-	n.Apply("finished", `tasks: [{name: finished, duration: {a: 1s}}]`)
-	n.Apply("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.IfOpen()+`}]`)
-	n.Apply("w", `
+func (r *release) finishFixedGraphs() {
+	old := r.startController()
+	unseen, through, mended := r.Gate("unseen"), r.Gate("through"), r.Gate("mended")
+	r.Apply("finished", `tasks: [{name: finished, duration: {a: 1s}}]`)
+	r.Apply("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.IfOpen()+`}]`)
+	r.Apply("w", `
 tasks:
 - {name: done, duration: {a: 1s}, outputDelay: {aToB: 1s}}
 - {name: unseen, dependsOn: [done], duration: {a: 9s, b: 1s}, outputDelay: {bToA: 2s}, command: `+unseen.Command()+`}
 - {name: through, dependsOn: [done], duration: {a: 1s}, command: `+through.Command()+`}
 - {name: last, dependsOn: [unseen, through], duration: {a: 1s}, command: [echo, "${{ not an expression }}"]}`)
-	finished := n.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
-	n.AwaitPhase("failed", v1alpha1.WorkflowFailed)
-	n.AwaitTask("w", "unseen", "Running")
-	n.AwaitTask("w", "through", "Running")
-	before := n.Workflow("w")
+	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
+	r.AwaitPhase("failed", v1alpha1.WorkflowFailed)
+	r.AwaitTask("w", "unseen", "Running")
+	r.AwaitTask("w", "through", "Running")
+	before := r.Workflow("w")
 
 	old.Stop(0)
 	unseen.Open()
-	n.AwaitPod("unseen", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
-	n.Must(c.ApplyConfig(t.Context(), filepath.Join(c.Root, "config")))
-	_, err = c.StartController("today", "")
-	n.Must(err)
-	n.AwaitTask("w", "unseen", "Succeeded")
+	r.AwaitPod("unseen", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
+	r.upgrade()
+	r.AwaitTask("w", "unseen", "Succeeded")
 	through.Open()
 	mended.Open()
-	n.Do("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
+	r.Do("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
 
-	after := n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	n.Witness.Audit(after, n.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
-	n.Witness.ExpectPods(map[string]int{"finished": 1, "failed": 2, "done": 1, "unseen": 1, "through": 1, "last": 1})
-	n.Contains(n.Do("logs", n.AwaitPod("last", 1, nil).Name), "${{ not an expression }}")
+	after := r.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	r.Witness.Audit(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
+	r.Witness.ExpectPods(map[string]int{"finished": 1, "failed": 2, "done": 1, "unseen": 1, "through": 1, "last": 1})
+	r.Contains(r.Do("logs", r.AwaitPod("last", 1, nil).Name), "${{ not an expression }}")
 	if *after.Status.Plan != *before.Status.Plan || after.Status.PlanInputs != before.Status.PlanInputs || !after.Status.StartedAt.Equal(before.Status.StartedAt) {
-		t.Errorf("the run was planned or begun again: %+v, then %+v", before.Status, after.Status)
+		r.Errorf("the run was planned or begun again: %+v, then %+v", before.Status, after.Status)
 	}
-	if n.Workflow("finished").ResourceVersion != finished.ResourceVersion {
-		t.Error("the finished Workflow was written")
-	}
-
-	expectSubset(t, "flag", flagsOf(t, oldProgram), flagsOf(t, c.Program("duopool-controller")))
-	for _, file := range []string{"config/crd/duopool.io_workflows.yaml", "charts/duopool/values.schema.json"} {
-		expectSubset(t, file, fieldsOf(t, filepath.Join(released, file)), fieldsOf(t, filepath.Join(c.Root, file)))
+	if r.Workflow("finished").ResourceVersion != finished.ResourceVersion {
+		r.Error("the finished Workflow was written")
 	}
 }
 
-func expectSubset(t *testing.T, what string, released, today map[string]bool) {
-	t.Helper()
-	if len(released) == 0 {
-		t.Errorf("%s: found none in the release", what)
-	}
-	for name := range released {
-		if !today[name] {
-			t.Errorf("%s: %s is gone", what, name)
-		}
-	}
-}
+// pipeline has all that a run stores: its template, a large output, a list of tasks that needs slices, files on both
+// pools, logs and durations. The task unseen ends while no controller runs, and through runs across the upgrade.
+const pipeline = `
+keepLogs: true
+parameters: [{name: rate, value: 4.0}]
+tasks:
+- name: make
+  script: mkdir -p /out/deep; seq 100 > /out/deep/rows; chmod 750 /out/deep/rows; ln -s deep/rows /out/link; seq 900 | while read i; do echo $i | cksum; done
+  outputs: [{name: large, stdout: true}]
+  produces: [{name: out, path: /out}]
+  duration: {a: auto}
+- name: measure
+  script: |
+    echo '{"score": 90.0, "large": 1e6, "steps": 3}'
+  outputs: [{name: metrics, stdout: true, format: JSON}]
+  duration: {a: auto}
+- {name: unused, forEach: "${{ lists.range(5500) }}", itemName: "${{ item }}${{ lists.range(60) }}", when: "${{ item < 0 }}", duration: {a: 1s}}
+- name: each
+  forEach: [x, a/b]
+  itemName: ${{ item }}
+  args: ["${{ item }}", "${{ tasks.measure.outputs.metrics }} ${{ params.rate }}"]
+  consumes: [{from: "${{ tasks.make.files.out }}", path: /in}]
+  script: echo $1 $(wc -l < /in/link) > /count
+  produces: [{name: count, path: /count}]
+  duration: {b: auto}
+- {name: unseen, dependsOn: [each], script: "%s; seq 900 | while read i; do echo x$i | cksum; done", outputs: [{name: large, stdout: true}], duration: {a: 1s}}
+- {name: through, dependsOn: [each], script: "%s; echo late > /late", produces: [{name: late, path: /late}], duration: {b: 1s}}
+- name: last
+  args: ["${{ size(tasks.make.outputs.large.split('\\n') + tasks.unseen.outputs.large.split('\\n')) }}"]
+  consumes:
+  - {from: "${{ tasks.each.files.count }}", path: /counts}
+  - {from: "${{ tasks.through.files.late }}", path: /late}
+  - {from: "${{ tasks.make.files.out }}", subPath: deep, path: /deep}
+  script: echo $1 $(cat /counts/* /late) $(stat -c %%a /deep/rows)
+  outputs: [{name: said, stdout: true}]
+  duration: {a: 1s}
+finally: [{name: tidy, duration: {a: 1s}}]`
 
-func flagsOf(t *testing.T, program string) map[string]bool {
-	help, _ := exec.CommandContext(t.Context(), program, "--help").CombinedOutput()
-	flags := map[string]bool{}
-	for _, flag := range regexp.MustCompile(`--[a-z-]+`).FindAllString(string(help), -1) {
-		flags[flag] = true
+func (r *release) finishPipelines() {
+	if !r.sandboxed {
+		r.Skip("this machine gives no process a mount namespace")
 	}
-	return flags
-}
-
-// schema is the part of a JSON schema, or of the CRD around one, that names fields.
-type schema struct {
-	Type       any
-	Properties map[string]schema
-	Items      *schema
-	Spec       *struct {
-		Versions []struct {
-			Schema struct{ OpenAPIV3Schema schema }
+	stores, err := r.FolderStores()
+	r.Must(err)
+	r.flags = []string{localcluster.RunnerImage, stores}
+	old := r.startController()
+	unseen, through := r.Gate("unseen"), r.Gate("through")
+	apply := func(manifest string) {
+		_, err := r.Try(manifest, "apply", "-f", "-")
+		r.Must(err)
+	}
+	apply(strings.Replace(harness.Manifest("pipeline", fmt.Sprintf(pipeline, unseen.Wait(), through.Wait())), "kind: Workflow", "kind: WorkflowTemplate", 1))
+	apply("{apiVersion: duopool.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {from: pipeline}}")
+	apply("{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: yearly}, spec: {schedule: 0 0 1 1 *, workflowSpec: {from: pipeline}}}")
+	r.Apply("finished", "tasks: [{name: finished, forEach: [1], duration: {a: 1s}}]")
+	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
+	r.AwaitPod("unseen", 1, harness.Running)
+	r.AwaitPod("through", 1, harness.Running)
+	r.Eventually("the history and the schedule's status", func() bool {
+		stored, _ := r.Try("", "get", "durationhistory/pipeline", "cronworkflow/yearly", "-o", "json")
+		return strings.Contains(stored, `"each"`) && strings.Contains(stored, "nextScheduleTime")
+	})
+	old.Stop(0)
+	unseen.Open()
+	r.AwaitPod("unseen", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
+	r.upgrade()
+	through.Open()
+	r.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
+	duopool := func(args ...string) string {
+		out, err := r.Command(r.Context(), "duopool", append(args, "-n", r.Namespace.Namespace)...).CombinedOutput()
+		r.Must(err)
+		return string(out)
+	}
+	r.Contains(duopool("logs", "w", "last"), "1800 a/b 100 x 100 late 750")
+	r.Contains(duopool("history", "pipeline"), "make", "each")
+	ran := map[string]bool{}
+	for _, s := range r.Witness.Pods() {
+		job := fmt.Sprint(s.Pod.Labels[v1alpha1.LabelTask], s.Pod.Labels[v1alpha1.LabelTransfer], s.Pod.Annotations[v1alpha1.AnnotationTransfer])
+		if ran[job] {
+			r.Errorf("%s is a second pod for %s", s.Pod.Name, job)
 		}
+		ran[job] = true
 	}
-}
-
-// fieldsOf returns the path and type of each field in a schema.
-func fieldsOf(t *testing.T, file string) map[string]bool {
-	var root schema
-	raw, err := os.ReadFile(file)
-	if err != nil || yaml.Unmarshal(raw, &root) != nil {
-		t.Fatal(err, yaml.Unmarshal(raw, &root))
+	if runs := r.Do("get", "workflows", "-o", "name"); len(strings.Fields(runs)) != 2 || r.Workflow("finished").ResourceVersion != finished.ResourceVersion {
+		r.Errorf("the schedule has started a run, or the finished Workflow was written: %s", runs)
 	}
-	if root.Spec != nil {
-		root = root.Spec.Versions[0].Schema.OpenAPIV3Schema
-	}
-	fields := map[string]bool{}
-	var walk func(path string, s schema)
-	walk = func(path string, s schema) {
-		fields[fmt.Sprint(path, " ", s.Type)] = true
-		for name, property := range s.Properties {
-			walk(path+"."+name, property)
-		}
-		if s.Items != nil {
-			walk(path+"[]", *s.Items)
-		}
-	}
-	walk("", root)
-	return fields
+	r.Do("delete", "workflows", "--all")
+	r.Eventually("the files and their record to go", func() bool { return r.Do("get", "workflowslices", "-o", "name") == "" })
 }

@@ -4,7 +4,10 @@ import (
 	"bytes"
 	"encoding/base64"
 	"encoding/json"
+	"fmt"
 	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +16,7 @@ import (
 	"testing"
 
 	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/store"
 )
 
 // The tests run their own program as the runner.
@@ -95,6 +99,49 @@ func TestTaskThatDoesNotSucceedReportsNothing(t *testing.T) {
 	} {
 		if code, report, _ := finish(t, command(t, []runner.Output{{Name: "o"}}, script)); code != want || report.Outputs != nil {
 			t.Errorf("%s: exit code %d with %+v", script, code, report)
+		}
+	}
+}
+
+func TestCommandThatStopsItsOwnGroupSucceeds(t *testing.T) {
+	code, report, _ := finish(t, command(t, []runner.Output{{Name: "o"}}, "sleep 60 & trap '' TERM; kill 0; echo done"))
+	if code != 0 || report.Outputs["o"] != "done" {
+		t.Errorf("exit code %d with %+v", code, report)
+	}
+}
+
+func TestScriptIsRunByWhatItsFirstLineNames(t *testing.T) {
+	for script, want := range map[string]string{
+		"#!/usr/bin/env cat\ntext":            "#!/usr/bin/env cat\ntext",
+		"#!/bin/sh -e\necho a; false; echo b": "a\n",
+		"#!/no/such/bash\necho fallback":      "fallback\n",
+		"#!/no/such/python\nprint(1)":         "names /no/such/python, which this image lacks",
+	} {
+		cmd := command(t, nil, "")
+		if err := os.WriteFile(filepath.Join(cmd.Dir, "script"), []byte(script), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		cmd.Args = []string{cmd.Path, "interpret", "script"}
+		if got, _ := cmd.CombinedOutput(); !strings.Contains(string(got), want) || strings.HasSuffix(string(got), "b\n") {
+			t.Errorf("%q: got %q, want %q", script, got, want)
+		}
+	}
+}
+
+func TestOnlyAStoreThatMayRecoverPassesTheCheck(t *testing.T) {
+	broken := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusServiceUnavailable) }))
+	defer broken.Close()
+	gone := httptest.NewServer(nil)
+	gone.Close()
+	for endpoint, want := range map[string]string{
+		broken.URL: "<nil>", gone.URL: "check the endpoint", strings.Replace(broken.URL, "http", "https", 1): "begin its address with http://",
+	} {
+		s, err := store.Open(t.Context(), runner.Location{URL: "s3://box?anonymous=true&endpoint=" + endpoint})
+		if err == nil {
+			err = checkStore(s, 0)
+		}
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s: got %v, want %s", endpoint, err, want)
 		}
 	}
 }

@@ -1,6 +1,7 @@
 # A failed step's output does not matter to those that then do not run.
+# The DAG fails, since its last task use inherits the failure (assessDAGPhase).
 #
-# phase: Succeeded
+# phase: Failed
 # line: handled
 apiVersion: argoproj.io/v1alpha1
 kind: Workflow
