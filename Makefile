@@ -16,7 +16,7 @@ LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSIO
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
+.PHONY: help demo cluster build test test-unit test-cluster test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -33,9 +33,16 @@ cluster: ## Keep that cluster up until Ctrl-C
 build: ## Build the four programs into bin/
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 
-test: ## Run the unit and integration tests, with the race detector
+test: test-unit test-cluster ## Run both of the next two
+
+test-unit: ## Run each package's own tests, with the race detector
+	@hack/tool.sh weed >/dev/null
+	CGO_ENABLED=1 go test -race -vet=off -timeout 30m $$(go list ./... | grep -v /duopool/test/)
+
+# Go's cache of results knows neither the cluster's version nor the programs that these tests build.
+test-cluster: ## Run the tests that need a control plane, with the race detector
 	@hack/tool.sh $(CONTROL_PLANE) helm weed >/dev/null
-	CGO_ENABLED=1 go test -race -vet=off -timeout 30m ./...
+	CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 30m ./test/...
 
 test-install: ## Install the CLI from an archive and with go install, and try each
 	test/install.sh

@@ -97,8 +97,10 @@ func (h *heldTurns) settle() (changed []*itemState) {
 			h.unsettle(inner)
 		}
 	}
-	for i := 0; i < len(h.unsettled); i++ {
-		s := h.unsettled[i]
+	// Settling an item may unsettle those inside it.
+	for len(h.unsettled) > 0 {
+		s := h.unsettled[0]
+		h.unsettled = h.unsettled[1:]
 		f, first := h.fanOuts[s.item.FanOut], int(s.first)
 		f.resting.remove(0, first)
 		f.deferred.remove(0, first)

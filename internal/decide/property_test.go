@@ -138,6 +138,7 @@ func (r *referee) decide() {
 			parent := r.success(edge.From)
 			if parent == nil {
 				r.t.Fatalf("%+v came before its parent", pod.Attempt)
+				continue
 			}
 			due := r.endedAt[parent].Add(time.Duration(edge.Delay[dag.PoolOf(parent.Pool)]))
 			if parent.Pool != pod.Pool && r.Now.Before(due) {

@@ -38,12 +38,23 @@ func changesOf(location *time.Location) (changes []time.Time) {
 	return changes
 }
 
-func TestTicksAroundEveryChangeOfEveryZone(t *testing.T) {
-	type minute struct {
-		time.Time
-		hour, minute, day int
-		weekday           time.Weekday
+// minute is a time with what a zone's clocks show at it.
+type minute struct {
+	time.Time
+	hour, minute, day int
+	weekday           time.Weekday
+}
+
+func minutesBetween(from, to time.Time, location *time.Location) (minutes []minute) {
+	for m := from.Add(time.Minute); m.Before(to); m = m.Add(time.Minute) {
+		_, offset := m.In(location).Zone()
+		wall := m.Add(time.Duration(offset) * time.Second)
+		minutes = append(minutes, minute{m, wall.Hour(), wall.Minute(), wall.Day(), wall.Weekday()})
 	}
+	return minutes
+}
+
+func TestTicksAroundEveryChangeOfEveryZone(t *testing.T) {
 	schedules := map[string]func(m minute) bool{
 		"0 9 * * *":       func(m minute) bool { return m.hour == 9 && m.minute == 0 },
 		"0 0 * * *":       func(m minute) bool { return m.hour == 0 && m.minute == 0 },
@@ -64,12 +75,7 @@ func TestTicksAroundEveryChangeOfEveryZone(t *testing.T) {
 		}
 		for _, change := range changesOf(location) {
 			from, to := change.Add(-48*time.Hour), change.Add(24*time.Hour)
-			var minutes []minute
-			for m := from.Add(time.Minute); m.Before(to); m = m.Add(time.Minute) {
-				_, offset := m.In(location).Zone()
-				wall := m.Add(time.Duration(offset) * time.Second)
-				minutes = append(minutes, minute{m, wall.Hour(), wall.Minute(), wall.Day(), wall.Weekday()})
-			}
+			minutes := minutesBetween(from, to, location)
 			for text, matches := range schedules {
 				var got, want []time.Time
 				for _, m := range minutes {

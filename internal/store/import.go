@@ -81,7 +81,7 @@ func (in *importer) add(ctx context.Context, name string, entry object) error {
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return in.cannotBeAFile(name, errors.New("it has .. in its path"))
 	}
-	if err := checkAccess(entry.key, in.namespace); err != nil {
+	if mayRead := checkAccess(entry.key, in.namespace) == nil; !mayRead {
 		in.Logf("leaving out %q, which is another namespace's", name)
 		return nil
 	}
