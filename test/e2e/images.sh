@@ -33,6 +33,9 @@ image localhost/ffmpeg:e2e "$work/ffmpeg" --env PATH=/bin:/usr/bin --env "LD_LIB
 # It has the name and the layout that the chart expects for this cluster's version.
 scheduler=registry.k8s.io/kube-scheduler:$("$kubernetes/kube-scheduler" --version | cut -d' ' -f2)
 cp "$kubernetes/kube-scheduler" "$work/scheduler/usr/local/bin/"
+# conda-forge's build needs the dynamic loader, which ldd lists for the shell but not for that build.
+# shellcheck disable=SC2046
+cp -L --parents $(ldd /bin/sh | grep -o '/[^ ]*') "$work/scheduler"
 image "$scheduler" "$work/scheduler" --env PATH=/usr/local/bin
 
 # The builder borrows this machine's Go, modules and build cache. ARCH=arm64 cross-builds, for which
