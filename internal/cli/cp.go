@@ -67,7 +67,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []down
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}
 	var names []string
-	selected := report.Run{Workflow: wf}.Select(taskName)
+	selected := report.Run{Workflow: wf}.TaskMatcher(taskName)
 	for i := range wf.Status.Tasks {
 		task := &wf.Status.Tasks[i]
 		if !selected(task.Name) || task.Files == nil {

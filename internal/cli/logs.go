@@ -138,7 +138,7 @@ func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	if l.task == "" {
 		return wf.Status.Tasks
 	}
-	selected := report.Run{Workflow: wf}.Select(l.task)
+	selected := report.Run{Workflow: wf}.TaskMatcher(l.task)
 	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool { return !selected(task.Name) })
 }
 

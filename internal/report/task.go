@@ -44,9 +44,9 @@ type PhaseCount struct {
 	Tasks int
 }
 
-// Select returns a test for the tasks that a name stands for: the task of that name, or else those in the fan-out, the
+// TaskMatcher returns a test for the tasks that a name stands for: the task of that name, or else those in the fan-out, the
 // item or the graph of that name. A dot may be part of an item's name, so a common prefix is not enough.
-func (r Run) Select(name string) func(task string) bool {
+func (r Run) TaskMatcher(name string) func(task string) bool {
 	if slices.ContainsFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name && task.Attempt > 0 }) || r.Status.Origin == nil {
 		return func(task string) bool { return task == name }
 	}
@@ -113,7 +113,7 @@ func (r Run) Task(name string) *Task {
 
 func (r Run) group(name string) *Task {
 	var all bar
-	selected := r.Select(name)
+	selected := r.TaskMatcher(name)
 	for i := range r.Status.Tasks {
 		if task := &r.Status.Tasks[i]; task.Files != nil && selected(task.Name) {
 			all.Parts = append(all.Parts, bar{Task: i})

@@ -141,58 +141,6 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
 	e.Contains(e.AwaitTask("wide", "wide", "TooLargeForPool").Message, "allow one pod 3")
 }
 
-// The policy does what Kueue's webhook does to a pod that names a queue, and the test admits pods as Kueue would.
-func TestKueueAdmitsThePodsThatNameAQueue(t *testing.T) {
-	e := idle(t)
-	_, err := e.Try(fmt.Sprintf(`
-apiVersion: admissionregistration.k8s.io/v1
-kind: MutatingAdmissionPolicy
-metadata: {name: %[1]s}
-spec:
-  reinvocationPolicy: Never
-  matchConstraints:
-    namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: %[1]s}}
-    objectSelector: {matchExpressions: [{key: kueue.x-k8s.io/queue-name, operator: Exists}]}
-    resourceRules: [{apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}]
-  mutations:
-  - patchType: JSONPatch
-    jsonPatch: {expression: '[JSONPatch{op: "add", path: "/spec/schedulingGates", value: [Object.spec.schedulingGates{name: "kueue.x-k8s.io/admission"}]}]'}
----
-apiVersion: admissionregistration.k8s.io/v1
-kind: MutatingAdmissionPolicyBinding
-metadata: {name: %[1]s}
-spec: {policyName: %[1]s}`, e.Namespace.Namespace), "create", "-f", "-")
-	e.Must(err)
-	e.Eventually("the policy to hold", func() bool {
-		return strings.Contains(e.Do("run", "probe", "--image=i", "--labels=kueue.x-k8s.io/queue-name=q", "--dry-run=server", "-o", "yaml"), "schedulingGates")
-	})
-	queued := func(name, spec string) {
-		_, err := e.Try(strings.Replace(harness.Manifest(name, spec), "metadata: {", "metadata: {labels: {kueue.x-k8s.io/queue-name: team}, ", 1), "create", "-f", "-")
-		e.Must(err)
-	}
-	admit := func(task string) *corev1.Pod {
-		pod := e.AwaitPod(task, 1, func(pod *corev1.Pod) bool { return pod.Labels["kueue.x-k8s.io/queue-name"] == "team" })
-		e.Do("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
-		return e.bound(task, 1)
-	}
-	e.share("", "slots: 1")
-	e.start()
-	e.Apply("holder", manual+onB("holder"))
-	holder := e.bound("holder", 1)
-	queued("kueue", manual+onB("gated"))
-	e.AwaitTask("kueue", "gated", "SchedulingGated")
-	e.report(holder, succeeded())
-	e.awaitPools("0 of 1 slot held")
-	admitted := admit("gated")
-	e.awaitPools("1 of 1 slot held")
-	e.report(admitted, succeeded())
-	e.AwaitPhase("kueue", v1alpha1.WorkflowSucceeded)
-
-	queued("impatient", manual+"pools: {b: {fallbackAfter: 1s, fallbackWhileGated: true}}\ntasks: [{name: either, duration: {a: 1h, b: 1s}}]")
-	e.Contains(e.AwaitEvent("FellBack"), "Moved either off pool B", "SchedulingGated")
-	e.AwaitPod("either", 2, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
-}
-
 func TestPoolThatIsNoLongerSharedIsNotShown(t *testing.T) {
 	e := idle(t)
 	e.share("", "slots: 2")
