@@ -30,6 +30,8 @@ var featureGates = map[string]string{
 	"PersistentVolumeClaimSpec.volumeAttributesClassName": "VolumeAttributesClass",
 	"PodAffinityTerm.matchLabelKeys":                      "MatchLabelKeysInPodAffinity",
 	"PodAffinityTerm.mismatchLabelKeys":                   "MatchLabelKeysInPodAffinity",
+	"PodCertificateProjection.user":                       "AtomicWriteVolumeUserFields",
+	"PodCertificateProjection.userAnnotations":            "PodCertificateRequest",
 	"PodResourceClaim.resourceClaimName":                  "DynamicResourceAllocation",
 	"PodResourceClaim.resourceClaimTemplateName":          "DynamicResourceAllocation",
 	"PodSecurityContext.seLinuxChangePolicy":              "SELinuxChangePolicy",
@@ -50,7 +52,7 @@ var featureGates = map[string]string{
 	"VolumeMount.bindMountOptions":                        "VolumeBindMountOptions",
 	"VolumeMount.recursiveReadOnly":                       "RecursiveReadOnlyMounts",
 	"VolumeProjection.clusterTrustBundle":                 "ClusterTrustBundleProjection",
-	"VolumeProjection.podCertificate":                     "PodCertificateProjection",
+	"VolumeProjection.podCertificate":                     "PodCertificateRequest",
 	"VolumeSource.image":                                  "ImageVolume",
 }
 

@@ -80,7 +80,7 @@ func expectUnknownFieldsToBeGated(n *harness.Namespace) {
 			}
 			_, known := api.Components.Schemas["io.k8s.api.core.v1."+schema].Properties[name]
 			switch {
-			case member.Anonymous:
+			case member.Anonymous && name == "":
 				walk(inner, schema)
 			case !known && !kube.IsGated(goType.Name()+"."+name):
 				n.Errorf("this cluster lacks %s.%s; add it to featureGates in internal/kube", goType.Name(), name)
