@@ -21,13 +21,9 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// podWarnings leaves out the commonest Events, which stop no pod or say nothing that its status does not.
-const podWarnings = "type=Warning,involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy," +
-	"reason!=DNSConfigForming,reason!=MissingClusterDNS"
-
 // cacheOptions keep other people's pods out of memory, and most of each of ours. So pods cannot be read from this cache.
 // Of Workflows it has the metadata, which spares decoding a large status each time that it is written.
-func cacheOptions(namespaces []string) cache.Options {
+func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options {
 	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // A constant.
 	opts := cache.Options{
 		// Nothing here writes to what it reads.
@@ -35,7 +31,7 @@ func cacheOptions(namespaces []string) cache.Options {
 		DefaultTransform:             trimObject,
 		ByObject: map[client.Object]cache.ByObject{
 			&corev1.Pod{}:   {Label: ours, Transform: transform(taskpod.Trim)},
-			&corev1.Event{}: {Field: fields.ParseSelectorOrDie(podWarnings), Transform: transform(taskpod.TrimEvent)},
+			&corev1.Event{}: {Field: podEvents, Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
 			// ByObject would need the CRDs to exist.

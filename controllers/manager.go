@@ -52,7 +52,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	if err := errors.Join(corev1.AddToScheme(base.Scheme), v1alpha1.AddToScheme(base.Scheme)); err != nil {
 		return nil, err
 	}
-	base.Cache = cacheOptions(opts.Namespaces)
+	base.Cache = cacheOptions(opts.Namespaces, podEventSelector(config))
 	mgr, err := manager.New(config, base)
 	if err != nil {
 		return nil, err

@@ -13,16 +13,25 @@ import (
 	"github.com/duopool/duopool/internal/taskpod"
 )
 
-// warningTracker holds the most telling Warning Event of each pod, until that Event expires.
+// warningTracker holds the most telling Warning Event of each pod, and the stop of each container, until the Event expires.
 type warningTracker struct {
-	mu    sync.Mutex
-	byPod map[types.UID]taskpod.Warning
+	mu       sync.Mutex
+	warnings map[warningKey]taskpod.Warning
+}
+
+type warningKey struct {
+	pod              types.UID
+	stoppedContainer string
 }
 
 // handler tracks Events, and enqueues the Workflows of their pods.
 func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
 	seen := func(e *corev1.Event, queue workQueue) {
-		t.put(e.InvolvedObject.UID, taskpod.WarningOf(e))
+		warning, matters := taskpod.WarningOf(e)
+		if !matters {
+			return
+		}
+		t.put(e.InvolvedObject.UID, warning)
 		// A pod that is not tracked is somebody else's, or will enqueue its Workflow when it arrives.
 		if key, tracked := pods.markChanged(e.InvolvedObject.UID); tracked {
 			queue.Add(reconcile.Request{NamespacedName: key})
@@ -36,7 +45,9 @@ func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*co
 			seen(e.ObjectNew, queue)
 		},
 		DeleteFunc: func(_ context.Context, e event.TypedDeleteEvent[*corev1.Event], _ workQueue) {
-			t.remove(e.Object.InvolvedObject.UID, taskpod.WarningOf(e.Object))
+			if warning, matters := taskpod.WarningOf(e.Object); matters {
+				t.remove(e.Object.InvolvedObject.UID, warning)
+			}
 		},
 	}
 }
@@ -44,19 +55,19 @@ func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*co
 func (t *warningTracker) put(pod types.UID, warning taskpod.Warning) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.byPod == nil {
-		t.byPod = map[types.UID]taskpod.Warning{}
+	if t.warnings == nil {
+		t.warnings = map[warningKey]taskpod.Warning{}
 	}
-	if warning.Outranks(t.byPod[pod]) {
-		t.byPod[pod] = warning
+	if key := (warningKey{pod, warning.StoppedContainer}); warning.Outranks(t.warnings[key]) {
+		t.warnings[key] = warning
 	}
 }
 
 func (t *warningTracker) remove(pod types.UID, expired taskpod.Warning) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if expired.Outranks(t.byPod[pod]) {
-		delete(t.byPod, pod)
+	if key := (warningKey{pod, expired.StoppedContainer}); expired.Outranks(t.warnings[key]) {
+		delete(t.warnings, key)
 	}
 }
 
@@ -65,8 +76,11 @@ func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, pod := range pods {
-		if warning, ok := t.byPod[pod.UID]; ok {
+		if warning, ok := t.warnings[warningKey{pod: pod.UID}]; ok {
 			pods[i] = pod.With(warning)
+		}
+		if stop, ok := t.warnings[warningKey{pod.UID, pod.MaybeStopped}]; ok && pod.MaybeStopped != "" {
+			pods[i] = pods[i].With(stop)
 		}
 	}
 }

@@ -20,6 +20,10 @@ import (
 // Kubectl runs kubectl as the administrator, with stdin as its input.
 func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (string, error) {
 	cmd := c.Command(ctx, "kubectl", args...)
+	// kubectl 1.30 takes YAML that begins with a brace for JSON.
+	if strings.HasPrefix(strings.TrimSpace(stdin), "{") {
+		stdin = "---\n" + stdin
+	}
 	cmd.Stdin = strings.NewReader(stdin)
 	out, err := cmd.CombinedOutput()
 	if err != nil {

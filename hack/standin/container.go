@@ -34,6 +34,7 @@ func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus
 	case <-r.kubelet.ctx.Done():
 		process.Stop(0)
 	case <-stop:
+		r.announceStop(c)
 		process.Stop(r.graceLeft())
 	}
 	state := terminated(process.ExitCode(), startedAt)

@@ -152,6 +152,22 @@ func (r *podRun) update(change func()) {
 	})
 }
 
+// announceStop sends the Event that a kubelet sends before it stops a running container.
+func (r *podRun) announceStop(c corev1.Container) {
+	list := "containers"
+	if slices.ContainsFunc(r.pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name }) {
+		list = "initContainers"
+	}
+	// A kubelet's Events may be lost too.
+	_, _ = r.kubelet.Client.CoreV1().Events(r.pod.Namespace).Create(r.kubelet.ctx, &corev1.Event{
+		ObjectMeta: metav1.ObjectMeta{GenerateName: r.pod.Name + "."},
+		InvolvedObject: corev1.ObjectReference{
+			APIVersion: "v1", Kind: "Pod", Namespace: r.pod.Namespace, Name: r.pod.Name, UID: r.pod.UID, FieldPath: fmt.Sprintf("spec.%s{%s}", list, c.Name),
+		},
+		Type: corev1.EventTypeNormal, Reason: "Killing", Message: "Stopping container " + c.Name, LastTimestamp: metav1.Now(),
+	}, metav1.CreateOptions{})
+}
+
 // persist repeats a request until it succeeds or can no longer.
 func (r *podRun) persist(request func(context.Context) error) {
 	_ = wait.PollUntilContextCancel(r.kubelet.ctx, 200*time.Millisecond, true, func(ctx context.Context) (bool, error) {

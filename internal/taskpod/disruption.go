@@ -53,14 +53,18 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 	if hadEnded {
 		return "", ""
 	}
-	return "PodDeleted", "the pod was deleted before it had finished"
+	return reasonPodDeleted, messagePodDeleted
 }
 
 // ownStorageLimit matches the three messages with which a kubelet evicts a pod for passing a limit
 // that the pod itself set (pkg/kubelet/eviction/helpers.go).
 var ownStorageLimit = regexp.MustCompile(`^(Usage of EmptyDir volume .* exceeds the limit|Pod ephemeral local storage usage exceeds|Container .* exceeded its local ephemeral storage limit)`)
 
-const reasonEvicted = "Evicted"
+const (
+	reasonEvicted     = "Evicted"
+	reasonPodDeleted  = "PodDeleted"
+	messagePodDeleted = "the pod was deleted before it had finished"
+)
 
 // cutShort returns the outcome of an attempt that was stopped from outside. That is a disruption,
 // unless the task brought it on by passing its own limit.

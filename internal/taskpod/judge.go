@@ -13,9 +13,6 @@ import (
 	"github.com/duopool/duopool/internal/dag"
 )
 
-// Reasons that the runner gives.
-const ()
-
 // State is how far an attempt has come.
 type State int
 

@@ -7,9 +7,14 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
 func at(second int) string { return fmt.Sprintf(`"2026-01-01T00:00:%02dZ"`, second) }
+
+func deleted(asked, grace int) string {
+	return fmt.Sprintf("generation: 2, deletionTimestamp: %s, deletionGracePeriodSeconds: %d", at(asked+grace), grace)
+}
 
 func mainEnded(code int, reason string) string {
 	return fmt.Sprintf(`containerStatuses: [{name: main, state: {terminated: {exitCode: %d, reason: %s, finishedAt: %s}}}]`, code, reason, at(10))
@@ -29,9 +34,6 @@ const (
 )
 
 func TestJudge(t *testing.T) {
-	deleted := func(asked, grace int) string {
-		return fmt.Sprintf("generation: 2, deletionTimestamp: %s, deletionGracePeriodSeconds: %d", at(asked+grace), grace)
-	}
 	target := func(second int) string {
 		return `, conditions: [{type: DisruptionTarget, status: "True", reason: EvictionByEvictionAPI, lastTransitionTime: ` + at(second) + `}]`
 	}
@@ -127,6 +129,33 @@ func TestEvictionThatOnlyAnEventTells(t *testing.T) {
 		warning := Warning{Reason: c.reason, Message: c.message, At: time.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC)}
 		if got := exitedZero.With(warning); got.State != c.want {
 			t.Errorf("%+v: got %+v", c, got.Outcome)
+		}
+	}
+}
+
+func TestDeletionThatOnlyAnEventTells(t *testing.T) {
+	const exitedZero = "phase: Succeeded, "
+	for name, c := range map[string]struct {
+		metadata, status, fieldPath string
+		second                      int
+		want                        State
+	}{
+		"stopped":                   {deleted(10, 0), exitedZero, "spec.containers{main}", 10, Disrupted},
+		"stopped and torn down":     {deleted(12, 0), exitedZero, "spec.containers{main}", 9, Disrupted},
+		"had ended":                 {deleted(11, 0), exitedZero, "spec.containers{main}", 11, Succeeded},
+		"a sidecar was stopped":     {deleted(10, 0), exitedZero, "spec.containers{side}", 10, Succeeded},
+		"a native one was stopped":  {deleted(10, 0), exitedZero, "spec.initContainers{side}", 10, Succeeded},
+		"the status says otherwise": {deleted(10, 0), "observedGeneration: 1, " + exitedZero, "spec.containers{main}", 10, Succeeded},
+	} {
+		pod := Observe(podWith(t, c.metadata, c.status+mainEnded(0, "Completed")))
+		if warning, matters := WarningOf(TrimEvent(&corev1.Event{
+			InvolvedObject: corev1.ObjectReference{FieldPath: c.fieldPath}, Type: corev1.EventTypeNormal, Reason: "Killing",
+			LastTimestamp: metav1.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC),
+		})); matters {
+			pod = pod.With(warning)
+		}
+		if pod.State != c.want {
+			t.Errorf("%s: got %+v", name, pod.Outcome)
 		}
 	}
 }

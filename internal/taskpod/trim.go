@@ -34,9 +34,10 @@ func TrimEvent(event *corev1.Event) *corev1.Event {
 	const longestMessage = 300
 	return &corev1.Event{
 		ObjectMeta:     metav1.ObjectMeta{Name: event.Name, Namespace: event.Namespace, ResourceVersion: event.ResourceVersion},
-		InvolvedObject: corev1.ObjectReference{Name: event.InvolvedObject.Name, UID: event.InvolvedObject.UID},
+		InvolvedObject: corev1.ObjectReference{Name: event.InvolvedObject.Name, UID: event.InvolvedObject.UID, FieldPath: event.InvolvedObject.FieldPath},
+		Type:           event.Type,
 		Reason:         event.Reason,
 		Message:        text.Line(event.Message, longestMessage),
-		LastTimestamp:  metav1.NewTime(WarningOf(event).At),
+		LastTimestamp:  metav1.NewTime(lastSeen(event)),
 	}
 }

@@ -2,22 +2,35 @@ package taskpod
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 )
 
-// Warning is a Warning Event about a pod. Kubelets tell some things in no other way.
+// reasonKilling is the reason of the Normal Event that a kubelet sends as it stops a container that still runs.
+const reasonKilling = "Killing"
+
+// Warning is an Event that says what went wrong for a pod. Kubelets tell some things in no other way.
 type Warning struct {
 	Reason, Message string
+	// StoppedContainer names the container if the Event says that the kubelet stopped one.
+	StoppedContainer string
 	// At is when it last happened, cut to whole seconds.
 	At time.Time
 }
 
-// WarningOf reads an Event.
-func WarningOf(event *corev1.Event) Warning {
-	at := cmp.Or(event.LastTimestamp.Time, event.EventTime.Time, event.FirstTimestamp.Time, event.CreationTimestamp.Time)
-	return Warning{Reason: event.Reason, Message: event.Message, At: at.Truncate(time.Second)}
+// WarningOf reads an Event. It returns false for a Normal Event, unless that tells of a stopped container.
+func WarningOf(event *corev1.Event) (Warning, bool) {
+	w := Warning{Reason: event.Reason, Message: event.Message, At: lastSeen(event)}
+	if name, isContainer := strings.CutPrefix(event.InvolvedObject.FieldPath, "spec.containers{"); isContainer && event.Reason == reasonKilling {
+		w.StoppedContainer = strings.TrimSuffix(name, "}")
+	}
+	return w, event.Type == corev1.EventTypeWarning || w.StoppedContainer != ""
+}
+
+func lastSeen(event *corev1.Event) time.Time {
+	return cmp.Or(event.LastTimestamp.Time, event.EventTime.Time, event.FirstTimestamp.Time, event.CreationTimestamp.Time).Truncate(time.Second)
 }
 
 // Outranks reports whether w says more about its pod than other: an eviction, else the later one.
@@ -32,10 +45,15 @@ func (w Warning) Outranks(other Warning) bool {
 // with 0, the kubelet reports the phase Succeeded and drops the reason, so only the Event tells.
 func (p *Pod) With(w Warning) *Pod {
 	judged := *p
+	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))
 	switch evicted := w.Reason == reasonEvicted; {
+	case w.StoppedContainer != "":
+		if w.StoppedContainer == p.MaybeStopped && endedSince {
+			judged.Outcome = p.cutShort(reasonPodDeleted, messagePodDeleted)
+		}
 	case p.State == Pending && p.Reason == "", p.State == Running && evicted:
 		judged.Reason, judged.Message = w.Reason, w.Message
-	case evicted && (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At)):
+	case evicted && endedSince:
 		judged.Outcome = p.cutShort(w.Reason, w.Message)
 	}
 	return &judged

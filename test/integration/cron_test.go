@@ -130,7 +130,8 @@ func (e *env) template(name, spec string) {
 
 func TestForbidHoldsWhenItsTemplateComesLate(t *testing.T) {
 	e := running(t)
-	e.Do("apply", "-f", e.file("c.yaml", `{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c},
+	e.Do("apply", "-f", e.file("c.yaml", `---
+{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c},
   spec: {schedule: "@every 1s", concurrencyPolicy: Forbid, workflowSpec: {from: late}}}`))
 	e.awaitSchedule("TemplateUnavailable")
 	e.template("late", manual+"tasks: [{name: a, duration: {a: 1h}}]")

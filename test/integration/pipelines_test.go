@@ -130,7 +130,7 @@ tasks:
 - {name: second, dependsOn: [first], duration: {a: 1s}, command: [echo, "%s for ${{ params.who }}"]}`, gate.Command(), version))
 		e.Do("apply", "-f", e.file("t.yaml", strings.Replace(text, "kind: Workflow", "kind: WorkflowTemplate", 1)))
 	}
-	e.Do("apply", "-f", e.file("w.yaml", "{apiVersion: duopool.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {from: t, parameters: [{name: who, value: me}]}}"))
+	e.Do("apply", "-f", e.file("w.yaml", "---\n{apiVersion: duopool.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {from: t, parameters: [{name: who, value: me}]}}"))
 	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "spec.from", "no WorkflowTemplate")
 	template("old")
 	e.AwaitTask("w", "first", "Running")

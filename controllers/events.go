@@ -1,0 +1,38 @@
+package controllers
+
+import (
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/util/version"
+	"k8s.io/client-go/discovery"
+	"k8s.io/client-go/rest"
+)
+
+const (
+	// podEvents leaves out the commonest warnings, which stop no pod or say nothing that its status does not.
+	podEvents = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
+	// notRoutine leaves out the Normal Events that every pod has. A selector cannot say "warnings or Killing".
+	notRoutine = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
+)
+
+// podEventSelector selects the Events that the controller caches. Those are warnings and, where a pod's status does
+// not show that a deletion stopped its containers, the kubelet's Normal Event Killing.
+func podEventSelector(config *rest.Config) fields.Selector {
+	if podsHaveObservedGeneration(config) {
+		return fields.ParseSelectorOrDie(podEvents + ",type=Warning")
+	}
+	return fields.ParseSelectorOrDie(podEvents + "," + notRoutine)
+}
+
+// podsHaveObservedGeneration is false if the server's version cannot be read, since more Events only cost memory.
+func podsHaveObservedGeneration(config *rest.Config) bool {
+	client, err := discovery.NewDiscoveryClientForConfig(config)
+	if err != nil {
+		return false
+	}
+	info, err := client.ServerVersion()
+	if err != nil {
+		return false
+	}
+	server, err := version.ParseGeneric(info.GitVersion)
+	return err == nil && server.AtLeast(version.MajorMinor(1, 34))
+}
