@@ -128,7 +128,8 @@ func testUninstall(n *harness.Namespace) {
 	awaitNoPods(n, "app.kubernetes.io/name=duopool")
 	n.AwaitPhase("w", v1alpha1.WorkflowRunning)
 	n.Do("delete", "pods", "--all", "--timeout=2m")
-	if left := n.Do("get", "clusterroles,clusterrolebindings,validatingadmissionpolicies", "-l", "app.kubernetes.io/name=duopool", "-o", "name"); left != "" {
+	// With -o name, kubectl 1.30 prints a line for an empty list of policies.
+	if left := n.Do("get", "clusterroles,clusterrolebindings,validatingadmissionpolicies", "-l", "app.kubernetes.io/name=duopool", "-o", "jsonpath={.items[*].metadata.name}"); left != "" {
 		n.Errorf("left behind:\n%s", left)
 	}
 	n.Do("delete", "dwf", "w")
