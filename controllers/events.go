@@ -8,19 +8,19 @@ import (
 )
 
 const (
-	// podEvents leaves out the commonest warnings, which stop no pod or say nothing that its status does not.
-	podEvents = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
-	// notRoutine leaves out the Normal Events that every pod has. A selector cannot say "warnings or Killing".
-	notRoutine = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
+	// withoutCommonWarnings selects the Events of pods, and leaves out the commonest warnings, which stop no pod or say nothing that its status does not.
+	withoutCommonWarnings = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
+	// withoutRoutineEvents leaves out the Normal Events that every pod has. A selector cannot say "warnings or Killing".
+	withoutRoutineEvents = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
 )
 
 // podEventSelector selects the Events that the controller caches. Those are warnings and, where a pod's status does
 // not show that a deletion stopped its containers, the kubelet's Normal Event Killing.
 func podEventSelector(config *rest.Config) fields.Selector {
 	if podsHaveObservedGeneration(config) {
-		return fields.ParseSelectorOrDie(podEvents + ",type=Warning")
+		return fields.ParseSelectorOrDie(withoutCommonWarnings + ",type=Warning")
 	}
-	return fields.ParseSelectorOrDie(podEvents + "," + notRoutine)
+	return fields.ParseSelectorOrDie(withoutCommonWarnings + "," + withoutRoutineEvents)
 }
 
 // podsHaveObservedGeneration is false if the server's version cannot be read, since more Events only cost memory.

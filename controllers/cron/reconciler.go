@@ -139,7 +139,7 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 		}
 		pods := &corev1.PodList{}
 		err := r.apiReader.List(ctx, pods, client.InNamespace(wf.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(wf.Name)},
-			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie("status.phase!=Succeeded,status.phase!=Failed")})
+			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)})
 		if err != nil {
 			return "", err
 		}

@@ -79,7 +79,7 @@ func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
 		if warning, ok := t.warnings[warningKey{pod: pod.UID}]; ok {
 			pods[i] = pod.With(warning)
 		}
-		if stop, ok := t.warnings[warningKey{pod.UID, pod.MaybeStopped}]; ok && pod.MaybeStopped != "" {
+		if stop, ok := t.warnings[warningKey{pod.UID, pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
 			pods[i] = pods[i].With(stop)
 		}
 	}

@@ -178,7 +178,6 @@ func empty(c cel) cel {
 	return celf(boolKind, isEmpty, c)
 }
 
-// whole converts as sprig does, for which text that is no whole number is 0.
 func isNegative(c cel) cel {
 	if n, err := strconv.Atoi(c.source); err == nil {
 		return map[bool]cel{true: always, false: never}[n < 0]
@@ -186,7 +185,7 @@ func isNegative(c cel) cel {
 	return binary(c, "<", integer(0), boolKind)
 }
 
-// whole converts to an integer as sprig does.
+// whole converts to an integer as sprig does, for which text that is no whole number is 0.
 func whole(c cel) cel {
 	if c.kind == intKind {
 		return c

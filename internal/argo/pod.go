@@ -336,9 +336,9 @@ func (p *pod) takeComputedMaps(s *scope) map[string]cel {
 			p.loseAt(name, err)
 			pairs = append(pairs, own.cel(), s.translate(entries[name]).cel())
 		}
-		stand := fmt.Sprintf("ArgoMap%dEnd", len(computed))
-		computed[stand] = mapOf(pairs...)
-		holder.set(key, encode(stand))
+		standIn := fmt.Sprintf("ArgoMap%dEnd", len(computed))
+		computed[standIn] = mapOf(pairs...)
+		holder.set(key, encode(standIn))
 	}
 	take(p.spec, "nodeSelector")
 	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {

@@ -113,7 +113,7 @@ func (r *run) focusOnNextInLine() {
 	}
 }
 
-// refillLines brings in more tasks if one that was next in line has moved to the other pool, and so has left its room.
+// refillLines looks at more ready tasks when a task has moved to the other pool, since the move leaves room on its old pool.
 func (r *run) refillLines() {
 	if slices.ContainsFunc(r.saved, func(before savedTask) bool { return before.status.Pool != r.status.Tasks[before.task].Pool }) {
 		r.focusOnNextInLine()

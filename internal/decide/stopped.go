@@ -39,13 +39,14 @@ func (r *run) lateReport(pod *taskpod.Pod) (report runner.Report, whole bool) {
 	if !pod.HasOutputs() {
 		return report, true
 	}
-	if sources := pod.Sources(); sources.Reporter != "" {
+	sources := pod.Sources()
+	if sources.Reporter != "" {
 		var err error
 		if report, err = runner.ParseReport(pod.Report); err != nil || report.Error != "" {
 			return report, false
 		}
 	}
-	if report.InLog == nil && len(pod.Sources().FromLog) == 0 {
+	if report.InLog == nil && len(sources.FromLog) == 0 {
 		return report, true
 	}
 	fetched, answered := r.Fetched[pod.Name]

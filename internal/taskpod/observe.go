@@ -34,9 +34,9 @@ type Pod struct {
 	CreatedAt time.Time
 	// GoneBy is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
 	GoneBy time.Time
-	// MaybeStopped names the main container if the pod was deleted, and only an Event can tell whether that stopped the
+	// MaybeStoppedContainer names the main container if the pod was deleted, and only an Event can tell whether that stopped the
 	// container. Before Kubernetes 1.34 a pod's status has no observedGeneration, which would tell.
-	MaybeStopped string
+	MaybeStoppedContainer string
 	// Busy is true while any container runs or may yet run.
 	Busy bool
 	// Width is how many slots the pod takes on a shared pool.
@@ -102,7 +102,7 @@ func Observe(pod *corev1.Pod) *Pod {
 	if pod.DeletionTimestamp != nil {
 		p.GoneBy = pod.DeletionTimestamp.Time
 		if pod.Status.ObservedGeneration == 0 {
-			p.MaybeStopped = pod.Annotations[v1alpha1.AnnotationMainContainer]
+			p.MaybeStoppedContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]
 		}
 	}
 	if end := stateOf(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {

@@ -48,7 +48,7 @@ func (p *Pod) With(w Warning) *Pod {
 	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))
 	switch evicted := w.Reason == reasonEvicted; {
 	case w.StoppedContainer != "":
-		if w.StoppedContainer == p.MaybeStopped && endedSince {
+		if w.StoppedContainer == p.MaybeStoppedContainer && endedSince {
 			judged.Outcome = p.cutShort(reasonPodDeleted, messagePodDeleted)
 		}
 	case p.State == Pending && p.Reason == "", p.State == Running && evicted:
