@@ -77,9 +77,10 @@ bench-controller: ## Measure the controller on the local control plane
 bench-files: ## Time moving files against rclone and aws, if they are installed
 	go run ./hack/filebench
 
-# golangci-lint runs go vet too.
+# golangci-lint runs go vet too. Each checkout has its own cache, because a shared cache
+# replays findings under the paths of other checkouts, which may have been deleted.
 lint: ## Run golangci-lint
-	$(call tool,golangci-lint) run ./...
+	GOLANGCI_LINT_CACHE='$(CURDIR)/bin/lint-cache' $(call tool,golangci-lint) run ./...
 
 typecheck: ## Check the types of the web UI's scripts
 	$(call tool,tsc) --project hack/tsconfig.json
