@@ -14,6 +14,8 @@ export CGO_ENABLED := 0
 
 LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSION)
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
+CLUSTER_PACKAGES := ./test/chart ./test/integration ./test/upgrade
+UNIT_PACKAGES = $$(go list ./... | grep -Ev '/test/(chart|integration|upgrade)$$')
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
 .PHONY: help demo cluster build test test-unit test-cluster test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
@@ -37,12 +39,12 @@ test: test-unit test-cluster ## Run both of the next two
 
 test-unit: ## Run each package's own tests, with the race detector
 	@hack/tool.sh weed >/dev/null
-	CGO_ENABLED=1 go test -race -vet=off -timeout 30m $$(go list ./... | grep -v /duopool/test/)
+	CGO_ENABLED=1 go test -race -vet=off -timeout 30m $(UNIT_PACKAGES)
 
 # Go's cache of results knows neither the cluster's version nor the programs that these tests build.
 test-cluster: ## Run the tests that need a control plane, with the race detector
 	@hack/tool.sh $(CONTROL_PLANE) helm weed >/dev/null
-	CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 30m ./test/...
+	CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 30m $(CLUSTER_PACKAGES)
 
 test-install: ## Install the CLI from an archive and with go install, and try each
 	test/install.sh
