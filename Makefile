@@ -54,8 +54,8 @@ test-manual: ## Run the commands of the tutorial and the how-to guides on `make 
 
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each
-	go test -vet=off -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) ./internal/manifest
-	go test -vet=off -run '^$$' -fuzz FuzzImport -fuzztime $(FUZZTIME) ./internal/argo
+	go test -vet=off -run '^$$' -fuzz FuzzRead -fuzztime $(FUZZTIME) ./internal/spec/manifest
+	go test -vet=off -run '^$$' -fuzz FuzzImport -fuzztime $(FUZZTIME) ./internal/spec/argo
 
 FAULTS ?= 1000
 SEED ?= 1

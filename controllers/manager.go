@@ -16,8 +16,8 @@ import (
 	"github.com/duopool/duopool/controllers/cron"
 	"github.com/duopool/duopool/controllers/storage"
 	"github.com/duopool/duopool/controllers/workflow"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Options configure the controller.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
 // ReleasePods takes Duopool's finalizer off every pod in the namespaces, or in all if none is

@@ -18,7 +18,7 @@ import (
 	resourcehelper "k8s.io/component-helpers/resource"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"k8s.io/client-go/kubernetes"
 	extenderv1 "k8s.io/kube-scheduler/extender/v1"
 
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // maxRequestBytes leaves room for thousands of whole nodes.

@@ -14,7 +14,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 func parse[T any](t *testing.T, text string) *T {

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // BenchmarkProof goes from tasks and edges to a proven makespan. It is for

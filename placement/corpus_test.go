@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/duopool/duopool/internal/corpus"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus"
 )
 
 // TestCorpus sets no time limit, so it holds on any machine. It keeps to what

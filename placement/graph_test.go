@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/duopool/duopool/internal/corpus/oracle"
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 func TestNewGraphRefuses(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/duopool/duopool/internal/corpus/oracle"
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 var timings = []sample.Timing{sample.Awkward, sample.Balanced, sample.Spread}

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"github.com/duopool/duopool/internal/runner/program"
+	"github.com/duopool/duopool/internal/pod/runner/program"
 )
 
 func main() { os.Exit(program.Main(os.Args[1:])) }

@@ -9,7 +9,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/schedule"
+	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
 func TestDecisions(t *testing.T) {

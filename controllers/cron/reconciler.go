@@ -24,9 +24,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/schedule"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/schedule"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -138,7 +139,7 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 			continue
 		}
 		pods := &corev1.PodList{}
-		err := r.apiReader.List(ctx, pods, client.InNamespace(wf.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(wf.Name)},
+		err := r.apiReader.List(ctx, pods, client.InNamespace(wf.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name)},
 			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)})
 		if err != nil {
 			return "", err

@@ -31,8 +31,9 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/internal/bounds"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -119,7 +120,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, current types.UID) (bool, error) {
 	pods := &corev1.PodList{}
 	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)},
-		client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(runstate.WorkflowOfRecord(slice))})
+		client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(runstate.WorkflowOfRecord(slice))})
 	for i := range pods.Items {
 		pod := taskpod.Observe(&pods.Items[i])
 		lost := pod.Deleted() && r.clock.Since(pod.GoneBy) > lostAfter

@@ -14,9 +14,9 @@ import (
 	toolscache "k8s.io/client-go/tools/cache"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/capacity"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/placement"
 )
 

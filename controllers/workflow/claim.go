@@ -9,11 +9,12 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/capacity"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // claimState is what a Workflow has last asked of the shared pools.
@@ -99,10 +100,10 @@ func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pip
 	}
 	labels, storage := decide.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
 	for _, s := range sampleTasks(pipeline.Samples()) {
-		if labels[taskpod.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[taskpod.LabelKueueQueue] == "" {
+		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[naming.LabelKueueQueue] == "" {
 			continue
 		}
-		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
+		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
 		// After an error its pods queue like any others, and give their slots back at the gate.
 		if gated = r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod); !gated {

@@ -18,10 +18,11 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -106,7 +107,7 @@ func appendNew(errs, found field.ErrorList) field.ErrorList {
 }
 
 func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask, storage *taskpod.Storage) (field.ErrorList, error) {
-	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: taskpod.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
+	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
 	// Tasks wait for a missing service account, but its error would hide those of validation.

@@ -9,8 +9,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
 // routineEventBacklog is how many Workflows may wait for a decision, or to store their status, before Events that only

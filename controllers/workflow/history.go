@@ -16,9 +16,10 @@ import (
 	"k8s.io/client-go/util/retry"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -92,7 +93,7 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decide.
 	}
 	if err != nil {
 		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
-	} else if mistakes := history.Check(&stored.Spec); len(mistakes) > 0 {
+	} else if mistakes := dag.CheckHistory(&stored.Spec); len(mistakes) > 0 {
 		r.warnOfHistory(s, "Leaving out parts of the DurationHistory %s: %s", name, describe(mistakes[:1]))
 	}
 	s.history = runHistory{estimator: estimate.New(name, &stored.Spec)}

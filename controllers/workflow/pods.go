@@ -11,8 +11,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // informerTimeout is how long a pod that a request returned may stay unknown to the informer
@@ -28,7 +29,7 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	if s.requeueAt(next); err != nil {
 		return c, err
 	}
-	missing := map[taskpod.Attempt]bool{}
+	missing := map[naming.Attempt]bool{}
 	for i := 0; s.decider == nil && i < len(s.status.latest.Tasks); i++ {
 		for _, attempt := range decide.ActiveAttempts(&s.status.latest.Tasks[i]) {
 			missing[attempt] = true
@@ -93,7 +94,7 @@ func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*task
 // listPods reads a Workflow's pods past the cache, and tracks them.
 func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
 	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putAnswer(pod) },
-		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(key.Name)})
+		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
 }
 
 // forEachPod lists in pages, which keeps thousands of whole pods from being in memory at once.

@@ -12,9 +12,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // reasonCreateFailed is any refusal to wait out but a quota's.
@@ -30,12 +30,12 @@ func kindOf(launch decide.Launch) podKind { return podKind{launch.Task.Template,
 
 // refusalTracker holds the creations of a Workflow's pods that failed, and when to try them again.
 type refusalTracker struct {
-	byAttempt map[taskpod.Attempt]decide.Refusal
+	byAttempt map[naming.Attempt]decide.Refusal
 	retryAt   map[podKind]time.Time
 }
 
 func newRefusalTracker() refusalTracker {
-	return refusalTracker{byAttempt: map[taskpod.Attempt]decide.Refusal{}, retryAt: map[podKind]time.Time{}}
+	return refusalTracker{byAttempt: map[naming.Attempt]decide.Refusal{}, retryAt: map[podKind]time.Time{}}
 }
 
 // record notes a failed creation, and when to try again: less often the longer it has failed, and

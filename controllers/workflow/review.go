@@ -7,8 +7,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/plan"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/plan"
 )
 
 // backgroundReview is a review that is too long for a reconcile. answer may be read once done is closed.

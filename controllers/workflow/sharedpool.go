@@ -15,7 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/placement"
 )
 

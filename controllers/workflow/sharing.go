@@ -22,9 +22,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/capacity"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // sharer keeps the ledger of the shared pools. There is none unless a pool has slots.
@@ -110,7 +110,7 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 	}
 	var keys []types.NamespacedName
 	for key := range holders {
-		s.ledger.Report(key, s.tracker.busy(key), nil, s.clock.Now())
+		s.ledger.Report(key, taskpod.HoldingSlots(s.tracker.busy(key), s.clock.Now()), nil, s.clock.Now())
 		keys = append(keys, key)
 	}
 	return keys, nil
@@ -173,7 +173,7 @@ func (s *sharer) isCounted() bool {
 
 // report tells the ledger of a Workflow, and gives out any slots that are then free.
 func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Claim) {
-	s.ledger.Report(key, pods, claim, s.clock.Now())
+	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), claim, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)
 	s.mu.Unlock()

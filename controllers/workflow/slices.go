@@ -18,8 +18,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -133,7 +133,7 @@ func (r *reconciler) listSlices(ctx context.Context, s *workflowState) (map[stri
 	for next := ""; ; {
 		page := &v1alpha1.WorkflowSliceList{}
 		err := r.apiReader.List(ctx, page, client.InNamespace(s.key.Namespace), client.Limit(100), client.Continue(next),
-			client.MatchingLabels{v1alpha1.LabelWorkflow: taskpod.LabelValue(s.key.Name)})
+			client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(s.key.Name)})
 		if err != nil {
 			return nil, err
 		}

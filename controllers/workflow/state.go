@@ -12,7 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/engine/decide"
 )
 
 // workflowState is what the controller keeps of an unfinished Workflow between reconciles. All of

@@ -12,9 +12,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/spec/dag"
 )
 
 const (

@@ -12,10 +12,11 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;create
@@ -47,8 +48,8 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 	}
 	for _, claim := range storage.Claims {
 		pvc := &corev1.PersistentVolumeClaim{Spec: *claim.Spec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
-			Namespace: s.key.Namespace, Name: taskpod.ClaimName(s.key.Name, storage.ID, claim.Name),
-			Labels: map[string]string{v1alpha1.LabelWorkflow: taskpod.LabelValue(s.key.Name)},
+			Namespace: s.key.Namespace, Name: naming.ClaimName(s.key.Name, storage.ID, claim.Name),
+			Labels: map[string]string{v1alpha1.LabelWorkflow: naming.LabelValue(s.key.Name)},
 		}}
 		if !claim.Keep {
 			pvc.OwnerReferences = []metav1.OwnerReference{*metav1.NewControllerRef(s.workflow, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))}

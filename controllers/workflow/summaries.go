@@ -15,7 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/engine/decide"
 )
 
 // summary is all that the controller keeps of a finished Workflow, as of one resourceVersion.

@@ -13,7 +13,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/handler"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // podTracker holds the newest version seen of each pod, by Workflow. It is fed by the informer and
@@ -178,7 +179,7 @@ func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func
 // orphans returns those that may be running.
 func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
 	// An orphan goes by the Workflow's label, in which a long name is cut.
-	key.Name = taskpod.LabelValue(key.Name)
+	key.Name = naming.LabelValue(key.Name)
 	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 

@@ -8,7 +8,7 @@ import (
 	"k8s.io/utils/clock"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
 func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {

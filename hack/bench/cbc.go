@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // runCBC times CBC's search for the least makespan: its process, less one that only reads the model.

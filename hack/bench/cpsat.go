@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // cpsatDir is relative to the root of the repository.

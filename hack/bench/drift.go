@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/corpus"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/plan"
-	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/internal/engine/simulate"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus"
 )
 
 var (

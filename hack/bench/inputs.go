@@ -5,9 +5,9 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/duopool/duopool/internal/corpus"
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // input is a graph and whatever is known about it.

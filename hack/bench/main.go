@@ -16,9 +16,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus/oracle"
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // timeLimit is a Workflow's default solverTimeLimit.

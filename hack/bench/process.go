@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
 // timeProcess returns the fastest of three runs of a program, or the time of one that takes a second.

@@ -5,9 +5,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus"
-	"github.com/duopool/duopool/internal/corpus/oracle"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus"
+	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
 // cost compares the time on pool B with the least known, and with putting each

@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/corpus/oracle"
-	"github.com/duopool/duopool/internal/corpus/sample"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/internal/engine/simulate"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // mixes are Workflows that arrive together, in this order. In those of one graph, no order of turns is better than

@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/duopool/duopool/internal/corpus/oracle"
-	"github.com/duopool/duopool/internal/corpus/sample"
 	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/oracle"
+	"github.com/duopool/duopool/test/corpus/sample"
 )
 
 // peer is a general solver, given a model of the same problem.

@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/hack/s3server"
-	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/pod/runner"
 )
 
 var (

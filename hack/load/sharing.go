@@ -16,7 +16,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/localcluster"
 	"github.com/duopool/duopool/hack/standin"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // shareB has the controller, once it starts, share pool B.

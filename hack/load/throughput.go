@@ -14,9 +14,10 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 var (
@@ -98,7 +99,7 @@ func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, erro
 			return 0, errs.ToAggregate()
 		}
 		for i := range graph.Tasks {
-			attempt := taskpod.Attempt{Task: graph.Tasks[i].Name, Generation: 1, Number: 1}
+			attempt := naming.Attempt{Task: graph.Tasks[i].Name, Generation: 1, Number: 1}
 			requests, owners = append(requests, taskpod.Request{Task: &graph.Tasks[i], Attempt: attempt, Pool: v1alpha1.PoolA}), append(owners, wf)
 		}
 	}

@@ -14,8 +14,8 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/browser"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/spec/expand"
 )
 
 // views times showing a failed run of 100,000 tasks, each with a template of its own. The run's state is made up, and

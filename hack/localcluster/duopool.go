@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/proc"
 	"github.com/duopool/duopool/hack/standin"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // Kubectl runs kubectl as the administrator, with stdin as its input.

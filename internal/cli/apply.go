@@ -20,8 +20,8 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
 const clientSideApply = "kubectl-client-side-apply"

@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/version"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 // Exit codes.

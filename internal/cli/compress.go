@@ -10,9 +10,9 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
 func (a *app) compressCommand() *cobra.Command {

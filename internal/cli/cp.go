@@ -17,11 +17,11 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/report"
-	"github.com/duopool/duopool/internal/runner"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 // download is a stored file, and where it goes under the destination.

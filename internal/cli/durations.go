@@ -9,11 +9,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/expr"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/manifest"
 	"github.com/duopool/duopool/placement"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 // controllerPatience is how long a Workflow may go unseen before that is worth a word.

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/report"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 // command returns a command line to suggest, in backquotes. It reaches the cluster that this one

@@ -13,9 +13,9 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 func (a *app) historyCommand() *cobra.Command {
@@ -44,7 +44,7 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 			if err != nil {
 				return err
 			}
-			for _, mistake := range history.Check(&stored.Spec) {
+			for _, mistake := range dag.CheckHistory(&stored.Spec) {
 				a.say("warning: %s", mistake)
 			}
 			if output == "json" {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/duopool/duopool/internal/argo"
+	"github.com/duopool/duopool/internal/spec/argo"
 )
 
 func (a *app) importCommand() *cobra.Command {

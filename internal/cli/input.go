@@ -11,10 +11,10 @@ import (
 	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/internal/text"
 )
 

@@ -4,7 +4,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 // liveLine is a line at the foot of the terminal that is kept up to date.

@@ -16,10 +16,10 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/report"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 type logReader struct {
@@ -72,7 +72,7 @@ func (a *app) logsCommand() *cobra.Command {
 }
 
 func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
-	begun := map[taskpod.Attempt]bool{}
+	begun := map[naming.Attempt]bool{}
 	var streams sync.WaitGroup
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
@@ -106,7 +106,7 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 	return errors.Join(append(l.errs, err)...)
 }
 
-func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) taskpod.Attempt {
+func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
 	attempt := decide.LatestAttempt(task)
 	attempt.Number = cmp.Or(l.attempt, attempt.Number)
 	return attempt
@@ -121,7 +121,7 @@ func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks [
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
 		return tasks
 	}
-	names, err := client.ListNames(ctx, l.cluster.Core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)))
+	names, err := client.ListNames(ctx, l.cluster.Core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+naming.LabelValue(wf.Name)))
 	if err != nil {
 		return tasks // The user may still have the right to get them.
 	}
@@ -194,7 +194,7 @@ func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	return tasks
 }
 
-func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt taskpod.Attempt) {
+func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt naming.Attempt) {
 	opts := client.LogOptions{Attempt: attempt, Container: l.container, Follow: l.following, Store: l.store}
 	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.print(attempt.Task, line) })
 	l.mu.Lock()

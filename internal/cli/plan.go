@@ -13,13 +13,13 @@ import (
 	"github.com/spf13/cobra"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
-	"github.com/duopool/duopool/internal/capacity"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/plan"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/manifest"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 type planOptions struct {

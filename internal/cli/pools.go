@@ -11,7 +11,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 func (a *app) poolsCommand() *cobra.Command {

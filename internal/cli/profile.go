@@ -14,9 +14,9 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/view/report"
 	"github.com/duopool/duopool/placement"
 )
 

@@ -15,10 +15,10 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/manifest"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 func (a *app) runCommand() *cobra.Command {

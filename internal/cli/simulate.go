@@ -7,9 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/duopool/duopool/internal/manifest"
-	"github.com/duopool/duopool/internal/report"
-	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/internal/engine/simulate"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 type simulateOptions struct {

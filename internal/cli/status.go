@@ -3,7 +3,7 @@ package cli
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/duopool/duopool/internal/report"
+	"github.com/duopool/duopool/internal/view/report"
 )
 
 func (a *app) statusCommand() *cobra.Command {

@@ -18,7 +18,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/ui"
+	"github.com/duopool/duopool/internal/view/ui"
 )
 
 // defaultPort is the same for everybody, so that a link opens in a colleague's UI too.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
 func (a *app) validateCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/runner"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // ErrLogGone is the log of a pod that no longer exists.
@@ -18,7 +18,7 @@ var ErrLogGone = errors.New("its pod, and so its log, is gone; spec.keepLogs kee
 
 // LogOptions say which log to read.
 type LogOptions struct {
-	Attempt taskpod.Attempt
+	Attempt naming.Attempt
 	// Container is empty for the one that tells most about the task.
 	Container string
 	Follow    bool
@@ -48,7 +48,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 	return err
 }
 
-func (s *StoreReader) copyLog(ctx context.Context, attempt taskpod.Attempt, write func(line string)) error {
+func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {
 	log, writer := io.Pipe()
 	go func() {
 		writer.CloseWithError(s.Read(ctx, runner.Read{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))

@@ -10,9 +10,9 @@ import (
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // Workflow gets a Workflow WithSlices. The controller may replace one of them in between.
@@ -59,7 +59,7 @@ func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[typ
 	}
 	// After an error, each is asked for by itself.
 	list := &v1alpha1.WorkflowSliceList{}
-	_ = c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Param("labelSelector", v1alpha1.LabelWorkflow+"="+taskpod.LabelValue(wf.Name)).Do(ctx).Into(list)
+	_ = c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Param("labelSelector", v1alpha1.LabelWorkflow+"="+naming.LabelValue(wf.Name)).Do(ctx).Into(list)
 	known = map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
 	for i := range list.Items {
 		known[types.NamespacedName{Namespace: wf.Namespace, Name: list.Items[i].Name}] = &list.Items[i]

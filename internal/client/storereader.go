@@ -20,9 +20,9 @@ import (
 	"k8s.io/streaming/pkg/httpstream"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/runner"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
 

@@ -16,7 +16,7 @@ import (
 	watchtools "k8s.io/client-go/tools/watch"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/decide"
+	"github.com/duopool/duopool/internal/engine/decide"
 )
 
 // Query selects objects of one of Duopool's kinds, or pods.

@@ -16,7 +16,7 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/pools"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const chart = "../../charts/duopool"

@@ -14,14 +14,15 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/capacity"
-	"github.com/duopool/duopool/internal/dag"
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/runner"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 // cluster plays Kubernetes on a virtual clock. What becomes of a pod follows from the seed and the pod's attempt alone,
@@ -95,7 +96,7 @@ func (r *run) restart() {
 func (r *run) readSpec() {
 	wf := r.workflow.DeepCopy()
 	wf.Status = r.input.Status
-	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.cluster.pools), map[taskpod.Attempt]decide.Refusal{}
+	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.cluster.pools), map[naming.Attempt]decide.Refusal{}
 	r.input.Estimator, r.wakeAt = estimate.New(history.NameOf(wf, &wf.Spec), r.history), r.now
 }
 

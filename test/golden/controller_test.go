@@ -5,9 +5,9 @@ import (
 
 	"k8s.io/apimachinery/pkg/types"
 
-	"github.com/duopool/duopool/internal/decide"
-	"github.com/duopool/duopool/internal/plan"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
 // controller is what a restart loses.
@@ -39,7 +39,7 @@ func (r *run) sync() {
 		d = r.decider.Redo(in)
 	}
 	for round := 0; r.ledger != nil && round < 3; round++ {
-		r.ledger.Report(r.key(), slices.Collect(r.decider.BusyPods()), d.Claim, r.now)
+		r.ledger.Report(r.key(), taskpod.HoldingSlots(slices.Collect(r.decider.BusyPods()), r.now), d.Claim, r.now)
 		r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
 		standing := r.ledger.Standing(r.key(), r.now)
 		if d.Claim == nil || standing.Equal(in.Standing) {

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/estimate"
-	"github.com/duopool/duopool/internal/plan"
-	"github.com/duopool/duopool/internal/pools"
-	"github.com/duopool/duopool/internal/simulate"
+	"github.com/duopool/duopool/internal/engine/simulate"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const poolsWithStore = `a: {store: {url: "s3://files"}}`

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/runstate"
+	"github.com/duopool/duopool/internal/engine/runstate"
 )
 
 // The compressed bytes may differ between versions of Go, so the file pins what they stand for.

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/planning/history"
 )
 
 // Each kind of run adds its Workflows to a cluster whose pods fail, vanish, find no node and are refused.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/proc"
-	"github.com/duopool/duopool/internal/history"
+	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/test/harness"
 )
 

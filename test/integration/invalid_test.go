@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/spec/manifest"
 	"github.com/duopool/duopool/test/harness"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/hack/proc"
-	"github.com/duopool/duopool/internal/corpus"
-	"github.com/duopool/duopool/internal/manifest"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/test/corpus"
 	"github.com/duopool/duopool/test/harness"
 )
 

@@ -14,12 +14,13 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/expand"
-	"github.com/duopool/duopool/internal/history"
-	"github.com/duopool/duopool/internal/runner"
-	"github.com/duopool/duopool/internal/runstate"
-	"github.com/duopool/duopool/internal/store"
-	"github.com/duopool/duopool/internal/taskpod"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/pod/store"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // stored is what the controller and the runner of cbbd933 had written at the upgrade in finishPipelines: the namespace's
@@ -94,7 +95,7 @@ func TestStoredRecordAndHistoryOpen(t *testing.T) {
 		t.Errorf("got %+v", record)
 	}
 	learned := storedObjects[v1alpha1.DurationHistory](t, "DurationHistory")[0]
-	if errs := history.Check(&learned.Spec); len(errs) > 0 || len(learned.Spec.Tasks) < 3 {
+	if errs := dag.CheckHistory(&learned.Spec); len(errs) > 0 || len(learned.Spec.Tasks) < 3 {
 		t.Errorf("%v in %+v", errs, learned.Spec)
 	}
 }
@@ -148,7 +149,7 @@ func TestStoredFilesOpenAndAreWrittenAlike(t *testing.T) {
 		if task.Name != "make" && task.Name != "each.x" {
 			continue
 		}
-		file, folder := (*task.Files)[0], taskpod.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.Folder()
+		file, folder := (*task.Files)[0], naming.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.Folder()
 		err := old.Download(t.Context(), runner.Ref{Key: runner.FileKey(folder, file.Name), Checksum: file.Checksum}, "", root, file.Name)
 		if checksums[file.Name] = file.Checksum; err == nil && task.Name == "make" {
 			err = old.Concatenate(t.Context(), runner.LogKey(folder), &log)

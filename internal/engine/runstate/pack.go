@@ -1,0 +1,216 @@
+package runstate
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+const (
+	// MaxObjectBytes is the size past which a Workflow's tasks go into slices.
+	MaxObjectBytes = 1 << 20
+	// tasksPerChunk is how many tasks share a slice, and so are written together.
+	tasksPerChunk = 250
+)
+
+// Layout says which slices hold what of a stored State, so that the next write can leave them be.
+type Layout struct {
+	// chunks follow the tasks if current is true. Otherwise they only list slices that may be used again.
+	chunks  []chunk
+	current bool
+	// The first inlineChunks are in the status.
+	inlineChunks int
+	// template is the slice that holds templateSpec.
+	template     string
+	templateSpec *v1alpha1.WorkflowSpec
+}
+
+type chunk struct {
+	// bytes and sum are those of its tasks in JSON. name is empty if they are in the status.
+	bytes   int
+	sum     [sha256.Size]byte
+	name    string
+	outputs []outputSlice
+}
+
+// Request says what to write.
+type Request struct {
+	// Owner must have the resourceVersion that the write is conditional on.
+	Owner *metav1.ObjectMeta
+	State State
+	// Changed has the tasks that differ from the stored ones, unless Relisted says that any may.
+	Changed  sets.Set[int]
+	Relisted bool
+	// Room is how many bytes the Workflow has for its status, or 0 if it takes no slices.
+	Room int
+}
+
+type packer struct {
+	Write
+	Request
+	old *Layout
+}
+
+// Pack returns what to write, given the Layout of what is stored. It takes time only for the chunks that have changed.
+func (l *Layout) Pack(req Request) *Write {
+	p := &packer{Write: Write{status: req.State.Status, Layout: Layout{current: true}}, Request: req, old: l}
+	p.whole = p.Relisted || !l.current
+	inline := len(p.status.Tasks)
+	if p.Room > 0 {
+		p.packTemplate()
+		p.packChunks()
+		inline = min(inline, p.Layout.inlineChunks*tasksPerChunk)
+	}
+	// One operation for each task would take the API server longer than the whole list.
+	p.status.Tasks, p.whole = nil, p.whole || p.Layout.inlineChunks != l.inlineChunks || (len(p.Changed) > inline/2 && inline > tasksPerChunk)
+	if p.whole {
+		p.status.Tasks = withoutLargeOutputs(p.State.Status.Tasks[:inline])
+		return &p.Write
+	}
+	p.replaced = map[int]v1alpha1.TaskStatus{}
+	for i := range p.Changed {
+		if i < inline {
+			p.replaced[i] = withoutLargeOutputs(p.State.Status.Tasks[i : i+1])[0]
+		}
+	}
+	return &p.Write
+}
+
+func (p *packer) packTemplate() {
+	if spec := p.State.Template; spec != nil {
+		if p.Layout.template, p.Layout.templateSpec = p.old.template, spec; p.old.templateSpec != spec {
+			p.Layout.template = p.create(content{Template: spec}.json())
+		}
+		p.status.Slices = []string{p.Layout.template}
+	}
+}
+
+func (p *packer) tasksOf(chunk int) []v1alpha1.TaskStatus {
+	tasks := p.State.Status.Tasks
+	return tasks[chunk*tasksPerChunk : min((chunk+1)*tasksPerChunk, len(tasks))]
+}
+
+func (p *packer) jsonOf(chunk int) []byte {
+	return content{Tasks: withoutLargeOutputs(p.tasksOf(chunk))}.json()
+}
+
+func (p *packer) packChunks() {
+	chunks, changed := make([]chunk, (len(p.State.Status.Tasks)+tasksPerChunk-1)/tasksPerChunk), sets.New[int]()
+	for i := range p.Changed {
+		changed.Insert(i / tasksPerChunk)
+	}
+	// The last write may have been of a run that took no slices.
+	p.whole = p.whole || len(chunks) != len(p.old.chunks)
+	stored := p.old.findStored(p.whole, changed)
+	// The status of a run with this many tasks cannot hold them, which spares keeping their JSON to find out.
+	const leastTaskBytes = 40
+	tooMany, raw := len(p.State.Status.Tasks)*leastTaskBytes > p.Room, map[int][]byte{}
+	for c := range chunks {
+		if !p.whole && !changed.Has(c) {
+			chunks[c] = p.old.chunks[c]
+			continue
+		}
+		raw[c] = p.jsonOf(c)
+		sum := sha256.Sum256(raw[c])
+		chunks[c] = chunk{bytes: len(raw[c]), sum: sum, name: stored.tasks[sum], outputs: p.packOutputs(p.tasksOf(c), stored.outputs)}
+		if tooMany && c > 0 {
+			p.store(&chunks[c], raw[c])
+			delete(raw, c)
+		}
+	}
+	p.Layout.chunks, p.Layout.inlineChunks = chunks, p.countInline(chunks)
+	for c := range chunks {
+		if c < p.Layout.inlineChunks {
+			chunks[c].name = ""
+		} else if chunks[c].name == "" {
+			if raw[c] == nil {
+				raw[c] = p.jsonOf(c)
+			}
+			p.store(&chunks[c], raw[c])
+		}
+		if chunks[c].name != "" {
+			p.status.Slices = append(p.status.Slices, chunks[c].name)
+		}
+		for _, slice := range chunks[c].outputs {
+			p.status.Slices = append(p.status.Slices, slice.name)
+		}
+	}
+}
+
+func (p *packer) store(c *chunk, raw []byte) {
+	if c.name == "" {
+		c.name = p.create(raw)
+	}
+}
+
+// countInline leaves all chunks in the status if they fit, and otherwise the first or none.
+func (p *packer) countInline(chunks []chunk) int {
+	const nameBytes = 48
+	bare := p.status
+	bare.Tasks = nil
+	raw, _ := json.Marshal(bare) // It was decoded from JSON.
+	others, tasks := len(raw), 0
+	for _, c := range chunks {
+		others, tasks = others+len(c.outputs)*nameBytes, tasks+c.bytes
+	}
+	// Going back and forth at the limit would rewrite every task each time.
+	overflowed := p.old.current && p.old.inlineChunks < len(p.old.chunks) && !p.status.Phase.Finished() && others+tasks > p.Room*9/10
+	switch {
+	case others+tasks <= p.Room && !overflowed:
+		return len(chunks)
+	case len(chunks) > 0 && others+len(chunks)*nameBytes+chunks[0].bytes <= p.Room/2:
+		return 1
+	}
+	return 0
+}
+
+// storedSlices finds slices that can be used again: those of tasks by their content, and those of outputs by the first in them.
+type storedSlices struct {
+	tasks   map[[sha256.Size]byte]string
+	outputs map[outputKey]outputSlice
+}
+
+func (l *Layout) findStored(all bool, changed sets.Set[int]) storedSlices {
+	stored := storedSlices{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
+	for i, c := range l.chunks {
+		if !all && !changed.Has(i) {
+			continue
+		}
+		stored.tasks[c.sum] = c.name
+		for _, slice := range c.outputs {
+			stored.outputs[slice.keys[0]] = slice
+		}
+	}
+	return stored
+}
+
+// create adds a slice, and returns its name.
+func (p *packer) create(raw []byte) string {
+	slice := ownedSlice(p.Owner, raw)
+	p.Create = append(p.Create, slice)
+	return slice.Name
+}
+
+// ownedSlice returns a slice for a write that is conditional on the owner's resourceVersion. A write that is tried
+// again names its slices the same, and no later write does, so a slow deletion can never take a slice that is in use.
+func ownedSlice(owner *metav1.ObjectMeta, raw []byte) *v1alpha1.WorkflowSlice {
+	data := compress(raw)
+	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
+		Namespace: owner.Namespace, Name: sliceName(owner.Name, string(owner.UID)+"/"+owner.ResourceVersion+"/"+data),
+		Labels:          map[string]string{v1alpha1.LabelWorkflow: naming.LabelValue(owner.Name)},
+		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(owner, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
+	}}
+}
+
+func sliceName(workflow, identity string) string {
+	const longestPrefix = 24
+	sum := sha256.Sum256([]byte(identity))
+	return fmt.Sprintf("%s-%x", strings.TrimRight(workflow[:min(len(workflow), longestPrefix)], "-."), sum[:10])
+}

@@ -1,0 +1,35 @@
+package runstate
+
+import (
+	"fmt"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// RecordSlice returns the slice that holds a StorageRecord. It has no owner, since it is needed
+// once the Workflow is gone. A finalizer would do that too, but could hold up a namespace's deletion.
+func RecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
+	data := compress(content{Storage: &record}.json())
+	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
+		Namespace: record.Namespace, Name: sliceName(record.Workflow, data),
+		Labels:      map[string]string{v1alpha1.LabelStorage: record.StorageID},
+		Annotations: map[string]string{v1alpha1.LabelWorkflow: record.Workflow},
+	}}
+}
+
+// WorkflowOfRecord returns the name of the Workflow that a RecordSlice is for.
+func WorkflowOfRecord(slice metav1.Object) string {
+	return slice.GetAnnotations()[v1alpha1.LabelWorkflow]
+}
+
+// RecordOf reads a RecordSlice.
+func RecordOf(slice *v1alpha1.WorkflowSlice) (*taskpod.StorageRecord, error) {
+	c, err := decode(slice.Data)
+	if err != nil || c.Storage == nil || len(c.Storage.Pod.Spec.Containers) == 0 {
+		return nil, fmt.Errorf("%w: %s", ErrCorrupt, slice.Name)
+	}
+	return c.Storage, nil
+}

@@ -1,0 +1,174 @@
+// Package runstate reads and writes a run's state, wherever it is kept.
+//
+// A run that fits is all in its Workflow's status. Past that, the rest is in immutable
+// WorkflowSlices. They are written first and then named by the status, so one conditional write still
+// commits everything, and a slice that no status names is garbage.
+package runstate
+
+import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// State is all that is stored of a run.
+type State struct {
+	// Status has every task with all its outputs, and names no slices.
+	Status v1alpha1.WorkflowStatus
+	// Template is the spec that Status.Template stands for, or nil.
+	Template *v1alpha1.WorkflowSpec
+}
+
+// content is what a slice holds. Users store these, so the format may only be added to.
+type content struct {
+	// Tasks follow those of the status, and of the slices before.
+	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
+	Outputs  []storedOutput         `json:"outputs,omitempty"`
+	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
+	Attempts []v1alpha1.Attempt     `json:"attempts,omitempty"`
+	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
+
+	// sum is that of the JSON that it was read from.
+	sum [sha256.Size]byte
+}
+
+type storedOutput struct {
+	attemptKey
+	Name  string `json:"name"`
+	Value string `json:"value"`
+}
+
+// attemptKey says whose an output is. A slice may still hold those of a task that has since run again.
+type attemptKey struct {
+	Task       string `json:"task"`
+	Generation int64  `json:"generation"`
+	Attempt    int32  `json:"attempt"`
+}
+
+func keyOf(task *v1alpha1.TaskStatus) attemptKey {
+	return attemptKey{task.Name, task.Generation, task.Attempt}
+}
+
+// Load returns the State that a stored status stands for. get reads a slice, and its error is passed on.
+// It is called concurrently.
+func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) (State, Layout, error) {
+	state, layout := State{Status: *status}, Layout{}
+	if len(status.Slices) == 0 {
+		return state, layout, nil
+	}
+	outputs := map[attemptKey]v1alpha1.Outputs{}
+	contents, err := readAll(status.Slices, get)
+	if err != nil {
+		return State{}, Layout{}, err
+	}
+	// Growing the list slice by slice would take longer than decoding them.
+	lists := [][]v1alpha1.TaskStatus{status.Tasks}
+	for _, c := range contents {
+		lists = append(lists, c.Tasks)
+	}
+	state.Status.Slices, state.Status.Tasks = nil, slices.Concat(lists...)
+	for i, c := range contents {
+		name := status.Slices[i]
+		if len(c.Tasks) > 0 {
+			layout.chunks = append(layout.chunks, chunk{name: name, sum: c.sum})
+		}
+		if c.Template != nil {
+			state.Template, layout.template, layout.templateSpec = c.Template, name, c.Template
+		}
+		if len(c.Outputs) > 0 {
+			layout.chunks = append(layout.chunks, chunk{outputs: []outputSlice{newOutputSlice(name, c.Outputs)}})
+		}
+		for _, o := range c.Outputs {
+			if outputs[o.attemptKey] == nil {
+				outputs[o.attemptKey] = v1alpha1.Outputs{}
+			}
+			outputs[o.attemptKey][o.Name] = o.Value
+		}
+	}
+	for i := range state.Status.Tasks {
+		if found, ok := outputs[keyOf(&state.Status.Tasks[i])]; ok {
+			state.Status.Tasks[i].Outputs = &found
+		}
+	}
+	return state, layout, nil
+}
+
+func readAll(names []string, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]content, error) {
+	var group errgroup.Group
+	group.SetLimit(8)
+	contents := make([]content, len(names))
+	for i, name := range names {
+		group.Go(func() error {
+			slice, err := get(name)
+			if err != nil {
+				return err
+			}
+			if contents[i], err = decode(slice.Data); err != nil {
+				return fmt.Errorf("%w: %s: %w", ErrCorrupt, name, err)
+			}
+			return nil
+		})
+	}
+	return contents, group.Wait()
+}
+
+// ErrCorrupt is a slice that cannot be decoded.
+var ErrCorrupt = errors.New("a WorkflowSlice is damaged")
+
+// zippers are reused, since each takes a megabyte.
+var zippers = sync.Pool{New: func() any {
+	zipper, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
+	return zipper
+}}
+
+func (c content) json() []byte {
+	raw, _ := json.Marshal(c) // All of it was decoded from JSON.
+	return append(raw, '\n')
+}
+
+func compress(raw []byte) string {
+	var data bytes.Buffer
+	zipper := zippers.Get().(*gzip.Writer)
+	defer zippers.Put(zipper)
+	zipper.Reset(&data)
+	_, _ = zipper.Write(raw) // A Buffer takes every write.
+	_ = zipper.Close()
+	return base64.StdEncoding.EncodeToString(data.Bytes())
+}
+
+// unzipper is reused too, since a large run has hundreds of slices to read.
+type unzipper struct {
+	reader gzip.Reader
+	raw    bytes.Buffer
+}
+
+var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
+
+func decode(data string) (c content, err error) {
+	const mostUnzipped = 64 << 20
+	u := unzippers.Get().(*unzipper)
+	defer unzippers.Put(u)
+	if err := u.reader.Reset(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))); err != nil {
+		return c, err
+	}
+	u.raw.Reset()
+	if _, err := u.raw.ReadFrom(io.LimitReader(&u.reader, mostUnzipped)); err != nil {
+		return c, err
+	}
+	c.sum, c.Tasks = sha256.Sum256(u.raw.Bytes()), make([]v1alpha1.TaskStatus, 0, bytes.Count(u.raw.Bytes(), []byte(`"phase":`)))
+	err = json.Unmarshal(u.raw.Bytes(), &c)
+	return c, err
+}

@@ -1,0 +1,135 @@
+// Package simulate runs the controller's own decisions on a virtual clock.
+//
+// It plays the cluster. A decision sees only what it would see there: pods that start and end. So it
+// learns a true duration only once that much time has passed.
+package simulate
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// Entry is a Workflow to run, and its true durations.
+type Entry struct {
+	*Subject
+	Truth Truth
+	// Arrival counts from the start of the simulation.
+	Arrival time.Duration
+}
+
+// cluster is the runs that share its pools.
+type cluster struct {
+	// ledger is nil if no pool is shared.
+	ledger *capacity.Ledger
+	// runs are those that have not finished, in the order given.
+	runs []*run
+	now  time.Time
+}
+
+// Run runs the Subject once and by itself, with these true durations.
+func (s *Subject) Run(ctx context.Context, truth Truth) (*Outcome, error) {
+	outcomes, err := Together(ctx, nil, []Entry{{Subject: s, Truth: truth}})
+	if err != nil {
+		return nil, err
+	}
+	return outcomes[0], nil
+}
+
+// Together runs Workflows on the same pools, which may be nil.
+func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outcomes []*Outcome, err error) {
+	c := &cluster{}
+	if nodePools.Shared() {
+		c.ledger = capacity.NewLedger(nodePools)
+	}
+	for _, e := range entries {
+		if e.clock.After(c.now) {
+			c.now = e.clock
+		}
+	}
+	for i, e := range entries {
+		r := &run{
+			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, hadCompany: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
+			key: types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
+			in: decide.Input{
+				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailRoom: decide.Unlimited, PostponeForecast: true,
+			},
+		}
+		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)
+	}
+	for len(c.runs) > 0 && err == nil {
+		err = cmp.Or(ctx.Err(), c.step(ctx))
+	}
+	return outcomes, err
+}
+
+// step goes to the next moment at which something happens, and does all that follows from it.
+func (c *cluster) step(ctx context.Context) error {
+	var due []*run
+	for _, r := range c.runs {
+		switch next := r.next(); {
+		case next.IsZero():
+		case len(due) == 0 || next.Before(c.now):
+			c.now, due = next, append(due[:0], r)
+		case next.Equal(c.now):
+			due = append(due, r)
+		}
+	}
+	if len(due) == 0 {
+		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].in.Status.Progress)
+	}
+	for ; len(due) > 0; due = c.share(ctx) {
+		for _, r := range due {
+			if err := c.settle(ctx, r); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (c *cluster) settle(ctx context.Context, r *run) error {
+	r.advance(c.now)
+	if err := r.settle(ctx); err != nil {
+		return err
+	}
+	if r.in.Status.Phase.Finished() {
+		c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
+		return r.finish()
+	}
+	// Simulated pools never grow, so it would wait for ever.
+	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == decide.ReasonTooLarge }
+	if c.ledger != nil && len(r.events) == 0 {
+		if i := slices.IndexFunc(r.in.Status.Tasks, tooLarge); i >= 0 && r.in.Standing.Booking != nil {
+			return fmt.Errorf("%s: task %s: %s", r.workflow.Name, r.in.Status.Tasks[i].Name, r.in.Status.Tasks[i].Message)
+		}
+	}
+	return nil
+}
+
+// share returns the runs that get slots or, if none does, a new Booking. As in the controller, no slot waits for a plan.
+func (c *cluster) share(ctx context.Context) []*run {
+	if c.ledger == nil {
+		return nil
+	}
+	affected := c.ledger.Dispatch(c.now)
+	if len(affected) == 0 {
+		if round := c.ledger.NextRound(c.now); round != nil {
+			affected = c.ledger.Plan(ctx, round)
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(affected, r.key) })
+}

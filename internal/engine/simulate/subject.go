@@ -1,0 +1,142 @@
+package simulate
+
+import (
+	"fmt"
+	"hash/fnv"
+	"math/rand/v2"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// Subject is a Workflow to simulate. It is not safe for concurrent use.
+type Subject struct {
+	// Learn lets each run add to the history that the next one reads.
+	Learn bool
+
+	workflow    *v1alpha1.Workflow
+	pipeline    *expand.Pipeline
+	historyName string
+	history     *v1alpha1.DurationHistorySpec
+	// first has the estimates from before any run, which the true durations are drawn from.
+	first map[string]estimate.Task
+	// firstAnswer is the first plan, which is the same for every run that has the same history.
+	firstAnswer *decide.Answer
+	clock       time.Time
+	// truthGiven is true if somebody has typed the true durations.
+	truthGiven bool
+}
+
+// NewSubject prepares a Workflow. stored is its history, or nil. One whose graph depends on what its tasks write
+// is run as its first plan guesses it.
+func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *Subject, err error) {
+	s := &Subject{
+		workflow: wf.DeepCopy(), pipeline: pipeline, historyName: history.NameOf(wf, pipeline.Spec), history: &v1alpha1.DurationHistorySpec{},
+		first: map[string]estimate.Task{}, clock: time.Date(2100, 1, 1, 0, 0, 0, 0, time.UTC),
+	}
+	s.workflow.Spec.Suspend, s.workflow.Spec.Cancel, s.workflow.Generation = false, false, 1
+	if stored != nil {
+		s.history = stored.DeepCopy()
+	}
+	g := pipeline.First()
+	estimates := s.estimates()
+	for i := range g.Tasks {
+		if kind := g.Nodes[i].Kind; kind == expand.Pod || kind == expand.Guess {
+			s.first[g.Tasks[i].Name] = estimates.Task(i)
+		}
+	}
+	if pipeline.NeedsResults() {
+		s.pipeline, err = pipeline.Frozen(estimates.Problem().Edges)
+	}
+	return s, err
+}
+
+func (s *Subject) estimates() *estimate.Estimates {
+	return estimate.New(s.historyName, s.history).Of(s.pipeline.First(), nil)
+}
+
+// Basis says which durations the Subject expects, and what it guesses.
+func (s *Subject) Basis() (durations string, assumptions []string) { return s.estimates().Basis() }
+
+// Uncertain reports whether any duration has a spread.
+func (s *Subject) Uncertain() bool { return s.estimates().Problem().Noise != nil }
+
+func (s *Subject) teach(measured []history.Measurement, now time.Time) {
+	history.Merge(s.history, measured)
+	s.firstAnswer, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
+}
+
+// Truth gives what a task really takes on each pool.
+type Truth func(task string) [2]Times
+
+// Times are those of one pod.
+type Times struct {
+	Startup, Duration time.Duration
+}
+
+// Drawn returns durations that are log-normal around the estimates. A task is as much slower or faster on either pool.
+func (s *Subject) Drawn(seed uint64, run int) Truth {
+	return func(task string) (times [2]Times) {
+		name := fnv.New64a()
+		fmt.Fprintf(name, "%s/%s/%d", s.workflow.Name, task, run)
+		z := rand.New(rand.NewPCG(seed, name.Sum64())).NormFloat64()
+		for pool, on := range s.first[task].On {
+			times[pool] = Times{on.Startup, on.Duration}
+			if on.Spread > 0 {
+				times[pool].Duration = time.Duration(float64(on.Duration) * risk.Factor(on.Spread, z)).Round(time.Microsecond)
+			}
+		}
+		return times
+	}
+}
+
+// Given returns the durations of another version of the Workflow.
+func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
+	own, g := s.pipeline.First(), actual.First()
+	estimates, byName := estimate.New("", nil).Of(g, nil), map[string][2]Times{}
+	for i := range own.Tasks {
+		name := own.Tasks[i].Name
+		if _, hasPod := s.first[name]; !hasPod {
+			continue
+		}
+		j, found := g.DAG.Index(name)
+		if !found {
+			return nil, fmt.Errorf("it has no task %s", name)
+		}
+		var times [2]Times
+		for pool := range placement.Pool(2) {
+			if own.Tasks[i].RunsOn(pool) && (!g.Tasks[j].RunsOn(pool) || g.Tasks[j].Auto(pool)) {
+				return nil, fmt.Errorf("it gives %s no duration on pool %s; write the true one, such as 90s", name, pool)
+			}
+			on := estimates.Task(j).On[pool]
+			times[pool] = Times{on.Startup, on.Duration}
+		}
+		byName[name] = times
+	}
+	s.truthGiven = true
+	return func(task string) [2]Times { return byName[task] }, nil
+}
+
+// TrueProblem returns the problem that somebody who knew the true durations would solve.
+func (s *Subject) TrueProblem(truth Truth) plan.Problem {
+	g := s.pipeline.First()
+	p := plan.Whole(g)
+	for i := range p.Tasks {
+		if _, hasPod := s.first[g.Tasks[i].Name]; !hasPod {
+			continue
+		}
+		for pool, times := range truth(g.Tasks[i].Name) {
+			if p.Tasks[i].Time[pool] != placement.Unavailable {
+				p.Tasks[i].Time[pool] = int64(times.Startup + times.Duration)
+			}
+		}
+	}
+	return p
+}

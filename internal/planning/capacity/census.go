@@ -1,0 +1,140 @@
+package capacity
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/component-helpers/resource"
+	schedulinghelpers "k8s.io/component-helpers/scheduling/corev1"
+	"k8s.io/klog/v2"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// Amount is what something has or takes of each pool's resource: millicores for A, and accelerators for B.
+type Amount [2]int64
+
+// Node is all that the census needs of one.
+type Node struct {
+	Allocatable Amount
+	// InPool says which pools it is in, and Open on which of them it takes new pods.
+	InPool, Open [2]bool
+}
+
+// NodeOf reads a node.
+func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
+	n := Node{Allocatable: amountOf(node.Status.Allocatable)}
+	ready := slices.ContainsFunc(node.Status.Conditions, func(c corev1.NodeCondition) bool {
+		return c.Type == corev1.NodeReady && c.Status == corev1.ConditionTrue
+	})
+	keepsPodsOff := func(t *corev1.Taint) bool { return t.Effect != corev1.TaintEffectPreferNoSchedule }
+	for pool := range placement.Pool(2) {
+		p := nodePools[dag.PoolName(pool)]
+		_, tainted := schedulinghelpers.FindMatchingUntoleratedTaint(klog.Background(), node.Spec.Taints, p.Tolerations, keepsPodsOff, true)
+		n.InPool[pool] = p.Contains(node)
+		n.Open[pool] = n.InPool[pool] && ready && !node.Spec.Unschedulable && !tainted && node.DeletionTimestamp == nil
+	}
+	return n
+}
+
+// Taken returns what a pod takes of its node.
+func Taken(pod *corev1.Pod) Amount {
+	return amountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
+}
+
+func amountOf(list corev1.ResourceList) Amount {
+	return Amount{list.Cpu().MilliValue(), int64(pools.Accelerators(list))}
+}
+
+// Census works out the Supply of the pools with auto, from the nodes and the pods that are not tasks.
+// It is safe for concurrent use.
+type Census struct {
+	pools pools.Pools
+
+	mu    sync.Mutex
+	nodes map[string]Node
+	pods  map[types.UID]otherPod
+	taken map[string]Amount
+}
+
+type otherPod struct {
+	node  string
+	takes Amount
+}
+
+// NewCensus returns a census of no nodes.
+func NewCensus(nodePools pools.Pools) *Census {
+	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]Amount{}}
+}
+
+// SetNode records a node, and reports whether that has changed anything. The zero Node is one that is gone.
+func (c *Census) SetNode(name string, node Node) (changed bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	changed = c.nodes[name] != node
+	if c.nodes[name] = node; node.InPool == [2]bool{} {
+		delete(c.nodes, name)
+	}
+	return changed
+}
+
+// SetPod is SetNode for what somebody else's pod takes of a node. One that takes nothing is gone.
+func (c *Census) SetPod(uid types.UID, node string, takes Amount) (changed bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	old := c.pods[uid]
+	if old.takes == takes {
+		return false
+	}
+	for _, step := range []struct {
+		otherPod
+		sign int64
+	}{{old, -1}, {otherPod{node, takes}, 1}} {
+		sum := c.taken[step.node]
+		if c.taken[step.node] = (Amount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (Amount{}) {
+			delete(c.taken, step.node)
+		}
+	}
+	if c.pods[uid] = (otherPod{node, takes}); takes == (Amount{}) {
+		delete(c.pods, uid)
+	}
+	return true
+}
+
+// Supply returns what a pool has.
+func (c *Census) Supply(pool placement.Pool) Supply {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	p, slot := c.pools[dag.PoolName(pool)], int64(1)
+	// A slot of pool A is the CPU that the pool gives a pod.
+	if pool == placement.A {
+		resources := c.pools[v1alpha1.PoolA].Resources
+		slot = cmp.Or(resources.Requests.Cpu().MilliValue(), resources.Limits.Cpu().MilliValue(), 1000)
+	}
+	s, all := Supply{Nodes: map[string]bool{}}, 0
+	for name, node := range c.nodes {
+		if !node.InPool[pool] {
+			continue
+		}
+		size := int(node.Allocatable[pool] / slot)
+		if s.Widest = max(s.Widest, size); node.Open[pool] {
+			free := int(max(node.Allocatable[pool]-c.taken[name][pool], 0) / slot)
+			s.Nodes[name], s.Slots, s.Others, all = true, s.Slots+free, s.Others+size-free, all+size
+		}
+	}
+	// Only a pod that waits makes an autoscaler add a node, so the pool counts as scaled out already.
+	if ceiling := p.Ceiling(); ceiling > 0 {
+		s.Slots, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.Others), nil, all < ceiling
+		if s.Widest = min(s.Widest, ceiling); s.Growing {
+			s.Widest = ceiling
+		}
+	}
+	s.Slots = min(s.Slots, pools.MostSlots)
+	return s
+}

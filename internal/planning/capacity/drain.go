@@ -1,0 +1,54 @@
+package capacity
+
+import (
+	"regexp"
+	"strconv"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// The slots of a wide pod may be spread over several nodes. The pool then drains: no other pod starts until a node
+// is free for it. That idles the pool, so it stops at any sign that the pod lacks something else.
+
+// schedulerBackoff is how long the scheduler gets to place a pod once the pool is empty.
+const schedulerBackoff = 30 * time.Second
+
+// drainsFor reports whether the pool should drain for one of an account's pods.
+func (q *queue) drainsFor(a *account, h *holding) bool {
+	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.gaveWayAt[q.pool]) < patience {
+		return false
+	}
+	inVain := q.now.Sub(h.pod.UnschedulableSince) >= patience || (!h.drainedAt.IsZero() && q.now.Sub(h.drainedAt) >= schedulerBackoff)
+	return !inVain && lacksOnlyAccelerators(h.pod.Message)
+}
+
+// insufficient matches the scheduler's count of the nodes that lack a resource (FitError in pkg/scheduler/framework).
+var insufficient = regexp.MustCompile(`(\d+) Insufficient ([\w./-]*\w)`)
+
+// lacksOnlyAccelerators is false if some node has the accelerators for a pod, and lacks another resource.
+func lacksOnlyAccelerators(message string) bool {
+	var accelerators, others int
+	for _, match := range insufficient.FindAllStringSubmatch(message, -1) {
+		nodes, _ := strconv.Atoi(match[1]) // The pattern admits only digits.
+		if pools.IsAccelerator(corev1.ResourceName(match[2])) {
+			accelerators = max(accelerators, nodes)
+		} else {
+			others = max(others, nodes)
+		}
+	}
+	return accelerators > 0 && others <= accelerators
+}
+
+func (q *queue) noteDrained() {
+	for _, a := range q.accounts {
+		for id, h := range a.holdings {
+			if h.pool == q.pool && h.drainedAt.IsZero() && q.drainsFor(a, &h) {
+				h.drainedAt = q.now
+				a.holdings[id] = h
+			}
+		}
+	}
+}

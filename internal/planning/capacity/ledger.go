@@ -1,0 +1,302 @@
+// Package capacity knows who holds and who awaits the slots of the pools that Workflows share.
+//
+// Nothing here is stored. A Workflow holds a slot for each of its pods that may be running, and for each
+// pod that it has been allowed to create. It reports both at once, so a slot is never counted as free in
+// between, and the slot of a task that ends is still there for its children to compete for.
+//
+// The package does no I/O and reads no clock, so the controller and the simulator use it alike.
+package capacity
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// Claim is what a Workflow asks for.
+type Claim struct {
+	Priority int32
+	// Arrival is when its run began. Only that of the first Claim counts.
+	Arrival time.Time
+	// Wants are its ready tasks on shared pools, in its own order. A task is wanted until its pod is seen.
+	Wants []Want
+	// Backlog counts those that are left out of Wants, being too far behind to get a slot or a place.
+	Backlog [2]Backlog
+	// Demand is nil while the Workflow has no plan of its own. The last one then stands.
+	Demand *Demand
+}
+
+// Backlog is a number of ready tasks, and the slots that they need.
+type Backlog struct{ Tasks, Slots int }
+
+// Want is a task that needs only slots.
+type Want struct {
+	Attempt  naming.Attempt
+	Pool     placement.Pool
+	Width    int
+	Duration time.Duration
+	// Since is when it became ready. StartAt is when it should get its slots, or zero.
+	Since, StartAt time.Time
+}
+
+// Standing is the ledger's answer to a Workflow.
+type Standing struct {
+	Room [2]plan.Room
+	// Places has the Wants that are granted, and the first of those that wait.
+	Places map[naming.Attempt]Place
+	// Awaited is true for a pool if other Workflows wait for it, and are not being held back for a wide pod.
+	Awaited [2]bool
+	// Booking is nil until the Workflow has been planned along with the others.
+	Booking *Booking
+}
+
+// Equal reports whether a decision would come out the same on both.
+func (s *Standing) Equal(other *Standing) bool {
+	return s.Room == other.Room && s.Awaited == other.Awaited && s.Booking == other.Booking && maps.Equal(s.Places, other.Places)
+}
+
+// Place is a Want's place in its pool's queue.
+type Place struct {
+	Pool    placement.Pool
+	Granted bool
+	Ahead   int
+}
+
+// Pod is a task's pod that may be running, and so holds slots.
+type Pod struct {
+	Attempt naming.Attempt
+	Pool    placement.Pool
+	Width   int
+	// Node is empty until the pod is scheduled.
+	Node string
+	// UnschedulableSince is zero unless the scheduler has found no node for the pod. Message is then the scheduler's.
+	UnschedulableSince time.Time
+	Message            string
+}
+
+// Supply is what a pool has.
+type Supply struct {
+	Slots int
+	// Widest is the most that one pod can get.
+	Widest int
+	// Others is what pods that are not tasks take, beside Slots.
+	Others int
+	// Nodes, unless nil, are those that Slots counts. A pod on any other takes none of them.
+	Nodes map[string]bool
+	// Growing is true if an autoscaler may add nodes.
+	Growing bool
+}
+
+// LongestWithoutNode is how long a pod that no node fits may keep its slots from others.
+const LongestWithoutNode = 10 * time.Minute
+
+// Ledger is safe for concurrent use. Its methods return the Workflows that should decide again.
+type Ledger struct {
+	pools [2]*pools.Pool
+
+	mu       sync.Mutex
+	supply   [2]Supply
+	accounts map[types.NamespacedName]*account
+	opened   int
+	// servedAt is when each namespace with an account last got a slot.
+	servedAt [2]map[string]time.Time
+	renewal  renewal
+	// inputsChanged is true if a run has drifted, or a supply changed, since the last Round.
+	inputsChanged bool
+}
+
+// account is what one Workflow holds and waits for.
+type account struct {
+	key types.NamespacedName
+	// number orders the accounts that tie.
+	number   int
+	priority int32
+	arrival  time.Time
+	demand   *Demand
+	booking  *Booking
+
+	holdings map[naming.Attempt]holding
+	waiting  [2][]Want
+	backlog  [2]Backlog
+	// waitingSince is the earliest Since among waiting, as it was last reported.
+	waitingSince, servedAt [2]time.Time
+	// gaveWayAt is when it last gave up a pod that no node fitted.
+	gaveWayAt [2]time.Time
+}
+
+// holding is the slots of a pod or, while pod is nil, of a granted Want.
+type holding struct {
+	pool  placement.Pool
+	width int
+	// endsAt is zero if the slots were granted by another process.
+	endsAt time.Time
+	pod    *Pod
+	// drainedAt is when the pool was first empty of other pods while it drained for this one.
+	drainedAt time.Time
+}
+
+// NewLedger returns a ledger in which nobody holds anything. A pool with auto has no slots until SetSupply.
+func NewLedger(nodePools pools.Pools) *Ledger {
+	l := &Ledger{
+		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
+		accounts: map[types.NamespacedName]*account{}, servedAt: [2]map[string]time.Time{{}, {}},
+	}
+	for pool, p := range l.pools {
+		if p.Shared() {
+			l.supply[pool] = Supply{Slots: p.Ceiling(), Widest: p.Ceiling()}
+		}
+	}
+	return l
+}
+
+// SetSupply changes what a pool has. Nothing that holds slots loses them.
+func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types.NamespacedName) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	old := l.supply[pool]
+	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Widest == supply.Widest {
+		return nil
+	}
+	l.renewal, l.inputsChanged = max(l.renewal, renewQuickly), true
+	if change := supply.Slots - old.Slots; 10*max(change, -change) >= old.Slots {
+		l.renewal = renewThoroughly
+	}
+	for key, a := range l.accounts {
+		if len(a.waiting[pool]) > 0 || (a.demand != nil && old.Widest != supply.Widest) {
+			affected = append(affected, key)
+		}
+	}
+	return affected
+}
+
+// Report replaces all that is known of a Workflow. pods are all that go by its name, whoever owns them.
+// claim is nil if it wants nothing and has nothing to plan.
+func (l *Ledger) Report(key types.NamespacedName, pods []Pod, claim *Claim, now time.Time) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	a := l.accounts[key]
+	if a == nil {
+		l.opened++
+		a = &account{key: key, number: l.opened}
+		l.accounts[key] = a
+	}
+	old := a.holdings
+	l.countPods(a, pods, now)
+	l.noteDemand(a, claim)
+	a.waiting, a.waitingSince, a.backlog = [2][]Want{}, [2]time.Time{}, [2]Backlog{}
+	if claim != nil {
+		a.backlog = claim.Backlog
+		a.noteWants(claim.Wants, old)
+	} else if len(a.holdings) == 0 {
+		l.close(a)
+	}
+}
+
+func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
+	old := a.holdings
+	a.holdings = make(map[naming.Attempt]holding, len(old))
+	for i := range pods {
+		pod := &pods[i]
+		if !l.pools[pod.Pool].Shared() {
+			continue
+		}
+		// An orphan and its replacement are the same attempt.
+		id := pod.Attempt
+		for _, taken := a.holdings[id]; taken; _, taken = a.holdings[id] {
+			id.Transfer += "'"
+		}
+		a.holdings[id] = holding{pool: pod.Pool, width: max(pod.Width, 1), endsAt: old[id].endsAt, pod: pod, drainedAt: old[id].drainedAt}
+	}
+	for id, h := range old {
+		if _, kept := a.holdings[id]; !kept && h.unschedulable() && now.Sub(h.pod.UnschedulableSince) >= LongestWithoutNode {
+			a.gaveWayAt[h.pool] = now
+		}
+	}
+}
+
+func (a *account) noteWants(wants []Want, old map[naming.Attempt]holding) {
+	for _, want := range wants {
+		if h, held := old[want.Attempt]; held && h.pod == nil && h.pool == want.Pool && h.width == want.Width {
+			a.holdings[want.Attempt] = h
+			continue
+		}
+		// A pod of an earlier Workflow of this name has to go first.
+		if _, taken := a.holdings[want.Attempt]; taken {
+			continue
+		}
+		if since := &a.waitingSince[want.Pool]; len(a.waiting[want.Pool]) == 0 || want.Since.Before(*since) {
+			*since = want.Since
+		}
+		a.waiting[want.Pool] = append(a.waiting[want.Pool], want)
+	}
+}
+
+func (l *Ledger) close(closed *account) {
+	delete(l.accounts, closed.key)
+	for key := range l.accounts {
+		if key.Namespace == closed.key.Namespace {
+			return
+		}
+	}
+	delete(l.servedAt[placement.A], closed.key.Namespace)
+	delete(l.servedAt[placement.B], closed.key.Namespace)
+}
+
+func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
+
+// Standing returns where a Workflow stands.
+func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := &Standing{Room: l.roomFor(key.Namespace), Places: map[naming.Attempt]Place{}}
+	a := l.accounts[key]
+	if a == nil {
+		return s
+	}
+	s.Booking = a.booking
+	var hasUnschedulable [2]bool
+	for attempt, h := range a.holdings {
+		if hasUnschedulable[h.pool] = hasUnschedulable[h.pool] || h.unschedulable(); h.pod == nil {
+			s.Places[attempt] = Place{Pool: h.pool, Granted: true}
+		}
+	}
+	for pool := range placement.Pool(2) {
+		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
+			q := l.queueOf(pool, now)
+			q.place(a, s.Places)
+			s.Awaited[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
+				return slices.ContainsFunc(t.accounts, func(other *account) bool { return other != a })
+			})
+		}
+	}
+	return s
+}
+
+// RoomFor returns what the pools could give one Workflow of a namespace.
+func (l *Ledger) RoomFor(namespace string) [2]plan.Room {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.roomFor(namespace)
+}
+
+func (l *Ledger) roomFor(namespace string) (room [2]plan.Room) {
+	for pool, p := range l.pools {
+		if !p.Shared() {
+			continue
+		}
+		room[pool] = plan.Room{Shared: true, Slots: l.supply[pool].Slots, Widest: l.supply[pool].Widest}
+		if _, limit := p.ShareOf(namespace); limit != nil {
+			room[pool].Slots, room[pool].Widest = min(room[pool].Slots, int(*limit)), min(room[pool].Widest, int(*limit))
+		}
+	}
+	return room
+}

@@ -1,0 +1,269 @@
+package capacity
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// tenants plays Workflows whose tasks are all ready, on pool B.
+type tenants struct {
+	*testing.T
+	*Ledger
+	now       time.Time
+	workflows []*workflow
+}
+
+type workflow struct {
+	key   types.NamespacedName
+	claim Claim
+	pods  []Pod
+}
+
+func parse(t *testing.T, file string) pools.Pools {
+	t.Helper()
+	parsed, err := pools.Parse([]byte(file))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return parsed
+}
+
+func sharing(t *testing.T, b string) *tenants {
+	t.Helper()
+	return &tenants{T: t, Ledger: NewLedger(parse(t, "b: "+b)), now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}
+}
+
+// add reports a Workflow with a task of each width. Its name is NAMESPACE/NAME.
+func (c *tenants) add(name string, priority int32, duration time.Duration, widths ...int) *workflow {
+	namespace, name, _ := strings.Cut(name, "/")
+	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, claim: Claim{Priority: priority}}
+	for i, width := range widths {
+		w.claim.Wants = append(w.claim.Wants, Want{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Pool: placement.B, Width: width, Duration: duration, Since: c.now})
+	}
+	c.workflows = append(c.workflows, w)
+	c.Report(w.key, nil, &w.claim, c.now)
+	return w
+}
+
+func ones(n int) []int { return slices.Repeat([]int{1}, n) }
+
+// settle gives out slots, and makes a pod for each task that gets any.
+func (c *tenants) settle() {
+	for _, w := range c.workflows {
+		c.Report(w.key, w.pods, &w.claim, c.now)
+	}
+	c.Dispatch(c.now)
+	for _, w := range c.workflows {
+		places := c.Standing(w.key, c.now).Places
+		w.claim.Wants = slices.DeleteFunc(slices.Clone(w.claim.Wants), func(want Want) bool {
+			if places[want.Attempt].Granted {
+				w.pods = append(w.pods, Pod{Attempt: want.Attempt, Pool: placement.B, Width: want.Width, Node: "node"})
+			}
+			return places[want.Attempt].Granted
+		})
+		c.Report(w.key, w.pods, &w.claim, c.now)
+	}
+}
+
+// end ends the oldest pod of each Workflow, a while from now.
+func (c *tenants) end(after time.Duration, workflows ...*workflow) {
+	c.now = c.now.Add(after)
+	for _, w := range workflows {
+		w.pods = w.pods[1:]
+	}
+	c.settle()
+}
+
+func (w *workflow) held() (slots int) {
+	for _, pod := range w.pods {
+		slots += pod.Width
+	}
+	return slots
+}
+
+// expect checks the slots that each Workflow holds.
+func (c *tenants) expect(want ...int) {
+	c.Helper()
+	c.settle()
+	var got []int
+	for _, w := range c.workflows {
+		got = append(got, w.held())
+	}
+	if !slices.Equal(got, want) {
+		c.Fatalf("they hold %v, want %v", got, want)
+	}
+}
+
+func TestWeightsAndCapsDivideAPool(t *testing.T) {
+	c := sharing(t, `{slots: 10, namespaces: {big: {weight: 3, maxSlots: 9}, "*": {maxSlots: 5}, capped: {weight: 9, maxSlots: 2}}}`)
+	// Neither a priority nor more Workflows get a namespace more.
+	c.add("small/a", 1000, time.Minute, ones(50)...)
+	c.add("small/b", 1000, time.Minute, ones(50)...)
+	c.add("big/c", -5, time.Minute, ones(50)...)
+	c.add("capped/d", 0, time.Minute, ones(50)...)
+	c.expect(2, 0, 6, 2)
+
+	alone := sharing(t, `{slots: 10, namespaces: {"*": {maxSlots: 5}}}`)
+	alone.add("small/a", 0, time.Minute, ones(50)...)
+	alone.expect(5)
+}
+
+func TestWeightsHoldOverTimeOnOneSlot(t *testing.T) {
+	c := sharing(t, `{slots: 1, namespaces: {big: {weight: 3}}}`)
+	small, big := c.add("small/a", 0, time.Minute, ones(100)...), c.add("big/b", 0, time.Minute, ones(100)...)
+	c.settle()
+	for range 79 {
+		c.end(time.Minute, map[int]*workflow{0: big, 1: small}[small.held()])
+	}
+	if started := 100 - len(small.claim.Wants); started < 19 || started > 21 {
+		t.Errorf("the small one has started %d of the 80", started)
+	}
+}
+
+func TestPriorityOrdersANamespaceButNothingWaitsForEver(t *testing.T) {
+	c := sharing(t, `{slots: 1}`)
+	low, high := c.add("n/low", 0, time.Minute, 1, 1), c.add("n/high", 1, time.Minute, ones(9)...)
+	c.expect(0, 1)
+	if place := c.Standing(low.key, c.now).Places[low.claim.Wants[1].Attempt]; place.Ahead != 9 {
+		t.Errorf("got %+v", place)
+	}
+	c.end(patience, high)
+	c.expect(0, 1)
+	c.end(time.Second, high)
+	c.expect(1, 0)
+	c.end(time.Second, low)
+	c.expect(0, 1)
+}
+
+func TestAWideTaskKeepsFreeSlotsFromAllButWhatEndsInTime(t *testing.T) {
+	c := sharing(t, `{slots: 4}`)
+	first := c.add("n/first", 0, time.Hour, 1, 1)
+	c.expect(2)
+	c.add("n/too-wide", 0, time.Hour, 5)
+	c.add("n/wide", 0, time.Hour, 4)
+	c.add("n/long", 0, 2*time.Hour, 1)
+	short := c.add("n/short", 0, 20*time.Minute, ones(9)...)
+	c.expect(2, 0, 0, 0, 2)
+	c.end(45*time.Minute, short, short)
+	c.expect(2, 0, 0, 0, 0)
+	c.end(15*time.Minute, first, first)
+	c.expect(0, 0, 4, 0, 0)
+}
+
+func unschedulable(pod *Pod, since time.Time, why string) {
+	pod.Node, pod.UnschedulableSince, pod.Message = "", since, "0/2 nodes are available: 2 "+why
+}
+
+func TestThePoolDrainsOnceForAWidePodThatFindsNoNode(t *testing.T) {
+	c := sharing(t, `{slots: 6}`)
+	wide, small := c.add("n/wide", 0, time.Hour, 4), c.add("n/small", 0, time.Hour, ones(9)...)
+	c.expect(4, 2)
+	unschedulable(&wide.pods[0], c.now, "Insufficient nvidia.com/gpu.")
+	c.end(time.Minute, small)
+	c.expect(4, 1)
+	c.end(time.Minute, small)
+	c.expect(4, 0)
+	c.end(time.Minute)
+	c.expect(4, 2)
+	c.end(time.Minute, small)
+	c.expect(4, 2)
+}
+
+func TestThePoolDoesNotDrainInVain(t *testing.T) {
+	for _, c := range []struct {
+		why    string
+		after  time.Duration
+		drains bool
+	}{
+		{"Insufficient nvidia.com/gpu, 1 Insufficient cpu.", time.Minute, true},
+		{"Insufficient nvidia.com/gpu.", patience, false},
+		{"Insufficient memory.", time.Minute, false},
+		{"Insufficient memory, 1 Insufficient nvidia.com/gpu.", time.Minute, false},
+	} {
+		pool := sharing(t, `{slots: 6}`)
+		wide := pool.add("n/wide", 0, time.Hour, 4)
+		pool.settle()
+		small := pool.add("other/more", 0, time.Hour, ones(9)...)
+		pool.settle()
+		unschedulable(&wide.pods[0], pool.now, c.why)
+		if pool.end(c.after, small); (small.held() == 1) != c.drains {
+			t.Errorf("%+v: the small one holds %d", c, small.held())
+		}
+	}
+}
+
+func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
+	c := sharing(t, `{slots: 1, namespaces: {stuck: {weight: 100}}}`)
+	stuck := c.add("stuck/a", 0, time.Hour, 1, 1)
+	c.expect(1)
+	unschedulable(&stuck.pods[0], c.now, "node(s) didn't match Pod's node affinity/selector.")
+	if c.settle(); c.Standing(stuck.key, c.now).Awaited[placement.B] {
+		t.Error("only its own tasks wait")
+	}
+	other := c.add("other/b", 0, time.Minute, 1, 1)
+	if !c.Standing(stuck.key, c.now).Awaited[placement.B] {
+		t.Error("another Workflow waits")
+	}
+	c.end(LongestWithoutNode, stuck)
+	c.end(time.Minute, other)
+	c.expect(0, 1)
+	c.end(time.Minute, other)
+	c.expect(1, 0)
+}
+
+func TestAPodOnANodeThatIsNotCountedTakesNoSlot(t *testing.T) {
+	c := sharing(t, `{slots: auto}`)
+	c.SetSupply(placement.B, Supply{Slots: 3, Widest: 3, Nodes: map[string]bool{"node": true, "cordoned": true}})
+	w := c.add("n/w", 0, time.Hour, ones(9)...)
+	c.expect(3)
+	w.pods[1].Node = "cordoned"
+	c.SetSupply(placement.B, Supply{Slots: 2, Widest: 2, Nodes: map[string]bool{"node": true}})
+	c.expect(3)
+	c.end(time.Minute, w)
+	c.expect(3)
+}
+
+func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
+	for seed := range uint64(200) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		slots, limit, widest := 2+r.IntN(7), 2+r.IntN(4), 1+int(seed%2)
+		file := fmt.Sprintf("{slots: %d, namespaces: {n0: {maxSlots: %d}, n1: {weight: 2}}}", slots, limit)
+		c := sharing(t, file)
+		for step := 0; step < 30 || c.Status(placement.B, c.now).HeldSlots > 0; step++ {
+			if step < 30 && r.IntN(3) == 0 {
+				c.add(fmt.Sprintf("n%d/w%d", r.IntN(3), step), r.Int32N(3), time.Duration(r.IntN(9))*time.Minute, 1, 1+r.IntN(widest), 1)
+			}
+			if r.IntN(10) == 0 {
+				c.Ledger = NewLedger(parse(t, "b: "+file))
+			}
+			running := slices.DeleteFunc(slices.Clone(c.workflows), func(w *workflow) bool { return len(w.pods) == 0 || r.IntN(3) > 0 })
+			c.end(time.Minute, running...)
+			held, wanted := map[bool]int{}, map[bool]int{}
+			for _, w := range c.workflows {
+				held[w.key.Namespace == "n0"] += w.held()
+				wanted[w.key.Namespace == "n0"] += len(w.claim.Wants)
+			}
+			total := held[true] + held[false]
+			idle := total < slots && (wanted[false] > 0 || (wanted[true] > 0 && held[true] < limit))
+			if total > slots || held[true] > limit || (idle && (widest == 1 || total == 0)) || int(c.Status(placement.B, c.now).HeldSlots) != total {
+				t.Fatalf("seed %d, %s: held %v, wanted %v", seed, file, held, wanted)
+			}
+		}
+		for _, w := range c.workflows {
+			c.Report(w.key, nil, nil, c.now)
+		}
+		if len(c.accounts)+len(c.servedAt[placement.B]) > 0 {
+			t.Fatalf("seed %d: the ledger keeps %v and %v", seed, c.accounts, c.servedAt)
+		}
+	}
+}

@@ -1,0 +1,79 @@
+package capacity
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+const mostWorkflowsListed = 200
+
+// Status says who holds and who awaits a shared pool.
+func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolStatus {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := v1alpha1.SharedPoolStatus{
+		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].Auto(), HeldByOtherPods: int32(l.supply[pool].Others),
+	}
+	q, namespaces := &queue{Ledger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compare) {
+		w := a.use(pool)
+		if w.HeldSlots+w.WaitingTasks == 0 {
+			continue
+		}
+		if namespaces[w.Namespace] == nil {
+			weight, limit := l.pools[pool].ShareOf(w.Namespace)
+			namespaces[w.Namespace] = &v1alpha1.NamespaceUse{Name: w.Namespace, Weight: int32(weight), MaxSlots: limit}
+		}
+		add(&namespaces[w.Namespace].SlotUse, w.SlotUse)
+		add(&s.SlotUse, w.SlotUse)
+		s.Workflows = append(s.Workflows, w)
+	}
+	slices.SortStableFunc(s.Workflows, func(a, b v1alpha1.WorkflowUse) int { return cmp.Compare(min(b.HeldSlots, 1), min(a.HeldSlots, 1)) })
+	s.Workflows = s.Workflows[:min(len(s.Workflows), mostWorkflowsListed)]
+	for _, name := range slices.Sorted(maps.Keys(namespaces)) {
+		s.Namespaces = append(s.Namespaces, *namespaces[name])
+	}
+	return s
+}
+
+func (a *account) use(pool placement.Pool) v1alpha1.WorkflowUse {
+	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
+	for _, h := range a.holdings {
+		if h.pool == pool {
+			w.HeldSlots += int32(h.width)
+		}
+	}
+	add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
+	for i, want := range a.waiting[pool] {
+		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(want.Width)})
+		if i == 0 {
+			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[pool]), timeOrNil(want.StartAt)
+		}
+	}
+	return w
+}
+
+func timeOrNil(t time.Time) *metav1.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(metav1.NewTime(t.Truncate(time.Second)))
+}
+
+func add(sum *v1alpha1.SlotUse, use v1alpha1.SlotUse) {
+	const most = 1 << 30
+	sum.HeldSlots, sum.WaitingTasks = sum.HeldSlots+use.HeldSlots, sum.WaitingTasks+use.WaitingTasks
+	sum.WantedSlots = int32(min(int64(sum.WantedSlots)+int64(use.WantedSlots), most))
+	if use.WaitingSince != nil && (sum.WaitingSince == nil || use.WaitingSince.Before(sum.WaitingSince)) {
+		sum.WaitingSince = use.WaitingSince
+	}
+}

@@ -1,0 +1,264 @@
+package estimate
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// Source says where an estimate came from.
+type Source uint8
+
+// The sources. None is for a pool that the task cannot use, and OtherPool takes the duration there.
+const (
+	None Source = iota
+	Typed
+	Learned
+	OtherPool
+	Guessed
+)
+
+func (s Source) String() string {
+	return [...]string{"none", "typed", "learned", "otherPool", "guessed"}[s]
+}
+
+// Estimate is what a task is expected to take on one pool.
+type Estimate struct {
+	Source Source
+	// Startup is the pool's, and no part of Duration.
+	Duration, Startup time.Duration
+	// Spread is the standard deviation of Duration, as a share of it.
+	Spread float64
+	// Model is nil unless the estimate is Learned.
+	Model *history.Model
+}
+
+// Time returns the whole time as the solver takes it.
+func (e *Estimate) Time() int64 {
+	if e.Source == None {
+		return placement.Unavailable
+	}
+	return int64(e.Duration + e.Startup)
+}
+
+// IsGuess reports whether nobody has measured or typed the duration.
+func (e *Estimate) IsGuess() bool { return e.Source == Guessed || e.Source == OtherPool }
+
+// SpreadOfTime is Spread as a share of Time.
+func (e *Estimate) SpreadOfTime() float64 {
+	if e.Startup == 0 {
+		return e.Spread
+	}
+	return e.Spread * float64(e.Duration) / float64(e.Duration+e.Startup)
+}
+
+// Task holds a task's estimates.
+type Task struct {
+	On [2]Estimate
+	// Size is 0 if it has none. UsualSize is true if it is not known yet, and so is taken from the history.
+	Size      int64
+	UsualSize bool
+}
+
+// Estimates are those of one graph at one moment.
+type Estimates struct {
+	*Estimator
+	graph    *expand.Graph
+	statuses []v1alpha1.TaskStatus
+	// sharers counts, for each file, the tasks that take a part of it. It is nil until it is needed.
+	sharers map[[2]string]int64
+}
+
+// Of returns the estimates for a graph. statuses are nil before a run, and otherwise lined up with the graph.
+func (e *Estimator) Of(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
+	return &Estimates{Estimator: e, graph: g, statuses: statuses}
+}
+
+func (e *Estimates) hasPod(i int) bool {
+	return e.graph.Nodes[i].Kind == expand.Pod || e.graph.Nodes[i].Kind == expand.Guess
+}
+
+func (e *Estimates) seriesOfTask(i int) [2]*series {
+	entry := e.graph.Nodes[i].Entry
+	return [2]*series{e.fitted(history.Series{Entry: entry, Pool: placement.A}), e.fitted(history.Series{Entry: entry, Pool: placement.B})}
+}
+
+// Startup returns the time from a pod's creation to its task's start.
+func (e *Estimates) Startup(pool placement.Pool) time.Duration {
+	if e.graph.Learns {
+		if s := e.fitted(history.Series{Subject: history.Startup, Pool: pool}); s.model.Known() {
+			return s.at(0, history.WithWork)
+		}
+	}
+	return e.graph.Startup[pool]
+}
+
+// Task returns the estimates of the graph's task i.
+func (e *Estimates) Task(i int) (t Task) {
+	g, spec := e.graph, &e.graph.Tasks[i]
+	for pool := range placement.Pool(2) {
+		if spec.RunsOn(pool) {
+			startup := min(g.Startup[pool], time.Duration(spec.Time[pool]))
+			t.On[pool] = Estimate{Source: Typed, Duration: time.Duration(spec.Time[pool]) - startup, Startup: startup, Spread: g.Spread}
+		}
+	}
+	if !g.Learns || !e.hasPod(i) {
+		return t
+	}
+	series, growth := e.seriesOfTask(i), history.WithBytes
+	if spec.Spec.Size != nil {
+		growth = history.WithWork
+	}
+	if t.Size = e.size(i); t.Size == 0 {
+		usual := series[placement.A].model
+		if series[placement.B].model.Samples > usual.Samples {
+			usual = series[placement.B].model
+		}
+		t.Size, t.UsualSize = usual.UsualSize, usual.UsualSize > 0
+	}
+	for pool := range placement.Pool(2) {
+		on, model := &t.On[pool], series[pool].model
+		on.Startup = e.Startup(pool)
+		switch {
+		case on.Source == None:
+		case model.Known():
+			if on.Source, on.Model, on.Duration = Learned, model, series[pool].at(t.Size, growth); model.Spread >= 0 {
+				on.Spread = model.Spread
+			}
+		case spec.Auto(pool):
+			on.Source, on.Spread = Guessed, 0
+		}
+	}
+	for pool := range placement.Pool(2) {
+		switch on, other := &t.On[pool], &t.On[pool.Other()]; {
+		case on.Source != Guessed:
+		case other.Source == Typed || other.Source == Learned:
+			on.Source, on.Duration, on.Spread = OtherPool, other.Duration, other.Spread
+		// Between two guesses, a moment of startup is no reason to take the dearer pool.
+		case other.Source == Guessed:
+			on.Startup = max(on.Startup, other.Startup)
+		}
+	}
+	return t
+}
+
+// Problem returns that of a run that has not begun.
+func (e *Estimates) Problem() plan.Problem {
+	g := e.graph
+	p := plan.Whole(g)
+	if !g.Learns && g.Spread == 0 {
+		return p
+	}
+	// This keeps the sum of all times within the solver's range.
+	longest := int64(1<<60) / int64(len(p.Tasks)+1) / 4
+	noise, noisy := make([]risk.Noise, len(p.Tasks)), false
+	for i := range p.Tasks {
+		if !e.hasPod(i) {
+			continue
+		}
+		t := e.Task(i)
+		for pool := range t.On {
+			p.Tasks[i].Time[pool], noise[i].Spread[pool] = min(t.On[pool].Time(), max(longest, p.Tasks[i].Time[pool])), t.On[pool].SpreadOfTime()
+			noisy = noisy || noise[i].Spread[pool] > 0
+		}
+		if g.Learns {
+			p.Untried = append(p.Untried, e.untried(i, &t)...)
+		}
+		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
+			p.Unmeasured = append(p.Unmeasured, i)
+		}
+	}
+	if p.Edges = e.edges(); noisy {
+		p.Noise = noise
+	}
+	return p
+}
+
+// runsBeforeTrial is how many runs may pass with no cheap occasion for a trial. So all is known by the fourth.
+const runsBeforeTrial = 2
+
+func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
+	series := e.seriesOfTask(i)
+	for pool := range placement.Pool(2) {
+		on, other := t.On[pool].Source, t.On[pool.Other()].Source
+		if on == None || on == Learned || other == None {
+			continue
+		}
+		u := plan.Untried{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Blind: on == OtherPool || (series[pool].failedTrial && other == Learned)}
+		switch {
+		case on == Typed && other == Learned:
+			u.When = plan.InSlack
+		case on == OtherPool && series[pool.Other()].earlierRuns >= runsBeforeTrial:
+			u.When = plan.Now
+		case on == OtherPool:
+			u.When = plan.InSlack | plan.OnOneItem
+		// Of two pools of which nothing is known, the plan takes the cheaper.
+		case on == Guessed && pool == e.dearerPool():
+			u.When = plan.OnOneItem
+		default:
+			continue
+		}
+		if !e.graph.Trials || series[pool].failedTrial {
+			u.When = 0
+		}
+		list = append(list, u)
+	}
+	return list
+}
+
+func (e *Estimates) dearerPool() placement.Pool {
+	if price := e.graph.PricePerHour; price[placement.A] > price[placement.B] {
+		return placement.A
+	}
+	return placement.B
+}
+
+// Basis says which durations a plan is about, or is empty if they are just the typed ones. assumptions are
+// the graph's, and what the plan guesses of tasks of which nothing is known.
+func (e *Estimates) Basis() (durations string, assumptions []string) {
+	g := e.graph
+	if assumptions = slices.Clip(g.Assumptions); !g.Learns && g.Spread == 0 {
+		return "", assumptions
+	}
+	var tasks, learned, unknown, blind int
+	var firstUnknown string
+	for i := range g.Tasks {
+		if !e.hasPod(i) {
+			continue
+		}
+		t := e.Task(i)
+		has := func(s Source) int { return map[bool]int{true: 1}[t.On[0].Source == s || t.On[1].Source == s] }
+		if tasks, learned, unknown, blind = tasks+1, learned+has(Learned), unknown+has(Guessed), blind+has(OtherPool); unknown == 1 {
+			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Name)
+		}
+	}
+	switch {
+	case learned == tasks:
+		durations = "the durations learned in the history " + e.Name
+	case learned > 0:
+		durations = fmt.Sprintf("the durations learned in the history %s for %d of %d tasks, and first guesses for the rest", e.Name, learned, tasks)
+	case g.Learns:
+		durations = "first guesses, since the history " + e.Name + " has no measurements of these tasks"
+	default:
+		durations = fmt.Sprintf("the durations as typed, not their spread of %.4g%%", 100*g.Spread)
+	}
+	if blind > 0 {
+		durations += ", on the pools where they are known"
+	}
+	switch {
+	case unknown == 1:
+		assumptions = append(assumptions, fmt.Sprintf("%s, which has not been measured, takes %s", firstUnknown, dag.GuessedDuration))
+	case unknown > 1:
+		assumptions = append(assumptions, fmt.Sprintf("the %d tasks that have not been measured take %s each", unknown, dag.GuessedDuration))
+	}
+	return durations, assumptions
+}

@@ -1,0 +1,107 @@
+package estimate
+
+import (
+	"slices"
+	"time"
+
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// size returns the size of task i: its own, else the bytes that it consumes. It is 0 while that is not known.
+func (e *Estimates) size(i int) (bytes int64) {
+	task := &e.graph.Tasks[i]
+	if task.Spec.Size != nil {
+		return task.Size
+	}
+	for _, consumption := range task.Consumes {
+		for _, file := range consumption.Files {
+			whole := e.bytesOf(file.FileRef)
+			// Only the store knows the size of a part, so each is taken for an equal share.
+			if consumption.SubPath != "" {
+				whole /= e.sharersOf(file.FileRef)
+			}
+			bytes += whole
+		}
+	}
+	return bytes
+}
+
+func (e *Estimates) bytesOf(file dag.FileRef) int64 {
+	if i, listed := e.graph.Index(file.Task); listed && e.statuses != nil {
+		for _, stored := range ptr.Deref(e.statuses[i].Files, nil) {
+			if stored.Name == file.Name {
+				return stored.Bytes
+			}
+		}
+	}
+	return 0
+}
+
+func (e *Estimates) sharersOf(file dag.FileRef) int64 {
+	if e.sharers == nil {
+		e.sharers = map[[2]string]int64{}
+		for i := range e.graph.Listed() {
+			for _, consumption := range e.graph.Tasks[i].Consumes {
+				for _, other := range consumption.Files {
+					if consumption.SubPath != "" {
+						e.sharers[[2]string{other.Task, other.Name}]++
+					}
+				}
+			}
+		}
+	}
+	return max(e.sharers[[2]string{file.Task, file.Name}], 1)
+}
+
+// Crossing returns how long so many bytes take to reach the other pool's store. It is 0 until a transfer has been measured.
+func (e *Estimates) Crossing(bytes int64, from placement.Pool) time.Duration {
+	if !e.graph.Learns || e.graph.Stores[placement.A].ID == e.graph.Stores[placement.B].ID {
+		return 0
+	}
+	for _, direction := range []placement.Pool{from, from.Other()} {
+		if s := e.fitted(history.Series{Subject: history.Transfer, Pool: direction}); s.model.Known() {
+			return s.at(max(bytes, 1), history.WithBytes)
+		}
+	}
+	return 0
+}
+
+// edges returns the graph's, with the time of a transfer on each that files cross. A typed delay runs meanwhile.
+func (e *Estimates) edges() []placement.Edge {
+	g := e.graph
+	if e.Crossing(1, placement.A) == 0 {
+		return g.Edges
+	}
+	edges := slices.Clone(g.Edges)
+	for i := range edges {
+		edge := &edges[i]
+		if !e.carriesFiles(edge) {
+			continue
+		}
+		series := e.seriesOfTask(edge.From)
+		bytes := max(series[placement.A].produced, series[placement.B].produced)
+		if edge.From < len(g.Listed()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
+			bytes = producedBy(&e.statuses[edge.From])
+		}
+		for pool := range placement.Pool(2) {
+			edge.Delay[pool] = max(edge.Delay[pool], int64(e.Crossing(bytes, pool)))
+		}
+	}
+	return edges
+}
+
+// carriesFiles takes a task whose values are not known yet to read the files of all its parents.
+func (e *Estimates) carriesFiles(edge *placement.Edge) bool {
+	parent, child := &e.graph.Tasks[edge.From], &e.graph.Tasks[edge.To]
+	if len(parent.Spec.Produces) == 0 || len(child.Spec.Consumes) == 0 {
+		return false
+	}
+	return slices.ContainsFunc(child.Consumes, func(c dag.Consumption) bool {
+		return (c.URL == "" && c.Text == nil && len(c.Files) == 0) || slices.ContainsFunc(c.Files, func(f dag.ConsumedFile) bool { return f.Task == parent.Name })
+	})
+}

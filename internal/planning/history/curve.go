@@ -1,0 +1,112 @@
+package history
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// Growth says how a task's duration is taken to grow with its size while only one size has been measured.
+type Growth float64
+
+// A size that a user gives stands for the work. The bytes that a task reads may or may not.
+const (
+	WithWork  Growth = 1
+	WithBytes Growth = 0.5
+)
+
+// At returns the estimate for a size, or for the usual one if size is 0.
+func (m *Model) At(size int64, growth Growth) time.Duration {
+	seconds := predict(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
+	d := time.Duration(math.Round(min(seconds, dag.LongestSample.Seconds()) * 1e9))
+	// The solver is faster when its times share a large divisor.
+	if d >= time.Millisecond {
+		d = d.Round(time.Millisecond)
+	}
+	return d
+}
+
+// knotsOf merges the points of each size.
+func knotsOf(points []point) (knots []point) {
+	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
+	for len(sorted) > 0 {
+		alike := 1
+		for alike < len(sorted) && sorted[alike].size <= sorted[0].size*sameSize {
+			alike++
+		}
+		knots = append(knots, point{size: sorted[alike/2].size, seconds: midmean(collect(sorted[:alike], func(p point) float64 { return p.seconds }))})
+		sorted = sorted[alike:]
+	}
+	return knots
+}
+
+// midmean is the mean of the middle half. Unlike a median, it sees between times that were cut to whole seconds.
+func midmean(values []float64) (mean float64) {
+	slices.Sort(values)
+	cut := (len(values) + 1) / 4
+	for _, value := range values[cut : len(values)-cut] {
+		mean += value / float64(len(values)-2*cut)
+	}
+	return mean
+}
+
+// predict averages two estimates. Interpolation follows every bend but also all the noise, and a line
+// through the nearest knots does neither.
+func predict(knots []point, size float64, growth Growth) float64 {
+	const inLine, mostPull = 6, 1.2
+	switch {
+	case knots[0].size == 0:
+		return knots[0].seconds
+	case len(knots) == 1 && distance(knots[0], point{size: size}) < math.Log(sameSize):
+		return knots[0].seconds
+	case len(knots) == 1:
+		return knots[0].seconds * math.Pow(size/knots[0].size, float64(growth))
+	}
+	near := interpolate(knots, size)
+	if len(knots) < 3 || slices.ContainsFunc(knots, func(k point) bool { return k.size == size }) {
+		return near
+	}
+	return (near + min(max(lineAt(nearest(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
+}
+
+// interpolate goes on past the ends along a chord that is long enough not to be all noise.
+func interpolate(knots []point, size float64) float64 {
+	const chord = 4
+	slope := func(a, b point) float64 { return (b.seconds - a.seconds) / (b.size - a.size) }
+	i, _ := slices.BinarySearchFunc(knots, size, func(k point, size float64) int { return cmp.Compare(k.size, size) })
+	if i > 0 && i < len(knots) {
+		return knots[i-1].seconds + slope(knots[i-1], knots[i])*(size-knots[i-1].size)
+	}
+	inwards := slices.Clone(knots)
+	if i > 0 {
+		slices.Reverse(inwards)
+	}
+	end := inwards[0]
+	far := slices.IndexFunc(inwards, func(k point) bool { return distance(k, end) >= math.Log(chord) })
+	if far < 0 {
+		far = len(inwards) - 1
+	}
+	return end.seconds + min(max(slope(end, inwards[far]), 0), end.seconds/end.size)*(size-end.size)
+}
+
+// lineAt fits a line by Siegel's repeated medians, which half the points cannot move.
+func lineAt(points []point, size float64) float64 {
+	const leastApart = 1.1
+	var slopes []float64
+	for _, a := range points {
+		var from []float64
+		for _, b := range points {
+			if max(a.size, b.size) > leastApart*min(a.size, b.size) {
+				from = append(from, (b.seconds-a.seconds)/(b.size-a.size))
+			}
+		}
+		if len(from) > 0 {
+			slopes = append(slopes, median(from))
+		}
+	}
+	slope := max(median(slopes), 0)
+	return median(collect(points, func(p point) float64 { return p.seconds + slope*(size-p.size) }))
+}

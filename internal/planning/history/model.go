@@ -1,0 +1,218 @@
+// Package history turns measurements into estimates, and keeps a DurationHistory within its bounds.
+//
+// A task is taken to need more time for more work, and not much more than in proportion. Samples that
+// break that rule against their neighbours are freaks and are left out, unless they have become the rule.
+// An estimate interpolates between the rest.
+package history
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+const (
+	// runsToChange is how many runs in a row must agree before older samples are forgotten.
+	runsToChange = 3
+	// A run has changed, or is a freak, if it is off by these ratios and by more than the usual noise.
+	leastChange, leastFreak = 1.1, 1.5
+	// sameSize is the ratio within which sizes count as one.
+	sameSize = 1.005
+)
+
+// point is a sample in numbers. A size of 0 is none.
+type point struct {
+	size, seconds float64
+	run           string
+}
+
+// Model estimates the duration of one task on one pool. The zero Model knows nothing.
+type Model struct {
+	// Samples and Runs count what it rests on, and Ignored the freaks and the samples from before a change.
+	Samples, Runs, Ignored int
+	// Spread is the standard deviation of its errors as a share of the duration. It is negative if there
+	// are too few samples to tell.
+	Spread float64
+	// UsualSize is 0 if the samples have no size.
+	UsualSize int64
+
+	// knots have one point for each size, smallest first.
+	knots []point
+}
+
+// Fit returns the Model of some samples, newest last. It skips those that it cannot read.
+func Fit(samples []v1alpha1.Sample) Model {
+	all := pointsOf(samples[max(len(samples)-2*mostSamples, 0):])
+	if len(all) == 0 {
+		return Model{}
+	}
+	noise := noiseOf(all)
+	kept := withoutFreaks(sinceLastChange(all, max(math.Log(leastChange), 2.5*noise)), max(math.Log(leastFreak), 3.5*noise))
+	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: knotsOf(kept), Spread: spreadOf(kept)}
+	m.UsualSize = int64(median(collect(kept, func(p point) float64 { return p.size })))
+	return m
+}
+
+// Known reports whether the Model has any sample.
+func (m *Model) Known() bool { return m.Samples > 0 }
+
+// pointsOf drops the samples that have no size or, if those are most, all sizes.
+func pointsOf(samples []v1alpha1.Sample) (points []point) {
+	for _, s := range samples {
+		if d, err := time.ParseDuration(string(s.Duration)); err == nil && d >= 0 && d <= dag.LongestSample {
+			points = append(points, point{float64(max(s.Size, 0)), max(d.Seconds(), 1e-9), runOf(s)})
+		}
+	}
+	if 2*len(slices.DeleteFunc(slices.Clone(points), func(p point) bool { return p.size == 0 })) >= len(points) {
+		return slices.DeleteFunc(points, func(p point) bool { return p.size == 0 })
+	}
+	for i := range points {
+		points[i].size = 0
+	}
+	return points
+}
+
+// runOf returns "" for a sample that somebody has written, which then counts as a run of its own.
+func runOf(s v1alpha1.Sample) string {
+	run, _, _ := strings.Cut(s.ID, "-")
+	return run
+}
+
+// CountRuns returns how many runs some samples are from.
+func CountRuns(samples []v1alpha1.Sample) int { return countRuns(pointsOf(samples)) }
+
+func countRuns(points []point) (runs int) {
+	seen := map[string]bool{}
+	for _, p := range points {
+		if !seen[p.run] {
+			runs, seen[p.run] = runs+1, p.run != ""
+		}
+	}
+	return runs
+}
+
+// distance is how far apart two points' sizes are.
+func distance(a, b point) float64 { return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1))) }
+
+// excess returns by how much, as a logarithm, p is slower (above 0) or faster than its size explains, given other.
+func excess(p, other point) float64 {
+	const steepest = 1.2
+	growth, slower := steepest*math.Log(max(p.size, 1)/max(other.size, 1)), math.Log(p.seconds/other.seconds)
+	return slower - min(max(slower, min(growth, 0)), max(growth, 0))
+}
+
+// nearest returns the points closest to p in size, the newest first among equals.
+func nearest(points []point, p point, count int) []point {
+	sorted := slices.Clone(points)
+	slices.Reverse(sorted)
+	slices.SortStableFunc(sorted, func(a, b point) int { return cmp.Compare(distance(a, p), distance(b, p)) })
+	return sorted[:min(count, len(sorted))]
+}
+
+// deviation is p's excess over its neighbours. Each run has one vote among them, so that a freak run of
+// a fan-out cannot vouch for itself.
+func deviation(p point, others []point) float64 {
+	const voters = 3
+	var votes []float64
+	voted := map[string]bool{}
+	near := nearest(others, p, len(others))
+	for _, other := range near {
+		// Where many have just this size, they all vote.
+		if !voted[other.run] && (len(votes) < voters || distance(other, p) < math.Log(sameSize)) {
+			votes, voted[other.run] = append(votes, excess(p, other)), other.run != ""
+		}
+	}
+	// Of two votes, both must find it odd.
+	if len(votes) == 2 {
+		return median(append(votes, 0))
+	}
+	return median(votes)
+}
+
+// noiseOf estimates the standard deviation from each point and its nearest elder, which a change hardly affects.
+func noiseOf(points []point) float64 {
+	const leastPoints = 5
+	if len(points) < leastPoints {
+		return 0
+	}
+	var steps []float64
+	for i := 1; i < len(points); i++ {
+		steps = append(steps, math.Abs(excess(points[i], nearest(points[:i], points[i], 1)[0])))
+	}
+	// The steps across a change may be half of all. A third of the differences of two normal draws are within 0.61 standard deviations.
+	slices.Sort(steps)
+	return steps[len(steps)/3] / 0.61
+}
+
+// sinceLastChange drops all before the last streak of runs that were off in one direction.
+func sinceLastChange(points []point, threshold float64) []point {
+	first, streakFrom, direction := 0, 1, 0.0
+	for i := 1; i < len(points); i++ {
+		if direction == 0 {
+			streakFrom = i
+		}
+		off := deviation(points[i], points[first:streakFrom])
+		switch {
+		case math.Abs(off) <= threshold:
+			direction = 0
+		case off*direction < 0:
+			streakFrom, direction = i, off
+		default:
+			direction = off
+			if countRuns(points[streakFrom:i+1]) >= runsToChange {
+				first, direction = streakFrom, 0
+			}
+		}
+	}
+	return points[first:]
+}
+
+// withoutFreaks needs three points to tell which is the odd one.
+func withoutFreaks(points []point, threshold float64) []point {
+	var kept []point
+	for i, p := range points {
+		if math.Abs(deviation(p, slices.Concat(points[:i], points[i+1:]))) <= threshold {
+			kept = append(kept, p)
+		}
+	}
+	if len(points) < 3 || len(kept) == 0 {
+		return points
+	}
+	return kept
+}
+
+// spreadOf predicts each point from the others.
+func spreadOf(points []point) float64 {
+	if len(points) < 2 || (len(points) == 2 && distance(points[0], points[1]) > math.Log(sameSize)) {
+		return -1
+	}
+	var squares float64
+	for i, p := range points {
+		miss := math.Log(p.seconds / predict(knotsOf(slices.Concat(points[:i], points[i+1:])), p.size, 1))
+		squares += miss * miss
+	}
+	n := float64(len(points))
+	return math.Round(1000*math.Sqrt(math.Expm1(min(squares/n*(n-1)/n, 2)))) / 1000
+}
+
+func collect(points []point, of func(point) float64) []float64 {
+	values := make([]float64, len(points))
+	for i, p := range points {
+		values[i] = of(p)
+	}
+	return values
+}
+
+// median sorts its argument.
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	slices.Sort(values)
+	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
+}

@@ -1,0 +1,100 @@
+package plan
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/placement"
+)
+
+// reviewTimeLimit is for the solver. A review that takes longer would be out of date.
+const reviewTimeLimit = 250 * time.Millisecond
+
+// Review asks what the rest of a run should do, now that it knows more. Its Problem has Noise.
+type Review struct {
+	Problem Problem
+	// Pools and Start are what the run would do otherwise.
+	Pools []placement.Pool
+	Start []int64
+	// Goal is zero if the run has none yet.
+	Goal risk.Goal
+	// Solve asks the solver too. That takes longer, but finds changes that need many tasks to move together.
+	Solve bool
+}
+
+// Quick reports whether the review takes no more than a few milliseconds.
+func (r *Review) Quick() bool {
+	open := 0
+	for _, task := range r.Problem.Tasks {
+		if max(task.Time[placement.A], task.Time[placement.B]) > 0 {
+			open++
+		}
+	}
+	return open+len(r.Problem.Edges)/4 <= map[bool]int{false: 200, true: 40}[r.Solve]
+}
+
+// Run answers the review. Only a clear gain changes what the run would do.
+func (r *Review) Run(ctx context.Context) (*Outlook, error) {
+	p := r.Problem.WithoutBlindPools()
+	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, Goal: r.Goal}
+	for i, pool := range o.Pools {
+		if p.Tasks[i].Time[pool] == placement.Unavailable {
+			o.Pools[i] = pool.Other()
+		}
+	}
+	if o.Goal.Rate == 0 {
+		o.Goal = p.goalFor(o)
+	}
+	starts := [][]placement.Pool{o.Pools}
+	if r.Solve {
+		solved, err := p.solveFor(ctx, o.Goal)
+		if err != nil {
+			return nil, err
+		}
+		if starts = append(starts, solved.Pools); p.bounded() && p.score(solved.Pools, solved.Start, o.Goal) < 0.99*p.score(o.Pools, o.Start, o.Goal) {
+			o.Pools, o.Start = solved.Pools, solved.Start
+		}
+	}
+	if !p.bounded() {
+		problem := p.risk()
+		problem.Goal = o.Goal
+		o.Choices = risk.Improve(ctx, problem, 0, starts...)
+		o.Pools = o.Choices.Pools
+	}
+	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
+	return o, nil
+}
+
+// goalFor makes up for the Goal that a restart has lost, or that a plan with no spread never had.
+func (p *Problem) goalFor(o *Outlook) risk.Goal {
+	finishes := p.finishes(o.Pools, o.Start, reviewEffort)
+	usual := risk.Quantile(finishes, 0.5)
+	margin := risk.Quantile(finishes, aimedShare) - usual
+	return risk.Goal{Rate: risk.RateFor(p.risk(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
+}
+
+func (p *Problem) solveFor(ctx context.Context, goal risk.Goal) (placement.Result, error) {
+	graph, err := placement.NewGraph(p.Tasks, p.Edges)
+	if err != nil {
+		return placement.Result{}, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, min(p.Settings.SolverTimeLimit, reviewTimeLimit))
+	defer cancel()
+	opts := p.options()
+	opts.Target = goal.Deadline
+	return p.solveInTurns(ctx, graph, opts)
+}
+
+// score is a placement's mean finish with its cost added, as package risk has it.
+func (p *Problem) score(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
+	finishes, price := p.finishes(pools, rank, reviewEffort), p.risk().Price
+	for _, finish := range finishes {
+		score += float64(max(finish, goal.Deadline)) / float64(len(finishes))
+	}
+	for i, pool := range pools {
+		score += goal.Rate * price[pool] * float64(p.Tasks[i].Time[pool])
+	}
+	return score
+}

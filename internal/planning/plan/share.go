@@ -1,0 +1,130 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Room is what a pool that all Workflows share could give one of them, if no other wanted any.
+type Room struct {
+	// Shared is false for a pool with no bound.
+	Shared bool
+	// Slots is the most that the Workflow can hold, and Widest the most that one task can, as things stand.
+	Slots, Widest int
+}
+
+// Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
+func (r Room) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
+
+// WithWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
+func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
+	p.Tasks = slices.Clone(p.Tasks)
+	for i := range p.Tasks {
+		for pool := range placement.Pool(2) {
+			if p.Tasks[i].Width[pool] = 1; room[pool].Shared {
+				p.Tasks[i].Width[pool] = d.Tasks[i].Width(pool)
+			}
+		}
+	}
+	return p
+}
+
+func fits(task *placement.Task, pool placement.Pool, room [2]Room) bool {
+	// A task that is done takes no time, and has no other pool.
+	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
+	return done || (task.Time[pool] >= 0 && room[pool].Fits(task.Width[pool]))
+}
+
+// Misfit returns a task for which neither pool has room, if there is one.
+func (p Problem) Misfit(room [2]Room) (task int, found bool) {
+	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool { return !fits(&t, placement.A, room) && !fits(&t, placement.B, room) })
+	return task, task >= 0
+}
+
+// Fitted takes from each task a pool that has no room for it, if the other has. A task that fits nowhere is
+// planned as if it just did, since there may be room by the time that it is ready.
+func (p Problem) Fitted(room [2]Room) Problem {
+	p.Tasks = slices.Clone(p.Tasks)
+	for i := range p.Tasks {
+		task := &p.Tasks[i]
+		for pool := range placement.Pool(2) {
+			if !fits(task, pool, room) && fits(task, pool.Other(), room) {
+				task.Time[pool] = placement.Unavailable
+			}
+		}
+		for pool := range room {
+			task.Width[pool] = max(min(task.Width[pool], room[pool].Slots), 1)
+		}
+	}
+	return p
+}
+
+// Alone returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
+//
+// The solver takes one bound for each pool, but a Workflow's own slots count tasks and the shared ones count
+// accelerators. Where both matter, narrow tasks are widened until no more fit than its own slots allow.
+func (p Problem) Alone(room [2]Room) Problem {
+	p = p.Fitted(room)
+	for pool, own := range p.Settings.Slots {
+		if !room[pool].Shared {
+			continue
+		}
+		shared, narrowest, widest := max(room[pool].Slots, 1), room[pool].Slots, 1
+		for _, task := range p.Tasks {
+			if task.Time[pool] > 0 {
+				narrowest, widest = min(narrowest, task.Width[pool]), max(widest, task.Width[pool])
+			}
+		}
+		least := shared/(cmp.Or(own, shared)+1) + 1
+		ownIsTighter := own > 0 && own*widest <= shared
+		if !ownIsTighter {
+			p.Settings.Slots[pool], p.widened = shared, p.widened || narrowest < least
+		}
+		for i := range p.Tasks {
+			if width := &p.Tasks[i].Width[pool]; ownIsTighter {
+				*width = 1
+			} else {
+				*width = max(*width, least)
+			}
+		}
+	}
+	return p
+}
+
+// loosenBound replaces a bound that was proven for widened tasks with one that holds for any slots.
+func (p *Plan) loosenBound(ctx context.Context, graph *placement.Graph) error {
+	if !p.Problem.widened {
+		return nil
+	}
+	unbounded, err := placement.Solve(ctx, graph, placement.Options{SkipCost: true})
+	p.LowerBound = unbounded.LowerBound
+	return err
+}
+
+// AsBooked returns the plan as it goes among other Workflows. Its bound is still that of a run that is alone. What the
+// others add to its finish is added to that of each rule too.
+func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
+	booked := *p
+	booked.Schedule = placement.Schedule{Pools: pools, Start: start, Finish: finish}
+	for i, pool := range pools {
+		booked.Makespan = max(booked.Makespan, finish[i])
+		booked.Busy[pool] += finish[i] - start[i]
+	}
+	booked.LowerBound = min(p.LowerBound, booked.Makespan)
+	booked.Optimal = booked.Makespan == p.LowerBound
+	delay := max(booked.Makespan-p.Makespan, 0)
+	for _, rule := range booked.All() {
+		if rule.Makespan += delay; p.Problem.placesAlike(rule.Pools, pools) {
+			*rule = booked.Schedule
+		}
+	}
+	if p.Outlook != nil {
+		booked.Outlook = &Outlook{Likely: Range{p.Outlook.Likely.Low + time.Duration(delay), p.Outlook.Likely.High + time.Duration(delay)}}
+	}
+	return &booked
+}

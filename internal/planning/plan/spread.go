@@ -1,0 +1,130 @@
+package plan
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/placement"
+)
+
+// aimedShare is the share of scenarios that a plan is to finish within its target. It is above the nine in ten
+// that are promised, because the scenarios are only a sample.
+const aimedShare = 0.96
+
+// Outlook is what a plan or a review expects of a run whose durations are uncertain. Its time 0 is the Problem's.
+type Outlook struct {
+	Pools []placement.Pool
+	// Start orders the tasks for slots.
+	Start  []int64
+	Likely Range
+	Goal   risk.Goal
+	// Choices is nil if tasks can wait for a slot or a turn.
+	Choices *risk.Outlook
+}
+
+// Range holds the makespan of eight runs in ten.
+type Range struct {
+	Low, High time.Duration
+}
+
+func (p *Problem) bounded() bool { return p.Settings.Slots != [2]int{} || p.LimitsParallelism() }
+
+func (p *Problem) risk() *risk.Problem {
+	r := &risk.Problem{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
+	if r.Price == [2]float64{} {
+		r.Price[placement.B] = 1
+	}
+	return r
+}
+
+// finishes returns, in order, the makespans of a placement in many scenarios: the fewer, the more each costs.
+func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []int64 {
+	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
+	if !p.bounded() {
+		return risk.Finishes(p.risk(), pools, max(count, 1))
+	}
+	var all []int64
+	scenario := newScheduler(new(*p))
+	for _, scenario.Tasks = range risk.Scenarios(p.risk(), max(count/4, 10)) {
+		all = append(all, scenario.play(pools, rank).Makespan)
+	}
+	slices.Sort(all)
+	return all
+}
+
+// The efforts of finishes, in tasks and edges.
+const planEffort, reviewEffort = 2_000_000, 5000
+
+func rangeOf(finishes []int64) Range {
+	return Range{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
+}
+
+func (o *Outlook) follow(p *Problem, s placement.Schedule) {
+	o.Pools, o.Start, o.Likely = s.Pools, s.Start, rangeOf(p.finishes(s.Pools, s.Start, planEffort))
+}
+
+func (p *Plan) aimedFinish(pools []placement.Pool, rank []int64) int64 {
+	return risk.Quantile(p.Problem.finishes(pools, rank, planEffort), aimedShare)
+}
+
+// leaveMarginForTarget solves for an earlier target, until the real one is likely or no plan is faster.
+func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, graph *placement.Graph) error {
+	const mostRounds = 4
+	opts := p.Problem.options()
+	target := opts.Target
+	for round := 1; target > 0 && p.Makespan <= opts.Target && round <= mostRounds; round++ {
+		likely := p.aimedFinish(p.Pools, p.Start)
+		if likely <= target {
+			break
+		}
+		if opts.Target = int64(0.98 * float64(p.Makespan) * float64(target) / float64(likely)); round == mostRounds {
+			opts.Target = 0
+		}
+		faster, err := measured.solveForRun(ctx, graph, opts)
+		if err != nil || faster.Makespan > p.Makespan {
+			return err
+		}
+		faster.LowerBound, faster.SolveTime = max(faster.LowerBound, p.LowerBound), faster.SolveTime+p.SolveTime
+		p.Result = faster
+	}
+	return nil
+}
+
+// keepSlack moves the tasks whose lateness would cost more than their faster pool does. Under slots the
+// solver's plan stands: what limits it there is the pools' work in all, in which the noise averages out.
+func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
+	began := time.Now()
+	r := measured.risk()
+	r.Rate = risk.RateFor(r, p.Makespan)
+	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.bounded() {
+		return nil
+	}
+	var best *risk.Outlook
+	if target := int64(p.Problem.Settings.TargetMakespan); target > 0 {
+		best = p.cheapestLikelyWithin(ctx, r, target)
+	} else {
+		// A proof is worth keeping, unless the run would clearly finish sooner without it.
+		best = risk.Improve(ctx, r, max(p.Makespan, 1), p.Pools)
+		if free := risk.Improve(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
+			best = free
+		}
+	}
+	p.Outlook.Choices, p.Outlook.Goal = best, r.Goal
+	p.Schedule, err = p.Graph.Evaluate(best.Pools, [2]int{})
+	p.SolveTime += time.Since(began)
+	return err
+}
+
+// cheapestLikelyWithin looks for the latest Deadline that keeps the target likely, and leaves it in r.
+func (p *Plan) cheapestLikelyWithin(ctx context.Context, r *risk.Problem, target int64) *risk.Outlook {
+	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
+		r.Deadline = int64(share * float64(target))
+		if o := risk.Improve(ctx, r, 0, p.Pools); p.aimedFinish(o.Pools, nil) <= target {
+			return o
+		}
+	}
+	r.Deadline, r.Rate = 0, r.Rate/10
+	return risk.Improve(ctx, r, 0, p.Pools)
+}

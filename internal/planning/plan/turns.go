@@ -1,0 +1,195 @@
+package plan
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// Turns says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
+type Turns struct {
+	// Limits has the parallelism of each, and Items has what takes a turn. An item's Resource is an index into Limits.
+	Limits []int
+	Items  []dispatch.Group
+	// ItemOf has each task's innermost item, or 0.
+	ItemOf []int32
+	// Edges are expand.Graph's TurnEdges.
+	Edges []placement.Edge
+}
+
+// turnsOf leaves out the limits that are too high to hold anything up.
+func turnsOf(g *expand.Graph) (t Turns) {
+	if !g.TakesTurns {
+		return t
+	}
+	items, count := map[*expand.Item]int32{}, map[*expand.FanOut]int{}
+	for i := range g.Nodes {
+		for item := range g.Nodes[i].Item.Bounded() {
+			if _, seen := items[item]; !seen {
+				items[item], count[item.FanOut] = 0, count[item.FanOut]+1
+			}
+		}
+	}
+	limits := map[*expand.FanOut]dispatch.Resource{}
+	var number func(item *expand.Item) int32
+	number = func(item *expand.Item) int32 {
+		for item := range item.Bounded() {
+			if count[item.FanOut] <= item.FanOut.Parallelism {
+				continue
+			}
+			if items[item] == 0 {
+				outer := number(item.Outer)
+				if _, known := limits[item.FanOut]; !known {
+					limits[item.FanOut], t.Limits = dispatch.Resource(len(t.Limits)), append(t.Limits, item.FanOut.Parallelism)
+				}
+				items[item], t.Items = int32(len(t.Items)), append(t.Items, dispatch.Group{Resource: limits[item.FanOut], Outer: outer})
+			}
+			return items[item]
+		}
+		return 0
+	}
+	t.Items, t.ItemOf, t.Edges = []dispatch.Group{{}}, make([]int32, len(g.Nodes)), g.TurnEdges
+	for i := range g.Nodes {
+		t.ItemOf[i] = number(g.Nodes[i].Item)
+	}
+	if len(t.Limits) == 0 {
+		return Turns{}
+	}
+	return t
+}
+
+// remaining marks the items that have begun, and drops the edges to tasks that no longer wait.
+func (t Turns) remaining(progress []Progress) Turns {
+	t.Items = slices.Clone(t.Items)
+	for task, item := range t.ItemOf {
+		for ; item != 0 && (progress[task].Stage == Started || progress[task].Ran); item = t.Items[item].Outer {
+			t.Items[item].Begun = true
+		}
+	}
+	t.Edges = slices.DeleteFunc(slices.Clone(t.Edges), func(e placement.Edge) bool { return progress[e.To].Stage != Open })
+	return t
+}
+
+// AddTo adds the limits and the items to a Work, and returns what to add to an item's number to find its group there.
+func (t *Turns) AddTo(w *dispatch.Work) (offset int32) {
+	if len(t.Items) == 0 {
+		return 0
+	}
+	if len(w.Groups) == 0 {
+		w.Groups = []dispatch.Group{{}}
+	}
+	offset = int32(len(w.Groups) - 1)
+	for _, item := range t.Items[1:] {
+		if item.Resource += dispatch.Resource(len(w.Capacity)); item.Outer != 0 {
+			item.Outer += offset
+		}
+		w.Groups = append(w.Groups, item)
+	}
+	w.Capacity = append(w.Capacity, t.Limits...)
+	return offset
+}
+
+// GroupOf returns a task's group in the Work for which AddTo has returned offset.
+func (t *Turns) GroupOf(task int, offset int32) int32 {
+	if t.ItemOf == nil || t.ItemOf[task] == 0 {
+		return 0
+	}
+	return t.ItemOf[task] + offset
+}
+
+// parallelismBound returns a makespan that the limits on parallelism let no placement beat.
+func (s *scheduler) parallelismBound() (bound int64) {
+	least, before, after := s.leastTimes()
+	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.Turns.Limits))
+	for i := range byLimit {
+		byLimit[i] = whole
+	}
+	for task, time := range least {
+		whole.add(time, before[task], after[task])
+	}
+	for item, span := range s.leastSpans(least, before, after) {
+		if item > 0 {
+			byLimit[s.Turns.Items[item].Resource].add(span.length, span.before, span.after)
+		}
+	}
+	for i, work := range byLimit {
+		bound = max(bound, work.leastMakespan(s.Turns.Limits[i]))
+	}
+	return max(bound, whole.leastMakespan(s.Settings.Parallelism))
+}
+
+// leastTimes returns each task's shorter time, and the longest paths of such times before its start and after its end.
+func (s *scheduler) leastTimes() (least, before, after []int64) {
+	least, before, after = make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks))
+	for _, task := range s.parentsFirst() {
+		times := s.Tasks[task].Time
+		if least[task] = min(times[0], times[1]); least[task] == placement.Unavailable {
+			least[task] = max(times[0], times[1])
+		}
+		for _, e := range s.edgesFrom(task) {
+			before[e.To] = max(before[e.To], before[task]+least[task])
+		}
+	}
+	for _, task := range slices.Backward(s.parentsFirst()) {
+		for _, e := range s.edgesFrom(task) {
+			after[task] = max(after[task], least[e.To]+after[e.To])
+		}
+	}
+	return least, before, after
+}
+
+// span is the least time for which an item holds its turn, and the least times before and after that.
+type span struct{ length, before, after int64 }
+
+func (s *scheduler) leastSpans(least, before, after []int64) []span {
+	spans := slices.Repeat([]span{{0, math.MaxInt64, math.MaxInt64}}, len(s.Turns.Items))
+	// pathIn is the longest path to a task's start that stays in its innermost item.
+	pathIn := make([]int64, len(s.Turns.ItemOf))
+	for _, task := range s.parentsFirst()[:len(pathIn)] {
+		for item := s.Turns.ItemOf[task]; item != 0 && least[task] > 0; item = s.Turns.Items[item].Outer {
+			spans[item] = span{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
+		}
+		for _, e := range s.edgesFrom(task) {
+			if s.Turns.ItemOf[e.To] == s.Turns.ItemOf[task] {
+				pathIn[e.To] = max(pathIn[e.To], pathIn[task]+least[task])
+			}
+		}
+	}
+	return spans
+}
+
+// queuedWork is the tasks or the items that share one limit.
+type queuedWork struct {
+	lengths       []int64
+	before, after int64
+}
+
+func (q *queuedWork) add(length, before, after int64) {
+	if length > 0 {
+		q.lengths, q.before, q.after = append(q.lengths, length), min(q.before, before), min(q.after, after)
+	}
+}
+
+// leastMakespan takes the greater of two bounds: all the work spread evenly, and that of the n longest, some
+// ceil(n / limit) must run one after another.
+func (q *queuedWork) leastMakespan(limit int) int64 {
+	if limit == 0 || len(q.lengths) == 0 {
+		return 0
+	}
+	slices.SortFunc(q.lengths, func(a, b int64) int { return cmp.Compare(b, a) })
+	sums, unit, longest := make([]int64, len(q.lengths)+1), int64(0), int64(0)
+	for i, length := range q.lengths {
+		sums[i+1] = sums[i] + length
+		longest = max(longest, sums[i+1]-sums[i-i/limit])
+		for length > 0 {
+			unit, length = length, unit%length
+		}
+	}
+	// The work of each turn is a multiple of the lengths' common divisor.
+	even := (sums[len(q.lengths)]/unit + int64(limit) - 1) / int64(limit) * unit
+	return q.before + max(longest, even) + q.after
+}

@@ -1,0 +1,117 @@
+// Package runner is what the controller tells the helper inside task pods, and how that answers.
+//
+// The helper has no Kubernetes credentials, so it reports through what the kubelet publishes: its termination message
+// and, for what does not fit there, the end of its log. A kubelet cuts both without a word, so a
+// report says how much there is and carries a checksum.
+package runner
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"syscall"
+	"unicode/utf8"
+
+	"github.com/duopool/duopool/internal/spec/pathpattern"
+)
+
+// The limits of outputs.
+const (
+	MaxOutputBytes = 256 << 10
+	// MaxTaskBytes is for all of a task's outputs together.
+	MaxTaskBytes = 4 << 20
+)
+
+// Output says where to find one output.
+type Output struct {
+	Name string `json:"name"`
+	// Path is empty for standard output.
+	Path string `json:"path,omitempty"`
+	JSON bool   `json:"json,omitempty"`
+	// Optional is true if it has a default.
+	Optional bool `json:"optional,omitempty"`
+}
+
+// Collect reads and checks outputs. One that is optional and missing is left out. stdout is what
+// the task wrote there, of which ReadLimited keeps enough.
+func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
+	values, total := map[string]string{}, 0
+	for _, o := range outputs {
+		content, source := stdout, "standard output"
+		var err error
+		if o.Path != "" {
+			source = o.Path
+			content, err = readFile(o.Path)
+		}
+		switch missing := errors.Is(err, fs.ErrNotExist); {
+		case o.Optional && (missing || (o.Path == "" && len(content) == 0)):
+			continue
+		case missing:
+			return nil, fmt.Errorf("output %s: the task left no file at %s; write it, or give the output a default", o.Name, o.Path)
+		case errors.Is(err, errSeveralMatches):
+			return nil, fmt.Errorf("output %s: %w", o.Name, err)
+		case err != nil:
+			return nil, fmt.Errorf("output %s: %w; make it a file that anyone may read", o.Name, err)
+		}
+		value := strings.TrimSuffix(string(content), "\n")
+		if err := o.check(value); err != nil {
+			return nil, fmt.Errorf("output %s: %s %w", o.Name, source, err)
+		}
+		if total += len(value); total > MaxTaskBytes {
+			return nil, fmt.Errorf("output %s: the task's outputs are over %d MiB in all; put the data in storage, and pass its name", o.Name, MaxTaskBytes>>20)
+		}
+		values[o.Name] = value
+	}
+	return values, nil
+}
+
+func (o Output) check(value string) error {
+	switch {
+	case len(value) > MaxOutputBytes:
+		return fmt.Errorf("is over the limit of %d KiB; put the data in storage, and pass its name", MaxOutputBytes>>10)
+	case !utf8.ValidString(value):
+		return errors.New("is not UTF-8 text; encode it, as with base64")
+	case !o.JSON:
+		return nil
+	}
+	// Decoding also finds numbers that are out of range.
+	var decoded any
+	if err := json.Unmarshal([]byte(value), &decoded); err != nil {
+		return fmt.Errorf("is not JSON (%w): %.60q; write one JSON value, or drop format: JSON", err, value)
+	}
+	return nil
+}
+
+// KeptBytes is enough to tell an output of the largest size, with its newline, from a larger one.
+const KeptBytes = MaxOutputBytes + 2
+
+// ReadLimited reads as much as Collect needs of an output.
+func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
+
+// errSeveralMatches is a pattern that does not say which file holds an output.
+var errSeveralMatches = errors.New("an output is one file; narrow the pattern, or use produces")
+
+func readFile(path string) ([]byte, error) {
+	switch folder, matches, isPattern, err := pathpattern.Match(path); {
+	case err != nil:
+		return nil, err
+	case len(matches) > 1:
+		return nil, fmt.Errorf("%s matches %d files, such as %q and %q, but %w", path, len(matches), matches[0], matches[1], errSeveralMatches)
+	case isPattern && len(matches) == 1:
+		path = folder + "/" + matches[0]
+	}
+	// Opening a named pipe would otherwise wait for a writer.
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	if info, err := f.Stat(); err == nil && !info.Mode().IsRegular() {
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	}
+	return ReadLimited(f)
+}

@@ -1,0 +1,190 @@
+package program
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path"
+	"runtime/debug"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/pod/store"
+)
+
+func open(ctx context.Context, at runner.Location) (*store.Store, error) {
+	// On a volume, pods of other users must be able to read and to delete what this one writes.
+	syscall.Umask(0)
+	s, err := store.Open(context.WithoutCancel(ctx), at)
+	if err == nil {
+		s.Logf = logf
+		limit, _ := strconv.ParseInt(os.Getenv(runner.MemoryLimitVariable), 10, 64) // Mostly there is none.
+		fitMemory(s, limit)
+	}
+	return s, err
+}
+
+// fitMemory slows a Store down if its container has little memory. A limit of 0 is none.
+func fitMemory(s *store.Store, limit int64) {
+	if limit > 0 && limit < 128<<20 {
+		s.Workers = 1
+		debug.SetMemoryLimit(limit / 2)
+	}
+}
+
+func openUsersURL(ctx context.Context, at runner.Location) (*store.Store, error) {
+	if u, err := url.Parse(at.URL); err == nil && u.Host == "" && u.Scheme != "file" {
+		return nil, fmt.Errorf("%s names no bucket, and pool A's store is not one; give the bucket", at.URL)
+	}
+	return open(ctx, at)
+}
+
+// reportFileError puts the cause where the task's status takes it from.
+func reportFileError(messagePath string, failure error) (int, error) {
+	message, err := runner.Report{Error: fmt.Sprintf("%.450s", failure), AboutFiles: true}.Encode(0, nil)
+	return 1, errors.Join(failure, err, os.WriteFile(messagePath, message, 0o666))
+}
+
+// stoppable runs a command, and tells being stopped from failing.
+func stoppable(messagePath string, command func(context.Context) error) (int, error) {
+	ctx := untilStopped()
+	switch err := command(ctx); {
+	case ctx.Err() != nil:
+		return exitStopped, context.Cause(ctx)
+	case err != nil:
+		return reportFileError(messagePath, err)
+	}
+	return 0, nil
+}
+
+func fetch(f *runner.Fetch) (int, error) {
+	return stoppable(f.MessagePath, func(ctx context.Context) error {
+		root, err := os.OpenRoot(f.Into)
+		var own *store.Store
+		if err == nil && f.Store != nil {
+			own, err = open(ctx, *f.Store)
+		}
+		for i := 0; err == nil && i < len(f.Inputs); i++ {
+			if err = fetchInput(ctx, own, &f.Inputs[i], root, f.Namespace); err != nil {
+				err = fmt.Errorf("fetching %s: %w", f.Inputs[i].Path, err)
+			}
+		}
+		return err
+	})
+}
+
+func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
+	if input.MakeParent {
+		// If this fails, the runtime makes the folder, as it does in a volume that the task cannot write.
+		_ = os.MkdirAll(path.Dir(path.Clean(input.Path)), 0o755)
+	}
+	switch {
+	case input.Text != nil:
+		err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
+	case input.From == nil:
+		err = fetchParts(ctx, own, input, root)
+	default:
+		if err = fetchURL(ctx, input, root, namespace); err == nil && input.Unpack {
+			err = unpack(root, input.Target)
+		}
+	}
+	// optional excuses only an input of which there is nothing at all.
+	if input.Optional && (errors.Is(err, store.ErrNoSuchPath) || errors.Is(err, store.ErrAbsent)) {
+		return root.MkdirAll(input.Target, 0o755)
+	}
+	if err == nil && input.Mode != 0 {
+		err = setMode(root, input.Target, fs.FileMode(input.Mode), input.KeepInnerModes)
+	}
+	return err
+}
+
+func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace string) error {
+	if strings.HasPrefix(input.From.URL, "http") {
+		return store.ImportFromWeb(ctx, *input.From, root, input.Target, logf)
+	}
+	s, err := openUsersURL(ctx, *input.From)
+	if err != nil {
+		return err
+	}
+	return s.Import(ctx, root, input.Target, namespace)
+}
+
+func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *os.Root) error {
+	if input.NoSuchPath {
+		return fmt.Errorf("%w: its subPath names none of the items", store.ErrNoSuchPath)
+	}
+	// A fan-out with no items is an empty folder.
+	if len(input.Parts) != 1 || input.Parts[0].Under != "" {
+		if err := root.MkdirAll(input.Target, 0o755); err != nil {
+			return err
+		}
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(4)
+	for _, part := range input.Parts {
+		group.Go(func() error {
+			return s.Download(ctx, part.Ref, part.SubPath, root, path.Join(input.Target, part.Under))
+		})
+	}
+	return group.Wait()
+}
+
+func transfer(t *runner.Transfer) (int, error) {
+	return stoppable(t.MessagePath, func(ctx context.Context) error {
+		from, err := open(ctx, t.From)
+		to, otherErr := openUsersURL(ctx, t.To)
+		if err != nil || otherErr != nil {
+			return errors.Join(err, otherErr)
+		}
+		switch to.AbortsOldUploads = t.Repeated; {
+		case t.PackAs != "":
+			return from.ExportPacked(ctx, t.Ref, to, t.Namespace, t.PackAs)
+		case t.Export:
+			return from.Export(ctx, t.Ref, to, t.Namespace)
+		}
+		return from.CopyTo(ctx, t.Ref, to)
+	})
+}
+
+func read(r *runner.Read) (code int, err error) {
+	ctx, out := context.Background(), bufio.NewWriterSize(os.Stdout, 256<<10)
+	for _, at := range r.Stores {
+		var s *store.Store
+		if s, err = open(ctx, at); err != nil {
+			return 1, err
+		}
+		// Somebody is waiting.
+		s.Patience = 20 * time.Second
+		if r.Checksum == "" {
+			err = s.Concatenate(ctx, r.Key, out)
+		} else {
+			err = s.WriteTar(ctx, r.Ref, r.SubPath, out)
+		}
+		if !errors.Is(err, store.ErrNotFound) {
+			return 0, errors.Join(err, out.Flush())
+		}
+	}
+	return runner.ExitNotFound, err
+}
+
+func remove(r *runner.Remove) (int, error) {
+	return stoppable(r.MessagePath, func(ctx context.Context) (all error) {
+		for _, at := range r.Stores {
+			s, err := open(ctx, at)
+			if err == nil {
+				err = s.RemoveAll(ctx)
+			}
+			all = errors.Join(all, err)
+		}
+		return all
+	})
+}

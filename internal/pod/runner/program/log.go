@@ -1,0 +1,100 @@
+package program
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+const (
+	// maxLogBytes bounds the copy of a log, which is on the node's disk until the pod ends.
+	maxLogBytes     = 256 << 20
+	logSegmentBytes = 4 << 20
+	// logInterval is how much of a log is lost with its node.
+	logInterval = 10 * time.Second
+)
+
+// logFile is the copy of a task's standard output and standard error.
+type logFile struct {
+	mu   sync.Mutex
+	file *os.File
+	size int
+}
+
+func openLog(path string) (*logFile, error) {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	return &logFile{file: f}, err
+}
+
+func (l *logFile) Write(p []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.size >= maxLogBytes {
+		return len(p), nil
+	}
+	_, _ = l.file.Write(p) // The task goes on whatever becomes of a copy.
+	if l.size += len(p); l.size >= maxLogBytes {
+		_, _ = fmt.Fprintf(l.file, "\nduopool-runner: only the first %d MiB of a log are kept\n", maxLogBytes>>20)
+	}
+	return len(p), nil
+}
+
+// keeperMark follows the log's name in that of a file which says that its keeper is ready to be stopped.
+const keeperMark = ".kept"
+
+// awaitKeeper holds up the end of a very short task. Its keeper would otherwise be stopped before it could catch the signal.
+func awaitKeeper(logFile string) {
+	for began := time.Now(); time.Since(began) < logInterval; time.Sleep(5 * time.Millisecond) {
+		if _, err := os.Stat(logFile + keeperMark); err == nil {
+			return
+		}
+	}
+}
+
+// keepLog stores what is new in the log now and then, and once more when it is stopped. It runs in a
+// container of its own, and so outlives a task that is killed. Its failures fail nothing.
+func keepLog(stopped context.Context, job *runner.Job) {
+	if err := os.WriteFile(job.LogFile+keeperMark, nil, 0o644); err != nil {
+		logf("%s", err)
+	}
+	for offset, last := int64(0), false; !last; {
+		select {
+		case <-stopped.Done():
+			last = true
+		case <-time.After(logInterval):
+		}
+		if err := storeLog(job, &offset, last); err != nil {
+			logf("could not keep the log: %s", err)
+		}
+	}
+}
+
+// storeLog names each segment by its offset, so one that is written again replaces itself.
+func storeLog(job *runner.Job, offset *int64, last bool) error {
+	f, err := os.Open(job.LogFile)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	for {
+		segment, err := io.ReadAll(io.NewSectionReader(f, *offset, logSegmentBytes))
+		// An empty log is stored too, to tell it from one that was not kept.
+		if err != nil || (len(segment) == 0 && (*offset > 0 || !last)) {
+			return err
+		}
+		s, err := open(context.Background(), *job.Store)
+		if err != nil {
+			return err
+		}
+		s.Patience = logInterval
+		if err := s.Put(context.Background(), fmt.Sprintf("%s/%012d", runner.LogKey("")[1:], *offset), segment); err != nil || len(segment) == 0 {
+			return err
+		}
+		*offset += int64(len(segment))
+	}
+}

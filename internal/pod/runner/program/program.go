@@ -1,0 +1,121 @@
+// Package program is duopool-runner. It is apart from package runner, so that the controller and
+// the CLI link no store's client.
+package program
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"runtime/debug"
+	"strings"
+	"syscall"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+const usage = `duopool-runner is the helper in Duopool's pods. The controller and the CLI call it:
+
+  install FOLDER [SCRIPT_PART...]   copy itself and the task's script to a shared volume
+  fetch JSON_PART...                download what a task consumes
+  check JSON                        find out whether the task's store is set up rightly
+  interpret SCRIPT [ARGUMENT...]    become the program that the script's first line names
+  run JSON COMMAND...               run the task, then store its files and report its outputs
+  collect JSON                      do the latter from another container, and keep the task's log
+  transfer JSON                     copy a file between stores, or export it
+  read JSON                         write a stored file or log to standard output
+  remove JSON                       delete a run's files
+  wait                              do nothing until told to stop`
+
+// Main runs a command line, without the program's name, and returns the exit code.
+func Main(args []string) int {
+	// With the program's own pages, this keeps the process under 128 MB.
+	debug.SetMemoryLimit(64 << 20)
+	adoptMainsProxy()
+	code, err := 2, errors.New(usage)
+	switch command := append(args, "")[0]; {
+	case command == "wait":
+		<-untilStopped().Done()
+		return 0
+	case len(args) < 2:
+	case command == "install":
+		code, err = 0, install(args[1], args[2:])
+	case command == "run" && len(args) > 2:
+		code, err = with(args[1], func(job *runner.Job) (int, error) { return run(job, args[2:]) })
+	case command == "interpret":
+		code, err = exitCannotStart, interpret(args[1], args[2:])
+	case command == "check":
+		code, err = with(args[1], check)
+	case command == "collect":
+		code, err = with(args[1], collect)
+	case command == "fetch":
+		code, err = with(strings.Join(args[1:], ""), fetch)
+	case command == "transfer":
+		code, err = with(args[1], transfer)
+	case command == "read":
+		code, err = with(args[1], read)
+	case command == "remove":
+		code, err = with(args[1], remove)
+	}
+	if err != nil {
+		logf("%s", err)
+		return max(code, 1)
+	}
+	return code
+}
+
+// adoptMainsProxy takes the proxy that the main container has from its envFrom. Its env wins, as it does there.
+func adoptMainsProxy() {
+	for _, name := range runner.ProxyVariables {
+		if value, found := os.LookupEnv(runner.MainPrefix + name); found && os.Getenv(name) == "" {
+			_ = os.Setenv(name, value) // It came from the environment.
+		}
+	}
+}
+
+func with[T any](argument string, do func(*T) (int, error)) (int, error) {
+	var decoded T
+	if err := json.Unmarshal([]byte(argument), &decoded); err != nil {
+		return 2, err
+	}
+	return do(&decoded)
+}
+
+func logf(format string, args ...any) {
+	fmt.Fprintf(os.Stderr, "duopool-runner: "+format+"\n", args...)
+}
+
+func untilStopped() context.Context {
+	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) // It lasts as long as the process.
+	return ctx
+}
+
+// install takes the script in parts, because Linux limits each argument to 128 KiB.
+func install(folder string, script []string) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	program, err := os.Open(self)
+	if err != nil {
+		return err
+	}
+	defer program.Close()
+	return errors.Join(
+		writeExecutable(filepath.Join(folder, runner.ProgramFile), program),
+		writeExecutable(filepath.Join(folder, runner.ScriptFile), strings.NewReader(strings.Join(script, ""))))
+}
+
+// writeExecutable writes a file that the main container's user, who may be another, can run.
+func writeExecutable(path string, content io.Reader) error {
+	f, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	_, err = io.Copy(f, content)
+	return errors.Join(err, f.Chmod(0o755), f.Close())
+}

@@ -1,0 +1,90 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// caFile is the key of a Secret that holds a private authority's certificate.
+const caFile = "ca.crt"
+
+// connect returns the bucket of a URL.
+func connect(ctx context.Context, u *url.URL, secret string) (opened bucket, err error) {
+	if u.Scheme == "file" {
+		return volumeBucket{}, nil
+	}
+	err = withSecret(secret, func(web *http.Client) error {
+		switch u.Scheme {
+		case "s3":
+			opened, err = openS3(ctx, u, secret != "", web)
+		case "gs":
+			opened, err = openGCS(ctx, u, secret, web)
+		case "azblob":
+			opened, err = openAzure(ctx, u, web)
+		default:
+			err = errors.New("must begin with s3://, gs:// or azblob://")
+		}
+		return err
+	})
+	return opened, err
+}
+
+var environment sync.Mutex
+
+// withSecret calls use with the keys of the Secret in a folder, if any, in place of the providers' variables. A
+// transfer has two Secrets, and a task may have variables of its own, so neither can stay set.
+func withSecret(folder string, use func(*http.Client) error) error {
+	environment.Lock()
+	defer environment.Unlock()
+	defer restoreEnvironment(os.Environ())
+	if folder != "" {
+		if err := loadSecret(folder); err != nil {
+			return err
+		}
+	}
+	web, err := newHTTPClient(os.Getenv("AWS_CA_BUNDLE"))
+	if err != nil {
+		return err
+	}
+	return use(web)
+}
+
+func restoreEnvironment(variables []string) {
+	os.Clearenv()
+	for _, variable := range variables {
+		name, value, _ := strings.Cut(variable, "=")
+		_ = os.Setenv(name, value) // It was set before.
+	}
+}
+
+func isProviders(name string) bool {
+	return strings.HasPrefix(name, "AWS_") || strings.HasPrefix(name, "AZURE_") || name == "STORAGE_EMULATOR_HOST"
+}
+
+func loadSecret(folder string) (err error) {
+	for _, variable := range os.Environ() {
+		if name, _, _ := strings.Cut(variable, "="); isProviders(name) && name != "AWS_CA_BUNDLE" && name != "AWS_EC2_METADATA_DISABLED" {
+			err = errors.Join(err, os.Unsetenv(name))
+		}
+	}
+	entries, listErr := os.ReadDir(folder)
+	for _, entry := range entries {
+		switch name, file := entry.Name(), filepath.Join(folder, entry.Name()); {
+		case name == caFile:
+			err = errors.Join(err, os.Setenv("AWS_CA_BUNDLE", file))
+		case isProviders(name) || slices.Contains(runner.ProxyVariables, name):
+			value, readErr := os.ReadFile(file)
+			err = errors.Join(err, readErr, os.Setenv(name, strings.TrimSpace(string(value))))
+		}
+	}
+	return errors.Join(err, listErr)
+}

@@ -1,0 +1,147 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"strings"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// Users' stores hold this format, so it may only be added to.
+
+const (
+	chunkBytes = 8 << 20
+	// indexBytes is the room for a chunk's index.
+	indexBytes = 1 << 20
+)
+
+type manifest struct {
+	Chunks []chunk `json:"chunks"`
+}
+
+type chunk struct {
+	IndexBytes    int64  `json:"indexBytes"`
+	IndexChecksum uint32 `json:"indexCRC"`
+	DataBytes     int64  `json:"dataBytes"`
+	// First and Last are the paths of its first and last piece.
+	First []byte `json:"first,omitempty"`
+	Last  []byte `json:"last,omitempty"`
+}
+
+// piece is a folder, a link, a file or a part of one. Paths are bytes, since they need not be UTF-8.
+type piece struct {
+	// Path is empty for the file or folder that was stored.
+	Path    []byte      `json:"path,omitempty"`
+	Mode    fs.FileMode `json:"mode"`
+	ModTime int64       `json:"mtime"`
+	Link    []byte      `json:"link,omitempty"`
+	// Size is the file's. The piece has Length bytes of it, from Offset.
+	Size     int64  `json:"size,omitempty"`
+	Offset   int64  `json:"offset,omitempty"`
+	Length   int64  `json:"length,omitempty"`
+	Checksum uint32 `json:"crc,omitempty"`
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
+
+func manifestChecksum(raw []byte) string { return fmt.Sprintf("%08x", checksum(raw)) }
+
+func manifestKey(key string) string { return key + "/manifest" }
+
+func chunkKey(key string, number int) string { return fmt.Sprintf("%s/%08d", key, number) }
+
+func (s *Store) readManifest(ctx context.Context, ref runner.Ref) (m manifest, raw []byte, err error) {
+	err = s.read(ctx, manifestKey(ref.Key), 0, -1, func(r io.Reader) (err error) {
+		if raw, err = io.ReadAll(r); err == nil && manifestChecksum(raw) != ref.Checksum {
+			return errChecksum
+		}
+		return err
+	})
+	if err == nil {
+		err = json.Unmarshal(raw, &m)
+	}
+	return m, raw, err
+}
+
+func (c *chunk) readIndex(r io.Reader) (pieces []piece, err error) {
+	raw := make([]byte, min(c.IndexBytes, indexBytes))
+	if _, err := io.ReadFull(r, raw); err != nil {
+		return nil, err
+	}
+	if checksum(raw) != c.IndexChecksum {
+		return nil, errChecksum
+	}
+	return pieces, json.Unmarshal(raw, &pieces)
+}
+
+// within returns a path relative to a folder, or false if it is not that folder or inside it.
+func within(path []byte, folder string) (string, bool) {
+	if folder == "" {
+		return string(path), true
+	}
+	rest, inside := strings.CutPrefix(string(path)+"/", folder+"/")
+	return strings.TrimSuffix(rest, "/"), inside
+}
+
+// overlap reports whether a chunk may have anything inside a folder, and whether it has nothing else.
+// Pieces are in the order of a walk, so what is inside a folder is contiguous.
+func (c *chunk) overlap(folder string) (some, all bool) {
+	_, firstInside := within(c.First, folder)
+	_, lastInside := within(c.Last, folder)
+	inWalkOrder := func(path string) string { return strings.ReplaceAll(path, "/", "\x00") }
+	around := inWalkOrder(string(c.First)) <= inWalkOrder(folder) && inWalkOrder(folder) <= inWalkOrder(string(c.Last))
+	return firstInside || around, firstInside && lastInside
+}
+
+// readChunk calls use with the pieces of a chunk that are inside a folder, and with their contents.
+// It reads no others' contents. After a failure it may call use again.
+func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]piece, io.Reader) error) error {
+	if _, all := c.overlap(folder); all {
+		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
+			pieces, err := c.readIndex(r)
+			if err != nil {
+				return err
+			}
+			return use(pieces, r)
+		})
+	}
+	var all, wanted []piece
+	err := s.read(ctx, name, 0, c.IndexBytes, func(r io.Reader) (err error) {
+		all, err = c.readIndex(r)
+		return err
+	})
+	offset, length := c.IndexBytes, int64(0)
+	for _, p := range all {
+		if _, inside := within(p.Path, folder); inside {
+			wanted, length = append(wanted, p), length+p.Length
+		} else if wanted == nil {
+			offset += p.Length
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return s.read(ctx, name, offset, length, func(r io.Reader) error { return use(wanted, r) })
+}
+
+// copyTo copies a piece's contents, and then says whether they were right.
+func (p *piece) copyTo(w io.Writer, r io.Reader, buffer []byte) error {
+	sum := crc32.New(castagnoli)
+	n, err := io.CopyBuffer(io.MultiWriter(w, sum), io.LimitReader(r, p.Length), buffer)
+	switch {
+	case err != nil:
+		return err
+	case n < p.Length:
+		return io.ErrUnexpectedEOF
+	case sum.Sum32() != p.Checksum:
+		return errChecksum
+	}
+	return nil
+}

@@ -1,0 +1,167 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// checkAccess refuses a user's key that is in another namespace's folder, or that a server may take to be.
+func checkAccess(key, namespace string) error {
+	parts := slices.DeleteFunc(strings.Split(key, "/"), func(part string) bool { return part == "" || part == "." })
+	for i, part := range parts {
+		if part == ".." || (part == runner.RootFolder && i+1 < len(parts) && parts[i+1] != namespace) {
+			return &fs.PathError{Op: "access", Path: key, Err: errors.New("it is among another namespace's files")}
+		}
+	}
+	return nil
+}
+
+// importer writes plain objects as files.
+type importer struct {
+	*Store
+	group             *errgroup.Group
+	root              *os.Root
+	target, namespace string
+	found             bool
+	// empty has the names of the empty objects. Each is made last, since it may turn out to stand for a folder.
+	empty []string
+}
+
+// Import writes the plain object at the Store's own key, or else those under that key, to target in root.
+// It returns ErrAbsent if there is neither.
+func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
+	if err := checkAccess(s.folder, namespace); err != nil {
+		return err
+	}
+	var own object
+	statErr := ErrNotFound
+	if s.folder != "" && !strings.HasSuffix(s.name, "/") {
+		statErr = s.retry(ctx, "reading", func(ctx context.Context) (err error) {
+			own, err = s.bucket.stat(ctx, s.folder)
+			return err
+		})
+	}
+	if statErr != nil && !errors.Is(statErr, ErrNotFound) {
+		return statErr
+	}
+	in := &importer{Store: s, root: root, target: target, namespace: namespace}
+	in.group, ctx = errgroup.WithContext(ctx)
+	in.group.SetLimit(smallWorkers)
+	var err error
+	// Some servers answer for a folder as for an empty object.
+	if own.size == 0 || own.isFolder {
+		err = s.list(ctx, "", func(name string, entry object) error { return in.add(ctx, name, entry) })
+	}
+	if err == nil && statErr == nil && !in.found {
+		err = in.add(ctx, "", own)
+	}
+	switch err = firstCause(in.group.Wait(), err); {
+	case err != nil:
+		return err
+	case !in.found:
+		return fmt.Errorf("%s: %w: it is neither an object nor a folder", s.name, ErrAbsent)
+	}
+	return in.writeEmptyFiles()
+}
+
+// add begins to fetch an object. name is its key within the Store's folder.
+func (in *importer) add(ctx context.Context, name string, entry object) error {
+	if slices.Contains(strings.Split(name, "/"), "..") {
+		return in.cannotBeAFile(name, errors.New("it has .. in its path"))
+	}
+	if mayRead := checkAccess(entry.key, in.namespace) == nil; !mayRead {
+		in.Logf("leaving out %q, which is another namespace's", name)
+		return nil
+	}
+	in.found = true
+	local := path.Join(in.target, name)
+	switch {
+	// Some tools mark a folder with an empty object.
+	case entry.isFolder || (entry.size == 0 && strings.HasSuffix(entry.key, "/")):
+		return in.cannotBeAFile(name, in.root.MkdirAll(local, 0o755))
+	case entry.size == 0:
+		in.empty = append(in.empty, name)
+		return nil
+	}
+	if err := in.create(local); err != nil {
+		return in.cannotBeAFile(name, err)
+	}
+	const rangeBytes = 4 * chunkBytes
+	var version atomic.Pointer[string]
+	for offset := int64(0); offset < entry.size && ctx.Err() == nil; offset += rangeBytes {
+		in.group.Go(func() error {
+			return in.fetchRange(ctx, entry, offset, min(rangeBytes, entry.size-offset), &version, local)
+		})
+	}
+	return ctx.Err()
+}
+
+// create fails if the file exists, since keys such as a/b and a//b have the same path.
+func (in *importer) create(local string) error {
+	if err := in.root.MkdirAll(path.Dir(local), 0o755); err != nil {
+		return err
+	}
+	file, err := in.root.OpenFile(local, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+// cannotBeAFile names the object in an error, which may be nil.
+func (in *importer) cannotBeAFile(name string, err error) error {
+	if err == nil {
+		return nil
+	}
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	return fmt.Errorf("the object %q cannot become a file: %w; rename it, or fetch a folder that lacks it", in.key(name), err)
+}
+
+// fetchRange makes sure that all the ranges of an object are of one version.
+func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], local string) error {
+	return in.retry(ctx, fmt.Sprintf("reading %q from", entry.key), func(ctx context.Context) error {
+		r, read, err := in.bucket.open(ctx, entry.key, offset, length)
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		if version.CompareAndSwap(nil, &read.version); read.size != entry.size || *version.Load() != read.version {
+			return errors.New("it changed while it was read")
+		}
+		file, err := in.root.OpenFile(local, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		_, err = io.CopyN(io.NewOffsetWriter(file, offset), r, length)
+		return errors.Join(err, file.Close())
+	})
+}
+
+// writeEmptyFiles goes backwards, so that what is in a folder comes before the empty object that marks the folder.
+func (in *importer) writeEmptyFiles() error {
+	slices.Sort(in.empty)
+	for _, name := range slices.Backward(in.empty) {
+		local := path.Join(in.target, name)
+		if info, err := in.root.Lstat(local); err == nil && info.IsDir() {
+			continue
+		}
+		if err := in.create(local); err != nil {
+			return in.cannotBeAFile(name, err)
+		}
+	}
+	return nil
+}

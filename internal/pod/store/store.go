@@ -1,0 +1,224 @@
+// Package store keeps files in object stores and on volumes.
+//
+// A file or a folder is stored as chunks of up to 8 MiB, and a manifest. A chunk is an index and then
+// the contents that it lists, so a large file is split and small ones are packed. Chunks go up and
+// down in parallel, and each is retried alone. The manifest is written last. It has the checksum of
+// each index, which has that of each piece, so one checksum vouches for the whole.
+package store
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// Store is a folder in a bucket or on a volume.
+type Store struct {
+	// Patience is how long one request is retried while the store is down or throttles.
+	Patience time.Duration
+	// Workers is how many chunks are under way at once. Each takes up to 9 MiB.
+	Workers int
+	// Logf is told of retries.
+	Logf func(format string, args ...any)
+	// AbortsOldUploads makes an export abort the unfinished uploads to its keys. Only an export that follows a lost
+	// one should, since such an upload may be another writer's.
+	AbortsOldUploads bool
+
+	bucket bucket
+	// name is its URL without the query, which may hold a token. folder is its key in the bucket.
+	name, folder string
+}
+
+// Open connects to a location. It makes no request yet.
+func Open(ctx context.Context, at runner.Location) (*Store, error) {
+	u, err := url.Parse(at.URL)
+	if err != nil {
+		return nil, errors.Unwrap(err)
+	}
+	// As in gocloud.dev, ?prefix= goes before every key. Stores on GCS hold runs from when it was ignored there.
+	query := u.Query()
+	if prefix := query.Get("prefix"); prefix != "" && u.Scheme != "gs" {
+		u.Path = "/" + prefix + strings.TrimPrefix(u.Path, "/")
+	}
+	query.Del("prefix")
+	u.RawQuery = query.Encode()
+	s := &Store{Patience: time.Hour, Workers: 4, Logf: func(string, ...any) {}, name: u.Scheme + "://" + u.Host + u.Path, folder: strings.Trim(u.Path, "/")}
+	if isRun, _ := path.Match("*/runs/*", path.Join(afterRootFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
+		s.folder = azureRunFolder.Replace(s.folder)
+	}
+	if s.bucket, err = connect(ctx, u, at.Secret); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.name, err)
+	}
+	return s, nil
+}
+
+// azureRunFolder spells the folder of a run as gocloud.dev does, since stores hold runs under that spelling.
+var azureRunFolder = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
+
+// afterRootFolder returns up to count names of a key that follow Duopool's own folder.
+func afterRootFolder(key string, count int) []string {
+	_, rest, _ := strings.Cut("/"+key, "/"+runner.RootFolder+"/")
+	names := strings.Split(rest, "/")
+	return names[:min(len(names), count)]
+}
+
+func (s *Store) key(name string) string {
+	if s.folder == "" || name == "" {
+		return s.folder + name
+	}
+	return s.folder + "/" + name
+}
+
+const binaryType = "application/octet-stream"
+
+// Put writes a small object, which appears whole or not at all.
+func (s *Store) Put(ctx context.Context, name string, data []byte) error {
+	return s.retry(ctx, "writing to", func(ctx context.Context) error { return s.bucket.put(ctx, s.key(name), data) })
+}
+
+// Check writes an empty object, to learn whether the Store is set up rightly. It lists first, because some servers
+// create a missing bucket on the first write. A user who may only write is not refused for that.
+func (s *Store) Check(ctx context.Context) error {
+	err := s.retry(ctx, "checking", func(ctx context.Context) error {
+		_, _, err := s.bucket.list(ctx, s.key("probe")+"/", "")
+		if status, _ := responseOf(err); status == http.StatusForbidden {
+			return nil
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return s.Put(ctx, "probe", nil)
+}
+
+// read calls use with a range of an object, and again after a failure. A length of -1 is the whole object.
+func (s *Store) read(ctx context.Context, name string, offset, length int64, use func(io.Reader) error) error {
+	if length == 0 {
+		return use(bytes.NewReader(nil))
+	}
+	return s.retry(ctx, "reading from", func(ctx context.Context) error {
+		r, _, err := s.bucket.open(ctx, s.key(name), offset, length)
+		if err != nil {
+			return err
+		}
+		defer r.Close()
+		return use(r)
+	})
+}
+
+// list calls visit for each object in a folder and below, in the order of their names within it.
+func (s *Store) list(ctx context.Context, folder string, visit func(name string, entry object) error) error {
+	prefix := strings.TrimPrefix(s.key(folder)+"/", "/")
+	for token, more := "", true; more; more = token != "" {
+		var page []object
+		err := s.retry(ctx, "listing", func(ctx context.Context) error {
+			objects, next, err := s.bucket.list(ctx, prefix, token)
+			if err == nil {
+				page, token = objects, next
+			}
+			return err
+		})
+		for i := 0; err == nil && i < len(page); i++ {
+			err = visit(strings.TrimPrefix(page[i].key, prefix), page[i])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Concatenate writes the objects of a folder to w, in order. It returns ErrNotFound if there are none.
+func (s *Store) Concatenate(ctx context.Context, folder string, w io.Writer) error {
+	found := ErrNotFound
+	err := s.list(ctx, folder, func(name string, _ object) error {
+		var content []byte
+		found = nil
+		err := s.read(ctx, folder+"/"+name, 0, -1, func(r io.Reader) (err error) {
+			content, err = io.ReadAll(r)
+			return err
+		})
+		if err == nil {
+			_, err = w.Write(content)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return found
+}
+
+// RemoveAll deletes all that is in the Store's folder.
+func (s *Store) RemoveAll(ctx context.Context) error {
+	if _, onVolume := s.bucket.(volumeBucket); onVolume {
+		return s.bucket.remove(ctx, s.folder)
+	}
+	// A hierarchical Azure account lists a folder as an empty object, and deletes it only once it is empty.
+	emptyByDepth := map[int][]string{}
+	err := s.removeEach(ctx, func(remove func(key string)) error {
+		return s.list(ctx, "", func(_ string, entry object) error {
+			if depth := strings.Count(entry.key, "/"); entry.size == 0 {
+				emptyByDepth[depth] = append(emptyByDepth[depth], entry.key)
+			} else {
+				remove(entry.key)
+			}
+			return nil
+		})
+	})
+	if own, statErr := s.bucket.stat(ctx, s.folder); statErr == nil && own.isFolder {
+		emptyByDepth[-1] = []string{s.folder}
+	}
+	for _, depth := range slices.Backward(slices.Sorted(maps.Keys(emptyByDepth))) {
+		if err != nil {
+			break
+		}
+		err = s.removeEach(ctx, func(remove func(key string)) error {
+			for _, key := range emptyByDepth[depth] {
+				remove(key)
+			}
+			return nil
+		})
+	}
+	return err
+}
+
+// removeEach deletes, several at once, the keys that feed passes to its argument.
+func (s *Store) removeEach(ctx context.Context, feed func(remove func(key string)) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(smallWorkers)
+	err := feed(func(key string) {
+		group.Go(func() error {
+			if err := s.retry(ctx, "deleting from", func(ctx context.Context) error { return s.bucket.remove(ctx, key) }); !errors.Is(err, ErrNotFound) {
+				return err
+			}
+			return nil
+		})
+	})
+	return firstCause(group.Wait(), err)
+}
+
+// smallWorkers is how many requests that need no buffer are under way at once.
+const smallWorkers = 16
+
+// firstCause prefers a worker's error, since that cancels whatever feeds the workers.
+func firstCause(ofWorkers, ofFeeder error) error {
+	if ofWorkers != nil {
+		return ofWorkers
+	}
+	return ofFeeder
+}

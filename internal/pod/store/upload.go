@@ -1,0 +1,211 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// uploader cuts a walk of a folder into chunks, and hands each to a worker as soon as it is full.
+type uploader struct {
+	*Store
+	ctx       context.Context
+	group     *errgroup.Group
+	buffers   bufferPool
+	key, root string
+	// only has, for each folder of which only a part is stored, the names in it that are.
+	only map[string][]string
+
+	stored runner.Stored
+	chunks []*chunk
+	// pieces are those of the chunk that is being filled.
+	pieces               []piece
+	dataBytes, indexRoom int64
+}
+
+// Upload stores a file or a folder under a key. Links inside a folder are kept as links.
+func (s *Store) Upload(ctx context.Context, key, root string) (runner.Stored, error) {
+	return s.upload(ctx, key, root, nil)
+}
+
+// UploadSome stores a folder with only the given paths in it, which are relative to it. A link among them is followed.
+func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []string) (runner.Stored, error) {
+	only := map[string][]string{}
+	for _, name := range paths {
+		for ; name != "."; name = path.Dir(name) {
+			only[path.Dir(name)] = append(only[path.Dir(name)], path.Base(name))
+		}
+	}
+	for _, name := range paths {
+		delete(only, name)
+	}
+	// A folder that is stored whole has no parts left out further down either.
+	for name := range only {
+		for above := name; above != "."; above = path.Dir(above) {
+			if _, partial := only[path.Dir(above)]; !partial {
+				delete(only, name)
+			}
+		}
+	}
+	return s.upload(ctx, key, folder, only)
+}
+
+func (s *Store) upload(ctx context.Context, key, root string, only map[string][]string) (runner.Stored, error) {
+	info, err := os.Stat(root)
+	if err != nil {
+		return runner.Stored{}, err
+	}
+	if !info.IsDir() && !info.Mode().IsRegular() {
+		return runner.Stored{}, fmt.Errorf("%s is neither a file nor a folder", root)
+	}
+	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: only, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
+	u.group, u.ctx = errgroup.WithContext(ctx)
+	u.group.SetLimit(s.Workers)
+	if err = u.walk("", info); err == nil {
+		u.flush()
+	}
+	if err := firstCause(u.group.Wait(), err); err != nil {
+		return runner.Stored{}, err
+	}
+	var m manifest
+	for _, c := range u.chunks {
+		m.Chunks = append(m.Chunks, *c)
+	}
+	raw, _ := json.Marshal(m) // It holds only numbers and bytes.
+	u.stored.Checksum = manifestChecksum(raw)
+	return u.stored, s.Put(ctx, manifestKey(key), raw)
+}
+
+func (u *uploader) local(name string) string {
+	if name == "" {
+		return u.root
+	}
+	return u.root + "/" + name
+}
+
+func (u *uploader) walk(name string, info fs.FileInfo) error {
+	p := piece{Path: []byte(name), Mode: info.Mode() & (fs.ModeType | fs.ModePerm), ModTime: info.ModTime().UnixNano()}
+	switch info.Mode().Type() {
+	case 0:
+		p.Size = info.Size()
+	case fs.ModeSymlink:
+		link, err := os.Readlink(u.local(name))
+		if p.Link = []byte(link); err != nil {
+			return err
+		}
+	case fs.ModeDir:
+	default:
+		u.Logf("leaving out %q, which is a pipe, a socket or a device", u.local(name))
+		return nil
+	}
+	u.stored.Count, u.stored.Bytes = u.stored.Count+1, u.stored.Bytes+p.Size
+	if err := u.add(p); err != nil || !info.IsDir() {
+		return err
+	}
+	names, stat, err := u.entriesOf(name)
+	slices.Sort(names)
+	names = slices.Compact(names)
+	for i := 0; err == nil && i < len(names); i++ {
+		child := path.Join(name, names[i])
+		if info, err = stat(u.local(child)); err == nil {
+			err = u.walk(child, info)
+		}
+	}
+	return err
+}
+
+// entriesOf returns the names to store of a folder, and the function that describes each.
+func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, error), error) {
+	if chosen, partial := u.only[path.Clean(name)]; partial {
+		return chosen, os.Stat, nil
+	}
+	folder, err := os.Open(u.local(name))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer folder.Close()
+	names, err := folder.Readdirnames(0)
+	return names, os.Lstat, err
+}
+
+// add splits a file only where it fills a chunk.
+func (u *uploader) add(p piece) error {
+	// Base64 takes four bytes for three, and the other fields at most 200.
+	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)
+	for u.ctx.Err() == nil {
+		if u.dataBytes == chunkBytes || inIndex > u.indexRoom {
+			u.flush()
+		}
+		p.Length = min(p.Size-p.Offset, chunkBytes-u.dataBytes)
+		u.pieces, u.dataBytes, u.indexRoom = append(u.pieces, p), u.dataBytes+p.Length, u.indexRoom-inIndex
+		if p.Offset += p.Length; p.Offset == p.Size {
+			break
+		}
+	}
+	return u.ctx.Err()
+}
+
+func (u *uploader) flush() {
+	pieces, name := u.pieces, chunkKey(u.key, len(u.chunks))
+	c := &chunk{DataBytes: u.dataBytes, First: pieces[0].Path, Last: pieces[len(pieces)-1].Path}
+	u.chunks, u.pieces, u.dataBytes, u.indexRoom = append(u.chunks, c), nil, 0, indexBytes
+	u.group.Go(func() error {
+		buffer := u.buffers.take()
+		defer u.buffers.give(buffer)
+		// The index goes just before the contents, once their checksums are known.
+		end := int64(indexBytes)
+		for i := range pieces {
+			content := buffer[end : end+pieces[i].Length]
+			if err := u.readPiece(&pieces[i], content); err != nil {
+				return err
+			}
+			pieces[i].Checksum, end = checksum(content), end+pieces[i].Length
+		}
+		index, _ := json.Marshal(pieces) // It holds only numbers and bytes.
+		c.IndexBytes, c.IndexChecksum = int64(len(index)), checksum(index)
+		copy(buffer[indexBytes-len(index):], index)
+		return u.Put(u.ctx, name, buffer[indexBytes-len(index):end])
+	})
+}
+
+func (u *uploader) readPiece(p *piece, into []byte) error {
+	if len(into) == 0 {
+		return nil
+	}
+	f, err := os.Open(u.local(string(p.Path)))
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	_, err = f.ReadAt(into, p.Offset)
+	if info, statErr := f.Stat(); errors.Is(err, io.EOF) || (statErr == nil && (info.Size() != p.Size || info.ModTime().UnixNano() != p.ModTime)) {
+		return fmt.Errorf("%s changed while it was stored; let all that writes it end with the task", f.Name())
+	}
+	return err
+}
+
+// bufferPool lends each worker a buffer for a whole chunk.
+type bufferPool chan []byte
+
+func newBufferPool(workers int) bufferPool { return make(bufferPool, workers) }
+
+func (p bufferPool) take() []byte {
+	select {
+	case buffer := <-p:
+		return buffer
+	default:
+		return make([]byte, indexBytes+chunkBytes)
+	}
+}
+
+func (p bufferPool) give(buffer []byte) { p <- buffer }

@@ -1,0 +1,124 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// ImportFromWeb writes what is at an HTTP or HTTPS address to target in root. It returns ErrAbsent if there is nothing.
+func ImportFromWeb(ctx context.Context, from runner.Location, root *os.Root, target string, logf func(string, ...any)) error {
+	u, err := url.Parse(from.URL)
+	if err != nil {
+		return errors.Unwrap(err)
+	}
+	d := &webDownload{address: from.URL, root: root, target: target}
+	if err := withSecret(from.Secret, func(web *http.Client) error { d.client = web; return nil }); err != nil {
+		return err
+	}
+	site := &Store{Patience: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
+	// Each request that gets further earns the whole patience again.
+	for done := false; !done && err == nil; {
+		err = site.retry(ctx, "reading", func(ctx context.Context) error {
+			before := d.written
+			err := d.request(ctx)
+			if done = err == nil; !done && d.validator != "" && d.written > before && brokenConnection(err) && ctx.Err() == nil {
+				logf("reading %s: %s; going on from byte %d", site.name, causeOf(err), d.written)
+				return nil
+			}
+			return err
+		})
+	}
+	if errors.Is(err, ErrNotFound) && !d.begun {
+		return fmt.Errorf("%s: %w (HTTP 404)", site.name, ErrAbsent)
+	}
+	return err
+}
+
+// webDownload is a download that may take several requests.
+type webDownload struct {
+	client  *http.Client
+	address string
+	root    *os.Root
+	target  string
+
+	begun   bool
+	written int64
+	// validator identifies the version that is being written. It is empty if the download cannot be resumed.
+	validator string
+}
+
+func (d *webDownload) request(ctx context.Context) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, d.address, nil)
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Accept-Encoding", "identity")
+	resuming := d.written > 0 && d.validator != ""
+	if resuming {
+		// A server whose file has changed answers this with all of the new one.
+		request.Header.Set("If-Range", d.validator)
+		request.Header.Set("Range", fmt.Sprintf("bytes=%d-", d.written))
+	}
+	response, err := d.client.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	size := response.ContentLength
+	switch {
+	case response.StatusCode == http.StatusOK:
+		d.begun, d.written, d.validator = true, 0, validatorOf(response)
+		if resuming {
+			// This server does not resume after all, so progress must not renew the patience for ever.
+			d.validator = ""
+		}
+	case resuming && (response.StatusCode == http.StatusPartialContent || response.StatusCode == http.StatusRequestedRangeNotSatisfiable):
+		size, err = sizeOfWhole(response.Header.Get("Content-Range"), 0, d.written)
+		if seen := validatorOf(response); err != nil || (seen != "" && seen != d.validator) {
+			d.validator = ""
+			return fmt.Errorf("the download cannot go on from where it stopped: %w", io.ErrUnexpectedEOF)
+		}
+	default:
+		return statusError(response.StatusCode)
+	}
+	if err := d.write(response.Body); err != nil {
+		return err
+	}
+	if d.written < size {
+		return io.ErrUnexpectedEOF
+	}
+	return nil
+}
+
+// validatorOf returns what If-Range takes: a strong ETag, or with no ETag at all, a date.
+func validatorOf(response *http.Response) string {
+	switch tag := response.Header.Get("ETag"); {
+	case strings.HasPrefix(tag, "W/"), response.Header.Get("Accept-Ranges") == "none":
+		return ""
+	case tag != "":
+		return tag
+	}
+	return response.Header.Get("Last-Modified")
+}
+
+func (d *webDownload) write(body io.Reader) error {
+	file, err := d.root.OpenFile(d.target, os.O_WRONLY|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	if err := file.Truncate(d.written); err != nil {
+		return errors.Join(err, file.Close())
+	}
+	n, err := io.Copy(io.NewOffsetWriter(file, d.written), body)
+	d.written += n
+	return errors.Join(err, file.Close())
+}

@@ -1,0 +1,171 @@
+// Package taskpod builds the pod of a task's attempt, and reads back what became of the pod.
+package taskpod
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/text"
+)
+
+const defaultContainerAnnotation = "kubectl.kubernetes.io/default-container"
+
+// Builder makes pods for one cluster.
+type Builder struct {
+	Pools pools.Pools
+	// SchedulerName is set on pods whose template names no scheduler.
+	SchedulerName string
+	// RunnerImage has /duopool-runner.
+	RunnerImage string
+}
+
+// Request says which pod to build.
+type Request struct {
+	Task    *dag.Task
+	Attempt naming.Attempt
+	Pool    v1alpha1.Pool
+	// ParentNodes is a hint for the extender.
+	ParentNodes []string
+	// AvoidNodes are nodes on which earlier attempts were disrupted.
+	AvoidNodes []string
+	// KeepsReturning is true if attempts have landed on those nodes again and again, so that no extender steers them away.
+	KeepsReturning bool
+	// Labels go on the pod unless its template has them.
+	Labels map[string]string
+	// Storage is nil for a run that uses no files and no claims.
+	Storage *Storage
+	// Files has each of other tasks' files that the task consumes.
+	Files map[FileID]runner.Ref
+	// Transfer, if set, asks for the pod that copies one of the task's files, in place of the task's own.
+	Transfer *TransferRequest
+}
+
+// FileID names a task's file.
+type FileID struct{ Task, Name string }
+
+// Build returns the requested pod of wf.
+func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+	if req.Transfer != nil {
+		return b.buildTransfer(wf, req)
+	}
+	source := &req.Task.Template.On[dag.PoolOf(req.Pool)]
+	template := source.DeepCopy()
+	pod := &corev1.Pod{Spec: template.Spec}
+	main := &pod.Spec.Containers[source.Main]
+	pod.ObjectMeta = metadata(wf, req, template.ObjectMeta, main.Name)
+
+	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
+	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
+	// The end of a failed task's log is the best hint that its status can give.
+	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
+	override(main, req.Task.Spec)
+	addVariables(&pod.Spec, []corev1.EnvVar{
+		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
+		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
+		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
+		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
+	})
+	confine(&pod.Spec, main, b.Pools[req.Pool])
+	if req.KeepsReturning {
+		avoidNodes(&pod.Spec, req.AvoidNodes)
+	}
+	if req.Storage != nil {
+		mountClaims(pod, wf.Name, req.Storage)
+	}
+	b.addRunner(pod, main, req)
+	if (source.Main > 0 || len(pod.Spec.InitContainers) > len(source.Spec.InitContainers)) && pod.Annotations[defaultContainerAnnotation] == "" {
+		pod.Annotations[defaultContainerAnnotation] = main.Name
+	}
+	return pod
+}
+
+func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, main string) metav1.ObjectMeta {
+	meta := metav1.ObjectMeta{
+		Name:            req.Attempt.PodName(wf.Name, wf.UID),
+		Namespace:       wf.Namespace,
+		Labels:          template.Labels,
+		Annotations:     template.Annotations,
+		Finalizers:      []string{v1alpha1.FinalizerOutcome},
+		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(wf, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
+	}
+	for key, value := range req.Labels {
+		if !metav1.HasLabel(meta, key) {
+			metav1.SetMetaDataLabel(&meta, key, value)
+		}
+	}
+	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
+	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
+	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
+	// These are read back, so a template must not set them.
+	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome} {
+		delete(meta.Annotations, key)
+	}
+	if meta.Labels[v1alpha1.LabelTask] != req.Attempt.Task {
+		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationTask, req.Attempt.Task)
+	}
+	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAttempt, strconv.Itoa(int(req.Attempt.Number)))
+	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationGeneration, strconv.FormatInt(req.Attempt.Generation, 10))
+	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationMainContainer, main)
+	if len(req.ParentNodes) > 0 {
+		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationParentNodes, strings.Join(req.ParentNodes, ","))
+	}
+	if len(req.AvoidNodes) > 0 {
+		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAvoidNodes, strings.Join(req.AvoidNodes, ","))
+	}
+	return meta
+}
+
+func override(main *corev1.Container, task *v1alpha1.Task) {
+	if len(task.Command) > 0 {
+		main.Command = slices.Clone(task.Command)
+	}
+	if len(task.Args) > 0 {
+		main.Args = slices.Clone(task.Args)
+	}
+	for _, given := range task.Env {
+		env := corev1.EnvVar{Name: given.Name, Value: given.Value}
+		if given.ValueFrom != nil {
+			_ = json.Unmarshal(given.ValueFrom.Raw, &env.ValueFrom) // dag.Build has decoded it before.
+		}
+		// Replacing in place keeps $(NAME) working in the variables that follow.
+		replaced := false
+		for i := range main.Env {
+			if main.Env[i].Name == env.Name {
+				main.Env[i], replaced = env, true
+			}
+		}
+		if !replaced {
+			main.Env = append(main.Env, env)
+		}
+	}
+}
+
+// addVariables puts ours first, so that a template's own can refer to them.
+func addVariables(spec *corev1.PodSpec, ours []corev1.EnvVar) {
+	isOurs := func(env corev1.EnvVar) bool {
+		return slices.ContainsFunc(ours, func(our corev1.EnvVar) bool { return our.Name == env.Name })
+	}
+	for _, containers := range [][]corev1.Container{spec.InitContainers, spec.Containers} {
+		for i := range containers {
+			containers[i].Env = slices.Concat(ours, slices.DeleteFunc(containers[i].Env, isOurs))
+		}
+	}
+}
+
+// ReleasePatch is a strategic merge patch that takes Duopool's finalizer off the pod with this UID.
+func ReleasePatch(uid types.UID) []byte {
+	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"$deleteFromPrimitiveList/finalizers":[%q]}}`, uid, v1alpha1.FinalizerOutcome)
+}

@@ -1,0 +1,84 @@
+package taskpod
+
+import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pathpattern"
+)
+
+// addCollector is for a task that runs its image's entrypoint, which only the node knows and so the
+// runner cannot wrap. Another container reads its files from the volumes that they are on.
+func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
+	var paths []string
+	for _, o := range job.Outputs {
+		if o.Path == "" {
+			sources.FromLog = append(sources.FromLog, o)
+		} else {
+			paths = append(paths, o.Path)
+		}
+	}
+	job.Outputs = slices.DeleteFunc(job.Outputs, func(o runner.Output) bool { return o.Path == "" })
+	for _, file := range job.Files {
+		paths = append(paths, file.Path)
+	}
+	if sources.Reporter = ""; len(paths) == 0 {
+		return
+	}
+	mounts := r.mountsOf(paths)
+	sources.Reporter, job.MessagePath, job.MessageLimit = collectContainer, corev1.TerminationMessagePathDefault, r.messageLimit()
+	if len(job.Files) == 0 {
+		collect := r.sidecar(collectContainer, mounts)
+		r.shareSubPathVariables(&collect)
+		collect.Args = []string{"collect", argument(job)}
+		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, collect)
+		return
+	}
+
+	check := r.asMain(checkContainer)
+	check.Args = []string{"check", argument(runner.Job{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, check)
+
+	// A sidecar has only the pod's grace period once main has ended, which is too short for an upload.
+	// So this is a plain container, and the controller tells it through an annotation.
+	collect := r.asMain(collectContainer, mounts...)
+	r.shareSubPathVariables(&collect)
+	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
+		{Path: "outcome", FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + v1alpha1.AnnotationMainOutcome + "']"}},
+	}}}
+	job.SignalFile = storeAccess{r.pod, &collect}.mount(corev1.Volume{Name: "duopool-signal", VolumeSource: signal}, corev1.VolumeMount{}) + "/outcome"
+	job.Store, job.MessageLimit = r.attemptFolder(&collect), r.messageLimit()
+	collect.Args, collect.Resources = []string{"collect", argument(job)}, collectorResources(r.main)
+	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
+}
+
+// mountsOf puts each path on a volume, and returns the mounts through which main sees them: the one around a path,
+// and those inside it, such as an input's.
+func (r *runnerPod) mountsOf(paths []string) []corev1.VolumeMount {
+	var tops []string
+	for _, name := range paths {
+		top := name
+		if pathpattern.IsPattern(name) {
+			top = dag.FolderOf(name)
+		}
+		if tops = append(tops, top); dag.MountOf(r.main, top) == nil {
+			r.mountEmptyDir(dag.FolderOf(name))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(r.main.VolumeMounts), func(mount corev1.VolumeMount) bool {
+		return !slices.ContainsFunc(tops, func(top string) bool {
+			return dag.MountOf(r.main, top).MountPath == mount.MountPath || isWithin(mount.MountPath, top)
+		})
+	})
+}
+
+// shareSubPathVariables gives a container main's variables if one of its mounts has a subPathExpr, which reads them.
+func (r *runnerPod) shareSubPathVariables(c *corev1.Container) {
+	if slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.SubPathExpr != "" }) {
+		c.Env, c.EnvFrom = r.main.Env, r.main.EnvFrom
+	}
+}

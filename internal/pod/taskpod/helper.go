@@ -1,0 +1,164 @@
+package taskpod
+
+import (
+	"cmp"
+	"maps"
+	"path"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pathpattern"
+	"github.com/duopool/duopool/placement"
+)
+
+// TransferRequest is the file that a transfer pod copies.
+type TransferRequest struct {
+	runner.Ref
+	File v1alpha1.FileStatus
+	// To is zero for an export.
+	From, To dag.Store
+}
+
+// scratchFolder holds the parts of an export that are too large for memory.
+const scratchFolder = ownFolder + "/scratch"
+
+// helperPod returns a pod on pool A that has only the runner, and the identity of a template's pods.
+func (b Builder) helperPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
+	like := template.On[placement.A].DeepCopy()
+	pod := &corev1.Pod{
+		// Workload identities and service meshes go by these.
+		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Labels: like.Labels, Annotations: like.Annotations},
+		Spec: corev1.PodSpec{
+			RestartPolicy: corev1.RestartPolicyNever, SchedulerName: b.SchedulerName, EnableServiceLinks: new(false),
+			ServiceAccountName: like.Spec.ServiceAccountName, AutomountServiceAccountToken: new(false), ImagePullSecrets: like.Spec.ImagePullSecrets,
+			SecurityContext: like.Spec.SecurityContext, HostNetwork: like.Spec.HostNetwork,
+			DNSPolicy: like.Spec.DNSPolicy, DNSConfig: like.Spec.DNSConfig, HostAliases: like.Spec.HostAliases,
+			Containers: []corev1.Container{b.runnerContainer("main", &like.Spec.Containers[template.On[placement.A].Main])},
+		},
+	}
+	maps.DeleteFunc(pod.Annotations, func(key, _ string) bool {
+		// The helper reads no secrets that an agent would fetch.
+		return key == defaultContainerAnnotation || strings.HasPrefix(key, "container.") || strings.HasPrefix(key, v1alpha1.GroupVersion.Group) ||
+			strings.HasPrefix(key, "vault.hashicorp.com/") || strings.HasPrefix(key, "openbao.org/")
+	})
+	// The helper needs no token, but an annotation may bring a sidecar whose injector denies a pod that has none.
+	if len(pod.Annotations) > 0 {
+		pod.Spec.AutomountServiceAccountToken = like.Spec.AutomountServiceAccountToken
+	}
+	shareNetworkSettingsWithPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
+	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
+	ownVolumes(pod, &pod.Spec.Containers[0], storage)
+	confine(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
+	return pod
+}
+
+// ownVolumes lets the runner write to a volume that only root can, if the task itself may be root.
+func ownVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
+	ofPod := cmp.Or(pod.Spec.SecurityContext, &corev1.PodSecurityContext{})
+	nonRoot := cmp.Or(c.SecurityContext.RunAsNonRoot, ofPod.RunAsNonRoot, new(false))
+	onVolume := storage.Stores[0].Store != nil && (storage.Stores[0].Volume != nil || storage.Stores[1].Volume != nil)
+	if onVolume && !*nonRoot && cmp.Or(c.SecurityContext.RunAsUser, ofPod.RunAsUser) == nil {
+		c.SecurityContext.RunAsUser = new(int64(0))
+	}
+}
+
+func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
+	pod, t := b.helperPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
+	pod.ObjectMeta = metadata(wf, req, pod.ObjectMeta, "main")
+	// It is no attempt of the task's, so it must not be selected with those.
+	pod.Labels[v1alpha1.LabelTransfer] = pod.Labels[v1alpha1.LabelTask]
+	delete(pod.Labels, v1alpha1.LabelTask)
+	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
+
+	access := storeAccess{pod, &pod.Spec.Containers[0]}
+	job := runner.Transfer{Ref: t.Ref, From: *access.run(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
+	if helper := &pod.Spec.Containers[0]; job.Export {
+		job.Repeated = req.Attempt.Number > 1
+		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
+		helper.Env = append(helper.Env, corev1.EnvVar{Name: "TMPDIR", Value: scratchFolder})
+	} else {
+		job.To = *access.run(t.To, req.Storage)
+	}
+	for _, product := range req.Task.Spec.Produces {
+		switch name := product.Name; {
+		case !job.Export || name != t.File.Name:
+		case product.To != "":
+			from := placement.A
+			if t.From.ID != req.Storage.Stores[from].ID {
+				from = placement.B
+			}
+			// As with cp, a file that is sent to a folder keeps its name.
+			inFolder := ""
+			if address, _, _ := strings.Cut(product.To, "?"); strings.HasSuffix(address, "/") && !t.File.Folder && !product.Pack {
+				inFolder = path.Base(product.Path)
+			}
+			if job.To = *access.external(product.To, inFolder, credentials{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
+				job.PackAs = path.Base(product.Path)
+			}
+			if product.Pack && pathpattern.IsPattern(product.Path) && t.File.Folder {
+				job.PackAs = product.Name
+			}
+		default:
+			if t.File.Folder {
+				name += ".tar"
+			}
+			job.To = *access.folder(t.From, "kept", wf.Name, naming.LabelValue(req.Attempt.Task), name)
+		}
+	}
+	pod.Spec.Containers[0].Args = []string{"transfer", argument(job)}
+	return pod
+}
+
+// StorageRecord says how to reach a run's files without its spec. It outlives the Workflow until
+// they are deleted, and the CLI reads them through it. Clusters hold these, so it may only be added to.
+type StorageRecord struct {
+	Namespace string `json:"namespace"`
+	Workflow  string `json:"workflow"`
+	StorageID string `json:"storageID"`
+	// Pod has one container, the runner with no arguments, and all that Stores needs.
+	Pod corev1.PodTemplateSpec `json:"pod"`
+	// Stores has the run's folder in each store, by the store's ID.
+	Stores map[string]runner.Location `json:"stores"`
+}
+
+// StorageRecord returns the record of a run whose pods are made from this template.
+func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *Storage) StorageRecord {
+	pod, stores := b.helperPod(wf.Namespace, template, storage), map[string]runner.Location{}
+	for _, store := range storage.Stores {
+		stores[store.ID] = *storeAccess{pod, &pod.Spec.Containers[0]}.run(store, storage)
+	}
+	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelPool, string(v1alpha1.PoolA))
+	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
+	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelStorage, storage.ID)
+	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationMainContainer, "main")
+	pod.Namespace = ""
+	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
+}
+
+// Remover returns the pod, with no name yet, that deletes the run's files.
+func (r *StorageRecord) Remover() *corev1.Pod {
+	job := runner.Remove{MessagePath: corev1.TerminationMessagePathDefault}
+	for _, location := range r.Stores {
+		job.Stores = append(job.Stores, location)
+	}
+	return r.podWith("remove", argument(job))
+}
+
+// Reader returns a pod, with no name yet, that waits for the CLI to run ReadCommand in it.
+func (r *StorageRecord) Reader() *corev1.Pod { return r.podWith("wait") }
+
+func (r *StorageRecord) podWith(args ...string) *corev1.Pod {
+	const longestLife = 6 * 60 * 60
+	template := r.Pod.DeepCopy()
+	template.Spec.Containers[0].Args, template.Spec.ActiveDeadlineSeconds = args, new(int64(longestLife))
+	return &corev1.Pod{ObjectMeta: template.ObjectMeta, Spec: template.Spec}
+}
+
+// ReadCommand returns the command that writes a stored file or log to standard output.
+func ReadCommand(read runner.Read) []string { return []string{runnerProgram, "read", encode(read)} }

@@ -1,0 +1,196 @@
+package taskpod
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// State is how far an attempt has come.
+type State int
+
+// The states of an attempt.
+const (
+	Pending State = iota
+	Running
+	Succeeded
+	Failed
+	// Disrupted is an end that is no fault of the task's.
+	Disrupted
+)
+
+// Outcome is an attempt's state, judged by its main container. The pod's phase lags that by a
+// second, and never ends while a sidecar runs.
+type Outcome struct {
+	State State
+	// StartedAt and FinishedAt are cut to whole seconds, and zero when unknown.
+	StartedAt, FinishedAt time.Time
+	ExitCode              int32
+	Reason, Message       string
+	// UnschedulableSince is zero unless the scheduler has found no node for the pod.
+	UnschedulableSince time.Time
+	// MayHaveBeenGated is true if UnschedulableSince may include time behind a scheduling gate. The
+	// condition PodScheduled is False in both states, so it keeps one transition time for both.
+	MayHaveBeenGated bool
+	Doubt            Doubt
+}
+
+// Doubt says whether the end of a main container may yet turn out to be the kubelet's doing. A
+// kubelet that evicts a pod, or whose node shuts down, says so only along with the pod's last phase
+// (mergePodStatus in pkg/kubelet/status/status_manager.go).
+type Doubt int
+
+// The degrees of doubt.
+const (
+	NoDoubt Doubt = iota
+	// CauseMayFollow is an end that is the task's own unless the kubelet soon says otherwise.
+	CauseMayFollow
+	// SandboxStopped is an end that is the kubelet's doing unless the pod's last phase says otherwise.
+	// A container that ends by itself is reported while its sandbox still runs, and one that the
+	// kubelet stops only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
+	SandboxStopped
+)
+
+func judge(pod *corev1.Pod) Outcome {
+	own := ownOutcome(pod, stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
+	if reason, message := disruption(pod, own); reason != "" {
+		return own.cutShort(reason, message)
+	}
+	if own.State == Succeeded || own.State == Failed {
+		own.Doubt = doubt(pod, own)
+	}
+	return own
+}
+
+func doubt(pod *corev1.Pod, own Outcome) Doubt {
+	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
+	switch {
+	case terminal(pod):
+		return NoDoubt
+	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionFalse) != nil:
+		return SandboxStopped
+	case own.signalled():
+		return CauseMayFollow
+	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionTrue) != nil,
+		slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), running):
+		return NoDoubt
+	}
+	return CauseMayFollow
+}
+
+func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
+	if name, end := failedInit(pod); end != nil {
+		o := ended("init container "+name, end)
+		o.StartedAt = time.Time{}
+		if !o.lostByRuntime() && o.Reason != dag.ReasonFileError {
+			o.Reason = "InitContainerFailed"
+		}
+		return o
+	}
+	switch {
+	case pod.Status.Reason == "DeadlineExceeded":
+		return Outcome{State: Failed, Reason: pod.Status.Reason, Message: pod.Status.Message}
+	case main.Terminated != nil:
+		return ended("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
+	case pod.Status.Phase == corev1.PodSucceeded:
+		return Outcome{State: Succeeded}
+	case main.Running != nil:
+		return Outcome{State: Running, StartedAt: main.Running.StartedAt.Time}
+	}
+	return waiting(pod)
+}
+
+func ended(container string, end *corev1.ContainerStateTerminated) Outcome {
+	o := Outcome{State: Succeeded, StartedAt: end.StartedAt.Time, FinishedAt: end.FinishedAt.Time}
+	// A container that could not be started has 1970 as its start.
+	if o.StartedAt.Unix() <= 0 {
+		o.StartedAt = time.Time{}
+	}
+	if end.ExitCode == 0 {
+		return o
+	}
+	o.State, o.ExitCode, o.Reason = Failed, end.ExitCode, cmp.Or(end.Reason, "Error")
+	if reason, failure := reportedError(end.Message); failure != "" {
+		o.Reason, o.Message = reason, failure
+		return o
+	}
+	o.Message = fmt.Sprintf("%s ended with exit code %d (%s)", container, end.ExitCode, o.Reason)
+	if end.Message != "" {
+		o.Message += ": " + tail(end.Message)
+	}
+	return o
+}
+
+// tail keeps the end of a termination message, where a log has its error.
+func tail(message string) string {
+	const keep = 180
+	if len(message) <= keep {
+		return message
+	}
+	return "..." + strings.ToValidUTF8(message[len(message)-keep:], "")
+}
+
+func (o Outcome) signalled() bool {
+	const bySIGKILL, bySIGTERM = 137, 143
+	return (o.ExitCode == bySIGKILL || o.ExitCode == bySIGTERM) && o.Reason != "OOMKilled"
+}
+
+// lostByRuntime recognises a container whose end nobody saw, as after a hard reboot. The kubelet
+// reports ContainerStatusUnknown, and containerd 255 and Unknown (unknownExitCode in its CRI server).
+func (o Outcome) lostByRuntime() bool {
+	return o.Reason == "ContainerStatusUnknown" || (o.Reason == "Unknown" && o.ExitCode == 255)
+}
+
+func failedInit(pod *corev1.Pod) (string, *corev1.ContainerStateTerminated) {
+	for _, c := range pod.Spec.InitContainers {
+		restarts := c.RestartPolicy != nil && (*c.RestartPolicy == corev1.ContainerRestartPolicyAlways || !terminal(pod))
+		if end := stateOf(pod.Status.InitContainerStatuses, c.Name).Terminated; !restarts && end != nil && end.ExitCode != 0 {
+			return c.Name, end
+		}
+	}
+	return "", nil
+}
+
+func waiting(pod *corev1.Pod) Outcome {
+	if c := condition(pod, corev1.PodScheduled, corev1.ConditionFalse); c != nil && pod.Spec.NodeName == "" {
+		o := Outcome{Reason: c.Reason, Message: c.Message}
+		if c.Reason == corev1.PodReasonUnschedulable {
+			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
+			// Lifting a gate begins a generation, and so does a deletion. Old API servers count none.
+			o.MayHaveBeenGated = pod.Generation != 1 && (pod.Generation != 2 || pod.DeletionTimestamp == nil)
+		}
+		return o
+	}
+	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
+		if status.Name == fetchContainer && status.State.Running != nil {
+			return Outcome{Reason: "FetchingFiles"}
+		}
+		// Every pod passes through the two reasons left out, and each change costs a status write.
+		if w := status.State.Waiting; w != nil && w.Reason != "ContainerCreating" && w.Reason != "PodInitializing" {
+			return Outcome{Reason: w.Reason, Message: w.Message}
+		}
+	}
+	return Outcome{}
+}
+
+func condition(pod *corev1.Pod, kind corev1.PodConditionType, status corev1.ConditionStatus) *corev1.PodCondition {
+	for i := range pod.Status.Conditions {
+		if c := &pod.Status.Conditions[i]; c.Type == kind && c.Status == status {
+			return c
+		}
+	}
+	return nil
+}
+
+// FailedInitContainer returns the name of the init container that failed the pod, or "".
+func FailedInitContainer(pod *corev1.Pod) string {
+	name, _ := failedInit(pod)
+	return name
+}

@@ -1,0 +1,74 @@
+package taskpod
+
+import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// authorityVariables name the files of the certificate authorities that a program trusts.
+var authorityVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
+
+// shareNetworkSettings gives a helper container the proxy and the private authorities of a task's main container, with
+// the mounts that hold the latter. Each source is optional, because a helper may start long after the task.
+func shareNetworkSettings(helper, main *corev1.Container) {
+	for _, variable := range main.Env {
+		if slices.Contains(authorityVariables, variable.Name) {
+			mount := dag.MountOf(main, variable.Value)
+			if mount != nil && mount.SubPathExpr == "" {
+				addMount(helper, *mount)
+			} else if helper.Image != main.Image {
+				continue
+			}
+		} else if !slices.Contains(runner.ProxyVariables, variable.Name) {
+			continue
+		}
+		variable = *variable.DeepCopy()
+		if from := variable.ValueFrom; from != nil && from.ConfigMapKeyRef != nil {
+			from.ConfigMapKeyRef.Optional = new(true)
+		} else if from != nil && from.SecretKeyRef != nil {
+			from.SecretKeyRef.Optional = new(true)
+		} else if from != nil && from.FieldRef == nil {
+			continue
+		}
+		helper.Env = append(helper.Env, variable)
+	}
+	for _, source := range main.EnvFrom {
+		source = *source.DeepCopy()
+		if source.Prefix = runner.MainPrefix + source.Prefix; source.ConfigMapRef != nil {
+			source.ConfigMapRef.Optional = new(true)
+		} else if source.SecretRef != nil {
+			source.SecretRef.Optional = new(true)
+		}
+		helper.EnvFrom = append(helper.EnvFrom, source)
+	}
+}
+
+// shareNetworkSettingsWithPod is shareNetworkSettings for a helper in a pod of its own. That pod can have only those of
+// the template's volumes that need no other container to fill them.
+func shareNetworkSettingsWithPod(helper *corev1.Pod, template *corev1.PodSpec, main corev1.Container) {
+	volumes := map[string]corev1.Volume{}
+	for _, volume := range template.Volumes {
+		volume = *volume.DeepCopy()
+		switch {
+		case volume.Secret != nil:
+			volume.Secret.Optional = new(true)
+		case volume.ConfigMap != nil:
+			volume.ConfigMap.Optional = new(true)
+		case volume.Projected == nil && volume.HostPath == nil:
+			continue
+		}
+		volumes[volume.Name] = volume
+	}
+	main.VolumeMounts = slices.DeleteFunc(slices.Clone(main.VolumeMounts), func(m corev1.VolumeMount) bool { return volumes[m.Name].Name == "" })
+	shareNetworkSettings(&helper.Spec.Containers[0], &main)
+	for _, mount := range helper.Spec.Containers[0].VolumeMounts {
+		if volume, wanted := volumes[mount.Name]; wanted {
+			helper.Spec.Volumes = append(helper.Spec.Volumes, volume)
+			delete(volumes, mount.Name)
+		}
+	}
+}

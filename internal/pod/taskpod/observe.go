@@ -1,0 +1,202 @@
+package taskpod
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// Pod is all that the controller needs to know of a pod.
+type Pod struct {
+	Name            string
+	UID             types.UID
+	ResourceVersion string
+
+	// Workflow is WorkflowOf the pod.
+	Workflow string
+	// Owner is empty if no Workflow owns the pod.
+	Owner types.UID
+	// Attempt is zero unless the pod was built here: for Owner, or for a Workflow that it has lost.
+	Attempt         naming.Attempt
+	Pool            v1alpha1.Pool
+	Scheduler, Node string
+	HasFinalizer    bool
+
+	CreatedAt time.Time
+	// GoneBy is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
+	GoneBy time.Time
+	// MaybeStoppedContainer names the main container if the pod was deleted, and only an Event can tell whether that stopped the
+	// container. Before Kubernetes 1.34 a pod's status has no observedGeneration, which would tell.
+	MaybeStoppedContainer string
+	// Busy is true while any container runs or may yet run.
+	Busy bool
+	// Width is how many slots the pod takes on a shared pool.
+	Width int
+	// AwaitsKueue is true while the pod is behind Kueue's gate.
+	AwaitsKueue bool
+	// Fetching is how long the task's files took to fetch, in whole seconds.
+	Fetching time.Duration
+
+	Outcome
+	Results
+}
+
+// Deleted reports whether the pod's deletion has been asked for.
+func (p *Pod) Deleted() bool { return !p.GoneBy.IsZero() }
+
+// IsTask reports whether the pod is that of a task's attempt, and not a helper's or a copy.
+func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{} }
+
+// Unfinished is a field selector for the pods that can hold any of a node.
+const Unfinished = "status.phase!=Succeeded,status.phase!=Failed"
+
+// PastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
+const PastGrace = 5 * time.Second
+
+// Occupies reports whether the pod is a task's and may be running. until is when it no longer counts
+// even if its node says nothing more, or zero.
+func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
+	if !p.Busy || !p.IsTask() {
+		return false, until
+	}
+	if p.Deleted() {
+		until = p.GoneBy.Add(PastGrace)
+	}
+	return until.IsZero() || until.After(now), until
+}
+
+// HoldingSlots returns the pods that take slots if their pool is shared, in the form that the ledger reads.
+func HoldingSlots(pods []*Pod, now time.Time) []capacity.Pod {
+	holders := make([]capacity.Pod, 0, len(pods))
+	for _, pod := range pods {
+		if occupies, _ := pod.Occupies(now); occupies && !pod.AwaitsKueue {
+			holders = append(holders, capacity.Pod{
+				Attempt: pod.Attempt, Pool: dag.PoolOf(pod.Pool), Width: pod.Width, Node: pod.Node, UnschedulableSince: pod.UnschedulableSince, Message: pod.Message,
+			})
+		}
+	}
+	return holders
+}
+
+func widthOf(pod *corev1.Pod) int {
+	if pod.Labels[v1alpha1.LabelPool] != string(v1alpha1.PoolB) {
+		return 1
+	}
+	return max(pools.AcceleratorsOf(&pod.Spec), 1)
+}
+
+// Observe reads a pod.
+func Observe(pod *corev1.Pod) *Pod {
+	p := &Pod{
+		Name:            pod.Name,
+		UID:             pod.UID,
+		ResourceVersion: pod.ResourceVersion,
+		Workflow:        WorkflowOf(pod),
+		Pool:            v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool]),
+		Node:            pod.Spec.NodeName,
+		Scheduler:       pod.Spec.SchedulerName,
+		HasFinalizer:    slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),
+		CreatedAt:       pod.CreationTimestamp.Time,
+		Busy:            busy(pod),
+		Width:           widthOf(pod),
+		AwaitsKueue:     AwaitsKueue(pod),
+		Outcome:         judge(pod),
+		Results:         resultsOf(pod),
+	}
+	if pod.DeletionTimestamp != nil {
+		p.GoneBy = pod.DeletionTimestamp.Time
+		if pod.Status.ObservedGeneration == 0 {
+			p.MaybeStoppedContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]
+		}
+	}
+	if end := stateOf(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
+		p.Fetching = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
+	}
+	attempt := attemptOf(pod)
+	// The name is checked too, because a copy of a pod has its labels and its owner.
+	if owner := ownerOf(pod); owner != nil {
+		if p.Owner = owner.UID; strings.HasSuffix(pod.Name, attempt.PodSuffix(owner.UID)) {
+			p.Attempt = attempt
+		}
+	} else if len(pod.OwnerReferences) == 0 && attempt.Number > 0 && attempt.MatchesPodName(p.Workflow, pod.Name) {
+		p.Attempt = attempt
+	}
+	return p
+}
+
+// BuiltFor reports whether the pod is that of an attempt of the Workflow with this UID.
+func (p *Pod) BuiltFor(owner types.UID) bool {
+	return owner != "" && p.Owner == owner && p.Attempt != naming.Attempt{}
+}
+
+// Orphaned reports whether the pod is that of an attempt but has lost its owner, as it does when it
+// is restored from a backup.
+func (p *Pod) Orphaned() bool { return p.Owner == "" && p.Attempt != naming.Attempt{} }
+
+// WorkflowOf returns the name of the Workflow that owns a pod or, if none does, its workflow label.
+func WorkflowOf(pod *corev1.Pod) string {
+	if owner := ownerOf(pod); owner != nil {
+		return owner.Name
+	}
+	return pod.Labels[v1alpha1.LabelWorkflow]
+}
+
+func ownerOf(pod *corev1.Pod) *metav1.OwnerReference {
+	owner := metav1.GetControllerOfNoCopy(pod)
+	if owner == nil || owner.Kind != v1alpha1.WorkflowKind || !strings.HasPrefix(owner.APIVersion, v1alpha1.GroupVersion.Group+"/") {
+		return nil
+	}
+	return owner
+}
+
+func attemptOf(pod *corev1.Pod) naming.Attempt {
+	generation, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationGeneration], 10, 64)
+	number, _ := strconv.ParseInt(pod.Annotations[v1alpha1.AnnotationAttempt], 10, 32)
+	return naming.Attempt{
+		Task: cmp.Or(pod.Annotations[v1alpha1.AnnotationTask], pod.Labels[v1alpha1.LabelTask]), Generation: generation, Number: int32(number),
+		Transfer: pod.Annotations[v1alpha1.AnnotationTransfer],
+	}
+}
+
+func busy(pod *corev1.Pod) bool {
+	if terminal(pod) || FailedInitContainer(pod) != "" || (pod.DeletionTimestamp != nil && grace(pod) == 0) {
+		return false
+	}
+	// After a failure the collector ends by itself, so the pod need not be deleted and keeps its log.
+	main := stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]).Terminated
+	return slices.ContainsFunc(pod.Spec.Containers, func(c corev1.Container) bool {
+		return stateOf(pod.Status.ContainerStatuses, c.Name).Terminated == nil && (c.Name != collectContainer || main == nil || main.ExitCode == 0)
+	})
+}
+
+func terminal(pod *corev1.Pod) bool {
+	return pod.Status.Phase == corev1.PodSucceeded || pod.Status.Phase == corev1.PodFailed
+}
+
+func grace(pod *corev1.Pod) time.Duration {
+	if pod.DeletionGracePeriodSeconds == nil {
+		return 0
+	}
+	return time.Duration(*pod.DeletionGracePeriodSeconds) * time.Second
+}
+
+func stateOf(statuses []corev1.ContainerStatus, name string) corev1.ContainerState {
+	for i := range statuses {
+		if statuses[i].Name == name {
+			return statuses[i].State
+		}
+	}
+	return corev1.ContainerState{}
+}

@@ -1,0 +1,207 @@
+package taskpod
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	"k8s.io/apimachinery/pkg/api/resource"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+)
+
+// helperResources are enough for the runner to move files at full speed.
+var helperResources = corev1.ResourceRequirements{
+	Requests: corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("100m"), corev1.ResourceMemory: resource.MustParse("128Mi")},
+	Limits:   corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("2"), corev1.ResourceMemory: resource.MustParse("256Mi")},
+}
+
+// leastHelperResources are what a helper keeps however full its namespace's quota is.
+var leastHelperResources = corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("10m"), corev1.ResourceMemory: resource.MustParse("64Mi")}
+
+var cpuAndMemory = []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory}
+
+// isGuaranteed reports whether a container lets its pod have that quality of service. A request defaults to its limit.
+func isGuaranteed(c *corev1.Container) bool {
+	return !slices.ContainsFunc(cpuAndMemory, func(name corev1.ResourceName) bool {
+		limit := c.Resources.Limits[name]
+		request, requested := c.Resources.Requests[name]
+		return limit.IsZero() || (requested && !request.Equal(limit))
+	})
+}
+
+// initResources are main's CPU and memory, which add nothing to the pod's request, and suit the
+// namespace's quotas and the pod's quality of service. Only a limit too low for the runner is raised.
+func initResources(main *corev1.Container) corev1.ResourceRequirements {
+	all, kept := main.Resources, corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
+	for _, name := range cpuAndMemory {
+		if quantity, ok := all.Requests[name]; ok {
+			kept.Requests[name] = quantity
+		}
+		if quantity, ok := all.Limits[name]; ok {
+			kept.Limits[name] = quantity
+		}
+	}
+	if limit, least := all.Limits.Memory(), helperResources.Requests.Memory(); !limit.IsZero() && limit.Cmp(*least) < 0 {
+		if kept.Limits[corev1.ResourceMemory] = *least; isGuaranteed(main) {
+			kept.Requests[corev1.ResourceMemory] = *least
+		} else if all.Requests.Memory().IsZero() {
+			kept.Requests[corev1.ResourceMemory] = *limit
+		}
+	}
+	return kept
+}
+
+// collectorResources keep a Guaranteed pod so. Its collector must then request all that it may use, and so gets less.
+func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
+	if !isGuaranteed(main) {
+		return *helperResources.DeepCopy()
+	}
+	fixed := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("200m"), corev1.ResourceMemory: *helperResources.Requests.Memory()}
+	return corev1.ResourceRequirements{Requests: fixed, Limits: fixed.DeepCopy()}
+}
+
+// Bounds are a namespace's rules for the size of pods.
+type Bounds struct {
+	LimitRanges []corev1.LimitRange
+	Quotas      []corev1.ResourceQuota
+}
+
+// helpersOf returns the containers of a pod that run the runner for Duopool, and not a task's command.
+func helpersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
+	for _, containers := range [][]corev1.Container{pod.Spec.InitContainers, pod.Spec.Containers} {
+		for i := range containers {
+			c := &containers[i]
+			if slices.Equal(c.Command, []string{runnerProgram}) || slices.Contains([]string{checkContainer, fetchContainer, collectContainer}, c.Name) {
+				helpers = append(helpers, c)
+			}
+		}
+	}
+	return helpers
+}
+
+// fitHelpers changes Duopool's own containers in a pod that the API server has refused with this message, so that
+// they keep to the namespace's rules. It reports whether anything has changed.
+func fitHelpers(pod *corev1.Pod, refusal string, bounds Bounds) bool {
+	before := pod.Spec.DeepCopy()
+	for _, helper := range helpersOf(pod) {
+		// OpenShift gives each namespace its own users, so a helper must not ask to be root there.
+		if security := helper.SecurityContext; strings.Contains(refusal, "runAsUser") && security != nil && security.RunAsUser != nil && *security.RunAsUser == 0 {
+			helper.SecurityContext = security.DeepCopy()
+			helper.SecurityContext.RunAsUser = nil
+		}
+		helper.Resources = *helper.Resources.DeepCopy()
+		for _, name := range cpuAndMemory {
+			bounds.fit(pod, helper, name)
+		}
+		isLimit := func(v corev1.EnvVar) bool { return v.Name == runner.MemoryLimitVariable }
+		if limit := helper.Resources.Limits.Memory(); !limit.IsZero() && limit.Cmp(*helperResources.Requests.Memory()) < 0 && !slices.ContainsFunc(helper.Env, isLimit) {
+			helper.Env = append(slices.Clip(helper.Env), corev1.EnvVar{Name: runner.MemoryLimitVariable, Value: strconv.FormatInt(limit.Value(), 10)})
+		}
+	}
+	return !equality.Semantic.DeepEqual(before, &pod.Spec)
+}
+
+// amounts are a request and a limit of one resource, in thousandths.
+type amounts struct{ request, limit int64 }
+
+func amountsOf(c *corev1.Container, name corev1.ResourceName) amounts {
+	limit := c.Resources.Limits[name]
+	request, requested := c.Resources.Requests[name]
+	if !requested {
+		request = limit
+	}
+	return amounts{request.MilliValue(), limit.MilliValue()}
+}
+
+// besides returns what the containers that run at the same time as a helper take.
+func besides(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum amounts) {
+	isInit := func(c *corev1.Container) bool {
+		return c.RestartPolicy == nil && slices.ContainsFunc(pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name })
+	}
+	for _, c := range slices.Concat(pod.Spec.InitContainers, pod.Spec.Containers) {
+		if c.Name != helper.Name && !isInit(&c) && !isInit(helper) {
+			own := amountsOf(&c, name)
+			sum = amounts{sum.request + own.request, sum.limit + own.limit}
+		}
+	}
+	return sum
+}
+
+func (b Bounds) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
+	own, others := amountsOf(helper, name), besides(pod, helper, name)
+	// A helper that has no limit has the namespace's default, as its task does.
+	if own.limit == 0 {
+		return
+	}
+	fitted, fixed := b.withinQuotas(own, others, name), own.request == own.limit
+	for _, limitRange := range b.LimitRanges {
+		for _, rule := range limitRange.Spec.Limits {
+			switch rule.Type {
+			case corev1.LimitTypeContainer:
+				fitted = fitted.within(rule, name, amounts{})
+			case corev1.LimitTypePod:
+				fitted = fitted.within(rule, name, others)
+			}
+		}
+	}
+	if fixed {
+		fitted.limit = fitted.request
+	}
+	if fitted == own || fitted.limit <= 0 {
+		return
+	}
+	quantity := func(thousandths int64) resource.Quantity {
+		if name == corev1.ResourceMemory {
+			return *resource.NewQuantity((thousandths+999)/1000, resource.BinarySI)
+		}
+		return *resource.NewMilliQuantity(thousandths, resource.DecimalSI)
+	}
+	if helper.Resources.Requests == nil {
+		helper.Resources.Requests = corev1.ResourceList{}
+	}
+	helper.Resources.Requests[name], helper.Resources.Limits[name] = quantity(fitted.request), quantity(fitted.limit)
+}
+
+// withinQuotas shrinks a helper to what the quotas have left beside the rest of its pod. If too little is left, the
+// pod waits for the quota as any other does.
+func (b Bounds) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
+	least := leastHelperResources[name]
+	shrink := func(amount int64, quota *corev1.ResourceQuota, key corev1.ResourceName, taken int64) int64 {
+		hard, bounded := quota.Status.Hard[key]
+		if used := quota.Status.Used[key]; bounded && hard.MilliValue()-used.MilliValue()-taken >= least.MilliValue() {
+			return min(amount, hard.MilliValue()-used.MilliValue()-taken)
+		}
+		return amount
+	}
+	for i := range b.Quotas {
+		own.limit = shrink(own.limit, &b.Quotas[i], "limits."+name, others.limit)
+		own.request = shrink(shrink(own.request, &b.Quotas[i], "requests."+name, others.request), &b.Quotas[i], name, others.request)
+	}
+	own.request = min(own.request, own.limit)
+	return own
+}
+
+// within keeps amounts to one rule of a LimitRange, which also counts others.
+func (a amounts) within(rule corev1.LimitRangeItem, name corev1.ResourceName, others amounts) amounts {
+	if most, bounded := rule.Max[name]; bounded {
+		a.limit = min(a.limit, most.MilliValue()-others.limit)
+		a.request = min(a.request, a.limit)
+	}
+	if least, bounded := rule.Min[name]; bounded {
+		a.request = max(a.request, least.MilliValue()-others.request)
+		a.limit = max(a.limit, a.request)
+	}
+	if ratio, bounded := rule.MaxLimitRequestRatio[name]; bounded {
+		// Less CPU only slows a helper down, but less memory could end it.
+		if name == corev1.ResourceCPU {
+			a.limit = min(a.limit, a.request*ratio.MilliValue()/1000)
+		} else {
+			a.request = max(a.request, (a.limit/ratio.MilliValue()+1)*1000)
+			a.request = min(a.request, a.limit)
+		}
+	}
+	return a
+}

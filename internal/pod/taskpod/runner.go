@@ -1,0 +1,258 @@
+package taskpod
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+)
+
+const (
+	runnerProgram = "/duopool-runner"
+	// ownFolder holds all that Duopool mounts for itself.
+	ownFolder    = "/.duopool"
+	runnerFolder = ownFolder + "/bin"
+
+	installContainer = "duopool-install"
+	checkContainer   = "duopool-check"
+	fetchContainer   = "duopool-fetch"
+	collectContainer = "duopool-collect"
+	logContainer     = "duopool-log"
+)
+
+// runnerPod adds to a task's pod what its script, its outputs, its files and its log need.
+type runnerPod struct {
+	Builder
+	Request
+	pod  *corev1.Pod
+	main *corev1.Container
+	// installed is true once main has the runner.
+	installed bool
+}
+
+func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request) {
+	r, task := &runnerPod{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
+	if task.Script != "" {
+		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
+		if _, named := text.Shebang(task.Script); len(main.Command) == 0 && named != "" {
+			main.Command = []string{path.Join(runnerFolder, runner.ProgramFile), "interpret"}
+		} else if len(main.Command) == 0 {
+			main.Command = []string{"sh"}
+		}
+		r.install()
+	}
+	for _, product := range task.Produces {
+		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.Consumption) bool { return isWithin(product.Path, c.Path) })
+		if dag.MountsFolder(product.Path, len(main.Command) > 0) && dag.MountOf(main, product.Path) == nil && !inInput {
+			r.mountEmptyDir(product.Path)
+		}
+	}
+	if len(req.Task.Consumes) > 0 {
+		r.addFetcher()
+	}
+	job := runner.Job{Umask: task.Umask}
+	sources := OutputSources{Reporter: main.Name}
+	for _, o := range task.Outputs {
+		if o.Value == nil {
+			job.Outputs = append(job.Outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+		}
+	}
+	for _, product := range task.Produces {
+		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
+		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.store().ID, Exported: product.To != "" || product.Keep})
+	}
+	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
+	switch {
+	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil):
+		r.wrap(job, keepsLog)
+	case reports:
+		r.addCollector(job, &sources)
+	}
+	if reports {
+		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encode(sources))
+	}
+}
+
+// isWithin reports whether a path is a folder or is inside it.
+func isWithin(name, folder string) bool {
+	return strings.HasPrefix(path.Clean(name)+"/", strings.TrimSuffix(path.Clean(folder), "/")+"/")
+}
+
+func (r *runnerPod) store() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
+
+func (r *runnerPod) attemptFolder(c *corev1.Container) *runner.Location {
+	return storeAccess{r.pod, c}.run(r.store(), r.Storage, r.Attempt.Folder())
+}
+
+// install adds an init container that puts the runner and the script where main finds them.
+func (r *runnerPod) install() {
+	if r.installed {
+		return
+	}
+	r.installed = true
+	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, inParts(r.Task.Spec.Script))...)
+	install.Resources = initResources(r.main)
+	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
+	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
+}
+
+// asMain returns a container that runs the runner in main's image, and so as that image's user, whom only the node knows.
+func (r *runnerPod) asMain(name string, mounts ...corev1.VolumeMount) corev1.Container {
+	r.install()
+	c := corev1.Container{
+		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
+		SecurityContext: r.main.SecurityContext, Resources: initResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		VolumeMounts: append([]corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder)}, mounts...),
+	}
+	shareNetworkSettings(&c, r.main)
+	return c
+}
+
+// addFetcher adds an init container that downloads what the task consumes, so that the files belong to main's user.
+func (r *runnerPod) addFetcher() {
+	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
+	fetch := r.asMain(fetchContainer, inputs)
+	access := storeAccess{r.pod, &fetch}
+	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
+	for i, consumption := range r.Task.Consumes {
+		input := runner.Input{
+			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
+			Unpack: consumption.Unpack, Mode: consumption.Mode, KeepInnerModes: consumption.KeepInnerModes,
+		}
+		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
+		if consumption.URL != "" {
+			input.From = access.external(consumption.URL, subPath, credentials{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
+		}
+		for _, file := range consumption.Files {
+			if part, wanted := partOf(file.Under, subPath); wanted {
+				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.run(r.store(), r.Storage)
+				input.Parts = append(input.Parts, part)
+			}
+		}
+		input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
+		parent := path.Dir(path.Clean(consumption.Path))
+		if around := dag.MountOf(r.main, parent); around != nil && path.Clean(around.MountPath) != parent && !around.ReadOnly && around.SubPathExpr == "" && around.Name != inputs.Name {
+			input.MakeParent = true
+			addMount(&fetch, *around)
+		}
+		job.Inputs = append(job.Inputs, input)
+		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
+	}
+	fetch.Args = append([]string{"fetch"}, inParts(encode(job))...)
+	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
+}
+
+// partOf returns what a subPath of the consumed folder takes of the file that is under this path in it.
+func partOf(under, subPath string) (_ runner.Part, wanted bool) {
+	after := func(long, short string) (string, bool) {
+		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
+		return strings.TrimSuffix(rest, "/"), found
+	}
+	if rest, inside := after(subPath, under); inside {
+		return runner.Part{SubPath: rest}, true
+	}
+	rest, inside := after(under, subPath)
+	return runner.Part{Under: rest}, inside
+}
+
+// wrap makes the runner start the task's command.
+func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
+	r.install()
+	if keepsLog {
+		mount := addEmptyDir(r.pod, "duopool-log", ownFolder+"/log")
+		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
+		sidecar := r.sidecar(logContainer, []corev1.VolumeMount{mount})
+		ownVolumes(r.pod, &sidecar, r.Storage)
+		shareNetworkSettings(&sidecar, r.main)
+		sidecar.Args = []string{"collect", argument(runner.Job{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
+		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
+	}
+	if len(job.Files) > 0 {
+		job.Store, job.MemoryLimit = r.attemptFolder(r.main), r.main.Resources.Limits.Memory().Value()
+	}
+	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messageLimit()
+	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", argument(job)}, r.main.Command)
+}
+
+func (r *runnerPod) mountEmptyDir(at string) {
+	r.main.VolumeMounts = append(r.main.VolumeMounts, addEmptyDir(r.pod, fmt.Sprint("duopool-outputs-", len(r.pod.Spec.Volumes)), path.Clean(at)))
+}
+
+func (r *runnerPod) sidecar(name string, mounts []corev1.VolumeMount) corev1.Container {
+	c := r.runnerContainer(name, r.main)
+	small := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("200m"), corev1.ResourceMemory: resource.MustParse("96Mi")}
+	c.RestartPolicy, c.VolumeMounts, c.Resources = new(corev1.ContainerRestartPolicyAlways), mounts, corev1.ResourceRequirements{Requests: small, Limits: small}
+	return c
+}
+
+// messageLimit is a container's share of the 12 KiB that a kubelet keeps of a pod's termination
+// messages, and at most 4 KiB. Admission webhooks may yet add containers.
+func (r *runnerPod) messageLimit() int {
+	const forContainer, forPod, toCome = 4 << 10, 12 << 10, 5
+	return min(forContainer, forPod/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)+toCome))
+}
+
+// runnerContainer returns a container that runs as main's user, if the pod names one, and that
+// passes the restricted Pod Security level if main does.
+func (b Builder) runnerContainer(name string, main *corev1.Container, args ...string) corev1.Container {
+	security := &corev1.SecurityContext{
+		AllowPrivilegeEscalation: new(false), ReadOnlyRootFilesystem: new(true), Capabilities: &corev1.Capabilities{Drop: []corev1.Capability{"ALL"}},
+		SeccompProfile: &corev1.SeccompProfile{Type: corev1.SeccompProfileTypeRuntimeDefault},
+	}
+	if own := main.SecurityContext; own != nil {
+		security.RunAsUser, security.RunAsGroup, security.RunAsNonRoot = own.RunAsUser, own.RunAsGroup, own.RunAsNonRoot
+	}
+	return corev1.Container{
+		Name: name, Image: b.RunnerImage, Command: []string{runnerProgram}, Args: args,
+		SecurityContext: security, TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+	}
+}
+
+// inParts cuts a text into arguments, since Linux takes only 128 KiB in one.
+func inParts(s string) (parts []string) {
+	const longest = 100 << 10
+	for s != "" {
+		end := min(len(s), longest)
+		for end < len(s) && !utf8.RuneStart(s[end]) {
+			end--
+		}
+		parts, s = append(parts, text.EscapeForKubelet(s[:end])), s[end:]
+	}
+	return parts
+}
+
+type encodable interface {
+	OutputSources | runner.Job | runner.Fetch | runner.Transfer | runner.Read | runner.Remove
+}
+
+func encode[T encodable](value T) string {
+	raw, _ := json.Marshal(value) // These hold only strings, numbers and booleans.
+	return string(raw)
+}
+
+func argument[T encodable](value T) string { return text.EscapeForKubelet(encode(value)) }
+
+func addEmptyDir(pod *corev1.Pod, name, mountPath string) corev1.VolumeMount {
+	pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: name, VolumeSource: corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}})
+	return corev1.VolumeMount{Name: name, MountPath: mountPath}
+}
+
+func addMount(c *corev1.Container, mount corev1.VolumeMount) {
+	if !slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.MountPath == mount.MountPath }) {
+		c.VolumeMounts = append(c.VolumeMounts, mount)
+	}
+}

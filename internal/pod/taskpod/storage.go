@@ -1,0 +1,128 @@
+package taskpod
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/placement"
+)
+
+// Storage is what a run's pods need in order to reach its files and its claims.
+type Storage struct {
+	// ID is the status's storageID.
+	ID string
+	// Stores is indexed by pool. They are zero if there is none.
+	Stores   [2]dag.Store
+	Claims   []dag.Claim
+	KeepLogs bool
+}
+
+func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
+	for _, claim := range storage.Claims {
+		i := claim.VolumeOf(&pod.Spec)
+		if i == len(pod.Spec.Volumes) {
+			pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: claim.Name})
+			pod.Spec.Volumes[i].PersistentVolumeClaim = &corev1.PersistentVolumeClaimVolumeSource{}
+		}
+		if i >= 0 {
+			pod.Spec.Volumes[i].PersistentVolumeClaim.ClaimName = naming.ClaimName(workflow, storage.ID, claim.Name)
+		}
+	}
+}
+
+// storeAccess mounts into one container what it takes to reach stores.
+type storeAccess struct {
+	pod       *corev1.Pod
+	container *corev1.Container
+}
+
+func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) string {
+	if !slices.ContainsFunc(a.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == volume.Name }) {
+		a.pod.Spec.Volumes = append(a.pod.Spec.Volumes, volume)
+	}
+	mount.Name, mount.MountPath = volume.Name, path.Join(ownFolder, strings.TrimPrefix(volume.Name, "duopool-"))
+	if !slices.ContainsFunc(a.container.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == mount.Name }) {
+		a.container.VolumeMounts = append(a.container.VolumeMounts, mount)
+	}
+	return mount.MountPath
+}
+
+// credentials name a Secret and, if its keys are not the usual ones, which they are.
+type credentials struct {
+	name string
+	keys map[string]string
+}
+
+func (a storeAccess) secret(c credentials) string {
+	if c.name == "" {
+		return ""
+	}
+	source, identity := &corev1.SecretVolumeSource{SecretName: c.name}, c.name
+	for _, usual := range slices.Sorted(maps.Keys(c.keys)) {
+		source.Items, identity = append(source.Items, corev1.KeyToPath{Key: c.keys[usual], Path: usual}), identity+"/"+usual+"/"+c.keys[usual]
+	}
+	return a.mount(corev1.Volume{Name: "duopool-secret-" + naming.ShortHash(identity), VolumeSource: corev1.VolumeSource{Secret: source}}, corev1.VolumeMount{ReadOnly: true})
+}
+
+// folder returns a place in the namespace's own folder of a store. Of a volume, only that folder is mounted.
+func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Location {
+	own := path.Join(runner.RootFolder, a.pod.Namespace)
+	if store.Volume == nil {
+		u, _ := url.Parse(store.URL) // It has been checked.
+		u.Path, u.RawPath = path.Join(slices.Concat([]string{"/", u.Path, own}, elements)...), ""
+		return &runner.Location{URL: u.String(), Secret: a.secret(credentials{name: store.SecretName})}
+	}
+	volume := corev1.Volume{Name: "duopool-store-" + store.ID}
+	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // It has been checked.
+	mounted := a.mount(volume, corev1.VolumeMount{SubPath: own})
+	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
+}
+
+func (a storeAccess) run(store dag.Store, storage *Storage, elements ...string) *runner.Location {
+	return a.folder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
+}
+
+// external returns a user's URL. One with no query of its own is taken to be on the server of a store
+// of its kind. It gets that store's credentials only if it is on that server.
+func (a storeAccess) external(address, subPath string, secret credentials, storage *Storage, pool placement.Pool) *runner.Location {
+	shared := storage.Stores[placement.A]
+	u, _ := url.Parse(address) // It has been checked.
+	if subPath != "" {
+		u.Path, u.RawPath = path.Join("/", u.Path, subPath), ""
+	}
+	// With no bucket, it is under the URL of pool A's store, so that it is one place from both pools.
+	if u.Host == "" && shared.Store != nil && shared.URL != "" {
+		own, _ := url.Parse(shared.URL)
+		u.Scheme, u.Host, u.Path, u.RawPath, u.RawQuery = own.Scheme, own.Host, strings.TrimSuffix(own.Path, "/")+u.Path, "", own.RawQuery
+		secret.name = cmp.Or(secret.name, shared.SecretName)
+	}
+	for _, store := range []dag.Store{storage.Stores[pool], storage.Stores[pool.Other()]} {
+		if store.Store == nil || !strings.HasPrefix(store.URL, u.Scheme+":") {
+			continue
+		}
+		own, _ := url.Parse(store.URL)
+		// A prefix is a place in the store's own bucket, and says nothing of its server.
+		if server := own.Query(); server.Has("prefix") {
+			server.Del("prefix")
+			own.RawQuery = server.Encode()
+		}
+		if u.RawQuery = cmp.Or(u.RawQuery, own.RawQuery); sameServer(u.Query(), own.Query()) && !u.Query().Has("anonymous") {
+			secret.name = cmp.Or(secret.name, store.SecretName)
+		}
+	}
+	return &runner.Location{URL: u.String(), Secret: a.secret(secret)}
+}
+
+func sameServer(a, b url.Values) bool {
+	return !slices.ContainsFunc([]string{"endpoint", "domain", "storage_account", "protocol"}, func(key string) bool { return a.Get(key) != b.Get(key) })
+}

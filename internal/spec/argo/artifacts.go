@@ -1,0 +1,264 @@
+package argo
+
+import (
+	"fmt"
+	"maps"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// artifact is where a file comes from, or goes to.
+type artifact struct {
+	// from is a task's file, a URL or a text. It is nil if there is none.
+	from, subPath words
+	secret        string
+	secretKeys    map[string]string
+	// external is true for a URL, and unpack if Argo would extract what is there.
+	external, unpack, optional bool
+}
+
+// source returns from for a field that keeps its type.
+func (a *artifact) source() string {
+	if a.from == nil {
+		return variable("null").template()
+	}
+	return a.from.String()
+}
+
+func (b *binding) bindArtifact(declared object) {
+	name := take[string](b.importer, declared, "name")
+	optional, file := decode[bool](b.importer, declared.at("optional")), artifact{}
+	// An argument replaces all of the input but its path and its mode.
+	if given := b.object(b.artifacts[name]); given.raw != nil {
+		s := *b.caller
+		s.inPod = !b.template.isGraph()
+		file = s.artifact(given)
+		given.pop("name")
+		given.pop("path")
+		b.leftOver(given)
+	} else {
+		file = b.inlined().artifact(declared)
+		for _, key := range []string{"path", "mode", "recurseMode"} {
+			declared.pop(key)
+		}
+		if b.leftOver(declared); file.from == nil && !optional && len(declared.fields) == 0 {
+			b.lose(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
+		}
+	}
+	if file.optional = file.optional || optional; file.from != nil {
+		b.files[name] = file
+	}
+}
+
+// artifact takes from an object the fields that say where a file is.
+func (s *scope) artifact(o object) (a artifact) {
+	from, source := o.pop("from"), o.pop("fromExpression")
+	switch {
+	case asText(source.raw) != "":
+		s.wantsFiles = true
+		value, err := s.expression(asText(source.raw))
+		if s.wantsFiles = false; err != nil {
+			s.lose(source, "does not carry over, so the file is missing: "+err.Error())
+		} else {
+			a.from = valued(value)
+		}
+	case asText(from.raw) != "":
+		var err error
+		a, err = s.file(strings.Trim(asText(from.raw), "{} "))
+		s.loseIf(from, err)
+	default:
+		a = s.location(o)
+		archive := s.object(o.at("archive"))
+		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
+			s.lose(archive.located, "a zip archive is not packed or unpacked")
+		}
+	}
+	if subPath := o.pop("subPath"); asText(subPath.raw) != "" && a.subPath != nil {
+		a.subPath = slices.Concat(a.subPath, literal("/"), s.translate(subPath))
+	} else if asText(subPath.raw) != "" {
+		a.subPath = s.translate(subPath)
+	}
+	a.optional = take[bool](s.importer, o, "optional") || a.optional
+	for _, key := range []string{"archive", "archiveLogs", "artifactGC", "globalName", "mode", "recurseMode"} {
+		o.pop(key)
+	}
+	return a
+}
+
+// file translates a variable that stands for an artifact.
+func (s *scope) file(name string) (artifact, error) {
+	parts := strings.SplitN(name, ".", 5)
+	switch {
+	case len(parts) == 3 && parts[0] == "inputs" && parts[1] == "artifacts":
+		declared := func(o object) bool { return asText(o.at("name").raw) == parts[2] }
+		if s.template != nil && slices.ContainsFunc(s.template.artifacts, declared) {
+			file := s.files[parts[2]]
+			file.optional = file.optional || file.from == nil
+			return file, nil
+		}
+	case len(parts) == 5 && s.steps[parts[1]] != nil && parts[2] == "outputs" && parts[3] == "artifacts":
+		s.checkReadOfFailed(s.steps[parts[1]], strings.Join(parts[2:], "."))
+		value, err := s.steps[parts[1]].file(parts[4])
+		if err != nil {
+			return artifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
+		}
+		return artifact{from: valued(value)}, nil
+	}
+	return artifact{optional: true}, fmt.Errorf("{{%s}} is no artifact that carries over, so the file is missing", name)
+}
+
+var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
+
+// location translates an artifact's place in a store. Any other kind is left in o, to be reported.
+func (s *scope) location(o object) (a artifact) {
+	address := func(scheme string, place object, bucket, key string, query words) {
+		name, own := s.translate(place.pop(bucket)), slices.Clone(s.translate(place.pop(key)))
+		for i := range own {
+			if own[i].literal = escapeInURL.Replace(own[i].literal); i == 0 {
+				own[i].literal = strings.TrimPrefix(own[i].literal, "/")
+			}
+		}
+		if len(name) == 0 {
+			s.note(place.located, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
+			query = nil
+		}
+		a.from, a.external = slices.Concat(literal(scheme+"://"), name, literal("/"), own, query), true
+		place.pop("useSDKCreds")
+		s.leftOver(place)
+	}
+	switch {
+	case o.has("raw"):
+		a.from = slices.Concat(literal(dag.TextScheme), s.translate(s.object(o.pop("raw")).at("data")))
+	case o.has("http"):
+		place := s.object(o.pop("http"))
+		a.from, a.external = s.translate(place.pop("url")), true
+		s.leftOver(place)
+	case o.has("s3"):
+		place := s.object(o.pop("s3"))
+		s.credentials(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
+		address("s3", place, "bucket", "key", s.s3Query(place))
+	case o.has("gcs"):
+		place := s.object(o.pop("gcs"))
+		s.credentials(&a, place, map[string]string{"serviceAccountKeySecret": "key.json"})
+		address("gs", place, "bucket", "key", nil)
+	case o.has("azure"):
+		place := s.object(o.pop("azure"))
+		s.credentials(&a, place, map[string]string{"accountKeySecret": "AZURE_STORAGE_KEY"})
+		endpoint, _ := s.constant(place.at("endpoint"))
+		if u, err := url.Parse(endpoint); err == nil && strings.HasSuffix(u.Host, ".blob.core.windows.net") || endpoint == "" {
+			place.pop("endpoint")
+		}
+		account, _, _ := strings.Cut(strings.TrimPrefix(endpoint, "https://"), ".")
+		address("azblob", place, "container", "blob", literal("?storage_account="+url.QueryEscape(account)))
+	}
+	return a
+}
+
+func (s *scope) s3Query(place object) (query words) {
+	scheme := map[bool]string{false: "https://", true: "http://"}[take[bool](s.importer, place, "insecure")]
+	endpoint, region := s.translate(place.pop("endpoint")), s.translate(place.pop("region"))
+	if host, _ := endpoint.constant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
+		query = slices.Concat(literal("&endpoint="+scheme), endpoint)
+	} else if len(endpoint) > 0 && len(region) == 0 {
+		s.note(place.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
+	}
+	if len(region) > 0 {
+		query = slices.Concat(query, literal("&region="), region)
+	}
+	if len(query) > 0 {
+		query[0].literal = "?" + query[0].literal[1:]
+	}
+	return query
+}
+
+// credentials takes the references to Secrets, given the key that Duopool reads for each.
+func (s *scope) credentials(a *artifact, place object, usualKeys map[string]string) {
+	renamed, keys := false, map[string]string{}
+	for _, field := range slices.Sorted(maps.Keys(usualKeys)) {
+		ref := s.object(place.pop(field))
+		if ref.raw == nil {
+			continue
+		}
+		name, _ := s.constant(ref.at("name"))
+		key, _ := s.constant(ref.at("key"))
+		if a.secret != "" && a.secret != name {
+			s.lose(ref.located, "the credentials must all be in one Secret")
+		}
+		a.secret, keys[usualKeys[field]], renamed = name, key, renamed || key != usualKeys[field]
+	}
+	if renamed {
+		a.secretKeys = keys
+	}
+}
+
+// consumptions returns the task's consumes. s reads the template's inputs.
+func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Consumption) {
+	for _, declared := range b.template.artifacts {
+		file, ok := b.files[asText(declared.at("name").raw)]
+		if !ok {
+			continue
+		}
+		at := declared.at("path")
+		if sharedVolumeAt(pod, asText(at.raw)) {
+			b.lose(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
+		}
+		where := s.translate(at).String()
+		if !path.IsAbs(where) && !strings.HasPrefix(where, "${{") {
+			where = "/" + where
+		}
+		mode := decode[int32](b.importer, declared.at("mode")) & 0o777
+		all = append(all, v1alpha1.Consumption{
+			From: *jsonValue(file.source()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
+			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
+			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.at("recurseMode")),
+		})
+	}
+	return all
+}
+
+// sharedVolumeAt reports whether a path of the main container is on a volume that another container or pod may read.
+func sharedVolumeAt(pod *corev1.PodSpec, file string) bool {
+	mount := dag.MountOf(&pod.Containers[0], file)
+	if mount == nil {
+		return false
+	}
+	private := slices.ContainsFunc(pod.Volumes, func(v corev1.Volume) bool {
+		return v.Name == mount.Name && (v.EmptyDir != nil || v.VolumeSource == corev1.VolumeSource{})
+	})
+	return !private || slices.ContainsFunc(slices.Concat(pod.InitContainers, pod.Containers[1:]), func(c corev1.Container) bool {
+		return slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == mount.Name })
+	})
+}
+
+func (s *scope) product(o object, name string, r *result) v1alpha1.Product {
+	// A slash at the end would have the folder made beforehand.
+	where := s.translate(o.pop("path")).String()
+	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
+	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || collects(s.object(o.at("artifactGC")))
+	if place := o.at("http"); place.raw != nil || o.has("raw") {
+		s.lose(o.located, "an artifact can be exported only to S3, GCS or Azure")
+		o.pop("http")
+		o.pop("raw")
+	}
+	to := s.artifact(o)
+	if product.Optional = to.optional; to.external {
+		product.To, product.SecretName, product.SecretKeys, product.Pack, r.exported[name] = to.from.String(), to.secret, to.secretKeys, to.unpack, true
+	}
+	s.leftOver(o)
+	return product
+}
+
+// keepUnread marks the files that no task reads to outlive the Workflow. They are its results, and Argo keeps those.
+func (r *result) keepUnread(task *v1alpha1.Task) {
+	for i := range task.Produces {
+		product := &task.Produces[i]
+		product.Keep = !r.read[product.Name] && !r.exported[product.Name]
+	}
+}

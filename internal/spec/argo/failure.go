@@ -1,0 +1,91 @@
+package argo
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// Argo keeps the outputs of a step that has failed, and calls a missing output or file an Error, which is no failure.
+// Duopool drops those outputs, and has one phase for both.
+
+// checkReadOfFailed reports a read of something that a failed step's pod may have written.
+func (s *scope) checkReadOfFailed(from *step, field string) {
+	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
+		return
+	}
+	isComputed := func(o v1alpha1.Output) bool { return "outputs.parameters."+o.Name == field && o.Value != nil }
+	reached := from.mayFail
+	if s.runsAfterFailure != nil {
+		reached = s.runsAfterFailure(from)
+	}
+	if reached && !slices.ContainsFunc(from.task.Outputs, isComputed) {
+		s.lose(from.fields.located, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
+			"so have the step exit with 0 and write its outcome to an output", field, from.name))
+	}
+}
+
+// runsAfterFailureOf reports whether the step may run although an earlier one has failed.
+func (s *step) runsAfterFailureOf(failed *step) bool {
+	reached := map[*step]bool{}
+	for _, later := range s.graph.order {
+		reached[later] = later.depends == nil || later.depends.cel(func(leaf *dependency) cel {
+			switch {
+			case leaf.step == failed:
+				return leaf.given("Failed")
+			case !reached[leaf.step]:
+				return leaf.given("Omitted")
+			}
+			return leaf.unknown()
+		}) != never
+		if later == s || !s.graph.spend(1) {
+			break
+		}
+	}
+	return failed.mayFail && reached[s] && !falseAfterFailure(s.when, failed)
+}
+
+// falseAfterFailure reports whether a condition is known not to hold once a step has failed.
+func falseAfterFailure(when cel, failed *step) bool {
+	when.source = strings.NewReplacer(
+		failed.ref().field("phase", wordKind).source, quoted(string(v1alpha1.TaskFailed)).source, failed.ref().field("reason", wordKind).source, quoted("").source,
+	).Replace(when.source)
+	holds, err := evaluate(when)
+	return err == nil && holds == "false"
+}
+
+// mayError reports whether a pod's task has an output or a file that can be missing.
+func mayError(task *v1alpha1.Task) bool {
+	return slices.ContainsFunc(task.Outputs, func(o v1alpha1.Output) bool { return o.Path != "" && o.Default == nil }) ||
+		slices.ContainsFunc(task.Produces, func(p v1alpha1.Product) bool { return !p.Optional }) ||
+		slices.ContainsFunc(task.Consumes, func(c v1alpha1.Consumption) bool {
+			return !c.Optional && (c.SubPath != "" || strings.Contains(asText(c.From.Raw), "://") && !strings.HasPrefix(asText(c.From.Raw), dag.TextScheme))
+		})
+}
+
+// errored returns the condition that the step has come to Argo's Error, as far as that can be told.
+func (s *step) errored() cel {
+	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayError(&s.task) {
+		return never
+	}
+	return binary(s.ref().field("reason", wordKind), "in", listOf(quoted(dag.ReasonOutputError), quoted(dag.ReasonFileError)), boolKind)
+}
+
+// stopAtError adds a task that fails after an Error which the step's continueOn does not cover. A DAG's conditions
+// and its verdict see to that themselves.
+func (s *step) stopAtError(list string) {
+	g := s.graph
+	switch {
+	case !s.mayFail || !s.result.mayError || (s.continueOn && s.continueOnError):
+	case s.errored() == never:
+		g.lose(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
+			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
+	case g.template.kind != "dag":
+		s.after = append(s.after, v1alpha1.Task{
+			Name: g.uniqueName(list, s.name+"-error"), DependsOn: []string{s.lastTask()}, When: conditionValue(s.errored()), Fail: s.task.Name + " lacks an output or a file",
+		})
+	}
+}

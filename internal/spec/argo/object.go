@@ -1,0 +1,191 @@
+package argo
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/manifest"
+)
+
+// located is a value and its place. raw is nil if there is none.
+type located struct {
+	raw    json.RawMessage
+	source *source
+	path   string
+}
+
+// object is a map whose fields have yet to be used.
+type object struct {
+	located
+	fields map[string]located
+}
+
+func (l located) comment() string {
+	if l.source == nil || l.raw == nil {
+		return ""
+	}
+	return l.source.doc.Comment(l.path)
+}
+
+func (o object) has(key string) bool { return o.fields[key].raw != nil }
+
+func (o object) at(key string) located {
+	if value, ok := o.fields[key]; ok {
+		return value
+	}
+	return located{source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
+}
+
+// encode returns the fields that are left.
+func (o object) encode() json.RawMessage {
+	fields := map[string]json.RawMessage{}
+	for key, value := range o.fields {
+		fields[key] = value.raw
+	}
+	return encode(fields)
+}
+
+// set gives a field a value.
+func (o object) set(key string, raw json.RawMessage) {
+	value := o.at(key)
+	value.raw = raw
+	o.fields[key] = value
+}
+
+func (o object) pop(key string) located {
+	defer delete(o.fields, key)
+	return o.at(key)
+}
+
+func (o object) clone() object { return object{o.located, maps.Clone(o.fields)} }
+
+func decode[T any](im *importer, value located) T {
+	var decoded T
+	if value.raw != nil {
+		var wrongType *json.UnmarshalTypeError
+		if err := json.Unmarshal(value.raw, &decoded); errors.As(err, &wrongType) {
+			im.fail(value, "Argo does not take a JSON "+wrongType.Value+" for "+cmp.Or(wrongType.Field, "this field"))
+		} else if err != nil {
+			im.fail(value, err.Error())
+		}
+	}
+	return decoded
+}
+
+func take[T any](im *importer, o object, key string) T { return decode[T](im, o.pop(key)) }
+
+func (im *importer) object(value located) object {
+	o := object{value, map[string]located{}}
+	for key, raw := range decode[map[string]json.RawMessage](im, value) {
+		if string(raw) != "null" {
+			o.set(key, raw)
+		}
+	}
+	return o
+}
+
+func (im *importer) items(list located) []located {
+	var items []located
+	for i, raw := range decode[[]json.RawMessage](im, list) {
+		items = append(items, located{raw: raw, source: list.source, path: fmt.Sprintf("%s[%d]", list.path, i)})
+	}
+	return items
+}
+
+func problem(at located, message string) manifest.Problem {
+	if at.source == nil {
+		return manifest.Problem{Field: at.path, Message: message, Warning: true}
+	}
+	return manifest.Problem{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
+}
+
+func (im *importer) fail(at located, message string) {
+	if im.err == nil {
+		p := problem(at, message)
+		p.Warning = false
+		im.err = errors.New(p.String())
+	}
+}
+
+// note reports a difference that does not change what the tasks do.
+func (im *importer) note(at located, message string) {
+	if im.noted == nil {
+		im.noted = map[manifest.Problem]bool{}
+	}
+	if p := problem(at, message); !im.noted[p] {
+		im.noted[p] = true
+		im.notes = append(im.notes, p)
+	}
+}
+
+// lose reports a difference that does.
+func (im *importer) lose(at located, message string) {
+	im.unfaithful = true
+	im.note(at, message)
+}
+
+func (im *importer) loseIf(at located, err error) {
+	if err != nil {
+		for line := range strings.Lines(err.Error()) {
+			im.lose(at, strings.TrimSpace(line))
+		}
+	}
+}
+
+// harmless are the fields whose loss changes how Argo tidies up or reports, and not what runs.
+var harmless = []string{
+	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
+	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
+}
+
+var explanations = map[string]string{
+	"hooks":           "a hook other than exit does not carry over; it never runs",
+	"daemon":          "a daemon does not carry over; its dependents wait for it to end, so make it a sidecar",
+	"memoize":         "does not carry over; the task runs each time",
+	"synchronization": "mutexes and semaphores do not carry over; nothing holds the task back",
+	"valueFrom":       "a value from a ConfigMap, an event or a person does not carry over; give the value, or read it through env",
+	"failFast":        "does not carry over; after a failure, the template's other steps and items still start",
+	"stopStrategy":    "does not carry over; the schedule goes on",
+	"when":            "a schedule's condition does not carry over; every tick starts a run",
+}
+
+// leftOver reports the fields of o that nothing has used.
+func (im *importer) leftOver(o object) {
+	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
+		switch raw := string(o.fields[key].raw); {
+		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
+		// Argo has dropped this field and always does it, as Duopool does.
+		case key == "resubmitPendingPods":
+		case slices.Contains(harmless, key):
+			im.note(o.at(key), "does not carry over")
+		case explanations[key] != "":
+			im.lose(o.at(key), explanations[key])
+		default:
+			im.lose(o.at(key), "does not carry over")
+		}
+	}
+}
+
+// asText returns a value as Argo puts it in a string.
+func asText(raw json.RawMessage) string {
+	var s string
+	if json.Unmarshal(raw, &s) != nil {
+		return string(raw)
+	}
+	return s
+}
+
+func encode[T any](value T) json.RawMessage {
+	raw, _ := json.Marshal(value) // Only decoded JSON and plain structs come here.
+	return raw
+}
+
+func jsonValue[T string | bool | int | []string | []json.RawMessage](value T) *v1alpha1.Value {
+	return &v1alpha1.Value{Raw: encode(value)}
+}

@@ -1,0 +1,358 @@
+package argo
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+)
+
+// podFields are the fields of a pod's spec that Argo takes from a template, or else from the
+// Workflow, under the same name.
+var podFields = []string{
+	"affinity", "automountServiceAccountToken", "dnsConfig", "dnsPolicy", "hostAliases", "hostNetwork", "imagePullSecrets",
+	"nodeSelector", "podResources", "priorityClassName", "resourceClaims", "schedulerName", "securityContext", "serviceAccountName", "tolerations",
+}
+
+// pod is a template's pod, with Argo's tags still in it. A patch can put a tag where a number belongs, so from
+// there on it has no type.
+type pod struct {
+	*importer
+	metadata  metav1.ObjectMeta
+	unpatched corev1.PodSpec
+	// spec lacks the containers. The others are Argo's sidecars.
+	spec, main   object
+	init, others []object
+	script       located
+	// sources are the fields that it was made from.
+	sources []located
+}
+
+// pod follows Argo's workflow/controller/workflowpod.go.
+func (b *binding) pod(t object, s *scope) *pod {
+	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(t.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
+	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
+	spec := object{t.located, map[string]located{}}
+	p.spec = spec
+	for _, key := range podFields {
+		candidates := []located{b.defaults.fields[key], t.pop(key)}
+		// The dag or steps template that runs it comes in between (addSchedulingConstraints).
+		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
+			candidates = slices.Insert(candidates, 1, around.fields.at(key))
+		}
+		for _, value := range candidates {
+			if raw := string(value.raw); raw == "" || raw == `""` || raw == "[]" || (raw == "{}" && key == "nodeSelector") {
+				continue
+			}
+			if p.sources = append(p.sources, value); key == "hostAliases" && spec.has(key) {
+				value.raw = encode(slices.Concat(decode[[]json.RawMessage](b.importer, spec.at(key)), decode[[]json.RawMessage](b.importer, value)))
+			}
+			spec.fields[key] = value
+		}
+	}
+	if resources := spec.pop("podResources"); resources.raw != nil {
+		spec.fields["resources"] = resources
+	}
+	p.unpatched = strict[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: t.source, path: t.path})
+	for _, value := range []located{b.defaults.metadata, t.pop("metadata")} {
+		meta := decode[metadata](b.importer, value)
+		p.metadata.Labels, p.metadata.Annotations = joined(p.metadata.Labels, meta.Labels), joined(p.metadata.Annotations, meta.Annotations)
+	}
+	container := b.object(t.pop(b.template.kind))
+	p.script = container.pop("source")
+	container.raw = container.encode()
+	main := strict[corev1.Container](b.importer, container.located)
+	main.Name = "main"
+	p.unpatched.Containers = append([]corev1.Container{main}, p.companions(t.pop("sidecars"), main)...)
+	p.unpatched.InitContainers = p.companions(t.pop("initContainers"), main)
+	p.addMountedVolumes(slices.Concat(b.items(t.pop("volumes")), b.defaults.volumes), s)
+	p.addArgosVariables(t.at("podSpecPatch"))
+
+	patched := located{raw: encode(p.unpatched), source: t.source, path: t.path}
+	for _, patch := range []located{b.defaults.patch, t.pop("podSpecPatch")} {
+		patched.raw = s.patched(patched.raw, patch)
+	}
+	p.split(b.object(patched))
+	return p
+}
+
+// strict decodes a Kubernetes type. Argo drops the fields that do not belong in it too.
+func strict[T any](im *importer, value located) T {
+	decoded, errs := strictjson.Decode[T](value.raw, nil)
+	for _, err := range errs {
+		at := located{source: value.source, path: value.path + "." + err.Field}
+		if strings.HasPrefix(err.Detail, "unknown field") {
+			im.note(at, "is left out, as under Argo: "+err.Detail)
+		} else {
+			im.lose(at, err.Detail)
+		}
+	}
+	return decoded
+}
+
+// companions reads sidecars or init containers.
+func (p *pod) companions(list located, main corev1.Container) []corev1.Container {
+	var containers []corev1.Container
+	for _, item := range p.items(list) {
+		o := p.object(item)
+		mirror := take[bool](p.importer, o, "mirrorVolumeMounts")
+		o.raw = o.encode()
+		c := strict[corev1.Container](p.importer, o.located)
+		for _, mount := range main.VolumeMounts {
+			if mirror && !slices.ContainsFunc(c.VolumeMounts, func(own corev1.VolumeMount) bool { return own.MountPath == mount.MountPath }) {
+				c.VolumeMounts = append(c.VolumeMounts, mount)
+			}
+		}
+		containers = append(containers, c)
+	}
+	return containers
+}
+
+// addMountedVolumes gives a pod only the volumes that it uses: the template's, else the Workflow's, else its claims.
+func (p *pod) addMountedVolumes(volumes []located, s *scope) {
+	spec, used := &p.unpatched, map[string]bool{}
+	nameOf := func(name string) string {
+		if constant, err := s.constantText(name); err == nil {
+			return constant
+		}
+		return name
+	}
+	for _, c := range slices.Concat(spec.Containers, spec.InitContainers) {
+		for i := range c.VolumeMounts {
+			c.VolumeMounts[i].Name = nameOf(c.VolumeMounts[i].Name)
+			used[c.VolumeMounts[i].Name] = true
+		}
+		for _, device := range c.VolumeDevices {
+			used[device.Name] = true
+		}
+	}
+	isClaim := func(name string) bool {
+		return slices.ContainsFunc(p.out.VolumeClaims, func(claim v1alpha1.VolumeClaim) bool { return claim.Name == name })
+	}
+	for _, item := range volumes {
+		name := asText(p.object(item).at("name").raw)
+		if p.spend(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
+			continue
+		}
+		volume := strict[corev1.Volume](p.importer, item)
+		volume.Name = nameOf(name)
+		if claim := volume.PersistentVolumeClaim; claim != nil && isClaim(claim.ClaimName) {
+			p.lose(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
+		} else if claim != nil && isClaim(strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")) {
+			claim.ClaimName = strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")
+		}
+		delete(used, volume.Name)
+		spec.Volumes = append(spec.Volumes, volume)
+	}
+	for _, name := range slices.Sorted(maps.Keys(used)) {
+		if !isClaim(name) {
+			p.lose(p.locate(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
+		}
+	}
+}
+
+var (
+	argoVariable = regexp.MustCompile(`\bARGO_(NODE_ID|POD_NAME|POD_UID|WORKFLOW_NAME|WORKFLOW_UID|CONTAINER_NAME|PROGRESS_FILE|TEMPLATE|DEADLINE|INCLUDE_SCRIPT_OUTPUT)\b`)
+	// argoInternals matches the labels and folders of Argo's own pods, but for the one label that Duopool has too.
+	argoInternals = regexp.MustCompile(`\[.{1,2}workflows\.argoproj\.io/[-\w]+|/var/run/argo\b|/argo/staging|/mainctrfs|\.duopool/bin`)
+	argoLabel     = regexp.MustCompile(`workflows\.argoproj\.io/workflow($|[^-\w])`)
+)
+
+// addArgosVariables sets those of Argo's variables that the pod mentions.
+func (p *pod) addArgosVariables(patch located) {
+	text := slices.Concat(encode(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
+	text = argoLabel.ReplaceAll(text, []byte("$1"))
+	for _, found := range argoInternals.FindAll(text, -1) {
+		name := strings.TrimLeft(string(found), `['"\`)
+		p.lose(p.locate(name), name+" is part of Argo's own pods, and Duopool's have none")
+	}
+	for _, found := range argoVariable.FindAll(text, -1) {
+		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
+			"ARGO_NODE_ID": podNameTag, "ARGO_POD_NAME": podNameTag, "ARGO_WORKFLOW_NAME": "{{workflow.name}}", "ARGO_WORKFLOW_UID": "{{workflow.uid}}", "ARGO_PROGRESS_FILE": "/dev/null",
+		}[string(found)]}
+		for _, list := range [][]corev1.Container{p.unpatched.Containers, p.unpatched.InitContainers} {
+			for i := range list {
+				switch own := env; {
+				case slices.ContainsFunc(list[i].Env, func(e corev1.EnvVar) bool { return e.Name == env.Name }):
+				case env.Name == "ARGO_POD_UID":
+					list[i].Env = append(list[i].Env, corev1.EnvVar{Name: env.Name, ValueFrom: &corev1.EnvVarSource{FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.uid"}}})
+				case env.Name == "ARGO_CONTAINER_NAME":
+					own.Value = list[i].Name
+					fallthrough
+				case env.Value != "":
+					list[i].Env = append(list[i].Env, own)
+				default:
+					p.lose(p.locate(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+				}
+			}
+		}
+	}
+}
+
+var (
+	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
+	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
+	// placeholderAsPart matches a tag that stands for something that a patch merges.
+	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
+)
+
+// patched applies a podSpecPatch. Argo fills its tags in before it parses it. Here a tag stays one where it is a
+// value or a key, and must otherwise be known before the run.
+func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
+	text := asText(patch.raw)
+	if strings.TrimSpace(text) == "" {
+		return spec
+	}
+	var tags []string
+	raw, err := yaml.YAMLToJSON([]byte(anyTag.ReplaceAllStringFunc(text, func(tag string) string {
+		if name := strings.TrimSpace(tag[2 : len(tag)-2]); !argoName.MatchString(name) && !strings.HasPrefix(name, "=") {
+			return tag
+		}
+		tags = append(tags, tag)
+		return fmt.Sprintf("ArgoTag%dEnd", len(tags)-1)
+	})))
+	if needsValues := err != nil || raw[0] != '{' || placeholderAsPart.Match(raw); len(tags) > 0 && (needsValues || placeholderAsKey.Match(raw)) {
+		switch constant, unknown := s.constantText(text); {
+		case unknown == nil:
+			raw, err = yaml.YAMLToJSON([]byte(constant))
+		case needsValues:
+			s.loseIf(patch, unknown)
+			return spec
+		}
+	}
+	if err == nil && string(raw) == "null" {
+		return spec
+	}
+	for _, mistake := range strictjson.CheckPatch[corev1.PodSpec](raw, nil) {
+		if err == nil && !placeholder.MatchString(mistake.Error()) {
+			err = mistake
+		}
+	}
+	if err == nil {
+		raw, err = dag.Patch(spec, raw, corev1.PodSpec{})
+	}
+	if err != nil {
+		s.lose(patch, "could not be applied: "+err.Error())
+		return spec
+	}
+	return mapStrings(raw, func(text string, _ bool) string {
+		return placeholder.ReplaceAllStringFunc(text, func(found string) string {
+			if i, _ := strconv.Atoi(placeholder.FindStringSubmatch(found)[1]); i < len(tags) {
+				return tags[i]
+			}
+			return found
+		})
+	})
+}
+
+// split takes the containers out of the spec, and drops Argo's own, which a patch may have named.
+func (p *pod) split(spec object) {
+	p.spec, p.main = spec, object{fields: map[string]located{}}
+	for _, list := range []string{"initContainers", "containers"} {
+		for _, item := range p.items(spec.pop(list)) {
+			switch c, name := p.object(item), asText(p.object(item).at("name").raw); {
+			case list == "containers" && name == "main":
+				p.main = c
+			case !c.has("image") && slices.Contains([]string{"init", "wait", "supervisor"}, name):
+				p.note(p.locate(name), "the patch of Argo's own container "+name+" is left out")
+			case list == "initContainers":
+				p.init = append(p.init, c)
+			default:
+				p.others = append(p.others, c)
+			}
+		}
+	}
+}
+
+// locate returns the field that some text came from.
+func (p *pod) locate(text string) located {
+	for _, source := range p.sources {
+		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encode(source.raw), bytes.Trim(encode(first), `"`)) {
+			return source
+		}
+	}
+	return p.spec.located
+}
+
+// translate returns the pod as a template has it.
+func (p *pod) translate(s *scope) json.RawMessage {
+	computed := p.takeComputedMaps(s)
+	var init []json.RawMessage
+	for i, c := range slices.Concat(p.init, p.others) {
+		// As init containers that restart, sidecars are stopped by the kubelet, and the pod keeps its logs.
+		if i >= len(p.init) {
+			c.set("restartPolicy", encode(corev1.ContainerRestartPolicyAlways))
+		}
+		init = append(init, c.encode())
+	}
+	spec := p.spec.clone()
+	if spec.set("containers", encode([]json.RawMessage{p.main.encode()})); init != nil {
+		spec.set("initContainers", encode(init))
+	}
+	spec.pop("restartPolicy")
+	raw := encode(map[string]json.RawMessage{"metadata": encode(p.metadata), "spec": spec.encode()})
+	return mapStrings(raw, func(text string, isKey bool) string {
+		if whole, isComputed := computed[text]; isComputed {
+			return whole.template()
+		}
+		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
+		if isKey {
+			constant, err := s.constantText(own)
+			p.loseAt(text, err)
+			return constant
+		}
+		w, err := s.words(own)
+		p.loseAt(text, err)
+		return w.String()
+	})
+}
+
+// takeComputedMaps puts a placeholder in place of each map of resources or node labels that has a key which only the run
+// knows. It returns the expression for each placeholder.
+func (p *pod) takeComputedMaps(s *scope) map[string]cel {
+	computed := map[string]cel{}
+	take := func(holder object, key string) {
+		entries := p.object(holder.at(key)).fields
+		names := slices.Sorted(maps.Keys(entries))
+		if !slices.ContainsFunc(names, func(name string) bool { _, err := s.constantText(name); return err != nil }) {
+			return
+		}
+		var pairs []cel
+		for _, name := range names {
+			own, err := s.words(name)
+			p.loseAt(name, err)
+			pairs = append(pairs, own.cel(), s.translate(entries[name]).cel())
+		}
+		standIn := fmt.Sprintf("ArgoMap%dEnd", len(computed))
+		computed[standIn] = mapOf(pairs...)
+		holder.set(key, encode(standIn))
+	}
+	take(p.spec, "nodeSelector")
+	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
+		if resources := p.object(c.at("resources")); len(resources.fields) > 0 {
+			take(resources, "limits")
+			take(resources, "requests")
+			c.set("resources", resources.encode())
+		}
+	}
+	return computed
+}
+
+func (p *pod) loseAt(text string, err error) {
+	if err != nil {
+		p.loseIf(p.locate(cmp.Or(anyTag.FindString(text), text)), err)
+	}
+}

@@ -1,0 +1,86 @@
+package argo
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+func importText(text string, opts Options) ([]Result, error) {
+	docs, err := (&manifest.File{Name: "f", Text: text}).Documents()
+	if err != nil {
+		return nil, err
+	}
+	return Import(docs, opts)
+}
+
+// imported returns the last object of an import, which may run the ones before it.
+func imported(t *testing.T, text string) (result Result, wf *manifest.Workflow) {
+	t.Helper()
+	results, err := importText(text, Options{})
+	if err != nil {
+		t.Fatalf("%v\n%s", err, text)
+	}
+	templates := map[string]*v1alpha1.WorkflowSpec{}
+	for _, result = range results {
+		docs, err := (&manifest.File{Text: string(result.YAML)}).Documents()
+		if err != nil {
+			t.Fatal(err)
+		}
+		wf = docs[0].Workflow(manifest.Options{Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) { return templates[name], nil }})
+		templates[wf.Object.Name] = &wf.Object.Spec
+	}
+	return result, wf
+}
+
+// run takes an import through the controller's decisions. Each pod ends at once, and fails if its last word is "fail".
+func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
+	t.Helper()
+	result, wf := imported(t, text)
+	if !result.Faithful || wf.Pipeline == nil {
+		t.Fatalf("%v\n%s", wf.Problems, result.YAML)
+	}
+	var pods []*corev1.Pod
+	wf.Object.Generation = 1
+	in := decide.Input{Workflow: wf.Object, Pipeline: wf.Pipeline, DetailRoom: math.MaxInt, Now: time.Unix(1e9, 0)}
+	for range 1000 {
+		d := decide.Decide(in)
+		if d.Question != nil {
+			solved, err := plan.Solve(t.Context(), d.Question.Problem, nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			in.Answer = &decide.Answer{Key: d.Question.Key, Plan: solved}
+			d = decide.Decide(in)
+		}
+		if in.Status, in.Forecast = d.Status, d.Forecast; d.Status.Phase.Finished() {
+			return d.Status.Phase, pods
+		}
+		for _, launch := range d.Create {
+			pod := taskpod.Builder{Pools: pools.Default()}.Build(wf.Object, launch.Request)
+			ended := &taskpod.Pod{Attempt: launch.Attempt, Pool: launch.Pool, CreatedAt: in.Now}
+			ended.State, ended.FinishedAt = taskpod.Succeeded, in.Now
+			if all := wordsOf(pod); len(all) > 0 && all[len(all)-1] == "fail" {
+				ended.State, ended.ExitCode = taskpod.Failed, 1
+			}
+			pods, in.Pods = append(pods, pod), append(in.Pods, ended)
+		}
+		in.Now = in.Now.Add(time.Minute)
+	}
+	t.Fatalf("the run is stuck: %+v\n%s", in.Status.Tasks, result.YAML)
+	return "", nil
+}
+
+func wordsOf(pod *corev1.Pod) []string {
+	return slices.Concat(pod.Spec.Containers[0].Command, pod.Spec.Containers[0].Args)
+}

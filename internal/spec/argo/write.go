@@ -1,0 +1,153 @@
+package argo
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/manifest"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// write returns the objects as YAML for people to edit, once each has been read back as valid.
+func (im *importer) write() (results []Result, err error) {
+	slices.SortStableFunc(im.notes, func(a, b manifest.Problem) int {
+		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
+	})
+	kind := func(name string) metav1.TypeMeta {
+		return metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: name}
+	}
+	spec := im.out
+	var objects []json.RawMessage
+	switch im.source.doc.Kind {
+	case cron:
+		for i, schedule := range im.schedules {
+			object := v1alpha1.CronWorkflow{TypeMeta: kind(v1alpha1.CronWorkflowKind), ObjectMeta: im.metadata, Spec: schedule}
+			if object.Spec.WorkflowSpec, object.Spec.Suspend = spec, schedule.Suspend || im.unfaithful; i > 0 {
+				object.Name += fmt.Sprint("-", i+1)
+			}
+			objects = append(objects, encode(object))
+		}
+	case workflowKind:
+		spec.Suspend = spec.Suspend || im.unfaithful
+		objects = append(objects, encode(v1alpha1.Workflow{TypeMeta: kind(v1alpha1.WorkflowKind), ObjectMeta: im.metadata, Spec: spec}))
+	default:
+		spec.Suspend = im.unfaithful
+		objects = append(objects, encode(v1alpha1.WorkflowTemplate{TypeMeta: kind(v1alpha1.WorkflowTemplateKind), ObjectMeta: im.metadata, Spec: spec}))
+	}
+	for _, object := range objects {
+		result := Result{Notes: im.notes, Hints: im.hints, Faithful: !im.unfaithful}
+		if result.YAML, err = im.document(object); err != nil {
+			return nil, err
+		}
+		docs, err := (&manifest.File{Name: "the imported " + im.metadata.Name, Text: string(result.YAML)}).Documents()
+		if err != nil {
+			return nil, err
+		}
+		for _, p := range docs[0].Workflow(manifest.Options{}).Problems {
+			if !p.Warning {
+				return nil, errors.New(p.String())
+			}
+			result.Notes = append(result.Notes, p)
+		}
+		results, im.notes, im.hints = append(results, result), nil, nil
+	}
+	return results, nil
+}
+
+// editorHint matches a comment that ties a file to Argo's schema.
+var editorHint = regexp.MustCompile(`(?m)^#.*yaml-language-server.*\n?`)
+
+func (im *importer) document(object json.RawMessage) ([]byte, error) {
+	root, err := manifest.NodeOf(object)
+	if err != nil {
+		return nil, err
+	}
+	im.style(root, "")
+	var out bytes.Buffer
+	if own := asComment(editorHint.ReplaceAllString(im.source.root.comment(), "")); own != "" {
+		fmt.Fprint(&out, own, "\n#\n")
+	}
+	fmt.Fprintln(&out, "# Imported from Argo Workflows.")
+	for _, note := range im.notes {
+		fmt.Fprintln(&out, "#", text.Line(note.String(), 1000))
+	}
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err = errors.Join(encoder.Encode(root), encoder.Close())
+	return out.Bytes(), err
+}
+
+// asComment makes sure that every line is one, and that none can drive a terminal.
+func asComment(lines string) string {
+	var kept []string
+	for line := range strings.Lines(lines) {
+		if line = text.Line(strings.TrimSpace(line), 1000); strings.HasPrefix(line, "#") {
+			kept = append(kept, line)
+		}
+	}
+	return strings.Join(kept, "\n")
+}
+
+// keyOrder lists the keys that people write first, in their order. Others keep theirs.
+var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph inputs command args")
+
+// style orders keys, puts short lists on one line, drops what Go's encoder adds, and adds the comments. path names list items by their names.
+func (im *importer) style(node *yaml.Node, path string) {
+	if node.Kind == yaml.SequenceNode {
+		long := func(item *yaml.Node) bool {
+			return item.Kind != yaml.ScalarNode || len(item.Value) > 40 || strings.Contains(item.Value, "\n")
+		}
+		if len(node.Content) <= 8 && !slices.ContainsFunc(node.Content, long) {
+			node.Style = yaml.FlowStyle
+		}
+		for _, item := range node.Content {
+			own := path + "/"
+			for entry := range slices.Chunk(item.Content, 2) {
+				if item.Kind == yaml.MappingNode && entry[0].Value == "name" {
+					own += entry[1].Value
+				}
+			}
+			im.style(item, own)
+			item.HeadComment = asComment(im.comments[commentKey(own)])
+		}
+		return
+	}
+	var kept [][]*yaml.Node
+	for entry := range slices.Chunk(node.Content, 2) {
+		key, value := entry[0].Value, entry[1]
+		im.style(value, path+"/"+key)
+		switch {
+		case (key == "resources" || key == "metadata") && value.Kind == yaml.MappingNode && len(value.Content) == 0 && !strings.Contains(path, "/forEach"):
+			continue
+		case key == "duration" && value.Kind == yaml.MappingNode:
+			value.Style, value.LineComment = yaml.FlowStyle, im.comments[commentKey(path)+"/duration"]
+		case key == "mode" && strings.Contains(path, "/consumes/"):
+			value.Value = fmt.Sprintf("0%o", decode[int](im, located{raw: []byte(value.Value)}))
+		case path == "/spec" && key == "suspend" && im.unfaithful:
+			value.LineComment = "# remove once the warnings at the top are dealt with"
+		}
+		kept = append(kept, entry)
+	}
+	rank := func(entry []*yaml.Node) int {
+		if i := slices.Index(keyOrder, entry[0].Value); i >= 0 {
+			return i
+		}
+		return len(keyOrder)
+	}
+	slices.SortStableFunc(kept, func(a, b []*yaml.Node) int { return rank(a) - rank(b) })
+	node.Content = slices.Concat(kept...)
+}
+
+func commentKey(path string) string {
+	return strings.TrimPrefix(strings.TrimPrefix(path, "/spec/"), "workflowSpec/")
+}

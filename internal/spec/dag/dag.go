@@ -1,0 +1,178 @@
+// Package dag turns a Workflow's spec into a checked graph.
+//
+// Build repeats the rules of the CRD's schema, so that the CLI, which has no API server, agrees
+// with the controller on what is valid. Only the limits on size are apart, in CheckSize: a
+// Workflow that is too large for a cluster can still be planned.
+package dag
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// DAG is a valid spec, parsed. Tasks are numbered in the order given, and times are in nanoseconds.
+// It shares memory with the spec, and neither may change.
+type DAG struct {
+	Settings
+	Tasks []Task
+	Edges []placement.Edge
+	Graph *placement.Graph
+	// Warnings are about what is valid but will not do what its author may expect.
+	Warnings field.ErrorList
+
+	byName map[string]int
+}
+
+// Task is one task of a DAG.
+type Task struct {
+	Name string
+	// The items of a fan-out may share a Spec and a Template, which then lack their own values.
+	Spec *v1alpha1.Task
+	// Path is where the task stands in the Workflow.
+	Path     *field.Path
+	Template *Template
+	// Time is the duration on each pool, startup included, or placement.Unavailable.
+	Time [2]int64
+	// Inputs are the edges from the task's parents.
+	Inputs   []placement.Edge
+	Consumes []Consumption
+	// Timeout is 0 if there is none.
+	Timeout time.Duration
+	// Size is 0 if the task gives none, or it is not known yet.
+	Size int64
+}
+
+// RunsOn reports whether the task has a duration on the pool.
+func (t *Task) RunsOn(pool placement.Pool) bool { return t.Time[pool] != placement.Unavailable }
+
+// Width returns how many slots the task takes on a shared pool.
+func (t *Task) Width(pool placement.Pool) int {
+	if t.Template == nil {
+		return 1
+	}
+	return t.Template.On[pool].Width
+}
+
+// Index returns the number of the named task.
+func (d *DAG) Index(name string) (int, bool) {
+	i, ok := d.byName[name]
+	return i, ok
+}
+
+// PoolOf converts a pool of the API to the solver's.
+func PoolOf(pool v1alpha1.Pool) placement.Pool {
+	if pool == v1alpha1.PoolB {
+		return placement.B
+	}
+	return placement.A
+}
+
+// PoolName converts a pool of the solver to the API's.
+func PoolName(pool placement.Pool) v1alpha1.Pool { return v1alpha1.Pool(pool.String()) }
+
+// Build checks a spec that has no expressions, and returns either its graph or every mistake in it.
+func Build(spec *v1alpha1.WorkflowSpec, nodePools pools.Pools) (*DAG, field.ErrorList) {
+	c, root := NewChecker(nodePools), field.NewPath("spec")
+	settings := c.Settings(spec, root)
+	d := c.Graph(spec.Tasks, &settings, c.Templates(spec.Templates, root.Child("templates")), root.Child("tasks"))
+	if len(c.Errors) > 0 {
+		return nil, c.Errors
+	}
+	d.Warnings = c.Warnings
+	return d, nil
+}
+
+// New returns the DAG of tasks that have been checked one by one. Their Inputs are its edges.
+func New(settings Settings, tasks []Task) (*DAG, error) {
+	d := &DAG{Settings: settings, Tasks: tasks, byName: make(map[string]int, len(tasks))}
+	for i := range tasks {
+		d.Edges = append(d.Edges, tasks[i].Inputs...)
+		if _, taken := d.byName[tasks[i].Name]; !taken {
+			d.byName[tasks[i].Name] = i
+		}
+	}
+	return d, d.buildGraph()
+}
+
+// Checker checks the parts of a spec and collects their mistakes. After one it goes on with a
+// harmless value, to find the others.
+type Checker struct {
+	Errors, Warnings field.ErrorList
+
+	nodePools pools.Pools
+	// parsed spares matching the same duration in thousands of tasks.
+	parsed map[v1alpha1.Duration]time.Duration
+}
+
+// NewChecker returns a Checker that gives a task no time on a pool that its pod does not fit. With
+// nil nodePools, every pod fits both.
+func NewChecker(nodePools pools.Pools) *Checker {
+	return &Checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
+}
+
+// Add records mistakes.
+func (c *Checker) Add(errs ...*field.Error) { c.Errors = append(c.Errors, errs...) }
+
+// Graph checks a list of tasks and their dependencies. Its result is whole only if there are no Errors.
+func (c *Checker) Graph(tasks []v1alpha1.Task, settings *Settings, templates map[string]*Template, path *field.Path) *DAG {
+	d := &DAG{Settings: *settings}
+	c.tasks(d, tasks, templates, path)
+	c.edges(d, path)
+	c.checkCycles(d, path)
+	return d
+}
+
+// unknown reports a name that refers to nothing.
+func unknown[T any](c *Checker, path *field.Path, kind, name string, known map[string]T) {
+	detail := "no " + kind + " has this name"
+	// A search for each of thousands of mistakes would take quadratic time.
+	if len(c.Errors) < 50 {
+		detail += text.DidYouMean(name, maps.Keys(known))
+	}
+	c.Add(field.Invalid(path, name, detail))
+}
+
+func (d *DAG) buildGraph() (err error) {
+	tasks := make([]placement.Task, len(d.Tasks))
+	for i := range d.Tasks {
+		tasks[i].Time = d.Tasks[i].Time
+	}
+	d.Graph, err = placement.NewGraph(tasks, d.Edges)
+	return err
+}
+
+func (c *Checker) checkCycles(d *DAG, path *field.Path) {
+	err := d.buildGraph()
+	var cycle *placement.CycleError
+	switch {
+	case errors.As(err, &cycle):
+		c.Add(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
+			"dependency cycle: "+d.spell(cycle.Tasks)+"; remove one of these dependencies"))
+	case errors.Is(err, placement.ErrOverflow):
+		c.Add(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
+	case err != nil:
+		c.Add(field.InternalError(path, err))
+	}
+}
+
+func (d *DAG) spell(cycle []int) string {
+	const mostShown = 20
+	var names []string
+	for _, task := range cycle[:min(len(cycle), mostShown)] {
+		names = append(names, d.Tasks[task].Name)
+	}
+	if len(cycle) > mostShown {
+		names = append(names, fmt.Sprintf("(%d more)", len(cycle)-mostShown))
+	}
+	return strings.Join(append(names, names[0]), " -> ")
+}

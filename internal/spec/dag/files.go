@@ -1,0 +1,271 @@
+package dag
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/url"
+	"path"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pathpattern"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// maxProducts keeps the runner's report within a termination message.
+const maxProducts = 16
+
+// TextScheme begins a from that is the content of a file.
+const TextScheme = "text:"
+
+// maxTextBytes keeps a pod within what etcd stores.
+const maxTextBytes = 512 << 10
+
+// FileRef is the value of tasks.TASK.files.NAME. It is only a name: what it stands for is looked up in
+// the run's own status, so one that a task has made up leads to nobody else's files.
+type FileRef struct {
+	Task, Name string
+	// Version is the task's fingerprint, so that whatever uses the value runs again when the task does.
+	Version string
+	// Items are the names of the items through whose fan-outs the value has passed, outermost first.
+	Items []string
+}
+
+const fileScheme = "duopool-file:"
+
+func (f FileRef) String() string {
+	return fileScheme + url.Values{"task": {f.Task}, "name": {f.Name}, "version": {f.Version}, "item": f.Items}.Encode()
+}
+
+// ParseFileRef returns false for any other text.
+func ParseFileRef(s string) (FileRef, bool) {
+	query, ok := strings.CutPrefix(s, fileScheme)
+	if !ok {
+		return FileRef{}, false
+	}
+	values, err := url.ParseQuery(query)
+	return FileRef{Task: values.Get("task"), Name: values.Get("name"), Version: values.Get("version"), Items: values["item"]}, err == nil
+}
+
+// Consumption is one of a task's consumes, with its from taken apart. One that is optional and null is left out.
+type Consumption struct {
+	*v1alpha1.Consumption
+	// One of these is set, unless it is made of no files.
+	URL   string
+	Text  *string
+	Files []ConsumedFile
+}
+
+// ConsumedFile is a task's file, and its place in the consumer's folder. Under is empty if it is alone.
+type ConsumedFile struct {
+	FileRef
+	Under string
+}
+
+func (c *Checker) products(task *Task) {
+	names, list := map[string]bool{}, task.Path.Child("produces")
+	if len(task.Spec.Produces) > maxProducts {
+		c.Add(field.Forbidden(list, fmt.Sprintf("a task has at most %d of these; put the files in a folder", maxProducts)))
+	}
+	for i, product := range task.Spec.Produces {
+		at := list.Index(i)
+		if c.Name(product.Name, "file", names, at.Child("name")); len(validation.IsValidLabelValue(product.Name)) > 0 {
+			c.Add(field.Invalid(at.Child("name"), product.Name, "must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
+		}
+		isFolder := strings.HasSuffix(product.Path, "/")
+		if product.Path == "" || path.Clean(product.Path) == "/" || (isFolder && !path.IsAbs(product.Path)) {
+			c.Add(field.Invalid(at.Child("path"), product.Path, "must be the path of a file or a folder, and absolute if it ends in a slash"))
+			continue
+		}
+		if product.To != "" {
+			c.Add(checkURL(product.To, pools.BucketSchemes, at.Child("to"))...)
+		}
+		if c.Add(pools.CheckSecretName(product.SecretName, at.Child("secretName"))...); product.To != "" && product.Keep {
+			c.Add(field.Forbidden(at.Child("keep"), "what is exported is kept anyway; remove this"))
+		}
+		if c.secretKeys(product.SecretName, product.SecretKeys, at); product.Pack && product.To == "" {
+			c.Add(field.Forbidden(at.Child("pack"), "this is for an export; give to, or remove this"))
+		}
+		for _, pool := range []placement.Pool{placement.A, placement.B} {
+			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !MountsFolder(product.Path, false) {
+				pod := &task.Template.On[pool]
+				c.entrypointOutput(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
+				break
+			}
+		}
+	}
+}
+
+// checkURL also takes a URL with no bucket, such as s3:///key, which stands for the bucket of a store.
+func checkURL(address string, schemes []string, path *field.Path) field.ErrorList {
+	if scheme, key, found := strings.Cut(address, ":///"); found && slices.Contains(pools.BucketSchemes, scheme) {
+		address = scheme + "://bucket/" + key
+	}
+	return pools.CheckURL(address, schemes, path)
+}
+
+func (c *Checker) secretKeys(secretName string, keys map[string]string, at *field.Path) {
+	if len(keys) > 0 && secretName == "" {
+		c.Add(field.Forbidden(at.Child("secretKeys"), "these are keys of a Secret; give secretName"))
+	}
+	for _, usual := range slices.Sorted(maps.Keys(keys)) {
+		if len(validation.IsConfigMapKey(usual))+len(validation.IsConfigMapKey(keys[usual])) > 0 {
+			c.Add(field.Invalid(at.Child("secretKeys").Key(usual), keys[usual], "both must be keys of a Secret: letters, digits, '-', '_' and '.'"))
+		}
+	}
+}
+
+// MountsFolder reports whether an empty folder is mounted at a product's path. A task with no command
+// needs a volume to hand anything over, and none can be mounted on the root, so there /parts is a folder too.
+func MountsFolder(at string, hasCommand bool) bool {
+	return !pathpattern.IsPattern(at) && (strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == ""))
+}
+
+// FolderOf returns the folder that holds an output's file, or all the matches of its pattern.
+func FolderOf(output string) string {
+	if pathpattern.IsPattern(output) {
+		folder, _ := pathpattern.Split(output)
+		return folder
+	}
+	return path.Dir(output)
+}
+
+// IsOneObject reports whether an export is known, before the run, to be a single object.
+func IsOneObject(product *v1alpha1.Product) bool {
+	address, _, _ := strings.Cut(product.To, "?")
+	isArchive := strings.HasSuffix(address, ".tar") || strings.HasSuffix(address, ".tar.gz") || strings.HasSuffix(address, ".tgz")
+	return product.Pack || isArchive || (path.Ext(product.Path) != "" && !pathpattern.IsPattern(product.Path))
+}
+
+func (c *Checker) consumptions(task *Task) {
+	paths := map[string]bool{}
+	for i := range task.Spec.Consumes {
+		spec, at := &task.Spec.Consumes[i], task.Path.Child("consumes").Index(i)
+		switch cleaned := path.Clean(spec.Path); {
+		case !path.IsAbs(cleaned) || cleaned == "/" || strings.Contains(cleaned, ":"):
+			c.Add(field.Invalid(at.Child("path"), spec.Path, "must be an absolute path with no colon, such as /in"))
+		case paths[cleaned] && cleaned != StandInPath:
+			c.Add(field.Invalid(at.Child("path"), spec.Path, "duplicate: another of the task's consumes has this path"))
+		default:
+			paths[cleaned] = true
+		}
+		if path.IsAbs(spec.SubPath) || slices.Contains(strings.Split(spec.SubPath, "/"), "..") {
+			c.Add(field.Invalid(at.Child("subPath"), spec.SubPath, "must be a relative path with no .. in it"))
+		}
+		c.Add(pools.CheckSecretName(spec.SecretName, at.Child("secretName"))...)
+
+		if c.secretKeys(spec.SecretName, spec.SecretKeys, at); spec.Mode < 0 || spec.Mode > 0o777 {
+			c.Add(field.Invalid(at.Child("mode"), spec.Mode, "must be permissions from 0 to 0777"))
+		}
+
+		consumption, address := Consumption{Consumption: spec}, ""
+		isText := json.Unmarshal(spec.From.Raw, &address) == nil
+		switch _, isRef := ParseFileRef(address); {
+		case len(spec.From.Raw) == 0 || string(spec.From.Raw) == "null":
+			if !spec.Optional {
+				c.Add(field.Required(at.Child("from"), "it is null, as the file of a task that was omitted or failed is; give a file or a URL, or set optional: true"))
+			}
+			continue
+		case isText && strings.HasPrefix(address, TextScheme):
+			if consumption.Text = new(address[len(TextScheme):]); len(address) > maxTextBytes || spec.SubPath != "" {
+				c.Add(field.Forbidden(at.Child("from"), fmt.Sprintf("a text is one file of at most %d KiB, and has no subPath", maxTextBytes>>10)))
+			}
+		case isText && !isRef:
+			c.Add(checkURL(address, slices.Concat(pools.BucketSchemes, []string{"https", "http"}), at.Child("from"))...)
+			if consumption.URL = address; spec.SubPath != "" && strings.HasPrefix(address, "http") {
+				c.Add(field.Forbidden(at.Child("subPath"), "a web address is one file; remove this"))
+			}
+		default:
+			if spec.Unpack && isText {
+				c.Warn(at.Child("unpack"), "this does nothing here: only what a URL gives is unpacked, and a task's file arrives as it was stored")
+			}
+			if err := consumption.collect(spec.From.Raw, nil); err != nil {
+				c.Add(field.Forbidden(at.Child("from"), err.Error()))
+			}
+		}
+		task.Consumes = append(task.Consumes, consumption)
+	}
+}
+
+// StandInPath stands for a path whose expression has not been worked out.
+const StandInPath = "/tmp/x"
+
+// collect adds the files in a value. place has the keys and indexes that lead to it.
+func (c *Consumption) collect(raw json.RawMessage, place []pathElement) error {
+	var single string
+	var list []json.RawMessage
+	var named map[string]json.RawMessage
+	switch {
+	case string(raw) == "null":
+		return nil
+	case json.Unmarshal(raw, &list) == nil:
+		for i, item := range list {
+			if err := c.collect(item, append(slices.Clip(place), pathElement{name: strconv.Itoa(i), isIndex: true})); err != nil {
+				return err
+			}
+		}
+		return nil
+	case json.Unmarshal(raw, &named) == nil:
+		for _, key := range slices.Sorted(maps.Keys(named)) {
+			if err := c.collect(named[key], append(slices.Clip(place), pathElement{name: key})); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	_ = json.Unmarshal(raw, &single) // Anything else is no reference either.
+	ref, ok := ParseFileRef(single)
+	if !ok {
+		return fmt.Errorf("must be a URL, a task's file or a list of those files, and %s is none", text.Line(string(raw), 80))
+	}
+	c.Files = append(c.Files, ConsumedFile{ref, under(place, ref.Items)})
+	return nil
+}
+
+type pathElement struct {
+	name    string
+	isIndex bool
+}
+
+// under names the innermost lists' entries after the items that they came from.
+func under(place []pathElement, items []string) string {
+	names := make([]string, len(place))
+	for i, element := range slices.Backward(place) {
+		if element.isIndex && len(items) > 0 {
+			element.name, items = items[len(items)-1], items[:len(items)-1]
+		}
+		names[i] = EntryName(element.name)
+	}
+	return strings.Join(names, "/")
+}
+
+var (
+	// escapeLike matches a % that could be taken for one that EntryName has written.
+	escapeLike = regexp.MustCompile(`%(2F|00|25)|^%\.*$`)
+	escaper    = strings.NewReplacer("/", "%2F", "\x00", "%00")
+)
+
+// EntryName returns the entry of a folder that stands for an item, whose name may be any text. No two names have the same.
+func EntryName(item string) string {
+	const longestEntry, hashLength = 255, 16
+	name := escaper.Replace(escapeLike.ReplaceAllStringFunc(item, func(match string) string { return "%25" + match[1:] }))
+	if strings.Trim(name, ".") == "" {
+		name = "%" + name
+	}
+	if len(name) > longestEntry {
+		sum := sha256.Sum256([]byte(item))
+		name = strings.ToValidUTF8(name[:longestEntry-hashLength-1], "") + "~" + hex.EncodeToString(sum[:])[:hashLength]
+	}
+	return name
+}

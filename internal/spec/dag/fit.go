@@ -1,0 +1,69 @@
+package dag
+
+import (
+	"fmt"
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// misfit is a pools.Misfit with its place in the Workflow.
+type misfit struct {
+	*pools.Misfit
+	path *field.Path
+}
+
+// misfit returns why a template's pod cannot run on a pool, or nil. base is the pod before its patch.
+func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec) *misfit {
+	if c.nodePools == nil {
+		return nil
+	}
+	found := c.nodePools.Misfit(PoolName(pool), &t.On[pool].Spec)
+	if found == nil {
+		return nil
+	}
+	if inBase := c.nodePools.Misfit(PoolName(pool), base); inBase != nil && inBase.Reason == found.Reason {
+		return &misfit{inBase, t.Path.Child("pod", "spec", inBase.Field)}
+	}
+	return &misfit{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
+}
+
+// fitPools takes from a task the pools that its pod does not fit. It leaves a task its last pool
+// unless the misfit is certain, because such a Workflow may be running well on somebody's cluster.
+func (c *Checker) fitPools(task *Task, duration *field.Path) {
+	if task.Template == nil {
+		return
+	}
+	for _, pool := range []placement.Pool{placement.A, placement.B} {
+		m, other := task.Template.On[pool].misfit, task.Template.On[pool.Other()].misfit
+		if m == nil || !task.RunsOn(pool) {
+			continue
+		}
+		fix := fmt.Sprintf("move it into %s, or give the task no duration on pool %s", patchFields[pool.Other()], pool)
+		switch {
+		case task.RunsOn(pool.Other()) && (other == nil || m.Certain && !other.Certain):
+			task.Time[pool] = placement.Unavailable
+			c.Warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
+		case m.Certain:
+			c.Add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, duration, poolFields[pool], fix)))
+		default:
+			c.Warn(m.path, fmt.Sprintf("%s, so a task that is planned on pool %s may never start; %s", m.Reason, pool, fix))
+		}
+	}
+}
+
+// Warn adds a warning, unless the field has the same one.
+func (c *Checker) Warn(path *field.Path, message string) {
+	const most = 100
+	if len(c.Warnings) >= most {
+		return
+	}
+	warning := field.Forbidden(path, message)
+	if !slices.ContainsFunc(c.Warnings, func(old *field.Error) bool { return old.Field == warning.Field && old.Detail == message }) {
+		c.Warnings = append(c.Warnings, warning)
+	}
+}

@@ -1,0 +1,126 @@
+package dag
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/placement"
+)
+
+// Store is a checked store.
+type Store struct {
+	*v1alpha1.Store
+	// ID is the same for two stores that are one place, whatever their credentials. Statuses hold it.
+	ID string
+}
+
+// Claim is a checked volume claim.
+type Claim struct {
+	Name string
+	Spec corev1.PersistentVolumeClaimSpec
+	Keep bool
+}
+
+// stores gives each pool the Workflow's own store, else the cluster's, else the other pool's.
+func (c *Checker) stores(own v1alpha1.Pools, path *field.Path) (stores [2]Store) {
+	var specs [2]*v1alpha1.Store
+	for p, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
+		specs[p] = [2]*v1alpha1.Store{own.A.Store, own.B.Store}[p]
+		if errs := pools.CheckStore(specs[p], path.Child(poolFields[p], "store")); len(errs) > 0 {
+			c.Add(errs...)
+			specs[p] = nil
+		}
+		if specs[p] == nil && c.nodePools != nil {
+			specs[p] = c.nodePools[pool].Store
+		}
+	}
+	for p := range stores {
+		if spec := cmp.Or(specs[p], specs[1-p]); spec != nil {
+			stores[p] = Store{spec, storeID(spec)}
+		}
+	}
+	return stores
+}
+
+func storeID(s *v1alpha1.Store) string {
+	const length = 8
+	if s.Volume != nil {
+		return digest{}.raw(s.Volume).sum()[:length]
+	}
+	u, _ := url.Parse(s.URL) // It has been checked.
+	folder := strings.Trim(u.Path, "/")
+	// Statuses hold the IDs of gs:// stores from when their prefix was ignored.
+	if u.Scheme != "gs" {
+		folder = u.Query().Get("prefix") + folder
+	}
+	return Hash(u.Scheme, u.Host, folder, u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
+}
+
+func (c *Checker) claims(specs []v1alpha1.VolumeClaim, list *field.Path) (claims []Claim) {
+	names := map[string]bool{}
+	for i, claim := range specs {
+		path := list.Index(i)
+		if c.Name(claim.Name, "claim", names, path.Child("name")); claim.Name != "" && len(validation.IsDNS1123Label(claim.Name)) > 0 {
+			c.Add(field.Invalid(path.Child("name"), claim.Name, "must be a volume's name: at most 63 lower-case letters, digits and '-'"))
+		}
+		var spec corev1.PersistentVolumeClaimSpec
+		var errs field.ErrorList
+		if len(claim.Spec.Raw) > 0 {
+			spec, errs = strictjson.Decode[corev1.PersistentVolumeClaimSpec](claim.Spec.Raw, path.Child("spec"))
+		}
+		if c.Add(errs...); len(errs) == 0 && (len(spec.AccessModes) == 0 || spec.Resources.Requests.Storage().Sign() <= 0) {
+			c.Add(field.Required(path.Child("spec"), "give accessModes and resources.requests.storage"))
+		}
+		claims = append(claims, Claim{claim.Name, spec, claim.Keep})
+	}
+	return claims
+}
+
+// VolumeOf returns the index of the pod's volume that stands for a claim. It returns the number of
+// volumes if the claim is mounted without one, and -1 if it is not used.
+func (claim *Claim) VolumeOf(pod *corev1.PodSpec) int {
+	if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool {
+		return v.PersistentVolumeClaim != nil && v.PersistentVolumeClaim.ClaimName == claim.Name
+	}); i >= 0 {
+		return i
+	}
+	mounts := func(c corev1.Container) bool {
+		return slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == claim.Name }) ||
+			slices.ContainsFunc(c.VolumeDevices, func(d corev1.VolumeDevice) bool { return d.Name == claim.Name })
+	}
+	if slices.ContainsFunc(slices.Concat(pod.InitContainers, pod.Containers), mounts) && !slices.ContainsFunc(pod.Volumes, func(v corev1.Volume) bool { return v.Name == claim.Name }) {
+		return len(pod.Volumes)
+	}
+	return -1
+}
+
+// WarnOfSharedClaims finds the claims that only one node can mount, but that tasks on both pools may use.
+func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, list *field.Path) {
+	for i := range claims {
+		if modes := claims[i].Spec.AccessModes; slices.Contains(modes, corev1.ReadWriteMany) || slices.Contains(modes, corev1.ReadOnlyMany) {
+			continue
+		}
+		var users [2][]string
+		for j := range tasks {
+			for _, p := range []placement.Pool{placement.A, placement.B} {
+				if task := &tasks[j]; task.Template != nil && task.RunsOn(p) && claims[i].VolumeOf(&task.Template.On[p].Spec) >= 0 {
+					users[p] = append(users[p], task.Spec.Name)
+				}
+			}
+		}
+		if len(users[0]) > 0 && len(users[1]) > 0 {
+			c.Warn(list.Index(i).Child("spec", "accessModes"), fmt.Sprintf("only one node can mount this claim at a time, but %s may use it on pool A and %s on pool B; "+
+				"ask for ReadWriteMany, or pass the files with produces and consumes", users[0][0], users[1][len(users[1])-1]))
+		}
+	}
+}

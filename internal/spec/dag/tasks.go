@@ -1,0 +1,152 @@
+package dag
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// MaxRetries is the most retries that a task can have.
+	MaxRetries = 100
+	// MaxDisruptions is how many pods a task may lose through no fault of its own.
+	MaxDisruptions = 10
+)
+
+func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Template, path *field.Path) {
+	if len(specs) == 0 {
+		c.Add(field.Required(path, "give at least one task"))
+	}
+	d.Tasks = make([]Task, len(specs))
+	d.byName = make(map[string]int, len(specs))
+	for i := range specs {
+		task := &specs[i]
+		c.taskName(d, task.Name, i, path)
+		// One with no pod has a name and edges, and nothing else to check.
+		if task.Graph != "" || task.Fail != "" {
+			d.Tasks[i] = Task{Name: task.Name, Spec: task}
+			continue
+		}
+		d.Tasks[i] = c.Task(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
+	}
+}
+
+// Task checks all of a task but its name and its edges. template is nil if the task names none that exists.
+func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
+	task := Task{
+		Name: spec.Name, Spec: spec, Path: path, Template: template,
+		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.limit(spec.Timeout, path.Child("timeout")),
+	}
+	c.fitPools(&task, path.Child("duration"))
+	task.Size = c.size(spec.Size, path.Child("size"))
+	if spec.Retries < 0 || spec.Retries > MaxRetries {
+		c.Add(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
+	}
+	for j, env := range spec.Env {
+		c.env(env, path.Child("env").Index(j))
+	}
+	c.umask(&task)
+	c.outputs(&task)
+	c.products(&task)
+	c.consumptions(&task)
+	return task
+}
+
+// The reasons for an attempt's failure that do not come from its command.
+const (
+	// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
+	ReasonOutputError = "OutputError"
+	// ReasonFileError is a file that could not be fetched, stored or copied.
+	ReasonFileError = "FileError"
+)
+
+// OutOfAttempts reports whether a task has failed for good.
+func OutOfAttempts(status *v1alpha1.TaskStatus, spec *v1alpha1.Task) bool {
+	if status.Phase != v1alpha1.TaskFailed {
+		return false
+	}
+	isError := status.Reason == ReasonOutputError || status.Reason == ReasonFileError
+	return status.Failures > spec.Retries || status.Disruptions > MaxDisruptions || (isError && !ptr.Deref(spec.RetryErrors, true))
+}
+
+func (c *Checker) umask(task *Task) {
+	umask, at := task.Spec.Umask, task.Path.Child("umask")
+	lacksCommand := func(pool placement.Pool) bool { return task.RunsOn(pool) && !task.HasCommand(pool) }
+	switch {
+	case umask == nil:
+	case *umask < 0 || *umask > 0o777:
+		c.Add(field.Invalid(at, *umask, "must be a mask from 0 to 0777"))
+	case task.Template != nil && (lacksCommand(placement.A) || lacksCommand(placement.B)):
+		c.Add(field.Forbidden(at, "it cannot be set for an image's own entrypoint; give the task a command"))
+	}
+}
+
+func (c *Checker) taskName(d *DAG, name string, index int, list *field.Path) {
+	path := list.Index(index).Child("name")
+	if first, repeated := d.byName[name]; repeated && name != "" {
+		c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", list.Index(first))))
+		return
+	}
+	d.byName[name] = index
+	if name == "" {
+		c.Add(field.Required(path, "give the task a name"))
+	} else if len(validation.IsValidLabelValue(name)) > 0 {
+		c.Add(field.Invalid(path, name,
+			"must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
+	}
+}
+
+func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template, path *field.Path) *Template {
+	name := task.Template
+	switch {
+	case len(templates) == 0:
+	case name == "" && len(templates) == 1:
+		name = slices.Collect(maps.Keys(templates))[0]
+	case name == "":
+		c.Add(field.Required(path, "there are several templates, so name one"))
+	case templates[name] == nil:
+		unknown(c, path, "template", name, templates)
+	}
+	return templates[name]
+}
+
+func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) [2]int64 {
+	if durations == (v1alpha1.PoolDurations{}) {
+		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
+		return [2]int64{}
+	}
+	times := [2]int64{placement.Unavailable, placement.Unavailable}
+	for p, value := range [2]v1alpha1.Duration{durations.A, durations.B} {
+		if value == v1alpha1.DurationAuto {
+			value = GuessedDuration
+		}
+		if value != "" {
+			times[p] = int64(c.duration(value, path.Child(poolFields[p])) + s.Startup[p])
+		}
+	}
+	return times
+}
+
+func (c *Checker) env(env v1alpha1.EnvVar, path *field.Path) {
+	if problems := validation.IsRelaxedEnvVarName(env.Name); len(problems) > 0 {
+		c.Add(field.Invalid(path.Child("name"), env.Name, strings.Join(problems, "; ")))
+	}
+	if env.ValueFrom == nil {
+		return
+	}
+	if env.Value != "" {
+		c.Add(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
+	}
+	_, errs := strictjson.Decode[corev1.EnvVarSource](env.ValueFrom.Raw, path.Child("valueFrom"))
+	c.Add(errs...)
+}

@@ -1,0 +1,167 @@
+package dag
+
+import (
+	"fmt"
+	"slices"
+	"unicode/utf8"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/strategicpatch"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/placement"
+)
+
+// Template is a pod template with each pool's patch applied.
+type Template struct {
+	Spec *v1alpha1.Template
+	// Path is where the template stands in the Workflow.
+	Path *field.Path
+	// On is indexed by pool.
+	On [2]PoolPod
+
+	// digest is the template's part in a fingerprint, once that has been needed.
+	digest string
+}
+
+// PoolPod is a template's pod on one pool.
+type PoolPod struct {
+	corev1.PodTemplateSpec
+	// Main is the index of the container that is the task.
+	Main int
+	// Width is how many slots it takes if the pool is shared.
+	Width int
+	// misfit is nil if the pod can run on the pool.
+	misfit *misfit
+}
+
+var patchFields = [2]string{"onA", "onB"}
+
+// Templates checks templates, and returns them by name.
+func (c *Checker) Templates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
+	if len(specs) == 0 {
+		c.Add(field.Required(path, "give at least one template"))
+	}
+	templates := make(map[string]*Template, len(specs))
+	for i := range specs {
+		t := &Template{Spec: &specs[i], Path: path.Index(i)}
+		switch name, path := t.Spec.Name, t.Path.Child("name"); {
+		case name == "":
+			c.Add(field.Required(path, "give the template a name"))
+		case utf8.RuneCountInString(name) > maxNameLength:
+			c.Add(field.TooLong(path, "", maxNameLength))
+		case templates[name] != nil:
+			c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", templates[name].Path)))
+		}
+		templates[t.Spec.Name] = t
+		c.resolve(t)
+	}
+	return templates
+}
+
+// Template checks all of a template but its name.
+func (c *Checker) Template(spec *v1alpha1.Template, path *field.Path) *Template {
+	t := &Template{Spec: spec, Path: path}
+	c.resolve(t)
+	return t
+}
+
+func (c *Checker) resolve(t *Template) {
+	path := t.Path.Child("pod")
+	if len(t.Spec.Pod.Raw) == 0 {
+		c.Add(field.Required(path, "give a pod template, with spec.containers"))
+		return
+	}
+	before := len(c.Errors)
+	base, errs := strictjson.Decode[corev1.PodTemplateSpec](t.Spec.Pod.Raw, path)
+	c.Add(errs...)
+	patches := [2]*runtime.RawExtension{t.Spec.OnA, t.Spec.OnB}
+	for p, patch := range patches {
+		if patch != nil {
+			c.Add(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
+		}
+	}
+	if len(c.Errors) > before {
+		return
+	}
+	if c.pod(&base, path); len(c.Errors) > before {
+		return
+	}
+	for p, patch := range patches {
+		pod := base
+		if patch != nil {
+			pod = c.patched(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
+			orderVariables(&pod.Spec, &base.Spec)
+		}
+		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainer(pod.Spec.Containers, base.Spec.Containers[0].Name)}
+		t.On[p].Width = c.nodePools.Width(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
+		t.On[p].misfit = c.misfit(t, placement.Pool(p), &base.Spec)
+	}
+}
+
+func (c *Checker) patched(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
+	merged, err := Patch(base, patch, corev1.PodTemplateSpec{})
+	if err != nil {
+		c.Add(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
+		return corev1.PodTemplateSpec{}
+	}
+	pod, errs := strictjson.Decode[corev1.PodTemplateSpec](merged, path)
+	if c.Add(errs...); len(errs) == 0 {
+		c.pod(&pod, path)
+	}
+	return pod
+}
+
+// Patch applies a strategic merge patch to the JSON of a T. Unlike strategicpatch alone, it does
+// not panic on malformed lists and directives.
+func Patch[T any](base, patch []byte, schema T) (merged []byte, err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%v", cause)
+		}
+	}()
+	return strategicpatch.StrategicMergePatch(base, patch, schema)
+}
+
+// mainContainer prefers the unpatched pod's first container to the patched pod's, because a merge
+// puts the containers that a patch adds in front.
+func mainContainer(containers []corev1.Container, firstUnpatched string) int {
+	for _, name := range []string{"main", firstUnpatched} {
+		if i := slices.IndexFunc(containers, func(c corev1.Container) bool { return c.Name == name }); i >= 0 {
+			return i
+		}
+	}
+	return 0
+}
+
+// pod checks what Duopool itself needs of a pod. The rest is the API server's to check.
+func (c *Checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
+	forbid := func(set bool, path *field.Path, mend string) {
+		if set {
+			c.Add(field.Forbidden(path, mend))
+		}
+	}
+	meta, spec := path.Child("metadata"), path.Child("spec")
+	forbid(pod.Namespace != "", meta.Child("namespace"), "pods run in the Workflow's namespace; remove this field")
+	forbid(len(pod.Finalizers) > 0, meta.Child("finalizers"), "a template gives only labels and annotations; remove this field")
+	forbid(len(pod.OwnerReferences) > 0, meta.Child("ownerReferences"), "the Workflow owns its pods; remove this field")
+	forbid(pod.Spec.NodeName != "", spec.Child("nodeName"), "it would take the pod out of its pool; use nodeSelector or affinity")
+	const noRestarts = "each attempt is a pod of its own; remove this field and set the task's retries"
+	forbid(pod.Spec.RestartPolicy != "" && pod.Spec.RestartPolicy != corev1.RestartPolicyNever, spec.Child("restartPolicy"), noRestarts)
+	if len(pod.Spec.Containers) == 0 {
+		c.Add(field.Required(spec.Child("containers"), "give at least one container"))
+		return
+	}
+	for i, container := range pod.Spec.Containers {
+		if container.Name == "" {
+			c.Add(field.Required(spec.Child("containers").Index(i).Child("name"), "give the container a name"))
+		}
+	}
+	i := mainContainer(pod.Spec.Containers, pod.Spec.Containers[0].Name)
+	main := pod.Spec.Containers[i]
+	restarts := len(main.RestartPolicyRules) > 0 || (main.RestartPolicy != nil && *main.RestartPolicy != corev1.ContainerRestartPolicyNever)
+	forbid(restarts, spec.Child("containers").Index(i).Child("restartPolicy"), noRestarts)
+}

@@ -1,0 +1,321 @@
+package expand
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// program is a dynamic spec, checked and with its expressions compiled.
+type program struct {
+	settings    dag.Settings
+	params      map[string]expr.Value
+	scheduledAt time.Time
+	// unbound is true if a parameter has no value.
+	unbound  bool
+	failFast bool
+	// inArguments is how values go into the fields that the kubelet expands.
+	inArguments expr.Escaping
+
+	// finally is nil if there are no such tasks.
+	main, finally *graphDef
+	graphs        []*graphDef
+	// These are the first places that need the runner and a store, or nil.
+	needsRunner, needsStore *field.Path
+	consumes                bool
+}
+
+// graphDef is one of a spec's graphs, its tasks, or its finally tasks.
+type graphDef struct {
+	spec *v1alpha1.Graph
+	path *field.Path
+	// tasks has every task after those that it depends on.
+	tasks  []*taskDef
+	byName map[string]*taskDef
+	// outer is the main graph, for the finally tasks.
+	outer *graphDef
+	// texts holds the expressions of its inputs' defaults and of its outputs.
+	texts texts
+}
+
+// texts are compiled strings, by their source.
+type texts map[string]*expr.Text
+
+type templateDef struct {
+	spec *v1alpha1.Template
+	// checked has stand-ins for the expressions, if there are any.
+	checked *dag.Template
+	// expressions are the strings that have one, with their places.
+	expressions []placedString
+	used        bool
+}
+
+type placedString struct {
+	text string
+	path *field.Path
+}
+
+type compiler struct {
+	*dag.Checker
+	expressions expr.Compiler
+	spec        *v1alpha1.WorkflowSpec
+	opts        Options
+
+	program    program
+	paramNames map[string]bool
+	// inputNames has every input that any task gives or any graph declares. It is made on first use.
+	inputNames map[string]bool
+	templates  map[string]*templateDef
+	checked    map[string]*dag.Template
+	graphs     map[string]*graphDef
+}
+
+func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
+	return &compiler{
+		Checker: dag.NewChecker(opts.Pools), spec: spec, opts: opts,
+		paramNames: map[string]bool{}, templates: map[string]*templateDef{}, graphs: map[string]*graphDef{},
+	}
+}
+
+func (c *compiler) compile() *program {
+	root, p := field.NewPath("spec"), &c.program
+	p.settings, p.failFast = c.Settings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
+	p.inArguments = expr.Escaping(!c.spec.ExpandValues)
+	if at := string(c.spec.ScheduledAt); at != "" {
+		var err error
+		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {
+			c.Add(field.Invalid(root.Child("scheduledAt"), at, "must be a time such as 2026-03-01T09:00:00Z"))
+		}
+	}
+	c.compileParameters(root.Child("parameters"))
+	c.compileTemplates(root.Child("templates"))
+
+	// A task can be compiled only once the graphs that it may run are known by name.
+	graphNames := map[string]bool{}
+	for i := range c.spec.Graphs {
+		g := &graphDef{spec: &c.spec.Graphs[i], path: root.Child("graphs").Index(i)}
+		c.Name(g.spec.Name, "graph", graphNames, g.path.Child("name"))
+		c.graphs[g.spec.Name], p.graphs = g, append(p.graphs, g)
+	}
+	p.main = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Tasks}, path: root}
+	c.compileGraph(p.main, root.Child("tasks"))
+	if len(c.spec.Finally) > 0 {
+		p.finally = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Finally}, path: root, outer: p.main}
+		c.compileGraph(p.finally, root.Child("finally"))
+	}
+	for _, g := range p.graphs {
+		c.compileGraph(g, g.path.Child("tasks"))
+	}
+	var tasks []dag.Task
+	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
+		for _, def := range g.tasks {
+			tasks = append(tasks, def.standIn)
+			c.warnOfPodOnlyForValues(def)
+		}
+	}
+	c.WarnOfSharedClaims(p.settings.Claims, tasks, root.Child("volumeClaims"))
+	c.checkRecursion()
+	c.checkUnusedTemplates()
+	return p
+}
+
+func (c *compiler) compileParameters(path *field.Path) {
+	c.program.params = map[string]expr.Value{}
+	for i, parameter := range c.spec.Parameters {
+		c.Name(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
+		switch {
+		case parameter.Value != nil:
+			value, err := expr.FromSpec(parameter.Value.Raw)
+			if c.program.params[parameter.Name] = value; err != nil {
+				c.Add(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
+			}
+		case c.opts.Unbound:
+			c.program.unbound = true
+		default:
+			c.Add(field.Required(path.Index(i).Child("value"),
+				"the parameter "+parameter.Name+" has no value; give it one in the Workflow's spec.parameters, or with -p "+parameter.Name+"=VALUE"))
+		}
+	}
+}
+
+func (c *compiler) compileTemplates(path *field.Path) {
+	standIns := make([]v1alpha1.Template, len(c.spec.Templates))
+	defs := make([]*templateDef, len(standIns))
+	for i := range standIns {
+		def := &templateDef{spec: &c.spec.Templates[i]}
+		standIns[i] = *mapTemplate(def.spec, path.Index(i), func(s string, slot strictjson.Slot) json.RawMessage {
+			if !expr.Contains(s) {
+				return nil
+			}
+			def.expressions = append(def.expressions, placedString{s, slot.Path})
+			return standInFor(slot)
+		})
+		defs[i], c.templates[def.spec.Name] = def, def
+	}
+	c.checked = c.Templates(standIns, path)
+	for i, def := range defs {
+		// Whether a stand-in fits a pool says nothing.
+		if len(def.expressions) > 0 {
+			c.checked[def.spec.Name] = dag.NewChecker(nil).Template(&standIns[i], path.Index(i))
+		}
+		def.checked = c.checked[def.spec.Name]
+	}
+}
+
+// checkUnusedTemplates checks what can be of expressions that no task gives a scope.
+func (c *compiler) checkUnusedTemplates() {
+	for _, spec := range c.spec.Templates {
+		if def := c.templates[spec.Name]; !def.used {
+			for _, s := range def.expressions {
+				c.compileText(texts{}, s.text, s.path, &names{compiler: c, anyTask: true}, expr.Anything)
+			}
+		}
+	}
+}
+
+func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
+	g.byName, g.texts = map[string]*taskDef{}, texts{}
+	if g.spec.Parallelism < 0 {
+		c.Add(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
+	}
+	inputs := map[string]bool{}
+	for i, input := range g.spec.Inputs {
+		path := g.path.Child("inputs").Index(i)
+		c.Name(input.Name, "input", inputs, path.Child("name"))
+		c.compileValue(g.texts, input.Default, path.Child("default"), &names{compiler: c}, expr.Anything)
+	}
+	defs := make([]*taskDef, len(g.spec.Tasks))
+	for i := range defs {
+		defs[i] = c.declareTask(&g.spec.Tasks[i], path.Index(i))
+		name := defs[i].spec.Name
+		if g.outer != nil && g.outer.byName[name] != nil {
+			c.Add(field.Invalid(path.Index(i).Child("name"), name, "duplicate: "+g.outer.byName[name].path.String()+" has this name too; rename one"))
+		}
+		if g.byName[name] == nil {
+			g.byName[name] = defs[i]
+		}
+	}
+	standIns := make([]v1alpha1.Task, len(defs))
+	for i, def := range defs {
+		standIns[i] = *c.compileTask(def, g, inputs)
+	}
+	outputs := map[string]bool{}
+	for i, output := range g.spec.Outputs {
+		path := g.path.Child("outputs").Index(i)
+		c.Name(output.Name, "output", outputs, path.Child("name"))
+		if len(output.Value.Raw) == 0 {
+			c.Add(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
+		}
+		c.compileValue(g.texts, &output.Value, path.Child("value"), &names{compiler: c, graph: g, inputs: inputs}, expr.Anything)
+	}
+
+	d := c.Graph(standIns, &c.program.settings, c.checked, path)
+	if len(c.Errors) > 0 {
+		return
+	}
+	for i, def := range defs {
+		def.standIn = d.Tasks[i]
+	}
+	g.sortTasks(defs)
+}
+
+// sortTasks keeps the order of the spec, as far as dependencies allow.
+func (g *graphDef) sortTasks(defs []*taskDef) {
+	placed := map[*taskDef]bool{}
+	var place func(def *taskDef)
+	place = func(def *taskDef) {
+		if placed[def] {
+			return
+		}
+		placed[def] = true
+		for _, parent := range def.after {
+			parent.dependents = append(parent.dependents, def)
+			place(parent)
+		}
+		def.index, g.tasks = len(g.tasks), append(g.tasks, def)
+	}
+	for _, def := range defs {
+		place(def)
+	}
+}
+
+// checkRecursion finds the graphs that would run themselves whatever happens.
+func (c *compiler) checkRecursion() {
+	const open, done = 1, 2
+	state := map[*graphDef]int{}
+	var visit func(g *graphDef)
+	visit = func(g *graphDef) {
+		state[g] = open
+		for _, name := range slices.Sorted(maps.Keys(g.byName)) {
+			switch def := g.byName[name]; {
+			case def.call == nil || def.spec.When != nil || def.spec.ForEach != nil || state[def.call] == done:
+			case state[def.call] == open:
+				c.Add(field.Invalid(def.path.Child("graph"), def.spec.Graph, "this recurs without end; give the task a condition in when"))
+			default:
+				visit(def.call)
+			}
+		}
+		state[g] = done
+	}
+	for _, g := range c.program.graphs {
+		if state[g] == 0 {
+			visit(g)
+		}
+	}
+}
+
+// compileText compiles a string that has an expression into a table.
+func (c *compiler) compileText(into texts, s string, path *field.Path, scope *names, want expr.Want) {
+	scope.optionalInputs, scope.outerOutputs = nil, nil
+	compiled, err := c.expressions.Compile(s, scope.check, want)
+	if err != nil {
+		c.Add(field.Forbidden(path, err.Error()))
+		return
+	}
+	into[s] = compiled
+	c.warnOfInputsNeverGiven(scope.optionalInputs, path)
+	if def := scope.task; def != nil {
+		def.placed = append(def.placed, placedText{compiled, path, scope.inTemplate})
+		c.warnOfOutputsThatMayBeMissing(def, compiled, scope.outerOutputs, path)
+	}
+}
+
+// compileValue compiles the strings in any JSON. want is for a value that is one string.
+func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.Path, scope *names, want expr.Want) {
+	if value == nil {
+		return
+	}
+	if !isString(value) {
+		want = expr.Anything
+	}
+	_, err := expr.FromSpecWith(value.Raw, func(s string) (expr.Value, error) {
+		if expr.Contains(s) {
+			c.compileText(into, s, path, scope, want)
+		}
+		return expr.Null, nil
+	})
+	if err != nil {
+		c.Add(field.Invalid(path, field.OmitValueType{}, err.Error()))
+	}
+}
+
+func isString(value *v1alpha1.Value) bool { return len(value.Raw) > 0 && value.Raw[0] == '"' }
+
+// nearest returns a hint at the name that was meant. A search for each of thousands of mistakes
+// would take quadratic time.
+func nearest[T any](c *compiler, name string, known map[string]T) string {
+	if len(c.Errors) >= 50 {
+		return ""
+	}
+	return text.DidYouMean(name, maps.Keys(known))
+}

@@ -1,0 +1,153 @@
+package expand
+
+import (
+	"encoding/json"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+)
+
+// This file lists where in a pod's task and template expressions may stand. Checking, guessing and
+// resolving all go through it, so they cannot disagree.
+
+// role is what a field's text is used for.
+type role uint8
+
+const (
+	plainText role = iota
+	// argument is a field in which the kubelet expands $(NAME).
+	argument
+	script
+	filePath
+	bucketURL
+	// runTime is a task's duration, and waitTime any other length of time.
+	runTime
+	waitTime
+	// workSize is a task's size.
+	workSize
+)
+
+// mapTask returns a copy of a task with each string that has an expression replaced.
+func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r role, path *field.Path) string) *v1alpha1.Task {
+	text := func(s *string, r role, path *field.Path, names ...string) {
+		if expr.Contains(*s) {
+			for _, name := range names {
+				path = path.Child(name)
+			}
+			*s = replace(*s, r, path)
+		}
+	}
+	delay := func(d *v1alpha1.Delay, path *field.Path) {
+		text((*string)(&d.AToB), waitTime, path, "aToB")
+		text((*string)(&d.BToA), waitTime, path, "bToA")
+	}
+	t := *spec
+	t.Command, t.Args, t.Env = slices.Clone(t.Command), slices.Clone(t.Args), slices.Clone(t.Env)
+	t.Outputs, t.InputDelays = slices.Clone(t.Outputs), slices.Clone(t.InputDelays)
+	for i := range t.Command {
+		text(&t.Command[i], argument, path.Child("command").Index(i))
+	}
+	for i := range t.Args {
+		text(&t.Args[i], argument, path.Child("args").Index(i))
+	}
+	for i := range t.Env {
+		env, path := &t.Env[i], path.Child("env").Index(i)
+		text(&env.Name, plainText, path, "name")
+		text(&env.Value, argument, path, "value")
+		env.ValueFrom = mapRaw[corev1.EnvVarSource](env.ValueFrom, path.Child("valueFrom"), func(s string, slot strictjson.Slot) json.RawMessage {
+			text(&s, plainText, slot.Path)
+			return quote(s)
+		})
+	}
+	text(&t.Script, script, path, "script")
+	for i := range t.Outputs {
+		text(&t.Outputs[i].Path, filePath, path.Child("outputs").Index(i), "path")
+	}
+	t.Produces, t.Consumes = slices.Clone(t.Produces), slices.Clone(t.Consumes)
+	for i := range t.Produces {
+		product, path := &t.Produces[i], path.Child("produces").Index(i)
+		text(&product.Path, filePath, path, "path")
+		text(&product.To, bucketURL, path, "to")
+		text(&product.SecretName, plainText, path, "secretName")
+	}
+	for i := range t.Consumes {
+		consumption, path := &t.Consumes[i], path.Child("consumes").Index(i)
+		text(&consumption.Path, filePath, path, "path")
+		text(&consumption.SubPath, plainText, path, "subPath")
+		text(&consumption.SecretName, plainText, path, "secretName")
+		// It keeps its type, so the caller works it out. An empty list stands in for it.
+		if expr.Contains(string(consumption.From.Raw)) {
+			consumption.From.Raw = []byte("[]")
+		}
+	}
+	text((*string)(&t.Duration.A), runTime, path, "duration", "a")
+	text((*string)(&t.Duration.B), runTime, path, "duration", "b")
+	var size string
+	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.Contains(size) {
+		text(&size, workSize, path, "size")
+		t.Size = &v1alpha1.Value{Raw: quote(strings.TrimSpace(size))}
+	}
+	text((*string)(&t.Timeout), waitTime, path, "timeout")
+	delay(&t.OutputDelay, path.Child("outputDelay"))
+	for i := range t.InputDelays {
+		delay(&t.InputDelays[i].Delay, path.Child("inputDelays").Index(i))
+	}
+	return &t
+}
+
+// standIn returns a valid value for a field whose expression has not been worked out.
+func standIn(r role) string {
+	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
+}
+
+type slotReplacer = func(string, strictjson.Slot) json.RawMessage
+
+// mapTemplate returns a copy of a template with its strings replaced.
+func mapTemplate(spec *v1alpha1.Template, path *field.Path, replace slotReplacer) *v1alpha1.Template {
+	return &v1alpha1.Template{
+		Name: spec.Name,
+		Pod:  *mapRaw[corev1.PodTemplateSpec](&spec.Pod, path.Child("pod"), replace),
+		OnA:  mapRaw[corev1.PodTemplateSpec](spec.OnA, path.Child("onA"), replace),
+		OnB:  mapRaw[corev1.PodTemplateSpec](spec.OnB, path.Child("onB"), replace),
+	}
+}
+
+func mapRaw[T any](raw *runtime.RawExtension, path *field.Path, replace slotReplacer) *runtime.RawExtension {
+	if raw == nil || !expr.Contains(string(raw.Raw)) {
+		return raw
+	}
+	return &runtime.RawExtension{Raw: strictjson.ReplaceStrings[T](raw.Raw, path, replace)}
+}
+
+// standInFor returns valid JSON for a slot of a template whose expression has not been worked out.
+func standInFor(slot strictjson.Slot) json.RawMessage {
+	switch slot.Wants {
+	case reflect.String:
+		return json.RawMessage(`"1"`)
+	case reflect.Bool:
+		return json.RawMessage(`false`)
+	case reflect.Slice:
+		return json.RawMessage(`[]`)
+	case reflect.Map, reflect.Struct:
+		return json.RawMessage(`{}`)
+	}
+	return json.RawMessage(`1`)
+}
+
+// expandedByKubelet matches the fields of a pod in which $(NAME) has a meaning.
+var expandedByKubelet = regexp.MustCompile(`(ontainers\[\d+\]\.((command|args)\[\d+\]|env\[\d+\]\.value)|Probe\.exec\.command\[\d+\]|\.subPathExpr)$`)
+
+func quote(s string) json.RawMessage {
+	raw, _ := json.Marshal(s) // Any string encodes.
+	return raw
+}

@@ -1,0 +1,106 @@
+package expand
+
+import (
+	"slices"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+)
+
+// fileRead is a reference to tasks.TASK.files.NAME in a task's consumes.
+type fileRead struct {
+	def  *taskDef
+	name string
+}
+
+// fileTypes returns the names that tasks.TASK.files has. Those of a graph are its outputs.
+func (def *taskDef) fileTypes() map[string]expr.Type {
+	if def.call != nil {
+		return def.outputTypes()
+	}
+	types := map[string]expr.Type{}
+	for _, product := range def.spec.Produces {
+		types[product.Name] = expr.Unknown
+	}
+	return types
+}
+
+func (n *node) fileValues() map[string]expr.Value {
+	if n.def.spec.ForEach != nil && n.item == nil {
+		return n.listsOfItems(n.def.fileTypes(), (*node).fileValues)
+	}
+	values := map[string]expr.Value{}
+	for name := range n.def.fileTypes() {
+		values[name] = expr.Null
+		if value, ok := n.values[name]; ok && n.def.call != nil {
+			values[name] = value
+		}
+	}
+	for _, name := range n.files {
+		values[name] = expr.String(dag.FileRef{Task: n.name, Name: name, Version: n.fingerprint}.String())
+	}
+	return values
+}
+
+// listsOfItems returns, for each name, the list of the items' values. An item with no such value keeps its place.
+func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
+	var items []*node
+	if n.inner != nil && !n.inner.guess {
+		items = n.inner.nodes
+	}
+	lists := map[string][]expr.Value{}
+	for _, item := range items {
+		values := valuesOf(item)
+		for name := range names {
+			value, ok := values[name]
+			if !ok {
+				value = expr.Null
+			}
+			lists[name] = append(lists[name], fromItem(value, item.name[len(n.name)+len("."):]))
+		}
+	}
+	values := map[string]expr.Value{}
+	for name := range names {
+		values[name] = expr.ListOf(lists[name])
+	}
+	return values
+}
+
+// fromItem notes in each file of a value which item it came from, for its name in a consumer's folder.
+func fromItem(value expr.Value, item string) expr.Value {
+	if value.IsString() {
+		s, _ := value.Text()
+		ref, isFile := dag.ParseFileRef(s)
+		if !isFile {
+			return value
+		}
+		ref.Items = slices.Insert(ref.Items, 0, item)
+		return expr.String(ref.String())
+	}
+	list, isList := value.Items()
+	if !isList {
+		return value
+	}
+	for i := range list {
+		list[i] = fromItem(list[i], item)
+	}
+	return expr.ListOf(list)
+}
+
+// likelyFiles returns the files that a pod which still waits for other values will consume, so that
+// each can cross as soon as it exists.
+func (n *node) likelyFiles() (refs []dag.FileRef) {
+	if n.def.spec.When != nil || n.in.guess || !n.pending {
+		return nil
+	}
+	for _, read := range n.def.fileReads {
+		sources := n.at.nodes[read.def.index : read.def.index+1]
+		if inner := sources[0].inner; inner != nil && !inner.guess {
+			sources = inner.nodes
+		}
+		for _, source := range sources {
+			refs = append(refs, dag.FileRef{Task: source.name, Name: read.name})
+		}
+	}
+	return refs
+}

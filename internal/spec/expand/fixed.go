@@ -1,0 +1,97 @@
+package expand
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// fixedGraph is a spec with nothing to expand. Only its gates change.
+type fixedGraph struct {
+	dag   *dag.DAG
+	graph *Graph
+	// states is nil until the first expansion.
+	states []fixedState
+}
+
+type fixedState struct {
+	dependents []int
+	// result is empty until the task has succeeded or failed for good.
+	result v1alpha1.TaskPhase
+	// passesOn is what the task means for its dependents, and parents counts what its own parents mean for it.
+	passesOn Gate
+	parents  [Doomed + 1]int32
+}
+
+func newFixedGraph(d *dag.DAG) *Graph {
+	g := &Graph{DAG: d, Nodes: make([]Node, len(d.Tasks)), listed: len(d.Tasks)}
+	for i := range g.Nodes {
+		g.Nodes[i].Entry = d.Tasks[i].Name
+	}
+	return g
+}
+
+func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
+	if f.graph == nil {
+		f.graph = newFixedGraph(f.dag)
+		prints := f.dag.Fingerprints()
+		for i := range prints {
+			f.graph.Nodes[i].Fingerprint = prints[i]
+		}
+		f.graph.PlanInputs = hashPlanInputs(f.dag, func(i int) string { return prints[i] })
+	}
+	if f.states == nil {
+		f.states = make([]fixedState, len(f.dag.Tasks))
+		for _, edge := range f.dag.Edges {
+			f.states[edge.From].dependents, f.states[edge.From].passesOn = append(f.states[edge.From].dependents, edge.To), Blocked
+			f.states[edge.To].parents[Blocked]++
+		}
+	}
+	for i := range f.states {
+		var status *v1alpha1.TaskStatus
+		if i < f.graph.listed {
+			status = statuses.find(f.dag.Tasks[i].Name)
+		}
+		f.record(i, status, nil)
+	}
+	return f.graph
+}
+
+// record takes in a task's status, and appends to moved the listed tasks whose gate that changes.
+func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) []int {
+	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
+	for stack := []int{task}; len(stack) > 0; {
+		i := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		state, node, gate := &f.states[i], &f.graph.Nodes[i], Doomed
+		for gate > Open && state.parents[gate] == 0 {
+			gate--
+		}
+		if gate != node.Gate && i < f.graph.listed {
+			moved = append(moved, i)
+		}
+		passesOn := gateAfter(state.result, false)
+		if node.Gate = gate; state.result == "" && (gate == Doomed || node.Kind == Join) {
+			passesOn = gate
+		}
+		if passesOn == state.passesOn {
+			continue
+		}
+		for _, dependent := range state.dependents {
+			f.states[dependent].parents[state.passesOn]--
+			f.states[dependent].parents[passesOn]++
+		}
+		state.passesOn, stack = passesOn, append(stack, state.dependents...)
+	}
+	return moved
+}
+
+// gateAfter returns what a parent's phase, which is empty until it has ended, means for its dependents.
+func gateAfter(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
+	switch {
+	case phase == "":
+		return Blocked
+	case phase == v1alpha1.TaskSkipped, phase == v1alpha1.TaskFailed && !allowFailure:
+		return Doomed
+	}
+	return Open
+}

@@ -1,0 +1,48 @@
+package expand
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// NeedsResults reports whether the graph can depend on what tasks write.
+func (p *Pipeline) NeedsResults() bool {
+	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
+}
+
+// Frozen returns a Pipeline whose graph is the first one with all its guesses come true, for a run in which no
+// task writes anything. edges take the place of that graph's.
+func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
+	first, g := p.First(), &Graph{}
+	position := make([]int, len(first.Nodes))
+	var tasks []dag.Task
+	for _, wantPods := range []bool{true, false} {
+		for i, node := range first.Nodes {
+			if hasPod := node.Kind == Pod || node.Kind == Guess; hasPod != wantPods {
+				continue
+			}
+			task, frozen := first.Tasks[i], Node{Kind: Join}
+			if task.Inputs, task.Consumes = nil, nil; wantPods {
+				frozen = Node{Kind: Pod, Item: node.Item, Entry: node.Entry, AllowFailure: node.AllowFailure, Fingerprint: dag.Hash(task.Name)}
+				g.listed++
+			}
+			position[i], tasks, g.Nodes = len(tasks), append(tasks, task), append(g.Nodes, frozen)
+		}
+	}
+	for _, edge := range edges {
+		edge.From, edge.To = position[edge.From], position[edge.To]
+		tasks[edge.To].Inputs = append(tasks[edge.To].Inputs, edge)
+	}
+	for _, edge := range first.TurnEdges {
+		g.TurnEdges = append(g.TurnEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
+	}
+	settings := first.Settings
+	settings.Stores = [2]dag.Store{}
+	var err error
+	if g.DAG, err = dag.New(settings, tasks); err != nil {
+		return nil, err
+	}
+	g.Assumptions, g.PlanInputs, g.TakesTurns = first.Assumptions, first.PlanInputs, first.TakesTurns
+	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g}}, nil
+}

@@ -1,0 +1,207 @@
+package expand
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"iter"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/placement"
+)
+
+// Graph is a run's tasks as far as they are known, and then what only its plan needs.
+type Graph struct {
+	*dag.DAG
+	// Nodes has one item for each of the DAG's tasks.
+	Nodes []Node
+	// Assumptions are the guesses that a plan of this graph rests on.
+	Assumptions []string
+	// PlanInputs is a hash of all in the graph that planning reads.
+	PlanInputs string
+	// TakesTurns is true if a fan-out or a graph has a parallelism.
+	TakesTurns bool
+	// TurnEdges lead to each item of such a fan-out from the item that is parallelism places before it. The run does
+	// not keep to them. They tell the solver, which knows no bound on a group of tasks, roughly when each item runs.
+	TurnEdges []placement.Edge
+
+	listed int
+	// sources has the tree's node of each listed task. It is nil for a fixed graph.
+	sources []*node
+	tree    *tree
+}
+
+// ForAttempt returns task i as one of its attempts runs it.
+func (g *Graph) ForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
+	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpec()) {
+		return &g.Tasks[i], nil
+	}
+	resolved, problem := g.tree.resolveAttempt(g.sources[i], attempt)
+	return &resolved.task, problem
+}
+
+// ComputedOutputs returns, as text, the outputs of listed task i that come from its spec: the values of a task that
+// has succeeded, and the defaults.
+func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
+	if g.sources == nil {
+		return nil, nil
+	}
+	asText := func(from map[string]expr.Value) map[string]string {
+		texts := map[string]string{}
+		for name, value := range from {
+			texts[name], _ = value.Text() // What cannot be written as text is shown as empty.
+		}
+		return texts
+	}
+	n := g.sources[i]
+	if n.phase == v1alpha1.TaskSucceeded {
+		values = asText(n.valuesOnSuccess)
+	}
+	return values, asText(n.values)
+}
+
+// Queues reports whether the spec can make a ready task wait, so that the order of the tasks matters.
+func (g *Graph) Queues() bool { return g.Slots != [2]int{} || g.TakesTurns }
+
+// Listed returns the first nodes, which are those with an entry in the status.
+func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
+
+// Pods returns how many of the tasks, known or guessed, have a pod.
+func (g *Graph) Pods() (count int) {
+	for i := range g.Nodes {
+		if kind := g.Nodes[i].Kind; kind == Pod || kind == Guess {
+			count++
+		}
+	}
+	return count
+}
+
+// Index returns the number of the listed task with this name.
+func (g *Graph) Index(name string) (int, bool) {
+	i, ok := g.DAG.Index(name)
+	return i, ok && i < g.listed
+}
+
+// Inside reports whether a task is in the fan-out, the item or the graph named outer. known is false if the graph lacks either.
+func (g *Graph) Inside(task, outer string) (inside, known bool) {
+	if g.tree == nil || g.tree.byName[task] == nil || g.tree.byName[outer] == nil {
+		return false, false
+	}
+	for n := g.tree.byName[task].in.owner; n != nil; n = n.in.owner {
+		if n.name == outer {
+			return true, true
+		}
+	}
+	return false, true
+}
+
+// Kind says what a node is.
+type Kind uint8
+
+// The kinds of node. Only a Pod and a Guess take any time.
+const (
+	Pod Kind = iota
+	// Unexpanded is a fan-out or a graph that waits for values. Guesses stand for its tasks.
+	Unexpanded
+	Omitted
+	// Empty is a fan-out over no items.
+	Empty
+	// Broken has an expression that cannot be worked out.
+	Broken
+	// Failing is a task with fail.
+	Failing
+
+	// Guess and Join are not listed. A Join stands between many parents and many dependents, to spare
+	// an edge for each pair.
+	Guess
+	Join
+)
+
+// Gate says whether a task's dependencies let it go.
+type Gate uint8
+
+// The states of a gate. Of several, the greatest holds.
+const (
+	Open Gate = iota
+	Blocked
+	// Doomed follows a failure that is not allowed.
+	Doomed
+)
+
+// Node is what is known of a task beside its place in the DAG.
+type Node struct {
+	Kind Kind
+	Gate Gate
+	// Fingerprint is empty until the values that the task and its ancestors use are known.
+	Fingerprint string
+	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
+	AllowFailure bool
+	Finally      bool
+	// Problem is why a node is Broken or Failing.
+	Problem *field.Error
+	// Item is the innermost item of a fan-out that the task is in, or nil.
+	Item *Item
+	// LikelyFiles are those that a pod whose values are not all known will consume, as far as that shows.
+	LikelyFiles []dag.FileRef
+	// Entry is the name under which a history knows the task: its path without items, and without the turns of a recursion.
+	Entry string
+	// Owner is the listed node that a Guess is part of.
+	Owner int
+}
+
+// Item is one item of a fan-out.
+type Item struct {
+	FanOut *FanOut
+	// Outer is the item that the fan-out is in, or nil.
+	Outer *Item
+}
+
+// Bounded yields the item and those that it is in, innermost first, as far as they have to take turns. nil has none.
+func (item *Item) Bounded() iter.Seq[*Item] {
+	return func(yield func(*Item) bool) {
+		for at := item; at != nil; at = at.Outer {
+			if at.FanOut.Parallelism > 0 && !yield(at) {
+				return
+			}
+		}
+	}
+}
+
+// FanOut is a task with forEach, or a graph that has a parallelism.
+type FanOut struct {
+	IsGraph bool
+	Name    string
+	Items   int
+	// Parallelism is 0 if there is no bound.
+	Parallelism int
+	// Guessed is true while the items are only expected.
+	Guessed bool
+}
+
+// Outermost returns the outermost fan-out that the task is in, or nil.
+func (n *Node) Outermost() (fanOut *FanOut) {
+	for item := n.Item; item != nil; item = item.Outer {
+		if !item.FanOut.IsGraph {
+			fanOut = item.FanOut
+		}
+	}
+	return fanOut
+}
+
+// hashPlanInputs hashes a DAG, with each task known by its identity. Stored statuses hold the result.
+func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
+	h := sha256.New()
+	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
+	if d.Spread > 0 || d.Learns {
+		fmt.Fprint(h, d.Spread, d.Learns, d.Trials)
+	}
+	for i := range d.Tasks {
+		fmt.Fprint(h, identity(i), d.Tasks[i].Time)
+	}
+	return hex.EncodeToString(h.Sum(nil)[:8])
+}

@@ -1,0 +1,54 @@
+package expand
+
+import (
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Settings returns those of the spec.
+func (p *Pipeline) Settings() *dag.Settings {
+	if p.tree == nil {
+		return &p.fixed.dag.Settings
+	}
+	return &p.tree.settings
+}
+
+// NeedsRunner returns the place of something that needs the runner's image, or nil.
+func (p *Pipeline) NeedsRunner() *field.Path {
+	if p.tree != nil && p.tree.needsRunner != nil {
+		return p.tree.needsRunner
+	}
+	return p.NeedsStore()
+}
+
+// NeedsStore returns the place of something that needs a store, or nil.
+func (p *Pipeline) NeedsStore() *field.Path {
+	switch {
+	case p.tree != nil && p.tree.needsStore != nil:
+		return p.tree.needsStore
+	case p.KeepsLogs:
+		return field.NewPath("spec", "keepLogs")
+	}
+	return nil
+}
+
+// UsesStorage reports whether any pod needs a store, its credentials, or a claim.
+func (p *Pipeline) UsesStorage() bool {
+	return p.NeedsStore() != nil || (p.tree != nil && (p.tree.consumes || len(p.tree.settings.Claims) > 0))
+}
+
+func (p *Pipeline) warnOfLogsNotKept() {
+	if !p.KeepsLogs {
+		return
+	}
+	for _, task := range p.Samples() {
+		for _, pool := range []placement.Pool{placement.A, placement.B} {
+			if task.RunsOn(pool) && !task.HasCommand(pool) {
+				p.Warnings = append(p.Warnings, field.Forbidden(task.Path, "the log of a task that runs its image's entrypoint is not kept; give it a command"))
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,239 @@
+package expand
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// resolvePod works out a pod's task. While values are missing, only its times are needed.
+func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
+	def := n.def
+	own, problem := e.inputs(def, n.pending)
+	if problem != nil {
+		return problem
+	}
+	// A task's fields see its graph's inputs first, and its template the task's own.
+	inTemplate := e
+	if len(own) > 0 {
+		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
+	}
+
+	spec := mapTask(def.spec, def.path, func(s string, r role, path *field.Path) string {
+		if n.pending && r != runTime && r != waitTime && r != workSize {
+			return standIn(r)
+		}
+		rendered, err := e.render(s, r)
+		switch {
+		case err == nil:
+			return rendered
+		case !n.pending:
+			problem = cmp.Or(problem, fail(path, err))
+		case r == runTime && n.assumption == "":
+			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
+		}
+		return standIn(r)
+	})
+	spec.Name = n.name
+	for i := 0; i < len(spec.Consumes) && !n.pending; i++ {
+		from, err := e.value(&def.spec.Consumes[i].From)
+		if err == nil {
+			spec.Consumes[i].From.Raw, err = from.JSON()
+		}
+		if err != nil {
+			problem = cmp.Or(problem, fail(def.path.Child("consumes").Index(i).Child("from"), err))
+		}
+	}
+	template := def.template.checked
+	if len(def.template.expressions) > 0 && !t.forDisplay && !n.pending && problem == nil {
+		template, problem = t.resolveTemplate(def.template, inTemplate)
+	}
+	if problem != nil {
+		return problem
+	}
+
+	c := dag.NewChecker(t.nodePools)
+	task := c.Task(spec, template, &t.settings, def.path)
+	n.outputDelay = c.Delay(spec.OutputDelay, def.path.Child("outputDelay"))
+	for i, input := range spec.InputDelays {
+		if n.inputDelays == nil {
+			n.inputDelays = map[string][2]int64{}
+		}
+		n.inputDelays[input.From] = c.Delay(input.Delay, def.path.Child("inputDelays").Index(i))
+	}
+	if len(c.Errors) > 0 {
+		return c.Errors[0]
+	}
+	n.task, n.values, n.valuesOnSuccess = task, e.defaults(def), nil
+	for i, output := range def.spec.Outputs {
+		if output.Value != nil && !n.pending {
+			value, err := e.output(output.Value, output.Format)
+			if err != nil {
+				return fail(def.path.Child("outputs").Index(i).Child("value"), err)
+			}
+			if n.valuesOnSuccess == nil {
+				n.valuesOnSuccess = map[string]expr.Value{}
+			}
+			n.valuesOnSuccess[output.Name] = value
+		}
+		if _, known := n.values[output.Name]; output.Default != nil && !known && !n.pending {
+			_, err := e.value(output.Default)
+			return fail(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
+		}
+	}
+	return nil
+}
+
+// itemsLookAlike reports whether a task's values change only its pod, and not whether it runs, its times or what others read of it.
+func (def *taskDef) itemsLookAlike() bool {
+	spec := def.spec
+	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
+	return spec.When == nil && !computed && spec.Size == nil && len(spec.Consumes) == 0 &&
+		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
+}
+
+// templateKind is all of a resolved template that matters before its pod is made.
+type templateKind struct {
+	def   *templateDef
+	width [2]int
+	// labelled is true if it has Kueue's label, and queued if that names a queue.
+	labelled, queued [2]bool
+}
+
+// shareSpec lets go of the values of a task inside a fan-out or a graph, which are much of a large run's
+// memory. They are worked out again for its pod.
+func (t *tree) shareSpec(n *node) {
+	standIn := &n.def.standIn
+	if n.kind != Pod || n.in.owner == nil || n.task.Auto(placement.A) != standIn.Auto(placement.A) || n.task.Auto(placement.B) != standIn.Auto(placement.B) {
+		return
+	}
+	kind := templateKind{def: n.def.template}
+	for pool := range n.task.Template.On {
+		pod := &n.task.Template.On[pool]
+		queue, labelled := pod.Labels[naming.LabelKueueQueue]
+		kind.width[pool], kind.labelled[pool], kind.queued[pool] = pod.Width, labelled, queue != ""
+	}
+	t.templateOf[kind] = cmp.Or(t.templateOf[kind], n.task.Template)
+	if n.task.Spec, n.task.Template = standIn.Spec, t.templateOf[kind]; t.graph != nil {
+		listed := &t.graph.Tasks[n.listedAt]
+		listed.Spec, listed.Template = n.task.Spec, n.task.Template
+	}
+}
+
+func (n *node) sharesSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
+
+// resolveAttempt works a pod's task out again for one of its attempts. The node itself has the stand-in for that,
+// so that its fingerprint is the same for all.
+func (t *tree) resolveAttempt(n *node, attempt naming.Attempt) (*resolution, *field.Error) {
+	again := *n
+	e := t.evaluatorFor(&again)
+	e.vars["attempt"] = attemptVariable(int(attempt.Number), attempt.PodName(t.owner, types.UID(t.ownerUID)))
+	return &again.resolution, t.resolvePod(&again, e)
+}
+
+func attemptVariable(number int, podName string) expr.Value {
+	return expr.MapOf(map[string]expr.Value{"number": expr.Int(number), "podName": expr.String(podName)})
+}
+
+// render returns the text of a field, if a container can take it.
+func (e *evaluator) render(s string, r role) (string, error) {
+	compiled := e.texts[s]
+	if r == runTime || r == waitTime {
+		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
+		rendered = strings.TrimSpace(rendered)
+		if _, malformed := time.ParseDuration(rendered); err == nil && rendered != "" && rendered != string(v1alpha1.DurationAuto) && malformed != nil {
+			err = fmt.Errorf("%s gives %s, which is no duration such as 90s", text.Line(s, 100), expr.String(rendered))
+		}
+		return rendered, err
+	}
+	rendered, err := compiled.Render(e.vars, e.used, r == argument && e.inArguments)
+	switch {
+	case err != nil:
+	case strings.ContainsRune(rendered, 0):
+		err = fmt.Errorf("%s has a NUL character, which no container can be given; encode it, as with base64", text.Line(s, 100))
+	case r == script && len(rendered) > maxScriptBytes:
+		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
+	case r != script && len(rendered) > maxArgumentBytes:
+		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.Line(s, 100), len(rendered))
+	// A task with no script would run its template's command instead.
+	case r == script && rendered == "":
+		rendered = "\n"
+	}
+	return rendered, err
+}
+
+func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *field.Error) {
+	const mostTemplates = 1000
+	var problem *field.Error
+	spec := mapTemplate(def.spec, def.checked.Path, func(s string, slot strictjson.Slot) json.RawMessage {
+		replacement, err := e.fill(s, slot)
+		if err != nil {
+			problem = cmp.Or(problem, fail(slot.Path, err))
+		}
+		return replacement
+	})
+	if problem != nil {
+		return nil, problem
+	}
+	raw, _ := json.Marshal(spec) // It was made from JSON.
+	e.used.Bytes += len(raw)
+	key := dag.Hash(string(raw))
+	if t.templates[key] == nil {
+		c := dag.NewChecker(t.nodePools)
+		template := c.Template(spec, def.checked.Path)
+		if len(c.Errors) > 0 {
+			return nil, c.Errors[0]
+		}
+		// Each item of a fan-out may have a template of its own.
+		if len(t.templates) >= mostTemplates {
+			clear(t.templates)
+		}
+		t.templates[key] = template
+	}
+	return t.templates[key], nil
+}
+
+// fill returns the JSON for a string of a template, or nil to keep it.
+func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error) {
+	if !slot.Inserted && !expr.Contains(s) {
+		return nil, nil
+	}
+	r := plainText
+	if expandedByKubelet.MatchString(slot.Path.String()) {
+		r = argument
+	}
+	switch {
+	case slot.Inserted && r == argument && e.inArguments == expr.ForKubelet:
+		return quote(text.EscapeForKubelet(s)), nil
+	case slot.Inserted:
+		return nil, nil
+	case e.texts[s].Alone() && (slot.Wants != reflect.String || slot.IntOrString):
+		value, err := e.texts[s].Value(e.vars, e.used)
+		if err != nil {
+			return nil, err
+		}
+		// An output is text unless it says otherwise, and this field can mean only one thing by it.
+		if asText, _ := value.Text(); value.IsString() && json.Valid([]byte(asText)) {
+			return json.RawMessage(asText), nil
+		}
+		return value.JSON()
+	}
+	rendered, err := e.render(s, r)
+	return quote(rendered), err
+}

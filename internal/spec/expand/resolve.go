@@ -1,0 +1,356 @@
+package expand
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+)
+
+// expanded is the kind of a fan-out or a graph whose parts are known. It is in no Graph.
+const expanded = Join + 1
+
+// resolution is what a node's expressions come to.
+type resolution struct {
+	resolved bool
+	// pending is true if values are missing, so that the rest is a guess.
+	pending bool
+	kind    Kind
+	problem *field.Error
+	// assumption says what was guessed, if that matters to a plan.
+	assumption string
+	used       expr.Usage
+
+	// task and the delays are a pod's.
+	task        dag.Task
+	outputDelay [2]int64
+	inputDelays map[string][2]int64
+	// values are a pod's defaults, or a graph's outputs.
+	values map[string]expr.Value
+	// valuesOnSuccess are those of a pod's outputs that have a value.
+	valuesOnSuccess map[string]expr.Value
+
+	// failedTries are the runs of a graph before inner.
+	failedTries []*scope
+	inner       *scope
+	fanOut      *FanOut
+}
+
+// resolve works out a node's expressions. While values are missing, an error only means a guess.
+func (t *tree) resolve(n *node) {
+	t.release(n)
+	before := n.resolution
+	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.canRead(n, n.def.reads)}
+	problem := t.resolveKind(n)
+	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
+	if problem != nil {
+		t.releaseInner(n)
+	}
+	switch {
+	case problem != nil && !n.pending:
+		n.kind, n.problem = Broken, problem
+	case n.pending && n.kind == Pod && n.task.Spec == nil:
+		n.task = n.def.standIn
+	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
+		n.kind = Unexpanded
+	}
+	if !t.updateInPlace(n, &before) {
+		t.graph = nil
+	}
+	// A guess is not visited, and so has nobody else to resolve its parts.
+	if n.inner != nil && n.inner.guess {
+		for _, inner := range n.inner.nodes {
+			t.resolve(inner)
+		}
+	}
+}
+
+func (t *tree) resolveKind(n *node) *field.Error {
+	spec := n.def.spec
+	isFanOut := spec.ForEach != nil && n.item == nil
+	if isFanOut || n.def.call != nil || spec.Fail != "" {
+		n.kind = expanded
+	}
+	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
+		return fail(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
+	}
+	if alike := t.shownAlike[n.def]; alike != nil && !isFanOut {
+		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
+		n.task.Name = n.name
+		return nil
+	}
+	e := t.evaluatorFor(n)
+	runs, certain, problem := t.condition(n, e)
+	switch {
+	case problem != nil:
+		return problem
+	case !runs:
+		n.kind, n.pending = Omitted, n.in.guess
+		own, _ := e.inputs(n.def, true) // Those that cannot be worked out are left out.
+		n.values = e.withInputs(own, n.at.inputs).defaults(n.def)
+		return nil
+	case !certain && spec.Fail == "":
+		n.assumption = n.name + " runs"
+	}
+	switch {
+	case isFanOut:
+		return t.resolveFanOut(n, e)
+	case n.def.call != nil:
+		return t.resolveCall(n, e, certain)
+	case spec.Fail != "":
+		return resolveFailure(n, e)
+	}
+	if problem = t.resolvePod(n, e); problem == nil && t.forDisplay && !n.pending && n.def.itemsLookAlike() {
+		t.shownAlike[n.def] = new(n.resolution)
+	}
+	return problem
+}
+
+// canRead reports whether the results of these tasks, and all else that a node sees, are known.
+func (t *tree) canRead(n *node, tasks []*taskDef) bool {
+	unended := func(def *taskDef) bool { return gateAfter(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open }
+	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
+}
+
+// condition works out when. One that is not known yet is taken to hold.
+func (t *tree) condition(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
+	def := n.def
+	if def.spec.When == nil || def.whenPerItem != (n.item != nil) {
+		return true, true, nil
+	}
+	if !n.in.guess && !t.canRead(n, def.whenReads) {
+		return true, false, nil
+	}
+	runs, err := convert(e, def.spec.When, asBool)
+	switch {
+	case err == nil:
+		return runs, true, nil
+	case n.in.guess:
+		return true, false, nil
+	}
+	n.pending = false
+	return false, true, fail(def.path.Child("when"), err)
+}
+
+func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
+	spec, path := n.def.spec, n.def.path
+	n.fanOut = &FanOut{Name: n.name}
+	items, err := convert(e, spec.ForEach, asList)
+	n.fanOut.Items = len(items)
+	switch {
+	case err != nil && !n.pending:
+		return fail(path.Child("forEach"), err)
+	case err != nil:
+		n.fanOut.Items, n.fanOut.Guessed = 1, true
+		if expected, err := convert(e, spec.ExpectedItems, atLeast(0)); err == nil {
+			n.fanOut.Items = expected
+		}
+	}
+	if spec.Parallelism != nil {
+		if n.fanOut.Parallelism, err = convert(e, spec.Parallelism, atLeast(1)); err != nil && !n.pending {
+			return fail(path.Child("parallelism"), err)
+		}
+	}
+	if n.pending {
+		// Of many guessed items, the first must leave room for the tasks of their graphs.
+		each := 1
+		if n.def.call != nil {
+			each += len(n.def.call.tasks)
+		}
+		if room := max(maxGuesses-t.guesses, 0) / each; room < n.fanOut.Items {
+			n.fanOut.Items, n.fanOut.Guessed = room, true
+		}
+	}
+	if n.fanOut.Guessed {
+		n.assumption = fmt.Sprintf("%s has %s", n.name, countItems(n.fanOut.Items))
+	}
+	if n.fanOut.Items == 0 {
+		n.kind = Empty
+		return nil
+	}
+	n.inner = t.newScope(n)
+	for i := range n.fanOut.Items {
+		item := &node{def: n.def, at: n.at, position: int32(i), item: &unknownItem}
+		if i < len(items) {
+			item.item = &items[i]
+		}
+		name, err := e.itemName(spec.ItemName, item)
+		if err != nil && !n.pending {
+			return fail(path.Child("itemName"), err)
+		} else if err != nil {
+			name = strconv.Itoa(i)
+		}
+		item.name = n.name + "." + name
+		if err := t.add(n.inner, item); errors.Is(err, errNameTaken) {
+			return fail(path.Child("itemName"), err)
+		} else if err != nil {
+			return fail(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
+		}
+	}
+	return nil
+}
+
+var unknownItem expr.Value
+
+func countItems(n int) string {
+	if n == 1 {
+		return "1 item"
+	}
+	return fmt.Sprintf("%d items", n)
+}
+
+func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
+	g, path := n.def.call, n.def.path
+	// Guessing that a recursion goes on would never end.
+	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.runOf(g) != nil {
+		n.assumption = n.name + " does not recur"
+		return nil
+	}
+	if n.at.depth >= MaxDepth {
+		return fail(path.Child("graph"), fmt.Errorf("graphs nest deeper than the limit of %d; check the condition that ends the recursion", MaxDepth))
+	}
+	inputs, problem := e.inputs(n.def, n.pending)
+	if problem != nil {
+		return problem
+	}
+	for i, input := range g.spec.Inputs {
+		if _, given := n.def.spec.Inputs[input.Name]; given {
+			continue
+		}
+		value, err := e.with(g.texts, nil).value(input.Default)
+		if err == nil {
+			inputs[input.Name] = value
+		} else if !n.pending {
+			return fail(g.path.Child("inputs").Index(i).Child("default"), err)
+		}
+	}
+	var err error
+	if n.inner, err = t.newRunOfGraph(n, inputs, 0); err != nil {
+		return fail(path.Child("graph"), err)
+	}
+	return nil
+}
+
+// newRunOfGraph returns the scope of a node's graph, even with an error. try counts from 0.
+func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
+	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
+	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
+	if s.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."; n.at.runOf(g) != nil {
+		s.entryPrefix = n.at.runOf(g).entryPrefix
+	}
+	if try > 0 {
+		prefix += "retry-" + strconv.Itoa(try) + "."
+	}
+	for _, def := range g.tasks {
+		if err := t.add(s, &node{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
+			return s, err
+		}
+	}
+	return s, nil
+}
+
+func resolveFailure(n *node, e *evaluator) *field.Error {
+	message, path := n.def.spec.Fail, n.def.path.Child("fail")
+	if n.pending {
+		return nil
+	}
+	if expr.Contains(message) {
+		var err error
+		if message, err = e.texts[message].Render(e.vars, e.used, expr.AsIs); err != nil {
+			return fail(path, err)
+		}
+	}
+	n.kind, n.problem = Failing, field.Forbidden(path, message)
+	return nil
+}
+
+// runOf returns the run of a graph that the scope is or is in, or nil.
+func (s *scope) runOf(g *graphDef) *scope {
+	switch {
+	case s.graph == g:
+		return s
+	case s.owner == nil:
+		return nil
+	}
+	return s.owner.at.runOf(g)
+}
+
+// resolveGraphOutputs works out the outputs of a graph whose tasks have ended, or forgets them.
+func (t *tree) resolveGraphOutputs(n *node) {
+	hadProblem := n.problem != nil
+	n.values, n.problem = map[string]expr.Value{}, nil
+	if g := n.inner.graph; n.phase != "" {
+		e := t.evaluatorIn(n.inner, g.tasks, nil, g.texts, &expr.Usage{})
+		for i, output := range g.spec.Outputs {
+			value, err := e.value(&output.Value)
+			if err == nil {
+				n.values[output.Name] = value
+			} else if n.problem == nil && n.phase == v1alpha1.TaskSucceeded {
+				n.problem = fail(g.path.Child("outputs").Index(i).Child("value"), err)
+			}
+		}
+	}
+	if hadProblem || n.problem != nil {
+		t.graph = nil
+	}
+}
+
+func (t *tree) newScope(owner *node) *scope {
+	return &scope{owner: owner, guess: owner.pending, finally: owner.in.finally}
+}
+
+func (n *node) allowsFailure() bool {
+	return n.def.spec.AllowFailure || n.in.retried || (n.in.owner != nil && n.in.owner.allowsFailure())
+}
+
+var errNameTaken = errors.New("give each item and task a name of its own")
+
+// add puts a new node into a scope, if the limits allow.
+func (t *tree) add(s *scope, n *node) error {
+	switch {
+	case s.guess && t.guesses >= maxGuesses, !s.guess && len(t.byName) >= MaxTasks:
+		return fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
+	case len(n.name) > maxNameBytes:
+		return fmt.Errorf("a task's path would be over the limit of %d bytes; shorten the names of its items and graphs", maxNameBytes)
+	case s.guess:
+		t.guesses++
+	case t.byName[n.name] != nil:
+		return fmt.Errorf("two tasks would be named %q; %w", n.name, errNameTaken)
+	default:
+		t.byName[n.name] = n
+	}
+	n.in, n.position, s.nodes = s, int32(len(s.nodes)), append(s.nodes, n)
+	return nil
+}
+
+// release takes what a node's resolution has used off the counts.
+func (t *tree) release(n *node) {
+	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
+	t.releaseInner(n)
+}
+
+func (t *tree) releaseInner(n *node) {
+	if n.inner == nil {
+		return
+	}
+	for _, s := range append(slices.Clip(n.failedTries), n.inner) {
+		t.releaseScope(s)
+	}
+	n.inner, n.failedTries = nil, nil
+}
+
+func (t *tree) releaseScope(s *scope) {
+	for _, inner := range s.nodes {
+		if t.release(inner); s.guess {
+			t.guesses--
+		} else {
+			delete(t.byName, inner.name)
+		}
+	}
+}

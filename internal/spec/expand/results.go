@@ -1,0 +1,151 @@
+package expand
+
+import (
+	"maps"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// end is how a pod's task ended. It is zero for any other node.
+type end struct {
+	attempt               naming.Attempt
+	startedAt, finishedAt time.Time
+	exitCode              int32
+	reason, message       string
+}
+
+func endOf(status *v1alpha1.TaskStatus) end {
+	e := end{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
+	if status.Phase == v1alpha1.TaskFailed {
+		e.reason = status.Reason
+	}
+	if status.FinishedAt != nil {
+		e.startedAt, e.finishedAt = status.FinishedAt.Time, status.FinishedAt.Time
+	}
+	if status.StartedAt != nil {
+		e.startedAt = status.StartedAt.Time
+	}
+	return e
+}
+
+// eachLeaf visits the nodes in a node, or the node itself, that have none in them.
+func (n *node) eachLeaf(visit func(*node)) {
+	if n.scopes() == nil {
+		visit(n)
+	}
+	for _, s := range n.scopes() {
+		for _, inner := range s.nodes {
+			inner.eachLeaf(visit)
+		}
+	}
+}
+
+// span returns when the first pod of a node started and the last one ended, or zeros.
+func (n *node) span() (first, last time.Time) {
+	n.eachLeaf(func(leaf *node) {
+		if started := leaf.end.startedAt; !started.IsZero() && (first.IsZero() || started.Before(first)) {
+			first = started
+		}
+		if leaf.end.finishedAt.After(last) {
+			last = leaf.end.finishedAt
+		}
+	})
+	return first, last
+}
+
+// finalPhase gives one to a node that has not ended. Only a finally task reads that, and then the run was stopped.
+func (n *node) finalPhase() expr.Value {
+	switch {
+	case n.phase != "":
+		return expr.String(string(n.phase))
+	case n.failedInside():
+		return expr.String(string(v1alpha1.TaskFailed))
+	}
+	return expr.String(string(v1alpha1.TaskSkipped))
+}
+
+// result returns what expressions read as tasks.NAME.
+func (n *node) result() expr.Value {
+	if n.cachedResult != nil {
+		return *n.cachedResult
+	}
+	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())}
+	if first, last := n.span(); !last.IsZero() {
+		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
+	}
+	if n.end.attempt.Number > 0 {
+		fields["exitCode"] = expr.Int(int(n.end.exitCode))
+	}
+	if n.def.spec.ForEach != nil {
+		fields["phases"] = n.listsOfItems(map[string]expr.Type{"": expr.Unknown}, func(item *node) map[string]expr.Value {
+			return map[string]expr.Value{"": item.finalPhase()}
+		})[""]
+	}
+	result := expr.MapOf(fields)
+	if n.phase != "" {
+		n.cachedResult = &result
+	}
+	return result
+}
+
+func (n *node) outputValues() map[string]expr.Value {
+	if n.def.spec.ForEach != nil && n.item == nil {
+		return n.listsOfItems(n.def.outputTypes(), (*node).outputValues)
+	}
+	values := map[string]expr.Value{}
+	if maps.Copy(values, n.values); n.phase == v1alpha1.TaskSucceeded {
+		maps.Copy(values, n.valuesOnSuccess)
+	}
+	if n.outputs == nil {
+		return values
+	}
+	for _, output := range n.def.spec.Outputs {
+		written, ok := (*n.outputs)[output.Name]
+		if ok && output.Format != v1alpha1.OutputJSON {
+			values[output.Name] = expr.String(written)
+		} else if value, err := expr.FromJSON([]byte(written)); ok && err == nil {
+			values[output.Name] = value
+		}
+	}
+	return values
+}
+
+// describeAftermath returns workflow.endedAt and workflow.failures.
+func (t *tree) describeAftermath() map[string]expr.Value {
+	// A status keeps only so many messages, and this must come out the same after a restart.
+	const mostMessages = 40
+	var failures []expr.Value
+	var endedAt time.Time
+	for _, top := range t.mainScope.nodes {
+		if _, last := top.span(); last.After(endedAt) {
+			endedAt = last
+		}
+		top.eachLeaf(func(n *node) {
+			if n.phase != v1alpha1.TaskFailed {
+				return
+			}
+			message, template, podName, finishedAt := n.end.message, "", "", t.workflow["createdAt"]
+			if n.problem != nil {
+				message = n.problem.Detail
+			} else if n.kind == Pod {
+				template, podName, finishedAt = n.def.template.spec.Name, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID)), expr.Time(n.end.finishedAt)
+			}
+			if len(failures) >= mostMessages {
+				message = ""
+			}
+			failures = append(failures, expr.MapOf(map[string]expr.Value{
+				"name": expr.String(n.name), "message": expr.String(message), "template": expr.String(template), "podName": expr.String(podName), "finishedAt": finishedAt,
+			}))
+		})
+	}
+	aftermath := map[string]expr.Value{"failures": expr.ListOf(failures), "endedAt": t.workflow["createdAt"]}
+	if !endedAt.IsZero() {
+		aftermath["endedAt"] = expr.Time(endedAt)
+	}
+	return aftermath
+}

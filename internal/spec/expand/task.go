@@ -1,0 +1,234 @@
+package expand
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+)
+
+// taskDef is a task of a spec, checked.
+type taskDef struct {
+	spec *v1alpha1.Task
+	path *field.Path
+	// One of these is set, unless the task has fail.
+	call     *graphDef
+	template *templateDef
+	// standIn is the task with stand-ins for its expressions.
+	standIn dag.Task
+	texts   texts
+	// placed lists its texts and those of its template, with their fields.
+	placed []placedText
+
+	// index is its place in its graph's tasks.
+	index int
+	// after are the tasks that it depends on. It reads the results of those in reads, and its
+	// condition those in whenReads. Its fingerprint covers those in upstream, which leaves out the
+	// ones that only decide whether and how often it runs: so a new item in a list runs alone.
+	after, reads, whenReads, upstream []*taskDef
+	// readsOuter are the main tasks that a finally task reads.
+	readsOuter []*taskDef
+	// fileReads are the files of other tasks that its consumes name.
+	fileReads []fileRead
+	// dependents are the tasks that have it in after.
+	dependents []*taskDef
+	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
+	whenPerItem  bool
+	readsAttempt bool
+}
+
+type placedText struct {
+	*expr.Text
+	path       *field.Path
+	inTemplate bool
+}
+
+// outputTypes returns the types of the task's outputs, by name.
+func (def *taskDef) outputTypes() map[string]expr.Type {
+	types := map[string]expr.Type{}
+	if def.call != nil {
+		for _, output := range def.call.spec.Outputs {
+			types[output.Name] = expr.Unknown
+		}
+	}
+	for _, output := range def.spec.Outputs {
+		if types[output.Name] = expr.Unknown; output.Format != v1alpha1.OutputJSON && def.spec.ForEach == nil {
+			types[output.Name] = expr.AnyString
+		}
+	}
+	return types
+}
+
+func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
+	def := &taskDef{spec: spec, path: path, texts: texts{}, call: c.graphs[spec.Graph]}
+	switch {
+	case spec.Graph != "" && def.call == nil:
+		c.Add(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+nearest(c, spec.Graph, c.graphs)))
+	case spec.Graph != "" || spec.Fail != "":
+	case spec.Template == "" && len(c.spec.Templates) == 1:
+		def.template = c.templates[c.spec.Templates[0].Name]
+	default:
+		def.template = c.templates[spec.Template]
+	}
+	return def
+}
+
+// compileTask compiles a task's expressions and works out what it depends on. It returns the task
+// as package dag can check it: with stand-ins, and with those dependencies written out.
+func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string]bool) *v1alpha1.Task {
+	spec, at := def.spec, def.path
+	scope := func(perItem bool) *names {
+		return &names{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
+	}
+	when, list, itemName, body := scope(true), scope(false), scope(true), scope(true)
+	c.compileValue(def.texts, spec.When, at.Child("when"), when, expr.Bool)
+	c.compileValue(def.texts, spec.ForEach, at.Child("forEach"), list, expr.List)
+	c.compileValue(def.texts, spec.Parallelism, at.Child("parallelism"), list, expr.Anything)
+	c.compileValue(def.texts, spec.ExpectedItems, at.Child("expectedItems"), list, expr.Anything)
+	if expr.Contains(spec.ItemName) {
+		c.compileText(def.texts, spec.ItemName, at.Child("itemName"), itemName, expr.Anything)
+	}
+	c.checkControlFields(def)
+	if body.perAttempt = spec.Graph == "" && spec.Fail == ""; expr.Contains(spec.Fail) {
+		c.compileText(def.texts, spec.Fail, at.Child("fail"), body, expr.Anything)
+	}
+	for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
+		c.compileValue(def.texts, new(spec.Inputs[name]), at.Child("inputs").Key(name), body, expr.Anything)
+	}
+
+	var standIn *v1alpha1.Task
+	if !body.perAttempt {
+		standIn = c.checkCall(def)
+	} else {
+		standIn = c.compilePod(def, body)
+	}
+
+	// What a finally task could depend on among the main tasks has ended anyway.
+	standIn.DependsOn = slices.DeleteFunc(slices.Clone(spec.DependsOn), func(name string) bool { return g.outer != nil && g.outer.byName[name] != nil })
+	var explicit []*taskDef
+	for _, name := range standIn.DependsOn {
+		if parent := g.byName[name]; parent != nil {
+			explicit = append(explicit, parent)
+		}
+	}
+	def.whenPerItem, def.whenReads = when.readsItem, distinct(when.reads)
+	def.reads, def.upstream = distinct(when.reads, list.reads, itemName.reads, body.reads), distinct(explicit, body.reads)
+	def.readsOuter, def.after = distinct(when.readsOuter, list.readsOuter, itemName.readsOuter, body.readsOuter), distinct(explicit, def.reads)
+	for _, parent := range def.reads {
+		standIn.DependsOn = append(standIn.DependsOn, parent.spec.Name)
+	}
+	return standIn
+}
+
+func distinct(lists ...[]*taskDef) (all []*taskDef) {
+	seen := map[*taskDef]bool{}
+	for _, def := range slices.Concat(lists...) {
+		if !seen[def] {
+			all, seen[def] = append(all, def), true
+		}
+	}
+	return all
+}
+
+// checkControlFields checks the literal values of the fields that say whether and how often a task runs.
+func (c *compiler) checkControlFields(def *taskDef) {
+	spec := def.spec
+	literal := func(name string, raw *v1alpha1.Value, check func(expr.Value) error) {
+		if raw == nil || expr.Contains(string(raw.Raw)) && (isString(raw) || name == "forEach") {
+			return
+		}
+		value, _ := expr.FromSpec(raw.Raw) // compileValue has reported any error.
+		if err := check(value); err != nil {
+			c.Add(field.Forbidden(def.path.Child(name), err.Error()+"; an expression stands in ${{ }}"))
+		}
+	}
+	literal("when", spec.When, func(v expr.Value) error { _, err := asBool(v); return err })
+	literal("forEach", spec.ForEach, func(v expr.Value) error { _, err := asList(v); return err })
+	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asCount(v, 1); return err })
+	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asCount(v, 0); return err })
+	if spec.ForEach == nil {
+		c.forbid(def, "this is for a task with forEach; add that, or remove this",
+			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil})
+	}
+}
+
+func (c *compiler) forbid(def *taskDef, why string, isSet map[string]bool) {
+	for _, name := range slices.Sorted(maps.Keys(isSet)) {
+		if isSet[name] {
+			c.Add(field.Forbidden(def.path.Child(name), why))
+		}
+	}
+}
+
+func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
+	spec := def.spec
+	why := "a task that runs a graph has no pod of its own; put this on the graph's tasks"
+	if spec.Fail != "" {
+		why = "a task with fail runs nothing; remove one of the two"
+		c.forbid(def, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
+	} else if spec.Retries < 0 || spec.Retries > dag.MaxRetries {
+		c.Add(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
+	}
+	c.forbid(def, why, map[string]bool{
+		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
+		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
+		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
+		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil,
+	})
+	if def.call != nil {
+		declared := map[string]bool{}
+		for _, input := range def.call.spec.Inputs {
+			declared[input.Name] = true
+			if _, given := spec.Inputs[input.Name]; !given && input.Default == nil {
+				c.Add(field.Required(def.path.Child("inputs").Key(input.Name), fmt.Sprintf("the graph %s needs this input; give it, or give it a default there", spec.Graph)))
+			}
+		}
+		for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
+			if !declared[name] {
+				c.Add(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+nearest(c, name, declared)))
+			}
+		}
+	}
+	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
+}
+
+func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
+	spec := def.spec
+	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
+	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
+		c.program.needsRunner = def.path
+	}
+	if c.program.needsStore == nil && len(spec.Produces) > 0 {
+		c.program.needsStore = def.path.Child("produces")
+	}
+	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
+	scope.ownInputs = spec.Inputs
+	standIn := mapTask(spec, def.path, func(s string, r role, path *field.Path) string {
+		c.compileText(def.texts, s, path, scope, expr.Anything)
+		return standIn(r)
+	})
+	for i, output := range spec.Outputs {
+		c.compileValue(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
+		c.compileValue(def.texts, output.Value, def.path.Child("outputs").Index(i).Child("value"), scope, expr.Anything)
+	}
+	scope.files = nil
+	for i := range spec.Consumes {
+		c.compileValue(def.texts, &spec.Consumes[i].From, def.path.Child("consumes").Index(i).Child("from"), scope, expr.Anything)
+	}
+	def.fileReads = scope.files
+	if def.template != nil {
+		def.template.used, scope.inTemplate = true, true
+		for _, s := range def.template.expressions {
+			c.compileText(def.texts, s.text, s.path, scope, expr.Anything)
+		}
+	}
+	c.warnOfUnquotedValues(def)
+	c.warnOfValuesMadeText(def)
+	return standIn
+}

@@ -1,0 +1,198 @@
+package expand
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/expr"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// evaluator works out the expressions of one place with the values that it sees.
+type evaluator struct {
+	texts texts
+	vars  expr.Vars
+	used  *expr.Usage
+	// inArguments is how values go into the fields that the kubelet expands.
+	inArguments expr.Escaping
+}
+
+func (t *tree) evaluatorFor(n *node) *evaluator {
+	e := t.evaluatorIn(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
+	if n.addItemTo(e.vars); n.def.readsAttempt {
+		e.vars["attempt"] = attemptVariable(1, "pod")
+	}
+	return e
+}
+
+func (n *node) addItemTo(vars expr.Vars) {
+	if n.item != nil {
+		vars["index"] = expr.Int(int(n.position))
+	}
+	if n.item != nil && n.item != &unknownItem {
+		vars["item"] = *n.item
+	}
+}
+
+func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, used *expr.Usage) *evaluator {
+	tasks := map[string]expr.Value{}
+	for _, def := range reads {
+		if n := s.nodes[def.index]; n.phase != "" {
+			tasks[def.spec.Name] = n.result()
+		}
+	}
+	workflow := t.runningVar
+	if s.finally && t.outcome == "" {
+		workflow = expr.MapOf(t.workflow)
+	} else if s.finally {
+		fields := maps.Clone(t.workflow)
+		fields["phase"] = expr.String(string(t.outcome))
+		maps.Copy(fields, t.aftermath)
+		workflow = expr.MapOf(fields)
+		for _, def := range readsOuter {
+			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
+		}
+	}
+	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
+}
+
+// with returns an evaluator of other texts, with more variables.
+func (e *evaluator) with(texts texts, more expr.Vars) *evaluator {
+	vars := maps.Clone(e.vars)
+	maps.Copy(vars, more)
+	return &evaluator{texts, vars, e.used, e.inArguments}
+}
+
+// withInputs returns an evaluator that sees both sets of inputs, and of one name, the second's.
+func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
+	inputs := map[string]expr.Value{}
+	maps.Copy(inputs, first)
+	maps.Copy(inputs, second)
+	return e.with(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
+}
+
+// value works out JSON whose strings may have expressions.
+func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
+	if raw == nil {
+		return expr.Null, nil
+	}
+	return expr.FromSpecWith(raw.Raw, func(s string) (expr.Value, error) {
+		if !expr.Contains(s) {
+			return expr.String(s), nil
+		}
+		return e.texts[s].Value(e.vars, e.used)
+	})
+}
+
+// inputs works out a task's inputs. While values are missing, those that fail are left out.
+func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *field.Error) {
+	inputs := map[string]expr.Value{}
+	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
+		value, err := e.value(new(def.spec.Inputs[name]))
+		if err == nil {
+			inputs[name] = value
+		} else if !pending {
+			return nil, fail(def.path.Child("inputs").Key(name), err)
+		}
+	}
+	return inputs, nil
+}
+
+// defaults returns those of the defaults of a task's outputs that can be worked out.
+func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
+	if len(def.spec.Outputs) == 0 {
+		return nil
+	}
+	values := map[string]expr.Value{}
+	for _, output := range def.spec.Outputs {
+		if value, err := e.output(output.Default, output.Format); err == nil && output.Default != nil {
+			values[output.Name] = value
+		}
+	}
+	return values
+}
+
+// output works out the value or the default of an output.
+func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
+	value, err := e.value(raw)
+	if err != nil || format == v1alpha1.OutputJSON {
+		return value, err
+	}
+	s, err := value.Text()
+	return expr.String(s), err
+}
+
+func (e *evaluator) itemName(source string, item *node) (string, error) {
+	switch {
+	case source == "":
+		return strconv.Itoa(int(item.position)), nil
+	case !expr.Contains(source):
+		return source, nil
+	}
+	vars := maps.Clone(e.vars)
+	item.addItemTo(vars)
+	name, err := e.texts[source].Render(vars, e.used, expr.AsIs)
+	if err == nil && (name == "" || len(name) > maxItemNameBytes || strings.ContainsRune(name, 0)) {
+		err = fmt.Errorf("%s gives %s, but a name has 1 to %d bytes", text.Line(source, 100), expr.String(name), maxItemNameBytes)
+	}
+	return name, err
+}
+
+// convert works out a field and converts it to the type that the field takes.
+func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
+	value, err := e.value(raw)
+	if err != nil {
+		var zero T
+		return zero, err
+	}
+	converted, err := as(value)
+	if err != nil && raw != nil && isString(raw) {
+		source, _ := strconv.Unquote(string(raw.Raw)) // It is only for the message.
+		err = fmt.Errorf("%s: %w", text.Line(source, 100), err)
+	}
+	return converted, err
+}
+
+func asBool(v expr.Value) (bool, error) {
+	b, ok := v.Bool()
+	if !ok {
+		return false, fmt.Errorf("must be true or false, not %s", v)
+	}
+	return b, nil
+}
+
+func asList(v expr.Value) ([]expr.Value, error) {
+	switch length, ok := v.Len(); {
+	// Go and jq write an empty list so.
+	case v == expr.Null:
+		return nil, nil
+	case !ok && v.IsString():
+		return nil, fmt.Errorf("must be a list, not the text %s; an output needs format: JSON for that", v)
+	case !ok:
+		return nil, fmt.Errorf("must be a list, not %s", v)
+	case length > MaxTasks:
+		return nil, fmt.Errorf("has %d items, and the limit is %d tasks; give each task more of the work", length, MaxTasks)
+	}
+	items, _ := v.Items()
+	return items, nil
+}
+
+func asCount(v expr.Value, least int) (int, error) {
+	s, err := v.Text()
+	n, malformed := strconv.Atoi(s)
+	if errors.Join(err, malformed) != nil || n < least {
+		return 0, fmt.Errorf("must be a whole number of at least %d, not %s", least, v)
+	}
+	return n, nil
+}
+
+func atLeast(least int) func(expr.Value) (int, error) {
+	return func(v expr.Value) (int, error) { return asCount(v, least) }
+}

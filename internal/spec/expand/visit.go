@@ -1,0 +1,274 @@
+package expand
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onlyMarked bool) *Graph {
+	t.statuses, t.onlyMarked, t.round, t.moved = statuses, onlyMarked, t.round+1, nil
+	mainVisited := !onlyMarked || len(t.mainScope.marked) > 0
+	t.visitScope(t.mainScope, Open, "")
+	ending, gate := "", Blocked
+	if outcome != "" && t.finally != nil {
+		if ending, gate = t.ending, Open; mainVisited || outcome != t.outcome {
+			ending = dag.Hash(appendEndings([]string{string(outcome)}, t.mainScope)...)
+		}
+	}
+	endingChanged := ending != t.ending
+	if t.outcome, t.ending = outcome, ending; endingChanged {
+		t.aftermath = t.describeAftermath()
+		for _, n := range t.finallyScope.nodes {
+			n.resolved = false
+		}
+	}
+	t.visitScope(t.finallyScope, gate, ending)
+	if t.statuses = nil; t.graph == nil {
+		t.graph = t.flatten()
+	}
+	return t.graph
+}
+
+// mark has the next expansion visit a node, and so all that it is inside.
+func (n *node) mark() {
+	for ; n != nil; n = n.in.owner {
+		n.in.mark(n.position)
+	}
+}
+
+func (s *scope) mark(position int32) {
+	if at, marked := slices.BinarySearch(s.marked, position); !marked {
+		s.marked = slices.Insert(s.marked, at, position)
+	}
+}
+
+// visitScope reports whether any result or any fingerprint has changed. gate and seed are those of its owner.
+func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, printChanged bool) {
+	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
+	if s.visited, s.gate, s.seed = true, gate, seed; all {
+		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
+		for i, n := range s.nodes {
+			s.marked[i] = int32(i)
+			s.count(n, 1)
+		}
+	}
+	// A dependent comes later in the scope, so it is marked before its turn.
+	for len(s.marked) > 0 {
+		n := s.nodes[s.marked[0]]
+		s.marked = s.marked[1:]
+		before := n.fingerprint
+		s.count(n, -1)
+		t.visit(n, gate)
+		s.count(n, 1)
+		resultChanged, printChanged = resultChanged || n.changedIn == t.round, printChanged || n.fingerprint != before
+		if !all && n.item == nil && (n.changedIn == t.round || n.fingerprint != before) {
+			for _, dependent := range n.def.dependents {
+				s.mark(int32(dependent.index))
+			}
+		}
+	}
+	s.marked = nil
+	return resultChanged, printChanged
+}
+
+func (s *scope) count(n *node, sign int) {
+	if n.phase == "" {
+		s.unended += sign
+	}
+	if s.awaitsFingerprint(n) {
+		s.unknown += sign
+	}
+}
+
+// appendEndings lists what each task has done. The finally tasks run again whenever that changes.
+func appendEndings(list []string, s *scope) []string {
+	for _, n := range s.nodes {
+		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
+		for _, inner := range n.scopes() {
+			list = appendEndings(list, inner)
+		}
+	}
+	return list
+}
+
+// visit brings a node and all inside it up to date. gate is that of what holds the node.
+func (t *tree) visit(n *node, gate Gate) {
+	if n.item == nil {
+		for _, def := range n.def.after {
+			gate = max(gate, gateAfter(n.at.nodes[def.index].phase, def.spec.AllowFailure))
+		}
+		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
+	}
+	parents, parentsChanged := t.parentsOf(n)
+	// A fingerprint takes the task's own values.
+	fresh := !n.resolved || (parentsChanged && n.sharesSpec() && !n.pending && !slices.Contains(parents, ""))
+	if fresh {
+		t.resolve(n)
+	}
+	n.gate = gate
+	if parentsChanged || fresh {
+		n.parents = parents
+		n.seed, n.fingerprint = t.fingerprints(n)
+		t.shareSpec(n)
+	}
+
+	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
+	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], end{}
+	innerChanged := false
+	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
+		innerChanged = t.visitInner(n)
+	} else {
+		t.visitLeaf(n)
+	}
+	sameOutputs := n.outputs == outputsBefore || (n.outputs != nil && outputsBefore != nil && maps.Equal(*n.outputs, *outputsBefore))
+	if (n.phase != "" || before != "") && (fresh || innerChanged || n.phase != before || !sameOutputs || n.end.attempt != endBefore.attempt) {
+		n.changedIn, n.cachedResult = t.round, nil
+	}
+	if n.changedIn == t.round && n.end.attempt.Number > 0 && n.def.readsAttempt {
+		resolved, _ := t.resolveAttempt(n, n.end.attempt) // Its pod was made from the same values.
+		n.values, n.valuesOnSuccess = resolved.values, resolved.valuesOnSuccess
+	}
+	if t.graph == nil || n.listedAt < 0 {
+		return
+	}
+	if listed := &t.graph.Nodes[n.listedAt]; fresh || listed.Gate != n.gate || listed.Fingerprint != n.fingerprint {
+		listed.Gate, listed.Fingerprint, t.moved = n.gate, n.fingerprint, append(t.moved, n.listedAt)
+	}
+}
+
+// statusOf returns the status of a pod's task, or nil.
+func (t *tree) statusOf(n *node) *v1alpha1.TaskStatus {
+	if n.kind != Pod {
+		return nil
+	}
+	if tasks := t.statuses.tasks; n.listedAt >= 0 && n.listedAt < len(tasks) && tasks[n.listedAt].Name == n.name {
+		t.statuses.next = n.listedAt
+	}
+	return t.statuses.find(n.name)
+}
+
+func (t *tree) visitLeaf(n *node) {
+	if status := t.statusOf(n); status != nil {
+		fingerprint := n.fingerprint
+		if t.forDisplay && !n.pending {
+			fingerprint = status.Fingerprint
+		}
+		n.phase, n.attempt = resultOf(status, fingerprint, n.def.spec), status.Attempt
+		if n.phase != "" {
+			n.end = endOf(status)
+		}
+		if n.phase == v1alpha1.TaskSucceeded {
+			n.outputs = status.Outputs
+			for _, file := range ptr.Deref(status.Files, nil) {
+				n.files = append(n.files, file.Name)
+			}
+		}
+	}
+	switch {
+	case n.phase != "":
+	case n.gate == Doomed:
+		n.phase = v1alpha1.TaskSkipped
+	case n.gate == Open:
+		n.phase = PhaseWithoutPod(n.kind)
+	}
+	if n.phase == "" && n.abandoned() {
+		n.phase, n.gate = v1alpha1.TaskSkipped, Doomed
+	}
+}
+
+// PhaseWithoutPod returns the phase that a node of this kind has once its gate is open, or "" if it
+// takes more than that.
+func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
+	switch kind {
+	case Omitted:
+		return v1alpha1.TaskOmitted
+	case Empty:
+		return v1alpha1.TaskSucceeded
+	case Broken, Failing:
+		return v1alpha1.TaskFailed
+	}
+	return ""
+}
+
+// visitInner visits the parts of a fan-out or a graph, and reports whether any result changed.
+func (t *tree) visitInner(n *node) (changed bool) {
+	changed, printChanged := t.visitTries(n)
+	if n.inner.unknown > 0 {
+		n.fingerprint = ""
+	} else if printChanged || n.fingerprint == "" {
+		n.fingerprint = n.inner.fingerprint()
+	}
+	switch {
+	case n.inner.unended > 0:
+	case n.gate == Doomed:
+		n.phase = v1alpha1.TaskSkipped
+	case n.failedInside():
+		n.phase = v1alpha1.TaskFailed
+	case n.abandoned() && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool { return inner.phase == v1alpha1.TaskSkipped }):
+		n.phase = v1alpha1.TaskSkipped
+	default:
+		n.phase = v1alpha1.TaskSucceeded
+	}
+	if changed && n.inner.graph != nil {
+		t.resolveGraphOutputs(n)
+	}
+	if n.problem != nil {
+		n.phase = v1alpha1.TaskFailed
+	}
+	return changed
+}
+
+// visitTries visits a node's parts and, while those of a graph have failed, each further run of it that its retries allow.
+func (t *tree) visitTries(n *node) (changed, printChanged bool) {
+	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
+	for try := 0; ; try++ {
+		n.failedTries, n.inner = tries[:try], tries[try]
+		results, prints := t.visitScope(n.inner, n.gate, n.seed)
+		changed, printChanged = changed || results, printChanged || prints
+		if abandon := t.failFast && n.inner.retried && n.failedInside(); abandon != n.inner.abandoned {
+			n.inner.abandoned = abandon
+			n.inner.forgetVisits()
+			t.visitScope(n.inner, n.gate, n.seed)
+			changed, printChanged = true, true
+		}
+		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.failedInside()
+		if again && try+1 == len(tries) {
+			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
+			if tries = append(tries, next); err != nil {
+				// The run is at its limit of tasks, so this failure stands.
+				again, n.inner.retried, t.graph = false, false, nil
+			}
+		}
+		if !again {
+			for _, unused := range tries[try+1:] {
+				t.releaseScope(unused)
+			}
+			break
+		}
+	}
+	if n.inner != last {
+		t.graph, changed, printChanged = nil, true, true
+	}
+	return changed, printChanged
+}
+
+// forgetVisits has the next visit of a scope reach every node in it, at any depth.
+func (s *scope) forgetVisits() {
+	s.visited = false
+	for _, n := range s.nodes {
+		for _, inner := range n.scopes() {
+			inner.forgetVisits()
+		}
+	}
+}
+
+// abandoned reports whether a node is in a run of a graph that has been given up for the next.
+func (n *node) abandoned() bool {
+	return n.in.abandoned || (n.in.owner != nil && n.in.owner.abandoned())
+}

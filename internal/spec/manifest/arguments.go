@@ -1,0 +1,97 @@
+package manifest
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/expr"
+)
+
+// Argument is a value for a parameter, from outside its manifest.
+type Argument struct {
+	// Value is set if the type is known, as it is in a file. Otherwise Text is what was typed.
+	Value *v1alpha1.Value
+	Text  string
+}
+
+// ReadArguments reads a file that maps the names of parameters to their values.
+func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
+	file, err := Open(path, stdin)
+	if err != nil {
+		return nil, err
+	}
+	docs, err := file.Documents()
+	if err != nil {
+		return nil, err
+	}
+	if len(docs) != 1 {
+		return nil, fmt.Errorf("%s: a parameter file is one map of names to values, such as site: north", file.Name)
+	}
+	raw, problems := docs[0].JSON()
+	if i := slices.IndexFunc(problems, func(p Problem) bool { return !p.Warning }); i >= 0 {
+		return nil, errors.New(problems[i].String())
+	}
+	var values map[string]*v1alpha1.Value
+	if err := json.Unmarshal(raw, &values); err != nil {
+		return nil, fmt.Errorf("%s: %w", file.Name, err)
+	}
+	arguments := map[string]Argument{}
+	for name, value := range values {
+		if arguments[name] = (Argument{Value: value}); value == nil {
+			return nil, fmt.Errorf("%s:%d: %s has no value; give it one, or remove it", file.Name, docs[0].Line(name), name)
+		}
+	}
+	return arguments, nil
+}
+
+// valueFor returns the argument as a value for a parameter that now has current. What was typed is
+// JSON if it can be, unless the parameter holds a string or JSON would change it, as it does 1.10.
+func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
+	if a.Value != nil {
+		return a.Value
+	}
+	parsed, err := expr.FromSpec([]byte(a.Text))
+	isJSON := err == nil && a.Text != "" && a.Text != "null"
+	if isJSON && current != nil {
+		isJSON = current.Raw[0] != '"'
+	} else if isJSON && (a.Text[0] == '-' || (a.Text[0] >= '0' && a.Text[0] <= '9')) {
+		isJSON = parsed.String() == a.Text
+	}
+	if isJSON {
+		return &v1alpha1.Value{Raw: []byte(a.Text)}
+	}
+	quoted, _ := json.Marshal(a.Text) // Any string encodes.
+	return &v1alpha1.Value{Raw: quoted}
+}
+
+// bind sets the parameters of a spec that it or its template declares, and returns their names.
+// While its template is not at hand, it takes every argument.
+func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (took []string) {
+	for _, name := range slices.Sorted(maps.Keys(arguments)) {
+		var inTemplate *v1alpha1.Parameter
+		if template != nil {
+			if i := slices.Index(expand.ParameterNames(template), name); i >= 0 {
+				inTemplate = &template.Parameters[i]
+			}
+		}
+		i := slices.Index(expand.ParameterNames(spec), name)
+		if i < 0 && inTemplate == nil && (spec.From == "" || template != nil) {
+			continue
+		}
+		if i < 0 {
+			i, spec.Parameters = len(spec.Parameters), append(spec.Parameters, v1alpha1.Parameter{Name: name})
+		}
+		current := spec.Parameters[i].Value
+		if current == nil && inTemplate != nil {
+			current = inTemplate.Value
+		}
+		spec.Parameters[i].Value, took = arguments[name].valueFor(current), append(took, name)
+	}
+	return took
+}

@@ -1,0 +1,199 @@
+package manifest
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/validation"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	kjson "sigs.k8s.io/json"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/internal/spec/schedule"
+	"github.com/duopool/duopool/internal/spec/strictjson"
+)
+
+// Workflow is a Workflow, a WorkflowTemplate or a CronWorkflow read from a file.
+type Workflow struct {
+	*Document
+	// Object has its metadata, and the spec of the Workflow that it is or that it makes.
+	Object *v1alpha1.Workflow
+	// Pipeline is nil if any of the Problems is more than a warning, or if its template is not at hand.
+	Pipeline *expand.Pipeline
+	Problems []Problem
+	// Took lists the Arguments that are parameters of its.
+	Took []string
+}
+
+// IsWorkflow reports whether the document is, or was surely meant to be, one of Duopool's that can run.
+func (d *Document) IsWorkflow() bool {
+	group, _, _ := strings.Cut(strings.ToLower(d.APIVersion), "/")
+	if strings.HasPrefix(group, "duopool") {
+		return d.Kind != "WorkflowSlice" && !d.IsHistory()
+	}
+	spec := child(d.root, "spec")
+	return d.Kind == v1alpha1.WorkflowKind && group != "argoproj.io" && spec != nil && child(spec, "tasks") != nil && child(spec, "templates") != nil
+}
+
+// Options say how to check a Workflow.
+type Options struct {
+	// Prepare, if not nil, may change the spec before it is checked.
+	Prepare func(*v1alpha1.WorkflowSpec)
+	// Pools are the cluster's. nil means the defaults.
+	Pools pools.Pools
+	// Arguments replace the values of parameters, by name.
+	Arguments map[string]Argument
+	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if
+	// there is none at hand, and an error if there is surely none.
+	Template func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
+	// NeedValues asks for a value for each parameter of a WorkflowTemplate, as planning it takes.
+	NeedValues bool
+}
+
+// Workflow decodes and checks the document.
+func (d *Document) Workflow(opts Options) *Workflow {
+	if opts.Pools == nil {
+		opts.Pools = pools.Default()
+	}
+	raw, problems := d.JSON()
+	w := &Workflow{Document: d, Problems: problems}
+	wrongShape, wrongValue := w.decode(raw)
+	if opts.Prepare != nil {
+		opts.Prepare(&w.Object.Spec)
+	}
+	pipeline, errs := w.check(opts)
+	w.add(combine(wrongShape, slices.Concat(checkObject(w.Object), wrongValue, w.inDocument(errs))), false, "")
+	if pipeline != nil && !slices.ContainsFunc(w.Problems, func(p Problem) bool { return !p.Warning }) {
+		w.Pipeline = pipeline
+		if w.Object.Spec.From == "" {
+			w.add(w.inDocument(pipeline.Warnings), true, "")
+		}
+		w.add(w.inDocument(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
+	}
+	slices.SortStableFunc(w.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	return w
+}
+
+// Spec returns a document's name and spec, as far as they can be decoded.
+func (d *Document) Spec() (name string, spec *v1alpha1.WorkflowSpec) {
+	raw, _ := d.JSON() // Workflow reports the problems.
+	w := &Workflow{Document: d}
+	w.decode(raw)
+	return w.Object.Name, &w.Object.Spec
+}
+
+// decode sets Object. It returns the mistakes of shape, and those in the fields that Object lacks.
+func (w *Workflow) decode(raw []byte) (wrongShape, wrongValue field.ErrorList) {
+	switch w.Kind {
+	case v1alpha1.CronWorkflowKind:
+		var cron v1alpha1.CronWorkflow
+		cron, wrongShape = decodeAs[v1alpha1.CronWorkflow](raw)
+		w.Object = &v1alpha1.Workflow{ObjectMeta: cron.ObjectMeta, Spec: cron.Spec.WorkflowSpec}
+		_, wrongValue = schedule.Parse(&cron.Spec)
+		if len(cron.Name) > schedule.MaxNameLength {
+			wrongValue = append(wrongValue, field.TooLong(field.NewPath("metadata", "name"), "", schedule.MaxNameLength))
+		}
+	case v1alpha1.WorkflowTemplateKind:
+		var template v1alpha1.WorkflowTemplate
+		template, wrongShape = decodeAs[v1alpha1.WorkflowTemplate](raw)
+		w.Object = &v1alpha1.Workflow{ObjectMeta: template.ObjectMeta, Spec: template.Spec}
+	default:
+		var wf v1alpha1.Workflow
+		wf, wrongShape = decodeAs[v1alpha1.Workflow](raw)
+		w.Object = &wf
+	}
+	w.Object.APIVersion, w.Object.Kind = w.APIVersion, w.Kind
+	return wrongShape, wrongValue
+}
+
+func decodeAs[T any](raw []byte) (T, field.ErrorList) {
+	// A strict decoder is three times as fast, and misses only empty strings and null items.
+	if !bytes.Contains(raw, []byte(`:""`)) && !bytes.Contains(raw, []byte("[null")) && !bytes.Contains(raw, []byte(",null")) {
+		var object T
+		if unknown, err := kjson.UnmarshalStrict(raw, &object, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
+			return object, nil
+		}
+	}
+	return strictjson.Decode[T](raw, nil, reflect.TypeFor[v1alpha1.Duration](), reflect.TypeFor[v1alpha1.Price](), reflect.TypeFor[v1alpha1.FailurePolicy](),
+		reflect.TypeFor[v1alpha1.OutputFormat](), reflect.TypeFor[v1alpha1.ConcurrencyPolicy](), reflect.TypeFor[v1alpha1.Timestamp](),
+		reflect.TypeFor[v1alpha1.Percentage]())
+}
+
+// check checks the spec as the Workflow that runs it would have it.
+func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
+	own, from := &w.Object.Spec, field.NewPath("spec", "from")
+	isTemplate := w.Kind == v1alpha1.WorkflowTemplateKind
+	var template *v1alpha1.WorkflowSpec
+	switch {
+	case own.From != "" && isTemplate:
+		return nil, field.ErrorList{field.Forbidden(from, "a WorkflowTemplate cannot have spec.from; share tasks through graphs")}
+	case own.From != "" && opts.Template != nil:
+		var err error
+		if template, err = opts.Template(w.Object.Namespace, own.From); err != nil {
+			return nil, append(expand.CheckFrom(own), field.Forbidden(from, err.Error()))
+		}
+	}
+	w.Took = bind(own, template, opts.Arguments)
+	spec := *own
+	switch {
+	case isTemplate:
+		spec.From = w.Name()
+	case w.Kind == v1alpha1.CronWorkflowKind:
+		spec.ScheduledAt = v1alpha1.Timestamp(time.Now().UTC().Format(time.RFC3339))
+	}
+	expandOptions := expand.Options{Pools: opts.Pools, Unbound: isTemplate && !opts.NeedValues}
+	if own.From == "" {
+		return expand.New(w.Object, &spec, expandOptions)
+	}
+	if template == nil {
+		return nil, expand.CheckFrom(own)
+	}
+	merged, errs := expand.Merge(&spec, template)
+	if len(errs) > 0 {
+		return nil, errs
+	}
+	pipeline, errs := expand.New(w.Object, merged, expandOptions)
+	for i, err := range errs {
+		errs[i] = field.Forbidden(from, fmt.Sprintf("in the WorkflowTemplate %s, %s: %s", own.From, err.Field, messageOf(err)))
+	}
+	return pipeline, errs
+}
+
+// inDocument gives mistakes in Object's spec their paths in the document.
+func (w *Workflow) inDocument(errs field.ErrorList) field.ErrorList {
+	if w.Kind == v1alpha1.CronWorkflowKind {
+		return schedule.InWorkflowSpec(errs)
+	}
+	return errs
+}
+
+func checkObject(wf *v1alpha1.Workflow) field.ErrorList {
+	var errs field.ErrorList
+	if want := v1alpha1.GroupVersion.String(); wf.APIVersion != want {
+		errs = append(errs, field.NotSupported(field.NewPath("apiVersion"), wf.APIVersion, []string{want}))
+	}
+	if kinds := []string{v1alpha1.WorkflowKind, v1alpha1.WorkflowTemplateKind, v1alpha1.CronWorkflowKind}; !slices.Contains(kinds, wf.Kind) {
+		errs = append(errs, field.NotSupported(field.NewPath("kind"), wf.Kind, kinds))
+	}
+	return append(errs, checkMetadata(wf.ObjectMeta)...)
+}
+
+func checkMetadata(meta metav1.ObjectMeta) field.ErrorList {
+	meta.Namespace, meta.ManagedFields = cmp.Or(meta.Namespace, "default"), nil
+	if meta.Name == "" && meta.GenerateName != "" {
+		meta.Name = "generated"
+	}
+	return validation.ValidateObjectMeta(&meta, true, validation.NameIsDNSSubdomain, field.NewPath("metadata"))
+}
+
+// Name returns the Workflow's name, or the prefix of the one that it will be given.
+func (w *Workflow) Name() string { return cmp.Or(w.Object.Name, w.Object.GenerateName) }

@@ -1,0 +1,91 @@
+// Package naming gives a run's pods, labels, folders and claims their names.
+//
+// Clusters and stores hold these names, and a run that is under way is found by them. So no result of this package may
+// ever change.
+package naming
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// Kueue's labels, from kueue.sigs.k8s.io/docs/tasks/run/plain_pods.
+const (
+	// LabelKueueQueue names the LocalQueue that is to admit a pod.
+	LabelKueueQueue = "kueue.x-k8s.io/queue-name"
+	// LabelKueuePriority names the pod's WorkloadPriorityClass.
+	LabelKueuePriority = "kueue.x-k8s.io/priority-class"
+)
+
+// Attempt identifies one pod within a Workflow. It leaves out the pool, so that the API server
+// refuses a second pod for an attempt even if the task has since been planned on the other pool.
+type Attempt struct {
+	Task string
+	// Generation tells the attempts before an edit of the task from the attempts after it.
+	Generation int64
+	Number     int32
+	// Transfer is empty unless the pod copies one of the task's files. Number then counts the pods of that copy.
+	Transfer string
+}
+
+const hashLength = 10
+
+// ShortHash returns ten hexadecimal digits that stand for s in a name.
+func ShortHash(s string) string {
+	sum := sha256.Sum256([]byte(s))
+	return hex.EncodeToString(sum[:hashLength/2])
+}
+
+// PodSuffix returns the end of the attempt's pod name, in the Workflow with this UID.
+func (a Attempt) PodSuffix(owner types.UID) string {
+	return "-" + ShortHash(fmt.Sprintf("%s/%s/%d/%d%s", owner, a.Task, a.Generation, a.Number, a.Transfer))
+}
+
+var notInHostname = regexp.MustCompile(`[^a-z0-9]+`)
+
+// PodName returns the name of the attempt's pod: readable, a valid host name, and distinct for
+// each Workflow, task and attempt however alike their names are.
+func (a Attempt) PodName(workflow string, owner types.UID) string {
+	const room = validation.DNS1123LabelMaxLength - hashLength - len("--")
+	kind, _, _ := strings.Cut(a.Transfer, "/")
+	task := shorten(notInHostname.ReplaceAllString(strings.ToLower(strings.TrimSpace(kind+" "+a.Task)), "-"), room-min(len(workflow), room/2))
+	return shorten(notInHostname.ReplaceAllString(workflow, "-"), room-len(task)) + "-" + task + a.PodSuffix(owner)
+}
+
+// MatchesPodName reports whether a pod's name could be the attempt's, whatever the Workflow's UID was. The
+// Workflow's name may be given as LabelValue shortens it, because a pod's name holds even less of it.
+func (a Attempt) MatchesPodName(workflow, pod string) bool {
+	name := a.PodName(workflow, "")
+	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
+}
+
+// Folder returns the folder in a store that holds the attempt's files, relative to the run's folder.
+func (a Attempt) Folder() string {
+	return dag.Hash(a.Task, fmt.Sprint(a.Generation), fmt.Sprint(a.Number))
+}
+
+// ClaimName returns the name of the PersistentVolumeClaim that is made for one of a Workflow's volumeClaims.
+func ClaimName(workflow, storageID, claim string) string {
+	return shorten(workflow, 100) + "-" + claim + "-" + ShortHash(storageID)
+}
+
+var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)
+
+// LabelValue returns the name of a Workflow or a task as a valid label value. The name must begin
+// with a letter or a digit.
+func LabelValue(name string) string {
+	if len(name) <= validation.LabelValueMaxLength && !notInLabel.MatchString(name) && strings.TrimRight(name, "-_.") == name {
+		return name
+	}
+	return shorten(notInLabel.ReplaceAllString(name, "-"), validation.LabelValueMaxLength-hashLength-1) + "-" + ShortHash(name)
+}
+
+func shorten(s string, length int) string { return strings.TrimRight(s[:min(len(s), length)], "-.") }

@@ -1,0 +1,79 @@
+// Package pathpattern matches the wildcards that the path of a task's output or file may have.
+package pathpattern
+
+import (
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+// anyFolders is the part of a pattern that stands for any number of folders.
+const anyFolders = "**"
+
+// IsPattern reports whether the path of an output may stand for several files. A folder such as /out/[1]/ is mounted
+// under that very name, so brackets alone make no pattern of it.
+func IsPattern(name string) bool {
+	return strings.ContainsAny(name, "*?") || (strings.Contains(name, "[") && !strings.HasSuffix(name, "/"))
+}
+
+// Split returns the folder that holds all of a pattern's matches, and the rest of the pattern.
+func Split(pattern string) (folder, rest string) {
+	slash := strings.LastIndex(pattern[:strings.IndexAny(pattern, "*?[")], "/")
+	return path.Clean(pattern[:slash+1]), pattern[slash+1:]
+}
+
+// Match returns the folder of a pattern, and the paths in it that match, in order. ok is false if name is no pattern,
+// or if a file has that very name.
+func Match(name string) (folder string, matches []string, ok bool, err error) {
+	if _, missing := os.Lstat(name); missing == nil || !IsPattern(name) {
+		return "", nil, false, nil
+	}
+	folder, rest := Split(name)
+	m := &matcher{folder: folder, foldersOnly: strings.HasSuffix(rest, "/")}
+	if err := m.match("", strings.Split(path.Clean(rest), "/")); errors.Is(err, path.ErrBadPattern) {
+		return "", nil, false, nil
+	} else if err != nil {
+		return "", nil, true, err
+	}
+	slices.Sort(m.matches)
+	return folder, slices.Compact(m.matches), true, nil
+}
+
+type matcher struct {
+	folder      string
+	foldersOnly bool
+	matches     []string
+}
+
+// match differs from filepath.Glob in that it knows **, and that a folder which cannot be read is an error.
+func (m *matcher) match(at string, parts []string) error {
+	if len(parts) == 0 {
+		if info, err := os.Stat(path.Join(m.folder, at)); at != "" && (!m.foldersOnly || (err == nil && info.IsDir())) {
+			m.matches = append(m.matches, at)
+		}
+		return nil
+	}
+	entries, err := os.ReadDir(path.Join(m.folder, at))
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
+		return nil
+	}
+	if parts[0] == anyFolders && len(parts) > 1 && err == nil {
+		err = m.match(at, parts[1:])
+	}
+	for i := 0; err == nil && i < len(entries); i++ {
+		name := path.Join(at, entries[i].Name())
+		var matched bool
+		if parts[0] != anyFolders || len(parts) == 1 {
+			if matched, err = path.Match(parts[0], entries[i].Name()); matched {
+				err = m.match(name, parts[1:])
+			}
+		} else if entries[i].IsDir() {
+			err = m.match(name, parts)
+		}
+	}
+	return err
+}

@@ -1,0 +1,144 @@
+package report
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// Fills for the pools, from Okabe and Ito's palette for colour blindness. The shapes differ too.
+var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
+
+// link is an edge as drawn.
+type link struct {
+	From, To int
+	// Crossing edges have a Delay, which may be 0.
+	Crossing, Critical bool
+	Delay              int64
+}
+
+// foldGraph returns the rows of a graph with its fan-outs folded, numbered anew, and the links between
+// them. An edge through a task that is hidden leads on to that task's dependents.
+func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
+	rows, rowOf := fold(bars, Detail{})
+	// A run shows what waits to be expanded, and not the guesses that stand for it.
+	for i, node := range g.Nodes {
+		if node.Kind == expand.Guess && rowOf[i] < 0 {
+			rowOf[i] = rowOf[node.Owner]
+		}
+	}
+	next := map[int]int{}
+	for i, task := range criticalPath[min(1, len(criticalPath)):] {
+		next[criticalPath[i]] = task
+	}
+	// behind holds the links that end at each hidden task.
+	behind, position := map[int][]link{}, map[[2]int]int{}
+	for _, to := range g.Order() {
+		for _, l := range linksTo(g, to, bars, rowOf, behind, next) {
+			switch at, exists := position[[2]int{l.From, l.To}]; {
+			case l.To < 0:
+				if !slices.Contains(behind[to], l) {
+					behind[to] = append(behind[to], l)
+				}
+			case l.From == l.To:
+			case exists:
+				old := &links[at]
+				old.Crossing, old.Critical, old.Delay = old.Crossing || l.Crossing, old.Critical || l.Critical, max(old.Delay, l.Delay)
+			default:
+				position[[2]int{l.From, l.To}], links = len(links), append(links, l)
+			}
+		}
+	}
+	slices.SortStableFunc(links, func(a, b link) int { return cmp.Compare(a.To, b.To) })
+	parts := len(rows)
+	for i := range rows {
+		rows[i].Task = i
+		for j := range rows[i].Parts {
+			rows[i].Parts[j].Task, parts = parts, parts+1
+		}
+	}
+	return rows, links
+}
+
+func linksTo(g *expand.Graph, to int, bars []bar, rowOf []int, behind map[int][]link, next map[int]int) (links []link) {
+	for _, edge := range g.Tasks[to].Inputs {
+		after, onPath := next[edge.From]
+		l := link{From: rowOf[edge.From], To: rowOf[to], Critical: onPath && after == to}
+		if l.From < 0 {
+			for _, earlier := range behind[edge.From] {
+				links = append(links, link{From: earlier.From, To: l.To, Critical: l.Critical && earlier.Critical})
+			}
+			continue
+		}
+		if pool := bars[edge.From].Pool; pool != bars[to].Pool && l.To >= 0 {
+			l.Crossing, l.Delay = true, edge.Delay[pool]
+		}
+		links = append(links, l)
+	}
+	return links
+}
+
+func (p *Planned) graph() ([]bar, []link) {
+	return foldGraph(p.DAG, p.bars(), p.Graph.CriticalPath(p.Schedule))
+}
+
+// Dot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.
+func Dot(w io.Writer, p *Planned) error {
+	out := bufio.NewWriter(w)
+	bars, links := p.graph()
+	pen := map[bool]int{false: 1, true: 3}
+	fmt.Fprintf(out, "digraph %q {\n  label=%q;\n  rankdir=LR;\n  node [style=filled, fontname=Helvetica];\n", p.Name, p.Name+" "+p.verdict())
+	for _, b := range bars {
+		label := fmt.Sprintf("%s\n%s, %s", b.Name, b.Pools(), duration(b.Planned.Finish-b.Planned.Start))
+		fmt.Fprintf(out, "  %q [label=%q, shape=%s, fillcolor=%q, penwidth=%d];\n",
+			b.Name, label, [2]string{"box", "hexagon"}[b.Pool], poolFills[b.Pool], pen[b.Critical])
+	}
+	for _, l := range links {
+		transfer := ""
+		if l.Crossing {
+			transfer = fmt.Sprintf(", style=dashed, label=%q", duration(l.Delay))
+		}
+		fmt.Fprintf(out, "  %q -> %q [penwidth=%d%s];\n", bars[l.From].Name, bars[l.To].Name, pen[l.Critical], transfer)
+	}
+	fmt.Fprintln(out, "}")
+	return out.Flush()
+}
+
+// Mermaid writes a plan's graph as a flowchart. Nodes are numbered, since a task may be named "end".
+func Mermaid(w io.Writer, p *Planned) error {
+	out := bufio.NewWriter(w)
+	bars, links := p.graph()
+	fmt.Fprintln(out, "flowchart LR")
+	for _, b := range bars {
+		brackets := [2][2]string{{"[", "]"}, {"{{", "}}"}}[b.Pool]
+		fmt.Fprintf(out, "  t%d%s\"%s<br>%s, %s\"%s:::pool%s\n",
+			b.Task, brackets[0], mermaidText(b.Name), b.Pools(), duration(b.Planned.Finish-b.Planned.Start), brackets[1], b.Pool)
+	}
+	for i, l := range links {
+		arrow := "-->"
+		if l.Crossing {
+			arrow = fmt.Sprintf("-.->|%q|", duration(l.Delay))
+		}
+		fmt.Fprintf(out, "  t%d %s t%d\n", l.From, arrow, l.To)
+		if l.Critical {
+			fmt.Fprintf(out, "  linkStyle %d stroke-width:4px\n", i)
+		}
+	}
+	for pool, fill := range poolFills {
+		fmt.Fprintf(out, "  classDef pool%s fill:%s,color:#000\n", placement.Pool(pool), fill)
+	}
+	return out.Flush()
+}
+
+var mermaidMarkup = regexp.MustCompile(`[^\w .()-]`)
+
+// mermaidText spells as entities the characters of an item's name that Mermaid could take for markup.
+func mermaidText(s string) string {
+	return mermaidMarkup.ReplaceAllStringFunc(s, func(c string) string { return fmt.Sprintf("#%d;", []rune(c)[0]) })
+}

@@ -1,0 +1,167 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/duopool/duopool/internal/view/layered"
+)
+
+// diagram is the picture of the DAG, in SVG units. Dependencies run from left to right.
+type diagram struct {
+	Width, Height int
+	// Labelled is false for a graph too large to show names in.
+	Labelled bool
+	Nodes    []node
+	Curves   []curve
+}
+
+type node struct {
+	bar
+	X, Y, Width, Height int
+	Label, Detail       string
+}
+
+type curve struct {
+	link
+	Path string
+	// Label is the delay of a transfer, at X and Y.
+	Label string
+	X, Y  int
+}
+
+const mostLabelled = 60
+
+func draw(bars []bar, links []link) diagram {
+	edges := make([]layered.Edge, len(links))
+	for i, l := range links {
+		edges[i] = layered.Edge{From: l.From, To: l.To}
+	}
+	var d diagram
+	if len(bars) <= mostLabelled {
+		d = drawCards(bars, links, edges)
+	} else {
+		d = drawDots(bars, links, layered.Layers(len(bars), edges))
+	}
+	// The critical path is drawn last, and so on top.
+	slices.SortStableFunc(d.Curves, func(a, b curve) int { return onCriticalPath[a.Critical] - onCriticalPath[b.Critical] })
+	return d
+}
+
+var onCriticalPath = map[bool]int{true: 1}
+
+// drawCards gives each task a card with its name, and each edge a lane between the cards.
+func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
+	const margin, height, gapY, padding, letter = 12, 44, 14, 46, 8.1
+	layout := layered.Arrange(len(bars), edges, height, gapY)
+	// In a tall picture, edges need more room to fan out.
+	gapX := min(40+layout.Height/20, 120)
+	d := diagram{Labelled: true, Height: layout.Height + 2*margin, Nodes: make([]node, len(bars))}
+	widths := make([]int, layout.Layers)
+	for i, b := range bars {
+		n := node{bar: b, Y: margin + layout.Y[i] - height/2, Height: height, Label: b.label(), Detail: b.detail()}
+		letters := max(7, float64(utf8.RuneCountInString(n.Label)), 0.85*float64(utf8.RuneCountInString(n.Detail)))
+		d.Nodes[i], widths[layout.Layer[i]] = n, max(widths[layout.Layer[i]], padding+int(letter*letters))
+	}
+	lefts := []int{margin}
+	for layer, width := range widths {
+		lefts = append(lefts, lefts[layer]+width+gapX)
+	}
+	d.Width = lefts[len(widths)] - gapX + margin
+	for i, layer := range layout.Layer {
+		d.Nodes[i].X, d.Nodes[i].Width = lefts[layer], widths[layer]
+	}
+	for i, l := range links {
+		var path strings.Builder
+		layer, y := layout.Layer[l.From]+1, margin+layout.Y[l.From]
+		fmt.Fprintf(&path, "M%d %d", lefts[layer]-gapX, y)
+		for _, lane := range layout.Lanes[i] {
+			fmt.Fprintf(&path, "%sH%d", bend(lefts[layer]-gapX, y, lefts[layer], margin+lane), lefts[layer+1]-gapX)
+			layer, y = layer+1, margin+lane
+		}
+		// The arrow's head fills the rest.
+		const head = 6
+		endY := margin + layout.Y[l.To]
+		c := curve{link: l, Path: path.String() + bend(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
+		// The labels of steep edges would pile up.
+		if l.Delay > 0 && max(y-endY, endY-y) <= 2*height {
+			c.Label = duration(l.Delay)
+		}
+		d.Curves = append(d.Curves, c)
+	}
+	return d
+}
+
+func bend(x1, y1, x2, y2 int) string {
+	return fmt.Sprintf("C%d %d %[1]d %[3]d %d %[3]d", (x1+x2)/2, y1, y2, x2)
+}
+
+func (b bar) label() string {
+	const longest = 24
+	name, items := []rune(b.Name), ""
+	if len(b.Parts) > 0 {
+		name, items = []rune(clean(b.fanOut.Name)), fmt.Sprintf(" ×%d", b.fanOut.Items)
+	}
+	// The end of a path tells most.
+	if len(name) > longest {
+		name = slices.Concat(name[:longest/3], []rune("…"), name[len(name)-2*longest/3+1:])
+	}
+	return string(name) + items
+}
+
+// detail is the second line of a card.
+func (b bar) detail() string {
+	switch {
+	case b.Phase == "":
+		return duration(b.Planned.Finish - b.Planned.Start)
+	case b.Phase == "Succeeded" && b.Actual != nil:
+		return Glyph(b.Phase) + " " + roughly(b.Actual.Finish-b.Actual.Start)
+	}
+	return Glyph(b.Phase) + " " + b.phases()
+}
+
+// drawDots folds a wide layer into several columns, so that the whole stays about as tall as a screen.
+func drawDots(bars []bar, links []link, layerOf []int) diagram {
+	const size, gapX, gapY, leastRows = 12, 40, 4, 40
+	d := diagram{Nodes: make([]node, len(bars))}
+	layers, parents := make([][]int, slices.Max(layerOf)+1), make([][]int, len(bars))
+	for task, layer := range layerOf {
+		layers[layer] = append(layers[layer], task)
+	}
+	for _, l := range links {
+		parents[l.To] = append(parents[l.To], l.From)
+	}
+	rows, tallest := max(leastRows, int(math.Sqrt(float64(len(bars))))), 0
+	for _, layer := range layers {
+		tallest = max(tallest, min(len(layer), rows))
+	}
+	x := gapY
+	for _, layer := range layers {
+		// Each task goes level with its parents, as far as their order allows.
+		level := map[int]float64{}
+		for _, task := range layer {
+			for _, parent := range parents[task] {
+				level[task] += float64(d.Nodes[parent].Y) / float64(len(parents[task]))
+			}
+		}
+		slices.SortFunc(layer, func(a, b int) int {
+			return cmp.Or(cmp.Compare(level[a], level[b]), onCriticalPath[bars[b].Critical]-onCriticalPath[bars[a].Critical], a-b)
+		})
+		columns := max((len(layer)+rows-1)/rows, 1)
+		top := gapY + (tallest-(len(layer)+columns-1)/columns)/2*(size+gapY)
+		for i, task := range layer {
+			d.Nodes[task] = node{bar: bars[task], X: x + i%columns*(size+gapY), Y: top + i/columns*(size+gapY), Width: size, Height: size}
+		}
+		x += columns*(size+gapY) + gapX
+	}
+	d.Width, d.Height = x-gapX, tallest*(size+gapY)+gapY
+	for _, l := range links {
+		from, to := &d.Nodes[l.From], &d.Nodes[l.To]
+		d.Curves = append(d.Curves, curve{link: l, Path: fmt.Sprintf("M%d %d", from.X+size, from.Y+size/2) + bend(from.X+size, from.Y+size/2, to.X, to.Y+size/2)})
+	}
+	return d
+}

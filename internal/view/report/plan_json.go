@@ -1,0 +1,132 @@
+package report
+
+import (
+	"encoding/json"
+	"io"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/placement"
+)
+
+// These names are a contract with users' programs: add to them, and rename nothing.
+type planJSON struct {
+	Name    string `json:"name"`
+	Method  string `json:"method"`
+	Optimal bool   `json:"optimal"`
+	outcomeJSON
+	LowerBoundSeconds     float64                    `json:"lowerBoundSeconds"`
+	TargetMakespanSeconds float64                    `json:"targetMakespanSeconds,omitempty"`
+	TargetMet             *bool                      `json:"targetMet,omitempty"`
+	MostAtOnceOnA         int                        `json:"mostAtOnceOnA"`
+	MostAtOnceOnB         int                        `json:"mostAtOnceOnB"`
+	ProofSeconds          float64                    `json:"proofSeconds"`
+	SolveSeconds          float64                    `json:"solveSeconds"`
+	Baselines             baselinesJSON[outcomeJSON] `json:"baselines"`
+	Durations             string                     `json:"durations,omitempty"`
+	LikelyMakespanSeconds *rangeJSON                 `json:"likelyMakespanSeconds,omitempty"`
+	Assumptions           []string                   `json:"assumptions,omitempty"`
+	Explain               *explainJSON               `json:"explain,omitempty"`
+	Tradeoff              []outcomeJSON              `json:"tradeoff,omitempty"`
+	Tasks                 []taskJSON                 `json:"tasks"`
+}
+
+type outcomeJSON struct {
+	MakespanSeconds float64 `json:"makespanSeconds"`
+	SecondsOnA      float64 `json:"secondsOnA"`
+	SecondsOnB      float64 `json:"secondsOnB"`
+	Cost            float64 `json:"cost"`
+}
+
+type explainJSON struct {
+	Task      string        `json:"task"`
+	CanMove   bool          `json:"canMove"`
+	Alone     *outcomeJSON  `json:"alone,omitempty"`
+	Replanned *outcomeJSON  `json:"replanned,omitempty"`
+	Size      int64         `json:"size,omitempty"`
+	A         *estimateJSON `json:"a,omitempty"`
+	B         *estimateJSON `json:"b,omitempty"`
+}
+
+type estimateJSON struct {
+	// Source is typed, learned, otherPool or guessed.
+	Source         string  `json:"source"`
+	Seconds        float64 `json:"seconds"`
+	StartupSeconds float64 `json:"startupSeconds"`
+	Spread         float64 `json:"spread"`
+	Samples        int     `json:"samples,omitempty"`
+}
+
+// rangeJSON has the 10th and the 90th percentile.
+type rangeJSON struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+func estimateToJSON(e estimate.Estimate) *estimateJSON {
+	if e.Source == estimate.None {
+		return nil
+	}
+	out := &estimateJSON{Source: e.Source.String(), Seconds: seconds(e.Duration), StartupSeconds: seconds(e.Startup), Spread: e.Spread}
+	if e.Model != nil {
+		out.Samples = e.Model.Samples
+	}
+	return out
+}
+
+type taskJSON struct {
+	Name          string  `json:"name"`
+	Pool          string  `json:"pool"`
+	StartSeconds  float64 `json:"startSeconds"`
+	FinishSeconds float64 `json:"finishSeconds"`
+	Critical      bool    `json:"critical,omitempty"`
+	Guess         bool    `json:"guess,omitempty"`
+	Trial         bool    `json:"trial,omitempty"`
+}
+
+// seconds divides once, so that 20808 ms is 20.808 and not its neighbour.
+func seconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
+
+// JSON writes a plan as one JSON object.
+func JSON(w io.Writer, p *Planned) error {
+	outcome := func(s placement.Schedule) outcomeJSON {
+		return outcomeJSON{seconds(s.Makespan), seconds(s.Busy[placement.A]), seconds(s.Busy[placement.B]), p.Cost(s)}
+	}
+	peak := p.Peak()
+	out := planJSON{
+		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Schedule),
+		LowerBoundSeconds: seconds(p.LowerBound), TargetMakespanSeconds: seconds(p.DAG.TargetMakespan), TargetMet: p.TargetMet(),
+		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
+		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Tasks: []taskJSON{},
+	}
+	if out.Durations, out.Assumptions = p.Estimates.Basis(); p.Outlook != nil {
+		out.LikelyMakespanSeconds = &rangeJSON{seconds(p.Outlook.Likely.Low), seconds(p.Outlook.Likely.High)}
+	}
+	out.Baselines.AllA, out.Baselines.AllB, out.Baselines.FastestPool = outcome(p.AllA), outcome(p.AllB), outcome(p.FastestPool)
+	if move := p.Explained; move != nil {
+		t := p.Estimates.Task(move.Task)
+		out.Explain = &explainJSON{
+			Task: p.DAG.Tasks[move.Task].Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
+		}
+		if move.Possible {
+			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Schedule))
+		}
+	}
+	for _, point := range p.Front {
+		out.Tradeoff = append(out.Tradeoff, outcome(point.Schedule))
+	}
+	trials := sets.New(p.Trials...)
+	for _, b := range p.bars() {
+		if !b.hidden {
+			out.Tasks = append(out.Tasks, taskJSON{p.DAG.Tasks[b.Task].Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical, b.guess, trials.Has(b.Task)})
+		}
+	}
+	return writeJSON(w, out)
+}
+
+func writeJSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

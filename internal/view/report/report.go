@@ -1,0 +1,226 @@
+// Package report shows plans and runs: as text, JSON, graphs and a web page.
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// Planned is a Workflow with its plan, and what else was asked about it.
+type Planned struct {
+	Name string
+	DAG  *expand.Graph
+	// Estimates are those that the plan was made from.
+	Estimates *estimate.Estimates
+	*plan.Plan
+	// Explained and Front are nil unless they were asked for.
+	Explained *plan.Move
+	Front     []*plan.Plan
+}
+
+// span is a stretch of time from the start of a run.
+type span struct {
+	Start, Finish time.Duration
+}
+
+// bar is one task in a chart.
+type bar struct {
+	// Task is its place in the plan or the status, until foldGraph numbers the rows anew.
+	Task     int
+	Name     string
+	Pool     placement.Pool
+	Critical bool
+	Planned  span
+	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
+	Actual *span
+	Phase  string
+	// Crossed is when its files went to the other pool, or nil.
+	Crossed      *span
+	crossedBytes int64
+	// Waited is from when its parents had ended to when it started, or nil.
+	Waited *span
+
+	// path is the name as the status has it, or that of the fan-out. node is its number in the graph, or -1.
+	path string
+	node int
+	// noPod marks what takes no pool.
+	noPod bool
+	// Href and selected are set in the web UI.
+	Href     string
+	selected bool
+	// hidden marks what only the plan needs, and guess a task that is not known to exist.
+	hidden, guess bool
+	// fanOut is the outermost one that the task is in, or nil.
+	fanOut *expand.FanOut
+	// Parts are the tasks of a fan-out that is folded into this bar.
+	Parts []bar
+}
+
+// bars returns a plan's tasks in the order of its graph.
+func (p *Planned) bars() []bar {
+	bars := make([]bar, len(p.DAG.Tasks))
+	for i := range bars {
+		node := &p.DAG.Nodes[i]
+		bars[i] = bar{
+			Task: i, Name: clean(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
+			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.Outermost(),
+		}
+	}
+	for _, task := range p.Graph.CriticalPath(p.Schedule) {
+		bars[task].Critical = true
+	}
+	return bars
+}
+
+func byStart(bars []bar) []bar {
+	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int {
+		return cmp.Or(cmp.Compare(a.Planned.Start, b.Planned.Start), cmp.Compare(a.Planned.Finish, b.Planned.Finish))
+	})
+}
+
+// end returns when the last bar ends, and never 0, so that it can be divided by.
+func end(bars []bar) time.Duration {
+	last := time.Duration(1)
+	for _, b := range bars {
+		last = max(last, b.Planned.Finish)
+		if b.Actual != nil {
+			last = max(last, b.Actual.Finish)
+		}
+		if b.Waited != nil {
+			last = max(last, b.Waited.Finish)
+		}
+	}
+	return last
+}
+
+// verdict is the first thing said about a plan.
+func (p *Planned) verdict() string {
+	finish := "finishes in " + duration(p.Makespan)
+	met, target := p.TargetMet(), text.ExactDuration(p.Problem.Settings.TargetMakespan)
+	switch {
+	case p.Optimal:
+		finish += ", proven optimal"
+	case met != nil && *met:
+		finish += fmt.Sprintf(" (no plan beats %s)", text.DurationAtMost(time.Duration(p.LowerBound)))
+	default:
+		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationAtMost(time.Duration(p.LowerBound)), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
+	}
+	durations, assumptions := p.Estimates.Basis()
+	if durations != "" {
+		finish += " for " + durations
+	}
+	if len(assumptions) > 0 {
+		finish += ", if its guesses hold"
+	}
+	switch {
+	case met == nil:
+		return finish
+	case *met && p.Outlook != nil:
+		return finish + "; it is the cheapest plan found that meets the target of " + target + " in nine runs of ten"
+	case p.Outlook != nil:
+		return finish + "; it misses the target of " + target + " in more than one run of ten, and is the fastest plan found"
+	case *met:
+		return finish + "; it is the cheapest plan found within the target of " + target
+	}
+	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
+}
+
+// facts says what the plan guesses, how sure its finish is, what it tries out, and what it takes.
+func (p *Planned) facts() []string {
+	_, assumptions := p.Estimates.Basis()
+	facts := []string{guesses(assumptions...)}
+	if p.Outlook != nil {
+		facts = append(facts, "Eight runs in ten finish in "+between(p.Outlook.Likely.Low, p.Outlook.Likely.High))
+	}
+	if len(p.Trials) > 0 {
+		var tried []string
+		for _, task := range p.Trials {
+			tried = append(tried, clean(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
+		}
+		facts = append(facts, "To measure them there, it tries "+some(tried))
+	}
+	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.width()), func(fact string) bool { return fact == "" })
+}
+
+// guesses says what a plan assumes, or is empty.
+func guesses(assumptions ...string) string {
+	if list := clean(strings.Join(assumptions, "; ")); list != "" {
+		return "The plan guesses that " + list + ". It is renewed as the run finds out."
+	}
+	return ""
+}
+
+// usage says what the plan takes of the pools.
+func (p *Planned) usage() string {
+	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", duration(p.Busy[placement.B]), duration(p.Busy[placement.A]))
+	if p.DAG.Priced {
+		usage += "; cost " + text.Money(p.Cost(p.Schedule))
+	}
+	return usage
+}
+
+// width says how many tasks the plan has on each pool at once.
+func (p *Planned) width() string {
+	peak := p.Peak()
+	on := func(pool placement.Pool) string {
+		if slots := p.Problem.Settings.Slots[pool]; slots > 0 {
+			return fmt.Sprintf("%d on %s (of %s)", peak[pool], pool, count(slots, "slot"))
+		}
+		return fmt.Sprintf("%d on %s", peak[pool], pool)
+	}
+	return "Most tasks at once: " + on(placement.A) + ", " + on(placement.B)
+}
+
+// comparison is the plan beside the rules of thumb, with its heading.
+func (p *Planned) comparison() [][]string {
+	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "THE PLAN IS"}}
+	add := func(name string, s placement.Schedule, remark string) {
+		rows = append(rows, []string{name, duration(s.Makespan), duration(s.Busy[placement.B]), text.Money(p.Cost(s)), remark})
+	}
+	add("this plan", p.Schedule, "")
+	names := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
+	for i, rule := range []placement.Schedule{p.AllA, p.AllB, p.FastestPool} {
+		add(names[i], rule, verdictOn(p.DAG.Priced, float64(p.Makespan), float64(rule.Makespan), p.Cost(p.Schedule), p.Cost(rule)))
+	}
+	return withoutCost(p.DAG.Priced, rows, 3)
+}
+
+// ruleNames names the rules of thumb. The first two leave a task that cannot run on their pool on the other.
+func ruleNames(allOnA, allOnB bool) [3]string {
+	names := [3]string{"A where possible", "B where possible", "fastest pool"}
+	if allOnA {
+		names[0] = "all on A"
+	}
+	if allOnB {
+		names[1] = "all on B"
+	}
+	return names
+}
+
+// withoutCost drops the cost column where it would only repeat the time on B.
+func withoutCost(priced bool, rows [][]string, column int) [][]string {
+	for i := range rows {
+		if !priced {
+			rows[i] = slices.Delete(rows[i], column, column+1)
+		}
+	}
+	return rows
+}
+
+// verdictOn says how a finish and a cost compare with those of a rule of thumb.
+func verdictOn(priced bool, finish, rulesFinish, cost, rulesCost float64) string {
+	speed := Change(finish, rulesFinish, "sooner", "later", "as fast")
+	if priced {
+		return speed + ", " + Change(cost, rulesCost, "cheaper", "dearer", "same cost")
+	}
+	return speed + ", " + Change(cost, rulesCost, "less on B", "more on B", "same on B")
+}

@@ -1,0 +1,183 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Run is a Workflow in a cluster at one moment.
+type Run struct {
+	*v1alpha1.Workflow
+	Now time.Time
+	// Command returns a duopool command line for the Workflow's cluster and namespace, in backquotes.
+	Command func(args ...string) string
+
+	// graph is nil until Expanded, and if the spec is invalid.
+	graph *expand.Graph
+}
+
+// Expanded returns the run with its graph, as far as that is known. It is good for any Now.
+func (r Run) Expanded() Run {
+	if r.graph != nil {
+		return r
+	}
+	// Of an invalid spec, the status says what is wrong.
+	if pipeline, _ := expand.New(r.Workflow, &r.Spec, expand.Options{ForDisplay: true}); pipeline != nil {
+		r.graph = pipeline.Expand(r.Status.Tasks, r.Status.Outcome)
+	}
+	return r
+}
+
+// clean makes a word of the status safe to print. Whoever may write a status may write anything in it.
+func clean[T ~string](s T) string { return text.Line(string(s), 2000) }
+
+// Unseen reports whether the controller has yet to look at the latest spec.
+func (r Run) Unseen() bool { return r.Status.ObservedGeneration != r.Generation }
+
+// Elapsed is how long the run has gone on, or did.
+func (r Run) Elapsed() time.Duration {
+	switch s := r.Status; {
+	case s.StartedAt == nil:
+		return 0
+	case s.FinishedAt != nil:
+		return s.FinishedAt.Sub(s.StartedAt.Time)
+	}
+	return max(r.Now.Sub(r.Status.StartedAt.Time), 0)
+}
+
+// Headline is the run in one line.
+func (r Run) Headline() string {
+	s := r.Status
+	if s.Phase == "" {
+		return r.Name + ": not yet seen by the controller"
+	}
+	line := fmt.Sprintf("%s: %s, %s tasks succeeded", r.Name, clean(s.Phase), clean(s.Progress))
+	if s.StartedAt != nil {
+		line += ", after " + roughly(r.Elapsed())
+	}
+	return line
+}
+
+// Timing sets the plan beside the expected or the actual finish. It is empty if there is no plan.
+func (r Run) Timing() string {
+	s := r.Status
+	if s.Plan == nil {
+		return ""
+	}
+	line := "Planned " + duration(s.Plan.Makespan.Parse())
+	if s.Plan.Optimal {
+		line += " (proven optimal)"
+	}
+	if s.Plan.Optimal && s.Plan.Durations != "" {
+		line = strings.TrimSuffix(line, ")") + " for " + clean(s.Plan.Durations) + ")"
+	}
+	if s.Plan.Assumptions != "" {
+		line = "Planned " + duration(s.Plan.Makespan.Parse()) + " (on guesses)"
+	}
+	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
+		line += ", which misses targetMakespan"
+	}
+	switch {
+	case s.Phase == v1alpha1.WorkflowSucceeded:
+		line += "; actual " + roughly(r.Elapsed())
+	case s.FinishedAt == nil && s.ExpectedFinishAt != nil:
+		// The controller renews the forecast of a stuck run only now and then.
+		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)
+		line += fmt.Sprintf("; expected %s, at %s", roughly(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
+		if likely := s.LikelyMakespan; likely != nil {
+			line += ", likely " + between(max(likely.Low.Parse(), r.Elapsed()), likely.High.Parse()+late)
+		}
+	}
+	return line
+}
+
+// facts are the lines under the headline. Some may be empty.
+func (r Run) facts() []string {
+	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.usage()})
+}
+
+// Remarks say what the plan guesses, and where the run has left it.
+func (r Run) Remarks() []string {
+	return slices.DeleteFunc([]string{r.guesses(), r.detours()}, func(remark string) bool { return remark == "" })
+}
+
+// guesses says what the plan that the run began with assumed, while that still matters.
+func (r Run) guesses() string {
+	if r.Status.Plan == nil || r.Status.FinishedAt != nil {
+		return ""
+	}
+	return guesses(r.Status.Plan.Assumptions)
+}
+
+// detours names the tasks that are not simply where the plan would have them.
+func (r Run) detours() string {
+	names := map[v1alpha1.PoolReason][]string{}
+	for _, task := range r.Status.Tasks {
+		if task.PoolReason != "" {
+			names[task.PoolReason] = append(names[task.PoolReason], clean(task.Name)+" on "+clean(task.Pool))
+		}
+	}
+	var sentences []string
+	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
+		sentences = append(sentences, "Placed anew as the run went on: "+some(moved)+".")
+	}
+	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
+		sentences = append(sentences, "Placed around other Workflows: "+some(moved)+".")
+	}
+	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
+		sentences = append(sentences, "Tried in order to measure them: "+some(tried)+".")
+	}
+	return strings.Join(sentences, " ")
+}
+
+// Changes returns a line for each task that is not as it was before, or one for all if they are many.
+func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
+	const most = 12
+	was := map[string]v1alpha1.TaskStatus{}
+	for _, task := range before.Tasks {
+		was[task.Name] = task
+	}
+	var lines []string
+	clock := fmt.Sprintf("%8s  ", roughly(r.Elapsed()))
+	for _, task := range r.Status.Tasks {
+		old := was[task.Name]
+		same := old.Phase == task.Phase && old.Attempt == task.Attempt && (old.Reason == task.Reason || task.Message == "")
+		if same || task.Kept || (task.Phase == v1alpha1.TaskWaiting && task.Message == "") {
+			continue
+		}
+		line := fmt.Sprintf("%s%-9s  %s", clock, clean(task.Phase), clean(task.Name))
+		if task.Pool != "" {
+			line += " on " + clean(task.Pool)
+		}
+		if task.Attempt > 1 {
+			line += fmt.Sprintf(", attempt %d", task.Attempt)
+		}
+		if task.Message != "" {
+			line += ": " + clean(task.Reason) + ": " + clean(task.Message)
+		}
+		lines = append(lines, line)
+	}
+	if len(lines) > most {
+		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), clean(r.Status.Progress))}
+		for _, trouble := range r.troubleLines() {
+			lines = append(lines, clock+trouble)
+		}
+	}
+	if r.Status.Phase != before.Phase && r.Status.Phase != "" && r.Status.FinishedAt == nil {
+		ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
+		detail := r.Timing()
+		if ready != nil && r.Status.Phase != v1alpha1.WorkflowRunning {
+			detail = clean(ready.Message)
+		}
+		lines = slices.Insert(lines, 0, fmt.Sprintf("%s%s is %s. %s", clock, r.Name, clean(r.Status.Phase), detail))
+	}
+	return lines
+}

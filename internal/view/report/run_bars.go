@@ -1,0 +1,114 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// bars returns the tasks of the status. The graph, if there is one, gives their planned durations and their fan-outs.
+func (r Run) bars() []bar {
+	bars := make([]bar, len(r.Status.Tasks))
+	for i := range bars {
+		bars[i] = r.barOf(i)
+	}
+	return bars
+}
+
+func (r Run) barOf(i int) bar {
+	task, g := &r.Status.Tasks[i], r.graph
+	start := task.PlannedStart.Parse()
+	b := bar{
+		Task: i, Name: clean(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
+		Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start},
+	}
+	if g != nil {
+		j, listed := g.Index(task.Name)
+		if b.hidden = !listed && task.Kept; listed {
+			b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
+			b.node, b.fanOut, b.noPod = j, g.Nodes[j].Outermost(), b.noPod || g.Nodes[j].Kind != expand.Pod
+		}
+	}
+	if began := r.Status.StartedAt; task.StartedAt != nil && began != nil && !task.Kept {
+		b.Actual = &span{task.StartedAt.Sub(began.Time), r.Now.Sub(began.Time)}
+		if task.FinishedAt != nil {
+			b.Actual.Finish = task.FinishedAt.Sub(began.Time)
+		}
+		// Its result is kept from a run before, so it has no place on this one's clock.
+		if b.Actual.Finish < 0 {
+			b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
+		}
+	}
+	if crossed := r.crossing(task); crossed.during != nil && crossed.during.Finish > 0 {
+		b.Crossed, b.crossedBytes = crossed.during, crossed.bytes
+	}
+	return b
+}
+
+// graphBars returns a bar for each node of the graph, with its wait, and the chain of tasks that ends last.
+func (r Run) graphBars() (bars []bar, criticalPath []int) {
+	g := r.graph
+	bars = make([]bar, len(g.Nodes))
+	for j := range bars {
+		bars[j] = bar{Task: -1, node: j, noPod: true, hidden: j >= len(g.Listed()), Phase: "Waiting", path: g.Tasks[j].Name, fanOut: g.Nodes[j].Outermost()}
+	}
+	for i := range r.Status.Tasks {
+		if b := r.barOf(i); b.node >= 0 {
+			bars[b.node] = b
+		}
+	}
+	// ends has when each node ended or is planned to, and lastParent the one that it had to wait for.
+	ends, lastParent, last := make([]time.Duration, len(bars)), make([]int, len(bars)), -1
+	for _, j := range g.Order() {
+		b := &bars[j]
+		lastParent[j] = -1
+		for _, edge := range g.Tasks[j].Inputs {
+			if lastParent[j] < 0 || ends[edge.From] > ends[j] {
+				lastParent[j], ends[j] = edge.From, ends[edge.From]
+			}
+		}
+		if b.Task < 0 {
+			b.Name = clean(b.path)
+		} else if !b.noPod {
+			b.Waited, ends[j] = r.waitOf(b, ends[j]), expectedEnd(b, ends[j])
+		}
+		if last < 0 || ends[j] > ends[last] {
+			last = j
+		}
+	}
+	for j := last; j >= 0; j = lastParent[j] {
+		bars[j].Critical, criticalPath = true, append(criticalPath, j)
+	}
+	slices.Reverse(criticalPath)
+	return bars, criticalPath
+}
+
+func expectedEnd(b *bar, ready time.Duration) time.Duration {
+	switch {
+	case b.Actual != nil:
+		return b.Actual.Finish
+	case b.Phase == string(v1alpha1.TaskWaiting) || b.Phase == string(v1alpha1.TaskPending):
+		return max(ready+b.Planned.Finish-b.Planned.Start, b.Planned.Finish)
+	}
+	return ready
+}
+
+// waitOf returns the wait of a task's first attempt. The status has no times of the attempts between.
+func (r Run) waitOf(b *bar, ready time.Duration) *span {
+	task, until := &r.Status.Tasks[b.Task], time.Duration(0)
+	switch unstarted := task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending; {
+	case task.Attempt > 1:
+	case b.Actual != nil:
+		until = b.Actual.Start
+	case unstarted && r.graph.Nodes[b.node].Gate == expand.Open:
+		until = r.Elapsed()
+	}
+	if until <= ready {
+		return nil
+	}
+	return &span{ready, until}
+}

@@ -1,0 +1,202 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/simulate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// Simulation is the simulated runs of one Workflow.
+type Simulation struct {
+	Name, Namespace string
+	Settings        *dag.Settings
+	// Durations and Assumptions are as in a plan.
+	Durations   string
+	Assumptions []string
+	// Given is true if the true durations came from a file, and Learning if each run taught the next.
+	Given, Learning bool
+
+	runs []runJSON
+	// alone and slotSeconds are sums over the runs, on shared pools.
+	alone       time.Duration
+	slotSeconds [2]float64
+}
+
+// These names are a contract with users' programs: add to them, and rename nothing.
+type runJSON struct {
+	Name      string `json:"name"`
+	Namespace string `json:"namespace,omitempty"`
+	// Run counts from 1, where each run teaches the next.
+	Run   int                    `json:"run,omitempty"`
+	Phase v1alpha1.WorkflowPhase `json:"phase"`
+	outcomeJSON
+	AloneSeconds float64                    `json:"aloneSeconds,omitempty"`
+	MovedTasks   int                        `json:"movedTasks"`
+	Baselines    baselinesJSON[outcomeJSON] `json:"baselines"`
+	Tasks        []taskJSON                 `json:"tasks"`
+}
+
+type baselinesJSON[T any] struct {
+	AllA        T `json:"allA"`
+	AllB        T `json:"allB"`
+	FastestPool T `json:"fastestPool"`
+}
+
+type runsJSON struct {
+	Name       string `json:"name"`
+	Runs       int    `json:"runs"`
+	FailedRuns int    `json:"failedRuns"`
+	// RunsWithinTarget is nil if there is no target.
+	RunsWithinTarget *int `json:"runsWithinTarget,omitempty"`
+	spreadOfOutcomes
+	Baselines baselinesJSON[spreadOfOutcomes] `json:"baselines"`
+}
+
+type spreadOfOutcomes struct {
+	MakespanSeconds spreadJSON `json:"makespanSeconds"`
+	SecondsOnB      spreadJSON `json:"secondsOnB"`
+	Cost            spreadJSON `json:"cost"`
+}
+
+type spreadJSON struct {
+	Mean   float64 `json:"mean"`
+	Median float64 `json:"median"`
+	rangeJSON
+}
+
+// Add takes in a run.
+func (s *Simulation) Add(o *simulate.Outcome) {
+	outcome := func(makespan int64, busy [2]int64) outcomeJSON {
+		return outcomeJSON{seconds(makespan), seconds(busy[placement.A]), seconds(busy[placement.B]), plan.CostOf(s.Settings, busy)}
+	}
+	rule := func(r placement.Schedule) outcomeJSON { return outcome(r.Makespan, r.Busy) }
+	run := runJSON{
+		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcome(int64(o.Makespan), o.Busy), MovedTasks: o.Moved, Tasks: []taskJSON{},
+		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
+	}
+	if s.Learning {
+		run.Run = len(s.runs) + 1
+	}
+	for i := 0; (s.Given || s.Learning) && i < len(o.Tasks); i++ {
+		task := o.Tasks[i]
+		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial})
+	}
+	for _, task := range o.Tasks {
+		s.slotSeconds[task.Pool] += float64(task.Width) * seconds(task.Finish-task.Start)
+	}
+	s.runs, s.alone = append(s.runs, run), s.alone+o.Alone
+}
+
+func (s *Simulation) summary() runsJSON {
+	over := func(outcome func(*runJSON) outcomeJSON) spreadOfOutcomes {
+		spread := func(figure func(outcomeJSON) float64) (out spreadJSON) {
+			values := make([]float64, len(s.runs))
+			for i := range s.runs {
+				values[i] = figure(outcome(&s.runs[i]))
+				out.Mean += values[i] / float64(len(values))
+			}
+			slices.Sort(values)
+			at := func(share float64) float64 { return values[int(math.Ceil(share*float64(len(values))))-1] }
+			return spreadJSON{out.Mean, at(0.5), rangeJSON{at(0.1), at(0.9)}}
+		}
+		return spreadOfOutcomes{
+			spread(func(o outcomeJSON) float64 { return o.MakespanSeconds }), spread(func(o outcomeJSON) float64 { return o.SecondsOnB }),
+			spread(func(o outcomeJSON) float64 { return o.Cost }),
+		}
+	}
+	out := runsJSON{Name: s.Name, Runs: len(s.runs), spreadOfOutcomes: over(func(r *runJSON) outcomeJSON { return r.outcomeJSON })}
+	out.Baselines = baselinesJSON[spreadOfOutcomes]{
+		over(func(r *runJSON) outcomeJSON { return r.Baselines.AllA }), over(func(r *runJSON) outcomeJSON { return r.Baselines.AllB }),
+		over(func(r *runJSON) outcomeJSON { return r.Baselines.FastestPool }),
+	}
+	within := 0
+	for _, run := range s.runs {
+		if run.Phase != v1alpha1.WorkflowSucceeded {
+			out.FailedRuns++
+		} else if run.MakespanSeconds <= seconds(s.Settings.TargetMakespan) {
+			within++
+		}
+	}
+	if s.Settings.TargetMakespan > 0 {
+		out.RunsWithinTarget = &within
+	}
+	return out
+}
+
+// SimulationJSON writes one object for each run whose durations were given or that taught the next, and
+// otherwise one for all the runs.
+func SimulationJSON(w io.Writer, s *Simulation) error {
+	if !s.Given && !s.Learning {
+		return writeJSON(w, s.summary())
+	}
+	for _, run := range s.runs {
+		if err := writeJSON(w, run); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func inSeconds(seconds float64) string { return duration(time.Duration(math.Round(seconds * 1e9))) }
+
+// Simulation writes the range of finish and cost beside the rules of thumb.
+func (t Terminal) Simulation(s *Simulation) {
+	sum := s.summary()
+	switch finish := sum.MakespanSeconds; {
+	case s.Learning:
+		t.learning(s)
+		return
+	case sum.Runs == 1:
+		t.paragraph(bold, fmt.Sprintf("%s ends after %s", s.Name, inSeconds(finish.Median)))
+	default:
+		t.paragraph(bold, fmt.Sprintf("%s usually ends after %s; of %d runs, eight in ten took %s to %s", s.Name, inSeconds(finish.Median), sum.Runs, inSeconds(finish.Low), inSeconds(finish.High)))
+	}
+	if guessed := guesses(s.Assumptions...); guessed != "" {
+		t.paragraph("", guessed)
+	}
+	if sum.FailedRuns > 0 {
+		t.paragraph(red, fmt.Sprintf("%d of %s failed, as by a timeout.", sum.FailedRuns, count(sum.Runs, "run")))
+	}
+	if sum.RunsWithinTarget != nil {
+		t.paragraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, count(sum.Runs, "run"), text.ExactDuration(s.Settings.TargetMakespan)))
+	}
+	if sum.Runs == 1 && !s.Given {
+		t.paragraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
+	}
+	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "ON AVERAGE DUOPOOL IS"}}
+	add := func(name string, o spreadOfOutcomes, remark string) {
+		cell := func(figure spreadJSON, format func(float64) string) string {
+			if low, high := format(figure.Low), format(figure.High); low != high {
+				return low + " to " + high
+			}
+			return format(figure.Median)
+		}
+		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Cost, text.Money), remark})
+	}
+	add("Duopool", sum.spreadOfOutcomes, "")
+	names := ruleNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
+	for i, rule := range []spreadOfOutcomes{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
+		add(names[i], rule, verdictOn(s.Settings.Priced, sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Cost.Mean, rule.Cost.Mean))
+	}
+	t.table(withoutCost(s.Settings.Priced, rows, 3))
+}
+
+func (t Terminal) learning(s *Simulation) {
+	t.paragraph(bold, fmt.Sprintf("%s ends after %s in run %d, having learned from those before", s.Name, inSeconds(s.runs[len(s.runs)-1].MakespanSeconds), len(s.runs)))
+	rows := [][]string{{"RUN", "FINISH", "TIME ON B", "COST", "TRIALS", "PHASE"}}
+	for _, run := range s.runs {
+		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task taskJSON) bool { return !task.Trial }))
+		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), text.Money(run.Cost), strconv.Itoa(trials), string(run.Phase)})
+	}
+	t.table(withoutCost(s.Settings.Priced, rows, 3))
+}

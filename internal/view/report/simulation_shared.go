@@ -1,0 +1,49 @@
+package report
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// SharedSimulation writes how Workflows that shared the pools fared, each beside what it would take alone.
+func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
+	runs := float64(len(all[0].runs))
+	rows, lastOfRun := [][]string{{"WORKFLOW", "FINISH", "ALONE", "SLOW-DOWN", "TIME ON B"}}, make([]float64, len(all[0].runs))
+	var mean, span float64
+	var slotSeconds [2]float64
+	var failed []string
+	for _, s := range all {
+		sum, alone, name := s.summary(), seconds(s.alone)/runs, strings.TrimPrefix(clean(s.Namespace)+"/"+s.Name, "/")
+		for i, run := range s.runs {
+			lastOfRun[i] = max(lastOfRun[i], run.MakespanSeconds)
+		}
+		mean, slotSeconds = mean+sum.MakespanSeconds.Mean/float64(len(all)), [2]float64{slotSeconds[0] + s.slotSeconds[0], slotSeconds[1] + s.slotSeconds[1]}
+		row := []string{name, inSeconds(sum.MakespanSeconds.Mean), "-", "-", inSeconds(sum.SecondsOnB.Mean)}
+		if alone > 0 {
+			row[2], row[3] = inSeconds(alone), fmt.Sprintf("%.1f times", sum.MakespanSeconds.Mean/alone)
+		}
+		if rows = append(rows, row); sum.FailedRuns > 0 {
+			failed = append(failed, name)
+		}
+	}
+	for _, last := range lastOfRun {
+		span += last
+	}
+	t.paragraph(bold, fmt.Sprintf("%s end after %s on average, and the last after %s", count(len(all), "Workflow"), inSeconds(mean), inSeconds(span/runs)))
+	if runs > 1 {
+		t.paragraph("", fmt.Sprintf("These are the means of %.0f runs.", runs))
+	}
+	for pool := range placement.Pool(2) {
+		if p := shared[dag.PoolName(pool)]; p.Shared() && span > 0 {
+			t.paragraph("", fmt.Sprintf("Pool %s has %s, of which %.0f%% are in use until then.", pool, count(p.Ceiling(), "slot"), 100*slotSeconds[pool]/float64(p.Ceiling())/span))
+		}
+	}
+	if len(failed) > 0 {
+		t.paragraph(red, "These failed, as by a timeout: "+some(failed))
+	}
+	t.table(rows)
+}

@@ -1,0 +1,222 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// Task is what there is to tell of a task, or of all the tasks in a fan-out or a graph.
+type Task struct {
+	Name string
+	// Status is nil unless it is one task.
+	Status *v1alpha1.TaskStatus
+	// Planned and Ran are empty if they are not known.
+	Planned, Ran string
+	Tally
+	// Outputs are names and values, and Files a table with its heading.
+	Outputs [][2]string
+	Files   [][]string
+}
+
+// Tally counts tasks.
+type Tally struct {
+	// Phases has those with any task, the most urgent first.
+	Phases   []PhaseCount
+	OnA, OnB int
+}
+
+// PhaseCount is the number of tasks in a phase.
+type PhaseCount struct {
+	Phase v1alpha1.TaskPhase
+	Tasks int
+}
+
+// TaskMatcher returns a test for the tasks that a name stands for: the task of that name, or else those in the fan-out, the
+// item or the graph of that name. A dot may be part of an item's name, so a common prefix is not enough.
+func (r Run) TaskMatcher(name string) func(task string) bool {
+	if slices.ContainsFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name && task.Attempt > 0 }) || r.Status.Origin == nil {
+		return func(task string) bool { return task == name }
+	}
+	// Expanding a large run takes seconds, and only a dot in a name can mislead.
+	if strings.Contains(name, ".") || dag.AnyTask(&r.Spec, func(t v1alpha1.Task) bool { return strings.HasPrefix(t.Name, name+".") }) {
+		r = r.Expanded()
+	}
+	return func(task string) bool {
+		if task == name || !strings.HasPrefix(task, name+".") || r.graph == nil {
+			return task == name || strings.HasPrefix(task, name+".")
+		}
+		inside, known := r.graph.Inside(task, name)
+		return inside || !known
+	}
+}
+
+// Tally counts all tasks.
+func (r Run) Tally() Tally { return r.tally(func(string) bool { return true }) }
+
+func (r Run) tally(selected func(task string) bool) (t Tally) {
+	counts := map[v1alpha1.TaskPhase]int{}
+	for i := range r.Status.Tasks {
+		task := &r.Status.Tasks[i]
+		if !selected(task.Name) || task.Kept {
+			continue
+		}
+		if counts[task.Phase]++; task.Pool == v1alpha1.PoolB {
+			t.OnB++
+		} else if task.Pool == v1alpha1.PoolA {
+			t.OnA++
+		}
+	}
+	for phase, tasks := range counts {
+		t.Phases = append(t.Phases, PhaseCount{phase, tasks})
+	}
+	slices.SortFunc(t.Phases, func(a, b PhaseCount) int {
+		return cmp.Or(urgency[string(a.Phase)]-urgency[string(b.Phase)], cmp.Compare(a.Phase, b.Phase))
+	})
+	return t
+}
+
+// Task returns nil if the run has nothing of this name.
+func (r Run) Task(name string) *Task {
+	i := slices.IndexFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })
+	if i < 0 {
+		return r.group(name)
+	}
+	b := r.barOf(i)
+	t := &Task{Name: name, Status: &r.Status.Tasks[i], Files: r.fileTable([]bar{{Task: i}})}
+	if !b.noPod && b.Planned != (span{}) {
+		t.Planned = b.Planned.String()
+	}
+	if b.Actual != nil {
+		t.Ran = b.Actual.String()
+	}
+	if t.Status.Phase == v1alpha1.TaskSucceeded {
+		values := outputsOf(*t.Status, r.graph)
+		for _, output := range slices.Sorted(maps.Keys(values)) {
+			t.Outputs = append(t.Outputs, [2]string{output, values[output]})
+		}
+	}
+	return t
+}
+
+func (r Run) group(name string) *Task {
+	var all bar
+	selected := r.TaskMatcher(name)
+	for i := range r.Status.Tasks {
+		if task := &r.Status.Tasks[i]; task.Files != nil && selected(task.Name) {
+			all.Parts = append(all.Parts, bar{Task: i})
+		}
+	}
+	t := &Task{Name: name, Tally: r.tally(selected)}
+	if len(all.Parts) > 0 {
+		all.Task = all.Parts[0].Task
+		t.Files = r.fileTable([]bar{all})
+	}
+	if len(t.Phases) == 0 {
+		return nil
+	}
+	return t
+}
+
+func (s span) String() string {
+	return fmt.Sprintf("%s, from %s to %s", roughly(s.Finish-s.Start), roughly(max(s.Start, 0)), roughly(s.Finish))
+}
+
+var poolReasons = map[v1alpha1.PoolReason]string{
+	v1alpha1.PoolReasonTrial:        "It is here in order to be measured, since its time on this pool was not known.",
+	v1alpha1.PoolReasonTrialGivenUp: "It was to be measured on the other pool, but failed or found no room there.",
+	v1alpha1.PoolReasonDrift:        "It was moved here because the run did not go to plan.",
+	v1alpha1.PoolReasonSharing:      "It was placed around other Workflows. Alone, it would take the other pool.",
+}
+
+// WhyPool says why a task of an Expanded run is on its pool, or is empty. history is the run's, or nil.
+func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
+	if r.graph == nil || task.Pool == "" {
+		return ""
+	}
+	node, listed := r.graph.Index(task.Name)
+	here, fallback := dag.PoolOf(task.Pool), ptr.Deref(r.Status.Fallback, v1alpha1.Fallback{})
+	switch {
+	case !listed || r.graph.Nodes[node].Kind != expand.Pod:
+		return ""
+	case !r.graph.Tasks[node].RunsOn(here.Other()):
+		return fmt.Sprintf("It has no duration for pool %s, so it can run only here.", here.Other())
+	case poolReasons[task.PoolReason] != "":
+		return poolReasons[task.PoolReason]
+	case fallback.From == dag.PoolName(here.Other()) && (task.StartedAt == nil || task.StartedAt.After(fallback.At.Time)):
+		return fmt.Sprintf("The run gave up pool %s, where %s waited too long.", here.Other(), clean(fallback.Task))
+	}
+	statuses := r.statusesInGraphOrder()
+	return r.describeMove(estimate.New(r.Status.History, history).Of(r.graph, statuses), statuses, node)
+}
+
+// statusesInGraphOrder makes a copy only if the controller has yet to line them up with an edit.
+func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
+	count := len(r.graph.Listed())
+	statuses := r.Status.Tasks[:min(count, len(r.Status.Tasks))]
+	if slices.EqualFunc(statuses, r.graph.Tasks[:count], func(status v1alpha1.TaskStatus, task dag.Task) bool { return status.Name == task.Name }) {
+		return statuses
+	}
+	statuses = make([]v1alpha1.TaskStatus, count)
+	for _, task := range r.Status.Tasks {
+		if j, listed := r.graph.Index(task.Name); listed {
+			statuses[j] = task
+		}
+	}
+	return statuses
+}
+
+// describeMove says what moving one task alone would do.
+func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
+	here, on := dag.PoolOf(statuses[node].Pool), estimates.Task(node).On
+	there := here.Other()
+	if on[there].IsGuess() {
+		return fmt.Sprintf("It has not been measured on pool %s yet.", there)
+	}
+	problem := estimates.Problem()
+	pools := make([]placement.Pool, len(problem.Tasks))
+	for j := range pools {
+		if j < len(statuses) {
+			pools[j] = dag.PoolOf(statuses[j].Pool)
+		}
+		if problem.Tasks[j].Time[pools[j]] == placement.Unavailable {
+			pools[j] = pools[j].Other()
+		}
+	}
+	times := fmt.Sprintf("On pool %s it would take %s in place of %s", there, duration(on[there].Duration), duration(on[here].Duration))
+	graph, err := placement.NewGraph(problem.Tasks, problem.Edges)
+	if err != nil {
+		return times + "."
+	}
+	asIs, asIsErr := problem.Evaluate(graph, pools)
+	pools[node] = there
+	moved, err := problem.Evaluate(graph, pools)
+	later, faster := time.Duration(moved.Makespan-asIs.Makespan), on[there].Duration < on[here].Duration
+	switch {
+	case err != nil || asIsErr != nil:
+		return times + "."
+	case later > 0 && faster:
+		return fmt.Sprintf("%s, but getting there and back would end the run %s later.", times, text.Duration(later))
+	case later > 0:
+		return fmt.Sprintf("%s, and the run would end %s later.", times, text.Duration(later))
+	case later == 0 && faster:
+		return times + ", but the run would end no sooner."
+	case later == 0:
+		return times + ", and the run would end no sooner."
+	case problem.Settings.TargetMakespan > 0:
+		return fmt.Sprintf("%s, and the run would end %s sooner, but the plan is the cheapest within targetMakespan.", times, text.Duration(-later))
+	}
+	return fmt.Sprintf("%s, and by today's estimates the run would end %s sooner.", times, text.Duration(-later))
+}

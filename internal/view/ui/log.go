@@ -1,0 +1,101 @@
+package ui
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// logChunk is the next part of a log.
+type logChunk struct {
+	Text string `json:"text"`
+	// Cut is true if lines before it were left out.
+	Cut bool `json:"cut,omitempty"`
+	// Note says what the log waits for, or why it ends here.
+	Note string `json:"note,omitempty"`
+	End  bool   `json:"end,omitempty"`
+	// MayBeKept is true if the store is worth a look.
+	MayBeKept bool `json:"mayBeKept,omitempty"`
+}
+
+// logBuffer holds what has not been sent, or the end of that if a browser could not take it all.
+type logBuffer struct {
+	mu    sync.Mutex
+	lines []string
+	bytes int
+	next  logChunk
+}
+
+const mostLogBytes, longestLogLine = 256 << 10, 16 << 10
+
+func (b *logBuffer) add(line string) {
+	if line = text.LogLine(line, false); len(line) > longestLogLine {
+		line = strings.ToValidUTF8(line[:longestLogLine], "") + "…"
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.lines, b.bytes = append(b.lines, line+"\n"), b.bytes+len(line)+1
+	for b.bytes > mostLogBytes {
+		b.lines, b.bytes, b.next.Cut = b.lines[1:], b.bytes-len(b.lines[0]), true
+	}
+}
+
+func (b *logBuffer) note(message string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.next.Note = message
+}
+
+func (b *logBuffer) take() logChunk {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	chunk := b.next
+	chunk.Text = strings.Join(b.lines, "")
+	b.lines, b.bytes, b.next = nil, 0, logChunk{}
+	return chunk
+}
+
+// streamLog follows an attempt's log. It looks in the store only when asked to, since that starts a pod.
+func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
+	at, wf, buffer := place{query: r.URL.Query()}, &v1alpha1.Workflow{}, &logBuffer{}
+	if err := s.opts.Client.Get(r.Context(), v1alpha1.WorkflowKind, r.PathValue("namespace"), r.PathValue("name"), wf); err != nil {
+		send(w, logChunk{Note: err.Error()}) // It has no End, so the browser asks again.
+		return
+	}
+	opts := client.LogOptions{Follow: true, Attempt: naming.Attempt{Task: at.Param("task"), Generation: int64(at.number("generation")), Number: int32(at.number("attempt"))}}
+	if at.Param("stored") != "" {
+		opts.Store = s.opts.Client.NewStoreReader(wf, buffer.note)
+		defer opts.Store.Close(r.Context())
+	}
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	ended := make(chan error, 1)
+	go func() { ended <- s.opts.Client.CopyLog(ctx, wf, opts, buffer.add) }()
+	for ticks := time.Tick(200 * time.Millisecond); ; {
+		select {
+		case <-ticks:
+			if chunk := buffer.take(); chunk != (logChunk{}) && !send(w, chunk) {
+				cancel()
+			}
+		case err := <-ended:
+			last := buffer.take()
+			if err != nil && !errors.Is(err, context.Canceled) {
+				last.Note, last.MayBeKept = "Cannot read it: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
+			}
+			// A node that does not answer may yet do so. Asking the store again would start another pod.
+			last.End = ctx.Err() == nil && (err == nil || errors.Is(err, client.ErrLogGone) || apierrors.IsForbidden(err) || opts.Store != nil)
+			send(w, last)
+			return
+		}
+	}
+}

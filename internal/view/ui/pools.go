@@ -1,0 +1,132 @@
+package ui
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+type poolsPage struct {
+	Scope   scope
+	Problem string
+	Pools   []*poolView
+}
+
+type poolView struct {
+	Pool v1alpha1.Pool
+	// Shared is nil unless the pool has slots, and the user may see them. Stale says if that report is old.
+	Shared *v1alpha1.SharedPoolStatus
+	Stale  string
+	// Held counts slots, and Waiting tasks.
+	Held, Waiting int
+	Holders       []holder
+	Waiters       []waiter
+	// Unlisted counts the holders and the waiters that have no row.
+	Unlisted [2]int
+}
+
+type holder struct {
+	*taskpod.Trimmed
+	Href, For string
+}
+
+// waiter is a pod with no node, or the tasks of one Workflow that have no pod yet.
+type waiter struct {
+	Namespace, Workflow, Task, Href string
+	Tasks                           int
+	// AtLeast is true if there may be more Tasks.
+	AtLeast               bool
+	Reason, For, StartsIn string
+}
+
+const mostPoolRows = 100
+
+func (v *visit) pools() (page, error) {
+	pods, in, err := watchScope(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.Unfinished}, &corev1.Pod{}, taskpod.Trim)
+	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
+	if err != nil {
+		p.Problem = err.Error()
+	}
+	slices.SortStableFunc(pods, func(a, b *taskpod.Trimmed) int { return a.Pod.CreatedAt.Compare(b.Pod.CreatedAt) })
+	// Reading these takes a cluster-wide right, and the page does without.
+	reports, _ := watch(v, client.Query{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, whole)
+	var copies []v1alpha1.SharedPool
+	for _, shared := range reports {
+		copies = append(copies, *shared)
+	}
+	shared := client.CurrentPools(copies, cmp.Or(in.Namespace, v.opts.Namespace), in.Namespace != "")
+	for _, pool := range p.Pools {
+		v.addPods(pool, pods)
+		if i := slices.IndexFunc(shared, func(s v1alpha1.SharedPoolStatus) bool { return s.Pool == pool.Pool }); i >= 0 {
+			v.addQueue(pool, &shared[i], in.Namespace)
+		} else {
+			v.addQueuedTasks(pool)
+		}
+		pool.Unlisted = [2]int{max(len(pool.Holders)-mostPoolRows, 0), max(len(pool.Waiters)-mostPoolRows, 0)}
+		pool.Holders, pool.Waiters = pool.Holders[:len(pool.Holders)-pool.Unlisted[0]], pool.Waiters[:len(pool.Waiters)-pool.Unlisted[1]]
+	}
+	return render("pools", "Pools", p)
+}
+
+func between(from, to time.Time) string {
+	return text.Duration(max(to.Sub(from), 0).Round(time.Second))
+}
+
+func (v *visit) addPods(pool *poolView, pods []*taskpod.Trimmed) {
+	for _, trimmed := range pods {
+		pod := trimmed.Pod
+		if occupies, _ := pod.Occupies(v.now); !occupies || pod.Pool != pool.Pool {
+			continue
+		}
+		href, age := place{path: pathOf("runs", trimmed.Namespace, pod.Workflow)}.Select(pod.Attempt.Task), between(pod.CreatedAt, v.now)
+		if pod.Node != "" {
+			pool.Held, pool.Holders = pool.Held+pod.Width, append(pool.Holders, holder{trimmed, href, age})
+			continue
+		}
+		pool.wait(waiter{Namespace: trimmed.Namespace, Workflow: pod.Workflow, Task: pod.Attempt.Task, Href: href, Tasks: 1, For: age, Reason: cmp.Or(text.Line(pod.Message, 200), pod.Reason, "The scheduler")})
+	}
+}
+
+func (p *poolView) wait(w waiter) {
+	if w.Tasks > 0 {
+		w.Href = cmp.Or(w.Href, pathOf("runs", w.Namespace, w.Workflow))
+		p.Waiting, p.Waiters = p.Waiting+w.Tasks, append(p.Waiters, w)
+	}
+}
+
+func (v *visit) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
+	pool.Shared, pool.Stale = shared, report.StaleWarning(shared, v.now)
+	optional := func(from, to *metav1.Time) string {
+		if from == nil || to == nil {
+			return ""
+		}
+		return between(from.Time, to.Time)
+	}
+	now := &metav1.Time{Time: v.now}
+	for _, use := range shared.Workflows {
+		if namespace == "" || use.Namespace == namespace {
+			pool.wait(waiter{
+				Namespace: use.Namespace, Workflow: use.Name, Tasks: int(use.WaitingTasks), Reason: "A free slot",
+				For: optional(use.WaitingSince, now), StartsIn: optional(now, use.ExpectedStartAt),
+			})
+		}
+	}
+}
+
+// addQueuedTasks goes by the Workflows' own statuses.
+func (v *visit) addQueuedTasks(pool *poolView) {
+	runs, _, _ := v.summaries() // The pods alone tell most of it.
+	for _, s := range runs {
+		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
+	}
+}

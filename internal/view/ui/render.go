@@ -1,0 +1,75 @@
+package ui
+
+import (
+	"cmp"
+	"embed"
+	"fmt"
+	"html/template"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+//go:embed pages
+var pageFiles embed.FS
+
+var pageTemplates = sync.OnceValue(func() *template.Template {
+	return template.Must(template.New("").Funcs(template.FuncMap{
+		"glyph": report.Glyph, "lower": strings.ToLower, "count": text.Count, "money": text.Money, "duration": text.Duration,
+		"printable": text.Printable, "lines": lines, "path": pathOf, "clock": clock, "hours": hours, "poolName": poolName,
+	}).ParseFS(pageFiles, "pages/*.html"))
+})
+
+func render[Data any](name, title string, data Data) (page, error) {
+	var html strings.Builder
+	err := pageTemplates().ExecuteTemplate(&html, name, data)
+	return page{Title: title, HTML: template.HTML(html.String())}, err
+}
+
+// pathOf returns that of an object's page. section is runs, templates or schedules.
+func pathOf(section, namespace, name string) string {
+	return "/" + section + "/" + url.PathEscape(namespace) + "/" + url.PathEscape(name)
+}
+
+// lines keeps a text's line breaks, and drops what could reorder or hide its words.
+func lines(s string) string {
+	var clean []string
+	for line := range strings.Lines(s) {
+		clean = append(clean, text.LogLine(line, false))
+	}
+	return strings.Join(clean, "\n")
+}
+
+func clock(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }
+
+// since writes how far back a time is, in one unit, so that it seldom changes.
+func since(t, now time.Time) string {
+	const day = 24 * time.Hour
+	switch age := now.Sub(t); {
+	case age < time.Minute:
+		return "just now"
+	case age < time.Hour:
+		return fmt.Sprintf("%d min ago", age/time.Minute)
+	case age < 2*day:
+		return fmt.Sprintf("%d h ago", age/time.Hour)
+	default:
+		return fmt.Sprintf("%d days ago", age/day)
+	}
+}
+
+// hours writes a sum of times, which is in hours once it has any.
+func hours(d time.Duration) string {
+	if d.Abs() < time.Hour {
+		return text.Duration(d.Round(100 * time.Millisecond))
+	}
+	return fmt.Sprintf("%.1f h", d.Hours())
+}
+
+func poolName(pool v1alpha1.Pool) string {
+	return cmp.Or(map[v1alpha1.Pool]string{v1alpha1.PoolA: "Pool A (CPU)", v1alpha1.PoolB: "Pool B (GPU)"}[pool], string(pool))
+}

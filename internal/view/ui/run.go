@@ -1,0 +1,130 @@
+package ui
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+type runPage struct {
+	place
+	report.Run
+	Phase, Schedule string
+	// Can says which of the client.Controls would do something.
+	Can      map[string]bool
+	Figures  []figure
+	Tally    report.Tally
+	Troubles []report.Trouble
+	// MoreTroubles counts those that are not listed.
+	MoreTroubles int
+	Drawing      report.Drawing
+	Pager        pager
+	// Task is nil if none is selected.
+	Task *taskPanel
+}
+
+// figure is a headline number.
+type figure struct{ Name, Value, Remark string }
+
+func (v *visit) run() (page, error) {
+	wf, err := watchNamed(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
+	if err != nil {
+		return page{}, err
+	}
+	cached, err := v.runs.get(v.request.Context(), v.opts.Client, wf)
+	if err != nil {
+		return page{}, err
+	}
+	// A reading that was under way may have been of an earlier version.
+	r, outdated := cached.run, cached.watched.ResourceVersion != wf.ResourceVersion
+	r.Now, v.still = v.now, client.Over(r.Workflow) && !outdated
+	p := runPage{
+		place: v.place, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
+		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(),
+	}
+	p.Troubles, p.MoreTroubles = r.Troubles()
+	selected := v.Param("task")
+	if i := slices.IndexFunc(p.Troubles, func(t report.Trouble) bool { return t.Failed && t.Task != "" }); i >= 0 && selected == "" && r.Status.Phase == v1alpha1.WorkflowFailed {
+		selected = p.Troubles[i].Task
+	}
+	// The panel waits for the cluster while the drawing is made.
+	var panel sync.WaitGroup
+	if selected != "" {
+		panel.Go(func() { p.Task = v.taskPanel(cached, r, selected) })
+	}
+	p.Drawing, err = r.Draw(report.Focus{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.number("page") - 1, Link: v.Select})
+	panel.Wait()
+	if err != nil {
+		return page{}, err
+	}
+	p.Pager = v.pager(p.Drawing.Page, p.Drawing.Pages, p.Drawing.Rows)
+	return render("run", fmt.Sprintf("%s %s", report.Glyph(p.Phase), r.Name), p)
+}
+
+// TaskPhases are those that the timeline can be filtered by.
+func (runPage) TaskPhases() []v1alpha1.TaskPhase {
+	return []v1alpha1.TaskPhase{
+		v1alpha1.TaskFailed, v1alpha1.TaskRunning, v1alpha1.TaskPending, v1alpha1.TaskWaiting, v1alpha1.TaskSucceeded, v1alpha1.TaskSkipped, v1alpha1.TaskOmitted,
+	}
+}
+
+// Select returns the address that shows a task.
+func (p place) Select(task string) string { return p.With("task", task, "attempt", "") }
+
+func figuresOf(r report.Run) []figure {
+	elapsed := r.Elapsed().Round(100 * time.Millisecond)
+	gpuTime, _ := r.GPUTime()
+	// The page is drawn once a second, so tenths would only flicker.
+	if r.Status.FinishedAt == nil {
+		elapsed, gpuTime = elapsed.Truncate(time.Second), gpuTime.Truncate(time.Second)
+	}
+	took, gpu := figure{Name: "Time", Value: text.Duration(elapsed), Remark: forecastOf(r)}, figure{Name: "GPU time", Value: hours(gpuTime)}
+	usage := r.Status.Usage
+	switch {
+	case usage != nil && usage.Baselines != nil:
+		gpu.Remark = hours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
+	// A plan counts a task with several GPUs once.
+	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
+		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
+	}
+	if usage == nil || r.Spec.Pools.B.PricePerHour == "" {
+		return []figure{took, gpu}
+	}
+	cost := figure{Name: "Cost", Value: text.Money(amount(usage.Cost))}
+	if r.Status.FinishedAt == nil {
+		cost.Remark = "Of the attempts that have ended"
+	}
+	if usage.Baselines != nil {
+		cost.Remark = text.Money(amount(usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
+	}
+	return []figure{took, gpu, cost}
+}
+
+// forecastOf is the short form of the run's Timing.
+func forecastOf(r report.Run) string {
+	status := &r.Status
+	if status.Plan == nil {
+		return ""
+	}
+	remark := "Planned " + text.Duration(status.Plan.Makespan.Parse())
+	if status.Plan.Assumptions != "" {
+		remark += ", on guesses"
+	}
+	if status.FinishedAt == nil && status.ExpectedFinishAt != nil && status.ExpectedFinishAt.After(r.Now) {
+		remark += "; about " + between(r.Now, status.ExpectedFinishAt.Time) + " to go"
+	}
+	return remark
+}
+
+func amount(decimal string) float64 {
+	parsed, _ := strconv.ParseFloat(decimal, 64) // Only the controller writes these.
+	return parsed
+}

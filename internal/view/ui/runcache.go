@@ -1,0 +1,98 @@
+package ui
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/singleflight"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+// runCache holds the last few runs that were shown, since reading and expanding a large one takes a second.
+type runCache struct {
+	reading singleflight.Group
+
+	mu     sync.Mutex
+	newest []*cachedRun
+}
+
+// cachedRun is one version of a run.
+type cachedRun struct {
+	// watched is the version that the watch gave, and run may be a later one.
+	watched *v1alpha1.Workflow
+	run     report.Run
+
+	mu sync.Mutex
+	// reasons are by the task and the version of the history.
+	reasons map[[2]string]string
+}
+
+func (c *runCache) get(ctx context.Context, from *client.Client, wf *v1alpha1.Workflow) (*cachedRun, error) {
+	cached, err, _ := c.reading.Do(string(wf.UID), func() (any, error) {
+		if cached := c.find(wf); cached != nil {
+			return cached, nil
+		}
+		// The next request is likely to want the same, even if this one is given up.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
+		defer cancel()
+		whole, err := from.WithSlices(ctx, wf)
+		if apierrors.IsNotFound(err) {
+			whole, err = from.Workflow(ctx, wf.Namespace, wf.Name)
+		}
+		if err != nil {
+			return nil, err
+		}
+		cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.Expanded(), reasons: map[[2]string]string{}}
+		c.put(cached)
+		return cached, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return cached.(*cachedRun), nil
+}
+
+func (c *runCache) find(wf *v1alpha1.Workflow) *cachedRun {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, cached := range c.newest {
+		if cached.watched.UID == wf.UID && cached.watched.ResourceVersion == wf.ResourceVersion {
+			return cached
+		}
+	}
+	return nil
+}
+
+func (c *runCache) put(cached *cachedRun) {
+	const most = 4
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	others := slices.DeleteFunc(c.newest, func(old *cachedRun) bool { return old.watched.UID == cached.watched.UID })
+	c.newest = append([]*cachedRun{cached}, others[:min(len(others), most-1)]...)
+}
+
+func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistory) string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	key := [2]string{task.Name, history.ResourceVersion}
+	if _, known := c.reasons[key]; !known {
+		c.reasons[key] = c.run.WhyPool(task, &history.Spec)
+	}
+	return c.reasons[key]
+}
+
+// Preload reads the run that a page shows, if any, so that a large one is ready by the time a browser has started.
+func (s *Server) Preload(ctx context.Context, page string) {
+	page, _, _ = strings.Cut(page, "?")
+	key, isRun := strings.CutPrefix(page, "/runs/")
+	namespace, name, _ := strings.Cut(key, "/")
+	if wf := new(v1alpha1.Workflow); isRun && s.opts.Client.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf) == nil {
+		_, _ = s.runs.get(ctx, s.opts.Client, wf) // The page tries again, and shows the error.
+	}
+}

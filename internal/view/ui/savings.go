@@ -1,0 +1,166 @@
+package ui
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+type savingsPage struct {
+	Scope   scope
+	Problem string
+	Rules   []rule
+	Rule    rule
+	Periods []period
+	Period  period
+
+	Total totals
+	// Uncompared is the GPU time of the runs that ended without succeeding.
+	Uncompared time.Duration
+	Figures    []figure
+	Charts     []barChart
+	Pipelines  []*totals
+	NoGain     []noGainRow
+}
+
+// rule is a rule of thumb.
+type rule struct {
+	Key, Name string
+	// of returns its outcome for a run that has succeeded, and its GPU time.
+	of func(*v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration)
+}
+
+var rules = []rule{
+	{"fastest", "each task on its faster pool", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.FastestPool, report.GPUTimeOf(u).FastestPool
+	}},
+	{"b", "a GPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.AllB, report.GPUTimeOf(u).AllB
+	}},
+	{"a", "a CPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
+		return u.Baselines.AllA, report.GPUTimeOf(u).AllA
+	}},
+}
+
+// totals sets runs beside a rule. In each pair, what they used comes first.
+type totals struct {
+	Namespace, Name string
+	Runs            int
+	GPUTime, Took   [2]time.Duration
+	// Cost covers the PricedRuns.
+	Cost       [2]float64
+	PricedRuns int
+}
+
+func (t *totals) add(s *summary, against rule) {
+	baseline, rulesGPUTime := against.of(s.usage)
+	t.Runs++
+	t.GPUTime = [2]time.Duration{t.GPUTime[0] + report.GPUTimeOf(s.usage).Actual.Parse(), t.GPUTime[1] + rulesGPUTime.Parse()}
+	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
+	// With no prices, a cost equals the seconds on B. The spec cannot show that, since its prices may be in a template.
+	isSeconds := func(cost string, onB time.Duration) bool { return math.Abs(amount(cost)-onB.Seconds()) < 1e-5 }
+	if !isSeconds(s.usage.Cost, s.usage.TimeOnB.Parse()) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
+		t.PricedRuns++
+		t.Cost = [2]float64{t.Cost[0] + amount(s.usage.Cost), t.Cost[1] + amount(baseline.Cost)}
+	}
+}
+
+// Saved is negative if the rule would have used less GPU time.
+func (t *totals) Saved() time.Duration { return t.GPUTime[1] - t.GPUTime[0] }
+
+func (v *visit) savings() (page, error) {
+	runs, in, err := v.summaries()
+	v.still = true
+	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), runs, v.now), NoGain: v.noGain(runs)}
+	if err != nil {
+		p.Problem = err.Error()
+	}
+	p.Rule = rules[max(slices.IndexFunc(rules, func(r rule) bool { return r.Key == v.Param("rule") }), 0)]
+	starts := p.Period.starts(v.now)
+	buckets, pipelines := make([]totals, len(starts)), map[[2]string]*totals{}
+	for _, s := range runs {
+		if s.usage == nil || s.finished.Before(starts[0]) {
+			continue
+		}
+		if s.usage.Baselines == nil {
+			p.Uncompared += report.GPUTimeOf(s.usage).Actual.Parse()
+			continue
+		}
+		key := [2]string{s.Namespace, s.Pipeline}
+		pipelines[key] = cmp.Or(pipelines[key], &totals{Namespace: s.Namespace, Name: s.Pipeline})
+		next, _ := slices.BinarySearchFunc(starts, s.finished.Add(1), time.Time.Compare)
+		for _, t := range []*totals{&p.Total, &buckets[next-1], pipelines[key]} {
+			t.add(s, p.Rule)
+		}
+	}
+	p.Pipelines = slices.SortedFunc(maps.Values(pipelines), func(a, b *totals) int {
+		return cmp.Or(cmp.Compare(b.Saved(), a.Saved()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
+	})
+	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
+	inHours := func(seconds float64) string { return hours(time.Duration(seconds * float64(time.Second))) }
+	seconds := func(pair [2]time.Duration) [2]float64 { return [2]float64{pair[0].Seconds(), pair[1].Seconds()} }
+	p.Figures = []figure{compare("GPU time", seconds(p.Total.GPUTime), inHours), compare("Time to finish, all runs together", seconds(p.Total.Took), inHours)}
+	p.Charts = []barChart{p.Period.chart("GPU time", starts, inHours, func(i int) [2]float64 { return seconds(buckets[i].GPUTime) })}
+	if p.Total.PricedRuns > 0 {
+		p.Figures = append(p.Figures, compare("Cost of the "+text.Count(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
+		p.Charts = append(p.Charts, p.Period.chart("Cost", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))
+	}
+	return render("savings", "Savings", p)
+}
+
+const mostSavingsRows = 100
+
+func compare(name string, pair [2]float64, format func(float64) string) figure {
+	return figure{name, format(pair[0]), fmt.Sprintf("%s than the rule's %s", report.Change(pair[0], pair[1], "less", "more", "No more"), format(pair[1]))}
+}
+
+type noGainRow struct {
+	report.NoGain
+	Namespace, Pipeline, Source string
+}
+
+// learned is what the page needs of a DurationHistory.
+type learned struct {
+	metav1.ObjectMeta
+	noGain []report.NoGain
+}
+
+func (v *visit) noGain(runs []*summary) (rows []noGainRow) {
+	// Without the right to read them, typed durations are all that there is.
+	histories, _, _ := watchScope(v, client.Query{Kind: v1alpha1.DurationHistoryKind}, &v1alpha1.DurationHistory{}, func(h *v1alpha1.DurationHistory) *learned {
+		return &learned{metav1.ObjectMeta{Namespace: h.Namespace, Name: h.Name}, report.NoGainIn(h)}
+	})
+	seen := map[[3]string]bool{}
+	add := func(namespace, pipeline, source string, tasks []report.NoGain) {
+		for _, task := range tasks {
+			if key := [3]string{namespace, pipeline, task.Task}; !seen[key] && len(rows) < mostSavingsRows {
+				seen[key], rows = true, append(rows, noGainRow{task, namespace, pipeline, source})
+			}
+		}
+	}
+	for _, h := range histories {
+		add(h.Namespace, h.Name, "measured", h.noGain)
+	}
+	for _, s := range runs {
+		add(s.Namespace, s.Pipeline, "as typed", s.noGain)
+	}
+	templates, _, _ := watchScope(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, whole)
+	for _, t := range templates {
+		if !dag.Learns(&t.Spec) {
+			add(t.Namespace, t.Name, "as typed", typedNoGain(&t.Spec))
+		}
+	}
+	return rows
+}

@@ -1,0 +1,84 @@
+package ui
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/manifest"
+)
+
+func (s *Server) startTemplate(ctx context.Context, r *http.Request) (outcome, error) {
+	return s.start(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
+}
+
+// startSchedule starts a run outside the schedule, so the CronWorkflow neither owns it nor waits for it.
+func (s *Server) startSchedule(ctx context.Context, r *http.Request) (outcome, error) {
+	c := &v1alpha1.CronWorkflow{}
+	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
+		return outcome{}, err
+	}
+	metadata := c.Spec.WorkflowMetadata
+	return s.start(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
+}
+
+// start checks a Workflow with the form's values as `duopool run -p` would, and creates it.
+func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (outcome, error) {
+	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
+	// A history goes by generateName, even if there is a name.
+	wf.Namespace, wf.Name, wf.GenerateName = r.PathValue("namespace"), strings.TrimSpace(r.PostForm.Get("name")), r.PathValue("name")+"-"
+	template, spec := &v1alpha1.WorkflowTemplate{}, &wf.Spec
+	if wf.Spec.From != "" {
+		if err := s.opts.Client.Get(ctx, v1alpha1.WorkflowTemplateKind, wf.Namespace, wf.Spec.From, template); err != nil {
+			return outcome{}, err
+		}
+		spec, _ = expand.Merge(spec, &template.Spec) // The check below reports its mistakes.
+	}
+	arguments, err := argumentsOf(r, spec.Parameters)
+	raw, encodingErr := json.Marshal(wf)
+	docs, readingErr := (&manifest.File{Text: string(raw)}).Documents()
+	if err = cmp.Or(err, encodingErr, readingErr); err != nil {
+		return outcome{}, err
+	}
+	checked := docs[0].Workflow(manifest.Options{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
+	for _, problem := range checked.Problems {
+		if !problem.Warning {
+			err = errors.Join(err, fmt.Errorf("%s: %s", problem.Field, problem.Message))
+		}
+	}
+	if err != nil {
+		return outcome{}, err
+	}
+	wf.Spec.Parameters = checked.Object.Spec.Parameters
+	created, err := client.Create(ctx, s.opts.Client, wf.Namespace, wf)
+	return outcome{Message: created.Name + " is started.", Go: pathOf("runs", created.Namespace, created.Name)}, err
+}
+
+// argumentsOf returns the values that the user has changed.
+func argumentsOf(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
+	arguments = map[string]manifest.Argument{}
+	// A browser does not keep carriage returns.
+	newlines := strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	for _, field := range fieldsOf(parameters) {
+		switch key, typed := "p."+field.Name, r.PostForm.Get("p."+field.Name); {
+		case field.Kind == "" && typed == "":
+			err = errors.Join(err, fmt.Errorf("%s: give it a value", field.Name))
+		case !r.PostForm.Has(key) || newlines.Replace(typed) == newlines.Replace(field.Value):
+		case slices.Contains([]string{"JSON", "boolean"}, field.Kind) && !json.Valid([]byte(typed)):
+			err = errors.Join(err, fmt.Errorf("%s: must be JSON, like its default %.60s; put text in double quotes", field.Name, field.Value))
+		default:
+			arguments[field.Name] = manifest.Argument{Text: typed}
+		}
+	}
+	return arguments, err
+}

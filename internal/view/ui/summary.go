@@ -1,0 +1,104 @@
+package ui
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+// summary is what the lists need of a Workflow. A whole one can have a megabyte.
+type summary struct {
+	metav1.ObjectMeta
+	// Pipeline is the name that the runs of one template or schedule have in common.
+	Pipeline string
+	// from is spec.from.
+	from string
+	// gpuTime is as of seenAt, when runningOnB tasks were adding to that.
+	gpuTime           time.Duration
+	seenAt            time.Time
+	runningOnB        int
+	Phase, Progress   string
+	Message           string
+	started, finished time.Time
+	usage             *v1alpha1.Usage
+	// queued counts the tasks in its status that lack only room on each pool.
+	queued [2]int
+	// sliced is true if more of its tasks may be in slices.
+	sliced bool
+	// noGain has tasks whose typed durations show no gain from a GPU.
+	noGain []report.NoGain
+}
+
+func summarize(wf *v1alpha1.Workflow) *summary {
+	status := &wf.Status
+	s := &summary{
+		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
+		Pipeline:   cmp.Or(wf.Spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name), from: wf.Spec.From,
+		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, sliced: len(status.Slices) > 0,
+	}
+	s.seenAt = time.Now()
+	s.gpuTime, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.GPUTime()
+	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
+		s.Message = text.Line(ready.Message, 300)
+	}
+	if status.StartedAt != nil {
+		s.started = status.StartedAt.Time
+	}
+	if status.FinishedAt != nil {
+		s.finished = status.FinishedAt.Time
+	}
+	for i := range status.Tasks {
+		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(lacksRoom, task.Reason) {
+			s.queued[dag.PoolOf(task.Pool)]++
+		}
+	}
+	if status.History == "" {
+		s.noGain = typedNoGain(&wf.Spec)
+	}
+	return s
+}
+
+var lacksRoom = []string{decide.ReasonQueued, decide.ReasonTooLarge, decide.ReasonQuotaExceeded}
+
+func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
+	const most = 20
+	lists := [][]v1alpha1.Task{spec.Tasks, spec.Finally}
+	for _, graph := range spec.Graphs {
+		lists = append(lists, graph.Tasks)
+	}
+	for _, list := range lists {
+		for i := range list {
+			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && len(tasks) < most && !report.GainsFromB(a.Seconds(), b.Seconds()) {
+				tasks = append(tasks, report.NoGain{Task: list[i].Name, OnA: a, OnB: b})
+			}
+		}
+	}
+	return tasks
+}
+
+func (v *visit) summaries() ([]*summary, scope, error) {
+	return watchScope(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarize)
+}
+
+// Percent is the share of its tasks that have succeeded.
+func (s *summary) Percent() int {
+	before, after, _ := strings.Cut(s.Progress, "/")
+	done, _ := strconv.Atoi(before) // An empty progress counts as 0.
+	all, _ := strconv.Atoi(after)
+	return 100 * done / max(all, 1)
+}
+
+// began is when its latest run did or, failing that, when it was made.
+func (s *summary) began() time.Time { return cmp.Or(s.started, s.CreationTimestamp.Time) }

@@ -1,0 +1,114 @@
+package ui
+
+import (
+	"cmp"
+	"net/url"
+	"strconv"
+	"strings"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/labels"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/internal/view/report"
+)
+
+// taskPanel shows a task, or a fan-out.
+type taskPanel struct {
+	*report.Task
+	WhyPool  string
+	Attempts []attempt
+	// Log is where to ask for that of the attempt LogOf. It is empty if there can be none yet.
+	Log   string
+	LogOf int32
+	// These are command lines.
+	FetchFiles, PrintLog string
+}
+
+type attempt struct {
+	Number                         int32
+	Phase, Reason, Pod, Node, Href string
+}
+
+// mostAttempts are listed, from the latest.
+const mostAttempts = 12
+
+func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
+	p := &taskPanel{Task: r.Task(name)}
+	if p.Task == nil {
+		return &taskPanel{Task: &report.Task{Name: name}}
+	}
+	command := func(verb string) string {
+		return strings.Trim(v.opts.Command(r.Namespace, verb, r.Name, text.Printable(name)), "`")
+	}
+	p.FetchFiles, p.PrintLog = command("cp"), command("logs")
+	task := p.Status
+	if task == nil {
+		return p
+	}
+	p.WhyPool, p.Attempts = v.whyPool(cached, task), v.attempts(r.Workflow, task)
+	if p.LogOf = int32(v.number("attempt")); p.LogOf < 1 || p.LogOf > task.Attempt {
+		p.LogOf = task.Attempt
+	}
+	if p.LogOf > 0 && (p.LogOf < task.Attempt || task.Phase != v1alpha1.TaskPending) {
+		// The UID only makes the address differ for a new Workflow of the same name, so that the browser reads its log afresh.
+		p.Log = "/live" + pathOf("log", r.Namespace, r.Name) + "?" + url.Values{
+			"task": {name}, "generation": {strconv.FormatInt(task.Generation, 10)}, "attempt": {strconv.Itoa(int(p.LogOf))}, "uid": {string(r.UID)},
+		}.Encode()
+	}
+	return p
+}
+
+// whyPool is empty if that would rest on a history that the user may not read.
+func (v *visit) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
+	wf, history := cached.run.Workflow, &v1alpha1.DurationHistory{}
+	if wf.Status.History != "" {
+		found, err := watch(v, client.Named(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), history, whole)
+		if err != nil {
+			return ""
+		}
+		history = cmp.Or(append(found, history)...)
+	}
+	return cached.whyPool(task, history)
+}
+
+var podPhases = map[taskpod.State]string{
+	taskpod.Pending: "Pending", taskpod.Running: "Running", taskpod.Succeeded: "Succeeded", taskpod.Failed: "Failed", taskpod.Disrupted: "Disrupted",
+}
+
+// attempts joins the status, which knows the last two, with the pods that are left.
+func (v *visit) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attempt) {
+	if task.Attempt == 0 {
+		return nil
+	}
+	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
+	// Without the right to list pods, the status has to do.
+	pods, _ := watch(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.Trim)
+	for id := decide.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
+		a := attempt{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
+		for _, pod := range pods {
+			if pod.Name == id.PodName(wf.Name, wf.UID) {
+				a.Phase, a.Reason, a.Pod, a.Node = podPhases[pod.Pod.State], pod.Pod.Reason, pod.Name, pod.Pod.Node
+			}
+		}
+		switch last := task.LastFailure; {
+		case last != nil && last.Attempt == id.Number:
+			a.Reason = last.Reason
+			// The pod may still be stopping, or have answered SIGTERM with success.
+			if a.Phase != "Disrupted" {
+				a.Phase = "Failed"
+			}
+		case id.Number == task.Attempt && task.Phase != v1alpha1.TaskWaiting:
+			a.Phase, a.Reason = string(task.Phase), task.Reason
+		case id.Number == task.Attempt:
+			a.Reason = cmp.Or(a.Reason, task.Reason)
+		}
+		list = append(list, a)
+	}
+	return list
+}

@@ -1,0 +1,147 @@
+package ui
+
+import (
+	"cmp"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+type templateList struct {
+	Scope     scope
+	Problem   string
+	Templates []templateRow
+	Schedules []scheduleRow
+}
+
+type templateRow struct {
+	*v1alpha1.WorkflowTemplate
+	Parameters string
+	// Last has its latest run, if any.
+	Last []runRow
+}
+
+type scheduleRow struct {
+	*v1alpha1.CronWorkflow
+	// Problem is why it starts no runs.
+	Problem string
+	Last    []runRow
+}
+
+func (v *visit) templateList() (page, error) {
+	templates, in, err := watchScope(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, whole)
+	schedules, alsoIn, alsoErr := watchScope(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, whole)
+	in.offer(alsoIn.Choices...)
+	list := templateList{Scope: in}
+	if err = cmp.Or(err, alsoErr); err != nil {
+		list.Problem = err.Error()
+	}
+	runs, _, _ := v.summaries() // The list is of use without them.
+	for _, t := range templates {
+		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(runsOfTemplate(runs, t), 0, 1)})
+	}
+	for _, c := range schedules {
+		row := scheduleRow{CronWorkflow: c, Last: v.runRows(runsOfSchedule(runs, c), 0, 1)}
+		if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil && meta.IsStatusConditionTrue(c.Status.Conditions, v1alpha1.ConditionStalled) {
+			row.Problem = ready.Message
+		}
+		list.Schedules = append(list.Schedules, row)
+	}
+	return render("templates", "Templates and schedules", list)
+}
+
+func runsOfTemplate(runs []*summary, t *v1alpha1.WorkflowTemplate) []*summary {
+	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
+}
+
+// runsOfSchedule includes those that were started by hand.
+func runsOfSchedule(runs []*summary, c *v1alpha1.CronWorkflow) []*summary {
+	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool {
+		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
+	})
+}
+
+// startForm starts a run of a template, or of a schedule.
+type startForm struct {
+	Path, Namespace, Name string
+	// Schedule is nil for a template.
+	Schedule *v1alpha1.CronWorkflow
+	// State is what a schedule says of itself.
+	State  string
+	Fields []formField
+	Runs   []runRow
+}
+
+type formField struct {
+	Name, Description, Value string
+	// Kind is text, lines, boolean, JSON, or empty for a parameter with no value.
+	Kind string
+}
+
+const runsUnderAForm = 10
+
+func (v *visit) templateForm() (page, error) {
+	t, err := watchNamed(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
+	if err != nil {
+		return page{}, err
+	}
+	form := startForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: fieldsOf(t.Spec.Parameters)}
+	form.Runs = v.runRows(runsOfTemplate(v.summariesIn(t.Namespace), t), 0, runsUnderAForm)
+	return render("start", t.Name, form)
+}
+
+func (v *visit) scheduleForm() (page, error) {
+	c, err := watchNamed(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
+	if err != nil {
+		return page{}, err
+	}
+	spec := &c.Spec.WorkflowSpec
+	if spec.From != "" {
+		// If it is missing, starting a run says so.
+		if found, _ := watch(v, client.Named(v1alpha1.WorkflowTemplateKind, c.Namespace, spec.From), &v1alpha1.WorkflowTemplate{}, whole); len(found) > 0 {
+			spec, _ = expand.Merge(spec, &found[0].Spec)
+		}
+	}
+	form := startForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: fieldsOf(spec.Parameters)}
+	if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
+		form.State = ready.Message
+	}
+	form.Runs = v.runRows(runsOfSchedule(v.summariesIn(c.Namespace), c), 0, runsUnderAForm)
+	return render("start", c.Name, form)
+}
+
+// summariesIn returns none if the user may not list them.
+func (v *visit) summariesIn(namespace string) []*summary {
+	runs, _ := watch(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarize)
+	slices.SortFunc(runs, func(a, b *summary) int { return strings.Compare(a.Name, b.Name) })
+	return runs
+}
+
+func fieldsOf(parameters []v1alpha1.Parameter) (fields []formField) {
+	for _, parameter := range parameters {
+		fields = append(fields, fieldOf(parameter))
+	}
+	return fields
+}
+
+func fieldOf(parameter v1alpha1.Parameter) formField {
+	f := formField{Name: parameter.Name, Description: parameter.Description}
+	switch value := parameter.Value; {
+	case value == nil || len(value.Raw) == 0:
+	case json.Unmarshal(value.Raw, &f.Value) != nil:
+		if f.Kind, f.Value = "JSON", string(value.Raw); f.Value == "true" || f.Value == "false" {
+			f.Kind = "boolean"
+		}
+	case strings.ContainsAny(f.Value, "\r\n"):
+		f.Kind = "lines"
+	default:
+		f.Kind = "text"
+	}
+	return f
+}

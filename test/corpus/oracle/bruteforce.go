@@ -1,0 +1,111 @@
+package oracle
+
+import (
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/placement"
+	"github.com/duopool/duopool/test/corpus/sample"
+)
+
+// Best is the answer of brute force.
+type Best struct {
+	// Makespan is the least there is.
+	Makespan int64
+	// Cost is the least of the plans that meet the target or, failing that, Makespan.
+	Cost float64
+}
+
+// Cost returns the cost of s as [placement.Options] defines it.
+func Cost(busy [2]int64, price [2]float64) float64 {
+	if price == [2]float64{} {
+		return float64(busy[placement.B])
+	}
+	return price[0]*float64(busy[0]) + price[1]*float64(busy[1])
+}
+
+// BruteForce tries every placement and, given slots, every order of the tasks.
+func BruteForce(p sample.Problem, opts placement.Options) Best {
+	b := brute{p: p, opts: opts, best: Best{math.MaxInt64, math.Inf(1)}, pools: make([]placement.Pool, len(p.Tasks))}
+	b.into, b.order = inputs(p)
+	b.finish = slices.Repeat([]int64{unplaced}, len(p.Tasks))
+	var busy [2]int64
+	var makespan int64
+	for v, task := range p.Tasks {
+		if task.Started {
+			b.pools[v] = placement.Pool(slices.Index(task.Time[:], placement.Unavailable)).Other()
+			b.finish[v] = task.Time[b.pools[v]]
+			busy[b.pools[v]] += b.finish[v]
+			makespan = max(makespan, b.finish[v])
+		}
+	}
+	b.extend(0, makespan, busy)
+	return b.best
+}
+
+const unplaced = -1
+
+type brute struct {
+	p      sample.Problem
+	opts   placement.Options
+	into   [][]placement.Edge
+	order  []int
+	pools  []placement.Pool
+	finish []int64
+	best   Best
+}
+
+func (b *brute) extend(now, makespan int64, busy [2]int64) {
+	deadline := max(b.best.Makespan, b.opts.Target)
+	if makespan > deadline {
+		return
+	}
+	complete := true
+	for _, v := range b.order {
+		if b.finish[v] != unplaced || slices.ContainsFunc(b.into[v], func(e placement.Edge) bool { return b.finish[e.From] == unplaced }) {
+			continue
+		}
+		complete = false
+		for pool, time := range b.p.Tasks[v].Time {
+			if slots := b.opts.Slots[pool]; time == 0 || time > 0 && (slots == 0 || b.p.Tasks[v].Width[pool] <= slots) {
+				b.pools[v] = placement.Pool(pool)
+				start, more := b.start(v, now), busy
+				b.finish[v] = start + time
+				more[pool] += time
+				b.extend(start, max(makespan, start+time), more)
+				b.finish[v] = unplaced
+			}
+		}
+		if b.opts.Slots == [2]int{} {
+			break // the order makes no difference
+		}
+	}
+	if complete {
+		if max(makespan, b.opts.Target) < deadline {
+			b.best.Cost = math.Inf(1)
+		}
+		b.best = Best{min(b.best.Makespan, makespan), min(b.best.Cost, Cost(busy, b.opts.Price))}
+	}
+}
+
+// start returns when v can start. Given slots, tasks start in the order placed.
+func (b *brute) start(v int, now int64) int64 {
+	start, pool := ready(b.into[v], b.pools, b.finish), b.pools[v]
+	if b.opts.Slots == [2]int{} {
+		return start
+	}
+	start = max(start, now)
+	for b.opts.Slots[pool] > 0 && b.p.Tasks[v].Time[pool] > 0 {
+		running, next := 0, int64(math.MaxInt64)
+		for u, finish := range b.finish {
+			if finish > start && b.pools[u] == pool {
+				running, next = running+width(b.p, u, pool), min(next, finish)
+			}
+		}
+		if running+width(b.p, v, pool) <= b.opts.Slots[pool] {
+			break
+		}
+		start = next
+	}
+	return start
+}
