@@ -33,7 +33,7 @@ func BenchmarkSlots(b *testing.B) {
 	benchmark(b, sample.Cholesky(sample.Rand(1), 10), placement.Options{Slots: [2]int{8, 2}})
 }
 
-func benchmark(b *testing.B, p sample.Problem, opts placement.Options) {
+func benchmark(b *testing.B, p sample.Graph, opts placement.Options) {
 	b.ReportAllocs()
 	for b.Loop() {
 		if _, err := placement.Solve(b.Context(), graph(b, p), opts); err != nil {

@@ -16,7 +16,7 @@ func TestNewGraphRefuses(t *testing.T) {
 	const none = placement.Unavailable
 	task := func(onA, onB int64) placement.Task { return placement.Task{Time: [2]int64{onA, onB}} }
 	two, edge := []placement.Task{task(1, 1), task(1, 1)}, []placement.Edge{{From: 0, To: 1}}
-	for want, p := range map[string]sample.Problem{
+	for want, p := range map[string]sample.Graph{
 		"task 0 has a negative time":  {Tasks: []placement.Task{task(1, -2)}},
 		"task 0 can run on neither":   {Tasks: []placement.Task{task(none, none)}},
 		"it must have one pool":       {Tasks: []placement.Task{{Started: true}}},
@@ -30,7 +30,7 @@ func TestNewGraphRefuses(t *testing.T) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
-	for _, p := range []sample.Problem{
+	for _, p := range []sample.Graph{
 		{Tasks: []placement.Task{task(math.MaxInt64, 0), task(math.MaxInt64, 0)}},
 		{Tasks: []placement.Task{task(1<<60, 1), task(1, 1)}},
 		{Tasks: two, Edges: []placement.Edge{{To: 1, Delay: [2]int64{math.MaxInt64, 0}}}},
@@ -62,8 +62,8 @@ func TestCycleErrorSpellsACycle(t *testing.T) {
 
 func TestTheEmptyGraph(t *testing.T) {
 	for _, slots := range [][2]int{{}, {1, 1}} {
-		got := solve(t.Context(), t, sample.Problem{}, placement.Options{Slots: slots})
-		if path := graph(t, sample.Problem{}).CriticalPath(got.Schedule); !got.Optimal || got.Makespan != 0 || path != nil {
+		got := solve(t.Context(), t, sample.Graph{}, placement.Options{Slots: slots})
+		if path := graph(t, sample.Graph{}).CriticalPath(got.Schedule); !got.Optimal || got.Makespan != 0 || path != nil {
 			t.Errorf("got %+v, with the path %v", got, path)
 		}
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // startSome marks most tasks without parents as started, on a pool that they have.
-func startSome(p sample.Problem) {
+func startSome(p sample.Graph) {
 	for v, task := range p.Tasks {
 		if v%4 != 0 && !slices.ContainsFunc(p.Edges, func(e placement.Edge) bool { return e.To == v }) {
 			if !slices.Contains(task.Time[:], placement.Unavailable) {
@@ -88,7 +88,7 @@ func TestWideTasksMatchBruteForce(t *testing.T) {
 }
 
 func TestATaskThatFitsNoPoolIsAnError(t *testing.T) {
-	g := graph(t, sample.Problem{Tasks: []placement.Task{{Time: [2]int64{1, 1}}, {Time: [2]int64{placement.Unavailable, 1}, Width: [2]int{0, 4}}}})
+	g := graph(t, sample.Graph{Tasks: []placement.Task{{Time: [2]int64{1, 1}}, {Time: [2]int64{placement.Unavailable, 1}, Width: [2]int{0, 4}}}})
 	if _, err := placement.Solve(t.Context(), g, placement.Options{Slots: [2]int{0, 3}}); err == nil || !strings.Contains(err.Error(), "task 1 is wider") {
 		t.Errorf("got %v", err)
 	}
@@ -132,7 +132,7 @@ func TestAnUnboundedOptimumThatFitsStands(t *testing.T) {
 }
 
 func TestAFanOutSharesTwoGPUsWithTheCPUs(t *testing.T) {
-	p := sample.Problem{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}}}}
+	p := sample.Graph{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}}}}
 	for v := 1; v <= 40; v++ {
 		p.Tasks = append(p.Tasks, placement.Task{Time: [2]int64{10, 2}})
 		p.Edges = append(p.Edges, placement.Edge{From: 0, To: v})

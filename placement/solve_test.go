@@ -16,7 +16,7 @@ import (
 
 var timings = []sample.Timing{sample.Awkward, sample.Balanced, sample.Spread}
 
-func graph(t testing.TB, p sample.Problem) *placement.Graph {
+func graph(t testing.TB, p sample.Graph) *placement.Graph {
 	t.Helper()
 	g, err := p.Graph()
 	if err != nil {
@@ -26,7 +26,7 @@ func graph(t testing.TB, p sample.Problem) *placement.Graph {
 }
 
 // solve also checks what must hold of every result.
-func solve(ctx context.Context, t *testing.T, p sample.Problem, opts placement.Options) placement.Result {
+func solve(ctx context.Context, t *testing.T, p sample.Graph, opts placement.Options) placement.Result {
 	t.Helper()
 	r, err := placement.Solve(ctx, graph(t, p), opts)
 	if err == nil {
@@ -131,7 +131,7 @@ func TestReductionFrom3SAT(t *testing.T) {
 	}
 }
 
-func rulesOfThumb(p sample.Problem) (rules [3][]placement.Pool) {
+func rulesOfThumb(p sample.Graph) (rules [3][]placement.Pool) {
 	for _, task := range p.Tasks {
 		for i, onB := range []bool{false, true, task.Time[1] < task.Time[0]} {
 			pool := placement.A

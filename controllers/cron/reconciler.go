@@ -140,7 +140,7 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 		}
 		pods := &corev1.PodList{}
 		err := r.apiReader.List(ctx, pods, client.InNamespace(wf.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name)},
-			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)})
+			client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)})
 		if err != nil {
 			return "", err
 		}

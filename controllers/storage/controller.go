@@ -119,11 +119,11 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 // new Workflow of the same name, if there is one.
 func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, current types.UID) (bool, error) {
 	pods := &corev1.PodList{}
-	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)},
+	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)},
 		client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(runstate.WorkflowOfRecord(slice))})
 	for i := range pods.Items {
 		pod := taskpod.Observe(&pods.Items[i])
-		lost := pod.Deleted() && r.clock.Since(pod.GoneBy) > lostAfter
+		lost := pod.Deleted() && r.clock.Since(pod.GraceEndsAt) > lostAfter
 		if pod.Attempt.Number > 0 && (pod.Owner != current || current == "") && !lost {
 			return true, err
 		}
@@ -172,7 +172,7 @@ func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.Workflow
 		pod.Spec.Containers[0].Image = r.runnerImage
 	}
 	err := taskpod.CreateFitted(pod, func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) },
-		func() taskpod.Bounds { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+		func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
 	if apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
 		return nil
 	}

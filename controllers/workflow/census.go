@@ -51,7 +51,7 @@ func (c *nodeCensus) start(ctx context.Context, s *sharer) bool {
 			}
 			return c.SetNode(node.Name, node.Node)
 		})
-	pods := watchCounted(ctx, c, s, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.Unfinished), &corev1.Pod{}, s.countPod,
+	pods := watchCounted(ctx, c, s, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.countPod,
 		func(pod *countedPod, gone bool) bool {
 			if gone {
 				return c.SetPod(pod.UID, "", capacity.Amount{})
@@ -93,7 +93,7 @@ func identityOf(object metav1.Object) metav1.ObjectMeta {
 
 // countPod leaves out what a task's pod takes of its own pool, since the ledger counts that.
 func (s *sharer) countPod(pod *corev1.Pod) *countedPod {
-	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.Taken(pod)}
+	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
 		if task := taskpod.Observe(pod); task.IsTask() {
 			counted.takes[dag.PoolOf(task.Pool)] = 0

@@ -20,7 +20,7 @@ import (
 // claimState is what a Workflow has last asked of the shared pools.
 type claimState struct {
 	// last is nil if it asks for nothing.
-	last *capacity.Claim
+	last *capacity.Request
 	// failingSince is when its reconciles began to fail, or zero.
 	failingSince time.Time
 }
@@ -35,7 +35,7 @@ func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Deci
 	for range mostRounds {
 		s.claim.last = d.Claim
 		r.sharer.report(s.key, pods, d.Claim)
-		standing := r.sharer.ledger.Standing(s.key, r.clock.Now())
+		standing := r.sharer.ledger.Allocation(s.key, r.clock.Now())
 		if d.Claim == nil || standing.Equal(in.Standing) {
 			return d
 		}
@@ -60,9 +60,9 @@ func (r *reconciler) settleClaim(ctx context.Context, s *workflowState, failure 
 	if c.last != nil && (failure == nil || r.clock.Since(c.failingSince) < longestFailure) {
 		return nil
 	}
-	var idle *capacity.Claim
+	var idle *capacity.Request
 	if c.last != nil {
-		idle = &capacity.Claim{Priority: c.last.Priority}
+		idle = &capacity.Request{Priority: c.last.Priority}
 	}
 	next, err := r.reportPods(ctx, s.key, idle)
 	s.requeueAt(next)
@@ -70,7 +70,7 @@ func (r *reconciler) settleClaim(ctx context.Context, s *workflowState, failure 
 }
 
 // reportPods counts the pods of a Workflow that wants no more, or is gone. It returns when to do so again, or zero.
-func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, claim *capacity.Claim) (next time.Time, err error) {
+func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, claim *capacity.Request) (next time.Time, err error) {
 	if r.sharer == nil || !r.sharer.isCounted() {
 		return next, nil
 	}

@@ -106,7 +106,7 @@ func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch dec
 	create := func(pod *corev1.Pod) error {
 		return createWhole(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
 	}
-	err := taskpod.CreateFitted(pod, create, func() taskpod.Bounds { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+	err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
 		r.pods.putAnswer(pod)
 		if launch.Transfer == nil {

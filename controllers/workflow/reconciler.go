@@ -167,7 +167,7 @@ func (r *reconciler) decide(s *workflowState, pods podChanges, uncounted error) 
 		in.Pipeline, in.Blocked = nil, &decide.Blocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
 		s.requeueAt(now.Add(recheckInterval))
 	} else if r.sharer != nil {
-		in.Standing, in.KueueAdmits = r.sharer.ledger.Standing(s.key, now), s.spec.kueueAdmits
+		in.Standing, in.KueueAdmits = r.sharer.ledger.Allocation(s.key, now), s.spec.kueueAdmits
 	}
 	s.decider = cmp.Or(s.decider, &decide.Decider{})
 	d := s.decider.Decide(in)

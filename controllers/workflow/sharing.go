@@ -102,7 +102,7 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
 			key := s.tracker.putAnswer(pod)
 			holders[key] = true
-		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.Unfinished)})
+		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)})
 		// The controller's rights in a namespace are deleted with it.
 		if err != nil && (namespace == metav1.NamespaceAll || !apierrors.IsForbidden(err)) {
 			return nil, err
@@ -172,7 +172,7 @@ func (s *sharer) isCounted() bool {
 }
 
 // report tells the ledger of a Workflow, and gives out any slots that are then free.
-func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Claim) {
+func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Request) {
 	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), claim, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)

@@ -57,7 +57,7 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailRoom, c.statusRoom = dag.DetailRoom(wf, c.specBytes), 0
+	c.detailRoom, c.statusRoom = dag.DetailBudget(wf, c.specBytes), 0
 	// An edit that is invalid leaves the tasks as they are, so a run that has slices keeps them.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
 		c.detailRoom, c.statusRoom = decide.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)

@@ -77,10 +77,10 @@ func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
 	defer t.mu.Unlock()
 	for i, pod := range pods {
 		if warning, ok := t.warnings[warningKey{pod: pod.UID}]; ok {
-			pods[i] = pod.With(warning)
+			pods[i] = pod.WithWarning(warning)
 		}
 		if stop, ok := t.warnings[warningKey{pod.UID, pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
-			pods[i] = pods[i].With(stop)
+			pods[i] = pods[i].WithWarning(stop)
 		}
 	}
 }

@@ -13,7 +13,7 @@ import (
 )
 
 // runCBC times CBC's search for the least makespan: its process, less one that only reads the model.
-func runCBC(p sample.Problem, limit time.Duration) (verdict, error) {
+func runCBC(p sample.Graph, limit time.Duration) (verdict, error) {
 	v, err := solveWithCBC(len(p.Tasks), linearModel(p, 0), limit)
 	v.time -= v.startUp
 	return v, err
@@ -59,7 +59,7 @@ func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error
 // linearModel has, for task v, its start sv in seconds and xv, which is 1 on
 // pool B. It needs no big M: xv-xu is 1 just when an edge crosses from A to B.
 // It minimises the makespan or, given a deadline, the time on B within that.
-func linearModel(p sample.Problem, deadline int64) string {
+func linearModel(p sample.Graph, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
 	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x
 	for v, task := range p.Tasks {

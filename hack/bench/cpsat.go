@@ -17,12 +17,12 @@ import (
 const cpsatDir = "hack/bench/cpsat"
 
 // runCPSAT counts only the solver's own time: not starting Node, nor building the model.
-func runCPSAT(p sample.Problem, limit time.Duration) (verdict, error) {
+func runCPSAT(p sample.Graph, limit time.Duration) (verdict, error) {
 	if _, err := os.Stat(filepath.Join(cpsatDir, "node_modules")); err != nil {
 		return verdict{}, fmt.Errorf("from the root of the repository, run npm install --prefix %s: %w", cpsatDir, err)
 	}
 	request, err := json.Marshal(struct {
-		sample.Problem
+		sample.Graph
 		LimitSeconds float64
 	}{reduced(p), limit.Seconds()})
 	if err != nil {
@@ -44,8 +44,8 @@ func runCPSAT(p sample.Problem, limit time.Duration) (verdict, error) {
 
 // reduced divides all times by their greatest common divisor, as the solver
 // does for itself. In nanoseconds, CP-SAT's domains would be needlessly wide.
-func reduced(p sample.Problem) sample.Problem {
-	q := sample.Problem{Tasks: append([]placement.Task(nil), p.Tasks...), Edges: append([]placement.Edge(nil), p.Edges...)}
+func reduced(p sample.Graph) sample.Graph {
+	q := sample.Graph{Tasks: append([]placement.Task(nil), p.Tasks...), Edges: append([]placement.Edge(nil), p.Edges...)}
 	var times []*int64
 	for v := range q.Tasks {
 		times = append(times, &q.Tasks[v].Time[0], &q.Tasks[v].Time[1])

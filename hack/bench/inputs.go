@@ -13,7 +13,7 @@ import (
 // input is a graph and whatever is known about it.
 type input struct {
 	corpus.Case
-	problem sample.Problem
+	problem sample.Graph
 	// typical graphs make up the comparisons; the others are only proven.
 	typical bool
 }
@@ -41,7 +41,7 @@ func loadInputs(dir string, pattern *regexp.Regexp) ([]input, error) {
 
 func generated() (inputs []input) {
 	r := sample.Rand(1)
-	add := func(name string, p sample.Problem) {
+	add := func(name string, p sample.Graph) {
 		const unknown = corpus.Unknown
 		c := corpus.Case{Name: name, Tasks: len(p.Tasks), Makespan: unknown, LowerBound: unknown, LeastOnB: unknown, HEFT: unknown}
 		// The generators' times are milliseconds.

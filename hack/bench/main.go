@@ -105,7 +105,7 @@ func check(err error) {
 }
 
 // solve plans p within the default time limit, and has the plan checked.
-func solve(name string, p sample.Problem, opts placement.Options) (placement.Result, error) {
+func solve(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
 	g, err := p.Graph()
 	if err != nil {
 		return placement.Result{}, fmt.Errorf("%s: %w", name, err)

@@ -23,17 +23,17 @@ import (
 // family generates a graph of about n tasks.
 type family struct {
 	name     string
-	generate func(n int) sample.Problem
+	generate func(n int) sample.Graph
 }
 
-func spread(s sample.Shape) sample.Problem { return s.Timed(sample.Rand(2), sample.Spread) }
+func spread(s sample.Shape) sample.Graph { return s.Timed(sample.Rand(2), sample.Spread) }
 
 var families = []family{
-	{"out-tree", func(n int) sample.Problem { return spread(sample.OutTree(sample.Rand(1), n)) }},
-	{"in-tree", func(n int) sample.Problem { return spread(sample.OutTree(sample.Rand(1), n).Reversed()) }},
-	{"series-parallel", func(n int) sample.Problem { return spread(sample.SeriesParallel(sample.Rand(1), n)) }},
-	{"bipartite", func(n int) sample.Problem { return spread(sample.Mesh(sample.Rand(1), 2, n/2, 4)) }},
-	{"cholesky", func(n int) sample.Problem { return sample.Cholesky(sample.Rand(1), int(math.Cbrt(6*float64(n)))) }},
+	{"out-tree", func(n int) sample.Graph { return spread(sample.OutTree(sample.Rand(1), n)) }},
+	{"in-tree", func(n int) sample.Graph { return spread(sample.OutTree(sample.Rand(1), n).Reversed()) }},
+	{"series-parallel", func(n int) sample.Graph { return spread(sample.SeriesParallel(sample.Rand(1), n)) }},
+	{"bipartite", func(n int) sample.Graph { return spread(sample.Mesh(sample.Rand(1), 2, n/2, 4)) }},
+	{"cholesky", func(n int) sample.Graph { return sample.Cholesky(sample.Rand(1), int(math.Cbrt(6*float64(n)))) }},
 }
 
 // measurement is the fastest of three runs, from tasks and edges to a result.

@@ -63,7 +63,7 @@ func (b *bench) share() error {
 }
 
 // mixOf returns nothing if a graph is not among the inputs.
-func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []sample.Problem, _ error) {
+func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []sample.Graph, _ error) {
 	for _, name := range names {
 		i := slices.IndexFunc(b.inputs, func(in input) bool { return in.Name == name })
 		if i < 0 {

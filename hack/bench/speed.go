@@ -13,7 +13,7 @@ import (
 type peer struct {
 	name  string
 	limit time.Duration
-	run   func(p sample.Problem, limit time.Duration) (verdict, error)
+	run   func(p sample.Graph, limit time.Duration) (verdict, error)
 }
 
 // verdict is a peer's answer. It has pools only if the peer calls them optimal.

@@ -127,7 +127,7 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 	var workflows []*manifest.Workflow
 	mistakes := 0
 	for _, doc := range docs {
-		var problems []manifest.Problem
+		var problems []manifest.Diagnostic
 		switch {
 		case doc.IsHistory():
 			var stored *v1alpha1.DurationHistory
@@ -135,7 +135,7 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 			in.histories = append(in.histories, stored)
 		case doc.IsWorkflow():
 			w := doc.Workflow(in.options)
-			workflows, problems = append(workflows, w), w.Problems
+			workflows, problems = append(workflows, w), w.Diagnostics
 		default:
 			in.others++
 		}

@@ -129,9 +129,9 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	estimates := estimate.New(o.historyOf(w)).Of(g, nil)
 	problem := estimates.Problem()
 	if o.shared.Shared() {
-		room := capacity.NewLedger(o.shared).RoomFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+		room := capacity.NewLedger(o.shared).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
 		problem = problem.WithWidths(g.DAG, room)
-		if task, misfit := problem.Misfit(room); misfit {
+		if task, misfit := problem.FirstTooWide(room); misfit {
 			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)
 		}
 		problem = problem.Alone(room)

@@ -68,7 +68,7 @@ func (s *StoreReader) start(ctx context.Context) error {
 	create := func(pod *corev1.Pod) error {
 		return s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
 	}
-	if err := taskpod.CreateFitted(pod, create, func() taskpod.Bounds { return s.readBounds(ctx) }); err != nil {
+	if err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return s.readBounds(ctx) }); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
 	}
 	s.pod = pod
@@ -93,11 +93,11 @@ func storesFiles(wf *v1alpha1.Workflow) bool {
 }
 
 // readBounds returns those that the user may read. Without the others, the pod's refusal says what is wrong.
-func (s *StoreReader) readBounds(ctx context.Context) taskpod.Bounds {
+func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
-	return taskpod.Bounds{LimitRanges: ranges.Items, Quotas: quotas.Items}
+	return taskpod.NamespaceLimits{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }
 
 // Read writes a stored file or log to w. It looks in the store with this ID first.

@@ -134,16 +134,16 @@ func (c Case) Workflow() (*v1alpha1.Workflow, error) {
 }
 
 // Problem returns the case's tasks and edges, as the CLI and the controller read them.
-func (c Case) Problem() (sample.Problem, error) {
+func (c Case) Problem() (sample.Graph, error) {
 	workflow, err := c.Workflow()
 	if err != nil {
-		return sample.Problem{}, err
+		return sample.Graph{}, err
 	}
 	d, errs := dag.Build(&workflow.Spec, nil)
 	if len(errs) > 0 {
-		return sample.Problem{}, fmt.Errorf("%s: %w", c.Path, errs.ToAggregate())
+		return sample.Graph{}, fmt.Errorf("%s: %w", c.Path, errs.ToAggregate())
 	}
-	p := sample.Problem{Edges: d.Edges}
+	p := sample.Graph{Edges: d.Edges}
 	for _, task := range d.Tasks {
 		p.Tasks = append(p.Tasks, placement.Task{Time: task.Time})
 	}

@@ -215,7 +215,7 @@ func (r *run) delete(name string) {
 		if pod.Deleted() {
 			return
 		}
-		if pod.GoneBy = r.now.Add(30 * time.Second); pod.State <= taskpod.Running {
+		if pod.GraceEndsAt = r.now.Add(30 * time.Second); pod.State <= taskpod.Running {
 			pod.State, pod.Reason, pod.Message = taskpod.Disrupted, "PodDeleted", "the pod was deleted"
 		}
 		if pod.Node == "" {

@@ -19,7 +19,7 @@ func (r *run) sync() {
 	in.Now = r.now
 	r.input.Pods, r.input.Gone = nil, nil
 	if r.ledger != nil {
-		in.Standing = r.ledger.Standing(r.key(), r.now)
+		in.Standing = r.ledger.Allocation(r.key(), r.now)
 	}
 	d := r.decider.Decide(in)
 	if d.Question != nil {
@@ -41,7 +41,7 @@ func (r *run) sync() {
 	for round := 0; r.ledger != nil && round < 3; round++ {
 		r.ledger.Report(r.key(), taskpod.HoldingSlots(slices.Collect(r.decider.BusyPods()), r.now), d.Claim, r.now)
 		r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
-		standing := r.ledger.Standing(r.key(), r.now)
+		standing := r.ledger.Allocation(r.key(), r.now)
 		if d.Claim == nil || standing.Equal(in.Standing) {
 			break
 		}

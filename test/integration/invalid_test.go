@@ -111,7 +111,7 @@ func TestSchemaControllerAndCLIAgree(t *testing.T) {
 		text := harness.Manifest(name, c.spec+"\nsuspend: "+fmt.Sprint(c.verdict == valid))
 		docs, err := (&manifest.File{Name: name, Text: text}).Documents()
 		e.Must(err)
-		problems := docs[0].Workflow(manifest.Options{}).Problems
+		problems := docs[0].Workflow(manifest.Options{}).Diagnostics
 		if offline := c.verdict == bySchema || c.verdict == byController; offline != (len(problems) > 0) {
 			t.Errorf("%s is %s, but the CLI says %v", c.spec, c.verdict, problems)
 		} else if offline {

@@ -15,10 +15,10 @@ import (
 // +kubebuilder:rbac:groups="",resources=limitranges;resourcequotas,verbs=list
 
 // Read returns those that it can read. Without the others, a helper is refused with the API server's own message.
-func Read(ctx context.Context, reader client.Reader, namespace string) taskpod.Bounds {
+func Read(ctx context.Context, reader client.Reader, namespace string) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	if err := errors.Join(reader.List(ctx, ranges, client.InNamespace(namespace)), reader.List(ctx, quotas, client.InNamespace(namespace))); err != nil {
 		log.FromContext(ctx).Error(err, "Could not read the namespace's LimitRanges and ResourceQuotas")
 	}
-	return taskpod.Bounds{LimitRanges: ranges.Items, Quotas: quotas.Items}
+	return taskpod.NamespaceLimits{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }

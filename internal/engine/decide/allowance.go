@@ -53,7 +53,7 @@ func (r *run) newAllowance() *allowance {
 	for pool, pending := range [2]trait{pendingOnA, pendingOnB} {
 		a.slots[pool], a.pending[pool] = cmp.Or(r.graph.Slots[pool], unbounded)-used[pool], cmp.Or(pendingLimit, unbounded)-r.count(pending)
 		if a.turnsOn[pool] = a.turns; r.shared(placement.Pool(pool)) {
-			a.turnsOn[pool], a.wants[pool] = r.newTurns(), r.Standing.Room[pool].Slots+capacity.MostPlaces
+			a.turnsOn[pool], a.wants[pool] = r.newTurns(), r.Standing.Limits[pool].Slots+capacity.MaxPositions
 		}
 	}
 	return a

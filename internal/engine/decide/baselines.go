@@ -51,7 +51,7 @@ func (r *run) compareWithRules() {
 		countsGPUs = countsGPUs || rulesGPUTime[n].Parse() != time.Duration(rule.Busy[placement.B])
 	}
 	usage := plan.UsageOf(&r.graph.Settings, busy)
-	if usage.Baselines = new(rules.Against(&r.graph.Settings, makespan, busy)); countsGPUs {
+	if usage.Baselines = new(rules.CompareWith(&r.graph.Settings, makespan, busy)); countsGPUs {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: format(gpuTime), AllA: rulesGPUTime[0], AllB: rulesGPUTime[1], FastestPool: rulesGPUTime[2]}
 	}
 	r.status.Usage = usage

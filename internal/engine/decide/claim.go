@@ -20,16 +20,16 @@ func (r *run) claim() {
 	// A request that timed out may yet make its pod, so the task keeps its slots meanwhile.
 	for attempt, refusal := range r.Refusals {
 		i, listed := r.graph.Index(attempt.Task)
-		wanted := func(w capacity.Want) bool { return w.Attempt == attempt }
-		if listed && refusal.DoubtEnds.After(r.Now) && r.Standing.Places[attempt].Granted &&
+		wanted := func(w capacity.ReadyTask) bool { return w.Attempt == attempt }
+		if listed && refusal.DoubtEnds.After(r.Now) && r.Standing.Positions[attempt].Granted &&
 			attempt == nextAttempt(&r.status.Tasks[i]) && !slices.ContainsFunc(r.wants, wanted) {
 			r.wants = append(r.wants, r.wantOf(i, refusal.Since))
 			r.requeueAt(refusal.DoubtEnds)
 		}
 	}
-	r.out.Claim = &capacity.Claim{Priority: r.Pipeline.Spec.Priority, Arrival: r.Now.Add(-r.elapsed()), Wants: r.wants, Backlog: r.backlog}
+	r.out.Claim = &capacity.Request{Priority: r.Pipeline.Spec.Priority, Arrival: r.Now.Add(-r.elapsed()), Ready: r.wants, Backlog: r.backlog}
 	if r.replanned && r.out.Question == nil && r.maySurvey() {
-		r.out.Claim.Demand = r.demand()
+		r.out.Claim.Work = r.demand()
 	}
 }
 
@@ -44,14 +44,14 @@ func (r *run) wholeProblem() *plan.Problem {
 		ended = r.countEnded()
 	}
 	if s.whole == nil || s.wholeKey != r.graph.PlanInputs || (s.wholeEnded != ended && r.maySurvey()) || r.edited() {
-		s.whole, s.wholeKey, s.wholeEnded = new(r.estimates().Problem().WithWidths(r.graph.DAG, r.Standing.Room)), r.graph.PlanInputs, ended
+		s.whole, s.wholeKey, s.wholeEnded = new(r.estimates().Problem().WithWidths(r.graph.DAG, r.Standing.Limits)), r.graph.PlanInputs, ended
 	}
 	r.wholeIsCurrent = true
 	return s.whole
 }
 
-func (r *run) demand() *capacity.Demand {
-	d := &capacity.Demand{Key: r.demandKey(), Whole: *r.wholeProblem(), Progress: r.progress(true), At: r.Now, Elapsed: r.elapsed(), Solved: r.out.Forecast.shared.solved}
+func (r *run) demand() *capacity.RemainingWork {
+	d := &capacity.RemainingWork{Key: r.demandKey(), Whole: *r.wholeProblem(), Progress: r.progress(true), At: r.Now, Elapsed: r.elapsed(), SoloPools: r.out.Forecast.shared.solved}
 	for i := range r.tasks() {
 		switch task, p := &r.status.Tasks[i], &d.Progress[i]; {
 		// A pod that does not start becomes overdue, as one that does not end.
@@ -70,7 +70,7 @@ func (r *run) demand() *capacity.Demand {
 		}
 	}
 	for i, idle := range r.cannotStart() {
-		if idle && d.Progress[i].Stage == plan.Open && r.graph.Nodes[i].Kind != expand.Join {
+		if idle && d.Progress[i].Stage == plan.NotStarted && r.graph.Nodes[i].Kind != expand.Join {
 			d.Progress[i].Stage = plan.Dropped
 		}
 	}
@@ -79,9 +79,9 @@ func (r *run) demand() *capacity.Demand {
 	} else if d.Pools, d.Rank = b.Pools, b.Rank; r.hasDrifted(b) {
 		d.Drifted = b
 	}
-	d.Stuck = len(r.tooLarge)
-	if len(d.Solved) != len(d.Pools) {
-		d.Solved = d.Pools
+	d.Unplaceable = len(r.tooLarge)
+	if len(d.SoloPools) != len(d.Pools) {
+		d.SoloPools = d.Pools
 	}
 	return d
 }

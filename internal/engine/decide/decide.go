@@ -53,7 +53,7 @@ type Input struct {
 	Reviewed  *Reviewed
 	Reviewing bool
 	// Standing is nil unless a pool is shared. It answers an earlier decision's Claim.
-	Standing *capacity.Standing
+	Standing *capacity.Allocation
 	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
 	KueueAdmits bool
 	// OthersRun is true while another Workflow is Pending or Running.
@@ -121,7 +121,7 @@ type Decision struct {
 	// Review asks for a new look at the tasks that have not started. Nothing waits for it.
 	Review *Review
 	// Claim is nil unless a pool is shared and the run goes on.
-	Claim *capacity.Claim
+	Claim *capacity.Request
 
 	// Create is in order of priority.
 	Create []Launch

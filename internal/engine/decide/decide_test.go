@@ -209,7 +209,7 @@ func TestStatusOfThousandsOfLongFailuresFits(t *testing.T) {
 	if errs := dag.CheckSize(w.Workflow); len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	w.DetailRoom = dag.DetailRoom(w.Workflow, dag.SpecBytes(&w.Workflow.Spec))
+	w.DetailRoom = dag.DetailBudget(w.Workflow, dag.SpecBytes(&w.Workflow.Spec))
 	w.at(0)
 	for _, pod := range w.Pods {
 		w.end(pod, taskpod.Failed, epoch)

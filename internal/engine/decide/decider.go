@@ -75,7 +75,7 @@ type basis struct {
 	estimator        *estimate.Estimator
 	generation       int64
 	sharing          bool
-	room             [2]plan.Room
+	room             [2]plan.PoolLimit
 	awaited          [2]bool
 	hasLimitedStatus bool
 }
@@ -83,7 +83,7 @@ type basis struct {
 func basisOf(in *Input) basis {
 	b := basis{pipeline: in.Pipeline, blocked: in.Blocked, estimator: in.Estimator, generation: in.Workflow.Generation, hasLimitedStatus: in.DetailRoom != Unlimited}
 	if in.Standing != nil {
-		b.sharing, b.room, b.awaited = true, in.Standing.Room, in.Standing.Awaited
+		b.sharing, b.room, b.awaited = true, in.Standing.Limits, in.Standing.Contended
 	}
 	return b
 }

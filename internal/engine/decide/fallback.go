@@ -41,7 +41,7 @@ func (r *run) withdrawPods() {
 		if task.Phase == v1alpha1.TaskPending {
 			r.requeueAt(r.fallbackDeadline(task))
 			r.requeueAt(r.giveWayDeadline(task))
-			if pod := r.pod(LatestAttempt(task)); (r.mustWithdraw(task, pod) && !r.suspended()) || (r.mayGiveWay(task, pod) && r.Standing.Awaited[dag.PoolOf(task.Pool)]) {
+			if pod := r.pod(LatestAttempt(task)); (r.mustWithdraw(task, pod) && !r.suspended()) || (r.mayGiveWay(task, pod) && r.Standing.Contended[dag.PoolOf(task.Pool)]) {
 				r.out.Withdraw = append(r.out.Withdraw, pod)
 			}
 		}

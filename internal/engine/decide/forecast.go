@@ -81,7 +81,7 @@ func (r *run) intentions() (pools []placement.Pool, rank []int64) {
 		if task := &r.status.Tasks[i]; reviewed == nil || !r.movable(i) {
 			pools[i] = dag.PoolOf(task.Pool)
 		}
-		if r.graph.Queues() || r.Standing != nil {
+		if r.graph.TasksMayQueue() || r.Standing != nil {
 			rank[i] = int64(r.rank(i))
 		}
 	}

@@ -63,10 +63,10 @@ func (r *run) endTasksWithoutPods() {
 			task.Phase, task.Pool, task.Kept = phase, "", false
 			explain(task, "", "")
 			if node.Kind == expand.Failing {
-				explain(task, "Fail", node.Problem.Detail)
+				explain(task, "Fail", node.Err.Detail)
 			}
 			if node.Kind == expand.Broken {
-				explain(task, "ExpressionError", describeProblem(node.Problem))
+				explain(task, "ExpressionError", describeProblem(node.Err))
 				r.eventf(true, "ExpressionError", "Task %s: %s", task.Name, task.Message)
 			}
 		}
@@ -79,7 +79,7 @@ func (r *run) skipWhatCannotRun() {
 		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
 		case r.halt != "" && !node.Finally:
 			r.skip(task, r.halt)
-		case node.Gate == expand.Doomed:
+		case node.Gate == expand.ParentFailed:
 			r.skip(task, reasonParentFailed)
 		case task.Phase == v1alpha1.TaskSkipped && !r.resumeExports(task):
 			reopen(task)

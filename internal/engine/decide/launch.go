@@ -233,7 +233,7 @@ func (r *run) create(i int, readyAt time.Time) {
 		Request: taskpod.Request{
 			Task: spec, Attempt: nextAttempt(task), Pool: task.Pool,
 			ParentNodes: r.parentNodes(i), AvoidNodes: avoidedNodes(task), Labels: r.podLabels(),
-			Storage: r.storage(), Files: r.storedFiles(i), KeepsReturning: int(task.Disruptions) > 2*len(avoidedNodes(task)),
+			Storage: r.storage(), Files: r.storedFiles(i), AvoidByAffinity: int(task.Disruptions) > 2*len(avoidedNodes(task)),
 		},
 		ReadyAt: readyAt,
 	})

@@ -26,7 +26,7 @@ func (r *run) measure(task *v1alpha1.TaskStatus) {
 	}
 	took, m := task.FinishedAt.Sub(task.StartedAt.Time), &v1alpha1.Measurement{}
 	if pod := r.pod(LatestAttempt(task)); pod != nil && !pod.StartedAt.IsZero() {
-		took, m.Startup = took+pod.Fetching, format(pod.StartedAt.Sub(pod.CreatedAt)-pod.Fetching)
+		took, m.Startup = took+pod.DownloadTime, format(pod.StartedAt.Sub(pod.CreatedAt)-pod.DownloadTime)
 	}
 	// A task that is never seen running seems to take no time.
 	if took <= 0 {

@@ -43,9 +43,9 @@ func (r *run) observeOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 		report, err = runner.ParseReport(pod.Report)
 	}
 	switch {
-	case pod.Collecting && (!pod.Deleted() || !r.passed(pod.GoneBy.Add(taskpod.PastGrace))):
+	case pod.Collecting && (!pod.Deleted() || !r.passed(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))):
 		if pod.Deleted() {
-			r.requeueAt(pod.GoneBy.Add(taskpod.PastGrace))
+			r.requeueAt(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))
 		}
 	case pod.CollectorStopped, pod.Report == "" && sources.Reporter != pod.MainContainer && err != nil:
 		r.disrupt(task, reasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)

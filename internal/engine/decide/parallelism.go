@@ -44,7 +44,7 @@ func (h *heldTurns) findItems(g *expand.Graph) {
 	h.items, h.fanOuts = map[*expand.Item]*itemState{}, map[*expand.FanOut]*fanOutState{}
 	for i := range g.Listed() {
 		var inner *itemState
-		for item := range g.Nodes[i].Item.Bounded() {
+		for item := range g.Nodes[i].Item.WithLimits() {
 			s := h.items[item]
 			if s == nil {
 				s = &itemState{item: item, first: int32(i)}
@@ -64,7 +64,7 @@ func (h *heldTurns) recount(g *expand.Graph, item *expand.Item, before, now trai
 		h.findItems(g)
 	}
 	change := func(one trait) int32 { return int32(now>>one&1) - int32(before>>one&1) }
-	for item := range item.Bounded() {
+	for item := range item.WithLimits() {
 		s := h.items[item]
 		s.using, s.begun, s.waiting = s.using+change(usesTurn), s.begun+change(hasBegun), s.waiting+change(isWaiting)
 		if before != now {
@@ -149,7 +149,7 @@ func (f *fanOutState) rebalance(parallelism int, hold func(*itemState, bool)) {
 
 // awaited returns the outermost item around a task that lacks a turn, or nil.
 func (h *heldTurns) awaited(item *expand.Item) (outermost *itemState) {
-	for item := range item.Bounded() {
+	for item := range item.WithLimits() {
 		if !h.items[item].held {
 			outermost = h.items[item]
 		}
@@ -176,7 +176,7 @@ func (t *turns) free(fanOut *expand.FanOut) int {
 
 // canTake reports whether an item, and each that it is in, has a turn or can have one. nil can.
 func (t *turns) canTake(item *expand.Item) bool {
-	for item := range item.Bounded() {
+	for item := range item.WithLimits() {
 		if !t.has(item) && t.free(item.FanOut) <= 0 {
 			return false
 		}
@@ -185,7 +185,7 @@ func (t *turns) canTake(item *expand.Item) bool {
 }
 
 func (t *turns) take(item *expand.Item) {
-	for item := range item.Bounded() {
+	for item := range item.WithLimits() {
 		if !t.has(item) {
 			t.taken[item] = true
 			t.count[item.FanOut]++

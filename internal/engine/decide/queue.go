@@ -32,7 +32,7 @@ func (r *run) mustQueue(i int) bool {
 func (r *run) fitsPool(i int) bool {
 	task := &r.status.Tasks[i]
 	pool := dag.PoolOf(task.Pool)
-	switch width, widest := r.graph.Tasks[i].Width(pool), r.Standing.Room[pool].Widest; {
+	switch width, widest := r.graph.Tasks[i].Width(pool), r.Standing.Limits[pool].Widest; {
 	case width <= widest:
 		return true
 	case r.rebookable(i) && r.fits(i, pool.Other()):
@@ -49,13 +49,13 @@ func (r *run) fitsPool(i int) bool {
 func (r *run) enterQueue(c candidate, free *allowance) (granted bool) {
 	task := &r.status.Tasks[c.task]
 	pool := dag.PoolOf(task.Pool)
-	var want capacity.Want
-	var place capacity.Place
+	var want capacity.ReadyTask
+	var place capacity.Position
 	placed := false
 	if free.wants[pool]--; free.wants[pool] >= 0 {
 		want = r.wantOf(c.task, c.readyAt)
 		r.wants = append(r.wants, want)
-		place, placed = r.Standing.Places[want.Attempt]
+		place, placed = r.Standing.Positions[want.Attempt]
 	}
 	free.turnsOn[pool].take(r.graph.Nodes[c.task].Item)
 	if placed = placed && place.Pool == pool; placed && place.Granted {
@@ -67,7 +67,7 @@ func (r *run) enterQueue(c candidate, free *allowance) (granted bool) {
 		return false
 	}
 	if task.Queue = r.placeFor(task.Queue, place.Ahead, want.StartAt); free.queuedOn[pool] <= mostQueueMessages {
-		task.Message = describePlace(task, want.Width, r.Standing.Room[pool].Slots)
+		task.Message = describePlace(task, want.Width, r.Standing.Limits[pool].Slots)
 	}
 	return false
 }
@@ -97,10 +97,10 @@ func (r *run) leftToKueue(i int) bool {
 	return template.Labels[naming.LabelKueueQueue] != "" || (!metav1.HasLabel(template.ObjectMeta, naming.LabelKueueQueue) && r.Workflow.Labels[naming.LabelKueueQueue] != "")
 }
 
-func (r *run) wantOf(i int, since time.Time) capacity.Want {
+func (r *run) wantOf(i int, since time.Time) capacity.ReadyTask {
 	task := &r.status.Tasks[i]
 	pool := dag.PoolOf(task.Pool)
-	want := capacity.Want{
+	want := capacity.ReadyTask{
 		Attempt: nextAttempt(task), Pool: pool, Width: r.graph.Tasks[i].Width(pool), Duration: time.Duration(r.wholeProblem().Tasks[i].Time[pool]), Since: since,
 	}
 	if b := r.booking(); b != nil && b.Pools[i] == pool && r.fits(i, pool) {
@@ -111,7 +111,7 @@ func (r *run) wantOf(i int, since time.Time) capacity.Want {
 
 // fits reports whether a pool has room for task i, once others leave it.
 func (r *run) fits(i int, pool placement.Pool) bool {
-	return r.Standing.Room[pool].Fits(r.graph.Tasks[i].Width(pool))
+	return r.Standing.Limits[pool].Fits(r.graph.Tasks[i].Width(pool))
 }
 
 // placeFor keeps the place that the status has while that is nearly right, since each change costs a write.

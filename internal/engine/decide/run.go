@@ -47,7 +47,7 @@ type run struct {
 	transferPods int
 
 	// wants are the first ready tasks on shared pools.
-	wants []capacity.Want
+	wants []capacity.ReadyTask
 	// backlog counts the others.
 	backlog [2]capacity.Backlog
 	// tooLarge are those that can never fit, and have no other pool to go to.

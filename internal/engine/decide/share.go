@@ -38,7 +38,7 @@ type sharedState struct {
 const longestBookingWait = 10 * time.Second
 
 func (r *run) shared(pool placement.Pool) bool {
-	return r.Standing != nil && r.Standing.Room[pool].Shared
+	return r.Standing != nil && r.Standing.Limits[pool].Shared
 }
 
 // alone returns a problem of this run as the solver is to take it.
@@ -46,7 +46,7 @@ func (r *run) alone(p plan.Problem) plan.Problem {
 	if r.Standing == nil {
 		return p
 	}
-	return p.WithWidths(r.graph.DAG, r.Standing.Room).Alone(r.Standing.Room)
+	return p.WithWidths(r.graph.DAG, r.Standing.Limits).Alone(r.Standing.Limits)
 }
 
 func (r *run) rememberSolved(p *plan.Plan) {
@@ -130,7 +130,7 @@ func (r *run) rebookable(i int) bool {
 	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || r.graph.Nodes[i].Kind != expand.Pod || !r.graph.Tasks[i].RunsOn(pool.Other()) {
 		return false
 	}
-	if r.Standing.Places[nextAttempt(task)].Granted || (r.status.Fallback != nil && r.status.Fallback.From != task.Pool) {
+	if r.Standing.Positions[nextAttempt(task)].Granted || (r.status.Fallback != nil && r.status.Fallback.From != task.Pool) {
 		return false
 	}
 	return !r.fits(i, pool) || (task.Failures == 0 && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))

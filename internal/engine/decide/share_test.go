@@ -49,12 +49,12 @@ func (s *sharedWorld) add(spec string) *world {
 func (s *sharedWorld) decide(i int) (acted bool) {
 	w := s.worlds[i]
 	w.Now = epoch.Add(s.now)
-	w.Standing = s.ledger.Standing(keyOf(i), w.Now)
+	w.Standing = s.ledger.Allocation(keyOf(i), w.Now)
 	if w.regrant = nil; s.regrants {
-		w.regrant = func(d Decision) *capacity.Standing {
+		w.regrant = func(d Decision) *capacity.Allocation {
 			s.ledger.Report(keyOf(i), taskpod.HoldingSlots(w.Pods, w.Now), d.Claim, w.Now)
 			s.ledger.Dispatch(w.Now)
-			return s.ledger.Standing(keyOf(i), w.Now)
+			return s.ledger.Allocation(keyOf(i), w.Now)
 		}
 	}
 	acted = w.step()
@@ -139,7 +139,7 @@ func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
 	s := share(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
 	s.ledger.SetSupply(placement.B, capacity.Supply{})
 	w := s.add(hog)
-	if task := w.task("hog"); task.Reason != ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.ledger.Standing(keyOf(0), epoch).Booking.Makespan != 0 {
+	if task := w.task("hog"); task.Reason != ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.ledger.Allocation(keyOf(0), epoch).Booking.Makespan != 0 {
 		t.Errorf("got %+v", task)
 	}
 	s.ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1})

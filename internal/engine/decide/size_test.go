@@ -46,7 +46,7 @@ func newDriver(t testing.TB, spec, poolsFile string) *driver {
 
 func (d *driver) decide() Decision {
 	if d.ledger != nil {
-		d.in.Standing = d.ledger.Standing(keyOf(0), d.in.Now)
+		d.in.Standing = d.ledger.Allocation(keyOf(0), d.in.Now)
 	}
 	decision := d.Decide(d.in)
 	if q := decision.Question; q != nil {
@@ -196,8 +196,8 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 		}
 		d.ledger.Dispatch(d.in.Now)
 	}
-	if len(decision.Create) != mostUnscheduledInCompany || len(decision.Claim.Wants) < 8 {
-		t.Errorf("it creates %d pods, and asks for the slots of %d", len(decision.Create), len(decision.Claim.Wants))
+	if len(decision.Create) != mostUnscheduledInCompany || len(decision.Claim.Ready) < 8 {
+		t.Errorf("it creates %d pods, and asks for the slots of %d", len(decision.Create), len(decision.Claim.Ready))
 	}
 }
 

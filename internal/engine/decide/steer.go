@@ -77,7 +77,7 @@ func (r *run) rank(i int) time.Duration {
 	if b := r.booking(); b != nil {
 		return time.Duration(b.Rank[i])
 	}
-	if reviewed := r.reviewed(); reviewed != nil && r.graph.Queues() {
+	if reviewed := r.reviewed(); reviewed != nil && r.graph.TasksMayQueue() {
 		return time.Duration(reviewed.Outlook.Start[i])
 	}
 	return r.status.Tasks[i].PlannedStart.Parse()
@@ -124,7 +124,7 @@ func (r *run) steer() {
 
 // choosePool knows what the review could not: when the task's inputs arrive, and its size.
 func (r *run) choosePool(i int, reviewed *Reviewed) placement.Pool {
-	if reviewed.Outlook.Choices == nil {
+	if reviewed.Outlook.Policy == nil {
 		return reviewed.Outlook.Pools[i]
 	}
 	var options [2]risk.Option
@@ -133,7 +133,7 @@ func (r *run) choosePool(i int, reviewed *Reviewed) placement.Pool {
 		start := later(usable[pool], r.Now.Add(r.timeToCross(i, pool)))
 		options[pool] = risk.Option{Start: int64(start.Sub(reviewed.at)), Time: on[pool].Time(), Spread: on[pool].SpreadOfTime()}
 	}
-	return reviewed.Outlook.Choices.Choose(i, options)
+	return reviewed.Outlook.Policy.Choose(i, options)
 }
 
 // timeToCross returns how long the files of task i still need to reach a pool.
@@ -143,7 +143,7 @@ func (r *run) timeToCross(i int, pool placement.Pool) (longest time.Duration) {
 		if !stored || ref.status().Store == r.graph.Stores[pool].ID || ref.get().Phase == v1alpha1.TaskSucceeded {
 			continue
 		}
-		left := r.estimates().Crossing(ref.status().Bytes, pool.Other())
+		left := r.estimates().TransferTime(ref.status().Bytes, pool.Other())
 		if t := ref.get(); underWay(t) && t.StartedAt != nil {
 			left -= r.Now.Sub(t.StartedAt.Time)
 		}
@@ -216,7 +216,7 @@ func (r *run) review() *Review {
 	}
 	// Noise alone is met by moving single tasks. New estimates and slots need the solver.
 	last := r.reviewed()
-	review.Solve = (r.graph.Learns || !review.noisy || r.graph.Queues()) && slices.ContainsFunc(review.Problem.Tasks, func(t placement.Task) bool {
+	review.Solve = (r.graph.Learns || !review.noisy || r.graph.TasksMayQueue()) && slices.ContainsFunc(review.Problem.Tasks, func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	})
 	if review.solved = review.ended; last != nil {

@@ -137,7 +137,7 @@ func (r *run) recountTask(i int) {
 	t.set(isKept, task.Reason == reasonKept)
 	t.set(hasBegun, task.Attempt > 0)
 	t.set(openMain, main && (waiting || Active(task)))
-	t.set(spoilsMain, t.has(failedMain) || (main && task.Phase == v1alpha1.TaskSkipped && (!node.AllowFailure || node.Gate != expand.Doomed)))
+	t.set(spoilsMain, t.has(failedMain) || (main && task.Phase == v1alpha1.TaskSkipped && (!node.AllowFailure || node.Gate != expand.ParentFailed)))
 	t.set(pendingOnA, pending && task.Pool != v1alpha1.PoolB)
 	t.set(pendingOnB, pending && task.Pool == v1alpha1.PoolB)
 	t.set(unscheduled, pending && task.Reason == reasonStarting && r.pod(LatestAttempt(task)).Node == "")

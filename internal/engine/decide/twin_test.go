@@ -140,7 +140,7 @@ func essenceOf(d Decision) []string {
 		lines = append(lines, fmt.Sprint(launch.Attempt, launch.Pool, launch.Task.Spec.Args, launch.Files, launch.ReadyAt.UnixNano()))
 	}
 	if d.Claim != nil {
-		lines = append(lines, asJSON(d.Claim.Wants), asJSON(d.Claim.Backlog))
+		lines = append(lines, asJSON(d.Claim.Ready), asJSON(d.Claim.Backlog))
 	}
 	return lines
 }

@@ -18,7 +18,7 @@ func (r *run) ranFor(task *v1alpha1.TaskStatus, until *metav1.MicroTime) time.Du
 	}
 	ran := max(until.Sub(task.StartedAt.Time), 0)
 	if pod := r.pod(LatestAttempt(task)); pod != nil {
-		ran += pod.Fetching
+		ran += pod.DownloadTime
 	}
 	return ran.Round(time.Millisecond)
 }

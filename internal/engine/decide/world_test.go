@@ -45,7 +45,7 @@ type world struct {
 	last    Decision
 	twin    twin
 	// regrant, if set, reports a decision's claim and returns the ledger's new answer, as the controller does.
-	regrant func(Decision) *capacity.Standing
+	regrant func(Decision) *capacity.Allocation
 	// These count the decisions that were made again for a changed grant, and those with more items begun than turns.
 	regranted, overbooked int
 }
@@ -171,7 +171,7 @@ func (w *world) step() (acted bool) {
 }
 
 func (w *world) delete(pod *taskpod.Pod) {
-	if pod.GoneBy, pod.Busy = w.Now, false; pod.State <= taskpod.Running {
+	if pod.GraceEndsAt, pod.Busy = w.Now, false; pod.State <= taskpod.Running {
 		pod.State = taskpod.Disrupted
 	}
 }

@@ -129,7 +129,7 @@ func TestRandomWorkflowsWithNoiseKeepToTheSlots(t *testing.T) {
 			entries = append(entries, entry(t, 1+i/3, fmt.Sprintf("spread: %d%%\npriority: %d\n", 30*(seed%2), i%2)+randomTasks(4*seed+i, 8)))
 			entries[i].workflow.Namespace = fmt.Sprint("n", i%(1+seed%3))
 		}
-		var all sample.Problem
+		var all sample.Graph
 		var s placement.Schedule
 		for i, o := range together(t, "{a: {slots: 3}, b: {slots: 2}}", entries...) {
 			truth, first := entries[i].TrueProblem(entries[i].Truth), len(all.Tasks)

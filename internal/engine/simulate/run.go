@@ -93,7 +93,7 @@ func (r *run) settle(ctx context.Context) error {
 
 func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
 	if r.ledger != nil {
-		r.in.Standing = r.ledger.Standing(r.key, r.in.Now)
+		r.in.Standing = r.ledger.Allocation(r.key, r.in.Now)
 	}
 	if d = r.decider.Decide(r.in); d.Question != nil {
 		if r.in.Answer, err = r.answer(ctx, d.Question); err != nil {
@@ -199,7 +199,7 @@ func (r *run) finish() error {
 	}
 	expected, actual := r.estimates().Problem(), r.TrueProblem(r.truth)
 	if r.ledger != nil {
-		d, room := r.pipeline.First().DAG, r.in.Standing.Room
+		d, room := r.pipeline.First().DAG, r.in.Standing.Limits
 		expected, actual = expected.WithWidths(d, room).Alone(room), actual.WithWidths(d, room).Alone(room)
 		if r.firstPlan != nil && len(r.firstPlan.Pools) == len(actual.Tasks) {
 			o.Alone = plan.Forecast(actual, r.firstPlan.Pools, r.firstPlan.Start)

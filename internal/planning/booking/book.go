@@ -6,30 +6,30 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// recipe is one way to book a job.
-type recipe struct {
+// strategy is one way to book a job.
+type strategy struct {
 	// keep books the job on the pools, and in the order, of the course that it has. solved takes the solver's pools.
-	keep, solved bool
-	ordering     ordering
-	// toll is what a pool's time is worth to other tasks, as if the pool were one slot.
-	toll [2]float64
+	keep, useSoloPools bool
+	ordering           ordering
+	// slotPrice is what a pool's time is worth to other tasks, as if the pool were one slot.
+	slotPrice [2]float64
 	// lookahead is the weight of the path ahead in the choice of a pool.
 	lookahead float64
 }
 
-// diary holds the calendars that a tenant's jobs are booked into, by pool.
-type diary struct {
+// calendars holds the calendars that a tenant's jobs are booked into, by pool.
+type calendars struct {
 	pool, tenant [2]calendar
 }
 
-func (d *diary) clone() diary {
-	return diary{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
+func (d *calendars) clone() calendars {
+	return calendars{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
 }
 
 // booker books one job.
 type booker struct {
 	*job
-	*diary
+	*calendars
 	// own holds the job's own slots, which count tasks.
 	own  [2]calendar
 	work int
@@ -37,12 +37,12 @@ type booker struct {
 
 // book enters each of a job's tasks at the earliest time that it fits, and returns that course and its finish.
 // The diary must hold the tasks that have started.
-func (s *search) book(j *job, d *diary, old *course, r recipe) (_ *course, makespan int64) {
-	b := &booker{job: j, diary: d, work: 80*len(j.live) + 3*len(j.Problem.Edges) + len(j.tasks)}
+func (s *search) book(j *job, d *calendars, old *assigned, r strategy) (_ *assigned, makespan int64) {
+	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
-		b.own[pool] = newCalendar(slots, j.changes(nil, placement.Pool(pool), old, nil, false))
+		b.own[pool] = newCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
 	}
-	c := &course{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), recipe: r}
+	c := &assigned{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
 	var order []int32
 	if r.keep {
 		order = j.sortedBy(old.rank)
@@ -60,17 +60,17 @@ func (s *search) book(j *job, d *diary, old *course, r recipe) (_ *course, makes
 		}
 		makespan = max(makespan, c.rank[v]+t.Time[c.pools[v]])
 	}
-	j.appraise(c)
+	j.computePenalty(c)
 	s.work += b.work
 	return c, makespan
 }
 
 // place chooses the pool and the start of task v. The course holds its parents' starts as their ranks.
-func (b *booker) place(v int32, c *course) (best placement.Pool, bestStart int64) {
-	t, r, least := &b.tasks[v], &c.recipe, math.Inf(1)
+func (b *booker) place(v int32, c *assigned) (best placement.Pool, bestStart int64) {
+	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
 		hasChoice := t.Time[pool.Other()] != placement.Unavailable
-		if t.Time[pool] == placement.Unavailable || (r.keep && pool != c.pools[v]) || (r.solved && hasChoice && pool != b.Solved[v]) {
+		if t.Time[pool] == placement.Unavailable || (r.keep && pool != c.pools[v]) || (r.useSoloPools && hasChoice && pool != b.SoloPools[v]) {
 			continue
 		}
 		var start int64
@@ -84,7 +84,7 @@ func (b *booker) place(v int32, c *course) (best placement.Pool, bestStart int64
 		}
 		score := float64(start+t.Time[pool]) + r.lookahead*float64(b.tail[v][pool]-t.Time[pool])
 		if slots := b.slots(pool); slots > 0 {
-			score += r.toll[pool] * b.slotTime(v, pool) / float64(slots)
+			score += r.slotPrice[pool] * b.slotTime(v, pool) / float64(slots)
 		}
 		if score < least {
 			best, bestStart, least = pool, start, score
@@ -115,9 +115,9 @@ func (b *booker) earliest(pool placement.Pool, ready, length int64, width int) i
 	}
 }
 
-// changes appends what the job takes of a pool: its tasks at these starts or, with none, only those that have started.
-func (j *job) changes(all []change, pool placement.Pool, c *course, start []int64, byWidth bool) []change {
-	for _, v := range j.live {
+// appendSlotChanges appends what the job takes of a pool: its tasks at these starts or, with none, only those that have started.
+func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *assigned, start []int64, byWidth bool) []slotChange {
+	for _, v := range j.relevant {
 		t, at, width := &j.tasks[v], int64(0), 1
 		if c.pools[v] != pool || t.Time[pool] == 0 || (start == nil && !t.Started) {
 			continue
@@ -128,28 +128,28 @@ func (j *job) changes(all []change, pool placement.Pool, c *course, start []int6
 		if byWidth {
 			width = t.Width[pool]
 		}
-		all = append(all, change{at, -width}, change{at + t.Time[pool], width})
+		all = append(all, slotChange{at, -width}, slotChange{at + t.Time[pool], width})
 	}
 	return all
 }
 
-// diaries holds each tenant's calendars, and the pools'.
-type diaries struct {
+// allCalendars holds each tenant's calendars, and the pools'.
+type allCalendars struct {
 	pool    [2]calendar
 	tenants [][2]calendar
 }
 
-// diariesBefore returns what a plan's jobs before a turn take, and the started tasks of the rest.
-func (s *search) diariesBefore(c *candidate, turn int) diaries {
-	d := diaries{tenants: make([][2]calendar, len(s.Tenants))}
+// calendarsBefore returns what a plan's jobs before a turn take, and the started tasks of the rest.
+func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
+	d := allCalendars{tenants: make([][2]calendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {
-		byTenant, all := make([][]change, len(s.Tenants)), []change(nil)
+		byTenant, all := make([][]slotChange, len(s.Tenants)), []slotChange(nil)
 		for at, i := range c.order {
 			j, start := s.jobs[i], c.start
-			if at >= turn {
+			if at >= position {
 				start = nil
 			}
-			byTenant[j.Tenant] = j.changes(byTenant[j.Tenant], pool, c.courses[i], start, true)
+			byTenant[j.Tenant] = j.appendSlotChanges(byTenant[j.Tenant], pool, c.assignments[i], start, true)
 		}
 		for t, changes := range byTenant {
 			slots := s.Tenants[t].Slots[pool]

@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Problem is all the work that is left. Its times are in nanoseconds from now.
-type Problem struct {
+// Workload is all the work that is left. Its times are in nanoseconds from now.
+type Workload struct {
 	// Slots is 0 for a pool with no bound.
 	Slots   [2]int
 	Tenants []Tenant
@@ -42,25 +42,25 @@ type Job struct {
 	// No task of the Problem may be wider than its pool or its tenant's cap.
 	Problem plan.Problem
 	// Course is what the job would do otherwise, and Solved the pools that it would take if it were alone.
-	Course
-	Solved []placement.Pool
+	Assignment
+	SoloPools []placement.Pool
 	// New is true if the Course has never been weighed against other jobs.
 	New bool
 }
 
-// Course is one job's part of a plan.
-type Course struct {
+// Assignment is one job's part of a plan.
+type Assignment struct {
 	// Among a tenant's jobs of one priority, the least Arrival plus Yield goes first. Yield is at most the job's own
 	// length, so later jobs overtake it only for that long. It is 0 for a job with a wide task.
-	Yield int64
-	Pools []placement.Pool
+	QueueOffset int64
+	Pools       []placement.Pool
 	// Rank orders the job's ready tasks, least first.
 	Rank []int64
 }
 
-// Booking is a Course, and how it is expected to go.
-type Booking struct {
-	Course
+// Schedule is a Course, and how it is expected to go.
+type Schedule struct {
+	Assignment
 	Start, Finish []int64
 	Makespan      int64
 }
@@ -76,13 +76,13 @@ const (
 
 // Plan returns a Booking for each job. It lowers each tenant's mean finish, and leaves a job's pools as they
 // are unless that gains clearly. When ctx ends, it returns the best plan so far.
-func Plan(ctx context.Context, p *Problem) []Booking {
-	s := &search{Problem: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: compile(p)}
+func Plan(ctx context.Context, p *Workload) []Schedule {
+	s := &search{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: compile(p)}
 	s.run()
-	bookings := make([]Booking, len(s.jobs))
+	bookings := make([]Schedule, len(s.jobs))
 	for i, j := range s.jobs {
-		course := s.best.courses[i]
-		b := Booking{Course: Course{s.best.yield[i], course.pools, course.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
+		assigned := s.best.assignments[i]
+		b := Schedule{Assignment: Assignment{s.best.offset[i], assigned.pools, assigned.rank}, Start: s.best.start[j.first:][:len(j.tasks)], Finish: make([]int64, len(j.tasks))}
 		for v, pool := range b.Pools {
 			b.Finish[v] = b.Start[v] + j.tasks[v].Time[pool]
 			b.Makespan = max(b.Makespan, b.Finish[v])

@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-func jobOf(t *testing.T, p sample.Problem, slots [2]int) Job {
+func jobOf(t *testing.T, p sample.Graph, slots [2]int) Job {
 	t.Helper()
 	g, err := p.Graph()
 	if err != nil {
@@ -24,15 +24,15 @@ func jobOf(t *testing.T, p sample.Problem, slots [2]int) Job {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Job{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, Course: Course{Pools: alone.Pools, Rank: alone.Start}, Solved: alone.Pools, New: true}
+	return Job{Problem: plan.Problem{Tasks: p.Tasks, Edges: p.Edges}, Assignment: Assignment{Pools: alone.Pools, Rank: alone.Start}, SoloPools: alone.Pools, New: true}
 }
 
-func oneTenant(slots [2]int) *Problem {
-	return &Problem{Slots: slots, Tenants: []Tenant{{Weight: [2]int{1, 1}}}, Effort: Quick}
+func oneTenant(slots [2]int) *Workload {
+	return &Workload{Slots: slots, Tenants: []Tenant{{Weight: [2]int{1, 1}}}, Effort: Quick}
 }
 
 // joined returns some of the jobs as one problem, and their bookings as one schedule.
-func joined(p *Problem, bookings []Booking, takes func(job int) bool) (all sample.Problem, s placement.Schedule) {
+func joined(p *Workload, bookings []Schedule, takes func(job int) bool) (all sample.Graph, s placement.Schedule) {
 	for i, j := range p.Jobs {
 		if !takes(i) {
 			continue
@@ -54,7 +54,7 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 	t.Parallel()
 	for seed := range 120 {
 		r := sample.Rand(seed)
-		p := &Problem{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
+		p := &Workload{Slots: [2]int{4 * r.IntN(2), 2 + r.IntN(3)}, Effort: Quick / 20}
 		for range 1 + r.IntN(3) {
 			p.Tenants = append(p.Tenants, Tenant{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
 		}
@@ -114,7 +114,7 @@ func TestMeanFinishIsNearBruteForce(t *testing.T) {
 		r, p := sample.Rand(seed), oneTenant([2]int{1, 1})
 		var chains [][]placement.Task
 		for range 3 {
-			chain := sample.Problem{Tasks: []placement.Task{{Time: sample.Spread.Time(r)}}}
+			chain := sample.Graph{Tasks: []placement.Task{{Time: sample.Spread.Time(r)}}}
 			if r.IntN(2) == 0 {
 				chain.Tasks, chain.Edges = append(chain.Tasks, placement.Task{Time: sample.Spread.Time(r)}), []placement.Edge{{From: 0, To: 1}}
 			}
@@ -135,7 +135,7 @@ func TestMeanFinishIsNearBruteForce(t *testing.T) {
 	}
 }
 
-func randomJobs(t *testing.T, r *rand.Rand, p *Problem) (problems []sample.Problem) {
+func randomJobs(t *testing.T, r *rand.Rand, p *Workload) (problems []sample.Graph) {
 	t.Helper()
 	for range 5 {
 		n := 8 + r.IntN(20)
@@ -167,8 +167,8 @@ func TestJobsThatNeverMeetKeepTheirOwnPlans(t *testing.T) {
 	randomJobs(t, sample.Rand(1), p)
 	for _, p.InputsChanged = range []bool{false, true} {
 		for i, b := range Plan(t.Context(), p) {
-			if !slices.Equal(b.Pools, p.Jobs[i].Solved) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
-				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].Course)
+			if !slices.Equal(b.Pools, p.Jobs[i].SoloPools) || !slices.Equal(b.Start, p.Jobs[i].Rank) {
+				t.Errorf("job %d: got %+v, want %+v", i, b, p.Jobs[i].Assignment)
 			}
 		}
 	}

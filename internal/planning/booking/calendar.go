@@ -22,18 +22,18 @@ type span struct {
 	free int
 }
 
-// change is slots being freed or, if negative, taken.
-type change struct {
+// slotChange is slots being freed or, if negative, taken.
+type slotChange struct {
 	at    int64
 	slots int
 }
 
-func newCalendar(slots int, changes []change) calendar {
+func newCalendar(slots int, changes []slotChange) calendar {
 	c := calendar{slots: slots, spans: []span{{0, slots}}}
 	if slots == 0 {
 		return c
 	}
-	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.at, b.at) })
+	slices.SortFunc(changes, func(a, b slotChange) int { return cmp.Compare(a.at, b.at) })
 	free := slots
 	for i, ch := range changes {
 		if free += ch.slots; (i+1 < len(changes) && changes[i+1].at == ch.at) || free == c.spans[len(c.spans)-1].free {
@@ -84,7 +84,7 @@ func (c *calendar) take(start, length int64, width int) (work int) {
 	if c.slots == 0 {
 		return 0
 	}
-	first, after := c.cut(start), c.cut(start+length)
+	first, after := c.splitAt(start), c.splitAt(start+length)
 	for i := first; i < after; i++ {
 		c.spans[i].free -= width
 	}
@@ -96,8 +96,8 @@ func (c *calendar) take(start, length int64, width int) (work int) {
 	return after - first + (len(c.spans)-first)/16
 }
 
-// cut returns the span that begins at t, which it makes if need be.
-func (c *calendar) cut(t int64) int {
+// splitAt returns the span that begins at t, which it makes if need be.
+func (c *calendar) splitAt(t int64) int {
 	i := c.spanAt(t)
 	if c.spans[i].from < t {
 		i++

@@ -14,38 +14,38 @@ type job struct {
 	// first is the number of its task 0 among all jobs' tasks.
 	first             int
 	tasks             []placement.Task
-	parents, children [][]arc
-	// live lists, parents first, the tasks that take time or that others wait for.
-	live []int32
+	parents, children [][]link
+	// relevant lists, parents first, the tasks that take time or that others wait for.
+	relevant []int32
 	// tail is the least time from a task's start on each pool to the job's end.
 	tail [][2]int64
-	// class counts the higher priorities among its tenant's jobs.
-	class int
+	// priorityClass counts the higher priorities among its tenant's jobs.
+	priorityClass int
 	// path is the job's length on unbounded pools, and area the share of the pools' time that it needs.
 	path, area int64
 	wide       bool
 	price      [2]float64
-	// dearest is what it would cost at most.
-	dearest float64
+	// maxCost is what it would cost at most.
+	maxCost float64
 
-	given  *course
-	orders map[ordering][]int32
+	current *assigned
+	orders  map[ordering][]int32
 }
 
-// arc is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
-type arc struct {
+// link is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
+type link struct {
 	task  int32
 	delay [2]int64
 }
 
-func (a *arc) between(parent, child placement.Pool) int64 {
+func (a *link) between(parent, child placement.Pool) int64 {
 	if parent == child {
 		return 0
 	}
 	return a.delay[parent]
 }
 
-func compile(p *Problem) []*job {
+func compile(p *Workload) []*job {
 	total, priorities := 1, make([][]int32, len(p.Tenants))
 	for _, j := range p.Jobs {
 		total, priorities[j.Tenant] = total+len(j.Problem.Tasks), append(priorities[j.Tenant], j.Priority)
@@ -58,36 +58,36 @@ func compile(p *Problem) []*job {
 	for i := range p.Jobs {
 		j := &job{Job: &p.Jobs[i], first: first, orders: map[ordering][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
-		j.class = len(priorities[j.Tenant]) - 1 - lower
+		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
 		// This keeps the sum of all jobs' times within an int64.
-		j.link(math.MaxInt64 / 8 / int64(total))
+		j.buildGraph(math.MaxInt64 / 8 / int64(total))
 		j.measure(p.Slots)
-		j.given = j.courseOn(j.Pools, j.Rank)
+		j.current = j.assignmentOn(j.Pools, j.Rank)
 		jobs[i], first = j, first+len(j.tasks)
 	}
 	return jobs
 }
 
-func (j *job) link(longest int64) {
+func (j *job) buildGraph(longest int64) {
 	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], longest), min(times[1], longest)} }
 	j.tasks = slices.Clone(j.Problem.Tasks)
-	j.parents, j.children = make([][]arc, len(j.tasks)), make([][]arc, len(j.tasks))
+	j.parents, j.children = make([][]link, len(j.tasks)), make([][]link, len(j.tasks))
 	for _, e := range j.Problem.Edges {
-		j.parents[e.To] = append(j.parents[e.To], arc{int32(e.From), capped(e.Delay)})
-		j.children[e.From] = append(j.children[e.From], arc{int32(e.To), capped(e.Delay)})
+		j.parents[e.To] = append(j.parents[e.To], link{int32(e.From), capped(e.Delay)})
+		j.children[e.From] = append(j.children[e.From], link{int32(e.To), capped(e.Delay)})
 	}
 	for v := range j.tasks {
 		t := &j.tasks[v]
 		t.Time, t.Width = capped(t.Time), [2]int{max(t.Width[0], 1), max(t.Width[1], 1)}
 		if len(j.parents[v]) == 0 && (max(t.Time[0], t.Time[1]) > 0 || len(j.children[v]) > 0) {
-			j.live = append(j.live, int32(v))
+			j.relevant = append(j.relevant, int32(v))
 		}
 	}
 	seen := make([]int, len(j.tasks))
-	for i := 0; i < len(j.live); i++ {
-		for _, a := range j.children[j.live[i]] {
+	for i := 0; i < len(j.relevant); i++ {
+		for _, a := range j.children[j.relevant[i]] {
 			if seen[a.task]++; seen[a.task] == len(j.parents[a.task]) {
-				j.live = append(j.live, a.task)
+				j.relevant = append(j.relevant, a.task)
 			}
 		}
 	}
@@ -99,8 +99,8 @@ func (j *job) measure(slots [2]int) {
 		j.price[placement.B] = 1
 	}
 	j.tail = make([][2]int64, len(j.tasks))
-	for _, v := range slices.Backward(j.live) {
-		t, area, dearest := &j.tasks[v], int64(never), 0.0
+	for _, v := range slices.Backward(j.relevant) {
+		t, area, maxCost := &j.tasks[v], int64(never), 0.0
 		for pool := range placement.Pool(2) {
 			if j.tail[v][pool] = never; t.Time[pool] == placement.Unavailable {
 				continue
@@ -109,11 +109,11 @@ func (j *job) measure(slots [2]int) {
 			for _, a := range j.children[v] {
 				after = max(after, min(j.tail[a.task][pool], a.delay[pool]+j.tail[a.task][pool.Other()]))
 			}
-			j.tail[v][pool], dearest = t.Time[pool]+after, max(dearest, j.cost(v, pool))
+			j.tail[v][pool], maxCost = t.Time[pool]+after, max(maxCost, j.cost(v, pool))
 			j.wide = j.wide || (t.Width[pool] > 1 && t.Time[pool] > 0 && !t.Started)
-			area = min(area, int64(j.slotTime(v, pool)/float64(cmp.Or(slots[pool], len(j.live)))))
+			area = min(area, int64(j.slotTime(v, pool)/float64(cmp.Or(slots[pool], len(j.relevant)))))
 		}
-		j.path, j.area, j.dearest = max(j.path, min(j.tail[v][0], j.tail[v][1])), j.area+area, j.dearest+dearest
+		j.path, j.area, j.maxCost = max(j.path, min(j.tail[v][0], j.tail[v][1])), j.area+area, j.maxCost+maxCost
 	}
 }
 
@@ -125,20 +125,20 @@ func (j *job) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
-// yieldNear returns the allowed Yield that is nearest to x. Only a wide job has 0, so that it wins ties.
-func (j *job) yieldNear(x int64) int64 {
+// clampQueueOffset returns the allowed Yield that is nearest to x. Only a wide job has 0, so that it wins ties.
+func (j *job) clampQueueOffset(x int64) int64 {
 	if j.wide {
 		return 0
 	}
 	return max(min(x, max(j.path, j.area)), 1)
 }
 
-// course is a job's pools and ranks. It never changes, so plans can share it.
-type course struct {
+// assigned is a job's pools and ranks. It never changes, so plans can share it.
+type assigned struct {
 	pools []placement.Pool
 	rank  []int64
-	// recipe makes a like course around other bookings.
-	recipe recipe
+	// strategy makes a like course around other bookings.
+	strategy strategy
 	// penalty is the factor by which the job's finish counts more, for its cost and for leaving the given pools.
 	penalty  float64
 	slotTime [2]float64
@@ -147,37 +147,37 @@ type course struct {
 // The cost counts for no more than a change does, so a job never gives up time in order to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// courseOn mends pools that have been closed since, and ranks that put a task before its parent.
-func (j *job) courseOn(pools []placement.Pool, rank []int64) *course {
-	c := &course{pools: slices.Clone(pools), rank: slices.Clone(rank), recipe: recipe{keep: true}}
+// assignmentOn mends pools that have been closed since, and ranks that put a task before its parent.
+func (j *job) assignmentOn(pools []placement.Pool, rank []int64) *assigned {
+	c := &assigned{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: strategy{keep: true}}
 	for v, pool := range pools {
 		if j.tasks[v].Time[pool] == placement.Unavailable {
 			c.pools[v] = pool.Other()
 		}
 	}
-	for _, v := range j.live {
+	for _, v := range j.relevant {
 		for _, a := range j.parents[v] {
 			c.rank[v] = max(c.rank[v], c.rank[a.task])
 		}
 	}
-	j.appraise(c)
+	j.computePenalty(c)
 	return c
 }
 
-func (j *job) appraise(c *course) {
+func (j *job) computePenalty(c *assigned) {
 	cost, changed := 0.0, false
-	for _, v := range j.live {
+	for _, v := range j.relevant {
 		pool := c.pools[v]
 		cost, c.slotTime[pool] = cost+j.cost(v, pool), c.slotTime[pool]+j.slotTime(v, pool)
-		changed = changed || (j.given != nil && pool != j.given.pools[v] && j.tasks[v].Time[pool] > 0)
+		changed = changed || (j.current != nil && pool != j.current.pools[v] && j.tasks[v].Time[pool] > 0)
 	}
-	if c.penalty = 1 + costPenalty*cost/max(j.dearest, 1); changed {
+	if c.penalty = 1 + costPenalty*cost/max(j.maxCost, 1); changed {
 		c.penalty += changePenalty
 	}
 }
 
-// worth is a finish as the search counts it. Nothing is gained by beating the target.
-func (j *job) worth(c *course, finish int64) float64 {
+// weightedFinish is a finish as the search counts it. Nothing is gained by beating the target.
+func (j *job) weightedFinish(c *assigned, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
@@ -192,7 +192,7 @@ func (j *job) ordered(o ordering) []int32 {
 		return order
 	}
 	ahead, onB := make([]int64, len(j.tasks)), float64(o)
-	for _, v := range slices.Backward(j.live) {
+	for _, v := range slices.Backward(j.relevant) {
 		if ahead[v] = -min(j.tail[v][0], j.tail[v][1]); o == byLeastPath {
 			continue
 		}
@@ -210,13 +210,13 @@ func (j *job) ordered(o ordering) []int32 {
 
 // sortedBy keeps parents first, if no parent's key is above its child's.
 func (j *job) sortedBy(key []int64) []int32 {
-	order := make([]int32, len(j.live))
+	order := make([]int32, len(j.relevant))
 	for i := range order {
 		order[i] = int32(i)
 	}
-	slices.SortFunc(order, func(a, b int32) int { return cmp.Or(cmp.Compare(key[j.live[a]], key[j.live[b]]), int(a-b)) })
+	slices.SortFunc(order, func(a, b int32) int { return cmp.Or(cmp.Compare(key[j.relevant[a]], key[j.relevant[b]]), int(a-b)) })
 	for i, at := range order {
-		order[i] = j.live[at]
+		order[i] = j.relevant[at]
 	}
 	return order
 }

@@ -43,8 +43,8 @@ func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 	return n
 }
 
-// Taken returns what a pod takes of its node.
-func Taken(pod *corev1.Pod) Amount {
+// RequestsOf returns what a pod takes of its node.
+func RequestsOf(pod *corev1.Pod) Amount {
 	return amountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
 }
 
@@ -125,12 +125,12 @@ func (c *Census) Supply(pool placement.Pool) Supply {
 		size := int(node.Allocatable[pool] / slot)
 		if s.Widest = max(s.Widest, size); node.Open[pool] {
 			free := int(max(node.Allocatable[pool]-c.taken[name][pool], 0) / slot)
-			s.Nodes[name], s.Slots, s.Others, all = true, s.Slots+free, s.Others+size-free, all+size
+			s.Nodes[name], s.Slots, s.HeldByOthers, all = true, s.Slots+free, s.HeldByOthers+size-free, all+size
 		}
 	}
 	// Only a pod that waits makes an autoscaler add a node, so the pool counts as scaled out already.
 	if ceiling := p.Ceiling(); ceiling > 0 {
-		s.Slots, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.Others), nil, all < ceiling
+		s.Slots, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.HeldByOthers), nil, all < ceiling
 		if s.Widest = min(s.Widest, ceiling); s.Growing {
 			s.Widest = ceiling
 		}

@@ -22,12 +22,12 @@ func decode[T any](t *testing.T, text string) *T {
 
 func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 	const tolerations = "tolerations: [{key: nvidia.com/gpu, operator: Exists}]"
-	for file, want := range map[string][2]Supply{
-		"{a: {slots: auto}, b: {slots: auto, " + tolerations + "}}": {{Slots: 6, Widest: 8, Others: 2}, {Slots: 4, Widest: 8, Others: 3}},
+	for file, task := range map[string][2]Supply{
+		"{a: {slots: auto}, b: {slots: auto, " + tolerations + "}}": {{Slots: 6, Widest: 8, HeldByOthers: 2}, {Slots: 4, Widest: 8, HeldByOthers: 3}},
 		"{a: {slots: auto, resources: {requests: {cpu: 2}}}, b: {slots: auto, maxSlots: 16, " + tolerations + "}}": {
-			{Slots: 3, Widest: 4, Others: 1}, {Slots: 13, Widest: 16, Others: 3, Growing: true},
+			{Slots: 3, Widest: 4, HeldByOthers: 1}, {Slots: 13, Widest: 16, HeldByOthers: 3, Growing: true},
 		},
-		"{a: {slots: auto, maxSlots: 2}, b: {slots: auto}}": {{Slots: 2, Widest: 2, Others: 2}, {Slots: 3, Widest: 8}},
+		"{a: {slots: auto, maxSlots: 2}, b: {slots: auto}}": {{Slots: 2, Widest: 2, HeldByOthers: 2}, {Slots: 3, Widest: 8}},
 	} {
 		nodePools := parse(t, file)
 		c := NewCensus(nodePools)
@@ -43,13 +43,13 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 			c.SetNode(name, NodeOf(decode[corev1.Node](t, "{metadata: {labels: {duopool.io/pool: "+n.pool+"}}, spec: {"+n.spec+"}, status: {allocatable: {"+n.has+
 				"}, conditions: [{type: Ready, status: '"+n.ready+"'}]}}"), nodePools))
 		}
-		takes := Taken(decode[corev1.Pod](t, `spec: {containers: [{resources: {requests: {cpu: 1500m, nvidia.com/gpu: 1}}}], initContainers: [{resources: {requests: {nvidia.com/gpu: 3}}}]}`))
+		takes := RequestsOf(decode[corev1.Pod](t, `spec: {containers: [{resources: {requests: {cpu: 1500m, nvidia.com/gpu: 1}}}], initContainers: [{resources: {requests: {nvidia.com/gpu: 3}}}]}`))
 		c.SetPod("1", "gpu", takes)
 		c.SetPod("2", "cordoned", takes)
 		c.SetPod("3", "cpu", takes)
 		c.SetPod("4", "mig", takes)
 		c.SetPod("4", "", Amount{})
-		if diff := cmp.Diff(want, [2]Supply{c.Supply(placement.A), c.Supply(placement.B)}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+		if diff := cmp.Diff(task, [2]Supply{c.Supply(placement.A), c.Supply(placement.B)}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
 			t.Error(file, diff)
 		}
 	}

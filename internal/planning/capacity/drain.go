@@ -18,11 +18,11 @@ const schedulerBackoff = 30 * time.Second
 
 // drainsFor reports whether the pool should drain for one of an account's pods.
 func (q *queue) drainsFor(a *account, h *holding) bool {
-	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.gaveWayAt[q.pool]) < patience {
+	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit {
 		return false
 	}
-	inVain := q.now.Sub(h.pod.UnschedulableSince) >= patience || (!h.drainedAt.IsZero() && q.now.Sub(h.drainedAt) >= schedulerBackoff)
-	return !inVain && lacksOnlyAccelerators(h.pod.Message)
+	isHopeless := q.now.Sub(h.pod.UnschedulableSince) >= starvationLimit || (!h.drainedAt.IsZero() && q.now.Sub(h.drainedAt) >= schedulerBackoff)
+	return !isHopeless && lacksOnlyAccelerators(h.pod.Message)
 }
 
 // insufficient matches the scheduler's count of the nodes that lack a resource (FitError in pkg/scheduler/framework).
@@ -42,7 +42,7 @@ func lacksOnlyAccelerators(message string) bool {
 	return accelerators > 0 && others <= accelerators
 }
 
-func (q *queue) noteDrained() {
+func (q *queue) recordDrained() {
 	for _, a := range q.accounts {
 		for id, h := range a.holdings {
 			if h.pool == q.pool && h.drainedAt.IsZero() && q.drainsFor(a, &h) {

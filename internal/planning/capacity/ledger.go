@@ -22,24 +22,24 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Claim is what a Workflow asks for.
-type Claim struct {
+// Request is what a Workflow asks for.
+type Request struct {
 	Priority int32
 	// Arrival is when its run began. Only that of the first Claim counts.
 	Arrival time.Time
-	// Wants are its ready tasks on shared pools, in its own order. A task is wanted until its pod is seen.
-	Wants []Want
+	// Ready are its ready tasks on shared pools, in its own order. A task is wanted until its pod is seen.
+	Ready []ReadyTask
 	// Backlog counts those that are left out of Wants, being too far behind to get a slot or a place.
 	Backlog [2]Backlog
-	// Demand is nil while the Workflow has no plan of its own. The last one then stands.
-	Demand *Demand
+	// Work is nil while the Workflow has no plan of its own. The last one then stands.
+	Work *RemainingWork
 }
 
 // Backlog is a number of ready tasks, and the slots that they need.
 type Backlog struct{ Tasks, Slots int }
 
-// Want is a task that needs only slots.
-type Want struct {
+// ReadyTask is a task that needs only slots.
+type ReadyTask struct {
 	Attempt  naming.Attempt
 	Pool     placement.Pool
 	Width    int
@@ -48,24 +48,24 @@ type Want struct {
 	Since, StartAt time.Time
 }
 
-// Standing is the ledger's answer to a Workflow.
-type Standing struct {
-	Room [2]plan.Room
-	// Places has the Wants that are granted, and the first of those that wait.
-	Places map[naming.Attempt]Place
-	// Awaited is true for a pool if other Workflows wait for it, and are not being held back for a wide pod.
-	Awaited [2]bool
+// Allocation is the ledger's answer to a Workflow.
+type Allocation struct {
+	Limits [2]plan.PoolLimit
+	// Positions has the Wants that are granted, and the first of those that wait.
+	Positions map[naming.Attempt]Position
+	// Contended is true for a pool if other Workflows wait for it, and are not being held back for a wide pod.
+	Contended [2]bool
 	// Booking is nil until the Workflow has been planned along with the others.
 	Booking *Booking
 }
 
 // Equal reports whether a decision would come out the same on both.
-func (s *Standing) Equal(other *Standing) bool {
-	return s.Room == other.Room && s.Awaited == other.Awaited && s.Booking == other.Booking && maps.Equal(s.Places, other.Places)
+func (s *Allocation) Equal(other *Allocation) bool {
+	return s.Limits == other.Limits && s.Contended == other.Contended && s.Booking == other.Booking && maps.Equal(s.Positions, other.Positions)
 }
 
-// Place is a Want's place in its pool's queue.
-type Place struct {
+// Position is a Want's place in its pool's queue.
+type Position struct {
 	Pool    placement.Pool
 	Granted bool
 	Ahead   int
@@ -88,8 +88,8 @@ type Supply struct {
 	Slots int
 	// Widest is the most that one pod can get.
 	Widest int
-	// Others is what pods that are not tasks take, beside Slots.
-	Others int
+	// HeldByOthers is what pods that are not tasks take, beside Slots.
+	HeldByOthers int
 	// Nodes, unless nil, are those that Slots counts. A pod on any other takes none of them.
 	Nodes map[string]bool
 	// Growing is true if an autoscaler may add nodes.
@@ -103,13 +103,13 @@ const LongestWithoutNode = 10 * time.Minute
 type Ledger struct {
 	pools [2]*pools.Pool
 
-	mu       sync.Mutex
-	supply   [2]Supply
-	accounts map[types.NamespacedName]*account
-	opened   int
+	mu             sync.Mutex
+	supply         [2]Supply
+	accounts       map[types.NamespacedName]*account
+	accountsOpened int
 	// servedAt is when each namespace with an account last got a slot.
-	servedAt [2]map[string]time.Time
-	renewal  renewal
+	servedAt   [2]map[string]time.Time
+	nextEffort effort
 	// inputsChanged is true if a run has drifted, or a supply changed, since the last Round.
 	inputsChanged bool
 }
@@ -121,16 +121,16 @@ type account struct {
 	number   int
 	priority int32
 	arrival  time.Time
-	demand   *Demand
+	work     *RemainingWork
 	booking  *Booking
 
 	holdings map[naming.Attempt]holding
-	waiting  [2][]Want
+	waiting  [2][]ReadyTask
 	backlog  [2]Backlog
 	// waitingSince is the earliest Since among waiting, as it was last reported.
 	waitingSince, servedAt [2]time.Time
-	// gaveWayAt is when it last gave up a pod that no node fitted.
-	gaveWayAt [2]time.Time
+	// yieldedAt is when it last gave up a pod that no node fitted.
+	yieldedAt [2]time.Time
 }
 
 // holding is the slots of a pod or, while pod is nil, of a granted Want.
@@ -166,12 +166,12 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Widest == supply.Widest {
 		return nil
 	}
-	l.renewal, l.inputsChanged = max(l.renewal, renewQuickly), true
+	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickRound), true
 	if change := supply.Slots - old.Slots; 10*max(change, -change) >= old.Slots {
-		l.renewal = renewThoroughly
+		l.nextEffort = thoroughRound
 	}
 	for key, a := range l.accounts {
-		if len(a.waiting[pool]) > 0 || (a.demand != nil && old.Widest != supply.Widest) {
+		if len(a.waiting[pool]) > 0 || (a.work != nil && old.Widest != supply.Widest) {
 			affected = append(affected, key)
 		}
 	}
@@ -180,24 +180,24 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 
 // Report replaces all that is known of a Workflow. pods are all that go by its name, whoever owns them.
 // claim is nil if it wants nothing and has nothing to plan.
-func (l *Ledger) Report(key types.NamespacedName, pods []Pod, claim *Claim, now time.Time) {
+func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := l.accounts[key]
 	if a == nil {
-		l.opened++
-		a = &account{key: key, number: l.opened}
+		l.accountsOpened++
+		a = &account{key: key, number: l.accountsOpened}
 		l.accounts[key] = a
 	}
 	old := a.holdings
 	l.countPods(a, pods, now)
-	l.noteDemand(a, claim)
-	a.waiting, a.waitingSince, a.backlog = [2][]Want{}, [2]time.Time{}, [2]Backlog{}
-	if claim != nil {
-		a.backlog = claim.Backlog
-		a.noteWants(claim.Wants, old)
+	l.updateWork(a, request)
+	a.waiting, a.waitingSince, a.backlog = [2][]ReadyTask{}, [2]time.Time{}, [2]Backlog{}
+	if request != nil {
+		a.backlog = request.Backlog
+		a.updateReady(request.Ready, old)
 	} else if len(a.holdings) == 0 {
-		l.close(a)
+		l.closeAccount(a)
 	}
 }
 
@@ -218,29 +218,29 @@ func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
 	}
 	for id, h := range old {
 		if _, kept := a.holdings[id]; !kept && h.unschedulable() && now.Sub(h.pod.UnschedulableSince) >= LongestWithoutNode {
-			a.gaveWayAt[h.pool] = now
+			a.yieldedAt[h.pool] = now
 		}
 	}
 }
 
-func (a *account) noteWants(wants []Want, old map[naming.Attempt]holding) {
-	for _, want := range wants {
-		if h, held := old[want.Attempt]; held && h.pod == nil && h.pool == want.Pool && h.width == want.Width {
-			a.holdings[want.Attempt] = h
+func (a *account) updateReady(tasks []ReadyTask, old map[naming.Attempt]holding) {
+	for _, task := range tasks {
+		if h, held := old[task.Attempt]; held && h.pod == nil && h.pool == task.Pool && h.width == task.Width {
+			a.holdings[task.Attempt] = h
 			continue
 		}
 		// A pod of an earlier Workflow of this name has to go first.
-		if _, taken := a.holdings[want.Attempt]; taken {
+		if _, taken := a.holdings[task.Attempt]; taken {
 			continue
 		}
-		if since := &a.waitingSince[want.Pool]; len(a.waiting[want.Pool]) == 0 || want.Since.Before(*since) {
-			*since = want.Since
+		if since := &a.waitingSince[task.Pool]; len(a.waiting[task.Pool]) == 0 || task.Since.Before(*since) {
+			*since = task.Since
 		}
-		a.waiting[want.Pool] = append(a.waiting[want.Pool], want)
+		a.waiting[task.Pool] = append(a.waiting[task.Pool], task)
 	}
 }
 
-func (l *Ledger) close(closed *account) {
+func (l *Ledger) closeAccount(closed *account) {
 	delete(l.accounts, closed.key)
 	for key := range l.accounts {
 		if key.Namespace == closed.key.Namespace {
@@ -253,11 +253,11 @@ func (l *Ledger) close(closed *account) {
 
 func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
-// Standing returns where a Workflow stands.
-func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {
+// Allocation returns where a Workflow stands.
+func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := &Standing{Room: l.roomFor(key.Namespace), Places: map[naming.Attempt]Place{}}
+	s := &Allocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]Position{}}
 	a := l.accounts[key]
 	if a == nil {
 		return s
@@ -266,14 +266,14 @@ func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {
 	var hasUnschedulable [2]bool
 	for attempt, h := range a.holdings {
 		if hasUnschedulable[h.pool] = hasUnschedulable[h.pool] || h.unschedulable(); h.pod == nil {
-			s.Places[attempt] = Place{Pool: h.pool, Granted: true}
+			s.Positions[attempt] = Position{Pool: h.pool, Granted: true}
 		}
 	}
 	for pool := range placement.Pool(2) {
 		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
 			q := l.queueOf(pool, now)
-			q.place(a, s.Places)
-			s.Awaited[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
+			q.addPositions(a, s.Positions)
+			s.Contended[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
 				return slices.ContainsFunc(t.accounts, func(other *account) bool { return other != a })
 			})
 		}
@@ -281,22 +281,22 @@ func (l *Ledger) Standing(key types.NamespacedName, now time.Time) *Standing {
 	return s
 }
 
-// RoomFor returns what the pools could give one Workflow of a namespace.
-func (l *Ledger) RoomFor(namespace string) [2]plan.Room {
+// LimitsFor returns what the pools could give one Workflow of a namespace.
+func (l *Ledger) LimitsFor(namespace string) [2]plan.PoolLimit {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.roomFor(namespace)
+	return l.limitsFor(namespace)
 }
 
-func (l *Ledger) roomFor(namespace string) (room [2]plan.Room) {
+func (l *Ledger) limitsFor(namespace string) (limits [2]plan.PoolLimit) {
 	for pool, p := range l.pools {
 		if !p.Shared() {
 			continue
 		}
-		room[pool] = plan.Room{Shared: true, Slots: l.supply[pool].Slots, Widest: l.supply[pool].Widest}
+		limits[pool] = plan.PoolLimit{Shared: true, Slots: l.supply[pool].Slots, Widest: l.supply[pool].Widest}
 		if _, limit := p.ShareOf(namespace); limit != nil {
-			room[pool].Slots, room[pool].Widest = min(room[pool].Slots, int(*limit)), min(room[pool].Widest, int(*limit))
+			limits[pool].Slots, limits[pool].Widest = min(limits[pool].Slots, int(*limit)), min(limits[pool].Widest, int(*limit))
 		}
 	}
-	return room
+	return limits
 }

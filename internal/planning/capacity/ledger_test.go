@@ -24,9 +24,9 @@ type tenants struct {
 }
 
 type workflow struct {
-	key   types.NamespacedName
-	claim Claim
-	pods  []Pod
+	key     types.NamespacedName
+	request Request
+	pods    []Pod
 }
 
 func parse(t *testing.T, file string) pools.Pools {
@@ -46,12 +46,12 @@ func sharing(t *testing.T, b string) *tenants {
 // add reports a Workflow with a task of each width. Its name is NAMESPACE/NAME.
 func (c *tenants) add(name string, priority int32, duration time.Duration, widths ...int) *workflow {
 	namespace, name, _ := strings.Cut(name, "/")
-	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, claim: Claim{Priority: priority}}
+	w := &workflow{key: types.NamespacedName{Namespace: namespace, Name: name}, request: Request{Priority: priority}}
 	for i, width := range widths {
-		w.claim.Wants = append(w.claim.Wants, Want{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Pool: placement.B, Width: width, Duration: duration, Since: c.now})
+		w.request.Ready = append(w.request.Ready, ReadyTask{Attempt: naming.Attempt{Task: fmt.Sprint(i), Number: 1}, Pool: placement.B, Width: width, Duration: duration, Since: c.now})
 	}
 	c.workflows = append(c.workflows, w)
-	c.Report(w.key, nil, &w.claim, c.now)
+	c.Report(w.key, nil, &w.request, c.now)
 	return w
 }
 
@@ -60,18 +60,18 @@ func ones(n int) []int { return slices.Repeat([]int{1}, n) }
 // settle gives out slots, and makes a pod for each task that gets any.
 func (c *tenants) settle() {
 	for _, w := range c.workflows {
-		c.Report(w.key, w.pods, &w.claim, c.now)
+		c.Report(w.key, w.pods, &w.request, c.now)
 	}
 	c.Dispatch(c.now)
 	for _, w := range c.workflows {
-		places := c.Standing(w.key, c.now).Places
-		w.claim.Wants = slices.DeleteFunc(slices.Clone(w.claim.Wants), func(want Want) bool {
-			if places[want.Attempt].Granted {
-				w.pods = append(w.pods, Pod{Attempt: want.Attempt, Pool: placement.B, Width: want.Width, Node: "node"})
+		positions := c.Allocation(w.key, c.now).Positions
+		w.request.Ready = slices.DeleteFunc(slices.Clone(w.request.Ready), func(task ReadyTask) bool {
+			if positions[task.Attempt].Granted {
+				w.pods = append(w.pods, Pod{Attempt: task.Attempt, Pool: placement.B, Width: task.Width, Node: "node"})
 			}
-			return places[want.Attempt].Granted
+			return positions[task.Attempt].Granted
 		})
-		c.Report(w.key, w.pods, &w.claim, c.now)
+		c.Report(w.key, w.pods, &w.request, c.now)
 	}
 }
 
@@ -92,15 +92,15 @@ func (w *workflow) held() (slots int) {
 }
 
 // expect checks the slots that each Workflow holds.
-func (c *tenants) expect(want ...int) {
+func (c *tenants) expect(task ...int) {
 	c.Helper()
 	c.settle()
 	var got []int
 	for _, w := range c.workflows {
 		got = append(got, w.held())
 	}
-	if !slices.Equal(got, want) {
-		c.Fatalf("they hold %v, want %v", got, want)
+	if !slices.Equal(got, task) {
+		c.Fatalf("they hold %v, want %v", got, task)
 	}
 }
 
@@ -125,7 +125,7 @@ func TestWeightsHoldOverTimeOnOneSlot(t *testing.T) {
 	for range 79 {
 		c.end(time.Minute, map[int]*workflow{0: big, 1: small}[small.held()])
 	}
-	if started := 100 - len(small.claim.Wants); started < 19 || started > 21 {
+	if started := 100 - len(small.request.Ready); started < 19 || started > 21 {
 		t.Errorf("the small one has started %d of the 80", started)
 	}
 }
@@ -134,10 +134,10 @@ func TestPriorityOrdersANamespaceButNothingWaitsForEver(t *testing.T) {
 	c := sharing(t, `{slots: 1}`)
 	low, high := c.add("n/low", 0, time.Minute, 1, 1), c.add("n/high", 1, time.Minute, ones(9)...)
 	c.expect(0, 1)
-	if place := c.Standing(low.key, c.now).Places[low.claim.Wants[1].Attempt]; place.Ahead != 9 {
+	if place := c.Allocation(low.key, c.now).Positions[low.request.Ready[1].Attempt]; place.Ahead != 9 {
 		t.Errorf("got %+v", place)
 	}
-	c.end(patience, high)
+	c.end(starvationLimit, high)
 	c.expect(0, 1)
 	c.end(time.Second, high)
 	c.expect(1, 0)
@@ -186,7 +186,7 @@ func TestThePoolDoesNotDrainInVain(t *testing.T) {
 		drains bool
 	}{
 		{"Insufficient nvidia.com/gpu, 1 Insufficient cpu.", time.Minute, true},
-		{"Insufficient nvidia.com/gpu.", patience, false},
+		{"Insufficient nvidia.com/gpu.", starvationLimit, false},
 		{"Insufficient memory.", time.Minute, false},
 		{"Insufficient memory, 1 Insufficient nvidia.com/gpu.", time.Minute, false},
 	} {
@@ -207,11 +207,11 @@ func TestAWorkflowThatGaveWayGoesLast(t *testing.T) {
 	stuck := c.add("stuck/a", 0, time.Hour, 1, 1)
 	c.expect(1)
 	unschedulable(&stuck.pods[0], c.now, "node(s) didn't match Pod's node affinity/selector.")
-	if c.settle(); c.Standing(stuck.key, c.now).Awaited[placement.B] {
+	if c.settle(); c.Allocation(stuck.key, c.now).Contended[placement.B] {
 		t.Error("only its own tasks wait")
 	}
 	other := c.add("other/b", 0, time.Minute, 1, 1)
-	if !c.Standing(stuck.key, c.now).Awaited[placement.B] {
+	if !c.Allocation(stuck.key, c.now).Contended[placement.B] {
 		t.Error("another Workflow waits")
 	}
 	c.end(LongestWithoutNode, stuck)
@@ -251,7 +251,7 @@ func TestNoSlotIsGivenTwiceOrLeftIdle(t *testing.T) {
 			held, wanted := map[bool]int{}, map[bool]int{}
 			for _, w := range c.workflows {
 				held[w.key.Namespace == "n0"] += w.held()
-				wanted[w.key.Namespace == "n0"] += len(w.claim.Wants)
+				wanted[w.key.Namespace == "n0"] += len(w.request.Ready)
 			}
 			total := held[true] + held[false]
 			idle := total < slots && (wanted[false] > 0 || (wanted[true] > 0 && held[true] < limit))

@@ -13,12 +13,12 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// patience is how long a Workflow may be passed over before it goes first in its namespace, whatever its
+// starvationLimit is how long a Workflow may be passed over before it goes first in its namespace, whatever its
 // priority. It is also how long one that has given up a pod with no node goes last.
-const patience = time.Hour
+const starvationLimit = time.Hour
 
-// MostPlaces is how many of a Workflow's waiting tasks on a pool are told their place.
-const MostPlaces = 200
+// MaxPositions is how many of a Workflow's waiting tasks on a pool are told their place.
+const MaxPositions = 200
 
 // queue orders the tasks that wait for one pool. It is worked out afresh from the accounts whenever it is needed.
 type queue struct {
@@ -37,10 +37,10 @@ type queue struct {
 }
 
 type tenant struct {
-	booking.Standing
+	booking.TenantUsage
 	name string
-	// most is its cap, or else the pool's slots. widest is the most that one of its tasks can get just now.
-	most, widest int
+	// maxSlots is its cap, or else the pool's slots. widest is the most that one of its tasks can get just now.
+	maxSlots, widest int
 	// accounts are those with tasks that wait, in turn.
 	accounts []*account
 }
@@ -59,7 +59,7 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 			if h.pool != pool {
 				continue
 			}
-			if held[key.Namespace] += h.width; q.counts(&h) {
+			if held[key.Namespace] += h.width; q.usesPoolSlots(&h) {
 				q.free -= h.width
 			}
 			q.draining, q.empty = q.draining || q.drainsFor(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
@@ -70,16 +70,16 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
-		t, room, since := byName[name], l.roomFor(name)[pool], now
+		t, limits, since := byName[name], l.limitsFor(name)[pool], now
 		for _, a := range t.accounts {
 			if a.waitingSince[pool].Before(since) {
 				since = a.waitingSince[pool]
 			}
 		}
 		weight, limit := l.pools[pool].ShareOf(name)
-		t.Standing = booking.Standing{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[pool][name])))}
-		if t.most, t.widest = held[name]+room.Slots, min(room.Slots, room.Widest); limit != nil {
-			t.most = int(*limit)
+		t.TenantUsage = booking.TenantUsage{Weight: weight, Held: held[name], Waited: int64(min(now.Sub(since), now.Sub(l.servedAt[pool][name])))}
+		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
+			t.maxSlots = int(*limit)
 		}
 		slices.SortFunc(t.accounts, q.compare)
 		q.tenants = append(q.tenants, t)
@@ -87,8 +87,8 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 	return q
 }
 
-// counts reports whether a holding takes any of the pool's slots.
-func (q *queue) counts(h *holding) bool {
+// usesPoolSlots reports whether a holding takes any of the pool's slots.
+func (q *queue) usesPoolSlots(h *holding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
@@ -96,19 +96,19 @@ func (q *queue) counts(h *holding) bool {
 // compare orders the accounts of one namespace.
 func (q *queue) compare(a, b *account) int {
 	passedOver := func(a *account) time.Duration {
-		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > patience && len(a.waiting[q.pool]) > 0 {
+		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
 			return d
 		}
 		return 0
 	}
-	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.turn().Compare(b.turn()), a.number-b.number)
+	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.queueTime().Compare(b.queueTime()), a.number-b.number)
 }
 
-func (a *account) turn() time.Time {
+func (a *account) queueTime() time.Time {
 	if a.booking == nil {
 		return a.arrival
 	}
-	return a.arrival.Add(time.Duration(a.booking.Yield))
+	return a.arrival.Add(time.Duration(a.booking.QueueOffset))
 }
 
 // Dispatch gives the free slots to tasks that wait.
@@ -125,7 +125,7 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 			q.serve(true)
 			granted = append(granted, slices.Compact(q.granted)...)
 		case q.empty:
-			q.noteDrained()
+			q.recordDrained()
 		}
 	}
 	return granted
@@ -135,44 +135,44 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 type cursor struct {
 	*tenant
 	left []*account
-	want int
+	next int
 }
 
 // serve goes through the waiting tasks in turn: those of the Workflows that have lately given way, or the others.
-func (q *queue) serve(gaveWay bool) {
+func (q *queue) serve(yielded bool) {
 	var cursors []*cursor
 	for _, t := range q.tenants {
-		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *account) bool { return gaveWay != (q.now.Sub(a.gaveWayAt[q.pool]) < patience) })
+		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *account) bool { return yielded != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit) })
 		cursors = append(cursors, &cursor{tenant: t, left: left})
 	}
 	for q.free > 0 {
 		var c *cursor
 		for _, other := range cursors {
-			for len(other.left) > 0 && other.want == len(other.left[0].waiting[q.pool]) {
-				other.left, other.want = other.left[1:], 0
+			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.pool]) {
+				other.left, other.next = other.left[1:], 0
 			}
-			if len(other.left) > 0 && (c == nil || other.Before(c.Standing)) {
+			if len(other.left) > 0 && (c == nil || other.Before(c.TenantUsage)) {
 				c = other
 			}
 		}
 		if c == nil {
 			return
 		}
-		switch want := &c.left[0].waiting[q.pool][c.want]; {
-		case want.Width > c.widest:
-			c.want++
+		switch task := &c.left[0].waiting[q.pool][c.next]; {
+		case task.Width > c.widest:
+			c.next++
 		// The namespace's later tasks wait too, or they would keep a wide one out for good.
-		case c.Held+want.Width > c.most:
+		case c.Held+task.Width > c.maxSlots:
 			c.left = nil
-		case want.Width > q.free:
-			if c.want++; q.reserved == nil {
-				q.reserved = q.reserve(want.Width)
+		case task.Width > q.free:
+			if c.next++; q.reserved == nil {
+				q.reserved = q.reserve(task.Width)
 			}
-		case q.reserved != nil && !q.reserved.admits(want, q.now):
-			c.want++
+		case q.reserved != nil && !q.reserved.admits(task, q.now):
+			c.next++
 		default:
-			if q.reserved != nil && q.now.Add(want.Duration).After(q.reserved.at) {
-				q.reserved.spare -= want.Width
+			if q.reserved != nil && q.now.Add(task.Duration).After(q.reserved.at) {
+				q.reserved.spare -= task.Width
 			}
 			q.grant(c)
 		}
@@ -184,7 +184,7 @@ func (q *queue) reserve(width int) *reservation {
 	var holdings []holding
 	for _, a := range q.accounts {
 		for _, h := range a.holdings {
-			if h.pool == q.pool && q.counts(&h) {
+			if h.pool == q.pool && q.usesPoolSlots(&h) {
 				holdings = append(holdings, h)
 			}
 		}
@@ -201,50 +201,50 @@ func (q *queue) reserve(width int) *reservation {
 }
 
 // admits reports whether a task can start without delaying the wide one.
-func (r *reservation) admits(want *Want, now time.Time) bool {
-	return want.Width <= r.spare || !now.Add(want.Duration).After(r.at)
+func (r *reservation) admits(task *ReadyTask, now time.Time) bool {
+	return task.Width <= r.spare || !now.Add(task.Duration).After(r.at)
 }
 
 func (q *queue) grant(c *cursor) {
 	a := c.left[0]
-	wants := a.waiting[q.pool]
-	want := wants[c.want]
+	tasks := a.waiting[q.pool]
+	task := tasks[c.next]
 	// Moving those before it is quick, since it is nearly always the first.
-	copy(wants[1:], wants[:c.want])
-	a.waiting[q.pool] = wants[1:]
-	a.holdings[want.Attempt] = holding{pool: q.pool, width: want.Width, endsAt: q.now.Add(want.Duration)}
+	copy(tasks[1:], tasks[:c.next])
+	a.waiting[q.pool] = tasks[1:]
+	a.holdings[task.Attempt] = holding{pool: q.pool, width: task.Width, endsAt: q.now.Add(task.Duration)}
 	a.servedAt[q.pool], q.servedAt[q.pool][c.name] = q.now, q.now
-	q.free, c.Held, c.Waited = q.free-want.Width, c.Held+want.Width, 0
+	q.free, c.Held, c.Waited = q.free-task.Width, c.Held+task.Width, 0
 	q.granted = append(q.granted, a.key)
 }
 
-// place adds the first of an account's waiting tasks, each with the number of tasks that go before it.
-func (q *queue) place(own *account, places map[naming.Attempt]Place) {
+// addPositions adds the first of an account's waiting tasks, each with the number of tasks that go before it.
+func (q *queue) addPositions(own *account, positions map[naming.Attempt]Position) {
 	// Each tenant's tasks are taken in the order in which slots would go to them, if none were given back.
 	cursors := make([]*cursor, len(q.tenants))
 	for i, t := range q.tenants {
 		cursors[i] = &cursor{tenant: new(*t), left: t.accounts}
 	}
-	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MostPlaces); {
+	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MaxPositions); {
 		var c *cursor
 		for _, other := range cursors {
-			if len(other.left) > 0 && (c == nil || other.Before(c.Standing)) {
+			if len(other.left) > 0 && (c == nil || other.Before(c.TenantUsage)) {
 				c = other
 			}
 		}
-		wants := c.left[0].waiting[q.pool]
-		want := &wants[c.want]
+		tasks := c.left[0].waiting[q.pool]
+		task := &tasks[c.next]
 		if c.left[0] == own {
-			places[want.Attempt], placed = Place{Pool: q.pool, Ahead: ahead}, placed+1
+			positions[task.Attempt], placed = Position{Pool: q.pool, Ahead: ahead}, placed+1
 		}
-		if want.Width <= c.widest {
-			ahead, c.Held, c.Waited = ahead+1, c.Held+want.Width, 0
+		if task.Width <= c.widest {
+			ahead, c.Held, c.Waited = ahead+1, c.Held+task.Width, 0
 		}
-		if c.want++; c.want == len(wants) {
+		if c.next++; c.next == len(tasks) {
 			if c.left[0].key.Namespace == own.key.Namespace {
 				ahead += c.left[0].backlog[q.pool].Tasks
 			}
-			c.left, c.want = c.left[1:], 0
+			c.left, c.next = c.left[1:], 0
 		}
 	}
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Demand is what is left of a run. Nothing in it may change once it is reported.
-type Demand struct {
+// RemainingWork is what is left of a run. Nothing in it may change once it is reported.
+type RemainingWork struct {
 	// Key identifies the graph, and the run's own plan for it.
 	Key string
 	// Whole has widths. Its tasks number everything below.
@@ -25,88 +25,88 @@ type Demand struct {
 	At       time.Time
 	Elapsed  time.Duration
 	// Pools and Rank are what the run intends, and Solved the pools that it would take if it were alone.
-	Pools, Solved []placement.Pool
-	Rank          []int64
+	Pools, SoloPools []placement.Pool
+	Rank             []int64
 	// Drifted is the Booking that the run no longer keeps to, or nil.
 	Drifted *Booking
-	// Stuck counts the tasks that Progress has dropped because they fit no pool.
-	Stuck int
+	// Unplaceable counts the tasks that Progress has dropped because they fit no pool.
+	Unplaceable int
 }
 
 // Booking is a Workflow's part of the plan for all.
 type Booking struct {
-	booking.Booking
+	booking.Schedule
 	// Key is that of the Demand, and At is the Booking's time 0.
 	Key string
 	At  time.Time
 }
 
-// renewal says how much effort the next Round needs. Zero means that none is due.
-type renewal int
+// effort says how much effort the next Round needs. Zero means that none is due.
+type effort int
 
 const (
-	renewQuickly renewal = iota + 1
-	renewThoroughly
+	quickRound effort = iota + 1
+	thoroughRound
 )
 
-func (l *Ledger) noteDemand(a *account, claim *Claim) {
-	if claim == nil {
-		if a.demand != nil {
-			l.renewal = renewThoroughly
+func (l *Ledger) updateWork(a *account, request *Request) {
+	if request == nil {
+		if a.work != nil {
+			l.nextEffort = thoroughRound
 		}
-		a.demand, a.booking = nil, nil
+		a.work, a.booking = nil, nil
 		return
 	}
-	d := cmp.Or(claim.Demand, a.demand)
+	d := cmp.Or(request.Work, a.work)
 	switch {
 	case d == nil:
-	case a.demand == nil:
-		l.renewal, a.arrival = renewThoroughly, claim.Arrival
-	case a.priority != claim.Priority:
-		l.renewal = renewThoroughly
-	case d.Key != a.demand.Key:
-		l.renewal = max(l.renewal, renewQuickly)
-	case d.Stuck != a.demand.Stuck || (d.Drifted != nil && d.Drifted == a.booking):
-		l.renewal, l.inputsChanged = max(l.renewal, renewQuickly), true
+	case a.work == nil:
+		l.nextEffort, a.arrival = thoroughRound, request.Arrival
+	case a.priority != request.Priority:
+		l.nextEffort = thoroughRound
+	case d.Key != a.work.Key:
+		l.nextEffort = max(l.nextEffort, quickRound)
+	case d.Unplaceable != a.work.Unplaceable || (d.Drifted != nil && d.Drifted == a.booking):
+		l.nextEffort, l.inputsChanged = max(l.nextEffort, quickRound), true
 	}
-	a.priority, a.demand = claim.Priority, d
+	a.priority, a.work = request.Priority, d
 }
 
 // Round is one planning of all Workflows. It takes long, so it works on a copy.
 type Round struct {
 	at      time.Time
-	problem booking.Problem
+	problem booking.Workload
 	entries []roundEntry
 }
 
 type roundEntry struct {
 	account *account
-	demand  *Demand
+	work    *RemainingWork
 	last    *Booking
-	room    [2]plan.Room
+	limits  [2]plan.PoolLimit
 }
 
 // RoundDue reports whether NextRound has anything to do.
 func (l *Ledger) RoundDue() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.renewal != 0
+	return l.nextEffort != 0
 }
 
 // NextRound returns nil if the plan for all still holds.
 func (l *Ledger) NextRound(now time.Time) *Round {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.renewal == 0 {
+	if l.nextEffort == 0 {
 		return nil
 	}
-	r, tenants := &Round{at: now, problem: booking.Problem{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
-	if l.renewal == renewThoroughly {
+	r, tenants := &Round{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
+	if l.nextEffort == thoroughRound {
 		r.problem.Effort = booking.Thorough
 	}
-	l.renewal, l.inputsChanged = 0, false
+	l.nextEffort, l.inputsChanged = 0, false
 	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *account) int { return a.number - b.number }) {
-		if a.demand == nil {
+		if a.work == nil {
 			continue
 		}
 		namespace := a.key.Namespace
@@ -114,7 +114,7 @@ func (l *Ledger) NextRound(now time.Time) *Round {
 			tenants[namespace], r.problem.Tenants = len(tenants), append(r.problem.Tenants, l.tenantOf(namespace))
 		}
 		r.problem.Jobs = append(r.problem.Jobs, booking.Job{Tenant: tenants[namespace], Priority: a.priority, Arrival: int64(a.arrival.Sub(now))})
-		r.entries = append(r.entries, roundEntry{a, a.demand, a.booking, l.roomFor(namespace)})
+		r.entries = append(r.entries, roundEntry{a, a.work, a.booking, l.limitsFor(namespace)})
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
@@ -138,9 +138,9 @@ func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
 func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
-		job.Problem, job.Solved, job.New = e.demand.remaining(r.at, e.room), e.demand.Solved, e.last == nil || e.last.Key != e.demand.Key
-		if job.Course = (booking.Course{Pools: e.demand.Pools, Rank: e.demand.Rank}); !job.New {
-			job.Course = e.last.Course
+		job.Problem, job.SoloPools, job.New = e.work.remaining(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
+		if job.Assignment = (booking.Assignment{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
+			job.Assignment = e.last.Assignment
 		}
 	}
 	bookings := booking.Plan(ctx, &r.problem)
@@ -148,11 +148,11 @@ func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.Namespace
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for i, e := range r.entries {
-		a, b := e.account, &Booking{bookings[i], e.demand.Key, r.at}
-		if a.demand == nil {
+		a, b := e.account, &Booking{bookings[i], e.work.Key, r.at}
+		if a.work == nil {
 			continue
 		}
-		if a.booking = b; r.problem.Jobs[i].New || a.demand.Drifted != nil || b.differsFrom(e.last) {
+		if a.booking = b; r.problem.Jobs[i].New || a.work.Drifted != nil || b.differsFrom(e.last) {
 			affected = append(affected, a.key)
 		}
 	}
@@ -166,7 +166,7 @@ func (b *Booking) differsFrom(last *Booking) bool {
 }
 
 // remaining returns what is left at a later time. A task that is overdue is taken to be overdue by as much again.
-func (d *Demand) remaining(now time.Time, room [2]plan.Room) plan.Problem {
+func (d *RemainingWork) remaining(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later
@@ -178,6 +178,6 @@ func (d *Demand) remaining(now time.Time, room [2]plan.Room) plan.Problem {
 			*left = max(*left, int64(state.Elapsed)-d.Whole.Tasks[i].Time[state.Pool])
 		}
 	}
-	p = p.Fitted(room)
-	return p.WithoutBlindPools()
+	p = p.WithinLimits(limits)
+	return p.WithoutUnknownPools()
 }

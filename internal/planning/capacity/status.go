@@ -14,14 +14,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-const mostWorkflowsListed = 200
+const maxWorkflowsListed = 200
 
 // Status says who holds and who awaits a shared pool.
 func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolStatus {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := v1alpha1.SharedPoolStatus{
-		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].Auto(), HeldByOtherPods: int32(l.supply[pool].Others),
+		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].Auto(), HeldByOtherPods: int32(l.supply[pool].HeldByOthers),
 	}
 	q, namespaces := &queue{Ledger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
 	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compare) {
@@ -38,7 +38,7 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 		s.Workflows = append(s.Workflows, w)
 	}
 	slices.SortStableFunc(s.Workflows, func(a, b v1alpha1.WorkflowUse) int { return cmp.Compare(min(b.HeldSlots, 1), min(a.HeldSlots, 1)) })
-	s.Workflows = s.Workflows[:min(len(s.Workflows), mostWorkflowsListed)]
+	s.Workflows = s.Workflows[:min(len(s.Workflows), maxWorkflowsListed)]
 	for _, name := range slices.Sorted(maps.Keys(namespaces)) {
 		s.Namespaces = append(s.Namespaces, *namespaces[name])
 	}
@@ -53,10 +53,10 @@ func (a *account) use(pool placement.Pool) v1alpha1.WorkflowUse {
 		}
 	}
 	add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
-	for i, want := range a.waiting[pool] {
-		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(want.Width)})
+	for i, task := range a.waiting[pool] {
+		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(task.Width)})
 		if i == 0 {
-			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[pool]), timeOrNil(want.StartAt)
+			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[pool]), timeOrNil(task.StartAt)
 		}
 	}
 	return w

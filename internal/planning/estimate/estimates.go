@@ -74,8 +74,8 @@ type Estimates struct {
 	*Estimator
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
-	// sharers counts, for each file, the tasks that take a part of it. It is nil until it is needed.
-	sharers map[[2]string]int64
+	// partReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
+	partReaders map[[2]string]int64
 }
 
 // Of returns the estimates for a graph. statuses are nil before a run, and otherwise lined up with the graph.
@@ -89,13 +89,13 @@ func (e *Estimates) hasPod(i int) bool {
 
 func (e *Estimates) seriesOfTask(i int) [2]*series {
 	entry := e.graph.Nodes[i].Entry
-	return [2]*series{e.fitted(history.Series{Entry: entry, Pool: placement.A}), e.fitted(history.Series{Entry: entry, Pool: placement.B})}
+	return [2]*series{e.fittedSeries(history.Series{Entry: entry, Pool: placement.A}), e.fittedSeries(history.Series{Entry: entry, Pool: placement.B})}
 }
 
 // Startup returns the time from a pod's creation to its task's start.
 func (e *Estimates) Startup(pool placement.Pool) time.Duration {
 	if e.graph.Learns {
-		if s := e.fitted(history.Series{Subject: history.Startup, Pool: pool}); s.model.Known() {
+		if s := e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool}); s.model.Known() {
 			return s.at(0, history.WithWork)
 		}
 	}
@@ -193,7 +193,7 @@ func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
 		if on == None || on == Learned || other == None {
 			continue
 		}
-		u := plan.Untried{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Blind: on == OtherPool || (series[pool].failedTrial && other == Learned)}
+		u := plan.Untried{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Unknown: on == OtherPool || (series[pool].failedTrial && other == Learned)}
 		switch {
 		case on == Typed && other == Learned:
 			u.When = plan.InSlack
@@ -202,7 +202,7 @@ func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
 		case on == OtherPool:
 			u.When = plan.InSlack | plan.OnOneItem
 		// Of two pools of which nothing is known, the plan takes the cheaper.
-		case on == Guessed && pool == e.dearerPool():
+		case on == Guessed && pool == e.costlierPool():
 			u.When = plan.OnOneItem
 		default:
 			continue
@@ -215,7 +215,7 @@ func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
 	return list
 }
 
-func (e *Estimates) dearerPool() placement.Pool {
+func (e *Estimates) costlierPool() placement.Pool {
 	if price := e.graph.PricePerHour; price[placement.A] > price[placement.B] {
 		return placement.A
 	}
@@ -229,7 +229,7 @@ func (e *Estimates) Basis() (durations string, assumptions []string) {
 	if assumptions = slices.Clip(g.Assumptions); !g.Learns && g.Spread == 0 {
 		return "", assumptions
 	}
-	var tasks, learned, unknown, blind int
+	var tasks, learned, unknown, fromOtherPool int
 	var firstUnknown string
 	for i := range g.Tasks {
 		if !e.hasPod(i) {
@@ -237,7 +237,7 @@ func (e *Estimates) Basis() (durations string, assumptions []string) {
 		}
 		t := e.Task(i)
 		has := func(s Source) int { return map[bool]int{true: 1}[t.On[0].Source == s || t.On[1].Source == s] }
-		if tasks, learned, unknown, blind = tasks+1, learned+has(Learned), unknown+has(Guessed), blind+has(OtherPool); unknown == 1 {
+		if tasks, learned, unknown, fromOtherPool = tasks+1, learned+has(Learned), unknown+has(Guessed), fromOtherPool+has(OtherPool); unknown == 1 {
 			firstUnknown = cmp.Or(firstUnknown, g.Tasks[i].Name)
 		}
 	}
@@ -251,7 +251,7 @@ func (e *Estimates) Basis() (durations string, assumptions []string) {
 	default:
 		durations = fmt.Sprintf("the durations as typed, not their spread of %.4g%%", 100*g.Spread)
 	}
-	if blind > 0 {
+	if fromOtherPool > 0 {
 		durations += ", on the pools where they are known"
 	}
 	switch {

@@ -17,8 +17,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// ownSamples is how many of the run's latest samples of a task count.
-const ownSamples = 32
+// maxOwnSamples is how many of the run's latest samples of a task count.
+const maxOwnSamples = 32
 
 // Estimator holds a history as it was when a run read it, and what the run has measured since. All of
 // that can be worked out again from the two. It is not safe for concurrent use.
@@ -137,7 +137,7 @@ func (e *Estimator) add(m history.Measurement) {
 	s := e.seriesOf(m.Series)
 	// After a restart, the history holds some of the run's own samples already.
 	s.earlier = slices.DeleteFunc(s.earlier, func(stored v1alpha1.Sample) bool { return stored.ID == m.Sample.ID })
-	s.own, s.model = append(s.own[max(len(s.own)+1-ownSamples, 0):], m.Sample), nil
+	s.own, s.model = append(s.own[max(len(s.own)+1-maxOwnSamples, 0):], m.Sample), nil
 }
 
 func (e *Estimator) seriesOf(key history.Series) *series {
@@ -150,8 +150,8 @@ func (e *Estimator) seriesOf(key history.Series) *series {
 	return s
 }
 
-// fitted returns a series with its model up to date.
-func (e *Estimator) fitted(key history.Series) *series {
+// fittedSeries returns a series with its model up to date.
+func (e *Estimator) fittedSeries(key history.Series) *series {
 	s := e.seriesOf(key)
 	if s.model != nil {
 		return s

@@ -23,7 +23,7 @@ func (e *Estimates) size(i int) (bytes int64) {
 			whole := e.bytesOf(file.FileRef)
 			// Only the store knows the size of a part, so each is taken for an equal share.
 			if consumption.SubPath != "" {
-				whole /= e.sharersOf(file.FileRef)
+				whole /= e.countPartReaders(file.FileRef)
 			}
 			bytes += whole
 		}
@@ -42,29 +42,29 @@ func (e *Estimates) bytesOf(file dag.FileRef) int64 {
 	return 0
 }
 
-func (e *Estimates) sharersOf(file dag.FileRef) int64 {
-	if e.sharers == nil {
-		e.sharers = map[[2]string]int64{}
+func (e *Estimates) countPartReaders(file dag.FileRef) int64 {
+	if e.partReaders == nil {
+		e.partReaders = map[[2]string]int64{}
 		for i := range e.graph.Listed() {
 			for _, consumption := range e.graph.Tasks[i].Consumes {
 				for _, other := range consumption.Files {
 					if consumption.SubPath != "" {
-						e.sharers[[2]string{other.Task, other.Name}]++
+						e.partReaders[[2]string{other.Task, other.Name}]++
 					}
 				}
 			}
 		}
 	}
-	return max(e.sharers[[2]string{file.Task, file.Name}], 1)
+	return max(e.partReaders[[2]string{file.Task, file.Name}], 1)
 }
 
-// Crossing returns how long so many bytes take to reach the other pool's store. It is 0 until a transfer has been measured.
-func (e *Estimates) Crossing(bytes int64, from placement.Pool) time.Duration {
+// TransferTime returns how long so many bytes take to reach the other pool's store. It is 0 until a transfer has been measured.
+func (e *Estimates) TransferTime(bytes int64, from placement.Pool) time.Duration {
 	if !e.graph.Learns || e.graph.Stores[placement.A].ID == e.graph.Stores[placement.B].ID {
 		return 0
 	}
 	for _, direction := range []placement.Pool{from, from.Other()} {
-		if s := e.fitted(history.Series{Subject: history.Transfer, Pool: direction}); s.model.Known() {
+		if s := e.fittedSeries(history.Series{Subject: history.Transfer, Pool: direction}); s.model.Known() {
 			return s.at(max(bytes, 1), history.WithBytes)
 		}
 	}
@@ -74,7 +74,7 @@ func (e *Estimates) Crossing(bytes int64, from placement.Pool) time.Duration {
 // edges returns the graph's, with the time of a transfer on each that files cross. A typed delay runs meanwhile.
 func (e *Estimates) edges() []placement.Edge {
 	g := e.graph
-	if e.Crossing(1, placement.A) == 0 {
+	if e.TransferTime(1, placement.A) == 0 {
 		return g.Edges
 	}
 	edges := slices.Clone(g.Edges)
@@ -89,7 +89,7 @@ func (e *Estimates) edges() []placement.Edge {
 			bytes = producedBy(&e.statuses[edge.From])
 		}
 		for pool := range placement.Pool(2) {
-			edge.Delay[pool] = max(edge.Delay[pool], int64(e.Crossing(bytes, pool)))
+			edge.Delay[pool] = max(edge.Delay[pool], int64(e.TransferTime(bytes, pool)))
 		}
 	}
 	return edges

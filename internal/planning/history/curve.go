@@ -34,7 +34,7 @@ func knotsOf(points []point) (knots []point) {
 	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
 	for len(sorted) > 0 {
 		alike := 1
-		for alike < len(sorted) && sorted[alike].size <= sorted[0].size*sameSize {
+		for alike < len(sorted) && sorted[alike].size <= sorted[0].size*sameSizeRatio {
 			alike++
 		}
 		knots = append(knots, point{size: sorted[alike/2].size, seconds: midmean(collect(sorted[:alike], func(p point) float64 { return p.seconds }))})
@@ -60,7 +60,7 @@ func predict(knots []point, size float64, growth Growth) float64 {
 	switch {
 	case knots[0].size == 0:
 		return knots[0].seconds
-	case len(knots) == 1 && distance(knots[0], point{size: size}) < math.Log(sameSize):
+	case len(knots) == 1 && distance(knots[0], point{size: size}) < math.Log(sameSizeRatio):
 		return knots[0].seconds
 	case len(knots) == 1:
 		return knots[0].seconds * math.Pow(size/knots[0].size, float64(growth))

@@ -11,12 +11,12 @@ import (
 )
 
 const (
-	// mostSamples is for each task and pool.
-	mostSamples = 32
-	// fairShare is how many samples a run keeps however many runs there are. A fan-out's items would
+	// maxSamples is for each task and pool.
+	maxSamples = 32
+	// minSamplesPerRun is how many samples a run keeps however many runs there are. A fan-out's items would
 	// otherwise push all other runs out.
-	fairShare = 4
-	maxBytes  = 1000 << 10
+	minSamplesPerRun = 4
+	maxBytes         = 1000 << 10
 )
 
 // Subject is what a Measurement is of.
@@ -101,14 +101,14 @@ func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 			continue
 		}
 		list := x.list(m.Series)
-		*list = thin(insert(*list, m.Sample), mostSamples)
+		*list = dropExcessSamples(insert(*list, m.Sample), maxSamples)
 	}
 	for i := range spec.Tasks {
 		if entry := &spec.Tasks[i]; (entry.FailedTrial == v1alpha1.PoolA && len(entry.A) > 0) || (entry.FailedTrial == v1alpha1.PoolB && len(entry.B) > 0) {
 			entry.FailedTrial = ""
 		}
 	}
-	shrink(spec)
+	fitSizeLimit(spec)
 }
 
 // insert keeps samples in order of time, and leaves those that have none where they are.
@@ -123,8 +123,8 @@ func insert(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
 	return slices.Insert(list, i, s)
 }
 
-// thin drops the oldest sample of the run with the most or, once all are within their share, the oldest of all.
-func thin(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
+// dropExcessSamples drops the oldest sample of the run with the most or, once all are within their share, the oldest of all.
+func dropExcessSamples(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
 	for len(list) > most {
 		counts := map[string]int{}
 		for _, s := range list {
@@ -132,7 +132,7 @@ func thin(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
 		}
 		counts[""] = 0
 		drop := 0
-		if largest := slices.Max(slices.Collect(maps.Values(counts))); largest > fairShare {
+		if largest := slices.Max(slices.Collect(maps.Values(counts))); largest > minSamplesPerRun {
 			drop = slices.IndexFunc(list, func(s v1alpha1.Sample) bool { return counts[runOf(s)] == largest })
 		}
 		list = slices.Delete(list, drop, drop+1)
@@ -140,10 +140,10 @@ func thin(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
 	return list
 }
 
-// shrink makes a history fit one object: first with fewer samples of each task, and then without the
+// fitSizeLimit makes a history fit one object: first with fewer samples of each task, and then without the
 // tasks that were measured longest ago.
-func shrink(spec *v1alpha1.DurationHistorySpec) {
-	for most := mostSamples; most > 0 && sizeOf(spec) > maxBytes; most = most * 3 / 4 {
+func fitSizeLimit(spec *v1alpha1.DurationHistorySpec) {
+	for most := maxSamples; most > 0 && sizeOf(spec) > maxBytes; most = most * 3 / 4 {
 		for i := range spec.Tasks {
 			entry := &spec.Tasks[i]
 			// A task's second sample on its only pool is what makes the other's trial due.
@@ -151,7 +151,7 @@ func shrink(spec *v1alpha1.DurationHistorySpec) {
 			if len(entry.A) == 0 || len(entry.B) == 0 {
 				keep *= 2
 			}
-			entry.A, entry.B = thin(entry.A, keep), thin(entry.B, keep)
+			entry.A, entry.B = dropExcessSamples(entry.A, keep), dropExcessSamples(entry.B, keep)
 		}
 	}
 	over := sizeOf(spec) - maxBytes

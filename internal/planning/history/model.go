@@ -17,12 +17,12 @@ import (
 )
 
 const (
-	// runsToChange is how many runs in a row must agree before older samples are forgotten.
-	runsToChange = 3
+	// runsToConfirmChange is how many runs in a row must agree before older samples are forgotten.
+	runsToConfirmChange = 3
 	// A run has changed, or is a freak, if it is off by these ratios and by more than the usual noise.
-	leastChange, leastFreak = 1.1, 1.5
-	// sameSize is the ratio within which sizes count as one.
-	sameSize = 1.005
+	minChangeRatio, minOutlierRatio = 1.1, 1.5
+	// sameSizeRatio is the ratio within which sizes count as one.
+	sameSizeRatio = 1.005
 )
 
 // point is a sample in numbers. A size of 0 is none.
@@ -47,12 +47,12 @@ type Model struct {
 
 // Fit returns the Model of some samples, newest last. It skips those that it cannot read.
 func Fit(samples []v1alpha1.Sample) Model {
-	all := pointsOf(samples[max(len(samples)-2*mostSamples, 0):])
+	all := pointsOf(samples[max(len(samples)-2*maxSamples, 0):])
 	if len(all) == 0 {
 		return Model{}
 	}
 	noise := noiseOf(all)
-	kept := withoutFreaks(sinceLastChange(all, max(math.Log(leastChange), 2.5*noise)), max(math.Log(leastFreak), 3.5*noise))
+	kept := withoutOutliers(sinceLastChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
 	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: knotsOf(kept), Spread: spreadOf(kept)}
 	m.UsualSize = int64(median(collect(kept, func(p point) float64 { return p.size })))
 	return m
@@ -123,7 +123,7 @@ func deviation(p point, others []point) float64 {
 	near := nearest(others, p, len(others))
 	for _, other := range near {
 		// Where many have just this size, they all vote.
-		if !voted[other.run] && (len(votes) < voters || distance(other, p) < math.Log(sameSize)) {
+		if !voted[other.run] && (len(votes) < voters || distance(other, p) < math.Log(sameSizeRatio)) {
 			votes, voted[other.run] = append(votes, excess(p, other)), other.run != ""
 		}
 	}
@@ -164,7 +164,7 @@ func sinceLastChange(points []point, threshold float64) []point {
 			streakFrom, direction = i, off
 		default:
 			direction = off
-			if countRuns(points[streakFrom:i+1]) >= runsToChange {
+			if countRuns(points[streakFrom:i+1]) >= runsToConfirmChange {
 				first, direction = streakFrom, 0
 			}
 		}
@@ -172,8 +172,8 @@ func sinceLastChange(points []point, threshold float64) []point {
 	return points[first:]
 }
 
-// withoutFreaks needs three points to tell which is the odd one.
-func withoutFreaks(points []point, threshold float64) []point {
+// withoutOutliers needs three points to tell which is the odd one.
+func withoutOutliers(points []point, threshold float64) []point {
 	var kept []point
 	for i, p := range points {
 		if math.Abs(deviation(p, slices.Concat(points[:i], points[i+1:]))) <= threshold {
@@ -188,7 +188,7 @@ func withoutFreaks(points []point, threshold float64) []point {
 
 // spreadOf predicts each point from the others.
 func spreadOf(points []point) float64 {
-	if len(points) < 2 || (len(points) == 2 && distance(points[0], points[1]) > math.Log(sameSize)) {
+	if len(points) < 2 || (len(points) == 2 && distance(points[0], points[1]) > math.Log(sameSizeRatio)) {
 		return -1
 	}
 	var squares float64

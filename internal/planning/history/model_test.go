@@ -71,7 +71,7 @@ func TestSpreadIsMeasured(t *testing.T) {
 		const trials = 50
 		for range trials {
 			var words strings.Builder
-			for range mostSamples {
+			for range maxSamples {
 				fmt.Fprintf(&words, "%.3f ", 100*math.Exp(sigma*random.NormFloat64()))
 			}
 			m := Fit(samplesOf(words.String()))
@@ -112,7 +112,7 @@ func TestMergingAgainChangesNothing(t *testing.T) {
 			t.Fatalf("run %d: %s", run, cmp.Diff(once, spec))
 		}
 		kept := *onPool(&spec.Tasks[0].PoolSamples, placement.Pool(run%2))
-		if len(kept) > mostSamples || runOf(kept[len(kept)-1]) != runOf(news[0].Sample) || CountRuns(kept) < min(run/2+1, mostSamples/fairShare) {
+		if len(kept) > maxSamples || runOf(kept[len(kept)-1]) != runOf(news[0].Sample) || CountRuns(kept) < min(run/2+1, maxSamples/minSamplesPerRun) {
 			t.Fatalf("run %d left %v", run, kept)
 		}
 		if run == 0 && kept[0].Duration != "7s" {

@@ -28,7 +28,7 @@ func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (plac
 
 // LimitsParallelism reports whether the problem has a bound that the solver does not know.
 func (p *Problem) LimitsParallelism() bool {
-	return p.Settings.Parallelism > 0 || len(p.Turns.Limits) > 0
+	return p.Settings.Parallelism > 0 || len(p.GroupLimits.Limits) > 0
 }
 
 // scheduler plays placements of one Problem.
@@ -61,9 +61,9 @@ func newScheduler(p *Problem) *scheduler {
 	for pool, slots := range p.Settings.Slots {
 		w.Options[pool] = dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
 	}
-	offset := p.Turns.AddTo(w)
+	offset := p.GroupLimits.AddTo(w)
 	for task := range w.Tasks {
-		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.Turns.GroupOf(task, offset)
+		w.Tasks[task].Started, w.Tasks[task].Group = p.Tasks[task].Started, p.GroupLimits.GroupOf(task, offset)
 	}
 	return s
 }

@@ -15,10 +15,10 @@ import (
 
 // Problem is what the solver is asked. Its tasks are numbered as in the DAG.
 type Problem struct {
-	Tasks    []placement.Task
-	Edges    []placement.Edge
-	Settings dag.Settings
-	Turns    Turns
+	Tasks       []placement.Task
+	Edges       []placement.Edge
+	Settings    dag.Settings
+	GroupLimits GroupLimits
 	// Noise is nil if no duration has a spread, and otherwise has an item for each task.
 	Noise   []risk.Noise
 	Untried []Untried
@@ -31,7 +31,7 @@ type Problem struct {
 
 // Whole returns the problem of a run that has not begun, with the durations as typed.
 func Whole(g *expand.Graph) Problem {
-	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, Turns: turnsOf(g)}
+	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: groupLimitsOf(g)}
 	for i := range g.Tasks {
 		p.Tasks[i].Time = g.Tasks[i].Time
 	}
@@ -57,7 +57,7 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if err != nil {
 		return nil, err
 	}
-	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutBlindPools()
+	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutUnknownPools()
 	if len(p.Untried) > 0 {
 		if graph, err = placement.NewGraph(measured.Tasks, p.Edges); err != nil {
 			return nil, err
@@ -73,11 +73,11 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if p.Noise != nil {
 		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.keepSlack(ctx, measured))
 	}
-	if err := errors.Join(err, plan.loosenBound(limited, graph), plan.addTrials()); err != nil {
+	if err := errors.Join(err, plan.relaxLowerBound(limited, graph), plan.addTrials()); err != nil {
 		return nil, err
 	}
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
-		plan.Outlook.follow(&p, plan.Schedule)
+		plan.Outlook.setSchedule(&p, plan.Schedule)
 	}
 	plan.Rules, err = p.FollowRules(plan.Graph, p.PlaceByRules(plan.Pools), plan.Schedule)
 	return plan, err

@@ -15,8 +15,8 @@ import (
 // idle, which the controller never does. So its placement is only the first candidate, and each is judged by playing it.
 func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
-	solved, err := p.solveInTurns(ctx, graph, opts)
-	if err != nil || !p.bounded() {
+	solved, err := p.solveWithItemOrder(ctx, graph, opts)
+	if err != nil || !p.tasksMayQueue() {
 		return solved, err
 	}
 	s := &search{scheduler: newScheduler(p), target: opts.Target}
@@ -28,7 +28,7 @@ func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts 
 		solved.LowerBound = max(solved.LowerBound, s.parallelismBound())
 	}
 	s.try(solved.Pools)
-	if len(p.Turns.Edges) > 0 && s.best.Makespan > solved.LowerBound && ctx.Err() == nil {
+	if len(p.GroupLimits.Edges) > 0 && s.best.Makespan > solved.LowerBound && ctx.Err() == nil {
 		free, err := placement.Solve(ctx, graph, placement.Options{Slots: opts.Slots, SkipCost: true})
 		if err != nil {
 			return solved, err
@@ -47,12 +47,12 @@ func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts 
 	return solved, nil
 }
 
-// solveInTurns asks the solver, with the items of each fan-out taking turns in their order.
-func (p *Problem) solveInTurns(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
-	if len(p.Turns.Edges) == 0 {
+// solveWithItemOrder asks the solver, with the items of each fan-out taking turns in their order.
+func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
+	if len(p.GroupLimits.Edges) == 0 {
 		return placement.Solve(ctx, graph, opts)
 	}
-	inTurns, err := placement.NewGraph(p.Tasks, slices.Concat(p.Edges, p.Turns.Edges))
+	ordered, err := placement.NewGraph(p.Tasks, slices.Concat(p.Edges, p.GroupLimits.Edges))
 	if err != nil {
 		return placement.Result{}, err
 	}
@@ -63,7 +63,7 @@ func (p *Problem) solveInTurns(ctx context.Context, graph *placement.Graph, opts
 	}
 	// Its bound does not hold for a run, which gives a free turn to any item.
 	opts.Progress = nil
-	solved, err := placement.Solve(ctx, inTurns, opts)
+	solved, err := placement.Solve(ctx, ordered, opts)
 	solved.LowerBound = 0
 	return solved, err
 }
@@ -75,8 +75,8 @@ type search struct {
 	best   placement.Schedule
 }
 
-// offer keeps a schedule that is sooner or, if both are as soon as is wanted, cheaper.
-func (s *search) offer(candidate placement.Schedule) (kept bool) {
+// keepIfBetter keeps a schedule that is sooner or, if both are as soon as is wanted, cheaper.
+func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
 	cost, bestCost := CostOf(&s.Settings, candidate.Busy), CostOf(&s.Settings, s.best.Busy)
 	kept = finish < bestFinish || (finish == bestFinish && (cost < bestCost || (cost == bestCost && candidate.Makespan < s.best.Makespan)))
@@ -87,7 +87,7 @@ func (s *search) offer(candidate placement.Schedule) (kept bool) {
 }
 
 func (s *search) try(pools []placement.Pool) bool {
-	return s.offer(s.play(pools, s.longestPathFirst(pools)))
+	return s.keepIfBetter(s.play(pools, s.longestPathFirst(pools)))
 }
 
 // improve moves one task at a time to its other pool, or later in the order, while that helps. It counts
@@ -104,12 +104,12 @@ func (s *search) improve(ctx context.Context) {
 			if s.hasChoice(task) {
 				pools := slices.Clone(s.best.Pools)
 				pools[task] = pools[task].Other()
-				improved, plays = s.offer(s.play(pools, s.best.Start)) || s.try(pools) || improved, plays-2
+				improved, plays = s.keepIfBetter(s.play(pools, s.best.Start)) || s.try(pools) || improved, plays-2
 			}
 			if s.best.Finish[task] > s.best.Start[task] {
 				rank := slices.Clone(s.best.Start)
 				rank[task] = s.best.Finish[task] + 1
-				improved, plays = s.offer(s.play(s.best.Pools, rank)) || improved, plays-1
+				improved, plays = s.keepIfBetter(s.play(s.best.Pools, rank)) || improved, plays-1
 			}
 		}
 	}

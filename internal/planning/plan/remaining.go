@@ -12,8 +12,8 @@ type Stage int
 
 // The stages of a task.
 const (
-	// Open tasks have yet to start, so their pool can still be chosen.
-	Open Stage = iota
+	// NotStarted tasks have yet to start, so their pool can still be chosen.
+	NotStarted Stage = iota
 	Started
 	Done
 	// Dropped tasks will not run: they failed, or follow one that did.
@@ -38,7 +38,7 @@ type Progress struct {
 // no time but still has what is left of its delays.
 func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Problem {
 	p := whole
-	p.Tasks, p.Noise, p.Turns = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.Turns.remaining(progress)
+	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.remaining(progress)
 	for i, state := range progress {
 		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
 			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
@@ -47,11 +47,11 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 	p.Edges = make([]placement.Edge, 0, len(whole.Edges))
 	for _, edge := range whole.Edges {
 		from := progress[edge.From]
-		if progress[edge.To].Stage != Open {
+		if progress[edge.To].Stage != NotStarted {
 			continue
 		}
 		if from.Stage == Done {
-			edge.Delay = [2]int64{left(edge.Delay[placement.A], from.Elapsed), left(edge.Delay[placement.B], from.Elapsed)}
+			edge.Delay = [2]int64{timeLeft(edge.Delay[placement.A], from.Elapsed), timeLeft(edge.Delay[placement.B], from.Elapsed)}
 		}
 		p.Edges = append(p.Edges, edge)
 	}
@@ -63,7 +63,7 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 }
 
 func remainingTask(task placement.Task, state Progress) placement.Task {
-	if state.Stage == Open {
+	if state.Stage == NotStarted {
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if state.Avoid[pool] && task.Time[pool.Other()] != placement.Unavailable {
 				task.Time[pool] = placement.Unavailable
@@ -75,12 +75,12 @@ func remainingTask(task placement.Task, state Progress) placement.Task {
 	tied.Time[state.Pool] = 0
 	if tied.Started {
 		// A task that is overdue still holds its slot.
-		tied.Time[state.Pool] = max(left(task.Time[state.Pool], state.Elapsed), int64(time.Millisecond))
+		tied.Time[state.Pool] = max(timeLeft(task.Time[state.Pool], state.Elapsed), int64(time.Millisecond))
 	}
 	return tied
 }
 
-// left counts in whole milliseconds: the solver is faster when its times share a large divisor.
-func left(total int64, elapsed time.Duration) int64 {
+// timeLeft counts in whole milliseconds: the solver is faster when its times share a large divisor.
+func timeLeft(total int64, elapsed time.Duration) int64 {
 	return max(total-int64(max(elapsed, 0).Truncate(time.Millisecond)), 0)
 }

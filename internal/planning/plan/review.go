@@ -37,7 +37,7 @@ func (r *Review) Quick() bool {
 
 // Run answers the review. Only a clear gain changes what the run would do.
 func (r *Review) Run(ctx context.Context) (*Outlook, error) {
-	p := r.Problem.WithoutBlindPools()
+	p := r.Problem.WithoutUnknownPools()
 	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, Goal: r.Goal}
 	for i, pool := range o.Pools {
 		if p.Tasks[i].Time[pool] == placement.Unavailable {
@@ -53,15 +53,15 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 		if err != nil {
 			return nil, err
 		}
-		if starts = append(starts, solved.Pools); p.bounded() && p.score(solved.Pools, solved.Start, o.Goal) < 0.99*p.score(o.Pools, o.Start, o.Goal) {
+		if starts = append(starts, solved.Pools); p.tasksMayQueue() && p.score(solved.Pools, solved.Start, o.Goal) < 0.99*p.score(o.Pools, o.Start, o.Goal) {
 			o.Pools, o.Start = solved.Pools, solved.Start
 		}
 	}
-	if !p.bounded() {
+	if !p.tasksMayQueue() {
 		problem := p.risk()
 		problem.Goal = o.Goal
-		o.Choices = risk.Improve(ctx, problem, 0, starts...)
-		o.Pools = o.Choices.Pools
+		o.Policy = risk.Improve(ctx, problem, 0, starts...)
+		o.Pools = o.Policy.Pools
 	}
 	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
 	return o, nil
@@ -71,7 +71,7 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 func (p *Problem) goalFor(o *Outlook) risk.Goal {
 	finishes := p.finishes(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
-	margin := risk.Quantile(finishes, aimedShare) - usual
+	margin := risk.Quantile(finishes, targetQuantile) - usual
 	return risk.Goal{Rate: risk.RateFor(p.risk(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
 }
 
@@ -84,7 +84,7 @@ func (p *Problem) solveFor(ctx context.Context, goal risk.Goal) (placement.Resul
 	defer cancel()
 	opts := p.options()
 	opts.Target = goal.Deadline
-	return p.solveInTurns(ctx, graph, opts)
+	return p.solveWithItemOrder(ctx, graph, opts)
 }
 
 // score is a placement's mean finish with its cost added, as package risk has it.

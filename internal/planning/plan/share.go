@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Room is what a pool that all Workflows share could give one of them, if no other wanted any.
-type Room struct {
+// PoolLimit is what a pool that all Workflows share could give one of them, if no other wanted any.
+type PoolLimit struct {
 	// Shared is false for a pool with no bound.
 	Shared bool
 	// Slots is the most that the Workflow can hold, and Widest the most that one task can, as things stand.
@@ -19,14 +19,14 @@ type Room struct {
 }
 
 // Fits reports whether a task of this width can start on the pool, once other Workflows leave it.
-func (r Room) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
+func (r PoolLimit) Fits(width int) bool { return !r.Shared || width <= min(r.Slots, r.Widest) }
 
 // WithWidths returns the problem with each task's width on the shared pools. d is the graph that it was made from.
-func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
+func (p Problem) WithWidths(d *dag.DAG, limits [2]PoolLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		for pool := range placement.Pool(2) {
-			if p.Tasks[i].Width[pool] = 1; room[pool].Shared {
+			if p.Tasks[i].Width[pool] = 1; limits[pool].Shared {
 				p.Tasks[i].Width[pool] = d.Tasks[i].Width(pool)
 			}
 		}
@@ -34,31 +34,31 @@ func (p Problem) WithWidths(d *dag.DAG, room [2]Room) Problem {
 	return p
 }
 
-func fits(task *placement.Task, pool placement.Pool, room [2]Room) bool {
+func fits(task *placement.Task, pool placement.Pool, limits [2]PoolLimit) bool {
 	// A task that is done takes no time, and has no other pool.
 	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
-	return done || (task.Time[pool] >= 0 && room[pool].Fits(task.Width[pool]))
+	return done || (task.Time[pool] >= 0 && limits[pool].Fits(task.Width[pool]))
 }
 
-// Misfit returns a task for which neither pool has room, if there is one.
-func (p Problem) Misfit(room [2]Room) (task int, found bool) {
-	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool { return !fits(&t, placement.A, room) && !fits(&t, placement.B, room) })
+// FirstTooWide returns a task for which neither pool has room, if there is one.
+func (p Problem) FirstTooWide(limits [2]PoolLimit) (task int, found bool) {
+	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool { return !fits(&t, placement.A, limits) && !fits(&t, placement.B, limits) })
 	return task, task >= 0
 }
 
-// Fitted takes from each task a pool that has no room for it, if the other has. A task that fits nowhere is
+// WithinLimits takes from each task a pool that has no room for it, if the other has. A task that fits nowhere is
 // planned as if it just did, since there may be room by the time that it is ready.
-func (p Problem) Fitted(room [2]Room) Problem {
+func (p Problem) WithinLimits(limits [2]PoolLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		task := &p.Tasks[i]
 		for pool := range placement.Pool(2) {
-			if !fits(task, pool, room) && fits(task, pool.Other(), room) {
+			if !fits(task, pool, limits) && fits(task, pool.Other(), limits) {
 				task.Time[pool] = placement.Unavailable
 			}
 		}
-		for pool := range room {
-			task.Width[pool] = max(min(task.Width[pool], room[pool].Slots), 1)
+		for pool := range limits {
+			task.Width[pool] = max(min(task.Width[pool], limits[pool].Slots), 1)
 		}
 	}
 	return p
@@ -68,13 +68,13 @@ func (p Problem) Fitted(room [2]Room) Problem {
 //
 // The solver takes one bound for each pool, but a Workflow's own slots count tasks and the shared ones count
 // accelerators. Where both matter, narrow tasks are widened until no more fit than its own slots allow.
-func (p Problem) Alone(room [2]Room) Problem {
-	p = p.Fitted(room)
+func (p Problem) Alone(limits [2]PoolLimit) Problem {
+	p = p.WithinLimits(limits)
 	for pool, own := range p.Settings.Slots {
-		if !room[pool].Shared {
+		if !limits[pool].Shared {
 			continue
 		}
-		shared, narrowest, widest := max(room[pool].Slots, 1), room[pool].Slots, 1
+		shared, narrowest, widest := max(limits[pool].Slots, 1), limits[pool].Slots, 1
 		for _, task := range p.Tasks {
 			if task.Time[pool] > 0 {
 				narrowest, widest = min(narrowest, task.Width[pool]), max(widest, task.Width[pool])
@@ -96,8 +96,8 @@ func (p Problem) Alone(room [2]Room) Problem {
 	return p
 }
 
-// loosenBound replaces a bound that was proven for widened tasks with one that holds for any slots.
-func (p *Plan) loosenBound(ctx context.Context, graph *placement.Graph) error {
+// relaxLowerBound replaces a bound that was proven for widened tasks with one that holds for any slots.
+func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) error {
 	if !p.Problem.widened {
 		return nil
 	}

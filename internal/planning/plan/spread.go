@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// aimedShare is the share of scenarios that a plan is to finish within its target. It is above the nine in ten
+// targetQuantile is the share of scenarios that a plan is to finish within its target. It is above the nine in ten
 // that are promised, because the scenarios are only a sample.
-const aimedShare = 0.96
+const targetQuantile = 0.96
 
 // Outlook is what a plan or a review expects of a run whose durations are uncertain. Its time 0 is the Problem's.
 type Outlook struct {
@@ -20,8 +20,8 @@ type Outlook struct {
 	Start  []int64
 	Likely Range
 	Goal   risk.Goal
-	// Choices is nil if tasks can wait for a slot or a turn.
-	Choices *risk.Outlook
+	// Policy is nil if tasks can wait for a slot or a turn.
+	Policy *risk.Policy
 }
 
 // Range holds the makespan of eight runs in ten.
@@ -29,10 +29,10 @@ type Range struct {
 	Low, High time.Duration
 }
 
-func (p *Problem) bounded() bool { return p.Settings.Slots != [2]int{} || p.LimitsParallelism() }
+func (p *Problem) tasksMayQueue() bool { return p.Settings.Slots != [2]int{} || p.LimitsParallelism() }
 
-func (p *Problem) risk() *risk.Problem {
-	r := &risk.Problem{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
+func (p *Problem) risk() *risk.NoisyGraph {
+	r := &risk.NoisyGraph{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
 	if r.Price == [2]float64{} {
 		r.Price[placement.B] = 1
 	}
@@ -42,7 +42,7 @@ func (p *Problem) risk() *risk.Problem {
 // finishes returns, in order, the makespans of a placement in many scenarios: the fewer, the more each costs.
 func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []int64 {
 	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
-	if !p.bounded() {
+	if !p.tasksMayQueue() {
 		return risk.Finishes(p.risk(), pools, max(count, 1))
 	}
 	var all []int64
@@ -61,12 +61,12 @@ func rangeOf(finishes []int64) Range {
 	return Range{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
 }
 
-func (o *Outlook) follow(p *Problem, s placement.Schedule) {
+func (o *Outlook) setSchedule(p *Problem, s placement.Schedule) {
 	o.Pools, o.Start, o.Likely = s.Pools, s.Start, rangeOf(p.finishes(s.Pools, s.Start, planEffort))
 }
 
-func (p *Plan) aimedFinish(pools []placement.Pool, rank []int64) int64 {
-	return risk.Quantile(p.Problem.finishes(pools, rank, planEffort), aimedShare)
+func (p *Plan) likelyFinish(pools []placement.Pool, rank []int64) int64 {
+	return risk.Quantile(p.Problem.finishes(pools, rank, planEffort), targetQuantile)
 }
 
 // leaveMarginForTarget solves for an earlier target, until the real one is likely or no plan is faster.
@@ -75,7 +75,7 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 	opts := p.Problem.options()
 	target := opts.Target
 	for round := 1; target > 0 && p.Makespan <= opts.Target && round <= mostRounds; round++ {
-		likely := p.aimedFinish(p.Pools, p.Start)
+		likely := p.likelyFinish(p.Pools, p.Start)
 		if likely <= target {
 			break
 		}
@@ -98,10 +98,10 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 	began := time.Now()
 	r := measured.risk()
 	r.Rate = risk.RateFor(r, p.Makespan)
-	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.bounded() {
+	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.tasksMayQueue() {
 		return nil
 	}
-	var best *risk.Outlook
+	var best *risk.Policy
 	if target := int64(p.Problem.Settings.TargetMakespan); target > 0 {
 		best = p.cheapestLikelyWithin(ctx, r, target)
 	} else {
@@ -111,17 +111,17 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 			best = free
 		}
 	}
-	p.Outlook.Choices, p.Outlook.Goal = best, r.Goal
+	p.Outlook.Policy, p.Outlook.Goal = best, r.Goal
 	p.Schedule, err = p.Graph.Evaluate(best.Pools, [2]int{})
 	p.SolveTime += time.Since(began)
 	return err
 }
 
 // cheapestLikelyWithin looks for the latest Deadline that keeps the target likely, and leaves it in r.
-func (p *Plan) cheapestLikelyWithin(ctx context.Context, r *risk.Problem, target int64) *risk.Outlook {
+func (p *Plan) cheapestLikelyWithin(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.Policy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
 		r.Deadline = int64(share * float64(target))
-		if o := risk.Improve(ctx, r, 0, p.Pools); p.aimedFinish(o.Pools, nil) <= target {
+		if o := risk.Improve(ctx, r, 0, p.Pools); p.likelyFinish(o.Pools, nil) <= target {
 			return o
 		}
 	}

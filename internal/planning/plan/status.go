@@ -21,7 +21,7 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 		TimeOnB:    duration(p.Busy[placement.B]),
 		Cost:       decimal(p.Cost(p.Schedule)),
 		TargetMet:  p.TargetMet(),
-		Baselines:  p.Against(&p.Problem.Settings, p.Makespan, p.Busy),
+		Baselines:  p.CompareWith(&p.Problem.Settings, p.Makespan, p.Busy),
 	}
 	if p.Outlook != nil {
 		status.LikelyMakespan = p.Outlook.Likely.After(0)
@@ -35,8 +35,8 @@ func (r Range) After(elapsed time.Duration) *v1alpha1.DurationRange {
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }
 
-// Against compares the rules with a plan or a run that takes this long, and this much of each pool.
-func (r *Rules) Against(settings *dag.Settings, makespan int64, busy [2]int64) v1alpha1.Baselines {
+// CompareWith compares the rules with a plan or a run that takes this long, and this much of each pool.
+func (r *Rules) CompareWith(settings *dag.Settings, makespan int64, busy [2]int64) v1alpha1.Baselines {
 	baseline := func(s placement.Schedule) v1alpha1.Baseline {
 		return v1alpha1.Baseline{
 			Makespan:  duration(s.Makespan),

@@ -10,21 +10,21 @@ import (
 type Untried struct {
 	Task int
 	Pool placement.Pool
-	// Blind is true if the task's time there is only that on its other pool. Nothing but a trial then puts it there.
-	Blind bool
+	// Unknown is true if the task's time there is only that on its other pool. Nothing but a trial then puts it there.
+	Unknown bool
 	// Entry is shared by the tasks that one trial would teach, and Size tells which of them has the least work.
 	Entry string
 	Size  int64
-	When  Occasion
+	When  TrialCondition
 }
 
-// Occasion says when a pool is tried.
-type Occasion uint8
+// TrialCondition says when a pool is tried.
+type TrialCondition uint8
 
 // The occasions, which can be combined.
 const (
 	// InSlack is where the task can take its time, and for a Blind one twice that, without delaying the run.
-	InSlack Occasion = 1 << iota
+	InSlack TrialCondition = 1 << iota
 	// OnOneItem is where other tasks of the Entry stay on the other pool.
 	OnOneItem
 	// Now is even on the critical path.
@@ -35,23 +35,23 @@ func (p *Problem) hasChoice(task int) bool {
 	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
 }
 
-// WithoutBlindPools keeps each task that has a choice off a pool of which nothing is known.
-func (p *Problem) WithoutBlindPools() Problem {
+// WithoutUnknownPools keeps each task that has a choice off a pool of which nothing is known.
+func (p *Problem) WithoutUnknownPools() Problem {
 	measured := *p
 	if len(p.Untried) > 0 {
 		measured.Tasks = slices.Clone(p.Tasks)
 	}
 	for _, u := range p.Untried {
-		if u.Blind && measured.hasChoice(u.Task) {
+		if u.Unknown && measured.hasChoice(u.Task) {
 			measured.Tasks[u.Task].Time[u.Pool] = placement.Unavailable
 		}
 	}
 	return measured
 }
 
-// candidates returns the cheapest trial of each entry that the plan does not measure anyway. One that
+// trialCandidates returns the cheapest trial of each entry that the plan does not measure anyway. One that
 // has to find slack is marked so.
-func (p *Plan) candidates() (trials []Untried) {
+func (p *Plan) trialCandidates() (trials []Untried) {
 	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, u := range p.Problem.Untried {
 		settled[u.Entry] = settled[u.Entry] || p.Pools[u.Task] == u.Pool
@@ -79,7 +79,7 @@ func (p *Plan) candidates() (trials []Untried) {
 // addTrials moves tasks to pools that they have not tried.
 func (p *Plan) addTrials() (err error) {
 	forced, inSlack := slices.Clone(p.Pools), map[int]Untried{}
-	for _, u := range p.candidates() {
+	for _, u := range p.trialCandidates() {
 		if u.When&Now != 0 {
 			forced[u.Task], p.Trials = u.Pool, append(p.Trials, u.Task)
 		} else {
@@ -133,7 +133,7 @@ func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, mov
 		if u, ok := trials[task]; ok {
 			pools[task] = u.Pool
 			before, after := around(task)
-			if finish[task] = before + tasks[task].Time[u.Pool]*map[bool]int64{false: 1, true: 2}[u.Blind]; finish[task]+after <= p.Makespan {
+			if finish[task] = before + tasks[task].Time[u.Pool]*map[bool]int64{false: 1, true: 2}[u.Unknown]; finish[task]+after <= p.Makespan {
 				moved = append(moved, task)
 				continue
 			}

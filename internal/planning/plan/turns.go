@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Turns says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
-type Turns struct {
+// GroupLimits says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
+type GroupLimits struct {
 	// Limits has the parallelism of each, and Items has what takes a turn. An item's Resource is an index into Limits.
 	Limits []int
 	Items  []dispatch.Group
@@ -21,14 +21,14 @@ type Turns struct {
 	Edges []placement.Edge
 }
 
-// turnsOf leaves out the limits that are too high to hold anything up.
-func turnsOf(g *expand.Graph) (t Turns) {
-	if !g.TakesTurns {
+// groupLimitsOf leaves out the limits that are too high to hold anything up.
+func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
+	if !g.HasGroupLimits {
 		return t
 	}
 	items, count := map[*expand.Item]int32{}, map[*expand.FanOut]int{}
 	for i := range g.Nodes {
-		for item := range g.Nodes[i].Item.Bounded() {
+		for item := range g.Nodes[i].Item.WithLimits() {
 			if _, seen := items[item]; !seen {
 				items[item], count[item.FanOut] = 0, count[item.FanOut]+1
 			}
@@ -37,7 +37,7 @@ func turnsOf(g *expand.Graph) (t Turns) {
 	limits := map[*expand.FanOut]dispatch.Resource{}
 	var number func(item *expand.Item) int32
 	number = func(item *expand.Item) int32 {
-		for item := range item.Bounded() {
+		for item := range item.WithLimits() {
 			if count[item.FanOut] <= item.FanOut.Parallelism {
 				continue
 			}
@@ -52,30 +52,30 @@ func turnsOf(g *expand.Graph) (t Turns) {
 		}
 		return 0
 	}
-	t.Items, t.ItemOf, t.Edges = []dispatch.Group{{}}, make([]int32, len(g.Nodes)), g.TurnEdges
+	t.Items, t.ItemOf, t.Edges = []dispatch.Group{{}}, make([]int32, len(g.Nodes)), g.ItemOrderEdges
 	for i := range g.Nodes {
 		t.ItemOf[i] = number(g.Nodes[i].Item)
 	}
 	if len(t.Limits) == 0 {
-		return Turns{}
+		return GroupLimits{}
 	}
 	return t
 }
 
 // remaining marks the items that have begun, and drops the edges to tasks that no longer wait.
-func (t Turns) remaining(progress []Progress) Turns {
+func (t GroupLimits) remaining(progress []Progress) GroupLimits {
 	t.Items = slices.Clone(t.Items)
 	for task, item := range t.ItemOf {
 		for ; item != 0 && (progress[task].Stage == Started || progress[task].Ran); item = t.Items[item].Outer {
 			t.Items[item].Begun = true
 		}
 	}
-	t.Edges = slices.DeleteFunc(slices.Clone(t.Edges), func(e placement.Edge) bool { return progress[e.To].Stage != Open })
+	t.Edges = slices.DeleteFunc(slices.Clone(t.Edges), func(e placement.Edge) bool { return progress[e.To].Stage != NotStarted })
 	return t
 }
 
 // AddTo adds the limits and the items to a Work, and returns what to add to an item's number to find its group there.
-func (t *Turns) AddTo(w *dispatch.Work) (offset int32) {
+func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 	if len(t.Items) == 0 {
 		return 0
 	}
@@ -94,7 +94,7 @@ func (t *Turns) AddTo(w *dispatch.Work) (offset int32) {
 }
 
 // GroupOf returns a task's group in the Work for which AddTo has returned offset.
-func (t *Turns) GroupOf(task int, offset int32) int32 {
+func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 	if t.ItemOf == nil || t.ItemOf[task] == 0 {
 		return 0
 	}
@@ -104,7 +104,7 @@ func (t *Turns) GroupOf(task int, offset int32) int32 {
 // parallelismBound returns a makespan that the limits on parallelism let no placement beat.
 func (s *scheduler) parallelismBound() (bound int64) {
 	least, before, after := s.leastTimes()
-	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.Turns.Limits))
+	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.GroupLimits.Limits))
 	for i := range byLimit {
 		byLimit[i] = whole
 	}
@@ -113,11 +113,11 @@ func (s *scheduler) parallelismBound() (bound int64) {
 	}
 	for item, span := range s.leastSpans(least, before, after) {
 		if item > 0 {
-			byLimit[s.Turns.Items[item].Resource].add(span.length, span.before, span.after)
+			byLimit[s.GroupLimits.Items[item].Resource].add(span.length, span.before, span.after)
 		}
 	}
 	for i, work := range byLimit {
-		bound = max(bound, work.leastMakespan(s.Turns.Limits[i]))
+		bound = max(bound, work.leastMakespan(s.GroupLimits.Limits[i]))
 	}
 	return max(bound, whole.leastMakespan(s.Settings.Parallelism))
 }
@@ -146,15 +146,15 @@ func (s *scheduler) leastTimes() (least, before, after []int64) {
 type span struct{ length, before, after int64 }
 
 func (s *scheduler) leastSpans(least, before, after []int64) []span {
-	spans := slices.Repeat([]span{{0, math.MaxInt64, math.MaxInt64}}, len(s.Turns.Items))
+	spans := slices.Repeat([]span{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
 	// pathIn is the longest path to a task's start that stays in its innermost item.
-	pathIn := make([]int64, len(s.Turns.ItemOf))
+	pathIn := make([]int64, len(s.GroupLimits.ItemOf))
 	for _, task := range s.parentsFirst()[:len(pathIn)] {
-		for item := s.Turns.ItemOf[task]; item != 0 && least[task] > 0; item = s.Turns.Items[item].Outer {
+		for item := s.GroupLimits.ItemOf[task]; item != 0 && least[task] > 0; item = s.GroupLimits.Items[item].Outer {
 			spans[item] = span{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
 		}
 		for _, e := range s.edgesFrom(task) {
-			if s.Turns.ItemOf[e.To] == s.Turns.ItemOf[task] {
+			if s.GroupLimits.ItemOf[e.To] == s.GroupLimits.ItemOf[task] {
 				pathIn[e.To] = max(pathIn[e.To], pathIn[task]+least[task])
 			}
 		}

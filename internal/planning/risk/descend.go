@@ -7,14 +7,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// descend sweeps a placement until it settles. It returns nil if the result is longer than longest.
-func (m *model) descend(ctx context.Context, start []placement.Pool, longest int64) *Outlook {
+// improveFrom sweeps a placement until it settles. It returns nil if the result is longer than longest.
+func (m *model) improveFrom(ctx context.Context, start []placement.Pool, longest int64) *Policy {
 	const mostSweeps = 3
-	o := &Outlook{
+	o := &Policy{
 		Pools: slices.Clone(start), latest: make([]*[2][scenarios]float32, len(start)),
 		price: [2]float64{m.Rate * m.Price[placement.A], m.Rate * m.Price[placement.B]},
 	}
-	pools := m.ownPools(start)
+	pools := m.nodePools(start)
 	makespan := m.fillTails(pools)
 	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.sweep(o, pools, longest); sweeps++ {
 		makespan = m.fillTails(pools)
@@ -38,21 +38,21 @@ func (m *model) descend(ctx context.Context, start []placement.Pool, longest int
 // In each scenario it knows exactly the longest path that avoids the task, since such a path jumps from a
 // task that has been swept to one that has not. The task's own noise is not sampled but integrated: among
 // thousands of tasks, some would be lucky in every scenario.
-func (m *model) sweep(o *Outlook, pools []placement.Pool, longest int64) (moved bool) {
-	jumps := make(jumps, len(m.nodes)+1)
+func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved bool) {
+	paths := make(paths, len(m.nodes)+1)
 	for v := range m.nodes {
 		if len(m.nodes[v].parents) == 0 {
-			jumps.add(0, v, &m.nodes[v].tail, 0)
+			paths.add(0, v, &m.nodes[v].tail, 0)
 		}
 	}
-	var ended lanes
+	var ended scenarioTimes
 	for s := range scenarios {
 		ended[s] = m.Deadline
 	}
 	for v := range m.nodes {
 		n := &m.nodes[v]
 		if m.hasChoice(v) {
-			others := jumps.longestOver(v)
+			others := paths.longestOver(v)
 			if others.raise(&ended, 0); longest > 0 {
 				others[nominal] = longest
 			}
@@ -66,7 +66,7 @@ func (m *model) sweep(o *Outlook, pools []placement.Pool, longest int64) (moved 
 			a := &n.children[i]
 			through := n.finish
 			through.add(&m.nodes[a.node].tail)
-			jumps.add(v+1, a.node, &through, a.between(pools[v], pools[a.node]))
+			paths.add(v+1, a.node, &through, a.between(pools[v], pools[a.node]))
 		}
 	}
 	return moved
@@ -74,7 +74,7 @@ func (m *model) sweep(o *Outlook, pools []placement.Pool, longest int64) (moved 
 
 // betterPool weighs by how much v would pass the others on each pool against what it would cost. If
 // bounded, it makes no move that passes the others' nominal time.
-func (m *model) betterPool(o *Outlook, v int, pools []placement.Pool, others *lanes, bounded bool) placement.Pool {
+func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, others *scenarioTimes, bounded bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
 		o.latest[n.task] = new([2][scenarios]float32)
@@ -97,18 +97,18 @@ func (m *model) betterPool(o *Outlook, v int, pools []placement.Pool, others *la
 	return here
 }
 
-// jumps is a Fenwick tree of the longest path that enters each node from one that has been swept.
-type jumps []lanes
+// paths is a Fenwick tree of the longest path that enters each node from one that has been swept.
+type paths []scenarioTimes
 
 // add notes a path into a node, for the nodes from next on.
-func (j jumps) add(next, into int, path *lanes, offset int64) {
+func (j paths) add(next, into int, path *scenarioTimes, offset int64) {
 	for i := into; i > next; i -= i & -i {
 		j[i].raise(path, offset)
 	}
 }
 
 // longestOver returns the longest path that enters a node after v.
-func (j jumps) longestOver(v int) (longest lanes) {
+func (j paths) longestOver(v int) (longest scenarioTimes) {
 	for i := v + 1; i < len(j); i += i & -i {
 		longest.raise(&j[i], 0)
 	}

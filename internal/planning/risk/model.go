@@ -8,17 +8,17 @@ const (
 	nominal = scenarios
 )
 
-// lanes holds one time for each scenario, and the nominal one.
-type lanes [scenarios + 1]int64
+// scenarioTimes holds one time for each scenario, and the nominal one.
+type scenarioTimes [scenarios + 1]int64
 
 // raise makes l at least from plus offset.
-func (l *lanes) raise(from *lanes, offset int64) {
+func (l *scenarioTimes) raise(from *scenarioTimes, offset int64) {
 	for s := range l {
 		l[s] = max(l[s], from[s]+offset)
 	}
 }
 
-func (l *lanes) add(other *lanes) {
+func (l *scenarioTimes) add(other *scenarioTimes) {
 	for s := range l {
 		l[s] += other[s]
 	}
@@ -26,7 +26,7 @@ func (l *lanes) add(other *lanes) {
 
 // model holds the tasks that still matter, parents first.
 type model struct {
-	*Problem
+	*NoisyGraph
 	nodes []node
 }
 
@@ -34,9 +34,9 @@ type node struct {
 	// task is its index in the Problem.
 	task              int
 	parents, children []arc
-	time              [2]lanes
+	time              [2]scenarioTimes
 	// tail is the longest path from its start to the end, and finish from time 0 to its end.
-	tail, finish lanes
+	tail, finish scenarioTimes
 }
 
 type arc struct {
@@ -52,7 +52,7 @@ func (a *arc) between(parent, child placement.Pool) int64 {
 	return a.delay[parent]
 }
 
-func newModel(p *Problem, batch int) *model {
+func newModel(p *NoisyGraph, batch int) *model {
 	timeless := func(task int) bool { return max(p.Tasks[task].Time[0], p.Tasks[task].Time[1]) == 0 }
 	waiting, out := make([]int, len(p.Tasks)), make([][]arc, len(p.Tasks))
 	hasParent := make([]bool, len(p.Tasks))
@@ -81,7 +81,7 @@ func newModel(p *Problem, batch int) *model {
 			}
 		}
 	}
-	m := &model{Problem: p, nodes: make([]node, len(order))}
+	m := &model{NoisyGraph: p, nodes: make([]node, len(order))}
 	for v, task := range order {
 		n := &m.nodes[v]
 		n.task, n.children, n.time = task, out[task], p.timesOf(task, batch)
@@ -100,8 +100,8 @@ func (m *model) runsOn(v int, pool placement.Pool) bool {
 
 func (m *model) hasChoice(v int) bool { return m.runsOn(v, placement.A) && m.runsOn(v, placement.B) }
 
-// ownPools returns the pool of each node, given that of each task. It mends one that a task cannot use.
-func (m *model) ownPools(ofTasks []placement.Pool) []placement.Pool {
+// nodePools returns the pool of each node, given that of each task. It mends one that a task cannot use.
+func (m *model) nodePools(ofTasks []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
 		if pools[v] = ofTasks[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
@@ -112,7 +112,7 @@ func (m *model) ownPools(ofTasks []placement.Pool) []placement.Pool {
 }
 
 // after returns the longest path from v's end, if it is on this pool.
-func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after lanes) {
+func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
 		after.raise(&m.nodes[a.node].tail, a.between(pool, pools[a.node]))
@@ -121,7 +121,7 @@ func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after
 }
 
 // ready returns when v can start on this pool.
-func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready lanes) {
+func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
 		ready.raise(&m.nodes[a.node].finish, a.between(pools[a.node], pool))
@@ -130,7 +130,7 @@ func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready
 }
 
 // fillTails returns the makespan.
-func (m *model) fillTails(pools []placement.Pool) (makespan lanes) {
+func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
 		n.tail = m.after(v, pools[v], pools)

@@ -32,11 +32,11 @@ func (d *logNormal) excess(limit float64) float64 {
 		return d.mean - limit
 	}
 	z := math.Log(limit/d.mean)/d.sigma + d.sigma/2
-	return d.mean*above(z-d.sigma) - limit*above(z)
+	return d.mean*tailProbability(z-d.sigma) - limit*tailProbability(z)
 }
 
-// above returns the chance that a standard normal draw is above z.
-func above(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
+// tailProbability returns the chance that a standard normal draw is above z.
+func tailProbability(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
 
 // Factor returns what a standard normal draw multiplies a duration by. Its mean is 1.
 func Factor(spread, z float64) float64 { return factor(sigmaOf(spread), z) }
@@ -58,7 +58,7 @@ func drawsOf(task, batch int) []float64 {
 }
 
 // timesOf returns a task's time on each pool in each scenario of a batch.
-func (p *Problem) timesOf(task, batch int) (times [2]lanes) {
+func (p *NoisyGraph) timesOf(task, batch int) (times [2]scenarioTimes) {
 	noise, draws := &p.Noise[task], drawsOf(task, batch)
 	var factors [scenarios]float64
 	factorsFor := -1.0
@@ -67,7 +67,7 @@ func (p *Problem) timesOf(task, batch int) (times [2]lanes) {
 		switch spread := noise.Spread[pool]; {
 		case time <= 0:
 		case noise.Ran > 0 && noise.Expected > 0:
-			noise.fillLeft(&times[pool], spread, draws)
+			noise.drawTimeLeft(&times[pool], spread, draws)
 		default:
 			for s, sigma := 0, sigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
 				factors[s] = factor(sigma, draws[s])
@@ -81,9 +81,9 @@ func (p *Problem) timesOf(task, batch int) (times [2]lanes) {
 	return times
 }
 
-// fillLeft draws the time that a task has left, given that it has not ended yet. One that is far overdue
+// drawTimeLeft draws the time that a task has left, given that it has not ended yet. One that is far overdue
 // shows that its spread was wrong, so that is widened until it is only two standard deviations late.
-func (n *Noise) fillLeft(left *lanes, spread float64, draws []float64) {
+func (n *Noise) drawTimeLeft(left *scenarioTimes, spread float64, draws []float64) {
 	overdue := math.Log(float64(n.Ran) / float64(n.Expected))
 	sigma := max(sigmaOf(spread), min(overdue/2, 2))
 	if sigma == 0 {
@@ -94,19 +94,19 @@ func (n *Noise) fillLeft(left *lanes, spread float64, draws []float64) {
 	}
 	passed := min(overdue/sigma+sigma/2, 4)
 	for s, z := range draws {
-		z = math.Sqrt2 * math.Erfcinv(2*max(above(passed)*above(z), 1e-12))
+		z = math.Sqrt2 * math.Erfcinv(2*max(tailProbability(passed)*tailProbability(z), 1e-12))
 		left[s] = int64(float64(n.Ran) * math.Expm1(sigma*max(z-passed, 0)))
 	}
 }
 
 // Scenarios returns the problem's tasks as they turn out in a few scenarios, always the same ones.
-func Scenarios(p *Problem, count int) [][]placement.Task {
+func Scenarios(p *NoisyGraph, count int) [][]placement.Task {
 	all := make([][]placement.Task, count)
 	for s := range all {
 		all[s] = make([]placement.Task, len(p.Tasks))
 	}
 	for i, task := range p.Tasks {
-		var times [2]lanes
+		var times [2]scenarioTimes
 		for s := range all {
 			if s%scenarios == 0 {
 				times = p.timesOf(i, s/scenarios)

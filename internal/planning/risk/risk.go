@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Problem is what is left of a run. Its time 0 is now.
-type Problem struct {
+// NoisyGraph is what is left of a run. Its time 0 is now.
+type NoisyGraph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
 	// Noise has an item for each task.
@@ -42,12 +42,12 @@ type Goal struct {
 	Deadline int64
 }
 
-// worth is the share of the finish, for each share of spread, that saving all the cost that can be saved is worth.
-const worth = 0.15
+// costWeight is the share of the finish, for each share of spread, that saving all the cost that can be saved is worth.
+const costWeight = 0.15
 
 // RateFor returns the Rate for a problem that can finish at about this time. With no spread it is so
 // low that cost only breaks ties.
-func RateFor(p *Problem, makespan int64) float64 {
+func RateFor(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
 	var avoidable, spread, total float64
 	for i, task := range p.Tasks {
@@ -62,11 +62,11 @@ func RateFor(p *Problem, makespan int64) float64 {
 	if avoidable == 0 {
 		return 1
 	}
-	return max(worth*spread/total, least) * float64(makespan) / avoidable
+	return max(costWeight*spread/total, least) * float64(makespan) / avoidable
 }
 
-// Outlook is a placement, and what it takes to choose again for a task when that becomes ready.
-type Outlook struct {
+// Policy is a placement, and what it takes to choose again for a task when that becomes ready.
+type Policy struct {
 	Pools []placement.Pool
 	// Finish is the mean, and Score that with the cost added at the Goal's rate.
 	Finish, Score float64
@@ -78,12 +78,12 @@ type Outlook struct {
 
 // Improve returns the best placement that it reaches from the one given, and from a fast one. With a
 // longest above 0, it keeps the makespan within that when every task takes its time.
-func Improve(ctx context.Context, p *Problem, longest int64, starts ...[]placement.Pool) *Outlook {
+func Improve(ctx context.Context, p *NoisyGraph, longest int64, starts ...[]placement.Pool) *Policy {
 	m := newModel(p, 0)
-	var best *Outlook
+	var best *Policy
 	for _, start := range append(slices.Clip(starts), m.fastPools(starts[0])) {
 		// Only a clear gain is a reason to leave the first start.
-		if o := m.descend(ctx, start, longest); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
+		if o := m.improveFrom(ctx, start, longest); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
 			best = o
 		}
 		if ctx.Err() != nil && best != nil {
@@ -101,7 +101,7 @@ type Option struct {
 }
 
 // Choose returns the pool for a task that has two, and now has these options.
-func (o *Outlook) Choose(task int, options [2]Option) placement.Pool {
+func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 	planned := o.Pools[task]
 	if o.latest[task] == nil {
 		return planned
@@ -122,11 +122,11 @@ func (o *Outlook) Choose(task int, options [2]Option) placement.Pool {
 }
 
 // Finishes returns, in order, the makespan of a placement in about this many scenarios. Improve uses none of them.
-func Finishes(p *Problem, pools []placement.Pool, count int) []int64 {
+func Finishes(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {
 		m := newModel(p, batch)
-		finish := m.fillTails(m.ownPools(pools))
+		finish := m.fillTails(m.nodePools(pools))
 		all = append(all, finish[:scenarios]...)
 	}
 	slices.Sort(all)

@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-func randomProblem(seed int, spread float64) *Problem {
+func randomProblem(seed int, spread float64) *NoisyGraph {
 	r := sample.Rand(seed)
 	base := sample.Random(r, 3+r.IntN(6), 0.35).Timed(r, sample.Spread).Shuffled(r)
-	p := &Problem{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]Noise, len(base.Tasks)), Price: [2]float64{0, 1}}
+	p := &NoisyGraph{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]Noise, len(base.Tasks)), Price: [2]float64{0, 1}}
 	for i := range p.Tasks {
 		p.Noise[i].Spread = [2]float64{spread, spread}
 		for pool, time := range p.Tasks[i].Time {
@@ -26,7 +26,7 @@ func randomProblem(seed int, spread float64) *Problem {
 }
 
 // scorer judges placements with the solver's own evaluation, on more scenarios than Improve has.
-func scorer(t *testing.T, p *Problem) func([]placement.Pool) float64 {
+func scorer(t *testing.T, p *NoisyGraph) func([]placement.Pool) float64 {
 	var graphs []*placement.Graph
 	for _, tasks := range Scenarios(p, 8*scenarios) {
 		g, err := placement.NewGraph(tasks, p.Edges)
@@ -47,7 +47,7 @@ func scorer(t *testing.T, p *Problem) func([]placement.Pool) float64 {
 	}
 }
 
-func solved(t *testing.T, p *Problem) placement.Result {
+func solved(t *testing.T, p *NoisyGraph) placement.Result {
 	g, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		t.Fatal(err)
@@ -120,7 +120,7 @@ func TestExcessIsTheMeanOverDraws(t *testing.T) {
 func TestOverdueTaskIsExpectedToGoOn(t *testing.T) {
 	before := int64(0)
 	for _, ran := range []int64{1100, 2000, 10_000, 1_000_000} {
-		p := &Problem{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}, Started: true}}, Noise: []Noise{{Expected: 1000, Ran: ran}}}
+		p := &NoisyGraph{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}, Started: true}}, Noise: []Noise{{Expected: 1000, Ran: ran}}}
 		left := Quantile(Finishes(p, []placement.Pool{placement.A}, 500), 0.5)
 		if left <= before || left > 2*ran {
 			t.Errorf("after %d: %d left", ran, left)

@@ -41,8 +41,8 @@ type Request struct {
 	ParentNodes []string
 	// AvoidNodes are nodes on which earlier attempts were disrupted.
 	AvoidNodes []string
-	// KeepsReturning is true if attempts have landed on those nodes again and again, so that no extender steers them away.
-	KeepsReturning bool
+	// AvoidByAffinity is true if attempts have landed on those nodes again and again, so that no extender steers them away.
+	AvoidByAffinity bool
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
 	// Storage is nil for a run that uses no files and no claims.
@@ -79,7 +79,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
 	})
 	confine(&pod.Spec, main, b.Pools[req.Pool])
-	if req.KeepsReturning {
+	if req.AvoidByAffinity {
 		avoidNodes(&pod.Spec, req.AvoidNodes)
 	}
 	if req.Storage != nil {

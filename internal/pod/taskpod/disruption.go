@@ -66,9 +66,9 @@ const (
 	messagePodDeleted = "the pod was deleted before it had finished"
 )
 
-// cutShort returns the outcome of an attempt that was stopped from outside. That is a disruption,
+// interrupted returns the outcome of an attempt that was stopped from outside. That is a disruption,
 // unless the task brought it on by passing its own limit.
-func (o Outcome) cutShort(reason, message string) Outcome {
+func (o Outcome) interrupted(reason, message string) Outcome {
 	o.Doubt, o.Reason, o.Message = NoDoubt, reason, message
 	if reason == reasonEvicted && ownStorageLimit.MatchString(message) {
 		o.State, o.Reason, o.Message = Failed, "StorageLimitExceeded", "evicted: "+message

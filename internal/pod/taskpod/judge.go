@@ -61,7 +61,7 @@ const (
 func judge(pod *corev1.Pod) Outcome {
 	own := ownOutcome(pod, stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
 	if reason, message := disruption(pod, own); reason != "" {
-		return own.cutShort(reason, message)
+		return own.interrupted(reason, message)
 	}
 	if own.State == Succeeded || own.State == Failed {
 		own.Doubt = doubt(pod, own)

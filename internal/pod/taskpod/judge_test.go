@@ -127,7 +127,7 @@ func TestEvictionThatOnlyAnEventTells(t *testing.T) {
 		{"Evicted", nodeFull, 11, Succeeded}, {"FailedMount", "timed out", 1, Succeeded},
 	} {
 		warning := Warning{Reason: c.reason, Message: c.message, At: time.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC)}
-		if got := exitedZero.With(warning); got.State != c.want {
+		if got := exitedZero.WithWarning(warning); got.State != c.want {
 			t.Errorf("%+v: got %+v", c, got.Outcome)
 		}
 	}
@@ -152,7 +152,7 @@ func TestDeletionThatOnlyAnEventTells(t *testing.T) {
 			InvolvedObject: corev1.ObjectReference{FieldPath: c.fieldPath}, Type: corev1.EventTypeNormal, Reason: "Killing",
 			LastTimestamp: metav1.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC),
 		})); matters {
-			pod = pod.With(warning)
+			pod = pod.WithWarning(warning)
 		}
 		if pod.State != c.want {
 			t.Errorf("%s: got %+v", name, pod.Outcome)

@@ -35,8 +35,8 @@ type Pod struct {
 	HasFinalizer    bool
 
 	CreatedAt time.Time
-	// GoneBy is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
-	GoneBy time.Time
+	// GraceEndsAt is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
+	GraceEndsAt time.Time
 	// MaybeStoppedContainer names the main container if the pod was deleted, and only an Event can tell whether that stopped the
 	// container. Before Kubernetes 1.34 a pod's status has no observedGeneration, which would tell.
 	MaybeStoppedContainer string
@@ -46,24 +46,24 @@ type Pod struct {
 	Width int
 	// AwaitsKueue is true while the pod is behind Kueue's gate.
 	AwaitsKueue bool
-	// Fetching is how long the task's files took to fetch, in whole seconds.
-	Fetching time.Duration
+	// DownloadTime is how long the task's files took to fetch, in whole seconds.
+	DownloadTime time.Duration
 
 	Outcome
 	Results
 }
 
 // Deleted reports whether the pod's deletion has been asked for.
-func (p *Pod) Deleted() bool { return !p.GoneBy.IsZero() }
+func (p *Pod) Deleted() bool { return !p.GraceEndsAt.IsZero() }
 
 // IsTask reports whether the pod is that of a task's attempt, and not a helper's or a copy.
 func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{} }
 
-// Unfinished is a field selector for the pods that can hold any of a node.
-const Unfinished = "status.phase!=Succeeded,status.phase!=Failed"
+// UnfinishedSelector is a field selector for the pods that can hold any of a node.
+const UnfinishedSelector = "status.phase!=Succeeded,status.phase!=Failed"
 
-// PastGrace is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
-const PastGrace = 5 * time.Second
+// LostNodeTimeout is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
+const LostNodeTimeout = 5 * time.Second
 
 // Occupies reports whether the pod is a task's and may be running. until is when it no longer counts
 // even if its node says nothing more, or zero.
@@ -72,7 +72,7 @@ func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 		return false, until
 	}
 	if p.Deleted() {
-		until = p.GoneBy.Add(PastGrace)
+		until = p.GraceEndsAt.Add(LostNodeTimeout)
 	}
 	return until.IsZero() || until.After(now), until
 }
@@ -116,13 +116,13 @@ func Observe(pod *corev1.Pod) *Pod {
 		Results:         resultsOf(pod),
 	}
 	if pod.DeletionTimestamp != nil {
-		p.GoneBy = pod.DeletionTimestamp.Time
+		p.GraceEndsAt = pod.DeletionTimestamp.Time
 		if pod.Status.ObservedGeneration == 0 {
 			p.MaybeStoppedContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]
 		}
 	}
 	if end := stateOf(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
-		p.Fetching = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
+		p.DownloadTime = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
 	}
 	attempt := attemptOf(pod)
 	// The name is checked too, because a copy of a pod has its labels and its owner.

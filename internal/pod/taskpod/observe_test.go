@@ -17,8 +17,8 @@ func TestOnlyATasksPodThatMayRunHoldsSlots(t *testing.T) {
 		"ended":                    {Pod{Attempt: attempt}, false},
 		"behind Kueue's gate":      {Pod{Attempt: attempt, Busy: true, AwaitsKueue: true}, false},
 		"a transfer":               {Pod{Attempt: naming.Attempt{Task: "t", Number: 1, Transfer: "copy"}, Busy: true}, false},
-		"being stopped":            {Pod{Attempt: attempt, Busy: true, GoneBy: now.Add(1 - PastGrace)}, true},
-		"deleted on a silent node": {Pod{Attempt: attempt, Busy: true, GoneBy: now.Add(-PastGrace)}, false},
+		"being stopped":            {Pod{Attempt: attempt, Busy: true, GraceEndsAt: now.Add(1 - LostNodeTimeout)}, true},
+		"deleted on a silent node": {Pod{Attempt: attempt, Busy: true, GraceEndsAt: now.Add(-LostNodeTimeout)}, false},
 	} {
 		if got := HoldingSlots([]*Pod{&c.pod}, now); (len(got) == 1) != c.holds {
 			t.Errorf("%s: got %+v", name, got)

@@ -63,8 +63,8 @@ func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
 	return corev1.ResourceRequirements{Requests: fixed, Limits: fixed.DeepCopy()}
 }
 
-// Bounds are a namespace's rules for the size of pods.
-type Bounds struct {
+// NamespaceLimits are a namespace's rules for the size of pods.
+type NamespaceLimits struct {
 	LimitRanges []corev1.LimitRange
 	Quotas      []corev1.ResourceQuota
 }
@@ -84,7 +84,7 @@ func helpersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
 
 // fitHelpers changes Duopool's own containers in a pod that the API server has refused with this message, so that
 // they keep to the namespace's rules. It reports whether anything has changed.
-func fitHelpers(pod *corev1.Pod, refusal string, bounds Bounds) bool {
+func fitHelpers(pod *corev1.Pod, refusal string, bounds NamespaceLimits) bool {
 	before := pod.Spec.DeepCopy()
 	for _, helper := range helpersOf(pod) {
 		// OpenShift gives each namespace its own users, so a helper must not ask to be root there.
@@ -130,7 +130,7 @@ func besides(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName
 	return sum
 }
 
-func (b Bounds) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
+func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
 	own, others := amountsOf(helper, name), besides(pod, helper, name)
 	// A helper that has no limit has the namespace's default, as its task does.
 	if own.limit == 0 {
@@ -167,7 +167,7 @@ func (b Bounds) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.Resou
 
 // withinQuotas shrinks a helper to what the quotas have left beside the rest of its pod. If too little is left, the
 // pod waits for the quota as any other does.
-func (b Bounds) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
+func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
 	least := leastHelperResources[name]
 	shrink := func(amount int64, quota *corev1.ResourceQuota, key corev1.ResourceName, taken int64) int64 {
 		hard, bounded := quota.Status.Hard[key]

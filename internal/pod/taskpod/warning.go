@@ -41,20 +41,20 @@ func (w Warning) Outranks(other Warning) bool {
 	return !w.At.Before(other.At)
 }
 
-// With returns the pod as judged in the light of a warning. When an evicted pod's containers exit
+// WithWarning returns the pod as judged in the light of a warning. When an evicted pod's containers exit
 // with 0, the kubelet reports the phase Succeeded and drops the reason, so only the Event tells.
-func (p *Pod) With(w Warning) *Pod {
+func (p *Pod) WithWarning(w Warning) *Pod {
 	judged := *p
 	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))
 	switch evicted := w.Reason == reasonEvicted; {
 	case w.StoppedContainer != "":
 		if w.StoppedContainer == p.MaybeStoppedContainer && endedSince {
-			judged.Outcome = p.cutShort(reasonPodDeleted, messagePodDeleted)
+			judged.Outcome = p.interrupted(reasonPodDeleted, messagePodDeleted)
 		}
 	case p.State == Pending && p.Reason == "", p.State == Running && evicted:
 		judged.Reason, judged.Message = w.Reason, w.Message
 	case evicted && endedSince:
-		judged.Outcome = p.cutShort(w.Reason, w.Message)
+		judged.Outcome = p.interrupted(w.Reason, w.Message)
 	}
 	return &judged
 }

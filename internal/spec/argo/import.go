@@ -30,7 +30,7 @@ type Options struct {
 type Result struct {
 	// YAML is the manifest, with the Notes as comments at its head.
 	YAML  []byte
-	Notes []manifest.Problem
+	Notes []manifest.Diagnostic
 	// Hints name the tasks that might run on either pool.
 	Hints []string
 	// Faithful is false if it would do something else than Argo's. It is then suspended.
@@ -101,7 +101,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 		converted[i] = convert(s, sources, opts)
 	}
 	var wanted []*importer
-	var unused []manifest.Problem
+	var unused []manifest.Diagnostic
 	var firstErr error
 	for i, s := range sources {
 		switch im := converted[i]; {
@@ -167,8 +167,8 @@ type importer struct {
 	// conversion starts again.
 	mustFix map[string]bool
 
-	notes      []manifest.Problem
-	noted      map[manifest.Problem]bool
+	notes      []manifest.Diagnostic
+	noted      map[manifest.Diagnostic]bool
 	hints      []string
 	unfaithful bool
 
@@ -256,7 +256,7 @@ func (im *importer) runFromTemplate() *importer {
 		return nil
 	}
 	im.out, im.hints = own, nil
-	im.notes = slices.DeleteFunc(im.notes, func(p manifest.Problem) bool { return base.noted[p] })
+	im.notes = slices.DeleteFunc(im.notes, func(p manifest.Diagnostic) bool { return base.noted[p] })
 	return base
 }
 

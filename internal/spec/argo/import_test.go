@@ -190,7 +190,7 @@ func TestWhatIsLeftOutOfTheOutputIsNoted(t *testing.T) {
 	library := manifestOf("WorkflowTemplate", "lib", "templates: [{name: hi, inputs: {parameters: [{name: v}]}, container: {image: x, volumeMounts: [{name: '{{inputs.parameters.v}}', mountPath: /v}]}}]")
 	result, _ := imported(t, library+workflowOf("templates: [{name: main, steps: [[{name: s, templateRef: {name: lib, template: hi}, arguments: {parameters: [{name: v, value: disk}]}}]]}]"))
 	for _, want := range []string{"the WorkflowTemplate lib is not in the output", `no volume is named "disk"`} {
-		if !slices.ContainsFunc(result.Notes, func(p manifest.Problem) bool { return strings.Contains(p.Message, want) }) {
+		if !slices.ContainsFunc(result.Notes, func(p manifest.Diagnostic) bool { return strings.Contains(p.Message, want) }) {
 			t.Errorf("want %q among %v", want, result.Notes)
 		}
 	}

@@ -98,11 +98,11 @@ func (im *importer) items(list located) []located {
 	return items
 }
 
-func problem(at located, message string) manifest.Problem {
+func problem(at located, message string) manifest.Diagnostic {
 	if at.source == nil {
-		return manifest.Problem{Field: at.path, Message: message, Warning: true}
+		return manifest.Diagnostic{Field: at.path, Message: message, Warning: true}
 	}
-	return manifest.Problem{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
+	return manifest.Diagnostic{File: at.source.doc.File.Name, Line: at.source.doc.Line(at.path), Field: at.path, Message: message, Warning: true}
 }
 
 func (im *importer) fail(at located, message string) {
@@ -116,7 +116,7 @@ func (im *importer) fail(at located, message string) {
 // note reports a difference that does not change what the tasks do.
 func (im *importer) note(at located, message string) {
 	if im.noted == nil {
-		im.noted = map[manifest.Problem]bool{}
+		im.noted = map[manifest.Diagnostic]bool{}
 	}
 	if p := problem(at, message); !im.noted[p] {
 		im.noted[p] = true

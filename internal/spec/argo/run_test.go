@@ -48,7 +48,7 @@ func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
 	t.Helper()
 	result, wf := imported(t, text)
 	if !result.Faithful || wf.Pipeline == nil {
-		t.Fatalf("%v\n%s", wf.Problems, result.YAML)
+		t.Fatalf("%v\n%s", wf.Diagnostics, result.YAML)
 	}
 	var pods []*corev1.Pod
 	wf.Object.Generation = 1

@@ -20,7 +20,7 @@ import (
 
 // write returns the objects as YAML for people to edit, once each has been read back as valid.
 func (im *importer) write() (results []Result, err error) {
-	slices.SortStableFunc(im.notes, func(a, b manifest.Problem) int {
+	slices.SortStableFunc(im.notes, func(a, b manifest.Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
 	})
 	kind := func(name string) metav1.TypeMeta {
@@ -53,7 +53,7 @@ func (im *importer) write() (results []Result, err error) {
 		if err != nil {
 			return nil, err
 		}
-		for _, p := range docs[0].Workflow(manifest.Options{}).Problems {
+		for _, p := range docs[0].Workflow(manifest.Options{}).Diagnostics {
 			if !p.Warning {
 				return nil, errors.New(p.String())
 			}

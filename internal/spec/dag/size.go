@@ -40,9 +40,9 @@ func BytesBesideTasks(wf *v1alpha1.Workflow, specBytes int) int {
 	return specBytes + fixedBytes + len(raw)
 }
 
-// DetailRoom returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
+// DetailBudget returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
 // and message) once the rest of the status has grown as far as it can.
-func DetailRoom(wf *v1alpha1.Workflow, specBytes int) int {
+func DetailBudget(wf *v1alpha1.Workflow, specBytes int) int {
 	used := BytesBesideTasks(wf, specBytes)
 	for i := range wf.Spec.Tasks {
 		used += taskStatusBytes + len(wf.Spec.Tasks[i].Name)
@@ -74,6 +74,6 @@ func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 	if len(errs) > 0 {
 		return errs
 	}
-	over(MaxBytes+minDetailBytes-DetailRoom(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
+	over(MaxBytes+minDetailBytes-DetailBudget(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
 	return errs
 }

@@ -56,7 +56,7 @@ func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
 // awaitsFingerprint is false for a part that is skipped after a failure beside it. That may never get
 // one, and what follows an allowed failure cannot wait for it.
 func (s *scope) awaitsFingerprint(part *node) bool {
-	return part.fingerprint == "" && (part.phase != v1alpha1.TaskSkipped || s.gate == Doomed)
+	return part.fingerprint == "" && (part.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
 // fingerprint covers all inside a fan-out or a graph.

@@ -19,7 +19,7 @@ type fixedState struct {
 	result v1alpha1.TaskPhase
 	// passesOn is what the task means for its dependents, and parents counts what its own parents mean for it.
 	passesOn Gate
-	parents  [Doomed + 1]int32
+	parents  [ParentFailed + 1]int32
 }
 
 func newFixedGraph(d *dag.DAG) *Graph {
@@ -62,7 +62,7 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) 
 	for stack := []int{task}; len(stack) > 0; {
 		i := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
-		state, node, gate := &f.states[i], &f.graph.Nodes[i], Doomed
+		state, node, gate := &f.states[i], &f.graph.Nodes[i], ParentFailed
 		for gate > Open && state.parents[gate] == 0 {
 			gate--
 		}
@@ -70,7 +70,7 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) 
 			moved = append(moved, i)
 		}
 		passesOn := gateAfter(state.result, false)
-		if node.Gate = gate; state.result == "" && (gate == Doomed || node.Kind == Join) {
+		if node.Gate = gate; state.result == "" && (gate == ParentFailed || node.Kind == Join) {
 			passesOn = gate
 		}
 		if passesOn == state.passesOn {
@@ -91,7 +91,7 @@ func gateAfter(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
 	case phase == "":
 		return Blocked
 	case phase == v1alpha1.TaskSkipped, phase == v1alpha1.TaskFailed && !allowFailure:
-		return Doomed
+		return ParentFailed
 	}
 	return Open
 }

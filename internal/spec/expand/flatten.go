@@ -73,8 +73,8 @@ func (t *tree) flatten() *Graph {
 	}
 	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string {
 		identity := tasks[i].Name + string(rune('a'+g.Nodes[i].Kind))
-		for item := range g.Nodes[i].Item.Bounded() {
-			identity, g.TakesTurns = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
+		for item := range g.Nodes[i].Item.WithLimits() {
+			identity, g.HasGroupLimits = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
 		}
 		return identity
 	})
@@ -108,7 +108,7 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 		}
 	}
 	for _, edge := range f.turnEdges {
-		g.TurnEdges = append(g.TurnEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
+		g.ItemOrderEdges = append(g.ItemOrderEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
 	}
 	return g, tasks
 }
@@ -242,7 +242,7 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at pl
 	}
 	if n != nil {
 		task.Name = n.name
-		added.Problem, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
+		added.Err, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
 		added.LikelyFiles, added.Entry = n.likelyFiles(), n.at.entryPrefix+n.def.spec.Name
 	}
 	if n != nil && !n.in.guess {

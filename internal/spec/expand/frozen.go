@@ -34,8 +34,8 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 		edge.From, edge.To = position[edge.From], position[edge.To]
 		tasks[edge.To].Inputs = append(tasks[edge.To].Inputs, edge)
 	}
-	for _, edge := range first.TurnEdges {
-		g.TurnEdges = append(g.TurnEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
+	for _, edge := range first.ItemOrderEdges {
+		g.ItemOrderEdges = append(g.ItemOrderEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
 	}
 	settings := first.Settings
 	settings.Stores = [2]dag.Store{}
@@ -43,6 +43,6 @@ func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 	if g.DAG, err = dag.New(settings, tasks); err != nil {
 		return nil, err
 	}
-	g.Assumptions, g.PlanInputs, g.TakesTurns = first.Assumptions, first.PlanInputs, first.TakesTurns
+	g.Assumptions, g.PlanInputs, g.HasGroupLimits = first.Assumptions, first.PlanInputs, first.HasGroupLimits
 	return &Pipeline{Spec: p.Spec, fixed: &fixedGraph{dag: g.DAG, graph: g}}, nil
 }

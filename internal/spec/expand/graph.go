@@ -24,11 +24,11 @@ type Graph struct {
 	Assumptions []string
 	// PlanInputs is a hash of all in the graph that planning reads.
 	PlanInputs string
-	// TakesTurns is true if a fan-out or a graph has a parallelism.
-	TakesTurns bool
-	// TurnEdges lead to each item of such a fan-out from the item that is parallelism places before it. The run does
+	// HasGroupLimits is true if a fan-out or a graph has a parallelism.
+	HasGroupLimits bool
+	// ItemOrderEdges lead to each item of such a fan-out from the item that is parallelism places before it. The run does
 	// not keep to them. They tell the solver, which knows no bound on a group of tasks, roughly when each item runs.
-	TurnEdges []placement.Edge
+	ItemOrderEdges []placement.Edge
 
 	listed int
 	// sources has the tree's node of each listed task. It is nil for a fixed graph.
@@ -65,8 +65,8 @@ func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 	return values, asText(n.values)
 }
 
-// Queues reports whether the spec can make a ready task wait, so that the order of the tasks matters.
-func (g *Graph) Queues() bool { return g.Slots != [2]int{} || g.TakesTurns }
+// TasksMayQueue reports whether the spec can make a ready task wait, so that the order of the tasks matters.
+func (g *Graph) TasksMayQueue() bool { return g.Slots != [2]int{} || g.HasGroupLimits }
 
 // Listed returns the first nodes, which are those with an entry in the status.
 func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
@@ -129,8 +129,8 @@ type Gate uint8
 const (
 	Open Gate = iota
 	Blocked
-	// Doomed follows a failure that is not allowed.
-	Doomed
+	// ParentFailed follows a failure that is not allowed.
+	ParentFailed
 )
 
 // Node is what is known of a task beside its place in the DAG.
@@ -142,8 +142,8 @@ type Node struct {
 	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
 	AllowFailure bool
 	Finally      bool
-	// Problem is why a node is Broken or Failing.
-	Problem *field.Error
+	// Err is why a node is Broken or Failing.
+	Err *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
 	// LikelyFiles are those that a pod whose values are not all known will consume, as far as that shows.
@@ -161,8 +161,8 @@ type Item struct {
 	Outer *Item
 }
 
-// Bounded yields the item and those that it is in, innermost first, as far as they have to take turns. nil has none.
-func (item *Item) Bounded() iter.Seq[*Item] {
+// WithLimits yields the item and those that it is in, innermost first, as far as they have to take turns. nil has none.
+func (item *Item) WithLimits() iter.Seq[*Item] {
 	return func(yield func(*Item) bool) {
 		for at := item; at != nil; at = at.Outer {
 			if at.FanOut.Parallelism > 0 && !yield(at) {

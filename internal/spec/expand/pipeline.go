@@ -123,7 +123,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	}
 	for _, node := range p.Expand(nil, "").Listed() {
 		if node.Kind == Broken && !node.AllowFailure {
-			errs = append(errs, node.Problem)
+			errs = append(errs, node.Err)
 		}
 	}
 	if len(errs) == 0 && !hasRunThisSpec(wf) {

@@ -172,13 +172,13 @@ func (t *tree) visitLeaf(n *node) {
 	}
 	switch {
 	case n.phase != "":
-	case n.gate == Doomed:
+	case n.gate == ParentFailed:
 		n.phase = v1alpha1.TaskSkipped
 	case n.gate == Open:
 		n.phase = PhaseWithoutPod(n.kind)
 	}
 	if n.phase == "" && n.abandoned() {
-		n.phase, n.gate = v1alpha1.TaskSkipped, Doomed
+		n.phase, n.gate = v1alpha1.TaskSkipped, ParentFailed
 	}
 }
 
@@ -206,7 +206,7 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	}
 	switch {
 	case n.inner.unended > 0:
-	case n.gate == Doomed:
+	case n.gate == ParentFailed:
 		n.phase = v1alpha1.TaskSkipped
 	case n.failedInside():
 		n.phase = v1alpha1.TaskFailed

@@ -33,9 +33,9 @@ func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
 	if len(docs) != 1 {
 		return nil, fmt.Errorf("%s: a parameter file is one map of names to values, such as site: north", file.Name)
 	}
-	raw, problems := docs[0].JSON()
-	if i := slices.IndexFunc(problems, func(p Problem) bool { return !p.Warning }); i >= 0 {
-		return nil, errors.New(problems[i].String())
+	raw, diagnostics := docs[0].JSON()
+	if i := slices.IndexFunc(diagnostics, func(p Diagnostic) bool { return !p.Warning }); i >= 0 {
+		return nil, errors.New(diagnostics[i].String())
 	}
 	var values map[string]*v1alpha1.Value
 	if err := json.Unmarshal(raw, &values); err != nil {

@@ -104,19 +104,19 @@ func (f *File) syntaxError(err error) error {
 		return fmt.Errorf("%s: %w", f.Name, err)
 	}
 	line, _ := strconv.Atoi(match[1]) // The parser names no line for the first.
-	problem, unquoted := match[2], f.lineWithUnquotedExpression(err, line)
+	diagnostic, unquoted := match[2], f.lineWithUnquotedExpression(err, line)
 	switch {
-	case strings.Contains(problem, "max depth"):
+	case strings.Contains(diagnostic, "max depth"):
 		return fmt.Errorf("%s:%d: %w", f.Name, max(line, 1), errTooDeep)
 	case unquoted > 0:
-		line, problem = unquoted, problem+`; an expression needs quotes around it if it has a colon, or stands in [ ] or { }, as in '${{ {"a": 1} }}'`
+		line, diagnostic = unquoted, diagnostic+`; an expression needs quotes around it if it has a colon, or stands in [ ] or { }, as in '${{ {"a": 1} }}'`
 	// For these two the parser names the line where the block began.
-	case problem == "did not find expected key" || problem == "did not find expected '-' indicator":
-		line, problem = f.firstLineWith(err, line), problem+"; check the indentation"
-	case strings.Contains(problem, "cannot start any token") && strings.Contains(f.Text, "\t"):
-		problem += "; indent with spaces, not tabs"
+	case diagnostic == "did not find expected key" || diagnostic == "did not find expected '-' indicator":
+		line, diagnostic = f.firstLineWith(err, line), diagnostic+"; check the indentation"
+	case strings.Contains(diagnostic, "cannot start any token") && strings.Contains(f.Text, "\t"):
+		diagnostic += "; indent with spaces, not tabs"
 	}
-	return fmt.Errorf("%s:%d: not valid YAML or JSON: %s", f.Name, max(line, 1), problem)
+	return fmt.Errorf("%s:%d: not valid YAML or JSON: %s", f.Name, max(line, 1), diagnostic)
 }
 
 var unquotedExpression = regexp.MustCompile(`(^|[:,\[-])\s*[^\s"':,\[]*\$\{\{`)

@@ -13,10 +13,10 @@ func (d *Document) IsHistory() bool {
 }
 
 // History returns as much of a DurationHistory as can be decoded, and its mistakes.
-func (d *Document) History() (*v1alpha1.DurationHistory, []Problem) {
-	raw, problems := d.JSON()
+func (d *Document) History() (*v1alpha1.DurationHistory, []Diagnostic) {
+	raw, diagnostics := d.JSON()
 	object, wrongShape := decodeAs[v1alpha1.DurationHistory](raw)
-	w := &Workflow{Document: d, Problems: problems}
+	w := &Workflow{Document: d, Diagnostics: diagnostics}
 	w.add(combine(wrongShape, slices.Concat(checkMetadata(object.ObjectMeta), dag.CheckHistory(&object.Spec))), false, "")
-	return &object, w.Problems
+	return &object, w.Diagnostics
 }

@@ -89,8 +89,8 @@ func TestEveryFormReadsAlike(t *testing.T) {
 	for name, text := range variants() {
 		t.Run(name, func(t *testing.T) {
 			got := only(t, text)
-			if diff := cmp.Diff(want.Object.Spec.Tasks, got.Object.Spec.Tasks); diff != "" || len(got.Problems) > 0 {
-				t.Fatal(diff, got.Problems)
+			if diff := cmp.Diff(want.Object.Spec.Tasks, got.Object.Spec.Tasks); diff != "" || len(got.Diagnostics) > 0 {
+				t.Fatal(diff, got.Diagnostics)
 			}
 			if diff := cmp.Diff(want.Pipeline.First().Fingerprints(), got.Pipeline.First().Fingerprints()); diff != "" {
 				t.Error(diff)
@@ -138,12 +138,12 @@ func TestEveryMistakeIsReportedOnceWithItsLine(t *testing.T) {
 		`f:15: spec.tasks[2].duration: Invalid value: "5s": must be a map with the fields a, b`,
 		`f:19: spec.tasks[3].dependsOn[1]: Invalid value: "fetsh": no task has this name; did you mean "fetch"?`,
 	}
-	if len(w.Problems) != len(want) || w.Pipeline != nil {
-		t.Fatalf("got %v", w.Problems)
+	if len(w.Diagnostics) != len(want) || w.Pipeline != nil {
+		t.Fatalf("got %v", w.Diagnostics)
 	}
-	for i, problem := range w.Problems {
-		if !strings.HasPrefix(problem.String(), want[i]) {
-			t.Errorf("got  %s\nwant %s", problem, want[i])
+	for i, diagnostic := range w.Diagnostics {
+		if !strings.HasPrefix(diagnostic.String(), want[i]) {
+			t.Errorf("got  %s\nwant %s", diagnostic, want[i])
 		}
 	}
 }
@@ -153,8 +153,8 @@ func TestTooLargeForAClusterIsAWarning(t *testing.T) {
 	for i := range 5001 {
 		fmt.Fprintf(&text, "  - {name: t%d, duration: {a: 1s}}\n", i)
 	}
-	if w := only(t, head+text.String()); w.Pipeline == nil || !strings.Contains(fmt.Sprint(w.Problems), "warning: spec.tasks: it can be planned") {
-		t.Errorf("got %v", w.Problems)
+	if w := only(t, head+text.String()); w.Pipeline == nil || !strings.Contains(fmt.Sprint(w.Diagnostics), "warning: spec.tasks: it can be planned") {
+		t.Errorf("got %v", w.Diagnostics)
 	}
 }
 
@@ -237,12 +237,12 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		all, _ := workflows(text)
 		for _, w := range all {
-			for _, problem := range w.Problems {
-				if problem.Line < 1 || strings.ContainsAny(problem.String(), "\x1b\n") {
-					t.Errorf("%q", problem)
+			for _, diagnostic := range w.Diagnostics {
+				if diagnostic.Line < 1 || strings.ContainsAny(diagnostic.String(), "\x1b\n") {
+					t.Errorf("%q", diagnostic)
 				}
 			}
-			if w.Pipeline == nil && len(w.Problems) == 0 {
+			if w.Pipeline == nil && len(w.Diagnostics) == 0 {
 				t.Error("invalid, with no problem named")
 			}
 			if w.Pipeline != nil {
@@ -255,7 +255,7 @@ func FuzzRead(f *testing.F) {
 func TestValuesThatLoseTheirSpellingGetAWarning(t *testing.T) {
 	for value, warns := range map[string]bool{"007": true, "1.10": true, "0x10": true, "1.0": true, `"007"`: false, "7": false, "1.5": false, "[1, 010]": true} {
 		w := only(t, clean+"  parameters: [{name: id, value: "+value+"}]\n")
-		if got := fmt.Sprint(w.Problems); w.Pipeline == nil || strings.Contains(got, "put it in quotes") != warns {
+		if got := fmt.Sprint(w.Diagnostics); w.Pipeline == nil || strings.Contains(got, "put it in quotes") != warns {
 			t.Errorf("%s: got %s", value, got)
 		}
 	}
@@ -265,7 +265,7 @@ func TestUnquotedExpressionIsNamedAsTheCause(t *testing.T) {
 	for _, field := range []string{"    when: ${{ true ? true : false }}", "    args: [${{ item }}]"} {
 		all, err := workflows(head + "  - name: a\n    duration: {a: 1s}\n" + field + "\n")
 		if err == nil {
-			err = fmt.Errorf("%v", all[0].Problems)
+			err = fmt.Errorf("%v", all[0].Diagnostics)
 		}
 		if !strings.Contains(err.Error(), "needs quotes") {
 			t.Errorf("%s: got %v", field, err)

@@ -9,15 +9,15 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Problem is a mistake, or something to know, at a place in a file.
-type Problem struct {
+// Diagnostic is a mistake, or something to know, at a place in a file.
+type Diagnostic struct {
 	File           string
 	Line           int
 	Field, Message string
 	Warning        bool
 }
 
-func (p Problem) String() string {
+func (p Diagnostic) String() string {
 	severity := ""
 	if p.Warning {
 		severity = "warning: "
@@ -36,7 +36,7 @@ func messageOf(err *field.Error) string {
 // add records errors or warnings, with a prefix to each message.
 func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
 	for _, err := range errs {
-		w.Problems = append(w.Problems, Problem{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
+		w.Diagnostics = append(w.Diagnostics, Diagnostic{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
 	}
 }
 

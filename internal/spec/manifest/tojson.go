@@ -12,18 +12,18 @@ import (
 
 // JSON returns the document as kubectl would send it, less its status, and the mistakes that the
 // conversion would hide.
-func (d *Document) JSON() ([]byte, []Problem) {
+func (d *Document) JSON() ([]byte, []Diagnostic) {
 	// A document with no kind is a file of parameters.
 	c := &converter{file: d.File.Name, allValues: d.Kind == ""}
 	c.node(d.root)
-	return c.out, c.problems
+	return c.out, c.diagnostics
 }
 
 type converter struct {
-	file     string
-	out      []byte
-	path     []step
-	problems []Problem
+	file        string
+	out         []byte
+	path        []step
+	diagnostics []Diagnostic
 	// allValues is true if every field takes any JSON.
 	allValues bool
 }
@@ -43,7 +43,7 @@ func (c *converter) report(at *yaml.Node, warning bool, message string) {
 			field.WriteString("." + s.key)
 		}
 	}
-	c.problems = append(c.problems, Problem{
+	c.diagnostics = append(c.diagnostics, Diagnostic{
 		File: c.file, Line: at.Line, Field: strings.TrimPrefix(field.String(), "."), Message: message, Warning: warning,
 	})
 }

@@ -28,8 +28,8 @@ type Workflow struct {
 	// Object has its metadata, and the spec of the Workflow that it is or that it makes.
 	Object *v1alpha1.Workflow
 	// Pipeline is nil if any of the Problems is more than a warning, or if its template is not at hand.
-	Pipeline *expand.Pipeline
-	Problems []Problem
+	Pipeline    *expand.Pipeline
+	Diagnostics []Diagnostic
 	// Took lists the Arguments that are parameters of its.
 	Took []string
 }
@@ -64,22 +64,22 @@ func (d *Document) Workflow(opts Options) *Workflow {
 	if opts.Pools == nil {
 		opts.Pools = pools.Default()
 	}
-	raw, problems := d.JSON()
-	w := &Workflow{Document: d, Problems: problems}
+	raw, diagnostics := d.JSON()
+	w := &Workflow{Document: d, Diagnostics: diagnostics}
 	wrongShape, wrongValue := w.decode(raw)
 	if opts.Prepare != nil {
 		opts.Prepare(&w.Object.Spec)
 	}
 	pipeline, errs := w.check(opts)
 	w.add(combine(wrongShape, slices.Concat(checkObject(w.Object), wrongValue, w.inDocument(errs))), false, "")
-	if pipeline != nil && !slices.ContainsFunc(w.Problems, func(p Problem) bool { return !p.Warning }) {
+	if pipeline != nil && !slices.ContainsFunc(w.Diagnostics, func(p Diagnostic) bool { return !p.Warning }) {
 		w.Pipeline = pipeline
 		if w.Object.Spec.From == "" {
 			w.add(w.inDocument(pipeline.Warnings), true, "")
 		}
 		w.add(w.inDocument(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
 	}
-	slices.SortStableFunc(w.Problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortStableFunc(w.Diagnostics, func(a, b Diagnostic) int { return cmp.Compare(a.Line, b.Line) })
 	return w
 }
 

@@ -52,7 +52,7 @@ type waiter struct {
 const mostPoolRows = 100
 
 func (v *visit) pools() (page, error) {
-	pods, in, err := watchScope(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.Unfinished}, &corev1.Pod{}, taskpod.Trim)
+	pods, in, err := watchScope(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.Trim)
 	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
 	if err != nil {
 		p.Problem = err.Error()

@@ -51,7 +51,7 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 		return outcome{}, err
 	}
 	checked := docs[0].Workflow(manifest.Options{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
-	for _, problem := range checked.Problems {
+	for _, problem := range checked.Diagnostics {
 		if !problem.Warning {
 			err = errors.Join(err, fmt.Errorf("%s: %s", problem.Field, problem.Message))
 		}

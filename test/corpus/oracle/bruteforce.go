@@ -25,7 +25,7 @@ func Cost(busy [2]int64, price [2]float64) float64 {
 }
 
 // BruteForce tries every placement and, given slots, every order of the tasks.
-func BruteForce(p sample.Problem, opts placement.Options) Best {
+func BruteForce(p sample.Graph, opts placement.Options) Best {
 	b := brute{p: p, opts: opts, best: Best{math.MaxInt64, math.Inf(1)}, pools: make([]placement.Pool, len(p.Tasks))}
 	b.into, b.order = inputs(p)
 	b.finish = slices.Repeat([]int64{unplaced}, len(p.Tasks))
@@ -46,7 +46,7 @@ func BruteForce(p sample.Problem, opts placement.Options) Best {
 const unplaced = -1
 
 type brute struct {
-	p      sample.Problem
+	p      sample.Graph
 	opts   placement.Options
 	into   [][]placement.Edge
 	order  []int

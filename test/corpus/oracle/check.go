@@ -11,7 +11,7 @@ import (
 )
 
 // Check returns the first way in which s is not a valid schedule of p.
-func Check(p sample.Problem, slots [2]int, s placement.Schedule) error {
+func Check(p sample.Graph, slots [2]int, s placement.Schedule) error {
 	if n := len(p.Tasks); len(s.Pools) != n || len(s.Start) != n || len(s.Finish) != n {
 		return fmt.Errorf("the schedule is not of %d tasks", n)
 	}
@@ -43,7 +43,7 @@ func arrival(e placement.Edge, pools []placement.Pool, finish []int64) int64 {
 	return finish[e.From] + e.Delay[pools[e.From]]
 }
 
-func checkSlots(p sample.Problem, slots [2]int, s placement.Schedule) error {
+func checkSlots(p sample.Graph, slots [2]int, s placement.Schedule) error {
 	const finishes, resumes, starts = 0, 1, 2 // their order at one instant
 	type event struct {
 		time       int64
@@ -72,12 +72,12 @@ func checkSlots(p sample.Problem, slots [2]int, s placement.Schedule) error {
 	return nil
 }
 
-func width(p sample.Problem, task int, pool placement.Pool) int {
+func width(p sample.Graph, task int, pool placement.Pool) int {
 	return max(p.Tasks[task].Width[pool], 1)
 }
 
 // inputs lists the edges into each task, and the tasks with parents first.
-func inputs(p sample.Problem) (into [][]placement.Edge, order []int) {
+func inputs(p sample.Graph) (into [][]placement.Edge, order []int) {
 	into = make([][]placement.Edge, len(p.Tasks))
 	children, waiting := make([][]int, len(p.Tasks)), make([]int, len(p.Tasks))
 	for _, e := range p.Edges {
@@ -107,7 +107,7 @@ func ready(into []placement.Edge, pools []placement.Pool, finish []int64) (at in
 }
 
 // Makespan returns that of a placement on unbounded pools.
-func Makespan(p sample.Problem, pools []placement.Pool) (makespan int64) {
+func Makespan(p sample.Graph, pools []placement.Pool) (makespan int64) {
 	into, order := inputs(p)
 	finish := make([]int64, len(pools))
 	for _, v := range order {

@@ -11,15 +11,15 @@ import (
 
 // HEFT is the insertion-based list scheduler of Topcuoglu, Hariri and Wu. Both
 // pools must have slots, and no task may be started or wide.
-func HEFT(p sample.Problem, slots [2]int) placement.Schedule {
-	return HEFTInTurn([]sample.Problem{p}, slots)[0]
+func HEFT(p sample.Graph, slots [2]int) placement.Schedule {
+	return HEFTInTurn([]sample.Graph{p}, slots)[0]
 }
 
 // booked is a task's time on a machine.
 type booked struct{ start, finish int64 }
 
 // HEFTInTurn books each problem by HEFT around those before it.
-func HEFTInTurn(problems []sample.Problem, slots [2]int) (schedules []placement.Schedule) {
+func HEFTInTurn(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
 	machines := [2][][]booked{make([][]booked, slots[0]), make([][]booked, slots[1])} // each by start
 	for _, p := range problems {
 		schedules = append(schedules, heftAround(p, slots, machines))
@@ -27,7 +27,7 @@ func HEFTInTurn(problems []sample.Problem, slots [2]int) (schedules []placement.
 	return schedules
 }
 
-func heftAround(p sample.Problem, slots [2]int, machines [2][][]booked) placement.Schedule {
+func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.Schedule {
 	into, order := inputs(p)
 	rank := upwardRanks(p, slots, into, order)
 	order = byRank(into, rank)
@@ -85,7 +85,7 @@ func byRank(into [][]placement.Edge, rank []float64) (order []int) {
 }
 
 // upwardRanks returns the longest path from each task, in means over the machines.
-func upwardRanks(p sample.Problem, slots [2]int, into [][]placement.Edge, order []int) []float64 {
+func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []int) []float64 {
 	onA, onB := float64(slots[0]), float64(slots[1])
 	crossing := onA * onB / ((onA + onB) * (onA + onB))
 	rank := make([]float64, len(order))
@@ -104,7 +104,7 @@ func upwardRanks(p sample.Problem, slots [2]int, into [][]placement.Edge, order 
 
 // Replay returns the makespan when s is run as the controller runs it, with
 // exact durations: a free slot goes at once to the ready task planned first.
-func Replay(p sample.Problem, slots [2]int, s placement.Schedule) (makespan int64) {
+func Replay(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
 	into, waiting := inputs(p)
 	slices.SortStableFunc(waiting, func(u, v int) int { return cmp.Compare(s.Start[u], s.Start[v]) })
 	finish := slices.Repeat([]int64{math.MaxInt64 / 2}, len(p.Tasks))

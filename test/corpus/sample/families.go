@@ -9,7 +9,7 @@ import (
 // Cholesky is the tiled factorisation of a matrix with so many tiles a side,
 // which has about tiles³/6 tasks. Its times are modelled: the updates gain much
 // from a GPU and the diagonal step little, and each varies by a tenth.
-func Cholesky(r *rand.Rand, tiles int) (p Problem) {
+func Cholesky(r *rand.Rand, tiles int) (p Graph) {
 	writer := make([]int, tiles*tiles) // the last task to write each tile, from 1
 	kernel := func(onA, onB int64, writes int, reads ...int) {
 		for _, tile := range append(reads, writes) {
@@ -60,8 +60,8 @@ func RandomFormula(r *rand.Rand, variables, clauses int) Formula {
 
 // Reduction is the graph of the paper's Theorem 1, whose least makespan is at
 // most 2 if f is satisfiable and 3 if not. Pool A stands for true.
-func (f Formula) Reduction() Problem {
-	p := Problem{Tasks: make([]placement.Task, 2*f.Variables)} // 2x is the first task of variable x, 2x+1 its last
+func (f Formula) Reduction() Graph {
+	p := Graph{Tasks: make([]placement.Task, 2*f.Variables)} // 2x is the first task of variable x, 2x+1 its last
 	edge := func(from, to int, delay int64) {
 		p.Edges = append(p.Edges, placement.Edge{From: from, To: to, Delay: [2]int64{delay, delay}})
 	}

@@ -7,14 +7,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Problem is the input of [placement.NewGraph].
-type Problem struct {
+// Graph is the input of [placement.NewGraph].
+type Graph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
 }
 
 // Graph is [placement.NewGraph].
-func (p Problem) Graph() (*placement.Graph, error) { return placement.NewGraph(p.Tasks, p.Edges) }
+func (p Graph) Graph() (*placement.Graph, error) { return placement.NewGraph(p.Tasks, p.Edges) }
 
 // Shape is a DAG without times. Every edge leads to a higher number.
 type Shape struct {
@@ -73,8 +73,8 @@ var (
 )
 
 // Timed gives the shape times.
-func (s Shape) Timed(r *rand.Rand, timing Timing) Problem {
-	p := Problem{make([]placement.Task, s.Tasks), make([]placement.Edge, len(s.Edges))}
+func (s Shape) Timed(r *rand.Rand, timing Timing) Graph {
+	p := Graph{make([]placement.Task, s.Tasks), make([]placement.Edge, len(s.Edges))}
 	for v := range p.Tasks {
 		p.Tasks[v].Time = timing.Time(r)
 	}
@@ -85,9 +85,9 @@ func (s Shape) Timed(r *rand.Rand, timing Timing) Problem {
 }
 
 // Shuffled returns the same problem with its tasks and edges in a random order.
-func (p Problem) Shuffled(r *rand.Rand) Problem {
+func (p Graph) Shuffled(r *rand.Rand) Graph {
 	to := r.Perm(len(p.Tasks))
-	q := Problem{make([]placement.Task, len(p.Tasks)), make([]placement.Edge, len(p.Edges))}
+	q := Graph{make([]placement.Task, len(p.Tasks)), make([]placement.Edge, len(p.Edges))}
 	for v, task := range p.Tasks {
 		q.Tasks[to[v]] = task
 	}
