@@ -15,12 +15,12 @@ import (
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
 // decision is what to do about a CronWorkflow.
-type decision struct {
+type verdict struct {
 	// status does not count the run in create yet.
 	status v1alpha1.CronWorkflowStatus
 	// cancel lists the runs that a tick replaces. superseded lists those that never began, to delete before create is created.
@@ -49,8 +49,8 @@ type observed struct {
 }
 
 // decideOn is a pure function.
-func decideOn(cw *v1alpha1.CronWorkflow, o observed) decision {
-	d := decision{status: *cw.Status.DeepCopy()}
+func decideOn(cw *v1alpha1.CronWorkflow, o observed) verdict {
+	d := verdict{status: *cw.Status.DeepCopy()}
 	active := d.recordRuns(cw, o.runs)
 	d.status.ObservedGeneration, d.status.NextScheduleTime = cw.Generation, nil
 	since := d.recordSchedule(cw, o.now)
@@ -79,7 +79,7 @@ func decideOn(cw *v1alpha1.CronWorkflow, o observed) decision {
 }
 
 // startTick decides on a tick that is due, and returns the reason and the message of the Ready condition.
-func (d *decision) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observed) (reason, message string) {
+func (d *verdict) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observed) (reason, message string) {
 	policy, ready := cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent), meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
 	awaited := o.stopping
 	if len(active) > 0 {
@@ -110,7 +110,7 @@ func (d *decision) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active [
 
 // recordSchedule notes a change of the schedule, and returns the time after which ticks count. A time that was never
 // due under the old schedule is no missed tick.
-func (d *decision) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (since time.Time) {
+func (d *verdict) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (since time.Time) {
 	current := strings.TrimSpace(cw.Spec.Schedule + " " + cw.Spec.TimeZone)
 	if d.status.ObservedSchedule != "" && d.status.ObservedSchedule != current {
 		d.status.ScheduleChangeTime = latest(nil, now)
@@ -120,7 +120,7 @@ func (d *decision) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (sin
 }
 
 // recordRuns updates the status from the runs that exist, and returns those that have not finished.
-func (d *decision) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (active []*v1alpha1.Workflow) {
+func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (active []*v1alpha1.Workflow) {
 	slices.SortFunc(runs, func(a, b *v1alpha1.Workflow) int {
 		return cmp.Or(tickOf(b).Compare(tickOf(a)), cmp.Compare(a.Name, b.Name))
 	})
@@ -151,7 +151,7 @@ func (d *decision) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workfl
 // hasEnded counts a run that was invalid from the start, which would otherwise hold up every later tick. It also counts one
 // that is invalid and cancelled, which no controller will finish.
 func hasEnded(wf *v1alpha1.Workflow) bool {
-	return neverRan(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decide.Settled(wf, &wf.Status)
+	return neverRan(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.Settled(wf, &wf.Status)
 }
 
 func neverRan(wf *v1alpha1.Workflow) bool { return isInvalid(wf) && wf.Status.StartedAt == nil }
@@ -160,7 +160,7 @@ func isInvalid(wf *v1alpha1.Workflow) bool {
 	return wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
 }
 
-func (d *decision) setReady(cw *v1alpha1.CronWorkflow, ready bool, reason, message string, now time.Time) {
+func (d *verdict) setReady(cw *v1alpha1.CronWorkflow, ready bool, reason, message string, now time.Time) {
 	status := map[bool]metav1.ConditionStatus{true: metav1.ConditionTrue, false: metav1.ConditionFalse}
 	condition := metav1.Condition{Reason: reason, Message: message, ObservedGeneration: cw.Generation, LastTransitionTime: metav1.NewTime(now.Truncate(time.Second))}
 	condition.Type, condition.Status = v1alpha1.ConditionReady, status[ready]

@@ -47,7 +47,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err != nil {
 		return reconcile.Result{}, err
 	}
-	var d decision
+	var d verdict
 	if cw != nil {
 		d = decideOn(cw, r.observe(ctx, cw, runs))
 	}
@@ -166,7 +166,7 @@ func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 	return schedule.InWorkflowSpec(errs)
 }
 
-func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d decision, runs []*v1alpha1.Workflow) error {
+func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d verdict, runs []*v1alpha1.Workflow) error {
 	startErr := errors.Join(r.cancel(ctx, cw, d.cancel), r.start(ctx, cw, &d))
 	if !equality.Semantic.DeepEqual(cw.Status, d.status) {
 		before := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
@@ -184,8 +184,8 @@ func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d dec
 	return errors.Join(startErr, r.release(ctx, runs), r.delete(ctx, d.expired))
 }
 
-// start creates the run of a decision, and records in its status what came of that.
-func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *decision) error {
+// start creates the run that a verdict asks for, and records in its status what came of that.
+func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *verdict) error {
 	if d.create == nil {
 		return nil
 	}

@@ -2,6 +2,7 @@ package workflow
 
 import (
 	"context"
+	"iter"
 	"slices"
 	"time"
 
@@ -9,7 +10,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -25,27 +26,23 @@ type claimState struct {
 	failingSince time.Time
 }
 
-// claimSlots reports a decision's claim, and decides again while the ledger's answer changes. Whichever decision
-// it returns, the ledger holds the slots of its pods.
-func (r *reconciler) claimSlots(s *workflowState, in decide.Input, d decide.Decision) decide.Decision {
-	const mostRounds = 3
-	// The decision's own view of its pods goes with it, so that a slot is freed only along with the tasks that it has made ready.
-	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), s.decider.BusyPods())
-	s.requeueAt(nextRelease(pods, in.Now, time.Time{}))
-	for range mostRounds {
-		s.claim.last = d.Claim
-		r.sharer.report(s.key, pods, d.Claim)
-		standing := r.sharer.ledger.Allocation(s.key, r.clock.Now())
-		if d.Claim == nil || standing.Equal(in.Standing) {
-			return d
-		}
-		in.Standing = standing
-		if d = s.decider.Redo(in); d.Question != nil && s.search == nil {
-			s.requeueAt(in.Now)
-		}
-	}
-	s.requeueAt(r.clock.Now())
-	return d
+// ledgerConnection is the driver.SharedPools of one reconcile.
+type ledgerConnection struct {
+	reconciler *reconciler
+	state      *workflowState
+}
+
+// Report adds the busy pods that go by the Workflow's name and are not its own, since those hold slots too.
+func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
+	r, s := c.reconciler, c.state
+	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
+	s.claim.last = request
+	s.requeueAt(nextRelease(pods, r.clock.Now(), time.Time{}))
+	r.sharer.report(s.key, pods, request)
+}
+
+func (c *ledgerConnection) Allocation() *capacity.Allocation {
+	return c.reconciler.sharer.ledger.Allocation(c.state.key, c.reconciler.clock.Now())
 }
 
 // settleClaim follows a reconcile. One that keeps failing gives up its place, or its slots would stay idle.
@@ -98,7 +95,7 @@ func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pip
 	if r.sharer == nil {
 		return false
 	}
-	labels, storage := decide.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
+	labels, storage := decision.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
 	for _, s := range sampleTasks(pipeline.Samples()) {
 		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[naming.LabelKueueQueue] == "" {
 			continue

@@ -10,12 +10,13 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/client-go/util/workqueue"
 	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/log"
 
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -84,17 +85,21 @@ func (c *podCleaner) awaitLull() {
 
 // cleanUpPods hands pods to the cleaner. One that is to be deleted is released when its deletion
 // shows, so that no pod is patched twice.
-func (r *reconciler) cleanUpPods(s *workflowState, h *happenings) {
-	byAction := map[cleanupAction][]*taskpod.Pod{}
-	for _, pod := range h.toDelete {
-		action := map[bool]cleanupAction{true: deleteInBulk, false: deletePod}[decide.Large(&s.status.latest) && !pod.Busy]
+func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpod.Pod) {
+	byAction, deleting := map[cleanupAction][]*taskpod.Pod{}, sets.New[string]()
+	for _, pod := range toDelete {
+		action := deletePod
+		if decision.Large(len(s.status.latest.Tasks)) && !pod.Busy {
+			action = deleteInBulk
+		}
 		byAction[action] = append(byAction[action], pod)
+		deleting.Insert(pod.Name)
 	}
-	for _, pod := range h.toRelease {
+	for _, pod := range toRelease {
 		switch {
 		case pod.Deleted():
 			byAction[releaseNow] = append(byAction[releaseNow], pod)
-		case h.toDelete[pod.Name] == nil:
+		case !deleting.Has(pod.Name):
 			byAction[releaseLater] = append(byAction[releaseLater], pod)
 		}
 	}

@@ -1,5 +1,5 @@
-// Package workflow is the controller of Workflows. Package decide works out what to do; this one
-// reads the cluster, calls it, and writes. Programs outside Duopool use controllers.NewManager.
+// Package workflow is the controller of Workflows. It only adapts package driver to the API server: it
+// reads the cluster for each decision, and does the writes that the driver asks for. Programs outside Duopool use controllers.NewManager.
 package workflow
 
 import (
@@ -73,7 +73,6 @@ func Add(mgr manager.Manager, opts Options) error {
 		keepLogs:        opts.KeepLogs,
 		maxFinishedPods: opts.MaxFinishedPods,
 		pods:            newPodTracker(opts.Clock),
-		solver:          newSolver(opts.MaxSolverTime, opts.Clock),
 		fetcher:         &outputFetcher{pods: core, clock: opts.Clock},
 		histories:       historyLocks{seed: maphash.MakeSeed()},
 		validPods:       lru.New(4 * dag.MaxTasks),
@@ -92,8 +91,7 @@ func Add(mgr manager.Manager, opts Options) error {
 		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(r.pods))).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
 			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue)
-			r.solver.start(ctx, queue)
-			r.fetcher.ctx, r.fetcher.queue = ctx, queue
+			r.start(ctx, queue, opts)
 			go r.deleteUnsharedPools(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {
 				go r.watchSliceDeletions(ctx, metadataClient, namespace, queue)

@@ -10,7 +10,8 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"github.com/duopool/duopool/controllers/internal/bounds"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -27,7 +28,7 @@ const (
 
 // createPods makes pods in batches that double. Once one pod must wait, the others of its kind wait
 // with it unasked, so that a full quota costs one request and not one for each ready task.
-func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decide.Launch) {
+func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decision.Launch) {
 	if len(launches) == 0 {
 		return
 	}
@@ -58,7 +59,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		for permits < min(size, len(launches)) && r.creations.TryAcquire(1) {
 			permits++
 		}
-		var batch []decide.Launch
+		var batch []decision.Launch
 		for ; len(launches) > 0 && len(batch) < permits; launches = launches[1:] {
 			if err := waiting[kindOf(launches[0])]; err != nil {
 				s.refusals.record(launches[0], err, r.clock.Now())
@@ -75,7 +76,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 			}
 			s.refusals.record(batch[i], err, r.clock.Now())
 			s.requeueAt(r.clock.Now())
-			if refusalReason(err) != decide.ReasonPodRefused {
+			if refusalReason(err) != taskstatus.ReasonPodRefused {
 				waiting[kindOf(batch[i])] = err
 			}
 		}
@@ -83,7 +84,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 }
 
 // createBatch gives back the permit that the caller has taken for each pod.
-func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decide.Launch) []error {
+func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.Launch) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
@@ -101,7 +102,7 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 
 var errNameTaken = errors.New("a pod that is not this Workflow's has the name of this attempt's")
 
-func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decide.Launch) error {
+func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.Launch) error {
 	pod := r.builder.Build(s.workflow, launch.Request)
 	create := func(pod *corev1.Pod) error {
 		return createWhole(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })

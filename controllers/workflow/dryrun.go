@@ -18,7 +18,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -123,7 +123,7 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 		return nil, nil
 	}
 	// A quota or a policy may admit the pod by the time that its task is ready.
-	if reason := refusalReason(err); reason != decide.ReasonPodRefused && reason != decide.ReasonQuotaExceeded {
+	if reason := refusalReason(err); reason != taskstatus.ReasonPodRefused && reason != taskstatus.ReasonQuotaExceeded {
 		return nil, err
 	}
 	var status *apierrors.StatusError

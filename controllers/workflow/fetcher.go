@@ -17,7 +17,7 @@ import (
 	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
@@ -42,11 +42,11 @@ type outputFetcher struct {
 type fetches struct {
 	mu      sync.Mutex
 	cancel  map[string]context.CancelFunc
-	fetched map[string]decide.FetchedOutputs
+	fetched map[string]decision.FetchedOutputs
 	running chan struct{}
 }
 
-func (f *fetches) results() map[string]decide.FetchedOutputs {
+func (f *fetches) results() map[string]decision.FetchedOutputs {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return maps.Clone(f.fetched)
@@ -76,7 +76,7 @@ func (o *outputFetcher) start(s *workflowState, pods []*taskpod.Pod) {
 	defer f.mu.Unlock()
 	for _, pod := range pods {
 		if f.cancel == nil {
-			f.cancel, f.fetched, f.running = map[string]context.CancelFunc{}, map[string]decide.FetchedOutputs{}, make(chan struct{}, fetchesPerWorkflow)
+			f.cancel, f.fetched, f.running = map[string]context.CancelFunc{}, map[string]decision.FetchedOutputs{}, make(chan struct{}, fetchesPerWorkflow)
 		}
 		if f.cancel[pod.Name] == nil {
 			var ctx context.Context
@@ -119,7 +119,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 	}
 }
 
-func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpod.Pod) (decide.FetchedOutputs, error) {
+func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpod.Pod) (decision.FetchedOutputs, error) {
 	ctx, cancel := context.WithTimeout(ctx, logTimeout)
 	defer cancel()
 	read := func(opts *corev1.PodLogOptions, use func(io.Reader) error) error {
@@ -130,7 +130,7 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 		defer log.Close()
 		return use(log)
 	}
-	result, sources := decide.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
+	result, sources := decision.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
 	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // Decide has dealt with any error.
 		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLines())}, func(log io.Reader) error {
 			outputs, err := report.InLog.Read(log)

@@ -16,7 +16,7 @@ import (
 	"k8s.io/client-go/util/retry"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -77,7 +77,7 @@ func (l *historyLocks) of(key types.NamespacedName) *sync.Mutex {
 
 // readHistory gives the run its Estimator. It reads past any cache, so that a run sees the one that ended just before.
 // It returns a Blocker only while it is worth waiting for the API server.
-func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decide.Blocker {
+func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.Blocker {
 	r.recordHistory(ctx, s, true)
 	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
 	var err error
@@ -89,7 +89,7 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decide.
 		}
 	}
 	if s.history.worthWaiting(err, r.clock.Now()) && s.status.latest.StartedAt == nil {
-		return &decide.Blocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
+		return &decision.Blocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
 	}
 	if err != nil {
 		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
@@ -152,5 +152,5 @@ func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedN
 var errHistoryPending = errors.New("the run has ended, and waits to add to its DurationHistory")
 
 func (r *reconciler) warnOfHistory(s *workflowState, format string, args ...any) {
-	r.recordEvents(s, []decide.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.Line(fmt.Sprintf(format, args...), 1000)}})
+	r.recordEvents(s, []decision.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.Line(fmt.Sprintf(format, args...), 1000)}})
 }

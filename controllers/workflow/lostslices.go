@@ -17,8 +17,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
 	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/engine/summary"
+	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -95,7 +96,7 @@ func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	w := &s.status
 	for _, name := range s.deletedSlices.take() {
 		if w.loaded && slices.Contains(w.head.Slices, name) {
-			w.layout, w.unstored = runstate.Layout{}, decide.Changes{Relisted: true}
+			w.layout, w.unstored = runstate.Layout{}, taskstore.Changes{Relisted: true}
 			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
 			return
 		}
@@ -112,7 +113,7 @@ func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, caus
 		r.enqueueCleanup(s.key, deletePod, running)
 		message = "Cancelled, with no finally task run, since " + message
 	}
-	stalled := decide.Stall(s.workflow, w.head, message, r.clock.Now())
+	stalled := summary.StateLost(s.workflow, w.head, message, r.clock.Now())
 	if sameButForTasks(stalled, w.head) {
 		return nil
 	}

@@ -8,6 +8,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
 )
 
 var (
@@ -74,6 +75,21 @@ var (
 
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
 )
+
+func observeEffects(effects decision.Effects) {
+	for _, attempt := range effects.Ended {
+		attempts.WithLabelValues(string(attempt.Pool), string(attempt.Outcome)).Inc()
+		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
+	}
+	for _, transfer := range effects.Transferred {
+		kind := "crossing"
+		if transfer.Export {
+			kind = "export"
+		}
+		transferBytes.WithLabelValues(kind).Add(float64(transfer.Bytes))
+		transferSeconds.WithLabelValues(kind).Observe(transfer.Took.Seconds())
+	}
+}
 
 func observeMakespan(status *v1alpha1.WorkflowStatus) {
 	if status.Phase != v1alpha1.WorkflowSucceeded || status.Plan == nil || status.StartedAt == nil {

@@ -11,7 +11,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -30,12 +30,12 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 		return c, err
 	}
 	missing := map[naming.Attempt]bool{}
-	for i := 0; s.decider == nil && i < len(s.status.latest.Tasks); i++ {
-		for _, attempt := range decide.ActiveAttempts(&s.status.latest.Tasks[i]) {
+	for i := 0; s.driver.NeedsAllPods() && i < len(s.status.latest.Tasks); i++ {
+		for _, attempt := range taskstatus.ActiveAttempts(&s.status.latest.Tasks[i]) {
 			missing[attempt] = true
 		}
 	}
-	changed, gone := r.pods.takeChanges(s.key, s.decider == nil)
+	changed, gone := r.pods.takeChanges(s.key, s.driver.NeedsAllPods())
 	for _, pod := range gone {
 		if pod.BuiltFor(s.workflow.UID) {
 			// The cleaner is given only pods whose end is stored.
@@ -53,7 +53,7 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	for attempt := range missing {
 		pod, err := r.readPod(ctx, s.key.Namespace, attempt.PodName(s.key.Name, s.workflow.UID))
 		if client.IgnoreNotFound(err) != nil {
-			s.decider = nil
+			s.driver.ForgetPods()
 			return c, err
 		}
 		if err == nil && pod.BuiltFor(s.workflow.UID) {

@@ -15,10 +15,12 @@ import (
 	"k8s.io/utils/clock"
 	"k8s.io/utils/lru"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -37,7 +39,6 @@ type reconciler struct {
 	pods      *podTracker
 	warnings  warningTracker
 	cleaner   *podCleaner
-	solver    *solver
 	fetcher   *outputFetcher
 	histories historyLocks
 	// sharer is nil unless a pool is shared.
@@ -48,6 +49,23 @@ type reconciler struct {
 	creations *semaphore.Weighted
 	// keptFields has the names of the gated fields that the API server has been seen to keep.
 	keptFields sync.Map
+
+	// queue and newPlanner are set by start.
+	queue      workQueue
+	newPlanner func(key types.NamespacedName) *driver.Planner
+}
+
+// start is called once this process leads, and before the first reconcile. Work in the background ends with ctx.
+func (r *reconciler) start(ctx context.Context, queue workQueue, opts Options) {
+	r.queue, r.fetcher.ctx, r.fetcher.queue = queue, ctx, queue
+	solver := driver.NewSolver(driver.SolverOptions{
+		MaxTime: opts.MaxSolverTime, Clock: opts.Clock,
+		OnSolved:      func(took time.Duration) { solveSeconds.Observe(took.Seconds()) },
+		OnReviewError: func(err error) { log.FromContext(ctx).Error(err, "Could not review a run; it keeps to its plan") },
+	})
+	r.newPlanner = func(key types.NamespacedName) *driver.Planner {
+		return solver.NewPlanner(ctx, func() { queue.Add(reconcile.Request{NamespacedName: key}) })
+	}
 }
 
 // Reconcile reads a Workflow and its pods, decides, and writes.
@@ -74,7 +92,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		if err := r.apiReader.Get(ctx, key, wf); err != nil || wf.UID != cached.UID || wf.DeletionTimestamp != nil {
 			return reconcile.Result{}, client.IgnoreNotFound(err)
 		}
-		s = r.states.get(wf)
+		s = r.states.get(wf, r.newPlanner)
 	}
 	if err := r.releaseUnownedPods(ctx, key, cached.UID); err != nil {
 		return reconcile.Result{}, err
@@ -126,7 +144,8 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	if !s.status.loaded && r.atRest(s) {
 		s.claim.last = nil
 		// Only the TTL is left, and that needs neither the slices nor the pods.
-		return r.apply(ctx, s, decide.Decide(decide.Input{Workflow: s.workflow, Status: s.status.latest, DetailRoom: decide.Unlimited, Now: r.clock.Now()}))
+		defer s.driver.ForgetPods()
+		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
@@ -144,100 +163,36 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	if err != nil {
 		return err
 	}
-	d := r.decide(s, pods, uncounted)
-	s.decider.Forget()
-	logDecision(ctx, &s.status.latest, d)
-	return r.apply(ctx, s, d)
+	in := r.inputFor(s, pods)
+	switch {
+	case r.sharer != nil && uncounted == nil:
+		return r.drive(ctx, s, in, &ledgerConnection{reconciler: r, state: s})
+	case uncounted != nil && in.Pipeline != nil:
+		in.Pipeline, in.Blocked = nil, &decision.Blocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
+		s.requeueAt(in.Now.Add(recheckInterval))
+	}
+	return r.drive(ctx, s, in, nil)
 }
 
-// decide makes a decision, and makes it again with any plan or review that it asks for and that is quickly made.
-// uncounted is why the slots of a shared pool cannot be given out yet, or nil.
-func (r *reconciler) decide(s *workflowState, pods podChanges, uncounted error) decide.Decision {
+func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input {
 	now := r.clock.Now()
-	in := decide.Input{
-		Workflow: s.workflow, Status: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
-		Estimator: s.history.estimator, Fetched: s.fetches.results(),
-		Pods: pods.changed, Gone: pods.gone, Orphans: r.pods.orphans(s.key, s.workflow.UID), MaxFinishedPods: r.maxFinishedPods,
-		OthersRun: r.summaries.othersRun(s.key),
-		Refusals:  s.refusals.byAttempt, DetailRoom: s.spec.detailRoom,
-		Forecast: s.forecast, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
+	return decision.Input{
+		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
+		Estimator: s.history.estimator, Fetched: s.fetches.results(), Refusals: s.refusals.byAttempt,
+		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphans(s.key, s.workflow.UID),
+		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.othersRun(s.key),
+		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailRoom, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}
-	in.Reviewed, in.Reviewing = s.takeReview()
-	if uncounted != nil && in.Pipeline != nil {
-		in.Pipeline, in.Blocked = nil, &decide.Blocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
-		s.requeueAt(now.Add(recheckInterval))
-	} else if r.sharer != nil {
-		in.Standing, in.KueueAdmits = r.sharer.ledger.Allocation(s.key, now), s.spec.kueueAdmits
-	}
-	s.decider = cmp.Or(s.decider, &decide.Decider{})
-	d := s.decider.Decide(in)
-	if answer, err := r.solver.answer(s, d.Question); answer != nil {
-		if in.Answer, in.Now = answer, r.clock.Now(); err != nil {
-			s.spec.pipeline, s.spec.blocked = nil, &decide.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
-			in.Pipeline, in.Blocked, in.Answer = nil, s.spec.blocked, nil
-		}
-		if d = s.decider.Redo(in); d.Question != nil {
-			s.requeueAt(in.Now)
-		}
-	}
-	if d.Review != nil {
-		if in.Reviewed = r.solver.review(s, d.Review); in.Reviewed != nil {
-			d = s.decider.Redo(in)
-		}
-	}
-	if r.sharer != nil && uncounted == nil {
-		return r.claimSlots(s, in, d)
-	}
-	return d
 }
 
-// apply carries out a decision. Pods are created before the status is written where that is safe,
-// and deleted or released only after.
-func (r *reconciler) apply(ctx context.Context, s *workflowState, d decide.Decision) error {
-	s.status.update(d, r.clock.Now())
-	if s.spec.pipeline != nil {
-		s.status.template = s.spec.template.spec
-	}
-	s.forecast = d.Forecast
-	for _, ended := range d.Ended {
-		delete(s.refusals.byAttempt, ended.Attempt)
-	}
-	r.fetcher.start(s, d.Fetch)
-	s.requeueAt(d.RequeueAt)
-	if d.Forecast.Stale && d.Question == nil && !d.Status.Phase.Finished() && s.spec.pipeline != nil {
-		s.requeueAt(s.status.earliestWrite())
-	}
-	if d.Status.Phase.Finished() && s.status.dirty && r.recordHistory(ctx, s, true) {
-		return errHistoryPending
-	}
-	if s.status.dirty && decide.MustStoreFirst(&s.status.head, s.status.unstored, d) {
-		if err := r.writeStatus(ctx, s); err != nil {
-			return err
-		}
-	}
-	r.createPods(ctx, s, d.Create)
-	if err := errors.Join(r.withdrawPods(ctx, s, d.Withdraw), r.signalPods(ctx, s, d.Signal)); err != nil {
+// drive has the driver make one decision and carry it out. It then does the work that no decision waits for.
+func (r *reconciler) drive(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
+	if err := s.driver.Sync(ctx, in, shared, &apiCluster{reconciler: r, state: s}); err != nil {
 		return err
 	}
-	if !d.Status.Phase.Finished() {
+	if !s.status.latest.Phase.Finished() {
 		r.recordHistory(ctx, s, false)
 	}
-	if s.status.dirty {
-		now := r.clock.Now()
-		if due := s.status.writeDue(len(s.status.unpublished.toDelete) > 0); due.After(now) {
-			// The backlog that delays the write may be gone well before then.
-			s.requeueAt(now.Add(min(due.Sub(now), 5*time.Second)))
-			r.deleteGarbage(ctx, s)
-			return nil
-		}
-		if err := r.writeStatus(ctx, s); err != nil {
-			return err
-		}
-	}
-	r.publish(s)
 	r.deleteGarbage(ctx, s)
-	if d.Expired {
-		return r.client.Delete(ctx, s.reference(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
-	}
 	return nil
 }

@@ -12,7 +12,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
@@ -26,22 +27,22 @@ type podKind struct {
 	pool     v1alpha1.Pool
 }
 
-func kindOf(launch decide.Launch) podKind { return podKind{launch.Task.Template, launch.Pool} }
+func kindOf(launch decision.Launch) podKind { return podKind{launch.Task.Template, launch.Pool} }
 
 // refusalTracker holds the creations of a Workflow's pods that failed, and when to try them again.
 type refusalTracker struct {
-	byAttempt map[naming.Attempt]decide.Refusal
+	byAttempt map[naming.Attempt]decision.Refusal
 	retryAt   map[podKind]time.Time
 }
 
 func newRefusalTracker() refusalTracker {
-	return refusalTracker{byAttempt: map[naming.Attempt]decide.Refusal{}, retryAt: map[podKind]time.Time{}}
+	return refusalTracker{byAttempt: map[naming.Attempt]decision.Refusal{}, retryAt: map[podKind]time.Time{}}
 }
 
 // record notes a failed creation, and when to try again: less often the longer it has failed, and
 // together with the other pods of its kind.
-func (t *refusalTracker) record(launch decide.Launch, err error, now time.Time) {
-	refusal := decide.Refusal{
+func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time) {
+	refusal := decision.Refusal{
 		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
 		InDoubt: !apierrors.IsForbidden(err), PodsOverQuota: podsOverQuota(err),
 	}
@@ -58,7 +59,7 @@ func (t *refusalTracker) record(launch decide.Launch, err error, now time.Time) 
 	} else if refusal.InDoubt {
 		refusal.DoubtEnds = refusal.Since.Add(requestTimeout)
 	}
-	if refusal.Reason != decide.ReasonPodRefused {
+	if refusal.Reason != taskstatus.ReasonPodRefused {
 		if !t.retryAt[kindOf(launch)].After(now) {
 			t.retryAt[kindOf(launch)] = now.Add(min(250*time.Millisecond+now.Sub(refusal.Since)/4, 5*time.Second))
 		}
@@ -104,11 +105,11 @@ var notYetAllowed = regexp.MustCompile(`status unknown for quota|serviceaccount 
 func refusalReason(err error) string {
 	switch forbidden := apierrors.IsForbidden(err); {
 	case forbidden && strings.Contains(err.Error(), "exceeded quota"):
-		return decide.ReasonQuotaExceeded
+		return taskstatus.ReasonQuotaExceeded
 	case forbidden && (notYetAllowed.MatchString(err.Error()) || apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause)):
 		return reasonCreateFailed
 	case forbidden, apierrors.IsInvalid(err), apierrors.IsBadRequest(err), apierrors.IsRequestEntityTooLargeError(err), errors.Is(err, errNameTaken):
-		return decide.ReasonPodRefused
+		return taskstatus.ReasonPodRefused
 	}
 	return reasonCreateFailed
 }

@@ -124,7 +124,8 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 		}
 	}
 	w.startFrom(state, layout)
-	w.loaded, s.decider = true, nil
+	w.loaded = true
+	s.driver.Reset()
 	return true, nil
 }
 

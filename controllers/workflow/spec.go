@@ -15,7 +15,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -29,7 +29,7 @@ type specCache struct {
 	// pipeline or blocked is the verdict on the spec of this generation.
 	generation int64
 	pipeline   *expand.Pipeline
-	blocked    *decide.Blocker
+	blocked    *decision.Blocker
 	// template is zero unless the pipeline was made from a WorkflowTemplate.
 	template templateCopy
 	// recheckAt is when to check again a spec whose verdict can change without an edit, and otherwise zero.
@@ -37,7 +37,7 @@ type specCache struct {
 
 	// priced is true if the last pipeline had prices.
 	priced bool
-	// kueueAdmits is as in decide.Input.
+	// kueueAdmits is as in decision.Input.
 	kueueAdmits bool
 	// storagePrepared is true once this generation's claims and record exist.
 	storagePrepared bool
@@ -60,14 +60,14 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	c.detailRoom, c.statusRoom = dag.DetailBudget(wf, c.specBytes), 0
 	// An edit that is invalid leaves the tasks as they are, so a run that has slices keeps them.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
-		c.detailRoom, c.statusRoom = decide.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
+		c.detailRoom, c.statusRoom = decision.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
 	}
 }
 
 // checkSpec brings the verdict on the spec up to date. A settled Workflow needs none.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
-	if decide.Settled(wf, &s.status.latest) {
+	if decision.Settled(wf, &s.status.latest) {
 		c.generation, c.pipeline, c.blocked, c.recheckAt = 0, nil, nil, time.Time{}
 		s.refusals = refusalTracker{}
 		return
@@ -100,7 +100,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 
 // findTemplate returns the template that a run began with, or else the one in the cluster. It reads
 // past the cache, so that a template and a Workflow that are applied together go together.
-func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, pinned bool, _ *decide.Blocker) {
+func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, pinned bool, _ *decision.Blocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
 		return templateCopy{}, false, nil
@@ -120,7 +120,7 @@ func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ temp
 		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
 	case err != nil:
-		return templateCopy{}, false, &decide.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
+		return templateCopy{}, false, &decision.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
 	}
 	version := &v1alpha1.TemplateVersion{Name: template.Name, Generation: template.Generation, TTLAfterFinished: template.Spec.TTLAfterFinished}
 	return templateCopy{version, &template.Spec}, false, nil
@@ -139,7 +139,7 @@ func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.S
 }
 
 // compile checks a Workflow's spec. template is nil unless it has spec.from.
-func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decide.Blocker) {
+func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.Blocker) {
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
 		if spec, errs = expand.Merge(spec, template); len(errs) > 0 {
@@ -158,7 +158,7 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
 		if errs, err = r.dryRun(ctx, wf, pipeline); err != nil {
-			return nil, &decide.Blocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
+			return nil, &decision.Blocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
 		}
 	}
 	if len(errs) == 0 {
@@ -171,8 +171,8 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	return nil, blocker
 }
 
-func invalid(errs field.ErrorList) *decide.Blocker {
-	return &decide.Blocker{Invalid: true, Message: describe(errs)}
+func invalid(errs field.ErrorList) *decision.Blocker {
+	return &decision.Blocker{Invalid: true, Message: describe(errs)}
 }
 
 // describe fits a list of mistakes into a condition's message.

@@ -12,7 +12,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
 )
 
 // workflowState is what the controller keeps of an unfinished Workflow between reconciles. All of
@@ -24,14 +25,11 @@ type workflowState struct {
 	// cachesTrusted is false while another leader may have done things that the caches do not show yet.
 	cachesTrusted bool
 
-	// decider is nil until the first decision from a stored status.
-	decider  *decide.Decider
+	driver   *driver.Driver
+	planner  *driver.Planner
 	status   statusWriter
 	spec     specCache
 	refusals refusalTracker
-	forecast decide.ForecastState
-	search   *search
-	review   *backgroundReview
 	history  runHistory
 	fetches  fetches
 	claim    claimState
@@ -57,13 +55,14 @@ func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
 }
 
 // get returns the state of a Workflow, brought up to date with this copy.
-func (store *stateStore) get(wf *v1alpha1.Workflow) *workflowState {
+func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
 	key := client.ObjectKeyFromObject(wf)
 	kept, _ := store.byKey.Load(key)
 	s, _ := kept.(*workflowState)
 	if s == nil || s.workflow.UID != wf.UID {
 		store.remove(key)
-		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}}
+		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}, planner: newPlanner(key)}
+		s.driver = driver.New(s.planner)
 		store.byKey.Store(key, s)
 	}
 	s.observe(wf)
@@ -75,7 +74,7 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	kept, _ := store.byKey.LoadAndDelete(key)
 	s, ok := kept.(*workflowState)
 	if ok {
-		s.stopSearch()
+		s.planner.CancelSearch()
 		s.fetches.keepOnly(nil)
 		s.status.markClean()
 	}
@@ -90,7 +89,8 @@ func (s *workflowState) observe(wf *v1alpha1.Workflow) {
 	s.spec.measure(wf, s.workflow)
 	s.workflow = wf
 	if foreign := s.status.observe(wf); foreign {
-		s.cachesTrusted, s.decider = false, nil
+		s.cachesTrusted = false
+		s.driver.Reset()
 	}
 }
 
@@ -139,5 +139,5 @@ func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error
 
 // atRest reports whether a Workflow has finished, and none of its pods waits for the controller.
 func (r *reconciler) atRest(s *workflowState) bool {
-	return decide.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
+	return decision.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
 }

@@ -12,8 +12,9 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
@@ -38,7 +39,7 @@ const (
 type statusWriter struct {
 	// latest is the status of the last decision, and unstored says which of its tasks the API server lacks.
 	latest   v1alpha1.WorkflowStatus
-	unstored decide.Changes
+	unstored taskstore.Changes
 	// template is the spec that latest.Template stands for.
 	template *v1alpha1.WorkflowSpec
 	// head is the part of the stored state that is in the Workflow itself, and layout says where the rest is.
@@ -60,8 +61,6 @@ type statusWriter struct {
 	backlog *atomic.Int64
 	// countedUsage is what the metrics have counted of this run before an edit made it go on, or nil.
 	countedUsage *v1alpha1.Usage
-	// unpublished waits for latest to be stored.
-	unpublished happenings
 }
 
 // observe takes in a newer copy of the Workflow, and reports whether somebody else wrote its status.
@@ -82,7 +81,7 @@ func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
 
 // startFrom drops all that is not stored.
 func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) {
-	w.latest, w.template, w.layout, w.unstored, w.unpublished = stored.Status, stored.Template, layout, decide.Changes{}, happenings{}
+	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
 	// Decisions change the tasks in place.
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
@@ -94,8 +93,7 @@ func (w *statusWriter) commit(write *runstate.Write) {
 }
 
 // update takes in a decision.
-func (w *statusWriter) update(d decide.Decision, now time.Time) {
-	w.unpublished.add(&w.latest, d)
+func (w *statusWriter) update(d *decision.Output, now time.Time) {
 	if usage := w.latest.Usage; w.latest.RunID != d.Status.RunID {
 		w.countedUsage = nil
 	} else if usage != nil && usage.Baselines != nil && d.Status.Usage != usage {
@@ -156,7 +154,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	w.commit(write)
-	w.unstored = decide.Changes{}
+	w.unstored = taskstore.Changes{}
 	w.markClean()
 	return nil
 }

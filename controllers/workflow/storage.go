@@ -12,7 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -35,7 +35,7 @@ func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList
 
 // prepareStorage makes the run's claims, and the record by which its files are found and deleted. It
 // comes before the first pod of each generation, so that no file is ever without a record.
-func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first decide.Launch) error {
+func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first decision.Launch) error {
 	storage := first.Storage
 	if storage == nil || s.spec.storagePrepared {
 		return nil

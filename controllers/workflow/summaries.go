@@ -15,11 +15,11 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 )
 
-// summary is all that the controller keeps of a finished Workflow, as of one resourceVersion.
-type summary struct {
+// workflowSummary is all that the controller keeps of a finished Workflow, as of one resourceVersion.
+type workflowSummary struct {
 	uid             types.UID
 	resourceVersion string
 	phase           v1alpha1.WorkflowPhase
@@ -31,7 +31,7 @@ type summary struct {
 // summaryStore has a summary of every Workflow.
 type summaryStore struct {
 	mu     sync.Mutex
-	byKey  map[types.NamespacedName]summary
+	byKey  map[types.NamespacedName]workflowSummary
 	phases map[v1alpha1.WorkflowPhase]int
 	// loaded is true once it has those from before this process led.
 	loaded bool
@@ -41,13 +41,13 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byKey == nil {
-		s.byKey, s.phases = map[types.NamespacedName]summary{}, map[v1alpha1.WorkflowPhase]int{}
+		s.byKey, s.phases = map[types.NamespacedName]workflowSummary{}, map[v1alpha1.WorkflowPhase]int{}
 	}
 	key := client.ObjectKeyFromObject(wf)
 	s.forget(key)
-	s.byKey[key] = summary{
+	s.byKey[key] = workflowSummary{
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
-		settled: decide.Settled(wf, stored), expiresAt: decide.ExpiresAt(wf, stored),
+		settled: decision.Settled(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
 	}
 	s.phases[s.byKey[key].phase]++
 }
@@ -77,13 +77,13 @@ func (s *summaryStore) othersRun(key types.NamespacedName) bool {
 }
 
 // current returns the summary of a Workflow, or the zero value if it has changed since.
-func (s *summaryStore) current(wf metav1.Object) summary {
+func (s *summaryStore) current(wf metav1.Object) workflowSummary {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !newer(wf.GetResourceVersion(), known.resourceVersion) {
 		return known
 	}
-	return summary{}
+	return workflowSummary{}
 }
 
 func (s *summaryStore) inPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {

@@ -17,7 +17,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
@@ -109,7 +109,7 @@ func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloa
 	for _, d := range downloads {
 		archive, writer := io.Pipe()
 		go func() {
-			writer.CloseWithError(reader.Read(ctx, runner.Read{Ref: decide.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
+			writer.CloseWithError(reader.Read(ctx, runner.Read{Ref: taskstatus.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
 		}()
 		err := extract(archive, root, d.target)
 		if _ = archive.Close(); err != nil {

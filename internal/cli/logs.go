@@ -16,7 +16,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
@@ -82,13 +82,15 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 			begun[l.attemptOf(&tasks[i])] = true
 		}
 		for _, task := range l.withLogs(ctx, wf, tasks) {
-			if attempt := l.attemptOf(&task); l.following && decide.Active(&task) {
+			if attempt := l.attemptOf(&task); l.following && taskstatus.Active(&task) {
 				streams.Go(func() { l.copyLog(ctx, wf, attempt) })
 			} else {
 				l.copyLog(ctx, wf, attempt)
 			}
 		}
-		open := func(task v1alpha1.TaskStatus) bool { return task.Phase == v1alpha1.TaskWaiting || decide.Active(&task) }
+		open := func(task v1alpha1.TaskStatus) bool {
+			return task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(&task)
+		}
 		if asked := l.askedFor(wf); l.task != "" && len(asked) > 0 && !slices.ContainsFunc(asked, open) {
 			stopWatching()
 		}
@@ -107,7 +109,7 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 }
 
 func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
-	attempt := decide.LatestAttempt(task)
+	attempt := taskstatus.LatestAttempt(task)
 	attempt.Number = cmp.Or(l.attempt, attempt.Number)
 	return attempt
 }
@@ -174,7 +176,7 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 // ones come first.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
-		neverRan := task.Reason == decide.ReasonPodRefused || task.Reason == decide.ReasonPendingTimeout || task.Reason == decide.ReasonTransferFailed
+		neverRan := task.Reason == taskstatus.ReasonPodRefused || task.Reason == taskstatus.ReasonPendingTimeout || task.Reason == taskstatus.ReasonTransferFailed
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
 		return task.Attempt < max(l.attempt, 1) || notYet
 	})

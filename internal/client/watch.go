@@ -16,7 +16,7 @@ import (
 	watchtools "k8s.io/client-go/tools/watch"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
 )
 
 // Query selects objects of one of Duopool's kinds, or pods.
@@ -74,7 +74,7 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 // Over reports whether a run has nothing more to do until somebody changes it.
 func Over(wf *v1alpha1.Workflow) bool {
 	invalid := wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
-	return invalid || decide.Settled(wf, &wf.Status)
+	return invalid || decision.Settled(wf, &wf.Status)
 }
 
 // Watch calls see with each version of a Workflow until it is Over. It waits out lost connections.

@@ -128,6 +128,18 @@ func (q *Queue) Start(task int32, _ int64) {
 	q.recallNext(task)
 }
 
+// Skip removes a ready task from the Queue, and gives it no resources.
+func (q *Queue) Skip(task int32) {
+	q.state[task].started = true
+	q.recallNext(task)
+}
+
+// Take uses up one unit of a resource on behalf of no task.
+func (q *Queue) Take(r Resource) { q.free[r]-- }
+
+// AwaitsGroup reports whether a task cannot start because a group around it lacks its resource.
+func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 }
+
 // End takes a task's resources back, and those of the groups that end with it.
 func (q *Queue) End(task int32, _ int64) {
 	q.change(task, 1)

@@ -14,7 +14,8 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
@@ -50,12 +51,12 @@ type run struct {
 	controller
 	workflow *v1alpha1.Workflow
 	history  *v1alpha1.DurationHistorySpec
-	input    decide.Input
+	input    decision.Input
 	pods     []*taskpod.Pod
 	// wakeAt is when the run needs its next decision, or zero.
 	wakeAt time.Time
 	trace  page
-	events []decide.Event
+	events []decision.Event
 }
 
 func newCluster(t *testing.T, seed uint64, poolsFile string) *cluster {
@@ -85,9 +86,9 @@ func (r *run) key() types.NamespacedName {
 
 // restart leaves the controller with only what the API server has.
 func (r *run) restart() {
-	raw, _ := json.Marshal(r.input.Status)
-	r.controller, r.input = controller{}, decide.Input{Pods: slices.Clone(r.pods), DetailRoom: decide.Unlimited}
-	if err := json.Unmarshal(raw, &r.input.Status); err != nil {
+	raw, _ := json.Marshal(r.input.LastStatus)
+	r.controller, r.input = newController(r.t.Context()), decision.Input{ChangedPods: slices.Clone(r.pods), DetailBudget: decision.Unlimited}
+	if err := json.Unmarshal(raw, &r.input.LastStatus); err != nil {
 		r.t.Fatal(err)
 	}
 	r.readSpec()
@@ -95,8 +96,8 @@ func (r *run) restart() {
 
 func (r *run) readSpec() {
 	wf := r.workflow.DeepCopy()
-	wf.Status = r.input.Status
-	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.cluster.pools), map[naming.Attempt]decide.Refusal{}
+	wf.Status = r.input.LastStatus
+	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.cluster.pools), map[naming.Attempt]decision.Refusal{}
 	r.input.Estimator, r.wakeAt = estimate.New(history.NameOf(wf, &wf.Spec), r.history), r.now
 }
 
@@ -143,7 +144,7 @@ func (c *cluster) runToEnd(p *page) {
 		}
 	}
 	for _, r := range c.runs {
-		status := &r.input.Status
+		status := &r.input.LastStatus
 		ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady)
 		p.linef("%s: %s %s: %s", r.workflow.Name, status.Phase, status.Progress, ready.Message)
 		p.WriteString(r.trace.String())
@@ -200,11 +201,11 @@ func (r *run) change(name string, change func(*taskpod.Pod)) {
 	if change(pod); *pod == *r.pods[i] {
 		return
 	}
-	r.input.Pods = slices.DeleteFunc(r.input.Pods, func(told *taskpod.Pod) bool { return told.Name == name })
+	r.input.ChangedPods = slices.DeleteFunc(r.input.ChangedPods, func(told *taskpod.Pod) bool { return told.Name == name })
 	if r.wakeAt = r.now; pod.Deleted() && !pod.HasFinalizer && !pod.Busy {
-		r.pods, r.input.Gone = slices.Delete(r.pods, i, i+1), append(r.input.Gone, pod)
+		r.pods, r.input.DeletedPods = slices.Delete(r.pods, i, i+1), append(r.input.DeletedPods, pod)
 	} else {
-		r.pods[i], r.input.Pods = pod, append(r.input.Pods, pod)
+		r.pods[i], r.input.ChangedPods = pod, append(r.input.ChangedPods, pod)
 	}
 }
 
@@ -226,15 +227,15 @@ func (r *run) delete(name string) {
 }
 
 // refuses reports whether the API server refuses a pod, for a while or for good.
-func (r *run) refuses(launch decide.Launch) bool {
+func (r *run) refuses(launch decision.Launch) bool {
 	old, seen := r.input.Refusals[launch.Attempt]
-	refusal := decide.Refusal{Pool: launch.Pool, Reason: decide.ReasonQuotaExceeded, Message: "exceeded quota", Since: r.now, RetryAt: r.now.Add(5 * time.Second)}
+	refusal := decision.Refusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: r.now, RetryAt: r.now.Add(5 * time.Second)}
 	if seen && old.Pool == launch.Pool {
 		refusal.Since = old.Since
 	}
 	switch d := r.diceFor(fmt.Sprint("refusal", launch.Attempt, launch.Pool)); {
 	case d.IntN(60) == 0:
-		refusal.Reason, refusal.Message, refusal.RetryAt = decide.ReasonPodRefused, "denied by a policy", time.Time{}
+		refusal.Reason, refusal.Message, refusal.RetryAt = taskstatus.ReasonPodRefused, "denied by a policy", time.Time{}
 	case d.IntN(12) > 0 || r.now.Sub(refusal.Since) > time.Duration(d.IntN(70))*time.Second:
 		delete(r.input.Refusals, launch.Attempt)
 		return false
@@ -243,7 +244,7 @@ func (r *run) refuses(launch decide.Launch) bool {
 	return true
 }
 
-func (r *run) create(launch decide.Launch) {
+func (r *run) create(launch decision.Launch) {
 	if r.wakeAt = r.now; r.refuses(launch) {
 		return
 	}
@@ -251,7 +252,7 @@ func (r *run) create(launch decide.Launch) {
 	r.trace.linef("  %s %s #%d.%d %s %s %s", r.now.Sub(epoch), launch.Attempt.Task, launch.Attempt.Generation, launch.Attempt.Number, launch.Pool, digest(built), launch.Attempt.Transfer)
 	pod := taskpod.Observe(built)
 	pod.CreatedAt = r.now.Truncate(time.Second)
-	r.pods, r.input.Pods = append(r.pods, pod), append(r.input.Pods, pod)
+	r.pods, r.input.ChangedPods = append(r.pods, pod), append(r.input.ChangedPods, pod)
 
 	d := r.diceFor(fmt.Sprint(launch.Attempt, launch.Pool))
 	var elapsed time.Duration
@@ -295,7 +296,7 @@ func (r *run) create(launch decide.Launch) {
 }
 
 // resultsOf returns what the runner reports of a pod that has succeeded, and has written this value.
-func resultsOf(pod *corev1.Pod, launch decide.Launch, value int) taskpod.Results {
+func resultsOf(pod *corev1.Pod, launch decision.Launch, value int) taskpod.Results {
 	report := runner.Report{Outputs: map[string]string{}}
 	for _, output := range launch.Task.Spec.Outputs {
 		report.Outputs[output.Name] = fmt.Sprint(value)

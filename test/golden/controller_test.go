@@ -1,67 +1,82 @@
 package golden
 
 import (
+	"cmp"
+	"context"
+	"iter"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/types"
 
-	"github.com/duopool/duopool/internal/engine/decide"
-	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/engine/placing"
+	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// controller is what a restart loses.
-type controller struct{ decider decide.Decider }
+// controller is what a restart loses. The run is the driver's Cluster and its SharedPools.
+type controller struct {
+	driver.StatusInMemory
+	driver  *driver.Driver
+	planner *placing.InlinePlanner
+}
+
+func newController(ctx context.Context) controller {
+	planner := &placing.InlinePlanner{Context: ctx}
+	return controller{driver: driver.New(planner), planner: planner}
+}
 
 // sync is one reconcile.
 func (r *run) sync() {
 	in := r.input
-	in.Now = r.now
-	r.input.Pods, r.input.Gone = nil, nil
+	in.Now, r.input.ChangedPods, r.input.DeletedPods = r.now, nil, nil
+	var shared driver.SharedPools
 	if r.ledger != nil {
-		in.Standing = r.ledger.Allocation(r.key(), r.now)
+		shared = r
 	}
-	d := r.decider.Decide(in)
-	if d.Question != nil {
-		solved, err := plan.Solve(r.t.Context(), d.Question.Problem, nil)
-		if err != nil {
-			r.t.Fatal(err)
-		}
-		in.Answer = &decide.Answer{Key: d.Question.Key, Plan: solved}
-		d = r.decider.Redo(in)
+	if err := cmp.Or(r.driver.Sync(r.t.Context(), in, shared, r), r.planner.Err); err != nil {
+		r.t.Fatal(err)
 	}
-	if d.Review != nil {
-		outlook, err := d.Review.Run(r.t.Context())
-		if err != nil {
-			r.t.Fatal(err)
-		}
-		in.Reviewed = d.Review.Answer(outlook)
-		d = r.decider.Redo(in)
-	}
-	for round := 0; r.ledger != nil && round < 3; round++ {
-		r.ledger.Report(r.key(), taskpod.HoldingSlots(slices.Collect(r.decider.BusyPods()), r.now), d.Claim, r.now)
-		r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
-		standing := r.ledger.Allocation(r.key(), r.now)
-		if d.Claim == nil || standing.Equal(in.Standing) {
-			break
-		}
-		in.Standing = standing
-		d = r.decider.Redo(in)
-	}
-	if r.input.Status, r.input.Forecast, r.wakeAt = d.Status, d.Forecast, d.RequeueAt; d.Changes.Any() {
+}
+
+func (r *run) Accept(_ context.Context, out *decision.Output) error {
+	// A status write brings about another reconcile.
+	if r.input.LastStatus, r.wakeAt = out.Status, out.RequeueAt; out.Changes.Any() {
 		r.wakeAt = r.now
 	}
-	r.events = append(r.events, d.Events...)
-	for _, ended := range d.Ended {
+	for _, ended := range out.Ended {
 		delete(r.input.Refusals, ended.Attempt)
 	}
-	for _, launch := range d.Create {
+	return nil
+}
+
+func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
+	r.ledger.Report(r.key(), taskpod.HoldingSlots(slices.Collect(pods), r.now), request, r.now)
+	r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
+}
+
+func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key(), r.now) }
+
+func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
+	for _, launch := range launches {
 		r.create(launch)
 	}
-	for _, pod := range slices.Concat(d.Withdraw, d.Delete) {
+}
+
+func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
 		r.delete(pod.Name)
 	}
-	for _, pod := range d.Release {
+	return nil
+}
+
+func (r *run) Publish(effects driver.Effects) {
+	r.events = append(r.events, effects.Events...)
+	for _, pod := range effects.Delete {
+		r.delete(pod.Name)
+	}
+	for _, pod := range effects.Release {
 		r.change(pod.Name, func(pod *taskpod.Pod) { pod.HasFinalizer = false })
 	}
 }

@@ -1,4 +1,4 @@
-package decide
+package decide_test
 
 import (
 	"encoding/json"
@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/enginetest"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -41,7 +42,7 @@ graphs:
   outputs: [{name: parts, value: "${{ tasks.part.outputs.out }}"}]`
 
 type pipelineReferee struct {
-	*world
+	*enginetest.World
 	random                          *rand.Rand
 	cancelled                       bool
 	slots, items, salt, parallelism int
@@ -54,19 +55,19 @@ func TestRandomPipelinesRunEachTaskOnceWithTheRightValues(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			r := &pipelineReferee{random: random, slots: 1 + random.IntN(4), items: random.IntN(4), salt: int(seed) * 100, parallelism: 1 + random.IntN(3), done: map[string]bool{}}
-			r.world = newWorld(t, r.spec())
+			r.World = enginetest.NewWorld(t, r.spec())
 			for step := 0; r.Status.Phase != succeeded || r.Status.ObservedGeneration != r.Workflow.Generation; step++ {
 				if step > 5000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.forgetful = random.IntN(2) == 0 && seed%3 > 0
+				r.Forgetful = random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(random.IntN(3000)) * ms)
 				r.disturbPods()
 				r.disturbSpec(step < 80)
 			}
 			for args, mustSucceed := range r.expected() {
-				if mustSucceed && !r.done[args] || !slices.Contains(slices.Collect(maps.Values(r.args)), args) {
+				if mustSucceed && !r.done[args] || !slices.Contains(slices.Collect(maps.Values(r.Args)), args) {
 					t.Errorf("%q never ran to its end; these did: %v", args, r.done)
 				}
 			}
@@ -126,32 +127,32 @@ func (r *pipelineReferee) expected() map[string]bool {
 }
 
 func (r *pipelineReferee) decide() {
-	before := len(r.created)
-	r.step()
+	before := len(r.Created)
+	r.Step()
 	expected := r.expected()
-	for n, pod := range r.created[before:] {
-		args := r.args[pod]
+	for n, pod := range r.Created[before:] {
+		args := r.Args[pod]
 		if _, wanted := expected[args]; pod.Attempt.Task != "notify" && (!wanted || r.cancelled || r.done[args]) {
-			r.t.Fatalf("%+v ran twice, or with wrong values: %s", pod.Attempt, args)
+			r.T.Fatalf("%+v ran twice, or with wrong values: %s", pod.Attempt, args)
 		}
-		if slices.ContainsFunc(r.created[:before+n], func(p *taskpod.Pod) bool {
+		if slices.ContainsFunc(r.Created[:before+n], func(p *taskpod.Pod) bool {
 			return p.Attempt == pod.Attempt || (p.Busy && (p.Attempt.Task == pod.Attempt.Task || pod.Attempt.Task == "notify"))
 		}) {
-			r.t.Fatalf("%+v clashes with an earlier pod", pod.Attempt)
+			r.T.Fatalf("%+v clashes with an earlier pod", pod.Attempt)
 		}
 	}
 	items := map[string]bool{}
-	for _, pod := range r.created {
+	for _, pod := range r.Created {
 		if path := strings.Split(pod.Attempt.Task, "."); pod.Busy && len(path) > 1 {
 			items[path[1]] = true
 		}
 	}
 	if len(items) > r.parallelism {
-		r.t.Fatalf("%d items are under way, and the parallelism is %d", len(items), r.parallelism)
+		r.T.Fatalf("%d items are under way, and the parallelism is %d", len(items), r.parallelism)
 	}
-	for _, task := range r.last.Status.Tasks {
+	for _, task := range r.Last.Status.Tasks {
 		if task.Phase == v1alpha1.TaskWaiting && task.Reason == "" {
-			r.t.Fatalf("%+v waits with no reason", task)
+			r.T.Fatalf("%+v waits with no reason", task)
 		}
 	}
 }
@@ -165,31 +166,31 @@ func (r *pipelineReferee) disturbSpec(mayEdit bool) {
 	case mayEdit && roll == 3:
 		r.salt++
 	case roll < 8:
-		r.restart()
+		r.Restart()
 		return
 	default:
 		return
 	}
-	r.edit(r.spec())
+	r.Edit(r.spec())
 }
 
 func (r *pipelineReferee) disturbPods() {
 	for _, pod := range r.Pods {
-		args := r.args[pod]
+		args := r.Args[pod]
 		switch roll := r.random.IntN(12); {
 		case roll == 0:
 			// Whatever an attempt that does not succeed has written must never be used.
 			if pod.Busy {
-				report(pod, "[666]")
+				enginetest.Report(pod, "[666]")
 			}
-			r.delete(pod)
+			r.Delete(pod)
 		case !pod.Busy || roll > 6:
 		case alwaysFails(args) || (roll == 1 && !strings.HasPrefix(args, "maybe")):
-			report(pod, "[666]")
-			r.end(pod, taskpod.Failed, r.Now)
+			enginetest.Report(pod, "[666]")
+			r.End(pod, taskpod.Failed, r.Now)
 		default:
-			report(pod, outputOf(args))
-			r.end(pod, taskpod.Succeeded, r.Now)
+			enginetest.Report(pod, outputOf(args))
+			r.End(pod, taskpod.Succeeded, r.Now)
 			r.done[args] = true
 		}
 	}

@@ -1,4 +1,4 @@
-package decide
+package decide_test
 
 import (
 	"fmt"
@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/enginetest"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
@@ -24,7 +26,7 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 				if step > 20000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.forgetful = r.random.IntN(2) == 0 && seed%3 > 0
+				r.Forgetful = r.random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(r.random.IntN(900)) * ms)
 				r.disturbPods()
@@ -32,7 +34,7 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 					r.disturbSpec()
 				} else if r.cancelled {
 					r.cancelled = false
-					r.edit(r.spec())
+					r.Edit(r.spec())
 				}
 			}
 			r.checkAllRan()
@@ -48,9 +50,9 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 	}
 }
 
-// referee knows what really happened, and shares no logic with Decide.
+// referee knows what really happened, and shares no logic with the engine.
 type referee struct {
-	*world
+	*enginetest.World
 	random *rand.Rand
 	seen   map[string]int
 
@@ -80,8 +82,8 @@ func newReferee(t *testing.T, random *rand.Rand, seen map[string]int) *referee {
 				[]string{"a: 1s", "b: 1s", "a: 9s, b: 1s", "a: 0s, b: 2s"}[random.IntN(4)], random.IntN(3000), random.IntN(3000)),
 		})
 	}
-	r.world = newWorld(t, r.spec())
-	r.refuses = func(Launch) bool {
+	r.World = enginetest.NewWorld(t, r.spec())
+	r.Refuses = func(decision.Launch) bool {
 		refused := random.IntN(5) == 0
 		if refused {
 			seen["refusal"]++
@@ -123,40 +125,40 @@ func (r *referee) success(i int) *taskpod.Pod {
 }
 
 func (r *referee) decide() {
-	before := len(r.created)
-	r.step()
-	for n, pod := range r.created[before:] {
+	before := len(r.Created)
+	r.Step()
+	for n, pod := range r.Created[before:] {
 		i, _ := r.Pipeline.First().Index(pod.Attempt.Task)
 		r.versionOf[pod] = r.version(i)
 		clashes := func(p *taskpod.Pod) bool {
 			return p.Attempt == pod.Attempt || (p.Attempt.Task == pod.Attempt.Task && p.Busy)
 		}
-		if r.cancelled || r.success(i) != nil || slices.ContainsFunc(r.created[:before+n], clashes) {
-			r.t.Fatalf("%+v ran twice, or in a cancelled run", pod.Attempt)
+		if r.cancelled || r.success(i) != nil || slices.ContainsFunc(r.Created[:before+n], clashes) {
+			r.T.Fatalf("%+v ran twice, or in a cancelled run", pod.Attempt)
 		}
 		for _, edge := range r.Pipeline.First().Tasks[i].Inputs {
 			parent := r.success(edge.From)
 			if parent == nil {
-				r.t.Fatalf("%+v came before its parent", pod.Attempt)
+				r.T.Fatalf("%+v came before its parent", pod.Attempt)
 				continue
 			}
 			due := r.endedAt[parent].Add(time.Duration(edge.Delay[dag.PoolOf(parent.Pool)]))
 			if parent.Pool != pod.Pool && r.Now.Before(due) {
-				r.t.Fatalf("%+v came %s early", pod.Attempt, due.Sub(r.Now))
+				r.T.Fatalf("%+v came %s early", pod.Attempt, due.Sub(r.Now))
 			}
 		}
 	}
 	var busy [2]int
-	for _, pod := range r.created {
+	for _, pod := range r.Created {
 		if pool := dag.PoolOf(pod.Pool); pod.Busy {
 			if busy[pool]++; busy[pool] > r.Pipeline.First().Slots[pool] {
-				r.t.Fatalf("pool %s is over its slots", pool)
+				r.T.Fatalf("pool %s is over its slots", pool)
 			}
 		}
 	}
-	for _, task := range r.last.Status.Tasks {
+	for _, task := range r.Last.Status.Tasks {
 		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending) && task.Reason == "" {
-			r.t.Fatalf("%+v waits with no reason", task)
+			r.T.Fatalf("%+v waits with no reason", task)
 		}
 	}
 }
@@ -164,7 +166,7 @@ func (r *referee) decide() {
 func (r *referee) checkAllRan() {
 	for i := range r.tasks {
 		if r.success(i) == nil {
-			r.t.Fatalf("the run succeeded, but %s never did", r.version(i))
+			r.T.Fatalf("the run succeeded, but %s never did", r.version(i))
 		}
 	}
 }
@@ -180,7 +182,7 @@ func (r *referee) disturbSpec() {
 	default:
 		return
 	}
-	r.edit(r.spec())
+	r.Edit(r.spec())
 }
 
 func (r *referee) disturbPods() {
@@ -188,7 +190,7 @@ func (r *referee) disturbPods() {
 		switch roll := r.random.IntN(20); {
 		case !pod.Busy:
 			if roll == 0 {
-				r.delete(pod)
+				r.Delete(pod)
 			}
 		case pod.Node == "":
 			if roll == 0 {
@@ -199,11 +201,11 @@ func (r *referee) disturbPods() {
 		case roll < 8:
 			pod.State, pod.StartedAt = taskpod.Running, r.Now.Truncate(s)
 		case roll == 8:
-			r.delete(pod)
+			r.Delete(pod)
 		case roll == 9:
-			r.end(pod, taskpod.Failed, r.Now)
+			r.End(pod, taskpod.Failed, r.Now)
 		case roll > 12:
-			r.end(pod, taskpod.Succeeded, r.Now)
+			r.End(pod, taskpod.Succeeded, r.Now)
 			r.endedAt[pod] = r.Now
 		}
 	}

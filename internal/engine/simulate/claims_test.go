@@ -47,7 +47,7 @@ func planAndRun(t *testing.T, spec string) (*plan.Plan, *Outcome) {
 	t.Helper()
 	s := subject(t, spec)
 	o := must[*Outcome](t)(s.Run(t.Context(), s.Drawn(1, 0)))
-	return s.firstAnswer.Plan, o
+	return s.firstPlan, o
 }
 
 func TestARunTakesAsLongAsItsPlanAndNoRuleBeatsTheBound(t *testing.T) {

@@ -16,7 +16,10 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/engine/placing"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -63,11 +66,13 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 	for i, e := range entries {
 		r := &run{
 			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, hadCompany: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
-			key: types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
-			in: decide.Input{
-				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailRoom: decide.Unlimited, PostponeForecast: true,
+			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
+			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.Subject},
+			input: decision.Input{
+				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
 			},
 		}
+		r.driver = driver.New(&r.planner)
 		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)
 	}
 	for len(c.runs) > 0 && err == nil {
@@ -89,7 +94,7 @@ func (c *cluster) step(ctx context.Context) error {
 		}
 	}
 	if len(due) == 0 {
-		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].in.Status.Progress)
+		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress)
 	}
 	for ; len(due) > 0; due = c.share(ctx) {
 		for _, r := range due {
@@ -106,15 +111,15 @@ func (c *cluster) settle(ctx context.Context, r *run) error {
 	if err := r.settle(ctx); err != nil {
 		return err
 	}
-	if r.in.Status.Phase.Finished() {
+	if r.input.LastStatus.Phase.Finished() {
 		c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 		return r.finish()
 	}
 	// Simulated pools never grow, so it would wait for ever.
-	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == decide.ReasonTooLarge }
+	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == taskstatus.ReasonTooLarge }
 	if c.ledger != nil && len(r.events) == 0 {
-		if i := slices.IndexFunc(r.in.Status.Tasks, tooLarge); i >= 0 && r.in.Standing.Booking != nil {
-			return fmt.Errorf("%s: task %s: %s", r.workflow.Name, r.in.Status.Tasks[i].Name, r.in.Status.Tasks[i].Message)
+		if i := slices.IndexFunc(r.input.LastStatus.Tasks, tooLarge); i >= 0 && r.Allocation().Booking != nil {
+			return fmt.Errorf("%s: task %s: %s", r.workflow.Name, r.input.LastStatus.Tasks[i].Name, r.input.LastStatus.Tasks[i].Message)
 		}
 	}
 	return nil

@@ -1,8 +1,10 @@
 package simulate
 
 import (
+	"cmp"
 	"container/heap"
 	"context"
+	"iter"
 	"slices"
 	"strconv"
 	"time"
@@ -10,7 +12,8 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -52,85 +55,74 @@ type run struct {
 	// hadCompany is true if other Workflows run in the same cluster.
 	hadCompany bool
 	truth      Truth
-	decider    decide.Decider
-	// in has only the pods that have changed since the last decision, and pods has all.
-	in        decide.Input
-	pods      []*taskpod.Pod
-	began     time.Time
-	events    events
-	wakeAt    time.Time
-	firstPlan *plan.Plan
-	outcome   Outcome
+	driver     *driver.Driver
+	planner    planner
+	driver.StatusInMemory
+	// input is for the next decision. It has only the pods that have changed since the last one, and pods has all.
+	input   decision.Input
+	pods    []*taskpod.Pod
+	began   time.Time
+	events  events
+	wakeAt  time.Time
+	outcome Outcome
 	// attempts finds a pod's place in the outcome.
 	attempts map[*taskpod.Pod]int
 }
 
-// settle decides, and acts, until nothing more happens at this moment.
+// settle has the driver decide and act until nothing more happens at this moment.
 func (r *run) settle(ctx context.Context) error {
+	var shared driver.SharedPools
+	if r.ledger != nil {
+		shared = r
+	}
 	for again := true; again; {
-		d, err := r.decide(ctx)
-		if err != nil {
+		input := r.input
+		r.input.ChangedPods, r.input.DeletedPods = nil, nil
+		if err := cmp.Or(r.driver.Sync(ctx, input, shared, r), r.planner.Err); err != nil {
 			return err
 		}
-		r.in.Status, r.in.Forecast, r.in.Answer, r.in.Reviewed, r.wakeAt = d.Status, d.Forecast, nil, nil, d.RequeueAt
-		r.in.Pods, r.in.Gone, r.in.Status.Attempts = nil, nil, nil
-		for _, launch := range d.Create {
-			r.create(launch)
+		// A simulated pod stops the moment that it is deleted, which frees its slots.
+		if shared != nil {
+			r.Report(slices.Values(r.pods), r.Last.SlotRequest)
 		}
-		// The controller runs a long review in the background, so the ready tasks start without it.
-		if d.Review != nil {
-			if r.in.Reviewed, err = review(ctx, d.Review); err != nil {
-				return err
-			}
-		}
-		if r.remove(slices.Concat(d.Release, d.Delete)); r.ledger != nil {
-			r.ledger.Report(r.key, taskpod.HoldingSlots(r.pods, r.in.Now), d.Claim, r.in.Now)
-		}
-		again = len(d.Create) > 0 || d.Review != nil
+		// An Outcome has its own list of attempts, so the status need not keep one.
+		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
+		again = len(r.Last.Create) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
 	}
 	return nil
 }
 
-func (r *run) decide(ctx context.Context) (d decide.Decision, err error) {
-	if r.ledger != nil {
-		r.in.Standing = r.ledger.Allocation(r.key, r.in.Now)
-	}
-	if d = r.decider.Decide(r.in); d.Question != nil {
-		if r.in.Answer, err = r.answer(ctx, d.Question); err != nil {
-			return d, err
-		}
-		d = r.decider.Redo(r.in)
-	}
-	if d.Review != nil && d.Review.Quick() {
-		if r.in.Reviewed, err = review(ctx, d.Review); err != nil {
-			return d, err
-		}
-		d = r.decider.Redo(r.in)
-	}
-	return d, nil
+// Report gives out no slots. The cluster does that once all runs that are due at this moment have reported, so that the
+// order in which they are listed makes no difference.
+func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
+	r.ledger.Report(r.key, taskpod.HoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }
 
-func (r *run) answer(ctx context.Context, q *decide.Question) (*decide.Answer, error) {
-	first := r.in.Status.Plan == nil
-	if first && r.firstAnswer != nil {
-		r.firstPlan = r.firstAnswer.Plan
-		return r.firstAnswer, nil
+func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key, r.input.Now) }
+
+func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
+	for _, launch := range launches {
+		r.create(launch)
 	}
-	solved, err := plan.Solve(ctx, q.Problem, nil)
-	answer := &decide.Answer{Key: q.Key, Plan: solved}
-	if first && err == nil {
-		r.firstAnswer, r.firstPlan = answer, solved
-	}
-	return answer, err
 }
 
-func review(ctx context.Context, review *decide.Review) (*decide.Reviewed, error) {
-	outlook, err := review.Run(ctx)
-	return review.Answer(outlook), err
+// WithdrawPods has nothing to do, because every simulated pod has a node.
+func (r *run) WithdrawPods(context.Context, []*taskpod.Pod) error { return nil }
+
+// Publish removes the pods whose outcome is stored, and stops any of them that still run.
+func (r *run) Publish(effects driver.Effects) {
+	pods := slices.Concat(effects.Release, effects.Delete)
+	for _, pod := range pods {
+		r.stop(pod)
+		pod.HasFinalizer = false
+	}
+	if len(pods) > 0 {
+		r.input.DeletedPods, r.pods = pods, slices.DeleteFunc(r.pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
+	}
 }
 
-func (r *run) create(launch decide.Launch) {
-	now, pool := r.in.Now, dag.PoolOf(launch.Pool)
+func (r *run) create(launch decision.Launch) {
+	now, pool := r.input.Now, dag.PoolOf(launch.Pool)
 	pod := &taskpod.Pod{Name: strconv.Itoa(len(r.outcome.Tasks)), Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now, Width: launch.Task.Width(pool)}
 	times := r.truth(launch.Attempt.Task)[pool]
 	if times.Startup == 0 {
@@ -139,24 +131,13 @@ func (r *run) create(launch decide.Launch) {
 		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
 	}
 	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
-	r.pods, r.in.Pods, r.attempts[pod] = append(r.pods, pod), append(r.in.Pods, pod), len(r.outcome.Tasks)
+	r.pods, r.input.ChangedPods, r.attempts[pod] = append(r.pods, pod), append(r.input.ChangedPods, pod), len(r.outcome.Tasks)
 	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began), Width: pod.Width})
-}
-
-// remove takes away the pods whose outcome is stored, and stops any that still run.
-func (r *run) remove(pods []*taskpod.Pod) {
-	for _, pod := range pods {
-		r.stop(pod)
-		pod.HasFinalizer = false
-	}
-	if len(pods) > 0 {
-		r.in.Gone, r.pods = pods, slices.DeleteFunc(r.pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
-	}
 }
 
 func (r *run) stop(pod *taskpod.Pod) {
 	if attempt := &r.outcome.Tasks[r.attempts[pod]]; pod.Busy {
-		pod.Busy, pod.FinishedAt, attempt.Finish = false, r.in.Now, r.in.Now.Sub(r.began)
+		pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
 		r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
 	}
 }
@@ -171,12 +152,12 @@ func (r *run) next() time.Time {
 
 // advance moves the clock, but not past next.
 func (r *run) advance(now time.Time) {
-	for r.in.Now = now; len(r.events) > 0 && r.events[0].at.Equal(now); {
+	for r.input.Now = now; len(r.events) > 0 && r.events[0].at.Equal(now); {
 		e := heap.Pop(&r.events).(event)
 		if !e.pod.Busy {
 			continue
 		}
-		r.in.Pods = append(r.in.Pods, e.pod)
+		r.input.ChangedPods = append(r.input.ChangedPods, e.pod)
 		if e.pod.State = e.state; e.pod.StartedAt.IsZero() {
 			e.pod.StartedAt = now
 		}
@@ -188,8 +169,8 @@ func (r *run) advance(now time.Time) {
 
 func (r *run) finish() error {
 	o, reasons := &r.outcome, map[string]v1alpha1.PoolReason{}
-	o.Phase, o.Makespan = r.in.Status.Phase, r.in.Now.Sub(r.began)
-	for _, task := range r.in.Status.Tasks {
+	o.Phase, o.Makespan = r.input.LastStatus.Phase, r.input.Now.Sub(r.began)
+	for _, task := range r.input.LastStatus.Tasks {
 		if reasons[task.Name] = task.PoolReason; task.PoolReason == v1alpha1.PoolReasonDrift {
 			o.Moved++
 		}
@@ -199,10 +180,10 @@ func (r *run) finish() error {
 	}
 	expected, actual := r.estimates().Problem(), r.TrueProblem(r.truth)
 	if r.ledger != nil {
-		d, room := r.pipeline.First().DAG, r.in.Standing.Limits
+		d, room := r.pipeline.First().DAG, r.Allocation().Limits
 		expected, actual = expected.WithWidths(d, room).Alone(room), actual.WithWidths(d, room).Alone(room)
-		if r.firstPlan != nil && len(r.firstPlan.Pools) == len(actual.Tasks) {
-			o.Alone = plan.Forecast(actual, r.firstPlan.Pools, r.firstPlan.Start)
+		if r.planner.firstPlan != nil && len(r.planner.firstPlan.Pools) == len(actual.Tasks) {
+			o.Alone = plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start)
 		}
 	}
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
@@ -221,7 +202,7 @@ func (r *run) finish() error {
 	}
 	o.Rules, err = actual.FollowRules(graph, expected.PlaceByRules(own.Pools), own)
 	if r.Learn {
-		r.teach(r.in.Estimator.Measured(), r.in.Now)
+		r.teach(r.input.Estimator.Measured(), r.input.Now)
 	}
 	return err
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/engine/decide"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/planning/plan"
@@ -27,9 +26,9 @@ type Subject struct {
 	history     *v1alpha1.DurationHistorySpec
 	// first has the estimates from before any run, which the true durations are drawn from.
 	first map[string]estimate.Task
-	// firstAnswer is the first plan, which is the same for every run that has the same history.
-	firstAnswer *decide.Answer
-	clock       time.Time
+	// firstPlan is the same for every run that has the same history. It is nil until it is needed.
+	firstPlan *plan.Plan
+	clock     time.Time
 	// truthGiven is true if somebody has typed the true durations.
 	truthGiven bool
 }
@@ -70,7 +69,7 @@ func (s *Subject) Uncertain() bool { return s.estimates().Problem().Noise != nil
 
 func (s *Subject) teach(measured []history.Measurement, now time.Time) {
 	history.Merge(s.history, measured)
-	s.firstAnswer, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
+	s.firstPlan, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
 }
 
 // Truth gives what a task really takes on each pool.

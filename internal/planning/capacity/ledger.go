@@ -8,7 +8,6 @@
 package capacity
 
 import (
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -59,9 +58,18 @@ type Allocation struct {
 	Booking *Booking
 }
 
-// Equal reports whether a decision would come out the same on both.
-func (s *Allocation) Equal(other *Allocation) bool {
-	return s.Limits == other.Limits && s.Contended == other.Contended && s.Booking == other.Booking && maps.Equal(s.Positions, other.Positions)
+// HasNewsSince reports whether a Workflow that has acted on an earlier Allocation should decide again.
+// A position that has only disappeared is no news, since it does so when the Workflow no longer asks for it.
+func (a *Allocation) HasNewsSince(earlier *Allocation) bool {
+	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
+		return true
+	}
+	for attempt, position := range a.Positions {
+		if old, known := earlier.Positions[attempt]; !known || old != position {
+			return true
+		}
+	}
+	return false
 }
 
 // Position is a Want's place in its pool's queue.

@@ -1,7 +1,6 @@
 package argo
 
 import (
-	"math"
 	"slices"
 	"testing"
 	"time"
@@ -10,7 +9,8 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decide"
-	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/placing"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/manifest"
 	"github.com/duopool/duopool/internal/spec/pools"
@@ -52,18 +52,11 @@ func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
 	}
 	var pods []*corev1.Pod
 	wf.Object.Generation = 1
-	in := decide.Input{Workflow: wf.Object, Pipeline: wf.Pipeline, DetailRoom: math.MaxInt, Now: time.Unix(1e9, 0)}
+	in := decision.Input{Workflow: wf.Object, Pipeline: wf.Pipeline, DetailBudget: decision.Unlimited, Now: time.Unix(1e9, 0)}
+	decider := decide.Decider{Planner: &placing.InlinePlanner{Context: t.Context()}}
 	for range 1000 {
-		d := decide.Decide(in)
-		if d.Question != nil {
-			solved, err := plan.Solve(t.Context(), d.Question.Problem, nil)
-			if err != nil {
-				t.Fatal(err)
-			}
-			in.Answer = &decide.Answer{Key: d.Question.Key, Plan: solved}
-			d = decide.Decide(in)
-		}
-		if in.Status, in.Forecast = d.Status, d.Forecast; d.Status.Phase.Finished() {
+		d := decider.Decide(in)
+		if in.LastStatus, in.ChangedPods = d.Status, nil; d.Status.Phase.Finished() {
 			return d.Status.Phase, pods
 		}
 		for _, launch := range d.Create {
@@ -73,11 +66,11 @@ func run(t *testing.T, text string) (v1alpha1.WorkflowPhase, []*corev1.Pod) {
 			if all := wordsOf(pod); len(all) > 0 && all[len(all)-1] == "fail" {
 				ended.State, ended.ExitCode = taskpod.Failed, 1
 			}
-			pods, in.Pods = append(pods, pod), append(in.Pods, ended)
+			pods, in.ChangedPods = append(pods, pod), append(in.ChangedPods, ended)
 		}
 		in.Now = in.Now.Add(time.Minute)
 	}
-	t.Fatalf("the run is stuck: %+v\n%s", in.Status.Tasks, result.YAML)
+	t.Fatalf("the run is stuck: %+v\n%s", in.LastStatus.Tasks, result.YAML)
 	return "", nil
 }
 

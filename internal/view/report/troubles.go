@@ -8,11 +8,9 @@ import (
 	"k8s.io/apimachinery/pkg/api/meta"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/summary"
 	"github.com/duopool/duopool/internal/text"
 )
-
-// reasonAwaitingFinally is that of the Ready condition of a run that was stopped, while its finally tasks go on.
-const reasonAwaitingFinally = "AwaitingFinally"
 
 // Trouble is something that is wrong or stuck.
 type Trouble struct {
@@ -90,7 +88,7 @@ func (r Run) hint() string {
 			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
 		}
 	}
-	if ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady); ready != nil && ready.Reason == reasonAwaitingFinally {
+	if ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady); ready != nil && ready.Reason == summary.ReasonAwaitingFinally {
 		return r.Command("delete", r.Name) + " stops the finally tasks too."
 	}
 	switch r.Status.Phase {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
@@ -70,7 +70,7 @@ func summarize(wf *v1alpha1.Workflow) *summary {
 	return s
 }
 
-var lacksRoom = []string{decide.ReasonQueued, decide.ReasonTooLarge, decide.ReasonQuotaExceeded}
+var lacksRoom = []string{taskstatus.ReasonQueued, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded}
 
 func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
 	const most = 20

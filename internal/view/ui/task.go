@@ -11,7 +11,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
-	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
@@ -89,7 +89,7 @@ func (v *visit) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
 	// Without the right to list pods, the status has to do.
 	pods, _ := watch(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.Trim)
-	for id := decide.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
+	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
 		a := attempt{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
 		for _, pod := range pods {
 			if pod.Name == id.PodName(wf.Name, wf.UID) {

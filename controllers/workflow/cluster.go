@@ -1,0 +1,101 @@
+package workflow
+
+import (
+	"context"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// apiCluster is the driver.Cluster that carries out one Workflow's decisions on the API server.
+type apiCluster struct {
+	reconciler *reconciler
+	state      *workflowState
+}
+
+func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
+	r, s := c.reconciler, c.state
+	logDecision(ctx, &s.status.latest, out)
+	s.status.update(out, r.clock.Now())
+	if s.spec.pipeline != nil {
+		s.status.template = s.spec.template.spec
+	}
+	for _, ended := range out.Ended {
+		delete(s.refusals.byAttempt, ended.Attempt)
+	}
+	r.fetcher.start(s, out.Fetch)
+	s.requeueAt(out.RequeueAt)
+	if out.ForecastStale && !out.AwaitsPlan && !out.Status.Phase.Finished() && s.spec.pipeline != nil {
+		s.requeueAt(s.status.earliestWrite())
+	}
+	if !out.AwaitsPlan {
+		s.planner.CancelSearch()
+	}
+	if err := s.planner.TakeError(); err != nil {
+		s.spec.pipeline, s.spec.blocked = nil, &decision.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
+		s.requeueAt(r.clock.Now())
+	}
+	// Nothing looks at a finished run again, so its measurements must be in the history before it is stored as finished.
+	if out.Status.Phase.Finished() && s.status.dirty && r.recordHistory(ctx, s, true) {
+		return errHistoryPending
+	}
+	return nil
+}
+
+func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
+	if status := &c.state.status; status.dirty {
+		return &status.head, status.unstored
+	}
+	return nil, taskstore.Changes{}
+}
+
+func (c *apiCluster) WriteDue(urgent bool) bool {
+	now := c.reconciler.clock.Now()
+	wait := c.state.status.writeDue(urgent).Sub(now)
+	if wait > 0 {
+		// The backlog that delays the write may be gone well before the write is due.
+		c.state.requeueAt(now.Add(min(wait, 5*time.Second)))
+	}
+	return wait <= 0
+}
+
+func (c *apiCluster) WriteStatus(ctx context.Context) error {
+	return c.reconciler.writeStatus(ctx, c.state)
+}
+
+func (c *apiCluster) CreatePods(ctx context.Context, launches []decision.Launch) {
+	c.reconciler.createPods(ctx, c.state, launches)
+}
+
+func (c *apiCluster) WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error {
+	return c.reconciler.withdrawPods(ctx, c.state, pods)
+}
+
+func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error {
+	return c.reconciler.signalPods(ctx, c.state, pods)
+}
+
+func (c *apiCluster) Publish(effects driver.Effects) {
+	r, s := c.reconciler, c.state
+	r.recordEvents(s, effects.Events)
+	r.cleanUpPods(s, effects.Delete, effects.Release)
+	if effects.FreedQuota {
+		s.refusals.awaitRecount(r.clock.Now())
+	}
+	observeEffects(effects.Effects)
+	if effects.RunFinished {
+		observeMakespan(&s.status.head)
+		observeUsage(&s.status.head, s.status.countedUsage, s.spec.priced)
+	}
+}
+
+func (c *apiCluster) DeleteWorkflow(ctx context.Context) error {
+	s := c.state
+	return c.reconciler.client.Delete(ctx, s.reference(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
+}

@@ -1,0 +1,133 @@
+// Package accounting records what a run has spent, and compares that with the rules of thumb.
+//
+// The list of attempts in the status only grows, and status.usage is its sum. So what was spent stays spent, whatever
+// an edit or a retry does to the tasks.
+package accounting
+
+import (
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Accountant keeps status.attempts and status.usage.
+type Accountant struct{ run *decision.Draft }
+
+// New returns the Accountant of a run.
+func New(run *decision.Draft) *Accountant { return &Accountant{run} }
+
+// Charge adds a task's latest attempt to the list of attempts and to the usage. The attempt left its pool at the time
+// until. The task's status must still be the one from before the attempt ended.
+func (a *Accountant) Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime) {
+	// An attempt that succeeds after it was stopped has been charged already.
+	if task.Phase == v1alpha1.TaskSkipped {
+		return
+	}
+	spent, ran := a.spent(), a.timeOnPool(task, until)
+	attempt := v1alpha1.Attempt{
+		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
+		FinishedAt: *until, Duration: taskstatus.FormatDuration(ran), Outcome: outcome,
+	}
+	if pod := a.run.LatestPod(task); pod != nil {
+		attempt.Node = pod.Node
+	}
+	spent.onPool[dag.PoolOf(task.Pool)] += int64(ran)
+	if task.Pool == v1alpha1.PoolB {
+		gpus := a.gpusOf(task)
+		spent.onGPUs += int64(ran) * int64(gpus)
+		if gpus > 1 {
+			attempt.GPUs = int32(gpus)
+		}
+	}
+	a.run.Status.Attempts = append(a.run.Status.Attempts, attempt)
+	a.setUsage(spent)
+}
+
+// CarryOver keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
+func (a *Accountant) CarryOver() {
+	if a.run.Status.StartedAt != nil {
+		a.setUsage(a.spent())
+	}
+}
+
+// Reset forgets all that was spent. A new runID does that.
+func (a *Accountant) Reset() {
+	status := &a.run.Status
+	status.Usage, status.Attempts, status.AttemptSlices = nil, nil, nil
+}
+
+// spending is time on the pools, in nanoseconds.
+type spending struct {
+	onPool [2]int64
+	// onGPUs is the time on pool B, with each attempt counted once for each of its GPUs.
+	onGPUs int64
+}
+
+func (s spending) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
+
+func (a *Accountant) spent() (s spending) {
+	usage := a.run.Status.Usage
+	if usage != nil {
+		s.onPool = [2]int64{int64(usage.TimeOnA.Parse()), int64(usage.TimeOnB.Parse())}
+	} else {
+		s.onPool = a.timeOfEndedTasks()
+	}
+	if s.onGPUs = s.onPool[placement.B]; usage != nil && usage.GPUTime != nil {
+		s.onGPUs = int64(usage.GPUTime.Actual.Parse())
+	}
+	return s
+}
+
+// timeOfEndedTasks stands in for the usage of a run that the first release began, since that release stored none.
+func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
+	for i := range a.run.Tasks.Len() {
+		if task := a.run.Tasks.Get(i); a.run.EndedInThisRun(&task) {
+			onPool[dag.PoolOf(task.Pool)] += int64(a.timeOnPool(&task, task.FinishedAt))
+		}
+	}
+	return onPool
+}
+
+func (a *Accountant) setUsage(s spending) {
+	prices := &dag.Settings{}
+	if a.run.Graph != nil {
+		prices = &a.run.Graph.Settings
+	}
+	usage := plan.UsageOf(prices, s.onPool)
+	if s.hasWideAttempts() {
+		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.onGPUs))}
+	}
+	a.run.Status.Usage = usage
+}
+
+// timeOnPool returns how long a task's latest attempt had held its pool at the time until, downloads included.
+func (a *Accountant) timeOnPool(task *v1alpha1.TaskStatus, until *metav1.MicroTime) time.Duration {
+	if task.StartedAt == nil || until == nil || task.Phase == v1alpha1.TaskWaiting {
+		return 0
+	}
+	ran := max(until.Sub(task.StartedAt.Time), 0)
+	if pod := a.run.LatestPod(task); pod != nil {
+		ran += pod.DownloadTime
+	}
+	return ran.Round(time.Millisecond)
+}
+
+// gpusOf prefers the pod's number of GPUs to the spec's, because an edit may have changed the spec since.
+func (a *Accountant) gpusOf(task *v1alpha1.TaskStatus) int {
+	if pod := a.run.LatestPod(task); pod != nil {
+		return max(pod.Width, 1)
+	}
+	if graph := a.run.Graph; graph != nil {
+		if i, found := graph.Index(task.Name); found {
+			return graph.Tasks[i].Width(placement.B)
+		}
+	}
+	return 1
+}

@@ -1,0 +1,145 @@
+package accounting
+
+import (
+	"slices"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// CompareWithRules adds to the usage of a run that has succeeded what each rule of thumb would have spent.
+//
+// A rule differs from the run only in the last attempts of the tasks that the rule would have put on the other pool.
+// The rule is taken to spend the same as the run on everything else, such as starting pods, queues and failed attempts.
+// The makespan is that of the latest start of the run, so a result from before a retry or an edit counts only toward
+// the time on the pools.
+func (a *Accountant) CompareWithRules() {
+	run := a.run
+	expected := run.AsIfAlone(run.Estimates().Problem())
+	pools, took := a.lastAttempts(&expected)
+	actual := a.problemOfLatestStart(expected, took)
+	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
+	if err != nil {
+		return // Times that are too large to add up are not worth comparing.
+	}
+	own, err := actual.Evaluate(graph, pools)
+	if err != nil {
+		return
+	}
+	placements := expected.PlaceByRules(pools)
+	rules, err := actual.FollowRules(graph, placements, own)
+	if err != nil {
+		return
+	}
+
+	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.spent()
+	showGPUTime := spent.hasWideAttempts()
+	var gpuTimes [3]v1alpha1.Duration
+	for n, rule := range rules.All() {
+		underRule := a.spendingUnderRule(pools, placements[n], took)
+		rule.Makespan, rule.Busy = max(rule.Makespan+makespan-own.Makespan, 0), underRule.onPool
+		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
+	}
+	usage := plan.UsageOf(&run.Graph.Settings, spent.onPool)
+	usage.Baselines = new(rules.CompareWith(&run.Graph.Settings, makespan, spent.onPool))
+	if showGPUTime {
+		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(spent.onGPUs)), AllA: gpuTimes[0], AllB: gpuTimes[1], FastestPool: gpuTimes[2]}
+	}
+	run.Status.Usage = usage
+}
+
+// lastAttempts returns the pool of each task's last attempt, and how long that attempt took or would have taken on each
+// pool. A task that took twice its estimate on its own pool is assumed to take twice its estimate on the other pool too.
+func (a *Accountant) lastAttempts(expected *plan.Problem) (pools []placement.Pool, took [][2]int64) {
+	pools, took = make([]placement.Pool, len(expected.Tasks)), make([][2]int64, len(expected.Tasks))
+	for i := range pools {
+		var ran time.Duration
+		if i < a.run.Tasks.Listed() {
+			task := a.run.Tasks.Get(i)
+			pools[i], ran = dag.PoolOf(task.Pool), a.timeOnPool(&task, podEndTime(&task))
+		}
+		if expected.Tasks[i].Time[pools[i]] == placement.Unavailable {
+			pools[i] = pools[i].Other()
+		}
+		estimates := a.run.Estimates().Task(i).On
+		for pool := range placement.Pool(2) {
+			ratio := 1.0
+			if own := estimates[pools[i]].Duration; own > 0 {
+				ratio = float64(estimates[pool].Duration) / float64(own)
+			}
+			took[i][pool] = int64(time.Duration(ratio * float64(ran)).Round(time.Millisecond))
+		}
+	}
+	return pools, took
+}
+
+// podEndTime returns when a task's last pod ended. The task itself ends later if it has exports.
+func podEndTime(task *v1alpha1.TaskStatus) *metav1.MicroTime {
+	at := task.FinishedAt
+	for _, ref := range taskstatus.Transfers(task) {
+		if started := ref.Get().StartedAt; ref.Export && started != nil && at != nil && started.Before(at) {
+			at = started
+		}
+	}
+	return at
+}
+
+// problemOfLatestStart gives each task the time that it took, or no time if it ended before the run last started.
+func (a *Accountant) problemOfLatestStart(p plan.Problem, took [][2]int64) plan.Problem {
+	p.Tasks = slices.Clone(p.Tasks)
+	for i := range p.Tasks {
+		counts := i < a.run.Tasks.Listed() && a.run.EndedInThisRun(new(a.run.Tasks.Get(i)))
+		for pool, time := range p.Tasks[i].Time {
+			switch {
+			case time == placement.Unavailable:
+			case counts:
+				p.Tasks[i].Time[pool] = took[i][pool]
+			default:
+				p.Tasks[i].Time[pool] = 0
+			}
+		}
+	}
+	return p
+}
+
+// spendingUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
+func (a *Accountant) spendingUnderRule(own, rule []placement.Pool, took [][2]int64) (s spending) {
+	// What the last attempts do not account for was spent on attempts that failed or were outdated by an edit.
+	wasted := a.spent()
+	var anyStays, anyRetried, retriedStays [2]bool
+	anyMoves := false
+	for i, pool := range own {
+		gpuTime := took[i][placement.B] * int64(a.run.Graph.Tasks[i].Width(placement.B))
+		wasted.onPool[pool] -= took[i][pool]
+		s.onPool[rule[i]] += took[i][rule[i]]
+		if pool == placement.B {
+			wasted.onGPUs -= gpuTime
+		}
+		if rule[i] == placement.B {
+			s.onGPUs += gpuTime
+		}
+		if i < a.run.Tasks.Listed() && a.run.Tasks.Get(i).Attempt > 0 {
+			retried, stays := a.run.Tasks.Get(i).Attempt > 1, rule[i] == pool
+			anyMoves = anyMoves || !stays
+			anyStays[pool] = anyStays[pool] || stays
+			anyRetried[pool] = anyRetried[pool] || retried
+			retriedStays[pool] = retriedStays[pool] || (retried && stays)
+		}
+	}
+	// The rule would have wasted the same time on a pool, unless it takes the tasks concerned off that pool.
+	for pool := range placement.Pool(2) {
+		if !anyMoves || retriedStays[pool] || (anyStays[pool] && !anyRetried[pool]) {
+			s.onPool[pool] = max(s.onPool[pool]+wasted.onPool[pool], 0)
+			if pool == placement.B {
+				s.onGPUs = max(s.onGPUs+wasted.onGPUs, 0)
+			}
+		}
+	}
+	return s
+}

@@ -1,0 +1,86 @@
+package admission
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// LargeRunPendingPods is the default of maxPendingPods in a large run.
+	LargeRunPendingPods = 1000
+	// MaxUnscheduled is how many pods a large run may have that the scheduler has not looked at. Each such pod delays the
+	// pods of other Workflows, so MaxUnscheduledBesideOthers applies while any other Workflow runs.
+	MaxUnscheduled, MaxUnscheduledBesideOthers = 128, 3
+	// maxUndeleted is how many of a run's finished pods may await their deletion before the run stops creating pods.
+	maxUndeleted = 1000
+
+	unlimited = math.MaxInt32
+)
+
+// allowance is how many more tasks each of the run's own limits lets start.
+type allowance struct {
+	parallelism int
+	// newPods keeps a large run from getting too far ahead of the scheduler, and of the deletion of its finished pods.
+	newPods int
+	// slots and pendingPods are for each pool.
+	slots, pendingPods [2]int
+	// requests is how many tasks may ask for each shared pool. Later tasks could get neither a slot nor a position in the queue.
+	requests [2]int
+	// permitsLeft overrides the number of free permits, for the fan-outs in which a selection has taken some.
+	permitsLeft map[*expand.FanOut][2]int
+}
+
+func (a *Admitter) newAllowance() allowance {
+	run := a.run
+	busy, maxPending := run.Tasks.BusyPods(), int(run.Pipeline.Spec.MaxPendingPods)
+	free := allowance{parallelism: cmp.Or(run.Graph.Parallelism, unlimited) - busy[placement.A] - busy[placement.B], newPods: unlimited}
+	if decision.Large(run.Tasks.Len()) {
+		maxPending, free.newPods = cmp.Or(maxPending, LargeRunPendingPods), MaxUnscheduled
+		if run.OthersRun {
+			free.newPods = MaxUnscheduledBesideOthers
+		}
+		free.newPods -= run.Tasks.Count(taskstore.Unscheduled)
+	}
+	if run.Pods.CountDiscarded() >= maxUndeleted {
+		free.newPods = 0
+	}
+	for pool, pending := range [2]taskstore.Trait{taskstore.PendingOnA, taskstore.PendingOnB} {
+		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
+		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.Count(pending)
+		if run.IsShared(placement.Pool(pool)) {
+			free.requests[pool] = run.Allocation.Limits[pool].Slots + capacity.MaxPositions
+		}
+	}
+	return free
+}
+
+func (f *allowance) takeSlot(pool placement.Pool) {
+	f.slots[pool]--
+	f.pendingPods[pool]--
+	f.parallelism--
+}
+
+// roomFor returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
+func (f *allowance) roomFor(list waitListKey, permits *permits) int {
+	room := min(f.parallelism, f.slots[list.pool], f.pendingPods[list.pool])
+	switch {
+	case !list.needsGrant:
+		room = min(room, f.newPods)
+	case room > 0:
+		// A task that only asks for slots has no pod yet, and takes nothing of the run's parallelism.
+		room = min(f.slots[list.pool], f.requests[list.pool])
+	}
+	if list.fanOut == nil {
+		return room
+	}
+	if left, taken := f.permitsLeft[list.fanOut]; taken {
+		return min(room, left[list.pool])
+	}
+	return min(room, permits.free(list.fanOut))
+}

@@ -1,0 +1,206 @@
+package admission
+
+import (
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// permits enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
+// of an item may start only while the item holds one.
+//
+// An item that has a pod holds a permit. The remaining permits go to the items that are between two pods, in the order
+// of those items. After a retry there can be more such items than permits. Which items hold permits follows from the
+// tasks alone, so a restart changes nothing.
+type permits struct {
+	graph *expand.Graph
+	// items has only the items of fan-outs that have a parallelism.
+	items   map[*expand.Item]*itemState
+	fanOuts map[*expand.FanOut]*fanOutState
+	// tasks has what update was last told of each task. It is nil if no fan-out has a parallelism.
+	tasks []taskState
+	// changed has the items whose tasks have changed since the last call of rebalance.
+	changed []*itemState
+}
+
+// taskState is what a task means for the permits of the items around it.
+type taskState struct {
+	// hasPod is also true if the task's pod may exist.
+	hasPod, begun, waiting bool
+}
+
+type fanOutState struct {
+	held int
+	// idleHolders and idleWaiters have the items that are between two pods, by whether they hold a permit.
+	// Each item is listed by its first task, under which idle also finds it.
+	idleHolders, idleWaiters taskstore.OrderedSet
+	idle                     map[int]*itemState
+}
+
+type itemState struct {
+	item *expand.Item
+	// outer is the nearest item around this one that needs a permit, or nil. inner is the reverse of outer.
+	outer *itemState
+	inner []*itemState
+	// The item's tasks have the indexes from firstTask to lastTask.
+	firstTask, lastTask int32
+	// These count the item's tasks for which the same field of taskState is true.
+	hasPod, begun, waiting int32
+	holdsPermit, isChanged bool
+}
+
+func newPermits(graph *expand.Graph) permits {
+	p := permits{graph: graph, items: map[*expand.Item]*itemState{}, fanOuts: map[*expand.FanOut]*fanOutState{}}
+	for i := range graph.Listed() {
+		var inner *itemState
+		for item := range graph.Nodes[i].Item.WithLimits() {
+			state := p.items[item]
+			if state == nil {
+				state = &itemState{item: item, firstTask: int32(i)}
+				p.items[item] = state
+			}
+			if p.fanOuts[item.FanOut] == nil {
+				p.fanOuts[item.FanOut] = &fanOutState{}
+			}
+			if inner != nil && inner.outer == nil {
+				inner.outer, state.inner = state, append(state.inner, inner)
+			}
+			state.lastTask, inner = int32(i), state
+		}
+	}
+	if len(p.items) > 0 {
+		p.tasks = make([]taskState, len(graph.Listed()))
+	}
+	return p
+}
+
+// limits reports whether task i may need a permit.
+func (p *permits) limits(i int) bool { return p.tasks != nil && p.graph.Nodes[i].Item != nil }
+
+// free returns how many of a fan-out's permits no item holds.
+func (p *permits) free(fanOut *expand.FanOut) int { return fanOut.Parallelism - p.fanOuts[fanOut].held }
+
+func (p *permits) tasksOf(item *expand.Item) (first, last int) {
+	return int(p.items[item].firstTask), int(p.items[item].lastTask)
+}
+
+// innermostWithoutPermit returns the first item, from this one outward, that needs a permit and holds none, or nil.
+func (p *permits) innermostWithoutPermit(from *expand.Item) *expand.Item {
+	for item := range from.WithLimits() {
+		if !p.items[item].holdsPermit {
+			return item
+		}
+	}
+	return nil
+}
+
+// outermostWithoutPermit returns the last item, from this one outward, that needs a permit and holds none, or nil.
+func (p *permits) outermostWithoutPermit(from *expand.Item) (outermost *expand.Item) {
+	for item := range from.WithLimits() {
+		if !p.items[item].holdsPermit {
+			outermost = item
+		}
+	}
+	return outermost
+}
+
+// update records the state of task i. The permits follow with the next call of rebalance.
+func (p *permits) update(i int, now taskState) {
+	before := p.tasks[i]
+	if before == now {
+		return
+	}
+	p.tasks[i] = now
+	for item := range p.graph.Nodes[i].Item.WithLimits() {
+		state := p.items[item]
+		state.hasPod += countChange(before.hasPod, now.hasPod)
+		state.begun += countChange(before.begun, now.begun)
+		state.waiting += countChange(before.waiting, now.waiting)
+		p.markChanged(state)
+	}
+}
+
+func countChange(before, now bool) int32 {
+	switch {
+	case now && !before:
+		return 1
+	case before && !now:
+		return -1
+	}
+	return 0
+}
+
+func (p *permits) markChanged(state *itemState) {
+	if !state.isChanged {
+		state.isChanged, p.changed = true, append(p.changed, state)
+	}
+}
+
+// rebalance gives out the permits. It returns the items that have gained one, or have lost one that they still need.
+func (p *permits) rebalance() (affected []*expand.Item) {
+	setHolder := func(state *itemState, holds bool) {
+		if holds == state.holdsPermit {
+			return
+		}
+		p.fanOuts[state.item.FanOut].held += int(countChange(state.holdsPermit, holds))
+		if state.holdsPermit = holds; holds || state.waiting > 0 {
+			affected = append(affected, state.item)
+		}
+		for _, inner := range state.inner {
+			p.markChanged(inner)
+		}
+	}
+	// A change to an item's permit also changes the items inside it, so the list may grow.
+	for len(p.changed) > 0 {
+		state := p.changed[0]
+		p.changed, state.isChanged = p.changed[1:], false
+		fanOut := p.fanOuts[state.item.FanOut]
+		fanOut.removeIdle(state)
+		betweenPods := state.hasPod == 0 && state.begun > 0 && state.waiting > 0
+		if betweenPods && (state.outer == nil || state.outer.holdsPermit) {
+			fanOut.addIdle(state)
+		} else {
+			setHolder(state, state.hasPod > 0)
+		}
+		fanOut.shareAmongIdle(state.item.FanOut.Parallelism, setHolder)
+	}
+	p.changed = nil
+	return affected
+}
+
+func (f *fanOutState) removeIdle(state *itemState) {
+	first := int(state.firstTask)
+	f.idleHolders.Set(first, false)
+	f.idleWaiters.Set(first, false)
+	delete(f.idle, first)
+}
+
+func (f *fanOutState) addIdle(state *itemState) {
+	if f.idle == nil {
+		f.idle = map[int]*itemState{}
+	}
+	f.idle[int(state.firstTask)] = state
+	f.listIdle(int(state.firstTask), state.holdsPermit)
+}
+
+func (f *fanOutState) listIdle(firstTask int, holdsPermit bool) {
+	f.idleHolders.Set(firstTask, holdsPermit)
+	f.idleWaiters.Set(firstTask, !holdsPermit)
+}
+
+// shareAmongIdle gives the permits that no pod uses to the first of the items that are between two pods.
+func (f *fanOutState) shareAmongIdle(parallelism int, setHolder func(*itemState, bool)) {
+	for {
+		firstWaiter, anyWaits := f.idleWaiters.Min()
+		lastHolder, anyHolds := f.idleHolders.Max()
+		switch {
+		case anyWaits && f.held < parallelism:
+			f.listIdle(firstWaiter.Task, true)
+			setHolder(f.idle[firstWaiter.Task], true)
+		case anyHolds && (f.held > parallelism || (anyWaits && firstWaiter.Task < lastHolder.Task)):
+			f.listIdle(lastHolder.Task, false)
+			setHolder(f.idle[lastHolder.Task], false)
+		default:
+			return
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package admission
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// createPod adds the next pod of a task to the decision, or fails the task if an expression in that pod has an error.
+func (a *Admitter) createPod(c candidate) {
+	run, task := a.run, a.run.Tasks.Edit(c.task)
+	spec, err := run.Graph.ForAttempt(c.task, taskstatus.NextAttempt(task))
+	if err != nil {
+		a.lifecycle.FailForExpression(c.task, err)
+		return
+	}
+	taskstatus.WaitFor(task, taskstatus.ReasonStarting)
+	a.placing.ShowEstimate(c.task)
+	request := run.PodRequest()
+	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
+	request.Files, request.ParentNodes, request.AvoidNodes = a.files.Locations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
+	// Many disruptions on few nodes show that no extender steers the task's pods away from those nodes.
+	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)
+	run.Create = append(run.Create, decision.Launch{Request: request, ReadyAt: c.readyAt})
+}
+
+// parentNodes returns the nodes on which the parents of task i ran. The node with the most parents comes first.
+func parentNodes(run *decision.Draft, i int) []string {
+	const maxNodes = 8
+	parentsOn := map[string]int{}
+	for _, edge := range run.Graph.Tasks[i].Inputs {
+		if run.Graph.Nodes[edge.From].Kind != expand.Pod {
+			continue
+		}
+		parent := run.Tasks.Get(edge.From)
+		if pod := run.LatestPod(&parent); pod != nil && pod.Node != "" {
+			parentsOn[pod.Node]++
+		}
+	}
+	nodes := slices.SortedFunc(maps.Keys(parentsOn), func(a, b string) int {
+		return cmp.Or(cmp.Compare(parentsOn[b], parentsOn[a]), cmp.Compare(a, b))
+	})
+	return nodes[:min(len(nodes), maxNodes)]
+}

@@ -1,0 +1,86 @@
+package admission
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/engine/transfers"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/placement"
+)
+
+// findReadyTasks collects the dirty tasks that need only a slot or a permit. It tells the other dirty tasks that wait
+// what they wait for. pause is the reason why no task may start, or is empty.
+func (a *Admitter) findReadyTasks(pause string) {
+	run := a.run
+	mainTasksStopped := !run.Tasks.AnyStrayBusy() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
+	for i, task := range run.Tasks.DirtyListed() {
+		switch node := &run.Graph.Nodes[i]; {
+		case task.Phase != v1alpha1.TaskWaiting:
+		case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
+			taskstatus.WaitFor(task, taskstatus.ReasonDependencies)
+		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
+			taskstatus.WaitFor(task, taskstatus.ReasonOldPodStopping)
+			run.Tasks.KeepDirty(i)
+		case pause != "":
+			taskstatus.WaitFor(task, pause)
+		case a.hasItsFiles(i, task):
+			a.addIfDelaysEnded(i, task)
+		}
+	}
+}
+
+func (a *Admitter) hasItsFiles(i int, task *v1alpha1.TaskStatus) bool {
+	inputs := a.files.InputsOf(i)
+	if inputs == (transfers.InputState{}) {
+		return true
+	}
+	taskstatus.SetReason(task, taskstatus.ReasonTransferring, inputs.Message)
+	// Package lifecycle fails the task, now that its pool is known.
+	if inputs.Failure != "" {
+		a.run.Tasks.Requeue(i)
+	}
+	return false
+}
+
+// addIfDelaysEnded makes a task a candidate once the delays of its inputs, its backoff and the wait after a refusal have ended.
+func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
+	run, pool := a.run, dag.PoolOf(task.Pool)
+	inputs := run.InputTimesOf(i)
+	// The parents' end does not hold the task back, since rounding may have put that time a microsecond ahead.
+	notBefore := inputs.UsableOn[pool]
+	if task.FinishedAt != nil {
+		notBefore = decision.Later(notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))
+	}
+	if notBefore.After(run.Now) {
+		run.Tasks.WakeAt(notBefore)
+		taskstatus.WaitFor(task, taskstatus.ReasonTransferDelay)
+		return
+	}
+	refusal, refused := run.RefusalOf(task)
+	if refused {
+		a.free.takeSlot(pool)
+		if refusal.RetryAt.After(run.Now) {
+			run.Tasks.WakeAt(refusal.RetryAt)
+			return
+		}
+	}
+	a.ready = append(a.ready, candidate{
+		task: i, pool: pool, rank: a.placing.Rank(i), holdsSlot: refused, needsGrant: run.IsShared(pool) && !a.queuesInKueue(i, pool),
+		readyAt: decision.Later(decision.Later(run.Status.StartedAt.Time, inputs.ParentsEnded), notBefore),
+	})
+}
+
+// queuesInKueue reports whether Kueue, and not Duopool's ledger, admits the pod of task i.
+func (a *Admitter) queuesInKueue(i int, pool placement.Pool) bool {
+	if !a.run.KueueAdmits {
+		return false
+	}
+	if queue, inTemplate := a.run.Graph.Tasks[i].Template.On[pool].Labels[naming.LabelKueueQueue]; inTemplate {
+		return queue != ""
+	}
+	return a.run.Workflow.Labels[naming.LabelKueueQueue] != ""
+}

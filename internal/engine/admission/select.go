@@ -1,0 +1,216 @@
+package admission
+
+import (
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// selection says what becomes of each ready task. Making one changes nothing, so it can be made again after a grant.
+type selection struct {
+	// verdicts has the tasks that start, or ask for slots, in the order of their ranks.
+	verdicts []verdict
+	// requested has the tasks that ask the ledger for slots, including the tasks that already have them.
+	requested []capacity.ReadyTask
+	// left is what remains of the allowance.
+	left allowance
+}
+
+type verdict struct {
+	candidate
+	outcome outcome
+	// reason is what a task that is heldBack lacks.
+	reason string
+	// request is nil unless the task is among the requested ones. position is nil unless the ledger has given it one.
+	request  *capacity.ReadyTask
+	position *capacity.Position
+}
+
+type outcome uint8
+
+const (
+	starts outcome = iota
+	// throttled is for a task that has its shared slots, but must wait for the scheduler to catch up with the run.
+	throttled
+	// tooWide is for a task that needs more slots than its shared pool can give to one pod.
+	tooWide
+	// queues is for a task that lacks only the slots of a shared pool.
+	queues
+	// heldBack is for a task that one of the run's own limits stops.
+	heldBack
+)
+
+// waits reports whether the task belongs on a wait list.
+func (v *verdict) waits() bool { return v.outcome == queues || v.outcome == heldBack }
+
+// The run's limits, as the resources of a dispatch.Work. Each fan-out with a parallelism adds one after these.
+const (
+	parallelism dispatch.Resource = iota
+	newPods
+	slotsOnA
+	slotsOnB
+	pendingPodsOnA
+	pendingPodsOnB
+)
+
+func slotsOn(pool placement.Pool) dispatch.Resource { return slotsOnA + dispatch.Resource(pool) }
+
+func pendingPodsOn(pool placement.Pool) dispatch.Resource {
+	return pendingPodsOnA + dispatch.Resource(pool)
+}
+
+// options says what each kind of candidate needs. optionOf returns an index into it.
+var options = []dispatch.Option{
+	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}},
+	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
+	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB}},
+	// A task whose pod was refused has already been counted.
+	{},
+}
+
+func optionOf(c *candidate) int32 {
+	switch {
+	case c.holdsSlot:
+		return 4
+	case c.needsGrant:
+		return 2 + int32(c.pool)
+	}
+	return int32(c.pool)
+}
+
+// selector makes one selection.
+type selector struct {
+	selection
+	admitter *Admitter
+	// starting gives out the run's limits. Its task n is the Admitter's ready task n.
+	starting *dispatch.Queue
+	// asking has a Queue for each pool, which only counts permits. So a run asks a shared pool for no more items than
+	// its fan-outs could start, and yet a task that waits for that pool keeps no permit from the other pool.
+	asking [2]*dispatch.Queue
+}
+
+func (a *Admitter) selectTasks() selection {
+	s := selector{admitter: a, selection: selection{left: a.free}}
+	if len(a.ready) == 0 {
+		return s.selection
+	}
+	work, fanOuts := a.workOfReadyTasks()
+	permitsOnly := *work
+	permitsOnly.Options = make([]dispatch.Option, len(options))
+	s.starting, s.asking = dispatch.NewQueue(work), [2]*dispatch.Queue{dispatch.NewQueue(&permitsOnly), dispatch.NewQueue(&permitsOnly)}
+	s.verdicts = make([]verdict, 0, len(a.ready))
+
+	for n := range int32(len(a.ready)) {
+		s.starting.Add(n, 0)
+	}
+	decided := make([]bool, len(a.ready))
+	for n, found := s.starting.Next(0); found; n, found = s.starting.Next(0) {
+		s.verdicts, decided[n] = append(s.verdicts, s.admit(n)), true
+	}
+	for n, c := range a.ready {
+		if !decided[n] {
+			s.verdicts = append(s.verdicts, verdict{candidate: c, outcome: heldBack, reason: s.whatIsLacking(int32(n))})
+		}
+	}
+	s.recordWhatIsLeft(fanOuts)
+	return s.selection
+}
+
+// workOfReadyTasks returns the ready tasks for the dispatcher, and the resource that stands for each fan-out's permits.
+// Each item that lacks a permit is a group.
+func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
+	free := &a.free
+	work := &dispatch.Work{
+		Options: options, Groups: []dispatch.Group{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
+		Capacity: []int{free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B], free.pendingPods[placement.A], free.pendingPods[placement.B]},
+	}
+	fanOuts, groups := map[*expand.FanOut]dispatch.Resource{}, map[*expand.Item]int32{}
+	var groupOf func(innermost *expand.Item) int32
+	groupOf = func(innermost *expand.Item) int32 {
+		item := a.permits.innermostWithoutPermit(innermost)
+		if item == nil || groups[item] != 0 {
+			return groups[item]
+		}
+		outer := groupOf(item.Outer)
+		if _, known := fanOuts[item.FanOut]; !known {
+			fanOuts[item.FanOut], work.Capacity = dispatch.Resource(len(work.Capacity)), append(work.Capacity, a.permits.free(item.FanOut))
+		}
+		groups[item], work.Groups = int32(len(work.Groups)), append(work.Groups, dispatch.Group{Resource: fanOuts[item.FanOut], Outer: outer})
+		return groups[item]
+	}
+	for n := range a.ready {
+		c := &a.ready[n]
+		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: optionOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
+	}
+	return work, fanOuts
+}
+
+// admit decides about ready task n, for which the run's own limits have room.
+func (s *selector) admit(n int32) verdict {
+	v := verdict{candidate: s.admitter.ready[n], outcome: starts}
+	if s.asking[v.pool].AwaitsGroup(n) {
+		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
+	} else if v.needsGrant {
+		s.askForSlots(n, &v)
+	}
+	if v.outcome != starts {
+		s.starting.Skip(n)
+		return v
+	}
+	s.starting.Start(n, 0)
+	if v.needsGrant && !v.holdsSlot {
+		if s.starting.Take(newPods); s.starting.Free(newPods) < 0 {
+			v.outcome = throttled
+		}
+	}
+	return v
+}
+
+// askForSlots adds a task to the request for its shared pool, and changes the verdict unless the task has been granted its slots.
+func (s *selector) askForSlots(n int32, v *verdict) {
+	a := s.admitter
+	if a.run.Graph.Tasks[v.task].Width(v.pool) > a.run.Allocation.Limits[v.pool].Widest {
+		v.outcome = tooWide
+		return
+	}
+	s.asking[v.pool].Start(n, 0)
+	if s.left.requests[v.pool]--; s.left.requests[v.pool] >= 0 {
+		v.request = new(a.readyTask(v.task, v.readyAt))
+		s.requested = append(s.requested, *v.request)
+		if position, found := a.positions[v.request.Attempt]; found && position.Pool == v.pool {
+			v.position = &position
+		}
+	}
+	if v.position == nil || !v.position.Granted {
+		// A run asks for no more slots than its own slots setting would let it use.
+		s.starting.Take(slotsOn(v.pool))
+		v.outcome = queues
+	}
+}
+
+func (s *selector) whatIsLacking(n int32) (reason string) {
+	pool := s.admitter.ready[n].pool
+	switch {
+	case s.starting.AwaitsGroup(n), s.asking[pool].AwaitsGroup(n), s.starting.Free(parallelism) <= 0:
+		return taskstatus.ReasonParallelism
+	case s.starting.Free(slotsOn(pool)) <= 0:
+		return taskstatus.ReasonNoFreeSlot
+	}
+	return taskstatus.ReasonPendingPods
+}
+
+func (s *selector) recordWhatIsLeft(fanOuts map[*expand.FanOut]dispatch.Resource) {
+	left := &s.left
+	left.parallelism, left.newPods, left.permitsLeft = s.starting.Free(parallelism), s.starting.Free(newPods), map[*expand.FanOut][2]int{}
+	for pool := range placement.Pool(2) {
+		left.slots[pool], left.pendingPods[pool] = s.starting.Free(slotsOn(pool)), s.starting.Free(pendingPodsOn(pool))
+	}
+	for fanOut, permits := range fanOuts {
+		free := s.starting.Free(permits)
+		left.permitsLeft[fanOut] = [2]int{min(free, s.asking[placement.A].Free(permits)), min(free, s.asking[placement.B].Free(permits))}
+	}
+}

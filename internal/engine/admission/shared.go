@@ -1,0 +1,127 @@
+package admission
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// maxQueueMessages is how many queued tasks of each pool get a message. It leaves most of a status's messages to other tasks.
+const maxQueueMessages = 20
+
+// SlotRequest returns the run's ready tasks on shared pools, for the ledger. It must be called before Finish.
+func (a *Admitter) SlotRequest() *capacity.Request {
+	run := a.run
+	request := &capacity.Request{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
+	// A creation that timed out may yet make its pod, so the task keeps its slots until that is no longer possible.
+	for attempt, refusal := range run.Refusals {
+		i, listed := run.Graph.Index(attempt.Task)
+		if !listed || !refusal.DoubtEnds.After(run.Now) || !a.positions[attempt].Granted || attempt != taskstatus.NextAttempt(new(run.Tasks.Get(i))) {
+			continue
+		}
+		if !slices.ContainsFunc(request.Ready, func(task capacity.ReadyTask) bool { return task.Attempt == attempt }) {
+			request.Ready = append(request.Ready, a.readyTask(i, refusal.Since))
+			run.Tasks.WakeAt(refusal.DoubtEnds)
+		}
+	}
+	for pool := range placement.Pool(2) {
+		request.Backlog[pool] = a.backlog(pool)
+	}
+	return request
+}
+
+func (a *Admitter) readyTask(i int, since time.Time) capacity.ReadyTask {
+	task := a.run.Tasks.Get(i)
+	pool := dag.PoolOf(task.Pool)
+	duration, startAt := a.placing.Expectation(i)
+	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Pool: pool, Width: a.run.Graph.Tasks[i].Width(pool), Duration: duration, Since: since, StartAt: startAt}
+}
+
+// backlog counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
+func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
+	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 {
+		return backlog
+	}
+	key := waitListKey{pool: pool, needsGrant: true}
+	if list := a.waitLists.byKey[key]; list != nil {
+		backlog = capacity.Backlog{Tasks: list.tasks.Len(), Slots: list.slots}
+	}
+	for n := range a.selection.verdicts {
+		if v := &a.selection.verdicts[n]; v.waits() && v.request == nil && a.waitListOf(v.candidate) == key {
+			backlog.Tasks++
+			backlog.Slots += a.run.Graph.Tasks[v.task].Width(pool)
+		}
+	}
+	return backlog
+}
+
+// explainQueued shows a task's position in the queue of its shared pool. The task is the run's nth in that queue.
+func (a *Admitter) explainQueued(v verdict, nth int) {
+	task := a.run.Tasks.Edit(v.task)
+	task.Reason, task.Message, task.BlockedSince = taskstatus.ReasonQueued, "", nil
+	if v.position == nil {
+		task.Queue = nil
+		return
+	}
+	task.Queue = queuePlace(a.run, task.Queue, v.position.Ahead, v.request.StartAt)
+	if nth > maxQueueMessages {
+		return
+	}
+	task.Message = fmt.Sprintf("%s ahead of it for pool %s", text.Count(int(task.Queue.Ahead), "task"), task.Pool)
+	if slots := a.run.Allocation.Limits[v.pool].Slots; v.request.Width > slots {
+		task.Message += fmt.Sprintf(", of which it needs %s and can get %d just now", text.Count(v.request.Width, "slot"), slots)
+	} else if start := task.Queue.ExpectedStartAt; start != nil {
+		task.Message += "; it should start at " + start.UTC().Format(time.RFC3339)
+	}
+}
+
+// queuePlace keeps the figures that the status shows while they are within a tenth of the true ones, since each change costs a write.
+func queuePlace(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, startAt time.Time) *v1alpha1.QueuePlace {
+	place := v1alpha1.QueuePlace{Ahead: int32(ahead)}
+	if !startAt.IsZero() {
+		place.ExpectedStartAt = new(metav1.NewTime(decision.Later(startAt, run.Now).Round(time.Second)))
+	}
+	if shown == nil {
+		return &place
+	}
+	if 10*max(place.Ahead-shown.Ahead, shown.Ahead-place.Ahead) < place.Ahead {
+		place.Ahead = shown.Ahead
+	}
+	if place.ExpectedStartAt != nil && shown.ExpectedStartAt != nil && run.Near(place.ExpectedStartAt.Time, shown.ExpectedStartAt.Time, 10) {
+		place.ExpectedStartAt = shown.ExpectedStartAt
+	}
+	if place == *shown {
+		return shown
+	}
+	return &place
+}
+
+func (a *Admitter) explainTooWide(c candidate) {
+	run, task := a.run, a.run.Tasks.Edit(c.task)
+	if a.placing.CanMoveToOtherPool(c.task) {
+		taskstatus.SetReason(task, taskstatus.ReasonPlanning, "")
+		return
+	}
+	a.unplaceable = append(a.unplaceable, c.task)
+	width, widest := run.Graph.Tasks[c.task].Width(c.pool), run.Allocation.Limits[c.pool].Widest
+	message := fmt.Sprintf("it can never fit: it needs %s of pool %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
+		"ask for fewer accelerators, or have the pool enlarged", text.Count(width, "slot"), task.Pool, widest)
+	if widest == 0 {
+		message = fmt.Sprintf("pool %s has no slots for this namespace: it has no nodes that offer any, or the namespace's maxSlots is 0; "+
+			"a pool that scales from zero needs maxSlots in the pools file", task.Pool)
+	}
+	if task.Reason != taskstatus.ReasonTooLarge {
+		run.Warnf(taskstatus.ReasonTooLarge, "Task %s: %s", task.Name, message)
+	}
+	taskstatus.SetReason(task, taskstatus.ReasonTooLarge, message)
+}

@@ -1,0 +1,166 @@
+package admission
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// waitLists hold the ready tasks that could not start. A decision looks only at the first few tasks of each list, so a
+// fan-out of any size costs little. A task keeps its reason until it is near the front of its list.
+type waitLists struct {
+	byKey map[waitListKey]*waitList
+	// heads has the first task of each list, grouped by the list's key without its fan-out.
+	heads map[waitListKey]*taskstore.OrderedSet
+	// entries has an item for each task of the store.
+	entries []waitEntry
+}
+
+// waitListKey says what the tasks of one list wait for.
+type waitListKey struct {
+	pool       placement.Pool
+	needsGrant bool
+	// fanOut is the fan-out of which the tasks need a permit, or nil.
+	fanOut *expand.FanOut
+}
+
+type waitList struct {
+	key waitListKey
+	// tasks are ordered by rank, and slots is the sum of their widths.
+	tasks taskstore.OrderedSet
+	slots int
+}
+
+type waitEntry struct {
+	// list is nil unless the task is on one.
+	list  *waitList
+	rank  int64
+	width int
+}
+
+func newWaitLists(tasks int) waitLists {
+	return waitLists{byKey: map[waitListKey]*waitList{}, heads: map[waitListKey]*taskstore.OrderedSet{}, entries: make([]waitEntry, tasks)}
+}
+
+func (w *waitLists) add(key waitListKey, task int, rank int64, width int) {
+	if w.byKey[key] == nil {
+		w.byKey[key] = &waitList{key: key}
+	}
+	list := w.byKey[key]
+	w.entries[task], list.slots = waitEntry{list, rank, width}, list.slots+width
+	w.change(list, func() { list.tasks.Add(rank, task) })
+}
+
+func (w *waitLists) remove(task int) {
+	entry := w.entries[task]
+	if entry.list == nil {
+		return
+	}
+	w.entries[task], entry.list.slots = waitEntry{}, entry.list.slots-entry.width
+	w.change(entry.list, func() { entry.list.tasks.Remove(entry.rank, task) })
+	if entry.list.tasks.Len() == 0 {
+		delete(w.byKey, entry.list.key)
+	}
+}
+
+// change keeps heads up to date across a change to a list's tasks.
+func (w *waitLists) change(list *waitList, change func()) {
+	before, hadHead := list.tasks.Min()
+	change()
+	after, hasHead := list.tasks.Min()
+	if hadHead == hasHead && before == after {
+		return
+	}
+	group := waitListKey{pool: list.key.pool, needsGrant: list.key.needsGrant}
+	if w.heads[group] == nil {
+		w.heads[group] = &taskstore.OrderedSet{}
+	}
+	if hadHead {
+		w.heads[group].Remove(before.Key, before.Task)
+	}
+	if hasHead {
+		w.heads[group].Add(after.Key, after.Task)
+	}
+}
+
+// withRoom returns the lists from which a task may start. Each item of a fan-out can have a list of its own, so the
+// search stops once the lists that it has found could use up all the room.
+func (w *waitLists) withRoom(roomFor func(waitListKey) int) (lists []*waitList) {
+	// spareLists allows for first tasks that turn out to lack something else.
+	const spareLists = 16
+	for group, heads := range w.heads {
+		room, found := roomFor(group), 0
+		for head := range heads.All() {
+			if room <= 0 || found-spareLists >= room {
+				break
+			}
+			if list := w.entries[head].list; roomFor(list.key) > 0 {
+				lists, found = append(lists, list), found+1
+			}
+		}
+	}
+	return lists
+}
+
+func (a *Admitter) waitListOf(c candidate) waitListKey {
+	key := waitListKey{pool: c.pool, needsGrant: c.needsGrant}
+	if item := a.permits.outermostWithoutPermit(a.run.Graph.Nodes[c.task].Item); item != nil {
+		key.fanOut = item.FanOut
+	}
+	return key
+}
+
+// MarkNextDirty marks as many tasks of each wait list dirty as there may be room for. It is called before tasks are
+// placed, so that a task's pool is chosen just before the task starts.
+func (a *Admitter) MarkNextDirty() {
+	a.syncDirtyTasks()
+	for _, item := range a.permits.rebalance() {
+		a.takeItemFromWaitLists(item, a.run.Tasks.MarkDirty)
+	}
+	a.takeFromWaitLists(new(a.newAllowance()), a.run.Tasks.MarkDirty)
+}
+
+// syncDirtyTasks takes the dirty tasks off their wait lists, and updates what they mean for their items' permits.
+func (a *Admitter) syncDirtyTasks() {
+	run := a.run
+	if a.version != run.Tasks.Version() {
+		a.version, a.waitLists, a.permits = run.Tasks.Version(), newWaitLists(run.Tasks.Listed()), newPermits(run.Graph)
+	}
+	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.Listed()) {
+		a.waitLists.remove(i)
+		if a.permits.limits(i) {
+			task := run.Tasks.Get(i)
+			_, refused := run.RefusalOf(&task)
+			waiting := task.Phase == v1alpha1.TaskWaiting
+			a.permits.update(i, taskState{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
+		}
+	}
+}
+
+// takeFromWaitLists removes as many tasks from the front of each list as there is room for, and calls visit for each.
+func (a *Admitter) takeFromWaitLists(free *allowance, visit func(task int)) {
+	roomFor := func(key waitListKey) int { return free.roomFor(key, &a.permits) }
+	for _, list := range a.waitLists.withRoom(roomFor) {
+		for room := roomFor(list.key); room > 0 && list.tasks.Len() > 0; room-- {
+			next, _ := list.tasks.Min()
+			a.waitLists.remove(next.Task)
+			visit(next.Task)
+			// An item's tasks share one permit, so they come off the lists together.
+			if item := a.permits.outermostWithoutPermit(a.run.Graph.Nodes[next.Task].Item); item != nil && list.key.fanOut != nil {
+				a.takeItemFromWaitLists(item, visit)
+			}
+		}
+	}
+}
+
+func (a *Admitter) takeItemFromWaitLists(item *expand.Item, visit func(task int)) {
+	first, last := a.permits.tasksOf(item)
+	for i := first; i <= last; i++ {
+		if a.waitLists.entries[i].list != nil {
+			a.waitLists.remove(i)
+			visit(i)
+		}
+	}
+}

@@ -1,0 +1,22 @@
+package decide_test
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+const (
+	ms = time.Millisecond
+	s  = time.Second
+
+	running   = v1alpha1.WorkflowRunning
+	failed    = v1alpha1.WorkflowFailed
+	succeeded = v1alpha1.WorkflowSucceeded
+)
+
+const twoSteps = `graphs:
+- name: g
+  tasks:
+  - {name: first, outputs: [{name: out, stdout: true}], duration: {a: 1h}}
+  - {name: second, args: ["${{ tasks.first.outputs.out }}"], duration: {a: 1h}}`

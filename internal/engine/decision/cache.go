@@ -1,0 +1,82 @@
+package decision
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// taskCache holds results that take long to work out, and that several parts need.
+type taskCache struct {
+	version   int
+	estimates *estimate.Estimates
+	// joins has the InputTimes of the graph's Join nodes whose parents have all ended.
+	joins map[int]InputTimes
+}
+
+func (d *Draft) currentCache() *taskCache {
+	if version := d.Tasks.Version(); d.cache.version != version {
+		d.cache = taskCache{version: version, joins: map[int]InputTimes{}}
+	}
+	return &d.cache
+}
+
+// Estimates returns the expected durations of the graph's tasks.
+func (d *Draft) Estimates() *estimate.Estimates {
+	cache := d.currentCache()
+	if cache.estimates == nil {
+		cache.estimates = d.Estimator.Of(d.Graph, d.Tasks.Statuses())
+	}
+	return cache.estimates
+}
+
+// SetGraph replaces the Graph after the spec has been expanded again.
+func (d *Draft) SetGraph(graph *expand.Graph) {
+	if d.Graph = graph; d.FullScanDue() {
+		d.cache.estimates = nil
+	}
+}
+
+// InputTimes says when a task's inputs are available.
+type InputTimes struct {
+	// ParentsEnded is when the task's last parent ended.
+	ParentsEnded time.Time
+	// UsableOn is, for each pool, when the last delay of an input from the other pool ends. It is zero if there is none.
+	UsableOn [2]time.Time
+}
+
+// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. It looks through each Join node to
+// the tasks behind it, so every edge gets exactly its own delay.
+func (d *Draft) InputTimesOf(i int) (times InputTimes) {
+	for _, edge := range d.Graph.Tasks[i].Inputs {
+		parent := d.inputTimesThrough(edge)
+		times.ParentsEnded = Later(times.ParentsEnded, parent.ParentsEnded)
+		for pool := range times.UsableOn {
+			times.UsableOn[pool] = Later(times.UsableOn[pool], parent.UsableOn[pool])
+		}
+	}
+	return times
+}
+
+func (d *Draft) inputTimesThrough(edge placement.Edge) (times InputTimes) {
+	switch d.Graph.Nodes[edge.From].Kind {
+	case expand.Join:
+		joins := d.currentCache().joins
+		if _, known := joins[edge.From]; !known {
+			joins[edge.From] = d.InputTimesOf(edge.From)
+		}
+		return joins[edge.From]
+	case expand.Pod:
+		if parent := d.Tasks.Get(edge.From); parent.Phase == v1alpha1.TaskSucceeded {
+			times.ParentsEnded = d.FinishTime(&parent)
+			if from := dag.PoolOf(parent.Pool); edge.Delay[from] > 0 {
+				times.UsableOn[from.Other()] = times.ParentsEnded.Add(time.Duration(edge.Delay[from]))
+			}
+		}
+	}
+	return times
+}

@@ -1,0 +1,99 @@
+package decision
+
+import (
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Passed reports whether a deadline has come. The zero time stands for no deadline.
+func (d *Draft) Passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(d.Now) }
+
+// Due is Passed, and also asks for a decision at a deadline that lies ahead.
+func (d *Draft) Due(deadline time.Time) bool {
+	d.Tasks.WakeAt(deadline)
+	return d.Passed(deadline)
+}
+
+// UpperBound returns the latest moment that one of a pod's timestamps can stand for. Kubernetes cuts those to whole
+// seconds, so the result is a second later, but never later than now.
+func (d *Draft) UpperBound(stamp time.Time) *metav1.MicroTime {
+	t := stamp.Add(time.Second)
+	if stamp.IsZero() || t.After(d.Now) {
+		t = d.Now
+	}
+	return new(metav1.NewMicroTime(t.Add(time.Microsecond - 1).Truncate(time.Microsecond)))
+}
+
+// Timestamp returns the time of the decision, rounded up to what a status can store.
+func (d *Draft) Timestamp() *metav1.MicroTime { return d.UpperBound(time.Time{}) }
+
+// Elapsed returns the time since the run started, or 0 if it has not.
+func (d *Draft) Elapsed() time.Duration {
+	if d.Status.StartedAt == nil {
+		return 0
+	}
+	return max(d.Now.Sub(d.Status.StartedAt.Time), 0)
+}
+
+// Deadline returns when the run times out, or zero if it has no timeout or has not started.
+func (d *Draft) Deadline() time.Time {
+	if d.Graph == nil || d.Graph.Timeout == 0 || d.Status.StartedAt == nil {
+		return time.Time{}
+	}
+	return d.Status.StartedAt.Add(d.Graph.Timeout)
+}
+
+// TimedOut reports whether the run has passed its Deadline. A run that finished in time never times out.
+func (d *Draft) TimedOut() bool {
+	deadline := d.Deadline()
+	if d.Status.FinishedAt != nil && !deadline.IsZero() {
+		return !d.Rerun && !d.Status.FinishedAt.Time.Before(deadline)
+	}
+	return d.Passed(deadline)
+}
+
+// PendingDeadline returns when a pod that has waited since then must have started, or zero if there is no pendingTimeout.
+func (d *Draft) PendingDeadline(since time.Time) time.Time {
+	if d.Graph == nil || d.Graph.PendingTimeout == 0 {
+		return time.Time{}
+	}
+	return since.Add(d.Graph.PendingTimeout)
+}
+
+// FinishTime returns when a task that has ended did so. Only a status that was edited by hand lacks that time.
+func (d *Draft) FinishTime(task *v1alpha1.TaskStatus) time.Time {
+	if task.FinishedAt == nil {
+		return d.Workflow.CreationTimestamp.Time
+	}
+	return task.FinishedAt.Time
+}
+
+// EndedInThisRun reports whether a task ended after the latest start of the run. A retry or an edit starts a finished run again.
+func (d *Draft) EndedInThisRun(task *v1alpha1.TaskStatus) bool {
+	return task.FinishedAt != nil && d.Status.StartedAt != nil && !task.FinishedAt.Before(d.Status.StartedAt)
+}
+
+// SetExpectedFinish sets the status's expected finish and makespan, rounded for people to read.
+func (d *Draft) SetExpectedFinish(finish time.Time, makespan time.Duration) {
+	makespan = makespan.Round(min(text.Precision(makespan), time.Second))
+	d.Status.ExpectedFinishAt, d.Status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), taskstatus.FormatDuration(makespan)
+}
+
+// Near reports whether two future times are too close to be worth a status write. They are if they differ by at most
+// a second, or by at most the time until t divided by divisor.
+func (d *Draft) Near(t, other time.Time, divisor time.Duration) bool {
+	return t.Sub(other).Abs() <= max(time.Second, t.Sub(d.Now)/divisor)
+}
+
+// Later returns the later of two times.
+func Later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,155 @@
+package decision
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// Draft is a decision in the making. The parts of the engine read its Input and fill in its Output. They read and
+// change the tasks only through Tasks, and Status.Tasks is nil until End.
+//
+// One Draft serves a series of decisions, each from Begin to End. The pointers in Status are shared with LastStatus,
+// so they are replaced and never written through.
+type Draft struct {
+	Input
+	Output
+	Tasks *taskstore.Store
+	Pods  *taskstore.PodIndex
+	Findings
+
+	// cache holds what has been worked out for one version of Tasks.
+	cache taskCache
+	scans scanSchedule
+}
+
+// Findings are what package lifecycle has found out in this decision, for the later parts to read.
+type Findings struct {
+	// Graph is nil if there is no Pipeline. Once lifecycle has run, Tasks has the graph's listed tasks under the same indexes.
+	Graph *expand.Graph
+	// HaltReason says why only finally tasks may run from now on, or is empty.
+	HaltReason string
+	// MainOutcome is how all tasks but the finally tasks have ended. It is empty until they have.
+	MainOutcome v1alpha1.WorkflowPhase
+	// Rerun is true if an edit or a retry request has asked for tasks to run again.
+	Rerun bool
+	// ReadingStoppedPod is true while the outputs of a pod that succeeded after it was told to stop are being read.
+	// The finally tasks must wait for them.
+	ReadingStoppedPod bool
+}
+
+// NewDraft returns a Draft that knows no tasks yet.
+func NewDraft(pods *taskstore.PodIndex) *Draft { return &Draft{Tasks: taskstore.New(pods), Pods: pods} }
+
+// Begin starts a decision. The decision changes in.LastStatus.Tasks in place.
+func (d *Draft) Begin(in Input) {
+	d.Input, d.Output, d.Findings = in, Output{Status: in.LastStatus}, Findings{}
+	d.Status.Tasks, d.Status.Conditions, d.Status.Attempts = nil, slices.Clone(in.LastStatus.Conditions), slices.Clip(in.LastStatus.Attempts)
+	if d.Estimator == nil {
+		d.Estimator = estimate.New("", nil)
+	}
+	d.Pods.Update(in.ChangedPods, in.DeletedPods, in.Orphans)
+	var changed []string
+	for _, pod := range slices.Concat(in.ChangedPods, in.DeletedPods, in.Orphans) {
+		changed = append(changed, pod.Attempt.Task)
+	}
+	for attempt := range in.Refusals {
+		changed = append(changed, attempt.Task)
+	}
+	d.Tasks.Begin(in.Now, in.LastStatus.Tasks, changed)
+}
+
+// End finishes the decision.
+func (d *Draft) End() Output {
+	d.scheduleFullScan()
+	out := d.Output
+	out.Status.Tasks, out.Changes, out.RequeueAt = d.Tasks.End()
+	// A large run's lists of pods would otherwise stay in memory until its next decision.
+	d.Input, d.Output = Input{}, Output{}
+	return out
+}
+
+// Eventf adds a Normal Event to the decision.
+func (d *Draft) Eventf(reason, format string, args ...any) {
+	const maxNoteLength = 1000
+	d.Events = append(d.Events, Event{Reason: reason, Message: text.Line(fmt.Sprintf(format, args...), maxNoteLength)})
+}
+
+// Warnf adds a Warning Event to the decision.
+func (d *Draft) Warnf(reason, format string, args ...any) {
+	d.Eventf(reason, format, args...)
+	d.Events[len(d.Events)-1].Warning = true
+}
+
+// Edited reports whether the spec has changed since the previous decision. It is also true for a Workflow's first decision.
+func (d *Draft) Edited() bool { return d.LastStatus.ObservedGeneration != d.Workflow.Generation }
+
+// Suspended reports whether spec.suspend holds the run. A cancellation or a timeout overrides it, so that the finally tasks run.
+func (d *Draft) Suspended() bool {
+	return d.Workflow.Spec.Suspend && !d.Workflow.Spec.Cancel && !d.TimedOut()
+}
+
+// CountEnded returns the number of listed tasks that neither wait nor are active.
+func (d *Draft) CountEnded() int {
+	return d.Tasks.Listed() - d.Tasks.Count(taskstore.Waiting) - d.Tasks.Count(taskstore.Active)
+}
+
+// LatestPod returns the pod of a task's latest attempt, or nil.
+func (d *Draft) LatestPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
+	return d.Pods.Get(taskstatus.LatestAttempt(task))
+}
+
+// SlowStart is how long a pod may be pending, with no word from the cluster, before its task's message says what to check.
+const SlowStart = 10 * time.Second
+
+// WhyNotStarted describes a pending pod of which neither the scheduler nor the kubelet has said anything.
+func (d *Draft) WhyNotStarted(pod *taskpod.Pod) (reason, message string) {
+	if pod.Node == "" {
+		return "NotScheduled", fmt.Sprintf("the scheduler %s has not looked at the pod; check that it runs", pod.Scheduler)
+	}
+	return "ContainerCreating", fmt.Sprintf("the pod has a node, and is pulling images, mounting volumes or running init containers; see `kubectl describe pod %s -n %s`",
+		pod.Name, d.Workflow.Namespace)
+}
+
+// RefusalOf returns the API server's refusal of a waiting task's next pod, if that refusal still counts.
+func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ Refusal, refused bool) {
+	refusal, refused := d.Refusals[taskstatus.NextAttempt(task)]
+	// On a shared pool the task may queue for long before its next try, and the cause may be gone by then.
+	if refused && d.IsShared(dag.PoolOf(task.Pool)) && d.Passed(refusal.RetryAt) {
+		return refusal, false
+	}
+	return refusal, refused && refusal.Pool == task.Pool && !d.Suspended()
+}
+
+// IsShared reports whether all Workflows share the slots of a pool.
+func (d *Draft) IsShared(pool placement.Pool) bool {
+	return d.Allocation != nil && d.Allocation.Limits[pool].Shared
+}
+
+// AsIfAlone returns a problem of this run as it would be if the run had the shared pools to itself.
+func (d *Draft) AsIfAlone(p plan.Problem) plan.Problem {
+	if d.Allocation == nil {
+		return p
+	}
+	return p.WithWidths(d.Graph.DAG, d.Allocation.Limits).Alone(d.Allocation.Limits)
+}
+
+// PodRequest returns the fields that all of the run's pods have in common.
+func (d *Draft) PodRequest() taskpod.Request {
+	request := taskpod.Request{Labels: PodLabels(d.Workflow, d.Pipeline.Spec)}
+	if d.Status.StorageID != "" {
+		request.Storage = &taskpod.Storage{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs}
+	}
+	return request
+}

@@ -1,0 +1,151 @@
+// Package decision has the input and the output of one decision about a Workflow, and the Draft on which the parts of
+// the engine work in between. Package decide runs those parts.
+package decision
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// Unlimited is the DetailBudget of a run that may store its tasks in WorkflowSlices.
+const Unlimited = math.MaxInt
+
+// Input is all that a decision reads.
+type Input struct {
+	// Workflow gives the metadata and the spec. Its status is not read.
+	Workflow *v1alpha1.Workflow
+	// LastStatus is the status of the previous decision, which may be newer than the stored status.
+	LastStatus v1alpha1.WorkflowStatus
+	// Pipeline is the checked spec. It is nil if Blocked is set, or if the Workflow is Settled.
+	Pipeline *expand.Pipeline
+	// Template is the version of the WorkflowTemplate that the Pipeline was made from, or nil.
+	Template *v1alpha1.TemplateVersion
+	Blocked  *Blocker
+	// Estimator holds the run's DurationHistory. nil stands for an empty history.
+	Estimator *estimate.Estimator
+
+	// ChangedPods has the Workflow's pods that are new or have changed since the previous decision, and DeletedPods
+	// has the pods that have been removed since then. For a Decider's first decision, ChangedPods has all pods.
+	ChangedPods, DeletedPods []*taskpod.Pod
+	// Orphans are all running pods that were made for a Workflow of this name and have lost their owner.
+	Orphans []*taskpod.Pod
+	// Fetched has the outputs that were read from pods' logs at the request of earlier decisions, by the pod's name.
+	Fetched map[string]FetchedOutputs
+	// Refusals has the attempts whose pods could not be created.
+	Refusals map[naming.Attempt]Refusal
+
+	// Allocation is what the ledger of the shared pools gives this Workflow. It is nil if no pool is shared.
+	Allocation *capacity.Allocation
+	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
+	KueueAdmits bool
+	// OthersRun is true while another Workflow is Pending or Running.
+	OthersRun bool
+
+	// MaxFinishedPods is the controller's default for spec.maxFinishedPods, or nil.
+	MaxFinishedPods *int32
+	// DetailBudget is the number of bytes that the status has for the tasks' optional fields, or Unlimited.
+	DetailBudget int
+	// PostponeForecast skips the forecast, which is the costliest step. It suits a status that will not be written yet.
+	PostponeForecast bool
+	Now              time.Time
+}
+
+// Blocker says why a spec cannot be run. Pods that already run go on, and their results are recorded.
+type Blocker struct {
+	// Invalid is true if only an edit can help, and false if the spec could not be checked yet.
+	Invalid bool
+	Message string
+}
+
+// Refusal is the API server's error for the creation of an attempt's pod.
+type Refusal struct {
+	Pool            v1alpha1.Pool
+	Reason, Message string
+	// Since is when the attempt was first refused for this reason.
+	Since time.Time
+	// RetryAt is when to try again. It is zero if trying again would not help.
+	RetryAt time.Time
+	// InDoubt is true if the request may still create the pod, as a request that timed out can.
+	InDoubt bool
+	// DoubtEnds is the time until which such a request keeps its slots on a shared pool.
+	DoubtEnds time.Time
+	// PodsOverQuota is how many pods must be deleted before a quota on count/pods admits this pod.
+	PodsOverQuota int
+}
+
+// FetchedOutputs is the result of reading a task's outputs from its pod's logs.
+type FetchedOutputs struct {
+	Outputs map[string]string
+	// Invalid says what is wrong with outputs that were read.
+	Invalid string
+	// Err says why the logs could not be read.
+	Err string
+	// FailingSince is when reading first failed. It is zero if running the task again would not help.
+	FailingSince time.Time
+}
+
+// Settled reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about
+// such a Workflow needs no Pipeline.
+func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+	return status.Phase.Finished() && status.ObservedGeneration == wf.Generation && !RetryRequested(wf, status)
+}
+
+// RetryRequested reports whether the Workflow has a retry annotation that its status has not observed. Removing the
+// annotation, as a GitOps tool may do, requests nothing.
+func RetryRequested(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+	token := RetryToken(wf)
+	return token != "" && token != status.ObservedRetry
+}
+
+// RetryToken returns the Workflow's retry annotation in the form that status.observedRetry stores.
+func RetryToken(wf *v1alpha1.Workflow) string {
+	const maxLength = 63
+	token := wf.Annotations[v1alpha1.AnnotationRetry]
+	if len(token) > maxLength {
+		sum := sha256.Sum256([]byte(token))
+		return hex.EncodeToString(sum[:8])
+	}
+	return token
+}
+
+// ExpiresAt returns when a finished Workflow's ttlAfterFinished runs out, or zero if it never does.
+func ExpiresAt(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) time.Time {
+	setting := wf.Spec.TTLAfterFinished
+	if status.Template != nil {
+		setting = cmp.Or(setting, status.Template.TTLAfterFinished)
+	}
+	ttl, err := time.ParseDuration(string(setting))
+	if err != nil || !status.Phase.Finished() || status.FinishedAt == nil {
+		return time.Time{}
+	}
+	return status.FinishedAt.Add(ttl)
+}
+
+// Large reports whether a run of this many tasks is larger than a spec can list. Such a run limits its pods by default.
+func Large(tasks int) bool { return tasks > dag.MaxTasks }
+
+// PodLabels returns the labels that a Workflow passes on to its pods. spec is the Workflow's spec merged with its template's.
+func PodLabels(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) map[string]string {
+	if slices.Contains(spec.PropagateLabels, "*") {
+		return wf.Labels
+	}
+	labels := map[string]string{}
+	for _, key := range append([]string{naming.LabelKueueQueue, naming.LabelKueuePriority}, spec.PropagateLabels...) {
+		if value, ok := wf.Labels[key]; ok {
+			labels[key] = value
+		}
+	}
+	return labels
+}

@@ -1,0 +1,80 @@
+package decision
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// Output is a Workflow's next status, and what to do in the cluster.
+type Output struct {
+	Status v1alpha1.WorkflowStatus
+	// Changes say how the tasks differ from the tasks of the Input's LastStatus.
+	Changes taskstore.Changes
+
+	// Create lists the pods to create, the most urgent first.
+	Create []Launch
+	// Fetch lists the pods whose outputs have yet to be read from their logs.
+	Fetch []*taskpod.Pod
+	// Signal lists the pods whose collector must be told how their main container has ended.
+	Signal []*taskpod.Pod
+	// Withdraw lists pods that have no node. Each is to be deleted only if it has not changed since it was seen.
+	Withdraw []*taskpod.Pod
+	// Effects must wait until Status is stored. Later decisions do not repeat them.
+	Effects
+	// Expired is true if the Workflow is to be deleted, because its ttlAfterFinished has run out.
+	Expired bool
+
+	// SlotRequest is what to report to the ledger. It is nil unless a pool is shared and the run goes on.
+	SlotRequest *capacity.Request
+	// AwaitsPlan is true if no task can start until the Planner has finished a plan in the background.
+	AwaitsPlan bool
+	// ForecastStale is true if Status has an expected finish from before the tasks last changed.
+	ForecastStale bool
+	// RequeueAt is when to decide again if nothing changes. Zero means never.
+	RequeueAt time.Time
+}
+
+// Effects are the parts of a decision that are only true, or only safe, once its status is stored.
+type Effects struct {
+	// Delete lists the pods to delete, and Release the pods from which to remove Duopool's finalizer.
+	Delete, Release []*taskpod.Pod
+	// FreedQuota is true if Delete includes finished pods that make room in a quota for refused pods.
+	FreedQuota  bool
+	Events      []Event
+	Ended       []EndedAttempt
+	Transferred []CompletedTransfer
+}
+
+// Launch is a pod to create.
+type Launch struct {
+	taskpod.Request
+	// ReadyAt is the earliest time at which the pod could have been created.
+	ReadyAt time.Time
+}
+
+// Event is a Kubernetes Event to record on the Workflow.
+type Event struct {
+	Warning         bool
+	Reason, Message string
+}
+
+// EndedAttempt is an attempt whose end a decision has recorded.
+type EndedAttempt struct {
+	naming.Attempt
+	Pool    v1alpha1.Pool
+	Outcome v1alpha1.AttemptOutcome
+	// Ran is how long the attempt's main container ran.
+	Ran time.Duration
+}
+
+// CompletedTransfer is a copy or an export whose success a decision has recorded.
+type CompletedTransfer struct {
+	Export bool
+	Bytes  int64
+	Took   time.Duration
+}

@@ -1,0 +1,163 @@
+// Package driver makes a Workflow's decisions and carries them out, in the order that makes a crash harmless.
+//
+// The controller and the simulator both run this one loop. Each supplies a Cluster: the controller's is the API server,
+// and the simulator's plays pods on a virtual clock.
+package driver
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/placing"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// Cluster is where one Workflow's decisions are carried out.
+type Cluster interface {
+	// Accept takes in a decision before anything of it is carried out. It keeps the status for a later WriteStatus.
+	Accept(ctx context.Context, out *decision.Output) error
+	// Unwritten returns the status that is stored, and how the accepted status's tasks differ from it.
+	// It returns nil if the accepted status is the stored one.
+	Unwritten() (stored *v1alpha1.WorkflowStatus, changes taskstore.Changes)
+	// WriteDue reports whether to write a status that holds only progress. It is asked with urgent if pods wait to be
+	// deleted. If it reports false, it must bring about another decision later.
+	WriteDue(urgent bool) bool
+	WriteStatus(ctx context.Context) error
+
+	// CreatePods reports each failure as a Refusal in the Input of the next decision.
+	CreatePods(ctx context.Context, launches []decision.Launch)
+	// WithdrawPods deletes each pod unless it has changed since it was seen.
+	WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error
+	SignalPods(ctx context.Context, pods []*taskpod.Pod) error
+
+	// Publish carries out the effects of all decisions that the stored status now includes.
+	Publish(effects Effects)
+	DeleteWorkflow(ctx context.Context) error
+}
+
+// SharedPools is one Workflow's connection to the ledger of the shared pools.
+type SharedPools interface {
+	// Report tells the ledger the Workflow's own busy pods and its request together. So a slot is freed only along with the
+	// report of the tasks that its end has made ready. request is nil if the Workflow wants nothing more.
+	Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request)
+	Allocation() *capacity.Allocation
+}
+
+// Driver runs one Workflow. It is not safe for concurrent use.
+type Driver struct {
+	decider decide.Decider
+	ledger  ledgerClient
+	// pending has the effects that wait for a status write.
+	pending pendingEffects
+}
+
+// New returns a Driver that knows nothing of its Workflow yet.
+func New(planner placing.Planner) *Driver {
+	d := &Driver{decider: decide.Decider{Planner: planner}}
+	d.ledger.decider, d.decider.Ledger = &d.decider, &d.ledger
+	return d
+}
+
+// Sync makes one decision and carries it out. shared is nil unless a pool is shared. Sync sets in.Allocation itself.
+//
+// The order of the writes keeps two promises, however the process ends:
+//
+//  1. No pod is created for something that a restart could not work out from the stored status and the pods.
+//     Such a status is written first. Any other status may wait, so that children need not wait for a write.
+//  2. No pod is deleted or released, and no Event is sent, before the stored status holds the reason for it.
+func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools, cluster Cluster) error {
+	out := d.decide(in, shared)
+	d.pending.add(&out, in.LastStatus.FinishedAt != nil)
+	if err := cluster.Accept(ctx, &out); err != nil {
+		return err
+	}
+	if stored, changes := cluster.Unwritten(); stored != nil && MustStoreFirst(stored, changes, &out) {
+		if err := cluster.WriteStatus(ctx); err != nil {
+			return err
+		}
+	}
+	cluster.CreatePods(ctx, out.Create)
+	if err := errors.Join(cluster.WithdrawPods(ctx, out.Withdraw), cluster.SignalPods(ctx, out.Signal)); err != nil {
+		return err
+	}
+	if stored, _ := cluster.Unwritten(); stored != nil {
+		if !cluster.WriteDue(len(d.pending.Delete) > 0) {
+			return nil
+		}
+		if err := cluster.WriteStatus(ctx); err != nil {
+			return err
+		}
+	}
+	cluster.Publish(d.pending.Effects)
+	if d.pending = (pendingEffects{}); out.Expired {
+		return cluster.DeleteWorkflow(ctx)
+	}
+	return nil
+}
+
+// decide leaves the ledger holding the slots of every pod that the decision creates.
+func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
+	if shared == nil {
+		return d.decider.Decide(in)
+	}
+	in.Allocation = shared.Allocation()
+	d.ledger.shared, d.ledger.seen = shared, *in.Allocation
+	out := d.decider.Decide(in)
+	shared.Report(d.decider.BusyPods(), out.SlotRequest)
+	// The ledger wakes other Workflows when it has news for them, but not the Workflow that reports.
+	if out.SlotRequest != nil && shared.Allocation().HasNewsSince(&d.ledger.seen) {
+		out.RequeueAt = in.Now
+	}
+	return out
+}
+
+// ledgerClient asks the ledger for slots in the middle of a decision.
+type ledgerClient struct {
+	decider *decide.Decider
+	shared  SharedPools
+	// seen is the Allocation that the decision has acted on.
+	seen capacity.Allocation
+}
+
+func (c *ledgerClient) Grant(request *capacity.Request) map[naming.Attempt]capacity.Position {
+	c.shared.Report(c.decider.BusyPods(), request)
+	c.seen.Positions = c.shared.Allocation().Positions
+	return c.seen.Positions
+}
+
+// NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.
+func (d *Driver) NeedsAllPods() bool { return d.decider.NeedsAllPods() }
+
+// ForgetPods is for a caller that has lost track of which pods have changed.
+func (d *Driver) ForgetPods() { d.decider.Reset() }
+
+// Reset is for a caller that goes back to the stored status. It drops the effects of the decisions since, because those
+// decisions will be made again.
+func (d *Driver) Reset() {
+	d.decider.Reset()
+	d.pending = pendingEffects{}
+}
+
+// MustStoreFirst reports whether a decision rests on something that a restart could not work out from the stored status
+// and the pods. That is a new spec, plan or phase, the wait that justifies a withdrawal, the end of an earlier attempt, or
+// a result that an expression can read. unwritten says how the decision's tasks differ from the stored ones.
+func MustStoreFirst(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes, out *decision.Output) bool {
+	next := &out.Status
+	runChanged := next.ObservedGeneration != stored.ObservedGeneration || next.ObservedRetry != stored.ObservedRetry ||
+		next.Phase != stored.Phase || next.Outcome != stored.Outcome || next.StorageID != stored.StorageID
+	if runChanged || len(out.Withdraw) > 0 {
+		return true
+	}
+	// Only a run whose graph depends on results has an origin.
+	expansionChanged := next.Origin != nil && (unwritten.Relisted || unwritten.Results)
+	graphChanged := next.PlanInputs != stored.PlanInputs || next.TaskGeneration != stored.TaskGeneration || expansionChanged
+	return slices.ContainsFunc(out.Create, func(launch decision.Launch) bool { return graphChanged || launch.Attempt.Number > 1 })
+}

@@ -1,0 +1,40 @@
+package driver
+
+import (
+	"context"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// StatusInMemory is the part of a Cluster that keeps the status, for a cluster that is only simulated. Every accepted
+// status counts as stored at once. The pods that such a cluster plays need no signal, and its Workflow never expires.
+type StatusInMemory struct {
+	// Last is the latest decision.
+	Last decision.Output
+}
+
+// Accept stores the decision in Last.
+func (s *StatusInMemory) Accept(_ context.Context, out *decision.Output) error {
+	s.Last = *out
+	return nil
+}
+
+// Unwritten always returns nil.
+func (*StatusInMemory) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
+	return nil, taskstore.Changes{}
+}
+
+// WriteDue is never asked, since no status is unwritten.
+func (*StatusInMemory) WriteDue(bool) bool { return true }
+
+// WriteStatus is never called, since no status is unwritten.
+func (*StatusInMemory) WriteStatus(context.Context) error { return nil }
+
+// SignalPods does nothing.
+func (*StatusInMemory) SignalPods(context.Context, []*taskpod.Pod) error { return nil }
+
+// DeleteWorkflow does nothing.
+func (*StatusInMemory) DeleteWorkflow(context.Context) error { return nil }

@@ -1,0 +1,98 @@
+package enginetest
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/runner"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// Pod returns the latest pod of a task or of one of its transfers, or nil.
+func (w *World) Pod(task string) *taskpod.Pod {
+	for _, pod := range slices.Backward(w.Created) {
+		if pod.Attempt.Task == task {
+			return pod
+		}
+	}
+	return nil
+}
+
+// Delete deletes a pod, which stops at once.
+func (w *World) Delete(pod *taskpod.Pod) {
+	if pod.GraceEndsAt, pod.Busy = w.Now, false; pod.State <= taskpod.Running {
+		pod.State = taskpod.Disrupted
+	}
+}
+
+// Start lets a task's pod run from now, and settles.
+func (w *World) Start(task string) {
+	w.T.Helper()
+	pod := w.Pod(task)
+	pod.State, pod.StartedAt = taskpod.Running, w.Now.Truncate(time.Second)
+	w.Settle()
+}
+
+// End ends a pod. No decision follows.
+func (w *World) End(pod *taskpod.Pod, state taskpod.State, at time.Time) {
+	pod.State, pod.Busy, pod.FinishedAt = state, false, at.Truncate(time.Second)
+	if state == taskpod.Failed {
+		pod.Reason, pod.Message, pod.ExitCode = "Error", "exit code 1", 1
+	}
+}
+
+// Finish ends a task's pod at an offset from the Epoch, and settles then.
+func (w *World) Finish(task string, state taskpod.State, offset time.Duration) {
+	w.T.Helper()
+	w.End(w.Pod(task), state, Epoch.Add(offset))
+	w.At(offset)
+}
+
+// Pass is Finish a second from now.
+func (w *World) Pass(task string, state taskpod.State) {
+	w.T.Helper()
+	if pod := w.Pod(task); pod == nil || !pod.Busy {
+		w.T.Fatalf("%s is not running: %+v", task, w.Status.Tasks)
+	}
+	w.Finish(task, state, w.Now.Sub(Epoch)+time.Second)
+}
+
+// Yield lets a task succeed a second from now, with a value for its output "out".
+func (w *World) Yield(task, out string) {
+	w.T.Helper()
+	Report(w.Pod(task), out)
+	w.Pass(task, taskpod.Succeeded)
+}
+
+// Produce lets a task succeed a second from now, with a file "f" in the store of its pool.
+func (w *World) Produce(task string, exported bool) {
+	w.T.Helper()
+	pod := w.Pod(task)
+	sources := taskpod.OutputSources{Reporter: "m", Files: []taskpod.ProducedFile{{Name: "f", Store: w.Pipeline.Settings().Stores[dag.PoolOf(pod.Pool)].ID, Exported: exported}}}
+	message, _ := json.Marshal(runner.Report{Files: []*runner.Stored{{Bytes: 1}}})
+	ReportFrom(pod, JSON(sources), runner.ReportPrefix+string(message))
+	w.Pass(task, taskpod.Succeeded)
+}
+
+// Report gives a pod the termination message of a runner that has found this value for the output "out".
+func Report(pod *taskpod.Pod, out string) {
+	message, _ := json.Marshal(runner.Report{Outputs: map[string]string{"out": out}})
+	ReportMessage(pod, runner.ReportPrefix+string(message))
+}
+
+// ReportMessage gives a pod's main container a termination message.
+func ReportMessage(pod *taskpod.Pod, message string) { ReportFrom(pod, `{"reporter":"m"}`, message) }
+
+// ReportFrom is ReportMessage for a pod with these taskpod.OutputSources, in JSON.
+func ReportFrom(pod *taskpod.Pod, sources, message string) {
+	pod.Results = taskpod.Observe(&corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},
+		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},
+	}).Results
+}

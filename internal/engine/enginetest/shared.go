@@ -1,0 +1,89 @@
+package enginetest
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// SharedWorld is several Worlds on one ledger and one clock.
+type SharedWorld struct {
+	testing.TB
+	Ledger *capacity.Ledger
+	Worlds []*World
+	// Now is an offset from the Epoch.
+	Now time.Duration
+	// GrantsAtOnce has the ledger give out slots in the middle of a decision, and not only between decisions.
+	// NewGrants counts the requests for which that has changed the answer.
+	GrantsAtOnce bool
+	NewGrants    int
+}
+
+// Share returns a SharedWorld with the pools of a pools file.
+func Share(t testing.TB, poolsFile string) *SharedWorld {
+	parsed, err := pools.Parse([]byte(poolsFile))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &SharedWorld{TB: t, Ledger: capacity.NewLedger(parsed)}
+}
+
+// KeyOf returns the ledger's name for World i. Each namespace has 50 Worlds.
+func KeyOf(i int) types.NamespacedName {
+	return types.NamespacedName{Namespace: fmt.Sprint("n", i/50), Name: fmt.Sprint(i)}
+}
+
+// Add adds the World of a spec, and settles.
+func (s *SharedWorld) Add(spec string) *World {
+	w := NewWorld(s, spec)
+	s.Worlds = append(s.Worlds, w)
+	s.At(s.Now)
+	return w
+}
+
+// Decide makes one step of World i, and then gives out any free slots.
+func (s *SharedWorld) Decide(i int) (acted bool) {
+	w := s.Worlds[i]
+	w.Now = Epoch.Add(s.Now)
+	w.Allocation = s.Ledger.Allocation(KeyOf(i), w.Now)
+	report := func(request *capacity.Request) (anyGranted bool) {
+		s.Ledger.Report(KeyOf(i), taskpod.HoldingSlots(w.Pods, w.Now), request, w.Now)
+		return len(s.Ledger.Dispatch(w.Now)) > 0
+	}
+	if s.GrantsAtOnce {
+		w.ledger = func(request *capacity.Request) map[naming.Attempt]capacity.Position {
+			if report(request) {
+				s.NewGrants++
+			}
+			return s.Ledger.Allocation(KeyOf(i), w.Now).Positions
+		}
+	}
+	acted = w.Step()
+	return report(w.Last.SlotRequest) || acted
+}
+
+// At moves the clock to an offset from the Epoch, and settles all Worlds and the plan for them all.
+func (s *SharedWorld) At(offset time.Duration) {
+	s.Now = offset
+	for quiet, rounds := 0, 0; quiet < 2; quiet, rounds = quiet+1, rounds+1 {
+		for i := range s.Worlds {
+			if s.Decide(i) {
+				quiet = -1
+			}
+		}
+		if round := s.Ledger.NextRound(Epoch.Add(offset)); round != nil {
+			s.Ledger.Plan(s.Context(), round)
+			quiet = -1
+		}
+		if rounds > 30 {
+			s.Fatal("the decisions do not settle")
+		}
+	}
+}

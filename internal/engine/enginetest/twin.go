@@ -1,0 +1,186 @@
+package enginetest
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	gocmp "github.com/google/go-cmp/cmp"
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/placing"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// twin is a Decider that is told only of changes. Every decision of every test must come out the same with it as with
+// a new Decider, which knows nothing of earlier decisions.
+type twin struct {
+	decider   *decide.Decider
+	pipeline  *expand.Pipeline
+	estimator *estimate.Estimator
+	answers   answers
+	// status is the status of the twin's last decision.
+	status v1alpha1.WorkflowStatus
+	// told has each pod as the twin last heard of it.
+	told map[*taskpod.Pod]taskpod.Pod
+	// cleanup has the pods that the twin has said to release or delete.
+	cleanup sets.Set[string]
+}
+
+// answers records what the solver and the ledger tell the new Decider, and repeats it to the twin.
+type answers struct {
+	placing.InlinePlanner
+	world     *World
+	repeating bool
+	plans     []*plan.Plan
+	reviews   []*placing.ReviewResult
+	grants    []map[naming.Attempt]capacity.Position
+}
+
+// recordOrRepeat gives the last answer again if the twin asks more often than the new Decider did.
+func recordOrRepeat[T any](a *answers, list *[]T, ask func() T) T {
+	if !a.repeating || len(*list) == 0 {
+		*list = append(*list, ask())
+		return (*list)[len(*list)-1]
+	}
+	answer := (*list)[0]
+	if len(*list) > 1 {
+		*list = (*list)[1:]
+	}
+	return answer
+}
+
+func (a *answers) Plan(request placing.PlanRequest) *plan.Plan {
+	if a.world.SolverBusy {
+		return nil
+	}
+	return recordOrRepeat(a, &a.plans, func() *plan.Plan { return a.InlinePlanner.Plan(request) })
+}
+
+func (a *answers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
+	return recordOrRepeat(a, &a.reviews, func() *placing.ReviewResult { return a.InlinePlanner.Review(request) })
+}
+
+func (a *answers) Grant(request *capacity.Request) map[naming.Attempt]capacity.Position {
+	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.Position { return a.world.grant(request) })
+}
+
+// JSON returns a value as indented JSON, for a test to compare or print.
+func JSON[T any](value T) string {
+	raw, _ := json.MarshalIndent(value, "", " ")
+	return string(raw)
+}
+
+// decideAfresh makes a decision with a new Decider, and changes nothing in the Input.
+func decideAfresh(in decision.Input, memory placing.Memory, a *answers) (decision.Output, placing.Memory) {
+	decider := decide.Decider{Planner: a, Ledger: a, Memory: memory}
+	in.LastStatus.Tasks = slices.Clone(in.LastStatus.Tasks)
+	out := decider.Decide(in)
+	return out, decider.Memory
+}
+
+func (w *World) decideBothWays() decision.Output {
+	w.T.Helper()
+	t, in := &w.twin, w.input()
+	t.answers = answers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
+	want, _ := decideAfresh(in, w.Memory, &t.answers)
+	t.answers.repeating = true
+
+	// The test has edited the status, or has not stored the last one.
+	if t.decider == nil || JSON(t.status) != JSON(w.Status) {
+		t.decider, t.told, t.cleanup, t.status = &decide.Decider{Planner: &t.answers, Ledger: &t.answers}, map[*taskpod.Pod]taskpod.Pod{}, sets.New[string](), w.Status
+		t.status.Tasks = slices.Clone(t.status.Tasks)
+	}
+	in.LastStatus, in.ChangedPods, in.Estimator, t.decider.Memory = t.status, nil, t.estimator, w.Memory
+	if in.Pipeline != nil {
+		in.Pipeline = t.pipeline
+	}
+	for pod := range t.told {
+		if !slices.Contains(w.Pods, pod) {
+			in.DeletedPods = append(in.DeletedPods, pod)
+			delete(t.told, pod)
+		}
+	}
+	for _, pod := range w.Pods {
+		if told, known := t.told[pod]; !known || told != *pod {
+			in.ChangedPods, t.told[pod] = append(in.ChangedPods, pod), *pod
+		}
+	}
+	got := t.decider.Decide(in)
+	if t.status, w.Memory = got.Status, t.decider.Memory; t.answers.Err != nil {
+		w.T.Fatal(t.answers.Err)
+	}
+	w.compare(got, want)
+	return got
+}
+
+func (w *World) compare(got, want decision.Output) {
+	w.T.Helper()
+	if diff := gocmp.Diff(essenceOf(want), essenceOf(got)); diff != "" {
+		w.T.Fatalf("at %s the twin differs (-new Decider +twin):\n%s", w.Now.Sub(Epoch), diff)
+	}
+	if !want.RequeueAt.IsZero() && (got.RequeueAt.IsZero() || got.RequeueAt.After(want.RequeueAt)) {
+		w.T.Fatalf("the twin wakes at %s, and a new Decider at %s", got.RequeueAt, want.RequeueAt)
+	}
+	if w.twin.cleanup.Insert(cleanupOf(got)...); !w.twin.cleanup.HasAll(cleanupOf(want)...) {
+		w.T.Fatalf("the twin has not said to do all of %q", cleanupOf(want))
+	}
+}
+
+func cleanupOf(out decision.Output) (actions []string) {
+	for verb, pods := range map[string][]*taskpod.Pod{"delete ": out.Delete, "release ": out.Release} {
+		for _, pod := range pods {
+			actions = append(actions, verb+pod.Name)
+		}
+	}
+	return actions
+}
+
+// essenceOf leaves out which limit a task on a wait list names, since that is only renewed near the front of the list.
+func essenceOf(out decision.Output) []string {
+	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
+	out.Status.Tasks = slices.Clone(out.Status.Tasks)
+	for i := range out.Status.Tasks {
+		if task := &out.Status.Tasks[i]; slices.Contains(waitListReasons, task.Reason) && task.Queue == nil {
+			task.Reason = "on a wait list"
+		}
+	}
+	lines := []string{JSON(out.Status), JSON(out.Events), JSON(out.Ended), fmt.Sprint(out.AwaitsPlan, out.Expired, len(out.Withdraw), len(out.Fetch), len(out.Signal))}
+	for _, launch := range out.Create {
+		lines = append(lines, fmt.Sprint(launch.Attempt, launch.Pool, launch.Task.Spec.Args, launch.Files, launch.ReadyAt.UnixNano()))
+	}
+	if request := out.SlotRequest; request != nil {
+		lines = append(lines, JSON(request.Ready), JSON(request.Backlog))
+	}
+	return lines
+}
+
+// expectSameForDisplay holds the quick expansion that views use to the real one.
+func (w *World) expectSameForDisplay() {
+	w.T.Helper()
+	wf := *w.Workflow
+	wf.Status = w.Status
+	if w.Pipeline == nil || w.Status.ObservedGeneration != wf.Generation || slices.ContainsFunc(w.Status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Kept }) {
+		return
+	}
+	outline := func(opts expand.Options) (lines []string) {
+		pipeline, _ := expand.New(&wf, &wf.Spec, opts)
+		g := pipeline.Expand(w.Status.Tasks, w.Status.Outcome)
+		for i, node := range g.Listed() {
+			lines = append(lines, fmt.Sprint(g.Tasks[i].Name, node.Kind, node.Gate, g.Tasks[i].Time, g.Tasks[i].Inputs))
+		}
+		return lines
+	}
+	if diff := gocmp.Diff(outline(expand.Options{}), outline(expand.Options{ForDisplay: true})); diff != "" {
+		w.T.Fatalf("the graph for display differs (-exact +quick):\n%s", diff)
+	}
+}

@@ -1,0 +1,81 @@
+package lifecycle
+
+import (
+	"fmt"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// expireAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
+func (l *Lifecycle) expireAttempts() {
+	run := l.run
+	for i, task := range run.Tasks.DirtyListed() {
+		spec := &run.Graph.Tasks[i]
+		switch {
+		case task.Phase == v1alpha1.TaskWaiting:
+			l.expireRefused(task, spec)
+			l.failIfInputsLost(i, task)
+		case task.Phase == v1alpha1.TaskPending:
+			// A pod's creation time is cut to whole seconds, so the true time may be up to a second later.
+			if run.Due(run.PendingDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
+				l.failPending(task)
+			}
+		case taskstatus.Exporting(task):
+			l.observeExports(task)
+		case task.Phase == v1alpha1.TaskRunning && spec.Timeout > 0 && task.StartedAt != nil:
+			if run.LatestPod(task).State == taskpod.Running && run.Due(task.StartedAt.Add(spec.Timeout)) {
+				l.fail(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.Timestamp())
+			}
+		}
+	}
+}
+
+func (l *Lifecycle) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
+	refusal, refused := l.run.RefusalOf(task)
+	if !refused {
+		return
+	}
+	if refusal.RetryAt.IsZero() {
+		l.failWithoutPod(task, spec.Spec.Retries, refusal.Reason, refusal.Message)
+		return
+	}
+	taskstatus.SetReason(task, refusal.Reason, refusal.Message)
+	// The status keeps the time, because the controller forgets its refusals on a restart or an edit.
+	if task.BlockedSince == nil {
+		task.BlockedSince = new(metav1.NewMicroTime(refusal.Since.Truncate(time.Microsecond)))
+	}
+	if l.run.Due(l.run.PendingDeadline(task.BlockedSince.Time)) && !refusal.InDoubt {
+		task.StartedAt = nil
+		task.Attempt++
+		l.failPending(task)
+	}
+}
+
+func (l *Lifecycle) failPending(task *v1alpha1.TaskStatus) {
+	message := fmt.Sprintf("not started within the pendingTimeout of %s", l.run.Graph.PendingTimeout)
+	if task.Message != "" {
+		message += ": " + task.Reason + ": " + task.Message
+	} else if pod := l.run.LatestPod(task); pod != nil {
+		_, cause := l.run.WhyNotStarted(pod)
+		message += ": " + cause
+	}
+	l.fail(task, taskstatus.ReasonPendingTimeout, message, l.run.Timestamp())
+}
+
+// failIfInputsLost fails a task that would be ready, but reads a file that can never reach its pool.
+func (l *Lifecycle) failIfInputsLost(i int, task *v1alpha1.TaskStatus) {
+	node, spec := &l.run.Graph.Nodes[i], &l.run.Graph.Tasks[i]
+	if node.Kind != expand.Pod || node.Gate != expand.Open || task.Pool == "" || len(spec.Consumes) == 0 || task.Phase != v1alpha1.TaskWaiting {
+		return
+	}
+	if failure := l.transfers.InputsOf(i).Failure; failure != "" {
+		l.failWithoutPod(task, spec.Spec.Retries, taskstatus.ReasonTransferFailed, failure)
+	}
+}

@@ -1,0 +1,172 @@
+package lifecycle
+
+import (
+	"cmp"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// applyGates works out afresh which tasks are omitted, which have a broken expression, and which are skipped. So a task
+// runs again as soon as the cause is gone, whether through an edit, a retry or the end of a cancellation.
+func (l *Lifecycle) applyGates() {
+	run := l.run
+	if l.graphStale {
+		l.updateTaskList()
+	}
+	l.endTasksWithoutPods()
+	run.HaltReason = l.haltReason()
+	if run.HaltReason != l.lastHaltReason || run.Suspended() != l.wasSuspended {
+		l.lastHaltReason, l.wasSuspended = run.HaltReason, run.Suspended()
+		run.Tasks.MarkAllDirty()
+	}
+	l.skipWhatCannotRun()
+	run.MainOutcome = l.mainOutcome()
+
+	// The finally tasks read the outcome, so they can be expanded only now.
+	outcome := run.MainOutcome
+	if len(run.Pipeline.Spec.Finally) == 0 {
+		outcome = ""
+	}
+	if run.Status.Outcome != outcome {
+		run.Status.Outcome, l.graphStale = outcome, true
+	}
+	if l.graphStale && run.Pipeline.Dynamic() {
+		l.updateTaskList()
+		l.endTasksWithoutPods()
+		l.skipWhatCannotRun()
+	}
+	if run.Status.FinishedAt != nil && run.Tasks.Count(taskstore.Waiting)+run.Tasks.Count(taskstore.Exporting) > 0 {
+		l.restartRun()
+	}
+}
+
+// endTasksWithoutPods gives each task that needs no pod its final phase once its parents have ended.
+func (l *Lifecycle) endTasksWithoutPods() {
+	for i, task := range l.run.Tasks.DirtyListed() {
+		node := &l.run.Graph.Nodes[i]
+		switch phase := expand.PhaseWithoutPod(node.Kind); {
+		case phase == "":
+		case node.Gate != expand.Open && task.Phase == phase:
+			taskstatus.Reopen(task)
+		case node.Gate == expand.Open && task.Phase != phase:
+			task.Phase, task.Pool, task.Kept = phase, "", false
+			l.explainEnd(task, node)
+		}
+	}
+}
+
+func (l *Lifecycle) explainEnd(task *v1alpha1.TaskStatus, node *expand.Node) {
+	switch node.Kind {
+	case expand.Failing:
+		taskstatus.SetReason(task, "Fail", node.Err.Detail)
+	case expand.Broken:
+		taskstatus.SetReason(task, taskstatus.ReasonExpressionError, describeError(node.Err))
+		l.run.Warnf(taskstatus.ReasonExpressionError, "Task %s: %s", task.Name, task.Message)
+	default:
+		taskstatus.SetReason(task, "", "")
+	}
+}
+
+func describeError(err *field.Error) string {
+	if err.Type == field.ErrorTypeForbidden {
+		return err.Field + ": " + err.Detail
+	}
+	return err.Error()
+}
+
+func (l *Lifecycle) haltReason() string {
+	switch run := l.run; {
+	case run.Pipeline.Spec.FailurePolicy != v1alpha1.Continue && run.Tasks.Count(taskstore.FailedMain) > 0:
+		return taskstatus.ReasonTaskFailed
+	case run.TimedOut():
+		return taskstatus.ReasonTimedOut
+	case run.Workflow.Spec.Cancel:
+		return taskstatus.ReasonCancelled
+	}
+	return ""
+}
+
+func (l *Lifecycle) skipWhatCannotRun() {
+	for i, task := range l.run.Tasks.DirtyListed() {
+		switch node := &l.run.Graph.Nodes[i]; {
+		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
+		case l.run.HaltReason != "" && !node.Finally:
+			l.skip(task, l.run.HaltReason)
+		case node.Gate == expand.ParentFailed:
+			l.skip(task, taskstatus.ReasonParentFailed)
+		case task.Phase == v1alpha1.TaskSkipped && !resumeExports(task):
+			taskstatus.Reopen(task)
+		}
+	}
+}
+
+// mainOutcome returns how all tasks but the finally tasks have ended, or "" if some have not.
+func (l *Lifecycle) mainOutcome() v1alpha1.WorkflowPhase {
+	run := l.run
+	earlier, nothingFailed := cmp.Or(run.Status.Outcome, run.LastStatus.Phase), run.Tasks.Count(taskstore.PreventsSuccess) == 0
+	switch {
+	case run.Tasks.Count(taskstore.UnfinishedMain) > 0:
+		return ""
+	// A stopped run keeps its outcome even if its last pods then succeed.
+	case nothingFailed && run.HaltReason != "" && earlier.Finished() && !run.Edited():
+		return earlier
+	case nothingFailed:
+		return v1alpha1.WorkflowSucceeded
+	// The timeout may pass while the finally tasks of a cancelled run go on.
+	case earlier == v1alpha1.WorkflowCancelled && run.Workflow.Spec.Cancel && run.HaltReason != taskstatus.ReasonTaskFailed:
+		return v1alpha1.WorkflowCancelled
+	// Cancelling a run that has already failed changes nothing.
+	case run.HaltReason == taskstatus.ReasonCancelled && (earlier != v1alpha1.WorkflowFailed || run.Tasks.Count(taskstore.FailedMain) == 0):
+		return v1alpha1.WorkflowCancelled
+	}
+	return v1alpha1.WorkflowFailed
+}
+
+// skip stops a task, unless its pod has succeeded and only its results are still on their way.
+func (l *Lifecycle) skip(task *v1alpha1.TaskStatus, reason string) {
+	if l.awaitsResults(task) {
+		return
+	}
+	if taskstatus.Active(task) {
+		// Only an exporting task has results at this point. With them it can go on later, without running again.
+		files, outputs := task.Files, task.Outputs
+		l.stop(task, v1alpha1.TaskSkipped)
+		task.Files, task.Outputs = files, outputs
+	}
+	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
+	message := ""
+	if taskstatus.ExportsStopped(task) {
+		message = "the task succeeded, but its exports were stopped; a retry finishes them, and does not run it again"
+	}
+	taskstatus.SetReason(task, reason, message)
+}
+
+// collectorGrace is how long a collector may go on storing a task's results after a cancellation or the run's timeout.
+const collectorGrace = 30 * time.Second
+
+// awaitsResults reports whether a task's main container has succeeded, and the rest of its attempt should be waited for.
+func (l *Lifecycle) awaitsResults(task *v1alpha1.TaskStatus) bool {
+	run := l.run
+	// Exports and collectors use the cluster, so a cancellation or the timeout must stop them in the end.
+	mustStop := run.Workflow.Spec.Cancel || run.TimedOut()
+	pod := run.LatestPod(task)
+	switch {
+	case taskstatus.Exporting(task):
+		if mustStop {
+			return false
+		}
+	case !taskstatus.Active(task) || pod == nil || pod.State != taskpod.Succeeded:
+		return false
+	case pod.Collecting && mustStop:
+		return !run.Due(pod.FinishedAt.Add(collectorGrace))
+	}
+	run.Tasks.WakeAt(run.Deadline())
+	return true
+}

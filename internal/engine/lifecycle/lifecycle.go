@@ -1,0 +1,101 @@
+// Package lifecycle decides what pods mean for their tasks. It begins and ends attempts, takes in outputs, retries
+// failures, applies edits, and skips the tasks that can no longer run.
+//
+// Pods are the log of a run, and the status is its checkpoint. A pod's name follows from the status, and a finalizer
+// keeps the pod until a stored status holds its outcome. So a decision from any stored status, however old, finds the
+// same pods and comes to the same result.
+package lifecycle
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/transfers"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// Accounting records what attempts have spent.
+type Accounting interface {
+	// Charge records an attempt that is ending.
+	Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime)
+	// CarryOver keeps the usage of a run that starts again, and Reset forgets it.
+	CarryOver()
+	Reset()
+}
+
+// Transfers follows the copies and exports of files. Package transfers documents the methods.
+type Transfers interface {
+	Observe(task *v1alpha1.TaskStatus)
+	InputsOf(task int) transfers.InputState
+	RetryFailed()
+	GraphUpdated(changed []int)
+	MarkConsumersDirty(producers []int)
+}
+
+// Placing chooses the tasks' pools. Package placing documents the methods.
+type Placing interface {
+	ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool
+	Learn()
+	ForgetPlan()
+}
+
+// Lifecycle moves the tasks of one run from phase to phase.
+type Lifecycle struct {
+	run        *decision.Draft
+	accounting Accounting
+	transfers  Transfers
+	placing    Placing
+
+	// graphStale is true if a task's result has changed since the spec was last expanded.
+	graphStale bool
+	// lastHaltReason and wasSuspended are what all tasks were last visited for.
+	lastHaltReason string
+	wasSuspended   bool
+	// outputBytes is the size of all tasks' outputs. It is 0 until it is needed.
+	outputBytes int
+	// freeGeneration is above the generation of every task in the version freeGenerationFor of the task store.
+	freeGeneration    int64
+	freeGenerationFor int
+}
+
+// New returns the Lifecycle of a run.
+func New(run *decision.Draft, accounting Accounting, transfers Transfers, placing Placing) *Lifecycle {
+	return &Lifecycle{run: run, accounting: accounting, transfers: transfers, placing: placing}
+}
+
+// Observe takes in what has happened since the last decision: changes of pods, an edit and a retry request.
+// It is called once for each decision about a Workflow that has a Pipeline.
+func (l *Lifecycle) Observe() {
+	l.expand()
+	// Pods come before the list of tasks, because they belong to the status as it was before any edit.
+	l.observePods()
+	l.applySpec()
+	l.updateTaskList()
+	// A failed trial must be learned before a retry request reopens its task.
+	l.placing.Learn()
+	l.applyRetryRequest()
+}
+
+// Advance works out what follows for each task: deadlines, retries, and whether the task can still run.
+// It is called again in the same decision if a later part has requeued a task.
+func (l *Lifecycle) Advance() {
+	l.expireAttempts()
+	l.retryFailedTasks()
+	l.applyGates()
+}
+
+// ObserveBlocked takes the place of Observe and Advance for a spec that cannot be run. The results of running pods are
+// still recorded, and a cancellation still stops them. Waiting tasks get the given reason.
+func (l *Lifecycle) ObserveBlocked(reason string) {
+	l.observePods()
+	for _, task := range l.run.Tasks.Dirty() {
+		switch waiting := task.Phase == v1alpha1.TaskWaiting; {
+		case l.run.Workflow.Spec.Cancel && (waiting || taskstatus.Active(task)):
+			l.skip(task, taskstatus.ReasonCancelled)
+		case waiting:
+			taskstatus.WaitFor(task, reason)
+		}
+	}
+}

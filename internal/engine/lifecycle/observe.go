@@ -1,0 +1,165 @@
+package lifecycle
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// doubtWait is how long after a container's end its kubelet gets to report whether it was stopping the pod.
+var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
+
+// observePods brings each dirty task up to date with its pods.
+func (l *Lifecycle) observePods() {
+	var filesChanged []int
+	for i, task := range l.run.Tasks.Dirty() {
+		filesBefore := task.Files
+		if (task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskSkipped) && !task.Kept {
+			l.beginAttemptIfPodExists(task)
+		}
+		if taskstatus.Active(task) && !taskstatus.Exporting(task) {
+			l.observePod(i, task, l.run.LatestPod(task))
+		} else if taskstatus.WasStopped(task) {
+			l.observeStoppedPod(i, task)
+		}
+		l.transfers.Observe(task)
+		if taskstatus.Exporting(task) {
+			l.observeExports(task)
+		}
+		if task.Files != filesBefore {
+			filesChanged = append(filesChanged, i)
+		}
+	}
+	l.transfers.MarkConsumersDirty(filesChanged)
+}
+
+// beginAttemptIfPodExists is the only way in which a pod's attempt begins. So it makes no difference whether the pod's
+// creation was answered, timed out, or was made by another leader.
+func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
+	pod := l.run.Pods.Get(taskstatus.NextAttempt(task))
+	if pod == nil {
+		return
+	}
+	taskstatus.Reopen(task)
+	task.Phase, task.Attempt = v1alpha1.TaskPending, pod.Attempt.Number
+	if pod.Pool == v1alpha1.PoolA || pod.Pool == v1alpha1.PoolB {
+		task.Pool = pod.Pool
+	}
+}
+
+func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	if pod == nil {
+		l.disrupt(task, "PodDeleted", "the pod vanished before it had finished", "")
+		return
+	}
+	if task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()) {
+		task.StartedAt = l.run.UpperBound(pod.StartedAt)
+	}
+	switch pod.State {
+	case taskpod.Pending:
+		l.observePending(task, pod)
+	case taskpod.Running:
+		task.Phase, task.BlockedSince = v1alpha1.TaskRunning, nil
+		taskstatus.SetReason(task, pod.Reason, pod.Message)
+	case taskpod.Succeeded, taskpod.Failed:
+		l.observeEnd(i, task, pod)
+	case taskpod.Disrupted:
+		if l.placing.ConfirmWithdrawal(task, pod) {
+			l.stop(task, v1alpha1.TaskWaiting)
+			taskstatus.Reopen(task)
+		} else {
+			l.disrupt(task, pod.Reason, pod.Message, pod.Node)
+		}
+	}
+}
+
+func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	task.BlockedSince = l.blockedSince(task, pod)
+	switch {
+	case pod.Reason != "":
+		taskstatus.SetReason(task, pod.Reason, pod.Message)
+	case l.run.Due(pod.CreatedAt.Add(decision.SlowStart)):
+		reason, message := l.run.WhyNotStarted(pod)
+		taskstatus.SetReason(task, reason, message)
+	default:
+		taskstatus.SetReason(task, taskstatus.ReasonStarting, "")
+	}
+}
+
+// blockedSince returns the time from which a pending pod's wait counts toward a fallback, or nil if it does not count.
+func (l *Lifecycle) blockedSince(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *metav1.MicroTime {
+	graph, pool := l.run.Graph, dag.PoolOf(task.Pool)
+	switch {
+	case pod.Reason == corev1.PodReasonSchedulingGated && graph != nil && graph.FallbackWhileGated[pool] && graph.FallbackAfter[pool] != nil:
+		return cmp.Or(task.BlockedSince, l.run.UpperBound(pod.CreatedAt))
+	case pod.UnschedulableSince.IsZero():
+		return nil
+	case task.BlockedSince != nil:
+		return task.BlockedSince
+	case pod.MayHaveBeenGated:
+		return l.run.Timestamp()
+	}
+	return l.run.UpperBound(pod.UnschedulableSince)
+}
+
+func (l *Lifecycle) observeEnd(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	certainAt := pod.FinishedAt.Add(doubtWait[pod.Doubt])
+	switch {
+	case pod.Doubt != taskpod.NoDoubt && certainAt.After(l.run.Now):
+		task.Phase = v1alpha1.TaskRunning
+		taskstatus.SetReason(task, "", "")
+		l.run.Tasks.WakeAt(certainAt)
+	case pod.Doubt == taskpod.SandboxStopped:
+		l.disrupt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
+	case pod.State == taskpod.Failed:
+		task.ExitCode = pod.ExitCode
+		l.fail(task, pod.Reason, pod.Message, l.run.UpperBound(pod.FinishedAt))
+	case pod.HasOutputs():
+		l.observeOutputs(i, task, pod)
+	default:
+		l.succeed(task, l.run.UpperBound(pod.FinishedAt))
+	}
+}
+
+// observeExports ends an exporting task once all its exports have succeeded, or one has failed.
+func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
+	done := true
+	for _, ref := range taskstatus.Transfers(task) {
+		switch export := ref.Get(); {
+		case export.Phase == v1alpha1.TaskFailed:
+			// Running the task again would not help. It keeps its results, so that a retry repeats only the export.
+			task.Failures = dag.MaxRetries
+			files, outputs := task.Files, task.Outputs
+			l.fail(task, taskstatus.ReasonExportFailed, fmt.Sprintf("exporting %s: %s", ref.File().Name, export.Message), l.run.Timestamp())
+			task.Files, task.Outputs = files, outputs
+			return
+		case export.Phase != v1alpha1.TaskSucceeded && done:
+			done = false
+			taskstatus.SetReason(task, taskstatus.ReasonExporting, export.Message)
+		}
+	}
+	if done {
+		l.succeed(task, l.run.Timestamp())
+	}
+}
+
+// resumeExports lets a task whose export has failed or was stopped go on with that export, without running again.
+// It reports false for any other task.
+func resumeExports(task *v1alpha1.TaskStatus) bool {
+	exportFailed := task.Reason == taskstatus.ReasonExportFailed && task.Files != nil
+	if !exportFailed && !taskstatus.ExportsStopped(task) {
+		return false
+	}
+	task.Phase, task.FinishedAt = v1alpha1.TaskRunning, nil
+	taskstatus.SetReason(task, taskstatus.ReasonExporting, "")
+	return true
+}

@@ -1,0 +1,169 @@
+package placing
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// Where a pool is shared, a run is first planned as if it were alone. That is its solo plan. The run then reports its
+// remaining work to the ledger, and follows the booking that comes back from the plan for all Workflows. Bookings take
+// the place of reviews.
+
+// maxBookingWait keeps a run from waiting for ever for its first booking.
+const maxBookingWait = 10 * time.Second
+
+// sharedMemory is the part of Memory that is only used where a pool is shared.
+type sharedMemory struct {
+	// plansMade counts the solo plans, and soloPools has the pools of the last.
+	plansMade int
+	soloPools []placement.Pool
+	// unreported is the solo plan of a run that has not started, until its first booking has come or giveUpAt has passed.
+	unreported *plan.Plan
+	giveUpAt   time.Time
+	// likelyRatios are the two ends of the solo plan's likely range, each divided by its makespan. They are 0 if it has no range.
+	likelyRatios [2]float64
+	// whole is the run's problem with widths. It was made for the graph wholePlanInputs, when wholeEndedTasks tasks had ended.
+	whole           *plan.Problem
+	wholePlanInputs string
+	wholeEndedTasks int
+	// followed is the last booking whose starts were written into the status.
+	followed *capacity.Booking
+}
+
+func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
+	shared := &p.memory.shared
+	shared.plansMade++
+	shared.soloPools, shared.likelyRatios, shared.unreported = solved.Pools, [2]float64{}, nil
+	if outlook, makespan := solved.Outlook, float64(solved.Makespan); outlook != nil && makespan > 0 {
+		shared.likelyRatios = [2]float64{float64(outlook.Likely.Low) / makespan, float64(outlook.Likely.High) / makespan}
+	}
+	if p.run.Status.StartedAt == nil {
+		shared.unreported, shared.giveUpAt = solved, time.Time{}
+	}
+}
+
+// currentWorkKey identifies the graph and the solo plan. A booking that was made for another key is out of date.
+func (p *Placer) currentWorkKey() string {
+	if p.workKey == "" {
+		p.workKey = fmt.Sprint(p.run.Workflow.UID, "/", p.planKey(), "/", p.memory.shared.plansMade, p.run.Suspended())
+	}
+	return p.workKey
+}
+
+// booking returns the run's booking if it was made for the run as it is now, and otherwise nil.
+func (p *Placer) booking() *capacity.Booking {
+	run := p.run
+	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
+		return nil
+	}
+	if booking := run.Allocation.Booking; booking != nil && booking.Key == p.currentWorkKey() && len(booking.Pools) == len(run.Graph.Tasks) && !run.Suspended() {
+		return booking
+	}
+	return nil
+}
+
+func (p *Placer) awaitsFirstBooking() bool {
+	return p.run.Allocation != nil && p.memory.shared.unreported != nil
+}
+
+// followBooking moves the tasks that have not started to the pools of the latest booking.
+func (p *Placer) followBooking() {
+	run, shared := p.run, &p.memory.shared
+	if run.AwaitsPlan || run.Suspended() {
+		return
+	}
+	booking := p.booking()
+	if booking == nil && shared.unreported != nil {
+		shared.giveUpAt = cmp.Or(shared.giveUpAt, run.Now.Add(maxBookingWait))
+		if run.Due(shared.giveUpAt) {
+			reportPlan(run, shared.unreported)
+			shared.unreported = nil
+		}
+	}
+	if booking != p.appliedBooking {
+		p.appliedBooking = booking
+		run.Tasks.MarkAllDirty()
+	}
+	if booking == nil {
+		return
+	}
+	for i, task := range run.Tasks.DirtyListed() {
+		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && bookingMayMove(run, i, task) {
+			task.Pool, task.PoolReason = pool, p.reasonForBookedPool(i, pool)
+			p.ShowEstimate(i)
+		}
+		if booking != shared.followed && task.Phase == v1alpha1.TaskWaiting {
+			showBookedStart(run, task, booking.At, time.Duration(booking.Start[i]))
+		}
+	}
+	shared.followed = booking
+	if shared.unreported != nil {
+		reportPlan(run, shared.unreported.AsBooked(booking.Pools, booking.Start, booking.Finish))
+		shared.unreported = nil
+	}
+}
+
+func showBookedStart(run *decision.Draft, task *v1alpha1.TaskStatus, bookedAt time.Time, startsIn time.Duration) {
+	began, start := run.Status.StartedAt, bookedAt.Add(startsIn)
+	if began == nil {
+		task.PlannedStart = taskstatus.FormatDuration(startsIn)
+	} else if !run.Near(start, began.Add(task.PlannedStart.Parse()), 10) {
+		task.PlannedStart = taskstatus.FormatDuration(start.Sub(began.Time))
+	}
+}
+
+// bookingMayMove reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
+// moved for another reason stays where it is, unless its pool has no room for it.
+func bookingMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
+	pool := dag.PoolOf(task.Pool)
+	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].RunsOn(pool.Other()) {
+		return false
+	}
+	if run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted || (run.Status.Fallback != nil && run.Status.Fallback.From != task.Pool) {
+		return false
+	}
+	return !fits(run, i, pool) || (task.Failures == 0 && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
+}
+
+// fits reports whether a pool would have room for task i if no other Workflow used it.
+func fits(run *decision.Draft, i int, pool placement.Pool) bool {
+	return run.Allocation.Limits[pool].Fits(run.Graph.Tasks[i].Width(pool))
+}
+
+func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
+	run, solo := p.run, p.memory.shared.soloPools
+	switch {
+	// A ready task's files are copied after it. This reason keeps later bookings from moving the task again.
+	case run.Graph.Nodes[i].Gate == expand.Open && run.Status.StartedAt != nil && p.files.ConsumesFiles(i):
+		return v1alpha1.PoolReasonDrift
+	case len(solo) == len(run.Graph.Tasks) && dag.PoolName(solo[i]) == pool:
+		return ""
+	}
+	return v1alpha1.PoolReasonSharing
+}
+
+// CanMoveToOtherPool reports whether the next booking can move task i to its other pool, and that pool has room for it.
+func (p *Placer) CanMoveToOtherPool(i int) bool {
+	task := p.run.Tasks.Get(i)
+	return bookingMayMove(p.run, i, &task) && fits(p.run, i, dag.PoolOf(task.Pool).Other())
+}
+
+// Expectation returns how long task i should take on its shared pool, and when the booking has it start. The start is
+// zero if there is no booking for it on that pool.
+func (p *Placer) Expectation(i int) (duration time.Duration, startAt time.Time) {
+	pool := dag.PoolOf(p.run.Tasks.Get(i).Pool)
+	if booking := p.booking(); booking != nil && booking.Pools[i] == pool && fits(p.run, i, pool) {
+		startAt = booking.At.Add(time.Duration(booking.Start[i]))
+	}
+	return time.Duration(p.wholeProblem().Tasks[i].Time[pool]), startAt
+}

@@ -1,0 +1,143 @@
+package placing
+
+import (
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// guessedPlacement is where the last plan put the graph's guessed tasks, which no status holds.
+type guessedPlacement struct {
+	// planInputs identifies the graph.
+	planInputs string
+	pools      []placement.Pool
+	ranks      []int64
+}
+
+// ForecastStale reports whether the status has an expected finish from before the tasks last changed.
+func (m *Memory) ForecastStale() bool { return m.forecastStale }
+
+// RenewForecast works out the expected finish again after a change, and from time to time without one.
+// unplaceable lists the ready tasks that no shared pool can ever take. A run with such a task has no expected finish.
+func (p *Placer) RenewForecast(unplaceable []int) {
+	run, memory := p.run, p.memory
+	if run.Allocation != nil {
+		p.forecastFromBooking(len(unplaceable) > 0)
+		return
+	}
+	p.progressed = p.progressed || run.Tasks.Relisted() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
+		return before.Phase != after.Phase || before.Attempt != after.Attempt
+	})
+	if run.FullScanDue() {
+		memory.forecastStale, p.progressed = memory.forecastStale || run.Edited() || p.progressed, false
+	}
+	if run.AwaitsPlan {
+		return
+	}
+	running := run.Status.StartedAt != nil && !run.Suspended()
+	switch {
+	case memory.forecastStale && (run.Edited() || !run.PostponeForecast):
+		p.forecast()
+	case !memory.forecastStale && running && run.FullScanDue() && !memory.renewForecastAt.After(run.Now):
+		finishAt, makespan := run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan
+		p.forecast()
+		// A run that goes to plan is not worth a status write.
+		if (run.Status.ExpectedMakespan.Parse() - makespan.Parse()).Abs() < time.Second {
+			run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan = finishAt, makespan
+		}
+	}
+	if running {
+		run.Tasks.WakeAt(memory.renewForecastAt)
+	}
+}
+
+// forecast sets the expected finish by playing the rest of the run.
+func (p *Placer) forecast() {
+	run := p.run
+	pools, ranks := p.intendedPlacement()
+	left := plan.Forecast(run.AsIfAlone(p.remaining(run.Estimates().Problem(), false)), pools, ranks)
+	run.SetExpectedFinish(run.Now.Add(left), run.Elapsed()+left)
+	p.memory.forecastStale, p.memory.renewForecastAt = false, nextForecastTime(run)
+}
+
+// nextForecastTime lies further ahead in an older run, where a few seconds matter less.
+func nextForecastTime(run *decision.Draft) time.Time {
+	return run.Now.Add(min(max(run.Elapsed()/10, 5*time.Second), 5*time.Minute))
+}
+
+// forecastFromBooking takes the place of forecast on shared pools, since the run's own forecast knows nothing of the queue.
+func (p *Placer) forecastFromBooking(neverFinishes bool) {
+	run, memory, booking := p.run, p.memory, p.booking()
+	memory.forecastStale = false
+	if !memory.renewForecastAt.After(run.Now) {
+		memory.renewForecastAt = nextForecastTime(run)
+	}
+	if run.Status.StartedAt == nil || run.Suspended() {
+		return
+	}
+	run.Tasks.WakeAt(memory.renewForecastAt)
+	if neverFinishes {
+		run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan, run.Status.LikelyMakespan = nil, "", nil
+		return
+	}
+	if booking == nil {
+		return
+	}
+	finish := decision.Later(booking.At.Add(time.Duration(booking.Makespan)), run.Now)
+	if run.LastStatus.StartedAt == nil {
+		finish = run.Now.Add(time.Duration(booking.Makespan))
+	} else if shown := run.Status.ExpectedFinishAt; shown != nil && run.Near(finish, shown.Time, 50) {
+		return
+	}
+	left := finish.Sub(run.Now)
+	run.SetExpectedFinish(finish, run.Elapsed()+left)
+	if ratios := memory.shared.likelyRatios; ratios[1] > 0 {
+		likely := plan.Range{Low: time.Duration(ratios[0] * float64(left)), High: time.Duration(ratios[1] * float64(left))}
+		run.Status.LikelyMakespan = likely.After(run.Elapsed())
+	}
+}
+
+// intendedPlacement returns the pool that each of the graph's tasks is on or is meant for, and its rank for a slot.
+func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
+	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.Listed()
+	pools, ranks = make([]placement.Pool, len(graph.Tasks)), make([]int64, len(graph.Tasks))
+	if guesses := &p.memory.guesses; guesses.planInputs == graph.PlanInputs {
+		copy(pools[listed:], guesses.pools)
+		copy(ranks[listed:], guesses.ranks)
+	} else {
+		// After a restart, each guessed task is taken to be on its faster pool until the next plan.
+		for i := listed; i < len(pools); i++ {
+			if task := &graph.Tasks[i]; !task.RunsOn(placement.A) || (task.RunsOn(placement.B) && task.Time[placement.B] < task.Time[placement.A]) {
+				pools[i] = placement.B
+			}
+		}
+	}
+	review, needsRanks := p.currentReview(), graph.TasksMayQueue() || run.Allocation != nil
+	if review != nil {
+		copy(pools, review.outlook.Pools)
+		copy(ranks, review.outlook.Start)
+	}
+	for i := range listed {
+		if task := &run.Tasks.Statuses()[i]; review == nil || !reviewMayMove(run, i, task) {
+			pools[i] = dag.PoolOf(task.Pool)
+		}
+		if needsRanks {
+			ranks[i] = p.Rank(i)
+		}
+	}
+	return pools, ranks
+}
+
+func (p *Placer) rememberGuesses(solved *plan.Plan) {
+	listed := p.run.Tasks.Listed()
+	guesses := guessedPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
+	for i := range guesses.ranks {
+		guesses.ranks[i] += int64(p.run.Elapsed())
+	}
+	p.memory.guesses = guesses
+}

@@ -1,0 +1,134 @@
+// Package placing decides on which pool each waiting task runs, and in which order ready tasks get slots.
+//
+// A task's pool comes from the plan, and can then change in four ways. A review moves a ready task when the run has
+// drifted from its plan. A booking moves a task for the sake of other Workflows on a shared pool. A trial that cannot
+// run is given up. A fallback moves all tasks off a pool that has had no room for too long.
+package placing
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Files tells what a task needs from other tasks' files. Package transfers documents the methods.
+type Files interface {
+	ConsumesFiles(task int) bool
+	TimeToCopy(task int, pool placement.Pool) time.Duration
+}
+
+// Memory is what a run remembers of its plans beside its status. A restart loses it, and with it only precision: the
+// next plan, review or booking makes up for the loss. The zero value remembers nothing. A copy shares nothing that changes.
+type Memory struct {
+	// forecastStale is true if tasks have changed since the last forecast.
+	forecastStale bool
+	// renewForecastAt is when to renew the forecast even if no task has changed, since a task may be stuck or overdue.
+	renewForecastAt time.Time
+	guesses         guessedPlacement
+	// review is the latest review of the tasks that have not started, or nil.
+	review *ReviewResult
+	shared sharedMemory
+}
+
+// Placer places the tasks of one run.
+type Placer struct {
+	run     *decision.Draft
+	memory  *Memory
+	planner Planner
+	files   Files
+
+	withdrawer withdrawer
+	// appliedReview and appliedBooking are what all tasks were last visited for.
+	appliedReview  *ReviewResult
+	appliedBooking *capacity.Booking
+	// progressed is true if a task has begun or ended an attempt since the last full scan.
+	progressed bool
+
+	// planIsCurrent is true once this call of Place has brought the plan up to date with the graph, or has asked for a plan.
+	planIsCurrent bool
+	// workKey and wholeIsCurrent are caches that each call of Place resets.
+	workKey        string
+	wholeIsCurrent bool
+}
+
+// New returns the Placer of a run.
+func New(run *decision.Draft, memory *Memory, planner Planner, files Files) *Placer {
+	return &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: withdrawer{run: run}}
+}
+
+// Place gives each waiting task its pool. It may ask the Planner for a plan or a review, and may withdraw pods that
+// have no node. It reports whether any task is now on another pool than before this decision.
+func (p *Placer) Place() (moved bool) {
+	p.planIsCurrent, p.workKey, p.wholeIsCurrent = false, "", false
+	p.run.Withdraw, p.run.AwaitsPlan = nil, false
+	finishedReview, reviewing := p.planner.TakeReview()
+	p.withdrawer.giveUpTrials()
+	p.withdrawer.withdrawPods()
+	// The task of a withdrawn pod can be placed again once that pod is gone, so the plan waits for that.
+	if len(p.run.Withdraw) > 0 {
+		return false
+	}
+	p.replan()
+	p.planIsCurrent = true
+	if p.run.Allocation != nil {
+		p.followBooking()
+	} else {
+		p.steer(finishedReview, reviewing)
+	}
+	return p.run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool })
+}
+
+// Undecided reports whether the waiting tasks' pools are about to change, so that none of those tasks should start.
+func (p *Placer) Undecided() bool {
+	return p.run.AwaitsPlan || len(p.run.Withdraw) > 0 || p.awaitsFirstBooking()
+}
+
+// Rank orders task i for a slot. The lowest rank goes first.
+func (p *Placer) Rank(i int) int64 {
+	if booking := p.booking(); booking != nil {
+		return booking.Rank[i]
+	}
+	if review := p.currentReview(); review != nil && p.run.Graph.TasksMayQueue() {
+		return review.outlook.Start[i]
+	}
+	return int64(p.run.Tasks.Get(i).PlannedStart.Parse())
+}
+
+// ForgetPlan drops the plan, the forecast and the fallback of a run that is about to start again.
+func (p *Placer) ForgetPlan() {
+	status := &p.run.Status
+	status.Plan, status.PlanInputs, status.Fallback = nil, "", nil
+	status.ExpectedFinishAt, status.ExpectedMakespan, status.LikelyMakespan = nil, "", nil
+	p.memory.review = nil
+}
+
+// Learn shows the Estimator the attempts and transfers that have ended.
+func (p *Placer) Learn() {
+	run := p.run
+	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.
+	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measured()) == 0) {
+		run.Estimates().Observe(run.Workflow.Name, run.Status.StartedAt, run.Tasks.DirtyIndexes(run.Tasks.Listed()))
+	}
+}
+
+// ShowEstimate writes the expected duration of task i into its status, if the run learns its durations.
+func (p *Placer) ShowEstimate(i int) {
+	task := p.run.Tasks.Edit(i)
+	task.PlannedDuration = ""
+	if p.run.Graph.Learns {
+		expected := p.run.Estimates().Task(i).On[dag.PoolOf(task.Pool)]
+		task.PlannedDuration = taskstatus.FormatDuration(time.Duration(expected.Time()))
+	}
+}
+
+// ConfirmWithdrawal reports whether a pod that was deleted before it got a node is one that Place has withdrawn. If so,
+// it records the fallback that the withdrawal was for.
+func (p *Placer) ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	return p.run.Graph != nil && p.withdrawer.confirm(task, pod)
+}

@@ -1,0 +1,93 @@
+package placing
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/plan"
+)
+
+// Planner runs the solver for one run. It may go on with a long search in the background. It must then bring about
+// another decision when the search has ended.
+type Planner interface {
+	// Plan returns the plan for a request, or nil if there is none yet. It is asked again with the same key until it
+	// has one, and may then return a plan for the problem that it was first given.
+	Plan(request PlanRequest) *plan.Plan
+	// Review returns the result of a review, or nil if the review goes on in the background.
+	Review(request *ReviewRequest) *ReviewResult
+	// TakeReview returns the result of a background review once. underWay is true until that review has ended.
+	TakeReview() (result *ReviewResult, underWay bool)
+}
+
+// PlanRequest is a problem to solve.
+type PlanRequest struct {
+	// Key identifies the graph and the fallback that the problem was made from.
+	Key     string
+	Problem plan.Problem
+	// Urgent is true if ready tasks wait for the plan only because more of the graph has become known. The problem then
+	// has a short time limit, and should be solved at once.
+	Urgent bool
+}
+
+// ReviewRequest asks for a review of a run that has drifted from its plan.
+type ReviewRequest struct {
+	plan.Review
+	snapshot reviewSnapshot
+}
+
+// ReviewResult is the outcome of a ReviewRequest.
+type ReviewResult struct {
+	outlook *plan.Outlook
+	reviewSnapshot
+}
+
+// reviewSnapshot says how far a run had come when it was reviewed.
+type reviewSnapshot struct {
+	planKey string
+	at      time.Time
+	// endedTasks counts the tasks that had ended, and endedAtLastSolve is that count when a review last ran the solver.
+	endedTasks, endedAtLastSolve int
+	// hasSpread is true if any duration is uncertain.
+	hasSpread bool
+}
+
+// Result returns the ReviewResult for what running the review has found.
+func (r *ReviewRequest) Result(outlook *plan.Outlook) *ReviewResult {
+	return &ReviewResult{outlook, r.snapshot}
+}
+
+// Unchanged returns the ReviewResult that leaves the run as it is, for a review that has failed.
+func (r *ReviewRequest) Unchanged() *ReviewResult {
+	return r.Result(&plan.Outlook{Pools: r.Pools, Start: r.Start})
+}
+
+// InlinePlanner is a Planner that does all its work before it returns.
+type InlinePlanner struct {
+	Context context.Context
+	// Err is the first error that the solver has returned, or nil.
+	Err error
+}
+
+// Plan returns nil only if it has set Err.
+func (p *InlinePlanner) Plan(request PlanRequest) *plan.Plan {
+	solved, err := plan.Solve(p.Context, request.Problem, nil)
+	if err != nil {
+		p.Err = cmp.Or(p.Err, err)
+		return nil
+	}
+	return solved
+}
+
+// Review never returns nil.
+func (p *InlinePlanner) Review(request *ReviewRequest) *ReviewResult {
+	outlook, err := request.Run(p.Context)
+	if err != nil {
+		p.Err = cmp.Or(p.Err, err)
+		return request.Unchanged()
+	}
+	return request.Result(outlook)
+}
+
+// TakeReview has nothing to return, because no review runs in the background.
+func (*InlinePlanner) TakeReview() (result *ReviewResult, underWay bool) { return nil, false }

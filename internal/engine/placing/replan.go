@@ -1,0 +1,182 @@
+package placing
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// An urgent plan's time limit is short, because ready tasks wait for the plan. A large graph needs more time even to
+// find its first good plan.
+const urgentTimeLimit, urgentTimePerTask = 80 * time.Millisecond, 16 * time.Microsecond
+
+// replan places the tasks that have not started, if the plan is out of date. The first plan is made here, and so are
+// the plans after an edit, a retry request, a fallback and an expansion.
+func (p *Placer) replan() {
+	key := p.planKey()
+	// A plan from the background may be too old: a task that has lost its pod since may be on a pool that it must now
+	// avoid. The second request is then for the run as it is now.
+	for range 2 {
+		if p.isPlanned(key) {
+			return
+		}
+		p.run.Tasks.MarkAllDirty()
+		solved := p.planner.Plan(p.planRequest(key))
+		if solved == nil {
+			break
+		}
+		p.applyPlan(solved)
+		p.run.Status.PlanInputs = key
+	}
+	p.run.AwaitsPlan = !p.isPlanned(key)
+}
+
+// planKey changes whenever the run needs a new plan.
+func (p *Placer) planKey() string {
+	if fallback := p.run.Status.Fallback; fallback != nil {
+		return p.run.Graph.PlanInputs + "-" + string(fallback.From)
+	}
+	return p.run.Graph.PlanInputs
+}
+
+// onlyGraphGrew reports whether a new plan is needed only because more of the graph is known.
+func (p *Placer) onlyGraphGrew() bool {
+	return p.run.Pipeline.Dynamic() && p.run.Status.PlanInputs != "" && !p.run.Edited()
+}
+
+func (p *Placer) planRequest(key string) PlanRequest {
+	urgent := p.onlyGraphGrew()
+	problem := p.run.AsIfAlone(p.remaining(p.run.Estimates().Problem(), urgent))
+	if urgent {
+		limit := max(urgentTimeLimit, time.Duration(len(problem.Tasks))*urgentTimePerTask)
+		problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, limit)
+	}
+	return PlanRequest{Key: key, Problem: problem, Urgent: urgent}
+}
+
+func (p *Placer) isPlanned(key string) bool {
+	run := p.run
+	// A plan that waits for its first booking is only in memory, so after a restart it is made again.
+	planLost := run.Allocation != nil && run.Status.StartedAt == nil && p.memory.shared.plansMade == 0
+	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
+		return false
+	}
+	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.Listed()) {
+		task := run.Tasks.Get(i)
+		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !mayUse(task.Pool, &run.Graph.Tasks[i], run.Status.Fallback) {
+			return false
+		}
+	}
+	return true
+}
+
+// mayUse reports whether a task can run on a pool, and need not leave that pool because of a fallback.
+func mayUse(name v1alpha1.Pool, spec *dag.Task, fallback *v1alpha1.Fallback) bool {
+	pool := dag.PoolOf(name)
+	mustLeave := fallback != nil && fallback.From == name && spec.RunsOn(pool.Other())
+	return name != "" && spec.RunsOn(pool) && !mustLeave
+}
+
+func (p *Placer) applyPlan(solved *plan.Plan) {
+	run := p.run
+	movedByFallback, anyBegun := p.assignPools(solved)
+	for _, i := range solved.Trials {
+		if i < run.Tasks.Listed() && !run.Tasks.Get(i).Kept {
+			run.Tasks.Edit(i).PoolReason = v1alpha1.PoolReasonTrial
+		}
+	}
+	p.rememberGuesses(solved)
+	if run.Allocation == nil {
+		p.rememberOutlook(solved)
+	} else {
+		p.rememberSoloPlan(solved)
+	}
+	p.forecast()
+	switch {
+	case p.awaitsFirstBooking() && !run.Suspended():
+		// followBooking reports the plan, once it is known how long other Workflows will hold this run up.
+	case len(movedByFallback) > 0:
+		reportFallback(run, movedByFallback)
+	case run.Status.Plan == nil || (!anyBegun && (run.Allocation == nil || run.Status.StartedAt == nil)):
+		reportPlan(run, solved)
+	case !p.onlyGraphGrew():
+		run.Eventf("Replanned", "Planned the tasks that have not started again; expected makespan %s", run.Status.ExpectedMakespan)
+	}
+}
+
+// assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be dirty.
+func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
+	run := p.run
+	for i, task := range run.Tasks.DirtyListed() {
+		anyBegun = anyBegun || task.Attempt > 0
+		if task.Phase != v1alpha1.TaskWaiting {
+			continue
+		}
+		task.PlannedStart = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Start[i]))
+		// A kept result stays on the pool where its task ran.
+		if run.Graph.Nodes[i].Kind != expand.Pod || task.Kept {
+			continue
+		}
+		pool := dag.PoolName(solved.Pools[i])
+		if fallback := run.Status.Fallback; fallback != nil && task.Pool == fallback.From && pool != fallback.From {
+			movedByFallback = append(movedByFallback, task.Name)
+		}
+		if pool != task.Pool {
+			task.BlockedSince = nil
+		}
+		if pool != task.Pool || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
+			task.PoolReason = ""
+		}
+		task.Pool = pool
+		p.ShowEstimate(i)
+	}
+	return movedByFallback, anyBegun
+}
+
+// reportPlan writes a plan into the status, and describes it in Events.
+func reportPlan(run *decision.Draft, solved *plan.Plan) {
+	status := solved.Status()
+	run.Status.Plan = status
+	proof := "proven optimal"
+	if !status.Optimal {
+		proof = "no plan beats " + text.DurationAtMost(status.LowerBound.Parse())
+	}
+	durations, assumptions := run.Estimates().Basis()
+	status.Durations, status.Assumptions = durations, text.Line(strings.Join(assumptions, "; "), 1000)
+	if status.Durations != "" {
+		proof += " for " + status.Durations
+	}
+	if status.Assumptions != "" {
+		proof += ", assuming that " + status.Assumptions
+	}
+	run.Eventf("Planned", "Makespan %s (%s), with %s on pool A and %s on pool B",
+		text.Duration(status.Makespan.Parse()), proof, text.Duration(status.TimeOnA.Parse()), text.Duration(status.TimeOnB.Parse()))
+	for _, warning := range run.Pipeline.Warnings {
+		run.Warnf("SpecWarning", "%s: %s", warning.Field, warning.Detail)
+	}
+	if status.TargetMet != nil && !*status.TargetMet {
+		run.Warnf("TargetMissed", "Found no plan within the targetMakespan of %s, so the fastest runs", run.Graph.TargetMakespan)
+	}
+}
+
+func reportFallback(run *decision.Draft, moved []string) {
+	const maxNamed = 8
+	fallback := *run.Status.Fallback
+	fallback.MovedTasks += int32(len(moved))
+	run.Status.Fallback = &fallback
+	names := strings.Join(moved[:min(len(moved), maxNamed)], ", ")
+	if len(moved) > maxNamed {
+		names += fmt.Sprintf(" and %d more", len(moved)-maxNamed)
+	}
+	run.Warnf("FellBack", "Moved %s off pool %s; now expected to finish at %s, makespan %s. Task %s waited there too long: %s: %s",
+		names, fallback.From, run.Status.ExpectedFinishAt.UTC().Format(time.RFC3339), run.Status.ExpectedMakespan, fallback.Task, fallback.Reason, fallback.Message)
+}

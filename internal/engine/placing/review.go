@@ -1,0 +1,192 @@
+package placing
+
+import (
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/planning/risk"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// A run that drifts from its plan is reviewed from time to time. A review changes only what the run intends to do.
+// A task's pool changes when the task is ready, and at most once, so no task can flip back and forth.
+const (
+	// reviewsPerRun is about how many reviews a large run gets because tasks end. It gets as many again because time passes.
+	reviewsPerRun = 50
+	// solvesPerRun is about how many of a large run's reviews may run the solver.
+	solvesPerRun = 10
+	// minDrift is how late a task with no spread must be to count as late. A kubelet's timestamps can be off by less.
+	minDrift = 3 * time.Second
+)
+
+// currentReview returns the latest review if it is of the present graph, and otherwise nil.
+func (p *Placer) currentReview() *ReviewResult {
+	if latest := p.memory.review; latest != nil && latest.planKey == p.planKey() {
+		return latest
+	}
+	return nil
+}
+
+// rememberOutlook lets a new plan with uncertain durations stand for the first review.
+func (p *Placer) rememberOutlook(solved *plan.Plan) {
+	p.memory.review, p.run.Status.LikelyMakespan = nil, nil
+	if solved.Outlook != nil {
+		ended := p.run.CountEnded()
+		p.acceptReview(&ReviewResult{solved.Outlook, reviewSnapshot{planKey: p.planKey(), at: p.run.Now, endedTasks: ended, endedAtLastSolve: ended, hasSpread: true}})
+	}
+}
+
+func (p *Placer) acceptReview(review *ReviewResult) {
+	run := p.run
+	p.memory.review, p.memory.forecastStale, run.Status.LikelyMakespan = review, true, nil
+	if review.hasSpread {
+		run.Status.LikelyMakespan = review.outlook.Likely.After(max(run.Elapsed()-run.Now.Sub(review.at), 0))
+	}
+}
+
+// steer gives each ready task the pool that suits the run as it is now. It asks for a review when one is due.
+// finished is the result of a review that has ended in the background, or nil.
+func (p *Placer) steer(finished *ReviewResult, reviewing bool) {
+	run := p.run
+	if run.AwaitsPlan || run.Status.StartedAt == nil || run.Status.FinishedAt != nil || run.Suspended() || run.Status.PlanInputs != p.planKey() {
+		return
+	}
+	if last := p.currentReview(); finished != nil && finished.planKey == run.Status.PlanInputs && (last == nil || !finished.at.Before(last.at)) {
+		p.acceptReview(finished)
+	}
+	if !reviewing && run.FullScanDue() {
+		p.reviewIfDue()
+	}
+	review := p.currentReview()
+	if review != p.appliedReview {
+		p.appliedReview = review
+		run.Tasks.MarkAllDirty()
+	}
+	if review == nil {
+		return
+	}
+	for i, task := range run.Tasks.DirtyListed() {
+		if node := &run.Graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !reviewMayMove(run, i, task) {
+			continue
+		}
+		if pool := dag.PoolName(p.choosePool(i, review)); pool != task.Pool {
+			task.Pool, task.PoolReason, p.memory.forecastStale = pool, v1alpha1.PoolReasonDrift, true
+		}
+	}
+}
+
+func (p *Placer) reviewIfDue() {
+	due, checkAgainAt := p.reviewDue()
+	if due {
+		if result := p.planner.Review(p.reviewRequest()); result != nil {
+			p.acceptReview(result)
+			_, checkAgainAt = p.reviewDue()
+		}
+	}
+	p.run.Tasks.WakeAt(checkAgainAt)
+}
+
+// reviewMayMove reports whether a review may still change the pool of task i. A task whose pod was refused stays,
+// because that pod may yet appear.
+func reviewMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
+	if task.Phase != v1alpha1.TaskWaiting || task.Attempt > 0 || task.PoolReason != "" || task.Pool == "" || task.BlockedSince != nil {
+		return false
+	}
+	return run.Graph.Nodes[i].Kind == expand.Pod && run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool).Other()) && run.Status.Fallback == nil
+}
+
+// choosePool adds to a review what the review could not know: when a ready task's inputs arrive on each pool, and its size.
+func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
+	if review.outlook.Policy == nil {
+		return review.outlook.Pools[i]
+	}
+	var options [2]risk.Option
+	usable, expected := p.run.InputTimesOf(i).UsableOn, p.run.Estimates().Task(i).On
+	for pool := range placement.Pool(2) {
+		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeToCopy(i, pool)))
+		options[pool] = risk.Option{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadOfTime()}
+	}
+	return review.outlook.Policy.Choose(i, options)
+}
+
+// lateAt returns the time from which task i, which has started, counts as late.
+func lateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
+	expected := run.Estimates().Task(i).On[dag.PoolOf(task.Pool)]
+	margin := time.Duration(float64(expected.Duration) * max(expected.Spread, 0.1))
+	if expected.Spread == 0 {
+		margin = max(margin, minDrift)
+	}
+	return task.StartedAt.Add(expected.Duration + margin)
+}
+
+// reviewDue reports whether the run needs a review now, and when it will if nothing happens. That time may be zero.
+// A run with typed durations and no spread keeps to its plan until a task is late.
+func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
+	run, last := p.run, p.currentReview()
+	tasks, uncertain := run.Tasks.Statuses()[:run.Tasks.Listed()], run.Graph.Learns || run.Graph.Spread > 0
+	var firstLateAt time.Time
+	anyMovable, anyEndedLate := false, false
+	for i := range tasks {
+		switch task := &tasks[i]; {
+		case task.StartedAt == nil:
+			anyMovable = anyMovable || reviewMayMove(run, i, task)
+		case task.Phase == v1alpha1.TaskRunning:
+			if at := lateAt(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
+				firstLateAt = at
+			}
+		case last == nil && !uncertain && run.EndedInThisRun(task):
+			anyEndedLate = anyEndedLate || task.FinishedAt.After(lateAt(run, i, task))
+		}
+	}
+	ended := run.CountEnded()
+	switch {
+	case ended == len(tasks) || (!anyMovable && !uncertain):
+		return false, time.Time{}
+	case last == nil:
+		return run.Passed(firstLateAt) || anyEndedLate || (uncertain && ended > 0), firstLateAt
+	case ended-last.endedTasks > len(tasks)/reviewsPerRun:
+		return true, time.Time{}
+	case ended == last.endedTasks && firstLateAt.IsZero():
+		return false, time.Time{}
+	}
+	likelyMakespan := last.at.Sub(run.Status.StartedAt.Time) + last.outlook.Likely.High
+	dueAt := last.at.Add(max(likelyMakespan/reviewsPerRun, time.Millisecond))
+	if ended == last.endedTasks {
+		dueAt = decision.Later(dueAt, firstLateAt)
+	}
+	return run.Passed(dueAt), dueAt
+}
+
+func (p *Placer) reviewRequest() *ReviewRequest {
+	run, whole := p.run, p.run.Estimates().Problem()
+	snapshot := reviewSnapshot{planKey: p.planKey(), at: run.Now, endedTasks: run.CountEnded(), endedAtLastSolve: run.CountEnded(), hasSpread: whole.Noise != nil}
+	if whole.Noise == nil {
+		whole.Noise = make([]risk.Noise, len(whole.Tasks))
+	}
+	review := plan.Review{Problem: p.remaining(whole, true)}
+	review.Pools, review.Start = p.intendedPlacement()
+	for i := range run.Tasks.Listed() {
+		times := &review.Problem.Tasks[i].Time
+		if !reviewMayMove(run, i, &run.Tasks.Statuses()[i]) && times[review.Pools[i]] != placement.Unavailable {
+			times[review.Pools[i].Other()] = placement.Unavailable
+		}
+	}
+	// Moving single tasks is enough to deal with a spread. New estimates and queues need the solver.
+	hasChoice := func(t placement.Task) bool {
+		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
+	}
+	review.Solve = (run.Graph.Learns || !snapshot.hasSpread || run.Graph.TasksMayQueue()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice)
+	if last := p.currentReview(); last != nil {
+		review.Goal = last.outlook.Goal
+		review.Goal.Deadline = max(review.Goal.Deadline-int64(run.Now.Sub(last.at)), 0)
+		if review.Solve && !review.Quick() && snapshot.endedTasks-last.endedAtLastSolve <= run.Tasks.Listed()/solvesPerRun {
+			review.Solve, snapshot.endedAtLastSolve = false, last.endedAtLastSolve
+		}
+	}
+	return &ReviewRequest{review, snapshot}
+}

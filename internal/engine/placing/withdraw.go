@@ -1,0 +1,162 @@
+package placing
+
+import (
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// trialPatience is how long a trial waits for a node or for quota. It is long enough for an autoscaler to add a node.
+const trialPatience = 5 * time.Minute
+
+// withdrawer takes tasks off a pool on which they cannot start.
+//
+// A pod is withdrawn only if it has not changed since it was seen without a node, and the API server binds no deleted
+// pod to a node. So a task never runs on both pools.
+type withdrawer struct {
+	run *decision.Draft
+	// abandonedPool is the pool of the fallback that all tasks were last visited for, or is empty.
+	abandonedPool v1alpha1.Pool
+}
+
+// giveUpTrials sends a task back to its other pool if its trial has lost its pod, or cannot get one.
+func (w *withdrawer) giveUpTrials() {
+	run := w.run
+	for i, task := range run.Tasks.DirtyListed() {
+		if task.PoolReason != v1alpha1.PoolReasonTrial {
+			continue
+		}
+		overdue, other := run.Due(w.trialDeadline(task)), dag.PoolOf(task.Pool).Other()
+		if task.Phase == v1alpha1.TaskWaiting && !task.Kept && (task.Attempt > 0 || overdue) && run.Graph.Tasks[i].RunsOn(other) {
+			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
+			task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(other), v1alpha1.PoolReasonTrialGivenUp, nil
+		}
+	}
+}
+
+// withdrawPods asks for the deletion of each pod that has no node and should leave its pool. A pod should if an edit
+// has taken that pool from its task, if it is an overdue trial, if the run has fallen back from the pool, or if it keeps
+// a shared pool's slots from other Workflows.
+func (w *withdrawer) withdrawPods() {
+	run := w.run
+	w.updateFallback()
+	for _, task := range run.Tasks.DirtyListed() {
+		if task.Phase != v1alpha1.TaskPending {
+			continue
+		}
+		run.Tasks.WakeAt(w.fallbackDeadline(task))
+		othersNeedSlots := run.Due(w.yieldDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
+		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || (w.mustLeavePool(task) && !run.Suspended())) {
+			run.Withdraw = append(run.Withdraw, pod)
+		}
+	}
+}
+
+// updateFallback ends a fallback that an edit has turned off, and begins one for a task that a quota has refused for too long.
+func (w *withdrawer) updateFallback() {
+	run := w.run
+	if fallback := run.Status.Fallback; fallback != nil && run.Graph.FallbackAfter[dag.PoolOf(fallback.From)] == nil {
+		run.Status.Fallback = nil
+	}
+	for _, task := range run.Tasks.DirtyListed() {
+		refusal, refused := run.RefusalOf(task)
+		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.Due(w.fallbackDeadline(task)) {
+			w.beginFallback(task, refusal.Reason)
+		}
+	}
+	if abandoned := ptr.Deref(run.Status.Fallback, v1alpha1.Fallback{}).From; abandoned != w.abandonedPool {
+		w.abandonedPool = abandoned
+		run.Tasks.MarkAllDirty()
+	}
+}
+
+// confirm is Placer.ConfirmWithdrawal. It asks the same questions as withdrawPods, so it also works after a restart.
+func (w *withdrawer) confirm(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	run, yielded := w.run, w.run.Passed(w.yieldDeadline(task))
+	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded) {
+		return false
+	}
+	switch {
+	case !w.editRemovedPool(task) && !run.Passed(w.trialDeadline(task)) && w.canFallBack(task):
+		reason := corev1.PodReasonUnschedulable
+		if task.Reason == corev1.PodReasonSchedulingGated {
+			reason = task.Reason
+		}
+		w.beginFallback(task, reason)
+	case yielded:
+		run.Warnf("GaveWay", "Task %s found no node on pool %s for %s, and queues again behind others: %s", task.Name, task.Pool, capacity.LongestWithoutNode, task.Message)
+	}
+	return true
+}
+
+// mustLeavePool reports whether a task that has no node should move to the other pool.
+func (w *withdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
+	if w.editRemovedPool(task) || w.run.Passed(w.trialDeadline(task)) {
+		return true
+	}
+	if fallback := w.run.Status.Fallback; fallback != nil {
+		return fallback.From == task.Pool && w.canFallBack(task)
+	}
+	return w.run.Passed(w.fallbackDeadline(task))
+}
+
+func (w *withdrawer) editRemovedPool(task *v1alpha1.TaskStatus) bool {
+	i, listed := w.run.Graph.Index(task.Name)
+	return listed && !w.run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool))
+}
+
+func (w *withdrawer) canFallBack(task *v1alpha1.TaskStatus) bool {
+	graph, pool := w.run.Graph, dag.PoolOf(task.Pool)
+	if graph.FallbackAfter[pool] == nil {
+		return false
+	}
+	i, listed := graph.Index(task.Name)
+	return listed && graph.Tasks[i].RunsOn(pool.Other())
+}
+
+// beginFallback does nothing if the run has fallen back before. A run abandons at most one pool, so that its plan cannot
+// flip back and forth.
+func (w *withdrawer) beginFallback(task *v1alpha1.TaskStatus, reason string) {
+	if w.run.Status.Fallback == nil {
+		w.run.Status.Fallback = &v1alpha1.Fallback{
+			From: task.Pool, Task: task.Name, Reason: reason, Message: task.Message, At: metav1.NewTime(w.run.Now.Truncate(time.Second)),
+		}
+	}
+}
+
+// fallbackDeadline returns when a blocked task will have waited long enough for the run to abandon its pool, or zero.
+func (w *withdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.BlockedSince == nil || w.run.Status.Fallback != nil || !w.canFallBack(task) {
+		return time.Time{}
+	}
+	return task.BlockedSince.Add(*w.run.Graph.FallbackAfter[dag.PoolOf(task.Pool)])
+}
+
+// trialDeadline returns when a blocked trial is given up, or zero.
+func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.PoolReason != v1alpha1.PoolReasonTrial || task.BlockedSince == nil {
+		return time.Time{}
+	}
+	patience := trialPatience
+	if timeout := w.run.Graph.PendingTimeout; timeout > 0 {
+		patience = min(patience, timeout/2)
+	}
+	return task.BlockedSince.Add(patience)
+}
+
+// yieldDeadline returns when a pod that no node fits must yield its slots on a shared pool to Workflows that wait, or zero.
+func (w *withdrawer) yieldDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
+		return time.Time{}
+	}
+	return task.BlockedSince.Add(capacity.LongestWithoutNode)
+}

@@ -1,0 +1,126 @@
+package placing
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// wholeProblem returns the run's estimates with each task's width. Only a task's end can change them.
+func (p *Placer) wholeProblem() *plan.Problem {
+	run, shared := p.run, &p.memory.shared
+	if p.wholeIsCurrent {
+		return shared.whole
+	}
+	ended := 0
+	if run.Graph.Learns || run.Pipeline.Dynamic() {
+		ended = run.CountEnded()
+	}
+	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.FullScanDue()) || run.Edited() {
+		shared.whole = new(run.Estimates().Problem().WithWidths(run.Graph.DAG, run.Allocation.Limits))
+		shared.wholePlanInputs, shared.wholeEndedTasks = run.Graph.PlanInputs, ended
+	}
+	p.wholeIsCurrent = true
+	return shared.whole
+}
+
+// RemainingWork returns what the run has left to do, for the plan for all Workflows. It returns nil if the ledger should
+// keep what it was last told. unplaceable is as for RenewForecast.
+func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
+	run := p.run
+	if !p.planIsCurrent || run.AwaitsPlan || !run.FullScanDue() {
+		return nil
+	}
+	work := &capacity.RemainingWork{
+		Key: p.currentWorkKey(), Whole: *p.wholeProblem(), Progress: progressForBooking(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
+		SoloPools: p.memory.shared.soloPools, Unplaceable: len(unplaceable),
+	}
+	if booking := p.booking(); booking == nil {
+		work.Pools, work.Rank = p.intendedPlacement()
+	} else {
+		work.Pools, work.Rank = booking.Pools, booking.Rank
+		if hasDrifted(run, booking) {
+			work.Drifted = booking
+		}
+	}
+	if len(work.SoloPools) != len(work.Pools) {
+		work.SoloPools = work.Pools
+	}
+	return work
+}
+
+func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress {
+	progress := progressOf(run, true)
+	for i := range run.Tasks.Listed() {
+		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
+		// A pod that does not start must become overdue, just as a pod that does not end.
+		case task.Phase == v1alpha1.TaskPending:
+			state.Elapsed = run.Now.Sub(run.LatestPod(task).CreatedAt)
+		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
+		case bookingMayMove(run, i, task):
+			state.Avoid = [2]bool{}
+		default:
+			state.Avoid[state.Pool], state.Avoid[state.Pool.Other()] = false, true
+		}
+	}
+	for _, launch := range run.Create {
+		if i, listed := run.Graph.Index(launch.Attempt.Task); listed && launch.Transfer == nil {
+			progress[i].Stage = plan.Started
+		}
+	}
+	for i, blocked := range tasksThatCannotStart(run, unplaceable) {
+		if blocked && progress[i].Stage == plan.NotStarted && run.Graph.Nodes[i].Kind != expand.Join {
+			progress[i].Stage = plan.Dropped
+		}
+	}
+	return progress
+}
+
+// tasksThatCannotStart marks the tasks for which no slots should be booked. Those are all tasks of a suspended run, or
+// else the unplaceable tasks and their descendants. It returns nil if there are none.
+func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []bool) {
+	graph := run.Graph
+	if run.Suspended() {
+		return slices.Repeat([]bool{true}, len(graph.Tasks))
+	}
+	if len(unplaceable) == 0 {
+		return nil
+	}
+	blocked = make([]bool, len(graph.Tasks))
+	for _, i := range unplaceable {
+		blocked[i] = true
+	}
+	for _, i := range graph.Order() {
+		blocked[i] = blocked[i] || slices.ContainsFunc(graph.Tasks[i].Inputs, func(e placement.Edge) bool { return blocked[e.From] })
+	}
+	return blocked
+}
+
+// hasDrifted reports whether some task is clearly ahead of the booking or behind it. If none is, it asks for a decision
+// at the time when the first task would be clearly late.
+func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
+	const never = math.MaxInt64 / 2
+	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
+	nextEvent := time.Duration(never)
+	for i := range run.Tasks.Listed() {
+		switch task := &run.Tasks.Statuses()[i]; {
+		case taskstatus.Active(task):
+			nextEvent = min(nextEvent, time.Duration(booking.Finish[i]))
+		case task.Phase == v1alpha1.TaskWaiting:
+			if run.Graph.Nodes[i].Kind == expand.Pod && booking.Finish[i] > 0 {
+				nextEvent = min(nextEvent, time.Duration(booking.Start[i]))
+			}
+		case task.FinishedAt != nil && booking.Finish[i] > 0 && (task.FinishedAt.Sub(booking.At)-time.Duration(booking.Finish[i])).Abs() > margin:
+			return true
+		}
+	}
+	return nextEvent < never && run.Due(booking.At.Add(nextEvent+margin))
+}

@@ -1,0 +1,200 @@
+package summary
+
+import (
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+)
+
+// maxMessages is how many tasks keep their messages.
+const maxMessages = 50
+
+// Trimmer drops the optional fields of tasks until the status fits within the Input's DetailBudget.
+type Trimmer struct {
+	run *decision.Draft
+	// version is the version of the task store that the other fields are for.
+	version int
+	// bytesOf has the size of each task's details before trimming, and totalBytes is their sum. Both are only kept up
+	// if the budget is limited.
+	bytesOf    []int32
+	totalBytes int
+	// withMessage has the tasks that have kept a message. muted has the unfinished tasks that have lost theirs.
+	withMessage, muted taskstore.OrderedSet
+}
+
+// NewTrimmer returns the Trimmer of a run.
+func NewTrimmer(run *decision.Draft) *Trimmer { return &Trimmer{run: run} }
+
+// MarkMutedDirty has this decision write again the messages that were dropped, since they may fit by now.
+func (t *Trimmer) MarkMutedDirty() {
+	for _, i := range t.muted.First(maxMessages) {
+		t.run.Tasks.MarkDirty(i)
+	}
+}
+
+// Trim must be the last step that changes tasks.
+func (t *Trimmer) Trim() {
+	tasks := t.run.Tasks
+	if t.version != tasks.Version() {
+		*t = Trimmer{run: t.run, version: tasks.Version()}
+	}
+	indexes := t.competingTasks()
+	statuses, hadMessage := make([]*v1alpha1.TaskStatus, len(indexes)), make([]bool, len(indexes))
+	for n, i := range indexes {
+		statuses[n] = tasks.Edit(i)
+		hadMessage[n] = statuses[n].Message != ""
+	}
+	(&detailBudget{bytes: t.run.DetailBudget, messages: maxMessages}).fitTasks(statuses)
+	for n, i := range indexes {
+		task := statuses[n]
+		t.withMessage.Set(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
+		if lost := hadMessage[n] && task.Message == ""; lost || tasks.IsDirty(i) {
+			t.muted.Set(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
+		}
+	}
+}
+
+// competingTasks returns, in order, the tasks whose details may have to be dropped. While there are enough bytes, a
+// task that is not dirty competes only for one of the messages.
+func (t *Trimmer) competingTasks() []int {
+	tasks := t.run.Tasks
+	dirty := tasks.DirtyIndexes(tasks.Len())
+	if t.run.DetailBudget != decision.Unlimited {
+		t.measure(dirty)
+	}
+	if t.totalBytes > t.run.DetailBudget {
+		all := make([]int, tasks.Len())
+		for i := range all {
+			all[i] = i
+		}
+		return all
+	}
+	indexes := slices.AppendSeq(slices.Clone(dirty), t.withMessage.All())
+	slices.Sort(indexes)
+	return slices.Compact(indexes)
+}
+
+func (t *Trimmer) measure(indexes []int) {
+	if t.bytesOf == nil {
+		t.bytesOf = make([]int32, t.run.Tasks.Len())
+	}
+	for _, i := range indexes {
+		budget, task := detailBudget{bytes: decision.Unlimited, messages: decision.Unlimited}, t.run.Tasks.Get(i)
+		budget.fitTasks([]*v1alpha1.TaskStatus{&task})
+		size := decision.Unlimited - budget.bytes
+		t.totalBytes, t.bytesOf[i] = t.totalBytes+size-int(t.bytesOf[i]), int32(size)
+	}
+}
+
+// fitTasks spends the budget on the details that matter most. Those are the causes of failures, then the causes of other
+// tasks' waits, then earlier failures, and last the times.
+func (b *detailBudget) fitTasks(tasks []*v1alpha1.TaskStatus) {
+	rank := func(task *v1alpha1.TaskStatus) int {
+		switch {
+		case task.Phase == v1alpha1.TaskFailed:
+			return 0
+		case task.Reason != taskstatus.ReasonDependencies:
+			return 1
+		}
+		return 2
+	}
+	for next := range 3 {
+		for _, task := range tasks {
+			if rank(task) == next {
+				b.fitCause(task)
+			}
+		}
+	}
+	for _, task := range tasks {
+		b.fitLastFailure(task)
+	}
+	for _, task := range tasks {
+		if task.StartedAt = b.fitTime(task.StartedAt); task.PoolReason != "" {
+			task.PoolReason = fit(b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
+		}
+		if task.Reason != taskstatus.ReasonQueued {
+			task.Queue = nil
+		} else if task.Queue != nil {
+			task.Queue = fit(b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
+		}
+		if task.PlannedDuration != "" {
+			task.PlannedDuration = fit(b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
+		}
+		if m := task.Measured; m != nil {
+			task.Measured = fit(b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
+		}
+	}
+}
+
+// detailBudget is how many more bytes and messages the tasks' optional fields may take.
+type detailBudget struct {
+	bytes, messages int
+}
+
+// fit returns value and takes its size from the budget, or returns the zero value if there is no room.
+func fit[T any](b *detailBudget, value T, size int) (kept T) {
+	if size > b.bytes {
+		return kept
+	}
+	b.bytes -= size
+	return value
+}
+
+func (b *detailBudget) fitMessage(message string) string {
+	if message == "" || b.messages == 0 {
+		return ""
+	}
+	b.messages--
+	return fit(b, message, len(`"message":"",`)+jsonLength(message))
+}
+
+func (b *detailBudget) fitTime(t *metav1.MicroTime) *metav1.MicroTime {
+	if t == nil {
+		return nil
+	}
+	return fit(b, t, len(`"blockedSince":"2006-01-02T15:04:05.000000Z",`))
+}
+
+func (b *detailBudget) fitCause(task *v1alpha1.TaskStatus) {
+	task.Message, task.BlockedSince = b.fitMessage(task.Message), b.fitTime(task.BlockedSince)
+	if task.Reason != "" {
+		task.Reason = fit(b, task.Reason, len(`"reason":"",`)+jsonLength(task.Reason))
+	}
+	if task.ExitCode != 0 {
+		task.ExitCode = fit(b, task.ExitCode, len(`"exitCode":-2147483648,`))
+	}
+}
+
+func (b *detailBudget) fitLastFailure(task *v1alpha1.TaskStatus) {
+	last := task.LastFailure
+	if last == nil {
+		return
+	}
+	if message := b.fitMessage(last.Message); message != last.Message {
+		last = &v1alpha1.AttemptFailure{Attempt: last.Attempt, Reason: last.Reason, AvoidNodes: last.AvoidNodes}
+	}
+	size := len(`"lastFailure":{"attempt":2147483647,"reason":"","avoidNodes":[]},`) + jsonLength(last.Reason)
+	for _, node := range last.AvoidNodes {
+		size += len(`"",`) + len(node)
+	}
+	task.LastFailure = fit(b, last, size)
+}
+
+// jsonLength returns the length of a printable string once it is escaped.
+func jsonLength(s string) int {
+	length := len(s)
+	for i := range len(s) {
+		switch s[i] {
+		case '<', '>', '&':
+			length += len(`u003c`)
+		case '"', '\\':
+			length++
+		}
+	}
+	return length
+}

@@ -1,0 +1,182 @@
+// Package summary sums up a run's tasks in the Workflow's phase, progress and conditions, and keeps the status within
+// the size that etcd allows.
+package summary
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Reasons of the Workflow's conditions that other packages act on.
+const (
+	// ReasonAwaitingFinally is for a run that was cancelled or has timed out, and whose finally tasks go on.
+	ReasonAwaitingFinally = "AwaitingFinally"
+	reasonInvalidSpec     = "InvalidSpec"
+	reasonCheckingPods    = "CheckingPods"
+)
+
+// Unfinished reports whether any task waits or is active.
+func Unfinished(run *decision.Draft) bool {
+	return run.Tasks.Count(taskstore.Waiting)+run.Tasks.Count(taskstore.Active) > 0
+}
+
+// Finish sets the phase, the progress and the conditions of a run whose tasks have all ended.
+// It reports whether this decision is the one in which the run has succeeded.
+func Finish(run *decision.Draft) (justSucceeded bool) {
+	updateProgress(run)
+	phase, reason, message := outcomeOf(run)
+	if run.Status.FinishedAt == nil {
+		run.Status.FinishedAt, run.Status.LikelyMakespan = run.Timestamp(), nil
+		run.SetExpectedFinish(run.Now, run.Elapsed())
+		if phase == v1alpha1.WorkflowFailed {
+			run.Warnf(string(phase), "%s", message)
+		} else {
+			run.Eventf(string(phase), "%s", message)
+		}
+		justSucceeded = phase == v1alpha1.WorkflowSucceeded
+	}
+	setPhase(run, phase, reason, message)
+	return justSucceeded
+}
+
+func outcomeOf(run *decision.Draft) (phase v1alpha1.WorkflowPhase, reason, message string) {
+	failed := cmp.Or(run.Tasks.First(taskstore.FailedMain), run.Tasks.First(taskstore.FailedFinally))
+	switch {
+	case run.MainOutcome == v1alpha1.WorkflowCancelled:
+		return v1alpha1.WorkflowCancelled, taskstatus.ReasonCancelled, "Stopped by spec.cancel"
+	case run.MainOutcome == v1alpha1.WorkflowSucceeded && failed == nil:
+		return v1alpha1.WorkflowSucceeded, "Succeeded", successMessage(run.Tasks)
+	case failed == nil || (run.MainOutcome == v1alpha1.WorkflowFailed && run.HaltReason == taskstatus.ReasonTimedOut):
+		return v1alpha1.WorkflowFailed, taskstatus.ReasonTimedOut, fmt.Sprintf("Not finished at the timeout of %s", run.Graph.Timeout)
+	}
+	return v1alpha1.WorkflowFailed, taskstatus.ReasonTaskFailed, fmt.Sprintf("Task %s failed: %s", failed.Name, cmp.Or(failed.Message, failed.Reason))
+}
+
+func successMessage(tasks *taskstore.Store) string {
+	message := fmt.Sprintf("All %d tasks succeeded", tasks.Count(taskstore.Succeeded))
+	if failed := tasks.Count(taskstore.Failed); failed > 0 {
+		message = fmt.Sprintf("%d tasks succeeded, and %d failed as allowed", tasks.Count(taskstore.Succeeded), failed)
+	}
+	if omitted := tasks.Count(taskstore.Omitted); omitted > 0 {
+		message += fmt.Sprintf("; %d omitted", omitted)
+	}
+	return message
+}
+
+func updateProgress(run *decision.Draft) {
+	tasks := run.Tasks
+	total := tasks.Len() - tasks.Count(taskstore.Omitted) - tasks.Count(taskstore.Kept)
+	if tasks.Len() == 0 {
+		total = len(run.Workflow.Spec.Tasks)
+	}
+	run.Status.Progress = fmt.Sprintf("%d/%d", tasks.Count(taskstore.Succeeded), total)
+}
+
+// Update sets the phase, the progress and the conditions of a run that is Unfinished.
+func Update(run *decision.Draft) {
+	updateProgress(run)
+	run.Tasks.WakeAt(run.Deadline())
+	suspended, wasSuspended := run.Suspended(), run.Status.Phase == v1alpha1.WorkflowSuspended
+	if suspended && !wasSuspended {
+		run.Eventf("Suspended", "No new task starts")
+	} else if wasSuspended && !suspended {
+		run.Eventf("Resumed", "Tasks start again")
+	}
+	finally := run.Tasks.First(taskstore.UnfinishedFinally)
+	switch {
+	case suspended:
+		setPhase(run, v1alpha1.WorkflowSuspended, "Suspended", "No new task starts until spec.suspend is false")
+	case run.Status.StartedAt == nil:
+		setPhase(run, v1alpha1.WorkflowPending, "Planning", "Looking for the best placement")
+	case finally != nil && run.MainOutcome != "" && (run.Workflow.Spec.Cancel || run.TimedOut()):
+		cause := "Cancelled"
+		if !run.Workflow.Spec.Cancel {
+			cause = fmt.Sprintf("Past the timeout of %s", run.Graph.Timeout)
+		}
+		setPhase(run, v1alpha1.WorkflowRunning, ReasonAwaitingFinally,
+			fmt.Sprintf("%s, and waiting for the finally task %s, which only its own timeout or deleting the Workflow stops; %s", cause, finally.Name, runningMessage(run)))
+	default:
+		setPhase(run, v1alpha1.WorkflowRunning, "Running", runningMessage(run))
+	}
+}
+
+// runningMessage says what the owner of a running Workflow most needs to know.
+func runningMessage(run *decision.Draft) string {
+	progress := run.Status.Progress + " tasks succeeded"
+	if task := run.Tasks.First(taskstore.NeedsAttention); task != nil {
+		return fmt.Sprintf("%s; task %s is %s: %s: %s", progress, task.Name, task.Phase, task.Reason, task.Message)
+	}
+	if task := run.Tasks.First(taskstore.Retrying); task != nil {
+		return fmt.Sprintf("%s; task %s is on attempt %d, after %s: %s", progress, task.Name, task.Attempt, task.LastFailure.Reason, task.LastFailure.Message)
+	}
+	if fallback := run.Status.Fallback; fallback != nil {
+		return fmt.Sprintf("%s; moved %d off pool %s, where task %s waited too long: %s", progress, fallback.MovedTasks, fallback.From, fallback.Task, fallback.Reason)
+	}
+	if plan := run.Status.Plan; plan != nil && plan.TargetMet != nil && !*plan.TargetMet {
+		return progress + "; found no plan within targetMakespan, so the fastest runs"
+	}
+	return progress
+}
+
+// BlockedReason returns the reason that a blocked Workflow and its waiting tasks get.
+func BlockedReason(blocker *decision.Blocker) string {
+	if blocker.Invalid {
+		return reasonInvalidSpec
+	}
+	return reasonCheckingPods
+}
+
+// UpdateBlocked is Update for a Workflow whose spec cannot be run.
+func UpdateBlocked(run *decision.Draft) {
+	updateProgress(run)
+	phase, reason := v1alpha1.WorkflowPending, BlockedReason(run.Blocked)
+	if run.Blocked.Invalid {
+		phase = v1alpha1.WorkflowInvalid
+		if run.Status.Phase != phase || run.Edited() {
+			run.Warnf(reason, "%s", run.Blocked.Message)
+		}
+	}
+	setPhase(run, phase, reason, run.Blocked.Message)
+}
+
+// StateLost returns a stored status, changed only to say that the rest of the run's state cannot be read.
+func StateLost(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
+	run := &decision.Draft{Input: decision.Input{Workflow: wf, Now: now}, Output: decision.Output{Status: status}}
+	run.Status.Conditions = slices.Clone(status.Conditions)
+	setPhase(run, v1alpha1.WorkflowInvalid, "StateLost", message)
+	return run.Status
+}
+
+// setPhase also writes the conditions, in the way that kstatus reads them. Ready means done, Stalled means failed, and
+// anything else means in progress.
+func setPhase(run *decision.Draft, phase v1alpha1.WorkflowPhase, reason, message string) {
+	const maxMessageLength = 1500
+	run.Status.Phase, run.Status.ObservedGeneration = phase, run.Workflow.Generation
+	set := func(kind string, holds bool) {
+		condition := metav1.Condition{
+			Type: kind, Status: metav1.ConditionFalse, Reason: reason,
+			ObservedGeneration: run.Workflow.Generation, LastTransitionTime: metav1.NewTime(run.Now.Truncate(time.Second)),
+		}
+		if holds {
+			condition.Status = metav1.ConditionTrue
+		}
+		if holds || kind == v1alpha1.ConditionReady {
+			condition.Message = text.Line(message, maxMessageLength)
+		}
+		meta.SetStatusCondition(&run.Status.Conditions, condition)
+	}
+	set(v1alpha1.ConditionReady, phase == v1alpha1.WorkflowSucceeded)
+	set(v1alpha1.ConditionReconciling, phase == v1alpha1.WorkflowPending || phase == v1alpha1.WorkflowRunning)
+	set(v1alpha1.ConditionStalled, phase == v1alpha1.WorkflowFailed || phase == v1alpha1.WorkflowCancelled || phase == v1alpha1.WorkflowInvalid)
+}

@@ -1,0 +1,52 @@
+package taskstatus
+
+// Users' programs read these reasons, so their values must not change.
+
+// Reasons why a task has no pod yet.
+const (
+	ReasonDependencies   = "Dependencies"
+	ReasonSuspended      = "Suspended"
+	ReasonPlanning       = "Planning"
+	ReasonTransferring   = "Transferring"
+	ReasonTransferDelay  = "TransferDelay"
+	ReasonOldPodStopping = "OldPodStopping"
+	ReasonNoFreeSlot     = "NoFreeSlot"
+	ReasonParallelism    = "Parallelism"
+	ReasonPendingPods    = "PendingPods"
+	// ReasonQueued is for a task that waits for the slots of a shared pool.
+	ReasonQueued = "Queued"
+	// ReasonTooLarge is for a task that needs more slots than its shared pool can ever give to one pod.
+	ReasonTooLarge = "TooLargeForPool"
+	// ReasonQuotaExceeded is for a pod that a quota has refused. It can lead to a fallback.
+	ReasonQuotaExceeded = "QuotaExceeded"
+)
+
+// Reasons of a task whose attempt is under way.
+const (
+	ReasonStarting       = "Starting"
+	ReasonReadingOutputs = "ReadingOutputs"
+	ReasonExporting      = "Exporting"
+)
+
+// Reasons why an attempt has ended without a success.
+const (
+	// ReasonPodRefused is for a pod that the API server would refuse again.
+	ReasonPodRefused = "PodRefused"
+	// ReasonTransferFailed is for a task whose files cannot be copied to its pool.
+	ReasonTransferFailed = "TransferFailed"
+	// ReasonPendingTimeout is for an attempt whose main container never started.
+	ReasonPendingTimeout  = "PendingTimeout"
+	ReasonExpressionError = "ExpressionError"
+	ReasonExportFailed    = "ExportFailed"
+	ReasonOutputsLost     = "OutputsLost"
+)
+
+// Reasons why a task is skipped. The first three stop the whole run, apart from its finally tasks.
+const (
+	ReasonCancelled    = "Cancelled"
+	ReasonTimedOut     = "TimedOut"
+	ReasonTaskFailed   = "TaskFailed"
+	ReasonParentFailed = "ParentFailed"
+	// ReasonKept is for a result whose task has left the graph, and may return when a fan-out is expanded again.
+	ReasonKept = "Kept"
+)

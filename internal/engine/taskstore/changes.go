@@ -1,0 +1,43 @@
+package taskstore
+
+import (
+	"maps"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// Changes say how the tasks of one status differ from the tasks of an earlier status.
+type Changes struct {
+	// Relisted is true if the list of tasks is a new one. Otherwise Tasks has the indexes of the tasks that differ.
+	Relisted bool
+	Tasks    sets.Set[int]
+	// Results is true if a task's outputs, files or failure have changed. Expressions can read these.
+	Results bool
+}
+
+func (c *Changes) record(i int, before, after *v1alpha1.TaskStatus) {
+	if c.Tasks == nil {
+		c.Tasks = sets.New[int]()
+	}
+	c.Tasks.Insert(i)
+	c.Results = c.Results || before.Outputs != after.Outputs || before.Files != after.Files ||
+		(before.Phase == v1alpha1.TaskFailed) != (after.Phase == v1alpha1.TaskFailed)
+}
+
+// Add extends the Changes with those of a later decision.
+func (c *Changes) Add(later Changes) {
+	c.Relisted, c.Results = c.Relisted || later.Relisted, c.Results || later.Results
+	switch {
+	case c.Relisted:
+		c.Tasks = nil
+	case c.Tasks == nil:
+		c.Tasks = later.Tasks
+	default:
+		maps.Copy(c.Tasks, later.Tasks)
+	}
+}
+
+// Any reports whether any task differs.
+func (c *Changes) Any() bool { return c.Relisted || len(c.Tasks) > 0 }

@@ -1,0 +1,149 @@
+package taskstore
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/google/btree"
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// PodIndex holds the pods of one Workflow, by task.
+type PodIndex struct {
+	byTask map[string][]*taskpod.Pod
+	busy   map[naming.Attempt]*taskpod.Pod
+	// orphansByTask has the running pods that were made for a Workflow of this name, and have lost their owner.
+	orphansByTask map[string][]*taskpod.Pod
+	// retained has the finished pods that stay only for their logs, in the order in which they are to be deleted.
+	// Succeeded pods go first and failed pods last, and among equals the oldest goes first.
+	retained       *btree.BTreeG[retainedPod]
+	retainedByName map[string]retainedPod
+	// discarded has the names of the finished pods whose deletion has been decided and has not been seen yet.
+	discarded sets.Set[string]
+}
+
+// retainedPod copies the fields that order it, since a tree's keys must not change.
+type retainedPod struct {
+	pod *taskpod.Pod
+	// logValue is higher for a log that users are more likely to want.
+	logValue  int
+	createdAt time.Time
+}
+
+// NewPodIndex returns an index of no pods.
+func NewPodIndex() *PodIndex {
+	return &PodIndex{
+		byTask: map[string][]*taskpod.Pod{}, busy: map[naming.Attempt]*taskpod.Pod{}, retainedByName: map[string]retainedPod{}, discarded: sets.New[string](),
+		retained: btree.NewG(16, func(a, b retainedPod) bool {
+			return cmp.Or(a.logValue-b.logValue, a.createdAt.Compare(b.createdAt), cmp.Compare(a.pod.Name, b.pod.Name)) < 0
+		}),
+	}
+}
+
+// Update takes in the pods that have changed or gone since its last call, and replaces all orphans.
+func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
+	for _, pod := range gone {
+		x.remove(pod)
+		x.discarded.Delete(pod.Name)
+	}
+	for _, pod := range changed {
+		x.remove(pod)
+		x.byTask[pod.Attempt.Task] = append(x.byTask[pod.Attempt.Task], pod)
+		if pod.Busy {
+			x.busy[pod.Attempt] = pod
+		}
+		// Another controller's finalizer may keep the pod for long, and must not hold up the run.
+		if pod.Deleted() && !pod.HasFinalizer {
+			x.discarded.Delete(pod.Name)
+		}
+	}
+	x.orphansByTask = map[string][]*taskpod.Pod{}
+	for _, pod := range orphans {
+		x.orphansByTask[pod.Attempt.Task] = append(x.orphansByTask[pod.Attempt.Task], pod)
+	}
+}
+
+func (x *PodIndex) remove(pod *taskpod.Pod) {
+	x.SetRetained(pod, false)
+	delete(x.busy, pod.Attempt)
+	task := pod.Attempt.Task
+	x.byTask[task] = slices.DeleteFunc(x.byTask[task], func(other *taskpod.Pod) bool { return other.Attempt == pod.Attempt })
+	if len(x.byTask[task]) == 0 {
+		delete(x.byTask, task)
+	}
+}
+
+// Get returns the pod of an attempt, or nil.
+func (x *PodIndex) Get(attempt naming.Attempt) *taskpod.Pod {
+	for _, pod := range x.byTask[attempt.Task] {
+		if pod.Attempt == attempt {
+			return pod
+		}
+	}
+	return nil
+}
+
+// OfTask returns the pods of all of a task's attempts and transfers.
+func (x *PodIndex) OfTask(name string) []*taskpod.Pod { return x.byTask[name] }
+
+// OrphansOf returns a task's running pods that have lost their owner.
+func (x *PodIndex) OrphansOf(name string) []*taskpod.Pod { return x.orphansByTask[name] }
+
+// Busy yields the Workflow's own pods that may be running.
+func (x *PodIndex) Busy() iter.Seq[*taskpod.Pod] { return maps.Values(x.busy) }
+
+func (x *PodIndex) taskNames() iter.Seq[string] {
+	return slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(x.byTask)), maps.Keys(x.orphansByTask)))
+}
+
+// SetRetained says whether a pod has finished, and stays only for its log.
+func (x *PodIndex) SetRetained(pod *taskpod.Pod, retained bool) {
+	if old, found := x.retainedByName[pod.Name]; found {
+		x.retained.Delete(old)
+		delete(x.retainedByName, pod.Name)
+	}
+	if !retained {
+		return
+	}
+	key := retainedPod{pod: pod, createdAt: pod.CreatedAt}
+	switch pod.State {
+	case taskpod.Succeeded:
+		key.logValue = -1
+	case taskpod.Failed:
+		key.logValue = 1
+	}
+	x.retained.ReplaceOrInsert(key)
+	x.retainedByName[pod.Name] = key
+}
+
+// CountRetained returns the number of pods that stay only for their logs.
+func (x *PodIndex) CountRetained() int { return x.retained.Len() }
+
+// FirstRetained returns up to count of the retained pods, beginning with those whose logs matter least.
+func (x *PodIndex) FirstRetained(count int) (pods []*taskpod.Pod) {
+	x.retained.Ascend(func(key retainedPod) bool {
+		if len(pods) < count {
+			pods = append(pods, key.pod)
+		}
+		return len(pods) < count
+	})
+	return pods
+}
+
+// Discard records that a retained pod is to be deleted.
+func (x *PodIndex) Discard(pod *taskpod.Pod) {
+	x.SetRetained(pod, false)
+	x.discarded.Insert(pod.Name)
+}
+
+// IsDiscarded reports whether Discard was called for a pod whose deletion has not been seen yet.
+func (x *PodIndex) IsDiscarded(pod *taskpod.Pod) bool { return x.discarded.Has(pod.Name) }
+
+// CountDiscarded returns the number of pods for which IsDiscarded is true.
+func (x *PodIndex) CountDiscarded() int { return len(x.discarded) }

@@ -1,0 +1,230 @@
+// Package taskstore holds the tasks of one run from one decision to the next. It decides nothing.
+//
+// A decision must take time in proportion to what has changed, and not to the number of tasks. So its steps visit only
+// the dirty tasks. A task is dirty when its pod or its status has changed, when one of its deadlines has come, or when a
+// step has marked it. For any other task, every step would leave everything as it is.
+//
+// The only way to change a task is through the Store, which thereby records the change, keeps its counts up to date
+// and remembers each task's next deadline. No step can forget to.
+package taskstore
+
+import (
+	"iter"
+	"maps"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+// Store holds the statuses of a run's tasks, each under its index in status.tasks. It is not safe for concurrent use.
+//
+// Each decision lies between a call of Begin and a call of End.
+type Store struct {
+	statuses []v1alpha1.TaskStatus
+	entries  []entry
+	pods     *PodIndex
+	// graph lists the first of the tasks, in the same order. It is nil until SetGraph is called.
+	graph *expand.Graph
+	// version is 0 until the first decision.
+	version int
+	// unlisted finds by name the tasks that the graph does not list. It is nil until it is needed.
+	unlisted map[string]int
+	// strays has the names of the tasks that have pods but no status.
+	strays sets.Set[string]
+	counts counts
+	// timers orders the tasks by their wakeAt.
+	timers OrderedSet
+	// dirtyNext lists the tasks that the next decision must visit, unless allDirtyNext is true.
+	dirtyNext    []int
+	allDirtyNext bool
+
+	transaction
+}
+
+// transaction is what the Store knows of the decision that is under way.
+type transaction struct {
+	now                   time.Time
+	dirty                 []int
+	dirtySorted, allDirty bool
+	// visiting is the task that an iterator has yielded, or -1.
+	visiting int
+	// originals has each task that may have changed, as it was before the decision.
+	originals []original
+	relisted  bool
+	requeued  bool
+	nextWake  time.Time
+}
+
+type original struct {
+	index  int
+	status v1alpha1.TaskStatus
+}
+
+// entry is what the Store knows of a task beside its status.
+type entry struct {
+	dirty, hasOriginal bool
+	// staleTraits and stalePods say what must be counted again before the counts are read.
+	staleTraits, stalePods bool
+	hasBusyPod             bool
+	traits                 traitSet
+	// wakeAt is the task's next deadline in Unix nanoseconds, or 0.
+	wakeAt int64
+}
+
+// New returns a Store that knows no tasks, so its first decision visits them all.
+func New(pods *PodIndex) *Store { return &Store{pods: pods} }
+
+// Begin starts a decision. The Store changes statuses in place. After the first decision they must be the ones that
+// End returned. changed names the tasks to which something has happened since then.
+func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
+	s.transaction, s.statuses = transaction{now: now, visiting: -1}, statuses
+	s.counts.staleStrays = true
+	if s.version == 0 {
+		s.rebuild()
+		return
+	}
+	if s.allDirtyNext {
+		s.MarkAllDirty()
+	}
+	for _, i := range s.dirtyNext {
+		s.MarkDirty(i)
+	}
+	s.dirtyNext, s.allDirtyNext = nil, false
+	for timer, found := s.timers.Min(); found && timer.Key <= now.UnixNano(); timer, found = s.timers.Min() {
+		s.MarkDirty(timer.Task)
+		s.setTimer(timer.Task, 0)
+	}
+	for _, name := range changed {
+		s.markNameDirty(name)
+	}
+	// Every step is yet to visit these tasks, and will set again the deadlines that still hold.
+	for _, i := range s.dirty {
+		s.setTimer(i, 0)
+	}
+}
+
+// End finishes a decision. It returns the statuses, how they have changed, and when the next decision is due.
+// That time is zero if no deadline lies ahead.
+func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake time.Time) {
+	changes.Relisted = s.relisted
+	for n := range s.originals {
+		i, before := s.originals[n].index, &s.originals[n].status
+		s.entries[i].hasOriginal = false
+		if after := &s.statuses[i]; *before != *after {
+			changes.record(i, before, after)
+			s.KeepDirty(i)
+		}
+	}
+	for _, i := range s.dirty {
+		s.entries[i].dirty, s.entries[i].hasOriginal = false, false
+	}
+	s.wakeAtFirstTimer()
+	nextWake, s.transaction = s.nextWake, transaction{}
+	return s.statuses, changes, nextWake
+}
+
+// SetGraph says which graph lists the first of the tasks. All tasks must be dirty already.
+func (s *Store) SetGraph(graph *expand.Graph) {
+	s.graph = graph
+	s.wakeAtFirstTimer()
+	s.rebuild()
+	// The deadlines that earlier steps of this decision have set are lost, so the next decision sets them again.
+	s.dirtyNext = slices.Clone(s.dirty)
+}
+
+// Replace is SetGraph with a new list of tasks.
+func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
+	s.statuses, s.originals, s.relisted = statuses, nil, true
+	s.SetGraph(graph)
+}
+
+// rebuild forgets all that is known by a task's index, and marks all tasks dirty.
+func (s *Store) rebuild() {
+	alreadyHasOriginals := s.allDirty
+	s.version++
+	s.entries, s.unlisted, s.strays, s.timers = make([]entry, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
+	s.counts = counts{podsByTask: map[string][2]int{}, staleStrays: true}
+	s.dirty, s.allDirty = make([]int, 0, len(s.statuses)), false
+	for i := range s.entries {
+		s.entries[i].hasOriginal = alreadyHasOriginals
+	}
+	s.MarkAllDirty()
+	for name := range s.pods.taskNames() {
+		s.markNameDirty(name)
+	}
+}
+
+// Version changes whenever the tasks get new indexes or a new graph. Whoever keeps anything by a task's index
+// must then forget it.
+func (s *Store) Version() int { return s.version }
+
+// Graph returns what SetGraph or Replace was last given, or nil.
+func (s *Store) Graph() *expand.Graph { return s.graph }
+
+// Len returns the number of tasks.
+func (s *Store) Len() int { return len(s.statuses) }
+
+// Listed returns the number of tasks that the graph lists. The tasks after those only keep a result for later.
+func (s *Store) Listed() int {
+	if s.graph == nil {
+		return 0
+	}
+	return len(s.graph.Listed())
+}
+
+// Get returns a copy of the status of task i.
+func (s *Store) Get(i int) v1alpha1.TaskStatus { return s.statuses[i] }
+
+// Statuses returns all statuses, for code that reads a whole list. The caller must not change them.
+func (s *Store) Statuses() []v1alpha1.TaskStatus { return s.statuses }
+
+// Edit returns the status of task i for the caller to change before it next reads a count.
+func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
+	s.saveOriginal(i)
+	s.invalidateTraits(i)
+	return &s.statuses[i]
+}
+
+func (s *Store) saveOriginal(i int) {
+	if entry := &s.entries[i]; !entry.hasOriginal && !s.relisted {
+		entry.hasOriginal, s.originals = true, append(s.originals, original{i, s.statuses[i]})
+	}
+}
+
+// Find returns the index of the task with this name.
+func (s *Store) Find(name string) (i int, found bool) {
+	if s.graph != nil {
+		if i, found = s.graph.Index(name); found {
+			return i, true
+		}
+	}
+	if s.unlisted == nil {
+		s.unlisted = make(map[string]int, s.Len()-s.Listed())
+		for i := s.Listed(); i < s.Len(); i++ {
+			s.unlisted[s.statuses[i].Name] = i
+		}
+	}
+	i, found = s.unlisted[name]
+	return i, found
+}
+
+// Strays yields the names of the tasks that have pods but no status, as after an edit that has removed them.
+func (s *Store) Strays() iter.Seq[string] { return maps.Keys(s.strays) }
+
+// Relisted reports whether this decision has called Replace.
+func (s *Store) Relisted() bool { return s.relisted }
+
+// AnyChanged reports whether differs is true of some task's status from before this decision and its status now.
+// It is always false after Replace.
+func (s *Store) AnyChanged(differs func(before, after *v1alpha1.TaskStatus) bool) bool {
+	for n := range s.originals {
+		if differs(&s.originals[n].status, &s.statuses[s.originals[n].index]) {
+			return true
+		}
+	}
+	return false
+}

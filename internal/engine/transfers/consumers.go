@@ -1,0 +1,106 @@
+package transfers
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// consumer is a task that reads one file of another task.
+type consumer struct {
+	task int
+	file string
+	// guessed is true if the task was only expected to read the file, at a time when some of its values were unknown.
+	guessed bool
+}
+
+func (m *Manager) consumersOf(producer int) []consumer {
+	if m.forgetOldIndexes(); m.consumers == nil {
+		m.consumers = map[int][]consumer{}
+		for i := range m.run.Tasks.Listed() {
+			m.addConsumer(i)
+		}
+	}
+	return m.consumers[producer]
+}
+
+func (m *Manager) addConsumer(i int) {
+	graph := m.run.Graph
+	for n, file := range m.consumedBy(i) {
+		if producer, listed := graph.Index(file.Task); listed {
+			m.consumers[producer] = append(m.consumers[producer], consumer{task: i, file: file.Name, guessed: n < len(graph.Nodes[i].LikelyFiles)})
+		}
+	}
+}
+
+// GraphUpdated says that the spec has been expanded again, and that these tasks of the graph may now read other files.
+func (m *Manager) GraphUpdated(changed []int) {
+	if m.forgetOldIndexes(); m.run.Tasks.AllDirty() {
+		m.consumers = nil
+	}
+	if m.consumers != nil {
+		for _, i := range changed {
+			m.addConsumer(i)
+		}
+	}
+}
+
+// MarkConsumersDirty marks the tasks whose parents have all ended, and that read a file of one of these producers.
+func (m *Manager) MarkConsumersDirty(producers []int) {
+	run := m.run
+	if run.Tasks.AllDirty() || run.Graph == nil {
+		return
+	}
+	for _, producer := range producers {
+		for _, c := range m.consumersOf(producer) {
+			if run.Tasks.Get(c.task).Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[c.task].Gate == expand.Open {
+				run.Tasks.MarkDirty(c.task)
+			}
+		}
+	}
+}
+
+// markProducersDirty marks the tasks of which a file may have to be copied now.
+func (m *Manager) markProducersDirty() {
+	producers := m.throttled.First(MaxPods)
+	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.Listed()) {
+		store := m.storeNeededBy(i)
+		if store == "" {
+			continue
+		}
+		for _, ref := range m.consumedBy(i) {
+			file, stored := m.find(ref)
+			if transfer := file.copyStatus(); stored && file.Store != store && (transfer.Store != store || transfer.Phase == v1alpha1.TaskWaiting) {
+				producers = append(producers, file.producer)
+			}
+		}
+	}
+	for _, i := range producers {
+		m.run.Tasks.MarkDirty(i)
+	}
+}
+
+// storeNeededBy returns the ID of the store in which task i needs its files, or "" if it needs none now.
+func (m *Manager) storeNeededBy(i int) string {
+	if task := m.run.Tasks.Get(i); task.Phase == v1alpha1.TaskWaiting && task.Pool != "" && !task.Kept && !m.run.AwaitsPlan {
+		return m.run.Graph.Stores[dag.PoolOf(task.Pool)].ID
+	}
+	return ""
+}
+
+// storeThatLacks returns the ID of another store in which a waiting task needs one of the producer's files, or "".
+func (m *Manager) storeThatLacks(producer int, file *v1alpha1.FileStatus) string {
+	graph := m.run.Graph
+	inBothStores := graph.Stores[placement.A].ID == file.Store && graph.Stores[placement.B].ID == file.Store
+	if m.run.Tasks.Get(producer).Phase != v1alpha1.TaskSucceeded || producer >= m.run.Tasks.Listed() || inBothStores {
+		return ""
+	}
+	for _, c := range m.consumersOf(producer) {
+		reads := c.file == file.Name && (!c.guessed || len(graph.Nodes[c.task].LikelyFiles) > 0)
+		if store := m.storeNeededBy(c.task); reads && store != "" && store != file.Store {
+			return store
+		}
+	}
+	return ""
+}

@@ -1,0 +1,67 @@
+package transfers
+
+import (
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+// Observe brings each of a task's transfers up to date with its pod.
+func (m *Manager) Observe(task *v1alpha1.TaskStatus) {
+	for _, ref := range taskstatus.Transfers(task) {
+		transfer := ref.Get()
+		if transfer.Phase == v1alpha1.TaskWaiting && m.run.Pods.Get(ref.Attempt(transfer.Attempt+1)) != nil {
+			transfer.Phase, transfer.Attempt, transfer.StartedAt, transfer.FinishedAt = v1alpha1.TaskPending, transfer.Attempt+1, m.run.Timestamp(), nil
+		}
+		if taskstatus.TransferActive(transfer) {
+			m.observePod(ref, &transfer, m.run.Pods.Get(ref.Attempt(transfer.Attempt)))
+			ref.Set(transfer)
+		}
+	}
+}
+
+func (m *Manager) observePod(ref taskstatus.TransferRef, transfer *v1alpha1.Transfer, pod *taskpod.Pod) {
+	run := m.run
+	switch {
+	case pod == nil:
+		m.disrupt(transfer, "its pod vanished")
+	// Only an error that the runner reports is the transfer's own. A pod that was killed for its memory may do better next time.
+	case pod.State == taskpod.Disrupted, pod.State == taskpod.Failed && pod.Reason != dag.ReasonFileError:
+		m.disrupt(transfer, pod.Message)
+	case pod.State == taskpod.Failed:
+		transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskFailed, run.Timestamp(), pod.Message
+	// The runner exits with 0 only once the copy is complete, so it does not matter whether the kubelet was stopping the pod.
+	case pod.State == taskpod.Succeeded:
+		transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskSucceeded, run.UpperBound(pod.FinishedAt), ""
+		took := max(transfer.FinishedAt.Sub(transfer.StartedAt.Time), 0)
+		run.Transferred = append(run.Transferred, decision.CompletedTransfer{Export: ref.Export, Bytes: ref.File().Bytes, Took: took})
+	case pod.State == taskpod.Running:
+		transfer.Phase, transfer.Message = v1alpha1.TaskRunning, ""
+	default:
+		transfer.Message = m.whyPending(pod)
+		if run.Due(run.PendingDeadline(transfer.StartedAt.Time)) {
+			transfer.Phase, transfer.FinishedAt = v1alpha1.TaskFailed, run.Timestamp()
+			transfer.Message = "its pod did not start within the pendingTimeout: " + transfer.Message
+		}
+	}
+}
+
+func (m *Manager) disrupt(transfer *v1alpha1.Transfer, message string) {
+	transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskWaiting, m.run.Timestamp(), message
+	if transfer.Disruptions++; transfer.Disruptions > dag.MaxDisruptions {
+		transfer.Phase = v1alpha1.TaskFailed
+	}
+}
+
+func (m *Manager) whyPending(pod *taskpod.Pod) (message string) {
+	slow := m.run.Due(pod.CreatedAt.Add(decision.SlowStart))
+	if pod.Reason != "" {
+		return pod.Reason + ": " + pod.Message
+	}
+	if slow {
+		_, message = m.run.WhyNotStarted(pod)
+	}
+	return message
+}
