@@ -18,7 +18,7 @@ CLUSTER_PACKAGES := ./test/chart ./test/integration ./test/upgrade
 UNIT_PACKAGES = $$(go list ./... | grep -Ev '/test/(chart|integration|upgrade)$$')
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-unit test-cluster test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
+.PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -45,6 +45,10 @@ test-unit: ## Run each package's own tests, with the race detector
 test-cluster: ## Run the tests that need a control plane, with the race detector
 	@hack/tool.sh $(CONTROL_PLANE) helm weed >/dev/null
 	CGO_ENABLED=1 go test -race -vet=off -count 1 -timeout 30m $(CLUSTER_PACKAGES)
+
+cover: ## Print each package's coverage by its own tests, and fail if one is under 80%
+	@hack/tool.sh weed >/dev/null
+	hack/cover.sh
 
 test-install: ## Install the CLI from an archive and with go install, and try each
 	test/install.sh
@@ -91,7 +95,8 @@ generate: ## Write the deep-copy code, the CRDs, the RBAC, their copies and the 
 	$(call tool,controller-gen) object crd rbac:roleName=duopool-controller paths='./apis/...;./controllers/...' \
 		output:crd:dir=config/crd output:rbac:dir=config/rbac
 	hack/sync-manifests.sh
-	go run ./hack/fieldref >docs/fields.md
+	$(call tool,crd-ref-docs) --log-level ERROR --source-path apis --config hack/crd-ref-docs/config.yaml --max-depth 20 \
+		--renderer markdown --output-path docs/fields.md
 
 verify: ## Fail if a generated file or go.mod is stale, or the released Go API is broken
 	hack/verify.sh

@@ -21,12 +21,12 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// cacheOptions keep other people's pods out of memory, and most of each of ours. So pods cannot be read from this cache.
-// Of Workflows it has the metadata, which spares decoding a large status each time that it is written.
+// cacheOptions configures a cache that holds only Duopool's pods, each trimmed to a taskpod.Trimmed. So whole pods cannot
+// be read from this cache. It holds only the metadata of Workflows, which spares decoding a large status on each write.
 func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options {
 	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // A constant.
 	opts := cache.Options{
-		// Nothing here writes to what it reads.
+		// No controller changes an object that it has read from the cache, so the copies can be skipped.
 		DefaultUnsafeDisableDeepCopy: new(true),
 		DefaultTransform:             trimObject,
 		ByObject: map[client.Object]cache.ByObject{
@@ -34,7 +34,7 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 			&corev1.Event{}: {Field: podEvents, Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-			// ByObject would need the CRDs to exist.
+			// Selecting by type here, and not with ByObject, lets the manager start before the CRDs exist.
 			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
 				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
 			}
@@ -42,7 +42,7 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 			if _, isScheduledRun := object.(*v1alpha1.Workflow); isScheduledRun {
 				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
 			}
-			// A role that was copied from an earlier release has rights only to these two.
+			// A Role that was copied from an earlier release may only list pods and Workflows.
 			if _, isPod := object.(*corev1.Pod); (!isPod && !isWorkflow) || len(namespaces) > 0 {
 				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
 			}
@@ -58,7 +58,8 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 	return opts
 }
 
-// trimObject keeps of a Workflow what a CronWorkflow needs to know of its run.
+// trimObject drops the fields that no controller reads from the cache. A Workflow keeps what the CronWorkflow controller
+// reads.
 func trimObject(object any) (any, error) {
 	if whole, ok := object.(metav1.Object); ok {
 		whole.SetManagedFields(nil)
@@ -101,7 +102,8 @@ func onlyWithLabel(source toolscache.ListerWatcherWithContext, label string) too
 // the controller's RoleBinding there, and one informer that never syncs would keep the controller
 // from starting in every other namespace. The informer goes on trying, and fills once it may.
 func emptyWhileForbidden(source toolscache.ListerWatcherWithContext) toolscache.ListerWatcher {
-	// Only the first list may pretend, or a short loss of rights would empty a full cache.
+	// Only the first list may return an empty result in place of the error. Otherwise a short loss of rights would empty a
+	// full cache.
 	var synced atomic.Bool
 	return &toolscache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
@@ -117,7 +119,7 @@ func emptyWhileForbidden(source toolscache.ListerWatcherWithContext) toolscache.
 		},
 		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
 			stream, err := source.WatchWithContext(ctx, opts)
-			// A watch can take the place of the first list.
+			// An informer may sync through a watch alone, so a watch that starts counts as the first list.
 			if err == nil {
 				synced.Store(true)
 			}

@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	// withoutCommonWarnings selects the Events of pods, and leaves out the commonest warnings, which stop no pod or say nothing that its status does not.
+	// withoutCommonWarnings selects the Events of pods. It leaves out the commonest warnings, which either stop no pod or
+	// repeat the pod's status.
 	withoutCommonWarnings = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
 	// withoutRoutineEvents leaves out the Normal Events that every pod has. A selector cannot say "warnings or Killing".
 	withoutRoutineEvents = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
@@ -23,7 +24,8 @@ func podEventSelector(config *rest.Config) fields.Selector {
 	return fields.ParseSelectorOrDie(withoutCommonWarnings + "," + withoutRoutineEvents)
 }
 
-// podsHaveObservedGeneration is false if the server's version cannot be read, since more Events only cost memory.
+// podsHaveObservedGeneration reports whether the cluster sets a pod's status.observedGeneration. If the server's version
+// cannot be read it reports false, which only makes the controller cache more Events.
 func podsHaveObservedGeneration(config *rest.Config) bool {
 	client, err := discovery.NewDiscoveryClientForConfig(config)
 	if err != nil {

@@ -20,9 +20,9 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// ReleasePods takes Duopool's finalizer off every pod in the namespaces, or in all if none is
-// given. It is for an uninstall: with no controller, those pods could never be deleted. If it has
-// the right, it does the same for a Workflow that a CronWorkflow has only just created.
+// ReleasePods removes Duopool's finalizer from every pod in the given namespaces, or in all namespaces if none is given.
+// An uninstall needs this, because with no controller those pods could never be deleted. If the caller may, it also
+// removes the finalizer from Workflows that a CronWorkflow has just created.
 func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) error {
 	c, err := client.New(config, client.Options{})
 	if err != nil {
@@ -31,7 +31,8 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 	if len(namespaces) == 0 {
 		namespaces = []string{metav1.NamespaceAll}
 	}
-	// A controller that is still shutting down may make a last pod, so two rounds must find none.
+	// A controller that is shutting down may still create a pod, so the loop ends only after two rounds that find no
+	// finalizer.
 	quietRounds := 0
 	return wait.PollUntilContextCancel(ctx, 2*time.Second, true, func(ctx context.Context) (bool, error) {
 		quietRounds++

@@ -32,7 +32,8 @@ type cluster struct {
 	client kubernetes.Interface
 	nodes  cache.Store
 	pods   cache.Indexer
-	// labelKeys are those that the pools' selectors read, and poolResources those that pool B gives its pods.
+	// labelKeys has the node labels that the pools' selectors read. poolResources has the resources that pool B gives its
+	// pods.
 	labelKeys     sets.Set[string]
 	poolResources corev1.ResourceList
 }
@@ -45,10 +46,10 @@ func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Poo
 		}
 	}
 	nodeOf := func(object any) ([]string, error) { return []string{object.(*corev1.Pod).Spec.NodeName}, nil }
-	nodes := cache.NewSharedIndexInformer(inPages(client.CoreV1().Nodes(), "", c), &corev1.Node{}, 0, nil)
-	// Anybody's pod keeps a node from draining, so all that hold resources are watched.
+	nodes := cache.NewSharedIndexInformer(trimmingListWatch(client.CoreV1().Nodes(), "", c), &corev1.Node{}, 0, nil)
+	// Any running pod keeps an autoscaler from removing its node, so all pods that hold resources are watched.
 	const holdingResources = "spec.nodeName!=,status.phase!=Succeeded,status.phase!=Failed"
-	pods := cache.NewSharedIndexInformer(inPages(client.CoreV1().Pods(metav1.NamespaceAll), holdingResources, c), &corev1.Pod{}, 0, cache.Indexers{byNode: nodeOf})
+	pods := cache.NewSharedIndexInformer(trimmingListWatch(client.CoreV1().Pods(metav1.NamespaceAll), holdingResources, c), &corev1.Pod{}, 0, cache.Indexers{byNode: nodeOf})
 	transform := func(object any) (any, error) {
 		if typed, ok := object.(runtime.Object); ok {
 			c.trim(typed)
@@ -72,9 +73,9 @@ type listerWatcher[List runtime.Object] interface {
 	Watch(context.Context, metav1.ListOptions) (apiwatch.Interface, error)
 }
 
-// inPages trims each page of a list as it arrives. An informer would otherwise hold every object whole, until it has
+// trimmingListWatch trims each page of a list as it arrives. An informer would otherwise hold every object whole, until it has
 // them all.
-func inPages[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *cluster) cache.ListerWatcher {
+func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *cluster) cache.ListerWatcher {
 	return cache.ToListWatcherWithWatchListSemantics(&cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
 			// With a resourceVersion, an API server ignores the limit.
@@ -91,8 +92,8 @@ func inPages[List runtime.Object](objects listerWatcher[List], fieldSelector str
 	}, c.client)
 }
 
-// trim keeps what the extender reads. A pod's summed requests go in its overhead, which makes
-// trimming it twice harmless.
+// trim drops all fields that the extender does not read. A pod's summed requests are kept in its overhead, so trimming
+// twice changes nothing.
 func (c *cluster) trim(object runtime.Object) {
 	switch o := object.(type) {
 	case *corev1.Node:
@@ -104,18 +105,18 @@ func (c *cluster) trim(object runtime.Object) {
 		}
 		*o = corev1.Node{
 			ObjectMeta: metav1.ObjectMeta{Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: labels},
-			Status:     corev1.NodeStatus{Allocatable: c.counted(o.Status.Allocatable)},
+			Status:     corev1.NodeStatus{Allocatable: c.countedResources(o.Status.Allocatable)},
 		}
 	case *corev1.Pod:
 		*o = corev1.Pod{
 			ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, ResourceVersion: o.ResourceVersion},
-			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.counted(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
+			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.countedResources(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
 		}
 	}
 }
 
-// counted returns the resources in a list that fullness reads.
-func (c *cluster) counted(all corev1.ResourceList) corev1.ResourceList {
+// countedResources returns only the resources of a list that fullness reads.
+func (c *cluster) countedResources(all corev1.ResourceList) corev1.ResourceList {
 	kept := maps.Clone(all)
 	maps.DeleteFunc(kept, func(name corev1.ResourceName, _ resource.Quantity) bool {
 		return name != corev1.ResourceCPU && name != corev1.ResourcePods && !c.isDevice(name)
@@ -123,7 +124,8 @@ func (c *cluster) counted(all corev1.ResourceList) corev1.ResourceList {
 	return kept
 }
 
-// isDevice is false for what nodes offer beside accelerators, such as network interfaces.
+// isDevice reports whether a resource is an accelerator or another device that pool B gives its pods. A network interface,
+// for example, is not.
 func (c *cluster) isDevice(name corev1.ResourceName) bool {
 	_, ofPool := c.poolResources[name]
 	return pools.IsAccelerator(name) || (ofPool && strings.Contains(string(name), "/"))
@@ -137,8 +139,8 @@ func (c *cluster) node(ctx context.Context, name string) (*corev1.Node, error) {
 	return c.client.CoreV1().Nodes().Get(ctx, name, metav1.GetOptions{})
 }
 
-// fullness is the share of a node that is in use: of its most used device, such as nvidia.com/gpu,
-// or on a node that has none, of its CPU or its pods.
+// fullness returns the share of a node that is in use. On a node with devices such as GPUs, that is the share of its most
+// used device. On any other node it is the greater of the shares of its CPU and its pods.
 func (c *cluster) fullness(node *corev1.Node) float64 {
 	pods, _ := c.pods.ByIndex(byNode, node.Name) // The index exists.
 	share := func(name corev1.ResourceName, capacity resource.Quantity) float64 {

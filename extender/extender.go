@@ -38,14 +38,14 @@ func NewHandler(ctx context.Context, client kubernetes.Interface, poolsFile stri
 	e := &extender{pools: nodePools, cluster: cluster}
 	mux := http.NewServeMux()
 	podOf := func(args *extenderv1.ExtenderArgs) *corev1.Pod { return args.Pod }
-	mux.Handle("POST /filter", verb(e.filter, podOf))
-	mux.Handle("POST /prioritize", verb(e.prioritize, podOf))
-	mux.Handle("POST /preempt", verb(e.preempt, func(args *extenderv1.ExtenderPreemptionArgs) *corev1.Pod { return args.Pod }))
+	mux.Handle("POST /filter", jsonHandler(e.filter, podOf))
+	mux.Handle("POST /prioritize", jsonHandler(e.prioritize, podOf))
+	mux.Handle("POST /preempt", jsonHandler(e.preempt, func(args *extenderv1.ExtenderPreemptionArgs) *corev1.Pod { return args.Pod }))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write([]byte("ok\n")) })
 	return mux, nil
 }
 
-func verb[Args, Result any](answer func(context.Context, *Args) Result, podOf func(*Args) *corev1.Pod) http.HandlerFunc {
+func jsonHandler[Args, Result any](answer func(context.Context, *Args) Result, podOf func(*Args) *corev1.Pod) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		args := new(Args)
 		err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequestBytes)).Decode(args)

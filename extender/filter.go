@@ -10,7 +10,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// filter answers in the form that it was asked in: node names, or whole nodes.
+// filter keeps the nodes of the pod's pool. It answers in the form in which it was asked: with node names, or with whole
+// nodes.
 func (e *extender) filter(ctx context.Context, args *extenderv1.ExtenderArgs) *extenderv1.ExtenderFilterResult {
 	label, ours := args.Pod.Labels[v1alpha1.LabelPool]
 	if !ours {

@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// A node's score is the sum of two parts. The least for a parent is more than the most for
-// fullness, and the two largest add up to the protocol's maximum.
+// A node's score is the sum of a score for having run a parent and a score for being full. Any parent's score is above any
+// score for fullness, and the highest two add up to the protocol's maximum.
 const (
 	scoreFirstParent = 6
 	scoreOtherParent = 5
@@ -42,13 +42,13 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 		e.preferFuller(nodes, scores)
 	}
 	if avoided := args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes]; avoided != "" {
-		avoid(strings.Split(avoided, ","), scores)
+		lowerAvoidedNodes(strings.Split(avoided, ","), scores)
 	}
 	return scores
 }
 
-// avoid puts the nodes that disrupted a task well below all others, and keeps the order of those.
-func avoid(nodes []string, scores extenderv1.HostPriorityList) {
+// lowerAvoidedNodes scores the nodes on which a task was disrupted well below all other nodes. It keeps the order of the other nodes.
+func lowerAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
 	for i := range scores {
 		if slices.Contains(nodes, scores[i].Host) {
 			scores[i].Score = 0
@@ -66,14 +66,14 @@ func (e *extender) preferFuller(nodes []*corev1.Node, scores extenderv1.HostPrio
 		fullest = max(fullest, fullness[i])
 	}
 	for i, share := range fullness {
-		// Any use scores at least 1, and only the fullest score the most.
+		// A node that is in use at all scores at least 1, and only the fullest nodes get the top score.
 		if share > 0 {
 			scores[i].Score += 1 + int64(float64(scoreFullest-1)*(share/fullest))
 		}
 	}
 }
 
-// candidates returns the nodes asked about. One that cannot be read counts as empty.
+// candidates returns the nodes that the scheduler asks about. A node that cannot be read counts as empty.
 func (e *extender) candidates(ctx context.Context, args *extenderv1.ExtenderArgs) []*corev1.Node {
 	var nodes []*corev1.Node
 	if args.Nodes != nil {

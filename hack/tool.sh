@@ -25,7 +25,7 @@ fail() {
 	exit 1
 }
 installed() { command -v "$1" >/dev/null; }
-pinned() { awk -v m="$2" '$1 == m { print $2; exit } $2 == m { print $3; exit }' "$hack/$1/go.mod"; }
+pinned() { awk -v m="$2" '$1 == m { print $2; exit } $1 == "require" && $2 == m { print $3; exit }' "$hack/$1/go.mod"; }
 minor_of() { echo "${1#v}" | cut -d. -f1,2; }
 
 version_of() {
@@ -57,6 +57,10 @@ describe() {
 	controller-gen)
 		module=controller-gen package=sigs.k8s.io/controller-tools/cmd/controller-gen
 		version=$(pinned $module sigs.k8s.io/controller-tools)
+		;;
+	crd-ref-docs)
+		module=crd-ref-docs package=github.com/elastic/crd-ref-docs
+		version=$(pinned $module $package)
 		;;
 	apidiff)
 		module=controller-gen package=golang.org/x/exp/cmd/apidiff

@@ -52,7 +52,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 		}
 		return requests
 	})
-	// A run's progress is no news here.
+	// The CronWorkflow need not be reconciled when only a run's progress has changed.
 	phaseOrMetadata := predicate.Funcs{UpdateFunc: func(e event.UpdateEvent) bool {
 		before, after := e.ObjectOld.(*v1alpha1.Workflow), e.ObjectNew.(*v1alpha1.Workflow)
 		return before.Status.Phase != after.Status.Phase || before.Status.ObservedGeneration != after.Status.ObservedGeneration ||
@@ -70,7 +70,8 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock})
 }
 
-// creatorOf goes by the label, which a Workflow keeps when it is orphaned or restored from a backup.
+// creatorOf returns the name of a Workflow's CronWorkflow. It reads the label, which survives orphaning and a restore from
+// a backup.
 func creatorOf(wf client.Object) []string {
 	if name := wf.GetLabels()[v1alpha1.LabelCronWorkflow]; name != "" {
 		return []string{name}

@@ -19,11 +19,12 @@ import (
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
-// decision is what to do about a CronWorkflow.
+// verdict is what to do about a CronWorkflow.
 type verdict struct {
-	// status does not count the run in create yet.
+	// status is the next status. It does not list the run in the field create yet.
 	status v1alpha1.CronWorkflowStatus
-	// cancel lists the runs that a tick replaces. superseded lists those that never began, to delete before create is created.
+	// cancel lists the active runs that a tick replaces. superseded lists invalid runs that never began, which must be
+	// deleted before the new run is created.
 	cancel, superseded []*v1alpha1.Workflow
 	create             *v1alpha1.Workflow
 	// expired lists the runs beyond the history limits, to delete once status is stored.
@@ -34,12 +35,12 @@ type verdict struct {
 	recheck bool
 }
 
-// reasonReplacing is that of the Ready condition while a tick waits for the runs that it has cancelled.
+// reasonReplacing is the Ready condition's reason while a tick waits for the runs that it has cancelled.
 const reasonReplacing = "Replacing"
 
-// observed is what a decision rests on, beside the CronWorkflow.
+// observed is everything beside the CronWorkflow itself that decideOn reads.
 type observed struct {
-	// ticks is nil if the spec is invalid. problem then says why, and otherwise why its template cannot run, if it cannot.
+	// ticks is nil if the spec is invalid. problem says what is wrong with the spec or its WorkflowTemplate, or is empty.
 	ticks   *schedule.Schedule
 	problem string
 	runs    []*v1alpha1.Workflow
@@ -48,7 +49,7 @@ type observed struct {
 	now      time.Time
 }
 
-// decideOn is a pure function.
+// decideOn works out a CronWorkflow's next status, and which runs to create, cancel and delete. It does no I/O.
 func decideOn(cw *v1alpha1.CronWorkflow, o observed) verdict {
 	d := verdict{status: *cw.Status.DeepCopy()}
 	active := d.recordRuns(cw, o.runs)
@@ -99,7 +100,8 @@ func (d *verdict) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []
 		return reasonReplacing, fmt.Sprintf("A tick has cancelled %s, and waits for its pods and its finally tasks to end", awaited)
 	}
 	d.create = runFor(cw, tick)
-	// A run that is invalid for its template starts by itself once that is mended, and would then run beside the new one.
+	// A run that is invalid because of its template starts by itself once the template is corrected. It would then run
+	// beside the new run.
 	for _, wf := range o.runs {
 		if policy != v1alpha1.AllowConcurrent && neverRan(wf) && wf.Spec.From != "" && wf.DeletionTimestamp == nil {
 			d.superseded = append(d.superseded, wf)
@@ -127,7 +129,7 @@ func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflo
 	keep := map[bool]int32{true: ptr.Deref(cw.Spec.SuccessfulJobsHistoryLimit, 3), false: ptr.Deref(cw.Spec.FailedJobsHistoryLimit, 1)}
 	d.status.Active = nil
 	for _, wf := range runs {
-		// A run that somebody has copied, with its label, is not that of a tick.
+		// A copy of a run has the same label but another name, and must not count as a tick's run.
 		if tick := tickOf(wf); wf.Name == nameFor(cw, tick) {
 			d.status.LastScheduleTime = latest(d.status.LastScheduleTime, tick)
 		}
@@ -148,8 +150,8 @@ func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflo
 	return active
 }
 
-// hasEnded counts a run that was invalid from the start, which would otherwise hold up every later tick. It also counts one
-// that is invalid and cancelled, which no controller will finish.
+// hasEnded reports whether a run no longer holds up later ticks. That includes a run that was invalid from the start, and
+// an invalid run that was cancelled, since neither will ever finish.
 func hasEnded(wf *v1alpha1.Workflow) bool {
 	return neverRan(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.Settled(wf, &wf.Status)
 }
@@ -181,7 +183,7 @@ func tickOf(wf *v1alpha1.Workflow) time.Time {
 	return tick
 }
 
-// nameFor ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
+// nameFor returns the name of a tick's run. It ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
 func nameFor(cw *v1alpha1.CronWorkflow, tick time.Time) string {
 	name := fmt.Sprintf("%s-%d", cw.Name, tick.Unix()/60)
 	if seconds := tick.Unix() % 60; seconds != 0 {

@@ -38,7 +38,7 @@ func removeFinalizer(ctx context.Context, c client.Client, run *metav1.ObjectMet
 	answer := &metav1.PartialObjectMetadata{ObjectMeta: metav1.ObjectMeta{Namespace: run.Namespace, Name: run.Name}}
 	answer.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))
 	patch := fmt.Appendf(nil, `[{"op":"test","path":"/metadata/finalizers/%d","value":%q},{"op":"remove","path":"/metadata/finalizers/%[1]d"}]`, i, v1alpha1.FinalizerTick)
-	// The test fails if the list has changed, and the next round then has the new one.
+	// The patch's test fails if the finalizers have changed. The next reconcile then has the new list.
 	if err := c.Patch(ctx, answer, client.RawPatch(types.JSONPatchType, patch)); !apierrors.IsInvalid(err) {
 		return client.IgnoreNotFound(err)
 	}

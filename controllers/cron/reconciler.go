@@ -51,8 +51,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if cw != nil {
 		d = decideOn(cw, r.observe(ctx, cw, runs))
 	}
-	// Starting or cancelling a run, and letting go of one whose CronWorkflow seems gone, must not rest on a stale cache.
-	if d.create != nil || len(d.cancel) > 0 || (cw == nil && slices.ContainsFunc(runs, holdsTick)) {
+	// Read again from the API server before starting, cancelling or releasing a run, because the cache may be stale.
+	if d.create != nil || len(d.cancel) > 0 || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer)) {
 		if cw, runs, err = read(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
 			return reconcile.Result{}, err
 		}
@@ -98,7 +98,7 @@ func read(ctx context.Context, from client.Reader, req reconcile.Request, select
 }
 
 func (r *reconciler) observe(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) observed {
-	// A run that was restored from a backup has no owner, and is told by its name.
+	// A run that was restored from a backup has no owner, so it is recognised by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
 		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != nameFor(cw, tickOf(wf)))
 	})
@@ -113,8 +113,8 @@ func (r *reconciler) observe(ctx context.Context, cw *v1alpha1.CronWorkflow, lab
 	return observed{ticks: ticks, problem: r.templateProblem(ctx, cw), runs: runs, now: r.clock.Now()}
 }
 
-// templateProblem says why the template of a CronWorkflow's runs cannot be run, or is empty. After any other error,
-// the run itself reports what is wrong.
+// templateProblem says why the WorkflowTemplate of a CronWorkflow's runs cannot be run, or returns "". If the template
+// cannot be read, it also returns "", and the run itself reports what is wrong.
 func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkflow) string {
 	name, template := cw.Spec.WorkflowSpec.From, &v1alpha1.WorkflowTemplate{}
 	if name == "" {
@@ -129,7 +129,8 @@ func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkf
 	return ""
 }
 
-// stoppingRun returns a run that was cut short and whose pods have not all stopped, if the policy keeps runs apart.
+// stoppingRun returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
+// concurrencyPolicy allows concurrent runs.
 func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (string, error) {
 	if cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent) == v1alpha1.AllowConcurrent {
 		return "", nil
@@ -153,7 +154,8 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 	return "", nil
 }
 
-// checkWorkflowSpec leaves to each run what depends on its template or on the cluster.
+// checkWorkflowSpec returns the mistakes in a CronWorkflow's workflowSpec. Each run makes the checks that depend on its
+// template or on the cluster.
 func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 	wf := runFor(cw, cw.CreationTimestamp.Time)
 	wf.CreationTimestamp = cw.CreationTimestamp
@@ -207,7 +209,7 @@ func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *ve
 func (r *reconciler) cancel(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) error {
 	for _, wf := range runs {
 		patch := fmt.Appendf(nil, `{"metadata":{"uid":%q},"spec":{"cancel":true}}`, wf.UID)
-		if err := r.client.Patch(ctx, named(wf), client.RawPatch(types.MergePatchType, patch)); client.IgnoreNotFound(err) != nil {
+		if err := r.client.Patch(ctx, referenceOnly(wf), client.RawPatch(types.MergePatchType, patch)); client.IgnoreNotFound(err) != nil {
 			return err
 		}
 		r.recorder.Eventf(cw, wf, corev1.EventTypeNormal, reasonReplacing, "Schedule", "Cancelled the Workflow %s", wf.Name)
@@ -215,7 +217,7 @@ func (r *reconciler) cancel(ctx context.Context, cw *v1alpha1.CronWorkflow, runs
 	return nil
 }
 
-func holdsTick(wf *v1alpha1.Workflow) bool {
+func hasTickFinalizer(wf *v1alpha1.Workflow) bool {
 	return controllerutil.ContainsFinalizer(wf, v1alpha1.FinalizerTick)
 }
 
@@ -226,19 +228,21 @@ func (r *reconciler) release(ctx context.Context, runs []*v1alpha1.Workflow) (er
 	return err
 }
 
-// delete deletes runs unless they have changed: one that somebody has just retried is not old.
+// delete deletes runs. It spares an ended run that has changed since it was read, because somebody may have just retried
+// it.
 func (r *reconciler) delete(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
 	for _, wf := range runs {
 		preconditions := client.Preconditions{UID: &wf.UID}
 		if hasEnded(wf) {
 			preconditions.ResourceVersion = &wf.ResourceVersion
 		}
-		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, named(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))
+		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, referenceOnly(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))
 	}
 	return err
 }
 
-// named returns an object for a request to write its answer into. The cache's must not be written to.
-func named(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
+// referenceOnly returns an object with only a Workflow's name, for a request to decode its answer into. The cached object must not
+// be changed.
+func referenceOnly(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
 	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name}}
 }

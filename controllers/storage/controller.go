@@ -1,9 +1,9 @@
 // Package storage deletes the files of Workflows that are gone. Programs outside Duopool use
 // controllers.NewManager.
 //
-// Each run with files has a record: a WorkflowSlice with no owner, which holds a pod that can reach
-// them. When its Workflow is gone, that pod deletes the files, and then the record is deleted. No
-// finalizer is involved, so nothing here can hold up a deletion.
+// Each run with files has a record, which is a WorkflowSlice with no owner. The record holds the template of a pod that
+// can reach the files. When the Workflow is gone, such a pod deletes the files, and then the record is deleted. No
+// finalizer is involved, so this package can never hold up a deletion.
 package storage
 
 import (
@@ -54,8 +54,8 @@ type reconciler struct {
 	runnerImage string
 }
 
-// Add registers the controller with a manager, whose cache must hold only the slices that are records.
-// It does nothing on a cluster whose administrator manages the CRDs and has yet to add theirs.
+// Add registers the controller with a manager, whose cache must hold only the slices that are records. It does nothing if
+// the cluster's administrator manages the CRDs and has not added the CRD of WorkflowSlice.
 func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) error {
 	if _, err := mgr.GetRESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind("WorkflowSlice").GroupKind()); meta.IsNoMatchError(err) {
 		mgr.GetLogger().Error(err, "Deleting no files; apply the CRD of WorkflowSlice, and restart the controller")
@@ -99,12 +99,12 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
 	key, storageID := types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfRecord(slice)}, slice.Labels[v1alpha1.LabelStorage]
-	// The storageID is the Workflow's UID, unless that was restored from a backup.
+	// The storageID is the Workflow's UID, unless the Workflow was restored from a backup.
 	cached := &metav1.PartialObjectMetadata{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}}
 	if r.client.Get(ctx, key, cached) == nil && string(cached.UID) == storageID {
 		return reconcile.Result{}, nil
 	}
-	// Only the API server is believed that a Workflow is gone.
+	// The cache may be stale, so only the API server can confirm that the Workflow is gone.
 	wf := &v1alpha1.Workflow{}
 	if err := client.IgnoreNotFound(r.apiReader.Get(ctx, key, wf)); err != nil || wf.Status.StorageID == storageID {
 		return reconcile.Result{}, err

@@ -20,8 +20,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// nodeCensus watches all nodes and all pods on them, for the pools with auto. It has informers of its own, which
-// keep only a name and two numbers of each, and which need rights that the controller has only with auto.
+// nodeCensus watches all nodes and their pods, to count the slots of the pools that have `slots: auto`. Its informers keep
+// only a name and two numbers for each object. They need rights that the chart grants only for such pools.
 type nodeCensus struct {
 	*capacity.Census
 	core    rest.Interface
@@ -40,7 +40,7 @@ type countedPod struct {
 }
 
 // start returns once the ledger has the pools' supply, or false if ctx ends first.
-func (c *nodeCensus) start(ctx context.Context, s *sharer) bool {
+func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
 	nodes := watchCounted(ctx, c, s, "nodes", fields.Everything(), &corev1.Node{},
 		func(node *corev1.Node) *countedNode {
 			return &countedNode{identityOf(node), capacity.NodeOf(node, s.pools)}
@@ -79,7 +79,7 @@ func (c *nodeCensus) start(ctx context.Context, s *sharer) bool {
 	return true
 }
 
-func (c *nodeCensus) supply(s *sharer) {
+func (c *nodeCensus) supply(s *poolSharer) {
 	for pool := range placement.Pool(2) {
 		if s.pools[dag.PoolName(pool)].Auto() {
 			s.enqueue(s.ledger.SetSupply(pool, c.Supply(pool)))
@@ -91,8 +91,9 @@ func identityOf(object metav1.Object) metav1.ObjectMeta {
 	return metav1.ObjectMeta{Namespace: object.GetNamespace(), Name: object.GetName(), UID: object.GetUID(), ResourceVersion: object.GetResourceVersion()}
 }
 
-// countPod leaves out what a task's pod takes of its own pool, since the ledger counts that.
-func (s *sharer) countPod(pod *corev1.Pod) *countedPod {
+// countPod returns what a pod requests of its node. It leaves out what a task's pod requests of its own pool, because the
+// ledger already counts that.
+func (s *poolSharer) countPod(pod *corev1.Pod) *countedPod {
 	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
 		if task := taskpod.Observe(pod); task.IsTask() {
@@ -102,8 +103,9 @@ func (s *sharer) countPod(pod *corev1.Pod) *countedPod {
 	return counted
 }
 
-// watchCounted runs an informer that holds only the counted form of each object. record reports whether that has changed the census.
-func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Context, c *nodeCensus, s *sharer, resource string, selector fields.Selector,
+// watchCounted runs an informer that holds only what count returns for each object. It passes each change to record, which
+// reports whether the census has changed.
+func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Context, c *nodeCensus, s *poolSharer, resource string, selector fields.Selector,
 	example Whole, count func(Whole) Counted, record func(_ Counted, gone bool) bool,
 ) toolscache.InformerSynced {
 	see := func(object any, gone bool) {
@@ -118,7 +120,7 @@ func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Conte
 		}
 	}
 	informer := toolscache.NewSharedInformer(toolscache.NewListWatchFromClient(c.core, resource, metav1.NamespaceAll, selector), example, 0)
-	// These fail only on an informer that has started.
+	// These two setters fail only if the informer has already started.
 	_ = informer.SetTransform(func(object any) (any, error) {
 		if whole, ok := object.(Whole); ok {
 			return count(whole), nil
@@ -131,7 +133,7 @@ func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Conte
 	handler, _ := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
 		AddFunc: func(object any) { see(object, false) },
 		UpdateFunc: func(old, object any) {
-			// After a gap in the watch, an object of the same name may be another.
+			// After a gap in the watch, an update may be of a new object that has the old object's name.
 			before, _ := old.(Counted)
 			if after, ok := object.(Counted); ok && before.GetUID() != after.GetUID() {
 				see(old, true)

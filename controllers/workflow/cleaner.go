@@ -29,7 +29,7 @@ const (
 	deleteInBulk
 	// releaseNow takes our finalizer off a pod whose deletion waits for that.
 	releaseNow
-	// releaseLater takes it off any other pod.
+	// releaseLater takes our finalizer off a pod that is not being deleted.
 	releaseLater
 )
 
@@ -40,8 +40,8 @@ type podRef struct {
 	uid                       types.UID
 }
 
-// podCleaner deletes and releases pods in the background, and tries until it has. Each action has
-// its own queue, so that stopping a pod never waits behind thousands of releases.
+// podCleaner deletes and releases pods in the background, and retries until it succeeds. Each action has its own queue, so
+// that stopping a pod never waits behind thousands of releases.
 type podCleaner struct {
 	client     client.Client
 	apiReader  client.Reader
@@ -62,8 +62,8 @@ func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
 	return c
 }
 
-// giveWayToCreation holds back releaseLater until done is called, and for a moment after.
-func (c *podCleaner) giveWayToCreation() (done func()) {
+// pauseForCreation holds back releaseLater until done is called, and for a moment after.
+func (c *podCleaner) pauseForCreation() (done func()) {
 	c.creating.Add(1)
 	return func() {
 		c.createdAt.Store(c.clock.Now().UnixNano())
@@ -71,9 +71,9 @@ func (c *podCleaner) giveWayToCreation() (done func()) {
 	}
 }
 
-// awaitLull leaves the API server to new pods. Nothing waits for releaseLater, and deleting a pod before it is released
-// takes one write less.
-func (c *podCleaner) awaitLull() {
+// waitForQuiet waits until no pods are being created, so that the API server serves those first. Releasing a finished pod is
+// never urgent, and a pod that is deleted meanwhile needs one write less.
+func (c *podCleaner) waitForQuiet() {
 	const lull, longestWait, longestQueue = 100 * time.Millisecond, time.Second, 5000
 	if c.queues[releaseLater].Len() > longestQueue {
 		return
@@ -83,8 +83,8 @@ func (c *podCleaner) awaitLull() {
 	}
 }
 
-// cleanUpPods hands pods to the cleaner. One that is to be deleted is released when its deletion
-// shows, so that no pod is patched twice.
+// cleanUpPods hands pods to the cleaner. A pod that is to be both deleted and released is released only once its deletion
+// is seen, so that it is patched only once.
 func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpod.Pod) {
 	byAction, deleting := map[cleanupAction][]*taskpod.Pod{}, sets.New[string]()
 	for _, pod := range toDelete {
@@ -108,14 +108,14 @@ func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpo
 	}
 }
 
-// enqueueCleanup queues an action for a Workflow's pods, once for each.
+// enqueueCleanup queues an action for each of these pods that does not have that action queued already.
 func (r *reconciler) enqueueCleanup(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) {
 	for _, pod := range r.pods.markQueued(key, action, pods) {
 		r.cleaner.queues[action].Add(podRef{key.Namespace, key.Name, pod.Name, pod.UID})
 	}
 }
 
-// Start works until ctx ends. The next leader finds what is left undone.
+// Start runs the workers until ctx ends. The next leader finds any pods that are left.
 func (c *podCleaner) Start(ctx context.Context) error {
 	var workers sync.WaitGroup
 	for action, queue := range c.queues {
@@ -150,9 +150,9 @@ func (c *podCleaner) do(ctx context.Context, action cleanupAction, pod podRef) e
 		if !c.pods.isUnreleased(pod.uid) {
 			return nil
 		}
-		c.awaitLull()
+		c.waitForQuiet()
 	}
-	// Each request under way slows those of other Workflows.
+	// While other Workflows run, bulk deletions go one at a time, since each request slows the others' requests.
 	if action == deleteInBulk && c.summaries.othersRun(types.NamespacedName{Namespace: pod.namespace, Name: pod.workflow}) {
 		c.oneAtATime.Lock()
 		defer c.oneAtATime.Unlock()
@@ -165,7 +165,7 @@ func (c *podCleaner) do(ctx context.Context, action cleanupAction, pod podRef) e
 	} else {
 		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.ReleasePatch(pod.uid)))
 	}
-	// Either may mean that another pod has the name now, and then ours is gone.
+	// Either error may mean that a new pod has this name, in which case our pod is gone.
 	if apierrors.IsConflict(err) || apierrors.IsInvalid(err) {
 		current := podNamed(pod.namespace, pod.name)
 		if readErr := c.apiReader.Get(ctx, client.ObjectKeyFromObject(current), current); readErr != nil {

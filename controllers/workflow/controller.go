@@ -12,6 +12,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	corev1client "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/client-go/metadata"
+	"k8s.io/client-go/tools/events"
 	"k8s.io/client-go/util/workqueue"
 	"k8s.io/utils/clock"
 	"k8s.io/utils/lru"
@@ -47,7 +48,7 @@ type Options struct {
 	KeepLogs bool
 	// MaxFinishedPods is the default of spec.maxFinishedPods, or nil.
 	MaxFinishedPods *int32
-	// Namespaces are those that the manager is limited to, if any.
+	// Namespaces lists the namespaces that the manager is limited to. Empty means all.
 	Namespaces []string
 	Clock      clock.WithDelayedExecution
 }
@@ -64,23 +65,8 @@ func Add(mgr manager.Manager, opts Options) error {
 	if err != nil {
 		return err
 	}
-	r := &reconciler{
-		client:          mgr.GetClient(),
-		apiReader:       mgr.GetAPIReader(),
-		recorder:        mgr.GetEventRecorder("duopool-controller"),
-		builder:         opts.Builder,
-		clock:           opts.Clock,
-		keepLogs:        opts.KeepLogs,
-		maxFinishedPods: opts.MaxFinishedPods,
-		pods:            newPodTracker(opts.Clock),
-		fetcher:         &outputFetcher{pods: core, clock: opts.Clock},
-		histories:       historyLocks{seed: maphash.MakeSeed()},
-		validPods:       lru.New(4 * dag.MaxTasks),
-		creations:       semaphore.NewWeighted(mostCreationsAtOnce),
-	}
-	r.cleaner = newPodCleaner(r, opts.Clock)
-	if opts.Builder.Pools.Shared() {
-		r.sharer = newSharer(r, opts, core.RESTClient())
+	r := newReconciler(mgr.GetClient(), mgr.GetAPIReader(), core, mgr.GetEventRecorder("duopool-controller"), opts)
+	if r.sharer != nil {
 		if err := metrics.Registry.Register(r.sharer); err != nil {
 			return err
 		}
@@ -109,4 +95,26 @@ func Add(mgr manager.Manager, opts Options) error {
 		}).
 		Complete(r)
 	return errors.Join(err, mgr.Add(r.cleaner), metrics.Registry.Register(phaseCollector{&r.summaries}))
+}
+
+func newReconciler(cached client.Client, apiReader client.Reader, core corev1client.CoreV1Interface, recorder events.EventRecorder, opts Options) *reconciler {
+	r := &reconciler{
+		client:          cached,
+		apiReader:       apiReader,
+		recorder:        recorder,
+		builder:         opts.Builder,
+		clock:           opts.Clock,
+		keepLogs:        opts.KeepLogs,
+		maxFinishedPods: opts.MaxFinishedPods,
+		pods:            newPodTracker(opts.Clock),
+		fetcher:         &outputFetcher{pods: core, clock: opts.Clock},
+		histories:       historyLocks{seed: maphash.MakeSeed()},
+		validPods:       lru.New(4 * dag.MaxTasks),
+		creations:       semaphore.NewWeighted(maxConcurrentCreations),
+	}
+	r.cleaner = newPodCleaner(r, opts.Clock)
+	if opts.Builder.Pools.Shared() {
+		r.sharer = newPoolSharer(r, opts, core.RESTClient())
+	}
+	return r
 }

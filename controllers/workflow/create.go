@@ -16,25 +16,25 @@ import (
 )
 
 const (
-	// mostCreationsAtOnce is for all Workflows together. Behind a slow admission webhook, more would fill the
-	// controller's share of the API server, and the renewals of its lease would wait behind them.
-	mostCreationsAtOnce = 32
-	// longestSync leaves a reconcile the time to write its status.
-	longestSync = 10 * time.Second
-	// mostPodsInOneSync lets a cancellation or an edit in between the pods of a wide fan-out.
-	mostPodsInOneSync = 512
-	createTimeout     = 15 * time.Second
+	// maxConcurrentCreations limits the pod creations of all Workflows together. Behind a slow admission webhook, more
+	// requests would fill the controller's share of the API server and delay the renewal of its lease.
+	maxConcurrentCreations = 32
+	// maxCreationTime is how long one reconcile may spend creating pods. It leaves time to write the status.
+	maxCreationTime = 10 * time.Second
+	// maxPodsPerSync makes a wide fan-out take several reconciles, so that a cancellation or an edit can stop it part way.
+	maxPodsPerSync = 512
+	createTimeout  = 15 * time.Second
 )
 
-// createPods makes pods in batches that double. Once one pod must wait, the others of its kind wait
-// with it unasked, so that a full quota costs one request and not one for each ready task.
+// createPods creates pods in batches that double in size. When a pod is refused for now, the later pods of the same
+// podKind get the same refusal without a request. So a full quota costs one request, and not one for each ready task.
 func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decision.Launch) {
 	if len(launches) == 0 {
 		return
 	}
-	// A new pod needs no reconcile of its own until there is a status to write.
+	// The new pods must be recorded in the status, so reconcile again as soon as a write is allowed.
 	s.requeueAt(s.status.earliestWrite())
-	if len(launches) > mostPodsInOneSync {
+	if len(launches) > maxPodsPerSync {
 		s.requeueAt(r.clock.Now())
 	}
 	if err := r.prepareStorage(ctx, s, launches[0]); err != nil {
@@ -49,12 +49,12 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		size = 1
 	}
 	waiting := map[podKind]error{}
-	for asked, began := 0, r.clock.Now(); len(launches) > 0 && asked < mostPodsInOneSync; size = min(2*size, mostCreationsAtOnce) {
-		if r.clock.Since(began) > longestSync || r.creations.Acquire(ctx, 1) != nil {
+	for asked, began := 0, r.clock.Now(); len(launches) > 0 && asked < maxPodsPerSync; size = min(2*size, maxConcurrentCreations) {
+		if r.clock.Since(began) > maxCreationTime || r.creations.Acquire(ctx, 1) != nil {
 			s.requeueAt(r.clock.Now())
 			return
 		}
-		// A batch takes no more than is free, so that Workflows take turns.
+		// A batch waits for only its first permit, so that one Workflow cannot keep others from creating pods.
 		permits := 1
 		for permits < min(size, len(launches)) && r.creations.TryAcquire(1) {
 			permits++
@@ -83,12 +83,13 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	}
 }
 
-// createBatch gives back the permit that the caller has taken for each pod.
+// createBatch creates pods in parallel. The caller must hold one permit of r.creations for each pod, and createBatch
+// releases them.
 func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.Launch) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
-	defer r.cleaner.giveWayToCreation()()
+	defer r.cleaner.pauseForCreation()()
 	var wg sync.WaitGroup
 	for i, launch := range batch {
 		wg.Go(func() {
@@ -105,17 +106,17 @@ var errNameTaken = errors.New("a pod that is not this Workflow's has the name of
 func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.Launch) error {
 	pod := r.builder.Build(s.workflow, launch.Request)
 	create := func(pod *corev1.Pod) error {
-		return createWhole(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
+		return createWithAllFields(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
 	}
 	err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
-		r.pods.putAnswer(pod)
+		r.pods.putFromResponse(pod)
 		if launch.Transfer == nil {
 			startLagSeconds.Observe(max(r.clock.Since(launch.ReadyAt), 0).Seconds())
 		}
 		return nil
 	}
-	// Admission comes before the check of the name, so even a refusal may be of a pod that exists.
+	// The API server runs admission before it checks the name, so even a refused pod may already exist.
 	existing, readErr := r.readPod(ctx, s.key.Namespace, pod.Name)
 	switch {
 	case readErr == nil && existing.BuiltFor(s.workflow.UID):

@@ -26,12 +26,12 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// sampleTask stands for all the tasks with one template on one pool in a dry run. The only other
-// thing that dag.Build cannot check is a variable's valueFrom, so it has each of those tasks' too.
+// sampleTask stands in a dry run for all the tasks that use one template on one pool. It also has every distinct valueFrom
+// of those tasks' variables, which is the only part of a task that package dag cannot check.
 type sampleTask struct {
 	dag.Task
 	pool placement.Pool
-	// places says where in the Workflow each of its variables comes from.
+	// places gives, for each of the sample's variables, the field of the Workflow that the variable comes from.
 	places  map[string]*field.Path
 	sources map[string]bool
 }
@@ -69,16 +69,16 @@ func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
 	}
 }
 
-// dryRun has the API server validate one pod of each kind that a Workflow could need, so that a
-// mistake in its last task shows before its first has run. The error is one to wait out.
+// dryRun has the API server validate one pod of each kind that a Workflow could need. So a mistake in the last task shows
+// before the first task runs. The returned error is a temporary one, after which dryRun should be tried again.
 func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
 	storage, claimNames := &taskpod.Storage{Claims: pipeline.Settings().Claims}, ""
-	for _, claim := range storage.Claims {
-		claimNames += "/" + claim.Name
+	for _, request := range storage.Claims {
+		claimNames += "/" + request.Name
 	}
 	for _, s := range sampleTasks(pipeline.Samples()) {
-		// Both were decoded from JSON.
+		// The template and the variables were decoded from JSON, so encoding them cannot fail.
 		template, _ := json.Marshal(s.Template.Spec)
 		env, _ := json.Marshal(s.Spec.Env)
 		key := sha256.Sum256(slices.Concat(template, env, []byte(s.pool.String()+wf.Namespace+claimNames)))
@@ -110,7 +110,8 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
-	// Tasks wait for a missing service account, but its error would hide those of validation.
+	// A missing service account is no mistake, since tasks wait for it. But that error would hide the errors of
+	// validation.
 	if apierrors.IsForbidden(err) && strings.Contains(err.Error(), "looking up service account") {
 		pod.Spec.ServiceAccountName, pod.Spec.DeprecatedServiceAccount = "", ""
 		answer = pod.DeepCopy()
@@ -141,7 +142,7 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 
 var envField = regexp.MustCompile(`^spec\.containers\[(\d+)\]\.env\[(\d+)\](.*)$`)
 
-// locate turns a mistake in a built pod into one at its place in the Workflow.
+// locate turns the API server's complaint about a built pod into an error that names the field of the Workflow.
 func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Error {
 	task, pool, kind := &s.Task, s.pool, field.ErrorType(cause.Type)
 	err := &field.Error{
@@ -156,7 +157,7 @@ func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Er
 	if match == nil {
 		return err
 	}
-	// Our variables, and the task's, have shifted the indexes.
+	// Duopool's variables and the task's have shifted the indexes, so the variable is looked up by its name.
 	container, _ := strconv.Atoi(match[1])
 	position, _ := strconv.Atoi(match[2])
 	template := &task.Template.On[pool]

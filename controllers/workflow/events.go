@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 )
 
-// routineEventBacklog is how many Workflows may wait for a decision, or to store their status, before Events that only
-// repeat it are left out.
+// routineEventBacklog is how many Workflows may be waiting for a reconcile or a status write before Normal Events are
+// dropped. Those Events only repeat what the status says.
 const routineEventBacklog = 100
 
 // recordEvents sends one Event for each reason, so a thousand tasks that fail together do not make a thousand.
@@ -47,16 +47,16 @@ func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d *decisi
 		return
 	}
 	log.FromContext(ctx).Info("Decided", "phase", d.Status.Phase, "progress", d.Status.Progress,
-		"create", sample(d.Create, func(l decision.Launch) string {
+		"create", describeFirstFew(d.Create, func(l decision.Launch) string {
 			return strings.TrimSpace(fmt.Sprintf("%s #%d on %s %s", l.Attempt.Task, l.Attempt.Number, l.Pool, l.Attempt.Transfer))
 		}),
-		"ended", sample(d.Ended, func(a decision.EndedAttempt) string { return a.Task + " " + string(a.Outcome) }),
-		"events", sample(d.Events, func(e decision.Event) string { return e.Reason }),
+		"ended", describeFirstFew(d.Ended, func(a decision.EndedAttempt) string { return a.Task + " " + string(a.Outcome) }),
+		"events", describeFirstFew(d.Events, func(e decision.Event) string { return e.Reason }),
 		"withdraw", len(d.Withdraw), "delete", len(d.Delete))
 }
 
-// sample describes the first few items, and counts the rest.
-func sample[T any](items []T, describe func(T) string) []string {
+// describeFirstFew describes the first few items, and counts the rest.
+func describeFirstFew[T any](items []T, describe func(T) string) []string {
 	const most = 10
 	lines := []string{}
 	for _, item := range items[:min(len(items), most)] {

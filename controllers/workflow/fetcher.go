@@ -23,7 +23,8 @@ import (
 )
 
 const (
-	// Each Workflow has its own few reads at a time, so that one with a dead node holds up no other.
+	// fetchesPerWorkflow limits the logs that one Workflow reads at once. A Workflow whose node is dead thus holds up no
+	// other.
 	fetchesPerWorkflow = 4
 	logTimeout         = 30 * time.Second
 )
@@ -33,12 +34,12 @@ type outputFetcher struct {
 	pods  corev1client.PodsGetter
 	clock clock.Clock
 
-	// These are set before the first reconcile.
+	// ctx and queue are set before the first reconcile.
 	ctx   context.Context
 	queue workQueue
 }
 
-// fetches are a Workflow's reads that are under way or done, by the pod's name.
+// fetches holds a Workflow's log reads that are under way or done, by the pod's name.
 type fetches struct {
 	mu      sync.Mutex
 	cancel  map[string]context.CancelFunc
@@ -52,7 +53,7 @@ func (f *fetches) results() map[string]decision.FetchedOutputs {
 	return maps.Clone(f.fetched)
 }
 
-// keepOnly stops and forgets the reads of all other pods.
+// keepOnly stops and forgets the reads of all pods but the named ones.
 func (f *fetches) keepOnly(names map[string]bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -65,7 +66,7 @@ func (f *fetches) keepOnly(names map[string]bool) {
 	}
 }
 
-// start reads the outputs of these pods, and of no others.
+// start begins to read the outputs of these pods, and stops reading those of the Workflow's other pods.
 func (o *outputFetcher) start(s *workflowState, pods []*taskpod.Pod) {
 	f, wanted := &s.fetches, map[string]bool{}
 	for _, pod := range pods {
@@ -98,7 +99,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 		<-f.running
 		if err != nil {
 			result.Err = err.Error()
-			// Another attempt's log would be just as forbidden.
+			// Running the task again does not help if the controller may not read logs.
 			if !apierrors.IsForbidden(err) {
 				result.FailingSince = began
 			}
@@ -150,11 +151,13 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 		if err != nil {
 			return err
 		}
-		// A kubelet that has lost a log answers 200, with this in its place (GetContainerLogs in pkg/kubelet/kuberuntime).
+		// A kubelet that has lost a log answers 200, with this text as the log (GetContainerLogs in
+		// pkg/kubelet/kuberuntime).
 		if bytes.HasPrefix(stdout, []byte("unable to retrieve container logs for ")) {
 			return fmt.Errorf("%.200s", stdout)
 		}
-		// Whoever may annotate the pod must not be able to make the controller read one of its own files.
+		// Outputs with a path are dropped. Otherwise anyone who may annotate the pod could make the controller read the
+		// controller's own files.
 		outputs, invalid := runner.Collect(slices.DeleteFunc(sources.FromLog, func(o runner.Output) bool { return o.Path != "" }), stdout)
 		if maps.Copy(result.Outputs, outputs); invalid != nil {
 			result.Invalid = invalid.Error()

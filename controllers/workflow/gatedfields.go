@@ -12,11 +12,11 @@ import (
 	"github.com/duopool/duopool/internal/kube"
 )
 
-// createWhole creates an object, unless the API server would drop one of its fields. It then returns the error
-// that the server gives for an invalid object. specOf returns the spec within an object.
+// createWithAllFields creates an object, unless the API server would drop one of its fields because a feature gate is off.
+// In that case it returns an Invalid error. specOf returns the object's spec.
 //
 // A gated field costs a dry run only until the server has been seen to keep it.
-func createWhole[O client.Object, S kube.Spec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
+func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
 	gated := kube.GatedFields(specOf(object))
 	untried := slices.ContainsFunc(gated, func(f kube.GatedField) bool {
 		_, kept := r.keptFields.Load(f.Name)

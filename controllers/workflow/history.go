@@ -26,20 +26,21 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=durationhistories,verbs=get;create;update
 
 const (
-	// recordInterval is the least time between a run's writes to its history, but for its last.
+	// recordInterval is the least time between two of a run's writes to its history. The run's last write does not wait
+	// for it.
 	recordInterval = 5 * time.Second
-	// historyPatience is how long a run waits for a history that cannot be read, or that cannot be written at its end.
-	historyPatience = 15 * time.Second
-	historyTimeout  = 5 * time.Second
+	// historyRetryTimeout is how long a run waits for a history that cannot be read, or that cannot be written at its end.
+	historyRetryTimeout = 15 * time.Second
+	historyTimeout      = 5 * time.Second
 )
 
-// runHistory is a run's side of its DurationHistory.
+// runHistory tracks what a run has read from its DurationHistory and has added to it.
 //
 // A run's measurements are in its status, and merging them twice changes nothing. So after a restart an unfinished
 // run simply records all of them again, and a run is stored as finished only once they are recorded.
 type runHistory struct {
 	estimator *estimate.Estimator
-	// recorded counts those of the estimator's measurements that the history has.
+	// recorded counts how many of the estimator's measurements have been written to the history.
 	recorded int
 	// nextRecord is the earliest time for another write. failingSince is zero unless the last request failed.
 	nextRecord, failingSince time.Time
@@ -52,8 +53,8 @@ func (h *runHistory) unrecorded() []history.Measurement {
 	return h.estimator.Measured()[h.recorded:]
 }
 
-// worthWaiting notes the result of a request, and reports whether the run should wait for another try.
-func (h *runHistory) worthWaiting(err error, now time.Time) bool {
+// shouldRetry notes the result of a request, and reports whether the run should wait for another try.
+func (h *runHistory) shouldRetry(err error, now time.Time) bool {
 	if err == nil {
 		h.failingSince = time.Time{}
 		return false
@@ -62,10 +63,10 @@ func (h *runHistory) worthWaiting(err error, now time.Time) bool {
 		h.failingSince = now
 	}
 	lasting := apierrors.IsForbidden(err) || apierrors.IsInvalid(err) || apierrors.IsNotFound(err) || apierrors.IsBadRequest(err) || meta.IsNoMatchError(err)
-	return !lasting && now.Before(h.failingSince.Add(historyPatience))
+	return !lasting && now.Before(h.failingSince.Add(historyRetryTimeout))
 }
 
-// historyLocks keep the runs of one history from failing each other's writes.
+// historyLocks lets only one run at a time update each history, which avoids conflicts between their writes.
 type historyLocks struct {
 	seed  maphash.Seed
 	locks [64]sync.Mutex
@@ -75,8 +76,8 @@ func (l *historyLocks) of(key types.NamespacedName) *sync.Mutex {
 	return &l.locks[maphash.Comparable(l.seed, key)%uint64(len(l.locks))]
 }
 
-// readHistory gives the run its Estimator. It reads past any cache, so that a run sees the one that ended just before.
-// It returns a Blocker only while it is worth waiting for the API server.
+// readHistory gives the run its Estimator. It reads from the API server, so that a run sees the measurements of a run that
+// has only just ended. It returns a Blocker if the read has failed and is worth another try.
 func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.Blocker {
 	r.recordHistory(ctx, s, true)
 	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
@@ -88,13 +89,13 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 			err = nil
 		}
 	}
-	if s.history.worthWaiting(err, r.clock.Now()) && s.status.latest.StartedAt == nil {
+	if s.history.shouldRetry(err, r.clock.Now()) && s.status.latest.StartedAt == nil {
 		return &decision.Blocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
 	}
 	if err != nil {
 		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
 	} else if mistakes := dag.CheckHistory(&stored.Spec); len(mistakes) > 0 {
-		r.warnOfHistory(s, "Leaving out parts of the DurationHistory %s: %s", name, describe(mistakes[:1]))
+		r.warnOfHistory(s, "Leaving out parts of the DurationHistory %s: %s", name, describeErrors(mistakes[:1]))
 	}
 	s.history = runHistory{estimator: estimate.New(name, &stored.Spec)}
 	return nil
@@ -103,8 +104,8 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 // recordHistory adds what the run has measured to its history. It reports whether it is worth waiting to try again.
 func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (wait bool) {
 	h, now := &s.history, r.clock.Now()
-	news := h.unrecorded()
-	if len(news) == 0 {
+	unrecorded := h.unrecorded()
+	if len(unrecorded) == 0 {
 		return false
 	}
 	if !urgent && now.Before(h.nextRecord) {
@@ -112,11 +113,11 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 		return false
 	}
 	firstTry := h.failingSince.IsZero()
-	err := r.mergeIntoHistory(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: h.estimator.Name}, news)
-	wait, h.nextRecord = h.worthWaiting(err, now), now.Add(recordInterval)
+	err := r.mergeIntoHistory(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: h.estimator.Name}, unrecorded)
+	wait, h.nextRecord = h.shouldRetry(err, now), now.Add(recordInterval)
 	switch {
 	case err == nil:
-		h.recorded += len(news)
+		h.recorded += len(unrecorded)
 	case !wait && (firstTry || urgent):
 		r.warnOfHistory(s, "Could not add to the DurationHistory %s: %v", h.estimator.Name, err)
 	case !urgent:
@@ -125,7 +126,7 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 	return wait
 }
 
-func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedName, news []history.Measurement) error {
+func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedName, unrecorded []history.Measurement) error {
 	lock := r.histories.of(key)
 	lock.Lock()
 	defer lock.Unlock()
@@ -139,7 +140,7 @@ func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedN
 			return err
 		}
 		before := stored.Spec.DeepCopy()
-		switch history.Merge(&stored.Spec, news); {
+		switch history.Merge(&stored.Spec, unrecorded); {
 		case err != nil:
 			return r.client.Create(ctx, stored)
 		case equality.Semantic.DeepEqual(before, &stored.Spec):

@@ -43,8 +43,8 @@ func (d *deletedSlices) take() (names []string) {
 	return names
 }
 
-// watchSliceDeletions tells the Workflows that are under way of each slice that goes. An informer would hold the
-// slices of all finished runs too.
+// watchSliceDeletions tells each unfinished Workflow when one of its slices is deleted. It uses a bare watch, because an
+// informer would also hold the slices of all finished runs.
 func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interface, namespace string, queue workQueue) {
 	const pause, pauseAfterError = time.Second, 30 * time.Second
 	resource, since := c.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")).Namespace(namespace), ""
@@ -60,7 +60,8 @@ func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interfa
 	}, pause)
 }
 
-// followSliceDeletions runs one watch from a resourceVersion, or from now if that is empty. It returns where to go on.
+// followSliceDeletions runs one watch from a resourceVersion, or from now if since is empty. It returns the
+// resourceVersion for the next watch.
 func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata.ResourceInterface, since string, queue workQueue) (string, error) {
 	if since == "" {
 		list, err := resource.List(ctx, metav1.ListOptions{Limit: 1})
@@ -103,8 +104,9 @@ func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	}
 }
 
-// reportLostState leaves the run as it is, since the slices may yet be restored. Only a cancellation stops its pods.
-// They keep their finalizers, so their outcomes still count after a restore.
+// reportLostState marks a Workflow whose slices cannot be read, and otherwise leaves the run alone, since the slices may
+// yet be restored. Only a cancellation stops the run's pods. The pods keep their finalizers, so their outcomes still count
+// after a restore.
 func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"
@@ -114,7 +116,7 @@ func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, caus
 		message = "Cancelled, with no finally task run, since " + message
 	}
 	stalled := summary.StateLost(s.workflow, w.head, message, r.clock.Now())
-	if sameButForTasks(stalled, w.head) {
+	if equalIgnoringTasks(stalled, w.head) {
 		return nil
 	}
 	if err := r.patchStatus(ctx, s, runstate.Replacement(&stalled, w.resourceVersion)); err != nil {

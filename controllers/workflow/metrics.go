@@ -104,8 +104,9 @@ func observeMakespan(status *v1alpha1.WorkflowStatus) {
 	}
 }
 
-// observeUsage counts a cost only where it is money, and not the time on pool B again. counted is the part of the usage
-// that an earlier success of the same Workflow has added, or nil.
+// observeUsage adds a run that has succeeded to the metrics. It adds a cost only if the pools have prices, since the cost
+// is otherwise just the time on pool B. counted is the usage that an earlier success of the same Workflow has already
+// added, or nil.
 func observeUsage(status *v1alpha1.WorkflowStatus, counted *v1alpha1.Usage, priced bool) {
 	before := outcomesOf(counted, "")
 	for placement, outcome := range outcomesOf(status.Usage, status.ExpectedMakespan) {
@@ -118,7 +119,8 @@ func observeUsage(status *v1alpha1.WorkflowStatus, counted *v1alpha1.Usage, pric
 	}
 }
 
-// outcomesOf returns a run that has succeeded and its baselines, by their label. It returns nil for any other run.
+// outcomesOf returns the figures of a successful run and of its baselines, by the value of the label "placement". It
+// returns nil for any other run.
 func outcomesOf(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
 	if usage == nil || usage.Baselines == nil {
 		return nil

@@ -10,18 +10,21 @@ import (
 
 type trackedPod struct {
 	*taskpod.Pod
-	// readAt is when a request returned a version that the informer has not shown yet, else zero.
+	// readAt is when one of our own requests returned this version of the pod. It is zero once the informer has shown that
+	// version too.
 	readAt time.Time
 	// queued holds the actions that the cleaner has been given.
 	queued cleanupAction
 }
 
-// podGroup holds the pods that go by one Workflow's name. Its subsets spare a reconcile from looking at them all.
+// podGroup holds all pods that carry one Workflow's name. It also keeps subsets, so that a reconcile need not look at
+// every pod.
 type podGroup struct {
 	all, busy, unconfirmed, changed podSet
-	// gone are those that were removed, or now are another attempt's, since changed was last taken.
+	// gone lists the pods that have been removed, or have changed their owner or attempt, since the last call of
+	// takeChanges.
 	gone []*trackedPod
-	// owned counts those that were built for owner.
+	// owned counts the pods that were built for the Workflow whose UID is owner.
 	owner types.UID
 	owned int
 }
@@ -54,7 +57,7 @@ func (g *podGroup) countOwned(owner types.UID) {
 	g.owner, g.owned = owner, len(g.all.filter(func(pod *trackedPod) bool { return pod.BuiltFor(owner) }))
 }
 
-// podSet holds pods by name. It is nil while it is empty, since most Workflows have finished.
+// podSet holds pods by name. An empty set is nil, which saves memory for the many Workflows that have finished.
 type podSet map[string]*trackedPod
 
 func (s *podSet) set(pod *trackedPod, member bool) {

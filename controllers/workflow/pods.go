@@ -20,10 +20,11 @@ import (
 // before it is read again. It may be gone, or have lost the label that the informer selects.
 const informerTimeout = 10 * time.Second
 
-// podChanges are what a Decider has yet to be told of a Workflow's own pods.
+// podChanges lists a Workflow's own pods that have changed or gone since its last decision.
 type podChanges struct{ changed, gone []*taskpod.Pod }
 
-// ownPodChanges takes them from the tracker. An attempt's pod counts as gone only if the API server itself says so.
+// ownPodChanges takes a Workflow's podChanges from the tracker. The pod of an unfinished attempt counts as gone only if
+// the API server confirms that.
 func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
 	next, err := r.rereadUnconfirmedPods(ctx, s.key)
 	if s.requeueAt(next); err != nil {
@@ -38,7 +39,7 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	changed, gone := r.pods.takeChanges(s.key, s.driver.NeedsAllPods())
 	for _, pod := range gone {
 		if pod.BuiltFor(s.workflow.UID) {
-			// The cleaner is given only pods whose end is stored.
+			// A pod that was handed to the cleaner needs no confirmation, because its outcome is already stored.
 			if c.gone = append(c.gone, pod.Pod); pod.queued == 0 && pod.HasFinalizer {
 				missing[pod.Attempt] = true
 			}
@@ -65,11 +66,12 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	return c, nil
 }
 
-// rereadUnconfirmedPods returns when to call it again, or zero.
+// rereadUnconfirmedPods reads again the pods that the informer has not shown within informerTimeout. It returns when to
+// call it next, or zero.
 func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (time.Time, error) {
-	const mostInOneSync = 32
+	const maxPerSync = 32
 	overdue, nextDue := r.pods.unconfirmed(key, informerTimeout)
-	for _, pod := range overdue[:min(len(overdue), mostInOneSync)] {
+	for _, pod := range overdue[:min(len(overdue), maxPerSync)] {
 		current, err := r.readPod(ctx, key.Namespace, pod.Name)
 		if client.IgnoreNotFound(err) != nil {
 			return nextDue, err
@@ -81,19 +83,19 @@ func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.Namesp
 	return nextDue, nil
 }
 
-// readPod reads a pod past the cache, and tracks it.
+// readPod reads a pod from the API server, and gives it to the tracker.
 func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*taskpod.Pod, error) {
 	pod := &corev1.Pod{}
 	if err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: namespace, Name: name}, pod); err != nil {
 		return nil, err
 	}
-	r.pods.putAnswer(pod)
+	r.pods.putFromResponse(pod)
 	return taskpod.Observe(pod), nil
 }
 
-// listPods reads a Workflow's pods past the cache, and tracks them.
+// listPods reads a Workflow's pods from the API server, and gives them to the tracker.
 func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
-	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putAnswer(pod) },
+	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putFromResponse(pod) },
 		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
 }
 
@@ -113,7 +115,7 @@ func forEachPod(ctx context.Context, reader client.Reader, see func(*corev1.Pod)
 	}
 }
 
-// withdrawPods deletes pods unless they have changed, as they do on getting a node.
+// withdrawPods deletes each pod unless it has changed since it was seen. So a pod that has just got a node is not deleted.
 func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
 		err := r.client.Delete(ctx, podNamed(s.key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID, ResourceVersion: &pod.ResourceVersion})
@@ -129,9 +131,9 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 	return nil
 }
 
-// releaseUnownedPods takes the finalizer off the pods that go by a Workflow's name but that no
-// Workflow will ever record: those of one that was deleted, orphans, and copies. owner is empty if
-// the cache has no such Workflow. Deleting them is the garbage collector's job.
+// releaseUnownedPods removes the finalizer from the pods that carry a Workflow's name but whose outcome no Workflow will
+// record. Those are the pods of a deleted Workflow, orphans and copies. owner is empty if the cache has no such Workflow.
+// The garbage collector deletes the pods.
 func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
 	unowned := r.pods.others(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
 	if len(unowned) > 0 {
@@ -146,8 +148,8 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 		}
 		r.enqueueCleanup(key, releaseNow, unowned)
 	}
-	// No reconcile will read these again, and the informer may have delivered their deletion already.
-	// One that holds slots stays, and reportPods reads it.
+	// Forget the unowned pods that only our own requests have shown, since the informer may have delivered their deletion
+	// already. A pod that holds shared slots is kept, and reportPods reads it again.
 	unconfirmed := func(pod *trackedPod) bool {
 		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}

@@ -10,7 +10,7 @@ func poolGauge(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool"}, labels...), nil)
 }
 
-// The label is not called namespace, because Prometheus gives that name to the controller's own.
+// The label is not called "namespace", because Prometheus uses that label for the controller's own namespace.
 const namespaceLabel = "workflow_namespace"
 
 var (
@@ -22,14 +22,14 @@ var (
 	longestWaitDesc  = poolGauge("longest_wait_seconds", "How long the task that has waited longest has been ready.")
 )
 
-func (s *sharer) Describe(descs chan<- *prometheus.Desc) {
+func (s *poolSharer) Describe(descs chan<- *prometheus.Desc) {
 	for _, desc := range []*prometheus.Desc{slotsDesc, otherPodsDesc, heldDesc, wantedDesc, waitingTasksDesc, longestWaitDesc} {
 		descs <- desc
 	}
 }
 
-// Collect gives nothing unless this process leads.
-func (s *sharer) Collect(out chan<- prometheus.Metric) {
+// Collect sends the gauges of the shared pools. It sends nothing unless this process leads.
+func (s *poolSharer) Collect(out chan<- prometheus.Metric) {
 	if !s.isCounted() {
 		return
 	}

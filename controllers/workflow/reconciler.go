@@ -42,10 +42,10 @@ type reconciler struct {
 	fetcher   *outputFetcher
 	histories historyLocks
 	// sharer is nil unless a pool is shared.
-	sharer *sharer
+	sharer *poolSharer
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
-	// creations has a permit for each pod that may be in the making.
+	// creations limits how many pods all Workflows create at once.
 	creations *semaphore.Weighted
 	// keptFields has the names of the gated fields that the API server has been seen to keep.
 	keptFields sync.Map
@@ -80,15 +80,15 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 			r.recordHistory(ctx, s, true)
 		}
 		r.summaries.remove(key)
-		return r.resultAt(r.tendPodsOnly(ctx, key, "", time.Time{}))
+		return r.resultAt(r.syncPodsOnly(ctx, key, "", time.Time{}))
 	}
 	s := r.states.find(cached)
 	if known := r.summaries.current(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) && !r.pods.anyUnreleased(key) {
-		return r.resultAt(r.tendPodsOnly(ctx, key, cached.UID, known.expiresAt))
+		return r.resultAt(r.syncPodsOnly(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
 		wf := &v1alpha1.Workflow{}
-		// If the cache is behind, the event that mends it is on its way.
+		// If the cache is out of date, the watch event that updates it will start another reconcile.
 		if err := r.apiReader.Get(ctx, key, wf); err != nil || wf.UID != cached.UID || wf.DeletionTimestamp != nil {
 			return reconcile.Result{}, client.IgnoreNotFound(err)
 		}
@@ -97,7 +97,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err := r.releaseUnownedPods(ctx, key, cached.UID); err != nil {
 		return reconcile.Result{}, err
 	}
-	// controller-runtime recovers from a panic, which would leave the state half changed.
+	// controller-runtime recovers from a panic, which would leave the Workflow's state half changed. So a panic drops that
+	// state.
 	synced := false
 	defer func() {
 		if !synced {
@@ -105,9 +106,9 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		}
 	}()
 	err, synced = r.sync(ctx, s), true
-	err = cmp.Or(err, r.settleClaim(ctx, s, err))
+	err = cmp.Or(err, r.reportIfIdle(ctx, s, err))
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion)
-	if err == nil && !s.status.dirty && r.atRest(s) && len(s.status.garbage) == 0 {
+	if err == nil && !s.status.dirty && r.isFinishedAndReleased(s) && len(s.status.garbage) == 0 {
 		r.states.remove(key)
 	}
 	// The Workflow has changed or gone, and an event will say so. The timer is only a safety net.
@@ -117,8 +118,9 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	return r.resultAt(s.nextSync, err)
 }
 
-// tendPodsOnly is for a Workflow that is gone, or at rest. It returns when to come back: at the latest at next, unless that is zero.
-func (r *reconciler) tendPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (time.Time, error) {
+// syncPodsOnly reports and releases the pods of a Workflow that is gone or finished. It returns when to reconcile again,
+// which is no later than next unless next is zero.
+func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (time.Time, error) {
 	again, err := r.reportPods(ctx, key, nil)
 	if next.IsZero() || (!again.IsZero() && again.Before(next)) {
 		next = again
@@ -128,7 +130,7 @@ func (r *reconciler) tendPodsOnly(ctx context.Context, key types.NamespacedName,
 	return next, err
 }
 
-// resultAt asks for another reconcile at a time, unless that is zero.
+// resultAt returns a result that asks for another reconcile at the time next. The zero time asks for none.
 func (r *reconciler) resultAt(next time.Time, err error) (reconcile.Result, error) {
 	if err != nil || next.IsZero() {
 		return reconcile.Result{}, err
@@ -138,18 +140,18 @@ func (r *reconciler) resultAt(next time.Time, err error) (reconcile.Result, erro
 
 func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	s.nextSync = time.Time{}
-	if err := r.readPastCaches(ctx, s); err != nil {
+	if err := r.readPodsOnTakeover(ctx, s); err != nil {
 		return err
 	}
-	if !s.status.loaded && r.atRest(s) {
-		s.claim.last = nil
+	if !s.status.loaded && r.isFinishedAndReleased(s) {
+		s.request.last = nil
 		// Only the TTL is left, and that needs neither the slices nor the pods.
 		defer s.driver.ForgetPods()
 		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
-			s.claim.last = nil
+			s.request.last = nil
 			return err
 		}
 	}
@@ -181,7 +183,7 @@ func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input 
 		Estimator: s.history.estimator, Fetched: s.fetches.results(), Refusals: s.refusals.byAttempt,
 		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphans(s.key, s.workflow.UID),
 		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.othersRun(s.key),
-		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailRoom, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
+		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailBudget, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}
 }
 

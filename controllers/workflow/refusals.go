@@ -18,7 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// reasonCreateFailed is any refusal to wait out but a quota's.
+// reasonCreateFailed is the reason for every temporary refusal that does not come from a quota.
 const reasonCreateFailed = "CreateFailed"
 
 // podKind groups pods that a quota treats alike.
@@ -29,7 +29,7 @@ type podKind struct {
 
 func kindOf(launch decision.Launch) podKind { return podKind{launch.Task.Template, launch.Pool} }
 
-// refusalTracker holds the creations of a Workflow's pods that failed, and when to try them again.
+// refusalTracker remembers which of a Workflow's pods could not be created, and when to try again.
 type refusalTracker struct {
 	byAttempt map[naming.Attempt]decision.Refusal
 	retryAt   map[podKind]time.Time
@@ -39,8 +39,8 @@ func newRefusalTracker() refusalTracker {
 	return refusalTracker{byAttempt: map[naming.Attempt]decision.Refusal{}, retryAt: map[podKind]time.Time{}}
 }
 
-// record notes a failed creation, and when to try again: less often the longer it has failed, and
-// together with the other pods of its kind.
+// record notes a failed creation and sets the time of the next try. The longer a creation has failed, the longer the wait.
+// All pods of one podKind are tried again together.
 func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time) {
 	refusal := decision.Refusal{
 		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
@@ -52,7 +52,8 @@ func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time
 	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
 		refusal.Since = old.Since
 	}
-	// A request ends within the API server's timeout. One that it keeps answering with errors must not hold slots for good.
+	// A request that got no answer can take effect only within the API server's timeout. A pod that keeps getting errors
+	// holds its slots only that long after the first error.
 	const requestTimeout = time.Minute
 	if unanswered := apierrors.IsTimeout(err) || apierrors.ReasonForError(err) == metav1.StatusReasonUnknown; unanswered {
 		refusal.DoubtEnds = now.Add(requestTimeout)
@@ -88,7 +89,7 @@ func podsOverQuota(err error) int {
 	if match == nil {
 		return 0
 	}
-	// A quantity writes 2000 as 2k.
+	// A resource quantity prints 2000 as 2k.
 	number := func(digits, suffix string) int {
 		n, _ := strconv.Atoi(digits + strings.Replace(suffix, "k", "000", 1)) // The pattern admits only digits.
 		return n
@@ -96,12 +97,12 @@ func podsOverQuota(err error) int {
 	return number(match[1], match[2]) - number(match[3], match[4]) + 1
 }
 
-// notYetAllowed matches refusals that time mends: a quota that has not been counted, a service
-// account that has not been made, and rights of the controller's that have not been granted.
+// notYetAllowed matches refusals that end by themselves: a quota that has not been counted yet, a service account that has
+// not been created yet, and rights that the controller has not been granted yet.
 var notYetAllowed = regexp.MustCompile(`status unknown for quota|serviceaccount "[^"]*" not found|cannot (create|get) resource|not yet ready to handle request`)
 
-// refusalReason sorts the errors of creating a pod. The API server gives quotas, policies and RBAC
-// the same code, so only the message tells them apart.
+// refusalReason classifies the error of a pod's creation. The API server uses one status code for quotas, policies and
+// RBAC, so only the message tells them apart.
 func refusalReason(err error) string {
 	switch forbidden := apierrors.IsForbidden(err); {
 	case forbidden && strings.Contains(err.Error(), "exceeded quota"):
@@ -116,5 +117,5 @@ func refusalReason(err error) string {
 
 var podNamePrefix = regexp.MustCompile(`^pods "[^"]*" is forbidden: `)
 
-// refusalMessage drops the name of a pod that does not exist.
+// refusalMessage returns an error's message without the pod's name, since that pod does not exist.
 func refusalMessage(err error) string { return podNamePrefix.ReplaceAllString(err.Error(), "") }

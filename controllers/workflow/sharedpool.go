@@ -21,13 +21,13 @@ import (
 
 // +kubebuilder:rbac:groups=duopool.io,resources=sharedpools,verbs=create;patch;delete
 
-// publish keeps a SharedPool for each shared pool.
-func (s *sharer) publish(ctx context.Context) {
+// publish writes the status of each shared pool to its SharedPool object, until ctx ends.
+func (s *poolSharer) publish(ctx context.Context) {
 	const interval, heartbeat = time.Second, 50 * time.Second
 	var written [2]v1alpha1.SharedPoolStatus
 	var failing [2]bool
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
-		// Some waits end by time alone, such as a pool's draining.
+		// Some waits end with no event, as a pool's draining does, so free slots are also given out on a timer.
 		s.enqueue(s.dispatch())
 		for _, status := range s.statuses() {
 			pool := dag.PoolOf(status.Pool)
@@ -46,7 +46,7 @@ func (s *sharer) publish(ctx context.Context) {
 	}, interval)
 }
 
-func (s *sharer) statuses() (all []v1alpha1.SharedPoolStatus) {
+func (s *poolSharer) statuses() (all []v1alpha1.SharedPoolStatus) {
 	for pool := range placement.Pool(2) {
 		if s.pools[dag.PoolName(pool)].Shared() {
 			status := s.ledger.Status(pool, s.clock.Now())
@@ -57,7 +57,7 @@ func (s *sharer) statuses() (all []v1alpha1.SharedPoolStatus) {
 	return all
 }
 
-func (s *sharer) applySharedPool(ctx context.Context, status v1alpha1.SharedPoolStatus) error {
+func (s *poolSharer) applySharedPool(ctx context.Context, status v1alpha1.SharedPoolStatus) error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	object := &v1alpha1.SharedPool{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.SharedPoolKind}, Status: status}
@@ -78,8 +78,8 @@ func sharedPoolName(pool v1alpha1.Pool, namespaces []string) string {
 	return name
 }
 
-// deleteUnsharedPools deletes what an earlier controller wrote of pools that are no longer shared. A controller that is
-// limited to namespaces may lack the right, and its readers then see that the report is stale.
+// deleteUnsharedPools deletes the SharedPool objects of pools that are no longer shared. A controller that is limited to
+// namespaces may lack the right to. Readers can then tell from updatedAt that the object is stale.
 func (r *reconciler) deleteUnsharedPools(ctx context.Context, namespaces []string) {
 	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
 		if r.builder.Pools[pool].Shared() {

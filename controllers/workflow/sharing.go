@@ -27,8 +27,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// sharer keeps the ledger of the shared pools. There is none unless a pool has slots.
-type sharer struct {
+// poolSharer runs the ledger of the shared pools in the controller. It exists only if the pools file gives a pool slots.
+type poolSharer struct {
 	ledger     *capacity.Ledger
 	pools      pools.Pools
 	namespaces []string
@@ -37,27 +37,28 @@ type sharer struct {
 	tracker    *podTracker
 	summaries  *summaryStore
 	clock      clock.WithDelayedExecution
-	// census is nil unless a pool has auto.
+	// census is nil unless a pool has `slots: auto`.
 	census *nodeCensus
 
 	queue workQueue
-	// counted is closed once the ledger has every pod of an earlier leader's, and the pools' supply.
-	// No slot is given out before. Reconciles wait for that, until countOverdue is closed.
+	// counted is closed once the ledger knows the pools' supply and all pods that an earlier leader created. No slot is
+	// given out before that. Reconciles wait for counted, but only until countOverdue is closed.
 	counted, countOverdue chan struct{}
-	// roundDue wakes the planner.
+	// roundDue wakes the goroutine that plans all Workflows together.
 	roundDue chan struct{}
 
 	mu sync.Mutex
-	// countErr is the last error in counting.
+	// countErr is the last error from listing the nodes or the pods.
 	countErr error
-	// awaitingReport are the runs that were under way when this process took over, until each has said what it wants.
-	// Otherwise free slots would go to whichever is reconciled first.
+	// awaitingReport has the Workflows that were running when this process became the leader, and have not reported to the
+	// ledger yet. No slot is given out until it is empty. Otherwise free slots would go to whichever Workflow is
+	// reconciled first.
 	awaitingReport sets.Set[types.NamespacedName]
 }
 
-func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
+func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer {
 	nodePools := opts.Builder.Pools
-	s := &sharer{
+	s := &poolSharer{
 		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), roundDue: make(chan struct{}, 1),
 	}
@@ -68,7 +69,7 @@ func newSharer(r *reconciler, opts Options, core rest.Interface) *sharer {
 }
 
 // start is called once this process leads, and before the first reconcile.
-func (s *sharer) start(ctx context.Context, queue workQueue) {
+func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	const usualCountTime = 20 * time.Second
 	s.queue = queue
 	s.clock.AfterFunc(usualCountTime, func() { close(s.countOverdue) })
@@ -95,15 +96,17 @@ func (s *sharer) start(ctx context.Context, queue workQueue) {
 	}()
 }
 
-// countPods reads past the cache, which may not show yet the last pods that another leader made.
-func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) {
+// countPods reports all unfinished pods to the ledger, and returns their Workflows. It lists from the API server, because
+// the cache may not show the previous leader's last pods yet.
+func (s *poolSharer) countPods(ctx context.Context) ([]types.NamespacedName, error) {
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
-			key := s.tracker.putAnswer(pod)
+			key := s.tracker.putFromResponse(pod)
 			holders[key] = true
 		}, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}, client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)})
-		// The controller's rights in a namespace are deleted with it.
+		// Deleting a namespace also deletes the controller's rights in it, so Forbidden is no error for a single
+		// namespace.
 		if err != nil && (namespace == metav1.NamespaceAll || !apierrors.IsForbidden(err)) {
 			return nil, err
 		}
@@ -116,7 +119,7 @@ func (s *sharer) countPods(ctx context.Context) ([]types.NamespacedName, error) 
 	return keys, nil
 }
 
-func (s *sharer) expectReports() {
+func (s *poolSharer) expectReports() {
 	const longestWait = 5 * time.Second
 	awaitingReport := s.summaries.inPhase(v1alpha1.WorkflowRunning)
 	s.mu.Lock()
@@ -129,13 +132,13 @@ func (s *sharer) expectReports() {
 	})
 }
 
-func (s *sharer) allReported() bool {
+func (s *poolSharer) allReported() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.awaitingReport) == 0
 }
 
-func (s *sharer) recordCountError(ctx context.Context, err error) {
+func (s *poolSharer) recordCountError(ctx context.Context, err error) {
 	log.FromContext(ctx).Error(err, "Cannot count the slots of the shared pools")
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -143,7 +146,7 @@ func (s *sharer) recordCountError(ctx context.Context, err error) {
 }
 
 // awaitCount returns nil once slots can be given out.
-func (s *sharer) awaitCount(ctx context.Context) error {
+func (s *poolSharer) awaitCount(ctx context.Context) error {
 	select {
 	case <-s.counted:
 	case <-s.countOverdue:
@@ -162,7 +165,7 @@ func (s *sharer) awaitCount(ctx context.Context) error {
 
 var errStillCounting = errors.New("the nodes and pods are still being read")
 
-func (s *sharer) isCounted() bool {
+func (s *poolSharer) isCounted() bool {
 	select {
 	case <-s.counted:
 		return true
@@ -171,25 +174,25 @@ func (s *sharer) isCounted() bool {
 	}
 }
 
-// report tells the ledger of a Workflow, and gives out any slots that are then free.
-func (s *sharer) report(key types.NamespacedName, pods []*taskpod.Pod, claim *capacity.Request) {
-	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), claim, s.clock.Now())
+// report gives the ledger a Workflow's pods and request, and gives out any slots that are then free.
+func (s *poolSharer) report(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
+	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)
 	s.mu.Unlock()
 	s.enqueue(slices.DeleteFunc(s.dispatch(), func(other types.NamespacedName) bool { return other == key }))
 }
 
-// dispatch returns the Workflows that have got slots.
-func (s *sharer) dispatch() []types.NamespacedName {
+// dispatch gives out the free slots, and returns the Workflows that got any.
+func (s *poolSharer) dispatch() []types.NamespacedName {
 	if !s.allReported() {
 		return nil
 	}
 	return s.ledger.Dispatch(s.clock.Now())
 }
 
-// enqueue also wakes the planner, if whatever affected these Workflows calls for a new plan.
-func (s *sharer) enqueue(keys []types.NamespacedName) {
+// enqueue asks for a reconcile of these Workflows. It also starts a new plan for all Workflows, if one is due.
+func (s *poolSharer) enqueue(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
@@ -202,7 +205,7 @@ func (s *sharer) enqueue(keys []types.NamespacedName) {
 }
 
 // plan renews the plan for all Workflows. It rests for as long as it has worked, so it takes at most half a core.
-func (s *sharer) plan(ctx context.Context) {
+func (s *poolSharer) plan(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -218,7 +221,7 @@ func (s *sharer) plan(ctx context.Context) {
 	}
 }
 
-func (s *sharer) runRound(ctx context.Context, round *capacity.Round) {
+func (s *poolSharer) runRound(ctx context.Context, round *capacity.Round) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			log.FromContext(ctx).Error(fmt.Errorf("panic: %v", cause), "Could not plan the Workflows together; they keep to their plans")

@@ -31,7 +31,7 @@ func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowS
 	for _, slice := range all {
 		group.Go(func() error {
 			statusBytes.Add(float64(len(slice.Data)))
-			// A slice's name is a hash of its content.
+			// A slice's name is a hash of its content, so a slice that already exists is the right one.
 			if err := client.IgnoreAlreadyExists(r.client.Create(ctx, slice)); err != nil {
 				return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Unwrapped, since a NotFound here is not the Workflow's.
 			}
@@ -41,11 +41,11 @@ func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowS
 	return group.Wait()
 }
 
-// storeAttempts moves the status's attempts into slices, once they are many. A run needs nothing from that list, so
-// it goes on without them where the controller may not write slices, as under a role from the first release.
+// storeAttempts moves the status's list of attempts into slices once it is long. No decision reads that list. So if the
+// controller may not write slices, as under a Role from the first release, the run goes on without those attempts.
 func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error {
 	latest := &s.status.latest
-	all := runstate.AttemptSlices(&s.reference().ObjectMeta, latest.Attempts, s.spec.statusRoom)
+	all := runstate.AttemptSlices(&s.reference().ObjectMeta, latest.Attempts, s.spec.statusBudget)
 	if len(all) == 0 {
 		return nil
 	}
@@ -68,8 +68,8 @@ func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error 
 	return nil
 }
 
-// deleteGarbage deletes the slices that the stored status does not name. It must not be called
-// while a write is in doubt. What fails is tried again later, and goes with the Workflow at the latest.
+// deleteGarbage deletes the slices that the stored status does not name. It does nothing while a status write is in doubt.
+// A deletion that fails is tried again, and at the latest the slice is deleted along with its Workflow.
 func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
 	if len(s.status.garbage) == 0 || s.status.inDoubt != nil {
 		return
@@ -90,8 +90,8 @@ func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
 	}
 }
 
-// loadSlices reads the rest of a run's state, and notes the slices that an earlier controller left.
-// It returns false if that state is lost, which it then says in the status.
+// loadSlices reads the part of a run's state that is in slices, and marks as garbage the slices that an earlier controller
+// left over. If that state is lost, it says so in the status and returns false.
 func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, error) {
 	w := &s.status
 	byName, err := r.listSlices(ctx, s)
@@ -107,7 +107,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 	})
 	switch {
 	case err == nil:
-	// A new run needs nothing of the old one's but its place among pods' names.
+	// A run with a new runID needs from the old run only the fields that keep its pods' and files' names distinct.
 	case s.workflow.Spec.RunID != w.head.RunID:
 		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
 	default:

@@ -26,24 +26,25 @@ const recheckInterval = 2 * time.Second
 
 // specCache holds what is worked out once for each generation of a Workflow.
 type specCache struct {
-	// pipeline or blocked is the verdict on the spec of this generation.
+	// generation is the generation that was last checked. The result is pipeline if its spec can be run, and blocked if
+	// not.
 	generation int64
 	pipeline   *expand.Pipeline
 	blocked    *decision.Blocker
 	// template is zero unless the pipeline was made from a WorkflowTemplate.
 	template templateCopy
-	// recheckAt is when to check again a spec whose verdict can change without an edit, and otherwise zero.
+	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
 	recheckAt time.Time
 
 	// priced is true if the last pipeline had prices.
 	priced bool
-	// kueueAdmits is as in decision.Input.
+	// kueueAdmits is the value for decision.Input's KueueAdmits.
 	kueueAdmits bool
 	// storagePrepared is true once this generation's claims and record exist.
 	storagePrepared bool
 
-	// statusRoom is 0 for a run that takes no slices.
-	specBytes, detailRoom, statusRoom int
+	// These sizes are in bytes. statusBudget is 0 for a run that keeps all its tasks in its status.
+	specBytes, detailBudget, statusBudget int
 }
 
 // templateCopy is the version of a WorkflowTemplate that a run uses.
@@ -57,14 +58,14 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailRoom, c.statusRoom = dag.DetailBudget(wf, c.specBytes), 0
+	c.detailBudget, c.statusBudget = dag.DetailBudget(wf, c.specBytes), 0
 	// An edit that is invalid leaves the tasks as they are, so a run that has slices keeps them.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
-		c.detailRoom, c.statusRoom = decision.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
+		c.detailBudget, c.statusBudget = decision.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
 	}
 }
 
-// checkSpec brings the verdict on the spec up to date. A settled Workflow needs none.
+// checkSpec checks the spec, unless the cached result is still good. A settled Workflow needs no check.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
 	if decision.Settled(wf, &s.status.latest) {
@@ -88,18 +89,19 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		switch {
 		case c.blocked != nil && !c.blocked.Invalid:
 			c.recheckAt = r.clock.Now().Add(recheckInterval)
-		// Its template may be made or mended. The longer that takes, the less often it is looked for.
+		// The WorkflowTemplate may yet be created or corrected. The longer that takes, the less often the controller
+		// looks.
 		case c.blocked != nil && wf.Spec.From != "" && !pinned:
 			c.recheckAt = r.clock.Now().Add(min(recheckInterval+r.clock.Since(wf.CreationTimestamp.Time)/10, time.Minute))
 		}
-		// The edit may have mended what was refused.
+		// The edit may have corrected the pods that were refused.
 		s.refusals = newRefusalTracker()
 	}
 	s.requeueAt(c.recheckAt)
 }
 
-// findTemplate returns the template that a run began with, or else the one in the cluster. It reads
-// past the cache, so that a template and a Workflow that are applied together go together.
+// findTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
+// from the API server, so that a Workflow sees a template that was applied along with it.
 func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, pinned bool, _ *decision.Blocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
@@ -109,15 +111,15 @@ func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ temp
 		return templateCopy{status.Template, s.status.template}, true, nil
 	}
 	if errs := expand.CheckFrom(spec); len(errs) > 0 {
-		return templateCopy{}, true, invalid(errs)
+		return templateCopy{}, true, invalidSpec(errs)
 	}
 	template := &v1alpha1.WorkflowTemplate{}
 	switch err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: spec.From}, template); {
 	case apierrors.IsNotFound(err):
-		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+		return templateCopy{}, false, invalidSpec(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.templateNames(ctx, s.key.Namespace)))})
 	case err == nil && template.Spec.Suspend:
-		return templateCopy{}, false, invalid(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+		return templateCopy{}, false, invalidSpec(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
 	case err != nil:
 		return templateCopy{}, false, &decision.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
@@ -126,7 +128,7 @@ func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ temp
 	return templateCopy{version, &template.Spec}, false, nil
 }
 
-// templateNames is for a hint, so an error only means that there is none.
+// templateNames lists the namespace's WorkflowTemplates for a "did you mean" hint. After an error there is simply no hint.
 func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.Seq[string] {
 	list := &metav1.PartialObjectMetadataList{}
 	list.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowTemplateKind + "List"))
@@ -138,12 +140,12 @@ func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.S
 	return slices.Values(names)
 }
 
-// compile checks a Workflow's spec. template is nil unless it has spec.from.
+// compile checks a Workflow's spec. template is nil unless the spec has a from field.
 func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.Blocker) {
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
 		if spec, errs = expand.Merge(spec, template); len(errs) > 0 {
-			return nil, invalid(errs)
+			return nil, invalidSpec(errs)
 		}
 	}
 	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs})
@@ -164,19 +166,19 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	if len(errs) == 0 {
 		return pipeline, nil
 	}
-	blocker := invalid(errs)
+	blocker := invalidSpec(errs)
 	if template != nil {
 		blocker.Message = "With the WorkflowTemplate " + wf.Spec.From + ": " + blocker.Message
 	}
 	return nil, blocker
 }
 
-func invalid(errs field.ErrorList) *decision.Blocker {
-	return &decision.Blocker{Invalid: true, Message: describe(errs)}
+func invalidSpec(errs field.ErrorList) *decision.Blocker {
+	return &decision.Blocker{Invalid: true, Message: describeErrors(errs)}
 }
 
-// describe fits a list of mistakes into a condition's message.
-func describe(errs field.ErrorList) string {
+// describeErrors fits a list of mistakes into a condition's message.
+func describeErrors(errs field.ErrorList) string {
 	const longestOne, longestAll = 700, 1400
 	var parts []string
 	length := 0

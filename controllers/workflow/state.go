@@ -32,9 +32,9 @@ type workflowState struct {
 	refusals refusalTracker
 	history  runHistory
 	fetches  fetches
-	claim    claimState
+	request  slotRequestState
 	nextSync time.Time
-	// deletedSlices alone is written from outside a reconcile.
+	// deletedSlices is the only field that is also written from outside a reconcile.
 	deletedSlices deletedSlices
 }
 
@@ -45,10 +45,10 @@ type stateStore struct {
 	unwritten atomic.Int64
 }
 
-// find returns the state of a Workflow, or nil if there is none or this version has yet to be read.
+// find returns the state of a Workflow. It returns nil if there is none, or if wf is newer than the copy in that state.
 func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
 	kept, _ := store.byKey.Load(client.ObjectKeyFromObject(wf))
-	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !newer(wf.ResourceVersion, s.status.resourceVersion) {
+	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return s
 	}
 	return nil
@@ -69,7 +69,7 @@ func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.Namesp
 	return s
 }
 
-// remove returns the state that it has removed, or nil.
+// remove drops the state of a Workflow and stops its work in the background. It returns that state, or nil.
 func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	kept, _ := store.byKey.LoadAndDelete(key)
 	s, ok := kept.(*workflowState)
@@ -83,7 +83,7 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 
 // observe takes in a copy of the Workflow, unless it is older than what is known.
 func (s *workflowState) observe(wf *v1alpha1.Workflow) {
-	if s.workflow != nil && !newer(wf.ResourceVersion, s.status.resourceVersion) {
+	if s.workflow != nil && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return
 	}
 	s.spec.measure(wf, s.workflow)
@@ -94,14 +94,14 @@ func (s *workflowState) observe(wf *v1alpha1.Workflow) {
 	}
 }
 
-// newer reports whether resourceVersion a is later than b. If they cannot be compared, any other
+// isNewerVersion reports whether resourceVersion a is later than b. If they cannot be compared, any other
 // version counts as later.
-func newer(a, b string) bool {
+func isNewerVersion(a, b string) bool {
 	order, err := resourceversion.CompareResourceVersion(a, b)
 	return order > 0 || (err != nil && a != b)
 }
 
-// requeueAt asks for another reconcile at t. The earliest request wins, and the zero time is none.
+// requeueAt asks for another reconcile at t. The earliest request wins, and the zero time asks for nothing.
 func (s *workflowState) requeueAt(t time.Time) {
 	if !t.IsZero() && (s.nextSync.IsZero() || t.Before(s.nextSync)) {
 		s.nextSync = t
@@ -110,7 +110,7 @@ func (s *workflowState) requeueAt(t time.Time) {
 
 var workflowType = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
 
-// reference names the Workflow in a request whose answer should not carry its whole spec.
+// reference returns only the Workflow's identity, for a request whose answer should not carry the whole spec.
 func (s *workflowState) reference() *metav1.PartialObjectMetadata {
 	return &metav1.PartialObjectMetadata{
 		TypeMeta:   workflowType,
@@ -118,26 +118,26 @@ func (s *workflowState) reference() *metav1.PartialObjectMetadata {
 	}
 }
 
-// readPastCaches reads a Workflow's pods from the API server, once, on taking it over from
-// another process.
-func (r *reconciler) readPastCaches(ctx context.Context, s *workflowState) error {
-	// A Workflow with no tasks in its status gets no pod before a conditional write has succeeded.
+// readPodsOnTakeover reads a Workflow's pods from the API server once, when this process takes the Workflow over from
+// another.
+func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) error {
+	// A Workflow with no tasks in its stored status has no pods, since its first pod is created only after a status write.
 	if s.cachesTrusted || len(s.status.head.Tasks)+len(s.status.head.Slices) == 0 {
 		s.cachesTrusted = true
 		return nil
 	}
-	if r.atRest(s) {
+	if r.isFinishedAndReleased(s) {
 		return nil
 	}
 	if err := r.listPods(ctx, s.key); err != nil {
 		return err
 	}
-	// Loading also finds the slices that a crash has left, whether or not the status names any.
-	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusRoom == 0 || s.status.dirty)
+	// The slices are loaded even if the status names none, because that also finds the slices that a crash has left over.
+	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusBudget == 0 || s.status.dirty)
 	return nil
 }
 
-// atRest reports whether a Workflow has finished, and none of its pods waits for the controller.
-func (r *reconciler) atRest(s *workflowState) bool {
+// isFinishedAndReleased reports whether a Workflow has finished, and none of its pods waits for the controller.
+func (r *reconciler) isFinishedAndReleased(s *workflowState) bool {
 	return decision.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
 }

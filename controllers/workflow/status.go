@@ -19,35 +19,36 @@ import (
 )
 
 const (
-	// The API server's work for a write is in proportion to the whole object, however small the patch. So the
-	// time between writes grows with the tasks.
-	shortestWriteInterval = 300 * time.Millisecond
-	writeIntervalPerTask  = time.Millisecond
+	// The API server's work for a write depends on the size of the whole object, however small the patch is. So the time
+	// between two writes grows with the number of tasks.
+	minWriteInterval     = 300 * time.Millisecond
+	writeIntervalPerTask = time.Millisecond
 
-	// Progress waits longer the more Workflows have some to write, which holds them all to about 20
-	// writes a second and leaves the API server to their pods.
+	// Each other Workflow with an unwritten status delays a routine write by this much. That holds all Workflows together
+	// to about 20 writes a second, and leaves the API server free for their pods.
 	writeDelayPerBacklog = 50 * time.Millisecond
-	longestWriteDelay    = time.Minute
+	maxWriteDelay        = time.Minute
 
-	// While this many tasks change between two writes, those take at most a small share of the time.
-	burst             = 100
+	// When at least this many tasks have changed, the next write waits burstWaitPerWrite times as long as the last write
+	// took.
+	burstSize         = 100
 	burstWaitPerWrite = 40
-	longestBurstWait  = 15 * time.Second
+	maxBurstWait      = 15 * time.Second
 )
 
 // statusWriter holds a Workflow's status until it is written, and says when that is due.
 type statusWriter struct {
-	// latest is the status of the last decision, and unstored says which of its tasks the API server lacks.
+	// latest is the status of the last decision. unstored says which of its tasks differ from the stored ones.
 	latest   v1alpha1.WorkflowStatus
 	unstored taskstore.Changes
-	// template is the spec that latest.Template stands for.
+	// template is the spec of the WorkflowTemplate version that latest.Template names.
 	template *v1alpha1.WorkflowSpec
 	// head is the part of the stored state that is in the Workflow itself, and layout says where the rest is.
 	// Until loaded is true, latest has only the head.
 	head   v1alpha1.WorkflowStatus
 	layout runstate.Layout
 	loaded bool
-	// inDoubt is the last write if it failed, since it may have gone through all the same.
+	// inDoubt is the last write if that write returned an error, since it may have been applied all the same.
 	inDoubt *runstate.Write
 	// garbage names slices to delete, unless head names them.
 	garbage []string
@@ -59,7 +60,7 @@ type statusWriter struct {
 	writeTook             time.Duration
 	// backlog counts the dirty statusWriters of all Workflows.
 	backlog *atomic.Int64
-	// countedUsage is what the metrics have counted of this run before an edit made it go on, or nil.
+	// countedUsage is the usage that the metrics counted when this run succeeded before an edit restarted it, or nil.
 	countedUsage *v1alpha1.Usage
 }
 
@@ -79,7 +80,7 @@ func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
 	return true
 }
 
-// startFrom drops all that is not stored.
+// startFrom goes back to the stored state, and drops every change that was not written.
 func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) {
 	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
 	// Decisions change the tasks in place.
@@ -92,7 +93,7 @@ func (w *statusWriter) commit(write *runstate.Write) {
 	w.layout, w.inDoubt = write.Layout, nil
 }
 
-// update takes in a decision.
+// update makes a decision's status the latest one, and notes whether it differs from the stored status.
 func (w *statusWriter) update(d *decision.Output, now time.Time) {
 	if usage := w.latest.Usage; w.latest.RunID != d.Status.RunID {
 		w.countedUsage = nil
@@ -100,7 +101,7 @@ func (w *statusWriter) update(d *decision.Output, now time.Time) {
 		w.countedUsage = usage
 	}
 	w.latest = d.Status
-	if w.unstored.Add(d.Changes); !w.unstored.Any() && sameButForTasks(w.head, w.latest) {
+	if w.unstored.Add(d.Changes); !w.unstored.Any() && equalIgnoringTasks(w.head, w.latest) {
 		w.markClean()
 	} else if !w.dirty {
 		w.dirty, w.dirtySince = true, now
@@ -116,18 +117,19 @@ func (w *statusWriter) markClean() {
 }
 
 func (w *statusWriter) earliestWrite() time.Time {
-	return w.writtenAt.Add(shortestWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
+	return w.writtenAt.Add(minWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
 }
 
-// writeDue returns when to write mere progress. An urgent write does not give way to a burst or the backlog.
+// writeDue returns when to write a status that holds only progress. An urgent write waits for neither a burst nor other
+// Workflows.
 func (w *statusWriter) writeDue(urgent bool) time.Time {
 	due := w.earliestWrite()
-	if afterBurst := w.writtenAt.Add(min(burstWaitPerWrite*w.writeTook, longestBurstWait)); len(w.unstored.Tasks) >= burst && afterBurst.After(due) && !urgent {
+	if afterBurst := w.writtenAt.Add(min(burstWaitPerWrite*w.writeTook, maxBurstWait)); len(w.unstored.Tasks) >= burstSize && afterBurst.After(due) && !urgent {
 		due = afterBurst
 	}
 	others := time.Duration(w.backlog.Load() - 1)
-	if turn := w.dirtySince.Add(min(others*writeDelayPerBacklog, longestWriteDelay)); turn.After(due) && !urgent {
-		return turn
+	if afterBacklog := w.dirtySince.Add(min(others*writeDelayPerBacklog, maxWriteDelay)); afterBacklog.After(due) && !urgent {
+		return afterBacklog
 	}
 	return due
 }
@@ -139,8 +141,9 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 		return err
 	}
 	write := w.layout.Pack(runstate.Request{
-		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusRoom,
-		// A patch fails for good if the API server has pruned a field that it removes, as under an older CRD.
+		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusBudget,
+		// After a failed write the whole list is sent. A patch would fail for ever if it removes a field that an older CRD
+		// has pruned.
 		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.inDoubt != nil,
 	})
 	for _, slice := range write.Create {
@@ -170,7 +173,7 @@ func (r *reconciler) patchStatus(ctx context.Context, s *workflowState, patch []
 	return nil
 }
 
-func sameButForTasks(a, b v1alpha1.WorkflowStatus) bool {
+func equalIgnoringTasks(a, b v1alpha1.WorkflowStatus) bool {
 	a.Tasks, b.Tasks, a.Slices, b.Slices = nil, nil, nil, nil
 	return equality.Semantic.DeepEqual(a, b)
 }

@@ -21,7 +21,7 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;create
 
-// checkNeeds returns what a pipeline needs and this controller lacks.
+// checkNeeds returns an error for each thing that a pipeline needs and this controller is not configured with.
 func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList) {
 	if at := pipeline.NeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
 		errs = append(errs, field.Forbidden(at, "this needs a store, and neither pool has one; set the chart's values pools.a.store.url and "+
@@ -33,8 +33,8 @@ func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList
 	return errs
 }
 
-// prepareStorage makes the run's claims, and the record by which its files are found and deleted. It
-// comes before the first pod of each generation, so that no file is ever without a record.
+// prepareStorage creates the run's volume claims, and the record by which its files are later found and deleted. It runs
+// before the first pod of each generation, so that no file is ever without a record.
 func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first decision.Launch) error {
 	storage := first.Storage
 	if storage == nil || s.spec.storagePrepared {
@@ -46,22 +46,22 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 			return err
 		}
 	}
-	for _, claim := range storage.Claims {
-		pvc := &corev1.PersistentVolumeClaim{Spec: *claim.Spec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
-			Namespace: s.key.Namespace, Name: naming.ClaimName(s.key.Name, storage.ID, claim.Name),
+	for _, request := range storage.Claims {
+		pvc := &corev1.PersistentVolumeClaim{Spec: *request.Spec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
+			Namespace: s.key.Namespace, Name: naming.ClaimName(s.key.Name, storage.ID, request.Name),
 			Labels: map[string]string{v1alpha1.LabelWorkflow: naming.LabelValue(s.key.Name)},
 		}}
-		if !claim.Keep {
+		if !request.Keep {
 			pvc.OwnerReferences = []metav1.OwnerReference{*metav1.NewControllerRef(s.workflow, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))}
 		}
-		// A full quota refuses even a claim that exists.
+		// The claim is looked up first, because a full quota would refuse to create even a claim that already exists.
 		err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(pvc), &corev1.PersistentVolumeClaim{})
 		if apierrors.IsNotFound(err) {
 			specOf := func(pvc *corev1.PersistentVolumeClaim) *corev1.PersistentVolumeClaimSpec { return &pvc.Spec }
-			err = client.IgnoreAlreadyExists(createWhole(ctx, r, pvc, "PersistentVolumeClaim", specOf))
+			err = client.IgnoreAlreadyExists(createWithAllFields(ctx, r, pvc, "PersistentVolumeClaim", specOf))
 		}
 		if err != nil {
-			return fmt.Errorf("making the claim %s: %w", claim.Name, err)
+			return fmt.Errorf("making the claim %s: %w", request.Name, err)
 		}
 	}
 	s.spec.storagePrepared = true
@@ -76,7 +76,7 @@ func (r *reconciler) signalPods(ctx context.Context, s *workflowState, pods []*t
 		if client.IgnoreNotFound(err) != nil {
 			return err
 		} else if err == nil {
-			r.pods.putAnswer(patched)
+			r.pods.putFromResponse(patched)
 		}
 	}
 	return nil

@@ -24,7 +24,7 @@ type workflowSummary struct {
 	resourceVersion string
 	phase           v1alpha1.WorkflowPhase
 	settled         bool
-	// expiresAt is zero if it has no ttlAfterFinished.
+	// expiresAt is zero if the Workflow has no ttlAfterFinished.
 	expiresAt time.Time
 }
 
@@ -33,7 +33,7 @@ type summaryStore struct {
 	mu     sync.Mutex
 	byKey  map[types.NamespacedName]workflowSummary
 	phases map[v1alpha1.WorkflowPhase]int
-	// loaded is true once it has those from before this process led.
+	// loaded is true once the store has the Workflows from before this process became the leader.
 	loaded bool
 }
 
@@ -80,7 +80,7 @@ func (s *summaryStore) othersRun(key types.NamespacedName) bool {
 func (s *summaryStore) current(wf metav1.Object) workflowSummary {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !newer(wf.GetResourceVersion(), known.resourceVersion) {
+	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !isNewerVersion(wf.GetResourceVersion(), known.resourceVersion) {
 		return known
 	}
 	return workflowSummary{}
@@ -113,7 +113,8 @@ func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 	return counts
 }
 
-// load comes before the first reconcile. It only spares a request for each finished Workflow, so it may fail.
+// load lists all Workflows before the first reconcile. That only spares one request for each finished Workflow, so an
+// error does no harm.
 func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -125,7 +126,8 @@ func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespace
 			}
 			for i := range page.Items {
 				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion)
-				// The informer never shows one that is deleted before its own first list.
+				// The informer never shows a Workflow that is deleted before the informer's first list, so each is
+				// reconciled once.
 				queue.Add(reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&page.Items[i])})
 			}
 			if next = page.Continue; next == "" {

@@ -17,8 +17,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// podTracker holds the newest version seen of each pod, by Workflow. It is fed by the informer and
-// by the answers to our own requests, so a pod that we created is never missed for a stale cache.
+// podTracker holds the newest known version of each pod, by Workflow. Both the informer and the answers to our own
+// requests feed it, so a stale cache never hides a pod that we have created.
 type podTracker struct {
 	clock clock.PassiveClock
 
@@ -62,8 +62,8 @@ func (t *podTracker) handler() handler.TypedEventHandler[client.Object, reconcil
 	}
 }
 
-// putAnswer records a pod that a request has returned, and returns its Workflow.
-func (t *podTracker) putAnswer(pod *corev1.Pod) types.NamespacedName {
+// putFromResponse records a pod that a request has returned, and returns its Workflow.
+func (t *podTracker) putFromResponse(pod *corev1.Pod) types.NamespacedName {
 	key, _ := t.put(pod.Namespace, &trackedPod{Pod: taskpod.Observe(pod), readAt: t.clock.Now()})
 	return key
 }
@@ -79,7 +79,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (types.NamespacedNam
 		t.byWorkflow[key] = group
 	}
 	old := group.all[pod.Name]
-	if old != nil && !newer(pod.ResourceVersion, old.ResourceVersion) {
+	if old != nil && !isNewerVersion(pod.ResourceVersion, old.ResourceVersion) {
 		if pod.ResourceVersion == old.ResourceVersion && !old.readAt.IsZero() {
 			old.readAt = pod.readAt
 			group.unconfirmed.set(old, !old.readAt.IsZero())
@@ -103,7 +103,8 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (types.NamespacedNam
 		pod.Outcome = old.Outcome
 	}
 	group.replace(old, pod)
-	// A release changes no decision. But withdrawing a pod with no node needs its newest version.
+	// Removing the finalizer changes no decision. But a pod with no node may be withdrawn, which needs its newest
+	// resourceVersion.
 	same := *old.Pod
 	same.ResourceVersion, same.HasFinalizer = pod.ResourceVersion, pod.HasFinalizer
 	return key, same != *pod.Pod || pod.Node == ""
@@ -118,7 +119,7 @@ func (t *podTracker) remove(key types.NamespacedName, pod *taskpod.Pod) {
 	})
 }
 
-// with calls use under the lock, if there is anything to know of a Workflow's pods.
+// with calls use with the Workflow's pods, under the lock. It does nothing if the tracker has none.
 func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -129,7 +130,8 @@ func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
 	}
 }
 
-// markChanged returns the Workflow of a pod that is to be judged again, or false if its outcome is stored.
+// markChanged has the next decision look at a pod again, and returns the pod's Workflow. It returns false if the pod has
+// been released.
 func (t *podTracker) markChanged(uid types.UID) (types.NamespacedName, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -147,7 +149,8 @@ func (t *podTracker) isUnreleased(uid types.UID) bool {
 	return found
 }
 
-// takeChanges returns the pods that have changed since its last call, or all, and those that have gone since then.
+// takeChanges returns the pods that have changed, and the pods that have gone, since its last call. With all, every pod
+// counts as changed.
 func (t *podTracker) takeChanges(key types.NamespacedName, all bool) (changed []*taskpod.Pod, gone []*trackedPod) {
 	t.with(key, func(group *podGroup) {
 		if all {
@@ -159,13 +162,13 @@ func (t *podTracker) takeChanges(key types.NamespacedName, all bool) (changed []
 	return changed, gone
 }
 
-// busy returns the pods that go by a Workflow's name and may be running, whoever owns them.
+// busy returns the pods that carry a Workflow's name and may be running, whoever owns them.
 func (t *podTracker) busy(key types.NamespacedName) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
-// others returns pods that go by a Workflow's name, but were not built for this owner.
+// others returns the pods that carry a Workflow's name, were not built for this owner, and satisfy keep.
 func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) {
 		if group.owner != owner || group.owned < len(group.all) {
@@ -176,15 +179,15 @@ func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func
 	return pods
 }
 
-// orphans returns those that may be running.
+// orphans returns the running pods that carry a Workflow's name and have lost their owner.
 func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
-	// An orphan goes by the Workflow's label, in which a long name is cut.
+	// An orphan is tracked under the value of its workflow label, in which a long name is shortened.
 	key.Name = naming.LabelValue(key.Name)
 	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
-// anyUnreleased reports whether a pod has our finalizer and the cleaner has not been told to take it off. A deleted
-// one must not wait for releaseLater.
+// anyUnreleased reports whether any pod has our finalizer and has not been handed to the cleaner. A deleted pod counts
+// until it has been handed over for releaseNow.
 func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	t.with(key, func(group *podGroup) {
 		for _, pod := range group.all {
@@ -197,8 +200,8 @@ func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	return found
 }
 
-// unconfirmed returns the pods that were read over timeout ago and that the informer has yet to
-// show, and the earliest time at which any pod is or will be such.
+// unconfirmed returns the pods that a request returned more than timeout ago and that the informer has still not shown.
+// earliest is when the first unconfirmed pod is or will be overdue.
 func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, earliest time.Time) {
 	t.with(key, func(group *podGroup) {
 		overdue = group.unconfirmed.filter(func(pod *trackedPod) bool {
@@ -212,7 +215,7 @@ func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration
 	return overdue, earliest
 }
 
-// markQueued marks an action as queued for the pods, and returns those for which it was not before.
+// markQueued records that an action is queued for these pods, and returns the pods for which it was not queued before.
 func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (fresh []*taskpod.Pod) {
 	for _, pod := range pods {
 		t.with(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {

@@ -21,13 +21,13 @@ func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
 		}},
 	}
 	tracker := newPodTracker(clock.RealClock{})
-	key := tracker.putAnswer(pod)
+	key := tracker.putFromResponse(pod)
 
 	pod.ResourceVersion, pod.DeletionGracePeriodSeconds, pod.DeletionTimestamp = "2", new(int64(30)), new(metav1.Unix(now.Unix()+30, 0))
 	if alone := taskpod.Observe(pod); alone.State != taskpod.Disrupted {
 		t.Fatalf("by itself the deleted pod reads %+v, so this test shows nothing", alone.Outcome)
 	}
-	tracker.putAnswer(pod)
+	tracker.putFromResponse(pod)
 	changed, _ := tracker.takeChanges(key, false)
 	if got := changed[0]; got.State != taskpod.Succeeded || !got.Deleted() {
 		t.Errorf("got %+v", got)

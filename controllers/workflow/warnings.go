@@ -13,7 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// warningTracker holds the most telling Warning Event of each pod, and the stop of each container, until the Event expires.
+// warningTracker holds each pod's most informative Warning Event, and each container's Killing Event, until the Event
+// expires.
 type warningTracker struct {
 	mu       sync.Mutex
 	warnings map[warningKey]taskpod.Warning
@@ -71,7 +72,7 @@ func (t *warningTracker) remove(pod types.UID, expired taskpod.Warning) {
 	}
 }
 
-// applyTo replaces each pod that has a warning with the pod as judged in its light.
+// applyTo replaces each pod that has a warning with a copy whose outcome takes that warning into account.
 func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -14,7 +14,8 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=limitranges;resourcequotas,verbs=list
 
-// Read returns those that it can read. Without the others, a helper is refused with the API server's own message.
+// Read returns a namespace's LimitRanges and ResourceQuotas. It logs an error and leaves out what it cannot read. The API
+// server then refuses the helper with its own message.
 func Read(ctx context.Context, reader client.Reader, namespace string) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	if err := errors.Join(reader.List(ctx, ranges, client.InNamespace(namespace)), reader.List(ctx, quotas, client.InNamespace(namespace))); err != nil {

@@ -8,16 +8,16 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// The list of attempts only grows. Its end is in the status, and moves into slices that are never written again.
-// No decision reads those slices, so a run goes on if one is lost.
+// The list of attempts only grows. Its newest entries are in the status, and from time to time they move into a slice that
+// is never written again. No decision reads those slices, so a run goes on if one is lost.
 
 // SlicesOf returns the names of all slices that a stored status needs.
 func SlicesOf(status *v1alpha1.WorkflowStatus) []string {
 	return slices.Concat(status.Slices, status.AttemptSlices)
 }
 
-// AttemptSlices returns the slices to move a status's attempts into, or nil while they fit in it. owner and room are
-// as in a Request.
+// AttemptSlices returns the slices into which to move a status's attempts, or nil while the attempts are few enough to
+// stay. owner and room mean the same as Owner and Room in a Request.
 func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, room int) (all []*v1alpha1.WorkflowSlice) {
 	// A run that keeps all its tasks in its status has little room to spare.
 	const inlineBytes, inlineBytesIfTight = 32 << 10, 8 << 10
@@ -26,7 +26,7 @@ func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, room i
 		const bytesBesideNames = 150
 		size += bytesBesideNames + len(attempts[i].Task) + len(attempts[i].Node)
 		tooMany := first > 0 || size > inlineBytes || (room == 0 && size > inlineBytesIfTight)
-		if size > mostOutputBytes || (i == len(attempts)-1 && tooMany) {
+		if size > maxOutputBytes || (i == len(attempts)-1 && tooMany) {
 			all = append(all, ownedSlice(owner, content{Attempts: attempts[first : i+1]}.json()))
 			size, first = 0, i+1
 		}
@@ -34,7 +34,7 @@ func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, room i
 	return all
 }
 
-// LoadAttempts returns the whole list of a status's attempts. get is as for Load.
+// LoadAttempts returns all of a status's attempts, including those in slices. get reads one slice.
 func LoadAttempts(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]v1alpha1.Attempt, error) {
 	contents, err := readAll(status.AttemptSlices, get)
 	if err != nil {

@@ -10,13 +10,13 @@ import (
 )
 
 const (
-	// inlineOutputBytes is the most of a task's outputs that stay with its status.
+	// inlineOutputBytes is the size up to which a task's outputs stay in its status. Larger outputs go into slices.
 	inlineOutputBytes = 1 << 10
-	// mostOutputBytes keeps a slice under MaxObjectBytes, even if nothing in it compresses.
-	mostOutputBytes = 600 << 10
-	// A slice with less than this is written again with its chunk's next outputs. Otherwise a run could
-	// have more slices than its status can name.
-	leastOutputBytes = 32 << 10
+	// maxOutputBytes keeps a slice under MaxObjectBytes, even if nothing in it compresses.
+	maxOutputBytes = 600 << 10
+	// A slice of outputs that is smaller than minOutputBytes is merged with its chunk's next outputs. Otherwise a run
+	// could have more slices than its status can name.
+	minOutputBytes = 32 << 10
 )
 
 // outputSlice is a stored slice with large outputs of one chunk's tasks.
@@ -63,8 +63,8 @@ func withoutLargeOutputs(tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	return tasks
 }
 
-// packOutputs returns the slices for the large outputs of a chunk's tasks. An attempt's outputs never change, so a
-// stored slice serves as long as all in it are still wanted.
+// packOutputs returns the slices for the large outputs of a chunk's tasks. An attempt's outputs never change, so a stored
+// slice is reused as long as all outputs in it are still current.
 func (p *packer) packOutputs(tasks []v1alpha1.TaskStatus, stored map[outputKey]outputSlice) []outputSlice {
 	var outputs []storedOutput
 	unstored := sets.New[outputKey]()
@@ -87,15 +87,15 @@ func (p *packer) packOutputs(tasks []v1alpha1.TaskStatus, stored map[outputKey]o
 		return packed
 	}
 	packed = slices.DeleteFunc(packed, func(slice outputSlice) bool {
-		if slice.bytes < leastOutputBytes {
+		if slice.bytes < minOutputBytes {
 			unstored.Insert(slice.keys...)
 		}
-		return slice.bytes < leastOutputBytes
+		return slice.bytes < minOutputBytes
 	})
 	outputs = slices.DeleteFunc(outputs, func(o storedOutput) bool { return !unstored.Has(o.key()) })
 	for len(outputs) > 0 {
 		count := 1
-		for size := outputs[0].size(); count < len(outputs) && size+outputs[count].size() <= mostOutputBytes; count++ {
+		for size := outputs[0].size(); count < len(outputs) && size+outputs[count].size() <= maxOutputBytes; count++ {
 			size += outputs[count].size()
 		}
 		packed = append(packed, newOutputSlice(p.create(content{Outputs: outputs[:count]}.json()), outputs[:count]))

@@ -20,12 +20,14 @@ const (
 	tasksPerChunk = 250
 )
 
-// Layout says which slices hold what of a stored State, so that the next write can leave them be.
+// Layout records which slice holds which part of a stored State, so that the next write can reuse the slices that have not
+// changed.
 type Layout struct {
-	// chunks follow the tasks if current is true. Otherwise they only list slices that may be used again.
+	// If current is true, chunks has one entry for each group of tasksPerChunk tasks. Otherwise it only lists slices that
+	// can be reused.
 	chunks  []chunk
 	current bool
-	// The first inlineChunks are in the status.
+	// inlineChunks is how many chunks, from the first on, are in the status itself.
 	inlineChunks int
 	// template is the slice that holds templateSpec.
 	template     string
@@ -33,7 +35,8 @@ type Layout struct {
 }
 
 type chunk struct {
-	// bytes and sum are those of its tasks in JSON. name is empty if they are in the status.
+	// bytes and sum are the size and the hash of the chunk's tasks in JSON. name is the slice that holds them, and is
+	// empty if they are in the status.
 	bytes   int
 	sum     [sha256.Size]byte
 	name    string
@@ -45,7 +48,7 @@ type Request struct {
 	// Owner must have the resourceVersion that the write is conditional on.
 	Owner *metav1.ObjectMeta
 	State State
-	// Changed has the tasks that differ from the stored ones, unless Relisted says that any may.
+	// Changed has the indexes of the tasks that differ from the stored ones. If Relisted is true, any task may differ.
 	Changed  sets.Set[int]
 	Relisted bool
 	// Room is how many bytes the Workflow has for its status, or 0 if it takes no slices.
@@ -68,7 +71,7 @@ func (l *Layout) Pack(req Request) *Write {
 		p.packChunks()
 		inline = min(inline, p.Layout.inlineChunks*tasksPerChunk)
 	}
-	// One operation for each task would take the API server longer than the whole list.
+	// If most tasks have changed, the API server applies the whole list faster than one operation for each task.
 	p.status.Tasks, p.whole = nil, p.whole || p.Layout.inlineChunks != l.inlineChunks || (len(p.Changed) > inline/2 && inline > tasksPerChunk)
 	if p.whole {
 		p.status.Tasks = withoutLargeOutputs(p.State.Status.Tasks[:inline])
@@ -109,9 +112,9 @@ func (p *packer) packChunks() {
 	// The last write may have been of a run that took no slices.
 	p.whole = p.whole || len(chunks) != len(p.old.chunks)
 	stored := p.old.findStored(p.whole, changed)
-	// The status of a run with this many tasks cannot hold them, which spares keeping their JSON to find out.
-	const leastTaskBytes = 40
-	tooMany, raw := len(p.State.Status.Tasks)*leastTaskBytes > p.Room, map[int][]byte{}
+	// A run with this many tasks cannot fit in its status. Knowing that early spares keeping all their JSON in memory.
+	const minTaskBytes = 40
+	tooMany, raw := len(p.State.Status.Tasks)*minTaskBytes > p.Room, map[int][]byte{}
 	for c := range chunks {
 		if !p.whole && !changed.Has(c) {
 			chunks[c] = p.old.chunks[c]
@@ -150,7 +153,7 @@ func (p *packer) store(c *chunk, raw []byte) {
 	}
 }
 
-// countInline leaves all chunks in the status if they fit, and otherwise the first or none.
+// countInline returns how many chunks stay in the status. All do if they fit, and otherwise only the first or none.
 func (p *packer) countInline(chunks []chunk) int {
 	const nameBytes = 48
 	bare := p.status
@@ -160,7 +163,8 @@ func (p *packer) countInline(chunks []chunk) int {
 	for _, c := range chunks {
 		others, tasks = others+len(c.outputs)*nameBytes, tasks+c.bytes
 	}
-	// Going back and forth at the limit would rewrite every task each time.
+	// A run that has overflowed stays in slices until it is well under the limit. Switching back and forth would rewrite
+	// every task each time.
 	overflowed := p.old.current && p.old.inlineChunks < len(p.old.chunks) && !p.status.Phase.Finished() && others+tasks > p.Room*9/10
 	switch {
 	case others+tasks <= p.Room && !overflowed:
@@ -171,7 +175,8 @@ func (p *packer) countInline(chunks []chunk) int {
 	return 0
 }
 
-// storedSlices finds slices that can be used again: those of tasks by their content, and those of outputs by the first in them.
+// storedSlices indexes the slices that can be reused: slices of tasks by their hash, and slices of outputs by their first
+// output.
 type storedSlices struct {
 	tasks   map[[sha256.Size]byte]string
 	outputs map[outputKey]outputSlice
@@ -198,8 +203,8 @@ func (p *packer) create(raw []byte) string {
 	return slice.Name
 }
 
-// ownedSlice returns a slice for a write that is conditional on the owner's resourceVersion. A write that is tried
-// again names its slices the same, and no later write does, so a slow deletion can never take a slice that is in use.
+// ownedSlice returns a slice whose name depends on its content and on the owner's resourceVersion. A write that is retried
+// gives the slice the same name, and no later write does. So a slow deletion can never remove a slice that is in use.
 func ownedSlice(owner *metav1.ObjectMeta, raw []byte) *v1alpha1.WorkflowSlice {
 	data := compress(raw)
 	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{

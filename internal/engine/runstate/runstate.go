@@ -34,14 +34,14 @@ type State struct {
 
 // content is what a slice holds. Users store these, so the format may only be added to.
 type content struct {
-	// Tasks follow those of the status, and of the slices before.
+	// Tasks continues the list of tasks from the status and from the earlier slices.
 	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
 	Outputs  []storedOutput         `json:"outputs,omitempty"`
 	Template *v1alpha1.WorkflowSpec `json:"template,omitempty"`
 	Attempts []v1alpha1.Attempt     `json:"attempts,omitempty"`
 	Storage  *taskpod.StorageRecord `json:"storage,omitempty"`
 
-	// sum is that of the JSON that it was read from.
+	// sum is the hash of the JSON that this content was decoded from.
 	sum [sha256.Size]byte
 }
 
@@ -51,7 +51,8 @@ type storedOutput struct {
 	Value string `json:"value"`
 }
 
-// attemptKey says whose an output is. A slice may still hold those of a task that has since run again.
+// attemptKey says which attempt an output belongs to. A slice may still hold the outputs of a task that has since run
+// again.
 type attemptKey struct {
 	Task       string `json:"task"`
 	Generation int64  `json:"generation"`
@@ -62,8 +63,8 @@ func keyOf(task *v1alpha1.TaskStatus) attemptKey {
 	return attemptKey{task.Name, task.Generation, task.Attempt}
 }
 
-// Load returns the State that a stored status stands for. get reads a slice, and its error is passed on.
-// It is called concurrently.
+// Load returns the State that a stored status and its slices hold. get reads one slice, and is called concurrently. Its
+// error is returned unchanged.
 func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) (State, Layout, error) {
 	state, layout := State{Status: *status}, Layout{}
 	if len(status.Slices) == 0 {
@@ -128,7 +129,7 @@ func readAll(names []string, get func(name string) (*v1alpha1.WorkflowSlice, err
 // ErrCorrupt is a slice that cannot be decoded.
 var ErrCorrupt = errors.New("a WorkflowSlice is damaged")
 
-// zippers are reused, since each takes a megabyte.
+// zippers is a pool of gzip writers. They are reused because each takes a megabyte.
 var zippers = sync.Pool{New: func() any {
 	zipper, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // The level is valid.
 	return zipper
@@ -158,14 +159,14 @@ type unzipper struct {
 var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
 
 func decode(data string) (c content, err error) {
-	const mostUnzipped = 64 << 20
+	const maxUnzippedBytes = 64 << 20
 	u := unzippers.Get().(*unzipper)
 	defer unzippers.Put(u)
 	if err := u.reader.Reset(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))); err != nil {
 		return c, err
 	}
 	u.raw.Reset()
-	if _, err := u.raw.ReadFrom(io.LimitReader(&u.reader, mostUnzipped)); err != nil {
+	if _, err := u.raw.ReadFrom(io.LimitReader(&u.reader, maxUnzippedBytes)); err != nil {
 		return c, err
 	}
 	c.sum, c.Tasks = sha256.Sum256(u.raw.Bytes()), make([]v1alpha1.TaskStatus, 0, bytes.Count(u.raw.Bytes(), []byte(`"phase":`)))

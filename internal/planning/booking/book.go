@@ -8,16 +8,17 @@ import (
 
 // strategy is one way to book a job.
 type strategy struct {
-	// keep books the job on the pools, and in the order, of the course that it has. solved takes the solver's pools.
+	// keep books the job with the pools and the order that it already has. useSoloPools takes the pools of its solo plan.
 	keep, useSoloPools bool
 	ordering           ordering
-	// slotPrice is what a pool's time is worth to other tasks, as if the pool were one slot.
+	// slotPrice discourages the use of each pool. It is what the pool's time is worth to other tasks, if the pool had one
+	// slot.
 	slotPrice [2]float64
-	// lookahead is the weight of the path ahead in the choice of a pool.
+	// lookahead is how much the longest path after a task counts when the task's pool is chosen.
 	lookahead float64
 }
 
-// calendars holds the calendars that a tenant's jobs are booked into, by pool.
+// calendars holds, for each pool, the two calendars that a job is booked into: the whole pool's and its tenant's.
 type calendars struct {
 	pool, tenant [2]calendar
 }
@@ -30,19 +31,19 @@ func (d *calendars) clone() calendars {
 type booker struct {
 	*job
 	*calendars
-	// own holds the job's own slots, which count tasks.
+	// own tracks the job's own slots setting, which counts tasks and not accelerators.
 	own  [2]calendar
 	work int
 }
 
-// book enters each of a job's tasks at the earliest time that it fits, and returns that course and its finish.
-// The diary must hold the tasks that have started.
-func (s *search) book(j *job, d *calendars, old *assigned, r strategy) (_ *assigned, makespan int64) {
+// book enters each of a job's tasks into the calendars at the earliest time that it fits. It returns the resulting
+// assignment and its makespan. The calendars must already hold the tasks that have started.
+func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPlan, makespan int64) {
 	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
 		b.own[pool] = newCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
 	}
-	c := &assigned{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
+	c := &jobPlan{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
 	var order []int32
 	if r.keep {
 		order = j.sortedBy(old.rank)
@@ -65,8 +66,8 @@ func (s *search) book(j *job, d *calendars, old *assigned, r strategy) (_ *assig
 	return c, makespan
 }
 
-// place chooses the pool and the start of task v. The course holds its parents' starts as their ranks.
-func (b *booker) place(v int32, c *assigned) (best placement.Pool, bestStart int64) {
+// place chooses the pool and the start of task v. c must hold the starts of v's parents as their ranks.
+func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
 	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
 		hasChoice := t.Time[pool.Other()] != placement.Unavailable
@@ -93,7 +94,7 @@ func (b *booker) place(v int32, c *assigned) (best placement.Pool, bestStart int
 	return best, bestStart
 }
 
-// slots returns the tightest bound on a pool, or 0.
+// slots returns the tightest of the limits on a pool's slots, or 0 if there is none.
 func (b *booker) slots(pool placement.Pool) (least int) {
 	for _, slots := range [3]int{b.pool[pool].slots, b.tenant[pool].slots, b.own[pool].slots} {
 		if slots > 0 && (least == 0 || slots < least) {
@@ -115,8 +116,9 @@ func (b *booker) earliest(pool placement.Pool, ready, length int64, width int) i
 	}
 }
 
-// appendSlotChanges appends what the job takes of a pool: its tasks at these starts or, with none, only those that have started.
-func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *assigned, start []int64, byWidth bool) []slotChange {
+// appendSlotChanges appends the times at which the job's tasks take and free a pool's slots. If start is nil, it covers
+// only the tasks that have already started.
+func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPlan, start []int64, byWidth bool) []slotChange {
 	for _, v := range j.relevant {
 		t, at, width := &j.tasks[v], int64(0), 1
 		if c.pools[v] != pool || t.Time[pool] == 0 || (start == nil && !t.Started) {
@@ -139,7 +141,8 @@ type allCalendars struct {
 	tenants [][2]calendar
 }
 
-// calendarsBefore returns what a plan's jobs before a turn take, and the started tasks of the rest.
+// calendarsBefore returns calendars that hold all tasks of the jobs before a position in the order, and only the started
+// tasks of the later jobs.
 func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 	d := allCalendars{tenants: make([][2]calendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {
@@ -149,7 +152,7 @@ func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 			if at >= position {
 				start = nil
 			}
-			byTenant[j.Tenant] = j.appendSlotChanges(byTenant[j.Tenant], pool, c.assignments[i], start, true)
+			byTenant[j.Tenant] = j.appendSlotChanges(byTenant[j.Tenant], pool, c.plans[i], start, true)
 		}
 		for t, changes := range byTenant {
 			slots := s.Tenants[t].Slots[pool]
@@ -167,7 +170,7 @@ func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 	return d
 }
 
-// fairShare returns the slots that a tenant gets while all want more.
+// fairShare returns how many of a pool's slots a tenant gets while every tenant wants more than it has.
 func (s *search) fairShare(tenant int, pool placement.Pool) int {
 	total, own := 0, &s.Tenants[tenant]
 	for _, t := range s.Tenants {

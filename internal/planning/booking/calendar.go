@@ -7,13 +7,13 @@ import (
 	"sort"
 )
 
-// calendar says how many of some slots are free at each time. One of no slots stands for no bound.
+// calendar says how many slots are free at each time. A calendar with 0 slots stands for no limit.
 type calendar struct {
 	slots int
 	// Each span lasts until the next begins, and the last has all the slots.
 	spans []span
-	// full has, for each power of two, a stretch in which no task of about that length could start. A calendar
-	// only fills, so later tasks skip it. That passes over a few gaps, and keeps a full calendar quick.
+	// full has, for each power of two, a stretch of time in which no task of about that length could start. A calendar
+	// only ever fills, so later searches skip that stretch. They may miss a few gaps, but stay quick on a full calendar.
 	full [64]struct{ from, to int64 }
 }
 
@@ -22,7 +22,7 @@ type span struct {
 	free int
 }
 
-// slotChange is slots being freed or, if negative, taken.
+// slotChange is a time at which slots are freed or, if the number is negative, taken.
 type slotChange struct {
 	at    int64
 	slots int
@@ -57,7 +57,8 @@ func (c *calendar) spanAt(t int64) int {
 	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
 }
 
-// earliest returns the first start from ready on with width slots free for so long, and the spans that it has looked at.
+// earliest returns the first start, at ready or later, from which width slots are free for the given length. work counts
+// the spans that it looked at.
 func (c *calendar) earliest(ready, length int64, width int) (start int64, work int) {
 	if c.slots == 0 {
 		return ready, 0
@@ -79,7 +80,7 @@ func (c *calendar) earliest(ready, length int64, width int) (start int64, work i
 	return start, work
 }
 
-// take returns the spans that it has touched.
+// take books width slots from start for the given length. work counts the spans that it touched.
 func (c *calendar) take(start, length int64, width int) (work int) {
 	if c.slots == 0 {
 		return 0
@@ -96,7 +97,7 @@ func (c *calendar) take(start, length int64, width int) (work int) {
 	return after - first + (len(c.spans)-first)/16
 }
 
-// splitAt returns the span that begins at t, which it makes if need be.
+// splitAt returns the index of the span that begins at t. It splits a span in two if there is no such span yet.
 func (c *calendar) splitAt(t int64) int {
 	i := c.spanAt(t)
 	if c.spans[i].from < t {

@@ -8,10 +8,10 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// job is a Job prepared for many bookings.
+// job is a Job with the tables that make booking it many times quick.
 type job struct {
 	*Job
-	// first is the number of its task 0 among all jobs' tasks.
+	// first is the index of this job's first task in a list of all jobs' tasks.
 	first             int
 	tasks             []placement.Task
 	parents, children [][]link
@@ -19,16 +19,16 @@ type job struct {
 	relevant []int32
 	// tail is the least time from a task's start on each pool to the job's end.
 	tail [][2]int64
-	// priorityClass counts the higher priorities among its tenant's jobs.
+	// priorityClass is the number of distinct priorities above this job's, among its tenant's jobs.
 	priorityClass int
-	// path is the job's length on unbounded pools, and area the share of the pools' time that it needs.
+	// path is the job's makespan on pools with no limit. area is the least time for which it would occupy the whole pools.
 	path, area int64
 	wide       bool
 	price      [2]float64
-	// maxCost is what it would cost at most.
+	// maxCost is the job's cost with every task on its costlier pool.
 	maxCost float64
 
-	current *assigned
+	current *jobPlan
 	orders  map[ordering][]int32
 }
 
@@ -62,7 +62,7 @@ func compile(p *Workload) []*job {
 		// This keeps the sum of all jobs' times within an int64.
 		j.buildGraph(math.MaxInt64 / 8 / int64(total))
 		j.measure(p.Slots)
-		j.current = j.assignmentOn(j.Pools, j.Rank)
+		j.current = j.jobPlanOn(j.Pools, j.Rank)
 		jobs[i], first = j, first+len(j.tasks)
 	}
 	return jobs
@@ -125,7 +125,8 @@ func (j *job) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
-// clampQueueOffset returns the allowed Yield that is nearest to x. Only a wide job has 0, so that it wins ties.
+// clampQueueOffset returns the allowed QueueOffset that is nearest to x. Only a job with a wide task gets 0, so that it
+// wins ties.
 func (j *job) clampQueueOffset(x int64) int64 {
 	if j.wide {
 		return 0
@@ -133,23 +134,25 @@ func (j *job) clampQueueOffset(x int64) int64 {
 	return max(min(x, max(j.path, j.area)), 1)
 }
 
-// assigned is a job's pools and ranks. It never changes, so plans can share it.
-type assigned struct {
+// jobPlan has the pool and the rank of each of a job's tasks. It never changes, so candidates can share it.
+type jobPlan struct {
 	pools []placement.Pool
 	rank  []int64
-	// strategy makes a like course around other bookings.
+	// strategy is how this jobPlan was made. The search reuses it when the jobs around this job change.
 	strategy strategy
-	// penalty is the factor by which the job's finish counts more, for its cost and for leaving the given pools.
+	// penalty multiplies the job's finish in the score. It grows with the job's cost, and if the job leaves its current
+	// pools.
 	penalty  float64
 	slotTime [2]float64
 }
 
-// The cost counts for no more than a change does, so a job never gives up time in order to be cheaper.
+// costPenalty is no larger than changePenalty, so a job never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// assignmentOn mends pools that have been closed since, and ranks that put a task before its parent.
-func (j *job) assignmentOn(pools []placement.Pool, rank []int64) *assigned {
-	c := &assigned{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: strategy{keep: true}}
+// jobPlanOn returns the jobPlan with these pools and ranks. It corrects a pool that a task can no longer use, and a rank
+// that puts a task before its parent.
+func (j *job) jobPlanOn(pools []placement.Pool, rank []int64) *jobPlan {
+	c := &jobPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: strategy{keep: true}}
 	for v, pool := range pools {
 		if j.tasks[v].Time[pool] == placement.Unavailable {
 			c.pools[v] = pool.Other()
@@ -164,7 +167,7 @@ func (j *job) assignmentOn(pools []placement.Pool, rank []int64) *assigned {
 	return c
 }
 
-func (j *job) computePenalty(c *assigned) {
+func (j *job) computePenalty(c *jobPlan) {
 	cost, changed := 0.0, false
 	for _, v := range j.relevant {
 		pool := c.pools[v]
@@ -176,17 +179,19 @@ func (j *job) computePenalty(c *assigned) {
 	}
 }
 
-// weightedFinish is a finish as the search counts it. Nothing is gained by beating the target.
-func (j *job) weightedFinish(c *assigned, finish int64) float64 {
+// weightedFinish returns a job's finish as the score counts it. A finish before the job's targetMakespan counts as the
+// target.
+func (j *job) weightedFinish(c *jobPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
-// ordering is a way to measure the path ahead of a task: at its least, or with this share of it on pool B.
+// ordering says how to measure the longest path after a task. A value from 0 to 1 is the share of that path that is taken
+// to run on pool B. byLeastPath takes each task's best pool.
 type ordering float64
 
 const byLeastPath ordering = -1
 
-// ordered returns the live tasks, longest path ahead first.
+// ordered returns the relevant tasks, those with the longest path after them first.
 func (j *job) ordered(o ordering) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
@@ -208,7 +213,8 @@ func (j *job) ordered(o ordering) []int32 {
 	return j.orders[o]
 }
 
-// sortedBy keeps parents first, if no parent's key is above its child's.
+// sortedBy returns the relevant tasks in the order of their keys. Parents come first, as long as no parent's key is above
+// its child's.
 func (j *job) sortedBy(key []int64) []int32 {
 	order := make([]int32, len(j.relevant))
 	for i := range order {

@@ -12,9 +12,9 @@ import (
 // combinedWork is all jobs as one dispatch.Work. Only the tasks' pools and ranks differ from one candidate to the next.
 type combinedWork struct {
 	dispatch.Work
-	// origins has the job and the number of each task in the Work.
+	// origins gives, for each task of the Work, its job and its index in that job.
 	origins []taskOrigin
-	// idOf is indexed by a task's number among all jobs'.
+	// idOf is the reverse of origins: it maps an index among all jobs' tasks to a task of the Work.
 	idOf []int32
 	// poolSlots and tenantSlots are empty where there is no bound.
 	poolSlots   [2][]dispatch.Resource
@@ -52,13 +52,13 @@ func (s *search) newCombinedWork() *combinedWork {
 func (s *search) play(c *candidate) {
 	b := s.combined
 	for id, live := range b.origins {
-		t, assigned, task := &b.Tasks[id], c.assignments[live.job], &s.jobs[live.job].tasks[live.task]
+		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
 		pool := assigned.pools[live.task]
 		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], optionOf(live.job, pool), int32(task.Width[pool])
 	}
 	b.Children = func(id int32, visit func(int32, int64)) {
 		live := b.origins[id]
-		j, pools := s.jobs[live.job], c.assignments[live.job].pools
+		j, pools := s.jobs[live.job], c.plans[live.job].pools
 		for i := range j.children[live.task] {
 			a := &j.children[live.task][i]
 			visit(b.idOf[j.first+int(a.task)], a.between(pools[live.task], pools[a.task]))
@@ -79,15 +79,16 @@ func (s *search) play(c *candidate) {
 	}
 }
 
-// fairPicker gives out slots as package capacity does: to the tenant that holds least for its weight, and there
-// to the job whose turn it is. It leaves out the rules for tasks that wait for long or fill in before a wide one.
+// fairPicker gives out slots as package capacity does. A slot goes to the tenant that holds least for its weight, and
+// within that tenant to the first job in the order. It leaves out capacity's rules for starved Workflows, and for filling
+// the gap before a wide task.
 type fairPicker struct {
 	*search
 	queue *dispatch.Queue
-	// order has the job of each turn, and positionOf the turn of each job.
+	// order lists the jobs in the order in which they get slots, and positionOf gives each job's index in order.
 	order      []int
 	positionOf []int32
-	// listed says, for each option, whether its job is among its tenant's turns for that pool.
+	// listed says, for each dispatch.Option, whether its job is in its tenant's readyJobs for that pool.
 	listed  []bool
 	tenants []tenantState
 }
@@ -113,7 +114,7 @@ func (p *fairPicker) Start(id int32, now int64) {
 	p.queue.Start(id, now)
 	_, tenant, pool := p.locate(id)
 	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.combined.Tasks[id].Width), now
-	// An item that has got its turn may have tasks for the other pool too.
+	// The task's item now holds a permit, which may have released the item's tasks on the other pool.
 	if p.combined.Tasks[id].Group != 0 {
 		p.markJobReady(id, now)
 	}
@@ -126,7 +127,7 @@ func (p *fairPicker) End(id int32, now int64) {
 	p.markJobReady(id, now)
 }
 
-// markJobReady enters a task's job among its tenant's turns, for each pool on which the job has a ready task.
+// markJobReady adds a task's job to its tenant's readyJobs, for each pool on which the job has a ready task.
 func (p *fairPicker) markJobReady(id int32, now int64) {
 	job, tenant, _ := p.locate(id)
 	for pool := range placement.Pool(2) {
@@ -145,7 +146,7 @@ func (p *fairPicker) Next(now int64) (int32, bool) {
 	if foundOnA && !p.jobs[p.combined.origins[onA].job].Problem.LimitsParallelism() {
 		return onA, true
 	}
-	// The two pools compete only for one job's own parallelism, which goes by rank.
+	// Tasks on different pools compete only for their job's own parallelism, which goes to the lower rank.
 	onB, foundOnB := p.nextOn(placement.B, now)
 	if !foundOnA || (foundOnB && p.combined.origins[onA].job == p.combined.origins[onB].job &&
 		cmp.Or(cmp.Compare(p.combined.Tasks[onB].Rank, p.combined.Tasks[onA].Rank), cmp.Compare(onB, onA)) < 0) {
@@ -182,15 +183,15 @@ func (p *fairPicker) firstOf(tenant int, pool placement.Pool) (id int32, found b
 	return 0, false
 }
 
-// TenantUsage is a tenant's claim to the next free slot.
+// TenantUsage is what decides which tenant gets the next free slot.
 type TenantUsage struct {
 	Weight, Held int
-	// Waited is the time that it has had a task waiting, since it last got a slot.
+	// Waited is how long the tenant has had a task waiting since it last got a slot.
 	Waited int64
 }
 
-// Before puts first the tenant that holds least for its weight. The wait breaks ties, so that weights
-// count over time even where there are fewer slots than tenants.
+// Before reports whether this tenant goes before the other. The tenant that holds least for its weight does. The wait
+// breaks ties, so that weights count over time even where there are fewer slots than tenants.
 func (s TenantUsage) Before(other TenantUsage) bool {
 	return cmp.Or(cmp.Compare(s.Held*other.Weight, other.Held*s.Weight),
 		cmp.Compare(float64(other.Waited)*float64(other.Weight), float64(s.Waited)*float64(s.Weight)), cmp.Compare(other.Weight, s.Weight)) < 0

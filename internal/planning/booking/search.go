@@ -22,16 +22,17 @@ type search struct {
 	budget   int
 }
 
-// candidate is a plan. Its slices are indexed by job, unless they say otherwise.
+// candidate is one plan for all jobs. Its slices are indexed by job, unless their comments say otherwise.
 type candidate struct {
-	offset      []int64
-	assignments []*assigned
-	// order has the job of each turn.
+	offset []int64
+	plans  []*jobPlan
+	// order lists the jobs in the order in which they get slots.
 	order []int
-	// split books each tenant into its fair share, in place of all into the whole pools.
+	// split is true if each tenant is booked into its own fair share of the slots, and not all tenants into the whole
+	// pools.
 	split bool
 
-	// start is indexed by a task's number among all jobs'.
+	// start is indexed by a task's index among all jobs' tasks, and finish by job.
 	start, finish []int64
 	// waited is true if any task waits for a slot.
 	waited bool
@@ -49,11 +50,11 @@ func (s *search) run() {
 		if j.New {
 			offset = j.area
 		}
-		current.offset, current.assignments = append(current.offset, j.clampQueueOffset(offset)), append(current.assignments, j.current)
-		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.assignmentOn(j.SoloPools, j.Rank).pools)
+		current.offset, current.plans = append(current.offset, j.clampQueueOffset(offset)), append(current.plans, j.current)
+		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.jobPlanOn(j.SoloPools, j.Rank).pools)
 	}
 	s.sort(current)
-	// Jobs that each have their own best plan, and never meet, cannot do better.
+	// If every job has its solo plan and no task waits for a slot, no plan is better.
 	if s.keepIfBest(current); !current.waited && onSoloPools && !s.InputsChanged {
 		return
 	}
@@ -68,7 +69,8 @@ func (s *search) hasBudget(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
-// construct books the new jobs around the others, and then all of them in a few orders.
+// construct makes the first candidates. It books the new jobs around the others, and then books all jobs afresh in a few
+// orders.
 func (s *search) construct() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
@@ -112,7 +114,7 @@ func (s *search) usualStrategies() []strategy {
 	}
 }
 
-// heftOrdering weighs the pools by their slots.
+// heftOrdering returns the ordering that weighs each pool by its number of slots, as HEFT does.
 func (s *search) heftOrdering() ordering {
 	if min(s.Slots[0], s.Slots[1]) == 0 {
 		return 0
@@ -120,7 +122,7 @@ func (s *search) heftOrdering() ordering {
 	return ordering(s.Slots[placement.B]) / ordering(s.Slots[0]+s.Slots[1])
 }
 
-// mutate tries one random change: another turn for a job, or another way to book it.
+// mutate tries one random change to the best candidate: another position for a job, or another strategy for it.
 func (s *search) mutate() {
 	c, n := s.best.clone(), len(s.jobs)
 	from := s.random.IntN(n)
@@ -129,7 +131,7 @@ func (s *search) mutate() {
 		to := (from + 1 + int(s.logUniform(1, float64(n))-1)*(1-2*s.random.IntN(2)) + 2*n) % n
 		j, other := s.jobs[chosen], c.order[to]
 		c.offset[chosen] = j.clampQueueOffset(s.jobs[other].Arrival + c.offset[other] + int64(cmp.Compare(to, from)) - j.Arrival)
-		// A job that cannot yield so long may be overtaken all the same.
+		// The chosen job's offset may be at its limit, so the other job's offset is lowered as well.
 		if to > from {
 			c.offset[other] = s.jobs[other].clampQueueOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
 		}
@@ -141,14 +143,14 @@ func (s *search) mutate() {
 	}
 	s.rebook(c, from, end, s.random.Float64(), func(i int) []strategy {
 		if i == chosen {
-			return []strategy{s.mutateStrategy(c.assignments[i].strategy, len(s.jobs[i].relevant))}
+			return []strategy{s.mutateStrategy(c.plans[i].strategy, len(s.jobs[i].relevant))}
 		}
-		return []strategy{c.assignments[i].strategy}
+		return []strategy{c.plans[i].strategy}
 	})
 	s.keepIfBest(c)
 }
 
-// mutateStrategy returns a recipe near r, or a wholly new one.
+// mutateStrategy returns a strategy that is close to r, or a wholly new one.
 func (s *search) mutateStrategy(r strategy, tasks int) strategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
 		scale := s.logUniform(0.2, 2*float64(tasks+len(s.jobs)))
@@ -162,13 +164,13 @@ func (s *search) logUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
-// rebook books the jobs of some turns again, each by the best of its recipes. care is how much of a job's
-// time on a pool is taken to delay each job after it.
+// rebook books again the jobs at the positions from from to end, each with the best of its strategies. delayWeight is the
+// share of a job's time on a pool that is assumed to delay each later job.
 func (s *search) rebook(c *candidate, from, end int, delayWeight float64, strategies func(job int) []strategy) {
 	all := s.calendarsBefore(c, from)
 	for position := from; position < end; position++ {
 		i := c.order[position]
-		j, old, least := s.jobs[i], c.assignments[i], math.Inf(1)
+		j, old, least := s.jobs[i], c.plans[i], math.Inf(1)
 		before := calendars{all.pool, all.tenants[j.Tenant]}
 		for _, r := range strategies(i) {
 			d := before.clone()
@@ -181,14 +183,14 @@ func (s *search) rebook(c *candidate, from, end int, delayWeight float64, strate
 				}
 			}
 			if score < least {
-				least, c.assignments[i], all.pool, all.tenants[j.Tenant] = score, assigned, d.pool, d.tenant
+				least, c.plans[i], all.pool, all.tenants[j.Tenant] = score, assigned, d.pool, d.tenant
 			}
 		}
 	}
 }
 
 func (c *candidate) clone() *candidate {
-	return &candidate{offset: slices.Clone(c.offset), assignments: slices.Clone(c.assignments), order: slices.Clone(c.order), split: c.split, start: c.start}
+	return &candidate{offset: slices.Clone(c.offset), plans: slices.Clone(c.plans), order: slices.Clone(c.order), split: c.split, start: c.start}
 }
 
 func (s *search) sort(c *candidate) {
@@ -209,15 +211,15 @@ func (s *search) keepIfBest(c *candidate) {
 	}
 }
 
-// scoreOf adds up the logarithms of the tenants' mean finishes, by their weights. So a tenant gains nothing by the size
-// or the number of its jobs. A lower priority counts a tenth as much, and each job counts a little for itself, so
-// that a small one is not made to wait for long for a large one's sake.
+// scoreOf returns the weighted sum of the logarithms of the tenants' mean finishes. Lower is better. With logarithms, a
+// tenant gains nothing from having larger or more jobs. Each lower priority counts a tenth as much. Each job's own finish
+// also counts a little, so that a small job does not wait long for a large job's sake.
 func (s *search) scoreOf(c *candidate) (score float64) {
 	const classes, ownShare = 4, 0.1
 	type group struct{ jobs, finishes, logs float64 }
 	groups := make([][classes]group, len(s.Tenants))
 	for i, j := range s.jobs {
-		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.weightedFinish(c.assignments[i], c.finish[i])
+		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.weightedFinish(c.plans[i], c.finish[i])
 		g.jobs, g.finishes, g.logs = g.jobs+1, g.finishes+worth, g.logs+math.Log(worth)
 	}
 	scarcer := placement.B

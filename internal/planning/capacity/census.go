@@ -20,14 +20,14 @@ import (
 // Amount is what something has or takes of each pool's resource: millicores for A, and accelerators for B.
 type Amount [2]int64
 
-// Node is all that the census needs of one.
+// Node is what the Census keeps of a Kubernetes node.
 type Node struct {
 	Allocatable Amount
-	// InPool says which pools it is in, and Open on which of them it takes new pods.
+	// InPool says which pools the node is in. Open says on which of those it accepts new pods.
 	InPool, Open [2]bool
 }
 
-// NodeOf reads a node.
+// NodeOf returns what the Census needs of a node.
 func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 	n := Node{Allocatable: amountOf(node.Status.Allocatable)}
 	ready := slices.ContainsFunc(node.Status.Conditions, func(c corev1.NodeCondition) bool {
@@ -52,8 +52,8 @@ func amountOf(list corev1.ResourceList) Amount {
 	return Amount{list.Cpu().MilliValue(), int64(pools.Accelerators(list))}
 }
 
-// Census works out the Supply of the pools with auto, from the nodes and the pods that are not tasks.
-// It is safe for concurrent use.
+// Census works out the Supply of each pool that has `slots: auto`, from the nodes and from the pods that are not tasks. It
+// is safe for concurrent use.
 type Census struct {
 	pools pools.Pools
 
@@ -73,7 +73,7 @@ func NewCensus(nodePools pools.Pools) *Census {
 	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]Amount{}}
 }
 
-// SetNode records a node, and reports whether that has changed anything. The zero Node is one that is gone.
+// SetNode records a node, and reports whether that has changed anything. The zero Node removes the node.
 func (c *Census) SetNode(name string, node Node) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -84,7 +84,8 @@ func (c *Census) SetNode(name string, node Node) (changed bool) {
 	return changed
 }
 
-// SetPod is SetNode for what somebody else's pod takes of a node. One that takes nothing is gone.
+// SetPod records what a pod that is not a task requests of its node, and reports whether that has changed anything. A zero
+// Amount removes the pod.
 func (c *Census) SetPod(uid types.UID, node string, takes Amount) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -107,12 +108,12 @@ func (c *Census) SetPod(uid types.UID, node string, takes Amount) (changed bool)
 	return true
 }
 
-// Supply returns what a pool has.
+// Supply returns the slots that a pool has now.
 func (c *Census) Supply(pool placement.Pool) Supply {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p, slot := c.pools[dag.PoolName(pool)], int64(1)
-	// A slot of pool A is the CPU that the pool gives a pod.
+	// One slot of pool A is the amount of CPU that the pool gives each pod by default.
 	if pool == placement.A {
 		resources := c.pools[v1alpha1.PoolA].Resources
 		slot = cmp.Or(resources.Requests.Cpu().MilliValue(), resources.Limits.Cpu().MilliValue(), 1000)
@@ -128,7 +129,8 @@ func (c *Census) Supply(pool placement.Pool) Supply {
 			s.Nodes[name], s.Slots, s.HeldByOthers, all = true, s.Slots+free, s.HeldByOthers+size-free, all+size
 		}
 	}
-	// Only a pod that waits makes an autoscaler add a node, so the pool counts as scaled out already.
+	// An autoscaler adds a node only for a pod that waits, so a pool with maxSlots counts as having all those slots
+	// already.
 	if ceiling := p.Ceiling(); ceiling > 0 {
 		s.Slots, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.HeldByOthers), nil, all < ceiling
 		if s.Widest = min(s.Widest, ceiling); s.Growing {

@@ -10,8 +10,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// The slots of a wide pod may be spread over several nodes. The pool then drains: no other pod starts until a node
-// is free for it. That idles the pool, so it stops at any sign that the pod lacks something else.
+// The free slots that a wide pod was granted may be spread over several nodes, so that no node fits the pod. The pool then
+// drains: no other pod starts until one node has room. Draining leaves the pool idle, so it stops at any sign that the pod
+// lacks something other than accelerators.
 
 // schedulerBackoff is how long the scheduler gets to place a pod once the pool is empty.
 const schedulerBackoff = 30 * time.Second
@@ -28,7 +29,8 @@ func (q *queue) drainsFor(a *account, h *holding) bool {
 // insufficient matches the scheduler's count of the nodes that lack a resource (FitError in pkg/scheduler/framework).
 var insufficient = regexp.MustCompile(`(\d+) Insufficient ([\w./-]*\w)`)
 
-// lacksOnlyAccelerators is false if some node has the accelerators for a pod, and lacks another resource.
+// lacksOnlyAccelerators reads the scheduler's message about an unschedulable pod. It reports false if some node has enough
+// accelerators but lacks another resource.
 func lacksOnlyAccelerators(message string) bool {
 	var accelerators, others int
 	for _, match := range insufficient.FindAllStringSubmatch(message, -1) {

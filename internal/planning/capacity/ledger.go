@@ -24,35 +24,38 @@ import (
 // Request is what a Workflow asks for.
 type Request struct {
 	Priority int32
-	// Arrival is when its run began. Only that of the first Claim counts.
+	// Arrival is when the Workflow's run began. The ledger keeps the value from the first Request that has Work.
 	Arrival time.Time
-	// Ready are its ready tasks on shared pools, in its own order. A task is wanted until its pod is seen.
+	// Ready lists the Workflow's ready tasks on shared pools, in the Workflow's own order. A task stays listed until its
+	// pod is seen.
 	Ready []ReadyTask
-	// Backlog counts those that are left out of Wants, being too far behind to get a slot or a place.
+	// Backlog counts the ready tasks that are left out of Ready, because they are too far back to get a slot or a
+	// position.
 	Backlog [2]Backlog
-	// Work is nil while the Workflow has no plan of its own. The last one then stands.
+	// Work is what the run has left to do. If it is nil, the ledger keeps the Work that it was last given.
 	Work *RemainingWork
 }
 
 // Backlog is a number of ready tasks, and the slots that they need.
 type Backlog struct{ Tasks, Slots int }
 
-// ReadyTask is a task that needs only slots.
+// ReadyTask is a task that needs only the slots of a shared pool in order to start.
 type ReadyTask struct {
 	Attempt  naming.Attempt
 	Pool     placement.Pool
 	Width    int
 	Duration time.Duration
-	// Since is when it became ready. StartAt is when it should get its slots, or zero.
+	// Since is when the task became ready. StartAt is when its booking has it start, or zero.
 	Since, StartAt time.Time
 }
 
 // Allocation is the ledger's answer to a Workflow.
 type Allocation struct {
 	Limits [2]plan.PoolLimit
-	// Positions has the Wants that are granted, and the first of those that wait.
+	// Positions has the ready tasks that have been granted slots, and the first MaxPositions of those that wait.
 	Positions map[naming.Attempt]Position
-	// Contended is true for a pool if other Workflows wait for it, and are not being held back for a wide pod.
+	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots.
+	// It is false while the pool drains.
 	Contended [2]bool
 	// Booking is nil until the Workflow has been planned along with the others.
 	Booking *Booking
@@ -72,7 +75,7 @@ func (a *Allocation) HasNewsSince(earlier *Allocation) bool {
 	return false
 }
 
-// Position is a Want's place in its pool's queue.
+// Position says whether a ready task has its slots, and otherwise how many tasks are ahead of it.
 type Position struct {
 	Pool    placement.Pool
 	Granted bool
@@ -91,14 +94,14 @@ type Pod struct {
 	Message            string
 }
 
-// Supply is what a pool has.
+// Supply is the slots that a pool has.
 type Supply struct {
 	Slots int
-	// Widest is the most that one pod can get.
+	// Widest is the most slots that one pod can get.
 	Widest int
-	// HeldByOthers is what pods that are not tasks take, beside Slots.
+	// HeldByOthers is the number of slots that pods other than tasks take. Slots does not include them.
 	HeldByOthers int
-	// Nodes, unless nil, are those that Slots counts. A pod on any other takes none of them.
+	// Nodes, unless it is nil, names the nodes that Slots counts. A pod on any other node takes none of those slots.
 	Nodes map[string]bool
 	// Growing is true if an autoscaler may add nodes.
 	Growing bool
@@ -107,7 +110,8 @@ type Supply struct {
 // LongestWithoutNode is how long a pod that no node fits may keep its slots from others.
 const LongestWithoutNode = 10 * time.Minute
 
-// Ledger is safe for concurrent use. Its methods return the Workflows that should decide again.
+// Ledger gives out the slots of the shared pools. It is safe for concurrent use. A method that returns Workflows returns
+// those that should decide again.
 type Ledger struct {
 	pools [2]*pools.Pool
 
@@ -125,7 +129,7 @@ type Ledger struct {
 // account is what one Workflow holds and waits for.
 type account struct {
 	key types.NamespacedName
-	// number orders the accounts that tie.
+	// number breaks ties between accounts: the older account goes first.
 	number   int
 	priority int32
 	arrival  time.Time
@@ -135,24 +139,26 @@ type account struct {
 	holdings map[naming.Attempt]holding
 	waiting  [2][]ReadyTask
 	backlog  [2]Backlog
-	// waitingSince is the earliest Since among waiting, as it was last reported.
+	// waitingSince is when the longest waiting task on each pool became ready. servedAt is when the Workflow last got a
+	// slot there.
 	waitingSince, servedAt [2]time.Time
-	// yieldedAt is when it last gave up a pod that no node fitted.
+	// yieldedAt is when the Workflow last gave up a pod that no node fitted.
 	yieldedAt [2]time.Time
 }
 
-// holding is the slots of a pod or, while pod is nil, of a granted Want.
+// holding is the slots that one pod holds. While pod is nil, it is a grant to a task whose pod has not been seen yet.
 type holding struct {
 	pool  placement.Pool
 	width int
-	// endsAt is zero if the slots were granted by another process.
+	// endsAt is when the task is expected to end. It is zero if an earlier leader granted the slots.
 	endsAt time.Time
 	pod    *Pod
-	// drainedAt is when the pool was first empty of other pods while it drained for this one.
+	// drainedAt is when the pool, while draining for this pod, first had no other pods on its nodes.
 	drainedAt time.Time
 }
 
-// NewLedger returns a ledger in which nobody holds anything. A pool with auto has no slots until SetSupply.
+// NewLedger returns a ledger in which nobody holds anything. A pool with `slots: auto` has no slots until SetSupply is
+// called.
 func NewLedger(nodePools pools.Pools) *Ledger {
 	l := &Ledger{
 		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
@@ -166,7 +172,7 @@ func NewLedger(nodePools pools.Pools) *Ledger {
 	return l
 }
 
-// SetSupply changes what a pool has. Nothing that holds slots loses them.
+// SetSupply changes a pool's slots. A task that holds slots keeps them, even if the pool now has fewer.
 func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -186,8 +192,8 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	return affected
 }
 
-// Report replaces all that is known of a Workflow. pods are all that go by its name, whoever owns them.
-// claim is nil if it wants nothing and has nothing to plan.
+// Report replaces all that the ledger knows of a Workflow. pods must include every pod that carries the Workflow's name,
+// whoever owns it. request is nil if the Workflow wants no slots and has no work left.
 func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -217,7 +223,7 @@ func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
 		if !l.pools[pod.Pool].Shared() {
 			continue
 		}
-		// An orphan and its replacement are the same attempt.
+		// An orphan and the pod that replaces it have the same attempt, so the second gets a key of its own.
 		id := pod.Attempt
 		for _, taken := a.holdings[id]; taken; _, taken = a.holdings[id] {
 			id.Transfer += "'"
@@ -237,7 +243,7 @@ func (a *account) updateReady(tasks []ReadyTask, old map[naming.Attempt]holding)
 			a.holdings[task.Attempt] = h
 			continue
 		}
-		// A pod of an earlier Workflow of this name has to go first.
+		// A pod of a deleted Workflow with the same name still has this attempt, and must end first.
 		if _, taken := a.holdings[task.Attempt]; taken {
 			continue
 		}
@@ -261,7 +267,7 @@ func (l *Ledger) closeAccount(closed *account) {
 
 func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
-// Allocation returns where a Workflow stands.
+// Allocation returns a Workflow's limits, grants, positions in the queue and booking.
 func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()

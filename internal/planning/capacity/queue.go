@@ -13,8 +13,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// starvationLimit is how long a Workflow may be passed over before it goes first in its namespace, whatever its
-// priority. It is also how long one that has given up a pod with no node goes last.
+// starvationLimit is how long a Workflow may get no slot before it goes first in its namespace, whatever its priority. It
+// is also how long a Workflow goes last after giving up a pod that no node fitted.
 const starvationLimit = time.Hour
 
 // MaxPositions is how many of a Workflow's waiting tasks on a pool are told their place.
@@ -28,24 +28,24 @@ type queue struct {
 	free int
 	// tenants are the namespaces with tasks that wait, by name.
 	tenants []*tenant
-	// draining is true while no pod may start, so that a node comes free for a wide one. empty is true if
-	// only pods with no node are left.
+	// draining is true while no pod may start, so that a node comes free for a wide pod. empty is true if no pod of the
+	// pool has a node.
 	draining, empty bool
 	granted         []types.NamespacedName
-	// reserved is nil unless the task whose turn it is needs more slots than are free.
+	// reserved is nil unless the first task in the queue needs more slots than are free.
 	reserved *reservation
 }
 
 type tenant struct {
 	booking.TenantUsage
 	name string
-	// maxSlots is its cap, or else the pool's slots. widest is the most that one of its tasks can get just now.
+	// maxSlots is the most slots that the namespace may hold. widest is the most that one of its tasks can get just now.
 	maxSlots, widest int
-	// accounts are those with tasks that wait, in turn.
+	// accounts has the namespace's Workflows that have waiting tasks, in the order in which they get slots.
 	accounts []*account
 }
 
-// reservation is when a wide task can start, and how many slots it will leave.
+// reservation says when enough slots will be free for a wide task, and how many slots will then be spare.
 type reservation struct {
 	at    time.Time
 	spare int
@@ -131,14 +131,15 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 	return granted
 }
 
-// cursor is how far a tenant's waiting tasks have been looked at.
+// cursor marks how far a pass over one tenant's waiting tasks has come.
 type cursor struct {
 	*tenant
 	left []*account
 	next int
 }
 
-// serve goes through the waiting tasks in turn: those of the Workflows that have lately given way, or the others.
+// serve grants free slots to waiting tasks in order. With yielded it serves only the Workflows that have recently given up
+// a pod, and otherwise only the others.
 func (q *queue) serve(yielded bool) {
 	var cursors []*cursor
 	for _, t := range q.tenants {
@@ -161,7 +162,7 @@ func (q *queue) serve(yielded bool) {
 		switch task := &c.left[0].waiting[q.pool][c.next]; {
 		case task.Width > c.widest:
 			c.next++
-		// The namespace's later tasks wait too, or they would keep a wide one out for good.
+		// The namespace's later tasks wait too. Otherwise narrow tasks could keep a wide task from ever starting.
 		case c.Held+task.Width > c.maxSlots:
 			c.left = nil
 		case task.Width > q.free:
@@ -179,7 +180,8 @@ func (q *queue) serve(yielded bool) {
 	}
 }
 
-// reserve works out when so many slots will be free. A pod that is overdue, or whose end is not known, may end at once.
+// reserve works out when width slots will be free. A pod that is overdue, or whose end is not known, is assumed to end at
+// once.
 func (q *queue) reserve(width int) *reservation {
 	var holdings []holding
 	for _, a := range q.accounts {
@@ -200,7 +202,7 @@ func (q *queue) reserve(width int) *reservation {
 	return r
 }
 
-// admits reports whether a task can start without delaying the wide one.
+// admits reports whether a task can start now without delaying the wide task that has the reservation.
 func (r *reservation) admits(task *ReadyTask, now time.Time) bool {
 	return task.Width <= r.spare || !now.Add(task.Duration).After(r.at)
 }
@@ -209,7 +211,7 @@ func (q *queue) grant(c *cursor) {
 	a := c.left[0]
 	tasks := a.waiting[q.pool]
 	task := tasks[c.next]
-	// Moving those before it is quick, since it is nearly always the first.
+	// Remove the task by shifting the tasks before it. That is quick, since it is nearly always the first.
 	copy(tasks[1:], tasks[:c.next])
 	a.waiting[q.pool] = tasks[1:]
 	a.holdings[task.Attempt] = holding{pool: q.pool, width: task.Width, endsAt: q.now.Add(task.Duration)}
@@ -218,7 +220,7 @@ func (q *queue) grant(c *cursor) {
 	q.granted = append(q.granted, a.key)
 }
 
-// addPositions adds the first of an account's waiting tasks, each with the number of tasks that go before it.
+// addPositions adds up to MaxPositions of an account's waiting tasks, each with the number of tasks that are ahead of it.
 func (q *queue) addPositions(own *account, positions map[naming.Attempt]Position) {
 	// Each tenant's tasks are taken in the order in which slots would go to them, if none were given back.
 	cursors := make([]*cursor, len(q.tenants))

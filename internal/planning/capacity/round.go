@@ -18,13 +18,13 @@ import (
 type RemainingWork struct {
 	// Key identifies the graph, and the run's own plan for it.
 	Key string
-	// Whole has widths. Its tasks number everything below.
+	// Whole is the problem of the whole run, with widths. The slices below are indexed by its tasks.
 	Whole plan.Problem
-	// Progress is as it was At that time, when the run had gone on for Elapsed.
+	// Progress is each task's progress at the time At, when the run had gone on for Elapsed.
 	Progress []plan.Progress
 	At       time.Time
 	Elapsed  time.Duration
-	// Pools and Rank are what the run intends, and Solved the pools that it would take if it were alone.
+	// Pools and Rank are what the run now intends. SoloPools has the pools that it would take if it were alone.
 	Pools, SoloPools []placement.Pool
 	Rank             []int64
 	// Drifted is the Booking that the run no longer keeps to, or nil.
@@ -33,15 +33,15 @@ type RemainingWork struct {
 	Unplaceable int
 }
 
-// Booking is a Workflow's part of the plan for all.
+// Booking is one Workflow's part of the plan for all Workflows.
 type Booking struct {
 	booking.Schedule
-	// Key is that of the Demand, and At is the Booking's time 0.
+	// Key is the Key of the RemainingWork that was planned. At is the moment from which the Booking's times count.
 	Key string
 	At  time.Time
 }
 
-// effort says how much effort the next Round needs. Zero means that none is due.
+// effort says how thorough the next Round must be. Zero means that no Round is due.
 type effort int
 
 const (
@@ -72,7 +72,7 @@ func (l *Ledger) updateWork(a *account, request *Request) {
 	a.priority, a.work = request.Priority, d
 }
 
-// Round is one planning of all Workflows. It takes long, so it works on a copy.
+// Round is the input of one plan for all Workflows. Planning takes long, so a Round is a copy that needs no lock.
 type Round struct {
 	at      time.Time
 	problem booking.Workload
@@ -93,7 +93,7 @@ func (l *Ledger) RoundDue() bool {
 	return l.nextEffort != 0
 }
 
-// NextRound returns nil if the plan for all still holds.
+// NextRound returns the Round to plan next, or nil if the current plan for all Workflows still holds.
 func (l *Ledger) NextRound(now time.Time) *Round {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -159,13 +159,15 @@ func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.Namespace
 	return affected
 }
 
-// differsFrom is false if a Workflow may as well learn of the Booking with its next decision.
+// differsFrom reports whether a Booking has changed enough to wake its Workflow: in a pool, or in its finish by more than
+// a tenth.
 func (b *Booking) differsFrom(last *Booking) bool {
 	shift := b.At.Sub(last.At) + time.Duration(b.Makespan-last.Makespan)
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// remaining returns what is left at a later time. A task that is overdue is taken to be overdue by as much again.
+// remaining returns the problem that is left at a later time. A task that is ten minutes overdue is assumed to need ten
+// more minutes.
 func (d *RemainingWork) remaining(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {

@@ -18,7 +18,8 @@ import (
 // Source says where an estimate came from.
 type Source uint8
 
-// The sources. None is for a pool that the task cannot use, and OtherPool takes the duration there.
+// The sources of an estimate. None is for a pool that the task cannot use. OtherPool copies the duration from the task's
+// other pool.
 const (
 	None Source = iota
 	Typed
@@ -34,7 +35,7 @@ func (s Source) String() string {
 // Estimate is what a task is expected to take on one pool.
 type Estimate struct {
 	Source Source
-	// Startup is the pool's, and no part of Duration.
+	// Duration is the task's own time. Startup is the time that the pool needs to start the task's pod.
 	Duration, Startup time.Duration
 	// Spread is the standard deviation of Duration, as a share of it.
 	Spread float64
@@ -42,7 +43,7 @@ type Estimate struct {
 	Model *history.Model
 }
 
-// Time returns the whole time as the solver takes it.
+// Time returns Startup plus Duration in nanoseconds, or placement.Unavailable.
 func (e *Estimate) Time() int64 {
 	if e.Source == None {
 		return placement.Unavailable
@@ -64,12 +65,13 @@ func (e *Estimate) SpreadOfTime() float64 {
 // Task holds a task's estimates.
 type Task struct {
 	On [2]Estimate
-	// Size is 0 if it has none. UsualSize is true if it is not known yet, and so is taken from the history.
+	// Size is the task's size, or 0 if it has none. UsualSize is true if the real size is not known yet, and Size is the
+	// history's median.
 	Size      int64
 	UsualSize bool
 }
 
-// Estimates are those of one graph at one moment.
+// Estimates holds the estimates for the tasks of one graph.
 type Estimates struct {
 	*Estimator
 	graph    *expand.Graph
@@ -78,7 +80,8 @@ type Estimates struct {
 	partReaders map[[2]string]int64
 }
 
-// Of returns the estimates for a graph. statuses are nil before a run, and otherwise lined up with the graph.
+// Of returns the estimates for a graph. statuses is nil before a run, and otherwise has the graph's listed tasks in the
+// same order.
 func (e *Estimator) Of(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
 	return &Estimates{Estimator: e, graph: g, statuses: statuses}
 }
@@ -143,7 +146,7 @@ func (e *Estimates) Task(i int) (t Task) {
 		case on.Source != Guessed:
 		case other.Source == Typed || other.Source == Learned:
 			on.Source, on.Duration, on.Spread = OtherPool, other.Duration, other.Spread
-		// Between two guesses, a moment of startup is no reason to take the dearer pool.
+		// If both durations are guesses, a slightly quicker startup must not draw the task to the costlier pool.
 		case other.Source == Guessed:
 			on.Startup = max(on.Startup, other.Startup)
 		}
@@ -151,7 +154,7 @@ func (e *Estimates) Task(i int) (t Task) {
 	return t
 }
 
-// Problem returns that of a run that has not begun.
+// Problem returns the problem of the whole run, with the estimated durations.
 func (e *Estimates) Problem() plan.Problem {
 	g := e.graph
 	p := plan.Whole(g)
@@ -183,7 +186,8 @@ func (e *Estimates) Problem() plan.Problem {
 	return p
 }
 
-// runsBeforeTrial is how many runs may pass with no cheap occasion for a trial. So all is known by the fourth.
+// runsBeforeTrial is how many runs may pass without a trial that fits into slack. The next run makes the trial in any
+// case, so by the fourth run both pools are measured.
 const runsBeforeTrial = 2
 
 func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
@@ -201,7 +205,7 @@ func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
 			u.When = plan.Now
 		case on == OtherPool:
 			u.When = plan.InSlack | plan.OnOneItem
-		// Of two pools of which nothing is known, the plan takes the cheaper.
+		// If neither pool has been measured, the plan takes the cheaper pool, so the costlier pool is the one to try.
 		case on == Guessed && pool == e.costlierPool():
 			u.When = plan.OnOneItem
 		default:
@@ -222,8 +226,8 @@ func (e *Estimates) costlierPool() placement.Pool {
 	return placement.B
 }
 
-// Basis says which durations a plan is about, or is empty if they are just the typed ones. assumptions are
-// the graph's, and what the plan guesses of tasks of which nothing is known.
+// Basis describes the durations that a plan rests on. It is empty if they are simply the typed durations. assumptions
+// lists the graph's own assumptions, and the guesses for tasks that have never been measured.
 func (e *Estimates) Basis() (durations string, assumptions []string) {
 	g := e.graph
 	if assumptions = slices.Clip(g.Assumptions); !g.Learns && g.Spread == 0 {

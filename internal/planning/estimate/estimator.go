@@ -1,5 +1,5 @@
-// Package estimate gives each task of a graph the durations to plan with: those that a history and the
-// run itself have measured, else those that were typed, else a guess.
+// Package estimate gives each task of a graph the durations to plan with. It prefers what the history and the run itself
+// have measured, then what the user typed, and last a guess.
 package estimate
 
 import (
@@ -20,10 +20,10 @@ import (
 // maxOwnSamples is how many of the run's latest samples of a task count.
 const maxOwnSamples = 32
 
-// Estimator holds a history as it was when a run read it, and what the run has measured since. All of
-// that can be worked out again from the two. It is not safe for concurrent use.
+// Estimator holds a history as it was when a run read it, and what the run has measured since. After a restart it is
+// rebuilt from the history and the run's status. It is not safe for concurrent use.
 type Estimator struct {
-	// Name is that of the history, or empty if the run has none.
+	// Name is the history's name, or is empty if the run has no history.
 	Name string
 
 	stored   history.Index
@@ -42,13 +42,13 @@ type observation struct {
 
 // series is a history.Series with its model, which is nil while it is out of date.
 type series struct {
-	// earlier are the samples of other runs, and own the latest of this one.
+	// earlier has the samples of other runs, and own has this run's latest samples.
 	earlier, own []v1alpha1.Sample
 	failedTrial  bool
 	model        *history.Model
-	// earlierRuns counts those that the history has.
+	// earlierRuns counts the runs that the samples in earlier come from.
 	earlierRuns int
-	// produced is the size of a task's files the last time.
+	// produced is the total size of the task's files in the latest sample.
 	produced int64
 	bySize   map[int64]time.Duration
 }
@@ -61,12 +61,13 @@ func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
 // Measured returns all that Observe has found, oldest first. The list only ever grows.
 func (e *Estimator) Measured() []history.Measurement { return slices.Clip(e.measured) }
 
-// Observe takes in what the statuses of these listed tasks show of their attempts and transfers since the run started.
+// Observe measures the attempts and transfers of these tasks that have ended since the run started. It measures each only
+// once.
 func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks []int) {
 	if startedAt == nil {
 		return
 	}
-	// The start of a run identifies it even after a restore from a backup.
+	// The run is identified by its start time, which, unlike its UID, survives a restore from a backup.
 	run := dag.Hash(workflow, strconv.FormatInt(startedAt.UnixMicro(), 10))[:8]
 	for _, i := range tasks {
 		task := &e.statuses[i]
@@ -158,7 +159,8 @@ func (e *Estimator) fittedSeries(key history.Series) *series {
 	}
 	samples := slices.Clone(s.earlier)
 	s.earlierRuns = history.CountRuns(samples)
-	// For the rest of this run, each of its items counts as much as a whole earlier run.
+	// Without its ID, each of this run's samples counts as much as a whole earlier run. So a fan-out learns from its own
+	// first items.
 	for _, own := range s.own {
 		own.ID = ""
 		samples = append(samples, own)

@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// size returns the size of task i: its own, else the bytes that it consumes. It is 0 while that is not known.
+// size returns the size field of task i, or else the bytes that the task consumes. It is 0 while that is not known.
 func (e *Estimates) size(i int) (bytes int64) {
 	task := &e.graph.Tasks[i]
 	if task.Spec.Size != nil {
@@ -21,7 +21,8 @@ func (e *Estimates) size(i int) (bytes int64) {
 	for _, consumption := range task.Consumes {
 		for _, file := range consumption.Files {
 			whole := e.bytesOf(file.FileRef)
-			// Only the store knows the size of a part, so each is taken for an equal share.
+			// Only the store knows the size of a subPath, so the tasks that read one are assumed to share the file
+			// equally.
 			if consumption.SubPath != "" {
 				whole /= e.countPartReaders(file.FileRef)
 			}
@@ -71,7 +72,7 @@ func (e *Estimates) TransferTime(bytes int64, from placement.Pool) time.Duration
 	return 0
 }
 
-// edges returns the graph's, with the time of a transfer on each that files cross. A typed delay runs meanwhile.
+// edges returns the graph's edges. Where files cross an edge, its delay is at least the time that their transfer takes.
 func (e *Estimates) edges() []placement.Edge {
 	g := e.graph
 	if e.TransferTime(1, placement.A) == 0 {
@@ -95,7 +96,8 @@ func (e *Estimates) edges() []placement.Edge {
 	return edges
 }
 
-// carriesFiles takes a task whose values are not known yet to read the files of all its parents.
+// carriesFiles reports whether an edge's child reads a file of its parent. A child whose values are not known yet is
+// assumed to.
 func (e *Estimates) carriesFiles(edge *placement.Edge) bool {
 	parent, child := &e.graph.Tasks[edge.From], &e.graph.Tasks[edge.To]
 	if len(parent.Spec.Produces) == 0 || len(child.Spec.Consumes) == 0 {

@@ -12,7 +12,8 @@ import (
 // Growth says how a task's duration is taken to grow with its size while only one size has been measured.
 type Growth float64
 
-// A size that a user gives stands for the work. The bytes that a task reads may or may not.
+// A size that the user gives is assumed to be proportional to the work. The bytes that a task reads are only weak evidence
+// of the work.
 const (
 	WithWork  Growth = 1
 	WithBytes Growth = 0.5
@@ -29,7 +30,8 @@ func (m *Model) At(size int64, growth Growth) time.Duration {
 	return d
 }
 
-// knotsOf merges the points of each size.
+// knotsOf returns one point for each distinct size, smallest first. These are the points between which estimates are
+// interpolated.
 func knotsOf(points []point) (knots []point) {
 	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
 	for len(sorted) > 0 {
@@ -43,7 +45,8 @@ func knotsOf(points []point) (knots []point) {
 	return knots
 }
 
-// midmean is the mean of the middle half. Unlike a median, it sees between times that were cut to whole seconds.
+// midmean returns the mean of the middle half of the values. Unlike a median, it can fall between times that were cut to
+// whole seconds.
 func midmean(values []float64) (mean float64) {
 	slices.Sort(values)
 	cut := (len(values) + 1) / 4
@@ -53,8 +56,8 @@ func midmean(values []float64) (mean float64) {
 	return mean
 }
 
-// predict averages two estimates. Interpolation follows every bend but also all the noise, and a line
-// through the nearest knots does neither.
+// predict returns the seconds for a size, as the mean of two estimates. Interpolation follows the curve's bends but also
+// its noise. A straight line through the nearest knots ignores both.
 func predict(knots []point, size float64, growth Growth) float64 {
 	const inLine, mostPull = 6, 1.2
 	switch {
@@ -72,7 +75,8 @@ func predict(knots []point, size float64, growth Growth) float64 {
 	return (near + min(max(lineAt(nearest(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
 }
 
-// interpolate goes on past the ends along a chord that is long enough not to be all noise.
+// interpolate returns the seconds for a size between two knots. Beyond the last knot it extrapolates, with a slope from
+// two knots that are far enough apart not to be mostly noise.
 func interpolate(knots []point, size float64) float64 {
 	const chord = 4
 	slope := func(a, b point) float64 { return (b.seconds - a.seconds) / (b.size - a.size) }
@@ -92,7 +96,8 @@ func interpolate(knots []point, size float64) float64 {
 	return end.seconds + min(max(slope(end, inwards[far]), 0), end.seconds/end.size)*(size-end.size)
 }
 
-// lineAt fits a line by Siegel's repeated medians, which half the points cannot move.
+// lineAt fits a line to the points and returns its value at a size. It uses Siegel's repeated medians, which tolerate up
+// to half the points being outliers.
 func lineAt(points []point, size float64) float64 {
 	const leastApart = 1.1
 	var slopes []float64

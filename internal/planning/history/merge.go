@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// maxSamples is for each task and pool.
+	// maxSamples is how many samples a history keeps for each task and pool.
 	maxSamples = 32
 	// minSamplesPerRun is how many samples a run keeps however many runs there are. A fan-out's items would
 	// otherwise push all other runs out.
@@ -19,10 +19,10 @@ const (
 	maxBytes         = 1000 << 10
 )
 
-// Subject is what a Measurement is of.
+// Subject says what a Measurement has measured.
 type Subject uint8
 
-// The subjects. The Pool of a Transfer is the one that the data left, and a FailedTrial has no Sample.
+// The subjects. A Transfer's Pool is the pool that the data left. A FailedTrial has no Sample.
 const (
 	Duration Subject = iota
 	Startup
@@ -30,7 +30,7 @@ const (
 	FailedTrial
 )
 
-// Series names a list of samples. Entry is empty unless it is a task's.
+// Series names one list of samples in a history. Entry is the task's name there, and is empty for startups and transfers.
 type Series struct {
 	Subject Subject
 	Entry   string
@@ -111,7 +111,8 @@ func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 	fitSizeLimit(spec)
 }
 
-// insert keeps samples in order of time, and leaves those that have none where they are.
+// insert adds a sample in order of time, unless a sample with its ID is there already. Samples with no time stay where
+// they are.
 func insert(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
 	if slices.ContainsFunc(list, func(old v1alpha1.Sample) bool { return old.ID == s.ID }) {
 		return list
@@ -123,9 +124,10 @@ func insert(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
 	return slices.Insert(list, i, s)
 }
 
-// dropExcessSamples drops the oldest sample of the run with the most or, once all are within their share, the oldest of all.
-func dropExcessSamples(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
-	for len(list) > most {
+// dropExcessSamples shortens a list to the given length. It drops the oldest sample of the run that has the most. Once no
+// run has more than minSamplesPerRun, it drops the oldest sample of all.
+func dropExcessSamples(list []v1alpha1.Sample, limit int) []v1alpha1.Sample {
+	for len(list) > limit {
 		counts := map[string]int{}
 		for _, s := range list {
 			counts[runOf(s)]++
@@ -143,11 +145,12 @@ func dropExcessSamples(list []v1alpha1.Sample, most int) []v1alpha1.Sample {
 // fitSizeLimit makes a history fit one object: first with fewer samples of each task, and then without the
 // tasks that were measured longest ago.
 func fitSizeLimit(spec *v1alpha1.DurationHistorySpec) {
-	for most := maxSamples; most > 0 && sizeOf(spec) > maxBytes; most = most * 3 / 4 {
+	for limit := maxSamples; limit > 0 && sizeOf(spec) > maxBytes; limit = limit * 3 / 4 {
 		for i := range spec.Tasks {
 			entry := &spec.Tasks[i]
-			// A task's second sample on its only pool is what makes the other's trial due.
-			keep := most
+			// A task that was measured on only one pool keeps twice as many samples, because two runs' samples make the
+			// other pool's trial due.
+			keep := limit
 			if len(entry.A) == 0 || len(entry.B) == 0 {
 				keep *= 2
 			}

@@ -1,8 +1,8 @@
 // Package history turns measurements into estimates, and keeps a DurationHistory within its bounds.
 //
-// A task is taken to need more time for more work, and not much more than in proportion. Samples that
-// break that rule against their neighbours are freaks and are left out, unless they have become the rule.
-// An estimate interpolates between the rest.
+// The model assumes that a larger size never takes less time, and takes at most about proportionally more. A sample that
+// contradicts its neighbours in that is an outlier and is left out, unless several runs in a row agree with it. Estimates
+// are interpolated between the remaining samples.
 package history
 
 import (
@@ -19,13 +19,14 @@ import (
 const (
 	// runsToConfirmChange is how many runs in a row must agree before older samples are forgotten.
 	runsToConfirmChange = 3
-	// A run has changed, or is a freak, if it is off by these ratios and by more than the usual noise.
+	// A sample counts as a change, or as an outlier, if it is off by at least these ratios and by more than the usual
+	// noise.
 	minChangeRatio, minOutlierRatio = 1.1, 1.5
 	// sameSizeRatio is the ratio within which sizes count as one.
 	sameSizeRatio = 1.005
 )
 
-// point is a sample in numbers. A size of 0 is none.
+// point is a parsed sample. A size of 0 means that the sample has none.
 type point struct {
 	size, seconds float64
 	run           string
@@ -33,10 +34,11 @@ type point struct {
 
 // Model estimates the duration of one task on one pool. The zero Model knows nothing.
 type Model struct {
-	// Samples and Runs count what it rests on, and Ignored the freaks and the samples from before a change.
+	// Samples and Runs count the samples that the Model uses and the runs that they come from. Ignored counts the
+	// outliers, and the samples from before a lasting change.
 	Samples, Runs, Ignored int
-	// Spread is the standard deviation of its errors as a share of the duration. It is negative if there
-	// are too few samples to tell.
+	// Spread is the standard deviation of the Model's errors, as a share of the duration. It is negative if there are too
+	// few samples to tell.
 	Spread float64
 	// UsualSize is 0 if the samples have no size.
 	UsualSize int64
@@ -61,7 +63,8 @@ func Fit(samples []v1alpha1.Sample) Model {
 // Known reports whether the Model has any sample.
 func (m *Model) Known() bool { return m.Samples > 0 }
 
-// pointsOf drops the samples that have no size or, if those are most, all sizes.
+// pointsOf parses samples. If at least half have a size, it drops the samples that have none. Otherwise it ignores all
+// sizes.
 func pointsOf(samples []v1alpha1.Sample) (points []point) {
 	for _, s := range samples {
 		if d, err := time.ParseDuration(string(s.Duration)); err == nil && d >= 0 && d <= dag.LongestSample {
@@ -77,7 +80,8 @@ func pointsOf(samples []v1alpha1.Sample) (points []point) {
 	return points
 }
 
-// runOf returns "" for a sample that somebody has written, which then counts as a run of its own.
+// runOf returns the run that a sample comes from. It returns "" for a sample that was written by hand, which counts as a
+// run of its own.
 func runOf(s v1alpha1.Sample) string {
 	run, _, _ := strings.Cut(s.ID, "-")
 	return run
@@ -96,10 +100,11 @@ func countRuns(points []point) (runs int) {
 	return runs
 }
 
-// distance is how far apart two points' sizes are.
+// distance returns the absolute logarithm of the ratio of two points' sizes.
 func distance(a, b point) float64 { return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1))) }
 
-// excess returns by how much, as a logarithm, p is slower (above 0) or faster than its size explains, given other.
+// excess returns how much slower p is than other, beyond what their difference in size can explain. The result is a
+// logarithm, and is negative if p is faster.
 func excess(p, other point) float64 {
 	const steepest = 1.2
 	growth, slower := steepest*math.Log(max(p.size, 1)/max(other.size, 1)), math.Log(p.seconds/other.seconds)
@@ -114,27 +119,28 @@ func nearest(points []point, p point, count int) []point {
 	return sorted[:min(count, len(sorted))]
 }
 
-// deviation is p's excess over its neighbours. Each run has one vote among them, so that a freak run of
-// a fan-out cannot vouch for itself.
+// deviation returns the median excess of p over its nearest neighbours in size. Only one neighbour from each run counts,
+// so that the many items of one unusual run cannot confirm each other.
 func deviation(p point, others []point) float64 {
 	const voters = 3
 	var votes []float64
 	voted := map[string]bool{}
 	near := nearest(others, p, len(others))
 	for _, other := range near {
-		// Where many have just this size, they all vote.
+		// All runs that have a sample of exactly this size count, even beyond the usual number of neighbours.
 		if !voted[other.run] && (len(votes) < voters || distance(other, p) < math.Log(sameSizeRatio)) {
 			votes, voted[other.run] = append(votes, excess(p, other)), other.run != ""
 		}
 	}
-	// Of two votes, both must find it odd.
+	// With only two neighbours, p deviates only if it differs from both in the same direction.
 	if len(votes) == 2 {
 		return median(append(votes, 0))
 	}
 	return median(votes)
 }
 
-// noiseOf estimates the standard deviation from each point and its nearest elder, which a change hardly affects.
+// noiseOf estimates the standard deviation of the samples. It compares each point with the nearest earlier point, so a
+// lasting change hardly affects the result.
 func noiseOf(points []point) float64 {
 	const leastPoints = 5
 	if len(points) < leastPoints {
@@ -144,12 +150,14 @@ func noiseOf(points []point) float64 {
 	for i := 1; i < len(points); i++ {
 		steps = append(steps, math.Abs(excess(points[i], nearest(points[:i], points[i], 1)[0])))
 	}
-	// The steps across a change may be half of all. A third of the differences of two normal draws are within 0.61 standard deviations.
+	// Up to half of the steps may span a lasting change, so the lowest third is used. For normal noise, a third of the
+	// differences between two draws are within 0.61 standard deviations.
 	slices.Sort(steps)
 	return steps[len(steps)/3] / 0.61
 }
 
-// sinceLastChange drops all before the last streak of runs that were off in one direction.
+// sinceLastChange returns the points from the last lasting change on. A lasting change is a streak of runs that are all
+// off in one direction.
 func sinceLastChange(points []point, threshold float64) []point {
 	first, streakFrom, direction := 0, 1, 0.0
 	for i := 1; i < len(points); i++ {
@@ -172,7 +180,8 @@ func sinceLastChange(points []point, threshold float64) []point {
 	return points[first:]
 }
 
-// withoutOutliers needs three points to tell which is the odd one.
+// withoutOutliers drops the points that deviate by more than threshold. With fewer than three points it cannot tell which
+// is the outlier, and keeps all.
 func withoutOutliers(points []point, threshold float64) []point {
 	var kept []point
 	for i, p := range points {
@@ -186,7 +195,7 @@ func withoutOutliers(points []point, threshold float64) []point {
 	return kept
 }
 
-// spreadOf predicts each point from the others.
+// spreadOf returns the Model's Spread, which it measures by predicting each point from all the others.
 func spreadOf(points []point) float64 {
 	if len(points) < 2 || (len(points) == 2 && distance(points[0], points[1]) > math.Log(sameSizeRatio)) {
 		return -1
@@ -208,7 +217,7 @@ func collect(points []point, of func(point) float64) []float64 {
 	return values
 }
 
-// median sorts its argument.
+// median returns the median of the values, and sorts them in place.
 func median(values []float64) float64 {
 	if len(values) == 0 {
 		return 0

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Forecast returns how long p takes when run as the controller runs it: each task on the given
-// pool, and each free slot or turn taken at once by the ready task with the lowest rank.
+// Forecast returns how long p takes when it is run as the controller runs it. Each task is on the given pool, and each
+// free slot or permit goes at once to the ready task with the lowest rank.
 func Forecast(p Problem, pools []placement.Pool, rank []int64) time.Duration {
 	return time.Duration(newScheduler(&p).play(pools, rank).Makespan)
 }
@@ -26,12 +26,13 @@ func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (plac
 	return s.play(pools, s.longestPathFirst(pools)), nil
 }
 
-// LimitsParallelism reports whether the problem has a bound that the solver does not know.
+// LimitsParallelism reports whether the run, a fan-out or a graph has a parallelism. The solver knows only the pools'
+// slots.
 func (p *Problem) LimitsParallelism() bool {
 	return p.Settings.Parallelism > 0 || len(p.GroupLimits.Limits) > 0
 }
 
-// scheduler plays placements of one Problem.
+// scheduler plays placements of one Problem with package dispatch.
 type scheduler struct {
 	*Problem
 	work dispatch.Work
@@ -99,7 +100,7 @@ func delayOf(e placement.Edge, pools []placement.Pool) int64 {
 	return e.Delay[pools[e.From]]
 }
 
-// longestPathFirst returns ranks for a placement.
+// longestPathFirst returns ranks that put first the task with the longest path after it.
 func (s *scheduler) longestPathFirst(pools []placement.Pool) []int64 {
 	rank := make([]int64, len(s.Tasks))
 	for _, task := range slices.Backward(s.parentsFirst()) {
@@ -122,7 +123,7 @@ func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedul
 			visit(int32(e.To), delayOf(e, pools))
 		}
 	}
-	// The edges form a DAG, and no item waits for another that needs the same turn, so every task starts.
+	// The edges form a DAG, and no item waits for another item that needs the same permit, so every task starts.
 	result, _ := dispatch.Play(context.Background(), w, dispatch.NewQueue(w), out.Start)
 	out.Makespan = result.Makespan
 	for i, pool := range pools {

@@ -25,7 +25,7 @@ type Problem struct {
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
-	// widened is true if Alone has made the problem harder than it is.
+	// widened is true if Alone has widened tasks, so that a lower bound for this problem may not hold for the real one.
 	widened bool
 }
 
@@ -87,10 +87,12 @@ func (p *Problem) options() placement.Options {
 	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
 }
 
-// Cost returns what a schedule of this problem costs: by the prices, else its seconds on pool B.
+// Cost returns what a schedule of this problem costs at the pools' prices. With no prices, it returns the seconds on pool
+// B.
 func (p *Plan) Cost(s placement.Schedule) float64 { return CostOf(&p.Problem.Settings, s.Busy) }
 
-// CostOf returns what so much time on each pool costs: by the prices, else the seconds on pool B.
+// CostOf returns what the given time on each pool costs at the pools' prices. With no prices, it returns the seconds on
+// pool B.
 func CostOf(settings *dag.Settings, busy [2]int64) float64 {
 	onA, onB := time.Duration(busy[placement.A]), time.Duration(busy[placement.B])
 	if !settings.Priced {
@@ -99,7 +101,8 @@ func CostOf(settings *dag.Settings, busy [2]int64) float64 {
 	return onA.Hours()*settings.PricePerHour[placement.A] + onB.Hours()*settings.PricePerHour[placement.B]
 }
 
-// TargetMet says whether the plan meets targetMakespan: with a spread, in nine runs of ten. It is nil if there is no target.
+// TargetMet says whether the plan meets targetMakespan. With a spread, it must do so in nine runs of ten. It returns nil
+// if there is no target.
 func (p *Plan) TargetMet() *bool {
 	target := p.Problem.Settings.TargetMakespan
 	switch {

@@ -11,8 +11,9 @@ import (
 // solveForRun returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
 // tasks and edges.
 //
-// The solver's own schedule may be neither. It knows no parallelism but that of one pool, and it may keep a slot
-// idle, which the controller never does. So its placement is only the first candidate, and each is judged by playing it.
+// The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle, which
+// the controller never does. So the solver's placement is only the first candidate, and each candidate is scored by
+// playing it.
 func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
 	solved, err := p.solveWithItemOrder(ctx, graph, opts)
@@ -47,7 +48,7 @@ func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts 
 	return solved, nil
 }
 
-// solveWithItemOrder asks the solver, with the items of each fan-out taking turns in their order.
+// solveWithItemOrder calls the solver with extra edges that make the items of each limited fan-out run in their order.
 func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	if len(p.GroupLimits.Edges) == 0 {
 		return placement.Solve(ctx, graph, opts)
@@ -61,7 +62,7 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*2/3)
 		defer cancel()
 	}
-	// Its bound does not hold for a run, which gives a free turn to any item.
+	// The solver's lower bound does not hold for a real run, which gives a free permit to any item.
 	opts.Progress = nil
 	solved, err := placement.Solve(ctx, ordered, opts)
 	solved.LowerBound = 0
@@ -75,7 +76,8 @@ type search struct {
 	best   placement.Schedule
 }
 
-// keepIfBetter keeps a schedule that is sooner or, if both are as soon as is wanted, cheaper.
+// keepIfBetter keeps a schedule if it finishes sooner than the best one. If both finish at once, or both meet the target,
+// it keeps the cheaper.
 func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
 	cost, bestCost := CostOf(&s.Settings, candidate.Busy), CostOf(&s.Settings, s.best.Busy)

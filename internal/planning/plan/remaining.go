@@ -20,22 +20,22 @@ const (
 	Dropped
 )
 
-// Progress is one task's part in a run under way.
+// Progress says how far one task of a run has come.
 type Progress struct {
 	Stage Stage
 	// Pool is where a Started or Done task is.
 	Pool placement.Pool
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.
 	Elapsed time.Duration
-	// Ran is true if the task has had a pod, so that its item has a turn.
+	// Ran is true if the task has had a pod. Its item then holds a permit.
 	Ran bool
-	// Avoid marks the pools that an Open task must keep off if it can.
+	// Avoid marks the pools that a NotStarted task must not use, unless it has no other pool.
 	Avoid [2]bool
 }
 
-// Remaining returns the problem of finishing a run that began elapsed ago. Its time 0 is now: a
-// task that has started is tied to its pool for the time it has left, and one that is done takes
-// no time but still has what is left of its delays.
+// Remaining returns the problem of finishing a run that began elapsed ago. The problem's time 0 is now. A task that has
+// started is tied to its pool for the time that it has left. A task that is done takes no time, but its edges keep what is
+// left of their delays.
 func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Problem {
 	p := whole
 	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.remaining(progress)
@@ -56,7 +56,7 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 		p.Edges = append(p.Edges, edge)
 	}
 	if p.Settings.TargetMakespan > 0 {
-		// A target that has passed must stay a target that no plan meets, not become none.
+		// A target that has passed becomes one nanosecond, because 0 would mean no target.
 		p.Settings.TargetMakespan = max(p.Settings.TargetMakespan-elapsed, 1)
 	}
 	return p

@@ -12,15 +12,17 @@ import (
 // reviewTimeLimit is for the solver. A review that takes longer would be out of date.
 const reviewTimeLimit = 250 * time.Millisecond
 
-// Review asks what the rest of a run should do, now that it knows more. Its Problem has Noise.
+// Review asks whether the tasks that have not started should change pools, given how the run has gone so far. Its Problem
+// must have Noise.
 type Review struct {
 	Problem Problem
-	// Pools and Start are what the run would do otherwise.
+	// Pools and Start are what the run will do if the review changes nothing.
 	Pools []placement.Pool
 	Start []int64
 	// Goal is zero if the run has none yet.
 	Goal risk.Goal
-	// Solve asks the solver too. That takes longer, but finds changes that need many tasks to move together.
+	// Solve makes the review run the solver too. That takes longer, but finds changes that need many tasks to move
+	// together.
 	Solve bool
 }
 
@@ -35,7 +37,7 @@ func (r *Review) Quick() bool {
 	return open+len(r.Problem.Edges)/4 <= map[bool]int{false: 200, true: 40}[r.Solve]
 }
 
-// Run answers the review. Only a clear gain changes what the run would do.
+// Run carries out the review. It changes the run's pools only for a clear gain.
 func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	p := r.Problem.WithoutUnknownPools()
 	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, Goal: r.Goal}
@@ -67,7 +69,7 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	return o, nil
 }
 
-// goalFor makes up for the Goal that a restart has lost, or that a plan with no spread never had.
+// goalFor makes a Goal for a run that has none, either because a restart has lost it or because its plan had no spread.
 func (p *Problem) goalFor(o *Outlook) risk.Goal {
 	finishes := p.finishes(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
@@ -87,7 +89,7 @@ func (p *Problem) solveFor(ctx context.Context, goal risk.Goal) (placement.Resul
 	return p.solveWithItemOrder(ctx, graph, opts)
 }
 
-// score is a placement's mean finish with its cost added, as package risk has it.
+// score returns a placement's mean finish plus its cost at the Goal's rate. Package risk uses the same score.
 func (p *Problem) score(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
 	finishes, price := p.finishes(pools, rank, reviewEffort), p.risk().Price
 	for _, finish := range finishes {

@@ -31,8 +31,9 @@ func placeByRules(tasks []placement.Task) (rules [3][]placement.Pool) {
 	return rules
 }
 
-// PlaceByRules places the tasks by their times in p, in the order of Rules.All. A task that lacks a measured or typed
-// time on one of its pools stays where own has it, so that no saving is claimed against a guess.
+// PlaceByRules returns the placements of the three rules of thumb, in the order of Rules.All. own is the placement that
+// they are compared with. A task whose time on one pool is only a guess keeps its pool from own, so that no saving is
+// claimed against a guess.
 func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
 	rules := placeByRules(p.Tasks)
 	for _, task := range p.Unmeasured {
@@ -45,9 +46,9 @@ func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
 	return rules
 }
 
-// FollowRules schedules the rules' placements on graph, which has the problem's tasks and edges. own is the plan or
-// the run that they are compared with. A rule that places every task as own does is own: the comparison is of
-// placements, and not of the order in which tasks get slots.
+// FollowRules schedules the rules' placements on graph, which has the problem's tasks and edges. own is the plan or the
+// run that they are compared with. A rule that places every task as own does gets own's schedule, so that only the
+// placements are compared and not the order of tasks.
 func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.Pool, own placement.Schedule) (rules Rules, err error) {
 	for i, rule := range rules.All() {
 		if *rule = own; !p.placesAlike(placements[i], own.Pools) {
@@ -59,7 +60,7 @@ func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.
 	return rules, nil
 }
 
-// placesAlike ignores the tasks that take no time, such as joins.
+// placesAlike reports whether two placements put every task that takes time on the same pool.
 func (p *Problem) placesAlike(a, b []placement.Pool) bool {
 	for i, task := range p.Tasks {
 		if a[i] != b[i] && slices.Max(task.Time[:]) > 0 {

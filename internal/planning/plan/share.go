@@ -10,11 +10,11 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// PoolLimit is what a pool that all Workflows share could give one of them, if no other wanted any.
+// PoolLimit is the most that a shared pool could give one Workflow, if no other Workflow wanted any of it.
 type PoolLimit struct {
-	// Shared is false for a pool with no bound.
+	// Shared is false for a pool whose slots have no limit.
 	Shared bool
-	// Slots is the most that the Workflow can hold, and Widest the most that one task can, as things stand.
+	// Slots is the most slots that the Workflow can hold now, and Widest is the most that one of its tasks can.
 	Slots, Widest int
 }
 
@@ -46,8 +46,9 @@ func (p Problem) FirstTooWide(limits [2]PoolLimit) (task int, found bool) {
 	return task, task >= 0
 }
 
-// WithinLimits takes from each task a pool that has no room for it, if the other has. A task that fits nowhere is
-// planned as if it just did, since there may be room by the time that it is ready.
+// WithinLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
+// enough. A task that fits neither pool is narrowed until it fits, since a pool may have grown by the time that the task
+// is ready.
 func (p Problem) WithinLimits(limits [2]PoolLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
@@ -66,8 +67,9 @@ func (p Problem) WithinLimits(limits [2]PoolLimit) Problem {
 
 // Alone returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
 //
-// The solver takes one bound for each pool, but a Workflow's own slots count tasks and the shared ones count
-// accelerators. Where both matter, narrow tasks are widened until no more fit than its own slots allow.
+// The solver takes only one limit for each pool. But a Workflow's own slots count tasks, and shared slots count
+// accelerators. Where both limits matter, narrow tasks are widened until no more of them fit into the shared slots than
+// the Workflow's own slots allow.
 func (p Problem) Alone(limits [2]PoolLimit) Problem {
 	p = p.WithinLimits(limits)
 	for pool, own := range p.Settings.Slots {
@@ -106,8 +108,8 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 	return err
 }
 
-// AsBooked returns the plan as it goes among other Workflows. Its bound is still that of a run that is alone. What the
-// others add to its finish is added to that of each rule too.
+// AsBooked returns the plan with the pools and times of a booking. The lower bound stays that of a run that is alone. The
+// delay that other Workflows cause is also added to each rule of thumb.
 func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
 	booked := *p
 	booked.Schedule = placement.Schedule{Pools: pools, Start: start, Finish: finish}

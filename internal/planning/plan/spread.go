@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// targetQuantile is the share of scenarios that a plan is to finish within its target. It is above the nine in ten
-// that are promised, because the scenarios are only a sample.
+// targetQuantile is the share of scenarios in which a plan must meet its target. It is above the nine in ten that are
+// promised, because the scenarios are only a sample.
 const targetQuantile = 0.96
 
 // Outlook is what a plan or a review expects of a run whose durations are uncertain. Its time 0 is the Problem's.
@@ -20,11 +20,12 @@ type Outlook struct {
 	Start  []int64
 	Likely Range
 	Goal   risk.Goal
-	// Policy is nil if tasks can wait for a slot or a turn.
+	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or a
+	// permit.
 	Policy *risk.Policy
 }
 
-// Range holds the makespan of eight runs in ten.
+// Range holds the 10th and the 90th percentile of a makespan.
 type Range struct {
 	Low, High time.Duration
 }
@@ -39,7 +40,8 @@ func (p *Problem) risk() *risk.NoisyGraph {
 	return r
 }
 
-// finishes returns, in order, the makespans of a placement in many scenarios: the fewer, the more each costs.
+// finishes returns the sorted makespans of a placement in many random scenarios. A larger graph gets fewer scenarios, so
+// that the work stays within effort.
 func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []int64 {
 	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
 	if !p.tasksMayQueue() {
@@ -54,7 +56,7 @@ func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []i
 	return all
 }
 
-// The efforts of finishes, in tasks and edges.
+// The efforts for finishes, as the number of tasks and edges that it may play in all.
 const planEffort, reviewEffort = 2_000_000, 5000
 
 func rangeOf(finishes []int64) Range {
@@ -69,7 +71,8 @@ func (p *Plan) likelyFinish(pools []placement.Pool, rank []int64) int64 {
 	return risk.Quantile(p.Problem.finishes(pools, rank, planEffort), targetQuantile)
 }
 
-// leaveMarginForTarget solves for an earlier target, until the real one is likely or no plan is faster.
+// leaveMarginForTarget solves for ever earlier targets, until the plan is likely to meet the real target or no plan is
+// faster.
 func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, graph *placement.Graph) error {
 	const mostRounds = 4
 	opts := p.Problem.options()
@@ -92,8 +95,8 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 	return nil
 }
 
-// keepSlack moves the tasks whose lateness would cost more than their faster pool does. Under slots the
-// solver's plan stands: what limits it there is the pools' work in all, in which the noise averages out.
+// keepSlack moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It leaves the plan
+// alone where tasks may queue. The makespan there depends on the pools' total work, in which the noise averages out.
 func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 	began := time.Now()
 	r := measured.risk()
@@ -105,7 +108,8 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 	if target := int64(p.Problem.Settings.TargetMakespan); target > 0 {
 		best = p.cheapestLikelyWithin(ctx, r, target)
 	} else {
-		// A proof is worth keeping, unless the run would clearly finish sooner without it.
+		// First keep the makespan that was proven optimal. Give that up only if the run would then clearly finish sooner
+		// on average.
 		best = risk.Improve(ctx, r, max(p.Makespan, 1), p.Pools)
 		if free := risk.Improve(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
 			best = free
@@ -117,7 +121,8 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 	return err
 }
 
-// cheapestLikelyWithin looks for the latest Deadline that keeps the target likely, and leaves it in r.
+// cheapestLikelyWithin returns the cheapest placement that it finds to be likely to meet the target. It leaves the
+// Deadline that gave that placement in r.
 func (p *Plan) cheapestLikelyWithin(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.Policy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
 		r.Deadline = int64(share * float64(target))

@@ -29,13 +29,13 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 	return status
 }
 
-// After returns the range as a status shows it, for a run that is so far along at the range's time 0.
+// After returns the range as a status shows it, with the time that the run has already taken added to both ends.
 func (r Range) After(elapsed time.Duration) *v1alpha1.DurationRange {
 	rounded := func(d time.Duration) v1alpha1.Duration { return duration(int64(d.Round(time.Millisecond))) }
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }
 
-// CompareWith compares the rules with a plan or a run that takes this long, and this much of each pool.
+// CompareWith returns the rules as baselines for a plan or a run that has this makespan and this time on each pool.
 func (r *Rules) CompareWith(settings *dag.Settings, makespan int64, busy [2]int64) v1alpha1.Baselines {
 	baseline := func(s placement.Schedule) v1alpha1.Baseline {
 		return v1alpha1.Baseline{
@@ -49,7 +49,7 @@ func (r *Rules) CompareWith(settings *dag.Settings, makespan int64, busy [2]int6
 	return v1alpha1.Baselines{AllA: baseline(r.AllA), AllB: baseline(r.AllB), FastestPool: baseline(r.FastestPool)}
 }
 
-// UsageOf returns so much time on each pool as a status shows it.
+// UsageOf returns the status's usage for the given time on each pool.
 func UsageOf(settings *dag.Settings, busy [2]int64) *v1alpha1.Usage {
 	return &v1alpha1.Usage{TimeOnA: duration(busy[placement.A]), TimeOnB: duration(busy[placement.B]), Cost: decimal(CostOf(settings, busy))}
 }

@@ -10,9 +10,11 @@ import (
 type Untried struct {
 	Task int
 	Pool placement.Pool
-	// Unknown is true if the task's time there is only that on its other pool. Nothing but a trial then puts it there.
+	// Unknown is true if the task's time on this pool is only copied from its other pool. Only a trial then puts the task
+	// here.
 	Unknown bool
-	// Entry is shared by the tasks that one trial would teach, and Size tells which of them has the least work.
+	// Entry is the task's name in the history. One trial teaches all tasks with that Entry, and Size tells which of them
+	// has the least work.
 	Entry string
 	Size  int64
 	When  TrialCondition
@@ -21,13 +23,13 @@ type Untried struct {
 // TrialCondition says when a pool is tried.
 type TrialCondition uint8
 
-// The occasions, which can be combined.
+// The conditions for a trial. They can be combined, and any one is enough.
 const (
-	// InSlack is where the task can take its time, and for a Blind one twice that, without delaying the run.
+	// InSlack allows a trial that does not delay the run. A task whose time is Unknown must have room for twice that time.
 	InSlack TrialCondition = 1 << iota
-	// OnOneItem is where other tasks of the Entry stay on the other pool.
+	// OnOneItem allows a trial on one of several tasks with the same Entry.
 	OnOneItem
-	// Now is even on the critical path.
+	// Now allows a trial even on the critical path.
 	Now
 )
 
@@ -49,8 +51,8 @@ func (p *Problem) WithoutUnknownPools() Problem {
 	return measured
 }
 
-// trialCandidates returns the cheapest trial of each entry that the plan does not measure anyway. One that
-// has to find slack is marked so.
+// trialCandidates returns one trial for each entry that the plan does not measure anyway. A trial whose When lacks Now
+// must fit into slack.
 func (p *Plan) trialCandidates() (trials []Untried) {
 	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, u := range p.Problem.Untried {
@@ -62,7 +64,8 @@ func (p *Plan) trialCandidates() (trials []Untried) {
 			at[u.Entry], trials = len(trials), append(trials, u)
 			continue
 		}
-		// Among the items that start first, so that it can teach the rest.
+		// Prefer the item that starts first, so that its result can teach the other items. Among equals, prefer the
+		// smallest.
 		best := &trials[at[u.Entry]]
 		if sooner := p.Start[best.Task] - p.Start[u.Task]; sooner > 0 || (sooner == 0 && u.Size < best.Size) {
 			*best = u
@@ -93,7 +96,7 @@ func (p *Plan) addTrials() (err error) {
 	}
 	if len(inSlack) > 0 {
 		pools, moved := p.fitIntoSlack(inSlack)
-		// Slack along the edges is no slack where the slots are full.
+		// A task with slack along its edges may still delay others if the slots are full, so the result is played.
 		schedule, err := p.Problem.Evaluate(p.Graph, pools)
 		if err != nil {
 			return err
@@ -102,12 +105,13 @@ func (p *Plan) addTrials() (err error) {
 			p.Schedule, p.Trials = schedule, append(p.Trials, moved...)
 		}
 	}
-	// The bound was proven without the blind pools.
+	// The lower bound was proven without the unknown pools, so a trial may beat it.
 	p.LowerBound = min(p.LowerBound, p.Makespan)
 	return nil
 }
 
-// fitIntoSlack takes the tasks in the plan's order, and moves each that the slack left by those before allows.
+// fitIntoSlack goes through the tasks, parents first. It moves each trial to its untried pool if the slack that the
+// earlier moves have left allows that.
 func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, moved []int) {
 	tasks := p.Problem.Tasks
 	s, in := newScheduler(&p.Problem), make([][]placement.Edge, len(tasks))

@@ -15,9 +15,9 @@ type Move struct {
 	Task int
 	// Possible is false if the task has only one pool.
 	Possible bool
-	// Alone leaves every other task where it is.
+	// Alone is the schedule with only this task moved.
 	Alone placement.Schedule
-	// Replanned is the best plan found with the task held there.
+	// Replanned is the best plan found with this task tied to its other pool.
 	Replanned *Plan
 }
 

@@ -4,14 +4,14 @@ import "github.com/duopool/duopool/placement"
 
 const (
 	scenarios = 32
-	// nominal is the lane in which every task takes just its time.
+	// nominal is the index of the extra scenario in which every task takes exactly its estimate.
 	nominal = scenarios
 )
 
 // scenarioTimes holds one time for each scenario, and the nominal one.
 type scenarioTimes [scenarios + 1]int64
 
-// raise makes l at least from plus offset.
+// raise sets each time in l to at least the same scenario's time in from, plus offset.
 func (l *scenarioTimes) raise(from *scenarioTimes, offset int64) {
 	for s := range l {
 		l[s] = max(l[s], from[s]+offset)
@@ -31,11 +31,12 @@ type model struct {
 }
 
 type node struct {
-	// task is its index in the Problem.
+	// task is the node's index in the NoisyGraph's tasks.
 	task              int
 	parents, children []arc
 	time              [2]scenarioTimes
-	// tail is the longest path from its start to the end, and finish from time 0 to its end.
+	// tail is the longest path from the node's start to the run's end. finish is the longest path from time 0 to the
+	// node's end.
 	tail, finish scenarioTimes
 }
 
@@ -100,7 +101,7 @@ func (m *model) runsOn(v int, pool placement.Pool) bool {
 
 func (m *model) hasChoice(v int) bool { return m.runsOn(v, placement.A) && m.runsOn(v, placement.B) }
 
-// nodePools returns the pool of each node, given that of each task. It mends one that a task cannot use.
+// nodePools turns the pools of the tasks into the pools of the nodes. It corrects a pool that a task cannot use.
 func (m *model) nodePools(ofTasks []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
@@ -129,7 +130,7 @@ func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready
 	return ready
 }
 
-// fillTails returns the makespan.
+// fillTails computes each node's tail for a placement, and returns the makespan.
 func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
@@ -141,8 +142,8 @@ func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
 	return makespan
 }
 
-// fastPools gives each task in turn the pool from which the end is nearest, whatever that costs. The way
-// ahead is measured as if each later task could be on both pools at once. Tasks that no longer matter keep their pool.
+// fastPools returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
+// soonest, assuming that each later task takes its best pool for that path. Tasks that no longer matter keep their pools.
 func (m *model) fastPools(ofTasks []placement.Pool) []placement.Pool {
 	const never = 1 << 60
 	tails := make([][2]int64, len(m.nodes))

@@ -11,7 +11,7 @@ import (
 // logNormal is the distribution of a duration.
 type logNormal struct {
 	mean, sigma float64
-	// Outside low and high it has next to no weight.
+	// A draw is almost never below low or above high.
 	low, high float64
 }
 
@@ -81,8 +81,8 @@ func (p *NoisyGraph) timesOf(task, batch int) (times [2]scenarioTimes) {
 	return times
 }
 
-// drawTimeLeft draws the time that a task has left, given that it has not ended yet. One that is far overdue
-// shows that its spread was wrong, so that is widened until it is only two standard deviations late.
+// drawTimeLeft draws the time that a running task has left, given that it has not ended yet. A task that is far overdue
+// shows that its spread was too small, so the spread is widened until the task is only two standard deviations late.
 func (n *Noise) drawTimeLeft(left *scenarioTimes, spread float64, draws []float64) {
 	overdue := math.Log(float64(n.Ran) / float64(n.Expected))
 	sigma := max(sigmaOf(spread), min(overdue/2, 2))
@@ -99,7 +99,8 @@ func (n *Noise) drawTimeLeft(left *scenarioTimes, spread float64, draws []float6
 	}
 }
 
-// Scenarios returns the problem's tasks as they turn out in a few scenarios, always the same ones.
+// Scenarios returns the graph's tasks with the times that they take in each of count random scenarios. The scenarios are
+// the same in every call.
 func Scenarios(p *NoisyGraph, count int) [][]placement.Task {
 	all := make([][]placement.Task, count)
 	for s := range all {

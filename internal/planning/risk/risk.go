@@ -1,9 +1,9 @@
 // Package risk places tasks whose durations are uncertain, on pools with no bound on their slots.
 //
-// The cheapest of the fastest plans spends all its slack, so any task that is late makes the run late.
-// This package scores a placement on a fixed set of scenarios instead, as its mean finish plus its cost
-// at a rate of exchange, and moves one task at a time while that score falls. The same input always
-// gives the same result.
+// The cheapest of the fastest plans uses up all its slack, so any task that is late makes the run late. This package
+// instead scores a placement on a fixed set of random scenarios. The score is the mean finish plus the cost, converted
+// into time at a fixed rate. It moves one task at a time while that score falls. The same input always gives the same
+// result.
 package risk
 
 import (
@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// NoisyGraph is what is left of a run. Its time 0 is now.
+// NoisyGraph is the rest of a run, with the uncertainty of each task's time. Its time 0 is now.
 type NoisyGraph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
@@ -25,7 +25,7 @@ type NoisyGraph struct {
 	Goal
 }
 
-// Noise says how far a task may be from its time.
+// Noise says how far a task's real time may be from its estimate.
 type Noise struct {
 	// Spread is the standard deviation on each pool, as a share of the time.
 	Spread [2]float64
@@ -42,7 +42,8 @@ type Goal struct {
 	Deadline int64
 }
 
-// costWeight is the share of the finish, for each share of spread, that saving all the cost that can be saved is worth.
+// costWeight sets the rate between cost and time. With a spread of 100%, saving all of a run's cost is worth a delay of
+// this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
 // RateFor returns the Rate for a problem that can finish at about this time. With no spread it is so
@@ -65,19 +66,20 @@ func RateFor(p *NoisyGraph, makespan int64) float64 {
 	return max(costWeight*spread/total, least) * float64(makespan) / avoidable
 }
 
-// Policy is a placement, and what it takes to choose again for a task when that becomes ready.
+// Policy is a placement, with the data that Choose needs to reconsider each task's pool when the task becomes ready.
 type Policy struct {
 	Pools []placement.Pool
-	// Finish is the mean, and Score that with the cost added at the Goal's rate.
+	// Finish is the mean makespan over the scenarios. Score adds the cost at the Goal's rate.
 	Finish, Score float64
 
 	price [2]float64
-	// latest has, for each task with a choice and each pool, the time by which it must end in each scenario.
+	// latest has, for each task with a choice and for each pool, the time by which the task must end in each scenario in
+	// order not to delay the run.
 	latest []*[2][scenarios]float32
 }
 
-// Improve returns the best placement that it reaches from the one given, and from a fast one. With a
-// longest above 0, it keeps the makespan within that when every task takes its time.
+// Improve searches from each of the given placements and from a fast one, and returns the best result. If longest is above
+// 0, the result's makespan is at most longest when every task takes exactly its estimate.
 func Improve(ctx context.Context, p *NoisyGraph, longest int64, starts ...[]placement.Pool) *Policy {
 	m := newModel(p, 0)
 	var best *Policy
@@ -95,12 +97,13 @@ func Improve(ctx context.Context, p *NoisyGraph, longest int64, starts ...[]plac
 
 // Option is one way to run a task that is ready.
 type Option struct {
-	// Start is counted from the Outlook's time 0.
+	// Start counts from the Policy's time 0.
 	Start, Time int64
 	Spread      float64
 }
 
-// Choose returns the pool for a task that has two, and now has these options.
+// Choose returns the better pool for a ready task, given when the task could start on each pool and how long it would take
+// there.
 func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 	planned := o.Pools[task]
 	if o.latest[task] == nil {
@@ -121,7 +124,7 @@ func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 	return planned
 }
 
-// Finishes returns, in order, the makespan of a placement in about this many scenarios. Improve uses none of them.
+// Finishes returns the sorted makespans of a placement in about count scenarios. Improve has seen none of those scenarios.
 func Finishes(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {
@@ -133,7 +136,7 @@ func Finishes(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	return all
 }
 
-// Quantile returns the value that a share of the sorted ones stay within.
+// Quantile returns the value that the given share of the sorted values does not exceed.
 func Quantile(sorted []int64, share float64) int64 {
 	return sorted[max(int(math.Ceil(share*float64(len(sorted))))-1, 0)]
 }

@@ -28,7 +28,7 @@ type Builder struct {
 	Pools pools.Pools
 	// SchedulerName is set on pods whose template names no scheduler.
 	SchedulerName string
-	// RunnerImage has /duopool-runner.
+	// RunnerImage is an image that contains /duopool-runner.
 	RunnerImage string
 }
 
@@ -37,17 +37,18 @@ type Request struct {
 	Task    *dag.Task
 	Attempt naming.Attempt
 	Pool    v1alpha1.Pool
-	// ParentNodes is a hint for the extender.
+	// ParentNodes lists the nodes on which the task's parents ran. The extender prefers them.
 	ParentNodes []string
 	// AvoidNodes are nodes on which earlier attempts were disrupted.
 	AvoidNodes []string
-	// AvoidByAffinity is true if attempts have landed on those nodes again and again, so that no extender steers them away.
+	// AvoidByAffinity also puts AvoidNodes into the pod's node affinity, for a cluster where no extender steers the pod
+	// away from them.
 	AvoidByAffinity bool
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
 	// Storage is nil for a run that uses no files and no claims.
 	Storage *Storage
-	// Files has each of other tasks' files that the task consumes.
+	// Files says where each file of another task that this task consumes is stored.
 	Files map[FileID]runner.Ref
 	// Transfer, if set, asks for the pod that copies one of the task's files, in place of the task's own.
 	Transfer *TransferRequest
@@ -71,14 +72,14 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
 	// The end of a failed task's log is the best hint that its status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
-	override(main, req.Task.Spec)
+	applyTaskFields(main, req.Task.Spec)
 	addVariables(&pod.Spec, []corev1.EnvVar{
 		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
 		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
 		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
 		{Name: v1alpha1.EnvAttempt, Value: strconv.Itoa(int(req.Attempt.Number))},
 	})
-	confine(&pod.Spec, main, b.Pools[req.Pool])
+	confineToPool(&pod.Spec, main, b.Pools[req.Pool])
 	if req.AvoidByAffinity {
 		avoidNodes(&pod.Spec, req.AvoidNodes)
 	}
@@ -109,7 +110,7 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
-	// These are read back, so a template must not set them.
+	// The controller reads these annotations back, so a template must not set them.
 	for _, key := range []string{v1alpha1.AnnotationTask, v1alpha1.AnnotationOutputs, v1alpha1.AnnotationTransfer, v1alpha1.AnnotationMainOutcome} {
 		delete(meta.Annotations, key)
 	}
@@ -128,7 +129,7 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	return meta
 }
 
-func override(main *corev1.Container, task *v1alpha1.Task) {
+func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {
 	if len(task.Command) > 0 {
 		main.Command = slices.Clone(task.Command)
 	}
@@ -153,7 +154,7 @@ func override(main *corev1.Container, task *v1alpha1.Task) {
 	}
 }
 
-// addVariables puts ours first, so that a template's own can refer to them.
+// addVariables puts Duopool's variables first in each container, so that the template's variables can refer to them.
 func addVariables(spec *corev1.PodSpec, ours []corev1.EnvVar) {
 	isOurs := func(env corev1.EnvVar) bool {
 		return slices.ContainsFunc(ours, func(our corev1.EnvVar) bool { return our.Name == env.Name })

@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pathpattern"
 )
 
-// addCollector is for a task that runs its image's entrypoint, which only the node knows and so the
-// runner cannot wrap. Another container reads its files from the volumes that they are on.
+// addCollector adds a container that reads a task's outputs and files from the volumes that they are on. It is for a task
+// that runs its image's entrypoint. Only the node knows that entrypoint, so the runner cannot wrap it.
 func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 	var paths []string
 	for _, o := range job.Outputs {
@@ -39,13 +39,13 @@ func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 		return
 	}
 
-	check := r.asMain(checkContainer)
+	check := r.containerInMainImage(checkContainer)
 	check.Args = []string{"check", argument(runner.Job{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, check)
 
-	// A sidecar has only the pod's grace period once main has ended, which is too short for an upload.
-	// So this is a plain container, and the controller tells it through an annotation.
-	collect := r.asMain(collectContainer, mounts...)
+	// Once main has ended, a sidecar has only the pod's grace period, which is too short for an upload. So the collector
+	// is a plain container, and the controller tells it of main's end through an annotation.
+	collect := r.containerInMainImage(collectContainer, mounts...)
 	r.shareSubPathVariables(&collect)
 	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
 		{Path: "outcome", FieldRef: &corev1.ObjectFieldSelector{FieldPath: "metadata.annotations['" + v1alpha1.AnnotationMainOutcome + "']"}},
@@ -56,8 +56,8 @@ func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
 }
 
-// mountsOf puts each path on a volume, and returns the mounts through which main sees them: the one around a path,
-// and those inside it, such as an input's.
+// mountsOf makes sure that each path is on a volume. It returns main's mounts that contain one of the paths, or lie inside
+// one.
 func (r *runnerPod) mountsOf(paths []string) []corev1.VolumeMount {
 	var tops []string
 	for _, name := range paths {

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// confine gives a pod its pool's affinity, tolerations and resources.
-func confine(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Pool) {
+// confineToPool gives a pod its pool's affinity, tolerations and resources.
+func confineToPool(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Pool) {
 	requireNodes(spec, pool.Requirements())
 	for _, toleration := range pool.Tolerations {
 		if !slices.ContainsFunc(spec.Tolerations, func(t corev1.Toleration) bool { return t.MatchToleration(&toleration) }) {
@@ -35,8 +35,8 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	}
 }
 
-// avoidNodes makes the scheduler prefer any other node to these. It is a last resort, because Karpenter before 1.5
-// starts no node for a pod whose affinity names one, whether by matchFields or by kubernetes.io/hostname.
+// avoidNodes makes the scheduler prefer any other node to these. It is a last resort, because Karpenter before 1.5 starts
+// no node for a pod whose affinity names a node, whether by matchFields or by kubernetes.io/hostname.
 func avoidNodes(spec *corev1.PodSpec, nodes []string) {
 	if len(nodes) == 0 {
 		return

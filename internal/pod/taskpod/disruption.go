@@ -24,8 +24,8 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 		return "ContainerStatusUnknown", "the node lost the container, as it does when it reboots"
 	case pod.Status.Reason == "DeadlineExceeded":
 		return "", ""
-	// A kubelet says why it ended a pod only afterwards, so the time of its word shows nothing. If the
-	// containers exit with 0, the phase is Succeeded and only the condition is left.
+	// A kubelet reports why it stopped a pod only afterwards, so the time of that report proves nothing. If the containers
+	// exited with 0, the phase is Succeeded and only the condition shows the stop.
 	case terminal(pod) && pod.Status.Reason != "", target != nil && target.Reason == corev1.PodReasonTerminationByKubelet:
 		if endedBefore(earliestStop) {
 			return "", ""
@@ -47,7 +47,8 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 	if stoppedByKubelet(pod) {
 		hadEnded = endedBefore(earliestStop)
 	} else if grace(pod) == 0 {
-		// A pod that has ended gets no grace, so for it the same second counts as before.
+		// A pod that had already ended is deleted with no grace period, so an end in the same second counts as before the
+		// deletion.
 		hadEnded = over && !own.signalled() && !own.FinishedAt.After(askedAt)
 	}
 	if hadEnded {
@@ -78,8 +79,8 @@ func (o Outcome) interrupted(reason, message string) Outcome {
 	return o
 }
 
-// stopWindow returns when the pod's last container ended and, supposing that it was told to stop,
-// the earliest that it can have been told.
+// stopWindow returns when the pod's last container ended. It also returns the earliest time at which the pod can have been
+// told to stop, if it was.
 func stopWindow(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
 	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
 		if end := status.State.Terminated; end != nil && end.FinishedAt.After(lastEnd) {
@@ -94,9 +95,9 @@ func stopWindow(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
 	return lastEnd, lastEnd.Add(-allowed)
 }
 
-// stoppedByKubelet recognises a pod that a kubelet stopped and then finished deleting, which
-// overwrites the time of the deletion. What tells it from a pod that had ended by itself is that
-// the kubelet's last status was written for the generation that the deletion began.
+// stoppedByKubelet recognises a pod that a kubelet stopped and then finished deleting, which overwrites the deletion's
+// timestamp. Unlike a pod that had ended by itself, such a pod has a status that was written for the generation that the
+// deletion began.
 func stoppedByKubelet(pod *corev1.Pod) bool {
 	const tearDown = 10 * time.Second
 	lastEnd, _ := stopWindow(pod)

@@ -28,11 +28,12 @@ type TransferRequest struct {
 // scratchFolder holds the parts of an export that are too large for memory.
 const scratchFolder = ownFolder + "/scratch"
 
-// helperPod returns a pod on pool A that has only the runner, and the identity of a template's pods.
+// helperPod returns a pod on pool A that runs only the runner. It has the service account, labels and network settings of
+// the template's pods.
 func (b Builder) helperPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
 	like := template.On[placement.A].DeepCopy()
 	pod := &corev1.Pod{
-		// Workload identities and service meshes go by these.
+		// Workload identities and service meshes select pods by their labels and annotations.
 		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Labels: like.Labels, Annotations: like.Annotations},
 		Spec: corev1.PodSpec{
 			RestartPolicy: corev1.RestartPolicyNever, SchedulerName: b.SchedulerName, EnableServiceLinks: new(false),
@@ -43,7 +44,7 @@ func (b Builder) helperPod(namespace string, template *dag.Template, storage *St
 		},
 	}
 	maps.DeleteFunc(pod.Annotations, func(key, _ string) bool {
-		// The helper reads no secrets that an agent would fetch.
+		// Drop the annotations that concern the task's own containers, and those that inject an agent to fetch secrets.
 		return key == defaultContainerAnnotation || strings.HasPrefix(key, "container.") || strings.HasPrefix(key, v1alpha1.GroupVersion.Group) ||
 			strings.HasPrefix(key, "vault.hashicorp.com/") || strings.HasPrefix(key, "openbao.org/")
 	})
@@ -53,13 +54,14 @@ func (b Builder) helperPod(namespace string, template *dag.Template, storage *St
 	}
 	shareNetworkSettingsWithPod(pod, &like.Spec, like.Spec.Containers[template.On[placement.A].Main])
 	pod.Spec.Containers[0].Resources = *helperResources.DeepCopy()
-	ownVolumes(pod, &pod.Spec.Containers[0], storage)
-	confine(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
+	allowRootOnVolumes(pod, &pod.Spec.Containers[0], storage)
+	confineToPool(&pod.Spec, &corev1.Container{}, b.Pools[v1alpha1.PoolA])
 	return pod
 }
 
-// ownVolumes lets the runner write to a volume that only root can, if the task itself may be root.
-func ownVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
+// allowRootOnVolumes runs a helper as root if a store is a volume and the task itself may be root. Only root may be able
+// to write to that volume.
+func allowRootOnVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
 	ofPod := cmp.Or(pod.Spec.SecurityContext, &corev1.PodSecurityContext{})
 	nonRoot := cmp.Or(c.SecurityContext.RunAsNonRoot, ofPod.RunAsNonRoot, new(false))
 	onVolume := storage.Stores[0].Store != nil && (storage.Stores[0].Volume != nil || storage.Stores[1].Volume != nil)
@@ -71,19 +73,19 @@ func ownVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
 func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	pod, t := b.helperPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
 	pod.ObjectMeta = metadata(wf, req, pod.ObjectMeta, "main")
-	// It is no attempt of the task's, so it must not be selected with those.
+	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
 	pod.Labels[v1alpha1.LabelTransfer] = pod.Labels[v1alpha1.LabelTask]
 	delete(pod.Labels, v1alpha1.LabelTask)
 	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
 
 	access := storeAccess{pod, &pod.Spec.Containers[0]}
-	job := runner.Transfer{Ref: t.Ref, From: *access.run(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
+	job := runner.Transfer{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
 	if helper := &pod.Spec.Containers[0]; job.Export {
 		job.Repeated = req.Attempt.Number > 1
 		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
 		helper.Env = append(helper.Env, corev1.EnvVar{Name: "TMPDIR", Value: scratchFolder})
 	} else {
-		job.To = *access.run(t.To, req.Storage)
+		job.To = *access.runFolder(t.To, req.Storage)
 	}
 	for _, product := range req.Task.Spec.Produces {
 		switch name := product.Name; {
@@ -115,13 +117,13 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	return pod
 }
 
-// StorageRecord says how to reach a run's files without its spec. It outlives the Workflow until
-// they are deleted, and the CLI reads them through it. Clusters hold these, so it may only be added to.
+// StorageRecord says how to reach a run's files without the run's spec. It outlives the Workflow until the files are
+// deleted, and the CLI reads the files through it. Clusters store these records, so fields may only be added.
 type StorageRecord struct {
 	Namespace string `json:"namespace"`
 	Workflow  string `json:"workflow"`
 	StorageID string `json:"storageID"`
-	// Pod has one container, the runner with no arguments, and all that Stores needs.
+	// Pod has one container, which is the runner with no arguments. It mounts the volumes and Secrets that Stores needs.
 	Pod corev1.PodTemplateSpec `json:"pod"`
 	// Stores has the run's folder in each store, by the store's ID.
 	Stores map[string]runner.Location `json:"stores"`
@@ -131,7 +133,7 @@ type StorageRecord struct {
 func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *Storage) StorageRecord {
 	pod, stores := b.helperPod(wf.Namespace, template, storage), map[string]runner.Location{}
 	for _, store := range storage.Stores {
-		stores[store.ID] = *storeAccess{pod, &pod.Spec.Containers[0]}.run(store, storage)
+		stores[store.ID] = *storeAccess{pod, &pod.Spec.Containers[0]}.runFolder(store, storage)
 	}
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelPool, string(v1alpha1.PoolA))
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))

@@ -22,12 +22,12 @@ const (
 	Running
 	Succeeded
 	Failed
-	// Disrupted is an end that is no fault of the task's.
+	// Disrupted is an attempt that ended through no fault of its task, as by an eviction.
 	Disrupted
 )
 
-// Outcome is an attempt's state, judged by its main container. The pod's phase lags that by a
-// second, and never ends while a sidecar runs.
+// Outcome is the state of an attempt, as its main container shows it. The pod's phase follows a second later, and never
+// ends while a sidecar runs.
 type Outcome struct {
 	State State
 	// StartedAt and FinishedAt are cut to whole seconds, and zero when unknown.
@@ -42,23 +42,24 @@ type Outcome struct {
 	Doubt            Doubt
 }
 
-// Doubt says whether the end of a main container may yet turn out to be the kubelet's doing. A
-// kubelet that evicts a pod, or whose node shuts down, says so only along with the pod's last phase
-// (mergePodStatus in pkg/kubelet/status/status_manager.go).
+// Doubt says whether a main container's end may yet turn out to be the kubelet's doing. A kubelet that evicts a pod, or
+// whose node shuts down, says so only along with the pod's final phase (mergePodStatus in
+// pkg/kubelet/status/status_manager.go).
 type Doubt int
 
 // The degrees of doubt.
 const (
 	NoDoubt Doubt = iota
-	// CauseMayFollow is an end that is the task's own unless the kubelet soon says otherwise.
+	// CauseMayFollow is an end that counts as the task's own, unless the kubelet reports another cause within a few
+	// seconds.
 	CauseMayFollow
-	// SandboxStopped is an end that is the kubelet's doing unless the pod's last phase says otherwise.
-	// A container that ends by itself is reported while its sandbox still runs, and one that the
-	// kubelet stops only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
+	// SandboxStopped is an end that counts as the kubelet's doing, unless the pod's final phase says otherwise. A
+	// container that ends by itself is reported while its sandbox still runs. A container that the kubelet stops is
+	// reported only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
 	SandboxStopped
 )
 
-func judge(pod *corev1.Pod) Outcome {
+func outcomeOf(pod *corev1.Pod) Outcome {
 	own := ownOutcome(pod, stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
 	if reason, message := disruption(pod, own); reason != "" {
 		return own.interrupted(reason, message)
@@ -123,13 +124,13 @@ func ended(container string, end *corev1.ContainerStateTerminated) Outcome {
 	}
 	o.Message = fmt.Sprintf("%s ended with exit code %d (%s)", container, end.ExitCode, o.Reason)
 	if end.Message != "" {
-		o.Message += ": " + tail(end.Message)
+		o.Message += ": " + messageTail(end.Message)
 	}
 	return o
 }
 
-// tail keeps the end of a termination message, where a log has its error.
-func tail(message string) string {
+// messageTail keeps the end of a termination message, where a log has its error.
+func messageTail(message string) string {
 	const keep = 180
 	if len(message) <= keep {
 		return message
@@ -163,7 +164,8 @@ func waiting(pod *corev1.Pod) Outcome {
 		o := Outcome{Reason: c.Reason, Message: c.Message}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
-			// Lifting a gate begins a generation, and so does a deletion. Old API servers count none.
+			// A pod's generation rises when a scheduling gate is lifted, and when the pod is deleted. Old API servers
+			// leave it at 0.
 			o.MayHaveBeenGated = pod.Generation != 1 && (pod.Generation != 2 || pod.DeletionTimestamp == nil)
 		}
 		return o
@@ -172,7 +174,7 @@ func waiting(pod *corev1.Pod) Outcome {
 		if status.Name == fetchContainer && status.State.Running != nil {
 			return Outcome{Reason: "FetchingFiles"}
 		}
-		// Every pod passes through the two reasons left out, and each change costs a status write.
+		// Every pod passes through these two reasons, and showing each would cost a status write.
 		if w := status.State.Waiting; w != nil && w.Reason != "ContainerCreating" && w.Reason != "PodInitializing" {
 			return Outcome{Reason: w.Reason, Message: w.Message}
 		}

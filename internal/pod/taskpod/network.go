@@ -12,8 +12,8 @@ import (
 // authorityVariables name the files of the certificate authorities that a program trusts.
 var authorityVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
 
-// shareNetworkSettings gives a helper container the proxy and the private authorities of a task's main container, with
-// the mounts that hold the latter. Each source is optional, because a helper may start long after the task.
+// shareNetworkSettings gives a helper container the proxy variables and the private certificate authorities of a task's
+// main container. Each Secret and ConfigMap is marked optional, because a helper may start after they are gone.
 func shareNetworkSettings(helper, main *corev1.Container) {
 	for _, variable := range main.Env {
 		if slices.Contains(authorityVariables, variable.Name) {

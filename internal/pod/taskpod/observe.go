@@ -24,11 +24,11 @@ type Pod struct {
 	UID             types.UID
 	ResourceVersion string
 
-	// Workflow is WorkflowOf the pod.
+	// Workflow is the name of the pod's Workflow, as WorkflowOf returns it.
 	Workflow string
 	// Owner is empty if no Workflow owns the pod.
 	Owner types.UID
-	// Attempt is zero unless the pod was built here: for Owner, or for a Workflow that it has lost.
+	// Attempt is zero unless Duopool built the pod, either for Owner or for a Workflow that no longer owns it.
 	Attempt         naming.Attempt
 	Pool            v1alpha1.Pool
 	Scheduler, Node string
@@ -46,7 +46,7 @@ type Pod struct {
 	Width int
 	// AwaitsKueue is true while the pod is behind Kueue's gate.
 	AwaitsKueue bool
-	// DownloadTime is how long the task's files took to fetch, in whole seconds.
+	// DownloadTime is how long the task's files took to download, in whole seconds.
 	DownloadTime time.Duration
 
 	Outcome
@@ -56,17 +56,18 @@ type Pod struct {
 // Deleted reports whether the pod's deletion has been asked for.
 func (p *Pod) Deleted() bool { return !p.GraceEndsAt.IsZero() }
 
-// IsTask reports whether the pod is that of a task's attempt, and not a helper's or a copy.
+// IsTask reports whether the pod runs an attempt of a task. It is false for a transfer, a helper and a copy of a pod.
 func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{} }
 
-// UnfinishedSelector is a field selector for the pods that can hold any of a node.
+// UnfinishedSelector is a field selector for the pods that may still hold a node's resources.
 const UnfinishedSelector = "status.phase!=Succeeded,status.phase!=Failed"
 
-// LostNodeTimeout is how long after a pod's grace period a node that has not confirmed its deletion is taken for lost.
+// LostNodeTimeout is how long after the end of a pod's grace period its node may stay silent before the pod is assumed to
+// have stopped.
 const LostNodeTimeout = 5 * time.Second
 
-// Occupies reports whether the pod is a task's and may be running. until is when it no longer counts
-// even if its node says nothing more, or zero.
+// Occupies reports whether the pod is a task's and may be running. For a deleted pod, until is when it stops counting even
+// if its node stays silent. Otherwise until is zero.
 func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 	if !p.Busy || !p.IsTask() {
 		return false, until
@@ -97,7 +98,7 @@ func widthOf(pod *corev1.Pod) int {
 	return max(pools.AcceleratorsOf(&pod.Spec), 1)
 }
 
-// Observe reads a pod.
+// Observe returns what the controller needs to know of a pod.
 func Observe(pod *corev1.Pod) *Pod {
 	p := &Pod{
 		Name:            pod.Name,
@@ -112,7 +113,7 @@ func Observe(pod *corev1.Pod) *Pod {
 		Busy:            busy(pod),
 		Width:           widthOf(pod),
 		AwaitsKueue:     AwaitsKueue(pod),
-		Outcome:         judge(pod),
+		Outcome:         outcomeOf(pod),
 		Results:         resultsOf(pod),
 	}
 	if pod.DeletionTimestamp != nil {
@@ -136,13 +137,13 @@ func Observe(pod *corev1.Pod) *Pod {
 	return p
 }
 
-// BuiltFor reports whether the pod is that of an attempt of the Workflow with this UID.
+// BuiltFor reports whether Duopool built the pod for the Workflow with this UID.
 func (p *Pod) BuiltFor(owner types.UID) bool {
 	return owner != "" && p.Owner == owner && p.Attempt != naming.Attempt{}
 }
 
-// Orphaned reports whether the pod is that of an attempt but has lost its owner, as it does when it
-// is restored from a backup.
+// Orphaned reports whether Duopool built the pod and the pod has lost its owner, as it does when it is restored from a
+// backup.
 func (p *Pod) Orphaned() bool { return p.Owner == "" && p.Attempt != naming.Attempt{} }
 
 // WorkflowOf returns the name of the Workflow that owns a pod or, if none does, its workflow label.

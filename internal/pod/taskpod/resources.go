@@ -18,12 +18,13 @@ var helperResources = corev1.ResourceRequirements{
 	Limits:   corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("2"), corev1.ResourceMemory: resource.MustParse("256Mi")},
 }
 
-// leastHelperResources are what a helper keeps however full its namespace's quota is.
-var leastHelperResources = corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("10m"), corev1.ResourceMemory: resource.MustParse("64Mi")}
+// minHelperResources is the least that a helper is shrunk to, however full its namespace's quota is.
+var minHelperResources = corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("10m"), corev1.ResourceMemory: resource.MustParse("64Mi")}
 
 var cpuAndMemory = []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory}
 
-// isGuaranteed reports whether a container lets its pod have that quality of service. A request defaults to its limit.
+// isGuaranteed reports whether a container allows its pod the Guaranteed quality of service. A missing request defaults to
+// the limit.
 func isGuaranteed(c *corev1.Container) bool {
 	return !slices.ContainsFunc(cpuAndMemory, func(name corev1.ResourceName) bool {
 		limit := c.Resources.Limits[name]
@@ -32,8 +33,8 @@ func isGuaranteed(c *corev1.Container) bool {
 	})
 }
 
-// initResources are main's CPU and memory, which add nothing to the pod's request, and suit the
-// namespace's quotas and the pod's quality of service. Only a limit too low for the runner is raised.
+// initResources returns main's CPU and memory, for an init container. The same amounts add nothing to the pod's total
+// request, and keep its quota and quality of service. Only a memory limit that is too low for the runner is raised.
 func initResources(main *corev1.Container) corev1.ResourceRequirements {
 	all, kept := main.Resources, corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
 	for _, name := range cpuAndMemory {
@@ -54,7 +55,8 @@ func initResources(main *corev1.Container) corev1.ResourceRequirements {
 	return kept
 }
 
-// collectorResources keep a Guaranteed pod so. Its collector must then request all that it may use, and so gets less.
+// collectorResources returns the collector's resources. In a Guaranteed pod its requests must equal its limits, so it gets
+// lower limits there.
 func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
 	if !isGuaranteed(main) {
 		return *helperResources.DeepCopy()
@@ -116,8 +118,8 @@ func amountsOf(c *corev1.Container, name corev1.ResourceName) amounts {
 	return amounts{request.MilliValue(), limit.MilliValue()}
 }
 
-// besides returns what the containers that run at the same time as a helper take.
-func besides(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum amounts) {
+// concurrentAmounts returns the summed requests and limits of the containers that run at the same time as a helper.
+func concurrentAmounts(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum amounts) {
 	isInit := func(c *corev1.Container) bool {
 		return c.RestartPolicy == nil && slices.ContainsFunc(pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name })
 	}
@@ -131,7 +133,7 @@ func besides(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName
 }
 
 func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
-	own, others := amountsOf(helper, name), besides(pod, helper, name)
+	own, others := amountsOf(helper, name), concurrentAmounts(pod, helper, name)
 	// A helper that has no limit has the namespace's default, as its task does.
 	if own.limit == 0 {
 		return
@@ -168,7 +170,7 @@ func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name cor
 // withinQuotas shrinks a helper to what the quotas have left beside the rest of its pod. If too little is left, the
 // pod waits for the quota as any other does.
 func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
-	least := leastHelperResources[name]
+	least := minHelperResources[name]
 	shrink := func(amount int64, quota *corev1.ResourceQuota, key corev1.ResourceName, taken int64) int64 {
 		hard, bounded := quota.Status.Hard[key]
 		if used := quota.Status.Used[key]; bounded && hard.MilliValue()-used.MilliValue()-taken >= least.MilliValue() {
@@ -184,7 +186,8 @@ func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceN
 	return own
 }
 
-// within keeps amounts to one rule of a LimitRange, which also counts others.
+// within adjusts a helper's amounts to satisfy one rule of a LimitRange. others is what the rule also counts beside the
+// helper.
 func (a amounts) within(rule corev1.LimitRangeItem, name corev1.ResourceName, others amounts) amounts {
 	if most, bounded := rule.Max[name]; bounded {
 		a.limit = min(a.limit, most.MilliValue()-others.limit)

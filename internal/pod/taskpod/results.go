@@ -24,10 +24,10 @@ type OutputSources struct {
 	Files []ProducedFile `json:"files,omitempty"`
 }
 
-// ProducedFile is one of a task's produces.
+// ProducedFile is one entry of a task's produces field.
 type ProducedFile struct {
 	Name string `json:"name"`
-	// Store is the ID of the store that it goes to.
+	// Store is the ID of the store to which the file is uploaded.
 	Store    string `json:"store"`
 	Exported bool   `json:"exported,omitempty"`
 }
@@ -36,19 +36,19 @@ type ProducedFile struct {
 type Results struct {
 	// sources is OutputSources in JSON, which keeps a Pod comparable.
 	sources string
-	// MainContainer is the container whose log OutputSources.FromLog means.
+	// MainContainer names the container from whose log the outputs in OutputSources.FromLog are read.
 	MainContainer string
 	// Report is the runner's termination message.
 	Report string
-	// Collecting is true while another container than main has yet to report.
+	// Collecting is true while the pod's collector has yet to report.
 	Collecting bool
-	// CollectorStopped is true if that container was stopped from outside before it could report.
+	// CollectorStopped is true if the collector was stopped from outside before it could report.
 	CollectorStopped bool
-	// Signal is what that container must still be told of main's end, or "".
+	// Signal is the outcome of the main container that the collector must still be told, or is empty.
 	Signal string
 }
 
-// HasOutputs reports whether the pod's task has any, or files.
+// HasOutputs reports whether the pod's task has outputs or files.
 func (r *Results) HasOutputs() bool { return r.sources != "" }
 
 // Sources says where the outputs are.

@@ -94,7 +94,7 @@ func isWithin(name, folder string) bool {
 func (r *runnerPod) store() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
 
 func (r *runnerPod) attemptFolder(c *corev1.Container) *runner.Location {
-	return storeAccess{r.pod, c}.run(r.store(), r.Storage, r.Attempt.Folder())
+	return storeAccess{r.pod, c}.runFolder(r.store(), r.Storage, r.Attempt.Folder())
 }
 
 // install adds an init container that puts the runner and the script where main finds them.
@@ -103,15 +103,16 @@ func (r *runnerPod) install() {
 		return
 	}
 	r.installed = true
-	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, inParts(r.Task.Spec.Script))...)
+	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, splitArgument(r.Task.Spec.Script))...)
 	install.Resources = initResources(r.main)
 	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
 	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
 }
 
-// asMain returns a container that runs the runner in main's image, and so as that image's user, whom only the node knows.
-func (r *runnerPod) asMain(name string, mounts ...corev1.VolumeMount) corev1.Container {
+// containerInMainImage returns a container that runs the runner in main's image. It thus runs as that image's user, whom
+// only the node knows.
+func (r *runnerPod) containerInMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
 	r.install()
 	c := corev1.Container{
 		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
@@ -125,7 +126,7 @@ func (r *runnerPod) asMain(name string, mounts ...corev1.VolumeMount) corev1.Con
 // addFetcher adds an init container that downloads what the task consumes, so that the files belong to main's user.
 func (r *runnerPod) addFetcher() {
 	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
-	fetch := r.asMain(fetchContainer, inputs)
+	fetch := r.containerInMainImage(fetchContainer, inputs)
 	access := storeAccess{r.pod, &fetch}
 	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
@@ -139,7 +140,7 @@ func (r *runnerPod) addFetcher() {
 		}
 		for _, file := range consumption.Files {
 			if part, wanted := partOf(file.Under, subPath); wanted {
-				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.run(r.store(), r.Storage)
+				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.store(), r.Storage)
 				input.Parts = append(input.Parts, part)
 			}
 		}
@@ -152,11 +153,12 @@ func (r *runnerPod) addFetcher() {
 		job.Inputs = append(job.Inputs, input)
 		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
 	}
-	fetch.Args = append([]string{"fetch"}, inParts(encode(job))...)
+	fetch.Args = append([]string{"fetch"}, splitArgument(encode(job))...)
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
 }
 
-// partOf returns what a subPath of the consumed folder takes of the file that is under this path in it.
+// partOf says what a consumer with this subPath takes of one file. under is where that file lies within the consumed
+// folder.
 func partOf(under, subPath string) (_ runner.Part, wanted bool) {
 	after := func(long, short string) (string, bool) {
 		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
@@ -176,7 +178,7 @@ func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
 		mount := addEmptyDir(r.pod, "duopool-log", ownFolder+"/log")
 		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
 		sidecar := r.sidecar(logContainer, []corev1.VolumeMount{mount})
-		ownVolumes(r.pod, &sidecar, r.Storage)
+		allowRootOnVolumes(r.pod, &sidecar, r.Storage)
 		shareNetworkSettings(&sidecar, r.main)
 		sidecar.Args = []string{"collect", argument(runner.Job{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
 		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
@@ -199,8 +201,8 @@ func (r *runnerPod) sidecar(name string, mounts []corev1.VolumeMount) corev1.Con
 	return c
 }
 
-// messageLimit is a container's share of the 12 KiB that a kubelet keeps of a pod's termination
-// messages, and at most 4 KiB. Admission webhooks may yet add containers.
+// messageLimit returns how long a container's termination message may be. A kubelet keeps 4 KiB for each container and 12
+// KiB for a pod. The limit leaves room for containers that admission webhooks add.
 func (r *runnerPod) messageLimit() int {
 	const forContainer, forPod, toCome = 4 << 10, 12 << 10, 5
 	return min(forContainer, forPod/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)+toCome))
@@ -222,8 +224,8 @@ func (b Builder) runnerContainer(name string, main *corev1.Container, args ...st
 	}
 }
 
-// inParts cuts a text into arguments, since Linux takes only 128 KiB in one.
-func inParts(s string) (parts []string) {
+// splitArgument cuts a text into arguments, since Linux takes only 128 KiB in one.
+func splitArgument(s string) (parts []string) {
 	const longest = 100 << 10
 	for s != "" {
 		end := min(len(s), longest)

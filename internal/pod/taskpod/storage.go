@@ -21,7 +21,7 @@ import (
 type Storage struct {
 	// ID is the status's storageID.
 	ID string
-	// Stores is indexed by pool. They are zero if there is none.
+	// Stores is indexed by pool. Both are zero if no store is configured.
 	Stores   [2]dag.Store
 	Claims   []dag.Claim
 	KeepLogs bool
@@ -40,7 +40,7 @@ func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
 	}
 }
 
-// storeAccess mounts into one container what it takes to reach stores.
+// storeAccess mounts into one container the Secrets and volumes that it needs to reach stores.
 type storeAccess struct {
 	pod       *corev1.Pod
 	container *corev1.Container
@@ -57,7 +57,7 @@ func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) strin
 	return mount.MountPath
 }
 
-// credentials name a Secret and, if its keys are not the usual ones, which they are.
+// credentials names a Secret. keys maps each usual key to the Secret's own name for it, where those differ.
 type credentials struct {
 	name string
 	keys map[string]string
@@ -74,7 +74,8 @@ func (a storeAccess) secret(c credentials) string {
 	return a.mount(corev1.Volume{Name: "duopool-secret-" + naming.ShortHash(identity), VolumeSource: corev1.VolumeSource{Secret: source}}, corev1.VolumeMount{ReadOnly: true})
 }
 
-// folder returns a place in the namespace's own folder of a store. Of a volume, only that folder is mounted.
+// folder returns the location of a path inside the namespace's folder of a store. If the store is a volume, only the
+// namespace's folder is mounted.
 func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Location {
 	own := path.Join(runner.RootFolder, a.pod.Namespace)
 	if store.Volume == nil {
@@ -88,19 +89,19 @@ func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Locatio
 	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
 }
 
-func (a storeAccess) run(store dag.Store, storage *Storage, elements ...string) *runner.Location {
+func (a storeAccess) runFolder(store dag.Store, storage *Storage, elements ...string) *runner.Location {
 	return a.folder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
 }
 
-// external returns a user's URL. One with no query of its own is taken to be on the server of a store
-// of its kind. It gets that store's credentials only if it is on that server.
+// external returns the location of a URL that the user gave. A URL with no query is assumed to be on the same server as a
+// store with the same scheme. It gets that store's credentials only if it is on that server.
 func (a storeAccess) external(address, subPath string, secret credentials, storage *Storage, pool placement.Pool) *runner.Location {
 	shared := storage.Stores[placement.A]
 	u, _ := url.Parse(address) // It has been checked.
 	if subPath != "" {
 		u.Path, u.RawPath = path.Join("/", u.Path, subPath), ""
 	}
-	// With no bucket, it is under the URL of pool A's store, so that it is one place from both pools.
+	// A URL with no bucket is relative to pool A's store, so that it means the same place from both pools.
 	if u.Host == "" && shared.Store != nil && shared.URL != "" {
 		own, _ := url.Parse(shared.URL)
 		u.Scheme, u.Host, u.Path, u.RawPath, u.RawQuery = own.Scheme, own.Host, strings.TrimSuffix(own.Path, "/")+u.Path, "", own.RawQuery

@@ -89,7 +89,7 @@ spec:
 
 func TestContainerThatNamesTheGPUKeepsItsOwnAmount(t *testing.T) {
 	main := parse[corev1.Container](t, `{name: m, resources: {requests: {nvidia.com/gpu: 0}}}`)
-	confine(&corev1.PodSpec{}, main, pools.Default()[v1alpha1.PoolB])
+	confineToPool(&corev1.PodSpec{}, main, pools.Default()[v1alpha1.PoolB])
 	if len(main.Resources.Limits) > 0 {
 		t.Errorf("got %v", main.Resources)
 	}
@@ -113,7 +113,7 @@ func TestOwnAcceleratorReplacesTheDefault(t *testing.T) {
 		"amd.com/gpu: 0": true, "rdma/hca: 1": true, "nvidia.com/gpumem: 3000": true, "hugepages-2Mi: 2Mi": true,
 	} {
 		main := parse[corev1.Container](t, `{name: m, resources: {limits: {`+resource+`}}}`)
-		confine(&corev1.PodSpec{}, main, pools.Default()[v1alpha1.PoolB])
+		confineToPool(&corev1.PodSpec{}, main, pools.Default()[v1alpha1.PoolB])
 		if _, has := main.Resources.Limits[pools.GPU]; has != wantsGPU {
 			t.Errorf("%s: got %v", resource, main.Resources.Limits)
 		}

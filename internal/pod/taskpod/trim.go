@@ -20,7 +20,7 @@ func (t *Trimmed) DeepCopyObject() runtime.Object {
 	return &Trimmed{ObjectMeta: *t.DeepCopy(), Pod: t.Pod}
 }
 
-// Trim returns what a cache holds of a pod. Only one that no Workflow owns keeps its owners.
+// Trim returns what a cache holds of a pod. The owner references are kept only if no Workflow owns the pod.
 func Trim(pod *corev1.Pod) *Trimmed {
 	t := &Trimmed{ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID, ResourceVersion: pod.ResourceVersion}, Pod: Observe(pod)}
 	if t.Pod.Owner == "" {

@@ -11,12 +11,12 @@ import (
 // reasonKilling is the reason of the Normal Event that a kubelet sends as it stops a container that still runs.
 const reasonKilling = "Killing"
 
-// Warning is an Event that says what went wrong for a pod. Kubelets tell some things in no other way.
+// Warning is an Event that says what went wrong for a pod. A kubelet reports some problems in no other way.
 type Warning struct {
 	Reason, Message string
 	// StoppedContainer names the container if the Event says that the kubelet stopped one.
 	StoppedContainer string
-	// At is when it last happened, cut to whole seconds.
+	// At is when the Event last happened, cut to whole seconds.
 	At time.Time
 }
 
@@ -33,7 +33,7 @@ func lastSeen(event *corev1.Event) time.Time {
 	return cmp.Or(event.LastTimestamp.Time, event.EventTime.Time, event.FirstTimestamp.Time, event.CreationTimestamp.Time).Truncate(time.Second)
 }
 
-// Outranks reports whether w says more about its pod than other: an eviction, else the later one.
+// Outranks reports whether w is more informative than other. An eviction always is, and otherwise the later Event is.
 func (w Warning) Outranks(other Warning) bool {
 	if evicted := w.Reason == reasonEvicted; evicted != (other.Reason == reasonEvicted) {
 		return evicted
@@ -41,8 +41,8 @@ func (w Warning) Outranks(other Warning) bool {
 	return !w.At.Before(other.At)
 }
 
-// WithWarning returns the pod as judged in the light of a warning. When an evicted pod's containers exit
-// with 0, the kubelet reports the phase Succeeded and drops the reason, so only the Event tells.
+// WithWarning returns a copy of the pod whose outcome takes a warning into account. When an evicted pod's containers exit
+// with 0, the kubelet reports the phase Succeeded with no reason, so only the Event shows the eviction.
 func (p *Pod) WithWarning(w Warning) *Pod {
 	judged := *p
 	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))

@@ -7,7 +7,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// improveFrom sweeps a placement until it settles. It returns nil if the result is longer than longest.
+// improveFrom sweeps a placement until no task moves. If longest is above 0, it returns nil for a result whose nominal
+// makespan is above longest.
 func (m *model) improveFrom(ctx context.Context, start []placement.Pool, longest int64) *Policy {
 	const mostSweeps = 3
 	o := &Policy{
@@ -33,13 +34,14 @@ func (m *model) improveFrom(ctx context.Context, start []placement.Pool, longest
 	return o
 }
 
-// sweep gives each task in turn its better pool, and reports whether any moved. The tails must be fresh.
+// sweep gives each task in turn its better pool, and reports whether any task moved. fillTails must have been called for
+// these pools.
 //
-// In each scenario it knows exactly the longest path that avoids the task, since such a path jumps from a
-// task that has been swept to one that has not. The task's own noise is not sampled but integrated: among
-// thousands of tasks, some would be lucky in every scenario.
+// For each scenario, sweep knows the exact longest path that avoids the current task. Such a path has one edge from a task
+// that has been swept to a task that has not. The current task's own noise is integrated and not sampled, because among
+// thousands of tasks some would be lucky in every scenario.
 func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved bool) {
-	paths := make(paths, len(m.nodes)+1)
+	paths := make(bypassTree, len(m.nodes)+1)
 	for v := range m.nodes {
 		if len(m.nodes[v].parents) == 0 {
 			paths.add(0, v, &m.nodes[v].tail, 0)
@@ -72,8 +74,8 @@ func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved b
 	return moved
 }
 
-// betterPool weighs by how much v would pass the others on each pool against what it would cost. If
-// bounded, it makes no move that passes the others' nominal time.
+// betterPool returns the pool on which v's expected delay of the run, plus its cost, is lower. others is the longest path
+// that avoids v. With bounded, it makes no move that lengthens the nominal makespan.
 func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, others *scenarioTimes, bounded bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
@@ -97,18 +99,19 @@ func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, others *sce
 	return here
 }
 
-// paths is a Fenwick tree of the longest path that enters each node from one that has been swept.
-type paths []scenarioTimes
+// bypassTree is a Fenwick tree. For each node it holds the longest path that enters the node from a node that has been
+// swept.
+type bypassTree []scenarioTimes
 
-// add notes a path into a node, for the nodes from next on.
-func (j paths) add(next, into int, path *scenarioTimes, offset int64) {
+// add records a path that enters the node into, and so bypasses every node from next up to into.
+func (j bypassTree) add(next, into int, path *scenarioTimes, offset int64) {
 	for i := into; i > next; i -= i & -i {
 		j[i].raise(path, offset)
 	}
 }
 
-// longestOver returns the longest path that enters a node after v.
-func (j paths) longestOver(v int) (longest scenarioTimes) {
+// longestOver returns the longest recorded path that bypasses v.
+func (j bypassTree) longestOver(v int) (longest scenarioTimes) {
 	for i := v + 1; i < len(j); i += i & -i {
 		longest.raise(&j[i], 0)
 	}

@@ -12,16 +12,17 @@ import (
 
 // GroupLimits says which tasks count against the parallelism of a fan-out or a graph. The zero value has none.
 type GroupLimits struct {
-	// Limits has the parallelism of each, and Items has what takes a turn. An item's Resource is an index into Limits.
+	// Limits has the parallelism of each limited fan-out or graph. Items has their items, each of which needs a permit. An
+	// item's Resource is an index into Limits.
 	Limits []int
 	Items  []dispatch.Group
 	// ItemOf has each task's innermost item, or 0.
 	ItemOf []int32
-	// Edges are expand.Graph's TurnEdges.
+	// Edges are the graph's ItemOrderEdges.
 	Edges []placement.Edge
 }
 
-// groupLimitsOf leaves out the limits that are too high to hold anything up.
+// groupLimitsOf returns a graph's GroupLimits. It leaves out each limit that is at least the number of its items.
 func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 	if !g.HasGroupLimits {
 		return t
@@ -142,7 +143,7 @@ func (s *scheduler) leastTimes() (least, before, after []int64) {
 	return least, before, after
 }
 
-// span is the least time for which an item holds its turn, and the least times before and after that.
+// span is the least time for which an item holds its permit, and the least times that the run needs before and after that.
 type span struct{ length, before, after int64 }
 
 func (s *scheduler) leastSpans(least, before, after []int64) []span {
@@ -162,7 +163,7 @@ func (s *scheduler) leastSpans(least, before, after []int64) []span {
 	return spans
 }
 
-// queuedWork is the tasks or the items that share one limit.
+// queuedWork holds the lengths of the tasks or the items that share one limit.
 type queuedWork struct {
 	lengths       []int64
 	before, after int64
@@ -174,8 +175,8 @@ func (q *queuedWork) add(length, before, after int64) {
 	}
 }
 
-// leastMakespan takes the greater of two bounds: all the work spread evenly, and that of the n longest, some
-// ceil(n / limit) must run one after another.
+// leastMakespan returns the greater of two lower bounds. The first spreads all the work evenly over the limit. The second
+// uses that, of the n longest lengths, at least ceil(n / limit) must run one after another.
 func (q *queuedWork) leastMakespan(limit int) int64 {
 	if limit == 0 || len(q.lengths) == 0 {
 		return 0
@@ -189,7 +190,7 @@ func (q *queuedWork) leastMakespan(limit int) int64 {
 			unit, length = length, unit%length
 		}
 	}
-	// The work of each turn is a multiple of the lengths' common divisor.
+	// The total that any one permit serves is a multiple of the lengths' greatest common divisor.
 	even := (sums[len(q.lengths)]/unit + int64(limit) - 1) / int64(limit) * unit
 	return q.before + max(longest, even) + q.after
 }

@@ -18,11 +18,11 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// claimState is what a Workflow has last asked of the shared pools.
-type claimState struct {
-	// last is nil if it asks for nothing.
+// slotRequestState is what a Workflow last asked of the shared pools.
+type slotRequestState struct {
+	// last is nil if the Workflow asks for nothing.
 	last *capacity.Request
-	// failingSince is when its reconciles began to fail, or zero.
+	// failingSince is when the Workflow's reconciles began to fail, or zero.
 	failingSince time.Time
 }
 
@@ -32,11 +32,12 @@ type ledgerConnection struct {
 	state      *workflowState
 }
 
-// Report adds the busy pods that go by the Workflow's name and are not its own, since those hold slots too.
+// Report also reports the busy pods that carry the Workflow's name but are not its own, such as orphans, since those hold
+// slots too.
 func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
-	s.claim.last = request
+	s.request.last = request
 	s.requeueAt(nextRelease(pods, r.clock.Now(), time.Time{}))
 	r.sharer.report(s.key, pods, request)
 }
@@ -45,10 +46,11 @@ func (c *ledgerConnection) Allocation() *capacity.Allocation {
 	return c.reconciler.sharer.ledger.Allocation(c.state.key, c.reconciler.clock.Now())
 }
 
-// settleClaim follows a reconcile. One that keeps failing gives up its place, or its slots would stay idle.
-func (r *reconciler) settleClaim(ctx context.Context, s *workflowState, failure error) error {
+// reportIfIdle runs after each reconcile. It withdraws the request of a Workflow whose reconciles keep failing, since the
+// slots granted to that Workflow would stay idle. For a Workflow with no request it only reports the pods.
+func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, failure error) error {
 	const longestFailure = 10 * time.Second
-	c := &s.claim
+	c := &s.request
 	if failure == nil {
 		c.failingSince = time.Time{}
 	} else if c.failingSince.IsZero() {
@@ -66,20 +68,21 @@ func (r *reconciler) settleClaim(ctx context.Context, s *workflowState, failure 
 	return err
 }
 
-// reportPods counts the pods of a Workflow that wants no more, or is gone. It returns when to do so again, or zero.
-func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, claim *capacity.Request) (next time.Time, err error) {
+// reportPods tells the ledger the busy pods of a Workflow that wants no more slots, or is gone. It returns when to report
+// again, or zero.
+func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, request *capacity.Request) (next time.Time, err error) {
 	if r.sharer == nil || !r.sharer.isCounted() {
 		return next, nil
 	}
 	next, err = r.rereadUnconfirmedPods(ctx, key)
 	pods := r.pods.busy(key)
 	next = nextRelease(pods, r.clock.Now(), next)
-	r.sharer.report(key, pods, claim)
+	r.sharer.report(key, pods, request)
 	return next, err
 }
 
-// nextRelease returns when the first deleted pod whose node is silent stops holding slots, or next if that is
-// sooner. The zero time is never.
+// nextRelease returns the earliest of next and the times at which deleted pods on silent nodes stop holding slots. The
+// zero time means never.
 func nextRelease(pods []*taskpod.Pod, now, next time.Time) time.Time {
 	for _, pod := range pods {
 		if _, until := pod.Occupies(now); until.After(now) && (next.IsZero() || until.Before(next)) {
@@ -102,7 +105,8 @@ func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pip
 		}
 		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
-		// After an error its pods queue like any others, and give their slots back at the gate.
+		// After an error, the Workflow's tasks queue in the ledger like any others. Their pods give the slots back once
+		// Kueue gates them.
 		if gated = r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod); !gated {
 			break
 		}

@@ -1,0 +1,195 @@
+package taskstore
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+var epoch = time.Unix(1e9, 0)
+
+// settledStore returns a Store of the waiting tasks a, b, c and the finally task z, in which no task is dirty.
+func settledStore(t *testing.T) (*Store, *PodIndex) {
+	wf := &v1alpha1.Workflow{}
+	const spec = `{templates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}], finally: [{name: z, duration: {a: 1s}}],
+tasks: [{name: a, duration: {a: 1s}}, {name: b, allowFailure: true, duration: {a: 1s}}, {name: c, duration: {a: 1s}}]}`
+	if err := yaml.UnmarshalStrict([]byte(spec), &wf.Spec); err != nil {
+		t.Fatal(err)
+	}
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	if len(errs) > 0 {
+		t.Fatal(errs)
+	}
+	pods := NewPodIndex()
+	s, graph := New(pods), pipeline.First()
+	var statuses []v1alpha1.TaskStatus
+	for i := range graph.Listed() {
+		statuses = append(statuses, v1alpha1.TaskStatus{Name: graph.Tasks[i].Name, Phase: v1alpha1.TaskWaiting})
+	}
+	s.Begin(epoch, nil, nil)
+	s.Replace(append(statuses, v1alpha1.TaskStatus{Name: "old", Phase: v1alpha1.TaskSkipped, Reason: taskstatus.ReasonKept}), graph)
+	if _, changes, _ := s.End(); !changes.Relisted || s.Listed() != 4 || s.Graph() != graph {
+		t.Fatalf("got %+v and %d tasks", changes, s.Listed())
+	}
+	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
+	s.End()
+	return s, pods
+}
+
+// expectDirty begins a decision, and checks which tasks it visits.
+func expectDirty(t *testing.T, s *Store, after time.Duration, changed []string, want ...int) {
+	t.Helper()
+	s.Begin(epoch.Add(after), s.Statuses(), changed)
+	var got []int
+	for i := range s.Dirty() {
+		got = append(got, i)
+	}
+	if !slices.Equal(got, want) {
+		t.Fatalf("after %s the dirty tasks are %v, want %v", after, got, want)
+	}
+}
+
+func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
+	s, _ := settledStore(t)
+	expectDirty(t, s, 0, []string{"old", "a", "gone"}, 0, 4)
+	s.Edit(1).Pool, s.Edit(2).Phase = v1alpha1.PoolB, v1alpha1.TaskWaiting
+	if s.IsDirty(1) || !s.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool }) {
+		t.Error("an edit should be recorded, and should not make the task dirty")
+	}
+	_, changes, _ := s.End()
+	if !changes.Tasks.Equal(sets.New(1)) || changes.Results || !changes.Any() {
+		t.Fatalf("got %+v", changes)
+	}
+	expectDirty(t, s, 0, nil, 1)
+	s.Edit(2).Outputs = &v1alpha1.Outputs{}
+	s.KeepDirty(0)
+	_, later, _ := s.End()
+	if changes.Add(later); !changes.Tasks.Equal(sets.New(1, 2)) || !changes.Results {
+		t.Fatalf("got %+v", changes)
+	}
+	if changes.Add(Changes{Relisted: true}); changes.Tasks != nil || !changes.Any() {
+		t.Fatalf("got %+v", changes)
+	}
+	expectDirty(t, s, 0, nil, 0, 2)
+	s.KeepAllDirty()
+	s.End()
+	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
+}
+
+func TestADeadlineBelongsToTheVisitedTask(t *testing.T) {
+	s, _ := settledStore(t)
+	expectDirty(t, s, 0, []string{"b", "c"}, 1, 2)
+	for i := range s.DirtyListed() {
+		s.WakeAt(epoch.Add(time.Duration(i) * time.Minute))
+		s.WakeAt(epoch.AddDate(500, 0, 0))
+		s.WakeAt(epoch)
+	}
+	s.WakeAt(epoch.Add(time.Second))
+	for _, step := range []struct {
+		wake    time.Duration
+		changed []string
+		dirty   []int
+	}{{time.Second, nil, nil}, {time.Minute, []string{"c"}, []int{1, 2}}} {
+		if _, _, wake := s.End(); wake.Sub(epoch) != step.wake {
+			t.Fatalf("wakes after %s, want %s", wake.Sub(epoch), step.wake)
+		}
+		expectDirty(t, s, step.wake, step.changed, step.dirty...)
+	}
+	if _, _, wake := s.End(); !wake.IsZero() {
+		t.Errorf("no step has set the deadline of c again, but it wakes at %s", wake)
+	}
+}
+
+func TestCountsFollowEveryChange(t *testing.T) {
+	s, _ := settledStore(t)
+	expectDirty(t, s, 0, []string{"a", "b"}, 0, 1)
+	counts := func() string {
+		return fmt.Sprint(s.Count(Waiting), s.Count(Failed), s.Count(FailedMain), s.Count(PreventsSuccess), s.Count(UnfinishedMain), s.Count(UnfinishedFinally), s.Count(Kept))
+	}
+	if got := counts(); got != "4 0 0 0 3 1 1" || s.First(FailedMain) != nil {
+		t.Fatal(got)
+	}
+	for _, task := range s.Dirty() {
+		s.Count(Waiting)
+		task.Phase, task.Message = v1alpha1.TaskFailed, "exit code 1"
+	}
+	s.Edit(2).Phase = v1alpha1.TaskSkipped
+	if got := counts(); got != "1 2 1 2 0 1 1" || s.First(FailedMain).Name != "a" || s.Count(NeedsAttention) != 1 {
+		t.Fatal(got)
+	}
+	if s.Edit(0).Phase = v1alpha1.TaskSucceeded; s.First(FailedMain) != nil || s.Count(Succeeded) != 1 {
+		t.Fatal(counts())
+	}
+}
+
+func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
+	s, pods := settledStore(t)
+	pod := func(task string, pool v1alpha1.Pool) *taskpod.Pod {
+		return &taskpod.Pod{Name: task, Attempt: naming.Attempt{Task: task, Number: 1}, Pool: pool, Busy: true}
+	}
+	own, stopping, stray := pod("a", "B"), pod("z", "A"), pod("removed", "A")
+	stopping.GraceEndsAt = epoch
+	pods.Update([]*taskpod.Pod{own, stopping, stray}, nil, []*taskpod.Pod{pod("c", "B")})
+	expectDirty(t, s, 0, []string{"a", "z", "removed", "c"}, 0, 2, 3)
+	*s.Edit(0) = v1alpha1.TaskStatus{Name: "a", Phase: v1alpha1.TaskPending, Attempt: 1, Pool: "B", Reason: taskstatus.ReasonStarting}
+	if got := fmt.Sprint(s.BusyPods(), s.Count(BusyMain), s.Count(Unscheduled), s.Count(PendingOnB), s.HasBusyPod(3), s.AnyStrayBusy(), slices.Collect(s.Strays())); got != "[2 2] 2 1 1 true true [removed]" {
+		t.Fatal(got)
+	}
+	s.End()
+	pods.Update(nil, []*taskpod.Pod{stray}, nil)
+	expectDirty(t, s, taskpod.LostNodeTimeout, []string{"removed", "c"}, 0, 2, 3)
+	if got := fmt.Sprint(s.BusyPods(), s.HasBusyPod(3), s.AnyStrayBusy(), slices.Collect(s.Strays()), len(slices.Collect(pods.Busy()))); got != "[0 1] false false [] 2" {
+		t.Fatal(got)
+	}
+}
+
+func TestRequeueAsksForOneMorePass(t *testing.T) {
+	s, _ := settledStore(t)
+	expectDirty(t, s, 0, nil)
+	if s.Requeue(2); !s.IsDirty(2) || s.AllDirty() || !s.TakeRequeued() || s.TakeRequeued() {
+		t.Error("want one more pass, for task 2")
+	}
+}
+
+func TestTheLeastUsefulLogsGoFirst(t *testing.T) {
+	pods := NewPodIndex()
+	for i, state := range []taskpod.State{taskpod.Failed, taskpod.Succeeded, taskpod.Disrupted, taskpod.Succeeded} {
+		pods.SetRetained(&taskpod.Pod{Name: fmt.Sprint(i), CreatedAt: epoch.Add(-time.Duration(i)), Outcome: taskpod.Outcome{State: state}}, true)
+	}
+	var order string
+	for _, pod := range pods.FirstRetained(9) {
+		order += pod.Name
+	}
+	first := pods.FirstRetained(1)[0]
+	if pods.Discard(first); order != "3120" || pods.CountRetained() != 3 || !pods.IsDiscarded(first) || len(pods.FirstRetained(-1)) > 0 {
+		t.Fatalf("the order is %s, and %d are left", order, pods.CountRetained())
+	}
+	first.GraceEndsAt = epoch
+	if pods.Update([]*taskpod.Pod{first}, nil, nil); pods.CountDiscarded() != 0 {
+		t.Error("a deleted pod that only another finalizer keeps still counts")
+	}
+}
+
+func TestOrderedSetOrdersByKeyAndThenIndex(t *testing.T) {
+	var set OrderedSet
+	if _, found := set.Max(); found || set.Len() != 0 {
+		t.Fatal("the zero value is not empty")
+	}
+	for task, key := range []int64{5, 1, 5, 0} {
+		set.Add(key, task)
+	}
+	set.Remove(0, 3)
+	if last, _ := set.Max(); !slices.Equal(set.First(2), []int{1, 0}) || last.Task != 2 || set.Len() != 3 {
+		t.Errorf("got %v", slices.Collect(set.All()))
+	}
+}

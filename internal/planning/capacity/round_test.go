@@ -1,0 +1,53 @@
+package capacity
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/placement"
+)
+
+func TestARoundIsDueOnlyWhenTheWorkHasChanged(t *testing.T) {
+	c := sharing(t, "{slots: 1, namespaces: {n: {maxSlots: 1}}}")
+	report := func(w *workflow, key string, progress plan.Progress) {
+		task := placement.Task{Time: [2]int64{placement.Unavailable, int64(time.Hour)}, Width: [2]int{1, 1}}
+		onB := []placement.Pool{placement.B}
+		w.request.Work = &RemainingWork{
+			Key: key, Whole: plan.Problem{Tasks: []placement.Task{task}}, Progress: []plan.Progress{progress}, At: c.now, Pools: onB, SoloPools: onB, Rank: []int64{0},
+		}
+		c.Report(w.key, nil, &w.request, c.now)
+	}
+	first, second := c.add("n/first", 0, time.Hour), c.add("n/second", 0, time.Hour)
+	report(first, "k", plan.Progress{Stage: plan.Started, Pool: placement.B, Elapsed: 3 * time.Hour})
+	report(second, "k", plan.Progress{})
+	before := c.Allocation(second.key, c.now)
+	// The first is two hours overdue, so it is taken to need two more.
+	if woken := c.Plan(t.Context(), c.NextRound(c.now)); len(woken) != 2 || c.Allocation(second.key, c.now).Booking.Makespan != int64(3*time.Hour) {
+		t.Fatalf("woke %v, and booked %+v", woken, c.Allocation(second.key, c.now).Booking)
+	}
+	after := c.Allocation(second.key, c.now)
+	if report(second, "k", plan.Progress{}); c.RoundDue() || c.NextRound(c.now) != nil || !after.HasNewsSince(before) || after.HasNewsSince(after) {
+		t.Fatal("only the booking is news, and nothing calls for another")
+	}
+	report(second, "edited", plan.Progress{})
+	if woken := c.Plan(t.Context(), c.NextRound(c.now)); !slices.Equal(woken, []types.NamespacedName{second.key}) {
+		t.Errorf("woke %v", woken)
+	}
+	if c.Report(first.key, nil, nil, c.now); !c.RoundDue() {
+		t.Error("a Workflow has left, and no round is due")
+	}
+}
+
+func TestAPositionIsNewsUnlessItHasOnlyDisappeared(t *testing.T) {
+	at := func(position Position) *Allocation {
+		return &Allocation{Positions: map[naming.Attempt]Position{{Task: "t"}: position}}
+	}
+	if !at(Position{}).HasNewsSince(&Allocation{}) || !at(Position{Granted: true}).HasNewsSince(at(Position{})) || new(Allocation).HasNewsSince(at(Position{})) {
+		t.Error("want news of a new position and of a grant only")
+	}
+}

@@ -1,0 +1,118 @@
+package estimate
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+func estimatesOf(t *testing.T, spec, stored string) *Estimates {
+	t.Helper()
+	wf, learned := &v1alpha1.Workflow{}, &v1alpha1.DurationHistorySpec{}
+	spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
+	if err := errors.Join(yaml.UnmarshalStrict([]byte(spec), &wf.Spec), yaml.UnmarshalStrict([]byte(stored), learned)); err != nil {
+		t.Fatal(err)
+	}
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	if len(errs) > 0 {
+		t.Fatal(errs)
+	}
+	return New("h", learned).Of(pipeline.First(), make([]v1alpha1.TaskStatus, len(pipeline.First().Listed())))
+}
+
+func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
+	const once, twice = "[{duration: 9s}]", "[{duration: 9s}, {duration: 9s}]"
+	for _, c := range []struct{ settings, duration, stored, want, basis string }{
+		{"", "a: 5s", "{}", "typed 5s none 0s []", ""},
+		{"spread: 20%", "a: 5s, b: 1s", "{}", "typed 5s typed 1s []", "not their spread of 20%"},
+		{"history: h", "a: 5s, b: 1s", "{}", "typed 5s typed 1s []", "first guesses"},
+		{"history: h", "a: 5s, b: 1s", "a: " + once, "learned 9s typed 1s [B 1]", "the durations learned in the history h"},
+		{"history: h", "a: auto, b: auto", "{}", "guessed 1m0s guessed 1m0s [B 2]", "t, which has not been measured, takes 1m"},
+		{"history: h", "a: auto, b: auto", "a: " + once, "learned 9s otherPool 9s [B 3]", "on the pools where they are known"},
+		{"history: h", "a: auto, b: auto", "a: " + twice, "learned 9s otherPool 9s [B 4]", ""},
+		{"history: h", "a: auto, b: auto", "failedTrial: B, a: " + twice, "learned 9s otherPool 9s [B 0]", ""},
+	} {
+		e := estimatesOf(t, c.settings+"\ntasks: [{name: t, duration: {"+c.duration+"}}]", "tasks: [{name: t, "+strings.Trim(c.stored, "{}")+"}]")
+		on, trials := e.Task(0).On, []string{}
+		for _, u := range e.Problem().Untried {
+			trials = append(trials, fmt.Sprint(u.Pool, u.When))
+		}
+		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.Basis()), c.basis) {
+			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.Basis()))
+		}
+	}
+}
+
+func TestStartupIsAddedAndNarrowsTheSpread(t *testing.T) {
+	p := estimatesOf(t, "history: h\nspread: 40%\ntasks: [{name: t, duration: {a: 30s}}]", "startup: {a: [{duration: 10s}]}").Problem()
+	if got := p.Tasks[0].Time; got != [2]int64{int64(40 * time.Second), placement.Unavailable} || math.Abs(p.Noise[0].Spread[0]-0.3) > 1e-9 {
+		t.Errorf("got %v with %+v", got, p.Noise)
+	}
+}
+
+const withFiles = `history: h
+pools: {a: {store: {url: "s3://a"}}, b: {store: {url: "s3://b"}}}
+tasks:
+- {name: make, produces: [{name: f, path: /f}], duration: {a: auto, b: auto}}
+- {name: whole, consumes: [{from: "${{ tasks.make.files.f }}", path: /in}], duration: {a: 1s}}
+- {name: after, dependsOn: [make], duration: {a: 1s}}`
+
+func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
+	e := estimatesOf(t, withFiles, "{}")
+	at := func(seconds int64) *metav1.MicroTime { return &metav1.MicroTime{Time: time.Unix(seconds, 0)} }
+	copied := &v1alpha1.Transfer{Phase: v1alpha1.TaskSucceeded, StartedAt: at(20), FinishedAt: at(24)}
+	e.statuses[0] = v1alpha1.TaskStatus{
+		Name: "make", Pool: "A", Phase: v1alpha1.TaskSucceeded, StartedAt: at(12), FinishedAt: at(20),
+		Measured: &v1alpha1.Measurement{Duration: "8s", Startup: "2s"}, Files: &v1alpha1.Files{{Name: "f", Bytes: 1000, Transfer: copied}},
+	}
+	if e.Observe("w", at(21), []int{0}); len(e.Measured()) != 1 {
+		t.Fatalf("only the transfer is from after the start: %+v", e.Measured())
+	}
+	e.Observe("w", at(10), []int{0, 1})
+	e.Observe("w", at(10), []int{0})
+	onA, delays := e.Task(0).On[placement.A], map[int][2]int64{}
+	for _, edge := range e.Problem().Edges {
+		delays[edge.To] = edge.Delay
+	}
+	if len(e.Measured()) != 3 || onA.Time() != int64(10*time.Second) || delays[1] != [2]int64{4e9, 4e9} || delays[2] != [2]int64{} || e.TransferTime(4000, placement.A) != 8*time.Second {
+		t.Errorf("got %+v, the delays %v, from %+v", onA, delays, e.Measured())
+	}
+	run := &v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{Tasks: []v1alpha1.TaskStatus{{Name: "after", Phase: v1alpha1.TaskSucceeded, StartedAt: at(1), FinishedAt: at(4)}}}}
+	if got := MeasurementsOf(run, e.graph); len(got) != 1 || got[0].Sample.Duration != "3s" {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestAFailedTrialIsNotOfferedAgain(t *testing.T) {
+	e := estimatesOf(t, withFiles, "tasks: [{name: make, a: [{duration: 9s}, {duration: 9s}]}]")
+	e.statuses[0] = v1alpha1.TaskStatus{Name: "make", Pool: "B", PoolReason: v1alpha1.PoolReasonTrial, Phase: v1alpha1.TaskFailed, StartedAt: new(metav1.NowMicro()), FinishedAt: new(metav1.NowMicro())}
+	if e.Observe("w", &metav1.MicroTime{}, []int{0}); e.Problem().Untried[0].When != 0 || e.Measured()[0].Subject != history.FailedTrial {
+		t.Errorf("got %+v", e.Problem().Untried)
+	}
+}
+
+func TestTasksThatEachTakeAPartOfAFileShareItsSize(t *testing.T) {
+	e := estimatesOf(t, withFiles, "{}")
+	e.statuses[0].Files = &v1alpha1.Files{{Name: "f", Bytes: 1000}}
+	file := []dag.ConsumedFile{{FileRef: dag.FileRef{Task: "make", Name: "f"}}}
+	if e.graph.Tasks[1].Consumes = []dag.Consumption{{Files: file, Consumption: &v1alpha1.Consumption{}}}; e.Task(1).Size != 1000 {
+		t.Fatalf("got %+v", e.Task(1))
+	}
+	part := dag.Consumption{Files: file, Consumption: &v1alpha1.Consumption{SubPath: "x"}}
+	e.graph.Tasks[1].Consumes, e.graph.Tasks[2].Consumes = []dag.Consumption{part}, []dag.Consumption{part}
+	if e.Task(1).Size != 500 {
+		t.Errorf("got %+v", e.Task(1))
+	}
+}
