@@ -54,7 +54,7 @@ func main() {
 	flags.BoolVar(&s.releasePods, "release-pods", false, "take Duopool's finalizer off all pods and exit; for an uninstall")
 	kube.ParseFlags(flags)
 
-	// Most of a large run's memory lasts as long as the run, so Go's default would keep as much again free.
+	// Most of a large run's memory is long-lived, so Go's default GOGC would nearly double the controller's footprint.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(60)
 	}

@@ -1,4 +1,4 @@
-// Command duopool-runner is the helper in task pods that have a script or outputs.
+// Command duopool-runner is the helper that runs in task pods, to handle scripts, outputs, files and logs.
 package main
 
 import (

@@ -17,7 +17,7 @@ import (
 func main() {
 	// Reading a large file makes much garbage, and the program does not live long.
 	debug.SetGCPercent(300)
-	// client-go logs each lost connection, which the commands wait out.
+	// client-go would log each lost connection, but the commands simply wait and reconnect.
 	klog.SetLogger(logr.Discard())
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second Ctrl-C ends the program at once.

@@ -26,12 +26,12 @@ import (
 
 const clientSideApply = "kubectl-client-side-apply"
 
-// byHand matches a conflict with what a person did with kubectl or duopool. Other managers, such as
-// GitOps tools, would undo the change.
+// byHand matches a conflict with a field that a person set with kubectl or duopool. Only such conflicts are overridden,
+// since other managers, such as GitOps tools, would undo the change.
 var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
 
-// apply sends the fields that the file sets and no others, so that it owns only those. For a template
-// or a schedule, it returns only the metadata.
+// apply applies a manifest server-side. It sends only the fields that the file sets, so that it owns only those. For a
+// template or a schedule, the result has only metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
 	body, err := applyBody(w, len(dag.CheckSize(w.Object)) > 0)
 	if err != nil {
@@ -74,12 +74,12 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 		return nil, err
 	}
 	object.SetNamespace(w.Object.Namespace)
-	// The file may be the output of `kubectl get`.
+	// Fields that the server sets are dropped, because the file may be the output of `kubectl get`.
 	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
 		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)
 	}
-	// A template's own values stay as they are, for other runs.
-	if len(w.Took) > 0 && !isTemplate(w.Document) {
+	// Arguments are not written into a template, because other runs use its values.
+	if len(w.UsedArguments) > 0 && !isTemplate(w.Document) {
 		spec, err := runtime.DefaultUnstructuredConverter.ToUnstructured(&v1alpha1.WorkflowSpec{Parameters: w.Object.Spec.Parameters})
 		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], specPath(w, "parameters")...)); err != nil {
 			return nil, err
@@ -93,8 +93,8 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	return object.MarshalJSON()
 }
 
-// takeOverFromKubectl makes the fields of a client-side `kubectl apply` ours, as kubectl does on its
-// own first server-side apply. Otherwise a field that the file has since dropped would stay.
+// takeOverFromKubectl transfers ownership of the fields of a client-side `kubectl apply` to Duopool, as kubectl does on
+// its own first server-side apply. Otherwise a field that the file has since dropped would stay.
 func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
 	live, err := c.Duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
 	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {

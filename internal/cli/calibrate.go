@@ -7,13 +7,14 @@ import (
 )
 
 func (a *app) calibrateCommand() *cobra.Command {
-	m := &measuring{}
+	m := &measureOptions{}
 	var from string
 	cmd := &cobra.Command{
 		Use:   "calibrate FILE --from NAME",
-		Short: "Print a manifest with the durations of a run that has finished",
+		Short: "Print a manifest with a finished run's durations; duration: auto is usually simpler",
 		Long: `Print a manifest with the durations of a run that has finished.
 
+Most Workflows do not need this: write "duration: {a: auto, b: auto}", and Duopool learns from ordinary runs.
 Each task that succeeded gets its time on the pool where it ran. Comments, order and layout stay.`,
 		Example: a.examples("calibrate photos.yaml --from photos", "calibrate photos.yaml --from photos --in-place"),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -40,7 +41,7 @@ Each task that succeeded gets its time on the pool where it ran. Comments, order
 	}
 	m.bind(cmd)
 	cmd.Flags().StringVar(&from, "from", "", "the Workflow in the cluster, by `name`, whose run to read")
-	// The flag exists.
+	// These calls fail only if the flag does not exist.
 	_ = cmd.MarkFlagRequired("from")
 	_ = cmd.RegisterFlagCompletionFunc("from", func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
 		return a.completeName(cmd, nil, word)

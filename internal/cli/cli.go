@@ -19,19 +19,19 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// Exit codes.
+// These are the exit codes, besides 0.
 const (
-	exitFailed    = 1
-	exitWrongCall = 2
+	exitFailed     = 1
+	exitUsageError = 2
 )
 
-// errReported is a failure that the output has explained already.
+// errReported is a failure that the command has already explained in its output.
 var errReported = errors.New("reported")
 
-// wrongCall is an error in the command line.
-type wrongCall struct{ error }
+// usageError is a mistake in the command line.
+type usageError struct{ error }
 
-func wrongCallf(format string, args ...any) error { return wrongCall{fmt.Errorf(format, args...)} }
+func usageErrorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
 
 type app struct {
 	stdin          io.Reader
@@ -48,13 +48,13 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	if strings.HasPrefix(program, "kubectl") {
 		a.name = "kubectl duopool"
 	}
-	// kubectl completes a plugin's words by running this name.
+	// kubectl runs a program with this prefix to get a plugin's completions.
 	if strings.HasPrefix(program, "kubectl_complete-") {
 		args = append([]string{cobra.ShellCompRequestCmd}, args...)
 	}
 	root := a.root()
 	root.SetArgs(args)
-	// An error from before this hook is cobra's own, about the call.
+	// An error from before this hook runs comes from cobra, and so is a usage error.
 	began := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := cmd.ValidateRequiredFlags()
@@ -68,9 +68,9 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	if !errors.Is(err, errReported) {
 		a.say("error: %s", err)
 	}
-	if !began || errors.As(err, &wrongCall{}) {
+	if !began || errors.As(err, &usageError{}) {
 		a.say("See '%s --help'.", cmd.CommandPath())
-		return exitWrongCall
+		return exitUsageError
 	}
 	return exitFailed
 }
@@ -112,7 +112,9 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(duopool completion bash)"
-		completion.RunE = func(*cobra.Command, []string) error { return wrongCallf("give a shell: bash, zsh, fish or powershell") }
+		completion.RunE = func(*cobra.Command, []string) error {
+			return usageErrorf("give a shell: bash, zsh, fish or powershell")
+		}
 	}
 	root.InitDefaultHelpCmd()
 	if help, _, err := root.Find([]string{"help"}); err == nil {
@@ -129,15 +131,15 @@ func (a *app) examples(lines ...string) string {
 	return "  " + a.name + " " + strings.Join(lines, "\n  "+a.name+" ")
 }
 
-// say writes to stderr, with nothing in the text that could drive the terminal.
+// say writes a message to stderr, without any characters that could control the terminal.
 func (a *app) say(format string, args ...any) {
 	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
 		fmt.Fprintln(a.stderr, text.Line(line, 4000))
 	}
 }
 
-// size returns the width of the terminal that a reader or writer is, or false if it is none.
-func size(stream any) (int, bool) {
+// terminalWidth returns the width of the terminal behind a reader or a writer. It returns false if that is not a terminal.
+func terminalWidth(stream any) (int, bool) {
 	file, ok := stream.(*os.File)
 	if !ok || !term.IsTerminal(int(file.Fd())) || os.Getenv("TERM") == "dumb" {
 		return 0, false
@@ -147,12 +149,12 @@ func size(stream any) (int, bool) {
 }
 
 func isTerminal(stream any) bool {
-	_, ok := size(stream)
+	_, ok := terminalWidth(stream)
 	return ok
 }
 
 func terminal(w io.Writer) report.Terminal {
-	width, interactive := size(w)
+	width, interactive := terminalWidth(w)
 	if columns, err := strconv.Atoi(os.Getenv("COLUMNS")); err == nil && width == 0 {
 		width = min(columns, 1000)
 	}
@@ -163,8 +165,8 @@ func terminal(w io.Writer) report.Terminal {
 	return t
 }
 
-// needs checks for one argument, which it names if it is missing, and for at most so many.
-func needs(what string, most int) cobra.PositionalArgs {
+// requireArgs accepts from one to `most` arguments. `what` describes the first argument, for the error if it is missing.
+func requireArgs(what string, most int) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return fmt.Errorf("give %s", what)

@@ -27,7 +27,7 @@ func (a *app) connect() (*cluster, error) {
 	for _, extra := range a.kube.userExtra {
 		key, value, ok := strings.Cut(extra, "=")
 		if !ok {
-			return nil, wrongCallf("--as-user-extra takes KEY=VALUE, not %q", extra)
+			return nil, usageErrorf("--as-user-extra takes KEY=VALUE, not %q", extra)
 		}
 		auth := &a.kube.overrides.AuthInfo
 		if auth.ImpersonateUserExtra == nil {
@@ -51,7 +51,8 @@ func (a *app) connect() (*cluster, error) {
 	return c, err
 }
 
-// splitKind reads a name that may be written as kubectl prints it, such as workflow.duopool.io/photos. A bare name is of the usual kind.
+// splitKind splits an argument such as workflow.duopool.io/photos into a kind and a name. An argument without a slash has
+// the kind `usual`.
 func splitKind(arg, usual string) (kind, name string, err error) {
 	word, name, qualified := strings.Cut(arg, "/")
 	if !qualified {
@@ -59,18 +60,18 @@ func splitKind(arg, usual string) (kind, name string, err error) {
 	} else if kind, err = kindNamed(word); err != nil {
 		return "", "", err
 	}
-	// With no name, a request would be about all objects of the kind.
+	// An empty name is refused, because a request without a name would apply to all objects of the kind.
 	if name == "" {
-		return "", "", wrongCallf("%q has no name in it", arg)
+		return "", "", usageErrorf("%q has no name in it", arg)
 	}
 	return kind, name, nil
 }
 
-// nameOfKind is splitKind for an argument that can be of only one kind.
+// nameOfKind returns the name in an argument, and an error if the argument names a kind other than want.
 func nameOfKind(arg, want string) (string, error) {
 	kind, name, err := splitKind(arg, want)
 	if err == nil && kind != want {
-		err = wrongCallf("%q names a %s, but this takes a %s; give the name of one", arg, kind, want)
+		err = usageErrorf("%q names a %s, but this takes a %s; give the name of one", arg, kind, want)
 	}
 	return name, err
 }
@@ -108,7 +109,7 @@ func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]strin
 		names = c.Names(cmd.Context(), v1alpha1.WorkflowKind, c.namespace)
 	} else if err == nil && len(args) == 1 && strings.Contains(cmd.Use, "TASK") {
 		if wf, err := c.workflow(cmd.Context(), args[0]); err == nil {
-			// The shell shows these as they are.
+			// Unprintable names are dropped, because the shell would show them unescaped.
 			names = slices.DeleteFunc(taskNames(wf), func(name string) bool { return text.Printable(name) != name })
 		}
 	}

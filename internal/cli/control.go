@@ -21,7 +21,7 @@ func (a *app) controlCommands() []*cobra.Command {
 		}
 		commands[i] = &cobra.Command{
 			Use: control.Name + " NAME", Short: control.Summary, Example: a.examples(examples...),
-			Args: needs("a Workflow's name", 1), ValidArgsFunction: a.completeName,
+			Args: requireArgs("a Workflow's name", 1), ValidArgsFunction: a.completeName,
 			RunE: func(cmd *cobra.Command, args []string) error {
 				kind, name, err := splitKind(args[0], v1alpha1.WorkflowKind)
 				if err != nil {

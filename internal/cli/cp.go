@@ -41,7 +41,7 @@ func (a *app) cpCommand() *cobra.Command {
 Each goes into FOLDER, by default the current one, under its name in produces. Nothing is overwritten.
 It reads the store through a pod, so it takes the rights to create pods and to exec in them.`,
 		Example:           a.examples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
-		Args:              cobra.MatchAll(needs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
+		Args:              cobra.MatchAll(requireArgs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, wf, err := a.open(cmd.Context(), args[0])
@@ -145,7 +145,7 @@ func extract(r io.Reader, root *os.Root, target string) error {
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
-	// An archive that is cut between two entries reads as a whole one, and only the stream's end tells.
+	// The stream is read to its end, because an archive that is cut between two entries looks complete.
 	if _, err := io.Copy(io.Discard, r); err != nil {
 		return err
 	}

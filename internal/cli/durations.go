@@ -17,15 +17,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// measuring is what profile and calibrate share: one Workflow in one file, and its new durations.
-type measuring struct {
+// measureOptions are the options that profile and calibrate share.
+type measureOptions struct {
 	input
 	inPlace bool
 	name    string
 }
 
-func (m *measuring) bind(cmd *cobra.Command) {
-	cmd.Args = needs("a file", 1)
+func (m *measureOptions) bind(cmd *cobra.Command) {
+	cmd.Args = requireArgs("a file", 1)
 	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
 	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
 	// A task whose durations are not known yet is taken to run on either pool.
@@ -38,10 +38,11 @@ func (m *measuring) bind(cmd *cobra.Command) {
 	}
 }
 
-// toMeasure reads the Workflow to measure. Among several, it takes the one named likely.
-func (a *app) toMeasure(m *measuring, args []string, likely string) (*manifest.Workflow, error) {
+// toMeasure reads the Workflow to measure. If the file has several, it takes the one that --workflow names, or else the
+// one named `likely`.
+func (a *app) toMeasure(m *measureOptions, args []string, likely string) (*manifest.Workflow, error) {
 	if m.inPlace && args[0] == "-" {
-		return nil, wrongCallf("--in-place needs a file, not standard input")
+		return nil, usageErrorf("--in-place needs a file, not standard input")
 	}
 	workflows, err := a.workflows(&m.input, args)
 	if err != nil {
@@ -67,13 +68,13 @@ func (a *app) toMeasure(m *measuring, args []string, likely string) (*manifest.W
 	return nil, fmt.Errorf("choose one of %q with --workflow", names)
 }
 
-// measurable reports whether a task has a pod, and durations that are not worked out at run time.
+// measurable reports whether a task has a pod, and durations without expressions.
 func measurable(task v1alpha1.Task) bool {
 	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
 }
 
-// measure returns what the tasks of w took in the runs, on the pools that w allows them. A fan-out's items
-// make one estimate, as in a history.
+// measure returns the durations of w's tasks in the given runs, for the pools that w allows them. A fan-out's items are
+// combined into one estimate, as in a history.
 func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
 	learned := &v1alpha1.DurationHistorySpec{}
 	for _, run := range runs {
@@ -96,7 +97,7 @@ func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alph
 	return measured
 }
 
-// rounded keeps no more digits than were measured, so that noise makes no diff.
+// rounded rounds a duration to the precision of the measurement, so that noise does not change the file.
 func rounded(d time.Duration) v1alpha1.Duration {
 	unit := 100 * time.Millisecond
 	if d >= time.Minute {
@@ -105,7 +106,7 @@ func rounded(d time.Duration) v1alpha1.Duration {
 	return v1alpha1.Duration(max(d.Round(unit), unit).String())
 }
 
-func (a *app) writeMeasured(m *measuring, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
+func (a *app) writeMeasured(m *measureOptions, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
 	if len(measured) == 0 {
 		return errors.New("no task of the file has succeeded there, so there is nothing to measure")
 	}

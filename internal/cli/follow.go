@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// controllerPatience is how long a Workflow may go unseen before that is worth a word.
+// controllerPatience is how long to wait before warning that the controller has not seen a Workflow.
 const controllerPatience = 10 * time.Second
 
 // follow writes a run's progress to out until it is over, and returns how it ended.
@@ -63,10 +63,10 @@ func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow
 		fmt.Fprintln(a.stdout)
 	}
 	terminal(a.stdout).Run(a.view(wf), detail)
-	return outcome(wf)
+	return errorUnlessSucceeded(wf)
 }
 
-func outcome(wf *v1alpha1.Workflow) error {
+func errorUnlessSucceeded(wf *v1alpha1.Workflow) error {
 	if wf.Status.Phase != v1alpha1.WorkflowSucceeded {
 		return errReported
 	}

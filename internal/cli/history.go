@@ -33,11 +33,11 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 			var stored *v1alpha1.DurationHistory
 			switch name := cmp.Or(args...); {
 			case output != "text" && output != "json":
-				return wrongCallf("-o must be text or json, not %q", output)
+				return usageErrorf("-o must be text or json, not %q", output)
 			case len(in.filenames) > 0:
 				stored, err = a.historyInFiles(in, name)
 			case name == "":
-				return wrongCallf("give a history's name; `%s list histories` shows them", a.name)
+				return usageErrorf("give a history's name; `%s list histories` shows them", a.name)
 			default:
 				stored, err = a.historyInCluster(cmd.Context(), name[strings.LastIndex(name, "/")+1:])
 			}
@@ -66,9 +66,9 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 }
 
 func (a *app) historyInFiles(in *input, name string) (*v1alpha1.DurationHistory, error) {
-	docs, err := a.documents(in, nil)
+	docs, err := in.documents(nil, a.stdin)
 	if err != nil {
-		return nil, in.blamePasting(err)
+		return nil, in.withPasteHints(err)
 	}
 	for _, doc := range slices.DeleteFunc(docs, func(d *manifest.Document) bool { return !d.IsHistory() }) {
 		if stored, _ := doc.History(); name == "" || stored.Name == name {
@@ -94,7 +94,7 @@ func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.Dura
 	return stored, c.Get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
 }
 
-// seedHistory creates a history from a file. It leaves one that exists, which knows more.
+// seedHistory creates a DurationHistory from a file. It keeps an existing one, which has probably learned more.
 func (a *app) seedHistory(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
 	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
 	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()

@@ -27,17 +27,17 @@ would run, the output is suspended.`,
 			for _, parameter := range parameters {
 				name, value, ok := strings.Cut(parameter, "=")
 				if !ok {
-					return wrongCallf("--parameter takes NAME=VALUE, not %q", parameter)
+					return usageErrorf("--parameter takes NAME=VALUE, not %q", parameter)
 				}
 				opts.Parameters[name] = value
 			}
-			docs, err := a.documents(in, args)
+			docs, err := in.documents(args, a.stdin)
 			if err != nil {
-				return in.blamePasting(err)
+				return in.withPasteHints(err)
 			}
 			results, err := argo.Import(docs, opts)
 			if err != nil {
-				return in.blamePasting(err)
+				return in.withPasteHints(err)
 			}
 			return a.printImported(results, strict)
 		},

@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -24,18 +25,18 @@ type input struct {
 	recursive bool
 	poolsFile string
 	options   manifest.Options
-	// shared is options.Pools with slots as far as they are known without a cluster. plannable sets it.
+	// shared is options.Pools, without any slots that only a cluster could count. plannable sets it.
 	shared        pools.Pools
 	parameters    []string
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
 	templateInCluster func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
-	// declared lists the parameters of the templates that came from there.
+	// declared lists the parameters of the templates that templateInCluster has returned.
 	declared []string
-	// files are those that could be opened.
+	// files are the files that could be opened.
 	files []*manifest.File
-	// histories are those among the files. Their mistakes are warnings unless checkHistories is set, since
-	// a run goes on with what it can use of one.
+	// histories are the DurationHistories in the files. Their mistakes are only warnings unless checkHistories is set,
+	// since a run uses the valid part of a history.
 	histories      []*v1alpha1.DurationHistory
 	checkHistories bool
 	// others counts the documents that are not Duopool's.
@@ -56,17 +57,17 @@ func (in *input) bindChecks(cmd *cobra.Command) {
 }
 
 // readOptions reads the pools and the arguments that the flags name.
-func (a *app) readOptions(in *input) (err error) {
+func (in *input) readOptions(stdin io.Reader) (err error) {
 	in.options.Arguments = map[string]manifest.Argument{}
 	if in.parameterFile != "" {
-		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, a.stdin); err != nil {
+		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, stdin); err != nil {
 			return err
 		}
 	}
 	for _, parameter := range in.parameters {
 		name, value, ok := strings.Cut(parameter, "=")
 		if !ok || name == "" {
-			return wrongCallf("--parameter takes NAME=VALUE, not %q", parameter)
+			return usageErrorf("--parameter takes NAME=VALUE, not %q", parameter)
 		}
 		in.options.Arguments[name] = manifest.Argument{Text: value}
 	}
@@ -74,8 +75,8 @@ func (a *app) readOptions(in *input) (err error) {
 	return err
 }
 
-// blamePasting adds to an error in reading the input any damage from pasting that caused it.
-func (in *input) blamePasting(err error) error {
+// withPasteHints adds to an error a hint for each mark of copying and pasting that may have caused it.
+func (in *input) withPasteHints(err error) error {
 	errs := []error{err}
 	for _, file := range in.files {
 		for _, damage := range file.PasteDamage() {
@@ -85,17 +86,17 @@ func (in *input) blamePasting(err error) error {
 	return errors.Join(errs...)
 }
 
-// documents returns what could be read, with an error for each file that could not.
-func (a *app) documents(in *input, args []string) ([]*manifest.Document, error) {
+// documents returns the documents of all readable files, and an error for each file that could not be read.
+func (in *input) documents(args []string, stdin io.Reader) ([]*manifest.Document, error) {
 	named := slices.Concat(args, in.filenames)
 	if len(named) == 0 {
-		return nil, wrongCallf("give a file, a folder, or - for standard input")
+		return nil, usageErrorf("give a file, a folder, or - for standard input")
 	}
 	paths, err := manifest.Paths(named, in.recursive)
 	errs := []error{err}
 	var all []*manifest.Document
 	for _, path := range paths {
-		file, err := manifest.Open(path, a.stdin)
+		file, err := manifest.Open(path, stdin)
 		if err == nil {
 			in.files = append(in.files, file)
 			var docs []*manifest.Document
@@ -109,20 +110,21 @@ func (a *app) documents(in *input, args []string) ([]*manifest.Document, error) 
 
 // workflows returns the Workflows in the input if all are valid, and prints every problem.
 func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
-	if err := a.readOptions(in); err != nil {
+	if err := in.readOptions(a.stdin); err != nil {
 		return nil, err
 	}
-	docs, err := a.documents(in, args)
+	docs, err := in.documents(args, a.stdin)
 	if workflows, err = a.check(in, docs, err, slices.Concat(args, in.filenames)); err != nil {
-		return nil, in.blamePasting(err)
+		return nil, in.withPasteHints(err)
 	}
 	return workflows, nil
 }
 
-// check checks the documents that could be read from the named inputs. err is why others could not.
+// check checks the documents and prints their diagnostics. named lists the inputs as the user gave them, and err is any
+// error from reading those.
 func (a *app) check(in *input, docs []*manifest.Document, err error, named []string) ([]*manifest.Workflow, error) {
 	in.options.Template = in.templatesAmong(docs)
-	// A template is planned only where nothing else is.
+	// A template is planned only if the input has no other Workflow.
 	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
 	var workflows []*manifest.Workflow
 	mistakes := 0
@@ -166,7 +168,8 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 		strings.Join(named, ", "), v1alpha1.GroupVersion)
 }
 
-// plannable returns the Workflows in the input that can be planned. A template counts only where nothing else does.
+// plannable returns the Workflows in the input that can be planned. It includes templates only if the input has nothing
+// else.
 func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) {
 	in.options.NeedValues = true
 	workflows, err := a.workflows(in, args)
@@ -189,7 +192,7 @@ func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) 
 	return workflows, err
 }
 
-// withoutNodes takes a pool whose slots only its nodes could tell to have no bound.
+// withoutNodes removes the limit from each pool whose slots could only be counted from a cluster's nodes.
 func (a *app) withoutNodes(nodePools pools.Pools) pools.Pools {
 	known := maps.Clone(nodePools)
 	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
@@ -233,11 +236,11 @@ func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name 
 	}
 }
 
-// checkArguments finds the arguments that are no parameter of any Workflow.
+// checkArguments returns an error for each argument that matches no Workflow's parameter.
 func (in *input) checkArguments(workflows []*manifest.Workflow) error {
 	unused, declared := sets.KeySet(in.options.Arguments), in.declared
 	for _, w := range workflows {
-		unused.Delete(w.Took...)
+		unused.Delete(w.UsedArguments...)
 		declared = append(declared, expand.ParameterNames(&w.Object.Spec)...)
 	}
 	var errs []error

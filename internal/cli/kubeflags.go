@@ -35,7 +35,7 @@ func (k *kubeFlags) bind(root *cobra.Command) {
 	flags.VisitAll(func(flag *pflag.Flag) {
 		flag.Hidden = !slices.Contains([]string{"namespace", "context", "kubeconfig"}, flag.Name)
 	})
-	// The flag exists.
+	// This call fails only if the flag does not exist.
 	_ = root.RegisterFlagCompletionFunc("context", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 		config, _ := k.loader().RawConfig() // No kubeconfig has no contexts.
 		return slices.Sorted(maps.Keys(config.Contexts)), cobra.ShellCompDirectiveNoFileComp

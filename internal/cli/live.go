@@ -16,7 +16,8 @@ type liveLine struct {
 	drawing  sync.WaitGroup
 }
 
-// showLive draws content on stderr a few times a second, if that is a terminal, until stop.
+// showLive redraws a status line on stderr a few times a second, until stop is called. It draws nothing if stderr is not a
+// terminal.
 func (a *app) showLive(content func() string) *liveLine {
 	l := &liveLine{terminal: terminal(a.stderr), done: make(chan struct{})}
 	if !isTerminal(a.stderr) {
@@ -38,7 +39,7 @@ func (a *app) showLive(content func() string) *liveLine {
 	return l
 }
 
-// above clears the line and calls write, whose output then stays.
+// above clears the status line and calls write, so that write's output appears above the line.
 func (l *liveLine) above(write func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()

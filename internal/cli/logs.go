@@ -33,7 +33,7 @@ type logReader struct {
 	container      string
 	attempt        int32
 	following, all bool
-	// folded are the large fan-outs of which a line has been printed in place of their logs.
+	// folded has the large fan-outs for which a summary line has been printed in place of their logs.
 	folded map[string]bool
 
 	// mu keeps lines whole, and guards errs.
@@ -47,7 +47,7 @@ func (a *app) logsCommand() *cobra.Command {
 		Use:               "logs NAME [TASK]",
 		Short:             "Print the logs of one task, of a fan-out, or of all with their names",
 		Example:           a.examples("logs photos embed", "logs photos --follow", "logs photos embed --attempt 1"),
-		Args:              needs("a Workflow's name", 2),
+		Args:              requireArgs("a Workflow's name", 2),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, wf, err := a.open(cmd.Context(), args[0])
@@ -114,10 +114,10 @@ func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
 	return attempt
 }
 
-// manyTasks is more than anybody reads the logs of in order.
+// manyTasks is the number of tasks above which failures are printed first, and missing pods are summed up.
 const manyTasks = 100
 
-// withLogs spares a request and a warning for each of many tasks whose pods are gone.
+// withLogs drops the tasks whose pods are gone, if there are many tasks. That saves a request and a warning for each.
 func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	// With a storageID, the controller may keep logs even if the spec does not say so.
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
@@ -135,7 +135,7 @@ func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks [
 	return tasks
 }
 
-// askedFor returns the task that was named, or those inside it, or all.
+// askedFor returns the named task, or the tasks inside the named fan-out or graph. With no name it returns all tasks.
 func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	if l.task == "" {
 		return wf.Status.Tasks
@@ -144,8 +144,7 @@ func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool { return !selected(task.Name) })
 }
 
-// fold leaves out the tasks of each large fan-out or graph, but for those that failed, and prints a
-// line that says how to see them.
+// fold drops the tasks of each large fan-out or graph, except failed ones, and prints a line that says how to see them.
 func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	const mostUnfolded = 10
 	for _, group := range slices.Concat(wf.Spec.Tasks, wf.Spec.Finally) {
@@ -172,8 +171,8 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 	return tasks
 }
 
-// started returns the tasks asked for that have had a running pod, in the order of their start. Of many, the failed
-// ones come first.
+// started returns the requested tasks that have had a running pod, in the order of their start. If there are many, failed
+// tasks come first.
 func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == taskstatus.ReasonPodRefused || task.Reason == taskstatus.ReasonPendingTimeout || task.Reason == taskstatus.ReasonTransferFailed
@@ -210,8 +209,8 @@ func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt 
 	}
 }
 
-// print writes a line of a task's log. A pipe gets the bytes as they are, and a terminal none that
-// could control it.
+// print writes a line of a task's log. A pipe gets the exact bytes, while a terminal gets the line without control
+// characters.
 func (l *logReader) print(task, line string) {
 	if l.toTerminal {
 		line = text.LogLine(line, terminal(l.stdout).Color) + "\n"

@@ -31,7 +31,7 @@ func kindNamed(word string) (string, error) {
 	case "durationhistory", "durationhistorie", "ddh", "history", "historie":
 		return v1alpha1.DurationHistoryKind, nil
 	}
-	return "", wrongCallf("%q is not one of workflows, templates, schedules and histories", word)
+	return "", usageErrorf("%q is not one of workflows, templates, schedules and histories", word)
 }
 
 func (a *app) listCommand() *cobra.Command {
@@ -64,7 +64,7 @@ func (a *app) listCommand() *cobra.Command {
 	return cmd
 }
 
-// list prints the columns that the API server makes for kubectl, so no status is sent.
+// list prints the table that the API server makes for kubectl, which avoids downloading the statuses.
 func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
 	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
@@ -136,7 +136,7 @@ func (a *app) deleteCommand() *cobra.Command {
 A Workflow that is deleted does not run its finally tasks; to run them, cancel it first.
 Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.`,
 		Example: a.examples("delete photos survey", "delete template/survey schedule/nightly"),
-		Args:    needs("a Workflow's name", math.MaxInt),
+		Args:    requireArgs("a Workflow's name", math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
 			return a.completeName(cmd, nil, word)
 		},

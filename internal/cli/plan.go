@@ -44,11 +44,11 @@ func (a *app) planCommand() *cobra.Command {
 			o.overrideLimit = cmd.Flags().Changed("time-limit")
 			switch {
 			case !slices.Contains(formats, o.output):
-				return wrongCallf("-o must be one of %s, not %q", strings.Join(formats, ", "), o.output)
+				return usageErrorf("-o must be one of %s, not %q", strings.Join(formats, ", "), o.output)
 			case o.timeLimit < 0:
-				return wrongCallf("--time-limit must not be negative")
+				return usageErrorf("--time-limit must not be negative")
 			case (o.explain != "" || o.tradeoff) && o.output != "text" && o.output != "json":
-				return wrongCallf("--explain and --tradeoff go with -o text or -o json")
+				return usageErrorf("--explain and --tradeoff go with -o text or -o json")
 			}
 			return a.plan(cmd.Context(), o, args)
 		},

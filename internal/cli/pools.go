@@ -23,7 +23,7 @@ func (a *app) poolsCommand() *cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if output != "text" && output != "json" {
-				return wrongCallf("-o must be text or json, not %q", output)
+				return usageErrorf("-o must be text or json, not %q", output)
 			}
 			shared, err := a.sharedPools(cmd.Context())
 			switch {

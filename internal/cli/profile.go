@@ -21,13 +21,14 @@ import (
 )
 
 func (a *app) profileCommand() *cobra.Command {
-	m := &measuring{}
+	m := &measureOptions{}
 	var yes bool
 	cmd := &cobra.Command{
 		Use:   "profile FILE",
-		Short: "Run a Workflow on each pool, and print it with the measured durations",
+		Short: "Measure durations by running a Workflow twice; duration: auto is usually simpler",
 		Long: `Run a Workflow on each pool, and print it with the measured durations.
 
+Most Workflows do not need this: write "duration: {a: auto, b: auto}", and Duopool learns from ordinary runs.
 Every task runs twice, side effects included. A task with a duration for only one pool stays on
 that pool; one with both, or with none yet, is measured on both. Comments, order and layout stay.`,
 		Example: a.examples("profile photos.yaml > measured.yaml", "profile photos.yaml --in-place --yes"),
@@ -44,11 +45,11 @@ that pool; one with both, or with none yet, is measured on both. Comments, order
 	return cmd
 }
 
-func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, yes bool) error {
+func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workflow, yes bool) error {
 	if w.Object.Spec.Suspend || w.Object.Spec.Cancel {
 		return fmt.Errorf("%s is suspended or cancelled; remove spec.suspend and spec.cancel once it is fit to run", w.Name())
 	}
-	// Find out now, and not after hours of running, whether the file can take the result.
+	// A trial edit shows now, and not after hours of running, whether the file can be edited safely.
 	trial := map[string]v1alpha1.PoolDurations{}
 	for i, task := range w.Object.Spec.Tasks {
 		if !measurable(task) {
@@ -96,7 +97,7 @@ func (a *app) profile(ctx context.Context, m *measuring, w *manifest.Workflow, y
 	return err
 }
 
-// keptFor says how to get at what was measured before a failure.
+// keptFor returns a hint for each successful run on how to use its measurements after a later failure.
 func (a *app) keptFor(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
 	for _, run := range runs {
 		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.command(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
@@ -119,7 +120,7 @@ func (a *app) confirmed(ctx context.Context) bool {
 	}
 }
 
-// runOn runs a copy of w with every task on the pool if it can be. A copy that fails is kept.
+// runOn runs a copy of w with every task on the given pool, where possible. A copy that fails is kept for its logs.
 func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
 	const longestPrefix = 40
 	name := strings.TrimRight(w.Name()[:min(len(w.Name()), longestPrefix)], "-.")
@@ -127,14 +128,14 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 		ObjectMeta: metav1.ObjectMeta{Namespace: w.Object.Namespace, GenerateName: name + "-profile-" + strings.ToLower(pool.String()) + "-"},
 		Spec:       *w.Object.Spec.DeepCopy(),
 	}
-	// The Workflow's timeout is meant for a good placement, which this is not.
+	// The Workflow's timeout and target assume a good placement, and this is not one.
 	wf.Spec.TargetMakespan, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", ""
-	// It teaches the Workflow's own history, if that has one.
+	// The copy adds its measurements to the Workflow's own history, if there is one.
 	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.First()
 	for i := range wf.Spec.Tasks {
 		d := &wf.Spec.Tasks[i].Duration
-		// The template may rule a pool out.
+		// A task keeps both durations if its pod does not fit this pool.
 		j, listed := g.Index(wf.Spec.Tasks[i].Name)
 		switch {
 		case d.A == "" || d.B == "" || (listed && !g.Tasks[j].RunsOn(pool)):
@@ -154,7 +155,7 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 		defer cancel()
 		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.Delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
 	}
-	if err == nil && outcome(wf) != nil {
+	if err == nil && errorUnlessSucceeded(wf) != nil {
 		terminal(a.stderr).Run(a.view(wf), report.Detail{})
 		err = fmt.Errorf("the run on pool %s did not succeed; %s is kept, for its logs", pool, wf.Name)
 	}

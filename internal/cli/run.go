@@ -41,11 +41,11 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 			var err error
 			switch {
 			case from != "" && len(args)+len(in.filenames) > 0:
-				return wrongCallf("give files or --from, not both")
+				return usageErrorf("give files or --from, not both")
 			case from != "":
 				workflows, err = a.workflowFrom(cmd.Context(), in, from, name)
 			case name != "":
-				return wrongCallf("--name goes with --from; a file has its own")
+				return usageErrorf("--name goes with --from; a file has its own")
 			default:
 				workflows, err = a.workflows(in, args)
 			}
@@ -88,7 +88,7 @@ func (a *app) workflowFrom(ctx context.Context, in *input, template, name string
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(a.readOptions(in), a.checkNameIsFree(ctx, name, template)); err != nil {
+	if err := cmp.Or(in.readOptions(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
 		return nil, err
 	}
 	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
@@ -139,7 +139,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 	for _, stored := range histories {
 		a.seedHistory(ctx, c, stored)
 	}
-	// A template must be there before what runs it.
+	// Templates are applied first, because Workflows may refer to them.
 	rank := map[string]int{v1alpha1.WorkflowTemplateKind: -1}
 	slices.SortStableFunc(workflows, func(a, b *manifest.Workflow) int { return rank[a.Kind] - rank[b.Kind] })
 	var applied []*v1alpha1.Workflow
@@ -162,7 +162,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 		if detach {
 			break
 		}
-		// If a slice has been replaced since, following the run reads the new one.
+		// An error is ignored: if a slice has just been replaced, following the run reads the new one.
 		if whole, err := c.WithSlices(ctx, wf); err == nil {
 			wf = whole
 		}
@@ -175,7 +175,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 	return err
 }
 
-// admit settles a Workflow's namespace as kubectl does, and checks that a cluster can hold it.
+// admit sets a Workflow's namespace as kubectl would, and checks that the Workflow is not too large for a cluster.
 func (c *cluster) admit(w *manifest.Workflow) error {
 	switch own := w.Object.Namespace; {
 	case own == "":

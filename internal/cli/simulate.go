@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -37,11 +38,11 @@ If the file of --pools gives slots, all the Workflows arrive at time 0, in order
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
 			case o.output != "text" && o.output != "json":
-				return wrongCallf("-o must be text or json, not %q", o.output)
+				return usageErrorf("-o must be text or json, not %q", o.output)
 			case cmd.Flags().Changed("runs") && (o.runs < 1 || o.runs > mostRuns):
-				return wrongCallf("--runs must be from 1 to %d", mostRuns)
+				return usageErrorf("--runs must be from 1 to %d", mostRuns)
 			case o.actual != "" && o.runs > 1 && !o.learn:
-				return wrongCallf("with --actual every run is the same; drop --runs, or add --learn")
+				return usageErrorf("with --actual every run is the same; drop --runs, or add --learn")
 			}
 			return a.simulate(cmd.Context(), o, args)
 		},
@@ -85,39 +86,40 @@ func (a *app) simulate(ctx context.Context, o *simulateOptions, args []string) e
 		if o.output == "text" && group[0] != cases[0] {
 			fmt.Fprintln(a.stdout)
 		}
-		if err := a.printSimulations(o, results); err != nil {
+		if err := o.print(a.stdout, results); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (a *app) printSimulations(o *simulateOptions, results []*report.Simulation) error {
+func (o *simulateOptions) print(out io.Writer, results []*report.Simulation) error {
 	switch {
 	case o.output == "json":
 		for _, result := range results {
-			if err := report.SimulationJSON(a.stdout, result); err != nil {
+			if err := report.SimulationJSON(out, result); err != nil {
 				return err
 			}
 		}
 	case len(results) == 1:
-		terminal(a.stdout).Simulation(results[0])
+		terminal(out).Simulation(results[0])
 	default:
-		terminal(a.stdout).SharedSimulation(results, o.shared)
+		terminal(out).SharedSimulation(results, o.shared)
 	}
 	return nil
 }
 
-// simulation is one Workflow's part in the command.
+// simulation is the state of simulating one Workflow.
 type simulation struct {
 	subject *simulate.Subject
-	// given is nil if the true durations are drawn.
+	// given has the true durations from --actual. It is nil if they are drawn at random.
 	given  simulate.Truth
 	runs   int
 	result *report.Simulation
 }
 
-// prepare takes the Workflows before w, because the same file may be given several times.
+// prepare sets up the simulation of w. before has the earlier Workflows, so that a repeated name gets the matching entry
+// of --actual.
 func (o *simulateOptions) prepare(w *manifest.Workflow, before, actual []*manifest.Workflow) (*simulation, error) {
 	_, stored := o.historyOf(w)
 	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
@@ -173,7 +175,7 @@ func (o *simulateOptions) runTogether(ctx context.Context, group []*simulation) 
 	return results, nil
 }
 
-// runsOf keeps the default to a few seconds.
+// runsOf returns how many runs to simulate. The default is chosen to take a few seconds.
 func (o *simulateOptions) runsOf(subject *simulate.Subject, w *manifest.Workflow) int {
 	switch {
 	case o.runs > 0:

@@ -14,14 +14,14 @@ func (a *app) statusCommand() *cobra.Command {
 		Use:               "status NAME",
 		Short:             "Show how far a run has come, what holds it up, and planned against actual times",
 		Example:           a.examples("status photos", "status photos --watch", "status photos -o html > run.html"),
-		Args:              needs("a Workflow's name", 1),
+		Args:              requireArgs("a Workflow's name", 1),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if output != "text" && output != "html" {
-				return wrongCallf("-o must be text or html, not %q; `kubectl get dwf NAME -o json` gives the data", output)
+				return usageErrorf("-o must be text or html, not %q; `kubectl get dwf NAME -o json` gives the data", output)
 			}
 			if attempts && (watch || output != "text") {
-				return wrongCallf("--attempts goes with neither --watch nor -o")
+				return usageErrorf("--attempts goes with neither --watch nor -o")
 			}
 			c, wf, err := a.open(cmd.Context(), args[0])
 			switch {
@@ -46,7 +46,7 @@ func (a *app) statusCommand() *cobra.Command {
 			if err := report.RunHTML(a.stdout, a.view(wf)); err != nil || !watch {
 				return err
 			}
-			return outcome(wf)
+			return errorUnlessSucceeded(wf)
 		},
 	}
 	addOutputFlag(cmd, &output, []string{"text", "html"})

@@ -83,12 +83,13 @@ func firstPage(namespace, arg string) (string, error) {
 	}
 	link, err := url.Parse(arg)
 	if err != nil || link.Scheme != "http" || link.Host == "" {
-		return "", wrongCallf("%q is no link of the UI's, such as http://127.0.0.1:%d/runs", arg, defaultPort)
+		return "", usageErrorf("%q is no link of the UI's, such as http://127.0.0.1:%d/runs", arg, defaultPort)
 	}
 	return (&url.URL{Path: path.Clean("/" + link.Path), RawQuery: link.Query().Encode()}).RequestURI(), nil
 }
 
-// openBrowser goes through a private file, because every user of the machine can read a browser's arguments.
+// openBrowser opens an address through a private redirect file, because the address has the token, and any user of the
+// machine can read a browser's arguments.
 func (a *app) openBrowser(address string) (removeFile func()) {
 	dir, err := os.MkdirTemp("", "duopool-ui-")
 	file := filepath.Join(dir, "open.html")

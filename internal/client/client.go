@@ -1,4 +1,4 @@
-// Package client reads and steers runs with a user's own rights. The commands and the web UI share it.
+// Package client reads and controls runs with a user's own rights. The CLI and the web UI share it.
 package client
 
 import (
@@ -23,15 +23,15 @@ import (
 )
 
 const (
-	// FieldManager owns the fields that are set through a Client.
+	// FieldManager is the server-side apply manager of the fields that a Client sets.
 	FieldManager = "duopool"
-	// WorkflowResource is ResourceOf a Workflow.
+	// WorkflowResource is the name of the Workflow kind in a URL.
 	WorkflowResource = "workflows"
 )
 
 // Client is a connection to a cluster. It is safe for concurrent use.
 type Client struct {
-	// Duopool and Core reach the API groups of those names.
+	// Duopool and Core are REST clients for the duopool.io API group and the core API group.
 	Duopool, Core *rest.RESTClient
 	parameters    runtime.ParameterCodec
 	config        *rest.Config
@@ -68,7 +68,7 @@ func ResourceOf(kind string) string {
 	return strings.ToLower(kind) + "s"
 }
 
-// Explain adds the fix to the errors that a newcomer meets.
+// Explain replaces the error for a missing CRD with one that says how to install Duopool.
 func Explain(err error) error {
 	if apierrors.IsNotFound(err) && apierrors.IsUnexpectedServerError(err) {
 		return errors.New("this cluster lacks Duopool's resources; install or upgrade its Helm chart first")
@@ -81,7 +81,7 @@ func (c *Client) Get(ctx context.Context, kind, namespace, name string, into run
 	return c.suggest(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
 }
 
-// suggest adds the nearest name to the error of a request for an object that does not exist.
+// suggest turns a NotFound error into one that suggests the most similar existing name.
 func (c *Client) suggest(ctx context.Context, kind, namespace, name string, err error) error {
 	if err = Explain(err); apierrors.IsNotFound(err) {
 		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))
@@ -89,13 +89,13 @@ func (c *Client) suggest(ctx context.Context, kind, namespace, name string, err 
 	return err
 }
 
-// Names returns the namespace's objects, for hints. An error only means that there are none to give.
+// Names returns the names of a namespace's objects of one kind, for suggestions. After an error it returns none.
 func (c *Client) Names(ctx context.Context, kind, namespace string) []string {
 	names, _ := ListNames(ctx, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)))
 	return names
 }
 
-// ListNames sends a request for a list, and asks for no more than the metadata.
+// ListNames sends a list request that asks only for metadata, and returns the objects' names.
 func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
 	raw, err := request.SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
 	var list metav1.PartialObjectMetadataList

@@ -8,17 +8,18 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Control steers a run with one merge patch.
+// Control is an action on a run, such as cancel, that is done with one merge patch.
 type Control struct {
 	// Name is a verb, and Done its past tense.
 	Name, Done, Summary string
-	// Patch returns the patch for a Workflow WithSlices, or why there is nothing to do.
+	// Patch returns the patch for a Workflow, or an error that says why there is nothing to do. The Workflow must have its
+	// slices loaded.
 	Patch func(wf *v1alpha1.Workflow) (string, error)
-	// SchedulePatch is the patch for a CronWorkflow, or empty if the verb is not for those.
+	// SchedulePatch is the patch for a CronWorkflow. It is empty if the action does not apply to CronWorkflows.
 	SchedulePatch string
 }
 
-// Controls are all the ways to steer a run.
+// Controls lists every action on a run.
 var Controls = []Control{
 	{Name: "retry", Done: "retried", Summary: "Run a Workflow's failed and skipped tasks again", Patch: retryPatch},
 	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Patch: ifUnfinished(suspendPatch), SchedulePatch: suspendPatch},
@@ -31,7 +32,7 @@ var Controls = []Control{
 
 const (
 	suspendPatch = `{"spec":{"suspend":true}}`
-	// Removing the field leaves no owner for a later apply to conflict with.
+	// Resuming removes the field and does not set it to false, so that a later apply meets no conflicting owner.
 	resumePatch = `{"spec":{"suspend":null}}`
 )
 

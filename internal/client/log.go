@@ -13,13 +13,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// ErrLogGone is the log of a pod that no longer exists.
+// ErrLogGone means that a log cannot be read because its pod no longer exists.
 var ErrLogGone = errors.New("its pod, and so its log, is gone; spec.keepLogs keeps logs in the store")
 
 // LogOptions say which log to read.
 type LogOptions struct {
 	Attempt naming.Attempt
-	// Container is empty for the one that tells most about the task.
+	// Container is the container to read. If it is empty, that is a failed init container or else the main container.
 	Container string
 	Follow    bool
 	// Store, if not nil, is where to look when the pod cannot give the log.
@@ -36,7 +36,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 	stream := logStream{client: c, namespace: wf.Namespace, pod: opts.Attempt.PodName(wf.Name, wf.UID), container: opts.Container, follow: opts.Follow, print: withoutTrailer}
 	err := stream.copy(ctx)
 	mayBeKept := opts.Store != nil && opts.Container == "" && wf.Status.StorageID != ""
-	// A pod can outlive its node, and then the request fails in other ways.
+	// The store is tried after any error, because a pod whose node is gone fails with errors other than NotFound.
 	if gone := apierrors.IsNotFound(err); err != nil && len(stream.printed) == 0 && mayBeKept && ctx.Err() == nil {
 		if kept := opts.Store.copyLog(ctx, opts.Attempt, withoutTrailer); !errors.Is(kept, errNotStored) && (gone || kept == nil) {
 			err = kept

@@ -21,23 +21,23 @@ import (
 
 const (
 	reconnectDelay = 500 * time.Millisecond
-	// mostFailedReads in a row end a read of a container that has ended.
+	// mostFailedReads is how many times in a row reading an ended container's log may fail before giving up.
 	mostFailedReads = 10
 )
 
 // logStream copies one container's log, and prints each line once however often it must reconnect.
 //
-// A kubelet resumes a log only from a whole second, and an offset would not survive the log's
-// rotation. So a new request starts a little early, and skips the lines that were printed since then.
+// A kubelet can resume a log only from a whole second, and a byte offset would not survive the log's rotation. So each new
+// request starts a little early, and skips the lines that have already been printed.
 type logStream struct {
 	client         *Client
 	namespace, pod string
-	// container is empty for the one that tells most about the task.
+	// container is as in LogOptions.
 	container string
 	follow    bool
 	print     func(line string)
 
-	// since is the second to resume from, and printed counts the lines of each second from then on.
+	// since is the second to resume from. printed counts, for each second from then on, the lines that have been printed.
 	since   int64
 	printed map[int64]int
 }
@@ -50,8 +50,8 @@ func (s *logStream) copy(ctx context.Context) error {
 		if complete && apierrors.IsNotFound(err) {
 			return nil
 		}
-		// A stream that is cut can look like one that has ended, so only a read that began after the
-		// container's end is the last.
+		// A stream that is cut looks like one that has ended. So the log is complete only after a read that began when the
+		// container had already ended.
 		following := s.follow && running
 		if err == nil {
 			err = s.read(ctx, container, following)
@@ -104,7 +104,7 @@ func (s *logStream) read(ctx context.Context, container string, follow bool) err
 	skip := maps.Clone(s.printed)
 	for lines := bufio.NewReader(log); ; {
 		line, err := lines.ReadString('\n')
-		// A line with no end is whole only at the very end of the log.
+		// A line without a newline may be incomplete, unless it is the very end of the log.
 		if err == nil || (errors.Is(err, io.EOF) && !follow && line != "") {
 			s.printOnce(line, skip)
 		}
@@ -129,7 +129,8 @@ func (s *logStream) printOnce(line string, skip map[int64]int) {
 	}
 	s.print(line)
 	s.printed[second]++
-	// Standard output and standard error are stamped apart, so lines can be slightly out of order.
+	// The resume point stays a second behind, because standard output and standard error are timestamped separately and
+	// can be slightly out of order.
 	if second-1 > s.since {
 		s.since = second - 1
 		maps.DeleteFunc(s.printed, func(older int64, _ int) bool { return older < s.since })

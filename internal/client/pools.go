@@ -6,8 +6,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// CurrentPools returns the newest report on each pool. It prefers those of controllers that watch the namespace,
-// and falls back on the others unless strict is true.
+// CurrentPools returns the newest report on each pool, from controllers that watch the namespace. If there are none and
+// strict is false, it uses the reports of other controllers.
 func CurrentPools(reports []v1alpha1.SharedPool, namespace string, strict bool) (shared []v1alpha1.SharedPoolStatus) {
 	elsewhere := func(p v1alpha1.SharedPool) bool {
 		return len(p.Status.WatchedNamespaces) > 0 && !slices.Contains(p.Status.WatchedNamespaces, namespace)

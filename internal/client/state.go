@@ -15,7 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// Workflow gets a Workflow WithSlices. The controller may replace one of them in between.
+// Workflow gets a Workflow with its slices loaded. If the controller replaces a slice in the meantime, it starts again.
 func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha1.Workflow, error) {
 	for version := ""; ; {
 		wf := &v1alpha1.Workflow{}
@@ -26,7 +26,7 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 		switch {
 		case !apierrors.IsNotFound(err):
 			return whole, err
-		// The slice is lost. That the status still names slices tells the caller so.
+		// The Workflow has not changed, so the slice is lost. The caller can tell, because status.slices is still set.
 		case wf.ResourceVersion == version:
 			return wf, nil
 		}
@@ -34,7 +34,7 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 	}
 }
 
-// Attempts returns all attempts of a run that have ended, in that order.
+// Attempts returns all ended attempts of a run, in the order in which they ended.
 func (c *Client) Attempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha1.Attempt, error) {
 	return runstate.LoadAttempts(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		slice := &v1alpha1.WorkflowSlice{}
@@ -45,7 +45,8 @@ func (c *Client) Attempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha
 	})
 }
 
-// knownSlices returns the cached slices. If many are missing it lists them all, which is quicker than a request for each.
+// knownSlices returns the cached slices. If many of a Workflow's slices are missing from the cache, it lists them in one
+// request.
 func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[types.NamespacedName]*v1alpha1.WorkflowSlice {
 	const many = 32
 	known, missing := ptr.Deref(c.slices.Load(), nil), 0
@@ -57,7 +58,7 @@ func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[typ
 	if missing < many {
 		return known
 	}
-	// After an error, each is asked for by itself.
+	// An error is ignored, because the caller then gets each slice separately.
 	list := &v1alpha1.WorkflowSliceList{}
 	_ = c.Duopool.Get().Namespace(wf.Namespace).Resource("workflowslices").Param("labelSelector", v1alpha1.LabelWorkflow+"="+naming.LabelValue(wf.Name)).Do(ctx).Into(list)
 	known = map[types.NamespacedName]*v1alpha1.WorkflowSlice{}

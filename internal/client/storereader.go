@@ -41,7 +41,7 @@ type StoreReader struct {
 	err    error
 }
 
-// NewStoreReader returns one that the caller must Close. say is told what it waits for.
+// NewStoreReader returns a StoreReader, which the caller must Close. say receives progress messages while the pod starts.
 func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, say func(message string)) *StoreReader {
 	return &StoreReader{client: c, wf: wf, say: say}
 }
@@ -92,7 +92,8 @@ func storesFiles(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
 }
 
-// readBounds returns those that the user may read. Without the others, the pod's refusal says what is wrong.
+// readBounds returns the namespace's LimitRanges and quotas, as far as the user may read them. If one is unknown and
+// refuses the pod, that error explains the problem.
 func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)
@@ -100,7 +101,7 @@ func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
 	return taskpod.NamespaceLimits{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }
 
-// Read writes a stored file or log to w. It looks in the store with this ID first.
+// Read writes a stored file or log to w. It looks in the store with the ID storeID first.
 func (s *StoreReader) Read(ctx context.Context, read runner.Read, storeID string, w io.Writer) error {
 	if s.once.Do(func() { s.err = s.start(ctx) }); s.err != nil {
 		return s.err
@@ -112,7 +113,7 @@ func (s *StoreReader) Read(ctx context.Context, read runner.Read, storeID string
 	}
 	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
 		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
-	// As kubectl does, prefer a WebSocket, which more proxies pass.
+	// A WebSocket is tried first, as in kubectl, because more proxies support it.
 	socket, err := remotecommand.NewWebSocketExecutor(s.client.config, http.MethodGet, address.String())
 	spdy, spdyErr := remotecommand.NewSPDYExecutor(s.client.config, http.MethodPost, address)
 	if err = errors.Join(err, spdyErr); err != nil {
@@ -134,7 +135,8 @@ func (s *StoreReader) Read(ctx context.Context, read runner.Read, storeID string
 	return errors.New(strings.TrimPrefix(last[strings.LastIndex(last, "\n")+1:], "duopool-runner: "))
 }
 
-// Close deletes the pod, even after Ctrl-C. One that is left ends by itself, and goes with the Workflow.
+// Close deletes the reader's pod, even after Ctrl-C. A pod that is left behind ends by itself, and is deleted with the
+// Workflow.
 func (s *StoreReader) Close(ctx context.Context) {
 	if s.pod != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)

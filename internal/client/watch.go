@@ -34,7 +34,8 @@ func Named(kind, namespace, name string) Query {
 	return Query{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
 }
 
-// ListWatch returns a source of the objects that q selects. answered is told of each request's error, or nil.
+// ListWatch returns a source of the objects that q selects. It calls answered after each request, with the request's error
+// or nil.
 func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 	group := c.Duopool
 	if q.Kind == PodKind {
@@ -42,7 +43,7 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 	}
 	request := func(opts metav1.ListOptions) *rest.Request {
 		opts.LabelSelector, opts.FieldSelector = q.Labels, q.Fields
-		// "0" would admit a version from before the one that we have.
+		// With the version "0", the server might return an older state than the client has already seen.
 		if opts.ResourceVersion == "0" {
 			opts.ResourceVersion = ""
 		}
@@ -57,12 +58,13 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
 			opts.Watch = true
 			stream, err := request(opts).MaxRetries(0).Watch(ctx)
-			// For a request that times out, client-go returns no error, and a watch that has ended.
+			// When a watch request times out, client-go returns an empty watch and no error.
 			if reflect.TypeOf(stream) == reflect.TypeOf(watch.NewEmptyWatch()) {
 				answered(errors.New("the connection timed out or was closed"))
 				return stream, err
 			}
-			// A server that cannot stream a list refuses this, and is then asked for a plain one.
+			// A server that cannot stream lists refuses this request. That is no failure, because the reflector then asks
+			// for a plain list.
 			if opts.SendInitialEvents == nil || (!apierrors.IsInvalid(err) && !apierrors.IsInternalError(err)) {
 				answered(err)
 			}
@@ -77,7 +79,7 @@ func Over(wf *v1alpha1.Workflow) bool {
 	return invalid || decision.Settled(wf, &wf.Status)
 }
 
-// Watch calls see with each version of a Workflow until it is Over. It waits out lost connections.
+// Watch calls see with each version of a Workflow until the run is Over. It reconnects if the connection is lost.
 func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1alpha1.Workflow)) error {
 	if see(wf); Over(wf) {
 		return nil
@@ -101,7 +103,7 @@ func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1a
 		if !ok || event.Type == watch.Deleted || current.UID != wf.UID {
 			return false, errDeleted
 		}
-		// A slice that is gone has been replaced, and the version that names the new one is on its way.
+		// A missing slice has been replaced, and the next version of the Workflow will name the new slice.
 		whole, err := c.WithSlices(ctx, current)
 		if err != nil && !apierrors.IsForbidden(err) && !Over(current) {
 			return false, nil

@@ -1,8 +1,9 @@
-// Package dispatch plays a run forward by the controller's rule: free resources go at once to the ready task with
-// the lowest rank, and nothing is kept for a task that is not ready.
+// Package dispatch implements Duopool's scheduling rule: free resources go at once to the ready task with the lowest rank,
+// and nothing is reserved for a task that is not ready.
 //
-// A Queue says which ready task starts next, and Play is the event loop over a Queue. The solver, the forecast and the
-// plan for all Workflows use both, so they cannot disagree on the rule. The package needs only the standard library.
+// A Queue says which ready task starts next, and Play is an event loop over a Queue. The controller uses the Queue. The
+// solver, the forecast and the plan for all Workflows use both. So they cannot disagree on the rule. The package needs
+// only the standard library.
 package dispatch
 
 import (
@@ -13,7 +14,7 @@ import (
 // Resource is an index into Work.Capacity.
 type Resource int32
 
-// Work is a graph of tasks that each have their place, and the resources that they compete for.
+// Work is a graph of tasks that have been assigned to their Options, and the resources that they compete for.
 type Work struct {
 	Tasks []Task
 	// Children calls visit for each task that waits for the given one, with the delay between the two.
@@ -25,7 +26,8 @@ type Work struct {
 	Groups []Group
 }
 
-// AddResource adds a resource, and returns it as a list for an Option. A capacity of 0 is no bound, and adds none.
+// AddResource adds a resource, and returns it in a list for an Option. A capacity of 0 means no limit, so the list is then
+// empty.
 func (w *Work) AddResource(capacity int) []Resource {
 	if capacity == 0 {
 		return nil
@@ -34,8 +36,8 @@ func (w *Work) AddResource(capacity int) []Resource {
 	return []Resource{Resource(len(w.Capacity) - 1)}
 }
 
-// Option is one place where tasks can run, such as a pool. Its ready tasks start in the order of their ranks, so a
-// wide task keeps what is free until there is enough for it.
+// Option is one place where tasks can run, such as a pool. Its ready tasks start strictly in order of rank, so narrow
+// tasks cannot overtake a wide task that waits for enough resources.
 type Option struct {
 	// A task takes one of each resource in PerTask, and its Width of each in PerWidth.
 	PerTask, PerWidth []Resource
@@ -47,31 +49,34 @@ type Task struct {
 	Duration int64
 	// Rank orders ready tasks. Of two equal ranks, the lower index goes first.
 	Rank int64
-	// Option and Group are indexes. Group is the innermost one that the task is in, or 0.
+	// Option and Group are indexes into the Work's lists. Group is the innermost group that the task is in, or 0.
 	Option, Group int32
-	// Parents counts the times that Children visits the task. Width is at least 1.
+	// Parents is the number of edges that lead to the task. Width is how much it takes of each PerWidth resource, and is
+	// at least 1.
 	Parents, Width int32
 	// Started marks a task that runs from time 0, even if that overfills a resource. It has no parents.
 	Started bool
 }
 
-// Group is a set of tasks that holds one unit of a resource from the start of its first task to the end of its
-// last, as an item of a fan-out holds a part of the fan-out's parallelism. Its tasks are passed over while it has none.
+// Group is a set of tasks that holds one unit of a resource, from the start of its first task to the end of its last. For
+// example, an item of a fan-out holds one unit of the fan-out's parallelism. A group's tasks are passed over until the
+// group gets its unit.
 type Group struct {
 	Resource Resource
 	// Outer is the group that this group is in, or 0. It comes earlier in Work.Groups.
 	Outer int32
-	// Begun marks a group of which a task has run before time 0.
+	// Begun is true if a task of the group has run before time 0.
 	Begun bool
 }
 
-// Picker chooses among ready tasks. A Queue is one. Another can wrap a Queue, to share resources between tenants.
+// Picker chooses which ready task starts next. Queue implements it. Another Picker can wrap a Queue, to share resources
+// between tenants.
 type Picker interface {
 	// Add takes in a task that has become ready.
 	Add(task int32, now int64)
 	// Next returns a ready task for which there is room.
 	Next(now int64) (task int32, found bool)
-	// Start and End tell of a task that takes its resources, and gives them back.
+	// Start is called when a task takes its resources, and End when it gives them back.
 	Start(task int32, now int64)
 	End(task int32, now int64)
 }
@@ -79,14 +84,15 @@ type Picker interface {
 // ErrDeadlock reports tasks that wait for each other, through edges or groups.
 var ErrDeadlock = errors.New("some tasks can never start")
 
-// Result is how a Work went.
+// Result summarises a call of Play.
 type Result struct {
 	Makespan int64
 	// Waited is true if any ready task had to wait for a resource.
 	Waited bool
 }
 
-// Play runs all tasks, and writes the time at which each starts into start. Only a large Work notices the end of ctx.
+// Play runs all tasks on a virtual clock, and writes each task's start time into start. It checks ctx only now and then,
+// so a small Work always completes.
 func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, error) {
 	const eventsPerCheck = 1 << 16
 	p := &player{Work: w, picker: picker, start: start, parentsLeft: make([]int32, len(w.Tasks)), readyAt: make([]int64, len(w.Tasks))}
@@ -123,7 +129,8 @@ type player struct {
 	start, readyAt []int64
 	parentsLeft    []int32
 	begun          int
-	// events holds each task at the time that it becomes ready, and its complement at the time that it ends.
+	// events has two entries for each task: its index at the time that it becomes ready, and the bitwise complement of its
+	// index at the time that it ends.
 	events Heap
 }
 

@@ -13,13 +13,14 @@ type Queue struct {
 	groups []groupState
 	// parked holds, for each Resource, the ready tasks whose group waits for it.
 	parked [][]parkedTasks
-	// resumed is true once the groups that had begun before time 0 have their resources back.
+	// resumed is true once the groups that began before time 0 have been given their resources.
 	resumed bool
 }
 
 type taskState struct {
 	started, parked bool
-	// recalled is true for a task that is back in its heap to stand for all that are parked for the resource recalledFor.
+	// recalled is true for a parked task that has been put back in its heap, to represent all tasks that are parked for
+	// the resource recalledFor.
 	recalled    bool
 	recalledFor Resource
 }
@@ -80,7 +81,8 @@ func (q *Queue) Next(int64) (task int32, found bool) {
 	return best.Task, found
 }
 
-// First returns the task that is next for an Option, if its groups and the PerTask resources let one start.
+// First returns the lowest-ranked ready task of an Option, provided that its groups and the PerTask resources allow it to
+// start.
 func (q *Queue) First(option int32) (task int32, found bool) {
 	if !q.resumed {
 		q.resumeGroups()
@@ -165,7 +167,8 @@ func (q *Queue) change(task int32, sign int) {
 	}
 }
 
-// resumeGroups comes after the tasks that run from time 0, since their groups go first.
+// resumeGroups gives resources to the groups that began before time 0. It runs after the Started tasks have started,
+// because the groups of those tasks have priority.
 func (q *Queue) resumeGroups() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
@@ -217,8 +220,8 @@ func (q *Queue) parkedFor(r Resource, option int32) *parkedTasks {
 	return &q.parked[r][i]
 }
 
-// recall brings back only the first of the tasks that are parked for a resource. Bringing back all of a large
-// fan-out each time that one item ends would take quadratic time.
+// recall puts the first task that is parked for a resource back in its heap. Putting back all items of a large fan-out
+// whenever one item ends would take quadratic time.
 func (q *Queue) recall(r Resource, parked *parkedTasks) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
@@ -229,7 +232,7 @@ func (q *Queue) recall(r Resource, parked *parkedTasks) {
 	}
 }
 
-// recallNext replaces a recalled task that is leaving its heap.
+// recallNext recalls the next parked task when a recalled task leaves its heap.
 func (q *Queue) recallNext(task int32) {
 	if state := &q.state[task]; state.recalled {
 		state.recalled = false

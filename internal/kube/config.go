@@ -1,5 +1,5 @@
-// Package kube holds what the two server programs share: their command line, their way to the cluster, and
-// which fields a cluster may lack.
+// Package kube has what the controller and the extender share: parsing their flags, connecting to the cluster, and knowing
+// which pod fields a cluster may lack.
 package kube
 
 import (
@@ -19,7 +19,7 @@ func Config(path string) (*rest.Config, string, error) {
 	if err != nil {
 		return nil, "", fmt.Errorf("finding the cluster (outside one, give --kubeconfig): %w", err)
 	}
-	// The API server's priority and fairness does the throttling.
+	// Client-side throttling is off, because the API server's priority and fairness does that job.
 	config.QPS = -1
 	namespace, _, err := loader.Namespace()
 	return config, namespace, err

@@ -9,8 +9,7 @@ import (
 	"github.com/duopool/duopool/internal/version"
 )
 
-// ParseFlags reads a server program's command line. It answers --version, and exits with 2 on a
-// wrong call.
+// ParseFlags parses a server program's command line. It handles --version, and exits with 2 on a usage error.
 func ParseFlags(flags *pflag.FlagSet) {
 	showVersion := flags.Bool("version", false, "print the version and exit")
 	_ = flags.Parse(os.Args[1:]) // The set exits on an error.

@@ -9,9 +9,9 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 )
 
-// featureGates names the gate of each field that some supported version of Kubernetes lacks, or has turned off. An API
-// server drops such a field without a word, so that an image volume becomes an emptyDir. The keys are a Go type and
-// the field's name in JSON.
+// featureGates names the feature gate of each field that some supported version of Kubernetes lacks or disables. An API
+// server silently drops such a field, so that an image volume becomes an emptyDir, for example. Each key is a Go type and
+// the field's JSON name.
 var featureGates = map[string]string{
 	"ClusterTrustBundleProjection.user":                   "AtomicWriteVolumeUserFields",
 	"ConfigMapVolumeSource.defaultUser":                   "AtomicWriteVolumeUserFields",

@@ -6,16 +6,16 @@ import (
 	"unicode"
 )
 
-// escapeSequence matches one of ECMA-48's: a control sequence, a control string up to its
-// terminator or the end of the line, or a short escape.
+// escapeSequence matches an ECMA-48 escape: a control sequence, a control string up to its terminator or the end of the
+// line, or a short escape.
 var (
 	escapeSequence = regexp.MustCompile(`\x1b(\[[0-?]*[ -/]*[@-~]|[\]PX^_][^\x07\x1b]*(\x07|\x1b\\)?|[ -/]*[0-~])`)
 	colorSequence  = regexp.MustCompile(`^\x1b\[[0-9;:]*m$`)
 )
 
-// LogLine returns a line of a log, without its newline, as a terminal would leave it on the screen,
-// and with nothing in it that could control one. Of a progress bar that redraws itself, the last
-// state stays. Colours are kept if color is set, and end with the line.
+// LogLine returns a line of a log as it would appear on a terminal, without its newline and without anything that could
+// control a terminal. For a progress bar that redraws itself, only the last state is kept. If color is set, colours are
+// kept, and reset at the end of the line.
 func LogLine(line string, color bool) string {
 	var shown, current strings.Builder
 	colored := false

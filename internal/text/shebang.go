@@ -11,8 +11,8 @@ func IsShell(program string) bool {
 	return slices.Contains([]string{"sh", "bash", "ash", "dash", "ksh", "zsh"}, path.Base(program))
 }
 
-// Shebang returns the command in a script's first line, and the program that ends up running the script, which differs
-// if the command is env. Both are empty if the script does not begin with #! and a command.
+// Shebang returns the command in a script's first line, and the program that runs the script. The two differ if the
+// command is env. Both are empty if the script does not begin with #! and a command.
 func Shebang(script string) (command []string, program string) {
 	line, _, _ := strings.Cut(script, "\n")
 	line, found := strings.CutPrefix(line, "#!")
@@ -21,7 +21,7 @@ func Shebang(script string) (command []string, program string) {
 	}
 	isProgram := func(word string) bool { return !strings.HasPrefix(word, "-") && !strings.Contains(word, "=") }
 	if i := slices.IndexFunc(command[1:], isProgram); i >= 0 && path.Base(command[0]) == "env" {
-		// Linux would pass all the words as one, which is why some scripts have -S.
+		// Some scripts use env -S because Linux passes all the words as one argument. Here the words are already split.
 		return slices.DeleteFunc(slices.Clone(command), func(word string) bool { return word == "-S" }), command[1+i]
 	}
 	return command, command[0]

@@ -1,4 +1,4 @@
-// Package text prepares other people's words for a message.
+// Package text formats amounts for people, and makes users' text safe to show in a message, a terminal or a command.
 package text
 
 import (
@@ -23,7 +23,7 @@ func Printable(s string) string {
 // Line makes s one printable line of at most limit bytes, so that it can neither drive a terminal
 // nor swell a status.
 func Line(s string, limit int) string {
-	// Most are one word, and a large run has many.
+	// Most strings are one plain word, and this check saves copying them in a large run.
 	if strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		s = strings.Join(strings.Fields(Printable(s)), " ")
 	}
@@ -43,7 +43,7 @@ func DidYouMean(word string, candidates iter.Seq[string]) string {
 	if len(word) > longestName {
 		return ""
 	}
-	// One typo in three letters, and never so many that nothing of the word is left.
+	// The bound allows one typo in three letters, but never a change of the whole word.
 	best, bound := "", min(len(word)/3+2, len(word))
 	for candidate := range candidates {
 		if gap := len(candidate) - len(word); gap > bound || -gap > bound {

@@ -1,6 +1,7 @@
 package text
 
 import (
+	"os/exec"
 	"slices"
 	"testing"
 )
@@ -24,6 +25,14 @@ func TestDidYouMean(t *testing.T) {
 	} {
 		if got := DidYouMean(word, names); got != want {
 			t.Errorf("%s: got %q, want %q", word, got, want)
+		}
+	}
+}
+
+func TestAShellReadsAQuotedWordBack(t *testing.T) {
+	for _, word := range []string{"", "plain", "it's", "$(id) `id` *", "two\nlines"} {
+		if got, err := exec.CommandContext(t.Context(), "sh", "-c", "printf '[%s]' "+ShellQuote(word)).Output(); err != nil || string(got) != "["+word+"]" {
+			t.Errorf("%q comes back as %q, %v", word, got, err)
 		}
 	}
 }

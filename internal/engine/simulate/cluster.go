@@ -1,7 +1,7 @@
 // Package simulate runs the controller's own decisions on a virtual clock.
 //
-// It plays the cluster. A decision sees only what it would see there: pods that start and end. So it
-// learns a true duration only once that much time has passed.
+// The package plays the part of the cluster. A decision sees only what it would see in a cluster, which is pods that start
+// and end. So it learns a task's true duration only once that much time has passed.
 package simulate
 
 import (
@@ -34,11 +34,11 @@ type Entry struct {
 	Arrival time.Duration
 }
 
-// cluster is the runs that share its pools.
+// cluster holds the runs that share the simulated pools.
 type cluster struct {
 	// ledger is nil if no pool is shared.
 	ledger *capacity.Ledger
-	// runs are those that have not finished, in the order given.
+	// runs has the unfinished runs, in the order given.
 	runs []*run
 	now  time.Time
 }
@@ -52,7 +52,7 @@ func (s *Subject) Run(ctx context.Context, truth Truth) (*Outcome, error) {
 	return outcomes[0], nil
 }
 
-// Together runs Workflows on the same pools, which may be nil.
+// Together runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
 func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outcomes []*Outcome, err error) {
 	c := &cluster{}
 	if nodePools.Shared() {
@@ -115,7 +115,7 @@ func (c *cluster) settle(ctx context.Context, r *run) error {
 		c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
 		return r.finish()
 	}
-	// Simulated pools never grow, so it would wait for ever.
+	// Simulated pools never grow, so a task that is wider than its pool would wait for ever.
 	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == taskstatus.ReasonTooLarge }
 	if c.ledger != nil && len(r.events) == 0 {
 		if i := slices.IndexFunc(r.input.LastStatus.Tasks, tooLarge); i >= 0 && r.Allocation().Booking != nil {
@@ -125,7 +125,8 @@ func (c *cluster) settle(ctx context.Context, r *run) error {
 	return nil
 }
 
-// share returns the runs that get slots or, if none does, a new Booking. As in the controller, no slot waits for a plan.
+// share gives out free slots, and returns the runs that got any. If none did, it plans all Workflows together, and returns
+// the runs whose Booking has changed. As in the controller, a free slot never waits for that plan.
 func (c *cluster) share(ctx context.Context) []*run {
 	if c.ledger == nil {
 		return nil

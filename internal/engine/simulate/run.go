@@ -28,11 +28,12 @@ type Outcome struct {
 	// Busy is the time on each pool, startup included, as in a plan.
 	Busy  [2]int64
 	Tasks []TaskRun
-	// Moved counts the tasks that left their planned pool as the run drifted.
+	// Moved counts the tasks that ran on another pool than the first plan gave them.
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
 	Rules plan.Rules
-	// Alone is what its first plan would have taken with the shared pools to itself, and 0 if none is shared.
+	// Alone is how long the first plan would have taken with no other Workflow on the shared pools. It is 0 if no pool is
+	// shared.
 	Alone time.Duration
 }
 
@@ -42,7 +43,7 @@ type TaskRun struct {
 	Pool          placement.Pool
 	Start, Finish time.Duration
 	Trial         bool
-	// Width is its slots, if the pool is shared.
+	// Width is how many slots the attempt took, if the pool is shared.
 	Width int
 }
 
@@ -58,14 +59,15 @@ type run struct {
 	driver     *driver.Driver
 	planner    planner
 	driver.StatusInMemory
-	// input is for the next decision. It has only the pods that have changed since the last one, and pods has all.
+	// input is the input of the next decision, which has only the pods that have changed since the last one. pods has all
+	// pods.
 	input   decision.Input
 	pods    []*taskpod.Pod
 	began   time.Time
 	events  events
 	wakeAt  time.Time
 	outcome Outcome
-	// attempts finds a pod's place in the outcome.
+	// attempts maps each pod to its index in the Outcome's list of attempts.
 	attempts map[*taskpod.Pod]int
 }
 
@@ -142,7 +144,7 @@ func (r *run) stop(pod *taskpod.Pod) {
 	}
 }
 
-// next returns when something next happens to the run, or zero.
+// next returns the time of the run's next event, or zero if there is none.
 func (r *run) next() time.Time {
 	if len(r.events) > 0 && (r.wakeAt.IsZero() || r.events[0].at.Before(r.wakeAt)) {
 		return r.events[0].at
@@ -150,7 +152,7 @@ func (r *run) next() time.Time {
 	return r.wakeAt
 }
 
-// advance moves the clock, but not past next.
+// advance moves the run's clock to now, which must not be later than the run's next event.
 func (r *run) advance(now time.Time) {
 	for r.input.Now = now; len(r.events) > 0 && r.events[0].at.Equal(now); {
 		e := heap.Pop(&r.events).(event)
@@ -194,7 +196,7 @@ func (r *run) finish() error {
 		expected.Unmeasured = nil
 	}
 	own := r.schedule(&actual)
-	// A run that has stopped short, or has waited for other Workflows, is not what a rule would do alone.
+	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
 	if o.Phase != v1alpha1.WorkflowSucceeded || r.hadCompany {
 		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
 			return err
@@ -207,7 +209,8 @@ func (r *run) finish() error {
 	return err
 }
 
-// schedule returns the run as a schedule of its first graph. A task that did not run is on a pool that it can use.
+// schedule returns the run's pools and starts as a schedule of its first graph. A task that did not run is put on any pool
+// that it can use.
 func (r *run) schedule(p *plan.Problem) placement.Schedule {
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n), Makespan: int64(r.outcome.Makespan), Busy: r.outcome.Busy}

@@ -24,17 +24,17 @@ type Subject struct {
 	pipeline    *expand.Pipeline
 	historyName string
 	history     *v1alpha1.DurationHistorySpec
-	// first has the estimates from before any run, which the true durations are drawn from.
+	// first has the estimates from before the first run. The true durations are drawn from these.
 	first map[string]estimate.Task
 	// firstPlan is the same for every run that has the same history. It is nil until it is needed.
 	firstPlan *plan.Plan
 	clock     time.Time
-	// truthGiven is true if somebody has typed the true durations.
+	// truthGiven is true if the user has supplied the true durations.
 	truthGiven bool
 }
 
-// NewSubject prepares a Workflow. stored is its history, or nil. One whose graph depends on what its tasks write
-// is run as its first plan guesses it.
+// NewSubject prepares a Workflow for simulation. stored is its history, or nil. If the graph depends on what tasks write,
+// the simulation uses the graph that the first plan guesses.
 func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alpha1.DurationHistorySpec) (_ *Subject, err error) {
 	s := &Subject{
 		workflow: wf.DeepCopy(), pipeline: pipeline, historyName: history.NameOf(wf, pipeline.Spec), history: &v1alpha1.DurationHistorySpec{},
@@ -61,7 +61,7 @@ func (s *Subject) estimates() *estimate.Estimates {
 	return estimate.New(s.historyName, s.history).Of(s.pipeline.First(), nil)
 }
 
-// Basis says which durations the Subject expects, and what it guesses.
+// Basis describes where the expected durations come from, and lists the assumptions about the graph.
 func (s *Subject) Basis() (durations string, assumptions []string) { return s.estimates().Basis() }
 
 // Uncertain reports whether any duration has a spread.
@@ -75,12 +75,13 @@ func (s *Subject) teach(measured []history.Measurement, now time.Time) {
 // Truth gives what a task really takes on each pool.
 type Truth func(task string) [2]Times
 
-// Times are those of one pod.
+// Times are the true durations of one pod.
 type Times struct {
 	Startup, Duration time.Duration
 }
 
-// Drawn returns durations that are log-normal around the estimates. A task is as much slower or faster on either pool.
+// Drawn returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
+// factor on both pools.
 func (s *Subject) Drawn(seed uint64, run int) Truth {
 	return func(task string) (times [2]Times) {
 		name := fnv.New64a()
@@ -96,7 +97,7 @@ func (s *Subject) Drawn(seed uint64, run int) Truth {
 	}
 }
 
-// Given returns the durations of another version of the Workflow.
+// Given returns true durations that are taken from another version of the Workflow.
 func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
 	own, g := s.pipeline.First(), actual.First()
 	estimates, byName := estimate.New("", nil).Of(g, nil), map[string][2]Times{}

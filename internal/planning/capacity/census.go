@@ -137,6 +137,6 @@ func (c *Census) Supply(pool placement.Pool) Supply {
 			s.Widest = ceiling
 		}
 	}
-	s.Slots = min(s.Slots, pools.MostSlots)
+	s.Slots = min(s.Slots, pools.MaxSlots)
 	return s
 }

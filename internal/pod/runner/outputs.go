@@ -1,8 +1,9 @@
-// Package runner is what the controller tells the helper inside task pods, and how that answers.
+// Package runner defines the jobs that the controller gives the helper in task pods, and the reports that the helper
+// returns.
 //
-// The helper has no Kubernetes credentials, so it reports through what the kubelet publishes: its termination message
-// and, for what does not fit there, the end of its log. A kubelet cuts both without a word, so a
-// report says how much there is and carries a checksum.
+// The helper has no Kubernetes credentials, so it reports through what the kubelet publishes. That is its termination
+// message, and the end of its log for anything that does not fit there. A kubelet silently truncates both, so a report
+// carries its own length and checksum.
 package runner
 
 import (
@@ -19,10 +20,10 @@ import (
 	"github.com/duopool/duopool/internal/spec/pathpattern"
 )
 
-// The limits of outputs.
+// These are the limits on the size of outputs.
 const (
 	MaxOutputBytes = 256 << 10
-	// MaxTaskBytes is for all of a task's outputs together.
+	// MaxTaskBytes limits all of a task's outputs together.
 	MaxTaskBytes = 4 << 20
 )
 
@@ -32,12 +33,12 @@ type Output struct {
 	// Path is empty for standard output.
 	Path string `json:"path,omitempty"`
 	JSON bool   `json:"json,omitempty"`
-	// Optional is true if it has a default.
+	// Optional is true if the output has a default.
 	Optional bool `json:"optional,omitempty"`
 }
 
-// Collect reads and checks outputs. One that is optional and missing is left out. stdout is what
-// the task wrote there, of which ReadLimited keeps enough.
+// Collect reads and checks a task's outputs. It leaves out an optional output that is missing. stdout is the task's
+// standard output, or at least its first KeptBytes bytes.
 func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
 	values, total := map[string]string{}, 0
 	for _, o := range outputs {
@@ -86,13 +87,13 @@ func (o Output) check(value string) error {
 	return nil
 }
 
-// KeptBytes is enough to tell an output of the largest size, with its newline, from a larger one.
+// KeptBytes is how much of an output must be read to tell whether it is too large, allowing for a final newline.
 const KeptBytes = MaxOutputBytes + 2
 
 // ReadLimited reads as much as Collect needs of an output.
 func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
 
-// errSeveralMatches is a pattern that does not say which file holds an output.
+// errSeveralMatches means that an output's pattern matches more than one file.
 var errSeveralMatches = errors.New("an output is one file; narrow the pattern, or use produces")
 
 func readFile(path string) ([]byte, error) {

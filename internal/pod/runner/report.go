@@ -18,21 +18,22 @@ import (
 const (
 	// ReportPrefix begins the runner's termination message.
 	ReportPrefix = "duopool-report: "
-	// LogPrefix begins each line of a log that holds outputs.
+	// LogPrefix is the prefix of each log line that carries outputs.
 	LogPrefix = "duopool-outputs: "
-	// logLineBytes keeps a line within the size that a pipe writes whole.
+	// logLineBytes keeps each line small enough for a pipe to write it atomically.
 	logLineBytes = 3000
 )
 
-// Report is the runner's termination message. Pods of a run under way hold these, so the format
-// may only be added to.
+// Report is the runner's termination message. Existing pods hold these reports, so fields may be added but never renamed
+// or removed.
 type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
-	// InLog is set in place of Outputs if those are too large.
+	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
 	InLog *Trailer `json:"inLog,omitempty"`
-	// Files has an item for each of the Job's, which is nil for an optional one that is missing.
+	// Files has one element for each of the Job's Files. It is nil for an optional file that is missing.
 	Files []*Stored `json:"files,omitempty"`
-	// Error says what the runner could not do. AboutFiles tells that from a fault of the outputs.
+	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
+	// outputs.
 	Error      string `json:"error,omitempty"`
 	AboutFiles bool   `json:"aboutFiles,omitempty"`
 }
@@ -92,11 +93,12 @@ func checksum(data []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// maxTrailerLines is above what MaxTaskBytes can take. A task can forge a report, and must not be
-// able to fill the controller's memory with one.
+// maxTrailerLines is more than MaxTaskBytes of outputs can need. The limit exists because a task can forge a report, and
+// must not be able to fill the controller's memory that way.
 const maxTrailerLines = 3 * MaxTaskBytes / logLineBytes
 
-// TailLines is how much of the end of a log to ask for. The task's own last lines may come between the trailer's.
+// TailLines returns how many of the log's last lines to request. It leaves room for the task's own lines among the
+// trailer's.
 func (t *Trailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
 
 // Read returns the outputs in the end of a log.
@@ -105,7 +107,7 @@ func (t *Trailer) Read(log io.Reader) (map[string]string, error) {
 	scanner := bufio.NewScanner(log)
 	scanner.Buffer(nil, 64<<20)
 	for scanner.Scan() {
-		// The task's last line may have had no end.
+		// The prefix may be in the middle of a line, if the task's last line had no newline.
 		if at := bytes.LastIndex(scanner.Bytes(), []byte(LogPrefix)); at >= 0 && len(scanner.Bytes())-at <= len(LogPrefix)+logLineBytes+len("\r") {
 			lines = append(lines[max(len(lines)+1-min(max(t.Lines, 1), maxTrailerLines), 0):], string(scanner.Bytes()[at+len(LogPrefix):]))
 		}
@@ -122,11 +124,11 @@ func (t *Trailer) Read(log io.Reader) (map[string]string, error) {
 		return nil, err
 	}
 	var outputs map[string]string
-	// JSON can spell a byte with six.
+	// JSON may use six bytes to escape one byte.
 	return outputs, json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskBytes)).Decode(&outputs)
 }
 
-// WithoutTrailer returns what is the task's own of a line of its log.
+// WithoutTrailer returns a log line without any outputs that the runner has appended to it.
 func WithoutTrailer(line string) string {
 	own, _, _ := strings.Cut(line, LogPrefix)
 	return own

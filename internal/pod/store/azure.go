@@ -26,7 +26,7 @@ const mostAzureBlocks = 50_000
 
 type azureBucket struct{ client *container.Client }
 
-// openAzure leaves the URL's query to gocloud.dev, as openS3 does.
+// openAzure opens an Azure container. It lets gocloud.dev interpret the URL's query, as openS3 does.
 func openAzure(ctx context.Context, u *url.URL, web *http.Client) (*azureBucket, error) {
 	query, b := u.Query(), &azureBucket{}
 	anonymous := query.Get("anonymous") == "true"
@@ -47,7 +47,8 @@ func openAzure(ctx context.Context, u *url.URL, web *http.Client) (*azureBucket,
 	return b, err
 }
 
-// azureClient picks credentials as gocloud.dev does, which however looks only once in each process.
+// azureClient chooses credentials in the same order as gocloud.dev. That library cannot be used here, because it reads
+// them only once in each process.
 func azureClient(service, name string, anonymous bool, web *http.Client) (*container.Client, error) {
 	options := &container.ClientOptions{ClientOptions: azcore.ClientOptions{Transport: web, Retry: policy.RetryOptions{MaxRetries: -1}}}
 	address, err := url.JoinPath(service, name)
@@ -72,7 +73,8 @@ func azureClient(service, name string, anonymous bool, web *http.Client) (*conta
 	return container.NewClient(address, credential, options)
 }
 
-// isAzureFolder reads the mark that a hierarchical account puts on a folder. Go capitalises it when it is a header.
+// isAzureFolder reports whether a blob has the metadata that marks a folder in a hierarchical account. The name's case
+// varies, because Go capitalises HTTP headers.
 func isAzureFolder(metadata map[string]*string) bool {
 	for name, value := range metadata {
 		if strings.EqualFold(name, "hdi_isfolder") && value != nil && *value == "true" {

@@ -40,8 +40,8 @@ func connect(ctx context.Context, u *url.URL, secret string) (opened bucket, err
 
 var environment sync.Mutex
 
-// withSecret calls use with the keys of the Secret in a folder, if any, in place of the providers' variables. A
-// transfer has two Secrets, and a task may have variables of its own, so neither can stay set.
+// withSecret calls use with the providers' environment variables replaced by the keys of the Secret in folder, if any. It
+// restores the environment afterwards, because a transfer has two Secrets, and a task may have its own variables.
 func withSecret(folder string, use func(*http.Client) error) error {
 	environment.Lock()
 	defer environment.Unlock()

@@ -21,17 +21,17 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// ErrNoSuchPath is a subPath that a stored folder does not have.
+// ErrNoSuchPath means that a stored folder has nothing at the requested subPath.
 var ErrNoSuchPath = errors.New("no such path")
 
-// downloader writes pieces through an os.Root, which no name or link can lead out of.
+// downloader writes pieces through an os.Root, so that no name or link can lead outside the target.
 type downloader struct {
 	root            *os.Root
 	subPath, target string
 	found           atomic.Bool
 
-	// unfinished are the links, the folders and the files that have several pieces. Links are made
-	// last, so that nothing is written through one, and so are modes, which may forbid writing.
+	// unfinished has the entries that finish completes: links, folders, and files of several pieces. Links are created
+	// last so that nothing is written through them. Modes are set last because they may forbid writing.
 	mu         sync.Mutex
 	unfinished map[string]piece
 }
@@ -60,8 +60,8 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 	return d.finish()
 }
 
-// explainMissingPath returns ErrNoSuchPath, unless the path leads through a link. The task that stored the folder did
-// have a file there, so an optional input must not be left out for that.
+// explainMissingPath returns ErrNoSuchPath, or a different error if the path leads through a link. In that case the
+// producer did see a file at the path, so an optional input must not be silently left out.
 func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manifest, subPath string) error {
 	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
 		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlap(above); return some })
@@ -89,7 +89,7 @@ func linkError(name string, target []byte) error {
 
 func (d *downloader) write(pieces []piece, r io.Reader) error {
 	contents, buffer := bufio.NewReaderSize(r, 64<<10), make([]byte, 256<<10)
-	// Opening each file from its own folder spares resolving the whole path each time.
+	// Opening each file relative to its folder saves resolving the whole path each time.
 	var folder *os.Root
 	folderName := ""
 	defer func() {
@@ -139,7 +139,7 @@ func (d *downloader) openFolder(name string) (*os.Root, error) {
 
 func writePiece(folder *os.Root, name string, p *piece, contents io.Reader, buffer []byte) error {
 	f, err := folder.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
-	// An earlier try of this chunk has written it, and made it read-only.
+	// An earlier try of this chunk has already written the file, and made it read-only.
 	if errors.Is(err, fs.ErrPermission) && folder.Remove(name) == nil {
 		f, err = folder.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
 	}
@@ -165,7 +165,7 @@ func (d *downloader) finish() error {
 		}
 		names = append(names, name)
 	}
-	// What is in a folder comes before the folder.
+	// Going backwards finishes a folder's contents before the folder itself.
 	slices.Sort(names)
 	for _, name := range slices.Backward(names) {
 		var err error

@@ -27,19 +27,20 @@ import (
 )
 
 var (
-	// ErrNotFound is a file or an object that does not exist, in a bucket that does.
+	// ErrNotFound means that a file or an object does not exist, although its bucket does.
 	ErrNotFound = errors.New("not found")
-	// ErrAbsent is a URL at which there is nothing at all. An object that goes missing from a folder is only ErrNotFound.
+	// ErrAbsent means that there is nothing at all at a URL. It wraps ErrNotFound. If one object disappears from a folder,
+	// that is only ErrNotFound.
 	ErrAbsent = fmt.Errorf("%w", ErrNotFound)
-	// ErrUnavailable is a server that answered for longer than its Store's Patience that it is busy or broken.
+	// ErrUnavailable means that a server kept answering that it is busy or broken, for longer than the Store's Patience.
 	ErrUnavailable = errors.New("the store is unavailable")
-	// ErrUnreachable is a server that gave no answer for that long. Its address may be wrong.
+	// ErrUnreachable means that a server gave no answer within the Store's Patience. Its address may be wrong.
 	ErrUnreachable = errors.New("the store cannot be reached")
 
 	errChecksum = errors.New("the stored data does not match its checksum")
 )
 
-// describedError is a failure in words for a task's status, with how long it is worth retrying.
+// describedError is an error worded for a task's status. patience is how long the request is worth retrying.
 type describedError struct {
 	prefix, cause, fix string
 	kind               error
@@ -50,7 +51,7 @@ func (e *describedError) Error() string { return e.prefix + e.cause + e.fix }
 
 func (e *describedError) Unwrap() error { return e.kind }
 
-// briefly is the patience with a failure that is more likely a wrong address than an outage.
+// shortPatience is how long to retry a failure that is more likely a wrong address than an outage.
 const briefly = 30 * time.Second
 
 const checkCredentials = "; check the credentials in its Secret, or the rights of the pod's service account"
@@ -73,7 +74,7 @@ func (s *Store) classify(err error) *describedError {
 		e.kind, e.patience, e.fix = ErrUnavailable, s.Patience, gaveUp
 	case status == http.StatusUnauthorized || status == http.StatusForbidden || isTokenRefusal(err):
 		e.fix = checkCredentials
-	// One answer may be damaged on its way. A server whose answers all are is no store.
+	// A response may be damaged in transit. But if every response is invalid XML, the server is not an object store.
 	case errors.As(err, new(*xml.SyntaxError)):
 		e.kind, e.patience = ErrUnreachable, min(s.Patience, briefly)
 	case status == http.StatusNotFound || errors.Is(err, storage.ErrObjectNotExist) || errors.Is(err, fs.ErrNotExist):
@@ -90,7 +91,7 @@ func (s *Store) classify(err error) *describedError {
 	return e
 }
 
-// classifyConnection tells a connection that can never work from one that may work later.
+// classifyConnection decides whether a failed connection may work later, and what fix to suggest.
 func (s *Store) classifyConnection(err error, e *describedError, gaveUp string) {
 	unknownHost, _ := errors.AsType[*net.DNSError](err)
 	operation, _ := errors.AsType[*net.OpError](err)
@@ -111,23 +112,24 @@ func (s *Store) classifyConnection(err error, e *describedError, gaveUp string) 
 	}
 }
 
-// isPassingCode reports whether a provider's code means "try again", whatever its HTTP status is.
+// isTransientCode reports whether a provider's error code means "try again", whatever the HTTP status is.
 func isPassingCode(code string) bool {
 	_, throttled := awsretry.DefaultThrottleErrorCodes[code]
 	_, retryable := awsretry.DefaultRetryableErrorCodes[code]
 	return throttled || retryable || slices.Contains([]string{"IncompleteBody", "OperationAborted", "rateLimitExceeded", "userRateLimitExceeded"}, code)
 }
 
-// isTokenRefusal reports whether an identity provider would give no token, as for a key that was revoked.
+// isTokenRefusal reports whether an identity provider has refused a token, as it does for a revoked key.
 func isTokenRefusal(err error) bool {
 	refusal, byAzure := errors.AsType[*azidentity.AuthenticationFailedError](err)
 	return errors.As(err, new(*oauth2.RetrieveError)) || (byAzure && refusal.RawResponse != nil)
 }
 
-// urlQuery may hold a token.
+// urlQuery matches the query of a URL, which is removed from errors because it may hold a token.
 var urlQuery = regexp.MustCompile(`\?[^\s"]+`)
 
-// causeOf leaves out the request and the SDK's words around a cause, since a status has little room.
+// causeOf returns the root cause of an error, without the request and the SDK's wrapping, because a status has little
+// room.
 func causeOf(err error) string {
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err
@@ -135,23 +137,23 @@ func causeOf(err error) string {
 	return fmt.Sprintf("%.250s", strings.Join(strings.Fields(urlQuery.ReplaceAllString(err.Error(), "")), " "))
 }
 
-// cutConnection matches errors that lose their type on the way, as oauth2's do.
+// cutConnection matches the text of connection errors whose type is lost in wrapping, as oauth2's is.
 var cutConnection = regexp.MustCompile(`oauth2: cannot fetch token|server closed idle connection|transport connection broken`)
 
 func brokenConnection(err error) bool {
-	// A url.Error passes for a net.Error whatever it holds, such as too many redirects.
+	// A url.Error is unwrapped first, because it counts as a net.Error whatever its cause, such as too many redirects.
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err
 	}
 	return errors.As(err, new(net.Error)) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) || cutConnection.MatchString(err.Error())
 }
 
-// statusError is an answer of a web server.
+// statusError is an HTTP status that a web server has returned.
 type statusError int
 
 func (e statusError) Error() string { return fmt.Sprintf("HTTP %d", int(e)) }
 
-// responseOf returns the HTTP status and the provider's own code of an error, as far as it has them.
+// responseOf returns an error's HTTP status and the provider's error code. Either is zero if the error lacks it.
 func responseOf(err error) (status int, code string) {
 	if api, ok := errors.AsType[smithy.APIError](err); ok {
 		code = api.ErrorCode()

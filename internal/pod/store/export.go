@@ -30,7 +30,7 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 		if some, _ := m.Chunks[i].overlap(subPath); !some {
 			continue
 		}
-		// What has gone into the archive cannot be taken back, so a chunk is checked first.
+		// Bytes that have gone into the archive cannot be taken back, so each chunk is verified first.
 		var pieces []piece
 		err := s.readChunk(ctx, chunkKey(ref.Key, i), &m.Chunks[i], subPath, func(wanted []piece, r io.Reader) error {
 			var length int64
@@ -70,8 +70,8 @@ func (p *piece) header(subPath string) *tar.Header {
 	}
 }
 
-// Export writes a stored file to the Store's own key as a plain object. A folder becomes an object
-// for each file under that key or, if the key ends as an archive's name does, an archive.
+// Export writes a stored file as a plain object, at the key of the Store `to`. A folder becomes one object for each file
+// under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
 func (s *Store) Export(ctx context.Context, ref runner.Ref, to *Store, namespace string) error {
 	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
 		return to.writePlain(ctx, archive, total, namespace)
@@ -158,7 +158,7 @@ func (s *Store) stream(ctx context.Context, name string, expectedSize int64, r i
 	return s.bucket.upload(ctx, s.key(name), largeContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-// streamFrom writes to the Store's own key what write produces.
+// streamFrom uploads the output of write, to the Store's own key.
 func (s *Store) streamFrom(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
 	reader, writer := io.Pipe()
 	defer reader.Close()

@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// Users' stores hold this format, so it may only be added to.
+// Users' stores hold files in this format, so fields may be added but never renamed or removed.
 
 const (
 	chunkBytes = 8 << 20
@@ -28,19 +28,20 @@ type chunk struct {
 	IndexBytes    int64  `json:"indexBytes"`
 	IndexChecksum uint32 `json:"indexCRC"`
 	DataBytes     int64  `json:"dataBytes"`
-	// First and Last are the paths of its first and last piece.
+	// First and Last are the paths of the chunk's first and last pieces.
 	First []byte `json:"first,omitempty"`
 	Last  []byte `json:"last,omitempty"`
 }
 
-// piece is a folder, a link, a file or a part of one. Paths are bytes, since they need not be UTF-8.
+// piece is an entry of a chunk: a folder, a link, a whole file or a part of a file. Paths are bytes, since they need not
+// be UTF-8.
 type piece struct {
-	// Path is empty for the file or folder that was stored.
+	// Path is relative to the file or folder that was stored, and so is empty for that one itself.
 	Path    []byte      `json:"path,omitempty"`
 	Mode    fs.FileMode `json:"mode"`
 	ModTime int64       `json:"mtime"`
 	Link    []byte      `json:"link,omitempty"`
-	// Size is the file's. The piece has Length bytes of it, from Offset.
+	// Size is the size of the whole file. This piece holds Length bytes of it, starting at Offset.
 	Size     int64  `json:"size,omitempty"`
 	Offset   int64  `json:"offset,omitempty"`
 	Length   int64  `json:"length,omitempty"`
@@ -90,8 +91,8 @@ func within(path []byte, folder string) (string, bool) {
 	return strings.TrimSuffix(rest, "/"), inside
 }
 
-// overlap reports whether a chunk may have anything inside a folder, and whether it has nothing else.
-// Pieces are in the order of a walk, so what is inside a folder is contiguous.
+// overlap reports whether some of a chunk's pieces may be inside a folder, and whether all of them are. Pieces are in the
+// order of a directory walk, so a folder's pieces are contiguous.
 func (c *chunk) overlap(folder string) (some, all bool) {
 	_, firstInside := within(c.First, folder)
 	_, lastInside := within(c.Last, folder)
@@ -100,8 +101,8 @@ func (c *chunk) overlap(folder string) (some, all bool) {
 	return firstInside || around, firstInside && lastInside
 }
 
-// readChunk calls use with the pieces of a chunk that are inside a folder, and with their contents.
-// It reads no others' contents. After a failure it may call use again.
+// readChunk calls use with the pieces of a chunk that are inside a folder, and with their contents. It does not download
+// the contents of other pieces. After a failure it may call use again.
 func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]piece, io.Reader) error) error {
 	if _, all := c.overlap(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
@@ -131,7 +132,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 	return s.read(ctx, name, offset, length, func(r io.Reader) error { return use(wanted, r) })
 }
 
-// copyTo copies a piece's contents, and then says whether they were right.
+// copyTo copies a piece's contents, and returns an error if their length or checksum is wrong.
 func (p *piece) copyTo(w io.Writer, r io.Reader, buffer []byte) error {
 	sum := crc32.New(castagnoli)
 	n, err := io.CopyBuffer(io.MultiWriter(w, sum), io.LimitReader(r, p.Length), buffer)

@@ -26,7 +26,7 @@ type gcsBucket struct{ handle *storage.BucketHandle }
 
 func openGCS(ctx context.Context, u *url.URL, secret string, web *http.Client) (*gcsBucket, error) {
 	if u.Query().Get("anonymous") != "true" && os.Getenv("STORAGE_EMULATOR_HOST") == "" {
-		// Tokens are asked for through the same proxy, and with the same authorities.
+		// Requests for tokens use the same proxy and certificate authorities as other requests.
 		tokens, err := googleTokens(context.WithValue(ctx, oauth2.HTTPClient, web), secret)
 		if err != nil {
 			return nil, err
@@ -41,8 +41,8 @@ func openGCS(ctx context.Context, u *url.URL, secret string, web *http.Client) (
 	return &gcsBucket{client.Bucket(u.Host).Retryer(storage.WithPolicy(storage.RetryNever))}, nil
 }
 
-// storedBytes keeps GCS from unzipping an object whose Content-Encoding is gzip, and from ignoring the range then. The
-// client's own ReadCompressed fails on the JSON API.
+// storedBytes asks GCS for an object's stored bytes. GCS would otherwise decompress an object whose Content-Encoding is
+// gzip, and ignore any range. The client's own ReadCompressed option fails with the JSON API.
 type storedBytes struct{ next http.RoundTripper }
 
 func (t storedBytes) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -102,19 +102,20 @@ func (b *gcsBucket) open(ctx context.Context, key string, offset, length int64) 
 
 func (b *gcsBucket) put(ctx context.Context, key string, data []byte) error {
 	return writeToGCS(ctx, b.handle.Object(key), bytes.NewReader(data), func(w *storage.Writer) {
-		// With no chunks, it takes one request and no buffer.
+		// A chunk size of 0 makes the upload a single request with no buffer.
 		w.ChunkSize, w.CRC32C, w.SendCRC32C = 0, crc32.Checksum(data, castagnoli), true
 	})
 }
 
-// upload leaves the retries to the client, which alone can resume a chunk. It gives up on one after half a minute.
+// upload lets the GCS client do the retrying, because only the client can resume a chunk. It gives up on a chunk after
+// half a minute.
 func (b *gcsBucket) upload(ctx context.Context, key string, content largeContent) error {
 	target := b.handle.Object(key).Retryer(storage.WithPolicy(storage.RetryAlways))
 	return writeToGCS(ctx, target, content, func(w *storage.Writer) { w.ChunkSize = chunkBytes })
 }
 
 func writeToGCS(ctx context.Context, target *storage.ObjectHandle, content io.Reader, configure func(*storage.Writer)) error {
-	// Cancelling before Close is what leaves no object.
+	// Cancelling the context before Close makes GCS discard the object.
 	ctx, abort := context.WithCancel(ctx)
 	defer abort()
 	w := target.NewWriter(ctx)

@@ -17,7 +17,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// checkAccess refuses a user's key that is in another namespace's folder, or that a server may take to be.
+// checkAccess refuses a user's key that is in another namespace's folder, or that a server might resolve to one.
 func checkAccess(key, namespace string) error {
 	parts := slices.DeleteFunc(strings.Split(key, "/"), func(part string) bool { return part == "" || part == "." })
 	for i, part := range parts {
@@ -35,12 +35,12 @@ type importer struct {
 	root              *os.Root
 	target, namespace string
 	found             bool
-	// empty has the names of the empty objects. Each is made last, since it may turn out to stand for a folder.
+	// empty has the names of the empty objects. They are created last, since each may turn out to mark a folder.
 	empty []string
 }
 
-// Import writes the plain object at the Store's own key, or else those under that key, to target in root.
-// It returns ErrAbsent if there is neither.
+// Import downloads the object at the Store's own key, or else all objects under that key, to target in root. It returns
+// ErrAbsent if neither exists.
 func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
 	if err := checkAccess(s.folder, namespace); err != nil {
 		return err
@@ -60,7 +60,7 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	in.group, ctx = errgroup.WithContext(ctx)
 	in.group.SetLimit(smallWorkers)
 	var err error
-	// Some servers answer for a folder as for an empty object.
+	// Some servers describe a folder as an empty object.
 	if own.size == 0 || own.isFolder {
 		err = s.list(ctx, "", func(name string, entry object) error { return in.add(ctx, name, entry) })
 	}
@@ -76,7 +76,7 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	return in.writeEmptyFiles()
 }
 
-// add begins to fetch an object. name is its key within the Store's folder.
+// add starts to download an object. name is the object's key relative to the Store's folder.
 func (in *importer) add(ctx context.Context, name string, entry object) error {
 	if slices.Contains(strings.Split(name, "/"), "..") {
 		return in.cannotBeAFile(name, errors.New("it has .. in its path"))
@@ -108,7 +108,7 @@ func (in *importer) add(ctx context.Context, name string, entry object) error {
 	return ctx.Err()
 }
 
-// create fails if the file exists, since keys such as a/b and a//b have the same path.
+// create creates an empty file. It fails if the file exists, which happens when keys such as a/b and a//b map to one path.
 func (in *importer) create(local string) error {
 	if err := in.root.MkdirAll(path.Dir(local), 0o755); err != nil {
 		return err
@@ -120,7 +120,7 @@ func (in *importer) create(local string) error {
 	return file.Close()
 }
 
-// cannotBeAFile names the object in an error, which may be nil.
+// cannotBeAFile wraps an error with the object's key. It returns nil if err is nil.
 func (in *importer) cannotBeAFile(name string, err error) error {
 	if err == nil {
 		return nil
@@ -131,7 +131,7 @@ func (in *importer) cannotBeAFile(name string, err error) error {
 	return fmt.Errorf("the object %q cannot become a file: %w; rename it, or fetch a folder that lacks it", in.key(name), err)
 }
 
-// fetchRange makes sure that all the ranges of an object are of one version.
+// fetchRange downloads a range of an object, and checks that all ranges come from the same version of it.
 func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], local string) error {
 	return in.retry(ctx, fmt.Sprintf("reading %q from", entry.key), func(ctx context.Context) error {
 		r, read, err := in.bucket.open(ctx, entry.key, offset, length)
@@ -151,7 +151,8 @@ func (in *importer) fetchRange(ctx context.Context, entry object, offset, length
 	})
 }
 
-// writeEmptyFiles goes backwards, so that what is in a folder comes before the empty object that marks the folder.
+// writeEmptyFiles creates a file for each empty object that does not mark a folder. It goes backwards, so that a folder's
+// contents exist before its marker is seen.
 func (in *importer) writeEmptyFiles() error {
 	slices.Sort(in.empty)
 	for _, name := range slices.Backward(in.empty) {

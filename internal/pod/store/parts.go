@@ -38,7 +38,8 @@ type part struct {
 
 func (p *part) reader() io.ReadSeeker { return io.NewSectionReader(p.data, 0, p.size) }
 
-// sendParts cuts the content into at most mostParts parts, and calls send for several at once. It returns their number.
+// sendParts splits the content into at most mostParts parts, and calls send for several parts at once. It returns the
+// number of parts.
 func (c largeContent) sendParts(ctx context.Context, mostParts int64, send func(context.Context, *part) error) (count int32, err error) {
 	partSize := max(chunkBytes, 2*c.expectedSize/mostParts)
 	group, ctx := errgroup.WithContext(ctx)
@@ -74,7 +75,7 @@ func readPart(r io.Reader, size int64) (_ *part, release func(), err error) {
 	if err != nil {
 		return p, func() {}, err
 	}
-	// The file needs no name while it is open, and without one it cannot be left behind.
+	// The file is unlinked at once, so that it cannot be left behind.
 	if err = os.Remove(file.Name()); err == nil {
 		p.size, err = io.Copy(file, r)
 	}

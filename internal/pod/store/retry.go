@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// retry repeats a request for as long as waiting may help, and then says what to do about its error.
+// retry repeats a request for as long as waiting may help. Its final error says how to fix the cause.
 func (s *Store) retry(ctx context.Context, doing string, request func(context.Context) error) error {
 	var failingSince time.Time
 	for delay := 100 * time.Millisecond; ; delay = min(2*delay, 15*time.Second) {

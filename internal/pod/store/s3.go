@@ -38,19 +38,19 @@ type s3Bucket struct {
 	name       *string
 	encryption types.ServerSideEncryption
 	kmsKey     *string
-	// needsMD5 is true once the server has refused a CRC32, which costs less to work out.
+	// needsMD5 is true once the server has refused a CRC32 checksum, which is cheaper to compute.
 	needsMD5 atomic.Bool
 }
 
-// openS3 leaves the URL's query to gocloud.dev, whose parameters users write. Its own requests are not used, because
-// they rewrite keys that hold "../" or the like.
+// openS3 opens an S3 bucket. It lets gocloud.dev interpret the URL's query, since users write that library's parameters.
+// It does not use gocloud.dev for requests, because that rewrites keys with parts such as "../".
 func openS3(ctx context.Context, u *url.URL, hasSecret bool, web *http.Client) (*s3Bucket, error) {
 	query := u.Query()
 	if hasSecret && query.Get("anonymous") != "true" && (os.Getenv("AWS_ACCESS_KEY_ID") == "" || os.Getenv("AWS_SECRET_ACCESS_KEY") == "") {
 		return nil, errors.New("its Secret needs the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
 	}
 	byDefault := func(name, value string) { query.Set(name, cmp.Or(query.Get(name), value)) }
-	// Other servers than Amazon's refuse the SDK's checksums in trailers, and mostly lack a host for each bucket.
+	// Many S3 servers other than Amazon's refuse the SDK's trailing checksums, and have no host name for each bucket.
 	byDefault("request_checksum_calculation", "when_required")
 	byDefault("response_checksum_validation", "when_required")
 	byDefault("region", cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION"), "us-east-1"))
@@ -83,7 +83,7 @@ func followOnlyTemporaryRedirects(next *http.Request, via []*http.Request) error
 	return nil
 }
 
-// unsignedPayload spares hashing a body that has a checksum anyway.
+// unsignedPayload skips the SHA-256 of a body that already has a checksum.
 var unsignedPayload = s3.WithAPIOptions(v4.SwapComputePayloadSHA256ForUnsignedPayloadMiddleware)
 
 func (b *s3Bucket) stat(ctx context.Context, key string) (object, error) {
@@ -95,7 +95,7 @@ func (b *s3Bucket) stat(ctx context.Context, key string) (object, error) {
 }
 
 func (b *s3Bucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
-	// XML cannot hold every character of a key.
+	// Keys are URL-encoded, because XML cannot hold every character.
 	input := &s3.ListObjectsV2Input{Bucket: b.name, Prefix: &prefix, EncodingType: types.EncodingTypeUrl}
 	if token != "" {
 		input.ContinuationToken = &token

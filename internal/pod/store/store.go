@@ -1,9 +1,9 @@
 // Package store keeps files in object stores and on volumes.
 //
-// A file or a folder is stored as chunks of up to 8 MiB, and a manifest. A chunk is an index and then
-// the contents that it lists, so a large file is split and small ones are packed. Chunks go up and
-// down in parallel, and each is retried alone. The manifest is written last. It has the checksum of
-// each index, which has that of each piece, so one checksum vouches for the whole.
+// A file or a folder is stored as chunks of up to 8 MiB, and a manifest. Each chunk has an index, followed by the contents
+// that the index lists. So a large file is split, and small files are packed together. Chunks are transferred in parallel,
+// and each is retried by itself. The manifest is written last. It has the checksum of each index, and each index has the
+// checksum of each piece, so the manifest's checksum covers everything.
 package store
 
 import (
@@ -29,16 +29,16 @@ import (
 type Store struct {
 	// Patience is how long one request is retried while the store is down or throttles.
 	Patience time.Duration
-	// Workers is how many chunks are under way at once. Each takes up to 9 MiB.
+	// Workers is how many chunks are transferred at once. Each needs up to 9 MiB of memory.
 	Workers int
-	// Logf is told of retries.
+	// Logf is called for each retry.
 	Logf func(format string, args ...any)
-	// AbortsOldUploads makes an export abort the unfinished uploads to its keys. Only an export that follows a lost
-	// one should, since such an upload may be another writer's.
+	// AbortsOldUploads makes an export abort any unfinished uploads to its keys. Set it only after an earlier export was
+	// lost, since such an upload could otherwise be another writer's.
 	AbortsOldUploads bool
 
 	bucket bucket
-	// name is its URL without the query, which may hold a token. folder is its key in the bucket.
+	// name is the Store's URL without the query, which may hold a token. folder is the Store's key prefix in the bucket.
 	name, folder string
 }
 
@@ -48,7 +48,7 @@ func Open(ctx context.Context, at runner.Location) (*Store, error) {
 	if err != nil {
 		return nil, errors.Unwrap(err)
 	}
-	// As in gocloud.dev, ?prefix= goes before every key. Stores on GCS hold runs from when it was ignored there.
+	// As in gocloud.dev, ?prefix= goes before every key. It is ignored on GCS, where existing runs are stored without it.
 	query := u.Query()
 	if prefix := query.Get("prefix"); prefix != "" && u.Scheme != "gs" {
 		u.Path = "/" + prefix + strings.TrimPrefix(u.Path, "/")
@@ -65,7 +65,7 @@ func Open(ctx context.Context, at runner.Location) (*Store, error) {
 	return s, nil
 }
 
-// azureRunFolder spells the folder of a run as gocloud.dev does, since stores hold runs under that spelling.
+// azureRunFolder escapes a run's folder as gocloud.dev does, because existing runs are stored under those names.
 var azureRunFolder = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
 
 // afterRootFolder returns up to count names of a key that follow Duopool's own folder.
@@ -89,8 +89,8 @@ func (s *Store) Put(ctx context.Context, name string, data []byte) error {
 	return s.retry(ctx, "writing to", func(ctx context.Context) error { return s.bucket.put(ctx, s.key(name), data) })
 }
 
-// Check writes an empty object, to learn whether the Store is set up rightly. It lists first, because some servers
-// create a missing bucket on the first write. A user who may only write is not refused for that.
+// Check tests that the Store is set up correctly, by writing an empty object. It lists first, because some servers create
+// a missing bucket on the first write. A user who may write but not list still passes.
 func (s *Store) Check(ctx context.Context) error {
 	err := s.retry(ctx, "checking", func(ctx context.Context) error {
 		_, _, err := s.bucket.list(ctx, s.key("probe")+"/", "")
@@ -197,7 +197,7 @@ func (s *Store) RemoveAll(ctx context.Context) error {
 	return err
 }
 
-// removeEach deletes, several at once, the keys that feed passes to its argument.
+// removeEach calls feed, and deletes each key that feed passes to remove, several at a time.
 func (s *Store) removeEach(ctx context.Context, feed func(remove func(key string)) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(smallWorkers)
@@ -212,10 +212,10 @@ func (s *Store) removeEach(ctx context.Context, feed func(remove func(key string
 	return firstCause(group.Wait(), err)
 }
 
-// smallWorkers is how many requests that need no buffer are under way at once.
+// smallWorkers is how many small requests, which need no chunk buffer, run at once.
 const smallWorkers = 16
 
-// firstCause prefers a worker's error, since that cancels whatever feeds the workers.
+// firstCause returns a worker's error if there is one, since that error also cancels the loop that feeds the workers.
 func firstCause(ofWorkers, ofFeeder error) error {
 	if ofWorkers != nil {
 		return ofWorkers

@@ -17,18 +17,18 @@ import (
 	_ "golang.org/x/crypto/x509roots/fallback"
 )
 
-// stallTimeout ends a request in which no byte has moved for this long. One that moves may take any time.
+// stallTimeout ends a request in which no byte has moved for this long. A request that makes progress may take any time.
 const stallTimeout = time.Minute
 
-// newHTTPClient returns the client of every provider and of the web. It takes its proxy from the environment as that
-// is now, and trusts the authorities in caFile, if any, beside the system's.
+// newHTTPClient returns an HTTP client for any provider. It takes its proxy from the current environment, and trusts the
+// authorities in caFile, if any, besides the system's.
 func newHTTPClient(caFile string) (*http.Client, error) {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	proxyFor := httpproxy.FromEnvironment().ProxyFunc()
 	transport.Proxy = func(r *http.Request) (*url.URL, error) { return proxyFor(r.URL) }
 	// Go would otherwise unzip an object whose Content-Encoding is gzip.
 	transport.DisableCompression = true
-	// Over HTTP/2 all workers would share one connection, and its window.
+	// HTTP/1 is used because with HTTP/2 all workers would share one connection and its flow-control window.
 	transport.MaxIdleConnsPerHost, transport.Protocols = smallWorkers, new(http.Protocols)
 	transport.Protocols.SetHTTP1(true)
 	transport.TLSClientConfig = &tls.Config{}
@@ -49,7 +49,7 @@ func newHTTPClient(caFile string) (*http.Client, error) {
 	return &http.Client{Transport: stallGuard{transport, stallTimeout}}, nil
 }
 
-// stallGuard gives each request a deadline that moves on with every byte that is sent or received.
+// stallGuard gives each request a deadline that is extended whenever bytes are sent or received.
 type stallGuard struct {
 	next    http.RoundTripper
 	timeout time.Duration
@@ -80,13 +80,13 @@ func (g stallGuard) RoundTrip(request *http.Request) (*http.Response, error) {
 		end()
 		return nil, err
 	}
-	// The time that the caller takes between two reads is not the server's.
+	// The timer is stopped between reads, because that time is the caller's and not the server's.
 	timer.Stop()
 	response.Body = &watchedBody{ReadCloser: response.Body, beforeRead: func() { timer.Reset(g.timeout) }, afterRead: func() { timer.Stop() }, closed: end}
 	return response, nil
 }
 
-// watchedBody calls those of its functions that are set.
+// watchedBody is a request or response body that calls optional hooks as it is read and closed.
 type watchedBody struct {
 	io.ReadCloser
 	beforeRead, afterRead, closed func()

@@ -16,19 +16,19 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// uploader cuts a walk of a folder into chunks, and hands each to a worker as soon as it is full.
+// uploader walks a folder, packs its entries into chunks, and hands each chunk to a worker as soon as it is full.
 type uploader struct {
 	*Store
 	ctx       context.Context
 	group     *errgroup.Group
 	buffers   bufferPool
 	key, root string
-	// only has, for each folder of which only a part is stored, the names in it that are.
+	// only lists the names to store, for each folder that is not stored whole.
 	only map[string][]string
 
 	stored runner.Stored
 	chunks []*chunk
-	// pieces are those of the chunk that is being filled.
+	// pieces are the pieces of the chunk that is being filled.
 	pieces               []piece
 	dataBytes, indexRoom int64
 }
@@ -38,7 +38,8 @@ func (s *Store) Upload(ctx context.Context, key, root string) (runner.Stored, er
 	return s.upload(ctx, key, root, nil)
 }
 
-// UploadSome stores a folder with only the given paths in it, which are relative to it. A link among them is followed.
+// UploadSome stores only the given paths of a folder. The paths are relative to the folder, and a path that is a link is
+// followed.
 func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []string) (runner.Stored, error) {
 	only := map[string][]string{}
 	for _, name := range paths {
@@ -49,7 +50,7 @@ func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []stri
 	for _, name := range paths {
 		delete(only, name)
 	}
-	// A folder that is stored whole has no parts left out further down either.
+	// If a folder is stored whole, so is every folder inside it.
 	for name := range only {
 		for above := name; above != "."; above = path.Dir(above) {
 			if _, partial := only[path.Dir(above)]; !partial {
@@ -124,7 +125,7 @@ func (u *uploader) walk(name string, info fs.FileInfo) error {
 	return err
 }
 
-// entriesOf returns the names to store of a folder, and the function that describes each.
+// entriesOf returns the names to store from a folder, and the function that gets each one's FileInfo.
 func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, error), error) {
 	if chosen, partial := u.only[path.Clean(name)]; partial {
 		return chosen, os.Stat, nil
@@ -138,7 +139,7 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 	return names, os.Lstat, err
 }
 
-// add splits a file only where it fills a chunk.
+// add adds a piece to the current chunk. A file is split only where it would overflow the chunk.
 func (u *uploader) add(p piece) error {
 	// Base64 takes four bytes for three, and the other fields at most 200.
 	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)

@@ -28,7 +28,7 @@ func (volumeBucket) stat(_ context.Context, key string) (object, error) {
 	return object{key: key, size: info.Size(), isFolder: info.IsDir()}, nil
 }
 
-// list gives all in one page. Its prefix is always that of a folder.
+// list returns all objects in one page. prefix is always a folder.
 func (volumeBucket) list(_ context.Context, prefix, _ string) (page []object, _ string, err error) {
 	err = filepath.WalkDir("/"+prefix, func(name string, entry fs.DirEntry, err error) error {
 		var info fs.FileInfo
@@ -65,7 +65,8 @@ func (volumeBucket) upload(_ context.Context, key string, content largeContent) 
 	return writeWhole("/"+key, content)
 }
 
-// writeWhole renames a finished file into place. Its modes let pods of other users read and delete it.
+// writeWhole writes a temporary file and renames it into place. Its permissions let pods of other users read and delete
+// it.
 func writeWhole(name string, content io.Reader) error {
 	if err := os.MkdirAll(path.Dir(name), 0o777); err != nil {
 		return err

@@ -25,7 +25,7 @@ func ImportFromWeb(ctx context.Context, from runner.Location, root *os.Root, tar
 		return err
 	}
 	site := &Store{Patience: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
-	// Each request that gets further earns the whole patience again.
+	// A request that makes progress resets the patience.
 	for done := false; !done && err == nil; {
 		err = site.retry(ctx, "reading", func(ctx context.Context) error {
 			before := d.written
@@ -64,7 +64,7 @@ func (d *webDownload) request(ctx context.Context) error {
 	request.Header.Set("Accept-Encoding", "identity")
 	resuming := d.written > 0 && d.validator != ""
 	if resuming {
-		// A server whose file has changed answers this with all of the new one.
+		// If the file has changed, the server answers with the whole new file.
 		request.Header.Set("If-Range", d.validator)
 		request.Header.Set("Range", fmt.Sprintf("bytes=%d-", d.written))
 	}
@@ -78,7 +78,7 @@ func (d *webDownload) request(ctx context.Context) error {
 	case response.StatusCode == http.StatusOK:
 		d.begun, d.written, d.validator = true, 0, validatorOf(response)
 		if resuming {
-			// This server does not resume after all, so progress must not renew the patience for ever.
+			// This server does not resume downloads, so progress must no longer reset the patience.
 			d.validator = ""
 		}
 	case resuming && (response.StatusCode == http.StatusPartialContent || response.StatusCode == http.StatusRequestedRangeNotSatisfiable):
@@ -99,7 +99,7 @@ func (d *webDownload) request(ctx context.Context) error {
 	return nil
 }
 
-// validatorOf returns what If-Range takes: a strong ETag, or with no ETag at all, a date.
+// validatorOf returns the value for If-Range: a strong ETag, or the modification date if there is no ETag.
 func validatorOf(response *http.Response) string {
 	switch tag := response.Header.Get("ETag"); {
 	case strings.HasPrefix(tag, "W/"), response.Header.Get("Accept-Ranges") == "none":

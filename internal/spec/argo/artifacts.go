@@ -16,15 +16,15 @@ import (
 
 // artifact is where a file comes from, or goes to.
 type artifact struct {
-	// from is a task's file, a URL or a text. It is nil if there is none.
+	// from is a task's file, a URL or literal text. It is nil if the artifact has no source.
 	from, subPath words
 	secret        string
 	secretKeys    map[string]string
-	// external is true for a URL, and unpack if Argo would extract what is there.
+	// external is true if from is a URL. unpack is true if Argo would extract the archive at that URL.
 	external, unpack, optional bool
 }
 
-// source returns from for a field that keeps its type.
+// source returns the text for the `from` field of a consumption.
 func (a *artifact) source() string {
 	if a.from == nil {
 		return variable("null").template()
@@ -35,21 +35,21 @@ func (a *artifact) source() string {
 func (b *binding) bindArtifact(declared object) {
 	name := take[string](b.importer, declared, "name")
 	optional, file := decode[bool](b.importer, declared.at("optional")), artifact{}
-	// An argument replaces all of the input but its path and its mode.
+	// An argument overrides every field of the input except its path and its mode.
 	if given := b.object(b.artifacts[name]); given.raw != nil {
 		s := *b.caller
 		s.inPod = !b.template.isGraph()
 		file = s.artifact(given)
 		given.pop("name")
 		given.pop("path")
-		b.leftOver(given)
+		b.reportUnused(given)
 	} else {
 		file = b.inlined().artifact(declared)
 		for _, key := range []string{"path", "mode", "recurseMode"} {
 			declared.pop(key)
 		}
-		if b.leftOver(declared); file.from == nil && !optional && len(declared.fields) == 0 {
-			b.lose(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
+		if b.reportUnused(declared); file.from == nil && !optional && len(declared.fields) == 0 {
+			b.noteBehaviorChange(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
 		}
 	}
 	if file.optional = file.optional || optional; file.from != nil {
@@ -57,7 +57,7 @@ func (b *binding) bindArtifact(declared object) {
 	}
 }
 
-// artifact takes from an object the fields that say where a file is.
+// artifact removes from an object the fields that say where a file is, and translates them.
 func (s *scope) artifact(o object) (a artifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
@@ -65,7 +65,7 @@ func (s *scope) artifact(o object) (a artifact) {
 		s.wantsFiles = true
 		value, err := s.expression(asText(source.raw))
 		if s.wantsFiles = false; err != nil {
-			s.lose(source, "does not carry over, so the file is missing: "+err.Error())
+			s.noteBehaviorChange(source, "does not carry over, so the file is missing: "+err.Error())
 		} else {
 			a.from = valued(value)
 		}
@@ -77,7 +77,7 @@ func (s *scope) artifact(o object) (a artifact) {
 		a = s.location(o)
 		archive := s.object(o.at("archive"))
 		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
-			s.lose(archive.located, "a zip archive is not packed or unpacked")
+			s.noteBehaviorChange(archive.located, "a zip archive is not packed or unpacked")
 		}
 	}
 	if subPath := o.pop("subPath"); asText(subPath.raw) != "" && a.subPath != nil {
@@ -116,7 +116,7 @@ func (s *scope) file(name string) (artifact, error) {
 
 var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 
-// location translates an artifact's place in a store. Any other kind is left in o, to be reported.
+// location translates an artifact's place in a store. An unsupported kind of store stays in o, so that it is reported.
 func (s *scope) location(o object) (a artifact) {
 	address := func(scheme string, place object, bucket, key string, query words) {
 		name, own := s.translate(place.pop(bucket)), slices.Clone(s.translate(place.pop(key)))
@@ -131,7 +131,7 @@ func (s *scope) location(o object) (a artifact) {
 		}
 		a.from, a.external = slices.Concat(literal(scheme+"://"), name, literal("/"), own, query), true
 		place.pop("useSDKCreds")
-		s.leftOver(place)
+		s.reportUnused(place)
 	}
 	switch {
 	case o.has("raw"):
@@ -139,7 +139,7 @@ func (s *scope) location(o object) (a artifact) {
 	case o.has("http"):
 		place := s.object(o.pop("http"))
 		a.from, a.external = s.translate(place.pop("url")), true
-		s.leftOver(place)
+		s.reportUnused(place)
 	case o.has("s3"):
 		place := s.object(o.pop("s3"))
 		s.credentials(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
@@ -178,7 +178,8 @@ func (s *scope) s3Query(place object) (query words) {
 	return query
 }
 
-// credentials takes the references to Secrets, given the key that Duopool reads for each.
+// credentials translates an artifact's references to Secrets. The caller gives the key that Duopool reads for each of
+// them.
 func (s *scope) credentials(a *artifact, place object, usualKeys map[string]string) {
 	renamed, keys := false, map[string]string{}
 	for _, field := range slices.Sorted(maps.Keys(usualKeys)) {
@@ -189,7 +190,7 @@ func (s *scope) credentials(a *artifact, place object, usualKeys map[string]stri
 		name, _ := s.constant(ref.at("name"))
 		key, _ := s.constant(ref.at("key"))
 		if a.secret != "" && a.secret != name {
-			s.lose(ref.located, "the credentials must all be in one Secret")
+			s.noteBehaviorChange(ref.located, "the credentials must all be in one Secret")
 		}
 		a.secret, keys[usualKeys[field]], renamed = name, key, renamed || key != usualKeys[field]
 	}
@@ -198,7 +199,8 @@ func (s *scope) credentials(a *artifact, place object, usualKeys map[string]stri
 	}
 }
 
-// consumptions returns the task's consumes. s reads the template's inputs.
+// consumptions translates the template's input artifacts into the task's `consumes`. s is the scope of the template's
+// inputs.
 func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
 		file, ok := b.files[asText(declared.at("name").raw)]
@@ -207,7 +209,7 @@ func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Co
 		}
 		at := declared.at("path")
 		if sharedVolumeAt(pod, asText(at.raw)) {
-			b.lose(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
+			b.noteBehaviorChange(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
 		}
 		where := s.translate(at).String()
 		if !path.IsAbs(where) && !strings.HasPrefix(where, "${{") {
@@ -238,12 +240,12 @@ func sharedVolumeAt(pod *corev1.PodSpec, file string) bool {
 }
 
 func (s *scope) product(o object, name string, r *result) v1alpha1.Product {
-	// A slash at the end would have the folder made beforehand.
+	// A slash at the end is dropped, because Duopool would then create the folder before the task starts.
 	where := s.translate(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
 	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || collects(s.object(o.at("artifactGC")))
 	if place := o.at("http"); place.raw != nil || o.has("raw") {
-		s.lose(o.located, "an artifact can be exported only to S3, GCS or Azure")
+		s.noteBehaviorChange(o.located, "an artifact can be exported only to S3, GCS or Azure")
 		o.pop("http")
 		o.pop("raw")
 	}
@@ -251,11 +253,12 @@ func (s *scope) product(o object, name string, r *result) v1alpha1.Product {
 	if product.Optional = to.optional; to.external {
 		product.To, product.SecretName, product.SecretKeys, product.Pack, r.exported[name] = to.from.String(), to.secret, to.secretKeys, to.unpack, true
 	}
-	s.leftOver(o)
+	s.reportUnused(o)
 	return product
 }
 
-// keepUnread marks the files that no task reads to outlive the Workflow. They are its results, and Argo keeps those.
+// keepUnread sets `keep` on the files that no task reads. Such files are the Workflow's results, and Argo keeps them after
+// the Workflow is deleted.
 func (r *result) keepUnread(task *v1alpha1.Task) {
 	for i := range task.Produces {
 		product := &task.Produces[i]

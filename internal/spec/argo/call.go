@@ -13,7 +13,7 @@ import (
 // call is one use of a template.
 type call struct {
 	caller *scope
-	// template is nil if it is not at hand.
+	// template is nil if the input does not have the template that is called.
 	template              *template
 	at                    located
 	parameters, artifacts map[string]located
@@ -32,9 +32,9 @@ func (s *scope) newCall(t *template, holder object) *call {
 				c.parameters[name] = value
 			}
 		}
-		s.leftOver(argument)
+		s.reportUnused(argument)
 	}
-	s.leftOver(arguments)
+	s.reportUnused(arguments)
 	return c
 }
 
@@ -44,15 +44,16 @@ func (s *scope) hookCall(hook object) (*call, cel) {
 	if source := hook.pop("expression"); asText(source.raw) != "" {
 		var err error
 		if when, err = s.expression(asText(source.raw)); err != nil {
-			s.lose(source, "does not carry over, so the hook always runs: "+err.Error())
+			s.noteBehaviorChange(source, "does not carry over, so the hook always runs: "+err.Error())
 			when = always
 		}
 	}
-	s.leftOver(hook)
+	s.reportUnused(hook)
 	return c, when
 }
 
-// binding is a call with its template's inputs worked out, in the caller's terms (ProcessArgs in Argo's workflow/common/util.go).
+// binding is a call whose template's inputs have been resolved to expressions in the caller's scope. It follows
+// ProcessArgs in Argo's workflow/common/util.go.
 type binding struct {
 	*importer
 	*call
@@ -62,13 +63,13 @@ type binding struct {
 
 type argument struct {
 	input
-	// isDefault is true if it is the template's own, and reads nothing that the call gives.
+	// isDefault is true if the value is the template's default, and reads no argument of the call.
 	isDefault bool
 }
 
 func (c *call) bind() *binding {
 	b := &binding{importer: c.caller.importer, call: c, arguments: map[string]*argument{}, files: map[string]artifact{}}
-	// Argo fills the inputs in once more when it builds the pod, so a default can be built from the others.
+	// Argo substitutes inputs a second time when it builds the pod, so a default value can refer to other inputs.
 	pending := slices.Clone(c.template.parameters)
 	for len(pending) > 0 && b.spend(len(pending)) {
 		i := max(slices.IndexFunc(pending, func(d declaration) bool {
@@ -93,9 +94,9 @@ func (b *binding) bindParameter(d declaration) {
 	s, value := *b.caller, b.call.parameters[d.name]
 	a := &argument{}
 	if value.raw == nil {
-		if b.leftOver(d.rest); d.otherwise.raw == nil {
+		if b.reportUnused(d.rest); d.otherwise.raw == nil {
 			if !d.rest.has("valueFrom") {
-				b.lose(b.at, fmt.Sprintf("the input %s of %s has no value; pass it as an argument, or with -p", d.name, b.template.name))
+				b.noteBehaviorChange(b.at, fmt.Sprintf("the input %s of %s has no value; pass it as an argument, or with -p", d.name, b.template.name))
 			}
 			b.arguments[d.name] = a
 			return
@@ -105,7 +106,7 @@ func (b *binding) bindParameter(d declaration) {
 	}
 	s.inPod, s.sawPodName = !b.template.isGraph(), &a.holdsPodName
 	a.value = s.translate(value)
-	// An argument that is just an output of a step that may be skipped gives way to the default.
+	// If the argument is only an output of a step that may be skipped, the input's default applies when it is skipped.
 	if tag := strings.TrimSpace(asText(value.raw)); d.otherwise.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
 		if output, ok := s.optionalOutput(strings.Trim(tag, "{} ")); ok {
 			a.value = valued(celf(textKind, "§0.orValue(§1)", output, b.inlined().translate(d.otherwise).cel()))
@@ -124,32 +125,34 @@ func (b *binding) inlined() *scope {
 	return s
 }
 
-// inline returns the graph of a template whose tasks stand in the caller's place.
+// inline returns a graph whose tasks are written directly in the caller's list, with no task that calls them.
 func (b *binding) inline() *graph { return &graph{scope: b.inlined()} }
 
-// result is what a task offers to those that read it.
+// result describes the outputs and files that other steps can read from a task.
 type result struct {
-	// outputs and files give Duopool's name for each of Argo's.
+	// outputs and files map Argo's names to Duopool's.
 	outputs, files map[string]string
-	// defaults has those of a graph's outputs.
+	// defaults has the default values of a graph's outputs.
 	defaults map[string]located
-	// stdout is the name for outputs.result, or empty. logOnly is true if that can be read only from the log.
+	// stdout is Duopool's name for Argo's outputs.result, or empty. logOnly is true if it can be read only from the pod's
+	// log.
 	stdout  string
 	logOnly bool
-	// exported holds the files that outlive the Workflow or that Argo deletes with it, and read those that a task reads.
+	// exported has the files that need no `keep`, because they are exported or Argo deletes them too. read has the files
+	// that a task reads.
 	exported, read map[string]bool
-	// mayError is true if Argo can end it with an Error for a missing output or file.
+	// mayError is true if Argo can end the step with the phase Error, because an output or a file is missing.
 	mayError bool
 	missing  bool
 }
 
-// fill makes a task run the call. list names the task's list, for comments.
+// fill sets a task's fields so that it runs the call. list is the path of the task's list, for placing comments.
 func (c *call) fill(task *v1alpha1.Task, list string) *result {
 	im := c.caller.importer
 	switch t := c.template; {
 	case t == nil || !im.spend(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
-		im.lose(t.fields.located, "it nests too deeply, with values that must be known before the run")
+		im.noteBehaviorChange(t.fields.located, "it nests too deeply, with values that must be known before the run")
 	case t.isGraph():
 		return c.bind().fillGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
@@ -157,16 +160,17 @@ func (c *call) fill(task *v1alpha1.Task, list string) *result {
 	case t.kind == "suspend" && im.object(t.fields.at("suspend")).has("duration"):
 		return c.bind().fillPause(task)
 	default:
-		im.lose(t.fields.at(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
+		im.noteBehaviorChange(t.fields.at(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
 	}
-	// It fails, so that nothing runs as if it had been done.
+	// The task fails, so that its dependents do not run as though it had done its work.
 	task.Fail = "this step was not imported from Argo; replace it"
 	return &result{missing: true}
 }
 
-// fillGraphTask makes one graph for all calls of a template, but for those that differ in what must be known before the run.
+// fillGraphTask makes a task call a graph. Calls of one template share one graph, unless they differ in a value that must
+// be known before the run.
 func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
-	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.readsEnding())
+	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.readsFinalVariables())
 	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]artifact{}}
 	spec, given := v1alpha1.Graph{}, map[string]v1alpha1.Value{}
 	for _, d := range t.parameters {
@@ -213,8 +217,9 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 	return &result{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
 }
 
-// readsEnding reports whether a graph may differ in an exit handler, where more of workflow is known.
-func (b *binding) readsEnding() bool {
+// readsFinalVariables reports whether the input uses workflow.duration or workflow.failures. A graph may then translate
+// differently in an exit handler.
+func (b *binding) readsFinalVariables() bool {
 	return slices.ContainsFunc(b.sources, func(s *source) bool { return endingVariable.Match(s.spec.raw) })
 }
 

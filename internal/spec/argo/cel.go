@@ -13,25 +13,25 @@ type kind uint8
 const (
 	dynamic kind = iota
 	textKind
-	// wordKind is text that is never a number, a boolean or code, such as a phase.
+	// wordKind is text that can never be a number, a boolean or code, such as a phase.
 	wordKind
 	intKind
 	floatKind
 	boolKind
 	listKind
 	timeKind
-	// textMapKind is a map that gives an empty text for a key that it lacks.
+	// textMapKind is a map of strings, in which a missing key reads as an empty string.
 	textMapKind
 )
 
 func (k kind) isText() bool   { return k == textKind || k == wordKind }
 func (k kind) isNumber() bool { return k == intKind || k == floatKind }
 
-// level is how tightly an expression binds.
-type level uint8
+// precedence is how tightly an expression's outermost operator binds.
+type precedence uint8
 
 const (
-	primary level = iota
+	primary precedence = iota
 	unaryLevel
 	productLevel
 	sumLevel
@@ -45,7 +45,7 @@ const (
 type cel struct {
 	source string
 	kind   kind
-	level  level
+	level  precedence
 }
 
 var (
@@ -55,8 +55,8 @@ var (
 
 func (c cel) String() string { return c.source }
 
-// within returns the source, in parentheses if it binds more loosely than a place allows.
-func (c cel) within(loosest level) string {
+// within returns the source, in parentheses if its precedence is lower than loosest.
+func (c cel) within(loosest precedence) string {
 	if c.level > loosest {
 		return "(" + c.source + ")"
 	}
@@ -65,10 +65,11 @@ func (c cel) within(loosest level) string {
 
 func (c cel) as(k kind) cel { return cel{c.source, k, c.level} }
 
-// template returns the expression as it stands in a manifest.
+// template returns the expression inside ${{ }}, as it is written in a manifest.
 func (c cel) template() string { return "${{ " + c.source + " }}" }
 
-// celf fills in a pattern that binds tightly, such as a call, with §0, §1 and so on for its arguments.
+// celf builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The pattern must bind as
+// tightly as a call.
 func celf(k kind, pattern string, args ...cel) cel {
 	return cel{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
 		number := strings.TrimLeft(marker, "§")
@@ -80,7 +81,8 @@ func celf(k kind, pattern string, args ...cel) cel {
 	})}
 }
 
-// markers stand for celf's arguments. One that a dot or a bracket follows is a receiver.
+// markers matches the places of celf's arguments. A marker that is followed by a dot or a bracket is a receiver, and may
+// need parentheses.
 var markers = regexp.MustCompile(`§[0-9][.[]?`)
 
 func quoted(s string) cel {
@@ -101,7 +103,7 @@ func double(x float64) cel {
 	if !strings.ContainsAny(source, ".e") {
 		source += ".0"
 	}
-	return cel{source, floatKind, map[bool]level{true: unaryLevel}[x < 0]}
+	return cel{source, floatKind, map[bool]precedence{true: unaryLevel}[x < 0]}
 }
 
 func listOf(items ...cel) cel {
@@ -112,7 +114,7 @@ func listOf(items ...cel) cel {
 	return cel{source: "[" + strings.Join(sources, ", ") + "]", kind: listKind}
 }
 
-// mapOf takes keys and values in turn.
+// mapOf builds a map literal from alternating keys and values.
 func mapOf(entries ...cel) cel {
 	var sources []string
 	for entry := range slices.Chunk(entries, 2) {
@@ -128,7 +130,7 @@ var (
 
 func (c cel) field(name string, k kind) cel { return c.step(name, "", k) }
 
-// optional is field for a name that may be missing.
+// optional selects a field that may be missing.
 func (c cel) optional(name string) cel { return c.step(name, "?", dynamic) }
 
 func (c cel) step(name, mark string, k kind) cel {
@@ -140,7 +142,7 @@ func (c cel) step(name, mark string, k kind) cel {
 
 func variable(name string) cel { return cel{source: name} }
 
-var operatorLevels = map[string]level{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
+var operatorLevels = map[string]precedence{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
 
 func binary(left cel, operator string, right cel, k kind) cel {
 	own, known := operatorLevels[operator]
@@ -153,7 +155,7 @@ func binary(left cel, operator string, right cel, k kind) cel {
 	return cel{left.within(own) + " " + operator + " " + right.within(own-1), k, own}
 }
 
-// and leaves out what is known, and so do or, not and choose.
+// and joins conditions with &&, and simplifies away the terms that are constant. So do or, not and choose.
 func and(terms ...cel) cel { return join("&&", always, never, terms) }
 func or(terms ...cel) cel  { return join("||", never, always, terms) }
 
@@ -218,7 +220,7 @@ func (c cel) text() cel {
 	return celf(textKind, "toText(§0)", c)
 }
 
-// printed is text for where Argo formats a value with Go's %v.
+// printed converts a value to text as Argo does with Go's %v.
 func (c cel) printed() cel {
 	if c.kind.isText() || c.kind == intKind || c.kind == boolKind {
 		return c.text()
@@ -226,7 +228,7 @@ func (c cel) printed() cel {
 	return celf(textKind, "argo.string(§0)", c)
 }
 
-// integer is for a place where CEL's checker wants an int.
+// integer converts a value for a place where CEL's checker requires an int.
 func (c cel) integer() cel {
 	if c.kind == intKind {
 		return c

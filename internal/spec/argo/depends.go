@@ -12,16 +12,17 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Argo has two ways not to run a task. One whose when is false, or whose loop is empty, is Skipped, and its
-// dependents go on. One whose depends is false is Omitted, and so are they. Duopool omits both and always goes on, and
-// stops only at a failure. So a DAG that tells these apart gets conditions (evaluateDependsLogic in workflow/controller/dag.go).
+// Argo has two ways of not running a task. A task whose `when` is false, or whose loop is empty, is Skipped, and its
+// dependents still run. A task whose `depends` is false is Omitted, and so are its dependents. Duopool calls both Omitted,
+// and runs the dependents unless a task has failed. So this file adds conditions to a DAG that tells the two apart. It
+// follows evaluateDependsLogic in Argo's workflow/controller/dag.go.
 
-// dependency is a task's depends, as a tree.
+// dependency is a task's `depends` expression, as a tree.
 type dependency struct {
 	// operator is &&, || or !, and is empty for a leaf.
 	operator string
 	operands []*dependency
-	// A leaf asks for one result of a step. With none, it asks that the step has ended well.
+	// A leaf tests for one result of a step. If result is empty, it tests that the step has ended successfully.
 	step   *step
 	result string
 }
@@ -49,7 +50,7 @@ func (s *step) readDepends() {
 			s.parents = append(s.parents, parent)
 		}
 		if result == "Errored" && !strings.Contains(source, name+".Failed") {
-			g.lose(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
+			g.noteBehaviorChange(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
 		}
 		leaves = append(leaves, &dependency{step: g.steps[name], result: result})
 		return fmt.Sprint(len(leaves) - 1)
@@ -62,7 +63,7 @@ func (s *step) readDepends() {
 	}
 }
 
-// readDependency returns nil for what is no such tree.
+// readDependency converts a parsed `depends` expression. It returns nil if the expression has an unsupported form.
 func readDependency(node ast.Node, leaves []*dependency) *dependency {
 	d := &dependency{}
 	switch n := node.(type) {
@@ -91,8 +92,8 @@ func (d *dependency) cel(leaf func(*dependency) cel) cel {
 	return leaf(d)
 }
 
-// given returns whether a leaf holds once its step has come to the result Failed, Errored or Omitted.
-func (d *dependency) given(outcome string) cel {
+// valueAfter returns a leaf's value once its step has ended as Failed, Errored or Omitted.
+func (d *dependency) valueAfter(outcome string) cel {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
 		return d.unknown()
@@ -108,27 +109,27 @@ func (s *step) continuesOn(outcome string) bool {
 	return (outcome == "Failed" && s.continueOn) || (outcome == "Errored" && s.continueOnError)
 }
 
-// survives reports whether a step can run after a parent has come to the result Failed, Errored or Omitted.
-func (s *step) survives(parent *step, outcome string) bool {
+// canRunAfter reports whether a step can still run after a parent has ended as Failed, Errored or Omitted.
+func (s *step) canRunAfter(parent *step, outcome string) bool {
 	return s.depends.cel(func(leaf *dependency) cel {
 		if leaf.step != parent {
 			return leaf.unknown()
 		}
-		return leaf.given(outcome)
+		return leaf.valueAfter(outcome)
 	}) != never
 }
 
-// allowHandledFailures lets each task fail whose failure a later one can outlive.
+// allowHandledFailures sets allowFailure on each task after whose failure a later task can still run.
 func (g *graph) allowHandledFailures() {
-	// noticed holds the steps whose being omitted a later one can outlive.
+	// noticed has the steps after whose omission a later step can still run.
 	noticed := map[*step]bool{}
 	for _, s := range slices.Backward(g.order) {
-		// A last task's continueOn covers the failures that keep it from running too.
+		// If a step has no dependents, its continueOn also covers the failures that keep it from running.
 		noticed[s] = noticed[s] || (s.continueOn && len(s.children) == 0)
 		for i := 0; i < len(s.parents) && g.err == nil; i++ {
 			parent := s.parents[i]
-			noticed[parent] = noticed[parent] || noticed[s] || s.survives(parent, "Omitted")
-			parent.mayFail = parent.mayFail || noticed[s] || s.survives(parent, "Failed")
+			noticed[parent] = noticed[parent] || noticed[s] || s.canRunAfter(parent, "Omitted")
+			parent.mayFail = parent.mayFail || noticed[s] || s.canRunAfter(parent, "Failed")
 		}
 	}
 }
@@ -137,7 +138,7 @@ func (s *step) dependsCondition() cel {
 	if s.depends == nil {
 		return always
 	}
-	c := s.depends.cel(func(leaf *dependency) cel { return leaf.step.came(leaf.result) })
+	c := s.depends.cel(func(leaf *dependency) cel { return leaf.step.endedAs(leaf.result) })
 	s.graph.spend(len(c.source) / bytesPerWork * 16)
 	return c
 }
@@ -149,7 +150,8 @@ func (s *step) omitted() cel {
 	return not(s.reached)
 }
 
-// skipped is Argo's result of that name. A loop with items has succeeded even if it skips them all.
+// skipped returns the condition that Argo would call the step Skipped. A loop that has items counts as Succeeded even if
+// every item is skipped.
 func (s *step) skipped() cel {
 	switch {
 	case s.loop != nil && s.when != always && !s.loop.filtered:
@@ -172,8 +174,8 @@ func (s *step) omittedOrSkipped() cel {
 	return s.phaseIs(v1alpha1.TaskOmitted)
 }
 
-// came returns the condition that the step has come to one of Argo's results.
-func (s *step) came(result string) cel {
+// endedAs returns the condition that the step has ended with the given result of Argo's.
+func (s *step) endedAs(result string) cel {
 	failed, phases := never, s.ref().field("phases", listKind)
 	if s.mayFail {
 		failed = s.phaseIs(v1alpha1.TaskFailed)
@@ -216,12 +218,12 @@ func (s *step) status() cel {
 	return choose(s.skipped(), quoted("Skipped"), phase).as(wordKind)
 }
 
-// unhandledFailure returns the condition that a DAG fails although its tasks were allowed to. As in assessDAGPhase, it
-// does if a failure leads to one of its last tasks through nothing that ran.
+// unhandledFailure returns the condition under which Argo fails a DAG whose tasks have allowFailure here. As in Argo's
+// assessDAGPhase, a DAG fails if a failure reaches one of its last tasks without passing a task that ran.
 func (g *graph) unhandledFailure() cel {
 	type state struct {
 		step *step
-		// cause is the result that began it all, and outcome is this step's.
+		// cause is the result of the step that failed first, and outcome is this step's result.
 		cause, outcome string
 	}
 	known := map[state]cel{}
@@ -232,7 +234,7 @@ func (g *graph) unhandledFailure() cel {
 		}
 		result := map[bool]cel{true: always, false: never}[len(s.step.children) == 0 && !s.step.continuesOn(s.cause)]
 		for _, child := range s.step.children {
-			if s.outcome != "" && !child.survives(s.step, s.outcome) {
+			if s.outcome != "" && !child.canRunAfter(s.step, s.outcome) {
 				result = or(result, reachesEnd(state{child, s.cause, "Omitted"}))
 			} else {
 				result = or(result, and(child.omittedOrSkipped(), reachesEnd(state{child, s.cause, ""})))
@@ -245,8 +247,8 @@ func (g *graph) unhandledFailure() cel {
 	unhandled := never
 	for _, s := range g.order {
 		for _, cause := range []string{"Failed", "Errored"} {
-			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.came(cause) != never {
-				unhandled = or(unhandled, and(s.came(cause), reachesEnd(state{s, cause, cause})))
+			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.endedAs(cause) != never {
+				unhandled = or(unhandled, and(s.endedAs(cause), reachesEnd(state{s, cause, cause})))
 			}
 		}
 	}

@@ -13,11 +13,11 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// translator turns the syntax tree of one of Argo's expressions, which are expr-lang's, into CEL.
-// After its first error it goes on with harmless values.
+// translator converts one of Argo's expressions, which are in the language expr-lang, into CEL. After its first error it
+// continues with placeholder values.
 type translator struct {
 	*scope
-	// locals are the names that let binds, and under "#" the innermost loop's element.
+	// locals has the names that `let` binds. The key "#" is the innermost loop's element.
 	locals map[string]cel
 	err    error
 }
@@ -36,7 +36,7 @@ func (s *scope) expression(source string) (cel, error) {
 	return result, t.err
 }
 
-// checkTypes finds a translation that CEL refuses, such as a text function of a number.
+// checkTypes returns an error if CEL's checker refuses a translation, such as a string function applied to a number.
 func checkTypes(c cel) error {
 	_, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
@@ -52,7 +52,7 @@ func (t *translator) fail(format string, args ...any) cel {
 	return variable("null")
 }
 
-// value is node for a place where an item that is a map stays one. Argo makes text of its entries.
+// value translates a node in a place where an item that is a map must stay a map. Argo converts its entries to text.
 func (t *translator) value(n ast.Node) cel {
 	if path, ok := t.pathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
 		return cel{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
@@ -129,7 +129,7 @@ func (t *translator) node(n ast.Node) cel {
 	return t.fail("%s has no translation", n)
 }
 
-// binding translates a body in which a name stands for a new variable.
+// binding translates the body of a loop or a `let`, with name bound to a new variable.
 func (t *translator) binding(name string, k kind, body ast.Node) (local, translated cel) {
 	outer := t.locals
 	defer func() { t.locals = outer }()
@@ -160,7 +160,8 @@ func (t *translator) pathOf(n ast.Node) ([]string, bool) {
 	return nil, false
 }
 
-// variableAt follows Argo's util/expand, by which a variable that has others under it is only their map.
+// variableAt translates the variable at a path. As in Argo's util/expand, a variable that has other variables under it is
+// the map of those.
 func (t *translator) variableAt(path []string) cel {
 	name, names := strings.Join(path, "."), []string(nil)
 	switch name {
@@ -191,7 +192,7 @@ func (t *translator) variableAt(path []string) cel {
 	return all
 }
 
-// member gives null for a key that a map lacks, as expr-lang does.
+// member translates a field access. A missing key gives null, as in expr-lang.
 func (t *translator) member(n *ast.MemberNode) cel {
 	of, key := t.node(n.Node), t.node(n.Property)
 	found := celf(dynamic, "§0[?§1]", of, key)
@@ -207,7 +208,7 @@ func (t *translator) member(n *ast.MemberNode) cel {
 	return index(of, key)
 }
 
-// index counts from the end if the index is a negative number.
+// index translates of[i]. A negative index counts from the end.
 func index(of, i cel) cel {
 	if i.kind == intKind && strings.HasPrefix(i.source, "-") {
 		i = binary(celf(intKind, "size(§0)", of), "+", i, intKind)
@@ -226,7 +227,7 @@ func (t *translator) slice(n *ast.SliceNode) cel {
 	return sliced(t.node(n.Node), bounds...)
 }
 
-// sliced takes a part of a list or a text. With one bound, it goes to the end.
+// sliced translates a slice of a list or a string. With only one bound, the slice runs to the end.
 func sliced(of cel, bounds ...cel) cel {
 	k := of.kind
 	if k == wordKind {
@@ -310,7 +311,8 @@ func compare(left cel, operator string, right cel) cel {
 	return binary(left, operator, right, boolKind)
 }
 
-// arithmetic hides the types of numbers that may differ from CEL's checker, which does not mix them.
+// arithmetic translates an operator on numbers. It hides their types if those may differ, since CEL's checker does not mix
+// ints and doubles.
 func arithmetic(left cel, operator string, right cel) cel {
 	kinds := []kind{left.kind, right.kind}
 	switch {

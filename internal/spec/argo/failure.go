@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// Argo keeps the outputs of a step that has failed, and calls a missing output or file an Error, which is no failure.
-// Duopool drops those outputs, and has one phase for both.
+// This file covers two differences in how steps fail. Argo keeps the outputs of a failed step, while Duopool drops them.
+// And Argo has a separate phase, Error, for a missing output or file, while Duopool calls that Failed.
 
-// checkReadOfFailed reports a read of something that a failed step's pod may have written.
+// checkReadOfFailed reports a difference if a step reads something that a failed step's pod may have written.
 func (s *scope) checkReadOfFailed(from *step, field string) {
 	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
 		return
@@ -23,7 +23,7 @@ func (s *scope) checkReadOfFailed(from *step, field string) {
 		reached = s.runsAfterFailure(from)
 	}
 	if reached && !slices.ContainsFunc(from.task.Outputs, isComputed) {
-		s.lose(from.fields.located, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
+		s.noteBehaviorChange(from.fields.located, fmt.Sprintf("%s of %s is read even if it has failed; Argo keeps what a failed step wrote, and Duopool does not, "+
 			"so have the step exit with 0 and write its outcome to an output", field, from.name))
 	}
 }
@@ -35,9 +35,9 @@ func (s *step) runsAfterFailureOf(failed *step) bool {
 		reached[later] = later.depends == nil || later.depends.cel(func(leaf *dependency) cel {
 			switch {
 			case leaf.step == failed:
-				return leaf.given("Failed")
+				return leaf.valueAfter("Failed")
 			case !reached[leaf.step]:
-				return leaf.given("Omitted")
+				return leaf.valueAfter("Omitted")
 			}
 			return leaf.unknown()
 		}) != never
@@ -66,7 +66,7 @@ func mayError(task *v1alpha1.Task) bool {
 		})
 }
 
-// errored returns the condition that the step has come to Argo's Error, as far as that can be told.
+// errored returns the condition that Argo would end the step with Error, as far as Duopool can tell that.
 func (s *step) errored() cel {
 	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayError(&s.task) {
 		return never
@@ -74,14 +74,14 @@ func (s *step) errored() cel {
 	return binary(s.ref().field("reason", wordKind), "in", listOf(quoted(dag.ReasonOutputError), quoted(dag.ReasonFileError)), boolKind)
 }
 
-// stopAtError adds a task that fails after an Error which the step's continueOn does not cover. A DAG's conditions
-// and its verdict see to that themselves.
+// stopAtError adds a task that fails after an Error which the step's continueOn does not cover. A DAG needs no such task,
+// because its conditions already cover errors.
 func (s *step) stopAtError(list string) {
 	g := s.graph
 	switch {
 	case !s.mayFail || !s.result.mayError || (s.continueOn && s.continueOnError):
 	case s.errored() == never:
-		g.lose(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
+		g.noteBehaviorChange(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
 		s.after = append(s.after, v1alpha1.Task{

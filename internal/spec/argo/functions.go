@@ -8,7 +8,7 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// function is a translation for celf, with its arguments in Argo's order.
+// function is the translation of one of Argo's functions, as a pattern for celf with the arguments in Argo's order.
 type function struct {
 	arity   int
 	kind    kind
@@ -16,14 +16,14 @@ type function struct {
 }
 
 const (
-	// isEmpty is sprig's idea of that.
+	// isEmpty tests for the values that sprig treats as empty.
 	isEmpty = "(dyn(§0) in ['', 0, false, null, [], {}])"
-	// inBytes turns the index of a letter into that of its first byte.
+	// inBytes converts the index of a character into the index of its first byte.
 	inBytes           = "at < 0 ? at : size(bytes(§0.substring(0, at)))"
 	withoutEndSlashes = "§0.replaceRegex('(.)/+$', '$1')"
 )
 
-// functions are expr-lang's own, those of Argo's util/expr/env, and sprig's.
+// functions has the translations of the functions from expr-lang, from Argo's util/expr/env and from sprig.
 var functions = map[string]function{
 	"asInt": {1, intKind, "int(§0)"}, "int": {1, intKind, "int(§0)"},
 	"asFloat": {1, floatKind, "double(§0)"}, "float": {1, floatKind, "double(§0)"},
@@ -59,7 +59,7 @@ var functions = map[string]function{
 	"sprig.hasKey": {2, boolKind, "(dyn(§1) in §0)"}, "sprig.get": {2, dynamic, "dyn(§0)[?§1].orValue('')"},
 }
 
-// loops are the functions that take a predicate, as CEL's macros.
+// loops translates the functions that take a predicate into CEL's macros.
 var loops = map[string]function{
 	"filter": {2, listKind, "§0.filter(§1, §2)"}, "map": {2, listKind, "§0.map(§1, §2)"}, "count": {2, intKind, "size(§0.filter(§1, §2))"},
 	"all": {2, boolKind, "§0.all(§1, §2)"}, "any": {2, boolKind, "§0.exists(§1, §2)"}, "none": {2, boolKind, "(!§0.exists(§1, §2))"},
@@ -102,9 +102,9 @@ func callWithLogic(name string, args []cel) (cel, bool) {
 	case "sprig.ternary/3":
 		return choose(args[2], args[0], args[1]), true
 	case "sprig.int/1", "sprig.int64/1":
-		return whole(args[0]), true
+		return sprigInt(args[0]), true
 	case "sprig.add1/1":
-		return binary(whole(args[0]), "+", integer(1), intKind), true
+		return binary(sprigInt(args[0]), "+", integer(1), intKind), true
 	case "sprig.trimPrefix/2":
 		return trim(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
 	case "trimPrefix/2":
@@ -149,12 +149,12 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	}
 	same := func(c cel) cel { return c }
 	if operator := map[string]string{"sprig.add": "+", "sprig.sub": "-", "sprig.mul": "*", "sprig.div": "/", "sprig.mod": "%"}[name]; operator != "" {
-		return fold(func(so, next cel) cel { return binary(so, operator, next, intKind) }, whole), true
+		return fold(func(so, next cel) cel { return binary(so, operator, next, intKind) }, sprigInt), true
 	}
 	switch name {
 	case "sprig.max", "sprig.min":
 		for i := range args {
-			args[i] = whole(args[i])
+			args[i] = sprigInt(args[i])
 		}
 		return celf(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listOf(args...)), true
 	case "max", "min":
@@ -185,15 +185,16 @@ func isNegative(c cel) cel {
 	return binary(c, "<", integer(0), boolKind)
 }
 
-// whole converts to an integer as sprig does, for which text that is no whole number is 0.
-func whole(c cel) cel {
+// sprigInt converts a value to an integer as sprig does. Text that is not a whole number gives 0.
+func sprigInt(c cel) cel {
 	if c.kind == intKind {
 		return c
 	}
 	return celf(intKind, "argo.int(§0)", c)
 }
 
-// trim takes a constant off with a short regular expression, and anything else with the general form.
+// trim translates the removal of a prefix or a suffix. It uses the short pattern `anchored` if the affix is a constant,
+// and otherwise `general`.
 func trim(from, affix cel, anchored, general string) cel {
 	if constant, err := evaluate(affix); err == nil {
 		return celf(textKind, "§0.replaceRegex(§1, '')", from, quoted(strings.Replace(anchored, "§", regexp.QuoteMeta(constant), 1)))

@@ -13,25 +13,26 @@ type graph struct {
 	*scope
 	name   string
 	result result
-	// order has every step after those that it depends on.
+	// order has the steps sorted so that each comes after the steps that it depends on.
 	order []*step
 }
 
 // ignoredOnGraphs are fields that Argo takes on any template, and uses only on one with a pod.
 var ignoredOnGraphs = append([]string{
 	"activeDeadlineSeconds", "timeout", "initContainers", "sidecars", "volumes", "podSpecPatch", "metadata",
-	// The graph's pods inherit these three, and its caller reads the last two.
+	// The graph's pods inherit the first three fields, and the graph's caller reads the last two.
 	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
 }, podFields...)
 
-// add appends the graph to the output. Its outputs are named first, so that it can run itself.
+// add appends the graph to the output. Its outputs are named before its tasks are converted, so that the graph can call
+// itself.
 func (g *graph) add(spec v1alpha1.Graph) {
 	t := g.template
 	g.name = g.uniqueName("graphs/", t.name)
 	g.comments["graphs/"+g.name] = t.fields.comment()
 	outputs := g.object(t.fields.at("outputs"))
 	parameters, artifacts := g.items(outputs.pop("parameters")), g.items(outputs.pop("artifacts"))
-	g.leftOver(outputs)
+	g.reportUnused(outputs)
 	g.result = result{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]located{}}
 	var taken []string
 	for _, item := range parameters {
@@ -60,8 +61,8 @@ func (g *graph) add(spec v1alpha1.Graph) {
 	for _, item := range artifacts {
 		o := g.object(item)
 		name, file := g.result.files[take[string](g.importer, o, "name")], g.artifact(o)
-		if g.leftOver(o); file.subPath != nil || file.secret != "" || file.unpack {
-			g.lose(item, "a graph can pass on only a whole file of one of its tasks")
+		if g.reportUnused(o); file.subPath != nil || file.secret != "" || file.unpack {
+			g.noteBehaviorChange(item, "a graph can pass on only a whole file of one of its tasks")
 		}
 		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.source())})
 	}
@@ -80,11 +81,11 @@ func (s *scope) outputValue(output object) (value words) {
 	case source.raw != nil:
 		translated, err := s.expression(asText(source.raw))
 		if otherwise.raw != nil {
-			s.lose(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
+			s.noteBehaviorChange(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
 		}
 		if value = valued(translated.printed()); err != nil {
 			value = nil
-			s.lose(source, "does not carry over, so the output is empty: "+err.Error())
+			s.noteBehaviorChange(source, "does not carry over, so the output is empty: "+err.Error())
 		}
 	case mayBeMissing && otherwise.raw != nil:
 		value = valued(celf(textKind, "§0.orValue(§1)", optional, s.translate(otherwise).cel()))
@@ -96,12 +97,12 @@ func (s *scope) outputValue(output object) (value words) {
 	for _, key := range []string{"value", "default", "description", "globalName"} {
 		output.pop(key)
 	}
-	s.leftOver(from)
-	s.leftOver(output)
+	s.reportUnused(from)
+	s.reportUnused(output)
 	return value
 }
 
-// tasks returns those of a graph that stands in its caller's place.
+// tasks returns the tasks of a graph that is inlined into its caller's list.
 func (g *graph) tasks(list string) []v1alpha1.Task {
 	g.convertSteps(list)
 	return g.finish(list)
@@ -117,7 +118,7 @@ func (g *graph) convertSteps(list string) {
 	for _, key := range append(slices.Clip(ignoredOnGraphs), "parallelism") {
 		fields.pop(key)
 	}
-	g.leftOver(fields)
+	g.reportUnused(fields)
 	for _, s := range g.order {
 		if g.spend(1 + len(s.parents)) {
 			s.convert(list)
@@ -135,7 +136,7 @@ func (g *graph) newStep(item located, list string) *step {
 	continueOn := g.object(o.pop("continueOn"))
 	onFailure, onError := take[bool](g.importer, continueOn, "failed"), take[bool](g.importer, continueOn, "error")
 	if s.continueOn, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
-		g.lose(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
+		g.noteBehaviorChange(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
 	g.steps[s.name], g.comments[list+s.task.Name] = s, item.comment()
 	return s
@@ -163,7 +164,7 @@ func (g *graph) readDAG(dag object, list string) {
 	for _, s := range all {
 		s.readDepends()
 	}
-	// With a target, Argo runs only that and what it depends on.
+	// If a DAG has a target, Argo runs only the target and the tasks that it depends on.
 	if target, _ := g.constant(dag.at("target")); strings.TrimSpace(target) != "" {
 		all = nil
 		for name := range strings.FieldsSeq(target) {
@@ -176,7 +177,7 @@ func (g *graph) readDAG(dag object, list string) {
 	}
 	dag.pop("target")
 	dag.pop("failFast")
-	g.leftOver(dag)
+	g.reportUnused(dag)
 
 	const open, done = 1, 2
 	state := map[*step]int{}
@@ -201,7 +202,7 @@ func (g *graph) readDAG(dag object, list string) {
 	g.allowHandledFailures()
 }
 
-// finish returns the tasks, once it is known what is read of each.
+// finish returns the graph's tasks. It runs last, when it is known which outputs of each task are read.
 func (g *graph) finish(list string) (tasks []v1alpha1.Task) {
 	var last []string
 	for _, s := range g.order {

@@ -1,8 +1,8 @@
 // Package argo turns Argo's Workflows, WorkflowTemplates and CronWorkflows into Duopool's.
 //
-// Every field is taken out of its object as it is used, and what is left over is reported. So a
-// feature that this package has never heard of is named, not dropped. Each rule follows Argo's source,
-// and its comment says where.
+// Every field is removed from its object as it is used, and the fields that remain are reported. So a feature that this
+// package does not know is named in a note, and never dropped silently. Each rule follows Argo's source, and its comment
+// says where.
 package argo
 
 import (
@@ -33,7 +33,8 @@ type Result struct {
 	Notes []manifest.Diagnostic
 	// Hints name the tasks that might run on either pool.
 	Hints []string
-	// Faithful is false if it would do something else than Argo's. It is then suspended.
+	// Faithful is false if the imported Workflow would behave differently from Argo's. The Workflow is then written with
+	// suspend: true.
 	Faithful bool
 }
 
@@ -43,7 +44,7 @@ type source struct {
 	name       string
 	metadata   metadata
 	root, spec object
-	// schedule is the rest of a CronWorkflow's spec.
+	// schedule has the fields of a CronWorkflow's spec other than workflowSpec.
 	schedule   object
 	referenced bool
 }
@@ -63,9 +64,10 @@ const (
 	cron               = "CronWorkflow"
 )
 
-// Import converts each Argo Workflow and CronWorkflow among docs, and each WorkflowTemplate that is more than a library to them.
+// Import converts each Argo Workflow and CronWorkflow among docs. It also converts each WorkflowTemplate, unless the other
+// objects use that only as a library of templates.
 func Import(docs []*manifest.Document, opts Options) (results []Result, err error) {
-	// A mistake of this package's in one odd file should not end the program that has called it.
+	// A bug in this package that one unusual file triggers should not crash the caller.
 	defer func() {
 		if cause := recover(); cause != nil {
 			results, err = nil, fmt.Errorf("%w: %v", errInternal, cause)
@@ -79,7 +81,7 @@ var errInternal = errors.New("the importer has a fault with this input; please r
 func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	var sources []*source
 	for _, doc := range docs {
-		// Argo's own parser goes by the kind alone.
+		// Argo's own parser looks only at the kind, so a document with no apiVersion is accepted.
 		isArgos := doc.APIVersion == "" || strings.HasPrefix(doc.APIVersion, "argoproj.io/")
 		if isArgos && slices.Contains([]string{workflowKind, namespacedTemplate, clusterTemplate, cron}, doc.Kind) {
 			s, err := readSource(doc)
@@ -95,7 +97,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	if err := checkParameters(sources, opts.Parameters); err != nil {
 		return nil, err
 	}
-	// Only converting them all shows which are referred to.
+	// All objects are converted first, because only that shows which of them the others refer to.
 	converted := make([]*importer, len(sources))
 	for i, s := range sources {
 		converted[i] = convert(s, sources, opts)
@@ -157,13 +159,13 @@ func readSource(doc *manifest.Document) (*source, error) {
 	return s, im.err
 }
 
-// importer converts one object. After the first error it goes on harmlessly, as far as need be.
+// importer converts one object. It records the first error, and then continues with placeholder values.
 type importer struct {
 	source  *source
 	sources []*source
 	opts    Options
 	err     error
-	// mustFix holds the inputs of graphs that turned out to be needed before the run. When it grows, the
+	// mustFix has the inputs of graphs whose values turned out to be needed before the run. Whenever it grows, the
 	// conversion starts again.
 	mustFix map[string]bool
 
@@ -172,36 +174,39 @@ type importer struct {
 	hints      []string
 	unfaithful bool
 
-	// spec is what is left of Argo's, joined with that of base, which is its workflowTemplateRef or nil.
+	// spec has the unused fields of Argo's spec, merged with the spec of base. base is the object's workflowTemplateRef,
+	// or nil.
 	spec       object
 	base       *source
 	entrypoint string
 	parameters []*parameter
 	facts      map[string]*string
 	defaults   podDefaults
-	// volumeUsers has the runAsUser of each pod that writes to a shared volume, and withoutUmask those pods that have no command.
+	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has the pods among those that
+	// have no command.
 	volumeUsers  map[string]bool
 	withoutUmask []located
-	// inExitHandler is true while that is converted.
+	// inExitHandler is true while the exit handler is being converted.
 	inExitHandler bool
 
 	metadata  metav1.ObjectMeta
 	out       v1alpha1.WorkflowSpec
 	schedules []v1alpha1.CronWorkflowSpec
-	// comments go above the items of the output's lists, by a path of their names.
+	// comments has the comment to write above each list item of the output, by the item's path.
 	comments map[string]string
 
 	templates map[string]*template
 	graphs    map[string]*graph
 	names     map[string]int
-	// podTemplates finds a template that has been made for the same pod.
+	// podTemplates maps a pod to the name of the template that was made for it, so that equal pods share a template.
 	podTemplates map[string]string
-	// work is bounded by maxWork. depth counts the graphs, or an expression's variables, around what is being converted.
+	// work is the effort so far, which maxWork limits. depth is how many graphs or variables enclose the thing that is
+	// being converted.
 	work, depth int
 }
 
-// A short file can stand for a vast one, as when each default is built from two others. One unit of work is a
-// step, a tag or bytesPerWork of text.
+// These limits exist because a short file can expand to a vast one, as when each default is built from two others. One
+// unit of work is a step, a tag, or bytesPerWork bytes of text.
 const (
 	maxWork      = 1_000_000
 	bytesPerWork = 64
@@ -228,8 +233,8 @@ func convert(s *source, sources []*source, opts Options) *importer {
 	}
 }
 
-// runFromTemplate makes the output run its workflowTemplateRef by name, if it changes nothing of that but
-// parameters. It then returns the template's conversion.
+// runFromTemplate makes the output use spec.from, if the Workflow changes only the parameters of its workflowTemplateRef.
+// In that case it returns the conversion of the template, and otherwise nil.
 func (im *importer) runFromTemplate() *importer {
 	if im.base == nil || im.unfaithful {
 		return nil
@@ -260,8 +265,8 @@ func (im *importer) runFromTemplate() *importer {
 	return base
 }
 
-// library returns the WorkflowTemplate in the input that a reference names, or nil. One in the Workflow's own
-// namespace comes before one in none, and one in another namespace is not Argo's choice.
+// library returns the WorkflowTemplate in the input that a reference names, or nil. It prefers a template in the
+// Workflow's namespace to one with no namespace. Like Argo, it never picks one from another namespace.
 func (s *scope) library(ref object) *source {
 	name, _ := s.constant(ref.pop("name"))
 	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[take[bool](s.importer, ref, "clusterScope")]
@@ -284,7 +289,7 @@ func (s *scope) library(ref object) *source {
 		return nil
 	}
 	if last := found[len(found)-1]; !bytes.Equal(found[0].spec.raw, last.spec.raw) {
-		s.lose(ref.located, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
+		s.noteBehaviorChange(ref.located, fmt.Sprintf("the input has several of this name; the one at %s:%d is used, so give only the right one", last.doc.File.Name, last.doc.Line("")))
 	}
 	return found[len(found)-1]
 }

@@ -53,7 +53,8 @@ func (t *translator) pathSteps(of cel, rest string) cel {
 		}
 		of = sliced(of, bounds...)
 	}
-	// What follows a step that gives several values is taken of each, but for an index, which picks one.
+	// After a step that selects several values, the next step applies to each of them. The exception is an index, which
+	// picks one of them.
 	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {
 		return t.pathSteps(of, rest)
 	}

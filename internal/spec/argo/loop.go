@@ -17,13 +17,14 @@ type loop struct {
 	list cel
 	// items is nil unless the list is written out. Its strings may hold expressions.
 	items []json.RawMessage
-	// allText is true if every item is a string, and plainFields if every entry of every item is one that JSON does not escape.
+	// allText is true if every item is a string. plainFields is true if no entry of any item has a character that JSON
+	// escapes.
 	allText, plainFields, mayHoldMaps bool
 	// format turns a sequence's number into its item.
 	format func(cel) words
-	// read is true once something has read the item, and filtered if the step's condition did.
+	// read is true once anything has read the item, and filtered is true if the step's condition has.
 	read, filtered bool
-	// lost is true if the list does not carry over, so that one item stands for all.
+	// lost is true if the list could not be translated. One placeholder item then stands for all items.
 	lost bool
 }
 
@@ -41,8 +42,8 @@ func (l *loop) isEmpty() cel {
 	return binary(celf(intKind, "size(§0)", l.list), "==", integer(0), boolKind)
 }
 
-// variable follows processItem in Argo's workflow/controller/operator.go. A list or a map is compact JSON, and so is
-// an entry of a map, less the quotes of a string.
+// variable translates {{item}} or {{item.FIELD}}, as processItem does in Argo's workflow/controller/operator.go. A list or
+// a map becomes compact JSON. So does an entry of a map, except that a string loses its quotes.
 func (l *loop) variable(field string) words {
 	l.read = true
 	switch item := variable("item"); {
@@ -63,7 +64,7 @@ func (l *loop) variable(field string) words {
 	}
 }
 
-// readLoop returns nil for a step that has none.
+// readLoop reads a step's loop. It returns nil if the step has no loop.
 func (s *scope) readLoop(step object) *loop {
 	items, param, sequence := step.pop("withItems"), step.pop("withParam"), step.pop("withSequence")
 	switch {
@@ -80,7 +81,7 @@ func (s *scope) readLoop(step object) *loop {
 			param.raw = json.RawMessage(constant)
 			return s.literalLoop(param)
 		}
-		// A list need not go through JSON and back.
+		// A value that is already a list is used directly, without converting it to JSON and back.
 		if len(text) == 1 && text[0].list.source != "" {
 			list = text[0].list
 		}
@@ -91,7 +92,8 @@ func (s *scope) readLoop(step object) *loop {
 	return nil
 }
 
-// keepsSpelling reports whether a list in JSON gives the same items when it is written out in a spec, which turns 3.10 into 3.1.
+// keepsSpelling reports whether a JSON list keeps its items' spelling when it is written out in a spec. A spec turns 3.10
+// into 3.1, for example.
 func keepsSpelling(list string, items cel) bool {
 	spelled, err := evaluate(items)
 	inSpec, _ := expr.FromSpec([]byte(list)) // If this fails, so has the line above.
@@ -114,7 +116,7 @@ func (s *scope) literalLoop(list located) *loop {
 			}
 			return w.asValue()
 		}))
-		// The same again as one expression, for a list that depends on a condition.
+		// The list is also built as one expression, which is needed if the list depends on a condition.
 		for rest := raw; len(rest) > 0; {
 			at := append(jsonString.FindIndex(rest), len(rest), len(rest))
 			token, isKey := strings.CutSuffix(string(rest[at[0]:at[1]]), ":")
@@ -138,7 +140,7 @@ func (s *scope) literalLoop(list located) *loop {
 
 var sequenceFormat = regexp.MustCompile(`^([^%]*)%(0?)(\d?\d?)d([^%]*)$`)
 
-// sequence follows expandSequence: it counts down if its end is below its start.
+// sequence translates withSequence as Argo's expandSequence does. It counts down if the end is below the start.
 func (s *scope) sequence(o object) *loop {
 	bound := func(key string) (value cel, n int, known bool) {
 		at := o.pop(key)
@@ -176,11 +178,12 @@ func (s *scope) sequence(o object) *loop {
 		s.formatSequence(l, o.at("format"), format, map[bool]int{true: n, false: -1}[countKnown && startKnown])
 	}
 	o.pop("format")
-	s.leftOver(o)
+	s.reportUnused(o)
 	return l
 }
 
-// formatSequence writes a short list out, and otherwise pads each number. count is negative if it is not known.
+// formatSequence applies a sequence's format. It writes a short list out in full, and otherwise pads each number at run
+// time. count is negative if it is not known.
 func (s *scope) formatSequence(l *loop, at located, format string, count int) {
 	const longestWritten = 1000
 	m := sequenceFormat.FindStringSubmatch(format)
@@ -201,7 +204,7 @@ func (s *scope) formatSequence(l *loop, at located, format string, count int) {
 			return words{{literal: m[1]}, {value: celf(textKind, "§0.substring(math.least(size(string(§1)), §2))", padding, n, integer(width))}, {value: n}, {literal: m[4]}}
 		}
 	default:
-		s.lose(at, "this format does not carry over for a list that is long or not known before the run")
+		s.noteBehaviorChange(at, "this format does not carry over for a list that is long or not known before the run")
 	}
 }
 

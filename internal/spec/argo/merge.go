@@ -31,13 +31,14 @@ func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.
 	return s, meta, nil
 }
 
-// merged returns the strategic merge of two objects, in which the second wins. Argo joins a Workflow with its
-// workflowTemplateRef so, and a template with templateDefaults. Each field keeps the place of its winner.
+// merged returns the strategic merge of two objects, in which the second wins. Argo merges a Workflow with its
+// workflowTemplateRef in this way, and a template with templateDefaults. Each field keeps the source position of the
+// object that it came from.
 func (im *importer) merged(base, winner object) object {
 	result := object{located: winner.located, fields: maps.Clone(base.fields)}
 	for key, value := range winner.fields {
 		old, inBoth := result.fields[key]
-		// Argo's types leave out what is empty, so that overrides nothing.
+		// An empty value overrides nothing, because Argo's types omit empty fields.
 		if raw := string(value.raw); inBoth && (raw == `""` || raw == "[]") {
 			continue
 		}
@@ -52,7 +53,7 @@ func (im *importer) merged(base, winner object) object {
 		}
 		raw, err := strategicpatch.StrategicMergePatchUsingLookupPatchMeta(wrap(old.raw), wrap(value.raw), argoSchema{})
 		if err != nil {
-			im.lose(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
+			im.noteBehaviorChange(value, "Argo could not merge this with "+old.path+" either: "+err.Error())
 			continue
 		}
 		value.raw = decode[map[string]json.RawMessage](im, located{raw: raw, source: value.source})[key]

@@ -13,14 +13,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-// located is a value and its place. raw is nil if there is none.
+// located is a JSON value with its position in the input. raw is nil if the value is absent.
 type located struct {
 	raw    json.RawMessage
 	source *source
 	path   string
 }
 
-// object is a map whose fields have yet to be used.
+// object is a JSON object from which each field is removed when it is used.
 type object struct {
 	located
 	fields map[string]located
@@ -124,8 +124,8 @@ func (im *importer) note(at located, message string) {
 	}
 }
 
-// lose reports a difference that does.
-func (im *importer) lose(at located, message string) {
+// noteBehaviorChange reports a difference that changes what the tasks do.
+func (im *importer) noteBehaviorChange(at located, message string) {
 	im.unfaithful = true
 	im.note(at, message)
 }
@@ -133,12 +133,12 @@ func (im *importer) lose(at located, message string) {
 func (im *importer) loseIf(at located, err error) {
 	if err != nil {
 		for line := range strings.Lines(err.Error()) {
-			im.lose(at, strings.TrimSpace(line))
+			im.noteBehaviorChange(at, strings.TrimSpace(line))
 		}
 	}
 }
 
-// harmless are the fields whose loss changes how Argo tidies up or reports, and not what runs.
+// harmless lists the fields that only affect how Argo cleans up or reports, and not what runs.
 var harmless = []string{
 	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
 	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
@@ -155,19 +155,19 @@ var explanations = map[string]string{
 	"when":            "a schedule's condition does not carry over; every tick starts a run",
 }
 
-// leftOver reports the fields of o that nothing has used.
-func (im *importer) leftOver(o object) {
+// reportUnused reports each field of o that nothing has used.
+func (im *importer) reportUnused(o object) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
 		switch raw := string(o.fields[key].raw); {
 		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
-		// Argo has dropped this field and always does it, as Duopool does.
+		// Argo has removed this field, and always resubmits pending pods. So does Duopool.
 		case key == "resubmitPendingPods":
 		case slices.Contains(harmless, key):
 			im.note(o.at(key), "does not carry over")
 		case explanations[key] != "":
-			im.lose(o.at(key), explanations[key])
+			im.noteBehaviorChange(o.at(key), explanations[key])
 		default:
-			im.lose(o.at(key), "does not carry over")
+			im.noteBehaviorChange(o.at(key), "does not carry over")
 		}
 	}
 }

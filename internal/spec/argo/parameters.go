@@ -12,15 +12,15 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// parameter is one of a Workflow's. Argo's are all text, and so they stay.
+// parameter is a parameter of the Workflow. Argo's parameters are all strings, and they stay strings.
 type parameter struct {
 	name, description string
 	// value is nil if whoever starts the run must give one.
 	value *string
 	at    located
-	// fixed is true if the import rests on the value.
+	// fixed is true if the import has used the value as a constant, so that a run must not change it.
 	fixed bool
-	// resolving catches a value that is built from itself.
+	// resolving is true while the value is being translated, to detect a value that refers to itself.
 	resolving bool
 }
 
@@ -62,7 +62,7 @@ func (im *importer) readParameters(list located) {
 			}
 			p.description = strings.TrimSpace(p.description + " (one of: " + strings.Join(all, ", ") + ")")
 		}
-		// Argo's controller ignores a default here, and its submit form offers it.
+		// Argo's controller ignores `default` here, but its submit form offers it as the value.
 		for _, key := range []string{"value", "default"} {
 			if value := o.pop(key); value.raw != nil && p.value == nil {
 				p.value = new(asText(value.raw))
@@ -71,7 +71,7 @@ func (im *importer) readParameters(list located) {
 		if p.value != nil {
 			o.pop("valueFrom")
 		}
-		im.leftOver(o)
+		im.reportUnused(o)
 	}
 }
 
@@ -96,7 +96,7 @@ func (s *scope) parameter(name string) (words, error) {
 		p.fixed = true
 		return globals.words(*p.value)
 	}
-	// A value is data here, so the tags in it are filled in where it is used.
+	// Duopool never evaluates a parameter's value, so any tags in the value are substituted where the parameter is used.
 	for _, tag := range slices.Compact(slices.Sorted(slices.Values(anyTag.FindAllString(*p.value, -1)))) {
 		filled, err := globals.words(tag)
 		if err != nil {
@@ -109,13 +109,14 @@ func (s *scope) parameter(name string) (words, error) {
 	return valued(value), nil
 }
 
-// finishParameters writes the parameters into the spec, and returns the task that guards those that are fixed, or nil.
+// finishParameters writes the parameters into the spec. It returns a task that fails if a run changes a fixed parameter,
+// or nil if no parameter is fixed.
 func (im *importer) finishParameters() *v1alpha1.Task {
 	var fixed []string
 	changed := never
 	for _, p := range im.parameters {
 		if p.value == nil && im.source.doc.Kind != namespacedTemplate && im.source.doc.Kind != clusterTemplate {
-			im.lose(p.at, fmt.Sprintf("the parameter %s has no value; give it one with -p, or in the output", p.name))
+			im.noteBehaviorChange(p.at, fmt.Sprintf("the parameter %s has no value; give it one with -p, or in the output", p.name))
 			p.value = new("")
 		}
 		out := v1alpha1.Parameter{Name: p.name, Description: p.description}
@@ -141,7 +142,8 @@ func (im *importer) declaresAllIn(value located) bool {
 	return !slices.ContainsFunc(parameterName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return im.parameterIndex(string(m[1])) < 0 })
 }
 
-// checkParameters refuses a -p that nothing declares or uses: a typo would run with the default.
+// checkParameters refuses a -p for a parameter that nothing declares or uses. Otherwise a typo would run with the default
+// value.
 func checkParameters(sources []*source, given map[string]string) error {
 	var known []string
 	for _, s := range sources {

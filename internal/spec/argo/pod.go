@@ -27,21 +27,22 @@ var podFields = []string{
 	"nodeSelector", "podResources", "priorityClassName", "resourceClaims", "schedulerName", "securityContext", "serviceAccountName", "tolerations",
 }
 
-// pod is a template's pod, with Argo's tags still in it. A patch can put a tag where a number belongs, so from
-// there on it has no type.
+// pod is a template's pod, with Argo's tags still in it. It is untyped, because a podSpecPatch can put a tag where a
+// number belongs.
 type pod struct {
 	*importer
 	metadata  metav1.ObjectMeta
 	unpatched corev1.PodSpec
-	// spec lacks the containers. The others are Argo's sidecars.
+	// spec is the pod's spec without its containers. main is the main container, and the remaining fields hold the other
+	// containers.
 	spec, main   object
 	init, others []object
 	script       located
-	// sources are the fields that it was made from.
+	// sources are the input fields that the pod was made from.
 	sources []located
 }
 
-// pod follows Argo's workflow/controller/workflowpod.go.
+// pod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
 func (b *binding) pod(t object, s *scope) *pod {
 	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(t.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
 	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
@@ -49,7 +50,7 @@ func (b *binding) pod(t object, s *scope) *pod {
 	p.spec = spec
 	for _, key := range podFields {
 		candidates := []located{b.defaults.fields[key], t.pop(key)}
-		// The dag or steps template that runs it comes in between (addSchedulingConstraints).
+		// The calling dag or steps template takes precedence over the Workflow, as in Argo's addSchedulingConstraints.
 		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
 			candidates = slices.Insert(candidates, 1, around.fields.at(key))
 		}
@@ -89,7 +90,7 @@ func (b *binding) pod(t object, s *scope) *pod {
 	return p
 }
 
-// strict decodes a Kubernetes type. Argo drops the fields that do not belong in it too.
+// strict decodes a Kubernetes type. Unknown fields are dropped, as Argo drops them.
 func strict[T any](im *importer, value located) T {
 	decoded, errs := strictjson.Decode[T](value.raw, nil)
 	for _, err := range errs {
@@ -97,7 +98,7 @@ func strict[T any](im *importer, value located) T {
 		if strings.HasPrefix(err.Detail, "unknown field") {
 			im.note(at, "is left out, as under Argo: "+err.Detail)
 		} else {
-			im.lose(at, err.Detail)
+			im.noteBehaviorChange(at, err.Detail)
 		}
 	}
 	return decoded
@@ -121,7 +122,8 @@ func (p *pod) companions(list located, main corev1.Container) []corev1.Container
 	return containers
 }
 
-// addMountedVolumes gives a pod only the volumes that it uses: the template's, else the Workflow's, else its claims.
+// addMountedVolumes gives a pod only the volumes that it mounts. It looks for each in the template, then in the Workflow,
+// and then among the Workflow's claims.
 func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	spec, used := &p.unpatched, map[string]bool{}
 	nameOf := func(name string) string {
@@ -150,7 +152,7 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 		volume := strict[corev1.Volume](p.importer, item)
 		volume.Name = nameOf(name)
 		if claim := volume.PersistentVolumeClaim; claim != nil && isClaim(claim.ClaimName) {
-			p.lose(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
+			p.noteBehaviorChange(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
 		} else if claim != nil && isClaim(strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")) {
 			claim.ClaimName = strings.TrimPrefix(claim.ClaimName, "{{workflow.name}}-")
 		}
@@ -159,25 +161,26 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(used)) {
 		if !isClaim(name) {
-			p.lose(p.locate(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
+			p.noteBehaviorChange(p.locate(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
 		}
 	}
 }
 
 var (
 	argoVariable = regexp.MustCompile(`\bARGO_(NODE_ID|POD_NAME|POD_UID|WORKFLOW_NAME|WORKFLOW_UID|CONTAINER_NAME|PROGRESS_FILE|TEMPLATE|DEADLINE|INCLUDE_SCRIPT_OUTPUT)\b`)
-	// argoInternals matches the labels and folders of Argo's own pods, but for the one label that Duopool has too.
+	// argoInternals matches the labels and folders that only Argo's own pods have. It leaves out the one label that
+	// Duopool has an equivalent for.
 	argoInternals = regexp.MustCompile(`\[.{1,2}workflows\.argoproj\.io/[-\w]+|/var/run/argo\b|/argo/staging|/mainctrfs|\.duopool/bin`)
 	argoLabel     = regexp.MustCompile(`workflows\.argoproj\.io/workflow($|[^-\w])`)
 )
 
-// addArgosVariables sets those of Argo's variables that the pod mentions.
+// addArgosVariables sets each of Argo's environment variables that the pod mentions.
 func (p *pod) addArgosVariables(patch located) {
 	text := slices.Concat(encode(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
 	text = argoLabel.ReplaceAll(text, []byte("$1"))
 	for _, found := range argoInternals.FindAll(text, -1) {
 		name := strings.TrimLeft(string(found), `['"\`)
-		p.lose(p.locate(name), name+" is part of Argo's own pods, and Duopool's have none")
+		p.noteBehaviorChange(p.locate(name), name+" is part of Argo's own pods, and Duopool's have none")
 	}
 	for _, found := range argoVariable.FindAll(text, -1) {
 		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
@@ -195,7 +198,7 @@ func (p *pod) addArgosVariables(patch located) {
 				case env.Value != "":
 					list[i].Env = append(list[i].Env, own)
 				default:
-					p.lose(p.locate(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+					p.noteBehaviorChange(p.locate(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
 				}
 			}
 		}
@@ -205,12 +208,12 @@ func (p *pod) addArgosVariables(patch located) {
 var (
 	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
 	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
-	// placeholderAsPart matches a tag that stands for something that a patch merges.
+	// placeholderAsPart matches a tag that stands for a whole list or object that a patch would merge.
 	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
-// patched applies a podSpecPatch. Argo fills its tags in before it parses it. Here a tag stays one where it is a
-// value or a key, and must otherwise be known before the run.
+// patched applies a podSpecPatch. Argo substitutes tags before it parses the patch. Here a tag that is a value or a key
+// stays an expression, and any other tag must be known before the run.
 func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 	text := asText(patch.raw)
 	if strings.TrimSpace(text) == "" {
@@ -245,7 +248,7 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 		raw, err = dag.Patch(spec, raw, corev1.PodSpec{})
 	}
 	if err != nil {
-		s.lose(patch, "could not be applied: "+err.Error())
+		s.noteBehaviorChange(patch, "could not be applied: "+err.Error())
 		return spec
 	}
 	return mapStrings(raw, func(text string, _ bool) string {
@@ -258,7 +261,7 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 	})
 }
 
-// split takes the containers out of the spec, and drops Argo's own, which a patch may have named.
+// split moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
 func (p *pod) split(spec object) {
 	p.spec, p.main = spec, object{fields: map[string]located{}}
 	for _, list := range []string{"initContainers", "containers"} {
@@ -287,12 +290,12 @@ func (p *pod) locate(text string) located {
 	return p.spec.located
 }
 
-// translate returns the pod as a template has it.
+// translate returns the pod's JSON for a Duopool template, with its tags translated.
 func (p *pod) translate(s *scope) json.RawMessage {
 	computed := p.takeComputedMaps(s)
 	var init []json.RawMessage
 	for i, c := range slices.Concat(p.init, p.others) {
-		// As init containers that restart, sidecars are stopped by the kubelet, and the pod keeps its logs.
+		// Sidecars become init containers that restart, so that the kubelet stops them and the pod keeps their logs.
 		if i >= len(p.init) {
 			c.set("restartPolicy", encode(corev1.ContainerRestartPolicyAlways))
 		}
@@ -320,8 +323,8 @@ func (p *pod) translate(s *scope) json.RawMessage {
 	})
 }
 
-// takeComputedMaps puts a placeholder in place of each map of resources or node labels that has a key which only the run
-// knows. It returns the expression for each placeholder.
+// takeComputedMaps finds each map of resources or node labels that has a key which is known only at run time. It replaces
+// the map with a placeholder, and returns the expression for each placeholder.
 func (p *pod) takeComputedMaps(s *scope) map[string]cel {
 	computed := map[string]cel{}
 	take := func(holder object, key string) {

@@ -22,7 +22,7 @@ var (
 	mayUseGPU = regexp.MustCompile(`(?i)cuda|torch|tensorflow|jax|xgboost|lightgbm|onnx|whisper|ffmpeg|blender|gromacs`)
 )
 
-// choosePool leaves a task where Argo ran it, and points out one that might run on either pool.
+// choosePool gives a task a duration on the pool where Argo ran it. It adds a hint if the task might run on either pool.
 func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
 	hint := ""
 	switch byResource, bySelector := b.asksForGPU(p), selectsGPU(p); {
@@ -46,9 +46,10 @@ func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
 	}
 }
 
-// asksForGPU goes by the value that a parameter has now, without fixing it.
+// asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, without making that parameter
+// fixed.
 func (b *binding) asksForGPU(p *pod) bool {
-	// A claim is for a device, which its name is the only clue to.
+	// A resource claim's name is the only clue to the kind of device.
 	if accelerator.Match(p.spec.at("resourceClaims").raw) {
 		return true
 	}
@@ -56,7 +57,7 @@ func (b *binding) asksForGPU(p *pod) bool {
 		resources := b.object(c.at("resources"))
 		for _, key := range []string{"limits", "requests"} {
 			for name, amount := range b.object(resources.at(key)).fields {
-				// A resource that only the run knows is hardly CPU or memory.
+				// A resource whose name is known only at run time is unlikely to be CPU or memory.
 				name = b.valueNow(name)
 				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.valueNow(asText(amount.raw)) != "0" {
 					return true

@@ -2,11 +2,11 @@ package argo
 
 import "github.com/duopool/duopool/apis/v1alpha1"
 
-// onTime is the startingDeadlineSeconds of a schedule that has none. Argo then skips a tick that it has missed, or
-// that finds a run under way, where Duopool, like CronJob, would make up for it.
+// onTime is the startingDeadlineSeconds given to a schedule that has none. Without a deadline, Argo skips a tick that it
+// has missed or that overlaps a run, while Duopool would run it late, as a CronJob does.
 const onTime = 60
 
-// readSchedule leaves in im.schedules one spec for each of a CronWorkflow's schedules.
+// readSchedule adds one spec to im.schedules for each of a CronWorkflow's schedules.
 func (im *importer) readSchedule() {
 	if im.source.doc.Kind != cron {
 		return
@@ -28,7 +28,7 @@ func (im *importer) readSchedule() {
 	case len(all) == 0:
 		im.fail(list, "give a schedule")
 	case len(all) > 1 && spec.ConcurrencyPolicy != "" && spec.ConcurrencyPolicy != v1alpha1.AllowConcurrent:
-		im.lose(list, "each becomes a CronWorkflow of its own, and concurrencyPolicy does not reach from one to another")
+		im.noteBehaviorChange(list, "each becomes a CronWorkflow of its own, and concurrencyPolicy does not reach from one to another")
 	case len(all) > 1:
 		im.note(list, "each becomes a CronWorkflow of its own")
 		im.out.History = im.metadata.Name
@@ -37,5 +37,5 @@ func (im *importer) readSchedule() {
 	for _, spec.Schedule = range all {
 		im.schedules = append(im.schedules, spec)
 	}
-	im.leftOver(o)
+	im.reportUnused(o)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// podDefaults is what a Workflow says of all its pods.
+// podDefaults has the Workflow's settings that apply to all its pods.
 type podDefaults struct {
 	fields                                   map[string]located
 	metadata, patch, retryStrategy, template located
@@ -31,7 +31,7 @@ func (im *importer) convert() {
 			im.fail(ref, "this WorkflowTemplate is not in the input; give its file too")
 			return
 		}
-		// As in JoinWorkflowSpec, in workflow/util/merge.go.
+		// The specs are merged as JoinWorkflowSpec does in Argo's workflow/util/merge.go.
 		base := im.base.spec.clone()
 		base.pop("suspend")
 		im.spec = im.merged(base, im.spec)
@@ -52,7 +52,7 @@ func (im *importer) convert() {
 	im.convertExitHandler(globals, arguments)
 	im.reportUmasks()
 	arguments.pop("artifacts")
-	im.leftOver(arguments)
+	im.reportUnused(arguments)
 	if guard := im.finishParameters(); guard != nil {
 		guard.Name = im.uniqueName("tasks/", "check-parameters")
 		for i := range im.out.Tasks {
@@ -64,7 +64,7 @@ func (im *importer) convert() {
 	}
 	im.spec.pop("arguments")
 	im.spec.pop("templates")
-	if im.leftOver(im.spec); len(im.out.Templates) == 0 {
+	if im.reportUnused(im.spec); len(im.out.Templates) == 0 {
 		im.addTemplate("unused", []byte(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37"}]}}`))
 	}
 	if len(im.out.Tasks) == 0 {
@@ -80,7 +80,7 @@ func (im *importer) readMetadata() {
 		im.note(im.object(im.source.root.at("metadata")).at("generateName"), "becomes a fixed name, which kubectl apply needs, so running the output a second time runs nothing; "+
 			"for a new run and a new workflow.name each time, write generateName in its place")
 	}
-	// Of a template or a schedule, a run gets only what workflowMetadata gives it.
+	// A run of a template or a schedule gets only the labels and annotations in workflowMetadata.
 	var labels, annotations map[string]string
 	if im.source.doc.Kind == workflowKind {
 		labels, annotations = im.metadata.Labels, im.metadata.Annotations
@@ -145,8 +145,8 @@ func collects(artifactGC object) bool {
 
 func (im *importer) readRules(globals *scope) {
 	out, spec := &im.out, im.spec
-	// After a failure Argo starts nothing that depends on it, and stops nothing else. Its failFast only hastens
-	// the verdict (assessDAGPhase in workflow/controller/dag.go).
+	// After a failure, Argo starts nothing that depends on the failed task, and stops nothing else. Argo's failFast only
+	// marks the DAG as failed sooner (assessDAGPhase in workflow/controller/dag.go).
 	out.FailurePolicy, out.Suspend = v1alpha1.Continue, take[bool](im, spec, "suspend")
 	if seconds, ok := globals.number(spec.pop("activeDeadlineSeconds")); ok && seconds > 0 {
 		out.Timeout = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))
@@ -161,7 +161,7 @@ func (im *importer) readRules(globals *scope) {
 	if seconds, ok := globals.number(ttl.pop("secondsAfterCompletion")); ok && seconds >= 0 && len(ttl.fields) == 0 {
 		out.TTLAfterFinished = v1alpha1.Duration(fmt.Sprintf("%ds", seconds))
 	}
-	im.leftOver(ttl)
+	im.reportUnused(ttl)
 	if take[bool](im, spec, "archiveLogs") {
 		im.note(spec.at("archiveLogs"), "set keepLogs: true for this, once a pool has a store")
 	}
@@ -172,7 +172,7 @@ func (im *importer) topCall(globals *scope, t *template, arguments object, decla
 	c := &call{caller: globals, template: t, at: arguments.located, parameters: map[string]located{}, artifacts: im.named(arguments.at("artifacts"))}
 	for _, in := range t.parameters {
 		_, given := im.opts.Parameters[in.name]
-		// An input that has no argument can still be given one with -p, so it becomes a parameter too.
+		// An input with no argument becomes a parameter too, because `argo submit -p` can still set it.
 		if im.parameterIndex(in.name) < 0 && (given || (declare && !strings.Contains(string(in.otherwise.raw), "{{"))) {
 			if p := im.declare(in.name, in.at); p.value == nil && in.otherwise.raw != nil {
 				p.value = new(asText(in.otherwise.raw))
@@ -193,7 +193,7 @@ func (im *importer) convertEntrypoint(globals *scope, arguments object) {
 		return
 	}
 	c := im.topCall(globals, t, arguments, true)
-	// A graph that needs nothing of a task around it becomes the Workflow's own tasks.
+	// If the graph needs no calling task, its tasks become the Workflow's own tasks.
 	bound := c.bind()
 	if retries, _ := bound.retries(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
 		im.out.Tasks = bound.inline().tasks("tasks/")
@@ -223,7 +223,7 @@ func (im *importer) convertExitHandler(globals *scope, arguments object) {
 		}
 	}
 	for key := range hooks.fields {
-		im.lose(hooks.at(key), explanations["hooks"])
+		im.noteBehaviorChange(hooks.at(key), explanations["hooks"])
 	}
 	if c != nil {
 		task := v1alpha1.Task{Name: im.uniqueName("tasks/", "on-exit"), When: conditionValue(when)}
@@ -232,8 +232,8 @@ func (im *importer) convertExitHandler(globals *scope, arguments object) {
 	}
 }
 
-// retries follows retryStrategy in Argo's workflow/controller/operator.go: a Workflow's holds for every template
-// that has none, dags and steps included. Only the policy Always retries errors too.
+// retries translates retryStrategy as Argo's workflow/controller/operator.go reads it. The Workflow's strategy applies to
+// every template that has none, including dags and steps. Only the policy Always also retries errors.
 func (b *binding) retries() (count int32, alsoErrors bool) {
 	strategy := b.template.fields.at("retryStrategy")
 	if strategy.raw == nil {
@@ -255,14 +255,14 @@ func (b *binding) retries() (count int32, alsoErrors bool) {
 		case "false":
 			limit, limited = 0, true
 		default:
-			b.lose(condition, "does not carry over; the task is retried after any failure")
+			b.noteBehaviorChange(condition, "does not carry over; the task is retried after any failure")
 		}
 	}
 	if backoff := o.pop("backoff"); backoff.raw != nil && (limit > 0 || !limited) {
 		b.note(backoff, "does not carry over; a task waits 2s before its first retry, and twice as long before each further one")
 	}
 	o.pop("affinity")
-	if b.leftOver(o); !limited || limit > dag.MaxRetries {
+	if b.reportUnused(o); !limited || limit > dag.MaxRetries {
 		b.note(strategy, fmt.Sprintf("becomes %d retries, which is the most that a task can have", dag.MaxRetries))
 		return dag.MaxRetries, alsoErrors
 	}

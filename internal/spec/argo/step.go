@@ -18,20 +18,20 @@ type step struct {
 
 	// children is nil in a steps template.
 	parents, children []*step
-	// depends is nil where the parents need only have ended well.
+	// depends is nil if the step only needs its parents to end successfully.
 	depends *dependency
 	// continueOn and continueOnError are the step's continueOn.failed and continueOn.error.
 	continueOn, continueOnError bool
-	// mayFail is true if the task has allowFailure, and its dependents see for themselves what became of it.
+	// mayFail is true if the task gets allowFailure. Its dependents then test its phase in their own conditions.
 	mayFail bool
 
-	// reached says that Argo does not omit the step, and when that it does not skip it.
+	// reached is the condition that Argo does not omit the step, and when is the condition that Argo does not skip it.
 	reached, when cel
 	loop          *loop
 	task          v1alpha1.Task
 	// result is nil until the step is converted.
 	result *result
-	// after are the tasks of its exit hook, and those that fail in its place.
+	// after has the tasks that are added after the step: its exit hook, and any task that fails on its behalf.
 	after []v1alpha1.Task
 }
 
@@ -55,7 +55,7 @@ func (s *step) convert(list string) {
 	s.when = own.condition(s.fields.pop("when"))
 	s.task.When, s.task.AllowFailure = conditionValue(and(s.reached, s.when)), s.mayFail
 	if s.loop != nil {
-		// A condition on items is worked out after the list, which a step that is not reached may lack.
+		// A condition on items is evaluated after the list, and the list may not exist if the step is not reached.
 		if s.task.ForEach, s.loop.filtered = s.loop.value(), s.loop.read; s.loop.filtered && s.reached != always {
 			s.task.ForEach, s.task.When = jsonValue(choose(s.reached, s.loop.list, listOf()).template()), conditionValue(s.when)
 		}
@@ -63,10 +63,11 @@ func (s *step) convert(list string) {
 	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, list)
 	s.convertExitHook(list)
 	s.stopAtError(list)
-	g.leftOver(s.fields)
+	g.reportUnused(s.fields)
 }
 
-// convertExitHook adds a task that follows the step however that ends. Its own failure fails nothing.
+// convertExitHook adds a task that runs after the step, however the step ends. A failure of the hook does not fail the
+// Workflow.
 func (s *step) convertExitHook(list string) {
 	g := s.graph
 	hooks := g.object(s.fields.pop("hooks"))
@@ -75,13 +76,13 @@ func (s *step) convertExitHook(list string) {
 		hook = object{named, map[string]located{"template": named}}
 	}
 	for key := range hooks.fields {
-		g.lose(hooks.at(key), explanations["hooks"])
+		g.noteBehaviorChange(hooks.at(key), explanations["hooks"])
 	}
 	switch {
 	case hook.raw == nil:
 		return
 	case s.loop != nil:
-		g.lose(hook.located, "a hook for each item does not carry over; it never runs")
+		g.noteBehaviorChange(hook.located, "a hook for each item does not carry over; it never runs")
 		return
 	}
 	own := *g.scope
@@ -150,7 +151,8 @@ func (s *step) outputs() cel { return s.ref().field("outputs", dynamic) }
 
 func asJSON(c cel) cel { return celf(textKind, "argo.toJSON(§0)", c) }
 
-// outputName adds the task's standard output to its outputs when that is first read, as Argo does.
+// outputName returns Duopool's name for one of the step's outputs. Like Argo, it captures standard output only once
+// something reads it.
 func (s *step) outputName(field string) (string, error) {
 	r := s.result
 	if name, isParameter := strings.CutPrefix(field, "outputs.parameters."); isParameter && r.outputs[name] != "" {
@@ -164,17 +166,18 @@ func (s *step) outputName(field string) (string, error) {
 		s.task.Outputs = append(s.task.Outputs, v1alpha1.Output{Name: r.stdout, Stdout: true})
 	}
 	if r.logOnly {
-		s.graph.lose(s.fields.located, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
+		s.graph.noteBehaviorChange(s.fields.located, "its template has no command, so its result would hold standard error too; give it the image's entrypoint as its command")
 	}
 	return r.stdout, nil
 }
 
-// eachSuccess maps the index i of each item that has succeeded.
+// eachSuccess returns an expression that lists the value of `to` for the index i of each item that has succeeded.
 func (s *step) eachSuccess(to cel) cel {
 	return celf(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.ref().field("phases", listKind), to)
 }
 
-// gathered follows processAggregateNodeOutputs: results are JSON, and parameters are only if all are lists or maps.
+// gathered translates the list of an output of all items, as Argo's processAggregateNodeOutputs builds it. Results are
+// parsed as JSON. Parameters are parsed only if all of them are lists or maps.
 func (s *step) gathered(name string, isResult bool) cel {
 	all := s.outputs().field(name, listKind)
 	if s.mayLackOutputs() {

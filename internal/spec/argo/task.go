@@ -40,7 +40,7 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	b.choosePool(task, pod, list)
 	translated := pod.translate(inPod)
 	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), translated)
-	// Argo fills a value in before the kubelet sees the pod.
+	// Argo substitutes a value before the kubelet sees the pod, so the kubelet expands any $(NAME) in the value.
 	b.out.ExpandValues = b.out.ExpandValues || expr.Contains(string(translated)) || slices.ContainsFunc(task.Command, expr.Contains)
 	pod.shareFiles(task, hasCommand)
 	b.comments["templates/"+task.Template] = b.template.fields.comment()
@@ -49,11 +49,11 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 		task.RetryErrors = new(false)
 	}
 	fields.pop("parallelism")
-	b.leftOver(fields)
+	b.reportUnused(fields)
 
 	for name, a := range b.arguments {
 		own := variable("inputs").field(name, textKind)
-		// What a graph passes on under the same name, the task sees anyway.
+		// A task already sees its graph's inputs, so an input that is only passed on under the same name is left out.
 		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, valued(own)) && !slices.Equal(a.value, valued(own)) {
 			if task.Inputs == nil {
 				task.Inputs = map[string]v1alpha1.Value{}
@@ -64,8 +64,8 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	return r
 }
 
-// podScopes returns the template's scope for its pod, and for the fields of a task. In the second, an input of the
-// graph around the task would hide the task's own of the same name, so that one is written out.
+// podScopes returns two scopes for a template: one for its pod, and one for the task's fields. In the task's fields, a
+// graph's input would hide the task's input of the same name, so the task's input is inlined there.
 func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
 	inPod, inTask = b.inlined(), b.inlined()
 	for name := range b.arguments {
@@ -98,7 +98,8 @@ func (s *scope) hasInputNamed(name string) bool {
 		slices.ContainsFunc(slices.Collect(maps.Values(s.files)), func(a artifact) bool { return reads(a.from) || reads(a.subPath) })
 }
 
-// attachScript hands the script over as a file, after the arguments, as executeScript does. It reports whether the task has a command.
+// attachScript passes the script as a file, whose path follows the arguments, as Argo's executeScript does. It reports
+// whether the task has a command.
 func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 	command, args := decode[[]string](s.importer, p.main.at("command")), decode[[]string](s.importer, p.main.at("args"))
 	switch {
@@ -120,8 +121,8 @@ func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
 	return len(command) > 0
 }
 
-// shareFiles gives a task that writes to a volume of other pods the umask of 0 that Argo's emissary sets, so that their
-// users can write there too.
+// shareFiles sets a umask of 0 on a task that writes to a shared volume, as Argo's emissary executor does. Pods that run
+// as other users can then write there too.
 func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
 	isShared := func(mount corev1.VolumeMount) bool {
 		return !mount.ReadOnly && !slices.ContainsFunc(p.unpatched.Volumes, func(v corev1.Volume) bool {
@@ -140,7 +141,8 @@ func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
 	}
 }
 
-// reportUmasks names the tasks that shareFiles could give no umask. That changes the run if pods have different users.
+// reportUmasks reports the tasks on which shareFiles could not set a umask. That changes the run only if pods have
+// different users.
 func (im *importer) reportUmasks() {
 	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
 	for _, at := range im.withoutUmask {
@@ -155,7 +157,7 @@ func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool,
 		file := strings.TrimRight(asText(at.raw), "/")
 		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountOf(main, file) != nil || (isProduct && dag.MountsFolder(file, false))
 		if !hasCommand && !inScratch {
-			s.lose(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
+			s.noteBehaviorChange(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
 		}
 	}
 	for _, item := range s.items(outputs.pop("parameters")) {
@@ -176,8 +178,8 @@ func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool,
 		for _, key := range []string{"valueFrom", "value", "default", "description", "globalName"} {
 			o.pop(key)
 		}
-		s.leftOver(from)
-		s.leftOver(o)
+		s.reportUnused(from)
+		s.reportUnused(o)
 		task.Outputs = append(task.Outputs, output)
 	}
 	for _, item := range s.items(outputs.pop("artifacts")) {
@@ -192,11 +194,12 @@ func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool,
 		task.Produces = append(task.Produces, product)
 	}
 	outputs.pop("result")
-	s.leftOver(outputs)
+	s.reportUnused(outputs)
 	return r
 }
 
-// usablePath keeps the output valid where a task with no command cannot hand a file over. That has been reported.
+// usablePath returns a placeholder for a path that a task with no command cannot hand over, so that the output stays
+// valid. The caller has reported the difference.
 func usablePath(file string, hasCommand bool, main *corev1.Container) string {
 	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountOf(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
 		return file
@@ -206,7 +209,7 @@ func usablePath(file string, hasCommand bool, main *corev1.Container) string {
 
 var digitsOnly = regexp.MustCompile(`^\d+$`)
 
-// fillPause makes a task that sleeps of a suspend template that has a duration.
+// fillPause translates a suspend template with a duration into a task that sleeps.
 func (b *binding) fillPause(task *v1alpha1.Task) *result {
 	fields := b.template.fields.clone()
 	pause := b.object(fields.pop("suspend"))
@@ -220,11 +223,11 @@ func (b *binding) fillPause(task *v1alpha1.Task) *result {
 	task.Duration.A = v1alpha1.DurationAuto
 	fields.pop("metadata")
 	fields.pop("retryStrategy")
-	b.leftOver(fields)
+	b.reportUnused(fields)
 	return &result{}
 }
 
-// addTemplate returns the name of the template for a pod.
+// addTemplate adds a template for a pod, unless an equal one exists, and returns its name.
 func (im *importer) addTemplate(name string, pod json.RawMessage) string {
 	key := name + string(pod)
 	if im.podTemplates[key] == "" {

@@ -11,12 +11,12 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// template is one of Argo's, with the Workflow's templateDefaults merged in.
+// template is an Argo template, with the Workflow's templateDefaults merged in.
 type template struct {
 	id, name string
-	// home is the WorkflowTemplate in which the names that it gives are looked up, or nil for the Workflow itself.
+	// home is the WorkflowTemplate in which this template's calls are looked up. It is nil for the Workflow itself.
 	home *source
-	// fields lacks its name and its inputs.
+	// fields has the template's fields other than name and inputs.
 	fields object
 	// kind is the field that says what it does, such as container or dag.
 	kind       string
@@ -27,9 +27,9 @@ type template struct {
 // declaration is one of a template's input parameters.
 type declaration struct {
 	name string
-	// otherwise is its value if it gets no argument.
+	// otherwise is the input's value if the call gives no argument.
 	at, otherwise located
-	// rest is what else it has.
+	// rest has the declaration's other fields.
 	rest object
 }
 
@@ -37,7 +37,7 @@ var templateKinds = []string{"container", "containerSet", "steps", "dag", "scrip
 
 func (t *template) isGraph() bool { return t.kind == "dag" || t.kind == "steps" }
 
-// parameterNames is nil outside a template.
+// parameterNames returns the names of the template's input parameters. It returns nil for a nil template.
 func (t *template) parameterNames() (names []string) {
 	for i := 0; t != nil && i < len(t.parameters); i++ {
 		names = append(names, t.parameters[i].name)
@@ -45,7 +45,7 @@ func (t *template) parameterNames() (names []string) {
 	return names
 }
 
-// lookUp returns nil after an error.
+// lookUp returns the template with this name. If there is none, it records an error and returns nil.
 func (im *importer) lookUp(home *source, name string, at located) *template {
 	list := im.spec.at("templates")
 	if home != nil {
@@ -74,7 +74,8 @@ func (im *importer) readTemplate(value located, home *source) *template {
 			t.kind = kind
 		}
 	}
-	// A library's podMetadata goes with its templates (addPodMetadata in workflow/templateresolution/context.go).
+	// A WorkflowTemplate's podMetadata applies to its templates (addPodMetadata in Argo's
+	// workflow/templateresolution/context.go).
 	inherited := object{fields: map[string]located{"metadata": im.defaults.metadata}}
 	if home != nil {
 		inherited.fields["metadata"] = home.spec.at("podMetadata")
@@ -82,7 +83,8 @@ func (im *importer) readTemplate(value located, home *source) *template {
 	if inherited.has("metadata") {
 		o = im.merged(inherited, o)
 	}
-	// As in mergedTemplateDefaultsInto, the defaults are the running Workflow's, and those for other kinds are left out.
+	// As in Argo's mergedTemplateDefaultsInto, the defaults come from the running Workflow, and the defaults for other
+	// kinds of template are left out.
 	defaults := im.object(im.defaults.template)
 	defaults.pop("name")
 	t.fields = im.merged(defaults, o)
@@ -105,11 +107,11 @@ func (im *importer) readTemplate(value located, home *source) *template {
 	for _, item := range im.items(inputs.pop("artifacts")) {
 		t.artifacts = append(t.artifacts, im.object(item))
 	}
-	im.leftOver(inputs)
+	im.reportUnused(inputs)
 	return t
 }
 
-// templateFor returns the template that a step or a hook names, or nil if that is not at hand.
+// templateFor returns the template that a step or a hook names, or nil if the input does not have it.
 func (s *scope) templateFor(holder object) *template {
 	var home *source
 	if s.template != nil {
@@ -121,7 +123,7 @@ func (s *scope) templateFor(holder object) *template {
 		return s.readTemplate(inline, home)
 	case ref.raw != nil:
 		if home, named = s.library(ref), ref.pop("template"); home == nil {
-			s.lose(ref.located, "this template is not in the input; give its file too")
+			s.noteBehaviorChange(ref.located, "this template is not in the input; give its file too")
 			return nil
 		}
 	}
@@ -141,7 +143,8 @@ func (im *importer) named(list located) map[string]located {
 	return all
 }
 
-// fileName returns the name of an artifact among values. Argo keeps artifacts apart from parameters, and Duopool does not.
+// fileName returns a name for an artifact that differs from every parameter's. Argo has separate names for artifacts and
+// parameters, and Duopool does not.
 func fileName(name string, parameters []string) string {
 	for name = asLabel(name); slices.Contains(parameters, name); {
 		name += "-file"
@@ -163,7 +166,7 @@ func asLabel(name string) string {
 	return name
 }
 
-// uniqueName returns a label value like name that has not been returned for this list before.
+// uniqueName returns a valid label value that resembles name, and is unique within the given list.
 func (im *importer) uniqueName(list, name string) string {
 	name = asLabel(name)
 	unique := name

@@ -12,23 +12,24 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// scope is what the tags in one place can read.
+// scope holds the variables that the tags in one part of the input can read.
 type scope struct {
 	*importer
-	// template is the one that the place is in, or nil.
+	// template is the enclosing template, or nil.
 	template *template
-	// inputs has its parameters, and files its artifacts.
+	// inputs has the template's parameters, and files has its artifacts.
 	inputs map[string]*input
 	files  map[string]artifact
 	// paths has variables such as inputs.artifacts.NAME.path.
 	paths map[string]located
 	steps map[string]*step
 	loop  *loop
-	// runsAfterFailure reports whether the place is reached once a step has failed. If it is nil, any step that may fail counts.
+	// runsAfterFailure reports whether this part of the Workflow runs after a given step has failed. If it is nil, the
+	// answer is yes for any step that may fail.
 	runsAfterFailure func(*step) bool
 	// inPod is true where a pod's own name and attempt are known.
 	inPod bool
-	// fixing asks for the values that parameters have now, in place of expressions.
+	// fixing is true if parameters are to be replaced by their current values, and not by expressions.
 	fixing bool
 	// wantsFiles is true in an expression that picks an artifact.
 	wantsFiles bool
@@ -39,7 +40,7 @@ type scope struct {
 // input is one of a template's parameters.
 type input struct {
 	value words
-	// fix returns its constant, if it has one, and may be nil.
+	// fix returns the input's value as a constant. It is nil if the input can have no constant value.
 	fix func() (string, error)
 	// holdsPodName is true if the value may have {{pod.name}} in it.
 	holdsPodName bool
@@ -53,7 +54,7 @@ var (
 	podName  = variable("attempt").field("podName", wordKind)
 )
 
-// variable translates one of Argo's variables, as docs/variables.md there lists them.
+// variable translates one of the variables that Argo's docs/variables.md lists.
 func (s *scope) variable(name string) (words, error) {
 	root, rest, _ := strings.Cut(name, ".")
 	switch {
@@ -87,7 +88,7 @@ func (s *scope) variable(name string) (words, error) {
 	return nil, errors.New("Duopool has no such variable here") //nolint:staticcheck // It begins with a name.
 }
 
-// variableNamed translates a variable whose name is worked out at run time.
+// variableNamed translates a variable whose name is computed at run time.
 func (s *scope) variableNamed(name words) (words, error) {
 	if constant, ok := name.constant(); ok {
 		return s.variable(constant)
@@ -203,7 +204,7 @@ func (s *scope) workflowVariable(name string) (words, error) {
 	return nil, errors.New("it is not known here")
 }
 
-// learnFacts notes the variables of workflow that no run can change.
+// learnFacts records the variables under `workflow` that are the same in every run, such as its labels.
 func (im *importer) learnFacts(labels, annotations map[string]string) {
 	im.facts = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(asText(im.spec.at("serviceAccountName").raw))}
 	if priority := im.spec.at("priority"); priority.raw != nil {
@@ -226,7 +227,7 @@ func (s *scope) number(value located) (int, bool) {
 	constant, known := s.constant(value)
 	n, err := strconv.ParseInt(cmp.Or(strings.TrimSpace(constant), "x"), 10, 32)
 	if known && err != nil {
-		s.lose(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
+		s.noteBehaviorChange(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
 	}
 	return int(n), known && err == nil
 }

@@ -9,8 +9,9 @@ import (
 	"strings"
 )
 
-// Argo fills the tags of a condition in, and has govaluate parse the result, with every bare word as a string
-// (shouldExecute in workflow/controller/steps.go). So a tag that stands bare is whatever its value spells.
+// Argo substitutes the tags of a condition, and then parses the result with govaluate, treating each bare word as a string
+// (shouldExecute in workflow/controller/steps.go). So an unquoted tag is a number, a boolean or a string, depending on its
+// value.
 
 // hole marks the place of a tag in a condition's text.
 const hole = "\x00"
@@ -22,7 +23,8 @@ type conditionParser struct {
 	err    error
 }
 
-// condition translates a when. One that cannot be is reported, and always holds.
+// condition translates a `when`. If that is not possible, it reports the difference and returns a condition that is always
+// true.
 func (s *scope) condition(when located) cel {
 	w := s.translate(when)
 	if constant, ok := w.constant(); ok && strings.TrimSpace(constant) == "" {
@@ -30,7 +32,7 @@ func (s *scope) condition(when located) cel {
 	}
 	result, err := parseCondition(w)
 	if err != nil {
-		s.lose(when, fmt.Sprintf("the condition does not carry over, so the task always runs: %v", err))
+		s.noteBehaviorChange(when, fmt.Sprintf("the condition does not carry over, so the task always runs: %v", err))
 		return always
 	}
 	if constant, err := evaluate(result); err == nil && (constant == "true" || constant == "false") {
@@ -121,7 +123,7 @@ func (p *conditionParser) level(depth int) cel {
 	return left
 }
 
-// maySpellTime reports whether govaluate may take an operand for a time, which it compares as a number.
+// maySpellTime reports whether govaluate might read an operand as a time, which it would compare as a number.
 func maySpellTime(operand cel) bool {
 	if operand.kind != textKind {
 		return false

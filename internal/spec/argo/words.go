@@ -10,14 +10,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// words are one of Argo's strings, with its tags translated.
+// words is a string from Argo's input, as a list of literal text and translated tags.
 type words []part
 
-// part is literal text, unless it has a value.
+// part is a piece of a string: an expression if value is set, and otherwise literal text.
 type part struct {
 	literal string
 	value   cel
-	// list, if it has a source, is what value writes as JSON.
+	// list is set if value is a list written as JSON, and is that list.
 	list cel
 }
 
@@ -68,7 +68,8 @@ func escapeMarkers(s string) string {
 	return strings.ReplaceAll(s, "${{", quoted("${{").template())
 }
 
-// asValue returns the words for a field in which a lone expression would keep its type, and lose the space around it.
+// asValue returns the words for a field that takes any JSON value. It makes sure that a lone expression stays a string
+// there, and keeps the space around it.
 func (w words) asValue() string {
 	w = w.compact()
 	spoken := slices.DeleteFunc(slices.Clone(w), func(p part) bool { return p.isLiteral() && strings.TrimSpace(p.literal) == "" })
@@ -78,7 +79,7 @@ func (w words) asValue() string {
 	return w.String()
 }
 
-// asCode returns the words for a script, into which Argo puts values as they are.
+// asCode returns the words for a script. Values are marked as raw, because Argo inserts them without quoting.
 func (w words) asCode() string {
 	w = slices.Clone(w)
 	for i, p := range w {
@@ -106,14 +107,15 @@ func (w words) cel() cel {
 }
 
 var (
-	// argoName matches what Argo would take for a variable. Other braces are somebody else's, and stay.
+	// argoName matches the names that Argo treats as variables. Any other text in braces belongs to another tool, and is
+	// left alone.
 	argoName = regexp.MustCompile(`^((tasks|steps|inputs|outputs|workflow|cronworkflow|pod|node|item|lastRetry)\.|(item|retries)$)`)
 	// nestedTag is the rest of a tag such as {{workflow.parameters.size-{{item}}}}, after the inner one.
 	nestedTag = regexp.MustCompile(`^([-\w]*)\s*\}\}`)
 )
 
-// words translates the tags in a string. As in Argo's util/template, a tag ends at the first }} after its {{.
-// One that cannot be translated stays as text, and is reported.
+// words translates the tags in a string. As in Argo's util/template, a tag ends at the first }} after its {{. A tag that
+// cannot be translated stays as text, and is reported.
 func (s *scope) words(text string) (all words, problems error) {
 	for {
 		before, rest, opened := strings.Cut(text, "{{")
@@ -132,7 +134,8 @@ func (s *scope) words(text string) (all words, problems error) {
 	}
 }
 
-// tag translates what is between the braces. It may take more of what follows, and returns the rest of that.
+// tag translates the text between {{ and }}. A nested tag also consumes the start of after, and rest is the part of after
+// that remains.
 func (s *scope) tag(tag, after string) (_ words, rest string, _ error) {
 	if source, isExpression := strings.CutPrefix(strings.TrimSpace(tag), "="); isExpression {
 		value, err := s.expression(source)
@@ -166,7 +169,7 @@ func (s *scope) tag(tag, after string) (_ words, rest string, _ error) {
 	return chosen, after[len(end[0]):], nil
 }
 
-// tagPart writes a value that may be a list, a map or null as Argo fills a tag in.
+// tagPart converts a value, which may be a list, a map or null, to the text that Argo would substitute.
 func tagPart(value cel) part {
 	switch value.kind {
 	case listKind:
@@ -179,7 +182,7 @@ func tagPart(value cel) part {
 
 var errNotConstant = errors.New("it must be known before the run")
 
-// evaluate works out an expression that reads no variable.
+// evaluate returns the value of an expression that reads no variable.
 func evaluate(c cel) (string, error) {
 	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return 0, errNotConstant }, expr.Anything)
 	if err != nil {
@@ -195,8 +198,8 @@ func (s *scope) translate(value located) words {
 	return w
 }
 
-// constant returns a string with its tags filled in, for a field that takes no expression. A parameter that
-// it reads is then fixed at the value that it has now.
+// constant returns a string with its tags substituted, for a field that takes no expression. Any parameter that it reads
+// becomes fixed at its current value.
 func (s *scope) constant(value located) (string, bool) {
 	text, err := s.constantText(asText(value.raw))
 	s.loseIf(value, err)

@@ -18,7 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// write returns the objects as YAML for people to edit, once each has been read back as valid.
+// write returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
 func (im *importer) write() (results []Result, err error) {
 	slices.SortStableFunc(im.notes, func(a, b manifest.Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
@@ -64,7 +64,7 @@ func (im *importer) write() (results []Result, err error) {
 	return results, nil
 }
 
-// editorHint matches a comment that ties a file to Argo's schema.
+// editorHint matches a comment that tells an editor to use Argo's schema.
 var editorHint = regexp.MustCompile(`(?m)^#.*yaml-language-server.*\n?`)
 
 func (im *importer) document(object json.RawMessage) ([]byte, error) {
@@ -87,7 +87,7 @@ func (im *importer) document(object json.RawMessage) ([]byte, error) {
 	return out.Bytes(), err
 }
 
-// asComment makes sure that every line is one, and that none can drive a terminal.
+// asComment turns each line into a YAML comment, and removes characters that could control a terminal.
 func asComment(lines string) string {
 	var kept []string
 	for line := range strings.Lines(lines) {
@@ -98,10 +98,11 @@ func asComment(lines string) string {
 	return strings.Join(kept, "\n")
 }
 
-// keyOrder lists the keys that people write first, in their order. Others keep theirs.
+// keyOrder lists the keys that are written first, in this order. Other keys keep their order.
 var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph inputs command args")
 
-// style orders keys, puts short lists on one line, drops what Go's encoder adds, and adds the comments. path names list items by their names.
+// style formats a node as a person would. It orders the keys, puts short lists on one line, drops empty fields and adds
+// the comments. In path, list items appear by name.
 func (im *importer) style(node *yaml.Node, path string) {
 	if node.Kind == yaml.SequenceNode {
 		long := func(item *yaml.Node) bool {

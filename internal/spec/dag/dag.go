@@ -1,8 +1,8 @@
 // Package dag turns a Workflow's spec into a checked graph.
 //
-// Build repeats the rules of the CRD's schema, so that the CLI, which has no API server, agrees
-// with the controller on what is valid. Only the limits on size are apart, in CheckSize: a
-// Workflow that is too large for a cluster can still be planned.
+// Build repeats the rules of the CRD's schema, so that the CLI, which has no API server, agrees with the controller on
+// what is valid. The limits on size are checked separately, in CheckSize, because a Workflow that is too large for a
+// cluster can still be planned.
 package dag
 
 import (
@@ -20,14 +20,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// DAG is a valid spec, parsed. Tasks are numbered in the order given, and times are in nanoseconds.
-// It shares memory with the spec, and neither may change.
+// DAG is a valid spec, parsed. Tasks are numbered in the order given, and times are in nanoseconds. A DAG shares memory
+// with its spec, so neither may be changed.
 type DAG struct {
 	Settings
 	Tasks []Task
 	Edges []placement.Edge
 	Graph *placement.Graph
-	// Warnings are about what is valid but will not do what its author may expect.
+	// Warnings are about fields that are valid, but will not do what their author may expect.
 	Warnings field.ErrorList
 
 	byName map[string]int
@@ -36,9 +36,10 @@ type DAG struct {
 // Task is one task of a DAG.
 type Task struct {
 	Name string
-	// The items of a fan-out may share a Spec and a Template, which then lack their own values.
+	// Spec is the task as it was written. The items of a fan-out may share one Spec and one Template, which then lack the
+	// values that differ between items.
 	Spec *v1alpha1.Task
-	// Path is where the task stands in the Workflow.
+	// Path is the task's field path in the Workflow, for error messages.
 	Path     *field.Path
 	Template *Template
 	// Time is the duration on each pool, startup included, or placement.Unavailable.
@@ -46,9 +47,10 @@ type Task struct {
 	// Inputs are the edges from the task's parents.
 	Inputs   []placement.Edge
 	Consumes []Consumption
-	// Timeout is 0 if there is none.
+	// Timeout limits each attempt. It is 0 if there is no limit.
 	Timeout time.Duration
-	// Size is 0 if the task gives none, or it is not known yet.
+	// Size is the amount of work by which learned durations are scaled. It is 0 if the task gives no size, or the size is
+	// not known yet.
 	Size int64
 }
 
@@ -92,7 +94,7 @@ func Build(spec *v1alpha1.WorkflowSpec, nodePools pools.Pools) (*DAG, field.Erro
 	return d, nil
 }
 
-// New returns the DAG of tasks that have been checked one by one. Their Inputs are its edges.
+// New returns the DAG of tasks that have already been checked one by one. The edges come from the tasks' Inputs.
 func New(settings Settings, tasks []Task) (*DAG, error) {
 	d := &DAG{Settings: settings, Tasks: tasks, byName: make(map[string]int, len(tasks))}
 	for i := range tasks {
@@ -104,18 +106,18 @@ func New(settings Settings, tasks []Task) (*DAG, error) {
 	return d, d.buildGraph()
 }
 
-// Checker checks the parts of a spec and collects their mistakes. After one it goes on with a
-// harmless value, to find the others.
+// Checker checks the parts of a spec and collects their mistakes. After a mistake it goes on with a harmless value, so
+// that one pass finds all mistakes.
 type Checker struct {
 	Errors, Warnings field.ErrorList
 
 	nodePools pools.Pools
-	// parsed spares matching the same duration in thousands of tasks.
+	// parsed caches durations, since thousands of tasks often have the same one.
 	parsed map[v1alpha1.Duration]time.Duration
 }
 
-// NewChecker returns a Checker that gives a task no time on a pool that its pod does not fit. With
-// nil nodePools, every pod fits both.
+// NewChecker returns a Checker that keeps each task off any pool that the task's pod does not fit. If nodePools is nil,
+// every pod fits both pools.
 func NewChecker(nodePools pools.Pools) *Checker {
 	return &Checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
 }
@@ -123,7 +125,7 @@ func NewChecker(nodePools pools.Pools) *Checker {
 // Add records mistakes.
 func (c *Checker) Add(errs ...*field.Error) { c.Errors = append(c.Errors, errs...) }
 
-// Graph checks a list of tasks and their dependencies. Its result is whole only if there are no Errors.
+// Graph checks a list of tasks and their dependencies. The result is complete only if the Checker has no Errors.
 func (c *Checker) Graph(tasks []v1alpha1.Task, settings *Settings, templates map[string]*Template, path *field.Path) *DAG {
 	d := &DAG{Settings: *settings}
 	c.tasks(d, tasks, templates, path)
@@ -132,10 +134,10 @@ func (c *Checker) Graph(tasks []v1alpha1.Task, settings *Settings, templates map
 	return d
 }
 
-// unknown reports a name that refers to nothing.
-func unknown[T any](c *Checker, path *field.Path, kind, name string, known map[string]T) {
+// reportUnknownName records a name that refers to nothing, and suggests a similar name.
+func reportUnknownName[T any](c *Checker, path *field.Path, kind, name string, known map[string]T) {
 	detail := "no " + kind + " has this name"
-	// A search for each of thousands of mistakes would take quadratic time.
+	// Searching for a similar name after each of thousands of mistakes would take quadratic time.
 	if len(c.Errors) < 50 {
 		detail += text.DidYouMean(name, maps.Keys(known))
 	}
@@ -157,7 +159,7 @@ func (c *Checker) checkCycles(d *DAG, path *field.Path) {
 	switch {
 	case errors.As(err, &cycle):
 		c.Add(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
-			"dependency cycle: "+d.spell(cycle.Tasks)+"; remove one of these dependencies"))
+			"dependency cycle: "+d.describeCycle(cycle.Tasks)+"; remove one of these dependencies"))
 	case errors.Is(err, placement.ErrOverflow):
 		c.Add(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
 	case err != nil:
@@ -165,7 +167,7 @@ func (c *Checker) checkCycles(d *DAG, path *field.Path) {
 	}
 }
 
-func (d *DAG) spell(cycle []int) string {
+func (d *DAG) describeCycle(cycle []int) string {
 	const mostShown = 20
 	var names []string
 	for _, task := range cycle[:min(len(cycle), mostShown)] {

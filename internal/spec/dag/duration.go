@@ -14,10 +14,10 @@ const (
 	maxDurationLength = 40
 )
 
-// durationPattern is the CRD's. Go's parser alone would also take signs and "1.s".
+// durationPattern is the pattern that the CRD has for durations. Go's parser alone would also accept signs and "1.s".
 var durationPattern = regexp.MustCompile(`^(0|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$`)
 
-// duration parses an optional duration; one that is left out is 0.
+// duration parses an optional duration. It returns 0 if the value is empty.
 func (c *Checker) duration(value v1alpha1.Duration, path *field.Path) time.Duration {
 	if d, known := c.parsed[value]; known {
 		return d
@@ -40,8 +40,8 @@ func (c *Checker) duration(value v1alpha1.Duration, path *field.Path) time.Durat
 	return d
 }
 
-// limit parses an optional duration for which 0 would mean nothing useful.
-func (c *Checker) limit(value v1alpha1.Duration, path *field.Path) time.Duration {
+// positiveDuration parses an optional duration, and records a mistake if the duration is written as 0.
+func (c *Checker) positiveDuration(value v1alpha1.Duration, path *field.Path) time.Duration {
 	before := len(c.Errors)
 	d := c.duration(value, path)
 	if value != "" && d == 0 && len(c.Errors) == before {
@@ -50,8 +50,8 @@ func (c *Checker) limit(value v1alpha1.Duration, path *field.Path) time.Duration
 	return d
 }
 
-// optional parses a duration for which 0 differs from none.
-func (c *Checker) optional(value v1alpha1.Duration, path *field.Path) *time.Duration {
+// optionalDuration parses a duration for which 0 is a meaningful value. It returns nil if the value is empty.
+func (c *Checker) optionalDuration(value v1alpha1.Duration, path *field.Path) *time.Duration {
 	if value == "" {
 		return nil
 	}

@@ -13,7 +13,7 @@ func (c *Checker) edges(d *DAG, path *field.Path) {
 		outputDelays[i] = c.Delay(task.Spec.OutputDelay, path.Index(i).Child("outputDelay"))
 		count += len(task.Spec.DependsOn)
 	}
-	// The capacity is final, so each task's Inputs can be a window on Edges.
+	// Edges is never reallocated after this, so each task's Inputs can be a subslice of it.
 	d.Edges = make([]placement.Edge, 0, count)
 	for i := range d.Tasks {
 		first := len(d.Edges)
@@ -21,7 +21,7 @@ func (c *Checker) edges(d *DAG, path *field.Path) {
 		for j, name := range d.Tasks[i].Spec.DependsOn {
 			parent, known := d.byName[name]
 			if !known {
-				unknown(c, path.Index(i).Child("dependsOn").Index(j), "task", name, d.byName)
+				reportUnknownName(c, path.Index(i).Child("dependsOn").Index(j), "task", name, d.byName)
 			} else if _, repeated := edgeFrom[name]; !repeated {
 				edgeFrom[name] = len(d.Edges)
 				d.Edges = append(d.Edges, placement.Edge{From: parent, To: i, Delay: outputDelays[parent]})
@@ -41,7 +41,7 @@ func (c *Checker) inputDelays(d *DAG, task *Task, edgeFrom map[string]int, path 
 		_, exists := d.byName[input.From]
 		switch {
 		case !exists:
-			unknown(c, path.Child("from"), "task", input.From, edgeFrom)
+			reportUnknownName(c, path.Child("from"), "task", input.From, edgeFrom)
 		case !isParent:
 			c.Add(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
 		case seen[input.From]:

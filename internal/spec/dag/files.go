@@ -26,17 +26,17 @@ import (
 // maxProducts keeps the runner's report within a termination message.
 const maxProducts = 16
 
-// TextScheme begins a from that is the content of a file.
+// TextScheme is the prefix of a `from` value that holds the content of a file, and not its address.
 const TextScheme = "text:"
 
 // maxTextBytes keeps a pod within what etcd stores.
 const maxTextBytes = 512 << 10
 
-// FileRef is the value of tasks.TASK.files.NAME. It is only a name: what it stands for is looked up in
-// the run's own status, so one that a task has made up leads to nobody else's files.
+// FileRef is the value of tasks.TASK.files.NAME. It is only a name, which is looked up in the run's own status. So a task
+// that forges a FileRef cannot reach anybody else's files.
 type FileRef struct {
 	Task, Name string
-	// Version is the task's fingerprint, so that whatever uses the value runs again when the task does.
+	// Version is the producer's fingerprint, so that a task that uses the file runs again when the producer does.
 	Version string
 	// Items are the names of the items through whose fan-outs the value has passed, outermost first.
 	Items []string
@@ -48,7 +48,7 @@ func (f FileRef) String() string {
 	return fileScheme + url.Values{"task": {f.Task}, "name": {f.Name}, "version": {f.Version}, "item": f.Items}.Encode()
 }
 
-// ParseFileRef returns false for any other text.
+// ParseFileRef is the inverse of FileRef.String. It returns false if s is not a FileRef.
 func ParseFileRef(s string) (FileRef, bool) {
 	query, ok := strings.CutPrefix(s, fileScheme)
 	if !ok {
@@ -58,16 +58,18 @@ func ParseFileRef(s string) (FileRef, bool) {
 	return FileRef{Task: values.Get("task"), Name: values.Get("name"), Version: values.Get("version"), Items: values["item"]}, err == nil
 }
 
-// Consumption is one of a task's consumes, with its from taken apart. One that is optional and null is left out.
+// Consumption is an entry of a task's `consumes`, with its `from` parsed. An entry that is optional and null has no
+// Consumption.
 type Consumption struct {
 	*v1alpha1.Consumption
-	// One of these is set, unless it is made of no files.
+	// Exactly one of URL, Text and Files is set, except that an empty list of files sets none.
 	URL   string
 	Text  *string
 	Files []ConsumedFile
 }
 
-// ConsumedFile is a task's file, and its place in the consumer's folder. Under is empty if it is alone.
+// ConsumedFile is a file that another task has produced. Under is its path within the consumer's folder, and is empty if
+// the consumer takes only this file.
 type ConsumedFile struct {
 	FileRef
 	Under string
@@ -126,8 +128,9 @@ func (c *Checker) secretKeys(secretName string, keys map[string]string, at *fiel
 	}
 }
 
-// MountsFolder reports whether an empty folder is mounted at a product's path. A task with no command
-// needs a volume to hand anything over, and none can be mounted on the root, so there /parts is a folder too.
+// MountsFolder reports whether an empty volume is mounted at a product's path. A task with no command can hand files over
+// only through a volume, and no volume can be mounted on the root. So for such a task, a path like /parts also counts as a
+// folder.
 func MountsFolder(at string, hasCommand bool) bool {
 	return !pathpattern.IsPattern(at) && (strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == ""))
 }
@@ -198,10 +201,11 @@ func (c *Checker) consumptions(task *Task) {
 	}
 }
 
-// StandInPath stands for a path whose expression has not been worked out.
+// StandInPath replaces a path whose expression has not been evaluated yet, so that the rest of the task can be checked.
 const StandInPath = "/tmp/x"
 
-// collect adds the files in a value. place has the keys and indexes that lead to it.
+// collect adds the files in a JSON value, which may have nested lists and maps. place has the keys and indexes that lead
+// to the value.
 func (c *Consumption) collect(raw json.RawMessage, place []pathElement) error {
 	var single string
 	var list []json.RawMessage
@@ -229,7 +233,7 @@ func (c *Consumption) collect(raw json.RawMessage, place []pathElement) error {
 	if !ok {
 		return fmt.Errorf("must be a URL, a task's file or a list of those files, and %s is none", text.Line(string(raw), 80))
 	}
-	c.Files = append(c.Files, ConsumedFile{ref, under(place, ref.Items)})
+	c.Files = append(c.Files, ConsumedFile{ref, pathInFolder(place, ref.Items)})
 	return nil
 }
 
@@ -238,8 +242,9 @@ type pathElement struct {
 	isIndex bool
 }
 
-// under names the innermost lists' entries after the items that they came from.
-func under(place []pathElement, items []string) string {
+// pathInFolder returns a file's path within the consumer's folder. It replaces the indexes of the innermost lists with the
+// names of the fan-out items that made the file.
+func pathInFolder(place []pathElement, items []string) string {
 	names := make([]string, len(place))
 	for i, element := range slices.Backward(place) {
 		if element.isIndex && len(items) > 0 {
@@ -251,12 +256,13 @@ func under(place []pathElement, items []string) string {
 }
 
 var (
-	// escapeLike matches a % that could be taken for one that EntryName has written.
+	// escapeLike matches a % in an item's name that could be mistaken for an escape that EntryName has written.
 	escapeLike = regexp.MustCompile(`%(2F|00|25)|^%\.*$`)
 	escaper    = strings.NewReplacer("/", "%2F", "\x00", "%00")
 )
 
-// EntryName returns the entry of a folder that stands for an item, whose name may be any text. No two names have the same.
+// EntryName returns the file name for a fan-out item, whose own name may be any text. Different items get different file
+// names.
 func EntryName(item string) string {
 	const longestEntry, hashLength = 255, 16
 	name := escaper.Replace(escapeLike.ReplaceAllStringFunc(item, func(match string) string { return "%25" + match[1:] }))

@@ -16,23 +16,23 @@ import (
 
 // Fingerprints returns each task's fingerprint.
 func (d *DAG) Fingerprints() []string {
-	prints := make([]string, len(d.Tasks))
+	fingerprints := make([]string, len(d.Tasks))
 	for _, i := range d.Order() {
 		parents := make([]string, len(d.Tasks[i].Inputs))
 		for j, edge := range d.Tasks[i].Inputs {
-			parents[j] = prints[edge.From]
+			parents[j] = fingerprints[edge.From]
 		}
-		prints[i] = d.Tasks[i].Fingerprint(d.RunID, parents)
+		fingerprints[i] = d.Tasks[i].Fingerprint(d.RunID, parents)
 	}
-	return prints
+	return fingerprints
 }
 
 // Fingerprint returns a hash of runID, the task's name, its template, its command, args, env, script,
 // outputs and files, and its parents' fingerprints, which it sorts.
 //
-// Fingerprints are stored, and a change to one reruns users' tasks. So they hash the JSON that the
-// user wrote, in an encoding of their own, and never a Kubernetes type. A field added to the API
-// must add nothing to the hash while it is unset.
+// Fingerprints are stored, and a changed fingerprint makes a user's task run again. So the hash covers the JSON that the
+// user wrote, in a fixed encoding, and never a Kubernetes type. A field that is added to the API must add nothing to the
+// hash while it is unset.
 func (t *Task) Fingerprint(runID string, parents []string) string {
 	if template := t.Template; template.digest == "" {
 		template.digest = digest{}.raw(&template.Spec.Pod).raw(template.Spec.OnA).raw(template.Spec.OnB).sum()
@@ -44,7 +44,7 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	if t.Spec.Script != "" {
 		h = h.atom('S', t.Spec.Script)
 	}
-	// A default's value is used by the tasks that read the output, and so is in their fingerprints.
+	// An output's default value is not hashed here. It is in the fingerprints of the tasks that read the output.
 	for _, output := range t.Spec.Outputs {
 		if output.Value != nil {
 			continue

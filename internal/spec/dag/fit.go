@@ -11,7 +11,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// misfit is a pools.Misfit with its place in the Workflow.
+// misfit is a pools.Misfit with the path of the field that causes it.
 type misfit struct {
 	*pools.Misfit
 	path *field.Path
@@ -32,8 +32,8 @@ func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec)
 	return &misfit{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
 }
 
-// fitPools takes from a task the pools that its pod does not fit. It leaves a task its last pool
-// unless the misfit is certain, because such a Workflow may be running well on somebody's cluster.
+// fitPools keeps a task off the pools that its pod does not fit. If the task has no other pool, that is an error only when
+// the misfit is certain, because the Workflow may run well on some clusters.
 func (c *Checker) fitPools(task *Task, duration *field.Path) {
 	if task.Template == nil {
 		return
@@ -56,7 +56,7 @@ func (c *Checker) fitPools(task *Task, duration *field.Path) {
 	}
 }
 
-// Warn adds a warning, unless the field has the same one.
+// Warn adds a warning, unless the field already has the same warning.
 func (c *Checker) Warn(path *field.Path, message string) {
 	const most = 100
 	if len(c.Warnings) >= most {

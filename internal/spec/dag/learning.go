@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// GuessedDuration stands in for one of which nothing is known yet.
+// GuessedDuration is used for an `auto` duration that has no samples yet.
 const GuessedDuration v1alpha1.Duration = "1m"
 
 // Auto reports whether the task's duration on a pool is left to be learned.
@@ -22,7 +22,7 @@ func (t *Task) Auto(pool placement.Pool) bool {
 	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
 }
 
-// AnyTask reports whether any task of a spec, wherever it stands, meets a condition.
+// AnyTask reports whether any task in a spec's tasks, finally or graphs meets a condition.
 func AnyTask(spec *v1alpha1.WorkflowSpec, holds func(v1alpha1.Task) bool) bool {
 	return slices.ContainsFunc(spec.Tasks, holds) || slices.ContainsFunc(spec.Finally, holds) ||
 		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, holds) })
@@ -35,7 +35,7 @@ func Learns(spec *v1alpha1.WorkflowSpec) bool {
 	})
 }
 
-// spreadPattern is the CRD's.
+// spreadPattern is the pattern that the CRD has for spread.
 var spreadPattern = regexp.MustCompile(`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`)
 
 func (c *Checker) learning(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {

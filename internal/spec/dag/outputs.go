@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// HasCommand reports whether the task's command on a pool is known, and is not just its image's entrypoint.
+// HasCommand reports whether the spec gives the task's command on a pool. If not, the task runs its image's entrypoint.
 func (t *Task) HasCommand(pool placement.Pool) bool {
 	pod := &t.Template.On[pool]
 	return t.Spec.Script != "" || len(t.Spec.Command) > 0 || len(pod.Spec.Containers) == 0 || len(pod.Spec.Containers[pod.Main].Command) > 0
@@ -55,8 +55,8 @@ func (c *Checker) outputs(task *Task) {
 	}
 }
 
-// entrypointOutput checks an output of a task whose command the runner cannot wrap. Its files are
-// then read through a volume, and its standard output from its log.
+// entrypointOutput checks an output of a task that has no command for the runner to wrap. Such a task's files are read
+// through a volume, and its standard output is read from its log.
 func (c *Checker) entrypointOutput(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
 	const because = "the task has no command but its image's entrypoint, so "
 	switch folder := FolderOf(output.Path); {

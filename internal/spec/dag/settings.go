@@ -19,28 +19,31 @@ const (
 	maxNameLength          = 253
 )
 
-// Settings are the parts of a spec that hold for all its tasks. Arrays are indexed by pool, and a
-// time or bound of 0 is one that is not set.
+// Settings are the parts of a spec that apply to all its tasks. Arrays are indexed by pool. A time or a limit of 0 means
+// that it is not set.
 type Settings struct {
 	RunID string
-	// Priced tells prices of 0 from none.
+	// Priced is true if the spec gives prices, even if they are 0.
 	Priced       bool
 	PricePerHour [2]float64
 	Startup      [2]time.Duration
-	// Slots are within Parallelism, which bounds both pools together.
+	// Slots limits the running tasks on each pool, and Parallelism limits both pools together. Slots never exceeds
+	// Parallelism.
 	Slots       [2]int
 	Parallelism int
-	// FallbackAfter is nil for a pool that is never given up.
+	// FallbackAfter is how long a pod may wait for a node before its task moves to the other pool. It is nil if tasks
+	// never move.
 	FallbackAfter      [2]*time.Duration
 	FallbackWhileGated [2]bool
 
-	// Stores are zero if neither pool has one.
+	// Stores has each pool's store for files. Both are zero if neither pool has a store.
 	Stores [2]Store
 	Claims []Claim
 
-	// Spread is the standard deviation of typed durations, as a share of each.
+	// Spread is the standard deviation of the durations that the user wrote, as a fraction of each duration.
 	Spread float64
-	// Learns is true if the run has a history, and Trials if it may then try pools out.
+	// Learns is true if the run has a DurationHistory. Trials is true if the run may put a task on a pool in order to
+	// measure it there.
 	Learns, Trials bool
 
 	TargetMakespan  time.Duration
@@ -51,14 +54,14 @@ type Settings struct {
 
 var pricePattern = regexp.MustCompile(`^[0-9]{1,12}(\.[0-9]{1,12})?$`)
 
-// Settings checks all of a spec but its templates and tasks.
+// Settings checks every field of a spec except its templates and tasks.
 func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
-		TargetMakespan:  c.limit(spec.TargetMakespan, path.Child("targetMakespan")),
+		TargetMakespan:  c.positiveDuration(spec.TargetMakespan, path.Child("targetMakespan")),
 		SolverTimeLimit: defaultSolverTimeLimit,
-		PendingTimeout:  c.limit(spec.PendingTimeout, path.Child("pendingTimeout")),
-		Timeout:         c.limit(spec.Timeout, path.Child("timeout")),
+		PendingTimeout:  c.positiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
+		Timeout:         c.positiveDuration(spec.Timeout, path.Child("timeout")),
 	}
 	if spec.SolverTimeLimit != "" {
 		s.SolverTimeLimit = c.duration(spec.SolverTimeLimit, path.Child("solverTimeLimit"))
@@ -101,7 +104,7 @@ func (c *Checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
 	for p, pool := range [2]v1alpha1.PoolSpec{pools.A, pools.B} {
 		path := path.Child(poolFields[p])
 		s.Startup[p] = c.duration(pool.Startup, path.Child("startup"))
-		s.FallbackAfter[p] = c.optional(pool.FallbackAfter, path.Child("fallbackAfter"))
+		s.FallbackAfter[p] = c.optionalDuration(pool.FallbackAfter, path.Child("fallbackAfter"))
 		s.FallbackWhileGated[p] = pool.FallbackWhileGated
 		if pool.Slots != nil {
 			s.Slots[p] = int(*pool.Slots)

@@ -9,7 +9,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// The limits of a Workflow in a cluster.
+// These are the limits on the size of a Workflow in a cluster.
 const (
 	MaxTasks = 5000
 	MaxEdges = 50000
@@ -18,11 +18,11 @@ const (
 )
 
 const (
-	// taskStatusBytes is the most that a task's status takes beside its name and its details.
+	// taskStatusBytes is the largest size of a task's status, without its name and the fields that DetailBudget covers.
 	taskStatusBytes = 225
 	// fixedBytes covers the rest of the status, managedFields and etcd's own overhead.
 	fixedBytes = 32 << 10
-	// minDetailBytes is the least room for details with which a Workflow is admitted.
+	// minDetailBytes is the smallest DetailBudget with which a Workflow is accepted.
 	minDetailBytes = 16 << 10
 	// maxCompressedBytes leaves room under 1 MiB for the names of the slices.
 	maxCompressedBytes = 896 << 10
@@ -34,7 +34,7 @@ func SpecBytes(spec *v1alpha1.WorkflowSpec) int {
 	return len(raw)
 }
 
-// BytesBesideTasks returns the most that a Workflow takes without the tasks in its status.
+// BytesBesideTasks returns the largest size that a Workflow can reach, not counting status.tasks.
 func BytesBesideTasks(wf *v1alpha1.Workflow, specBytes int) int {
 	raw, _ := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}) // Strings encode.
 	return specBytes + fixedBytes + len(raw)
@@ -50,13 +50,13 @@ func DetailBudget(wf *v1alpha1.Workflow, specBytes int) int {
 	return MaxBytes - used
 }
 
-// CheckSize returns the limits of a cluster that wf is over.
+// CheckSize returns an error for each limit on size that wf exceeds.
 func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 	var errs field.ErrorList
 	path := field.NewPath("spec", "tasks")
-	over := func(count, limit int, what, mend string) {
+	over := func(count, limit int, what, fix string) {
 		if count > limit {
-			errs = append(errs, field.Forbidden(path, fmt.Sprintf("too large: %d %s, and the limit is %d; %s", count, what, limit, mend)))
+			errs = append(errs, field.Forbidden(path, fmt.Sprintf("too large: %d %s, and the limit is %d; %s", count, what, limit, fix)))
 		}
 	}
 	if wf.Spec.CompressedTasks != "" {

@@ -20,7 +20,7 @@ import (
 // Store is a checked store.
 type Store struct {
 	*v1alpha1.Store
-	// ID is the same for two stores that are one place, whatever their credentials. Statuses hold it.
+	// ID identifies the place where the files are, whatever credentials are used. It is stored in statuses.
 	ID string
 }
 
@@ -31,7 +31,8 @@ type Claim struct {
 	Keep bool
 }
 
-// stores gives each pool the Workflow's own store, else the cluster's, else the other pool's.
+// stores returns each pool's store. The first choice is the Workflow's own store, then the cluster's, and then the other
+// pool's.
 func (c *Checker) stores(own v1alpha1.Pools, path *field.Path) (stores [2]Store) {
 	var specs [2]*v1alpha1.Store
 	for p, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
@@ -59,7 +60,7 @@ func storeID(s *v1alpha1.Store) string {
 	}
 	u, _ := url.Parse(s.URL) // It has been checked.
 	folder := strings.Trim(u.Path, "/")
-	// Statuses hold the IDs of gs:// stores from when their prefix was ignored.
+	// The ID of a gs:// store leaves out the prefix, because IDs computed that way are already stored in statuses.
 	if u.Scheme != "gs" {
 		folder = u.Query().Get("prefix") + folder
 	}
@@ -104,7 +105,7 @@ func (claim *Claim) VolumeOf(pod *corev1.PodSpec) int {
 	return -1
 }
 
-// WarnOfSharedClaims finds the claims that only one node can mount, but that tasks on both pools may use.
+// WarnOfSharedClaims warns about each claim that only one node can mount, but that tasks on both pools may use.
 func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, list *field.Path) {
 	for i := range claims {
 		if modes := claims[i].Spec.AccessModes; slices.Contains(modes, corev1.ReadWriteMany) || slices.Contains(modes, corev1.ReadOnlyMany) {

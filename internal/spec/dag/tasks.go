@@ -32,7 +32,7 @@ func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Tem
 	for i := range specs {
 		task := &specs[i]
 		c.taskName(d, task.Name, i, path)
-		// One with no pod has a name and edges, and nothing else to check.
+		// A task that calls a graph or only fails has no pod, so only its name and edges are checked.
 		if task.Graph != "" || task.Fail != "" {
 			d.Tasks[i] = Task{Name: task.Name, Spec: task}
 			continue
@@ -41,11 +41,11 @@ func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Tem
 	}
 }
 
-// Task checks all of a task but its name and its edges. template is nil if the task names none that exists.
+// Task checks every field of a task except its name and its edges. template is nil if the task's template does not exist.
 func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
 	task := Task{
 		Name: spec.Name, Spec: spec, Path: path, Template: template,
-		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.limit(spec.Timeout, path.Child("timeout")),
+		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.positiveDuration(spec.Timeout, path.Child("timeout")),
 	}
 	c.fitPools(&task, path.Child("duration"))
 	task.Size = c.size(spec.Size, path.Child("size"))
@@ -62,11 +62,11 @@ func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settin
 	return task
 }
 
-// The reasons for an attempt's failure that do not come from its command.
+// These are the reasons for failures that do not come from the task's own command.
 const (
-	// ReasonOutputError is a task whose command succeeded, but whose outputs are missing or malformed.
+	// ReasonOutputError means that the command succeeded, but its outputs are missing or malformed.
 	ReasonOutputError = "OutputError"
-	// ReasonFileError is a file that could not be fetched, stored or copied.
+	// ReasonFileError means that a file could not be downloaded, uploaded or copied.
 	ReasonFileError = "FileError"
 )
 
@@ -115,7 +115,7 @@ func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template
 	case name == "":
 		c.Add(field.Required(path, "there are several templates, so name one"))
 	case templates[name] == nil:
-		unknown(c, path, "template", name, templates)
+		reportUnknownName(c, path, "template", name, templates)
 	}
 	return templates[name]
 }

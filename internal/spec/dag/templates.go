@@ -18,21 +18,21 @@ import (
 // Template is a pod template with each pool's patch applied.
 type Template struct {
 	Spec *v1alpha1.Template
-	// Path is where the template stands in the Workflow.
+	// Path is the template's field path in the Workflow, for error messages.
 	Path *field.Path
-	// On is indexed by pool.
+	// On has the template's pod for each pool.
 	On [2]PoolPod
 
-	// digest is the template's part in a fingerprint, once that has been needed.
+	// digest caches the template's part of a task's fingerprint.
 	digest string
 }
 
 // PoolPod is a template's pod on one pool.
 type PoolPod struct {
 	corev1.PodTemplateSpec
-	// Main is the index of the container that is the task.
+	// Main is the index of the container that runs the task.
 	Main int
-	// Width is how many slots it takes if the pool is shared.
+	// Width is how many slots the pod takes if the pool is shared.
 	Width int
 	// misfit is nil if the pod can run on the pool.
 	misfit *misfit
@@ -62,7 +62,7 @@ func (c *Checker) Templates(specs []v1alpha1.Template, path *field.Path) map[str
 	return templates
 }
 
-// Template checks all of a template but its name.
+// Template checks every field of a template except its name.
 func (c *Checker) Template(spec *v1alpha1.Template, path *field.Path) *Template {
 	t := &Template{Spec: spec, Path: path}
 	c.resolve(t)
@@ -126,8 +126,8 @@ func Patch[T any](base, patch []byte, schema T) (merged []byte, err error) {
 	return strategicpatch.StrategicMergePatch(base, patch, schema)
 }
 
-// mainContainer prefers the unpatched pod's first container to the patched pod's, because a merge
-// puts the containers that a patch adds in front.
+// mainContainer returns the index of the container named "main", or else of the container that was first before the pool's
+// patch. The order after the patch is no guide, because a merge puts added containers in front.
 func mainContainer(containers []corev1.Container, firstUnpatched string) int {
 	for _, name := range []string{"main", firstUnpatched} {
 		if i := slices.IndexFunc(containers, func(c corev1.Container) bool { return c.Name == name }); i >= 0 {
@@ -137,11 +137,11 @@ func mainContainer(containers []corev1.Container, firstUnpatched string) int {
 	return 0
 }
 
-// pod checks what Duopool itself needs of a pod. The rest is the API server's to check.
+// pod checks what Duopool itself needs of a pod. The API server checks the rest.
 func (c *Checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
-	forbid := func(set bool, path *field.Path, mend string) {
+	forbid := func(set bool, path *field.Path, fix string) {
 		if set {
-			c.Add(field.Forbidden(path, mend))
+			c.Add(field.Forbidden(path, fix))
 		}
 	}
 	meta, spec := path.Child("metadata"), path.Child("spec")

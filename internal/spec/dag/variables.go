@@ -23,7 +23,8 @@ func orderVariables(patched, base *corev1.PodSpec) {
 	}
 }
 
-// referentsFirst returns merged in its order, but with each variable after those that it may refer to.
+// referentsFirst returns the variables of merged, with each one moved after the variables that it refers to. Otherwise the
+// order is kept.
 func referentsFirst(merged, base []corev1.EnvVar) []corev1.EnvVar {
 	inMerged, inBase := positions(merged), positions(base)
 	if len(inMerged) < len(merged) {

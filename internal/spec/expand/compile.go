@@ -21,41 +21,41 @@ type program struct {
 	settings    dag.Settings
 	params      map[string]expr.Value
 	scheduledAt time.Time
-	// unbound is true if a parameter has no value.
+	// unbound is true if a parameter has no value, as a WorkflowTemplate's may not.
 	unbound  bool
 	failFast bool
-	// inArguments is how values go into the fields that the kubelet expands.
+	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
 	inArguments expr.Escaping
 
-	// finally is nil if there are no such tasks.
+	// main holds spec.tasks. finally holds spec.finally, and is nil if that is empty.
 	main, finally *graphDef
 	graphs        []*graphDef
-	// These are the first places that need the runner and a store, or nil.
+	// needsRunner and needsStore are the first fields that need the runner and a store. Each is nil if no field does.
 	needsRunner, needsStore *field.Path
 	consumes                bool
 }
 
-// graphDef is one of a spec's graphs, its tasks, or its finally tasks.
+// graphDef is a compiled list of tasks: an entry of spec.graphs, spec.tasks or spec.finally.
 type graphDef struct {
 	spec *v1alpha1.Graph
 	path *field.Path
-	// tasks has every task after those that it depends on.
+	// tasks is sorted so that each task comes after the tasks that it depends on.
 	tasks  []*taskDef
 	byName map[string]*taskDef
-	// outer is the main graph, for the finally tasks.
+	// outer is set only for the finally tasks, and is the main graph, whose results they may read.
 	outer *graphDef
-	// texts holds the expressions of its inputs' defaults and of its outputs.
+	// texts has the compiled expressions in the graph's input defaults and outputs.
 	texts texts
 }
 
-// texts are compiled strings, by their source.
+// texts maps each string that has an expression to its compiled form.
 type texts map[string]*expr.Text
 
 type templateDef struct {
 	spec *v1alpha1.Template
-	// checked has stand-ins for the expressions, if there are any.
+	// checked is the template as package dag has checked it, with a stand-in for each expression.
 	checked *dag.Template
-	// expressions are the strings that have one, with their places.
+	// expressions are the template's strings that have an expression, with their field paths.
 	expressions []placedString
 	used        bool
 }
@@ -73,7 +73,7 @@ type compiler struct {
 
 	program    program
 	paramNames map[string]bool
-	// inputNames has every input that any task gives or any graph declares. It is made on first use.
+	// inputNames has the name of every input that any task gives or any graph declares. It is built on first use.
 	inputNames map[string]bool
 	templates  map[string]*templateDef
 	checked    map[string]*dag.Template
@@ -100,7 +100,7 @@ func (c *compiler) compile() *program {
 	c.compileParameters(root.Child("parameters"))
 	c.compileTemplates(root.Child("templates"))
 
-	// A task can be compiled only once the graphs that it may run are known by name.
+	// All graphs are registered by name first, because a task may call a graph that is defined later.
 	graphNames := map[string]bool{}
 	for i := range c.spec.Graphs {
 		g := &graphDef{spec: &c.spec.Graphs[i], path: root.Child("graphs").Index(i)}
@@ -164,7 +164,8 @@ func (c *compiler) compileTemplates(path *field.Path) {
 	}
 	c.checked = c.Templates(standIns, path)
 	for i, def := range defs {
-		// Whether a stand-in fits a pool says nothing.
+		// A template with stand-ins is checked again without the pools, because it does not matter whether a stand-in fits
+		// a pool.
 		if len(def.expressions) > 0 {
 			c.checked[def.spec.Name] = dag.NewChecker(nil).Template(&standIns[i], path.Index(i))
 		}
@@ -172,12 +173,12 @@ func (c *compiler) compileTemplates(path *field.Path) {
 	}
 }
 
-// checkUnusedTemplates checks what can be of expressions that no task gives a scope.
+// checkUnusedTemplates checks the expressions of templates that no task uses, as far as that is possible without a task.
 func (c *compiler) checkUnusedTemplates() {
 	for _, spec := range c.spec.Templates {
 		if def := c.templates[spec.Name]; !def.used {
 			for _, s := range def.expressions {
-				c.compileText(texts{}, s.text, s.path, &names{compiler: c, anyTask: true}, expr.Anything)
+				c.compileText(texts{}, s.text, s.path, &nameScope{compiler: c, anyTask: true}, expr.Anything)
 			}
 		}
 	}
@@ -192,7 +193,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	for i, input := range g.spec.Inputs {
 		path := g.path.Child("inputs").Index(i)
 		c.Name(input.Name, "input", inputs, path.Child("name"))
-		c.compileValue(g.texts, input.Default, path.Child("default"), &names{compiler: c}, expr.Anything)
+		c.compileValue(g.texts, input.Default, path.Child("default"), &nameScope{compiler: c}, expr.Anything)
 	}
 	defs := make([]*taskDef, len(g.spec.Tasks))
 	for i := range defs {
@@ -216,7 +217,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 		if len(output.Value.Raw) == 0 {
 			c.Add(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
 		}
-		c.compileValue(g.texts, &output.Value, path.Child("value"), &names{compiler: c, graph: g, inputs: inputs}, expr.Anything)
+		c.compileValue(g.texts, &output.Value, path.Child("value"), &nameScope{compiler: c, graph: g, inputs: inputs}, expr.Anything)
 	}
 
 	d := c.Graph(standIns, &c.program.settings, c.checked, path)
@@ -229,7 +230,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	g.sortTasks(defs)
 }
 
-// sortTasks keeps the order of the spec, as far as dependencies allow.
+// sortTasks fills g.tasks in dependency order, and otherwise keeps the order of the spec.
 func (g *graphDef) sortTasks(defs []*taskDef) {
 	placed := map[*taskDef]bool{}
 	var place func(def *taskDef)
@@ -249,7 +250,7 @@ func (g *graphDef) sortTasks(defs []*taskDef) {
 	}
 }
 
-// checkRecursion finds the graphs that would run themselves whatever happens.
+// checkRecursion reports each graph that calls itself with no condition that could end the recursion.
 func (c *compiler) checkRecursion() {
 	const open, done = 1, 2
 	state := map[*graphDef]int{}
@@ -274,8 +275,8 @@ func (c *compiler) checkRecursion() {
 	}
 }
 
-// compileText compiles a string that has an expression into a table.
-func (c *compiler) compileText(into texts, s string, path *field.Path, scope *names, want expr.Want) {
+// compileText compiles a string that has an expression, and stores the result in into.
+func (c *compiler) compileText(into texts, s string, path *field.Path, scope *nameScope, want expr.Want) {
 	scope.optionalInputs, scope.outerOutputs = nil, nil
 	compiled, err := c.expressions.Compile(s, scope.check, want)
 	if err != nil {
@@ -290,8 +291,9 @@ func (c *compiler) compileText(into texts, s string, path *field.Path, scope *na
 	}
 }
 
-// compileValue compiles the strings in any JSON. want is for a value that is one string.
-func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.Path, scope *names, want expr.Want) {
+// compileValue compiles the expressions in the strings of a JSON value. want applies only if the whole value is one
+// string.
+func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.Path, scope *nameScope, want expr.Want) {
 	if value == nil {
 		return
 	}
@@ -311,9 +313,9 @@ func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.P
 
 func isString(value *v1alpha1.Value) bool { return len(value.Raw) > 0 && value.Raw[0] == '"' }
 
-// nearest returns a hint at the name that was meant. A search for each of thousands of mistakes
-// would take quadratic time.
-func nearest[T any](c *compiler, name string, known map[string]T) string {
+// suggestName returns a "did you mean" hint. It gives none after many errors, because thousands of searches would take
+// quadratic time.
+func suggestName[T any](c *compiler, name string, known map[string]T) string {
 	if len(c.Errors) >= 50 {
 		return ""
 	}

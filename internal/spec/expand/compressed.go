@@ -16,7 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/strictjson"
 )
 
-// The limits of spec.compressedTasks, once it is decompressed.
+// These are the limits on spec.compressedTasks, once it is decompressed.
 const (
 	maxCompressedTasks   = 100_000
 	maxDecompressedBytes = 16 << 20
@@ -31,7 +31,8 @@ func Compress(tasks []byte) string {
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
-// Decompress returns a spec that has its compressedTasks, if any, in tasks.
+// Decompress returns a copy of the spec with compressedTasks unpacked into tasks. A spec without compressedTasks is
+// returned as it is.
 func Decompress(spec *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
 	if spec.CompressedTasks == "" {
 		return spec, nil
@@ -77,7 +78,7 @@ func gunzip(data string) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(unzipped, maxDecompressedBytes+1))
 }
 
-// decodeTask takes the slow decoder only to name a mistake.
+// decodeTask decodes one task. It uses the slower strictjson decoder only when there is a mistake to explain.
 func decodeTask(raw []byte, index int) (task v1alpha1.Task, _ field.ErrorList) {
 	if unknown, err := kjson.UnmarshalStrict(raw, &task, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
 		return task, nil

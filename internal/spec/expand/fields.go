@@ -17,14 +17,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/strictjson"
 )
 
-// This file lists where in a pod's task and template expressions may stand. Checking, guessing and
-// resolving all go through it, so they cannot disagree.
+// This file lists the fields of a task and of a template that may hold expressions. Checking, guessing and resolving all
+// use this one list, so they cannot disagree.
 
-// role is what a field's text is used for.
-type role uint8
+// fieldRole says what a field's text is used for.
+type fieldRole uint8
 
 const (
-	plainText role = iota
+	plainText fieldRole = iota
 	// argument is a field in which the kubelet expands $(NAME).
 	argument
 	script
@@ -37,9 +37,9 @@ const (
 	workSize
 )
 
-// mapTask returns a copy of a task with each string that has an expression replaced.
-func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r role, path *field.Path) string) *v1alpha1.Task {
-	text := func(s *string, r role, path *field.Path, names ...string) {
+// mapTask returns a copy of a task in which each string that has an expression is replaced by the result of replace.
+func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldRole, path *field.Path) string) *v1alpha1.Task {
+	text := func(s *string, r fieldRole, path *field.Path, names ...string) {
 		if expr.Contains(*s) {
 			for _, name := range names {
 				path = path.Child(name)
@@ -85,7 +85,7 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 		text(&consumption.Path, filePath, path, "path")
 		text(&consumption.SubPath, plainText, path, "subPath")
 		text(&consumption.SecretName, plainText, path, "secretName")
-		// It keeps its type, so the caller works it out. An empty list stands in for it.
+		// The value of from may be a list or a map, so the caller evaluates it. Until then an empty list stands in for it.
 		if expr.Contains(string(consumption.From.Raw)) {
 			consumption.From.Raw = []byte("[]")
 		}
@@ -105,14 +105,14 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r rol
 	return &t
 }
 
-// standIn returns a valid value for a field whose expression has not been worked out.
-func standIn(r role) string {
-	return map[role]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
+// standIn returns a valid value for a field whose expression has not been evaluated yet.
+func standIn(r fieldRole) string {
+	return map[fieldRole]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
 type slotReplacer = func(string, strictjson.Slot) json.RawMessage
 
-// mapTemplate returns a copy of a template with its strings replaced.
+// mapTemplate returns a copy of a template in which each string is replaced by the result of replace.
 func mapTemplate(spec *v1alpha1.Template, path *field.Path, replace slotReplacer) *v1alpha1.Template {
 	return &v1alpha1.Template{
 		Name: spec.Name,
@@ -129,7 +129,7 @@ func mapRaw[T any](raw *runtime.RawExtension, path *field.Path, replace slotRepl
 	return &runtime.RawExtension{Raw: strictjson.ReplaceStrings[T](raw.Raw, path, replace)}
 }
 
-// standInFor returns valid JSON for a slot of a template whose expression has not been worked out.
+// standInFor returns JSON of the right type for a field of a template whose expression has not been evaluated yet.
 func standInFor(slot strictjson.Slot) json.RawMessage {
 	switch slot.Wants {
 	case reflect.String:

@@ -13,7 +13,8 @@ type fileRead struct {
 	name string
 }
 
-// fileTypes returns the names that tasks.TASK.files has. Those of a graph are its outputs.
+// fileTypes returns the names that expressions can read under tasks.TASK.files. For a task that calls a graph, these are
+// the graph's outputs.
 func (def *taskDef) fileTypes() map[string]expr.Type {
 	if def.call != nil {
 		return def.outputTypes()
@@ -42,7 +43,8 @@ func (n *node) fileValues() map[string]expr.Value {
 	return values
 }
 
-// listsOfItems returns, for each name, the list of the items' values. An item with no such value keeps its place.
+// listsOfItems returns, for each name, the list of the values that a fan-out's items have for it. An item with no such
+// value gives null.
 func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
 	var items []*node
 	if n.inner != nil && !n.inner.guess {
@@ -56,7 +58,7 @@ func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map
 			if !ok {
 				value = expr.Null
 			}
-			lists[name] = append(lists[name], fromItem(value, item.name[len(n.name)+len("."):]))
+			lists[name] = append(lists[name], withItemName(value, item.name[len(n.name)+len("."):]))
 		}
 	}
 	values := map[string]expr.Value{}
@@ -66,8 +68,8 @@ func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map
 	return values
 }
 
-// fromItem notes in each file of a value which item it came from, for its name in a consumer's folder.
-func fromItem(value expr.Value, item string) expr.Value {
+// withItemName records an item's name in each FileRef of a value. A consumer's folder names the file after that item.
+func withItemName(value expr.Value, item string) expr.Value {
 	if value.IsString() {
 		s, _ := value.Text()
 		ref, isFile := dag.ParseFileRef(s)
@@ -82,13 +84,13 @@ func fromItem(value expr.Value, item string) expr.Value {
 		return value
 	}
 	for i := range list {
-		list[i] = fromItem(list[i], item)
+		list[i] = withItemName(list[i], item)
 	}
 	return expr.ListOf(list)
 }
 
-// likelyFiles returns the files that a pod which still waits for other values will consume, so that
-// each can cross as soon as it exists.
+// likelyFiles returns the files that a task will consume once its other values are known, so that each file can be copied
+// to the task's pool as soon as it exists.
 func (n *node) likelyFiles() (refs []dag.FileRef) {
 	if n.def.spec.When != nil || n.in.guess || !n.pending {
 		return nil

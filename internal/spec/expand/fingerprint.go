@@ -8,10 +8,11 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// parentsOf returns the fingerprints that a node's own covers, and whether they have changed.
+// parentsOf returns the fingerprints that go into a node's own fingerprint, and whether they have changed since the last
+// visit.
 func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	count := 0
-	// Mostly nothing has changed, and then nothing is allocated.
+	// add allocates only once it sees a change, and most visits see none.
 	add := func(fingerprint string) {
 		if !changed && (count >= len(n.parents) || n.parents[count] != fingerprint) {
 			parents, changed = slices.Clone(n.parents[:count]), true
@@ -23,7 +24,7 @@ func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	if owner := n.in.owner; owner != nil {
 		add(owner.seed)
 	} else if n.in.finally {
-		add(t.ending)
+		add(t.endingHash)
 	}
 	if n.item == nil {
 		for _, def := range n.def.upstream {
@@ -36,7 +37,8 @@ func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	return parents, changed
 }
 
-// fingerprints returns a node's seed and, unless that follows from the nodes inside, its fingerprint.
+// fingerprints returns a node's seed and its fingerprint. The fingerprint is empty for a fan-out or a graph, which gets
+// one from the nodes inside it.
 func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
 	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
@@ -53,18 +55,19 @@ func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
 	return seed, dag.Hash(t.settings.RunID, n.name, strconv.Itoa(int(n.kind)), seed)
 }
 
-// awaitsFingerprint is false for a part that is skipped after a failure beside it. That may never get
-// one, and what follows an allowed failure cannot wait for it.
+// awaitsFingerprint reports whether a scope must wait for the fingerprint of one of its nodes. It does not wait for a node
+// that was skipped because a sibling failed. Such a node may never get a fingerprint, and the tasks after an allowed
+// failure must still run.
 func (s *scope) awaitsFingerprint(part *node) bool {
 	return part.fingerprint == "" && (part.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
-// fingerprint covers all inside a fan-out or a graph.
+// fingerprint returns a hash of the fingerprints of all nodes in a fan-out or a graph.
 func (s *scope) fingerprint() string {
-	prints := make([]string, len(s.nodes))
+	fingerprints := make([]string, len(s.nodes))
 	for i, part := range s.nodes {
-		prints[i] = part.fingerprint
+		fingerprints[i] = part.fingerprint
 	}
-	slices.Sort(prints)
-	return dag.Hash(prints...)
+	slices.Sort(fingerprints)
+	return dag.Hash(fingerprints...)
 }

@@ -5,7 +5,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// fixedGraph is a spec with nothing to expand. Only its gates change.
+// fixedGraph is the graph of a spec that has nothing to expand. During a run, only its gates change.
 type fixedGraph struct {
 	dag   *dag.DAG
 	graph *Graph
@@ -17,7 +17,8 @@ type fixedState struct {
 	dependents []int
 	// result is empty until the task has succeeded or failed for good.
 	result v1alpha1.TaskPhase
-	// passesOn is what the task means for its dependents, and parents counts what its own parents mean for it.
+	// passesOn is the gate that the task imposes on its dependents. parents counts the task's own parents, by the gate
+	// that each imposes.
 	passesOn Gate
 	parents  [ParentFailed + 1]int32
 }
@@ -33,11 +34,11 @@ func newFixedGraph(d *dag.DAG) *Graph {
 func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 	if f.graph == nil {
 		f.graph = newFixedGraph(f.dag)
-		prints := f.dag.Fingerprints()
-		for i := range prints {
-			f.graph.Nodes[i].Fingerprint = prints[i]
+		fingerprints := f.dag.Fingerprints()
+		for i := range fingerprints {
+			f.graph.Nodes[i].Fingerprint = fingerprints[i]
 		}
-		f.graph.PlanInputs = hashPlanInputs(f.dag, func(i int) string { return prints[i] })
+		f.graph.PlanInputs = hashPlanInputs(f.dag, func(i int) string { return fingerprints[i] })
 	}
 	if f.states == nil {
 		f.states = make([]fixedState, len(f.dag.Tasks))
@@ -56,7 +57,7 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 	return f.graph
 }
 
-// record takes in a task's status, and appends to moved the listed tasks whose gate that changes.
+// record applies a task's status to the graph. It appends to moved each listed task whose gate changes as a result.
 func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) []int {
 	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {
@@ -85,7 +86,7 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) 
 	return moved
 }
 
-// gateAfter returns what a parent's phase, which is empty until it has ended, means for its dependents.
+// gateAfter returns the gate that a parent imposes on its dependents. phase is empty until the parent has ended.
 func gateAfter(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
 	switch {
 	case phase == "":

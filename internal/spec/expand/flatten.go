@@ -10,36 +10,37 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// flattener makes a Graph of a tree. To depend on a fan-out or a graph is to depend on its last tasks.
+// flattener converts a tree into a Graph. A dependency on a fan-out or a graph becomes a dependency on each of its last
+// tasks.
 type flattener struct {
 	tasks []dag.Task
 	nodes []Node
-	// sources has the tree's node for each that is listed, and nil for the others.
-	sources   []*node
-	edges     int
-	turnEdges []placement.Edge
+	// sources has the tree's node for each listed task, and nil for guesses and joins.
+	sources        []*node
+	edges          int
+	itemOrderEdges []placement.Edge
 
 	assumptions []string
-	assumed     map[subject]bool
+	assumed     map[guessSubject]bool
 }
 
-// exit is a task that others can depend on, with the delay of its edges.
+// exit is one of the last tasks of a node, with the delay of the edges that leave it.
 type exit struct {
 	task  int
 	delay [2]int64
 }
 
-// place is where in the tree the flattener is.
-type place struct {
+// treePosition says which items and graphs enclose the node that is being flattened.
+type treePosition struct {
 	item *Item
-	// owner is the listed node that guesses belong to.
+	// owner is the index of the listed node that any guessed tasks belong to.
 	owner int
-	// limit is the parallelism of the graph that the node is a task of, or nil.
+	// limit is the enclosing graph if that has a parallelism, and otherwise nil.
 	limit *FanOut
 }
 
-// inTurn returns the place of something that takes one of the graph's turns.
-func (at place) inTurn() place {
+// withinGraphLimit returns the position of a task or an item that counts against the enclosing graph's parallelism.
+func (at treePosition) withinGraphLimit() treePosition {
 	if at.limit != nil {
 		at.item, at.limit = &Item{FanOut: at.limit, Outer: at.item}, nil
 	}
@@ -49,19 +50,20 @@ func (at place) inTurn() place {
 func (t *tree) flatten() *Graph {
 	const fewJoins = 16
 	most := len(t.byName) + t.guesses + fewJoins
-	f := &flattener{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[subject]bool{}}
-	last := f.scope(t.mainScope, nil, place{})
+	f := &flattener{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[guessSubject]bool{}}
+	last := f.addScope(t.mainScope, nil, treePosition{})
 	if len(t.finallyScope.nodes) > 0 {
 		for i := range last {
 			last[i].delay = [2]int64{}
 		}
-		f.scope(t.finallyScope, last, place{})
+		f.addScope(t.finallyScope, last, treePosition{})
 	}
 	g, tasks := f.listedFirst()
 	g.tree, t.omitted = t, map[*node]resolution{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
-		// The only error left is times that add up to decades. Such a run needs an order more than a good plan.
+		// The only possible error is durations that add up to decades. The times are dropped then, so that the run still
+		// gets an order.
 		for i := range tasks {
 			tasks[i].Time = [2]int64{min(tasks[i].Time[0], 1), min(tasks[i].Time[1], 1)}
 			for j := range tasks[i].Inputs {
@@ -107,14 +109,14 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 			source.listedAt, g.sources[at] = at, source
 		}
 	}
-	for _, edge := range f.turnEdges {
+	for _, edge := range f.itemOrderEdges {
 		g.ItemOrderEdges = append(g.ItemOrderEdges, placement.Edge{From: position[edge.From], To: position[edge.To]})
 	}
 	return g, tasks
 }
 
-// scope adds the tasks of a graph, and returns its last ones.
-func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
+// addScope adds the tasks of a graph, and returns the tasks that have no dependents in it.
+func (f *flattener) addScope(s *scope, parents []exit, at treePosition) (last []exit) {
 	roots := 0
 	for _, n := range s.nodes {
 		if len(n.def.after) == 0 {
@@ -124,7 +126,7 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 	if at.limit = nil; s.graph.spec != nil && s.graph.spec.Parallelism > 0 {
 		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
 	}
-	parents = f.share(parents, roots, at)
+	parents = f.joinIfLarge(parents, roots, at)
 	exits, shared := make([][]exit, len(s.nodes)), make([][]exit, len(s.nodes))
 	for i, n := range s.nodes {
 		var own []exit
@@ -141,8 +143,8 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 				own = append(own, exit{parent.task, delay})
 			}
 		}
-		exits[i] = f.node(n, own, at)
-		shared[i] = f.share(exits[i], len(n.def.dependents), at)
+		exits[i] = f.addNode(n, own, at)
+		shared[i] = f.joinIfLarge(exits[i], len(n.def.dependents), at)
 		if len(n.def.dependents) == 0 {
 			last = append(last, exits[i]...)
 		}
@@ -150,11 +152,11 @@ func (f *flattener) scope(s *scope, parents []exit, at place) (last []exit) {
 	return last
 }
 
-func (f *flattener) node(n *node, parents []exit, at place) []exit {
+func (f *flattener) addNode(n *node, parents []exit, at treePosition) []exit {
 	n.listedAt = -1
-	f.assume(subject{n.def, n.item != nil}, n.assumption)
+	f.assume(guessSubject{n.def, n.item != nil}, n.assumption)
 	if n.def.spec.ForEach == nil || n.item != nil {
-		at = at.inTurn()
+		at = at.withinGraphLimit()
 	}
 	if n.kind == Pod {
 		return []exit{{f.add(n, Pod, n.task, parents, at), n.outputDelay}}
@@ -170,37 +172,37 @@ func (f *flattener) node(n *node, parents []exit, at place) []exit {
 	case n.inner == nil:
 		return own
 	case n.inner.graph == nil:
-		return f.items(n, parents, at)
+		return f.addItems(n, parents, at)
 	}
 	for _, failed := range n.failedTries {
-		parents = f.scope(failed, parents, at)
+		parents = f.addScope(failed, parents, at)
 	}
-	last := f.scope(n.inner, parents, at)
-	// The graph's tasks have succeeded, but its outputs cannot be worked out.
-	if n.problem != nil {
+	last := f.addScope(n.inner, parents, at)
+	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so a Broken node reports that.
+	if n.err != nil {
 		return []exit{{task: f.add(n, Broken, dag.Task{}, last, at)}}
 	}
 	return last
 }
 
-// items adds the items of a fan-out.
-func (f *flattener) items(n *node, parents []exit, at place) []exit {
+// addItems adds the items of a fan-out, and returns their last tasks.
+func (f *flattener) addItems(n *node, parents []exit, at treePosition) []exit {
 	items, limit := n.inner.nodes, n.fanOut.Parallelism
-	parents = f.share(parents, len(items), at)
+	parents = f.joinIfLarge(parents, len(items), at)
 	exits := make([][]exit, len(items))
 	for i, item := range items {
 		first := len(f.tasks)
-		exits[i] = f.node(item, parents, place{item: &Item{FanOut: n.fanOut, Outer: at.inTurn().item}, owner: at.owner})
+		exits[i] = f.addNode(item, parents, treePosition{item: &Item{FanOut: n.fanOut, Outer: at.withinGraphLimit().item}, owner: at.owner})
 		if limit > 0 && i >= limit {
-			f.addTurnEdges(exits[i-limit], first)
+			f.addItemOrderEdges(exits[i-limit], first)
 		}
 	}
 	return slices.Concat(exits...)
 }
 
-// addTurnEdges leads from the last tasks of one item to the first tasks of the item that was added from first on.
-// These edges only guide the solver, so a few of them stand for many.
-func (f *flattener) addTurnEdges(from []exit, first int) {
+// addItemOrderEdges adds edges from the last tasks of an earlier item to the first tasks of the newest item, whose tasks
+// begin at index first. These edges only guide the solver, so a few of them are enough.
+func (f *flattener) addItemOrderEdges(from []exit, first int) {
 	const most = 64
 	added := 0
 	for to := first; to < len(f.tasks) && added < most; to++ {
@@ -208,14 +210,15 @@ func (f *flattener) addTurnEdges(from []exit, first int) {
 			continue
 		}
 		for _, before := range from[:min(len(from), most)] {
-			f.turnEdges, added = append(f.turnEdges, placement.Edge{From: before.task, To: to}), added+1
+			f.itemOrderEdges, added = append(f.itemOrderEdges, placement.Edge{From: before.task, To: to}), added+1
 		}
 	}
 }
 
-// share returns what many dependents should depend on in place of many parents. A Join is exact for
-// edges with no delay. With delays the plan may count one twice, so there it is a last resort.
-func (f *flattener) share(parents []exit, dependents int, at place) []exit {
+// joinIfLarge returns a single Join in place of many parents, if an edge from each parent to each dependent would be too
+// many edges. A Join is exact if the edges have no delay. With delays the plan may count a delay twice, so a Join is then
+// the last resort.
+func (f *flattener) joinIfLarge(parents []exit, dependents int, at treePosition) []exit {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
 	for _, parent := range parents {
@@ -226,15 +229,15 @@ func (f *flattener) share(parents []exit, dependents int, at place) []exit {
 		return parents
 	}
 	if !exact {
-		f.assume(subject{}, "data between two large fan-outs goes through one place")
+		f.assume(guessSubject{}, "data between two large fan-outs goes through one place")
 	}
 	return []exit{{f.add(nil, Join, dag.Task{}, parents, at), longest}}
 }
 
 var noSpec = &v1alpha1.Task{}
 
-// add appends a task. n is nil for a Join.
-func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at place) int {
+// add appends a task, and returns its index. n is nil for a Join.
+func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at treePosition) int {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
 	if task.Spec == nil || task.Name != n.name {
@@ -242,7 +245,7 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at pl
 	}
 	if n != nil {
 		task.Name = n.name
-		added.Err, added.AllowFailure, added.Finally = n.problem, n.allowsFailure(), n.in.finally
+		added.Err, added.AllowFailure, added.Finally = n.err, n.allowsFailure(), n.in.finally
 		added.LikelyFiles, added.Entry = n.likelyFiles(), n.at.entryPrefix+n.def.spec.Name
 	}
 	if n != nil && !n.in.guess {
@@ -256,7 +259,7 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at pl
 	task.Inputs = make([]placement.Edge, len(parents))
 	for i, parent := range parents {
 		task.Inputs[i] = placement.Edge{From: parent.task, To: index}
-		// What has no pod reads no data.
+		// A node with no pod reads no data, so its edges have no delay.
 		if kind == Pod || kind == Join {
 			task.Inputs[i].Delay = parent.delay
 		}
@@ -265,21 +268,21 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at pl
 	return index
 }
 
-// subject is what a guess is about: a task of the spec, or its items.
-type subject struct {
+// guessSubject is what an assumption is about: a task of the spec, or that task's items.
+type guessSubject struct {
 	def   *taskDef
 	items bool
 }
 
-// assume notes a guess: once for each subject, and only the first few.
-func (f *flattener) assume(about subject, assumption string) {
+// assume records an assumption for the user to see. It keeps one for each subject, and only the first few in all.
+func (f *flattener) assume(about guessSubject, assumption string) {
 	const most = 8
 	if assumption != "" && len(f.assumptions) < most && (about.def == nil || !f.assumed[about]) && !slices.Contains(f.assumptions, assumption) {
 		f.assumptions, f.assumed[about] = append(f.assumptions, assumption), true
 	}
 }
 
-// delayFrom returns the node's inputDelays entry for a parent. A fan-out takes its items' longest.
+// delayFrom returns the node's inputDelays entry for a parent. For a fan-out it returns the longest delay of any item.
 func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	delay, found = n.inputDelays[parent.spec.Name]
 	if n.inner != nil && len(n.def.spec.InputDelays) > 0 {
@@ -291,12 +294,13 @@ func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	return delay, found
 }
 
-// updateInPlace puts a pod that was resolved again into the Graph, and reports whether that is all that flattening
-// would change for the plan. A plan stays valid without an omitted task, so that of a large graph is renewed only
-// for each fiftieth.
+// updateInPlace writes a newly resolved pod into the existing Graph, and reports whether that is enough. If not, the tree
+// must be flattened again. A plan stays valid when a task is omitted, so a large graph is flattened again only after a
+// fiftieth of its tasks have been omitted.
 func (t *tree) updateInPlace(n *node, before *resolution) bool {
 	const largeGraph, renewals = 500, 50
-	// A decision that is made again takes its omissions back first.
+	// If the node was omitted in place before, that is undone first, so that the comparison below is with the task as it
+	// was planned.
 	if was, omitted := t.omitted[n]; omitted && t.graph != nil {
 		before, t.graph.Tasks[n.listedAt].Time = &was, was.task.Time
 		delete(t.omitted, n)

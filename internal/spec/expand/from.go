@@ -11,7 +11,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// CheckFrom returns the mistakes in a spec with from that show without its template.
+// CheckFrom checks a spec that has spec.from, as far as that is possible without its WorkflowTemplate.
 func CheckFrom(own *v1alpha1.WorkflowSpec) field.ErrorList {
 	c, root, names := dag.NewChecker(nil), field.NewPath("spec"), map[string]bool{}
 	c.Settings(own, root)
@@ -29,7 +29,7 @@ func CheckFrom(own *v1alpha1.WorkflowSpec) field.ErrorList {
 	return c.Errors
 }
 
-// Merge returns a WorkflowTemplate's spec with a Workflow's own parameters and settings in it.
+// Merge returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings.
 func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
 	errs := CheckFrom(own)
 	spec := *own

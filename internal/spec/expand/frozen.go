@@ -6,13 +6,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// NeedsResults reports whether the graph can depend on what tasks write.
+// NeedsResults reports whether any task has outputs or files, on which the rest of the graph could depend.
 func (p *Pipeline) NeedsResults() bool {
 	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
 }
 
-// Frozen returns a Pipeline whose graph is the first one with all its guesses come true, for a run in which no
-// task writes anything. edges take the place of that graph's.
+// Frozen returns a Pipeline with a fixed graph, for simulating a run in which no task writes anything. The graph is the
+// first expansion, with every guessed task taken as real, and with edges in place of its own edges.
 func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 	first, g := p.First(), &Graph{}
 	position := make([]int, len(first.Nodes))

@@ -15,19 +15,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Graph is a run's tasks as far as they are known, and then what only its plan needs.
+// Graph is a run's tasks as far as they are known. The listed tasks, which have an entry in the status, come first. After
+// them come the guesses and joins, which only the plan needs.
 type Graph struct {
 	*dag.DAG
-	// Nodes has one item for each of the DAG's tasks.
+	// Nodes has one element for each of the DAG's tasks.
 	Nodes []Node
 	// Assumptions are the guesses that a plan of this graph rests on.
 	Assumptions []string
-	// PlanInputs is a hash of all in the graph that planning reads.
+	// PlanInputs is a hash of everything in the graph that planning reads. A plan is out of date when this changes.
 	PlanInputs string
 	// HasGroupLimits is true if a fan-out or a graph has a parallelism.
 	HasGroupLimits bool
-	// ItemOrderEdges lead to each item of such a fan-out from the item that is parallelism places before it. The run does
-	// not keep to them. They tell the solver, which knows no bound on a group of tasks, roughly when each item runs.
+	// ItemOrderEdges exist for each fan-out that has a parallelism p, and lead from item i-p to item i. The solver knows
+	// no limit on a group of tasks, and these edges tell it roughly when each item runs. The run itself ignores them.
 	ItemOrderEdges []placement.Edge
 
 	listed int
@@ -36,7 +37,7 @@ type Graph struct {
 	tree    *tree
 }
 
-// ForAttempt returns task i as one of its attempts runs it.
+// ForAttempt returns task i with all its values filled in, for one attempt.
 func (g *Graph) ForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
 	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpec()) {
 		return &g.Tasks[i], nil
@@ -45,8 +46,8 @@ func (g *Graph) ForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Err
 	return &resolved.task, problem
 }
 
-// ComputedOutputs returns, as text, the outputs of listed task i that come from its spec: the values of a task that
-// has succeeded, and the defaults.
+// ComputedOutputs returns, as text, the outputs of listed task i that its spec defines and its pod does not write. values
+// is empty until the task has succeeded.
 func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 	if g.sources == nil {
 		return nil, nil
@@ -68,7 +69,7 @@ func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 // TasksMayQueue reports whether the spec can make a ready task wait, so that the order of the tasks matters.
 func (g *Graph) TasksMayQueue() bool { return g.Slots != [2]int{} || g.HasGroupLimits }
 
-// Listed returns the first nodes, which are those with an entry in the status.
+// Listed returns the nodes that have an entry in the status. They are the first nodes of the graph.
 func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
 
 // Pods returns how many of the tasks, known or guessed, have a pod.
@@ -87,7 +88,8 @@ func (g *Graph) Index(name string) (int, bool) {
 	return i, ok && i < g.listed
 }
 
-// Inside reports whether a task is in the fan-out, the item or the graph named outer. known is false if the graph lacks either.
+// Inside reports whether a task is within the fan-out, item or graph named outer. known is false if the graph lacks either
+// name.
 func (g *Graph) Inside(task, outer string) (inside, known bool) {
 	if g.tree == nil || g.tree.byName[task] == nil || g.tree.byName[outer] == nil {
 		return false, false
@@ -106,34 +108,34 @@ type Kind uint8
 // The kinds of node. Only a Pod and a Guess take any time.
 const (
 	Pod Kind = iota
-	// Unexpanded is a fan-out or a graph that waits for values. Guesses stand for its tasks.
+	// Unexpanded is a fan-out or a graph that waits for other tasks' results. Nodes of the kind Guess stand for its tasks.
 	Unexpanded
 	Omitted
 	// Empty is a fan-out over no items.
 	Empty
-	// Broken has an expression that cannot be worked out.
+	// Broken is a task with an expression that cannot be evaluated.
 	Broken
-	// Failing is a task with fail.
+	// Failing is a task whose `fail` field ends it with a message.
 	Failing
 
-	// Guess and Join are not listed. A Join stands between many parents and many dependents, to spare
-	// an edge for each pair.
+	// A Guess is a task that is expected but not known to exist. A Join stands between many parents and many dependents,
+	// in place of an edge for each pair. Neither is listed in the status.
 	Guess
 	Join
 )
 
-// Gate says whether a task's dependencies let it go.
+// Gate says whether a task's dependencies allow it to start.
 type Gate uint8
 
-// The states of a gate. Of several, the greatest holds.
+// These are the states of a gate. When parents impose different states, the greatest one applies.
 const (
 	Open Gate = iota
 	Blocked
-	// ParentFailed follows a failure that is not allowed.
+	// ParentFailed means that a parent was skipped, or failed without allowFailure.
 	ParentFailed
 )
 
-// Node is what is known of a task beside its place in the DAG.
+// Node has what is known about a task, apart from its durations and edges in the DAG.
 type Node struct {
 	Kind Kind
 	Gate Gate
@@ -146,11 +148,13 @@ type Node struct {
 	Err *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
-	// LikelyFiles are those that a pod whose values are not all known will consume, as far as that shows.
+	// LikelyFiles are the files that the task is expected to consume. It is set only while some of the task's values are
+	// unknown.
 	LikelyFiles []dag.FileRef
-	// Entry is the name under which a history knows the task: its path without items, and without the turns of a recursion.
+	// Entry is the task's name in a DurationHistory: its path, without the names of items and without repeated levels of a
+	// recursion.
 	Entry string
-	// Owner is the listed node that a Guess is part of.
+	// Owner is, for a Guess, the index of the listed node that it is part of.
 	Owner int
 }
 
@@ -161,7 +165,8 @@ type Item struct {
 	Outer *Item
 }
 
-// WithLimits yields the item and those that it is in, innermost first, as far as they have to take turns. nil has none.
+// WithLimits yields the item and the items around it, innermost first, leaving out those whose fan-out has no parallelism.
+// It yields nothing for a nil item.
 func (item *Item) WithLimits() iter.Seq[*Item] {
 	return func(yield func(*Item) bool) {
 		for at := item; at != nil; at = at.Outer {
@@ -179,7 +184,7 @@ type FanOut struct {
 	Items   int
 	// Parallelism is 0 if there is no bound.
 	Parallelism int
-	// Guessed is true while the items are only expected.
+	// Guessed is true while the list of items is not known, so that Items is only an estimate.
 	Guessed bool
 }
 
@@ -193,7 +198,8 @@ func (n *Node) Outermost() (fanOut *FanOut) {
 	return fanOut
 }
 
-// hashPlanInputs hashes a DAG, with each task known by its identity. Stored statuses hold the result.
+// hashPlanInputs hashes a DAG, and uses identity to name each task. The result is stored in statuses, so its format must
+// not change.
 func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
 	h := sha256.New()
 	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)

@@ -12,24 +12,24 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// names is what the expressions in one place can read. It notes what they do read.
-type names struct {
+// nameScope says which names the expressions in one field may read, and records which names they do read.
+type nameScope struct {
 	*compiler
 	// graph is nil where no task can be read, and task is nil outside a task.
 	graph *graphDef
 	task  *taskDef
-	// inputs are the graph's, and ownInputs the task's.
+	// inputs are the enclosing graph's inputs, and ownInputs are the task's.
 	inputs                          map[string]bool
 	ownInputs                       map[string]v1alpha1.Value
 	perItem, perAttempt, inTemplate bool
-	// anyTask accepts whatever some task could supply.
+	// anyTask is true for a template that no task uses. Any name that some task could supply is then accepted.
 	anyTask bool
 
 	reads, readsOuter []*taskDef
 	files             []fileRead
 	readsItem         bool
-	// optionalInputs and outerOutputs are of the last text that was compiled. The second are the outputs of main tasks
-	// that a finally task cannot do without.
+	// optionalInputs and outerOutputs describe the text that was compiled last. outerOutputs are the outputs of main tasks
+	// that a finally task requires.
 	optionalInputs []string
 	outerOutputs   []outputRead
 }
@@ -41,15 +41,15 @@ var workflowFields = map[string]expr.Type{
 
 var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
 
-// check is an expr.Scope.
-func (n *names) check(ref expr.Ref, required int) (expr.Type, error) {
+// check returns the type of a reference, or an error if it cannot be read here. It implements expr.Scope.
+func (n *nameScope) check(ref expr.Ref, required int) (expr.Type, error) {
 	switch root := ref[0]; {
 	case !slices.Contains(expr.Variables, root):
 		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
 	case root == "params":
-		return expr.Unknown, member(n, ref, 1, n.paramNames, "no parameter is named")
+		return expr.Unknown, checkMember(n, ref, 1, n.paramNames, "no parameter is named")
 	case root == "workflow":
-		err := member(n, ref, 1, workflowFields, "workflow has no field")
+		err := checkMember(n, ref, 1, workflowFields, "workflow has no field")
 		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
 			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
 		}
@@ -60,13 +60,13 @@ func (n *names) check(ref expr.Ref, required int) (expr.Type, error) {
 		return 0, errors.New("attempt is defined only in what makes a task's pod")
 	case root == "attempt":
 		n.task.readsAttempt = true
-		return typeAt(ref, 1, attemptFields), member(n, ref, 1, attemptFields, "attempt has number and podName, and no")
+		return typeAt(ref, 1, attemptFields), checkMember(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
 		return expr.Unknown, n.checkInput(ref, required)
 	case root == "tasks":
 		return n.checkTask(ref, required)
 	case !n.perItem:
-		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.user())
+		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.templateUser())
 	}
 	n.readsItem = true
 	if ref[0] == "index" {
@@ -75,7 +75,7 @@ func (n *names) check(ref expr.Ref, required int) (expr.Type, error) {
 	return expr.Unknown, nil
 }
 
-func (n *names) hintForVariable(name string) string {
+func (n *nameScope) hintForVariable(name string) string {
 	if n.paramNames[name] {
 		return "; did you mean params." + name + "?"
 	}
@@ -85,29 +85,29 @@ func (n *names) hintForVariable(name string) string {
 	return "; an expression sees " + strings.Join(expr.Variables, ", ")
 }
 
-// user names the task that a template's mistake is about.
-func (n *names) user() string {
+// templateUser returns a note for an error in a template, which says which task uses the template.
+func (n *nameScope) templateUser() string {
 	if !n.inTemplate {
 		return ""
 	}
 	return fmt.Sprintf(" (%s uses this template)", n.task.path)
 }
 
-// member checks the name at a position of a Ref, if the Ref goes that far.
-func member[T any](n *names, ref expr.Ref, at int, known map[string]T, complaint string) error {
+// checkMember checks that the name at a position of a Ref is known. A Ref that ends before that position is valid.
+func checkMember[T any](n *nameScope, ref expr.Ref, at int, known map[string]T, complaint string) error {
 	if len(ref) <= at {
 		return nil
 	}
 	if _, ok := known[ref[at]]; ok {
 		return nil
 	}
-	// CEL reads a.b-c as a subtraction.
+	// CEL reads a.b-c as a subtraction, so a name with a dash or a dot needs brackets.
 	for _, name := range slices.Sorted(maps.Keys(known)) {
 		if strings.HasPrefix(name, ref[at]+"-") || strings.HasPrefix(name, ref[at]+".") {
 			return fmt.Errorf("%s %q; did you mean %s[%q]?", complaint, ref[at], ref[:at], name)
 		}
 	}
-	return fmt.Errorf("%s %q%s%s", complaint, ref[at], n.user(), nearest(n.compiler, ref[at], known))
+	return fmt.Errorf("%s %q%s%s", complaint, ref[at], n.templateUser(), suggestName(n.compiler, ref[at], known))
 }
 
 // typeAt returns the type of a Ref that ends with one of the known names.
@@ -118,7 +118,7 @@ func typeAt(ref expr.Ref, at int, known map[string]expr.Type) expr.Type {
 	return known[ref[at]]
 }
 
-func (n *names) checkInput(ref expr.Ref, required int) error {
+func (n *nameScope) checkInput(ref expr.Ref, required int) error {
 	if len(ref) > 1 && required == 1 {
 		n.optionalInputs = append(n.optionalInputs, ref[1])
 		return nil
@@ -128,7 +128,7 @@ func (n *names) checkInput(ref expr.Ref, required int) error {
 	for name := range n.ownInputs {
 		known[name] = true
 	}
-	return member(n, ref, 1, known, "no input is named")
+	return checkMember(n, ref, 1, known, "no input is named")
 }
 
 var taskFields = map[string]expr.Type{
@@ -136,7 +136,7 @@ var taskFields = map[string]expr.Type{
 	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther, "reason": expr.SafeString,
 }
 
-func (n *names) checkTask(ref expr.Ref, required int) (expr.Type, error) {
+func (n *nameScope) checkTask(ref expr.Ref, required int) (expr.Type, error) {
 	if n.graph == nil {
 		return 0, errors.New("no task can be read here")
 	}
@@ -157,20 +157,20 @@ func (n *names) checkTask(ref expr.Ref, required int) (expr.Type, error) {
 		if outer != nil {
 			maps.Copy(known, outer.byName)
 		}
-		return 0, member(n, ref, 1, known, "no task here is named")
+		return 0, checkMember(n, ref, 1, known, "no task here is named")
 	}
-	if err := member(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
+	if err := checkMember(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
 		return typeAt(ref, 2, taskFields), err
 	}
 	if ref[2] == "files" {
 		if n.graph.byName[ref[1]] == def {
 			n.files = append(n.files, fileRead{def, ref[3]})
 		}
-		return expr.Unknown, member(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
+		return expr.Unknown, checkMember(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
 	}
 	if required >= 4 && n.graph.byName[ref[1]] != def {
 		n.outerOutputs = append(n.outerOutputs, outputRead{def, ref[3]})
 	}
 	outputs := def.outputTypes()
-	return typeAt(ref, 3, outputs), member(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
+	return typeAt(ref, 3, outputs), checkMember(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Settings returns those of the spec.
+// Settings returns the parts of the spec that apply to all tasks.
 func (p *Pipeline) Settings() *dag.Settings {
 	if p.tree == nil {
 		return &p.fixed.dag.Settings
@@ -15,7 +15,7 @@ func (p *Pipeline) Settings() *dag.Settings {
 	return &p.tree.settings
 }
 
-// NeedsRunner returns the place of something that needs the runner's image, or nil.
+// NeedsRunner returns the path of a field that needs the runner's image, or nil if no field does.
 func (p *Pipeline) NeedsRunner() *field.Path {
 	if p.tree != nil && p.tree.needsRunner != nil {
 		return p.tree.needsRunner
@@ -23,7 +23,7 @@ func (p *Pipeline) NeedsRunner() *field.Path {
 	return p.NeedsStore()
 }
 
-// NeedsStore returns the place of something that needs a store, or nil.
+// NeedsStore returns the path of a field that needs a store, or nil if no field does.
 func (p *Pipeline) NeedsStore() *field.Path {
 	switch {
 	case p.tree != nil && p.tree.needsStore != nil:

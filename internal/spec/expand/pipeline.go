@@ -1,8 +1,7 @@
 // Package expand turns a spec and the results so far into the graph as far as it is known.
 //
-// The graph is a pure function of those two. So an expansion is never stored: the outputs that it
-// rests on are, and it comes out the same after a restart. A Pipeline remembers its last answer only
-// to save work.
+// The graph is a pure function of the spec and the results. So an expansion is never stored. The tasks' outputs are
+// stored, and they give the same expansion after a restart. A Pipeline remembers its last answer only to save work.
 package expand
 
 import (
@@ -22,34 +21,34 @@ import (
 
 // The limits of an expansion.
 const (
-	// MaxTasks counts each item of a fan-out and each run of a graph too.
+	// MaxTasks limits the nodes of a run: its tasks, and also each item of a fan-out and each call of a graph.
 	MaxTasks = 250_000
 	// MaxDepth is how deep graphs may nest or recur.
 	MaxDepth = 256
 
 	maxItemNameBytes = 253
 	maxNameBytes     = 8 << 10
-	// maxCost and maxBytes are for all of a run's expressions together.
+	// maxCost and maxBytes limit all of a run's expressions together.
 	maxCost  = 25 * expr.MaxCost
 	maxBytes = 256 << 20
 	// maxGuesses bounds the tasks that are planned for but not known to exist.
 	maxGuesses = 5000
-	// Linux limits each argument and variable, and etcd the pod that holds a script.
+	// Linux limits the size of each argument and variable. A script is limited by the size of a pod that etcd can store.
 	maxArgumentBytes = 128<<10 - 1<<10
 	maxScriptBytes   = 1 << 20
 )
 
 // Options say how to check a spec.
 type Options struct {
-	// Pools are as for dag.NewChecker.
+	// Pools are the cluster's pools. If Pools is nil, every pod is taken to fit both.
 	Pools pools.Pools
-	// Unbound allows parameters with no value, as a WorkflowTemplate has. If there are any, the
-	// Pipeline cannot be expanded.
+	// Unbound allows parameters with no value, as a WorkflowTemplate may have. A Pipeline with such a parameter cannot be
+	// expanded.
 	Unbound bool
 	// KeepLogs is the default of spec.keepLogs.
 	KeepLogs bool
-	// ForDisplay leaves out what only running takes, which is most of the work in a large run: the expressions in
-	// templates, and fingerprints. The statuses are taken to be of this spec.
+	// ForDisplay skips the work that only a running controller needs: evaluating templates, and computing fingerprints.
+	// That is most of the work in a large run. The statuses are then assumed to belong to this spec.
 	ForDisplay bool
 }
 
@@ -57,18 +56,18 @@ type Options struct {
 type Pipeline struct {
 	// Spec is the spec, with that of its WorkflowTemplate merged in.
 	Spec *v1alpha1.WorkflowSpec
-	// Warnings are about what is valid but may not do what its author expects.
+	// Warnings are about fields that are valid, but may not do what their author expects.
 	Warnings field.ErrorList
 
 	KeepsLogs bool
 
-	// One of these is set.
+	// Exactly one of fixed and tree is set.
 	fixed *fixedGraph
 	tree  *tree
 }
 
-// Dynamic reports whether a spec uses anything that needs expanding. One that does not is not even
-// searched for expressions, so that Workflows from before there were any keep their text.
+// Dynamic reports whether a spec uses any field that needs expanding. Other specs are not searched for expressions, so a
+// literal ${{ in a plain Workflow stays as it is.
 func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 	if spec.From != "" || spec.ScheduledAt != "" || spec.ExpandValues || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
 		return true
@@ -80,7 +79,7 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 			return true
 		}
 	}
-	// These change no graph's shape, so a fixed graph that has no expression stays one.
+	// These fields do not change the graph's shape, so they make a spec dynamic only if it also has an expression.
 	if spec.Spread != "" || spec.Trials != nil || dag.Learns(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
 		raw, _ := json.Marshal(spec) // A spec that was decoded encodes.
 		return expr.Contains(string(raw))
@@ -88,14 +87,14 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 	return false
 }
 
-// MayUseSlices reports whether a run's tasks go into slices when they do not fit in its status. Any other
-// Workflow is admitted only if they do fit.
+// MayUseSlices reports whether a run's task statuses may move into WorkflowSlices when they outgrow the Workflow. Any
+// other Workflow is valid only if its statuses are certain to fit.
 func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
 	return spec.CompressedTasks != "" || Dynamic(spec)
 }
 
-// New checks the spec that wf runs, which is its own or the result of Merge. It returns either the
-// Pipeline or every mistake, including those that show when all that needs no task's result is expanded.
+// New checks the spec that wf runs, which is wf's own spec or the result of Merge. It returns the Pipeline, or else every
+// mistake. That includes mistakes in any expression that can be evaluated before a task has run.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
 	spec, errs := Decompress(spec)
 	if len(errs) > 0 {
@@ -127,8 +126,8 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		}
 	}
 	if len(errs) == 0 && !hasRunThisSpec(wf) {
-		foreseen := p.tree.foresee(opts.Unbound)
-		errs, p.Warnings = foreseen.Errors, append(p.Warnings, withoutRepeats(foreseen.Warnings)...)
+		found := p.tree.lookAhead(opts.Unbound)
+		errs, p.Warnings = found.Errors, append(p.Warnings, withoutRepeats(found.Warnings)...)
 	}
 	if len(errs) > 0 {
 		return nil, withoutRepeats(errs)
@@ -136,12 +135,13 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	return p, nil
 }
 
-// hasRunThisSpec reports whether a run of the Workflow's present spec has begun, and so must not be refused any more.
+// hasRunThisSpec reports whether a run of the Workflow's current spec has started. Such a spec must no longer be refused.
 func hasRunThisSpec(wf *v1alpha1.Workflow) bool {
 	return wf.Status.StartedAt != nil && wf.Status.ObservedGeneration == wf.Generation && wf.Status.Phase != v1alpha1.WorkflowInvalid
 }
 
-// withoutRepeats leaves one error of those that many tasks have in one field, as of their template.
+// withoutRepeats keeps one error of each type for each field, since every task that uses a faulty template reports it
+// again.
 func withoutRepeats(errs field.ErrorList) field.ErrorList {
 	seen := map[string]bool{}
 	return slices.DeleteFunc(errs, func(err *field.Error) bool {
@@ -155,9 +155,9 @@ func withoutRepeats(errs field.ErrorList) field.ErrorList {
 // Dynamic reports whether the Pipeline's graph can change during a run.
 func (p *Pipeline) Dynamic() bool { return p.tree != nil }
 
-// Expand returns the graph that follows from the tasks' statuses. outcome is how all but the finally
-// tasks have ended, or empty. The Graph is good until the next call, and is the same one as long as
-// only its gates and fingerprints change.
+// Expand returns the graph that follows from the tasks' statuses. outcome is how the main tasks have ended, and is empty
+// until they have. The Graph is valid until the next call. The same pointer is returned for as long as only gates and
+// fingerprints change.
 func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.WorkflowPhase) *Graph {
 	if p.tree != nil {
 		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
@@ -165,8 +165,9 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 	return p.fixed.expand(&statusIndex{tasks: tasks})
 }
 
-// Update is Expand for tasks that are lined up with the last Graph, and of which only those with the given numbers have
-// changed. It takes time only for these and what they affect. If the Graph is the same one, moved lists its changed nodes.
+// Update is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
+// order of the last Graph, and changed lists the indexes of the statuses that have changed. If Update returns the same
+// Graph, moved lists the nodes that have changed in it.
 func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, moved []int) {
 	if p.tree == nil {
 		for _, i := range changed {
@@ -180,7 +181,7 @@ func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1
 	return p.tree.expand(&statusIndex{tasks: tasks}, outcome, true), p.tree.moved
 }
 
-// First returns the graph of a run that has not begun, which may lack fingerprints. It is nil if a
+// First returns the graph of a run that has not started. That graph may lack fingerprints. First returns nil if a
 // parameter has no value.
 func (p *Pipeline) First() *Graph {
 	switch {
@@ -194,7 +195,8 @@ func (p *Pipeline) First() *Graph {
 	return p.Expand(nil, "")
 }
 
-// Samples returns tasks whose pods are known before the run, and stand for as many others as possible.
+// Samples returns tasks whose pods are known before the run, for a dry run. They are chosen to represent as many other
+// tasks as possible.
 func (p *Pipeline) Samples() []dag.Task {
 	if p.tree == nil {
 		return p.fixed.dag.Tasks
@@ -202,13 +204,14 @@ func (p *Pipeline) Samples() []dag.Task {
 	return p.tree.samples()
 }
 
-// OriginOf returns what a Workflow's expressions read as its UID and its time of creation.
+// OriginOf returns the UID and the creation time that a Workflow's expressions read. They are kept in the status, so that
+// they survive a restore from a backup.
 func OriginOf(wf *v1alpha1.Workflow) *v1alpha1.Origin {
 	if wf.Status.Origin != nil {
 		return wf.Status.Origin
 	}
 	origin := &v1alpha1.Origin{UID: string(wf.UID), CreatedAt: wf.CreationTimestamp}
-	// One that is read from a file has neither.
+	// A Workflow that is read from a file has no UID and no creation time.
 	if origin.UID == "" {
 		origin.UID = "00000000-0000-0000-0000-000000000000"
 	}
@@ -218,7 +221,7 @@ func OriginOf(wf *v1alpha1.Workflow) *v1alpha1.Origin {
 	return origin
 }
 
-// statusIndex finds tasks' statuses by name. They are mostly asked for in their order.
+// statusIndex finds tasks' statuses by name. It needs no map as long as they are asked for in their own order.
 type statusIndex struct {
 	tasks  []v1alpha1.TaskStatus
 	next   int
@@ -243,7 +246,7 @@ func (s *statusIndex) find(name string) *v1alpha1.TaskStatus {
 	return &s.tasks[s.next-1]
 }
 
-// resultOf returns Succeeded or Failed if status is the end of the task with this fingerprint, else "".
+// resultOf returns Succeeded or Failed if the task with this fingerprint has ended for good, and otherwise "".
 func resultOf(status *v1alpha1.TaskStatus, fingerprint string, spec *v1alpha1.Task) v1alpha1.TaskPhase {
 	switch {
 	case status == nil || fingerprint == "" || status.Fingerprint != fingerprint:

@@ -22,20 +22,21 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// resolvePod works out a pod's task. While values are missing, only its times are needed.
+// resolvePod evaluates the expressions of a task that has a pod. While some results are missing, it evaluates only the
+// durations, delays and size.
 func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	def := n.def
 	own, problem := e.inputs(def, n.pending)
 	if problem != nil {
 		return problem
 	}
-	// A task's fields see its graph's inputs first, and its template the task's own.
+	// If both have an input of one name, the task's own fields see the graph's input, and its template sees the task's.
 	inTemplate := e
 	if len(own) > 0 {
 		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
 	}
 
-	spec := mapTask(def.spec, def.path, func(s string, r role, path *field.Path) string {
+	spec := mapTask(def.spec, def.path, func(s string, r fieldRole, path *field.Path) string {
 		if n.pending && r != runTime && r != waitTime && r != workSize {
 			return standIn(r)
 		}
@@ -44,7 +45,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		case err == nil:
 			return rendered
 		case !n.pending:
-			problem = cmp.Or(problem, fail(path, err))
+			problem = cmp.Or(problem, fieldError(path, err))
 		case r == runTime && n.assumption == "":
 			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
 		}
@@ -57,7 +58,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 			spec.Consumes[i].From.Raw, err = from.JSON()
 		}
 		if err != nil {
-			problem = cmp.Or(problem, fail(def.path.Child("consumes").Index(i).Child("from"), err))
+			problem = cmp.Or(problem, fieldError(def.path.Child("consumes").Index(i).Child("from"), err))
 		}
 	}
 	template := def.template.checked
@@ -85,7 +86,7 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		if output.Value != nil && !n.pending {
 			value, err := e.output(output.Value, output.Format)
 			if err != nil {
-				return fail(def.path.Child("outputs").Index(i).Child("value"), err)
+				return fieldError(def.path.Child("outputs").Index(i).Child("value"), err)
 			}
 			if n.valuesOnSuccess == nil {
 				n.valuesOnSuccess = map[string]expr.Value{}
@@ -94,13 +95,14 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		}
 		if _, known := n.values[output.Name]; output.Default != nil && !known && !n.pending {
 			_, err := e.value(output.Default)
-			return fail(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
+			return fieldError(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
 		}
 	}
 	return nil
 }
 
-// itemsLookAlike reports whether a task's values change only its pod, and not whether it runs, its times or what others read of it.
+// itemsLookAlike reports whether a task's items differ only in their pods. They then have the same condition, durations
+// and computed outputs.
 func (def *taskDef) itemsLookAlike() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
@@ -108,16 +110,16 @@ func (def *taskDef) itemsLookAlike() bool {
 		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
 }
 
-// templateKind is all of a resolved template that matters before its pod is made.
+// templateKind has the properties of a resolved template that matter before a pod is created.
 type templateKind struct {
 	def   *templateDef
 	width [2]int
-	// labelled is true if it has Kueue's label, and queued if that names a queue.
+	// labelled is true if the pod has Kueue's queue label, and queued is true if that label is not empty.
 	labelled, queued [2]bool
 }
 
-// shareSpec lets go of the values of a task inside a fan-out or a graph, which are much of a large run's
-// memory. They are worked out again for its pod.
+// shareSpec saves memory in large runs. It replaces the resolved spec and template of a task in a fan-out or a graph with
+// shared ones. ForAttempt evaluates the task's own values again when its pod is created.
 func (t *tree) shareSpec(n *node) {
 	standIn := &n.def.standIn
 	if n.kind != Pod || n.in.owner == nil || n.task.Auto(placement.A) != standIn.Auto(placement.A) || n.task.Auto(placement.B) != standIn.Auto(placement.B) {
@@ -138,8 +140,8 @@ func (t *tree) shareSpec(n *node) {
 
 func (n *node) sharesSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
 
-// resolveAttempt works a pod's task out again for one of its attempts. The node itself has the stand-in for that,
-// so that its fingerprint is the same for all.
+// resolveAttempt evaluates a task again with the `attempt` variable of one attempt. The node itself keeps a stand-in for
+// that variable, so that all attempts have the same fingerprint.
 func (t *tree) resolveAttempt(n *node, attempt naming.Attempt) (*resolution, *field.Error) {
 	again := *n
 	e := t.evaluatorFor(&again)
@@ -151,8 +153,8 @@ func attemptVariable(number int, podName string) expr.Value {
 	return expr.MapOf(map[string]expr.Value{"number": expr.Int(number), "podName": expr.String(podName)})
 }
 
-// render returns the text of a field, if a container can take it.
-func (e *evaluator) render(s string, r role) (string, error) {
+// render returns the text of a field, or an error if a container could not be given that text.
+func (e *evaluator) render(s string, r fieldRole) (string, error) {
 	compiled := e.texts[s]
 	if r == runTime || r == waitTime {
 		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
@@ -171,7 +173,7 @@ func (e *evaluator) render(s string, r role) (string, error) {
 		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
 	case r != script && len(rendered) > maxArgumentBytes:
 		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.Line(s, 100), len(rendered))
-	// A task with no script would run its template's command instead.
+	// An empty script would make the task run its template's command.
 	case r == script && rendered == "":
 		rendered = "\n"
 	}
@@ -184,7 +186,7 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 	spec := mapTemplate(def.spec, def.checked.Path, func(s string, slot strictjson.Slot) json.RawMessage {
 		replacement, err := e.fill(s, slot)
 		if err != nil {
-			problem = cmp.Or(problem, fail(slot.Path, err))
+			problem = cmp.Or(problem, fieldError(slot.Path, err))
 		}
 		return replacement
 	})
@@ -200,7 +202,7 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 		if len(c.Errors) > 0 {
 			return nil, c.Errors[0]
 		}
-		// Each item of a fan-out may have a template of its own.
+		// The cache is bounded, because each item of a fan-out may have a different template.
 		if len(t.templates) >= mostTemplates {
 			clear(t.templates)
 		}
@@ -209,7 +211,7 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 	return t.templates[key], nil
 }
 
-// fill returns the JSON for a string of a template, or nil to keep it.
+// fill returns the JSON that replaces a string in a template, or nil to keep the string.
 func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error) {
 	if !slot.Inserted && !expr.Contains(s) {
 		return nil, nil
@@ -228,7 +230,7 @@ func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error
 		if err != nil {
 			return nil, err
 		}
-		// An output is text unless it says otherwise, and this field can mean only one thing by it.
+		// An output is text by default, but this field takes no text, so the output is read as JSON.
 		if asText, _ := value.Text(); value.IsString() && json.Valid([]byte(asText)) {
 			return json.RawMessage(asText), nil
 		}

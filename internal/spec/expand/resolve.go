@@ -13,36 +13,36 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// expanded is the kind of a fan-out or a graph whose parts are known. It is in no Graph.
+// expanded is the kind of a fan-out or a graph whose contents are known. It appears only in the tree, never in a Graph.
 const expanded = Join + 1
 
-// resolution is what a node's expressions come to.
+// resolution is the result of evaluating a node's expressions.
 type resolution struct {
 	resolved bool
-	// pending is true if values are missing, so that the rest is a guess.
+	// pending is true if the node reads results that are not known yet. The other fields are then guesses.
 	pending bool
 	kind    Kind
-	problem *field.Error
+	err     *field.Error
 	// assumption says what was guessed, if that matters to a plan.
 	assumption string
 	used       expr.Usage
 
-	// task and the delays are a pod's.
+	// task, outputDelay and inputDelays are set for a node that has a pod.
 	task        dag.Task
 	outputDelay [2]int64
 	inputDelays map[string][2]int64
-	// values are a pod's defaults, or a graph's outputs.
+	// values are the default outputs of a task with a pod, or the outputs of a graph.
 	values map[string]expr.Value
-	// valuesOnSuccess are those of a pod's outputs that have a value.
+	// valuesOnSuccess are the outputs that have a `value` in the spec. They apply once the task has succeeded.
 	valuesOnSuccess map[string]expr.Value
 
-	// failedTries are the runs of a graph before inner.
+	// failedTries are the earlier, failed runs of a graph that is retried. inner is the current run, or a fan-out's items.
 	failedTries []*scope
 	inner       *scope
 	fanOut      *FanOut
 }
 
-// resolve works out a node's expressions. While values are missing, an error only means a guess.
+// resolve evaluates a node's expressions. While results are missing, an error is not reported, and the node is guessed.
 func (t *tree) resolve(n *node) {
 	t.release(n)
 	before := n.resolution
@@ -54,7 +54,7 @@ func (t *tree) resolve(n *node) {
 	}
 	switch {
 	case problem != nil && !n.pending:
-		n.kind, n.problem = Broken, problem
+		n.kind, n.err = Broken, problem
 	case n.pending && n.kind == Pod && n.task.Spec == nil:
 		n.task = n.def.standIn
 	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
@@ -63,7 +63,7 @@ func (t *tree) resolve(n *node) {
 	if !t.updateInPlace(n, &before) {
 		t.graph = nil
 	}
-	// A guess is not visited, and so has nobody else to resolve its parts.
+	// Guessed nodes are never visited, so they are resolved here.
 	if n.inner != nil && n.inner.guess {
 		for _, inner := range n.inner.nodes {
 			t.resolve(inner)
@@ -78,7 +78,7 @@ func (t *tree) resolveKind(n *node) *field.Error {
 		n.kind = expanded
 	}
 	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
-		return fail(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
+		return fieldError(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
 	}
 	if alike := t.shownAlike[n.def]; alike != nil && !isFanOut {
 		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
@@ -92,7 +92,7 @@ func (t *tree) resolveKind(n *node) *field.Error {
 		return problem
 	case !runs:
 		n.kind, n.pending = Omitted, n.in.guess
-		own, _ := e.inputs(n.def, true) // Those that cannot be worked out are left out.
+		own, _ := e.inputs(n.def, true) // Inputs that cannot be evaluated are left out.
 		n.values = e.withInputs(own, n.at.inputs).defaults(n.def)
 		return nil
 	case !certain && spec.Fail == "":
@@ -112,13 +112,14 @@ func (t *tree) resolveKind(n *node) *field.Error {
 	return problem
 }
 
-// canRead reports whether the results of these tasks, and all else that a node sees, are known.
+// canRead reports whether a node can read the results of these tasks yet. A finally task must also wait for the run's
+// outcome.
 func (t *tree) canRead(n *node, tasks []*taskDef) bool {
 	unended := func(def *taskDef) bool { return gateAfter(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open }
 	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
 }
 
-// condition works out when. One that is not known yet is taken to hold.
+// condition evaluates a node's `when`. A condition that cannot be evaluated yet is assumed to be true.
 func (t *tree) condition(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
 	def := n.def
 	if def.spec.When == nil || def.whenPerItem != (n.item != nil) {
@@ -135,7 +136,7 @@ func (t *tree) condition(n *node, e *evaluator) (runs, certain bool, problem *fi
 		return true, false, nil
 	}
 	n.pending = false
-	return false, true, fail(def.path.Child("when"), err)
+	return false, true, fieldError(def.path.Child("when"), err)
 }
 
 func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
@@ -145,7 +146,7 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 	n.fanOut.Items = len(items)
 	switch {
 	case err != nil && !n.pending:
-		return fail(path.Child("forEach"), err)
+		return fieldError(path.Child("forEach"), err)
 	case err != nil:
 		n.fanOut.Items, n.fanOut.Guessed = 1, true
 		if expected, err := convert(e, spec.ExpectedItems, atLeast(0)); err == nil {
@@ -154,11 +155,11 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 	}
 	if spec.Parallelism != nil {
 		if n.fanOut.Parallelism, err = convert(e, spec.Parallelism, atLeast(1)); err != nil && !n.pending {
-			return fail(path.Child("parallelism"), err)
+			return fieldError(path.Child("parallelism"), err)
 		}
 	}
 	if n.pending {
-		// Of many guessed items, the first must leave room for the tasks of their graphs.
+		// The number of guessed items leaves room, within maxGuesses, for the tasks of each item's graph.
 		each := 1
 		if n.def.call != nil {
 			each += len(n.def.call.tasks)
@@ -182,15 +183,15 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		}
 		name, err := e.itemName(spec.ItemName, item)
 		if err != nil && !n.pending {
-			return fail(path.Child("itemName"), err)
+			return fieldError(path.Child("itemName"), err)
 		} else if err != nil {
 			name = strconv.Itoa(i)
 		}
 		item.name = n.name + "." + name
 		if err := t.add(n.inner, item); errors.Is(err, errNameTaken) {
-			return fail(path.Child("itemName"), err)
+			return fieldError(path.Child("itemName"), err)
 		} else if err != nil {
-			return fail(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
+			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
 		}
 	}
 	return nil
@@ -207,13 +208,13 @@ func countItems(n int) string {
 
 func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	g, path := n.def.call, n.def.path
-	// Guessing that a recursion goes on would never end.
+	// A recursion is assumed to stop, because assuming that it continues would never end.
 	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.runOf(g) != nil {
 		n.assumption = n.name + " does not recur"
 		return nil
 	}
 	if n.at.depth >= MaxDepth {
-		return fail(path.Child("graph"), fmt.Errorf("graphs nest deeper than the limit of %d; check the condition that ends the recursion", MaxDepth))
+		return fieldError(path.Child("graph"), fmt.Errorf("graphs nest deeper than the limit of %d; check the condition that ends the recursion", MaxDepth))
 	}
 	inputs, problem := e.inputs(n.def, n.pending)
 	if problem != nil {
@@ -227,17 +228,18 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 		if err == nil {
 			inputs[input.Name] = value
 		} else if !n.pending {
-			return fail(g.path.Child("inputs").Index(i).Child("default"), err)
+			return fieldError(g.path.Child("inputs").Index(i).Child("default"), err)
 		}
 	}
 	var err error
 	if n.inner, err = t.newRunOfGraph(n, inputs, 0); err != nil {
-		return fail(path.Child("graph"), err)
+		return fieldError(path.Child("graph"), err)
 	}
 	return nil
 }
 
-// newRunOfGraph returns the scope of a node's graph, even with an error. try counts from 0.
+// newRunOfGraph returns a new scope for the graph that a node calls. It returns the scope even with an error. try counts
+// from 0.
 func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
 	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
@@ -263,14 +265,14 @@ func resolveFailure(n *node, e *evaluator) *field.Error {
 	if expr.Contains(message) {
 		var err error
 		if message, err = e.texts[message].Render(e.vars, e.used, expr.AsIs); err != nil {
-			return fail(path, err)
+			return fieldError(path, err)
 		}
 	}
-	n.kind, n.problem = Failing, field.Forbidden(path, message)
+	n.kind, n.err = Failing, field.Forbidden(path, message)
 	return nil
 }
 
-// runOf returns the run of a graph that the scope is or is in, or nil.
+// runOf returns the innermost run of graph g that is this scope or encloses it, or nil.
 func (s *scope) runOf(g *graphDef) *scope {
 	switch {
 	case s.graph == g:
@@ -281,22 +283,22 @@ func (s *scope) runOf(g *graphDef) *scope {
 	return s.owner.at.runOf(g)
 }
 
-// resolveGraphOutputs works out the outputs of a graph whose tasks have ended, or forgets them.
+// resolveGraphOutputs evaluates a graph's outputs if its tasks have ended, and otherwise clears them.
 func (t *tree) resolveGraphOutputs(n *node) {
-	hadProblem := n.problem != nil
-	n.values, n.problem = map[string]expr.Value{}, nil
+	hadProblem := n.err != nil
+	n.values, n.err = map[string]expr.Value{}, nil
 	if g := n.inner.graph; n.phase != "" {
 		e := t.evaluatorIn(n.inner, g.tasks, nil, g.texts, &expr.Usage{})
 		for i, output := range g.spec.Outputs {
 			value, err := e.value(&output.Value)
 			if err == nil {
 				n.values[output.Name] = value
-			} else if n.problem == nil && n.phase == v1alpha1.TaskSucceeded {
-				n.problem = fail(g.path.Child("outputs").Index(i).Child("value"), err)
+			} else if n.err == nil && n.phase == v1alpha1.TaskSucceeded {
+				n.err = fieldError(g.path.Child("outputs").Index(i).Child("value"), err)
 			}
 		}
 	}
-	if hadProblem || n.problem != nil {
+	if hadProblem || n.err != nil {
 		t.graph = nil
 	}
 }
@@ -311,7 +313,7 @@ func (n *node) allowsFailure() bool {
 
 var errNameTaken = errors.New("give each item and task a name of its own")
 
-// add puts a new node into a scope, if the limits allow.
+// add puts a new node into a scope. It returns an error if that would exceed a limit or repeat a name.
 func (t *tree) add(s *scope, n *node) error {
 	switch {
 	case s.guess && t.guesses >= maxGuesses, !s.guess && len(t.byName) >= MaxTasks:
@@ -329,7 +331,7 @@ func (t *tree) add(s *scope, n *node) error {
 	return nil
 }
 
-// release takes what a node's resolution has used off the counts.
+// release subtracts a node's expressions and inner nodes from the totals that the limits apply to.
 func (t *tree) release(n *node) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
 	t.releaseInner(n)

@@ -11,16 +11,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// end is how a pod's task ended. It is zero for any other node.
-type end struct {
+// podEnd describes how a task with a pod ended. It is zero for any other node.
+type podEnd struct {
 	attempt               naming.Attempt
 	startedAt, finishedAt time.Time
 	exitCode              int32
 	reason, message       string
 }
 
-func endOf(status *v1alpha1.TaskStatus) end {
-	e := end{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
+func endOf(status *v1alpha1.TaskStatus) podEnd {
+	e := podEnd{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
 	if status.Phase == v1alpha1.TaskFailed {
 		e.reason = status.Reason
 	}
@@ -33,7 +33,7 @@ func endOf(status *v1alpha1.TaskStatus) end {
 	return e
 }
 
-// eachLeaf visits the nodes in a node, or the node itself, that have none in them.
+// eachLeaf visits every node under n that has no inner nodes. That is n itself if it has none.
 func (n *node) eachLeaf(visit func(*node)) {
 	if n.scopes() == nil {
 		visit(n)
@@ -58,7 +58,8 @@ func (n *node) span() (first, last time.Time) {
 	return first, last
 }
 
-// finalPhase gives one to a node that has not ended. Only a finally task reads that, and then the run was stopped.
+// finalPhase returns the phase that expressions read. A node that has not ended reads as Failed or Skipped. Only a finally
+// task sees such a node, after the run was stopped.
 func (n *node) finalPhase() expr.Value {
 	switch {
 	case n.phase != "":
@@ -115,9 +116,9 @@ func (n *node) outputValues() map[string]expr.Value {
 	return values
 }
 
-// describeAftermath returns workflow.endedAt and workflow.failures.
-func (t *tree) describeAftermath() map[string]expr.Value {
-	// A status keeps only so many messages, and this must come out the same after a restart.
+// finallyOnlyFields returns workflow.endedAt and workflow.failures.
+func (t *tree) finallyOnlyFields() map[string]expr.Value {
+	// A status keeps only a limited number of messages. Using fewer than that makes the result the same after a restart.
 	const mostMessages = 40
 	var failures []expr.Value
 	var endedAt time.Time
@@ -130,8 +131,8 @@ func (t *tree) describeAftermath() map[string]expr.Value {
 				return
 			}
 			message, template, podName, finishedAt := n.end.message, "", "", t.workflow["createdAt"]
-			if n.problem != nil {
-				message = n.problem.Detail
+			if n.err != nil {
+				message = n.err.Detail
 			} else if n.kind == Pod {
 				template, podName, finishedAt = n.def.template.spec.Name, n.end.attempt.PodName(t.owner, types.UID(t.ownerUID)), expr.Time(n.end.finishedAt)
 			}
@@ -143,9 +144,9 @@ func (t *tree) describeAftermath() map[string]expr.Value {
 			}))
 		})
 	}
-	aftermath := map[string]expr.Value{"failures": expr.ListOf(failures), "endedAt": t.workflow["createdAt"]}
+	fields := map[string]expr.Value{"failures": expr.ListOf(failures), "endedAt": t.workflow["createdAt"]}
 	if !endedAt.IsZero() {
-		aftermath["endedAt"] = expr.Time(endedAt)
+		fields["endedAt"] = expr.Time(endedAt)
 	}
-	return aftermath
+	return fields
 }

@@ -17,28 +17,28 @@ import (
 type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
-	// One of these is set, unless the task has fail.
+	// Either call or template is set, unless the task has `fail`.
 	call     *graphDef
 	template *templateDef
 	// standIn is the task with stand-ins for its expressions.
 	standIn dag.Task
 	texts   texts
-	// placed lists its texts and those of its template, with their fields.
+	// placed lists the compiled texts of the task and of its template, with their field paths.
 	placed []placedText
 
-	// index is its place in its graph's tasks.
+	// index is the task's position in graphDef.tasks.
 	index int
-	// after are the tasks that it depends on. It reads the results of those in reads, and its
-	// condition those in whenReads. Its fingerprint covers those in upstream, which leaves out the
-	// ones that only decide whether and how often it runs: so a new item in a list runs alone.
+	// after lists the tasks that this task waits for. reads lists the tasks whose results it reads, and whenReads those
+	// that its condition reads. upstream lists the tasks that its fingerprint covers. upstream leaves out tasks that only
+	// decide whether or how often it runs, so that a new item in a list does not rerun the other items.
 	after, reads, whenReads, upstream []*taskDef
 	// readsOuter are the main tasks that a finally task reads.
 	readsOuter []*taskDef
-	// fileReads are the files of other tasks that its consumes name.
+	// fileReads are the files of other tasks that this task consumes.
 	fileReads []fileRead
-	// dependents are the tasks that have it in after.
+	// dependents are the tasks that wait for this task.
 	dependents []*taskDef
-	// whenPerItem is true if its condition is about each item, and not about the whole fan-out.
+	// whenPerItem is true if the task's condition applies to each item, and not to the whole fan-out.
 	whenPerItem  bool
 	readsAttempt bool
 }
@@ -69,7 +69,7 @@ func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
 	def := &taskDef{spec: spec, path: path, texts: texts{}, call: c.graphs[spec.Graph]}
 	switch {
 	case spec.Graph != "" && def.call == nil:
-		c.Add(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+nearest(c, spec.Graph, c.graphs)))
+		c.Add(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
 	case spec.Graph != "" || spec.Fail != "":
 	case spec.Template == "" && len(c.spec.Templates) == 1:
 		def.template = c.templates[c.spec.Templates[0].Name]
@@ -79,12 +79,12 @@ func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
 	return def
 }
 
-// compileTask compiles a task's expressions and works out what it depends on. It returns the task
-// as package dag can check it: with stand-ins, and with those dependencies written out.
+// compileTask compiles a task's expressions and finds its dependencies. It returns a copy of the task for package dag to
+// check, with stand-ins for the expressions and with every dependency in dependsOn.
 func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string]bool) *v1alpha1.Task {
 	spec, at := def.spec, def.path
-	scope := func(perItem bool) *names {
-		return &names{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
+	scope := func(perItem bool) *nameScope {
+		return &nameScope{compiler: c, graph: g, task: def, inputs: graphInputs, perItem: perItem && spec.ForEach != nil}
 	}
 	when, list, itemName, body := scope(true), scope(false), scope(true), scope(true)
 	c.compileValue(def.texts, spec.When, at.Child("when"), when, expr.Bool)
@@ -109,7 +109,7 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 		standIn = c.compilePod(def, body)
 	}
 
-	// What a finally task could depend on among the main tasks has ended anyway.
+	// A finally task needs no edge from a main task, because all main tasks have ended before it starts.
 	standIn.DependsOn = slices.DeleteFunc(slices.Clone(spec.DependsOn), func(name string) bool { return g.outer != nil && g.outer.byName[name] != nil })
 	var explicit []*taskDef
 	for _, name := range standIn.DependsOn {
@@ -191,14 +191,14 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 		}
 		for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
 			if !declared[name] {
-				c.Add(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+nearest(c, name, declared)))
+				c.Add(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+suggestName(c, name, declared)))
 			}
 		}
 	}
 	return &v1alpha1.Task{Name: spec.Name, Graph: spec.Graph, Fail: spec.Fail}
 }
 
-func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
+func (c *compiler) compilePod(def *taskDef, scope *nameScope) *v1alpha1.Task {
 	spec := def.spec
 	writesOutput := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if c.program.needsRunner == nil && (spec.Script != "" || spec.Umask != nil || writesOutput || len(spec.Produces)+len(spec.Consumes) > 0) {
@@ -209,7 +209,7 @@ func (c *compiler) compilePod(def *taskDef, scope *names) *v1alpha1.Task {
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs
-	standIn := mapTask(spec, def.path, func(s string, r role, path *field.Path) string {
+	standIn := mapTask(spec, def.path, func(s string, r fieldRole, path *field.Path) string {
 		c.compileText(def.texts, s, path, scope, expr.Anything)
 		return standIn(r)
 	})

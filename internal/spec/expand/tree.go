@@ -13,47 +13,48 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// tree is a program as far as it has been expanded: a node for each task, and under a fan-out or a
-// graph a node for each of its parts.
+// tree is a program as far as it has been expanded. It has a node for each task. A fan-out's node has an inner node for
+// each item, and a graph's node has one for each of the graph's tasks.
 //
-// An expansion visits nodes parents first: all of them, or only those that are marked and those that
-// these turn out to affect. A node's expressions are worked out again only if a result that it reads
-// has changed since the last visit.
+// An expansion visits nodes with parents first. It visits either all nodes, or only the marked nodes and those that they
+// affect. A node's expressions are evaluated again only if a result that the node reads has changed since the last visit.
 type tree struct {
 	*program
 	nodePools  pools.Pools
 	forDisplay bool
 	paramsVar  expr.Value
-	// owner and ownerUID name the Workflow's pods.
+	// owner and ownerUID are the Workflow's name and UID, from which its pods are named.
 	owner, ownerUID string
-	// workflow holds the fields of that variable, but for its phase.
+	// workflow has the fields of the `workflow` variable, except for phase.
 	workflow map[string]expr.Value
-	// runningVar is that variable for the main tasks.
+	// runningVar is the `workflow` variable as the main tasks see it.
 	runningVar expr.Value
 
 	mainScope, finallyScope *scope
-	// outcome and ending say how the main tasks ended. ending is a hash of each one's part in that.
-	outcome v1alpha1.WorkflowPhase
-	ending  string
-	// aftermath holds the fields of workflow that only the finally tasks see.
-	aftermath map[string]expr.Value
+	// outcome is how the main tasks ended. endingHash is a hash of each main task's result.
+	outcome    v1alpha1.WorkflowPhase
+	endingHash string
+	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
+	fields map[string]expr.Value
 
-	// These count the nodes that exist, against the limits.
+	// byName, guesses and used count the existing nodes and their expressions against the limits.
 	byName  map[string]*node
 	guesses int
 	used    expr.Usage
-	// templates shares the resolved templates that come out the same.
+	// templates caches resolved templates by content, and templateOf by the properties that matter before a pod is
+	// created.
 	templates  map[string]*dag.Template
 	templateOf map[templateKind]*dag.Template
-	// shownAlike has, for display, one resolution that stands for all of a task's.
+	// shownAlike is used only with ForDisplay. It has one resolution that all items of a task share.
 	shownAlike map[*taskDef]*resolution
 
-	// graph is nil when the nodes have changed since it was made.
+	// graph is the flattened tree. It is nil if the nodes have changed since it was built.
 	graph *Graph
-	// omitted has the tasks that are omitted in graph but not in its PlanInputs, as they were before.
+	// omitted has the tasks that updateInPlace has omitted since the last flattening, each with its earlier resolution.
 	omitted map[*node]resolution
 
-	// These describe the expansion under way. round is its number, and moved lists the nodes of graph that it has changed.
+	// These fields describe the current expansion. round counts the expansions, and moved lists the nodes of graph that
+	// this one has changed.
 	statuses   *statusIndex
 	onlyMarked bool
 	round      int
@@ -62,41 +63,41 @@ type tree struct {
 
 // scope is one run of a graph, or the items of a fan-out.
 type scope struct {
-	// owner is nil for the main and the finally tasks.
+	// owner is the node of the fan-out or the graph. It is nil for the main tasks and the finally tasks.
 	owner *node
 	nodes []*node
-	// graph is nil for items.
+	// graph is nil if the scope holds a fan-out's items.
 	graph  *graphDef
 	inputs map[string]expr.Value
 	depth  int
-	// entryPrefix begins the Entry of each of a graph's tasks.
+	// entryPrefix is the prefix of Node.Entry for the graph's tasks.
 	entryPrefix string
-	// guess is true if its nodes are not known to exist.
+	// guess is true if the scope's nodes are not known to exist. finally is true within the finally tasks.
 	guess, finally bool
-	// retried is true for a run of a graph that gets another if it fails.
+	// retried is true if the graph will run again should this run fail.
 	retried bool
-	// abandoned is true once such a run has failed under FailFast. What is left of it is skipped.
+	// abandoned is true once a run that will be retried has failed under FailFast. Its remaining tasks are skipped.
 	abandoned bool
 
-	// visited is false until its first visit. gate and seed are what its owner gave it at the last.
+	// visited is false until the first visit. gate and seed are the values that the owner passed in at the last visit.
 	visited bool
 	gate    Gate
 	seed    string
 	// marked has the positions of the nodes that the next expansion must visit, in order.
 	marked []int32
-	// These count the nodes that have not ended, and those whose fingerprint is awaited.
+	// unended counts the nodes that have not ended, and unknown counts the nodes whose fingerprint is awaited.
 	unended, unknown int
 }
 
 type node struct {
 	def  *taskDef
 	name string
-	// in holds the node. at is the graph's scope in which its expressions are read, which for an item
-	// is that of its fan-out.
+	// in is the scope that holds the node. at is the scope in which the node's expressions are evaluated. They differ only
+	// for an item, which is evaluated in the scope of its fan-out.
 	in, at *scope
-	// position is its index in in.nodes.
+	// position is the node's index in in.nodes.
 	position int32
-	// item is nil unless the node is one, and is &unknownItem if its value is not known.
+	// item is the value of a fan-out's item, or &unknownItem if that value is not known. It is nil for other nodes.
 	item *expr.Value
 
 	resolution
@@ -105,18 +106,18 @@ type node struct {
 	phase   v1alpha1.TaskPhase
 	attempt int32
 	outputs *v1alpha1.Outputs
-	end     end
-	// files are the names of those that it has stored.
+	end     podEnd
+	// files has the names of the files that the task has stored.
 	files []string
-	// parents are the fingerprints that the node's own covers. An empty one is not known yet.
+	// parents are the fingerprints that go into the node's own fingerprint. An empty string is one that is not known yet.
 	parents     []string
 	fingerprint string
-	// seed is a hash of parents, for the nodes inside.
+	// seed is a hash of parents. The fingerprints of the inner nodes include it.
 	seed string
-	// changedIn is the last round in which its result changed.
+	// changedIn is the last round in which the node's result changed.
 	changedIn    int
 	cachedResult *expr.Value
-	// listedAt is its index in the Graph, or -1.
+	// listedAt is the node's index in the Graph, or -1 if it is not listed.
 	listedAt int
 }
 
@@ -144,7 +145,7 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	return t
 }
 
-// scopes returns all that is inside a node and known to exist.
+// scopes returns the scopes inside a node that are known to exist, including a graph's failed runs.
 func (n *node) scopes() []*scope {
 	if n.inner == nil || n.inner.guess {
 		return nil
@@ -152,8 +153,8 @@ func (n *node) scopes() []*scope {
 	return append(slices.Clip(n.failedTries), n.inner)
 }
 
-// failedInside reports whether a part has failed that fails the node. Each item fails its fan-out,
-// which may be allowed to fail in turn.
+// failedInside reports whether an inner node has failed in a way that fails this node. A failed item always fails its
+// fan-out, since allowFailure applies to the fan-out as a whole.
 func (n *node) failedInside() bool {
 	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool {
 		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.failedInside())
@@ -187,5 +188,5 @@ func (t *tree) samples() (tasks []dag.Task) {
 	return tasks
 }
 
-// fail makes a problem of an error in working out a field.
-func fail(path *field.Path, err error) *field.Error { return field.Forbidden(path, err.Error()) }
+// fieldError attaches a field's path to an error from evaluating that field.
+func fieldError(path *field.Path, err error) *field.Error { return field.Forbidden(path, err.Error()) }

@@ -15,12 +15,12 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// evaluator works out the expressions of one place with the values that it sees.
+// evaluator evaluates the expressions of one node, with the variables that the node sees.
 type evaluator struct {
 	texts texts
 	vars  expr.Vars
 	used  *expr.Usage
-	// inArguments is how values go into the fields that the kubelet expands.
+	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
 	inArguments expr.Escaping
 }
 
@@ -54,7 +54,7 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 	} else if s.finally {
 		fields := maps.Clone(t.workflow)
 		fields["phase"] = expr.String(string(t.outcome))
-		maps.Copy(fields, t.aftermath)
+		maps.Copy(fields, t.fields)
 		workflow = expr.MapOf(fields)
 		for _, def := range readsOuter {
 			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
@@ -70,7 +70,7 @@ func (e *evaluator) with(texts texts, more expr.Vars) *evaluator {
 	return &evaluator{texts, vars, e.used, e.inArguments}
 }
 
-// withInputs returns an evaluator that sees both sets of inputs, and of one name, the second's.
+// withInputs returns an evaluator that sees both sets of inputs. If both have a name, the second set wins.
 func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
 	inputs := map[string]expr.Value{}
 	maps.Copy(inputs, first)
@@ -78,7 +78,7 @@ func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
 	return e.with(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
 }
 
-// value works out JSON whose strings may have expressions.
+// value evaluates a JSON value whose strings may have expressions.
 func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
 	if raw == nil {
 		return expr.Null, nil
@@ -91,7 +91,7 @@ func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
 	})
 }
 
-// inputs works out a task's inputs. While values are missing, those that fail are left out.
+// inputs evaluates a task's inputs. If pending is true, inputs that cannot be evaluated are left out.
 func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *field.Error) {
 	inputs := map[string]expr.Value{}
 	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
@@ -99,13 +99,13 @@ func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *
 		if err == nil {
 			inputs[name] = value
 		} else if !pending {
-			return nil, fail(def.path.Child("inputs").Key(name), err)
+			return nil, fieldError(def.path.Child("inputs").Key(name), err)
 		}
 	}
 	return inputs, nil
 }
 
-// defaults returns those of the defaults of a task's outputs that can be worked out.
+// defaults returns the default values of a task's outputs, leaving out any that cannot be evaluated.
 func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
 	if len(def.spec.Outputs) == 0 {
 		return nil
@@ -119,7 +119,7 @@ func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
 	return values
 }
 
-// output works out the value or the default of an output.
+// output evaluates the value or the default of an output.
 func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
 	value, err := e.value(raw)
 	if err != nil || format == v1alpha1.OutputJSON {
@@ -145,7 +145,7 @@ func (e *evaluator) itemName(source string, item *node) (string, error) {
 	return name, err
 }
 
-// convert works out a field and converts it to the type that the field takes.
+// convert evaluates a field, and converts the result to the type that the field takes.
 func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
 	value, err := e.value(raw)
 	if err != nil {
@@ -170,7 +170,7 @@ func asBool(v expr.Value) (bool, error) {
 
 func asList(v expr.Value) ([]expr.Value, error) {
 	switch length, ok := v.Len(); {
-	// Go and jq write an empty list so.
+	// Go and jq often write an empty list as null.
 	case v == expr.Null:
 		return nil, nil
 	case !ok && v.IsString():

@@ -17,13 +17,13 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onl
 	t.visitScope(t.mainScope, Open, "")
 	ending, gate := "", Blocked
 	if outcome != "" && t.finally != nil {
-		if ending, gate = t.ending, Open; mainVisited || outcome != t.outcome {
+		if ending, gate = t.endingHash, Open; mainVisited || outcome != t.outcome {
 			ending = dag.Hash(appendEndings([]string{string(outcome)}, t.mainScope)...)
 		}
 	}
-	endingChanged := ending != t.ending
-	if t.outcome, t.ending = outcome, ending; endingChanged {
-		t.aftermath = t.describeAftermath()
+	endingChanged := ending != t.endingHash
+	if t.outcome, t.endingHash = outcome, ending; endingChanged {
+		t.fields = t.finallyOnlyFields()
 		for _, n := range t.finallyScope.nodes {
 			n.resolved = false
 		}
@@ -35,7 +35,7 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onl
 	return t.graph
 }
 
-// mark has the next expansion visit a node, and so all that it is inside.
+// mark makes the next expansion visit a node and every node that encloses it.
 func (n *node) mark() {
 	for ; n != nil; n = n.in.owner {
 		n.in.mark(n.position)
@@ -48,8 +48,9 @@ func (s *scope) mark(position int32) {
 	}
 }
 
-// visitScope reports whether any result or any fingerprint has changed. gate and seed are those of its owner.
-func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, printChanged bool) {
+// visitScope visits a scope's marked nodes, or all of them, and reports whether any result or fingerprint has changed.
+// gate and seed come from the scope's owner.
+func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
 		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
@@ -58,7 +59,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, prin
 			s.count(n, 1)
 		}
 	}
-	// A dependent comes later in the scope, so it is marked before its turn.
+	// Dependents come later in the scope, so the loop reaches every node that it marks.
 	for len(s.marked) > 0 {
 		n := s.nodes[s.marked[0]]
 		s.marked = s.marked[1:]
@@ -66,7 +67,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, prin
 		s.count(n, -1)
 		t.visit(n, gate)
 		s.count(n, 1)
-		resultChanged, printChanged = resultChanged || n.changedIn == t.round, printChanged || n.fingerprint != before
+		resultChanged, fingerprintChanged = resultChanged || n.changedIn == t.round, fingerprintChanged || n.fingerprint != before
 		if !all && n.item == nil && (n.changedIn == t.round || n.fingerprint != before) {
 			for _, dependent := range n.def.dependents {
 				s.mark(int32(dependent.index))
@@ -74,7 +75,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, prin
 		}
 	}
 	s.marked = nil
-	return resultChanged, printChanged
+	return resultChanged, fingerprintChanged
 }
 
 func (s *scope) count(n *node, sign int) {
@@ -86,7 +87,8 @@ func (s *scope) count(n *node, sign int) {
 	}
 }
 
-// appendEndings lists what each task has done. The finally tasks run again whenever that changes.
+// appendEndings appends each task's fingerprint, phase and attempt. The finally tasks run again whenever that list
+// changes.
 func appendEndings(list []string, s *scope) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
@@ -97,7 +99,7 @@ func appendEndings(list []string, s *scope) []string {
 	return list
 }
 
-// visit brings a node and all inside it up to date. gate is that of what holds the node.
+// visit brings a node and its inner nodes up to date. gate is the gate of the enclosing node.
 func (t *tree) visit(n *node, gate Gate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
@@ -106,7 +108,7 @@ func (t *tree) visit(n *node, gate Gate) {
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
 	parents, parentsChanged := t.parentsOf(n)
-	// A fingerprint takes the task's own values.
+	// A node that shares its spec is resolved again when its parents change, because its fingerprint needs its own values.
 	fresh := !n.resolved || (parentsChanged && n.sharesSpec() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
 		t.resolve(n)
@@ -119,7 +121,7 @@ func (t *tree) visit(n *node, gate Gate) {
 	}
 
 	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
-	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], end{}
+	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], podEnd{}
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
 		innerChanged = t.visitInner(n)
@@ -182,8 +184,8 @@ func (t *tree) visitLeaf(n *node) {
 	}
 }
 
-// PhaseWithoutPod returns the phase that a node of this kind has once its gate is open, or "" if it
-// takes more than that.
+// PhaseWithoutPod returns the phase that a node of this kind has as soon as its gate is open. It returns "" for a kind
+// that has to run.
 func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 	switch kind {
 	case Omitted:
@@ -196,12 +198,12 @@ func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 	return ""
 }
 
-// visitInner visits the parts of a fan-out or a graph, and reports whether any result changed.
+// visitInner visits the nodes inside a fan-out or a graph, and reports whether any result has changed.
 func (t *tree) visitInner(n *node) (changed bool) {
-	changed, printChanged := t.visitTries(n)
+	changed, fingerprintChanged := t.visitTries(n)
 	if n.inner.unknown > 0 {
 		n.fingerprint = ""
-	} else if printChanged || n.fingerprint == "" {
+	} else if fingerprintChanged || n.fingerprint == "" {
 		n.fingerprint = n.inner.fingerprint()
 	}
 	switch {
@@ -218,30 +220,31 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	if changed && n.inner.graph != nil {
 		t.resolveGraphOutputs(n)
 	}
-	if n.problem != nil {
+	if n.err != nil {
 		n.phase = v1alpha1.TaskFailed
 	}
 	return changed
 }
 
-// visitTries visits a node's parts and, while those of a graph have failed, each further run of it that its retries allow.
-func (t *tree) visitTries(n *node) (changed, printChanged bool) {
+// visitTries visits a node's inner nodes. If they are a graph that has failed, it also visits each further run that the
+// node's retries allow.
+func (t *tree) visitTries(n *node) (changed, fingerprintChanged bool) {
 	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
 	for try := 0; ; try++ {
 		n.failedTries, n.inner = tries[:try], tries[try]
-		results, prints := t.visitScope(n.inner, n.gate, n.seed)
-		changed, printChanged = changed || results, printChanged || prints
+		results, fingerprints := t.visitScope(n.inner, n.gate, n.seed)
+		changed, fingerprintChanged = changed || results, fingerprintChanged || fingerprints
 		if abandon := t.failFast && n.inner.retried && n.failedInside(); abandon != n.inner.abandoned {
 			n.inner.abandoned = abandon
 			n.inner.forgetVisits()
 			t.visitScope(n.inner, n.gate, n.seed)
-			changed, printChanged = true, true
+			changed, fingerprintChanged = true, true
 		}
 		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.failedInside()
 		if again && try+1 == len(tries) {
 			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
 			if tries = append(tries, next); err != nil {
-				// The run is at its limit of tasks, so this failure stands.
+				// The run has reached its limit of tasks, so the graph is not retried.
 				again, n.inner.retried, t.graph = false, false, nil
 			}
 		}
@@ -253,12 +256,12 @@ func (t *tree) visitTries(n *node) (changed, printChanged bool) {
 		}
 	}
 	if n.inner != last {
-		t.graph, changed, printChanged = nil, true, true
+		t.graph, changed, fingerprintChanged = nil, true, true
 	}
-	return changed, printChanged
+	return changed, fingerprintChanged
 }
 
-// forgetVisits has the next visit of a scope reach every node in it, at any depth.
+// forgetVisits makes the next visit of a scope reach every node in it, at any depth.
 func (s *scope) forgetVisits() {
 	s.visited = false
 	for _, n := range s.nodes {
@@ -268,7 +271,7 @@ func (s *scope) forgetVisits() {
 	}
 }
 
-// abandoned reports whether a node is in a run of a graph that has been given up for the next.
+// abandoned reports whether a node is in a failed run of a graph that is about to be retried.
 func (n *node) abandoned() bool {
 	return n.in.abandoned || (n.in.owner != nil && n.in.owner.abandoned())
 }

@@ -23,9 +23,10 @@ type outputRead struct {
 	name string
 }
 
-// warnOfOutputsThatMayBeMissing looks at the outputs of main tasks that one text of a finally task reads.
+// warnOfOutputsThatMayBeMissing warns if a finally task reads an output of a main task that would be missing had that task
+// failed.
 func (c *compiler) warnOfOutputsThatMayBeMissing(def *taskDef, compiled *expr.Text, reads []outputRead, path *field.Path) {
-	// A condition, or a look at a phase before an output is used, shows that the author has thought of failure.
+	// A condition, or a branch within the expression, suggests that the author has allowed for failure.
 	if len(reads) == 0 || (def.spec.When != nil && path.String() != def.path.Child("when").String()) || compiled.Branches() {
 		return
 	}
@@ -56,7 +57,7 @@ func (c *compiler) warnOfInputsNeverGiven(names []string, path *field.Path) {
 	}
 	for _, name := range names {
 		if !c.inputNames[name] {
-			c.Warn(path, fmt.Sprintf("no task gives an input named %q%s", name, nearest(c, name, c.inputNames)))
+			c.Warn(path, fmt.Sprintf("no task gives an input named %q%s", name, suggestName(c, name, c.inputNames)))
 		}
 	}
 }

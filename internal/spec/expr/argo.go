@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cast"
 )
 
-// The functions under argo read and write values as Argo Workflows does, for the pipelines that are imported from it.
+// The functions in the namespace argo read and write values as Argo Workflows does. Imported pipelines use them.
 const (
 	argoFromJSON = "argo.fromJSON"
 	argoItems    = "argo.items"
@@ -24,7 +24,7 @@ const (
 	argoWord     = "argo.word"
 )
 
-// argoWriters are those of them that walk through a whole value.
+// argoWriters are the argo functions whose cost depends on the size of a whole value.
 var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResults}
 
 func argoFunctions() []cel.EnvOption {
@@ -36,7 +36,7 @@ func argoFunctions() []cel.EnvOption {
 		function("argo.text", cel.DynType, cel.StringType, tagText),
 		function("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(printed(Value{v})) }),
 		function("argo.quote", cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(strconv.Quote(string(s.(types.String)))) }),
-		// Sprig converts with cast, for which what is no number is 0.
+		// Sprig converts with the cast library, which gives 0 for anything that is not a number.
 		function("argo.int", cel.DynType, cel.IntType, func(v ref.Val) ref.Val { return types.Int(cast.ToInt64(v.Value())) }),
 		function("argo.float", cel.DynType, cel.DoubleType, func(v ref.Val) ref.Val { return types.Double(cast.ToFloat64(v.Value())) }),
 		function(argoWord, cel.StringType, cel.DynType, timeOrWord),
@@ -48,7 +48,7 @@ func argoFunctions() []cel.EnvOption {
 	}
 }
 
-// verbatim is a part of a loop's item, which is written as its list spelled it.
+// verbatim is a part of a loop's item that keeps the spelling it had in the list's JSON.
 type verbatim struct {
 	types.Null
 	json string
@@ -57,8 +57,8 @@ type verbatim struct {
 // unescapeHTML undoes json.HTMLEscape, as Fix in Argo's util/json does.
 var unescapeHTML = strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `\u0026`, "&")
 
-// loopItems follows processItem in Argo's workflow/controller/operator.go, which decodes only an item that is a string,
-// and the keys of one that is a map.
+// loopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. That decodes only
+// items that are strings, and the keys of items that are maps.
 func loopItems(list []byte) (Value, error) {
 	var raws []json.RawMessage
 	if err := json.Unmarshal(list, &raws); err != nil {
@@ -83,7 +83,7 @@ func loopItems(list []byte) (Value, error) {
 	return ListOf(items), nil
 }
 
-// asSpelled returns an ordinary value if that is written as raw is.
+// asSpelled returns an ordinary value if encoding that value gives raw again, and otherwise a verbatim value.
 func asSpelled(raw json.RawMessage) Value {
 	var compact bytes.Buffer
 	_ = json.Compact(&compact, raw) // The list is valid.
@@ -96,7 +96,7 @@ func asSpelled(raw json.RawMessage) Value {
 	return Value{verbatim{json: spelling}}
 }
 
-// joinResults follows processAggregateNodeOutputs, which lists a loop's results as they are spelled.
+// joinResults lists a loop's results in their original spelling, as Argo's processAggregateNodeOutputs does.
 func joinResults(list ref.Val) ref.Val {
 	items, _ := Value{list}.Items()
 	results := make([]json.RawMessage, len(items))
@@ -120,7 +120,7 @@ func toEscapedJSON(v ref.Val) ref.Val {
 	return types.String(escaped.String())
 }
 
-// tagText is what Argo's util/template puts in place of a tag.
+// tagText returns the text that Argo's util/template would put in place of a {{tag}} with this value.
 func tagText(v ref.Val) ref.Val {
 	switch v.(type) {
 	case types.String:
@@ -131,7 +131,7 @@ func tagText(v ref.Val) ref.Val {
 	return toEscapedJSON(v)
 }
 
-// printed is Go's %v.
+// printed formats a value as Go's %v would.
 func printed(v Value) string {
 	if items, isList := v.Items(); isList {
 		words := make([]string, len(items))
@@ -155,7 +155,7 @@ func printed(v Value) string {
 	return fmt.Sprint(v.val.Value())
 }
 
-// slice cuts a list, or a text by its bytes. A negative index counts from the end.
+// slice returns a part of a list, or of a string's bytes. A negative index counts from the end.
 func slice(of, from, to ref.Val) ref.Val {
 	bounds := func(size int) (int, int) {
 		within := func(index ref.Val) int {
@@ -169,7 +169,7 @@ func slice(of, from, to ref.Val) ref.Val {
 	}
 	if s, isText := of.(types.String); isText {
 		start, end := bounds(len(s))
-		// Each byte of a letter that is cut becomes U+FFFD, as it does in Argo's JSON.
+		// If the slice splits a character, each of its bytes becomes U+FFFD, as in Argo's JSON.
 		return types.String([]rune(s[start:end]))
 	}
 	items, isList := Value{of}.Items()
@@ -180,7 +180,7 @@ func slice(of, from, to ref.Val) ref.Val {
 	return ListOf(items[start:end]).val
 }
 
-// conditionTimes are the layouts in which govaluate takes a quoted word for a time.
+// conditionTimes are the layouts in which govaluate, Argo's parser of conditions, reads a quoted word as a time.
 var conditionTimes = []string{
 	time.ANSIC, time.UnixDate, time.RubyDate, time.Kitchen, time.RFC3339, time.DateOnly, time.DateTime,
 	"2006-01-02 15:04", "2006-01-02 15:04:05-07:00", "2006-01-02T15Z0700", "2006-01-02T15:04Z0700", "2006-01-02T15:04:05Z0700",

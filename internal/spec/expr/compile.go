@@ -12,7 +12,7 @@ import (
 	"github.com/google/cel-go/common/types"
 )
 
-// Ref is a variable and the constant names after it, such as tasks, list, outputs and plots.
+// Ref is a reference in an expression, as a list of names. For example, tasks.list.outputs.plots has four names.
 type Ref []string
 
 func (r Ref) String() string { return strings.Join(r, ".") }
@@ -20,7 +20,7 @@ func (r Ref) String() string { return strings.Join(r, ".") }
 // Type is what is known of a value before the run.
 type Type byte
 
-// The types. Safe ones cannot be taken for code, whatever their value is.
+// These are the types. A value of a safe type can never be mistaken for code by a shell.
 const (
 	Unknown Type = iota
 	AnyString
@@ -28,31 +28,31 @@ const (
 	SafeOther
 )
 
-// Scope returns the type of what a Ref names, or an error if it names nothing. The first required names of the Ref must
-// exist. The expression tests for the next one, with has or with ?.
+// Scope returns the type of the value that a Ref names, or an error if there is no such value. Only the first `required`
+// names must exist, because the expression tests for the next one with has() or `?`.
 type Scope func(ref Ref, required int) (Type, error)
 
-// Want is the type that a field needs of an expression that is alone in it.
+// Want is the type that a field requires when its whole value is one expression.
 type Want struct {
 	name string
 	kind types.Kind
 }
 
-// What a field can need.
+// These are the types that a field can require.
 var (
 	Anything = Want{}
 	Bool     = Want{"true or false", types.BoolKind}
 	List     = Want{"a list", types.ListKind}
 )
 
-// Compiler compiles texts, and shares the work among those that repeat an expression.
+// Compiler compiles texts. It caches each expression, since many texts repeat the same ones.
 type Compiler struct {
-	uses     map[string][]use
+	uses     map[string][]refUse
 	compiled map[string]*expression
 }
 
-// use is a Ref in an expression, with how many of its names must exist.
-type use struct {
+// refUse is a Ref in an expression, with the number of its names that must exist.
+type refUse struct {
 	ref      Ref
 	required int
 }
@@ -94,7 +94,7 @@ func jsonHint(got *types.Type) string {
 
 func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
 	if c.uses == nil {
-		c.uses, c.compiled = map[string][]use{}, map[string]*expression{}
+		c.uses, c.compiled = map[string][]refUse{}, map[string]*expression{}
 	}
 	uses, known := c.uses[source]
 	if !known {
@@ -102,7 +102,7 @@ func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
 		if err != nil {
 			return nil, err
 		}
-		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, u use) { uses = append(uses, u) })
+		visitRefs(tree.NativeRep().Expr(), nil, func(_ ast.Expr, u refUse) { uses = append(uses, u) })
 		c.uses[source] = uses
 	}
 	refs, refTypes := make([]Ref, len(uses)), make([]Type, len(uses))
@@ -157,7 +157,7 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 
 	// The variables have no static types, so a conversion tells the checker which values are strings.
 	next := 0
-	visitRefs(root, nil, func(node ast.Expr, u use) {
+	visitRefs(root, nil, func(node ast.Expr, u refUse) {
 		if t := refTypes[next]; u.required == len(u.ref) && (t == AnyString || t == SafeString) {
 			wrap(node, "string")
 		}
@@ -185,10 +185,10 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	return e, err
 }
 
-// visitRefs calls visit for each longest chain of constant names that begins with a free identifier.
-// bound lists the loop variables in force.
-func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u use)) {
-	if u := chain(e); u.ref != nil {
+// visitRefs calls visit for each reference to a variable, with all the constant names that follow it. bound lists the loop
+// variables in scope, which are skipped.
+func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u refUse)) {
+	if u := nameChain(e); u.ref != nil {
 		if !slices.Contains(bound, u.ref[0]) && !isBuiltIn(u.ref[0]) {
 			visit(e, u)
 		}
@@ -220,30 +220,30 @@ func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u use)) {
 	}
 }
 
-// chain returns the names in an expression such as a.b["c"].?d, or no names for any other.
-func chain(e ast.Expr) use {
+// nameChain returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
+func nameChain(e ast.Expr) refUse {
 	var operand ast.Expr
 	var name string
 	var plain bool
 	switch e.Kind() {
 	case ast.IdentKind:
-		return use{Ref{e.AsIdent()}, 1}
+		return refUse{Ref{e.AsIdent()}, 1}
 	case ast.SelectKind:
 		operand, name, plain = e.AsSelect().Operand(), e.AsSelect().FieldName(), !e.AsSelect().IsTestOnly()
 	case ast.CallKind:
 		call := e.AsCall()
 		if !slices.Contains([]string{operators.Index, operators.OptIndex, operators.OptSelect}, call.FunctionName()) {
-			return use{}
+			return refUse{}
 		}
 		constant, ok := call.Args()[1].AsLiteral().(types.String)
 		if !ok {
-			return use{}
+			return refUse{}
 		}
 		operand, name, plain = call.Args()[0], string(constant), call.FunctionName() == operators.Index
 	default:
-		return use{}
+		return refUse{}
 	}
-	u := chain(operand)
+	u := nameChain(operand)
 	if u.ref == nil {
 		return u
 	}

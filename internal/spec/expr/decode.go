@@ -20,7 +20,7 @@ func FromJSON(raw []byte) (Value, error) {
 // CLI and the controller would otherwise disagree on its type. Empty input is null.
 func FromSpec(raw []byte) (Value, error) { return FromSpecWith(raw, keepString) }
 
-// FromSpecWith is FromSpec, with each string but the keys replaced by what onString makes of it.
+// FromSpecWith is like FromSpec, but replaces each string value with the result of onString. Keys are left alone.
 func FromSpecWith(raw []byte, onString func(string) (Value, error)) (Value, error) {
 	return decoder{onString: onString, wholeAsInt: true}.decode(raw)
 }
@@ -38,7 +38,7 @@ func (d decoder) decode(raw []byte) (Value, error) {
 	if len(raw) == 0 {
 		return Null, nil
 	}
-	// This also bounds the depth.
+	// Checking the syntax first also bounds the depth of the recursion below.
 	if err := json.Unmarshal(raw, &json.RawMessage{}); err != nil {
 		return Value{}, err
 	}
@@ -107,7 +107,7 @@ func (d decoder) number(digits string) (Value, error) {
 	case math.IsInf(x, 0) || !strings.ContainsAny(digits, ".eE"):
 		return Value{largeNumber{types.Double(x), digits}}, nil
 	case x == 0:
-		// A negative zero would be written as -0, and fingerprints hold that text as 0.
+		// Negative zero becomes zero. It would otherwise be written as -0, which would change stored fingerprints.
 		return Value{types.Double(0)}, nil
 	}
 	return Value{types.Double(x)}, nil

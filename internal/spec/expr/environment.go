@@ -20,9 +20,10 @@ var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow
 
 const (
 	shellQuote = "shellQuote"
-	// raw says that a value is meant to be read as code.
+	// raw is the function that marks a value as intended to be read as code.
 	raw = "raw"
-	// inKeyOrder is put around the range of every loop. No source can spell it.
+	// inKeyOrder is a function that is wrapped around the range of every loop. Its name cannot be written in an
+	// expression.
 	inKeyOrder = "@inKeyOrder"
 )
 
@@ -76,7 +77,7 @@ func toJSON(v ref.Val) ref.Val {
 	return types.String(encoded)
 }
 
-// parsing makes a function's body of a parser of JSON.
+// parsing adapts a JSON parser to be the body of a CEL function.
 func parsing(parse func([]byte) (Value, error)) func(ref.Val) ref.Val {
 	return func(s ref.Val) ref.Val {
 		if s == types.String("") {
@@ -90,7 +91,7 @@ func parsing(parse func([]byte) (Value, error)) func(ref.Val) ref.Val {
 	}
 }
 
-// quoteForShell makes one word of a value, or one of each item of a list.
+// quoteForShell quotes a value as one shell word, or a list as one word for each item.
 func quoteForShell(v ref.Val) ref.Val {
 	items, isList := Value{v}.Items()
 	if !isList {

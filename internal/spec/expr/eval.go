@@ -13,7 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Vars are the values of the variables, by name. One that is not known is left out.
+// Vars are the values of the variables, by name. A variable whose value is not known yet is left out.
 type Vars map[string]Value
 
 // Usage adds up what evaluations have cost, and how much text they have made.
@@ -26,7 +26,7 @@ type expression struct {
 	source string
 	refs   []Ref
 	result *cel.Type
-	// harmless is true if no value of the expression could be taken for code.
+	// harmless is true if no value of the expression could be mistaken for code by a shell.
 	harmless bool
 	// branches is true if the expression has &&, || or a conditional.
 	branches bool
@@ -70,7 +70,7 @@ func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
 	return Value{result}, nil
 }
 
-// explain adds to an error the expression and the values that it read.
+// explain wraps an error with the expression's source and the values that it read.
 func (e *expression) explain(err error, vars Vars) error {
 	var values []string
 	for _, ref := range e.refs {
@@ -84,7 +84,7 @@ func (e *expression) explain(err error, vars Vars) error {
 	return fmt.Errorf("%s: %w, where %s", e, err, strings.Join(values[:min(len(values), 4)], " and "))
 }
 
-// describeRef gives the value of as much of a Ref as exists.
+// describeRef describes the value of the longest prefix of a Ref that exists.
 func describeRef(ref Ref, vars Vars) string {
 	v, known := vars[ref[0]]
 	if !known {

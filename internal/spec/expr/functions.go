@@ -17,7 +17,7 @@ const replaceRegex = "replaceRegex"
 // textFunctionNames are the functions that write any value as text.
 var textFunctionNames = []string{"toJSON", shellQuote, "toText", raw, "escapeJSON", "scalar"}
 
-// textFunctions are for pipelines whose values are all text, as those that come from Argo are.
+// textFunctions are for pipelines whose values are all strings, as in pipelines imported from Argo.
 func textFunctions() []cel.EnvOption {
 	onString := func(name string, change func(string) string) cel.EnvOption {
 		return function(name, cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(change(string(s.(types.String)))) })
@@ -34,7 +34,7 @@ func textFunctions() []cel.EnvOption {
 			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
 				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
 			}))),
-		// budget.callRegex is its body.
+		// This only declares the function. budget.callRegex implements it.
 		cel.Function(replaceRegex, cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
 			cel.FunctionBinding(func(...ref.Val) ref.Val { return types.NoSuchOverloadErr() }))),
 	}
@@ -60,7 +60,8 @@ func escapeJSON(v ref.Val) ref.Val {
 
 var decimal = regexp.MustCompile(`^-?([0-9]+\.?[0-9]*|\.[0-9]+)$`)
 
-// scalar reads a text as the number, the boolean or the word that it spells. Numbers are all doubles.
+// scalar reads a string as a number or a boolean if it spells one, and otherwise leaves it a string. Numbers are all
+// doubles.
 func scalar(v ref.Val) ref.Val {
 	text, ok := toText(v).(types.String)
 	if !ok {

@@ -15,18 +15,19 @@ import (
 	"github.com/google/cel-go/interpreter"
 )
 
-// The limits of one evaluation.
+// These are the limits on evaluating one expression.
 const (
-	// MaxCost counts calls, turns of loops, and the elements that they read and make.
+	// MaxCost limits the sum of calls, loop iterations, and the elements that those read and create.
 	MaxCost = 2_000_000
 
 	maxBytes    = 8 << 20
 	maxElements = 500_000
-	// pairsPerStep is for the functions that compare each part of one argument with each of another.
+	// pairsPerStep is how many comparisons cost 1, in functions that compare each part of one argument with each part of
+	// another.
 	pairsPerStep = 32
 	// bytesPerElement is how much of a string costs as much as one element of a list.
 	bytesPerElement = 32
-	// comparisonsPerStep is for sorting.
+	// comparisonsPerStep is how many comparisons of a sort cost 1.
 	comparisonsPerStep = 6
 	// CEL formats a double through a printer for locales, which is slow.
 	perFormattedValue, perFormattedDouble = 3, 80
@@ -37,7 +38,8 @@ var (
 	errTooLarge  = fmt.Errorf("a value is over the limit of %d MiB or %d elements; do this work in a task", maxBytes>>20, maxElements)
 )
 
-// These functions can take minutes or gigabytes in one call, so their arguments are weighed first.
+// These functions can take minutes or gigabytes in one call, so their cost is estimated from the arguments before the
+// call.
 var (
 	deepFunctions = slices.Concat(textFunctionNames, argoWriters, []string{
 		operators.Equals, operators.NotEquals, operators.In, "flatten", "format", "join", "replace", "includes",
@@ -49,18 +51,18 @@ func isGuarded(function string) bool {
 	return slices.Contains(deepFunctions, function) || slices.Contains(pairwiseFunctions, function)
 }
 
-// meterVariable holds an evaluation's budget. No source can spell it.
+// meterVariable is the variable that holds an evaluation's budget. Its name cannot be written in an expression.
 const meterVariable = "@cost"
 
-// meter is a decorator that makes calls and literals count their cost. CEL's own tracking will not
-// do: it needs static types, without which doubling a string costs 1; it looks at a call only once
-// that has returned; and it takes quadratic time over a long loop.
+// meter is a CEL decorator that charges each call and literal to the budget. CEL's own cost tracking is not enough, for
+// three reasons. It needs static types, without which doubling a string costs 1. It looks at a call only after the call
+// has returned. And it takes quadratic time over a long loop.
 func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
 	switch step := step.(type) {
 	case interpreter.InterpretableConstructor:
 		return meteredLiteral{step}, nil
 	case interpreter.InterpretableCall:
-		// These do not need all their arguments, and cost nothing.
+		// These operators short-circuit, so they are not wrapped, and cost nothing.
 		if slices.Contains([]string{operators.NotStrictlyFalse, "or", "orValue"}, step.Function()) {
 			return step, nil
 		}
@@ -82,8 +84,8 @@ func budgetOf(frame *interpreter.ExecutionFrame) *budget {
 	return variable.(*budget)
 }
 
-// charge ends the evaluation at the limit in the way that CEL does. An error value could be
-// swallowed, as by ||.
+// charge adds to the cost, and at the limit ends the evaluation with a panic, as CEL does. An error value would not do,
+// since || can swallow it.
 func (b *budget) charge(cost int) {
 	if b.spent += cost; b.spent > MaxCost {
 		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
@@ -204,7 +206,7 @@ func slowCallCost(function string, args []ref.Val) int {
 	return 0
 }
 
-// length is the size of a value in elements, without what they hold.
+// length returns a value's number of elements, not counting nested elements.
 func length(v ref.Val) int {
 	switch v := v.(type) {
 	case types.String:
@@ -220,8 +222,8 @@ func length(v ref.Val) int {
 	return 0
 }
 
-// weight is the size of a value in elements, with all that they hold. It stops counting above limit,
-// since lists that hold each other can be exponentially large.
+// weight returns a value's number of elements, including nested elements. It stops counting above limit, since nested
+// lists can be exponentially large.
 func weight(v ref.Val, limit int) int {
 	total := 1
 	switch v := v.(type) {

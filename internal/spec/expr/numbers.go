@@ -14,8 +14,8 @@ import (
 	"github.com/google/cel-go/common/types/traits"
 )
 
-// CEL keeps ints and doubles apart, but JSON does not: one task writes a metric as 1, and the next as 0.9 or 1.0.
-// This file lets a function take whichever kind it is given. An operation on two ints stays one on ints.
+// CEL keeps ints and doubles apart, but JSON does not: one task writes a metric as 1, and the next as 0.9 or 1.0. This
+// file lets a function take either kind of number. An operation on two ints is still done on ints.
 
 // maxExact is the size up to which a double holds every whole number.
 const maxExact = 1 << 53
@@ -45,7 +45,7 @@ func withAnyNumbers(function, overload string, body functions.FunctionOp) functi
 	case function == "string" && overload != overloads.DoubleToString:
 		return func(args ...ref.Val) ref.Val { return numberToString(args[0], body) }
 	case function == "format":
-		// The clause %d refuses 4.0, and %s writes 1000000.0 with an exponent.
+		// In format, %d refuses 4.0, and %s writes 1000000.0 with an exponent. So whole doubles are passed as ints.
 		return func(args ...ref.Val) ref.Val {
 			if result := body(convertNumbers(args, toInt)...); !types.IsError(result) {
 				return result
@@ -76,7 +76,8 @@ func numberToString(v ref.Val, otherwise functions.FunctionOp) ref.Val {
 	return otherwise(v)
 }
 
-// retryingNumbers calls body as it is. If body refuses the types, it gets the numbers as doubles, and then as ints.
+// retryingNumbers first calls body with the arguments unchanged. If body refuses their types, it tries the numbers as
+// doubles, and then as ints.
 func retryingNumbers(function string, body functions.FunctionOp) functions.FunctionOp {
 	return func(args ...ref.Val) ref.Val {
 		for i, arg := range args {
@@ -88,7 +89,7 @@ func retryingNumbers(function string, body functions.FunctionOp) functions.Funct
 		if !refusesTypes(result) {
 			return result
 		}
-		// sortBy compares only its keys, which come last.
+		// sortBy compares only its keys, which are the last argument, so the other arguments keep their types.
 		kept := 0
 		if function == sortByKeys {
 			kept = len(args) - 1
@@ -125,7 +126,7 @@ func convertNumbers(args []ref.Val, convert func(ref.Val) ref.Val) []ref.Val {
 	return converted
 }
 
-// toDouble leaves alone an int that a double cannot hold.
+// toDouble converts an int to a double, unless that would lose precision.
 func toDouble(v ref.Val) ref.Val {
 	switch n := v.(type) {
 	case largeNumber:
@@ -138,7 +139,7 @@ func toDouble(v ref.Val) ref.Val {
 	return v
 }
 
-// toInt leaves alone a double that is not whole.
+// toInt converts a double to an int, unless it has a fraction.
 func toInt(v ref.Val) ref.Val {
 	if x, ok := v.(types.Double); ok && isWhole(float64(x)) {
 		return types.Int(x)

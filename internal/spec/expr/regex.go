@@ -11,15 +11,16 @@ import (
 	"github.com/google/cel-go/common/types/ref"
 )
 
-// instructionsPerStep is how many of a pattern's instructions, each tried at one character, cost a step.
+// instructionsPerStep is how many instructions of a regular expression cost 1, when each is tried at one character.
 const instructionsPerStep = 16
 
-// pattern is a compiled regular expression, with what its cost follows from.
+// pattern is a compiled regular expression, with the figures that its cost is estimated from.
 type pattern struct {
 	*regexp.Regexp
-	// size bounds the work at one character.
+	// size is an upper bound on the matcher's work for each character.
 	size int
-	// afterOne finds the pattern from the second character on. The first is there for ^ and \b to look back at.
+	// afterOne matches the pattern from the second character on. The first character is there only for ^ and \b to look
+	// back at.
 	afterOne *regexp.Regexp
 }
 
@@ -112,9 +113,10 @@ func (b *budget) callRegex(function string, args []ref.Val) ref.Val {
 	return types.String(p.ReplaceAllString(s, string(replacement)))
 }
 
-// chargeForAllMatches charges for finding up to most matches, and returns their number. The search for one match
-// may read far past its end, as a*b|a does in a text of a's, so all of them can take quadratic time. Package regexp
-// cannot be interrupted, so this makes the same searches through a reader that charges for what is read again.
+// chargeForAllMatches charges for finding up to `most` matches, and returns their number. The search for one match may
+// read far past that match, as a*b|a does in a text of a's, so finding all matches can take quadratic time. Package regexp
+// cannot be interrupted. So this function first makes the same searches through a reader that charges for each character
+// that is read again.
 func (b *budget) chargeForAllMatches(p *pattern, s string, most int) (matches int) {
 	const perMatch = 3
 	reader := &chargingReader{budget: b, text: s, size: p.size}
@@ -154,7 +156,7 @@ type chargingReader struct {
 	budget *budget
 	text   string
 	size   int
-	// next and furthest are offsets in text. unpaid is work that does not come to a whole step yet.
+	// next and furthest are offsets in text. unpaid is work that does not add up to a cost of 1 yet.
 	next, furthest, unpaid int
 }
 

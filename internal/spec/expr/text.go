@@ -1,7 +1,7 @@
 // Package expr reads and evaluates text with ${{ }} expressions in it, which are CEL.
 //
-// Evaluation is a pure function of the values given, and its cost is bounded. A run's graph is worked
-// out again from its stored outputs after every restart, and must come out the same.
+// Evaluation is a pure function of the given values, and its cost is bounded. That matters because a run's graph is
+// computed again from its stored outputs after every restart, and must come out the same.
 package expr
 
 import (
@@ -46,7 +46,8 @@ func split(s string) (literals, sources []string, err error) {
 	}
 }
 
-// endOfExpression returns the index of the first }} that is in no string and closes no map, or -1.
+// endOfExpression returns the index of the }} that ends an expression, or -1. It skips any }} inside a string or a map
+// literal.
 func endOfExpression(s string) int {
 	depth, quote, raw := 0, "", false
 	for i := 0; i < len(s); i++ {
@@ -73,13 +74,13 @@ func endOfExpression(s string) int {
 	return -1
 }
 
-// Alone reports whether the text is one expression and nothing else, and so keeps its type. Space
-// around it does not count, since YAML's block scalars end in a newline.
+// Alone reports whether the text is one expression and nothing else. Such a text has the expression's type, and not always
+// string. Surrounding space is ignored, since YAML's block scalars end in a newline.
 func (t *Text) Alone() bool {
 	return len(t.expressions) == 1 && strings.TrimSpace(t.literals[0]+t.literals[1]) == ""
 }
 
-// Refs returns all that the expressions read.
+// Refs returns every reference in the text's expressions.
 func (t *Text) Refs() []Ref {
 	var refs []Ref
 	for _, e := range t.expressions {
@@ -88,7 +89,7 @@ func (t *Text) Refs() []Ref {
 	return refs
 }
 
-// Value returns the value of an expression that is Alone, and otherwise the text.
+// Value returns the expression's value if the text is Alone, and otherwise the rendered string.
 func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
 	if t.Alone() {
 		return t.expressions[0].eval(vars, used)
@@ -97,13 +98,13 @@ func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
 	return String(s), err
 }
 
-// Escaping says how values go into a text.
+// Escaping says whether values are escaped when they are put into a text.
 type Escaping bool
 
-// The ways to put a value into a text.
+// These are the kinds of Escaping.
 const (
 	AsIs Escaping = false
-	// ForKubelet is for the fields in which the kubelet expands $(NAME). It keeps values out of that.
+	// ForKubelet escapes values so that the kubelet does not expand any $(NAME) in them.
 	ForKubelet Escaping = true
 )
 
@@ -134,8 +135,8 @@ func (t *Text) Render(vars Vars, used *Usage, escaping Escaping) (string, error)
 	return out.String(), nil
 }
 
-// closeReferences escapes each $ of a literal that would begin a reference with the value after it,
-// as in the shell's $(cat ${{ file }}).
+// closeReferences escapes any $ in a literal that could combine with the following value into a $(NAME) reference, as in
+// the shell command $(cat ${{ file }}).
 func closeReferences(literal string) string {
 	var out strings.Builder
 	for i := 0; i < len(literal); i++ {
@@ -157,8 +158,8 @@ func closeReferences(literal string) string {
 	return out.String()
 }
 
-// Unquoted returns the first expression whose value could be taken for code, or "": one that may be
-// text of anybody's choosing and does not go through the quoting function.
+// Unquoted returns the first expression that could inject code, or "". That is an expression whose value may be arbitrary
+// text, and does not pass through the named quoting function.
 func (t *Text) Unquoted(quoting string) string {
 	for _, e := range t.expressions {
 		if !e.harmless && e.outermost != quoting && e.outermost != raw {
@@ -168,7 +169,7 @@ func (t *Text) Unquoted(quoting string) string {
 	return ""
 }
 
-// CheckKnown evaluates the expressions that read only what is known, and returns the first error.
+// CheckKnown evaluates those expressions whose references are all known, and returns the first error.
 func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
 	for _, e := range t.expressions {
 		if slices.ContainsFunc(e.refs, func(ref Ref) bool { return !known(ref) }) {
@@ -181,7 +182,7 @@ func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
 	return nil
 }
 
-// GivesText reports whether the text's value is a string, as far as that is known before it is evaluated.
+// GivesText reports whether the text's value is a string. known is false if only evaluating it can tell.
 func (t *Text) GivesText() (is, known bool) {
 	if !t.Alone() {
 		return true, true
@@ -190,7 +191,7 @@ func (t *Text) GivesText() (is, known bool) {
 	return kind == types.StringKind || kind == types.TimestampKind || kind == types.DurationKind, kind != types.DynKind
 }
 
-// Branches reports whether any expression may leave a part of itself unevaluated.
+// Branches reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
 func (t *Text) Branches() bool {
 	return slices.ContainsFunc(t.expressions, func(e *expression) bool { return e.branches })
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Value is what an expression reads or gives: JSON, a time or a duration.
+// Value is an input or a result of an expression: a JSON value, a time or a duration.
 type Value struct{ val ref.Val }
 
 // Null is JSON's null.
@@ -93,7 +93,7 @@ func (v Value) Field(name string) (Value, bool) {
 	return Null, false
 }
 
-// Text returns the value as it stands in a text: a string as it is, and a list or a map as JSON.
+// Text returns the value as it is inserted into a text. A string is unchanged, and a list or a map becomes JSON.
 func (v Value) Text() (string, error) {
 	switch val := v.val.(type) {
 	case types.String:

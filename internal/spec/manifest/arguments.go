@@ -15,7 +15,7 @@ import (
 
 // Argument is a value for a parameter, from outside its manifest.
 type Argument struct {
-	// Value is set if the type is known, as it is in a file. Otherwise Text is what was typed.
+	// Value is set if the argument's type is known, as it is in a parameter file. Otherwise Text has what the user typed.
 	Value *v1alpha1.Value
 	Text  string
 }
@@ -50,8 +50,8 @@ func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
 	return arguments, nil
 }
 
-// valueFor returns the argument as a value for a parameter that now has current. What was typed is
-// JSON if it can be, unless the parameter holds a string or JSON would change it, as it does 1.10.
+// valueFor converts the argument to a value for a parameter whose value is now current. Typed text is read as JSON where
+// possible. It stays a string if the parameter holds a string, or if JSON would change its spelling, as with 1.10.
 func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	if a.Value != nil {
 		return a.Value
@@ -70,9 +70,9 @@ func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	return &v1alpha1.Value{Raw: quoted}
 }
 
-// bind sets the parameters of a spec that it or its template declares, and returns their names.
-// While its template is not at hand, it takes every argument.
-func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (took []string) {
+// bind sets the parameters that a spec or its template declares, and returns the names of the arguments that it used. If
+// the spec names a template that is not available, bind uses every argument.
+func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (used []string) {
 	for _, name := range slices.Sorted(maps.Keys(arguments)) {
 		var inTemplate *v1alpha1.Parameter
 		if template != nil {
@@ -91,7 +91,7 @@ func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) 
 		if current == nil && inTemplate != nil {
 			current = inTemplate.Value
 		}
-		spec.Parameters[i].Value, took = arguments[name].valueFor(current), append(took, name)
+		spec.Parameters[i].Value, used = arguments[name].valueFor(current), append(used, name)
 	}
-	return took
+	return used
 }

@@ -20,7 +20,7 @@ type Document struct {
 	root             *yaml.Node
 }
 
-// Documents returns the objects in the file, with Lists opened. What is not a map is passed over.
+// Documents returns the objects in the file, including the items of any List. It skips documents that are not maps.
 func (f *File) Documents() ([]*Document, error) {
 	roots, err := f.parse()
 	if err != nil {
@@ -30,7 +30,7 @@ func (f *File) Documents() ([]*Document, error) {
 	total := extent{}
 	var docs []*Document
 	for _, root := range roots {
-		size, err := m.of(root, 0)
+		size, err := m.measure(root, 0)
 		if total.add(size); err == nil && total.tooLarge() {
 			err = errTooLarge
 		}
@@ -67,7 +67,8 @@ func (f *File) parse() ([]*yaml.Node, error) {
 	if roots, ok := parseJSON(f.Text); ok {
 		return roots, nil
 	}
-	// The YAML parser cannot be stopped part way, and takes memory for each entry. Each follows one of these.
+	// The YAML parser cannot be stopped part way, and allocates memory for each entry. Every entry follows one of these
+	// marks, so counting the marks bounds that memory.
 	entries := 0
 	for _, mark := range []string{",", ":", "- ", "-\n", "-\r", "-\t", "? ", "?\n", "[", "{"} {
 		entries += strings.Count(f.Text, mark)
@@ -110,7 +111,7 @@ func (f *File) syntaxError(err error) error {
 		return fmt.Errorf("%s:%d: %w", f.Name, max(line, 1), errTooDeep)
 	case unquoted > 0:
 		line, diagnostic = unquoted, diagnostic+`; an expression needs quotes around it if it has a colon, or stands in [ ] or { }, as in '${{ {"a": 1} }}'`
-	// For these two the parser names the line where the block began.
+	// For these two errors the parser reports the line where the block began, and not the line of the mistake.
 	case diagnostic == "did not find expected key" || diagnostic == "did not find expected '-' indicator":
 		line, diagnostic = f.firstLineWith(err, line), diagnostic+"; check the indentation"
 	case strings.Contains(diagnostic, "cannot start any token") && strings.Contains(f.Text, "\t"):
@@ -121,7 +122,8 @@ func (f *File) syntaxError(err error) error {
 
 var unquotedExpression = regexp.MustCompile(`(^|[:,\[-])\s*[^\s"':,\[]*\$\{\{`)
 
-// lineWithUnquotedExpression returns the line that brings on a syntax error if it has such an expression, or else 0.
+// lineWithUnquotedExpression returns the line that causes a syntax error, if that line has an expression without quotes.
+// Otherwise it returns 0.
 func (f *File) lineWithUnquotedExpression(err error, named int) int {
 	if !strings.Contains(f.Text, "${{") {
 		return 0
@@ -135,7 +137,7 @@ func (f *File) lineWithUnquotedExpression(err error, named int) int {
 	return 0
 }
 
-// firstLineWith finds the line that brings on a syntax error, by parsing ever shorter heads of the file.
+// firstLineWith finds the line that causes a syntax error, by a binary search over prefixes of the file.
 func (f *File) firstLineWith(err error, otherwise int) int {
 	const largest = 1 << 20
 	if len(f.Text) > largest {
@@ -148,8 +150,8 @@ func (f *File) firstLineWith(err error, otherwise int) int {
 	})
 }
 
-// Line returns the line of the field at a path such as spec.tasks[2].name or, if the field is
-// missing, of the nearest one above it.
+// Line returns the line of the field at a path such as spec.tasks[2].name. If the field is missing, it returns the line of
+// the nearest enclosing field.
 func (d *Document) Line(path string) int {
 	key, _, _ := d.find(path)
 	return key.Line
@@ -163,7 +165,7 @@ func (d *Document) Comment(path string) string {
 	}
 	nodes := []*yaml.Node{key, value}
 	if key == value && value.Kind == yaml.MappingNode {
-		// A comment on a map that has no key of its own hangs on its first entry.
+		// The parser attaches the comment of a map in a list to the map's first entry.
 		nodes = append([]*yaml.Node{value}, value.Content[:min(len(value.Content), 2)]...)
 	}
 	var comments []string
@@ -173,7 +175,8 @@ func (d *Document) Comment(path string) string {
 	return strings.Join(slices.DeleteFunc(comments, func(comment string) bool { return comment == "" }), "\n")
 }
 
-// find returns the value at a path, and its key or else itself. If that is missing, they are the nearest ones above.
+// find returns the node at a path, and the node of its key. A list item is its own key. If the path does not exist, find
+// returns the nearest enclosing field, and exact is false.
 func (d *Document) find(path string) (key, node *yaml.Node, exact bool) {
 	key, node = d.root, d.root
 	for path != "" {

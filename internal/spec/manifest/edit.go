@@ -14,7 +14,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Placeholder is the comment with which earlier imports marked a duration as a guess. Measuring the task removes it.
+// Placeholder is a comment that marks a duration as a guess in some imported files. WithDurations removes it from measured
+// tasks.
 const Placeholder = "# placeholder: measure it with `duopool profile`"
 
 // WithDurations returns the text of the Workflow's file with the named tasks' durations changed on
@@ -52,7 +53,7 @@ type editor struct {
 	lineStarts []int
 	ascii      bool
 	splices    []splice
-	// changed holds the nodes whose value is no longer what an alias of them meant.
+	// changed holds the nodes that have been edited. An alias of such a node no longer has its original value.
 	changed map[*yaml.Node]bool
 }
 
@@ -73,13 +74,13 @@ func (e *editor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDurations, 
 	switch {
 	case inherited && old == want && !e.changed[resolve(p.value)]:
 	case !found || p.merged:
-		e.insertPair(task, word("duration", quoted)+": "+flow(want, quoted))
+		e.insertPair(task, quoteIf("duration", quoted)+": "+flowMap(want, quoted))
 	case inherited || len(p.value.Content) == 0:
-		e.replace(p.value, flow(want, quoted))
+		e.replace(p.value, flowMap(want, quoted))
 	default:
 		for key, value := range map[string]v1alpha1.Duration{"a": want.A, "b": want.B} {
 			if pool, ok := lookup(p.value, key); ok && value != "" && (resolve(pool.value).Value != string(value) || e.changed[resolve(pool.value)]) {
-				e.replace(pool.value, word(string(value), quoted && pool.value.Kind == yaml.AliasNode))
+				e.replace(pool.value, quoteIf(string(value), quoted && pool.value.Kind == yaml.AliasNode))
 				e.changed[p.value], e.changed[pool.value] = true, true
 			}
 		}
@@ -92,18 +93,18 @@ func (e *editor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDurations, 
 	}
 }
 
-func word(s string, quoted bool) string {
+func quoteIf(s string, quoted bool) string {
 	if quoted {
 		return strconv.Quote(s)
 	}
 	return s
 }
 
-func flow(d v1alpha1.PoolDurations, quoted bool) string {
+func flowMap(d v1alpha1.PoolDurations, quoted bool) string {
 	var parts []string
 	for i, value := range []v1alpha1.Duration{d.A, d.B} {
 		if value != "" {
-			parts = append(parts, word("ab"[i:i+1], quoted)+": "+word(string(value), quoted))
+			parts = append(parts, quoteIf("ab"[i:i+1], quoted)+": "+quoteIf(string(value), quoted))
 		}
 	}
 	return "{" + strings.Join(parts, ", ") + "}"
@@ -128,7 +129,7 @@ func (e *editor) lineEnd(offset int) int {
 	return len(e.text)
 }
 
-// span finds a one-word value, an alias or an empty map, less its anchor and quotes.
+// span returns the offsets of a one-word value, an alias or an empty map, without its anchor and quotes.
 func (e *editor) span(node *yaml.Node) (from, to int) {
 	from = e.offset(node)
 	token := node.Value
@@ -151,7 +152,7 @@ func (e *editor) replace(node *yaml.Node, text string) {
 	e.splices = append(e.splices, splice{from, to, text})
 }
 
-// insertPair adds to a task below its name or, if that is further down, below its <<.
+// insertPair inserts a key and its value into a task, after the task's name or its merge key (<<), whichever comes last.
 func (e *editor) insertPair(task *yaml.Node, text string) {
 	var key, value *yaml.Node
 	for i := 0; i+1 < len(task.Content); i += 2 {

@@ -1,5 +1,5 @@
-// Package manifest reads Kubernetes manifests as people have them, and as kubectl would read them,
-// and says on which line each mistake is.
+// Package manifest reads Kubernetes manifests as kubectl would, in whatever encoding people save them, and reports the
+// line of each mistake.
 package manifest
 
 import (
@@ -20,7 +20,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// The limits of one file. The first two hold after its anchors are expanded, too.
+// These are the limits on one file. maxBytes and maxValues also apply after YAML anchors are expanded.
 const (
 	maxBytes  = 64 << 20
 	maxValues = 5_000_000
@@ -120,7 +120,7 @@ func readLimited(r io.Reader) ([]byte, error) {
 	return raw, err
 }
 
-// encodingOf follows YAML's rule: a byte-order mark, else the zeros around an ASCII first character.
+// encodingOf detects an encoding as YAML does: by a byte-order mark, or else by the zero bytes around the first character.
 func encodingOf(raw []byte) encoding.Encoding {
 	starts := func(prefix string) bool { return bytes.HasPrefix(raw, []byte(prefix)) }
 	switch {
@@ -152,8 +152,8 @@ func firstInvalidLine(raw []byte) int {
 	return number
 }
 
-// Save replaces the file with text in the file's own encoding. It is written beside the file first,
-// so a failure loses nothing.
+// Save replaces the file with text, in the file's own encoding. It writes a temporary file and renames that, so a failure
+// loses nothing.
 func (f *File) Save(text string) error {
 	if f.compressed {
 		return fmt.Errorf("%s is compressed; unpack it first", f.Name)

@@ -28,14 +28,14 @@ func parseJSON(text string) ([]*yaml.Node, bool) {
 
 type jsonParser struct {
 	text string
-	// offset is at line and column.
+	// offset is the position in text, and line and column are the same position for messages.
 	offset, line, column int
 	values               int
-	// spare nodes are allocated many at a time.
+	// spare has unused nodes, which are allocated in batches for speed.
 	spare []yaml.Node
 }
 
-// skipToToken reports whether there is one.
+// skipToToken advances to the next token, and reports whether there is one.
 func (p *jsonParser) skipToToken() bool {
 	for ; p.offset < len(p.text); p.offset++ {
 		switch p.text[p.offset] {
@@ -106,7 +106,7 @@ func NodeOf(object []byte) (*yaml.Node, error) {
 }
 
 func unstyle(node *yaml.Node) {
-	if _, ambiguous := oldBools[node.Value]; !ambiguous && node.Value != "<<" && !strings.ContainsAny(node.Value, "\t\r") &&
+	if _, ambiguous := yaml11Bools[node.Value]; !ambiguous && node.Value != "<<" && !strings.ContainsAny(node.Value, "\t\r") &&
 		strings.TrimLeft(node.Value, " \n") == node.Value {
 		node.Style = 0
 	}

@@ -12,11 +12,11 @@ func (d *Document) IsHistory() bool {
 	return d.APIVersion == v1alpha1.GroupVersion.String() && d.Kind == v1alpha1.DurationHistoryKind
 }
 
-// History returns as much of a DurationHistory as can be decoded, and its mistakes.
+// History decodes as much of a DurationHistory as it can, and returns that with the mistakes that it found.
 func (d *Document) History() (*v1alpha1.DurationHistory, []Diagnostic) {
 	raw, diagnostics := d.JSON()
-	object, wrongShape := decodeAs[v1alpha1.DurationHistory](raw)
+	object, typeErrors := decodeAs[v1alpha1.DurationHistory](raw)
 	w := &Workflow{Document: d, Diagnostics: diagnostics}
-	w.add(combine(wrongShape, slices.Concat(checkMetadata(object.ObjectMeta), dag.CheckHistory(&object.Spec))), false, "")
+	w.add(combine(typeErrors, slices.Concat(checkMetadata(object.ObjectMeta), dag.CheckHistory(&object.Spec))), false, "")
 	return &object, w.Diagnostics
 }

@@ -19,19 +19,19 @@ func (e *extent) add(other extent) {
 
 func (e *extent) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
 
-// extentCounter finds an extent without expanding anything: a few lines of anchors can stand for
-// gigabytes. Once a tree has passed, all other code may recurse on it.
+// extentCounter measures an extent without expanding aliases, since a few lines of anchors can stand for gigabytes. Once a
+// tree has passed this check, other code may safely recurse on it.
 type extentCounter struct {
 	anchors map[*yaml.Node]extent
-	// line is that of the latest node.
+	// line is the line of the last node that was visited, for error messages.
 	line int
 }
 
-func (m *extentCounter) of(node *yaml.Node, depth int) (extent, error) {
+func (m *extentCounter) measure(node *yaml.Node, depth int) (extent, error) {
 	m.line = node.Line
 	node = resolve(node)
 	size, known := m.anchors[node]
-	// An anchor that contains itself ends here too.
+	// This check also stops an anchor that contains itself.
 	if depth+size.depth > maxDepth {
 		return size, errTooDeep
 	}
@@ -40,7 +40,7 @@ func (m *extentCounter) of(node *yaml.Node, depth int) (extent, error) {
 	}
 	size = extent{values: 1, bytes: len(node.Value)}
 	for _, item := range node.Content {
-		inner, err := m.of(item, depth+1)
+		inner, err := m.measure(item, depth+1)
 		if err != nil {
 			return size, err
 		}

@@ -74,8 +74,8 @@ func scalar(node *yaml.Node) string {
 	return node.Value
 }
 
-// oldBools are the words that YAML 1.1, and so kubectl, reads as booleans unless they are quoted.
-var oldBools = map[string]bool{
+// yaml11Bools are the words that YAML 1.1, and so kubectl, reads as booleans unless they are quoted.
+var yaml11Bools = map[string]bool{
 	"y": true, "Y": true, "yes": true, "Yes": true, "YES": true, "on": true, "On": true, "ON": true,
 	"n": false, "N": false, "no": false, "No": false, "NO": false, "off": false, "Off": false, "OFF": false,
 }

@@ -8,7 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// pasteMarks are what copying from a web page or a chat leaves in a file, with what undoes each.
+// pasteMarks are the marks that copying from a web page or a chat leaves in a file, each with the replacement that removes
+// it.
 var pasteMarks = []struct {
 	pattern     *regexp.Regexp
 	replacement string
@@ -30,8 +31,8 @@ func firstRune(s string) rune {
 	return r
 }
 
-// PasteDamage explains a file that could not be read by the marks of copying and pasting in it. It
-// returns only those marks without which the file has fewer faults, so none in a script or a comment.
+// PasteDamage returns a message for each mark of copying and pasting that makes the file invalid. A mark is reported only
+// if removing it reduces the number of mistakes, so a mark in a script or a comment is not.
 func (f *File) PasteDamage() []string {
 	const largest = 1 << 20
 	if len(f.Text) > largest {
@@ -52,16 +53,16 @@ func (f *File) PasteDamage() []string {
 		if at == nil {
 			continue
 		}
-		// Prose around a fence is a fault that removing the fence leaves.
-		if with := faults(without(i)); faults(without(-1)) < with || (i == 0 && with == math.MaxInt) {
+		// A Markdown fence often has prose around it, so the file may stay unreadable after the fence is removed.
+		if with := countMistakes(without(i)); countMistakes(without(-1)) < with || (i == 0 && with == math.MaxInt) {
 			found = append(found, fmt.Sprintf("%s:%d: %s", f.Name, 1+strings.Count(f.Text[:at[0]], "\n"), mark.describe(f.Text[at[0]:at[1]])))
 		}
 	}
 	return found
 }
 
-// faults counts the problems in a text. One with no object to check has the most.
-func faults(text string) int {
+// countMistakes counts the diagnostics of a text. It returns the largest int if the text has no object to check.
+func countMistakes(text string) int {
 	docs, _ := (&File{Text: text}).Documents() // An error leaves no documents.
 	count, objects := 0, 0
 	for _, doc := range docs {

@@ -10,8 +10,8 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-// JSON returns the document as kubectl would send it, less its status, and the mistakes that the
-// conversion would hide.
+// JSON returns the document as kubectl would send it, without its status. It also returns the mistakes that the conversion
+// would hide, such as a repeated key.
 func (d *Document) JSON() ([]byte, []Diagnostic) {
 	// A document with no kind is a file of parameters.
 	c := &converter{file: d.File.Name, allValues: d.Kind == ""}
@@ -28,7 +28,7 @@ type converter struct {
 	allValues bool
 }
 
-// step is a key, or else an index.
+// step is one element of a field path: a key if index is negative, and otherwise an index.
 type step struct {
 	key   string
 	index int
@@ -97,14 +97,14 @@ func (c *converter) mapping(node *yaml.Node) {
 }
 
 func keyOf(key *yaml.Node) string {
-	if value, isBool := oldBools[key.Value]; isBool && key.Style == 0 {
+	if value, isBool := yaml11Bools[key.Value]; isBool && key.Style == 0 {
 		return strconv.FormatBool(value)
 	}
 	return key.Value
 }
 
 func (c *converter) scalar(node *yaml.Node) {
-	if value, isBool := oldBools[node.Value]; isBool && node.Style == 0 {
+	if value, isBool := yaml11Bools[node.Value]; isBool && node.Style == 0 {
 		c.out = strconv.AppendBool(c.out, value)
 		return
 	}

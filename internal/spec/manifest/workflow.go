@@ -25,16 +25,17 @@ import (
 // Workflow is a Workflow, a WorkflowTemplate or a CronWorkflow read from a file.
 type Workflow struct {
 	*Document
-	// Object has its metadata, and the spec of the Workflow that it is or that it makes.
+	// Object has the document's metadata, and the spec of the Workflow that the document is or creates.
 	Object *v1alpha1.Workflow
-	// Pipeline is nil if any of the Problems is more than a warning, or if its template is not at hand.
+	// Pipeline is nil if Diagnostics has an error, or if the Workflow's template is not available.
 	Pipeline    *expand.Pipeline
 	Diagnostics []Diagnostic
-	// Took lists the Arguments that are parameters of its.
-	Took []string
+	// UsedArguments has the names of the arguments that matched a parameter.
+	UsedArguments []string
 }
 
-// IsWorkflow reports whether the document is, or was surely meant to be, one of Duopool's that can run.
+// IsWorkflow reports whether the document is a Workflow, a WorkflowTemplate or a CronWorkflow of Duopool, or was clearly
+// meant to be one.
 func (d *Document) IsWorkflow() bool {
 	group, _, _ := strings.Cut(strings.ToLower(d.APIVersion), "/")
 	if strings.HasPrefix(group, "duopool") {
@@ -48,14 +49,14 @@ func (d *Document) IsWorkflow() bool {
 type Options struct {
 	// Prepare, if not nil, may change the spec before it is checked.
 	Prepare func(*v1alpha1.WorkflowSpec)
-	// Pools are the cluster's. nil means the defaults.
+	// Pools are the cluster's pools. nil means the default pools.
 	Pools pools.Pools
 	// Arguments replace the values of parameters, by name.
 	Arguments map[string]Argument
-	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if
-	// there is none at hand, and an error if there is surely none.
+	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if it cannot tell
+	// whether the template exists, and an error if the template certainly does not.
 	Template func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
-	// NeedValues asks for a value for each parameter of a WorkflowTemplate, as planning it takes.
+	// NeedValues requires a value for each parameter of a WorkflowTemplate, as a plan does.
 	NeedValues bool
 }
 
@@ -66,12 +67,12 @@ func (d *Document) Workflow(opts Options) *Workflow {
 	}
 	raw, diagnostics := d.JSON()
 	w := &Workflow{Document: d, Diagnostics: diagnostics}
-	wrongShape, wrongValue := w.decode(raw)
+	typeErrors, valueErrors := w.decode(raw)
 	if opts.Prepare != nil {
 		opts.Prepare(&w.Object.Spec)
 	}
 	pipeline, errs := w.check(opts)
-	w.add(combine(wrongShape, slices.Concat(checkObject(w.Object), wrongValue, w.inDocument(errs))), false, "")
+	w.add(combine(typeErrors, slices.Concat(checkObject(w.Object), valueErrors, w.inDocument(errs))), false, "")
 	if pipeline != nil && !slices.ContainsFunc(w.Diagnostics, func(p Diagnostic) bool { return !p.Warning }) {
 		w.Pipeline = pipeline
 		if w.Object.Spec.From == "" {
@@ -91,32 +92,34 @@ func (d *Document) Spec() (name string, spec *v1alpha1.WorkflowSpec) {
 	return w.Object.Name, &w.Object.Spec
 }
 
-// decode sets Object. It returns the mistakes of shape, and those in the fields that Object lacks.
-func (w *Workflow) decode(raw []byte) (wrongShape, wrongValue field.ErrorList) {
+// decode sets Object. It returns the errors of type, and the errors in fields that Object does not hold, such as a
+// schedule.
+func (w *Workflow) decode(raw []byte) (typeErrors, valueErrors field.ErrorList) {
 	switch w.Kind {
 	case v1alpha1.CronWorkflowKind:
 		var cron v1alpha1.CronWorkflow
-		cron, wrongShape = decodeAs[v1alpha1.CronWorkflow](raw)
+		cron, typeErrors = decodeAs[v1alpha1.CronWorkflow](raw)
 		w.Object = &v1alpha1.Workflow{ObjectMeta: cron.ObjectMeta, Spec: cron.Spec.WorkflowSpec}
-		_, wrongValue = schedule.Parse(&cron.Spec)
+		_, valueErrors = schedule.Parse(&cron.Spec)
 		if len(cron.Name) > schedule.MaxNameLength {
-			wrongValue = append(wrongValue, field.TooLong(field.NewPath("metadata", "name"), "", schedule.MaxNameLength))
+			valueErrors = append(valueErrors, field.TooLong(field.NewPath("metadata", "name"), "", schedule.MaxNameLength))
 		}
 	case v1alpha1.WorkflowTemplateKind:
 		var template v1alpha1.WorkflowTemplate
-		template, wrongShape = decodeAs[v1alpha1.WorkflowTemplate](raw)
+		template, typeErrors = decodeAs[v1alpha1.WorkflowTemplate](raw)
 		w.Object = &v1alpha1.Workflow{ObjectMeta: template.ObjectMeta, Spec: template.Spec}
 	default:
 		var wf v1alpha1.Workflow
-		wf, wrongShape = decodeAs[v1alpha1.Workflow](raw)
+		wf, typeErrors = decodeAs[v1alpha1.Workflow](raw)
 		w.Object = &wf
 	}
 	w.Object.APIVersion, w.Object.Kind = w.APIVersion, w.Kind
-	return wrongShape, wrongValue
+	return typeErrors, valueErrors
 }
 
 func decodeAs[T any](raw []byte) (T, field.ErrorList) {
-	// A strict decoder is three times as fast, and misses only empty strings and null items.
+	// The strict decoder is three times as fast as strictjson, and the only mistakes that it misses are empty strings and
+	// null items.
 	if !bytes.Contains(raw, []byte(`:""`)) && !bytes.Contains(raw, []byte("[null")) && !bytes.Contains(raw, []byte(",null")) {
 		var object T
 		if unknown, err := kjson.UnmarshalStrict(raw, &object, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {
@@ -128,7 +131,7 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 		reflect.TypeFor[v1alpha1.Percentage]())
 }
 
-// check checks the spec as the Workflow that runs it would have it.
+// check expands and checks the spec as the controller would when it runs a Workflow from this document.
 func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 	own, from := &w.Object.Spec, field.NewPath("spec", "from")
 	isTemplate := w.Kind == v1alpha1.WorkflowTemplateKind
@@ -142,7 +145,7 @@ func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 			return nil, append(expand.CheckFrom(own), field.Forbidden(from, err.Error()))
 		}
 	}
-	w.Took = bind(own, template, opts.Arguments)
+	w.UsedArguments = bind(own, template, opts.Arguments)
 	spec := *own
 	switch {
 	case isTemplate:
@@ -168,7 +171,7 @@ func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 	return pipeline, errs
 }
 
-// inDocument gives mistakes in Object's spec their paths in the document.
+// inDocument converts the paths of errors in Object's spec to paths in the document, which differ for a CronWorkflow.
 func (w *Workflow) inDocument(errs field.ErrorList) field.ErrorList {
 	if w.Kind == v1alpha1.CronWorkflowKind {
 		return schedule.InWorkflowSpec(errs)
@@ -195,5 +198,5 @@ func checkMetadata(meta metav1.ObjectMeta) field.ErrorList {
 	return validation.ValidateObjectMeta(&meta, true, validation.NameIsDNSSubdomain, field.NewPath("metadata"))
 }
 
-// Name returns the Workflow's name, or the prefix of the one that it will be given.
+// Name returns the Workflow's name, or its generateName if it has no name yet.
 func (w *Workflow) Name() string { return cmp.Or(w.Object.Name, w.Object.GenerateName) }

@@ -14,8 +14,8 @@ import (
 // anyFolders is the part of a pattern that stands for any number of folders.
 const anyFolders = "**"
 
-// IsPattern reports whether the path of an output may stand for several files. A folder such as /out/[1]/ is mounted
-// under that very name, so brackets alone make no pattern of it.
+// IsPattern reports whether the path of an output may match several files. Brackets alone do not make a folder's path a
+// pattern, because a folder such as /out/[1]/ is mounted under exactly that name.
 func IsPattern(name string) bool {
 	return strings.ContainsAny(name, "*?") || (strings.Contains(name, "[") && !strings.HasSuffix(name, "/"))
 }
@@ -26,8 +26,8 @@ func Split(pattern string) (folder, rest string) {
 	return path.Clean(pattern[:slash+1]), pattern[slash+1:]
 }
 
-// Match returns the folder of a pattern, and the paths in it that match, in order. ok is false if name is no pattern,
-// or if a file has that very name.
+// Match returns a pattern's folder, and the matching paths within that folder, sorted. ok is false if name is not a
+// pattern, or if a file has exactly that name.
 func Match(name string) (folder string, matches []string, ok bool, err error) {
 	if _, missing := os.Lstat(name); missing == nil || !IsPattern(name) {
 		return "", nil, false, nil

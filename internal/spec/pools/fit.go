@@ -13,19 +13,19 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Kubernetes does not mark which extended resources are accelerators, so they are told by the names
-// that device plugins give them. HAMi's gpumem and gpucores only qualify a request for a GPU.
+// Kubernetes does not mark which extended resources are accelerators, so they are recognised by the names that device
+// plugins use. HAMi's gpumem and gpucores are not accelerators: they only qualify a request for a GPU.
 var (
 	acceleratorName = regexp.MustCompile(`(?i)gpu|/mig-|/[tn]pu|/neuron|/gaudi|/ascend`)
 	gpuQualifier    = regexp.MustCompile(`^nvidia\.com/gpu(mem|cores)`)
 )
 
-// IsAccelerator reports whether a resource is a GPU, a slice of one, or a like device.
+// IsAccelerator reports whether a resource is a GPU, a slice of a GPU, or a similar device.
 func IsAccelerator(name corev1.ResourceName) bool {
 	return strings.Contains(string(name), "/") && acceleratorName.MatchString(string(name)) && !gpuQualifier.MatchString(string(name))
 }
 
-// AcceleratorIn returns an accelerator of which resources ask for more than 0, or "".
+// AcceleratorIn returns the name of an accelerator that resources ask for, or "" if they ask for none.
 func AcceleratorIn(resources corev1.ResourceRequirements) corev1.ResourceName {
 	for _, list := range []corev1.ResourceList{resources.Limits, resources.Requests} {
 		for _, name := range slices.Sorted(maps.Keys(list)) {
@@ -41,7 +41,7 @@ func AcceleratorIn(resources corev1.ResourceRequirements) corev1.ResourceName {
 type Misfit struct {
 	// Field is a path within the pod's spec.
 	Field, Reason string
-	// Certain is false if the cluster may have a node that fits after all.
+	// Certain is true if no node can fit the pod, and false if an unusual cluster might have such a node.
 	Certain bool
 }
 
@@ -61,7 +61,8 @@ func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
 	if terms := requiredTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
 	}
-	// Pools that are told apart by different keys could overlap.
+	// The pod selects the other pool's nodes. That misfit is not certain, because pools that use different label keys
+	// could overlap.
 	selected := labels.Set(spec.NodeSelector)
 	for otherName, other := range ps {
 		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !pool.nodes.Matches(selected) {
@@ -94,8 +95,8 @@ func requiredTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
 	return spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution.NodeSelectorTerms
 }
 
-// satisfiable reports whether some labels meet all the requirements. For each key it is enough to
-// try no label, each value that is named, and one value that is not. Gt and Lt count as Exists.
+// satisfiable reports whether any set of labels could meet all the requirements. For each key it is enough to try three
+// cases: no label, each value that a requirement names, and one value that none names. Gt and Lt are treated as Exists.
 func satisfiable(requirements []corev1.NodeSelectorRequirement) bool {
 	const absent, unnamed = "\x00absent", "\x00unnamed"
 	byKey := map[string][]corev1.NodeSelectorRequirement{}

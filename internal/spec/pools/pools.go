@@ -1,4 +1,4 @@
-// Package pools reads the file in which a cluster's administrator says which nodes are which.
+// Package pools reads the pools file, in which a cluster's administrator says which nodes belong to pool A and to pool B.
 package pools
 
 import (
@@ -32,13 +32,13 @@ type Pool struct {
 	Selector    *metav1.LabelSelector       `json:"selector"`
 	Tolerations []corev1.Toleration         `json:"tolerations"`
 	Resources   corev1.ResourceRequirements `json:"resources"`
-	// Store is nil if the pool has none.
+	// Store is where the pool's tasks keep files. It is nil if the pool has no store.
 	Store *v1alpha1.Store `json:"store"`
 	// Slots is the capacity that all Workflows share: a number, or "auto". It is nil if there is no bound.
 	Slots *intstr.IntOrString `json:"slots,omitempty"`
-	// MaxSlots is what a pool with "auto" has once it is scaled out.
+	// MaxSlots is the capacity of a pool with `slots: auto` once an autoscaler has added all the nodes that it may.
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
-	// Namespaces gives the share of each namespace, and under "*" that of any other.
+	// Namespaces gives each namespace's share of the slots. The key "*" applies to all namespaces that are not listed.
 	Namespaces map[string]Share `json:"namespaces,omitempty"`
 
 	nodes labels.Selector
@@ -71,8 +71,8 @@ func Load(path string) (Pools, error) {
 	return pools, nil
 }
 
-// Parse reads a pools file's content. A pool that is left out has all its defaults; one that is
-// given has only the default selector.
+// Parse reads a pools file's content. A pool that is left out gets all its defaults. A pool that is listed gets only the
+// default selector.
 func Parse(content []byte) (Pools, error) {
 	raw, err := yaml.YAMLToJSONStrict(content)
 	if err != nil {

@@ -4,8 +4,8 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-// WithResources adds to a main container's resources each of the pool's that it does not name itself. A
-// container that asks for an accelerator of its own gets no second kind.
+// WithResources returns a main container's resources, plus each of the pool's resources that the container does not set. A
+// container that asks for its own kind of accelerator does not get the pool's kind too.
 func (p *Pool) WithResources(own corev1.ResourceRequirements) corev1.ResourceRequirements {
 	withDefaults := func(list, defaults corev1.ResourceList) corev1.ResourceList {
 		for name, quantity := range defaults {
@@ -26,18 +26,19 @@ func (p *Pool) WithResources(own corev1.ResourceRequirements) corev1.ResourceReq
 	return all
 }
 
-// Accelerators counts those of all kinds in a list of resources.
+// Accelerators returns the total number of accelerators, of all kinds, in a list of resources.
 func Accelerators(list corev1.ResourceList) (count int) {
 	for name, quantity := range list {
 		if IsAccelerator(name) {
-			count += int(min(max(quantity.Value(), 0), MostSlots))
+			count += int(min(max(quantity.Value(), 0), MaxSlots))
 		}
 	}
 	return count
 }
 
-// AcceleratorsOf counts those that a pod holds, as the scheduler does: init containers take turns, and
-// sidecars keep theirs. Unlike component-helpers' PodRequests it also reads limits, which is all that a template has.
+// AcceleratorsOf returns how many accelerators a pod holds. As in the scheduler, init containers run one at a time, and
+// sidecars keep theirs throughout. Unlike PodRequests in component-helpers, it also reads limits, because a template's
+// requests have not been defaulted yet.
 func AcceleratorsOf(spec *corev1.PodSpec) int {
 	of := func(c *corev1.Container) int {
 		return max(Accelerators(c.Resources.Limits), Accelerators(c.Resources.Requests))
@@ -52,5 +53,5 @@ func AcceleratorsOf(spec *corev1.PodSpec) int {
 	for i := range spec.Containers {
 		running += of(&spec.Containers[i])
 	}
-	return min(max(running, starting), MostSlots)
+	return min(max(running, starting), MaxSlots)
 }

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// MostSlots bounds a pool's slots and a pod's width.
-	MostSlots = 1_000_000
+	// MaxSlots is the largest number of slots that a pool can have, or that a pod can take.
+	MaxSlots = 1_000_000
 
 	autoSlots      = "auto"
 	otherNamespace = "*"
@@ -23,37 +23,38 @@ const (
 
 // Share is what a namespace gets of a shared pool.
 type Share struct {
-	// Weight is its share, against that of the others, while they compete. The default is 1.
+	// Weight sets the namespace's share in proportion to the other namespaces that want slots. The default is 1.
 	Weight *int32 `json:"weight,omitempty"`
-	// MaxSlots is the most that it may hold, even of an idle pool.
+	// MaxSlots is the most slots that the namespace may hold, even while the rest of the pool is idle.
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
 }
 
-// Shared reports whether any pool has slots for all Workflows together.
+// Shared reports whether either pool has slots that all Workflows share.
 func (ps Pools) Shared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha1.PoolB].Shared() }
 
-// Shared reports whether the pool, which may be nil, has slots for all Workflows together.
+// Shared reports whether the pool has slots that all Workflows share. It is false for a nil pool.
 func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }
 
-// Auto reports whether the pool's slots follow its nodes.
+// Auto reports whether the pool's slots are counted from its nodes.
 func (p *Pool) Auto() bool { return p.Shared() && p.Slots.StrVal == autoSlots }
 
-// Ceiling returns the slots of a shared pool as far as the file gives them, which is 0 for auto alone.
+// Ceiling returns the number of slots that the pools file gives a shared pool. It is 0 for `slots: auto` without maxSlots.
 func (p *Pool) Ceiling() int { return cmp.Or(int(ptr.Deref(p.MaxSlots, 0)), p.Slots.IntValue()) }
 
-// ShareOf returns a namespace's weight, and its cap or nil. What its own entry leaves out comes from that of "*".
+// ShareOf returns a namespace's weight and its limit on slots, which is nil if there is no limit. A field that the
+// namespace's entry leaves out comes from the entry "*".
 func (p *Pool) ShareOf(namespace string) (weight int, maxSlots *int32) {
 	own, others := p.Namespaces[namespace], p.Namespaces[otherNamespace]
 	return int(ptr.Deref(cmp.Or(own.Weight, others.Weight), 1)), cmp.Or(own.MaxSlots, others.MaxSlots)
 }
 
 func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
-	inRange := func(value *int32, least int32, path *field.Path, mend string) {
-		if value != nil && (*value < least || *value > MostSlots) {
-			errs = append(errs, field.Invalid(path, *value, mend))
+	inRange := func(value *int32, least int32, path *field.Path, fix string) {
+		if value != nil && (*value < least || *value > MaxSlots) {
+			errs = append(errs, field.Invalid(path, *value, fix))
 		}
 	}
-	if p.Shared() && !p.Auto() && (p.Slots.IntValue() < 1 || p.Slots.IntValue() > MostSlots) {
+	if p.Shared() && !p.Auto() && (p.Slots.IntValue() < 1 || p.Slots.IntValue() > MaxSlots) {
 		errs = append(errs, field.Invalid(path.Child("slots"), p.Slots.String(), "must be auto, or from 1 to a million; leave it out for no bound"))
 	}
 	if inRange(p.MaxSlots, 1, path.Child("maxSlots"), "must be from 1 to a million"); p.MaxSlots != nil && !p.Auto() {

@@ -38,7 +38,8 @@ func CheckStore(s *v1alpha1.Store, path *field.Path) field.ErrorList {
 	return errs
 }
 
-// urlParameters are those that the runner takes in the query of a bucket's URL. On gs:// it ignores unknown ones.
+// urlParameters lists, by scheme, the query parameters that the runner accepts in a bucket's URL. gs:// is not listed,
+// because its driver ignores unknown parameters.
 var urlParameters = map[string][]string{
 	"s3": {
 		"accelerate", "anonymous", "awssdk", "disable_https", "dualstack", "endpoint", "fips", "hostname_immutable", "kmskeyid", "prefix", "profile",
@@ -56,7 +57,7 @@ func unknownParameter(u *url.URL) string {
 	return ""
 }
 
-// CheckURL checks the address of a bucket or of something in one.
+// CheckURL checks the URL of a bucket or of an object in a bucket.
 func CheckURL(address string, schemes []string, path *field.Path) field.ErrorList {
 	u, err := url.Parse(address)
 	problem := ""
@@ -80,7 +81,7 @@ func CheckURL(address string, schemes []string, path *field.Path) field.ErrorLis
 	return field.ErrorList{field.Invalid(path, address, problem)}
 }
 
-// CheckSecretName allows an empty name.
+// CheckSecretName checks the name of a Secret. An empty name is valid.
 func CheckSecretName(name string, path *field.Path) field.ErrorList {
 	if name == "" || len(validation.IsDNS1123Subdomain(name)) == 0 {
 		return nil

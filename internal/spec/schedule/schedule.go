@@ -1,4 +1,4 @@
-// Package schedule checks a CronWorkflow's own fields, and finds its ticks as a CronJob's are found.
+// Package schedule checks a CronWorkflow's own fields, and computes its ticks in the same way as a CronJob's.
 package schedule
 
 import (
@@ -18,7 +18,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// MaxNameLength is the longest name of a CronWorkflow, as of a CronJob.
+// MaxNameLength is the longest name that a CronWorkflow can have. CronJobs have the same limit.
 const MaxNameLength = 52
 
 // Schedule is a checked schedule in its time zone.
@@ -27,7 +27,7 @@ type Schedule struct {
 	location *time.Location
 }
 
-// Parse checks all of a spec but its workflowSpec.
+// Parse checks every field of a CronWorkflow's spec except workflowSpec.
 func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
 	root, s := field.NewPath("spec"), &Schedule{location: time.Local}
 	errs := metav1validation.ValidateLabels(spec.WorkflowMetadata.Labels, root.Child("workflowMetadata", "labels"))
@@ -58,7 +58,7 @@ func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
 }
 
 func (s *Schedule) parseTicks(text string) (problem string) {
-	// The library also panics on some of these.
+	// A time zone inside the schedule is refused, as in a CronJob. The cron library also panics on some of them.
 	if strings.Contains(text, "TZ") {
 		return "must not name a time zone; put that in timeZone"
 	}
@@ -66,7 +66,7 @@ func (s *Schedule) parseTicks(text string) (problem string) {
 	if s.ticks, err = cron.ParseStandard(text); err != nil {
 		return err.Error() + `; write minute, hour, day, month and weekday, as in "0 3 * * *"`
 	}
-	// The library would make a second of any shorter interval.
+	// The cron library would silently round a shorter interval up to a second.
 	if interval, isInterval := strings.CutPrefix(text, "@every "); isInterval {
 		if every, _ := time.ParseDuration(interval); every <= 0 {
 			return `the interval must be positive, as in "@every 1h"`
@@ -78,21 +78,22 @@ func (s *Schedule) parseTicks(text string) (problem string) {
 	return ""
 }
 
-// Next returns the first tick after t, or zero if there is none. As for a CronJob, a time that the start of daylight
-// saving skips has no tick, and one that its end repeats has two.
+// Next returns the first tick after t, or zero if there is none. As in a CronJob, a time that daylight saving skips has no
+// tick, and a time that it repeats has two.
 func (s *Schedule) Next(t time.Time) time.Time {
 	if _, isInterval := s.ticks.(cron.ConstantDelaySchedule); isInterval {
 		return s.ticks.Next(t)
 	}
-	// The library loses ticks when a zone changes its offset at midnight or by half an hour. So it is asked about one
-	// period of a constant offset at a time. Two 29 Februaries can be eight years apart, and it looks five ahead.
+	// The cron library loses ticks when a zone changes its offset at midnight or by half an hour. So it is asked about one
+	// period of constant offset at a time. It searches only five years ahead, while one 29 February can be eight years
+	// after the last.
 	const yearsAhead, yearsPerSearch = 9, 4
 	for from := t.Truncate(time.Second).Add(time.Second); from.Year() <= t.Year()+yearsAhead; {
 		local := from.In(s.location)
 		name, offset := local.Zone()
 		_, end := local.ZoneBounds()
 		if !end.IsZero() && !end.After(from) {
-			// Package time gives such an end on the last day of a leap year.
+			// On the last day of a leap year, package time can report a period that has already ended.
 			end = from.Add(time.Hour)
 		}
 		if furthest := from.AddDate(yearsPerSearch, 0, 0); end.IsZero() || end.After(furthest) {
@@ -106,8 +107,8 @@ func (s *Schedule) Next(t time.Time) time.Time {
 	return time.Time{}
 }
 
-// Latest returns the last tick after since and not after now, or zero. However long a controller has
-// been down, it looks at only a few ticks.
+// Latest returns the last tick after since and not after now, or zero. It looks at only a few ticks, however long ago
+// since is.
 func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
 	if every, ok := s.ticks.(cron.ConstantDelaySchedule); ok {
 		if count := now.Sub(since.Truncate(time.Second)) / every.Delay; count > 0 {
@@ -129,7 +130,7 @@ func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
 	}
 }
 
-// InWorkflowSpec moves the mistakes of a Workflow's spec to their place in a CronWorkflow.
+// InWorkflowSpec changes the paths of errors from spec to spec.workflowSpec, where a CronWorkflow has those fields.
 func InWorkflowSpec(errs field.ErrorList) field.ErrorList {
 	for _, err := range errs {
 		if rest, ok := strings.CutPrefix(err.Field, "spec"); ok {

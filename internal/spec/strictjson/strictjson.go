@@ -22,9 +22,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Decode returns raw as a T, with every unknown field and wrong type in it. Where there are such,
-// the T holds all that was right, so that further checks can find further mistakes. Strings of the
-// notEmpty types must be left out rather than be empty.
+// Decode returns raw as a T, and an error for each unknown field and each wrong type. Even with errors, the T has every
+// valid field, so that later checks can find further mistakes. For the notEmpty types, an empty string is an error.
 func Decode[T any](raw []byte, path *field.Path, notEmpty ...reflect.Type) (T, field.ErrorList) {
 	var value T
 	w := &walker{notEmpty: notEmpty}
@@ -68,7 +67,7 @@ func (w *walker) document(raw []byte, t reflect.Type, path *field.Path) any {
 	return w.walk(tree, t, path)
 }
 
-// walk returns value without what does not fit t.
+// walk returns value with the parts that do not fit type t removed, and records an error for each of those parts.
 func (w *walker) walk(value any, t reflect.Type, path *field.Path) any {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
@@ -174,7 +173,7 @@ func (w *walker) expect(ok bool, value any, path *field.Path, mend string) any {
 
 type structInfo struct {
 	selfDecoding bool
-	// fields are by JSON name, with inlined structs flattened.
+	// fields has the struct's field types by JSON name, including the fields of inlined structs.
 	fields map[string]reflect.Type
 }
 

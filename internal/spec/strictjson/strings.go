@@ -14,17 +14,17 @@ import (
 // Slot is a place in a document that holds a string.
 type Slot struct {
 	Path *field.Path
-	// Wants is what the Go type has there. Types that decode themselves from text want a String.
+	// Wants is the kind of the Go field at this place. It is String for a type that decodes itself from text.
 	Wants reflect.Kind
-	// IntOrString marks a field that takes either.
+	// IntOrString is true for a field that takes either a number or a string.
 	IntOrString bool
-	// Inserted is true within JSON that took the place of a string.
+	// Inserted is true if the string is inside JSON that an earlier replacement has inserted.
 	Inserted bool
 }
 
-// ReplaceStrings returns raw, which is a T or a patch of one, with each string but the keys replaced.
-// replace returns the JSON to put in its place, or nil to keep it. It is then called for the strings
-// within a list or a map that it has returned, too.
+// ReplaceStrings calls replace for each string value in raw, which is a T or a patch of a T. replace returns the JSON to
+// put in the string's place, or nil to keep the string. If it returns a list or a map, it is called for the strings in
+// that too.
 func ReplaceStrings[T any](raw []byte, path *field.Path, replace func(string, Slot) json.RawMessage) []byte {
 	tree, err := Parse(raw)
 	if err != nil {
@@ -38,7 +38,7 @@ func replaceIn(value any, t reflect.Type, slot Slot, replace func(string, Slot) 
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
-	// What does not fit the type is for Decode to report.
+	// An unknown field is treated as a string here. Decode reports it later.
 	inner := reflect.TypeFor[string]()
 	if t.Kind() == reflect.Slice || t.Kind() == reflect.Map {
 		inner = t.Elem()

@@ -1,8 +1,8 @@
 // Package layered lays a DAG out in columns, by Sugiyama's method.
 //
-// Every edge runs from left to right, and gets a lane of its own in each column that it passes, so
-// none runs behind a node. The edges of one node share their lanes. Sweeps over the columns then
-// reduce the crossings, and draw each node level with its neighbours.
+// Every edge runs from left to right, and gets its own lane in each column that it passes, so no edge runs behind a node.
+// The edges that leave one node share their lanes. Repeated sweeps over the columns then reduce the crossings, and align
+// each node with its neighbours.
 package layered
 
 import (
@@ -14,16 +14,17 @@ import (
 // Edge joins two nodes by their numbers.
 type Edge struct{ From, To int }
 
-// Layout says where everything goes. Each y is that of a middle, from 0 at the top.
+// Layout has the position of every node and lane. Each y is a vertical centre, measured from the top.
 type Layout struct {
 	Layers, Height int
-	// Layer and Y are for each node.
+	// Layer and Y have one element for each node.
 	Layer, Y []int
 	// Lanes has, for each edge, its y in each layer between its ends.
 	Lanes [][]int
 }
 
-// Layers returns the column of each node: the first after all its parents. One that has no parents comes just before its first child.
+// Layers returns each node's column, which is the first column after all its parents. A node with no parents goes just
+// before its first child.
 func Layers(nodes int, edges []Edge) []int {
 	children, waiting, layer := make([][]int, nodes), make([]int, nodes), make([]int, nodes)
 	for _, e := range edges {
@@ -57,7 +58,7 @@ func Layers(nodes int, edges []Edge) []int {
 type vertex struct {
 	height      float64
 	left, right []*vertex
-	// y is its rank in its layer until the order is final.
+	// y is the vertex's rank in its layer at first, and becomes a coordinate once the order is final.
 	y float64
 }
 
@@ -94,7 +95,7 @@ func Arrange(nodes int, edges []Edge, height, gap int) Layout {
 		join(last, vertices[e.To])
 	}
 	untangle(layers)
-	out.Height = int(math.Round(level(layers, float64(gap))))
+	out.Height = int(math.Round(assignY(layers, float64(gap))))
 	for node, v := range vertices {
 		out.Y[node] = int(math.Round(v.y))
 	}
@@ -108,7 +109,8 @@ func Arrange(nodes int, edges []Edge, height, gap int) Layout {
 
 const sweeps = 16
 
-// sweep visits the layers from the left or from the right in turn, with the neighbours on the side that it comes from.
+// sweep visits the layers from the left in even rounds, and from the right in odd rounds. neighbours gives a vertex's
+// neighbours in the layer that was visited just before.
 func sweep(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours func(*vertex) []*vertex)) {
 	for i := range layers {
 		if round%2 == 0 {
@@ -151,7 +153,7 @@ func untangle(layers [][]*vertex) {
 
 func crossings(layers [][]*vertex) (count int) {
 	for i := 1; i < len(layers); i++ {
-		// ends counts the edges from the vertices so far, by the rank at which they end.
+		// ends counts the edges seen so far, by the rank of the vertex at which they end.
 		ends := make([]int, len(layers[i]))
 		for _, v := range layers[i-1] {
 			for _, to := range v.right {
@@ -167,8 +169,8 @@ func crossings(layers [][]*vertex) (count int) {
 	return count
 }
 
-// level gives each vertex its y, and returns the height of the whole.
-func level(layers [][]*vertex, gap float64) float64 {
+// assignY gives each vertex its y coordinate, and returns the height of the picture.
+func assignY(layers [][]*vertex, gap float64) float64 {
 	for _, layer := range layers {
 		stack(layer, gap, func(*vertex) float64 { return 0 })
 	}
@@ -193,8 +195,8 @@ func level(layers [][]*vertex, gap float64) float64 {
 	return bottom - top
 }
 
-// stack puts a layer's vertices, in their order, as near to where they want to be as their heights allow. Those
-// that would overlap become a block, which goes to the mean of their wishes.
+// stack places a layer's vertices, in order, as near to their wished positions as their heights allow. Vertices that would
+// overlap form a block, which is centred on the mean of their wishes.
 func stack(layer []*vertex, gap float64, wish func(*vertex) float64) {
 	type block struct {
 		sum   float64

@@ -8,7 +8,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Attempts writes a run's attempts, which its usage is the sum of.
+// Attempts writes a table of a run's attempts.
 func (t Terminal) Attempts(attempts []v1alpha1.Attempt) {
 	rows := [][]string{{"TASK", "ATTEMPT", "POOL", "NODE", "ENDED", "TOOK", "OUTCOME"}}
 	for _, a := range attempts {

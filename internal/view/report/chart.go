@@ -16,11 +16,11 @@ type chart struct {
 type chartRow struct {
 	bar
 	Plan box
-	// Ran is nil for a task that has not started, and Transfer for one whose inputs cross no pool.
+	// Ran is nil if the task has not started. Transfer is nil if none of the task's inputs comes from the other pool.
 	Ran, Transfer *box
-	// Copy is when its files really crossed, and Wait when it was ready and did not run.
+	// Copy is when the task's files were really copied to the other pool. Wait is when the task was ready but not running.
 	Copy, Wait *box
-	// Rows are those of its Parts that are listed.
+	// Rows has a row for each of a fan-out's tasks that is listed.
 	Rows []chartRow
 	// Unlisted counts the Parts that have no row.
 	Unlisted int
@@ -38,7 +38,8 @@ type tick struct {
 // mostParts keeps the page of a huge fan-out small enough for a browser.
 const mostParts = 1000
 
-// newChart draws the bars in their order, on an axis of this length. listed picks the Parts of each that get a row.
+// newChart draws the bars in the given order, on a time axis of length total. listed chooses which tasks of each fan-out
+// get a row.
 func newChart(bars []bar, transfers map[int]span, total time.Duration, listed func(b *bar) []bar) chart {
 	at := func(t time.Duration) float64 {
 		return math.Round(float64(min(max(t, 0), total))/float64(total)*1e5) / 1e3
@@ -70,12 +71,13 @@ func newChart(bars []bar, transfers map[int]span, total time.Duration, listed fu
 	return c
 }
 
-// firstParts lists the tasks of every fan-out, for a page that cannot ask for more.
+// firstParts chooses up to mostParts tasks of a fan-out, for a static page that cannot load more.
 func firstParts(b *bar) []bar {
 	return failuresFirst(byStart(mostUrgent(b.Parts, mostParts)), mostParts)
 }
 
-// plannedTransfers returns, for each task, the transfer that arrives last, which is the one that it may wait for.
+// plannedTransfers returns, for each task, the planned transfer that arrives last, since that is the one that can delay
+// the task.
 func plannedTransfers(bars []bar, links []link) map[int]span {
 	transfers := map[int]span{}
 	for _, l := range links {

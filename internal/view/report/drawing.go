@@ -9,11 +9,11 @@ import (
 	"time"
 )
 
-// Focus says which part of a run to draw.
-type Focus struct {
+// Selection says which part of a run to draw.
+type Selection struct {
 	// Task is the selected task or fan-out, if any.
 	Task string
-	// Find and Phase, if either is set, list the tasks that have this in their name and are in this phase.
+	// Find and Phase filter the tasks, by a part of their name and by their phase. Either may be empty.
 	Find, Phase string
 	// Page counts from 0.
 	Page int
@@ -21,23 +21,23 @@ type Focus struct {
 	Link func(task string) string
 }
 
-// Drawing is the pictures of the HTML page, cut down to what stays quick to send at every change.
+// Drawing has the pictures of a run for the web UI. They are limited in size, so that they can be sent at every change.
 type Drawing struct {
 	Legend, Graph, Timeline template.HTML
 	// GraphNote says what the graph leaves out, if anything.
 	GraphNote string
-	// Rows is the number of the timeline's rows on all Pages, and Page the one that is drawn.
+	// Rows is the number of timeline rows on all pages together. Page is the page that is drawn, out of Pages.
 	Rows, Page, Pages int
 }
 
 const (
 	rowsOnAPage = 100
-	// partsListed is how many tasks of the selected fan-out stand under it.
+	// partsListed is how many of the selected fan-out's tasks are listed under it.
 	partsListed = 10
 )
 
-// Draw draws a run that is Expanded.
-func (r Run) Draw(f Focus) (d Drawing, err error) {
+// Draw draws a run. The caller must have called Expanded.
+func (r Run) Draw(f Selection) (d Drawing, err error) {
 	var tasks, rows []bar
 	var links []link
 	if r.graph != nil {
@@ -80,29 +80,30 @@ func fragment[Data diagram | chart | bool](name string, data Data) (template.HTM
 	return template.HTML(html.String()), err
 }
 
-// axisEnd cuts off a plan that a finished run has far outrun, as one does that rests on guesses.
+// axisEnd returns the length of the time axis. If a run finished much sooner than planned, as with guessed durations, the
+// rest of the plan is cut off.
 func (r Run) axisEnd(rows []bar) time.Duration {
-	if actual := r.Elapsed(); r.Status.FinishedAt != nil && actual > 0 && end(rows) > 2*actual {
+	if actual := r.Elapsed(); r.Status.FinishedAt != nil && actual > 0 && lastEnd(rows) > 2*actual {
 		return actual + actual/4
 	}
-	return end(rows)
+	return lastEnd(rows)
 }
 
-// holds reports whether a bar is the selected task, or the fan-out that it is in.
-func (f Focus) holds(b *bar) bool {
+// selects reports whether a bar is the selected task, or the fan-out that contains it.
+func (f Selection) selects(b *bar) bool {
 	return b.path == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.path+"."))
 }
 
-func (f Focus) linked(bars []bar) []bar {
+func (f Selection) linked(bars []bar) []bar {
 	bars = slices.Clone(bars)
 	for i := range bars {
-		bars[i].Href, bars[i].selected = f.Link(bars[i].path), f.holds(&bars[i])
+		bars[i].Href, bars[i].selected = f.Link(bars[i].path), f.selects(&bars[i])
 	}
 	return bars
 }
 
-func (f Focus) parts(b *bar) []bar {
-	if len(b.Parts) == 0 || !f.holds(b) {
+func (f Selection) parts(b *bar) []bar {
+	if len(b.Parts) == 0 || !f.selects(b) {
 		return nil
 	}
 	parts := failuresFirst(b.Parts, partsListed)
@@ -113,7 +114,7 @@ func (f Focus) parts(b *bar) []bar {
 	return f.linked(parts)
 }
 
-func (f Focus) found(tasks []bar) (found []bar) {
+func (f Selection) found(tasks []bar) (found []bar) {
 	words := strings.ToLower(f.Find)
 	for _, b := range tasks {
 		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.path), words) {
@@ -123,12 +124,13 @@ func (f Focus) found(tasks []bar) (found []bar) {
 	return found
 }
 
-// nearest returns as many rows as can have a card, numbered anew: those nearest to the selected one or else the most urgent.
-func (f Focus) nearest(rows []bar, links []link) (near []bar, nearLinks []link, centre string) {
+// nearest returns the rows that fit in the graph as labelled cards, renumbered. They are the rows nearest to the selected
+// task, or to the most urgent task if none is selected.
+func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []link, centre string) {
 	if len(rows) <= mostLabelled {
 		return rows, links, ""
 	}
-	first := slices.IndexFunc(rows, func(b bar) bool { return f.holds(&b) })
+	first := slices.IndexFunc(rows, func(b bar) bool { return f.selects(&b) })
 	if first < 0 {
 		first = mostUrgent(rows, 1)[0].Task
 	}
@@ -136,7 +138,7 @@ func (f Focus) nearest(rows []bar, links []link) (near []bar, nearLinks []link, 
 	for _, l := range links {
 		neighbours[l.From], neighbours[l.To] = append(neighbours[l.From], l.To), append(neighbours[l.To], l.From)
 	}
-	// Half of what fits keeps the edges of a dense graph readable.
+	// Only half as many cards as would fit are drawn, to keep the edges of a dense graph readable.
 	const most = mostLabelled / 2
 	picked := []int{first}
 	pick := func(row int) {
@@ -149,7 +151,7 @@ func (f Focus) nearest(rows []bar, links []link) (near []bar, nearLinks []link, 
 			pick(next)
 		}
 	}
-	// Edges may lead to only a few.
+	// If the task has too few neighbours, the most urgent rows fill the remaining places.
 	for _, urgent := range mostUrgent(rows, most) {
 		pick(urgent.Task)
 	}

@@ -8,9 +8,9 @@ import (
 // traffic sums up the copies or the exports of some files.
 type traffic struct {
 	bytes int64
-	// during is nil until one has begun.
+	// during is when the transfers ran. It is nil until one has started.
 	during *span
-	// phase is the most urgent of theirs, and empty if there are none.
+	// phase is the most urgent phase of the transfers, and is empty if there are none.
 	phase string
 }
 
@@ -44,8 +44,8 @@ func (t traffic) String() string {
 	return text.Bytes(t.bytes) + " in " + roughly(t.during.Finish-t.during.Start)
 }
 
-// crossing returns the copies of a task's files to the other pool.
-func (r Run) crossing(task *v1alpha1.TaskStatus) (sum traffic) {
+// copiesToOtherPool sums up the copies of a task's files to the other pool.
+func (r Run) copiesToOtherPool(task *v1alpha1.TaskStatus) (sum traffic) {
 	if task.Files != nil {
 		for _, file := range *task.Files {
 			r.addTraffic(&sum, file.Transfer, file.Bytes)
@@ -54,7 +54,8 @@ func (r Run) crossing(task *v1alpha1.TaskStatus) (sum traffic) {
 	return sum
 }
 
-// fileTable lists those of the tasks shown, with one row for all that have one name in a fan-out. It is nil if there are none.
+// fileTable returns a table of the files of the tasks that are shown, or nil if they have none. A fan-out gets one row for
+// each file name.
 func (r Run) fileTable(shown []bar) [][]string {
 	type total struct {
 		name              string

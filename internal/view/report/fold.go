@@ -26,8 +26,8 @@ func (d Detail) opens(name string) bool {
 	})
 }
 
-// fold returns a row for each task, and one for each fan-out that is not open. rowOf maps bars to
-// rows, and has -1 for those that are hidden.
+// fold returns a row for each task, except that a fan-out that is not open gets a single row. rowOf maps each bar to its
+// row, or to -1 if the bar is hidden.
 func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 	rowOf, folded := make([]int, len(bars)), map[*expand.FanOut]int{}
 	parts := map[*expand.FanOut]int{}
@@ -56,7 +56,7 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 // urgency orders phases by how much a reader needs to see them.
 var urgency = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
 
-// failuresFirst returns at most so many bars, the failed ones first. If some must go, the most urgent stay.
+// failuresFirst returns at most `most` bars, with the failed ones first. If there are more bars, it keeps the most urgent.
 func failuresFirst(bars []bar, most int) []bar {
 	if len(bars) > most {
 		return mostUrgent(bars, most)
@@ -65,7 +65,7 @@ func failuresFirst(bars []bar, most int) []bar {
 	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int { return rank[a.Phase] - rank[b.Phase] })
 }
 
-// mostUrgent returns so many bars by urgency, without sorting the rest.
+// mostUrgent returns the `most` bars with the most urgent phases, without sorting all bars.
 func mostUrgent(bars []bar, most int) (first []bar) {
 	byUrgency := map[int][]int{}
 	for i := range bars {
@@ -108,7 +108,7 @@ func (s span) union(other span) span {
 	return span{min(s.Start, other.Start), max(s.Finish, other.Finish)}
 }
 
-// Pools says where a bar runs: on A or B, or for a fan-out, on both.
+// Pools returns "A" or "B", or "A+B" for a fan-out with tasks on both pools.
 func (b bar) Pools() string {
 	if b.Pool == placement.B && slices.ContainsFunc(b.Parts, func(part bar) bool { return part.Pool == placement.A && part.Phase != string(v1alpha1.TaskOmitted) }) {
 		return "A+B"
@@ -116,7 +116,7 @@ func (b bar) Pools() string {
 	return b.Pool.String()
 }
 
-// phases says how far a bar has come: for a fan-out, how many of its tasks are in its most urgent phase.
+// phases describes a bar's progress. For a fan-out, it says how many of the tasks are in the fan-out's most urgent phase.
 func (b bar) phases() string {
 	if len(b.Parts) == 0 {
 		return b.Phase
@@ -133,7 +133,7 @@ func (b bar) phases() string {
 	return fmt.Sprintf("%d/%d %s", inPhase, all, b.Phase)
 }
 
-// foldedHint says how to open the first fan-out that is folded, or is empty.
+// foldedHint tells the user how to open the first folded fan-out. It is empty if none is folded.
 func foldedHint(rows []bar) string {
 	if i := slices.IndexFunc(rows, func(b bar) bool { return len(b.Parts) > 0 }); i >= 0 {
 		return "A fan-out is one row; --open " + text.ShellQuote(clean(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."
@@ -141,7 +141,7 @@ func foldedHint(rows []bar) string {
 	return ""
 }
 
-// Glyph returns a sign for a phase, so that none is told by its colour alone.
+// Glyph returns a symbol for a phase, so that phases can be told apart without colour.
 func Glyph(phase string) string {
 	word, _, _ := strings.Cut(phase, " ")
 	return cmp.Or(glyphs[word], "○")

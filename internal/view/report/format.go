@@ -24,7 +24,7 @@ func percent(share float64) string {
 	return fmt.Sprintf("%.0f%%", share*100)
 }
 
-// Change says how a value compares with a base.
+// Change describes how a value differs from a base, such as "12% sooner", in the given words for less, more and the same.
 func Change(value, base float64, less, more, same string) string {
 	switch {
 	case math.Abs(value-base) <= 1e-12*base:
@@ -41,8 +41,8 @@ func count(n int, noun string) string { return text.Count(n, noun) }
 
 func between(low, high time.Duration) string { return duration(low) + " to " + duration(high) }
 
-// some lists the first few names, and counts the rest.
-func some(names []string) string {
+// abbreviate lists the first few names, and counts the rest.
+func abbreviate(names []string) string {
 	const most = 6
 	if len(names) > most {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)

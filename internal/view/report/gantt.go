@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// mostRows is the most tasks listed unless all are asked for.
+	// mostRows is how many tasks are listed at most, unless the user asks for all.
 	mostRows      = 40
 	narrowestBars = 10
 )
@@ -34,10 +34,10 @@ func (t Terminal) legend() string {
 	return t.fill(placement.A, 2) + " pool A  " + t.fill(placement.B, 2) + " pool B"
 }
 
-// gantt writes a table whose rows after the heading are the bars, each followed by its picture.
+// gantt writes a table with one row for each bar after the heading, and draws each bar at the end of its row.
 func (t Terminal) gantt(rows [][]string, bars []bar, total time.Duration) {
 	lines := align(rows)
-	// Long names give way to the bars, as far as they can and still be recognised.
+	// Long names are shortened to make room for the bars.
 	if excess := utf8.RuneCountInString(lines[0]) + narrowestBars - t.Width; excess > 0 && !t.Unbounded {
 		shortenFirstColumn(rows, excess)
 		lines = align(rows)
@@ -77,7 +77,7 @@ func axis(width int, total time.Duration) string {
 	return fmt.Sprintf("0%*s", width-1, label)
 }
 
-// cells returns the columns that a span covers: at least one.
+// cells returns the range of columns that a span covers, which is at least one column.
 func cells(s span, width int, total time.Duration) (from, to int) {
 	at := func(t time.Duration) int {
 		return int(math.Round(float64(max(t, 0)) / float64(total) * float64(width)))
@@ -86,7 +86,7 @@ func cells(s span, width int, total time.Duration) (from, to int) {
 	return from, min(max(at(s.Finish), from+1), width)
 }
 
-// picture draws a task: as planned or, in a run, as it ran, with dots where it was planned.
+// picture draws a task's bar. In a run, the bar shows when the task ran, and dots show when it was planned.
 func (t Terminal) picture(b bar, width int, total time.Duration) string {
 	if width == 0 {
 		return ""
@@ -110,8 +110,8 @@ func (t Terminal) picture(b bar, width int, total time.Duration) string {
 	return planned[:from] + t.fill(b.Pool, to-from) + planned[to:]
 }
 
-// load draws how many tasks each pool has on average in each stretch of time.
-func (t Terminal) load(bars []bar, total time.Duration) {
+// drawLoad draws, for each pool, the average number of running tasks over time.
+func (t Terminal) drawLoad(bars []bar, total time.Duration) {
 	const label = "Pool A  "
 	levels := []rune(" .:-=+*#")
 	if t.Color {

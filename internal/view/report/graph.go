@@ -12,22 +12,22 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Fills for the pools, from Okabe and Ito's palette for colour blindness. The shapes differ too.
+// poolFills are the pools' colours, from Okabe and Ito's palette for colour blindness.
 var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
 
 // link is an edge as drawn.
 type link struct {
 	From, To int
-	// Crossing edges have a Delay, which may be 0.
+	// Crossing is true for an edge between the pools. Only such an edge has a Delay.
 	Crossing, Critical bool
 	Delay              int64
 }
 
-// foldGraph returns the rows of a graph with its fan-outs folded, numbered anew, and the links between
-// them. An edge through a task that is hidden leads on to that task's dependents.
+// foldGraph returns the rows of a graph with its fan-outs folded, renumbered, and the links between those rows. An edge
+// into a hidden task continues to that task's dependents.
 func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
 	rows, rowOf := fold(bars, Detail{})
-	// A run shows what waits to be expanded, and not the guesses that stand for it.
+	// A run shows a fan-out that is not expanded yet as one row, so its guessed tasks map to that row.
 	for i, node := range g.Nodes {
 		if node.Kind == expand.Guess && rowOf[i] < 0 {
 			rowOf[i] = rowOf[node.Owner]
@@ -37,7 +37,7 @@ func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, lin
 	for i, task := range criticalPath[min(1, len(criticalPath)):] {
 		next[criticalPath[i]] = task
 	}
-	// behind holds the links that end at each hidden task.
+	// behind has, for each hidden task, the links that end at it.
 	behind, position := map[int][]link{}, map[[2]int]int{}
 	for _, to := range g.Order() {
 		for _, l := range linksTo(g, to, bars, rowOf, behind, next) {
@@ -138,7 +138,7 @@ func Mermaid(w io.Writer, p *Planned) error {
 
 var mermaidMarkup = regexp.MustCompile(`[^\w .()-]`)
 
-// mermaidText spells as entities the characters of an item's name that Mermaid could take for markup.
+// mermaidText escapes any character in a name that Mermaid could read as markup.
 func mermaidText(s string) string {
 	return mermaidMarkup.ReplaceAllStringFunc(s, func(c string) string { return fmt.Sprintf("#%d;", []rune(c)[0]) })
 }

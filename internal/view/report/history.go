@@ -55,7 +55,7 @@ func plusMinus(spread float64) string {
 	return " +/-" + percent(spread)
 }
 
-// These names are a contract with users' programs: add to them, and rename nothing.
+// Users' programs read these JSON names, so fields may be added but never renamed or removed.
 type historyJSON struct {
 	Name    string `json:"name"`
 	Startup struct {
@@ -87,7 +87,8 @@ type learnedJSON struct {
 	Ignored int      `json:"ignored,omitempty"`
 }
 
-// learned returns nil for a model that knows nothing. A size of 0 is the model's usual one.
+// learned describes a model's estimate for a size, or for the model's usual size if size is 0. It returns nil if the model
+// has no samples.
 func learned(m history.Model, size int64) *learnedJSON {
 	if !m.Known() {
 		return nil
@@ -105,7 +106,7 @@ func summarize(stored *v1alpha1.DurationHistory) historyJSON {
 	out.Transfers.AToB, out.Transfers.BToA = learned(history.Fit(spec.Transfers.AToB), 0), learned(history.Fit(spec.Transfers.BToA), 0)
 	for _, entry := range spec.Tasks {
 		a, b := history.Fit(entry.A), history.Fit(entry.B)
-		// The pools are compared at the size where the less is known.
+		// The pools are compared at the usual size of the pool that has fewer samples.
 		size := b.UsualSize
 		if !b.Known() || (a.Known() && a.Samples < b.Samples) {
 			size = a.UsualSize
@@ -128,7 +129,7 @@ type NoGain struct {
 	OnA, OnB time.Duration
 }
 
-// NoGainIn returns those that a history has measured.
+// NoGainIn returns the tasks that a history has measured to gain nothing from a GPU.
 func NoGainIn(stored *v1alpha1.DurationHistory) (tasks []NoGain) {
 	for _, task := range summarize(stored).Tasks {
 		if task.GainsFromB != nil && !*task.GainsFromB {
@@ -176,7 +177,7 @@ func (t Terminal) History(stored *v1alpha1.DurationHistory) {
 		rows = append(rows, []string{clean(task.Name), size, task.A.String(), task.B.String(), verdict})
 	}
 	if noGain != nil {
-		t.paragraph("", "These gain nothing from a GPU: "+some(noGain)+".")
+		t.paragraph("", "These gain nothing from a GPU: "+abbreviate(noGain)+".")
 	}
 	if len(h.Tasks) > 0 {
 		t.wholeTable(rows)

@@ -37,20 +37,20 @@ type section struct {
 	Timeline      chart
 }
 
-// HTML writes one page, which needs no other file, for the plans.
+// HTML writes the plans as one self-contained web page.
 func HTML(w io.Writer, plans []*Planned) error {
 	sections := make([]section, len(plans))
 	for i, p := range plans {
 		bars, links := p.graph()
 		sections[i] = section{
 			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(),
-			Graph: draw(bars, links), Timeline: newChart(byStart(bars), plannedTransfers(bars, links), end(bars), firstParts),
+			Graph: draw(bars, links), Timeline: newChart(byStart(bars), plannedTransfers(bars, links), lastEnd(bars), firstParts),
 		}
 	}
 	return writePage(w, sections)
 }
 
-// RunHTML writes the same page for a run, with actual times over the planned ones.
+// RunHTML writes a run as a self-contained web page, with actual times drawn over the planned ones.
 func RunHTML(w io.Writer, r Run) error {
 	if r = r.Expanded(); r.graph == nil || r.Unseen() || r.Status.Plan == nil {
 		return errors.New("the Workflow has no plan to draw; `duopool status` without -o says why")
@@ -92,7 +92,7 @@ func (b bar) Description() string {
 	return s
 }
 
-// Classes are those of a task's card and row.
+// Classes returns the CSS classes of a task's card and row.
 func (b bar) Classes() string {
 	phase, _, _ := strings.Cut(strings.ToLower(b.Phase), " ")
 	classes := b.Pool.String() + " " + phase
@@ -105,7 +105,7 @@ func (b bar) Classes() string {
 	return strings.TrimSpace(classes)
 }
 
-// Tag is Pools, or empty for what has no pod.
+// Tag returns the task's pools, or "" if the task has no pod.
 func (b bar) Tag() string {
 	if b.noPod {
 		return ""
@@ -113,8 +113,8 @@ func (b bar) Tag() string {
 	return b.Pools()
 }
 
-// Glyph is that of its phase.
+// Glyph returns the symbol for the task's phase.
 func (b bar) Glyph() string { return Glyph(b.Phase) }
 
-// Key tells the UI which card or row is the same one after a change.
+// Key identifies the task's card or row, so that the UI can match it up after a change.
 func (b bar) Key() string { return b.path }

@@ -29,7 +29,7 @@ type node struct {
 type curve struct {
 	link
 	Path string
-	// Label is the delay of a transfer, at X and Y.
+	// Label is the delay of a transfer, and is drawn at X and Y.
 	Label string
 	X, Y  int
 }
@@ -83,11 +83,11 @@ func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
 			fmt.Fprintf(&path, "%sH%d", bend(lefts[layer]-gapX, y, lefts[layer], margin+lane), lefts[layer+1]-gapX)
 			layer, y = layer+1, margin+lane
 		}
-		// The arrow's head fills the rest.
+		// The curve stops short, to leave room for the arrowhead.
 		const head = 6
 		endY := margin + layout.Y[l.To]
 		c := curve{link: l, Path: path.String() + bend(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
-		// The labels of steep edges would pile up.
+		// Steep edges get no label, because their labels would overlap.
 		if l.Delay > 0 && max(y-endY, endY-y) <= 2*height {
 			c.Label = duration(l.Delay)
 		}
@@ -106,7 +106,7 @@ func (b bar) label() string {
 	if len(b.Parts) > 0 {
 		name, items = []rune(clean(b.fanOut.Name)), fmt.Sprintf(" ×%d", b.fanOut.Items)
 	}
-	// The end of a path tells most.
+	// A long name keeps more of its end, which is the most specific part of a path.
 	if len(name) > longest {
 		name = slices.Concat(name[:longest/3], []rune("…"), name[len(name)-2*longest/3+1:])
 	}
@@ -124,7 +124,8 @@ func (b bar) detail() string {
 	return Glyph(b.Phase) + " " + b.phases()
 }
 
-// drawDots folds a wide layer into several columns, so that the whole stays about as tall as a screen.
+// drawDots draws a large graph with a dot for each task. It wraps a wide layer into several columns, so that the picture
+// stays about as tall as a screen.
 func drawDots(bars []bar, links []link, layerOf []int) diagram {
 	const size, gapX, gapY, leastRows = 12, 40, 4, 40
 	d := diagram{Nodes: make([]node, len(bars))}
@@ -141,7 +142,7 @@ func drawDots(bars []bar, links []link, layerOf []int) diagram {
 	}
 	x := gapY
 	for _, layer := range layers {
-		// Each task goes level with its parents, as far as their order allows.
+		// Each task is placed level with its parents, as far as the order of the layer allows.
 		level := map[int]float64{}
 		for _, task := range layer {
 			for _, parent := range parents[task] {

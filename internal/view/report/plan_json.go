@@ -10,7 +10,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// These names are a contract with users' programs: add to them, and rename nothing.
+// Users' programs read these JSON names, so fields may be added but never renamed or removed.
 type planJSON struct {
 	Name    string `json:"name"`
 	Method  string `json:"method"`
@@ -85,7 +85,7 @@ type taskJSON struct {
 	Trial         bool    `json:"trial,omitempty"`
 }
 
-// seconds divides once, so that 20808 ms is 20.808 and not its neighbour.
+// seconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
 func seconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
 
 // JSON writes a plan as one JSON object.

@@ -34,9 +34,9 @@ func (t Terminal) tasks(p *Planned, detail Detail) {
 	tasks := slices.DeleteFunc(p.bars(), func(b bar) bool { return b.hidden })
 	bars, _ := fold(tasks, detail)
 	bars = byStart(bars)
-	total, footer := end(bars), foldedHint(bars)
+	total, footer := lastEnd(bars), foldedHint(bars)
 	if len(bars) > mostRows && !detail.All && len(detail.Open) == 0 {
-		t.load(tasks, total)
+		t.drawLoad(tasks, total)
 		onB := len(slices.DeleteFunc(slices.Clone(tasks), func(b bar) bool { return b.Pool != placement.B }))
 		footer = fmt.Sprintf("%d on A and %d on B. ", len(tasks)-onB, onB)
 		bars = slices.DeleteFunc(bars, func(b bar) bool { return !b.Critical })
@@ -115,7 +115,8 @@ func (t Terminal) tradeoff(p *Planned) {
 			remark = Change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " +
 				Change(p.Cost(point.Schedule), p.Cost(fastest.Schedule), "cheaper", "dearer", "same cost")
 		}
-		// As a targetMakespan, a finish that was rounded down would rule its own plan out.
+		// The finish is rounded up, because a user may copy it into targetMakespan, and a lower value would exclude this
+		// plan.
 		finish := time.Duration(point.Makespan)
 		unit := min(text.Precision(finish), time.Second)
 		rows = append(rows, []string{text.ExactDuration((finish + unit - 1).Truncate(unit)), duration(point.Busy[placement.B]), text.Money(p.Cost(point.Schedule)), remark})
@@ -129,7 +130,7 @@ func (t Terminal) tradeoff(p *Planned) {
 	}
 }
 
-// Bounds is a line on a search under way.
+// Bounds returns a progress line for a search that is still running.
 func Bounds(name string, makespan, lowerBound int64, elapsed time.Duration) string {
 	return fmt.Sprintf("%s: best %s, lower bound %s, gap %s, after %s", name, duration(makespan), text.DurationAtMost(time.Duration(lowerBound)),
 		percent(float64(makespan-lowerBound)/float64(max(makespan, 1))), roughly(elapsed))

@@ -21,7 +21,7 @@ func PoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 	return nil
 }
 
-// StaleWarning is empty while the controller keeps a pool's report up to date.
+// StaleWarning returns a warning if the controller has stopped updating a pool's report, and otherwise "".
 func StaleWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
 	const staleAfter = 3 * time.Minute
 	if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {

@@ -15,14 +15,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Planned is a Workflow with its plan, and what else was asked about it.
+// Planned is a Workflow with its plan, and with any further analysis that the user asked for.
 type Planned struct {
 	Name string
 	DAG  *expand.Graph
-	// Estimates are those that the plan was made from.
+	// Estimates are the durations that the plan was made from.
 	Estimates *estimate.Estimates
 	*plan.Plan
-	// Explained and Front are nil unless they were asked for.
+	// Explained is the result of --explain, and Front the result of --tradeoff. Each is nil without its flag.
 	Explained *plan.Move
 	Front     []*plan.Plan
 }
@@ -34,7 +34,7 @@ type span struct {
 
 // bar is one task in a chart.
 type bar struct {
-	// Task is its place in the plan or the status, until foldGraph numbers the rows anew.
+	// Task is the task's index in the plan or the status. After foldGraph it is the index of the row.
 	Task     int
 	Name     string
 	Pool     placement.Pool
@@ -43,23 +43,23 @@ type bar struct {
 	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
 	Actual *span
 	Phase  string
-	// Crossed is when its files went to the other pool, or nil.
+	// Crossed is when the task's files were copied to the other pool, or nil.
 	Crossed      *span
 	crossedBytes int64
-	// Waited is from when its parents had ended to when it started, or nil.
+	// Waited is the time from the end of the task's parents to the task's start, or nil.
 	Waited *span
 
-	// path is the name as the status has it, or that of the fan-out. node is its number in the graph, or -1.
+	// path is the task's or the fan-out's exact name. node is the task's index in the graph, or -1.
 	path string
 	node int
-	// noPod marks what takes no pool.
+	// noPod is true for a task that runs on no pool, such as an omitted task.
 	noPod bool
 	// Href and selected are set in the web UI.
 	Href     string
 	selected bool
-	// hidden marks what only the plan needs, and guess a task that is not known to exist.
+	// hidden is true for a node that only the plan needs. guess is true for a task that is not known to exist.
 	hidden, guess bool
-	// fanOut is the outermost one that the task is in, or nil.
+	// fanOut is the outermost fan-out that contains the task, or nil.
 	fanOut *expand.FanOut
 	// Parts are the tasks of a fan-out that is folded into this bar.
 	Parts []bar
@@ -87,8 +87,8 @@ func byStart(bars []bar) []bar {
 	})
 }
 
-// end returns when the last bar ends, and never 0, so that it can be divided by.
-func end(bars []bar) time.Duration {
+// lastEnd returns when the last bar ends. It is never 0, so callers can divide by it.
+func lastEnd(bars []bar) time.Duration {
 	last := time.Duration(1)
 	for _, b := range bars {
 		last = max(last, b.Planned.Finish)
@@ -102,7 +102,7 @@ func end(bars []bar) time.Duration {
 	return last
 }
 
-// verdict is the first thing said about a plan.
+// verdict returns a plan's headline: when it finishes, and whether that is proven.
 func (p *Planned) verdict() string {
 	finish := "finishes in " + duration(p.Makespan)
 	met, target := p.TargetMet(), text.ExactDuration(p.Problem.Settings.TargetMakespan)
@@ -134,7 +134,7 @@ func (p *Planned) verdict() string {
 	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
 }
 
-// facts says what the plan guesses, how sure its finish is, what it tries out, and what it takes.
+// facts returns the lines under a plan's headline: its guesses, its likely range, its trials and its use of the pools.
 func (p *Planned) facts() []string {
 	_, assumptions := p.Estimates.Basis()
 	facts := []string{guesses(assumptions...)}
@@ -146,12 +146,12 @@ func (p *Planned) facts() []string {
 		for _, task := range p.Trials {
 			tried = append(tried, clean(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
 		}
-		facts = append(facts, "To measure them there, it tries "+some(tried))
+		facts = append(facts, "To measure them there, it tries "+abbreviate(tried))
 	}
-	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.width()), func(fact string) bool { return fact == "" })
+	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.peakTasks()), func(fact string) bool { return fact == "" })
 }
 
-// guesses says what a plan assumes, or is empty.
+// guesses returns a sentence on what a plan assumes, or "" if it assumes nothing.
 func guesses(assumptions ...string) string {
 	if list := clean(strings.Join(assumptions, "; ")); list != "" {
 		return "The plan guesses that " + list + ". It is renewed as the run finds out."
@@ -159,7 +159,7 @@ func guesses(assumptions ...string) string {
 	return ""
 }
 
-// usage says what the plan takes of the pools.
+// usage describes how much time the plan uses on each pool.
 func (p *Planned) usage() string {
 	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", duration(p.Busy[placement.B]), duration(p.Busy[placement.A]))
 	if p.DAG.Priced {
@@ -168,8 +168,8 @@ func (p *Planned) usage() string {
 	return usage
 }
 
-// width says how many tasks the plan has on each pool at once.
-func (p *Planned) width() string {
+// peakTasks describes the most tasks that the plan runs at once on each pool.
+func (p *Planned) peakTasks() string {
 	peak := p.Peak()
 	on := func(pool placement.Pool) string {
 		if slots := p.Problem.Settings.Slots[pool]; slots > 0 {
@@ -180,7 +180,7 @@ func (p *Planned) width() string {
 	return "Most tasks at once: " + on(placement.A) + ", " + on(placement.B)
 }
 
-// comparison is the plan beside the rules of thumb, with its heading.
+// comparison returns a table, with its heading, that compares the plan with the rules of thumb.
 func (p *Planned) comparison() [][]string {
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "THE PLAN IS"}}
 	add := func(name string, s placement.Schedule, remark string) {
@@ -194,7 +194,8 @@ func (p *Planned) comparison() [][]string {
 	return withoutCost(p.DAG.Priced, rows, 3)
 }
 
-// ruleNames names the rules of thumb. The first two leave a task that cannot run on their pool on the other.
+// ruleNames names the three rules of thumb. "All on A" becomes "A where possible" if some task cannot run on pool A, and
+// likewise for B.
 func ruleNames(allOnA, allOnB bool) [3]string {
 	names := [3]string{"A where possible", "B where possible", "fastest pool"}
 	if allOnA {
@@ -206,7 +207,7 @@ func ruleNames(allOnA, allOnB bool) [3]string {
 	return names
 }
 
-// withoutCost drops the cost column where it would only repeat the time on B.
+// withoutCost drops the cost column if there are no prices, since it would then only repeat the time on B.
 func withoutCost(priced bool, rows [][]string, column int) [][]string {
 	for i := range rows {
 		if !priced {

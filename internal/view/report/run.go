@@ -20,29 +20,29 @@ type Run struct {
 	// Command returns a duopool command line for the Workflow's cluster and namespace, in backquotes.
 	Command func(args ...string) string
 
-	// graph is nil until Expanded, and if the spec is invalid.
+	// graph is set by Expanded. It stays nil if the spec is invalid.
 	graph *expand.Graph
 }
 
-// Expanded returns the run with its graph, as far as that is known. It is good for any Now.
+// Expanded returns the run with its graph, as far as that is known. The result stays valid when Now changes.
 func (r Run) Expanded() Run {
 	if r.graph != nil {
 		return r
 	}
-	// Of an invalid spec, the status says what is wrong.
+	// Errors are ignored here, because the status of an invalid Workflow already shows them.
 	if pipeline, _ := expand.New(r.Workflow, &r.Spec, expand.Options{ForDisplay: true}); pipeline != nil {
 		r.graph = pipeline.Expand(r.Status.Tasks, r.Status.Outcome)
 	}
 	return r
 }
 
-// clean makes a word of the status safe to print. Whoever may write a status may write anything in it.
+// clean makes text from a status safe to print. Anyone who can write a status can put control characters in it.
 func clean[T ~string](s T) string { return text.Line(string(s), 2000) }
 
 // Unseen reports whether the controller has yet to look at the latest spec.
 func (r Run) Unseen() bool { return r.Status.ObservedGeneration != r.Generation }
 
-// Elapsed is how long the run has gone on, or did.
+// Elapsed returns how long the run has taken so far, or in total if it has finished.
 func (r Run) Elapsed() time.Duration {
 	switch s := r.Status; {
 	case s.StartedAt == nil:
@@ -53,7 +53,7 @@ func (r Run) Elapsed() time.Duration {
 	return max(r.Now.Sub(r.Status.StartedAt.Time), 0)
 }
 
-// Headline is the run in one line.
+// Headline sums up the run in one line.
 func (r Run) Headline() string {
 	s := r.Status
 	if s.Phase == "" {
@@ -66,7 +66,7 @@ func (r Run) Headline() string {
 	return line
 }
 
-// Timing sets the plan beside the expected or the actual finish. It is empty if there is no plan.
+// Timing compares the planned makespan with the expected or actual one. It is empty if there is no plan.
 func (r Run) Timing() string {
 	s := r.Status
 	if s.Plan == nil {
@@ -89,7 +89,8 @@ func (r Run) Timing() string {
 	case s.Phase == v1alpha1.WorkflowSucceeded:
 		line += "; actual " + roughly(r.Elapsed())
 	case s.FinishedAt == nil && s.ExpectedFinishAt != nil:
-		// The controller renews the forecast of a stuck run only now and then.
+		// The controller updates a stuck run's forecast only now and then, so any time that has passed since the expected
+		// finish is added.
 		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)
 		line += fmt.Sprintf("; expected %s, at %s", roughly(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
 		if likely := s.LikelyMakespan; likely != nil {
@@ -104,12 +105,12 @@ func (r Run) facts() []string {
 	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.usage()})
 }
 
-// Remarks say what the plan guesses, and where the run has left it.
+// Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
 	return slices.DeleteFunc([]string{r.guesses(), r.detours()}, func(remark string) bool { return remark == "" })
 }
 
-// guesses says what the plan that the run began with assumed, while that still matters.
+// guesses describes the assumptions of the run's first plan. It is empty once the run has finished.
 func (r Run) guesses() string {
 	if r.Status.Plan == nil || r.Status.FinishedAt != nil {
 		return ""
@@ -117,7 +118,7 @@ func (r Run) guesses() string {
 	return guesses(r.Status.Plan.Assumptions)
 }
 
-// detours names the tasks that are not simply where the plan would have them.
+// detours describes the tasks that are on their pool for a reason other than the first plan.
 func (r Run) detours() string {
 	names := map[v1alpha1.PoolReason][]string{}
 	for _, task := range r.Status.Tasks {
@@ -127,18 +128,18 @@ func (r Run) detours() string {
 	}
 	var sentences []string
 	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
-		sentences = append(sentences, "Placed anew as the run went on: "+some(moved)+".")
+		sentences = append(sentences, "Placed anew as the run went on: "+abbreviate(moved)+".")
 	}
 	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
-		sentences = append(sentences, "Placed around other Workflows: "+some(moved)+".")
+		sentences = append(sentences, "Placed around other Workflows: "+abbreviate(moved)+".")
 	}
 	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
-		sentences = append(sentences, "Tried in order to measure them: "+some(tried)+".")
+		sentences = append(sentences, "Tried in order to measure them: "+abbreviate(tried)+".")
 	}
 	return strings.Join(sentences, " ")
 }
 
-// Changes returns a line for each task that is not as it was before, or one for all if they are many.
+// Changes returns a line for each task that has changed since before, or one summary line if many have.
 func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 	const most = 12
 	was := map[string]v1alpha1.TaskStatus{}

@@ -38,18 +38,18 @@ func (r Run) barOf(i int) bar {
 		if task.FinishedAt != nil {
 			b.Actual.Finish = task.FinishedAt.Sub(began.Time)
 		}
-		// Its result is kept from a run before, so it has no place on this one's clock.
+		// The task's result is kept from an earlier run, so it is not drawn on this run's time axis.
 		if b.Actual.Finish < 0 {
 			b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
 		}
 	}
-	if crossed := r.crossing(task); crossed.during != nil && crossed.during.Finish > 0 {
+	if crossed := r.copiesToOtherPool(task); crossed.during != nil && crossed.during.Finish > 0 {
 		b.Crossed, b.crossedBytes = crossed.during, crossed.bytes
 	}
 	return b
 }
 
-// graphBars returns a bar for each node of the graph, with its wait, and the chain of tasks that ends last.
+// graphBars returns a bar for each node of the graph, and the critical path, which is the chain of tasks that ends last.
 func (r Run) graphBars() (bars []bar, criticalPath []int) {
 	g := r.graph
 	bars = make([]bar, len(g.Nodes))
@@ -61,7 +61,7 @@ func (r Run) graphBars() (bars []bar, criticalPath []int) {
 			bars[b.node] = b
 		}
 	}
-	// ends has when each node ended or is planned to, and lastParent the one that it had to wait for.
+	// ends has each node's actual or expected end. lastParent has each node's parent that ends last.
 	ends, lastParent, last := make([]time.Duration, len(bars)), make([]int, len(bars)), -1
 	for _, j := range g.Order() {
 		b := &bars[j]
@@ -97,7 +97,8 @@ func expectedEnd(b *bar, ready time.Duration) time.Duration {
 	return ready
 }
 
-// waitOf returns the wait of a task's first attempt. The status has no times of the attempts between.
+// waitOf returns how long a ready task waited for its first attempt. It returns nil after a retry, because the status no
+// longer has that time.
 func (r Run) waitOf(b *bar, ready time.Duration) *span {
 	task, until := &r.Status.Tasks[b.Task], time.Duration(0)
 	switch unstarted := task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending; {

@@ -13,7 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Run writes where a run stands: what is wrong first, then planned against actual times, then outputs.
+// Run writes a run's status: first any problems, then planned and actual times, and then outputs.
 func (t Terminal) Run(r Run, detail Detail) {
 	t.paragraph(bold, r.Headline())
 	for _, fact := range r.facts() {
@@ -25,7 +25,7 @@ func (t Terminal) Run(r Run, detail Detail) {
 		t.paragraph(red, trouble)
 	}
 	if hint := r.hint(); hint != "" {
-		// A command that is wrapped cannot be pasted.
+		// The hint is not wrapped, because a wrapped command cannot be pasted.
 		t.line(hint)
 	}
 	r = r.Expanded()
@@ -38,7 +38,7 @@ func (t Terminal) Run(r Run, detail Detail) {
 	}
 }
 
-// runTasks returns the bars that it has shown.
+// runTasks writes the table of a run's tasks, and returns the bars that it has shown.
 func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
 	total, tasks := r.axisEnd(bars), len(bars)
 	if tasks > mostRows && !detail.All && len(detail.Open) == 0 {
@@ -78,7 +78,7 @@ func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
 	return bars
 }
 
-// outputs lists those of the tasks shown. A long one is cut unless its task is named in detail.Open.
+// outputs writes the outputs of the tasks that are shown. A long value is truncated unless its task is in detail.Open.
 func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 	const longest = 60
 	rows, cutOf := [][]string{{"TASK", "OUTPUT", "VALUE"}}, ""
@@ -107,7 +107,8 @@ func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 	}
 }
 
-// outputsOf returns what a task wrote, its values, and the defaults of its other outputs.
+// outputsOf returns all of a task's outputs: those that it wrote, those that its spec computes, and the defaults of the
+// rest.
 func outputsOf(task v1alpha1.TaskStatus, g *expand.Graph) map[string]string {
 	values := map[string]string{}
 	if g != nil {

@@ -16,27 +16,28 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Simulation is the simulated runs of one Workflow.
+// Simulation collects the results of the simulated runs of one Workflow.
 type Simulation struct {
 	Name, Namespace string
 	Settings        *dag.Settings
-	// Durations and Assumptions are as in a plan.
+	// Durations says where the expected durations come from, and Assumptions lists the guesses about the graph.
 	Durations   string
 	Assumptions []string
-	// Given is true if the true durations came from a file, and Learning if each run taught the next.
+	// Given is true if the true durations came from a file. Learning is true if each run added to the history that the
+	// next one read.
 	Given, Learning bool
 
 	runs []runJSON
-	// alone and slotSeconds are sums over the runs, on shared pools.
+	// alone and slotSeconds are sums over all runs. They are used only with shared pools.
 	alone       time.Duration
 	slotSeconds [2]float64
 }
 
-// These names are a contract with users' programs: add to them, and rename nothing.
+// Users' programs read these JSON names, so fields may be added but never renamed or removed.
 type runJSON struct {
 	Name      string `json:"name"`
 	Namespace string `json:"namespace,omitempty"`
-	// Run counts from 1, where each run teaches the next.
+	// Run is the run's number, from 1. It is set only with --learn.
 	Run   int                    `json:"run,omitempty"`
 	Phase v1alpha1.WorkflowPhase `json:"phase"`
 	outcomeJSON
@@ -74,7 +75,7 @@ type spreadJSON struct {
 	rangeJSON
 }
 
-// Add takes in a run.
+// Add records the outcome of one run.
 func (s *Simulation) Add(o *simulate.Outcome) {
 	outcome := func(makespan int64, busy [2]int64) outcomeJSON {
 		return outcomeJSON{seconds(makespan), seconds(busy[placement.A]), seconds(busy[placement.B]), plan.CostOf(s.Settings, busy)}
@@ -133,8 +134,8 @@ func (s *Simulation) summary() runsJSON {
 	return out
 }
 
-// SimulationJSON writes one object for each run whose durations were given or that taught the next, and
-// otherwise one for all the runs.
+// SimulationJSON writes one object for each run with --actual or --learn. Otherwise it writes one object that sums up all
+// runs.
 func SimulationJSON(w io.Writer, s *Simulation) error {
 	if !s.Given && !s.Learning {
 		return writeJSON(w, s.summary())

@@ -9,7 +9,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// SharedSimulation writes how Workflows that shared the pools fared, each beside what it would take alone.
+// SharedSimulation writes how long each Workflow took on the shared pools, and how long it would have taken alone.
 func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 	runs := float64(len(all[0].runs))
 	rows, lastOfRun := [][]string{{"WORKFLOW", "FINISH", "ALONE", "SLOW-DOWN", "TIME ON B"}}, make([]float64, len(all[0].runs))
@@ -43,7 +43,7 @@ func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 		}
 	}
 	if len(failed) > 0 {
-		t.paragraph(red, "These failed, as by a timeout: "+some(failed))
+		t.paragraph(red, "These failed, as by a timeout: "+abbreviate(failed))
 	}
 	t.table(rows)
 }

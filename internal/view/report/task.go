@@ -18,22 +18,22 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Task is what there is to tell of a task, or of all the tasks in a fan-out or a graph.
+// Task has the details of one task, or a summary of all tasks in a fan-out or a graph.
 type Task struct {
 	Name string
-	// Status is nil unless it is one task.
+	// Status is nil for a fan-out or a graph.
 	Status *v1alpha1.TaskStatus
 	// Planned and Ran are empty if they are not known.
 	Planned, Ran string
 	Tally
-	// Outputs are names and values, and Files a table with its heading.
+	// Outputs are pairs of name and value. Files is a table, with its heading.
 	Outputs [][2]string
 	Files   [][]string
 }
 
 // Tally counts tasks.
 type Tally struct {
-	// Phases has those with any task, the most urgent first.
+	// Phases has each phase that any task is in, with the most urgent first.
 	Phases   []PhaseCount
 	OnA, OnB int
 }
@@ -44,13 +44,13 @@ type PhaseCount struct {
 	Tasks int
 }
 
-// TaskMatcher returns a test for the tasks that a name stands for: the task of that name, or else those in the fan-out, the
-// item or the graph of that name. A dot may be part of an item's name, so a common prefix is not enough.
+// TaskMatcher returns a function that matches the task with this name, or else the tasks inside the fan-out, item or graph
+// with this name. Comparing prefixes is not enough, because an item's name may contain a dot.
 func (r Run) TaskMatcher(name string) func(task string) bool {
 	if slices.ContainsFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name && task.Attempt > 0 }) || r.Status.Origin == nil {
 		return func(task string) bool { return task == name }
 	}
-	// Expanding a large run takes seconds, and only a dot in a name can mislead.
+	// Expanding a large run takes seconds, so it is done only if a dot in some name makes the prefix ambiguous.
 	if strings.Contains(name, ".") || dag.AnyTask(&r.Spec, func(t v1alpha1.Task) bool { return strings.HasPrefix(t.Name, name+".") }) {
 		r = r.Expanded()
 	}
@@ -88,7 +88,7 @@ func (r Run) tally(selected func(task string) bool) (t Tally) {
 	return t
 }
 
-// Task returns nil if the run has nothing of this name.
+// Task returns the details of the task, fan-out or graph with this name, or nil if the run has none.
 func (r Run) Task(name string) *Task {
 	i := slices.IndexFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })
 	if i < 0 {
@@ -141,7 +141,8 @@ var poolReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonSharing:      "It was placed around other Workflows. Alone, it would take the other pool.",
 }
 
-// WhyPool says why a task of an Expanded run is on its pool, or is empty. history is the run's, or nil.
+// WhyPool explains why a task is on its pool, or returns "". The caller must have called Expanded. history is the run's
+// history, or nil.
 func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
 	if r.graph == nil || task.Pool == "" {
 		return ""
@@ -162,7 +163,8 @@ func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistor
 	return r.describeMove(estimate.New(r.Status.History, history).Of(r.graph, statuses), statuses, node)
 }
 
-// statusesInGraphOrder makes a copy only if the controller has yet to line them up with an edit.
+// statusesInGraphOrder returns the task statuses in the order of the graph. It copies them only if the controller has not
+// caught up with an edit yet.
 func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
 	count := len(r.graph.Listed())
 	statuses := r.Status.Tasks[:min(count, len(r.Status.Tasks))]

@@ -10,17 +10,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Terminal is where text goes.
+// Terminal writes reports as text, within a width and optionally in colour.
 type Terminal struct {
 	Out   io.Writer
 	Width int
-	// Unbounded output goes to a program, so only pictures keep to Width: no line or name is cut.
+	// Unbounded is true if the output goes to a program. Only pictures then keep to Width, and no line or name is cut.
 	Unbounded bool
-	// Color also allows characters beyond ASCII.
+	// Color enables colours, and also characters beyond ASCII.
 	Color bool
 }
 
-// SGR codes. Blue and orange are told apart with every common kind of colour blindness.
+// These are the terminal's SGR codes. Blue and orange can be told apart with every common kind of colour blindness.
 const (
 	bold   = "1"
 	faint  = "2"
@@ -93,7 +93,7 @@ func (t Terminal) wholeTable(rows [][]string) {
 	}
 }
 
-// Transient writes a line that the next output replaces. An empty one clears it.
+// Transient writes a line that the next output overwrites. An empty string clears the line.
 func (t Terminal) Transient(s string) {
 	fmt.Fprintf(t.Out, "\r\x1b[K%.*s", max(t.Width-1, 0), s)
 }

@@ -12,14 +12,14 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Trouble is something that is wrong or stuck.
+// Trouble describes a task or a run that has failed or is stuck.
 type Trouble struct {
-	// Task is empty if it concerns the whole run.
+	// Task is empty if the trouble concerns the whole run.
 	Task, Text string
 	Failed     bool
 }
 
-// Troubles returns the worst few, worst first, and the number of the rest.
+// Troubles returns the few most serious troubles, worst first, and the number of further ones.
 func (r Run) Troubles() (troubles []Trouble, more int) {
 	const most = 5
 	if r.Unseen() {
@@ -64,7 +64,7 @@ func describeFailure(task *v1alpha1.TaskStatus) string {
 	return fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, cause(task.Reason, task.Message))
 }
 
-// troubleLines are the Troubles for somebody at a command line.
+// troubleLines returns the Troubles as lines for the CLI.
 func (r Run) troubleLines() (lines []string) {
 	troubles, more := r.Troubles()
 	for _, trouble := range troubles {
@@ -76,7 +76,7 @@ func (r Run) troubleLines() (lines []string) {
 	return lines
 }
 
-// hint says what to type next, or is empty.
+// hint suggests the next command to run, or returns "".
 func (r Run) hint() string {
 	retry := r.Command("retry", r.Name)
 	for _, task := range r.Status.Tasks {

@@ -9,7 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// TimeOnB is what the run's attempts have taken of pool B, those under way included, and how many of them are.
+// TimeOnB returns how long the run's attempts have used pool B, including running attempts, and how many are running
+// there.
 func (r Run) TimeOnB() (onB time.Duration, running int) {
 	usage, began := r.Status.Usage, r.Status.StartedAt
 	if usage != nil {
@@ -18,11 +19,11 @@ func (r Run) TimeOnB() (onB time.Duration, running int) {
 	for i := range r.Status.Tasks {
 		switch task := &r.Status.Tasks[i]; {
 		case task.Pool != v1alpha1.PoolB || task.StartedAt == nil || began == nil:
-		// It waits only for its exports, and its pod's time is in the usage.
+		// This task waits only for its exports, and its pod's time is already in the usage.
 		case task.FinishedAt == nil && task.Files != nil:
 		case task.FinishedAt == nil:
 			onB, running = onB+max(r.Now.Sub(task.StartedAt.Time), 0), running+1
-		// The first release wrote no usage.
+		// A status that the first release wrote has no usage, so the tasks' times are added up.
 		case usage == nil && !task.FinishedAt.Before(began):
 			onB += task.FinishedAt.Sub(task.StartedAt.Time)
 		}
@@ -30,7 +31,8 @@ func (r Run) TimeOnB() (onB time.Duration, running int) {
 	return onB, running
 }
 
-// Comparison sets the run beside its plan and the rules of thumb, under a heading. It is nil if there is no plan.
+// Comparison returns a table, with its heading, that compares the run with its plan and the rules of thumb. It is nil if
+// there is no plan.
 func (r Run) Comparison() [][]string {
 	p, actual := r.Status.Plan, "actual"
 	if p == nil {
@@ -39,7 +41,7 @@ func (r Run) Comparison() [][]string {
 	if r.Status.FinishedAt == nil {
 		actual = "so far"
 	}
-	// Once it is known how long the tasks really took, the rules are judged by that.
+	// Once the tasks' real durations are known, the rules of thumb are evaluated with those.
 	rules := p.Baselines
 	if u := r.Status.Usage; u != nil && u.Baselines != nil {
 		rules = *u.Baselines
@@ -57,7 +59,7 @@ func (r Run) Comparison() [][]string {
 	return rows
 }
 
-// usage says what a finished run took of pool B, beside the rules of thumb.
+// usage describes a finished run's time on pool B, and compares it with a rule of thumb.
 func (r Run) usage() string {
 	u := r.Status.Usage
 	if u == nil || r.Status.FinishedAt == nil {
@@ -89,7 +91,7 @@ func GPUTimeOf(u *v1alpha1.Usage) v1alpha1.GPUTime {
 	return v1alpha1.GPUTime{Actual: u.TimeOnB, AllA: u.Baselines.AllA.TimeOnB, AllB: u.Baselines.AllB.TimeOnB, FastestPool: u.Baselines.FastestPool.TimeOnB}
 }
 
-// GPUTime is TimeOnB with each attempt that has ended counted once for each of its GPUs.
+// GPUTime is like TimeOnB, but counts each ended attempt once for each of its GPUs.
 func (r Run) GPUTime() (gpuTime time.Duration, running int) {
 	gpuTime, running = r.TimeOnB()
 	if u := r.Status.Usage; u != nil && u.GPUTime != nil {

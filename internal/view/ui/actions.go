@@ -13,25 +13,25 @@ import (
 
 const requestTimeout = 30 * time.Second
 
-// outcome answers a form.
-type outcome struct {
-	// Message says what was done, and Go is the page to show next, if another.
+// actionResult is the server's answer to a form.
+type actionResult struct {
+	// Message says what was done. Go is the page to show next, or empty to stay.
 	Message string `json:"message,omitempty"`
 	Go      string `json:"go,omitempty"`
 	Error   string `json:"error,omitempty"`
 }
 
-func act(do func(context.Context, *http.Request) (outcome, error)) http.HandlerFunc {
+func handleAction(do func(context.Context, *http.Request) (actionResult, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		defer cancel()
-		var done outcome
+		var done actionResult
 		err := r.ParseForm()
 		if err == nil {
 			done, err = do(ctx, r)
 		}
 		if err != nil {
-			done = outcome{Error: lines(err.Error())}
+			done = actionResult{Error: printableLines(err.Error())}
 			w.Header().Set("Content-Type", "application/x-ndjson")
 			w.WriteHeader(http.StatusUnprocessableEntity)
 		}
@@ -39,23 +39,23 @@ func act(do func(context.Context, *http.Request) (outcome, error)) http.HandlerF
 	}
 }
 
-func (s *Server) control(ctx context.Context, r *http.Request) (outcome, error) {
+func (s *Server) control(ctx context.Context, r *http.Request) (actionResult, error) {
 	i := slices.IndexFunc(client.Controls, func(c client.Control) bool { return c.Name == r.PathValue("control") })
 	if i < 0 {
-		return outcome{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
+		return actionResult{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
 	}
 	wf, err := s.opts.Client.Workflow(ctx, r.PathValue("namespace"), r.PathValue("name"))
 	if err != nil {
-		return outcome{}, err
+		return actionResult{}, err
 	}
 	patch, err := client.Controls[i].Patch(wf)
 	if err == nil {
 		_, err = s.opts.Client.Patch(ctx, wf, patch)
 	}
-	return outcome{Message: wf.Name + " is " + client.Controls[i].Done + "."}, err
+	return actionResult{Message: wf.Name + " is " + client.Controls[i].Done + "."}, err
 }
 
-// controlsOf says which are worth a button.
+// controlsOf reports which actions would have an effect on a Workflow, and so get a button.
 func controlsOf(wf *v1alpha1.Workflow) map[string]bool {
 	can := map[string]bool{}
 	for _, control := range client.Controls {

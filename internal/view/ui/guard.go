@@ -7,15 +7,16 @@ import (
 	"slices"
 )
 
-// The drawings place their bars with style attributes.
+// contentPolicy allows only the UI's own files. Inline style attributes are allowed because the drawings position their
+// bars with them.
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; style-src-attr 'unsafe-inline'; img-src 'self'; " +
 	"connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-// isolate keeps other web pages away from the UI, and the UI away from the network.
+// isolate keeps other web pages from reaching the UI, and keeps the UI's pages from reaching the network.
 func isolate(next http.Handler) http.Handler {
 	sameOrigin := http.NewCrossOriginProtection().Handler(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// Another site can point its own name at loopback. Any port is accepted, since ssh may forward another.
+		// Checking the host prevents DNS rebinding. Any port is accepted, since ssh may forward a different one.
 		if !slices.Contains([]string{"127.0.0.1", "localhost", "::1"}, (&url.URL{Host: r.Host}).Hostname()) {
 			http.Error(w, "open the UI at 127.0.0.1 or localhost", http.StatusForbidden)
 			return
@@ -30,8 +31,8 @@ func isolate(next http.Handler) http.Handler {
 	})
 }
 
-// requireToken keeps the machine's other users away. The token is in a header and not in a cookie, because
-// a browser sends a cookie to every port of a host, and so to any other user's server.
+// requireToken keeps the machine's other users out. The token is sent in a header, because a browser would send a cookie
+// to every port of the host, including other users' servers.
 func (s *Server) requireToken(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+s.token)) != 1 {

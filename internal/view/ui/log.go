@@ -19,16 +19,16 @@ import (
 // logChunk is the next part of a log.
 type logChunk struct {
 	Text string `json:"text"`
-	// Cut is true if lines before it were left out.
+	// Cut is true if lines before this chunk were dropped.
 	Cut bool `json:"cut,omitempty"`
-	// Note says what the log waits for, or why it ends here.
+	// Note says what the log is waiting for, or why it ends here.
 	Note string `json:"note,omitempty"`
 	End  bool   `json:"end,omitempty"`
-	// MayBeKept is true if the store is worth a look.
+	// MayBeKept is true if the log might still be in the store.
 	MayBeKept bool `json:"mayBeKept,omitempty"`
 }
 
-// logBuffer holds what has not been sent, or the end of that if a browser could not take it all.
+// logBuffer holds the lines that have not been sent yet. It drops the oldest if there are more than a browser can handle.
 type logBuffer struct {
 	mu    sync.Mutex
 	lines []string
@@ -65,9 +65,9 @@ func (b *logBuffer) take() logChunk {
 	return chunk
 }
 
-// streamLog follows an attempt's log. It looks in the store only when asked to, since that starts a pod.
+// streamLog streams an attempt's log. It looks in the store only on request, because that starts a pod.
 func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
-	at, wf, buffer := place{query: r.URL.Query()}, &v1alpha1.Workflow{}, &logBuffer{}
+	at, wf, buffer := pageAddress{query: r.URL.Query()}, &v1alpha1.Workflow{}, &logBuffer{}
 	if err := s.opts.Client.Get(r.Context(), v1alpha1.WorkflowKind, r.PathValue("namespace"), r.PathValue("name"), wf); err != nil {
 		send(w, logChunk{Note: err.Error()}) // It has no End, so the browser asks again.
 		return
@@ -92,7 +92,8 @@ func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 			if err != nil && !errors.Is(err, context.Canceled) {
 				last.Note, last.MayBeKept = "Cannot read it: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
 			}
-			// A node that does not answer may yet do so. Asking the store again would start another pod.
+			// End is left unset after an error that may pass, such as a node that does not answer, so that the browser
+			// asks again. A read from the store is never repeated, since that would start another pod.
 			last.End = ctx.Err() == nil && (err == nil || errors.Is(err, client.ErrLogGone) || apierrors.IsForbidden(err) || opts.Store != nil)
 			send(w, last)
 			return

@@ -6,11 +6,11 @@ import (
 	"time"
 )
 
-// period is a stretch of time up to now, in equal steps.
+// period is a span of time that ends now, divided into equal steps for a chart.
 type period struct {
 	Key, Name string
 	steps     int
-	// A step is so many days or, if that is 0, this long.
+	// Each step lasts `days` days, or `step` if days is 0.
 	days   int
 	step   time.Duration
 	layout string
@@ -23,7 +23,7 @@ var periods = []period{
 	{Key: "year", Name: "the last year", steps: 52, days: 7, layout: "2 Jan"},
 }
 
-// choosePeriod returns the one with this key, or else the shortest that has all the finished runs.
+// choosePeriod returns the period with this key, or else the shortest period that covers all finished runs.
 func choosePeriod(key string, runs []*summary, now time.Time) period {
 	if i := slices.IndexFunc(periods, func(p period) bool { return p.Key == key }); i >= 0 {
 		return periods[i]
@@ -37,7 +37,7 @@ func choosePeriod(key string, runs []*summary, now time.Time) period {
 	return periods[len(periods)-1]
 }
 
-// starts returns when each step begins. Days begin at midnight, however long daylight saving makes them.
+// starts returns when each step begins. A day begins at midnight, even if daylight saving changes its length.
 func (p period) starts(now time.Time) []time.Time {
 	starts := make([]time.Time, p.steps)
 	for i := range starts {
@@ -51,7 +51,7 @@ func (p period) starts(now time.Time) []time.Time {
 	return starts
 }
 
-// barChart has a pair of bars for each step: what was used, and what the rule would have.
+// barChart has a pair of bars for each step: what the runs used, and what the rule of thumb would have used.
 type barChart struct {
 	Name, Top string
 	Columns   []column

@@ -17,14 +17,15 @@ import (
 )
 
 type poolsPage struct {
-	Scope   scope
+	Scope   namespaceScope
 	Problem string
 	Pools   []*poolView
 }
 
 type poolView struct {
 	Pool v1alpha1.Pool
-	// Shared is nil unless the pool has slots, and the user may see them. Stale says if that report is old.
+	// Shared is the pool's report, or nil if the pool has no slots or the user may not read it. Stale is a warning if the
+	// report is old.
 	Shared *v1alpha1.SharedPoolStatus
 	Stale  string
 	// Held counts slots, and Waiting tasks.
@@ -44,21 +45,21 @@ type holder struct {
 type waiter struct {
 	Namespace, Workflow, Task, Href string
 	Tasks                           int
-	// AtLeast is true if there may be more Tasks.
+	// AtLeast is true if Tasks is only a lower bound.
 	AtLeast               bool
 	Reason, For, StartsIn string
 }
 
 const mostPoolRows = 100
 
-func (v *visit) pools() (page, error) {
+func (v *pageRender) pools() (page, error) {
 	pods, in, err := watchScope(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.Trim)
 	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
 	if err != nil {
 		p.Problem = err.Error()
 	}
 	slices.SortStableFunc(pods, func(a, b *taskpod.Trimmed) int { return a.Pod.CreatedAt.Compare(b.Pod.CreatedAt) })
-	// Reading these takes a cluster-wide right, and the page does without.
+	// An error is ignored: reading SharedPools takes a cluster-wide right, and the page works without them.
 	reports, _ := watch(v, client.Query{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, whole)
 	var copies []v1alpha1.SharedPool
 	for _, shared := range reports {
@@ -82,13 +83,13 @@ func between(from, to time.Time) string {
 	return text.Duration(max(to.Sub(from), 0).Round(time.Second))
 }
 
-func (v *visit) addPods(pool *poolView, pods []*taskpod.Trimmed) {
+func (v *pageRender) addPods(pool *poolView, pods []*taskpod.Trimmed) {
 	for _, trimmed := range pods {
 		pod := trimmed.Pod
 		if occupies, _ := pod.Occupies(v.now); !occupies || pod.Pool != pool.Pool {
 			continue
 		}
-		href, age := place{path: pathOf("runs", trimmed.Namespace, pod.Workflow)}.Select(pod.Attempt.Task), between(pod.CreatedAt, v.now)
+		href, age := pageAddress{path: pathOf("runs", trimmed.Namespace, pod.Workflow)}.Select(pod.Attempt.Task), between(pod.CreatedAt, v.now)
 		if pod.Node != "" {
 			pool.Held, pool.Holders = pool.Held+pod.Width, append(pool.Holders, holder{trimmed, href, age})
 			continue
@@ -104,7 +105,7 @@ func (p *poolView) wait(w waiter) {
 	}
 }
 
-func (v *visit) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
+func (v *pageRender) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
 	pool.Shared, pool.Stale = shared, report.StaleWarning(shared, v.now)
 	optional := func(from, to *metav1.Time) string {
 		if from == nil || to == nil {
@@ -123,8 +124,8 @@ func (v *visit) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, name
 	}
 }
 
-// addQueuedTasks goes by the Workflows' own statuses.
-func (v *visit) addQueuedTasks(pool *poolView) {
+// addQueuedTasks adds the waiting tasks from the Workflows' own statuses, for a pool that has no report.
+func (v *pageRender) addQueuedTasks(pool *poolView) {
 	runs, _, _ := v.summaries() // The pods alone tell most of it.
 	for _, s := range runs {
 		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})

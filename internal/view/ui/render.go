@@ -21,7 +21,7 @@ var pageFiles embed.FS
 var pageTemplates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"glyph": report.Glyph, "lower": strings.ToLower, "count": text.Count, "money": text.Money, "duration": text.Duration,
-		"printable": text.Printable, "lines": lines, "path": pathOf, "clock": clock, "hours": hours, "poolName": poolName,
+		"printable": text.Printable, "lines": printableLines, "path": pathOf, "clock": clock, "hours": hours, "poolName": poolName,
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
@@ -31,13 +31,13 @@ func render[Data any](name, title string, data Data) (page, error) {
 	return page{Title: title, HTML: template.HTML(html.String())}, err
 }
 
-// pathOf returns that of an object's page. section is runs, templates or schedules.
+// pathOf returns the path of an object's page. section is runs, templates or schedules.
 func pathOf(section, namespace, name string) string {
 	return "/" + section + "/" + url.PathEscape(namespace) + "/" + url.PathEscape(name)
 }
 
-// lines keeps a text's line breaks, and drops what could reorder or hide its words.
-func lines(s string) string {
+// printableLines removes control characters from a text, but keeps its line breaks.
+func printableLines(s string) string {
 	var clean []string
 	for line := range strings.Lines(s) {
 		clean = append(clean, text.LogLine(line, false))
@@ -47,7 +47,7 @@ func lines(s string) string {
 
 func clock(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }
 
-// since writes how far back a time is, in one unit, so that it seldom changes.
+// since describes how long ago a time is. It uses one coarse unit, so that the text seldom changes.
 func since(t, now time.Time) string {
 	const day = 24 * time.Hour
 	switch age := now.Sub(t); {
@@ -62,7 +62,7 @@ func since(t, now time.Time) string {
 	}
 }
 
-// hours writes a sum of times, which is in hours once it has any.
+// hours formats a total time, in hours if it is at least one hour.
 func hours(d time.Duration) string {
 	if d.Abs() < time.Hour {
 		return text.Duration(d.Round(100 * time.Millisecond))

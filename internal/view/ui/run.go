@@ -15,7 +15,7 @@ import (
 )
 
 type runPage struct {
-	place
+	pageAddress
 	report.Run
 	Phase, Schedule string
 	// Can says which of the client.Controls would do something.
@@ -23,7 +23,7 @@ type runPage struct {
 	Figures  []figure
 	Tally    report.Tally
 	Troubles []report.Trouble
-	// MoreTroubles counts those that are not listed.
+	// MoreTroubles counts the troubles that are not listed.
 	MoreTroubles int
 	Drawing      report.Drawing
 	Pager        pager
@@ -34,7 +34,7 @@ type runPage struct {
 // figure is a headline number.
 type figure struct{ Name, Value, Remark string }
 
-func (v *visit) run() (page, error) {
+func (v *pageRender) run() (page, error) {
 	wf, err := watchNamed(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
 	if err != nil {
 		return page{}, err
@@ -43,11 +43,11 @@ func (v *visit) run() (page, error) {
 	if err != nil {
 		return page{}, err
 	}
-	// A reading that was under way may have been of an earlier version.
+	// The cached run can be outdated if this request joined a read that was already in progress.
 	r, outdated := cached.run, cached.watched.ResourceVersion != wf.ResourceVersion
 	r.Now, v.still = v.now, client.Over(r.Workflow) && !outdated
 	p := runPage{
-		place: v.place, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
+		pageAddress: v.pageAddress, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
 		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(),
 	}
 	p.Troubles, p.MoreTroubles = r.Troubles()
@@ -55,12 +55,12 @@ func (v *visit) run() (page, error) {
 	if i := slices.IndexFunc(p.Troubles, func(t report.Trouble) bool { return t.Failed && t.Task != "" }); i >= 0 && selected == "" && r.Status.Phase == v1alpha1.WorkflowFailed {
 		selected = p.Troubles[i].Task
 	}
-	// The panel waits for the cluster while the drawing is made.
+	// The task panel is loaded concurrently, because it waits for the cluster.
 	var panel sync.WaitGroup
 	if selected != "" {
 		panel.Go(func() { p.Task = v.taskPanel(cached, r, selected) })
 	}
-	p.Drawing, err = r.Draw(report.Focus{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.number("page") - 1, Link: v.Select})
+	p.Drawing, err = r.Draw(report.Selection{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.number("page") - 1, Link: v.Select})
 	panel.Wait()
 	if err != nil {
 		return page{}, err
@@ -69,7 +69,7 @@ func (v *visit) run() (page, error) {
 	return render("run", fmt.Sprintf("%s %s", report.Glyph(p.Phase), r.Name), p)
 }
 
-// TaskPhases are those that the timeline can be filtered by.
+// TaskPhases returns the phases that the timeline can be filtered by.
 func (runPage) TaskPhases() []v1alpha1.TaskPhase {
 	return []v1alpha1.TaskPhase{
 		v1alpha1.TaskFailed, v1alpha1.TaskRunning, v1alpha1.TaskPending, v1alpha1.TaskWaiting, v1alpha1.TaskSucceeded, v1alpha1.TaskSkipped, v1alpha1.TaskOmitted,
@@ -77,7 +77,7 @@ func (runPage) TaskPhases() []v1alpha1.TaskPhase {
 }
 
 // Select returns the address that shows a task.
-func (p place) Select(task string) string { return p.With("task", task, "attempt", "") }
+func (p pageAddress) Select(task string) string { return p.With("task", task, "attempt", "") }
 
 func figuresOf(r report.Run) []figure {
 	elapsed := r.Elapsed().Round(100 * time.Millisecond)
@@ -91,7 +91,7 @@ func figuresOf(r report.Run) []figure {
 	switch {
 	case usage != nil && usage.Baselines != nil:
 		gpu.Remark = hours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
-	// A plan counts a task with several GPUs once.
+	// The planned time is not shown for a run whose tasks have several GPUs, because a plan counts each task once.
 	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
 		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
 	}
@@ -108,7 +108,7 @@ func figuresOf(r report.Run) []figure {
 	return []figure{took, gpu, cost}
 }
 
-// forecastOf is the short form of the run's Timing.
+// forecastOf returns a short form of the run's Timing.
 func forecastOf(r report.Run) string {
 	status := &r.Status
 	if status.Plan == nil {

@@ -24,12 +24,12 @@ type runCache struct {
 
 // cachedRun is one version of a run.
 type cachedRun struct {
-	// watched is the version that the watch gave, and run may be a later one.
+	// watched is the version of the Workflow that the watch delivered. run may be a later version.
 	watched *v1alpha1.Workflow
 	run     report.Run
 
 	mu sync.Mutex
-	// reasons are by the task and the version of the history.
+	// reasons caches the results of WhyPool, by task name and by the history's version.
 	reasons map[[2]string]string
 }
 
@@ -38,7 +38,7 @@ func (c *runCache) get(ctx context.Context, from *client.Client, wf *v1alpha1.Wo
 		if cached := c.find(wf); cached != nil {
 			return cached, nil
 		}
-		// The next request is likely to want the same, even if this one is given up.
+		// The read continues even if this request is cancelled, because the next request will probably want the same run.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 		defer cancel()
 		whole, err := from.WithSlices(ctx, wf)
@@ -87,7 +87,7 @@ func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.Duratio
 	return c.reasons[key]
 }
 
-// Preload reads the run that a page shows, if any, so that a large one is ready by the time a browser has started.
+// Preload reads the run that a page will show, if any, so that a large run is ready by the time the browser has started.
 func (s *Server) Preload(ctx context.Context, page string) {
 	page, _, _ = strings.Cut(page, "?")
 	key, isRun := strings.CutPrefix(page, "/runs/")

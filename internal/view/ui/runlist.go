@@ -16,11 +16,11 @@ import (
 const runsOnAPage = 50
 
 type runList struct {
-	place
-	Scope scope
-	// Problem is what is wrong with the filter.
+	pageAddress
+	Scope namespaceScope
+	// Problem is an error to show above the list, such as an invalid filter.
 	Problem string
-	// All and Phases count the runs that pass the other filters. Unfiltered counts all in the scope.
+	// All and Phases count the runs that match the search. Unfiltered counts all runs in the chosen namespaces.
 	All, Unfiltered int
 	Phases          []phaseChoice
 	Runs            []runRow
@@ -43,11 +43,11 @@ var phases = []v1alpha1.WorkflowPhase{
 	v1alpha1.WorkflowInvalid, v1alpha1.WorkflowCancelled, v1alpha1.WorkflowSucceeded,
 }
 
-func (v *visit) runList() (page, error) {
+func (v *pageRender) runList() (page, error) {
 	runs, in, err := v.summaries()
-	list := runList{place: v.place, Scope: in, Unfiltered: len(runs)}
+	list := runList{pageAddress: v.pageAddress, Scope: in, Unfiltered: len(runs)}
 	matches, mistake := matcher(v.Param("find"))
-	// The filters stay on the page, so that a namespace that is refused can be changed.
+	// An error is shown with the filters still on the page, so that the user can pick another namespace.
 	if err = cmp.Or(err, mistake); err != nil {
 		list.Problem = err.Error()
 	}
@@ -70,7 +70,8 @@ func (v *visit) runList() (page, error) {
 	return render("runs", "Runs", list)
 }
 
-// matcher takes a label selector if the words have an equals sign, and otherwise a part of a name.
+// matcher returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
+// name.
 func matcher(words string) (func(*summary) bool, error) {
 	if !strings.Contains(words, "=") {
 		words = strings.ToLower(strings.TrimSpace(words))
@@ -83,11 +84,11 @@ func matcher(words string) (func(*summary) bool, error) {
 	return func(s *summary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
 }
 
-// runRows returns some of the runs, counting from the newest.
-func (v *visit) runRows(runs []*summary, skip, most int) (rows []runRow) {
-	slices.SortStableFunc(runs, func(a, b *summary) int { return b.began().Compare(a.began()) })
+// runRows sorts the runs with the newest first, skips `skip` of them, and returns rows for up to `most`.
+func (v *pageRender) runRows(runs []*summary, skip, most int) (rows []runRow) {
+	slices.SortStableFunc(runs, func(a, b *summary) int { return b.startTime().Compare(a.startTime()) })
 	for _, s := range runs[skip:min(skip+most, len(runs))] {
-		row := runRow{summary: s, Began: s.began(), Ago: since(s.began(), v.now)}
+		row := runRow{summary: s, Began: s.startTime(), Ago: since(s.startTime(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
 			row.GPUTime = hours((s.gpuTime + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))

@@ -19,7 +19,7 @@ import (
 )
 
 type savingsPage struct {
-	Scope   scope
+	Scope   namespaceScope
 	Problem string
 	Rules   []rule
 	Rule    rule
@@ -38,7 +38,7 @@ type savingsPage struct {
 // rule is a rule of thumb.
 type rule struct {
 	Key, Name string
-	// of returns its outcome for a run that has succeeded, and its GPU time.
+	// of returns the rule's outcome and GPU time for a run that has succeeded.
 	of func(*v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration)
 }
 
@@ -54,12 +54,13 @@ var rules = []rule{
 	}},
 }
 
-// totals sets runs beside a rule. In each pair, what they used comes first.
+// totals compares runs with a rule of thumb. In each pair, the first value is what the runs used, and the second is the
+// rule's.
 type totals struct {
 	Namespace, Name string
 	Runs            int
 	GPUTime, Took   [2]time.Duration
-	// Cost covers the PricedRuns.
+	// Cost is the total of only those runs that have prices, which PricedRuns counts.
 	Cost       [2]float64
 	PricedRuns int
 }
@@ -69,7 +70,8 @@ func (t *totals) add(s *summary, against rule) {
 	t.Runs++
 	t.GPUTime = [2]time.Duration{t.GPUTime[0] + report.GPUTimeOf(s.usage).Actual.Parse(), t.GPUTime[1] + rulesGPUTime.Parse()}
 	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
-	// With no prices, a cost equals the seconds on B. The spec cannot show that, since its prices may be in a template.
+	// Without prices, a cost equals the seconds on pool B. That is used to detect prices, since the Workflow's own spec
+	// may leave them to its template.
 	isSeconds := func(cost string, onB time.Duration) bool { return math.Abs(amount(cost)-onB.Seconds()) < 1e-5 }
 	if !isSeconds(s.usage.Cost, s.usage.TimeOnB.Parse()) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
 		t.PricedRuns++
@@ -77,10 +79,10 @@ func (t *totals) add(s *summary, against rule) {
 	}
 }
 
-// Saved is negative if the rule would have used less GPU time.
+// Saved returns the GPU time that was saved against the rule. It is negative if the rule would have used less.
 func (t *totals) Saved() time.Duration { return t.GPUTime[1] - t.GPUTime[0] }
 
-func (v *visit) savings() (page, error) {
+func (v *pageRender) savings() (page, error) {
 	runs, in, err := v.summaries()
 	v.still = true
 	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), runs, v.now), NoGain: v.noGain(runs)}
@@ -131,16 +133,16 @@ type noGainRow struct {
 	Namespace, Pipeline, Source string
 }
 
-// learned is what the page needs of a DurationHistory.
-type learned struct {
+// historySummary is the part of a DurationHistory that the page needs.
+type historySummary struct {
 	metav1.ObjectMeta
 	noGain []report.NoGain
 }
 
-func (v *visit) noGain(runs []*summary) (rows []noGainRow) {
-	// Without the right to read them, typed durations are all that there is.
-	histories, _, _ := watchScope(v, client.Query{Kind: v1alpha1.DurationHistoryKind}, &v1alpha1.DurationHistory{}, func(h *v1alpha1.DurationHistory) *learned {
-		return &learned{metav1.ObjectMeta{Namespace: h.Namespace, Name: h.Name}, report.NoGainIn(h)}
+func (v *pageRender) noGain(runs []*summary) (rows []noGainRow) {
+	// An error is ignored: without the right to read histories, the page uses the durations in the specs.
+	histories, _, _ := watchScope(v, client.Query{Kind: v1alpha1.DurationHistoryKind}, &v1alpha1.DurationHistory{}, func(h *v1alpha1.DurationHistory) *historySummary {
+		return &historySummary{metav1.ObjectMeta{Namespace: h.Namespace, Name: h.Name}, report.NoGainIn(h)}
 	})
 	seen := map[[3]string]bool{}
 	add := func(namespace, pipeline, source string, tasks []report.NoGain) {

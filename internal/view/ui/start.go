@@ -18,29 +18,29 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-func (s *Server) startTemplate(ctx context.Context, r *http.Request) (outcome, error) {
+func (s *Server) startTemplate(ctx context.Context, r *http.Request) (actionResult, error) {
 	return s.start(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
 // startSchedule starts a run outside the schedule, so the CronWorkflow neither owns it nor waits for it.
-func (s *Server) startSchedule(ctx context.Context, r *http.Request) (outcome, error) {
+func (s *Server) startSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
-		return outcome{}, err
+		return actionResult{}, err
 	}
 	metadata := c.Spec.WorkflowMetadata
 	return s.start(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
 }
 
 // start checks a Workflow with the form's values as `duopool run -p` would, and creates it.
-func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (outcome, error) {
+func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (actionResult, error) {
 	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
-	// A history goes by generateName, even if there is a name.
+	// generateName is set even if there is a name, because the default name of the history comes from it.
 	wf.Namespace, wf.Name, wf.GenerateName = r.PathValue("namespace"), strings.TrimSpace(r.PostForm.Get("name")), r.PathValue("name")+"-"
 	template, spec := &v1alpha1.WorkflowTemplate{}, &wf.Spec
 	if wf.Spec.From != "" {
 		if err := s.opts.Client.Get(ctx, v1alpha1.WorkflowTemplateKind, wf.Namespace, wf.Spec.From, template); err != nil {
-			return outcome{}, err
+			return actionResult{}, err
 		}
 		spec, _ = expand.Merge(spec, &template.Spec) // The check below reports its mistakes.
 	}
@@ -48,7 +48,7 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 	raw, encodingErr := json.Marshal(wf)
 	docs, readingErr := (&manifest.File{Text: string(raw)}).Documents()
 	if err = cmp.Or(err, encodingErr, readingErr); err != nil {
-		return outcome{}, err
+		return actionResult{}, err
 	}
 	checked := docs[0].Workflow(manifest.Options{Arguments: arguments, Template: func(string, string) (*v1alpha1.WorkflowSpec, error) { return &template.Spec, nil }})
 	for _, problem := range checked.Diagnostics {
@@ -57,17 +57,17 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 		}
 	}
 	if err != nil {
-		return outcome{}, err
+		return actionResult{}, err
 	}
 	wf.Spec.Parameters = checked.Object.Spec.Parameters
 	created, err := client.Create(ctx, s.opts.Client, wf.Namespace, wf)
-	return outcome{Message: created.Name + " is started.", Go: pathOf("runs", created.Namespace, created.Name)}, err
+	return actionResult{Message: created.Name + " is started.", Go: pathOf("runs", created.Namespace, created.Name)}, err
 }
 
 // argumentsOf returns the values that the user has changed.
 func argumentsOf(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
 	arguments = map[string]manifest.Argument{}
-	// A browser does not keep carriage returns.
+	// Line endings are normalised for the comparison, because a browser does not preserve carriage returns.
 	newlines := strings.NewReplacer("\r\n", "\n", "\r", "\n")
 	for _, field := range fieldsOf(parameters) {
 		switch key, typed := "p."+field.Name, r.PostForm.Get("p."+field.Name); {

@@ -9,29 +9,29 @@ import (
 	"time"
 )
 
-// page is what the browser is sent.
+// page is the JSON that is sent to the browser for each version of a page.
 type page struct {
 	Title   string        `json:"title"`
 	HTML    template.HTML `json:"html"`
 	Cluster string        `json:"cluster"`
-	// Stale is why it may be out of date.
+	// Stale says why the page may be out of date, or is empty.
 	Stale string `json:"stale,omitempty"`
 }
 
-// send writes one line of JSON at once. It reports whether the browser still listens.
-func send[Message page | logChunk | outcome](w http.ResponseWriter, message Message) bool {
+// send writes one line of JSON and flushes it. It reports whether the browser is still connected.
+func send[Message page | logChunk | actionResult](w http.ResponseWriter, message Message) bool {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(message) == nil && http.NewResponseController(w).Flush() == nil
 }
 
-// stream sends a page, and again whenever it comes out differently.
-func (s *Server) stream(draw func(*visit) (page, error)) http.HandlerFunc {
+// stream sends a page, and sends it again whenever its content changes.
+func (s *Server) stream(draw func(*pageRender) (page, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		at := place{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
+		at := pageAddress{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
 		for last := (page{}); r.Context().Err() == nil; {
-			v := &visit{Server: s, request: r, place: at, now: time.Now(), versions: map[*mirror]int64{}}
+			v := &pageRender{Server: s, request: r, pageAddress: at, now: time.Now(), versions: map[*watchCache]int64{}}
 			p, err := draw(v)
 			if err != nil {
 				p, _ = render("problem", "Cannot show this", err.Error()) // That template takes any text.
@@ -48,8 +48,8 @@ func (s *Server) stream(draw func(*visit) (page, error)) http.HandlerFunc {
 	}
 }
 
-// awaitChange returns when the page may look different. One that is slow to draw rests longer.
-func (v *visit) awaitChange(ctx context.Context) {
+// awaitChange returns when the page may have changed. It waits longer after a page that was slow to draw.
+func (v *pageRender) awaitChange(ctx context.Context) {
 	const step, longestRest = 100 * time.Millisecond, 5 * time.Second
 	took, period := time.Since(v.now), time.Second
 	if v.still {
@@ -67,7 +67,7 @@ func (v *visit) awaitChange(ctx context.Context) {
 	}
 }
 
-func (v *visit) changed() bool {
+func (v *pageRender) changed() bool {
 	for m, version := range v.versions {
 		if m.version.Load() != version {
 			return true

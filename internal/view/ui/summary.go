@@ -18,14 +18,14 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// summary is what the lists need of a Workflow. A whole one can have a megabyte.
+// summary is the part of a Workflow that the lists need. A whole Workflow can be a megabyte.
 type summary struct {
 	metav1.ObjectMeta
 	// Pipeline is the name that the runs of one template or schedule have in common.
 	Pipeline string
 	// from is spec.from.
 	from string
-	// gpuTime is as of seenAt, when runningOnB tasks were adding to that.
+	// gpuTime is the GPU time at seenAt. runningOnB is how many tasks were running on pool B then.
 	gpuTime           time.Duration
 	seenAt            time.Time
 	runningOnB        int
@@ -33,11 +33,11 @@ type summary struct {
 	Message           string
 	started, finished time.Time
 	usage             *v1alpha1.Usage
-	// queued counts the tasks in its status that lack only room on each pool.
+	// queued counts, for each pool, the tasks in the status that wait only for a slot or for quota.
 	queued [2]int
-	// sliced is true if more of its tasks may be in slices.
+	// sliced is true if the Workflow has slices, which may hold further tasks.
 	sliced bool
-	// noGain has tasks whose typed durations show no gain from a GPU.
+	// noGain lists the tasks whose durations in the spec show no gain from a GPU.
 	noGain []report.NoGain
 }
 
@@ -88,11 +88,11 @@ func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
 	return tasks
 }
 
-func (v *visit) summaries() ([]*summary, scope, error) {
+func (v *pageRender) summaries() ([]*summary, namespaceScope, error) {
 	return watchScope(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarize)
 }
 
-// Percent is the share of its tasks that have succeeded.
+// Percent returns the percentage of the run's tasks that have succeeded.
 func (s *summary) Percent() int {
 	before, after, _ := strings.Cut(s.Progress, "/")
 	done, _ := strconv.Atoi(before) // An empty progress counts as 0.
@@ -100,5 +100,5 @@ func (s *summary) Percent() int {
 	return 100 * done / max(all, 1)
 }
 
-// began is when its latest run did or, failing that, when it was made.
-func (s *summary) began() time.Time { return cmp.Or(s.started, s.CreationTimestamp.Time) }
+// startTime returns when the latest run started, or the creation time if none has.
+func (s *summary) startTime() time.Time { return cmp.Or(s.started, s.CreationTimestamp.Time) }

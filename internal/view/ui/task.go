@@ -23,10 +23,10 @@ type taskPanel struct {
 	*report.Task
 	WhyPool  string
 	Attempts []attempt
-	// Log is where to ask for that of the attempt LogOf. It is empty if there can be none yet.
+	// Log is the address of the log of attempt number LogOf. It is empty if that attempt has no log yet.
 	Log   string
 	LogOf int32
-	// These are command lines.
+	// FetchFiles and PrintLog are CLI commands that the user can copy.
 	FetchFiles, PrintLog string
 }
 
@@ -35,10 +35,10 @@ type attempt struct {
 	Phase, Reason, Pod, Node, Href string
 }
 
-// mostAttempts are listed, from the latest.
+// mostAttempts is how many of the latest attempts are listed.
 const mostAttempts = 12
 
-func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
+func (v *pageRender) taskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
 	p := &taskPanel{Task: r.Task(name)}
 	if p.Task == nil {
 		return &taskPanel{Task: &report.Task{Name: name}}
@@ -56,7 +56,7 @@ func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPan
 		p.LogOf = task.Attempt
 	}
 	if p.LogOf > 0 && (p.LogOf < task.Attempt || task.Phase != v1alpha1.TaskPending) {
-		// The UID only makes the address differ for a new Workflow of the same name, so that the browser reads its log afresh.
+		// The UID is in the address only so that the browser reloads the log for a new Workflow of the same name.
 		p.Log = "/live" + pathOf("log", r.Namespace, r.Name) + "?" + url.Values{
 			"task": {name}, "generation": {strconv.FormatInt(task.Generation, 10)}, "attempt": {strconv.Itoa(int(p.LogOf))}, "uid": {string(r.UID)},
 		}.Encode()
@@ -64,8 +64,8 @@ func (v *visit) taskPanel(cached *cachedRun, r report.Run, name string) *taskPan
 	return p
 }
 
-// whyPool is empty if that would rest on a history that the user may not read.
-func (v *visit) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
+// whyPool explains a task's pool. It returns "" if the explanation needs a history that the user may not read.
+func (v *pageRender) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
 	wf, history := cached.run.Workflow, &v1alpha1.DurationHistory{}
 	if wf.Status.History != "" {
 		found, err := watch(v, client.Named(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), history, whole)
@@ -81,13 +81,13 @@ var podPhases = map[taskpod.State]string{
 	taskpod.Pending: "Pending", taskpod.Running: "Running", taskpod.Succeeded: "Succeeded", taskpod.Failed: "Failed", taskpod.Disrupted: "Disrupted",
 }
 
-// attempts joins the status, which knows the last two, with the pods that are left.
-func (v *visit) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attempt) {
+// attempts lists a task's attempts. It combines the status, which describes the last two, with any pods that still exist.
+func (v *pageRender) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attempt) {
 	if task.Attempt == 0 {
 		return nil
 	}
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
-	// Without the right to list pods, the status has to do.
+	// An error is ignored: without the right to list pods, only the status is used.
 	pods, _ := watch(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.Trim)
 	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
 		a := attempt{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
@@ -99,7 +99,7 @@ func (v *visit) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list
 		switch last := task.LastFailure; {
 		case last != nil && last.Attempt == id.Number:
 			a.Reason = last.Reason
-			// The pod may still be stopping, or have answered SIGTERM with success.
+			// The status overrides the pod, which may still be stopping, or may have exited with 0 after SIGTERM.
 			if a.Phase != "Disrupted" {
 				a.Phase = "Failed"
 			}

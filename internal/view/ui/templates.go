@@ -14,7 +14,7 @@ import (
 )
 
 type templateList struct {
-	Scope     scope
+	Scope     namespaceScope
 	Problem   string
 	Templates []templateRow
 	Schedules []scheduleRow
@@ -23,18 +23,18 @@ type templateList struct {
 type templateRow struct {
 	*v1alpha1.WorkflowTemplate
 	Parameters string
-	// Last has its latest run, if any.
+	// Last has the template's latest run, if there is one.
 	Last []runRow
 }
 
 type scheduleRow struct {
 	*v1alpha1.CronWorkflow
-	// Problem is why it starts no runs.
+	// Problem says why the schedule starts no runs, or is empty.
 	Problem string
 	Last    []runRow
 }
 
-func (v *visit) templateList() (page, error) {
+func (v *pageRender) templateList() (page, error) {
 	templates, in, err := watchScope(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, whole)
 	schedules, alsoIn, alsoErr := watchScope(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, whole)
 	in.offer(alsoIn.Choices...)
@@ -60,19 +60,19 @@ func runsOfTemplate(runs []*summary, t *v1alpha1.WorkflowTemplate) []*summary {
 	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool { return s.Namespace != t.Namespace || s.from != t.Name })
 }
 
-// runsOfSchedule includes those that were started by hand.
+// runsOfSchedule returns a schedule's runs, including those that were started by hand.
 func runsOfSchedule(runs []*summary, c *v1alpha1.CronWorkflow) []*summary {
 	return slices.DeleteFunc(slices.Clone(runs), func(s *summary) bool {
 		return s.Namespace != c.Namespace || (s.Labels[v1alpha1.LabelCronWorkflow] != c.Name && (s.GenerateName != c.Name+"-" || s.from != c.Spec.WorkflowSpec.From))
 	})
 }
 
-// startForm starts a run of a template, or of a schedule.
+// startForm is the page with the form that starts a run of a template or of a schedule.
 type startForm struct {
 	Path, Namespace, Name string
 	// Schedule is nil for a template.
 	Schedule *v1alpha1.CronWorkflow
-	// State is what a schedule says of itself.
+	// State is the message of a schedule's Ready condition.
 	State  string
 	Fields []formField
 	Runs   []runRow
@@ -86,7 +86,7 @@ type formField struct {
 
 const runsUnderAForm = 10
 
-func (v *visit) templateForm() (page, error) {
+func (v *pageRender) templateForm() (page, error) {
 	t, err := watchNamed(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
 	if err != nil {
 		return page{}, err
@@ -96,14 +96,14 @@ func (v *visit) templateForm() (page, error) {
 	return render("start", t.Name, form)
 }
 
-func (v *visit) scheduleForm() (page, error) {
+func (v *pageRender) scheduleForm() (page, error) {
 	c, err := watchNamed(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
 	if err != nil {
 		return page{}, err
 	}
 	spec := &c.Spec.WorkflowSpec
 	if spec.From != "" {
-		// If it is missing, starting a run says so.
+		// A missing template is reported only when the user starts a run.
 		if found, _ := watch(v, client.Named(v1alpha1.WorkflowTemplateKind, c.Namespace, spec.From), &v1alpha1.WorkflowTemplate{}, whole); len(found) > 0 {
 			spec, _ = expand.Merge(spec, &found[0].Spec)
 		}
@@ -116,8 +116,8 @@ func (v *visit) scheduleForm() (page, error) {
 	return render("start", c.Name, form)
 }
 
-// summariesIn returns none if the user may not list them.
-func (v *visit) summariesIn(namespace string) []*summary {
+// summariesIn returns a namespace's runs by name, or none if the user may not list them.
+func (v *pageRender) summariesIn(namespace string) []*summary {
 	runs, _ := watch(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarize)
 	slices.SortFunc(runs, func(a, b *summary) int { return strings.Compare(a.Name, b.Name) })
 	return runs

@@ -1,8 +1,8 @@
 // Package ui is the web UI: a server for one user, with that user's rights in the cluster.
 //
-// The browser gets an empty shell, and asks for its page under /live. The server draws that page from
-// watches, and sends it again whenever it changes. So all drawing is in Go, where `status` and the HTML
-// page share it, and html/template keeps users' words text.
+// The browser loads an empty shell, and requests its page under /live. The server renders that page from watches, and
+// sends it again whenever it changes. So all drawing is done in Go, where `duopool status` shares the code, and
+// html/template escapes users' text.
 package ui
 
 import (
@@ -38,24 +38,24 @@ type Options struct {
 type Server struct {
 	opts     Options
 	listener net.Listener
-	// token is what a browser must know to read anything or to act.
+	// token is the secret that a browser must send to read or change anything.
 	token   string
-	mirrors mirrors
+	watches watchCaches
 	runs    runCache
 }
 
-// Listen takes a port on loopback. 0 is any free one.
+// Listen opens a port on the loopback address. Port 0 picks any free port.
 func Listen(ctx context.Context, port string, opts Options) (*Server, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort("127.0.0.1", port))
-	return &Server{opts: opts, listener: listener, token: rand.Text(), mirrors: mirrors{ctx: ctx, client: opts.Client}}, err
+	return &Server{opts: opts, listener: listener, token: rand.Text(), watches: watchCaches{ctx: ctx, client: opts.Client}}, err
 }
 
-// Address returns the one that opens a page. It holds the token, in the part that no request carries.
+// Address returns the URL that opens a page. The token is in the URL's fragment, which browsers never send.
 func (s *Server) Address(page string) string {
 	return "http://" + s.listener.Addr().String() + page + "#token=" + s.token
 }
 
-// Serve returns when ctx ends.
+// Serve serves requests until ctx ends.
 func (s *Server) Serve(ctx context.Context) error {
 	server := &http.Server{Handler: s.handler(), ReadHeaderTimeout: 10 * time.Second, BaseContext: func(net.Listener) context.Context { return ctx }}
 	served := make(chan error, 1)
@@ -65,7 +65,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		return err
 	case <-ctx.Done():
 	}
-	// A request may have a pod to delete.
+	// Requests get a moment to finish, because one may have a pod to delete.
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
 	if err := server.Shutdown(grace); !errors.Is(err, context.DeadlineExceeded) {
@@ -76,24 +76,24 @@ func (s *Server) Serve(ctx context.Context) error {
 
 func (s *Server) handler() http.Handler {
 	private := http.NewServeMux()
-	// People share these paths, so they may only be added to.
-	for path, draw := range map[string]func(*visit) (page, error){
-		"/{$}":                          (*visit).runList,
-		"/runs":                         (*visit).runList,
-		"/runs/{namespace}/{name}":      (*visit).run,
-		"/templates":                    (*visit).templateList,
-		"/templates/{namespace}/{name}": (*visit).templateForm,
-		"/schedules/{namespace}/{name}": (*visit).scheduleForm,
-		"/pools":                        (*visit).pools,
-		"/savings":                      (*visit).savings,
-		"/":                             func(*visit) (page, error) { return page{}, errors.New("there is no such page") },
+	// People share links with these paths, so paths may be added but never changed.
+	for path, draw := range map[string]func(*pageRender) (page, error){
+		"/{$}":                          (*pageRender).runList,
+		"/runs":                         (*pageRender).runList,
+		"/runs/{namespace}/{name}":      (*pageRender).run,
+		"/templates":                    (*pageRender).templateList,
+		"/templates/{namespace}/{name}": (*pageRender).templateForm,
+		"/schedules/{namespace}/{name}": (*pageRender).scheduleForm,
+		"/pools":                        (*pageRender).pools,
+		"/savings":                      (*pageRender).savings,
+		"/":                             func(*pageRender) (page, error) { return page{}, errors.New("there is no such page") },
 	} {
 		private.Handle("GET /live/page"+path, s.stream(draw))
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
-	private.Handle("POST /live/runs/{namespace}/{name}/{control}", act(s.control))
-	private.Handle("POST /live/templates/{namespace}/{name}", act(s.startTemplate))
-	private.Handle("POST /live/schedules/{namespace}/{name}", act(s.startSchedule))
+	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.control))
+	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startTemplate))
+	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startSchedule))
 
 	mux := http.NewServeMux()
 	mux.Handle("/live/", s.requireToken(private))

@@ -33,7 +33,7 @@ func open(ctx context.Context, at runner.Location) (*store.Store, error) {
 	return s, err
 }
 
-// fitMemory slows a Store down if its container has little memory. A limit of 0 is none.
+// fitMemory makes a Store use one worker if its container has little memory. A limit of 0 means no limit.
 func fitMemory(s *store.Store, limit int64) {
 	if limit > 0 && limit < 128<<20 {
 		s.Workers = 1
@@ -48,13 +48,13 @@ func openUsersURL(ctx context.Context, at runner.Location) (*store.Store, error)
 	return open(ctx, at)
 }
 
-// reportFileError puts the cause where the task's status takes it from.
+// reportFileError writes an error to the termination message, from which it reaches the task's status.
 func reportFileError(messagePath string, failure error) (int, error) {
 	message, err := runner.Report{Error: fmt.Sprintf("%.450s", failure), AboutFiles: true}.Encode(0, nil)
 	return 1, errors.Join(failure, err, os.WriteFile(messagePath, message, 0o666))
 }
 
-// stoppable runs a command, and tells being stopped from failing.
+// stoppable runs a command until SIGTERM. It gives a stopped command a different exit code from a failed one.
 func stoppable(messagePath string, command func(context.Context) error) (int, error) {
 	ctx := untilStopped()
 	switch err := command(ctx); {
@@ -84,7 +84,7 @@ func fetch(f *runner.Fetch) (int, error) {
 
 func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
 	if input.MakeParent {
-		// If this fails, the runtime makes the folder, as it does in a volume that the task cannot write.
+		// An error is ignored, because the container runtime then creates the folder itself.
 		_ = os.MkdirAll(path.Dir(path.Clean(input.Path)), 0o755)
 	}
 	switch {
@@ -97,7 +97,7 @@ func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root
 			err = unpack(root, input.Target)
 		}
 	}
-	// optional excuses only an input of which there is nothing at all.
+	// An optional input may be missing altogether, but it may not be incomplete.
 	if input.Optional && (errors.Is(err, store.ErrNoSuchPath) || errors.Is(err, store.ErrAbsent)) {
 		return root.MkdirAll(input.Target, 0o755)
 	}
@@ -162,7 +162,7 @@ func read(r *runner.Read) (code int, err error) {
 		if s, err = open(ctx, at); err != nil {
 			return 1, err
 		}
-		// Somebody is waiting.
+		// A user is waiting for this command, so it gives up sooner than a task would.
 		s.Patience = 20 * time.Second
 		if r.Checksum == "" {
 			err = s.Concatenate(ctx, r.Key, out)

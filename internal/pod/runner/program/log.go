@@ -15,7 +15,7 @@ const (
 	// maxLogBytes bounds the copy of a log, which is on the node's disk until the pod ends.
 	maxLogBytes     = 256 << 20
 	logSegmentBytes = 4 << 20
-	// logInterval is how much of a log is lost with its node.
+	// logInterval is how often the log is uploaded, and so how much of it is lost if the node fails.
 	logInterval = 10 * time.Second
 )
 
@@ -44,10 +44,12 @@ func (l *logFile) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// keeperMark follows the log's name in that of a file which says that its keeper is ready to be stopped.
+// keeperMark is appended to the log's name to name a marker file. The container that uploads the log creates that file
+// once it handles SIGTERM.
 const keeperMark = ".kept"
 
-// awaitKeeper holds up the end of a very short task. Its keeper would otherwise be stopped before it could catch the signal.
+// awaitKeeper delays the end of a very short task until the container that uploads its log has started. That container
+// would otherwise be killed before it could catch SIGTERM.
 func awaitKeeper(logFile string) {
 	for began := time.Now(); time.Since(began) < logInterval; time.Sleep(5 * time.Millisecond) {
 		if _, err := os.Stat(logFile + keeperMark); err == nil {
@@ -56,8 +58,8 @@ func awaitKeeper(logFile string) {
 	}
 }
 
-// keepLog stores what is new in the log now and then, and once more when it is stopped. It runs in a
-// container of its own, and so outlives a task that is killed. Its failures fail nothing.
+// keepLog uploads the new part of the log at intervals, and once more when it is stopped. It runs in its own container, so
+// it outlives a task that is killed. A failure to upload does not fail the task.
 func keepLog(stopped context.Context, job *runner.Job) {
 	if err := os.WriteFile(job.LogFile+keeperMark, nil, 0o644); err != nil {
 		logf("%s", err)
@@ -74,7 +76,8 @@ func keepLog(stopped context.Context, job *runner.Job) {
 	}
 }
 
-// storeLog names each segment by its offset, so one that is written again replaces itself.
+// storeLog uploads the log from offset on. Each segment is named by its offset, so a repeated upload only replaces the
+// same object.
 func storeLog(job *runner.Job, offset *int64, last bool) error {
 	f, err := os.Open(job.LogFile)
 	if err != nil {
@@ -83,7 +86,7 @@ func storeLog(job *runner.Job, offset *int64, last bool) error {
 	defer f.Close()
 	for {
 		segment, err := io.ReadAll(io.NewSectionReader(f, *offset, logSegmentBytes))
-		// An empty log is stored too, to tell it from one that was not kept.
+		// An empty log is stored too, so that it can be told from a log that was not kept.
 		if err != nil || (len(segment) == 0 && (*offset > 0 || !last)) {
 			return err
 		}

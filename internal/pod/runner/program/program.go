@@ -1,5 +1,5 @@
-// Package program is duopool-runner. It is apart from package runner, so that the controller and
-// the CLI link no store's client.
+// Package program implements duopool-runner. It is separate from package runner, so that the controller and the CLI need
+// not link any store's SDK.
 package program
 
 import (
@@ -33,7 +33,7 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
 
 // Main runs a command line, without the program's name, and returns the exit code.
 func Main(args []string) int {
-	// With the program's own pages, this keeps the process under 128 MB.
+	// With the program's own code in memory, this limit keeps the process under 128 MB.
 	debug.SetMemoryLimit(64 << 20)
 	adoptMainsProxy()
 	code, err := 2, errors.New(usage)
@@ -68,7 +68,8 @@ func Main(args []string) int {
 	return code
 }
 
-// adoptMainsProxy takes the proxy that the main container has from its envFrom. Its env wins, as it does there.
+// adoptMainsProxy uses the proxy variables from the main container's envFrom. A variable that is set in env takes
+// precedence, as it does in the main container.
 func adoptMainsProxy() {
 	for _, name := range runner.ProxyVariables {
 		if value, found := os.LookupEnv(runner.MainPrefix + name); found && os.Getenv(name) == "" {
@@ -94,7 +95,8 @@ func untilStopped() context.Context {
 	return ctx
 }
 
-// install takes the script in parts, because Linux limits each argument to 128 KiB.
+// install copies the runner and the task's script into a folder. It takes the script in parts, because Linux limits each
+// argument to 128 KiB.
 func install(folder string, script []string) error {
 	self, err := os.Executable()
 	if err != nil {
@@ -110,7 +112,7 @@ func install(folder string, script []string) error {
 		writeExecutable(filepath.Join(folder, runner.ScriptFile), strings.NewReader(strings.Join(script, ""))))
 }
 
-// writeExecutable writes a file that the main container's user, who may be another, can run.
+// writeExecutable writes a file that any user can run, since the main container may run as a different user.
 func writeExecutable(path string, content io.Reader) error {
 	f, err := os.Create(path)
 	if err != nil {

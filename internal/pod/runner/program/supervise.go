@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Exit codes as a shell gives them.
+// These are the exit codes that a shell would give.
 const (
 	exitCannotStart = 127
 	exitBySignal    = 128
@@ -67,7 +67,7 @@ func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode i
 		return 1, err
 	case status.Signaled():
 		return exitBySignal + int(status.Signal()), nil
-	// What a task leaves when it is cut short is not its output, whatever its exit code says.
+	// A task that was told to stop has not finished its work, even if it exits with 0.
 	case status.ExitStatus() == 0 && toldToStop.Load():
 		return exitStopped, nil
 	}
@@ -110,8 +110,8 @@ func (t *tee) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// finish takes what the command has written. A process that it left behind may hold the pipe open,
-// so it does not wait for the pipe's end.
+// finish copies what is left in the pipe. It does not wait for the pipe to close, because a process that the command left
+// behind may hold it open.
 func (t *tee) finish() {
 	_ = t.writer.Close()
 	_ = t.reader.SetReadDeadline(time.Now())
@@ -120,7 +120,7 @@ func (t *tee) finish() {
 	if err != nil {
 		return
 	}
-	// The descriptor does not block, and a pipe holds at most 1 MiB.
+	// One read is enough: the descriptor does not block, and a pipe holds at most 1 MiB.
 	_ = raw.Control(func(fd uintptr) {
 		rest := make([]byte, 1<<20)
 		if n, _ := syscall.Read(int(fd), rest); n > 0 {

@@ -19,9 +19,9 @@ import (
 )
 
 const (
-	// uploadPatience is long, since giving up means running the task again.
+	// uploadPatience is how long an upload is retried. It is long, because giving up means running the task again.
 	uploadPatience = 6 * time.Hour
-	// checkPatience is how long a store may give no answer before its address is taken to be wrong.
+	// checkPatience is how long a store may stay silent before its address is assumed to be wrong.
 	checkPatience = 45 * time.Second
 )
 
@@ -52,12 +52,12 @@ func run(job *runner.Job, command []string) (int, error) {
 	return report(untilStopped(), job, stdout.Bytes())
 }
 
-// check finds a store that is wrongly set up before the task has taken its time.
+// probeStore tests the store before the task starts, so that a wrong setting does not waste the task's work.
 func check(job *runner.Job) (int, error) {
 	if len(job.Files) == 0 {
 		return 0, nil
 	}
-	// The task must not inherit the umask that open sets.
+	// The task must not inherit the umask that openStore sets.
 	defer syscall.Umask(syscall.Umask(0))
 	s, err := open(context.Background(), *job.Store)
 	if err == nil {
@@ -69,8 +69,8 @@ func check(job *runner.Job) (int, error) {
 	return 0, nil
 }
 
-// checkStore passes a store that answers that it is busy or broken: its address is right, and it may well be back when
-// the task ends.
+// checkStore returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
+// its address is right and it may be back by the time the task ends.
 func checkStore(s *store.Store, patience time.Duration) error {
 	s.Patience = 0
 	for deadline := time.Now().Add(patience); ; time.Sleep(patience / 20) {
@@ -87,8 +87,9 @@ func checkStore(s *store.Store, patience time.Duration) error {
 	}
 }
 
-// collect runs beside a task: as a sidecar, which the kubelet stops only after the main container has
-// ended, or as a plain container that the controller tells.
+// collect gathers outputs and files from a container beside the task. As a sidecar, it starts that when the kubelet stops
+// it, which is after the main container has ended. As an ordinary container, it waits for the controller to write the
+// signal file.
 func collect(job *runner.Job) (int, error) {
 	stopped := untilStopped()
 	if job.LogFile != "" {
@@ -146,7 +147,8 @@ func storeFiles(ctx context.Context, job *runner.Job) (all []*runner.Stored, err
 	return all, nil
 }
 
-// storeFile returns nil for an optional file that is missing. The matches of a pattern are stored as one folder.
+// storeFile uploads one file, or the matches of a pattern as one folder. It returns nil for an optional file that is
+// missing.
 func storeFile(ctx context.Context, s *store.Store, file runner.File) (*runner.Stored, error) {
 	key := runner.FileKey("", file.Name)[1:]
 	folder, matches, isPattern, err := pathpattern.Match(file.Path)
@@ -166,7 +168,7 @@ func storeFile(ctx context.Context, s *store.Store, file runner.File) (*runner.S
 	return &stored, err
 }
 
-// limitedWriter keeps the beginning of what it is given.
+// limitedWriter keeps the first bytes that are written to it, and discards the rest.
 type limitedWriter struct {
 	w    io.Writer
 	left int

@@ -14,8 +14,8 @@ import (
 	"slices"
 )
 
-// unpack replaces a gzipped tar archive with its contents, or with its only top entry. It leaves anything else as it
-// is, but it fails on any gzip file that is damaged, since that may have been an archive.
+// unpack replaces a gzipped tar archive with its contents, or with its top entry if there is only one. It leaves any other
+// file as it is. It fails on every damaged gzip file, since that may have been an archive.
 func unpack(root *os.Root, name string) error {
 	file, err := root.Open(name)
 	if err != nil {
@@ -39,7 +39,7 @@ func unpack(root *os.Root, name string) error {
 	if err := root.Mkdir(folder, 0o755); err != nil {
 		return err
 	}
-	// No name or link in the archive can lead out of this.
+	// An os.Root keeps every name and link in the archive inside the folder.
 	into, openErr := root.OpenRoot(folder)
 	if openErr != nil {
 		return openErr
@@ -77,7 +77,8 @@ func beginsGzip(r *bufio.Reader) bool {
 	return bytes.Equal(magic, []byte{0x1f, 0x8b})
 }
 
-// gunzipper reads each member of a gzip file. Unlike gzip.Reader it takes the zeros with which tar pads a pipe.
+// gunzipper reads all members of a gzip file. Unlike gzip.Reader, it accepts the zeros that tar appends when it writes to
+// a pipe.
 type gunzipper struct {
 	source *bufio.Reader
 	member *gzip.Reader
@@ -113,7 +114,8 @@ func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 	if err := into.MkdirAll(path.Dir(name), 0o755); err != nil {
 		return err
 	}
-	// A later entry replaces an earlier one, and must not be written through it if that is a link.
+	// A later entry replaces an earlier one of the same name. The earlier one is removed first, so that nothing is written
+	// through a link.
 	if old, err := into.Lstat(name); err == nil && !old.IsDir() && header.Typeflag != tar.TypeXGlobalHeader && path.Clean("./"+header.Linkname) != name {
 		if err := into.Remove(name); err != nil {
 			return err
@@ -144,7 +146,8 @@ func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 	return nil
 }
 
-// setMode leaves links as they are, and lets whoever may read a folder enter it.
+// setMode sets the permissions of a file, or of a folder and its contents. It skips links, and makes a folder searchable
+// by whoever may read it.
 func setMode(root *os.Root, name string, mode fs.FileMode, keepInner bool) error {
 	modes, names := map[string]fs.FileMode{}, []string(nil)
 	err := fs.WalkDir(root.FS(), name, func(name string, entry fs.DirEntry, err error) error {

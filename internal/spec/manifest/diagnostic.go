@@ -9,7 +9,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Diagnostic is a mistake, or something to know, at a place in a file.
+// Diagnostic is an error or a warning at a line of a file.
 type Diagnostic struct {
 	File           string
 	Line           int
@@ -40,15 +40,15 @@ func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
 	}
 }
 
-// combine leaves one error for a field that has both kinds. For a bare number as a duration the
-// value's error has the better mend, and for a value that was dropped, the shape's.
-func combine(wrongShape, wrongValue field.ErrorList) field.ErrorList {
+// combine merges errors of type with errors of value, and keeps one error for each field. That is the error of type,
+// except that a bare number as a duration gets the clearer message about durations.
+func combine(typeErrors, valueErrors field.ErrorList) field.ErrorList {
 	byField := map[string]*field.Error{}
-	for _, err := range wrongShape {
+	for _, err := range typeErrors {
 		byField[err.Field] = err
 	}
-	all := wrongShape
-	for _, err := range wrongValue {
+	all := typeErrors
+	for _, err := range valueErrors {
 		if same := byField[err.Field]; same != nil {
 			if strings.HasPrefix(err.Detail, "must be a duration") {
 				same.Detail = err.Detail

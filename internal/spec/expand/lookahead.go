@@ -12,33 +12,34 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// foresight finds, in the first expansion, the mistakes that a run would otherwise reach only after other tasks have run.
-type foresight struct {
+// lookahead finds, before a run starts, the mistakes that the run would otherwise reach only after other tasks have run.
+type lookahead struct {
 	*dag.Checker
 	tree *tree
 	used expr.Usage
-	// exporters has the first task that exports to each object or folder.
+	// exporters maps each URL to the first task that exports to it.
 	exporters map[string]*node
 }
 
-// surroundings is what the fan-outs and graphs around a node mean for it.
+// surroundings describes the fan-outs and graphs that enclose a node.
 type surroundings struct {
-	// conditional is true if a condition that is not known yet may omit the node, or a run may give it other values.
+	// conditional is true if the node might be omitted by a condition that is not known yet, or might get other values in
+	// an actual run.
 	conditional bool
 	// guessedItems is true inside a fan-out whose list is not known yet.
 	guessedItems bool
 }
 
-// foresee returns a Checker whose errors are the mistakes that are certain. Its warnings are the
-// mistakes that a condition may avoid or, in a WorkflowTemplate, a run's own parameters.
-func (t *tree) foresee(isTemplate bool) *dag.Checker {
-	f := &foresight{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
+// lookAhead returns a Checker with the mistakes that the run would reach later. A mistake that is certain is an error. It
+// is a warning if a condition may avoid it, or, in a WorkflowTemplate, a run's own parameters.
+func (t *tree) lookAhead(isTemplate bool) *dag.Checker {
+	f := &lookahead{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
 	f.scope(t.mainScope, surroundings{conditional: isTemplate})
 	f.scope(t.finallyScope, surroundings{conditional: isTemplate})
 	return f.Checker
 }
 
-func (f *foresight) scope(s *scope, around surroundings) {
+func (f *lookahead) scope(s *scope, around surroundings) {
 	const mostErrors = 100
 	for _, n := range s.nodes {
 		if n.kind == Omitted || !n.resolved || f.used.Cost > expr.MaxCost || len(f.Errors) >= mostErrors {
@@ -59,7 +60,7 @@ func (f *foresight) scope(s *scope, around surroundings) {
 	}
 }
 
-func (f *foresight) report(path *field.Path, message string, certain bool) {
+func (f *lookahead) report(path *field.Path, message string, certain bool) {
 	if certain {
 		f.Add(field.Forbidden(path, message))
 	} else {
@@ -67,15 +68,15 @@ func (f *foresight) report(path *field.Path, message string, certain bool) {
 	}
 }
 
-// evaluators returns what a node's own fields see, and what its template sees.
-func (f *foresight) evaluators(n *node) (own, inTemplate *evaluator) {
+// evaluators returns one evaluator for a node's own fields, and one for its template.
+func (f *lookahead) evaluators(n *node) (own, inTemplate *evaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
-	inputs, _ := e.inputs(n.def, true) // Those that cannot be worked out are left out.
+	inputs, _ := e.inputs(n.def, true) // Inputs that cannot be evaluated are left out.
 	return e.withInputs(inputs, n.at.inputs), e.withInputs(n.at.inputs, inputs)
 }
 
-// knows reports whether a Ref has the value already that it will have in the run.
+// knows reports whether a reference already has the value that it will have in the run.
 func (e *evaluator) knows(ref expr.Ref, at surroundings) bool {
 	switch ref[0] {
 	case "params":
@@ -93,8 +94,8 @@ func (e *evaluator) knows(ref expr.Ref, at surroundings) bool {
 	return false
 }
 
-// checkExpressions evaluates, for a task that waits for results, the expressions that need none.
-func (f *foresight) checkExpressions(n *node, at surroundings) {
+// checkExpressions takes a task that waits for other tasks' results, and evaluates the expressions that need no result.
+func (f *lookahead) checkExpressions(n *node, at surroundings) {
 	own, inTemplate := f.evaluators(n)
 	for _, placed := range n.def.placed {
 		e := own
@@ -108,7 +109,7 @@ func (f *foresight) checkExpressions(n *node, at surroundings) {
 }
 
 // checkExports finds the tasks that would overwrite each other's exports.
-func (f *foresight) checkExports(n *node, at surroundings) {
+func (f *lookahead) checkExports(n *node, at surroundings) {
 	for i, product := range n.def.spec.Produces {
 		if product.To == "" {
 			continue
@@ -133,9 +134,9 @@ func (f *foresight) checkExports(n *node, at surroundings) {
 	}
 }
 
-// exportTarget returns where a product goes. perItem is true if that depends on the item, and known is false if it
-// depends on a value that is not known yet.
-func (f *foresight) exportTarget(n *node, product v1alpha1.Product, at surroundings) (target string, perItem, known bool) {
+// exportTarget returns the URL that a product is exported to. perItem is true if the URL depends on the item. known is
+// false if the URL depends on a value that is not known yet.
+func (f *lookahead) exportTarget(n *node, product v1alpha1.Product, at surroundings) (target string, perItem, known bool) {
 	e, _ := f.evaluators(n)
 	known = true
 	render := func(source string) string {

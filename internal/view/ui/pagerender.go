@@ -20,37 +20,38 @@ import (
 	"github.com/duopool/duopool/internal/client"
 )
 
-// visit is one drawing of a page.
-type visit struct {
+// pageRender holds the state of one rendering of a page.
+type pageRender struct {
 	*Server
 	request *http.Request
-	place
+	pageAddress
 	now time.Time
 
-	// versions has the version of each mirror that the page was drawn from.
-	versions map[*mirror]int64
-	// outage is why what it shows may be out of date, or nil.
+	// versions has the version of each watchCache that the page was rendered from.
+	versions map[*watchCache]int64
+	// outage is the error that may make the page out of date, or nil.
 	outage error
-	// still is true if the page shows nothing that moves with the clock.
+	// still is true if nothing on the page changes as time passes.
 	still bool
 }
 
-// place is a page's path and query.
-type place struct {
+// pageAddress is a page's path and query.
+type pageAddress struct {
 	path  string
 	query url.Values
 }
 
 // Param returns one of the query's values.
-func (p place) Param(name string) string { return p.query.Get(name) }
+func (p pageAddress) Param(name string) string { return p.query.Get(name) }
 
-func (p place) number(name string) int {
+func (p pageAddress) number(name string) int {
 	n, _ := strconv.Atoi(p.Param(name)) // Anything else is the default.
 	return n
 }
 
-// With returns the page's address with other values, given as names and values in turn. An empty one is left out.
-func (p place) With(pairs ...string) string {
+// With returns the page's address with some query values changed. pairs alternates names and values, and an empty value
+// removes its name.
+func (p pageAddress) With(pairs ...string) string {
 	query := url.Values{}
 	maps.Copy(query, p.query)
 	for pair := range slices.Chunk(pairs, 2) {
@@ -61,12 +62,12 @@ func (p place) With(pairs ...string) string {
 	return (&url.URL{Path: p.path, RawQuery: query.Encode()}).String()
 }
 
-// watch returns what a query selects, as keep has kept it, and has the page drawn again when that changes.
-func watch[Object runtime.Object, Kept any](v *visit, q client.Query, example Object, keep func(Object) Kept) ([]Kept, error) {
+// watch returns the objects that a query selects, each reduced by keep. The page is rendered again when they change.
+func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, example Object, keep func(Object) Kept) ([]Kept, error) {
 	if q.Namespace != "" && len(validation.IsDNS1123Label(q.Namespace)) > 0 {
 		return nil, fmt.Errorf("%q cannot be the name of a namespace", q.Namespace)
 	}
-	m := mirrorOf(&v.mirrors, q, example, keep)
+	m := watchCacheFor(&v.watches, q, example, keep)
 	select {
 	case <-m.answered:
 	case <-v.request.Context().Done():
@@ -92,7 +93,7 @@ func watch[Object runtime.Object, Kept any](v *visit, q client.Query, example Ob
 func whole[Object runtime.Object](object Object) Object { return object }
 
 // watchNamed returns the object that the page's path names.
-func watchNamed[Object runtime.Object](v *visit, kind string, example Object) (Object, error) {
+func watchNamed[Object runtime.Object](v *pageRender, kind string, example Object) (Object, error) {
 	namespace, name := v.request.PathValue("namespace"), v.request.PathValue("name")
 	found, err := watch(v, client.Named(kind, namespace, name), example, whole)
 	if len(found) == 0 {
@@ -101,17 +102,18 @@ func watchNamed[Object runtime.Object](v *visit, kind string, example Object) (O
 	return found[0], nil
 }
 
-// scope is the namespaces that a list covers.
-type scope struct {
-	// Namespace is empty for all.
+// namespaceScope says which namespaces a list covers.
+type namespaceScope struct {
+	// Namespace is the chosen namespace, or empty for all.
 	Namespace string
-	// Everywhere is true if all namespaces are watched. Choices then has those in which there is something.
+	// Everywhere is true if all namespaces are watched. Choices then lists the namespaces that have objects.
 	Everywhere bool
 	Choices    []string
 }
 
-// watchScope returns the objects of the namespace that the page asks for, or of all that the user may see, by name.
-func watchScope[Object runtime.Object, Kept metav1.Object](v *visit, q client.Query, example Object, keep func(Object) Kept) (kept []Kept, in scope, err error) {
+// watchScope returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
+// sorted by name.
+func watchScope[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, example Object, keep func(Object) Kept) (kept []Kept, in namespaceScope, err error) {
 	in.Namespace = v.Param("namespace")
 	if !v.opts.OnlyNamespace {
 		kept, err = watch(v, q, example, keep)
@@ -132,7 +134,7 @@ func watchScope[Object runtime.Object, Kept metav1.Object](v *visit, q client.Qu
 	return slices.DeleteFunc(kept, func(object Kept) bool { return in.Namespace != "" && object.GetNamespace() != in.Namespace }), in, err
 }
 
-func (s *scope) offer(namespaces ...string) {
+func (s *namespaceScope) offer(namespaces ...string) {
 	for _, namespace := range namespaces {
 		if at, found := slices.BinarySearch(s.Choices, namespace); !found && namespace != "" {
 			s.Choices = slices.Insert(s.Choices, at, namespace)
@@ -140,15 +142,15 @@ func (s *scope) offer(namespaces ...string) {
 	}
 }
 
-// pager leads through a long list.
+// pager has the links between the pages of a long list.
 type pager struct {
 	Page, Pages, Rows int
 	// Previous and Next are addresses, or empty.
 	Previous, Next string
 }
 
-// pager takes a page that counts from 0. In an address it counts from 1.
-func (p place) pager(page, pages, rows int) pager {
+// pager returns the links for a page. The page argument counts from 0, while addresses count from 1.
+func (p pageAddress) pager(page, pages, rows int) pager {
 	links := pager{Page: page + 1, Pages: pages, Rows: rows}
 	if page > 0 {
 		links.Previous = p.With("page", strconv.Itoa(page))

@@ -1,0 +1,65 @@
+package manifest
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+func documents(t *testing.T, text string) []*Document {
+	t.Helper()
+	docs, err := (&File{Name: "f", Text: text}).Documents()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return docs
+}
+
+func TestATypedArgumentIsJSONOnlyIfThatLosesNothing(t *testing.T) {
+	for _, c := range []struct{ typed, current, want string }{
+		{"3", "", "3"}, {"1.10", "", `"1.10"`}, {"[1]", "", "[1]"}, {"north", "", `"north"`}, {"null", "", `"null"`}, {"", "", `""`},
+		{"3", `"text"`, `"3"`}, {"1.10", "2", "1.10"},
+	} {
+		var current *v1alpha1.Value
+		if c.current != "" {
+			current = &v1alpha1.Value{Raw: []byte(c.current)}
+		}
+		if got := string(Argument{Text: c.typed}.valueFor(current).Raw); got != c.want {
+			t.Errorf("%+v: got %s", c, got)
+		}
+	}
+}
+
+func TestAParameterFile(t *testing.T) {
+	for file, want := range map[string]string{"site: north": "", "site:": "<stdin>:1: site has no value", "[1]": "one map of names", "a: 1\na: 2": "repeated key"} {
+		arguments, err := ReadArguments("-", strings.NewReader(file))
+		if want == "" && (err != nil || string(arguments["site"].Value.Raw) != `"north"`) || !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%q: got %v and %v", file, arguments, err)
+		}
+	}
+}
+
+func TestArgumentsReachTheParametersOfATemplate(t *testing.T) {
+	docs := documents(t, strings.Replace(clean, "kind: Workflow", "kind: WorkflowTemplate", 1)+"  parameters: [{name: site, value: '1'}]\n---\n"+
+		"{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c}, spec: {schedule: '@daily', workflowSpec: {from: w}}}")
+	w := docs[1].Workflow(Options{
+		Arguments: map[string]Argument{"site": {Text: "2"}, "other": {Text: "3"}},
+		Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) {
+			_, spec := docs[0].Spec()
+			return spec, nil
+		},
+	})
+	if w.Pipeline == nil || fmt.Sprint(w.UsedArguments) != "[site]" || string(w.Pipeline.Spec.Parameters[0].Value.Raw) != `"2"` {
+		t.Errorf("used %v, with %v", w.UsedArguments, w.Diagnostics)
+	}
+}
+
+func TestAHistorysMistakesHaveTheirLines(t *testing.T) {
+	doc := documents(t, "apiVersion: duopool.io/v1alpha1\nkind: DurationHistory\nmetadata: {name: h}\nspec:\n  # measured\n  tasks:\n  - name: a\n    a: [{duration: -1s}]")[0]
+	history, diagnostics := doc.History()
+	if len(history.Spec.Tasks) != 1 || len(diagnostics) != 1 || diagnostics[0].Line != 8 || doc.IsWorkflow() || doc.Comment("spec.tasks") != "# measured" {
+		t.Errorf("got %+v and %v", history, diagnostics)
+	}
+}
