@@ -90,11 +90,13 @@ linters:
           deny:
             - {pkg: github.com/duopool/duopool/controllers, desc: *layers}
         product:
-          files: ["**/internal/**", "**/controllers/**", "**/extender/**", "**/cmd/**", "!$test", "!**/enginetest/**"]
+          files: ["**/internal/**", "**/controllers/**", "**/extender/**", "**/cmd/**", "!$test", "!**/enginetest/**", "!**/clienttest/**", "!**/controllertest/**"]
           deny:
             - {pkg: github.com/duopool/duopool/test, desc: &tests "only tests and benchmarks may import this"}
             - {pkg: github.com/duopool/duopool/hack, desc: *tests}
             - {pkg: github.com/duopool/duopool/internal/engine/enginetest, desc: *tests}
+            - {pkg: github.com/duopool/duopool/internal/client/clienttest, desc: *tests}
+            - {pkg: github.com/duopool/duopool/controllers/internal/controllertest, desc: *tests}
     gocognit:
       min-complexity: 35
     nolintlint:

@@ -5,7 +5,7 @@ set -eu
 cd "$(dirname "$0")/.."
 minimum=80
 # These packages only declare types, wire others together, or help tests. The tests on a real control plane run them.
-exempt='/duopool/(apis/v1alpha1|controllers|internal/kube|internal/version|internal/engine/enginetest|controllers/internal/controllertest|placement/internal/modeltest)$'
+exempt='/duopool/(apis/v1alpha1|controllers|internal/kube|internal/version|internal/engine/enginetest|internal/client/clienttest|controllers/internal/controllertest|placement/internal/modeltest)$'
 
 results=$(mktemp)
 trap 'rm "$results"' EXIT

@@ -12,7 +12,7 @@ import (
 // Pool is one of the two kinds of machine.
 type Pool uint8
 
-// The two pools. By convention A holds CPUs and B holds GPUs.
+// These are the two pools. By convention, A has CPUs and B has GPUs.
 const (
 	A Pool = iota
 	B
@@ -36,13 +36,11 @@ const Unavailable int64 = -1
 type Task struct {
 	// Time is the duration on each Pool, or Unavailable.
 	Time [2]int64
-	// Started marks, for replanning, a task that already holds a slot and so
-	// starts at 0. It must have one pool and no parents. If more are started
-	// than there are slots, they all run, and nothing else starts on that pool
-	// until there is room.
+	// Started marks a task that is already running when a run is planned again, and so starts at time 0. It must have only
+	// one pool, and no parents. If more tasks are started than there are slots, they all run, and nothing else starts on
+	// that pool until there is room.
 	Started bool
-	// Width is how many slots the task takes on each Pool; 0 means 1. It cannot
-	// start on a pool that has fewer.
+	// Width is how many slots the task takes on each Pool. 0 means 1. The task cannot run on a pool that has fewer slots.
 	Width [2]int
 }
 
@@ -56,7 +54,7 @@ type Edge struct {
 
 // CycleError reports edges that do not form a DAG.
 type CycleError struct {
-	// Tasks is one cycle: each has an edge to the next, and the last to the first.
+	// Tasks is one cycle. Each task has an edge to the next, and the last task has an edge to the first.
 	Tasks []int
 }
 
@@ -67,14 +65,14 @@ var ErrOverflow = errors.New("times and delays are too large to add up")
 
 // Graph is a checked DAG. It is immutable, and safe for concurrent use.
 type Graph struct {
-	// The solvers see the tasks in topological order, and every time divided by unit.
+	// dag is the graph as the solvers see it: with the tasks in topological order, and every time divided by unit.
 	dag  *model.Graph
 	id   []int32 // the caller's index of each task of dag
 	unit int64
 }
 
-// NewGraph checks tasks and edges and keeps no reference to either. Tasks may
-// come in any order. Of repeated edges, the longest delay each way counts.
+// NewGraph checks tasks and edges, and keeps no reference to either slice. Tasks may come in any order. If an edge is
+// repeated, the longest delay in each direction counts.
 func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	if err := validate(tasks, edges); err != nil {
 		return nil, err
@@ -97,7 +95,7 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	for i, e := range edges {
 		arcs[i] = model.Arc{Owner: rank[e.From], Task: rank[e.To], Delay: e.Delay}
 	}
-	// Dividing apart from the loops above lets their cache misses overlap.
+	// The divisions have their own loops, so that the cache misses of the loops above can overlap.
 	for v := range times {
 		times[v] = scaled(times[v], unit)
 	}
@@ -121,11 +119,11 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	return g, nil
 }
 
-// within returns the graph without the pools that are too narrow for a task.
+// within returns a copy of the graph in which no task may use a pool that has too few slots for it.
 func (g *Graph) within(slots [2]int) (*Graph, error) {
-	dag, homeless := g.dag.Within(slots)
+	dag, tooWide := g.dag.Within(slots)
 	if dag == nil {
-		return nil, fmt.Errorf("task %d is wider than the slots %v of each pool that it can run on", g.id[homeless], slots)
+		return nil, fmt.Errorf("task %d is wider than the slots %v of each pool that it can run on", g.id[tooWide], slots)
 	}
 	return &Graph{dag: dag, id: g.id, unit: g.unit}, nil
 }
@@ -171,8 +169,8 @@ func validate(tasks []Task, edges []Edge) error {
 	return nil
 }
 
-// commonUnit returns the greatest common divisor of all times. In that unit,
-// "shorter than D" is "at most D-1", which is what ends a bisection early.
+// commonUnit returns the greatest common divisor of all times. In that unit, "shorter than D" means "at most D-1", which
+// lets a bisection end sooner.
 func commonUnit(tasks []Task, edges []Edge) int64 {
 	var unit int64
 	include := func(times [2]int64) {
@@ -191,7 +189,7 @@ func commonUnit(tasks []Task, edges []Edge) int64 {
 	return max(unit, 1)
 }
 
-// overflows bounds every schedule by the one that runs the tasks one at a
+// overflows reports whether a schedule could be too long for an int64. The longest possible schedule runs one task at a
 // time, each on its slower pool and followed by its longest delay.
 func (g *Graph) overflows() bool {
 	room := min(math.MaxInt64/g.unit, model.Horizon)

@@ -2,10 +2,9 @@ package placement
 
 import "slices"
 
-// topologicalOrder lists the tasks with parents before children. It goes
-// breadth first from the end of the graph that has fewer tasks, which for a
-// tree is the root. Neighbours in the graph then advance through memory
-// together, and a sweep of a million tasks seldom misses the cache.
+// topologicalOrder lists the tasks with parents before children. It goes breadth first, starting from the sources or the
+// sinks, whichever are fewer. Neighbouring tasks then lie near each other in memory, so a pass over a million tasks seldom
+// misses the cache.
 func topologicalOrder(n int, edges []Edge) ([]int32, error) {
 	degree := [2][]int32{make([]int32, n), make([]int32, n)} // out and in
 	for _, e := range edges {
@@ -60,8 +59,8 @@ func zeros(counts []int32) (n int) {
 	return n
 }
 
-// findCycle follows what a waiting task waits for until it comes round. The
-// cycle starts at its lowest task.
+// findCycle starts at a task that is still waiting, and follows its dependencies until it returns to a task. The cycle
+// that it returns starts at its lowest task.
 func findCycle(edges []Edge, waiting []int32, backwards bool) *CycleError {
 	awaits := make([]int, len(waiting))
 	var v int

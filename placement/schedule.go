@@ -31,10 +31,9 @@ func (s Schedule) Peak() [2]int {
 	return [2]int{model.MostAtOnce(starts[A], finishes[A]), model.MostAtOnce(starts[B], finishes[B])}
 }
 
-// Evaluate schedules a fixed placement. Each task starts as early as it can.
-// Where a pool has a bound on its slots (0 is no bound), a free slot goes to
-// the ready task with the longest path ahead of it, or is kept for that task if
-// it needs more.
+// Evaluate schedules a fixed placement, with each task starting as early as it can. slots limits each pool, and 0 means no
+// limit. A free slot goes to the ready task with the longest path ahead of it, and is kept for that task if the task needs
+// more slots.
 func (g *Graph) Evaluate(pools []Pool, slots [2]int) (Schedule, error) {
 	if len(pools) != len(g.id) {
 		return Schedule{}, fmt.Errorf("%d pools given for %d tasks", len(pools), len(g.id))
@@ -70,7 +69,7 @@ func (g *Graph) schedule(pools []model.Pool, limit [2]int) model.Schedule {
 	return slots.List(context.Background(), g.dag, pools, limit)
 }
 
-// export returns s in the caller's numbering and unit.
+// export converts a schedule to the caller's task numbers and unit of time.
 func (g *Graph) export(s model.Schedule) Schedule {
 	n := len(g.id)
 	out := Schedule{Pools: make([]Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
@@ -85,9 +84,8 @@ func (g *Graph) export(s model.Schedule) Schedule {
 	return out
 }
 
-// CriticalPath returns, first to last, a chain of tasks that accounts for the
-// makespan of s, a schedule of g. Each task waited for the one before it:
-// for its output or, on a bounded pool, for its slot.
+// CriticalPath returns a chain of tasks, first to last, that accounts for the makespan of a schedule of g. Each task in
+// the chain waited for the previous one's output or, on a pool with limited slots, for its slot.
 func (g *Graph) CriticalPath(s Schedule) []int {
 	if len(g.id) == 0 || len(s.Finish) != len(g.id) {
 		return nil

@@ -12,7 +12,7 @@ import (
 // Method names the algorithm that found the least makespan on unbounded pools.
 type Method string
 
-// The methods, in the order in which they are tried.
+// These are the methods, in the order in which they are tried.
 const (
 	MethodTree           Method = "tree"
 	MethodSeriesParallel Method = "series-parallel"
@@ -26,17 +26,15 @@ type Options struct {
 	// Price is the cost of a unit of time on each Pool. The zero value means
 	// that the cost is the time on B.
 	Price [2]float64
-	// Target, if positive, asks for the cheapest plan with a makespan of at
-	// most Target. If none is found, the result is the fastest plan. The search
-	// for a faster plan and a higher bound stops once the Target is met.
+	// Target, if positive, asks for the cheapest plan with a makespan of at most Target. If no such plan is found, the
+	// result is the fastest plan. Once the Target is met, Solve stops looking for a faster plan or a higher lower bound.
 	Target int64
-	// Slots bounds the tasks that run at once on each Pool, each counted by its
-	// Width; 0 is no bound.
+	// Slots limits the tasks that run at once on each Pool, each counted by its Width. 0 means no limit.
 	Slots [2]int
-	// SkipCost stops once the makespan and its bound are final.
+	// SkipCost makes Solve return as soon as the makespan and its lower bound are final, without lowering the cost.
 	SkipCost bool
-	// Progress, if set, is called when either bound improves. It is never
-	// called concurrently, or after Solve returns.
+	// Progress, if set, is called whenever the best makespan or the lower bound improves. It is never called concurrently,
+	// or after Solve returns.
 	Progress func(makespan, lowerBound int64)
 }
 
@@ -45,25 +43,26 @@ type Result struct {
 	Schedule
 	// LowerBound is proven: no plan has a smaller makespan.
 	LowerBound int64
-	// Optimal is whether Makespan equals LowerBound. It says nothing of cost.
+	// Optimal is true if Makespan equals LowerBound. It says nothing about cost.
 	Optimal bool
 	Method  Method
-	// ProofTime is the time to the final makespan and bound. SolveTime adds the cost step.
+	// ProofTime is how long it took to reach the final makespan and lower bound. SolveTime also includes lowering the
+	// cost.
 	ProofTime, SolveTime time.Duration
 }
 
-// timeToFinish is kept back, for each task and edge, for the step under way to stop and for the plan to be checked.
+// timeToFinish is how much of the deadline is reserved for each task and edge, so that the current step can stop and the
+// plan can be checked.
 const timeToFinish = 100 * time.Nanosecond
 
-// Solve returns the fastest plan for g and, of those, the cheapest it finds.
-// The plan is never slower than putting every task on A, on B or on its faster
-// pool, nor with slots than HEFT, except to save cost within a Target, or with
-// slots if ctx ends before those have been tried.
+// Solve returns the fastest plan for g and, among the fastest plans, the cheapest that it finds. The plan is never slower
+// than putting every task on A, on B or on its faster pool. With slots, it is also never slower than HEFT. There are two
+// exceptions: a slower plan may save cost within a Target, and with slots ctx may end before those placements have been
+// tried.
 //
-// The end of ctx is not an error: Solve returns the best plan so far, with a
-// true bound. If ctx has a deadline, a tenth of the time is kept for the cost
-// step. Without one, a hard graph can take exponential time. The same input
-// gives the same plan whenever no step is cut short.
+// The end of ctx is not an error: Solve returns the best plan so far, with a valid lower bound. If ctx has a deadline, a
+// tenth of the time is reserved for lowering the cost. Without a deadline, a hard graph can take exponential time. The
+// same input gives the same plan, unless ctx cuts a step short.
 func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	if err := opts.validate(); err != nil {
 		return Result{}, err
@@ -74,7 +73,7 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	}
 	s := solver{
 		Options: opts, g: g, began: time.Now(), price: opts.relativePrice(), target: max(opts.Target, 0) / g.unit,
-		best: model.NewIncumbent(g.dag), told: [2]int64{model.Never, -1},
+		best: model.NewIncumbent(g.dag), reported: [2]int64{model.Never, -1},
 	}
 	if deadline, ok := ctx.Deadline(); ok {
 		var cancel context.CancelFunc
@@ -97,7 +96,7 @@ func (o *Options) validate() error {
 	return validateSlots(o.Slots)
 }
 
-// relativePrice scales the dearer price to 1, so that no cost overflows.
+// relativePrice scales the prices so that the higher one is 1, which keeps costs from overflowing.
 func (o *Options) relativePrice() model.Price {
 	dearer := max(o.Price[A], o.Price[B])
 	if dearer == 0 {

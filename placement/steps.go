@@ -13,26 +13,26 @@ import (
 	"github.com/duopool/duopool/placement/internal/slots"
 )
 
-// solver is one call of Solve: first the makespan, then the cost.
+// solver holds the state of one call of Solve, which first minimises the makespan and then the cost.
 type solver struct {
 	Options
 	g      *Graph
 	price  model.Price
 	target int64 // in the graph's unit
 
-	best   *model.Incumbent // on unbounded pools
-	method Method
-	told   [2]int64 // the last makespan and bound given to Progress
+	best     *model.Incumbent // on unbounded pools
+	method   Method
+	reported [2]int64 // the last makespan and bound given to Progress
 
 	began     time.Time
 	proofTime time.Duration
 }
 
-// unbounded returns the plan and its bound when no pool has a limit on slots.
+// unbounded returns the plan and its lower bound, for pools with no limit on slots.
 func (s *solver) unbounded(ctx context.Context) (model.Schedule, int64) {
 	s.best.Target = s.target
-	s.best.Improved = func() { s.tell(s.best.Makespan, s.best.LowerBound) }
-	within(ctx, s.shareBeforeCost(0.9), s.fastest)
+	s.best.Improved = func() { s.reportProgress(s.best.Makespan, s.best.LowerBound) }
+	withShareOfTime(ctx, s.shareBeforeCost(0.9), s.fastest)
 	s.proofTime = time.Since(s.began)
 	if s.SkipCost {
 		return s.g.dag.Earliest(s.best.Pools), s.best.LowerBound
@@ -40,22 +40,23 @@ func (s *solver) unbounded(ctx context.Context) (model.Schedule, int64) {
 	return s.g.dag.Earliest(s.cheapest(ctx, max(s.best.Makespan, s.target))), s.best.LowerBound
 }
 
-// bounded returns the plan and its bound under a limit on slots. The unbounded
-// problem supplies a bound, and placements that often fit as they are.
+// bounded returns the plan and its lower bound, for pools with limited slots. It first solves the problem without the
+// limits. That gives a lower bound, and a placement that often fits the slots as it is.
 func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
-	within(ctx, 0.5, s.fastest)
+	withShareOfTime(ctx, 0.5, s.fastest)
 	var heft model.Schedule
-	within(ctx, 0.8, func(ctx context.Context) { heft = slots.HEFT(ctx, s.g.dag, s.Slots, s.g.id, s.g.unit) })
+	withShareOfTime(ctx, 0.8, func(ctx context.Context) { heft = slots.HEFT(ctx, s.g.dag, s.Slots, s.g.id, s.g.unit) })
 	p := slots.NewPlanner(ctx, s.g.dag, s.Slots, s.price, s.target, s.best)
-	p.Improved = func() { s.tell(p.Best.Makespan, p.LowerBound) }
+	p.Improved = func() { s.reportProgress(p.Best.Makespan, p.LowerBound) }
 	p.Improved()
-	// tryCheapest reports whether the unbounded plan for a deadline meets it within the slots.
+	// tryCheapest takes the cheapest unlimited plan for a deadline, and reports whether it still meets the deadline within
+	// the slots.
 	tryCheapest := func(share float64, deadline int64) bool {
 		if ctx.Err() != nil {
 			return false
 		}
 		var pools []model.Pool
-		within(ctx, share, func(ctx context.Context) { pools = s.cheapest(ctx, deadline) })
+		withShareOfTime(ctx, share, func(ctx context.Context) { pools = s.cheapest(ctx, deadline) })
 		return ctx.Err() == nil && p.Try(ctx, pools) <= deadline
 	}
 	tried, fits := model.Never, false
@@ -63,9 +64,10 @@ func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 		tried, fits = ideal, tryCheapest(0.2, ideal)
 	}
 	if !fits {
-		within(ctx, s.shareBeforeCost(0.8), p.Shorten)
+		withShareOfTime(ctx, s.shareBeforeCost(0.8), p.Shorten)
 	}
-	// Offered sooner, it would lead the search elsewhere, and change plans that it cannot improve.
+	// HEFT's schedule is offered only now. Offered earlier, it would steer the search, and change plans that it does not
+	// improve.
 	if max(heft.Makespan, s.target) < p.Best.Makespan {
 		p.Offer(heft)
 	}
@@ -87,8 +89,8 @@ func (s *solver) shareBeforeCost(share float64) float64 {
 	return share
 }
 
-// within runs step for at most a share of the time that ctx has left.
-func within(ctx context.Context, share float64, step func(context.Context)) {
+// withShareOfTime runs step for at most the given fraction of the time that ctx has left.
+func withShareOfTime(ctx context.Context, share float64, step func(context.Context)) {
 	if deadline, ok := ctx.Deadline(); ok && share < 1 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, time.Duration(share*float64(time.Until(deadline))))
@@ -111,8 +113,8 @@ func (s *solver) fastest(ctx context.Context) {
 	}
 }
 
-// cheapest returns a cheap placement that meets the deadline on unbounded
-// pools, as the incumbent must. No rule of thumb that meets it costs less.
+// cheapest returns a cheap placement that meets the deadline on unlimited pools. The best placement so far must meet that
+// deadline. The result costs no more than any rule of thumb that meets it.
 func (s *solver) cheapest(ctx context.Context, deadline int64) []model.Pool {
 	g := s.g.dag
 	pools, finish := slices.Clone(s.best.Pools), make([]int64, g.Len())
@@ -127,9 +129,9 @@ func (s *solver) cheapest(ctx context.Context, deadline int64) []model.Pool {
 	return pools
 }
 
-func (s *solver) tell(makespan, bound int64) {
-	if now := [2]int64{min(makespan, s.told[0]), bound}; s.Progress != nil && now != s.told {
-		s.told = now
+func (s *solver) reportProgress(makespan, bound int64) {
+	if now := [2]int64{min(makespan, s.reported[0]), bound}; s.Progress != nil && now != s.reported {
+		s.reported = now
 		s.Progress(now[0]*s.g.unit, now[1]*s.g.unit)
 	}
 }

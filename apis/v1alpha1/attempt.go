@@ -5,7 +5,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // AttemptOutcome says how an attempt ended.
 type AttemptOutcome string
 
-// The outcomes of an attempt.
+// These are the outcomes of an attempt.
 const (
 	AttemptSucceeded AttemptOutcome = "Succeeded"
 	AttemptFailed    AttemptOutcome = "Failed"
@@ -15,7 +15,7 @@ const (
 	AttemptStopped AttemptOutcome = "Stopped"
 )
 
-// Attempt is one try of a task that has ended. It never changes.
+// Attempt is the record of one ended try of a task. It never changes.
 type Attempt struct {
 	// task is the task's name.
 	Task string `json:"task"`
@@ -35,14 +35,16 @@ type Attempt struct {
 	// +optional
 	Node string `json:"node,omitempty"`
 
-	// gpus is how many times the attempt counts in usage.gpuTime, if that is more than once.
+	// gpus is how many GPUs the attempt had, if it had more than one. Its duration counts that many times in
+	// usage.gpuTime.
 	// +optional
 	GPUs int32 `json:"gpus,omitempty"`
 
 	// finishedAt is when the attempt ended, up to a second late.
 	FinishedAt metav1.MicroTime `json:"finishedAt"`
 
-	// duration is how long the attempt had held its pool by then, fetching its files included. It is 0s if it never started.
+	// duration is how long the attempt held its pool, including the download of its files. It is 0s if the attempt never
+	// started.
 	Duration Duration `json:"duration"`
 
 	// outcome is Succeeded, Failed, Disrupted or Stopped.

@@ -40,19 +40,19 @@ type CronWorkflowList struct {
 	Items           []CronWorkflow `json:"items"`
 }
 
-// ConcurrencyPolicy says what a tick does while an earlier run has not finished.
+// ConcurrencyPolicy says what happens when a run is due while an earlier run has not finished.
 //
 // +kubebuilder:validation:Enum=Allow;Forbid;Replace
 type ConcurrencyPolicy string
 
-// The concurrency policies.
+// These are the concurrency policies.
 const (
 	AllowConcurrent   ConcurrencyPolicy = "Allow"
 	ForbidConcurrent  ConcurrencyPolicy = "Forbid"
 	ReplaceConcurrent ConcurrencyPolicy = "Replace"
 )
 
-// CronWorkflowSpec has a CronJob's fields, with their meaning.
+// CronWorkflowSpec has the same fields as a CronJob's spec, with the same meaning.
 type CronWorkflowSpec struct {
 	// schedule is in cron format, such as "0 3 * * *" or "@hourly".
 	// +kubebuilder:validation:MinLength=1
@@ -64,8 +64,8 @@ type CronWorkflowSpec struct {
 	// +optional
 	TimeZone string `json:"timeZone,omitempty"`
 
-	// startingDeadlineSeconds is how late a tick may start. By default the latest tick that was
-	// missed starts however late.
+	// startingDeadlineSeconds is how late a scheduled run may start. By default, the latest missed run starts however late
+	// it is.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	StartingDeadlineSeconds *int64 `json:"startingDeadlineSeconds,omitempty"`
@@ -75,7 +75,7 @@ type CronWorkflowSpec struct {
 	// +optional
 	ConcurrencyPolicy ConcurrencyPolicy `json:"concurrencyPolicy,omitempty"`
 
-	// suspend starts no new run. Ticks meanwhile count as missed.
+	// suspend stops new runs from starting. Runs that are due in the meantime count as missed.
 	// +optional
 	Suspend bool `json:"suspend,omitempty"`
 
@@ -140,7 +140,8 @@ type CronWorkflowStatus struct {
 	// +optional
 	ObservedSchedule string `json:"observedSchedule,omitempty"`
 
-	// scheduleChangeTime is when the controller saw either of those change. No earlier tick gets a run.
+	// scheduleChangeTime is when the controller last saw the schedule or the time zone change. No run is started for an
+	// earlier tick.
 	// +optional
 	ScheduleChangeTime *metav1.Time `json:"scheduleChangeTime,omitempty"`
 

@@ -39,7 +39,7 @@ type DurationHistorySpec struct {
 	// +optional
 	Startup PoolSamples `json:"startup,omitzero"`
 
-	// transfers is the time that files took to cross between the stores. Their size is in bytes.
+	// transfers is the time that files took to be copied between the pools' stores. Each sample's size is in bytes.
 	// +optional
 	Transfers TransferSamples `json:"transfers,omitzero"`
 }
@@ -51,20 +51,20 @@ type TaskHistory struct {
 
 	PoolSamples `json:",inline"`
 
-	// failedTrial is a pool on which the task failed when it was tried. It is not tried there again
-	// until you remove this.
+	// failedTrial is a pool on which the task failed during a trial. The task is not tried there again until you remove
+	// this field.
 	// +optional
 	FailedTrial Pool `json:"failedTrial,omitempty"`
 }
 
 // PoolSamples are measurements on each pool, newest last.
 type PoolSamples struct {
-	// a holds those on pool A.
+	// a holds the measurements on pool A.
 	// +optional
 	// +listType=atomic
 	A []Sample `json:"a,omitempty"`
 
-	// b holds those on pool B.
+	// b holds the measurements on pool B.
 	// +optional
 	// +listType=atomic
 	B []Sample `json:"b,omitempty"`
@@ -72,12 +72,12 @@ type PoolSamples struct {
 
 // TransferSamples are measurements in each direction, newest last.
 type TransferSamples struct {
-	// aToB holds those from pool A's store to pool B's.
+	// aToB holds the measurements of copies from pool A's store to pool B's.
 	// +optional
 	// +listType=atomic
 	AToB []Sample `json:"aToB,omitempty"`
 
-	// bToA holds those from pool B's store to pool A's.
+	// bToA holds the measurements of copies from pool B's store to pool A's.
 	// +optional
 	// +listType=atomic
 	BToA []Sample `json:"bToA,omitempty"`
@@ -85,7 +85,7 @@ type TransferSamples struct {
 
 // Sample is one measurement.
 type Sample struct {
-	// duration is how long it took.
+	// duration is the measured time.
 	Duration Duration `json:"duration"`
 
 	// size is the task's size, or 0 if it had none.
@@ -102,7 +102,7 @@ type Sample struct {
 	// +optional
 	ID string `json:"id,omitempty"`
 
-	// at is when it ended.
+	// at is when the measured work ended.
 	// +optional
 	At Timestamp `json:"at,omitempty"`
 }

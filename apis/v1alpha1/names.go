@@ -1,20 +1,20 @@
 package v1alpha1
 
-// Labels on every task pod.
+// These labels are on every task pod.
 const (
 	// LabelPool is "A" or "B". By default it also tells the pools' nodes apart.
 	LabelPool = "duopool.io/pool"
 	// LabelWorkflow is the Workflow's name. A name over 63 characters is cut and ends in a hash.
 	LabelWorkflow = "duopool.io/workflow"
-	// LabelTask is the task's name. One that is no label value is cut, cleaned and ends in a hash.
+	// LabelTask is the task's name. A name that is not a valid label value is cut, cleaned and ends in a hash.
 	LabelTask = "duopool.io/task"
 )
 
 // LabelTransfer stands in place of LabelTask on a pod that copies or exports one of that task's files.
 const LabelTransfer = "duopool.io/transfer"
 
-// LabelStorage is a Workflow's storageID, on the WorkflowSlice that says how to reach its files and on the
-// pods that read or delete them.
+// LabelStorage is a Workflow's storageID. It is on the WorkflowSlice that says how to reach the Workflow's files, and on
+// the pods that read or delete those files.
 const LabelStorage = "duopool.io/storage"
 
 // LabelCronWorkflow on a Workflow is the name of the CronWorkflow that created it.
@@ -23,7 +23,7 @@ const LabelCronWorkflow = "duopool.io/cron-workflow"
 // AnnotationRetry on a Workflow reruns its failed and skipped tasks each time it gets a new value.
 const AnnotationRetry = "duopool.io/retry"
 
-// Annotations on task pods.
+// These annotations are on task pods.
 const (
 	// AnnotationAttempt is the pod's number among its task's attempts, from 1.
 	AnnotationAttempt = "duopool.io/attempt"
@@ -33,13 +33,13 @@ const (
 	AnnotationMainContainer = "duopool.io/main-container"
 	// AnnotationParentNodes lists, with commas, nodes where the task's parents ran, most parents first.
 	AnnotationParentNodes = "duopool.io/parent-nodes"
-	// AnnotationTask is the task's name, where LabelTask cannot hold it as it is.
+	// AnnotationTask is the task's exact name. It is set only if LabelTask cannot hold that name.
 	AnnotationTask = "duopool.io/task"
 	// AnnotationOutputs tells the controller where to find the task's outputs.
 	AnnotationOutputs = "duopool.io/outputs"
 	// AnnotationTransfer says which file a transfer pod copies.
 	AnnotationTransfer = "duopool.io/transfer"
-	// AnnotationMainOutcome tells the container that stores a task's files how the main one has ended.
+	// AnnotationMainOutcome tells the container that uploads a task's files how the main container has ended.
 	AnnotationMainOutcome = "duopool.io/main-outcome"
 	// AnnotationAvoidNodes lists, with commas, nodes where earlier attempts of the task were disrupted.
 	AnnotationAvoidNodes = "duopool.io/avoid-nodes"
@@ -51,7 +51,7 @@ const FinalizerOutcome = "duopool.io/outcome"
 // FinalizerTick keeps a CronWorkflow's Workflow until its tick is stored in lastScheduleTime.
 const FinalizerTick = "duopool.io/tick"
 
-// Environment variables in every container of a task pod.
+// These environment variables are in every container of a task pod.
 const (
 	EnvPool     = "DUOPOOL_POOL"
 	EnvWorkflow = "DUOPOOL_WORKFLOW"
@@ -59,7 +59,7 @@ const (
 	EnvAttempt  = "DUOPOOL_ATTEMPT"
 )
 
-// Condition types of a Workflow, with the meanings that kstatus gives them.
+// These are the condition types of a Workflow, with the meanings that kstatus gives them.
 const (
 	// ConditionReady is True once every task has succeeded.
 	ConditionReady = "Ready"

@@ -5,7 +5,7 @@ package v1alpha1
 // +kubebuilder:validation:Pattern=`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`
 type Percentage string
 
-// DurationRange holds eight runs in ten.
+// DurationRange is the range in which eight of ten runs finish.
 type DurationRange struct {
 	// low is the time that one run in ten stays under.
 	Low Duration `json:"low"`
@@ -17,7 +17,7 @@ type DurationRange struct {
 // PoolReason says why a task is not on the pool that the plan would give it.
 type PoolReason string
 
-// The reasons for a task's pool.
+// These are the reasons for a task's pool.
 const (
 	// PoolReasonDrift is a task that was moved because the run did not go to plan. It does not move again.
 	PoolReasonDrift PoolReason = "Drift"
@@ -29,12 +29,12 @@ const (
 	PoolReasonTrialGivenUp PoolReason = "TrialGivenUp"
 )
 
-// Measurement is what an attempt that succeeded has taught.
+// Measurement has the times of a successful attempt that were added to the history.
 type Measurement struct {
-	// duration is the time that it took to fetch its files, run, and store its own.
+	// duration is the time that the attempt took to download its files, run, and upload its own files.
 	Duration Duration `json:"duration"`
 
-	// startup is the time from its pod's creation to the start of that.
+	// startup is the time from the creation of the attempt's pod to the start of duration.
 	// +optional
 	Startup Duration `json:"startup,omitempty"`
 }
@@ -44,36 +44,38 @@ type Usage struct {
 	// timeOnA is the time that attempts ran on pool A, whether or not they succeeded.
 	TimeOnA Duration `json:"timeOnA"`
 
-	// timeOnB is the same on pool B.
+	// timeOnB is the time that attempts ran on pool B, whether or not they succeeded.
 	TimeOnB Duration `json:"timeOnB"`
 
 	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
 	Cost string `json:"cost"`
 
-	// baselines estimate what the rules of thumb would have used, against this run. They are set when
-	// it has succeeded. A task that has no measured or typed duration on one of its pools counts as it ran.
+	// baselines estimate what the rules of thumb would have used for this run. They are set when the run has succeeded. If
+	// a task has no measured or given duration on a rule's pool, it counts as it really ran.
 	// +optional
 	Baselines *Baselines `json:"baselines,omitempty"`
 
-	// gpuTime counts each time on pool B once for each of the task's GPUs. It is left out where that changes nothing.
+	// gpuTime is the time on pool B, with each task counted once for each of its GPUs. It is left out if every task has
+	// one GPU.
 	// +optional
 	GPUTime *GPUTime `json:"gpuTime,omitempty"`
 }
 
 // GPUTime is time on pool B, multiplied by the GPUs that each task has there.
 type GPUTime struct {
-	// actual is that of the attempts that have ended.
+	// actual is the GPU time of the attempts that have ended.
 	Actual Duration `json:"actual"`
 
-	// allA is the estimate for the baseline of that name. The three are set when the run has succeeded.
+	// allA is the estimated GPU time with every task on pool A. Like allB and fastestPool, it is set when the run has
+	// succeeded.
 	// +optional
 	AllA Duration `json:"allA,omitempty"`
 
-	// allB is the estimate for the baseline of that name.
+	// allB is the estimated GPU time with every task on pool B.
 	// +optional
 	AllB Duration `json:"allB,omitempty"`
 
-	// fastestPool is the estimate for the baseline of that name.
+	// fastestPool is the estimated GPU time with each task on its faster pool.
 	// +optional
 	FastestPool Duration `json:"fastestPool,omitempty"`
 }

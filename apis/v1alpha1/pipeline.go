@@ -29,7 +29,7 @@ func (v *Value) UnmarshalJSON(raw []byte) error {
 
 // Parameter is a named value of a Workflow.
 type Parameter struct {
-	// name is what expressions call it.
+	// name is the parameter's name in expressions, as in params.NAME.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=253
 	Name string `json:"name"`
@@ -39,7 +39,7 @@ type Parameter struct {
 	// +optional
 	Value *Value `json:"value,omitempty"`
 
-	// description says what it is for.
+	// description says what the parameter is for.
 	// +optional
 	Description string `json:"description,omitempty"`
 }
@@ -49,7 +49,7 @@ type Parameter struct {
 // +kubebuilder:validation:Enum=Text;JSON
 type OutputFormat string
 
-// The formats of an output.
+// These are the formats of an output.
 const (
 	OutputText OutputFormat = "Text"
 	OutputJSON OutputFormat = "JSON"
@@ -57,7 +57,7 @@ const (
 
 // Output is a value of up to 256 KiB that a task leaves for others.
 type Output struct {
-	// name is what expressions call it.
+	// name is the output's name in expressions, as in tasks.TASK.outputs.NAME.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=253
 	Name string `json:"name"`
@@ -70,7 +70,8 @@ type Output struct {
 	// +optional
 	Stdout bool `json:"stdout,omitempty"`
 
-	// value, in place of path or stdout, is worked out from what the task itself sees, once it has succeeded.
+	// value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+	// applies once the task has succeeded.
 	// +optional
 	Value *Value `json:"value,omitempty"`
 
@@ -97,13 +98,14 @@ type Graph struct {
 	// +listType=atomic
 	Inputs []GraphInput `json:"inputs,omitempty"`
 
-	// tasks are its steps. They can refer only to each other.
+	// tasks are the graph's steps. They can refer only to each other.
 	// +listType=atomic
 	// +kubebuilder:validation:MinItems=1
 	// +kubebuilder:validation:MaxItems=5000
 	Tasks []Task `json:"tasks"`
 
-	// parallelism is the most of its tasks under way at once. Each item of a fan-out counts, and a graph counts as one.
+	// parallelism limits how many of the graph's tasks run at once. Each item of a fan-out counts as one, and so does an
+	// inner graph.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	Parallelism int32 `json:"parallelism,omitempty"`
@@ -116,7 +118,7 @@ type Graph struct {
 
 // GraphInput is a value that a graph takes.
 type GraphInput struct {
-	// name is what expressions call it.
+	// name is the input's name in expressions, as in inputs.NAME.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=253
 	Name string `json:"name"`
@@ -128,11 +130,11 @@ type GraphInput struct {
 
 // GraphOutput is a value that a graph gives.
 type GraphOutput struct {
-	// name is what expressions call it.
+	// name is the output's name in expressions, as in tasks.TASK.outputs.NAME.
 	// +kubebuilder:validation:MinLength=1
 	// +kubebuilder:validation:MaxLength=253
 	Name string `json:"name"`
 
-	// value is worked out once the graph's tasks have ended.
+	// value is evaluated once the graph's tasks have ended.
 	Value Value `json:"value"`
 }

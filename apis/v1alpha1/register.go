@@ -16,7 +16,7 @@ import (
 // GroupVersion is the API group and version of the types in this package.
 var GroupVersion = schema.GroupVersion{Group: "duopool.io", Version: "v1alpha1"}
 
-// The kinds.
+// These are the names of the kinds.
 const (
 	WorkflowKind         = "Workflow"
 	WorkflowTemplateKind = "WorkflowTemplate"

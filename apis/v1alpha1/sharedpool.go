@@ -42,41 +42,42 @@ type SharedPoolStatus struct {
 	// +optional
 	Auto bool `json:"auto,omitempty"`
 
-	// heldByOtherPods is what pods that are not Duopool's tasks take of the nodes. It is known only with
-	// auto, and is no part of slots.
+	// heldByOtherPods is how many slots are taken by pods other than Duopool's tasks. It is known only with auto, and is
+	// not included in slots.
 	// +optional
 	HeldByOtherPods int32 `json:"heldByOtherPods,omitempty"`
 
 	SlotUse `json:",inline"`
 
-	// namespaces lists those that hold or await slots.
+	// namespaces lists the namespaces that hold or await slots.
 	// +optional
 	// +listType=atomic
 	Namespaces []NamespaceUse `json:"namespaces,omitempty"`
 
-	// workflows lists the first 200 of those that hold or await slots: holders first, and then in turn.
+	// workflows lists the first 200 Workflows that hold or await slots. Those that hold slots come first, and the rest
+	// follow in the order of the queue.
 	// +optional
 	// +listType=atomic
 	Workflows []WorkflowUse `json:"workflows,omitempty"`
 
-	// watchedNamespaces are those that the controller is limited to, if any.
+	// watchedNamespaces are the namespaces that the controller is limited to, if any.
 	// +optional
 	// +listType=atomic
 	WatchedNamespaces []string `json:"watchedNamespaces,omitempty"`
 
-	// updatedAt moves on at least once a minute while the controller shares the pool.
+	// updatedAt is renewed at least once a minute while the controller shares the pool.
 	UpdatedAt metav1.Time `json:"updatedAt"`
 }
 
-// SlotUse counts what is held and awaited.
+// SlotUse counts the slots that are held, and the tasks that wait for slots.
 type SlotUse struct {
-	// heldSlots are those of pods that may be running, or are being created.
+	// heldSlots counts the slots of pods that may be running, or are being created.
 	HeldSlots int32 `json:"heldSlots"`
 
-	// waitingTasks are ready, and have no slot.
+	// waitingTasks counts the tasks that are ready, but have no slot.
 	WaitingTasks int32 `json:"waitingTasks"`
 
-	// wantedSlots is what the waiting tasks need.
+	// wantedSlots is how many slots the waiting tasks need together.
 	WantedSlots int32 `json:"wantedSlots"`
 
 	// waitingSince is when the task that has waited longest became ready.
@@ -89,10 +90,10 @@ type NamespaceUse struct {
 	// name is the namespace.
 	Name string `json:"name"`
 
-	// weight is its share against that of others.
+	// weight sets the namespace's share, in proportion to the weights of other namespaces.
 	Weight int32 `json:"weight"`
 
-	// maxSlots is the most that it may hold, if there is a cap.
+	// maxSlots is the most slots that the namespace may hold, if there is a limit.
 	// +optional
 	MaxSlots *int32 `json:"maxSlots,omitempty"`
 
@@ -101,29 +102,29 @@ type NamespaceUse struct {
 
 // WorkflowUse is one Workflow's part of a pool.
 type WorkflowUse struct {
-	// namespace is the Workflow's.
+	// namespace is the Workflow's namespace.
 	Namespace string `json:"namespace"`
 
-	// name is the Workflow's.
+	// name is the Workflow's name.
 	Name string `json:"name"`
 
-	// priority is its spec.priority.
+	// priority is the Workflow's spec.priority.
 	// +optional
 	Priority int32 `json:"priority,omitempty"`
 
 	SlotUse `json:",inline"`
 
-	// expectedStartAt is when its first waiting task should start.
+	// expectedStartAt is when the Workflow's first waiting task should start.
 	// +optional
 	ExpectedStartAt *metav1.Time `json:"expectedStartAt,omitempty"`
 }
 
 // QueuePlace is a task's place in the queue of a shared pool.
 type QueuePlace struct {
-	// ahead is how many waiting tasks, of all Workflows, go before it. Above ten it is good to a tenth.
+	// ahead is how many waiting tasks, of all Workflows, go before this task. Above ten, it is accurate to 10%.
 	Ahead int32 `json:"ahead"`
 
-	// expectedStartAt is when it should get its slots, if that can be told.
+	// expectedStartAt is when the task should get its slots, if that can be estimated.
 	// +optional
 	ExpectedStartAt *metav1.Time `json:"expectedStartAt,omitempty"`
 }

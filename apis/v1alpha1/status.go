@@ -7,7 +7,7 @@ import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 // +kubebuilder:validation:Enum=A;B
 type Pool string
 
-// The pools.
+// These are the pools.
 const (
 	PoolA Pool = "A"
 	PoolB Pool = "B"
@@ -16,7 +16,7 @@ const (
 // WorkflowPhase sums up a Workflow's state.
 type WorkflowPhase string
 
-// The phases of a Workflow.
+// These are the phases of a Workflow.
 const (
 	WorkflowPending   WorkflowPhase = "Pending"
 	WorkflowRunning   WorkflowPhase = "Running"
@@ -35,7 +35,7 @@ func (p WorkflowPhase) Finished() bool {
 // TaskPhase sums up a task's state.
 type TaskPhase string
 
-// The phases of a task.
+// These are the phases of a task.
 const (
 	TaskWaiting   TaskPhase = "Waiting"
 	TaskPending   TaskPhase = "Pending"
@@ -46,7 +46,7 @@ const (
 	TaskOmitted   TaskPhase = "Omitted"
 )
 
-// WorkflowStatus is the plan and the state of the run. Only the controller writes it, and whole.
+// WorkflowStatus is the plan and the state of the run. Only the controller writes it.
 //
 // +structType=atomic
 type WorkflowStatus struct {
@@ -85,8 +85,8 @@ type WorkflowStatus struct {
 	// +optional
 	Plan *PlanStatus `json:"plan,omitempty"`
 
-	// planInputs is a hash of all that the latest planning read. When it differs, the tasks that
-	// have not started are planned again.
+	// planInputs is a hash of everything that the latest plan was made from. When those inputs change, the tasks that have
+	// not started are planned again.
 	// +optional
 	PlanInputs string `json:"planInputs,omitempty"`
 
@@ -98,8 +98,8 @@ type WorkflowStatus struct {
 	// +optional
 	FinishedAt *metav1.MicroTime `json:"finishedAt,omitempty"`
 
-	// expectedFinishAt is when the run should end. It moves on while tasks are stuck or overdue. Once
-	// the run has ended, it is when it did.
+	// expectedFinishAt is when the run should end. It moves later while tasks are stuck or overdue. Once the run has
+	// ended, it is the actual end.
 	// +optional
 	ExpectedFinishAt *metav1.Time `json:"expectedFinishAt,omitempty"`
 
@@ -107,11 +107,13 @@ type WorkflowStatus struct {
 	// +optional
 	ExpectedMakespan Duration `json:"expectedMakespan,omitempty"`
 
-	// likelyMakespan is the range for expectedMakespan, while the run goes on with durations that have a spread.
+	// likelyMakespan is the likely range of expectedMakespan. It is set while a run whose durations have a spread is
+	// unfinished.
 	// +optional
 	LikelyMakespan *DurationRange `json:"likelyMakespan,omitempty"`
 
-	// usage is what the attempts that have ended have used. A retry or an edit adds to it, and a new runID starts it again.
+	// usage is the time and cost of the attempts that have ended. A retry or an edit adds to it, and a new runID resets
+	// it.
 	// +optional
 	Usage *Usage `json:"usage,omitempty"`
 
@@ -133,18 +135,18 @@ type WorkflowStatus struct {
 	// +optional
 	Fallback *Fallback `json:"fallback,omitempty"`
 
-	// taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
-	// It is part of their pods' names, so a pod is never taken for that of a later version of its task.
+	// taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation. It is part of the
+	// pods' names, so a pod is never mistaken for one of a later version of its task.
 	// +optional
 	TaskGeneration int64 `json:"taskGeneration,omitempty"`
 
-	// outcome is how all but the finally tasks ended: Succeeded, Failed or Cancelled. It is set only
-	// for a Workflow that has such tasks, which read it as workflow.phase.
+	// outcome is how the tasks other than the finally tasks ended: Succeeded, Failed or Cancelled. It is set only for a
+	// Workflow with finally tasks, which read it as workflow.phase.
 	// +optional
 	Outcome WorkflowPhase `json:"outcome,omitempty"`
 
-	// origin is what expressions read as workflow.uid and workflow.createdAt. A restore from a backup
-	// changes those in the metadata, and would otherwise rerun the tasks that use them.
+	// origin is what expressions read as workflow.uid and workflow.createdAt. It is kept here because a restore from a
+	// backup changes the metadata, which would rerun the tasks that use these values.
 	// +optional
 	Origin *Origin `json:"origin,omitempty"`
 
@@ -156,9 +158,8 @@ type WorkflowStatus struct {
 	// +optional
 	Template *TemplateVersion `json:"template,omitempty"`
 
-	// tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has
-	// an entry of its own only while it has no tasks. Where they would take the Workflow past 1 MiB,
-	// the rest are in slices.
+	// tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has its own entry only
+	// while it has no tasks. Entries that would take the Workflow past 1 MiB are in slices.
 	// +optional
 	// +listType=atomic
 	Tasks []TaskStatus `json:"tasks,omitempty"`
@@ -169,12 +170,12 @@ type WorkflowStatus struct {
 	Slices []string `json:"slices,omitempty"`
 }
 
-// Origin identifies the object with which a Workflow began.
+// Origin identifies the object that a Workflow was first created as.
 type Origin struct {
-	// uid is its UID.
+	// uid is the first object's UID.
 	UID string `json:"uid"`
 
-	// createdAt is its time of creation.
+	// createdAt is when the first object was created.
 	CreatedAt metav1.Time `json:"createdAt"`
 }
 
@@ -186,7 +187,7 @@ type TemplateVersion struct {
 	// generation is the template's generation.
 	Generation int64 `json:"generation"`
 
-	// ttlAfterFinished is the template's.
+	// ttlAfterFinished is the template's spec.ttlAfterFinished.
 	// +optional
 	TTLAfterFinished Duration `json:"ttlAfterFinished,omitempty"`
 }
@@ -214,7 +215,8 @@ type PlanStatus struct {
 	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
 	Cost string `json:"cost"`
 
-	// durations says which durations makespan, lowerBound and optimal are about, unless they are just the typed ones.
+	// durations says where the durations behind makespan, lowerBound and optimal come from. It is empty if they are simply
+	// those in the spec.
 	// +optional
 	Durations string `json:"durations,omitempty"`
 
@@ -268,7 +270,7 @@ type Baseline struct {
 
 // Fallback records that a run gave up a pool. It happens at most once in a run.
 type Fallback struct {
-	// from is the pool that tasks with a choice no longer use.
+	// from is the pool that was given up. Tasks that can run on the other pool no longer use it.
 	From Pool `json:"from"`
 
 	// task is the task that waited too long.
@@ -306,7 +308,8 @@ type TaskStatus struct {
 	// condition is false).
 	Phase TaskPhase `json:"phase"`
 
-	// fingerprint covers runID, what defines the task's pod, and its parents' fingerprints.
+	// fingerprint is a hash of runID, of everything that defines the task's pod, and of its parents' fingerprints. The
+	// task runs again if it changes.
 	// +optional
 	Fingerprint string `json:"fingerprint,omitempty"`
 
@@ -318,7 +321,7 @@ type TaskStatus struct {
 	// +optional
 	Attempt int32 `json:"attempt,omitempty"`
 
-	// failures counts against the task's retries.
+	// failures counts the failed attempts, which retries limits.
 	// +optional
 	Failures int32 `json:"failures,omitempty"`
 
@@ -351,12 +354,12 @@ type TaskStatus struct {
 	// +optional
 	Reason string `json:"reason,omitempty"`
 
-	// message says the same in full. Only the first 50 tasks that have one keep it, failed ones first.
+	// message gives the reason in full. Only 50 tasks keep their message, and failed tasks have priority.
 	// +optional
 	Message string `json:"message,omitempty"`
 
-	// blockedSince is since when the task's pod has been refused or unschedulable on its pool.
-	// fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
+	// blockedSince is when the task's pod was first refused or unschedulable on its pool. fallbackAfter counts from this
+	// time, and so does pendingTimeout while there is no pod.
 	// +optional
 	BlockedSince *metav1.MicroTime `json:"blockedSince,omitempty"`
 
@@ -368,12 +371,12 @@ type TaskStatus struct {
 	// +optional
 	LastFailure *AttemptFailure `json:"lastFailure,omitempty"`
 
-	// outputs holds what the task wrote, as text, by the output's name. If that is over 1 KiB in all,
-	// it is in a slice.
+	// outputs holds what the task wrote, as text, by the output's name. If the outputs are over 1 KiB in all, they are in
+	// a slice.
 	// +optional
 	Outputs *Outputs `json:"outputs,omitempty"`
 
-	// files lists what the task has stored, and the transfers of each.
+	// files lists the files that the task has stored, and the transfers of each.
 	// +optional
 	Files *Files `json:"files,omitempty"`
 
@@ -381,8 +384,8 @@ type TaskStatus struct {
 	// +optional
 	Measured *Measurement `json:"measured,omitempty"`
 
-	// kept marks a success from before an edit, of a task whose values are not known again yet. It
-	// counts if they turn out the same.
+	// kept marks a task that succeeded before an edit, and whose values after the edit are not known yet. The success
+	// still counts if the values turn out the same.
 	// +optional
 	Kept bool `json:"kept,omitempty"`
 }
@@ -398,7 +401,7 @@ type AttemptFailure struct {
 	// reason is the cause in one word.
 	Reason string `json:"reason"`
 
-	// message is the cause in full. It counts among the 50 that a status keeps.
+	// message is the cause in full. It counts towards the 50 messages that a status keeps.
 	// +optional
 	Message string `json:"message,omitempty"`
 

@@ -70,7 +70,7 @@ type Price string
 // +kubebuilder:validation:Enum=FailFast;Continue
 type FailurePolicy string
 
-// The failure policies.
+// These are the failure policies.
 const (
 	FailFast FailurePolicy = "FailFast"
 	Continue FailurePolicy = "Continue"
@@ -106,8 +106,8 @@ type WorkflowSpec struct {
 	// +kubebuilder:validation:MaxItems=5000
 	Tasks []Task `json:"tasks,omitempty"`
 
-	// compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
-	// list in JSON, gzipped and in base64, as `duopool compress` writes it.
+	// compressedTasks takes the place of tasks in a graph that is too large for that field. It is the same list in JSON,
+	// gzipped and in base64, as `duopool compress` writes it.
 	// +optional
 	CompressedTasks string `json:"compressedTasks,omitempty"`
 
@@ -116,14 +116,14 @@ type WorkflowSpec struct {
 	// +listType=atomic
 	Graphs []Graph `json:"graphs,omitempty"`
 
-	// finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
-	// timeout stops them. They may depend on each other, and refer to any of tasks.
+	// finally lists tasks that run once the other tasks have ended, however those ended. Neither cancel nor timeout stops
+	// them. They may depend on each other, and read the results of any of the other tasks.
 	// +optional
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=5000
 	Finally []Task `json:"finally,omitempty"`
 
-	// volumeClaims are made for the Workflow, and go with it. Templates mount them by name.
+	// volumeClaims are created for the Workflow, and deleted with it. Templates mount them by name.
 	// +optional
 	// +listType=atomic
 	VolumeClaims []VolumeClaim `json:"volumeClaims,omitempty"`
@@ -139,8 +139,8 @@ type WorkflowSpec struct {
 	// +optional
 	ExpandValues bool `json:"expandValues,omitempty"`
 
-	// scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
-	// tick, and you can set it to make up for one. The default is the time of creation.
+	// scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the scheduled time, and you
+	// can set it to make up for a missed run. The default is the time of creation.
 	// +optional
 	ScheduledAt Timestamp `json:"scheduledAt,omitempty"`
 
@@ -148,21 +148,21 @@ type WorkflowSpec struct {
 	// +optional
 	Pools Pools `json:"pools,omitzero"`
 
-	// parallelism is the most pods of the run at once, on both pools together. The default is no bound.
+	// parallelism limits how many of the run's pods exist at once, on both pools together. The default is no limit.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=1000000
 	Parallelism int32 `json:"parallelism,omitempty"`
 
-	// maxPendingPods is the most pods of the run on each pool that have not started yet. Further tasks wait
-	// without a pod. The default is 1000 in a run of over 5000 tasks, and otherwise no bound.
+	// maxPendingPods limits how many of the run's pods on each pool have not started yet. Further tasks wait without a
+	// pod. The default is 1000 in a run of over 5000 tasks, and otherwise no limit.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	MaxPendingPods int32 `json:"maxPendingPods,omitempty"`
 
-	// maxFinishedPods is the most pods that the run keeps, for their logs, once they have ended. Those that
-	// succeeded are deleted first, oldest first. The default is the controller's if it has one, else 1000 in a
-	// run of over 5000 tasks, and otherwise no bound.
+	// maxFinishedPods limits how many ended pods the run keeps for their logs. Pods that succeeded are deleted first,
+	// oldest first. The default is the controller's if it has one, else 1000 in a run of over 5000 tasks, and otherwise no
+	// limit.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	MaxFinishedPods *int32 `json:"maxFinishedPods,omitempty"`
@@ -177,13 +177,13 @@ type WorkflowSpec struct {
 	// +optional
 	TargetMakespan Duration `json:"targetMakespan,omitempty"`
 
-	// spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
-	// keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+	// spread is the standard deviation of the durations in the spec, such as 30%. The plan then keeps slack where the risk
+	// is. The default is 0. Learned durations have their measured spread.
 	// +optional
 	Spread Percentage `json:"spread,omitempty"`
 
-	// history names the DurationHistory that the run reads and adds to. Typed durations are then first
-	// guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+	// history names the DurationHistory that the run reads and adds to. The durations in the spec are then first guesses.
+	// If any duration is auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
 	// +optional
 	// +kubebuilder:validation:MaxLength=253
 	History string `json:"history,omitempty"`
@@ -308,8 +308,8 @@ type Task struct {
 	// +listType=atomic
 	InputDelays []InputDelay `json:"inputDelays,omitempty"`
 
-	// retries is how often the task runs again after its own failure. A pod that is evicted,
-	// preempted or deleted does not count. A graph runs again whole.
+	// retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+	// count. For a task that calls a graph, the whole graph runs again.
 	// +optional
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=100
@@ -358,7 +358,7 @@ type Task struct {
 	// +optional
 	ItemName string `json:"itemName,omitempty"`
 
-	// parallelism is the most items of forEach under way at once, as a number or an expression.
+	// parallelism limits how many items of forEach run at once. It is a number or an expression.
 	// +optional
 	Parallelism *Value `json:"parallelism,omitempty"`
 
@@ -367,11 +367,11 @@ type Task struct {
 	// +optional
 	ExpectedItems *Value `json:"expectedItems,omitempty"`
 
-	// graph names one of graphs to run in place of a pod.
+	// graph names an entry of spec.graphs, which the task runs in place of a pod.
 	// +optional
 	Graph string `json:"graph,omitempty"`
 
-	// fail, in place of a pod, fails the task with this message. It goes with when.
+	// fail makes the task fail with this message, in place of running a pod. It is usually combined with when.
 	// +optional
 	Fail string `json:"fail,omitempty"`
 
@@ -460,7 +460,7 @@ type PoolSpec struct {
 	// +optional
 	Startup Duration `json:"startup,omitempty"`
 
-	// slots is the most tasks of this Workflow here at once. The default is no bound.
+	// slots limits how many of this Workflow's tasks run on this pool at once. The default is no limit.
 	// +optional
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=1000000

@@ -11,7 +11,7 @@ type WorkflowSlice struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitempty"`
 
-	// A []byte would not do: the API server's CEL reads those as URL-safe base64, and would refuse every update.
+	// Data is a string, because the API server's CEL reads a []byte as URL-safe base64, and would refuse every update.
 
 	// data is gzipped JSON in base64: the statuses of tasks, their outputs, their attempts, the spec of a WorkflowTemplate, or how
 	// to reach the run's files.

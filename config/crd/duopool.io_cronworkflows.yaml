@@ -88,8 +88,8 @@ spec:
                 type: string
               startingDeadlineSeconds:
                 description: |-
-                  startingDeadlineSeconds is how late a tick may start. By default the latest tick that was
-                  missed starts however late.
+                  startingDeadlineSeconds is how late a scheduled run may start. By default, the latest missed run starts however late
+                  it is.
                 format: int64
                 minimum: 0
                 type: integer
@@ -100,7 +100,8 @@ spec:
                 minimum: 0
                 type: integer
               suspend:
-                description: suspend starts no new run. Ticks meanwhile count as missed.
+                description: suspend stops new runs from starting. Runs that are due
+                  in the meantime count as missed.
                 type: boolean
               timeZone:
                 description: |-
@@ -130,8 +131,8 @@ spec:
                     type: boolean
                   compressedTasks:
                     description: |-
-                      compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
-                      list in JSON, gzipped and in base64, as `duopool compress` writes it.
+                      compressedTasks takes the place of tasks in a graph that is too large for that field. It is the same list in JSON,
+                      gzipped and in base64, as `duopool compress` writes it.
                     type: string
                   expandValues:
                     description: |-
@@ -149,8 +150,8 @@ spec:
                     type: string
                   finally:
                     description: |-
-                      finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
-                      timeout stops them. They may depend on each other, and refer to any of tasks.
+                      finally lists tasks that run once the other tasks have ended, however those ended. Neither cancel nor timeout stops
+                      them. They may depend on each other, and read the results of any of the other tasks.
                     items:
                       description: Task is one step of a Workflow.
                       properties:
@@ -182,49 +183,50 @@ spec:
                             properties:
                               from:
                                 description: |-
-                                  from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                  gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                                  from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                                  https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                                 x-kubernetes-preserve-unknown-fields: true
                               keepInnerModes:
-                                description: keepInnerModes gives mode only to what
-                                  is at path, and not to what a folder there holds.
+                                description: keepInnerModes applies mode only to the
+                                  file or folder at path, and not to a folder's contents.
                                 type: boolean
                               mode:
-                                description: mode sets the permissions of all that
-                                  is fetched, as in 0755.
+                                description: mode sets the permissions of everything
+                                  that is downloaded, as in 0755.
                                 format: int32
                                 maximum: 511
                                 minimum: 0
                                 type: integer
                               optional:
-                                description: optional lets the task run without it.
-                                  Nothing, or an empty folder, is then at path.
+                                description: optional lets the task run if the file
+                                  does not exist. At path there is then nothing, or
+                                  an empty folder.
                                 type: boolean
                               path:
                                 description: path is where the main container finds
-                                  it.
+                                  the file.
                                 minLength: 1
                                 type: string
                               secretKeys:
                                 additionalProperties:
                                   type: string
-                                description: 'secretKeys says which of that Secret''s
-                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                  accessKey.'
+                                description: |-
+                                  secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.
                                 type: object
                               secretName:
-                                description: secretName has the credentials for a
-                                  URL. The default is the store's, if it is on the
-                                  same server.
+                                description: |-
+                                  secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                                  store's server.
                                 type: string
                               subPath:
-                                description: subPath takes only this file or folder
-                                  of from.
+                                description: subPath selects one file or folder within
+                                  from.
                                 type: string
                               unpack:
-                                description: unpack extracts what a URL gives if that
-                                  is a gzipped tar archive. An archive with one top
-                                  entry becomes that entry.
+                                description: unpack extracts the file at a URL, if
+                                  it is a gzipped tar archive. An archive with one
+                                  top entry becomes that entry.
                                 type: boolean
                             required:
                             - from
@@ -287,8 +289,9 @@ spec:
                             expression. The default is 1.
                           x-kubernetes-preserve-unknown-fields: true
                         fail:
-                          description: fail, in place of a pod, fails the task with
-                            this message. It goes with when.
+                          description: fail makes the task fail with this message,
+                            in place of running a pod. It is usually combined with
+                            when.
                           type: string
                         forEach:
                           description: |-
@@ -296,8 +299,8 @@ spec:
                             expressions read as item and index.
                           x-kubernetes-preserve-unknown-fields: true
                         graph:
-                          description: graph names one of graphs to run in place of
-                            a pod.
+                          description: graph names an entry of spec.graphs, which
+                            the task runs in place of a pod.
                           type: string
                         inputDelays:
                           description: inputDelays replace a parent's outputDelay,
@@ -379,7 +382,8 @@ spec:
                                 - JSON
                                 type: string
                               name:
-                                description: name is what expressions call it.
+                                description: name is the output's name in expressions,
+                                  as in tasks.TASK.outputs.NAME.
                                 maxLength: 253
                                 minLength: 1
                                 type: string
@@ -392,9 +396,9 @@ spec:
                                   standard output, in place of a file.
                                 type: boolean
                               value:
-                                description: value, in place of path or stdout, is
-                                  worked out from what the task itself sees, once
-                                  it has succeeded.
+                                description: |-
+                                  value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                                  applies once the task has succeeded.
                                 x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
@@ -402,56 +406,57 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         parallelism:
-                          description: parallelism is the most items of forEach under
-                            way at once, as a number or an expression.
+                          description: parallelism limits how many items of forEach
+                            run at once. It is a number or an expression.
                           x-kubernetes-preserve-unknown-fields: true
                         produces:
                           description: produces are files and folders that are stored
                             when the task ends, for other tasks to consume.
                           items:
                             description: Product is a file or a folder that a task
-                              leaves for others.
+                              produces for other tasks.
                             properties:
                               keep:
-                                description: keep exports it to the store's own folder
-                                  kept, where it outlives the Workflow.
+                                description: keep exports the file to the folder "kept"
+                                  in the store, where it outlives the Workflow.
                                 type: boolean
                               name:
-                                description: name is what expressions call it, as
-                                  tasks.TASK.files.NAME.
+                                description: name is the file's name in expressions,
+                                  as in tasks.TASK.files.NAME.
                                 maxLength: 63
                                 minLength: 1
                                 type: string
                               optional:
                                 description: optional lets the task succeed without
-                                  it. Its value is then null.
+                                  producing the file. The file's value in expressions
+                                  is then null.
                                 type: boolean
                               pack:
-                                description: pack exports it to to as a gzipped tar
-                                  archive whose one top entry has the last name in
+                                description: |-
+                                  pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
                                   path.
                                 type: boolean
                               path:
                                 description: |-
-                                  path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                                  folder that any user may write is made there.
+                                  path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                                  that any user may write is created there before the task starts.
                                 minLength: 1
                                 type: string
                               secretKeys:
                                 additionalProperties:
                                   type: string
-                                description: 'secretKeys says which of that Secret''s
-                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                  accessKey.'
+                                description: |-
+                                  secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.
                                 type: object
                               secretName:
-                                description: secretName has the credentials for to.
-                                  The default is the store's, if it is on the same
-                                  server.
+                                description: |-
+                                  secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                                  the store's server.
                                 type: string
                               to:
                                 description: |-
-                                  to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                  to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                                   archive if the URL ends in .tar, .tar.gz or .tgz.
                                 type: string
                             required:
@@ -462,8 +467,8 @@ spec:
                           x-kubernetes-list-type: atomic
                         retries:
                           description: |-
-                            retries is how often the task runs again after its own failure. A pod that is evicted,
-                            preempted or deleted does not count. A graph runs again whole.
+                            retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                            count. For a task that calls a graph, the whole graph runs again.
                           format: int32
                           maximum: 100
                           minimum: 0
@@ -535,7 +540,8 @@ spec:
                                   none. Its expressions see params and workflow.
                                 x-kubernetes-preserve-unknown-fields: true
                               name:
-                                description: name is what expressions call it.
+                                description: name is the input's name in expressions,
+                                  as in inputs.NAME.
                                 maxLength: 253
                                 minLength: 1
                                 type: string
@@ -556,13 +562,14 @@ spec:
                             description: GraphOutput is a value that a graph gives.
                             properties:
                               name:
-                                description: name is what expressions call it.
+                                description: name is the output's name in expressions,
+                                  as in tasks.TASK.outputs.NAME.
                                 maxLength: 253
                                 minLength: 1
                                 type: string
                               value:
-                                description: value is worked out once the graph's
-                                  tasks have ended.
+                                description: value is evaluated once the graph's tasks
+                                  have ended.
                                 x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
@@ -571,15 +578,15 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         parallelism:
-                          description: parallelism is the most of its tasks under
-                            way at once. Each item of a fan-out counts, and a graph
-                            counts as one.
+                          description: |-
+                            parallelism limits how many of the graph's tasks run at once. Each item of a fan-out counts as one, and so does an
+                            inner graph.
                           format: int32
                           minimum: 0
                           type: integer
                         tasks:
-                          description: tasks are its steps. They can refer only to
-                            each other.
+                          description: tasks are the graph's steps. They can refer
+                            only to each other.
                           items:
                             description: Task is one step of a Workflow.
                             properties:
@@ -611,50 +618,50 @@ spec:
                                   properties:
                                     from:
                                       description: |-
-                                        from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                        gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                                        from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                                        https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                                       x-kubernetes-preserve-unknown-fields: true
                                     keepInnerModes:
-                                      description: keepInnerModes gives mode only
-                                        to what is at path, and not to what a folder
-                                        there holds.
+                                      description: keepInnerModes applies mode only
+                                        to the file or folder at path, and not to
+                                        a folder's contents.
                                       type: boolean
                                     mode:
-                                      description: mode sets the permissions of all
-                                        that is fetched, as in 0755.
+                                      description: mode sets the permissions of everything
+                                        that is downloaded, as in 0755.
                                       format: int32
                                       maximum: 511
                                       minimum: 0
                                       type: integer
                                     optional:
-                                      description: optional lets the task run without
-                                        it. Nothing, or an empty folder, is then at
-                                        path.
+                                      description: optional lets the task run if the
+                                        file does not exist. At path there is then
+                                        nothing, or an empty folder.
                                       type: boolean
                                     path:
                                       description: path is where the main container
-                                        finds it.
+                                        finds the file.
                                       minLength: 1
                                       type: string
                                     secretKeys:
                                       additionalProperties:
                                         type: string
-                                      description: 'secretKeys says which of that
-                                        Secret''s keys to use for the usual ones,
-                                        as in AWS_ACCESS_KEY_ID: accessKey.'
+                                      description: |-
+                                        secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                        accessKey.
                                       type: object
                                     secretName:
-                                      description: secretName has the credentials
-                                        for a URL. The default is the store's, if
-                                        it is on the same server.
+                                      description: |-
+                                        secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                                        store's server.
                                       type: string
                                     subPath:
-                                      description: subPath takes only this file or
-                                        folder of from.
+                                      description: subPath selects one file or folder
+                                        within from.
                                       type: string
                                     unpack:
-                                      description: unpack extracts what a URL gives
-                                        if that is a gzipped tar archive. An archive
+                                      description: unpack extracts the file at a URL,
+                                        if it is a gzipped tar archive. An archive
                                         with one top entry becomes that entry.
                                       type: boolean
                                   required:
@@ -718,8 +725,9 @@ spec:
                                   expression. The default is 1.
                                 x-kubernetes-preserve-unknown-fields: true
                               fail:
-                                description: fail, in place of a pod, fails the task
-                                  with this message. It goes with when.
+                                description: fail makes the task fail with this message,
+                                  in place of running a pod. It is usually combined
+                                  with when.
                                 type: string
                               forEach:
                                 description: |-
@@ -727,8 +735,8 @@ spec:
                                   expressions read as item and index.
                                 x-kubernetes-preserve-unknown-fields: true
                               graph:
-                                description: graph names one of graphs to run in place
-                                  of a pod.
+                                description: graph names an entry of spec.graphs,
+                                  which the task runs in place of a pod.
                                 type: string
                               inputDelays:
                                 description: inputDelays replace a parent's outputDelay,
@@ -814,7 +822,8 @@ spec:
                                       - JSON
                                       type: string
                                     name:
-                                      description: name is what expressions call it.
+                                      description: name is the output's name in expressions,
+                                        as in tasks.TASK.outputs.NAME.
                                       maxLength: 253
                                       minLength: 1
                                       type: string
@@ -827,9 +836,9 @@ spec:
                                         task's standard output, in place of a file.
                                       type: boolean
                                     value:
-                                      description: value, in place of path or stdout,
-                                        is worked out from what the task itself sees,
-                                        once it has succeeded.
+                                      description: |-
+                                        value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                                        applies once the task has succeeded.
                                       x-kubernetes-preserve-unknown-fields: true
                                   required:
                                   - name
@@ -837,56 +846,58 @@ spec:
                                 type: array
                                 x-kubernetes-list-type: atomic
                               parallelism:
-                                description: parallelism is the most items of forEach
-                                  under way at once, as a number or an expression.
+                                description: parallelism limits how many items of
+                                  forEach run at once. It is a number or an expression.
                                 x-kubernetes-preserve-unknown-fields: true
                               produces:
                                 description: produces are files and folders that are
                                   stored when the task ends, for other tasks to consume.
                                 items:
                                   description: Product is a file or a folder that
-                                    a task leaves for others.
+                                    a task produces for other tasks.
                                   properties:
                                     keep:
-                                      description: keep exports it to the store's
-                                        own folder kept, where it outlives the Workflow.
+                                      description: keep exports the file to the folder
+                                        "kept" in the store, where it outlives the
+                                        Workflow.
                                       type: boolean
                                     name:
-                                      description: name is what expressions call it,
-                                        as tasks.TASK.files.NAME.
+                                      description: name is the file's name in expressions,
+                                        as in tasks.TASK.files.NAME.
                                       maxLength: 63
                                       minLength: 1
                                       type: string
                                     optional:
                                       description: optional lets the task succeed
-                                        without it. Its value is then null.
+                                        without producing the file. The file's value
+                                        in expressions is then null.
                                       type: boolean
                                     pack:
-                                      description: pack exports it to to as a gzipped
-                                        tar archive whose one top entry has the last
-                                        name in path.
+                                      description: |-
+                                        pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
+                                        path.
                                       type: boolean
                                     path:
                                       description: |-
-                                        path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                                        folder that any user may write is made there.
+                                        path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                                        that any user may write is created there before the task starts.
                                       minLength: 1
                                       type: string
                                     secretKeys:
                                       additionalProperties:
                                         type: string
-                                      description: 'secretKeys says which of that
-                                        Secret''s keys to use for the usual ones,
-                                        as in AWS_ACCESS_KEY_ID: accessKey.'
+                                      description: |-
+                                        secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                        accessKey.
                                       type: object
                                     secretName:
-                                      description: secretName has the credentials
-                                        for to. The default is the store's, if it
-                                        is on the same server.
+                                      description: |-
+                                        secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                                        the store's server.
                                       type: string
                                     to:
                                       description: |-
-                                        to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                        to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                                         archive if the URL ends in .tar, .tar.gz or .tgz.
                                       type: string
                                   required:
@@ -897,8 +908,8 @@ spec:
                                 x-kubernetes-list-type: atomic
                               retries:
                                 description: |-
-                                  retries is how often the task runs again after its own failure. A pod that is evicted,
-                                  preempted or deleted does not count. A graph runs again whole.
+                                  retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                                  count. For a task that calls a graph, the whole graph runs again.
                                 format: int32
                                 maximum: 100
                                 minimum: 0
@@ -955,8 +966,8 @@ spec:
                     x-kubernetes-list-type: atomic
                   history:
                     description: |-
-                      history names the DurationHistory that the run reads and adds to. Typed durations are then first
-                      guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+                      history names the DurationHistory that the run reads and adds to. The durations in the spec are then first guesses.
+                      If any duration is auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
                     maxLength: 253
                     type: string
                   keepLogs:
@@ -966,22 +977,22 @@ spec:
                     type: boolean
                   maxFinishedPods:
                     description: |-
-                      maxFinishedPods is the most pods that the run keeps, for their logs, once they have ended. Those that
-                      succeeded are deleted first, oldest first. The default is the controller's if it has one, else 1000 in a
-                      run of over 5000 tasks, and otherwise no bound.
+                      maxFinishedPods limits how many ended pods the run keeps for their logs. Pods that succeeded are deleted first,
+                      oldest first. The default is the controller's if it has one, else 1000 in a run of over 5000 tasks, and otherwise no
+                      limit.
                     format: int32
                     minimum: 0
                     type: integer
                   maxPendingPods:
                     description: |-
-                      maxPendingPods is the most pods of the run on each pool that have not started yet. Further tasks wait
-                      without a pod. The default is 1000 in a run of over 5000 tasks, and otherwise no bound.
+                      maxPendingPods limits how many of the run's pods on each pool have not started yet. Further tasks wait without a
+                      pod. The default is 1000 in a run of over 5000 tasks, and otherwise no limit.
                     format: int32
                     minimum: 0
                     type: integer
                   parallelism:
-                    description: parallelism is the most pods of the run at once,
-                      on both pools together. The default is no bound.
+                    description: parallelism limits how many of the run's pods exist
+                      at once, on both pools together. The default is no limit.
                     format: int32
                     maximum: 1000000
                     minimum: 0
@@ -992,10 +1003,11 @@ spec:
                       description: Parameter is a named value of a Workflow.
                       properties:
                         description:
-                          description: description says what it is for.
+                          description: description says what the parameter is for.
                           type: string
                         name:
-                          description: name is what expressions call it.
+                          description: name is the parameter's name in expressions,
+                            as in params.NAME.
                           maxLength: 253
                           minLength: 1
                           type: string
@@ -1039,8 +1051,8 @@ spec:
                             pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                             type: string
                           slots:
-                            description: slots is the most tasks of this Workflow
-                              here at once. The default is no bound.
+                            description: slots limits how many of this Workflow's
+                              tasks run on this pool at once. The default is no limit.
                             format: int32
                             maximum: 1000000
                             minimum: 1
@@ -1094,8 +1106,8 @@ spec:
                             pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                             type: string
                           slots:
-                            description: slots is the most tasks of this Workflow
-                              here at once. The default is no bound.
+                            description: slots limits how many of this Workflow's
+                              tasks run on this pool at once. The default is no limit.
                             format: int32
                             maximum: 1000000
                             minimum: 1
@@ -1153,8 +1165,8 @@ spec:
                     type: string
                   scheduledAt:
                     description: |-
-                      scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
-                      tick, and you can set it to make up for one. The default is the time of creation.
+                      scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the scheduled time, and you
+                      can set it to make up for a missed run. The default is the time of creation.
                     format: date-time
                     type: string
                   solverTimeLimit:
@@ -1166,8 +1178,8 @@ spec:
                     type: string
                   spread:
                     description: |-
-                      spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
-                      keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+                      spread is the standard deviation of the durations in the spec, such as 30%. The plan then keeps slack where the risk
+                      is. The default is 0. Learned durations have their measured spread.
                     pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                     type: string
                   suspend:
@@ -1215,49 +1227,50 @@ spec:
                             properties:
                               from:
                                 description: |-
-                                  from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                  gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                                  from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                                  https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                                 x-kubernetes-preserve-unknown-fields: true
                               keepInnerModes:
-                                description: keepInnerModes gives mode only to what
-                                  is at path, and not to what a folder there holds.
+                                description: keepInnerModes applies mode only to the
+                                  file or folder at path, and not to a folder's contents.
                                 type: boolean
                               mode:
-                                description: mode sets the permissions of all that
-                                  is fetched, as in 0755.
+                                description: mode sets the permissions of everything
+                                  that is downloaded, as in 0755.
                                 format: int32
                                 maximum: 511
                                 minimum: 0
                                 type: integer
                               optional:
-                                description: optional lets the task run without it.
-                                  Nothing, or an empty folder, is then at path.
+                                description: optional lets the task run if the file
+                                  does not exist. At path there is then nothing, or
+                                  an empty folder.
                                 type: boolean
                               path:
                                 description: path is where the main container finds
-                                  it.
+                                  the file.
                                 minLength: 1
                                 type: string
                               secretKeys:
                                 additionalProperties:
                                   type: string
-                                description: 'secretKeys says which of that Secret''s
-                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                  accessKey.'
+                                description: |-
+                                  secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.
                                 type: object
                               secretName:
-                                description: secretName has the credentials for a
-                                  URL. The default is the store's, if it is on the
-                                  same server.
+                                description: |-
+                                  secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                                  store's server.
                                 type: string
                               subPath:
-                                description: subPath takes only this file or folder
-                                  of from.
+                                description: subPath selects one file or folder within
+                                  from.
                                 type: string
                               unpack:
-                                description: unpack extracts what a URL gives if that
-                                  is a gzipped tar archive. An archive with one top
-                                  entry becomes that entry.
+                                description: unpack extracts the file at a URL, if
+                                  it is a gzipped tar archive. An archive with one
+                                  top entry becomes that entry.
                                 type: boolean
                             required:
                             - from
@@ -1320,8 +1333,9 @@ spec:
                             expression. The default is 1.
                           x-kubernetes-preserve-unknown-fields: true
                         fail:
-                          description: fail, in place of a pod, fails the task with
-                            this message. It goes with when.
+                          description: fail makes the task fail with this message,
+                            in place of running a pod. It is usually combined with
+                            when.
                           type: string
                         forEach:
                           description: |-
@@ -1329,8 +1343,8 @@ spec:
                             expressions read as item and index.
                           x-kubernetes-preserve-unknown-fields: true
                         graph:
-                          description: graph names one of graphs to run in place of
-                            a pod.
+                          description: graph names an entry of spec.graphs, which
+                            the task runs in place of a pod.
                           type: string
                         inputDelays:
                           description: inputDelays replace a parent's outputDelay,
@@ -1412,7 +1426,8 @@ spec:
                                 - JSON
                                 type: string
                               name:
-                                description: name is what expressions call it.
+                                description: name is the output's name in expressions,
+                                  as in tasks.TASK.outputs.NAME.
                                 maxLength: 253
                                 minLength: 1
                                 type: string
@@ -1425,9 +1440,9 @@ spec:
                                   standard output, in place of a file.
                                 type: boolean
                               value:
-                                description: value, in place of path or stdout, is
-                                  worked out from what the task itself sees, once
-                                  it has succeeded.
+                                description: |-
+                                  value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                                  applies once the task has succeeded.
                                 x-kubernetes-preserve-unknown-fields: true
                             required:
                             - name
@@ -1435,56 +1450,57 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         parallelism:
-                          description: parallelism is the most items of forEach under
-                            way at once, as a number or an expression.
+                          description: parallelism limits how many items of forEach
+                            run at once. It is a number or an expression.
                           x-kubernetes-preserve-unknown-fields: true
                         produces:
                           description: produces are files and folders that are stored
                             when the task ends, for other tasks to consume.
                           items:
                             description: Product is a file or a folder that a task
-                              leaves for others.
+                              produces for other tasks.
                             properties:
                               keep:
-                                description: keep exports it to the store's own folder
-                                  kept, where it outlives the Workflow.
+                                description: keep exports the file to the folder "kept"
+                                  in the store, where it outlives the Workflow.
                                 type: boolean
                               name:
-                                description: name is what expressions call it, as
-                                  tasks.TASK.files.NAME.
+                                description: name is the file's name in expressions,
+                                  as in tasks.TASK.files.NAME.
                                 maxLength: 63
                                 minLength: 1
                                 type: string
                               optional:
                                 description: optional lets the task succeed without
-                                  it. Its value is then null.
+                                  producing the file. The file's value in expressions
+                                  is then null.
                                 type: boolean
                               pack:
-                                description: pack exports it to to as a gzipped tar
-                                  archive whose one top entry has the last name in
+                                description: |-
+                                  pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
                                   path.
                                 type: boolean
                               path:
                                 description: |-
-                                  path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                                  folder that any user may write is made there.
+                                  path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                                  that any user may write is created there before the task starts.
                                 minLength: 1
                                 type: string
                               secretKeys:
                                 additionalProperties:
                                   type: string
-                                description: 'secretKeys says which of that Secret''s
-                                  keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                  accessKey.'
+                                description: |-
+                                  secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                  accessKey.
                                 type: object
                               secretName:
-                                description: secretName has the credentials for to.
-                                  The default is the store's, if it is on the same
-                                  server.
+                                description: |-
+                                  secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                                  the store's server.
                                 type: string
                               to:
                                 description: |-
-                                  to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                  to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                                   archive if the URL ends in .tar, .tar.gz or .tgz.
                                 type: string
                             required:
@@ -1495,8 +1511,8 @@ spec:
                           x-kubernetes-list-type: atomic
                         retries:
                           description: |-
-                            retries is how often the task runs again after its own failure. A pod that is evicted,
-                            preempted or deleted does not count. A graph runs again whole.
+                            retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                            count. For a task that calls a graph, the whole graph runs again.
                           format: int32
                           maximum: 100
                           minimum: 0
@@ -1596,8 +1612,8 @@ spec:
                     pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   volumeClaims:
-                    description: volumeClaims are made for the Workflow, and go with
-                      it. Templates mount them by name.
+                    description: volumeClaims are created for the Workflow, and deleted
+                      with it. Templates mount them by name.
                     items:
                       description: VolumeClaim is a PersistentVolumeClaim that is
                         made for a Workflow.
@@ -1606,7 +1622,8 @@ spec:
                           description: keep lets the claim outlive the Workflow.
                           type: boolean
                         name:
-                          description: name is what templates mount it by.
+                          description: name is the volume name by which templates
+                            mount the claim.
                           maxLength: 63
                           minLength: 1
                           type: string
@@ -1767,8 +1784,9 @@ spec:
                   the controller saw last.
                 type: string
               scheduleChangeTime:
-                description: scheduleChangeTime is when the controller saw either
-                  of those change. No earlier tick gets a run.
+                description: |-
+                  scheduleChangeTime is when the controller last saw the schedule or the time zone change. No run is started for an
+                  earlier tick.
                 format: date-time
                 type: string
             type: object

@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// runCBC times CBC's search for the least makespan: its process, less one that only reads the model.
+// runCBC times CBC's search for the least makespan. It subtracts the time of a CBC process that only reads the model.
 func runCBC(p sample.Graph, limit time.Duration) (verdict, error) {
 	v, err := solveWithCBC(len(p.Tasks), linearModel(p, 0), limit)
 	v.time -= v.startUp
@@ -56,9 +56,9 @@ func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error
 	return v, nil
 }
 
-// linearModel has, for task v, its start sv in seconds and xv, which is 1 on
-// pool B. It needs no big M: xv-xu is 1 just when an edge crosses from A to B.
-// It minimises the makespan or, given a deadline, the time on B within that.
+// linearModel writes the problem as a mixed-integer program. For task v, sv is its start in seconds, and xv is 1 on pool
+// B. No big-M constant is needed, because xv-xu is 1 exactly when an edge crosses from A to B. The objective is the
+// makespan or, given a deadline, the time on B within that deadline.
 func linearModel(p sample.Graph, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
 	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/internal/engine/simulate"
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/plan"
@@ -30,7 +31,7 @@ func (b *bench) simulated() []input {
 	return slices.DeleteFunc(slices.Clone(b.inputs), func(in input) bool { return !in.Real() || in.Path == "" || in.Tasks > 2200 })
 }
 
-// subject returns a graph of the corpus, after a change to its spec.
+// subject prepares a graph of the corpus for simulation, after applying a change to its spec.
 func (in input) subject(change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
 	wf, err := in.Workflow()
 	if err != nil {
@@ -58,8 +59,8 @@ func (b *bench) driftWithSlots() error { return b.driftWith("30%", true) }
 
 // driftWith compares runs with noise against each task on its faster pool. A graph's figure is the ratio of the means of its runs.
 func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
-	row("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
-	var finishes, onB, worst, fixed, fixedOnB, knowing series
+	benchmark.Row("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
+	var finishes, onB, worst, fixed, fixedOnB, knowing benchmark.Series
 	for _, in := range b.simulated() {
 		s, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
 			if spec.Spread = spread; slots {
@@ -75,7 +76,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
 		}
 		var sum struct{ finish, onB, rule, ruleOnB, fixed, fixedOnB, knowing, moved int64 }
 		var took time.Duration
-		var runs series
+		var runs benchmark.Series
 		for run := range *driftRuns {
 			truth, began := s.Drawn(*driftSeed, run), time.Now()
 			o, err := s.Run(context.Background(), truth)
@@ -94,15 +95,15 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
 			sum.finish, sum.onB, sum.moved = sum.finish+int64(o.Makespan), sum.onB+o.Busy[placement.B], sum.moved+int64(o.Moved)
 			sum.rule, sum.ruleOnB, sum.knowing = sum.rule+rule.Makespan, sum.ruleOnB+rule.Busy[placement.B], sum.knowing+best
 			sum.fixed += int64(plan.Forecast(actual, first.Pools, first.Start))
-			runs = append(runs, ratio(int64(o.Makespan), rule.Makespan))
+			runs = append(runs, benchmark.Ratio(int64(o.Makespan), rule.Makespan))
 		}
-		finishes, onB, worst = append(finishes, ratio(sum.finish, sum.rule)), append(onB, ratio(sum.onB, sum.ruleOnB)), append(worst, runs.max())
-		fixed, fixedOnB, knowing = append(fixed, ratio(sum.fixed, sum.rule)), append(fixedOnB, ratio(sum.fixedOnB, sum.ruleOnB)), append(knowing, ratio(sum.knowing, sum.rule))
-		row(in.Name, finishes.last(), onB.last(), worst.last(), fixed.last(), knowing.last(), strconv.FormatInt(sum.moved/int64(*driftRuns), 10), duration(took/time.Duration(*driftRuns)))
+		finishes, onB, worst = append(finishes, benchmark.Ratio(sum.finish, sum.rule)), append(onB, benchmark.Ratio(sum.onB, sum.ruleOnB)), append(worst, runs.Max())
+		fixed, fixedOnB, knowing = append(fixed, benchmark.Ratio(sum.fixed, sum.rule)), append(fixedOnB, benchmark.Ratio(sum.fixedOnB, sum.ruleOnB)), append(knowing, benchmark.Ratio(sum.knowing, sum.rule))
+		benchmark.Row(in.Name, finishes.Last(), onB.Last(), worst.Last(), fixed.Last(), knowing.Last(), strconv.FormatInt(sum.moved/int64(*driftRuns), 10), benchmark.Duration(took/time.Duration(*driftRuns)))
 	}
-	fmt.Printf("finish: geometric mean %.3f, worst graph %.3f, worst run %.3f; time on B: median %.2f\n", finishes.geomean(), finishes.max(), worst.max(), onB.median())
-	fmt.Printf("the plan for no spread, never changed: %.3f, worst graph %.3f; time on B %.2f\n", fixed.geomean(), fixed.max(), fixedOnB.median())
-	fmt.Printf("a plan that knew the true durations: %.3f\n\n", knowing.geomean())
+	fmt.Printf("finish: geometric mean %.3f, worst graph %.3f, worst run %.3f; time on B: median %.2f\n", finishes.GeometricMean(), finishes.Max(), worst.Max(), onB.Median())
+	fmt.Printf("the plan for no spread, never changed: %.3f, worst graph %.3f; time on B %.2f\n", fixed.GeometricMean(), fixed.Max(), fixedOnB.Median())
+	fmt.Printf("a plan that knew the true durations: %.3f\n\n", knowing.GeometricMean())
 	return nil
 }
 
@@ -120,11 +121,12 @@ func fastestOf(p plan.Problem) (int64, error) {
 	return result.Makespan, err
 }
 
-// target sets a targetMakespan a little and well above the likely finish of the fastest plan, and counts the runs that meet it.
+// target sets a targetMakespan slightly above, and then well above, the likely finish of the fastest plan. It counts the
+// runs that meet each target.
 func (b *bench) target() error {
-	row("graph", "target", "met", "on B")
+	benchmark.Row("graph", "target", "met", "on B")
 	for _, margin := range []float64{1.02, 1.25} {
-		var met, onB series
+		var met, onB benchmark.Series
 		for _, in := range b.simulated() {
 			_, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) { spec.Spread = "30%" })
 			if err != nil {
@@ -151,11 +153,11 @@ func (b *bench) target() error {
 					inTime++
 				}
 			}
-			met, onB = append(met, ratio(inTime, int64(*driftRuns))), append(onB, ratio(max(used/int64(*driftRuns), 1), max(fastest.Busy[placement.B], 1)))
-			row(in.Name, seconds(int64(target)), met.last(), onB.last())
+			met, onB = append(met, benchmark.Ratio(inTime, int64(*driftRuns))), append(onB, benchmark.Ratio(max(used/int64(*driftRuns), 1), max(fastest.Busy[placement.B], 1)))
+			benchmark.Row(in.Name, benchmark.Seconds(int64(target)), met.Last(), onB.Last())
 		}
 		fmt.Printf("target %.2f times the likely finish: met in %.1f%% of runs, worst graph %.0f%%; time on B over the fastest plan's: median %.2f\n\n",
-			margin, 100*met.mean(), 100*met.quantile(0), onB.median())
+			margin, 100*met.Mean(), 100*met.Quantile(0), onB.Median())
 	}
 	return nil
 }
@@ -163,9 +165,9 @@ func (b *bench) target() error {
 // learn runs each graph four times with every duration auto, and compares each run with the best placement.
 func (b *bench) learn() error {
 	const runs = 4
-	row("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")
-	var finishes [runs]series
-	var onB series
+	benchmark.Row("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")
+	var finishes [runs]benchmark.Series
+	var onB benchmark.Series
 	for _, in := range b.simulated() {
 		_, typed, err := in.subject(func(*v1alpha1.WorkflowSpec) {})
 		if err != nil {
@@ -197,16 +199,16 @@ func (b *bench) learn() error {
 			if err != nil {
 				return err
 			}
-			finishes[run] = append(finishes[run], ratio(int64(o.Makespan), best.Makespan))
-			if cells = append(cells, finishes[run].last()); run == runs-1 {
-				onB = append(onB, ratio(o.Busy[placement.B], best.Busy[placement.B]))
+			finishes[run] = append(finishes[run], benchmark.Ratio(int64(o.Makespan), best.Makespan))
+			if cells = append(cells, finishes[run].Last()); run == runs-1 {
+				onB = append(onB, benchmark.Ratio(o.Busy[placement.B], best.Busy[placement.B]))
 			}
 		}
-		row(in.Name, append(cells, onB.last())...)
+		benchmark.Row(in.Name, append(cells, onB.Last())...)
 	}
 	for run, s := range finishes {
-		fmt.Printf("run %d over the best placement: geometric mean %.3f, worst %.3f\n", run+1, s.geomean(), s.max())
+		fmt.Printf("run %d over the best placement: geometric mean %.3f, worst %.3f\n", run+1, s.GeometricMean(), s.Max())
 	}
-	fmt.Printf("time on B in the last, over the best placement's: median %.3f, worst %.3f\n", onB.median(), onB.max())
+	fmt.Printf("time on B in the last, over the best placement's: median %.3f, worst %.3f\n", onB.Median(), onB.Max())
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 type input struct {
 	corpus.Case
 	problem sample.Graph
-	// typical graphs make up the comparisons; the others are only proven.
+	// typical is true for the graphs that the comparisons use. The other graphs are only checked for a proof.
 	typical bool
 }
 

@@ -7,15 +7,11 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"log"
-	"os"
 	"os/exec"
 	"regexp"
-	"runtime"
-	"slices"
-	"strings"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus/oracle"
 	"github.com/duopool/duopool/test/corpus/sample"
@@ -29,57 +25,34 @@ type bench struct {
 	peers  []peer
 }
 
-type section struct {
-	name string
-	run  func(*bench) error
-}
-
-var sections = []section{
-	{"speed", (*bench).speed},
-	{"process", (*bench).process},
-	{"cost", (*bench).cost},
-	{"hard", (*bench).hard},
-	{"slots", (*bench).slots},
-	{"scale", (*bench).scale},
-	{"overrun", (*bench).overrun},
-	{"small", (*bench).small},
-	{"drift", (*bench).drift},
-	{"drift-slots", (*bench).driftWithSlots},
-	{"target", (*bench).target},
-	{"learn", (*bench).learn},
-	{"share", (*bench).share},
-}
+var (
+	corpusDir = flag.String("corpus", "", "a `folder` of Workflows with an expected.tsv, in place of generated graphs")
+	match     = flag.String("match", "", "run only the graphs whose name matches this `regexp`")
+	useCBC    = flag.Bool("cbc", true, "compare with CBC, if it is installed")
+	useCPSAT  = flag.Bool("cpsat", false, "compare with CP-SAT; first run: npm install --prefix "+cpsatDir)
+	peerLimit = flag.Duration("peer-limit", 20*time.Second, "the time that CBC and CP-SAT get for a graph")
+	child     = flag.String("measure", "", "measure one `family:tasks` and exit; the scale section uses this")
+)
 
 func main() {
-	log.SetFlags(0)
-	var names []string
-	for _, s := range sections {
-		names = append(names, s.name)
-	}
-	dir := flag.String("corpus", "", "a `folder` of Workflows with an expected.tsv, in place of generated graphs")
-	only := flag.String("only", strings.Join(names, ","), "the `sections` to run")
-	match := flag.String("match", "", "run only the graphs whose name matches this `regexp`")
-	useCBC := flag.Bool("cbc", true, "compare with CBC, if it is installed")
-	useCPSAT := flag.Bool("cpsat", false, "compare with CP-SAT; first run: npm install --prefix "+cpsatDir)
-	peerLimit := flag.Duration("peer-limit", 20*time.Second, "the time that CBC and CP-SAT get for a graph")
-	child := flag.String("measure", "", "measure one `family:tasks` and exit; the scale section uses this")
-	flag.Parse()
-	if *child != "" {
-		check(measureScale(*child))
+	if flag.Parse(); *child != "" {
+		benchmark.ExitOnError(measureScale(*child))
 		return
 	}
-
-	chosen := strings.Split(*only, ",")
-	for _, name := range chosen {
-		if !slices.Contains(names, name) {
-			log.Fatalf("no section %q; there are %s", name, strings.Join(names, ", "))
-		}
+	b, err := newBench()
+	benchmark.ExitOnError(err)
+	section := func(name string, run func() error) benchmark.Section {
+		return benchmark.Section{Name: name, Run: func(context.Context) error { return run() }}
 	}
-	pattern, err := regexp.Compile(*match)
-	check(err)
-	var b bench
-	b.inputs, err = loadInputs(*dir, pattern)
-	check(err)
+	benchmark.Main(
+		section("speed", b.speed), section("process", b.process), section("cost", b.cost), section("hard", b.hard), section("slots", b.slots),
+		section("scale", b.scale), section("overrun", b.overrun), section("small", b.small), section("drift", b.drift),
+		section("drift-slots", b.driftWithSlots), section("target", b.target), section("learn", b.learn), section("share", b.share),
+	)
+}
+
+func newBench() (*bench, error) {
+	b := &bench{}
 	if _, err := exec.LookPath("cbc"); *useCBC && err == nil {
 		b.peers = append(b.peers, peer{"CBC", *peerLimit, runCBC})
 	} else if *useCBC {
@@ -88,20 +61,11 @@ func main() {
 	if *useCPSAT {
 		b.peers = append(b.peers, peer{"CP-SAT", *peerLimit, runCPSAT})
 	}
-	fmt.Printf("%s %s/%s, %d cores\n", runtime.Version(), runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0))
-	for _, s := range sections {
-		if slices.Contains(chosen, s.name) {
-			fmt.Printf("\n== %s\n", s.name)
-			check(s.run(&b))
-		}
+	pattern, err := regexp.Compile(*match)
+	if err == nil {
+		b.inputs, err = loadInputs(*corpusDir, pattern)
 	}
-}
-
-func check(err error) {
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "bench:", err)
-		os.Exit(1)
-	}
+	return b, err
 }
 
 // solve plans p within the default time limit, and has the plan checked.

@@ -5,14 +5,14 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
-// timeProcess returns the fastest of three runs of a program, or the time of one that takes a second.
+// timeProcess returns the fastest of three runs of a program. It runs the program only once if that takes over a second.
 func timeProcess(limit time.Duration, program string, args ...string) (time.Duration, error) {
 	fastest := limit
 	for range 3 {
@@ -44,16 +44,16 @@ func (b *bench) process() error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	duopool := filepath.Join(dir, "duopool")
-	if out, err := exec.Command("go", "build", "-o", duopool, "github.com/duopool/duopool/cmd/duopool").CombinedOutput(); err != nil {
-		return fmt.Errorf("%w: %s", err, out)
+	duopool, err := benchmark.Build(dir, "duopool")
+	if err != nil {
+		return err
 	}
 	startUp, err := timeProcess(time.Minute, duopool, "version")
 	if err != nil {
 		return err
 	}
-	row("graph", "duopool plan", "CBC, both steps")
-	var speedups series
+	benchmark.Row("graph", "duopool plan", "CBC, both steps")
+	var speedups benchmark.Series
 	for _, in := range b.inputs {
 		if !in.typical {
 			continue
@@ -67,15 +67,15 @@ func (b *bench) process() error {
 			return fmt.Errorf("%s: %w", in.Name, err)
 		}
 		if !finished {
-			row(in.Name, duration(ours), "unfinished")
+			benchmark.Row(in.Name, benchmark.Duration(ours), "unfinished")
 			continue
 		}
 		speedups = append(speedups, theirs.Seconds()/ours.Seconds())
-		row(in.Name, duration(ours), duration(theirs))
+		benchmark.Row(in.Name, benchmark.Duration(ours), benchmark.Duration(theirs))
 	}
-	fmt.Printf("duopool starts in %s\n", duration(startUp))
+	fmt.Printf("duopool starts in %s\n", benchmark.Duration(startUp))
 	fmt.Printf("CBC finishes both steps on %d graphs; on those, duopool is %.1f times as fast (geometric mean; from %.1f to %.0f)\n",
-		len(speedups), speedups.geomean(), speedups.quantile(0), speedups.max())
+		len(speedups), speedups.GeometricMean(), speedups.Quantile(0), speedups.Max())
 	return nil
 }
 

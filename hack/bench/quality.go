@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus"
 	"github.com/duopool/duopool/test/corpus/oracle"
@@ -13,8 +14,8 @@ import (
 // cost compares the time on pool B with the least known, and with putting each
 // task on its faster pool.
 func (b *bench) cost() error {
-	row("graph", "on B", "faster pool", "least known", "ratio", "time")
-	var ratios, savings series
+	benchmark.Row("graph", "on B", "faster pool", "least known", "ratio", "time")
+	var ratios, savings benchmark.Series
 	var slowest time.Duration
 	for _, in := range b.inputs {
 		if !in.typical && in.LeastOnB == corpus.Unknown {
@@ -26,22 +27,22 @@ func (b *bench) cost() error {
 		}
 		onB, rule, known, against := r.Busy[placement.B], fasterPoolOnB(in), "-", "-"
 		if in.LeastOnB != corpus.Unknown {
-			ratios = append(ratios, ratio(onB, in.LeastOnB))
-			known, against = seconds(in.LeastOnB), fmt.Sprintf("%.3f", ratio(onB, in.LeastOnB))
+			ratios = append(ratios, benchmark.Ratio(onB, in.LeastOnB))
+			known, against = benchmark.Seconds(in.LeastOnB), fmt.Sprintf("%.3f", benchmark.Ratio(onB, in.LeastOnB))
 		}
 		if in.typical {
-			savings = append(savings, 100*(1-ratio(onB, rule)))
+			savings = append(savings, 100*(1-benchmark.Ratio(onB, rule)))
 		}
 		if in.Tasks <= 5000 {
 			slowest = max(slowest, r.SolveTime)
 		}
-		row(in.Name, seconds(onB), seconds(rule), known, against, duration(r.SolveTime))
+		benchmark.Row(in.Name, benchmark.Seconds(onB), benchmark.Seconds(rule), known, against, benchmark.Duration(r.SolveTime))
 	}
 	if len(ratios) > 0 {
-		fmt.Printf("time on B over the least known, %d graphs: geometric mean %.3f, worst %.3f\n", len(ratios), ratios.geomean(), ratios.max())
+		fmt.Printf("time on B over the least known, %d graphs: geometric mean %.3f, worst %.3f\n", len(ratios), ratios.GeometricMean(), ratios.Max())
 	}
-	fmt.Printf("time on B saved against each task on its faster pool, %d graphs: median %.0f%%\n", len(savings), savings.median())
-	fmt.Printf("slowest plan up to 5,000 tasks: %s\n", duration(slowest))
+	fmt.Printf("time on B saved against each task on its faster pool, %d graphs: median %.0f%%\n", len(savings), savings.Median())
+	fmt.Printf("slowest plan up to 5,000 tasks: %s\n", benchmark.Duration(slowest))
 	return nil
 }
 
@@ -56,8 +57,8 @@ func fasterPoolOnB(in input) (onB int64) {
 
 // hard runs the graphs on which the search may reach its time limit.
 func (b *bench) hard() error {
-	row("graph", "makespan", "bound", "gap", "best known", "proof")
-	var gaps series
+	benchmark.Row("graph", "makespan", "bound", "gap", "best known", "proof")
+	var gaps benchmark.Series
 	var proven int
 	var overrun time.Duration
 	for _, in := range b.inputs {
@@ -70,24 +71,24 @@ func (b *bench) hard() error {
 		}
 		known, proof := "-", "-"
 		if in.Makespan != corpus.Unknown {
-			known = seconds(in.Makespan)
+			known = benchmark.Seconds(in.Makespan)
 		}
 		if r.Optimal {
-			proven, proof = proven+1, duration(r.ProofTime)
+			proven, proof = proven+1, benchmark.Duration(r.ProofTime)
 		}
-		gap := 100 * (ratio(r.Makespan, r.LowerBound) - 1)
+		gap := 100 * (benchmark.Ratio(r.Makespan, r.LowerBound) - 1)
 		gaps, overrun = append(gaps, gap), max(overrun, r.SolveTime-timeLimit)
-		row(in.Name, seconds(r.Makespan), seconds(r.LowerBound), fmt.Sprintf("%.2f%%", gap), known, proof)
+		benchmark.Row(in.Name, benchmark.Seconds(r.Makespan), benchmark.Seconds(r.LowerBound), fmt.Sprintf("%.2f%%", gap), known, proof)
 	}
-	fmt.Printf("proven in %s: %d of %d; widest gap %.2f%%; longest overrun of the limit %s\n", timeLimit, proven, len(gaps), gaps.max(), duration(overrun))
+	fmt.Printf("proven in %s: %d of %d; widest gap %.2f%%; longest overrun of the limit %s\n", timeLimit, proven, len(gaps), gaps.Max(), benchmark.Duration(overrun))
 	return nil
 }
 
 // slots compares plans for bounded pools with HEFT's.
 func (b *bench) slots() error {
-	row("graph", "makespan", "HEFT", "ratio", "optimal", "as dispatched", "time")
+	benchmark.Row("graph", "makespan", "HEFT", "ratio", "optimal", "as dispatched", "time")
 	limit := corpus.HEFTSlots
-	var ratios, replays, overBound series
+	var ratios, replays, overBound benchmark.Series
 	var proven int
 	var slowest time.Duration
 	for _, in := range b.inputs {
@@ -95,7 +96,7 @@ func (b *bench) slots() error {
 		if !in.typical || heft == corpus.Unknown && in.Path != "" {
 			continue
 		}
-		// The shorter of the corpus's HEFT and ours is the one to beat.
+		// The plan is compared with the shorter of two HEFT schedules: the corpus's and the oracle's.
 		if ours := oracle.HEFT(in.problem, limit).Makespan; heft == corpus.Unknown || ours < heft {
 			heft = ours
 		}
@@ -106,15 +107,15 @@ func (b *bench) slots() error {
 		if r.Optimal {
 			proven++
 		}
-		replay := ratio(oracle.Replay(in.problem, limit, r.Schedule), r.Makespan)
-		ratios, replays = append(ratios, ratio(r.Makespan, heft)), append(replays, replay)
-		overBound, slowest = append(overBound, ratio(r.Makespan, r.LowerBound)), max(slowest, r.SolveTime)
-		row(in.Name, seconds(r.Makespan), seconds(heft), fmt.Sprintf("%.3f", ratio(r.Makespan, heft)),
-			strconv.FormatBool(r.Optimal), fmt.Sprintf("%.3f", replay), duration(r.SolveTime))
+		replay := benchmark.Ratio(oracle.Replay(in.problem, limit, r.Schedule), r.Makespan)
+		ratios, replays = append(ratios, benchmark.Ratio(r.Makespan, heft)), append(replays, replay)
+		overBound, slowest = append(overBound, benchmark.Ratio(r.Makespan, r.LowerBound)), max(slowest, r.SolveTime)
+		benchmark.Row(in.Name, benchmark.Seconds(r.Makespan), benchmark.Seconds(heft), fmt.Sprintf("%.3f", benchmark.Ratio(r.Makespan, heft)),
+			strconv.FormatBool(r.Optimal), fmt.Sprintf("%.3f", replay), benchmark.Duration(r.SolveTime))
 	}
-	fmt.Printf("makespan over HEFT's with slots %v, %d graphs: geometric mean %.3f, worst %.3f\n", limit, len(ratios), ratios.geomean(), ratios.max())
-	fmt.Printf("proven optimal: %d; makespan over the bound: geometric mean %.3f, worst %.3f\n", proven, overBound.geomean(), overBound.max())
-	fmt.Printf("as dispatched, with no slot kept idle, over planned: geometric mean %.3f, worst %.3f\n", replays.geomean(), replays.max())
-	fmt.Printf("slowest plan: %s\n", duration(slowest))
+	fmt.Printf("makespan over HEFT's with slots %v, %d graphs: geometric mean %.3f, worst %.3f\n", limit, len(ratios), ratios.GeometricMean(), ratios.Max())
+	fmt.Printf("proven optimal: %d; makespan over the bound: geometric mean %.3f, worst %.3f\n", proven, overBound.GeometricMean(), overBound.Max())
+	fmt.Printf("as dispatched, with no slot kept idle, over planned: geometric mean %.3f, worst %.3f\n", replays.GeometricMean(), replays.Max())
+	fmt.Printf("slowest plan: %s\n", benchmark.Duration(slowest))
 	return nil
 }

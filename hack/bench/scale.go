@@ -7,14 +7,13 @@ import (
 	"math"
 	"os"
 	"os/exec"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus/oracle"
 	"github.com/duopool/duopool/test/corpus/sample"
@@ -44,7 +43,7 @@ type measurement struct {
 
 // scale measures each graph in a process of its own, so that its memory shows.
 func (*bench) scale() error {
-	row("family", "tasks", "proof", "with NewGraph", "peak memory", "growth, proof", "growth, whole")
+	benchmark.Row("family", "tasks", "proof", "with NewGraph", "peak memory", "growth, proof", "growth, whole")
 	for _, f := range families {
 		small, _, err := measureInChild(f.name, 100_000)
 		if err != nil {
@@ -57,7 +56,7 @@ func (*bench) scale() error {
 		growth := func(from, to time.Duration) string { // for exactly ten times the tasks
 			return fmt.Sprintf("%.1f", to.Seconds()/from.Seconds()*10*float64(small.Tasks)/float64(large.Tasks))
 		}
-		row(f.name, strconv.Itoa(large.Tasks), duration(large.Proof), duration(large.Whole), fmt.Sprintf("%d MB", peak/1e6),
+		benchmark.Row(f.name, strconv.Itoa(large.Tasks), benchmark.Duration(large.Proof), benchmark.Duration(large.Whole), fmt.Sprintf("%d MB", peak/1e6),
 			growth(small.Proof, large.Proof), growth(small.Whole, large.Whole))
 	}
 	fmt.Println("growth is the time over that for a tenth of the tasks; memory includes the input")
@@ -67,7 +66,7 @@ func (*bench) scale() error {
 // overrun measures how long after its time limit the solver returns, with a million tasks.
 func (*bench) overrun() error {
 	limits := []time.Duration{time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second}
-	row("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
+	benchmark.Row("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
 	for _, f := range families {
 		g, err := f.generate(1_000_000).Graph()
 		if err != nil {
@@ -79,12 +78,12 @@ func (*bench) overrun() error {
 				ctx, cancel := context.WithTimeout(context.Background(), limit)
 				began := time.Now()
 				_, err := placement.Solve(ctx, g, placement.Options{Slots: slots})
-				cells = append(cells, duration(max(time.Since(began)-limit, 0)))
+				cells = append(cells, benchmark.Duration(max(time.Since(began)-limit, 0)))
 				if cancel(); err != nil {
 					return err
 				}
 			}
-			row(f.name, cells...)
+			benchmark.Row(f.name, cells...)
 		}
 	}
 	return nil
@@ -101,10 +100,7 @@ func measureInChild(name string, n int) (m measurement, peakBytes int64, err err
 	if err != nil {
 		return m, 0, fmt.Errorf("%s: %w", name, err)
 	}
-	if peakBytes = cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss; runtime.GOOS != "darwin" {
-		peakBytes *= 1024
-	}
-	return m, peakBytes, json.Unmarshal(output, &m)
+	return m, benchmark.PeakBytes(cmd.ProcessState), json.Unmarshal(output, &m)
 }
 
 func measureScale(which string) error {

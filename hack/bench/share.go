@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/internal/engine/simulate"
 	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
@@ -15,8 +16,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// mixes are Workflows that arrive together, in this order. In those of one graph, no order of turns is better than
-// another; and in the rising ones the shortest comes first already.
+// mixes are groups of Workflows that arrive together, in this order. The last three mixes gain little from reordering:
+// their Workflows are all alike, or the shortest already comes first.
 var mixes = []struct{ name, graphs string }{
 	{"bioinformatics", "wf-rnaseq-197 wf-sarek-26 wf-atacseq-265 wf-viralrecon-203 wf-airrflow-212 wf-blast-303"},
 	{"pegasus", "wf-1000genome-902 wf-montage-619 wf-cycles-657 wf-srasearch-104 wf-seismology-1101 wf-montage-58"},
@@ -34,8 +35,8 @@ func (b *bench) share() error {
 	if err != nil {
 		return err
 	}
-	row("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
-	var overHEFT series
+	benchmark.Row("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
+	var overHEFT benchmark.Series
 	for _, mix := range mixes {
 		entries, problems, err := b.mixOf(strings.Fields(mix.graphs))
 		if err != nil {
@@ -55,14 +56,14 @@ func (b *bench) share() error {
 			ours.add(int64(outcomes[i].Makespan), outcomes[i].Busy, outcomes[i].Alone)
 			heft.add(s.Makespan, s.Busy, outcomes[i].Alone)
 		}
-		overHEFT = append(overHEFT, ours.finishes.mean()/heft.finishes.mean())
-		row(mix.name, seconds(int64(ours.finishes.mean())), overHEFT.last(), ours.worstSlowDown(), heft.worstSlowDown(), ours.use(slots), heft.use(slots), duration(took))
+		overHEFT = append(overHEFT, ours.finishes.Mean()/heft.finishes.Mean())
+		benchmark.Row(mix.name, benchmark.Seconds(int64(ours.finishes.Mean())), overHEFT.Last(), ours.worstSlowDown(), heft.worstSlowDown(), ours.use(slots), heft.use(slots), benchmark.Duration(took))
 	}
-	fmt.Printf("mean finish over that of HEFT in turn: geometric mean %.3f, worst %.3f\n", overHEFT.geomean(), overHEFT.max())
+	fmt.Printf("mean finish over that of HEFT in turn: geometric mean %.3f, worst %.3f\n", overHEFT.GeometricMean(), overHEFT.Max())
 	return nil
 }
 
-// mixOf returns nothing if a graph is not among the inputs.
+// mixOf prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
 func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []sample.Graph, _ error) {
 	for _, name := range names {
 		i := slices.IndexFunc(b.inputs, func(in input) bool { return in.Name == name })
@@ -79,16 +80,16 @@ func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []samp
 }
 
 type mixOutcome struct {
-	finishes, slowDowns series
+	finishes, slowDowns benchmark.Series
 	onB                 int64
 }
 
 func (m *mixOutcome) add(finish int64, busy [2]int64, alone time.Duration) {
-	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, ratio(finish, int64(alone))), m.onB+busy[placement.B]
+	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, benchmark.Ratio(finish, int64(alone))), m.onB+busy[placement.B]
 }
 
-func (m *mixOutcome) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.max()) }
+func (m *mixOutcome) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.Max()) }
 
 func (m *mixOutcome) use(slots [2]int) string {
-	return fmt.Sprintf("%.0f%%", 100*float64(m.onB)/float64(slots[placement.B])/m.finishes.max())
+	return fmt.Sprintf("%.0f%%", 100*float64(m.onB)/float64(slots[placement.B])/m.finishes.Max())
 }

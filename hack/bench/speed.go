@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus/oracle"
 	"github.com/duopool/duopool/test/corpus/sample"
@@ -16,7 +17,7 @@ type peer struct {
 	run   func(p sample.Graph, limit time.Duration) (verdict, error)
 }
 
-// verdict is a peer's answer. It has pools only if the peer calls them optimal.
+// verdict is a peer's answer. pools is set only if the peer claims that the placement is optimal.
 type verdict struct {
 	pools []placement.Pool
 	time  time.Duration
@@ -24,15 +25,15 @@ type verdict struct {
 	startUp time.Duration
 }
 
-// speed times the proof, once and cold, beside the peers' own search.
+// speed times one cold proof of each graph, and compares it with the peers' search.
 func (b *bench) speed() error {
 	header := []string{"tasks", "method", "proof"}
 	for _, p := range b.peers {
 		header = append(header, p.name)
 	}
-	row("graph", header...)
-	speedups := make([]series, len(b.peers))
-	var times series
+	benchmark.Row("graph", header...)
+	speedups := make([]benchmark.Series, len(b.peers))
+	var times benchmark.Series
 	var proven, all int
 	for _, in := range b.inputs {
 		if in.Hard() {
@@ -51,7 +52,7 @@ func (b *bench) speed() error {
 		if all++; r.Optimal {
 			proven++
 		}
-		cells := []string{fmt.Sprint(in.Tasks), string(r.Method), duration(r.ProofTime)}
+		cells := []string{fmt.Sprint(in.Tasks), string(r.Method), benchmark.Duration(r.ProofTime)}
 		if in.typical {
 			times = append(times, float64(r.ProofTime))
 			for i, p := range b.peers {
@@ -62,20 +63,20 @@ func (b *bench) speed() error {
 				cells = append(cells, cell)
 			}
 		}
-		row(in.Name, cells...)
+		benchmark.Row(in.Name, cells...)
 	}
 	fmt.Printf("proven: %d of %d\n", proven, all)
 	if len(times) > 0 {
-		fmt.Printf("proof time of %d graphs: median %s, slowest %s\n", len(times), duration(time.Duration(times.median())), duration(time.Duration(times.max())))
+		fmt.Printf("proof time of %d graphs: median %s, slowest %s\n", len(times), benchmark.Duration(time.Duration(times.Median())), benchmark.Duration(time.Duration(times.Max())))
 	}
 	for i, p := range b.peers {
-		fmt.Printf("%s proves %d of them in %s; on those, Duopool is %.0f times as fast (geometric mean)\n", p.name, len(speedups[i]), p.limit, speedups[i].geomean())
+		fmt.Printf("%s proves %d of them in %s; on those, Duopool is %.0f times as fast (geometric mean)\n", p.name, len(speedups[i]), p.limit, speedups[i].GeometricMean())
 	}
 	return nil
 }
 
-// race runs the peer, and counts its time only if its optimum is really one.
-func (p peer) race(in input, r placement.Result, speedups *series) (cell string, err error) {
+// race runs the peer, and counts its time only if its claimed optimum really is optimal.
+func (p peer) race(in input, r placement.Result, speedups *benchmark.Series) (cell string, err error) {
 	v, err := p.run(in.problem, p.limit)
 	if err != nil || v.pools == nil {
 		return ">" + p.limit.String(), err
@@ -87,16 +88,16 @@ func (p peer) race(in input, r placement.Result, speedups *series) (cell string,
 		return "wrong", nil
 	}
 	*speedups = append(*speedups, v.time.Seconds()/r.ProofTime.Seconds())
-	return duration(v.time), nil
+	return benchmark.Duration(v.time), nil
 }
 
-// small times whole plans of the size that a controller makes by the thousand.
+// small times whole plans of small graphs, which is what a controller mostly plans.
 func (*bench) small() error {
-	row("200 random graphs of", "median", "95%", "slots, median", "slots, 95%")
+	benchmark.Row("200 random graphs of", "median", "95%", "slots, median", "slots, 95%")
 	for _, n := range []int{5, 10, 20, 40} {
 		var cells []string
 		for _, slots := range [][2]int{{}, {4, 1}} {
-			var times series
+			var times benchmark.Series
 			for seed := range 200 {
 				r := sample.Rand(seed)
 				result, err := solve("small", sample.Random(r, n, 3/float64(n)).Timed(r, sample.Spread), placement.Options{Slots: slots})
@@ -105,9 +106,9 @@ func (*bench) small() error {
 				}
 				times = append(times, float64(result.SolveTime))
 			}
-			cells = append(cells, duration(time.Duration(times.median())), duration(time.Duration(times.quantile(0.95))))
+			cells = append(cells, benchmark.Duration(time.Duration(times.Median())), benchmark.Duration(time.Duration(times.Quantile(0.95))))
 		}
-		row(fmt.Sprint(n, " tasks"), cells...)
+		benchmark.Row(fmt.Sprint(n, " tasks"), cells...)
 	}
 	return nil
 }

@@ -11,13 +11,13 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-// ErrMissing is a machine with no browser.
+// ErrMissing means that no browser is installed.
 var ErrMissing = errors.New("chromium is not on PATH")
 
 // Browser is one tab of a browser with a new profile.
 type Browser struct{ ctx context.Context }
 
-// Start starts one that can reach nothing but loopback, and that ends with ctx or at stop.
+// Start starts a browser that can reach only loopback. It ends with ctx, or when stop is called.
 func Start(ctx context.Context) (_ *Browser, stop func(), _ error) {
 	program, err := exec.LookPath("chromium")
 	if err != nil {
@@ -44,7 +44,7 @@ func (b *Browser) Open(address string) error {
 	return chromedp.Do(b.ctx, chromedp.Navigate("about:blank"), chromedp.Navigate(address))
 }
 
-// Evaluate returns the value of a JavaScript expression as text. In it, $ finds an element and $$ all.
+// Evaluate returns the value of a JavaScript expression as text. In the expression, $ finds one element and $$ finds all.
 func (b *Browser) Evaluate(expression string) (string, error) {
 	const helpers = "const $ = (s) => document.querySelector(s), $$ = (s) => [...document.querySelectorAll(s)];"
 	return chromedp.Run(b.ctx, chromedp.Evaluate[string]("(() => {"+helpers+"return String("+expression+") })()"))

@@ -12,12 +12,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"syscall"
-	"text/tabwriter"
 	"time"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/hack/s3server"
 	"github.com/duopool/duopool/internal/pod/runner"
 )
@@ -28,7 +27,7 @@ var (
 	rounds     = flag.Int("rounds", 3, "how many times to run each client; the median counts")
 	downloads  = flag.Int("downloads", 3, "how many times to download each upload, since downloads are short and vary more")
 	touch      = flag.Bool("touch", true, "use and free memory before each run; see touchMemory")
-	only       = flag.String("only", "", "a `pattern` that FILES/CLIENT must match, such as large/(duopool|rclone)")
+	clientName = flag.String("client", "", "run only the client with this `name`: duopool-runner, rclone or aws")
 )
 
 type bench struct {
@@ -36,79 +35,64 @@ type bench struct {
 	server *s3server.Server
 }
 
-// client returns the command that uploads a folder to a bucket, or downloads it to another folder.
+// client has the commands with which one program uploads a folder to a bucket, and downloads it again.
 type client struct {
 	name             string
 	upload, download func(bucket, folder string) *exec.Cmd
 }
 
 func main() {
-	flag.Parse()
-	if err := run(context.Background()); err != nil {
-		fmt.Fprintln(os.Stderr, "error:", err)
-		os.Exit(1)
+	section := func(files string) benchmark.Section {
+		return benchmark.Section{Name: files, Run: func(ctx context.Context) error { return run(ctx, files) }}
 	}
+	benchmark.Main(section("large"), section("small"))
 }
 
-func run(ctx context.Context) error {
+// run times each client on the large file or on the small files.
+func run(ctx context.Context, files string) error {
 	dir, err := os.MkdirTemp("", "duopool-filebench-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
 	b := &bench{dir: dir}
-	if out, err := exec.Command("go", "build", "-o", b.path("runner"), "./cmd/duopool-runner").CombinedOutput(); err != nil {
-		return fmt.Errorf("%w: %s", err, out)
-	}
 	if b.server, err = s3server.Start(ctx, b.path("s3"), "127.0.0.1"); err != nil {
 		return err
 	}
 	defer b.server.Stop()
-	if err := b.makeFiles(); err != nil {
+	_, err = benchmark.Build(dir, "duopool-runner")
+	if err = errors.Join(err, b.makeFiles(files)); err != nil {
 		return err
 	}
-	out := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
-	defer out.Flush()
-	fmt.Fprintln(out, "FILES\tCLIENT\tUP\tDOWN\tPEAK MEMORY")
-	wanted, err := regexp.Compile(*only)
-	if err != nil {
-		return err
+	clients := slices.DeleteFunc(b.clients(), func(c client) bool { return *clientName != "" && c.name != *clientName })
+	results := make([]result, len(clients))
+	// The clients take turns. The first run is not counted, because it pays for memory that the machine has never used.
+	for turn := -1; turn < *rounds*len(clients) && len(clients) > 0; turn++ {
+		i, into := max(turn, 0)%len(clients), &result{}
+		if turn >= 0 {
+			into = &results[i]
+		}
+		if err := b.measure(ctx, clients[i], b.path(files), into); err != nil {
+			return fmt.Errorf("%s: %w", clients[i].name, err)
+		}
 	}
-	for _, files := range []string{"large", "small"} {
-		clients := slices.DeleteFunc(b.clients(), func(c client) bool { return !wanted.MatchString(files + "/" + c.name) })
-		results := make([]result, len(clients))
-		// The clients take turns, after one run that does not count: the first pays for memory that the machine has never used.
-		for turn := -1; turn < *rounds*len(clients) && len(clients) > 0; turn++ {
-			i, into := max(turn, 0)%len(clients), &result{}
-			if turn >= 0 {
-				into = &results[i]
-			}
-			if err := b.measure(ctx, clients[i], b.path(files), into); err != nil {
-				return fmt.Errorf("%s: %w", clients[i].name, err)
-			}
-		}
-		for i, r := range results {
-			fmt.Fprintf(out, "%s\t%s\t%s\t%s\t%d MB\n", files, clients[i].name, median(r.up), median(r.down), r.peakBytes/1e6)
-		}
+	benchmark.Row("client", "seconds up", "seconds down", "peak memory")
+	for i, r := range results {
+		benchmark.Row(clients[i].name, r.up.Range(), r.down.Range(), fmt.Sprint(r.peakBytes/1e6, " MB"))
 	}
 	return nil
 }
 
 type result struct {
-	up, down  []time.Duration
+	up, down  benchmark.Series
 	peakBytes int64
-}
-
-func median(times []time.Duration) string {
-	slices.Sort(times)
-	return fmt.Sprintf("%.2f s (%.2f to %.2f)", times[len(times)/2].Seconds(), times[0].Seconds(), times[len(times)-1].Seconds())
 }
 
 func (b *bench) path(elements ...string) string {
 	return filepath.Join(append([]string{b.dir}, elements...)...)
 }
 
-func (b *bench) makeFiles() (err error) {
+func (b *bench) makeFiles(files string) (err error) {
 	write := func(path string, content io.Reader) {
 		err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o700))
 		f, failure := os.Create(path)
@@ -117,8 +101,10 @@ func (b *bench) makeFiles() (err error) {
 		}
 		err = errors.Join(err, failure, f.Close())
 	}
-	write(b.path("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
-	for i := range *smallFiles {
+	if files == "large" {
+		write(b.path("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
+	}
+	for i := 0; files == "small" && i < *smallFiles; i++ {
 		write(b.path("small", fmt.Sprint(i/500), fmt.Sprint(i)), io.LimitReader(rand.Reader, 10_000))
 	}
 	for key, value := range b.server.Secret() {
@@ -135,7 +121,7 @@ func (b *bench) clients() []client {
 		name: "duopool-runner",
 		upload: func(bucket, folder string) *exec.Cmd {
 			job, _ := json.Marshal(runner.Job{Store: store(bucket), Files: []runner.File{{Name: "f", Path: folder}}, MessagePath: b.path("report"), MessageLimit: 4096})
-			return exec.Command(b.path("runner"), "run", string(job), "true")
+			return exec.Command(b.path("duopool-runner"), "run", string(job), "true")
 		},
 		download: func(bucket, folder string) *exec.Cmd {
 			// The upload has succeeded, so it has left a report.
@@ -143,7 +129,7 @@ func (b *bench) clients() []client {
 			report, _ := runner.ParseReport(string(message))
 			part := runner.Part{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
 			job, _ := json.Marshal(runner.Fetch{Store: store(bucket), Into: b.dir, MessagePath: b.path("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.Part{part}}}})
-			return exec.Command(b.path("runner"), "fetch", string(job))
+			return exec.Command(b.path("duopool-runner"), "fetch", string(job))
 		},
 	}}
 	plain := func(program, remote string, args ...string) {
@@ -171,7 +157,7 @@ func (b *bench) clients() []client {
 }
 
 func (b *bench) measure(ctx context.Context, c client, folder string, r *result) error {
-	timed := func(cmd *exec.Cmd, into *[]time.Duration) error {
+	timed := func(cmd *exec.Cmd, into *benchmark.Series) error {
 		// Otherwise one client would pay for writing out what the one before has left in memory.
 		if syscall.Sync(); *touch {
 			if err := touchMemory(*largeBytes); err != nil {
@@ -182,8 +168,7 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w: %s", err, out)
 		}
-		// Linux counts it in KiB.
-		*into, r.peakBytes = append(*into, time.Since(began)), max(r.peakBytes, cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss<<10)
+		*into, r.peakBytes = append(*into, time.Since(began).Seconds()), max(r.peakBytes, benchmark.PeakBytes(cmd.ProcessState))
 		return nil
 	}
 	bucket, err := b.server.NewBucket(ctx)
@@ -199,9 +184,9 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 	return errors.Join(err, b.server.DeleteBucket(ctx, bucket))
 }
 
-// touchMemory takes back free pages that a virtual machine has returned to its host. Faulting those in can take longer
-// than a download, and falls on whichever client happens to get them. It uses another process, because a child's
-// peak memory starts from its parent's.
+// touchMemory makes a virtual machine reclaim the free pages that it has returned to its host. Faulting those pages in can
+// take longer than a download, and would penalise whichever client happens to get them. Another process does the touching,
+// because a child's peak memory starts from its parent's.
 func touchMemory(bytes int64) error {
 	return exec.Command("dd", "if=/dev/zero", "of=/dev/null", "count=1", fmt.Sprint("bs=", bytes)).Run()
 }

@@ -28,7 +28,7 @@ const (
 	namespace    = metav1.NamespaceDefault
 	instantImage = "instant"
 	manualImage  = "manual"
-	// clients is how many requests the plain client, and the one that creates Workflows, have under way.
+	// clients is how many requests run at once when plain pods or Workflows are created.
 	clients = 32
 )
 
@@ -38,7 +38,7 @@ type bench struct {
 	kubelet    *standin.Kubelet
 	controller *proc.Process
 	metrics    string
-	// flags are more of the controller's.
+	// flags are extra flags for the controller.
 	flags []string
 }
 
@@ -67,10 +67,11 @@ func (b *bench) await(holds func() bool) error {
 	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 2*time.Hour, true, func(context.Context) (bool, error) { return holds(), nil })
 }
 
-// uncompressed spares the controller work that is not its own.
+// uncompressed fetches metrics without compression, so that measuring costs the controller less.
 var uncompressed = &http.Client{Transport: &http.Transport{DisableCompression: true}}
 
-// metric returns one of the controller's metrics, or -1 if it is not to be had. With a label, it adds up the series that have it.
+// metric returns one of the controller's metrics, or -1 if it is not available. Given a label, it adds up the series that
+// have that label.
 func (b *bench) metric(name string, label ...string) float64 {
 	response, err := uncompressed.Get("http://" + b.metrics + "/metrics")
 	if err != nil {
@@ -111,7 +112,7 @@ func layers(depth, width, parents int) []v1alpha1.Task {
 	return tasks
 }
 
-// fanOut returns one task with so many items.
+// fanOut returns one task with the given number of items.
 func fanOut(items int) []v1alpha1.Task {
 	return []v1alpha1.Task{{
 		Name: "each", ForEach: &v1alpha1.Value{Raw: fmt.Appendf(nil, `"${{ lists.range(%d) }}"`, items)},

@@ -28,7 +28,7 @@ type hugeRun struct {
 	wf *v1alpha1.Workflow
 
 	mu sync.Mutex
-	// podOf has each task's first pod, and twice counts the tasks that got another.
+	// podOf has each task's first pod. twice counts the tasks that got a second pod.
 	podOf          map[string]types.UID
 	twice          int
 	pods, mostPods int
@@ -61,7 +61,7 @@ func huge(b *bench) error {
 		return err
 	}
 	lags, steps, err := b.timeChain("beside", 0)
-	fmt.Printf("a small Workflow alone: start lag %s; whole step %s\nbeside it: start lag %s; whole step %s\n", lagsAlone, stepsAlone, lags, steps)
+	fmt.Printf("a small Workflow alone: start lag %s; whole step %s\nbeside it: start lag %s; whole step %s\n", lagsAlone.Latency(), stepsAlone.Latency(), lags.Latency(), steps.Latency())
 	if err := cmp.Or(err, h.killAt(0.6), h.killAt(0.8), h.awaitEnd()); err != nil {
 		return err
 	}
@@ -135,7 +135,7 @@ func (h *hugeRun) awaitEnd() error {
 	})
 }
 
-// sample looks seldom, since its requests compete with the run's.
+// sample records memory and object size at most every five seconds, since its requests compete with the run's.
 func (h *hugeRun) sample() {
 	if time.Since(h.sampledAt) < 5*time.Second {
 		return
@@ -146,7 +146,7 @@ func (h *hugeRun) sample() {
 	}
 }
 
-// peakResidentMB has the controller's peak so far on Linux, and elsewhere its present size.
+// peakResidentMB returns the controller's peak memory so far on Linux, and its current memory elsewhere.
 func (h *hugeRun) peakResidentMB() float64 {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", h.controller.PID())) // It is empty elsewhere.
 	var kiB float64

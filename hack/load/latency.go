@@ -2,13 +2,13 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 )
 
 func latency(b *bench) error {
@@ -20,21 +20,14 @@ func latency(b *bench) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("start lag after a delay of %s: %s\n", delay, lags)
+		fmt.Printf("start lag after a delay of %s: %s\n", delay, lags.Latency())
 	}
 	return nil
 }
 
-type durations []time.Duration
-
-func (d durations) String() string {
-	slices.Sort(d)
-	return fmt.Sprintf("median %s, 95th percentile %s", d[len(d)/2].Round(time.Millisecond), d[len(d)*95/100].Round(time.Millisecond))
-}
-
-// timeChain times a chain from outside. A lag is from a parent's end showing in a watch, plus its delay, to the
-// child's pod showing there. A step is from that end to the child's own.
-func (b *bench) timeChain(name string, delay time.Duration) (lags, steps durations, err error) {
+// timeChain runs a chain of tasks, and times it through a watch. A lag is the time from a parent's end, plus the delay, to
+// the creation of the child's pod. A step is the time from that same moment to the child's end.
+func (b *bench) timeChain(name string, delay time.Duration) (lags, steps benchmark.Series, err error) {
 	var mu sync.Mutex
 	created, ended := map[string]time.Time{}, map[string]time.Time{}
 	err = b.watchPods(v1alpha1.LabelWorkflow+"="+name, func(pod *corev1.Pod) {
@@ -63,7 +56,7 @@ func (b *bench) timeChain(name string, delay time.Duration) (lags, steps duratio
 	defer mu.Unlock()
 	for _, task := range wf.Spec.Tasks[1:] {
 		ready := ended[task.DependsOn[0]].Add(delay)
-		lags, steps = append(lags, created[task.Name].Sub(ready)), append(steps, ended[task.Name].Sub(ready))
+		lags, steps = append(lags, float64(created[task.Name].Sub(ready))), append(steps, float64(ended[task.Name].Sub(ready)))
 	}
 	return lags, steps, err
 }

@@ -4,55 +4,23 @@ package main
 
 import (
 	"context"
-	"errors"
-	"flag"
-	"fmt"
-	"os"
-	"os/signal"
-	"slices"
-	"strings"
-	"syscall"
 
 	corev1 "k8s.io/api/core/v1"
 
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/hack/localcluster"
 	"github.com/duopool/duopool/hack/standin"
 )
 
-var sections = []struct {
-	name string
-	run  func(context.Context) error
-}{
-	{"latency", onOneCluster(latency)}, {"many", manyWorkflows}, {"large", largeWorkflow}, {"huge", onOneCluster(huge)}, {"views", onOneCluster(views)},
-	{"scaling", onOneCluster(scaling)}, {"memory", onOneCluster(memory)}, {"finished", onOneCluster(finished)},
-	{"slots", onOneCluster(slots)}, {"queue", onOneCluster(queue)}, {"census", onOneCluster(census)},
-}
-
-func onOneCluster(run func(*bench) error) func(context.Context) error {
-	return func(ctx context.Context) error { return withCluster(ctx, run) }
-}
-
 func main() {
-	var names []string
-	for _, section := range sections {
-		names = append(names, section.name)
+	onOneCluster := func(name string, run func(*bench) error) benchmark.Section {
+		return benchmark.Section{Name: name, Run: func(ctx context.Context) error { return withCluster(ctx, run) }}
 	}
-	only := flag.String("only", strings.Join(names, ","), "the sections to run")
-	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	var err error
-	for _, name := range strings.Split(*only, ",") {
-		if i := slices.Index(names, name); i < 0 {
-			err = fmt.Errorf("no section %q; there are %v", name, names)
-		} else if err == nil {
-			err = sections[i].run(ctx)
-		}
-	}
-	stop()
-	if err != nil && !errors.Is(err, context.Canceled) {
-		fmt.Fprintln(os.Stderr, "error:", err)
-		os.Exit(1)
-	}
+	benchmark.Main(
+		onOneCluster("latency", latency), benchmark.Section{Name: "many", Run: manyWorkflows}, benchmark.Section{Name: "large", Run: largeWorkflow},
+		onOneCluster("huge", huge), onOneCluster("views", views), onOneCluster("scaling", scaling), onOneCluster("memory", memory),
+		onOneCluster("finished", finished), onOneCluster("slots", slots), onOneCluster("queue", queue), onOneCluster("census", census),
+	)
 }
 
 // withCluster gives each section a new cluster, so that none pays for the pods of another.

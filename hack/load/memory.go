@@ -11,7 +11,7 @@ import (
 
 var finishedWorkflows = flag.Int("finished", 1000, "the Workflows of the section finished")
 
-// memory samples the controller's resident size, first beside other people's pods and then with its own.
+// memory samples the controller's resident size, first beside unrelated pods and then while it runs its own.
 func memory(b *bench) error {
 	const pods = 10000
 	if err := b.setUp(); err != nil {

@@ -17,7 +17,7 @@ import (
 
 const (
 	changes = 40
-	// betweenChanges is longer than the controller ever holds progress back, so that each change gets its own write.
+	// betweenChanges is longer than the controller ever delays a status write, so that each change gets its own write.
 	betweenChanges = 6 * time.Second
 )
 
@@ -25,13 +25,14 @@ const (
 type subject struct {
 	bench
 	wf *v1alpha1.Workflow
-	// pods is how many it has under way.
+	// pods is how many of the Workflow's pods run at once.
 	pods int
-	// cpu and bytes are for each change. idleCPU is what the same time costs with none, as in Go's periodic garbage collection.
+	// cpu and bytes are the cost of one change. idleCPU is the CPU time of an equally long period with no change, such as
+	// for Go's periodic garbage collection.
 	cpu, bytes, idleCPU float64
 }
 
-// scaling compares the controller's cost of a task's end that comes alone, in Workflows of one size and of ten times that.
+// scaling compares the controller's cost for a single task's end in a Workflow of one size and in one ten times as large.
 func scaling(b *bench) error {
 	shapes := []struct {
 		name  string

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -14,18 +13,19 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/hack/localcluster"
 	"github.com/duopool/duopool/hack/standin"
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// shareB has the controller, once it starts, share pool B.
+// shareB makes the next controller that starts share pool B, with these slots.
 func (b *bench) shareB(slots string) error {
 	b.flags = []string{"--pools=" + b.Path("pools.yaml")}
 	return os.WriteFile(b.Path("pools.yaml"), []byte("b: {tolerations: [{operator: Exists}], resources: {limits: {nvidia.com/gpu: 1}}, slots: "+slots+"}"), 0o600)
 }
 
-// queue times the handing over of one slot from outside, while at least 200 Workflows wait for it.
+// queue times how long one slot takes to pass from one Workflow to the next, while at least 200 Workflows wait for it.
 func queue(b *bench) error {
 	const waiting, timed = 200, 100
 	var mu sync.Mutex
@@ -62,16 +62,16 @@ func queue(b *bench) error {
 	}
 	mu.Lock()
 	defer mu.Unlock()
-	var lags []time.Duration
+	var lags benchmark.Series
 	for i := range timed {
-		lags = append(lags, created[i+1].Sub(ended[i]).Round(100*time.Microsecond))
+		lags = append(lags, float64(created[i+1].Sub(ended[i])))
 	}
-	slices.Sort(lags)
-	fmt.Printf("from one Workflow's pod ending to the next one's creation, with 200 to 300 waiting: median %s, 95th percentile %s\n", lags[timed/2], lags[timed*95/100])
+	fmt.Println("from one Workflow's pod ending to the next one's creation, with 200 to 300 waiting:", lags.Latency())
 	return nil
 }
 
-// census starts a controller with auto beside other people's pods, each with a GPU and 4 KB of variables.
+// census measures the memory of a controller with `slots: auto`, beside unrelated pods that each have a GPU and 4 KB of
+// variables.
 func census(b *bench) error {
 	const others = 10000
 	err := cmp.Or(b.shareB("auto"), b.kubelet.Add(b.ctx, standin.Node{Name: "gpu", Pool: v1alpha1.PoolB, GPUs: 8}))

@@ -5,7 +5,6 @@ import (
 	"context"
 	"flag"
 	"fmt"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -14,6 +13,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/hack/internal/benchmark"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
@@ -45,7 +45,7 @@ func largeWorkflow(ctx context.Context) error {
 
 // comparePairs gives each run a cluster of its own, so that none pays for the pods of another.
 func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1.Workflow) error {
-	var ratios, samePodRatios []float64
+	var ratios, samePodRatios benchmark.Series
 	for range *pairs {
 		ours, pods := workflows(), 0
 		for _, wf := range ours {
@@ -69,7 +69,7 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 		fmt.Printf("  %.0f pods/s; a plain client %.0f, and with the same pods %.0f; requests for each task: %s\n",
 			float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), float64(pods)/samePods.Seconds(), requests)
 	}
-	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, describeRatios(ratios), describeRatios(samePodRatios))
+	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, ratios.Range(), samePodRatios.Range())
 	return nil
 }
 
@@ -83,13 +83,8 @@ func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration,
 	return took, err
 }
 
-func describeRatios(ratios []float64) string {
-	slices.Sort(ratios)
-	return fmt.Sprintf("%.2f (from %.2f to %.2f)", ratios[len(ratios)/2], ratios[0], ratios[len(ratios)-1])
-}
-
-// runSamePods is runPlain for the pods that the controller would build, with their labels, variables and affinity.
-// It also creates the Workflows that own them, as the controller's user must.
+// runSamePods is like runPlain, but creates the pods that the controller would build, with their labels, variables and
+// affinity. It also creates the Workflows that own them, since a user of the controller has to.
 func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
 	var requests []taskpod.Request
 	var owners []*v1alpha1.Workflow
@@ -119,7 +114,8 @@ func (b *bench) requestsPer(tasks int) string {
 	return strings.Join(counts, ", ")
 }
 
-// runPlain returns the time for bare pods, which wait for nothing, to be created and succeed, and perhaps be deleted.
+// runPlain returns the time that bare, independent pods take to be created and to succeed, and to be deleted if deleting
+// is true.
 func (b *bench) runPlain(pods int, deleting bool) (time.Duration, error) {
 	took, err := b.timePods("plain", pods, func() error { return b.createPlain(pods, corev1.DefaultSchedulerName) })
 	began := time.Now()

@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// views times showing a failed run of 100,000 tasks, each with a template of its own. The run's state is made up, and
-// stored as the controller stores it, which takes seconds where running it would take half an hour.
+// views times how long it takes to show a failed run of 100,000 tasks, each with its own template. The run's state is
+// synthetic, and is stored as the controller would store it. That takes seconds, where a real run would take half an hour.
 func views(b *bench) error {
 	const tasks = 100_000
 	wf := workflow("stored", fanOut(tasks))
@@ -66,7 +66,7 @@ func (b *bench) timeViews(name string) error {
 	return b.timeUI(name)
 }
 
-// timeUI times UIs that have just started, until the run's graph and timeline are there.
+// timeUI times how long a newly started UI takes to show the run's graph and timeline.
 func (b *bench) timeUI(name string) error {
 	tab, stop, err := browser.Start(b.ctx)
 	if errors.Is(err, browser.ErrMissing) {

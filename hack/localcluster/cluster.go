@@ -48,7 +48,7 @@ type Options struct {
 type Cluster struct {
 	// Root is the repository, and Dir a temporary folder for the cluster's files and logs.
 	Root, Dir string
-	// Kubeconfig, Config and the clients are an administrator's.
+	// Kubeconfig, Config and the clients have an administrator's rights.
 	Kubeconfig string
 	Config     *rest.Config
 	Client     client.WithWatch

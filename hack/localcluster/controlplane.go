@@ -76,7 +76,7 @@ func (c *Cluster) startScheduler(ctx context.Context) error {
 	if err := c.write("scheduler.yaml", config); err != nil {
 		return err
 	}
-	// With no port, the scheduler has no sign of readiness. Pods wait for it.
+	// The scheduler has no port on which to report readiness. Pods simply wait until it runs.
 	return c.runUntil(ctx, "kube-scheduler", []string{"--config=" + c.Path("scheduler.yaml"), "--secure-port=0"},
 		func(context.Context) error { return nil })
 }

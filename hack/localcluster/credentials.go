@@ -22,15 +22,15 @@ import (
 	"github.com/duopool/duopool/hack/proc"
 )
 
-// Users of the cluster, each with a random token.
+// These are the cluster's users, each with a random token.
 const (
 	Admin = "admin"
 	// Controller has only the rights in config/rbac and those of leader election.
 	Controller = "duopool-controller"
 )
 
-// Files in the cluster's folder. One self-signed certificate is every server's and, towards etcd
-// and the nodes, the API server's own as a client. Only the owner of the folder can read its key.
+// These files are in the cluster's folder. All servers share one self-signed certificate, which the API server also
+// presents as a client to etcd and the nodes. Only the folder's owner can read the key.
 const (
 	CertFile = "cluster.crt"
 	KeyFile  = "cluster.key"

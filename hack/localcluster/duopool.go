@@ -32,8 +32,8 @@ func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (st
 	return string(out), err
 }
 
-// installDuopool comes before the controller manager, whose garbage collector looks for new kinds
-// only every 30 seconds.
+// installDuopool must run before the controller manager starts, because its garbage collector looks for new kinds only
+// every 30 seconds.
 func (c *Cluster) installDuopool(ctx context.Context) error {
 	if c.opts.Bare {
 		return nil

@@ -47,7 +47,7 @@ func (c *Cluster) build(ctx context.Context) error {
 	if err := build(c.opts.Race, "./cmd/duopool", "./cmd/duopool-controller", "./cmd/duopool-extender"); err != nil {
 		return err
 	}
-	// These start for each container, and the race detector takes a second to exit.
+	// These programs start for each container, so they are built without the race detector, which takes a second to exit.
 	return build(false, "./cmd/duopool-runner", "./hack/standin/sandbox")
 }
 

@@ -1,4 +1,4 @@
-// Package proc runs child processes that end with their parent's say, and not with the terminal's.
+// Package proc runs child processes that only their parent stops. A Ctrl-C in the terminal does not reach them.
 package proc
 
 import (

@@ -21,7 +21,7 @@ import (
 // Mode is what becomes of a pod.
 type Mode int
 
-// The modes.
+// These are the modes.
 const (
 	// Execute runs the containers' commands.
 	Execute Mode = iota
@@ -39,7 +39,7 @@ type Config struct {
 	Client kubernetes.Interface
 	// Dir holds each pod's working folder and logs.
 	Dir string
-	// The certificate serves logs, and is the only one accepted of a client.
+	// CertFile and KeyFile are the certificate that serves logs. It is also the only client certificate that is accepted.
 	CertFile, KeyFile string
 	Mode              ModeOf
 	// Runner and Sandbox are the paths of duopool-runner and of this package's command sandbox.

@@ -21,7 +21,7 @@ import (
 type Node struct {
 	Name string
 	Pool v1alpha1.Pool
-	// GPUs, if any, come with the usual taint.
+	// GPUs is the number of GPUs. A node with any gets the usual taint.
 	GPUs int64
 	// Dedicated, if set, is the value of a label and a taint, both named "dedicated".
 	Dedicated string

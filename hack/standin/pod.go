@@ -114,7 +114,7 @@ func (r *podRun) execute() {
 	}
 }
 
-// endIfAllEnded lets the pod's last phase go out with its last container's end.
+// endIfAllEnded sets the pod's final phase once all containers have ended, so that both go out in one write.
 func (r *podRun) endIfAllEnded() {
 	notEnded := func(s corev1.ContainerStatus) bool { return s.State.Terminated == nil }
 	if !slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), notEnded) {
@@ -137,7 +137,7 @@ func (r *podRun) update(change func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change()
-	// As a kubelet does, say whether the deletion, which begins a generation, has been seen.
+	// As a kubelet does, the stand-in reports the generation that it has seen, which shows whether it has seen a deletion.
 	r.status.ObservedGeneration = r.pod.Generation
 	select {
 	case <-r.deleted:
@@ -168,7 +168,7 @@ func (r *podRun) announceStop(c corev1.Container) {
 	}, metav1.CreateOptions{})
 }
 
-// persist repeats a request until it succeeds or can no longer.
+// persist repeats a request until it succeeds, or until it can no longer succeed.
 func (r *podRun) persist(request func(context.Context) error) {
 	_ = wait.PollUntilContextCancel(r.kubelet.ctx, 200*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 		err := request(ctx)

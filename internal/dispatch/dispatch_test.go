@@ -158,3 +158,24 @@ func TestPlayFails(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+// The controller drives a Queue by hand, since it may find that a task cannot start after all.
+func TestASkippedTaskTakesNothingAndATakenUnitIsGone(t *testing.T) {
+	w := &Work{
+		Capacity: []int{3, 1}, Options: []Option{{PerTask: []Resource{0}}}, Groups: []Group{{}, {Resource: 1}, {Resource: 1}},
+		Tasks: []Task{{Duration: 1, Width: 1, Group: 1}, {Duration: 1, Width: 1, Group: 2}, {Duration: 1, Width: 1, Group: 1}, {Duration: 1, Width: 1}},
+	}
+	q := NewQueue(w)
+	for task := range int32(4) {
+		q.Add(task, 0)
+	}
+	q.Skip(0)
+	if task, _ := q.First(0); task != 1 || q.Free(0) != 3 {
+		t.Fatalf("task %d is first, with %d free", task, q.Free(0))
+	}
+	q.Start(1, 0)
+	q.Take(0)
+	if task, _ := q.First(0); task != 3 || !q.AwaitsGroup(2) || q.AwaitsGroup(3) || q.Free(0) != 1 {
+		t.Errorf("task %d is first, with %d free", task, q.Free(0))
+	}
+}

@@ -1,10 +1,10 @@
 package clauselearning
 
-// fading is the share of its activity that a task keeps at each conflict.
+// fading is the fraction of a task's activity that remains after each conflict.
 const fading = 0.97
 
-// activityHeap is a set of tasks that yields the most active first. Activity
-// fades with each conflict, by way of making later bumps larger.
+// activityHeap is a set of tasks that yields the most active task first. A task's activity rises when it takes part in a
+// conflict. Older activity fades, which is done by making each later increase larger.
 type activityHeap struct {
 	activity []float64
 	bumped   []float64 // the step at a task's last bump: one bump a conflict

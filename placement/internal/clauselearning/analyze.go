@@ -6,11 +6,11 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// A conflict is explained backwards along the trail, asking of each event only
-// as much as the next needs, until all that is left of the last decision's
-// consequences is on one end. The nogood then forces that end's negation.
+// This file learns a nogood from a conflict. It walks the trail backwards, and replaces each event by the weakest facts
+// that explain it. It stops when the facts from the last decision level all concern one end of one task. The nogood then
+// forces the negation of that end's literal.
 
-// conflict is a rise that would have closed a task's last pool.
+// conflict is an increase of a bound that would have closed a task's last open pool.
 type conflict struct {
 	cause
 	end  end
@@ -18,7 +18,7 @@ type conflict struct {
 	to   int64
 }
 
-// fact is one half of a literal: a bound on one pool.
+// fact is a lower bound on one end of a task on one pool. A literal consists of two facts.
 type fact struct {
 	at   int64
 	end  end
@@ -54,8 +54,8 @@ func newAnalysis(n int32) analysis {
 	return a
 }
 
-// resolveConflict learns a nogood, jumps back to where it applies and applies
-// it. It returns false if the conflict rests on no decision.
+// resolveConflict learns a nogood, backtracks to the level where that nogood applies, and applies it. It returns false if
+// the conflict depends on no decision, which means that the deadline cannot be met.
 func (s *Solver) resolveConflict() bool {
 	for len(s.levels) > 0 {
 		s.conflicts++
@@ -95,13 +95,14 @@ func (s *Solver) explainConflict() {
 	s.explain(c.cause, c.end, c.pool, c.to)
 }
 
-// trim weakens two bounds that cross until they only just do.
+// trim weakens two contradictory bounds as far as they still contradict each other, which makes the learned nogood more
+// general.
 func (s *Solver) trim(x end, p model.Pool, near, far int64) (int64, int64) {
 	surplus := near + far - s.time[x.task()][p] - 1
 	return near - surplus/2, far - (surplus - surplus/2)
 }
 
-// explain pushes facts from which, by why, the bound of x on p is at least need.
+// explain pushes the facts that, by the cause `why`, imply that the bound of x on pool p is at least need.
 func (s *Solver) explain(why cause, x end, p model.Pool, need int64) {
 	switch why.kind {
 	case byArc:
@@ -130,8 +131,8 @@ func (s *Solver) explainEvent(i int32, need int64) {
 	s.facts = append(s.facts, fact{near, e.end, e.pool}, fact{far, e.end.opposite(), e.pool})
 }
 
-// analyze turns the facts of a conflict into a nogood whose first literal is
-// the only one from the last level, and returns the level of its second.
+// analyze turns the facts of a conflict into a nogood. Its first literal is the only one from the last decision level.
+// jump is the level of its second literal.
 func (s *Solver) analyze() (n nogood, jump int) {
 	for len(s.notes) < len(s.trail) {
 		s.notes = append(s.notes, blank)
@@ -194,7 +195,7 @@ func (s *Solver) requireFacts() {
 	s.facts = s.facts[:0]
 }
 
-// collect joins the needed events into one literal an end, the latest first.
+// collect joins the needed events into one literal for each end, with the latest first.
 func (s *Solver) collect() (n nogood, jump int) {
 	n = nogood{literals: make([]literal, 0, len(s.needed)), used: s.conflicts}
 	level := int32(0)

@@ -2,25 +2,24 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// Most tasks of a real graph have slack to spare, and are never branched on.
-// A task becomes a candidate by taking part in a conflict, or by lying on a
-// late path when the undecided tasks are placed greedily. Candidates are taken
-// by how much they took part in recent conflicts.
+// brancher chooses which task to decide next. Most tasks of a real graph have slack, and are never branched on. A task
+// becomes a candidate if it takes part in a conflict, or if it lies on a late path when the undecided tasks are placed
+// greedily. The candidate that was most active in recent conflicts goes first.
 
 type brancher struct {
-	candidates activityHeap
-	guide      []model.Pool // the pools to try first, if any
-	loyal      bool         // whether greedy placing also keeps to the guide
-	finish     []int64
-	late       []bool
+	candidates         activityHeap
+	guide              []model.Pool // the pools to try first, if any
+	greedyFollowsGuide bool         // whether greedy placing also keeps to the guide
+	finish             []int64
+	late               []bool
 }
 
 func newBrancher(n int32) brancher {
 	return brancher{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
 }
 
-// Follow makes the search try these pools first, which finds placements near
-// them. Without a guide it tries the pool with less room, which finds proofs.
+// Follow makes the search try these pools first, which is good for finding placements near them. Without such a guide it
+// tries each task's tighter pool first, which is good for finding proofs.
 func (s *Solver) Follow(pools []model.Pool) {
 	s.backtrack(0)
 	s.guide = append(s.guide[:0], pools...)
@@ -31,7 +30,7 @@ func (s *Solver) undecided(v int32) bool {
 	return max(b[0], b[1]) < model.Never
 }
 
-// decide opens a level. It returns false if, instead, it completed a placement.
+// decide makes a decision, which opens a new level. It returns false if it has completed a placement instead.
 func (s *Solver) decide() bool {
 	for {
 		v, ok := s.candidates.pop()
@@ -53,9 +52,9 @@ func (s *Solver) firstChoice(v int32) model.Pool {
 	return model.Lesser(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
 }
 
-// complete places the undecided tasks greedily, and reports whether that meets
-// the deadline. If not, the undecided tasks on the late paths become candidates.
-// There is one at least: propagation is exact along a path of decided tasks.
+// complete places the undecided tasks greedily, and reports whether that meets the deadline. If not, the undecided tasks
+// on the late paths become candidates. There is always at least one, because propagation is exact along a path of decided
+// tasks.
 func (s *Solver) complete() bool {
 	g := s.g
 	s.Work += int64(g.Size())
@@ -63,7 +62,7 @@ func (s *Solver) complete() bool {
 	for v := range g.Len() {
 		ready, tail := g.Ready(v, s.Pools, s.finish), &s.bound[tailOf(v)]
 		p := model.Lesser(ready[0]+tail[0], ready[1]+tail[1])
-		if s.loyal && ready[s.guide[v]]+tail[s.guide[v]] <= 0 {
+		if s.greedyFollowsGuide && ready[s.guide[v]]+tail[s.guide[v]] <= 0 {
 			p = s.guide[v]
 		}
 		s.Pools[v], s.finish[v] = p, ready[p]+s.time[v][p]

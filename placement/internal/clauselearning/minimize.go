@@ -2,11 +2,11 @@ package clauselearning
 
 import "slices"
 
-// maxDepth bounds how far back a needed event is traced.
+// maxDepth limits how far back minimize traces the causes of an event.
 const maxDepth = 12
 
-// minimize fills in strongest from the needed events, leaving out those that
-// follow from earlier ones. Going in trail order rules out circular arguments.
+// minimize shortens a nogood by leaving out each needed event that follows from earlier ones. It records the rest in
+// strongest. Going in trail order rules out circular arguments.
 func (s *Solver) minimize(pivot end) {
 	slices.Sort(s.needed)
 	var levels uint64
@@ -20,9 +20,8 @@ func (s *Solver) minimize(pivot end) {
 	}
 }
 
-// follows reports whether the nogood so far implies that event i reaches need.
-// levels is a hash of the nogood's levels: an event of any other rests on a
-// decision that the nogood lacks.
+// follows reports whether the nogood so far implies that event i reaches the bound need. levels is a hash of the nogood's
+// decision levels. An event of any other level depends on a decision that the nogood lacks.
 func (s *Solver) follows(i int32, need int64, levels uint64, depth int) bool {
 	e, n := &s.trail[i], &s.notes[i]
 	if need <= n.implied || s.strongest[e.end][e.pool] > i {

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// nogood is a set of literals that cannot all hold. Its first two are watched:
-// until one of them comes to hold, the nogood has nothing to say.
+// nogood is a set of literals that cannot all hold. Only its first two literals are watched, since the nogood implies
+// nothing until one of them holds.
 type nogood struct {
 	literals []literal
 	glue     int32 // decision levels that it spanned; the fewer, the more useful
@@ -25,15 +25,15 @@ type store struct {
 	room     int       // nogoods to hold before forgetting
 }
 
-// The store starts small and grows a little each time it is halved. Nogoods of
-// up to tightGlue levels are kept first, then those used last.
+// The store of nogoods starts small, and grows a little each time that it is halved. Halving prefers nogoods that span at
+// most tightGlue levels, and then the most recently used ones.
 const (
 	firstRoom = 2000
 	moreRoom  = 100
 	tightGlue = 3
 )
 
-// These bound the memory of a search, however long it runs.
+// These limits bound the memory of a search, however long it runs.
 const (
 	maxNogoods  = 30_000
 	maxLiterals = 1 << 20
@@ -54,7 +54,7 @@ func (s *store) watch(l *literal, id int32) {
 	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
 }
 
-// wake visits the nogoods whose watched literal on x now holds.
+// wake visits the nogoods whose watched literal on x now holds. It returns false on a conflict.
 func (s *Solver) wake(x end) bool {
 	watches, b := s.watches[x], s.bound[x]
 	s.Work += int64(len(watches) / 2)
@@ -93,8 +93,8 @@ func (s *Solver) wake(x end) bool {
 
 func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
 
-// forget drops the less useful half of a full store. No decision may be open,
-// so that no event names a nogood.
+// forget drops the less useful half of the nogoods if the store is full. The solver must be at level 0, where no event
+// refers to a nogood.
 func (s *Solver) forget() {
 	if !s.full() {
 		return

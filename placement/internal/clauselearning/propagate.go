@@ -2,15 +2,15 @@ package clauselearning
 
 import "math/bits"
 
-// propagate carries one risen bound through the nogoods and along the arcs. It
-// returns false on a conflict.
+// propagate takes one raised bound from the queue, and applies it to the nogoods and the arcs. It returns false on a
+// conflict.
 func (s *Solver) propagate() bool {
 	x := s.queue.pop()
 	return s.wake(x) && s.spread(x)
 }
 
-// spread is one step of the relaxation: from a head to the children's heads,
-// or from a tail to the parents' tails.
+// spread passes a bound along the arcs: from a task's head to its children's heads, or from its tail to its parents'
+// tails.
 func (s *Solver) spread(x end) bool {
 	side := x & 1
 	arcs := s.g.Children(x.task())
@@ -33,8 +33,8 @@ func (s *Solver) spread(x end) bool {
 	return true
 }
 
-// queue is the set of ends whose bounds rose. It yields heads in topological
-// order and tails in the reverse, so that one wave visits each end once.
+// queue is the set of ends whose bounds have risen. It yields heads in topological order and tails in reverse order, so
+// that one wave of propagation visits each end once.
 type queue struct {
 	words []uint64 // heads, then tails backwards
 	first int      // no earlier word has a bit set

@@ -1,12 +1,10 @@
-// Package clauselearning decides whether a graph can meet a deadline, by lazy clause
-// generation: a search that learns from each conflict a nogood over both pools
-// and times.
+// Package clauselearning decides whether a graph can meet a deadline. It uses lazy clause generation: a search that learns
+// from each conflict a nogood, which is a combination of pools and times that cannot all hold.
 //
-// The whole state is four numbers a task, which only rise as the search goes
-// deeper: for each pool, a bound on its finish there (the head) and on its
-// negated start there (the tail). A pool whose bounds cross is closed, and
-// both become Never. Every nogood holds for every schedule that meets the
-// deadline, so it stays true when the deadline is tightened.
+// The state is four lower bounds for each task, which only rise as the search goes deeper. For each pool, the head bounds
+// the task's finish there, and the tail bounds its negated start. If a pool's two bounds leave no room for the task, the
+// pool is closed, and both become Never. Every nogood holds for every schedule that meets the deadline, so it stays true
+// when the deadline is tightened.
 package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
@@ -22,7 +20,7 @@ func (x end) opposite() end { return x ^ 1 }
 // Answer is the result of [Solver.Run].
 type Answer uint8
 
-// The answers.
+// These are the possible answers.
 const (
 	Unknown    Answer = iota // out of budget; Run may be called again
 	Feasible                 // Pools meets the deadline
@@ -80,14 +78,13 @@ func New(g *model.Graph, deadline int64) *Solver {
 // Deadline returns the makespan that the search is trying to meet.
 func (s *Solver) Deadline() int64 { return s.deadline }
 
-// Tighten lowers the deadline, and keeps all that was learnt.
+// Tighten lowers the deadline, and keeps all learned nogoods.
 func (s *Solver) Tighten(deadline int64) {
 	s.deadline = deadline
 	s.Assume(s.time)
 }
 
-// Assume adds lower bounds on the tails, in the sense of [model.Graph.Tails],
-// that were proven elsewhere.
+// Assume adds lower bounds on the tails that were proven elsewhere. The tails are as in [model.Graph.Tails].
 func (s *Solver) Assume(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
@@ -125,11 +122,11 @@ func (s *Solver) Run(budget int64) Answer {
 	return Infeasible
 }
 
-// Mend changes pools, as little as it readily can, to meet the deadline. It
-// reports whether it did so within the budget.
+// Mend changes a placement to meet the deadline, moving as few tasks as it easily can. It reports whether it succeeded
+// within the budget.
 func (s *Solver) Mend(pools []model.Pool, budget int64) bool {
 	s.Follow(pools)
-	s.loyal = true
+	s.greedyFollowsGuide = true
 	if s.Run(budget) != Feasible {
 		return false
 	}

@@ -2,9 +2,8 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// literal says that the bound of an end is at least at[p], where p is the pool
-// that the task runs on. So -Never asks nothing of a pool, and Never closes it.
-// The negation of a literal is a literal on the opposite end.
+// literal says that the bound of an end is at least at[p], where p is the pool that the task runs on. So -Never allows any
+// time on a pool, and Never rules the pool out. The negation of a literal is a literal on the opposite end.
 type literal struct {
 	end end
 	at  [2]int64
@@ -20,8 +19,8 @@ func (s *Solver) negate(l *literal) literal {
 	return literal{l.end.opposite(), [2]int64{min(1+t[0]-l.at[0], model.Never), min(1+t[1]-l.at[1], model.Never)}}
 }
 
-// event is one rise of one bound. The events of a bound form a list, so that
-// an explanation can use the earliest that is strong enough.
+// event is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
+// earliest event that is strong enough.
 type event struct {
 	cause
 	old      int64
@@ -31,7 +30,7 @@ type event struct {
 	pool     model.Pool
 }
 
-// none is the event behind a bound that holds before any decision.
+// none is the event index of a bound that held before any decision.
 const none = -1
 
 // cause is why a bound rose.
@@ -56,8 +55,8 @@ func (s *Solver) assert(l literal, why cause) bool {
 		(l.at[1] <= s.bound[l.end][1] || s.raise(l.end, 1, l.at[1], why))
 }
 
-// raise lifts a bound. If that would close a task's last pool, it changes
-// nothing, notes the conflict and returns false.
+// raise increases a bound. If that would close a task's last pool, it changes nothing, records the conflict and returns
+// false.
 func (s *Solver) raise(x end, p model.Pool, to int64, why cause) bool {
 	if to+s.bound[x.opposite()][p] <= s.time[x.task()][p] && to < model.Never {
 		s.record(x, p, to, why)

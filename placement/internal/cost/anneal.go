@@ -9,13 +9,12 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// In a forward sweep, the finishes behind a task and the remaining paths ahead
-// of it are both exact, and likewise in a backward one. So whether the task can
-// change pool and meet the deadline is known from its own edges, and one pass
-// over the graph tries a move of every task.
+// During a forward sweep, the finish times before a task and the remaining paths after it are both exact. The same holds
+// for a backward sweep. So a task's own edges show whether it can change pool and still meet the deadline, and one pass
+// over the graph can try to move every task.
 
-// sweep goes forward and back, moving each task that wants to and can.
-// p.remaining must be that of pools, and is again afterwards.
+// sweep goes forward and then backward, and moves each task that `wants` selects, if the deadline allows. p.remaining must
+// match pools before the call, and matches them again afterwards.
 func (p *problem) sweep(pools []model.Pool, wants func(v int32) bool) {
 	g := p.g
 	fits := func(v int32, ready, ahead [2]int64) bool {
@@ -38,15 +37,15 @@ func (p *problem) sweep(pools []model.Pool, wants func(v int32) bool) {
 	}
 }
 
-// descend makes the moves that save cost, and offers the result.
+// descend makes every move that saves cost, and keeps the result if it is the cheapest yet.
 func (p *problem) descend(pools []model.Pool) {
 	p.g.Remaining(pools, p.remaining)
 	p.sweep(pools, func(v int32) bool { return pools[v] != p.cheap[v] })
 	p.offer(pools)
 }
 
-// anneal also makes moves that cost more, ever more rarely, to free slack for
-// tasks that can do more with it.
+// anneal is simulated annealing. It also makes moves that cost more, with falling probability, to free slack for tasks
+// that can save more with it.
 func (p *problem) anneal(ctx context.Context, sweeps int) {
 	const (
 		stages           = 16
@@ -69,7 +68,7 @@ func (p *problem) anneal(ctx context.Context, sweeps int) {
 	for stage := 0; stage < stages && p.bestCost > 0; stage++ {
 		temperature := typical * hottest * math.Pow(coolest/hottest, float64(stage)/(stages-1))
 		for v := range odds {
-			if !p.g.Tied(int32(v)) {
+			if !p.g.Pinned(int32(v)) {
 				odds[v] = uint32(math.MaxUint32 / (1 + math.Exp(p.premium[v]/temperature)))
 			}
 		}

@@ -1,6 +1,6 @@
-// Package cost makes a placement cheaper without missing a deadline. That is
-// NP-hard even on a chain, so the effort is bounded, by steps and not by the
-// clock, and nothing is claimed to be optimal.
+// Package cost makes a placement cheaper without missing a deadline. That problem is NP-hard even on a chain, so the
+// result is not claimed to be optimal. The effort is limited by counting steps and not by the clock, so results are
+// repeatable.
 package cost
 
 import (
@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Lower makes pools, which must meet the deadline, cheaper. It meets the
-// deadline at every moment, so ctx may end at any.
+// Lower makes a placement cheaper. pools must meet the deadline, and keeps meeting it throughout, so ctx may end at any
+// time.
 func Lower(ctx context.Context, g *model.Graph, pools []model.Pool, deadline int64, price model.Price) {
 	s := newSplitter(ctx, g, deadline, func(g *model.Graph, v int32) bool { return pools[v] != g.Cheaper(v, price) })
 	for members, part := range s.parts(ctx) {
@@ -21,7 +21,7 @@ func Lower(ctx context.Context, g *model.Graph, pools []model.Pool, deadline int
 	}
 }
 
-// problem is one part, with the cheapest placement of it found so far.
+// problem is one independent part of the graph, with its cheapest placement so far.
 type problem struct {
 	g        *model.Graph
 	deadline int64
@@ -43,7 +43,7 @@ func newProblem(g *model.Graph, pools []model.Pool, deadline int64, price model.
 	}
 	for v := range n {
 		p.cheap[v], p.premium[v] = g.Cheaper(v, price), g.Premium(v, price)
-		if !g.Tied(v) {
+		if !g.Pinned(v) {
 			p.choices++
 		}
 	}
@@ -58,7 +58,7 @@ func (p *problem) cost(pools []model.Pool) (sum float64) {
 	return sum
 }
 
-// offer keeps pools, which must meet the deadline, if it is the cheapest yet.
+// offer keeps a placement if it is the cheapest yet. The placement must meet the deadline.
 func (p *problem) offer(pools []model.Pool) {
 	if c := p.cost(pools); c < p.bestCost {
 		p.bestCost = c
@@ -66,15 +66,15 @@ func (p *problem) offer(pools []model.Pool) {
 	}
 }
 
-// The effort for a whole graph, in visits to a task or an edge: a few tenths
-// of a second for each technique. A small part takes less, by its choices.
+// These limit each technique's effort for a whole graph, in visits to a task or an edge. Each comes to a few tenths of a
+// second. A part with few choices takes less.
 const (
 	enumerationEffort = 30_000_000
 	messageEffort     = 280_000
 	annealingEffort   = 9_000_000
 )
 
-// solve improves a part, which shares the effort with others of this size in all.
+// solve lowers the cost of one part. The effort is shared among all parts, whose combined size is totalSize.
 func (p *problem) solve(ctx context.Context, totalSize int) {
 	if p.g.Finishes(p.cheap, p.finish) <= p.deadline {
 		p.offer(p.cheap)

@@ -2,12 +2,12 @@ package cost
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// maxEnumeratedChoices is the most tasks with two pools that are worth trying outright.
+// maxEnumeratedChoices is the largest number of movable tasks for which all placements are enumerated.
 const maxEnumeratedChoices = 32
 
-// enumerate tries the placements in topological order, dropping those already
-// too late or too dear, for as much work as so many sweeps. It reports whether
-// it saw them all, and so proved the best the cheapest.
+// enumerate tries all placements by backtracking, and drops each partial placement that is already too late or too
+// expensive. It does at most the work of `sweeps` passes over the graph. It reports whether it finished, which proves that
+// the best placement is the cheapest.
 func (p *problem) enumerate(sweeps int) bool {
 	if p.choices > maxEnumeratedChoices {
 		return false

@@ -7,22 +7,21 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Slack is shared, and whole branches must change pool together, so no task can
-// choose well alone. Each edge therefore carries a curve for each pool of the
-// task at one end: what the graph beyond the edge would cost, against that
-// task's start. Sweeps in alternate directions refine the curves, by
-// Kolmogorov's sequential tree-reweighted message passing. On a tree that is
-// dynamic programming; elsewhere it splits a task's cost among its edges.
+// Tasks share slack, and whole branches must often change pool together, so no task can choose well by itself. So each
+// edge carries a curve for each pool of the task at one end. The curve gives the cost of the graph beyond the edge, as a
+// function of that task's start. Sweeps in alternating directions refine the curves, by Kolmogorov's sequential
+// tree-reweighted message passing. On a tree that is dynamic programming. On other graphs it splits a task's cost among
+// its edges.
 
 // points is how many starts a curve samples, evenly across the task's window.
 const points = 32
 
-// tooEarly is the cost of a start that cannot be met. The best placement known costs 1.
+// tooEarly is the cost of a start that cannot be met. Costs are scaled so that the best known placement costs 1.
 const tooEarly = 1e3
 
 type curve [points]float32
 
-// at interpolates, at a position from 0 up.
+// at interpolates the curve at position x, which must not be negative.
 func (c *curve) at(x float32) float32 {
 	if x >= points-1 {
 		return c[points-1]
@@ -31,8 +30,8 @@ func (c *curve) at(x float32) float32 {
 	return c[i] + (x-float32(i))*(c[i+1]-c[i])
 }
 
-// view is the part in one direction of time. Backwards, times are negated and
-// curves are read from the other end, so that one sweep serves both.
+// view is the graph in one direction of time. In the backward view, times are negated and curves are read from the other
+// end, so that the same code serves both directions.
 type view struct {
 	order []int32
 	links [][]link   // to the tasks that come later in this view
@@ -80,7 +79,7 @@ func newNetwork(ctx context.Context, p *problem) *network {
 	return w
 }
 
-// sweep renews every curve in direction d, 0 for forward, unless ctx ends.
+// sweep recomputes every curve in direction d, where 0 is forward. It stops early if ctx ends.
 func (w *network) sweep(ctx context.Context, d int) {
 	view := &w.views[d]
 	for _, v := range view.order {
@@ -88,7 +87,7 @@ func (w *network) sweep(ctx context.Context, d int) {
 		if len(later) == 0 || ctx.Err() != nil {
 			continue
 		}
-		// Twice the share that is sure to converge gives cheaper placements sooner.
+		// This is twice the share that is guaranteed to converge, which finds cheaper placements sooner.
 		share := min(1, 2/float32(max(len(earlier), len(later))))
 		var belief [2]curve
 		for p := range model.Pool(2) {
@@ -102,7 +101,7 @@ func (w *network) sweep(ctx context.Context, d int) {
 	}
 }
 
-// total returns a share of all that is known of a task on pool p.
+// total returns a fraction of the sum of a task's own cost and all curves that reach it on pool p.
 func (w *network) total(earlier, later []link, p model.Pool, own, share float32) (sum curve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
@@ -120,7 +119,7 @@ func (w *network) total(earlier, later []link, p model.Pool, own, share float32)
 	return sum
 }
 
-// send replaces the curves that came to v along l with those that go back.
+// send replaces the curves that reached v along l with the curves that v sends back.
 func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
 	curves := &w.curves[l.edge]
 	var by [2]curve // the least cost with v started by each point

@@ -7,9 +7,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// At a deadline most edges cannot matter: their data always arrives before the
-// child could start anyway, or so early that no path from there is late.
-// Without them the graph falls into parts whose placements are independent.
+// splitter splits a graph into parts whose placements are independent. It does so by dropping the edges that cannot matter
+// at the deadline, which is most of them. Such an edge's data always arrives before the child could start anyway, or so
+// early that no path from the child is late.
 
 type splitter struct {
 	*windows
@@ -34,7 +34,7 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 					finish[q], finish[q^1] = min(finish[q], by), min(finish[q^1], by-a.Delay[q^1])
 				}
 			}
-			if !s.idle(v, a.Task, a.Delay) {
+			if !s.irrelevant(v, a.Task, a.Delay) {
 				root[root.find(a.Task)] = v
 			}
 		}
@@ -57,8 +57,8 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 	return s
 }
 
-// idle reports whether the edge from u to v cannot matter.
-func (s *splitter) idle(u, v int32, delay [2]int64) bool {
+// irrelevant reports whether the edge from u to v can never make a placement miss the deadline.
+func (s *splitter) irrelevant(u, v int32, delay [2]int64) bool {
 	for q, arrival := range s.latestArrival(u, delay) {
 		if q := model.Pool(q); s.open(v, q) && arrival > max(s.earliest(v, q), s.harmless[v][q]) {
 			return false
@@ -70,7 +70,7 @@ func (s *splitter) idle(u, v int32, delay [2]int64) bool {
 // parts yields the members and the graph of each part, until ctx ends.
 func (s *splitter) parts(ctx context.Context) iter.Seq2[[]int32, *model.Graph] {
 	return func(yield func([]int32, *model.Graph) bool) {
-		cutter, rest := model.NewCutter(s.g), &model.Rest{Head: s.head, Tail: s.tail, Cut: s.idle}
+		cutter, rest := model.NewCutter(s.g), &model.Rest{Head: s.head, Tail: s.tail, Cut: s.irrelevant}
 		for _, members := range s.groups {
 			if ctx.Err() != nil || !yield(members, cutter.Part(members, rest)) {
 				return

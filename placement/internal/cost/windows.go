@@ -7,15 +7,15 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// windows says when each task can start on each pool, in any placement that
-// meets the deadline and starts its tasks as soon as it can.
+// windows has the range of times in which each task can start on each pool. It covers every placement that meets the
+// deadline and starts its tasks as soon as it can.
 type windows struct {
 	g          *model.Graph // with the pools closed that cannot meet the deadline
 	head, tail [][2]int64
 	latest     [][2]int64 // start
 }
 
-// maxClosingRounds cuts short a fixed point that could take a round a task.
+// maxClosingRounds limits the rounds of closing pools, which could otherwise need one round for each task.
 const maxClosingRounds = 12
 
 func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// New builds a graph from its edges, each given as the arc that its parent
-// owns. It merges repeated edges, and takes over both slices.
+// New builds a graph from its edges, each given as an Arc whose Owner is the parent. It merges repeated edges, and takes
+// ownership of both slices.
 func New(time [][2]int64, edges []Arc) *Graph {
 	g := &Graph{Time: time, children: make([]Arc, len(edges))}
 	g.firstChild = group(len(time), edges, g.children, false)
@@ -16,7 +16,7 @@ func New(time [][2]int64, edges []Arc) *Graph {
 	return g
 }
 
-// blockBits sizes a block of tasks whose arcs fit in the processor's cache.
+// blockBits is the base-2 logarithm of the number of tasks whose arcs fit in the processor's cache.
 const blockBits = 12
 
 // group sorts arcs, reversed if asked, into to[first[v]:first[v+1]] by their

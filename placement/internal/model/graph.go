@@ -1,6 +1,6 @@
-// Package model is the problem as every solver sees it: tasks numbered in
-// topological order, so that a sweep is a plain loop, with their arcs in two
-// flat arrays.
+// Package model is the problem as every solver sees it. Tasks are numbered in topological order, so that a sweep over the
+// graph is a plain loop, and their arcs are in two flat arrays. A pool is "closed" to a task that cannot run there, and
+// "open" otherwise.
 package model
 
 // Pool is 0 for A and 1 for B. The other pool is p^1.
@@ -9,8 +9,8 @@ type Pool = uint8
 const (
 	// Horizon is the most that the times and delays of a graph may add up to.
 	Horizon int64 = 1 << 60
-	// Never is the time of a task on a pool that is closed to it. It is longer
-	// than any schedule, and three of it still fit in an int64.
+	// Never is the time of a task on a pool that is closed to it. It is longer than any schedule, and three times Never
+	// still fits in an int64.
 	Never = 2 * Horizon
 )
 
@@ -26,8 +26,7 @@ func (a *Arc) Between(parent, child Pool) int64 {
 	return a.Delay[parent&1] * int64(parent^child)
 }
 
-// Graph is a DAG in which every edge leads to a higher number, no edge is
-// repeated, and every task has a pool.
+// Graph is a DAG in which every edge leads to a higher task number, no edge is repeated, and every task has an open pool.
 type Graph struct {
 	Time    [][2]int64
 	Started []int32 // tasks that hold a slot from time 0, ascending
@@ -50,13 +49,13 @@ func (g *Graph) Parents(v int32) []Arc { return g.parents[g.firstParent[v]:g.fir
 // Children returns the arcs out of v.
 func (g *Graph) Children(v int32) []Arc { return g.children[g.firstChild[v]:g.firstChild[v+1]] }
 
-// Tied reports whether v has only one pool.
-func (g *Graph) Tied(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
+// Pinned reports whether v can run on only one pool.
+func (g *Graph) Pinned(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
 
 // Slowest returns the longer time of v, over the pools open to it.
 func (g *Graph) Slowest(v int32) int64 {
 	t := g.Time[v]
-	if g.Tied(v) {
+	if g.Pinned(v) {
 		return min(t[0], t[1])
 	}
 	return max(t[0], t[1])
@@ -70,13 +69,13 @@ func Lesser(onA, onB int64) Pool {
 	return 0
 }
 
-// RulesOfThumb returns three placements: all on A, all on B, and each task on
-// its faster pool. A tied task stays on its pool in each.
+// RulesOfThumb returns three placements: all on A, all on B, and each task on its faster pool. A pinned task stays on its
+// pool in each.
 func (g *Graph) RulesOfThumb() [3][]Pool {
 	allA, allB, faster := make([]Pool, g.Len()), make([]Pool, g.Len()), make([]Pool, g.Len())
 	for v, t := range g.Time {
 		faster[v], allB[v] = Lesser(t[0], t[1]), 1
-		if g.Tied(int32(v)) {
+		if g.Pinned(int32(v)) {
 			allA[v], allB[v] = faster[v], faster[v]
 		}
 	}

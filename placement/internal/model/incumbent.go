@@ -6,13 +6,13 @@ type Incumbent struct {
 	Pools      []Pool
 	Makespan   int64
 	LowerBound int64
-	// Target is a makespan that is fast enough.
+	// Target is a makespan at which the search may stop.
 	Target int64
-	// Improved, if set, is called after either bound moves.
+	// Improved, if set, is called after Makespan or LowerBound has changed.
 	Improved func()
 }
 
-// NewIncumbent returns an incumbent that any placement of g improves.
+// NewIncumbent returns an Incumbent with no placement yet, so that any placement of g improves it.
 func NewIncumbent(g *Graph) *Incumbent {
 	return &Incumbent{Pools: make([]Pool, g.Len()), Makespan: Never}
 }
@@ -36,7 +36,7 @@ func (in *Incumbent) OfferRulesOfThumb(g *Graph) {
 	}
 }
 
-// Merge takes whatever other has that is better.
+// Merge adopts the other Incumbent's placement and lower bound, where they are better.
 func (in *Incumbent) Merge(other *Incumbent) {
 	in.Raise(other.LowerBound)
 	in.Offer(other.Pools, other.Makespan)
@@ -50,7 +50,7 @@ func (in *Incumbent) Raise(bound int64) {
 	}
 }
 
-// Settled reports whether a faster placement is impossible or unwanted.
+// Settled reports whether the search can stop, because the makespan has reached the lower bound or the target.
 func (in *Incumbent) Settled() bool { return in.Makespan <= max(in.LowerBound, in.Target) }
 
 func (in *Incumbent) notify() {

@@ -1,12 +1,10 @@
 package model
 
-// A part is a graph of its own, made of some tasks of a larger one. The rest of
-// that graph is summed up by four anchors: tasks of zero time, one tied to each
-// pool at either end, whose delays stand for the paths that were cut off. So
-// every algorithm runs on a part unchanged, and lengths keep their meaning.
+// A part is a separate graph that is made of some tasks of a larger graph. Four anchors stand for the rest of that graph.
+// They are tasks of zero time, one pinned to each pool at the start and at the end, and the delays of their edges stand
+// for the paths that were cut off. So every algorithm runs on a part unchanged, and path lengths keep their meaning.
 
-// Anchors is the number of anchors at each end. Task i of a part's members is
-// task Anchors+i of its graph.
+// Anchors is the number of anchors at each end of a part. Member i of a part is task Anchors+i of the part's graph.
 const Anchors = 2
 
 // Cutter makes parts of one graph, each in time linear in the part's arcs.
@@ -18,11 +16,12 @@ type Cutter struct {
 // NewCutter returns a Cutter for g.
 func NewCutter(g *Graph) *Cutter { return &Cutter{g, make([]int32, g.Len())} }
 
-// Rest describes what a part leaves out.
+// Rest describes the tasks that a part leaves out.
 type Rest struct {
-	// Head and Tail, as of [Graph.Heads] and [Graph.Tails], give the path beyond each edge that is cut.
+	// Head and Tail give the length of the path beyond each edge that is cut. They are as in [Graph.Heads] and
+	// [Graph.Tails].
 	Head, Tail [][2]int64
-	// OwnTails makes each member's own Tail count too, as it may be longer than its edges show.
+	// OwnTails also applies each member's own Tail, which may be longer than its edges imply.
 	OwnTails bool
 	// Cut, if set, picks edges to cut even though both ends are members.
 	Cut func(u, v int32, delay [2]int64) bool
@@ -74,7 +73,7 @@ func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
 	return New(append(time, anchors...), edges)
 }
 
-// Restrict returns a placement of a whole graph as one of the part with these members.
+// Restrict converts a placement of the whole graph to a placement of the part with these members.
 func Restrict(pools []Pool, members []int32) []Pool {
 	part := append(make([]Pool, 0, len(members)+2*Anchors), 0, 1)
 	for _, v := range members {
@@ -83,7 +82,7 @@ func Restrict(pools []Pool, members []int32) []Pool {
 	return append(part, 0, 1)
 }
 
-// Extend copies a placement of a part back into that of the whole graph.
+// Extend copies a placement of a part back into the placement of the whole graph.
 func Extend(pools []Pool, members []int32, part []Pool) {
 	for i, v := range members {
 		pools[v] = part[Anchors+i]

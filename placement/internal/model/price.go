@@ -20,7 +20,7 @@ func (g *Graph) Cheaper(v int32, price Price) Pool {
 	t := g.Time[v]
 	onA, onB := price[0]*float64(t[0]), price[1]*float64(t[1])
 	switch {
-	case g.Tied(v) || onA == onB:
+	case g.Pinned(v) || onA == onB:
 		return Lesser(t[0], t[1])
 	case onB < onA:
 		return 1
@@ -28,9 +28,9 @@ func (g *Graph) Cheaper(v int32, price Price) Pool {
 	return 0
 }
 
-// Premium returns how much more v costs on its dearer pool: 0 if it is tied.
+// Premium returns how much more v costs on its more expensive pool. It is 0 for a pinned task.
 func (g *Graph) Premium(v int32, price Price) float64 {
-	if g.Tied(v) {
+	if g.Pinned(v) {
 		return 0
 	}
 	return math.Abs(price[0]*float64(g.Time[v][0]) - price[1]*float64(g.Time[v][1]))

@@ -1,8 +1,8 @@
 package model
 
-// The relaxation of Barthou and Jeannot lets a task run on both pools at once,
-// so that each neighbour uses whichever copy suits it. Its path lengths take
-// one sweep each way, and no placement has shorter ones.
+// This file computes lower bounds by the relaxation of Barthou and Jeannot. That lets a task run on both pools at once, so
+// that each neighbour uses whichever copy suits it. Its path lengths take one sweep in each direction, and no real
+// placement has shorter paths.
 
 // Heads fills in, for each task and pool, a lower bound on the path from time
 // 0 to the task's finish there. It is at least Never on a closed pool.
@@ -19,8 +19,8 @@ func (g *Graph) Heads(head [][2]int64) {
 	}
 }
 
-// Tails is the mirror of Heads: from the task's start to the end. It returns
-// the lower bound on the makespan that the tails alone give.
+// Tails fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
+// returns the lower bound on the makespan that the tails alone give.
 func (g *Graph) Tails(tail [][2]int64) (bound int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		var onA, onB int64
@@ -52,8 +52,8 @@ func (g *Graph) Bound(head, tail [][2]int64) (bound int64) {
 	return bound
 }
 
-// PlaceForward gives each task in turn the pool with the least real start
-// plus tail. It fills in pools and finish, and returns the makespan.
+// PlaceForward gives each task in turn the pool on which its actual start plus its tail is least. It fills in pools and
+// finish, and returns the makespan.
 func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (makespan int64) {
 	for v := range g.Len() {
 		ready := g.Ready(v, pools, finish)
@@ -64,7 +64,7 @@ func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (mak
 	return makespan
 }
 
-// PlaceBackward is the mirror of PlaceForward.
+// PlaceBackward is like PlaceForward, but goes from the last task to the first and uses the heads.
 func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		ahead := g.Ahead(v, pools, remaining)
@@ -75,7 +75,7 @@ func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) 
 	return makespan
 }
 
-// RaiseTail is one step of Tails that keeps a higher bound if v has one.
+// RaiseTail recomputes the tail of v from its children's tails, but never lowers it.
 func (g *Graph) RaiseTail(v int32, tail [][2]int64) {
 	for _, a := range g.Children(v) {
 		t := &tail[a.Task]

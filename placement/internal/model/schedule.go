@@ -87,8 +87,8 @@ func (g *Graph) Check(s Schedule) error {
 	return nil
 }
 
-// MostAtOnce returns the deepest overlap of half-open intervals, none of them
-// empty. It sorts both slices.
+// MostAtOnce returns the largest number of half-open intervals that overlap. No interval may be empty. It sorts both
+// slices.
 func MostAtOnce(starts, finishes []int64) int {
 	slices.Sort(starts)
 	slices.Sort(finishes)

@@ -13,7 +13,7 @@ func (g *Graph) Width(v int32, p Pool) int {
 // HasWidths reports whether any task may take more than one slot.
 func (g *Graph) HasWidths() bool { return g.width != nil }
 
-// SetWidth is for building a graph. A width of 0 means 1.
+// SetWidth sets how many slots v takes on each pool, while the graph is being built. A width of 0 means 1.
 func (g *Graph) SetWidth(v int32, width [2]int) {
 	if g.width == nil {
 		g.width = make([][2]int32, g.Len())
@@ -21,8 +21,8 @@ func (g *Graph) SetWidth(v int32, width [2]int) {
 	g.width[v] = [2]int32{int32(width[0]), int32(width[1])}
 }
 
-// Within returns a graph in which every task fits each pool that is open to it.
-// If a task fits none, it returns nil and that task.
+// Within returns a copy of the graph in which a pool is closed to each task that is too wide for it. If some task fits no
+// pool, it returns nil and that task.
 func (g *Graph) Within(limit [2]int) (*Graph, int32) {
 	if g.width == nil {
 		return g, 0
@@ -34,7 +34,8 @@ func (g *Graph) Within(limit [2]int) (*Graph, int32) {
 		for p, slots := range limit {
 			switch {
 			case slots == 0 || g.Width(v, Pool(p)) <= slots:
-			// A started task that overfills its pool keeps others out just as one that fills it.
+			// A started task stays on its pool. Its width is capped, since filling the pool already keeps all other tasks
+			// out.
 			case started || g.Time[v][p] == 0:
 				fitted.width[v][p] = int32(slots)
 			default:

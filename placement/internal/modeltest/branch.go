@@ -6,11 +6,11 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Graphs that brute force can reach are settled without a single conflict. For
-// those a size up, the reference is plain branching, which learns nothing.
+// Graphs that are small enough for brute force are settled without a single conflict, so they do not test clause learning.
+// For somewhat larger graphs, the reference is the plain branching in this file.
 
-// Limits bounds each task on each pool: its earliest and its latest finish.
-// The pool is closed if they cross.
+// Limits has the earliest and the latest finish of each task on each pool. A pool is closed to a task if the earliest is
+// after the latest.
 type Limits struct{ Earliest, Latest [][2]int64 }
 
 // NewLimits allows every schedule that meets the deadline.
@@ -18,7 +18,7 @@ func NewLimits(g *model.Graph, deadline int64) Limits {
 	return Limits{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
 }
 
-// Feasible reports whether any schedule keeps to l. It changes l.
+// Feasible reports whether any schedule stays within the limits. It modifies the limits.
 func (l Limits) Feasible(g *model.Graph) bool {
 	for l.narrow(g) {
 	}

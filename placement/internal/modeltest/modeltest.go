@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Mesh returns layers of tasks whose paths are all about as long, so that the
-// relaxation is seldom enough. By seed, the times are fine or coarse, and
-// there are zeros, tied tasks, one-sided delays and edges that skip layers.
+// Mesh returns layers of tasks whose paths are all about equally long, so that the relaxation alone seldom solves the
+// graph. Depending on the seed, times are fine or coarse, and there are zero times, pinned tasks, one-sided delays and
+// edges that skip layers.
 func Mesh(seed, layers, width int) *model.Graph {
 	r := rand.New(rand.NewPCG(uint64(seed), 0))
 	unit, awkward := []int64{1, 4, 1000}[seed%3], seed%2 == 1

@@ -6,10 +6,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Bipartite solves a graph of depth two. Every path is one edge, so a deadline
-// only forbids pairs of pools: it is a 2-SAT formula. A bisection on the
-// deadline needs one linear check a step. If ctx ends first, the bounds in
-// best are true but have not met.
+// Bipartite solves a graph of depth two. Every path is a single edge, so a deadline only forbids pairs of pools, which
+// makes it a 2-SAT formula. The optimum is found by bisection on the deadline, with one linear check for each step. If ctx
+// ends first, best has valid bounds that have not met yet.
 func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool {
 	for v := range g.Len() {
 		if len(g.Parents(v)) > 0 && len(g.Children(v)) > 0 {
@@ -28,7 +27,7 @@ func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool 
 			f.longest = max(f.longest, g.Slowest(v))
 		}
 	}
-	// The first step tries the bound itself, which is usually the optimum.
+	// The first step tries the lower bound itself, which is usually the optimum.
 	for f.deadline = best.LowerBound; !best.Settled() && ctx.Err() == nil; f.deadline = (best.LowerBound + best.Makespan) / 2 {
 		switch f.satisfy(ctx) {
 		case consistent:
@@ -45,16 +44,16 @@ func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool 
 
 const unplaced model.Pool = 2
 
-// twoSAT is the method of Even, Itai and Shamir: a choice whose consequences
-// hold no contradiction never has to be taken back.
+// twoSAT uses the method of Even, Itai and Shamir: a choice whose consequences have no contradiction never has to be taken
+// back.
 type twoSAT struct {
 	g        *model.Graph
 	deadline int64
 	longest  int64 // of all tasks, on an open pool
 	pools    []model.Pool
 	trial    []int32 // tasks placed by the choice being tried
-	// nextLength is the shortest path that was refused. A refutation holds for
-	// every deadline below it.
+	// nextLength is the shortest path that exceeded the deadline. If the deadline cannot be met, neither can any deadline
+	// below nextLength.
 	nextLength int64
 }
 
@@ -75,8 +74,8 @@ func (f *twoSAT) satisfy(ctx context.Context) outcome {
 		if v%1024 == 0 && ctx.Err() != nil {
 			return unfinished
 		}
-		// Both pools get the same, doubling, number of steps. The work thrown
-		// away is then within a constant of the work kept, and the whole is linear.
+		// Both pools are tried with the same number of steps, which doubles until one try finishes. The discarded work is
+		// then proportional to the kept work, so the total is linear.
 		first := model.Lesser(f.g.Time[v][0], f.g.Time[v][1])
 		for steps := 64; f.pools[v] == unplaced; steps *= 2 {
 			if o := f.try(v, first, steps); o != consistent && f.try(v, first^1, steps) == contradiction && o == contradiction {
@@ -87,7 +86,8 @@ func (f *twoSAT) satisfy(ctx context.Context) outcome {
 	return consistent
 }
 
-// try puts v on p with all that follows, and undoes it unless it is consistent.
+// try puts v on pool p, along with every placement that this forces. It undoes all of that unless the result is
+// consistent.
 func (f *twoSAT) try(v int32, p model.Pool, steps int) outcome {
 	if f.refuses(f.g.Time[v][p]) {
 		return contradiction

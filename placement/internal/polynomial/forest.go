@@ -1,13 +1,12 @@
-// Package polynomial holds the paper's three polynomial algorithms. Each reports
-// whether the graph has its shape and, if so, leaves the optimum in the incumbent.
+// Package polynomial has the three polynomial algorithms from the paper by Ait Aba, Munier Kordon and Pallez. Each reports
+// whether the graph has the shape that it handles. If so, it leaves the optimum in the Incumbent.
 package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// Forest solves a graph whose every component is an out-tree or an in-tree, in
-// linear time. In an out-tree no task has two parents to disagree over its
-// pool, so the relaxation's tails are exact and placing forward attains them.
-// An in-tree is the mirror image.
+// Forest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task has
+// two parents that could want it on different pools. So the relaxation's tails are exact, and placing forward attains
+// them. An in-tree is the mirror image.
 func Forest(g *model.Graph, best *model.Incumbent) bool {
 	kinds, present := classify(g)
 	if present == mixed {
@@ -37,7 +36,7 @@ func Forest(g *model.Graph, best *model.Incumbent) bool {
 	return true
 }
 
-// kind is what lies at or above a task.
+// kind says whether a task or its ancestors include forks, joins or both.
 type kind uint8
 
 const (
@@ -46,8 +45,8 @@ const (
 	mixed                  // both, on one path
 )
 
-// classify returns the kind of each task and their union, or else mixed. A
-// component with a fork and a join has them on one path: its closest pair.
+// classify returns the kind of each task and the union of all kinds. It returns mixed if any component has both a fork and
+// a join. The closest such pair always lies on one path, so looking along paths is enough.
 func classify(g *model.Graph) (kinds []kind, present kind) {
 	kinds = make([]kind, g.Len())
 	for v := range g.Len() {

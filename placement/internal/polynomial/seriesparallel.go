@@ -2,10 +2,9 @@ package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// SeriesParallel recognises and solves a two-terminal series-parallel graph in
-// one linear pass. In such a graph, the parents of a task reduce to one by
-// series and parallel steps among its ancestors alone. So the tasks are taken
-// in order, and each is left hanging from a single earlier task by a span.
+// SeriesParallel recognises and solves a two-terminal series-parallel graph in one linear pass. In such a graph, the
+// parents of a task can be reduced to one by series and parallel steps among its ancestors alone. So the tasks are taken
+// in order, and each is left attached to a single earlier task by a span.
 func SeriesParallel(g *model.Graph, best *model.Incumbent) bool {
 	if !twoTerminal(g) {
 		return false
@@ -13,7 +12,7 @@ func SeriesParallel(g *model.Graph, best *model.Incumbent) bool {
 	r := reducer{g: g, nodes: make([]node, g.Len()), removed: make([]int32, 0, g.Len())}
 	for v := range g.Len() {
 		r.nodes[v].children = int32(len(g.Children(v)))
-		if v > 0 && !r.hang(v) {
+		if v > 0 && !r.reduceParents(v) {
 			return false
 		}
 	}
@@ -45,8 +44,8 @@ func twoTerminal(g *model.Graph) bool {
 	return g.Len() > 1
 }
 
-// span is the least time between the finish of one task and the start of
-// another, by their pools, over all placements of the tasks between.
+// span is the least time from the finish of one task to the start of another, for each pair of their pools, over all
+// placements of the tasks between them.
 type span [2][2]int64
 
 type node struct {
@@ -64,8 +63,8 @@ type reducer struct {
 	series  []int32 // those of them that have no other child
 }
 
-// hang reduces the parents of v to one, and reports whether it could.
-func (r *reducer) hang(v int32) bool {
+// reduceParents reduces the parents of v to one, and reports whether that was possible.
+func (r *reducer) reduceParents(v int32) bool {
 	r.parents = r.parents[:0]
 	before := len(r.removed)
 	for _, a := range r.g.Parents(v) {
@@ -87,7 +86,7 @@ func (r *reducer) hang(v int32) bool {
 	return true
 }
 
-// link adds a span from u to v: a parallel step, if there is one already.
+// link adds a span from u to v. If there is one already, the two are merged, which is a parallel step.
 func (r *reducer) link(u, v int32, s span) {
 	n := &r.nodes[u]
 	if n.below == v {
@@ -104,7 +103,7 @@ func (r *reducer) link(u, v int32, s span) {
 	}
 }
 
-// remove is a series step: it returns the span across u.
+// remove takes u out of a chain, which is a series step, and returns the span across u.
 func (r *reducer) remove(u int32) (across span) {
 	n, time := &r.nodes[u], r.g.Time[u]
 	for p := range 2 {

@@ -2,8 +2,8 @@ package search
 
 import "github.com/duopool/duopool/placement/internal/clauselearning"
 
-// A probe asks whether one deadline can be met. Either answer moves a bound,
-// and the cost of the answer grows steeply as the deadline nears the optimum.
+// A probe asks whether one deadline can be met. A yes lowers the best makespan, and a no raises the lower bound. The cost
+// of the answer grows steeply as the deadline nears the optimum.
 
 // probe runs s until it answers or has spent the budget.
 func (w *worker) probe(s *clauselearning.Solver, budget int64) (answer clauselearning.Answer) {
@@ -17,10 +17,10 @@ func (w *worker) probe(s *clauselearning.Solver, budget int64) (answer clauselea
 	return answer
 }
 
-// bisect makes cheap probes until one goes unanswered. Either bound is often
-// the optimum already, so it probes those as well as the middle.
+// bisect makes cheap probes until one runs out of budget. The lower bound or the best makespan is often the optimum
+// already, so it probes those as well as the middle.
 func (w *worker) bisect() {
-	budget := turn/2 + 20*int64(w.g.Size())
+	budget := workPerPause/2 + 20*int64(w.g.Size())
 	for i := 0; w.active(); i++ {
 		deadline := (w.best.LowerBound + w.best.Makespan - 1) / 2
 		switch {
@@ -35,12 +35,12 @@ func (w *worker) bisect() {
 	}
 }
 
-// raiseBound is the strategy for the lower bound. After sharpening the tails,
-// it probes upwards in steps that make each proof a few times as dear as the
-// last. A probe that overshoots comes down, and keeps what it learnt.
+// raiseBound is the strategy that raises the lower bound. After sharpening the tails, it probes ever higher deadlines, in
+// steps that make each proof a few times as expensive as the last. If a probe is too hard, its deadline is lowered, and it
+// keeps what it has learned.
 func (w *worker) raiseBound() {
 	tail := w.sharpenTails()
-	step, last := (w.best.Makespan-w.best.LowerBound)/16, int64(turn)
+	step, last := (w.best.Makespan-w.best.LowerBound)/16, int64(workPerPause)
 	for w.active() {
 		s := w.newSolver(w.g, min(w.best.LowerBound+step, w.best.Makespan-1))
 		for answer := clauselearning.Unknown; answer != clauselearning.Infeasible && w.active(); {

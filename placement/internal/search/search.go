@@ -1,9 +1,8 @@
 // Package search finds the least makespan of any DAG, and proves it.
 //
-// It tries the cheapest thing first. The relaxation with a greedy placement
-// settles most real graphs in two sweeps, and a short bisection with the
-// learning solver nearly all the rest. Only then do two workers start, one on
-// each bound.
+// The search tries the cheapest technique first. The relaxation with a greedy placement settles most real graphs in two
+// sweeps. A short bisection with the clause-learning solver settles nearly all the rest. Only then do two workers start:
+// one lowers the makespan, and the other raises the lower bound.
 package search
 
 import (
@@ -16,8 +15,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Minimize runs until best is settled or ctx ends. Every choice it makes
-// depends on work counted and not on time, so a run that settles is repeatable.
+// Minimize runs until best is settled or ctx ends. Its choices depend on counted work and not on time, so a search that
+// settles always gives the same result.
 func Minimize(ctx context.Context, g *model.Graph, best *model.Incumbent) {
 	if relax(g, best); best.Settled() {
 		return
@@ -29,7 +28,7 @@ func Minimize(ctx context.Context, g *model.Graph, best *model.Incumbent) {
 	}
 }
 
-// relax takes the bounds and the greedy placements that the relaxation gives.
+// relax offers the lower bounds and the greedy placements that the relaxation gives.
 func relax(g *model.Graph, best *model.Incumbent) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
@@ -44,8 +43,8 @@ func relax(g *model.Graph, best *model.Incumbent) {
 	}
 }
 
-// race runs the strategies side by side. Each has its own incumbent, and they
-// share only between turns of equal work, so thread timing changes nothing.
+// race runs the strategies concurrently. Each has its own Incumbent, and they exchange results only after equal amounts of
+// work, so thread timing changes nothing.
 func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
 	var workers []*worker
 	var turns []func()

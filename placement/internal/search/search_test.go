@@ -114,7 +114,7 @@ func TestTheRaceIsRepeatableAndAgreesWithOneSolver(t *testing.T) {
 		g := modeltest.Mesh(6*seed+2, 18, 12)
 		alone := newWorker(g)
 		alone.descend(alone.newSolver(g, alone.best.Makespan), alone.best, 1<<40)
-		if alone.work > 2*turn {
+		if alone.work > 2*workPerPause {
 			long++
 		}
 		first, second := newWorker(g).best, newWorker(g).best

@@ -6,11 +6,10 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// The relaxation's error adds up along a deep graph. Sharpening cuts the graph
-// into windows and, from the last back, replaces the tail of each task that
-// feeds a later window by the true optimum of its descendants in the next,
-// given their tails. Error then arises only at the cuts, and at a cut through
-// one task there is none: placing the windows in turn attains the bound.
+// The relaxation's error adds up along a deep graph, and sharpening reduces it. Sharpening cuts the graph into windows,
+// and goes through them from last to first. For each task that feeds a later window, it replaces the tail with the true
+// optimum of the task's descendants in that window, given their tails. Error then arises only at the cuts. A cut through a
+// single task has none, so placing the windows in turn then attains the bound.
 
 // sharpenTails sharpens with ever larger windows, while that is affordable, and
 // returns the tails.
@@ -50,7 +49,7 @@ func countExits(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// cutWindows cuts order into windows of size/2 to size tasks, where fewest exit.
+// cutWindows cuts order into windows of size/2 to size tasks. It cuts where the fewest tasks have a child beyond the cut.
 func cutWindows(order []int32, exits []int, size int) (windows [][]int32) {
 	start := 0
 	for start+size < len(order) {
@@ -65,7 +64,7 @@ func cutWindows(order []int32, exits []int, size int) (windows [][]int32) {
 	return append(windows, order[start:])
 }
 
-// sharpen raises tail, and returns how many optima it could not settle.
+// sharpen raises the tails for one set of windows. It returns how many subproblems it could not solve exactly.
 func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsettled int) {
 	g, cutter := w.g, model.NewCutter(w.g)
 	rest := &model.Rest{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
@@ -112,7 +111,7 @@ func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsettled int) 
 	return unsettled
 }
 
-// descendants returns, in ascending order, v and what it reaches within a set.
+// descendants returns, in ascending order, v and the tasks that it reaches through tasks that `within` accepts.
 func descendants(g *model.Graph, v int32, within func(int32) bool) []int32 {
 	found, seen := []int32{v}, map[int32]bool{}
 	for i := 0; i < len(found); i++ {

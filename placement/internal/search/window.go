@@ -9,17 +9,17 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// A window is a run of tasks in an order by time. No path leaves it and comes
-// back, so with the tasks before it placed and the tails after it known, it is
-// a small problem of the same kind, which the learning solver settles quickly.
+// A window is a stretch of consecutive tasks in an order by time. No path leaves a window and comes back. So once the
+// tasks before it are placed and the tails after it are known, a window is a small problem of the same kind, which the
+// clause-learning solver settles quickly.
 
 const (
 	firstWindow = 32     // tasks
 	partBudget  = 10_000 // work a task, to settle one part
 )
 
-// lowerMakespan is the strategy for the upper bound. It takes turns between
-// the whole graph and windows, whose size it keeps at the edge of what can be solved.
+// lowerMakespan is the strategy that finds faster placements. It alternates between the whole graph and windows, and keeps
+// the windows about as large as can still be solved.
 func (w *worker) lowerMakespan() {
 	g := w.g
 	whole := w.newSolver(g, w.best.Makespan)
@@ -47,7 +47,8 @@ func (w *worker) lowerMakespan() {
 			size, stale = len(order)*2/3, stale+1
 		}
 		size = max(size, firstWindow)
-		// The longer that windows have found nothing, the likelier it is that there is nothing.
+		// The longer the windows have found nothing, the more work goes to the whole graph, which can prove that there is
+		// nothing to find.
 		if whole != nil && w.descend(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
 			whole = nil
 		}
@@ -57,7 +58,7 @@ func (w *worker) lowerMakespan() {
 	}
 }
 
-// sortedTasks orders the tasks by a key that never falls along an edge.
+// sortedTasks sorts the tasks by a key. The key must never decrease along an edge, so that the order is topological.
 func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	order := make([]int32, g.Len())
 	for v := range order {

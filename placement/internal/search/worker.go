@@ -5,14 +5,14 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// turn is the work between pauses: some ten milliseconds.
-const turn = 500_000
+// workPerPause is how much work a worker does between two pauses. It takes about ten milliseconds.
+const workPerPause = 500_000
 
 // worker runs a strategy, and meters its work.
 type worker struct {
 	g    *model.Graph
 	best *model.Incumbent // may have improved after any pause
-	// pause is called after each turn, and reports whether to go on.
+	// pause is called after each workPerPause of work, and reports whether to go on.
 	pause func() bool
 
 	work    int64
@@ -22,28 +22,28 @@ type worker struct {
 func (w *worker) active() bool { return !w.stopped && !w.best.Settled() }
 
 func (w *worker) spend(work int64) {
-	if w.work/turn != (w.work+work)/turn && !w.stopped {
+	if w.work/workPerPause != (w.work+work)/workPerPause && !w.stopped {
 		w.stopped = !w.pause()
 	}
 	w.work += work
 }
 
-// run runs s for at most a turn, and not past the given total of work.
+// run runs s until the next pause at most, and not past a total work of `until`.
 func (w *worker) run(s *clauselearning.Solver, until int64) clauselearning.Answer {
 	before := s.Work
-	answer := s.Run(min(until-w.work, turn-w.work%turn))
+	answer := s.Run(min(until-w.work, workPerPause-w.work%workPerPause))
 	w.spend(s.Work - before + 1)
 	return answer
 }
 
-// newSolver is clauselearning.New, paid for.
+// newSolver returns a new clause-learning solver, and counts the work of creating it.
 func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solver {
 	w.spend(200 + 10*int64(g.Len()))
 	return clauselearning.New(g, deadline)
 }
 
-// descend has s, a solver for g, look for ever faster placements near best,
-// until it proves that there is none or has spent the budget.
+// descend uses s to look for ever faster placements near best. It stops when s proves that there is none, or when the
+// budget is spent.
 func (w *worker) descend(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
 	for until := w.work + budget; w.work < until && w.active() && !best.Settled() && answer != clauselearning.TooDeep; {
 		if s.Deadline() >= best.Makespan {

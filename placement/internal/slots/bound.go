@@ -9,10 +9,10 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Give a unit of each pool's time any weight. A task then weighs at least the
-// lesser of its two weighted times, and in a stretch of time the slots can
-// carry only so much weight. So a set of tasks needs the least time before any
-// of them, the time to carry them all, and the least time after any of them.
+// This file computes a lower bound from the total work. Give each pool's time any weight. A task then weighs at least the
+// lesser of its two weighted times, and the slots can process only so much weight in a given time. So for any set of
+// tasks, the makespan is at least the sum of three times: the earliest start of any of them, the time to process their
+// weight, and the least time after any of them.
 
 // load is a task as the work bound sees it.
 type load struct {
@@ -20,7 +20,7 @@ type load struct {
 	margin [2]int64   // the least time before it and after it
 }
 
-// workBound returns a lower bound on the makespan, given one that is attained.
+// workBound returns a lower bound on the makespan. attained is the makespan of a known schedule.
 func workBound(ctx context.Context, g *model.Graph, limit [2]int, attained int64) int64 {
 	loads, ok := loadsWithin(g, limit, attained-1)
 	if !ok {
@@ -49,8 +49,8 @@ func workBound(ctx context.Context, g *model.Graph, limit [2]int, attained int64
 	return min(bound, attained)
 }
 
-// loadsWithin lists the tasks that take a slot, with only the pools on which
-// they can meet the deadline. It returns false if a task has none.
+// loadsWithin lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
+// false if some task has no such pool.
 func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 	head, tail := make([][2]int64, g.Len()), make([][2]int64, g.Len())
 	g.Heads(head)
@@ -67,7 +67,7 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 			return nil, false
 		}
 	}
-	// Started tasks may outnumber the slots. Any that fill them respect the bound.
+	// Started tasks may outnumber the slots. Those beyond the slots are left out, so that the bound stays valid.
 	for _, v := range g.Started {
 		p := model.Lesser(g.Time[v][0], g.Time[v][1])
 		if limit[p] -= g.Width(v, p); limit[p] < 0 {
@@ -77,8 +77,8 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 	return slices.DeleteFunc(loads, func(l load) bool { return min(l.time[0], l.time[1]) == 0 }), true
 }
 
-// balance returns the weights that are best for all the tasks together: the
-// speed-up at which filling B with the tasks that gain most evens out the pools.
+// balance returns the weights that give the best bound for all tasks together. At those weights, putting each task on its
+// lighter pool keeps both pools busy for equally long.
 func balance(loads []load, limit [2]int) [2]float64 {
 	low, high := -40.0, 40.0 // the logarithm of B's weight
 	for range 40 {
@@ -99,7 +99,7 @@ func balance(loads []load, limit [2]int) [2]float64 {
 }
 
 func boundOverPrefixes(loads []load, limit [2]int, weight [2]float64) (bound int64) {
-	// Shaving off the most that rounding can add keeps the bound a proof.
+	// The factor is reduced by the largest possible rounding error, so that the bound stays valid.
 	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))
 	margin := [2]int64{model.Never, model.Never}
 	var total float64

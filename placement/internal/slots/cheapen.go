@@ -7,10 +7,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Cheapen lowers the cost without passing the deadline. It slides the schedule
-// from one end of the time allowed to the other, a task at a time, so that each
-// in turn has all the slack there is, and may use it to change pool. Dearer
-// moves are made too, ever more rarely.
+// Cheapen lowers the cost without passing the deadline. It slides the schedule from one end of the allowed time to the
+// other, one task at a time. Each task thus has all the slack in turn, and may use it to change pool. As in simulated
+// annealing, moves that cost more are made too, with falling probability.
 func (p *Planner) Cheapen(ctx context.Context) {
 	g := p.g
 	cheap, premium := make([]model.Pool, g.Len()), make([]float64, g.Len())
@@ -30,7 +29,7 @@ func (p *Planner) Cheapen(ctx context.Context) {
 	p.load(p.Best)
 	for progress := 0.0; progress < 1 && p.cost > least && ctx.Err() == nil; {
 		deadline := p.Deadline()
-		// The first round only descends, in case it is the only one.
+		// The first round makes only moves that save cost, in case there is no time for a second.
 		temperature := paid / payers * math.Pow(0.05, progress) * math.Ceil(progress) / 2
 		wants := func(v int32) bool {
 			return p.pools[v] != cheap[v] || premium[v] < temperature*p.random.ExpFloat64() && p.random.IntN(2) == 0
@@ -45,9 +44,9 @@ func (p *Planner) Cheapen(ctx context.Context) {
 	}
 }
 
-// slide moves each task of the schedule built the other way as early as it can
-// go in direction d, on its other pool if it wants to and fits. All the others
-// stay in the profiles meanwhile, so its old place is always there for it.
+// slide takes the schedule that was built in the opposite direction, and moves each task as early as it can go in
+// direction d. A task changes pool if `wants` selects it and it fits. All other tasks keep their slots meanwhile, so a
+// task can always go back to its old place.
 func (b *inserter) slide(ctx context.Context, d direction, deadline int64, wants func(v int32) bool) (makespan int64) {
 	g, began := b.g, b.work()
 	b.sort(d)
@@ -67,8 +66,8 @@ func (b *inserter) slide(ctx context.Context, d direction, deadline int64, wants
 		v := e.Task
 		if !b.started[v] {
 			b.occupy(v, b.end[d][v], -1)
-			ready, other := b.behind(d, v), b.pools[v]^1
-			if !g.Tied(v) && wants(v) && b.finishOn(v, other, ready)+b.behind(d^1, v)[other] <= deadline {
+			ready, other := b.readyTimes(d, v), b.pools[v]^1
+			if !g.Pinned(v) && wants(v) && b.finishOn(v, other, ready)+b.readyTimes(d^1, v)[other] <= deadline {
 				b.pools[v] = other
 			}
 			b.end[d][v] = b.finishOn(v, b.pools[v], ready)

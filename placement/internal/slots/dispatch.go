@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// List schedules a fixed placement, longest remaining path first. The makespan is Never if ctx ends
-// first, which only a large graph notices.
+// List schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends during a
+// large graph, the makespan is Never.
 func List(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	rank := make([]int64, g.Len())
 	g.Remaining(pools, rank)
@@ -23,8 +23,8 @@ func List(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int)
 	return s
 }
 
-// Respected reports whether s keeps to the slots. Started tasks may overfill a
-// pool, as long as no other starts there meanwhile.
+// Respected reports whether a schedule stays within the slots. Started tasks may overfill a pool, as long as no other task
+// starts there meanwhile.
 func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	if !g.HasWidths() && len(g.Started) == 0 {
 		return withinLimit(g, s, limit)
@@ -56,7 +56,7 @@ func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	return true
 }
 
-// withinLimit is Respected for the usual graph, in a fifth of the time.
+// withinLimit is a faster Respected, for a graph with no wide or started tasks.
 func withinLimit(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	var starts, finishes [2][]int64
 	for v, p := range s.Pools {
@@ -67,10 +67,11 @@ func withinLimit(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	return model.MostAtOnce(starts[0], finishes[0]) <= limit[0] && model.MostAtOnce(starts[1], finishes[1]) <= limit[1]
 }
 
-// inOrder schedules a placement in one sweep, and fills no gap. It is for when there is no time for better.
+// inOrder schedules a placement in one pass, without filling gaps. It is the fallback for when time has run out.
 func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	s, finish := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}, make([]int64, g.Len())
-	// running has the tasks that hold slots, by their finish. No task starts before the last on its pool.
+	// running has the tasks that hold slots, ordered by their finish. now has each pool's latest start, before which no
+	// further task may start.
 	var running [2]dispatch.Heap
 	var taken [2]int
 	var now [2]int64

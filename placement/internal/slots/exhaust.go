@@ -2,9 +2,9 @@ package slots
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// Some best schedule has no task that could start earlier by itself. Inserting
-// that schedule's tasks in order of start, each as early as it fits, rebuilds
-// it. So it is enough to try the insertion orders whose starts never go back.
+// This file solves tiny graphs exactly. There is always a best schedule in which no task could start earlier by itself.
+// Inserting that schedule's tasks in order of start, each as early as it fits, rebuilds it. So it is enough to try the
+// insertion orders in which the starts never decrease.
 
 const (
 	maxExhaustedTasks = 12 // which also bounds the recursion
@@ -19,7 +19,7 @@ type exhaustion struct {
 	insertions int
 }
 
-// exhaust tries every schedule of a tiny graph, and reports whether it got through them.
+// exhaust tries every schedule of a tiny graph. It reports whether it finished within its limit.
 func (p *Planner) exhaust(cheaper bool) bool {
 	n := p.g.Len()
 	if n > maxExhaustedTasks {
@@ -39,10 +39,10 @@ func (p *Planner) exhaust(cheaper bool) bool {
 	return e.insertions <= maxInsertions
 }
 
-// extend places the remaining tasks, none before the last placed. Until it is
-// placed, a task is on its cheaper pool, so the cost of p.pools is a bound.
+// extend places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as being on its
+// cheaper pool, so the cost of p.pools is a lower bound.
 func (e *exhaustion) extend(now int64, last int32) {
-	length, complete := e.outlook(now)
+	length, complete := e.makespanBound(now)
 	if length > e.allowed() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {
 		return
 	}
@@ -53,7 +53,7 @@ func (e *exhaustion) extend(now int64, last int32) {
 		if !e.eligible(v) {
 			continue
 		}
-		ready, cheap := e.behind(forward, v), e.pools[v]
+		ready, cheap := e.readyTimes(forward, v), e.pools[v]
 		for _, q := range [2]model.Pool{cheap, cheap ^ 1} {
 			time := e.g.Time[v][q]
 			if time == model.Never || e.insertions > maxInsertions {
@@ -83,8 +83,8 @@ func (e *exhaustion) allowed() int64 {
 	return e.Best.Makespan - 1
 }
 
-// outlook returns a bound on the makespan, which is exact if all are placed.
-func (e *exhaustion) outlook(now int64) (length int64, complete bool) {
+// makespanBound returns a lower bound on the makespan. The bound is exact if all tasks are placed.
+func (e *exhaustion) makespanBound(now int64) (length int64, complete bool) {
 	complete = true
 	for v, placed := range e.placed {
 		if placed {

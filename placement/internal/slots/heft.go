@@ -9,11 +9,11 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// HEFT is the list scheduler of Topcuoglu, Hariri and Wu, with each slot a machine of its own. The Planner's
-// own recipes pool the slots, which nearly always does better; this one makes sure of it.
+// HEFT is the list scheduler of Topcuoglu, Hariri and Wu, which treats each slot as a separate machine. The Planner's own
+// schedules pool the slots, and are nearly always shorter. Running HEFT too guarantees that they are never longer.
 //
-// name gives the caller's number of each task, which breaks ties, and unit the caller's time in one of g's, so
-// that ranks round as the caller's would. The makespan is Never if ctx ends first, or if HEFT does not apply.
+// name has the caller's number for each task, which breaks ties. unit is the caller's time for one unit of g's, so that
+// ranks round as they would for the caller. The makespan is Never if ctx ends first, or if HEFT does not apply.
 func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit int64) model.Schedule {
 	none := model.Schedule{Makespan: model.Never}
 	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.HasWidths() || ctx.Err() != nil {
@@ -55,7 +55,8 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit 
 	return s
 }
 
-// upwardRanks returns keys that put first the task with the longest path ahead, in means over the machines.
+// upwardRanks returns keys that sort the tasks by the length of the path ahead, longest first. The lengths use mean times
+// over all machines.
 func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
 	onA, onB := float64(limit[0]), float64(limit[1])
 	crossing := onA * onB / ((onA + onB) * (onA + onB))
@@ -64,18 +65,18 @@ func upwardRanks(g *model.Graph, limit [2]int, unit int64) []int64 {
 		for _, a := range g.Children(v) {
 			rank[v] = max(rank[v], rank[a.Task]+crossing*float64((a.Delay[0]+a.Delay[1])*unit))
 		}
-		if t := g.Time[v]; g.Tied(v) {
+		if t := g.Time[v]; g.Pinned(v) {
 			rank[v] += float64(min(t[0], t[1]) * unit)
 		} else {
 			rank[v] += (onA*float64(t[0]*unit) + onB*float64(t[1]*unit)) / (onA + onB)
 		}
-		// The bits of floats that are not negative are in their order.
+		// Non-negative floats have the same order as their bit patterns.
 		keys[v] = -int64(math.Float64bits(rank[v]))
 	}
 	return keys
 }
 
-// machines has the idle times of each slot of a pool that has been used, in order. The last has no end.
+// machines has the idle gaps of each used slot of a pool, in order of time. Each slot's last gap has no end.
 type machines struct {
 	limit int
 	idle  [][]gap
@@ -89,7 +90,8 @@ type opening struct {
 	machine, gap int
 }
 
-// earliest returns the first opening, on the first machine that has it. Its start is Never unless it is before latest.
+// earliest returns the earliest opening for a task, on the first machine that has it. Its start is Never unless it is
+// before latest.
 func (m *machines) earliest(ready, time, latest int64) opening {
 	if time == 0 {
 		return opening{start: ready}

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// direction is the way that time runs in a pass. Backward, children come first
-// and a task's "end" is the time from its start to the end of the schedule.
+// direction is the direction of time in a pass. In a backward pass, children come first, and a task's "end" is the time
+// from its start to the end of the schedule.
 type direction uint8
 
 const (
@@ -18,9 +18,9 @@ const (
 	backward
 )
 
-// inserter builds schedules a task at a time, each into the earliest gap that
-// holds it. Taking the tasks in the order in which a schedule built the other
-// way ends them, on the same pools, never gives a longer one and often a shorter.
+// inserter builds a schedule one task at a time, putting each task into the earliest gap that fits. It takes the tasks in
+// the order in which the schedule of the opposite direction ends them. With the same pools, the result is never longer
+// than that schedule, and is often shorter.
 type inserter struct {
 	g        *model.Graph
 	pools    []model.Pool
@@ -46,15 +46,15 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 // work is the effort so far, in steps of a few nanoseconds.
 func (b *inserter) work() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
 
-// behind returns when v can start on each pool, in direction d.
-func (b *inserter) behind(d direction, v int32) [2]int64 {
+// readyTimes returns when v can start on each pool, in direction d.
+func (b *inserter) readyTimes(d direction, v int32) [2]int64 {
 	if d == forward {
 		return b.g.Ready(v, b.pools, b.end[forward])
 	}
 	return b.g.Ahead(v, b.pools, b.end[backward])
 }
 
-// sort orders the tasks for a pass in direction d: the latest to end the other way first.
+// sort orders the tasks for a pass in direction d. The task that ends last in the opposite direction comes first.
 func (b *inserter) sort(d direction) {
 	for v, end := range b.end[d^1] {
 		b.order[v] = dispatch.Entry{Key: end, Task: int32(v)}
@@ -69,7 +69,7 @@ func (b *inserter) sort(d direction) {
 	b.steps += 100*len(b.order) + 4*b.g.Size()
 }
 
-// finishOn returns when v would end on p, if ready then.
+// finishOn returns when v would end on pool p, given when it is ready on each pool.
 func (b *inserter) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
 	time := b.g.Time[v][p]
 	return b.profiles[p].fit(ready[p], time, b.g.Width(v, p)) + time
@@ -80,16 +80,16 @@ func (b *inserter) occupy(v int32, end int64, count int) {
 	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], count*b.g.Width(v, p))
 }
 
-// area returns the time that v takes on p, times its slots there.
+// area returns the time that v takes on p, multiplied by the slots that it takes there.
 func (b *inserter) area(v int32, p model.Pool) float64 {
 	return float64(b.g.Time[v][p]) * float64(b.g.Width(v, p))
 }
 
-// chooser picks the pool of a task that has two.
+// chooser picks the pool for a task that can run on both.
 type chooser func(v int32, ready [2]int64) model.Pool
 
-// build makes a schedule in direction d and returns its makespan, or Never if
-// it is abandoned. A nil choose keeps the pools.
+// build makes a schedule in direction d and returns its makespan, or Never if it was abandoned. If choose is nil, the
+// tasks keep their pools.
 func (b *inserter) build(ctx context.Context, d direction, choose chooser) (makespan int64) {
 	if ctx.Err() != nil {
 		return model.Never
@@ -110,8 +110,8 @@ func (b *inserter) build(ctx context.Context, d direction, choose chooser) (make
 		}
 		v := e.Task
 		if d == backward || !b.started[v] {
-			ready := b.behind(d, v)
-			if choose != nil && !b.g.Tied(v) {
+			ready := b.readyTimes(d, v)
+			if choose != nil && !b.g.Pinned(v) {
 				b.pools[v] = choose(v, ready)
 			}
 			b.end[d][v] = b.finishOn(v, b.pools[v], ready)
@@ -122,8 +122,8 @@ func (b *inserter) build(ctx context.Context, d direction, choose chooser) (make
 	return makespan
 }
 
-// abandon reports whether to give up a pass at its task i: ctx has ended, or a
-// huge schedule has so many gaps that the search for one has gone quadratic.
+// abandon reports whether to give up a pass at task i. It does if ctx has ended, or if a huge schedule has so many gaps
+// that searching them has become quadratic.
 func (b *inserter) abandon(ctx context.Context, i, began int) bool {
 	return i%256 == 255 && (ctx.Err() != nil || b.work()-began > 1<<30)
 }

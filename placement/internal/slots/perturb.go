@@ -31,8 +31,8 @@ func (p *Planner) perturb(ctx context.Context, makespan int64) int64 {
 	return p.justify(ctx)
 }
 
-// reconsider has some of the tasks in one stretch of time choose again, by the
-// path through them and a toll.
+// reconsider returns a chooser that lets some tasks in one stretch of time pick their pool again. They pick by the length
+// of the path through them, plus a toll for using the pool.
 func (p *Planner) reconsider(d direction, makespan int64) chooser {
 	toll, share := p.randomToll(), p.logUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.logUniform(0.02, 2)*float64(makespan)
@@ -41,19 +41,19 @@ func (p *Planner) reconsider(d direction, makespan int64) chooser {
 			return p.pools[v]
 		}
 		var score [2]float64
-		for q, ahead := range p.behind(d^1, v) {
+		for q, ahead := range p.readyTimes(d^1, v) {
 			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + toll[q]*p.area(v, model.Pool(q))
 		}
 		return lesser(score)
 	}
 }
 
-// exchange moves a task from A to B, or one from B to A, or both.
+// exchange returns a chooser that moves one random task from A to B, or one from B to A, or both.
 func (p *Planner) exchange() chooser {
 	moved := [2]int32{-1, -1} // by the pool that it leaves
 	spared := model.Pool(p.random.IntN(3))
 	for range 32 {
-		if v := p.random.Int32N(p.g.Len()); !p.g.Tied(v) && p.pools[v] != spared {
+		if v := p.random.Int32N(p.g.Len()); !p.g.Pinned(v) && p.pools[v] != spared {
 			moved[p.pools[v]] = v
 		}
 	}

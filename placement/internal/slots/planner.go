@@ -8,12 +8,12 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Planner holds the best schedule found within the slots. Of two schedules the
-// better is the shorter or, if both are as short as is wanted, the cheaper.
+// Planner holds the best schedule found so far within the slots. A shorter schedule is better. Between two schedules that
+// are equally long or both within the target, the cheaper one is better.
 type Planner struct {
 	Best       model.Schedule
 	LowerBound int64
-	// Improved, if set, is called after the makespan or its bound moves.
+	// Improved, if set, is called after the makespan or its lower bound has changed.
 	Improved func()
 
 	g      *model.Graph
@@ -25,12 +25,11 @@ type Planner struct {
 	*inserter
 }
 
-// smallGraph is the most tasks for which the first steps take too little time to be worth cutting short.
+// smallGraph is the number of tasks up to which the first steps are so quick that they ignore the end of ctx.
 const smallGraph = 1 << 15
 
-// NewPlanner starts from the best of the unbounded placement and the rules of
-// thumb. Any makespan up to target is as good as any other. If ctx ends,
-// it starts from as many of them as it has had time for.
+// NewPlanner returns a Planner that starts from the best of the unlimited placement and the rules of thumb. All makespans
+// up to target count as equally good. If ctx ends, it starts from the placements that it has had time for.
 func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.Incumbent) *Planner {
 	p := &Planner{
 		Best: model.Schedule{Makespan: model.Never}, LowerBound: unbounded.LowerBound,
@@ -52,8 +51,8 @@ func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.P
 	return p
 }
 
-// overloads reports whether pools has more work for a pool than its slots can
-// do by the deadline, which is much quicker to see than to schedule.
+// overloads reports whether a placement gives some pool more work than its slots can do by the deadline. That is much
+// quicker to check than to schedule.
 func (p *Planner) overloads(pools []model.Pool) bool {
 	var busy [2]int64
 	for v, q := range pools {
@@ -69,7 +68,7 @@ func (p *Planner) overloads(pools []model.Pool) bool {
 	return false
 }
 
-// Try keeps a schedule of pools if it is the best yet, and returns its makespan.
+// Try schedules a placement, keeps the schedule if it is the best yet, and returns its makespan.
 func (p *Planner) Try(ctx context.Context, pools []model.Pool) int64 {
 	makespan := p.list(ctx, pools)
 	if makespan > p.enough() {
@@ -105,8 +104,8 @@ func (p *Planner) offer(makespan int64) int64 {
 	return makespan
 }
 
-// Plan returns the best schedule. That may keep a slot idle for a task soon to
-// be ready; where handing out slots at once does as well, it does that instead.
+// Plan returns the best schedule. That schedule may keep a slot idle for a task that will soon be ready. If handing out
+// slots at once is just as fast, Plan returns that schedule instead.
 func (p *Planner) Plan(ctx context.Context) model.Schedule {
 	if ctx.Err() != nil {
 		return p.Best
@@ -120,10 +119,10 @@ func (p *Planner) Plan(ctx context.Context) model.Schedule {
 	return p.Best
 }
 
-// Deadline returns the makespan up to which only cost counts.
+// Deadline returns the makespan up to which schedules are compared only by cost.
 func (p *Planner) Deadline() int64 { return max(p.Best.Makespan, p.target) }
 
-// The most work for each step: about a second, and half a second.
+// These limit the work of Shorten and of Cheapen, to about a second and half a second.
 const (
 	shorteningEffort = 300_000_000
 	cheapeningEffort = 150_000_000
@@ -148,7 +147,7 @@ func (p *Planner) notify() {
 	}
 }
 
-// enough returns the makespan below which a schedule is impossible or unwanted.
+// enough returns the makespan at which the search may stop: the lower bound, or else the target.
 func (p *Planner) enough() int64 { return max(p.LowerBound, p.target) }
 
 func (p *Planner) shortEnough() bool { return p.Best.Makespan <= p.enough() }

@@ -2,9 +2,9 @@ package slots
 
 import "slices"
 
-// profile is how many slots of one pool are taken, as a step function of time
-// that starts at 0 and ends with none taken. Neighbouring steps differ, so a
-// stretch in which the pool is full is one step however many tasks fill it.
+// profile is the number of slots that are taken on one pool, as a step function of time. It starts at time 0, and ends
+// with no slots taken. Equal neighbouring steps are merged, so a stretch in which the pool is full is one step however
+// many tasks fill it.
 type profile struct {
 	slots int // 0 is no bound
 	steps []step
@@ -29,7 +29,7 @@ func (f *profile) find(t int64) int {
 	return i
 }
 
-// fit returns the earliest start, from ready on, with width slots free for so long.
+// fit returns the earliest start, from ready on, at which width slots are free for the given length of time.
 func (f *profile) fit(ready, length int64, width int) int64 {
 	if f.slots == 0 || length == 0 {
 		return ready
@@ -43,7 +43,7 @@ func (f *profile) fit(ready, length int64, width int) int64 {
 	return ready
 }
 
-// add takes count slots, or gives them back if it is negative.
+// add takes count slots for a stretch of time, or gives them back if count is negative.
 func (f *profile) add(start, length int64, count int) {
 	if f.slots == 0 || length == 0 {
 		return

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Shorten looks for a shorter schedule. It builds schedules by a
-// range of recipes, and then perturbs the best, keeping what is no longer.
+// Shorten looks for a shorter schedule. It first builds schedules by a range of recipes. Then it makes random changes to
+// the best one, and keeps each change that does not lengthen it.
 func (p *Planner) Shorten(ctx context.Context) {
 	if p.shortEnough() || ctx.Err() != nil {
 		return
@@ -19,7 +19,7 @@ func (p *Planner) Shorten(ctx context.Context) {
 
 	tail := make([][2]int64, p.g.Len())
 	p.g.Tails(tail)
-	// HEFT comes first, with its means over the machines and over the pools.
+	// The first two recipes are HEFT's, with mean times over the machines and over the pools.
 	onB := float64(p.limit[1]) / float64(p.limit[0]+p.limit[1])
 	p.construct(ctx, tail, recipe{onB: onB})
 	p.construct(ctx, tail, recipe{onB: 0.5})
@@ -48,7 +48,7 @@ type recipe struct {
 	byTail    bool       // order by the least path ahead instead
 }
 
-// randomToll draws tolls that make the pool with fewer slots, most often, the dearer.
+// randomToll draws a toll for each pool. The pool with fewer slots usually gets the higher toll.
 func (p *Planner) randomToll() (toll [2]float64) {
 	scale := p.logUniform(0.5, 2*float64(p.g.Len()))
 	for q, slots := range p.limit {
@@ -70,7 +70,7 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 		for _, a := range g.Children(v) {
 			mean[v] = max(mean[v], mean[a.Task]+r.onB*(1-r.onB)*float64(a.Delay[0]+a.Delay[1]))
 		}
-		if t := g.Time[v]; g.Tied(v) {
+		if t := g.Time[v]; g.Pinned(v) {
 			mean[v] += float64(min(t[0], t[1]))
 		} else {
 			mean[v] += (1-r.onB)*float64(t[0]) + r.onB*float64(t[1])
@@ -95,8 +95,8 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 	}
 }
 
-// justify packs the forward schedule to the end and back to the start, which
-// closes gaps. It offers the result and returns its makespan.
+// justify packs the forward schedule towards its end and then back towards its start, which closes gaps. It offers the
+// result and returns its makespan.
 func (p *Planner) justify(ctx context.Context) int64 {
 	if p.build(ctx, backward, nil) == model.Never {
 		return model.Never

@@ -48,16 +48,16 @@ spec:
                   start, on each pool.
                 properties:
                   a:
-                    description: a holds those on pool A.
+                    description: a holds the measurements on pool A.
                     items:
                       description: Sample is one measurement.
                       properties:
                         at:
-                          description: at is when it ended.
+                          description: at is when the measured work ended.
                           format: date-time
                           type: string
                         duration:
-                          description: duration is how long it took.
+                          description: duration is the measured time.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
@@ -82,16 +82,16 @@ spec:
                     type: array
                     x-kubernetes-list-type: atomic
                   b:
-                    description: b holds those on pool B.
+                    description: b holds the measurements on pool B.
                     items:
                       description: Sample is one measurement.
                       properties:
                         at:
-                          description: at is when it ended.
+                          description: at is when the measured work ended.
                           format: date-time
                           type: string
                         duration:
-                          description: duration is how long it took.
+                          description: duration is the measured time.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
@@ -123,16 +123,16 @@ spec:
                     all the items of a fan-out.
                   properties:
                     a:
-                      description: a holds those on pool A.
+                      description: a holds the measurements on pool A.
                       items:
                         description: Sample is one measurement.
                         properties:
                           at:
-                            description: at is when it ended.
+                            description: at is when the measured work ended.
                             format: date-time
                             type: string
                           duration:
-                            description: duration is how long it took.
+                            description: duration is the measured time.
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
@@ -157,16 +157,16 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     b:
-                      description: b holds those on pool B.
+                      description: b holds the measurements on pool B.
                       items:
                         description: Sample is one measurement.
                         properties:
                           at:
-                            description: at is when it ended.
+                            description: at is when the measured work ended.
                             format: date-time
                             type: string
                           duration:
-                            description: duration is how long it took.
+                            description: duration is the measured time.
                             maxLength: 4096
                             pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                             type: string
@@ -192,8 +192,8 @@ spec:
                       x-kubernetes-list-type: atomic
                     failedTrial:
                       description: |-
-                        failedTrial is a pool on which the task failed when it was tried. It is not tried there again
-                        until you remove this.
+                        failedTrial is a pool on which the task failed during a trial. The task is not tried there again until you remove
+                        this field.
                       enum:
                       - A
                       - B
@@ -208,20 +208,21 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               transfers:
-                description: transfers is the time that files took to cross between
-                  the stores. Their size is in bytes.
+                description: transfers is the time that files took to be copied between
+                  the pools' stores. Each sample's size is in bytes.
                 properties:
                   aToB:
-                    description: aToB holds those from pool A's store to pool B's.
+                    description: aToB holds the measurements of copies from pool A's
+                      store to pool B's.
                     items:
                       description: Sample is one measurement.
                       properties:
                         at:
-                          description: at is when it ended.
+                          description: at is when the measured work ended.
                           format: date-time
                           type: string
                         duration:
-                          description: duration is how long it took.
+                          description: duration is the measured time.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
@@ -246,16 +247,17 @@ spec:
                     type: array
                     x-kubernetes-list-type: atomic
                   bToA:
-                    description: bToA holds those from pool B's store to pool A's.
+                    description: bToA holds the measurements of copies from pool B's
+                      store to pool A's.
                     items:
                       description: Sample is one measurement.
                       properties:
                         at:
-                          description: at is when it ended.
+                          description: at is when the measured work ended.
                           format: date-time
                           type: string
                         duration:
-                          description: duration is how long it took.
+                          description: duration is the measured time.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string

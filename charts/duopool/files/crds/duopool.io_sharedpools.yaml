@@ -62,28 +62,28 @@ spec:
                 type: boolean
               heldByOtherPods:
                 description: |-
-                  heldByOtherPods is what pods that are not Duopool's tasks take of the nodes. It is known only with
-                  auto, and is no part of slots.
+                  heldByOtherPods is how many slots are taken by pods other than Duopool's tasks. It is known only with auto, and is
+                  not included in slots.
                 format: int32
                 type: integer
               heldSlots:
-                description: heldSlots are those of pods that may be running, or are
-                  being created.
+                description: heldSlots counts the slots of pods that may be running,
+                  or are being created.
                 format: int32
                 type: integer
               namespaces:
-                description: namespaces lists those that hold or await slots.
+                description: namespaces lists the namespaces that hold or await slots.
                 items:
                   description: NamespaceUse is one namespace's part of a pool.
                   properties:
                     heldSlots:
-                      description: heldSlots are those of pods that may be running,
-                        or are being created.
+                      description: heldSlots counts the slots of pods that may be
+                        running, or are being created.
                       format: int32
                       type: integer
                     maxSlots:
-                      description: maxSlots is the most that it may hold, if there
-                        is a cap.
+                      description: maxSlots is the most slots that the namespace may
+                        hold, if there is a limit.
                       format: int32
                       type: integer
                     name:
@@ -95,15 +95,18 @@ spec:
                       format: date-time
                       type: string
                     waitingTasks:
-                      description: waitingTasks are ready, and have no slot.
+                      description: waitingTasks counts the tasks that are ready, but
+                        have no slot.
                       format: int32
                       type: integer
                     wantedSlots:
-                      description: wantedSlots is what the waiting tasks need.
+                      description: wantedSlots is how many slots the waiting tasks
+                        need together.
                       format: int32
                       type: integer
                     weight:
-                      description: weight is its share against that of others.
+                      description: weight sets the namespace's share, in proportion
+                        to the weights of other namespaces.
                       format: int32
                       type: integer
                   required:
@@ -126,8 +129,8 @@ spec:
                 format: int32
                 type: integer
               updatedAt:
-                description: updatedAt moves on at least once a minute while the controller
-                  shares the pool.
+                description: updatedAt is renewed at least once a minute while the
+                  controller shares the pool.
                 format: date-time
                 type: string
               waitingSince:
@@ -136,44 +139,47 @@ spec:
                 format: date-time
                 type: string
               waitingTasks:
-                description: waitingTasks are ready, and have no slot.
+                description: waitingTasks counts the tasks that are ready, but have
+                  no slot.
                 format: int32
                 type: integer
               wantedSlots:
-                description: wantedSlots is what the waiting tasks need.
+                description: wantedSlots is how many slots the waiting tasks need
+                  together.
                 format: int32
                 type: integer
               watchedNamespaces:
-                description: watchedNamespaces are those that the controller is limited
-                  to, if any.
+                description: watchedNamespaces are the namespaces that the controller
+                  is limited to, if any.
                 items:
                   type: string
                 type: array
                 x-kubernetes-list-type: atomic
               workflows:
-                description: 'workflows lists the first 200 of those that hold or
-                  await slots: holders first, and then in turn.'
+                description: |-
+                  workflows lists the first 200 Workflows that hold or await slots. Those that hold slots come first, and the rest
+                  follow in the order of the queue.
                 items:
                   description: WorkflowUse is one Workflow's part of a pool.
                   properties:
                     expectedStartAt:
-                      description: expectedStartAt is when its first waiting task
-                        should start.
+                      description: expectedStartAt is when the Workflow's first waiting
+                        task should start.
                       format: date-time
                       type: string
                     heldSlots:
-                      description: heldSlots are those of pods that may be running,
-                        or are being created.
+                      description: heldSlots counts the slots of pods that may be
+                        running, or are being created.
                       format: int32
                       type: integer
                     name:
-                      description: name is the Workflow's.
+                      description: name is the Workflow's name.
                       type: string
                     namespace:
-                      description: namespace is the Workflow's.
+                      description: namespace is the Workflow's namespace.
                       type: string
                     priority:
-                      description: priority is its spec.priority.
+                      description: priority is the Workflow's spec.priority.
                       format: int32
                       type: integer
                     waitingSince:
@@ -182,11 +188,13 @@ spec:
                       format: date-time
                       type: string
                     waitingTasks:
-                      description: waitingTasks are ready, and have no slot.
+                      description: waitingTasks counts the tasks that are ready, but
+                        have no slot.
                       format: int32
                       type: integer
                     wantedSlots:
-                      description: wantedSlots is what the waiting tasks need.
+                      description: wantedSlots is how many slots the waiting tasks
+                        need together.
                       format: int32
                       type: integer
                   required:

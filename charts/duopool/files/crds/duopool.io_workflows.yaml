@@ -72,8 +72,8 @@ spec:
                 type: boolean
               compressedTasks:
                 description: |-
-                  compressedTasks takes the place of tasks in a graph that is too large for those. It is the same
-                  list in JSON, gzipped and in base64, as `duopool compress` writes it.
+                  compressedTasks takes the place of tasks in a graph that is too large for that field. It is the same list in JSON,
+                  gzipped and in base64, as `duopool compress` writes it.
                 type: string
               expandValues:
                 description: |-
@@ -91,8 +91,8 @@ spec:
                 type: string
               finally:
                 description: |-
-                  finally lists tasks that run once the rest has ended, however it ended. Neither cancel nor
-                  timeout stops them. They may depend on each other, and refer to any of tasks.
+                  finally lists tasks that run once the other tasks have ended, however those ended. Neither cancel nor timeout stops
+                  them. They may depend on each other, and read the results of any of the other tasks.
                 items:
                   description: Task is one step of a Workflow.
                   properties:
@@ -124,45 +124,48 @@ spec:
                         properties:
                           from:
                             description: |-
-                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                              gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                              https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                             x-kubernetes-preserve-unknown-fields: true
                           keepInnerModes:
-                            description: keepInnerModes gives mode only to what is
-                              at path, and not to what a folder there holds.
+                            description: keepInnerModes applies mode only to the file
+                              or folder at path, and not to a folder's contents.
                             type: boolean
                           mode:
-                            description: mode sets the permissions of all that is
-                              fetched, as in 0755.
+                            description: mode sets the permissions of everything that
+                              is downloaded, as in 0755.
                             format: int32
                             maximum: 511
                             minimum: 0
                             type: integer
                           optional:
-                            description: optional lets the task run without it. Nothing,
-                              or an empty folder, is then at path.
+                            description: optional lets the task run if the file does
+                              not exist. At path there is then nothing, or an empty
+                              folder.
                             type: boolean
                           path:
-                            description: path is where the main container finds it.
+                            description: path is where the main container finds the
+                              file.
                             minLength: 1
                             type: string
                           secretKeys:
                             additionalProperties:
                               type: string
-                            description: 'secretKeys says which of that Secret''s
-                              keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                              accessKey.'
+                            description: |-
+                              secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                              accessKey.
                             type: object
                           secretName:
-                            description: secretName has the credentials for a URL.
-                              The default is the store's, if it is on the same server.
+                            description: |-
+                              secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                              store's server.
                             type: string
                           subPath:
-                            description: subPath takes only this file or folder of
+                            description: subPath selects one file or folder within
                               from.
                             type: string
                           unpack:
-                            description: unpack extracts what a URL gives if that
+                            description: unpack extracts the file at a URL, if it
                               is a gzipped tar archive. An archive with one top entry
                               becomes that entry.
                             type: boolean
@@ -226,8 +229,8 @@ spec:
                         expression. The default is 1.
                       x-kubernetes-preserve-unknown-fields: true
                     fail:
-                      description: fail, in place of a pod, fails the task with this
-                        message. It goes with when.
+                      description: fail makes the task fail with this message, in
+                        place of running a pod. It is usually combined with when.
                       type: string
                     forEach:
                       description: |-
@@ -235,8 +238,8 @@ spec:
                         expressions read as item and index.
                       x-kubernetes-preserve-unknown-fields: true
                     graph:
-                      description: graph names one of graphs to run in place of a
-                        pod.
+                      description: graph names an entry of spec.graphs, which the
+                        task runs in place of a pod.
                       type: string
                     inputDelays:
                       description: inputDelays replace a parent's outputDelay, in
@@ -317,7 +320,8 @@ spec:
                             - JSON
                             type: string
                           name:
-                            description: name is what expressions call it.
+                            description: name is the output's name in expressions,
+                              as in tasks.TASK.outputs.NAME.
                             maxLength: 253
                             minLength: 1
                             type: string
@@ -330,8 +334,9 @@ spec:
                               output, in place of a file.
                             type: boolean
                           value:
-                            description: value, in place of path or stdout, is worked
-                              out from what the task itself sees, once it has succeeded.
+                            description: |-
+                              value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                              applies once the task has succeeded.
                             x-kubernetes-preserve-unknown-fields: true
                         required:
                         - name
@@ -339,53 +344,56 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     parallelism:
-                      description: parallelism is the most items of forEach under
-                        way at once, as a number or an expression.
+                      description: parallelism limits how many items of forEach run
+                        at once. It is a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
                     produces:
                       description: produces are files and folders that are stored
                         when the task ends, for other tasks to consume.
                       items:
-                        description: Product is a file or a folder that a task leaves
-                          for others.
+                        description: Product is a file or a folder that a task produces
+                          for other tasks.
                         properties:
                           keep:
-                            description: keep exports it to the store's own folder
-                              kept, where it outlives the Workflow.
+                            description: keep exports the file to the folder "kept"
+                              in the store, where it outlives the Workflow.
                             type: boolean
                           name:
-                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            description: name is the file's name in expressions, as
+                              in tasks.TASK.files.NAME.
                             maxLength: 63
                             minLength: 1
                             type: string
                           optional:
-                            description: optional lets the task succeed without it.
-                              Its value is then null.
+                            description: optional lets the task succeed without producing
+                              the file. The file's value in expressions is then null.
                             type: boolean
                           pack:
-                            description: pack exports it to to as a gzipped tar archive
-                              whose one top entry has the last name in path.
+                            description: |-
+                              pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
+                              path.
                             type: boolean
                           path:
                             description: |-
-                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                              folder that any user may write is made there.
+                              path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                              that any user may write is created there before the task starts.
                             minLength: 1
                             type: string
                           secretKeys:
                             additionalProperties:
                               type: string
-                            description: 'secretKeys says which of that Secret''s
-                              keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                              accessKey.'
+                            description: |-
+                              secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                              accessKey.
                             type: object
                           secretName:
-                            description: secretName has the credentials for to. The
-                              default is the store's, if it is on the same server.
+                            description: |-
+                              secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                              the store's server.
                             type: string
                           to:
                             description: |-
-                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                               archive if the URL ends in .tar, .tar.gz or .tgz.
                             type: string
                         required:
@@ -396,8 +404,8 @@ spec:
                       x-kubernetes-list-type: atomic
                     retries:
                       description: |-
-                        retries is how often the task runs again after its own failure. A pod that is evicted,
-                        preempted or deleted does not count. A graph runs again whole.
+                        retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                        count. For a task that calls a graph, the whole graph runs again.
                       format: int32
                       maximum: 100
                       minimum: 0
@@ -468,7 +476,8 @@ spec:
                               Its expressions see params and workflow.
                             x-kubernetes-preserve-unknown-fields: true
                           name:
-                            description: name is what expressions call it.
+                            description: name is the input's name in expressions,
+                              as in inputs.NAME.
                             maxLength: 253
                             minLength: 1
                             type: string
@@ -489,12 +498,13 @@ spec:
                         description: GraphOutput is a value that a graph gives.
                         properties:
                           name:
-                            description: name is what expressions call it.
+                            description: name is the output's name in expressions,
+                              as in tasks.TASK.outputs.NAME.
                             maxLength: 253
                             minLength: 1
                             type: string
                           value:
-                            description: value is worked out once the graph's tasks
+                            description: value is evaluated once the graph's tasks
                               have ended.
                             x-kubernetes-preserve-unknown-fields: true
                         required:
@@ -504,15 +514,15 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     parallelism:
-                      description: parallelism is the most of its tasks under way
-                        at once. Each item of a fan-out counts, and a graph counts
-                        as one.
+                      description: |-
+                        parallelism limits how many of the graph's tasks run at once. Each item of a fan-out counts as one, and so does an
+                        inner graph.
                       format: int32
                       minimum: 0
                       type: integer
                     tasks:
-                      description: tasks are its steps. They can refer only to each
-                        other.
+                      description: tasks are the graph's steps. They can refer only
+                        to each other.
                       items:
                         description: Task is one step of a Workflow.
                         properties:
@@ -544,48 +554,50 @@ spec:
                               properties:
                                 from:
                                   description: |-
-                                    from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                                    gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                                    from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                                    https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                                   x-kubernetes-preserve-unknown-fields: true
                                 keepInnerModes:
-                                  description: keepInnerModes gives mode only to what
-                                    is at path, and not to what a folder there holds.
+                                  description: keepInnerModes applies mode only to
+                                    the file or folder at path, and not to a folder's
+                                    contents.
                                   type: boolean
                                 mode:
-                                  description: mode sets the permissions of all that
-                                    is fetched, as in 0755.
+                                  description: mode sets the permissions of everything
+                                    that is downloaded, as in 0755.
                                   format: int32
                                   maximum: 511
                                   minimum: 0
                                   type: integer
                                 optional:
-                                  description: optional lets the task run without
-                                    it. Nothing, or an empty folder, is then at path.
+                                  description: optional lets the task run if the file
+                                    does not exist. At path there is then nothing,
+                                    or an empty folder.
                                   type: boolean
                                 path:
                                   description: path is where the main container finds
-                                    it.
+                                    the file.
                                   minLength: 1
                                   type: string
                                 secretKeys:
                                   additionalProperties:
                                     type: string
-                                  description: 'secretKeys says which of that Secret''s
-                                    keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                    accessKey.'
+                                  description: |-
+                                    secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                    accessKey.
                                   type: object
                                 secretName:
-                                  description: secretName has the credentials for
-                                    a URL. The default is the store's, if it is on
-                                    the same server.
+                                  description: |-
+                                    secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                                    store's server.
                                   type: string
                                 subPath:
-                                  description: subPath takes only this file or folder
-                                    of from.
+                                  description: subPath selects one file or folder
+                                    within from.
                                   type: string
                                 unpack:
-                                  description: unpack extracts what a URL gives if
-                                    that is a gzipped tar archive. An archive with
+                                  description: unpack extracts the file at a URL,
+                                    if it is a gzipped tar archive. An archive with
                                     one top entry becomes that entry.
                                   type: boolean
                               required:
@@ -649,8 +661,9 @@ spec:
                               expression. The default is 1.
                             x-kubernetes-preserve-unknown-fields: true
                           fail:
-                            description: fail, in place of a pod, fails the task with
-                              this message. It goes with when.
+                            description: fail makes the task fail with this message,
+                              in place of running a pod. It is usually combined with
+                              when.
                             type: string
                           forEach:
                             description: |-
@@ -658,8 +671,8 @@ spec:
                               expressions read as item and index.
                             x-kubernetes-preserve-unknown-fields: true
                           graph:
-                            description: graph names one of graphs to run in place
-                              of a pod.
+                            description: graph names an entry of spec.graphs, which
+                              the task runs in place of a pod.
                             type: string
                           inputDelays:
                             description: inputDelays replace a parent's outputDelay,
@@ -743,7 +756,8 @@ spec:
                                   - JSON
                                   type: string
                                 name:
-                                  description: name is what expressions call it.
+                                  description: name is the output's name in expressions,
+                                    as in tasks.TASK.outputs.NAME.
                                   maxLength: 253
                                   minLength: 1
                                   type: string
@@ -756,9 +770,9 @@ spec:
                                     standard output, in place of a file.
                                   type: boolean
                                 value:
-                                  description: value, in place of path or stdout,
-                                    is worked out from what the task itself sees,
-                                    once it has succeeded.
+                                  description: |-
+                                    value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                                    applies once the task has succeeded.
                                   x-kubernetes-preserve-unknown-fields: true
                               required:
                               - name
@@ -766,56 +780,57 @@ spec:
                             type: array
                             x-kubernetes-list-type: atomic
                           parallelism:
-                            description: parallelism is the most items of forEach
-                              under way at once, as a number or an expression.
+                            description: parallelism limits how many items of forEach
+                              run at once. It is a number or an expression.
                             x-kubernetes-preserve-unknown-fields: true
                           produces:
                             description: produces are files and folders that are stored
                               when the task ends, for other tasks to consume.
                             items:
                               description: Product is a file or a folder that a task
-                                leaves for others.
+                                produces for other tasks.
                               properties:
                                 keep:
-                                  description: keep exports it to the store's own
-                                    folder kept, where it outlives the Workflow.
+                                  description: keep exports the file to the folder
+                                    "kept" in the store, where it outlives the Workflow.
                                   type: boolean
                                 name:
-                                  description: name is what expressions call it, as
-                                    tasks.TASK.files.NAME.
+                                  description: name is the file's name in expressions,
+                                    as in tasks.TASK.files.NAME.
                                   maxLength: 63
                                   minLength: 1
                                   type: string
                                 optional:
                                   description: optional lets the task succeed without
-                                    it. Its value is then null.
+                                    producing the file. The file's value in expressions
+                                    is then null.
                                   type: boolean
                                 pack:
-                                  description: pack exports it to to as a gzipped
-                                    tar archive whose one top entry has the last name
-                                    in path.
+                                  description: |-
+                                    pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
+                                    path.
                                   type: boolean
                                 path:
                                   description: |-
-                                    path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                                    folder that any user may write is made there.
+                                    path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                                    that any user may write is created there before the task starts.
                                   minLength: 1
                                   type: string
                                 secretKeys:
                                   additionalProperties:
                                     type: string
-                                  description: 'secretKeys says which of that Secret''s
-                                    keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                                    accessKey.'
+                                  description: |-
+                                    secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                                    accessKey.
                                   type: object
                                 secretName:
-                                  description: secretName has the credentials for
-                                    to. The default is the store's, if it is on the
-                                    same server.
+                                  description: |-
+                                    secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                                    the store's server.
                                   type: string
                                 to:
                                   description: |-
-                                    to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                                    to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                                     archive if the URL ends in .tar, .tar.gz or .tgz.
                                   type: string
                               required:
@@ -826,8 +841,8 @@ spec:
                             x-kubernetes-list-type: atomic
                           retries:
                             description: |-
-                              retries is how often the task runs again after its own failure. A pod that is evicted,
-                              preempted or deleted does not count. A graph runs again whole.
+                              retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                              count. For a task that calls a graph, the whole graph runs again.
                             format: int32
                             maximum: 100
                             minimum: 0
@@ -884,8 +899,8 @@ spec:
                 x-kubernetes-list-type: atomic
               history:
                 description: |-
-                  history names the DurationHistory that the run reads and adds to. Typed durations are then first
-                  guesses. With any auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
+                  history names the DurationHistory that the run reads and adds to. The durations in the spec are then first guesses.
+                  If any duration is auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
                 maxLength: 253
                 type: string
               keepLogs:
@@ -895,22 +910,22 @@ spec:
                 type: boolean
               maxFinishedPods:
                 description: |-
-                  maxFinishedPods is the most pods that the run keeps, for their logs, once they have ended. Those that
-                  succeeded are deleted first, oldest first. The default is the controller's if it has one, else 1000 in a
-                  run of over 5000 tasks, and otherwise no bound.
+                  maxFinishedPods limits how many ended pods the run keeps for their logs. Pods that succeeded are deleted first,
+                  oldest first. The default is the controller's if it has one, else 1000 in a run of over 5000 tasks, and otherwise no
+                  limit.
                 format: int32
                 minimum: 0
                 type: integer
               maxPendingPods:
                 description: |-
-                  maxPendingPods is the most pods of the run on each pool that have not started yet. Further tasks wait
-                  without a pod. The default is 1000 in a run of over 5000 tasks, and otherwise no bound.
+                  maxPendingPods limits how many of the run's pods on each pool have not started yet. Further tasks wait without a
+                  pod. The default is 1000 in a run of over 5000 tasks, and otherwise no limit.
                 format: int32
                 minimum: 0
                 type: integer
               parallelism:
-                description: parallelism is the most pods of the run at once, on both
-                  pools together. The default is no bound.
+                description: parallelism limits how many of the run's pods exist at
+                  once, on both pools together. The default is no limit.
                 format: int32
                 maximum: 1000000
                 minimum: 0
@@ -921,10 +936,11 @@ spec:
                   description: Parameter is a named value of a Workflow.
                   properties:
                     description:
-                      description: description says what it is for.
+                      description: description says what the parameter is for.
                       type: string
                     name:
-                      description: name is what expressions call it.
+                      description: name is the parameter's name in expressions, as
+                        in params.NAME.
                       maxLength: 253
                       minLength: 1
                       type: string
@@ -968,8 +984,8 @@ spec:
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
-                        description: slots is the most tasks of this Workflow here
-                          at once. The default is no bound.
+                        description: slots limits how many of this Workflow's tasks
+                          run on this pool at once. The default is no limit.
                         format: int32
                         maximum: 1000000
                         minimum: 1
@@ -1023,8 +1039,8 @@ spec:
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
-                        description: slots is the most tasks of this Workflow here
-                          at once. The default is no bound.
+                        description: slots limits how many of this Workflow's tasks
+                          run on this pool at once. The default is no limit.
                         format: int32
                         maximum: 1000000
                         minimum: 1
@@ -1082,8 +1098,8 @@ spec:
                 type: string
               scheduledAt:
                 description: |-
-                  scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the
-                  tick, and you can set it to make up for one. The default is the time of creation.
+                  scheduledAt is what expressions read as workflow.scheduledAt. A CronWorkflow sets it to the scheduled time, and you
+                  can set it to make up for a missed run. The default is the time of creation.
                 format: date-time
                 type: string
               solverTimeLimit:
@@ -1095,8 +1111,8 @@ spec:
                 type: string
               spread:
                 description: |-
-                  spread is the standard deviation of the durations that are typed in, such as 30%. The plan then
-                  keeps slack where the risk is. The default is 0. Learned durations have their measured spread.
+                  spread is the standard deviation of the durations in the spec, such as 30%. The plan then keeps slack where the risk
+                  is. The default is 0. Learned durations have their measured spread.
                 pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
                 type: string
               suspend:
@@ -1144,45 +1160,48 @@ spec:
                         properties:
                           from:
                             description: |-
-                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of those, or an s3://,
-                              gs://, azblob://, https:// or http:// URL. After text: it is the file's content.
+                              from is a task's file, such as ${{ tasks.split.files.parts }}, a list of such files, or an s3://, gs://, azblob://,
+                              https:// or http:// URL. A value that begins with "text:" gives the file's content directly.
                             x-kubernetes-preserve-unknown-fields: true
                           keepInnerModes:
-                            description: keepInnerModes gives mode only to what is
-                              at path, and not to what a folder there holds.
+                            description: keepInnerModes applies mode only to the file
+                              or folder at path, and not to a folder's contents.
                             type: boolean
                           mode:
-                            description: mode sets the permissions of all that is
-                              fetched, as in 0755.
+                            description: mode sets the permissions of everything that
+                              is downloaded, as in 0755.
                             format: int32
                             maximum: 511
                             minimum: 0
                             type: integer
                           optional:
-                            description: optional lets the task run without it. Nothing,
-                              or an empty folder, is then at path.
+                            description: optional lets the task run if the file does
+                              not exist. At path there is then nothing, or an empty
+                              folder.
                             type: boolean
                           path:
-                            description: path is where the main container finds it.
+                            description: path is where the main container finds the
+                              file.
                             minLength: 1
                             type: string
                           secretKeys:
                             additionalProperties:
                               type: string
-                            description: 'secretKeys says which of that Secret''s
-                              keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                              accessKey.'
+                            description: |-
+                              secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                              accessKey.
                             type: object
                           secretName:
-                            description: secretName has the credentials for a URL.
-                              The default is the store's, if it is on the same server.
+                            description: |-
+                              secretName names a Secret with the credentials for a URL. The default is the store's Secret, if the URL is on the
+                              store's server.
                             type: string
                           subPath:
-                            description: subPath takes only this file or folder of
+                            description: subPath selects one file or folder within
                               from.
                             type: string
                           unpack:
-                            description: unpack extracts what a URL gives if that
+                            description: unpack extracts the file at a URL, if it
                               is a gzipped tar archive. An archive with one top entry
                               becomes that entry.
                             type: boolean
@@ -1246,8 +1265,8 @@ spec:
                         expression. The default is 1.
                       x-kubernetes-preserve-unknown-fields: true
                     fail:
-                      description: fail, in place of a pod, fails the task with this
-                        message. It goes with when.
+                      description: fail makes the task fail with this message, in
+                        place of running a pod. It is usually combined with when.
                       type: string
                     forEach:
                       description: |-
@@ -1255,8 +1274,8 @@ spec:
                         expressions read as item and index.
                       x-kubernetes-preserve-unknown-fields: true
                     graph:
-                      description: graph names one of graphs to run in place of a
-                        pod.
+                      description: graph names an entry of spec.graphs, which the
+                        task runs in place of a pod.
                       type: string
                     inputDelays:
                       description: inputDelays replace a parent's outputDelay, in
@@ -1337,7 +1356,8 @@ spec:
                             - JSON
                             type: string
                           name:
-                            description: name is what expressions call it.
+                            description: name is the output's name in expressions,
+                              as in tasks.TASK.outputs.NAME.
                             maxLength: 253
                             minLength: 1
                             type: string
@@ -1350,8 +1370,9 @@ spec:
                               output, in place of a file.
                             type: boolean
                           value:
-                            description: value, in place of path or stdout, is worked
-                              out from what the task itself sees, once it has succeeded.
+                            description: |-
+                              value gives the output directly, in place of path or stdout. Its expressions see what the task itself sees, and it
+                              applies once the task has succeeded.
                             x-kubernetes-preserve-unknown-fields: true
                         required:
                         - name
@@ -1359,53 +1380,56 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     parallelism:
-                      description: parallelism is the most items of forEach under
-                        way at once, as a number or an expression.
+                      description: parallelism limits how many items of forEach run
+                        at once. It is a number or an expression.
                       x-kubernetes-preserve-unknown-fields: true
                     produces:
                       description: produces are files and folders that are stored
                         when the task ends, for other tasks to consume.
                       items:
-                        description: Product is a file or a folder that a task leaves
-                          for others.
+                        description: Product is a file or a folder that a task produces
+                          for other tasks.
                         properties:
                           keep:
-                            description: keep exports it to the store's own folder
-                              kept, where it outlives the Workflow.
+                            description: keep exports the file to the folder "kept"
+                              in the store, where it outlives the Workflow.
                             type: boolean
                           name:
-                            description: name is what expressions call it, as tasks.TASK.files.NAME.
+                            description: name is the file's name in expressions, as
+                              in tasks.TASK.files.NAME.
                             maxLength: 63
                             minLength: 1
                             type: string
                           optional:
-                            description: optional lets the task succeed without it.
-                              Its value is then null.
+                            description: optional lets the task succeed without producing
+                              the file. The file's value in expressions is then null.
                             type: boolean
                           pack:
-                            description: pack exports it to to as a gzipped tar archive
-                              whose one top entry has the last name in path.
+                            description: |-
+                              pack makes the export a gzipped tar archive. The archive has one top entry, which is named after the last element of
+                              path.
                             type: boolean
                           path:
                             description: |-
-                              path is where it is in the main container when the task ends. If it ends in a slash, an empty
-                              folder that any user may write is made there.
+                              path is where the file is in the main container when the task ends. If the path ends in a slash, an empty folder
+                              that any user may write is created there before the task starts.
                             minLength: 1
                             type: string
                           secretKeys:
                             additionalProperties:
                               type: string
-                            description: 'secretKeys says which of that Secret''s
-                              keys to use for the usual ones, as in AWS_ACCESS_KEY_ID:
-                              accessKey.'
+                            description: |-
+                              secretKeys maps the usual names of credentials to the keys that the Secret has for them, as in AWS_ACCESS_KEY_ID:
+                              accessKey.
                             type: object
                           secretName:
-                            description: secretName has the credentials for to. The
-                              default is the store's, if it is on the same server.
+                            description: |-
+                              secretName names a Secret with the credentials for the export. The default is the store's Secret, if the URL is on
+                              the store's server.
                             type: string
                           to:
                             description: |-
-                              to also exports it, as plain objects, to an s3://, gs:// or azblob:// URL. A folder becomes an
+                              to is an s3://, gs:// or azblob:// URL to which the file is also exported, as plain objects. A folder becomes an
                               archive if the URL ends in .tar, .tar.gz or .tgz.
                             type: string
                         required:
@@ -1416,8 +1440,8 @@ spec:
                       x-kubernetes-list-type: atomic
                     retries:
                       description: |-
-                        retries is how often the task runs again after its own failure. A pod that is evicted,
-                        preempted or deleted does not count. A graph runs again whole.
+                        retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+                        count. For a task that calls a graph, the whole graph runs again.
                       format: int32
                       maximum: 100
                       minimum: 0
@@ -1516,8 +1540,8 @@ spec:
                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               volumeClaims:
-                description: volumeClaims are made for the Workflow, and go with it.
-                  Templates mount them by name.
+                description: volumeClaims are created for the Workflow, and deleted
+                  with it. Templates mount them by name.
                 items:
                   description: VolumeClaim is a PersistentVolumeClaim that is made
                     for a Workflow.
@@ -1526,7 +1550,8 @@ spec:
                       description: keep lets the claim outlive the Workflow.
                       type: boolean
                     name:
-                      description: name is what templates mount it by.
+                      description: name is the volume name by which templates mount
+                        the claim.
                       maxLength: 63
                       minLength: 1
                       type: string
@@ -1561,12 +1586,12 @@ spec:
                 description: attempts lists the latest attempts that usage counts,
                   in the order in which they ended. The earlier ones are in attemptSlices.
                 items:
-                  description: Attempt is one try of a task that has ended. It never
-                    changes.
+                  description: Attempt is the record of one ended try of a task. It
+                    never changes.
                   properties:
                     duration:
-                      description: duration is how long the attempt had held its pool
-                        by then, fetching its files included. It is 0s if it never
+                      description: |-
+                        duration is how long the attempt held its pool, including the download of its files. It is 0s if the attempt never
                         started.
                       maxLength: 4096
                       pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
@@ -1582,8 +1607,9 @@ spec:
                       format: int64
                       type: integer
                     gpus:
-                      description: gpus is how many times the attempt counts in usage.gpuTime,
-                        if that is more than once.
+                      description: |-
+                        gpus is how many GPUs the attempt had, if it had more than one. Its duration counts that many times in
+                        usage.gpuTime.
                       format: int32
                       type: integer
                     node:
@@ -1680,8 +1706,8 @@ spec:
                 x-kubernetes-list-type: map
               expectedFinishAt:
                 description: |-
-                  expectedFinishAt is when the run should end. It moves on while tasks are stuck or overdue. Once
-                  the run has ended, it is when it did.
+                  expectedFinishAt is when the run should end. It moves later while tasks are stuck or overdue. Once the run has
+                  ended, it is the actual end.
                 format: date-time
                 type: string
               expectedMakespan:
@@ -1698,8 +1724,8 @@ spec:
                     format: date-time
                     type: string
                   from:
-                    description: from is the pool that tasks with a choice no longer
-                      use.
+                    description: from is the pool that was given up. Tasks that can
+                      run on the other pool no longer use it.
                     enum:
                     - A
                     - B
@@ -1733,8 +1759,9 @@ spec:
                   and adds to.
                 type: string
               likelyMakespan:
-                description: likelyMakespan is the range for expectedMakespan, while
-                  the run goes on with durations that have a spread.
+                description: |-
+                  likelyMakespan is the likely range of expectedMakespan. It is set while a run whose durations have a spread is
+                  unfinished.
                 properties:
                   high:
                     description: high is the time that nine runs in ten stay under.
@@ -1764,15 +1791,15 @@ spec:
                 type: string
               origin:
                 description: |-
-                  origin is what expressions read as workflow.uid and workflow.createdAt. A restore from a backup
-                  changes those in the metadata, and would otherwise rerun the tasks that use them.
+                  origin is what expressions read as workflow.uid and workflow.createdAt. It is kept here because a restore from a
+                  backup changes the metadata, which would rerun the tasks that use these values.
                 properties:
                   createdAt:
-                    description: createdAt is its time of creation.
+                    description: createdAt is when the first object was created.
                     format: date-time
                     type: string
                   uid:
-                    description: uid is its UID.
+                    description: uid is the first object's UID.
                     type: string
                 required:
                 - createdAt
@@ -1780,8 +1807,8 @@ spec:
                 type: object
               outcome:
                 description: |-
-                  outcome is how all but the finally tasks ended: Succeeded, Failed or Cancelled. It is set only
-                  for a Workflow that has such tasks, which read it as workflow.phase.
+                  outcome is how the tasks other than the finally tasks ended: Succeeded, Failed or Cancelled. It is set only for a
+                  Workflow with finally tasks, which read it as workflow.phase.
                 type: string
               phase:
                 description: phase is Pending, Running, Suspended, Succeeded, Failed,
@@ -1906,8 +1933,9 @@ spec:
                       seconds on pool B when there are no prices.
                     type: string
                   durations:
-                    description: durations says which durations makespan, lowerBound
-                      and optimal are about, unless they are just the typed ones.
+                    description: |-
+                      durations says where the durations behind makespan, lowerBound and optimal come from. It is empty if they are simply
+                      those in the spec.
                     type: string
                   likelyMakespan:
                     description: likelyMakespan is the range for makespan, if the
@@ -1974,8 +2002,8 @@ spec:
                 type: object
               planInputs:
                 description: |-
-                  planInputs is a hash of all that the latest planning read. When it differs, the tasks that
-                  have not started are planned again.
+                  planInputs is a hash of everything that the latest plan was made from. When those inputs change, the tasks that have
+                  not started are planned again.
                 type: string
               progress:
                 description: |-
@@ -2003,15 +2031,14 @@ spec:
                 type: string
               taskGeneration:
                 description: |-
-                  taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation.
-                  It is part of their pods' names, so a pod is never taken for that of a later version of its task.
+                  taskGeneration rises whenever tasks get new fingerprints, to at least the Workflow's generation. It is part of the
+                  pods' names, so a pod is never mistaken for one of a later version of its task.
                 format: int64
                 type: integer
               tasks:
                 description: |-
-                  tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has
-                  an entry of its own only while it has no tasks. Where they would take the Workflow past 1 MiB,
-                  the rest are in slices.
+                  tasks has one entry for each task, by its path, such as plot.p1.count. A fan-out or a graph has its own entry only
+                  while it has no tasks. Entries that would take the Workflow past 1 MiB are in slices.
                 items:
                   description: TaskStatus is the state of one task.
                   properties:
@@ -2022,8 +2049,8 @@ spec:
                       type: integer
                     blockedSince:
                       description: |-
-                        blockedSince is since when the task's pod has been refused or unschedulable on its pool.
-                        fallbackAfter counts from it, and so does pendingTimeout while there is no pod.
+                        blockedSince is when the task's pod was first refused or unschedulable on its pool. fallbackAfter counts from this
+                        time, and so does pendingTimeout while there is no pod.
                       format: date-time
                       type: string
                     disruptions:
@@ -2037,109 +2064,116 @@ spec:
                       format: int32
                       type: integer
                     failures:
-                      description: failures counts against the task's retries.
+                      description: failures counts the failed attempts, which retries
+                        limits.
                       format: int32
                       type: integer
                     files:
-                      description: files lists what the task has stored, and the transfers
-                        of each.
+                      description: files lists the files that the task has stored,
+                        and the transfers of each.
                       items:
                         description: FileStatus is one of a task's files or folders.
                         properties:
                           bytes:
-                            description: bytes is the size of its contents.
+                            description: bytes is the size of the file, or of all
+                              files in the folder.
                             format: int64
                             type: integer
                           checksum:
-                            description: checksum vouches for all of it.
+                            description: checksum covers the file's or the folder's
+                              whole content.
                             type: string
                           count:
                             description: count is the number of files, folders and
-                              links that it is made of.
+                              links that were stored.
                             format: int64
                             type: integer
                           export:
-                            description: export is its copy to the place that to or
-                              keep names.
+                            description: export is the file's export, if the task
+                              asks for one with to or keep.
                             properties:
                               attempt:
-                                description: attempt is the number of its latest pod,
-                                  from 1.
+                                description: attempt is the number of the transfer's
+                                  latest pod, from 1.
                                 format: int32
                                 type: integer
                               disruptions:
-                                description: disruptions counts its pods that were
-                                  lost.
+                                description: disruptions counts the transfer's pods
+                                  that were lost.
                                 format: int32
                                 type: integer
                               finishedAt:
-                                description: finishedAt is when that pod ended.
+                                description: finishedAt is when the transfer's latest
+                                  pod ended.
                                 format: date-time
                                 type: string
                               message:
-                                description: message says what it waits for, or why
-                                  it failed.
+                                description: message says what the transfer waits
+                                  for, or why it failed.
                                 type: string
                               phase:
                                 description: phase is Waiting (no pod yet), Pending,
                                   Running, Succeeded or Failed.
                                 type: string
                               startedAt:
-                                description: startedAt is when its latest pod was
-                                  first seen.
+                                description: startedAt is when the transfer's latest
+                                  pod was first seen.
                                 format: date-time
                                 type: string
                               store:
-                                description: store identifies the store that it goes
-                                  to. It is empty for an export.
+                                description: store identifies the store that the file
+                                  is copied to. It is empty for an export.
                                 type: string
                             required:
                             - phase
                             type: object
                           folder:
-                            description: folder tells a folder from a file.
+                            description: folder is true for a folder, and false for
+                              a file.
                             type: boolean
                           name:
-                            description: name is its name in produces.
+                            description: name is the file's name in produces.
                             type: string
                           store:
-                            description: store identifies the store that it was written
-                              to.
+                            description: store identifies the store that the file
+                              was uploaded to.
                             type: string
                           transfer:
-                            description: transfer is its copy to the other pool's
-                              store, once a task there needs it.
+                            description: transfer is the file's copy to the other
+                              pool's store. It is set once a task on that pool needs
+                              the file.
                             properties:
                               attempt:
-                                description: attempt is the number of its latest pod,
-                                  from 1.
+                                description: attempt is the number of the transfer's
+                                  latest pod, from 1.
                                 format: int32
                                 type: integer
                               disruptions:
-                                description: disruptions counts its pods that were
-                                  lost.
+                                description: disruptions counts the transfer's pods
+                                  that were lost.
                                 format: int32
                                 type: integer
                               finishedAt:
-                                description: finishedAt is when that pod ended.
+                                description: finishedAt is when the transfer's latest
+                                  pod ended.
                                 format: date-time
                                 type: string
                               message:
-                                description: message says what it waits for, or why
-                                  it failed.
+                                description: message says what the transfer waits
+                                  for, or why it failed.
                                 type: string
                               phase:
                                 description: phase is Waiting (no pod yet), Pending,
                                   Running, Succeeded or Failed.
                                 type: string
                               startedAt:
-                                description: startedAt is when its latest pod was
-                                  first seen.
+                                description: startedAt is when the transfer's latest
+                                  pod was first seen.
                                 format: date-time
                                 type: string
                               store:
-                                description: store identifies the store that it goes
-                                  to. It is empty for an export.
+                                description: store identifies the store that the file
+                                  is copied to. It is empty for an export.
                                 type: string
                             required:
                             - phase
@@ -2154,8 +2188,9 @@ spec:
                       type: array
                       x-kubernetes-list-type: atomic
                     fingerprint:
-                      description: fingerprint covers runID, what defines the task's
-                        pod, and its parents' fingerprints.
+                      description: |-
+                        fingerprint is a hash of runID, of everything that defines the task's pod, and of its parents' fingerprints. The
+                        task runs again if it changes.
                       type: string
                     finishedAt:
                       description: finishedAt is when the latest attempt ended, up
@@ -2169,8 +2204,8 @@ spec:
                       type: integer
                     kept:
                       description: |-
-                        kept marks a success from before an edit, of a task whose values are not known again yet. It
-                        counts if they turn out the same.
+                        kept marks a task that succeeded before an edit, and whose values after the edit are not known yet. The success
+                        still counts if the values turn out the same.
                       type: boolean
                     lastFailure:
                       description: lastFailure describes the latest attempt that failed
@@ -2188,8 +2223,8 @@ spec:
                           type: array
                           x-kubernetes-list-type: atomic
                         message:
-                          description: message is the cause in full. It counts among
-                            the 50 that a status keeps.
+                          description: message is the cause in full. It counts towards
+                            the 50 messages that a status keeps.
                           type: string
                         reason:
                           description: reason is the cause in one word.
@@ -2203,14 +2238,14 @@ spec:
                         history.
                       properties:
                         duration:
-                          description: duration is the time that it took to fetch
-                            its files, run, and store its own.
+                          description: duration is the time that the attempt took
+                            to download its files, run, and upload its own files.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         startup:
-                          description: startup is the time from its pod's creation
-                            to the start of that.
+                          description: startup is the time from the creation of the
+                            attempt's pod to the start of duration.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
@@ -2218,8 +2253,8 @@ spec:
                       - duration
                       type: object
                     message:
-                      description: message says the same in full. Only the first 50
-                        tasks that have one keep it, failed ones first.
+                      description: message gives the reason in full. Only 50 tasks
+                        keep their message, and failed tasks have priority.
                       type: string
                     name:
                       description: name is the task's name.
@@ -2228,8 +2263,8 @@ spec:
                       additionalProperties:
                         type: string
                       description: |-
-                        outputs holds what the task wrote, as text, by the output's name. If that is over 1 KiB in all,
-                        it is in a slice.
+                        outputs holds what the task wrote, as text, by the output's name. If the outputs are over 1 KiB in all, they are in
+                        a slice.
                       type: object
                     phase:
                       description: |-
@@ -2268,12 +2303,12 @@ spec:
                       properties:
                         ahead:
                           description: ahead is how many waiting tasks, of all Workflows,
-                            go before it. Above ten it is good to a tenth.
+                            go before this task. Above ten, it is accurate to 10%.
                           format: int32
                           type: integer
                         expectedStartAt:
-                          description: expectedStartAt is when it should get its slots,
-                            if that can be told.
+                          description: expectedStartAt is when the task should get
+                            its slots, if that can be estimated.
                           format: date-time
                           type: string
                       required:
@@ -2306,7 +2341,7 @@ spec:
                     description: name is the template's name.
                     type: string
                   ttlAfterFinished:
-                    description: ttlAfterFinished is the template's.
+                    description: ttlAfterFinished is the template's spec.ttlAfterFinished.
                     maxLength: 4096
                     pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
@@ -2315,13 +2350,14 @@ spec:
                 - name
                 type: object
               usage:
-                description: usage is what the attempts that have ended have used.
-                  A retry or an edit adds to it, and a new runID starts it again.
+                description: |-
+                  usage is the time and cost of the attempts that have ended. A retry or an edit adds to it, and a new runID resets
+                  it.
                 properties:
                   baselines:
                     description: |-
-                      baselines estimate what the rules of thumb would have used, against this run. They are set when
-                      it has succeeded. A task that has no measured or typed duration on one of its pools counts as it ran.
+                      baselines estimate what the rules of thumb would have used for this run. They are set when the run has succeeded. If
+                      a task has no measured or given duration on a rule's pool, it counts as it really ran.
                     properties:
                       allA:
                         description: allA puts every task on pool A.
@@ -2430,29 +2466,32 @@ spec:
                       seconds on pool B when there are no prices.
                     type: string
                   gpuTime:
-                    description: gpuTime counts each time on pool B once for each
-                      of the task's GPUs. It is left out where that changes nothing.
+                    description: |-
+                      gpuTime is the time on pool B, with each task counted once for each of its GPUs. It is left out if every task has
+                      one GPU.
                     properties:
                       actual:
-                        description: actual is that of the attempts that have ended.
+                        description: actual is the GPU time of the attempts that have
+                          ended.
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       allA:
-                        description: allA is the estimate for the baseline of that
-                          name. The three are set when the run has succeeded.
+                        description: |-
+                          allA is the estimated GPU time with every task on pool A. Like allB and fastestPool, it is set when the run has
+                          succeeded.
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       allB:
-                        description: allB is the estimate for the baseline of that
-                          name.
+                        description: allB is the estimated GPU time with every task
+                          on pool B.
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
                       fastestPool:
-                        description: fastestPool is the estimate for the baseline
-                          of that name.
+                        description: fastestPool is the estimated GPU time with each
+                          task on its faster pool.
                         maxLength: 4096
                         pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                         type: string
@@ -2466,7 +2505,8 @@ spec:
                     pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string
                   timeOnB:
-                    description: timeOnB is the same on pool B.
+                    description: timeOnB is the time that attempts ran on pool B,
+                      whether or not they succeeded.
                     maxLength: 4096
                     pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                     type: string

@@ -1,0 +1,88 @@
+package benchmark
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Row prints a line of a table as soon as it is known.
+func Row(name string, cells ...string) {
+	var line strings.Builder
+	for _, cell := range cells {
+		fmt.Fprintf(&line, " %15s", cell)
+	}
+	fmt.Printf("%-27s%s\n", name, line.String())
+}
+
+// Seconds formats nanoseconds as seconds.
+func Seconds(nanoseconds int64) string { return fmt.Sprintf("%.3f s", float64(nanoseconds)/1e9) }
+
+// Duration formats a time with a unit that suits its size.
+func Duration(d time.Duration) string {
+	switch {
+	case d < time.Millisecond:
+		return fmt.Sprintf("%d µs", d.Microseconds())
+	case d < time.Second:
+		return fmt.Sprintf("%.1f ms", 1000*d.Seconds())
+	}
+	return fmt.Sprintf("%.2f s", d.Seconds())
+}
+
+// Ratio returns a divided by b, and 1 for 0 divided by 0.
+func Ratio(a, b int64) float64 {
+	if a == b {
+		return 1
+	}
+	return float64(a) / float64(b)
+}
+
+// Series is a list of measurements of one figure. The quantiles of an empty Series are NaN.
+type Series []float64
+
+// GeometricMean is the mean for ratios.
+func (s Series) GeometricMean() float64 {
+	var sum float64
+	for _, x := range s {
+		sum += math.Log(x)
+	}
+	return math.Exp(sum / float64(len(s)))
+}
+
+// Quantile returns the value below which the fraction q of the measurements lie.
+func (s Series) Quantile(q float64) float64 {
+	if len(s) == 0 {
+		return math.NaN()
+	}
+	sorted, at := slices.Sorted(slices.Values(s)), q*float64(len(s)-1)
+	return (sorted[int(math.Floor(at))] + sorted[int(math.Ceil(at))]) / 2
+}
+
+// Median returns the middle measurement.
+func (s Series) Median() float64 { return s.Quantile(0.5) }
+
+// Max returns the largest measurement.
+func (s Series) Max() float64 { return s.Quantile(1) }
+
+// Mean returns the arithmetic mean.
+func (s Series) Mean() (mean float64) {
+	for _, x := range s {
+		mean += x / float64(len(s))
+	}
+	return mean
+}
+
+// Last formats the newest measurement.
+func (s Series) Last() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }
+
+// Range formats the median, with the smallest and the largest measurement.
+func (s Series) Range() string {
+	return fmt.Sprintf("%.2f (%.2f to %.2f)", s.Median(), s.Quantile(0), s.Max())
+}
+
+// Latency formats the median and the 95th percentile of measurements in nanoseconds.
+func (s Series) Latency() string {
+	return fmt.Sprintf("median %s, 95th percentile %s", Duration(time.Duration(s.Median())), Duration(time.Duration(s.Quantile(0.95))))
+}

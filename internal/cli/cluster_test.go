@@ -1,0 +1,217 @@
+package cli
+
+import (
+	"archive/tar"
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/yaml"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client/clienttest"
+	"github.com/duopool/duopool/internal/engine/enginetest"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// fixture runs commands in an empty folder, against objects in memory.
+type fixture struct {
+	*testing.T
+	*clienttest.Server
+	enginetest.Stages
+}
+
+const oneTask = `apiVersion: duopool.io/v1alpha1
+kind: Workflow
+metadata: {name: w}
+spec:
+  parameters: [{name: site, value: north}]
+  templates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]
+  tasks: [{name: a, duration: {a: 1s, b: 1s}}] # kept
+`
+
+func newFixture(t *testing.T) *fixture {
+	f := &fixture{T: t, Server: clienttest.New(t), Stages: enginetest.NewStages(t)}
+	t.Chdir(t.TempDir())
+	t.Setenv("KUBECONFIG", "config")
+	f.write("config", "{current-context: c, contexts: [{name: c, context: {cluster: c, namespace: ns}}], clusters: [{name: c, cluster: {server: '"+f.URL+"'}}]}")
+	f.write("w.yaml", oneTask)
+	return f
+}
+
+func (f *fixture) write(name, content string) {
+	if err := os.WriteFile(name, []byte(content), 0o600); err != nil {
+		f.Fatal(err)
+	}
+}
+
+// expect runs a command line, and checks its exit code and that its output has these parts.
+func (f *fixture) expect(line string, code int, parts ...string) {
+	f.Helper()
+	var out bytes.Buffer
+	got := Main(f.Context(), strings.Fields("duopool "+line), nil, &out, &out)
+	for _, part := range append(parts, "") {
+		if got != code || !strings.Contains(strings.Join(strings.Fields(out.String()), " "), part) {
+			f.Fatalf("%s exits with %d, want %d and %q:\n%s", line, got, code, part, &out)
+		}
+	}
+}
+
+// finishEachRun gives each Workflow that is written the status of a whole run, in which the task "a" takes 7 s on pool A or 3 s on pool B.
+func (f *fixture) finishEachRun(end taskpod.State) {
+	f.Admit = func(object clienttest.Object) {
+		if wf, isWorkflow := object.(*v1alpha1.Workflow); isWorkflow && wf.Spec.From == "" {
+			spec, _ := yaml.Marshal(wf.Spec)
+			w := enginetest.NewWorld(f.T, "\n"+string(spec))
+			w.Workflow.Annotations = wf.Annotations
+			w.Settle()
+			w.Start("a")
+			w.Finish("a", end, map[v1alpha1.Pool]time.Duration{v1alpha1.PoolA: 7 * time.Second, v1alpha1.PoolB: 3 * time.Second}[w.Pod("a").Pool])
+			wf.Generation, wf.Status = w.Workflow.Generation, w.Status
+		}
+	}
+}
+
+func TestRunExitsWithTheOutcome(t *testing.T) {
+	f := newFixture(t)
+	f.finishEachRun(taskpod.Failed)
+	f.expect("run w.yaml", 1, "workflow.duopool.io/w applied", "Task a failed", "`duopool retry w -n ns`")
+	f.expect("retry w", 0, "w retried")
+	f.finishEachRun(taskpod.Succeeded)
+	f.write("h.yaml", "{apiVersion: duopool.io/v1alpha1, kind: DurationHistory, metadata: {name: h}, spec: {}}")
+	f.expect("run w.yaml h.yaml -p site=south", 0, "durationhistory.duopool.io/h created", "1/1 tasks succeeded")
+	if wf, err := f.Workflow(t.Context(), "ns", "w"); err != nil || string(wf.Spec.Parameters[0].Value.Raw) != `"south"` {
+		t.Errorf("got %+v, %v", wf, err)
+	}
+	f.expect("history h", 0, "h has measured 0 tasks")
+	f.expect("history w", 1, "has no history")
+	f.expect("cancel w", 1, "w has finished")
+	f.write("other.yaml", strings.Replace(oneTask, "name: w", "name: w, namespace: other", 1))
+	f.expect("run other.yaml -n ns", 1, "drop one of them")
+}
+
+func TestRunFromATemplateNeverReplacesAnotherWorkflow(t *testing.T) {
+	f := newFixture(t)
+	f.Put(f.Succeeded)
+	f.write("t.yaml", strings.NewReplacer("kind: Workflow", "kind: WorkflowTemplate", "name: w}", "name: survey}").Replace(oneTask))
+	f.expect("run t.yaml", 0, "`duopool run --from survey -n ns` runs it")
+	f.expect("run --from survey -d --name w", 1, "whose results would be lost")
+	f.expect("run --from survye -d", 1, `did you mean "survey"`)
+	f.expect("run --from survey -d -p stie=1", 1, `did you mean "site"`)
+	f.expect("run --from survey -d", 0, "survey-xyz applied")
+	f.expect("delete template/survey gone", 1, "workflowtemplate.duopool.io/survey deleted", `no Workflow "gone"`)
+}
+
+func TestAConflictWithAGitOpsToolIsNotOverridden(t *testing.T) {
+	for manager, code := range map[string]int{"kustomize-controller": 1, "kubectl-edit": 0} {
+		f := newFixture(t)
+		f.Mux.HandleFunc("PATCH /apis/duopool.io/v1alpha1/namespaces/ns/workflows/w", func(w http.ResponseWriter, r *http.Request) {
+			if r.FormValue("force") != "true" {
+				clienttest.Fail(w, apierrors.NewApplyConflict([]metav1.StatusCause{{Type: metav1.CauseTypeFieldManagerConflict, Message: fmt.Sprintf("conflict with %q", manager)}}, "conflict"))
+				return
+			}
+			w.Header().Set("Content-Type", "application/json")
+			_, _ = io.Copy(w, r.Body)
+		})
+		f.expect("run -d w.yaml", code)
+		f.expect("run -d w.yaml --force-conflicts", 0)
+	}
+}
+
+func TestProfileAndCalibrateWriteTheMeasuredDurations(t *testing.T) {
+	f := newFixture(t)
+	f.finishEachRun(taskpod.Failed)
+	f.expect("profile w.yaml", 1, "w-profile-a-xyz is kept")
+	f.expect("calibrate w.yaml --from w-profile-a-xyz", 1, "nothing to measure")
+	f.finishEachRun(taskpod.Succeeded)
+	f.expect("run w.yaml", 0)
+	f.expect("calibrate w.yaml --from w", 0, "duration: {a: 7s, b: 1s}}] # kept")
+	f.expect("profile w.yaml -i", 0, "will run twice")
+	if edited, _ := os.ReadFile("w.yaml"); string(edited) != strings.Replace(oneTask, "{a: 1s, b: 1s}", "{a: 7s, b: 3s}", 1) || len(f.Names(t.Context(), v1alpha1.WorkflowKind, "ns")) != 1 {
+		t.Errorf("got %s", edited)
+	}
+}
+
+func TestStatusAndControls(t *testing.T) {
+	f := newFixture(t)
+	f.Put(f.Running)
+	f.Add(&v1alpha1.CronWorkflow{}, "metadata: {name: w}")
+	f.expect("status w", 0, "w: Running, 2/4")
+	f.expect("status dwf/w --attempts", 0, "each.<b> 1 B node")
+	f.expect("status w -o html", 0, "<svg")
+	f.expect("suspend schedule/w", 0, "cronworkflow.duopool.io/w suspended")
+	f.expect("cancel schedule/w", 2, "this takes a Workflow")
+	f.expect("__complete logs w e", 0, "list each last")
+	f.expect("calibrate w.yaml --from w", 1, "w has not finished")
+	f.Put(f.Failed)
+	f.expect("status w --watch", 1, "failed on attempt 2")
+	f.expect("pools", 0, "No pool is shared")
+	f.Refuse("/apis/duopool.io/v1alpha1/sharedpools")
+	f.expect("pools", 1, "takes a cluster-wide right")
+}
+
+func TestListShowsHowLongAFinishedRunTook(t *testing.T) {
+	f := newFixture(t)
+	f.Mux.HandleFunc("/apis/duopool.io/v1alpha1/workflows", func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"columnDefinitions": [{"name": "Phase"}, {"name": "Makespan"}, {"name": "Optimal"}, {"name": "Expected"}], "rows": [
+			{"cells": ["Running", "1m", true, "2m"], "object": {"metadata": {"namespace": "x"}}}, {"cells": ["Failed", "1m", true, "3m"], "object": {"metadata": {"namespace": "y"}}}]}`)
+	})
+	f.expect("list -A", 0, "NAMESPACE PHASE TOOK EXPECTED x Running - 2m y Failed 3m -")
+	f.expect("list schedules", 0, "No CronWorkflow in ns.")
+}
+
+func TestLogsAndFilesAreFoundByTask(t *testing.T) {
+	f := newFixture(t)
+	f.Failed.Status.StorageID = ""
+	f.Put(f.Failed)
+	for _, task := range f.Failed.Status.Tasks[1:3] {
+		f.Add(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&task).PodName("w", f.Failed.UID)+"}")
+	}
+	f.Mux.HandleFunc("/api/v1/namespaces/ns/pods/{name}/log", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "hello") })
+	f.expect("logs w", 0, "warning: task list: its pod, and so its log, is gone", "[each.x] hello [each.<b>] hello")
+	f.expect("logs w each -f", 0, "[each.x] hello")
+	f.expect("logs w each.<b> --attempt 1", 1, "attempt 1: its pod")
+	f.expect("logs w last", 1, "last has not started")
+	f.expect("logs w lsit", 1, `did you mean "list"`)
+	f.expect("cp w list", 1, "list has stored no files")
+	f.expect("cp w each --file g", 1, `each has no file "g"`)
+	f.expect("cp w each out", 1, "the file f of each.x:")
+	f.write("f", "")
+	f.expect("cp w each.x", 1, "f is in the way")
+}
+
+func TestExtractStaysInItsFolderAndNoticesACut(t *testing.T) {
+	for want, entries := range map[string][]tar.Header{
+		"<nil>":        {{Name: ".", Typeflag: tar.TypeDir, Mode: 0o750}, {Name: "link", Typeflag: tar.TypeSymlink, Linkname: "f"}, {Name: "f", Mode: 0o640}},
+		"leads out":    {{Name: "../f"}},
+		"no such file": {{Name: ".", Typeflag: tar.TypeDir}, {Name: "link", Typeflag: tar.TypeSymlink, Linkname: ".."}, {Name: "link/f"}},
+		"canceled":     {{Name: "."}},
+	} {
+		var archive bytes.Buffer
+		w := tar.NewWriter(&archive)
+		for _, entry := range entries {
+			_ = w.WriteHeader(&entry)
+		}
+		_ = w.Close()
+		stream := io.Reader(&archive)
+		if want == "canceled" {
+			stream = io.MultiReader(stream, iotest.ErrReader(context.Canceled))
+		}
+		root, _ := os.OpenRoot(t.TempDir())
+		err := extract(stream, root, "out")
+		if info, statErr := root.Stat("out/link"); !strings.Contains(fmt.Sprint(err), want) || err == nil && (statErr != nil || info.Mode() != 0o640) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}

@@ -1,0 +1,57 @@
+package enginetest
+
+import (
+	"testing"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// Stages has one Workflow, ns/w, as the controller stores it at several points of a run. Tests of the views show these.
+type Stages struct {
+	// Running has had one item fail, and that item's second attempt is running.
+	Running *v1alpha1.Workflow
+	// Succeeded and Failed are two ends of that run.
+	Succeeded, Failed *v1alpha1.Workflow
+}
+
+// NewStages runs a Workflow with prices, an output, a fan-out on pool B and a file that is copied to pool A.
+func NewStages(t testing.TB) (stages Stages) {
+	for _, end := range []taskpod.State{taskpod.Succeeded, taskpod.Failed} {
+		w := NewWorld(t, `pools: {a: {pricePerHour: '360', store: {url: 's3://a'}}, b: {pricePerHour: '3600', store: {url: 's3://b'}}}
+tasks:
+- {name: list, outputs: [{name: out, path: /o, format: JSON}], duration: {a: 1s}}
+- {name: each, forEach: "${{ tasks.list.outputs.out }}", itemName: "${{ item }}", retries: 1, produces: [{name: f, path: /f}], duration: {a: 1m, b: 1s}}
+- {name: last, consumes: [{from: "${{ tasks.each.files.f }}", path: /in}], duration: {a: 1s, b: 1s}}`)
+		w.Workflow.Namespace, w.Workflow.Name = "ns", "w"
+		stored := func() *v1alpha1.Workflow {
+			wf := w.Workflow.DeepCopy()
+			wf.Status = *w.Status.DeepCopy()
+			return wf
+		}
+		w.Restart()
+		w.Settle()
+		w.Yield("list", `["x", "<b>"]`)
+		w.Produce("each.x", false)
+		w.Pass("each.<b>", taskpod.Failed)
+		w.At(15 * time.Second)
+		w.Start("each.<b>")
+		if stages.Running = stored(); end == taskpod.Failed {
+			w.Pass("each.<b>", taskpod.Failed)
+			stages.Failed = stored()
+			continue
+		}
+		w.Produce("each.<b>", false)
+		for !w.Status.Phase.Finished() {
+			for _, pod := range w.Pods {
+				if pod.State < taskpod.Succeeded {
+					w.End(pod, taskpod.Succeeded, w.Now)
+				}
+			}
+			w.At(w.Now.Sub(Epoch) + time.Second)
+		}
+		stages.Succeeded = stored()
+	}
+	return stages
+}

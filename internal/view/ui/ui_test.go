@@ -1,0 +1,175 @@
+package ui
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"html"
+	"io"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/client/clienttest"
+	"github.com/duopool/duopool/internal/engine/enginetest"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// fixture is a UI that is being served, and the objects behind it.
+type fixture struct {
+	*testing.T
+	enginetest.Stages
+	cluster *clienttest.Server
+	server  *Server
+}
+
+func newFixture(t *testing.T) *fixture {
+	f := &fixture{T: t, Stages: enginetest.NewStages(t), cluster: clienttest.New(t)}
+	command := func(_ string, args ...string) string { return strings.Join(args, " ") }
+	var err error
+	if f.server, err = Listen(t.Context(), "0", Options{Client: f.cluster.Client, Namespace: "ns", Command: command}); err != nil {
+		t.Fatal(err)
+	}
+	served := make(chan error)
+	go func() { served <- f.server.Serve(t.Context()) }()
+	t.Cleanup(func() { <-served })
+	return f
+}
+
+// request sends a form, or a GET if the form is empty. change may alter the request.
+func (f *fixture) request(path, form string, change func(*http.Request)) *http.Response {
+	ctx, cancel := context.WithTimeout(f.Context(), time.Minute)
+	address, token, _ := strings.Cut(f.server.Address(path), "#token=")
+	r, _ := http.NewRequestWithContext(ctx, map[bool]string{true: http.MethodGet, false: http.MethodPost}[form == ""], address, strings.NewReader(form))
+	r.Header = http.Header{"Authorization": {"Bearer " + token}, "Content-Type": {"application/x-www-form-urlencoded"}}
+	change(r)
+	response, err := http.DefaultClient.Do(r)
+	if f.Cleanup(cancel); err != nil {
+		f.Fatal(err)
+	}
+	return response
+}
+
+var tag = regexp.MustCompile(`<[^>]*>`)
+
+// open opens a page, and returns a function that waits until the page's text has all the given parts.
+func (f *fixture) open(path string) (await func(parts ...string)) {
+	versions := json.NewDecoder(f.request("/live/page"+path, "", func(*http.Request) {}).Body)
+	return func(parts ...string) {
+		f.Helper()
+		for text := ""; slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) }); {
+			var p page
+			if err := versions.Decode(&p); err != nil {
+				f.Fatalf("%s never has %q: %v\n%s", path, parts, err, text)
+			}
+			text = html.UnescapeString(strings.Join(strings.Fields(tag.ReplaceAllString(string(p.HTML), " ")), " "))
+		}
+	}
+}
+
+func (f *fixture) expectAnswer(path, form, want string) {
+	f.Helper()
+	if answer, _ := io.ReadAll(bufio.NewReader(f.request("/live"+path, form, func(*http.Request) {}).Body)); !strings.Contains(string(answer), want) {
+		f.Errorf("%s with %q answers %s, want %s", path, form, answer, want)
+	}
+}
+
+func TestOtherUsersAndOtherSitesAreKeptOut(t *testing.T) {
+	f := newFixture(t)
+	for i, c := range []struct {
+		change func(*http.Request)
+		want   int
+	}{
+		{func(*http.Request) {}, http.StatusUnprocessableEntity},
+		{func(r *http.Request) { r.Header.Set("Authorization", "Bearer guess") }, http.StatusUnauthorized},
+		{func(r *http.Request) { r.Host = "rebound.example" }, http.StatusForbidden},
+		{func(r *http.Request) { r.Header.Set("Sec-Fetch-Site", "cross-site") }, http.StatusForbidden},
+	} {
+		if got := f.request("/live/runs/ns/w/cancel", "a=b", c.change).StatusCode; got != c.want {
+			t.Errorf("case %d: got %d, want %d", i, got, c.want)
+		}
+	}
+}
+
+func TestPagesFollowARun(t *testing.T) {
+	f := newFixture(t)
+	run, list := f.open("/runs/ns/w"), f.open("/runs?phase=Failed")
+	run(`there is no Workflow "w"`)
+	f.cluster.Put(f.Running)
+	run("Running", "attempt 1 ended with Error", "Of the attempts that have ended")
+	f.expectAnswer("/runs/ns/w/retry", "a=b", "has no task to retry")
+	f.expectAnswer("/runs/ns/w/suspend", "a=b", "w is suspended.")
+	run("Resume")
+	f.cluster.Put(f.Failed)
+	run("Task each.<b> failed on attempt 2", "the run would end 59s later")
+	list("2/4", "exit code 1")
+	f.open("/runs?find=a=(")("is no label selector")
+	f.open("/nowhere")("there is no such page")
+}
+
+func TestAUserWithOneNamespaceSeesThatOne(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.Refuse("/apis/duopool.io/v1alpha1/workflows")
+	for i := range runsOnAPage + 1 {
+		f.cluster.Put(&v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Name: fmt.Sprint("run-", i), CreationTimestamp: metav1.Unix(int64(1+i), 0)}})
+	}
+	f.open("/?page=2")("run-0 ")
+	f.open("/?namespace=A_B")("cannot be the name of a namespace")
+}
+
+func TestAFormStartsARunWithOnlyTheChangedValues(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.Add(&v1alpha1.WorkflowTemplate{}, `{metadata: {name: t}, spec: {parameters: [{name: site}, {name: sizes, value: [1]}, {name: note, value: "a\nb"}],
+templates: [{name: t, pod: {spec: {containers: [{name: m}]}}}], tasks: [{name: copy, duration: {a: 1s, b: 1s}}]}}`)
+	f.cluster.Add(&v1alpha1.CronWorkflow{}, "{metadata: {name: nightly}, spec: {schedule: '@daily', workflowSpec: {from: t, parameters: [{name: site, value: north}]}}}")
+	f.open("/templates")("site, sizes, note", "@daily")
+	f.expectAnswer("/templates/ns/t", "p.sizes=[", `site: give it a value\nsizes: must be JSON`)
+	f.expectAnswer("/templates/ns/t", "name=mine&p.site=1.10&p.sizes=[1]&p.note=a%0D%0Ab", `"go":"/runs/ns/mine"`)
+	if wf, err := f.cluster.Workflow(t.Context(), "ns", "mine"); err != nil || len(wf.Spec.Parameters) != 1 || string(wf.Spec.Parameters[0].Value.Raw) != `"1.10"` {
+		t.Errorf("got %s, %v", enginetest.JSON(wf.Spec), err)
+	}
+	f.expectAnswer("/schedules/ns/nightly", "a=b", "nightly-xyz is started.")
+	f.open("/templates/ns/t")("mine", "nightly-xyz")
+	f.open("/schedules/ns/nightly")("nightly-xyz")
+	f.open("/savings")("copy", "as typed")
+}
+
+func TestPoolsShowHoldersAndWaiters(t *testing.T) {
+	f := newFixture(t)
+	const pod = "{metadata: {name: %s, labels: {duopool.io/workflow: w, duopool.io/task: %s, duopool.io/pool: B}, annotations: {duopool.io/attempt: '1'}}, spec: {nodeName: '%s', containers: [{name: m}]}}"
+	for task, node := range map[string]string{"train": "gpu-1", "tune": ""} {
+		f.cluster.Add(&corev1.Pod{}, fmt.Sprintf(pod, naming.Attempt{Task: task, Number: 1}.PodName("w", ""), task, node))
+	}
+	f.Running.Status.Tasks[3].Reason = taskstatus.ReasonQueued
+	f.cluster.Put(f.Running)
+	pools := f.open("/pools")
+	pools("1 GPU held, 1 task waiting", "gpu-1", "A free slot, or room in a quota")
+	f.cluster.Add(&v1alpha1.SharedPool{}, "{metadata: {name: b}, status: {pool: B, slots: 4, heldSlots: 1, workflows: [{namespace: ns, name: other, waitingTasks: 7}]}}")
+	pools("1 of 4 held", "7 tasks ns/other", "the controller is down")
+}
+
+func TestSavingsCompareSucceededRunsWithTheChosenRule(t *testing.T) {
+	f := newFixture(t)
+	f.Succeeded.Status.FinishedAt.Time = time.Now()
+	f.cluster.Put(f.Succeeded)
+	f.open("/savings?rule=a")("more than the rule's 0s", "Cost of the 1 run with prices")
+}
+
+func TestALogIsSentWithoutControlCharactersAndSaysWhenItIsGone(t *testing.T) {
+	f := newFixture(t)
+	f.cluster.Put(f.Running)
+	f.cluster.Add(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&f.Running.Status.Tasks[0]).PodName("w", f.Running.UID)+"}")
+	f.cluster.Mux.HandleFunc("/api/v1/namespaces/ns/pods/{name}/log", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "10%\r\x1b[1m100%\n") })
+	query := fmt.Sprintf("/log/ns/w?task=list&generation=%d&attempt=", f.Running.Status.Tasks[0].Generation)
+	f.expectAnswer(query+"1", "", `"text":"100%\n"`)
+	f.expectAnswer(query+"2", "", `is gone; spec.keepLogs keeps logs in the store.","end":true`)
+}
