@@ -50,9 +50,9 @@ func (f *fixture) expect(at time.Duration, want string) {
 	}
 }
 
-func (f *fixture) run(name string) *v1alpha1.Workflow {
+func (f *fixture) firstRun() *v1alpha1.Workflow {
 	wf := &v1alpha1.Workflow{}
-	f.Must(f.Get(f.T.Context(), client.ObjectKey{Namespace: "ns", Name: name}, wf))
+	f.Must(f.Get(f.T.Context(), client.ObjectKey{Namespace: "ns", Name: "c-60"}, wf))
 	return wf
 }
 
@@ -66,7 +66,7 @@ func TestARunKeepsItsNameUntilItsTickIsStored(t *testing.T) {
 		return nil
 	}
 	f.expect(time.Hour, "Scheduled [c-60] 200ms")
-	f.Must(f.Delete(t.Context(), f.run("c-60")))
+	f.Must(f.Delete(t.Context(), f.firstRun()))
 	f.expect(time.Hour, "Scheduled [c-60] 200ms")
 	f.Fail = nil
 	f.expect(time.Hour, "Scheduled [] 1h0m0s")
@@ -79,7 +79,7 @@ func TestReplaceCancelsARunAndWaitsForItsPods(t *testing.T) {
 	f.Add(pod, "{metadata: {name: "+naming.Attempt{Task: "a", Number: 1}.PodName("c-60", "")+
 		", labels: {duopool.io/workflow: c-60, duopool.io/task: a}, annotations: {duopool.io/attempt: '1'}}, spec: {containers: [{name: m}]}}")
 	f.expect(2*time.Hour, "Replacing [c-60] 1h0m0s")
-	old := f.run("c-60")
+	old := f.firstRun()
 	if old.Status.Phase = v1alpha1.WorkflowCancelled; !old.Spec.Cancel {
 		t.Fatal("the old run was not cancelled")
 	}
@@ -123,7 +123,7 @@ func TestARunThatIsRefusedIsTriedAgain(t *testing.T) {
 func TestRunsAreReleasedWithTheirCronWorkflowOrByAnUninstall(t *testing.T) {
 	for _, uninstall := range []bool{false, true} {
 		f := newFixture(t, "workflowSpec: "+oneTask)
-		if f.expect(time.Hour, "Scheduled [c-60] 1h0m0s"); !hasTickFinalizer(f.run("c-60")) {
+		if f.expect(time.Hour, "Scheduled [c-60] 1h0m0s"); !hasTickFinalizer(f.firstRun()) {
 			t.Fatal("a new run should have the finalizer")
 		}
 		if uninstall {
@@ -133,7 +133,7 @@ func TestRunsAreReleasedWithTheirCronWorkflowOrByAnUninstall(t *testing.T) {
 			_, err := f.reconcile(time.Hour)
 			f.Must(err)
 		}
-		if hasTickFinalizer(f.run("c-60")) {
+		if hasTickFinalizer(f.firstRun()) {
 			t.Errorf("uninstall %t: the finalizer is left", uninstall)
 		}
 	}

@@ -161,9 +161,9 @@ func (f *fixture) unfinished(prefix string) *corev1.Pod {
 	return &pods[0]
 }
 
-func (f *fixture) finish(prefix string, exitCode int32, message string) {
+func (f *fixture) succeed(prefix, message string) {
 	f.T.Helper()
-	f.EndPod(f.unfinished(prefix), exitCode, message, f.clock.Now())
+	f.EndPod(f.unfinished(prefix), 0, message, f.clock.Now())
 	f.settle()
 }
 

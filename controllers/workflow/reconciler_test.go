@@ -37,7 +37,7 @@ func TestARunSurvivesARestartLearnsAndExpires(t *testing.T) {
 	f.restart()
 	f.settle()
 	f.expect("w", "Running 1/2")
-	f.finish("w-b", 0, "")
+	f.succeed("w-b", "")
 	f.expect("w", "Succeeded 2/2")
 	learned := &v1alpha1.DurationHistory{}
 	f.Must(f.Get(t.Context(), client.ObjectKey{Namespace: "ns", Name: "h"}, learned))
@@ -113,7 +113,7 @@ func TestARunWaitsForItsTemplateAndThenKeepsThatVersion(t *testing.T) {
 	f.settle()
 	f.Must(f.Delete(t.Context(), template))
 	f.restart()
-	f.finish("w-a", 0, "")
+	f.succeed("w-a", "")
 	f.expect("w", "Running 1/2")
 }
 
@@ -213,7 +213,7 @@ func TestFilesNeedAStoreAndGetTheirRecordAndClaimsFirst(t *testing.T) {
 	f.expect("w", "making the claim work")
 	f.Fail = nil
 	f.settle()
-	f.finish("w-a", 0, runner.ReportPrefix+`{"files":[{"bytes":1}]}`)
+	f.succeed("w-a", runner.ReportPrefix+`{"files":[{"bytes":1}]}`)
 	if f.expect("w", "Succeeded"); f.Names(&corev1.PersistentVolumeClaimList{}) == "" || f.Names(&v1alpha1.WorkflowSliceList{}) == "" {
 		t.Error("the claim or the record is missing")
 	}
@@ -238,7 +238,7 @@ func TestARunEndsEvenIfItsHistoryCannotBeWritten(t *testing.T) {
 	f := newFixture(t, "{}")
 	f.apply("w", "history: h\n  tasks: [{name: a, duration: {a: 1s}}]")
 	failOn[*v1alpha1.DurationHistory](f, "create", errors.New("etcd is slow"))
-	f.finish("w-a", 0, "")
+	f.succeed("w-a", "")
 	f.expect("w", "Running")
 	f.clock.Step(historyRetryTimeout)
 	f.settle()
@@ -257,8 +257,8 @@ func TestASharedSlotIsNotGivenTwiceAcrossARestart(t *testing.T) {
 	if status := sharer.statuses()[0]; status.HeldSlots != 1 || status.WaitingTasks != 1 || testutil.CollectAndCount(sharer) != 6 || sharer.applySharedPool(t.Context(), status) != nil {
 		t.Errorf("got %+v", status)
 	}
-	f.finish("first-a", 0, "")
-	f.finish("second-a", 0, "")
+	f.succeed("first-a", "")
+	f.succeed("second-a", "")
 	if f.expect("second", "Succeeded"); f.Names(&v1alpha1.SharedPoolList{}) != "b" || sharedPoolName("B", []string{"x", "y"}) != sharedPoolName("B", []string{"y", "x"}) {
 		t.Errorf("the SharedPools are %q", f.Names(&v1alpha1.SharedPoolList{}))
 	}

@@ -113,6 +113,27 @@ func TestRunFromATemplateNeverReplacesAnotherWorkflow(t *testing.T) {
 	f.expect("delete template/survey gone", 1, "workflowtemplate.duopool.io/survey deleted", `no Workflow "gone"`)
 }
 
+func TestRunUndoesACancelOfTheCLIsOwn(t *testing.T) {
+	for manager, stays := range map[string]bool{"duopool": false, "kustomize-controller": true} {
+		f := newFixture(t)
+		f.Add(&v1alpha1.Workflow{}, "{metadata: {name: w, managedFields: [{manager: "+manager+", operation: Update, fieldsV1: {'f:spec': {'f:cancel': {}}}}]}, spec: {cancel: true}}")
+		f.expect("run -d w.yaml", 0)
+		if wf, err := f.Workflow(t.Context(), "ns", "w"); err != nil || wf.Spec.Cancel != stays {
+			t.Errorf("after a cancel by %s: %+v, %v", manager, wf.Spec, err)
+		}
+	}
+}
+
+func TestCompressedTasksAreStillValid(t *testing.T) {
+	f := newFixture(t)
+	var compressed bytes.Buffer
+	if code := Main(t.Context(), []string{"duopool", "compress", "w.yaml", "w.yaml"}, nil, &compressed, io.Discard); code != 0 || strings.Contains(compressed.String(), "duration") {
+		t.Fatalf("exit code %d with %s", code, &compressed)
+	}
+	f.write("compressed.yaml", compressed.String())
+	f.expect("validate compressed.yaml", 0, "w is valid (tasks: 1, edges: 0) w is valid")
+}
+
 func TestAConflictWithAGitOpsToolIsNotOverridden(t *testing.T) {
 	for manager, code := range map[string]int{"kustomize-controller": 1, "kubectl-edit": 0} {
 		f := newFixture(t)
@@ -183,7 +204,7 @@ func TestLogsAndFilesAreFoundByTask(t *testing.T) {
 	f.expect("logs w each -f", 0, "[each.x] hello")
 	f.expect("logs w each.<b> --attempt 1", 1, "attempt 1: its pod")
 	f.expect("logs w last", 1, "last has not started")
-	f.expect("logs w lsit", 1, `did you mean "list"`)
+	f.expect("logs w eech", 1, `did you mean "each"`)
 	f.expect("cp w list", 1, "list has stored no files")
 	f.expect("cp w each --file g", 1, `each has no file "g"`)
 	f.expect("cp w each out", 1, "the file f of each.x:")

@@ -32,7 +32,7 @@ func expectError(t *testing.T, err error, want string) {
 func TestErrorsSayWhatToDo(t *testing.T) {
 	s := clienttest.New(t)
 	s.Add(&v1alpha1.CronWorkflow{}, "metadata: {name: nightly}")
-	expectError(t, s.PatchSchedule(t.Context(), "ns", "nigthly", "{}"), `did you mean "nightly"`)
+	expectError(t, s.PatchSchedule(t.Context(), "ns", "nightli", "{}"), `did you mean "nightly"`)
 	expectError(t, s.Delete(t.Context(), v1alpha1.DurationHistoryKind, "ns", "h"), `no DurationHistory "h" in the namespace ns`)
 	s.Mux.HandleFunc("POST /apis/duopool.io/v1alpha1/namespaces/ns/workflows", http.NotFound)
 	_, err := client.Create(t.Context(), s.Client, "ns", []byte("{}"))

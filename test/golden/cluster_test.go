@@ -97,7 +97,7 @@ func (r *run) restart() {
 func (r *run) readSpec() {
 	wf := r.workflow.DeepCopy()
 	wf.Status = r.input.LastStatus
-	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.cluster.pools), map[naming.Attempt]decision.Refusal{}
+	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.pools), map[naming.Attempt]decision.Refusal{}
 	r.input.Estimator, r.wakeAt = estimate.New(history.NameOf(wf, &wf.Spec), r.history), r.now
 }
 

@@ -136,16 +136,7 @@ graphs:
 					t.Fatalf("seed %d: %v are under way", seed, inItem)
 				}
 			}
-			begun, waiting := sets.New[string](), sets.New[string]()
-			for _, task := range w.Status.Tasks {
-				if item := strings.Split(task.Name, ".")[1]; task.Attempt > 0 {
-					begun.Insert(item)
-				}
-				if task.Phase == v1alpha1.TaskWaiting {
-					waiting.Insert(strings.Split(task.Name, ".")[1])
-				}
-			}
-			if begun.Intersection(waiting).Len() > items {
+			if unfinishedItems(w.Status.Tasks) > items {
 				overbooked++
 			}
 			if w.Now = w.Now.Add(s); len(busy) > 0 {
@@ -197,4 +188,19 @@ func TestPendingPodsAreBoundedForEachPool(t *testing.T) {
 	w.Pod("each.1").State = taskpod.Running
 	w.At(time.Second)
 	w.ExpectBusy("cpu", "each.0", "each.1", "each.2")
+}
+
+// unfinishedItems counts the items that have had a pod, and still have a waiting task.
+func unfinishedItems(tasks []v1alpha1.TaskStatus) int {
+	begun, waiting := sets.New[string](), sets.New[string]()
+	for _, task := range tasks {
+		item := strings.Split(task.Name, ".")[1]
+		if task.Attempt > 0 {
+			begun.Insert(item)
+		}
+		if task.Phase == v1alpha1.TaskWaiting {
+			waiting.Insert(item)
+		}
+	}
+	return begun.Intersection(waiting).Len()
 }

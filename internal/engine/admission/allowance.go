@@ -14,9 +14,10 @@ import (
 const (
 	// LargeRunPendingPods is the default of maxPendingPods in a large run.
 	LargeRunPendingPods = 1000
-	// MaxUnscheduled is how many pods a large run may have that the scheduler has not looked at. Each such pod delays the
-	// pods of other Workflows, so MaxUnscheduledBesideOthers applies while any other Workflow runs.
-	MaxUnscheduled, MaxUnscheduledBesideOthers = 128, 3
+	// MaxUnscheduled is how many pods a large run may have that the scheduler has not looked at.
+	MaxUnscheduled = 128
+	// MaxUnscheduledBesideOthers applies while any other Workflow runs, because each such pod delays that Workflow's pods.
+	MaxUnscheduledBesideOthers = 3
 	// maxUndeleted is how many of a run's finished pods may await their deletion before the run stops creating pods.
 	maxUndeleted = 1000
 

@@ -35,8 +35,8 @@ type recorder struct {
 	writeErr error
 }
 
-func newRecorder(t *testing.T, spec string) *recorder {
-	return &recorder{TB: t, driver: driver.New(&placing.InlinePlanner{Context: t.Context()}), in: enginetest.NewWorld(t, spec).Input, pods: map[string]*taskpod.Pod{}}
+func newRecorder(t *testing.T) *recorder {
+	return &recorder{TB: t, driver: driver.New(&placing.InlinePlanner{Context: t.Context()}), in: enginetest.NewWorld(t, chain).Input, pods: map[string]*taskpod.Pod{}}
 }
 
 func (r *recorder) Accept(_ context.Context, out *decision.Output) error {
@@ -107,7 +107,7 @@ func (r *recorder) expect(want string) {
 const chain = "ttlAfterFinished: 30s\ntasks: [{name: a, duration: {a: 1s}}, {name: b, retries: 1, dependsOn: [a], duration: {a: 1s}}]"
 
 func TestWritesComeInTheOrderThatSurvivesACrash(t *testing.T) {
-	r := newRecorder(t, chain)
+	r := newRecorder(t)
 	r.expect("status, create a, Planned")
 	// The pod of a shows that it has succeeded, so b need not wait for the status, and a must keep its finalizer.
 	r.end("a", taskpod.Succeeded)
@@ -120,7 +120,7 @@ func TestWritesComeInTheOrderThatSurvivesACrash(t *testing.T) {
 }
 
 func TestNothingIsCreatedOrPublishedUntilAFailedWriteSucceeds(t *testing.T) {
-	r := newRecorder(t, chain)
+	r := newRecorder(t)
 	r.writeErr = errors.New("etcd is down")
 	r.expect("")
 	r.expect("")
@@ -134,7 +134,7 @@ func TestNothingIsCreatedOrPublishedUntilAFailedWriteSucceeds(t *testing.T) {
 }
 
 func TestDecisionsThatAreMadeAgainPublishOnce(t *testing.T) {
-	r := newRecorder(t, chain)
+	r := newRecorder(t)
 	r.writeErr = errors.New("a conflict")
 	r.expect("")
 	if r.driver.NeedsAllPods() {
@@ -163,7 +163,7 @@ func (l soleTenant) Allocation() *capacity.Allocation {
 }
 
 func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
-	r := newRecorder(t, chain)
+	r := newRecorder(t)
 	ledger := soleTenant{enginetest.Share(t, "a: {slots: 1}").Ledger, &r.in.Now}
 	r.shared = ledger
 	r.expect("status")

@@ -46,7 +46,7 @@ func TestArgumentsReachTheParametersOfATemplate(t *testing.T) {
 		"{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c}, spec: {schedule: '@daily', workflowSpec: {from: w}}}")
 	w := docs[1].Workflow(Options{
 		Arguments: map[string]Argument{"site": {Text: "2"}, "other": {Text: "3"}},
-		Template: func(_, name string) (*v1alpha1.WorkflowSpec, error) {
+		Template: func(_, _ string) (*v1alpha1.WorkflowSpec, error) {
 			_, spec := docs[0].Spec()
 			return spec, nil
 		},

@@ -3,13 +3,13 @@ package strictjson
 import (
 	"encoding/json"
 	"fmt"
-	"k8s.io/apimachinery/pkg/util/intstr"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
 	"k8s.io/apimachinery/pkg/api/resource"
+	"k8s.io/apimachinery/pkg/util/intstr"
 	"k8s.io/apimachinery/pkg/util/validation/field"
 )
 
@@ -28,7 +28,7 @@ type document struct {
 
 func TestEachMistakeNamesItsFieldAndItsFix(t *testing.T) {
 	for raw, want := range map[string]string{
-		`{"nmae": "x"}`:                       `doc.nmae: Forbidden: unknown field; did you mean "name"?`,
+		`{"nane": "x"}`:                       `doc.nane: Forbidden: unknown field; did you mean "name"?`,
 		`{"name": true}`:                      "doc.name: Invalid value: true: must be a string, but YAML reads yes",
 		`{"name": 7}`:                         "must be a string, not a number",
 		`{"name": {}}`:                        "doc.name: Invalid value: must be a string",

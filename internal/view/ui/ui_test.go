@@ -1,7 +1,6 @@
 package ui
 
 import (
-	"bufio"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -46,7 +45,7 @@ func newFixture(t *testing.T) *fixture {
 }
 
 // request sends a form, or a GET if the form is empty. change may alter the request.
-func (f *fixture) request(path, form string, change func(*http.Request)) *http.Response {
+func (f *fixture) request(path, form string, change func(*http.Request)) (status int, body io.Reader) {
 	ctx, cancel := context.WithTimeout(f.Context(), time.Minute)
 	address, token, _ := strings.Cut(f.server.Address(path), "#token=")
 	r, _ := http.NewRequestWithContext(ctx, map[bool]string{true: http.MethodGet, false: http.MethodPost}[form == ""], address, strings.NewReader(form))
@@ -56,14 +55,16 @@ func (f *fixture) request(path, form string, change func(*http.Request)) *http.R
 	if f.Cleanup(cancel); err != nil {
 		f.Fatal(err)
 	}
-	return response
+	f.Cleanup(func() { _ = response.Body.Close() })
+	return response.StatusCode, response.Body
 }
 
 var tag = regexp.MustCompile(`<[^>]*>`)
 
 // open opens a page, and returns a function that waits until the page's text has all the given parts.
 func (f *fixture) open(path string) (await func(parts ...string)) {
-	versions := json.NewDecoder(f.request("/live/page"+path, "", func(*http.Request) {}).Body)
+	_, body := f.request("/live/page"+path, "", func(*http.Request) {})
+	versions := json.NewDecoder(body)
 	return func(parts ...string) {
 		f.Helper()
 		for text := ""; slices.ContainsFunc(parts, func(part string) bool { return !strings.Contains(text, part) }); {
@@ -78,7 +79,8 @@ func (f *fixture) open(path string) (await func(parts ...string)) {
 
 func (f *fixture) expectAnswer(path, form, want string) {
 	f.Helper()
-	if answer, _ := io.ReadAll(bufio.NewReader(f.request("/live"+path, form, func(*http.Request) {}).Body)); !strings.Contains(string(answer), want) {
+	_, body := f.request("/live"+path, form, func(*http.Request) {})
+	if answer, _ := io.ReadAll(body); !strings.Contains(string(answer), want) {
 		f.Errorf("%s with %q answers %s, want %s", path, form, answer, want)
 	}
 }
@@ -94,7 +96,7 @@ func TestOtherUsersAndOtherSitesAreKeptOut(t *testing.T) {
 		{func(r *http.Request) { r.Host = "rebound.example" }, http.StatusForbidden},
 		{func(r *http.Request) { r.Header.Set("Sec-Fetch-Site", "cross-site") }, http.StatusForbidden},
 	} {
-		if got := f.request("/live/runs/ns/w/cancel", "a=b", c.change).StatusCode; got != c.want {
+		if got, _ := f.request("/live/runs/ns/w/cancel", "a=b", c.change); got != c.want {
 			t.Errorf("case %d: got %d, want %d", i, got, c.want)
 		}
 	}
