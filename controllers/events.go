@@ -11,17 +11,18 @@ const (
 	// withoutCommonWarnings selects the Events of pods. It leaves out the commonest warnings, which either stop no pod or
 	// repeat the pod's status.
 	withoutCommonWarnings = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
-	// withoutRoutineEvents leaves out the Normal Events that every pod has. A selector cannot say "warnings or Killing".
+	// withoutRoutineEvents leaves out the Normal Events that every pod has. A selector cannot say "warnings or Nominated".
 	withoutRoutineEvents = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
 )
 
-// podEventSelector selects the Events that the controller caches. Those are warnings and, where a pod's status does
-// not show that a deletion stopped its containers, the kubelet's Normal Event Killing.
+// podEventSelector selects the Events that the controller caches. Those are warnings, an autoscaler's Normal Events and, where a
+// pod's status does not show that a deletion stopped its containers, the kubelet's Normal Event Killing.
 func podEventSelector(config *rest.Config) fields.Selector {
+	selector := withoutCommonWarnings + "," + withoutRoutineEvents
 	if podsHaveObservedGeneration(config) {
-		return fields.ParseSelectorOrDie(withoutCommonWarnings + ",type=Warning")
+		selector += ",reason!=Killing"
 	}
-	return fields.ParseSelectorOrDie(withoutCommonWarnings + "," + withoutRoutineEvents)
+	return fields.ParseSelectorOrDie(selector)
 }
 
 // podsHaveObservedGeneration reports whether the cluster sets a pod's status.observedGeneration. If the server's version

@@ -36,6 +36,8 @@ type Options struct {
 	MaxSolverTime time.Duration
 	// Namespaces limits the controller to these. Empty means all.
 	Namespaces []string
+	// PlaceholderPriorityClass is the PriorityClass of the pods that start nodes ahead. Empty means that of their task.
+	PlaceholderPriorityClass string
 }
 
 // NewManager returns a manager that runs the controllers. It sets the scheme and the cache
@@ -59,7 +61,7 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	}
 	return mgr, errors.Join(
 		workflow.Add(mgr, workflow.Options{
-			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage},
+			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
 			MaxSolverTime:   opts.MaxSolverTime,
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,

@@ -108,8 +108,12 @@ func (c *cluster) trim(object runtime.Object) {
 			Status:     corev1.NodeStatus{Allocatable: c.countedResources(o.Status.Allocatable)},
 		}
 	case *corev1.Pod:
+		var labels map[string]string
+		if workflow, ours := o.Labels[v1alpha1.LabelWorkflow]; ours {
+			labels = map[string]string{v1alpha1.LabelWorkflow: workflow}
+		}
 		*o = corev1.Pod{
-			ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, ResourceVersion: o.ResourceVersion},
+			ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: labels},
 			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.countedResources(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
 		}
 	}

@@ -35,7 +35,7 @@ type DurationHistorySpec struct {
 	// +listType=atomic
 	Tasks []TaskHistory `json:"tasks,omitempty"`
 
-	// startup is the time from a pod's creation to its task's start, on each pool.
+	// startup is the time from when a pod got its node to its task's start, on each pool.
 	// +optional
 	Startup PoolSamples `json:"startup,omitzero"`
 

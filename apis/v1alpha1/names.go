@@ -13,6 +13,10 @@ const (
 // LabelTransfer stands in place of LabelTask on a pod that copies or exports one of that task's files.
 const LabelTransfer = "duopool.io/transfer"
 
+// LabelPlaceholder stands in place of LabelTask on a pod that only has an autoscaler start a node ahead of a task. Its value is
+// a hash of what the pod needs of a node.
+const LabelPlaceholder = "duopool.io/placeholder"
+
 // LabelStorage is a Workflow's storageID. It is on the WorkflowSlice that says how to reach the Workflow's files, and on
 // the pods that read or delete those files.
 const LabelStorage = "duopool.io/storage"

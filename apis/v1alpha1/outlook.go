@@ -34,7 +34,7 @@ type Measurement struct {
 	// duration is the time that the attempt took to download its files, run, and upload its own files.
 	Duration Duration `json:"duration"`
 
-	// startup is the time from the creation of the attempt's pod to the start of duration.
+	// startup is the time from when the attempt's pod got its node to the start of duration.
 	// +optional
 	Startup Duration `json:"startup,omitempty"`
 }
@@ -49,6 +49,11 @@ type Usage struct {
 
 	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
 	Cost string `json:"cost"`
+
+	// bill is what the run has paid, in the unit of cost. On a pool with autoscaling that is its share of the nodes' time, with
+	// their boot and idle time. On any other pool it is the attempts' time.
+	// +optional
+	Bill string `json:"bill,omitempty"`
 
 	// baselines estimate what the rules of thumb would have used for this run. They are set when the run has succeeded. If
 	// a task has no measured or given duration on a rule's pool, it counts as it really ran.

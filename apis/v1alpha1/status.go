@@ -117,6 +117,15 @@ type WorkflowStatus struct {
 	// +optional
 	Usage *Usage `json:"usage,omitempty"`
 
+	// targetMakespan is the finish that the latest plan has derived from spec.maxSlowdown or spec.targetCost, counted from startedAt.
+	// +optional
+	TargetMakespan Duration `json:"targetMakespan,omitempty"`
+
+	// nodes has an entry for each pool with autoscaling.
+	// +optional
+	// +listType=atomic
+	Nodes []PoolNodes `json:"nodes,omitempty"`
+
 	// attempts lists the latest attempts that usage counts, in the order in which they ended. The earlier ones are in attemptSlices.
 	// +optional
 	// +listType=atomic
@@ -215,6 +224,19 @@ type PlanStatus struct {
 	// cost is a decimal in the unit of pricePerHour, or seconds on pool B when there are no prices.
 	Cost string `json:"cost"`
 
+	// bill is what the plan pays, in the unit of cost. On a pool with autoscaling that is each node's time, from when it is asked
+	// for until it goes. On any other pool it is the tasks' time.
+	// +optional
+	Bill string `json:"bill,omitempty"`
+
+	// nodesOnA is the most nodes that the plan uses at once on pool A, if that pool has autoscaling.
+	// +optional
+	NodesOnA int32 `json:"nodesOnA,omitempty"`
+
+	// nodesOnB is the most nodes that the plan uses at once on pool B, if that pool has autoscaling.
+	// +optional
+	NodesOnB int32 `json:"nodesOnB,omitempty"`
+
 	// durations says where the durations behind makespan, lowerBound and optimal come from. It is empty if they are simply
 	// those in the spec.
 	// +optional
@@ -224,8 +246,8 @@ type PlanStatus struct {
 	// +optional
 	LikelyMakespan *DurationRange `json:"likelyMakespan,omitempty"`
 
-	// targetMet says whether makespan is within spec.targetMakespan, if that is set. With a spread, it must
-	// be so in nine runs of ten.
+	// targetMet says whether makespan is within spec.targetMakespan, or bill within spec.targetCost, if either is set. With a
+	// spread, the makespan must be so in nine runs of ten.
 	// +optional
 	TargetMet *bool `json:"targetMet,omitempty"`
 
@@ -266,6 +288,14 @@ type Baseline struct {
 
 	// costSaved is the rule's cost less the plan's. It is negative if the plan is dearer.
 	CostSaved string `json:"costSaved"`
+
+	// bill is the rule's bill. On a pool with autoscaling, the rule starts a node for each ready task that finds none free.
+	// +optional
+	Bill string `json:"bill,omitempty"`
+
+	// billSaved is the rule's bill less the plan's. It is negative if the plan is dearer.
+	// +optional
+	BillSaved string `json:"billSaved,omitempty"`
 }
 
 // Fallback records that a run gave up a pool. It happens at most once in a run.

@@ -79,6 +79,7 @@ const (
 // WorkflowSpec is the graph, the pods that run it, and the rules of the run.
 //
 // +kubebuilder:validation:XValidation:rule="has(self.from) || ((has(self.tasks) || has(self.compressedTasks)) && has(self.templates))",message="give spec.tasks and spec.templates, or name a WorkflowTemplate in spec.from"
+// +kubebuilder:validation:XValidation:rule="(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ? 1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1",message="give at most one of targetMakespan, maxSlowdown and targetCost"
 type WorkflowSpec struct {
 	// from names a WorkflowTemplate in this namespace to run, in place of templates, tasks, graphs and
 	// finally. Parameters and other settings given here replace its own. The run keeps the version of
@@ -172,10 +173,20 @@ type WorkflowSpec struct {
 	// +optional
 	Priority int32 `json:"priority,omitempty"`
 
-	// targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
-	// meets it, the fastest runs and status.plan.targetMet is false.
+	// targetMakespan asks for the least bill by this time, in place of the fastest plan. If no plan
+	// meets it, the fastest runs and status.plan.targetMet is false. Give at most one of targetMakespan, maxSlowdown and targetCost.
 	// +optional
 	TargetMakespan Duration `json:"targetMakespan,omitempty"`
+
+	// maxSlowdown asks for the least bill within this much of the fastest plan's makespan, such as 20%. It suits a template
+	// whose runs differ in size.
+	// +optional
+	MaxSlowdown Percentage `json:"maxSlowdown,omitempty"`
+
+	// targetCost asks for the fastest plan within this bill, as a quoted decimal such as "25". If there is no such plan, the
+	// cheapest runs and status.plan.targetMet is false. It stops nothing.
+	// +optional
+	TargetCost Price `json:"targetCost,omitempty"`
 
 	// spread is the standard deviation of the durations in the spec, such as 30%. The plan then keeps slack where the risk
 	// is. The default is 0. Learned durations have their measured spread.
@@ -452,7 +463,7 @@ type Pools struct {
 // PoolSpec holds facts about one pool.
 type PoolSpec struct {
 	// pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
-	// it for both pools or for neither; with neither, the cost is the time spent on B.
+	// it for both pools or for neither. It replaces the pools file's pricePerSlotHour. With no price at all, the cost is the time spent on B.
 	// +optional
 	PricePerHour Price `json:"pricePerHour,omitempty"`
 

@@ -29,6 +29,12 @@ runAsGroup: 65532
 #     slots: 8              # or auto, which lets the controller read all nodes and pods
 #     maxSlots: 16          # with auto, for a pool that scales from zero
 #     namespaces: {research: {weight: 3}, "*": {maxSlots: 4}}
+#     pricePerSlotHour: "1.00" # a task with four GPUs pays it four times
+#     autoscaling:          # lets the controller read all nodes
+#       bootTime: 3m        # from asking for a node to running a task on it; or auto
+#       idleTime: 10m       # how long an empty node is kept; or auto
+#       slotsPerNode: 1
+#       startAhead: true
 pools:
   a: {}
   b: {}

@@ -923,6 +923,12 @@ spec:
                 format: int32
                 minimum: 0
                 type: integer
+              maxSlowdown:
+                description: |-
+                  maxSlowdown asks for the least bill within this much of the fastest plan's makespan, such as 20%. It suits a template
+                  whose runs differ in size.
+                pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
+                type: string
               parallelism:
                 description: parallelism limits how many of the run's pods exist at
                   once, on both pools together. The default is no limit.
@@ -980,7 +986,7 @@ spec:
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
-                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                          it for both pools or for neither. It replaces the pools file's pricePerSlotHour. With no price at all, the cost is the time spent on B.
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
@@ -1035,7 +1041,7 @@ spec:
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
-                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                          it for both pools or for neither. It replaces the pools file's pricePerSlotHour. With no price at all, the cost is the time spent on B.
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
@@ -1118,10 +1124,16 @@ spec:
               suspend:
                 description: suspend starts nothing new. Pods that exist go on.
                 type: boolean
+              targetCost:
+                description: |-
+                  targetCost asks for the fastest plan within this bill, as a quoted decimal such as "25". If there is no such plan, the
+                  cheapest runs and status.plan.targetMet is false. It stops nothing.
+                pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                type: string
               targetMakespan:
                 description: |-
-                  targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
-                  meets it, the fastest runs and status.plan.targetMet is false.
+                  targetMakespan asks for the least bill by this time, in place of the fastest plan. If no plan
+                  meets it, the fastest runs and status.plan.targetMet is false. Give at most one of targetMakespan, maxSlowdown and targetCost.
                 maxLength: 4096
                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
@@ -1571,6 +1583,9 @@ spec:
                 in spec.from
               rule: has(self.from) || ((has(self.tasks) || has(self.compressedTasks))
                 && has(self.templates))
+            - message: give at most one of targetMakespan, maxSlowdown and targetCost
+              rule: '(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ?
+                1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1'
           status:
             default: {}
             description: status is the plan and how far the run has come.
@@ -1777,6 +1792,58 @@ spec:
                 - high
                 - low
                 type: object
+              nodes:
+                description: nodes has an entry for each pool with autoscaling.
+                items:
+                  description: PoolNodes is a run's use of the nodes of a pool with
+                    autoscaling.
+                  properties:
+                    billedAt:
+                      description: billedAt is when billedSlotSeconds was last brought
+                        up to date.
+                      format: date-time
+                      type: string
+                    billedSlotSeconds:
+                      description: |-
+                        billedSlotSeconds is the time of the nodes that usage.bill counts, with each node counted once for each of its slots.
+                        It is a decimal.
+                      type: string
+                    bootTime:
+                      description: |-
+                        bootTime is the time that a node takes to come, as the pools file gives it or as it was measured. It is left out while
+                        it is only a guess.
+                      maxLength: 4096
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    idleTime:
+                      description: |-
+                        idleTime is how long an empty node is kept, as the pools file gives it or as it was measured. It is left out while it
+                        is only a guess.
+                      maxLength: 4096
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
+                    maxSlots:
+                      description: |-
+                        maxSlots is the most slots of the pool's nodes that the latest plan uses at once. A ready task waits for one of them, with
+                        the reason NoFreeNode. It is left out if the plan does not use the pool.
+                      format: int32
+                      type: integer
+                    pool:
+                      description: pool is A or B.
+                      enum:
+                      - A
+                      - B
+                      type: string
+                    warmSlots:
+                      description: warmSlots counts the slots that were free on running
+                        nodes when the run began.
+                      format: int32
+                      type: integer
+                  required:
+                  - pool
+                  type: object
+                type: array
+                x-kubernetes-list-type: atomic
               observedGeneration:
                 default: -1
                 description: |-
@@ -1829,6 +1896,15 @@ spec:
                       allA:
                         description: allA puts every task on pool A.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -1861,6 +1937,15 @@ spec:
                       allB:
                         description: allB puts every task on pool B.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -1894,6 +1979,15 @@ spec:
                         description: fastestPool puts each task on the pool where
                           it alone is faster.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -1928,6 +2022,11 @@ spec:
                     - allB
                     - fastestPool
                     type: object
+                  bill:
+                    description: |-
+                      bill is what the plan pays, in the unit of cost. On a pool with autoscaling that is each node's time, from when it is asked
+                      for until it goes. On any other pool it is the tasks' time.
+                    type: string
                   cost:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.
@@ -1969,14 +2068,24 @@ spec:
                   method:
                     description: method is tree, series-parallel, bipartite or search.
                     type: string
+                  nodesOnA:
+                    description: nodesOnA is the most nodes that the plan uses at
+                      once on pool A, if that pool has autoscaling.
+                    format: int32
+                    type: integer
+                  nodesOnB:
+                    description: nodesOnB is the most nodes that the plan uses at
+                      once on pool B, if that pool has autoscaling.
+                    format: int32
+                    type: integer
                   optimal:
                     description: optimal is true when makespan equals lowerBound.
                       It says nothing of the cost.
                     type: boolean
                   targetMet:
                     description: |-
-                      targetMet says whether makespan is within spec.targetMakespan, if that is set. With a spread, it must
-                      be so in nine runs of ten.
+                      targetMet says whether makespan is within spec.targetMakespan, or bill within spec.targetCost, if either is set. With a
+                      spread, the makespan must be so in nine runs of ten.
                     type: boolean
                   timeOnA:
                     description: timeOnA is the sum of the task durations on pool
@@ -2028,6 +2137,12 @@ spec:
               storageID:
                 description: storageID is in the names of the Workflow's folder in
                   each store, and of its claims.
+                type: string
+              targetMakespan:
+                description: targetMakespan is the finish that the latest plan has
+                  derived from spec.maxSlowdown or spec.targetCost, counted from startedAt.
+                maxLength: 4096
+                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
               taskGeneration:
                 description: |-
@@ -2244,8 +2359,8 @@ spec:
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
                         startup:
-                          description: startup is the time from the creation of the
-                            attempt's pod to the start of duration.
+                          description: startup is the time from when the attempt's
+                            pod got its node to the start of duration.
                           maxLength: 4096
                           pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                           type: string
@@ -2362,6 +2477,15 @@ spec:
                       allA:
                         description: allA puts every task on pool A.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -2394,6 +2518,15 @@ spec:
                       allB:
                         description: allB puts every task on pool B.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -2427,6 +2560,15 @@ spec:
                         description: fastestPool puts each task on the pool where
                           it alone is faster.
                         properties:
+                          bill:
+                            description: bill is the rule's bill. On a pool with autoscaling,
+                              the rule starts a node for each ready task that finds
+                              none free.
+                            type: string
+                          billSaved:
+                            description: billSaved is the rule's bill less the plan's.
+                              It is negative if the plan is dearer.
+                            type: string
                           cost:
                             description: cost is the rule's cost, in the unit of the
                               plan's.
@@ -2461,6 +2603,11 @@ spec:
                     - allB
                     - fastestPool
                     type: object
+                  bill:
+                    description: |-
+                      bill is what the run has paid, in the unit of cost. On a pool with autoscaling that is its share of the nodes' time, with
+                      their boot and idle time. On any other pool it is the attempts' time.
+                    type: string
                   cost:
                     description: cost is a decimal in the unit of pricePerHour, or
                       seconds on pool B when there are no prices.

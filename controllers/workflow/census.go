@@ -9,7 +9,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
-	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/client-go/rest"
 	toolscache "k8s.io/client-go/tools/cache"
 
@@ -41,22 +40,27 @@ type countedPod struct {
 
 // start returns once the ledger has the pools' supply, or false if ctx ends first.
 func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
-	nodes := watchCounted(ctx, c, s, "nodes", fields.Everything(), &corev1.Node{},
+	onError := func(ctx context.Context, err error) {
+		s.recordCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
+	}
+	nodes := watchTrimmed(ctx, c.core, onError, "nodes", fields.Everything(), &corev1.Node{},
 		func(node *corev1.Node) *countedNode {
 			return &countedNode{identityOf(node), capacity.NodeOf(node, s.pools)}
 		},
-		func(node *countedNode, gone bool) bool {
+		func(node *countedNode, gone bool) {
 			if gone {
-				return c.SetNode(node.Name, capacity.Node{})
+				c.notifyIf(c.SetNode(node.Name, capacity.Node{}))
+			} else {
+				c.notifyIf(c.SetNode(node.Name, node.Node))
 			}
-			return c.SetNode(node.Name, node.Node)
 		})
-	pods := watchCounted(ctx, c, s, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.countPod,
-		func(pod *countedPod, gone bool) bool {
+	pods := watchTrimmed(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.countPod,
+		func(pod *countedPod, gone bool) {
 			if gone {
-				return c.SetPod(pod.UID, "", capacity.Amount{})
+				c.notifyIf(c.SetPod(pod.UID, "", capacity.Amount{}))
+			} else {
+				c.notifyIf(c.SetPod(pod.UID, pod.node, pod.takes))
 			}
-			return c.SetPod(pod.UID, pod.node, pod.takes)
 		})
 	if !toolscache.WaitForCacheSync(ctx.Done(), nodes, pods) {
 		return false
@@ -70,78 +74,42 @@ func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
 			case <-ctx.Done():
 				return
 			case <-c.changed:
-				c.supply(s)
-				s.enqueue(s.dispatch())
-				s.clock.Sleep(shortestInterval)
+			// No event says that a lost node has stayed away for too long to be expected back.
+			case <-s.clock.After(capacity.OutageGrace / 12):
 			}
+			c.supply(s)
+			s.enqueue(s.dispatch())
+			s.clock.Sleep(shortestInterval)
 		}
 	}()
 	return true
 }
 
-func (c *nodeCensus) supply(s *poolSharer) {
-	for pool := range placement.Pool(2) {
-		if s.pools[dag.PoolName(pool)].Auto() {
-			s.enqueue(s.ledger.SetSupply(pool, c.Supply(pool)))
+func (c *nodeCensus) notifyIf(changed bool) {
+	if changed {
+		select {
+		case c.changed <- struct{}{}:
+		default:
 		}
 	}
 }
 
-func identityOf(object metav1.Object) metav1.ObjectMeta {
-	return metav1.ObjectMeta{Namespace: object.GetNamespace(), Name: object.GetName(), UID: object.GetUID(), ResourceVersion: object.GetResourceVersion()}
+func (c *nodeCensus) supply(s *poolSharer) {
+	for pool := range placement.Pool(2) {
+		if s.pools[dag.PoolName(pool)].Auto() {
+			s.enqueue(s.ledger.SetSupply(pool, c.Supply(pool, s.clock.Now())))
+		}
+	}
 }
 
-// countPod returns what a pod requests of its node. It leaves out what a task's pod requests of its own pool, because the
+// countPod returns what a pod requests of its node. It leaves out what a task's pod or a placeholder requests of its own pool, because the
 // ledger already counts that.
 func (s *poolSharer) countPod(pod *corev1.Pod) *countedPod {
 	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
-		if task := taskpod.Observe(pod); task.IsTask() {
+		if task := taskpod.Observe(pod); task.IsTask() || task.Placeholder != "" {
 			counted.takes[dag.PoolOf(task.Pool)] = 0
 		}
 	}
 	return counted
-}
-
-// watchCounted runs an informer that holds only what count returns for each object. It passes each change to record, which
-// reports whether the census has changed.
-func watchCounted[Whole runtime.Object, Counted metav1.Object](ctx context.Context, c *nodeCensus, s *poolSharer, resource string, selector fields.Selector,
-	example Whole, count func(Whole) Counted, record func(_ Counted, gone bool) bool,
-) toolscache.InformerSynced {
-	see := func(object any, gone bool) {
-		if missed, ok := object.(toolscache.DeletedFinalStateUnknown); ok {
-			object = missed.Obj
-		}
-		if counted, ok := object.(Counted); ok && record(counted, gone) {
-			select {
-			case c.changed <- struct{}{}:
-			default:
-			}
-		}
-	}
-	informer := toolscache.NewSharedInformer(toolscache.NewListWatchFromClient(c.core, resource, metav1.NamespaceAll, selector), example, 0)
-	// These two setters fail only if the informer has already started.
-	_ = informer.SetTransform(func(object any) (any, error) {
-		if whole, ok := object.(Whole); ok {
-			return count(whole), nil
-		}
-		return object, nil
-	})
-	_ = informer.SetWatchErrorHandlerWithContext(func(ctx context.Context, _ *toolscache.Reflector, err error) {
-		s.recordCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
-	})
-	handler, _ := informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
-		AddFunc: func(object any) { see(object, false) },
-		UpdateFunc: func(old, object any) {
-			// After a gap in the watch, an update may be of a new object that has the old object's name.
-			before, _ := old.(Counted)
-			if after, ok := object.(Counted); ok && before.GetUID() != after.GetUID() {
-				see(old, true)
-			}
-			see(object, false)
-		},
-		DeleteFunc: func(object any) { see(object, true) },
-	})
-	go informer.RunWithContext(ctx)
-	return handler.HasSynced
 }

@@ -25,6 +25,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
@@ -76,7 +77,14 @@ func Add(mgr manager.Manager, opts Options) error {
 		WatchesRawSource(source.Kind[client.Object](mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
 		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(r.pods))).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
-			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue)
+			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue, func(wf *v1alpha1.Workflow) {
+				if r.fleet != nil {
+					r.fleet.Restore(&wf.Status, r.clock.Now())
+				}
+			})
+			if r.fleet != nil {
+				r.watchNodes(ctx, core.RESTClient())
+			}
 			r.start(ctx, queue, opts)
 			go r.deleteUnsharedPools(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {
@@ -112,7 +120,8 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		validPods:       lru.New(4 * dag.MaxTasks),
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
-	r.cleaner = newPodCleaner(r, opts.Clock)
+	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.Scaling())
+	r.states.fleet, r.states.clock = r.fleet, opts.Clock
 	if opts.Builder.Pools.Shared() {
 		r.sharer = newPoolSharer(r, opts, core.RESTClient())
 	}

@@ -58,7 +58,7 @@ func (f *fixture) restart() {
 	r := newReconciler(f, f, kubefake.NewClientset().CoreV1(), f.recorder, f.opts)
 	queue := workqueue.NewTypedRateLimitingQueue(workqueue.DefaultTypedControllerRateLimiter[reconcile.Request]())
 	f.T.Cleanup(queue.ShutDown)
-	r.summaries.load(f.T.Context(), f, nil, queue)
+	r.summaries.load(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
 	r.start(f.T.Context(), queue, f.opts)
 	if f.reconciler, f.informed = r, map[string]*taskpod.Trimmed{}; r.sharer != nil {
 		_, err := r.sharer.countPods(f.T.Context())

@@ -1,6 +1,7 @@
 package workflow
 
 import (
+	"cmp"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -54,6 +55,10 @@ var (
 	runCost = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "duopool_run_cost_total",
 		Help: "Cost of runs that succeeded and have prices, by placement: actual, or as estimated for allA, allB and fastestPool.",
+	}, []string{"placement"})
+	runBill = factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "duopool_run_bill_total",
+		Help: "Bill of runs that succeeded and have prices, with autoscaled nodes' boot and idle time, by placement: actual, or as estimated for allA, allB and fastestPool.",
 	}, []string{"placement"})
 	runSeconds = factory.NewCounterVec(prometheus.CounterOpts{
 		Name: "duopool_run_seconds_total",
@@ -115,6 +120,9 @@ func observeUsage(status *v1alpha1.WorkflowStatus, counted *v1alpha1.Usage, pric
 		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // It is 0 if there is none.
 		if cost, err := strconv.ParseFloat(outcome.Cost, 64); err == nil && priced {
 			runCost.WithLabelValues(placement).Add(max(cost-costBefore, 0))
+			bill, _ := strconv.ParseFloat(cmp.Or(outcome.Bill, outcome.Cost), 64)
+			billBefore, _ := strconv.ParseFloat(cmp.Or(before[placement].Bill, before[placement].Cost), 64)
+			runBill.WithLabelValues(placement).Add(max(bill-billBefore, 0))
 		}
 	}
 }
@@ -126,7 +134,7 @@ func outcomesOf(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1
 		return nil
 	}
 	return map[string]v1alpha1.Baseline{
-		"actual": {Makespan: makespan, TimeOnB: usage.TimeOnB, Cost: usage.Cost},
+		"actual": {Makespan: makespan, TimeOnB: usage.TimeOnB, Cost: usage.Cost, Bill: usage.Bill},
 		"allA":   usage.Baselines.AllA, "allB": usage.Baselines.AllB, "fastestPool": usage.Baselines.FastestPool,
 	}
 }

@@ -17,10 +17,15 @@ type trackedPod struct {
 	queued cleanupAction
 }
 
+// belongsTo reports whether the pod is a task's pod, a transfer's or a placeholder of the Workflow with this UID.
+func (p *trackedPod) belongsTo(owner types.UID) bool {
+	return p.BuiltFor(owner) || (p.Placeholder != "" && owner != "" && p.Owner == owner)
+}
+
 // podGroup holds all pods that carry one Workflow's name. It also keeps subsets, so that a reconcile need not look at
 // every pod.
 type podGroup struct {
-	all, busy, unconfirmed, changed podSet
+	all, busy, unconfirmed, changed, placeholders podSet
 	// gone lists the pods that have been removed, or have changed their owner or attempt, since the last call of
 	// takeChanges.
 	gone []*trackedPod
@@ -32,10 +37,10 @@ type podGroup struct {
 // replace puts one version of a pod in place of another. Either may be nil.
 func (g *podGroup) replace(old, pod *trackedPod) {
 	if old != nil {
-		for _, set := range []*podSet{&g.all, &g.busy, &g.unconfirmed, &g.changed} {
+		for _, set := range []*podSet{&g.all, &g.busy, &g.unconfirmed, &g.changed, &g.placeholders} {
 			set.set(old, false)
 		}
-		if old.BuiltFor(g.owner) {
+		if old.belongsTo(g.owner) {
 			g.owned--
 		}
 		if pod == nil || pod.Owner != old.Owner || pod.Attempt != old.Attempt {
@@ -46,15 +51,16 @@ func (g *podGroup) replace(old, pod *trackedPod) {
 		g.all.set(pod, true)
 		g.changed.set(pod, true)
 		g.busy.set(pod, pod.Busy)
+		g.placeholders.set(pod, pod.Placeholder != "")
 		g.unconfirmed.set(pod, !pod.readAt.IsZero())
-		if pod.BuiltFor(g.owner) {
+		if pod.belongsTo(g.owner) {
 			g.owned++
 		}
 	}
 }
 
 func (g *podGroup) countOwned(owner types.UID) {
-	g.owner, g.owned = owner, len(g.all.filter(func(pod *trackedPod) bool { return pod.BuiltFor(owner) }))
+	g.owner, g.owned = owner, len(g.all.filter(func(pod *trackedPod) bool { return pod.belongsTo(owner) }))
 }
 
 // podSet holds pods by name. An empty set is nil, which saves memory for the many Workflows that have finished.

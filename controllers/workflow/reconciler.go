@@ -21,6 +21,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -43,6 +44,8 @@ type reconciler struct {
 	histories historyLocks
 	// sharer is nil unless a pool is shared.
 	sharer *poolSharer
+	// fleet is nil unless a pool is autoscaled.
+	fleet *fleet.Fleet
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 	// creations limits how many pods all Workflows create at once.
@@ -94,7 +97,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		}
 		s = r.states.get(wf, r.newPlanner)
 	}
-	if err := r.releaseUnownedPods(ctx, key, cached.UID); err != nil {
+	if err := errors.Join(r.releaseUnownedPods(ctx, key, cached.UID), r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
 		return reconcile.Result{}, err
 	}
 	// controller-runtime recovers from a panic, which would leave the Workflow's state half changed. So a panic drops that
@@ -125,7 +128,7 @@ func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName,
 	if next.IsZero() || (!again.IsZero() && again.Before(next)) {
 		next = again
 	}
-	err = errors.Join(err, r.releaseUnownedPods(ctx, key, owner))
+	err = errors.Join(err, r.deleteStrayPlaceholders(ctx, key, ""), r.releaseUnownedPods(ctx, key, owner))
 	r.pods.takeChanges(key, false)
 	return next, err
 }
@@ -147,12 +150,12 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 		s.request.last = nil
 		// Only the TTL is left, and that needs neither the slices nor the pods.
 		defer s.driver.ForgetPods()
-		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
+		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.ownPlaceholders(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
 			s.request.last = nil
-			return err
+			return cmp.Or(err, r.deleteStrayPlaceholders(ctx, s.key, ""))
 		}
 	}
 	r.rewriteDeletedSlices(s)
@@ -178,10 +181,15 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 
 func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input {
 	now := r.clock.Now()
+	refused := s.placeholdersRefusedUntil.After(now)
+	if refused {
+		s.requeueAt(s.placeholdersRefusedUntil)
+	}
 	return decision.Input{
 		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
 		Estimator: s.history.estimator, Fetched: s.fetches.results(), Refusals: s.refusals.byAttempt,
 		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphans(s.key, s.workflow.UID),
+		Nodes: s.nodes, Placeholders: r.ownPlaceholders(s), PlaceholdersRefused: refused,
 		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.othersRun(s.key),
 		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailBudget, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
 	}

@@ -9,11 +9,13 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/resourceversion"
+	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/planning/fleet"
 )
 
 // workflowState is what the controller keeps of an unfinished Workflow between reconciles. All of
@@ -33,7 +35,10 @@ type workflowState struct {
 	history  runHistory
 	fetches  fetches
 	request  slotRequestState
-	nextSync time.Time
+	// nodes is nil unless a pool is autoscaled.
+	nodes                    *fleet.Account
+	placeholdersRefusedUntil time.Time
+	nextSync                 time.Time
 	// deletedSlices is the only field that is also written from outside a reconcile.
 	deletedSlices deletedSlices
 }
@@ -43,6 +48,9 @@ type stateStore struct {
 	byKey sync.Map
 	// unwritten counts the Workflows whose status has yet to be written.
 	unwritten atomic.Int64
+	// fleet is nil unless a pool is autoscaled. clock is only needed with it.
+	fleet *fleet.Fleet
+	clock clock.PassiveClock
 }
 
 // find returns the state of a Workflow. It returns nil if there is none, or if wf is newer than the copy in that state.
@@ -61,7 +69,7 @@ func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.Namesp
 	s, _ := kept.(*workflowState)
 	if s == nil || s.workflow.UID != wf.UID {
 		store.remove(key)
-		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}, planner: newPlanner(key)}
+		s = &workflowState{key: key, status: statusWriter{backlog: &store.unwritten}, planner: newPlanner(key), nodes: store.fleet.NewAccount()}
 		s.driver = driver.New(s.planner)
 		store.byKey.Store(key, s)
 	}
@@ -77,6 +85,9 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 		s.planner.CancelSearch()
 		s.fetches.keepOnly(nil)
 		s.status.markClean()
+		if s.nodes != nil {
+			s.nodes.Close(store.clock.Now())
+		}
 	}
 	return s
 }

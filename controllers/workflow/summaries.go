@@ -113,9 +113,9 @@ func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 	return counts
 }
 
-// load lists all Workflows before the first reconcile. That only spares one request for each finished Workflow, so an
-// error does no harm.
-func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue) {
+// load lists all Workflows before the first reconcile, and calls visit for each. That spares one request for each finished
+// Workflow. No run depends on it, so an error is only logged.
+func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for _, namespace := range orAllNamespaces(namespaces) {
@@ -125,6 +125,7 @@ func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespace
 				log.FromContext(ctx).Error(err, "Could not list Workflows; reading them one by one", "namespace", namespace)
 			}
 			for i := range page.Items {
+				visit(&page.Items[i])
 				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion)
 				// The informer never shows a Workflow that is deleted before the informer's first list, so each is
 				// reconciled once.

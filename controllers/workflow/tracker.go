@@ -168,12 +168,18 @@ func (t *podTracker) busy(key types.NamespacedName) (pods []*taskpod.Pod) {
 	return pods
 }
 
+// placeholders returns the placeholders that carry a Workflow's name, whoever owns them.
+func (t *podTracker) placeholders(key types.NamespacedName) (pods []*taskpod.Pod) {
+	t.with(key, func(group *podGroup) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
+	return pods
+}
+
 // others returns the pods that carry a Workflow's name, were not built for this owner, and satisfy keep.
 func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) {
 		if group.owner != owner || group.owned < len(group.all) {
 			group.countOwned(owner)
-			pods = group.all.filter(func(pod *trackedPod) bool { return !pod.BuiltFor(owner) && keep(pod) })
+			pods = group.all.filter(func(pod *trackedPod) bool { return !pod.belongsTo(owner) && keep(pod) })
 		}
 	})
 	return pods

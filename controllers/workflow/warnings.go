@@ -13,7 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// warningTracker holds each pod's most informative Warning Event, and each container's Killing Event, until the Event
+// warningTracker holds each pod's most informative Warning Event, what an autoscaler has said of the pod, and each container's
+// Killing Event, until the Event
 // expires.
 type warningTracker struct {
 	mu       sync.Mutex
@@ -23,6 +24,11 @@ type warningTracker struct {
 type warningKey struct {
 	pod              types.UID
 	stoppedContainer string
+	nodeStarting     bool
+}
+
+func keyOf(pod types.UID, w taskpod.Warning) warningKey {
+	return warningKey{pod, w.StoppedContainer, w.Reason == taskpod.ReasonNodeStarting}
 }
 
 // handler tracks Events, and enqueues the Workflows of their pods.
@@ -59,7 +65,7 @@ func (t *warningTracker) put(pod types.UID, warning taskpod.Warning) {
 	if t.warnings == nil {
 		t.warnings = map[warningKey]taskpod.Warning{}
 	}
-	if key := (warningKey{pod, warning.StoppedContainer}); warning.Outranks(t.warnings[key]) {
+	if key := keyOf(pod, warning); warning.Outranks(t.warnings[key]) {
 		t.warnings[key] = warning
 	}
 }
@@ -67,7 +73,7 @@ func (t *warningTracker) put(pod types.UID, warning taskpod.Warning) {
 func (t *warningTracker) remove(pod types.UID, expired taskpod.Warning) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if key := (warningKey{pod, expired.StoppedContainer}); expired.Outranks(t.warnings[key]) {
+	if key := keyOf(pod, expired); expired.Outranks(t.warnings[key]) {
 		delete(t.warnings, key)
 	}
 }
@@ -80,7 +86,10 @@ func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
 		if warning, ok := t.warnings[warningKey{pod: pod.UID}]; ok {
 			pods[i] = pod.WithWarning(warning)
 		}
-		if stop, ok := t.warnings[warningKey{pod.UID, pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
+		if coming, ok := t.warnings[warningKey{pod: pod.UID, nodeStarting: true}]; ok {
+			pods[i] = pods[i].WithWarning(coming)
+		}
+		if stop, ok := t.warnings[warningKey{pod: pod.UID, stoppedContainer: pod.MaybeStoppedContainer}]; ok && pod.MaybeStoppedContainer != "" {
 			pods[i] = pods[i].WithWarning(stop)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 	"github.com/duopool/duopool/test/corpus"
 )
@@ -33,12 +34,16 @@ func (b *bench) simulated() []input {
 
 // subject prepares a graph of the corpus for simulation, after applying a change to its spec.
 func (in input) subject(change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+	return in.subjectOn(nil, change)
+}
+
+func (in input) subjectOn(nodePools pools.Pools, change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
 	wf, err := in.Workflow()
 	if err != nil {
 		return nil, nil, err
 	}
 	change(&wf.Spec)
-	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
+	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{Pools: nodePools})
 	if len(errs) > 0 {
 		return nil, nil, errs.ToAggregate()
 	}
@@ -94,7 +99,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
 			}
 			sum.finish, sum.onB, sum.moved = sum.finish+int64(o.Makespan), sum.onB+o.Busy[placement.B], sum.moved+int64(o.Moved)
 			sum.rule, sum.ruleOnB, sum.knowing = sum.rule+rule.Makespan, sum.ruleOnB+rule.Busy[placement.B], sum.knowing+best
-			sum.fixed += int64(plan.Forecast(actual, first.Pools, first.Start))
+			sum.fixed += plan.Forecast(actual, first.Pools, first.Start).Makespan
 			runs = append(runs, benchmark.Ratio(int64(o.Makespan), rule.Makespan))
 		}
 		finishes, onB, worst = append(finishes, benchmark.Ratio(sum.finish, sum.rule)), append(onB, benchmark.Ratio(sum.onB, sum.ruleOnB)), append(worst, runs.Max())

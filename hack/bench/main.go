@@ -48,6 +48,7 @@ func main() {
 		section("speed", b.speed), section("process", b.process), section("cost", b.cost), section("hard", b.hard), section("slots", b.slots),
 		section("scale", b.scale), section("overrun", b.overrun), section("small", b.small), section("drift", b.drift),
 		section("drift-slots", b.driftWithSlots), section("target", b.target), section("learn", b.learn), section("share", b.share),
+		section("bills", b.bills),
 	)
 }
 

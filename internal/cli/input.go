@@ -51,7 +51,7 @@ func (in *input) bind(cmd *cobra.Command) {
 
 // bindChecks adds the flags of the commands that check Workflows as a cluster would.
 func (in *input) bindChecks(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones or have slots")
+	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones, or have slots, prices or autoscaling")
 	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }

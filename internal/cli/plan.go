@@ -47,8 +47,10 @@ func (a *app) planCommand() *cobra.Command {
 				return usageErrorf("-o must be one of %s, not %q", strings.Join(formats, ", "), o.output)
 			case o.timeLimit < 0:
 				return usageErrorf("--time-limit must not be negative")
-			case (o.explain != "" || o.tradeoff) && o.output != "text" && o.output != "json":
-				return usageErrorf("--explain and --tradeoff go with -o text or -o json")
+			case o.explain != "" && o.output != "text" && o.output != "json":
+				return usageErrorf("--explain goes with -o text or -o json")
+			case o.tradeoff && (o.output == "dot" || o.output == "mermaid"):
+				return usageErrorf("--tradeoff goes with -o text, -o json or -o html")
 			}
 			return a.plan(cmd.Context(), o, args)
 		},
@@ -58,7 +60,7 @@ func (a *app) planCommand() *cobra.Command {
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
 	cmd.Flags().StringVar(&o.explain, "explain", "", "say where this `task`'s durations came from, and what moving it to the other pool would do")
-	cmd.Flags().BoolVar(&o.tradeoff, "tradeoff", false, "show cost against finish time")
+	cmd.Flags().BoolVar(&o.tradeoff, "tradeoff", false, "show the bill against the finish time; a page does so unasked if a pool is autoscaled")
 	addDetailFlags(cmd, &o.detail)
 	return cmd
 }
@@ -149,7 +151,7 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	if task, ok := g.DAG.Index(o.explain); ok && o.explain != "" {
 		p.Explained, err = solved.Move(ctx, task)
 	}
-	if o.tradeoff && err == nil {
+	if (o.tradeoff || (o.output == "html" && g.Autoscaled())) && err == nil {
 		p.Front, err = solved.Tradeoff(ctx)
 	}
 	return p, err

@@ -129,7 +129,7 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 		Spec:       *w.Object.Spec.DeepCopy(),
 	}
 	// The Workflow's timeout and target assume a good placement, and this is not one.
-	wf.Spec.TargetMakespan, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", ""
+	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
 	// The copy adds its measurements to the Workflow's own history, if there is one.
 	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.First()

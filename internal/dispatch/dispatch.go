@@ -49,6 +49,8 @@ type Task struct {
 	Duration int64
 	// Rank orders ready tasks. Of two equal ranks, the lower index goes first.
 	Rank int64
+	// ReadyAt is the earliest time at which the task can be ready.
+	ReadyAt int64
 	// Option and Group are indexes into the Work's lists. Group is the innermost group that the task is in, or 0.
 	Option, Group int32
 	// Parents is the number of edges that lead to the task. Width is how much it takes of each PerWidth resource, and is
@@ -81,6 +83,12 @@ type Picker interface {
 	End(task int32, now int64)
 }
 
+// Waker is a Picker that may get room at times at which no task ends, as when a node has booted.
+type Waker interface {
+	// NextWake returns the first such time after now.
+	NextWake(now int64) (at int64, found bool)
+}
+
 // ErrDeadlock reports tasks that wait for each other, through edges or groups.
 var ErrDeadlock = errors.New("some tasks can never start")
 
@@ -98,6 +106,7 @@ func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, e
 	p := &player{Work: w, picker: picker, start: start, parentsLeft: make([]int32, len(w.Tasks)), readyAt: make([]int64, len(w.Tasks))}
 	p.visitChild = p.passOn
 	p.startRoots()
+	waker, _ := picker.(Waker)
 	for handled := 1; ; {
 		for ; len(p.events) > 0 && p.events[0].Key == p.now; handled++ {
 			if handled%eventsPerCheck == 0 && ctx.Err() != nil {
@@ -108,10 +117,9 @@ func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, e
 		for task, found := picker.Next(p.now); found; task, found = picker.Next(p.now) {
 			p.begin(task)
 		}
-		if len(p.events) == 0 {
+		if !p.advance(waker) {
 			break
 		}
-		p.now = p.events[0].Key
 	}
 	if p.begun < len(w.Tasks) {
 		return Result{}, ErrDeadlock
@@ -134,9 +142,22 @@ type player struct {
 	events Heap
 }
 
+// advance moves the clock to the next event, and reports whether there is one. waker may be nil.
+func (p *player) advance(waker Waker) (found bool) {
+	var next int64
+	if waker != nil {
+		next, found = waker.NextWake(p.now)
+	}
+	if len(p.events) > 0 && (!found || p.events[0].Key < next) {
+		next, found = p.events[0].Key, true
+	}
+	p.now = next
+	return found
+}
+
 func (p *player) startRoots() {
 	for task := range p.Tasks {
-		p.parentsLeft[task] = p.Tasks[task].Parents
+		p.parentsLeft[task], p.readyAt[task] = p.Tasks[task].Parents, p.Tasks[task].ReadyAt
 	}
 	for task := range int32(len(p.Tasks)) {
 		if p.Tasks[task].Started {
@@ -144,7 +165,11 @@ func (p *player) startRoots() {
 		}
 	}
 	for task := range int32(len(p.Tasks)) {
-		if t := &p.Tasks[task]; t.Parents == 0 && !t.Started {
+		switch t := &p.Tasks[task]; {
+		case t.Parents > 0 || t.Started:
+		case t.ReadyAt > 0:
+			p.events.Push(t.ReadyAt, task)
+		default:
 			p.handle(task)
 		}
 	}

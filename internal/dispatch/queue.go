@@ -139,6 +139,9 @@ func (q *Queue) Skip(task int32) {
 // Take uses up one unit of a resource on behalf of no task.
 func (q *Queue) Take(r Resource) { q.free[r]-- }
 
+// Adjust frees units of a resource on behalf of no task, or uses them up if the number is negative.
+func (q *Queue) Adjust(r Resource, units int) { q.free[r] += units }
+
 // AwaitsGroup reports whether a task cannot start because a group around it lacks its resource.
 func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 }
 

@@ -150,3 +150,8 @@ roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}-lea
 subjects:
   - {kind: ServiceAccount, name: {{ $name }}, namespace: {{ $root.Release.Namespace | quote }}}
 {{- end -}}
+
+{{/* Is not empty if a pool has autoscaling. */}}
+{{- define "duopool.autoscaled" -}}
+{{- range .Values.pools }}{{ if and . .autoscaling }}true{{ end }}{{ end -}}
+{{- end -}}

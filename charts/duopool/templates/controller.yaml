@@ -28,6 +28,9 @@ spec:
             - --pools=/etc/duopool/pools.yaml
             - {{ printf "--runner-image=%s" $runnerImage | quote }}
             - --max-solver-time={{ $values.maxSolverTime }}
+            {{- if include "duopool.autoscaled" . }}
+            - --placeholder-priority-class={{ include "duopool.name" . }}-placeholder
+            {{- end }}
             {{- if $values.keepLogs }}
             {{- if not (or (dig "a" "store" "" .Values.pools) (dig "b" "store" "" .Values.pools)) }}{{ fail "controller.keepLogs needs a store; set pools.a.store" }}{{ end }}
             - --keep-logs

@@ -14,14 +14,21 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
-// Accountant keeps status.attempts and status.usage.
-type Accountant struct{ run *decision.Draft }
+// Accountant keeps status.attempts, status.usage and the billed time in status.nodes.
+type Accountant struct {
+	run *decision.Draft
+	// tariff is for the graph tariffOf.
+	tariff   plan.Tariff
+	tariffOf *expand.Graph
+}
 
 // New returns the Accountant of a run.
-func New(run *decision.Draft) *Accountant { return &Accountant{run} }
+func New(run *decision.Draft) *Accountant { return &Accountant{run: run} }
 
 // Charge adds a task's latest attempt to the list of attempts and to the usage. The attempt left its pool at the time
 // until. The task's status must still be the one from before the attempt ended.
@@ -60,7 +67,10 @@ func (a *Accountant) CarryOver() {
 // Reset forgets all that was spent. A new runID does that.
 func (a *Accountant) Reset() {
 	status := &a.run.Status
-	status.Usage, status.Attempts, status.AttemptSlices = nil, nil, nil
+	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes = nil, nil, nil, nil
+	if a.run.Nodes != nil {
+		a.run.Nodes.Resume([2]float64{}, time.Time{})
+	}
 }
 
 // spending is time on the pools, in nanoseconds.
@@ -96,15 +106,20 @@ func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
 }
 
 func (a *Accountant) setUsage(s spending) {
-	prices := &dag.Settings{}
-	if a.run.Graph != nil {
-		prices = &a.run.Graph.Settings
-	}
-	usage := plan.UsageOf(prices, s.onPool)
+	usage := a.price(s, a.storedNodeTime()).Usage()
 	if s.hasWideAttempts() {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.onGPUs))}
 	}
 	a.run.Status.Usage = usage
+}
+
+func (a *Accountant) price(s spending, nodeTime [2]float64) plan.Spending {
+	if graph := a.run.Graph; graph == nil {
+		a.tariff, a.tariffOf = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.Scaling{a.run.Supply()[placement.A].Scaling, a.run.Supply()[placement.B].Scaling}}}, nil
+	} else if graph != a.tariffOf {
+		a.tariff, a.tariffOf = plan.TariffOf(graph.DAG), graph
+	}
+	return a.tariff.Price(plan.Amounts{TaskTime: s.onPool, GPUTime: float64(s.onGPUs), NodeTime: nodeTime})
 }
 
 // timeOnPool returns how long a task's latest attempt had held its pool at the time until, downloads included.

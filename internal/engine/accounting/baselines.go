@@ -21,7 +21,7 @@ import (
 // the time on the pools.
 func (a *Accountant) CompareWithRules() {
 	run := a.run
-	expected := run.AsIfAlone(run.Estimates().Problem())
+	expected := a.withNodesAtStart(run.AsIfAlone(run.Estimates().Problem()))
 	pools, took := a.lastAttempts(&expected)
 	actual := a.problemOfLatestStart(expected, took)
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
@@ -43,11 +43,13 @@ func (a *Accountant) CompareWithRules() {
 	var gpuTimes [3]v1alpha1.Duration
 	for n, rule := range rules.All() {
 		underRule := a.spendingUnderRule(pools, placements[n], took)
-		rule.Makespan, rule.Busy = max(rule.Makespan+makespan-own.Makespan, 0), underRule.onPool
+		rule.Makespan = max(rule.Makespan+makespan-own.Makespan, 0)
+		rule.Spending = a.price(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
 		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
 	}
-	usage := plan.UsageOf(&run.Graph.Settings, spent.onPool)
-	usage.Baselines = new(rules.CompareWith(&run.Graph.Settings, makespan, spent.onPool))
+	priced := a.price(spent, a.storedNodeTime())
+	usage := priced.Usage()
+	usage.Baselines = new(rules.CompareWith(makespan, priced))
 	if showGPUTime {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(spent.onGPUs)), AllA: gpuTimes[0], AllB: gpuTimes[1], FastestPool: gpuTimes[2]}
 	}

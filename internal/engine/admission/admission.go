@@ -41,6 +41,11 @@ type Lifecycle interface {
 	FailForExpression(task int, err *field.Error)
 }
 
+// Nodes knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
+type Nodes interface {
+	Slots(pool placement.Pool) (limit, held int)
+}
+
 // Ledger gives out the slots of the shared pools.
 type Ledger interface {
 	// Grant reports a run's ready tasks, and returns which of them have slots and where the others are in the queue.
@@ -54,8 +59,8 @@ type Admitter struct {
 	placing   Placing
 	files     Files
 	lifecycle Lifecycle
+	nodes     Nodes
 	ledger    Ledger
-
 	// version is the version of the task store that waitLists and permits are for.
 	version   int
 	waitLists waitLists
@@ -84,8 +89,8 @@ type candidate struct {
 }
 
 // New returns the Admitter of a run. ledger is only used if a pool is shared.
-func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle, ledger Ledger) *Admitter {
-	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, ledger: ledger}
+func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle, nodes Nodes, ledger Ledger) *Admitter {
+	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, nodes: nodes, ledger: ledger}
 }
 
 // Request finds the ready tasks, and selects those that could start or should ask for a shared pool's slots.

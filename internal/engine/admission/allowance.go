@@ -31,6 +31,8 @@ type allowance struct {
 	newPods int
 	// slots and pendingPods are for each pool.
 	slots, pendingPods [2]int
+	// nodeLimit is how many slots of each pool's nodes the run may hold, and nodeSlots is how many of those are free.
+	nodeLimit, nodeSlots [2]int
 	// requests is how many tasks may ask for each shared pool. Later tasks could get neither a slot nor a position in the queue.
 	requests [2]int
 	// permitsLeft overrides the number of free permits, for the fan-outs in which a selection has taken some.
@@ -54,6 +56,9 @@ func (a *Admitter) newAllowance() allowance {
 	for pool, pending := range [2]taskstore.Trait{taskstore.PendingOnA, taskstore.PendingOnB} {
 		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
 		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.Count(pending)
+		limit, held := a.nodes.Slots(placement.Pool(pool))
+		free.nodeLimit[pool] = cmp.Or(limit, unlimited)
+		free.nodeSlots[pool] = free.nodeLimit[pool] - held
 		if run.IsShared(placement.Pool(pool)) {
 			free.requests[pool] = run.Allocation.Limits[pool].Slots + capacity.MaxPositions
 		}
@@ -61,7 +66,8 @@ func (a *Admitter) newAllowance() allowance {
 	return free
 }
 
-func (f *allowance) takeSlot(pool placement.Pool) {
+func (f *allowance) takeSlot(pool placement.Pool, width int) {
+	f.nodeSlots[pool] -= width
 	f.slots[pool]--
 	f.pendingPods[pool]--
 	f.parallelism--
@@ -69,13 +75,13 @@ func (f *allowance) takeSlot(pool placement.Pool) {
 
 // roomFor returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
 func (f *allowance) roomFor(list waitListKey, permits *permits) int {
-	room := min(f.parallelism, f.slots[list.pool], f.pendingPods[list.pool])
+	room := min(f.parallelism, f.slots[list.pool], f.nodeSlots[list.pool], f.pendingPods[list.pool])
 	switch {
 	case !list.needsGrant:
 		room = min(room, f.newPods)
 	case room > 0:
 		// A task that only asks for slots has no pod yet, and takes nothing of the run's parallelism.
-		room = min(f.slots[list.pool], f.requests[list.pool])
+		room = min(f.slots[list.pool], f.nodeSlots[list.pool], f.requests[list.pool])
 	}
 	if list.fanOut == nil {
 		return room

@@ -8,7 +8,6 @@ import (
 	"github.com/duopool/duopool/internal/engine/transfers"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
-	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -62,7 +61,7 @@ func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	}
 	refusal, refused := run.RefusalOf(task)
 	if refused {
-		a.free.takeSlot(pool)
+		a.free.takeSlot(pool, run.Graph.Tasks[i].Width(pool))
 		if refusal.RetryAt.After(run.Now) {
 			run.Tasks.WakeAt(refusal.RetryAt)
 			return
@@ -76,11 +75,5 @@ func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 
 // queuesInKueue reports whether Kueue, and not Duopool's ledger, admits the pod of task i.
 func (a *Admitter) queuesInKueue(i int, pool placement.Pool) bool {
-	if !a.run.KueueAdmits {
-		return false
-	}
-	if queue, inTemplate := a.run.Graph.Tasks[i].Template.On[pool].Labels[naming.LabelKueueQueue]; inTemplate {
-		return queue != ""
-	}
-	return a.run.Workflow.Labels[naming.LabelKueueQueue] != ""
+	return a.run.KueueAdmits && a.run.NamesKueueQueue(i, pool)
 }

@@ -53,7 +53,13 @@ const (
 	slotsOnB
 	pendingPodsOnA
 	pendingPodsOnB
+	nodeSlotsOnA
+	nodeSlotsOnB
 )
+
+func nodeSlotsOn(pool placement.Pool) dispatch.Resource {
+	return nodeSlotsOnA + dispatch.Resource(pool)
+}
 
 func slotsOn(pool placement.Pool) dispatch.Resource { return slotsOnA + dispatch.Resource(pool) }
 
@@ -63,11 +69,11 @@ func pendingPodsOn(pool placement.Pool) dispatch.Resource {
 
 // options says what each kind of candidate needs. optionOf returns an index into it.
 var options = []dispatch.Option{
-	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}},
-	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
 	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
-	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA}},
-	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
+	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
 	// A task whose pod was refused has already been counted.
 	{},
 }
@@ -102,6 +108,9 @@ func (a *Admitter) selectTasks() selection {
 	permitsOnly := *work
 	permitsOnly.Options = make([]dispatch.Option, len(options))
 	s.starting, s.asking = dispatch.NewQueue(work), [2]*dispatch.Queue{dispatch.NewQueue(&permitsOnly), dispatch.NewQueue(&permitsOnly)}
+	for pool := range placement.Pool(2) {
+		s.starting.Adjust(nodeSlotsOn(pool), a.free.nodeSlots[pool]-a.free.nodeLimit[pool])
+	}
 	s.verdicts = make([]verdict, 0, len(a.ready))
 
 	for n := range int32(len(a.ready)) {
@@ -126,7 +135,10 @@ func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispat
 	free := &a.free
 	work := &dispatch.Work{
 		Options: options, Groups: []dispatch.Group{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
-		Capacity: []int{free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B], free.pendingPods[placement.A], free.pendingPods[placement.B]},
+		Capacity: []int{
+			free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B],
+			free.pendingPods[placement.A], free.pendingPods[placement.B], free.nodeLimit[placement.A], free.nodeLimit[placement.B],
+		},
 	}
 	fanOuts, groups := map[*expand.FanOut]dispatch.Resource{}, map[*expand.Item]int32{}
 	var groupOf func(innermost *expand.Item) int32
@@ -145,6 +157,9 @@ func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispat
 	for n := range a.ready {
 		c := &a.ready[n]
 		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: optionOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
+		if a.run.Autoscaled(c.pool) {
+			work.Tasks[n].Width = int32(a.run.Graph.Tasks[c.task].Width(c.pool))
+		}
 	}
 	return work, fanOuts
 }
@@ -188,6 +203,7 @@ func (s *selector) askForSlots(n int32, v *verdict) {
 	if v.position == nil || !v.position.Granted {
 		// A run asks for no more slots than its own slots setting would let it use.
 		s.starting.Take(slotsOn(v.pool))
+		s.starting.Adjust(nodeSlotsOn(v.pool), -a.run.Graph.Tasks[v.task].Width(v.pool))
 		v.outcome = queues
 	}
 }
@@ -199,6 +215,8 @@ func (s *selector) whatIsLacking(n int32) (reason string) {
 		return taskstatus.ReasonParallelism
 	case s.starting.Free(slotsOn(pool)) <= 0:
 		return taskstatus.ReasonNoFreeSlot
+	case s.admitter.run.Autoscaled(pool) && s.starting.Free(pendingPodsOn(pool)) > 0 && (s.starting.Free(newPods) > 0 || !s.starting.Has(nodeSlotsOn(pool), n)):
+		return taskstatus.ReasonNoFreeNode
 	}
 	return taskstatus.ReasonPendingPods
 }
@@ -208,6 +226,13 @@ func (s *selector) recordWhatIsLeft(fanOuts map[*expand.FanOut]dispatch.Resource
 	left.parallelism, left.newPods, left.permitsLeft = s.starting.Free(parallelism), s.starting.Free(newPods), map[*expand.FanOut][2]int{}
 	for pool := range placement.Pool(2) {
 		left.slots[pool], left.pendingPods[pool] = s.starting.Free(slotsOn(pool)), s.starting.Free(pendingPodsOn(pool))
+		left.nodeSlots[pool] = s.starting.Free(nodeSlotsOn(pool))
+	}
+	// The slots that are too few for a wide task are kept for it.
+	for n := range s.verdicts {
+		if v := &s.verdicts[n]; v.reason == taskstatus.ReasonNoFreeNode {
+			left.nodeSlots[v.pool] = 0
+		}
 	}
 	for fanOut, permits := range fanOuts {
 		free := s.starting.Free(permits)

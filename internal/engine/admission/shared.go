@@ -49,7 +49,7 @@ func (a *Admitter) readyTask(i int, since time.Time) capacity.ReadyTask {
 
 // backlog counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
 func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
-	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 {
+	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 || a.run.Autoscaled(pool) {
 		return backlog
 	}
 	key := waitListKey{pool: pool, needsGrant: true}

@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/lifecycle"
 	"github.com/duopool/duopool/internal/engine/placing"
+	"github.com/duopool/duopool/internal/engine/scaling"
 	"github.com/duopool/duopool/internal/engine/summary"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/engine/transfers"
@@ -38,12 +39,18 @@ type Decider struct {
 	Planner placing.Planner
 	// Ledger is only needed if a pool is shared.
 	Ledger admission.Ledger
-	Memory placing.Memory
+	Memory Memory
 
 	// pods is nil until the first decision.
 	pods *taskstore.PodIndex
 	// parts is nil if the next decision must visit every task.
 	parts *parts
+}
+
+// Memory is what a Decider remembers beside the status and the pods. A copy shares nothing that changes.
+type Memory struct {
+	Placing placing.Memory
+	Scaling scaling.Memory
 }
 
 // parts are the parts of the engine, with all that they know of the tasks.
@@ -56,6 +63,7 @@ type parts struct {
 	lifecycle  *lifecycle.Lifecycle
 	placer     *placing.Placer
 	transfers  *transfers.Manager
+	scaler     *scaling.Scaler
 	admitter   *admission.Admitter
 	accountant *accounting.Accountant
 	trimmer    *summary.Trimmer
@@ -88,18 +96,23 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 	p := d.partsFor(&in)
 	p.run.Begin(in)
 	p.trimmer.MarkMutedDirty()
+	p.accountant.ReportPods()
 	complete := true
 	switch {
 	case in.Pipeline != nil:
 		complete = p.advanceRun()
 	case in.Blocked != nil:
 		p.lifecycle.ObserveBlocked(summary.BlockedReason(in.Blocked))
+		p.accountant.UpdateBill(false)
 		summary.UpdateBlocked(p.run)
+	}
+	if in.Pipeline == nil {
+		scaling.DeleteAll(p.run)
 	}
 	lifecycle.CleanUp(p.run)
 	p.trimmer.Trim()
 	out := p.run.End()
-	if out.ForecastStale = d.Memory.ForecastStale(); !complete {
+	if out.ForecastStale = d.Memory.Placing.ForecastStale(); !complete {
 		out.RequeueAt, d.parts = in.Now, nil
 	}
 	return out
@@ -112,6 +125,7 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 func (p *parts) advanceRun() (complete bool) {
 	run := p.run
 	p.lifecycle.Observe()
+	p.scaler.CountHeld()
 	for pass := 0; pass < maxPasses && !complete; pass++ {
 		run.Create = nil
 
@@ -127,7 +141,8 @@ func (p *parts) advanceRun() (complete bool) {
 		// 3. Copy the files that tasks need on the other pool, and export files.
 		p.transfers.Start()
 
-		// 4. Find the ready tasks that the run's own limits let start.
+		// 4. Find the ready tasks that the run's own limits let start. One such limit is the nodes that the run should have now.
+		p.scaler.Forecast()
 		p.admitter.Request()
 
 		// 5. Get the slots of shared pools for those tasks.
@@ -139,7 +154,10 @@ func (p *parts) advanceRun() (complete bool) {
 		complete = !run.Tasks.TakeRequeued()
 	}
 
-	// 7. Sum up the run, and say what it still wants of the shared pools.
+	// 7. Start nodes for the tasks that are next.
+	placeholders := p.scaler.Placeholders(len(p.admitter.Unplaceable()) > 0)
+	// 8. Sum up the run, and say what it still wants of the shared pools.
+	p.accountant.UpdateBill(complete && !summary.Unfinished(run))
 	if summary.Unfinished(run) {
 		p.placer.RenewForecast(p.admitter.Unplaceable())
 		summary.Update(run)
@@ -148,7 +166,7 @@ func (p *parts) advanceRun() (complete bool) {
 	}
 	if run.Allocation != nil && !run.Status.Phase.Finished() {
 		run.SlotRequest = p.admitter.SlotRequest()
-		run.SlotRequest.Work = p.placer.RemainingWork(p.admitter.Unplaceable())
+		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.Unplaceable()), placeholders
 	}
 	p.admitter.Finish()
 	return complete
@@ -163,9 +181,10 @@ func (d *Decider) partsFor(in *decision.Input) *parts {
 	}
 	run := decision.NewDraft(d.pods)
 	p := &parts{conditions: conditionsOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewTrimmer(run)}
-	p.placer = placing.New(run, &d.Memory, d.Planner, p.transfers)
+	p.placer = placing.New(run, &d.Memory.Placing, d.Planner, p.transfers)
 	p.lifecycle = lifecycle.New(run, p.accountant, p.transfers, p.placer)
-	p.admitter = admission.New(run, p.placer, p.transfers, p.lifecycle, d.Ledger)
+	p.scaler = scaling.New(run, &d.Memory.Scaling, p.placer)
+	p.admitter = admission.New(run, p.placer, p.transfers, p.lifecycle, p.scaler, d.Ledger)
 	d.parts = p
 	return p
 }

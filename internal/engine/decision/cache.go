@@ -31,6 +31,9 @@ func (d *Draft) Estimates() *estimate.Estimates {
 	if cache.estimates == nil {
 		cache.estimates = d.Estimator.Of(d.Graph, d.Tasks.Statuses())
 	}
+	if d.Nodes != nil {
+		cache.estimates.Nodes = d.Supply()
+	}
 	return cache.estimates
 }
 

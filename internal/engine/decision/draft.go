@@ -9,10 +9,12 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -31,7 +33,9 @@ type Draft struct {
 
 	// cache holds what has been worked out for one version of Tasks.
 	cache taskCache
-	scans scanSchedule
+	// supply is nil until this decision needs it.
+	supply *[2]nodes.Supply
+	scans  scanSchedule
 }
 
 // Findings are what package lifecycle has found out in this decision, for the later parts to read.
@@ -54,7 +58,7 @@ func NewDraft(pods *taskstore.PodIndex) *Draft { return &Draft{Tasks: taskstore.
 
 // Begin starts a decision. The decision changes in.LastStatus.Tasks in place.
 func (d *Draft) Begin(in Input) {
-	d.Input, d.Output, d.Findings = in, Output{Status: in.LastStatus}, Findings{}
+	d.Input, d.Output, d.Findings, d.supply = in, Output{Status: in.LastStatus}, Findings{}, nil
 	d.Status.Tasks, d.Status.Conditions, d.Status.Attempts = nil, slices.Clone(in.LastStatus.Conditions), slices.Clip(in.LastStatus.Attempts)
 	if d.Estimator == nil {
 		d.Estimator = estimate.New("", nil)
@@ -135,6 +139,14 @@ func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ Refusal, refused bool) {
 // IsShared reports whether all Workflows share the slots of a pool.
 func (d *Draft) IsShared(pool placement.Pool) bool {
 	return d.Allocation != nil && d.Allocation.Limits[pool].Shared
+}
+
+// NamesKueueQueue reports whether the pod of task i has the label that asks Kueue to admit it. The task must have a template.
+func (d *Draft) NamesKueueQueue(i int, pool placement.Pool) bool {
+	if queue, inTemplate := d.Graph.Tasks[i].Template.On[pool].Labels[naming.LabelKueueQueue]; inTemplate {
+		return queue != ""
+	}
+	return d.Workflow.Labels[naming.LabelKueueQueue] != ""
 }
 
 // AsIfAlone returns a problem of this run as it would be if the run had the shared pools to itself.

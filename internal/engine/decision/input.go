@@ -13,6 +13,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -48,6 +49,11 @@ type Input struct {
 
 	// Allocation is what the ledger of the shared pools gives this Workflow. It is nil if no pool is shared.
 	Allocation *capacity.Allocation
+	// Nodes is the run's account of the autoscaled pools' nodes. It is nil if no pool is autoscaled.
+	Nodes *fleet.Account
+	// Placeholders has all the Workflow's placeholders. PlaceholdersRefused is true for a while after one could not be created.
+	Placeholders        []*taskpod.Pod
+	PlaceholdersRefused bool
 	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
 	KueueAdmits bool
 	// OthersRun is true while another Workflow is Pending or Running.

@@ -24,6 +24,9 @@ type Output struct {
 	Signal []*taskpod.Pod
 	// Withdraw lists pods that have no node. Each is to be deleted only if it has not changed since it was seen.
 	Withdraw []*taskpod.Pod
+	// DeletePlaceholders must be carried out before Create, and CreatePlaceholders after it.
+	DeletePlaceholders []*taskpod.Pod
+	CreatePlaceholders []taskpod.PlaceholderRequest
 	// Effects must wait until Status is stored. Later decisions do not repeat them.
 	Effects
 	// Expired is true if the Workflow is to be deleted, because its ttlAfterFinished has run out.

@@ -34,6 +34,10 @@ type Cluster interface {
 
 	// CreatePods reports each failure as a Refusal in the Input of the next decision.
 	CreatePods(ctx context.Context, launches []decision.Launch)
+	// DeletePlaceholders returns once the placeholders' slots are free. CreatePlaceholders reports a failure as
+	// PlaceholdersRefused in the Input of the next decisions.
+	DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod) error
+	CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest)
 	// WithdrawPods deletes each pod unless it has changed since it was seen.
 	WithdrawPods(ctx context.Context, pods []*taskpod.Pod) error
 	SignalPods(ctx context.Context, pods []*taskpod.Pod) error
@@ -73,6 +77,8 @@ func New(planner placing.Planner) *Driver {
 //  1. No pod is created for something that a restart could not work out from the stored status and the pods.
 //     Such a status is written first. Any other status may wait, so that children need not wait for a write.
 //  2. No pod is deleted or released, and no Event is sent, before the stored status holds the reason for it.
+//
+// A placeholder is deleted before its task's pod is created, so that an autoscaler never sees both and starts a second node.
 func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools, cluster Cluster) error {
 	out := d.decide(in, shared)
 	d.pending.add(&out, in.LastStatus.FinishedAt != nil)
@@ -84,8 +90,12 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 			return err
 		}
 	}
-	cluster.CreatePods(ctx, out.Create)
-	if err := errors.Join(cluster.WithdrawPods(ctx, out.Withdraw), cluster.SignalPods(ctx, out.Signal)); err != nil {
+	deleteErr := cluster.DeletePlaceholders(ctx, out.DeletePlaceholders)
+	if deleteErr == nil {
+		cluster.CreatePods(ctx, out.Create)
+		cluster.CreatePlaceholders(ctx, out.CreatePlaceholders)
+	}
+	if err := errors.Join(deleteErr, cluster.WithdrawPods(ctx, out.Withdraw), cluster.SignalPods(ctx, out.Signal)); err != nil {
 		return err
 	}
 	if stored, _ := cluster.Unwritten(); stored != nil {

@@ -71,6 +71,20 @@ func (r *recorder) CreatePods(_ context.Context, launches []decision.Launch) {
 func (*recorder) WithdrawPods(context.Context, []*taskpod.Pod) error { return nil }
 func (*recorder) SignalPods(context.Context, []*taskpod.Pod) error   { return nil }
 
+func (r *recorder) CreatePlaceholders(_ context.Context, requests []taskpod.PlaceholderRequest) {
+	for _, request := range requests {
+		pod := &taskpod.Pod{Name: request.Task.Name, Pool: request.Pool, Placeholder: request.Shape, Width: 1, Busy: true, CreatedAt: r.in.Now}
+		r.in.Placeholders, r.writes = append(r.in.Placeholders, pod), append(r.writes, "hold for "+pod.Name)
+	}
+}
+
+func (r *recorder) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
+		r.in.Placeholders, r.writes = nil, append(r.writes, "let go of "+pod.Name)
+	}
+	return nil
+}
+
 func (r *recorder) Publish(effects driver.Effects) {
 	for _, event := range effects.Events {
 		r.writes = append(r.writes, event.Reason)
@@ -177,4 +191,12 @@ func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	if r.expect("status, Succeeded, release a, release b, finished"); ledger.Status(placement.A, r.in.Now).HeldSlots != 0 {
 		t.Error("a finished run holds a slot")
 	}
+}
+
+func TestAPlaceholderIsGoneBeforeItsTasksPodIsCreated(t *testing.T) {
+	r := newRecorder(t)
+	r.in = enginetest.NewWorldOn(t, "b: {autoscaling: {bootTime: 2m, idleTime: 1m}}", "tasks: [{name: a, duration: {a: 1m}}, {name: b, dependsOn: [a], duration: {b: 1m}}]").Input
+	r.expect("status, create a, hold for b, Planned")
+	r.end("a", taskpod.Succeeded)
+	r.expect("let go of b, create b")
 }

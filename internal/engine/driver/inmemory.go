@@ -33,6 +33,12 @@ func (*StatusInMemory) WriteDue(bool) bool { return true }
 // WriteStatus is never called, since no status is unwritten.
 func (*StatusInMemory) WriteStatus(context.Context) error { return nil }
 
+// CreatePlaceholders does nothing. A cluster with autoscaled pools must have its own.
+func (*StatusInMemory) CreatePlaceholders(context.Context, []taskpod.PlaceholderRequest) {}
+
+// DeletePlaceholders does nothing. A cluster with autoscaled pools must have its own.
+func (*StatusInMemory) DeletePlaceholders(context.Context, []*taskpod.Pod) error { return nil }
+
 // SignalPods does nothing.
 func (*StatusInMemory) SignalPods(context.Context, []*taskpod.Pod) error { return nil }
 

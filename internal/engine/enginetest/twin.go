@@ -81,7 +81,7 @@ func JSON[T any](value T) string {
 }
 
 // decideAfresh makes a decision with a new Decider, and changes nothing in the Input.
-func decideAfresh(in decision.Input, memory placing.Memory, a *answers) (decision.Output, placing.Memory) {
+func decideAfresh(in decision.Input, memory decide.Memory, a *answers) (decision.Output, decide.Memory) {
 	decider := decide.Decider{Planner: a, Ledger: a, Memory: memory}
 	in.LastStatus.Tasks = slices.Clone(in.LastStatus.Tasks)
 	out := decider.Decide(in)
@@ -147,14 +147,14 @@ func cleanupOf(out decision.Output) (actions []string) {
 
 // essenceOf leaves out which limit a task on a wait list names, since that is only renewed near the front of the list.
 func essenceOf(out decision.Output) []string {
-	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
+	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonNoFreeNode, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
 	out.Status.Tasks = slices.Clone(out.Status.Tasks)
 	for i := range out.Status.Tasks {
 		if task := &out.Status.Tasks[i]; slices.Contains(waitListReasons, task.Reason) && task.Queue == nil {
 			task.Reason = "on a wait list"
 		}
 	}
-	lines := []string{JSON(out.Status), JSON(out.Events), JSON(out.Ended), fmt.Sprint(out.AwaitsPlan, out.Expired, len(out.Withdraw), len(out.Fetch), len(out.Signal))}
+	lines := []string{JSON(out.Status), JSON(out.Events), JSON(out.Ended), fmt.Sprint(out.AwaitsPlan, out.Expired, len(out.Withdraw), len(out.Fetch), len(out.Signal), len(out.CreatePlaceholders), len(out.DeletePlaceholders))}
 	for _, launch := range out.Create {
 		lines = append(lines, fmt.Sprint(launch.Attempt, launch.Pool, launch.Task.Spec.Args, launch.Files, launch.ReadyAt.UnixNano()))
 	}

@@ -12,9 +12,9 @@ import (
 	"sigs.k8s.io/yaml"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/driver"
-	"github.com/duopool/duopool/internal/engine/placing"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/estimate"
@@ -36,7 +36,7 @@ type World struct {
 	decision.Input
 	Status v1alpha1.WorkflowStatus
 	Pods   []*taskpod.Pod
-	Memory placing.Memory
+	Memory decide.Memory
 	// History is what Restart gives the Estimator.
 	History *v1alpha1.DurationHistorySpec
 
@@ -53,14 +53,17 @@ type World struct {
 	Args    map[*taskpod.Pod]string
 	Events  []decision.Event
 
-	twin twin
+	pools pools.Pools
+	twin  twin
 	// ledger, unless it is nil, answers a request for slots in the middle of a decision.
 	ledger func(*capacity.Request) map[naming.Attempt]capacity.Position
 }
 
 // NewWorld returns the World of a spec in YAML. A spec with no templates gets one.
-func NewWorld(t testing.TB, spec string) *World {
-	w := &World{T: t, Args: map[*taskpod.Pod]string{}, Input: decision.Input{Workflow: &v1alpha1.Workflow{}, Now: Epoch, DetailBudget: dag.MaxBytes}}
+func NewWorld(t testing.TB, spec string) *World { return newWorld(t, spec, pools.Default()) }
+
+func newWorld(t testing.TB, spec string, nodePools pools.Pools) *World {
+	w := &World{T: t, pools: nodePools, Args: map[*taskpod.Pod]string{}, Input: decision.Input{Workflow: &v1alpha1.Workflow{}, Now: Epoch, DetailBudget: dag.MaxBytes}}
 	w.Workflow.CreationTimestamp.Time, w.Workflow.UID = Epoch, "uid"
 	w.Edit(spec)
 	return w
@@ -85,13 +88,13 @@ func (w *World) Restart() {
 	w.T.Helper()
 	wf := *w.Workflow
 	wf.Status = w.Status
-	pipeline, errs := expand.New(&wf, &wf.Spec, expand.Options{Pools: pools.Default()})
+	pipeline, errs := expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 	if len(errs) > 0 {
 		w.T.Fatal(errs)
 	}
 	w.Pipeline, w.Blocked, w.Estimator = pipeline, nil, estimate.New(history.NameOf(&wf, &wf.Spec), w.History)
 	w.twin = twin{estimator: estimate.New(w.Estimator.Name, w.History)}
-	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: pools.Default()})
+	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 }
 
 // Retry sets a new retry annotation, and settles.
@@ -143,6 +146,7 @@ func (w *World) Step() (acted bool) {
 	if w.Last = out; JSON(w.Status) != before {
 		w.T.Fatal("a decision wrote through a pointer of the earlier status")
 	}
+	w.applyPlaceholders(&out)
 	for _, launch := range out.Create {
 		w.create(launch)
 	}
@@ -168,7 +172,7 @@ func (w *World) Step() (acted bool) {
 		pod.HasFinalizer = false
 	}
 	w.Pods = slices.DeleteFunc(slices.Clone(w.Pods), func(pod *taskpod.Pod) bool { return pod.Deleted() && !pod.HasFinalizer })
-	return after != before || len(out.Create)+len(out.Withdraw)+len(out.Delete) > 0
+	return after != before || len(out.Create)+len(out.Withdraw)+len(out.Delete)+len(out.CreatePlaceholders)+len(out.DeletePlaceholders) > 0
 }
 
 func (w *World) create(launch decision.Launch) {
@@ -182,6 +186,9 @@ func (w *World) create(launch decision.Launch) {
 	}
 	delete(w.Refusals, launch.Attempt)
 	pod := podFor(launch, w.Now.Truncate(time.Second))
+	if w.pools[launch.Pool].Autoscaling != nil {
+		pod.Node = ""
+	}
 	w.Pods, w.Created, w.Args[pod] = append(w.Pods, pod), append(w.Created, pod), strings.Join(launch.Task.Spec.Args, " ")
 }
 

@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -44,7 +45,7 @@ func (l *Lifecycle) succeed(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
 }
 
 // measure records how long a successful attempt took, for the history. Downloading its files counts as the task's own
-// time, and not as the pool's startup time.
+// time, and not as the pool's startup time. A wait for a node or in a queue counts as neither.
 func (l *Lifecycle) measure(task *v1alpha1.TaskStatus) {
 	if l.run.Status.History == "" || task.StartedAt == nil {
 		return
@@ -52,7 +53,7 @@ func (l *Lifecycle) measure(task *v1alpha1.TaskStatus) {
 	took, measured := task.FinishedAt.Sub(task.StartedAt.Time), &v1alpha1.Measurement{}
 	if pod := l.run.LatestPod(task); pod != nil && !pod.StartedAt.IsZero() {
 		took += pod.DownloadTime
-		measured.Startup = taskstatus.FormatDuration(pod.StartedAt.Sub(pod.CreatedAt) - pod.DownloadTime)
+		measured.Startup = taskstatus.FormatDuration(pod.StartedAt.Sub(cmp.Or(pod.ScheduledAt, pod.CreatedAt)) - pod.DownloadTime)
 	}
 	// A task that was never seen running appears to have taken no time.
 	if took <= 0 {

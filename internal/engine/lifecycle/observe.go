@@ -7,6 +7,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
@@ -85,6 +86,9 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	task.BlockedSince = l.blockedSince(task, pod)
 	switch {
+	case l.hasWrongFlavor(task, pod):
+		taskstatus.SetReason(task, taskstatus.ReasonWrongFlavor, fmt.Sprintf("Kueue has given the pod the nodeSelector %s, which no node of pool %s matches; "+
+			"put the label that selects each pool into its ResourceFlavor's nodeLabels", pod.KueueSelector, task.Pool))
 	case pod.Reason != "":
 		taskstatus.SetReason(task, pod.Reason, pod.Message)
 	case l.run.Due(pod.CreatedAt.Add(decision.SlowStart)):
@@ -93,6 +97,18 @@ func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) 
 	default:
 		taskstatus.SetReason(task, taskstatus.ReasonStarting, "")
 	}
+}
+
+// hasWrongFlavor reports whether a pod fits no node because of a nodeSelector that is not its template's.
+func (l *Lifecycle) hasWrongFlavor(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	if pod.KueueSelector == "" || l.run.Graph == nil {
+		return false
+	}
+	i, listed := l.run.Graph.Index(task.Name)
+	if !listed || l.run.Graph.Tasks[i].Template == nil {
+		return false
+	}
+	return labels.Set(l.run.Graph.Tasks[i].Template.On[dag.PoolOf(task.Pool)].Spec.NodeSelector).String() != pod.KueueSelector
 }
 
 // blockedSince returns the time from which a pending pod's wait counts toward a fallback, or nil if it does not count.

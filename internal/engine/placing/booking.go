@@ -27,6 +27,8 @@ type sharedMemory struct {
 	// plansMade counts the solo plans, and soloPools has the pools of the last.
 	plansMade int
 	soloPools []placement.Pool
+	// soloMakespan is when the last solo plan ends, from the start of the run.
+	soloMakespan time.Duration
 	// unreported is the solo plan of a run that has not started, until its first booking has come or giveUpAt has passed.
 	unreported *plan.Plan
 	giveUpAt   time.Time
@@ -44,6 +46,7 @@ func (p *Placer) rememberSoloPlan(solved *plan.Plan) {
 	shared := &p.memory.shared
 	shared.plansMade++
 	shared.soloPools, shared.likelyRatios, shared.unreported = solved.Pools, [2]float64{}, nil
+	shared.soloMakespan = p.run.Elapsed() + time.Duration(solved.Makespan)
 	if outlook, makespan := solved.Outlook, float64(solved.Makespan); outlook != nil && makespan > 0 {
 		shared.likelyRatios = [2]float64{float64(outlook.Likely.Low) / makespan, float64(outlook.Likely.High) / makespan}
 	}
@@ -99,6 +102,9 @@ func (p *Placer) followBooking() {
 	}
 	for i, task := range run.Tasks.DirtyListed() {
 		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && bookingMayMove(run, i, task) {
+			if from := dag.PoolOf(task.Pool); !fits(run, i, from) && run.Status.StartedAt != nil {
+				run.Warnf("PoolTooSmall", "Task %s moves to pool %s, since pool %s no longer has the slots for it", task.Name, pool, from)
+			}
 			task.Pool, task.PoolReason = pool, p.reasonForBookedPool(i, pool)
 			p.ShowEstimate(i)
 		}
@@ -132,7 +138,9 @@ func bookingMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool 
 	if run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted || (run.Status.Fallback != nil && run.Status.Fallback.From != task.Pool) {
 		return false
 	}
-	return !fits(run, i, pool) || (task.Failures == 0 && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
+	// A booking knows nothing of the bill. So it must neither start nodes that the plan has avoided, nor exceed a budget.
+	raisesBill := task.PoolReason == "" && (run.Autoscaled(pool.Other()) && pool == placement.A || run.Graph.TargetCost != nil)
+	return !fits(run, i, pool) || (task.Failures == 0 && !raisesBill && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
 }
 
 // fits reports whether a pool would have room for task i if no other Workflow used it.

@@ -59,10 +59,18 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 // forecast sets the expected finish by playing the rest of the run.
 func (p *Placer) forecast() {
 	run := p.run
-	pools, ranks := p.intendedPlacement()
-	left := plan.Forecast(run.AsIfAlone(p.remaining(run.Estimates().Problem(), false)), pools, ranks)
+	left := time.Duration(p.Expected().Makespan)
 	run.SetExpectedFinish(run.Now.Add(left), run.Elapsed()+left)
 	p.memory.forecastStale, p.memory.renewForecastAt = false, nextForecastTime(run)
+}
+
+// Expected returns the schedule of the rest of the run, from now, as if the run had the shared pools to itself.
+func (p *Placer) Expected() *placement.Schedule {
+	if p.expected == nil {
+		pools, ranks := p.intendedPlacement()
+		p.expected = new(plan.Forecast(p.run.AsIfAlone(p.remaining(p.run.Estimates().Problem(), false)), pools, ranks))
+	}
+	return p.expected
 }
 
 // nextForecastTime lies further ahead in an older run, where a few seconds matter less.
@@ -91,7 +99,12 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	finish := decision.Later(booking.At.Add(time.Duration(booking.Makespan)), run.Now)
 	if run.LastStatus.StartedAt == nil {
 		finish = run.Now.Add(time.Duration(booking.Makespan))
-	} else if shown := run.Status.ExpectedFinishAt; shown != nil && run.Near(finish, shown.Time, 50) {
+	}
+	// A booking knows only when a pool's first node comes.
+	if run.Nodes != nil && (p.expected != nil || run.FullScanDue()) {
+		finish = decision.Later(finish, run.Now.Add(time.Duration(p.Expected().Makespan)))
+	}
+	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.Near(finish, shown.Time, 50) {
 		return
 	}
 	left := finish.Sub(run.Now)

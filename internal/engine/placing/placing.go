@@ -55,6 +55,8 @@ type Placer struct {
 	// workKey and wholeIsCurrent are caches that each call of Place resets.
 	workKey        string
 	wholeIsCurrent bool
+	// expected is a cache of Expected, or nil.
+	expected *placement.Schedule
 }
 
 // New returns the Placer of a run.
@@ -65,7 +67,8 @@ func New(run *decision.Draft, memory *Memory, planner Planner, files Files) *Pla
 // Place gives each waiting task its pool. It may ask the Planner for a plan or a review, and may withdraw pods that
 // have no node. It reports whether any task is now on another pool than before this decision.
 func (p *Placer) Place() (moved bool) {
-	p.planIsCurrent, p.workKey, p.wholeIsCurrent = false, "", false
+	p.planIsCurrent, p.workKey, p.wholeIsCurrent, p.expected = false, "", false, nil
+	defer func() { p.expected = nil }()
 	p.run.Withdraw, p.run.AwaitsPlan = nil, false
 	finishedReview, reviewing := p.planner.TakeReview()
 	p.withdrawer.giveUpTrials()
@@ -104,7 +107,7 @@ func (p *Placer) Rank(i int) int64 {
 func (p *Placer) ForgetPlan() {
 	status := &p.run.Status
 	status.Plan, status.PlanInputs, status.Fallback = nil, "", nil
-	status.ExpectedFinishAt, status.ExpectedMakespan, status.LikelyMakespan = nil, "", nil
+	status.ExpectedFinishAt, status.ExpectedMakespan, status.LikelyMakespan, status.TargetMakespan = nil, "", nil, ""
 	p.memory.review = nil
 }
 

@@ -59,7 +59,7 @@ func (r *ReviewRequest) Result(outlook *plan.Outlook) *ReviewResult {
 
 // Unchanged returns the ReviewResult that leaves the run as it is, for a review that has failed.
 func (r *ReviewRequest) Unchanged() *ReviewResult {
-	return r.Result(&plan.Outlook{Pools: r.Pools, Start: r.Start})
+	return r.Result(&plan.Outlook{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
 }
 
 // InlinePlanner is a Planner that does all its work before it returns.

@@ -2,6 +2,7 @@ package placing
 
 import (
 	"slices"
+	"strconv"
 
 	"k8s.io/apimachinery/pkg/util/sets"
 
@@ -10,12 +11,35 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
 )
 
 // remaining returns the problem of finishing the run from now on. With pinMoved, a task that a review has moved must stay where it is.
 func (p *Placer) remaining(whole plan.Problem, pinMoved bool) plan.Problem {
 	whole.Untried = withoutRepeatedTrials(p.run, whole.Untried)
+	whole.NodeLimit = p.run.NodeLimit()
+	if whole.Settings.MaxSlowdown > 0 && !p.run.Edited() {
+		whole.Settings.TargetMakespan = p.run.Status.TargetMakespan.Parse()
+	}
+	if budget, usage := whole.Settings.TargetCost, p.run.Status.Usage; budget != nil && usage != nil {
+		spent, _ := strconv.ParseFloat(usage.Bill, 64) // It is 0 if there is none.
+		whole.Settings.TargetCost = new(max(*budget-spent-p.costOfRunningTasks(&whole), 0))
+	}
 	return plan.Remaining(whole, progressOf(p.run, pinMoved), p.run.Elapsed())
+}
+
+// costOfRunningTasks returns what the running tasks have spent so far, which the status's usage does not hold yet.
+func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
+	var used plan.Amounts
+	for pod := range p.run.Pods.Busy() {
+		if pod.IsTask() && !pod.StartedAt.IsZero() {
+			pool, ran := dag.PoolOf(pod.Pool), max(p.run.Now.Sub(pod.StartedAt), 0)
+			if used.TaskTime[pool] += int64(ran); pool == placement.B {
+				used.GPUTime += float64(ran) * float64(max(pod.Width, 1))
+			}
+		}
+	}
+	return whole.Tariff().Price(used).Bill
 }
 
 // progressOf returns how far each of the graph's tasks has come.
@@ -35,6 +59,8 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
 			state.Stage = plan.Started
 			if task.StartedAt != nil {
 				state.Elapsed = run.Estimates().Startup(state.Pool) + run.Now.Sub(task.StartedAt.Time)
+			} else if run.Autoscaled(state.Pool) {
+				awaitNode(run, task, state)
 			}
 		case v1alpha1.TaskSucceeded, v1alpha1.TaskOmitted:
 			state.Stage, state.Elapsed = plan.Done, run.Now.Sub(run.FinishTime(task))
@@ -48,6 +74,17 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
 		}
 	}
 	return progress
+}
+
+// awaitNode corrects the progress of a pending task on an autoscaled pool. Its time counts only once its pod has a node.
+func awaitNode(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.Progress) {
+	switch pod := run.LatestPod(task); {
+	case pod == nil:
+	case pod.Node == "":
+		state.Stage, state.Avoid[state.Pool.Other()] = plan.NotStarted, true
+	case !pod.ScheduledAt.IsZero():
+		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.Estimates().Startup(state.Pool))
+	}
 }
 
 // withoutRepeatedTrials allows each entry of the history only one trial in a run.

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"time"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
@@ -13,6 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
 )
 
 // An urgent plan's time limit is short, because ready tasks wait for the plan. A large graph needs more time even to
@@ -95,11 +98,13 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 		}
 	}
 	p.rememberGuesses(solved)
+	p.storeLimits(solved, anyBegun)
 	if run.Allocation == nil {
 		p.rememberOutlook(solved)
 	} else {
 		p.rememberSoloPlan(solved)
 	}
+	p.expected = nil
 	p.forecast()
 	switch {
 	case p.awaitsFirstBooking() && !run.Suspended():
@@ -111,6 +116,26 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	case !p.onlyGraphGrew():
 		run.Eventf("Replanned", "Planned the tasks that have not started again; expected makespan %s", run.Status.ExpectedMakespan)
 	}
+}
+
+// storeLimits puts into the status what a restart could not work out from the tasks.
+func (p *Placer) storeLimits(solved *plan.Plan, anyBegun bool) {
+	run := p.run
+	if run.Status.TargetMakespan = ""; solved.Deadline > 0 {
+		run.Status.TargetMakespan = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Deadline))
+	}
+	run.SetNodeLimit(solved.Problem.NodeLimit)
+	if anyBegun && run.Status.StartedAt != nil {
+		return
+	}
+	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
+		entry.WarmSlots = 0
+		for _, node := range solved.Problem.Nodes[pool].Warm {
+			if node.ReadyAt == 0 {
+				entry.WarmSlots += int32(node.Slots)
+			}
+		}
+	})
 }
 
 // assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be dirty.
@@ -158,12 +183,20 @@ func reportPlan(run *decision.Draft, solved *plan.Plan) {
 	if status.Assumptions != "" {
 		proof += ", assuming that " + status.Assumptions
 	}
-	run.Eventf("Planned", "Makespan %s (%s), with %s on pool A and %s on pool B",
-		text.Duration(status.Makespan.Parse()), proof, text.Duration(status.TimeOnA.Parse()), text.Duration(status.TimeOnB.Parse()))
+	bill := ""
+	if run.Nodes != nil && run.Graph.Priced {
+		bill = ", for a bill of " + text.Money(solved.Bill)
+	}
+	run.Eventf("Planned", "Makespan %s (%s), with %s on pool A and %s on pool B%s",
+		text.Duration(status.Makespan.Parse()), proof, text.Duration(status.TimeOnA.Parse()), text.Duration(status.TimeOnB.Parse()), bill)
 	for _, warning := range run.Pipeline.Warnings {
 		run.Warnf("SpecWarning", "%s: %s", warning.Field, warning.Detail)
 	}
-	if status.TargetMet != nil && !*status.TargetMet {
+	switch {
+	case ptr.Deref(status.TargetMet, true):
+	case run.Graph.TargetCost != nil:
+		run.Warnf("TargetMissed", "Found no plan within the targetCost of %s, so the cheapest runs, at %s", run.Pipeline.Spec.TargetCost, text.Money(solved.Bill))
+	default:
 		run.Warnf("TargetMissed", "Found no plan within the targetMakespan of %s, so the fastest runs", run.Graph.TargetMakespan)
 	}
 }

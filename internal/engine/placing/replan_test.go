@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decide"
 	"github.com/duopool/duopool/internal/engine/enginetest"
-	"github.com/duopool/duopool/internal/engine/placing"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
@@ -76,7 +76,7 @@ func TestNoTaskChangesPoolTwice(t *testing.T) {
 		w, pools := enginetest.NewWorld(t, spec), map[string]string{}
 		for step := time.Duration(0); !w.Status.Phase.Finished(); step++ {
 			if random.IntN(20) == 0 {
-				w.Memory = placing.Memory{}
+				w.Memory = decide.Memory{}
 			}
 			w.At(step * 4 * time.Second)
 			for _, task := range w.Status.Tasks {

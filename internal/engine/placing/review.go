@@ -44,6 +44,7 @@ func (p *Placer) rememberOutlook(solved *plan.Plan) {
 func (p *Placer) acceptReview(review *ReviewResult) {
 	run := p.run
 	p.memory.review, p.memory.forecastStale, run.Status.LikelyMakespan = review, true, nil
+	run.SetNodeLimit(review.outlook.NodeLimit)
 	if review.hasSpread {
 		run.Status.LikelyMakespan = review.outlook.Likely.After(max(run.Elapsed()-run.Now.Sub(review.at), 0))
 	}
@@ -134,7 +135,8 @@ func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 	for i := range tasks {
 		switch task := &tasks[i]; {
 		case task.StartedAt == nil:
-			anyMovable = anyMovable || reviewMayMove(run, i, task)
+			// On an autoscaled pool, a review may also change the limit on nodes.
+			anyMovable = anyMovable || reviewMayMove(run, i, task) || (run.Nodes != nil && task.Phase == v1alpha1.TaskWaiting)
 		case task.Phase == v1alpha1.TaskRunning:
 			if at := lateAt(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
 				firstLateAt = at
@@ -180,7 +182,7 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 	hasChoice := func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	}
-	review.Solve = (run.Graph.Learns || !snapshot.hasSpread || run.Graph.TasksMayQueue()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice)
+	review.Solve = run.Nodes != nil || ((run.Graph.Learns || !snapshot.hasSpread || run.Graph.TasksMayQueue()) && slices.ContainsFunc(review.Problem.Tasks, hasChoice))
 	if last := p.currentReview(); last != nil {
 		review.Goal = last.outlook.Goal
 		review.Goal.Deadline = max(review.Goal.Deadline-int64(run.Now.Sub(last.at)), 0)

@@ -15,8 +15,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// trialPatience is how long a trial waits for a node or for quota. It is long enough for an autoscaler to add a node.
-const trialPatience = 5 * time.Minute
+const (
+	// trialPatience is how long a trial waits for a node or for quota. patienceForComingNode applies once an autoscaler has said that
+	// it is starting a node, since that node is paid for whether or not the trial uses it.
+	trialPatience, patienceForComingNode = 5 * time.Minute, 30 * time.Minute
+	// wrongFlavorPatience is how long a pod keeps the quota of a Kueue flavor that does not fit it. A task gets a new pod for that
+	// reason only up to its attempt maxWrongFlavors, so that a flavor that never fits does not make pods without end.
+	wrongFlavorPatience, maxWrongFlavors = 30 * time.Second, 5
+)
 
 // withdrawer takes tasks off a pool on which they cannot start.
 //
@@ -45,7 +51,7 @@ func (w *withdrawer) giveUpTrials() {
 
 // withdrawPods asks for the deletion of each pod that has no node and should leave its pool. A pod should if an edit
 // has taken that pool from its task, if it is an overdue trial, if the run has fallen back from the pool, or if it keeps
-// a shared pool's slots from other Workflows.
+// a shared pool's slots or the quota of a wrong Kueue flavor from other Workflows.
 func (w *withdrawer) withdrawPods() {
 	run := w.run
 	w.updateFallback()
@@ -55,7 +61,7 @@ func (w *withdrawer) withdrawPods() {
 		}
 		run.Tasks.WakeAt(w.fallbackDeadline(task))
 		othersNeedSlots := run.Due(w.yieldDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
-		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || (w.mustLeavePool(task) && !run.Suspended())) {
+		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.Due(flavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
 			run.Withdraw = append(run.Withdraw, pod)
 		}
 	}
@@ -82,10 +88,13 @@ func (w *withdrawer) updateFallback() {
 // confirm is Placer.ConfirmWithdrawal. It asks the same questions as withdrawPods, so it also works after a restart.
 func (w *withdrawer) confirm(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 	run, yielded := w.run, w.run.Passed(w.yieldDeadline(task))
-	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded) {
+	wrongFlavor := run.Passed(flavorDeadline(task))
+	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded && !wrongFlavor) {
 		return false
 	}
 	switch {
+	case wrongFlavor && !w.mustLeavePool(task):
+		run.Warnf(taskstatus.ReasonWrongFlavor, "Task %s gets a new pod: %s", task.Name, task.Message)
 	case !w.editRemovedPool(task) && !run.Passed(w.trialDeadline(task)) && w.canFallBack(task):
 		reason := corev1.PodReasonUnschedulable
 		if task.Reason == corev1.PodReasonSchedulingGated {
@@ -138,7 +147,7 @@ func (w *withdrawer) fallbackDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || w.run.Status.Fallback != nil || !w.canFallBack(task) {
 		return time.Time{}
 	}
-	return task.BlockedSince.Add(*w.run.Graph.FallbackAfter[dag.PoolOf(task.Pool)])
+	return task.BlockedSince.Add(*w.run.Graph.FallbackAfter[dag.PoolOf(task.Pool)] + w.bootTime(task))
 }
 
 // trialDeadline returns when a blocked trial is given up, or zero.
@@ -146,7 +155,10 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.PoolReason != v1alpha1.PoolReasonTrial || task.BlockedSince == nil {
 		return time.Time{}
 	}
-	patience := trialPatience
+	patience := trialPatience + w.bootTime(task)
+	if task.Reason == taskpod.ReasonNodeStarting {
+		patience += patienceForComingNode - trialPatience
+	}
 	if timeout := w.run.Graph.PendingTimeout; timeout > 0 {
 		patience = min(patience, timeout/2)
 	}
@@ -158,5 +170,21 @@ func (w *withdrawer) yieldDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
 		return time.Time{}
 	}
-	return task.BlockedSince.Add(capacity.LongestWithoutNode)
+	return task.BlockedSince.Add(capacity.LongestWithoutNode + w.bootTime(task))
+}
+
+// flavorDeadline returns when a pod that Kueue has admitted to the wrong flavor is replaced, or zero.
+func flavorDeadline(task *v1alpha1.TaskStatus) time.Time {
+	if task.Reason != taskstatus.ReasonWrongFlavor || task.BlockedSince == nil || task.Attempt > maxWrongFlavors {
+		return time.Time{}
+	}
+	return task.BlockedSince.Add(wrongFlavorPatience << (task.Attempt - 1))
+}
+
+// bootTime returns the part of a pending task's wait for a node that its plan has allowed for.
+func (w *withdrawer) bootTime(task *v1alpha1.TaskStatus) time.Duration {
+	if task.Phase != v1alpha1.TaskPending || task.Reason == corev1.PodReasonSchedulingGated {
+		return 0
+	}
+	return w.run.Supply()[dag.PoolOf(task.Pool)].BootTime
 }

@@ -1,6 +1,7 @@
 package placing
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -43,6 +44,7 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 		Key: p.currentWorkKey(), Whole: *p.wholeProblem(), Progress: progressForBooking(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
 		SoloPools: p.memory.shared.soloPools, Unplaceable: len(unplaceable),
 	}
+	p.keepToBill(&work.Whole)
 	if booking := p.booking(); booking == nil {
 		work.Pools, work.Rank = p.intendedPlacement()
 	} else {
@@ -57,13 +59,32 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	return work
 }
 
+// keepToBill tells a booking, in the terms that it knows, what the solo plan has given up for a lower bill.
+func (p *Placer) keepToBill(whole *plan.Problem) {
+	run, settings := p.run, &whole.Settings
+	settings.TargetMakespan, settings.MaxSlowdown = max(settings.TargetMakespan, run.Status.TargetMakespan.Parse()), 0
+	if run.Nodes == nil {
+		return
+	}
+	*whole = whole.WithNodes(run.Supply())
+	settings.TargetMakespan = max(settings.TargetMakespan, p.memory.shared.soloMakespan)
+	for pool, slots := range run.NodeLimit() {
+		if placement.Pool(pool) == placement.B && slots > 0 {
+			slots = max(slots/max(whole.Tariff().FewestGPUs, 1), 1)
+		}
+		if slots > 0 {
+			settings.Slots[pool] = min(cmp.Or(settings.Slots[pool], slots), slots)
+		}
+	}
+}
+
 func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress {
 	progress := progressOf(run, true)
 	for i := range run.Tasks.Listed() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
-		// A pod that does not start must become overdue, just as a pod that does not end.
+		// A pod that has not started has its whole duration ahead. It must also become overdue, just as a pod that does not end.
 		case task.Phase == v1alpha1.TaskPending:
-			state.Elapsed = run.Now.Sub(run.LatestPod(task).CreatedAt)
+			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
 		case bookingMayMove(run, i, task):
 			state.Avoid = [2]bool{}
@@ -107,11 +128,14 @@ func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []boo
 // hasDrifted reports whether some task is clearly ahead of the booking or behind it. If none is, it asks for a decision
 // at the time when the first task would be clearly late.
 func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
-	const never = math.MaxInt64 / 2
+	const never, pendingRebookInterval = math.MaxInt64 / 2, 2 * time.Second
 	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
 	nextEvent := time.Duration(never)
 	for i := range run.Tasks.Listed() {
 		switch task := &run.Tasks.Statuses()[i]; {
+		// The booking has a pending task running from its start, which is soon untrue of a pod that has no node.
+		case task.Phase == v1alpha1.TaskPending && task.BlockedSince != nil:
+			nextEvent = min(nextEvent, time.Duration(booking.Finish[i]), time.Duration(booking.Start[i])+pendingRebookInterval)
 		case taskstatus.Active(task):
 			nextEvent = min(nextEvent, time.Duration(booking.Finish[i]))
 		case task.Phase == v1alpha1.TaskWaiting:

@@ -38,6 +38,8 @@ type Entry struct {
 type cluster struct {
 	// ledger is nil if no pool is shared.
 	ledger *capacity.Ledger
+	// nodes is nil if no pool is autoscaled.
+	nodes *autoscaledPools
 	// runs has the unfinished runs, in the order given.
 	runs []*run
 	now  time.Time
@@ -63,6 +65,9 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 			c.now = e.clock
 		}
 	}
+	if len(entries) > 0 {
+		c.nodes = newAutoscaledPools(entries[0].pipeline.Settings().Scaling, c.now)
+	}
 	for i, e := range entries {
 		r := &run{
 			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, hadCompany: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
@@ -72,31 +77,42 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 				Workflow: e.workflow, Pipeline: e.pipeline, Estimator: estimate.New(e.historyName, e.history), DetailBudget: decision.Unlimited, PostponeForecast: true,
 			},
 		}
-		r.driver = driver.New(&r.planner)
+		if r.driver, r.nodes = driver.New(&r.planner), c.nodes; c.nodes != nil {
+			r.input.Nodes = c.nodes.fleet.NewAccount()
+		}
 		c.runs, outcomes = append(c.runs, r), append(outcomes, &r.outcome)
 	}
 	for len(c.runs) > 0 && err == nil {
 		err = cmp.Or(ctx.Err(), c.step(ctx))
+	}
+	if c.nodes != nil {
+		c.nodes.listNodes()
 	}
 	return outcomes, err
 }
 
 // step goes to the next moment at which something happens, and does all that follows from it.
 func (c *cluster) step(ctx context.Context) error {
-	var due []*run
+	var next time.Time
+	if c.nodes != nil {
+		next = c.nodes.nextReady()
+	}
 	for _, r := range c.runs {
-		switch next := r.next(); {
-		case next.IsZero():
-		case len(due) == 0 || next.Before(c.now):
-			c.now, due = next, append(due[:0], r)
-		case next.Equal(c.now):
-			due = append(due, r)
+		if at := r.next(); !at.IsZero() && (next.IsZero() || at.Before(next)) {
+			next = at
 		}
 	}
-	if len(due) == 0 {
+	if c.now = next; next.IsZero() {
 		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress)
 	}
-	for ; len(due) > 0; due = c.share(ctx) {
+	due := slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !r.next().Equal(c.now) })
+	if c.nodes != nil {
+		for _, r := range due {
+			r.advance(c.now)
+		}
+		due = c.inOrder(append(due, c.nodes.schedule(c.now)...))
+	}
+	for ; len(due) > 0; due = c.react(ctx) {
 		for _, r := range due {
 			if err := c.settle(ctx, r); err != nil {
 				return err
@@ -104,6 +120,26 @@ func (c *cluster) step(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// react lets the rest of the cluster answer what the runs have done, and returns the runs that should decide again.
+func (c *cluster) react(ctx context.Context) []*run {
+	if c.nodes == nil {
+		return c.share(ctx)
+	}
+	due := c.inOrder(c.nodes.schedule(c.now))
+	if len(due) == 0 {
+		due = c.share(ctx)
+	}
+	if len(due) == 0 {
+		due = c.inOrder(c.nodes.scaleUp(c.now))
+	}
+	return due
+}
+
+// inOrder returns each of some runs once, in the order given to Together. It leaves out the runs that have finished.
+func (c *cluster) inOrder(runs []*run) []*run {
+	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(runs, r) })
 }
 
 func (c *cluster) settle(ctx context.Context, r *run) error {

@@ -6,7 +6,6 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strconv"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
@@ -17,7 +16,6 @@ import (
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -26,8 +24,11 @@ type Outcome struct {
 	Phase    v1alpha1.WorkflowPhase
 	Makespan time.Duration
 	// Busy is the time on each pool, startup included, as in a plan.
-	Busy  [2]int64
-	Tasks []TaskRun
+	Busy     [2]int64
+	Spending plan.Spending
+	Tasks    []TaskRun
+	// Nodes lists the nodes of the autoscaled pools that the run has asked for or has used.
+	Nodes []NodeRun
 	// Moved counts the tasks that ran on another pool than the first plan gave them.
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
@@ -37,13 +38,15 @@ type Outcome struct {
 	Alone time.Duration
 }
 
-// TaskRun is one attempt, from its pod's creation to its end.
+// TaskRun is one attempt. It starts when its pod gets a node.
 type TaskRun struct {
-	Name          string
-	Pool          placement.Pool
-	Start, Finish time.Duration
-	Trial         bool
-	// Width is how many slots the attempt took, if the pool is shared.
+	Name                   string
+	Pool                   placement.Pool
+	Created, Start, Finish time.Duration
+	// Node is empty unless the pool is autoscaled.
+	Node  string
+	Trial bool
+	// Width is how many slots the attempt took, if the pool is shared or autoscaled.
 	Width int
 }
 
@@ -53,6 +56,8 @@ type run struct {
 	key types.NamespacedName
 	// ledger is nil if no pool is shared.
 	ledger *capacity.Ledger
+	// nodes is nil if no pool is autoscaled.
+	nodes *autoscaledPools
 	// hadCompany is true if other Workflows run in the same cluster.
 	hadCompany bool
 	truth      Truth
@@ -68,7 +73,8 @@ type run struct {
 	wakeAt  time.Time
 	outcome Outcome
 	// attempts maps each pod to its index in the Outcome's list of attempts.
-	attempts map[*taskpod.Pod]int
+	attempts         map[*taskpod.Pod]int
+	placeholdersMade int
 }
 
 // settle has the driver decide and act until nothing more happens at this moment.
@@ -89,7 +95,7 @@ func (r *run) settle(ctx context.Context) error {
 		}
 		// An Outcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
-		again = len(r.Last.Create) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
+		again = len(r.Last.Create)+len(r.Last.Withdraw)+len(r.Last.CreatePlaceholders)+len(r.Last.DeletePlaceholders) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
 	}
 	return nil
 }
@@ -101,48 +107,6 @@ func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 }
 
 func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key, r.input.Now) }
-
-func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
-	for _, launch := range launches {
-		r.create(launch)
-	}
-}
-
-// WithdrawPods has nothing to do, because every simulated pod has a node.
-func (r *run) WithdrawPods(context.Context, []*taskpod.Pod) error { return nil }
-
-// Publish removes the pods whose outcome is stored, and stops any of them that still run.
-func (r *run) Publish(effects driver.Effects) {
-	pods := slices.Concat(effects.Release, effects.Delete)
-	for _, pod := range pods {
-		r.stop(pod)
-		pod.HasFinalizer = false
-	}
-	if len(pods) > 0 {
-		r.input.DeletedPods, r.pods = pods, slices.DeleteFunc(r.pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
-	}
-}
-
-func (r *run) create(launch decision.Launch) {
-	now, pool := r.input.Now, dag.PoolOf(launch.Pool)
-	pod := &taskpod.Pod{Name: strconv.Itoa(len(r.outcome.Tasks)), Attempt: launch.Attempt, Pool: launch.Pool, Node: "simulated", HasFinalizer: true, Busy: true, CreatedAt: now, Width: launch.Task.Width(pool)}
-	times := r.truth(launch.Attempt.Task)[pool]
-	if times.Startup == 0 {
-		pod.State, pod.StartedAt = taskpod.Running, now
-	} else {
-		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
-	}
-	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
-	r.pods, r.input.ChangedPods, r.attempts[pod] = append(r.pods, pod), append(r.input.ChangedPods, pod), len(r.outcome.Tasks)
-	r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Start: now.Sub(r.began), Width: pod.Width})
-}
-
-func (r *run) stop(pod *taskpod.Pod) {
-	if attempt := &r.outcome.Tasks[r.attempts[pod]]; pod.Busy {
-		pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
-		r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
-	}
-}
 
 // next returns the time of the run's next event, or zero if there is none.
 func (r *run) next() time.Time {
@@ -185,7 +149,8 @@ func (r *run) finish() error {
 		d, room := r.pipeline.First().DAG, r.Allocation().Limits
 		expected, actual = expected.WithWidths(d, room).Alone(room), actual.WithWidths(d, room).Alone(room)
 		if r.planner.firstPlan != nil && len(r.planner.firstPlan.Pools) == len(actual.Tasks) {
-			o.Alone = plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start)
+			actual.NodeLimit = r.planner.firstPlan.Problem.NodeLimit
+			o.Alone = time.Duration(plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start).Makespan)
 		}
 	}
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
@@ -195,7 +160,8 @@ func (r *run) finish() error {
 	if r.truthGiven {
 		expected.Unmeasured = nil
 	}
-	own := r.schedule(&actual)
+	o.Spending = r.spending(&actual)
+	own := plan.Outcome{Schedule: r.schedule(&actual), Spending: o.Spending}
 	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
 	if o.Phase != v1alpha1.WorkflowSucceeded || r.hadCompany {
 		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
@@ -207,6 +173,20 @@ func (r *run) finish() error {
 		r.teach(r.input.Estimator.Measured(), r.input.Now)
 	}
 	return err
+}
+
+// spending returns what the run has spent. Its nodes are billed as the controller would bill them.
+func (r *run) spending(p *plan.Problem) plan.Spending {
+	used := plan.Amounts{TaskTime: r.outcome.Busy}
+	for _, task := range r.outcome.Tasks {
+		if task.Pool == placement.B {
+			used.GPUTime += float64(task.Finish-task.Start) * float64(task.Width)
+		}
+	}
+	if r.input.Nodes != nil {
+		used.NodeTime = r.input.Nodes.Billed(r.input.Now)
+	}
+	return p.Tariff().Price(used)
 }
 
 // schedule returns the run's pools and starts as a schedule of its first graph. A task that did not run is put on any pool

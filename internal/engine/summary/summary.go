@@ -124,6 +124,9 @@ func runningMessage(run *decision.Draft) string {
 		return fmt.Sprintf("%s; moved %d off pool %s, where task %s waited too long: %s", progress, fallback.MovedTasks, fallback.From, fallback.Task, fallback.Reason)
 	}
 	if plan := run.Status.Plan; plan != nil && plan.TargetMet != nil && !*plan.TargetMet {
+		if run.Graph.TargetCost != nil {
+			return progress + "; found no plan within targetCost, so the cheapest runs"
+		}
 		return progress + "; found no plan within targetMakespan, so the fastest runs"
 	}
 	return progress

@@ -13,6 +13,8 @@ const (
 	ReasonNoFreeSlot     = "NoFreeSlot"
 	ReasonParallelism    = "Parallelism"
 	ReasonPendingPods    = "PendingPods"
+	// ReasonNoFreeNode is for a task that waits for one of the nodes that the plan uses on an autoscaled pool.
+	ReasonNoFreeNode = "NoFreeNode"
 	// ReasonQueued is for a task that waits for the slots of a shared pool.
 	ReasonQueued = "Queued"
 	// ReasonTooLarge is for a task that needs more slots than its shared pool can ever give to one pod.
@@ -26,6 +28,8 @@ const (
 	ReasonStarting       = "Starting"
 	ReasonReadingOutputs = "ReadingOutputs"
 	ReasonExporting      = "Exporting"
+	// ReasonWrongFlavor is for a pod that Kueue has admitted to a flavor whose nodes are not in the pod's pool.
+	ReasonWrongFlavor = "WrongFlavor"
 )
 
 // Reasons why an attempt has ended without a success.

@@ -16,8 +16,8 @@ import (
 
 // PodIndex holds the pods of one Workflow, by task.
 type PodIndex struct {
-	byTask map[string][]*taskpod.Pod
-	busy   map[naming.Attempt]*taskpod.Pod
+	byTask          map[string][]*taskpod.Pod
+	busy, lingering map[naming.Attempt]*taskpod.Pod
 	// orphansByTask has the running pods that were made for a Workflow of this name, and have lost their owner.
 	orphansByTask map[string][]*taskpod.Pod
 	// retained has the finished pods that stay only for their logs, in the order in which they are to be deleted.
@@ -39,7 +39,8 @@ type retainedPod struct {
 // NewPodIndex returns an index of no pods.
 func NewPodIndex() *PodIndex {
 	return &PodIndex{
-		byTask: map[string][]*taskpod.Pod{}, busy: map[naming.Attempt]*taskpod.Pod{}, retainedByName: map[string]retainedPod{}, discarded: sets.New[string](),
+		byTask: map[string][]*taskpod.Pod{}, busy: map[naming.Attempt]*taskpod.Pod{}, lingering: map[naming.Attempt]*taskpod.Pod{},
+		retainedByName: map[string]retainedPod{}, discarded: sets.New[string](),
 		retained: btree.NewG(16, func(a, b retainedPod) bool {
 			return cmp.Or(a.logValue-b.logValue, a.createdAt.Compare(b.createdAt), cmp.Compare(a.pod.Name, b.pod.Name)) < 0
 		}),
@@ -57,6 +58,8 @@ func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 		x.byTask[pod.Attempt.Task] = append(x.byTask[pod.Attempt.Task], pod)
 		if pod.Busy {
 			x.busy[pod.Attempt] = pod
+		} else if pod.Lingers {
+			x.lingering[pod.Attempt] = pod
 		}
 		// Another controller's finalizer may keep the pod for long, and must not hold up the run.
 		if pod.Deleted() && !pod.HasFinalizer {
@@ -72,6 +75,7 @@ func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 func (x *PodIndex) remove(pod *taskpod.Pod) {
 	x.SetRetained(pod, false)
 	delete(x.busy, pod.Attempt)
+	delete(x.lingering, pod.Attempt)
 	task := pod.Attempt.Task
 	x.byTask[task] = slices.DeleteFunc(x.byTask[task], func(other *taskpod.Pod) bool { return other.Attempt == pod.Attempt })
 	if len(x.byTask[task]) == 0 {
@@ -97,6 +101,9 @@ func (x *PodIndex) OrphansOf(name string) []*taskpod.Pod { return x.orphansByTas
 
 // Busy yields the Workflow's own pods that may be running.
 func (x *PodIndex) Busy() iter.Seq[*taskpod.Pod] { return maps.Values(x.busy) }
+
+// Lingering yields the Workflow's own pods that have ended, and whose requests the scheduler still counts.
+func (x *PodIndex) Lingering() iter.Seq[*taskpod.Pod] { return maps.Values(x.lingering) }
 
 func (x *PodIndex) taskNames() iter.Seq[string] {
 	return slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(x.byTask)), maps.Keys(x.orphansByTask)))

@@ -81,7 +81,7 @@ func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int6
 			start = max(start, c.rank[a.task]+b.tasks[a.task].Time[from]+a.between(from, pool))
 		}
 		if t.Time[pool] > 0 {
-			start = b.earliest(pool, start, t.Time[pool], t.Width[pool])
+			start = b.earliest(pool, max(start, b.NodesReadyAt[pool]), t.Time[pool], t.Width[pool])
 		}
 		score := float64(start+t.Time[pool]) + r.lookahead*float64(b.tail[v][pool]-t.Time[pool])
 		if slots := b.slots(pool); slots > 0 {

@@ -41,6 +41,8 @@ type Job struct {
 	Arrival  int64
 	// No task of the Problem may be wider than its pool or its tenant's cap.
 	Problem plan.Problem
+	// NodesReadyAt is the time before which no task can start on each pool.
+	NodesReadyAt [2]int64
 	// Assignment is what the job does if this plan changes nothing. SoloPools has the pools that it would take if it were
 	// alone.
 	Assignment

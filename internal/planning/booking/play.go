@@ -55,6 +55,9 @@ func (s *search) play(c *candidate) {
 		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
 		pool := assigned.pools[live.task]
 		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], optionOf(live.job, pool), int32(task.Width[pool])
+		if t.ReadyAt = 0; t.Duration > 0 && !t.Started {
+			t.ReadyAt = s.jobs[live.job].NodesReadyAt[pool]
+		}
 	}
 	b.Children = func(id int32, visit func(int32, int64)) {
 		live := b.origins[id]

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/types"
@@ -61,6 +62,34 @@ type Census struct {
 	nodes map[string]Node
 	pods  map[types.UID]otherPod
 	taken map[string]Amount
+	// sizes has each pool's recent sizes. The last is the current size.
+	sizes [2][]poolSize
+}
+
+// OutageGrace is how long plans go on counting the slots that a pool has lost. A device plugin that restarts takes its node's
+// GPUs away for seconds, and a task that moves to the other pool for that would stay there for good.
+const OutageGrace = 2 * time.Minute
+
+// poolSize is the slots of a pool's nodes, whoever holds them. until is zero while the pool has that size.
+type poolSize struct {
+	slots, widest int
+	until         time.Time
+}
+
+// largestRecently records a pool's size, and returns the largest that it has had within OutageGrace.
+func (c *Census) largestRecently(pool placement.Pool, size poolSize, now time.Time) poolSize {
+	sizes := c.sizes[pool]
+	if last := len(sizes) - 1; last >= 0 {
+		sizes[last].until = now
+	}
+	sizes = slices.DeleteFunc(sizes, func(old poolSize) bool {
+		return now.Sub(old.until) >= OutageGrace || (old.slots <= size.slots && old.widest <= size.widest)
+	})
+	c.sizes[pool] = append(sizes, size)
+	for _, old := range sizes {
+		size.slots, size.widest = max(size.slots, old.slots), max(size.widest, old.widest)
+	}
+	return size
 }
 
 type otherPod struct {
@@ -109,7 +138,7 @@ func (c *Census) SetPod(uid types.UID, node string, takes Amount) (changed bool)
 }
 
 // Supply returns the slots that a pool has now.
-func (c *Census) Supply(pool placement.Pool) Supply {
+func (c *Census) Supply(pool placement.Pool, now time.Time) Supply {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p, slot := c.pools[dag.PoolName(pool)], int64(1)
@@ -129,10 +158,12 @@ func (c *Census) Supply(pool placement.Pool) Supply {
 			s.Nodes[name], s.Slots, s.HeldByOthers, all = true, s.Slots+free, s.HeldByOthers+size-free, all+size
 		}
 	}
+	recent := c.largestRecently(pool, poolSize{slots: all, widest: s.Widest}, now)
+	s.Missing, s.Widest = recent.slots-all, recent.widest
 	// An autoscaler adds a node only for a pod that waits, so a pool with maxSlots counts as having all those slots
 	// already.
 	if ceiling := p.Ceiling(); ceiling > 0 {
-		s.Slots, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.HeldByOthers), nil, all < ceiling
+		s.Slots, s.Missing, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.HeldByOthers), 0, nil, all < ceiling
 		if s.Widest = min(s.Widest, ceiling); s.Growing {
 			s.Widest = ceiling
 		}

@@ -2,6 +2,7 @@ package capacity
 
 import (
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -49,8 +50,29 @@ func TestSupplyFollowsNodesAndOtherPods(t *testing.T) {
 		c.SetPod("3", "cpu", takes)
 		c.SetPod("4", "mig", takes)
 		c.SetPod("4", "", Amount{})
-		if diff := cmp.Diff(task, [2]Supply{c.Supply(placement.A), c.Supply(placement.B)}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+		if diff := cmp.Diff(task, [2]Supply{c.Supply(placement.A, time.Time{}), c.Supply(placement.B, time.Time{})}, cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
 			t.Error(file, diff)
+		}
+	}
+}
+
+func TestLostSlotsAreExpectedBackForAWhile(t *testing.T) {
+	c, start := NewCensus(parse(t, "b: {slots: auto}")), time.Unix(1e9, 0)
+	for _, step := range []struct {
+		at   time.Duration
+		gpus int64
+		want Supply
+	}{
+		{0, 4, Supply{Slots: 4, Widest: 4}},
+		{time.Hour, 0, Supply{Missing: 4, Widest: 4}},
+		{time.Hour + 5*time.Second, 4, Supply{Slots: 4, Widest: 4}},
+		{2 * time.Hour, 1, Supply{Slots: 1, Missing: 3, Widest: 4}},
+		{2*time.Hour + OutageGrace - 1, 1, Supply{Slots: 1, Missing: 3, Widest: 4}},
+		{2*time.Hour + OutageGrace, 1, Supply{Slots: 1, Widest: 1}},
+	} {
+		c.SetNode("gpu", Node{Allocatable: Amount{0, step.gpus}, InPool: [2]bool{false, true}, Open: [2]bool{false, true}})
+		if diff := cmp.Diff(step.want, c.Supply(placement.B, start.Add(step.at)), cmpopts.IgnoreFields(Supply{}, "Nodes")); diff != "" {
+			t.Error(step.at, diff)
 		}
 	}
 }

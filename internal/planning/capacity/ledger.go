@@ -32,6 +32,8 @@ type Request struct {
 	// Backlog counts the ready tasks that are left out of Ready, because they are too far back to get a slot or a
 	// position.
 	Backlog [2]Backlog
+	// Placeholders counts the slots of the Workflow's placeholders. Those take only slots that no task wants.
+	Placeholders [2]int
 	// Work is what the run has left to do. If it is nil, the ledger keeps the Work that it was last given.
 	Work *RemainingWork
 }
@@ -57,6 +59,9 @@ type Allocation struct {
 	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots.
 	// It is false while the pool drains.
 	Contended [2]bool
+	// Spare is how many slots the Workflow's pods and placeholders may have together, on a pool that is also autoscaled. It is 0
+	// while other Workflows wait.
+	Spare [2]int
 	// Booking is nil until the Workflow has been planned along with the others.
 	Booking *Booking
 }
@@ -105,7 +110,11 @@ type Supply struct {
 	Nodes map[string]bool
 	// Growing is true if an autoscaler may add nodes.
 	Growing bool
+	// Missing counts the slots that the pool has lost a moment ago. No pod gets them, but plans expect them back.
+	Missing int
 }
+
+func (s Supply) expectedSlots() int { return s.Slots + s.Missing }
 
 // LongestWithoutNode is how long a pod that no node fits may keep its slots from others.
 const LongestWithoutNode = 10 * time.Minute
@@ -136,9 +145,10 @@ type account struct {
 	work     *RemainingWork
 	booking  *Booking
 
-	holdings map[naming.Attempt]holding
-	waiting  [2][]ReadyTask
-	backlog  [2]Backlog
+	holdings     map[naming.Attempt]holding
+	waiting      [2][]ReadyTask
+	backlog      [2]Backlog
+	placeholders [2]int
 	// waitingSince is when the longest waiting task on each pool became ready. servedAt is when the Workflow last got a
 	// slot there.
 	waitingSince, servedAt [2]time.Time
@@ -177,11 +187,11 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	old := l.supply[pool]
-	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Widest == supply.Widest {
+	if l.supply[pool] = supply; old.Slots == supply.Slots && old.Missing == supply.Missing && old.Widest == supply.Widest {
 		return nil
 	}
 	l.nextEffort, l.inputsChanged = max(l.nextEffort, quickRound), true
-	if change := supply.Slots - old.Slots; 10*max(change, -change) >= old.Slots {
+	if change := supply.expectedSlots() - old.expectedSlots(); 10*max(change, -change) >= old.Slots {
 		l.nextEffort = thoroughRound
 	}
 	for key, a := range l.accounts {
@@ -206,9 +216,9 @@ func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, 
 	old := a.holdings
 	l.countPods(a, pods, now)
 	l.updateWork(a, request)
-	a.waiting, a.waitingSince, a.backlog = [2][]ReadyTask{}, [2]time.Time{}, [2]Backlog{}
+	a.waiting, a.waitingSince, a.backlog, a.placeholders = [2][]ReadyTask{}, [2]time.Time{}, [2]Backlog{}, [2]int{}
 	if request != nil {
-		a.backlog = request.Backlog
+		a.backlog, a.placeholders = request.Backlog, request.Placeholders
 		a.updateReady(request.Ready, old)
 	} else if len(a.holdings) == 0 {
 		l.closeAccount(a)
@@ -272,6 +282,11 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := &Allocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]Position{}}
+	for pool := range placement.Pool(2) {
+		if l.pools[pool].Shared() && l.pools[pool].Autoscaling != nil {
+			s.Spare[pool] = l.spareFor(key, pool, s.Limits[pool].Slots)
+		}
+	}
 	a := l.accounts[key]
 	if a == nil {
 		return s
@@ -307,7 +322,7 @@ func (l *Ledger) limitsFor(namespace string) (limits [2]plan.PoolLimit) {
 		if !p.Shared() {
 			continue
 		}
-		limits[pool] = plan.PoolLimit{Shared: true, Slots: l.supply[pool].Slots, Widest: l.supply[pool].Widest}
+		limits[pool] = plan.PoolLimit{Shared: true, Slots: l.supply[pool].expectedSlots(), Widest: l.supply[pool].Widest}
 		if _, limit := p.ShareOf(namespace); limit != nil {
 			limits[pool].Slots, limits[pool].Widest = min(limits[pool].Slots, int(*limit)), min(limits[pool].Widest, int(*limit))
 		}

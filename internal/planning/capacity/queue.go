@@ -111,7 +111,7 @@ func (a *account) queueTime() time.Time {
 	return a.arrival.Add(time.Duration(a.booking.QueueOffset))
 }
 
-// Dispatch gives the free slots to tasks that wait.
+// Dispatch gives the free slots to tasks that wait. It also returns the Workflows whose placeholders must make room.
 func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -123,7 +123,7 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 		case !q.draining:
 			q.serve(false)
 			q.serve(true)
-			granted = append(granted, slices.Compact(q.granted)...)
+			granted = slices.Concat(granted, slices.Compact(q.granted), q.displaced())
 		case q.empty:
 			q.recordDrained()
 		}

@@ -118,7 +118,7 @@ func (l *Ledger) NextRound(now time.Time) *Round {
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
-			r.problem.Slots[pool] = max(l.supply[pool].Slots, 1)
+			r.problem.Slots[pool] = max(l.supply[pool].expectedSlots(), 1)
 		}
 	}
 	return r
@@ -139,6 +139,9 @@ func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.Namespace
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
 		job.Problem, job.SoloPools, job.New = e.work.remaining(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
+		for pool, supply := range job.Problem.Nodes {
+			job.NodesReadyAt[pool] = max(supply.FirstReadyAt()-int64(r.at.Sub(e.work.At)), 0)
+		}
 		if job.Assignment = (booking.Assignment{Pools: e.work.Pools, Rank: e.work.Rank}); !job.New {
 			job.Assignment = e.last.Assignment
 		}
@@ -166,20 +169,14 @@ func (b *Booking) differsFrom(last *Booking) bool {
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// remaining returns the problem that is left at a later time. A task that is ten minutes overdue is assumed to need ten
-// more minutes.
+// remaining returns the problem that is left at a later time.
 func (d *RemainingWork) remaining(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later
 	}
 	p := plan.Remaining(d.Whole, progress, d.Elapsed+later)
-	for i, state := range progress {
-		if state.Stage == plan.Started {
-			left := &p.Tasks[i].Time[state.Pool]
-			*left = max(*left, int64(state.Elapsed)-d.Whole.Tasks[i].Time[state.Pool])
-		}
-	}
+	p.ExtendOverdue(&d.Whole, progress)
 	p = p.WithinLimits(limits)
 	return p.WithoutUnknownPools()
 }

@@ -47,11 +47,7 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 
 func (a *account) use(pool placement.Pool) v1alpha1.WorkflowUse {
 	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
-	for _, h := range a.holdings {
-		if h.pool == pool {
-			w.HeldSlots += int32(h.width)
-		}
-	}
+	w.HeldSlots = int32(a.heldOn(pool))
 	add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
 	for i, task := range a.waiting[pool] {
 		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(task.Width)})

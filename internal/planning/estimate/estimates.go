@@ -8,6 +8,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -74,6 +75,8 @@ type Task struct {
 // Estimates holds the estimates for the tasks of one graph.
 type Estimates struct {
 	*Estimator
+	// Nodes is what the run finds on the autoscaled pools. At first those have no nodes.
+	Nodes    [2]nodes.Supply
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
 	// partReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
@@ -83,7 +86,7 @@ type Estimates struct {
 // Of returns the estimates for a graph. statuses is nil before a run, and otherwise has the graph's listed tasks in the
 // same order.
 func (e *Estimator) Of(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
-	return &Estimates{Estimator: e, graph: g, statuses: statuses}
+	return &Estimates{Estimator: e, Nodes: [2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
 
 func (e *Estimates) hasPod(i int) bool {
@@ -93,16 +96,6 @@ func (e *Estimates) hasPod(i int) bool {
 func (e *Estimates) seriesOfTask(i int) [2]*series {
 	entry := e.graph.Nodes[i].Entry
 	return [2]*series{e.fittedSeries(history.Series{Entry: entry, Pool: placement.A}), e.fittedSeries(history.Series{Entry: entry, Pool: placement.B})}
-}
-
-// Startup returns the time from a pod's creation to its task's start.
-func (e *Estimates) Startup(pool placement.Pool) time.Duration {
-	if e.graph.Learns {
-		if s := e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool}); s.model.Known() {
-			return s.at(0, history.WithWork)
-		}
-	}
-	return e.graph.Startup[pool]
 }
 
 // Task returns the estimates of the graph's task i.
@@ -157,13 +150,13 @@ func (e *Estimates) Task(i int) (t Task) {
 // Problem returns the problem of the whole run, with the estimated durations.
 func (e *Estimates) Problem() plan.Problem {
 	g := e.graph
-	p := plan.Whole(g)
+	p := plan.Whole(g).WithNodes(e.Nodes)
 	if !g.Learns && g.Spread == 0 {
 		return p
 	}
 	// This keeps the sum of all times within the solver's range.
 	longest := int64(1<<60) / int64(len(p.Tasks)+1) / 4
-	noise, noisy := make([]risk.Noise, len(p.Tasks)), false
+	noise, noisy, startupTried := make([]risk.Noise, len(p.Tasks)), false, false
 	for i := range p.Tasks {
 		if !e.hasPod(i) {
 			continue
@@ -175,6 +168,9 @@ func (e *Estimates) Problem() plan.Problem {
 		}
 		if g.Learns {
 			p.Untried = append(p.Untried, e.untried(i, &t)...)
+			if pool, due := e.startupTrialDue(&t); due && !startupTried {
+				p.Untried, startupTried = append(p.Untried, plan.Untried{Task: i, Pool: pool, Entry: g.Nodes[i].Entry, Size: t.Size, When: plan.Now}), true
+			}
 		}
 		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
 			p.Unmeasured = append(p.Unmeasured, i)
@@ -230,7 +226,7 @@ func (e *Estimates) costlierPool() placement.Pool {
 // lists the graph's own assumptions, and the guesses for tasks that have never been measured.
 func (e *Estimates) Basis() (durations string, assumptions []string) {
 	g := e.graph
-	if assumptions = slices.Clip(g.Assumptions); !g.Learns && g.Spread == 0 {
+	if assumptions = slices.Concat(g.Assumptions, e.nodeAssumptions()); !g.Learns && g.Spread == 0 {
 		return "", assumptions
 	}
 	var tasks, learned, unknown, fromOtherPool int

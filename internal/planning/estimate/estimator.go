@@ -48,9 +48,9 @@ type series struct {
 	model        *history.Model
 	// earlierRuns counts the runs that the samples in earlier come from.
 	earlierRuns int
-	// produced is the total size of the task's files in the latest sample.
-	produced int64
-	bySize   map[int64]time.Duration
+	// latest is the newest sample, or the zero value.
+	latest v1alpha1.Sample
+	bySize map[int64]time.Duration
 }
 
 // New returns an Estimator for a history. spec is nil if there is none, or it cannot be read.
@@ -165,9 +165,9 @@ func (e *Estimator) fittedSeries(key history.Series) *series {
 		own.ID = ""
 		samples = append(samples, own)
 	}
-	s.model, s.bySize, s.produced = new(history.Fit(samples)), map[int64]time.Duration{}, 0
+	s.model, s.bySize = new(history.Fit(samples)), map[int64]time.Duration{}
 	if len(samples) > 0 {
-		s.produced = samples[len(samples)-1].ProducedBytes
+		s.latest = samples[len(samples)-1]
 	}
 	return s
 }

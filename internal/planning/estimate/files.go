@@ -85,7 +85,7 @@ func (e *Estimates) edges() []placement.Edge {
 			continue
 		}
 		series := e.seriesOfTask(edge.From)
-		bytes := max(series[placement.A].produced, series[placement.B].produced)
+		bytes := max(series[placement.A].latest.ProducedBytes, series[placement.B].latest.ProducedBytes)
 		if edge.From < len(g.Listed()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
 			bytes = producedBy(&e.statuses[edge.From])
 		}

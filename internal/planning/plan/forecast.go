@@ -3,27 +3,29 @@ package plan
 import (
 	"context"
 	"slices"
-	"time"
 
 	"github.com/duopool/duopool/internal/dispatch"
 	"github.com/duopool/duopool/placement"
 )
 
-// Forecast returns how long p takes when it is run as the controller runs it. Each task is on the given pool, and each
-// free slot or permit goes at once to the ready task with the lowest rank.
-func Forecast(p Problem, pools []placement.Pool, rank []int64) time.Duration {
-	return time.Duration(newScheduler(&p).play(pools, rank).Makespan)
+// Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each
+// free slot, node or permit goes at once to the ready task with the lowest rank.
+func Forecast(p Problem, pools []placement.Pool, rank []int64) placement.Schedule {
+	return newScheduler(&p).play(pools, rank)
 }
 
 // Evaluate schedules a placement on graph, which has the problem's tasks and edges. Where tasks must wait, the one with
 // the longest path ahead goes first.
-func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (placement.Schedule, error) {
+func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (Outcome, error) {
 	schedule, err := graph.Evaluate(pools, p.Settings.Slots)
-	if err != nil || !p.LimitsParallelism() {
-		return schedule, err
+	if err != nil {
+		return Outcome{}, err
+	}
+	if !p.LimitsParallelism() && !p.Settings.Autoscaled() {
+		return p.Price(schedule), nil
 	}
 	s := newScheduler(p)
-	return s.play(pools, s.longestPathFirst(pools)), nil
+	return s.playAndPrice(pools, s.longestPathFirst(pools)), nil
 }
 
 // LimitsParallelism reports whether the run, a fan-out or a graph has a parallelism. The solver knows only the pools'
@@ -41,6 +43,10 @@ type scheduler struct {
 	firstEdge []int32
 	// order is nil until parentsFirst is called.
 	order []int
+	// nodeSlots has the resource that stands for the nodes' slots on each autoscaled pool. nodes is the picker of the last play.
+	// It is nil if no pool is autoscaled.
+	nodeSlots [2][]dispatch.Resource
+	nodes     *nodePicker
 }
 
 func newScheduler(p *Problem) *scheduler {
@@ -60,7 +66,16 @@ func newScheduler(p *Problem) *scheduler {
 	}
 	whole := w.AddResource(p.Settings.Parallelism)
 	for pool, slots := range p.Settings.Slots {
-		w.Options[pool] = dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
+		option := dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
+		if p.Nodes[pool].Autoscaled() {
+			// Unless a pool is shared, its slots count tasks however wide those are on their nodes.
+			if !slices.ContainsFunc(p.Tasks, func(t placement.Task) bool { return t.Width[pool] > 1 }) {
+				option = dispatch.Option{PerTask: slices.Concat(option.PerTask, option.PerWidth)}
+			}
+			s.nodeSlots[pool] = w.AddResource(noNodeLimit)
+			option.PerWidth = slices.Concat(option.PerWidth, s.nodeSlots[pool])
+		}
+		w.Options[pool] = option
 	}
 	offset := p.GroupLimits.AddTo(w)
 	for task := range w.Tasks {
@@ -117,18 +132,36 @@ func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedul
 	for i, pool := range pools {
 		task := &w.Tasks[i]
 		task.Duration, task.Rank, task.Option, task.Width = max(s.Tasks[i].Time[pool], 0), rank[i], int32(pool), int32(max(s.Tasks[i].Width[pool], 1))
+		if s.nodeSlots[pool] != nil {
+			task.Width = max(task.Width, int32(s.nodeWidth(i, pool)))
+		}
 	}
 	w.Children = func(task int32, visit func(int32, int64)) {
 		for _, e := range s.edgesFrom(int(task)) {
 			visit(int32(e.To), delayOf(e, pools))
 		}
 	}
+	var picker dispatch.Picker
+	if s.Settings.Autoscaled() {
+		s.nodes = newNodePicker(s)
+		picker = s.nodes
+	} else {
+		picker = dispatch.NewQueue(w)
+	}
 	// The edges form a DAG, and no item waits for another item that needs the same permit, so every task starts.
-	result, _ := dispatch.Play(context.Background(), w, dispatch.NewQueue(w), out.Start)
+	result, _ := dispatch.Play(context.Background(), w, picker, out.Start)
 	out.Makespan = result.Makespan
 	for i, pool := range pools {
 		out.Finish[i] = out.Start[i] + w.Tasks[i].Duration
 		out.Busy[pool] += w.Tasks[i].Duration
 	}
 	return out
+}
+
+func (s *scheduler) playAndPrice(pools []placement.Pool, rank []int64) Outcome {
+	schedule := s.play(pools, rank)
+	if s.nodes == nil {
+		return s.Price(schedule)
+	}
+	return s.nodes.price(schedule)
 }

@@ -44,7 +44,7 @@ func TestUnderLimitsAPlanIsWhatARunDoesAndItsBoundIsTrue(t *testing.T) {
 		p := randomProblem(seed)
 		p.Settings.Parallelism, p.Settings.Slots = int(seed%3), [2]int{int(seed % 4), int(seed % 2)}
 		solved, best := solve(t, p), bestByBruteForce(t, p)
-		if played := Forecast(p, solved.Pools, solved.Start); int64(played) > solved.Makespan || solved.LowerBound > best || solved.Optimal != (solved.LowerBound == solved.Makespan) {
+		if played := Forecast(p, solved.Pools, solved.Start).Makespan; played > solved.Makespan || solved.LowerBound > best || solved.Optimal != (solved.LowerBound == solved.Makespan) {
 			t.Fatalf("seed %d: plan %d, played %d, bound %d, brute force %d", seed, solved.Makespan, played, solved.LowerBound, best)
 		}
 	}
@@ -77,7 +77,7 @@ graphs: [{name: g, tasks: [{name: one, duration: {a: 2s}}, {name: two, dependsOn
 			progress[i] = Progress{Stage: Started, Elapsed: 1500 * time.Millisecond, Ran: true}
 		}
 	}
-	if left := Forecast(Remaining(p, progress, time.Second), solved.Pools, solved.Start); left != 7500*time.Millisecond {
+	if left := time.Duration(Forecast(Remaining(p, progress, time.Second), solved.Pools, solved.Start).Makespan); left != 7500*time.Millisecond {
 		t.Errorf("%s is left", left)
 	}
 }

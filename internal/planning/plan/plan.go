@@ -5,11 +5,14 @@ package plan
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/risk"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/pools"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -25,24 +28,51 @@ type Problem struct {
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
+	// Nodes has what the run finds on each autoscaled pool, with the same Scaling as in Settings. NodeLimit is the most slots of
+	// such a pool's nodes that the run may use at once, or 0 for no limit. Solve chooses it.
+	Nodes     [2]nodes.Supply
+	NodeLimit [2]int
+
+	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
+	gpus       []int
+	fewestGPUs int
+	// wholeRun is the problem from which Remaining has made this one, elapsed into the run. It is only kept for MaxSlowdown.
+	wholeRun *Problem
+	elapsed  time.Duration
 	// widened is true if Alone has widened tasks, so that a lower bound for this problem may not hold for the real one.
 	widened bool
 }
 
-// Whole returns the problem of a run that has not begun, with the durations as typed.
+// Whole returns the problem of a run that has not begun, with the durations as typed. No autoscaled pool has a node yet.
 func Whole(g *expand.Graph) Problem {
 	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: groupLimitsOf(g)}
 	for i := range g.Tasks {
 		p.Tasks[i].Time = g.Tasks[i].Time
+		if width := g.Tasks[i].Width(placement.B); width > 1 {
+			if p.gpus == nil {
+				p.gpus, p.fewestGPUs = slices.Repeat([]int{1}, len(g.Tasks)), TariffOf(g.DAG).FewestGPUs
+			}
+			p.gpus[i] = width
+		}
 	}
+	return p.WithNodes([2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}})
+}
+
+// WithNodes returns the problem with the nodes that the run finds on each autoscaled pool.
+func (p Problem) WithNodes(supply [2]nodes.Supply) Problem {
+	p.Nodes, p.Settings.Scaling = supply, [2]pools.Scaling{supply[placement.A].Scaling, supply[placement.B].Scaling}
 	return p
 }
 
 // Plan is a solved Problem. Its times are in nanoseconds.
 type Plan struct {
 	placement.Result
+	Spending
+	// Problem has the NodeLimit that the plan keeps to.
 	Problem Problem
-	Graph   *placement.Graph
+	// Deadline is the finish that the plan has derived from MaxSlowdown or TargetCost, or 0.
+	Deadline int64
+	Graph    *placement.Graph
 	Rules
 	// Trials are the tasks that are on their pool in order to be measured there.
 	Trials []int
@@ -53,6 +83,7 @@ type Plan struct {
 // Solve plans p within its time limit. When ctx ends sooner, it returns the best plan so far.
 // progress may be nil.
 func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound int64)) (*Plan, error) {
+	p.NodeLimit = [2]int{}
 	graph, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		return nil, err
@@ -67,8 +98,15 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	defer cancel()
 	opts := p.options()
 	opts.Progress = progress
-	if plan.Result, err = measured.solveForRun(limited, graph, opts); err != nil {
+	if opts.Target, err = measured.slowdownTarget(limited); err != nil {
 		return nil, err
+	}
+	first, err := measured.solve(limited, graph, opts, fullEffort)
+	if err != nil {
+		return nil, err
+	}
+	if plan.adopt(first); p.Settings.MaxSlowdown > 0 || p.Settings.TargetCost != nil {
+		plan.Deadline = max(opts.Target, plan.Makespan)
 	}
 	if p.Noise != nil {
 		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.keepSlack(ctx, measured))
@@ -77,9 +115,9 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 		return nil, err
 	}
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
-		plan.Outlook.setSchedule(&p, plan.Schedule)
+		plan.Outlook.setSchedule(&plan.Problem, plan.Schedule)
 	}
-	plan.Rules, err = p.FollowRules(plan.Graph, p.PlaceByRules(plan.Pools), plan.Schedule)
+	plan.Rules, err = p.FollowRules(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
 	return plan, err
 }
 
@@ -87,25 +125,38 @@ func (p *Problem) options() placement.Options {
 	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
 }
 
-// Cost returns what a schedule of this problem costs at the pools' prices. With no prices, it returns the seconds on pool
-// B.
-func (p *Plan) Cost(s placement.Schedule) float64 { return CostOf(&p.Problem.Settings, s.Busy) }
-
-// CostOf returns what the given time on each pool costs at the pools' prices. With no prices, it returns the seconds on
-// pool B.
-func CostOf(settings *dag.Settings, busy [2]int64) float64 {
-	onA, onB := time.Duration(busy[placement.A]), time.Duration(busy[placement.B])
-	if !settings.Priced {
-		return onB.Seconds()
-	}
-	return onA.Hours()*settings.PricePerHour[placement.A] + onB.Hours()*settings.PricePerHour[placement.B]
+// solution is a placement, with the NodeLimit that it keeps to and what it spends.
+type solution struct {
+	placement.Result
+	Spending
+	nodeLimit [2]int
 }
 
-// TargetMet says whether the plan meets targetMakespan. With a spread, it must do so in nine runs of ten. It returns nil
-// if there is no target.
+// solve returns the best solution that it finds. graph has the problem's tasks and edges.
+func (p *Problem) solve(ctx context.Context, graph *placement.Graph, opts placement.Options, effort int) (solution, error) {
+	if p.needsBillSearch() {
+		return p.solveForBill(ctx, opts, effort)
+	}
+	result, err := p.solveForRun(ctx, graph, opts)
+	return solution{Result: result, Spending: p.Price(result.Schedule).Spending}, err
+}
+
+func (p *Plan) adopt(s solution) {
+	p.Result, p.Spending, p.Problem.NodeLimit = s.Result, s.Spending, s.nodeLimit
+}
+
+// Outcome returns the plan's schedule and what that spends.
+func (p *Plan) Outcome() Outcome { return Outcome{p.Schedule, p.Spending} }
+
+func (p *Plan) setOutcome(o Outcome) { p.Schedule, p.Spending = o.Schedule, o.Spending }
+
+// TargetMet says whether the plan meets targetMakespan or targetCost. With a spread, it must meet targetMakespan in nine runs
+// of ten. It returns nil if there is no such target.
 func (p *Plan) TargetMet() *bool {
 	target := p.Problem.Settings.TargetMakespan
 	switch {
+	case p.Problem.Settings.TargetCost != nil:
+		return new(withinBudget(p.Bill, *p.Problem.Settings.TargetCost))
 	case target == 0:
 		return nil
 	case p.Outlook != nil:

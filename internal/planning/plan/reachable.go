@@ -57,11 +57,8 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 	if err != nil {
 		return placement.Result{}, err
 	}
-	if deadline, limited := ctx.Deadline(); limited {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*2/3)
-		defer cancel()
-	}
+	ctx, cancel := withShareOfTime(ctx, 2.0/3)
+	defer cancel()
 	// The solver's lower bound does not hold for a real run, which gives a free permit to any item.
 	opts.Progress = nil
 	solved, err := placement.Solve(ctx, ordered, opts)
@@ -80,7 +77,7 @@ type search struct {
 // it keeps the cheaper.
 func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
-	cost, bestCost := CostOf(&s.Settings, candidate.Busy), CostOf(&s.Settings, s.best.Busy)
+	cost, bestCost := s.Price(candidate).Cost, s.Price(s.best).Cost
 	kept = finish < bestFinish || (finish == bestFinish && (cost < bestCost || (cost == bestCost && candidate.Makespan < s.best.Makespan)))
 	if kept {
 		s.best = candidate

@@ -29,6 +29,8 @@ type Progress struct {
 	Elapsed time.Duration
 	// Ran is true if the task has had a pod. Its item then holds a permit.
 	Ran bool
+	// Pending is true for a Started task whose pod has yet to run.
+	Pending bool
 	// Avoid marks the pools that a NotStarted task must not use, unless it has no other pool.
 	Avoid [2]bool
 }
@@ -43,6 +45,9 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
 			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
 		}
+	}
+	if whole.Settings.Autoscaled() {
+		p.ExtendOverdue(&whole, progress)
 	}
 	p.Edges = make([]placement.Edge, 0, len(whole.Edges))
 	for _, edge := range whole.Edges {
@@ -59,7 +64,32 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 		// A target that has passed becomes one nanosecond, because 0 would mean no target.
 		p.Settings.TargetMakespan = max(p.Settings.TargetMakespan-elapsed, 1)
 	}
+	if p.Settings.MaxSlowdown > 0 && elapsed > 0 {
+		p.wholeRun, p.elapsed = sinceStart(whole, progress, elapsed), elapsed
+	}
 	return p
+}
+
+// ExtendOverdue assumes that a task that is ten minutes overdue needs ten more minutes. Otherwise a slot or a node would be kept
+// for its children for as long as it overruns. p must have been made from whole and progress by Remaining.
+func (p *Problem) ExtendOverdue(whole *Problem, progress []Progress) {
+	for i, state := range progress {
+		if state.Stage == Started {
+			left := &p.Tasks[i].Time[state.Pool]
+			*left = max(*left, int64(state.Elapsed.Truncate(time.Millisecond))-whole.Tasks[i].Time[state.Pool])
+		}
+	}
+}
+
+// sinceStart returns the problem of a whole run, without the tasks that had ended before the run last started.
+func sinceStart(whole Problem, progress []Progress, elapsed time.Duration) *Problem {
+	whole.Tasks = slices.Clone(whole.Tasks)
+	for i, state := range progress {
+		if state.Stage == Done && state.Elapsed > elapsed {
+			whole.Tasks[i] = remainingTask(whole.Tasks[i], state)
+		}
+	}
+	return &whole
 }
 
 func remainingTask(task placement.Task, state Progress) placement.Task {
@@ -74,6 +104,9 @@ func remainingTask(task placement.Task, state Progress) placement.Task {
 	tied := placement.Task{Time: [2]int64{placement.Unavailable, placement.Unavailable}, Started: state.Stage == Started, Width: task.Width}
 	tied.Time[state.Pool] = 0
 	if tied.Started {
+		if state.Pending {
+			state.Elapsed = 0
+		}
 		// A task that is overdue still holds its slot.
 		tied.Time[state.Pool] = max(timeLeft(task.Time[state.Pool], state.Elapsed), int64(time.Millisecond))
 	}

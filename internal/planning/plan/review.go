@@ -40,7 +40,7 @@ func (r *Review) Quick() bool {
 // Run carries out the review. It changes the run's pools only for a clear gain.
 func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	p := r.Problem.WithoutUnknownPools()
-	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, Goal: r.Goal}
+	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
 	for i, pool := range o.Pools {
 		if p.Tasks[i].Time[pool] == placement.Unavailable {
 			o.Pools[i] = pool.Other()
@@ -48,6 +48,9 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	}
 	if o.Goal.Rate == 0 {
 		o.Goal = p.goalFor(o)
+	}
+	if p.needsBillSearch() {
+		return o, p.reviewBill(ctx, o, r.Solve)
 	}
 	starts := [][]placement.Pool{o.Pools}
 	if r.Solve {
@@ -67,6 +70,32 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	}
 	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
 	return o, nil
+}
+
+// reviewBill is Run for a problem whose plan the bill decides. It solves the problem again if solve is true.
+func (p *Problem) reviewBill(ctx context.Context, o *Outlook, solve bool) error {
+	const soonerBy, cheaperBy = 0.99, 0.95
+	if solve {
+		ctx, cancel := context.WithTimeout(ctx, min(p.Settings.SolverTimeLimit, reviewTimeLimit))
+		defer cancel()
+		opts := p.options()
+		opts.Target = o.Goal.Deadline
+		current := newScheduler(p).playAndPrice(o.Pools, o.Start)
+		solved, err := p.solveForBill(ctx, opts, fullEffort/20)
+		if err != nil {
+			return err
+		}
+		finish, currentFinish := max(solved.Makespan, opts.Target), max(current.Makespan, opts.Target)
+		sooner, cheaper := float64(finish) < soonerBy*float64(currentFinish), solved.Bill < cheaperBy*current.Bill
+		if budget := p.Settings.TargetCost; budget != nil && !withinBudget(max(current.Bill, solved.Bill), *budget) {
+			sooner, finish = false, currentFinish
+		}
+		if sooner || (cheaper && finish <= currentFinish) {
+			o.Pools, o.Start, o.NodeLimit, p.NodeLimit = solved.Pools, solved.Start, solved.nodeLimit, solved.nodeLimit
+		}
+	}
+	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
+	return nil
 }
 
 // goalFor makes a Goal for a run that has none, either because a restart has lost it or because its plan had no spread.

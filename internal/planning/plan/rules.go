@@ -6,14 +6,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Rules are the schedules of the rules of thumb.
+// Rules are the outcomes of the rules of thumb.
 type Rules struct {
-	AllA, AllB, FastestPool placement.Schedule
+	AllA, AllB, FastestPool Outcome
 }
 
-// All returns the three schedules, in the order of their fields.
-func (r *Rules) All() [3]*placement.Schedule {
-	return [3]*placement.Schedule{&r.AllA, &r.AllB, &r.FastestPool}
+// All returns the three outcomes, in the order of their fields.
+func (r *Rules) All() [3]*Outcome {
+	return [3]*Outcome{&r.AllA, &r.AllB, &r.FastestPool}
 }
 
 // placeByRules returns the placements of the rules, in the order of Rules.All.
@@ -48,11 +48,14 @@ func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
 
 // FollowRules schedules the rules' placements on graph, which has the problem's tasks and edges. own is the plan or the
 // run that they are compared with. A rule that places every task as own does gets own's schedule, so that only the
-// placements are compared and not the order of tasks.
-func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.Pool, own placement.Schedule) (rules Rules, err error) {
+// placements are compared and not the order of tasks. That does not hold on autoscaled pools, where a rule has no
+// NodeLimit.
+func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.Pool, own Outcome) (rules Rules, err error) {
+	unlimited := *p
+	unlimited.NodeLimit = [2]int{}
 	for i, rule := range rules.All() {
-		if *rule = own; !p.placesAlike(placements[i], own.Pools) {
-			if *rule, err = p.Evaluate(graph, placements[i]); err != nil {
+		if *rule = own; p.Settings.Autoscaled() || !p.placesAlike(placements[i], own.Pools) {
+			if *rule, err = unlimited.Evaluate(graph, placements[i]); err != nil {
 				return Rules{}, err
 			}
 		}

@@ -111,18 +111,23 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 // AsBooked returns the plan with the pools and times of a booking. The lower bound stays that of a run that is alone. The
 // delay that other Workflows cause is also added to each rule of thumb.
 func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
-	booked := *p
-	booked.Schedule = placement.Schedule{Pools: pools, Start: start, Finish: finish}
+	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
 	for i, pool := range pools {
-		booked.Makespan = max(booked.Makespan, finish[i])
-		booked.Busy[pool] += finish[i] - start[i]
+		schedule.Makespan = max(schedule.Makespan, finish[i])
+		schedule.Busy[pool] += finish[i] - start[i]
 	}
+	// A booking knows less of nodes than the plan does, so it cannot improve on the plan without moving a task.
+	autoscaled := p.Problem.Settings.Autoscaled()
+	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.placesAlike(pools, p.Pools) {
+		return p
+	}
+	booked.setOutcome(p.Problem.Price(schedule))
 	booked.LowerBound = min(p.LowerBound, booked.Makespan)
 	booked.Optimal = booked.Makespan == p.LowerBound
 	delay := max(booked.Makespan-p.Makespan, 0)
 	for _, rule := range booked.All() {
-		if rule.Makespan += delay; p.Problem.placesAlike(rule.Pools, pools) {
-			*rule = booked.Schedule
+		if rule.Makespan += delay; !autoscaled && p.Problem.placesAlike(rule.Pools, pools) {
+			*rule = booked.Outcome()
 		}
 	}
 	if p.Outlook != nil {

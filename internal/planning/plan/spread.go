@@ -17,9 +17,11 @@ const targetQuantile = 0.96
 type Outlook struct {
 	Pools []placement.Pool
 	// Start orders the tasks for slots.
-	Start  []int64
-	Likely Range
-	Goal   risk.Goal
+	Start []int64
+	// NodeLimit is as in a Problem.
+	NodeLimit [2]int
+	Likely    Range
+	Goal      risk.Goal
 	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or a
 	// permit.
 	Policy *risk.Policy
@@ -30,7 +32,9 @@ type Range struct {
 	Low, High time.Duration
 }
 
-func (p *Problem) tasksMayQueue() bool { return p.Settings.Slots != [2]int{} || p.LimitsParallelism() }
+func (p *Problem) tasksMayQueue() bool {
+	return p.Settings.Slots != [2]int{} || p.LimitsParallelism() || p.Settings.Autoscaled()
+}
 
 func (p *Problem) risk() *risk.NoisyGraph {
 	r := &risk.NoisyGraph{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
@@ -64,7 +68,7 @@ func rangeOf(finishes []int64) Range {
 }
 
 func (o *Outlook) setSchedule(p *Problem, s placement.Schedule) {
-	o.Pools, o.Start, o.Likely = s.Pools, s.Start, rangeOf(p.finishes(s.Pools, s.Start, planEffort))
+	o.Pools, o.Start, o.NodeLimit, o.Likely = s.Pools, s.Start, p.NodeLimit, rangeOf(p.finishes(s.Pools, s.Start, planEffort))
 }
 
 func (p *Plan) likelyFinish(pools []placement.Pool, rank []int64) int64 {
@@ -85,23 +89,25 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 		if opts.Target = int64(0.98 * float64(p.Makespan) * float64(target) / float64(likely)); round == mostRounds {
 			opts.Target = 0
 		}
-		faster, err := measured.solveForRun(ctx, graph, opts)
+		faster, err := measured.solve(ctx, graph, opts, fullEffort/mostRounds)
 		if err != nil || faster.Makespan > p.Makespan {
 			return err
 		}
 		faster.LowerBound, faster.SolveTime = max(faster.LowerBound, p.LowerBound), faster.SolveTime+p.SolveTime
-		p.Result = faster
+		p.adopt(faster)
 	}
 	return nil
 }
 
 // keepSlack moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It leaves the plan
-// alone where tasks may queue. The makespan there depends on the pools' total work, in which the noise averages out.
-func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
+// alone where tasks may queue. The makespan there depends on the pools' total work, in which the noise averages out. It also
+// leaves alone a plan that the bill has decided, since package risk knows only the tasks' cost.
+func (p *Plan) keepSlack(ctx context.Context, measured Problem) error {
 	began := time.Now()
 	r := measured.risk()
 	r.Rate = risk.RateFor(r, p.Makespan)
-	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.tasksMayQueue() {
+	r.Deadline = p.Deadline
+	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
 	}
 	var best *risk.Policy
@@ -116,7 +122,8 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) (err error) {
 		}
 	}
 	p.Outlook.Policy, p.Outlook.Goal = best, r.Goal
-	p.Schedule, err = p.Graph.Evaluate(best.Pools, [2]int{})
+	outcome, err := p.Problem.Evaluate(p.Graph, best.Pools)
+	p.setOutcome(outcome)
 	p.SolveTime += time.Since(began)
 	return err
 }

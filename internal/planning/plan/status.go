@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -19,9 +18,12 @@ func (p *Plan) Status() *v1alpha1.PlanStatus {
 		Method:     string(p.Method),
 		TimeOnA:    duration(p.Busy[placement.A]),
 		TimeOnB:    duration(p.Busy[placement.B]),
-		Cost:       decimal(p.Cost(p.Schedule)),
+		Cost:       decimal(p.Cost),
+		Bill:       decimal(p.Bill),
+		NodesOnA:   int32(p.Nodes[placement.A]),
+		NodesOnB:   int32(p.Nodes[placement.B]),
 		TargetMet:  p.TargetMet(),
-		Baselines:  p.CompareWith(&p.Problem.Settings, p.Makespan, p.Busy),
+		Baselines:  p.CompareWith(p.Makespan, p.Spending),
 	}
 	if p.Outlook != nil {
 		status.LikelyMakespan = p.Outlook.Likely.After(0)
@@ -35,23 +37,25 @@ func (r Range) After(elapsed time.Duration) *v1alpha1.DurationRange {
 	return &v1alpha1.DurationRange{Low: rounded(elapsed + r.Low), High: rounded(elapsed + r.High)}
 }
 
-// CompareWith returns the rules as baselines for a plan or a run that has this makespan and this time on each pool.
-func (r *Rules) CompareWith(settings *dag.Settings, makespan int64, busy [2]int64) v1alpha1.Baselines {
-	baseline := func(s placement.Schedule) v1alpha1.Baseline {
+// CompareWith returns the rules as baselines for a plan or a run that has this makespan and has spent this much.
+func (r *Rules) CompareWith(makespan int64, spent Spending) v1alpha1.Baselines {
+	baseline := func(rule Outcome) v1alpha1.Baseline {
 		return v1alpha1.Baseline{
-			Makespan:  duration(s.Makespan),
-			TimeOnB:   duration(s.Busy[placement.B]),
-			Cost:      decimal(CostOf(settings, s.Busy)),
-			TimeSaved: time.Duration(s.Makespan - makespan).String(),
-			CostSaved: decimal(CostOf(settings, s.Busy) - CostOf(settings, busy)),
+			Makespan:  duration(rule.Makespan),
+			TimeOnB:   duration(rule.TaskTime[placement.B]),
+			Cost:      decimal(rule.Cost),
+			Bill:      decimal(rule.Bill),
+			TimeSaved: time.Duration(rule.Makespan - makespan).String(),
+			CostSaved: decimal(rule.Cost - spent.Cost),
+			BillSaved: decimal(rule.Bill - spent.Bill),
 		}
 	}
 	return v1alpha1.Baselines{AllA: baseline(r.AllA), AllB: baseline(r.AllB), FastestPool: baseline(r.FastestPool)}
 }
 
-// UsageOf returns the status's usage for the given time on each pool.
-func UsageOf(settings *dag.Settings, busy [2]int64) *v1alpha1.Usage {
-	return &v1alpha1.Usage{TimeOnA: duration(busy[placement.A]), TimeOnB: duration(busy[placement.B]), Cost: decimal(CostOf(settings, busy))}
+// Usage returns the Spending as a status shows it.
+func (s Spending) Usage() *v1alpha1.Usage {
+	return &v1alpha1.Usage{TimeOnA: duration(s.TaskTime[placement.A]), TimeOnB: duration(s.TaskTime[placement.B]), Cost: decimal(s.Cost), Bill: decimal(s.Bill)}
 }
 
 func duration(nanoseconds int64) v1alpha1.Duration {

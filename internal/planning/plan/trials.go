@@ -1,7 +1,10 @@
 package plan
 
 import (
+	"math"
 	"slices"
+
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/placement"
 )
@@ -80,7 +83,7 @@ func (p *Plan) trialCandidates() (trials []Untried) {
 }
 
 // addTrials moves tasks to pools that they have not tried.
-func (p *Plan) addTrials() (err error) {
+func (p *Plan) addTrials() error {
 	forced, inSlack := slices.Clone(p.Pools), map[int]Untried{}
 	for _, u := range p.trialCandidates() {
 		if u.When&Now != 0 {
@@ -90,19 +93,23 @@ func (p *Plan) addTrials() (err error) {
 		}
 	}
 	if len(p.Trials) > 0 {
-		if p.Schedule, err = p.Problem.Evaluate(p.Graph, forced); err != nil {
+		outcome, err := p.Problem.Evaluate(p.Graph, forced)
+		if err != nil {
 			return err
 		}
+		p.setOutcome(outcome)
 	}
 	if len(inSlack) > 0 {
 		pools, moved := p.fitIntoSlack(inSlack)
 		// A task with slack along its edges may still delay others if the slots are full, so the result is played.
-		schedule, err := p.Problem.Evaluate(p.Graph, pools)
+		outcome, err := p.Problem.Evaluate(p.Graph, pools)
 		if err != nil {
 			return err
 		}
-		if len(moved) > 0 && schedule.Makespan <= p.Makespan {
-			p.Schedule, p.Trials = schedule, append(p.Trials, moved...)
+		budget := ptr.Deref(p.Problem.Settings.TargetCost, math.Inf(1))
+		if len(moved) > 0 && outcome.Makespan <= p.Makespan && withinBudget(outcome.Bill, budget) {
+			p.setOutcome(outcome)
+			p.Trials = append(p.Trials, moved...)
 		}
 	}
 	// The lower bound was proven without the unknown pools, so a trial may beat it.

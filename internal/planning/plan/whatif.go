@@ -15,8 +15,8 @@ type Move struct {
 	Task int
 	// Possible is false if the task has only one pool.
 	Possible bool
-	// Alone is the schedule with only this task moved.
-	Alone placement.Schedule
+	// Alone is the outcome with only this task moved.
+	Alone Outcome
 	// Replanned is the best plan found with this task tied to its other pool.
 	Replanned *Plan
 }
@@ -41,23 +41,23 @@ func (p *Plan) Move(ctx context.Context, task int) (*Move, error) {
 	return move, err
 }
 
-// Tradeoff returns plans from the fastest to the cheapest, each cheaper than the one before.
+// Tradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before.
 // Together they take about one more time limit.
 func (p *Plan) Tradeoff(ctx context.Context) ([]*Plan, error) {
 	const steps = 8
 	within := func(target time.Duration) (*Plan, error) {
 		problem := p.Problem
-		problem.Settings.TargetMakespan = target
+		problem.Settings.TargetMakespan, problem.Settings.MaxSlowdown, problem.Settings.TargetCost = target, 0, nil
 		problem.Settings.SolverTimeLimit /= steps / 2
 		return Solve(ctx, problem, nil)
 	}
 	fastest, err := p, error(nil)
-	if p.Problem.Settings.TargetMakespan > 0 {
+	if p.Problem.Settings.TargetMakespan > 0 || p.Deadline > 0 {
 		if fastest, err = within(0); err != nil {
 			return nil, err
 		}
 	}
-	cheapest, err := within(math.MaxInt64 / 4)
+	cheapest, err := within(noDeadline)
 	if err != nil {
 		return nil, err
 	}
@@ -72,11 +72,11 @@ func (p *Plan) Tradeoff(ctx context.Context) ([]*Plan, error) {
 		plans = append(plans, plan)
 	}
 	slices.SortStableFunc(plans, func(a, b *Plan) int {
-		return cmp.Or(cmp.Compare(a.Makespan, b.Makespan), cmp.Compare(p.Cost(a.Schedule), p.Cost(b.Schedule)))
+		return cmp.Or(cmp.Compare(a.Makespan, b.Makespan), cmp.Compare(a.Bill, b.Bill))
 	})
 	front := plans[:1]
 	for _, plan := range plans[1:] {
-		if p.Cost(plan.Schedule) < p.Cost(front[len(front)-1].Schedule) {
+		if plan.Bill < front[len(front)-1].Bill {
 			front = append(front, plan)
 		}
 	}

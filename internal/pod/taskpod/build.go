@@ -21,7 +21,10 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-const defaultContainerAnnotation = "kubectl.kubernetes.io/default-container"
+const (
+	defaultContainerAnnotation = "kubectl.kubernetes.io/default-container"
+	doNotDisrupt               = "karpenter.sh/do-not-disrupt"
+)
 
 // Builder makes pods for one cluster.
 type Builder struct {
@@ -30,6 +33,8 @@ type Builder struct {
 	SchedulerName string
 	// RunnerImage is an image that contains /duopool-runner.
 	RunnerImage string
+	// PlaceholderPriorityClass is set on placeholders. If it is empty, they have the priority of their task.
+	PlaceholderPriorityClass string
 }
 
 // Request says which pod to build.
@@ -107,6 +112,7 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 			metav1.SetMetaDataLabel(&meta, key, value)
 		}
 	}
+	forbidConsolidation(&meta)
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
@@ -127,6 +133,16 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAvoidNodes, strings.Join(req.AvoidNodes, ","))
 	}
 	return meta
+}
+
+// forbidConsolidation keeps Karpenter and cluster-autoscaler from evicting a pod in order to save a node, since its task would
+// have to begin again. A value that the template gives is kept.
+func forbidConsolidation(meta *metav1.ObjectMeta) {
+	for key, value := range map[string]string{doNotDisrupt: "true", "cluster-autoscaler.kubernetes.io/safe-to-evict": "false"} {
+		if !metav1.HasAnnotation(*meta, key) {
+			metav1.SetMetaDataAnnotation(meta, key, value)
+		}
+	}
 }
 
 func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {

@@ -35,7 +35,7 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 		}
 		return pod.Status.Reason, pod.Status.Message
 	case target != nil && (over || terminal(pod) || pod.DeletionTimestamp != nil) && !endedBefore(target.LastTransitionTime.Time):
-		return cmp.Or(target.Reason, "Disrupted"), target.Message
+		return cmp.Or(target.Reason, "Disrupted"), target.Message + evictionRemedy(pod, target.Reason)
 	// No container failed, so it was not the task that failed the pod.
 	case pod.DeletionTimestamp == nil && pod.Status.Phase == corev1.PodFailed && !over:
 		return "PodFailed", cmp.Or(pod.Status.Message, "the pod was marked Failed before its main container ended")
@@ -55,6 +55,14 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 		return "", ""
 	}
 	return reasonPodDeleted, messagePodDeleted
+}
+
+// evictionRemedy returns advice for a pod that an autoscaler was free to evict, and otherwise "".
+func evictionRemedy(pod *corev1.Pod, reason string) string {
+	if reason != "EvictionByEvictionAPI" || pod.Annotations[doNotDisrupt] == "true" {
+		return ""
+	}
+	return `; to keep an autoscaler from doing that, give the template the annotation ` + doNotDisrupt + `: "true"`
 }
 
 // ownStorageLimit matches the three messages with which a kubelet evicts a pod for passing a limit

@@ -34,7 +34,8 @@ type Pod struct {
 	Scheduler, Node string
 	HasFinalizer    bool
 
-	CreatedAt time.Time
+	// ScheduledAt is zero until the pod has a node.
+	CreatedAt, ScheduledAt time.Time
 	// GraceEndsAt is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
 	GraceEndsAt time.Time
 	// MaybeStoppedContainer names the main container if the pod was deleted, and only an Event can tell whether that stopped the
@@ -42,10 +43,17 @@ type Pod struct {
 	MaybeStoppedContainer string
 	// Busy is true while any container runs or may yet run.
 	Busy bool
+	// Lingers is true for a pod that is no longer Busy, but whose requests the scheduler still counts. That lasts until the
+	// kubelet reports the pod's final phase.
+	Lingers bool
+	// Placeholder is the Shape of a pod that only holds a node for a task, and is empty for any other pod.
+	Placeholder string
 	// Width is how many slots the pod takes on a shared pool.
 	Width int
 	// AwaitsKueue is true while the pod is behind Kueue's gate.
 	AwaitsKueue bool
+	// KueueSelector is the nodeSelector of a pod that Kueue has admitted, if that selector keeps the pod off every node.
+	KueueSelector string
 	// DownloadTime is how long the task's files took to download, in whole seconds.
 	DownloadTime time.Duration
 
@@ -76,6 +84,22 @@ func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 		until = p.GraceEndsAt.Add(LostNodeTimeout)
 	}
 	return until.IsZero() || until.After(now), until
+}
+
+// longestLinger is how long a pod that Lingers is waited for. A kubelet takes about a second.
+const longestLinger = 10 * time.Second
+
+// HoldsNode reports whether the pod is a task's or a placeholder, and has slots of a node or waits for them. until is when
+// that ends even if the pod's node stays silent, or is zero.
+func (p *Pod) HoldsNode(now time.Time) (holds bool, until time.Time) {
+	switch {
+	case p.Placeholder != "":
+		return p.Busy && !p.Deleted(), until
+	case p.Lingers && p.IsTask():
+		until = p.FinishedAt.Add(longestLinger)
+		return until.After(now), until
+	}
+	return p.Occupies(now)
 }
 
 // HoldingSlots returns the pods that take slots if their pool is shared, in the form that the ledger reads.
@@ -113,9 +137,14 @@ func Observe(pod *corev1.Pod) *Pod {
 		Busy:            busy(pod),
 		Width:           widthOf(pod),
 		AwaitsKueue:     AwaitsKueue(pod),
+		KueueSelector:   unmatchedKueueSelector(pod),
 		Outcome:         outcomeOf(pod),
 		Results:         resultsOf(pod),
 	}
+	if scheduled := condition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {
+		p.ScheduledAt = scheduled.LastTransitionTime.Time
+	}
+	p.Lingers = !p.Busy && p.Node != "" && !terminal(pod) && pod.DeletionTimestamp == nil
 	if pod.DeletionTimestamp != nil {
 		p.GraceEndsAt = pod.DeletionTimestamp.Time
 		if pod.Status.ObservedGeneration == 0 {
@@ -133,6 +162,9 @@ func Observe(pod *corev1.Pod) *Pod {
 		}
 	} else if len(pod.OwnerReferences) == 0 && attempt.Number > 0 && attempt.MatchesPodName(p.Workflow, pod.Name) {
 		p.Attempt = attempt
+	}
+	if p.Attempt == (naming.Attempt{}) && (p.Owner != "" || len(pod.OwnerReferences) == 0) {
+		p.Placeholder = pod.Labels[v1alpha1.LabelPlaceholder]
 	}
 	return p
 }

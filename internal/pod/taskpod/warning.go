@@ -11,7 +11,11 @@ import (
 // reasonKilling is the reason of the Normal Event that a kubelet sends as it stops a container that still runs.
 const reasonKilling = "Killing"
 
-// Warning is an Event that says what went wrong for a pod. A kubelet reports some problems in no other way.
+// ReasonNodeStarting is the reason of an unschedulable pod for which an autoscaler is starting a node.
+const ReasonNodeStarting = "NodeStarting"
+
+// Warning is an Event that says what went wrong for a pod, or what the pod waits for. Kubelets and autoscalers report some
+// things in no other way.
 type Warning struct {
 	Reason, Message string
 	// StoppedContainer names the container if the Event says that the kubelet stopped one.
@@ -20,11 +24,17 @@ type Warning struct {
 	At time.Time
 }
 
-// WarningOf reads an Event. It returns false for a Normal Event, unless that tells of a stopped container.
+// WarningOf reads an Event. It returns false for a Normal Event, unless that tells of a stopped container or of a node that is
+// on its way.
 func WarningOf(event *corev1.Event) (Warning, bool) {
 	w := Warning{Reason: event.Reason, Message: event.Message, At: lastSeen(event)}
 	if name, isContainer := strings.CutPrefix(event.InvolvedObject.FieldPath, "spec.containers{"); isContainer && event.Reason == reasonKilling {
 		w.StoppedContainer = strings.TrimSuffix(name, "}")
+	}
+	// These are the Events of Karpenter and of cluster-autoscaler.
+	if event.Reason == "Nominated" || event.Reason == "TriggeredScaleUp" {
+		w.Reason = ReasonNodeStarting
+		return w, true
 	}
 	return w, event.Type == corev1.EventTypeWarning || w.StoppedContainer != ""
 }
@@ -47,6 +57,10 @@ func (p *Pod) WithWarning(w Warning) *Pod {
 	judged := *p
 	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))
 	switch evicted := w.Reason == reasonEvicted; {
+	case w.Reason == ReasonNodeStarting:
+		if p.State == Pending && !p.UnschedulableSince.IsZero() {
+			judged.Reason, judged.Message, judged.KueueSelector = w.Reason, "a node is on its way ("+w.Message+")", ""
+		}
 	case w.StoppedContainer != "":
 		if w.StoppedContainer == p.MaybeStoppedContainer && endedSince {
 			judged.Outcome = p.interrupted(reasonPodDeleted, messagePodDeleted)

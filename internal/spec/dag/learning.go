@@ -1,7 +1,6 @@
 package dag
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,11 +34,8 @@ func Learns(spec *v1alpha1.WorkflowSpec) bool {
 	})
 }
 
-// spreadPattern is the pattern that the CRD has for spread.
-var spreadPattern = regexp.MustCompile(`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`)
-
 func (c *Checker) learning(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
-	const mostPercent = 300
+	const maxSpread = 3
 	s.Learns, s.Trials = Learns(spec), ptr.Deref(spec.Trials, true)
 	if spec.History != "" && len(validation.IsDNS1123Subdomain(spec.History)) > 0 {
 		c.Add(field.Invalid(path.Child("history"), spec.History, "must be the name of a DurationHistory: at most 253 lower-case letters, digits, '-' and '.'"))
@@ -47,12 +43,12 @@ func (c *Checker) learning(s *Settings, spec *v1alpha1.WorkflowSpec, path *field
 	if spec.Spread == "" {
 		return
 	}
-	percent, err := strconv.ParseFloat(strings.TrimSuffix(string(spec.Spread), "%"), 64)
-	if err != nil || percent > mostPercent || !spreadPattern.MatchString(string(spec.Spread)) {
+	spread, valid := parsePercentage(spec.Spread)
+	if !valid || spread > maxSpread {
 		c.Add(field.Invalid(path.Child("spread"), string(spec.Spread), "must be a percentage from 0% to 300%, such as 30%"))
 		return
 	}
-	s.Spread = percent / 100
+	s.Spread = spread
 }
 
 // size parses a whole number, which may be in quotes.

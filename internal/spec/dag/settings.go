@@ -2,8 +2,6 @@ package dag
 
 import (
 	"cmp"
-	"regexp"
-	"strconv"
 	"time"
 	"unicode/utf8"
 
@@ -11,6 +9,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/pools"
 )
 
 const (
@@ -23,10 +22,15 @@ const (
 // that it is not set.
 type Settings struct {
 	RunID string
-	// Priced is true if the spec gives prices, even if they are 0.
-	Priced       bool
+	// Priced is true if the spec or the pools file gives prices, even if they are 0.
+	Priced bool
+	// PricePerHour is for one task, or for each slot that a task takes if PricedBySlot is true.
 	PricePerHour [2]float64
-	Startup      [2]time.Duration
+	PricedBySlot bool
+	// Scaling is from the pools file.
+	Scaling [2]pools.Scaling
+
+	Startup [2]time.Duration
 	// Slots limits the running tasks on each pool, and Parallelism limits both pools together. Slots never exceeds
 	// Parallelism.
 	Slots       [2]int
@@ -46,19 +50,24 @@ type Settings struct {
 	// measure it there.
 	Learns, Trials bool
 
-	TargetMakespan  time.Duration
+	// At most one of TargetMakespan, MaxSlowdown and TargetCost is set. MaxSlowdown is a fraction of the fastest plan's makespan.
+	TargetMakespan time.Duration
+	MaxSlowdown    float64
+	TargetCost     *float64
+
 	SolverTimeLimit time.Duration
 	PendingTimeout  time.Duration
 	Timeout         time.Duration
 }
 
-var pricePattern = regexp.MustCompile(`^[0-9]{1,12}(\.[0-9]{1,12})?$`)
+// Autoscaled reports whether the nodes of either pool come and go.
+func (s *Settings) Autoscaled() bool { return s.Scaling != [2]pools.Scaling{} }
 
 // Settings checks every field of a spec except its templates and tasks.
 func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
-		TargetMakespan:  c.positiveDuration(spec.TargetMakespan, path.Child("targetMakespan")),
+		Scaling:         c.nodePools.Scaling(),
 		SolverTimeLimit: defaultSolverTimeLimit,
 		PendingTimeout:  c.positiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
 		Timeout:         c.positiveDuration(spec.Timeout, path.Child("timeout")),
@@ -81,6 +90,7 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 	}
 	c.learning(&s, spec, path)
 	c.pools(&s, spec.Pools, path.Child("pools"))
+	c.target(&s, spec, path)
 	if s.Parallelism = int(spec.Parallelism); s.Parallelism < 0 || s.Parallelism > maxSlots {
 		c.Add(field.Invalid(path.Child("parallelism"), spec.Parallelism, "must be from 1 to a million; leave it out for no bound"))
 	} else if s.Parallelism > 0 {
@@ -99,9 +109,9 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 // poolFields are the pools' names as fields of a spec.
 var poolFields = [2]string{"a", "b"}
 
-func (c *Checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
-	s.Priced = pools.A.PricePerHour != "" || pools.B.PricePerHour != ""
-	for p, pool := range [2]v1alpha1.PoolSpec{pools.A, pools.B} {
+func (c *Checker) pools(s *Settings, own v1alpha1.Pools, path *field.Path) {
+	s.Priced = own.A.PricePerHour != "" || own.B.PricePerHour != ""
+	for p, pool := range [2]v1alpha1.PoolSpec{own.A, own.B} {
 		path := path.Child(poolFields[p])
 		s.Startup[p] = c.duration(pool.Startup, path.Child("startup"))
 		s.FallbackAfter[p] = c.optionalDuration(pool.FallbackAfter, path.Child("fallbackAfter"))
@@ -116,10 +126,14 @@ func (c *Checker) pools(s *Settings, pools v1alpha1.Pools, path *field.Path) {
 		case !s.Priced:
 		case pool.PricePerHour == "":
 			c.Add(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
-		case !pricePattern.MatchString(string(pool.PricePerHour)):
-			c.Add(field.Invalid(path.Child("pricePerHour"), string(pool.PricePerHour), `must be a decimal such as "2.5", with no sign or unit`))
 		default:
-			s.PricePerHour[p], _ = strconv.ParseFloat(string(pool.PricePerHour), 64) // The pattern admits only numbers.
+			price, errs := pools.ParsePrice(pool.PricePerHour, path.Child("pricePerHour"))
+			s.PricePerHour[p] = price
+			c.Add(errs...)
 		}
+	}
+	if !s.Priced {
+		s.PricePerHour, s.Priced = c.nodePools.SlotPrices()
+		s.PricedBySlot = s.Priced
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
@@ -132,6 +133,10 @@ func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *fie
 		}
 		if value != "" {
 			times[p] = int64(c.duration(value, path.Child(poolFields[p])) + s.Startup[p])
+			// A plan gives no node to a task that takes no time, but the task's pod needs one.
+			if s.Scaling[p].Autoscaled() {
+				times[p] = max(times[p], int64(time.Millisecond))
+			}
 		}
 	}
 	return times

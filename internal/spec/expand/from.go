@@ -48,7 +48,9 @@ func Merge(own, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.
 			"the WorkflowTemplate has no such parameter"+text.DidYouMean(given.Name, slices.Values(names))))
 	}
 	spec.Pools = v1alpha1.Pools{A: mergePool(own.Pools.A, template.Pools.A), B: mergePool(own.Pools.B, template.Pools.B)}
-	spec.TargetMakespan = cmp.Or(own.TargetMakespan, template.TargetMakespan)
+	if own.TargetMakespan == "" && own.MaxSlowdown == "" && own.TargetCost == "" {
+		spec.TargetMakespan, spec.MaxSlowdown, spec.TargetCost = template.TargetMakespan, template.MaxSlowdown, template.TargetCost
+	}
 	spec.Spread, spec.History, spec.Trials = cmp.Or(own.Spread, template.Spread), cmp.Or(own.History, template.History), cmp.Or(own.Trials, template.Trials)
 	spec.Parallelism, spec.Priority = cmp.Or(own.Parallelism, template.Parallelism), cmp.Or(own.Priority, template.Priority)
 	spec.SolverTimeLimit = cmp.Or(own.SolverTimeLimit, template.SolverTimeLimit)

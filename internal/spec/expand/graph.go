@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -67,7 +68,9 @@ func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 }
 
 // TasksMayQueue reports whether the spec can make a ready task wait, so that the order of the tasks matters.
-func (g *Graph) TasksMayQueue() bool { return g.Slots != [2]int{} || g.HasGroupLimits }
+func (g *Graph) TasksMayQueue() bool {
+	return g.Slots != [2]int{} || g.HasGroupLimits || g.Autoscaled()
+}
 
 // Listed returns the nodes that have an entry in the status. They are the first nodes of the graph.
 func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
@@ -205,6 +208,9 @@ func hashPlanInputs(d *dag.DAG, identity func(task int) string) string {
 	fmt.Fprint(h, d.Priced, d.PricePerHour, d.Slots, d.TargetMakespan, d.SolverTimeLimit, d.Edges)
 	if d.Spread > 0 || d.Learns {
 		fmt.Fprint(h, d.Spread, d.Learns, d.Trials)
+	}
+	if d.Autoscaled() || d.PricedBySlot || d.MaxSlowdown > 0 || d.TargetCost != nil {
+		fmt.Fprint(h, d.Scaling, d.PricedBySlot, d.MaxSlowdown, ptr.Deref(d.TargetCost, -1))
 	}
 	for i := range d.Tasks {
 		fmt.Fprint(h, identity(i), d.Tasks[i].Time)

@@ -67,6 +67,11 @@ func (a Attempt) MatchesPodName(workflow, pod string) bool {
 	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
 }
 
+// PlaceholderPrefix returns the generateName of a Workflow's placeholders.
+func PlaceholderPrefix(workflow string) string {
+	return shorten(notInHostname.ReplaceAllString(workflow, "-"), 40) + "-placeholder-"
+}
+
 // Folder returns the folder in a store that holds the attempt's files, relative to the run's folder.
 func (a Attempt) Folder() string {
 	return dag.Hash(a.Task, fmt.Sprint(a.Generation), fmt.Sprint(a.Number))

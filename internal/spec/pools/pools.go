@@ -41,6 +41,11 @@ type Pool struct {
 	// Namespaces gives each namespace's share of the slots. The key "*" applies to all namespaces that are not listed.
 	Namespaces map[string]Share `json:"namespaces,omitempty"`
 
+	// PricePerSlotHour is what one slot costs for an hour, or nil. A Workflow's own pricePerHour replaces it.
+	PricePerSlotHour *v1alpha1.Price `json:"pricePerSlotHour,omitempty"`
+	// Autoscaling is nil if the pool's nodes are always there.
+	Autoscaling *Autoscaling `json:"autoscaling,omitempty"`
+
 	nodes labels.Selector
 }
 
@@ -107,6 +112,11 @@ func (p *Pool) complete(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 		errs = append(errs, checkToleration(toleration, path.Child("tolerations").Index(i))...)
 	}
 	errs = append(errs, p.checkSharing(path)...)
+	errs = append(errs, p.Autoscaling.check(path.Child("autoscaling"))...)
+	if p.PricePerSlotHour != nil {
+		_, invalid := ParsePrice(*p.PricePerSlotHour, path.Child("pricePerSlotHour"))
+		errs = append(errs, invalid...)
+	}
 	if errs = append(errs, CheckStore(p.Store, path.Child("store"))...); len(errs) == 0 {
 		p.nodes, _ = metav1.LabelSelectorAsSelector(p.Selector) // Validated above.
 	}

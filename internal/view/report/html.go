@@ -35,6 +35,8 @@ type section struct {
 	IsRun         bool
 	Graph         diagram
 	Timeline      chart
+	// Tradeoff is nil for a run.
+	Tradeoff *tradeoffChart
 }
 
 // HTML writes the plans as one self-contained web page.
@@ -43,7 +45,7 @@ func HTML(w io.Writer, plans []*Planned) error {
 	for i, p := range plans {
 		bars, links := p.graph()
 		sections[i] = section{
-			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(),
+			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(), Tradeoff: p.tradeoffChart(),
 			Graph: draw(bars, links), Timeline: newChart(byStart(bars), plannedTransfers(bars, links), lastEnd(bars), firstParts),
 		}
 	}

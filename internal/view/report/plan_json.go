@@ -7,6 +7,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -18,6 +19,7 @@ type planJSON struct {
 	outcomeJSON
 	LowerBoundSeconds     float64                    `json:"lowerBoundSeconds"`
 	TargetMakespanSeconds float64                    `json:"targetMakespanSeconds,omitempty"`
+	TargetCost            *float64                   `json:"targetCost,omitempty"`
 	TargetMet             *bool                      `json:"targetMet,omitempty"`
 	MostAtOnceOnA         int                        `json:"mostAtOnceOnA"`
 	MostAtOnceOnB         int                        `json:"mostAtOnceOnB"`
@@ -37,6 +39,9 @@ type outcomeJSON struct {
 	SecondsOnA      float64 `json:"secondsOnA"`
 	SecondsOnB      float64 `json:"secondsOnB"`
 	Cost            float64 `json:"cost"`
+	Bill            float64 `json:"bill"`
+	NodesOnA        int     `json:"nodesOnA,omitempty"`
+	NodesOnB        int     `json:"nodesOnB,omitempty"`
 }
 
 type explainJSON struct {
@@ -83,20 +88,25 @@ type taskJSON struct {
 	Critical      bool    `json:"critical,omitempty"`
 	Guess         bool    `json:"guess,omitempty"`
 	Trial         bool    `json:"trial,omitempty"`
+	// Node and CreatedSeconds are only for a simulated task on an autoscaled pool.
+	Node           string   `json:"node,omitempty"`
+	CreatedSeconds *float64 `json:"createdSeconds,omitempty"`
 }
 
 // seconds converts nanoseconds with a single division, so that 20808 ms prints as exactly 20.808.
 func seconds[T ~int64](nanoseconds T) float64 { return float64(nanoseconds) / 1e9 }
 
+func outcomeToJSON(makespan int64, s plan.Spending) outcomeJSON {
+	return outcomeJSON{seconds(makespan), seconds(s.TaskTime[placement.A]), seconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
+}
+
 // JSON writes a plan as one JSON object.
 func JSON(w io.Writer, p *Planned) error {
-	outcome := func(s placement.Schedule) outcomeJSON {
-		return outcomeJSON{seconds(s.Makespan), seconds(s.Busy[placement.A]), seconds(s.Busy[placement.B]), p.Cost(s)}
-	}
+	outcome := func(o plan.Outcome) outcomeJSON { return outcomeToJSON(o.Makespan, o.Spending) }
 	peak := p.Peak()
 	out := planJSON{
-		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Schedule),
-		LowerBoundSeconds: seconds(p.LowerBound), TargetMakespanSeconds: seconds(p.DAG.TargetMakespan), TargetMet: p.TargetMet(),
+		Name: p.Name, Method: string(p.Method), Optimal: p.Optimal, outcomeJSON: outcome(p.Outcome()),
+		LowerBoundSeconds: seconds(p.LowerBound), TargetMakespanSeconds: seconds(p.targetMakespan()), TargetCost: p.DAG.TargetCost, TargetMet: p.TargetMet(),
 		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
 		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Tasks: []taskJSON{},
 	}
@@ -110,16 +120,19 @@ func JSON(w io.Writer, p *Planned) error {
 			Task: p.DAG.Tasks[move.Task].Name, CanMove: move.Possible, Size: t.Size, A: estimateToJSON(t.On[placement.A]), B: estimateToJSON(t.On[placement.B]),
 		}
 		if move.Possible {
-			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Schedule))
+			out.Explain.Alone, out.Explain.Replanned = new(outcome(move.Alone)), new(outcome(move.Replanned.Outcome()))
 		}
 	}
 	for _, point := range p.Front {
-		out.Tradeoff = append(out.Tradeoff, outcome(point.Schedule))
+		out.Tradeoff = append(out.Tradeoff, outcome(point.Outcome()))
 	}
 	trials := sets.New(p.Trials...)
 	for _, b := range p.bars() {
 		if !b.hidden {
-			out.Tasks = append(out.Tasks, taskJSON{p.DAG.Tasks[b.Task].Name, b.Pool.String(), seconds(b.Planned.Start), seconds(b.Planned.Finish), b.Critical, b.guess, trials.Has(b.Task)})
+			out.Tasks = append(out.Tasks, taskJSON{
+				Name: p.DAG.Tasks[b.Task].Name, Pool: b.Pool.String(), StartSeconds: seconds(b.Planned.Start), FinishSeconds: seconds(b.Planned.Finish),
+				Critical: b.Critical, Guess: b.guess, Trial: trials.Has(b.Task),
+			})
 		}
 	}
 	return writeJSON(w, out)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
@@ -83,16 +84,17 @@ func (t Terminal) explain(p *Planned) {
 			moved++
 		}
 	}
-	row := func(name string, s placement.Schedule) []string {
+	bill := billColumnOf(&p.DAG.Settings)
+	row := func(name string, s plan.Outcome) []string {
 		return []string{
 			name, duration(s.Makespan) + signed(s.Makespan-p.Makespan),
-			duration(s.Busy[placement.B]) + signed(s.Busy[placement.B]-p.Busy[placement.B]), text.Money(p.Cost(s)),
+			duration(s.Busy[placement.B]) + signed(s.Busy[placement.B]-p.Busy[placement.B]), bill.format(s.Bill),
 		}
 	}
-	t.table(withoutCost(p.DAG.Priced, [][]string{
-		{"MOVED", "FINISH", "TIME ON B", "COST"},
+	t.table(bill.dropIfRedundant([][]string{
+		{"MOVED", "FINISH", "TIME ON B", bill.heading()},
 		row("alone", move.Alone),
-		row(fmt.Sprintf("and replanned (%s)", count(moved, "other move")), move.Replanned.Schedule),
+		row(fmt.Sprintf("and replanned (%s)", count(moved, "other move")), move.Replanned.Outcome()),
 	}, 3))
 }
 
@@ -104,30 +106,6 @@ func signed(difference int64) string {
 		return " (+" + duration(difference) + ")"
 	}
 	return " (" + duration(difference) + ")"
-}
-
-func (t Terminal) tradeoff(p *Planned) {
-	fastest := p.Front[0]
-	rows := [][]string{{"FINISH", "TIME ON B", "COST", "AGAINST THE FASTEST"}}
-	for i, point := range p.Front {
-		remark := ""
-		if i > 0 {
-			remark = Change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " +
-				Change(p.Cost(point.Schedule), p.Cost(fastest.Schedule), "cheaper", "dearer", "same cost")
-		}
-		// The finish is rounded up, because a user may copy it into targetMakespan, and a lower value would exclude this
-		// plan.
-		finish := time.Duration(point.Makespan)
-		unit := min(text.Precision(finish), time.Second)
-		rows = append(rows, []string{text.ExactDuration((finish + unit - 1).Truncate(unit)), duration(point.Busy[placement.B]), text.Money(p.Cost(point.Schedule)), remark})
-	}
-	t.table(withoutCost(p.DAG.Priced, rows, 2))
-	t.line("")
-	if len(p.Front) == 1 {
-		t.paragraph("", "The fastest plan is also the cheapest found.")
-	} else {
-		t.paragraph("", "Set spec.targetMakespan to one of these finish times to run the cheapest plan found within it.")
-	}
 }
 
 // Bounds returns a progress line for a search that is still running.

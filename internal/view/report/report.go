@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -109,7 +110,7 @@ func (p *Planned) verdict() string {
 	switch {
 	case p.Optimal:
 		finish += ", proven optimal"
-	case met != nil && *met:
+	case (met != nil && *met) || p.Deadline > 0:
 		finish += fmt.Sprintf(" (no plan beats %s)", text.DurationAtMost(time.Duration(p.LowerBound)))
 	default:
 		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationAtMost(time.Duration(p.LowerBound)), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
@@ -122,8 +123,14 @@ func (p *Planned) verdict() string {
 		finish += ", if its guesses hold"
 	}
 	switch {
+	case p.DAG.MaxSlowdown > 0:
+		return finish + fmt.Sprintf("; it is the cheapest plan found within %.4g%% of the fastest", 100*p.DAG.MaxSlowdown)
 	case met == nil:
 		return finish
+	case p.DAG.TargetCost != nil && *met:
+		return finish + "; it is the fastest plan found within the targetCost of " + strconv.FormatFloat(*p.DAG.TargetCost, 'f', -1, 64)
+	case p.DAG.TargetCost != nil:
+		return finish + "; it exceeds the targetCost of " + strconv.FormatFloat(*p.DAG.TargetCost, 'f', -1, 64) + ", and is the cheapest plan found"
 	case *met && p.Outlook != nil:
 		return finish + "; it is the cheapest plan found that meets the target of " + target + " in nine runs of ten"
 	case p.Outlook != nil:
@@ -148,7 +155,7 @@ func (p *Planned) facts() []string {
 		}
 		facts = append(facts, "To measure them there, it tries "+abbreviate(tried))
 	}
-	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.peakTasks()), func(fact string) bool { return fact == "" })
+	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.nodeUse(), p.peakTasks()), func(fact string) bool { return fact == "" })
 }
 
 // guesses returns a sentence on what a plan assumes, or "" if it assumes nothing.
@@ -163,7 +170,7 @@ func guesses(assumptions ...string) string {
 func (p *Planned) usage() string {
 	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", duration(p.Busy[placement.B]), duration(p.Busy[placement.A]))
 	if p.DAG.Priced {
-		usage += "; cost " + text.Money(p.Cost(p.Schedule))
+		usage += "; cost " + text.Money(p.Cost)
 	}
 	return usage
 }
@@ -182,16 +189,25 @@ func (p *Planned) peakTasks() string {
 
 // comparison returns a table, with its heading, that compares the plan with the rules of thumb.
 func (p *Planned) comparison() [][]string {
-	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "THE PLAN IS"}}
-	add := func(name string, s placement.Schedule, remark string) {
-		rows = append(rows, []string{name, duration(s.Makespan), duration(s.Busy[placement.B]), text.Money(p.Cost(s)), remark})
+	bill := billColumnOf(&p.DAG.Settings)
+	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "THE PLAN IS"}}
+	add := func(name string, o plan.Outcome, remark string) {
+		rows = append(rows, []string{name, duration(o.Makespan), duration(o.Busy[placement.B]), bill.format(o.Bill), remark})
 	}
-	add("this plan", p.Schedule, "")
+	add("this plan", p.Outcome(), "")
 	names := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
-	for i, rule := range []placement.Schedule{p.AllA, p.AllB, p.FastestPool} {
-		add(names[i], rule, verdictOn(p.DAG.Priced, float64(p.Makespan), float64(rule.Makespan), p.Cost(p.Schedule), p.Cost(rule)))
+	for i, rule := range p.All() {
+		add(names[i], *rule, bill.verdict(float64(p.Makespan), float64(rule.Makespan), p.Bill, rule.Bill))
 	}
-	return withoutCost(p.DAG.Priced, rows, 3)
+	return bill.dropIfRedundant(rows, 3)
+}
+
+// targetMakespan returns the finish that the spec asks for, directly or as a slowdown, or 0.
+func (p *Planned) targetMakespan() time.Duration {
+	if p.DAG.MaxSlowdown > 0 {
+		return time.Duration(p.Deadline)
+	}
+	return p.DAG.TargetMakespan
 }
 
 // ruleNames names the three rules of thumb. "All on A" becomes "A where possible" if some task cannot run on pool A, and
@@ -205,23 +221,4 @@ func ruleNames(allOnA, allOnB bool) [3]string {
 		names[1] = "all on B"
 	}
 	return names
-}
-
-// withoutCost drops the cost column if there are no prices, since it would then only repeat the time on B.
-func withoutCost(priced bool, rows [][]string, column int) [][]string {
-	for i := range rows {
-		if !priced {
-			rows[i] = slices.Delete(rows[i], column, column+1)
-		}
-	}
-	return rows
-}
-
-// verdictOn says how a finish and a cost compare with those of a rule of thumb.
-func verdictOn(priced bool, finish, rulesFinish, cost, rulesCost float64) string {
-	speed := Change(finish, rulesFinish, "sooner", "later", "as fast")
-	if priced {
-		return speed + ", " + Change(cost, rulesCost, "cheaper", "dearer", "same cost")
-	}
-	return speed + ", " + Change(cost, rulesCost, "less on B", "more on B", "same on B")
 }

@@ -83,7 +83,12 @@ func (r Run) Timing() string {
 		line = "Planned " + duration(s.Plan.Makespan.Parse()) + " (on guesses)"
 	}
 	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
-		line += ", which misses targetMakespan"
+		missed := ", which misses targetMakespan"
+		// Only a plan for a budget can miss its target and have a derived targetMakespan.
+		if s.TargetMakespan != "" {
+			missed = ", which exceeds targetCost"
+		}
+		line += missed
 	}
 	switch {
 	case s.Phase == v1alpha1.WorkflowSucceeded:
@@ -102,7 +107,7 @@ func (r Run) Timing() string {
 
 // facts are the lines under the headline. Some may be empty.
 func (r Run) facts() []string {
-	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.usage()})
+	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.plannedBill(), r.usage()})
 }
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
@@ -131,7 +136,7 @@ func (r Run) detours() string {
 		sentences = append(sentences, "Placed anew as the run went on: "+abbreviate(moved)+".")
 	}
 	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
-		sentences = append(sentences, "Placed around other Workflows: "+abbreviate(moved)+".")
+		sentences = append(sentences, "Placed by the free slots of the shared pools: "+abbreviate(moved)+".")
 	}
 	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
 		sentences = append(sentences, "Tried in order to measure them: "+abbreviate(tried)+".")

@@ -13,7 +13,6 @@ import (
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
-	"github.com/duopool/duopool/placement"
 )
 
 // Simulation collects the results of the simulated runs of one Workflow.
@@ -45,6 +44,16 @@ type runJSON struct {
 	MovedTasks   int                        `json:"movedTasks"`
 	Baselines    baselinesJSON[outcomeJSON] `json:"baselines"`
 	Tasks        []taskJSON                 `json:"tasks"`
+	// Nodes is nil if no pool is autoscaled.
+	Nodes []nodeJSON `json:"nodes,omitzero"`
+}
+
+type nodeJSON struct {
+	Name         string  `json:"name"`
+	Pool         string  `json:"pool"`
+	AskedSeconds float64 `json:"askedSeconds"`
+	ReadySeconds float64 `json:"readySeconds"`
+	GoneSeconds  float64 `json:"goneSeconds"`
 }
 
 type baselinesJSON[T any] struct {
@@ -67,6 +76,7 @@ type spreadOfOutcomes struct {
 	MakespanSeconds spreadJSON `json:"makespanSeconds"`
 	SecondsOnB      spreadJSON `json:"secondsOnB"`
 	Cost            spreadJSON `json:"cost"`
+	Bill            spreadJSON `json:"bill"`
 }
 
 type spreadJSON struct {
@@ -77,12 +87,9 @@ type spreadJSON struct {
 
 // Add records the outcome of one run.
 func (s *Simulation) Add(o *simulate.Outcome) {
-	outcome := func(makespan int64, busy [2]int64) outcomeJSON {
-		return outcomeJSON{seconds(makespan), seconds(busy[placement.A]), seconds(busy[placement.B]), plan.CostOf(s.Settings, busy)}
-	}
-	rule := func(r placement.Schedule) outcomeJSON { return outcome(r.Makespan, r.Busy) }
+	rule := func(r plan.Outcome) outcomeJSON { return outcomeToJSON(r.Makespan, r.Spending) }
 	run := runJSON{
-		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcome(int64(o.Makespan), o.Busy), MovedTasks: o.Moved, Tasks: []taskJSON{},
+		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcomeToJSON(int64(o.Makespan), o.Spending), MovedTasks: o.Moved, Tasks: []taskJSON{},
 		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
 	}
 	if s.Learning {
@@ -90,7 +97,16 @@ func (s *Simulation) Add(o *simulate.Outcome) {
 	}
 	for i := 0; (s.Given || s.Learning) && i < len(o.Tasks); i++ {
 		task := o.Tasks[i]
-		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial})
+		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial, Node: task.Node})
+		if s.Settings.Scaling[task.Pool].Autoscaled() {
+			run.Tasks[i].CreatedSeconds = new(seconds(task.Created))
+		}
+	}
+	if s.Settings.Autoscaled() {
+		run.Nodes = []nodeJSON{}
+	}
+	for _, node := range o.Nodes {
+		run.Nodes = append(run.Nodes, nodeJSON{node.Name, node.Pool.String(), seconds(node.Asked), seconds(node.Ready), seconds(node.Gone)})
 	}
 	for _, task := range o.Tasks {
 		s.slotSeconds[task.Pool] += float64(task.Width) * seconds(task.Finish-task.Start)
@@ -112,7 +128,7 @@ func (s *Simulation) summary() runsJSON {
 		}
 		return spreadOfOutcomes{
 			spread(func(o outcomeJSON) float64 { return o.MakespanSeconds }), spread(func(o outcomeJSON) float64 { return o.SecondsOnB }),
-			spread(func(o outcomeJSON) float64 { return o.Cost }),
+			spread(func(o outcomeJSON) float64 { return o.Cost }), spread(func(o outcomeJSON) float64 { return o.Bill }),
 		}
 	}
 	out := runsJSON{Name: s.Name, Runs: len(s.runs), spreadOfOutcomes: over(func(r *runJSON) outcomeJSON { return r.outcomeJSON })}
@@ -174,7 +190,8 @@ func (t Terminal) Simulation(s *Simulation) {
 	if sum.Runs == 1 && !s.Given {
 		t.paragraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
 	}
-	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", "COST", "ON AVERAGE DUOPOOL IS"}}
+	bill := billColumnOf(s.Settings)
+	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "ON AVERAGE DUOPOOL IS"}}
 	add := func(name string, o spreadOfOutcomes, remark string) {
 		cell := func(figure spreadJSON, format func(float64) string) string {
 			if low, high := format(figure.Low), format(figure.High); low != high {
@@ -182,22 +199,23 @@ func (t Terminal) Simulation(s *Simulation) {
 			}
 			return format(figure.Median)
 		}
-		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Cost, text.Money), remark})
+		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Bill, bill.format), remark})
 	}
 	add("Duopool", sum.spreadOfOutcomes, "")
 	names := ruleNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
 	for i, rule := range []spreadOfOutcomes{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
-		add(names[i], rule, verdictOn(s.Settings.Priced, sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Cost.Mean, rule.Cost.Mean))
+		add(names[i], rule, bill.verdict(sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Bill.Mean, rule.Bill.Mean))
 	}
-	t.table(withoutCost(s.Settings.Priced, rows, 3))
+	t.table(bill.dropIfRedundant(rows, 3))
 }
 
 func (t Terminal) learning(s *Simulation) {
 	t.paragraph(bold, fmt.Sprintf("%s ends after %s in run %d, having learned from those before", s.Name, inSeconds(s.runs[len(s.runs)-1].MakespanSeconds), len(s.runs)))
-	rows := [][]string{{"RUN", "FINISH", "TIME ON B", "COST", "TRIALS", "PHASE"}}
+	bill := billColumnOf(s.Settings)
+	rows := [][]string{{"RUN", "FINISH", "TIME ON B", bill.heading(), "TRIALS", "PHASE"}}
 	for _, run := range s.runs {
 		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task taskJSON) bool { return !task.Trial }))
-		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), text.Money(run.Cost), strconv.Itoa(trials), string(run.Phase)})
+		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), bill.format(run.Bill), strconv.Itoa(trials), string(run.Phase)})
 	}
-	t.table(withoutCost(s.Settings.Priced, rows, 3))
+	t.table(bill.dropIfRedundant(rows, 3))
 }

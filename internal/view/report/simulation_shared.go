@@ -13,6 +13,10 @@ import (
 func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 	runs := float64(len(all[0].runs))
 	rows, lastOfRun := [][]string{{"WORKFLOW", "FINISH", "ALONE", "SLOW-DOWN", "TIME ON B"}}, make([]float64, len(all[0].runs))
+	bill := billColumnOf(all[0].Settings)
+	if bill.autoscaled {
+		rows[0] = append(rows[0], bill.heading())
+	}
 	var mean, span float64
 	var slotSeconds [2]float64
 	var failed []string
@@ -25,6 +29,9 @@ func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 		row := []string{name, inSeconds(sum.MakespanSeconds.Mean), "-", "-", inSeconds(sum.SecondsOnB.Mean)}
 		if alone > 0 {
 			row[2], row[3] = inSeconds(alone), fmt.Sprintf("%.1f times", sum.MakespanSeconds.Mean/alone)
+		}
+		if bill.autoscaled {
+			row = append(row, bill.format(sum.Bill.Mean))
 		}
 		if rows = append(rows, row); sum.FailedRuns > 0 {
 			failed = append(failed, name)

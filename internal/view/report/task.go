@@ -138,7 +138,7 @@ var poolReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonTrial:        "It is here in order to be measured, since its time on this pool was not known.",
 	v1alpha1.PoolReasonTrialGivenUp: "It was to be measured on the other pool, but failed or found no room there.",
 	v1alpha1.PoolReasonDrift:        "It was moved here because the run did not go to plan.",
-	v1alpha1.PoolReasonSharing:      "It was placed around other Workflows. Alone, it would take the other pool.",
+	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take the other pool.",
 }
 
 // WhyPool explains why a task is on its pool, or returns "". The caller must have called Expanded. history is the run's
@@ -187,6 +187,10 @@ func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.Tas
 	if on[there].IsGuess() {
 		return fmt.Sprintf("It has not been measured on pool %s yet.", there)
 	}
+	if len(r.Status.Nodes) > 0 {
+		return fmt.Sprintf("On pool %s it would take %s in place of %s. The plan also counts the time that nodes take to come, and their bill.",
+			there, duration(on[there].Duration), duration(on[here].Duration))
+	}
 	problem := estimates.Problem()
 	pools := make([]placement.Pool, len(problem.Tasks))
 	for j := range pools {
@@ -217,6 +221,8 @@ func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.Tas
 		return times + ", but the run would end no sooner."
 	case later == 0:
 		return times + ", and the run would end no sooner."
+	case r.Status.TargetMakespan != "":
+		return fmt.Sprintf("%s, and the run would end %s sooner, but the plan gives that up for a lower bill.", times, text.Duration(-later))
 	case problem.Settings.TargetMakespan > 0:
 		return fmt.Sprintf("%s, and the run would end %s sooner, but the plan is the cheapest within targetMakespan.", times, text.Duration(-later))
 	}

@@ -2,11 +2,11 @@ package report
 
 import (
 	"fmt"
-	"strconv"
 	"time"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/text"
 )
 
 // TimeOnB returns how long the run's attempts have used pool B, including running attempts, and how many are running
@@ -56,7 +56,45 @@ func (r Run) Comparison() [][]string {
 	for i, rule := range []v1alpha1.Baseline{rules.AllA, rules.AllB, rules.FastestPool} {
 		rows = append(rows, []string{names[i], roughly(rule.Makespan.Parse()), roughly(rule.TimeOnB.Parse())})
 	}
+	if column := r.billColumn(); column.autoscaled {
+		soFar := ptr.Deref(r.Status.Usage, v1alpha1.Usage{})
+		rows[0] = append(rows[0], column.heading())
+		for i, bill := range []string{soFar.Bill, p.Bill, rules.AllA.Bill, rules.AllB.Bill, rules.FastestPool.Bill} {
+			rows[i+1] = append(rows[i+1], column.format(BillOf(bill, "")))
+		}
+	}
 	return rows
+}
+
+// Priced reports whether the run's cost and bill are money.
+func (r Run) Priced() bool {
+	if p := r.Status.Plan; p != nil && IsPriced(&v1alpha1.Usage{Cost: p.Cost, TimeOnB: p.TimeOnB, Baselines: &p.Baselines}) {
+		return true
+	}
+	return r.Spec.Pools.B.PricePerHour != "" || (r.Status.Usage != nil && IsPriced(r.Status.Usage))
+}
+
+func (r Run) billColumn() billColumn {
+	return billColumn{priced: r.Priced(), autoscaled: len(r.Status.Nodes) > 0}
+}
+
+// plannedBill describes what a run on autoscaled nodes should pay, and has paid so far. It is empty for any other run.
+func (r Run) plannedBill() string {
+	p, column := r.Status.Plan, r.billColumn()
+	if p == nil || !column.autoscaled {
+		return ""
+	}
+	line := fmt.Sprintf("The plan uses up to %s of pool B, for %s", count(int(p.NodesOnB), "node"), column.format(BillOf(p.Bill, p.Cost)))
+	switch {
+	case p.NodesOnB == 0 && !column.priced:
+		return "The plan uses no node of pool B."
+	case p.NodesOnB == 0:
+		line = "The plan's bill is " + column.format(BillOf(p.Bill, p.Cost))
+	}
+	if u := r.Status.Usage; u != nil && r.Status.FinishedAt == nil {
+		line += "; " + column.format(BillOf(u.Bill, u.Cost)) + " so far"
+	}
+	return line + "."
 }
 
 // usage describes a finished run's time on pool B, and compares it with a rule of thumb.
@@ -65,17 +103,23 @@ func (r Run) usage() string {
 	if u == nil || r.Status.FinishedAt == nil {
 		return ""
 	}
-	used := func(onB v1alpha1.Duration, cost string) string {
-		amount, err := strconv.ParseFloat(cost, 64)
-		if err != nil || r.Spec.Pools.B.PricePerHour == "" {
-			return roughly(onB.Parse()) + " on pool B"
+	column := r.billColumn()
+	used := func(onB v1alpha1.Duration, bill float64) string {
+		switch onPool := roughly(onB.Parse()) + " on pool B"; {
+		case column.autoscaled && column.priced:
+			return onPool + ", for a bill of " + column.format(bill)
+		case column.autoscaled:
+			return onPool + ", whose nodes were kept for " + column.format(bill)
+		case column.priced:
+			return onPool + ", at a cost of " + column.format(bill)
+		default:
+			return onPool
 		}
-		return roughly(onB.Parse()) + " on pool B, at a cost of " + text.Money(amount)
 	}
-	line := "Used " + used(u.TimeOnB, u.Cost) + "."
+	line := "Used " + used(u.TimeOnB, BillOf(u.Bill, u.Cost)) + "."
 	if u.Baselines != nil {
 		rule := u.Baselines.FastestPool
-		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, rule.Cost))
+		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, BillOf(rule.Bill, rule.Cost)))
 	}
 	return line
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -95,15 +94,18 @@ func figuresOf(r report.Run) []figure {
 	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
 		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
 	}
-	if usage == nil || r.Spec.Pools.B.PricePerHour == "" {
+	if usage == nil || !r.Priced() {
 		return []figure{took, gpu}
 	}
-	cost := figure{Name: "Cost", Value: text.Money(amount(usage.Cost))}
+	cost := figure{Name: "Cost", Value: text.Money(report.BillOf(usage.Bill, usage.Cost))}
+	if len(r.Status.Nodes) > 0 {
+		cost.Name = "Bill"
+	}
 	if r.Status.FinishedAt == nil {
 		cost.Remark = "Of the attempts that have ended"
 	}
 	if usage.Baselines != nil {
-		cost.Remark = text.Money(amount(usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
+		cost.Remark = text.Money(report.BillOf(usage.Baselines.FastestPool.Bill, usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
 	}
 	return []figure{took, gpu, cost}
 }
@@ -122,9 +124,4 @@ func forecastOf(r report.Run) string {
 		remark += "; about " + between(r.Now, status.ExpectedFinishAt.Time) + " to go"
 	}
 	return remark
-}
-
-func amount(decimal string) float64 {
-	parsed, _ := strconv.ParseFloat(decimal, 64) // Only the controller writes these.
-	return parsed
 }

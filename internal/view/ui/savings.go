@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -60,7 +59,7 @@ type totals struct {
 	Namespace, Name string
 	Runs            int
 	GPUTime, Took   [2]time.Duration
-	// Cost is the total of only those runs that have prices, which PricedRuns counts.
+	// Cost is the total bill of only those runs that have prices, which PricedRuns counts.
 	Cost       [2]float64
 	PricedRuns int
 }
@@ -70,12 +69,9 @@ func (t *totals) add(s *summary, against rule) {
 	t.Runs++
 	t.GPUTime = [2]time.Duration{t.GPUTime[0] + report.GPUTimeOf(s.usage).Actual.Parse(), t.GPUTime[1] + rulesGPUTime.Parse()}
 	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
-	// Without prices, a cost equals the seconds on pool B. That is used to detect prices, since the Workflow's own spec
-	// may leave them to its template.
-	isSeconds := func(cost string, onB time.Duration) bool { return math.Abs(amount(cost)-onB.Seconds()) < 1e-5 }
-	if !isSeconds(s.usage.Cost, s.usage.TimeOnB.Parse()) || !isSeconds(baseline.Cost, baseline.TimeOnB.Parse()) {
+	if report.IsPriced(s.usage) {
 		t.PricedRuns++
-		t.Cost = [2]float64{t.Cost[0] + amount(s.usage.Cost), t.Cost[1] + amount(baseline.Cost)}
+		t.Cost = [2]float64{t.Cost[0] + report.BillOf(s.usage.Bill, s.usage.Cost), t.Cost[1] + report.BillOf(baseline.Bill, baseline.Cost)}
 	}
 }
 
@@ -116,8 +112,8 @@ func (v *pageRender) savings() (page, error) {
 	p.Figures = []figure{compare("GPU time", seconds(p.Total.GPUTime), inHours), compare("Time to finish, all runs together", seconds(p.Total.Took), inHours)}
 	p.Charts = []barChart{p.Period.chart("GPU time", starts, inHours, func(i int) [2]float64 { return seconds(buckets[i].GPUTime) })}
 	if p.Total.PricedRuns > 0 {
-		p.Figures = append(p.Figures, compare("Cost of the "+text.Count(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
-		p.Charts = append(p.Charts, p.Period.chart("Cost", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))
+		p.Figures = append(p.Figures, compare("Bill of the "+text.Count(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
+		p.Charts = append(p.Charts, p.Period.chart("Bill", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))
 	}
 	return render("savings", "Savings", p)
 }

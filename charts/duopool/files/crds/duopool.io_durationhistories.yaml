@@ -44,8 +44,8 @@ spec:
             description: spec is the measurements.
             properties:
               startup:
-                description: startup is the time from a pod's creation to its task's
-                  start, on each pool.
+                description: startup is the time from when a pod got its node to its
+                  task's start, on each pool.
                 properties:
                   a:
                     description: a holds the measurements on pool A.

@@ -901,6 +901,12 @@ spec:
                 format: int32
                 minimum: 0
                 type: integer
+              maxSlowdown:
+                description: |-
+                  maxSlowdown asks for the least bill within this much of the fastest plan's makespan, such as 20%. It suits a template
+                  whose runs differ in size.
+                pattern: ^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$
+                type: string
               parallelism:
                 description: parallelism limits how many of the run's pods exist at
                   once, on both pools together. The default is no limit.
@@ -958,7 +964,7 @@ spec:
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
-                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                          it for both pools or for neither. It replaces the pools file's pricePerSlotHour. With no price at all, the cost is the time spent on B.
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
@@ -1013,7 +1019,7 @@ spec:
                       pricePerHour:
                         description: |-
                           pricePerHour is what one task costs for an hour here, as a quoted decimal such as "2.5". Give
-                          it for both pools or for neither; with neither, the cost is the time spent on B.
+                          it for both pools or for neither. It replaces the pools file's pricePerSlotHour. With no price at all, the cost is the time spent on B.
                         pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
                         type: string
                       slots:
@@ -1096,10 +1102,16 @@ spec:
               suspend:
                 description: suspend starts nothing new. Pods that exist go on.
                 type: boolean
+              targetCost:
+                description: |-
+                  targetCost asks for the fastest plan within this bill, as a quoted decimal such as "25". If there is no such plan, the
+                  cheapest runs and status.plan.targetMet is false. It stops nothing.
+                pattern: ^[0-9]{1,12}(\.[0-9]{1,12})?$
+                type: string
               targetMakespan:
                 description: |-
-                  targetMakespan asks for the cheapest plan this fast, in place of the fastest plan. If no plan
-                  meets it, the fastest runs and status.plan.targetMet is false.
+                  targetMakespan asks for the least bill by this time, in place of the fastest plan. If no plan
+                  meets it, the fastest runs and status.plan.targetMet is false. Give at most one of targetMakespan, maxSlowdown and targetCost.
                 maxLength: 4096
                 pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
                 type: string
@@ -1552,6 +1564,9 @@ spec:
                 in spec.from
               rule: has(self.from) || ((has(self.tasks) || has(self.compressedTasks))
                 && has(self.templates))
+            - message: give at most one of targetMakespan, maxSlowdown and targetCost
+              rule: '(has(self.targetMakespan) ? 1 : 0) + (has(self.maxSlowdown) ?
+                1 : 0) + (has(self.targetCost) ? 1 : 0) <= 1'
         required:
         - spec
         type: object

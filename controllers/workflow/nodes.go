@@ -1,0 +1,68 @@
+package workflow
+
+import (
+	"context"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/client-go/rest"
+	toolscache "k8s.io/client-go/tools/cache"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/duopool/duopool/internal/planning/capacity"
+	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// fleetNode is what the informer of watchNodes keeps of a node.
+type fleetNode struct {
+	metav1.ObjectMeta
+	// inPools has an entry for each autoscaled pool that the node is in.
+	inPools []fleet.Node
+}
+
+// watchNodes tells the fleet when the autoscaled pools' nodes come and go. It waits a moment for the nodes that exist, so that the
+// first plans know of them. Without the right to watch nodes, the fleet knows only the nodes that its runs' pods are on.
+func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
+	const longestWait = 5 * time.Second
+	onError := func(ctx context.Context, err error) {
+		log.FromContext(ctx).Error(err, "Cannot watch the nodes, so their sizes and idle times are taken from the pools file; autoscaling needs the rights to list and watch nodes")
+	}
+	trim := func(node *corev1.Node) *fleetNode { return fleetNodeOf(node, r.builder.Pools) }
+	synced := watchTrimmed(ctx, core, onError, "nodes", fields.Everything(), &corev1.Node{}, trim, func(node *fleetNode, gone bool) {
+		if gone || len(node.inPools) == 0 {
+			r.fleet.RemoveNode(node.Name, r.clock.Now())
+			return
+		}
+		for _, seen := range node.inPools {
+			r.fleet.SetNode(seen, r.clock.Now())
+		}
+	})
+	waiting, cancel := context.WithTimeout(ctx, longestWait)
+	defer cancel()
+	if toolscache.WaitForCacheSync(waiting.Done(), synced) {
+		r.fleet.ForgetUnseenNodes()
+	}
+}
+
+func fleetNodeOf(node *corev1.Node, nodePools pools.Pools) *fleetNode {
+	trimmed, counted := &fleetNode{ObjectMeta: identityOf(node)}, capacity.NodeOf(node, nodePools)
+	for pool := range placement.Pool(2) {
+		p := nodePools[dag.PoolName(pool)]
+		if !counted.InPool[pool] || p.Autoscaling == nil {
+			continue
+		}
+		seen := fleet.Node{Name: node.Name, Pool: pool, Ready: counted.Open[pool], CreatedAt: node.CreationTimestamp.Time}
+		// A node is Ready some time before its device plugin offers its GPUs.
+		if pool == placement.B {
+			seen.Slots = int(counted.Allocatable[pool])
+			seen.Ready = seen.Ready && (seen.Slots > 0 || pools.AcceleratorIn(p.Resources) == "")
+		}
+		trimmed.inPools = append(trimmed.inPools, seen)
+	}
+	return trimmed
+}

@@ -1,0 +1,93 @@
+package workflow
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/controllers/internal/bounds"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/text"
+)
+
+const (
+	// placeholderRetryInterval is how long a Workflow does without placeholders after one was refused.
+	placeholderRetryInterval    = time.Minute
+	parallelPlaceholderRequests = 8
+)
+
+// CreatePlaceholders creates placeholders until one is refused. A run does not need them in order to finish, so a refusal only
+// gets an Event.
+func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest) {
+	r, s := c.reconciler, c.state
+	if len(requests) == 0 || len(s.refusals.byAttempt) > 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, createTimeout)
+	defer cancel()
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(parallelPlaceholderRequests)
+	for _, request := range requests[:min(len(requests), maxPodsPerSync)] {
+		group.Go(func() error {
+			if groupCtx.Err() != nil {
+				return nil
+			}
+			pod := r.builder.BuildPlaceholder(s.workflow, request)
+			create := func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) }
+			err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+			if err == nil {
+				r.pods.putFromResponse(pod)
+			}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		s.placeholdersRefusedUntil = r.clock.Now().Add(placeholderRetryInterval)
+		message := text.Line("Could not start a node ahead, so tasks may wait for their nodes: "+refusalMessage(err), 1000)
+		r.recordEvents(s, []decision.Event{{Warning: true, Reason: "PlaceholderRefused", Message: message}})
+	}
+	s.requeueAt(r.clock.Now())
+}
+
+func (c *apiCluster) DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod) error {
+	return c.reconciler.deletePlaceholders(ctx, c.state.key, pods)
+}
+
+// deletePlaceholders returns once the pods are gone, which takes one request each.
+func (r *reconciler) deletePlaceholders(ctx context.Context, key types.NamespacedName, pods []*taskpod.Pod) error {
+	var group errgroup.Group
+	group.SetLimit(parallelPlaceholderRequests)
+	for _, pod := range pods {
+		group.Go(func() error {
+			err := r.client.Delete(ctx, podNamed(key.Namespace, pod.Name), client.Preconditions{UID: &pod.UID}, client.GracePeriodSeconds(0))
+			if client.IgnoreNotFound(err) != nil && !apierrors.IsConflict(err) {
+				return fmt.Errorf("deleting a placeholder: %w", err)
+			}
+			r.pods.remove(key, pod)
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// deleteStrayPlaceholders deletes the placeholders that carry a Workflow's name, apart from those of the given owner, which may be
+// empty. The garbage collector would take a while, and leaves the pods of a Workflow that is deleted with --cascade=orphan.
+func (r *reconciler) deleteStrayPlaceholders(ctx context.Context, key types.NamespacedName, keep types.UID) error {
+	strays := slices.DeleteFunc(r.pods.placeholders(key), func(pod *taskpod.Pod) bool { return pod.Deleted() || (keep != "" && pod.Owner == keep) })
+	return r.deletePlaceholders(ctx, key, strays)
+}
+
+// ownPlaceholders returns a Workflow's placeholders, each with what the autoscaler has said of it.
+func (r *reconciler) ownPlaceholders(s *workflowState) []*taskpod.Pod {
+	own := slices.DeleteFunc(r.pods.placeholders(s.key), func(pod *taskpod.Pod) bool { return pod.Owner != s.workflow.UID })
+	r.warnings.applyTo(own)
+	return own
+}

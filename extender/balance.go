@@ -1,0 +1,79 @@
+package extender
+
+import (
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+const (
+	// A parent's node is passed over once it has maxExtraSiblings more of the Workflow's pods than the candidate with the fewest, or
+	// is fuller than the emptiest candidate by maxExtraFullness.
+	maxExtraSiblings = 2
+	maxExtraFullness = 0.5
+	// bindingTime is longer than a pod takes from being scored to showing in the cache.
+	bindingTime = 10 * time.Second
+)
+
+// sentPods remembers which pods were just sent to a parent's node. The scheduler places a fan-out's pods faster than the cache
+// shows them.
+type sentPods struct {
+	mu   sync.Mutex
+	pods map[types.NamespacedName]sentPod
+}
+
+type sentPod struct {
+	workflow, node string
+	at             time.Time
+}
+
+// withoutBusyNodes returns those of a pod's parents' nodes that are candidates, and are not much busier than the others.
+func (e *extender) withoutBusyNodes(pod *corev1.Pod, parents []string, candidates []*corev1.Node) []string {
+	e.sent.mu.Lock()
+	defer e.sent.mu.Unlock()
+	own, workflow, now := types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name}, pod.Labels[v1alpha1.LabelWorkflow], time.Now()
+	siblings, fullness := map[string]int{}, map[string]float64{}
+	for key, sent := range e.sent.pods {
+		_, cached, _ := e.cluster.pods.GetByKey(key.String()) // An indexer returns no error.
+		if cached || key == own || now.Sub(sent.at) > bindingTime {
+			delete(e.sent.pods, key)
+		} else if key.Namespace == own.Namespace && sent.workflow == workflow {
+			siblings[sent.node]++
+		}
+	}
+	fewest, emptiest := math.MaxInt32, math.Inf(1)
+	for _, node := range candidates {
+		siblings[node.Name] += e.cluster.countPodsOf(own.Namespace, workflow, node.Name)
+		fullness[node.Name] = e.cluster.fullness(node)
+		fewest, emptiest = min(fewest, siblings[node.Name]), min(emptiest, fullness[node.Name])
+	}
+
+	parents = slices.DeleteFunc(parents, func(node string) bool {
+		share, isCandidate := fullness[node]
+		return !isCandidate || siblings[node] >= fewest+maxExtraSiblings || share > emptiest+maxExtraFullness
+	})
+	if len(parents) > 0 {
+		if e.sent.pods == nil {
+			e.sent.pods = map[types.NamespacedName]sentPod{}
+		}
+		e.sent.pods[own] = sentPod{workflow, parents[0], now}
+	}
+	return parents
+}
+
+// countPodsOf returns how many of a Workflow's pods are on a node.
+func (c *cluster) countPodsOf(namespace, workflow, node string) (count int) {
+	pods, _ := c.pods.ByIndex(byNode, node) // The index exists.
+	for _, object := range pods {
+		if pod := object.(*corev1.Pod); pod.Namespace == namespace && workflow != "" && pod.Labels[v1alpha1.LabelWorkflow] == workflow {
+			count++
+		}
+	}
+	return count
+}

@@ -1,0 +1,131 @@
+package accounting
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// ReportPods tells the fleet which nodes the run's pods hold and wait for. It must be a decision's first step.
+func (a *Accountant) ReportPods() {
+	run := a.run
+	if run.Nodes == nil {
+		return
+	}
+	if !run.Nodes.Resumed() {
+		a.resumeAccount()
+	}
+	if run.LastStatus.Phase.Finished() {
+		return
+	}
+	var pods []fleet.Pod
+	for _, pod := range slices.Concat(run.NodeHolders(), run.Placeholders) {
+		// Behind a scheduling gate, a pod makes no autoscaler act.
+		if holds, _ := pod.HoldsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
+			pods = append(pods, fleetPod(pod))
+		}
+	}
+	for _, pod := range run.ChangedPods {
+		if holds, _ := pod.HoldsNode(run.Now); !holds && pod.IsTask() && !pod.FinishedAt.IsZero() {
+			ended := fleetPod(pod)
+			ended.EndedAt = pod.FinishedAt
+			pods = append(pods, ended)
+		}
+	}
+	run.Nodes.Report(pods, run.Now)
+}
+
+func fleetPod(pod *taskpod.Pod) fleet.Pod {
+	return fleet.Pod{
+		Name: pod.Name, Pool: dag.PoolOf(pod.Pool), Width: max(pod.Width, 1), Node: pod.Node, ScheduledAt: cmp.Or(pod.ScheduledAt, pod.CreatedAt),
+		Unschedulable: !pod.UnschedulableSince.IsZero(), NodeComing: pod.Reason == taskpod.ReasonNodeStarting,
+	}
+}
+
+// resumeAccount carries the bill on from the status. A run that began before its pool had autoscaling has been billed its
+// attempts' time until then.
+func (a *Accountant) resumeAccount() {
+	spent := a.spent()
+	billed, at := a.storedNodeTime(), time.Time{}
+	for pool, attempts := range [2]int64{spent.onPool[placement.A], spent.onGPUs} {
+		if stored := a.run.NodeStatus(placement.Pool(pool)); stored.BilledAt != nil {
+			at = stored.BilledAt.Time
+		} else {
+			billed[pool] = float64(attempts)
+		}
+	}
+	if at.IsZero() && a.run.Status.StartedAt != nil {
+		at = a.run.Status.StartedAt.Time
+	}
+	a.run.Nodes.Resume(billed, at)
+}
+
+func (a *Accountant) storedNodeTime() (nodeTime [2]float64) {
+	for pool := range placement.Pool(2) {
+		seconds, _ := strconv.ParseFloat(a.run.NodeStatus(pool).BilledSlotSeconds, 64) // It is 0 if there is none.
+		nodeTime[pool] = seconds * float64(time.Second)
+	}
+	return nodeTime
+}
+
+// UpdateBill brings the status's bill up to date if an attempt has ended, or if the run has. At other times the bill would only
+// cost a status write.
+func (a *Accountant) UpdateBill(finished bool) {
+	run := a.run
+	if run.Nodes == nil || run.Status.FinishedAt != nil || (!finished && len(run.Ended) == 0) {
+		return
+	}
+	if finished {
+		run.Nodes.Close(run.Now)
+	}
+	billed := run.Nodes.Billed(run.Now)
+	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
+		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[pool], 0)/1e6)/1e3, 'f', -1, 64), run.Timestamp()
+		entry.BootTime, entry.IdleTime = "", ""
+		scaling := run.Supply()[pool].Scaling
+		if !scaling.BootGuessed {
+			entry.BootTime = taskstatus.FormatDuration(scaling.BootTime)
+		}
+		if !scaling.IdleGuessed {
+			entry.IdleTime = taskstatus.FormatDuration(scaling.IdleTime)
+		}
+	})
+	a.setUsage(a.spent())
+}
+
+// withNodesAtStart returns a problem with the nodes that the run found when it began, and with its limit on nodes.
+func (a *Accountant) withNodesAtStart(p plan.Problem) plan.Problem {
+	p.NodeLimit = a.run.NodeLimit()
+	for pool := range placement.Pool(2) {
+		supply := &p.Nodes[pool]
+		supply.Warm = nil
+		for left := int(a.run.NodeStatus(pool).WarmSlots); left > 0 && supply.Autoscaled(); left -= supply.SlotsPerNode {
+			supply.Warm = append(supply.Warm, nodes.Warm{Slots: min(left, supply.SlotsPerNode)})
+		}
+	}
+	return p
+}
+
+// nodeTimeUnderRule scales what the model gives for a rule by how far the model was off for the run itself. So a rule is
+// neither charged for a node that the run got for free, nor spared the time that the run really waited.
+func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
+	for pool := range modelOfRule {
+		if modelOfRun[pool] > 0 {
+			modelOfRule[pool] *= billed[pool] / modelOfRun[pool]
+		}
+	}
+	return modelOfRule
+}

@@ -1,0 +1,79 @@
+package decision
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Supply returns the autoscaled pools as the run finds them.
+func (d *Draft) Supply() [2]nodes.Supply {
+	if d.Nodes == nil {
+		return [2]nodes.Supply{}
+	}
+	if d.supply == nil {
+		d.supply = new(d.Nodes.Supply(d.Now))
+	}
+	return *d.supply
+}
+
+// Autoscaled reports whether a pool's nodes come and go.
+func (d *Draft) Autoscaled(pool placement.Pool) bool { return d.Supply()[pool].Autoscaled() }
+
+// NodeHolders returns the run's pods that have slots of a node or wait for them, in the order of their names. It leaves out
+// the placeholders.
+func (d *Draft) NodeHolders() (holders []*taskpod.Pod) {
+	for _, pod := range slices.AppendSeq(slices.Collect(d.Pods.Busy()), d.Pods.Lingering()) {
+		if holds, until := pod.HoldsNode(d.Now); holds {
+			d.Tasks.WakeAt(until)
+			holders = append(holders, pod)
+		}
+	}
+	slices.SortFunc(holders, func(a, b *taskpod.Pod) int { return strings.Compare(a.Name, b.Name) })
+	return holders
+}
+
+// NodeStatus returns the status's entry for a pool's nodes, which is empty if there is none.
+func (d *Draft) NodeStatus(pool placement.Pool) v1alpha1.PoolNodes {
+	for _, entry := range d.Status.Nodes {
+		if dag.PoolOf(entry.Pool) == pool {
+			return entry
+		}
+	}
+	return v1alpha1.PoolNodes{Pool: dag.PoolName(pool)}
+}
+
+// EditNodeStatus calls edit with the status's entry for each autoscaled pool. It keeps the entries of any other pool.
+func (d *Draft) EditNodeStatus(edit func(placement.Pool, *v1alpha1.PoolNodes)) {
+	var entries []v1alpha1.PoolNodes
+	for pool := range placement.Pool(2) {
+		entry := d.NodeStatus(pool)
+		if d.Autoscaled(pool) {
+			edit(pool, &entry)
+		}
+		if d.Autoscaled(pool) || entry.BilledAt != nil {
+			entries = append(entries, entry)
+		}
+	}
+	d.Status.Nodes = entries
+}
+
+// NodeLimit returns the most slots of each autoscaled pool's nodes that the plan lets the run use at once, or 0 for no limit.
+func (d *Draft) NodeLimit() (limit [2]int) {
+	for pool := range placement.Pool(2) {
+		if d.Autoscaled(pool) {
+			limit[pool] = int(d.NodeStatus(pool).MaxSlots)
+		}
+	}
+	return limit
+}
+
+// SetNodeLimit stores a plan's limit in the status.
+func (d *Draft) SetNodeLimit(limit [2]int) {
+	d.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) { entry.MaxSlots = int32(limit[pool]) })
+}

@@ -1,0 +1,87 @@
+package scaling
+
+import (
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/placement"
+)
+
+// demand is what the forecast needs of one pool within its boot time.
+type demand struct {
+	// slots is the most that tasks take at once in that time. slotsSoon is the same for a somewhat longer time, so that a
+	// placeholder is not deleted and made again whenever the forecast moves by a second.
+	slots, slotsSoon int
+	// next lists the tasks that have no pod and are the first to take those slots, soonest first. notReady counts the slots of
+	// those that could not start now.
+	next     []int
+	notReady int
+	// risesAt is when the demand will rise if the run goes as forecast, or is zero.
+	risesAt time.Time
+}
+
+// demandOn reads a pool's demand off the schedule of the rest of the run.
+func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d demand) {
+	// A forecast counts the time that tasks have run in whole milliseconds.
+	const rounding = 2 * time.Millisecond
+	boot := run.Supply()[pool].BootTime
+	window, longerWindow := int64(boot+rounding), int64(boot+boot/4+5*time.Second)
+
+	var byStart, running dispatch.Heap
+	for task, on := range expected.Pools {
+		if on == pool && expected.Finish[task] > expected.Start[task] {
+			byStart.Push(expected.Start[task], int32(task))
+		}
+	}
+	var inOrder []int
+	for taken := 0; len(byStart) > 0; {
+		task := int(byStart.Pop().Task)
+		start := expected.Start[task]
+		for len(running) > 0 && running[0].Key <= start {
+			taken -= run.Graph.Tasks[running.Pop().Task].Width(pool)
+		}
+		running.Push(expected.Finish[task], int32(task))
+		if taken += run.Graph.Tasks[task].Width(pool); start <= window {
+			d.slots = max(d.slots, taken)
+		} else if taken > d.slots && d.risesAt.IsZero() {
+			d.risesAt = run.Now.Add(time.Duration(start) - boot)
+		}
+		if start <= longerWindow {
+			d.slotsSoon, inOrder = max(d.slotsSoon, taken), append(inOrder, task)
+		} else if !d.risesAt.IsZero() {
+			break
+		}
+	}
+	d.pickNext(run, pool, inOrder)
+	return d
+}
+
+// pickNext fills in next and notReady. inOrder lists the pool's tasks by their start.
+func (d *demand) pickNext(run *decision.Draft, pool placement.Pool, inOrder []int) {
+	taken := 0
+	inOrder = slices.DeleteFunc(inOrder, func(task int) bool {
+		hasPod := task < run.Tasks.Listed() && run.Tasks.Get(task).Phase != v1alpha1.TaskWaiting
+		if hasPod {
+			taken += run.Graph.Tasks[task].Width(pool)
+		}
+		return hasPod
+	})
+	for _, task := range inOrder {
+		width := run.Graph.Tasks[task].Width(pool)
+		if taken >= d.slotsSoon {
+			return
+		}
+		taken += width
+		if d.next = append(d.next, task); taken <= d.slots && !isReady(run, task, pool) && run.Graph.Tasks[task].Template != nil && !run.NamesKueueQueue(task, pool) {
+			d.notReady += width
+		}
+	}
+}
+
+func isReady(run *decision.Draft, task int, pool placement.Pool) bool {
+	return task < run.Tasks.Listed() && run.Graph.Nodes[task].Gate == expand.Open && !run.InputTimesOf(task).UsableOn[pool].After(run.Now)
+}

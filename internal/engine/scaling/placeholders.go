@@ -1,0 +1,181 @@
+package scaling
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstore"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// giveWayPause is how long the scheduler gets to move a task's pod into the slots of a deleted placeholder.
+const giveWayPause = 10 * time.Second
+
+// maxAge returns how long a placeholder may wait for its task. By then it has cost more than letting its node go would have.
+func maxAge(s pools.Scaling) time.Duration { return 2*s.BootTime + s.IdleTime + time.Minute }
+
+// Placeholders decides which placeholders to create and to delete. It returns the slots of those that the run then has.
+// stuck is true if some ready task can never start.
+func (s *Scaler) Placeholders(stuck bool) (slots [2]int) {
+	run := s.run
+	for pool := range placement.Pool(2) {
+		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) != pool || pod.Deleted() })
+		if len(existing) > 0 {
+			s.pauseIfHarmful(pool, existing)
+		}
+		if stuck || !s.mayHavePlaceholders(pool) {
+			run.DeletePlaceholders = append(run.DeletePlaceholders, existing...)
+			continue
+		}
+		slots[pool] = s.adjust(pool, existing)
+	}
+	return slots
+}
+
+// DeleteAll takes the place of a Scaler for a Workflow that has finished, or whose spec cannot be run.
+func DeleteAll(run *decision.Draft) {
+	run.DeletePlaceholders = slices.DeleteFunc(slices.Clone(run.Placeholders), (*taskpod.Pod).Deleted)
+}
+
+// mayHavePlaceholders is false while any pod is refused, since a placeholder counts against the same quota.
+func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
+	run, pause := s.run, &s.memory.pauses[pool]
+	if !s.startsAhead(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.Count(taskstore.Waiting) == 0 {
+		return false
+	}
+	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEnded()
+	return !pause.untilProgress && (pause.until.IsZero() || run.Due(pause.until))
+}
+
+// pauseIfHarmful stops a pool's placeholders if one has ended or has waited too long, or if one has a node while a task's pod
+// finds none.
+func (s *Scaler) pauseIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
+	run, pause := s.run, &s.memory.pauses[pool]
+	for _, pod := range existing {
+		if !pod.Busy || run.Due(pod.CreatedAt.Add(maxAge(run.Supply()[pool].Scaling))) {
+			pause.untilProgress, pause.endedTasks = true, run.CountEnded()
+		}
+	}
+	waitsForNode := func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) == pool && !pod.UnschedulableSince.IsZero() }
+	if slices.ContainsFunc(existing, hasNode) && slices.ContainsFunc(run.NodeHolders(), waitsForNode) {
+		pause.until = run.Now.Add(giveWayPause)
+	}
+}
+
+func hasNode(pod *taskpod.Pod) bool { return pod.Node != "" }
+
+// room is how many slots a pool's placeholders may have. The last placeholder may go beyond wanted, since a wide task needs all its
+// slots on one node. None may go beyond spare.
+type room struct{ wanted, spare int }
+
+func (r room) fits(taken, width int) bool { return taken < r.wanted && taken+width <= r.spare }
+
+// adjust makes a pool's placeholders fill the part of its demand that task pods do not, and returns their slots.
+func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
+	run, d := s.run, &s.demands[pool]
+	launched, launchedSlots := sets.New[string](), 0
+	for _, launch := range run.Create {
+		if launch.Transfer == nil && dag.PoolOf(launch.Pool) == pool {
+			launched.Insert(launch.Attempt.Task)
+			launchedSlots += launch.Task.Width(pool)
+		}
+	}
+	ceiling, taken, spare := cmp.Or(run.NodeLimit()[pool], math.MaxInt32), s.held[pool]+launchedSlots, math.MaxInt32
+	if run.IsShared(pool) {
+		spare = run.Allocation.Spare[pool] - taken
+	}
+	had := s.held[pool]
+	for _, pod := range existing {
+		had += pod.Width
+	}
+	// Keeping a placeholder that is needed only soon must not raise the total, which would start a node too early.
+	mayKeep, mayCreate := room{min(max(d.slots, min(d.slotsSoon, had)), ceiling) - taken, spare}, room{min(d.slots, ceiling) - taken, spare}
+
+	// The placeholders that have a node come first, and are the last to go unless a task needs their node.
+	slices.SortFunc(existing, func(a, b *taskpod.Pod) int {
+		return cmp.Or(cmp.Compare(min(len(b.Node), 1), min(len(a.Node), 1)), a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.Name, b.Name))
+	})
+	existing = s.handOver(pool, existing, launchedSlots)
+	if !s.fresh {
+		return s.keepUpTo(existing, mayKeep, func(*taskpod.Pod) bool { return true })
+	}
+
+	next, unserved := s.requestsFor(pool, launched), map[string]int{}
+	for _, request := range next {
+		unserved[request.Shape]++
+	}
+	kept := map[string]int{}
+	slots = s.keepUpTo(existing, mayKeep, func(pod *taskpod.Pod) bool {
+		if kept[pod.Placeholder] == unserved[pod.Placeholder] {
+			return false
+		}
+		kept[pod.Placeholder]++
+		return true
+	})
+	for _, request := range next {
+		if width := request.Task.Width(pool); kept[request.Shape] > 0 {
+			kept[request.Shape]--
+		} else if mayCreate.fits(slots, width) {
+			run.CreatePlaceholders, slots = append(run.CreatePlaceholders, request), slots+width
+		}
+	}
+	return slots
+}
+
+// handOver deletes placeholders that have a node, so that the pods that this decision creates find room. It returns the rest.
+func (s *Scaler) handOver(pool placement.Pool, existing []*taskpod.Pod, launchedSlots int) []*taskpod.Pod {
+	free := -s.held[pool]
+	for _, node := range s.run.Supply()[pool].Warm {
+		if node.ReadyAt == 0 && !node.Fixed {
+			free += node.Slots
+		}
+	}
+	for _, pod := range existing {
+		if hasNode(pod) {
+			free -= pod.Width
+		}
+	}
+	for lacking := launchedSlots - max(free, 0); lacking > 0 && len(existing) > 0 && hasNode(existing[0]); existing = existing[1:] {
+		s.run.DeletePlaceholders, lacking = append(s.run.DeletePlaceholders, existing[0]), lacking-existing[0].Width
+	}
+	return existing
+}
+
+// keepUpTo keeps the first placeholders that fit into the room and are wanted, and deletes the others. It returns the
+// slots of those that it keeps.
+func (s *Scaler) keepUpTo(existing []*taskpod.Pod, limit room, wanted func(*taskpod.Pod) bool) (slots int) {
+	for _, pod := range existing {
+		if limit.fits(slots, pod.Width) && wanted(pod) {
+			slots += pod.Width
+		} else {
+			s.run.DeletePlaceholders = append(s.run.DeletePlaceholders, pod)
+		}
+	}
+	return slots
+}
+
+// requestsFor returns a request for each of the next tasks that this decision does not launch. A task that Kueue is to admit
+// gets none, because Kueue decides when it runs.
+func (s *Scaler) requestsFor(pool placement.Pool, launched sets.Set[string]) (requests []taskpod.PlaceholderRequest) {
+	run := s.run
+	for _, i := range s.demands[pool].next {
+		task := &run.Graph.Tasks[i]
+		if launched.Has(task.Name) || task.Template == nil || run.NamesKueueQueue(i, pool) {
+			continue
+		}
+		pod := &task.Template.On[pool]
+		if s.shapes[pod] == "" {
+			s.shapes[pod] = taskpod.ShapeOf(pod)
+		}
+		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxAge(run.Supply()[pool].Scaling)})
+	}
+	return requests
+}

@@ -1,0 +1,121 @@
+// Package scaling decides how many nodes of each autoscaled pool a run has now, and starts nodes ahead of its tasks.
+//
+// An autoscaler adds a node for any pod that does not fit. So the run's pods and placeholders together must ask for just the
+// slots that the forecast needs within the next boot time. That number is the pool's demand. The package stores nothing: the
+// placeholders that should exist follow from the forecast, and each decision deletes the others.
+package scaling
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Placing knows the plan. Package placing documents the methods.
+type Placing interface {
+	Undecided() bool
+	Expected() *placement.Schedule
+}
+
+// Memory is what a run remembers of the placeholders that went wrong. A restart loses it, at the cost of one more try.
+type Memory struct{ pauses [2]pause }
+
+// pause keeps a pool free of placeholders until a time, or until another task has ended.
+type pause struct {
+	until time.Time
+	// untilProgress is true while the number of ended tasks is still endedTasks.
+	untilProgress bool
+	endedTasks    int
+}
+
+// Scaler decides about the nodes of one run. A decision calls Forecast before it admits tasks, and Placeholders after that.
+type Scaler struct {
+	run     *decision.Draft
+	memory  *Memory
+	placing Placing
+
+	// demands is what the last forecast has found, at the time forecastAt for this version of the task store.
+	demands    [2]demand
+	forecastAt time.Time
+	version    int
+	// fresh is true if this decision has made that forecast. outdated is true if tasks have changed since it was made.
+	fresh, outdated bool
+	// demandKnown is true once this decision has called Forecast.
+	demandKnown bool
+	// held counts the slots of the run's task pods that have a node or wait for one.
+	held   [2]int
+	shapes map[*dag.PoolPod]string
+}
+
+// New returns the Scaler of a run.
+func New(run *decision.Draft, memory *Memory, placing Placing) *Scaler {
+	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PoolPod]string{}}
+}
+
+func (s *Scaler) startsAhead(pool placement.Pool) bool {
+	supply := s.run.Supply()[pool]
+	return supply.Autoscaled() && supply.StartAhead
+}
+
+// CountHeld counts the slots that the run's pods hold. It must be called once in each decision, before Slots.
+func (s *Scaler) CountHeld() {
+	s.held, s.fresh, s.demandKnown = [2]int{}, false, false
+	if s.run.Nodes == nil {
+		return
+	}
+	for _, pod := range s.run.NodeHolders() {
+		s.held[dag.PoolOf(pod.Pool)] += max(pod.Width, 1)
+	}
+}
+
+// A forecast reads every task. So a run of more than maxTasksAlwaysForecast gets one only after intervalPerTask for each of its
+// tasks.
+const maxTasksAlwaysForecast, intervalPerTask = 500, 100 * time.Microsecond
+
+// Forecast works out each pool's demand.
+func (s *Scaler) Forecast() {
+	run := s.run
+	if !s.startsAhead(placement.A) && !s.startsAhead(placement.B) {
+		return
+	}
+	s.demandKnown, s.outdated = true, s.outdated || len(run.Ended) > 0
+	if s.placing.Undecided() || run.Suspended() {
+		s.forecastAt = time.Time{}
+		return
+	}
+	allowedAt := s.forecastAt.Add(time.Duration(run.Tasks.Len()) * intervalPerTask)
+	rises := run.Passed(s.demands[placement.A].risesAt) || run.Passed(s.demands[placement.B].risesAt)
+	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.Version() && !run.Tasks.AllDirty() && !rises && allowedAt.After(run.Now) {
+		if s.outdated {
+			run.Tasks.WakeAt(allowedAt)
+		}
+	} else {
+		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.Version(), true, false
+		for pool := range placement.Pool(2) {
+			if s.startsAhead(pool) {
+				s.demands[pool] = demandOn(run, pool, s.placing.Expected())
+			}
+		}
+	}
+	run.Tasks.WakeAt(s.demands[placement.A].risesAt)
+	run.Tasks.WakeAt(s.demands[placement.B].risesAt)
+}
+
+// Slots returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many they
+// do hold. Before Forecast it returns the plan's limit, since the demand may have risen to that.
+func (s *Scaler) Slots(pool placement.Pool) (limit, held int) {
+	limit = s.run.NodeLimit()[pool]
+	if !s.startsAhead(pool) || !s.demandKnown {
+		return limit, s.held[pool]
+	}
+	// A ready task must not take the slot that is being started for a more urgent task.
+	d, reserved := &s.demands[pool], 0
+	if s.fresh && s.mayHavePlaceholders(pool) && !s.run.IsShared(pool) {
+		reserved = d.notReady
+	}
+	wanted := max(d.slots, 1)
+	return min(cmp.Or(limit, wanted), wanted), s.held[pool] + reserved
+}

@@ -1,0 +1,163 @@
+package simulate
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// NodeRun is one node of an autoscaled pool. Its times count from the arrival of the run whose Outcome lists it.
+type NodeRun struct {
+	Name               string
+	Pool               placement.Pool
+	Asked, Ready, Gone time.Duration
+}
+
+// autoscaledPools plays the autoscaler and the scheduler of the pools that have `autoscaling`. It starts with no nodes, and sees
+// only the pods that the runs create.
+type autoscaledPools struct {
+	fleet *fleet.Fleet
+	// autoscalers has nil for a pool whose nodes are always there. Their time 0 is epoch.
+	autoscalers [2]*nodes.Autoscaler
+	epoch       time.Time
+	// pods is indexed by the pods' IDs, and byPod finds the pods that have not ended.
+	pods  []*clusterPod
+	byPod map[*taskpod.Pod]*clusterPod
+	// names has each node that has been asked for. booting and live have those that are not ready yet, and those that are.
+	names         map[*nodes.Node]string
+	booting, live [2][]*nodes.Node
+}
+
+type clusterPod struct {
+	nodes.Pod
+	pod *taskpod.Pod
+	run *run
+}
+
+// newAutoscaledPools returns nil if no pool is autoscaled.
+func newAutoscaledPools(scaling [2]pools.Scaling, epoch time.Time) *autoscaledPools {
+	a := &autoscaledPools{fleet: fleet.New(scaling), epoch: epoch, byPod: map[*taskpod.Pod]*clusterPod{}, names: map[*nodes.Node]string{}}
+	if a.fleet == nil {
+		return nil
+	}
+	for pool, s := range scaling {
+		if s.Autoscaled() {
+			a.autoscalers[pool] = nodes.New(nodes.Supply{Scaling: s})
+		}
+	}
+	return a
+}
+
+func (a *autoscaledPools) scales(pool placement.Pool) bool {
+	return a != nil && a.autoscalers[pool] != nil
+}
+
+func (a *autoscaledPools) add(r *run, pod *taskpod.Pod) {
+	added := &clusterPod{nodes.Pod{ID: int32(len(a.pods)), Width: pod.Width, LowPriority: pod.Placeholder != ""}, pod, r}
+	a.pods, a.byPod[pod] = append(a.pods, added), added
+	a.autoscalers[dag.PoolOf(pod.Pool)].Add(&added.Pod)
+}
+
+// remove does nothing to a pod of a pool that is not autoscaled.
+func (a *autoscaledPools) remove(pod *taskpod.Pod, now time.Time) {
+	if a != nil && a.byPod[pod] != nil {
+		a.autoscalers[dag.PoolOf(pod.Pool)].Remove(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
+		delete(a.byPod, pod)
+	}
+}
+
+// nextReady returns when the next node will have booted, or zero.
+func (a *autoscaledPools) nextReady() (next time.Time) {
+	for _, booting := range a.booting {
+		if len(booting) > 0 && (next.IsZero() || a.at(booting[0].ReadyAt).Before(next)) {
+			next = a.at(booting[0].ReadyAt)
+		}
+	}
+	return next
+}
+
+func (a *autoscaledPools) at(offset int64) time.Time { return a.epoch.Add(time.Duration(offset)) }
+
+// schedule tells the fleet of the nodes that have come and gone, and binds pending pods. It returns those pods' runs.
+func (a *autoscaledPools) schedule(now time.Time) (affected []*run) {
+	offset := int64(now.Sub(a.epoch))
+	for pool := range placement.Pool(2) {
+		if !a.scales(pool) {
+			continue
+		}
+		a.live[pool] = slices.DeleteFunc(a.live[pool], func(node *nodes.Node) bool {
+			gone := node.Empty() && node.GoneAt < offset
+			if gone {
+				a.fleet.RemoveNode(a.names[node], a.at(node.GoneAt))
+			}
+			return gone
+		})
+		for ; len(a.booting[pool]) > 0 && a.booting[pool][0].ReadyAt <= offset; a.booting[pool] = a.booting[pool][1:] {
+			node := a.booting[pool][0]
+			a.live[pool] = append(a.live[pool], node)
+			a.fleet.SetNode(fleet.Node{Name: a.names[node], Pool: pool, Slots: node.Slots, Ready: true, CreatedAt: now}, now)
+		}
+		for _, bound := range a.autoscalers[pool].Schedule(offset, nil) {
+			owner := a.pods[bound.ID]
+			owner.run.bind(owner.pod, a.names[bound.Node], now)
+			affected = append(affected, owner.run)
+		}
+	}
+	return affected
+}
+
+// scaleUp asks for the nodes that the pending pods need, and returns the runs of the pods that have just been found
+// unschedulable. A real autoscaler waits a moment before it acts, so scaleUp is called only once the runs have settled.
+func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
+	for pool := range placement.Pool(2) {
+		if !a.scales(pool) {
+			continue
+		}
+		autoscaler := a.autoscalers[pool]
+		known := len(autoscaler.Nodes())
+		autoscaler.ScaleUp(int64(now.Sub(a.epoch)))
+		for i, node := range autoscaler.Nodes()[known:] {
+			a.names[node], a.booting[pool] = fmt.Sprintf("%s-%d", strings.ToLower(pool.String()), known+i+1), append(a.booting[pool], node)
+		}
+		for _, pending := range autoscaler.Pending() {
+			if owner := a.pods[pending.ID]; owner.pod.UnschedulableSince.IsZero() {
+				owner.pod.UnschedulableSince, owner.pod.Reason = now, taskpod.ReasonNodeStarting
+				owner.run.changed(owner.pod)
+				affected = append(affected, owner.run)
+			}
+		}
+	}
+	return affected
+}
+
+// listNodes gives each Outcome the nodes that its run has asked for or has used. All runs must have ended.
+func (a *autoscaledPools) listNodes() {
+	users := map[*nodes.Node][]*run{}
+	for _, pod := range a.pods {
+		if !slices.Contains(users[pod.Node], pod.run) {
+			users[pod.Node] = append(users[pod.Node], pod.run)
+		}
+	}
+	for pool := range placement.Pool(2) {
+		if !a.scales(pool) {
+			continue
+		}
+		for _, node := range a.autoscalers[pool].Nodes() {
+			if asker := a.pods[node.AskedFor.ID].run; !slices.Contains(users[node], asker) {
+				users[node] = append(users[node], asker)
+			}
+			for _, r := range users[node] {
+				since := func(offset int64) time.Duration { return a.at(offset).Sub(r.began) }
+				r.outcome.Nodes = append(r.outcome.Nodes, NodeRun{a.names[node], pool, since(node.AskedAt), since(node.ReadyAt), since(node.GoneAt)})
+			}
+		}
+	}
+}

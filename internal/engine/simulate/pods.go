@@ -1,0 +1,113 @@
+package simulate
+
+import (
+	"container/heap"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/driver"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+)
+
+func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
+	for _, launch := range launches {
+		now, pool := r.input.Now, dag.PoolOf(launch.Pool)
+		pod := &taskpod.Pod{
+			Name: strconv.Itoa(len(r.outcome.Tasks)), Attempt: launch.Attempt, Pool: launch.Pool, HasFinalizer: true, Busy: true, CreatedAt: now,
+			Width: launch.Task.Width(pool),
+		}
+		r.pods, r.attempts[pod] = append(r.pods, pod), len(r.outcome.Tasks)
+		r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width})
+		if r.nodes.scales(pool) {
+			r.nodes.add(r, pod)
+			r.changed(pod)
+		} else {
+			r.bind(pod, "simulated", now)
+		}
+	}
+}
+
+// changed has the next decision see a pod. Each decision sees all placeholders anyway.
+func (r *run) changed(pod *taskpod.Pod) {
+	if pod.Placeholder == "" {
+		r.input.ChangedPods = append(r.input.ChangedPods, pod)
+	}
+}
+
+// bind starts a pod on a node.
+func (r *run) bind(pod *taskpod.Pod, node string, now time.Time) {
+	pod.Node, pod.ScheduledAt, pod.Outcome = node, now, taskpod.Outcome{}
+	if r.changed(pod); pod.Placeholder != "" {
+		return
+	}
+	attempt := &r.outcome.Tasks[r.attempts[pod]]
+	if attempt.Start = now.Sub(r.began); r.nodes.scales(attempt.Pool) {
+		attempt.Node = node
+	}
+	times := r.truth(pod.Attempt.Task)[attempt.Pool]
+	if times.Startup == 0 {
+		pod.State, pod.StartedAt = taskpod.Running, now
+	} else {
+		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
+	}
+	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
+}
+
+func (r *run) stop(pod *taskpod.Pod) {
+	attempt := &r.outcome.Tasks[r.attempts[pod]]
+	if !pod.Busy {
+		return
+	}
+	pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
+	if r.nodes.remove(pod, r.input.Now); pod.Node == "" {
+		attempt.Start = attempt.Finish
+	}
+	r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
+}
+
+func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
+		r.stop(pod)
+		pod.State, pod.GraceEndsAt = taskpod.Disrupted, r.input.Now
+		r.changed(pod)
+	}
+	return nil
+}
+
+// Publish removes the pods whose outcome is stored, and stops any of them that still run.
+func (r *run) Publish(effects driver.Effects) {
+	pods := slices.Concat(effects.Release, effects.Delete)
+	for _, pod := range pods {
+		r.stop(pod)
+		pod.HasFinalizer = false
+	}
+	if len(pods) > 0 {
+		r.input.DeletedPods, r.pods = pods, slices.DeleteFunc(r.pods, func(pod *taskpod.Pod) bool { return !pod.HasFinalizer })
+	}
+}
+
+func (r *run) CreatePlaceholders(_ context.Context, requests []taskpod.PlaceholderRequest) {
+	for _, request := range requests {
+		r.placeholdersMade++
+		pod := &taskpod.Pod{
+			Name: fmt.Sprint("placeholder-", r.placeholdersMade), Pool: request.Pool, Placeholder: request.Shape, Busy: true, CreatedAt: r.input.Now,
+			Width: request.Task.Width(dag.PoolOf(request.Pool)),
+		}
+		r.input.Placeholders = append(r.input.Placeholders, pod)
+		r.nodes.add(r, pod)
+	}
+}
+
+func (r *run) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) error {
+	for _, pod := range pods {
+		pod.Busy = false
+		r.nodes.remove(pod, r.input.Now)
+	}
+	r.input.Placeholders = slices.DeleteFunc(r.input.Placeholders, func(pod *taskpod.Pod) bool { return !pod.Busy })
+	return nil
+}

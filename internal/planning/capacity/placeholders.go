@@ -1,0 +1,49 @@
+package capacity
+
+import (
+	"k8s.io/apimachinery/pkg/types"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// spareFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
+// namespace may hold.
+func (l *Ledger) spareFor(own types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
+	spare := l.supply[pool].Slots
+	for key, a := range l.accounts {
+		if key == own {
+			continue
+		}
+		if len(a.waiting[pool]) > 0 {
+			return 0
+		}
+		taken := a.placeholders[pool] + a.heldOn(pool)
+		if spare -= taken; key.Namespace == own.Namespace {
+			namespaceLimit -= taken
+		}
+	}
+	return max(min(spare, namespaceLimit), 0)
+}
+
+func (a *account) heldOn(pool placement.Pool) (slots int) {
+	for _, h := range a.holdings {
+		if h.pool == pool {
+			slots += h.width
+		}
+	}
+	return slots
+}
+
+// displaced returns the Workflows that have placeholders, if those no longer fit beside the slots that have just been granted.
+func (q *queue) displaced() (owners []types.NamespacedName) {
+	free := q.free
+	for key, a := range q.accounts {
+		if a.placeholders[q.pool] > 0 {
+			free, owners = free-a.placeholders[q.pool], append(owners, key)
+		}
+	}
+	if free >= 0 || len(q.granted) == 0 {
+		return nil
+	}
+	return owners
+}

@@ -1,0 +1,68 @@
+package estimate
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// Startup returns the time from a pod's getting a node to its task's start.
+func (e *Estimates) Startup(pool placement.Pool) time.Duration {
+	if !e.graph.Learns {
+		return e.graph.Startup[pool]
+	}
+	s := e.startupSeries(pool)
+	if !s.model.Known() {
+		return e.graph.Startup[pool]
+	}
+	// A cold start, as when a new node pulls an image, only ever adds time. So a latest start that took a fraction of the usual
+	// time shows that the earlier starts were cold.
+	const muchLower, leastGain = 4, 10 * time.Second
+	usual, latest := s.at(0, history.WithWork), s.latest.Duration.Parse()
+	if s.latest.Duration != "" && latest >= 0 && latest*muchLower < usual && usual-latest > leastGain {
+		return latest
+	}
+	return usual
+}
+
+func (e *Estimates) startupSeries(pool placement.Pool) *series {
+	return e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool})
+}
+
+// startupTrialDue reports whether a task should try a pool on which it is faster, and from which only the pool's startup keeps
+// it. No run would ever correct that startup otherwise. The more runs have confirmed the startup, the more runs pass between two
+// such trials.
+func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
+	const clearlyFaster, longestWait = 0.8, 7
+	for pool := range placement.Pool(2) {
+		on, other := &t.On[pool], &t.On[pool.Other()]
+		if !e.graph.Trials || on.Source != Learned || other.Source == None || on.Time() <= other.Time() || float64(on.Duration+other.Startup) > clearlyFaster*float64(other.Time()) {
+			continue
+		}
+		own := e.startupSeries(pool)
+		since := slices.DeleteFunc(slices.Clone(e.startupSeries(pool.Other()).earlier), func(s v1alpha1.Sample) bool { return s.At <= own.latest.At })
+		if own.model.Known() && len(own.own) == 0 && history.CountRuns(since) >= min(2*own.earlierRuns-1, longestWait) {
+			return pool, true
+		}
+	}
+	return 0, false
+}
+
+// nodeAssumptions lists the boot and idle times that are only guesses.
+func (e *Estimates) nodeAssumptions() (assumptions []string) {
+	for pool := range placement.Pool(2) {
+		s := e.Nodes[pool].Scaling
+		if s.BootGuessed {
+			assumptions = append(assumptions, fmt.Sprintf("a node of pool %s takes %s to come", pool, text.Duration(s.BootTime)))
+		}
+		if s.IdleGuessed {
+			assumptions = append(assumptions, fmt.Sprintf("an empty node of pool %s stays for %s", pool, text.Duration(s.IdleTime)))
+		}
+	}
+	return assumptions
+}

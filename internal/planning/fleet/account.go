@@ -1,0 +1,187 @@
+package fleet
+
+import (
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// Account is one run's use of the Fleet.
+type Account struct {
+	fleet *Fleet
+	// billed is the slot time on each pool, in nanoseconds. It includes the tails that may yet be refunded.
+	billed [2]float64
+	// holdings has the run's pods that have a node, by name.
+	holdings map[string]holding
+	// resumed is true once Resume has been called, and reportedAt is the time up to which the run's pods are known.
+	resumed    bool
+	reportedAt time.Time
+	// takingOver is true until the first Report of a run that an earlier process has begun to bill.
+	takingOver bool
+}
+
+type holding struct {
+	node  *node
+	slots int
+}
+
+// Pod is a task's pod or a placeholder.
+type Pod struct {
+	Name  string
+	Pool  placement.Pool
+	Width int
+	// Node is empty until the pod is scheduled, which it was at ScheduledAt.
+	Node        string
+	ScheduledAt time.Time
+	// Unschedulable is true if no node fits the pod. NodeComing is true if an autoscaler has said that it is starting one.
+	Unschedulable, NodeComing bool
+	// EndedAt is zero for a pod that holds its slots or waits for them.
+	EndedAt time.Time
+}
+
+// NewAccount returns an Account to which nothing has been billed. It returns nil for a nil Fleet.
+func (f *Fleet) NewAccount() *Account {
+	if f == nil {
+		return nil
+	}
+	return &Account{fleet: f, holdings: map[string]holding{}}
+}
+
+// Resumed reports whether Resume has been called.
+func (a *Account) Resumed() bool { return a.resumed }
+
+// Resume sets the slot time that a run had been billed at some time. That time is zero for a new run.
+func (a *Account) Resume(billed [2]float64, at time.Time) {
+	a.fleet.eachPool(func(p *pool) {
+		a.billed[p.index] = billed[p.index]
+		p.finalizeTails(a)
+	})
+	a.resumed, a.reportedAt, a.takingOver = true, at, !at.IsZero()
+}
+
+// Report replaces what the Fleet knows of the run's pods. pods must have every pod that holds slots or waits for them. It
+// should also have the pods that have just ended, since a short pod may never be seen on its node.
+func (a *Account) Report(pods []Pod, now time.Time) {
+	a.fleet.eachPool(func(p *pool) {
+		var own demand
+		var widths []int
+		holders := sets.New[string]()
+		for i := range pods {
+			switch pod := &pods[i]; {
+			case pod.Pool != p.index:
+			case !pod.EndedAt.IsZero():
+				a.billUnseen(p, pod, now)
+			case pod.Node != "":
+				holders.Insert(pod.Name)
+				a.hold(p, pod, now)
+			default:
+				if own.unscheduled += pod.Width; pod.Unschedulable {
+					own.unschedulable, widths = own.unschedulable+pod.Width, append(widths, pod.Width)
+				}
+				if pod.NodeComing {
+					own.confirmed += pod.Width
+				}
+			}
+		}
+		a.release(p, holders, now)
+		p.unschedulable[a] = own
+		p.updateAsks(a, widths, now)
+	})
+	a.reportedAt, a.takingOver = now, false
+}
+
+// nodeOf returns a pod's node, and the time from which the pod is to be billed there.
+func (a *Account) nodeOf(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
+	n := p.nodeNamed(pod.Node)
+	if !a.takingOver {
+		p.arrive(n, now)
+		return n, now
+	}
+	// The earlier process knew who had asked for the node. Taking it for the run's own errs on the side of a higher bill.
+	n.owned, n.arrived = true, true
+	return n, later(a.reportedAt, pod.ScheduledAt)
+}
+
+func (a *Account) hold(p *pool, pod *Pod, now time.Time) {
+	if _, held := a.holdings[pod.Name]; !held {
+		n, since := a.nodeOf(p, pod, now)
+		n.occupy(a, pod.Width, since)
+		a.holdings[pod.Name] = holding{n, pod.Width}
+	}
+}
+
+// billUnseen bills a pod that has ended since the last Report, and was never seen on its node.
+func (a *Account) billUnseen(p *pool, pod *Pod, now time.Time) {
+	// A pod's times are cut to whole seconds.
+	const rounding = time.Second
+	if _, held := a.holdings[pod.Name]; held || pod.Node == "" || pod.EndedAt.Add(rounding).Before(a.reportedAt) {
+		return
+	}
+	n, since := a.nodeOf(p, pod, now)
+	if !a.takingOver {
+		since = later(a.reportedAt, pod.ScheduledAt)
+	}
+	if pod.EndedAt.After(n.emptySince) {
+		n.occupy(a, pod.Width, since)
+		n.vacate(a, pod.Width, later(since, pod.EndedAt), p.scaling().IdleTime)
+	}
+}
+
+// release gives up the run's slots on a pool, apart from those of the named pods.
+func (a *Account) release(p *pool, keep sets.Set[string], now time.Time) {
+	for name, h := range a.holdings {
+		if h.node.pool == p.index && !keep.Has(name) {
+			h.node.vacate(a, h.slots, now, p.scaling().IdleTime)
+			delete(a.holdings, name)
+		}
+	}
+}
+
+// Billed returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the run has
+// used last, and the nodes that it has asked for and that are still on their way.
+func (a *Account) Billed(now time.Time) (billed [2]float64) {
+	a.fleet.eachPool(func(p *pool) {
+		for _, h := range a.holdings {
+			if !h.node.gone {
+				h.node.accrue(now)
+			}
+		}
+		billed[p.index] = a.billed[p.index]
+		for _, ask := range p.asks {
+			if owed, _ := p.owed(ask, now); ask.payer == a {
+				billed[p.index] += owed
+			}
+		}
+	})
+	return billed
+}
+
+// Close makes the run's bill final. The nodes that it leaves are then paid for until they go, and cost the next run nothing
+// until then. A later Report opens the Account again.
+func (a *Account) Close(now time.Time) {
+
+	a.fleet.eachPool(func(p *pool) {
+		a.release(p, nil, now)
+		p.finalizeTails(a)
+		delete(p.unschedulable, a)
+		p.asks = slices.DeleteFunc(p.asks, func(ask *ask) bool {
+			if ask.payer != a {
+				return false
+			}
+			owed, until := p.owed(ask, now)
+			a.billed[p.index], ask.payer, ask.paidUntil = a.billed[p.index]+owed, nil, until
+			return owed == 0
+		})
+	})
+}
+
+func (p *pool) finalizeTails(payer *Account) {
+	for _, n := range p.nodes {
+		if n.tailPayer == payer {
+			n.tailPayer = nil
+		}
+	}
+}

@@ -1,0 +1,184 @@
+// Package fleet keeps track of the nodes of the autoscaled pools, and bills their time to the runs that use them.
+//
+// A node's boot is billed to the run that asked for it, its busy time to the runs on it, and an idle gap to the run that
+// used it last. Each node is billed up to one point in time, which only a refund moves back. So no second is billed twice.
+//
+// The package does no I/O and reads no clock, so the controller and the simulator use it alike.
+package fleet
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/pools"
+	"github.com/duopool/duopool/placement"
+)
+
+// Fleet is safe for concurrent use, and so are its Accounts.
+type Fleet struct {
+	mu sync.Mutex
+	// pools has nil for a pool that is not autoscaled.
+	pools [2]*pool
+}
+
+// pool is what is known of one autoscaled pool.
+type pool struct {
+	index placement.Pool
+	// configured is from the pools file. boots and idles are the latest measurements, oldest first.
+	configured   pools.Scaling
+	boots, idles []time.Duration
+	// restoredAt is the time of the stored status from which the measurements were last restored.
+	restoredAt time.Time
+
+	nodes map[string]*node
+	// asks lists the nodes that are thought to be on their way, oldest first.
+	asks []*ask
+	// unschedulable has, for each open Account, the slots of its pods that no node fits.
+	unschedulable map[*Account]demand
+}
+
+// New returns a Fleet that knows no nodes. It returns nil if neither pool is autoscaled.
+func New(scaling [2]pools.Scaling) *Fleet {
+	if scaling == [2]pools.Scaling{} {
+		return nil
+	}
+	f := &Fleet{}
+	for index := range placement.Pool(2) {
+		if scaling[index].Autoscaled() {
+			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*Account]demand{}}
+		}
+	}
+	return f
+}
+
+// eachPool calls visit for each autoscaled pool, under the lock.
+func (f *Fleet) eachPool(visit func(*pool)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, p := range f.pools {
+		if p != nil {
+			visit(p)
+		}
+	}
+}
+
+// Node is what a watch shows of one of the cluster's nodes.
+type Node struct {
+	Name string
+	Pool placement.Pool
+	// Slots is 0 if the node's size cannot be told from the node.
+	Slots int
+	// Ready is true if the node accepts the pool's pods.
+	Ready     bool
+	CreatedAt time.Time
+}
+
+// SetNode records a node that has come or has changed.
+func (f *Fleet) SetNode(seen Node, now time.Time) {
+	f.eachPool(func(p *pool) {
+		if p.index != seen.Pool {
+			return
+		}
+		n := p.nodeNamed(seen.Name)
+		n.accrue(now)
+		n.slots, n.createdAt, n.watched, n.open = cmp.Or(seen.Slots, n.slots), seen.CreatedAt, true, seen.Ready
+		if seen.Ready {
+			p.arrive(n, now)
+		}
+	})
+}
+
+// RemoveNode records that a node has gone.
+func (f *Fleet) RemoveNode(name string, at time.Time) {
+	f.eachPool(func(p *pool) {
+		n := p.nodes[name]
+		if n == nil {
+			return
+		}
+		if n.accrue(at); n.owned && len(n.users) == 0 && !n.emptySince.IsZero() {
+			p.idles = keepLatest(p.idles, at.Sub(n.emptySince))
+			n.settleTail(at)
+		}
+		n.gone = true
+		delete(p.nodes, name)
+	})
+}
+
+// ForgetUnseenNodes is for a caller that has just called SetNode for every node. It drops the restored nodes that have gone.
+func (f *Fleet) ForgetUnseenNodes() {
+	f.eachPool(func(p *pool) {
+		maps.DeleteFunc(p.nodes, func(_ string, n *node) bool { return !n.watched && len(n.users) == 0 })
+	})
+}
+
+func (p *pool) nodeNamed(name string) *node {
+	if p.nodes[name] == nil {
+		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*Account]int{}, pool: p.index}
+	}
+	return p.nodes[name]
+}
+
+// scaling returns the pool's Scaling, with the median of the measurements in place of each time that is `auto`.
+func (p *pool) scaling() pools.Scaling {
+	s := p.configured
+	if s.BootGuessed && len(p.boots) > 0 {
+		s.BootTime, s.BootGuessed = median(p.boots), false
+	}
+	if s.IdleGuessed && len(p.idles) > 0 {
+		s.IdleTime, s.IdleGuessed = median(p.idles), false
+	}
+	return s
+}
+
+func keepLatest(samples []time.Duration, sample time.Duration) []time.Duration {
+	const maxSamples = 9
+	return append(samples[max(len(samples)+1-maxSamples, 0):], max(sample, 0).Round(time.Second))
+}
+
+// median takes the lower of two middle samples, because only a long sample can be far off, as after a wait for quota.
+func median(samples []time.Duration) time.Duration {
+	return slices.Sorted(slices.Values(samples))[(len(samples)-1)/2]
+}
+
+// Restore takes over what an earlier process has stored in a Workflow's status: the boot and idle times that it had measured,
+// and the time up to which the run's nodes have been billed.
+func (f *Fleet) Restore(status *v1alpha1.WorkflowStatus, now time.Time) {
+	f.eachPool(func(p *pool) {
+		i := slices.IndexFunc(status.Nodes, func(n v1alpha1.PoolNodes) bool { return dag.PoolOf(n.Pool) == p.index })
+		if i < 0 || status.Nodes[i].BilledAt == nil {
+			return
+		}
+		stored := status.Nodes[i]
+		if stored.BilledAt.After(p.restoredAt) || len(p.boots) == 0 || len(p.idles) == 0 {
+			p.restoreTimes(stored)
+		}
+		idle := cmp.Or(stored.IdleTime.Parse(), p.configured.IdleTime)
+		for _, attempt := range status.Attempts {
+			if until := attempt.FinishedAt.Add(idle); attempt.Pool == stored.Pool && attempt.Node != "" && until.After(now) {
+				n := p.nodeNamed(attempt.Node)
+				n.owned, n.arrived = true, true
+				if until.After(n.billedUntil) {
+					n.billedUntil, n.emptySince = until, attempt.FinishedAt.Time
+				}
+			}
+		}
+	})
+}
+
+func (p *pool) restoreTimes(stored v1alpha1.PoolNodes) {
+	newest := stored.BilledAt.After(p.restoredAt)
+	if newest {
+		p.restoredAt = stored.BilledAt.Time
+	}
+	if stored.BootTime != "" && (newest || len(p.boots) == 0) {
+		p.boots = []time.Duration{stored.BootTime.Parse()}
+	}
+	if stored.IdleTime != "" && (newest || len(p.idles) == 0) {
+		p.idles = []time.Duration{stored.IdleTime.Parse()}
+	}
+}

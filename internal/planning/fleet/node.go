@@ -1,0 +1,103 @@
+package fleet
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/placement"
+)
+
+// node is one node's bill.
+type node struct {
+	pool  placement.Pool
+	slots int
+	// owned is true if the node was started for a run. Any other node was there anyway, and only its pods' time is billed.
+	owned bool
+	// watched is true if the node's end will be reported. open is false while the node accepts no pods.
+	watched, open, gone bool
+	createdAt           time.Time
+	// arrived is true once the node has been ready, which it first was at arrivedAt.
+	arrived   bool
+	arrivedAt time.Time
+
+	// users has the slots that each run holds.
+	users       map[*Account]int
+	billedUntil time.Time
+
+	// When a node becomes empty, its last user is billed the whole idle time at once. That is the node's tail, which begins at
+	// tailFrom. tailPayer gets the rest of the tail back if the node is used again. It is nil once that run has ended.
+	emptySince, tailFrom time.Time
+	tailPayer            *Account
+}
+
+// accrue bills the node's users up to now. They share an owned node in proportion to their slots.
+func (n *node) accrue(now time.Time) {
+	if len(n.users) == 0 || !now.After(n.billedUntil) {
+		return
+	}
+	perSlot := float64(now.Sub(n.billedUntil))
+	if n.owned {
+		perSlot *= float64(n.slots) / float64(n.held())
+	}
+	for user, slots := range n.users {
+		user.billed[n.pool] += perSlot * float64(slots)
+	}
+	n.billedUntil = now
+}
+
+func (n *node) held() (slots int) {
+	for _, held := range n.users {
+		slots += held
+	}
+	return slots
+}
+
+func (n *node) occupy(user *Account, slots int, at time.Time) {
+	if n.accrue(at); len(n.users) == 0 {
+		n.settleTail(at)
+	}
+	n.users[user] += slots
+}
+
+func (n *node) vacate(user *Account, slots int, at time.Time, idle time.Duration) {
+	if n.gone {
+		return
+	}
+	n.accrue(at)
+	if n.users[user] -= slots; n.users[user] == 0 {
+		delete(n.users, user)
+	}
+	if len(n.users) == 0 {
+		n.beginTail(user, at, idle)
+	}
+}
+
+func (n *node) beginTail(payer *Account, at time.Time, idle time.Duration) {
+	if n.emptySince = at; n.owned {
+		n.tailPayer, n.tailFrom = payer, n.billedUntil
+		n.billTo(payer, later(n.billedUntil, at.Add(idle)))
+	}
+}
+
+// maxOverstay bounds what is billed for a node that outlives its idle time, since other workloads may be keeping it.
+const maxOverstay = 10 * time.Minute
+
+// settleTail ends an empty node's idle gap. If the run that used the node last still goes on, it pays for just that gap.
+func (n *node) settleTail(at time.Time) {
+	if n.tailPayer != nil {
+		n.billTo(n.tailPayer, n.billedUntil.Add(min(later(at, n.tailFrom).Sub(n.billedUntil), maxOverstay)))
+	}
+	n.tailPayer, n.billedUntil = nil, later(n.billedUntil, at)
+}
+
+// billTo bills the whole node to one run up to a time, or refunds the run back to that time.
+func (n *node) billTo(payer *Account, until time.Time) {
+	payer.billed[n.pool] += float64(until.Sub(n.billedUntil)) * float64(n.slots)
+	n.billedUntil = until
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

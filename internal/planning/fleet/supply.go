@@ -1,0 +1,68 @@
+package fleet
+
+import (
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/nodes"
+)
+
+// Supply returns the autoscaled pools as the run finds them now.
+func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
+	a.fleet.eachPool(func(p *pool) {
+		s := nodes.Supply{Scaling: p.scaling()}
+		for _, name := range slices.Sorted(maps.Keys(p.nodes)) {
+			n := p.nodes[name]
+			// Nothing reports the end of a node that is not watched, so it is taken to go on time.
+			if !n.watched && len(n.users) == 0 && now.After(later(n.billedUntil, n.emptySince.Add(s.IdleTime))) {
+				delete(p.nodes, name)
+			} else if warm := p.warmNode(a, n, now); warm.Slots > 0 {
+				s.Warm = append(s.Warm, warm)
+			}
+		}
+		s.Warm = append(s.Warm, p.comingNodes(a, now)...)
+		supply[p.index] = s
+	})
+	return supply
+}
+
+func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.Warm {
+	warm := nodes.Warm{Slots: n.users[a], Fixed: !n.owned}
+	// While no node fits one of the run's pods, the slots that look free must be taken by something else.
+	if n.open && n.arrived && (p.unschedulable[a].unschedulable == 0 || now.Sub(n.arrivedAt) < justArrived) {
+		warm.Slots += max(n.slots-n.held(), 0)
+	}
+	emptyAt := n.emptySince
+	if len(n.users) > 0 {
+		emptyAt = now
+	}
+	warm.PaidUntil = int64(max(later(n.billedUntil, emptyAt.Add(p.scaling().IdleTime)).Sub(now), 0))
+	return warm
+}
+
+// comingNodes returns the nodes that are on their way, apart from the slots that other runs' pods wait for.
+func (p *pool) comingNodes(a *Account, now time.Time) (coming []nodes.Warm) {
+	const overdueNodeTakes = time.Second
+	s, awaited := p.scaling(), 0
+	for other, d := range p.unschedulable {
+		if other != a {
+			awaited += d.unschedulable
+		}
+	}
+	for _, ask := range p.asks {
+		slots := ask.slots
+		if ask.payer != a {
+			taken := min(slots, awaited)
+			slots, awaited = slots-taken, awaited-taken
+		}
+		readyIn := ask.at.Add(s.BootTime).Sub(now)
+		if readyIn < 0 {
+			readyIn = overdueNodeTakes
+		}
+		if slots > 0 {
+			coming = append(coming, nodes.Warm{Slots: slots, ReadyAt: int64(readyIn), PaidUntil: int64(readyIn + s.IdleTime)})
+		}
+	}
+	return coming
+}

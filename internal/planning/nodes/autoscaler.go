@@ -1,0 +1,201 @@
+package nodes
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// Autoscaler holds the nodes and the pods of one pool. The times that it is given must never go back.
+//
+// A pod is bound to the fullest ready node that has room, or else to the node that was emptied last. A node is asked for
+// when the nodes that boot cannot take all pending pods. A pending pod is not tied to the node that was asked for on its
+// behalf, and takes any node that comes free first.
+type Autoscaler struct {
+	scaling pools.Scaling
+	// all has every node that there has been, in the order in which they were asked for.
+	all []*Node
+	// booting is ordered by ReadyAt, and empty by GoneAt. partial has the nodes with both pods and free slots.
+	booting, empty, partial []*Node
+	pending                 []*Pod
+	// fixedSlotTime is the time of the pods that have left fixed nodes, with each counted by its width.
+	fixedSlotTime float64
+}
+
+// never is the GoneAt of a fixed node.
+const never = math.MaxInt64
+
+// New returns the Autoscaler of a pool at time 0.
+func New(supply Supply) *Autoscaler {
+	a := &Autoscaler{scaling: supply.Scaling}
+	for _, warm := range supply.Warm {
+		node := &Node{Slots: warm.Slots, ReadyAt: warm.ReadyAt, GoneAt: warm.PaidUntil, billedFrom: warm.PaidUntil, fixed: warm.Fixed, free: warm.Slots}
+		if warm.Fixed {
+			node.GoneAt = never
+		}
+		a.all, a.booting = append(a.all, node), append(a.booting, node)
+	}
+	slices.SortStableFunc(a.booting, func(x, y *Node) int {
+		return cmp.Or(cmp.Compare(x.ReadyAt, y.ReadyAt), cmp.Compare(x.GoneAt, y.GoneAt))
+	})
+	return a
+}
+
+// Nodes returns every node that there has been, in the order in which they were asked for.
+func (a *Autoscaler) Nodes() []*Node { return a.all }
+
+// Add takes in a new pod, which is pending until Schedule binds it.
+func (a *Autoscaler) Add(pod *Pod) {
+	at := len(a.pending)
+	for at > 0 && a.pending[at-1].LowPriority && !pod.LowPriority {
+		at--
+	}
+	a.pending = slices.Insert(a.pending, at, pod)
+}
+
+// Pending returns the pods that have no node.
+func (a *Autoscaler) Pending() []*Pod { return a.pending }
+
+// Remove takes away a pod that has ended or was deleted.
+func (a *Autoscaler) Remove(pod *Pod, now int64) {
+	node := pod.Node
+	if node == nil {
+		a.pending = slices.DeleteFunc(a.pending, func(other *Pod) bool { return other == pod })
+		return
+	}
+	if node.fixed {
+		a.fixedSlotTime += float64(pod.Width) * float64(now-pod.BoundAt)
+	}
+	a.unlistPartial(node)
+	if node.free += pod.Width; !node.Empty() {
+		a.partial = append(a.partial, node)
+		return
+	}
+	if !node.fixed {
+		node.GoneAt = now + int64(a.scaling.IdleTime)
+	}
+	a.listEmpty(node)
+}
+
+func (a *Autoscaler) unlistPartial(node *Node) {
+	if i := slices.Index(a.partial, node); i >= 0 {
+		a.partial = slices.Delete(a.partial, i, i+1)
+	}
+}
+
+func (a *Autoscaler) listEmpty(node *Node) {
+	at := len(a.empty)
+	for at > 0 && a.empty[at-1].GoneAt > node.GoneAt {
+		at--
+	}
+	a.empty = slices.Insert(a.empty, at, node)
+}
+
+// Schedule binds pending pods to ready nodes, oldest pod first, and appends those pods to bound.
+func (a *Autoscaler) Schedule(now int64, bound []*Pod) []*Pod {
+	for ; len(a.booting) > 0 && a.booting[0].ReadyAt <= now; a.booting = a.booting[1:] {
+		a.listEmpty(a.booting[0])
+	}
+	for len(a.empty) > 0 && a.empty[0].GoneAt < now {
+		a.empty = a.empty[1:]
+	}
+	if len(a.empty)+len(a.partial) == 0 {
+		return bound
+	}
+	a.pending = slices.DeleteFunc(a.pending, func(pod *Pod) bool {
+		if pod.Node = a.takeSlots(pod.Width); pod.Node != nil {
+			pod.BoundAt, bound = now, append(bound, pod)
+		}
+		return pod.Node != nil
+	})
+	return bound
+}
+
+// takeSlots returns the node on which it has taken the slots, or nil if no ready node has room.
+func (a *Autoscaler) takeSlots(width int) (best *Node) {
+	for _, node := range a.partial {
+		if node.free >= width && (best == nil || node.free < best.free) {
+			best = node
+		}
+	}
+	for i := len(a.empty) - 1; i >= 0 && best == nil; i-- {
+		if a.empty[i].Slots >= width {
+			best = a.empty[i]
+			a.empty, a.partial = slices.Delete(a.empty, i, i+1), append(a.partial, best)
+		}
+	}
+	if best == nil {
+		return nil
+	}
+	if best.free -= width; best.free == 0 {
+		a.unlistPartial(best)
+	}
+	return best
+}
+
+// ScaleUp asks for the nodes that the pending pods need beside those that boot already. It must follow a call of Schedule.
+func (a *Autoscaler) ScaleUp(now int64) {
+	if len(a.pending) == 0 {
+		return
+	}
+	var room []int
+	for _, node := range a.booting {
+		room = append(room, node.Slots)
+	}
+	for _, pod := range a.pending {
+		for len(room) > 0 && room[0] == 0 {
+			room = room[1:]
+		}
+		i := slices.IndexFunc(room, func(free int) bool { return free >= pod.Width })
+		if i < 0 {
+			node := a.newNode(pod, now)
+			i, room, a.booting = len(room), append(room, node.Slots), append(a.booting, node)
+		}
+		room[i] -= pod.Width
+	}
+}
+
+func (a *Autoscaler) newNode(pod *Pod, now int64) *Node {
+	slots, readyAt := a.scaling.SlotsFor(pod.Width), now+int64(a.scaling.BootTime)
+	node := &Node{Slots: slots, AskedAt: now, AskedFor: pod, ReadyAt: readyAt, GoneAt: readyAt + int64(a.scaling.IdleTime), billedFrom: now, free: slots}
+	a.all = append(a.all, node)
+	return node
+}
+
+// NextReady returns when the next node will have booted.
+func (a *Autoscaler) NextReady() (at int64, found bool) {
+	if len(a.booting) == 0 {
+		return 0, false
+	}
+	return a.booting[0].ReadyAt, true
+}
+
+// SlotTime returns the time to pay for, with each node counted once for each of its slots. All pods must have been removed.
+func (a *Autoscaler) SlotTime() float64 {
+	total := a.fixedSlotTime
+	for _, node := range a.all {
+		if !node.fixed {
+			total += float64(node.Slots) * float64(max(node.GoneAt-node.billedFrom, 0))
+		}
+	}
+	return total
+}
+
+// MostNodes returns the most nodes that there have been at once, apart from warm nodes that were never used. All pods must
+// have been removed.
+func (a *Autoscaler) MostNodes() (most int) {
+	var alive dispatch.Heap
+	for _, node := range a.all {
+		for len(alive) > 0 && alive[0].Key < node.AskedAt {
+			alive.Pop()
+		}
+		if node.GoneAt > node.billedFrom {
+			alive.Push(node.GoneAt, 0)
+		}
+		most = max(most, len(alive))
+	}
+	return most
+}

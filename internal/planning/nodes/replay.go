@@ -1,0 +1,78 @@
+package nodes
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/internal/spec/pools"
+)
+
+// Use is a stretch of time for which a task takes some slots.
+type Use struct {
+	Start, Finish int64
+	Width         int
+}
+
+// Usage is what some Uses need of a pool.
+type Usage struct {
+	// SlotTime is the time to pay for, with each node counted once for each of its slots.
+	SlotTime float64
+	// Nodes is the most nodes that have tasks at once.
+	Nodes int
+}
+
+// Replay returns what tasks need if each gets its node just in time. It sorts uses by their start.
+//
+// A node that is started ahead is asked for BootTime before its task. So a gap between two tasks is paid for up to
+// IdleTime plus BootTime: for less the node is kept, and for more it goes and comes again. Nodes that boot at once and
+// stay that much longer have just the same lifetimes.
+func Replay(supply Supply, uses []Use) (usage Usage) {
+	shift, bootOfEachNode := supply.BootTime, time.Duration(0)
+	if !supply.StartAhead {
+		shift, bootOfEachNode = 0, supply.BootTime
+	}
+	instant := Supply{Scaling: pools.Scaling{SlotsPerNode: supply.SlotsPerNode, IdleTime: supply.IdleTime + shift}}
+	for _, warm := range supply.Warm {
+		warm.PaidUntil += int64(shift)
+		instant.Warm = append(instant.Warm, warm)
+	}
+
+	slices.SortFunc(uses, func(a, b Use) int {
+		return cmp.Or(cmp.Compare(a.Start, b.Start), b.Width-a.Width, cmp.Compare(b.Finish, a.Finish))
+	})
+	a, pods := New(instant), make([]Pod, len(uses))
+	var running dispatch.Heap
+	var bound []*Pod
+	busyNodes := 0
+	endUpTo := func(now int64) {
+		for len(running) > 0 && running[0].Key <= now {
+			end := running.Pop()
+			pod := &pods[end.Task]
+			if a.Remove(pod, end.Key); pod.Node.Empty() {
+				busyNodes--
+			}
+		}
+	}
+	for i, use := range uses {
+		endUpTo(use.Start)
+		pod := &pods[i]
+		pod.Width = use.Width
+		a.Add(pod)
+		if bound = a.Schedule(use.Start, bound[:0]); pod.Node == nil {
+			node := a.newNode(pod, use.Start)
+			usage.SlotTime += float64(node.Slots) * float64(bootOfEachNode)
+			a.listEmpty(node)
+			bound = a.Schedule(use.Start, bound[:0])
+		}
+		if pod.Node.free+pod.Width == pod.Node.Slots {
+			busyNodes++
+		}
+		usage.Nodes = max(usage.Nodes, busyNodes)
+		running.Push(use.Finish, int32(i))
+	}
+	endUpTo(never)
+	usage.SlotTime += a.SlotTime()
+	return usage
+}

@@ -1,0 +1,137 @@
+package plan
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/internal/dispatch"
+	"github.com/duopool/duopool/placement"
+)
+
+// moveTasks tries random changes to the best candidate until the effort is spent, and keeps each change that helps.
+func (s *billSearch) moveTasks(ctx context.Context) {
+	stages := s.movableByStage()
+	var stageOf []int
+	var movable []int
+	for stage, tasks := range stages {
+		movable, stageOf = append(movable, tasks...), append(stageOf, slices.Repeat([]int{stage}, len(tasks))...)
+	}
+	for len(movable) > 0 && s.playsLeft > 0 && ctx.Err() == nil {
+		pick := s.random.IntN(len(movable))
+		task, pools, limit := movable[pick], slices.Clone(s.best.Pools), s.best.nodeLimit
+		switch s.random.IntN(8) {
+		case 0:
+			s.tryOneNodeLess(placement.Pool(s.random.IntN(2)))
+			continue
+		case 1:
+			s.moveNeighbours(pools, task, movable)
+		case 2, 3, 4:
+			s.moveNeighbours(pools, task, stages[stageOf[pick]])
+		default:
+			pools[task] = pools[task].Other()
+		}
+		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
+			limit[to] += s.Nodes[to].SlotsFor(s.nodeWidth(task, to))
+		}
+		c := s.playWithin(limit, pools, s.longestPathFirst(pools))
+		if !s.keepIfBetter(c) && c.Bill < s.best.Bill {
+			s.speedUp(c)
+		}
+	}
+}
+
+// movableByStage groups the tasks that have a choice by the number of edges on their longest path from a root. The tasks of
+// one fan-out are in one group.
+func (s *billSearch) movableByStage() (stages [][]int) {
+	depth := make([]int, len(s.Tasks))
+	for _, task := range s.parentsFirst() {
+		for _, e := range s.edgesFrom(task) {
+			depth[e.To] = max(depth[e.To], depth[task]+1)
+		}
+		if s.hasChoice(task) {
+			stages = append(stages, make([][]int, max(depth[task]+1-len(stages), 0))...)
+			stages[depth[task]] = append(stages[depth[task]], task)
+		}
+	}
+	return stages
+}
+
+// moveNeighbours moves a task to its other pool, along with a random number of the tasks of a group that are on its pool and
+// are most like it, in their start or in their duration.
+func (s *billSearch) moveNeighbours(pools []placement.Pool, task int, group []int) {
+	from, byStart := pools[task], s.random.IntN(2) == 0
+	distance := func(other int) int64 {
+		d := s.Tasks[other].Time[placement.A] - s.Tasks[task].Time[placement.A]
+		if byStart {
+			d = s.best.Start[other] - s.best.Start[task]
+		}
+		return max(d, -d)
+	}
+	var nearest dispatch.Heap
+	for _, other := range group {
+		if pools[other] == from {
+			nearest.Push(distance(other), int32(other))
+		}
+	}
+	pools[task] = from.Other()
+	for count := int(math.Pow(float64(2*len(nearest)), s.random.Float64())); count > 0 && len(nearest) > 0; count-- {
+		pools[nearest.Pop().Task] = from.Other()
+	}
+}
+
+func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
+	if s.best.nodeLimit[pool] == 0 {
+		pool = pool.Other()
+	}
+	limit, size := s.best.nodeLimit, s.Nodes[pool].SlotsPerNode
+	if limit[pool] <= size {
+		s.playsLeft--
+		return
+	}
+	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
+	if c := s.playWithin(limit, s.best.Pools, s.best.rank); !s.keepIfBetter(c) {
+		s.speedUp(c)
+	}
+}
+
+// speedUp tries to bring a candidate that is cheap but late back in time, by moving tasks of its critical path.
+func (s *billSearch) speedUp(c candidate) {
+	const mostSteps = 6
+	for range mostSteps {
+		pools := slices.Clone(c.Pools)
+		if c.Bill >= s.best.Bill || !s.shortenCriticalPath(&c, pools) {
+			return
+		}
+		next := s.playWithin(c.nodeLimit, pools, s.longestPathFirst(pools))
+		if s.keepIfBetter(next) {
+			return
+		}
+		if next.Makespan <= c.Makespan {
+			c = next
+		}
+	}
+}
+
+// shortenCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
+// moving if it would finish sooner on its other pool, where it need not queue.
+func (s *billSearch) shortenCriticalPath(c *candidate, pools []placement.Pool) bool {
+	lastParent, readyAt := slices.Repeat([]int{-1}, len(pools)), make([]int64, len(pools))
+	for _, e := range s.edges {
+		if at := c.Finish[e.From] + delayOf(e, pools); at >= readyAt[e.To] {
+			lastParent[e.To], readyAt[e.To] = e.From, at
+		}
+	}
+	chosen, seen := -1, 0
+	for task := slices.Index(c.Finish, c.Makespan); task >= 0; task = lastParent[task] {
+		if s.hasChoice(task) && readyAt[task]+s.Tasks[task].Time[pools[task].Other()] < c.Finish[task] {
+			if seen++; s.random.IntN(seen) == 0 {
+				chosen = task
+			}
+		}
+	}
+	if chosen >= 0 {
+		pools[chosen] = pools[chosen].Other()
+	}
+	return chosen >= 0
+}

@@ -1,0 +1,69 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/nodes"
+	"github.com/duopool/duopool/placement"
+)
+
+// withoutNodes returns the problem in which nodes cost nothing, and only keep tasks from starting before a pool's first
+// node is ready. Each such wait becomes an edge from an extra task on the other pool, after the problem's own tasks. So
+// the solver's lower bound holds for the real problem, and is met if nodes are started ahead.
+func (p *Problem) withoutNodes() Problem {
+	relaxed := p.WithNodes([2]nodes.Supply{})
+	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}
+	_, earliestStart, _ := newScheduler(p).leastTimes()
+	for pool := range placement.Pool(2) {
+		readyAt, source := p.Nodes[pool].FirstReadyAt(), len(relaxed.Tasks)
+		var delay [2]int64
+		delay[pool.Other()] = readyAt
+		edgesBefore := len(relaxed.Edges)
+		for task := range p.Tasks {
+			// An edge that can delay nothing is left out, because it could turn a tree into a graph that needs a search.
+			if t := &p.Tasks[task]; t.Time[pool] > 0 && !t.Started && earliestStart[task] < readyAt {
+				relaxed.Edges = append(relaxed.Edges, placement.Edge{From: source, To: task, Delay: delay})
+			}
+		}
+		if len(relaxed.Edges) > edgesBefore {
+			var instant placement.Task
+			instant.Time[pool] = placement.Unavailable
+			relaxed.Tasks = append(relaxed.Tasks, instant)
+		}
+	}
+	if limits := &relaxed.GroupLimits; limits.ItemOf != nil {
+		limits.ItemOf = slices.Concat(limits.ItemOf, make([]int32, len(relaxed.Tasks)-len(p.Tasks)))
+	}
+	return relaxed
+}
+
+// slowdownTarget returns the makespan that the problem's TargetMakespan or MaxSlowdown allows, or 0 if it has neither.
+//
+// A slowdown counts from the fastest plan of the whole run. If it counted from the fastest plan of what is left, each new
+// plan would add it again.
+func (p *Problem) slowdownTarget(ctx context.Context) (int64, error) {
+	if p.Settings.MaxSlowdown == 0 {
+		return int64(p.Settings.TargetMakespan), nil
+	}
+	ctx, cancel := withShareOfTime(ctx, 0.4)
+	defer cancel()
+	fastest := cmp.Or(p.wholeRun, p).WithoutUnknownPools()
+	graph, err := placement.NewGraph(fastest.Tasks, fastest.Edges)
+	if err != nil {
+		return 0, err
+	}
+	solved, err := fastest.solve(ctx, graph, placement.Options{Price: p.Settings.PricePerHour, Slots: fastest.Settings.Slots, SkipCost: true}, fullEffort/4)
+	allowed := int64(min(float64(solved.Makespan)*(1+p.Settings.MaxSlowdown), noDeadline))
+	return max(allowed-int64(p.elapsed), int64(p.Settings.TargetMakespan), 1), err
+}
+
+// withShareOfTime returns a context that ends after the given fraction of the time that ctx has left.
+func withShareOfTime(ctx context.Context, share float64) (context.Context, context.CancelFunc) {
+	if deadline, limited := ctx.Deadline(); limited {
+		return context.WithTimeout(ctx, time.Duration(share*float64(time.Until(deadline))))
+	}
+	return context.WithCancel(ctx)
+}

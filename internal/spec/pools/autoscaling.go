@@ -1,0 +1,97 @@
+package pools
+
+import (
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// GuessedBootTime and GuessedIdleTime stand for `auto` until the cluster has shown the true times. The idle time is
+// cluster-autoscaler's default.
+const GuessedBootTime, GuessedIdleTime = 2 * time.Minute, 10 * time.Minute
+
+// longestNodeTime bounds bootTime and idleTime.
+const longestNodeTime = 7 * 24 * time.Hour
+
+// Autoscaling is a pool's `autoscaling` field, as it is written.
+type Autoscaling struct {
+	// BootTime is the time from asking for a node to running a task on it. IdleTime is how long an empty node is kept.
+	// Each is a duration, or "auto".
+	BootTime     v1alpha1.Duration `json:"bootTime"`
+	IdleTime     v1alpha1.Duration `json:"idleTime"`
+	SlotsPerNode *int32            `json:"slotsPerNode,omitempty"`
+	StartAhead   *bool             `json:"startAhead,omitempty"`
+}
+
+// Scaling says how a pool's nodes come and go. The zero value is for a pool whose nodes are always there.
+type Scaling struct {
+	BootTime, IdleTime time.Duration
+	// BootGuessed and IdleGuessed are true for a time that is `auto`, and has not been measured.
+	BootGuessed, IdleGuessed bool
+	SlotsPerNode             int
+	// StartAhead is true if a node is asked for BootTime before its task is expected to start.
+	StartAhead bool
+}
+
+// Autoscaled reports whether the pool's nodes come and go.
+func (s Scaling) Autoscaled() bool { return s.SlotsPerNode > 0 }
+
+// SlotsFor returns the size of the node that is started for a pod of this width.
+func (s Scaling) SlotsFor(width int) int { return max(s.SlotsPerNode, width) }
+
+// Scaling returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
+func (p *Pool) Scaling() Scaling {
+	if p == nil || p.Autoscaling == nil {
+		return Scaling{}
+	}
+	given := p.Autoscaling
+	s := Scaling{
+		BootTime: given.BootTime.Parse(), IdleTime: given.IdleTime.Parse(),
+		BootGuessed: given.BootTime == v1alpha1.DurationAuto, IdleGuessed: given.IdleTime == v1alpha1.DurationAuto,
+		SlotsPerNode: int(ptr.Deref(given.SlotsPerNode, 1)), StartAhead: ptr.Deref(given.StartAhead, true),
+	}
+	if s.BootGuessed {
+		s.BootTime = GuessedBootTime
+	}
+	if s.IdleGuessed {
+		s.IdleTime = GuessedIdleTime
+	}
+	return s
+}
+
+// Scaling returns the Scaling of pool A and of pool B.
+func (ps Pools) Scaling() [2]Scaling {
+	return [2]Scaling{ps[v1alpha1.PoolA].Scaling(), ps[v1alpha1.PoolB].Scaling()}
+}
+
+// Autoscaled reports whether either pool has `autoscaling`.
+func (ps Pools) Autoscaled() bool { return ps.Scaling() != [2]Scaling{} }
+
+func (a *Autoscaling) check(path *field.Path) field.ErrorList {
+	if a == nil {
+		return nil
+	}
+	errs := slices.Concat(
+		checkNodeTime(a.BootTime, path.Child("bootTime"), "give the time from asking for a node to running a task on it, such as 3m, or auto"),
+		checkNodeTime(a.IdleTime, path.Child("idleTime"), "give the time for which an empty node is kept, such as 10m, or auto"),
+	)
+	if slots := a.SlotsPerNode; slots != nil && (*slots < 1 || *slots > MaxSlots) {
+		errs = append(errs, field.Invalid(path.Child("slotsPerNode"), *slots, "must be from 1 to a million; leave it out for 1"))
+	}
+	return errs
+}
+
+func checkNodeTime(value v1alpha1.Duration, path *field.Path, fix string) field.ErrorList {
+	switch d, err := time.ParseDuration(string(value)); {
+	case value == v1alpha1.DurationAuto:
+	case value == "":
+		return field.ErrorList{field.Required(path, fix)}
+	case err != nil || d < 0 || d > longestNodeTime:
+		return field.ErrorList{field.Invalid(path, string(value), "must be a duration from 0s to 168h, in the units h, m and s; "+fix)}
+	}
+	return nil
+}

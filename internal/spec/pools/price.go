@@ -1,0 +1,34 @@
+package pools
+
+import (
+	"regexp"
+	"strconv"
+
+	"k8s.io/apimachinery/pkg/util/validation/field"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// pricePattern is the pattern that the CRD has for prices.
+var pricePattern = regexp.MustCompile(`^[0-9]{1,12}(\.[0-9]{1,12})?$`)
+
+// ParsePrice returns the value of a price, or an error that names its field.
+func ParsePrice(price v1alpha1.Price, path *field.Path) (float64, field.ErrorList) {
+	if !pricePattern.MatchString(string(price)) {
+		return 0, field.ErrorList{field.Invalid(path, string(price), `must be a decimal such as "2.5", with no sign or unit`)}
+	}
+	value, _ := strconv.ParseFloat(string(price), 64) // The pattern admits only numbers.
+	return value, nil
+}
+
+// SlotPrices returns what an hour of one slot costs on pool A and on pool B. priced is false if neither pool has a price.
+// A pool with no price is free if the other pool has one.
+func (ps Pools) SlotPrices() (prices [2]float64, priced bool) {
+	for i, pool := range []*Pool{ps[v1alpha1.PoolA], ps[v1alpha1.PoolB]} {
+		if pool != nil && pool.PricePerSlotHour != nil {
+			prices[i], _ = ParsePrice(*pool.PricePerSlotHour, nil) // Parse has checked it.
+			priced = true
+		}
+	}
+	return prices, priced
+}

@@ -1,0 +1,97 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// billColumn is a table's column for what a plan or a run pays. It is the bill where nodes are autoscaled, and otherwise the cost,
+// which is then the same.
+type billColumn struct{ priced, autoscaled bool }
+
+func billColumnOf(s *dag.Settings) billColumn { return billColumn{s.Priced, s.Autoscaled()} }
+
+func (c billColumn) heading() string {
+	switch {
+	case !c.autoscaled:
+		return "COST"
+	case c.priced:
+		return "BILL"
+	}
+	return "NODE TIME ON B"
+}
+
+// format writes a bill. With no prices, a bill is a number of seconds.
+func (c billColumn) format(bill float64) string {
+	if c.priced {
+		return text.Money(bill)
+	}
+	return inSeconds(bill)
+}
+
+// dropIfRedundant removes the column from a table if it would only repeat the time on B.
+func (c billColumn) dropIfRedundant(rows [][]string, column int) [][]string {
+	for i := range rows {
+		if !c.priced && !c.autoscaled {
+			rows[i] = slices.Delete(rows[i], column, column+1)
+		}
+	}
+	return rows
+}
+
+// verdict says how a finish and a bill compare with those of a rule of thumb.
+func (c billColumn) verdict(finish, rulesFinish, bill, rulesBill float64) string {
+	speed := Change(finish, rulesFinish, "sooner", "later", "as fast")
+	if c.priced {
+		return speed + ", " + Change(bill, rulesBill, "cheaper", "dearer", "same cost")
+	}
+	return speed + ", " + Change(bill, rulesBill, "less on B", "more on B", "same on B")
+}
+
+// nodeUse describes the nodes that a plan uses and their bill. It is empty if no pool is autoscaled.
+func (p *Planned) nodeUse() string {
+	var parts []string
+	for _, pool := range []placement.Pool{placement.B, placement.A} {
+		switch {
+		case !p.DAG.Scaling[pool].Autoscaled():
+		case p.Nodes[pool] == 0:
+			parts = append(parts, "no node of pool "+pool.String())
+		default:
+			parts = append(parts, fmt.Sprintf("up to %s of pool %s, for %s of slot time in all", count(p.Nodes[pool], "node"), pool, duration(int64(p.NodeTime[pool]))))
+		}
+	}
+	if parts == nil {
+		return ""
+	}
+	if p.DAG.Priced {
+		return "Pays a bill of " + text.Money(p.Bill) + ", with " + strings.Join(parts, "; and ")
+	}
+	return "Pays for " + strings.Join(parts, "; and ")
+}
+
+// BillOf returns the bill in a status. A status from before there were bills has only a cost, which was then the same.
+func BillOf(bill, cost string) float64 {
+	amount, _ := strconv.ParseFloat(cmp.Or(bill, cost), 64) // It is 0 if there is none.
+	return amount
+}
+
+// IsPriced reports whether a run's cost is money. Without prices, a cost equals the seconds on pool B. The Workflow's own spec
+// does not tell, since the prices may be in its template or in the pools file.
+func IsPriced(u *v1alpha1.Usage) bool {
+	isSeconds := func(cost string, onB v1alpha1.Duration) bool {
+		return math.Abs(BillOf("", cost)-onB.Parse().Seconds()) < 1e-5
+	}
+	if rules := u.Baselines; rules != nil && !isSeconds(rules.AllB.Cost, rules.AllB.TimeOnB) {
+		return true
+	}
+	return !isSeconds(u.Cost, u.TimeOnB)
+}

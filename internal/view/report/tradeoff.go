@@ -1,0 +1,128 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/text"
+	"github.com/duopool/duopool/placement"
+)
+
+// tradeoffTable returns a table, with its heading, of the plans from the fastest to the cheapest.
+func (p *Planned) tradeoffTable() [][]string {
+	fastest, bill := p.Front[0], billColumnOf(&p.DAG.Settings)
+	rows := [][]string{{"FINISH", "TIME ON B", bill.heading(), "AGAINST THE FASTEST"}}
+	for i, point := range p.Front {
+		remark := ""
+		if i > 0 {
+			remark = Change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " + Change(point.Bill, fastest.Bill, "cheaper", "dearer", "same cost")
+		}
+		rows = append(rows, []string{targetFor(point), duration(point.Busy[placement.B]), bill.format(point.Bill), remark})
+	}
+	if p.DAG.Scaling[placement.B].Autoscaled() {
+		rows[0] = slices.Insert(rows[0], 3, "NODES ON B")
+		for i, point := range p.Front {
+			rows[i+1] = slices.Insert(rows[i+1], 3, strconv.Itoa(point.Nodes[placement.B]))
+		}
+	}
+	return bill.dropIfRedundant(rows, 2)
+}
+
+// targetFor returns a plan's finish, rounded up. A user may copy it into targetMakespan, and a lower value would exclude the plan.
+func targetFor(p *plan.Plan) string {
+	finish := time.Duration(p.Makespan)
+	unit := min(text.Precision(finish), time.Second)
+	return text.ExactDuration((finish + unit - 1).Truncate(unit))
+}
+
+func (p *Planned) tradeoffAdvice() string {
+	if len(p.Front) == 1 {
+		return "The fastest plan is also the cheapest found."
+	}
+	return "Set spec.targetMakespan to one of these finish times to run the cheapest plan found within it. spec.maxSlowdown and spec.targetCost choose by the other columns."
+}
+
+func (t Terminal) tradeoff(p *Planned) {
+	t.table(p.tradeoffTable())
+	t.line("")
+	t.paragraph("", p.tradeoffAdvice())
+}
+
+// tradeoffChart is the page's picture of the bill against the finish, in SVG units.
+type tradeoffChart struct {
+	// Steps is the path of the least bill by each time.
+	Steps          string
+	Points         []tradeoffPoint
+	XTicks, YTicks []axisTick
+	BillHeading    string
+	Table          [][]string
+	Advice         string
+}
+
+type tradeoffPoint struct {
+	X, Y int
+	// Kind is "front", "chosen" for the plan that the page shows, or "rule" for a rule of thumb.
+	Kind         string
+	Label, Title string
+}
+
+type axisTick struct {
+	At    int
+	Label string
+}
+
+// The picture's plot lies within these bounds.
+const plotLeft, plotRight, plotTop, plotBottom = 80, 620, 20, 250
+
+// tradeoffChart returns nil if the trade-off has not been worked out.
+func (p *Planned) tradeoffChart() *tradeoffChart {
+	if p.Front == nil {
+		return nil
+	}
+	bill := billColumnOf(&p.DAG.Settings)
+	c := &tradeoffChart{BillHeading: strings.ToLower(bill.heading()), Table: p.tradeoffTable(), Advice: p.tradeoffAdvice()}
+	latest, dearest := max(p.Front[len(p.Front)-1].Makespan, p.Makespan, 1), max(p.Front[0].Bill, p.Bill, 1e-9)
+	// A rule of thumb that is far worse would squeeze the plans into a corner, so it is left to the table.
+	const farWorse = 3
+	names, shownRules := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.Outcome{}
+	width, height := float64(latest), dearest
+	for i, rule := range p.All() {
+		if rule.Makespan/farWorse <= latest && rule.Bill/farWorse <= dearest {
+			shownRules[i], width, height = rule, max(width, float64(rule.Makespan)), max(height, rule.Bill)
+		}
+	}
+	width, height = 1.1*width, 1.1*height
+	x := func(finish int64) int { return plotLeft + int(float64(finish)/width*(plotRight-plotLeft)) }
+	y := func(amount float64) int { return plotBottom - int(amount/height*(plotBottom-plotTop)) }
+	add := func(kind, name string, o plan.Outcome) {
+		point := tradeoffPoint{X: x(o.Makespan), Y: y(o.Bill), Kind: kind, Label: name, Title: duration(o.Makespan) + " for " + bill.format(o.Bill)}
+		if i := slices.IndexFunc(c.Points, func(other tradeoffPoint) bool { return other.Label != "" && other.X == point.X && other.Y == point.Y }); i >= 0 {
+			c.Points[i].Label += ", " + name
+		} else {
+			c.Points = append(c.Points, point)
+		}
+	}
+
+	c.Steps = fmt.Sprintf("M%d %d", x(p.Front[0].Makespan), plotTop)
+	for _, point := range p.Front {
+		c.Steps += fmt.Sprintf("H%dV%d", x(point.Makespan), y(point.Bill))
+		add("front", "", point.Outcome())
+	}
+	c.Steps += fmt.Sprintf("H%d", plotRight)
+	add("chosen", "this plan", p.Outcome())
+	for _, i := range slices.Sorted(maps.Keys(shownRules)) {
+		add("rule", names[i], *shownRules[i])
+	}
+	for step, at := tickStep(time.Duration(2*width)), time.Duration(0); float64(at) < width; at += step {
+		c.XTicks = append(c.XTicks, axisTick{x(int64(at)), text.ExactDuration(at)})
+	}
+	for _, amount := range []float64{0, height / 2.2, height / 1.1} {
+		c.YTicks = append(c.YTicks, axisTick{y(amount), bill.format(amount)})
+	}
+	return c
+}
