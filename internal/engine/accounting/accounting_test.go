@@ -27,7 +27,7 @@ tasks:
 	u := w.Status.Usage
 	got := fmt.Sprint(u.TimeOnA, " ", u.TimeOnB, " ", u.Cost, " ", u.Baselines.AllA, u.Baselines.FastestPool)
 	// train took twice its estimate, so on A it would have taken 200 s; and 5 s were lost to its first attempt.
-	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3} {25s 27s 2.7 0s 0.32}"; got != want || u.GPUTime != nil {
+	if want := "8s 23s 2.38 {3m25s 0s 2.08 3m0s -0.3 2.08 -0.3} {25s 27s 2.7 0s 0.32 2.7 0.32}"; got != want || u.GPUTime != nil {
 		t.Errorf("got  %s, and the GPU time %v\nwant %s", got, u.GPUTime, want)
 	}
 }

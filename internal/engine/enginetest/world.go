@@ -88,6 +88,9 @@ func (w *World) Restart() {
 	w.T.Helper()
 	wf := *w.Workflow
 	wf.Status = w.Status
+	if w.pools == nil {
+		w.pools = pools.Default()
+	}
 	pipeline, errs := expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 	if len(errs) > 0 {
 		w.T.Fatal(errs)
@@ -186,7 +189,7 @@ func (w *World) create(launch decision.Launch) {
 	}
 	delete(w.Refusals, launch.Attempt)
 	pod := podFor(launch, w.Now.Truncate(time.Second))
-	if w.pools[launch.Pool].Autoscaling != nil {
+	if w.pools[launch.Pool].Scaling().Autoscaled() {
 		pod.Node = ""
 	}
 	w.Pods, w.Created, w.Args[pod] = append(w.Pods, pod), append(w.Created, pod), strings.Join(launch.Task.Spec.Args, " ")

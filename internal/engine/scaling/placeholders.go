@@ -72,11 +72,20 @@ func (s *Scaler) pauseIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
 
 func hasNode(pod *taskpod.Pod) bool { return pod.Node != "" }
 
-// room is how many slots a pool's placeholders may have. The last placeholder may go beyond wanted, since a wide task needs all its
-// slots on one node. None may go beyond spare.
-type room struct{ wanted, spare int }
+// room says how many slots a pool's placeholders may have.
+type room struct {
+	// wanted is for the run's task pods and placeholders together, of which the task pods have taken some. So is spare, which
+	// is what other Workflows leave.
+	wanted, spare, taken int
+	slotsPerNode         int
+}
 
-func (r room) fits(taken, width int) bool { return taken < r.wanted && taken+width <= r.spare }
+// fits reports whether one more placeholder may join others that have so many slots. A wide task needs all its slots on one node.
+// So the last placeholder may go beyond what is wanted, if that takes no further node or if its node is a larger one anyway.
+func (r room) fits(slots, width int) bool {
+	before, wholeNodes := r.taken+slots, (r.wanted+r.slotsPerNode-1)/r.slotsPerNode*r.slotsPerNode
+	return before < r.wanted && before+width <= r.spare && (before+width <= wholeNodes || width > r.slotsPerNode)
+}
 
 // adjust makes a pool's placeholders fill the part of its demand that task pods do not, and returns their slots.
 func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
@@ -90,14 +99,16 @@ func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int
 	}
 	ceiling, taken, spare := cmp.Or(run.NodeLimit()[pool], math.MaxInt32), s.held[pool]+launchedSlots, math.MaxInt32
 	if run.IsShared(pool) {
-		spare = run.Allocation.Spare[pool] - taken
+		spare = run.Allocation.Spare[pool]
 	}
 	had := s.held[pool]
 	for _, pod := range existing {
 		had += pod.Width
 	}
 	// Keeping a placeholder that is needed only soon must not raise the total, which would start a node too early.
-	mayKeep, mayCreate := room{min(max(d.slots, min(d.slotsSoon, had)), ceiling) - taken, spare}, room{min(d.slots, ceiling) - taken, spare}
+	mayCreate := room{wanted: min(d.slots, ceiling), spare: spare, taken: taken, slotsPerNode: run.Supply()[pool].SlotsPerNode}
+	mayKeep := mayCreate
+	mayKeep.wanted = min(max(d.slots, min(d.slotsSoon, had)), ceiling)
 
 	// The placeholders that have a node come first, and are the last to go unless a task needs their node.
 	slices.SortFunc(existing, func(a, b *taskpod.Pod) int {

@@ -60,6 +60,8 @@ metadata:
     duopool.io/main-container: main
     duopool.io/parent-nodes: n1,n2
     kubectl.kubernetes.io/default-container: main
+    karpenter.sh/do-not-disrupt: "true"
+    cluster-autoscaler.kubernetes.io/safe-to-evict: "false"
   finalizers: [duopool.io/outcome]
   ownerReferences: [{apiVersion: duopool.io/v1alpha1, kind: Workflow, name: photos, uid: 6f1c, controller: true, blockOwnerDeletion: true}]
 spec:

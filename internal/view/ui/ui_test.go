@@ -163,7 +163,7 @@ func TestSavingsCompareSucceededRunsWithTheChosenRule(t *testing.T) {
 	f := newFixture(t)
 	f.Succeeded.Status.FinishedAt.Time = time.Now()
 	f.cluster.Put(f.Succeeded)
-	f.open("/savings?rule=a")("more than the rule's 0s", "Cost of the 1 run with prices")
+	f.open("/savings?rule=a")("more than the rule's 0s", "Bill of the 1 run with prices")
 }
 
 func TestALogIsSentWithoutControlCharactersAndSaysWhenItIsGone(t *testing.T) {
