@@ -18,7 +18,7 @@ CLUSTER_PACKAGES := ./test/chart ./test/integration ./test/upgrade
 UNIT_PACKAGES = $$(go list ./... | grep -Ev '/test/(chart|integration|upgrade)$$')
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
-.PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
+.PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual test-autoscaler fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "  %-17s %s\n", $$1, $$2 }' Makefile
@@ -55,6 +55,9 @@ test-install: ## Install the CLI from an archive and with go install, and try ea
 
 test-manual: ## Run the commands of the tutorial and the how-to guides on `make cluster`
 	go test -vet=off -count 1 -timeout 30m -tags $(TAGS),manual ./test/manual
+
+test-autoscaler: ## Run Workflows under real Karpenter, with today's controller and the released one (Linux)
+	test/autoscaler/run.sh
 
 FUZZTIME ?= 1m
 fuzz: ## Fuzz the reader and the importer, for FUZZTIME each

@@ -15,7 +15,7 @@ import (
 const (
 	// A parent's node is passed over once it has maxExtraSiblings more of the Workflow's pods than the candidate with the fewest, or
 	// is fuller than the emptiest candidate by maxExtraFullness.
-	maxExtraSiblings = 2
+	maxExtraSiblings = 3
 	maxExtraFullness = 0.5
 	// bindingTime is longer than a pod takes from being scored to showing in the cache.
 	bindingTime = 10 * time.Second
@@ -33,24 +33,30 @@ type sentPod struct {
 	at             time.Time
 }
 
+func (s *sentPods) forget(pod *corev1.Pod) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.pods, types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name})
+}
+
 // withoutBusyNodes returns those of a pod's parents' nodes that are candidates, and are not much busier than the others.
-func (e *extender) withoutBusyNodes(pod *corev1.Pod, parents []string, candidates []*corev1.Node) []string {
-	e.sent.mu.Lock()
-	defer e.sent.mu.Unlock()
+func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parents []string, candidates []*corev1.Node) []string {
+	c.sent.mu.Lock()
+	defer c.sent.mu.Unlock()
 	own, workflow, now := types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name}, pod.Labels[v1alpha1.LabelWorkflow], time.Now()
 	siblings, fullness := map[string]int{}, map[string]float64{}
-	for key, sent := range e.sent.pods {
-		_, cached, _ := e.cluster.pods.GetByKey(key.String()) // An indexer returns no error.
+	for key, sent := range c.sent.pods {
+		_, cached, _ := c.pods.GetByKey(key.String()) // An indexer returns no error.
 		if cached || key == own || now.Sub(sent.at) > bindingTime {
-			delete(e.sent.pods, key)
+			delete(c.sent.pods, key)
 		} else if key.Namespace == own.Namespace && sent.workflow == workflow {
 			siblings[sent.node]++
 		}
 	}
 	fewest, emptiest := math.MaxInt32, math.Inf(1)
 	for _, node := range candidates {
-		siblings[node.Name] += e.cluster.countPodsOf(own.Namespace, workflow, node.Name)
-		fullness[node.Name] = e.cluster.fullness(node)
+		siblings[node.Name] += c.countPodsOf(own.Namespace, workflow, node.Name)
+		fullness[node.Name] = c.fullness(node)
 		fewest, emptiest = min(fewest, siblings[node.Name]), min(emptiest, fullness[node.Name])
 	}
 
@@ -59,10 +65,10 @@ func (e *extender) withoutBusyNodes(pod *corev1.Pod, parents []string, candidate
 		return !isCandidate || siblings[node] >= fewest+maxExtraSiblings || share > emptiest+maxExtraFullness
 	})
 	if len(parents) > 0 {
-		if e.sent.pods == nil {
-			e.sent.pods = map[types.NamespacedName]sentPod{}
+		if c.sent.pods == nil {
+			c.sent.pods = map[types.NamespacedName]sentPod{}
 		}
-		e.sent.pods[own] = sentPod{workflow, parents[0], now}
+		c.sent.pods[own] = sentPod{workflow, parents[0], now}
 	}
 	return parents
 }

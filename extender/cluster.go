@@ -36,6 +36,7 @@ type cluster struct {
 	// pods.
 	labelKeys     sets.Set[string]
 	poolResources corev1.ResourceList
+	sent          sentPods
 }
 
 func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*cluster, error) {
@@ -56,7 +57,9 @@ func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Poo
 		}
 		return object, nil
 	}
-	if err := errors.Join(nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
+	// A short pod can come and go between two requests, so the cache alone does not tell that a sent pod has arrived.
+	_, err := pods.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(pod any) { c.sent.forget(pod.(*corev1.Pod)) }})
+	if err := errors.Join(err, nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
 		return nil, err
 	}
 	go nodes.RunWithContext(ctx)

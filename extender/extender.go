@@ -21,7 +21,6 @@ const maxRequestBytes = 128 << 20
 type extender struct {
 	pools   pools.Pools
 	cluster *cluster
-	sent    sentPods
 }
 
 // NewHandler returns the extender's routes: POST /filter, /prioritize and /preempt, and GET /healthz. It

@@ -85,3 +85,21 @@ func TestVictimsAreOnlyOnThePodsOwnPool(t *testing.T) {
 		}
 	}
 }
+
+func TestAParentsNodeGivesWayOnceItHasMoreOfTheWorkflowsPods(t *testing.T) {
+	e := newExtender(t)
+	other := parse[corev1.Node](t, "{metadata: {name: other, labels: {duopool.io/pool: A}}, status: {allocatable: {cpu: 8, pods: 100}}}")
+	_ = e.cluster.nodes.Add(other)
+	prefersParent := func(name string) bool {
+		pod := podOn("A")
+		pod.Name, pod.Labels[v1alpha1.LabelWorkflow], pod.Annotations = name, "w", map[string]string{v1alpha1.AnnotationParentNodes: "cpu"}
+		scores := e.prioritize(t.Context(), &extenderv1.ExtenderArgs{Pod: pod, NodeNames: &[]string{"cpu", "other"}})
+		return scores[0].Score > scores[1].Score
+	}
+	if got := []bool{prefersParent("1"), prefersParent("2"), prefersParent("3"), prefersParent("4")}; !slices.Equal(got, []bool{true, true, true, false}) {
+		t.Errorf("got %v", got)
+	}
+	if e.cluster.sent.forget(&corev1.Pod{ObjectMeta: metav1.ObjectMeta{Name: "1"}}); !prefersParent("4") {
+		t.Error("a pod that has come and gone still counts")
+	}
+}

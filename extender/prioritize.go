@@ -32,7 +32,7 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 	parents := strings.Split(args.Pod.Annotations[v1alpha1.AnnotationParentNodes], ",")
 	// Pool B is packed on purpose, and a pod's GPUs are its own however busy its node is.
 	if pool == v1alpha1.PoolA && parents[0] != "" {
-		parents = e.withoutBusyNodes(args.Pod, parents, nodes)
+		parents = e.cluster.withoutBusyNodes(args.Pod, parents, nodes)
 	}
 	for i, node := range nodes {
 		switch rank := slices.Index(parents, node.Name); {

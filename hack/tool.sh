@@ -66,6 +66,10 @@ describe() {
 		module=controller-gen package=golang.org/x/exp/cmd/apidiff
 		version=$(pinned $module golang.org/x/exp)
 		;;
+	karpenter)
+		module=karpenter package=sigs.k8s.io/karpenter/kwok
+		version=$(pinned $module sigs.k8s.io/karpenter)
+		;;
 	tsc) conda=typescript=5.9.3 ;;
 	*) fail "unknown program $1" ;;
 	esac

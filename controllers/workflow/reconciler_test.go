@@ -284,3 +284,15 @@ func TestALabelAloneDoesNotSkipTheQueue(t *testing.T) {
 	f.edit("second", func(spec *v1alpha1.WorkflowSpec) { spec.Priority = 1 })
 	f.unfinished("second-a")
 }
+
+func TestAWideFanOutGoesOnAtOnceAfterItsFirstPods(t *testing.T) {
+	f := newFixture(t, "{}")
+	f.apply("w", "suspend: true\n  tasks: [{name: each, forEach: '${{ lists.range(600) }}', duration: {a: 1s}}]")
+	wf := f.workflow("w")
+	wf.Spec.Suspend, wf.Generation = false, wf.Generation+1
+	f.Must(f.Update(t.Context(), wf))
+	result, err := f.reconciler.Reconcile(t.Context(), reconcile.Request{NamespacedName: client.ObjectKeyFromObject(wf)})
+	if pods := len(f.pods()); err != nil || pods < maxPodsPerSync || pods == 600 || result.RequeueAfter > time.Millisecond {
+		t.Errorf("%d pods, and then %+v, %v", pods, result, err)
+	}
+}

@@ -1,11 +1,13 @@
 package workflow
 
 import (
+	"fmt"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/event"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -31,5 +33,26 @@ func TestTrackerKeepsASuccessThatADeletionOverwrites(t *testing.T) {
 	changed, _ := tracker.takeChanges(key, false)
 	if got := changed[0]; got.State != taskpod.Succeeded || !got.Deleted() {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestOnlyAChangeThatADecisionReadsWakesTheWorkflow(t *testing.T) {
+	pod := &corev1.Pod{
+		ObjectMeta: metav1.ObjectMeta{Name: "p", ResourceVersion: "1", Finalizers: []string{v1alpha1.FinalizerOutcome}, Annotations: map[string]string{v1alpha1.AnnotationMainContainer: "main"}},
+		Spec:       corev1.PodSpec{NodeName: "node"},
+	}
+	f := newFixture(t, "{}")
+	handler, queue := f.reconciler.pods.handler(), f.reconciler.queue
+	f.reconciler.pods.putFromResponse(pod)
+	for i, c := range []struct {
+		change func()
+		wakes  int
+	}{{func() { pod.Finalizers = nil }, 0}, {func() { pod.Status.Phase = corev1.PodFailed }, 1}} {
+		old := taskpod.Trim(pod)
+		pod.ResourceVersion = fmt.Sprint(i + 2)
+		c.change()
+		if handler.Update(t.Context(), event.UpdateEvent{ObjectOld: old, ObjectNew: taskpod.Trim(pod)}, queue); queue.Len() != c.wakes {
+			t.Errorf("change %d has queued %d Workflows", i, queue.Len())
+		}
 	}
 }

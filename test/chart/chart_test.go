@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
@@ -101,6 +102,7 @@ func TestSchemaRefusesMistakes(t *testing.T) {
 	for setting, want := range map[string]string{
 		"schedular.enabled=false": "schedular", "controller.replicas=two": "replicas", "pools.c.selector.matchLabels.x=z": "pools",
 		"scheduler.name=default-scheduler": "name", "controller.maxSolverTime=1d": "maxSolverTime",
+		"pools.b.pricePerSlotHour=$1": "pricePerSlotHour", "pools.b.autoscaling.bootTime=3m": "idleTime", "pools.b.autoscaling.bootTime=1d,pools.b.autoscaling.idleTime=1m": "bootTime",
 		"controller.maxFinishedPods=-1": "maxFinishedPods", "pools.b.slots=0": "slots", "pools.b.maxSlots=4": "slots: auto", "pools.b.namespaces.team.weight=2": "set slots",
 	} {
 		if out, err := helm(t, "template", chart, "--set="+setting); err == nil || !strings.Contains(out, want) {
@@ -119,6 +121,21 @@ func TestOnlyAutoSlotsMayReadNodesAndOtherPods(t *testing.T) {
 	b := renderPools(t, `--set-json=pools.b={"slots":1000000,"namespaces":{"*":{"maxSlots":0},"team":{"weight":3}}}`)[v1alpha1.PoolB]
 	if weight, limit := b.ShareOf("team"); b.Ceiling() != 1000000 || weight != 3 || *limit != 0 || len(b.Resources.Limits) != 1 {
 		t.Errorf("got %+v", b)
+	}
+}
+
+func TestOnlyAutoscaledPoolsGetTheirRightsAndPriorityClass(t *testing.T) {
+	const autoscaled = `--set-json=pools.b={"pricePerSlotHour":"2.5","autoscaling":{"bootTime":"3m","idleTime":"auto","slotsPerNode":4,"startAhead":false}}`
+	with, without := render(t, autoscaled), render(t)
+	for _, part := range []string{"name: duopool-autoscaling", "kind: PriorityClass", "--placeholder-priority-class=duopool-placeholder"} {
+		if !strings.Contains(with, part) || strings.Contains(without, part) {
+			t.Errorf("%q does not follow autoscaling", part)
+		}
+	}
+	got := renderPools(t, autoscaled)
+	want := pools.Scaling{BootTime: 3 * time.Minute, IdleTime: pools.GuessedIdleTime, IdleGuessed: true, SlotsPerNode: 4}
+	if prices, _ := got.SlotPrices(); got.Scaling()[1] != want || prices[1] != 2.5 {
+		t.Errorf("got %+v at %v", got.Scaling(), prices)
 	}
 }
 

@@ -95,6 +95,23 @@ func TestChainStaysOnOneNode(t *testing.T) {
 	}
 }
 
+func TestAFanOutDoesNotPileUpOnItsParentsNode(t *testing.T) {
+	e := running(t)
+	e.Apply("w", manual+"tasks: [{name: split, duration: {a: 1h}}, {name: each, dependsOn: [split], forEach: '${{ lists.range(30) }}', duration: {a: 1h}}]")
+	split := e.bound("split", 1)
+	e.report(split, succeeded())
+	onParentsNode := 0
+	e.Eventually("all items to have a node", func() bool {
+		pods := slices.DeleteFunc(e.Pods(), func(pod corev1.Pod) bool { return pod.Spec.NodeName == "" || pod.UID == split.UID })
+		bound := len(pods)
+		onParentsNode = len(slices.DeleteFunc(pods, func(pod corev1.Pod) bool { return pod.Spec.NodeName != split.Spec.NodeName }))
+		return bound == 30
+	})
+	if onParentsNode > 24 {
+		t.Errorf("%d of 30 items are on %s", onParentsNode, split.Spec.NodeName)
+	}
+}
+
 func TestExtenderProtocol(t *testing.T) {
 	e := idle(t)
 	node := func(name, pool string) corev1.Node {

@@ -54,6 +54,9 @@ func New(t testing.TB, indexes map[string]client.IndexerFunc) *Client {
 			if len(new(client.CreateOptions).ApplyOptions(opts).DryRun) > 0 {
 				verb = "check"
 			}
+			if pod, isPod := object.(*corev1.Pod); isPod && pod.CreationTimestamp.IsZero() {
+				pod.CreationTimestamp.Time = time.Now()
+			}
 			object.SetUID(cmp.Or(object.GetUID(), types.UID("uid-"+object.GetName())))
 			return c.unlessFailing(verb, object, func() error { return next.Create(ctx, object, opts...) })
 		},

@@ -162,7 +162,6 @@ func (a *Account) Billed(now time.Time) (billed [2]float64) {
 // Close makes the run's bill final. The nodes that it leaves are then paid for until they go, and cost the next run nothing
 // until then. A later Report opens the Account again.
 func (a *Account) Close(now time.Time) {
-
 	a.fleet.eachPool(func(p *pool) {
 		a.release(p, nil, now)
 		p.finalizeTails(a)

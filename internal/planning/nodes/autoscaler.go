@@ -121,19 +121,32 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 			best = node
 		}
 	}
-	for i := len(a.empty) - 1; i >= 0 && best == nil; i-- {
-		if a.empty[i].Slots >= width {
-			best = a.empty[i]
-			a.empty, a.partial = slices.Delete(a.empty, i, i+1), append(a.partial, best)
-		}
-	}
 	if best == nil {
-		return nil
+		i := a.pickEmpty(width)
+		if i < 0 {
+			return nil
+		}
+		best = a.empty[i]
+		a.empty, a.partial = slices.Delete(a.empty, i, i+1), append(a.partial, best)
 	}
 	if best.free -= width; best.free == 0 {
 		a.unlistPartial(best)
 	}
 	return best
+}
+
+// pickEmpty returns the index of the empty node that a pod takes, or -1. A node that is larger than the pod would have asked for
+// comes last, since it may have been started for a wider pod.
+func (a *Autoscaler) pickEmpty(width int) int {
+	larger := -1
+	for i, node := range slices.Backward(a.empty) {
+		if node.Slots > a.scaling.SlotsFor(width) {
+			larger = max(larger, i)
+		} else if node.Slots >= width {
+			return i
+		}
+	}
+	return larger
 }
 
 // ScaleUp asks for the nodes that the pending pods need beside those that boot already. It must follow a call of Schedule.

@@ -65,7 +65,7 @@ func TestAPodGetsOnlyTheHelpersThatItsTaskNeeds(t *testing.T) {
 		"script: 'echo $(X)'":                                            {"install main", `"command":["sh"]`, "echo $$(X)", `"memory":"128Mi"`},
 		`script: "#!/bin/bash\necho"`:                                    {"install main", `"interpret"`},
 		"outputs: [{name: o, stdout: true}]":                             {"main", `"fromLog":[{"name":"o"`},
-		"outputs: [{name: o, path: /out/o}]":                             {"collect main", `"restartPolicy":"Always"`, `"mountPath":"/out"`},
+		"outputs: [{name: o, path: /out/o}]":                             {"collect main", `"restartPolicy":"Always"`, `"mountPath":"/out"`, `"args":["collect","{`},
 		"produces: [{name: f, path: /out/*.txt}]":                        {"install check main collect", "duopool.io/main-outcome", `"reporter":"duopool-collect"`},
 		"command: [run], produces: [{name: f, path: /out/, keep: true}]": {"install main", `"url":"s3://a/x/duopool.io/ns/runs/id/`, `"secretName":"keys"`, `"exported":true`},
 		`command: [run], consumes: [{from: "${{ tasks.make.files.f }}", path: /work/deep/in}]`: {"install fetch main", `"k":"the-key"`, `"mountPath":"/work/deep/in"`},

@@ -243,3 +243,12 @@ func BenchmarkFanOutOf10000(b *testing.B) {
 		valid(b, `tasks: [{name: a, forEach: "${{ lists.range(10000) }}", args: ["${{ item }}"], QUICK}]`)
 	}
 }
+
+func TestAWorkflowsTargetReplacesWhicheverItsTemplateHas(t *testing.T) {
+	template := &v1alpha1.WorkflowSpec{MaxSlowdown: "20%"}
+	kept, _ := Merge(&v1alpha1.WorkflowSpec{}, template)
+	replaced, _ := Merge(&v1alpha1.WorkflowSpec{TargetCost: "25"}, template)
+	if kept.MaxSlowdown != "20%" || replaced.MaxSlowdown != "" || replaced.TargetCost != "25" {
+		t.Errorf("got %+v and %+v", kept, replaced)
+	}
+}

@@ -31,10 +31,11 @@ func render(t testing.TB, source string, escaping Escaping) (string, error) {
 
 func TestValuesAsText(t *testing.T) {
 	for source, want := range map[string]string{
-		"a${{params.n}}b${{ params.n + 1 }}":                                                                                         "a3b4",
-		"${{ params.whole + 1 }} ${{ params.x * 2.0 }} ${{ 1e7 }}":                                                                   "3 3 10000000",
-		"${{ params.map }}":                                                                                                          `{"a":[null],"b":"<","c":1,"d":2}`,
-		"${{ params.text }}":                                                                                                         "a $(HOME) ${{ 1 }}",
+		"a${{params.n}}b${{ params.n + 1 }}":                       "a3b4",
+		"${{ params.whole + 1 }} ${{ params.x * 2.0 }} ${{ 1e7 }}": "3 3 10000000",
+		"${{ params.map }}":                                        `{"a":[null],"b":"<","c":1,"d":2}`,
+		`${{ argo.items('[{"a": 1.50}, "b", 2.0]').map(item, type(item) == map ? item.a : item) }}`: `[1.50,"b",2.0]`,
+		"${{ params.text }}": "a $(HOME) ${{ 1 }}",
 		"${{ '${{' }} ${{ '}}' }} ${{ {'a': {'b': 1}} }}}":                                                                           `${{ }} {"a":{"b":1}}}`,
 		`${{ r'\' + """'}}""" + "\"" }}`:                                                                                             `\'}}"`,
 		"${{ params.list.sort() }} ${{ params.list.sum() }} ${{ params.list.max() }}":                                                "[1,2,3] 6 3",

@@ -272,3 +272,10 @@ func TestUnquotedExpressionIsNamedAsTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestAWarningOfThePipelineHasItsLine(t *testing.T) {
+	w := only(t, clean+"  targetCost: '25'\n")
+	if got := w.Diagnostics; len(got) != 1 || !got[0].Warning || got[0].Line != 9 || w.Pipeline == nil {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -36,13 +36,21 @@ func TestMistakesNameTheirField(t *testing.T) {
 		"a: {selector: {matchExpressions: [{key: x, operator: Near}]}}": "a.selector.matchExpressions[0].operator",
 		"b: {tolerations: [{key: x, effect: Never}]}":                   "b.tolerations[0].effect",
 		"b: {resources: {limits: {nvidia.com/gpu: one}}}":               "must be a quantity",
-		"b: {slots: 0}":                                  "b.slots: Invalid value: \"0\": must be auto, or from 1",
-		"b: {slots: all}":                                "b.slots: Invalid value",
-		"b: {slots: 1.5}":                                "b.slots",
-		"b: {slots: 8, maxSlots: 9}":                     "b.maxSlots: Forbidden",
-		"b: {namespaces: {team: {weight: 2}}}":           "set slots",
-		"b: {slots: 8, namespaces: {team: {weight: 0}}}": "b.namespaces[team].weight",
-		"b: {slots: 8, namespaces: {Team-*: {}}}":        "must be the name of a namespace",
+		"b: {slots: 0}":                                                   "b.slots: Invalid value: \"0\": must be auto, or from 1",
+		"b: {slots: all}":                                                 "b.slots: Invalid value",
+		"b: {slots: 1.5}":                                                 "b.slots",
+		"b: {slots: 8, maxSlots: 9}":                                      "b.maxSlots: Forbidden",
+		"b: {namespaces: {team: {weight: 2}}}":                            "set slots",
+		"b: {slots: 8, namespaces: {team: {weight: 0}}}":                  "b.namespaces[team].weight",
+		"b: {slots: 8, namespaces: {Team-*: {}}}":                         "must be the name of a namespace",
+		"b: {pricePerSlotHour: $1}":                                       `b.pricePerSlotHour: Invalid value: "$1": must be a decimal such as "2.5"`,
+		"b: {pricePerSlotHour: -1}":                                       "b.pricePerSlotHour: Invalid",
+		"b: {pricePerSlotHour: ''}":                                       "b.pricePerSlotHour: Invalid",
+		"b: {autoscaling: {idleTime: 1m}}":                                "b.autoscaling.bootTime: Required value: give the time from asking",
+		"b: {autoscaling: {bootTime: 180, idleTime: 1m}}":                 "b.autoscaling.bootTime: Invalid",
+		"b: {autoscaling: {bootTime: 3m, idleTime: -1m}}":                 "b.autoscaling.idleTime: Invalid value: \"-1m\": must be a duration from 0s",
+		"b: {autoscaling: {bootTime: 3m, idleTime: 1m, slotsPerNode: 0}}": "b.autoscaling.slotsPerNode",
+		"b: {autoscaling: {boottime: 3m, idleTime: 1m}}":                  `did you mean "bootTime"`,
 		"[a, b]": "must be a map with the fields a, b",
 	} {
 		if _, err := Parse([]byte(content)); err == nil || !strings.Contains(err.Error(), want) {
@@ -68,5 +76,17 @@ func TestWidthCountsAcceleratorsAsTheSchedulerDoes(t *testing.T) {
 		if onA, onB := Default().Width(v1alpha1.PoolA, &pod, 0), Default().Width(v1alpha1.PoolB, &pod, 0); onA != 1 || onB != want {
 			t.Errorf("%s: got %d and %d, want 1 and %d", spec, onA, onB, want)
 		}
+	}
+}
+
+func TestAutoscalingAndPricesHaveTheirDefaults(t *testing.T) {
+	pools, err := Parse([]byte("b: {pricePerSlotHour: '2.5', autoscaling: {bootTime: auto, idleTime: 0s}}"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	prices, priced := pools.SlotPrices()
+	want := [2]Scaling{{}, {BootTime: GuessedBootTime, BootGuessed: true, SlotsPerNode: 1, StartAhead: true}}
+	if pools.Scaling() != want || !pools.Autoscaled() || Default().Autoscaled() || !priced || prices != [2]float64{0, 2.5} {
+		t.Errorf("got %+v at %v", pools.Scaling(), prices)
 	}
 }

@@ -87,11 +87,9 @@ func BillOf(bill, cost string) float64 {
 // IsPriced reports whether a run's cost is money. Without prices, a cost equals the seconds on pool B. The Workflow's own spec
 // does not tell, since the prices may be in its template or in the pools file.
 func IsPriced(u *v1alpha1.Usage) bool {
-	isSeconds := func(cost string, onB v1alpha1.Duration) bool {
-		return math.Abs(BillOf("", cost)-onB.Parse().Seconds()) < 1e-5
+	outcomes := []v1alpha1.Baseline{{Cost: u.Cost, TimeOnB: u.TimeOnB}}
+	if rules := u.Baselines; rules != nil {
+		outcomes = append(outcomes, rules.AllA, rules.AllB, rules.FastestPool)
 	}
-	if rules := u.Baselines; rules != nil && !isSeconds(rules.AllB.Cost, rules.AllB.TimeOnB) {
-		return true
-	}
-	return !isSeconds(u.Cost, u.TimeOnB)
+	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(BillOf("", o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
 }

@@ -57,3 +57,11 @@ func TestOfAFloodOfLogOnlyTheEndIsSent(t *testing.T) {
 		t.Errorf("got %d bytes, cut: %v", len(got.Text), got.Cut)
 	}
 }
+
+func TestALogsNoteIsSentOnce(t *testing.T) {
+	var b logBuffer
+	b.note("waiting for the pod")
+	if first, second := b.take(), b.take(); first.Note != "waiting for the pod" || second.Note != "" {
+		t.Errorf("got %+v and %+v", first, second)
+	}
+}

@@ -1,0 +1,62 @@
+package accounting_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/duopool/duopool/internal/engine/enginetest"
+	"github.com/duopool/duopool/internal/planning/fleet"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+)
+
+// A second costs 0.1 on A and 1 on B.
+const autoscaledPools = `{a: {pricePerSlotHour: "360"}, b: {pricePerSlotHour: "3600", autoscaling: {bootTime: 30s, idleTime: 1m}}}`
+
+func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		w := enginetest.NewWorldOn(t, autoscaledPools, "tasks: [{name: one, duration: {a: 100s, b: 10s}}, {name: two, dependsOn: [one], duration: {a: 100s, b: 10s}}]")
+		w.At(0)
+		w.AskForNodes()
+		w.Now = enginetest.Epoch.Add(30 * time.Second)
+		w.Bind(w.Pod("one"), "gpu")
+		w.Finish("one", taskpod.Succeeded, 40*time.Second)
+		w.Bind(w.Pod("two"), "gpu")
+		if restart {
+			next := fleet.New(w.Pipeline.First().Scaling)
+			next.Restore(&w.Status, w.Now)
+			w.Nodes = next.NewAccount()
+			w.At(45 * time.Second)
+		}
+		w.Finish("two", taskpod.Succeeded, 50*time.Second)
+		usage := w.Status.Usage
+		if w.Status.Plan.Bill != "110" || usage.Bill != "110" || usage.Cost != "20" || usage.Baselines.AllB.Bill != "110" {
+			t.Errorf("restart %t: planned %s, and used %s", restart, w.Status.Plan.Bill, enginetest.JSON(usage))
+		}
+		if allA := usage.Baselines.AllA; allA.Makespan != "3m20s" || allA.BillSaved != "-90" {
+			t.Errorf("restart %t: all on A is %+v", restart, allA)
+		}
+	}
+}
+
+func TestACancelledRunPaysForTheNodeThatItHasAskedFor(t *testing.T) {
+	const spec = "tasks: [{name: one, duration: {b: 10s}}]"
+	w := enginetest.NewWorldOn(t, autoscaledPools, spec)
+	w.At(0)
+	w.AskForNodes()
+	w.Edit("cancel: true\n" + spec)
+	if w.At(5 * time.Second); w.Status.Usage == nil || w.Status.Usage.Bill != "90" {
+		t.Errorf("got %s", enginetest.JSON(w.Status))
+	}
+}
+
+func TestAWaitForANodeIsNotMeasuredAsStartup(t *testing.T) {
+	w := enginetest.NewWorldOn(t, autoscaledPools, "history: h\ntasks: [{name: one, duration: {b: auto}}]")
+	w.At(0)
+	w.AskForNodes()
+	w.Now = enginetest.Epoch.Add(90 * time.Second)
+	w.Bind(w.Pod("one"), "gpu")
+	w.Finish("one", taskpod.Succeeded, 95*time.Second)
+	if got := w.Task("one").Measured; got.Duration != "5s" || got.Startup.Parse() != 0 {
+		t.Errorf("got %+v", got)
+	}
+}
