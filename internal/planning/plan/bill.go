@@ -14,7 +14,7 @@ import (
 const (
 	// fullEffort is how many tasks the search for a plan's bill may play in all. The search counts its work and not its time,
 	// so that the same input gives the same plan.
-	fullEffort = 3_000_000
+	fullEffort = 2_000_000
 	// noDeadline is a target that every plan meets.
 	noDeadline = math.MaxInt64 / 4
 )
@@ -38,6 +38,9 @@ type billSearch struct {
 
 	deadline int64
 	best     candidate
+	// current is the candidate that moveTasks changes. It may be replaced with one that is dearer by the fraction tolerance.
+	current   candidate
+	tolerance float64
 	// tried has the first placements that have been played for the deadline.
 	tried [][]placement.Pool
 	// playsLeft is what remains of the effort for the deadline.

@@ -9,17 +9,21 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// moveTasks tries random changes to the best candidate until the effort is spent, and keeps each change that helps.
+// moveTasks anneals the best candidate until the effort is spent. It tries random changes, and at first also goes on from those
+// that are a little dearer, since a node often goes only once several tasks have left it.
 func (s *billSearch) moveTasks(ctx context.Context) {
+	const firstTolerance = 0.02
 	stages := s.movableByStage()
-	var stageOf []int
-	var movable []int
+	var stageOf, movable []int
 	for stage, tasks := range stages {
 		movable, stageOf = append(movable, tasks...), append(stageOf, slices.Repeat([]int{stage}, len(tasks))...)
 	}
-	for len(movable) > 0 && s.playsLeft > 0 && ctx.Err() == nil {
-		pick := s.random.IntN(len(movable))
-		task, pools, limit := movable[pick], slices.Clone(s.best.Pools), s.best.nodeLimit
+	s.current = s.best
+	for plays := s.playsLeft; len(movable) > 0 && s.playsLeft > 0 && ctx.Err() == nil; {
+		effortLeft := float64(s.playsLeft) / float64(plays)
+		s.tolerance = firstTolerance * s.random.ExpFloat64() * effortLeft * effortLeft
+		pick := s.pickToMove(movable)
+		task, pools, limit := movable[pick], slices.Clone(s.current.Pools), s.current.nodeLimit
 		switch s.random.IntN(8) {
 		case 0:
 			s.tryOneNodeLess(placement.Pool(s.random.IntN(2)))
@@ -34,12 +38,34 @@ func (s *billSearch) moveTasks(ctx context.Context) {
 		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
 			limit[to] += s.Nodes[to].SlotsFor(s.nodeWidth(task, to))
 		}
-		c := s.playWithin(limit, pools, s.longestPathFirst(pools))
-		if !s.keepIfBetter(c) && c.Bill < s.best.Bill {
+		if c := s.playWithin(limit, pools, s.longestPathFirst(pools)); !s.accept(c) {
 			s.speedUp(c)
 		}
 	}
 }
+
+// pickToMove returns a random index into movable. It favours the tasks on pool B, which are often few and make most of the bill.
+func (s *billSearch) pickToMove(movable []int) int {
+	const shareOnB, maxTries = 0.7, 100
+	pick := s.random.IntN(len(movable))
+	if s.random.Float64() < shareOnB {
+		for tries := 0; tries < maxTries && s.current.Pools[movable[pick]] == placement.A; tries++ {
+			pick = s.random.IntN(len(movable))
+		}
+	}
+	return pick
+}
+
+// accept goes on from a candidate that is better than the current one, or is as much in time and within the tolerance.
+func (s *billSearch) accept(c candidate) (accepted bool) {
+	s.keepIfBetter(c)
+	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.cheapEnough(&c)); accepted {
+		s.current = c
+	}
+	return accepted
+}
+
+func (s *billSearch) cheapEnough(c *candidate) bool { return c.Bill < s.current.Bill*(1+s.tolerance) }
 
 // movableByStage groups the tasks that have a choice by the number of edges on their longest path from a root. The tasks of
 // one fan-out are in one group.
@@ -64,7 +90,7 @@ func (s *billSearch) moveNeighbours(pools []placement.Pool, task int, group []in
 	distance := func(other int) int64 {
 		d := s.Tasks[other].Time[placement.A] - s.Tasks[task].Time[placement.A]
 		if byStart {
-			d = s.best.Start[other] - s.best.Start[task]
+			d = s.current.Start[other] - s.current.Start[task]
 		}
 		return max(d, -d)
 	}
@@ -81,16 +107,16 @@ func (s *billSearch) moveNeighbours(pools []placement.Pool, task int, group []in
 }
 
 func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
-	if s.best.nodeLimit[pool] == 0 {
+	if s.current.nodeLimit[pool] == 0 {
 		pool = pool.Other()
 	}
-	limit, size := s.best.nodeLimit, s.Nodes[pool].SlotsPerNode
+	limit, size := s.current.nodeLimit, s.Nodes[pool].SlotsPerNode
 	if limit[pool] <= size {
 		s.playsLeft--
 		return
 	}
 	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
-	if c := s.playWithin(limit, s.best.Pools, s.best.rank); !s.keepIfBetter(c) {
+	if c := s.playWithin(limit, s.current.Pools, s.current.rank); !s.accept(c) {
 		s.speedUp(c)
 	}
 }
@@ -100,11 +126,11 @@ func (s *billSearch) speedUp(c candidate) {
 	const mostSteps = 6
 	for range mostSteps {
 		pools := slices.Clone(c.Pools)
-		if c.Bill >= s.best.Bill || !s.shortenCriticalPath(&c, pools) {
+		if !s.cheapEnough(&c) || !s.shortenCriticalPath(&c, pools) {
 			return
 		}
 		next := s.playWithin(c.nodeLimit, pools, s.longestPathFirst(pools))
-		if s.keepIfBetter(next) {
+		if s.accept(next) {
 			return
 		}
 		if next.Makespan <= c.Makespan {
