@@ -33,12 +33,17 @@ type LargeRun struct {
 // NewLargeRun returns a run about which nothing has been decided yet. poolsFile may be empty.
 func NewLargeRun(t testing.TB, spec, poolsFile string) *LargeRun {
 	r := &LargeRun{TB: t, In: NewWorld(t, "solverTimeLimit: 1ms\n"+spec).Input, Existing: map[string]*taskpod.Pod{}}
-	r.In.DetailBudget, r.Decider = decision.Unlimited, decide.Decider{Planner: &placing.InlinePlanner{Context: t.Context()}, Ledger: r}
+	r.In.DetailBudget, r.Decider = decision.Unlimited, decide.Decider{Planner: withoutReviews{&placing.InlinePlanner{Context: t.Context()}}, Ledger: r}
 	if poolsFile != "" {
 		r.Ledger = Share(t, poolsFile).Ledger
 	}
 	return r
 }
+
+// withoutReviews never finishes a review. The controller reviews a large run in the background, so that is no part of a decision's time.
+type withoutReviews struct{ *placing.InlinePlanner }
+
+func (withoutReviews) Review(*placing.ReviewRequest) *placing.ReviewResult { return nil }
 
 // FanOut returns a spec with one fan-out, called "each", that has these further fields.
 func FanOut(items int, fields string) string {
