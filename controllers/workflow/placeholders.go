@@ -37,8 +37,8 @@ func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.
 	group.SetLimit(parallelPlaceholderRequests)
 	for _, request := range requests[:min(len(requests), maxPodsPerSync)] {
 		group.Go(func() error {
-			if groupCtx.Err() != nil {
-				return nil
+			if err := groupCtx.Err(); err != nil {
+				return err
 			}
 			pod := r.builder.BuildPlaceholder(s.workflow, request)
 			create := func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) }

@@ -132,7 +132,7 @@ func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
 		s.tryNodeLimits(ctx, rule)
 	}
 	for _, opts := range s.solverVariants() {
-		if s.playsLeft <= 0 || ctx.Err() != nil {
+		if !s.mayGoOn(ctx) {
 			break
 		}
 		solverTime, cancel := withShareOfTime(ctx, 0.2)
@@ -145,6 +145,9 @@ func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
 	s.moveTasks(ctx)
 	return nil
 }
+
+// mayGoOn reports whether the search has effort and time left. Running out of either is no error.
+func (s *billSearch) mayGoOn(ctx context.Context) bool { return s.playsLeft > 0 && ctx.Err() == nil }
 
 // solverVariants returns the options for the solver's placements. A higher price on an autoscaled pool stands for the boot
 // and idle time of its nodes. An earlier target leaves slack in which tasks can queue for fewer nodes.
@@ -229,9 +232,8 @@ func (s *billSearch) better(a, b *candidate) bool {
 	) < 0
 }
 
-func (s *billSearch) keepIfBetter(c candidate) (kept bool) {
-	if kept = s.better(&c, &s.best); kept {
+func (s *billSearch) keepIfBetter(c candidate) {
+	if s.better(&c, &s.best) {
 		s.best = c
 	}
-	return kept
 }

@@ -19,7 +19,7 @@ func (s *billSearch) moveTasks(ctx context.Context) {
 		movable, stageOf = append(movable, tasks...), append(stageOf, slices.Repeat([]int{stage}, len(tasks))...)
 	}
 	s.current = s.best
-	for plays := s.playsLeft; len(movable) > 0 && s.playsLeft > 0 && ctx.Err() == nil; {
+	for plays := s.playsLeft; len(movable) > 0 && s.mayGoOn(ctx); {
 		effortLeft := float64(s.playsLeft) / float64(plays)
 		s.tolerance = firstTolerance * s.random.ExpFloat64() * effortLeft * effortLeft
 		pick := s.pickToMove(movable)

@@ -12,7 +12,10 @@ import (
 
 // GuessedBootTime and GuessedIdleTime stand for `auto` until the cluster has shown the true times. The idle time is
 // cluster-autoscaler's default.
-const GuessedBootTime, GuessedIdleTime = 2 * time.Minute, 10 * time.Minute
+const (
+	GuessedBootTime = 2 * time.Minute
+	GuessedIdleTime = 10 * time.Minute
+)
 
 // longestNodeTime bounds bootTime and idleTime.
 const longestNodeTime = 7 * 24 * time.Hour
