@@ -1,0 +1,204 @@
+package v1alpha1
+
+import "k8s.io/apimachinery/pkg/runtime"
+
+// Template is a pod, with optional changes for each pool.
+type Template struct {
+	// name is what tasks call this template.
+	// +kubebuilder:validation:MinLength=1
+	// +kubebuilder:validation:MaxLength=253
+	Name string `json:"name"`
+
+	// pod is a PodTemplateSpec (see `kubectl explain podtemplate.template`). The task is its
+	// container named "main", else its first. A mistake in it makes the Workflow Invalid.
+	// +kubebuilder:pruning:PreserveUnknownFields
+	Pod runtime.RawExtension `json:"pod"`
+
+	// onA is a strategic merge patch of pod, used when a task runs on pool A.
+	// +optional
+	// +kubebuilder:pruning:PreserveUnknownFields
+	OnA *runtime.RawExtension `json:"onA,omitempty"`
+
+	// onB is a strategic merge patch of pod, used when a task runs on pool B.
+	// +optional
+	// +kubebuilder:pruning:PreserveUnknownFields
+	OnB *runtime.RawExtension `json:"onB,omitempty"`
+}
+
+// Task is one step of a Workflow.
+type Task struct {
+	// name is unique in the Workflow. It is any label value that is not empty.
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:Pattern=`^([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9]$`
+	Name string `json:"name"`
+
+	// template names the task's template. It may be left out when there is only one.
+	// +optional
+	Template string `json:"template,omitempty"`
+
+	// command, unless empty, replaces the main container's command.
+	// +optional
+	// +listType=atomic
+	Command []string `json:"command,omitempty"`
+
+	// args, unless empty, replaces the main container's args.
+	// +optional
+	// +listType=atomic
+	Args []string `json:"args,omitempty"`
+
+	// env is added to the main container's variables, and replaces those of the same name.
+	// +optional
+	// +listType=atomic
+	Env []EnvVar `json:"env,omitempty"`
+
+	// dependsOn names the tasks that must succeed before this one starts.
+	// +optional
+	// +listType=atomic
+	DependsOn []string `json:"dependsOn,omitempty"`
+
+	// duration is how long the task takes on each pool. Give at least one: a task never runs on a
+	// pool that is left out.
+	// +optional
+	Duration PoolDurations `json:"duration,omitzero"`
+
+	// size is a whole number that grows with the task's work, or an expression that gives one. Learned
+	// durations follow it. The default is the bytes that the task consumes.
+	// +optional
+	Size *Value `json:"size,omitempty"`
+
+	// outputDelay is what a dependent on the other pool waits after this task has ended.
+	// +optional
+	OutputDelay Delay `json:"outputDelay,omitzero"`
+
+	// inputDelays replace a parent's outputDelay, in both directions, on its edge to this task.
+	// +optional
+	// +listType=atomic
+	InputDelays []InputDelay `json:"inputDelays,omitempty"`
+
+	// retries is how often the task runs again after its own failure. A pod that is evicted, preempted or deleted does not
+	// count. For a task that calls a graph, the whole graph runs again.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=100
+	Retries int32 `json:"retries,omitempty"`
+
+	// retryErrors says whether retries also follow an OutputError or a FileError, where it was not the command that
+	// failed. The default is true.
+	// +optional
+	RetryErrors *bool `json:"retryErrors,omitempty"`
+
+	// umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
+	// mostly 0022. The task needs a command or a script.
+	// +optional
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=511
+	Umask *int32 `json:"umask,omitempty"`
+
+	// timeout fails an attempt whose main container has run this long.
+	// +optional
+	Timeout Duration `json:"timeout,omitempty"`
+
+	// script is handed to command, by default [sh], as a file. args follow the file's name.
+	// +optional
+	Script string `json:"script,omitempty"`
+
+	// outputs are values that other tasks read as tasks.NAME.outputs.OUTPUT.
+	// +optional
+	// +listType=atomic
+	Outputs []Output `json:"outputs,omitempty"`
+
+	// when is true, false or an expression. If it is false the task is Omitted, and its dependents go on.
+	// +optional
+	When *Value `json:"when,omitempty"`
+
+	// allowFailure lets the task fail without failing anything else. Its dependents go on, and can
+	// read tasks.NAME.phase.
+	// +optional
+	AllowFailure bool `json:"allowFailure,omitempty"`
+
+	// forEach is a list, or an expression that gives one. The task runs once for each item, which its
+	// expressions read as item and index.
+	// +optional
+	ForEach *Value `json:"forEach,omitempty"`
+
+	// itemName names each item of forEach. The default is its index.
+	// +optional
+	ItemName string `json:"itemName,omitempty"`
+
+	// parallelism limits how many items of forEach run at once. It is a number or an expression.
+	// +optional
+	Parallelism *Value `json:"parallelism,omitempty"`
+
+	// expectedItems is how many items to plan for until the list is known, as a number or an
+	// expression. The default is 1.
+	// +optional
+	ExpectedItems *Value `json:"expectedItems,omitempty"`
+
+	// graph names an entry of spec.graphs, which the task runs in place of a pod.
+	// +optional
+	Graph string `json:"graph,omitempty"`
+
+	// fail makes the task fail with this message, in place of running a pod. It is usually combined with when.
+	// +optional
+	Fail string `json:"fail,omitempty"`
+
+	// inputs are values that the task's graph or template reads as inputs.NAME.
+	// +optional
+	Inputs map[string]Value `json:"inputs,omitempty"`
+
+	// produces are files and folders that are stored when the task ends, for other tasks to consume.
+	// +optional
+	// +listType=atomic
+	Produces []Product `json:"produces,omitempty"`
+
+	// consumes are files and folders that are fetched before the task starts.
+	// +optional
+	// +listType=atomic
+	Consumes []Consumption `json:"consumes,omitempty"`
+}
+
+// EnvVar is an environment variable, as in a container.
+type EnvVar struct {
+	// name is the variable's name.
+	// +kubebuilder:validation:MinLength=1
+	Name string `json:"name"`
+
+	// value is the variable's value.
+	// +optional
+	Value string `json:"value,omitempty"`
+
+	// valueFrom is an EnvVarSource (see `kubectl explain pod.spec.containers.env.valueFrom`).
+	// +optional
+	// +kubebuilder:pruning:PreserveUnknownFields
+	ValueFrom *runtime.RawExtension `json:"valueFrom,omitempty"`
+}
+
+// PoolDurations is a task's duration on each pool.
+type PoolDurations struct {
+	// a is the duration on pool A, such as 90s or 1h30m, or auto to have it learned.
+	// +optional
+	A Duration `json:"a,omitempty"`
+
+	// b is the duration on pool B, such as 90s or 1h30m, or auto to have it learned.
+	// +optional
+	B Duration `json:"b,omitempty"`
+}
+
+// Delay is the time that data takes to cross between the pools.
+type Delay struct {
+	// aToB applies when the parent ran on A and its dependent runs on B. The default is 0.
+	// +optional
+	AToB Duration `json:"aToB,omitempty"`
+
+	// bToA applies when the parent ran on B and its dependent runs on A. The default is 0.
+	// +optional
+	BToA Duration `json:"bToA,omitempty"`
+}
+
+// InputDelay is the delay of one edge.
+type InputDelay struct {
+	// from is one of the tasks in dependsOn.
+	From string `json:"from"`
+
+	Delay `json:",inline"`
+}

@@ -1,0 +1,123 @@
+package v1alpha1
+
+import metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+// TaskStatus is the state of one task.
+type TaskStatus struct {
+	// name is the task's name.
+	Name string `json:"name"`
+
+	// pool is where the task ran, runs or will run. It is empty until the task is planned.
+	// +optional
+	Pool Pool `json:"pool,omitempty"`
+
+	// poolReason is Drift, Sharing, Trial or TrialGivenUp if the pool is not simply the plan's.
+	// +optional
+	PoolReason PoolReason `json:"poolReason,omitempty"`
+
+	// phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
+	// condition is false).
+	Phase TaskPhase `json:"phase"`
+
+	// fingerprint is a hash of runID, of everything that defines the task's pod, and of its parents' fingerprints. The
+	// task runs again if it changes.
+	// +optional
+	Fingerprint string `json:"fingerprint,omitempty"`
+
+	// generation is the status's taskGeneration when the task last got a new fingerprint.
+	// +optional
+	Generation int64 `json:"generation,omitempty"`
+
+	// attempt is the number of the task's latest pod, from 1.
+	// +optional
+	Attempt int32 `json:"attempt,omitempty"`
+
+	// failures counts the failed attempts, which retries limits.
+	// +optional
+	Failures int32 `json:"failures,omitempty"`
+
+	// disruptions counts pods lost through no fault of the task. The eleventh fails it.
+	// +optional
+	Disruptions int32 `json:"disruptions,omitempty"`
+
+	// plannedStart is the task's start in the latest plan, from the Workflow's startedAt. Ready tasks
+	// get free slots in this order.
+	// +optional
+	PlannedStart Duration `json:"plannedStart,omitempty"`
+
+	// plannedDuration is the estimate that the task was last placed with, startup included. It is set only in a run with a history.
+	// +optional
+	PlannedDuration Duration `json:"plannedDuration,omitempty"`
+
+	// startedAt is when the latest attempt's main container started, up to a second late.
+	// +optional
+	StartedAt *metav1.MicroTime `json:"startedAt,omitempty"`
+
+	// finishedAt is when the latest attempt ended, up to a second late. Delays count from it.
+	// +optional
+	FinishedAt *metav1.MicroTime `json:"finishedAt,omitempty"`
+
+	// exitCode is that of the container that failed the latest attempt.
+	// +optional
+	ExitCode int32 `json:"exitCode,omitempty"`
+
+	// reason says in one word what the task waits for, or why it did not succeed.
+	// +optional
+	Reason string `json:"reason,omitempty"`
+
+	// message gives the reason in full. Only 50 tasks keep their message, and failed tasks have priority.
+	// +optional
+	Message string `json:"message,omitempty"`
+
+	// blockedSince is when the task's pod was first refused or unschedulable on its pool. fallbackAfter counts from this
+	// time, and so does pendingTimeout while there is no pod.
+	// +optional
+	BlockedSince *metav1.MicroTime `json:"blockedSince,omitempty"`
+
+	// queue is the task's place in the queue of a shared pool. Only the first 200 of a Workflow's queued tasks have it.
+	// +optional
+	Queue *QueuePlace `json:"queue,omitempty"`
+
+	// lastFailure describes the latest attempt that failed or was disrupted, until one succeeds.
+	// +optional
+	LastFailure *AttemptFailure `json:"lastFailure,omitempty"`
+
+	// outputs holds what the task wrote, as text, by the output's name. If the outputs are over 1 KiB in all, they are in
+	// a slice.
+	// +optional
+	Outputs *Outputs `json:"outputs,omitempty"`
+
+	// files lists the files that the task has stored, and the transfers of each.
+	// +optional
+	Files *Files `json:"files,omitempty"`
+
+	// measured is what the task has added to the run's history.
+	// +optional
+	Measured *Measurement `json:"measured,omitempty"`
+
+	// kept marks a task that succeeded before an edit, and whose values after the edit are not known yet. The success
+	// still counts if the values turn out the same.
+	// +optional
+	Kept bool `json:"kept,omitempty"`
+}
+
+// Outputs are the texts of a task's outputs, by name.
+type Outputs map[string]string
+
+// AttemptFailure says why an attempt failed or was disrupted.
+type AttemptFailure struct {
+	// attempt is the attempt's number.
+	Attempt int32 `json:"attempt"`
+
+	// reason is the cause in one word.
+	Reason string `json:"reason"`
+
+	// message is the cause in full. It counts towards the 50 messages that a status keeps.
+	// +optional
+	Message string `json:"message,omitempty"`
+
+	// avoidNodes are the latest nodes on which the task was disrupted. Its next pods prefer others.
+	// +optional
+	// +listType=atomic
+	AvoidNodes []string `json:"avoidNodes,omitempty"`
+}
