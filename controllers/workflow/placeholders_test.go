@@ -1,10 +1,12 @@
 package workflow
 
 import (
+	"math"
 	"slices"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/prometheus/client_golang/prometheus/testutil"
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
@@ -90,5 +92,15 @@ func TestAGPUNodeIsReadyOnceItOffersItsGPUs(t *testing.T) {
 		if diff := cmp.Diff(c.want, fleetNodeOf(node, f.opts.Builder.Pools).inPools); diff != "" {
 			t.Errorf("%+v: %s", c, diff)
 		}
+	}
+}
+
+func TestARetriedRunAddsOnlyTheRestOfItsBillToTheMetrics(t *testing.T) {
+	bill := runBill.WithLabelValues("actual")
+	before := testutil.ToFloat64(bill)
+	counted := &v1alpha1.Usage{Cost: "1", Bill: "4", Baselines: &v1alpha1.Baselines{}}
+	observeUsage(&v1alpha1.WorkflowStatus{Usage: &v1alpha1.Usage{Cost: "2", Bill: "9", Baselines: &v1alpha1.Baselines{}}}, counted, true)
+	if got := testutil.ToFloat64(bill) - before; math.Abs(got-5) > 1e-9 {
+		t.Errorf("got %v", got)
 	}
 }

@@ -79,8 +79,17 @@ func TestExtenderPrefersParentsThenFullerNodes(t *testing.T) {
 	}
 }
 
+// onTwoNodes gives a test two nodes of pool A that no other test makes busy.
+func onTwoNodes(t *testing.T) *env {
+	e := idle(t)
+	cpu, _ := e.dedicate(1)
+	e.Must(kubelet.Add(e.Context(), standin.Node{Name: cpu + "-2", Pool: v1alpha1.PoolA, Dedicated: e.Namespace.Namespace}))
+	e.start()
+	return e
+}
+
 func TestChainStaysOnOneNode(t *testing.T) {
-	e := running(t)
+	e := onTwoNodes(t)
 	spec := "tasks:\n- {name: t0, duration: {a: 1s}}\n"
 	for i := 1; i < 10; i++ {
 		spec += fmt.Sprintf("- {name: t%d, dependsOn: [t%d], duration: {a: 1s}}\n", i, i-1)
@@ -96,7 +105,7 @@ func TestChainStaysOnOneNode(t *testing.T) {
 }
 
 func TestAFanOutDoesNotPileUpOnItsParentsNode(t *testing.T) {
-	e := running(t)
+	e := onTwoNodes(t)
 	e.Apply("w", manual+"tasks: [{name: split, duration: {a: 1h}}, {name: each, dependsOn: [split], forEach: '${{ lists.range(30) }}', duration: {a: 1h}}]")
 	split := e.bound("split", 1)
 	e.report(split, succeeded())
@@ -107,7 +116,7 @@ func TestAFanOutDoesNotPileUpOnItsParentsNode(t *testing.T) {
 		onParentsNode = len(slices.DeleteFunc(pods, func(pod corev1.Pod) bool { return pod.Spec.NodeName != split.Spec.NodeName }))
 		return bound == 30
 	})
-	if onParentsNode > 24 {
+	if onParentsNode > 21 {
 		t.Errorf("%d of 30 items are on %s", onParentsNode, split.Spec.NodeName)
 	}
 }

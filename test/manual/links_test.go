@@ -35,10 +35,13 @@ func pages(pattern string) []string {
 
 func TestEveryLinkLeadsSomewhereAndEveryPageIsListed(t *testing.T) {
 	readme := filepath.Join(root, "README.md")
-	all := slices.Concat([]string{readme}, pages("docs/*.md"), pages("docs/*/*.md"))
-	for _, page := range all {
-		if page != readme && !strings.Contains(read(t, readme), "("+strings.TrimPrefix(page, root+"/")) {
-			t.Errorf("the README does not list %s", page)
+	for _, page := range slices.Concat([]string{readme}, pages("CONTRIBUTING.md"), pages("SECURITY.md"), pages("docs/*.md"), pages("docs/*/*.md")) {
+		index := readme
+		if strings.Contains(page, "docs/design/") {
+			index = filepath.Join(root, "docs/architecture.md")
+		}
+		if page != readme && !strings.Contains(read(t, index), "("+strings.TrimPrefix(page, filepath.Dir(index)+"/")) {
+			t.Errorf("%s does not list %s", index, page)
 		}
 		for _, match := range link.FindAllStringSubmatch(fenced.ReplaceAllString(read(t, page), ""), -1) {
 			target := page

@@ -24,6 +24,16 @@ func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
 	}
 }
 
+func TestSavingsAddUpBillsInPlaceOfCosts(t *testing.T) {
+	run := &summary{usage: &v1alpha1.Usage{
+		TimeOnB: "1h", Cost: "1", Bill: "4", Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{TimeOnB: "2h", Cost: "2", Bill: "3"}},
+	}}
+	var got totals
+	if got.add(run, rules[0]); got.Cost != [2]float64{4, 3} {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestSavingsCountEachGPU(t *testing.T) {
 	run := &summary{usage: &v1alpha1.Usage{
 		TimeOnB: "1h", Cost: "3600", Baselines: &v1alpha1.Baselines{AllB: v1alpha1.Baseline{TimeOnB: "2h", Cost: "7200"}},
