@@ -11,6 +11,9 @@ import (
 // AdoptNodes makes every node that somebody else registers Ready, and runs its pods. Karpenter's KWOK provider only creates the
 // Node objects.
 func (k *Kubelet) AdoptNodes() error {
+	k.mu.Lock()
+	k.adopts = true
+	k.mu.Unlock()
 	informer := coreinformers.NewNodeInformer(k.Client, 0, nil)
 	_, err := informer.AddEventHandler(cache.ResourceEventHandlerFuncs{
 		AddFunc: func(object any) { k.adopt(object.(*corev1.Node).Name) },

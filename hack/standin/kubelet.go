@@ -58,7 +58,9 @@ type Kubelet struct {
 
 	mu    sync.Mutex
 	nodes map[string]bool
-	pods  map[types.UID]*podRun
+	// adopts is true if every node is served. A pod can be bound to a new node before that node is in nodes.
+	adopts bool
+	pods   map[types.UID]*podRun
 }
 
 // Start returns a Kubelet with no nodes. The caller must Stop it.
@@ -102,7 +104,7 @@ func (k *Kubelet) see(pod *corev1.Pod) {
 	if k.Mode != nil {
 		mode = k.Mode(pod)
 	}
-	if !k.nodes[pod.Spec.NodeName] || mode == Manual || k.ctx.Err() != nil {
+	if (!k.adopts && !k.nodes[pod.Spec.NodeName]) || mode == Manual || k.ctx.Err() != nil {
 		return
 	}
 	run := k.pods[pod.UID]
