@@ -76,16 +76,33 @@ func (p *pool) arrive(n *node, now time.Time) {
 	if !n.watched {
 		n.slots = first.slots
 	}
-	for covered := 0; len(p.asks) > 0 && covered < n.slots; p.asks = p.asks[1:] {
-		covered += p.asks[0].slots
-	}
+	p.dropAsks(n.slots, now)
 	n.owned, n.arrivedAt, n.emptySince, n.billedUntil = true, now, now, first.paidUntil
 	if first.payer != nil {
 		n.billedUntil = later(first.at, now.Add(-p.longestBoot()))
+		n.asker, n.askedAt = first.payer, n.billedUntil
 		n.billTo(first.payer, now)
 		n.beginTail(first.payer, now, p.scaling().IdleTime)
 	}
 	p.boots = keepLatest(p.boots, now.Sub(first.at))
+}
+
+// dropAsks drops the oldest asks that were made by some time, up to so many slots.
+func (p *pool) dropAsks(slots int, by time.Time) {
+	for covered := 0; len(p.asks) > 0 && covered < slots && !p.asks[0].at.After(by); p.asks = p.asks[1:] {
+		covered += p.asks[0].slots
+	}
+}
+
+// resize sets a node's size. Nodes and pods have separate watches, so a node may arrive with its first pod, and only then prove
+// larger. Its further slots then answer further asks, and are billed from when the node was asked for.
+func (p *pool) resize(n *node, slots int, now time.Time) {
+	if more := slots - n.slots; more > 0 && n.owned && now.Sub(n.arrivedAt) < justArrived {
+		if p.dropAsks(more, n.arrivedAt); n.asker != nil {
+			n.asker.billed[n.pool] += float64(n.billedUntil.Sub(n.askedAt)) * float64(more)
+		}
+	}
+	n.slots = slots
 }
 
 // owed returns the slot time that an ask costs if its node is never used, and the time at which that node would go. It

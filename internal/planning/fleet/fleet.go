@@ -86,7 +86,8 @@ func (f *Fleet) SetNode(seen Node, now time.Time) {
 		}
 		n := p.nodeNamed(seen.Name)
 		n.accrue(now)
-		n.slots, n.createdAt, n.watched, n.open = cmp.Or(seen.Slots, n.slots), seen.CreatedAt, true, seen.Ready
+		p.resize(n, cmp.Or(seen.Slots, n.slots), now)
+		n.createdAt, n.watched, n.open = seen.CreatedAt, true, seen.Ready
 		if seen.Ready {
 			p.arrive(n, now)
 		}

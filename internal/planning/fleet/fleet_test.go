@@ -102,6 +102,21 @@ func TestRunsShareANodeByTheirSlots(t *testing.T) {
 	expectBilled(t, b, 40, 30)
 }
 
+func TestALargeNodeAnswersAllItsAsksWhicheverWatchShowsItFirst(t *testing.T) {
+	for _, podFirst := range []bool{false, true} {
+		f := newFleet(1)
+		a := newRun(f)
+		a.Report(slices.Concat(waiting("p"), waiting("q"), waiting("r"), waiting("s")), at(0))
+		if podFirst {
+			a.Report(slices.Concat(running("p", "n", 1), waiting("q"), waiting("r"), waiting("s")), at(30))
+		}
+		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 4}, at(31))
+		a.Report(running("p", "n", 1), at(31))
+		a.Close(at(40))
+		expectBilled(t, a, 40, 4*140)
+	}
+}
+
 func TestANodeThatWasThereAnywayIsBilledByItsTasks(t *testing.T) {
 	f := newFleet(4)
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 8, CreatedAt: at(-500)}, at(0))

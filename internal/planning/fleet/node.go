@@ -18,6 +18,9 @@ type node struct {
 	// arrived is true once the node has been ready, which it first was at arrivedAt.
 	arrived   bool
 	arrivedAt time.Time
+	// asker is the run that has paid for the boot, which began at askedAt. It is nil if no run that still went on has.
+	asker   *Account
+	askedAt time.Time
 
 	// users has the slots that each run holds.
 	users       map[*Account]int
