@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// artifact is where a file comes from, or goes to.
+// artifact is one of Argo's artifacts after translation. It says where a file comes from, or where it goes to.
 type artifact struct {
 	// from is a task's file, a URL or literal text. It is nil if the artifact has no source.
 	from, subPath words
@@ -24,7 +24,7 @@ type artifact struct {
 	external, unpack, optional bool
 }
 
-// source returns the text for the `from` field of a consumption.
+// source returns the text for the `from` field of an entry in a task's `consumes`.
 func (a *artifact) source() string {
 	if a.from == nil {
 		return variable("null").template()
@@ -57,7 +57,7 @@ func (b *binding) bindArtifact(declared object) {
 	}
 }
 
-// artifact removes from an object the fields that say where a file is, and translates them.
+// artifact translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
 func (s *scope) artifact(o object) (a artifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
@@ -92,7 +92,7 @@ func (s *scope) artifact(o object) (a artifact) {
 	return a
 }
 
-// file translates a variable that stands for an artifact.
+// file translates an Argo variable that names an artifact, such as inputs.artifacts.NAME.
 func (s *scope) file(name string) (artifact, error) {
 	parts := strings.SplitN(name, ".", 5)
 	switch {
@@ -116,7 +116,8 @@ func (s *scope) file(name string) (artifact, error) {
 
 var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 
-// location translates an artifact's place in a store. An unsupported kind of store stays in o, so that it is reported.
+// location translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
+// any other kind of storage stays in o, so that the caller reports it as unsupported.
 func (s *scope) location(o object) (a artifact) {
 	address := func(scheme string, place object, bucket, key string, query words) {
 		name, own := s.translate(place.pop(bucket)), slices.Clone(s.translate(place.pop(key)))
@@ -161,13 +162,13 @@ func (s *scope) location(o object) (a artifact) {
 	return a
 }
 
-func (s *scope) s3Query(place object) (query words) {
-	scheme := map[bool]string{false: "https://", true: "http://"}[take[bool](s.importer, place, "insecure")]
-	endpoint, region := s.translate(place.pop("endpoint")), s.translate(place.pop("region"))
+func (s *scope) s3Query(s3 object) (query words) {
+	scheme := map[bool]string{false: "https://", true: "http://"}[take[bool](s.importer, s3, "insecure")]
+	endpoint, region := s.translate(s3.pop("endpoint")), s.translate(s3.pop("region"))
 	if host, _ := endpoint.constant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
 		query = slices.Concat(literal("&endpoint="+scheme), endpoint)
 	} else if len(endpoint) > 0 && len(region) == 0 {
-		s.note(place.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
+		s.note(s3.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
 	}
 	if len(region) > 0 {
 		query = slices.Concat(query, literal("&region="), region)
@@ -178,12 +179,12 @@ func (s *scope) s3Query(place object) (query words) {
 	return query
 }
 
-// credentials translates an artifact's references to Secrets. The caller gives the key that Duopool reads for each of
-// them.
-func (s *scope) credentials(a *artifact, place object, usualKeys map[string]string) {
+// credentials translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
+// accessKeySecret, to the key of the Secret that Duopool reads by default.
+func (s *scope) credentials(a *artifact, storage object, defaultKeyByField map[string]string) {
 	renamed, keys := false, map[string]string{}
-	for _, field := range slices.Sorted(maps.Keys(usualKeys)) {
-		ref := s.object(place.pop(field))
+	for _, field := range slices.Sorted(maps.Keys(defaultKeyByField)) {
+		ref := s.object(storage.pop(field))
 		if ref.raw == nil {
 			continue
 		}
@@ -192,7 +193,7 @@ func (s *scope) credentials(a *artifact, place object, usualKeys map[string]stri
 		if a.secret != "" && a.secret != name {
 			s.noteBehaviorChange(ref.located, "the credentials must all be in one Secret")
 		}
-		a.secret, keys[usualKeys[field]], renamed = name, key, renamed || key != usualKeys[field]
+		a.secret, keys[defaultKeyByField[field]], renamed = name, key, renamed || key != defaultKeyByField[field]
 	}
 	if renamed {
 		a.secretKeys = keys
@@ -201,7 +202,7 @@ func (s *scope) credentials(a *artifact, place object, usualKeys map[string]stri
 
 // consumptions translates the template's input artifacts into the task's `consumes`. s is the scope of the template's
 // inputs.
-func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Consumption) {
+func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
 		file, ok := b.files[asText(declared.at("name").raw)]
 		if !ok {
@@ -216,18 +217,18 @@ func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (all []v1alpha1.Co
 			where = "/" + where
 		}
 		mode := decode[int32](b.importer, declared.at("mode")) & 0o777
-		all = append(all, v1alpha1.Consumption{
+		consumes = append(consumes, v1alpha1.Consumption{
 			From: *jsonValue(file.source()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
 			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
 			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.at("recurseMode")),
 		})
 	}
-	return all
+	return consumes
 }
 
 // sharedVolumeAt reports whether a path of the main container is on a volume that another container or pod may read.
-func sharedVolumeAt(pod *corev1.PodSpec, file string) bool {
-	mount := dag.MountOf(&pod.Containers[0], file)
+func sharedVolumeAt(pod *corev1.PodSpec, filePath string) bool {
+	mount := dag.MountOf(&pod.Containers[0], filePath)
 	if mount == nil {
 		return false
 	}
@@ -240,7 +241,7 @@ func sharedVolumeAt(pod *corev1.PodSpec, file string) bool {
 }
 
 func (s *scope) product(o object, name string, r *result) v1alpha1.Product {
-	// A slash at the end is dropped, because Duopool would then create the folder before the task starts.
+	// A trailing slash is dropped, because it would make Duopool create the folder before the task starts.
 	where := s.translate(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
 	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || collects(s.object(o.at("artifactGC")))

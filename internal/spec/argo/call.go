@@ -10,18 +10,18 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// call is one use of a template.
+// call is one use of an Argo template, with the arguments that are passed to the template.
 type call struct {
 	caller *scope
-	// template is nil if the input does not have the template that is called.
+	// template is nil if the imported files do not define the template that is called.
 	template              *template
 	at                    located
 	parameters, artifacts map[string]located
 }
 
-func (s *scope) newCall(t *template, holder object) *call {
-	arguments := s.object(holder.pop("arguments"))
-	c := &call{caller: s, template: t, at: holder.located, parameters: map[string]located{}, artifacts: s.named(arguments.pop("artifacts"))}
+func (s *scope) newCall(t *template, stepOrHook object) *call {
+	arguments := s.object(stepOrHook.pop("arguments"))
+	c := &call{caller: s, template: t, at: stepOrHook.located, parameters: map[string]located{}, artifacts: s.named(arguments.pop("artifacts"))}
 	for name, item := range s.named(arguments.pop("parameters")) {
 		argument := s.object(item)
 		for _, key := range []string{"name", "description", "enum", "globalName"} {
@@ -39,7 +39,7 @@ func (s *scope) newCall(t *template, holder object) *call {
 }
 
 // hookCall returns the call that a hook makes, and its condition.
-func (s *scope) hookCall(hook object) (*call, cel) {
+func (s *scope) hookCall(hook object) (_ *call, condition cel) {
 	c, when := s.newCall(s.templateFor(hook), hook), always
 	if source := hook.pop("expression"); asText(source.raw) != "" {
 		var err error
@@ -106,7 +106,8 @@ func (b *binding) bindParameter(d declaration) {
 	}
 	s.inPod, s.sawPodName = !b.template.isGraph(), &a.holdsPodName
 	a.value = s.translate(value)
-	// If the argument is only an output of a step that may be skipped, the input's default applies when it is skipped.
+	// If the argument consists only of the output of a step that may be skipped, the input's default value applies when
+	// that step is skipped.
 	if tag := strings.TrimSpace(asText(value.raw)); d.otherwise.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
 		if output, ok := s.optionalOutput(strings.Trim(tag, "{} ")); ok {
 			a.value = valued(celf(textKind, "§0.orValue(§1)", output, b.inlined().translate(d.otherwise).cel()))
@@ -116,7 +117,8 @@ func (b *binding) bindParameter(d declaration) {
 	a.isDefault, b.arguments[d.name] = a.isDefault && !a.holdsPodName, a
 }
 
-// inlined returns the template's scope with each input written out as the caller's expression.
+// inlined returns a scope for the called template, in which each input is replaced by the expression that the caller
+// passes.
 func (b *binding) inlined() *scope {
 	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
 	for name, a := range b.arguments {
@@ -125,7 +127,8 @@ func (b *binding) inlined() *scope {
 	return s
 }
 
-// inline returns a graph whose tasks are written directly in the caller's list, with no task that calls them.
+// inline returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
+// no task has to call the graph.
 func (b *binding) inline() *graph { return &graph{scope: b.inlined()} }
 
 // result describes the outputs and files that other steps can read from a task.
@@ -134,20 +137,21 @@ type result struct {
 	outputs, files map[string]string
 	// defaults has the default values of a graph's outputs.
 	defaults map[string]located
-	// stdout is Duopool's name for Argo's outputs.result, or empty. logOnly is true if it can be read only from the pod's
-	// log.
+	// stdout is Duopool's name for the output that Argo calls outputs.result, or is empty if there is no such output.
+	// logOnly is true if that output can be read only from the pod's log.
 	stdout  string
 	logOnly bool
-	// exported has the files that need no `keep`, because they are exported or Argo deletes them too. read has the files
-	// that a task reads.
+	// exported has the files that need no `keep`, because they are uploaded to a URL of their own, or because Argo would
+	// delete them too. read has the files that some task reads.
 	exported, read map[string]bool
 	// mayError is true if Argo can end the step with the phase Error, because an output or a file is missing.
 	mayError bool
 	missing  bool
 }
 
-// fill sets a task's fields so that it runs the call. list is the path of the task's list, for placing comments.
-func (c *call) fill(task *v1alpha1.Task, list string) *result {
+// fill sets a task's fields so that the task runs the called template. listPath is the path in the output of the list that
+// holds the task, such as "tasks/", and says where the task's comments go.
+func (c *call) fill(task *v1alpha1.Task, listPath string) *result {
 	im := c.caller.importer
 	switch t := c.template; {
 	case t == nil || !im.spend(5+len(t.fields.raw)/bytesPerWork):
@@ -156,7 +160,7 @@ func (c *call) fill(task *v1alpha1.Task, list string) *result {
 	case t.isGraph():
 		return c.bind().fillGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
-		return c.bind().fillPodTask(task, list)
+		return c.bind().fillPodTask(task, listPath)
 	case t.kind == "suspend" && im.object(t.fields.at("suspend")).has("duration"):
 		return c.bind().fillPause(task)
 	default:
@@ -217,8 +221,8 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 	return &result{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
 }
 
-// readsFinalVariables reports whether the input uses workflow.duration or workflow.failures. A graph may then translate
-// differently in an exit handler.
+// readsFinalVariables reports whether the imported files use workflow.duration or workflow.failures. Only an exit handler
+// can read those variables, so a graph may translate differently when an exit handler calls it.
 func (b *binding) readsFinalVariables() bool {
 	return slices.ContainsFunc(b.sources, func(s *source) bool { return endingVariable.Match(s.spec.raw) })
 }

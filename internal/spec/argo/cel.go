@@ -13,7 +13,7 @@ type kind uint8
 const (
 	dynamic kind = iota
 	textKind
-	// wordKind is text that can never be a number, a boolean or code, such as a phase.
+	// safeTextKind is text that can never be read as a number, a boolean or code. A task's phase is an example.
 	wordKind
 	intKind
 	floatKind
@@ -41,7 +41,7 @@ const (
 	choiceLevel
 )
 
-// cel is the source of an expression in Duopool's language.
+// cel is a CEL expression as source text, with its type and the precedence of its outermost operator.
 type cel struct {
 	source string
 	kind   kind
@@ -68,8 +68,8 @@ func (c cel) as(k kind) cel { return cel{c.source, k, c.level} }
 // template returns the expression inside ${{ }}, as it is written in a manifest.
 func (c cel) template() string { return "${{ " + c.source + " }}" }
 
-// celf builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The pattern must bind as
-// tightly as a call.
+// celf builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
+// parentheses later, so the pattern must be a function call, or something that binds as tightly.
 func celf(k kind, pattern string, args ...cel) cel {
 	return cel{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
 		number := strings.TrimLeft(marker, "§")
@@ -81,8 +81,8 @@ func celf(k kind, pattern string, args ...cel) cel {
 	})}
 }
 
-// markers matches the places of celf's arguments. A marker that is followed by a dot or a bracket is a receiver, and may
-// need parentheses.
+// markers matches §0, §1 and so on in a pattern for formatCEL. If a dot or a bracket follows the marker, the argument that
+// replaces it may need parentheses.
 var markers = regexp.MustCompile(`§[0-9][.[]?`)
 
 func quoted(s string) cel {
@@ -133,11 +133,11 @@ func (c cel) field(name string, k kind) cel { return c.step(name, "", k) }
 // optional selects a field that may be missing.
 func (c cel) optional(name string) cel { return c.step(name, "?", dynamic) }
 
-func (c cel) step(name, mark string, k kind) cel {
+func (c cel) step(name, optionalMark string, k kind) cel {
 	if identifier.MatchString(name) && !slices.Contains(reserved, name) {
-		return cel{source: c.within(primary) + "." + mark + name, kind: k}
+		return cel{source: c.within(primary) + "." + optionalMark + name, kind: k}
 	}
-	return cel{source: c.within(primary) + "[" + mark + quoted(name).source + "]", kind: k}
+	return cel{source: c.within(primary) + "[" + optionalMark + quoted(name).source + "]", kind: k}
 }
 
 func variable(name string) cel { return cel{source: name} }
@@ -155,7 +155,8 @@ func binary(left cel, operator string, right cel, k kind) cel {
 	return cel{left.within(own) + " " + operator + " " + right.within(own-1), k, own}
 }
 
-// and joins conditions with &&, and simplifies away the terms that are constant. So do or, not and choose.
+// and joins conditions with &&, and simplifies away the terms that are constant. The functions or, not and ternaryExpr
+// simplify constants too.
 func and(terms ...cel) cel { return join("&&", always, never, terms) }
 func or(terms ...cel) cel  { return join("||", never, always, terms) }
 
@@ -205,7 +206,8 @@ func choose(condition, yes, no cel) cel {
 	return cel{condition.within(orLevel) + " ? " + yes.within(orLevel) + " : " + no.source, k, choiceLevel}
 }
 
-// untyped hides a type from CEL's checker, which refuses some mixtures that Argo takes.
+// untyped wraps an expression in dyn(), which hides its type from CEL's type checker. The checker refuses some combinations
+// of types that Argo accepts.
 func (c cel) untyped() cel {
 	if c.kind == dynamic {
 		return c

@@ -14,15 +14,16 @@ import (
 
 // Argo has two ways of not running a task. A task whose `when` is false, or whose loop is empty, is Skipped, and its
 // dependents still run. A task whose `depends` is false is Omitted, and so are its dependents. Duopool calls both Omitted,
-// and runs the dependents unless a task has failed. So this file adds conditions to a DAG that tells the two apart. It
-// follows evaluateDependsLogic in Argo's workflow/controller/dag.go.
+// and runs the dependents unless a task has failed. So this file gives a DAG's tasks `when` conditions that tell the two
+// cases apart. It follows evaluateDependsLogic in Argo's workflow/controller/dag.go.
 
 // dependency is a task's `depends` expression, as a tree.
 type dependency struct {
 	// operator is &&, || or !, and is empty for a leaf.
 	operator string
 	operands []*dependency
-	// A leaf tests for one result of a step. If result is empty, it tests that the step has ended successfully.
+	// A leaf of the tree tests whether step has ended with result, such as Failed. If result is empty, the leaf tests that
+	// the step has ended successfully.
 	step   *step
 	result string
 }
@@ -92,7 +93,8 @@ func (d *dependency) cel(leaf func(*dependency) cel) cel {
 	return leaf(d)
 }
 
-// valueAfter returns a leaf's value once its step has ended as Failed, Errored or Omitted.
+// valueAfter returns the value of one leaf of a `depends` expression, given that the leaf's step has ended with the
+// outcome, which is Failed, Errored or Omitted.
 func (d *dependency) valueAfter(outcome string) cel {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
@@ -121,15 +123,16 @@ func (s *step) canRunAfter(parent *step, outcome string) bool {
 
 // allowHandledFailures sets allowFailure on each task after whose failure a later task can still run.
 func (g *graph) allowHandledFailures() {
-	// noticed has the steps after whose omission a later step can still run.
-	noticed := map[*step]bool{}
+	// runsPastOmission is true for a step if some later step can still run after Argo has omitted it.
+	runsPastOmission := map[*step]bool{}
 	for _, s := range slices.Backward(g.order) {
-		// If a step has no dependents, its continueOn also covers the failures that keep it from running.
-		noticed[s] = noticed[s] || (s.continueOn && len(s.children) == 0)
+		// If a step has no dependents, its continueOn.failed also tolerates an earlier failure that keeps the step from
+		// running.
+		runsPastOmission[s] = runsPastOmission[s] || (s.continueOn && len(s.children) == 0)
 		for i := 0; i < len(s.parents) && g.err == nil; i++ {
 			parent := s.parents[i]
-			noticed[parent] = noticed[parent] || noticed[s] || s.canRunAfter(parent, "Omitted")
-			parent.mayFail = parent.mayFail || noticed[s] || s.canRunAfter(parent, "Failed")
+			runsPastOmission[parent] = runsPastOmission[parent] || runsPastOmission[s] || s.canRunAfter(parent, "Omitted")
+			parent.mayFail = parent.mayFail || runsPastOmission[s] || s.canRunAfter(parent, "Failed")
 		}
 	}
 }
@@ -174,7 +177,8 @@ func (s *step) omittedOrSkipped() cel {
 	return s.phaseIs(v1alpha1.TaskOmitted)
 }
 
-// endedAs returns the condition that the step has ended with the given result of Argo's.
+// endedAs returns the condition that the step has ended with a result that Argo's `depends` can test for, such as
+// Succeeded.
 func (s *step) endedAs(result string) cel {
 	failed, phases := never, s.ref().field("phases", listKind)
 	if s.mayFail {
@@ -218,8 +222,9 @@ func (s *step) status() cel {
 	return choose(s.skipped(), quoted("Skipped"), phase).as(wordKind)
 }
 
-// unhandledFailure returns the condition under which Argo fails a DAG whose tasks have allowFailure here. As in Argo's
-// assessDAGPhase, a DAG fails if a failure reaches one of its last tasks without passing a task that ran.
+// unhandledFailure returns the condition under which Argo would fail the DAG because of a task that has allowFailure in the
+// output. As in Argo's assessDAGPhase, a failure passes down through the tasks that do not run, and the DAG fails if the
+// failure reaches a task with no dependents.
 func (g *graph) unhandledFailure() cel {
 	type state struct {
 		step *step

@@ -13,8 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// translator converts one of Argo's expressions, which are in the language expr-lang, into CEL. After its first error it
-// continues with placeholder values.
+// translator converts one of Argo's expressions, which are in the language expr-lang, into CEL. It records the first error,
+// and then continues with dummy values.
 type translator struct {
 	*scope
 	// locals has the names that `let` binds. The key "#" is the innermost loop's element.
@@ -52,7 +52,8 @@ func (t *translator) fail(format string, args ...any) cel {
 	return variable("null")
 }
 
-// value translates a node in a place where an item that is a map must stay a map. Argo converts its entries to text.
+// value translates a node in a place where a loop's item that is a map must stay a map, and must not become JSON text. As
+// in Argo, the values in that map are converted to text.
 func (t *translator) value(n ast.Node) cel {
 	if path, ok := t.pathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
 		return cel{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
@@ -160,8 +161,8 @@ func (t *translator) pathOf(n ast.Node) ([]string, bool) {
 	return nil, false
 }
 
-// variableAt translates the variable at a path. As in Argo's util/expand, a variable that has other variables under it is
-// the map of those.
+// variableAt translates the Argo variable whose name has the given parts. As in Argo's util/expand, a name such as
+// workflow.parameters, which has other variables under it, stands for the map of those variables.
 func (t *translator) variableAt(path []string) cel {
 	name, names := strings.Join(path, "."), []string(nil)
 	switch name {
@@ -208,12 +209,12 @@ func (t *translator) member(n *ast.MemberNode) cel {
 	return index(of, key)
 }
 
-// index translates of[i]. A negative index counts from the end.
-func index(of, i cel) cel {
+// index translates collection[i]. A negative index counts from the end.
+func index(collection, i cel) cel {
 	if i.kind == intKind && strings.HasPrefix(i.source, "-") {
-		i = binary(celf(intKind, "size(§0)", of), "+", i, intKind)
+		i = binary(celf(intKind, "size(§0)", collection), "+", i, intKind)
 	}
-	return celf(dynamic, "§0[§1]", of, i)
+	return celf(dynamic, "§0[§1]", collection, i)
 }
 
 func (t *translator) slice(n *ast.SliceNode) cel {
@@ -228,15 +229,15 @@ func (t *translator) slice(n *ast.SliceNode) cel {
 }
 
 // sliced translates a slice of a list or a string. With only one bound, the slice runs to the end.
-func sliced(of cel, bounds ...cel) cel {
-	k := of.kind
+func sliced(listOrString cel, bounds ...cel) cel {
+	k := listOrString.kind
 	if k == wordKind {
 		k = textKind
 	}
 	if len(bounds) == 1 {
-		return celf(k, "argo.slice(§0, §1)", of, bounds[0].integer())
+		return celf(k, "argo.slice(§0, §1)", listOrString, bounds[0].integer())
 	}
-	return celf(k, "argo.slice(§0, §1, §2)", of, bounds[0].integer(), bounds[1].integer())
+	return celf(k, "argo.slice(§0, §1, §2)", listOrString, bounds[0].integer(), bounds[1].integer())
 }
 
 // fallback translates a ?? b, where a may be missing or null.
@@ -311,8 +312,8 @@ func compare(left cel, operator string, right cel) cel {
 	return binary(left, operator, right, boolKind)
 }
 
-// arithmetic translates an operator on numbers. It hides their types if those may differ, since CEL's checker does not mix
-// ints and doubles.
+// arithmetic translates +, - or *. If the operands may be different kinds of number, it converts them or wraps them in
+// dyn(), since CEL's type checker does not mix ints and doubles.
 func arithmetic(left cel, operator string, right cel) cel {
 	kinds := []kind{left.kind, right.kind}
 	switch {

@@ -12,7 +12,8 @@ import (
 // This file covers two differences in how steps fail. Argo keeps the outputs of a failed step, while Duopool drops them.
 // And Argo has a separate phase, Error, for a missing output or file, while Duopool calls that Failed.
 
-// checkReadOfFailed reports a difference if a step reads something that a failed step's pod may have written.
+// checkReadOfFailed reports a change of behaviour if an output of the step `from` is read even after that step has failed.
+// Argo keeps what a failed step's pod wrote, and Duopool does not.
 func (s *scope) checkReadOfFailed(from *step, field string) {
 	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
 		return
@@ -57,7 +58,8 @@ func falseAfterFailure(when cel, failed *step) bool {
 	return err == nil && holds == "false"
 }
 
-// mayError reports whether a pod's task has an output or a file that can be missing.
+// mayError reports whether a task that runs a pod has a required output or file that can turn out to be missing. Argo ends
+// such a step with the phase Error.
 func mayError(task *v1alpha1.Task) bool {
 	return slices.ContainsFunc(task.Outputs, func(o v1alpha1.Output) bool { return o.Path != "" && o.Default == nil }) ||
 		slices.ContainsFunc(task.Produces, func(p v1alpha1.Product) bool { return !p.Optional }) ||
@@ -66,7 +68,8 @@ func mayError(task *v1alpha1.Task) bool {
 		})
 }
 
-// errored returns the condition that Argo would end the step with Error, as far as Duopool can tell that.
+// errored returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
+// or a graph, where Duopool cannot tell an Error from a failure.
 func (s *step) errored() cel {
 	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayError(&s.task) {
 		return never
@@ -74,9 +77,9 @@ func (s *step) errored() cel {
 	return binary(s.ref().field("reason", wordKind), "in", listOf(quoted(dag.ReasonOutputError), quoted(dag.ReasonFileError)), boolKind)
 }
 
-// stopAtError adds a task that fails after an Error which the step's continueOn does not cover. A DAG needs no such task,
-// because its conditions already cover errors.
-func (s *step) stopAtError(list string) {
+// stopAtError adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
+// A DAG needs no such task, because the conditions of its tasks already test for errors.
+func (s *step) stopAtError(listPath string) {
 	g := s.graph
 	switch {
 	case !s.mayFail || !s.result.mayError || (s.continueOn && s.continueOnError):
@@ -85,7 +88,7 @@ func (s *step) stopAtError(list string) {
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
 		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(list, s.name+"-error"), DependsOn: []string{s.lastTask()}, When: conditionValue(s.errored()), Fail: s.task.Name + " lacks an output or a file",
+			Name: g.uniqueName(listPath, s.name+"-error"), DependsOn: []string{s.lastTask()}, When: conditionValue(s.errored()), Fail: s.task.Name + " lacks an output or a file",
 		})
 	}
 }

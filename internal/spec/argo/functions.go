@@ -8,7 +8,8 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// function is the translation of one of Argo's functions, as a pattern for celf with the arguments in Argo's order.
+// function is the translation of one of Argo's functions into CEL. In its pattern, which is for formatCEL, §0, §1 and so on
+// are the arguments in Argo's order.
 type function struct {
 	arity   int
 	kind    kind
@@ -90,7 +91,8 @@ func (t *translator) call(name string, nodes []ast.Node) cel {
 	return t.fail("the function %s has no translation", name)
 }
 
-// callWithLogic translates the functions that depend on their arguments' types or number.
+// callWithLogic translates the functions that have no fixed pattern, because the translation depends on the types, the
+// values or the number of the arguments.
 func callWithLogic(name string, args []cel) (cel, bool) {
 	switch name + "/" + strconv.Itoa(len(args)) {
 	case "string/1", "sprig.toString/1":
@@ -140,7 +142,7 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	if len(args) == 0 {
 		return cel{}, false
 	}
-	fold := func(step func(so, next cel) cel, each func(cel) cel) cel {
+	fold := func(step func(soFar, next cel) cel, each func(cel) cel) cel {
 		result := each(args[0])
 		for _, arg := range args[1:] {
 			result = step(result, each(arg))
@@ -149,7 +151,7 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	}
 	same := func(c cel) cel { return c }
 	if operator := map[string]string{"sprig.add": "+", "sprig.sub": "-", "sprig.mul": "*", "sprig.div": "/", "sprig.mod": "%"}[name]; operator != "" {
-		return fold(func(so, next cel) cel { return binary(so, operator, next, intKind) }, sprigInt), true
+		return fold(func(soFar, next cel) cel { return binary(soFar, operator, next, intKind) }, sprigInt), true
 	}
 	switch name {
 	case "sprig.max", "sprig.min":
@@ -160,11 +162,11 @@ func callWithAnyNumber(name string, args []cel) (cel, bool) {
 	case "max", "min":
 		return celf(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listOf(args...)), len(args) > 1
 	case "sprig.coalesce":
-		return fold(func(so, next cel) cel { return choose(empty(so), next, so) }, same), true
+		return fold(func(soFar, next cel) cel { return choose(empty(soFar), next, soFar) }, same), true
 	case "sprig.cat":
-		return fold(func(so, next cel) cel { return words{{value: so}, {literal: " "}, {value: next}}.cel() }, cel.printed), true
+		return fold(func(soFar, next cel) cel { return words{{value: soFar}, {literal: " "}, {value: next}}.cel() }, cel.printed), true
 	case "concat", "sprig.concat":
-		return fold(func(so, next cel) cel { return binary(so.untyped(), "+", next.untyped(), listKind) }, same), true
+		return fold(func(soFar, next cel) cel { return binary(soFar.untyped(), "+", next.untyped(), listKind) }, same), true
 	case "sprig.dict":
 		return mapOf(args[:len(args)/2*2]...), len(args)%2 == 0
 	}
@@ -193,11 +195,11 @@ func sprigInt(c cel) cel {
 	return celf(intKind, "argo.int(§0)", c)
 }
 
-// trim translates the removal of a prefix or a suffix. It uses the short pattern `anchored` if the affix is a constant,
-// and otherwise `general`.
-func trim(from, affix cel, anchored, general string) cel {
+// trim translates the removal of a prefix or a suffix. If the affix is a constant, it removes the matches of constantRegex,
+// in which § stands for the affix. Otherwise it uses generalPattern, which gives a longer expression.
+func trim(text, affix cel, constantRegex, generalPattern string) cel {
 	if constant, err := evaluate(affix); err == nil {
-		return celf(textKind, "§0.replaceRegex(§1, '')", from, quoted(strings.Replace(anchored, "§", regexp.QuoteMeta(constant), 1)))
+		return celf(textKind, "§0.replaceRegex(§1, '')", text, quoted(strings.Replace(constantRegex, "§", regexp.QuoteMeta(constant), 1)))
 	}
-	return celf(textKind, "("+general+")", from, affix)
+	return celf(textKind, "("+generalPattern+")", text, affix)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// graph converts a dag or a steps template.
+// graph holds the state of the conversion of one of Argo's dag or steps templates.
 type graph struct {
 	*scope
 	name   string
@@ -17,15 +17,15 @@ type graph struct {
 	order []*step
 }
 
-// ignoredOnGraphs are fields that Argo takes on any template, and uses only on one with a pod.
+// ignoredOnGraphs are the fields that Argo accepts on any template, but uses only on a template that runs a pod.
 var ignoredOnGraphs = append([]string{
 	"activeDeadlineSeconds", "timeout", "initContainers", "sidecars", "volumes", "podSpecPatch", "metadata",
 	// The graph's pods inherit the first three fields, and the graph's caller reads the last two.
 	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
 }, podFields...)
 
-// add appends the graph to the output. Its outputs are named before its tasks are converted, so that the graph can call
-// itself.
+// add converts the graph and appends it to the imported Workflow's spec.graphs. The graph's outputs are named before its
+// tasks are converted, so that the graph can call itself.
 func (g *graph) add(spec v1alpha1.Graph) {
 	t := g.template
 	g.name = g.uniqueName("graphs/", t.name)
@@ -103,17 +103,17 @@ func (s *scope) outputValue(output object) (value words) {
 }
 
 // tasks returns the tasks of a graph that is inlined into its caller's list.
-func (g *graph) tasks(list string) []v1alpha1.Task {
-	g.convertSteps(list)
-	return g.finish(list)
+func (g *graph) tasks(listPath string) []v1alpha1.Task {
+	g.convertSteps(listPath)
+	return g.finish(listPath)
 }
 
-func (g *graph) convertSteps(list string) {
+func (g *graph) convertSteps(listPath string) {
 	fields := g.template.fields.clone()
 	if g.steps = map[string]*step{}; g.template.kind == "dag" {
-		g.readDAG(g.object(fields.pop("dag")), list)
+		g.readDAG(g.object(fields.pop("dag")), listPath)
 	} else {
-		g.readSteps(fields.pop("steps"), list)
+		g.readSteps(fields.pop("steps"), listPath)
 	}
 	for _, key := range append(slices.Clip(ignoredOnGraphs), "parallelism") {
 		fields.pop(key)
@@ -121,33 +121,33 @@ func (g *graph) convertSteps(list string) {
 	g.reportUnused(fields)
 	for _, s := range g.order {
 		if g.spend(1 + len(s.parents)) {
-			s.convert(list)
+			s.convert(listPath)
 		}
 	}
 }
 
-func (g *graph) newStep(item located, list string) *step {
+func (g *graph) newStep(item located, listPath string) *step {
 	o := g.object(item)
 	s := &step{graph: g, fields: o, name: take[string](g.importer, o, "name")}
 	if g.steps[s.name] != nil {
 		g.fail(o.at("name"), "another step or task of this template has this name")
 	}
-	s.task.Name = g.uniqueName(list, s.name)
+	s.task.Name = g.uniqueName(listPath, s.name)
 	continueOn := g.object(o.pop("continueOn"))
 	onFailure, onError := take[bool](g.importer, continueOn, "failed"), take[bool](g.importer, continueOn, "error")
 	if s.continueOn, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
 		g.noteBehaviorChange(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
-	g.steps[s.name], g.comments[list+s.task.Name] = s, item.comment()
+	g.steps[s.name], g.comments[listPath+s.task.Name] = s, item.comment()
 	return s
 }
 
-func (g *graph) readSteps(groups located, list string) {
+func (g *graph) readSteps(groups located, listPath string) {
 	var before []*step
 	for _, group := range g.items(groups) {
 		first := len(g.order)
 		for _, item := range g.items(group) {
-			s := g.newStep(item, list)
+			s := g.newStep(item, listPath)
 			s.parents, g.order = before, append(g.order, s)
 		}
 		if len(g.order) > first {
@@ -156,10 +156,10 @@ func (g *graph) readSteps(groups located, list string) {
 	}
 }
 
-func (g *graph) readDAG(dag object, list string) {
+func (g *graph) readDAG(dag object, listPath string) {
 	var all []*step
 	for _, item := range g.items(dag.pop("tasks")) {
-		all = append(all, g.newStep(item, list))
+		all = append(all, g.newStep(item, listPath))
 	}
 	for _, s := range all {
 		s.readDepends()
@@ -202,13 +202,14 @@ func (g *graph) readDAG(dag object, list string) {
 	g.allowHandledFailures()
 }
 
-// finish returns the graph's tasks. It runs last, when it is known which outputs of each task are read.
-func (g *graph) finish(list string) (tasks []v1alpha1.Task) {
+// finish returns the graph's tasks. It must run after all steps are converted, because only then is it known which files of
+// each task are read.
+func (g *graph) finish(listPath string) (tasks []v1alpha1.Task) {
 	var last []string
 	for _, s := range g.order {
 		if s.result != nil {
 			s.result.keepUnread(&s.task)
-			// A steps template turns an Error into a failure, and a DAG passes it on.
+			// If a step ends in Argo's phase Error, a steps template ends as Failed, but a DAG ends in Error too.
 			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
 		if tasks = append(append(tasks, s.task), s.after...); len(s.children) == 0 {
@@ -216,8 +217,8 @@ func (g *graph) finish(list string) (tasks []v1alpha1.Task) {
 		}
 	}
 	if unhandled := g.unhandledFailure(); unhandled != never {
-		verdict := v1alpha1.Task{Name: g.uniqueName(list, "verdict"), DependsOn: last, When: conditionValue(unhandled), Fail: "a task failed, and no task after it ran"}
-		g.comments[list+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
+		verdict := v1alpha1.Task{Name: g.uniqueName(listPath, "verdict"), DependsOn: last, When: conditionValue(unhandled), Fail: "a task failed, and no task after it ran"}
+		g.comments[listPath+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
 		tasks = append(tasks, verdict)
 	}
 	return tasks

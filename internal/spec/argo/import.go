@@ -20,7 +20,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-// Options stand in for the flags of `argo submit`.
+// Options are the equivalents of the flags of `argo submit`.
 type Options struct {
 	Entrypoint string
 	Parameters map[string]string
@@ -38,7 +38,7 @@ type Result struct {
 	Faithful bool
 }
 
-// source is an Argo object.
+// source is one Argo object in the imported files, such as a Workflow or a WorkflowTemplate.
 type source struct {
 	doc        *manifest.Document
 	name       string
@@ -64,8 +64,8 @@ const (
 	cron               = "CronWorkflow"
 )
 
-// Import converts each Argo Workflow and CronWorkflow among docs. It also converts each WorkflowTemplate, unless the other
-// objects use that only as a library of templates.
+// Import converts each Argo Workflow and CronWorkflow among docs. It also converts each WorkflowTemplate, except one that
+// the other objects only take templates from.
 func Import(docs []*manifest.Document, opts Options) (results []Result, err error) {
 	// A bug in this package that one unusual file triggers should not crash the caller.
 	defer func() {
@@ -97,7 +97,7 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	if err := checkParameters(sources, opts.Parameters); err != nil {
 		return nil, err
 	}
-	// All objects are converted first, because only that shows which of them the others refer to.
+	// All objects are converted before any is written, because only the conversion shows which objects the others refer to.
 	converted := make([]*importer, len(sources))
 	for i, s := range sources {
 		converted[i] = convert(s, sources, opts)
@@ -159,14 +159,14 @@ func readSource(doc *manifest.Document) (*source, error) {
 	return s, im.err
 }
 
-// importer converts one object. It records the first error, and then continues with placeholder values.
+// importer converts one Argo object. It records the first error, and then continues with dummy values.
 type importer struct {
 	source  *source
 	sources []*source
 	opts    Options
 	err     error
-	// mustFix has the inputs of graphs whose values turned out to be needed before the run. Whenever it grows, the
-	// conversion starts again.
+	// mustBeConstant has the graph inputs whose values turned out to be needed before the run, so that they cannot stay
+	// expressions. Whenever this set grows, the conversion starts again.
 	mustFix map[string]bool
 
 	notes      []manifest.Diagnostic
@@ -174,16 +174,16 @@ type importer struct {
 	hints      []string
 	unfaithful bool
 
-	// spec has the unused fields of Argo's spec, merged with the spec of base. base is the object's workflowTemplateRef,
-	// or nil.
+	// spec has the fields of Argo's spec that have not been converted yet, merged with the spec of base. base is the
+	// WorkflowTemplate that the object's workflowTemplateRef names, or nil.
 	spec       object
 	base       *source
 	entrypoint string
 	parameters []*parameter
 	facts      map[string]*string
 	defaults   podDefaults
-	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has the pods among those that
-	// have no command.
+	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has those of the pods whose
+	// umask cannot be set, because they have no command.
 	volumeUsers  map[string]bool
 	withoutUmask []located
 	// inExitHandler is true while the exit handler is being converted.
@@ -200,20 +200,20 @@ type importer struct {
 	names     map[string]int
 	// podTemplates maps a pod to the name of the template that was made for it, so that equal pods share a template.
 	podTemplates map[string]string
-	// work is the effort so far, which maxWork limits. depth is how many graphs or variables enclose the thing that is
-	// being converted.
+	// work counts the units of work that the conversion has done, which maxWork limits. depth is how many graphs or local
+	// variables enclose the thing that is being converted.
 	work, depth int
 }
 
-// These limits exist because a short file can expand to a vast one, as when each default is built from two others. One
-// unit of work is a step, a tag, or bytesPerWork bytes of text.
+// These limits exist because a short file can expand to a vast one, as when each default value is built from two others.
+// One unit of work is a step, an Argo {{tag}}, or bytesPerWork bytes of text.
 const (
 	maxWork      = 1_000_000
 	bytesPerWork = 64
 	maxNesting   = 100
 )
 
-func (im *importer) spend(work int) bool {
+func (im *importer) spend(work int) (mayContinue bool) {
 	if im.work += work; im.work > maxWork {
 		im.fail(im.source.spec.located, "it expands to more tasks and text than a Workflow can hold")
 	}
@@ -233,9 +233,10 @@ func convert(s *source, sources []*source, opts Options) *importer {
 	}
 }
 
-// runFromTemplate makes the output use spec.from, if the Workflow changes only the parameters of its workflowTemplateRef.
-// In that case it returns the conversion of the template, and otherwise nil.
-func (im *importer) runFromTemplate() *importer {
+// runFromTemplate makes the imported Workflow refer to its WorkflowTemplate through spec.from, if the Workflow differs from
+// that template only in its parameters. In that case it returns the importer that converted the template, and otherwise
+// nil.
+func (im *importer) runFromTemplate() (templateImporter *importer) {
 	if im.base == nil || im.unfaithful {
 		return nil
 	}
@@ -265,8 +266,9 @@ func (im *importer) runFromTemplate() *importer {
 	return base
 }
 
-// library returns the WorkflowTemplate in the input that a reference names, or nil. It prefers a template in the
-// Workflow's namespace to one with no namespace. Like Argo, it never picks one from another namespace.
+// library returns the WorkflowTemplate or ClusterWorkflowTemplate that a reference names, or nil if the imported files do
+// not have it. It prefers a template in the Workflow's namespace to one with no namespace. Like Argo, it never picks one
+// from another namespace.
 func (s *scope) library(ref object) *source {
 	name, _ := s.constant(ref.pop("name"))
 	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[take[bool](s.importer, ref, "clusterScope")]

@@ -11,7 +11,7 @@ import (
 // pathStep matches one step of a JSONPath: .name, ['name'], [3], [*], [1:3] or [?(condition)].
 var pathStep = regexp.MustCompile(`^(?:\.([^.[\]*]+)|\.?\[\s*(?:'([^']*)'|"([^"]*)"|(-?\d+)|(-?\d*):(-?\d*)|\?\((.*?)\))\s*\]|\.?\[\*\])`)
 
-// jsonPath translates a query of github.com/evilmonkeyinc/jsonpath.
+// jsonPath translates a JSONPath query into CEL. The syntax is that of github.com/evilmonkeyinc/jsonpath.
 func (t *translator) jsonPath(root cel, path string) cel {
 	rest, ok := strings.CutPrefix(strings.TrimSpace(path), "$")
 	if !ok {
@@ -20,9 +20,9 @@ func (t *translator) jsonPath(root cel, path string) cel {
 	return t.pathSteps(root, rest)
 }
 
-func (t *translator) pathSteps(of cel, rest string) cel {
+func (t *translator) pathSteps(value cel, rest string) cel {
 	if rest == "" {
-		return of
+		return value
 	}
 	m := pathStep.FindStringSubmatch(rest)
 	if m == nil {
@@ -34,32 +34,32 @@ func (t *translator) pathSteps(of cel, rest string) cel {
 	}
 	switch rest = rest[len(m[0]):]; {
 	case m[1] == "length":
-		return t.pathSteps(celf(intKind, "size(§0)", of), rest)
+		return t.pathSteps(celf(intKind, "size(§0)", value), rest)
 	case m[1]+m[2]+m[3] != "":
-		return t.pathSteps(of.field(m[1]+m[2]+m[3], dynamic), rest)
+		return t.pathSteps(value.field(m[1]+m[2]+m[3], dynamic), rest)
 	case m[4] != "":
-		return t.pathSteps(index(of, number(m[4])), rest)
+		return t.pathSteps(index(value, number(m[4])), rest)
 	case m[7] != "":
 		tree, err := parser.Parse(strings.ReplaceAll(m[7], "@", "element"))
 		if err != nil {
 			return t.fail("the JSONPath filter %q has no translation", m[7])
 		}
 		element, condition := t.binding("element", dynamic, tree.Node)
-		of = celf(listKind, "§0.filter(§1, §2)", of, element, condition)
+		value = celf(listKind, "§0.filter(§1, §2)", value, element, condition)
 	case strings.Contains(m[0], ":"):
 		bounds := []cel{number(m[5])}
 		if m[6] != "" {
 			bounds = append(bounds, number(m[6]))
 		}
-		of = sliced(of, bounds...)
+		value = sliced(value, bounds...)
 	}
-	// After a step that selects several values, the next step applies to each of them. The exception is an index, which
-	// picks one of them.
+	// After a JSONPath step that selects several values, the next step applies to each of the values. The exception is an
+	// index after a filter or a slice, which picks one of the values.
 	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {
-		return t.pathSteps(of, rest)
+		return t.pathSteps(value, rest)
 	}
 	t.depth++
 	defer func() { t.depth-- }()
 	element := variable("x" + strconv.Itoa(t.depth))
-	return celf(listKind, "§0.map(§1, §2)", of, element, t.pathSteps(element, rest))
+	return celf(listKind, "§0.map(§1, §2)", value, element, t.pathSteps(element, rest))
 }

@@ -15,16 +15,17 @@ import (
 // loop is a step's withItems, withParam or withSequence.
 type loop struct {
 	list cel
-	// items is nil unless the list is written out. Its strings may hold expressions.
+	// items has the loop's items if the manifest lists them, and is otherwise nil. The strings in the items may hold
+	// expressions.
 	items []json.RawMessage
 	// allText is true if every item is a string. plainFields is true if no entry of any item has a character that JSON
 	// escapes.
 	allText, plainFields, mayHoldMaps bool
 	// format turns a sequence's number into its item.
 	format func(cel) words
-	// read is true once anything has read the item, and filtered is true if the step's condition has.
+	// read is true once any field of the step has read {{item}}. filtered is true if the step's `when` has read it.
 	read, filtered bool
-	// lost is true if the list could not be translated. One placeholder item then stands for all items.
+	// untranslatable is true if the list could not be translated. One dummy item then stands for all items.
 	lost bool
 }
 
@@ -42,8 +43,8 @@ func (l *loop) isEmpty() cel {
 	return binary(celf(intKind, "size(§0)", l.list), "==", integer(0), boolKind)
 }
 
-// variable translates {{item}} or {{item.FIELD}}, as processItem does in Argo's workflow/controller/operator.go. A list or
-// a map becomes compact JSON. So does an entry of a map, except that a string loses its quotes.
+// variable translates {{item}} or {{item.FIELD}}, as processItem does in Argo's workflow/controller/operator.go. An item
+// that is a list or a map becomes compact JSON. A field of an item becomes JSON too, except that a string loses its quotes.
 func (l *loop) variable(field string) words {
 	l.read = true
 	switch item := variable("item"); {
@@ -92,11 +93,11 @@ func (s *scope) readLoop(step object) *loop {
 	return nil
 }
 
-// keepsSpelling reports whether a JSON list keeps its items' spelling when it is written out in a spec. A spec turns 3.10
-// into 3.1, for example.
-func keepsSpelling(list string, items cel) bool {
-	spelled, err := evaluate(items)
-	inSpec, _ := expr.FromSpec([]byte(list)) // If this fails, so has the line above.
+// keepsSpelling reports whether the items of a JSON list have the same text after the list is stored in a spec. A spec
+// turns 3.10 into 3.1, for example. itemsExpr is an expression that gives the items as Argo reads them.
+func keepsSpelling(listJSON string, itemsExpr cel) bool {
+	spelled, err := evaluate(itemsExpr)
+	inSpec, _ := expr.FromSpec([]byte(listJSON)) // If this fails, so has the line above.
 	if err != nil {
 		return false
 	}
@@ -116,7 +117,7 @@ func (s *scope) literalLoop(list located) *loop {
 			}
 			return w.asValue()
 		}))
-		// The list is also built as one expression, which is needed if the list depends on a condition.
+		// The list is also built as one CEL expression, which is needed if the task's forEach has to depend on a condition.
 		for rest := raw; len(rest) > 0; {
 			at := append(jsonString.FindIndex(rest), len(rest), len(rest))
 			token, isKey := strings.CutSuffix(string(rest[at[0]:at[1]]), ":")

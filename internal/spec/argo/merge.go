@@ -7,14 +7,15 @@ import (
 	"k8s.io/apimachinery/pkg/util/strategicpatch"
 )
 
-// mergeKeys are the lists that Argo's types, and Kubernetes' within them, merge item by item. Any other list is replaced.
+// mergeKeys has the lists that a strategic merge combines item by item, each with the field that identifies an item. They
+// are the lists of Argo's types, and of the Kubernetes types inside those. Any other list is replaced whole.
 var mergeKeys = map[string]string{
 	"templates": "name", "volumes": "name", "imagePullSecrets": "name", "initContainers": "name", "sidecars": "name", "parameters": "name",
 	"artifacts": "name", "tasks": "name", "tolerations": "key", "hostAliases": "ip",
 	"env": "name", "volumeMounts": "mountPath", "volumeDevices": "devicePath", "ports": "containerPort",
 }
 
-// argoSchema tells a strategic merge how Argo's fields merge, without Argo's types.
+// argoSchema tells package strategicpatch how to merge Argo's fields, so that Argo's Go types need not be imported.
 type argoSchema struct{}
 
 func (s argoSchema) Name() string { return "Argo" }
@@ -34,9 +35,9 @@ func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.
 // merged returns the strategic merge of two objects, in which the second wins. Argo merges a Workflow with its
 // workflowTemplateRef in this way, and a template with templateDefaults. Each field keeps the source position of the
 // object that it came from.
-func (im *importer) merged(base, winner object) object {
-	result := object{located: winner.located, fields: maps.Clone(base.fields)}
-	for key, value := range winner.fields {
+func (im *importer) merged(base, override object) object {
+	result := object{located: override.located, fields: maps.Clone(base.fields)}
+	for key, value := range override.fields {
 		old, inBoth := result.fields[key]
 		// An empty value overrides nothing, because Argo's types omit empty fields.
 		if raw := string(value.raw); inBoth && (raw == `""` || raw == "[]") {

@@ -13,14 +13,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-// located is a JSON value with its position in the input. raw is nil if the value is absent.
+// located is a JSON value with its position in the imported files. raw is nil if the value is absent.
 type located struct {
 	raw    json.RawMessage
 	source *source
 	path   string
 }
 
-// object is a JSON object from which each field is removed when it is used.
+// object is a JSON object from the imported files. Each field is removed when it is converted, so that the fields that
+// remain can be reported as unsupported.
 type object struct {
 	located
 	fields map[string]located
@@ -42,7 +43,7 @@ func (o object) at(key string) located {
 	return located{source: o.source, path: strings.TrimPrefix(o.path+"."+key, ".")}
 }
 
-// encode returns the fields that are left.
+// encode returns, as a JSON object, the fields that have not been removed.
 func (o object) encode() json.RawMessage {
 	fields := map[string]json.RawMessage{}
 	for key, value := range o.fields {
@@ -113,7 +114,7 @@ func (im *importer) fail(at located, message string) {
 	}
 }
 
-// note reports a difference that does not change what the tasks do.
+// note reports a difference from Argo that does not change what the tasks do.
 func (im *importer) note(at located, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}
@@ -124,7 +125,7 @@ func (im *importer) note(at located, message string) {
 	}
 }
 
-// noteBehaviorChange reports a difference that changes what the tasks do.
+// noteBehaviorChange reports a difference from Argo that changes what the tasks do.
 func (im *importer) noteBehaviorChange(at located, message string) {
 	im.unfaithful = true
 	im.note(at, message)
@@ -138,7 +139,7 @@ func (im *importer) loseIf(at located, err error) {
 	}
 }
 
-// harmless lists the fields that only affect how Argo cleans up or reports, and not what runs.
+// harmlessFields lists the fields that only affect how Argo cleans up or reports, and not what runs.
 var harmless = []string{
 	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
 	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
@@ -160,7 +161,7 @@ func (im *importer) reportUnused(o object) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
 		switch raw := string(o.fields[key].raw); {
 		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
-		// Argo has removed this field, and always resubmits pending pods. So does Duopool.
+		// Argo has removed this field, and always resubmits pending pods. Duopool resubmits them too, so nothing is lost.
 		case key == "resubmitPendingPods":
 		case slices.Contains(harmless, key):
 			im.note(o.at(key), "does not carry over")
@@ -172,7 +173,7 @@ func (im *importer) reportUnused(o object) {
 	}
 }
 
-// asText returns a value as Argo puts it in a string.
+// asText returns the text that Argo substitutes for a JSON value: a string without its quotes, or any other value as JSON.
 func asText(raw json.RawMessage) string {
 	var s string
 	if json.Unmarshal(raw, &s) != nil {

@@ -37,7 +37,7 @@ func (im *importer) parameterNames() (names []string) {
 	return names
 }
 
-// declare returns the parameter of this name, which it adds if need be.
+// declare returns the Workflow's parameter with this name. It adds the parameter if there is none yet.
 func (im *importer) declare(name string, at located) *parameter {
 	if i := im.parameterIndex(name); i >= 0 {
 		return im.parameters[i]
@@ -96,7 +96,8 @@ func (s *scope) parameter(name string) (words, error) {
 		p.fixed = true
 		return globals.words(*p.value)
 	}
-	// Duopool never evaluates a parameter's value, so any tags in the value are substituted where the parameter is used.
+	// Duopool never evaluates a parameter's value, so any Argo {{tags}} in the value are substituted where the parameter is
+	// used.
 	for _, tag := range slices.Compact(slices.Sorted(slices.Values(anyTag.FindAllString(*p.value, -1)))) {
 		filled, err := globals.words(tag)
 		if err != nil {
@@ -109,9 +110,9 @@ func (s *scope) parameter(name string) (words, error) {
 	return valued(value), nil
 }
 
-// finishParameters writes the parameters into the spec. It returns a task that fails if a run changes a fixed parameter,
-// or nil if no parameter is fixed.
-func (im *importer) finishParameters() *v1alpha1.Task {
+// finishParameters writes the parameters into the spec. A parameter is fixed if the import has used its value as a
+// constant. The function returns a task that fails if a run changes a fixed parameter, or nil if no parameter is fixed.
+func (im *importer) finishParameters() (guardTask *v1alpha1.Task) {
 	var fixed []string
 	changed := never
 	for _, p := range im.parameters {
@@ -142,8 +143,8 @@ func (im *importer) declaresAllIn(value located) bool {
 	return !slices.ContainsFunc(parameterName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return im.parameterIndex(string(m[1])) < 0 })
 }
 
-// checkParameters refuses a -p for a parameter that nothing declares or uses. Otherwise a typo would run with the default
-// value.
+// checkParameters refuses a -p flag for a parameter that nothing declares or uses. Otherwise a misspelt name would be
+// ignored, and the Workflow would run with the default value.
 func checkParameters(sources []*source, given map[string]string) error {
 	var known []string
 	for _, s := range sources {

@@ -27,8 +27,8 @@ var podFields = []string{
 	"nodeSelector", "podResources", "priorityClassName", "resourceClaims", "schedulerName", "securityContext", "serviceAccountName", "tolerations",
 }
 
-// pod is a template's pod, with Argo's tags still in it. It is untyped, because a podSpecPatch can put a tag where a
-// number belongs.
+// pod is a template's pod, with Argo's {{tags}} still in it. Its spec and containers are kept as JSON and not as Go types,
+// because a podSpecPatch can put a {{tag}} where a number belongs.
 type pod struct {
 	*importer
 	metadata  metav1.ObjectMeta
@@ -38,18 +38,18 @@ type pod struct {
 	spec, main   object
 	init, others []object
 	script       located
-	// sources are the input fields that the pod was made from.
+	// sources are the fields of the imported files that the pod was made from.
 	sources []located
 }
 
 // pod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
-func (b *binding) pod(t object, s *scope) *pod {
-	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(t.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
+func (b *binding) pod(templateFields object, s *scope) *pod {
+	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
 	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
-	spec := object{t.located, map[string]located{}}
+	spec := object{templateFields.located, map[string]located{}}
 	p.spec = spec
 	for _, key := range podFields {
-		candidates := []located{b.defaults.fields[key], t.pop(key)}
+		candidates := []located{b.defaults.fields[key], templateFields.pop(key)}
 		// The calling dag or steps template takes precedence over the Workflow, as in Argo's addSchedulingConstraints.
 		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
 			candidates = slices.Insert(candidates, 1, around.fields.at(key))
@@ -67,23 +67,23 @@ func (b *binding) pod(t object, s *scope) *pod {
 	if resources := spec.pop("podResources"); resources.raw != nil {
 		spec.fields["resources"] = resources
 	}
-	p.unpatched = strict[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: t.source, path: t.path})
-	for _, value := range []located{b.defaults.metadata, t.pop("metadata")} {
+	p.unpatched = strict[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
+	for _, value := range []located{b.defaults.metadata, templateFields.pop("metadata")} {
 		meta := decode[metadata](b.importer, value)
 		p.metadata.Labels, p.metadata.Annotations = joined(p.metadata.Labels, meta.Labels), joined(p.metadata.Annotations, meta.Annotations)
 	}
-	container := b.object(t.pop(b.template.kind))
+	container := b.object(templateFields.pop(b.template.kind))
 	p.script = container.pop("source")
 	container.raw = container.encode()
 	main := strict[corev1.Container](b.importer, container.located)
 	main.Name = "main"
-	p.unpatched.Containers = append([]corev1.Container{main}, p.companions(t.pop("sidecars"), main)...)
-	p.unpatched.InitContainers = p.companions(t.pop("initContainers"), main)
-	p.addMountedVolumes(slices.Concat(b.items(t.pop("volumes")), b.defaults.volumes), s)
-	p.addArgosVariables(t.at("podSpecPatch"))
+	p.unpatched.Containers = append([]corev1.Container{main}, p.companions(templateFields.pop("sidecars"), main)...)
+	p.unpatched.InitContainers = p.companions(templateFields.pop("initContainers"), main)
+	p.addMountedVolumes(slices.Concat(b.items(templateFields.pop("volumes")), b.defaults.volumes), s)
+	p.addArgosVariables(templateFields.at("podSpecPatch"))
 
-	patched := located{raw: encode(p.unpatched), source: t.source, path: t.path}
-	for _, patch := range []located{b.defaults.patch, t.pop("podSpecPatch")} {
+	patched := located{raw: encode(p.unpatched), source: templateFields.source, path: templateFields.path}
+	for _, patch := range []located{b.defaults.patch, templateFields.pop("podSpecPatch")} {
 		patched.raw = s.patched(patched.raw, patch)
 	}
 	p.split(b.object(patched))
@@ -168,8 +168,8 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 
 var (
 	argoVariable = regexp.MustCompile(`\bARGO_(NODE_ID|POD_NAME|POD_UID|WORKFLOW_NAME|WORKFLOW_UID|CONTAINER_NAME|PROGRESS_FILE|TEMPLATE|DEADLINE|INCLUDE_SCRIPT_OUTPUT)\b`)
-	// argoInternals matches the labels and folders that only Argo's own pods have. It leaves out the one label that
-	// Duopool has an equivalent for.
+	// argoInternals matches the labels and folders that only Argo's own pods have. The one label that Duopool has an
+	// equivalent for is matched by argoLabel, and is removed from the text before this pattern is applied.
 	argoInternals = regexp.MustCompile(`\[.{1,2}workflows\.argoproj\.io/[-\w]+|/var/run/argo\b|/argo/staging|/mainctrfs|\.duopool/bin`)
 	argoLabel     = regexp.MustCompile(`workflows\.argoproj\.io/workflow($|[^-\w])`)
 )
@@ -208,12 +208,12 @@ func (p *pod) addArgosVariables(patch located) {
 var (
 	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
 	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
-	// placeholderAsPart matches a tag that stands for a whole list or object that a patch would merge.
+	// placeholderAsPart matches an Argo {{tag}} that stands for a whole list or object which a patch would have to merge.
 	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
-// patched applies a podSpecPatch. Argo substitutes tags before it parses the patch. Here a tag that is a value or a key
-// stays an expression, and any other tag must be known before the run.
+// patched applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
+// a value or a key in the patch stays an expression, and the value of any other tag must be known before the run.
 func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 	text := asText(patch.raw)
 	if strings.TrimSpace(text) == "" {
@@ -280,7 +280,8 @@ func (p *pod) split(spec object) {
 	}
 }
 
-// locate returns the field that some text came from.
+// locate returns the field of the imported files that a piece of the pod's text came from, so that a note can give its
+// line.
 func (p *pod) locate(text string) located {
 	for _, source := range p.sources {
 		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encode(source.raw), bytes.Trim(encode(first), `"`)) {
@@ -290,7 +291,7 @@ func (p *pod) locate(text string) located {
 	return p.spec.located
 }
 
-// translate returns the pod's JSON for a Duopool template, with its tags translated.
+// translate returns the pod as JSON for a Duopool template, with Argo's {{tags}} translated into expressions.
 func (p *pod) translate(s *scope) json.RawMessage {
 	computed := p.takeComputedMaps(s)
 	var init []json.RawMessage
@@ -323,8 +324,8 @@ func (p *pod) translate(s *scope) json.RawMessage {
 	})
 }
 
-// takeComputedMaps finds each map of resources or node labels that has a key which is known only at run time. It replaces
-// the map with a placeholder, and returns the expression for each placeholder.
+// takeComputedMaps finds each nodeSelector, and each map of resources, that has a key which is known only at run time. It
+// replaces the map with a marker string, and returns, for each marker, an expression that builds the map.
 func (p *pod) takeComputedMaps(s *scope) map[string]cel {
 	computed := map[string]cel{}
 	take := func(holder object, key string) {

@@ -23,7 +23,7 @@ var (
 )
 
 // choosePool gives a task a duration on the pool where Argo ran it. It adds a hint if the task might run on either pool.
-func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
+func (b *binding) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
 	hint := ""
 	switch byResource, bySelector := b.asksForGPU(p), selectsGPU(p); {
 	case byResource || bySelector:
@@ -39,15 +39,15 @@ func (b *binding) choosePool(task *v1alpha1.Task, p *pod, list string) {
 		task.Duration.A = v1alpha1.DurationAuto
 	}
 	if hint != "" {
-		b.comments[list+task.Name+"/duration"] = "# " + hint
+		b.comments[listPath+task.Name+"/duration"] = "# " + hint
 		if line := fmt.Sprintf("%s might run on either pool: %s", cmp.Or(b.template.name, task.Name), hint); !slices.Contains(b.hints, line) {
 			b.hints = append(b.hints, line)
 		}
 	}
 }
 
-// asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, without making that parameter
-// fixed.
+// asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, but does not forbid runs to change
+// that value.
 func (b *binding) asksForGPU(p *pod) bool {
 	// A resource claim's name is the only clue to the kind of device.
 	if accelerator.Match(p.spec.at("resourceClaims").raw) {
@@ -80,7 +80,7 @@ func (b *binding) valueNow(text string) string {
 		b.mustFix = mustFix
 	}()
 	b.mustFix = map[string]bool{}
-	now, _ := b.inlined().constantText(text) // What is not known stays as it is.
+	now, _ := b.inlined().constantText(text) // Text whose value is not known is returned unchanged.
 	return now
 }
 
@@ -100,7 +100,7 @@ func selectsGPU(p *pod) bool {
 		}
 	}
 	var affinity corev1.Affinity
-	_ = json.Unmarshal(p.spec.at("affinity").raw, &affinity) // What cannot be read selects nothing.
+	_ = json.Unmarshal(p.spec.at("affinity").raw, &affinity) // An affinity that cannot be decoded selects no nodes.
 	if affinity.NodeAffinity == nil || affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution == nil {
 		return false
 	}

@@ -2,8 +2,8 @@ package argo
 
 import "github.com/duopool/duopool/apis/v1alpha1"
 
-// onTime is the startingDeadlineSeconds given to a schedule that has none. Without a deadline, Argo skips a tick that it
-// has missed or that overlaps a run, while Duopool would run it late, as a CronJob does.
+// defaultStartingDeadline is the startingDeadlineSeconds given to a schedule that has none. Without a deadline, Argo skips
+// a tick that it has missed or that overlaps a run, while Duopool would run it late, as a CronJob does.
 const onTime = 60
 
 // readSchedule adds one spec to im.schedules for each of a CronWorkflow's schedules.

@@ -167,13 +167,14 @@ func (im *importer) readRules(globals *scope) {
 	}
 }
 
-// topCall is the call of a template with the Workflow's own arguments, as Argo starts the entrypoint and the exit handler.
-func (im *importer) topCall(globals *scope, t *template, arguments object, declare bool) *call {
+// topCall returns a call of a template with the Workflow's own arguments, which is how Argo starts the entrypoint and the
+// exit handler.
+func (im *importer) topCall(globals *scope, t *template, arguments object, declareInputs bool) *call {
 	c := &call{caller: globals, template: t, at: arguments.located, parameters: map[string]located{}, artifacts: im.named(arguments.at("artifacts"))}
 	for _, in := range t.parameters {
 		_, given := im.opts.Parameters[in.name]
 		// An input with no argument becomes a parameter too, because `argo submit -p` can still set it.
-		if im.parameterIndex(in.name) < 0 && (given || (declare && !strings.Contains(string(in.otherwise.raw), "{{"))) {
+		if im.parameterIndex(in.name) < 0 && (given || (declareInputs && !strings.Contains(string(in.otherwise.raw), "{{"))) {
 			if p := im.declare(in.name, in.at); p.value == nil && in.otherwise.raw != nil {
 				p.value = new(asText(in.otherwise.raw))
 			}
@@ -193,7 +194,8 @@ func (im *importer) convertEntrypoint(globals *scope, arguments object) {
 		return
 	}
 	c := im.topCall(globals, t, arguments, true)
-	// If the graph needs no calling task, its tasks become the Workflow's own tasks.
+	// If the entrypoint is a graph with no parallelism and no retries, no task has to call it, so its tasks become the
+	// Workflow's own tasks.
 	bound := c.bind()
 	if retries, _ := bound.retries(); t.isGraph() && !t.fields.has("parallelism") && retries == 0 {
 		im.out.Tasks = bound.inline().tasks("tasks/")

@@ -10,7 +10,7 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// step is a step, or a task of a DAG.
+// step is one step of an Argo steps template, or one task of a dag template.
 type step struct {
 	graph  *graph
 	name   string
@@ -20,18 +20,21 @@ type step struct {
 	parents, children []*step
 	// depends is nil if the step only needs its parents to end successfully.
 	depends *dependency
-	// continueOn and continueOnError are the step's continueOn.failed and continueOn.error.
+	// continueOnFailure and continueOnError are the step's continueOn.failed and continueOn.error.
 	continueOn, continueOnError bool
-	// mayFail is true if the task gets allowFailure. Its dependents then test its phase in their own conditions.
+	// mayFail is true if the task gets allowFailure. The conditions of the dependent tasks must then test whether this task
+	// failed.
 	mayFail bool
 
-	// reached is the condition that Argo does not omit the step, and when is the condition that Argo does not skip it.
+	// reached is the condition that the step's `depends` holds, so that Argo does not omit the step. when is the condition
+	// that the step's `when` holds, so that Argo does not skip the step.
 	reached, when cel
 	loop          *loop
 	task          v1alpha1.Task
 	// result is nil until the step is converted.
 	result *result
-	// after has the tasks that are added after the step: its exit hook, and any task that fails on its behalf.
+	// after has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
+	// the step's outcome must count as a failure.
 	after []v1alpha1.Task
 }
 
@@ -42,7 +45,7 @@ func (s *step) lastTask() string {
 	return s.task.Name
 }
 
-func (s *step) convert(list string) {
+func (s *step) convert(listPath string) {
 	g := s.graph
 	for _, parent := range s.parents {
 		s.task.DependsOn = append(s.task.DependsOn, parent.lastTask())
@@ -55,20 +58,21 @@ func (s *step) convert(list string) {
 	s.when = own.condition(s.fields.pop("when"))
 	s.task.When, s.task.AllowFailure = conditionValue(and(s.reached, s.when)), s.mayFail
 	if s.loop != nil {
-		// A condition on items is evaluated after the list, and the list may not exist if the step is not reached.
+		// A `when` that reads the item is evaluated after forEach. The list may not exist if Argo would omit the step, so
+		// forEach itself tests for that, and gives an empty list.
 		if s.task.ForEach, s.loop.filtered = s.loop.value(), s.loop.read; s.loop.filtered && s.reached != always {
 			s.task.ForEach, s.task.When = jsonValue(choose(s.reached, s.loop.list, listOf()).template()), conditionValue(s.when)
 		}
 	}
-	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, list)
-	s.convertExitHook(list)
-	s.stopAtError(list)
+	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, listPath)
+	s.convertExitHook(listPath)
+	s.stopAtError(listPath)
 	g.reportUnused(s.fields)
 }
 
 // convertExitHook adds a task that runs after the step, however the step ends. A failure of the hook does not fail the
 // Workflow.
-func (s *step) convertExitHook(list string) {
+func (s *step) convertExitHook(listPath string) {
 	g := s.graph
 	hooks := g.object(s.fields.pop("hooks"))
 	hook := g.object(hooks.pop("exit"))
@@ -91,13 +95,13 @@ func (s *step) convertExitHook(list string) {
 		return (other == s || s.runsAfterFailureOf(other)) && !falseAfterFailure(when, other)
 	}
 	c, when := own.hookCall(hook)
-	task := v1alpha1.Task{Name: g.uniqueName(list, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
+	task := v1alpha1.Task{Name: g.uniqueName(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
 	task.When = conditionValue(and(not(s.omittedOrSkipped()), when))
-	c.fill(&task, list).keepUnread(&task)
+	c.fill(&task, listPath).keepUnread(&task)
 	if s.after = []v1alpha1.Task{task}; !s.mayFail {
 		s.task.AllowFailure = true
 		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(list, s.name+"-result"), DependsOn: []string{task.Name}, When: conditionValue(s.phaseIs(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+			Name: g.uniqueName(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: conditionValue(s.phaseIs(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
 		})
 	}
 }
@@ -151,8 +155,8 @@ func (s *step) outputs() cel { return s.ref().field("outputs", dynamic) }
 
 func asJSON(c cel) cel { return celf(textKind, "argo.toJSON(§0)", c) }
 
-// outputName returns Duopool's name for one of the step's outputs. Like Argo, it captures standard output only once
-// something reads it.
+// outputName returns Duopool's name for one of the step's outputs. As in Argo, the task captures its standard output only
+// if something reads outputs.result, so this function adds that output on first use.
 func (s *step) outputName(field string) (string, error) {
 	r := s.result
 	if name, isParameter := strings.CutPrefix(field, "outputs.parameters."); isParameter && r.outputs[name] != "" {
@@ -171,13 +175,15 @@ func (s *step) outputName(field string) (string, error) {
 	return r.stdout, nil
 }
 
-// eachSuccess returns an expression that lists the value of `to` for the index i of each item that has succeeded.
-func (s *step) eachSuccess(to cel) cel {
-	return celf(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.ref().field("phases", listKind), to)
+// eachSuccess returns an expression that gives a list with one element for each item of the step's loop that has succeeded.
+// The expression `element` computes an element, and can read the item's index as i.
+func (s *step) eachSuccess(element cel) cel {
+	return celf(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.ref().field("phases", listKind), element)
 }
 
-// gathered translates the list of an output of all items, as Argo's processAggregateNodeOutputs builds it. Results are
-// parsed as JSON. Parameters are parsed only if all of them are lists or maps.
+// gathered returns an expression that collects one output from all items of the step's loop into a JSON list, as Argo's
+// processAggregateNodeOutputs does. Each outputs.result is parsed as JSON. Output parameters are parsed only if all of them
+// are lists or maps.
 func (s *step) gathered(name string, isResult bool) cel {
 	all := s.outputs().field(name, listKind)
 	if s.mayLackOutputs() {
@@ -189,7 +195,8 @@ func (s *step) gathered(name string, isResult bool) cel {
 	return asJSON(celf(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
 }
 
-// optionalOutput returns a variable as one of CEL's optionals, if it is an output that may be missing.
+// optionalOutput translates an Argo variable into a CEL optional value. It returns false unless the variable is a step's
+// output that may be missing and has no default.
 func (s *scope) optionalOutput(name string) (cel, bool) {
 	parts := strings.SplitN(name, ".", 3)
 	if len(parts) < 3 || (parts[0] != "steps" && parts[0] != "tasks") {

@@ -22,7 +22,7 @@ import (
 const scriptPath = "/argo/staging/script"
 
 // fillPodTask makes the task of a container or a script template.
-func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
+func (b *binding) fillPodTask(task *v1alpha1.Task, listPath string) *result {
 	fields := b.template.fields.clone()
 	fields.pop("retryStrategy")
 	outputs := b.object(fields.pop("outputs"))
@@ -37,7 +37,7 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	pod := b.pod(fields, inPod)
 	task.Consumes = b.consumptions(inTask, &pod.unpatched)
 	hasCommand := pod.attachScript(task, inTask)
-	b.choosePool(task, pod, list)
+	b.choosePool(task, pod, listPath)
 	translated := pod.translate(inPod)
 	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), translated)
 	// Argo substitutes a value before the kubelet sees the pod, so the kubelet expands any $(NAME) in the value.
@@ -64,8 +64,9 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, list string) *result {
 	return r
 }
 
-// podScopes returns two scopes for a template: one for its pod, and one for the task's fields. In the task's fields, a
-// graph's input would hide the task's input of the same name, so the task's input is inlined there.
+// podScopes returns two scopes for translating a template: one for its pod, and one for the task's own fields. In the
+// task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
+// replaced by the expression that the caller passes.
 func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
 	inPod, inTask = b.inlined(), b.inlined()
 	for name := range b.arguments {
@@ -89,7 +90,7 @@ func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
 	return inPod, inTask
 }
 
-// hasInputNamed reports whether a graph may have an input of this name in the output.
+// hasInputNamed reports whether the scope's graph may have an input of this name in the imported Workflow.
 func (s *scope) hasInputNamed(name string) bool {
 	reads := func(w words) bool {
 		return slices.ContainsFunc(w, func(p part) bool { return p.value.source == variable("inputs").field(name, dynamic).source })
@@ -141,8 +142,8 @@ func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
 	}
 }
 
-// reportUmasks reports the tasks on which shareFiles could not set a umask. That changes the run only if pods have
-// different users.
+// reportUmasks reports the tasks on which setUmaskForSharedVolumes could not set a umask. A missing umask changes the run
+// only if the pods run as different users.
 func (im *importer) reportUmasks() {
 	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
 	for _, at := range im.withoutUmask {
@@ -198,8 +199,9 @@ func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool,
 	return r
 }
 
-// usablePath returns a placeholder for a path that a task with no command cannot hand over, so that the output stays
-// valid. The caller has reported the difference.
+// usablePath returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
+// command cannot hand over a relative path or one directly under /. Such a path is moved under /tmp, so that the imported
+// Workflow stays valid. The caller has reported this difference from Argo.
 func usablePath(file string, hasCommand bool, main *corev1.Container) string {
 	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountOf(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
 		return file
@@ -228,7 +230,7 @@ func (b *binding) fillPause(task *v1alpha1.Task) *result {
 }
 
 // addTemplate adds a template for a pod, unless an equal one exists, and returns its name.
-func (im *importer) addTemplate(name string, pod json.RawMessage) string {
+func (im *importer) addTemplate(name string, pod json.RawMessage) (templateName string) {
 	key := name + string(pod)
 	if im.podTemplates[key] == "" {
 		im.podTemplates[key] = im.uniqueName("templates/", name)

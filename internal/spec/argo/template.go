@@ -18,7 +18,7 @@ type template struct {
 	home *source
 	// fields has the template's fields other than name and inputs.
 	fields object
-	// kind is the field that says what it does, such as container or dag.
+	// kind is the name of the field that says what the template does, such as container or dag.
 	kind       string
 	parameters []declaration
 	artifacts  []object
@@ -27,7 +27,7 @@ type template struct {
 // declaration is one of a template's input parameters.
 type declaration struct {
 	name string
-	// otherwise is the input's value if the call gives no argument.
+	// defaultValue is the input's value if the call gives no argument.
 	at, otherwise located
 	// rest has the declaration's other fields.
 	rest object
@@ -46,15 +46,15 @@ func (t *template) parameterNames() (names []string) {
 }
 
 // lookUp returns the template with this name. If there is none, it records an error and returns nil.
-func (im *importer) lookUp(home *source, name string, at located) *template {
+func (im *importer) lookUp(workflowTemplate *source, name string, at located) *template {
 	list := im.spec.at("templates")
-	if home != nil {
-		list = home.spec.at("templates")
+	if workflowTemplate != nil {
+		list = workflowTemplate.spec.at("templates")
 	}
 	var names []string
 	for _, item := range im.items(list) {
 		if names = append(names, asText(im.object(item).at("name").raw)); names[len(names)-1] == name {
-			return im.readTemplate(item, home)
+			return im.readTemplate(item, workflowTemplate)
 		}
 	}
 	im.fail(at, fmt.Sprintf("no template is named %q%s", name, text.DidYouMean(name, slices.Values(names))))
@@ -111,13 +111,13 @@ func (im *importer) readTemplate(value located, home *source) *template {
 	return t
 }
 
-// templateFor returns the template that a step or a hook names, or nil if the input does not have it.
-func (s *scope) templateFor(holder object) *template {
+// templateFor returns the template that a step or a hook names, or nil if the imported files do not have that template.
+func (s *scope) templateFor(stepOrHook object) *template {
 	var home *source
 	if s.template != nil {
 		home = s.template.home
 	}
-	inline, ref, named := holder.pop("inline"), s.object(holder.pop("templateRef")), holder.pop("template")
+	inline, ref, named := stepOrHook.pop("inline"), s.object(stepOrHook.pop("templateRef")), stepOrHook.pop("template")
 	switch {
 	case inline.raw != nil:
 		return s.readTemplate(inline, home)
@@ -143,10 +143,10 @@ func (im *importer) named(list located) map[string]located {
 	return all
 }
 
-// fileName returns a name for an artifact that differs from every parameter's. Argo has separate names for artifacts and
-// parameters, and Duopool does not.
-func fileName(name string, parameters []string) string {
-	for name = asLabel(name); slices.Contains(parameters, name); {
+// fileName returns a name for an artifact that differs from all of takenNames. Argo lets an artifact and a parameter have
+// the same name, and Duopool does not.
+func fileName(name string, takenNames []string) string {
+	for name = asLabel(name); slices.Contains(takenNames, name); {
 		name += "-file"
 	}
 	return name
@@ -166,14 +166,14 @@ func asLabel(name string) string {
 	return name
 }
 
-// uniqueName returns a valid label value that resembles name, and is unique within the given list.
-func (im *importer) uniqueName(list, name string) string {
+// uniqueName returns a valid label value that resembles name, and is unique within the list at listPath in the output.
+func (im *importer) uniqueName(listPath, name string) string {
 	name = asLabel(name)
 	unique := name
-	for im.names[list+unique] > 0 {
-		im.names[list+name]++
-		unique = fmt.Sprintf("%.55s-%d", name, im.names[list+name])
+	for im.names[listPath+unique] > 0 {
+		im.names[listPath+name]++
+		unique = fmt.Sprintf("%.55s-%d", name, im.names[listPath+name])
 	}
-	im.names[list+unique]++
+	im.names[listPath+unique]++
 	return unique
 }

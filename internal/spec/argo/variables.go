@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// scope holds the variables that the tags in one part of the input can read.
+// scope holds the variables that Argo's {{tags}} can read in one part of the imported files.
 type scope struct {
 	*importer
 	// template is the enclosing template, or nil.
@@ -29,18 +29,19 @@ type scope struct {
 	runsAfterFailure func(*step) bool
 	// inPod is true where a pod's own name and attempt are known.
 	inPod bool
-	// fixing is true if parameters are to be replaced by their current values, and not by expressions.
+	// wantsConstants is true if parameters are to be replaced by their current values, and not by expressions.
 	fixing bool
 	// wantsFiles is true in an expression that picks an artifact.
 	wantsFiles bool
-	// sawPodName, if not nil, is set when a value holds {{pod.name}} for a later pod to fill in.
+	// sawPodName, if not nil, is set to true when {{pod.name}} is left in a value as text. The pod that finally receives
+	// the value replaces that text with its own name.
 	sawPodName *bool
 }
 
 // input is one of a template's parameters.
 type input struct {
 	value words
-	// fix returns the input's value as a constant. It is nil if the input can have no constant value.
+	// constantValue returns the input's value as a constant. It is nil if the input can have no constant value.
 	fix func() (string, error)
 	// holdsPodName is true if the value may have {{pod.name}} in it.
 	holdsPodName bool
@@ -117,7 +118,8 @@ func (s *scope) mapOfVariables(prefix string, names []string) (cel, error) {
 	return mapOf(entries...), nil
 }
 
-// allOf returns parameters as Argo lists them in JSON.
+// allOf returns the named parameters as a JSON list of names and values, which is what Argo substitutes for
+// {{workflow.parameters}} or {{inputs.parameters}}.
 func (s *scope) allOf(prefix string, names []string) (words, error) {
 	var entries []cel
 	plain := prefix == "workflow.parameters."
@@ -197,7 +199,7 @@ func (s *scope) workflowVariable(name string) (words, error) {
 		return valued(binary(celf(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", double(1000), floatKind)), nil
 	case name == "failures" && s.inExitHandler:
 		s.note(s.spec.at("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
-		// Argo quotes the list once more, and writes null for an empty one.
+		// Argo encodes the list's JSON a second time, as a string, and writes null for an empty list.
 		return valued(celf(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
 			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", quoted(rfc3339))), nil
 	}

@@ -9,11 +9,11 @@ import (
 	"strings"
 )
 
-// Argo substitutes the tags of a condition, and then parses the result with govaluate, treating each bare word as a string
-// (shouldExecute in workflow/controller/steps.go). So an unquoted tag is a number, a boolean or a string, depending on its
-// value.
+// Argo substitutes the {{tags}} of a `when`, and then parses the result with the library govaluate, treating each unquoted
+// word as a string (shouldExecute in workflow/controller/steps.go). So an unquoted tag is a number, a boolean or a string,
+// depending on its value.
 
-// hole marks the place of a tag in a condition's text.
+// tagMarker marks the place of an Argo {{tag}} in the text of a `when`.
 const hole = "\x00"
 
 var conditionToken = regexp.MustCompile(`^\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[\pL\d_.\x00]+|==|!=|=~|!~|>=|<=|&&|\|\||[-+*/%<>!(),])`)
@@ -76,7 +76,7 @@ func (p *conditionParser) fail() cel {
 	return always
 }
 
-// accept takes the next token if it is one of these.
+// accept consumes and returns the next token if it is one of the operators. Otherwise it returns "".
 func (p *conditionParser) accept(operators ...string) string {
 	if len(p.tokens) > 0 {
 		if next, ok := p.tokens[0].constant(); ok && slices.Contains(operators, next) {
@@ -89,13 +89,13 @@ func (p *conditionParser) accept(operators ...string) string {
 
 var conditionOperators = [][]string{{"||"}, {"&&"}, {"==", "!=", "<", "<=", ">", ">=", "=~", "!~", "in", "IN"}, {"+", "-"}, {"*", "/", "%"}}
 
-func (p *conditionParser) level(depth int) cel {
-	if depth == len(conditionOperators) {
+func (p *conditionParser) level(operatorLevel int) cel {
+	if operatorLevel == len(conditionOperators) {
 		return p.operand()
 	}
-	left := p.level(depth + 1)
-	for operator := p.accept(conditionOperators[depth]...); operator != ""; operator = p.accept(conditionOperators[depth]...) {
-		switch right := p.level(depth + 1); operator {
+	left := p.level(operatorLevel + 1)
+	for operator := p.accept(conditionOperators[operatorLevel]...); operator != ""; operator = p.accept(conditionOperators[operatorLevel]...) {
+		switch right := p.level(operatorLevel + 1); operator {
 		case "||":
 			left = or(left, right)
 		case "&&":
@@ -123,13 +123,14 @@ func (p *conditionParser) level(depth int) cel {
 	return left
 }
 
-// maySpellTime reports whether govaluate might read an operand as a time, which it would compare as a number.
+// maySpellTime reports whether govaluate, Argo's parser of conditions, might read an operand as a time. It compares times
+// as numbers, and not as strings.
 func maySpellTime(operand cel) bool {
 	if operand.kind != textKind {
 		return false
 	}
 	word, err := evaluate(operand)
-	read, _ := evaluate(celf(dynamic, "argo.word(§0)", operand)) // It fails just when the line above does.
+	read, _ := evaluate(celf(dynamic, "argo.word(§0)", operand)) // This fails only if the line above has failed.
 	return err != nil || read != word
 }
 

@@ -10,14 +10,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// words is a string from Argo's input, as a list of literal text and translated tags.
+// words is a string from an Argo manifest, as a sequence of literal text and of the expressions that its {{tags}} were
+// translated into.
 type words []part
 
 // part is a piece of a string: an expression if value is set, and otherwise literal text.
 type part struct {
 	literal string
 	value   cel
-	// list is set if value is a list written as JSON, and is that list.
+	// list is set if value converts a list to JSON text. It is the expression for the list before that conversion.
 	list cel
 }
 
@@ -48,7 +49,7 @@ func (w words) constant() (string, bool) {
 	return w[0].literal, len(w) == 1 && w[0].isLiteral()
 }
 
-// String returns the words for a field that is text.
+// String returns the text, with its expressions in ${{ }}, for a field that takes a string.
 func (w words) String() string {
 	var out strings.Builder
 	for _, p := range w.compact() {
@@ -68,8 +69,8 @@ func escapeMarkers(s string) string {
 	return strings.ReplaceAll(s, "${{", quoted("${{").template())
 }
 
-// asValue returns the words for a field that takes any JSON value. It makes sure that a lone expression stays a string
-// there, and keeps the space around it.
+// asValue returns the text for a field that takes any JSON value. In such a field a lone expression would keep its own type
+// and lose the space around it, so it is rewritten to give the whole string.
 func (w words) asValue() string {
 	w = w.compact()
 	spoken := slices.DeleteFunc(slices.Clone(w), func(p part) bool { return p.isLiteral() && strings.TrimSpace(p.literal) == "" })
@@ -79,7 +80,8 @@ func (w words) asValue() string {
 	return w.String()
 }
 
-// asCode returns the words for a script. Values are marked as raw, because Argo inserts them without quoting.
+// asCode returns the text for a script. Its expressions are wrapped in raw(), because Argo inserts values without quoting
+// them.
 func (w words) asCode() string {
 	w = slices.Clone(w)
 	for i, p := range w {
@@ -110,18 +112,18 @@ var (
 	// argoName matches the names that Argo treats as variables. Any other text in braces belongs to another tool, and is
 	// left alone.
 	argoName = regexp.MustCompile(`^((tasks|steps|inputs|outputs|workflow|cronworkflow|pod|node|item|lastRetry)\.|(item|retries)$)`)
-	// nestedTag is the rest of a tag such as {{workflow.parameters.size-{{item}}}}, after the inner one.
+	// nestedTag matches what follows the inner tag in a nested tag such as {{workflow.parameters.size-{{item}}}}.
 	nestedTag = regexp.MustCompile(`^([-\w]*)\s*\}\}`)
 )
 
-// words translates the tags in a string. As in Argo's util/template, a tag ends at the first }} after its {{. A tag that
-// cannot be translated stays as text, and is reported.
-func (s *scope) words(text string) (all words, problems error) {
+// words translates Argo's {{tags}} in a string. As in Argo's util/template, a tag ends at the first }} after its {{. A tag
+// that cannot be translated stays as text, and is reported.
+func (s *scope) words(text string) (parts words, problems error) {
 	for {
 		before, rest, opened := strings.Cut(text, "{{")
 		tag, after, closed := strings.Cut(rest, "}}")
 		if !opened || !closed || !s.spend(1+len(tag)/bytesPerWork) {
-			return append(all, part{literal: text}).compact(), problems
+			return append(parts, part{literal: text}).compact(), problems
 		}
 		translated, after, err := s.tag(tag, after)
 		if err != nil {
@@ -130,43 +132,43 @@ func (s *scope) words(text string) (all words, problems error) {
 		for _, p := range translated {
 			s.spend((len(p.literal) + len(p.value.source)) / bytesPerWork)
 		}
-		all, text = slices.Concat(all, literal(before), translated), after
+		parts, text = slices.Concat(parts, literal(before), translated), after
 	}
 }
 
-// tag translates the text between {{ and }}. A nested tag also consumes the start of after, and rest is the part of after
-// that remains.
-func (s *scope) tag(tag, after string) (_ words, rest string, _ error) {
+// tag translates the text between {{ and }}. textAfter is the text that follows the }}. A nested tag also consumes the
+// start of textAfter, and rest is the part of textAfter that remains.
+func (s *scope) tag(tag, textAfter string) (_ words, rest string, _ error) {
 	if source, isExpression := strings.CutPrefix(strings.TrimSpace(tag), "="); isExpression {
 		value, err := s.expression(source)
 		filled := tagPart(value)
 		if err == nil && s.fixing {
 			text, err := evaluate(filled.value)
-			return literal(text), after, err
+			return literal(text), textAfter, err
 		}
-		return words{filled}, after, err
+		return words{filled}, textAfter, err
 	}
 	inner := strings.LastIndex(tag, "{{")
 	switch name := strings.TrimSpace(tag); {
 	case inner <= 0 && argoName.MatchString(name):
 		translated, err := s.variable(name)
-		return translated, after, err
+		return translated, textAfter, err
 	case inner <= 0 || !argoName.MatchString(tag[inner+2:]):
-		return literal("{{" + tag + "}}"), after, nil
+		return literal("{{" + tag + "}}"), textAfter, nil
 	}
 	value, err := s.variable(tag[inner+2:])
-	outer, end := strings.TrimLeft(tag[:inner], " "), nestedTag.FindStringSubmatch(after)
+	outer, end := strings.TrimLeft(tag[:inner], " "), nestedTag.FindStringSubmatch(textAfter)
 	if err != nil || !argoName.MatchString(outer) {
-		return slices.Concat(literal("{{"+tag[:inner]), value), after, err
+		return slices.Concat(literal("{{"+tag[:inner]), value), textAfter, err
 	}
 	if end == nil {
-		return nil, after, errors.New("tags nest too deeply")
+		return nil, textAfter, errors.New("tags nest too deeply")
 	}
 	chosen, err := s.variableNamed(slices.Concat(literal(outer), value, literal(end[1])))
 	if err != nil {
-		return nil, after, err
+		return nil, textAfter, err
 	}
-	return chosen, after[len(end[0]):], nil
+	return chosen, textAfter[len(end[0]):], nil
 }
 
 // tagPart converts a value, which may be a list, a map or null, to the text that Argo would substitute.
@@ -191,15 +193,16 @@ func evaluate(c cel) (string, error) {
 	return compiled.Render(nil, &expr.Usage{}, expr.AsIs)
 }
 
-// translate returns the words of a string, or of a number or a boolean that stands for one.
+// translate translates Argo's {{tags}} in a string field, and reports any that it cannot translate. A number or a boolean
+// is read as its text.
 func (s *scope) translate(value located) words {
 	w, err := s.words(asText(value.raw))
 	s.loseIf(value, err)
 	return w
 }
 
-// constant returns a string with its tags substituted, for a field that takes no expression. Any parameter that it reads
-// becomes fixed at its current value.
+// constant returns a string with its {{tags}} replaced by their current values, for a field that takes no expression. Any
+// parameter that the string reads is marked as fixed, so that a run must not change it.
 func (s *scope) constant(value located) (string, bool) {
 	text, err := s.constantText(asText(value.raw))
 	s.loseIf(value, err)
@@ -220,7 +223,7 @@ func (s *scope) constantText(text string) (string, error) {
 
 var jsonString = regexp.MustCompile(`"(?:[^"\\]|\\.)*":?`)
 
-// mapStrings changes every string of compact JSON.
+// mapStrings replaces each string in compact JSON, including the keys, with the result of change.
 func mapStrings(raw []byte, change func(s string, isKey bool) string) []byte {
 	return jsonString.ReplaceAllFunc(raw, func(match []byte) []byte {
 		token, isKey := strings.CutSuffix(string(match), ":")

@@ -24,7 +24,8 @@ const (
 	argoWord     = "argo.word"
 )
 
-// argoWriters are the argo functions whose cost depends on the size of a whole value.
+// argoWriters are the argo functions that write a value as text, so their cost depends on the value's size with all that is
+// nested in it.
 var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResults}
 
 func argoFunctions() []cel.EnvOption {
@@ -48,7 +49,7 @@ func argoFunctions() []cel.EnvOption {
 	}
 }
 
-// verbatim is a part of a loop's item that keeps the spelling it had in the list's JSON.
+// verbatim is a loop's item, or a field of one, that keeps the exact text it had in the list's JSON, such as 3.10.
 type verbatim struct {
 	types.Null
 	json string
@@ -57,8 +58,8 @@ type verbatim struct {
 // unescapeHTML undoes json.HTMLEscape, as Fix in Argo's util/json does.
 var unescapeHTML = strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `\u0026`, "&")
 
-// loopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. That decodes only
-// items that are strings, and the keys of items that are maps.
+// loopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. Argo decodes only
+// the items that are strings, and the keys of the items that are maps. Everything else keeps its JSON text.
 func loopItems(list []byte) (Value, error) {
 	var raws []json.RawMessage
 	if err := json.Unmarshal(list, &raws); err != nil {
@@ -83,7 +84,8 @@ func loopItems(list []byte) (Value, error) {
 	return ListOf(items), nil
 }
 
-// asSpelled returns an ordinary value if encoding that value gives raw again, and otherwise a verbatim value.
+// asSpelled decodes JSON into an ordinary value, if encoding that value gives the same text again. Otherwise it returns a
+// verbatimJSON, which keeps the text.
 func asSpelled(raw json.RawMessage) Value {
 	var compact bytes.Buffer
 	_ = json.Compact(&compact, raw) // The list is valid.
@@ -96,7 +98,8 @@ func asSpelled(raw json.RawMessage) Value {
 	return Value{verbatim{json: spelling}}
 }
 
-// joinResults lists a loop's results in their original spelling, as Argo's processAggregateNodeOutputs does.
+// joinResults joins the results of a loop's items into a JSON list without decoding them, as Argo's
+// processAggregateNodeOutputs does.
 func joinResults(list ref.Val) ref.Val {
 	items, _ := Value{list}.Items()
 	results := make([]json.RawMessage, len(items))
@@ -156,7 +159,7 @@ func printed(v Value) string {
 }
 
 // slice returns a part of a list, or of a string's bytes. A negative index counts from the end.
-func slice(of, from, to ref.Val) ref.Val {
+func slice(value, from, to ref.Val) ref.Val {
 	bounds := func(size int) (int, int) {
 		within := func(index ref.Val) int {
 			i := int(index.(types.Int))
@@ -167,12 +170,12 @@ func slice(of, from, to ref.Val) ref.Val {
 		}
 		return min(within(from), within(to)), within(to)
 	}
-	if s, isText := of.(types.String); isText {
+	if s, isText := value.(types.String); isText {
 		start, end := bounds(len(s))
 		// If the slice splits a character, each of its bytes becomes U+FFFD, as in Argo's JSON.
 		return types.String([]rune(s[start:end]))
 	}
-	items, isList := Value{of}.Items()
+	items, isList := Value{value}.Items()
 	if !isList {
 		return types.NewErr("only a text or a list can be sliced")
 	}
@@ -180,13 +183,14 @@ func slice(of, from, to ref.Val) ref.Val {
 	return ListOf(items[start:end]).val
 }
 
-// conditionTimes are the layouts in which govaluate, Argo's parser of conditions, reads a quoted word as a time.
+// conditionTimes are the layouts in which govaluate, Argo's parser of conditions, reads a quoted string as a time.
 var conditionTimes = []string{
 	time.ANSIC, time.UnixDate, time.RubyDate, time.Kitchen, time.RFC3339, time.DateOnly, time.DateTime,
 	"2006-01-02 15:04", "2006-01-02 15:04:05-07:00", "2006-01-02T15Z0700", "2006-01-02T15:04Z0700", "2006-01-02T15:04:05Z0700",
 }
 
-// timeOrWord returns the Unix time that a quoted word of a condition spells, or else the word.
+// timeOrWord converts a quoted string of an Argo `when` to a Unix time, if the string is a time. Otherwise it returns the
+// string unchanged.
 func timeOrWord(word ref.Val) ref.Val {
 	for _, layout := range conditionTimes {
 		if t, err := time.ParseInLocation(layout, string(word.(types.String)), time.UTC); err == nil {

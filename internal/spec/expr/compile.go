@@ -17,7 +17,7 @@ type Ref []string
 
 func (r Ref) String() string { return strings.Join(r, ".") }
 
-// Type is what is known of a value before the run.
+// Type is what is known of a value's type before the run.
 type Type byte
 
 // These are the types. A value of a safe type can never be mistaken for code by a shell.
@@ -29,7 +29,7 @@ const (
 )
 
 // Scope returns the type of the value that a Ref names, or an error if there is no such value. Only the first `required`
-// names must exist, because the expression tests for the next one with has() or `?`.
+// names of the Ref must exist, because the expression tests for the name after them with has() or `?`.
 type Scope func(ref Ref, required int) (Type, error)
 
 // Want is the type that a field requires when its whole value is one expression.
@@ -45,7 +45,8 @@ var (
 	List     = Want{"a list", types.ListKind}
 )
 
-// Compiler compiles texts. It caches each expression, since many texts repeat the same ones.
+// Compiler compiles strings that have ${{ }} expressions in them. It caches each expression, since many strings repeat the
+// same expressions.
 type Compiler struct {
 	uses     map[string][]refUse
 	compiled map[string]*expression
@@ -155,7 +156,8 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 		e.outermost = root.AsCall().FunctionName()
 	}
 
-	// The variables have no static types, so a conversion tells the checker which values are strings.
+	// The variables have no static types. So each reference that is known to be a string is wrapped in string(), which
+	// tells CEL's type checker its type.
 	next := 0
 	visitRefs(root, nil, func(node ast.Expr, u refUse) {
 		if t := refTypes[next]; u.required == len(u.ref) && (t == AnyString || t == SafeString) {
@@ -185,11 +187,11 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	return e, err
 }
 
-// visitRefs calls visit for each reference to a variable, with all the constant names that follow it. bound lists the loop
-// variables in scope, which are skipped.
-func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u refUse)) {
+// visitRefs calls visit for each reference to a variable, with all the constant names that follow it. References to
+// loopVariables, which are the loop variables in scope, are skipped.
+func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u refUse)) {
 	if u := nameChain(e); u.ref != nil {
-		if !slices.Contains(bound, u.ref[0]) && !isBuiltIn(u.ref[0]) {
+		if !slices.Contains(loopVariables, u.ref[0]) && !isBuiltIn(u.ref[0]) {
 			visit(e, u)
 		}
 		return
@@ -210,13 +212,13 @@ func visitRefs(e ast.Expr, bound []string, visit func(node ast.Expr, u refUse)) 
 		}
 	case ast.ComprehensionKind:
 		loop := e.AsComprehension()
-		visitRefs(loop.IterRange(), bound, visit)
-		visitRefs(loop.AccuInit(), bound, visit)
-		bound = slices.Concat(bound, []string{loop.IterVar(), loop.IterVar2(), loop.AccuVar()})
+		visitRefs(loop.IterRange(), loopVariables, visit)
+		visitRefs(loop.AccuInit(), loopVariables, visit)
+		loopVariables = slices.Concat(loopVariables, []string{loop.IterVar(), loop.IterVar2(), loop.AccuVar()})
 		children = []ast.Expr{loop.LoopCondition(), loop.LoopStep(), loop.Result()}
 	}
 	for _, child := range children {
-		visitRefs(child, bound, visit)
+		visitRefs(child, loopVariables, visit)
 	}
 }
 

@@ -20,10 +20,10 @@ var Variables = []string{"params", "inputs", "item", "index", "tasks", "workflow
 
 const (
 	shellQuote = "shellQuote"
-	// raw is the function that marks a value as intended to be read as code.
+	// raw is the name of the function with which a user says that a value is meant to run as code, and so needs no quoting.
 	raw = "raw"
-	// inKeyOrder is a function that is wrapped around the range of every loop. Its name cannot be written in an
-	// expression.
+	// inKeyOrder is the name of a function that the compiler wraps around the range of every loop, so that a loop over a
+	// map visits its keys in sorted order. Users cannot write this name in an expression.
 	inKeyOrder = "@inKeyOrder"
 )
 

@@ -30,7 +30,8 @@ type expression struct {
 	harmless bool
 	// branches is true if the expression has &&, || or a conditional.
 	branches bool
-	// outermost is the function that is called last, if any.
+	// outermost is the name of the function or operator at the root of the expression, or is empty if the root is not a
+	// call.
 	outermost string
 	program   cel.Program
 }

@@ -17,7 +17,7 @@ const replaceRegex = "replaceRegex"
 // textFunctionNames are the functions that write any value as text.
 var textFunctionNames = []string{"toJSON", shellQuote, "toText", raw, "escapeJSON", "scalar"}
 
-// textFunctions are for pipelines whose values are all strings, as in pipelines imported from Argo.
+// textFunctions declares the CEL functions for pipelines whose values are all strings, such as those imported from Argo.
 func textFunctions() []cel.EnvOption {
 	onString := func(name string, change func(string) string) cel.EnvOption {
 		return function(name, cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(change(string(s.(types.String)))) })
@@ -34,7 +34,7 @@ func textFunctions() []cel.EnvOption {
 			cel.BinaryBinding(func(t, layout ref.Val) ref.Val {
 				return types.String(t.(types.Timestamp).UTC().Format(string(layout.(types.String))))
 			}))),
-		// This only declares the function. budget.callRegex implements it.
+		// This only declares the function. costBudget.callRegex implements it.
 		cel.Function(replaceRegex, cel.MemberOverload("duopool_replaceRegex", []*cel.Type{cel.StringType, cel.StringType, cel.StringType}, cel.StringType,
 			cel.FunctionBinding(func(...ref.Val) ref.Val { return types.NoSuchOverloadErr() }))),
 	}

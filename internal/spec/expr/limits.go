@@ -17,7 +17,8 @@ import (
 
 // These are the limits on evaluating one expression.
 const (
-	// MaxCost limits the sum of calls, loop iterations, and the elements that those read and create.
+	// MaxCost limits the cost of one evaluation. The cost is the number of calls and loop iterations, plus the number of
+	// elements that they read and create.
 	MaxCost = 2_000_000
 
 	maxBytes    = 8 << 20
@@ -29,7 +30,8 @@ const (
 	bytesPerElement = 32
 	// comparisonsPerStep is how many comparisons of a sort cost 1.
 	comparisonsPerStep = 6
-	// CEL formats a double through a printer for locales, which is slow.
+	// These are the costs of format() for each value and for each double. CEL formats a double through a locale-aware
+	// printer, which is slow.
 	perFormattedValue, perFormattedDouble = 3, 80
 )
 
@@ -51,12 +53,13 @@ func isGuarded(function string) bool {
 	return slices.Contains(deepFunctions, function) || slices.Contains(pairwiseFunctions, function)
 }
 
-// meterVariable is the variable that holds an evaluation's budget. Its name cannot be written in an expression.
+// budgetVariable is the name of the CEL variable that holds an evaluation's costBudget. Users cannot write this name in an
+// expression.
 const meterVariable = "@cost"
 
-// meter is a CEL decorator that charges each call and literal to the budget. CEL's own cost tracking is not enough, for
-// three reasons. It needs static types, without which doubling a string costs 1. It looks at a call only after the call
-// has returned. And it takes quadratic time over a long loop.
+// meter is a CEL decorator that adds the cost of each call and literal to the evaluation's costBudget. CEL's own cost
+// tracking is not enough, for three reasons. It needs static types, without which doubling a string costs 1. It looks at a
+// call only after the call has returned. And it takes quadratic time over a long loop.
 func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
 	switch step := step.(type) {
 	case interpreter.InterpretableConstructor:
@@ -75,7 +78,8 @@ func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error
 // budget is what one evaluation has cost so far.
 type budget struct {
 	spent int
-	// patterns are the regular expressions whose compilation has been paid for.
+	// patterns caches the regular expressions that this evaluation has compiled, so that each compilation is charged only
+	// once.
 	patterns map[string]*pattern
 }
 
@@ -84,8 +88,8 @@ func budgetOf(frame *interpreter.ExecutionFrame) *budget {
 	return variable.(*budget)
 }
 
-// charge adds to the cost, and at the limit ends the evaluation with a panic, as CEL does. An error value would not do,
-// since || can swallow it.
+// charge adds to the evaluation's cost. If the cost exceeds MaxCost, it ends the evaluation with a panic, as CEL does.
+// Returning an error value would not stop the evaluation, since || can ignore an error.
 func (b *budget) charge(cost int) {
 	if b.spent += cost; b.spent > MaxCost {
 		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
@@ -163,19 +167,20 @@ func first(args []ref.Val) ref.Val {
 
 var doubleClause = regexp.MustCompile(`%[.0-9]*[ef]`)
 
-// extraCost is what a guarded call will cost beyond reading its arguments.
-func extraCost(function string, args []ref.Val, weights []int) int {
+// extraCost estimates what a call of one of deepFunctions or pairwiseFunctions will cost beyond reading its arguments.
+// argSizes has the deepSize of each argument.
+func extraCost(function string, args []ref.Val, argSizes []int) int {
 	subject, isString := args[0].(types.String)
-	pairs := weights[0] * weights[min(1, len(args)-1)]
+	pairs := argSizes[0] * argSizes[min(1, len(args)-1)]
 	switch {
-	case slices.Max(weights) > maxElements:
+	case slices.Max(argSizes) > maxElements:
 		return MaxCost
 	case function == "replace" && isString && len(args) > 2:
-		old, _ := args[1].(types.String) // Of another type, the call fails by itself.
+		old, _ := args[1].(types.String) // If the argument is not a string, the call itself fails.
 		replacement, _ := args[2].(types.String)
 		return strings.Count(string(subject), string(old)) * len(replacement) / bytesPerElement
 	case function == "format":
-		return perFormattedValue*weights[1] + perFormattedDouble*len(doubleClause.FindAllStringIndex(string(subject), -1))
+		return perFormattedValue*argSizes[1] + perFormattedDouble*len(doubleClause.FindAllStringIndex(string(subject), -1))
 	case function == "join" && len(args) > 1:
 		return pairs
 	case slices.Contains(pairwiseFunctions, function) && isString:
@@ -186,7 +191,8 @@ func extraCost(function string, args []ref.Val, weights []int) int {
 	return 0
 }
 
-// slowCallCost is what a call costs beyond the sizes of its arguments, for the functions that are slow for their sizes.
+// slowCallCost estimates the extra cost of a call to a function that does more work than reading its arguments, such as
+// sorting, parsing JSON or loading a time zone.
 func slowCallCost(function string, args []ref.Val) int {
 	const perTimeZone, bytesOfJSONPerStep = 100, 2
 	switch size := length(first(args)); {
@@ -216,7 +222,7 @@ func length(v ref.Val) int {
 	case verbatim:
 		return len(v.json) / bytesPerElement
 	case traits.Sizer:
-		size, _ := v.Size().(types.Int) // A list or a map has one.
+		size, _ := v.Size().(types.Int) // The size of a list or a map is always an int.
 		return int(size)
 	}
 	return 0

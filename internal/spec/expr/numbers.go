@@ -22,8 +22,8 @@ const maxExact = 1 << 53
 
 func isWhole(x float64) bool { return x == math.Trunc(x) && math.Abs(x) < maxExact }
 
-// largeNumber is a number that a task wrote and that no type of CEL's can hold, such as a 128-bit seed. It is passed
-// on and compared by its digits. Arithmetic uses the nearest double.
+// largeNumber is a number that a task wrote and that no CEL type can hold, such as a 128-bit seed. Its original digits are
+// used when it is written out or tested for equality. Arithmetic uses the nearest double.
 type largeNumber struct {
 	types.Double
 	digits string
@@ -38,8 +38,8 @@ func (n largeNumber) Equal(other ref.Val) ref.Val {
 
 const sortByKeys = "@sortByAssociatedKeys"
 
-// withAnyNumbers returns a function's body, changed to accept numbers of either kind. overload is empty if the types
-// of the arguments are known only at run time.
+// withAnyNumbers wraps a function's implementation so that it accepts both ints and doubles. overload is the ID of the
+// overload that CEL's type checker chose, and is empty if the types of the arguments are known only at run time.
 func withAnyNumbers(function, overload string, body functions.FunctionOp) functions.FunctionOp {
 	switch {
 	case function == "string" && overload != overloads.DoubleToString:

@@ -11,7 +11,8 @@ import (
 	"github.com/google/cel-go/common/types/ref"
 )
 
-// instructionsPerStep is how many instructions of a regular expression cost 1, when each is tried at one character.
+// instructionsPerStep converts the work of matching a regular expression into cost. Running this many of the matcher's
+// instructions, each on one character, costs 1.
 const instructionsPerStep = 16
 
 // pattern is a compiled regular expression, with the figures that its cost is estimated from.
@@ -19,8 +20,8 @@ type pattern struct {
 	*regexp.Regexp
 	// size is an upper bound on the matcher's work for each character.
 	size int
-	// afterOne matches the pattern from the second character on. The first character is there only for ^ and \b to look
-	// back at.
+	// skippingFirstRune matches any one character and then the pattern. It lets a search resume in the middle of a text,
+	// where ^ and \b need to see the character before.
 	afterOne *regexp.Regexp
 }
 
@@ -113,14 +114,14 @@ func (b *budget) callRegex(function string, args []ref.Val) ref.Val {
 	return types.String(p.ReplaceAllString(s, string(replacement)))
 }
 
-// chargeForAllMatches charges for finding up to `most` matches, and returns their number. The search for one match may
-// read far past that match, as a*b|a does in a text of a's, so finding all matches can take quadratic time. Package regexp
-// cannot be interrupted. So this function first makes the same searches through a reader that charges for each character
-// that is read again.
-func (b *budget) chargeForAllMatches(p *pattern, s string, most int) (matches int) {
+// chargeForAllMatches charges the budget for finding up to maxMatches matches, and returns their number. The search for one
+// match may read far past that match, as a*b|a does in a text of a's, so finding all matches can take quadratic time.
+// Package regexp cannot be interrupted. So this function first makes the same searches through a reader that charges for
+// each character that is read again.
+func (b *budget) chargeForAllMatches(p *pattern, s string, maxMatches int) (matches int) {
 	const perMatch = 3
 	reader := &chargingReader{budget: b, text: s, size: p.size}
-	for at := 0; at <= len(s) && matches != most; matches++ {
+	for at := 0; at <= len(s) && matches != maxMatches; matches++ {
 		_, behind := utf8.DecodeLastRuneInString(s[:at])
 		search := p.Regexp
 		if at > 0 {
@@ -151,7 +152,7 @@ func (p *pattern) searchAfterOne() *regexp.Regexp {
 	return p.afterOne
 }
 
-// chargingReader reads a text, and charges for each character that it has read before.
+// chargingReader feeds a text to a regular expression, and charges the budget whenever a character is read again.
 type chargingReader struct {
 	budget *budget
 	text   string
@@ -165,7 +166,8 @@ func (r *chargingReader) ReadRune() (rune, int, error) {
 		return 0, 0, io.EOF
 	}
 	if r.next < r.furthest {
-		// The real search will read the character again too.
+		// The character is charged twice, because the real search, which follows this trial search, will also read it
+		// again.
 		r.unpaid += 2 * r.size
 		r.budget.charge(r.unpaid / instructionsPerStep)
 		r.unpaid %= instructionsPerStep

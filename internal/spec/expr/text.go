@@ -22,7 +22,7 @@ func Contains(s string) bool { return strings.Contains(s, opening) }
 
 // Text is a string that has expressions in it.
 type Text struct {
-	// literals has one more item than expressions: the text before, between and after them.
+	// literals holds the plain text before, between and after the expressions, so it has one more item than expressions.
 	literals    []string
 	expressions []*expression
 }
@@ -74,8 +74,8 @@ func endOfExpression(s string) int {
 	return -1
 }
 
-// Alone reports whether the text is one expression and nothing else. Such a text has the expression's type, and not always
-// string. Surrounding space is ignored, since YAML's block scalars end in a newline.
+// Alone reports whether the text is one expression and nothing else. The value of such a text has the expression's type,
+// which need not be string. Surrounding space is ignored, since YAML's block scalars end in a newline.
 func (t *Text) Alone() bool {
 	return len(t.expressions) == 1 && strings.TrimSpace(t.literals[0]+t.literals[1]) == ""
 }
@@ -89,7 +89,7 @@ func (t *Text) Refs() []Ref {
 	return refs
 }
 
-// Value returns the expression's value if the text is Alone, and otherwise the rendered string.
+// Value returns the expression's value if the text is a single expression, and otherwise the rendered string.
 func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
 	if t.Alone() {
 		return t.expressions[0].eval(vars, used)
@@ -158,11 +158,11 @@ func closeReferences(literal string) string {
 	return out.String()
 }
 
-// Unquoted returns the first expression that could inject code, or "". That is an expression whose value may be arbitrary
-// text, and does not pass through the named quoting function.
-func (t *Text) Unquoted(quoting string) string {
+// Unquoted returns the first expression that could inject code into a script, or "" if there is none. That is an expression
+// whose value may be arbitrary text, and does not pass through the named quoting function or raw().
+func (t *Text) Unquoted(quoteFunction string) string {
 	for _, e := range t.expressions {
-		if !e.harmless && e.outermost != quoting && e.outermost != raw {
+		if !e.harmless && e.outermost != quoteFunction && e.outermost != raw {
 			return e.String()
 		}
 	}
@@ -182,8 +182,9 @@ func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
 	return nil
 }
 
-// GivesText reports whether the text's value is a string. known is false if only evaluating it can tell.
-func (t *Text) GivesText() (is, known bool) {
+// GivesText reports whether the text's value is a string. known is false if the type can be found only by evaluating the
+// text.
+func (t *Text) GivesText() (isString, known bool) {
 	if !t.Alone() {
 		return true, true
 	}

@@ -185,8 +185,8 @@ func (e *encoder) encodeText(v ref.Val) error {
 	return err
 }
 
-func (e *encoder) encodeEach(first byte, items traits.Iterator, encode func(ref.Val) error, last byte) error {
-	e.WriteByte(first)
+func (e *encoder) encodeEach(openBracket byte, items traits.Iterator, encode func(ref.Val) error, closeBracket byte) error {
+	e.WriteByte(openBracket)
 	for i := 0; items.HasNext() == types.True; i++ {
 		if i > 0 {
 			e.WriteByte(',')
@@ -195,5 +195,5 @@ func (e *encoder) encodeEach(first byte, items traits.Iterator, encode func(ref.
 			return err
 		}
 	}
-	return e.WriteByte(last)
+	return e.WriteByte(closeBracket)
 }

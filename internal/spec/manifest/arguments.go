@@ -50,8 +50,9 @@ func ReadArguments(path string, stdin io.Reader) (map[string]Argument, error) {
 	return arguments, nil
 }
 
-// valueFor converts the argument to a value for a parameter whose value is now current. Typed text is read as JSON where
-// possible. It stays a string if the parameter holds a string, or if JSON would change its spelling, as with 1.10.
+// valueFor converts the argument to the new value of a parameter. current is the value that the parameter has now, or nil.
+// Text that the user typed is read as JSON where possible. It stays a string if the current value is a string, or if there
+// is no current value and JSON would change how a number is written, as with 1.10.
 func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	if a.Value != nil {
 		return a.Value
@@ -70,8 +71,8 @@ func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	return &v1alpha1.Value{Raw: quoted}
 }
 
-// bind sets the parameters that a spec or its template declares, and returns the names of the arguments that it used. If
-// the spec names a template that is not available, bind uses every argument.
+// bind gives the arguments' values to the parameters that a spec or its WorkflowTemplate declares, and returns the names of
+// the arguments that it used. If the spec names a template that is not available, every argument is used.
 func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (used []string) {
 	for _, name := range slices.Sorted(maps.Keys(arguments)) {
 		var inTemplate *v1alpha1.Parameter

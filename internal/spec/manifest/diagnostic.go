@@ -40,8 +40,9 @@ func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
 	}
 }
 
-// combine merges errors of type with errors of value, and keeps one error for each field. That is the error of type,
-// except that a bare number as a duration gets the clearer message about durations.
+// combine merges the errors about fields' JSON types with the errors about their values. If a field has both, only the type
+// error is kept. A bare number that is given as a duration keeps the type error, but gets the clearer message about
+// durations.
 func combine(typeErrors, valueErrors field.ErrorList) field.ErrorList {
 	byField := map[string]*field.Error{}
 	for _, err := range typeErrors {

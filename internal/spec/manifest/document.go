@@ -47,7 +47,7 @@ func (f *File) appendObjects(docs []*Document, node *yaml.Node, list *Document) 
 		return docs
 	}
 	doc := &Document{File: f, root: node, APIVersion: scalar(child(node, "apiVersion")), Kind: scalar(child(node, "kind"))}
-	// The items of a typed list may leave their kind out.
+	// The items of a list such as a WorkflowList may leave out their kind, which then follows from the list's kind.
 	if doc.Kind == "" && doc.APIVersion == "" && list.Kind != "" {
 		doc.APIVersion, doc.Kind = list.APIVersion, strings.TrimSuffix(list.Kind, "List")
 	}
@@ -67,8 +67,8 @@ func (f *File) parse() ([]*yaml.Node, error) {
 	if roots, ok := parseJSON(f.Text); ok {
 		return roots, nil
 	}
-	// The YAML parser cannot be stopped part way, and allocates memory for each entry. Every entry follows one of these
-	// marks, so counting the marks bounds that memory.
+	// The YAML parser cannot be stopped part way, and allocates memory for each entry of a list or a map. Every entry
+	// follows one of the punctuation marks below, so counting those marks bounds that memory.
 	entries := 0
 	for _, mark := range []string{",", ":", "- ", "-\n", "-\r", "-\t", "? ", "?\n", "[", "{"} {
 		entries += strings.Count(f.Text, mark)
@@ -104,7 +104,7 @@ func (f *File) syntaxError(err error) error {
 	if match == nil {
 		return fmt.Errorf("%s: %w", f.Name, err)
 	}
-	line, _ := strconv.Atoi(match[1]) // The parser names no line for the first.
+	line, _ := strconv.Atoi(match[1]) // The parser gives no line number for an error on line 1.
 	diagnostic, unquoted := match[2], f.lineWithUnquotedExpression(err, line)
 	switch {
 	case strings.Contains(diagnostic, "max depth"):
@@ -124,12 +124,12 @@ var unquotedExpression = regexp.MustCompile(`(^|[:,\[-])\s*[^\s"':,\[]*\$\{\{`)
 
 // lineWithUnquotedExpression returns the line that causes a syntax error, if that line has an expression without quotes.
 // Otherwise it returns 0.
-func (f *File) lineWithUnquotedExpression(err error, named int) int {
+func (f *File) lineWithUnquotedExpression(err error, reportedLine int) int {
 	if !strings.Contains(f.Text, "${{") {
 		return 0
 	}
 	lines := strings.Split(f.Text, "\n")
-	for _, line := range []int{f.firstLineWith(err, named), max(named, 1)} {
+	for _, line := range []int{f.firstLineWith(err, reportedLine), max(reportedLine, 1)} {
 		if line >= 1 && line <= len(lines) && unquotedExpression.MatchString(lines[line-1]) {
 			return line
 		}
@@ -138,10 +138,10 @@ func (f *File) lineWithUnquotedExpression(err error, named int) int {
 }
 
 // firstLineWith finds the line that causes a syntax error, by a binary search over prefixes of the file.
-func (f *File) firstLineWith(err error, otherwise int) int {
+func (f *File) firstLineWith(err error, fallbackLine int) int {
 	const largest = 1 << 20
 	if len(f.Text) > largest {
-		return otherwise
+		return fallbackLine
 	}
 	lines := strings.SplitAfter(f.Text, "\n")
 	return sort.Search(len(lines), func(n int) bool {

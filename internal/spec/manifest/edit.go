@@ -14,12 +14,13 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Placeholder is a comment that marks a duration as a guess in some imported files. WithDurations removes it from measured
-// tasks.
+// Placeholder is a YAML comment that marks a duration as a guess in some imported files. WithDurations removes the comment
+// from the tasks that have been measured.
 const Placeholder = "# placeholder: measure it with `duopool profile`"
 
-// WithDurations returns the text of the Workflow's file with the named tasks' durations changed on
-// the pools given. It splices the text, so that nothing else changes, not even the layout.
+// WithDurations returns the text of the Workflow's file, with the measured durations written into their tasks. measured is
+// keyed by task name, and a pool that it gives no duration keeps the old one. Only the text of the durations is replaced,
+// so that nothing else changes, not even the layout.
 func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (string, error) {
 	want := w.Workflow(Options{}).Object.Spec
 	e := newEditor(w.File.Text)
@@ -33,8 +34,8 @@ func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (st
 	}
 	edited := e.result()
 
-	// Anchors can tie any two values together, so the only sure check is to read the result.
-	before, _ := w.File.Documents() // It was read before.
+	// YAML anchors can make an edit of one value change any other, so the only sure check is to parse the edited text.
+	before, _ := w.File.Documents() // The file has already been parsed without an error.
 	after, err := (&File{Name: w.File.Name, Text: edited}).Documents()
 	index := slices.IndexFunc(before, func(d *Document) bool { return d.root.Line == w.root.Line && d.root.Column == w.root.Column })
 	if err != nil || len(after) != len(before) || !equality.Semantic.DeepEqual(after[index].Workflow(Options{}).Object.Spec, want) {

@@ -86,7 +86,7 @@ func (p *jsonParser) value() *yaml.Node {
 		quoted := p.take(end + 1)
 		node.Tag, node.Value, node.Style = "!!str", quoted[1:end], yaml.DoubleQuotedStyle
 		if strings.Contains(quoted, `\`) {
-			_ = json.Unmarshal([]byte(quoted), &node.Value) // It has been checked.
+			_ = json.Unmarshal([]byte(quoted), &node.Value) // parseJSON has checked the syntax.
 		}
 	default:
 		node.Value = p.take(strings.IndexAny(rest, " \t\r\n,]}"))
@@ -94,8 +94,8 @@ func (p *jsonParser) value() *yaml.Node {
 	return node
 }
 
-// NodeOf returns a JSON object as a YAML node in block style, for writing. Strings that kubectl
-// would take for something else stay quoted.
+// NodeOf converts a JSON object to a YAML node in block style, for writing. A string stays quoted if kubectl would
+// otherwise read it as something else, such as a boolean.
 func NodeOf(object []byte) (*yaml.Node, error) {
 	roots, ok := parseJSON(string(object))
 	if !ok || len(roots) != 1 {

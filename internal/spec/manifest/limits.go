@@ -8,7 +8,7 @@ import (
 
 var errTooDeep = fmt.Errorf("nested deeper than the limit of %d levels", maxDepth)
 
-// extent is the size of a node with its aliases expanded.
+// extent is the size of a YAML node with its aliases expanded.
 type extent struct {
 	values, bytes, depth int
 }
@@ -19,8 +19,9 @@ func (e *extent) add(other extent) {
 
 func (e *extent) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
 
-// extentCounter measures an extent without expanding aliases, since a few lines of anchors can stand for gigabytes. Once a
-// tree has passed this check, other code may safely recurse on it.
+// extentCounter computes the size that a YAML node would have with its aliases expanded, without expanding them, since a
+// few lines of anchors can stand for gigabytes. Once a tree has been measured within the limits, other code may safely
+// recurse on it.
 type extentCounter struct {
 	anchors map[*yaml.Node]extent
 	// line is the line of the last node that was visited, for error messages.

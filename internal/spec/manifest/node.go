@@ -8,7 +8,7 @@ import (
 
 type pair struct {
 	key, value *yaml.Node
-	// merged is true if the pair comes from another map, through <<.
+	// merged is true if the entry comes from another map, through YAML's merge key (<<).
 	merged bool
 }
 
@@ -21,8 +21,8 @@ func resolve(node *yaml.Node) *yaml.Node {
 
 func isMerge(key *yaml.Node) bool { return key.Tag == "!!merge" }
 
-// pairs returns a map's entries in the order in which kubectl sets them, so the last with a key
-// wins. That differs from the YAML standard in one way: << overrides the keys above it.
+// pairs returns a YAML map's entries in the order in which kubectl sets them, so of several entries with one key the last
+// wins. That order differs from the YAML standard in one way: a merge key (<<) overrides the keys above it.
 func pairs(node *yaml.Node) []pair {
 	if node.Kind != yaml.MappingNode {
 		return nil

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// pasteMarks are the marks that copying from a web page or a chat leaves in a file, each with the replacement that removes
-// it.
+// pasteMarks are the stray characters and lines that copying from a web page or a chat can leave in a file, each with the
+// replacement that repairs it.
 var pasteMarks = []struct {
 	pattern     *regexp.Regexp
 	replacement string
@@ -31,8 +31,9 @@ func firstRune(s string) rune {
 	return r
 }
 
-// PasteDamage returns a message for each mark of copying and pasting that makes the file invalid. A mark is reported only
-// if removing it reduces the number of mistakes, so a mark in a script or a comment is not.
+// PasteDamage returns a message for each kind of leftover from copying and pasting, such as a no-break space, that makes
+// the file invalid. A leftover is reported only if removing it reduces the number of mistakes, so one in a script or a
+// comment is not reported.
 func (f *File) PasteDamage() []string {
 	const largest = 1 << 20
 	if len(f.Text) > largest {

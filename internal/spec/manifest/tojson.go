@@ -133,8 +133,9 @@ func (c *converter) inValue() bool {
 	})
 }
 
-// losesSpelling reports whether a number differs from the form in which it is stored. An exponent, as in 1e-5, is
-// how people write a quantity and not a name, so that spelling is taken not to matter.
+// losesSpelling reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
+// is false for a number with an exponent, such as 1e-5, since people write quantities in that way, and not versions or
+// names.
 func losesSpelling(written, stored string) bool {
 	_, err := strconv.ParseFloat(stored, 64)
 	isQuantity := strings.ContainsAny(written, "eE") && !strings.HasPrefix(written, "0x")

@@ -54,9 +54,9 @@ type Options struct {
 	// Arguments replace the values of parameters, by name.
 	Arguments map[string]Argument
 	// Template, if not nil, returns the spec of the WorkflowTemplate with this name. It returns nil if it cannot tell
-	// whether the template exists, and an error if the template certainly does not.
+	// whether the template exists, and an error if it knows that the template does not exist.
 	Template func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
-	// NeedValues requires a value for each parameter of a WorkflowTemplate, as a plan does.
+	// NeedValues requires a value for each parameter of a WorkflowTemplate. Computing a plan needs those values.
 	NeedValues bool
 }
 
@@ -86,14 +86,14 @@ func (d *Document) Workflow(opts Options) *Workflow {
 
 // Spec returns a document's name and spec, as far as they can be decoded.
 func (d *Document) Spec() (name string, spec *v1alpha1.WorkflowSpec) {
-	raw, _ := d.JSON() // Workflow reports the problems.
+	raw, _ := d.JSON() // The method Workflow reports these diagnostics.
 	w := &Workflow{Document: d}
 	w.decode(raw)
 	return w.Object.Name, &w.Object.Spec
 }
 
-// decode sets Object. It returns the errors of type, and the errors in fields that Object does not hold, such as a
-// schedule.
+// decode decodes the document's JSON into w.Object. typeErrors are the unknown fields and wrong types. valueErrors are the
+// mistakes in fields that Object does not hold, such as a CronWorkflow's schedule.
 func (w *Workflow) decode(raw []byte) (typeErrors, valueErrors field.ErrorList) {
 	switch w.Kind {
 	case v1alpha1.CronWorkflowKind:
@@ -118,8 +118,8 @@ func (w *Workflow) decode(raw []byte) (typeErrors, valueErrors field.ErrorList) 
 }
 
 func decodeAs[T any](raw []byte) (T, field.ErrorList) {
-	// The strict decoder is three times as fast as strictjson, and the only mistakes that it misses are empty strings and
-	// null items.
+	// kjson.UnmarshalStrict is tried first, because it is three times as fast as package strictjson. The only mistakes that
+	// it misses are empty strings and null items, so it is skipped if the JSON may have those.
 	if !bytes.Contains(raw, []byte(`:""`)) && !bytes.Contains(raw, []byte("[null")) && !bytes.Contains(raw, []byte(",null")) {
 		var object T
 		if unknown, err := kjson.UnmarshalStrict(raw, &object, kjson.DisallowUnknownFields); err == nil && len(unknown) == 0 {

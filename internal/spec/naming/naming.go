@@ -1,7 +1,7 @@
-// Package naming gives a run's pods, labels, folders and claims their names.
+// Package naming gives a run's pods, labels, folders and PersistentVolumeClaims their names.
 //
-// Clusters and stores hold these names, and a run that is under way is found by them. So no result of this package may
-// ever change.
+// Clusters and stores hold these names, and the controller uses them to find the objects of a run that is under way. So no
+// function of this package may ever change its result for the same arguments.
 package naming
 
 import (
@@ -29,10 +29,11 @@ const (
 // refuses a second pod for an attempt even if the task has since been planned on the other pool.
 type Attempt struct {
 	Task string
-	// Generation tells the attempts before an edit of the task from the attempts after it.
+	// Generation distinguishes the attempts that were made before an edit of the task from those made after the edit.
 	Generation int64
 	Number     int32
-	// Transfer is empty unless the pod copies one of the task's files. Number then counts the pods of that copy.
+	// Transfer is empty unless the pod copies one of the task's files. For such a pod, Number counts the tries of the copy,
+	// and not the attempts of the task.
 	Transfer string
 }
 
@@ -60,14 +61,14 @@ func (a Attempt) PodName(workflow string, owner types.UID) string {
 	return shorten(notInHostname.ReplaceAllString(workflow, "-"), room-len(task)) + "-" + task + a.PodSuffix(owner)
 }
 
-// MatchesPodName reports whether a pod's name could be the attempt's, whatever the Workflow's UID was. The
-// Workflow's name may be given as LabelValue shortens it, because a pod's name holds even less of it.
+// MatchesPodName reports whether a pod's name could be the attempt's, whatever the Workflow's UID was. The Workflow's name
+// may be the shortened form that LabelValue returns, because a pod's name holds an even shorter prefix of that name.
 func (a Attempt) MatchesPodName(workflow, pod string) bool {
 	name := a.PodName(workflow, "")
 	return len(pod) == len(name) && strings.HasPrefix(pod, name[:len(name)-hashLength])
 }
 
-// PlaceholderPrefix returns the generateName of a Workflow's placeholders.
+// PlaceholderPrefix returns the generateName of a Workflow's placeholder pods.
 func PlaceholderPrefix(workflow string) string {
 	return shorten(notInHostname.ReplaceAllString(workflow, "-"), 40) + "-placeholder-"
 }

@@ -49,30 +49,31 @@ type matcher struct {
 	matches     []string
 }
 
-// match differs from filepath.Glob in that it knows **, and that a folder which cannot be read is an error.
-func (m *matcher) match(at string, parts []string) error {
-	if len(parts) == 0 {
-		if info, err := os.Stat(path.Join(m.folder, at)); at != "" && (!m.foldersOnly || (err == nil && info.IsDir())) {
-			m.matches = append(m.matches, at)
+// match adds to m.matches the paths under subfolder that match the remaining parts of the pattern. Unlike filepath.Glob, it
+// supports **, and returns an error for a folder that cannot be read.
+func (m *matcher) match(subfolder string, patternParts []string) error {
+	if len(patternParts) == 0 {
+		if info, err := os.Stat(path.Join(m.folder, subfolder)); subfolder != "" && (!m.foldersOnly || (err == nil && info.IsDir())) {
+			m.matches = append(m.matches, subfolder)
 		}
 		return nil
 	}
-	entries, err := os.ReadDir(path.Join(m.folder, at))
+	entries, err := os.ReadDir(path.Join(m.folder, subfolder))
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil
 	}
-	if parts[0] == anyFolders && len(parts) > 1 && err == nil {
-		err = m.match(at, parts[1:])
+	if patternParts[0] == anyFolders && len(patternParts) > 1 && err == nil {
+		err = m.match(subfolder, patternParts[1:])
 	}
 	for i := 0; err == nil && i < len(entries); i++ {
-		name := path.Join(at, entries[i].Name())
+		name := path.Join(subfolder, entries[i].Name())
 		var matched bool
-		if parts[0] != anyFolders || len(parts) == 1 {
-			if matched, err = path.Match(parts[0], entries[i].Name()); matched {
-				err = m.match(name, parts[1:])
+		if patternParts[0] != anyFolders || len(patternParts) == 1 {
+			if matched, err = path.Match(patternParts[0], entries[i].Name()); matched {
+				err = m.match(name, patternParts[1:])
 			}
 		} else if entries[i].IsDir() {
-			err = m.match(name, parts)
+			err = m.match(name, patternParts)
 		}
 	}
 	return err

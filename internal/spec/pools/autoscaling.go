@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// GuessedBootTime and GuessedIdleTime stand for `auto` until the cluster has shown the true times. The idle time is
-// cluster-autoscaler's default.
+// GuessedBootTime and GuessedIdleTime are used for a bootTime or an idleTime of `auto`, until the real time has been
+// measured in the cluster. The idle time is cluster-autoscaler's default.
 const (
 	GuessedBootTime = 2 * time.Minute
 	GuessedIdleTime = 10 * time.Minute
@@ -30,20 +30,21 @@ type Autoscaling struct {
 	StartAhead   *bool             `json:"startAhead,omitempty"`
 }
 
-// Scaling says how a pool's nodes come and go. The zero value is for a pool whose nodes are always there.
+// Scaling is a pool's autoscaling settings, parsed and with their defaults. The zero value is for a pool that is not
+// autoscaled.
 type Scaling struct {
 	BootTime, IdleTime time.Duration
 	// BootGuessed and IdleGuessed are true for a time that is `auto`, and has not been measured.
 	BootGuessed, IdleGuessed bool
 	SlotsPerNode             int
-	// StartAhead is true if a node is asked for BootTime before its task is expected to start.
+	// StartAhead is true if a task's node is requested early, one BootTime before the task is expected to start.
 	StartAhead bool
 }
 
-// Autoscaled reports whether the pool's nodes come and go.
+// Autoscaled reports whether an autoscaler adds and removes the pool's nodes.
 func (s Scaling) Autoscaled() bool { return s.SlotsPerNode > 0 }
 
-// SlotsFor returns the size of the node that is started for a pod of this width.
+// SlotsFor returns the number of slots on the node that is started for a pod which takes `width` slots.
 func (s Scaling) SlotsFor(width int) int { return max(s.SlotsPerNode, width) }
 
 // Scaling returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
@@ -88,13 +89,13 @@ func (a *Autoscaling) check(path *field.Path) field.ErrorList {
 	return errs
 }
 
-func checkNodeTime(value v1alpha1.Duration, path *field.Path, fix string) field.ErrorList {
+func checkNodeTime(value v1alpha1.Duration, path *field.Path, hint string) field.ErrorList {
 	switch d, err := time.ParseDuration(string(value)); {
 	case value == v1alpha1.DurationAuto:
 	case value == "":
-		return field.ErrorList{field.Required(path, fix)}
+		return field.ErrorList{field.Required(path, hint)}
 	case err != nil || d < 0 || d > longestNodeTime:
-		return field.ErrorList{field.Invalid(path, string(value), "must be a duration from 0s to 168h, in the units h, m and s; "+fix)}
+		return field.ErrorList{field.Invalid(path, string(value), "must be a duration from 0s to 168h, in the units h, m and s; "+hint)}
 	}
 	return nil
 }

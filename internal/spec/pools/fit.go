@@ -14,7 +14,8 @@ import (
 )
 
 // Kubernetes does not mark which extended resources are accelerators, so they are recognised by the names that device
-// plugins use. HAMi's gpumem and gpucores are not accelerators: they only qualify a request for a GPU.
+// plugins use. The resources gpumem and gpucores, of the GPU-sharing plugin HAMi, are not accelerators: they only say how
+// much of a requested GPU a pod gets.
 var (
 	acceleratorName = regexp.MustCompile(`(?i)gpu|/mig-|/[tn]pu|/neuron|/gaudi|/ascend`)
 	gpuQualifier    = regexp.MustCompile(`^nvidia\.com/gpu(mem|cores)`)
@@ -61,8 +62,8 @@ func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
 	if terms := requiredTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
 	}
-	// The pod selects the other pool's nodes. That misfit is not certain, because pools that use different label keys
-	// could overlap.
+	// A pod that selects the other pool's nodes probably cannot run on this pool. That is not certain, because pools that
+	// use different label keys could have nodes in common.
 	selected := labels.Set(spec.NodeSelector)
 	for otherName, other := range ps {
 		if other.nodes.Matches(selected) && !other.nodes.Matches(labels.Set{}) && !pool.nodes.Matches(selected) {

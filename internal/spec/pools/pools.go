@@ -76,8 +76,8 @@ func Load(path string) (Pools, error) {
 	return pools, nil
 }
 
-// Parse reads a pools file's content. A pool that is left out gets all its defaults. A pool that is listed gets only the
-// default selector.
+// Parse reads a pools file's content. A pool that the file leaves out gets the default selector, and for pool B the default
+// GPU toleration and limit too. A pool that the file lists gets only the default selector, if it has none.
 func Parse(content []byte) (Pools, error) {
 	raw, err := yaml.YAMLToJSONStrict(content)
 	if err != nil {
@@ -123,7 +123,8 @@ func (p *Pool) complete(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 	return errs
 }
 
-// checkToleration catches at start-up what would otherwise make every Workflow Invalid.
+// checkToleration validates a pool's toleration when the pools file is read. Otherwise a mistake in the toleration would
+// make every Workflow Invalid.
 func checkToleration(t corev1.Toleration, path *field.Path) field.ErrorList {
 	var errs field.ErrorList
 	if t.Key != "" || t.Operator != corev1.TolerationOpExists {

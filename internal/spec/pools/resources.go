@@ -36,9 +36,9 @@ func Accelerators(list corev1.ResourceList) (count int) {
 	return count
 }
 
-// AcceleratorsOf returns how many accelerators a pod holds. As in the scheduler, init containers run one at a time, and
-// sidecars keep theirs throughout. Unlike PodRequests in component-helpers, it also reads limits, because a template's
-// requests have not been defaulted yet.
+// AcceleratorsOf returns how many accelerators a pod holds. It counts as kube-scheduler does: init containers run one at a
+// time, and sidecars hold their accelerators for the pod's whole life. Unlike PodRequests in k8s.io/component-helpers, it
+// also reads limits, because a template's requests have not been defaulted yet.
 func AcceleratorsOf(spec *corev1.PodSpec) int {
 	of := func(c *corev1.Container) int {
 		return max(Accelerators(c.Resources.Limits), Accelerators(c.Resources.Requests))

@@ -35,7 +35,7 @@ func (ps Pools) Shared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha
 // Shared reports whether the pool has slots that all Workflows share. It is false for a nil pool.
 func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }
 
-// Auto reports whether the pool's slots are counted from its nodes.
+// Auto reports whether the pool has `slots: auto`, which means that its slots are counted from its nodes.
 func (p *Pool) Auto() bool { return p.Shared() && p.Slots.StrVal == autoSlots }
 
 // Ceiling returns the number of slots that the pools file gives a shared pool. It is 0 for `slots: auto` without maxSlots.
@@ -75,11 +75,11 @@ func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
 }
 
 // Width returns how many slots a template's pod takes on a shared pool, once its main container has the pool's resources.
-func (ps Pools) Width(name v1alpha1.Pool, spec *corev1.PodSpec, main int) int {
-	if name == v1alpha1.PoolA || ps == nil || main >= len(spec.Containers) {
+func (ps Pools) Width(name v1alpha1.Pool, spec *corev1.PodSpec, mainContainer int) int {
+	if name == v1alpha1.PoolA || ps == nil || mainContainer >= len(spec.Containers) {
 		return 1
 	}
 	confined := corev1.PodSpec{InitContainers: spec.InitContainers, Containers: slices.Clone(spec.Containers)}
-	confined.Containers[main].Resources = ps[name].WithResources(spec.Containers[main].Resources)
+	confined.Containers[mainContainer].Resources = ps[name].WithResources(spec.Containers[mainContainer].Resources)
 	return max(AcceleratorsOf(&confined), 1)
 }

@@ -84,9 +84,9 @@ func (s *Schedule) Next(t time.Time) time.Time {
 	if _, isInterval := s.ticks.(cron.ConstantDelaySchedule); isInterval {
 		return s.ticks.Next(t)
 	}
-	// The cron library loses ticks when a zone changes its offset at midnight or by half an hour. So it is asked about one
-	// period of constant offset at a time. It searches only five years ahead, while one 29 February can be eight years
-	// after the last.
+	// The cron library loses ticks when a time zone changes its UTC offset at midnight or by half an hour. So the loop asks
+	// the library about one period of constant offset at a time. The library also searches only five years ahead, while one
+	// 29 February can be eight years after the last, so the loop makes several shorter searches.
 	const yearsAhead, yearsPerSearch = 9, 4
 	for from := t.Truncate(time.Second).Add(time.Second); from.Year() <= t.Year()+yearsAhead; {
 		local := from.In(s.location)
@@ -107,8 +107,8 @@ func (s *Schedule) Next(t time.Time) time.Time {
 	return time.Time{}
 }
 
-// Latest returns the last tick after since and not after now, or zero. It looks at only a few ticks, however long ago
-// since is.
+// Latest returns the last tick that is after `since` and not after `now`, or zero if there is none. It looks at only a few
+// ticks, however far in the past `since` is.
 func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
 	if every, ok := s.ticks.(cron.ConstantDelaySchedule); ok {
 		if count := now.Sub(since.Truncate(time.Second)) / every.Delay; count > 0 {

@@ -23,10 +23,11 @@ import (
 )
 
 // Decode returns raw as a T, and an error for each unknown field and each wrong type. Even with errors, the T has every
-// valid field, so that later checks can find further mistakes. For the notEmpty types, an empty string is an error.
-func Decode[T any](raw []byte, path *field.Path, notEmpty ...reflect.Type) (T, field.ErrorList) {
+// valid field, so that later checks can find further mistakes. An empty string is an error in a field whose type is among
+// nonEmptyTypes.
+func Decode[T any](raw []byte, path *field.Path, nonEmptyTypes ...reflect.Type) (T, field.ErrorList) {
 	var value T
-	w := &walker{notEmpty: notEmpty}
+	w := &walker{notEmpty: nonEmptyTypes}
 	tree := w.document(raw, reflect.TypeFor[T](), path)
 	if len(w.errs) > 0 {
 		raw, _ = json.Marshal(tree) // It was decoded from JSON.
@@ -122,11 +123,11 @@ func (w *walker) object(value any, t reflect.Type, path *field.Path) any {
 	}
 	object, ok := value.(map[string]any)
 	if !ok {
-		mend := "must be a map"
+		message := "must be a map"
 		if n := len(fields); n > 0 && n <= 4 {
-			mend += " with the fields " + strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
+			message += " with the fields " + strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
 		}
-		return w.expect(false, value, path, mend)
+		return w.expect(false, value, path, message)
 	}
 	for _, key := range slices.Sorted(maps.Keys(object)) {
 		switch {
@@ -158,8 +159,8 @@ func (w *walker) selfDecoding(value any, t reflect.Type, path *field.Path) any {
 	return w.expect(err == nil, value, path, fmt.Sprint(err))
 }
 
-// expect returns value if it is ok, and otherwise reports it and returns nil.
-func (w *walker) expect(ok bool, value any, path *field.Path, mend string) any {
+// expect returns value if ok is true. Otherwise it records an error with the message, and returns nil.
+func (w *walker) expect(ok bool, value any, path *field.Path, message string) any {
 	if ok {
 		return value
 	}
@@ -167,7 +168,7 @@ func (w *walker) expect(ok bool, value any, path *field.Path, mend string) any {
 	case []any, map[string]any:
 		value = field.OmitValueType{}
 	}
-	w.errs = append(w.errs, field.TypeInvalid(path, value, mend))
+	w.errs = append(w.errs, field.TypeInvalid(path, value, message))
 	return nil
 }
 

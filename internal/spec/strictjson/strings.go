@@ -11,7 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 )
 
-// Slot is a place in a document that holds a string.
+// Slot describes a place in a JSON document that holds a string.
 type Slot struct {
 	Path *field.Path
 	// Wants is the kind of the Go field at this place. It is String for a type that decodes itself from text.
@@ -23,8 +23,8 @@ type Slot struct {
 }
 
 // ReplaceStrings calls replace for each string value in raw, which is a T or a patch of a T. replace returns the JSON to
-// put in the string's place, or nil to keep the string. If it returns a list or a map, it is called for the strings in
-// that too.
+// put in the string's place, or nil to keep the string. If that JSON is a list or a map, replace is called for the strings
+// inside it too.
 func ReplaceStrings[T any](raw []byte, path *field.Path, replace func(string, Slot) json.RawMessage) []byte {
 	tree, err := Parse(raw)
 	if err != nil {
