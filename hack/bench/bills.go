@@ -23,11 +23,13 @@ import (
 
 var billsFile = flag.String("bills", "", "a `file` with the columns name, nodes, finish and bill, for the section bills (default ../samples/machines/bills.tsv from the corpus)")
 
-// nodeKinds has the autoscaling of pool B for each value of the column "nodes". Slow nodes are like cluster-autoscaler's.
+// nodeKinds maps each value in the "nodes" column of the bills file to autoscaling settings for pool B. The slow settings are
+// like those of cluster-autoscaler.
 var nodeKinds = map[string]string{"slow": "{bootTime: 3m, idleTime: 10m}", "quick": "{bootTime: 2m, idleTime: 30s}"}
 
-// bills plans each graph for autoscaled nodes, to finish as soon as a plan that ignores nodes really does. It compares the bills
-// of the two, and the planned bill with the simulated one.
+// bills compares plans for autoscaled nodes with reference plans that ignore nodes, whose real finish times and bills are in
+// the bills file. Each graph is planned with the reference finish time as its target. The simulated bill is then compared with
+// the reference bill, and with the planned bill.
 func (b *bench) bills() error {
 	if *corpusDir == "" {
 		fmt.Println("this section needs -corpus")
@@ -67,15 +69,16 @@ func (b *bench) bills() error {
 	return nil
 }
 
-// runOnNodes plans and simulates the input, with all its times ten times as long, to finish within so many seconds.
-func (in input) runOnNodes(autoscaling string, finish float64) (_ *plan.Plan, _ *simulate.Outcome, timeToPlan time.Duration, _ error) {
+// runOnNodes plans and simulates the graph on an autoscaled pool B, with targetSeconds as its targetMakespan. All durations and
+// delays are multiplied by ten first.
+func (in input) runOnNodes(autoscaling string, targetSeconds float64) (_ *plan.Plan, _ *simulate.Outcome, timeToPlan time.Duration, _ error) {
 	nodePools, err := pools.Parse([]byte(`{a: {pricePerSlotHour: "0.17"}, b: {pricePerSlotHour: "1", autoscaling: ` + autoscaling + `}}`))
 	if err != nil {
 		return nil, nil, 0, err
 	}
 	subject, pipeline, err := in.subjectOn(nodePools, func(spec *v1alpha1.WorkflowSpec) {
 		lengthen(spec, 10)
-		spec.TargetMakespan = v1alpha1.Duration(fmt.Sprintf("%.3fs", finish))
+		spec.TargetMakespan = v1alpha1.Duration(fmt.Sprintf("%.3fs", targetSeconds))
 	})
 	if err != nil {
 		return nil, nil, 0, err

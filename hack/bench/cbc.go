@@ -12,29 +12,30 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// runCBC times CBC's search for the least makespan. It subtracts the time of a CBC process that only reads the model.
+// runCBC times how long CBC, a general mixed-integer solver, searches for the least makespan. It subtracts CBC's start-up time,
+// which is measured with a process that only reads the model.
 func runCBC(p sample.Graph, limit time.Duration) (verdict, error) {
 	v, err := solveWithCBC(len(p.Tasks), linearModel(p, 0), limit)
 	v.time -= v.startUp
 	return v, err
 }
 
-// solveWithCBC times the cbc process, on one thread, with the model already written.
-func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error) {
+// solveWithCBC runs the cbc solver on one thread, and times it. The time to write the model to a file is not counted.
+func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (verdict, error) {
 	dir, err := os.MkdirTemp("", "duopool-bench")
 	if err != nil {
 		return verdict{}, err
 	}
 	defer os.RemoveAll(dir)
 	model, solution := filepath.Join(dir, "model.lp"), filepath.Join(dir, "solution")
-	if err := os.WriteFile(model, []byte(linear), 0o600); err != nil {
+	if err := os.WriteFile(model, []byte(modelText), 0o600); err != nil {
 		return verdict{}, err
 	}
 	var v verdict
-	if v.time, err = timeProcess(limit, "cbc", model, "solve", "solution", solution); err != nil || v.time >= limit {
+	if v.time, err = timeProcess(timeout, "cbc", model, "solve", "solution", solution); err != nil || v.time >= timeout {
 		return v, err
 	}
-	if v.startUp, err = timeProcess(limit, "cbc", model, "quit"); err != nil {
+	if v.startUp, err = timeProcess(timeout, "cbc", model, "quit"); err != nil {
 		return v, err
 	}
 	text, err := os.ReadFile(solution)
@@ -44,7 +45,7 @@ func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error
 	if !strings.HasPrefix(string(text), "Optimal") {
 		return v, fmt.Errorf("it stopped early: %.80s", text)
 	}
-	v.pools = make([]placement.Pool, tasks)
+	v.pools = make([]placement.Pool, taskCount)
 	for line := range strings.Lines(string(text)) {
 		if fields := strings.Fields(strings.TrimPrefix(line, "**")); len(fields) == 4 && fields[1][0] == 'x' {
 			task, _ := strconv.Atoi(fields[1][1:])
@@ -56,9 +57,9 @@ func solveWithCBC(tasks int, linear string, limit time.Duration) (verdict, error
 	return v, nil
 }
 
-// linearModel writes the problem as a mixed-integer program. For task v, sv is its start in seconds, and xv is 1 on pool
-// B. No big-M constant is needed, because xv-xu is 1 exactly when an edge crosses from A to B. The objective is the
-// makespan or, given a deadline, the time on B within that deadline.
+// linearModel writes the problem as a mixed-integer program in LP format. Each task v has two variables: sv is its start in
+// seconds, and xv is 1 if it runs on pool B. No big-M constant is needed, because xv-xu is 1 exactly when the edge from u to v
+// crosses from A to B. The program minimises the makespan or, if deadline is positive, the time on B within that deadline.
 func linearModel(p sample.Graph, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
 	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x

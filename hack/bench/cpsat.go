@@ -16,7 +16,8 @@ import (
 // cpsatDir is relative to the root of the repository.
 const cpsatDir = "hack/bench/cpsat"
 
-// runCPSAT counts only the solver's own time: not starting Node, nor building the model.
+// runCPSAT solves the graph with the CP-SAT solver, through a Node.js script. The time that it returns is the solver's own,
+// without the time to start Node.js or to build the model.
 func runCPSAT(p sample.Graph, limit time.Duration) (verdict, error) {
 	if _, err := os.Stat(filepath.Join(cpsatDir, "node_modules")); err != nil {
 		return verdict{}, fmt.Errorf("from the root of the repository, run npm install --prefix %s: %w", cpsatDir, err)
@@ -42,8 +43,8 @@ func runCPSAT(p sample.Graph, limit time.Duration) (verdict, error) {
 	return verdict{pools: answer.Pools, time: time.Duration(answer.Seconds * float64(time.Second))}, err
 }
 
-// reduced divides all times by their greatest common divisor, as the solver
-// does for itself. In nanoseconds, CP-SAT's domains would be needlessly wide.
+// reduced returns a copy of the graph with all times divided by their greatest common divisor, as Duopool's solver does
+// internally. With times in nanoseconds, CP-SAT's variables would have needlessly wide ranges.
 func reduced(p sample.Graph) sample.Graph {
 	q := sample.Graph{Tasks: append([]placement.Task(nil), p.Tasks...), Edges: append([]placement.Edge(nil), p.Edges...)}
 	var times []*int64

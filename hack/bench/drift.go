@@ -27,22 +27,22 @@ var (
 	hindsight    = flag.Bool("hindsight", true, "also solve each run with its true durations")
 )
 
-// simulated returns the real graphs that the sections which simulate use.
+// simulated returns the graphs for the benchmarks that simulate runs: those from real applications, with up to 2,200 tasks.
 func (b *bench) simulated() []input {
 	return slices.DeleteFunc(slices.Clone(b.inputs), func(in input) bool { return !in.Real() || in.Path == "" || in.Tasks > 2200 })
 }
 
-// subject prepares a graph of the corpus for simulation, after applying a change to its spec.
-func (in input) subject(change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
-	return in.subjectOn(nil, change)
+// subject prepares an input graph for simulation, after calling editSpec on the spec of its Workflow.
+func (in input) subject(editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+	return in.subjectOn(nil, editSpec)
 }
 
-func (in input) subjectOn(nodePools pools.Pools, change func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+func (in input) subjectOn(nodePools pools.Pools, editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
 	wf, err := in.Workflow()
 	if err != nil {
 		return nil, nil, err
 	}
-	change(&wf.Spec)
+	editSpec(&wf.Spec)
 	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{Pools: nodePools})
 	if len(errs) > 0 {
 		return nil, nil, errs.ToAggregate()
@@ -62,13 +62,14 @@ func (b *bench) drift() error {
 
 func (b *bench) driftWithSlots() error { return b.driftWith("30%", true) }
 
-// driftWith compares runs with noise against each task on its faster pool. A graph's figure is the ratio of the means of its runs.
-func (b *bench) driftWith(spread v1alpha1.Percentage, slots bool) error {
+// driftWith simulates runs whose durations vary at random by the given spread. It compares them with the rule of thumb that
+// puts each task on its faster pool. The figure for a graph is Duopool's mean over all runs divided by the rule's mean.
+func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
 	benchmark.Row("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
 	var finishes, onB, worst, fixed, fixedOnB, knowing benchmark.Series
 	for _, in := range b.simulated() {
 		s, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
-			if spec.Spread = spread; slots {
+			if spec.Spread = spread; limitSlots {
 				spec.Pools.A.Slots, spec.Pools.B.Slots = new(int32(corpus.HEFTSlots[0])), new(int32(corpus.HEFTSlots[1]))
 			}
 		})
@@ -126,8 +127,8 @@ func fastestOf(p plan.Problem) (int64, error) {
 	return result.Makespan, err
 }
 
-// target sets a targetMakespan slightly above, and then well above, the likely finish of the fastest plan. It counts the
-// runs that meet each target.
+// target counts how many simulated runs meet a targetMakespan. It tries two targets: one slightly above the likely finish time
+// of the fastest plan, and one well above it.
 func (b *bench) target() error {
 	benchmark.Row("graph", "target", "met", "on B")
 	for _, margin := range []float64{1.02, 1.25} {
@@ -167,7 +168,8 @@ func (b *bench) target() error {
 	return nil
 }
 
-// learn runs each graph four times with every duration auto, and compares each run with the best placement.
+// learn simulates four runs of each graph with every duration set to auto, so that each run learns from the earlier ones. It
+// compares each run with the best placement for the true durations.
 func (b *bench) learn() error {
 	const runs = 4
 	benchmark.Row("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")

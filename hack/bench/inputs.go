@@ -10,11 +10,12 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// input is a graph and whatever is known about it.
+// input is a graph to benchmark, with any reference results that are known for it, such as its optimal makespan.
 type input struct {
 	corpus.Case
 	problem sample.Graph
-	// typical is true for the graphs that the comparisons use. The other graphs are only checked for a proof.
+	// typical is true if the graph takes part in the comparisons with other solvers and rules. For the other graphs, the
+	// benchmark mainly checks that the solver proves a plan optimal.
 	typical bool
 }
 
@@ -69,7 +70,8 @@ func generated() (inputs []input) {
 	return inputs
 }
 
-// solve plans the input on unbounded pools, and fails if the result contradicts what is known of it.
+// solve plans the graph on pools without slot limits. It fails if the result contradicts the graph's known makespan or lower
+// bound.
 func (in input) solve(opts placement.Options) (placement.Result, error) {
 	r, err := solve(in.Name, in.problem, opts)
 	if err == nil && in.Makespan != corpus.Unknown && (r.LowerBound > in.Makespan || r.Makespan < in.LowerBound) {

@@ -1,6 +1,6 @@
-// Bench measures the solver, on generated graphs or on a corpus, and prints the
-// figures of docs/benchmarks.md. Every plan is checked by an independent judge,
-// and a wrong one ends the run. A missed target is reported and is not an error.
+// Bench measures the solver, on generated graphs or on a corpus (a folder of Workflows with known answers), and prints the
+// figures of docs/benchmarks.md. Every plan is verified by code that shares nothing with the solver, and an invalid plan ends
+// the benchmark. A figure that misses its target is reported, but is not an error.
 package main
 
 import (
@@ -69,7 +69,8 @@ func newBench() (*bench, error) {
 	return b, err
 }
 
-// solve plans p within the default time limit, and has the plan checked.
+// solve plans p within the default time limit, and verifies the plan with the oracle package, which is independent of the
+// solver.
 func solve(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
 	g, err := p.Graph()
 	if err != nil {

@@ -12,16 +12,17 @@ import (
 	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
-// timeProcess returns the fastest of three runs of a program. It runs the program only once if that takes over a second.
-func timeProcess(limit time.Duration, program string, args ...string) (time.Duration, error) {
-	fastest := limit
+// timeProcess runs a program up to three times, and returns the shortest time. It stops repeating after a run that takes over a
+// second.
+func timeProcess(timeout time.Duration, program string, args ...string) (time.Duration, error) {
+	fastest := timeout
 	for range 3 {
-		ctx, cancel := context.WithTimeout(context.Background(), limit)
+		ctx, cancel := context.WithTimeout(context.Background(), timeout)
 		began := time.Now()
 		output, err := exec.CommandContext(ctx, program, args...).CombinedOutput()
 		took := time.Since(began)
 		cancel()
-		if err != nil && took < limit {
+		if err != nil && took < timeout {
 			return 0, fmt.Errorf("%s: %w: %s", program, err, output)
 		}
 		if fastest = min(fastest, took); took > time.Second {
@@ -31,8 +32,8 @@ func timeProcess(limit time.Duration, program string, args ...string) (time.Dura
 	return fastest, nil
 }
 
-// process times the whole of `duopool plan` beside the two CBC processes that do the same work: the
-// least makespan, then the least time on B within it.
+// process times the whole `duopool plan` command, and compares it with two runs of the CBC solver that do the same work. The
+// first run finds the least makespan, and the second finds the least time on pool B within that makespan.
 func (b *bench) process() error {
 	cbc := slices.IndexFunc(b.peers, func(p peer) bool { return p.name == "CBC" })
 	if cbc < 0 || !slices.ContainsFunc(b.inputs, func(in input) bool { return in.Path != "" }) {

@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/oracle"
 )
 
-// cost compares the time on pool B with the least known, and with putting each
-// task on its faster pool.
+// cost compares each plan's time on pool B with the lowest value known for its graph, and with the time on B when each task
+// runs on its faster pool.
 func (b *bench) cost() error {
 	benchmark.Row("graph", "on B", "faster pool", "least known", "ratio", "time")
 	var ratios, savings benchmark.Series
@@ -55,7 +55,7 @@ func fasterPoolOnB(in input) (onB int64) {
 	return onB
 }
 
-// hard runs the graphs on which the search may reach its time limit.
+// hard solves the graphs on which the search may reach its time limit, and prints how far each plan is from its lower bound.
 func (b *bench) hard() error {
 	benchmark.Row("graph", "makespan", "bound", "gap", "best known", "proof")
 	var gaps benchmark.Series
@@ -84,7 +84,7 @@ func (b *bench) hard() error {
 	return nil
 }
 
-// slots compares plans for bounded pools with HEFT's.
+// slots plans each graph for pools with a limited number of slots, and compares the makespan with that of HEFT.
 func (b *bench) slots() error {
 	benchmark.Row("graph", "makespan", "HEFT", "ratio", "optimal", "as dispatched", "time")
 	limit := corpus.HEFTSlots
@@ -96,7 +96,8 @@ func (b *bench) slots() error {
 		if !in.typical || heft == corpus.Unknown && in.Path != "" {
 			continue
 		}
-		// The plan is compared with the shorter of two HEFT schedules: the corpus's and the oracle's.
+		// The plan is compared with the shorter of two HEFT schedules: the one recorded with the input graph, and the one that
+		// the oracle package computes.
 		if ours := oracle.HEFT(in.problem, limit).Makespan; heft == corpus.Unknown || ours < heft {
 			heft = ours
 		}

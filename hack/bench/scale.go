@@ -19,7 +19,7 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// family generates a graph of about n tasks.
+// family is one shape of graph, such as a tree, with a function that generates such a graph of about n tasks.
 type family struct {
 	name     string
 	generate func(n int) sample.Graph
@@ -35,13 +35,15 @@ var families = []family{
 	{"cholesky", func(n int) sample.Graph { return sample.Cholesky(sample.Rand(1), int(math.Cbrt(6*float64(n)))) }},
 }
 
-// measurement is the fastest of three runs, from tasks and edges to a result.
+// measurement has the times that the solver takes for one graph. Each time is the shortest of three runs.
 type measurement struct {
-	Tasks        int
-	Proof, Whole time.Duration // Whole is NewGraph and Solve, without the cost step
+	Tasks int
+	// Proof is the time to prove the makespan optimal. Whole covers NewGraph and Solve, without minimising the cost.
+	Proof, Whole time.Duration
 }
 
-// scale measures each graph in a process of its own, so that its memory shows.
+// scale times the solver on graphs of 100,000 and a million tasks. Each graph is solved in a separate process, so that its peak
+// memory can be measured.
 func (*bench) scale() error {
 	benchmark.Row("family", "tasks", "proof", "with NewGraph", "peak memory", "growth, proof", "growth, whole")
 	for _, f := range families {
@@ -53,7 +55,7 @@ func (*bench) scale() error {
 		if err != nil {
 			return err
 		}
-		growth := func(from, to time.Duration) string { // for exactly ten times the tasks
+		growth := func(from, to time.Duration) string { // The ratio is scaled to exactly ten times as many tasks.
 			return fmt.Sprintf("%.1f", to.Seconds()/from.Seconds()*10*float64(small.Tasks)/float64(large.Tasks))
 		}
 		benchmark.Row(f.name, strconv.Itoa(large.Tasks), benchmark.Duration(large.Proof), benchmark.Duration(large.Whole), fmt.Sprintf("%d MB", peak/1e6),
@@ -89,32 +91,32 @@ func (*bench) overrun() error {
 	return nil
 }
 
-func measureInChild(name string, n int) (m measurement, peakBytes int64, err error) {
+func measureInChild(familyName string, taskCount int) (m measurement, peakBytes int64, err error) {
 	self, err := os.Executable()
 	if err != nil {
 		return m, 0, err
 	}
-	cmd := exec.Command(self, "-measure", fmt.Sprintf("%s:%d", name, n))
+	cmd := exec.Command(self, "-measure", fmt.Sprintf("%s:%d", familyName, taskCount))
 	cmd.Stderr = os.Stderr
 	output, err := cmd.Output()
 	if err != nil {
-		return m, 0, fmt.Errorf("%s: %w", name, err)
+		return m, 0, fmt.Errorf("%s: %w", familyName, err)
 	}
 	return m, benchmark.PeakBytes(cmd.ProcessState), json.Unmarshal(output, &m)
 }
 
-func measureScale(which string) error {
-	name, size, _ := strings.Cut(which, ":")
+func measureScale(familyAndSize string) error {
+	name, size, _ := strings.Cut(familyAndSize, ":")
 	i := slices.IndexFunc(families, func(f family) bool { return f.name == name })
 	n, err := strconv.Atoi(size)
 	if i < 0 || err != nil || n < 2 {
-		return fmt.Errorf("cannot measure %q", which)
+		return fmt.Errorf("cannot measure %q", familyAndSize)
 	}
 	p := families[i].generate(n)
 	m := measurement{len(p.Tasks), math.MaxInt64, math.MaxInt64}
 	var r placement.Result
 	for range 3 {
-		debug.FreeOSMemory() // so that each run pays for fresh pages, as a first one does
+		debug.FreeOSMemory() // This makes every run get new memory from the system, as the first run does.
 		began := time.Now()
 		g, err := p.Graph()
 		if err != nil {
@@ -126,7 +128,7 @@ func measureScale(which string) error {
 		m.Proof, m.Whole = min(m.Proof, r.ProofTime), min(m.Whole, time.Since(began))
 	}
 	if debug.FreeOSMemory(); !r.Optimal {
-		return fmt.Errorf("%s is not proven", which)
+		return fmt.Errorf("%s is not proven", familyAndSize)
 	}
 	if err := oracle.Check(p, [2]int{}, r.Schedule); err != nil {
 		return err

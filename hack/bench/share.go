@@ -28,7 +28,8 @@ var mixes = []struct{ name, graphs string }{
 	{"rising", "wf-montage-58 wf-sarek-26 wf-airrflow-212 wf-atacseq-265 wf-cycles-657 wf-blast-303"},
 }
 
-// share runs mixes of graphs on shared slots, and compares their mean finish with that of booking each by HEFT in turn.
+// share simulates groups of Workflows that share the pools' slots. It compares their mean finish time with that of scheduling
+// the Workflows one after another with HEFT.
 func (b *bench) share() error {
 	slots := [2]int{64, 4}
 	shared, err := pools.Parse(fmt.Appendf(nil, "{a: {slots: %d}, b: {slots: %d}}", slots[0], slots[1]))
@@ -84,8 +85,8 @@ type mixOutcome struct {
 	onB                 int64
 }
 
-func (m *mixOutcome) add(finish int64, busy [2]int64, alone time.Duration) {
-	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, benchmark.Ratio(finish, int64(alone))), m.onB+busy[placement.B]
+func (m *mixOutcome) add(finish int64, timeOnPools [2]int64, makespanAlone time.Duration) {
+	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, benchmark.Ratio(finish, int64(makespanAlone))), m.onB+timeOnPools[placement.B]
 }
 
 func (m *mixOutcome) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.Max()) }

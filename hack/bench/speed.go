@@ -10,22 +10,24 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// peer is a general solver, given a model of the same problem.
+// peer is a general-purpose solver, such as CBC, that is given the same problem as Duopool for comparison.
 type peer struct {
 	name  string
 	limit time.Duration
 	run   func(p sample.Graph, limit time.Duration) (verdict, error)
 }
 
-// verdict is a peer's answer. pools is set only if the peer claims that the placement is optimal.
+// verdict is the answer of a solver that Duopool is compared with. pools is set only if that solver claims that the placement
+// is optimal.
 type verdict struct {
 	pools []placement.Pool
 	time  time.Duration
-	// startUp is what the peer's process takes to start and read its model.
+	// startUp is the time that the solver's process takes to start and to read its model.
 	startUp time.Duration
 }
 
-// speed times one cold proof of each graph, and compares it with the peers' search.
+// speed times how long Duopool takes to prove each graph's makespan optimal, in one run with no warm-up. It compares that time
+// with the search times of the other solvers.
 func (b *bench) speed() error {
 	header := []string{"tasks", "method", "proof"}
 	for _, p := range b.peers {
@@ -43,7 +45,7 @@ func (b *bench) speed() error {
 		if err != nil {
 			return err
 		}
-		// A peer's time includes its presolve, so ours includes building the graph.
+		// The other solvers' times include their preprocessing, so Duopool's time includes building the graph.
 		began := time.Now()
 		if _, err := in.problem.Graph(); err != nil {
 			return err
@@ -75,8 +77,9 @@ func (b *bench) speed() error {
 	return nil
 }
 
-// race runs the peer, and counts its time only if its claimed optimum really is optimal.
-func (p peer) race(in input, r placement.Result, speedups *benchmark.Series) (cell string, err error) {
+// race runs the other solver on a graph, and returns the table cell for its time. It adds to speedups only if the placement
+// that the solver calls optimal is as fast as Duopool's.
+func (p peer) race(in input, r placement.Result, speedups *benchmark.Series) (tableCell string, err error) {
 	v, err := p.run(in.problem, p.limit)
 	if err != nil || v.pools == nil {
 		return ">" + p.limit.String(), err

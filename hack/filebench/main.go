@@ -1,4 +1,5 @@
-// Command filebench times the runner against plain clients on one S3 server, and prints their peak memory.
+// Command filebench compares Duopool's runner with ordinary S3 clients. It times their uploads and downloads on one S3 server,
+// and prints their peak memory.
 package main
 
 import (
@@ -49,7 +50,7 @@ func main() {
 }
 
 // run times each client on the large file or on the small files.
-func run(ctx context.Context, files string) error {
+func run(ctx context.Context, fileSize string) error {
 	dir, err := os.MkdirTemp("", "duopool-filebench-")
 	if err != nil {
 		return err
@@ -61,7 +62,7 @@ func run(ctx context.Context, files string) error {
 	}
 	defer b.server.Stop()
 	_, err = benchmark.Build(dir, "duopool-runner")
-	if err = errors.Join(err, b.makeFiles(files)); err != nil {
+	if err = errors.Join(err, b.makeFiles(fileSize)); err != nil {
 		return err
 	}
 	clients := slices.DeleteFunc(b.clients(), func(c client) bool { return *clientName != "" && c.name != *clientName })
@@ -72,7 +73,7 @@ func run(ctx context.Context, files string) error {
 		if turn >= 0 {
 			into = &results[i]
 		}
-		if err := b.measure(ctx, clients[i], b.path(files), into); err != nil {
+		if err := b.measure(ctx, clients[i], b.path(fileSize), into); err != nil {
 			return fmt.Errorf("%s: %w", clients[i].name, err)
 		}
 	}
@@ -92,7 +93,7 @@ func (b *bench) path(elements ...string) string {
 	return filepath.Join(append([]string{b.dir}, elements...)...)
 }
 
-func (b *bench) makeFiles(files string) (err error) {
+func (b *bench) makeFiles(fileSize string) (err error) {
 	write := func(path string, content io.Reader) {
 		err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o700))
 		f, failure := os.Create(path)
@@ -101,10 +102,10 @@ func (b *bench) makeFiles(files string) (err error) {
 		}
 		err = errors.Join(err, failure, f.Close())
 	}
-	if files == "large" {
+	if fileSize == "large" {
 		write(b.path("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
 	}
-	for i := 0; files == "small" && i < *smallFiles; i++ {
+	for i := 0; fileSize == "small" && i < *smallFiles; i++ {
 		write(b.path("small", fmt.Sprint(i/500), fmt.Sprint(i)), io.LimitReader(rand.Reader, 10_000))
 	}
 	for key, value := range b.server.Secret() {
@@ -158,7 +159,8 @@ func (b *bench) clients() []client {
 
 func (b *bench) measure(ctx context.Context, c client, folder string, r *result) error {
 	timed := func(cmd *exec.Cmd, into *benchmark.Series) error {
-		// Otherwise one client would pay for writing out what the one before has left in memory.
+		// The disk is synced first, so that this client is not slowed by writing out data that the previous client left in
+		// memory.
 		if syscall.Sync(); *touch {
 			if err := touchMemory(*largeBytes); err != nil {
 				return err
@@ -184,9 +186,9 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 	return errors.Join(err, b.server.DeleteBucket(ctx, bucket))
 }
 
-// touchMemory makes a virtual machine reclaim the free pages that it has returned to its host. Faulting those pages in can
-// take longer than a download, and would penalise whichever client happens to get them. Another process does the touching,
-// because a child's peak memory starts from its parent's.
+// touchMemory uses and frees memory, so that a virtual machine takes back the free pages that it has returned to its host.
+// Faulting those pages in can take longer than a download, and would slow whichever client happens to get them. A separate
+// process uses the memory, because the clients would otherwise inherit this process's peak memory figure.
 func touchMemory(bytes int64) error {
 	return exec.Command("dd", "if=/dev/zero", "of=/dev/null", "count=1", fmt.Sprint("bs=", bytes)).Run()
 }

@@ -63,27 +63,27 @@ func (b *bench) restartController() (err error) {
 	return b.await(func() bool { return b.metric(`duopool_workflows{phase="Running"}`) >= 0 })
 }
 
-func (b *bench) await(holds func() bool) error {
-	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 2*time.Hour, true, func(context.Context) (bool, error) { return holds(), nil })
+func (b *bench) await(condition func() bool) error {
+	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 2*time.Hour, true, func(context.Context) (bool, error) { return condition(), nil })
 }
 
 // uncompressed fetches metrics without compression, so that measuring costs the controller less.
 var uncompressed = &http.Client{Transport: &http.Transport{DisableCompression: true}}
 
-// metric returns one of the controller's metrics, or -1 if it is not available. Given a label, it adds up the series that
-// have that label.
+// metric returns the value of one of the controller's Prometheus metrics, or -1 if it is not available. Given a label, it adds
+// up the metric's series that have that label.
 func (b *bench) metric(name string, label ...string) float64 {
 	response, err := uncompressed.Get("http://" + b.metrics + "/metrics")
 	if err != nil {
 		return -1
 	}
 	defer response.Body.Close()
-	page, _ := io.ReadAll(response.Body) // A page cut short lacks the metric.
+	page, _ := io.ReadAll(response.Body) // After a read error, the metric is simply not found.
 	sum := -1.0
 	for line := range strings.Lines(string(page)) {
 		series, text, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if series == name || (len(label) > 0 && strings.HasPrefix(series, name+"{") && strings.Contains(series, label[0])) {
-			value, _ := strconv.ParseFloat(text, 64) // Prometheus wrote it.
+			value, _ := strconv.ParseFloat(text, 64) // The Prometheus library writes only valid numbers.
 			sum = max(sum, 0) + value
 		}
 	}
@@ -100,12 +100,13 @@ func workflow(name string, tasks []v1alpha1.Task) *v1alpha1.Workflow {
 	}
 }
 
-// layers returns tasks for pool A, each depending on up to parents of the layer before.
-func layers(depth, width, parents int) []v1alpha1.Task {
+// layers returns `depth` layers of `width` tasks for pool A. Each task depends on up to parentsPerTask tasks of the previous
+// layer.
+func layers(depth, width, parentsPerTask int) []v1alpha1.Task {
 	tasks := make([]v1alpha1.Task, depth*width)
 	for i := range tasks {
 		tasks[i] = v1alpha1.Task{Name: fmt.Sprintf("t%d", i), Duration: v1alpha1.PoolDurations{A: "1s"}}
-		for p := 0; p < min(parents, width) && i >= width; p++ {
+		for p := 0; p < min(parentsPerTask, width) && i >= width; p++ {
 			tasks[i].DependsOn = append(tasks[i].DependsOn, fmt.Sprintf("t%d", (i/width-1)*width+(i+p)%width))
 		}
 	}
@@ -140,12 +141,12 @@ func inParallel(n int, do func(i int) error) error {
 	return group.Wait()
 }
 
-// watchPods calls see for each change to a pod with the label, from now until the bench ends.
-func (b *bench) watchPods(label string, see func(*corev1.Pod)) error {
-	return b.watchPodEvents(label, func(pod *corev1.Pod, _ watch.EventType) { see(pod) })
+// watchPods calls onChange for each change to a pod with the label, until the current section of the benchmark ends.
+func (b *bench) watchPods(label string, onChange func(*corev1.Pod)) error {
+	return b.watchPodEvents(label, func(pod *corev1.Pod, _ watch.EventType) { onChange(pod) })
 }
 
-func (b *bench) watchPodEvents(label string, see func(*corev1.Pod, watch.EventType)) error {
+func (b *bench) watchPodEvents(label string, onEvent func(*corev1.Pod, watch.EventType)) error {
 	api := b.Clientset.CoreV1().Pods(namespace)
 	list, err := api.List(b.ctx, metav1.ListOptions{Limit: 1})
 	if err != nil {
@@ -163,7 +164,7 @@ func (b *bench) watchPodEvents(label string, see func(*corev1.Pod, watch.EventTy
 	go func() {
 		for event := range stream.ResultChan() {
 			if pod, ok := event.Object.(*corev1.Pod); ok {
-				see(pod, event.Type)
+				onEvent(pod, event.Type)
 			}
 		}
 	}()

@@ -22,17 +22,17 @@ import (
 
 var hugeTasks = flag.Int("tasks", 10_000, "the items of the fan-out in the section huge")
 
-// hugeRun watches one large fan-out from outside.
+// hugeRun tracks the pods and the resource use of a Workflow with one very large fan-out.
 type hugeRun struct {
 	*bench
 	wf *v1alpha1.Workflow
 
 	mu sync.Mutex
-	// podOf has each task's first pod. twice counts the tasks that got a second pod.
+	// podOf has the UID of each task's latest pod. duplicatePods counts the times that a task was seen with a different pod.
 	podOf          map[string]types.UID
 	twice          int
 	pods, mostPods int
-	// unreleased are the pods that still have a finalizer.
+	// unreleased has the UIDs of the pods that still have a finalizer.
 	unreleased sets.Set[types.UID]
 
 	peakMB       float64
@@ -40,7 +40,8 @@ type hugeRun struct {
 	sampledAt    time.Time
 }
 
-// huge runs a fan-out with a small Workflow beside it, kills the controller twice on the way, and deletes it.
+// huge runs a very large fan-out, and times a small Workflow beside it. It kills the controller twice during the run, and
+// finally times the deletion of the large Workflow.
 func huge(b *bench) error {
 	const plainPods = 3000
 	h := &hugeRun{bench: b, wf: workflow("huge", fanOut(*hugeTasks)), podOf: map[string]types.UID{}, unreleased: sets.New[types.UID]()}
@@ -90,7 +91,8 @@ func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
 	}
 }
 
-// cleanedUp reports whether all pods have been released. Until then the machine is too busy to time the views.
+// cleanedUp reports whether the controller has removed its finalizer from every pod. Until then, the machine is too busy for
+// timing the CLI and the web UI.
 func (h *hugeRun) cleanedUp() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -103,16 +105,16 @@ func (h *hugeRun) begun() int {
 	return len(h.podOf)
 }
 
-// awaitShare waits until more than a share of the tasks have had a pod.
-func (h *hugeRun) awaitShare(share float64) error {
+// awaitShare waits until more than the given fraction of the tasks have had a pod.
+func (h *hugeRun) awaitShare(fraction float64) error {
 	return h.await(func() bool {
 		h.sample()
-		return float64(h.begun()) > share*float64(*hugeTasks)
+		return float64(h.begun()) > fraction*float64(*hugeTasks)
 	})
 }
 
-func (h *hugeRun) killAt(share float64) error {
-	if err := h.awaitShare(share); err != nil {
+func (h *hugeRun) killAt(fractionStarted float64) error {
+	if err := h.awaitShare(fractionStarted); err != nil {
 		return err
 	}
 	h.controller.Stop(0)
@@ -135,7 +137,8 @@ func (h *hugeRun) awaitEnd() error {
 	})
 }
 
-// sample records memory and object size at most every five seconds, since its requests compete with the run's.
+// sample records the controller's memory and the Workflow object's size. It does so at most every five seconds, because its API
+// requests compete with the controller's.
 func (h *hugeRun) sample() {
 	if time.Since(h.sampledAt) < 5*time.Second {
 		return
@@ -148,20 +151,20 @@ func (h *hugeRun) sample() {
 
 // peakResidentMB returns the controller's peak memory so far on Linux, and its current memory elsewhere.
 func (h *hugeRun) peakResidentMB() float64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", h.controller.PID())) // It is empty elsewhere.
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", h.controller.PID())) // The text is empty on systems other than Linux.
 	var kiB float64
 	if _, peak, found := strings.Cut(string(status), "VmHWM:"); found {
-		_, _ = fmt.Sscan(peak, &kiB) // Linux wrote a number.
+		_, _ = fmt.Sscan(peak, &kiB) // Linux always writes a number here.
 	}
 	return max(kiB*1024/1e6, h.residentMB())
 }
 
 func (h *hugeRun) noteSize(object client.Object) {
-	raw, _ := json.Marshal(object) // It was decoded from JSON.
+	raw, _ := json.Marshal(object) // Encoding cannot fail, since the object was decoded from JSON.
 	h.largestBytes = max(h.largestBytes, len(raw))
 }
 
-// count returns how many objects of a kind the Workflow has, or -1.
+// count returns how many objects of a kind belong to the Workflow, or -1 if they cannot be listed.
 func (h *hugeRun) count(apiVersion, kind string) int {
 	list := &metav1.PartialObjectMetadataList{TypeMeta: metav1.TypeMeta{APIVersion: apiVersion, Kind: kind}}
 	if h.Client.List(h.ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: h.wf.Name}) != nil {

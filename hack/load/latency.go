@@ -25,9 +25,10 @@ func latency(b *bench) error {
 	return nil
 }
 
-// timeChain runs a chain of tasks, and times it through a watch. A lag is the time from a parent's end, plus the delay, to
-// the creation of the child's pod. A step is the time from that same moment to the child's end.
-func (b *bench) timeChain(name string, delay time.Duration) (lags, steps benchmark.Series, err error) {
+// timeChain runs a chain of tasks on alternating pools, and times it by watching the pods. A task is ready once its parent has
+// ended and the delay has passed. startLags has the time from then until each task's pod is created, and stepTimes has the time
+// from then until the task ends.
+func (b *bench) timeChain(name string, delay time.Duration) (startLags, stepTimes benchmark.Series, err error) {
 	var mu sync.Mutex
 	created, ended := map[string]time.Time{}, map[string]time.Time{}
 	err = b.watchPods(v1alpha1.LabelWorkflow+"="+name, func(pod *corev1.Pod) {
@@ -56,7 +57,7 @@ func (b *bench) timeChain(name string, delay time.Duration) (lags, steps benchma
 	defer mu.Unlock()
 	for _, task := range wf.Spec.Tasks[1:] {
 		ready := ended[task.DependsOn[0]].Add(delay)
-		lags, steps = append(lags, float64(created[task.Name].Sub(ready))), append(steps, float64(ended[task.Name].Sub(ready)))
+		startLags, stepTimes = append(startLags, float64(created[task.Name].Sub(ready))), append(stepTimes, float64(ended[task.Name].Sub(ready)))
 	}
-	return lags, steps, err
+	return startLags, stepTimes, err
 }

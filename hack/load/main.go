@@ -23,7 +23,7 @@ func main() {
 	)
 }
 
-// withCluster gives each section a new cluster, so that none pays for the pods of another.
+// withCluster calls run with a new cluster, so that no measurement is slowed by the pods of an earlier one.
 func withCluster(ctx context.Context, run func(*bench) error) error {
 	c, err := localcluster.Start(ctx, localcluster.Options{})
 	if err != nil {

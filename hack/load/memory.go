@@ -11,7 +11,8 @@ import (
 
 var finishedWorkflows = flag.Int("finished", 1000, "the Workflows of the section finished")
 
-// memory samples the controller's resident size, first beside unrelated pods and then while it runs its own.
+// memory measures the controller's resident memory, first beside 10,000 unrelated pods, and then while it runs 10,000 task
+// pods.
 func memory(b *bench) error {
 	const pods = 10000
 	if err := b.setUp(); err != nil {
@@ -42,7 +43,8 @@ func memory(b *bench) error {
 	}
 }
 
-// finished runs small Workflows, a thousand at a time, and leaves them and their pods.
+// finished measures the controller's memory when many finished Workflows and their pods are left in the cluster. It runs the
+// Workflows a thousand at a time.
 func finished(b *bench) error {
 	if err := b.setUp(); err != nil {
 		return err

@@ -17,22 +17,23 @@ import (
 
 const (
 	changes = 40
-	// betweenChanges is longer than the controller ever delays a status write, so that each change gets its own write.
+	// betweenChanges is longer than the controller ever delays a status write, so that each task's end gets its own write.
 	betweenChanges = 6 * time.Second
 )
 
-// subject is a Workflow with a namespace and a controller of its own.
+// subject is one Workflow to measure. It has its own namespace and its own controller, so that its cost is measured separately.
 type subject struct {
 	bench
 	wf *v1alpha1.Workflow
 	// pods is how many of the Workflow's pods run at once.
 	pods int
-	// cpu and bytes are the cost of one change. idleCPU is the CPU time of an equally long period with no change, such as
-	// for Go's periodic garbage collection.
+	// cpu and bytes are the controller's CPU seconds and the status bytes that it writes when one task ends. idleCPU is the CPU
+	// time of an equally long period in which no task ends, which is spent on such work as Go's periodic garbage collection.
 	cpu, bytes, idleCPU float64
 }
 
-// scaling compares the controller's cost for a single task's end in a Workflow of one size and in one ten times as large.
+// scaling measures the controller's CPU time and status writes when a single task ends. It compares a Workflow with another
+// that has ten times as many tasks.
 func scaling(b *bench) error {
 	shapes := []struct {
 		name  string
@@ -79,7 +80,7 @@ func scaling(b *bench) error {
 	return nil
 }
 
-// start returns once all the pods that the Workflow can have are running.
+// start creates the Workflow and its controller, and returns once as many pods are running as the Workflow can run at once.
 func (s *subject) start(namespace string) error {
 	s.wf.Namespace, s.flags = namespace, []string{"--namespaces=" + namespace}
 	s.wf.Spec.Templates[0].Pod.Raw = []byte(strings.Replace(string(s.wf.Spec.Templates[0].Pod.Raw), instantImage, manualImage, 1))
@@ -97,8 +98,8 @@ func (s *subject) inPhase(phase corev1.PodPhase) []client.ListOption {
 	return []client.ListOption{client.InNamespace(s.wf.Namespace), client.MatchingFields{"status.phase": string(phase)}}
 }
 
-func (s *subject) report(pod *corev1.Pod, phase corev1.PodPhase, state string) error {
-	patch := fmt.Appendf(nil, `{"status":{"phase":%q,"containerStatuses":[{"name":"main","state":%s}]}}`, phase, state)
+func (s *subject) report(pod *corev1.Pod, phase corev1.PodPhase, containerStateJSON string) error {
+	patch := fmt.Appendf(nil, `{"status":{"phase":%q,"containerStatuses":[{"name":"main","state":%s}]}}`, phase, containerStateJSON)
 	return s.Client.Status().Patch(s.ctx, pod, client.RawPatch(types.MergePatchType, patch))
 }
 

@@ -19,7 +19,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// shareB makes the next controller that starts share pool B, with these slots.
+// shareB writes a pools file in which pool B is shared and has the given slots. The next controller that starts reads the file.
 func (b *bench) shareB(slots string) error {
 	b.flags = []string{"--pools=" + b.Path("pools.yaml")}
 	return os.WriteFile(b.Path("pools.yaml"), []byte("b: {tolerations: [{operator: Exists}], resources: {limits: {nvidia.com/gpu: 1}}, slots: "+slots+"}"), 0o600)
@@ -71,7 +71,7 @@ func queue(b *bench) error {
 }
 
 // census measures the memory of a controller with `slots: auto`, beside unrelated pods that each have a GPU and 4 KB of
-// variables.
+// environment variables.
 func census(b *bench) error {
 	const others = 10000
 	err := cmp.Or(b.shareB("auto"), b.kubelet.Add(b.ctx, standin.Node{Name: "gpu", Pool: v1alpha1.PoolB, GPUs: 8}))

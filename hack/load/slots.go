@@ -8,7 +8,8 @@ import (
 	"github.com/duopool/duopool/hack/standin"
 )
 
-// slots runs a fan-out of 40 real sleeps on a pool B with two GPUs, once with spec.pools.b.slots and once without.
+// slots times 40 parallel tasks that really sleep, in a cluster whose pool B has two GPUs. It runs them once with
+// spec.pools.b.slots and once without.
 func slots(b *bench) error {
 	err := b.kubelet.Add(b.ctx, standin.Node{Name: "cpu", Pool: v1alpha1.PoolA}, standin.Node{Name: "gpu", Pool: v1alpha1.PoolB, GPUs: 2})
 	if err == nil {

@@ -43,16 +43,17 @@ func largeWorkflow(ctx context.Context) error {
 	})
 }
 
-// comparePairs gives each run a cluster of its own, so that none pays for the pods of another.
-func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1.Workflow) error {
+// comparePairs compares the controller's throughput with that of a plain client that creates as many pods directly. Each
+// measurement gets a new cluster, so that it is not slowed by the pods of an earlier one.
+func comparePairs(ctx context.Context, description string, newWorkflows func() []*v1alpha1.Workflow) error {
 	var ratios, samePodRatios benchmark.Series
 	for range *pairs {
-		ours, pods := workflows(), 0
+		ours, pods := newWorkflows(), 0
 		for _, wf := range ours {
 			pods += len(wf.Spec.Tasks)
 		}
 		plain, plainErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runPlain(pods, false) })
-		samePods, samePodsErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runSamePods(workflows()) })
+		samePods, samePodsErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runSamePods(newWorkflows()) })
 		var took time.Duration
 		var requests string
 		err := cmp.Or(plainErr, samePodsErr, withCluster(ctx, func(b *bench) (err error) {
@@ -69,7 +70,7 @@ func comparePairs(ctx context.Context, what string, workflows func() []*v1alpha1
 		fmt.Printf("  %.0f pods/s; a plain client %.0f, and with the same pods %.0f; requests for each task: %s\n",
 			float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), float64(pods)/samePods.Seconds(), requests)
 	}
-	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", what, ratios.Range(), samePodRatios.Range())
+	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", description, ratios.Range(), samePodRatios.Range())
 	return nil
 }
 
@@ -83,8 +84,8 @@ func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration,
 	return took, err
 }
 
-// runSamePods is like runPlain, but creates the pods that the controller would build, with their labels, variables and
-// affinity. It also creates the Workflows that own them, since a user of the controller has to.
+// runSamePods is like timePlainPods, but creates the pods that the controller would build, with their labels, environment
+// variables and affinity. It also creates the Workflows that own the pods, since a user of the controller has to do that too.
 func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
 	var requests []taskpod.Request
 	var owners []*v1alpha1.Workflow
@@ -105,30 +106,30 @@ func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, erro
 	})
 }
 
-// requestsPer divides the controller's requests so far by a number of tasks.
-func (b *bench) requestsPer(tasks int) string {
+// requestsPer formats the number of API requests for each task that the controller has made so far, by HTTP method.
+func (b *bench) requestsPer(taskCount int) string {
 	var counts []string
 	for _, method := range []string{"POST", "PATCH", "GET", "DELETE"} {
-		counts = append(counts, fmt.Sprintf("%.2f %s", max(b.metric("rest_client_requests_total", `method="`+method+`"`), 0)/float64(tasks), method))
+		counts = append(counts, fmt.Sprintf("%.2f %s", max(b.metric("rest_client_requests_total", `method="`+method+`"`), 0)/float64(taskCount), method))
 	}
 	return strings.Join(counts, ", ")
 }
 
-// runPlain returns the time that bare, independent pods take to be created and to succeed, and to be deleted if deleting
-// is true.
-func (b *bench) runPlain(pods int, deleting bool) (time.Duration, error) {
-	took, err := b.timePods("plain", pods, func() error { return b.createPlain(pods, corev1.DefaultSchedulerName) })
+// runPlain creates minimal, independent pods without the controller, and returns the time until all have succeeded. If
+// alsoDelete is true, the time includes deleting them.
+func (b *bench) runPlain(podCount int, alsoDelete bool) (time.Duration, error) {
+	took, err := b.timePods("plain", podCount, func() error { return b.createPlain(podCount, corev1.DefaultSchedulerName) })
 	began := time.Now()
-	if err == nil && deleting {
-		err = inParallel(pods, func(i int) error {
+	if err == nil && alsoDelete {
+		err = inParallel(podCount, func(i int) error {
 			return b.Clientset.CoreV1().Pods(namespace).Delete(b.ctx, fmt.Sprint("plain-", i), metav1.DeleteOptions{})
 		})
 	}
 	return took + time.Since(began), err
 }
 
-// timePods returns the time from calling create until so many pods with the label have succeeded.
-func (b *bench) timePods(label string, pods int, create func() error) (time.Duration, error) {
+// timePods returns the time from calling create until podCount pods with the label have succeeded.
+func (b *bench) timePods(label string, podCount int, create func() error) (time.Duration, error) {
 	var done atomic.Int64
 	err := b.watchPods(label, func(pod *corev1.Pod) {
 		if pod.Status.Phase == corev1.PodSucceeded {
@@ -140,13 +141,13 @@ func (b *bench) timePods(label string, pods int, create func() error) (time.Dura
 		err = create()
 	}
 	if err == nil {
-		err = b.await(func() bool { return done.Load() >= int64(pods) })
+		err = b.await(func() bool { return done.Load() >= int64(podCount) })
 	}
 	return time.Since(began), err
 }
 
-func (b *bench) createPlain(pods int, scheduler string) error {
-	return inParallel(pods, func(i int) error {
+func (b *bench) createPlain(podCount int, scheduler string) error {
+	return inParallel(podCount, func(i int) error {
 		return b.Client.Create(b.ctx, &corev1.Pod{
 			ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("plain-", i), Labels: map[string]string{"plain": ""}},
 			Spec: corev1.PodSpec{

@@ -18,8 +18,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// views times how long it takes to show a failed run of 100,000 tasks, each with its own template. The run's state is
-// synthetic, and is stored as the controller would store it. That takes seconds, where a real run would take half an hour.
+// views times how long the CLI and the web UI take to show a failed run of 100,000 tasks, each with its own pod template. The
+// run's state is made up, and is stored as the controller would store it. Storing it takes seconds, whereas a real run would
+// take half an hour.
 func views(b *bench) error {
 	const tasks = 100_000
 	wf := workflow("stored", fanOut(tasks))
@@ -55,19 +56,19 @@ func views(b *bench) error {
 	return b.timeViews(wf.Name)
 }
 
-func (b *bench) timeViews(name string) error {
+func (b *bench) timeViews(workflowName string) error {
 	for _, command := range []string{"status NAME", "status NAME -o html", "logs NAME", "list"} {
 		began := time.Now()
-		if out, err := b.Command(b.ctx, "duopool", strings.Fields(strings.Replace(command, "NAME", name, 1))...).CombinedOutput(); err != nil {
+		if out, err := b.Command(b.ctx, "duopool", strings.Fields(strings.Replace(command, "NAME", workflowName, 1))...).CombinedOutput(); err != nil {
 			return fmt.Errorf("duopool %s: %w: %.500s", command, err, out)
 		}
 		fmt.Printf("duopool %s: %.1f s\n", command, time.Since(began).Seconds())
 	}
-	return b.timeUI(name)
+	return b.timeUI(workflowName)
 }
 
 // timeUI times how long a newly started UI takes to show the run's graph and timeline.
-func (b *bench) timeUI(name string) error {
+func (b *bench) timeUI(workflowName string) error {
 	tab, stop, err := browser.Start(b.ctx)
 	if errors.Is(err, browser.ErrMissing) {
 		fmt.Println("the web UI is not timed:", err)
@@ -77,8 +78,8 @@ func (b *bench) timeUI(name string) error {
 	}
 	defer stop()
 	for round := range 3 {
-		fromList, listErr := b.timeRunPage(tab, fmt.Sprint("ui-list-", round), name, true)
-		direct, err := b.timeRunPage(tab, fmt.Sprint("ui-run-", round), name, false)
+		fromList, listErr := b.timeRunPage(tab, fmt.Sprint("ui-list-", round), workflowName, true)
+		direct, err := b.timeRunPage(tab, fmt.Sprint("ui-run-", round), workflowName, false)
 		if err = cmp.Or(listErr, err); err != nil {
 			return err
 		}
@@ -87,24 +88,24 @@ func (b *bench) timeUI(name string) error {
 	return nil
 }
 
-func (b *bench) timeRunPage(tab *browser.Browser, process, name string, fromList bool) (time.Duration, error) {
+func (b *bench) timeRunPage(tab *browser.Browser, processName, workflowName string, fromList bool) (time.Duration, error) {
 	awaitAll := func(selectors ...string) error {
 		return wait.PollUntilContextTimeout(b.ctx, 50*time.Millisecond, time.Minute, true, func(context.Context) (bool, error) {
 			shown, err := tab.Evaluate(fmt.Sprintf(`%q.split(",").every($)`, strings.Join(selectors, ",")))
 			return shown == "true", err
 		})
 	}
-	began, flags := time.Now(), []string{"--port=0", name}
+	began, flags := time.Now(), []string{"--port=0", workflowName}
 	if fromList {
 		flags = flags[:1]
 	}
-	ui, address, err := b.StartUI(b.ctx, process, flags...)
+	ui, address, err := b.StartUI(b.ctx, processName, flags...)
 	if err != nil {
 		return 0, err
 	}
 	defer ui.Stop(0)
 	if err = tab.Open(address); err == nil && fromList {
-		link := "a.name[href$='/" + name + "']"
+		link := "a.name[href$='/" + workflowName + "']"
 		err = awaitAll(link)
 		began = time.Now()
 		err = cmp.Or(err, tab.Click(link))

@@ -26,12 +26,12 @@ import (
 
 const clientSideApply = "kubectl-client-side-apply"
 
-// byHand matches a conflict with a field that a person set with kubectl or duopool. Only such conflicts are overridden,
-// since other managers, such as GitOps tools, would undo the change.
+// byHand matches the message of a server-side apply conflict over a field that a person set with kubectl or duopool. Only such
+// conflicts are overridden, since other field managers, such as GitOps tools, would undo the change.
 var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
 
-// apply applies a manifest server-side. It sends only the fields that the file sets, so that it owns only those. For a
-// template or a schedule, the result has only metadata.
+// apply sends a manifest with server-side apply. It sends only the fields that the file sets, so that Duopool's field manager
+// owns no others. For a WorkflowTemplate or a CronWorkflow, the returned object has only metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
 	body, err := applyBody(w, len(dag.CheckSize(w.Object)) > 0)
 	if err != nil {
@@ -68,7 +68,7 @@ func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (
 }
 
 func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
-	raw, _ := w.JSON() // Its problems have been reported.
+	raw, _ := w.JSON() // Validation has already reported any problems with the manifest.
 	object := &unstructured.Unstructured{}
 	if err := object.UnmarshalJSON(raw); err != nil {
 		return nil, err
@@ -78,7 +78,8 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	for _, serverSet := range []string{"uid", "resourceVersion", "generation", "creationTimestamp", "managedFields"} {
 		unstructured.RemoveNestedField(object.Object, "metadata", serverSet)
 	}
-	// Arguments are not written into a template, because other runs use its values.
+	// Parameter values from the command line are not written into a WorkflowTemplate, because other runs use the template's
+	// values.
 	if len(w.UsedArguments) > 0 && !isTemplate(w.Document) {
 		spec, err := runtime.DefaultUnstructuredConverter.ToUnstructured(&v1alpha1.WorkflowSpec{Parameters: w.Object.Spec.Parameters})
 		if err := errors.Join(err, unstructured.SetNestedField(object.Object, spec["parameters"], specPath(w, "parameters")...)); err != nil {
@@ -93,8 +94,8 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	return object.MarshalJSON()
 }
 
-// takeOverFromKubectl transfers ownership of the fields of a client-side `kubectl apply` to Duopool, as kubectl does on
-// its own first server-side apply. Otherwise a field that the file has since dropped would stay.
+// takeOverFromKubectl makes Duopool the manager of the fields that a client-side `kubectl apply` has set, as kubectl does on
+// its own first server-side apply. Otherwise a field that has since been removed from the file would stay in the cluster.
 func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
 	live, err := c.Duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
 	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {
@@ -109,7 +110,8 @@ func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, obje
 	return err
 }
 
-// cancelledByCLI reports whether spec.cancel was set by `duopool cancel`, which patches it.
+// cancelledByCLI reports whether spec.cancel was set by `duopool cancel`. That command uses a patch, so managedFields records
+// an update and not an apply.
 func cancelledByCLI(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.ManagedFields, func(entry metav1.ManagedFieldsEntry) bool {
 		return entry.Manager == client.FieldManager && entry.Operation == metav1.ManagedFieldsOperationUpdate &&

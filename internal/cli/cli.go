@@ -144,7 +144,7 @@ func terminalWidth(stream any) (int, bool) {
 	if !ok || !term.IsTerminal(int(file.Fd())) || os.Getenv("TERM") == "dumb" {
 		return 0, false
 	}
-	width, _, _ := term.GetSize(int(file.Fd())) // 0 is an unknown width.
+	width, _, _ := term.GetSize(int(file.Fd())) // After an error the width is 0, which means unknown.
 	return width, true
 }
 
@@ -165,14 +165,14 @@ func terminal(w io.Writer) report.Terminal {
 	return t
 }
 
-// requireArgs accepts from one to `most` arguments. `what` describes the first argument, for the error if it is missing.
-func requireArgs(what string, most int) cobra.PositionalArgs {
+// requireArgs accepts from one to maxArgs arguments. firstArgDescription is used in the error if no argument is given.
+func requireArgs(firstArgDescription string, maxArgs int) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		if len(args) == 0 {
-			return fmt.Errorf("give %s", what)
+			return fmt.Errorf("give %s", firstArgDescription)
 		}
-		if len(args) > most {
-			return fmt.Errorf("unexpected argument %q", args[most])
+		if len(args) > maxArgs {
+			return fmt.Errorf("unexpected argument %q", args[maxArgs])
 		}
 		return nil
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// cluster is a connection, with the namespace that the flags or the kubeconfig name.
+// cluster is a client for a Kubernetes cluster, with the namespace that the flags or the kubeconfig select.
 type cluster struct {
 	*client.Client
 	namespace string
@@ -52,11 +52,11 @@ func (a *app) connect() (*cluster, error) {
 }
 
 // splitKind splits an argument such as workflow.duopool.io/photos into a kind and a name. An argument without a slash has
-// the kind `usual`.
-func splitKind(arg, usual string) (kind, name string, err error) {
+// defaultKind.
+func splitKind(arg, defaultKind string) (kind, name string, err error) {
 	word, name, qualified := strings.Cut(arg, "/")
 	if !qualified {
-		kind, name = usual, arg
+		kind, name = defaultKind, arg
 	} else if kind, err = kindNamed(word); err != nil {
 		return "", "", err
 	}
@@ -67,11 +67,11 @@ func splitKind(arg, usual string) (kind, name string, err error) {
 	return kind, name, nil
 }
 
-// nameOfKind returns the name in an argument, and an error if the argument names a kind other than want.
-func nameOfKind(arg, want string) (string, error) {
-	kind, name, err := splitKind(arg, want)
-	if err == nil && kind != want {
-		err = usageErrorf("%q names a %s, but this takes a %s; give the name of one", arg, kind, want)
+// nameOfKind returns the name in an argument of the form NAME or KIND/NAME. It returns an error if the kind is not wantKind.
+func nameOfKind(arg, wantKind string) (string, error) {
+	kind, name, err := splitKind(arg, wantKind)
+	if err == nil && kind != wantKind {
+		err = usageErrorf("%q names a %s, but this takes a %s; give the name of one", arg, kind, wantKind)
 	}
 	return name, err
 }
@@ -89,7 +89,7 @@ func (a *app) storeReader(c *cluster, wf *v1alpha1.Workflow) *client.StoreReader
 	return c.NewStoreReader(wf, func(message string) { a.say("%s", message) })
 }
 
-// open connects and gets the named Workflow.
+// open connects to the cluster and gets the named Workflow. It warns if one of the Workflow's slices is missing.
 func (a *app) open(ctx context.Context, name string) (*cluster, *v1alpha1.Workflow, error) {
 	c, err := a.connect()
 	if err != nil {
@@ -102,7 +102,8 @@ func (a *app) open(ctx context.Context, name string) (*cluster, *v1alpha1.Workfl
 	return c, wf, err
 }
 
-// completeName completes a Workflow's name and then, for a command that takes one, a task's.
+// completeName provides shell completion. It completes a Workflow's name as the first argument, and a task's name as the second
+// if the command takes one.
 func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 	var names []string
 	if c, err := a.connect(); err == nil && len(args) == 0 {
@@ -116,7 +117,7 @@ func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]strin
 	return names, cobra.ShellCompDirectiveNoFileComp
 }
 
-// taskNames returns the names of a Workflow's tasks, and of the fan-outs and graphs that hold any.
+// taskNames returns the names of a Workflow's tasks, and the names of the fan-outs and graphs that contain tasks.
 func taskNames(wf *v1alpha1.Workflow) []string {
 	var names []string
 	seen := map[string]bool{}

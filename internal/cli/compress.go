@@ -37,7 +37,7 @@ func (a *app) compressCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) printCompressed(w *manifest.Workflow, first bool) error {
+func (a *app) printCompressed(w *manifest.Workflow, isFirstDocument bool) error {
 	raw, err := applyBody(w, true)
 	if err == nil {
 		raw, err = yaml.JSONToYAML(raw)
@@ -45,7 +45,7 @@ func (a *app) printCompressed(w *manifest.Workflow, first bool) error {
 	if err != nil {
 		return err
 	}
-	if !first {
+	if !isFirstDocument {
 		fmt.Fprintln(a.stdout, "---")
 	}
 	_, err = a.stdout.Write(raw)
@@ -60,7 +60,8 @@ func specPath(w *manifest.Workflow, name string) []string {
 	return []string{"spec", name}
 }
 
-// compressTasks moves the tasks of w's document into compressedTasks, and checks that a cluster can then hold it.
+// compressTasks moves the tasks in the document into compressedTasks, and checks that the Workflow is then small enough for a
+// cluster.
 func compressTasks(w *manifest.Workflow, document *unstructured.Unstructured) error {
 	compressed := *w.Object
 	if tasks, found, _ := unstructured.NestedFieldNoCopy(document.Object, specPath(w, "tasks")...); found {

@@ -24,7 +24,7 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// download is a stored file, and where it goes under the destination.
+// download is a stored file of a task, with the path that it gets inside the destination folder.
 type download struct {
 	task   *v1alpha1.TaskStatus
 	file   *v1alpha1.FileStatus
@@ -62,7 +62,7 @@ It reads the store through a pod, so it takes the rights to create pods and to e
 	return cmd
 }
 
-func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []download, _ error) {
+func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (downloads []download, _ error) {
 	if !slices.Contains(taskNames(wf), taskName) {
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}
@@ -78,7 +78,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []down
 			folder = dag.EntryName(task.Name[len(taskName+"."):])
 		}
 		for j, file := range *task.Files {
-			if names = append(names, file.Name); only == "" || file.Name == only {
+			if names = append(names, file.Name); onlyFileName == "" || file.Name == onlyFileName {
 				downloads = append(downloads, download{task, &(*task.Files)[j], path.Join(folder, file.Name)})
 			}
 		}
@@ -87,7 +87,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, only string) (downloads []down
 	case len(names) == 0:
 		return nil, fmt.Errorf("%s has stored no files; a task does that when it succeeds, if it has produces", taskName)
 	case len(downloads) == 0:
-		return nil, fmt.Errorf("%s has no file %q%s", taskName, only, text.DidYouMean(only, slices.Values(names)))
+		return nil, fmt.Errorf("%s has no file %q%s", taskName, onlyFileName, text.DidYouMean(onlyFileName, slices.Values(names)))
 	}
 	return downloads, nil
 }
@@ -120,7 +120,7 @@ func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloa
 	return nil
 }
 
-// extract unpacks an archive to target. Links are made last, so that nothing is written through one.
+// extract unpacks a tar archive to target. Symbolic links are created last, so that no file is written through a link.
 func extract(r io.Reader, root *os.Root, target string) error {
 	var last []*tar.Header
 	err := root.MkdirAll(path.Dir(target), 0o777)

@@ -38,9 +38,9 @@ func (m *measureOptions) bind(cmd *cobra.Command) {
 	}
 }
 
-// toMeasure reads the Workflow to measure. If the file has several, it takes the one that --workflow names, or else the
-// one named `likely`.
-func (a *app) toMeasure(m *measureOptions, args []string, likely string) (*manifest.Workflow, error) {
+// toMeasure reads the Workflow whose durations are to be measured. If the file has several Workflows, it takes the one that
+// --workflow names, or else the one named defaultName.
+func (a *app) toMeasure(m *measureOptions, args []string, defaultName string) (*manifest.Workflow, error) {
 	if m.inPlace && args[0] == "-" {
 		return nil, usageErrorf("--in-place needs a file, not standard input")
 	}
@@ -56,29 +56,31 @@ func (a *app) toMeasure(m *measureOptions, args []string, likely string) (*manif
 		return workflows[0], nil
 	}
 	if m.name != "" {
-		likely = m.name
+		defaultName = m.name
 	}
 	names := make([]string, len(workflows))
 	for i, w := range workflows {
 		names[i] = w.Name()
 	}
-	if i := slices.Index(names, likely); i >= 0 {
+	if i := slices.Index(names, defaultName); i >= 0 {
 		return workflows[i], nil
 	}
 	return nil, fmt.Errorf("choose one of %q with --workflow", names)
 }
 
-// measurable reports whether a task has a pod, and durations without expressions.
+// measurable reports whether a task's durations can be replaced by measured ones. They can if the task runs a pod rather than a
+// graph, and its durations contain no expressions.
 func measurable(task v1alpha1.Task) bool {
 	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
 }
 
-// measure returns the durations of w's tasks in the given runs, for the pools that w allows them. A fan-out's items are
-// combined into one estimate, as in a history.
+// measure returns how long each of w's tasks took in the given runs, on the pools for which w gives the task a duration. The
+// items of a fan-out are combined into one estimate, as in a history.
 func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
 	learned := &v1alpha1.DurationHistorySpec{}
 	for _, run := range runs {
-		if pipeline, _ := expand.New(run, &run.Spec, expand.Options{}); pipeline != nil { // It has run, so it is valid.
+		// The Workflow has run, so its spec is valid.
+		if pipeline, _ := expand.New(run, &run.Spec, expand.Options{}); pipeline != nil {
 			history.Merge(learned, estimate.MeasurementsOf(run, pipeline.Expand(run.Status.Tasks, run.Status.Outcome)))
 		}
 	}

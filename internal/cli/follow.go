@@ -15,7 +15,7 @@ import (
 // controllerPatience is how long to wait before warning that the controller has not seen a Workflow.
 const controllerPatience = 10 * time.Second
 
-// follow writes a run's progress to out until it is over, and returns how it ended.
+// follow writes a run's progress to out until the run is over, and returns the last version of the Workflow.
 func (a *app) follow(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out io.Writer) (*v1alpha1.Workflow, error) {
 	var latest atomic.Pointer[v1alpha1.Workflow]
 	latest.Store(wf)

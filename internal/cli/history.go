@@ -94,7 +94,8 @@ func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.Dura
 	return stored, c.Get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
 }
 
-// seedHistory creates a DurationHistory from a file. It keeps an existing one, which has probably learned more.
+// seedHistory creates a DurationHistory that was read from a file. If the cluster already has one with that name, it is kept,
+// because it probably has more measurements.
 func (a *app) seedHistory(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
 	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
 	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()

@@ -19,13 +19,14 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// input is the files that a command reads.
+// input has the flags that name a command's input files, and what has been read from those files.
 type input struct {
 	filenames []string
 	recursive bool
 	poolsFile string
 	options   manifest.Options
-	// shared is options.Pools, without any slots that only a cluster could count. plannable sets it.
+	// shared is options.Pools, without the slot limits that can only be counted from a cluster's nodes. readPlannableWorkflows
+	// sets it.
 	shared        pools.Pools
 	parameters    []string
 	parameterFile string
@@ -35,8 +36,8 @@ type input struct {
 	declared []string
 	// files are the files that could be opened.
 	files []*manifest.File
-	// histories are the DurationHistories in the files. Their mistakes are only warnings unless checkHistories is set,
-	// since a run uses the valid part of a history.
+	// histories are the DurationHistories in the files. Mistakes in them are only warnings unless checkHistories is set,
+	// because a run can still use the valid part of a history.
 	histories      []*v1alpha1.DurationHistory
 	checkHistories bool
 	// others counts the documents that are not Duopool's.
@@ -56,7 +57,7 @@ func (in *input) bindChecks(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
 
-// readOptions reads the pools and the arguments that the flags name.
+// readOptions reads the pools file and the parameter values that the flags give.
 func (in *input) readOptions(stdin io.Reader) (err error) {
 	in.options.Arguments = map[string]manifest.Argument{}
 	if in.parameterFile != "" {
@@ -75,7 +76,7 @@ func (in *input) readOptions(stdin io.Reader) (err error) {
 	return err
 }
 
-// withPasteHints adds to an error a hint for each mark of copying and pasting that may have caused it.
+// withPasteHints adds hints to an error if an input file is invalid because it was damaged by copying and pasting.
 func (in *input) withPasteHints(err error) error {
 	errs := []error{err}
 	for _, file := range in.files {
@@ -108,7 +109,7 @@ func (in *input) documents(args []string, stdin io.Reader) ([]*manifest.Document
 	return all, errors.Join(errs...)
 }
 
-// workflows returns the Workflows in the input if all are valid, and prints every problem.
+// workflows reads and validates the input files, and prints every problem. It returns the Workflows only if all are valid.
 func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
 	if err := in.readOptions(a.stdin); err != nil {
 		return nil, err
@@ -120,9 +121,9 @@ func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflo
 	return workflows, nil
 }
 
-// check checks the documents and prints their diagnostics. named lists the inputs as the user gave them, and err is any
-// error from reading those.
-func (a *app) check(in *input, docs []*manifest.Document, err error, named []string) ([]*manifest.Workflow, error) {
+// check validates the documents, prints their problems, and returns the Workflows among them. inputNames lists the files and
+// folders as the user gave them, and err is any error from reading those.
+func (a *app) check(in *input, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
 	in.options.Template = in.templatesAmong(docs)
 	// A template is planned only if the input has no other Workflow.
 	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
@@ -165,7 +166,7 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, named []str
 		return nil, fmt.Errorf("found no Duopool Workflow, but objects of Argo's; `%s import` converts its Workflows", a.name)
 	}
 	return nil, fmt.Errorf("found no Workflow in %s; one starts with apiVersion: %s and kind: Workflow",
-		strings.Join(named, ", "), v1alpha1.GroupVersion)
+		strings.Join(inputNames, ", "), v1alpha1.GroupVersion)
 }
 
 // plannable returns the Workflows in the input that can be planned. It includes templates only if the input has nothing
@@ -192,7 +193,8 @@ func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) 
 	return workflows, err
 }
 
-// withoutNodes removes the limit from each pool whose slots could only be counted from a cluster's nodes.
+// withoutNodes returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
+// its slots can only be counted from a cluster's nodes.
 func (a *app) withoutNodes(nodePools pools.Pools) pools.Pools {
 	known := maps.Clone(nodePools)
 	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
@@ -205,7 +207,7 @@ func (a *app) withoutNodes(nodePools pools.Pools) pools.Pools {
 	return known
 }
 
-// historyOf returns the name of a Workflow's history, and its spec if that is among the files.
+// historyOf returns the name of a Workflow's history. It also returns the history's spec, if the input files contain it.
 func (in *input) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.DurationHistorySpec) {
 	name = history.NameOf(w.Object, w.Pipeline.Spec)
 	for _, stored := range in.histories {
@@ -236,7 +238,7 @@ func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name 
 	}
 }
 
-// checkArguments returns an error for each argument that matches no Workflow's parameter.
+// checkArguments returns an error for each parameter value, from -p or --parameter-file, whose name no Workflow declares.
 func (in *input) checkArguments(workflows []*manifest.Workflow) error {
 	unused, declared := sets.KeySet(in.options.Arguments), in.declared
 	for _, w := range workflows {

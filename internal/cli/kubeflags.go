@@ -24,7 +24,7 @@ func (k *kubeFlags) loader() clientcmd.ClientConfig {
 	return clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, &k.overrides)
 }
 
-// bind adds the flags. As in kubectl, the rarer ones show only under `options`.
+// bind adds kubectl's flags to the root command. As in kubectl, the rarely used flags are listed only by the `options` command.
 func (k *kubeFlags) bind(root *cobra.Command) {
 	flags, names := root.PersistentFlags(), clientcmd.RecommendedConfigOverrideFlags("")
 	names.ClusterOverrideFlags.APIServer.ShortName = "s"
@@ -37,7 +37,7 @@ func (k *kubeFlags) bind(root *cobra.Command) {
 	})
 	// This call fails only if the flag does not exist.
 	_ = root.RegisterFlagCompletionFunc("context", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-		config, _ := k.loader().RawConfig() // No kubeconfig has no contexts.
+		config, _ := k.loader().RawConfig() // Without a kubeconfig, there are no contexts to offer.
 		return slices.Sorted(maps.Keys(config.Contexts)), cobra.ShellCompDirectiveNoFileComp
 	})
 }

@@ -28,7 +28,7 @@ type logReader struct {
 	store      *client.StoreReader
 	toTerminal bool
 
-	// task is empty for all tasks. It may name a fan-out or a graph.
+	// task is the name of the task, fan-out or graph whose logs to print. It is empty for all tasks.
 	task           string
 	container      string
 	attempt        int32
@@ -36,7 +36,7 @@ type logReader struct {
 	// folded has the large fan-outs for which a summary line has been printed in place of their logs.
 	folded map[string]bool
 
-	// mu keeps lines whole, and guards errs.
+	// mu keeps lines from different logs from being mixed in the output, and guards errs.
 	mu   sync.Mutex
 	errs []error
 }
@@ -114,18 +114,21 @@ func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
 	return attempt
 }
 
-// manyTasks is the number of tasks above which failures are printed first, and missing pods are summed up.
+// manyTasks is the number of tasks above which the logs of failed tasks are printed first, and all missing pods share one
+// warning.
 const manyTasks = 100
 
-// withLogs drops the tasks whose pods are gone, if there are many tasks. That saves a request and a warning for each.
+// withLogs drops the tasks whose pods have been deleted, if there are more than manyTasks. That saves an API request and a
+// warning for each dropped task.
 func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
-	// With a storageID, the controller may keep logs even if the spec does not say so.
+	// If the run has a storageID, the controller may have saved the logs of deleted pods to the store, even if spec.keepLogs is
+	// unset.
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
 		return tasks
 	}
 	names, err := client.ListNames(ctx, l.cluster.Core.Get().Namespace(wf.Namespace).Resource("pods").Param("labelSelector", v1alpha1.LabelWorkflow+"="+naming.LabelValue(wf.Name)))
 	if err != nil {
-		return tasks // The user may still have the right to get them.
+		return tasks // A user who may not list pods may still be allowed to read their logs.
 	}
 	all, exist := len(tasks), sets.New(names...)
 	tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return !exist.Has(l.attemptOf(&task).PodName(wf.Name, wf.UID)) })

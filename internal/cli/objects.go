@@ -19,7 +19,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// kindNamed returns the kind that a word stands for, as kubectl or a person would write it.
+// kindNamed returns the Kubernetes kind that a word such as "workflows", "dwf" or "schedule" stands for.
 func kindNamed(word string) (string, error) {
 	switch strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(word), "."+v1alpha1.GroupVersion.Group), "s") {
 	case "workflow", "dwf", "run":
@@ -64,7 +64,8 @@ func (a *app) listCommand() *cobra.Command {
 	return cmd
 }
 
-// list prints the table that the API server makes for kubectl, which avoids downloading the statuses.
+// list prints the objects of a kind. It asks the API server for a table, as kubectl does, so that the objects' statuses need
+// not be downloaded.
 func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
 	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
@@ -96,7 +97,7 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 	printRow("NAMESPACE", func(i int) string { return strings.ToUpper(table.ColumnDefinitions[i].Name) })
 	for _, row := range table.Rows {
 		var object metav1.PartialObjectMetadata
-		_ = json.Unmarshal(row.Object.Raw, &object) // Without it, the namespace is left empty.
+		_ = json.Unmarshal(row.Object.Raw, &object) // If the metadata cannot be decoded, the namespace is left empty.
 		printRow(object.Namespace, func(i int) string {
 			if i >= len(row.Cells) || row.Cells[i] == nil {
 				return "-"
@@ -107,7 +108,8 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 	return out.Flush()
 }
 
-// showRealTimes replaces the columns of the plan, which may rest on guesses, with the time that a finished run took.
+// showRealTimes replaces the table's Makespan and Optimal columns with the time that each finished run took. Those columns
+// describe the plan, which may be based on guessed durations.
 func showRealTimes(table *metav1.Table) {
 	column := func(name string) int {
 		return slices.IndexFunc(table.ColumnDefinitions, func(c metav1.TableColumnDefinition) bool { return c.Name == name })

@@ -72,7 +72,8 @@ func addDetailFlags(cmd *cobra.Command, detail *report.Detail) {
 
 func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
 	cmd.Flags().StringVarP(output, "output", "o", formats[0], "`format`: "+strings.Join(formats, ", "))
-	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp)) // The flag exists.
+	// This call fails only if the flag does not exist.
+	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 }
 
 func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
@@ -157,8 +158,9 @@ func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (
 	return p, err
 }
 
-// showBounds shows a long search's bounds on a terminal. In a pipe it shows nothing.
-func (a *app) showBounds(name string) (progress func(makespan, lowerBound int64), stop func()) {
+// showBounds shows the best makespan and the lower bound so far while the solver searches. It shows nothing if stderr is not a
+// terminal.
+func (a *app) showBounds(workflowName string) (progress func(makespan, lowerBound int64), stop func()) {
 	if !isTerminal(a.stderr) {
 		return nil, func() {}
 	}
@@ -169,9 +171,9 @@ func (a *app) showBounds(name string) (progress func(makespan, lowerBound int64)
 		mu.Lock()
 		defer mu.Unlock()
 		if best == bound {
-			return name + ": looking for the cheapest of the fastest plans"
+			return workflowName + ": looking for the cheapest of the fastest plans"
 		}
-		return report.Bounds(name, best, bound, time.Since(began))
+		return report.Bounds(workflowName, best, bound, time.Since(began))
 	}).stop
 	return func(makespan, lowerBound int64) {
 		mu.Lock()

@@ -45,11 +45,12 @@ that pool; one with both, or with none yet, is measured on both. Comments, order
 	return cmd
 }
 
-func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workflow, yes bool) error {
+func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workflow, skipConfirmation bool) error {
 	if w.Object.Spec.Suspend || w.Object.Spec.Cancel {
 		return fmt.Errorf("%s is suspended or cancelled; remove spec.suspend and spec.cancel once it is fit to run", w.Name())
 	}
-	// A trial edit shows now, and not after hours of running, whether the file can be edited safely.
+	// The file is first edited in memory with made-up durations. If it cannot be edited safely, the user then learns that now,
+	// and not after hours of running.
 	trial := map[string]v1alpha1.PoolDurations{}
 	for i, task := range w.Object.Spec.Tasks {
 		if !measurable(task) {
@@ -77,7 +78,7 @@ func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workfl
 		pools = pools[:1]
 		a.say("Each task of %s has one pool, so it will run once, not twice. Give a task both durations to measure both.", w.Name())
 	}
-	if !yes && isTerminal(a.stdin) && !a.confirmed(ctx) {
+	if !skipConfirmation && isTerminal(a.stdin) && !a.confirmed(ctx) {
 		return errors.New("nothing was run")
 	}
 	var runs []*v1alpha1.Workflow
@@ -97,7 +98,8 @@ func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workfl
 	return err
 }
 
-// keptFor returns a hint for each successful run on how to use its measurements after a later failure.
+// keptFor returns an error that tells the user how to get the measurements from each run that has succeeded. It is used when a
+// later step of profiling fails.
 func (a *app) keptFor(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
 	for _, run := range runs {
 		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.command(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
@@ -109,7 +111,7 @@ func (a *app) confirmed(ctx context.Context) bool {
 	fmt.Fprint(a.stderr, "Go on? [y/N] ")
 	answers := make(chan string, 1)
 	go func() {
-		answer, _ := bufio.NewReader(a.stdin).ReadString('\n') // No answer is no.
+		answer, _ := bufio.NewReader(a.stdin).ReadString('\n') // A read error with no input counts as "no".
 		answers <- strings.ToLower(strings.TrimSpace(answer))
 	}()
 	select {
@@ -120,7 +122,8 @@ func (a *app) confirmed(ctx context.Context) bool {
 	}
 }
 
-// runOn runs a copy of w with every task on the given pool, where possible. A copy that fails is kept for its logs.
+// runOn runs a copy of w with every task on the given pool, where possible. A copy that fails is not deleted, so that its logs
+// can be read.
 func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
 	const longestPrefix = 40
 	name := strings.TrimRight(w.Name()[:min(len(w.Name()), longestPrefix)], "-.")
@@ -128,7 +131,8 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 		ObjectMeta: metav1.ObjectMeta{Namespace: w.Object.Namespace, GenerateName: name + "-profile-" + strings.ToLower(pool.String()) + "-"},
 		Spec:       *w.Object.Spec.DeepCopy(),
 	}
-	// The Workflow's timeout and target assume a good placement, and this is not one.
+	// The Workflow's timeout and targets are cleared, because they assume a good placement, and this run uses only one pool
+	// where it can.
 	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
 	// The copy adds its measurements to the Workflow's own history, if there is one.
 	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)

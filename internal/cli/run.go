@@ -103,7 +103,8 @@ func (a *app) workflowFrom(ctx context.Context, in *input, template, name string
 	return a.check(in, docs, err, nil)
 }
 
-// checkNameIsFree refuses the name of a Workflow that does not run this template, since applying over it would drop its results.
+// checkNameIsFree returns an error if a Workflow with this name exists and is not a run of the template. Applying over that
+// Workflow would discard its results.
 func (a *app) checkNameIsFree(ctx context.Context, name, template string) error {
 	if name == "" {
 		return nil
@@ -162,7 +163,8 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 		if detach {
 			break
 		}
-		// An error is ignored: if a slice has just been replaced, following the run reads the new one.
+		// An error from reading the slices is ignored. A slice may just have been replaced, and following the run reads the new
+		// one.
 		if whole, err := c.WithSlices(ctx, wf); err == nil {
 			wf = whole
 		}

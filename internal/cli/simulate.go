@@ -118,9 +118,9 @@ type simulation struct {
 	result *report.Simulation
 }
 
-// prepare sets up the simulation of w. before has the earlier Workflows, so that a repeated name gets the matching entry
-// of --actual.
-func (o *simulateOptions) prepare(w *manifest.Workflow, before, actual []*manifest.Workflow) (*simulation, error) {
+// prepare sets up the simulation of w. actual has the Workflows from --actual, with the true durations. earlier has the
+// Workflows that precede w in the input, so that the nth Workflow with a name is matched with the nth of that name in actual.
+func (o *simulateOptions) prepare(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*simulation, error) {
 	_, stored := o.historyOf(w)
 	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
 	if err != nil {
@@ -141,7 +141,7 @@ func (o *simulateOptions) prepare(w *manifest.Workflow, before, actual []*manife
 	if len(matches) == 0 {
 		return nil, fmt.Errorf("--actual: %s has no Workflow of this name", o.actual)
 	}
-	repeats := len(slices.DeleteFunc(slices.Clone(before), differs))
+	repeats := len(slices.DeleteFunc(slices.Clone(earlier), differs))
 	if s.given, err = subject.Given(matches[min(repeats, len(matches)-1)].Pipeline); err != nil {
 		return nil, fmt.Errorf("--actual: %w", err)
 	}
@@ -175,7 +175,7 @@ func (o *simulateOptions) runTogether(ctx context.Context, group []*simulation) 
 	return results, nil
 }
 
-// runsOf returns how many runs to simulate. The default is chosen to take a few seconds.
+// runsOf returns how many runs to simulate. The default number is chosen so that the simulation takes a few seconds.
 func (o *simulateOptions) runsOf(subject *simulate.Subject, w *manifest.Workflow) int {
 	switch {
 	case o.runs > 0:

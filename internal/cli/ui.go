@@ -21,7 +21,7 @@ import (
 	"github.com/duopool/duopool/internal/view/ui"
 )
 
-// defaultPort is the same for everybody, so that a link opens in a colleague's UI too.
+// defaultPort is fixed, so that a link that one user shares also opens in a colleague's own copy of the UI.
 const defaultPort = 8470
 
 func (a *app) uiCommand() *cobra.Command {
@@ -46,7 +46,7 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 			if err != nil {
 				return err
 			}
-			kubeconfig, _ := a.kube.loader().RawConfig() // Inside a pod there is none.
+			kubeconfig, _ := a.kube.loader().RawConfig() // The error is ignored, because a pod has no kubeconfig.
 			opts := ui.Options{
 				Client: c.Client, Namespace: c.namespace, OnlyNamespace: c.namespaceGiven, Command: a.command,
 				Cluster: cmp.Or(a.kube.overrides.CurrentContext, kubeconfig.CurrentContext, "this cluster"),
@@ -72,7 +72,7 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 	return cmd
 }
 
-// firstPage returns the path and the query that an argument stands for.
+// firstPage returns the path and query of the page that the UI opens first. arg is empty, a Workflow's name, or a shared link.
 func firstPage(namespace, arg string) (string, error) {
 	switch {
 	case arg == "":
@@ -88,8 +88,8 @@ func firstPage(namespace, arg string) (string, error) {
 	return (&url.URL{Path: path.Clean("/" + link.Path), RawQuery: link.Query().Encode()}).RequestURI(), nil
 }
 
-// openBrowser opens an address through a private redirect file, because the address has the token, and any user of the
-// machine can read a browser's arguments.
+// openBrowser opens an address in the browser, through a redirect file that only this user can read. The address contains the
+// UI's secret token, and any user of the machine could read it if it were on the browser's command line.
 func (a *app) openBrowser(address string) (removeFile func()) {
 	dir, err := os.MkdirTemp("", "duopool-ui-")
 	file := filepath.Join(dir, "open.html")
@@ -102,5 +102,6 @@ func (a *app) openBrowser(address string) (removeFile func()) {
 			a.say("Found no browser to open, so open the address yourself.")
 		}
 	}()
-	return func() { _ = os.RemoveAll(dir) } // It is in the temporary folder, and its token is dead.
+	// A failed removal is harmless: the file is in the temporary folder, and its token stops working when the UI exits.
+	return func() { _ = os.RemoveAll(dir) }
 }

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// Row prints a line of a table as soon as it is known.
+// Row prints one row of a table. The columns have fixed widths, so that each row can be printed as soon as it is measured.
 func Row(name string, cells ...string) {
 	var line strings.Builder
 	for _, cell := range cells {
@@ -42,7 +42,7 @@ func Ratio(a, b int64) float64 {
 // Series is a list of measurements of one figure. The quantiles of an empty Series are NaN.
 type Series []float64
 
-// GeometricMean is the mean for ratios.
+// GeometricMean returns the geometric mean, which is the right average for ratios.
 func (s Series) GeometricMean() float64 {
 	var sum float64
 	for _, x := range s {

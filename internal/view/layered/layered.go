@@ -1,8 +1,8 @@
 // Package layered lays a DAG out in columns, by Sugiyama's method.
 //
-// Every edge runs from left to right, and gets its own lane in each column that it passes, so no edge runs behind a node.
-// The edges that leave one node share their lanes. Repeated sweeps over the columns then reduce the crossings, and align
-// each node with its neighbours.
+// Every edge runs from left to right. In each column that it passes, an edge gets a free strip, called a lane, so that no edge
+// runs behind a node. The edges that leave one node share their lanes. Repeated sweeps over the columns then reduce the edge
+// crossings, and align each node with its neighbours.
 package layered
 
 import (
@@ -19,20 +19,20 @@ type Layout struct {
 	Layers, Height int
 	// Layer and Y have one element for each node.
 	Layer, Y []int
-	// Lanes has, for each edge, its y in each layer between its ends.
+	// Lanes has, for each edge, the y at which the edge passes through each layer between its two nodes.
 	Lanes [][]int
 }
 
 // Layers returns each node's column, which is the first column after all its parents. A node with no parents goes just
 // before its first child.
-func Layers(nodes int, edges []Edge) []int {
-	children, waiting, layer := make([][]int, nodes), make([]int, nodes), make([]int, nodes)
+func Layers(nodeCount int, edges []Edge) []int {
+	children, waiting, layer := make([][]int, nodeCount), make([]int, nodeCount), make([]int, nodeCount)
 	for _, e := range edges {
 		children[e.From] = append(children[e.From], e.To)
 		waiting[e.To]++
 	}
 	var order []int
-	for node := range nodes {
+	for node := range nodeCount {
 		if waiting[node] == 0 {
 			order = append(order, node)
 		}
@@ -54,11 +54,11 @@ func Layers(nodes int, edges []Edge) []int {
 	return layer
 }
 
-// vertex is a node, or a lane within one layer.
+// vertex is something that takes room in a layer: a node, or a lane, which is the place where a long edge passes through.
 type vertex struct {
 	height      float64
 	left, right []*vertex
-	// y is the vertex's rank in its layer at first, and becomes a coordinate once the order is final.
+	// y is the vertex's index in its layer while the layers are being ordered. It becomes a coordinate once the order is final.
 	y float64
 }
 
@@ -68,19 +68,20 @@ func join(from, to *vertex) {
 	}
 }
 
-// Arrange lays out nodes of one height, with at least a gap between any two things in a column.
-func Arrange(nodes int, edges []Edge, height, gap int) Layout {
-	if nodes == 0 {
+// Arrange lays out a DAG whose nodes all have the same height. Any two nodes or passing edges in a column are at least minGap
+// apart.
+func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
+	if nodeCount == 0 {
 		return Layout{}
 	}
-	out := Layout{Layer: Layers(nodes, edges), Y: make([]int, nodes), Lanes: make([][]int, len(edges))}
+	out := Layout{Layer: Layers(nodeCount, edges), Y: make([]int, nodeCount), Lanes: make([][]int, len(edges))}
 	out.Layers = slices.Max(out.Layer) + 1
-	layers, vertices := make([][]*vertex, out.Layers), make([]*vertex, nodes)
+	layers, vertices := make([][]*vertex, out.Layers), make([]*vertex, nodeCount)
 	for node, layer := range out.Layer {
-		vertices[node] = &vertex{height: float64(height)}
+		vertices[node] = &vertex{height: float64(nodeHeight)}
 		layers[layer] = append(layers[layer], vertices[node])
 	}
-	lanes := make([][]*vertex, nodes)
+	lanes := make([][]*vertex, nodeCount)
 	between := func(e Edge) int { return out.Layer[e.To] - out.Layer[e.From] - 1 }
 	for _, e := range edges {
 		last := vertices[e.From]
@@ -95,7 +96,7 @@ func Arrange(nodes int, edges []Edge, height, gap int) Layout {
 		join(last, vertices[e.To])
 	}
 	untangle(layers)
-	out.Height = int(math.Round(assignY(layers, float64(gap))))
+	out.Height = int(math.Round(assignY(layers, float64(minGap))))
 	for node, v := range vertices {
 		out.Y[node] = int(math.Round(v.y))
 	}
@@ -131,7 +132,8 @@ func (v *vertex) meanOf(neighbours []*vertex) (mean float64) {
 	return mean / float64(len(neighbours))
 }
 
-// untangle sorts each layer by the mean rank of its vertices' neighbours, and keeps the order with the fewest crossings.
+// untangle reorders the vertices in each layer so that fewer edges cross. It repeatedly sorts the vertices by the mean position
+// of their neighbours, and keeps the order with the fewest crossings.
 func untangle(layers [][]*vertex) {
 	best, fewest := make([][]*vertex, len(layers)), math.MaxInt
 	for round := 0; round < sweeps && fewest > 0; round++ {
@@ -153,7 +155,7 @@ func untangle(layers [][]*vertex) {
 
 func crossings(layers [][]*vertex) (count int) {
 	for i := 1; i < len(layers); i++ {
-		// ends counts the edges seen so far, by the rank of the vertex at which they end.
+		// ends[k] counts the edges seen so far that end at the kth vertex of this layer.
 		ends := make([]int, len(layers[i]))
 		for _, v := range layers[i-1] {
 			for _, to := range v.right {
@@ -177,7 +179,8 @@ func assignY(layers [][]*vertex, gap float64) float64 {
 	for round := range sweeps + 1 {
 		sweep(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
 			stack(layer, gap, func(v *vertex) float64 {
-				// Pulling from both sides keeps a long edge from making the picture drift.
+				// All rounds but the last use the neighbours on both sides. With one side only, a long edge would make the
+				// picture drift up or down.
 				if round < sweeps {
 					return v.meanOf(slices.Concat(v.left, v.right))
 				}
@@ -195,9 +198,9 @@ func assignY(layers [][]*vertex, gap float64) float64 {
 	return bottom - top
 }
 
-// stack places a layer's vertices, in order, as near to their wished positions as their heights allow. Vertices that would
-// overlap form a block, which is centred on the mean of their wishes.
-func stack(layer []*vertex, gap float64, wish func(*vertex) float64) {
+// stack sets the y of each vertex in a layer as near to its preferredY as possible, without changing their order or letting
+// them overlap. Vertices that would overlap form a block, which is centred on the mean of their preferred positions.
+func stack(layer []*vertex, minGap float64, preferredY func(*vertex) float64) {
 	type block struct {
 		sum   float64
 		count int
@@ -207,9 +210,9 @@ func stack(layer []*vertex, gap float64, wish func(*vertex) float64) {
 	offsets := make([]float64, len(layer))
 	for i, v := range layer {
 		if i > 0 {
-			offsets[i] = offsets[i-1] + (layer[i-1].height+v.height)/2 + gap
+			offsets[i] = offsets[i-1] + (layer[i-1].height+v.height)/2 + minGap
 		}
-		b := block{wish(v) - offsets[i], 1}
+		b := block{preferredY(v) - offsets[i], 1}
 		for last := len(blocks) - 1; last >= 0 && mean(blocks[last]) > mean(b); last-- {
 			b, blocks = block{b.sum + blocks[last].sum, b.count + blocks[last].count}, blocks[:last]
 		}

@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// billColumn is a table's column for what a plan or a run pays. It is the bill where nodes are autoscaled, and otherwise the cost,
-// which is then the same.
+// billColumn formats the table column that shows what a plan or a run pays. The column shows the bill if nodes are autoscaled.
+// Otherwise it shows the cost, which then equals the bill.
 type billColumn struct{ priced, autoscaled bool }
 
 func billColumnOf(s *dag.Settings) billColumn { return billColumn{s.Priced, s.Autoscaled()} }
@@ -30,7 +30,7 @@ func (c billColumn) heading() string {
 	return "NODE TIME ON B"
 }
 
-// format writes a bill. With no prices, a bill is a number of seconds.
+// format formats a bill as money. If the pools have no prices, the bill is a number of seconds, and is formatted as a duration.
 func (c billColumn) format(bill float64) string {
 	if c.priced {
 		return text.Money(bill)
@@ -48,13 +48,13 @@ func (c billColumn) dropIfRedundant(rows [][]string, column int) [][]string {
 	return rows
 }
 
-// verdict says how a finish and a bill compare with those of a rule of thumb.
-func (c billColumn) verdict(finish, rulesFinish, bill, rulesBill float64) string {
-	speed := Change(finish, rulesFinish, "sooner", "later", "as fast")
+// verdict says how a finish time and a bill compare with those of a baseline, such as "12% sooner, 5% cheaper".
+func (c billColumn) verdict(finish, baselineFinish, bill, baselineBill float64) string {
+	speed := Change(finish, baselineFinish, "sooner", "later", "as fast")
 	if c.priced {
-		return speed + ", " + Change(bill, rulesBill, "cheaper", "dearer", "same cost")
+		return speed + ", " + Change(bill, baselineBill, "cheaper", "dearer", "same cost")
 	}
-	return speed + ", " + Change(bill, rulesBill, "less on B", "more on B", "same on B")
+	return speed + ", " + Change(bill, baselineBill, "less on B", "more on B", "same on B")
 }
 
 // nodeUse describes the nodes that a plan uses and their bill. It is empty if no pool is autoscaled.
@@ -78,14 +78,16 @@ func (p *Planned) nodeUse() string {
 	return "Pays for " + strings.Join(parts, "; and ")
 }
 
-// BillOf returns the bill in a status. A status from before there were bills has only a cost, which was then the same.
+// BillOf parses the bill from a Workflow's status, or the cost if the bill is empty. A status that an older release wrote has
+// only a cost, which was then the same as the bill.
 func BillOf(bill, cost string) float64 {
-	amount, _ := strconv.ParseFloat(cmp.Or(bill, cost), 64) // It is 0 if there is none.
+	amount, _ := strconv.ParseFloat(cmp.Or(bill, cost), 64) // The amount is 0 if both strings are empty.
 	return amount
 }
 
-// IsPriced reports whether a run's cost is money. Without prices, a cost equals the seconds on pool B. The Workflow's own spec
-// does not tell, since the prices may be in its template or in the pools file.
+// IsPriced reports whether a run's cost is an amount of money. Without prices, a cost equals the seconds on pool B, so any
+// other cost shows that there are prices. The Workflow's spec cannot answer this, since the prices may be in its template or in
+// the pools file.
 func IsPriced(u *v1alpha1.Usage) bool {
 	outcomes := []v1alpha1.Baseline{{Cost: u.Cost, TimeOnB: u.TimeOnB}}
 	if rules := u.Baselines; rules != nil {

@@ -21,7 +21,8 @@ type Selection struct {
 	Link func(task string) string
 }
 
-// Drawing has the pictures of a run for the web UI. They are limited in size, so that they can be sent at every change.
+// Drawing has the pictures of a run for the web UI. The pictures are limited in size, so that they can be sent to the browser
+// each time the run changes.
 type Drawing struct {
 	Legend, Graph, Timeline template.HTML
 	// GraphNote says what the graph leaves out, if anything.
@@ -36,7 +37,7 @@ const (
 	partsListed = 10
 )
 
-// Draw draws a run. The caller must have called Expanded.
+// Draw draws a run's graph and timeline. The run must come from WithExpandedGraph.
 func (r Run) Draw(f Selection) (d Drawing, err error) {
 	var tasks, rows []bar
 	var links []link
@@ -74,9 +75,9 @@ func (r Run) Draw(f Selection) (d Drawing, err error) {
 	return d, errors.Join(graphErr, timelineErr, err)
 }
 
-func fragment[Data diagram | chart | bool](name string, data Data) (template.HTML, error) {
+func fragment[Data diagram | chart | bool](templateName string, data Data) (template.HTML, error) {
 	var html strings.Builder
-	err := pageTemplates().ExecuteTemplate(&html, name, data)
+	err := pageTemplates().ExecuteTemplate(&html, templateName, data)
 	return template.HTML(html.String()), err
 }
 
@@ -124,9 +125,10 @@ func (f Selection) found(tasks []bar) (found []bar) {
 	return found
 }
 
-// nearest returns the rows that fit in the graph as labelled cards, renumbered. They are the rows nearest to the selected
-// task, or to the most urgent task if none is selected.
-func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []link, centre string) {
+// nearest chooses the rows to draw when a graph has too many to label them all. It returns the rows nearest to the selected
+// task, the links between them with new indexes, and the name of that task. If no task is selected, it starts from the task
+// whose phase comes first in phaseDisplayOrder.
+func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
 	if len(rows) <= mostLabelled {
 		return rows, links, ""
 	}
@@ -138,7 +140,7 @@ func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []li
 	for _, l := range links {
 		neighbours[l.From], neighbours[l.To] = append(neighbours[l.From], l.To), append(neighbours[l.To], l.From)
 	}
-	// Only half as many cards as would fit are drawn, to keep the edges of a dense graph readable.
+	// Only half of the allowed number of labelled tasks is drawn, to keep the edges of a dense graph readable.
 	const most = mostLabelled / 2
 	picked := []int{first}
 	pick := func(row int) {
@@ -151,7 +153,7 @@ func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []li
 			pick(next)
 		}
 	}
-	// If the task has too few neighbours, the most urgent rows fill the remaining places.
+	// If too few rows are connected to the task, other rows fill the remaining places, with failed and running tasks first.
 	for _, urgent := range mostUrgent(rows, most) {
 		pick(urgent.Task)
 	}

@@ -5,17 +5,17 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// traffic sums up the copies or the exports of some files.
+// traffic has the totals for a group of file transfers, which are either copies to the other pool or exports.
 type traffic struct {
 	bytes int64
 	// during is when the transfers ran. It is nil until one has started.
 	during *span
-	// phase is the most urgent phase of the transfers, and is empty if there are none.
+	// phase is the transfers' phase that comes first in phaseDisplayOrder. It is empty if there are no transfers.
 	phase string
 }
 
 func (r Run) addTraffic(sum *traffic, t *v1alpha1.Transfer, bytes int64) {
-	// A copy that was asked for may not be needed after all.
+	// A transfer that is still waiting when the run has succeeded was never needed, so it is not counted.
 	if t == nil || (t.Phase == v1alpha1.TaskWaiting && r.Status.Phase == v1alpha1.WorkflowSucceeded) {
 		return
 	}

@@ -15,7 +15,8 @@ import (
 
 // Detail says how much of a large Workflow to list.
 type Detail struct {
-	// All lists every task. Open names fan-outs whose tasks to list, and tasks whose outputs to show whole.
+	// All asks for every task to be listed. Open has the names given with --open: fan-outs whose tasks are listed, and tasks
+	// whose outputs are shown in full.
 	All  bool
 	Open []string
 }
@@ -26,8 +27,8 @@ func (d Detail) opens(name string) bool {
 	})
 }
 
-// fold returns a row for each task, except that a fan-out that is not open gets a single row. rowOf maps each bar to its
-// row, or to -1 if the bar is hidden.
+// fold returns a row for each task, but collapses each fan-out into a single row unless detail asks for its tasks. rowOf maps
+// the index of each bar to the index of its row, or to -1 if the bar is hidden.
 func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 	rowOf, folded := make([]int, len(bars)), map[*expand.FanOut]int{}
 	parts := map[*expand.FanOut]int{}
@@ -53,28 +54,30 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 	return rows, rowOf
 }
 
-// urgency orders phases by how much a reader needs to see them.
+// urgency orders task phases by how urgently a user needs to see them. Lower values come first, and other phases have 0.
 var urgency = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
 
-// failuresFirst returns at most `most` bars, with the failed ones first. If there are more bars, it keeps the most urgent.
-func failuresFirst(bars []bar, most int) []bar {
-	if len(bars) > most {
-		return mostUrgent(bars, most)
+// failuresFirst returns up to limit bars, with those of failed tasks first. If there are more bars than that, it keeps those
+// whose phases come first in phaseDisplayOrder.
+func failuresFirst(bars []bar, limit int) []bar {
+	if len(bars) > limit {
+		return mostUrgent(bars, limit)
 	}
 	rank := map[string]int{string(v1alpha1.TaskFailed): -1}
 	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int { return rank[a.Phase] - rank[b.Phase] })
 }
 
-// mostUrgent returns the `most` bars with the most urgent phases, without sorting all bars.
-func mostUrgent(bars []bar, most int) (first []bar) {
+// mostUrgent returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
+// avoids sorting all the bars.
+func mostUrgent(bars []bar, limit int) (first []bar) {
 	byUrgency := map[int][]int{}
 	for i := range bars {
-		if u := urgency[bars[i].Phase]; len(byUrgency[u]) < most {
+		if u := urgency[bars[i].Phase]; len(byUrgency[u]) < limit {
 			byUrgency[u] = append(byUrgency[u], i)
 		}
 	}
 	for _, u := range slices.Sorted(maps.Keys(byUrgency)) {
-		for _, i := range byUrgency[u][:min(len(byUrgency[u]), most-len(first))] {
+		for _, i := range byUrgency[u][:min(len(byUrgency[u]), limit-len(first))] {
 			first = append(first, bars[i])
 		}
 	}
@@ -116,7 +119,8 @@ func (b bar) Pools() string {
 	return b.Pool.String()
 }
 
-// phases describes a bar's progress. For a fan-out, it says how many of the tasks are in the fan-out's most urgent phase.
+// phases returns a task's phase. For a fan-out, it says how many tasks are in the phase that comes first in phaseDisplayOrder,
+// such as "2/10 Failed".
 func (b bar) phases() string {
 	if len(b.Parts) == 0 {
 		return b.Phase
@@ -133,7 +137,8 @@ func (b bar) phases() string {
 	return fmt.Sprintf("%d/%d %s", inPhase, all, b.Phase)
 }
 
-// foldedHint tells the user how to open the first folded fan-out. It is empty if none is folded.
+// foldedHint tells the user how to list the tasks of the first fan-out that is collapsed into one row. It is empty if no
+// fan-out is collapsed.
 func foldedHint(rows []bar) string {
 	if i := slices.IndexFunc(rows, func(b bar) bool { return len(b.Parts) > 0 }); i >= 0 {
 		return "A fan-out is one row; --open " + text.ShellQuote(clean(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."

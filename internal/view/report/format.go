@@ -11,30 +11,31 @@ import (
 
 func duration[T ~int64](nanoseconds T) string { return text.Duration(time.Duration(nanoseconds)) }
 
-// roughly prints a measured time, which is good to a fraction of a second at best.
+// roughly formats a measured time to a tenth of a second, because measurements are no more precise than that.
 func roughly(d time.Duration) string { return duration(d.Round(100 * time.Millisecond)) }
 
-func percent(share float64) string {
-	if share < 0.001 {
+func percent(fraction float64) string {
+	if fraction < 0.001 {
 		return "<0.1%"
 	}
-	if share < 0.1 || (share > 0.99 && share < 1) {
-		return fmt.Sprintf("%.1f%%", math.Floor(share*1000)/10)
+	if fraction < 0.1 || (fraction > 0.99 && fraction < 1) {
+		return fmt.Sprintf("%.1f%%", math.Floor(fraction*1000)/10)
 	}
-	return fmt.Sprintf("%.0f%%", share*100)
+	return fmt.Sprintf("%.0f%%", fraction*100)
 }
 
-// Change describes how a value differs from a base, such as "12% sooner", in the given words for less, more and the same.
-func Change(value, base float64, less, more, same string) string {
+// Change describes how a value differs from a base value, such as "12% sooner". The caller gives the words for a smaller, a
+// larger and an equal value.
+func Change(value, base float64, wordIfLess, wordIfMore, wordIfSame string) string {
 	switch {
 	case math.Abs(value-base) <= 1e-12*base:
-		return same
+		return wordIfSame
 	case value < base:
-		return percent(1-value/base) + " " + less
+		return percent(1-value/base) + " " + wordIfLess
 	case base == 0:
-		return more
+		return wordIfMore
 	}
-	return percent(value/base-1) + " " + more
+	return percent(value/base-1) + " " + wordIfMore
 }
 
 func count(n int, noun string) string { return text.Count(n, noun) }

@@ -17,25 +17,25 @@ const (
 	narrowestBars = 10
 )
 
-// The pools differ in shape as well as colour.
+// Each pool's bars are drawn with a different character, so that the pools can be told apart without colour.
 var (
 	plainFills = [2]string{placement.A: "=", placement.B: "#"}
 	colorFills = [2]string{placement.A: "▓", placement.B: "█"}
 )
 
-func (t Terminal) fill(pool placement.Pool, cells int) string {
+func (t Terminal) fill(pool placement.Pool, width int) string {
 	if t.Color {
-		return t.paint(poolColors[pool], strings.Repeat(colorFills[pool], cells))
+		return t.paint(poolColors[pool], strings.Repeat(colorFills[pool], width))
 	}
-	return strings.Repeat(plainFills[pool], cells)
+	return strings.Repeat(plainFills[pool], width)
 }
 
 func (t Terminal) legend() string {
 	return t.fill(placement.A, 2) + " pool A  " + t.fill(placement.B, 2) + " pool B"
 }
 
-// gantt writes a table with one row for each bar after the heading, and draws each bar at the end of its row.
-func (t Terminal) gantt(rows [][]string, bars []bar, total time.Duration) {
+// gantt writes a table with a task's bar drawn at the end of each row. rows has the heading, and then one row for each bar.
+func (t Terminal) gantt(rows [][]string, bars []bar, axisLength time.Duration) {
 	lines := align(rows)
 	// Long names are shortened to make room for the bars.
 	if excess := utf8.RuneCountInString(lines[0]) + narrowestBars - t.Width; excess > 0 && !t.Unbounded {
@@ -49,19 +49,19 @@ func (t Terminal) gantt(rows [][]string, bars []bar, total time.Duration) {
 		width = 0
 	}
 	t.line("")
-	t.line(t.paint(faint, strings.TrimRight(lines[0]+axis(width, total), " ")))
+	t.line(t.paint(faint, strings.TrimRight(lines[0]+axis(width, axisLength), " ")))
 	for i, b := range bars {
-		t.line(lines[i+1] + t.picture(b, width, total))
+		t.line(lines[i+1] + t.picture(b, width, axisLength))
 	}
 }
 
-func shortenFirstColumn(rows [][]string, by int) {
+func shortenFirstColumn(rows [][]string, charsToRemove int) {
 	const shortest = 16
 	longest := 0
 	for _, row := range rows {
 		longest = max(longest, utf8.RuneCountInString(row[0]))
 	}
-	keep := max(longest-by, shortest)
+	keep := max(longest-charsToRemove, shortest)
 	for _, row := range rows {
 		if name := []rune(row[0]); len(name) > keep {
 			row[0] = string(name[:keep/2-1]) + ".." + string(name[len(name)-(keep-keep/2-1):])
@@ -69,32 +69,32 @@ func shortenFirstColumn(rows [][]string, by int) {
 	}
 }
 
-func axis(width int, total time.Duration) string {
-	label := duration(total)
+func axis(width int, axisLength time.Duration) string {
+	label := duration(axisLength)
 	if width < len(label)+2 {
 		return ""
 	}
 	return fmt.Sprintf("0%*s", width-1, label)
 }
 
-// cells returns the range of columns that a span covers, which is at least one column.
-func cells(s span, width int, total time.Duration) (from, to int) {
+// cells returns the range of terminal columns that a time span covers. The range has at least one column.
+func cells(s span, width int, axisLength time.Duration) (from, to int) {
 	at := func(t time.Duration) int {
-		return int(math.Round(float64(max(t, 0)) / float64(total) * float64(width)))
+		return int(math.Round(float64(max(t, 0)) / float64(axisLength) * float64(width)))
 	}
 	from = min(at(s.Start), width-1)
 	return from, min(max(at(s.Finish), from+1), width)
 }
 
 // picture draws a task's bar. In a run, the bar shows when the task ran, and dots show when it was planned.
-func (t Terminal) picture(b bar, width int, total time.Duration) string {
+func (t Terminal) picture(b bar, width int, axisLength time.Duration) string {
 	if width == 0 {
 		return ""
 	}
 	if b.Phase == string(v1alpha1.TaskOmitted) {
 		return ""
 	}
-	from, to := cells(b.Planned, width, total)
+	from, to := cells(b.Planned, width, axisLength)
 	if b.Phase == "" {
 		return strings.Repeat(" ", from) + t.fill(b.Pool, to-from)
 	}
@@ -103,15 +103,15 @@ func (t Terminal) picture(b bar, width int, total time.Duration) string {
 		return planned
 	}
 	if b.Crossed != nil {
-		from, to = cells(*b.Crossed, width, total)
+		from, to = cells(*b.Crossed, width, axisLength)
 		planned = planned[:from] + strings.Repeat("~", to-from) + planned[to:]
 	}
-	from, to = cells(*b.Actual, width, total)
+	from, to = cells(*b.Actual, width, axisLength)
 	return planned[:from] + t.fill(b.Pool, to-from) + planned[to:]
 }
 
 // drawLoad draws, for each pool, the average number of running tasks over time.
-func (t Terminal) drawLoad(bars []bar, total time.Duration) {
+func (t Terminal) drawLoad(bars []bar, axisLength time.Duration) {
 	const label = "Pool A  "
 	levels := []rune(" .:-=+*#")
 	if t.Color {
@@ -119,11 +119,11 @@ func (t Terminal) drawLoad(bars []bar, total time.Duration) {
 	}
 	width := max(t.Width-len(label), narrowestBars)
 	t.line("")
-	t.line(t.paint(faint, "LOAD    "+axis(width, total)))
+	t.line(t.paint(faint, "LOAD    "+axis(width, axisLength)))
 	for _, pool := range []placement.Pool{placement.A, placement.B} {
 		load, peak := make([]float64, width), 0.0
 		for _, b := range bars {
-			from, to := float64(b.Planned.Start)/float64(total)*float64(width), float64(b.Planned.Finish)/float64(total)*float64(width)
+			from, to := float64(b.Planned.Start)/float64(axisLength)*float64(width), float64(b.Planned.Finish)/float64(axisLength)*float64(width)
 			for cell := int(from); b.Pool == pool && float64(cell) < to && cell < width; cell++ {
 				load[cell] += min(to, float64(cell+1)) - max(from, float64(cell))
 				peak = max(peak, load[cell])

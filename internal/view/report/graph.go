@@ -15,7 +15,7 @@ import (
 // poolFills are the pools' colours, from Okabe and Ito's palette for colour blindness.
 var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
 
-// link is an edge as drawn.
+// link is an edge between two rows of a drawn graph.
 type link struct {
 	From, To int
 	// Crossing is true for an edge between the pools. Only such an edge has a Delay.
@@ -23,11 +23,12 @@ type link struct {
 	Delay              int64
 }
 
-// foldGraph returns the rows of a graph with its fan-outs folded, renumbered, and the links between those rows. An edge
-// into a hidden task continues to that task's dependents.
+// foldGraph collapses each fan-out of a graph into one row. It returns the rows, with Task set to each row's index, and the
+// links between them. An edge into a hidden task is continued to that task's dependents.
 func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
 	rows, rowOf := fold(bars, Detail{})
-	// A run shows a fan-out that is not expanded yet as one row, so its guessed tasks map to that row.
+	// A run shows a fan-out whose items are not known yet as one row. The tasks that the plan guesses for that fan-out are
+	// mapped to this row.
 	for i, node := range g.Nodes {
 		if node.Kind == expand.Guess && rowOf[i] < 0 {
 			rowOf[i] = rowOf[node.Owner]
@@ -66,17 +67,17 @@ func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, lin
 	return rows, links
 }
 
-func linksTo(g *expand.Graph, to int, bars []bar, rowOf []int, behind map[int][]link, next map[int]int) (links []link) {
-	for _, edge := range g.Tasks[to].Inputs {
-		after, onPath := next[edge.From]
-		l := link{From: rowOf[edge.From], To: rowOf[to], Critical: onPath && after == to}
+func linksTo(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
+	for _, edge := range g.Tasks[task].Inputs {
+		after, onPath := nextOnCriticalPath[edge.From]
+		l := link{From: rowOf[edge.From], To: rowOf[task], Critical: onPath && after == task}
 		if l.From < 0 {
-			for _, earlier := range behind[edge.From] {
+			for _, earlier := range linksIntoHidden[edge.From] {
 				links = append(links, link{From: earlier.From, To: l.To, Critical: l.Critical && earlier.Critical})
 			}
 			continue
 		}
-		if pool := bars[edge.From].Pool; pool != bars[to].Pool && l.To >= 0 {
+		if pool := bars[edge.From].Pool; pool != bars[task].Pool && l.To >= 0 {
 			l.Crossing, l.Delay = true, edge.Delay[pool]
 		}
 		links = append(links, l)
@@ -110,7 +111,8 @@ func Dot(w io.Writer, p *Planned) error {
 	return out.Flush()
 }
 
-// Mermaid writes a plan's graph as a flowchart. Nodes are numbered, since a task may be named "end".
+// Mermaid writes a plan's graph as a Mermaid flowchart. Nodes are identified by number, because a task may be named "end",
+// which is a keyword in Mermaid.
 func Mermaid(w io.Writer, p *Planned) error {
 	out := bufio.NewWriter(w)
 	bars, links := p.graph()

@@ -15,7 +15,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// origins says where each of a task's durations came from.
+// origins returns sentences that say where a task's duration on each pool came from: the spec, the history, or a guess.
 func (p *Planned) origins(task int) (lines []string) {
 	t := p.Estimates.Task(task)
 	for pool := range placement.Pool(2) {
@@ -74,7 +74,7 @@ type learnedTaskJSON struct {
 	A           *learnedJSON  `json:"a,omitempty"`
 	B           *learnedJSON  `json:"b,omitempty"`
 	FailedTrial v1alpha1.Pool `json:"failedTrial,omitempty"`
-	// GainsFromB is nil until both pools are measured.
+	// GainsFromB says whether the task is faster on pool B. It is nil until the task has been measured on both pools.
 	GainsFromB *bool `json:"gainsFromB,omitempty"`
 }
 
@@ -87,8 +87,8 @@ type learnedJSON struct {
 	Ignored int      `json:"ignored,omitempty"`
 }
 
-// learned describes a model's estimate for a size, or for the model's usual size if size is 0. It returns nil if the model
-// has no samples.
+// learned returns the duration that a history's model estimates for a task of the given size, or of the task's usual size if
+// size is 0. It returns nil if the model has no samples.
 func learned(m history.Model, size int64) *learnedJSON {
 	if !m.Known() {
 		return nil
@@ -106,7 +106,8 @@ func summarize(stored *v1alpha1.DurationHistory) historyJSON {
 	out.Transfers.AToB, out.Transfers.BToA = learned(history.Fit(spec.Transfers.AToB), 0), learned(history.Fit(spec.Transfers.BToA), 0)
 	for _, entry := range spec.Tasks {
 		a, b := history.Fit(entry.A), history.Fit(entry.B)
-		// The pools are compared at the usual size of the pool that has fewer samples.
+		// A duration can depend on the task's size, so both pools are estimated for one size. That is the usual size on the
+		// pool with fewer samples.
 		size := b.UsualSize
 		if !b.Known() || (a.Known() && a.Samples < b.Samples) {
 			size = a.UsualSize
@@ -120,7 +121,7 @@ func summarize(stored *v1alpha1.DurationHistory) historyJSON {
 	return out
 }
 
-// GainsFromB reports whether a task with these times is faster on pool B by more than noise.
+// GainsFromB reports whether a task with these times is over 1.1 times as fast on pool B. A smaller gain may be noise.
 func GainsFromB(secondsOnA, secondsOnB float64) bool { return secondsOnA > 1.1*secondsOnB }
 
 // NoGain is a task that gains nothing from a GPU.
@@ -129,7 +130,7 @@ type NoGain struct {
 	OnA, OnB time.Duration
 }
 
-// NoGainIn returns the tasks that a history has measured to gain nothing from a GPU.
+// NoGainIn returns the tasks that gain nothing from a GPU, according to the measurements in a history.
 func NoGainIn(stored *v1alpha1.DurationHistory) (tasks []NoGain) {
 	for _, task := range summarize(stored).Tasks {
 		if task.GainsFromB != nil && !*task.GainsFromB {

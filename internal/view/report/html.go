@@ -94,7 +94,7 @@ func (b bar) Description() string {
 	return s
 }
 
-// Classes returns the CSS classes of a task's card and row.
+// Classes returns the CSS classes for a task's box in the graph and for its row in the timeline.
 func (b bar) Classes() string {
 	phase, _, _ := strings.Cut(strings.ToLower(b.Phase), " ")
 	classes := b.Pool.String() + " " + phase
@@ -107,7 +107,7 @@ func (b bar) Classes() string {
 	return strings.TrimSpace(classes)
 }
 
-// Tag returns the task's pools, or "" if the task has no pod.
+// Tag returns the label that shows a task's pool, or a fan-out's pools. It is empty if the task has no pod.
 func (b bar) Tag() string {
 	if b.noPod {
 		return ""
@@ -118,5 +118,5 @@ func (b bar) Tag() string {
 // Glyph returns the symbol for the task's phase.
 func (b bar) Glyph() string { return Glyph(b.Phase) }
 
-// Key identifies the task's card or row, so that the UI can match it up after a change.
+// Key identifies the task's element in the page, so that the browser can find the same element again when the page is updated.
 func (b bar) Key() string { return b.path }

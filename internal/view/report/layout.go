@@ -54,7 +54,7 @@ func draw(bars []bar, links []link) diagram {
 
 var onCriticalPath = map[bool]int{true: 1}
 
-// drawCards gives each task a card with its name, and each edge a lane between the cards.
+// drawCards draws each task as a card, which is a box with the task's name. It routes the edges between the cards.
 func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
 	const margin, height, gapY, padding, letter = 12, 44, 14, 46, 8.1
 	layout := layered.Arrange(len(bars), edges, height, gapY)
@@ -106,14 +106,15 @@ func (b bar) label() string {
 	if len(b.Parts) > 0 {
 		name, items = []rune(clean(b.fanOut.Name)), fmt.Sprintf(" ×%d", b.fanOut.Items)
 	}
-	// A long name keeps more of its end, which is the most specific part of a path.
+	// A long name is shortened in the middle, and keeps more of its end, because the end of a nested task's name is its most
+	// specific part.
 	if len(name) > longest {
 		name = slices.Concat(name[:longest/3], []rune("…"), name[len(name)-2*longest/3+1:])
 	}
 	return string(name) + items
 }
 
-// detail is the second line of a card.
+// detail returns the second line of a task's box in the graph: the task's duration or its phase.
 func (b bar) detail() string {
 	switch {
 	case b.Phase == "":

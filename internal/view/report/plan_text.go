@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Plan writes a plan for people: the answer first, then how it compares, then the tasks. A large
-// graph is summarised unless all is asked for.
+// Plan writes a plan as text: first its finish time, then a comparison with the rules of thumb, and then its tasks. The tasks
+// of a large graph are summarised unless detail.All is set.
 func (t Terminal) Plan(p *Planned, detail Detail) {
 	t.paragraph(bold, p.Name+" "+p.verdict())
 	for _, fact := range p.facts() {
@@ -109,7 +109,7 @@ func signed(difference int64) string {
 }
 
 // Bounds returns a progress line for a search that is still running.
-func Bounds(name string, makespan, lowerBound int64, elapsed time.Duration) string {
-	return fmt.Sprintf("%s: best %s, lower bound %s, gap %s, after %s", name, duration(makespan), text.DurationAtMost(time.Duration(lowerBound)),
+func Bounds(workflowName string, makespan, lowerBound int64, elapsed time.Duration) string {
+	return fmt.Sprintf("%s: best %s, lower bound %s, gap %s, after %s", workflowName, duration(makespan), text.DurationAtMost(time.Duration(lowerBound)),
 		percent(float64(makespan-lowerBound)/float64(max(makespan, 1))), roughly(elapsed))
 }

@@ -21,7 +21,7 @@ func PoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 	return nil
 }
 
-// StaleWarning returns a warning if the controller has stopped updating a pool's report, and otherwise "".
+// StaleWarning returns a warning if the controller has stopped updating a shared pool's status, and otherwise "".
 func StaleWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
 	const staleAfter = 3 * time.Minute
 	if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {

@@ -28,14 +28,15 @@ type Planned struct {
 	Front     []*plan.Plan
 }
 
-// span is a stretch of time from the start of a run.
+// span is a time interval. Its ends are measured from the start of the run.
 type span struct {
 	Start, Finish time.Duration
 }
 
-// bar is one task in a chart.
+// bar is one task, or one collapsed fan-out, as it is shown in a chart or a table.
 type bar struct {
-	// Task is the task's index in the plan or the status. After foldGraph it is the index of the row.
+	// Task is the task's index in the plan or in the status. In the rows that collapseGraphFanOuts returns, it is the row's
+	// index.
 	Task     int
 	Name     string
 	Pool     placement.Pool
@@ -50,7 +51,8 @@ type bar struct {
 	// Waited is the time from the end of the task's parents to the task's start, or nil.
 	Waited *span
 
-	// path is the task's or the fan-out's exact name. node is the task's index in the graph, or -1.
+	// path is the exact name of the task or the fan-out, whereas Name is for display. node is the task's index in the graph, or
+	// -1.
 	path string
 	node int
 	// noPod is true for a task that runs on no pool, such as an omitted task.
@@ -58,11 +60,12 @@ type bar struct {
 	// Href and selected are set in the web UI.
 	Href     string
 	selected bool
-	// hidden is true for a node that only the plan needs. guess is true for a task that is not known to exist.
+	// hidden is true for a graph node that only the planner needs, and that is not shown. guess is true for a task that the
+	// plan expects but that may never exist, such as an item of a fan-out whose list is not known yet.
 	hidden, guess bool
 	// fanOut is the outermost fan-out that contains the task, or nil.
 	fanOut *expand.FanOut
-	// Parts are the tasks of a fan-out that is folded into this bar.
+	// Parts has the bars of a fan-out's tasks, if this bar stands for the whole fan-out.
 	Parts []bar
 }
 
@@ -103,7 +106,7 @@ func lastEnd(bars []bar) time.Duration {
 	return last
 }
 
-// verdict returns a plan's headline: when it finishes, and whether that is proven.
+// verdict returns the first line of a plan's report: when the plan finishes, and whether it is proven optimal.
 func (p *Planned) verdict() string {
 	finish := "finishes in " + duration(p.Makespan)
 	met, target := p.TargetMet(), text.ExactDuration(p.Problem.Settings.TargetMakespan)
@@ -141,7 +144,8 @@ func (p *Planned) verdict() string {
 	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
 }
 
-// facts returns the lines under a plan's headline: its guesses, its likely range, its trials and its use of the pools.
+// facts returns the lines under a plan's headline. They give the plan's assumptions, its likely range of finish times, its
+// trials and its use of the pools.
 func (p *Planned) facts() []string {
 	_, assumptions := p.Estimates.Basis()
 	facts := []string{guesses(assumptions...)}
@@ -175,7 +179,7 @@ func (p *Planned) usage() string {
 	return usage
 }
 
-// peakTasks describes the most tasks that the plan runs at once on each pool.
+// peakTasks describes the largest number of tasks that the plan runs at once on each pool.
 func (p *Planned) peakTasks() string {
 	peak := p.Peak()
 	on := func(pool placement.Pool) string {
@@ -202,7 +206,8 @@ func (p *Planned) comparison() [][]string {
 	return bill.dropIfRedundant(rows, 3)
 }
 
-// targetMakespan returns the finish that the spec asks for, directly or as a slowdown, or 0.
+// targetMakespan returns the makespan that the spec asks for, with either targetMakespan or maxSlowdown. It is 0 if the spec
+// sets neither.
 func (p *Planned) targetMakespan() time.Duration {
 	if p.DAG.MaxSlowdown > 0 {
 		return time.Duration(p.Deadline)

@@ -20,11 +20,12 @@ type Run struct {
 	// Command returns a duopool command line for the Workflow's cluster and namespace, in backquotes.
 	Command func(args ...string) string
 
-	// graph is set by Expanded. It stays nil if the spec is invalid.
+	// graph is set by WithExpandedGraph. It stays nil if the spec is invalid.
 	graph *expand.Graph
 }
 
-// Expanded returns the run with its graph, as far as that is known. The result stays valid when Now changes.
+// Expanded returns a copy of the run that also has its task graph, with the fan-outs expanded as far as their items are known.
+// The graph stays valid when Now changes.
 func (r Run) Expanded() Run {
 	if r.graph != nil {
 		return r
@@ -84,7 +85,8 @@ func (r Run) Timing() string {
 	}
 	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
 		missed := ", which misses targetMakespan"
-		// Only a plan for a budget can miss its target and have a derived targetMakespan.
+		// The status has a targetMakespan only if it was derived from targetCost or maxSlowdown. Of those two, only targetCost
+		// can be missed.
 		if s.TargetMakespan != "" {
 			missed = ", which exceeds targetCost"
 		}
@@ -105,7 +107,7 @@ func (r Run) Timing() string {
 	return line
 }
 
-// facts are the lines under the headline. Some may be empty.
+// facts returns the lines that are shown under the run's headline. Some of the lines may be empty.
 func (r Run) facts() []string {
 	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.plannedBill(), r.usage()})
 }
@@ -123,7 +125,8 @@ func (r Run) guesses() string {
 	return guesses(r.Status.Plan.Assumptions)
 }
 
-// detours describes the tasks that are on their pool for a reason other than the first plan.
+// detours describes the tasks whose pool was not chosen by the run's first plan, but by a review, by the free slots of the
+// shared pools, or for a trial.
 func (r Run) detours() string {
 	names := map[v1alpha1.PoolReason][]string{}
 	for _, task := range r.Status.Tasks {
@@ -144,11 +147,12 @@ func (r Run) detours() string {
 	return strings.Join(sentences, " ")
 }
 
-// Changes returns a line for each task that has changed since before, or one summary line if many have.
-func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
+// Changes returns a line for each task whose state differs from the earlier status. If many tasks have changed, it returns a
+// summary.
+func (r Run) Changes(earlier *v1alpha1.WorkflowStatus) []string {
 	const most = 12
 	was := map[string]v1alpha1.TaskStatus{}
-	for _, task := range before.Tasks {
+	for _, task := range earlier.Tasks {
 		was[task.Name] = task
 	}
 	var lines []string
@@ -177,7 +181,7 @@ func (r Run) Changes(before *v1alpha1.WorkflowStatus) []string {
 			lines = append(lines, clock+trouble)
 		}
 	}
-	if r.Status.Phase != before.Phase && r.Status.Phase != "" && r.Status.FinishedAt == nil {
+	if r.Status.Phase != earlier.Phase && r.Status.Phase != "" && r.Status.FinishedAt == nil {
 		ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
 		detail := r.Timing()
 		if ready != nil && r.Status.Phase != v1alpha1.WorkflowRunning {

@@ -10,7 +10,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// bars returns the tasks of the status. The graph, if there is one, gives their planned durations and their fan-outs.
+// bars returns a bar for each task in the Workflow's status. The run's graph, if it has one, supplies the planned durations and
+// the fan-outs.
 func (r Run) bars() []bar {
 	bars := make([]bar, len(r.Status.Tasks))
 	for i := range bars {
@@ -19,11 +20,11 @@ func (r Run) bars() []bar {
 	return bars
 }
 
-func (r Run) barOf(i int) bar {
-	task, g := &r.Status.Tasks[i], r.graph
+func (r Run) barOf(statusIndex int) bar {
+	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
 	b := bar{
-		Task: i, Name: clean(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
+		Task: statusIndex, Name: clean(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
 		Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start},
 	}
 	if g != nil {
@@ -87,19 +88,19 @@ func (r Run) graphBars() (bars []bar, criticalPath []int) {
 	return bars, criticalPath
 }
 
-func expectedEnd(b *bar, ready time.Duration) time.Duration {
+func expectedEnd(b *bar, readyAt time.Duration) time.Duration {
 	switch {
 	case b.Actual != nil:
 		return b.Actual.Finish
 	case b.Phase == string(v1alpha1.TaskWaiting) || b.Phase == string(v1alpha1.TaskPending):
-		return max(ready+b.Planned.Finish-b.Planned.Start, b.Planned.Finish)
+		return max(readyAt+b.Planned.Finish-b.Planned.Start, b.Planned.Finish)
 	}
-	return ready
+	return readyAt
 }
 
-// waitOf returns how long a ready task waited for its first attempt. It returns nil after a retry, because the status no
-// longer has that time.
-func (r Run) waitOf(b *bar, ready time.Duration) *span {
+// waitOf returns the interval in which a task was ready but its first attempt had not started. It returns nil after a retry,
+// because the status then no longer has the first attempt's start.
+func (r Run) waitOf(b *bar, readyAt time.Duration) *span {
 	task, until := &r.Status.Tasks[b.Task], time.Duration(0)
 	switch unstarted := task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending; {
 	case task.Attempt > 1:
@@ -108,8 +109,8 @@ func (r Run) waitOf(b *bar, ready time.Duration) *span {
 	case unstarted && r.graph.Nodes[b.node].Gate == expand.Open:
 		until = r.Elapsed()
 	}
-	if until <= ready {
+	if until <= readyAt {
 		return nil
 	}
-	return &span{ready, until}
+	return &span{readyAt, until}
 }

@@ -107,8 +107,8 @@ func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 	}
 }
 
-// outputsOf returns all of a task's outputs: those that it wrote, those that its spec computes, and the defaults of the
-// rest.
+// outputsOf returns all of a task's outputs: the values that its pod wrote, the values that expressions in its spec compute,
+// and the defaults of any other outputs.
 func outputsOf(task v1alpha1.TaskStatus, g *expand.Graph) map[string]string {
 	values := map[string]string{}
 	if g != nil {

@@ -27,7 +27,8 @@ type Simulation struct {
 	Given, Learning bool
 
 	runs []runJSON
-	// alone and slotSeconds are sums over all runs. They are used only with shared pools.
+	// alone is the makespan that the Workflow would have with the pools to itself, and slotSeconds is its use of each pool.
+	// Both are summed over all runs, and are used only with shared pools.
 	alone       time.Duration
 	slotSeconds [2]float64
 }
@@ -150,8 +151,8 @@ func (s *Simulation) summary() runsJSON {
 	return out
 }
 
-// SimulationJSON writes one object for each run with --actual or --learn. Otherwise it writes one object that sums up all
-// runs.
+// SimulationJSON writes a simulation's results as JSON. With --actual or --learn, it writes one object for each run. Otherwise
+// it writes one object that sums up all runs.
 func SimulationJSON(w io.Writer, s *Simulation) error {
 	if !s.Given && !s.Learning {
 		return writeJSON(w, s.summary())
@@ -166,7 +167,7 @@ func SimulationJSON(w io.Writer, s *Simulation) error {
 
 func inSeconds(seconds float64) string { return duration(time.Duration(math.Round(seconds * 1e9))) }
 
-// Simulation writes the range of finish and cost beside the rules of thumb.
+// Simulation writes the range of finish times and costs over the simulated runs, and compares them with the rules of thumb.
 func (t Terminal) Simulation(s *Simulation) {
 	sum := s.summary()
 	switch finish := sum.MakespanSeconds; {

@@ -23,7 +23,7 @@ type Task struct {
 	Name string
 	// Status is nil for a fan-out or a graph.
 	Status *v1alpha1.TaskStatus
-	// Planned and Ran are empty if they are not known.
+	// Planned and Ran describe when the task was planned to run and when it ran. Each is empty if it is not known.
 	Planned, Ran string
 	Tally
 	// Outputs are pairs of name and value. Files is a table, with its heading.
@@ -31,9 +31,9 @@ type Task struct {
 	Files   [][]string
 }
 
-// Tally counts tasks.
+// Tally has the number of tasks in each phase and on each pool.
 type Tally struct {
-	// Phases has each phase that any task is in, with the most urgent first.
+	// Phases has an entry for each phase that some task is in, in the order of phaseDisplayOrder.
 	Phases   []PhaseCount
 	OnA, OnB int
 }
@@ -63,7 +63,7 @@ func (r Run) TaskMatcher(name string) func(task string) bool {
 	}
 }
 
-// Tally counts all tasks.
+// Tally counts the run's tasks by phase and by pool.
 func (r Run) Tally() Tally { return r.tally(func(string) bool { return true }) }
 
 func (r Run) tally(selected func(task string) bool) (t Tally) {
@@ -141,8 +141,8 @@ var poolReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take the other pool.",
 }
 
-// WhyPool explains why a task is on its pool, or returns "". The caller must have called Expanded. history is the run's
-// history, or nil.
+// WhyPool explains why a task is on its pool, or returns "" if there is no explanation. The run must come from
+// WithExpandedGraph. history is the run's history, or nil.
 func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
 	if r.graph == nil || task.Pool == "" {
 		return ""
@@ -180,7 +180,7 @@ func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
 	return statuses
 }
 
-// describeMove says what moving one task alone would do.
+// describeMove says how a task's duration and the run's finish time would change if only that task moved to the other pool.
 func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
 	here, on := dag.PoolOf(statuses[node].Pool), estimates.Task(node).On
 	there := here.Other()

@@ -14,13 +14,15 @@ import (
 type Terminal struct {
 	Out   io.Writer
 	Width int
-	// Unbounded is true if the output goes to a program. Only pictures then keep to Width, and no line or name is cut.
+	// Unbounded is true if the output has no known width, as in a pipe. Only charts are then limited to Width, and no line or
+	// name is shortened.
 	Unbounded bool
 	// Color enables colours, and also characters beyond ASCII.
 	Color bool
 }
 
-// These are the terminal's SGR codes. Blue and orange can be told apart with every common kind of colour blindness.
+// These are ANSI escape codes (SGR) for text styles and colours. Blue and orange can be told apart with every common kind of
+// colour blindness.
 const (
 	bold   = "1"
 	faint  = "2"
@@ -31,21 +33,21 @@ const (
 
 var poolColors = [2]string{placement.A: blue, placement.B: orange}
 
-func (t Terminal) paint(code, s string) string {
+func (t Terminal) paint(styleCode, s string) string {
 	if !t.Color || s == "" {
 		return s
 	}
-	return "\x1b[" + code + "m" + s + "\x1b[0m"
+	return "\x1b[" + styleCode + "m" + s + "\x1b[0m"
 }
 
 func (t Terminal) line(s string) { fmt.Fprintln(t.Out, strings.TrimRight(s, " ")) }
 
 // paragraph writes text wrapped to the width, in the given colour if any.
-func (t Terminal) paragraph(code, text string) {
+func (t Terminal) paragraph(styleCode, text string) {
 	line := ""
 	flush := func() {
-		if code != "" {
-			line = t.paint(code, line)
+		if styleCode != "" {
+			line = t.paint(styleCode, line)
 		}
 		t.line(line)
 	}
@@ -70,7 +72,7 @@ func align(rows [][]string) []string {
 	for _, row := range rows {
 		fmt.Fprintln(w, strings.Join(row, "\t")+"\t")
 	}
-	_ = w.Flush() // A Builder takes every write.
+	_ = w.Flush() // Writing to a strings.Builder cannot fail.
 	return strings.Split(strings.TrimSuffix(table.String(), "\n"), "\n")
 }
 

@@ -33,7 +33,8 @@ func (p *Planned) tradeoffTable() [][]string {
 	return bill.dropIfRedundant(rows, 2)
 }
 
-// targetFor returns a plan's finish, rounded up. A user may copy it into targetMakespan, and a lower value would exclude the plan.
+// targetFor formats a plan's makespan, rounded up. A user may copy the value into targetMakespan, and a value that was rounded
+// down would exclude this plan.
 func targetFor(p *plan.Plan) string {
 	finish := time.Duration(p.Makespan)
 	unit := min(text.Precision(finish), time.Second)
@@ -55,7 +56,7 @@ func (t Terminal) tradeoff(p *Planned) {
 
 // tradeoffChart is the page's picture of the bill against the finish, in SVG units.
 type tradeoffChart struct {
-	// Steps is the path of the least bill by each time.
+	// Steps is the SVG path of a step line, which shows the lowest bill of any plan that finishes by each time.
 	Steps          string
 	Points         []tradeoffPoint
 	XTicks, YTicks []axisTick
@@ -66,7 +67,8 @@ type tradeoffChart struct {
 
 type tradeoffPoint struct {
 	X, Y int
-	// Kind is "front", "chosen" for the plan that the page shows, or "rule" for a rule of thumb.
+	// Kind is "front" for a plan on the trade-off curve, "chosen" for the plan that the page shows, or "rule" for a rule of
+	// thumb.
 	Kind         string
 	Label, Title string
 }
@@ -79,7 +81,7 @@ type axisTick struct {
 // The picture's plot lies within these bounds.
 const plotLeft, plotRight, plotTop, plotBottom = 80, 620, 20, 250
 
-// tradeoffChart returns nil if the trade-off has not been worked out.
+// tradeoffChart returns the chart of bill against finish time, or nil if the trade-off has not been computed.
 func (p *Planned) tradeoffChart() *tradeoffChart {
 	if p.Front == nil {
 		return nil
@@ -87,7 +89,8 @@ func (p *Planned) tradeoffChart() *tradeoffChart {
 	bill := billColumnOf(&p.DAG.Settings)
 	c := &tradeoffChart{BillHeading: strings.ToLower(bill.heading()), Table: p.tradeoffTable(), Advice: p.tradeoffAdvice()}
 	latest, dearest := max(p.Front[len(p.Front)-1].Makespan, p.Makespan, 1), max(p.Front[0].Bill, p.Bill, 1e-9)
-	// A rule of thumb that is far worse would squeeze the plans into a corner, so it is left to the table.
+	// A rule of thumb that is far slower or dearer than the plans would squeeze them into a corner of the chart, so it is shown
+	// only in the table.
 	const farWorse = 3
 	names, shownRules := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.Outcome{}
 	width, height := float64(latest), dearest

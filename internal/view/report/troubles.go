@@ -19,8 +19,8 @@ type Trouble struct {
 	Failed     bool
 }
 
-// Troubles returns the few most serious troubles, worst first, and the number of further ones.
-func (r Run) Troubles() (troubles []Trouble, more int) {
+// Troubles returns the run's most serious failures and hold-ups, worst first, and the number of others that it leaves out.
+func (r Run) Troubles() (troubles []Trouble, omitted int) {
 	const most = 5
 	if r.Unseen() {
 		troubles = append(troubles, Trouble{Text: "The controller has not seen the latest spec. If this lasts, check that it runs and watches this namespace."})
@@ -100,7 +100,7 @@ func (r Run) hint() string {
 	return ""
 }
 
-// hasLog reports whether a failed task's last pod ran a container and is kept.
+// hasLog reports whether a failed task has a log to read. It has one if its last pod ran a container and has not been deleted.
 func hasLog(task v1alpha1.TaskStatus) bool {
 	deleted := slices.Contains([]string{"Timeout", "TooManyDisruptions"}, task.Reason)
 	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")

@@ -11,7 +11,7 @@ import (
 
 // TimeOnB returns how long the run's attempts have used pool B, including running attempts, and how many are running
 // there.
-func (r Run) TimeOnB() (onB time.Duration, running int) {
+func (r Run) TimeOnB() (onB time.Duration, runningAttempts int) {
 	usage, began := r.Status.Usage, r.Status.StartedAt
 	if usage != nil {
 		onB = usage.TimeOnB.Parse()
@@ -19,16 +19,17 @@ func (r Run) TimeOnB() (onB time.Duration, running int) {
 	for i := range r.Status.Tasks {
 		switch task := &r.Status.Tasks[i]; {
 		case task.Pool != v1alpha1.PoolB || task.StartedAt == nil || began == nil:
-		// This task waits only for its exports, and its pod's time is already in the usage.
+		// This task's pod has ended, and the task waits only for its files to be exported. status.usage already includes the
+		// pod's time.
 		case task.FinishedAt == nil && task.Files != nil:
 		case task.FinishedAt == nil:
-			onB, running = onB+max(r.Now.Sub(task.StartedAt.Time), 0), running+1
-		// A status that the first release wrote has no usage, so the tasks' times are added up.
+			onB, runningAttempts = onB+max(r.Now.Sub(task.StartedAt.Time), 0), runningAttempts+1
+		// A status written by Duopool's first release has no usage field, so the tasks' times are added up instead.
 		case usage == nil && !task.FinishedAt.Before(began):
 			onB += task.FinishedAt.Sub(task.StartedAt.Time)
 		}
 	}
-	return onB, running
+	return onB, runningAttempts
 }
 
 // Comparison returns a table, with its heading, that compares the run with its plan and the rules of thumb. It is nil if
@@ -66,7 +67,7 @@ func (r Run) Comparison() [][]string {
 	return rows
 }
 
-// Priced reports whether the run's cost and bill are money.
+// Priced reports whether the run's cost and bill are amounts of money. Without prices, they are seconds on pool B.
 func (r Run) Priced() bool {
 	if p := r.Status.Plan; p != nil && IsPriced(&v1alpha1.Usage{Cost: p.Cost, TimeOnB: p.TimeOnB, Baselines: &p.Baselines}) {
 		return true
@@ -136,10 +137,10 @@ func GPUTimeOf(u *v1alpha1.Usage) v1alpha1.GPUTime {
 }
 
 // GPUTime is like TimeOnB, but counts each ended attempt once for each of its GPUs.
-func (r Run) GPUTime() (gpuTime time.Duration, running int) {
-	gpuTime, running = r.TimeOnB()
+func (r Run) GPUTime() (gpuTime time.Duration, runningAttempts int) {
+	gpuTime, runningAttempts = r.TimeOnB()
 	if u := r.Status.Usage; u != nil && u.GPUTime != nil {
 		gpuTime += u.GPUTime.Actual.Parse() - u.TimeOnB.Parse()
 	}
-	return gpuTime, running
+	return gpuTime, runningAttempts
 }

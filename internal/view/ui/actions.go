@@ -55,7 +55,7 @@ func (s *Server) control(ctx context.Context, r *http.Request) (actionResult, er
 	return actionResult{Message: wf.Name + " is " + client.Controls[i].Done + "."}, err
 }
 
-// controlsOf reports which actions would have an effect on a Workflow, and so get a button.
+// controlsOf reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
 func controlsOf(wf *v1alpha1.Workflow) map[string]bool {
 	can := map[string]bool{}
 	for _, control := range client.Controls {

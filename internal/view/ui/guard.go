@@ -31,8 +31,8 @@ func isolate(next http.Handler) http.Handler {
 	})
 }
 
-// requireToken keeps the machine's other users out. The token is sent in a header, because a browser would send a cookie
-// to every port of the host, including other users' servers.
+// requireToken rejects requests that lack the server's secret token, so that other users of the machine cannot use the UI. The
+// token is sent in a header, because a browser would send a cookie to every port of the host, including other users' servers.
 func (s *Server) requireToken(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if subtle.ConstantTimeCompare([]byte(r.Header.Get("Authorization")), []byte("Bearer "+s.token)) != 1 {

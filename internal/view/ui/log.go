@@ -24,7 +24,7 @@ type logChunk struct {
 	// Note says what the log is waiting for, or why it ends here.
 	Note string `json:"note,omitempty"`
 	End  bool   `json:"end,omitempty"`
-	// MayBeKept is true if the log might still be in the store.
+	// MayBeKept is true if the log could not be read from the pod, but a saved copy might be in the store.
 	MayBeKept bool `json:"mayBeKept,omitempty"`
 }
 
@@ -65,11 +65,12 @@ func (b *logBuffer) take() logChunk {
 	return chunk
 }
 
-// streamLog streams an attempt's log. It looks in the store only on request, because that starts a pod.
+// streamLog streams an attempt's log to the browser. It reads a saved log from the store only if the request asks for that,
+// because reading the store starts a pod.
 func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 	at, wf, buffer := pageAddress{query: r.URL.Query()}, &v1alpha1.Workflow{}, &logBuffer{}
 	if err := s.opts.Client.Get(r.Context(), v1alpha1.WorkflowKind, r.PathValue("namespace"), r.PathValue("name"), wf); err != nil {
-		send(w, logChunk{Note: err.Error()}) // It has no End, so the browser asks again.
+		send(w, logChunk{Note: err.Error()}) // End is not set, so the browser tries again.
 		return
 	}
 	opts := client.LogOptions{Follow: true, Attempt: naming.Attempt{Task: at.Param("task"), Generation: int64(at.number("generation")), Number: int32(at.number("attempt"))}}
@@ -92,8 +93,8 @@ func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 			if err != nil && !errors.Is(err, context.Canceled) {
 				last.Note, last.MayBeKept = "Cannot read it: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
 			}
-			// End is left unset after an error that may pass, such as a node that does not answer, so that the browser
-			// asks again. A read from the store is never repeated, since that would start another pod.
+			// End is left unset after an error that may be temporary, such as a node that does not answer, so that the browser
+			// tries again. A read from the store is never retried, since that would start another pod.
 			last.End = ctx.Err() == nil && (err == nil || errors.Is(err, client.ErrLogGone) || apierrors.IsForbidden(err) || opts.Store != nil)
 			send(w, last)
 			return

@@ -29,7 +29,7 @@ type pageRender struct {
 
 	// versions has the version of each watchCache that the page was rendered from.
 	versions map[*watchCache]int64
-	// outage is the error that may make the page out of date, or nil.
+	// outage is the error of a failing watch, which may have left the page out of date. It is nil if all watches work.
 	outage error
 	// still is true if nothing on the page changes as time passes.
 	still bool
@@ -45,16 +45,16 @@ type pageAddress struct {
 func (p pageAddress) Param(name string) string { return p.query.Get(name) }
 
 func (p pageAddress) number(name string) int {
-	n, _ := strconv.Atoi(p.Param(name)) // Anything else is the default.
+	n, _ := strconv.Atoi(p.Param(name)) // A missing or invalid number counts as 0.
 	return n
 }
 
-// With returns the page's address with some query values changed. pairs alternates names and values, and an empty value
-// removes its name.
-func (p pageAddress) With(pairs ...string) string {
+// With returns the page's address with some query parameters changed. Its arguments alternate between names and values, and an
+// empty value removes the parameter.
+func (p pageAddress) With(namesAndValues ...string) string {
 	query := url.Values{}
 	maps.Copy(query, p.query)
-	for pair := range slices.Chunk(pairs, 2) {
+	for pair := range slices.Chunk(namesAndValues, 2) {
 		if query.Set(pair[0], pair[1]); pair[1] == "" {
 			query.Del(pair[0])
 		}
@@ -62,12 +62,13 @@ func (p pageAddress) With(pairs ...string) string {
 	return (&url.URL{Path: p.path, RawQuery: query.Encode()}).String()
 }
 
-// watch returns the objects that a query selects, each reduced by keep. The page is rendered again when they change.
-func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, example Object, keep func(Object) Kept) ([]Kept, error) {
+// watch returns the objects that a query selects, from a cache that a watch keeps up to date. trim reduces each object to the
+// part that is cached. The page is rendered again when the objects change.
+func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) ([]Kept, error) {
 	if q.Namespace != "" && len(validation.IsDNS1123Label(q.Namespace)) > 0 {
 		return nil, fmt.Errorf("%q cannot be the name of a namespace", q.Namespace)
 	}
-	m := watchCacheFor(&v.watches, q, example, keep)
+	m := watchCacheFor(&v.watches, q, objectType, trim)
 	select {
 	case <-m.answered:
 	case <-v.request.Context().Done():
@@ -92,12 +93,12 @@ func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, examp
 
 func whole[Object runtime.Object](object Object) Object { return object }
 
-// watchNamed returns the object that the page's path names.
-func watchNamed[Object runtime.Object](v *pageRender, kind string, example Object) (Object, error) {
+// watchNamed watches and returns the object whose namespace and name are in the page's URL path.
+func watchNamed[Object runtime.Object](v *pageRender, kind string, objectType Object) (Object, error) {
 	namespace, name := v.request.PathValue("namespace"), v.request.PathValue("name")
-	found, err := watch(v, client.Named(kind, namespace, name), example, whole)
+	found, err := watch(v, client.Named(kind, namespace, name), objectType, whole)
 	if len(found) == 0 {
-		return example, cmp.Or(err, fmt.Errorf("there is no %s %q in the namespace %s of %s", kind, name, namespace, v.opts.Cluster))
+		return objectType, cmp.Or(err, fmt.Errorf("there is no %s %q in the namespace %s of %s", kind, name, namespace, v.opts.Cluster))
 	}
 	return found[0], nil
 }
@@ -113,25 +114,25 @@ type namespaceScope struct {
 
 // watchScope returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
 // sorted by name.
-func watchScope[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, example Object, keep func(Object) Kept) (kept []Kept, in namespaceScope, err error) {
-	in.Namespace = v.Param("namespace")
+func watchScope[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceScope, err error) {
+	scope.Namespace = v.Param("namespace")
 	if !v.opts.OnlyNamespace {
-		kept, err = watch(v, q, example, keep)
-		in.Everywhere = !apierrors.IsForbidden(err)
+		kept, err = watch(v, q, objectType, trim)
+		scope.Everywhere = !apierrors.IsForbidden(err)
 	}
-	if !in.Everywhere {
-		in.Namespace = cmp.Or(in.Namespace, v.opts.Namespace)
-		q.Namespace = in.Namespace
-		kept, err = watch(v, q, example, keep)
+	if !scope.Everywhere {
+		scope.Namespace = cmp.Or(scope.Namespace, v.opts.Namespace)
+		q.Namespace = scope.Namespace
+		kept, err = watch(v, q, objectType, trim)
 	}
 	slices.SortFunc(kept, func(a, b Kept) int {
 		return cmp.Or(strings.Compare(a.GetNamespace(), b.GetNamespace()), strings.Compare(a.GetName(), b.GetName()))
 	})
 	for _, object := range kept {
-		in.offer(object.GetNamespace())
+		scope.offer(object.GetNamespace())
 	}
-	in.offer(in.Namespace)
-	return slices.DeleteFunc(kept, func(object Kept) bool { return in.Namespace != "" && object.GetNamespace() != in.Namespace }), in, err
+	scope.offer(scope.Namespace)
+	return slices.DeleteFunc(kept, func(object Kept) bool { return scope.Namespace != "" && object.GetNamespace() != scope.Namespace }), scope, err
 }
 
 func (s *namespaceScope) offer(namespaces ...string) {
@@ -149,14 +150,15 @@ type pager struct {
 	Previous, Next string
 }
 
-// pager returns the links for a page. The page argument counts from 0, while addresses count from 1.
-func (p pageAddress) pager(page, pages, rows int) pager {
-	links := pager{Page: page + 1, Pages: pages, Rows: rows}
-	if page > 0 {
-		links.Previous = p.With("page", strconv.Itoa(page))
+// pager returns the links to the previous and the next page of a list. pageIndex counts from 0, while the page numbers in URLs
+// count from 1.
+func (p pageAddress) pager(pageIndex, pageCount, rowCount int) pager {
+	links := pager{Page: pageIndex + 1, Pages: pageCount, Rows: rowCount}
+	if pageIndex > 0 {
+		links.Previous = p.With("page", strconv.Itoa(pageIndex))
 	}
-	if page+1 < pages {
-		links.Next = p.With("page", strconv.Itoa(page+2))
+	if pageIndex+1 < pageCount {
+		links.Next = p.With("page", strconv.Itoa(pageIndex+2))
 	}
 	return links
 }

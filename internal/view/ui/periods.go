@@ -37,7 +37,8 @@ func choosePeriod(key string, runs []*summary, now time.Time) period {
 	return periods[len(periods)-1]
 }
 
-// starts returns when each step begins. A day begins at midnight, even if daylight saving changes its length.
+// starts returns when each step of the period begins. A step of whole days begins at midnight, even if daylight saving changes
+// the length of a day.
 func (p period) starts(now time.Time) []time.Time {
 	starts := make([]time.Time, p.steps)
 	for i := range starts {
@@ -51,7 +52,7 @@ func (p period) starts(now time.Time) []time.Time {
 	return starts
 }
 
-// barChart has a pair of bars for each step: what the runs used, and what the rule of thumb would have used.
+// barChart has a pair of bars for each time step of a period: what the runs used, and what the rule of thumb would have used.
 type barChart struct {
 	Name, Top string
 	Columns   []column
@@ -61,20 +62,20 @@ type column struct {
 	From     string
 	Labelled bool
 	Values   [2]string
-	// Heights are percentages.
+	// Heights are the heights of the two bars, as percentages of the chart's tallest bar.
 	Heights [2]float64
 }
 
-func (p period) chart(name string, starts []time.Time, format func(float64) string, pair func(step int) [2]float64) barChart {
+func (p period) chart(name string, stepStarts []time.Time, format func(float64) string, valuesAt func(step int) [2]float64) barChart {
 	const labels = 6
 	top := math.SmallestNonzeroFloat64
-	for i := range starts {
-		top = max(top, pair(i)[0], pair(i)[1])
+	for i := range stepStarts {
+		top = max(top, valuesAt(i)[0], valuesAt(i)[1])
 	}
 	chart := barChart{Name: name, Top: format(math.Round(top*1e9) / 1e9)}
-	for i, start := range starts {
-		c := column{From: start.Format(p.layout), Labelled: (len(starts)-1-i)%(len(starts)/labels) == 0}
-		for j, value := range pair(i) {
+	for i, start := range stepStarts {
+		c := column{From: start.Format(p.layout), Labelled: (len(stepStarts)-1-i)%(len(stepStarts)/labels) == 0}
+		for j, value := range valuesAt(i) {
 			c.Values[j], c.Heights[j] = format(value), math.Round(value/top*1000)/10
 		}
 		chart.Columns = append(chart.Columns, c)

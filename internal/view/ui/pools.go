@@ -24,15 +24,15 @@ type poolsPage struct {
 
 type poolView struct {
 	Pool v1alpha1.Pool
-	// Shared is the pool's report, or nil if the pool has no slots or the user may not read it. Stale is a warning if the
-	// report is old.
+	// Shared is the status of the pool's SharedPool object, or nil if the pool is not shared or the user may not read that
+	// object. Stale is a warning if the status is out of date.
 	Shared *v1alpha1.SharedPoolStatus
 	Stale  string
-	// Held counts slots, and Waiting tasks.
+	// Held is the number of slots in use, and Waiting is the number of tasks that wait.
 	Held, Waiting int
 	Holders       []holder
 	Waiters       []waiter
-	// Unlisted counts the holders and the waiters that have no row.
+	// Unlisted counts the entries that were cut from Holders and from Waiters, in that order, to keep the page short.
 	Unlisted [2]int
 }
 
@@ -41,7 +41,8 @@ type holder struct {
 	Href, For string
 }
 
-// waiter is a pod with no node, or the tasks of one Workflow that have no pod yet.
+// waiter is a row in the list of work that waits for a pool. It is either a pod that has no node yet, or all the tasks of one
+// Workflow that have no pod yet.
 type waiter struct {
 	Namespace, Workflow, Task, Href string
 	Tasks                           int
@@ -124,9 +125,10 @@ func (v *pageRender) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus,
 	}
 }
 
-// addQueuedTasks adds the waiting tasks from the Workflows' own statuses, for a pool that has no report.
+// addQueuedTasks lists the tasks that wait for a pool, using the Workflows' own statuses. It is for a pool with no SharedPool
+// status to read.
 func (v *pageRender) addQueuedTasks(pool *poolView) {
-	runs, _, _ := v.summaries() // The pods alone tell most of it.
+	runs, _, _ := v.summaries() // An error is ignored, because the pods alone give most of the page.
 	for _, s := range runs {
 		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
 	}

@@ -25,9 +25,9 @@ var pageTemplates = sync.OnceValue(func() *template.Template {
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
-func render[Data any](name, title string, data Data) (page, error) {
+func render[Data any](templateName, title string, data Data) (page, error) {
 	var html strings.Builder
-	err := pageTemplates().ExecuteTemplate(&html, name, data)
+	err := pageTemplates().ExecuteTemplate(&html, templateName, data)
 	return page{Title: title, HTML: template.HTML(html.String())}, err
 }
 

@@ -17,7 +17,7 @@ type runPage struct {
 	pageAddress
 	report.Run
 	Phase, Schedule string
-	// Can says which of the client.Controls would do something.
+	// Can says, for each action in client.Controls, whether it would have an effect on the run.
 	Can      map[string]bool
 	Figures  []figure
 	Tally    report.Tally
@@ -30,7 +30,7 @@ type runPage struct {
 	Task *taskPanel
 }
 
-// figure is a headline number.
+// figure is a number that is shown prominently at the top of a page, such as a run's GPU time.
 type figure struct{ Name, Value, Remark string }
 
 func (v *pageRender) run() (page, error) {
@@ -81,7 +81,7 @@ func (p pageAddress) Select(task string) string { return p.With("task", task, "a
 func figuresOf(r report.Run) []figure {
 	elapsed := r.Elapsed().Round(100 * time.Millisecond)
 	gpuTime, _ := r.GPUTime()
-	// The page is drawn once a second, so tenths would only flicker.
+	// While the run goes on, the page is redrawn once a second, so tenths of a second would only flicker.
 	if r.Status.FinishedAt == nil {
 		elapsed, gpuTime = elapsed.Truncate(time.Second), gpuTime.Truncate(time.Second)
 	}
@@ -90,7 +90,8 @@ func figuresOf(r report.Run) []figure {
 	switch {
 	case usage != nil && usage.Baselines != nil:
 		gpu.Remark = hours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
-	// The planned time is not shown for a run whose tasks have several GPUs, because a plan counts each task once.
+	// The planned time on pool B is not shown if some task has several GPUs. A plan counts each task once, so its time is then
+	// not comparable with the GPU time.
 	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
 		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
 	}
@@ -110,7 +111,7 @@ func figuresOf(r report.Run) []figure {
 	return []figure{took, gpu, cost}
 }
 
-// forecastOf returns a short form of the run's Timing.
+// forecastOf describes a run's planned makespan and the time that is left. It is a short form of report.Run.Timing.
 func forecastOf(r report.Run) string {
 	status := &r.Status
 	if status.Plan == nil {

@@ -29,11 +29,11 @@ type cachedRun struct {
 	run     report.Run
 
 	mu sync.Mutex
-	// reasons caches the results of WhyPool, by task name and by the history's version.
+	// reasons caches the results of ExplainPoolChoice, by task name and by the history's resource version.
 	reasons map[[2]string]string
 }
 
-func (c *runCache) get(ctx context.Context, from *client.Client, wf *v1alpha1.Workflow) (*cachedRun, error) {
+func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alpha1.Workflow) (*cachedRun, error) {
 	cached, err, _ := c.reading.Do(string(wf.UID), func() (any, error) {
 		if cached := c.find(wf); cached != nil {
 			return cached, nil
@@ -41,9 +41,9 @@ func (c *runCache) get(ctx context.Context, from *client.Client, wf *v1alpha1.Wo
 		// The read continues even if this request is cancelled, because the next request will probably want the same run.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
 		defer cancel()
-		whole, err := from.WithSlices(ctx, wf)
+		whole, err := apiClient.WithSlices(ctx, wf)
 		if apierrors.IsNotFound(err) {
-			whole, err = from.Workflow(ctx, wf.Namespace, wf.Name)
+			whole, err = apiClient.Workflow(ctx, wf.Namespace, wf.Name)
 		}
 		if err != nil {
 			return nil, err
@@ -93,6 +93,6 @@ func (s *Server) Preload(ctx context.Context, page string) {
 	key, isRun := strings.CutPrefix(page, "/runs/")
 	namespace, name, _ := strings.Cut(key, "/")
 	if wf := new(v1alpha1.Workflow); isRun && s.opts.Client.Get(ctx, v1alpha1.WorkflowKind, namespace, name, wf) == nil {
-		_, _ = s.runs.get(ctx, s.opts.Client, wf) // The page tries again, and shows the error.
+		_, _ = s.runs.get(ctx, s.opts.Client, wf) // After an error, the page reads the run again, and shows the error itself.
 	}
 }

@@ -72,22 +72,22 @@ func (v *pageRender) runList() (page, error) {
 
 // matcher returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
 // name.
-func matcher(words string) (func(*summary) bool, error) {
-	if !strings.Contains(words, "=") {
-		words = strings.ToLower(strings.TrimSpace(words))
-		return func(s *summary) bool { return strings.Contains(s.Name, words) || strings.Contains(s.Pipeline, words) }, nil
+func matcher(search string) (func(*summary) bool, error) {
+	if !strings.Contains(search, "=") {
+		search = strings.ToLower(strings.TrimSpace(search))
+		return func(s *summary) bool { return strings.Contains(s.Name, search) || strings.Contains(s.Pipeline, search) }, nil
 	}
-	selector, err := labels.Parse(words)
+	selector, err := labels.Parse(search)
 	if err != nil {
 		err = fmt.Errorf("the filter has an equals sign, but is no label selector such as team=vision: %w", err)
 	}
 	return func(s *summary) bool { return err == nil && selector.Matches(labels.Set(s.Labels)) }, err
 }
 
-// runRows sorts the runs with the newest first, skips `skip` of them, and returns rows for up to `most`.
-func (v *pageRender) runRows(runs []*summary, skip, most int) (rows []runRow) {
+// runRows sorts the runs with the newest first, and returns rows for up to limit of them, starting at offset.
+func (v *pageRender) runRows(runs []*summary, offset, limit int) (rows []runRow) {
 	slices.SortStableFunc(runs, func(a, b *summary) int { return b.startTime().Compare(a.startTime()) })
-	for _, s := range runs[skip:min(skip+most, len(runs))] {
+	for _, s := range runs[offset:min(offset+limit, len(runs))] {
 		row := runRow{summary: s, Began: s.startTime(), Ago: since(s.startTime(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))

@@ -34,7 +34,7 @@ type savingsPage struct {
 	NoGain     []noGainRow
 }
 
-// rule is a rule of thumb.
+// rule is a rule of thumb that the savings page can compare the runs with.
 type rule struct {
 	Key, Name string
 	// of returns the rule's outcome and GPU time for a run that has succeeded.
@@ -53,8 +53,8 @@ var rules = []rule{
 	}},
 }
 
-// totals compares runs with a rule of thumb. In each pair, the first value is what the runs used, and the second is the
-// rule's.
+// totals adds up what some runs used, beside what a rule of thumb would have used. In each pair, the first value is for the
+// runs, and the second is for the rule.
 type totals struct {
 	Namespace, Name string
 	Runs            int
@@ -120,8 +120,8 @@ func (v *pageRender) savings() (page, error) {
 
 const mostSavingsRows = 100
 
-func compare(name string, pair [2]float64, format func(float64) string) figure {
-	return figure{name, format(pair[0]), fmt.Sprintf("%s than the rule's %s", report.Change(pair[0], pair[1], "less", "more", "No more"), format(pair[1]))}
+func compare(name string, actualAndRule [2]float64, format func(float64) string) figure {
+	return figure{name, format(actualAndRule[0]), fmt.Sprintf("%s than the rule's %s", report.Change(actualAndRule[0], actualAndRule[1], "less", "more", "No more"), format(actualAndRule[1]))}
 }
 
 type noGainRow struct {

@@ -22,7 +22,8 @@ func (s *Server) startTemplate(ctx context.Context, r *http.Request) (actionResu
 	return s.start(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
-// startSchedule starts a run outside the schedule, so the CronWorkflow neither owns it nor waits for it.
+// startSchedule starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
+// nor waits for it.
 func (s *Server) startSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
@@ -32,7 +33,7 @@ func (s *Server) startSchedule(ctx context.Context, r *http.Request) (actionResu
 	return s.start(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
 }
 
-// start checks a Workflow with the form's values as `duopool run -p` would, and creates it.
+// start validates a Workflow with the parameter values from the form, as `duopool run -p` would, and creates it.
 func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (actionResult, error) {
 	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
 	// generateName is set even if there is a name, because the default name of the history comes from it.
@@ -42,7 +43,7 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 		if err := s.opts.Client.Get(ctx, v1alpha1.WorkflowTemplateKind, wf.Namespace, wf.Spec.From, template); err != nil {
 			return actionResult{}, err
 		}
-		spec, _ = expand.Merge(spec, &template.Spec) // The check below reports its mistakes.
+		spec, _ = expand.Merge(spec, &template.Spec) // The validation below reports any errors from merging.
 	}
 	arguments, err := argumentsOf(r, spec.Parameters)
 	raw, encodingErr := json.Marshal(wf)
@@ -64,7 +65,7 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 	return actionResult{Message: created.Name + " is started.", Go: pathOf("runs", created.Namespace, created.Name)}, err
 }
 
-// argumentsOf returns the values that the user has changed.
+// argumentsOf returns the parameter values that the user has changed in the form.
 func argumentsOf(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
 	arguments = map[string]manifest.Argument{}
 	// Line endings are normalised for the comparison, because a browser does not preserve carriage returns.

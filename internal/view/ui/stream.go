@@ -34,7 +34,8 @@ func (s *Server) stream(draw func(*pageRender) (page, error)) http.HandlerFunc {
 			v := &pageRender{Server: s, request: r, pageAddress: at, now: time.Now(), versions: map[*watchCache]int64{}}
 			p, err := draw(v)
 			if err != nil {
-				p, _ = render("problem", "Cannot show this", err.Error()) // That template takes any text.
+				// Rendering cannot fail, since this template accepts any text.
+				p, _ = render("problem", "Cannot show this", err.Error())
 			}
 			if p.Cluster = s.opts.Cluster; v.outage != nil {
 				p.Stale = v.outage.Error()

@@ -23,7 +23,7 @@ type summary struct {
 	metav1.ObjectMeta
 	// Pipeline is the name that the runs of one template or schedule have in common.
 	Pipeline string
-	// from is spec.from.
+	// from is the Workflow's spec.from: the name of the WorkflowTemplate that it runs, if any.
 	from string
 	// gpuTime is the GPU time at seenAt. runningOnB is how many tasks were running on pool B then.
 	gpuTime           time.Duration
@@ -95,7 +95,7 @@ func (v *pageRender) summaries() ([]*summary, namespaceScope, error) {
 // Percent returns the percentage of the run's tasks that have succeeded.
 func (s *summary) Percent() int {
 	before, after, _ := strings.Cut(s.Progress, "/")
-	done, _ := strconv.Atoi(before) // An empty progress counts as 0.
+	done, _ := strconv.Atoi(before) // An empty Progress counts as 0.
 	all, _ := strconv.Atoi(after)
 	return 100 * done / max(all, 1)
 }

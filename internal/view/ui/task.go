@@ -18,7 +18,7 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// taskPanel shows a task, or a fan-out.
+// taskPanel has the data for the panel that shows the selected task or fan-out.
 type taskPanel struct {
 	*report.Task
 	WhyPool  string
@@ -64,7 +64,7 @@ func (v *pageRender) taskPanel(cached *cachedRun, r report.Run, name string) *ta
 	return p
 }
 
-// whyPool explains a task's pool. It returns "" if the explanation needs a history that the user may not read.
+// whyPool explains why a task is on its pool. It returns "" if the explanation needs a history that the user may not read.
 func (v *pageRender) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
 	wf, history := cached.run.Workflow, &v1alpha1.DurationHistory{}
 	if wf.Status.History != "" {
@@ -81,7 +81,8 @@ var podPhases = map[taskpod.State]string{
 	taskpod.Pending: "Pending", taskpod.Running: "Running", taskpod.Succeeded: "Succeeded", taskpod.Failed: "Failed", taskpod.Disrupted: "Disrupted",
 }
 
-// attempts lists a task's attempts. It combines the status, which describes the last two, with any pods that still exist.
+// attempts lists a task's attempts. It combines the task's status, which describes only the last two attempts, with any pods
+// that still exist.
 func (v *pageRender) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attempt) {
 	if task.Attempt == 0 {
 		return nil
@@ -99,7 +100,8 @@ func (v *pageRender) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) 
 		switch last := task.LastFailure; {
 		case last != nil && last.Attempt == id.Number:
 			a.Reason = last.Reason
-			// The status overrides the pod, which may still be stopping, or may have exited with 0 after SIGTERM.
+			// The task's status says that this attempt failed, and that overrides the pod's phase. The pod may still be
+			// stopping, or may have exited with 0 after SIGTERM.
 			if a.Phase != "Disrupted" {
 				a.Phase = "Failed"
 			}

@@ -42,7 +42,7 @@ func (v *pageRender) templateList() (page, error) {
 	if err = cmp.Or(err, alsoErr); err != nil {
 		list.Problem = err.Error()
 	}
-	runs, _, _ := v.summaries() // The list is of use without them.
+	runs, _, _ := v.summaries() // An error is ignored, because the list is useful without the latest runs.
 	for _, t := range templates {
 		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(runsOfTemplate(runs, t), 0, 1)})
 	}
@@ -80,7 +80,8 @@ type startForm struct {
 
 type formField struct {
 	Name, Description, Value string
-	// Kind is text, lines, boolean, JSON, or empty for a parameter with no value.
+	// Kind selects the form control. It is "text", "lines", "boolean" or "JSON", or empty for a parameter that has no default
+	// value.
 	Kind string
 }
 
@@ -116,7 +117,7 @@ func (v *pageRender) scheduleForm() (page, error) {
 	return render("start", c.Name, form)
 }
 
-// summariesIn returns a namespace's runs by name, or none if the user may not list them.
+// summariesIn returns the runs in a namespace, sorted by name. It returns none if the user may not list them.
 func (v *pageRender) summariesIn(namespace string) []*summary {
 	runs, _ := watch(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarize)
 	slices.SortFunc(runs, func(a, b *summary) int { return strings.Compare(a.Name, b.Name) })

@@ -1,8 +1,8 @@
 // Package ui is the web UI: a server for one user, with that user's rights in the cluster.
 //
-// The browser loads an empty shell, and requests its page under /live. The server renders that page from watches, and
-// sends it again whenever it changes. So all drawing is done in Go, where `duopool status` shares the code, and
-// html/template escapes users' text.
+// The browser loads an empty HTML page, and then requests its content under /live. The server renders the content from watches
+// on the cluster, and sends it again whenever it changes. So all drawing is done in Go, with code that `duopool status` shares,
+// and html/template escapes any text that users wrote.
 package ui
 
 import (
@@ -22,7 +22,7 @@ import (
 //go:embed web
 var web embed.FS
 
-// Options say what to show.
+// Options say which cluster and namespaces the UI shows.
 type Options struct {
 	Client *client.Client
 	// Cluster is the name of the kubeconfig's context.
@@ -65,7 +65,7 @@ func (s *Server) Serve(ctx context.Context) error {
 		return err
 	case <-ctx.Done():
 	}
-	// Requests get a moment to finish, because one may have a pod to delete.
+	// Open requests get a few seconds to finish, because a request that reads a stored log must still delete its helper pod.
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
 	if err := server.Shutdown(grace); !errors.Is(err, context.DeadlineExceeded) {
@@ -100,7 +100,7 @@ func (s *Server) handler() http.Handler {
 	mux.Handle("/web/", http.FileServerFS(web))
 	mux.HandleFunc("/web/drawing.css", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "text/css; charset=utf-8")
-		_, _ = io.WriteString(w, string(report.DrawingCSS)) // Nobody is left to tell.
+		_, _ = io.WriteString(w, string(report.DrawingCSS)) // A write fails only if the browser has disconnected.
 	})
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, web, "web/shell.html") })
 	return isolate(mux)

@@ -40,38 +40,39 @@ type watchCache struct {
 	answerOnce sync.Once
 }
 
-// watchCacheFor returns the cache for a query, and starts its watch if necessary. keep reduces each object to the part
-// that is cached.
-func watchCacheFor[Object runtime.Object, Kept any](all *watchCaches, q client.Query, example Object, keep func(Object) Kept) *watchCache {
-	all.mu.Lock()
-	defer all.mu.Unlock()
-	if m := all.byQuery[q]; m != nil && m.idle.Reset(idleTime) {
+// watchCacheFor returns the cache for a query, and starts its watch if necessary. trim reduces each object to the part that is
+// cached.
+func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q client.Query, objectType Object, trim func(Object) Kept) *watchCache {
+	caches.mu.Lock()
+	defer caches.mu.Unlock()
+	if m := caches.byQuery[q]; m != nil && m.idle.Reset(idleTime) {
 		return m
 	}
 	m := &watchCache{answered: make(chan struct{}), transform: func(object any) (any, error) {
-		// An object from a streamed list is transformed twice, and is already reduced the second time.
+		// The reflector passes each object of a streamed list to this function twice. The second time, the object is already
+		// trimmed.
 		if whole, ok := object.(Object); ok {
-			return keep(whole), nil
+			return trim(whole), nil
 		}
 		return object, nil
 	}}
 	m.Store = cache.NewStore(cache.MetaNamespaceKeyFunc, cache.WithTransformer(m.transform))
-	ctx, stop := context.WithCancel(all.ctx)
+	ctx, stop := context.WithCancel(caches.ctx)
 	m.idle = time.AfterFunc(idleTime, func() {
 		stop()
-		all.mu.Lock()
-		defer all.mu.Unlock()
-		if all.byQuery[q] == m {
-			delete(all.byQuery, q)
+		caches.mu.Lock()
+		defer caches.mu.Unlock()
+		if caches.byQuery[q] == m {
+			delete(caches.byQuery, q)
 		}
 	})
-	if all.byQuery == nil {
-		all.byQuery = map[client.Query]*watchCache{}
+	if caches.byQuery == nil {
+		caches.byQuery = map[client.Query]*watchCache{}
 	}
-	all.byQuery[q] = m
-	// A user is waiting, so this retries sooner than a controller would.
+	caches.byQuery[q] = m
+	// A user is waiting for the page, so the watch retries sooner than a controller's would.
 	backoff := &wait.Backoff{Duration: 500 * time.Millisecond, Factor: 2, Steps: 4, Cap: 5 * time.Second, Jitter: 0.2}
-	go cache.NewReflectorWithOptions(all.client.ListWatch(q, m.noteAnswer), example, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
+	go cache.NewReflectorWithOptions(caches.client.ListWatch(q, m.noteAnswer), objectType, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
 	return m
 }
 
