@@ -24,7 +24,7 @@ import (
 // cacheOptions configures a cache that holds only Duopool's pods, each trimmed to a taskpod.Trimmed. So whole pods cannot
 // be read from this cache. It holds only the metadata of Workflows, which spares decoding a large status on each write.
 func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options {
-	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // A constant.
+	ours, _ := labels.Parse(v1alpha1.LabelWorkflow) // Parsing this constant cannot fail.
 	opts := cache.Options{
 		// No controller changes an object that it has read from the cache, so the copies can be skipped.
 		DefaultUnsafeDisableDeepCopy: new(true),
@@ -34,7 +34,8 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 			&corev1.Event{}: {Field: podEvents, Transform: transform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
-			// Selecting by type here, and not with ByObject, lets the manager start before the CRDs exist.
+			// The label selectors of Duopool's own kinds are set here, and not in ByObject, so that the manager can start
+			// before the CRDs exist.
 			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
 				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
 			}
@@ -42,7 +43,9 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 			if _, isScheduledRun := object.(*v1alpha1.Workflow); isScheduledRun {
 				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
 			}
-			// A Role that was copied from an earlier release may only list pods and Workflows.
+			// A Role that was copied from an earlier release may allow listing only pods and Workflows, so a Forbidden
+			// error for any other kind must not keep the controller from starting. With a list of namespaces, the same goes
+			// for every kind.
 			if _, isPod := object.(*corev1.Pod); (!isPod && !isWorkflow) || len(namespaces) > 0 {
 				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
 			}
@@ -58,8 +61,8 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 	return opts
 }
 
-// trimObject drops the fields that no controller reads from the cache. A Workflow keeps what the CronWorkflow controller
-// reads.
+// trimObject drops the fields that no controller reads from the cache. Of a whole Workflow, it keeps what the CronWorkflow
+// controller reads.
 func trimObject(object any) (any, error) {
 	if whole, ok := object.(metav1.Object); ok {
 		whole.SetManagedFields(nil)
@@ -98,9 +101,10 @@ func onlyWithLabel(source toolscache.ListerWatcherWithContext, label string) too
 	}
 }
 
-// emptyWhileForbidden lets an informer sync although it may not list. Deleting a namespace deletes
-// the controller's RoleBinding there, and one informer that never syncs would keep the controller
-// from starting in every other namespace. The informer goes on trying, and fills once it may.
+// emptyWhileForbidden lets an informer sync, with no objects, although the controller lacks the right to list them.
+// Deleting a namespace deletes the controller's RoleBinding there, and one informer that never syncs would keep the
+// controller from starting in every other namespace. The informer goes on trying, and gets the objects once listing is
+// allowed.
 func emptyWhileForbidden(source toolscache.ListerWatcherWithContext) toolscache.ListerWatcher {
 	// Only the first list may return an empty result in place of the error. Otherwise a short loss of rights would empty a
 	// full cache.

@@ -11,12 +11,15 @@ const (
 	// withoutCommonWarnings selects the Events of pods. It leaves out the commonest warnings, which either stop no pod or
 	// repeat the pod's status.
 	withoutCommonWarnings = "involvedObject.kind=Pod,reason!=FailedScheduling,reason!=BackOff,reason!=Unhealthy,reason!=DNSConfigForming,reason!=MissingClusterDNS"
-	// withoutRoutineEvents leaves out the Normal Events that every pod has. A selector cannot say "warnings or Nominated".
+	// withoutRoutineEvents leaves out the Normal Events that every pod has. They are excluded one by one because a field
+	// selector has no "or", and so cannot select the warnings together with an autoscaler's Normal Events, such as
+	// Nominated.
 	withoutRoutineEvents = "reason!=Scheduled,reason!=AddedInterface,reason!=Pulling,reason!=Pulled,reason!=Created,reason!=Started"
 )
 
-// podEventSelector selects the Events that the controller caches. Those are warnings, an autoscaler's Normal Events and, where a
-// pod's status does not show that a deletion stopped its containers, the kubelet's Normal Event Killing.
+// podEventSelector selects the Events that the controller caches: warnings, and an autoscaler's Normal Events. On older
+// clusters it also selects the kubelet's Killing Events, because a pod's status there does not show that a deletion stopped
+// its containers.
 func podEventSelector(config *rest.Config) fields.Selector {
 	selector := withoutCommonWarnings + "," + withoutRoutineEvents
 	if podsHaveObservedGeneration(config) {

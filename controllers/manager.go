@@ -34,9 +34,10 @@ type Options struct {
 	MaxFinishedPods *int32
 	// MaxSolverTime caps every Workflow's solverTimeLimit. Zero means a minute.
 	MaxSolverTime time.Duration
-	// Namespaces limits the controller to these. Empty means all.
+	// Namespaces lists the only namespaces in which the controller runs Workflows. Empty means all.
 	Namespaces []string
-	// PlaceholderPriorityClass is the PriorityClass of the pods that start nodes ahead. Empty means that of their task.
+	// PlaceholderPriorityClass is the PriorityClass of placeholders, the pods that make an autoscaler start a node early.
+	// If it is empty, each placeholder has the PriorityClass of its task.
 	PlaceholderPriorityClass string
 }
 

@@ -50,7 +50,7 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 	})
 }
 
-func releaseAll(ctx context.Context, c client.Client, namespace string) (int, error) {
+func releaseAll(ctx context.Context, c client.Client, namespace string) (podCount int, _ error) {
 	pods := &metav1.PartialObjectMetadataList{}
 	pods.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("PodList"))
 	if err := c.List(ctx, pods, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}); err != nil {

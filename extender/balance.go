@@ -13,16 +13,18 @@ import (
 )
 
 const (
-	// A parent's node is passed over once it has maxExtraSiblings more of the Workflow's pods than the candidate with the fewest, or
-	// is fuller than the emptiest candidate by maxExtraFullness.
+	// The node that ran a task's parent loses its preference in two cases. Either it has maxExtraSiblings more of the
+	// Workflow's pods than the candidate node with the fewest, or its utilization exceeds that of the emptiest candidate by
+	// more than maxExtraFullness.
 	maxExtraSiblings = 3
 	maxExtraFullness = 0.5
-	// bindingTime is longer than a pod takes from being scored to showing in the cache.
+	// bindingTime is how long a scored pod is expected on its node. It is longer than a pod takes to be bound and to appear
+	// in the cache.
 	bindingTime = 10 * time.Second
 )
 
-// sentPods remembers which pods were just sent to a parent's node. The scheduler places a fan-out's pods faster than the cache
-// shows them.
+// sentPods remembers the pods for which the extender has just preferred a parent task's node. The scheduler places a
+// fan-out's pods faster than the cache shows them, so the cache alone would count too few pods on that node.
 type sentPods struct {
 	mu   sync.Mutex
 	pods map[types.NamespacedName]sentPod
@@ -39,8 +41,10 @@ func (s *sentPods) forget(pod *corev1.Pod) {
 	delete(s.pods, types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name})
 }
 
-// withoutBusyNodes returns those of a pod's parents' nodes that are candidates, and are not much busier than the others.
-func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parents []string, candidates []*corev1.Node) []string {
+// withoutBusyNodes filters the nodes that ran a pod's parent tasks. It keeps those that are among the scheduler's
+// candidates and are not much busier than the other candidates. It also remembers that the pod will probably go to the
+// first node that it keeps.
+func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parentNodes []string, candidates []*corev1.Node) []string {
 	c.sent.mu.Lock()
 	defer c.sent.mu.Unlock()
 	own, workflow, now := types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name}, pod.Labels[v1alpha1.LabelWorkflow], time.Now()
@@ -60,17 +64,17 @@ func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parents []string, candidates
 		fewest, emptiest = min(fewest, siblings[node.Name]), min(emptiest, fullness[node.Name])
 	}
 
-	parents = slices.DeleteFunc(parents, func(node string) bool {
+	parentNodes = slices.DeleteFunc(parentNodes, func(node string) bool {
 		share, isCandidate := fullness[node]
 		return !isCandidate || siblings[node] >= fewest+maxExtraSiblings || share > emptiest+maxExtraFullness
 	})
-	if len(parents) > 0 {
+	if len(parentNodes) > 0 {
 		if c.sent.pods == nil {
 			c.sent.pods = map[types.NamespacedName]sentPod{}
 		}
-		c.sent.pods[own] = sentPod{workflow, parents[0], now}
+		c.sent.pods[own] = sentPod{workflow, parentNodes[0], now}
 	}
-	return parents
+	return parentNodes
 }
 
 // countPodsOf returns how many of a Workflow's pods are on a node.

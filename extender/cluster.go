@@ -27,7 +27,7 @@ const (
 	pageSize = 200
 )
 
-// cluster knows each node's labels and capacity, and what the pods on it ask for.
+// cluster caches each node's labels and capacity, and the resource requests of the pods on each node.
 type cluster struct {
 	client kubernetes.Interface
 	nodes  cache.Store
@@ -57,7 +57,8 @@ func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Poo
 		}
 		return object, nil
 	}
-	// A short pod can come and go between two requests, so the cache alone does not tell that a sent pod has arrived.
+	// A recently scored pod is forgotten as soon as it appears on a node. A later look in the cache would not be enough,
+	// because a short-lived pod can come and go between two of the scheduler's requests.
 	_, err := pods.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(pod any) { c.sent.forget(pod.(*corev1.Pod)) }})
 	if err := errors.Join(err, nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
 		return nil, err
@@ -76,12 +77,12 @@ type listerWatcher[List runtime.Object] interface {
 	Watch(context.Context, metav1.ListOptions) (apiwatch.Interface, error)
 }
 
-// trimmingListWatch trims each page of a list as it arrives. An informer would otherwise hold every object whole, until it has
-// them all.
+// trimmingListWatch drops the unused fields from each page of a list as the page arrives. An informer would otherwise keep
+// every whole object in memory until the list is complete.
 func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *cluster) cache.ListerWatcher {
 	return cache.ToListWatcherWithWatchListSemantics(&cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
-			// With a resourceVersion, an API server ignores the limit.
+			// The informer's resourceVersion is left out, because an API server would then ignore the limit.
 			page, err := objects.List(ctx, metav1.ListOptions{FieldSelector: fieldSelector, Limit: pageSize, Continue: options.Continue})
 			if err != nil {
 				return nil, err
@@ -95,8 +96,8 @@ func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSe
 	}, c.client)
 }
 
-// trim drops all fields that the extender does not read. A pod's summed requests are kept in its overhead, so trimming
-// twice changes nothing.
+// trim drops all fields that the extender does not read. It stores the sum of a pod's requests in spec.overhead, which
+// counts toward that sum, so trimming a pod twice changes nothing.
 func (c *cluster) trim(object runtime.Object) {
 	switch o := object.(type) {
 	case *corev1.Node:
@@ -122,7 +123,7 @@ func (c *cluster) trim(object runtime.Object) {
 	}
 }
 
-// countedResources returns only the resources of a list that fullness reads.
+// countedResources returns only the resources that nodeUtilization reads: CPU, pods and devices.
 func (c *cluster) countedResources(all corev1.ResourceList) corev1.ResourceList {
 	kept := maps.Clone(all)
 	maps.DeleteFunc(kept, func(name corev1.ResourceName, _ resource.Quantity) bool {
@@ -131,14 +132,15 @@ func (c *cluster) countedResources(all corev1.ResourceList) corev1.ResourceList 
 	return kept
 }
 
-// isDevice reports whether a resource is an accelerator or another device that pool B gives its pods. A network interface,
-// for example, is not.
+// isDevice reports whether a resource is an accelerator, or another extended resource that pool B gives its pods. Other
+// extended resources, such as network interfaces, do not count.
 func (c *cluster) isDevice(name corev1.ResourceName) bool {
 	_, ofPool := c.poolResources[name]
 	return pools.IsAccelerator(name) || (ofPool && strings.Contains(string(name), "/"))
 }
 
-// node asks the API server for a node that is not cached: the scheduler may have seen it first.
+// node returns a node from the cache. It asks the API server for a node that is not cached, since the scheduler may have
+// seen a new node first.
 func (c *cluster) node(ctx context.Context, name string) (*corev1.Node, error) {
 	if node, cached, _ := c.nodes.GetByKey(name); cached {
 		return node.(*corev1.Node), nil

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// filter keeps the nodes of the pod's pool. It answers in the form in which it was asked: with node names, or with whole
-// nodes.
+// filter keeps only the nodes that are in the pod's pool. The response has node names or whole nodes, whichever the request
+// had.
 func (e *extender) filter(ctx context.Context, args *extenderv1.ExtenderArgs) *extenderv1.ExtenderFilterResult {
 	label, ours := args.Pod.Labels[v1alpha1.LabelPool]
 	if !ours {

@@ -31,7 +31,8 @@ func (e *extender) preempt(ctx context.Context, args *extenderv1.ExtenderPreempt
 	return result
 }
 
-// byUID returns victims in the one form that the scheduler takes in an answer.
+// byUID converts the pods that would be preempted to a list of their UIDs, which is the only form that the scheduler
+// accepts in a response.
 func byUID(victims *extenderv1.Victims) *extenderv1.MetaVictims {
 	named := &extenderv1.MetaVictims{}
 	if victims != nil {

@@ -11,8 +11,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// A node's score is the sum of a score for having run a parent and a score for being full. Any parent's score is above any
-// score for fullness, and the highest two add up to the protocol's maximum.
+// A node's score is the sum of two parts: one for having run a parent of the task, and one for the node's utilization.
+// Having run any parent is worth more than any utilization. The highest values of the two parts add up to the highest score
+// that an extender may give.
 const (
 	scoreFirstParent = 6
 	scoreOtherParent = 5
@@ -30,7 +31,8 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 		return scores
 	}
 	parents := strings.Split(args.Pod.Annotations[v1alpha1.AnnotationParentNodes], ",")
-	// Pool B is packed on purpose, and a pod's GPUs are its own however busy its node is.
+	// Busy nodes are avoided only on pool A. Pool B's pods are meant to fill as few nodes as possible, and a pod has its
+	// GPUs to itself however busy its node is.
 	if pool == v1alpha1.PoolA && parents[0] != "" {
 		parents = e.cluster.withoutBusyNodes(args.Pod, parents, nodes)
 	}
@@ -51,7 +53,8 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 	return scores
 }
 
-// lowerAvoidedNodes scores the nodes on which a task was disrupted well below all other nodes. It keeps the order of the other nodes.
+// lowerAvoidedNodes scores the nodes on which a task was disrupted well below all other nodes. It keeps the order of
+// the other nodes.
 func lowerAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
 	for i := range scores {
 		if slices.Contains(nodes, scores[i].Host) {
@@ -62,7 +65,8 @@ func lowerAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
 	}
 }
 
-// preferFuller packs pool B, so that its idle nodes stay idle and an autoscaler can remove them.
+// preferFuller raises the scores of the nodes that are more in use. That packs pool B's pods onto few nodes, so that idle
+// nodes stay idle and an autoscaler can remove them.
 func (e *extender) preferFuller(nodes []*corev1.Node, scores extenderv1.HostPriorityList) {
 	fullness, fullest := make([]float64, len(nodes)), 0.0
 	for i, node := range nodes {

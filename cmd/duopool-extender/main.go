@@ -21,7 +21,7 @@ import (
 	"github.com/duopool/duopool/internal/version"
 )
 
-// shutdownTimeout fits within a pod's default grace period.
+// shutdownTimeout is how long requests in progress get to finish. It is shorter than a pod's default grace period.
 const shutdownTimeout = 20 * time.Second
 
 func main() {

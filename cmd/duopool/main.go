@@ -15,7 +15,7 @@ import (
 )
 
 func main() {
-	// Reading a large file makes much garbage, and the program does not live long.
+	// Reading a large file allocates a lot, and the program is short-lived, so it runs the garbage collector less often.
 	debug.SetGCPercent(300)
 	// client-go would log each lost connection, but the commands simply wait and reconnect.
 	klog.SetLogger(logr.Discard())

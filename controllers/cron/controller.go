@@ -1,8 +1,8 @@
 // Package cron is the controller of CronWorkflows. Programs outside Duopool use controllers.NewManager.
 //
-// No tick gets two runs. A run's name follows from its tick, so the API server refuses a second. And
-// a finalizer keeps each run, and so its name, until the tick is stored in lastScheduleTime, after
-// which it is never started again.
+// No tick gets two runs. A run's name is derived from its tick, so the API server refuses a second run with that name. A
+// finalizer keeps each run from being deleted, and so keeps the name taken, until the tick is stored in lastScheduleTime. A
+// tick that is stored there is never started again.
 package cron
 
 import (
@@ -33,8 +33,8 @@ import (
 // byCronWorkflow indexes Workflows by the name of the CronWorkflow that created them.
 const byCronWorkflow = "cronWorkflow"
 
-// Add registers the controller with a manager. It does nothing on a cluster whose administrator
-// manages the CRDs and has yet to add this one.
+// Add registers the controller with a manager. It only logs an error if the CRD of CronWorkflow is missing, as on a cluster
+// whose administrator manages the CRDs and has not added that CRD yet.
 func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 	kind := v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind)
 	if _, err := mgr.GetRESTMapper().RESTMapping(kind.GroupKind(), kind.Version); meta.IsNoMatchError(err) {
@@ -70,8 +70,8 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock})
 }
 
-// creatorOf returns the name of a Workflow's CronWorkflow. It reads the label, which survives orphaning and a restore from
-// a backup.
+// creatorOf returns the name of the CronWorkflow that created a Workflow, as the keys of the index byCronWorkflow. It reads
+// the label and not the owner reference, because the label survives orphaning and a restore from a backup.
 func creatorOf(wf client.Object) []string {
 	if name := wf.GetLabels()[v1alpha1.LabelCronWorkflow]; name != "" {
 		return []string{name}

@@ -19,9 +19,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
-// verdict is what to do about a CronWorkflow.
+// verdict is the result of deciding on a CronWorkflow: its next status, and the runs to create, cancel and delete.
 type verdict struct {
-	// status is the next status. It does not list the run in the field create yet.
+	// status is the CronWorkflow's next status. The run in toCreate is added to it only once that run has been created.
 	status v1alpha1.CronWorkflowStatus
 	// cancel lists the active runs that a tick replaces. superseded lists invalid runs that never began, which must be
 	// deleted before the new run is created.
@@ -29,16 +29,16 @@ type verdict struct {
 	create             *v1alpha1.Workflow
 	// expired lists the runs beyond the history limits, to delete once status is stored.
 	expired []*v1alpha1.Workflow
-	// missed is a tick that has passed its deadline, or zero.
+	// missed is a tick that did not start within startingDeadlineSeconds, or zero.
 	missed time.Time
-	// recheck is true if the decision waits for something that sends no event.
+	// recheck is true if the decision waits for a change that sends no watch event, so that the controller must poll.
 	recheck bool
 }
 
 // reasonReplacing is the Ready condition's reason while a tick waits for the runs that it has cancelled.
 const reasonReplacing = "Replacing"
 
-// observed is everything beside the CronWorkflow itself that decideOn reads.
+// observed is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
 type observed struct {
 	// ticks is nil if the spec is invalid. problem says what is wrong with the spec or its WorkflowTemplate, or is empty.
 	ticks   *schedule.Schedule
@@ -73,7 +73,8 @@ func decideOn(cw *v1alpha1.CronWorkflow, o observed) verdict {
 	} else if !tick.IsZero() {
 		reason, message = d.startTick(cw, tick, active, o)
 	}
-	// The run that a tick waits for must stay, or its pods could not be found.
+	// A run whose pods are still stopping is not deleted yet, because the next reconcile needs the run in order to find
+	// those pods.
 	d.expired = slices.DeleteFunc(d.expired, func(wf *v1alpha1.Workflow) bool { return wf.Name == o.stopping })
 	d.setReady(cw, o.problem == "", reason, message, o.now)
 	return d
@@ -110,9 +111,10 @@ func (d *verdict) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []
 	return "Scheduled", "Waiting for the next tick"
 }
 
-// recordSchedule notes a change of the schedule, and returns the time after which ticks count. A time that was never
-// due under the old schedule is no missed tick.
-func (d *verdict) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (since time.Time) {
+// recordSchedule records in the status when the schedule or its time zone last changed. It returns the time after which
+// ticks may start a run: the later of that change and the last tick, or the CronWorkflow's creation if there was no tick.
+// So a new schedule does not start a run for a time at which the old schedule was in force.
+func (d *verdict) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (ignoreTicksUntil time.Time) {
 	current := strings.TrimSpace(cw.Spec.Schedule + " " + cw.Spec.TimeZone)
 	if d.status.ObservedSchedule != "" && d.status.ObservedSchedule != current {
 		d.status.ScheduleChangeTime = latest(nil, now)
@@ -179,7 +181,7 @@ func latest(stored *metav1.Time, t time.Time) *metav1.Time {
 }
 
 func tickOf(wf *v1alpha1.Workflow) time.Time {
-	tick, _ := time.Parse(time.RFC3339, string(wf.Spec.ScheduledAt)) // A run with none counts as the oldest.
+	tick, _ := time.Parse(time.RFC3339, string(wf.Spec.ScheduledAt)) // A run with no scheduledAt counts as the oldest.
 	return tick
 }
 

@@ -15,8 +15,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// ReleaseRuns takes the finalizer off every run in a namespace, for an uninstall. It does nothing
-// if the CRD is gone, or for a caller that has rights only on pods.
+// ReleaseRuns removes FinalizerTick from every Workflow that a CronWorkflow has created in a namespace, for an uninstall.
+// It does nothing if the CRD is gone, or if the caller has rights only on pods.
 func ReleaseRuns(ctx context.Context, c client.Client, namespace string) error {
 	runs := &metav1.PartialObjectMetadataList{}
 	runs.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind + "List"))

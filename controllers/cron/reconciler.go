@@ -51,7 +51,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if cw != nil {
 		d = decideOn(cw, r.observe(ctx, cw, runs))
 	}
-	// Read again from the API server before starting, cancelling or releasing a run, because the cache may be stale.
+	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
+	// be stale.
 	if d.create != nil || len(d.cancel) > 0 || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer)) {
 		if cw, runs, err = read(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
 			return reconcile.Result{}, err
@@ -79,7 +80,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	return reconcile.Result{RequeueAfter: max(wait, time.Millisecond)}, nil
 }
 
-// read returns a CronWorkflow, or nil if it is gone, and the Workflows that have its name in their label.
+// read returns a CronWorkflow, or nil if it is gone, and the Workflows that are labelled with the CronWorkflow's name.
 func read(ctx context.Context, from client.Reader, req reconcile.Request, selector client.ListOption) (*v1alpha1.CronWorkflow, []*v1alpha1.Workflow, error) {
 	cw, list := &v1alpha1.CronWorkflow{}, &v1alpha1.WorkflowList{}
 	if err := from.Get(ctx, req.NamespacedName, cw); apierrors.IsNotFound(err) || cw.DeletionTimestamp != nil {
@@ -131,7 +132,7 @@ func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkf
 
 // stoppingRun returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
 // concurrencyPolicy allows concurrent runs.
-func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (string, error) {
+func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (runName string, _ error) {
 	if cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent) == v1alpha1.AllowConcurrent {
 		return "", nil
 	}
@@ -154,8 +155,8 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 	return "", nil
 }
 
-// checkWorkflowSpec returns the mistakes in a CronWorkflow's workflowSpec. Each run makes the checks that depend on its
-// template or on the cluster.
+// checkWorkflowSpec returns the mistakes in a CronWorkflow's workflowSpec. The checks that depend on a WorkflowTemplate or
+// on the cluster are left to the Workflow controller, which makes them for each run.
 func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
 	wf := runFor(cw, cw.CreationTimestamp.Time)
 	wf.CreationTimestamp = cw.CreationTimestamp
@@ -182,11 +183,11 @@ func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d ver
 			r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.Line(after.Message, 1000))
 		}
 	}
-	// The stored status now has the tick of each of these runs.
+	// The stored lastScheduleTime now covers the tick of each of these runs, so their finalizers are no longer needed.
 	return errors.Join(startErr, r.release(ctx, runs), r.delete(ctx, d.expired))
 }
 
-// start creates the run that a verdict asks for, and records in its status what came of that.
+// start creates the run that a decision asks for, and records the success or failure in the decision's status.
 func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *verdict) error {
 	if d.create == nil {
 		return nil
@@ -241,8 +242,8 @@ func (r *reconciler) delete(ctx context.Context, runs []*v1alpha1.Workflow) (err
 	return err
 }
 
-// referenceOnly returns an object with only a Workflow's name, for a request to decode its answer into. The cached object must not
-// be changed.
+// referenceOnly returns a new object with only a Workflow's namespace and name. A request decodes its response into the
+// object that it is given, so it must not be given the cached Workflow.
 func referenceOnly(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
 	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name}}
 }

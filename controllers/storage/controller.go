@@ -41,7 +41,8 @@ import (
 
 const (
 	pollInterval = 2 * time.Second
-	// lostAfter is how long past its grace period a deleted pod is waited for.
+	// lostAfter is how long after a deleted pod's grace period the controller still waits for that pod to stop writing
+	// files.
 	lostAfter = 30 * time.Second
 )
 
@@ -54,8 +55,9 @@ type reconciler struct {
 	runnerImage string
 }
 
-// Add registers the controller with a manager, whose cache must hold only the slices that are records. It does nothing if
-// the cluster's administrator manages the CRDs and has not added the CRD of WorkflowSlice.
+// Add registers the controller with a manager. Of the WorkflowSlices, the manager's cache must hold only the storage
+// records, which say where a run's files are. Add does nothing if the cluster's administrator manages the CRDs and has not
+// added the CRD of WorkflowSlice.
 func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) error {
 	if _, err := mgr.GetRESTMapper().RESTMapping(v1alpha1.GroupVersion.WithKind("WorkflowSlice").GroupKind()); meta.IsNoMatchError(err) {
 		mgr.GetLogger().Error(err, "Deleting no files; apply the CRD of WorkflowSlice, and restart the controller")
@@ -83,7 +85,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 
 func (r *reconciler) recordsOf(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
 	records := &v1alpha1.WorkflowSliceList{}
-	_ = r.client.List(ctx, records, client.InNamespace(wf.GetNamespace())) // The cache has synced.
+	_ = r.client.List(ctx, records, client.InNamespace(wf.GetNamespace())) // Listing from a synced cache cannot fail.
 	for i := range records.Items {
 		if runstate.WorkflowOfRecord(&records.Items[i]) == wf.GetName() {
 			requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&records.Items[i])})
@@ -92,7 +94,8 @@ func (r *reconciler) recordsOf(ctx context.Context, wf client.Object) (requests 
 	return requests
 }
 
-// Reconcile deletes a record's files and then the record, if its Workflow is gone.
+// Reconcile handles one storage record, the WorkflowSlice that says where a run's files are. If the run's Workflow is gone,
+// it deletes the files and then the record.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
 	slice := &v1alpha1.WorkflowSlice{}
 	if err := r.client.Get(ctx, req.NamespacedName, slice); err != nil {
@@ -115,16 +118,16 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	return reconcile.Result{}, r.removeFiles(ctx, slice)
 }
 
-// anyPodMayWrite reports whether a pod of the deleted Workflow is still there. current is the UID of a
-// new Workflow of the same name, if there is one.
-func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, current types.UID) (bool, error) {
+// anyPodMayWrite reports whether the deleted Workflow still has an unfinished pod, which could write more files.
+// newWorkflowUID is the UID of a new Workflow of the same name, if there is one.
+func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, newWorkflowUID types.UID) (bool, error) {
 	pods := &corev1.PodList{}
 	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)},
 		client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(runstate.WorkflowOfRecord(slice))})
 	for i := range pods.Items {
 		pod := taskpod.Observe(&pods.Items[i])
 		lost := pod.Deleted() && r.clock.Since(pod.GraceEndsAt) > lostAfter
-		if pod.Attempt.Number > 0 && (pod.Owner != current || current == "") && !lost {
+		if pod.Attempt.Number > 0 && (pod.Owner != newWorkflowUID || newWorkflowUID == "") && !lost {
 			return true, err
 		}
 	}
@@ -136,7 +139,8 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	if err != nil {
 		return reconcile.TerminalError(err)
 	}
-	// A backup that was restored into another namespace must not take the original's files with it.
+	// A record that was restored from a backup into another namespace still points to the original Workflow's files. So
+	// only the record is deleted.
 	if record.Namespace != slice.Namespace {
 		return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
 	}
@@ -160,14 +164,16 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 }
 
 func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
-	// The cache may still show a record that was deleted, along with its pod.
+	// The cache may still show a record that has been deleted along with its pod. No new pod must be created for such a
+	// record.
 	if err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), &v1alpha1.WorkflowSlice{}); err != nil {
 		return client.IgnoreNotFound(err)
 	}
 	pod := record.Remover()
 	pod.Namespace, pod.Name = slice.Namespace, slice.Name
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: "WorkflowSlice", Name: slice.Name, UID: slice.UID, Controller: new(true)}}
-	// The image of an earlier release may be gone from the registry.
+	// The record may name the runner image of an earlier release, which may be gone from the registry. So the current image
+	// is used.
 	if r.runnerImage != "" {
 		pod.Spec.Containers[0].Image = r.runnerImage
 	}

@@ -20,7 +20,8 @@ import (
 )
 
 // nodeCensus watches all nodes and their pods, to count the slots of the pools that have `slots: auto`. Its informers keep
-// only a name and two numbers for each object. They need rights that the chart grants only for such pools.
+// only a name and two numbers for each object. The informers need RBAC rights that the Helm chart grants only if a pool has
+// `slots: auto`.
 type nodeCensus struct {
 	*capacity.Census
 	core    rest.Interface
@@ -38,7 +39,8 @@ type countedPod struct {
 	takes capacity.Amount
 }
 
-// start returns once the ledger has the pools' supply, or false if ctx ends first.
+// start begins to watch the nodes and pods. It returns true once the ledger, which hands out the shared pools' slots, knows
+// how many slots each pool has. It returns false if ctx ends first.
 func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
 	onError := func(ctx context.Context, err error) {
 		s.recordCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
@@ -67,14 +69,16 @@ func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
 	}
 	c.supply(s)
 	go func() {
-		// Working the supply out takes a pass over the nodes, and a busy cluster changes all the time.
+		// Counting the slots takes a pass over all nodes, and a busy cluster changes all the time. So the counts are spaced
+		// out.
 		const shortestInterval = 100 * time.Millisecond
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case <-c.changed:
-			// No event says that a lost node has stayed away for too long to be expected back.
+			// The slots are also counted on a timer, because no event says that a lost node has been away for too long to
+			// be expected back.
 			case <-s.clock.After(capacity.OutageGrace / 12):
 			}
 			c.supply(s)
@@ -102,8 +106,8 @@ func (c *nodeCensus) supply(s *poolSharer) {
 	}
 }
 
-// countPod returns what a pod requests of its node. It leaves out what a task's pod or a placeholder requests of its own pool, because the
-// ledger already counts that.
+// countPod returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
+// request on the pod's own pool, because the ledger of shared slots already counts that request.
 func (s *poolSharer) countPod(pod *corev1.Pod) *countedPod {
 	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {

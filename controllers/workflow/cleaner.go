@@ -20,16 +20,18 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// cleanupAction is what the podCleaner does to a pod. The values are bits.
+// cleanupAction is what the podCleaner does to a pod. Each value is one bit, so that a set of actions fits in one
+// cleanupAction.
 type cleanupAction uint8
 
 const (
 	deletePod cleanupAction = 1 << iota
-	// deleteInBulk is for the finished pods of a large run.
+	// deleteInBulk deletes a finished pod of a large run. Such deletions have their own queue, since there may be
+	// thousands.
 	deleteInBulk
-	// releaseNow takes our finalizer off a pod whose deletion waits for that.
+	// releaseNow removes Duopool's finalizer from a pod whose deletion is waiting for that.
 	releaseNow
-	// releaseLater takes our finalizer off a pod that is not being deleted.
+	// releaseLater removes Duopool's finalizer from a pod that is not being deleted, which is not urgent.
 	releaseLater
 )
 
@@ -40,8 +42,8 @@ type podRef struct {
 	uid                       types.UID
 }
 
-// podCleaner deletes and releases pods in the background, and retries until it succeeds. Each action has its own queue, so
-// that stopping a pod never waits behind thousands of releases.
+// podCleaner deletes pods and releases them (removes Duopool's finalizer) in the background, and retries until it succeeds.
+// Each action has its own queue, so that stopping a pod never waits behind thousands of releases.
 type podCleaner struct {
 	client     client.Client
 	apiReader  client.Reader
@@ -49,7 +51,8 @@ type podCleaner struct {
 	clock      clock.Clock
 	summaries  *summaryStore
 	oneAtATime sync.Mutex
-	// creating counts the batches of pods that are being created, and createdAt is when the last ended, in Unix nanoseconds.
+	// creating counts the batches of pods that are being created. lastBatchEndedAt is when the last batch ended, in Unix
+	// nanoseconds.
 	creating, createdAt atomic.Int64
 	queues              map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]
 }
@@ -62,7 +65,8 @@ func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
 	return c
 }
 
-// pauseForCreation holds back releaseLater until done is called, and for a moment after.
+// pauseForCreation delays the finalizer removals that are not urgent (releaseLater) while the caller creates pods. The
+// delay lasts until done is called, and for a moment after.
 func (c *podCleaner) pauseForCreation() (done func()) {
 	c.creating.Add(1)
 	return func() {
@@ -71,8 +75,8 @@ func (c *podCleaner) pauseForCreation() (done func()) {
 	}
 }
 
-// waitForQuiet waits until no pods are being created, so that the API server serves those first. Releasing a finished pod is
-// never urgent, and a pod that is deleted meanwhile needs one write less.
+// waitForQuiet waits, for up to a second, until no pods are being created, so that the API server serves the creations
+// first. Removing a finished pod's finalizer is never urgent, and a pod that is deleted meanwhile needs one write less.
 func (c *podCleaner) waitForQuiet() {
 	const lull, longestWait, longestQueue = 100 * time.Millisecond, time.Second, 5000
 	if c.queues[releaseLater].Len() > longestQueue {
@@ -83,8 +87,8 @@ func (c *podCleaner) waitForQuiet() {
 	}
 }
 
-// cleanUpPods hands pods to the cleaner. A pod that is to be both deleted and released is released only once its deletion
-// is seen, so that it is patched only once.
+// cleanUpPods queues pods to be deleted, or to be released by removing Duopool's finalizer. A pod that is in both lists is
+// released only once its deletion is seen, so that the pod is patched only once.
 func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpod.Pod) {
 	byAction, deleting := map[cleanupAction][]*taskpod.Pod{}, sets.New[string]()
 	for _, pod := range toDelete {
@@ -115,7 +119,8 @@ func (r *reconciler) enqueueCleanup(key types.NamespacedName, action cleanupActi
 	}
 }
 
-// Start runs the workers until ctx ends. The next leader finds any pods that are left.
+// Start runs the workers until ctx ends. Pods that are still queued then are found again by the next controller to become
+// the leader.
 func (c *podCleaner) Start(ctx context.Context) error {
 	var workers sync.WaitGroup
 	for action, queue := range c.queues {

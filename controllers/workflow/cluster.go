@@ -41,7 +41,8 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 		s.spec.pipeline, s.spec.blocked = nil, &decision.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
 		s.requeueAt(r.clock.Now())
 	}
-	// Nothing looks at a finished run again, so its measurements must be in the history before it is stored as finished.
+	// The controller never reads a finished run's measured durations again, so they must be in the DurationHistory before
+	// the run is stored as finished.
 	if out.Status.Phase.Finished() && s.status.dirty && r.recordHistory(ctx, s, true) {
 		return errHistoryPending
 	}
@@ -59,7 +60,8 @@ func (c *apiCluster) WriteDue(urgent bool) bool {
 	now := c.reconciler.clock.Now()
 	wait := c.state.status.writeDue(urgent).Sub(now)
 	if wait > 0 {
-		// The backlog that delays the write may be gone well before the write is due.
+		// The write may be delayed by other Workflows' unwritten statuses, and those may be written much sooner than
+		// expected. So check again within a few seconds.
 		c.state.requeueAt(now.Add(min(wait, 5*time.Second)))
 	}
 	return wait <= 0

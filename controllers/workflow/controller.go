@@ -1,5 +1,6 @@
 // Package workflow is the controller of Workflows. It only adapts package driver to the API server: it
-// reads the cluster for each decision, and does the writes that the driver asks for. Programs outside Duopool use controllers.NewManager.
+// reads the cluster for each decision, and does the writes that the driver asks for. Programs outside Duopool use
+// controllers.NewManager.
 package workflow
 
 import (
@@ -98,7 +99,7 @@ func Add(mgr manager.Manager, opts Options) error {
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 32,
 			ReconciliationTimeout:   time.Minute,
-			// A reconcile that fails sets no timer, so its retry must not be far off.
+			// A reconcile that fails cannot ask to be run again at a set time, so the backoff is kept short.
 			RateLimiter: workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](20*time.Millisecond, 5*time.Second),
 		}).
 		Complete(r)

@@ -26,8 +26,9 @@ const (
 	createTimeout  = 15 * time.Second
 )
 
-// createPods creates pods in batches that double in size. When a pod is refused for now, the later pods of the same
-// podKind get the same refusal without a request. So a full quota costs one request, and not one for each ready task.
+// createPods creates pods in batches that double in size. When the API server refuses a pod for a temporary reason, the
+// later pods with the same template and pool get the same refusal without a request. So a full quota costs one request, and
+// not one for each ready task.
 func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches []decision.Launch) {
 	if len(launches) == 0 {
 		return
@@ -54,7 +55,8 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 			s.requeueAt(r.clock.Now())
 			return
 		}
-		// A batch waits for only its first permit, so that one Workflow cannot keep others from creating pods.
+		// A batch waits for only one unit of the semaphore r.creations, and takes more only if they are free. So one
+		// Workflow cannot keep others from creating pods.
 		permits := 1
 		for permits < min(size, len(launches)) && r.creations.TryAcquire(1) {
 			permits++
@@ -83,8 +85,8 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	}
 }
 
-// createBatch creates pods in parallel. The caller must hold one permit of r.creations for each pod, and createBatch
-// releases them.
+// createBatch creates pods in parallel. The caller must have acquired one unit of the semaphore r.creations for each pod,
+// and createBatch releases those units.
 func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []decision.Launch) []error {
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()

@@ -26,12 +26,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// sampleTask stands in a dry run for all the tasks that use one template on one pool. It also has every distinct valueFrom
-// of those tasks' variables, which is the only part of a task that package dag cannot check.
+// sampleTask represents, in a dry run, all the tasks that use one template on one pool. It has one environment variable for
+// each distinct valueFrom in those tasks, because valueFrom is the only part of a task that package dag cannot check.
 type sampleTask struct {
 	dag.Task
 	pool placement.Pool
-	// places gives, for each of the sample's variables, the field of the Workflow that the variable comes from.
+	// places maps the name of each of this task's environment variables to the field of the Workflow that the variable
+	// comes from.
 	places  map[string]*field.Path
 	sources map[string]bool
 }
@@ -69,8 +70,8 @@ func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
 	}
 }
 
-// dryRun has the API server validate one pod of each kind that a Workflow could need. So a mistake in the last task shows
-// before the first task runs. The returned error is a temporary one, after which dryRun should be tried again.
+// dryRun has the API server validate one pod for each template and pool that a Workflow could use. So a mistake in the last
+// task shows before the first task runs. The returned error is a temporary one, after which the caller should try again.
 func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
 	storage, claimNames := &taskpod.Storage{Claims: pipeline.Settings().Claims}, ""
@@ -97,8 +98,8 @@ func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline
 	return errs, nil
 }
 
-func appendNew(errs, found field.ErrorList) field.ErrorList {
-	for _, err := range found {
+func appendNew(errs, newErrs field.ErrorList) field.ErrorList {
+	for _, err := range newErrs {
 		if !slices.ContainsFunc(errs, func(old *field.Error) bool { return old.Field == err.Field && old.Type == err.Type }) {
 			errs = append(errs, err)
 		}
@@ -110,8 +111,8 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
-	// A missing service account is no mistake, since tasks wait for it. But that error would hide the errors of
-	// validation.
+	// A missing service account is not a mistake in the spec, since tasks wait for the account to be created. But its error
+	// would hide any validation errors, so the pod is checked again without the account.
 	if apierrors.IsForbidden(err) && strings.Contains(err.Error(), "looking up service account") {
 		pod.Spec.ServiceAccountName, pod.Spec.DeprecatedServiceAccount = "", ""
 		answer = pod.DeepCopy()
@@ -123,7 +124,8 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 	if err == nil {
 		return nil, nil
 	}
-	// A quota or a policy may admit the pod by the time that its task is ready.
+	// A refusal by a quota or a policy is not a mistake in the spec, since the pod may be admitted by the time that its
+	// task is ready. Other temporary errors are returned, so that the dry run is repeated.
 	if reason := refusalReason(err); reason != taskstatus.ReasonPodRefused && reason != taskstatus.ReasonQuotaExceeded {
 		return nil, err
 	}
@@ -157,12 +159,13 @@ func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Er
 	if match == nil {
 		return err
 	}
-	// Duopool's variables and the task's have shifted the indexes, so the variable is looked up by its name.
+	// The built pod has Duopool's variables and the task's as well as the template's, so an index in the pod does not match
+	// the template. The variable is looked up by its name instead.
 	container, _ := strconv.Atoi(match[1])
 	position, _ := strconv.Atoi(match[2])
 	template := &task.Template.On[pool]
 	if container >= len(pod.Spec.Containers) || position >= len(pod.Spec.Containers[container].Env) {
-		return err // An admission webhook added it.
+		return err // An admission webhook added this container or variable.
 	}
 	name := pod.Spec.Containers[container].Env[position].Name
 	if place := s.places[name]; place != nil {

@@ -16,7 +16,7 @@ import (
 // dropped. Those Events only repeat what the status says.
 const routineEventBacklog = 100
 
-// recordEvents sends one Event for each reason, so a thousand tasks that fail together do not make a thousand.
+// recordEvents sends one Event for each reason, so that a thousand tasks that fail together do not make a thousand Events.
 func (r *reconciler) recordEvents(s *workflowState, events []decision.Event) {
 	alike := map[string]int{}
 	var firsts []decision.Event
@@ -41,7 +41,8 @@ func (r *reconciler) recordEvents(s *workflowState, events []decision.Event) {
 	}
 }
 
-// logDecision writes one line for a decision that changes the run. Releasing pods does not count.
+// logDecision logs one line for a decision that changes the run. It logs nothing for a decision that only removes pods'
+// finalizers.
 func logDecision(ctx context.Context, before *v1alpha1.WorkflowStatus, d *decision.Output) {
 	if len(d.Create)+len(d.Withdraw)+len(d.Ended)+len(d.Events) == 0 && before.Phase == d.Status.Phase {
 		return

@@ -23,13 +23,14 @@ import (
 )
 
 const (
-	// fetchesPerWorkflow limits the logs that one Workflow reads at once. A Workflow whose node is dead thus holds up no
-	// other.
+	// fetchesPerWorkflow limits how many logs one Workflow reads at once. The limit is for each Workflow, so that reads
+	// that hang on a dead node do not delay other Workflows.
 	fetchesPerWorkflow = 4
 	logTimeout         = 30 * time.Second
 )
 
-// outputFetcher reads outputs from pods' logs in the background, and tries until it is stopped.
+// outputFetcher reads tasks' outputs from their pods' logs in the background. It retries a failed read until that read is
+// cancelled.
 type outputFetcher struct {
 	pods  corev1client.PodsGetter
 	clock clock.Clock
@@ -99,7 +100,8 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 		<-f.running
 		if err != nil {
 			result.Err = err.Error()
-			// Running the task again does not help if the controller may not read logs.
+			// FailingSince can lead to the task being run again. That would not help if the controller lacks the right to
+			// read logs.
 			if !apierrors.IsForbidden(err) {
 				result.FailingSince = began
 			}
@@ -132,7 +134,7 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 		return use(log)
 	}
 	result, sources := decision.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
-	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // Decide has dealt with any error.
+	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // The decision has already handled a bad report.
 		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLines())}, func(log io.Reader) error {
 			outputs, err := report.InLog.Read(log)
 			maps.Copy(result.Outputs, outputs)
@@ -145,7 +147,8 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 	if len(sources.FromLog) == 0 {
 		return result, nil
 	}
-	// Asking for standard output alone needs an alpha feature gate, and is refused without it.
+	// The log has both standard output and standard error, because the API server refuses a request for only one of them
+	// unless an alpha feature gate is on.
 	err := read(&corev1.PodLogOptions{Container: pod.MainContainer}, func(log io.Reader) error {
 		stdout, err := runner.ReadLimited(log)
 		if err != nil {

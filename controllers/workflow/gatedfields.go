@@ -15,7 +15,7 @@ import (
 // createWithAllFields creates an object, unless the API server would drop one of its fields because a feature gate is off.
 // In that case it returns an Invalid error. specOf returns the object's spec.
 //
-// A gated field costs a dry run only until the server has been seen to keep it.
+// It finds that out with a dry run, which it skips once the server has been seen to keep each of the object's gated fields.
 func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
 	gated := kube.GatedFields(specOf(object))
 	untried := slices.ContainsFunc(gated, func(f kube.GatedField) bool {
@@ -37,10 +37,10 @@ func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *r
 	return r.client.Create(ctx, object)
 }
 
-// refuseDroppedFields returns an Invalid error if the answer to a dry run lacks a field that was sent, and otherwise nil.
-func refuseDroppedFields[S kube.Spec](kind, name string, sent, answer *S) error {
+// refuseDroppedFields returns an Invalid error if the response to a dry run lacks a field that was sent, and otherwise nil.
+func refuseDroppedFields[S kube.Spec](kind, name string, sent, returned *S) error {
 	var errs field.ErrorList
-	for _, dropped := range kube.DroppedFields(sent, answer) {
+	for _, dropped := range kube.DroppedFields(sent, returned) {
 		errs = append(errs, field.Forbidden(dropped.Path, dropped.Fix()))
 	}
 	if len(errs) == 0 {

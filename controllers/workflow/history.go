@@ -26,18 +26,19 @@ import (
 // +kubebuilder:rbac:groups=duopool.io,resources=durationhistories,verbs=get;create;update
 
 const (
-	// recordInterval is the least time between two of a run's writes to its history. The run's last write does not wait
-	// for it.
+	// recordInterval is the least time between two writes by one run to its DurationHistory. The write at the run's end is
+	// exempt.
 	recordInterval = 5 * time.Second
-	// historyRetryTimeout is how long a run waits for a history that cannot be read, or that cannot be written at its end.
+	// historyRetryTimeout is how long a run retries reading its DurationHistory at the start, or writing it at the end.
 	historyRetryTimeout = 15 * time.Second
 	historyTimeout      = 5 * time.Second
 )
 
 // runHistory tracks what a run has read from its DurationHistory and has added to it.
 //
-// A run's measurements are in its status, and merging them twice changes nothing. So after a restart an unfinished
-// run simply records all of them again, and a run is stored as finished only once they are recorded.
+// A run's measurements are also in the run's status, and merging them into the history twice changes nothing. So after the
+// controller restarts, an unfinished run simply records all its measurements again. A run is stored as finished only once
+// they are recorded.
 type runHistory struct {
 	estimator *estimate.Estimator
 	// recorded counts how many of the estimator's measurements have been written to the history.
@@ -101,8 +102,9 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 	return nil
 }
 
-// recordHistory adds what the run has measured to its history. It reports whether it is worth waiting to try again.
-func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (wait bool) {
+// recordHistory adds the durations that the run has measured to its DurationHistory. Unless urgent is set, it writes at
+// most once in each recordInterval. It returns true if the write has failed and the caller should wait for another try.
+func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (retryLater bool) {
 	h, now := &s.history, r.clock.Now()
 	unrecorded := h.unrecorded()
 	if len(unrecorded) == 0 {
@@ -114,16 +116,16 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 	}
 	firstTry := h.failingSince.IsZero()
 	err := r.mergeIntoHistory(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: h.estimator.Name}, unrecorded)
-	wait, h.nextRecord = h.shouldRetry(err, now), now.Add(recordInterval)
+	retryLater, h.nextRecord = h.shouldRetry(err, now), now.Add(recordInterval)
 	switch {
 	case err == nil:
 		h.recorded += len(unrecorded)
-	case !wait && (firstTry || urgent):
+	case !retryLater && (firstTry || urgent):
 		r.warnOfHistory(s, "Could not add to the DurationHistory %s: %v", h.estimator.Name, err)
 	case !urgent:
 		s.requeueAt(h.nextRecord)
 	}
-	return wait
+	return retryLater
 }
 
 func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedName, unrecorded []history.Measurement) error {

@@ -43,8 +43,8 @@ func (d *deletedSlices) take() (names []string) {
 	return names
 }
 
-// watchSliceDeletions tells each unfinished Workflow when one of its slices is deleted. It uses a bare watch, because an
-// informer would also hold the slices of all finished runs.
+// watchSliceDeletions tells each unfinished Workflow when one of its WorkflowSlices is deleted. It uses a plain watch,
+// because an informer would also keep the slices of all finished runs in memory.
 func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interface, namespace string, queue workQueue) {
 	const pause, pauseAfterError = time.Second, 30 * time.Second
 	resource, since := c.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")).Namespace(namespace), ""
@@ -60,17 +60,17 @@ func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interfa
 	}, pause)
 }
 
-// followSliceDeletions runs one watch from a resourceVersion, or from now if since is empty. It returns the
-// resourceVersion for the next watch.
-func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata.ResourceInterface, since string, queue workQueue) (string, error) {
-	if since == "" {
+// followSliceDeletions runs one watch from fromVersion, which is a resourceVersion, or from now if fromVersion is empty. It
+// returns the resourceVersion at which to start the next watch.
+func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata.ResourceInterface, fromVersion string, queue workQueue) (nextVersion string, _ error) {
+	if fromVersion == "" {
 		list, err := resource.List(ctx, metav1.ListOptions{Limit: 1})
 		if err != nil {
 			return "", err
 		}
-		since = list.ResourceVersion
+		fromVersion = list.ResourceVersion
 	}
-	stream, err := resource.Watch(ctx, metav1.ListOptions{ResourceVersion: since, AllowWatchBookmarks: true})
+	stream, err := resource.Watch(ctx, metav1.ListOptions{ResourceVersion: fromVersion, AllowWatchBookmarks: true})
 	if err != nil {
 		return "", err
 	}
@@ -78,9 +78,9 @@ func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata
 	for event := range stream.ResultChan() {
 		slice, isSlice := event.Object.(*metav1.PartialObjectMetadata)
 		if !isSlice {
-			return "", nil // The version is too old.
+			return "", nil // The resourceVersion is too old, so the next watch starts from now.
 		}
-		since = slice.ResourceVersion
+		fromVersion = slice.ResourceVersion
 		if owner := metav1.GetControllerOf(slice); event.Type == watch.Deleted && owner != nil {
 			key := types.NamespacedName{Namespace: slice.Namespace, Name: owner.Name}
 			if s, underWay := r.states.byKey.Load(key); underWay {
@@ -89,10 +89,11 @@ func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata
 			}
 		}
 	}
-	return since, nil
+	return fromVersion, nil
 }
 
-// rewriteDeletedSlices has the next write store the whole state again, if a slice of the stored one has been deleted.
+// rewriteDeletedSlices checks whether a WorkflowSlice that the stored status refers to has been deleted. If so, it makes
+// the next status write store the run's whole state again.
 func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	w := &s.status
 	for _, name := range s.deletedSlices.take() {
@@ -104,9 +105,9 @@ func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	}
 }
 
-// reportLostState marks a Workflow whose slices cannot be read, and otherwise leaves the run alone, since the slices may
-// yet be restored. Only a cancellation stops the run's pods. The pods keep their finalizers, so their outcomes still count
-// after a restore.
+// reportLostState says in a Workflow's status that its WorkflowSlices cannot be read. It otherwise leaves the run alone,
+// since the slices may yet be restored. Only a cancellation stops the run's pods. The pods keep their finalizers, so their
+// outcomes still count after a restore.
 func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, cause error) error {
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"

@@ -110,15 +110,15 @@ func observeMakespan(status *v1alpha1.WorkflowStatus) {
 }
 
 // observeUsage adds a run that has succeeded to the metrics. It adds a cost only if the pools have prices, since the cost
-// is otherwise just the time on pool B. counted is the usage that an earlier success of the same Workflow has already
-// added, or nil.
-func observeUsage(status *v1alpha1.WorkflowStatus, counted *v1alpha1.Usage, priced bool) {
-	before := outcomesOf(counted, "")
+// is otherwise just the time on pool B. alreadyCounted is the usage that an earlier success of the same Workflow has added,
+// or nil.
+func observeUsage(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha1.Usage, hasPrices bool) {
+	before := outcomesOf(alreadyCounted, "")
 	for placement, outcome := range outcomesOf(status.Usage, status.ExpectedMakespan) {
 		runSeconds.WithLabelValues(placement).Add(outcome.Makespan.Parse().Seconds())
 		runSecondsOnB.WithLabelValues(placement).Add(max(outcome.TimeOnB.Parse()-before[placement].TimeOnB.Parse(), 0).Seconds())
-		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // It is 0 if there is none.
-		if cost, err := strconv.ParseFloat(outcome.Cost, 64); err == nil && priced {
+		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // An empty cost counts as 0.
+		if cost, err := strconv.ParseFloat(outcome.Cost, 64); err == nil && hasPrices {
 			runCost.WithLabelValues(placement).Add(max(cost-costBefore, 0))
 			bill, _ := strconv.ParseFloat(cmp.Or(outcome.Bill, outcome.Cost), 64)
 			billBefore, _ := strconv.ParseFloat(cmp.Or(before[placement].Bill, before[placement].Cost), 64)
@@ -139,7 +139,8 @@ func outcomesOf(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1
 	}
 }
 
-// phaseCollector counts the Workflows at each scrape, so the gauge cannot drift.
+// phaseCollector reports how many Workflows are in each phase. It reads the counts at each scrape, so the gauge cannot go
+// stale.
 type phaseCollector struct{ summaries *summaryStore }
 
 func (c phaseCollector) Describe(descs chan<- *prometheus.Desc) { descs <- workflowsDesc }

@@ -25,8 +25,9 @@ type fleetNode struct {
 	inPools []fleet.Node
 }
 
-// watchNodes tells the fleet when the autoscaled pools' nodes come and go. It waits a moment for the nodes that exist, so that the
-// first plans know of them. Without the right to watch nodes, the fleet knows only the nodes that its runs' pods are on.
+// watchNodes tells the fleet, which is the in-memory record of autoscaled nodes, when such nodes come and go. It waits a
+// few seconds for the list of existing nodes, so that the first plans know of them. Without the right to watch nodes, the
+// fleet knows only the nodes that the runs' pods are on.
 func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 	const longestWait = 5 * time.Second
 	onError := func(ctx context.Context, err error) {

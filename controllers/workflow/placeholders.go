@@ -19,13 +19,13 @@ import (
 )
 
 const (
-	// placeholderRetryInterval is how long a Workflow does without placeholders after one was refused.
+	// placeholderRetryInterval is how long a Workflow creates no placeholders after the API server has refused one.
 	placeholderRetryInterval    = time.Minute
 	parallelPlaceholderRequests = 8
 )
 
-// CreatePlaceholders creates placeholders until one is refused. A run does not need them in order to finish, so a refusal only
-// gets an Event.
+// CreatePlaceholders creates placeholders until one is refused. A run can finish without placeholders, so a refusal is only
+// reported in an Event.
 func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.PlaceholderRequest) {
 	r, s := c.reconciler, c.state
 	if len(requests) == 0 || len(s.refusals.byAttempt) > 0 {
@@ -61,7 +61,7 @@ func (c *apiCluster) DeletePlaceholders(ctx context.Context, pods []*taskpod.Pod
 	return c.reconciler.deletePlaceholders(ctx, c.state.key, pods)
 }
 
-// deletePlaceholders returns once the pods are gone, which takes one request each.
+// deletePlaceholders deletes placeholders with no grace period, so each is gone once its one request has returned.
 func (r *reconciler) deletePlaceholders(ctx context.Context, key types.NamespacedName, pods []*taskpod.Pod) error {
 	var group errgroup.Group
 	group.SetLimit(parallelPlaceholderRequests)
@@ -78,14 +78,15 @@ func (r *reconciler) deletePlaceholders(ctx context.Context, key types.Namespace
 	return group.Wait()
 }
 
-// deleteStrayPlaceholders deletes the placeholders that carry a Workflow's name, apart from those of the given owner, which may be
-// empty. The garbage collector would take a while, and leaves the pods of a Workflow that is deleted with --cascade=orphan.
-func (r *reconciler) deleteStrayPlaceholders(ctx context.Context, key types.NamespacedName, keep types.UID) error {
-	strays := slices.DeleteFunc(r.pods.placeholders(key), func(pod *taskpod.Pod) bool { return pod.Deleted() || (keep != "" && pod.Owner == keep) })
+// deleteStrayPlaceholders deletes the placeholders that are labelled with a Workflow's name, except those owned by
+// ownerToKeep, which may be empty. Kubernetes' garbage collector would be slower, and leaves the pods of a Workflow that is
+// deleted with --cascade=orphan.
+func (r *reconciler) deleteStrayPlaceholders(ctx context.Context, key types.NamespacedName, ownerToKeep types.UID) error {
+	strays := slices.DeleteFunc(r.pods.placeholders(key), func(pod *taskpod.Pod) bool { return pod.Deleted() || (ownerToKeep != "" && pod.Owner == ownerToKeep) })
 	return r.deletePlaceholders(ctx, key, strays)
 }
 
-// ownPlaceholders returns a Workflow's placeholders, each with what the autoscaler has said of it.
+// ownPlaceholders returns the placeholders that a Workflow owns, each updated with the autoscaler's Events about it.
 func (r *reconciler) ownPlaceholders(s *workflowState) []*taskpod.Pod {
 	own := slices.DeleteFunc(r.pods.placeholders(s.key), func(pod *taskpod.Pod) bool { return pod.Owner != s.workflow.UID })
 	r.warnings.applyTo(own)

@@ -10,20 +10,20 @@ import (
 
 type trackedPod struct {
 	*taskpod.Pod
-	// readAt is when one of our own requests returned this version of the pod. It is zero once the informer has shown that
-	// version too.
+	// readAt is when this version of the pod came in the response to one of the controller's own API requests. It is zero
+	// once the informer has delivered that version too. Until then the pod is called unconfirmed.
 	readAt time.Time
-	// queued holds the actions that the cleaner has been given.
+	// queued is the set of cleanup actions that have been queued for this pod in the podCleaner.
 	queued cleanupAction
 }
 
-// belongsTo reports whether the pod is a task's pod, a transfer's or a placeholder of the Workflow with this UID.
+// belongsTo reports whether the Workflow with this UID owns the pod, as a task's pod, a transfer's pod or a placeholder.
 func (p *trackedPod) belongsTo(owner types.UID) bool {
 	return p.BuiltFor(owner) || (p.Placeholder != "" && owner != "" && p.Owner == owner)
 }
 
-// podGroup holds all pods that carry one Workflow's name. It also keeps subsets, so that a reconcile need not look at
-// every pod.
+// podGroup holds all pods that are labelled with one Workflow's name. It also keeps subsets of them, so that a reconcile
+// need not look at every pod.
 type podGroup struct {
 	all, busy, unconfirmed, changed, placeholders podSet
 	// gone lists the pods that have been removed, or have changed their owner or attempt, since the last call of

@@ -16,15 +16,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// informerTimeout is how long a pod that a request returned may stay unknown to the informer
-// before it is read again. It may be gone, or have lost the label that the informer selects.
+// informerTimeout is how long the controller waits for the informer to deliver a pod that an API request has returned.
+// After that it reads the pod again, because the pod may be gone, or may have lost the label that the informer selects.
 const informerTimeout = 10 * time.Second
 
 // podChanges lists a Workflow's own pods that have changed or gone since its last decision.
 type podChanges struct{ changed, gone []*taskpod.Pod }
 
-// ownPodChanges takes a Workflow's podChanges from the tracker. The pod of an unfinished attempt counts as gone only if
-// the API server confirms that.
+// ownPodChanges returns the Workflow's own pods that have changed or gone since the last call. The pod of an unfinished
+// attempt counts as gone only if the API server confirms that.
 func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
 	next, err := r.rereadUnconfirmedPods(ctx, s.key)
 	if s.requeueAt(next); err != nil {
@@ -39,7 +39,8 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	changed, gone := r.pods.takeChanges(s.key, s.driver.NeedsAllPods())
 	for _, pod := range gone {
 		if pod.BuiltFor(s.workflow.UID) {
-			// A pod that was handed to the cleaner needs no confirmation, because its outcome is already stored.
+			// The API server is not asked about a pod that was queued for cleanup, because that pod's outcome is already in
+			// the status.
 			if c.gone = append(c.gone, pod.Pod); pod.queued == 0 && pod.HasFinalizer {
 				missing[pod.Attempt] = true
 			}
@@ -66,9 +67,9 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 	return c, nil
 }
 
-// rereadUnconfirmedPods reads again the pods that the informer has not shown within informerTimeout. It returns when to
-// call it next, or zero.
-func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (time.Time, error) {
+// rereadUnconfirmedPods reads again each pod that an API request returned and that the informer has not delivered within
+// informerTimeout. It returns when the next such pod will be overdue, or zero.
+func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (recheckAt time.Time, _ error) {
 	const maxPerSync = 32
 	overdue, nextDue := r.pods.unconfirmed(key, informerTimeout)
 	for _, pod := range overdue[:min(len(overdue), maxPerSync)] {
@@ -99,15 +100,16 @@ func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) err
 		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
 }
 
-// forEachPod lists in pages, which keeps thousands of whole pods from being in memory at once.
-func forEachPod(ctx context.Context, reader client.Reader, see func(*corev1.Pod), opts ...client.ListOption) error {
+// forEachPod calls visit for each pod that opts select. It lists in pages, so that thousands of whole pods are never in
+// memory at once.
+func forEachPod(ctx context.Context, reader client.Reader, visit func(*corev1.Pod), opts ...client.ListOption) error {
 	for next := ""; ; {
 		page := &corev1.PodList{}
 		if err := reader.List(ctx, page, append(slices.Clip(opts), client.Limit(500), client.Continue(next))...); err != nil {
 			return err
 		}
 		for i := range page.Items {
-			see(&page.Items[i])
+			visit(&page.Items[i])
 		}
 		if next = page.Continue; next == "" {
 			return nil
@@ -131,13 +133,14 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 	return nil
 }
 
-// releaseUnownedPods removes the finalizer from the pods that carry a Workflow's name but whose outcome no Workflow will
-// record. Those are the pods of a deleted Workflow, orphans and copies. owner is empty if the cache has no such Workflow.
-// The garbage collector deletes the pods.
+// releaseUnownedPods removes the finalizer from the pods that are labelled with a Workflow's name but whose outcome no
+// Workflow will record. Those are the pods of a deleted Workflow, pods that have lost their owner, and copies of pods.
+// owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
+// collector.
 func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
 	unowned := r.pods.others(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
 	if len(unowned) > 0 {
-		// The cache may not show yet the Workflow that another leader made these pods for.
+		// Another leader may have created these pods for a Workflow that is not in the cache yet, so ask the API server.
 		wf := &v1alpha1.Workflow{}
 		err := r.apiReader.Get(ctx, key, wf)
 		if client.IgnoreNotFound(err) != nil {
@@ -148,8 +151,9 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 		}
 		r.enqueueCleanup(key, releaseNow, unowned)
 	}
-	// Forget the unowned pods that only our own requests have shown, since the informer may have delivered their deletion
-	// already. A pod that holds shared slots is kept, and reportPods reads it again.
+	// Stop tracking the unowned pods that are known only from API responses and not from the informer. The informer may
+	// have delivered their deletion already, and then nothing else would remove them. A pod that holds slots of a shared
+	// pool is kept, and reportBusyPodsToLedger reads it again.
 	unconfirmed := func(pod *trackedPod) bool {
 		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}

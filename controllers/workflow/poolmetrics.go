@@ -28,7 +28,8 @@ func (s *poolSharer) Describe(descs chan<- *prometheus.Desc) {
 	}
 }
 
-// Collect sends the gauges of the shared pools. It sends nothing unless this process leads.
+// Collect sends the gauges of the shared pools. It sends nothing unless this process is the leader and has counted the
+// slots.
 func (s *poolSharer) Collect(out chan<- prometheus.Metric) {
 	if !s.isCounted() {
 		return

@@ -42,15 +42,16 @@ type reconciler struct {
 	cleaner   *podCleaner
 	fetcher   *outputFetcher
 	histories historyLocks
-	// sharer is nil unless a pool is shared.
+	// sharer hands out the slots of the shared pools. It is nil unless a pool is shared.
 	sharer *poolSharer
-	// fleet is nil unless a pool is autoscaled.
+	// fleet tracks the autoscaled nodes, and which run pays for each. It is nil unless a pool is autoscaled.
 	fleet *fleet.Fleet
 	// validPods remembers pods that have passed a dry run.
 	validPods *lru.Cache
 	// creations limits how many pods all Workflows create at once.
 	creations *semaphore.Weighted
-	// keptFields has the names of the gated fields that the API server has been seen to keep.
+	// keptFields has the names of the feature-gated fields that this cluster supports, as shown by a dry run that did not
+	// drop them.
 	keptFields sync.Map
 
 	// queue and newPlanner are set by start.
@@ -58,7 +59,8 @@ type reconciler struct {
 	newPlanner func(key types.NamespacedName) *driver.Planner
 }
 
-// start is called once this process leads, and before the first reconcile. Work in the background ends with ctx.
+// start sets up the solver and the background work, which ends with ctx. It is called once this process is the leader, and
+// before the first reconcile.
 func (r *reconciler) start(ctx context.Context, queue workQueue, opts Options) {
 	r.queue, r.fetcher.ctx, r.fetcher.queue = queue, ctx, queue
 	solver := driver.NewSolver(driver.SolverOptions{
@@ -71,7 +73,7 @@ func (r *reconciler) start(ctx context.Context, queue workQueue, opts Options) {
 	}
 }
 
-// Reconcile reads a Workflow and its pods, decides, and writes.
+// Reconcile reads a Workflow and its pods, decides what to do next, and writes the pods and the status.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
 	key, cached := req.NamespacedName, &metav1.PartialObjectMetadata{TypeMeta: workflowType}
 	err := r.client.Get(ctx, key, cached)
@@ -114,16 +116,17 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err == nil && !s.status.dirty && r.isFinishedAndReleased(s) && len(s.status.garbage) == 0 {
 		r.states.remove(key)
 	}
-	// The Workflow has changed or gone, and an event will say so. The timer is only a safety net.
+	// The Workflow has changed or gone, so a watch event will start another reconcile. The requeue is only a fallback.
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	}
 	return r.resultAt(s.nextSync, err)
 }
 
-// syncPodsOnly reports and releases the pods of a Workflow that is gone or finished. It returns when to reconcile again,
-// which is no later than next unless next is zero.
-func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (time.Time, error) {
+// syncPodsOnly handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
+// hold, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
+// later than next unless next is zero.
+func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
 	again, err := r.reportPods(ctx, key, nil)
 	if next.IsZero() || (!again.IsZero() && again.Before(next)) {
 		next = again
@@ -148,7 +151,8 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	}
 	if !s.status.loaded && r.isFinishedAndReleased(s) {
 		s.request.last = nil
-		// Only the TTL is left, and that needs neither the slices nor the pods.
+		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
+		// its pods.
 		defer s.driver.ForgetPods()
 		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.ownPlaceholders(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
@@ -195,7 +199,8 @@ func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input 
 	}
 }
 
-// drive has the driver make one decision and carry it out. It then does the work that no decision waits for.
+// drive has the driver make one decision and carry it out. It then does the work that is not urgent: adding to the
+// DurationHistory, and deleting unused WorkflowSlices.
 func (r *reconciler) drive(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
 	if err := s.driver.Sync(ctx, in, shared, &apiCluster{reconciler: r, state: s}); err != nil {
 		return err

@@ -21,7 +21,7 @@ import (
 // reasonCreateFailed is the reason for every temporary refusal that does not come from a quota.
 const reasonCreateFailed = "CreateFailed"
 
-// podKind groups pods that a quota treats alike.
+// podKind identifies the pods with one template on one pool. They request the same resources, so a quota treats them alike.
 type podKind struct {
 	template *dag.Template
 	pool     v1alpha1.Pool
@@ -39,8 +39,8 @@ func newRefusalTracker() refusalTracker {
 	return refusalTracker{byAttempt: map[naming.Attempt]decision.Refusal{}, retryAt: map[podKind]time.Time{}}
 }
 
-// record notes a failed creation and sets the time of the next try. The longer a creation has failed, the longer the wait.
-// All pods of one podKind are tried again together.
+// record notes that a pod could not be created, and sets the time of the next try. The longer the creation has been
+// failing, the longer the wait. All pods with the same template and pool are tried again together.
 func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time) {
 	refusal := decision.Refusal{
 		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
@@ -52,8 +52,9 @@ func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time
 	if old, ok := t.byAttempt[launch.Attempt]; ok && old.Pool == refusal.Pool && old.Reason == refusal.Reason {
 		refusal.Since = old.Since
 	}
-	// A request that got no answer can take effect only within the API server's timeout. A pod that keeps getting errors
-	// holds its slots only that long after the first error.
+	// A failed request may still have created the pod, so the pod's slots stay reserved until DoubtEnds. A request with no
+	// response can take effect only within the API server's timeout. If the server keeps returning errors, the slots are
+	// reserved for that long after the first error.
 	const requestTimeout = time.Minute
 	if unanswered := apierrors.IsTimeout(err) || apierrors.ReasonForError(err) == metav1.StatusReasonUnknown; unanswered {
 		refusal.DoubtEnds = now.Add(requestTimeout)
@@ -69,8 +70,9 @@ func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time
 	t.byAttempt[launch.Attempt] = refusal
 }
 
-// awaitRecount gives the quota controller time to count the pods that were deleted to make room.
-// A refusal before then would have more pods deleted.
+// awaitRecount delays the retries of pods that a quota on count/pods has refused. That gives Kubernetes' quota controller
+// time to notice the finished pods that were deleted to make room. Another refusal before then would make Duopool delete
+// more pods.
 func (t *refusalTracker) awaitRecount(now time.Time) {
 	for attempt, refusal := range t.byAttempt {
 		if refusal.PodsOverQuota > 0 {
@@ -80,10 +82,12 @@ func (t *refusalTracker) awaitRecount(now time.Time) {
 	}
 }
 
-// podCountQuota matches the figures in a quota's refusal, which lists only the resources exceeded.
+// podCountQuota matches the used and the allowed number of pods in a quota's error message. That message lists only the
+// resources that are exceeded.
 var podCountQuota = regexp.MustCompile(`used: \S*count/pods=(\d+)(k?)\S* limited: \S*count/pods=(\d+)(k?)`)
 
-// podsOverQuota returns how many pods must go before a quota on count/pods admits one more, or 0.
+// podsOverQuota returns how many pods must be deleted before a quota on count/pods admits one more. It returns 0 for any
+// other error.
 func podsOverQuota(err error) int {
 	match := podCountQuota.FindStringSubmatch(err.Error())
 	if match == nil {

@@ -27,7 +27,8 @@ func (s *poolSharer) publish(ctx context.Context) {
 	var written [2]v1alpha1.SharedPoolStatus
 	var failing [2]bool
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
-		// Some waits end with no event, as a pool's draining does, so free slots are also given out on a timer.
+		// Free slots are also given out on this timer, because some waits end without a watch event, such as the wait for a
+		// pool to drain.
 		s.enqueue(s.dispatch())
 		for _, status := range s.statuses() {
 			pool := dag.PoolOf(status.Pool)
@@ -69,7 +70,8 @@ func (s *poolSharer) applySharedPool(ctx context.Context, status v1alpha1.Shared
 	return s.client.Patch(ctx, object, client.RawPatch(types.ApplyPatchType, patch), client.FieldOwner("duopool-controller"), client.ForceOwnership)
 }
 
-// sharedPoolName keeps controllers for different namespaces from writing to one object.
+// sharedPoolName returns the name of a pool's SharedPool object. The name has a hash of the watched namespaces, if there
+// are any, so that controllers for different namespaces do not write to the same object.
 func sharedPoolName(pool v1alpha1.Pool, namespaces []string) string {
 	name := strings.ToLower(string(pool))
 	if len(namespaces) > 0 {
@@ -79,7 +81,7 @@ func sharedPoolName(pool v1alpha1.Pool, namespaces []string) string {
 }
 
 // deleteUnsharedPools deletes the SharedPool objects of pools that are no longer shared. A controller that is limited to
-// namespaces may lack the right to. Readers can then tell from updatedAt that the object is stale.
+// some namespaces may lack the right to delete them. Clients can then tell from updatedAt that the object is stale.
 func (r *reconciler) deleteUnsharedPools(ctx context.Context, namespaces []string) {
 	for _, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
 		if r.builder.Pools[pool].Shared() {

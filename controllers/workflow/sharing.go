@@ -27,7 +27,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// poolSharer runs the ledger of the shared pools in the controller. It exists only if the pools file gives a pool slots.
+// poolSharer hands out the slots of the shared pools to Workflows. It connects the controller to the ledger, which is the
+// in-memory record of who holds and who awaits those slots. It exists only if the pools file gives a pool slots.
 type poolSharer struct {
 	ledger     *capacity.Ledger
 	pools      pools.Pools
@@ -37,12 +38,13 @@ type poolSharer struct {
 	tracker    *podTracker
 	summaries  *summaryStore
 	clock      clock.WithDelayedExecution
-	// census is nil unless a pool has `slots: auto`.
+	// census counts the pools' slots from the cluster's nodes. It is nil unless a pool has `slots: auto`.
 	census *nodeCensus
 
 	queue workQueue
-	// counted is closed once the ledger knows the pools' supply and all pods that an earlier leader created. No slot is
-	// given out before that. Reconciles wait for counted, but only until countOverdue is closed.
+	// counted is closed once the ledger knows how many slots each pool has, and all the pods that an earlier leader
+	// created. No slot is given out before that. countOverdue is closed after a timeout, and reconciles then stop waiting
+	// for counted.
 	counted, countOverdue chan struct{}
 	// roundDue wakes the goroutine that plans all Workflows together.
 	roundDue chan struct{}
@@ -50,9 +52,9 @@ type poolSharer struct {
 	mu sync.Mutex
 	// countErr is the last error from listing the nodes or the pods.
 	countErr error
-	// awaitingReport has the Workflows that were running when this process became the leader, and have not reported to the
-	// ledger yet. No slot is given out until it is empty. Otherwise free slots would go to whichever Workflow is
-	// reconciled first.
+	// awaitingReport has the Workflows that were running when this process became the leader, and have not yet reported
+	// which slots they want. No slot is given out until the set is empty. Otherwise free slots would go to whichever
+	// Workflow is reconciled first.
 	awaitingReport sets.Set[types.NamespacedName]
 }
 
@@ -68,7 +70,8 @@ func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer
 	return s
 }
 
-// start is called once this process leads, and before the first reconcile.
+// start counts the slots and the existing pods in the background, and then begins to publish the pools' status and to plan.
+// It is called once this process is the leader, and before the first reconcile.
 func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	const usualCountTime = 20 * time.Second
 	s.queue = queue
@@ -96,9 +99,9 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	}()
 }
 
-// countPods reports all unfinished pods to the ledger, and returns their Workflows. It lists from the API server, because
-// the cache may not show the previous leader's last pods yet.
-func (s *poolSharer) countPods(ctx context.Context) ([]types.NamespacedName, error) {
+// countPods tells the ledger of shared slots about all unfinished pods, and returns the Workflows of those pods. It lists
+// from the API server, because the cache may not show the previous leader's last pods yet.
+func (s *poolSharer) countPods(ctx context.Context) (workflows []types.NamespacedName, _ error) {
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
@@ -145,7 +148,8 @@ func (s *poolSharer) recordCountError(ctx context.Context, err error) {
 	s.countErr = err
 }
 
-// awaitCount returns nil once slots can be given out.
+// awaitCount waits until the shared pools' slots and the existing pods have been counted, and then returns nil. If the
+// count is overdue or ctx ends, it returns an error that says why there is no count yet.
 func (s *poolSharer) awaitCount(ctx context.Context) error {
 	select {
 	case <-s.counted:
@@ -174,7 +178,8 @@ func (s *poolSharer) isCounted() bool {
 	}
 }
 
-// report gives the ledger a Workflow's pods and request, and gives out any slots that are then free.
+// report tells the ledger of shared slots which pods a Workflow has and which slots it wants. It then gives out any free
+// slots.
 func (s *poolSharer) report(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
 	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()
@@ -184,7 +189,7 @@ func (s *poolSharer) report(key types.NamespacedName, pods []*taskpod.Pod, reque
 }
 
 // dispatch gives out the free slots, and returns the Workflows that got any.
-func (s *poolSharer) dispatch() []types.NamespacedName {
+func (s *poolSharer) dispatch() (grantedWorkflows []types.NamespacedName) {
 	if !s.allReported() {
 		return nil
 	}
@@ -204,7 +209,8 @@ func (s *poolSharer) enqueue(keys []types.NamespacedName) {
 	}
 }
 
-// plan renews the plan for all Workflows. It rests for as long as it has worked, so it takes at most half a core.
+// plan plans all Workflows together whenever a new plan is due, until ctx ends. After each plan it sleeps for as long as
+// the plan took, so it uses at most half a core.
 func (s *poolSharer) plan(ctx context.Context) {
 	for {
 		select {

@@ -33,7 +33,7 @@ func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowS
 			statusBytes.Add(float64(len(slice.Data)))
 			// A slice's name is a hash of its content, so a slice that already exists is the right one.
 			if err := client.IgnoreAlreadyExists(r.client.Create(ctx, slice)); err != nil {
-				return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Unwrapped, since a NotFound here is not the Workflow's.
+				return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Not %w: NotFound would mean a deleted Workflow.
 			}
 			return nil
 		})
@@ -61,15 +61,16 @@ func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error 
 			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "AttemptsNotKept", "Store", "%s",
 				text.Line("Some attempts count in status.usage but are left out of the list, since their WorkflowSlice was refused: "+err.Error(), 1000))
 		default:
-			return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Unwrapped, as in createSlices.
+			return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Not %w: NotFound would mean a deleted Workflow.
 		}
 	}
 	latest.Attempts, latest.AttemptSlices = nil, names
 	return nil
 }
 
-// deleteGarbage deletes the slices that the stored status does not name. It does nothing while a status write is in doubt.
-// A deletion that fails is tried again, and at the latest the slice is deleted along with its Workflow.
+// deleteGarbage deletes the WorkflowSlices that the stored status does not refer to. It does nothing after a status write
+// has returned an error, since that write may have been applied. A deletion that fails is tried again, and at the latest
+// the slice is deleted along with its Workflow.
 func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
 	if len(s.status.garbage) == 0 || s.status.inDoubt != nil {
 		return
@@ -90,9 +91,9 @@ func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
 	}
 }
 
-// loadSlices reads the part of a run's state that is in slices, and marks as garbage the slices that an earlier controller
-// left over. If that state is lost, it says so in the status and returns false.
-func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, error) {
+// loadSlices reads the part of a run's state that is in WorkflowSlices, and marks for deletion the unused slices that an
+// earlier controller left behind. If that state is lost, loadSlices says so in the status and returns false.
+func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded bool, _ error) {
 	w := &s.status
 	byName, err := r.listSlices(ctx, s)
 	if err != nil {
@@ -107,7 +108,8 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (bool, er
 	})
 	switch {
 	case err == nil:
-	// A run with a new runID needs from the old run only the fields that keep its pods' and files' names distinct.
+	// A run with a new runID can do without the lost state. It keeps only the fields that make its pods' and files' names
+	// differ from those of the old run.
 	case s.workflow.Spec.RunID != w.head.RunID:
 		state = runstate.State{Status: v1alpha1.WorkflowStatus{TaskGeneration: w.head.TaskGeneration, Origin: w.head.Origin, StorageID: w.head.StorageID}}
 	default:

@@ -26,14 +26,15 @@ type slotRequestState struct {
 	failingSince time.Time
 }
 
-// ledgerConnection is the driver.SharedPools of one reconcile.
+// ledgerConnection connects one reconcile of a Workflow to the ledger, which records who holds and who awaits the slots of
+// the shared pools. It implements driver.SharedPools.
 type ledgerConnection struct {
 	reconciler *reconciler
 	state      *workflowState
 }
 
-// Report also reports the busy pods that carry the Workflow's name but are not its own, such as orphans, since those hold
-// slots too.
+// Report tells the ledger of shared slots which pods the Workflow has and which slots it wants. It adds the busy pods that
+// are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
 func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r, s := c.reconciler, c.state
 	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
@@ -46,17 +47,18 @@ func (c *ledgerConnection) Allocation() *capacity.Allocation {
 	return c.reconciler.sharer.ledger.Allocation(c.state.key, c.reconciler.clock.Now())
 }
 
-// reportIfIdle runs after each reconcile. It withdraws the request of a Workflow whose reconciles keep failing, since the
-// slots granted to that Workflow would stay idle. For a Workflow with no request it only reports the pods.
-func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, failure error) error {
+// reportIfIdle runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
+// shared slots, since slots granted to that Workflow would stay idle. For a Workflow with no request, it only reports which
+// pods hold slots.
+func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, reconcileErr error) error {
 	const longestFailure = 10 * time.Second
 	c := &s.request
-	if failure == nil {
+	if reconcileErr == nil {
 		c.failingSince = time.Time{}
 	} else if c.failingSince.IsZero() {
 		c.failingSince = r.clock.Now()
 	}
-	if c.last != nil && (failure == nil || r.clock.Since(c.failingSince) < longestFailure) {
+	if c.last != nil && (reconcileErr == nil || r.clock.Since(c.failingSince) < longestFailure) {
 		return nil
 	}
 	var idle *capacity.Request
@@ -68,21 +70,21 @@ func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, failure
 	return err
 }
 
-// reportPods tells the ledger the busy pods of a Workflow that wants no more slots, or is gone. It returns when to report
-// again, or zero.
-func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, request *capacity.Request) (next time.Time, err error) {
+// reportPods tells the ledger of shared slots which pods are still busy in a Workflow that wants no more slots, or is gone.
+// It returns when to report again, or zero.
+func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, request *capacity.Request) (reportAgainAt time.Time, err error) {
 	if r.sharer == nil || !r.sharer.isCounted() {
-		return next, nil
+		return reportAgainAt, nil
 	}
-	next, err = r.rereadUnconfirmedPods(ctx, key)
+	reportAgainAt, err = r.rereadUnconfirmedPods(ctx, key)
 	pods := r.pods.busy(key)
-	next = nextRelease(pods, r.clock.Now(), next)
+	reportAgainAt = nextRelease(pods, r.clock.Now(), reportAgainAt)
 	r.sharer.report(key, pods, request)
-	return next, err
+	return reportAgainAt, err
 }
 
-// nextRelease returns the earliest of next and the times at which deleted pods on silent nodes stop holding slots. The
-// zero time means never.
+// nextRelease returns the earliest time at which one of the deleted pods stops holding its slots even if its node never
+// responds. It returns next instead if that is earlier. The zero time means never.
 func nextRelease(pods []*taskpod.Pod, now, next time.Time) time.Time {
 	for _, pod := range pods {
 		if _, until := pod.Occupies(now); until.After(now) && (next.IsZero() || until.Before(next)) {
@@ -92,8 +94,9 @@ func nextRelease(pods []*taskpod.Pod, now, next time.Time) time.Time {
 	return next
 }
 
-// kueueAdmits finds out by a dry run whether Kueue gates the pods that name a queue. The label alone is not
-// enough, or anybody could use it to skip the queue of a shared pool.
+// kueueAdmits finds out by a dry run whether Kueue puts its scheduling gate on the pods that have Kueue's queue label. Such
+// pods do not queue for a shared pool's slots in Duopool. So the label alone is not trusted, or anybody could use it to
+// skip that queue.
 func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (gated bool) {
 	if r.sharer == nil {
 		return false
@@ -105,8 +108,8 @@ func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pip
 		}
 		pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Labels: labels, Storage: storage})
 		pod.Spec.SchedulingGates = nil
-		// After an error, the Workflow's tasks queue in the ledger like any others. Their pods give the slots back once
-		// Kueue gates them.
+		// After an error, the Workflow's tasks queue for the shared slots like any others. If Kueue then gates their pods
+		// after all, those pods give the slots back.
 		if gated = r.client.Create(ctx, pod, client.DryRunAll) == nil && taskpod.AwaitsKueue(pod); !gated {
 			break
 		}

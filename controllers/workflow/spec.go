@@ -26,8 +26,8 @@ const recheckInterval = 2 * time.Second
 
 // specCache holds what is worked out once for each generation of a Workflow.
 type specCache struct {
-	// generation is the generation that was last checked. The result is pipeline if its spec can be run, and blocked if
-	// not.
+	// generation is the Workflow's generation that was last checked. The check sets pipeline if the spec can be run, and
+	// otherwise sets blocked to the reason.
 	generation int64
 	pipeline   *expand.Pipeline
 	blocked    *decision.Blocker
@@ -36,14 +36,16 @@ type specCache struct {
 	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
 	recheckAt time.Time
 
-	// priced is true if the last pipeline had prices.
+	// priced is true if the pools had prices in the last pipeline that was compiled.
 	priced bool
-	// kueueAdmits is the value for decision.Input's KueueAdmits.
+	// kueueAdmits is true if Kueue gates the Workflow's pods, and so decides when they start.
 	kueueAdmits bool
-	// storagePrepared is true once this generation's claims and record exist.
+	// storagePrepared is true once this generation's PersistentVolumeClaims exist, and the record of where its files are.
 	storagePrepared bool
 
-	// These sizes are in bytes. statusBudget is 0 for a run that keeps all its tasks in its status.
+	// These sizes are in bytes. detailBudget is the room for the tasks' details, such as their messages. statusBudget is
+	// the room for the status of a run that may use WorkflowSlices, and is 0 for a run that keeps all its tasks in its
+	// status.
 	specBytes, detailBudget, statusBudget int
 }
 
@@ -53,19 +55,22 @@ type templateCopy struct {
 	spec    *v1alpha1.WorkflowSpec
 }
 
-// measure updates the sizes for a new copy of the Workflow. previous may be nil.
+// measure updates the size of the spec, and the room that is left for the status, from a newer copy of the Workflow.
+// previous may be nil.
 func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
 	c.detailBudget, c.statusBudget = dag.DetailBudget(wf, c.specBytes), 0
-	// An edit that is invalid leaves the tasks as they are, so a run that has slices keeps them.
+	// An invalid edit leaves the run's tasks as they are. So a run that has WorkflowSlices keeps them, whatever its spec
+	// now says.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
 		c.detailBudget, c.statusBudget = decision.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
 	}
 }
 
-// checkSpec checks the spec, unless the cached result is still good. A settled Workflow needs no check.
+// checkSpec validates and compiles the spec, unless the cached result is still good. It skips a Workflow that has finished
+// and has been neither edited nor retried since.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
 	if decision.Settled(wf, &s.status.latest) {
@@ -75,8 +80,8 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	}
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
 		c.generation, c.recheckAt, c.storagePrepared = wf.Generation, time.Time{}, false
-		var pinned bool
-		c.template, pinned, c.blocked = r.findTemplate(ctx, s)
+		var templateIsFinal bool
+		c.template, templateIsFinal, c.blocked = r.findTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
 			c.pipeline, c.blocked = r.compile(ctx, wf, c.template.spec, &s.status.latest)
 		}
@@ -89,9 +94,9 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		switch {
 		case c.blocked != nil && !c.blocked.Invalid:
 			c.recheckAt = r.clock.Now().Add(recheckInterval)
-		// The WorkflowTemplate may yet be created or corrected. The longer that takes, the less often the controller
-		// looks.
-		case c.blocked != nil && wf.Spec.From != "" && !pinned:
+		// The WorkflowTemplate may yet be created or corrected, so the spec is checked again. The older the Workflow, the
+		// less often.
+		case c.blocked != nil && wf.Spec.From != "" && !templateIsFinal:
 			c.recheckAt = r.clock.Now().Add(min(recheckInterval+r.clock.Since(wf.CreationTimestamp.Time)/10, time.Minute))
 		}
 		// The edit may have corrected the pods that were refused.
@@ -101,8 +106,9 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 }
 
 // findTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
-// from the API server, so that a Workflow sees a template that was applied along with it.
-func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, pinned bool, _ *decision.Blocker) {
+// from the API server, so that a Workflow sees a template that was applied along with it. isFinal is true if no later
+// change to the WorkflowTemplate could alter the result.
+func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, isFinal bool, _ *decision.Blocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
 		return templateCopy{}, false, nil
@@ -140,7 +146,8 @@ func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.S
 	return slices.Values(names)
 }
 
-// compile checks a Workflow's spec. template is nil unless the spec has a from field.
+// compile validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run. template is nil
+// unless spec.from is set.
 func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.Blocker) {
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
@@ -156,7 +163,7 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	if !admitted {
 		errs = append(errs, dag.CheckSize(wf)...)
 	}
-	// A cancellation must not wait for the API server to look at pods.
+	// The dry run of the pods is skipped for a cancelled Workflow, so that the cancellation does not wait for it.
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
 		if errs, err = r.dryRun(ctx, wf, pipeline); err != nil {

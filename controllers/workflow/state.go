@@ -35,7 +35,7 @@ type workflowState struct {
 	history  runHistory
 	fetches  fetches
 	request  slotRequestState
-	// nodes is nil unless a pool is autoscaled.
+	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
 	nodes                    *fleet.Account
 	placeholdersRefusedUntil time.Time
 	nextSync                 time.Time
@@ -48,7 +48,7 @@ type stateStore struct {
 	byKey sync.Map
 	// unwritten counts the Workflows whose status has yet to be written.
 	unwritten atomic.Int64
-	// fleet is nil unless a pool is autoscaled. clock is only needed with it.
+	// fleet tracks the autoscaled nodes, and is nil unless a pool is autoscaled. clock is needed only if fleet is set.
 	fleet *fleet.Fleet
 	clock clock.PassiveClock
 }
@@ -62,7 +62,7 @@ func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
 	return nil
 }
 
-// get returns the state of a Workflow, brought up to date with this copy.
+// get returns the state of a Workflow, updated from wf. It creates the state if there is none for wf's UID.
 func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
 	key := client.ObjectKeyFromObject(wf)
 	kept, _ := store.byKey.Load(key)
@@ -92,14 +92,15 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	return s
 }
 
-// observe takes in a copy of the Workflow, unless it is older than what is known.
+// observe updates the state from a copy of the Workflow, unless that copy is no newer than the version that the state
+// already has.
 func (s *workflowState) observe(wf *v1alpha1.Workflow) {
 	if s.workflow != nil && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return
 	}
 	s.spec.measure(wf, s.workflow)
 	s.workflow = wf
-	if foreign := s.status.observe(wf); foreign {
+	if writtenByOthers := s.status.observe(wf); writtenByOthers {
 		s.cachesTrusted = false
 		s.driver.Reset()
 	}
@@ -129,8 +130,8 @@ func (s *workflowState) reference() *metav1.PartialObjectMetadata {
 	}
 }
 
-// readPodsOnTakeover reads a Workflow's pods from the API server once, when this process takes the Workflow over from
-// another.
+// readPodsOnTakeover reads a Workflow's pods from the API server once, when this process takes the Workflow over from an
+// earlier leader. The cache may not show that leader's last pods yet.
 func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) error {
 	// A Workflow with no tasks in its stored status has no pods, since its first pod is created only after a status write.
 	if s.cachesTrusted || len(s.status.head.Tasks)+len(s.status.head.Slices) == 0 {
@@ -143,12 +144,14 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 	if err := r.listPods(ctx, s.key); err != nil {
 		return err
 	}
-	// The slices are loaded even if the status names none, because that also finds the slices that a crash has left over.
+	// A run that may use WorkflowSlices has them listed even if its status refers to none, because that also finds the
+	// slices that a crash has left behind.
 	s.cachesTrusted, s.status.loaded = true, s.status.loaded && (s.spec.statusBudget == 0 || s.status.dirty)
 	return nil
 }
 
-// isFinishedAndReleased reports whether a Workflow has finished, and none of its pods waits for the controller.
+// isFinishedAndReleased reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
+// queued to lose it.
 func (r *reconciler) isFinishedAndReleased(s *workflowState) bool {
 	return decision.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
 }

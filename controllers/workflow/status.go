@@ -38,19 +38,21 @@ const (
 
 // statusWriter holds a Workflow's status until it is written, and says when that is due.
 type statusWriter struct {
-	// latest is the status of the last decision. unstored says which of its tasks differ from the stored ones.
+	// latest is the status from the last decision. unstored says which tasks in latest differ from the tasks on the API
+	// server.
 	latest   v1alpha1.WorkflowStatus
 	unstored taskstore.Changes
 	// template is the spec of the WorkflowTemplate version that latest.Template names.
 	template *v1alpha1.WorkflowSpec
-	// head is the part of the stored state that is in the Workflow itself, and layout says where the rest is.
-	// Until loaded is true, latest has only the head.
+	// head is the status as it is stored in the Workflow object, and layout says which WorkflowSlices hold the rest of the
+	// state. loaded is true once those slices have been read. Until then, latest has only what is in head.
 	head   v1alpha1.WorkflowStatus
 	layout runstate.Layout
 	loaded bool
-	// inDoubt is the last write if that write returned an error, since it may have been applied all the same.
+	// inDoubt is the last status write if that write returned an error, and otherwise nil. The API server may have applied
+	// the write despite the error.
 	inDoubt *runstate.Write
-	// garbage names slices to delete, unless head names them.
+	// garbage has the names of WorkflowSlices to delete. A slice that the stored status still refers to is spared.
 	garbage []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
 	resourceVersion string
@@ -58,14 +60,15 @@ type statusWriter struct {
 	dirty                 bool
 	dirtySince, writtenAt time.Time
 	writeTook             time.Duration
-	// backlog counts the dirty statusWriters of all Workflows.
+	// backlog counts the Workflows whose status has yet to be written. All statusWriters share it.
 	backlog *atomic.Int64
-	// countedUsage is the usage that the metrics counted when this run succeeded before an edit restarted it, or nil.
+	// countedUsage is set if this run succeeded and an edit then restarted it. It is the usage that the metrics counted at
+	// that success, and must not count again.
 	countedUsage *v1alpha1.Usage
 }
 
-// observe takes in a newer copy of the Workflow, and reports whether somebody else wrote its status.
-func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
+// observe updates the writer from a newer copy of the Workflow, and reports whether somebody else wrote that copy's status.
+func (w *statusWriter) observe(wf *v1alpha1.Workflow) (writtenByOthers bool) {
 	w.resourceVersion = wf.ResourceVersion
 	if w.loaded && equality.Semantic.DeepEqual(wf.Status, w.head) {
 		return false
@@ -83,7 +86,7 @@ func (w *statusWriter) observe(wf *v1alpha1.Workflow) (foreign bool) {
 // startFrom goes back to the stored state, and drops every change that was not written.
 func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) {
 	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
-	// Decisions change the tasks in place.
+	// The tasks are copied because decisions change them in place, and the stored status must stay as it is.
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
 
@@ -120,8 +123,8 @@ func (w *statusWriter) earliestWrite() time.Time {
 	return w.writtenAt.Add(minWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
 }
 
-// writeDue returns when to write a status that holds only progress. An urgent write waits for neither a burst nor other
-// Workflows.
+// writeDue returns when to write a status whose only changes are the run's progress. Such a write is put off if many tasks
+// have changed at once, or if other Workflows are waiting to write. An urgent write skips both of those delays.
 func (w *statusWriter) writeDue(urgent bool) time.Time {
 	due := w.earliestWrite()
 	if afterBurst := w.writtenAt.Add(min(burstWaitPerWrite*w.writeTook, maxBurstWait)); len(w.unstored.Tasks) >= burstSize && afterBurst.After(due) && !urgent {
@@ -142,8 +145,8 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	}
 	write := w.layout.Pack(runstate.Request{
 		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusBudget,
-		// After a failed write the whole list is sent. A patch would fail for ever if it removes a field that an older CRD
-		// has pruned.
+		// After a failed write, the whole list of tasks is sent. A patch of single fields would fail every time if it
+		// removes a field that an older CRD has pruned.
 		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.inDoubt != nil,
 	})
 	for _, slice := range write.Create {

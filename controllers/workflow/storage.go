@@ -21,7 +21,8 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;create
 
-// checkNeeds returns an error for each thing that a pipeline needs and this controller is not configured with.
+// checkNeeds returns an error if a pipeline needs a store and has none, or needs the runner and the controller has no
+// runner image.
 func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList) {
 	if at := pipeline.NeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
 		errs = append(errs, field.Forbidden(at, "this needs a store, and neither pool has one; set the chart's values pools.a.store.url and "+
@@ -35,13 +36,13 @@ func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList
 
 // prepareStorage creates the run's volume claims, and the record by which its files are later found and deleted. It runs
 // before the first pod of each generation, so that no file is ever without a record.
-func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first decision.Launch) error {
-	storage := first.Storage
+func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, firstLaunch decision.Launch) error {
+	storage := firstLaunch.Storage
 	if storage == nil || s.spec.storagePrepared {
 		return nil
 	}
 	if s.spec.pipeline.NeedsStore() != nil {
-		record := runstate.RecordSlice(r.builder.StorageRecord(s.workflow, first.Task.Template, storage))
+		record := runstate.RecordSlice(r.builder.StorageRecord(s.workflow, firstLaunch.Task.Template, storage))
 		if err := r.createSlices(ctx, []*v1alpha1.WorkflowSlice{record}); err != nil {
 			return err
 		}
@@ -68,7 +69,8 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 	return nil
 }
 
-// signalPods tells collectors how their tasks have ended.
+// signalPods annotates each pod with how its main container has ended. The pod's collector, which is the container that
+// gathers the task's outputs and files, reads that annotation.
 func (r *reconciler) signalPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
 		patched := podNamed(s.key.Namespace, pod.Name)

@@ -76,7 +76,7 @@ func (s *summaryStore) othersRun(key types.NamespacedName) bool {
 	return count > 0
 }
 
-// current returns the summary of a Workflow, or the zero value if it has changed since.
+// current returns the summary of a Workflow, or the zero value if the Workflow has changed since the summary was made.
 func (s *summaryStore) current(wf metav1.Object) workflowSummary {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -98,7 +98,7 @@ func (s *summaryStore) inPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.Name
 	return keys
 }
 
-// countPhases returns nil until the store is loaded.
+// countPhases returns how many Workflows are in each phase. It returns nil until the existing Workflows have been loaded.
 func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -113,8 +113,8 @@ func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 	return counts
 }
 
-// load lists all Workflows before the first reconcile, and calls visit for each. That spares one request for each finished
-// Workflow. No run depends on it, so an error is only logged.
+// load lists all Workflows before the first reconcile, stores a summary of each, and calls visit for each. That saves one
+// request for each finished Workflow. Runs work without these summaries, so an error is only logged.
 func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
@@ -127,8 +127,8 @@ func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespace
 			for i := range page.Items {
 				visit(&page.Items[i])
 				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion)
-				// The informer never shows a Workflow that is deleted before the informer's first list, so each is
-				// reconciled once.
+				// Each Workflow is reconciled once. Otherwise the summary of a Workflow that is deleted before the
+				// informer's first list would stay for ever, since the informer never reports that Workflow.
 				queue.Add(reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&page.Items[i])})
 			}
 			if next = page.Continue; next == "" {

@@ -17,14 +17,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// podTracker holds the newest known version of each pod, by Workflow. Both the informer and the answers to our own
-// requests feed it, so a stale cache never hides a pod that we have created.
+// podTracker holds the newest known version of each pod, by Workflow. It gets pods both from the informer and from the
+// responses to the controller's own API requests, so a stale cache never hides a pod that the controller has created.
 type podTracker struct {
 	clock clock.PassiveClock
 
 	mu         sync.Mutex
 	byWorkflow map[types.NamespacedName]*podGroup
-	// unreleased has the pods with our finalizer.
+	// unreleased has the pods that still have Duopool's finalizer.
 	unreleased map[types.UID]podName
 }
 
@@ -63,13 +63,13 @@ func (t *podTracker) handler() handler.TypedEventHandler[client.Object, reconcil
 }
 
 // putFromResponse records a pod that a request has returned, and returns its Workflow.
-func (t *podTracker) putFromResponse(pod *corev1.Pod) types.NamespacedName {
+func (t *podTracker) putFromResponse(pod *corev1.Pod) (workflow types.NamespacedName) {
 	key, _ := t.put(pod.Namespace, &trackedPod{Pod: taskpod.Observe(pod), readAt: t.clock.Now()})
 	return key
 }
 
-// put records a pod. It returns its Workflow, and whether a decision could now be different.
-func (t *podTracker) put(namespace string, pod *trackedPod) (types.NamespacedName, bool) {
+// put records a pod. It returns the pod's Workflow, and whether the pod has changed in a way that needs a reconcile.
+func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.NamespacedName, needsReconcile bool) {
 	key := types.NamespacedName{Namespace: namespace, Name: pod.Workflow}
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -96,15 +96,15 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (types.NamespacedNam
 		group.replace(old, pod)
 		return key, true
 	}
-	// Deleting a pod overwrites the times that show whether its task had already finished. Keep the
-	// outcome from before the deletion, unless that was still in doubt.
+	// Deleting a pod overwrites the timestamps that show whether its task had already finished. So a certain success or a
+	// disruption that was seen before the deletion stays the pod's outcome.
 	if pod.queued = old.queued; pod.Outcome != old.Outcome && ((old.State == taskpod.Succeeded && old.Doubt == taskpod.NoDoubt) || old.State == taskpod.Disrupted) {
 		pod.Pod = new(*pod.Pod)
 		pod.Outcome = old.Outcome
 	}
 	group.replace(old, pod)
-	// Removing the finalizer changes no decision. But a pod with no node may be withdrawn, which needs its newest
-	// resourceVersion.
+	// A change of only the finalizer or the resourceVersion needs no reconcile. The exception is a pod with no node,
+	// because withdrawing that pod needs its newest resourceVersion.
 	same := *old.Pod
 	same.ResourceVersion, same.HasFinalizer = pod.ResourceVersion, pod.HasFinalizer
 	return key, same != *pod.Pod || pod.Node == ""
@@ -119,7 +119,8 @@ func (t *podTracker) remove(key types.NamespacedName, pod *taskpod.Pod) {
 	})
 }
 
-// with calls use with the Workflow's pods, under the lock. It does nothing if the tracker has none.
+// with calls use with a Workflow's group of pods, while it holds the lock. It does nothing if the tracker has no such
+// group.
 func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -130,9 +131,9 @@ func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
 	}
 }
 
-// markChanged has the next decision look at a pod again, and returns the pod's Workflow. It returns false if the pod has
-// been released.
-func (t *podTracker) markChanged(uid types.UID) (types.NamespacedName, bool) {
+// markChanged makes the next decision look at a pod again, and returns the pod's Workflow. It returns false if the pod is
+// unknown or no longer has Duopool's finalizer.
+func (t *podTracker) markChanged(uid types.UID) (workflow types.NamespacedName, tracked bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	pod, found := t.unreleased[uid]
@@ -149,11 +150,11 @@ func (t *podTracker) isUnreleased(uid types.UID) bool {
 	return found
 }
 
-// takeChanges returns the pods that have changed, and the pods that have gone, since its last call. With all, every pod
-// counts as changed.
-func (t *podTracker) takeChanges(key types.NamespacedName, all bool) (changed []*taskpod.Pod, gone []*trackedPod) {
+// takeChanges returns a Workflow's pods that have changed, and those that have gone, since the last call. If
+// includeUnchanged is set, every pod counts as changed.
+func (t *podTracker) takeChanges(key types.NamespacedName, includeUnchanged bool) (changed []*taskpod.Pod, gone []*trackedPod) {
 	t.with(key, func(group *podGroup) {
-		if all {
+		if includeUnchanged {
 			group.changed = group.all
 		}
 		changed, gone = group.changed.filter(func(*trackedPod) bool { return true }), group.gone
@@ -162,19 +163,20 @@ func (t *podTracker) takeChanges(key types.NamespacedName, all bool) (changed []
 	return changed, gone
 }
 
-// busy returns the pods that carry a Workflow's name and may be running, whoever owns them.
+// busy returns the pods that are labelled with a Workflow's name and may be running, whoever owns them.
 func (t *podTracker) busy(key types.NamespacedName) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
-// placeholders returns the placeholders that carry a Workflow's name, whoever owns them.
+// placeholders returns the placeholders that are labelled with a Workflow's name, whoever owns them.
 func (t *podTracker) placeholders(key types.NamespacedName) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
-// others returns the pods that carry a Workflow's name, were not built for this owner, and satisfy keep.
+// others returns the pods that are labelled with a Workflow's name, were not built for the Workflow whose UID is owner, and
+// satisfy keep.
 func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
 	t.with(key, func(group *podGroup) {
 		if group.owner != owner || group.owned < len(group.all) {
@@ -185,15 +187,15 @@ func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func
 	return pods
 }
 
-// orphans returns the running pods that carry a Workflow's name and have lost their owner.
+// orphans returns the running pods that are labelled with a Workflow's name and have lost their owner reference.
 func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
 	// An orphan is tracked under the value of its workflow label, in which a long name is shortened.
 	key.Name = naming.LabelValue(key.Name)
 	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
-// anyUnreleased reports whether any pod has our finalizer and has not been handed to the cleaner. A deleted pod counts
-// until it has been handed over for releaseNow.
+// anyUnreleased reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it removed.
+// For a pod that is being deleted, only the urgent queue (releaseNow) counts.
 func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	t.with(key, func(group *podGroup) {
 		for _, pod := range group.all {
@@ -206,30 +208,30 @@ func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	return found
 }
 
-// unconfirmed returns the pods that a request returned more than timeout ago and that the informer has still not shown.
-// earliest is when the first unconfirmed pod is or will be overdue.
-func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, earliest time.Time) {
+// unconfirmed returns the pods that an API request returned more than timeout ago, and that the informer has still not
+// delivered. nextDue is the earliest time at which any pod that the informer has not delivered is or will be overdue.
+func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, nextDue time.Time) {
 	t.with(key, func(group *podGroup) {
 		overdue = group.unconfirmed.filter(func(pod *trackedPod) bool {
 			due := pod.readAt.Add(timeout)
-			if earliest.IsZero() || due.Before(earliest) {
-				earliest = due
+			if nextDue.IsZero() || due.Before(nextDue) {
+				nextDue = due
 			}
 			return !due.After(t.clock.Now())
 		})
 	})
-	return overdue, earliest
+	return overdue, nextDue
 }
 
 // markQueued records that an action is queued for these pods, and returns the pods for which it was not queued before.
-func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (fresh []*taskpod.Pod) {
+func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (newlyQueued []*taskpod.Pod) {
 	for _, pod := range pods {
 		t.with(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {
 			if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID && tracked.queued&action == 0 {
 				tracked.queued |= action
-				fresh = append(fresh, pod)
+				newlyQueued = append(newlyQueued, pod)
 			}
 		})
 	}
-	return fresh
+	return newlyQueued
 }

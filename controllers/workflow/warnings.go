@@ -13,9 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// warningTracker holds each pod's most informative Warning Event, what an autoscaler has said of the pod, and each container's
-// Killing Event, until the Event
-// expires.
+// warningTracker keeps the Events that explain a pod's state, until they expire. For each pod it keeps the most informative
+// Warning Event, the autoscaler's Event that a node is starting, and each container's Killing Event.
 type warningTracker struct {
 	mu       sync.Mutex
 	warnings map[warningKey]taskpod.Warning
@@ -39,7 +38,7 @@ func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*co
 			return
 		}
 		t.put(e.InvolvedObject.UID, warning)
-		// A pod that is not tracked is somebody else's, or will enqueue its Workflow when it arrives.
+		// A pod that is not tracked is either not Duopool's, or will enqueue its Workflow when the informer delivers it.
 		if key, tracked := pods.markChanged(e.InvolvedObject.UID); tracked {
 			queue.Add(reconcile.Request{NamespacedName: key})
 		}

@@ -10,17 +10,17 @@ import (
 	toolscache "k8s.io/client-go/tools/cache"
 )
 
-// watchTrimmed runs an informer for all namespaces that holds only what trim returns for each object, and passes each change to
-// record.
+// watchTrimmed starts an informer for all namespaces. To save memory, the informer keeps only what trim returns for each
+// object. It calls onChange for each object that is added, updated or deleted.
 func watchTrimmed[Whole runtime.Object, Trimmed metav1.Object](ctx context.Context, core rest.Interface, onError func(context.Context, error), resource string,
-	selector fields.Selector, example Whole, trim func(Whole) Trimmed, record func(_ Trimmed, gone bool),
+	selector fields.Selector, example Whole, trim func(Whole) Trimmed, onChange func(_ Trimmed, gone bool),
 ) toolscache.InformerSynced {
 	see := func(object any, gone bool) {
 		if missed, ok := object.(toolscache.DeletedFinalStateUnknown); ok {
 			object = missed.Obj
 		}
 		if trimmed, ok := object.(Trimmed); ok {
-			record(trimmed, gone)
+			onChange(trimmed, gone)
 		}
 	}
 	informer := toolscache.NewSharedInformer(toolscache.NewListWatchFromClient(core, resource, metav1.NamespaceAll, selector), example, 0)

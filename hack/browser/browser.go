@@ -39,7 +39,7 @@ func Start(ctx context.Context) (_ *Browser, stop func(), _ error) {
 	return &Browser{ctx}, stop, nil
 }
 
-// Open loads an address afresh.
+// Open loads a URL. It goes to a blank page first, so that the page is loaded again even if it is already open.
 func (b *Browser) Open(address string) error {
 	return chromedp.Do(b.ctx, chromedp.Navigate("about:blank"), chromedp.Navigate(address))
 }

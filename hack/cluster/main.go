@@ -67,8 +67,9 @@ func run(ctx context.Context, demo bool) error {
 	}
 }
 
-// publish puts the kubeconfig and the programs where another terminal finds them.
-func publish(c *localcluster.Cluster, dir, ui string) error {
+// publish copies the kubeconfig into dir and links the programs there. It then prints how to use them from another
+// terminal.
+func publish(c *localcluster.Cluster, dir, uiAddress string) error {
 	kubeconfig, err := os.ReadFile(c.Kubeconfig)
 	err = errors.Join(err, os.RemoveAll(dir), os.Mkdir(dir, 0o700),
 		os.WriteFile(filepath.Join(dir, "kubeconfig"), kubeconfig, 0o600),
@@ -90,6 +91,6 @@ and in another terminal you can:
   duopool run examples/photos.yaml
 
 Logs are in %s. Ctrl-C stops the cluster and removes its files.
-`, ui, filepath.Join(dir, "kubeconfig"), dir, c.Dir)
+`, uiAddress, filepath.Join(dir, "kubeconfig"), dir, c.Dir)
 	return nil
 }

@@ -30,7 +30,7 @@ import (
 
 // Options say what kind of cluster to start.
 type Options struct {
-	// Progress is told what is being built and started. It may be nil.
+	// Progress receives messages about what is being built and started. It may be nil.
 	Progress io.Writer
 	// Race builds Duopool's programs with the race detector.
 	Race bool
@@ -103,20 +103,20 @@ func (c *Cluster) Stop() {
 	for _, child := range slices.Backward(c.children) {
 		child.Stop(0)
 	}
-	_ = os.RemoveAll(c.Dir) // It is in the temporary folder.
+	_ = os.RemoveAll(c.Dir) // Anything left over is only in the temporary folder.
 }
 
 // Path returns the path of a file in the cluster's folder.
 func (c *Cluster) Path(name string) string { return filepath.Join(c.Dir, name) }
 
-// Command returns one of the cluster's programs, such as kubectl or duopool, set up to talk to it.
+// Command returns a command that runs a program, such as kubectl or duopool, with the cluster's kubeconfig.
 func (c *Cluster) Command(ctx context.Context, program string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, c.Program(program), args...)
 	cmd.Env = append(os.Environ(), "KUBECONFIG="+c.Kubeconfig, "KUBECACHEDIR="+c.Path("kubectl-cache"))
 	return cmd
 }
 
-// Run starts a program that logs to name.log and ends with the cluster, if not before.
+// Run starts a program that logs to name.log in the cluster's folder. Stopping the cluster also stops the program.
 func (c *Cluster) Run(name, program string, args ...string) (*proc.Process, error) {
 	p, err := proc.Start(exec.Command(c.Program(program), args...), c.Path(name+".log"))
 	if err != nil {
@@ -130,7 +130,7 @@ func (c *Cluster) Run(name, program string, args ...string) (*proc.Process, erro
 
 // LogTail returns the end of name.log.
 func (c *Cluster) LogTail(name string) string {
-	content, _ := os.ReadFile(c.Path(name + ".log")) // No log is an empty one.
+	content, _ := os.ReadFile(c.Path(name + ".log")) // A missing log counts as empty.
 	return string(content[max(len(content)-4000, 0):])
 }
 

@@ -24,7 +24,7 @@ func (c *Cluster) startEtcd(ctx context.Context) error {
 }
 
 func (c *Cluster) startAPIServer(ctx context.Context) error {
-	host, port, _ := net.SplitHostPort(c.opts.APIAddress) // writeCredentials has split it before.
+	host, port, _ := net.SplitHostPort(c.opts.APIAddress) // writeCredentials has already checked this address.
 	cert, key := c.Path(CertFile), c.Path(KeyFile)
 	return c.runUntil(ctx, "kube-apiserver", []string{
 		"--bind-address=" + host, "--advertise-address=" + host, "--secure-port=" + port, "--endpoint-reconciler-type=none",
@@ -44,7 +44,7 @@ func (c *Cluster) startControllerManager(ctx context.Context) error {
 	return c.runUntil(ctx, "kube-controller-manager", []string{
 		"--kubeconfig=" + c.Kubeconfig, "--secure-port=0", "--leader-elect=false", "--kube-api-qps=500", "--kube-api-burst=1000",
 		"--root-ca-file=" + c.Path(CertFile), "--service-account-private-key-file=" + c.Path(KeyFile),
-		// The default is a folder that only root can make.
+		// The default plugin folder is one that only root can create.
 		"--flex-volume-plugin-dir=" + c.Path("flex"),
 	}, func(ctx context.Context) error {
 		_, err := c.Clientset.CoreV1().ServiceAccounts(metav1.NamespaceDefault).Get(ctx, "default", metav1.GetOptions{})

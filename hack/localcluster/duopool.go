@@ -20,7 +20,8 @@ import (
 // Kubectl runs kubectl as the administrator, with stdin as its input.
 func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (string, error) {
 	cmd := c.Command(ctx, "kubectl", args...)
-	// kubectl 1.30 takes YAML that begins with a brace for JSON.
+	// kubectl 1.30 parses input that begins with a brace as JSON, so a document marker is added to show that the input is
+	// YAML.
 	if strings.HasPrefix(strings.TrimSpace(stdin), "{") {
 		stdin = "---\n" + stdin
 	}
@@ -32,8 +33,8 @@ func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (st
 	return string(out), err
 }
 
-// installDuopool must run before the controller manager starts, because its garbage collector looks for new kinds only
-// every 30 seconds.
+// installDuopool installs the CRDs and the controller's rights. It must run before kube-controller-manager starts, whose
+// garbage collector looks for new kinds only every 30 seconds.
 func (c *Cluster) installDuopool(ctx context.Context) error {
 	if c.opts.Bare {
 		return nil
@@ -48,11 +49,12 @@ func (c *Cluster) installDuopool(ctx context.Context) error {
 	)
 }
 
-// ApplyConfig installs or upgrades the CRDs and the controller's role from a folder like config.
-func (c *Cluster) ApplyConfig(ctx context.Context, config string) error {
+// ApplyConfig installs or upgrades the CRDs and the controller's role, from a folder that is laid out like the repository's
+// config/.
+func (c *Cluster) ApplyConfig(ctx context.Context, configDir string) error {
 	return c.kubectlEach(ctx,
-		[]string{"apply", "--server-side", "-k", filepath.Join(config, "crd")},
-		[]string{"apply", "--server-side", "-f", filepath.Join(config, "rbac", "role.yaml")},
+		[]string{"apply", "--server-side", "-k", filepath.Join(configDir, "crd")},
+		[]string{"apply", "--server-side", "-f", filepath.Join(configDir, "rbac", "role.yaml")},
 		[]string{"wait", "--for=condition=Established", "crd", "--all"},
 	)
 }
@@ -66,11 +68,13 @@ func (c *Cluster) kubectlEach(ctx context.Context, commands ...[]string) error {
 	return nil
 }
 
-// RunnerImage is the controller's flag for tasks with a script or outputs. Stand-in nodes pull no image.
+// RunnerImage is the controller's flag that tasks with a script or outputs need. The image's name does not matter, because
+// the simulated nodes pull no images.
 const RunnerImage = "--runner-image=duopool"
 
-// FolderStores returns the controller's flag for the default pools, each with a folder as its store.
-func (c *Cluster) FolderStores() (string, error) {
+// FolderStores writes a pools file with the default pools, each with a local folder as its store. It returns the
+// controller's --pools flag for that file.
+func (c *Cluster) FolderStores() (poolsFlag string, _ error) {
 	defaults := pools.Default()
 	for name, pool := range defaults {
 		pool.Store = &v1alpha1.Store{Volume: &runtime.RawExtension{Raw: fmt.Appendf(nil, `{"hostPath": {"path": %q}}`, c.Path("store-"+string(name)))}}
@@ -79,16 +83,17 @@ func (c *Cluster) FolderStores() (string, error) {
 	return "--pools=" + c.Path("pools.json"), errors.Join(err, c.write("pools.json", file))
 }
 
-// StartController runs a controller that logs to name.log. server is as for KubeconfigFor.
-func (c *Cluster) StartController(name, server string, flags ...string) (*proc.Process, error) {
-	kubeconfig, err := c.KubeconfigFor(Controller, server)
+// StartController runs a controller that logs to name.log. proxyAddress is the address of a proxy in front of the API
+// server, or empty for the API server itself.
+func (c *Cluster) StartController(name, proxyAddress string, flags ...string) (*proc.Process, error) {
+	kubeconfig, err := c.KubeconfigFor(Controller, proxyAddress)
 	if err != nil {
 		return nil, err
 	}
 	return c.Run(name, "duopool-controller", append([]string{"--kubeconfig=" + kubeconfig}, flags...)...)
 }
 
-// StartNodes starts what stands in for kubelets, and adds the nodes.
+// StartNodes starts a simulated kubelet, and registers the given nodes with the cluster.
 func (c *Cluster) StartNodes(ctx context.Context, mode standin.ModeOf, nodes ...standin.Node) (*standin.Kubelet, error) {
 	fmt.Fprintln(c.opts.Progress, "starting the stand-in nodes")
 	kubelet, err := standin.Start(ctx, standin.Config{

@@ -11,7 +11,8 @@ import (
 	"syscall"
 )
 
-// Program returns the path of a program that the cluster has built. Any other name is left to PATH.
+// Program returns the path of a program that the cluster has built or found. It returns any other name unchanged, to be
+// looked up in PATH.
 func (c *Cluster) Program(name string) string { return cmp.Or(c.programs[name], name) }
 
 // Need finds tools with hack/tool.sh, which installs or builds those that are missing.
@@ -34,8 +35,8 @@ func (c *Cluster) build(ctx context.Context) error {
 		return err
 	}
 	fmt.Fprintln(c.opts.Progress, "building Duopool")
-	// Building into the same folder each time lets Go skip the link when nothing has changed. Each
-	// program that starts clusters has its own, since several may be building at once.
+	// Building into the same folder each time lets Go skip linking when nothing has changed. Each test binary or command
+	// that starts clusters has a folder of its own, since several of them may be building at once.
 	bin := filepath.Join(c.Root, "bin", "for-"+filepath.Base(os.Args[0]))
 	build := func(race bool, packages ...string) error {
 		for _, pkg := range packages {
@@ -61,7 +62,7 @@ func (c *Cluster) output(ctx context.Context, program string, args ...string) (s
 	} else {
 		cmd.Stderr = c.opts.Progress
 	}
-	// A build has children, which must end with it.
+	// A build starts child processes. They share a process group, so that cancelling the build ends them too.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGTERM) }
 	out, err := cmd.Output()

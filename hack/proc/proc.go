@@ -43,8 +43,8 @@ func Start(cmd *exec.Cmd, logPath string) (*Process, error) {
 // PID returns the process's id.
 func (p *Process) PID() int { return p.cmd.Process.Pid }
 
-// Stop sends the group SIGTERM and, after grace, SIGKILL. With no grace it sends only SIGKILL. It
-// returns when the process has ended.
+// Stop sends SIGTERM to the process's group, and SIGKILL once the grace period has passed. If grace is 0, it sends only
+// SIGKILL. It returns when the process has ended.
 func (p *Process) Stop(grace time.Duration) {
 	if grace > 0 {
 		p.signal(syscall.SIGTERM)
@@ -61,7 +61,7 @@ func (p *Process) signal(signal syscall.Signal) {
 	select {
 	case <-p.Done:
 	default:
-		_ = syscall.Kill(-p.PID(), signal) // It may have just ended.
+		_ = syscall.Kill(-p.PID(), signal) // The process may have just ended.
 	}
 }
 

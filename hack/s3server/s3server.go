@@ -31,8 +31,8 @@ type Server struct {
 	process *proc.Process
 }
 
-// Start finds the server's program with hack/tool.sh, and starts it with its files in dir. It
-// listens on host, which must be one of this machine's own addresses. The caller must Stop it.
+// Start finds SeaweedFS with hack/tool.sh, and starts a server that keeps its files in dir. The server listens on host,
+// which must be one of this machine's own addresses. The caller must Stop the server.
 func Start(ctx context.Context, dir, host string) (*Server, error) {
 	goMod, err := exec.CommandContext(ctx, "go", "env", "GOMOD").Output()
 	if err != nil {
@@ -47,7 +47,7 @@ func Start(ctx context.Context, dir, host string) (*Server, error) {
 	return start(ctx, filepath.Join(strings.TrimSpace(string(tools)), "weed"), dir, host)
 }
 
-func start(ctx context.Context, weed, dir, host string) (_ *Server, err error) {
+func start(ctx context.Context, weedPath, dir, host string) (_ *Server, err error) {
 	s3Port := freePort()
 	s := &Server{Endpoint: "http://" + net.JoinHostPort(host, s3Port), AccessKey: rand.Text(), SecretKey: rand.Text()}
 	users := fmt.Sprintf(`{"identities": [{"name": "test", "credentials": [{"accessKey": %q, "secretKey": %q}], "actions": ["Admin"]}]}`, s.AccessKey, s.SecretKey)
@@ -61,11 +61,11 @@ func start(ctx context.Context, weed, dir, host string) (_ *Server, err error) {
 		"-s3.allowDeleteBucketNotEmpty",
 	}
 	// SeaweedFS 4.18 lacks the first of these flags, so on that version a write to a missing bucket creates the bucket.
-	args = append(args, knownFlags(ctx, weed, "-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0")...)
+	args = append(args, knownFlags(ctx, weedPath, "-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0")...)
 	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
 		args = append(args, "-"+flag+"="+freePort())
 	}
-	cmd := exec.Command(weed, args...)
+	cmd := exec.Command(weedPath, args...)
 	cmd.Dir = dir
 	if s.process, err = proc.Start(cmd, filepath.Join(dir, "log")); err != nil {
 		return nil, err
@@ -77,7 +77,7 @@ func start(ctx context.Context, weed, dir, host string) (_ *Server, err error) {
 	})
 	if err := s.waitUntilReady(ctx); err != nil {
 		s.Stop()
-		log, _ := os.ReadFile(filepath.Join(dir, "log")) // No log is an empty one.
+		log, _ := os.ReadFile(filepath.Join(dir, "log")) // A missing log counts as empty.
 		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", err, excerpt(log))
 	}
 	return s, nil
@@ -88,9 +88,10 @@ func freePort() string {
 	return port
 }
 
-// knownFlags returns the flags that this version of SeaweedFS has. Each turns off a feature of newer versions.
-func knownFlags(ctx context.Context, weed string, flags ...string) []string {
-	help, _ := exec.CommandContext(ctx, weed, "server", "-h").CombinedOutput() // Asking for help exits with 2.
+// knownFlags returns those of the given flags that this version of SeaweedFS has. It is for flags that turn off a feature
+// of newer versions, which older versions would reject.
+func knownFlags(ctx context.Context, weedPath string, flags ...string) []string {
+	help, _ := exec.CommandContext(ctx, weedPath, "server", "-h").CombinedOutput() // Asking for help exits with 2.
 	words := strings.Fields(string(help))
 	return slices.DeleteFunc(flags, func(flag string) bool {
 		name, _, _ := strings.Cut(flag, "=")
@@ -115,7 +116,8 @@ func (s *Server) waitUntilReady(ctx context.Context) error {
 	return err
 }
 
-// excerpt keeps both ends of a long log. A refused flag is named before pages of help, and a crash comes last.
+// excerpt returns the start and the end of a long log. An unknown flag is reported at the start, before pages of help, and
+// a crash at the end.
 func excerpt(log []byte) string {
 	const kept = 2000
 	if len(log) <= 2*kept {
@@ -128,13 +130,15 @@ func excerpt(log []byte) string {
 func (s *Server) Stop() { s.process.Stop(0) }
 
 // NewBucket makes a bucket, and returns its name.
-func (s *Server) NewBucket(ctx context.Context) (string, error) {
+func (s *Server) NewBucket(ctx context.Context) (bucketName string, _ error) {
 	name := "b" + strings.ToLower(rand.Text()[:10])
 	_, err := s.Client.CreateBucket(ctx, &s3.CreateBucketInput{Bucket: &name})
 	return name, err
 }
 
-// DeleteBucket deletes a bucket with all that is in it.
+// DeleteBucket deletes a bucket and all the objects in it. Standard S3 refuses to delete a bucket that is not empty. One
+// request is enough here because the server is started with -s3.allowDeleteBucketNotEmpty, which makes SeaweedFS delete the
+// objects too.
 func (s *Server) DeleteBucket(ctx context.Context, bucket string) error {
 	_, err := s.Client.DeleteBucket(ctx, &s3.DeleteBucketInput{Bucket: &bucket})
 	return err
@@ -154,7 +158,7 @@ func (s *Server) Keys(ctx context.Context, bucket string) (keys []string, err er
 	return keys, nil
 }
 
-// Secret returns the keys of a Secret that holds the user's credentials.
+// Secret returns the data for a Kubernetes Secret that holds the S3 user's credentials.
 func (s *Server) Secret() map[string]string {
 	return map[string]string{"AWS_ACCESS_KEY_ID": s.AccessKey, "AWS_SECRET_ACCESS_KEY": s.SecretKey}
 }

@@ -8,8 +8,8 @@ import (
 	"k8s.io/client-go/util/retry"
 )
 
-// AdoptNodes makes every node that somebody else registers Ready, and runs its pods. Karpenter's KWOK provider only creates the
-// Node objects.
+// AdoptNodes makes the Kubelet serve the nodes that other programs register: it marks each Ready, and runs its pods.
+// Karpenter's KWOK provider needs this, because it only creates the Node objects.
 func (k *Kubelet) AdoptNodes() error {
 	k.mu.Lock()
 	k.adopts = true

@@ -10,7 +10,7 @@ import (
 	"k8s.io/utils/ptr"
 )
 
-// provisionClaims gives each claim a volume, which is a folder.
+// provisionClaims creates a PersistentVolume for each PersistentVolumeClaim that appears. Each volume is a local folder.
 func (k *Kubelet) provisionClaims() error {
 	informer := coreinformers.NewPersistentVolumeClaimInformer(k.Client, metav1.NamespaceAll, 0, nil)
 	_, err := informer.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(object any) {
@@ -20,7 +20,7 @@ func (k *Kubelet) provisionClaims() error {
 			AccessModes: claim.Spec.AccessModes, Capacity: claim.Spec.Resources.Requests, StorageClassName: ptr.Deref(claim.Spec.StorageClassName, ""),
 			PersistentVolumeSource: corev1.PersistentVolumeSource{HostPath: &corev1.HostPathVolumeSource{Path: k.claimFolder(claim.Namespace, claim.Name)}},
 		}}
-		_, _ = k.Client.CoreV1().PersistentVolumes().Create(k.ctx, volume, metav1.CreateOptions{}) // The claim then stays Pending, and says so.
+		_, _ = k.Client.CoreV1().PersistentVolumes().Create(k.ctx, volume, metav1.CreateOptions{}) // On an error the claim stays Pending.
 	}})
 	go informer.RunWithContext(k.ctx)
 	return err

@@ -15,7 +15,7 @@ import (
 )
 
 // runContainer runs a container's command until it ends or is told to stop, and reports success.
-func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus, stop <-chan struct{}) bool {
+func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus, stop <-chan struct{}) (succeeded bool) {
 	startedAt := metav1.Now()
 	process, err := r.start(c)
 	if err != nil {
@@ -38,12 +38,13 @@ func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus
 		process.Stop(r.graceLeft())
 	}
 	state := terminated(process.ExitCode(), startedAt)
-	// A kubelet keeps the end of a message, and then its share of the pod's 12 KiB.
-	message, _ := os.ReadFile(r.messagePath(c.Name)) // No file is no message.
+	// As a kubelet does, keep the last 4 KiB of the termination message. Then cut that to the container's equal share of
+	// the 12 KiB that a pod's messages may have together.
+	message, _ := os.ReadFile(r.messagePath(c.Name)) // A missing file means an empty message.
 	message = message[max(len(message)-4<<10, 0):]
 	state.Terminated.Message = string(message[:min(len(message), 12<<10/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)))])
 	if len(message) == 0 && process.ExitCode() != 0 && c.TerminationMessagePolicy == corev1.TerminationMessageFallbackToLogsOnError {
-		log, _ := os.ReadFile(r.logPath(c.Name)) // No log is no message.
+		log, _ := os.ReadFile(r.logPath(c.Name)) // A missing log means an empty message.
 		state.Terminated.Message = string(log[max(len(log)-2048, 0):])
 	}
 	r.update(func() {
@@ -69,7 +70,7 @@ func (r *podRun) logPath(container string) string { return filepath.Join(r.dir()
 func (r *podRun) home() string { return filepath.Join(r.dir(), "home") }
 
 func (r *podRun) baseEnv() []string {
-	// This machine's own cloud identity, if it has one, is not the pod's.
+	// The AWS metadata service is disabled, so that a pod does not use this machine's own cloud credentials.
 	return []string{"PATH=" + os.Getenv("PATH"), "HOME=" + r.home(), "HOSTNAME=" + r.pod.Name, "AWS_EC2_METADATA_DISABLED=true"}
 }
 
@@ -80,7 +81,7 @@ func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
 		return nil, err
 	}
 	values := map[string]string{}
-	// Kubernetes' rule: $(NAME) is a variable set before, if there is one, and $$ is $.
+	// As in Kubernetes, $(NAME) becomes the value of an earlier environment variable if there is one, and $$ becomes $.
 	expand := func(s string) string {
 		return reference.ReplaceAllStringFunc(s, func(match string) string {
 			if match == "$$" {
@@ -125,7 +126,8 @@ func terminated(code int32, startedAt metav1.Time) corev1.ContainerState {
 
 const idPrefix = "stand-in://"
 
-// EndedAt returns when a container ended: exactly if a stand-in ran it, and else cut to the second.
+// EndedAt returns when a container ended. The time is exact if this package ran the container, because it puts the time in
+// the container's ID. Otherwise the time is rounded down to a second.
 func EndedAt(end *corev1.ContainerStateTerminated) time.Time {
 	if exact, err := time.Parse(idPrefix+time.RFC3339Nano, end.ContainerID); err == nil {
 		return exact

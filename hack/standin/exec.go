@@ -26,13 +26,13 @@ func (k *Kubelet) serveExec(w http.ResponseWriter, r *http.Request) {
 		opts, time.Hour, time.Minute, remotecommand.SupportedStreamingProtocols)
 }
 
-// ExecInContainer is for remotecommand.ServeExec.
-func (r *podRun) ExecInContainer(_ context.Context, _, _, container string, words []string, _ io.Reader, stdout, stderr io.WriteCloser, _ bool, _ <-chan remotecommand.TerminalSize, _ time.Duration) error {
+// ExecInContainer runs a command with a running container's volumes. remotecommand.ServeExec calls it for `kubectl exec`.
+func (r *podRun) ExecInContainer(_ context.Context, _, _, container string, argv []string, _ io.Reader, stdout, stderr io.WriteCloser, _ bool, _ <-chan remotecommand.TerminalSize, _ time.Duration) error {
 	i := slices.IndexFunc(r.pod.Spec.Containers, func(c corev1.Container) bool { return c.Name == container })
-	if i < 0 || len(words) == 0 || !r.running(container) {
+	if i < 0 || len(argv) == 0 || !r.running(container) {
 		return errors.New("the container does not run")
 	}
-	cmd, err := r.command(r.pod.Spec.Containers[i], words)
+	cmd, err := r.command(r.pod.Spec.Containers[i], argv)
 	if err != nil {
 		return err
 	}

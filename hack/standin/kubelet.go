@@ -18,20 +18,20 @@ import (
 	"k8s.io/client-go/tools/cache"
 )
 
-// Mode is what becomes of a pod.
+// Mode says how the simulated kubelet treats a pod.
 type Mode int
 
 // These are the modes.
 const (
 	// Execute runs the containers' commands.
 	Execute Mode = iota
-	// Instant has every container succeed at once, in one write.
+	// Instant runs nothing, and marks every container as succeeded in one status write.
 	Instant
-	// Manual leaves the pod's status, and the end of its deletion, to somebody else.
+	// Manual makes the simulated kubelet ignore the pod. The caller must write the pod's status and complete its deletion.
 	Manual
 )
 
-// ModeOf chooses a pod's Mode. A nil ModeOf executes every pod.
+// ModeOf chooses how each pod is treated. If the function is nil, every pod gets the mode Execute.
 type ModeOf func(*corev1.Pod) Mode
 
 // Config is what a Kubelet needs.
@@ -39,26 +39,29 @@ type Config struct {
 	Client kubernetes.Interface
 	// Dir holds each pod's working folder and logs.
 	Dir string
-	// CertFile and KeyFile are the certificate that serves logs. It is also the only client certificate that is accepted.
+	// CertFile and KeyFile are the TLS certificate and key of the log server. That server accepts only the same certificate
+	// from clients.
 	CertFile, KeyFile string
 	Mode              ModeOf
-	// Runner and Sandbox are the paths of duopool-runner and of this package's command sandbox.
+	// Runner is the path of duopool-runner. Sandbox is the path of the program that is built from hack/standin/sandbox.
 	Runner, Sandbox string
 }
 
-// Kubelet serves any number of nodes.
+// Kubelet is one simulated kubelet that runs the pods of any number of nodes.
 type Kubelet struct {
 	Config
 	ctx     context.Context
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 	logPort int32
-	// sandboxed is true if Sandbox works on this machine.
+	// sandboxed is true if the sandbox program works on this machine, which it does if a process may have a mount
+	// namespace.
 	sandboxed bool
 
 	mu    sync.Mutex
 	nodes map[string]bool
-	// adopts is true if every node is served. A pod can be bound to a new node before that node is in nodes.
+	// adopts is true after AdoptNodes. Pods then run whatever their node, because a pod can be bound to a new node before
+	// the map nodes has that node.
 	adopts bool
 	pods   map[types.UID]*podRun
 }

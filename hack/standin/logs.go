@@ -59,7 +59,8 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 		lines := slices.Collect(bytes.Lines(content))
 		_, _ = log.Seek(-int64(len(slices.Concat(lines[max(len(lines)-tail, 0):]...))), io.SeekCurrent)
 	}
-	// A stand-in does not note when a line was written, so every line has the pod's creation as its time.
+	// The simulated kubelet does not record when a line was written, so every line has the pod's creation time as its
+	// timestamp.
 	stamp := ""
 	if r.URL.Query().Get("timestamps") == "true" {
 		stamp = run.pod.CreationTimestamp.UTC().Format(time.RFC3339Nano) + " "
@@ -79,7 +80,7 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 		if !more || r.Context().Err() != nil {
 			return
 		}
-		_ = http.NewResponseController(w).Flush() // The next write fails too.
+		_ = http.NewResponseController(w).Flush() // If this fails, the next write fails too and ends the loop.
 		time.Sleep(100 * time.Millisecond)
 	}
 }

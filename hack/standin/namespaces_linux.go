@@ -7,7 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// mountNamespace returns what starts a process that may mount, and whose mounts nobody else sees.
+// mountNamespace returns the attributes that start a process in a new mount namespace. The process may mount file systems
+// there, and no other process sees those mounts.
 func mountNamespace() *syscall.SysProcAttr {
 	if os.Getuid() == 0 {
 		return &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNS}

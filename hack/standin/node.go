@@ -21,13 +21,14 @@ import (
 type Node struct {
 	Name string
 	Pool v1alpha1.Pool
-	// GPUs is the number of GPUs. A node with any gets the usual taint.
+	// GPUs is the number of GPUs. A node with GPUs also gets a NoSchedule taint named after the GPU resource.
 	GPUs int64
 	// Dedicated, if set, is the value of a label and a taint, both named "dedicated".
 	Dedicated string
 }
 
-// DefaultNodes are two nodes for each pool. They claim to be large, since the paper's pools have no bound.
+// DefaultNodes returns two nodes for each pool. The nodes report a very large capacity, since the paper behind Duopool's
+// solver assumes pools of unlimited size.
 func DefaultNodes() []Node {
 	return []Node{
 		{Name: "cpu-1", Pool: v1alpha1.PoolA}, {Name: "cpu-2", Pool: v1alpha1.PoolA},
@@ -82,7 +83,7 @@ func (k *Kubelet) describe(n Node) *corev1.Node {
 	return node
 }
 
-// heartbeat renews the nodes' leases. A renewal that fails is made up for by the next.
+// heartbeat renews the nodes' leases every few seconds. It ignores errors, because the next renewal tries again.
 func (k *Kubelet) heartbeat() {
 	leases := k.Client.CoordinationV1().Leases(corev1.NamespaceNodeLease)
 	wait.UntilWithContext(k.ctx, func(ctx context.Context) {

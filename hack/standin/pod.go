@@ -15,20 +15,20 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 )
 
-// podRun is the life of one pod on its node.
+// podRun runs one pod on a simulated node, from its start to its deletion.
 type podRun struct {
 	kubelet *Kubelet
 	pod     *corev1.Pod
 	mode    Mode
 
-	// deleted is closed, after grace is set, when the pod's deletion is seen.
+	// deleted is closed when the pod's deletion is seen. grace, the deletion's grace period, is set before that.
 	deleted    chan struct{}
 	grace      time.Duration
 	deleteOnce sync.Once
 
 	volumesMu sync.Mutex
 
-	// mu also keeps status writes in order.
+	// mu guards status. It is held during each status write, which keeps the writes in order.
 	mu     sync.Mutex
 	status corev1.PodStatus
 }
@@ -114,7 +114,8 @@ func (r *podRun) execute() {
 	}
 }
 
-// endIfAllEnded sets the pod's final phase once all containers have ended, so that both go out in one write.
+// endIfAllEnded sets the pod's final phase if all containers have ended, so that one status write has both the phase and
+// the last container's exit.
 func (r *podRun) endIfAllEnded() {
 	notEnded := func(s corev1.ContainerStatus) bool { return s.State.Terminated == nil }
 	if !slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), notEnded) {
@@ -132,19 +133,20 @@ func (r *podRun) end() {
 	}
 }
 
-// update changes the status and writes the parts of it that are a kubelet's.
+// update calls change to modify the pod's status, and then patches the status fields that a kubelet is responsible for.
 func (r *podRun) update(change func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change()
-	// As a kubelet does, the stand-in reports the generation that it has seen, which shows whether it has seen a deletion.
+	// As a real kubelet does, report the pod's generation that has been seen. A deletion raises the generation, so the
+	// controller can tell whether the node knew of the deletion.
 	r.status.ObservedGeneration = r.pod.Generation
 	select {
 	case <-r.deleted:
 		r.status.ObservedGeneration++
 	default:
 	}
-	status, _ := json.Marshal(r.status) // It has no field that can fail.
+	status, _ := json.Marshal(r.status) // Encoding a PodStatus cannot fail.
 	patch := fmt.Appendf(nil, `{"metadata":{"uid":%q},"status":%s}`, r.pod.UID, status)
 	r.persist(func(ctx context.Context) error {
 		_, err := r.kubelet.Client.CoreV1().Pods(r.pod.Namespace).Patch(ctx, r.pod.Name, types.MergePatchType, patch, metav1.PatchOptions{}, "status")
@@ -158,7 +160,7 @@ func (r *podRun) announceStop(c corev1.Container) {
 	if slices.ContainsFunc(r.pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name }) {
 		list = "initContainers"
 	}
-	// A kubelet's Events may be lost too.
+	// An error is ignored, since a real kubelet's Events may be lost too.
 	_, _ = r.kubelet.Client.CoreV1().Events(r.pod.Namespace).Create(r.kubelet.ctx, &corev1.Event{
 		ObjectMeta: metav1.ObjectMeta{GenerateName: r.pod.Name + "."},
 		InvolvedObject: corev1.ObjectReference{

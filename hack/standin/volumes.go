@@ -14,7 +14,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// SmallDisk is a hostPath at which a sandboxed container finds 64 KiB of its own.
+// SmallDisk is a special hostPath. A sandboxed container that mounts it gets an empty file system of 64 KiB, which is easy
+// to fill.
 const SmallDisk = "/standin/small-disk"
 
 // canSandbox reports whether this machine lets a process have a mount namespace.
@@ -25,22 +26,22 @@ func (k *Kubelet) canSandbox() bool {
 	return os.MkdirAll(root, 0o700) == nil && cmd.Run() == nil
 }
 
-// Sandboxed reports whether containers have their volumes at their mounts' paths.
+// Sandboxed reports whether containers run in the sandbox, and so see their volumes at the mountPaths in their specs.
 func (k *Kubelet) Sandboxed() bool { return k.sandboxed }
 
 func (r *podRun) messagePath(container string) string {
 	return filepath.Join(r.dir(), container+".message")
 }
 
-// command returns what runs a container's words with its volumes in place. With no sandbox, the
-// mounts' paths in the words are pointed at the volumes' folders.
-func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) {
-	if words[0] == "/duopool-runner" {
-		words[0] = r.kubelet.Runner
+// command returns the command that runs argv with a container's volumes mounted. If the sandbox does not work on this
+// machine, nothing is mounted, and each mount path in argv is replaced with the volume's local folder.
+func (r *podRun) command(c corev1.Container, argv []string) (*exec.Cmd, error) {
+	if argv[0] == "/duopool-runner" {
+		argv[0] = r.kubelet.Runner
 	}
 	replace := func(old, replacement string) {
-		for i := range words {
-			words[i] = strings.ReplaceAll(words[i], old, replacement)
+		for i := range argv {
+			argv[i] = strings.ReplaceAll(argv[i], old, replacement)
 		}
 	}
 	replace(cmp.Or(c.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messagePath(c.Name))
@@ -68,19 +69,20 @@ func (r *podRun) command(c corev1.Container, words []string) (*exec.Cmd, error) 
 		}
 	}
 	if !r.kubelet.sandboxed {
-		r.redirectMounts(c, words)
+		r.redirectMounts(c, argv)
 	}
 	if len(volumes) == 0 || !r.kubelet.sandboxed {
-		return exec.Command(words[0], words[1:]...), nil
+		return exec.Command(argv[0], argv[1:]...), nil
 	}
 	root, err := os.MkdirTemp(r.dir(), "root-")
-	cmd := exec.Command(r.kubelet.Sandbox, slices.Concat([]string{root}, volumes, []string{"--"}, words)...)
+	cmd := exec.Command(r.kubelet.Sandbox, slices.Concat([]string{root}, volumes, []string{"--"}, argv)...)
 	cmd.SysProcAttr = mountNamespace()
 	return cmd, err
 }
 
-// redirectMounts rewrites the paths of the task's own mounts. Its script is among the words of the container that installs it.
-func (r *podRun) redirectMounts(c corev1.Container, words []string) {
+// redirectMounts replaces, in argv, the paths of the task's own mounts with their local folders. The task's script is an
+// argument of the container duopool-install, so that container's arguments are rewritten with the main container's mounts.
+func (r *podRun) redirectMounts(c corev1.Container, argv []string) {
 	mounts := c.VolumeMounts
 	if c.Name == "duopool-install" {
 		mounts = r.pod.Spec.Containers[0].VolumeMounts
@@ -91,19 +93,20 @@ func (r *podRun) redirectMounts(c corev1.Container, words []string) {
 			folders[mount.MountPath] = filepath.Join(source, mount.SubPath)
 		}
 	}
-	for i := range words {
-		words[i] = redirect(words[i], folders)
+	for i := range argv {
+		argv[i] = redirect(argv[i], folders)
 	}
 }
 
 var absolutePath = regexp.MustCompile(`(^|[\s"'=<>(])/[\w./-]+`)
 
-// redirect points each path in a text that is at or under one of the keys at that key's folder.
-func redirect(text string, folders map[string]string) string {
+// redirect rewrites each absolute path in text that is at or under a mount path, so that it starts with that mount's local
+// folder.
+func redirect(text string, folderByMountPath map[string]string) string {
 	return absolutePath.ReplaceAllStringFunc(text, func(match string) string {
 		start := strings.Index(match, "/")
 		for end := len(match); end > start; end = strings.LastIndex(match[:end], "/") {
-			if folder, found := folders[match[start:end]]; found {
+			if folder, found := folderByMountPath[match[start:end]]; found {
 				return match[:start] + folder + match[end:]
 			}
 		}
@@ -113,12 +116,14 @@ func redirect(text string, folders map[string]string) string {
 
 func (r *podRun) volumesDir() string { return filepath.Join(r.dir(), "volumes") }
 
-// removeVolumes frees the volumes of a pod that has ended, as a kubelet does. Its copy of the runner takes tens of megabytes.
+// removeVolumes deletes the volumes of a pod that has ended, as a kubelet does. The pod's copy of the runner takes tens of
+// megabytes.
 func (r *podRun) removeVolumes() {
 	_ = os.RemoveAll(r.volumesDir()) // Anything left is removed with the cluster's folder.
 }
 
-// volume returns the folder of one of the pod's volumes, or "" for a kind that a stand-in lacks.
+// volume returns the local folder of one of the pod's volumes, and writes a Secret's files there. It returns "" for a type
+// of volume that this package does not support.
 func (r *podRun) volume(name string) (string, error) {
 	r.volumesMu.Lock()
 	defer r.volumesMu.Unlock()
@@ -143,7 +148,7 @@ func (r *podRun) volume(name string) (string, error) {
 			}
 		}
 		for key, value := range files {
-			// Another of the pod's containers may be reading it.
+			// An existing file is not written again, because another of the pod's containers may be reading it.
 			if _, missing := os.Stat(filepath.Join(own, key)); missing != nil {
 				err = errors.Join(err, os.WriteFile(filepath.Join(own, key), value, 0o600))
 			}

@@ -10,7 +10,8 @@ import (
 
 // Control is an action on a run, such as cancel, that is done with one merge patch.
 type Control struct {
-	// Name is a verb, and Done its past tense.
+	// Name is the action's verb, such as "cancel", and Done is the past tense of that verb. Summary describes the action in
+	// one line.
 	Name, Done, Summary string
 	// Patch returns the patch for a Workflow, or an error that says why there is nothing to do. The Workflow must have its
 	// slices loaded.
@@ -32,7 +33,8 @@ var Controls = []Control{
 
 const (
 	suspendPatch = `{"spec":{"suspend":true}}`
-	// Resuming removes the field and does not set it to false, so that a later apply meets no conflicting owner.
+	// Resuming removes spec.suspend and does not set it to false, so that a later server-side apply does not conflict with
+	// this client as the field's manager.
 	resumePatch = `{"spec":{"suspend":null}}`
 )
 

@@ -32,12 +32,13 @@ const (
 type logStream struct {
 	client         *Client
 	namespace, pod string
-	// container is as in LogOptions.
+	// container is the container to read. If it is empty, that is a failed init container or else the main container.
 	container string
 	follow    bool
 	print     func(line string)
 
-	// since is the second to resume from. printed counts, for each second from then on, the lines that have been printed.
+	// since is the Unix time, in seconds, from which the next request reads. printed counts the lines that have been
+	// printed, for each second from then on.
 	since   int64
 	printed map[int64]int
 }
@@ -46,7 +47,8 @@ func (s *logStream) copy(ctx context.Context) error {
 	s.printed = map[int64]int{}
 	for failures, complete := 0, false; ; {
 		container, running, err := s.inspect(ctx)
-		// A pod with a sidecar is deleted as soon as its task ends.
+		// A pod with a sidecar is deleted as soon as its task ends. So a missing pod is no error if the last read reached
+		// the log's end.
 		if complete && apierrors.IsNotFound(err) {
 			return nil
 		}
@@ -116,15 +118,15 @@ func (s *logStream) read(ctx context.Context, container string, follow bool) err
 	}
 }
 
-func (s *logStream) printOnce(line string, skip map[int64]int) {
+func (s *logStream) printOnce(line string, linesToSkipBySecond map[int64]int) {
 	var second int64
 	if stamp, rest, found := strings.Cut(line, " "); found {
 		if at, err := time.Parse(time.RFC3339Nano, stamp); err == nil {
 			second, line = at.Unix(), rest
 		}
 	}
-	if skip[second] > 0 {
-		skip[second]--
+	if linesToSkipBySecond[second] > 0 {
+		linesToSkipBySecond[second]--
 		return
 	}
 	s.print(line)

@@ -26,7 +26,9 @@ func (c *Client) Workflow(ctx context.Context, namespace, name string) (*v1alpha
 		switch {
 		case !apierrors.IsNotFound(err):
 			return whole, err
-		// The Workflow has not changed, so the slice is lost. The caller can tell, because status.slices is still set.
+		// The slice is missing although the Workflow has not changed since the last try, so the slice is lost and not just
+		// replaced. The Workflow is returned without its slices, which the caller can tell because status.slices is still
+		// set.
 		case wf.ResourceVersion == version:
 			return wf, nil
 		}
@@ -68,8 +70,8 @@ func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[typ
 	return known
 }
 
-// WithSlices returns a Workflow with all its tasks and outputs in its status, and with its
-// template's spec merged into its own.
+// WithSlices returns a copy of a Workflow whose status has all its tasks and outputs, read from its WorkflowSlices. The
+// copy's spec is merged with the spec of its WorkflowTemplate.
 func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
 	var mu sync.Mutex
 	known, used := c.knownSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
@@ -96,10 +98,10 @@ func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alph
 	whole := *wf
 	whole.Status = state.Status
 	if state.Template != nil && wf.Spec.From != "" {
-		merged, _ := expand.Merge(&wf.Spec, state.Template) // The status has any mistakes.
+		merged, _ := expand.Merge(&wf.Spec, state.Template) // The Workflow's status already reports any error.
 		whole.Spec = *merged
 	}
-	spec, _ := expand.Decompress(&whole.Spec) // The status has any mistakes.
+	spec, _ := expand.Decompress(&whole.Spec) // The Workflow's status already reports any error.
 	whole.Spec = *spec
 	return &whole, nil
 }

@@ -28,8 +28,9 @@ import (
 
 var errNotStored = errors.New("it is not in the store")
 
-// StoreReader reads a run's stored files through a pod that it starts on first use. So it works with
-// volumes, with servers inside the cluster and with pods' own identities, and it reads no Secret.
+// StoreReader reads a run's stored files through a pod that it starts on first use. Going through a pod lets it reach
+// volumes, servers inside the cluster, and buckets that only a pod's identity may access. The StoreReader itself reads no
+// Secret.
 type StoreReader struct {
 	client *Client
 	wf     *v1alpha1.Workflow
@@ -41,9 +42,10 @@ type StoreReader struct {
 	err    error
 }
 
-// NewStoreReader returns a StoreReader, which the caller must Close. say receives progress messages while the pod starts.
-func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, say func(message string)) *StoreReader {
-	return &StoreReader{client: c, wf: wf, say: say}
+// NewStoreReader returns a StoreReader, which the caller must Close. onProgress receives messages while the reader's pod
+// starts.
+func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message string)) *StoreReader {
+	return &StoreReader{client: c, wf: wf, say: onProgress}
 }
 
 func (s *StoreReader) start(ctx context.Context) error {
@@ -92,8 +94,8 @@ func storesFiles(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
 }
 
-// readBounds returns the namespace's LimitRanges and quotas, as far as the user may read them. If one is unknown and
-// refuses the pod, that error explains the problem.
+// readBounds returns the namespace's LimitRanges and ResourceQuotas, as far as the user may read them. Errors are ignored:
+// if an unread rule refuses the pod, the API server's refusal explains the problem.
 func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)

@@ -34,16 +34,16 @@ func Named(kind, namespace, name string) Query {
 	return Query{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
 }
 
-// ListWatch returns a source of the objects that q selects. It calls answered after each request, with the request's error
-// or nil.
-func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
+// ListWatch returns a ListWatch for the objects that q selects. It calls onResponse after each request, with the request's
+// error or nil.
+func (c *Client) ListWatch(q Query, onResponse func(error)) *cache.ListWatch {
 	group := c.Duopool
 	if q.Kind == PodKind {
 		group = c.Core
 	}
 	request := func(opts metav1.ListOptions) *rest.Request {
 		opts.LabelSelector, opts.FieldSelector = q.Labels, q.Fields
-		// With the version "0", the server might return an older state than the client has already seen.
+		// With the resourceVersion "0", the server might return an older state than the client has already seen.
 		if opts.ResourceVersion == "0" {
 			opts.ResourceVersion = ""
 		}
@@ -52,7 +52,7 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 	return &cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
 			list, err := request(opts).Do(ctx).Get()
-			answered(err)
+			onResponse(err)
 			return list, err
 		},
 		WatchFuncWithContext: func(ctx context.Context, opts metav1.ListOptions) (watch.Interface, error) {
@@ -60,13 +60,13 @@ func (c *Client) ListWatch(q Query, answered func(error)) *cache.ListWatch {
 			stream, err := request(opts).MaxRetries(0).Watch(ctx)
 			// When a watch request times out, client-go returns an empty watch and no error.
 			if reflect.TypeOf(stream) == reflect.TypeOf(watch.NewEmptyWatch()) {
-				answered(errors.New("the connection timed out or was closed"))
+				onResponse(errors.New("the connection timed out or was closed"))
 				return stream, err
 			}
 			// A server that cannot stream lists refuses this request. That is no failure, because the reflector then asks
 			// for a plain list.
 			if opts.SendInitialEvents == nil || (!apierrors.IsInvalid(err) && !apierrors.IsInternalError(err)) {
-				answered(err)
+				onResponse(err)
 			}
 			return stream, err
 		},
@@ -79,9 +79,10 @@ func Over(wf *v1alpha1.Workflow) bool {
 	return invalid || decision.Settled(wf, &wf.Status)
 }
 
-// Watch calls see with each version of a Workflow until the run is Over. It reconnects if the connection is lost.
-func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1alpha1.Workflow)) error {
-	if see(wf); Over(wf) {
+// Watch calls onUpdate with each version of a Workflow, until the run has finished or is invalid. It reconnects if the
+// connection is lost.
+func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, onUpdate func(*v1alpha1.Workflow)) error {
+	if onUpdate(wf); Over(wf) {
 		return nil
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -114,7 +115,7 @@ func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, see func(*v1a
 		if err != nil {
 			return false, err
 		}
-		see(whole)
+		onUpdate(whole)
 		return Over(whole), nil
 	})
 	if err != nil && ctx.Err() != nil {

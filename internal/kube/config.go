@@ -10,10 +10,10 @@ import (
 )
 
 // Config returns the connection and the default namespace of the given kubeconfig. With an empty
-// path it tries $KUBECONFIG, ~/.kube/config and then the pod's service account.
-func Config(path string) (*rest.Config, string, error) {
+// kubeconfigPath it tries $KUBECONFIG, ~/.kube/config and then the pod's service account.
+func Config(kubeconfigPath string) (_ *rest.Config, defaultNamespace string, _ error) {
 	rules := clientcmd.NewDefaultClientConfigLoadingRules()
-	rules.ExplicitPath = path
+	rules.ExplicitPath = kubeconfigPath
 	loader := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, nil)
 	config, err := loader.ClientConfig()
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 // ParseFlags parses a server program's command line. It handles --version, and exits with 2 on a usage error.
 func ParseFlags(flags *pflag.FlagSet) {
 	showVersion := flags.Bool("version", false, "print the version and exit")
-	_ = flags.Parse(os.Args[1:]) // The set exits on an error.
+	_ = flags.Parse(os.Args[1:]) // On an error, the FlagSet exits the program.
 	if flags.NArg() > 0 {
 		fmt.Fprintf(os.Stderr, "%s: unexpected argument %q; see --help\n", flags.Name(), flags.Arg(0))
 		os.Exit(2)

@@ -56,7 +56,7 @@ var featureGates = map[string]string{
 	"VolumeSource.image":                                  "ImageVolume",
 }
 
-// GatedField is a use of a field that not every supported cluster has.
+// GatedField is one place in an object that sets a feature-gated field, which not every supported cluster has.
 type GatedField struct {
 	// Path is where the field stands in its object, such as spec.volumes[0].image.
 	Path *field.Path
@@ -69,10 +69,10 @@ func (f GatedField) Fix() string {
 	return "this cluster does not support this field, and would ignore it; use a newer Kubernetes with the feature gate " + featureGates[f.Name] + " on, or remove the field"
 }
 
-// IsGated reports whether GatedFields looks for the field with this Name.
+// IsGated reports whether a field is behind a feature gate. name is a Go type and a JSON name, such as VolumeSource.image.
 func IsGated(name string) bool { return featureGates[name] != "" }
 
-// Spec is the spec of an object that Duopool creates from what a user wrote.
+// Spec is the spec of a pod or a PersistentVolumeClaim, the two kinds of object that Duopool builds from what a user wrote.
 type Spec interface {
 	corev1.PodSpec | corev1.PersistentVolumeClaimSpec
 }
@@ -124,7 +124,8 @@ func isSet(value reflect.Value) bool {
 	return !value.IsZero() && (value.Kind() != reflect.Slice || value.Len() > 0)
 }
 
-// meansTheDefault reports whether a field asks for what a cluster without that field does anyway.
+// meansTheDefault reports whether a gated field's value asks for what a cluster without that field does anyway. Dropping
+// such a field does no harm.
 func meansTheDefault(name string, value reflect.Value) bool {
 	switch name {
 	case "PodSpec.hostUsers":

@@ -8,7 +8,8 @@ import (
 	"time"
 )
 
-// Precision returns the unit to which a person would round a time. It keeps about three digits.
+// Precision returns the unit to round a duration to for display. Rounding to that unit keeps about three significant
+// digits.
 func Precision(d time.Duration) time.Duration {
 	unit := time.Nanosecond
 	for unit < time.Second && d.Abs() >= 600*unit {
@@ -20,13 +21,14 @@ func Precision(d time.Duration) time.Duration {
 	return unit
 }
 
-// Duration writes a time as a person would, such as 3m33s.
+// Duration formats a duration for people, rounded to about three digits, such as 3m33s.
 func Duration(d time.Duration) string { return ExactDuration(d.Round(Precision(d))) }
 
-// DurationAtMost is Duration for a lower bound, which would be false if it were rounded up.
+// DurationAtMost formats a duration as Duration does, but rounds down. It is for lower bounds, which would be false if
+// rounded up.
 func DurationAtMost(d time.Duration) string { return ExactDuration(d.Truncate(Precision(d))) }
 
-// ExactDuration writes a time without the units that are zero at its end.
+// ExactDuration formats a duration without rounding, and leaves out trailing units that are zero: 1h and not 1h0m0s.
 func ExactDuration(d time.Duration) string {
 	s := d.String()
 	if strings.HasSuffix(s, "m0s") {
@@ -38,7 +40,7 @@ func ExactDuration(d time.Duration) string {
 	return s
 }
 
-// Money keeps two decimals, or three digits of a small amount.
+// Money formats an amount with two decimals, or with three significant digits if it is between 0 and 1.
 func Money(amount float64) string {
 	decimals := 2
 	if amount > 0 && amount < 1 {
@@ -47,7 +49,7 @@ func Money(amount float64) string {
 	return strconv.FormatFloat(amount, 'f', decimals, 64)
 }
 
-// Bytes writes a number of bytes as a person would.
+// Bytes formats a number of bytes with three digits and a decimal unit, such as 1.5 MB.
 func Bytes(bytes int64) string {
 	value, unit := float64(bytes), 0
 	for ; value >= 999.5 && unit < 4; unit++ {

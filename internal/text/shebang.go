@@ -21,7 +21,8 @@ func Shebang(script string) (command []string, program string) {
 	}
 	isProgram := func(word string) bool { return !strings.HasPrefix(word, "-") && !strings.Contains(word, "=") }
 	if i := slices.IndexFunc(command[1:], isProgram); i >= 0 && path.Base(command[0]) == "env" {
-		// Some scripts use env -S because Linux passes all the words as one argument. Here the words are already split.
+		// The option -S of env is dropped. Scripts use it because Linux passes the rest of the #! line as one argument, but
+		// here the line is already split into words.
 		return slices.DeleteFunc(slices.Clone(command), func(word string) bool { return word == "-S" }), command[1+i]
 	}
 	return command, command[0]

@@ -20,17 +20,17 @@ func Printable(s string) string {
 	}, s)
 }
 
-// Line makes s one printable line of at most limit bytes, so that it can neither drive a terminal
-// nor swell a status.
-func Line(s string, limit int) string {
+// Line turns s into one printable line of at most maxBytes bytes, so that the text can neither send control codes to a
+// terminal nor make a status too large.
+func Line(s string, maxBytes int) string {
 	// Most strings are one plain word, and this check saves copying them in a large run.
 	if strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		s = strings.Join(strings.Fields(Printable(s)), " ")
 	}
-	if len(s) <= limit {
+	if len(s) <= maxBytes {
 		return s
 	}
-	cut := max(limit-len("..."), 0)
+	cut := max(maxBytes-len("..."), 0)
 	for cut > 0 && !utf8.RuneStart(s[cut]) {
 		cut--
 	}
@@ -89,8 +89,8 @@ func ShellQuote(s string) string {
 	return "'" + strings.ReplaceAll(s, "'", `'\''`) + "'"
 }
 
-// EscapeForKubelet returns s such that a kubelet, which expands $(NAME) in a container's command,
-// args and variables, passes it on as it is.
+// EscapeForKubelet doubles each $ in s, so that the container receives s unchanged. A kubelet would otherwise expand
+// $(NAME) in a container's command, args and environment variables.
 func EscapeForKubelet(s string) string { return strings.ReplaceAll(s, "$", "$$") }
 
 // Count returns a number with its noun, such as "1 task" or "2 tasks".

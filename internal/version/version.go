@@ -6,7 +6,7 @@ import "runtime/debug"
 // stamped is set with -ldflags by the Makefile and the Dockerfile.
 var stamped string
 
-// String returns the stamped version, else the one that `go install` recorded, else "dev".
+// String returns the version that was set with -ldflags, or else the version that `go install` recorded, or else "dev".
 func String() string {
 	if stamped != "" {
 		return stamped

@@ -10,9 +10,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Audit checks the pods of Workflows that have not been edited: each on a node of its pool, none
-// before its parents' success and their delays, none after its task's success, one for each attempt,
-// and never more at once than a pool's slots.
+// Audit checks the recorded pods of Workflows that have not been edited. Each pod must be on a node of its pool, and must
+// have been created after its parents succeeded and their delays passed. A task must have one pod for each attempt, and
+// none after it has succeeded. A pool must never have had more pods at once than slots.
 func (w *Witness) Audit(workflows ...*v1alpha1.Workflow) {
 	w.n.Helper()
 	nodes := &corev1.NodeList{}
@@ -84,7 +84,7 @@ func (w *Witness) auditEdge(child Sighting, parents []Sighting, delay v1alpha1.D
 		w.n.Errorf("%s was created before %s had succeeded", child.Pod.Name, parent.Pod.Name)
 	}
 	crossing := parent.Pod.Labels[v1alpha1.LabelPool] + child.Pod.Labels[v1alpha1.LabelPool]
-	due, _ := time.ParseDuration(string(map[string]v1alpha1.Duration{"AB": delay.AToB, "BA": delay.BToA}[crossing])) // None is 0.
+	due, _ := time.ParseDuration(string(map[string]v1alpha1.Duration{"AB": delay.AToB, "BA": delay.BToA}[crossing])) // No delay counts as 0.
 	if waited := child.SeenAt.Sub(parent.EndedAt); waited < due {
 		w.n.Errorf("%s was created %s after %s, want at least %s", child.Pod.Name, waited, parent.Pod.Name, due)
 	}

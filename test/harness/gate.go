@@ -6,7 +6,8 @@ import (
 	"path/filepath"
 )
 
-// Gate holds tasks until a test lets them go, so that no test rests on how long something takes.
+// Gate makes tasks wait until a test lets them go on, so that no test depends on how long something takes. The gate is open
+// once its file exists.
 type Gate struct {
 	n    *Namespace
 	path string
@@ -17,16 +18,16 @@ func (n *Namespace) Gate(name string) Gate {
 	return Gate{n, filepath.Join(n.Dir, "gate-"+n.Namespace+"-"+name)}
 }
 
-// Wait is a shell command that ends when the gate opens.
+// Wait returns a shell command that ends when the gate opens.
 func (g Gate) Wait() string { return fmt.Sprintf("until [ -e %s ]; do sleep 0.1; done", g.path) }
 
-// Command is Wait as a task's command, in YAML.
+// Command returns, in YAML, a task's command that ends when the gate opens.
 func (g Gate) Command() string { return fmt.Sprintf("[sh, -c, %q]", g.Wait()) }
 
-// Test is a shell command that fails while the gate is closed.
+// Test returns a shell command that fails while the gate is closed.
 func (g Gate) Test() string { return "test -e " + g.path }
 
-// IfOpen is a task's command, in YAML, that fails while the gate is closed.
+// IfOpen returns, in YAML, a task's command that fails while the gate is closed.
 func (g Gate) IfOpen() string { return fmt.Sprintf("[test, -e, %q]", g.path) }
 
 // Open opens the gate for good.

@@ -1,5 +1,5 @@
-// Package harness is what the integration and end-to-end tests share: a namespace for each test,
-// waits on conditions, and a witness that checks a run from outside.
+// Package harness is what the integration and end-to-end tests share: a namespace for each test, functions that wait for
+// conditions, and a recorder of pods that checks a run independently of the controller.
 package harness
 
 import (
@@ -22,7 +22,7 @@ import (
 	"github.com/duopool/duopool/hack/localcluster"
 )
 
-// patience is reached only by a test that fails.
+// patience is the timeout of every wait for a condition. It is so long that only a failing test reaches it.
 const patience = 4 * time.Minute
 
 // Race reports whether the test was built with the race detector.
@@ -31,7 +31,7 @@ func Race() bool {
 	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
-// Namespace is one test's part of a cluster.
+// Namespace is one test's own Kubernetes namespace, with methods to create objects in it and to wait for them.
 type Namespace struct {
 	*testing.T
 	*localcluster.Cluster
@@ -82,28 +82,29 @@ func (n *Namespace) Key(name string) client.ObjectKey {
 	return client.ObjectKey{Namespace: n.Namespace, Name: name}
 }
 
-// Eventually waits for a condition.
-func (n *Namespace) Eventually(what string, holds func() bool) {
+// Eventually polls until condition returns true, and fails the test after a timeout. description names what is awaited.
+func (n *Namespace) Eventually(description string, condition func() bool) {
 	n.Helper()
 	for deadline := time.Now().Add(patience); ; {
 		began := time.Now()
-		if holds() {
+		if condition() {
 			return
 		}
 		if began.After(deadline) {
-			n.Fatalf("gave up waiting for %s", what)
+			n.Fatalf("gave up waiting for %s", description)
 		}
-		// A costly check, such as one of a large Workflow, must not starve what it waits for.
+		// The pause grows with the time that the check took, so that a costly check, such as one of a large Workflow,
+		// leaves CPU time for the work that it waits for.
 		time.Sleep(min(100*time.Millisecond+4*time.Since(began), 3*time.Second))
 	}
 }
 
-// Try runs kubectl in the namespace.
+// Try runs kubectl in the namespace, and returns its output and its error.
 func (n *Namespace) Try(stdin string, args ...string) (string, error) {
 	return n.Kubectl(n.Context(), stdin, append([]string{"--namespace", n.Namespace}, args...)...)
 }
 
-// Do is Try for a command that must succeed.
+// Do runs kubectl in the namespace and returns its output. It ends the test if kubectl fails.
 func (n *Namespace) Do(args ...string) string {
 	n.Helper()
 	out, err := n.Try("", args...)
@@ -111,8 +112,8 @@ func (n *Namespace) Do(args ...string) string {
 	return out
 }
 
-// Manifest returns a Workflow with the given spec, which is YAML with no indentation. Unless the
-// spec has templates, it gets one that runs `true` in busybox.
+// Manifest returns the YAML of a Workflow with the given spec, which must be YAML with no indentation. If the spec has no
+// templates, Manifest adds one that runs `true` in busybox.
 func Manifest(name, spec string) string {
 	if !strings.Contains(spec, "templates:") {
 		spec += "\ntemplates: [{name: step, pod: {spec: {containers: [{name: main, image: 'busybox:1.37', command: ['true']}]}}}]"
@@ -121,7 +122,7 @@ func Manifest(name, spec string) string {
 		name, strings.ReplaceAll(strings.TrimSpace(spec), "\n", "\n  "))
 }
 
-// Apply creates a Workflow from a spec as Manifest takes it, or replaces the spec of one that exists.
+// Apply creates a Workflow, or replaces the spec of one that exists. spec is YAML with no indentation, as for Manifest.
 func (n *Namespace) Apply(name, spec string) {
 	n.Helper()
 	wf := &v1alpha1.Workflow{}
@@ -145,12 +146,12 @@ func (n *Namespace) Workflow(name string) *v1alpha1.Workflow {
 	return wf
 }
 
-// Await waits until the status is of the latest spec and meets a condition.
-func (n *Namespace) Await(name, what string, holds func(*v1alpha1.Workflow) bool) (wf *v1alpha1.Workflow) {
+// Await waits until the controller has observed a Workflow's latest generation, and the Workflow meets a condition.
+func (n *Namespace) Await(name, description string, condition func(*v1alpha1.Workflow) bool) (wf *v1alpha1.Workflow) {
 	n.Helper()
-	n.Eventually(name+": "+what, func() bool {
+	n.Eventually(name+": "+description, func() bool {
 		wf = n.Workflow(name)
-		return wf.Status.ObservedGeneration == wf.Generation && holds(wf)
+		return wf.Status.ObservedGeneration == wf.Generation && condition(wf)
 	})
 	return wf
 }
@@ -168,11 +169,11 @@ func (n *Namespace) AwaitPhase(name string, phase v1alpha1.WorkflowPhase) *v1alp
 	return wf
 }
 
-// AwaitTask waits until a task's phase, or its reason, is the given word.
-func (n *Namespace) AwaitTask(name, task, word string) v1alpha1.TaskStatus {
+// AwaitTask waits until either a task's phase or its reason equals phaseOrReason.
+func (n *Namespace) AwaitTask(name, task, phaseOrReason string) v1alpha1.TaskStatus {
 	n.Helper()
-	return Task(n.Await(name, "task "+task+" "+word, func(wf *v1alpha1.Workflow) bool {
-		return string(Task(wf, task).Phase) == word || Task(wf, task).Reason == word
+	return Task(n.Await(name, "task "+task+" "+phaseOrReason, func(wf *v1alpha1.Workflow) bool {
+		return string(Task(wf, task).Phase) == phaseOrReason || Task(wf, task).Reason == phaseOrReason
 	}), task)
 }
 
@@ -198,13 +199,13 @@ func (n *Namespace) Pods() []corev1.Pod {
 	return pods.Items
 }
 
-// AwaitPod waits for the pod of a task's attempt, from 1, to exist and meet a condition, which may be nil.
-func (n *Namespace) AwaitPod(task string, attempt int, holds func(*corev1.Pod) bool) (pod *corev1.Pod) {
+// AwaitPod waits until the pod of a task's attempt exists and meets a condition, which may be nil. Attempts count from 1.
+func (n *Namespace) AwaitPod(task string, attempt int, condition func(*corev1.Pod) bool) (pod *corev1.Pod) {
 	n.Helper()
 	n.Eventually(fmt.Sprintf("attempt %d of %s", attempt, task), func() bool {
 		return slices.ContainsFunc(n.Pods(), func(p corev1.Pod) bool {
 			pod = &p
-			return p.Labels[v1alpha1.LabelTask] == task && p.Annotations[v1alpha1.AnnotationAttempt] == fmt.Sprint(attempt) && (holds == nil || holds(pod))
+			return p.Labels[v1alpha1.LabelTask] == task && p.Annotations[v1alpha1.AnnotationAttempt] == fmt.Sprint(attempt) && (condition == nil || condition(pod))
 		})
 	})
 	return pod
@@ -218,7 +219,7 @@ func (n *Namespace) AwaitGone(pod *corev1.Pod) {
 	})
 }
 
-// Running is a condition for AwaitPod.
+// Running reports whether a pod's first container is running. It is meant as a condition for AwaitPod.
 func Running(pod *corev1.Pod) bool {
 	return len(pod.Status.ContainerStatuses) > 0 && pod.Status.ContainerStatuses[0].State.Running != nil
 }

@@ -19,7 +19,8 @@ import (
 	"github.com/duopool/duopool/hack/standin"
 )
 
-// Witness sees every change to a namespace's pods, in order. It shares no code with the controller.
+// Witness records every change to a namespace's pods, in order. It shares no code with the controller, so it can check the
+// controller's work.
 type Witness struct {
 	n *Namespace
 
@@ -27,13 +28,15 @@ type Witness struct {
 	pods  []*Sighting
 	byUID map[types.UID]*Sighting
 	steps int
-	// live and peak count the pods whose main container may run. Among everybody's, a task's counts by its GPUs and a helper not at all.
+	// live counts the pods whose main container may be running, and peak is the highest that count has been. In the count
+	// for a whole pool, a task's pod counts once for each of its GPUs and at least once, and any other pod does not count.
 	live, peak map[share]int
-	// atPeak says which pods those were.
+	// atPeak describes the pods that were live when each peak was reached.
 	atPeak map[share]string
 }
 
-// share is one Workflow's pods on a pool or, with no owner, everybody's.
+// share selects the pods that are counted together: one Workflow's pods on a pool or, if owner is empty, all pods on the
+// pool.
 type share struct {
 	owner types.UID
 	pool  v1alpha1.Pool
@@ -58,14 +61,15 @@ func (s share) weightOf(pod *corev1.Pod) int {
 	return max(int(gpus.Value()), 1)
 }
 
-// Sighting is the history of one pod.
+// Sighting is what the watch has shown of one pod, from its creation to its end.
 type Sighting struct {
 	// Pod is the last version seen.
 	Pod *corev1.Pod
-	// SeenAt is no earlier than the pod's creation, and EndedAt no later than its success.
+	// SeenAt is when the watch first showed the pod, which is no earlier than the pod's creation. EndedAt is when the main
+	// container exited with 0, and may be rounded down.
 	SeenAt, EndedAt time.Time
-	// Created and Succeeded are steps of the watch. Succeeded is 0 unless the main container
-	// exited with 0 by itself, and not because the pod was deleted.
+	// Created and Succeeded are the sequence numbers of the watch events that showed the pod's creation and its success.
+	// Succeeded is 0 unless the main container exited with 0 by itself, and not because the pod was deleted.
 	Created, Succeeded int
 	// RacedDeletion marks an exit code of 0 that showed only after the pod's deletion. Even if the
 	// container had ended by itself, the pod's status may not prove it, so its task may run again.
@@ -129,18 +133,19 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 	}
 }
 
-func (w *Witness) describeLive(of share, newest *corev1.Pod) string {
+func (w *Witness) describeLive(scope share, newest *corev1.Pod) string {
 	const mostDescribed = 8
 	all := fmt.Sprintf("%s came at %s", newest.Name, time.Now().Format(time.StampMilli))
-	for i := 0; i < len(w.pods) && w.live[of] <= mostDescribed; i++ {
-		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.shares, of) {
+	for i := 0; i < len(w.pods) && w.live[scope] <= mostDescribed; i++ {
+		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.shares, scope) {
 			all += fmt.Sprintf("\nbeside %s, from %s, deleted %v: %v", s.Pod.Name, s.SeenAt.Format(time.StampMilli), s.Pod.DeletionTimestamp, &s.Pod.Status)
 		}
 	}
 	return all
 }
 
-// initFailed reports whether a pod's main container can never start. Its node says so before it fails the pod.
+// initFailed reports whether an init container has failed, so that the pod's main container can never start. The kubelet
+// reports that failure before it sets the pod's phase to Failed.
 func initFailed(pod *corev1.Pod) bool {
 	for i, status := range pod.Status.InitContainerStatuses {
 		if end := status.State.Terminated; end != nil && end.ExitCode != 0 && i < len(pod.Spec.InitContainers) && pod.Spec.InitContainers[i].RestartPolicy == nil {
@@ -159,7 +164,8 @@ func endedUntold(pod *corev1.Pod, end *corev1.ContainerStateTerminated) bool {
 // Pods returns every task pod that has existed, in the order of creation, once the watch has caught up.
 func (w *Witness) Pods() []Sighting {
 	w.n.Helper()
-	// A pod that has been and gone is older than this marker, so it has been seen when the marker has.
+	// The watch delivers events in order. So once it has shown this marker pod, it has shown every earlier pod, even those
+	// that are gone.
 	marker := &corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Namespace: w.n.Namespace, GenerateName: "marker-"},
 		Spec: corev1.PodSpec{SchedulerName: "none", Containers: []corev1.Container{{Name: "none", Image: "none", SecurityContext: &corev1.SecurityContext{
@@ -197,7 +203,7 @@ func (w *Witness) Held() []*corev1.Pod {
 	return pods
 }
 
-// ExpectPods fails the test unless each task has had just so many pods.
+// ExpectPods fails the test unless each task has had exactly the number of pods that want gives for it.
 func (w *Witness) ExpectPods(want map[string]int) {
 	w.n.Helper()
 	got := map[string]int{}
@@ -217,7 +223,7 @@ func (w *Witness) Peak(pool v1alpha1.Pool) int {
 	return w.peak[share{pool: pool}]
 }
 
-// AtPeak describes the pods of Peak, for a test that fails.
+// AtPeak describes the pods that were on a pool when the most slots were in use, for the message of a failing test.
 func (w *Witness) AtPeak(pool v1alpha1.Pool) string {
 	w.mu.Lock()
 	defer w.mu.Unlock()

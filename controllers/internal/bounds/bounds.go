@@ -1,4 +1,5 @@
-// Package bounds reads a namespace's rules for the size of pods, for the controllers that create helpers.
+// Package bounds reads a namespace's LimitRanges and ResourceQuotas, so that the controllers can size Duopool's own
+// containers to fit them.
 package bounds
 
 import (
@@ -14,8 +15,8 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=limitranges;resourcequotas,verbs=list
 
-// Read returns a namespace's LimitRanges and ResourceQuotas. It logs an error and leaves out what it cannot read. The API
-// server then refuses the helper with its own message.
+// Read returns a namespace's LimitRanges and ResourceQuotas. It logs an error and leaves out those that it cannot read. If
+// a pod then breaks one of the unread rules, the API server refuses the pod with its own message.
 func Read(ctx context.Context, reader client.Reader, namespace string) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	if err := errors.Join(reader.List(ctx, ranges, client.InNamespace(namespace)), reader.List(ctx, quotas, client.InNamespace(namespace))); err != nil {

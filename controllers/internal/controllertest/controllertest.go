@@ -1,7 +1,7 @@
 // Package controllertest gives the controllers' unit tests a client that keeps objects in memory, and can fail on request.
 //
-// It suits tests of what a controller does with an answer. Whatever depends on how the API server, the scheduler or the
-// garbage collector behave is tested against the real ones, in test/integration.
+// It suits tests of how a controller handles the API server's responses. Whatever depends on how the API server, the
+// scheduler or the garbage collector behave is tested against the real ones, in test/integration.
 package controllertest
 
 import (
@@ -27,12 +27,13 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Client sets UIDs as an API server does, and supports the field selector for unfinished pods.
+// Client is an in-memory Kubernetes client. It sets UIDs as an API server does, and supports the field selector for
+// unfinished pods.
 type Client struct {
 	client.WithWatch
 	T testing.TB
-	// Fail, unless it is nil, may return the error for a write. verb is "create", "patch", "update" or "delete", and
-	// " status" is added for that subresource. Dry runs have the verb "check".
+	// Fail, unless it is nil, is called before each write, and an error from it makes the write fail. verb is "create",
+	// "patch", "update" or "delete", and " status" is added for that subresource. Dry runs have the verb "check".
 	Fail func(verb string, object client.Object) error
 }
 
@@ -112,9 +113,9 @@ func (c *Client) Must(err error) {
 }
 
 // Add creates an object from YAML, in the namespace "ns" unless it names another.
-func (c *Client) Add(object client.Object, text string) {
+func (c *Client) Add(object client.Object, manifest string) {
 	c.T.Helper()
-	c.Must(yaml.UnmarshalStrict([]byte(text), object))
+	c.Must(yaml.UnmarshalStrict([]byte(manifest), object))
 	object.SetNamespace(cmp.Or(object.GetNamespace(), "ns"))
 	object.SetGeneration(1)
 	c.Must(c.Create(c.T.Context(), object))
@@ -143,9 +144,9 @@ func (c *Client) EndPod(pod *corev1.Pod, exitCode int32, message string, at time
 }
 
 // Drain returns the Events that a recorder has had since the last call, one on each line.
-func Drain(recorder *events.FakeRecorder) (all string) {
+func Drain(recorder *events.FakeRecorder) (eventLines string) {
 	for len(recorder.Events) > 0 {
-		all += <-recorder.Events + "\n"
+		eventLines += <-recorder.Events + "\n"
 	}
-	return all
+	return eventLines
 }

@@ -2,9 +2,9 @@
 //
 //	sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...
 //
-// A VOLUME is a folder, or tmpfs:SIZE for a small disk that only this container has.
-// The machine's folders, and those in its /tmp, show through. What the command writes anywhere else
-// stays in ROOT. It must be started in a new mount namespace, and is no security boundary.
+// A VOLUME is a folder, or tmpfs:SIZE for a small disk that only this container has. The machine's top-level folders, and
+// the folders in its /tmp, are bind-mounted into ROOT. What the command writes anywhere else stays in ROOT. The sandbox
+// must be started in a new mount namespace, and is no security boundary.
 package main
 
 import (
@@ -43,7 +43,8 @@ func enter(root string, volumes []string) error {
 	if err != nil {
 		return err
 	}
-	// Mounts that others saw would lead whoever deletes the root into the machine's own folders.
+	// Refuse to run in the parent's mount namespace. The mounts would be visible there, so deleting the root folder would
+	// also delete the machine's own folders that are mounted in it.
 	own, err := os.Readlink("/proc/self/ns/mnt")
 	if parents, _ := os.Readlink(fmt.Sprintf("/proc/%d/ns/mnt", os.Getppid())); err != nil || own == parents {
 		return errors.New("not in a mount namespace of its own")
@@ -51,7 +52,8 @@ func enter(root string, volumes []string) error {
 	if err := syscall.Mount("", "/", "", syscall.MS_REC|syscall.MS_PRIVATE, ""); err != nil {
 		return err
 	}
-	// The root is inside a folder that shows through, so it is kept from being bound into itself.
+	// The root is itself inside one of the machine's folders that are mounted into it. Making it unbindable keeps it from
+	// being mounted into itself.
 	err = errors.Join(bind(root, root), syscall.Mount("", root, "", syscall.MS_UNBINDABLE, ""))
 	if err == nil {
 		err = errors.Join(showThrough(root, "/"), showThrough(root, "/tmp"))
@@ -70,7 +72,8 @@ func enter(root string, volumes []string) error {
 	return errors.Join(syscall.Chroot(root), os.Chdir(workingDir))
 }
 
-// showThrough binds the folders in dir into root. Empty ones at the top, such as /mnt, are left out.
+// showThrough bind-mounts each folder in dir at the same path under root. Empty top-level folders, such as /mnt, are left
+// out.
 func showThrough(root, dir string) error {
 	entries, err := os.ReadDir(dir)
 	if err = errors.Join(err, os.MkdirAll(filepath.Join(root, dir), 0o777)); err != nil {
@@ -78,7 +81,8 @@ func showThrough(root, dir string) error {
 	}
 	for _, entry := range entries {
 		path := filepath.Join(dir, entry.Name())
-		// One that fails has just been deleted, or is another user's.
+		// Errors are ignored, because an entry that cannot be linked or mounted has just been deleted, or belongs to
+		// another user.
 		switch {
 		case entry.Type() == fs.ModeSymlink:
 			if target, err := os.Readlink(path); err == nil {

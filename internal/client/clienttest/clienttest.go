@@ -1,7 +1,7 @@
 // Package clienttest serves objects from memory over HTTP, for the unit tests of the client, the CLI and the web UI.
 //
-// It suits tests of what a client does with an answer. Whatever depends on how a real API server behaves, such as field
-// ownership or RBAC, is tested against one in test/integration.
+// It suits tests of how a client handles the API server's responses. Whatever depends on how a real API server behaves,
+// such as field ownership or RBAC, is tested against a real server in test/integration.
 package clienttest
 
 import (
@@ -40,7 +40,8 @@ type Object interface {
 	runtime.Object
 }
 
-// Server supports get, list, watch, create, delete and merge patches. It treats an apply as a merge patch.
+// Server is an in-memory API server that supports get, list, watch, create, delete and merge patches. It treats a
+// server-side apply as a merge patch.
 type Server struct {
 	*client.Client
 	URL string
@@ -85,9 +86,9 @@ func (s *Server) must(err error) {
 // Put creates or replaces an object. The namespace defaults to "ns".
 func (s *Server) Put(object Object) { s.record(watch.Modified, object) }
 
-// Add decodes YAML into an object, and puts that.
-func (s *Server) Add(object Object, text string) {
-	s.must(yaml.UnmarshalStrict([]byte(text), object))
+// Add decodes YAML into object, and then creates or replaces that object on the server.
+func (s *Server) Add(object Object, manifest string) {
+	s.must(yaml.UnmarshalStrict([]byte(manifest), object))
 	s.Put(object)
 }
 
@@ -200,7 +201,7 @@ func (s *Server) write(w http.ResponseWriter, r *http.Request, old Object) {
 }
 
 func (s *Server) watch(w http.ResponseWriter, r *http.Request) {
-	// This makes a reflector fall back on a plain list.
+	// Streaming lists are refused, which makes a client-go reflector fall back on a plain list.
 	if r.FormValue("sendInitialEvents") != "" {
 		Fail(w, apierrors.NewInvalid(schema.GroupKind{}, "", nil))
 		return
