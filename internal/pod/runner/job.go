@@ -3,7 +3,7 @@ package runner
 // The controller and the CLI pass the types in this file to the runner as JSON. An existing pod or an older runner may
 // hold that JSON, so fields may be added but never renamed or removed.
 
-// These are the names of the files that `install` writes.
+// These are the names of the files that the runner's `install` command writes: a copy of the runner, and the task's script.
 const (
 	ProgramFile = "runner"
 	ScriptFile  = "script"
@@ -16,11 +16,11 @@ const RootFolder = "duopool.io"
 var ProxyVariables = []string{"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "http_proxy", "https_proxy", "no_proxy"}
 
 const (
-	// MainPrefix is the prefix under which a helper container receives the variables of the main container's envFrom. The
-	// runner reads only the ProxyVariables among them, so that it never uses a task's own credentials.
+	// MainPrefix is the prefix under which a container that runs the runner receives the variables of the main container's
+	// envFrom. The runner reads only the ProxyVariables among them, so that it never uses a task's own credentials.
 	MainPrefix = "DUOPOOL_MAIN_"
-	// MemoryLimitVariable gives a helper container's memory limit in bytes. It is set only if the limit is lower than the
-	// runner's default needs.
+	// MemoryLimitVariable is the environment variable that tells the runner its container's memory limit, in bytes. The
+	// variable is set only if the limit is lower than what the runner needs by default.
 	MemoryLimitVariable = "DUOPOOL_MEMORY_LIMIT"
 )
 
@@ -38,9 +38,11 @@ type Job struct {
 	// Store is the attempt's own folder in its pool's store. Files and the log are uploaded there.
 	Store *Location `json:"store,omitempty"`
 	Files []File    `json:"files,omitempty"`
-	// LogFile is where `run` copies the task's log, and where `collect` reads it.
+	// LogFile is the file to which the runner's `run` command copies the task's log, and from which its `collect` command
+	// uploads the log.
 	LogFile string `json:"logFile,omitempty"`
-	// SignalFile, if set, is where `collect` learns that the task has ended. Otherwise it waits for SIGTERM.
+	// SignalFile, if set, is the file in which the runner's `collect` command reads that the task has ended. Without a
+	// SignalFile, the command waits for SIGTERM.
 	SignalFile string `json:"signalFile,omitempty"`
 	// MemoryLimit is the container's memory limit in bytes, or 0.
 	MemoryLimit int64 `json:"memoryLimit,omitempty"`
@@ -65,30 +67,32 @@ type File struct {
 	Optional bool   `json:"optional,omitempty"`
 }
 
-// Stored describes a File that has been uploaded. Its JSON names are short, because a termination message has little room.
+// Stored describes a file or a folder that has been uploaded. Its JSON names are short, because it is sent in a termination
+// message, which has little room.
 type Stored struct {
 	Bytes int64 `json:"b"`
 	// Count is the number of files, folders and links.
 	Count  int64 `json:"n"`
 	Folder bool  `json:"d,omitempty"`
-	// Checksum is the checksum of the file's manifest, which in turn has the checksums of all chunks.
+	// Checksum is the checksum of the file's manifest. The manifest lists the chunks in which the file is stored, with their
+	// checksums, so this one checksum covers the whole file.
 	Checksum string `json:"c"`
 }
 
-// Ref identifies an uploaded File.
+// Ref identifies an uploaded file or folder.
 type Ref struct {
 	// Key is the result of FileKey, relative to the run's folder.
 	Key      string `json:"k"`
 	Checksum string `json:"c"`
 }
 
-// FileKey returns where a File is kept, given its attempt's folder.
-func FileKey(attempt, name string) string { return attempt + "/files/" + name }
+// FileKey returns the key under which a task's file is stored, given the folder of the attempt that produced the file.
+func FileKey(attemptFolder, name string) string { return attemptFolder + "/files/" + name }
 
-// LogKey returns where a log is kept, given its attempt's folder.
-func LogKey(attempt string) string { return attempt + "/log" }
+// LogKey returns the key under which a task's log is stored, given the folder of the attempt that wrote the log.
+func LogKey(attemptFolder string) string { return attemptFolder + "/log" }
 
-// Fetch is what to download before a task starts.
+// Fetch tells the runner which inputs to download before a task starts.
 type Fetch struct {
 	// Store is the run's folder in the pool's store. It is nil if no Input has Parts.
 	Store *Location `json:"store,omitempty"`
@@ -102,8 +106,8 @@ type Fetch struct {
 
 // Input is one entry of a task's `consumes`. Exactly one of From, Text and Parts gives its content.
 type Input struct {
-	// Path is where the task sees the input, and is used in messages. Target is where it is downloaded to, under
-	// Fetch.Into.
+	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative
+	// to FetchJob.Into.
 	Path     string    `json:"path"`
 	Target   string    `json:"target"`
 	Optional bool      `json:"optional,omitempty"`
@@ -121,16 +125,16 @@ type Input struct {
 	MakeParent bool `json:"makeParent,omitempty"`
 }
 
-// Part is one stored File of an Input. SubPath selects a part of the file, and Under is the file's place within the
-// Input's Target.
+// Part is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
+// where to put the download, relative to the Input's Target.
 type Part struct {
 	Ref
 	SubPath string `json:"s,omitempty"`
 	Under   string `json:"u,omitempty"`
 }
 
-// Transfer copies a stored File from the run's folder in one store to its folder in another, or exports it as plain
-// objects.
+// Transfer tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
+// export the file as plain objects.
 type Transfer struct {
 	Ref
 	From      Location `json:"from"`
@@ -145,20 +149,20 @@ type Transfer struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// Read writes a stored File to standard output as a tar archive. If Ref has no Checksum, it writes a log instead. It tries
-// the Stores in order.
+// Read tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
+// which is written as it is. The runner tries the Stores in order.
 type Read struct {
 	Ref
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
 }
 
-// Remove deletes a run's folders.
+// Remove tells the runner to delete a run's folder in each of the Stores.
 type Remove struct {
 	Stores []Location `json:"stores"`
 
 	MessagePath string `json:"messagePath"`
 }
 
-// ExitNotFound is the exit code of a Read that finds nothing.
+// ExitNotFound is the runner's exit code when no store has the file or log that a ReadJob asks for.
 const ExitNotFound = 3

@@ -1,9 +1,9 @@
-// Package runner defines the jobs that the controller gives the helper in task pods, and the reports that the helper
-// returns.
+// Package runner defines the instructions that the controller gives the runner, which is Duopool's program in a task's pod,
+// and the reports that the runner returns.
 //
-// The helper has no Kubernetes credentials, so it reports through what the kubelet publishes. That is its termination
-// message, and the end of its log for anything that does not fit there. A kubelet silently truncates both, so a report
-// carries its own length and checksum.
+// The runner has no Kubernetes credentials, so it reports through what the kubelet publishes: the container's termination
+// message, and the end of the container's log for anything that does not fit in that message. A kubelet silently truncates
+// both, so a report carries its own length and checksum.
 package runner
 
 import (
@@ -37,8 +37,8 @@ type Output struct {
 	Optional bool `json:"optional,omitempty"`
 }
 
-// Collect reads and checks a task's outputs. It leaves out an optional output that is missing. stdout is the task's
-// standard output, or at least its first KeptBytes bytes.
+// Collect reads and checks a task's outputs. It leaves out an optional output that is missing. stdout is the task's standard
+// output, or at least its first OutputReadLimit bytes.
 func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
 	values, total := map[string]string{}, 0
 	for _, o := range outputs {
@@ -90,7 +90,7 @@ func (o Output) check(value string) error {
 // KeptBytes is how much of an output must be read to tell whether it is too large, allowing for a final newline.
 const KeptBytes = MaxOutputBytes + 2
 
-// ReadLimited reads as much as Collect needs of an output.
+// ReadLimited reads an output, and stops once it has read enough to tell that the output is too large.
 func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
 
 // errSeveralMatches means that an output's pattern matches more than one file.

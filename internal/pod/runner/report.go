@@ -30,7 +30,7 @@ type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
 	InLog *Trailer `json:"inLog,omitempty"`
-	// Files has one element for each of the Job's Files. It is nil for an optional file that is missing.
+	// Files has one element for each of TaskJob.Files. The element is nil for an optional file that is missing.
 	Files []*Stored `json:"files,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.
@@ -93,12 +93,12 @@ func checksum(data []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// maxTrailerLines is more than MaxTaskBytes of outputs can need. The limit exists because a task can forge a report, and
-// must not be able to fill the controller's memory that way.
+// maxTrailerLines limits the log lines that are read as outputs. It is more than the largest valid outputs can need. The
+// limit exists because a task can forge a report, and must not be able to fill the controller's memory that way.
 const maxTrailerLines = 3 * MaxTaskBytes / logLineBytes
 
-// TailLines returns how many of the log's last lines to request. It leaves room for the task's own lines among the
-// trailer's.
+// TailLines returns how many of the log's last lines to request in order to get all the outputs. It asks for extra lines,
+// because the task's own lines may be mixed in among those that hold the outputs.
 func (t *Trailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
 
 // Read returns the outputs in the end of a log.

@@ -27,12 +27,12 @@ const mostAzureBlocks = 50_000
 type azureBucket struct{ client *container.Client }
 
 // openAzure opens an Azure container. It lets gocloud.dev interpret the URL's query, as openS3 does.
-func openAzure(ctx context.Context, u *url.URL, web *http.Client) (*azureBucket, error) {
+func openAzure(ctx context.Context, u *url.URL, httpClient *http.Client) (*azureBucket, error) {
 	query, b := u.Query(), &azureBucket{}
 	anonymous := query.Get("anonymous") == "true"
 	query.Del("anonymous")
 	opener := &azureblob.URLOpener{ServiceURLOptions: *azureblob.NewDefaultServiceURLOptions()}
-	// The portal and `az` print a token with its question mark.
+	// The Azure portal and the `az` command print a SAS token with a leading question mark, which is not part of the token.
 	if opener.ServiceURLOptions.SASToken = strings.TrimPrefix(opener.ServiceURLOptions.SASToken, "?"); anonymous {
 		opener.ServiceURLOptions.SASToken = ""
 	}
@@ -40,18 +40,18 @@ func openAzure(ctx context.Context, u *url.URL, web *http.Client) (*azureBucket,
 		return nil, errors.New("it names no account; add ?storage_account=NAME, or give its Secret the key AZURE_STORAGE_ACCOUNT")
 	}
 	opener.MakeClient = func(service azureblob.ServiceURL, name azureblob.ContainerName) (_ *container.Client, err error) {
-		b.client, err = azureClient(string(service), string(name), anonymous, web)
+		b.client, err = azureClient(string(service), string(name), anonymous, httpClient)
 		return b.client, err
 	}
 	_, err := opener.OpenBucketURL(ctx, &url.URL{Scheme: u.Scheme, Host: u.Host, RawQuery: query.Encode()})
 	return b, err
 }
 
-// azureClient chooses credentials in the same order as gocloud.dev. That library cannot be used here, because it reads
-// them only once in each process.
-func azureClient(service, name string, anonymous bool, web *http.Client) (*container.Client, error) {
-	options := &container.ClientOptions{ClientOptions: azcore.ClientOptions{Transport: web, Retry: policy.RetryOptions{MaxRetries: -1}}}
-	address, err := url.JoinPath(service, name)
+// azureClient returns a client for an Azure container, and chooses its credentials in the same order as gocloud.dev does.
+// That library cannot make the client, because it reads the credentials only once in each process.
+func azureClient(serviceURL, containerName string, anonymous bool, httpClient *http.Client) (*container.Client, error) {
+	options := &container.ClientOptions{ClientOptions: azcore.ClientOptions{Transport: httpClient, Retry: policy.RetryOptions{MaxRetries: -1}}}
+	address, err := url.JoinPath(serviceURL, containerName)
 	switch key, connection := os.Getenv("AZURE_STORAGE_KEY"), os.Getenv("AZURE_STORAGE_CONNECTION_STRING"); {
 	case err != nil:
 		return nil, err
@@ -64,9 +64,9 @@ func azureClient(service, name string, anonymous bool, web *http.Client) (*conta
 		}
 		return container.NewClientWithSharedKeyCredential(address, credential, options)
 	case connection != "":
-		return container.NewClientFromConnectionString(connection, name, options)
+		return container.NewClientFromConnectionString(connection, containerName, options)
 	}
-	credential, err := azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{ClientOptions: azcore.ClientOptions{Transport: web}})
+	credential, err := azidentity.NewDefaultAzureCredential(&azidentity.DefaultAzureCredentialOptions{ClientOptions: azcore.ClientOptions{Transport: httpClient}})
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +130,8 @@ func (b *azureBucket) put(ctx context.Context, key string, data []byte) error {
 	return err
 }
 
-// upload need not clean up, since Azure drops blocks that are never committed.
+// upload writes a large blob in blocks. It need not clean up after a failure, since Azure drops blocks that are never
+// committed.
 func (b *azureBucket) upload(ctx context.Context, key string, content largeContent) error {
 	// The prefix keeps two uploads to one key from mixing their blocks.
 	target, prefix := b.client.NewBlockBlobClient(key), rand.Text()

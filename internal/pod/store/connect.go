@@ -14,22 +14,22 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// caFile is the key of a Secret that holds a private authority's certificate.
+// caFile is the key under which a Secret holds the certificate of a private certificate authority.
 const caFile = "ca.crt"
 
 // connect returns the bucket of a URL.
-func connect(ctx context.Context, u *url.URL, secret string) (opened bucket, err error) {
+func connect(ctx context.Context, u *url.URL, secretFolder string) (opened bucket, err error) {
 	if u.Scheme == "file" {
 		return volumeBucket{}, nil
 	}
-	err = withSecret(secret, func(web *http.Client) error {
+	err = withSecret(secretFolder, func(httpClient *http.Client) error {
 		switch u.Scheme {
 		case "s3":
-			opened, err = openS3(ctx, u, secret != "", web)
+			opened, err = openS3(ctx, u, secretFolder != "", httpClient)
 		case "gs":
-			opened, err = openGCS(ctx, u, secret, web)
+			opened, err = openGCS(ctx, u, secretFolder, httpClient)
 		case "azblob":
-			opened, err = openAzure(ctx, u, web)
+			opened, err = openAzure(ctx, u, httpClient)
 		default:
 			err = errors.New("must begin with s3://, gs:// or azblob://")
 		}
@@ -40,8 +40,9 @@ func connect(ctx context.Context, u *url.URL, secret string) (opened bucket, err
 
 var environment sync.Mutex
 
-// withSecret calls use with the providers' environment variables replaced by the keys of the Secret in folder, if any. It
-// restores the environment afterwards, because a transfer has two Secrets, and a task may have its own variables.
+// withSecret calls use while the storage providers' environment variables are replaced by the keys of the Secret that is
+// mounted at folder, if any. It restores the environment afterwards, because a transfer uses two Secrets, and a task may
+// have variables of its own.
 func withSecret(folder string, use func(*http.Client) error) error {
 	environment.Lock()
 	defer environment.Unlock()
@@ -62,7 +63,7 @@ func restoreEnvironment(variables []string) {
 	os.Clearenv()
 	for _, variable := range variables {
 		name, value, _ := strings.Cut(variable, "=")
-		_ = os.Setenv(name, value) // It was set before.
+		_ = os.Setenv(name, value) // The variable was set before, so it is valid.
 	}
 }
 

@@ -24,14 +24,16 @@ import (
 // ErrNoSuchPath means that a stored folder has nothing at the requested subPath.
 var ErrNoSuchPath = errors.New("no such path")
 
-// downloader writes pieces through an os.Root, so that no name or link can lead outside the target.
+// downloader writes the contents of a stored file or folder to disk. It writes through an os.Root, so that no name or link
+// can lead outside the target.
 type downloader struct {
 	root            *os.Root
 	subPath, target string
 	found           atomic.Bool
 
-	// unfinished has the entries that finish completes: links, folders, and files of several pieces. Links are created
-	// last so that nothing is written through them. Modes are set last because they may forbid writing.
+	// unfinished has the entries that createLinksAndSetModes must complete after the download: links, folders, and files
+	// that are split across chunks. Links are created last so that nothing is written through them. Modes are set last
+	// because they may forbid writing.
 	mu         sync.Mutex
 	unfinished map[string]piece
 }
@@ -60,8 +62,9 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 	return d.finish()
 }
 
-// explainMissingPath returns ErrNoSuchPath, or a different error if the path leads through a link. In that case the
-// producer did see a file at the path, so an optional input must not be silently left out.
+// explainMissingPath returns the error for a subPath that a stored folder lacks. That is ErrNoSuchPath, unless the path
+// leads through a symbolic link. The producing task did then see a file at the path, so a different error keeps an optional
+// input from being silently left out.
 func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manifest, subPath string) error {
 	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
 		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlap(above); return some })
@@ -130,7 +133,7 @@ func (d *downloader) write(pieces []piece, r io.Reader) error {
 }
 
 func (d *downloader) openFolder(name string) (*os.Root, error) {
-	// Another worker may make a part of the path at the same moment.
+	// ErrExist is ignored, because another worker may create one of the path's folders at the same moment.
 	if err := d.root.MkdirAll(name, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, err
 	}
@@ -139,7 +142,8 @@ func (d *downloader) openFolder(name string) (*os.Root, error) {
 
 func writePiece(folder *os.Root, name string, p *piece, contents io.Reader, buffer []byte) error {
 	f, err := folder.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
-	// An earlier try of this chunk has already written the file, and made it read-only.
+	// Permission is denied if an earlier try at this chunk has already written the file and made it read-only. The file is
+	// then replaced.
 	if errors.Is(err, fs.ErrPermission) && folder.Remove(name) == nil {
 		f, err = folder.OpenFile(name, os.O_WRONLY|os.O_CREATE, 0o600)
 	}

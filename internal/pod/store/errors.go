@@ -29,18 +29,19 @@ import (
 var (
 	// ErrNotFound means that a file or an object does not exist, although its bucket does.
 	ErrNotFound = errors.New("not found")
-	// ErrAbsent means that there is nothing at all at a URL. It wraps ErrNotFound. If one object disappears from a folder,
-	// that is only ErrNotFound.
+	// ErrAbsent means that there is nothing at all at a URL. It wraps ErrNotFound. If just one object disappears from a
+	// folder that exists, the error is a plain ErrNotFound.
 	ErrAbsent = fmt.Errorf("%w", ErrNotFound)
-	// ErrUnavailable means that a server kept answering that it is busy or broken, for longer than the Store's Patience.
+	// ErrUnavailable means that a server kept answering that it is busy or broken, for longer than Store.RetryTimeout.
 	ErrUnavailable = errors.New("the store is unavailable")
-	// ErrUnreachable means that a server gave no answer within the Store's Patience. Its address may be wrong.
+	// ErrUnreachable means that a server gave no answer within Store.RetryTimeout. Its address may be wrong.
 	ErrUnreachable = errors.New("the store cannot be reached")
 
 	errChecksum = errors.New("the stored data does not match its checksum")
 )
 
-// describedError is an error worded for a task's status. patience is how long the request is worth retrying.
+// describedError is the error of a request to a store, worded for a task's status. retryTimeout is how long the request is
+// worth retrying.
 type describedError struct {
 	prefix, cause, fix string
 	kind               error
@@ -74,7 +75,8 @@ func (s *Store) classify(err error) *describedError {
 		e.kind, e.patience, e.fix = ErrUnavailable, s.Patience, gaveUp
 	case status == http.StatusUnauthorized || status == http.StatusForbidden || isTokenRefusal(err):
 		e.fix = checkCredentials
-	// A response may be damaged in transit. But if every response is invalid XML, the server is not an object store.
+	// Invalid XML is retried briefly, because one response may be damaged in transit. If every response is invalid XML, the
+	// server is not an object store.
 	case errors.As(err, new(*xml.SyntaxError)):
 		e.kind, e.patience = ErrUnreachable, min(s.Patience, briefly)
 	case status == http.StatusNotFound || errors.Is(err, storage.ErrObjectNotExist) || errors.Is(err, fs.ErrNotExist):
@@ -92,7 +94,7 @@ func (s *Store) classify(err error) *describedError {
 }
 
 // classifyConnection decides whether a failed connection may work later, and what fix to suggest.
-func (s *Store) classifyConnection(err error, e *describedError, gaveUp string) {
+func (s *Store) classifyConnection(err error, e *describedError, timeoutNote string) {
 	unknownHost, _ := errors.AsType[*net.DNSError](err)
 	operation, _ := errors.AsType[*net.OpError](err)
 	switch {
@@ -100,15 +102,17 @@ func (s *Store) classifyConnection(err error, e *describedError, gaveUp string) 
 		e.fix = "; begin its address with http://"
 	case errors.As(err, new(*tls.CertificateVerificationError)):
 		e.fix = "; for a private authority, put its certificate in the Secret as " + caFile
-	// This is how crypto/tls reports an alert, such as that the server wants a client's certificate.
+	// "remote error" is how crypto/tls reports an alert from the server, such as a demand for a client certificate. Such an
+	// error is not retried.
 	case operation != nil && operation.Op == "remote error":
 	case unknownHost != nil && unknownHost.IsNotFound:
 		e.patience, e.fix = min(s.Patience, briefly), "; check the endpoint"
-	// The SDK has no type for this error. With no keys at all, it looks for a metadata service.
+	// The AWS SDK looks for the EC2 metadata service when it has no keys at all. It has no type for that failure, so the
+	// text is matched.
 	case strings.Contains(err.Error(), "no EC2 IMDS role found"):
 		e.cause, e.patience, e.fix = "the pod has no credentials", min(s.Patience, briefly), "; give secretName, or give its service account a role"
 	case brokenConnection(err):
-		e.kind, e.patience, e.fix = ErrUnreachable, s.Patience, gaveUp
+		e.kind, e.patience, e.fix = ErrUnreachable, s.Patience, timeoutNote
 	}
 }
 
@@ -137,7 +141,8 @@ func causeOf(err error) string {
 	return fmt.Sprintf("%.250s", strings.Join(strings.Fields(urlQuery.ReplaceAllString(err.Error(), "")), " "))
 }
 
-// cutConnection matches the text of connection errors whose type is lost in wrapping, as oauth2's is.
+// cutConnection matches the text of connection errors that have lost their type in being wrapped, as those from the oauth2
+// package have.
 var cutConnection = regexp.MustCompile(`oauth2: cannot fetch token|server closed idle connection|transport connection broken`)
 
 func brokenConnection(err error) bool {

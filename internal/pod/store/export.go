@@ -70,18 +70,18 @@ func (p *piece) header(subPath string) *tar.Header {
 	}
 }
 
-// Export writes a stored file as a plain object, at the key of the Store `to`. A folder becomes one object for each file
-// under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
-func (s *Store) Export(ctx context.Context, ref runner.Ref, to *Store, namespace string) error {
-	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return to.writePlain(ctx, archive, total, namespace)
+// Export writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
+// for each file, under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
+func (s *Store) Export(ctx context.Context, ref runner.Ref, destination *Store, namespace string) error {
+	return s.export(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.writePlain(ctx, archive, total, namespace)
 	})
 }
 
 // ExportPacked writes a stored file or folder as a gzipped archive whose top entry has the given name.
-func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, to *Store, namespace, top string) error {
-	return s.export(ctx, ref, to, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return to.streamFrom(ctx, total, func(w io.Writer) error {
+func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, destination *Store, namespace, topEntryName string) error {
+	return s.export(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.streamFrom(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
 			for {
@@ -91,7 +91,7 @@ func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, to *Store, nam
 				} else if err != nil {
 					return err
 				}
-				header.Name = path.Join(top, header.Name)
+				header.Name = path.Join(topEntryName, header.Name)
 				if err := out.WriteHeader(header); err != nil {
 					return err
 				}
@@ -103,8 +103,8 @@ func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, to *Store, nam
 	})
 }
 
-func (s *Store) export(ctx context.Context, ref runner.Ref, to *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
-	if err := checkAccess(to.folder, namespace); err != nil {
+func (s *Store) export(ctx context.Context, ref runner.Ref, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
+	if err := checkAccess(destination.folder, namespace); err != nil {
 		return err
 	}
 	m, _, err := s.readManifest(ctx, ref)
@@ -113,10 +113,11 @@ func (s *Store) export(ctx context.Context, ref runner.Ref, to *Store, namespace
 	}
 	var total int64
 	for _, c := range m.Chunks {
-		// An entry takes at least 40 bytes of an index, and about a kilobyte of an archive.
+		// This estimates the tar archive's size. Each file takes at least 40 bytes of a chunk's index and about a kilobyte
+		// of the archive, which gives the factor 25.
 		total += 25*c.IndexBytes + c.DataBytes
 	}
-	return to.retry(ctx, "writing to", func(ctx context.Context) error {
+	return destination.retry(ctx, "writing to", func(ctx context.Context) error {
 		reader, writer := io.Pipe()
 		defer reader.Close()
 		go func() { writer.CloseWithError(s.WriteTar(ctx, ref, "", writer)) }()
@@ -124,7 +125,7 @@ func (s *Store) export(ctx context.Context, ref runner.Ref, to *Store, namespace
 	})
 }
 
-func (s *Store) writePlain(ctx context.Context, stream io.Reader, total int64, namespace string) error {
+func (s *Store) writePlain(ctx context.Context, stream io.Reader, expectedSize int64, namespace string) error {
 	var head bytes.Buffer
 	first, err := tar.NewReader(io.TeeReader(stream, &head)).Next()
 	if err != nil {
@@ -136,9 +137,9 @@ func (s *Store) writePlain(ctx context.Context, stream io.Reader, total int64, n
 	case first.Typeflag != tar.TypeDir || (!zipped && !strings.HasSuffix(s.folder, ".tar")):
 		return s.writeEach(ctx, tar.NewReader(stream), namespace)
 	case !zipped:
-		return s.stream(ctx, "", total, stream)
+		return s.stream(ctx, "", expectedSize, stream)
 	}
-	return s.streamFrom(ctx, total, func(w io.Writer) error {
+	return s.streamFrom(ctx, expectedSize, func(w io.Writer) error {
 		zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 		_, err := io.Copy(zipper, stream)
 		return errors.Join(err, zipper.Close())
@@ -158,7 +159,7 @@ func (s *Store) stream(ctx context.Context, name string, expectedSize int64, r i
 	return s.bucket.upload(ctx, s.key(name), largeContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-// streamFrom uploads the output of write, to the Store's own key.
+// streamFrom calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
 func (s *Store) streamFrom(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
 	reader, writer := io.Pipe()
 	defer reader.Close()

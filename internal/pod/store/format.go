@@ -16,7 +16,7 @@ import (
 
 const (
 	chunkBytes = 8 << 20
-	// indexBytes is the room for a chunk's index.
+	// indexBytes is the most bytes that a chunk's index may take. The index lists the files, folders and links in the chunk.
 	indexBytes = 1 << 20
 )
 
@@ -36,7 +36,7 @@ type chunk struct {
 // piece is an entry of a chunk: a folder, a link, a whole file or a part of a file. Paths are bytes, since they need not
 // be UTF-8.
 type piece struct {
-	// Path is relative to the file or folder that was stored, and so is empty for that one itself.
+	// Path is relative to the file or folder that was uploaded. It is empty for that top file or folder itself.
 	Path    []byte      `json:"path,omitempty"`
 	Mode    fs.FileMode `json:"mode"`
 	ModTime int64       `json:"mtime"`
@@ -82,7 +82,8 @@ func (c *chunk) readIndex(r io.Reader) (pieces []piece, err error) {
 	return pieces, json.Unmarshal(raw, &pieces)
 }
 
-// within returns a path relative to a folder, or false if it is not that folder or inside it.
+// within returns a path relative to a folder. It returns false if the path is neither the folder itself nor inside the
+// folder.
 func within(path []byte, folder string) (string, bool) {
 	if folder == "" {
 		return string(path), true

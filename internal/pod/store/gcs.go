@@ -19,25 +19,26 @@ import (
 	"google.golang.org/api/option"
 )
 
-// googleKeyFile is the key of a Secret that holds a service account's key.
+// googleKeyFile is the name of the entry in a Secret that holds a Google service account's JSON key.
 const googleKeyFile = "key.json"
 
 type gcsBucket struct{ handle *storage.BucketHandle }
 
-func openGCS(ctx context.Context, u *url.URL, secret string, web *http.Client) (*gcsBucket, error) {
+func openGCS(ctx context.Context, u *url.URL, secretFolder string, httpClient *http.Client) (*gcsBucket, error) {
 	if u.Query().Get("anonymous") != "true" && os.Getenv("STORAGE_EMULATOR_HOST") == "" {
 		// Requests for tokens use the same proxy and certificate authorities as other requests.
-		tokens, err := googleTokens(context.WithValue(ctx, oauth2.HTTPClient, web), secret)
+		tokens, err := googleTokens(context.WithValue(ctx, oauth2.HTTPClient, httpClient), secretFolder)
 		if err != nil {
 			return nil, err
 		}
-		web = &http.Client{Transport: &oauth2.Transport{Source: tokens, Base: web.Transport}}
+		httpClient = &http.Client{Transport: &oauth2.Transport{Source: tokens, Base: httpClient.Transport}}
 	}
-	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(&http.Client{Transport: storedBytes{web.Transport}}))
+	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(&http.Client{Transport: storedBytes{httpClient.Transport}}))
 	if err != nil {
 		return nil, err
 	}
-	// The client would otherwise retry in silence, and for as long as its context lasts.
+	// The GCS client's own retries are turned off, because it would retry without logging, and for as long as its context
+	// lasts.
 	return &gcsBucket{client.Bucket(u.Host).Retryer(storage.WithPolicy(storage.RetryNever))}, nil
 }
 
@@ -53,11 +54,11 @@ func (t storedBytes) RoundTrip(request *http.Request) (*http.Response, error) {
 	return t.next.RoundTrip(request)
 }
 
-func googleTokens(ctx context.Context, secret string) (oauth2.TokenSource, error) {
-	if secret == "" {
+func googleTokens(ctx context.Context, secretFolder string) (oauth2.TokenSource, error) {
+	if secretFolder == "" {
 		return google.DefaultTokenSource(ctx, storage.ScopeFullControl)
 	}
-	key, err := os.ReadFile(filepath.Join(secret, googleKeyFile))
+	key, err := os.ReadFile(filepath.Join(secretFolder, googleKeyFile))
 	if err != nil {
 		return nil, fmt.Errorf("its Secret needs a service account's key as %s: %w", googleKeyFile, err)
 	}
@@ -107,8 +108,8 @@ func (b *gcsBucket) put(ctx context.Context, key string, data []byte) error {
 	})
 }
 
-// upload lets the GCS client do the retrying, because only the client can resume a chunk. It gives up on a chunk after
-// half a minute.
+// upload lets the GCS client do the retrying, because only the client can resume a chunk. The client gives up on a chunk
+// after half a minute.
 func (b *gcsBucket) upload(ctx context.Context, key string, content largeContent) error {
 	target := b.handle.Object(key).Retryer(storage.WithPolicy(storage.RetryAlways))
 	return writeToGCS(ctx, target, content, func(w *storage.Writer) { w.ChunkSize = chunkBytes })

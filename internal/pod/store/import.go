@@ -17,7 +17,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// checkAccess refuses a user's key that is in another namespace's folder, or that a server might resolve to one.
+// checkAccess returns an error if an object key that the user gave is in another namespace's folder, or has a ".." by which
+// a server might reach such a folder.
 func checkAccess(key, namespace string) error {
 	parts := slices.DeleteFunc(strings.Split(key, "/"), func(part string) bool { return part == "" || part == "." })
 	for i, part := range parts {
@@ -28,7 +29,7 @@ func checkAccess(key, namespace string) error {
 	return nil
 }
 
-// importer writes plain objects as files.
+// importer downloads ordinary objects, which are not in Duopool's chunked format, and writes each as a file.
 type importer struct {
 	*Store
 	group             *errgroup.Group
@@ -39,8 +40,8 @@ type importer struct {
 	empty []string
 }
 
-// Import downloads the object at the Store's own key, or else all objects under that key, to target in root. It returns
-// ErrAbsent if neither exists.
+// Import downloads the object that the Store's URL names, or else all objects under that URL, to target in root. It returns
+// ErrAbsent if there are none.
 func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
 	if err := checkAccess(s.folder, namespace); err != nil {
 		return err
@@ -109,11 +110,11 @@ func (in *importer) add(ctx context.Context, name string, entry object) error {
 }
 
 // create creates an empty file. It fails if the file exists, which happens when keys such as a/b and a//b map to one path.
-func (in *importer) create(local string) error {
-	if err := in.root.MkdirAll(path.Dir(local), 0o755); err != nil {
+func (in *importer) create(localPath string) error {
+	if err := in.root.MkdirAll(path.Dir(localPath), 0o755); err != nil {
 		return err
 	}
-	file, err := in.root.OpenFile(local, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	file, err := in.root.OpenFile(localPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if err != nil {
 		return err
 	}
@@ -132,7 +133,7 @@ func (in *importer) cannotBeAFile(name string, err error) error {
 }
 
 // fetchRange downloads a range of an object, and checks that all ranges come from the same version of it.
-func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], local string) error {
+func (in *importer) fetchRange(ctx context.Context, entry object, offset, length int64, version *atomic.Pointer[string], localPath string) error {
 	return in.retry(ctx, fmt.Sprintf("reading %q from", entry.key), func(ctx context.Context) error {
 		r, read, err := in.bucket.open(ctx, entry.key, offset, length)
 		if err != nil {
@@ -142,7 +143,7 @@ func (in *importer) fetchRange(ctx context.Context, entry object, offset, length
 		if version.CompareAndSwap(nil, &read.version); read.size != entry.size || *version.Load() != read.version {
 			return errors.New("it changed while it was read")
 		}
-		file, err := in.root.OpenFile(local, os.O_WRONLY, 0)
+		file, err := in.root.OpenFile(localPath, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}
@@ -151,8 +152,8 @@ func (in *importer) fetchRange(ctx context.Context, entry object, offset, length
 	})
 }
 
-// writeEmptyFiles creates a file for each empty object that does not mark a folder. It goes backwards, so that a folder's
-// contents exist before its marker is seen.
+// writeEmptyFiles creates a file for each empty object, unless the object only marks a folder. It takes the names in reverse
+// order, so that a folder has been created for its contents by the time that its marker comes up.
 func (in *importer) writeEmptyFiles() error {
 	slices.Sort(in.empty)
 	for _, name := range slices.Backward(in.empty) {

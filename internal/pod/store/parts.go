@@ -21,13 +21,14 @@ const (
 // largeContent is the content of an object that is uploaded in parts.
 type largeContent struct {
 	io.Reader
-	// expectedSize may be low by up to half, as it is for an archive of many small files.
+	// expectedSize is an estimate of the content's size in bytes. It may be as little as half the true size, as it is for an
+	// archive of many small files.
 	expectedSize int64
-	// retry makes one request, and repeats it while waiting may help.
+	// retry calls request, and calls it again after each failure that may be temporary.
 	retry func(ctx context.Context, request func(context.Context) error) error
 }
 
-// part is a piece of a largeContent that can be read again for each try.
+// part is one part of a multipart upload. Its data can be read again for each retry.
 type part struct {
 	// number counts from 1.
 	number int32
@@ -38,10 +39,10 @@ type part struct {
 
 func (p *part) reader() io.ReadSeeker { return io.NewSectionReader(p.data, 0, p.size) }
 
-// sendParts splits the content into at most mostParts parts, and calls send for several parts at once. It returns the
-// number of parts.
-func (c largeContent) sendParts(ctx context.Context, mostParts int64, send func(context.Context, *part) error) (count int32, err error) {
-	partSize := max(chunkBytes, 2*c.expectedSize/mostParts)
+// sendParts splits the content into at most maxParts parts, and calls send for several parts at once. It returns the number
+// of parts.
+func (c largeContent) sendParts(ctx context.Context, maxParts int64, send func(context.Context, *part) error) (count int32, err error) {
+	partSize := max(chunkBytes, 2*c.expectedSize/maxParts)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(partWorkers)
 	for more := true; more && ctx.Err() == nil; {

@@ -7,8 +7,9 @@ import (
 	"time"
 )
 
-// retry repeats a request for as long as waiting may help. Its final error says how to fix the cause.
-func (s *Store) retry(ctx context.Context, doing string, request func(context.Context) error) error {
+// retry repeats a failing request, with backoff, until the failure proves permanent or the retry timeout passes. The error
+// that it returns says how to fix the cause. action begins that error, as in "writing to".
+func (s *Store) retry(ctx context.Context, action string, request func(context.Context) error) error {
 	var failingSince time.Time
 	for delay := 100 * time.Millisecond; ; delay = min(2*delay, 15*time.Second) {
 		err := request(ctx)
@@ -19,7 +20,7 @@ func (s *Store) retry(ctx context.Context, doing string, request func(context.Co
 			failingSince = time.Now()
 		}
 		failure := s.classify(err)
-		failure.prefix = doing + " " + s.name + ": "
+		failure.prefix = action + " " + s.name + ": "
 		if time.Since(failingSince) >= failure.patience {
 			return failure
 		}

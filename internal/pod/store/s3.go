@@ -44,7 +44,7 @@ type s3Bucket struct {
 
 // openS3 opens an S3 bucket. It lets gocloud.dev interpret the URL's query, since users write that library's parameters.
 // It does not use gocloud.dev for requests, because that rewrites keys with parts such as "../".
-func openS3(ctx context.Context, u *url.URL, hasSecret bool, web *http.Client) (*s3Bucket, error) {
+func openS3(ctx context.Context, u *url.URL, hasSecret bool, httpClient *http.Client) (*s3Bucket, error) {
 	query := u.Query()
 	if hasSecret && query.Get("anonymous") != "true" && (os.Getenv("AWS_ACCESS_KEY_ID") == "" || os.Getenv("AWS_SECRET_ACCESS_KEY") == "") {
 		return nil, errors.New("its Secret needs the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY")
@@ -66,8 +66,9 @@ func openS3(ctx context.Context, u *url.URL, hasSecret bool, web *http.Client) (
 	opened.As(&configured)
 	b := &s3Bucket{name: &u.Host, encryption: opener.Options.EncryptionType}
 	b.client = s3.New(configured.Options(), func(o *s3.Options) {
-		// The SDK reads the bucket's region from a redirect, so it must not be followed.
-		o.HTTPClient = &http.Client{Transport: web.Transport, CheckRedirect: followOnlyTemporaryRedirects}
+		// The AWS SDK reads the bucket's region from a permanent redirect, so the HTTP client must not follow such a
+		// redirect.
+		o.HTTPClient = &http.Client{Transport: httpClient.Transport, CheckRedirect: followOnlyTemporaryRedirects}
 	})
 	if id := opener.Options.KMSEncryptionID; id != "" {
 		b.kmsKey = &id
@@ -135,7 +136,8 @@ func (b *s3Bucket) open(ctx context.Context, key string, offset, length int64) (
 	return answer.Body, object{key: key, size: size, version: fmt.Sprint(aws.ToString(answer.ETag), aws.ToTime(answer.LastModified).Unix())}, nil
 }
 
-// put sends a checksum, which the server verifies and which a bucket with Object Lock demands.
+// put writes a small object along with its checksum. The server verifies the checksum, and a bucket with Object Lock demands
+// one.
 func (b *s3Bucket) put(ctx context.Context, key string, data []byte) error {
 	input := func() *s3.PutObjectInput {
 		return &s3.PutObjectInput{
@@ -176,11 +178,12 @@ func (b *s3Bucket) upload(ctx context.Context, key string, content largeContent)
 		return err
 	}
 	defer func() {
-		// Parts are billed until their upload is aborted, so that is done even when the pod has been told to stop.
+		// S3 charges for uploaded parts until their upload is aborted, so a failed upload is aborted even when the pod has
+		// been told to stop.
 		if err != nil {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 			defer cancel()
-			_ = b.abort(ctx, &key, uploadID) // The next attempt looks for what is left.
+			_ = b.abort(ctx, &key, uploadID) // If this fails, the next attempt aborts the unfinished upload.
 		}
 	}()
 	var mu sync.Mutex

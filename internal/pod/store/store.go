@@ -27,14 +27,14 @@ import (
 
 // Store is a folder in a bucket or on a volume.
 type Store struct {
-	// Patience is how long one request is retried while the store is down or throttles.
+	// Patience is how long one request is retried while the store is down or is throttling requests.
 	Patience time.Duration
 	// Workers is how many chunks are transferred at once. Each needs up to 9 MiB of memory.
 	Workers int
 	// Logf is called for each retry.
 	Logf func(format string, args ...any)
-	// AbortsOldUploads makes an export abort any unfinished uploads to its keys. Set it only after an earlier export was
-	// lost, since such an upload could otherwise be another writer's.
+	// AbortsOldUploads makes an export abort any unfinished multipart uploads to the keys that it writes. Set it only when
+	// an earlier try at the same export was cut short, since an unfinished upload could otherwise belong to another writer.
 	AbortsOldUploads bool
 
 	bucket bucket
@@ -42,13 +42,14 @@ type Store struct {
 	name, folder string
 }
 
-// Open connects to a location. It makes no request yet.
-func Open(ctx context.Context, at runner.Location) (*Store, error) {
-	u, err := url.Parse(at.URL)
+// Open returns the Store at a location. It sends no request to the server yet.
+func Open(ctx context.Context, location runner.Location) (*Store, error) {
+	u, err := url.Parse(location.URL)
 	if err != nil {
 		return nil, errors.Unwrap(err)
 	}
-	// As in gocloud.dev, ?prefix= goes before every key. It is ignored on GCS, where existing runs are stored without it.
+	// As in gocloud.dev, the URL's ?prefix= goes before every key. The prefix is ignored on GCS, where existing runs are
+	// stored without it.
 	query := u.Query()
 	if prefix := query.Get("prefix"); prefix != "" && u.Scheme != "gs" {
 		u.Path = "/" + prefix + strings.TrimPrefix(u.Path, "/")
@@ -59,7 +60,7 @@ func Open(ctx context.Context, at runner.Location) (*Store, error) {
 	if isRun, _ := path.Match("*/runs/*", path.Join(afterRootFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
 		s.folder = azureRunFolder.Replace(s.folder)
 	}
-	if s.bucket, err = connect(ctx, u, at.Secret); err != nil {
+	if s.bucket, err = connect(ctx, u, location.Secret); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.name, err)
 	}
 	return s, nil
@@ -68,7 +69,7 @@ func Open(ctx context.Context, at runner.Location) (*Store, error) {
 // azureRunFolder escapes a run's folder as gocloud.dev does, because existing runs are stored under those names.
 var azureRunFolder = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
 
-// afterRootFolder returns up to count names of a key that follow Duopool's own folder.
+// afterRootFolder returns up to count path segments of a key: those that come after runner.RootFolder.
 func afterRootFolder(key string, count int) []string {
 	_, rest, _ := strings.Cut("/"+key, "/"+runner.RootFolder+"/")
 	names := strings.Split(rest, "/")
@@ -105,7 +106,8 @@ func (s *Store) Check(ctx context.Context) error {
 	return s.Put(ctx, "probe", nil)
 }
 
-// read calls use with a range of an object, and again after a failure. A length of -1 is the whole object.
+// read calls use with a reader for a range of an object. After a temporary failure it opens the range and calls use again. A
+// length of -1 is the whole object.
 func (s *Store) read(ctx context.Context, name string, offset, length int64, use func(io.Reader) error) error {
 	if length == 0 {
 		return use(bytes.NewReader(nil))
@@ -120,7 +122,7 @@ func (s *Store) read(ctx context.Context, name string, offset, length int64, use
 	})
 }
 
-// list calls visit for each object in a folder and below, in the order of their names within it.
+// list calls visit for each object in a folder and its subfolders, in order of name. The names are relative to the folder.
 func (s *Store) list(ctx context.Context, folder string, visit func(name string, entry object) error) error {
 	prefix := strings.TrimPrefix(s.key(folder)+"/", "/")
 	for token, more := "", true; more; more = token != "" {
@@ -197,11 +199,11 @@ func (s *Store) RemoveAll(ctx context.Context) error {
 	return err
 }
 
-// removeEach calls feed, and deletes each key that feed passes to remove, several at a time.
-func (s *Store) removeEach(ctx context.Context, feed func(remove func(key string)) error) error {
+// removeEach deletes many objects, several at a time. It calls listKeys, which must pass the key of each object to remove.
+func (s *Store) removeEach(ctx context.Context, listKeys func(remove func(key string)) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(smallWorkers)
-	err := feed(func(key string) {
+	err := listKeys(func(key string) {
 		group.Go(func() error {
 			if err := s.retry(ctx, "deleting from", func(ctx context.Context) error { return s.bucket.remove(ctx, key) }); !errors.Is(err, ErrNotFound) {
 				return err
@@ -215,10 +217,11 @@ func (s *Store) removeEach(ctx context.Context, feed func(remove func(key string
 // smallWorkers is how many small requests, which need no chunk buffer, run at once.
 const smallWorkers = 16
 
-// firstCause returns a worker's error if there is one, since that error also cancels the loop that feeds the workers.
-func firstCause(ofWorkers, ofFeeder error) error {
-	if ofWorkers != nil {
-		return ofWorkers
+// firstCause returns the workers' error if there is one, and otherwise the error of the loop that hands out the work. A
+// worker's failure cancels that loop, so the loop's error would only be a consequence.
+func firstCause(workerErr, loopErr error) error {
+	if workerErr != nil {
+		return workerErr
 	}
-	return ofFeeder
+	return loopErr
 }

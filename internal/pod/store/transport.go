@@ -13,7 +13,8 @@ import (
 
 	"golang.org/x/net/http/httpproxy"
 
-	// Images often have no certificates, and Duopool's own has none.
+	// This import adds fallback root certificates. Tasks' images often have no certificates, and Duopool's own image has
+	// none.
 	_ "golang.org/x/crypto/x509roots/fallback"
 )
 
@@ -80,7 +81,8 @@ func (g stallGuard) RoundTrip(request *http.Request) (*http.Response, error) {
 		end()
 		return nil, err
 	}
-	// The timer is stopped between reads, because that time is the caller's and not the server's.
+	// The stall timer is stopped between reads of the response, because a pause there is the caller's doing and not the
+	// server's.
 	timer.Stop()
 	response.Body = &watchedBody{ReadCloser: response.Body, beforeRead: func() { timer.Reset(g.timeout) }, afterRead: func() { timer.Stop() }, closed: end}
 	return response, nil

@@ -23,7 +23,7 @@ type uploader struct {
 	group     *errgroup.Group
 	buffers   bufferPool
 	key, root string
-	// only lists the names to store, for each folder that is not stored whole.
+	// only maps each folder that is uploaded in part to the names to upload from it. Any other folder is uploaded whole.
 	only map[string][]string
 
 	stored runner.Stored
@@ -61,7 +61,7 @@ func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []stri
 	return s.upload(ctx, key, folder, only)
 }
 
-func (s *Store) upload(ctx context.Context, key, root string, only map[string][]string) (runner.Stored, error) {
+func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[string][]string) (runner.Stored, error) {
 	info, err := os.Stat(root)
 	if err != nil {
 		return runner.Stored{}, err
@@ -69,7 +69,7 @@ func (s *Store) upload(ctx context.Context, key, root string, only map[string][]
 	if !info.IsDir() && !info.Mode().IsRegular() {
 		return runner.Stored{}, fmt.Errorf("%s is neither a file nor a folder", root)
 	}
-	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: only, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
+	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: namesByFolder, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
 	u.group, u.ctx = errgroup.WithContext(ctx)
 	u.group.SetLimit(s.Workers)
 	if err = u.walk("", info); err == nil {
@@ -82,7 +82,7 @@ func (s *Store) upload(ctx context.Context, key, root string, only map[string][]
 	for _, c := range u.chunks {
 		m.Chunks = append(m.Chunks, *c)
 	}
-	raw, _ := json.Marshal(m) // It holds only numbers and bytes.
+	raw, _ := json.Marshal(m) // Numbers and bytes always encode.
 	u.stored.Checksum = manifestChecksum(raw)
 	return u.stored, s.Put(ctx, manifestKey(key), raw)
 }
@@ -141,7 +141,8 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 
 // add adds a piece to the current chunk. A file is split only where it would overflow the chunk.
 func (u *uploader) add(p piece) error {
-	// Base64 takes four bytes for three, and the other fields at most 200.
+	// This is the most that the piece adds to the chunk's index. Its path and link are in base64, which takes four bytes for
+	// every three, and its other fields take at most 200 bytes.
 	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)
 	for u.ctx.Err() == nil {
 		if u.dataBytes == chunkBytes || inIndex > u.indexRoom {
@@ -163,7 +164,8 @@ func (u *uploader) flush() {
 	u.group.Go(func() error {
 		buffer := u.buffers.take()
 		defer u.buffers.give(buffer)
-		// The index goes just before the contents, once their checksums are known.
+		// The files' contents are read into the buffer first, leaving room in front for the chunk's index. The index is
+		// written there afterwards, because it holds the contents' checksums.
 		end := int64(indexBytes)
 		for i := range pieces {
 			content := buffer[end : end+pieces[i].Length]
@@ -172,7 +174,7 @@ func (u *uploader) flush() {
 			}
 			pieces[i].Checksum, end = checksum(content), end+pieces[i].Length
 		}
-		index, _ := json.Marshal(pieces) // It holds only numbers and bytes.
+		index, _ := json.Marshal(pieces) // Numbers and bytes always encode.
 		c.IndexBytes, c.IndexChecksum = int64(len(index)), checksum(index)
 		copy(buffer[indexBytes-len(index):], index)
 		return u.Put(u.ctx, name, buffer[indexBytes-len(index):end])

@@ -65,8 +65,8 @@ func (volumeBucket) upload(_ context.Context, key string, content largeContent) 
 	return writeWhole("/"+key, content)
 }
 
-// writeWhole writes a temporary file and renames it into place. Its permissions let pods of other users read and delete
-// it.
+// writeWhole writes a temporary file and renames it into place. The file's permissions let pods that run as other users read
+// and delete it.
 func writeWhole(name string, content io.Reader) error {
 	if err := os.MkdirAll(path.Dir(name), 0o777); err != nil {
 		return err
@@ -80,7 +80,7 @@ func writeWhole(name string, content io.Reader) error {
 		err = os.Rename(file.Name(), name)
 	}
 	if err != nil {
-		_ = os.Remove(file.Name()) // The run's folder goes with its Workflow anyway.
+		_ = os.Remove(file.Name()) // A leftover file is deleted with the run's folder, when its Workflow is deleted.
 	}
 	return err
 }

@@ -25,7 +25,8 @@ func ImportFromWeb(ctx context.Context, from runner.Location, root *os.Root, tar
 		return err
 	}
 	site := &Store{Patience: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
-	// A request that makes progress resets the patience.
+	// Each pass of this loop has a new retry timeout. A request that breaks off after making progress begins a new pass, so
+	// a long download is not given up while it advances.
 	for done := false; !done && err == nil; {
 		err = site.retry(ctx, "reading", func(ctx context.Context) error {
 			before := d.written
@@ -52,7 +53,8 @@ type webDownload struct {
 
 	begun   bool
 	written int64
-	// validator identifies the version that is being written. It is empty if the download cannot be resumed.
+	// validator is the ETag or modification date of the version that is being downloaded, which is sent as If-Range to
+	// resume. It is empty if the download cannot be resumed.
 	validator string
 }
 
@@ -78,7 +80,8 @@ func (d *webDownload) request(ctx context.Context) error {
 	case response.StatusCode == http.StatusOK:
 		d.begun, d.written, d.validator = true, 0, validatorOf(response)
 		if resuming {
-			// This server does not resume downloads, so progress must no longer reset the patience.
+			// The server sent the whole file when it was asked to resume. So from now on, a request that makes progress must
+			// not restart the retry timeout.
 			d.validator = ""
 		}
 	case resuming && (response.StatusCode == http.StatusPartialContent || response.StatusCode == http.StatusRequestedRangeNotSatisfiable):

@@ -53,9 +53,9 @@ type Request struct {
 	Labels map[string]string
 	// Storage is nil for a run that uses no files and no claims.
 	Storage *Storage
-	// Files says where each file of another task that this task consumes is stored.
+	// Files has the stored location of each file that this task consumes from another task.
 	Files map[FileID]runner.Ref
-	// Transfer, if set, asks for the pod that copies one of the task's files, in place of the task's own.
+	// Transfer, if set, asks for a pod that copies one of the task's files, instead of the pod that runs the task.
 	Transfer *TransferRequest
 }
 
@@ -75,7 +75,8 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
-	// The end of a failed task's log is the best hint that its status can give.
+	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause
+	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
 	applyTaskFields(main, req.Task.Spec)
 	addVariables(&pod.Spec, []corev1.EnvVar{
@@ -98,7 +99,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	return pod
 }
 
-func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, main string) metav1.ObjectMeta {
+func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
 	meta := metav1.ObjectMeta{
 		Name:            req.Attempt.PodName(wf.Name, wf.UID),
 		Namespace:       wf.Namespace,
@@ -125,7 +126,7 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	}
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationAttempt, strconv.Itoa(int(req.Attempt.Number)))
 	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationGeneration, strconv.FormatInt(req.Attempt.Generation, 10))
-	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationMainContainer, main)
+	metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationMainContainer, mainContainerName)
 	if len(req.ParentNodes) > 0 {
 		metav1.SetMetaDataAnnotation(&meta, v1alpha1.AnnotationParentNodes, strings.Join(req.ParentNodes, ","))
 	}
@@ -157,7 +158,8 @@ func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {
 		if given.ValueFrom != nil {
 			_ = json.Unmarshal(given.ValueFrom.Raw, &env.ValueFrom) // dag.Build has decoded it before.
 		}
-		// Replacing in place keeps $(NAME) working in the variables that follow.
+		// A variable that the template already has is replaced at its position, so that later variables can still refer to
+		// it as $(NAME).
 		replaced := false
 		for i := range main.Env {
 			if main.Env[i].Name == env.Name {
@@ -171,13 +173,13 @@ func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {
 }
 
 // addVariables puts Duopool's variables first in each container, so that the template's variables can refer to them.
-func addVariables(spec *corev1.PodSpec, ours []corev1.EnvVar) {
+func addVariables(spec *corev1.PodSpec, duopoolVars []corev1.EnvVar) {
 	isOurs := func(env corev1.EnvVar) bool {
-		return slices.ContainsFunc(ours, func(our corev1.EnvVar) bool { return our.Name == env.Name })
+		return slices.ContainsFunc(duopoolVars, func(our corev1.EnvVar) bool { return our.Name == env.Name })
 	}
 	for _, containers := range [][]corev1.Container{spec.InitContainers, spec.Containers} {
 		for i := range containers {
-			containers[i].Env = slices.Concat(ours, slices.DeleteFunc(containers[i].Env, isOurs))
+			containers[i].Env = slices.Concat(duopoolVars, slices.DeleteFunc(containers[i].Env, isOurs))
 		}
 	}
 }

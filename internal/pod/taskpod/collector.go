@@ -11,8 +11,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/pathpattern"
 )
 
-// addCollector adds a container that reads a task's outputs and files from the volumes that they are on. It is for a task
-// that runs its image's entrypoint. Only the node knows that entrypoint, so the runner cannot wrap it.
+// addCollector adds the collector: a container that reads a task's outputs and files from the volumes that they are on. It
+// is needed for a task that runs its image's entrypoint. Only the node knows that entrypoint, so the runner cannot start it
+// as it starts other tasks' commands.
 func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 	var paths []string
 	for _, o := range job.Outputs {
@@ -43,8 +44,9 @@ func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 	check.Args = []string{"check", argument(runner.Job{Files: job.Files, Store: r.attemptFolder(&check), MessagePath: job.MessagePath})}
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, check)
 
-	// Once main has ended, a sidecar has only the pod's grace period, which is too short for an upload. So the collector
-	// is a plain container, and the controller tells it of main's end through an annotation.
+	// Once the main container has ended, a sidecar has only the pod's grace period, which is too short for an upload. So a
+	// collector that uploads files is an ordinary container, and the controller tells it through an annotation that the main
+	// container has ended.
 	collect := r.containerInMainImage(collectContainer, mounts...)
 	r.shareSubPathVariables(&collect)
 	signal := corev1.VolumeSource{DownwardAPI: &corev1.DownwardAPIVolumeSource{Items: []corev1.DownwardAPIVolumeFile{
@@ -56,8 +58,8 @@ func (r *runnerPod) addCollector(job runner.Job, sources *OutputSources) {
 	r.pod.Spec.Containers = append(r.pod.Spec.Containers, collect)
 }
 
-// mountsOf makes sure that each path is on a volume. It returns main's mounts that contain one of the paths, or lie inside
-// one.
+// mountsOf makes sure that each path is on a volume. It returns those mounts of the main container that contain one of the
+// paths, or lie inside one of the paths.
 func (r *runnerPod) mountsOf(paths []string) []corev1.VolumeMount {
 	var tops []string
 	for _, name := range paths {
@@ -76,7 +78,8 @@ func (r *runnerPod) mountsOf(paths []string) []corev1.VolumeMount {
 	})
 }
 
-// shareSubPathVariables gives a container main's variables if one of its mounts has a subPathExpr, which reads them.
+// shareSubPathVariables copies the main container's environment variables to a container that has a mount with a
+// subPathExpr, because a subPathExpr refers to those variables.
 func (r *runnerPod) shareSubPathVariables(c *corev1.Container) {
 	if slices.ContainsFunc(c.VolumeMounts, func(m corev1.VolumeMount) bool { return m.SubPathExpr != "" }) {
 		c.Env, c.EnvFrom = r.main.Env, r.main.EnvFrom

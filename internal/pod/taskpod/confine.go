@@ -20,7 +20,8 @@ func confineToPool(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Poo
 	main.Resources = pool.WithResources(main.Resources)
 }
 
-// requireNodes adds the requirements to every term, because a node need match only one of them.
+// requireNodes adds the requirements to every term of the pod's required node affinity, because a node need match only one
+// of the terms.
 func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequirement) {
 	if len(requirements) == 0 {
 		return
@@ -35,14 +36,15 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	}
 }
 
-// avoidNodes makes the scheduler prefer any other node to these. It is a last resort, because Karpenter before 1.5 starts
-// no node for a pod whose affinity names a node, whether by matchFields or by kubernetes.io/hostname.
+// avoidNodes adds a node affinity that makes the scheduler prefer any other node to the given nodes. An affinity is the last
+// resort, because Karpenter before 1.5 starts no node for a pod whose affinity names a node, whether by matchFields or by
+// kubernetes.io/hostname.
 func avoidNodes(spec *corev1.PodSpec, nodes []string) {
 	if len(nodes) == 0 {
 		return
 	}
 	term := corev1.PreferredSchedulingTerm{Weight: 100}
-	// A requirement on a field takes only one value.
+	// A matchFields requirement takes only one value, so each node needs a requirement of its own.
 	for _, node := range nodes {
 		term.Preference.MatchFields = append(term.Preference.MatchFields,
 			corev1.NodeSelectorRequirement{Key: metav1.ObjectNameField, Operator: corev1.NodeSelectorOpNotIn, Values: []string{node}})

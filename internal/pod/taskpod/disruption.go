@@ -12,20 +12,20 @@ import (
 // disruption says why the attempt was cut short from outside, or returns "" if it was not. Exit
 // code 0 proves nothing here, since many programs answer SIGTERM with it. What counts is whether
 // the main container had ended before the pod was told to stop.
-func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
-	over := own.State == Succeeded || own.State == Failed
+func disruption(pod *corev1.Pod, containerOutcome Outcome) (reason, message string) {
+	over := containerOutcome.State == Succeeded || containerOutcome.State == Failed
 	endedBefore := func(t time.Time) bool {
-		return over && !own.signalled() && !own.FinishedAt.IsZero() && own.FinishedAt.Before(t)
+		return over && !containerOutcome.signalled() && !containerOutcome.FinishedAt.IsZero() && containerOutcome.FinishedAt.Before(t)
 	}
 	target := condition(pod, corev1.DisruptionTarget, corev1.ConditionTrue)
 	_, earliestStop := stopWindow(pod)
 	switch {
-	case own.lostByRuntime() && pod.Status.Reason == "" && target == nil:
+	case containerOutcome.lostByRuntime() && pod.Status.Reason == "" && target == nil:
 		return "ContainerStatusUnknown", "the node lost the container, as it does when it reboots"
 	case pod.Status.Reason == "DeadlineExceeded":
 		return "", ""
-	// A kubelet reports why it stopped a pod only afterwards, so the time of that report proves nothing. If the containers
-	// exited with 0, the phase is Succeeded and only the condition shows the stop.
+	// The kubelet stopped the pod. It reports why only afterwards, so the time of that report does not tell when the stop
+	// began. If the containers exited with 0, the phase is Succeeded and only the DisruptionTarget condition shows the stop.
 	case terminal(pod) && pod.Status.Reason != "", target != nil && target.Reason == corev1.PodReasonTerminationByKubelet:
 		if endedBefore(earliestStop) {
 			return "", ""
@@ -36,7 +36,7 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 		return pod.Status.Reason, pod.Status.Message
 	case target != nil && (over || terminal(pod) || pod.DeletionTimestamp != nil) && !endedBefore(target.LastTransitionTime.Time):
 		return cmp.Or(target.Reason, "Disrupted"), target.Message + evictionRemedy(pod, target.Reason)
-	// No container failed, so it was not the task that failed the pod.
+	// The pod is Failed although no container has failed, so the task is not to blame.
 	case pod.DeletionTimestamp == nil && pod.Status.Phase == corev1.PodFailed && !over:
 		return "PodFailed", cmp.Or(pod.Status.Message, "the pod was marked Failed before its main container ended")
 	case pod.DeletionTimestamp == nil:
@@ -49,7 +49,7 @@ func disruption(pod *corev1.Pod, own Outcome) (reason, message string) {
 	} else if grace(pod) == 0 {
 		// A pod that had already ended is deleted with no grace period, so an end in the same second counts as before the
 		// deletion.
-		hadEnded = over && !own.signalled() && !own.FinishedAt.After(askedAt)
+		hadEnded = over && !containerOutcome.signalled() && !containerOutcome.FinishedAt.After(askedAt)
 	}
 	if hadEnded {
 		return "", ""
@@ -75,8 +75,8 @@ const (
 	messagePodDeleted = "the pod was deleted before it had finished"
 )
 
-// interrupted returns the outcome of an attempt that was stopped from outside. That is a disruption,
-// unless the task brought it on by passing its own limit.
+// interrupted returns the outcome of an attempt that was stopped from outside. The attempt counts as disrupted, unless the
+// pod was evicted for exceeding its own storage limit, which counts as the task's failure.
 func (o Outcome) interrupted(reason, message string) Outcome {
 	o.Doubt, o.Reason, o.Message = NoDoubt, reason, message
 	if reason == reasonEvicted && ownStorageLimit.MatchString(message) {
@@ -87,15 +87,15 @@ func (o Outcome) interrupted(reason, message string) Outcome {
 	return o
 }
 
-// stopWindow returns when the pod's last container ended. It also returns the earliest time at which the pod can have been
-// told to stop, if it was.
+// stopWindow returns when the pod's last container ended. It also returns that time less the pod's grace period: if the pod
+// was told to stop, it cannot have been told any earlier.
 func stopWindow(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
 	for _, status := range slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses) {
 		if end := status.State.Terminated; end != nil && end.FinishedAt.After(lastEnd) {
 			lastEnd = end.FinishedAt.Time
 		}
 	}
-	// A kubelet gives a container two seconds even when its grace has run out.
+	// A kubelet gives a container two seconds to stop even when the pod's grace period has run out.
 	allowed := 2 * time.Second
 	if seconds := pod.Spec.TerminationGracePeriodSeconds; seconds != nil {
 		allowed += time.Duration(*seconds) * time.Second
@@ -103,9 +103,10 @@ func stopWindow(pod *corev1.Pod) (lastEnd, earliestStop time.Time) {
 	return lastEnd, lastEnd.Add(-allowed)
 }
 
-// stoppedByKubelet recognises a pod that a kubelet stopped and then finished deleting, which overwrites the deletion's
-// timestamp. Unlike a pod that had ended by itself, such a pod has a status that was written for the generation that the
-// deletion began.
+// stoppedByKubelet reports whether a deleted pod was still running when it was deleted, and has since been stopped and
+// removed by its kubelet. The kubelet's final deletion overwrites deletionTimestamp, so that time cannot tell. But deleting
+// a pod raises its generation, and only a pod that the kubelet had to stop has a status that was written for the new
+// generation.
 func stoppedByKubelet(pod *corev1.Pod) bool {
 	const tearDown = 10 * time.Second
 	lastEnd, _ := stopWindow(pod)

@@ -17,7 +17,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// TransferRequest is the file that a transfer pod copies.
+// TransferRequest says which file a transfer pod copies, and between which stores.
 type TransferRequest struct {
 	runner.Ref
 	File v1alpha1.FileStatus
@@ -48,7 +48,8 @@ func (b Builder) helperPod(namespace string, template *dag.Template, storage *St
 		return key == defaultContainerAnnotation || strings.HasPrefix(key, "container.") || strings.HasPrefix(key, v1alpha1.GroupVersion.Group) ||
 			strings.HasPrefix(key, "vault.hashicorp.com/") || strings.HasPrefix(key, "openbao.org/")
 	})
-	// The helper needs no token, but an annotation may bring a sidecar whose injector denies a pod that has none.
+	// The runner needs no service account token. But an annotation may make a webhook inject a sidecar, and such a webhook
+	// may refuse a pod that has no token.
 	if len(pod.Annotations) > 0 {
 		pod.Spec.AutomountServiceAccountToken = like.Spec.AutomountServiceAccountToken
 	}
@@ -59,8 +60,8 @@ func (b Builder) helperPod(namespace string, template *dag.Template, storage *St
 	return pod
 }
 
-// allowRootOnVolumes runs a helper as root if a store is a volume and the task itself may be root. Only root may be able
-// to write to that volume.
+// allowRootOnVolumes makes one of Duopool's own containers run as root, if a store is a volume and the task itself is
+// allowed to run as root. The reason is that the volume may be writable only by root.
 func allowRootOnVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) {
 	ofPod := cmp.Or(pod.Spec.SecurityContext, &corev1.PodSecurityContext{})
 	nonRoot := cmp.Or(c.SecurityContext.RunAsNonRoot, ofPod.RunAsNonRoot, new(false))
@@ -117,8 +118,8 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	return pod
 }
 
-// StorageRecord says how to reach a run's files without the run's spec. It outlives the Workflow until the files are
-// deleted, and the CLI reads the files through it. Clusters store these records, so fields may only be added.
+// StorageRecord says how to reach a run's files without the run's spec. A record outlives its Workflow until the files are
+// deleted, and the CLI uses it to read the files. Clusters store these records, so fields may only be added.
 type StorageRecord struct {
 	Namespace string `json:"namespace"`
 	Workflow  string `json:"workflow"`

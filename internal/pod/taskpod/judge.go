@@ -26,8 +26,8 @@ const (
 	Disrupted
 )
 
-// Outcome is the state of an attempt, as its main container shows it. The pod's phase follows a second later, and never
-// ends while a sidecar runs.
+// Outcome is the state of an attempt, as its main container shows it. The pod's phase is not relied on, because it changes a
+// second later than the container's state, and never becomes final while a sidecar runs.
 type Outcome struct {
 	State State
 	// StartedAt and FinishedAt are cut to whole seconds, and zero when unknown.
@@ -42,20 +42,20 @@ type Outcome struct {
 	Doubt            Doubt
 }
 
-// Doubt says whether a main container's end may yet turn out to be the kubelet's doing. A kubelet that evicts a pod, or
-// whose node shuts down, says so only along with the pod's final phase (mergePodStatus in
-// pkg/kubelet/status/status_manager.go).
+// Doubt says whether a main container that seems to have ended by itself may yet turn out to have been stopped by the
+// kubelet. A kubelet that evicts a pod, or whose node shuts down, says so only when it reports the pod's final phase
+// (mergePodStatus in pkg/kubelet/status/status_manager.go).
 type Doubt int
 
-// The degrees of doubt.
+// These values say how likely it is that the kubelet stopped the container.
 const (
 	NoDoubt Doubt = iota
-	// CauseMayFollow is an end that counts as the task's own, unless the kubelet reports another cause within a few
-	// seconds.
+	// CauseMayFollow means that the container is taken to have ended by itself, unless the kubelet reports another cause
+	// within a few seconds.
 	CauseMayFollow
-	// SandboxStopped is an end that counts as the kubelet's doing, unless the pod's final phase says otherwise. A
-	// container that ends by itself is reported while its sandbox still runs. A container that the kubelet stops is
-	// reported only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
+	// SandboxStopped means that the kubelet is taken to have stopped the container, unless the pod's final phase says
+	// otherwise. A container that ends by itself is reported while the pod's sandbox still runs. A container that the
+	// kubelet stops is reported only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
 	SandboxStopped
 )
 
@@ -70,14 +70,14 @@ func outcomeOf(pod *corev1.Pod) Outcome {
 	return own
 }
 
-func doubt(pod *corev1.Pod, own Outcome) Doubt {
+func doubt(pod *corev1.Pod, containerOutcome Outcome) Doubt {
 	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
 	switch {
 	case terminal(pod):
 		return NoDoubt
 	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionFalse) != nil:
 		return SandboxStopped
-	case own.signalled():
+	case containerOutcome.signalled():
 		return CauseMayFollow
 	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionTrue) != nil,
 		slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), running):
@@ -143,13 +143,14 @@ func (o Outcome) signalled() bool {
 	return (o.ExitCode == bySIGKILL || o.ExitCode == bySIGTERM) && o.Reason != "OOMKilled"
 }
 
-// lostByRuntime recognises a container whose end nobody saw, as after a hard reboot. The kubelet
-// reports ContainerStatusUnknown, and containerd 255 and Unknown (unknownExitCode in its CRI server).
+// lostByRuntime reports whether the container runtime never saw the container end, as after a hard reboot. The kubelet then
+// reports the reason ContainerStatusUnknown, and containerd reports exit code 255 with the reason Unknown (unknownExitCode
+// in its CRI server).
 func (o Outcome) lostByRuntime() bool {
 	return o.Reason == "ContainerStatusUnknown" || (o.Reason == "Unknown" && o.ExitCode == 255)
 }
 
-func failedInit(pod *corev1.Pod) (string, *corev1.ContainerStateTerminated) {
+func failedInit(pod *corev1.Pod) (name string, state *corev1.ContainerStateTerminated) {
 	for _, c := range pod.Spec.InitContainers {
 		restarts := c.RestartPolicy != nil && (*c.RestartPolicy == corev1.ContainerRestartPolicyAlways || !terminal(pod))
 		if end := stateOf(pod.Status.InitContainerStatuses, c.Name).Terminated; !restarts && end != nil && end.ExitCode != 0 {
@@ -164,8 +165,8 @@ func waiting(pod *corev1.Pod) Outcome {
 		o := Outcome{Reason: c.Reason, Message: c.Message}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
-			// A pod's generation rises when a scheduling gate is lifted, and when the pod is deleted. Old API servers
-			// leave it at 0.
+			// The generation shows whether the pod ever had a scheduling gate. It starts at 1, and rises when a gate is
+			// lifted and when the pod is deleted. Old API servers leave it at 0, so a gate cannot be ruled out there.
 			o.MayHaveBeenGated = pod.Generation != 1 && (pod.Generation != 2 || pod.DeletionTimestamp == nil)
 		}
 		return o

@@ -19,14 +19,15 @@ func AwaitsKueue(pod *corev1.Pod) bool {
 // kueueManaged is the label that Kueue's webhook gives each pod that it queues.
 const kueueManaged = "kueue.x-k8s.io/managed"
 
-// unmatchedKueueSelector returns the value for Pod.KueueSelector. Kueue adds a flavor's nodeLabels to the nodeSelector when it
-// admits a pod, and compares them with the pod's affinity only on the keys that the flavors have.
+// unmatchedKueueSelector returns the nodeSelector of a pod that Kueue has admitted but that matches no node, and otherwise
+// "". Such a pod can exist because Kueue adds a ResourceFlavor's nodeLabels to the nodeSelector when it admits a pod, and
+// checks them against the pod's affinity only for the label keys that the flavors have.
 func unmatchedKueueSelector(pod *corev1.Pod) string {
 	unscheduled := condition(pod, corev1.PodScheduled, corev1.ConditionFalse)
 	if pod.Labels[kueueManaged] != "true" || unscheduled == nil || unscheduled.Reason != corev1.PodReasonUnschedulable {
 		return ""
 	}
-	// A node that lacks a resource has passed the selector.
+	// "Insufficient" in the scheduler's message means that some node matched the selector, and only lacked a resource.
 	if !strings.Contains(unscheduled.Message, "didn't match Pod's node affinity/selector") || strings.Contains(unscheduled.Message, "Insufficient") {
 		return ""
 	}

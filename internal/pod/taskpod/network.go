@@ -12,8 +12,9 @@ import (
 // authorityVariables name the files of the certificate authorities that a program trusts.
 var authorityVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
 
-// shareNetworkSettings gives a helper container the proxy variables and the private certificate authorities of a task's
-// main container. Each Secret and ConfigMap is marked optional, because a helper may start after they are gone.
+// shareNetworkSettings gives one of Duopool's own containers the proxy variables and the private certificate authorities of
+// a task's main container. Each Secret and ConfigMap is marked optional, because Duopool's container may start after they
+// have been deleted.
 func shareNetworkSettings(helper, main *corev1.Container) {
 	for _, variable := range main.Env {
 		if slices.Contains(authorityVariables, variable.Name) {
@@ -47,8 +48,8 @@ func shareNetworkSettings(helper, main *corev1.Container) {
 	}
 }
 
-// shareNetworkSettingsWithPod is shareNetworkSettings for a helper in a pod of its own. That pod can have only those of
-// the template's volumes that need no other container to fill them.
+// shareNetworkSettingsWithPod copies a task's proxy variables and certificate authorities to a separate pod that runs only
+// the runner. That pod can have only those of the template's volumes that need no other container to fill them.
 func shareNetworkSettingsWithPod(helper *corev1.Pod, template *corev1.PodSpec, main corev1.Container) {
 	volumes := map[string]corev1.Volume{}
 	for _, volume := range template.Volumes {

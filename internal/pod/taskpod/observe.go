@@ -24,7 +24,7 @@ type Pod struct {
 	UID             types.UID
 	ResourceVersion string
 
-	// Workflow is the name of the pod's Workflow, as WorkflowOf returns it.
+	// Workflow is the name of the pod's Workflow, as WorkflowNameOf returns it.
 	Workflow string
 	// Owner is empty if no Workflow owns the pod.
 	Owner types.UID
@@ -36,21 +36,23 @@ type Pod struct {
 
 	// ScheduledAt is zero until the pod has a node.
 	CreatedAt, ScheduledAt time.Time
-	// GraceEndsAt is when a deleted pod's grace ends. It is zero if the pod has not been deleted.
+	// GraceEndsAt is when a deleted pod's grace period ends. It is zero if the pod has not been deleted.
 	GraceEndsAt time.Time
-	// MaybeStoppedContainer names the main container if the pod was deleted, and only an Event can tell whether that stopped the
-	// container. Before Kubernetes 1.34 a pod's status has no observedGeneration, which would tell.
+	// MaybeStoppedContainer is the main container's name, if the pod was deleted and only an Event can tell whether the
+	// deletion stopped that container. An Event is needed before Kubernetes 1.34, where a pod's status has no
+	// observedGeneration.
 	MaybeStoppedContainer string
 	// Busy is true while any container runs or may yet run.
 	Busy bool
-	// Lingers is true for a pod that is no longer Busy, but whose requests the scheduler still counts. That lasts until the
-	// kubelet reports the pod's final phase.
+	// Lingers is true for a pod whose containers have ended, but whose resource requests the scheduler still counts. The
+	// scheduler counts them until the kubelet reports the pod's final phase.
 	Lingers bool
-	// Placeholder is the Shape of a pod that only holds a node for a task, and is empty for any other pod.
+	// Placeholder is set only for a placeholder pod. It is the NodeRequirementsHash of the tasks for which the pod holds a
+	// node.
 	Placeholder string
 	// Width is how many slots the pod takes on a shared pool.
 	Width int
-	// AwaitsKueue is true while the pod is behind Kueue's gate.
+	// AwaitsKueue is true while the pod has Kueue's scheduling gate, and so waits for Kueue to admit it.
 	AwaitsKueue bool
 	// KueueSelector is the nodeSelector of a pod that Kueue has admitted, if that selector keeps the pod off every node.
 	KueueSelector string
@@ -64,7 +66,8 @@ type Pod struct {
 // Deleted reports whether the pod's deletion has been asked for.
 func (p *Pod) Deleted() bool { return !p.GraceEndsAt.IsZero() }
 
-// IsTask reports whether the pod runs an attempt of a task. It is false for a transfer, a helper and a copy of a pod.
+// IsTask reports whether the pod runs an attempt of a task. It is false for a pod that transfers, reads or deletes files,
+// and for a copy that someone has made of a task's pod.
 func (p *Pod) IsTask() bool { return p.Attempt.Transfer == "" && p.Attempt != naming.Attempt{} }
 
 // UnfinishedSelector is a field selector for the pods that may still hold a node's resources.
@@ -74,8 +77,8 @@ const UnfinishedSelector = "status.phase!=Succeeded,status.phase!=Failed"
 // have stopped.
 const LostNodeTimeout = 5 * time.Second
 
-// Occupies reports whether the pod is a task's and may be running. For a deleted pod, until is when it stops counting even
-// if its node stays silent. Otherwise until is zero.
+// Occupies reports whether the pod belongs to a task and may be running. For a deleted pod, until is the time after which
+// the pod is assumed to have stopped, even if its node has not said so. For any other pod, until is zero.
 func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 	if !p.Busy || !p.IsTask() {
 		return false, until
@@ -86,11 +89,13 @@ func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 	return until.IsZero() || until.After(now), until
 }
 
-// longestLinger is how long a pod that Lingers is waited for. A kubelet takes about a second.
+// longestLinger is how long to wait for a pod's final phase once its containers have ended. A kubelet reports the phase
+// after about a second.
 const longestLinger = 10 * time.Second
 
-// HoldsNode reports whether the pod is a task's or a placeholder, and has slots of a node or waits for them. until is when
-// that ends even if the pod's node stays silent, or is zero.
+// HoldsNode reports whether the pod is a task's pod or a placeholder, and either uses slots on a node or waits for slots.
+// until is the time after which the pod is assumed to have freed its slots, even if its node has not said so. It is zero if
+// there is no such time.
 func (p *Pod) HoldsNode(now time.Time) (holds bool, until time.Time) {
 	switch {
 	case p.Placeholder != "":
@@ -102,7 +107,8 @@ func (p *Pod) HoldsNode(now time.Time) (holds bool, until time.Time) {
 	return p.Occupies(now)
 }
 
-// HoldingSlots returns the pods that take slots if their pool is shared, in the form that the ledger reads.
+// HoldingSlots returns the pods that take slots if their pool is shared. It converts them to the type that package capacity
+// reads in order to record who holds the shared pools' slots.
 func HoldingSlots(pods []*Pod, now time.Time) []capacity.Pod {
 	holders := make([]capacity.Pod, 0, len(pods))
 	for _, pod := range pods {
@@ -155,7 +161,8 @@ func Observe(pod *corev1.Pod) *Pod {
 		p.DownloadTime = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
 	}
 	attempt := attemptOf(pod)
-	// The name is checked too, because a copy of a pod has its labels and its owner.
+	// The pod's name must match its attempt too, because a copy that someone makes of a pod has the same labels and the same
+	// owner.
 	if owner := ownerOf(pod); owner != nil {
 		if p.Owner = owner.UID; strings.HasSuffix(pod.Name, attempt.PodSuffix(owner.UID)) {
 			p.Attempt = attempt
@@ -207,7 +214,8 @@ func busy(pod *corev1.Pod) bool {
 	if terminal(pod) || FailedInitContainer(pod) != "" || (pod.DeletionTimestamp != nil && grace(pod) == 0) {
 		return false
 	}
-	// After a failure the collector ends by itself, so the pod need not be deleted and keeps its log.
+	// Once the main container has failed, the container that collects outputs ends by itself, so it does not count as
+	// running. The pod then need not be deleted, and keeps its log.
 	main := stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]).Terminated
 	return slices.ContainsFunc(pod.Spec.Containers, func(c corev1.Container) bool {
 		return stateOf(pod.Status.ContainerStatuses, c.Name).Terminated == nil && (c.Name != collectContainer || main == nil || main.ExitCode == 0)

@@ -19,32 +19,35 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// pauseImage is the placeholders' image where there is no runner. A placeholder holds its node even if it cannot pull that.
+// pauseImage is the placeholders' image if no runner image is configured. A placeholder holds its node even if the image
+// cannot be pulled.
 const pauseImage = "registry.k8s.io/pause:3.10"
 
-// PlaceholderRequest asks for a pod that does nothing, and needs just the node that a task's pod will need.
+// PlaceholderRequest asks for a pod that does nothing, but needs the same kind of node as a task's pod will need.
 type PlaceholderRequest struct {
 	Task *dag.Task
 	Pool v1alpha1.Pool
-	// Shape is ShapeOf the task's pod.
+	// Shape is the NodeRequirementsHash of the task's pod.
 	Shape string
 	// Lifetime is how long the placeholder may hold its node if nobody deletes it.
 	Lifetime time.Duration
 }
 
-// ShapeOf returns a hash of what a template's pod needs of a node. One placeholder serves all tasks of one shape.
+// ShapeOf returns a hash of what a template's pod needs of a node. The hash is called the pod's shape, and a placeholder can
+// hold a node for any task of the same shape.
 func ShapeOf(pod *dag.PoolPod) string {
-	raw, _ := json.Marshal(nodeNeeds(pod.Spec.DeepCopy())) // A pod that was decoded encodes.
+	raw, _ := json.Marshal(nodeNeeds(pod.Spec.DeepCopy())) // A pod that came from JSON always encodes.
 	return naming.ShortHash(string(raw))
 }
 
-// nodeNeeds returns the part of a pod's spec that decides which nodes fit the pod. All its containers become one, which asks for
-// their sum. The result has no labels, so the rules that refer to other pods are left out.
+// nodeNeeds returns the part of a pod's spec that decides which nodes fit the pod. The pod's containers are merged into one
+// container, which asks for the sum of their resources. The result has no labels, so the scheduling rules that refer to
+// other pods are left out.
 func nodeNeeds(spec *corev1.PodSpec) corev1.PodSpec {
 	var claims []corev1.ResourceClaim
 	for _, containers := range [][]corev1.Container{spec.InitContainers, spec.Containers} {
 		for i := range containers {
-			// The API server takes a limit for a request that is missing.
+			// If a container has a limit but no request, the API server uses the limit as the request.
 			own := &containers[i].Resources
 			requests := corev1.ResourceList{}
 			maps.Copy(requests, own.Limits)

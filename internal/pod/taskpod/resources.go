@@ -18,7 +18,7 @@ var helperResources = corev1.ResourceRequirements{
 	Limits:   corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("2"), corev1.ResourceMemory: resource.MustParse("256Mi")},
 }
 
-// minHelperResources is the least that a helper is shrunk to, however full its namespace's quota is.
+// minHelperResources is the least that one of Duopool's own containers is shrunk to, however full the namespace's quota is.
 var minHelperResources = corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("10m"), corev1.ResourceMemory: resource.MustParse("64Mi")}
 
 var cpuAndMemory = []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory}
@@ -33,8 +33,9 @@ func isGuaranteed(c *corev1.Container) bool {
 	})
 }
 
-// initResources returns main's CPU and memory, for an init container. The same amounts add nothing to the pod's total
-// request, and keep its quota and quality of service. Only a memory limit that is too low for the runner is raised.
+// initResources returns the resources for one of Duopool's init containers: the same CPU and memory as the main container
+// has. Equal amounts add nothing to the pod's total request, so the pod's use of quota and its quality of service stay the
+// same. The one exception is a memory limit that is too low for the runner, which is raised.
 func initResources(main *corev1.Container) corev1.ResourceRequirements {
 	all, kept := main.Resources, corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
 	for _, name := range cpuAndMemory {
@@ -55,8 +56,8 @@ func initResources(main *corev1.Container) corev1.ResourceRequirements {
 	return kept
 }
 
-// collectorResources returns the collector's resources. In a Guaranteed pod its requests must equal its limits, so it gets
-// lower limits there.
+// collectorResources returns the resources of the container that collects a task's outputs and files. In a pod with the
+// Guaranteed quality of service, requests must equal limits, so the container gets lower limits there.
 func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
 	if !isGuaranteed(main) {
 		return *helperResources.DeepCopy()
@@ -84,19 +85,19 @@ func helpersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
 	return helpers
 }
 
-// fitHelpers changes Duopool's own containers in a pod that the API server has refused with this message, so that
-// they keep to the namespace's rules. It reports whether anything has changed.
-func fitHelpers(pod *corev1.Pod, refusal string, bounds NamespaceLimits) bool {
+// fitHelpers changes Duopool's own containers in a pod that the API server has refused, so that they keep to the namespace's
+// rules. refusal is the API server's message. The result is true if anything has changed.
+func fitHelpers(pod *corev1.Pod, refusal string, limits NamespaceLimits) bool {
 	before := pod.Spec.DeepCopy()
 	for _, helper := range helpersOf(pod) {
-		// OpenShift gives each namespace its own users, so a helper must not ask to be root there.
+		// OpenShift gives each namespace its own range of user IDs, so Duopool's containers must not ask to be root there.
 		if security := helper.SecurityContext; strings.Contains(refusal, "runAsUser") && security != nil && security.RunAsUser != nil && *security.RunAsUser == 0 {
 			helper.SecurityContext = security.DeepCopy()
 			helper.SecurityContext.RunAsUser = nil
 		}
 		helper.Resources = *helper.Resources.DeepCopy()
 		for _, name := range cpuAndMemory {
-			bounds.fit(pod, helper, name)
+			limits.fit(pod, helper, name)
 		}
 		isLimit := func(v corev1.EnvVar) bool { return v.Name == runner.MemoryLimitVariable }
 		if limit := helper.Resources.Limits.Memory(); !limit.IsZero() && limit.Cmp(*helperResources.Requests.Memory()) < 0 && !slices.ContainsFunc(helper.Env, isLimit) {
@@ -118,7 +119,8 @@ func amountsOf(c *corev1.Container, name corev1.ResourceName) amounts {
 	return amounts{request.MilliValue(), limit.MilliValue()}
 }
 
-// concurrentAmounts returns the summed requests and limits of the containers that run at the same time as a helper.
+// concurrentAmounts returns the summed requests and limits of the pod's containers that run at the same time as helper,
+// which is one of Duopool's own containers.
 func concurrentAmounts(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum amounts) {
 	isInit := func(c *corev1.Container) bool {
 		return c.RestartPolicy == nil && slices.ContainsFunc(pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name })
@@ -134,7 +136,7 @@ func concurrentAmounts(pod *corev1.Pod, helper *corev1.Container, name corev1.Re
 
 func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
 	own, others := amountsOf(helper, name), concurrentAmounts(pod, helper, name)
-	// A helper that has no limit has the namespace's default, as its task does.
+	// A container that has no limit is left alone. It gets the namespace's default limit, as the task's container does.
 	if own.limit == 0 {
 		return
 	}
@@ -167,8 +169,8 @@ func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name cor
 	helper.Resources.Requests[name], helper.Resources.Limits[name] = quantity(fitted.request), quantity(fitted.limit)
 }
 
-// withinQuotas shrinks a helper to what the quotas have left beside the rest of its pod. If too little is left, the
-// pod waits for the quota as any other does.
+// withinQuotas shrinks the request and limit of one of Duopool's containers to what the quotas have left once the pod's
+// other containers are counted. If too little is left, nothing is shrunk, and the pod waits for quota as any other pod does.
 func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
 	least := minHelperResources[name]
 	shrink := func(amount int64, quota *corev1.ResourceQuota, key corev1.ResourceName, taken int64) int64 {
@@ -186,8 +188,8 @@ func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceN
 	return own
 }
 
-// within adjusts a helper's amounts to satisfy one rule of a LimitRange. others is what the rule also counts beside the
-// helper.
+// within adjusts a container's request and limit to satisfy one rule of a LimitRange. others is the sum for the pod's other
+// containers if the rule covers the whole pod, and is zero otherwise.
 func (a amounts) within(rule corev1.LimitRangeItem, name corev1.ResourceName, others amounts) amounts {
 	if most, bounded := rule.Max[name]; bounded {
 		a.limit = min(a.limit, most.MilliValue()-others.limit)
@@ -198,7 +200,8 @@ func (a amounts) within(rule corev1.LimitRangeItem, name corev1.ResourceName, ot
 		a.limit = max(a.limit, a.request)
 	}
 	if ratio, bounded := rule.MaxLimitRequestRatio[name]; bounded {
-		// Less CPU only slows a helper down, but less memory could end it.
+		// The ratio is met by lowering a CPU limit, but by raising a memory request. Less CPU only slows the container down,
+		// whereas less memory could get it killed.
 		if name == corev1.ResourceCPU {
 			a.limit = min(a.limit, a.request*ratio.MilliValue()/1000)
 		} else {

@@ -13,14 +13,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// OutputSources is the value of the annotation duopool.io/outputs. It is on the pod, because a pod
-// is judged even when its Workflow's spec has since become invalid.
+// OutputSources says where a pod's outputs and files are to be found. It is stored on the pod, in the annotation
+// duopool.io/outputs, because the controller must read a pod's results even when the Workflow's spec has since become
+// invalid.
 type OutputSources struct {
-	// Reporter is the container in which the runner reports, if any.
+	// Reporter is the container whose termination message holds the runner's report, if there is one.
 	Reporter string `json:"reporter,omitempty"`
 	// FromLog are the outputs to take from the main container's log.
 	FromLog []runner.Output `json:"fromLog,omitempty"`
-	// Files are in the order of the report's.
+	// Files lists the files that the task produces, in the same order as runner.Report.Files.
 	Files []ProducedFile `json:"files,omitempty"`
 }
 
@@ -34,17 +35,20 @@ type ProducedFile struct {
 
 // Results is what a pod shows of its task's outputs and files. It is zero for a task that has none.
 type Results struct {
-	// sources is OutputSources in JSON, which keeps a Pod comparable.
+	// sources is OutputSources in JSON. It is kept as a string so that Pod values can be compared with ==.
 	sources string
 	// MainContainer names the container from whose log the outputs in OutputSources.FromLog are read.
 	MainContainer string
 	// Report is the runner's termination message.
 	Report string
-	// Collecting is true while the pod's collector has yet to report.
+	// Collecting is true while the collector, which is the container that gathers the task's outputs and files, has yet to
+	// report.
 	Collecting bool
-	// CollectorStopped is true if the collector was stopped from outside before it could report.
+	// CollectorStopped is true if the container that gathers the outputs and files was stopped from outside before it could
+	// report.
 	CollectorStopped bool
-	// Signal is the outcome of the main container that the collector must still be told, or is empty.
+	// Signal says whether the main container succeeded or failed, if the controller has yet to pass that on to the container
+	// that uploads the task's files. Otherwise Signal is empty.
 	Signal string
 }
 
@@ -53,11 +57,12 @@ func (r *Results) HasOutputs() bool { return r.sources != "" }
 
 // Sources says where the outputs are.
 func (r *Results) Sources() (sources OutputSources) {
-	_ = json.Unmarshal([]byte(r.sources), &sources) // If somebody has spoilt it, the outputs are missing.
+	_ = json.Unmarshal([]byte(r.sources), &sources) // If the annotation is corrupt, the outputs count as missing.
 	return sources
 }
 
-// SignalPatch is a merge patch that tells a pod's collector how main has ended.
+// SignalPatch returns a merge patch that annotates the pod with how its main container ended. The container that uploads the
+// task's files waits for that annotation.
 func (p *Pod) SignalPatch() []byte {
 	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"annotations":{%q:%q}}}`, p.UID, v1alpha1.AnnotationMainOutcome, p.Signal)
 }
@@ -92,7 +97,7 @@ func reportedError(message string) (reason, failure string) {
 	if !strings.HasPrefix(message, runner.ReportPrefix) {
 		return "", ""
 	}
-	report, _ := runner.ParseReport(message) // One that cannot be read holds no error.
+	report, _ := runner.ParseReport(message) // An unreadable report is treated as having no error.
 	return ReasonOf(report), report.Error
 }
 

@@ -22,7 +22,7 @@ import (
 
 const (
 	runnerProgram = "/duopool-runner"
-	// ownFolder holds all that Duopool mounts for itself.
+	// ownFolder is the folder, inside a container, under which Duopool mounts its own volumes.
 	ownFolder    = "/.duopool"
 	runnerFolder = ownFolder + "/bin"
 
@@ -33,13 +33,14 @@ const (
 	logContainer     = "duopool-log"
 )
 
-// runnerPod adds to a task's pod what its script, its outputs, its files and its log need.
+// runnerPod adds the runner to a task's pod, with the containers and volumes that are needed to run the task's script,
+// collect its outputs, move its files and keep its log.
 type runnerPod struct {
 	Builder
 	Request
 	pod  *corev1.Pod
 	main *corev1.Container
-	// installed is true once main has the runner.
+	// installed is true once the pod has the init container that installs the runner.
 	installed bool
 }
 
@@ -97,7 +98,7 @@ func (r *runnerPod) attemptFolder(c *corev1.Container) *runner.Location {
 	return storeAccess{r.pod, c}.runFolder(r.store(), r.Storage, r.Attempt.Folder())
 }
 
-// install adds an init container that puts the runner and the script where main finds them.
+// install adds an init container that copies the runner and the task's script to a volume that the main container mounts.
 func (r *runnerPod) install() {
 	if r.installed {
 		return
@@ -110,8 +111,8 @@ func (r *runnerPod) install() {
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
 }
 
-// containerInMainImage returns a container that runs the runner in main's image. It thus runs as that image's user, whom
-// only the node knows.
+// containerInMainImage returns a container that runs the runner in the main container's image. The container thus runs as
+// that image's default user, which only the node can look up.
 func (r *runnerPod) containerInMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
 	r.install()
 	c := corev1.Container{
@@ -123,7 +124,8 @@ func (r *runnerPod) containerInMainImage(name string, mounts ...corev1.VolumeMou
 	return c
 }
 
-// addFetcher adds an init container that downloads what the task consumes, so that the files belong to main's user.
+// addFetcher adds an init container that downloads what the task consumes. It uses the main container's image, so that the
+// files belong to the user that the task runs as.
 func (r *runnerPod) addFetcher() {
 	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
 	fetch := r.containerInMainImage(fetchContainer, inputs)
@@ -157,21 +159,21 @@ func (r *runnerPod) addFetcher() {
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
 }
 
-// partOf says what a consumer with this subPath takes of one file. under is where that file lies within the consumed
-// folder.
-func partOf(under, subPath string) (_ runner.Part, wanted bool) {
+// partOf returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
+// where the stored file lies within that folder. wanted is false if none of the file is inside subPath.
+func partOf(pathInInput, subPath string) (_ runner.Part, wanted bool) {
 	after := func(long, short string) (string, bool) {
 		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
 		return strings.TrimSuffix(rest, "/"), found
 	}
-	if rest, inside := after(subPath, under); inside {
+	if rest, inside := after(subPath, pathInInput); inside {
 		return runner.Part{SubPath: rest}, true
 	}
-	rest, inside := after(under, subPath)
+	rest, inside := after(pathInInput, subPath)
 	return runner.Part{Under: rest}, inside
 }
 
-// wrap makes the runner start the task's command.
+// wrap changes the main container's command so that the runner starts first, and runs the task's command as its child.
 func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
 	r.install()
 	if keepsLog {
@@ -190,8 +192,8 @@ func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
 	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", argument(job)}, r.main.Command)
 }
 
-func (r *runnerPod) mountEmptyDir(at string) {
-	r.main.VolumeMounts = append(r.main.VolumeMounts, addEmptyDir(r.pod, fmt.Sprint("duopool-outputs-", len(r.pod.Spec.Volumes)), path.Clean(at)))
+func (r *runnerPod) mountEmptyDir(mountPath string) {
+	r.main.VolumeMounts = append(r.main.VolumeMounts, addEmptyDir(r.pod, fmt.Sprint("duopool-outputs-", len(r.pod.Spec.Volumes)), path.Clean(mountPath)))
 }
 
 func (r *runnerPod) sidecar(name string, mounts []corev1.VolumeMount) corev1.Container {
@@ -208,8 +210,8 @@ func (r *runnerPod) messageLimit() int {
 	return min(forContainer, forPod/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)+toCome))
 }
 
-// runnerContainer returns a container that runs as main's user, if the pod names one, and that
-// passes the restricted Pod Security level if main does.
+// runnerContainer returns a container in the runner's image. It runs as the main container's user, if the pod names one, and
+// it passes the restricted Pod Security level if the main container does.
 func (b Builder) runnerContainer(name string, main *corev1.Container, args ...string) corev1.Container {
 	security := &corev1.SecurityContext{
 		AllowPrivilegeEscalation: new(false), ReadOnlyRootFilesystem: new(true), Capabilities: &corev1.Capabilities{Drop: []corev1.Capability{"ALL"}},
@@ -224,7 +226,7 @@ func (b Builder) runnerContainer(name string, main *corev1.Container, args ...st
 	}
 }
 
-// splitArgument cuts a text into arguments, since Linux takes only 128 KiB in one.
+// splitArgument cuts a text into several command-line arguments, since Linux limits each argument to 128 KiB.
 func splitArgument(s string) (parts []string) {
 	const longest = 100 << 10
 	for s != "" {

@@ -46,7 +46,7 @@ type storeAccess struct {
 	container *corev1.Container
 }
 
-func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) string {
+func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) (mountPath string) {
 	if !slices.ContainsFunc(a.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == volume.Name }) {
 		a.pod.Spec.Volumes = append(a.pod.Spec.Volumes, volume)
 	}
@@ -57,13 +57,14 @@ func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) strin
 	return mount.MountPath
 }
 
-// credentials names a Secret. keys maps each usual key to the Secret's own name for it, where those differ.
+// credentials names a Secret that holds a store's credentials. If the Secret does not use the standard key names, such as
+// AWS_ACCESS_KEY_ID, keys maps each standard name to the key that the Secret uses.
 type credentials struct {
 	name string
 	keys map[string]string
 }
 
-func (a storeAccess) secret(c credentials) string {
+func (a storeAccess) secret(c credentials) (mountPath string) {
 	if c.name == "" {
 		return ""
 	}
@@ -79,12 +80,12 @@ func (a storeAccess) secret(c credentials) string {
 func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Location {
 	own := path.Join(runner.RootFolder, a.pod.Namespace)
 	if store.Volume == nil {
-		u, _ := url.Parse(store.URL) // It has been checked.
+		u, _ := url.Parse(store.URL) // Package dag has validated the URL.
 		u.Path, u.RawPath = path.Join(slices.Concat([]string{"/", u.Path, own}, elements)...), ""
 		return &runner.Location{URL: u.String(), Secret: a.secret(credentials{name: store.SecretName})}
 	}
 	volume := corev1.Volume{Name: "duopool-store-" + store.ID}
-	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // It has been checked.
+	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // Package dag has validated the volume.
 	mounted := a.mount(volume, corev1.VolumeMount{SubPath: own})
 	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
 }
@@ -94,10 +95,10 @@ func (a storeAccess) runFolder(store dag.Store, storage *Storage, elements ...st
 }
 
 // external returns the location of a URL that the user gave. A URL with no query is assumed to be on the same server as a
-// store with the same scheme. It gets that store's credentials only if it is on that server.
+// pool's store with the same scheme. The URL gets a store's credentials only if it is on that store's server.
 func (a storeAccess) external(address, subPath string, secret credentials, storage *Storage, pool placement.Pool) *runner.Location {
 	shared := storage.Stores[placement.A]
-	u, _ := url.Parse(address) // It has been checked.
+	u, _ := url.Parse(address) // Package dag has validated the URL.
 	if subPath != "" {
 		u.Path, u.RawPath = path.Join("/", u.Path, subPath), ""
 	}
@@ -112,7 +113,8 @@ func (a storeAccess) external(address, subPath string, secret credentials, stora
 			continue
 		}
 		own, _ := url.Parse(store.URL)
-		// A prefix is a place in the store's own bucket, and says nothing of its server.
+		// The store's ?prefix= is not copied to the user's URL, because it names a folder in the store's own bucket and says
+		// nothing about the server.
 		if server := own.Query(); server.Has("prefix") {
 			server.Del("prefix")
 			own.RawQuery = server.Encode()

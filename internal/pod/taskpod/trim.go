@@ -8,14 +8,15 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Trimmed stands for a pod in an informer. Even an empty corev1.Pod would take over a kilobyte.
+// Trimmed is what an informer's cache holds in place of a whole pod, to save memory. Even an empty corev1.Pod would take
+// over a kilobyte.
 type Trimmed struct {
 	metav1.TypeMeta
 	metav1.ObjectMeta
 	Pod *Pod
 }
 
-// DeepCopyObject shares the Pod, which never changes.
+// DeepCopyObject implements runtime.Object. The copy shares the Pod field with the original, because a Pod never changes.
 func (t *Trimmed) DeepCopyObject() runtime.Object {
 	return &Trimmed{ObjectMeta: *t.DeepCopy(), Pod: t.Pod}
 }

@@ -24,8 +24,8 @@ type Warning struct {
 	At time.Time
 }
 
-// WarningOf reads an Event. It returns false for a Normal Event, unless that tells of a stopped container or of a node that is
-// on its way.
+// WarningOf converts an Event about a pod. It returns false for an Event of type Normal, unless the Event says that a
+// container was stopped or that an autoscaler is starting a node.
 func WarningOf(event *corev1.Event) (Warning, bool) {
 	w := Warning{Reason: event.Reason, Message: event.Message, At: lastSeen(event)}
 	if name, isContainer := strings.CutPrefix(event.InvolvedObject.FieldPath, "spec.containers{"); isContainer && event.Reason == reasonKilling {
@@ -43,7 +43,8 @@ func lastSeen(event *corev1.Event) time.Time {
 	return cmp.Or(event.LastTimestamp.Time, event.EventTime.Time, event.FirstTimestamp.Time, event.CreationTimestamp.Time).Truncate(time.Second)
 }
 
-// Outranks reports whether w is more informative than other. An eviction always is, and otherwise the later Event is.
+// Outranks reports whether w is more informative than other. An eviction is more informative than any other Event, and
+// otherwise the later Event is.
 func (w Warning) Outranks(other Warning) bool {
 	if evicted := w.Reason == reasonEvicted; evicted != (other.Reason == reasonEvicted) {
 		return evicted

@@ -59,7 +59,7 @@ func (c *Checker) optionalDuration(value v1alpha1.Duration, path *field.Path) *t
 }
 
 // Delay parses a delay. The result is indexed by the pool that the data leaves.
-func (c *Checker) Delay(delay v1alpha1.Delay, path *field.Path) [2]int64 {
+func (c *Checker) Delay(delay v1alpha1.Delay, path *field.Path) (nanosBySourcePool [2]int64) {
 	return [2]int64{
 		int64(c.duration(delay.AToB, path.Child("aToB"))),
 		int64(c.duration(delay.BToA, path.Child("bToA"))),

@@ -32,16 +32,16 @@ func (c *Checker) edges(d *DAG, path *field.Path) {
 	}
 }
 
-func (c *Checker) inputDelays(d *DAG, task *Task, edgeFrom map[string]int, path *field.Path) {
+func (c *Checker) inputDelays(d *DAG, task *Task, edgeIndexByParent map[string]int, path *field.Path) {
 	seen := map[string]bool{}
 	for j, input := range task.Spec.InputDelays {
 		path := path.Index(j)
 		delay := c.Delay(input.Delay, path)
-		edge, isParent := edgeFrom[input.From]
+		edge, isParent := edgeIndexByParent[input.From]
 		_, exists := d.byName[input.From]
 		switch {
 		case !exists:
-			reportUnknownName(c, path.Child("from"), "task", input.From, edgeFrom)
+			reportUnknownName(c, path.Child("from"), "task", input.From, edgeIndexByParent)
 		case !isParent:
 			c.Add(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
 		case seen[input.From]:
@@ -59,7 +59,8 @@ func (d *DAG) Order() []int {
 	for _, edge := range d.Edges {
 		dependents[edge.From]++
 	}
-	// Tasks know only their parents, so the order is filled from its end.
+	// A task lists its parents but not its dependents, so the order is built backwards, starting with the tasks that have no
+	// dependents.
 	order := make([]int, len(d.Tasks))
 	free := len(order)
 	for task, count := range dependents {

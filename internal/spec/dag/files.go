@@ -23,13 +23,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// maxProducts keeps the runner's report within a termination message.
+// maxProducts limits the entries in a task's `produces`, so that the runner's report on them fits in a termination message.
 const maxProducts = 16
 
 // TextScheme is the prefix of a `from` value that holds the content of a file, and not its address.
 const TextScheme = "text:"
 
-// maxTextBytes keeps a pod within what etcd stores.
+// maxTextBytes limits a file whose content is written in the spec. The content goes into the pod, which must stay small
+// enough for etcd.
 const maxTextBytes = 512 << 10
 
 // FileRef is the value of tasks.TASK.files.NAME. It is only a name, which is looked up in the run's own status. So a task
@@ -38,7 +39,8 @@ type FileRef struct {
 	Task, Name string
 	// Version is the producer's fingerprint, so that a task that uses the file runs again when the producer does.
 	Version string
-	// Items are the names of the items through whose fan-outs the value has passed, outermost first.
+	// Items has the name of the item that produced the file in each fan-out that the reference was collected from, outermost
+	// fan-out first.
 	Items []string
 }
 
@@ -109,7 +111,8 @@ func (c *Checker) products(task *Task) {
 	}
 }
 
-// checkURL also takes a URL with no bucket, such as s3:///key, which stands for the bucket of a store.
+// checkURL checks a URL as pools.CheckURL does, but also accepts a URL with no bucket, such as s3:///key, which stands for
+// the bucket of a store.
 func checkURL(address string, schemes []string, path *field.Path) field.ErrorList {
 	if scheme, key, found := strings.Cut(address, ":///"); found && slices.Contains(pools.BucketSchemes, scheme) {
 		address = scheme + "://bucket/" + key
@@ -128,20 +131,20 @@ func (c *Checker) secretKeys(secretName string, keys map[string]string, at *fiel
 	}
 }
 
-// MountsFolder reports whether an empty volume is mounted at a product's path. A task with no command can hand files over
-// only through a volume, and no volume can be mounted on the root. So for such a task, a path like /parts also counts as a
-// folder.
-func MountsFolder(at string, hasCommand bool) bool {
-	return !pathpattern.IsPattern(at) && (strings.HasSuffix(at, "/") || (!hasCommand && path.Dir(at) == "/" && path.Ext(at) == ""))
+// MountsFolder reports whether the path in an entry of `produces` is a folder on which an empty volume is to be mounted. A
+// path that ends in a slash is such a folder. A task with no command can hand files over only through a volume, and no
+// volume can be mounted on the root. So for such a task, a path like /parts also counts as a folder.
+func MountsFolder(producedPath string, hasCommand bool) bool {
+	return !pathpattern.IsPattern(producedPath) && (strings.HasSuffix(producedPath, "/") || (!hasCommand && path.Dir(producedPath) == "/" && path.Ext(producedPath) == ""))
 }
 
 // FolderOf returns the folder that holds an output's file, or all the matches of its pattern.
-func FolderOf(output string) string {
-	if pathpattern.IsPattern(output) {
-		folder, _ := pathpattern.Split(output)
+func FolderOf(pathOrPattern string) string {
+	if pathpattern.IsPattern(pathOrPattern) {
+		folder, _ := pathpattern.Split(pathOrPattern)
 		return folder
 	}
-	return path.Dir(output)
+	return path.Dir(pathOrPattern)
 }
 
 // IsOneObject reports whether an export is known, before the run, to be a single object.
@@ -204,9 +207,9 @@ func (c *Checker) consumptions(task *Task) {
 // StandInPath replaces a path whose expression has not been evaluated yet, so that the rest of the task can be checked.
 const StandInPath = "/tmp/x"
 
-// collect adds the files in a JSON value, which may have nested lists and maps. place has the keys and indexes that lead
-// to the value.
-func (c *Consumption) collect(raw json.RawMessage, place []pathElement) error {
+// collect adds the files that a JSON value refers to. The value may have nested lists and maps, and jsonPath has the keys
+// and indexes that lead to it.
+func (c *Consumption) collect(raw json.RawMessage, jsonPath []pathElement) error {
 	var single string
 	var list []json.RawMessage
 	var named map[string]json.RawMessage
@@ -215,25 +218,25 @@ func (c *Consumption) collect(raw json.RawMessage, place []pathElement) error {
 		return nil
 	case json.Unmarshal(raw, &list) == nil:
 		for i, item := range list {
-			if err := c.collect(item, append(slices.Clip(place), pathElement{name: strconv.Itoa(i), isIndex: true})); err != nil {
+			if err := c.collect(item, append(slices.Clip(jsonPath), pathElement{name: strconv.Itoa(i), isIndex: true})); err != nil {
 				return err
 			}
 		}
 		return nil
 	case json.Unmarshal(raw, &named) == nil:
 		for _, key := range slices.Sorted(maps.Keys(named)) {
-			if err := c.collect(named[key], append(slices.Clip(place), pathElement{name: key})); err != nil {
+			if err := c.collect(named[key], append(slices.Clip(jsonPath), pathElement{name: key})); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-	_ = json.Unmarshal(raw, &single) // Anything else is no reference either.
+	_ = json.Unmarshal(raw, &single) // A value that is not a string leaves single empty, which is refused below.
 	ref, ok := ParseFileRef(single)
 	if !ok {
 		return fmt.Errorf("must be a URL, a task's file or a list of those files, and %s is none", text.Line(string(raw), 80))
 	}
-	c.Files = append(c.Files, ConsumedFile{ref, pathInFolder(place, ref.Items)})
+	c.Files = append(c.Files, ConsumedFile{ref, pathInFolder(jsonPath, ref.Items)})
 	return nil
 }
 
@@ -244,11 +247,11 @@ type pathElement struct {
 
 // pathInFolder returns a file's path within the consumer's folder. It replaces the indexes of the innermost lists with the
 // names of the fan-out items that made the file.
-func pathInFolder(place []pathElement, items []string) string {
-	names := make([]string, len(place))
-	for i, element := range slices.Backward(place) {
-		if element.isIndex && len(items) > 0 {
-			element.name, items = items[len(items)-1], items[:len(items)-1]
+func pathInFolder(jsonPath []pathElement, itemNames []string) string {
+	names := make([]string, len(jsonPath))
+	for i, element := range slices.Backward(jsonPath) {
+		if element.isIndex && len(itemNames) > 0 {
+			element.name, itemNames = itemNames[len(itemNames)-1], itemNames[:len(itemNames)-1]
 		}
 		names[i] = EntryName(element.name)
 	}
@@ -256,7 +259,7 @@ func pathInFolder(place []pathElement, items []string) string {
 }
 
 var (
-	// escapeLike matches a % in an item's name that could be mistaken for an escape that EntryName has written.
+	// escapeLike matches a % in an item's name that could be mistaken for an escape that FileNameForItem has written.
 	escapeLike = regexp.MustCompile(`%(2F|00|25)|^%\.*$`)
 	escaper    = strings.NewReplacer("/", "%2F", "\x00", "%00")
 )

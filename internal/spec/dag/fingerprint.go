@@ -44,7 +44,8 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 	if t.Spec.Script != "" {
 		h = h.atom('S', t.Spec.Script)
 	}
-	// An output's default value is not hashed here. It is in the fingerprints of the tasks that read the output.
+	// An output's default value is not hashed here, because it is part of the fingerprints of the tasks that read the
+	// output.
 	for _, output := range t.Spec.Outputs {
 		if output.Value != nil {
 			continue
@@ -76,7 +77,8 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 // Hash returns a fingerprint of a list of strings.
 func Hash(items ...string) string { return digest{}.list(items...).sum() }
 
-// digest is an unambiguous encoding: every item starts with its kind and length.
+// digest is the bytes that are hashed to make a fingerprint. Every item in it starts with its kind and its length, so
+// different inputs never give the same bytes.
 type digest []byte
 
 func (h digest) sum() string {

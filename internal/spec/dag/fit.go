@@ -11,13 +11,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// misfit is a pools.Misfit with the path of the field that causes it.
+// misfit says why a pod cannot run on a pool, with the path of the field that is the cause.
 type misfit struct {
 	*pools.Misfit
 	path *field.Path
 }
 
-// misfit returns why a template's pod cannot run on a pool, or nil. base is the pod before its patch.
+// misfit returns why a template's pod cannot run on a pool, or nil if it can. base is the pod before the pool's onA or onB
+// patch is applied.
 func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec) *misfit {
 	if c.nodePools == nil {
 		return nil
@@ -32,9 +33,9 @@ func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec)
 	return &misfit{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
 }
 
-// fitPools keeps a task off the pools that its pod does not fit. If the task has no other pool, that is an error only when
-// the misfit is certain, because the Workflow may run well on some clusters.
-func (c *Checker) fitPools(task *Task, duration *field.Path) {
+// fitPools keeps a task off each pool on which its pod cannot run. If the task has no other pool, that is an error only when
+// the pod certainly cannot run. Otherwise it is a warning, because the Workflow may run well on some clusters.
+func (c *Checker) fitPools(task *Task, durationPath *field.Path) {
 	if task.Template == nil {
 		return
 	}
@@ -49,7 +50,7 @@ func (c *Checker) fitPools(task *Task, duration *field.Path) {
 			task.Time[pool] = placement.Unavailable
 			c.Warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
 		case m.Certain:
-			c.Add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, duration, poolFields[pool], fix)))
+			c.Add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, durationPath, poolFields[pool], fix)))
 		default:
 			c.Warn(m.path, fmt.Sprintf("%s, so a task that is planned on pool %s may never start; %s", m.Reason, pool, fix))
 		}

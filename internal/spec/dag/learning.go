@@ -22,9 +22,9 @@ func (t *Task) Auto(pool placement.Pool) bool {
 }
 
 // AnyTask reports whether any task in a spec's tasks, finally or graphs meets a condition.
-func AnyTask(spec *v1alpha1.WorkflowSpec, holds func(v1alpha1.Task) bool) bool {
-	return slices.ContainsFunc(spec.Tasks, holds) || slices.ContainsFunc(spec.Finally, holds) ||
-		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, holds) })
+func AnyTask(spec *v1alpha1.WorkflowSpec, matches func(v1alpha1.Task) bool) bool {
+	return slices.ContainsFunc(spec.Tasks, matches) || slices.ContainsFunc(spec.Finally, matches) ||
+		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, matches) })
 }
 
 // Learns reports whether a spec reads and adds to a DurationHistory.

@@ -55,8 +55,8 @@ func (c *Checker) outputs(task *Task) {
 	}
 }
 
-// entrypointOutput checks an output of a task that has no command for the runner to wrap. Such a task's files are read
-// through a volume, and its standard output is read from its log.
+// entrypointOutput checks an output of a task that runs its image's entrypoint, which the runner cannot start itself. Such a
+// task's files are read through a volume, and its standard output is read from its log.
 func (c *Checker) entrypointOutput(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
 	const because = "the task has no command but its image's entrypoint, so "
 	switch folder := FolderOf(output.Path); {

@@ -27,7 +27,7 @@ type Settings struct {
 	// PricePerHour is for one task, or for each slot that a task takes if PricedBySlot is true.
 	PricePerHour [2]float64
 	PricedBySlot bool
-	// Scaling is from the pools file.
+	// Scaling says how each pool is autoscaled, as the pools file gives it.
 	Scaling [2]pools.Scaling
 
 	Startup [2]time.Duration
@@ -109,9 +109,9 @@ func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settin
 // poolFields are the pools' names as fields of a spec.
 var poolFields = [2]string{"a", "b"}
 
-func (c *Checker) pools(s *Settings, own v1alpha1.Pools, path *field.Path) {
-	s.Priced = own.A.PricePerHour != "" || own.B.PricePerHour != ""
-	for p, pool := range [2]v1alpha1.PoolSpec{own.A, own.B} {
+func (c *Checker) pools(s *Settings, specPools v1alpha1.Pools, path *field.Path) {
+	s.Priced = specPools.A.PricePerHour != "" || specPools.B.PricePerHour != ""
+	for p, pool := range [2]v1alpha1.PoolSpec{specPools.A, specPools.B} {
 		path := path.Child(poolFields[p])
 		s.Startup[p] = c.duration(pool.Startup, path.Child("startup"))
 		s.FallbackAfter[p] = c.optionalDuration(pool.FallbackAfter, path.Child("fallbackAfter"))

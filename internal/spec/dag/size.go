@@ -18,25 +18,27 @@ const (
 )
 
 const (
-	// taskStatusBytes is the largest size of a task's status, without its name and the fields that DetailBudget covers.
+	// taskStatusBytes is the largest size of a task's status, without its name and its details (startedAt, exitCode, reason
+	// and message).
 	taskStatusBytes = 225
 	// fixedBytes covers the rest of the status, managedFields and etcd's own overhead.
 	fixedBytes = 32 << 10
-	// minDetailBytes is the smallest DetailBudget with which a Workflow is accepted.
+	// minDetailBytes is the least room that a Workflow must have left for its tasks' details in order to be accepted.
 	minDetailBytes = 16 << 10
-	// maxCompressedBytes leaves room under 1 MiB for the names of the slices.
+	// maxCompressedBytes limits a Workflow that has compressedTasks. It leaves room under 1 MiB for the names of the
+	// Workflow's WorkflowSlices.
 	maxCompressedBytes = 896 << 10
 )
 
 // SpecBytes returns the size of a spec as the API server stores it.
 func SpecBytes(spec *v1alpha1.WorkflowSpec) int {
-	raw, _ := json.Marshal(spec) // A spec that was decoded encodes.
+	raw, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
 	return len(raw)
 }
 
 // BytesBesideTasks returns the largest size that a Workflow can reach, not counting status.tasks.
 func BytesBesideTasks(wf *v1alpha1.Workflow, specBytes int) int {
-	raw, _ := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}) // Strings encode.
+	raw, _ := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}) // Maps of strings always encode.
 	return specBytes + fixedBytes + len(raw)
 }
 

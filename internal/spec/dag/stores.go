@@ -17,26 +17,26 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Store is a checked store.
+// Store is a pool's store whose settings have been validated.
 type Store struct {
 	*v1alpha1.Store
 	// ID identifies the place where the files are, whatever credentials are used. It is stored in statuses.
 	ID string
 }
 
-// Claim is a checked volume claim.
+// Claim is a validated entry of spec.volumeClaims.
 type Claim struct {
 	Name string
 	Spec corev1.PersistentVolumeClaimSpec
 	Keep bool
 }
 
-// stores returns each pool's store. The first choice is the Workflow's own store, then the cluster's, and then the other
-// pool's.
-func (c *Checker) stores(own v1alpha1.Pools, path *field.Path) (stores [2]Store) {
+// stores returns each pool's store. The first choice is the store that the Workflow gives the pool, then the store that the
+// pools file gives it, and then the other pool's store.
+func (c *Checker) stores(specPools v1alpha1.Pools, path *field.Path) (stores [2]Store) {
 	var specs [2]*v1alpha1.Store
 	for p, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
-		specs[p] = [2]*v1alpha1.Store{own.A.Store, own.B.Store}[p]
+		specs[p] = [2]*v1alpha1.Store{specPools.A.Store, specPools.B.Store}[p]
 		if errs := pools.CheckStore(specs[p], path.Child(poolFields[p], "store")); len(errs) > 0 {
 			c.Add(errs...)
 			specs[p] = nil
@@ -58,7 +58,7 @@ func storeID(s *v1alpha1.Store) string {
 	if s.Volume != nil {
 		return digest{}.raw(s.Volume).sum()[:length]
 	}
-	u, _ := url.Parse(s.URL) // It has been checked.
+	u, _ := url.Parse(s.URL) // pools.CheckStore has validated the URL.
 	folder := strings.Trim(u.Path, "/")
 	// The ID of a gs:// store leaves out the prefix, because IDs computed that way are already stored in statuses.
 	if u.Scheme != "gs" {
@@ -67,10 +67,10 @@ func storeID(s *v1alpha1.Store) string {
 	return Hash(u.Scheme, u.Host, folder, u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
 }
 
-func (c *Checker) claims(specs []v1alpha1.VolumeClaim, list *field.Path) (claims []Claim) {
+func (c *Checker) claims(specs []v1alpha1.VolumeClaim, listPath *field.Path) (claims []Claim) {
 	names := map[string]bool{}
 	for i, claim := range specs {
-		path := list.Index(i)
+		path := listPath.Index(i)
 		if c.Name(claim.Name, "claim", names, path.Child("name")); claim.Name != "" && len(validation.IsDNS1123Label(claim.Name)) > 0 {
 			c.Add(field.Invalid(path.Child("name"), claim.Name, "must be a volume's name: at most 63 lower-case letters, digits and '-'"))
 		}
@@ -87,8 +87,9 @@ func (c *Checker) claims(specs []v1alpha1.VolumeClaim, list *field.Path) (claims
 	return claims
 }
 
-// VolumeOf returns the index of the pod's volume that stands for a claim. It returns the number of
-// volumes if the claim is mounted without one, and -1 if it is not used.
+// VolumeOf returns the index of the pod's volume that refers to the claim. If a container mounts the claim by name but the
+// pod has no such volume, it returns len(pod.Volumes), where the volume is to be appended. It returns -1 if the pod does not
+// use the claim.
 func (claim *Claim) VolumeOf(pod *corev1.PodSpec) int {
 	if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool {
 		return v.PersistentVolumeClaim != nil && v.PersistentVolumeClaim.ClaimName == claim.Name
@@ -106,7 +107,7 @@ func (claim *Claim) VolumeOf(pod *corev1.PodSpec) int {
 }
 
 // WarnOfSharedClaims warns about each claim that only one node can mount, but that tasks on both pools may use.
-func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, list *field.Path) {
+func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, claimsPath *field.Path) {
 	for i := range claims {
 		if modes := claims[i].Spec.AccessModes; slices.Contains(modes, corev1.ReadWriteMany) || slices.Contains(modes, corev1.ReadOnlyMany) {
 			continue
@@ -120,7 +121,7 @@ func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, list *field.P
 			}
 		}
 		if len(users[0]) > 0 && len(users[1]) > 0 {
-			c.Warn(list.Index(i).Child("spec", "accessModes"), fmt.Sprintf("only one node can mount this claim at a time, but %s may use it on pool A and %s on pool B; "+
+			c.Warn(claimsPath.Index(i).Child("spec", "accessModes"), fmt.Sprintf("only one node can mount this claim at a time, but %s may use it on pool A and %s on pool B; "+
 				"ask for ReadWriteMany, or pass the files with produces and consumes", users[0][0], users[1][len(users[1])-1]))
 		}
 	}

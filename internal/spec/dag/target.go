@@ -11,7 +11,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// target checks the three fields that trade time against the bill. The prices must have been read.
+// target checks targetMakespan, maxSlowdown and targetCost, the three fields that trade time against the bill. The prices
+// must already be set in s.
 func (c *Checker) target(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
 	s.TargetMakespan = c.positiveDuration(spec.TargetMakespan, path.Child("targetMakespan"))
 	if spec.MaxSlowdown != "" {
@@ -44,7 +45,7 @@ func (c *Checker) target(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.P
 var percentagePattern = regexp.MustCompile(`^(0|[0-9]{1,3}(\.[0-9]{1,6})?%)$`)
 
 // parsePercentage returns a percentage as a fraction.
-func parsePercentage(value v1alpha1.Percentage) (share float64, valid bool) {
+func parsePercentage(value v1alpha1.Percentage) (fraction float64, valid bool) {
 	if !percentagePattern.MatchString(string(value)) {
 		return 0, false
 	}

@@ -92,10 +92,10 @@ func (c *Checker) umask(task *Task) {
 	}
 }
 
-func (c *Checker) taskName(d *DAG, name string, index int, list *field.Path) {
-	path := list.Index(index).Child("name")
+func (c *Checker) taskName(d *DAG, name string, index int, listPath *field.Path) {
+	path := listPath.Index(index).Child("name")
 	if first, repeated := d.byName[name]; repeated && name != "" {
-		c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", list.Index(first))))
+		c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", listPath.Index(first))))
 		return
 	}
 	d.byName[name] = index
@@ -121,7 +121,7 @@ func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template
 	return templates[name]
 }
 
-func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) [2]int64 {
+func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) (nanosByPool [2]int64) {
 	if durations == (v1alpha1.PoolDurations{}) {
 		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
 		return [2]int64{}
@@ -133,7 +133,8 @@ func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *fie
 		}
 		if value != "" {
 			times[p] = int64(c.duration(value, path.Child(poolFields[p])) + s.Startup[p])
-			// A plan gives no node to a task that takes no time, but the task's pod needs one.
+			// On an autoscaled pool a task takes at least a millisecond, because a plan gives no node to a task that takes
+			// no time, and yet the task's pod needs a node.
 			if s.Scaling[p].Autoscaled() {
 				times[p] = max(times[p], int64(time.Millisecond))
 			}

@@ -34,7 +34,7 @@ type PoolPod struct {
 	Main int
 	// Width is how many slots the pod takes if the pool is shared.
 	Width int
-	// misfit is nil if the pod can run on the pool.
+	// misfit says why the pod cannot run on the pool, and is nil if it can.
 	misfit *misfit
 }
 

@@ -10,8 +10,9 @@ import (
 // variableReference matches $(NAME), and the $$ that escapes one.
 var variableReference = regexp.MustCompile(`\$\$|\$\(([^)]*)\)`)
 
-// orderVariables lets the variables of a patch and of its pod refer to each other. The kubelet
-// expands $(NAME) only from variables earlier in the list, and a merge puts the patch's first.
+// orderVariables reorders a patched pod's environment variables, so that those from the patch and those from the base pod
+// can refer to each other. The kubelet expands $(NAME) only from variables earlier in the list, and a strategic merge puts
+// the patch's variables first.
 func orderVariables(patched, base *corev1.PodSpec) {
 	unpatched := slices.Concat(base.InitContainers, base.Containers)
 	for _, containers := range [][]corev1.Container{patched.InitContainers, patched.Containers} {

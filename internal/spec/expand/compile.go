@@ -16,12 +16,12 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// program is a dynamic spec, checked and with its expressions compiled.
+// program is a spec that needs expanding, after it has been checked and its expressions have been compiled.
 type program struct {
 	settings    dag.Settings
 	params      map[string]expr.Value
 	scheduledAt time.Time
-	// unbound is true if a parameter has no value, as a WorkflowTemplate's may not.
+	// unbound is true if a parameter has no value, which is allowed in a WorkflowTemplate.
 	unbound  bool
 	failFast bool
 	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
@@ -30,7 +30,8 @@ type program struct {
 	// main holds spec.tasks. finally holds spec.finally, and is nil if that is empty.
 	main, finally *graphDef
 	graphs        []*graphDef
-	// needsRunner and needsStore are the first fields that need the runner and a store. Each is nil if no field does.
+	// needsRunner is the path of the first field that needs the runner, and needsStore is the path of the first that needs a
+	// store. Each is nil if no field does.
 	needsRunner, needsStore *field.Path
 	consumes                bool
 }
@@ -42,7 +43,8 @@ type graphDef struct {
 	// tasks is sorted so that each task comes after the tasks that it depends on.
 	tasks  []*taskDef
 	byName map[string]*taskDef
-	// outer is set only for the finally tasks, and is the main graph, whose results they may read.
+	// outer is set only in the graph of the finally tasks. It points to the graph of spec.tasks, whose results the finally
+	// tasks may read.
 	outer *graphDef
 	// texts has the compiled expressions in the graph's input defaults and outputs.
 	texts texts
@@ -53,7 +55,7 @@ type texts map[string]*expr.Text
 
 type templateDef struct {
 	spec *v1alpha1.Template
-	// checked is the template as package dag has checked it, with a stand-in for each expression.
+	// checked is the template as package dag has checked it, with a valid dummy value in place of each expression.
 	checked *dag.Template
 	// expressions are the template's strings that have an expression, with their field paths.
 	expressions []placedString
@@ -164,8 +166,8 @@ func (c *compiler) compileTemplates(path *field.Path) {
 	}
 	c.checked = c.Templates(standIns, path)
 	for i, def := range defs {
-		// A template with stand-ins is checked again without the pools, because it does not matter whether a stand-in fits
-		// a pool.
+		// A template that has expressions is checked again without the pools. Dummy values stand in for its expressions, and
+		// it does not matter whether those fit a pool.
 		if len(def.expressions) > 0 {
 			c.checked[def.spec.Name] = dag.NewChecker(nil).Template(&standIns[i], path.Index(i))
 		}
@@ -291,8 +293,8 @@ func (c *compiler) compileText(into texts, s string, path *field.Path, scope *na
 	}
 }
 
-// compileValue compiles the expressions in the strings of a JSON value. want applies only if the whole value is one
-// string.
+// compileValue compiles the expressions in the strings of a JSON value. want is the type that the result must have, and
+// applies only if the whole value is one string.
 func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.Path, scope *nameScope, want expr.Want) {
 	if value == nil {
 		return

@@ -17,8 +17,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/strictjson"
 )
 
-// This file lists the fields of a task and of a template that may hold expressions. Checking, guessing and resolving all
-// use this one list, so they cannot disagree.
+// This file lists the fields of a task and of a template that may hold expressions. The code that checks expressions, the
+// code that puts dummy values in their place and the code that evaluates them all use this one list, so they cannot
+// disagree.
 
 // fieldRole says what a field's text is used for.
 type fieldRole uint8
@@ -85,7 +86,8 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fie
 		text(&consumption.Path, filePath, path, "path")
 		text(&consumption.SubPath, plainText, path, "subPath")
 		text(&consumption.SecretName, plainText, path, "secretName")
-		// The value of from may be a list or a map, so the caller evaluates it. Until then an empty list stands in for it.
+		// The `from` field may be a list or a map and not only a string, so the caller evaluates it. Until then an empty
+		// list stands in for it.
 		if expr.Contains(string(consumption.From.Raw)) {
 			consumption.From.Raw = []byte("[]")
 		}

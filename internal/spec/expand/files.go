@@ -68,7 +68,8 @@ func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map
 	return values
 }
 
-// withItemName records an item's name in each FileRef of a value. A consumer's folder names the file after that item.
+// withItemName records a fan-out item's name in each FileRef of a value. A task that consumes the files of all items gets a
+// folder in which each file is named after its item.
 func withItemName(value expr.Value, item string) expr.Value {
 	if value.IsString() {
 		s, _ := value.Text()

@@ -9,10 +9,10 @@ import (
 )
 
 // parentsOf returns the fingerprints that go into a node's own fingerprint, and whether they have changed since the last
-// visit.
+// expansion visited the node.
 func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	count := 0
-	// add allocates only once it sees a change, and most visits see none.
+	// add compares each fingerprint with the stored list, and copies the list only once one differs. Usually none does.
 	add := func(fingerprint string) {
 		if !changed && (count >= len(n.parents) || n.parents[count] != fingerprint) {
 			parents, changed = slices.Clone(n.parents[:count]), true
@@ -37,8 +37,9 @@ func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	return parents, changed
 }
 
-// fingerprints returns a node's seed and its fingerprint. The fingerprint is empty for a fan-out or a graph, which gets
-// one from the nodes inside it.
+// fingerprints returns a node's fingerprint, and its seed: a hash of its parents' fingerprints, which goes into the
+// fingerprints of the nodes inside it. The fingerprint is empty for a fan-out or a graph, whose fingerprint is computed from
+// the nodes inside it.
 func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
 	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
@@ -55,11 +56,11 @@ func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
 	return seed, dag.Hash(t.settings.RunID, n.name, strconv.Itoa(int(n.kind)), seed)
 }
 
-// awaitsFingerprint reports whether a scope must wait for the fingerprint of one of its nodes. It does not wait for a node
-// that was skipped because a sibling failed. Such a node may never get a fingerprint, and the tasks after an allowed
-// failure must still run.
-func (s *scope) awaitsFingerprint(part *node) bool {
-	return part.fingerprint == "" && (part.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
+// awaitsFingerprint reports whether the fingerprint of a fan-out or a graph must wait for that of one node inside it. There
+// is no wait for a node that was skipped because a sibling failed. Such a node may never get a fingerprint, and the tasks
+// after an allowed failure must still run.
+func (s *scope) awaitsFingerprint(inner *node) bool {
+	return inner.fingerprint == "" && (inner.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
 // fingerprint returns a hash of the fingerprints of all nodes in a fan-out or a graph.

@@ -5,7 +5,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// fixedGraph is the graph of a spec that has nothing to expand. During a run, only its gates change.
+// fixedGraph is the graph of a spec that has nothing to expand. During a run, all that changes is each task's Gate, which
+// says whether its parents allow it to start.
 type fixedGraph struct {
 	dag   *dag.DAG
 	graph *Graph
@@ -17,8 +18,8 @@ type fixedState struct {
 	dependents []int
 	// result is empty until the task has succeeded or failed for good.
 	result v1alpha1.TaskPhase
-	// passesOn is the gate that the task imposes on its dependents. parents counts the task's own parents, by the gate
-	// that each imposes.
+	// passesOn says whether this task lets its dependents start, blocks them, or makes them be skipped. parents counts this
+	// task's own parents by their passesOn.
 	passesOn Gate
 	parents  [ParentFailed + 1]int32
 }
@@ -57,8 +58,9 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 	return f.graph
 }
 
-// record applies a task's status to the graph. It appends to moved each listed task whose gate changes as a result.
-func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) []int {
+// record applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed, extended by
+// each task in the Workflow's status whose Gate has changed as a result.
+func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, changed []int) []int {
 	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {
 		i := stack[len(stack)-1]
@@ -68,7 +70,7 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) 
 			gate--
 		}
 		if gate != node.Gate && i < f.graph.listed {
-			moved = append(moved, i)
+			changed = append(changed, i)
 		}
 		passesOn := gateAfter(state.result, false)
 		if node.Gate = gate; state.result == "" && (gate == ParentFailed || node.Kind == Join) {
@@ -83,10 +85,11 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, moved []int) 
 		}
 		state.passesOn, stack = passesOn, append(stack, state.dependents...)
 	}
-	return moved
+	return changed
 }
 
-// gateAfter returns the gate that a parent imposes on its dependents. phase is empty until the parent has ended.
+// gateAfter returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
+// is empty until the parent has ended.
 func gateAfter(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
 	switch {
 	case phase == "":

@@ -10,12 +10,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// flattener converts a tree into a Graph. A dependency on a fan-out or a graph becomes a dependency on each of its last
-// tasks.
+// flattener converts the tree of nested fan-outs and graphs into a flat Graph. A dependency on a fan-out or a graph becomes
+// a dependency on each of its last tasks.
 type flattener struct {
 	tasks []dag.Task
 	nodes []Node
-	// sources has the tree's node for each listed task, and nil for guesses and joins.
+	// sources has the tree's node for each task that has an entry in the Workflow's status. The element is nil for a Guess
+	// or a Join, which only the plan needs.
 	sources        []*node
 	edges          int
 	itemOrderEdges []placement.Edge
@@ -24,7 +25,8 @@ type flattener struct {
 	assumed     map[guessSubject]bool
 }
 
-// exit is one of the last tasks of a node, with the delay of the edges that leave it.
+// exit is a task in which a node ends: the node's own task, or one of the last tasks of a fan-out or a graph. delay is the
+// delay of the edges from that task to the node's dependents.
 type exit struct {
 	task  int
 	delay [2]int64
@@ -33,7 +35,7 @@ type exit struct {
 // treePosition says which items and graphs enclose the node that is being flattened.
 type treePosition struct {
 	item *Item
-	// owner is the index of the listed node that any guessed tasks belong to.
+	// owner is the index of the unexpanded fan-out or graph to which any guessed tasks at this position belong.
 	owner int
 	// limit is the enclosing graph if that has a parallelism, and otherwise nil.
 	limit *FanOut
@@ -62,8 +64,8 @@ func (t *tree) flatten() *Graph {
 	g.tree, t.omitted = t, map[*node]resolution{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
-		// The only possible error is durations that add up to decades. The times are dropped then, so that the run still
-		// gets an order.
+		// The only possible error is an overflow, from durations that add up to decades. The durations and delays are then
+		// dropped, so that the tasks can still be put in order.
 		for i := range tasks {
 			tasks[i].Time = [2]int64{min(tasks[i].Time[0], 1), min(tasks[i].Time[1], 1)}
 			for j := range tasks[i].Inputs {
@@ -215,9 +217,9 @@ func (f *flattener) addItemOrderEdges(from []exit, first int) {
 	}
 }
 
-// joinIfLarge returns a single Join in place of many parents, if an edge from each parent to each dependent would be too
-// many edges. A Join is exact if the edges have no delay. With delays the plan may count a delay twice, so a Join is then
-// the last resort.
+// joinIfLarge adds a Join node after many parents and returns it in their place, if an edge from each parent to each
+// dependent would be too many edges. A Join does not change the plan if the edges have no delay. With delays the plan may
+// count a delay twice, so a Join is then the last resort.
 func (f *flattener) joinIfLarge(parents []exit, dependents int, at treePosition) []exit {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
@@ -237,7 +239,7 @@ func (f *flattener) joinIfLarge(parents []exit, dependents int, at treePosition)
 var noSpec = &v1alpha1.Task{}
 
 // add appends a task, and returns its index. n is nil for a Join.
-func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at treePosition) int {
+func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at treePosition) (taskIndex int) {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
 	if task.Spec == nil || task.Name != n.name {
@@ -274,7 +276,8 @@ type guessSubject struct {
 	items bool
 }
 
-// assume records an assumption for the user to see. It keeps one for each subject, and only the first few in all.
+// assume records, for the user to see, an assumption that the plan rests on. It keeps one assumption for each task of the
+// spec and one for that task's items, and only the first few in all.
 func (f *flattener) assume(about guessSubject, assumption string) {
 	const most = 8
 	if assumption != "" && len(f.assumptions) < most && (about.def == nil || !f.assumed[about]) && !slices.Contains(f.assumptions, assumption) {
@@ -294,13 +297,13 @@ func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	return delay, found
 }
 
-// updateInPlace writes a newly resolved pod into the existing Graph, and reports whether that is enough. If not, the tree
-// must be flattened again. A plan stays valid when a task is omitted, so a large graph is flattened again only after a
-// fiftieth of its tasks have been omitted.
+// updateInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
+// is enough. If not, the Graph must be rebuilt from the tree. A plan stays valid when a task is omitted, so a large Graph is
+// rebuilt only after a fiftieth of its tasks have been omitted.
 func (t *tree) updateInPlace(n *node, before *resolution) bool {
 	const largeGraph, renewals = 500, 50
-	// If the node was omitted in place before, that is undone first, so that the comparison below is with the task as it
-	// was planned.
+	// If an earlier call marked the task as omitted in this Graph, that is undone first, so that the comparison below is
+	// with the task as it was planned.
 	if was, omitted := t.omitted[n]; omitted && t.graph != nil {
 		before, t.graph.Tasks[n.listedAt].Time = &was, was.task.Time
 		delete(t.omitted, n)

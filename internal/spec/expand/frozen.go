@@ -11,8 +11,9 @@ func (p *Pipeline) NeedsResults() bool {
 	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
 }
 
-// Frozen returns a Pipeline with a fixed graph, for simulating a run in which no task writes anything. The graph is the
-// first expansion, with every guessed task taken as real, and with edges in place of its own edges.
+// Frozen returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files. The
+// graph is that of a run that has not started, except that every guessed task is taken as real, and the given edges replace
+// the graph's own.
 func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
 	first, g := p.First(), &Graph{}
 	position := make([]int, len(first.Nodes))

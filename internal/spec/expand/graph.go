@@ -16,8 +16,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Graph is a run's tasks as far as they are known. The listed tasks, which have an entry in the status, come first. After
-// them come the guesses and joins, which only the plan needs.
+// Graph is a run's tasks as far as they are known. The tasks that have an entry in the Workflow's status come first, and are
+// called the listed tasks. After them come the nodes of kind Guess and Join, which only the plan needs.
 type Graph struct {
 	*dag.DAG
 	// Nodes has one element for each of the DAG's tasks.
@@ -33,7 +33,8 @@ type Graph struct {
 	ItemOrderEdges []placement.Edge
 
 	listed int
-	// sources has the tree's node of each listed task. It is nil for a fixed graph.
+	// sources has the tree's node for each task that has an entry in the Workflow's status. It is nil if the spec has
+	// nothing to expand.
 	sources []*node
 	tree    *tree
 }
@@ -47,8 +48,9 @@ func (g *Graph) ForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Err
 	return &resolved.task, problem
 }
 
-// ComputedOutputs returns, as text, the outputs of listed task i that its spec defines and its pod does not write. values
-// is empty until the task has succeeded.
+// ComputedOutputs returns, as text, the outputs of task i that come from its spec and not from its pod: those that have a
+// `value`, and the defaults. values is empty until the task has succeeded. The task must have an entry in the Workflow's
+// status.
 func (g *Graph) ComputedOutputs(i int) (values, defaults map[string]string) {
 	if g.sources == nil {
 		return nil, nil
@@ -85,7 +87,7 @@ func (g *Graph) Pods() (count int) {
 	return count
 }
 
-// Index returns the number of the listed task with this name.
+// Index returns the number of the task with this name. It finds only tasks that have an entry in the Workflow's status.
 func (g *Graph) Index(name string) (int, bool) {
 	i, ok := g.DAG.Index(name)
 	return i, ok && i < g.listed
@@ -111,7 +113,8 @@ type Kind uint8
 // The kinds of node. Only a Pod and a Guess take any time.
 const (
 	Pod Kind = iota
-	// Unexpanded is a fan-out or a graph that waits for other tasks' results. Nodes of the kind Guess stand for its tasks.
+	// Unexpanded is a fan-out or a graph whose contents depend on results that are not known yet. Until they are, nodes of
+	// kind Guess stand for the tasks inside it.
 	Unexpanded
 	Omitted
 	// Empty is a fan-out over no items.
@@ -154,10 +157,11 @@ type Node struct {
 	// LikelyFiles are the files that the task is expected to consume. It is set only while some of the task's values are
 	// unknown.
 	LikelyFiles []dag.FileRef
-	// Entry is the task's name in a DurationHistory: its path, without the names of items and without repeated levels of a
-	// recursion.
+	// Entry is the task's name in a DurationHistory. It is the task's name after those of the graph calls around it, without
+	// the names of items and without the repeated levels of a recursion.
 	Entry string
-	// Owner is, for a Guess, the index of the listed node that it is part of.
+	// Owner is set for a node of kind Guess. It is the index of the unexpanded fan-out or graph that the guessed task is
+	// part of.
 	Owner int
 }
 

@@ -21,7 +21,7 @@ type lookahead struct {
 	exporters map[string]*node
 }
 
-// surroundings describes the fan-outs and graphs that enclose a node.
+// surroundings says what is still uncertain about a node, because of the fan-outs and graphs that enclose it.
 type surroundings struct {
 	// conditional is true if the node might be omitted by a condition that is not known yet, or might get other values in
 	// an actual run.
@@ -30,8 +30,9 @@ type surroundings struct {
 	guessedItems bool
 }
 
-// lookAhead returns a Checker with the mistakes that the run would reach later. A mistake that is certain is an error. It
-// is a warning if a condition may avoid it, or, in a WorkflowTemplate, a run's own parameters.
+// lookAhead returns a Checker with the mistakes that the run would reach later. A mistake that the run is certain to reach
+// is an error. A mistake is only a warning if a `when` condition may avoid it, or if the spec is a WorkflowTemplate's and a
+// run may give other parameters.
 func (t *tree) lookAhead(isTemplate bool) *dag.Checker {
 	f := &lookahead{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
 	f.scope(t.mainScope, surroundings{conditional: isTemplate})
@@ -69,7 +70,7 @@ func (f *lookahead) report(path *field.Path, message string, certain bool) {
 }
 
 // evaluators returns one evaluator for a node's own fields, and one for its template.
-func (f *lookahead) evaluators(n *node) (own, inTemplate *evaluator) {
+func (f *lookahead) evaluators(n *node) (forTask, forTemplate *evaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
 	inputs, _ := e.inputs(n.def, true) // Inputs that cannot be evaluated are left out.

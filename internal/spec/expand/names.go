@@ -22,14 +22,15 @@ type nameScope struct {
 	inputs                          map[string]bool
 	ownInputs                       map[string]v1alpha1.Value
 	perItem, perAttempt, inTemplate bool
-	// anyTask is true for a template that no task uses. Any name that some task could supply is then accepted.
+	// anyTask is true while checking a template that no task uses. An expression may then read any name that some task could
+	// supply.
 	anyTask bool
 
 	reads, readsOuter []*taskDef
 	files             []fileRead
 	readsItem         bool
-	// optionalInputs and outerOutputs describe the text that was compiled last. outerOutputs are the outputs of main tasks
-	// that a finally task requires.
+	// optionalInputs and outerOutputs describe the text that was compiled last. optionalInputs are the names that it reads
+	// as inputs.?NAME. outerOutputs are the outputs of spec.tasks that it requires, if the text belongs to a finally task.
 	optionalInputs []string
 	outerOutputs   []outputRead
 }
@@ -41,8 +42,9 @@ var workflowFields = map[string]expr.Type{
 
 var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
 
-// check returns the type of a reference, or an error if it cannot be read here. It implements expr.Scope.
-func (n *nameScope) check(ref expr.Ref, required int) (expr.Type, error) {
+// check returns the type of a reference such as tasks.a.outputs.b, or an error if the reference cannot be read in this
+// field. It implements expr.Scope.
+func (n *nameScope) check(ref expr.Ref, requiredSegments int) (expr.Type, error) {
 	switch root := ref[0]; {
 	case !slices.Contains(expr.Variables, root):
 		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
@@ -62,9 +64,9 @@ func (n *nameScope) check(ref expr.Ref, required int) (expr.Type, error) {
 		n.task.readsAttempt = true
 		return typeAt(ref, 1, attemptFields), checkMember(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
-		return expr.Unknown, n.checkInput(ref, required)
+		return expr.Unknown, n.checkInput(ref, requiredSegments)
 	case root == "tasks":
-		return n.checkTask(ref, required)
+		return n.checkTask(ref, requiredSegments)
 	case !n.perItem:
 		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.templateUser())
 	}
@@ -93,33 +95,34 @@ func (n *nameScope) templateUser() string {
 	return fmt.Sprintf(" (%s uses this template)", n.task.path)
 }
 
-// checkMember checks that the name at a position of a Ref is known. A Ref that ends before that position is valid.
-func checkMember[T any](n *nameScope, ref expr.Ref, at int, known map[string]T, complaint string) error {
-	if len(ref) <= at {
+// checkMember checks that the name at an index of a reference is among the known names. A reference that ends before that
+// index is valid.
+func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]T, errorPrefix string) error {
+	if len(ref) <= index {
 		return nil
 	}
-	if _, ok := known[ref[at]]; ok {
+	if _, ok := known[ref[index]]; ok {
 		return nil
 	}
 	// CEL reads a.b-c as a subtraction, so a name with a dash or a dot needs brackets.
 	for _, name := range slices.Sorted(maps.Keys(known)) {
-		if strings.HasPrefix(name, ref[at]+"-") || strings.HasPrefix(name, ref[at]+".") {
-			return fmt.Errorf("%s %q; did you mean %s[%q]?", complaint, ref[at], ref[:at], name)
+		if strings.HasPrefix(name, ref[index]+"-") || strings.HasPrefix(name, ref[index]+".") {
+			return fmt.Errorf("%s %q; did you mean %s[%q]?", errorPrefix, ref[index], ref[:index], name)
 		}
 	}
-	return fmt.Errorf("%s %q%s%s", complaint, ref[at], n.templateUser(), suggestName(n.compiler, ref[at], known))
+	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.templateUser(), suggestName(n.compiler, ref[index], known))
 }
 
 // typeAt returns the type of a Ref that ends with one of the known names.
-func typeAt(ref expr.Ref, at int, known map[string]expr.Type) expr.Type {
-	if len(ref) != at+1 {
+func typeAt(ref expr.Ref, index int, known map[string]expr.Type) expr.Type {
+	if len(ref) != index+1 {
 		return expr.Unknown
 	}
-	return known[ref[at]]
+	return known[ref[index]]
 }
 
-func (n *nameScope) checkInput(ref expr.Ref, required int) error {
-	if len(ref) > 1 && required == 1 {
+func (n *nameScope) checkInput(ref expr.Ref, requiredSegments int) error {
+	if len(ref) > 1 && requiredSegments == 1 {
 		n.optionalInputs = append(n.optionalInputs, ref[1])
 		return nil
 	}
@@ -136,7 +139,7 @@ var taskFields = map[string]expr.Type{
 	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther, "reason": expr.SafeString,
 }
 
-func (n *nameScope) checkTask(ref expr.Ref, required int) (expr.Type, error) {
+func (n *nameScope) checkTask(ref expr.Ref, requiredSegments int) (expr.Type, error) {
 	if n.graph == nil {
 		return 0, errors.New("no task can be read here")
 	}
@@ -168,7 +171,7 @@ func (n *nameScope) checkTask(ref expr.Ref, required int) (expr.Type, error) {
 		}
 		return expr.Unknown, checkMember(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
 	}
-	if required >= 4 && n.graph.byName[ref[1]] != def {
+	if requiredSegments >= 4 && n.graph.byName[ref[1]] != def {
 		n.outerOutputs = append(n.outerOutputs, outputRead{def, ref[3]})
 	}
 	outputs := def.outputTypes()

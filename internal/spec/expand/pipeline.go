@@ -31,9 +31,10 @@ const (
 	// maxCost and maxBytes limit all of a run's expressions together.
 	maxCost  = 25 * expr.MaxCost
 	maxBytes = 256 << 20
-	// maxGuesses bounds the tasks that are planned for but not known to exist.
+	// maxGuesses limits the tasks that a plan assumes for fan-outs and graphs whose contents are not known yet.
 	maxGuesses = 5000
-	// Linux limits the size of each argument and variable. A script is limited by the size of a pod that etcd can store.
+	// maxArgumentBytes is just under Linux's limit on each argument and environment variable. maxScriptBytes keeps a pod
+	// with its script small enough for etcd.
 	maxArgumentBytes = 128<<10 - 1<<10
 	maxScriptBytes   = 1 << 20
 )
@@ -52,7 +53,8 @@ type Options struct {
 	ForDisplay bool
 }
 
-// Pipeline is a checked spec. It is not safe for concurrent use.
+// Pipeline is a checked spec, from which a run's graph is computed as the tasks' results come in. It is not safe for
+// concurrent use.
 type Pipeline struct {
 	// Spec is the spec, with that of its WorkflowTemplate merged in.
 	Spec *v1alpha1.WorkflowSpec
@@ -81,7 +83,7 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 	}
 	// These fields do not change the graph's shape, so they make a spec dynamic only if it also has an expression.
 	if spec.Spread != "" || spec.Trials != nil || dag.Learns(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
-		raw, _ := json.Marshal(spec) // A spec that was decoded encodes.
+		raw, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
 		return expr.Contains(string(raw))
 	}
 	return false
@@ -93,8 +95,8 @@ func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
 	return spec.CompressedTasks != "" || Dynamic(spec)
 }
 
-// New checks the spec that wf runs, which is wf's own spec or the result of Merge. It returns the Pipeline, or else every
-// mistake. That includes mistakes in any expression that can be evaluated before a task has run.
+// New checks the spec that wf runs, which is wf's own spec or the result of MergeWithTemplate. It returns the Pipeline, or
+// else every mistake, including those in any expression that can be evaluated before a task has run.
 func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pipeline, field.ErrorList) {
 	spec, errs := Decompress(spec)
 	if len(errs) > 0 {
@@ -155,9 +157,9 @@ func withoutRepeats(errs field.ErrorList) field.ErrorList {
 // Dynamic reports whether the Pipeline's graph can change during a run.
 func (p *Pipeline) Dynamic() bool { return p.tree != nil }
 
-// Expand returns the graph that follows from the tasks' statuses. outcome is how the main tasks have ended, and is empty
-// until they have. The Graph is valid until the next call. The same pointer is returned for as long as only gates and
-// fingerprints change.
+// Expand returns the graph that follows from the tasks' statuses. outcome is how spec.tasks have ended, and is empty until
+// they have. The Graph is valid until the next call. The same pointer is returned for as long as only the nodes' Gate and
+// Fingerprint fields change.
 func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.WorkflowPhase) *Graph {
 	if p.tree != nil {
 		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
@@ -166,14 +168,14 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 }
 
 // Update is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
-// order of the last Graph, and changed lists the indexes of the statuses that have changed. If Update returns the same
-// Graph, moved lists the nodes that have changed in it.
-func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, moved []int) {
+// order of the last Graph, and changed lists the indexes of the statuses that have changed. If Update returns the same Graph
+// as before, changedNodes lists the nodes that have changed in that Graph.
+func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, changedNodes []int) {
 	if p.tree == nil {
 		for _, i := range changed {
-			moved = p.fixed.record(i, &tasks[i], moved)
+			changedNodes = p.fixed.record(i, &tasks[i], changedNodes)
 		}
-		return p.fixed.graph, moved
+		return p.fixed.graph, changedNodes
 	}
 	for _, i := range changed {
 		p.tree.byName[tasks[i].Name].mark()
@@ -181,8 +183,8 @@ func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1
 	return p.tree.expand(&statusIndex{tasks: tasks}, outcome, true), p.tree.moved
 }
 
-// First returns the graph of a run that has not started. That graph may lack fingerprints. First returns nil if a
-// parameter has no value.
+// First returns the graph of a run that has not started. That graph may lack fingerprints. The result is nil if a parameter
+// has no value.
 func (p *Pipeline) First() *Graph {
 	switch {
 	case p.tree == nil && p.fixed.graph != nil:
@@ -221,7 +223,7 @@ func OriginOf(wf *v1alpha1.Workflow) *v1alpha1.Origin {
 	return origin
 }
 
-// statusIndex finds tasks' statuses by name. It needs no map as long as they are asked for in their own order.
+// statusIndex finds tasks' statuses by name. It builds a map only when a status is asked for out of order.
 type statusIndex struct {
 	tasks  []v1alpha1.TaskStatus
 	next   int

@@ -30,7 +30,8 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	if problem != nil {
 		return problem
 	}
-	// If both have an input of one name, the task's own fields see the graph's input, and its template sees the task's.
+	// If the task and its enclosing graph both have an input of the same name, the task's own fields see the graph's input,
+	// and the task's template sees the task's input.
 	inTemplate := e
 	if len(own) > 0 {
 		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
@@ -101,8 +102,8 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	return nil
 }
 
-// itemsLookAlike reports whether a task's items differ only in their pods. They then have the same condition, durations
-// and computed outputs.
+// itemsLookAlike reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
+// durations and computed outputs.
 func (def *taskDef) itemsLookAlike() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
@@ -110,7 +111,8 @@ func (def *taskDef) itemsLookAlike() bool {
 		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
 }
 
-// templateKind has the properties of a resolved template that matter before a pod is created.
+// templateKind has those properties of an evaluated template that matter before a pod is created. Tasks for which they are
+// equal can share one template until then.
 type templateKind struct {
 	def   *templateDef
 	width [2]int
@@ -118,8 +120,8 @@ type templateKind struct {
 	labelled, queued [2]bool
 }
 
-// shareSpec saves memory in large runs. It replaces the resolved spec and template of a task in a fan-out or a graph with
-// shared ones. ForAttempt evaluates the task's own values again when its pod is created.
+// shareSpec saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
+// ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
 func (t *tree) shareSpec(n *node) {
 	standIn := &n.def.standIn
 	if n.kind != Pod || n.in.owner == nil || n.task.Auto(placement.A) != standIn.Auto(placement.A) || n.task.Auto(placement.B) != standIn.Auto(placement.B) {
@@ -140,8 +142,8 @@ func (t *tree) shareSpec(n *node) {
 
 func (n *node) sharesSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
 
-// resolveAttempt evaluates a task again with the `attempt` variable of one attempt. The node itself keeps a stand-in for
-// that variable, so that all attempts have the same fingerprint.
+// resolveAttempt evaluates a task again with the `attempt` variable of one attempt, and leaves the node unchanged. The node
+// is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
 func (t *tree) resolveAttempt(n *node, attempt naming.Attempt) (*resolution, *field.Error) {
 	again := *n
 	e := t.evaluatorFor(&again)
@@ -173,7 +175,7 @@ func (e *evaluator) render(s string, r fieldRole) (string, error) {
 		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
 	case r != script && len(rendered) > maxArgumentBytes:
 		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.Line(s, 100), len(rendered))
-	// An empty script would make the task run its template's command.
+	// An empty script becomes a newline, because a task with no script would run its template's command.
 	case r == script && rendered == "":
 		rendered = "\n"
 	}
@@ -193,7 +195,7 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 	if problem != nil {
 		return nil, problem
 	}
-	raw, _ := json.Marshal(spec) // It was made from JSON.
+	raw, _ := json.Marshal(spec) // A template that came from JSON always encodes.
 	e.used.Bytes += len(raw)
 	key := dag.Hash(string(raw))
 	if t.templates[key] == nil {
@@ -230,7 +232,8 @@ func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error
 		if err != nil {
 			return nil, err
 		}
-		// An output is text by default, but this field takes no text, so the output is read as JSON.
+		// The value is a string, as a task's output is by default. This field needs another type, so the string is read as
+		// JSON.
 		if asText, _ := value.Text(); value.IsString() && json.Valid([]byte(asText)) {
 			return json.RawMessage(asText), nil
 		}

@@ -42,7 +42,8 @@ type resolution struct {
 	fanOut      *FanOut
 }
 
-// resolve evaluates a node's expressions. While results are missing, an error is not reported, and the node is guessed.
+// resolve evaluates a node's expressions. If the node reads results that are not known yet, errors are not reported, and
+// what cannot be evaluated is guessed.
 func (t *tree) resolve(n *node) {
 	t.release(n)
 	before := n.resolution
@@ -63,7 +64,7 @@ func (t *tree) resolve(n *node) {
 	if !t.updateInPlace(n, &before) {
 		t.graph = nil
 	}
-	// Guessed nodes are never visited, so they are resolved here.
+	// An expansion never visits the guessed nodes inside a fan-out or a graph, so their expressions are evaluated here.
 	if n.inner != nil && n.inner.guess {
 		for _, inner := range n.inner.nodes {
 			t.resolve(inner)
@@ -159,7 +160,8 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		}
 	}
 	if n.pending {
-		// The number of guessed items leaves room, within maxGuesses, for the tasks of each item's graph.
+		// The number of items is reduced so that the items, and the tasks of the graph that each item calls, stay within
+		// maxGuesses.
 		each := 1
 		if n.def.call != nil {
 			each += len(n.def.call.tasks)
@@ -208,7 +210,8 @@ func countItems(n int) string {
 
 func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	g, path := n.def.call, n.def.path
-	// A recursion is assumed to stop, because assuming that it continues would never end.
+	// If it is not yet known whether a graph calls itself again, the recursion is assumed to stop. Assuming that it
+	// continues would expand the graph without end.
 	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.runOf(g) != nil {
 		n.assumption = n.name + " does not recur"
 		return nil
@@ -238,8 +241,8 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 	return nil
 }
 
-// newRunOfGraph returns a new scope for the graph that a node calls. It returns the scope even with an error. try counts
-// from 0.
+// newRunOfGraph returns a new scope with a node for each task of the graph that n calls. It returns the scope even with an
+// error. try is 0 for the graph's first run, and counts its retries after that.
 func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
 	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
@@ -331,7 +334,8 @@ func (t *tree) add(s *scope, n *node) error {
 	return nil
 }
 
-// release subtracts a node's expressions and inner nodes from the totals that the limits apply to.
+// release stops counting a node against the run's limits. It subtracts what the node's expressions have cost, and removes
+// the nodes inside it.
 func (t *tree) release(n *node) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
 	t.releaseInner(n)

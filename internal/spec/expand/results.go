@@ -46,16 +46,16 @@ func (n *node) eachLeaf(visit func(*node)) {
 }
 
 // span returns when the first pod of a node started and the last one ended, or zeros.
-func (n *node) span() (first, last time.Time) {
+func (n *node) span() (startedAt, finishedAt time.Time) {
 	n.eachLeaf(func(leaf *node) {
-		if started := leaf.end.startedAt; !started.IsZero() && (first.IsZero() || started.Before(first)) {
-			first = started
+		if started := leaf.end.startedAt; !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
+			startedAt = started
 		}
-		if leaf.end.finishedAt.After(last) {
-			last = leaf.end.finishedAt
+		if leaf.end.finishedAt.After(finishedAt) {
+			finishedAt = leaf.end.finishedAt
 		}
 	})
-	return first, last
+	return startedAt, finishedAt
 }
 
 // finalPhase returns the phase that expressions read. A node that has not ended reads as Failed or Skipped. Only a finally
@@ -118,7 +118,8 @@ func (n *node) outputValues() map[string]expr.Value {
 
 // finallyOnlyFields returns workflow.endedAt and workflow.failures.
 func (t *tree) finallyOnlyFields() map[string]expr.Value {
-	// A status keeps only a limited number of messages. Using fewer than that makes the result the same after a restart.
+	// A Workflow's status keeps the messages of only a limited number of tasks. Fewer than that are used here, so that
+	// workflow.failures is the same after the controller restarts.
 	const mostMessages = 40
 	var failures []expr.Value
 	var endedAt time.Time

@@ -13,14 +13,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// taskDef is a task of a spec, checked.
+// taskDef is a task as the spec defines it, after it has been checked and its expressions have been compiled.
 type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
 	// Either call or template is set, unless the task has `fail`.
 	call     *graphDef
 	template *templateDef
-	// standIn is the task with stand-ins for its expressions.
+	// standIn is the task with a valid dummy value in place of each expression.
 	standIn dag.Task
 	texts   texts
 	// placed lists the compiled texts of the task and of its template, with their field paths.
@@ -28,11 +28,12 @@ type taskDef struct {
 
 	// index is the task's position in graphDef.tasks.
 	index int
-	// after lists the tasks that this task waits for. reads lists the tasks whose results it reads, and whenReads those
-	// that its condition reads. upstream lists the tasks that its fingerprint covers. upstream leaves out tasks that only
-	// decide whether or how often it runs, so that a new item in a list does not rerun the other items.
+	// after lists the tasks that this task waits for. reads lists the tasks whose results this task reads, and whenReads
+	// lists those that its `when` reads. upstream lists the tasks whose fingerprints go into this task's fingerprint. It
+	// leaves out tasks that only decide whether or how often this task runs, so that a new item in a list does not rerun the
+	// other items.
 	after, reads, whenReads, upstream []*taskDef
-	// readsOuter are the main tasks that a finally task reads.
+	// readsOuter is set for a finally task, and lists the tasks of spec.tasks whose results it reads.
 	readsOuter []*taskDef
 	// fileReads are the files of other tasks that this task consumes.
 	fileReads []fileRead
@@ -80,7 +81,7 @@ func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
 }
 
 // compileTask compiles a task's expressions and finds its dependencies. It returns a copy of the task for package dag to
-// check, with stand-ins for the expressions and with every dependency in dependsOn.
+// check, with dummy values in place of the expressions and with every dependency in dependsOn.
 func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string]bool) *v1alpha1.Task {
 	spec, at := def.spec, def.path
 	scope := func(perItem bool) *nameScope {

@@ -13,11 +13,12 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// tree is a program as far as it has been expanded. It has a node for each task. A fan-out's node has an inner node for
-// each item, and a graph's node has one for each of the graph's tasks.
+// tree is a compiled spec as far as it has been expanded. It has a node for each task. A fan-out's node has an inner node
+// for each item, and a graph's node has one for each of the graph's tasks.
 //
-// An expansion visits nodes with parents first. It visits either all nodes, or only the marked nodes and those that they
-// affect. A node's expressions are evaluated again only if a result that the node reads has changed since the last visit.
+// An expansion brings the tree up to date with the tasks' statuses, and visits each node after its parents. It visits either
+// all nodes, or only the nodes that are marked as changed and those that they affect. A node's expressions are evaluated
+// again only if a result that the node reads has changed since the last visit.
 type tree struct {
 	*program
 	nodePools  pools.Pools
@@ -37,31 +38,34 @@ type tree struct {
 	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
 	fields map[string]expr.Value
 
-	// byName, guesses and used count the existing nodes and their expressions against the limits.
+	// byName has the nodes that are known to exist, guesses counts the nodes that are only guessed, and used is what all
+	// their expressions have cost. Each of the three has a limit.
 	byName  map[string]*node
 	guesses int
 	used    expr.Usage
-	// templates caches resolved templates by content, and templateOf by the properties that matter before a pod is
-	// created.
+	// templates caches evaluated templates by their content. templateOf has the templates that tasks share until their pods
+	// are created.
 	templates  map[string]*dag.Template
 	templateOf map[templateKind]*dag.Template
-	// shownAlike is used only with ForDisplay. It has one resolution that all items of a task share.
+	// shownAlike is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
+	// evaluated values of one item, which the other items reuse.
 	shownAlike map[*taskDef]*resolution
 
 	// graph is the flattened tree. It is nil if the nodes have changed since it was built.
 	graph *Graph
-	// omitted has the tasks that updateInPlace has omitted since the last flattening, each with its earlier resolution.
+	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
+	// before that.
 	omitted map[*node]resolution
 
-	// These fields describe the current expansion. round counts the expansions, and moved lists the nodes of graph that
-	// this one has changed.
+	// These fields describe the expansion that is under way. round counts the expansions, and moved lists the nodes of graph
+	// that the current expansion has changed.
 	statuses   *statusIndex
 	onlyMarked bool
 	round      int
 	moved      []int
 }
 
-// scope is one run of a graph, or the items of a fan-out.
+// scope is a group of sibling nodes: the tasks of one run of a graph, or the items of a fan-out.
 type scope struct {
 	// owner is the node of the fan-out or the graph. It is nil for the main tasks and the finally tasks.
 	owner *node
@@ -76,16 +80,19 @@ type scope struct {
 	guess, finally bool
 	// retried is true if the graph will run again should this run fail.
 	retried bool
-	// abandoned is true once a run that will be retried has failed under FailFast. Its remaining tasks are skipped.
+	// abandoned is true once a task has failed, under FailFast, in a run of a graph that will be retried. The remaining
+	// tasks of that run are skipped.
 	abandoned bool
 
-	// visited is false until the first visit. gate and seed are the values that the owner passed in at the last visit.
+	// visited is false until an expansion first visits the scope. gate and seed are the owner node's gate and seed as they
+	// were at the last visit.
 	visited bool
 	gate    Gate
 	seed    string
 	// marked has the positions of the nodes that the next expansion must visit, in order.
 	marked []int32
-	// unended counts the nodes that have not ended, and unknown counts the nodes whose fingerprint is awaited.
+	// unended counts the nodes that have not ended. unknown counts the nodes whose fingerprint is still needed for the
+	// fingerprint of the whole scope.
 	unended, unknown int
 }
 
@@ -112,12 +119,12 @@ type node struct {
 	// parents are the fingerprints that go into the node's own fingerprint. An empty string is one that is not known yet.
 	parents     []string
 	fingerprint string
-	// seed is a hash of parents. The fingerprints of the inner nodes include it.
+	// seed is a hash of the fingerprints in parents. It goes into the fingerprints of the nodes inside this node.
 	seed string
-	// changedIn is the last round in which the node's result changed.
+	// changedIn is the number of the last expansion (tree.round) in which the node's result changed.
 	changedIn    int
 	cachedResult *expr.Value
-	// listedAt is the node's index in the Graph, or -1 if it is not listed.
+	// listedAt is the node's index in the Graph, or -1 if the node has no entry in the Workflow's status.
 	listedAt int
 }
 
@@ -162,8 +169,8 @@ func (n *node) failedInside() bool {
 	})
 }
 
-// samples returns each task of the spec whose pod needs no expression, and for each template that
-// has expressions, the first task that is resolved.
+// samples returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression
+// and, for each template that has expressions, the first task whose values are all known.
 func (t *tree) samples() (tasks []dag.Task) {
 	for _, g := range slices.Concat([]*graphDef{t.main, t.finallyScope.graph}, t.graphs) {
 		for _, def := range g.tasks {
@@ -180,7 +187,7 @@ func (t *tree) samples() (tasks []dag.Task) {
 		top.eachLeaf(func(n *node) {
 			if n.kind == Pod && !n.pending && n.resolved && len(n.def.template.expressions) > 0 && !sampled[n.def.template] {
 				again := *n
-				_ = t.resolvePod(&again, t.evaluatorFor(&again)) // It was resolved from the same values.
+				_ = t.resolvePod(&again, t.evaluatorFor(&again)) // The same values were evaluated before without error.
 				tasks, sampled[n.def.template] = append(tasks, again.task), true
 			}
 		})

@@ -63,10 +63,10 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
 }
 
-// with returns an evaluator of other texts, with more variables.
-func (e *evaluator) with(texts texts, more expr.Vars) *evaluator {
+// with returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.
+func (e *evaluator) with(texts texts, extraVars expr.Vars) *evaluator {
 	vars := maps.Clone(e.vars)
-	maps.Copy(vars, more)
+	maps.Copy(vars, extraVars)
 	return &evaluator{texts, vars, e.used, e.inArguments}
 }
 
@@ -92,13 +92,13 @@ func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
 }
 
 // inputs evaluates a task's inputs. If pending is true, inputs that cannot be evaluated are left out.
-func (e *evaluator) inputs(def *taskDef, pending bool) (map[string]expr.Value, *field.Error) {
+func (e *evaluator) inputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
 	inputs := map[string]expr.Value{}
 	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
 		value, err := e.value(new(def.spec.Inputs[name]))
 		if err == nil {
 			inputs[name] = value
-		} else if !pending {
+		} else if !skipErrors {
 			return nil, fieldError(def.path.Child("inputs").Key(name), err)
 		}
 	}
@@ -154,7 +154,7 @@ func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, e
 	}
 	converted, err := as(value)
 	if err != nil && raw != nil && isString(raw) {
-		source, _ := strconv.Unquote(string(raw.Raw)) // It is only for the message.
+		source, _ := strconv.Unquote(string(raw.Raw)) // The source text is needed only for the message.
 		err = fmt.Errorf("%s: %w", text.Line(source, 100), err)
 	}
 	return converted, err

@@ -48,8 +48,8 @@ func (s *scope) mark(position int32) {
 	}
 }
 
-// visitScope visits a scope's marked nodes, or all of them, and reports whether any result or fingerprint has changed.
-// gate and seed come from the scope's owner.
+// visitScope brings a scope's marked nodes, or all its nodes, up to date, and reports whether any result or fingerprint has
+// changed. gate and seed are those of the fan-out or graph that owns the scope.
 func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
@@ -78,17 +78,17 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 	return resultChanged, fingerprintChanged
 }
 
-func (s *scope) count(n *node, sign int) {
+func (s *scope) count(n *node, delta int) {
 	if n.phase == "" {
-		s.unended += sign
+		s.unended += delta
 	}
 	if s.awaitsFingerprint(n) {
-		s.unknown += sign
+		s.unknown += delta
 	}
 }
 
-// appendEndings appends each task's fingerprint, phase and attempt. The finally tasks run again whenever that list
-// changes.
+// appendEndings appends the fingerprint, phase and attempt number of each task in a scope, at any depth. The finally tasks
+// run again whenever that list changes.
 func appendEndings(list []string, s *scope) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
@@ -99,7 +99,7 @@ func appendEndings(list []string, s *scope) []string {
 	return list
 }
 
-// visit brings a node and its inner nodes up to date. gate is the gate of the enclosing node.
+// visit brings a node and its inner nodes up to date. gate says whether the enclosing fan-out or graph is allowed to start.
 func (t *tree) visit(n *node, gate Gate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
@@ -108,7 +108,8 @@ func (t *tree) visit(n *node, gate Gate) {
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
 	parents, parentsChanged := t.parentsOf(n)
-	// A node that shares its spec is resolved again when its parents change, because its fingerprint needs its own values.
+	// A node that uses a shared spec has dropped its own values. Its fingerprint needs those values, so they are evaluated
+	// again when its parents' fingerprints change.
 	fresh := !n.resolved || (parentsChanged && n.sharesSpec() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
 		t.resolve(n)
@@ -133,7 +134,7 @@ func (t *tree) visit(n *node, gate Gate) {
 		n.changedIn, n.cachedResult = t.round, nil
 	}
 	if n.changedIn == t.round && n.end.attempt.Number > 0 && n.def.readsAttempt {
-		resolved, _ := t.resolveAttempt(n, n.end.attempt) // Its pod was made from the same values.
+		resolved, _ := t.resolveAttempt(n, n.end.attempt) // The attempt's pod was made from the same values, so this cannot fail.
 		n.values, n.valuesOnSuccess = resolved.values, resolved.valuesOnSuccess
 	}
 	if t.graph == nil || n.listedAt < 0 {
@@ -144,7 +145,7 @@ func (t *tree) visit(n *node, gate Gate) {
 	}
 }
 
-// statusOf returns the status of a pod's task, or nil.
+// statusOf returns the status of a node's task. It returns nil if the task has no pod or no status.
 func (t *tree) statusOf(n *node) *v1alpha1.TaskStatus {
 	if n.kind != Pod {
 		return nil
@@ -184,8 +185,8 @@ func (t *tree) visitLeaf(n *node) {
 	}
 }
 
-// PhaseWithoutPod returns the phase that a node of this kind has as soon as its gate is open. It returns "" for a kind
-// that has to run.
+// PhaseWithoutPod returns the phase that a node of this kind has as soon as its parents allow it to start. It returns "" for
+// a kind that has to run first.
 func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 	switch kind {
 	case Omitted:
@@ -226,8 +227,8 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	return changed
 }
 
-// visitTries visits a node's inner nodes. If they are a graph that has failed, it also visits each further run that the
-// node's retries allow.
+// visitTries visits the nodes inside a fan-out or a graph. If a run of a graph has failed, it also visits each further run
+// of the graph that the node's retries allow.
 func (t *tree) visitTries(n *node) (changed, fingerprintChanged bool) {
 	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
 	for try := 0; ; try++ {

@@ -62,7 +62,8 @@ func (c *compiler) warnOfInputsNeverGiven(names []string, path *field.Path) {
 	}
 }
 
-// warnOfValuesMadeText looks at the outputs that have a value and no format.
+// warnOfValuesMadeText warns about each output that has a `value` but no `format`, unless the value is certainly a string.
+// Other tasks would read a number or a list in such an output as text.
 func (c *compiler) warnOfValuesMadeText(def *taskDef) {
 	for i, output := range def.spec.Outputs {
 		if output.Value != nil && output.Format == "" && !c.givesText(def, output.Value) {
@@ -89,7 +90,8 @@ func (c *compiler) givesText(def *taskDef, value *v1alpha1.Value) bool {
 	return err == nil && result.IsString()
 }
 
-// warnOfPodOnlyForValues looks for a task that seems meant only to work out values.
+// warnOfPodOnlyForValues warns about a task that has no command and only computes outputs from expressions. Its author may
+// not expect that it still gets a pod, which runs its image's entrypoint.
 func (c *compiler) warnOfPodOnlyForValues(def *taskDef) {
 	spec, task := def.spec, &def.standIn
 	written := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
@@ -104,7 +106,8 @@ func (c *compiler) warnOfPodOnlyForValues(def *taskDef) {
 	}
 }
 
-// warnOfUnquotedValues looks at a task's script, and at a command line that it gives a shell.
+// warnOfUnquotedValues warns if an expression's value is put unquoted into a task's script, or into a command line that the
+// task passes to a shell with -c. Such a value could run as code.
 func (c *compiler) warnOfUnquotedValues(def *taskDef) {
 	warn := func(code, quoting string, at *field.Path) {
 		if compiled := def.texts[code]; compiled != nil && compiled.Unquoted(quoting) != "" {

@@ -21,41 +21,42 @@ import (
 	"github.com/duopool/duopool/internal/pod/store"
 )
 
-func open(ctx context.Context, at runner.Location) (*store.Store, error) {
-	// On a volume, pods of other users must be able to read and to delete what this one writes.
+func open(ctx context.Context, location runner.Location) (*store.Store, error) {
+	// If the store is a volume, pods that run as other users must be able to read and to delete what this pod writes.
 	syscall.Umask(0)
-	s, err := store.Open(context.WithoutCancel(ctx), at)
+	s, err := store.Open(context.WithoutCancel(ctx), location)
 	if err == nil {
 		s.Logf = logf
-		limit, _ := strconv.ParseInt(os.Getenv(runner.MemoryLimitVariable), 10, 64) // Mostly there is none.
+		limit, _ := strconv.ParseInt(os.Getenv(runner.MemoryLimitVariable), 10, 64) // The variable is usually unset.
 		fitMemory(s, limit)
 	}
 	return s, err
 }
 
 // fitMemory makes a Store use one worker if its container has little memory. A limit of 0 means no limit.
-func fitMemory(s *store.Store, limit int64) {
-	if limit > 0 && limit < 128<<20 {
+func fitMemory(s *store.Store, limitBytes int64) {
+	if limitBytes > 0 && limitBytes < 128<<20 {
 		s.Workers = 1
-		debug.SetMemoryLimit(limit / 2)
+		debug.SetMemoryLimit(limitBytes / 2)
 	}
 }
 
-func openUsersURL(ctx context.Context, at runner.Location) (*store.Store, error) {
-	if u, err := url.Parse(at.URL); err == nil && u.Host == "" && u.Scheme != "file" {
-		return nil, fmt.Errorf("%s names no bucket, and pool A's store is not one; give the bucket", at.URL)
+func openUsersURL(ctx context.Context, location runner.Location) (*store.Store, error) {
+	if u, err := url.Parse(location.URL); err == nil && u.Host == "" && u.Scheme != "file" {
+		return nil, fmt.Errorf("%s names no bucket, and pool A's store is not one; give the bucket", location.URL)
 	}
-	return open(ctx, at)
+	return open(ctx, location)
 }
 
 // reportFileError writes an error to the termination message, from which it reaches the task's status.
-func reportFileError(messagePath string, failure error) (int, error) {
+func reportFileError(messagePath string, failure error) (exitCode int, _ error) {
 	message, err := runner.Report{Error: fmt.Sprintf("%.450s", failure), AboutFiles: true}.Encode(0, nil)
 	return 1, errors.Join(failure, err, os.WriteFile(messagePath, message, 0o666))
 }
 
-// stoppable runs a command until SIGTERM. It gives a stopped command a different exit code from a failed one.
-func stoppable(messagePath string, command func(context.Context) error) (int, error) {
+// stoppable runs a command with a context that SIGTERM cancels. A command that was stopped by SIGTERM gets a different exit
+// code from a command that failed.
+func stoppable(messagePath string, command func(context.Context) error) (exitCode int, _ error) {
 	ctx := untilStopped()
 	switch err := command(ctx); {
 	case ctx.Err() != nil:
@@ -66,7 +67,7 @@ func stoppable(messagePath string, command func(context.Context) error) (int, er
 	return 0, nil
 }
 
-func fetch(f *runner.Fetch) (int, error) {
+func fetch(f *runner.Fetch) (exitCode int, _ error) {
 	return stoppable(f.MessagePath, func(ctx context.Context) error {
 		root, err := os.OpenRoot(f.Into)
 		var own *store.Store
@@ -82,7 +83,7 @@ func fetch(f *runner.Fetch) (int, error) {
 	})
 }
 
-func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
+func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.Input, root *os.Root, namespace string) (err error) {
 	if input.MakeParent {
 		// An error is ignored, because the container runtime then creates the folder itself.
 		_ = os.MkdirAll(path.Dir(path.Clean(input.Path)), 0o755)
@@ -91,7 +92,7 @@ func fetchInput(ctx context.Context, own *store.Store, input *runner.Input, root
 	case input.Text != nil:
 		err = root.WriteFile(input.Target, []byte(*input.Text), 0o644)
 	case input.From == nil:
-		err = fetchParts(ctx, own, input, root)
+		err = fetchParts(ctx, poolStore, input, root)
 	default:
 		if err = fetchURL(ctx, input, root, namespace); err == nil && input.Unpack {
 			err = unpack(root, input.Target)
@@ -138,7 +139,7 @@ func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *
 	return group.Wait()
 }
 
-func transfer(t *runner.Transfer) (int, error) {
+func transfer(t *runner.Transfer) (exitCode int, _ error) {
 	return stoppable(t.MessagePath, func(ctx context.Context) error {
 		from, err := open(ctx, t.From)
 		to, otherErr := openUsersURL(ctx, t.To)
@@ -162,7 +163,7 @@ func read(r *runner.Read) (code int, err error) {
 		if s, err = open(ctx, at); err != nil {
 			return 1, err
 		}
-		// A user is waiting for this command, so it gives up sooner than a task would.
+		// A user is waiting for this command, so it stops retrying sooner than a task's download would.
 		s.Patience = 20 * time.Second
 		if r.Checksum == "" {
 			err = s.Concatenate(ctx, r.Key, out)
@@ -176,7 +177,7 @@ func read(r *runner.Read) (code int, err error) {
 	return runner.ExitNotFound, err
 }
 
-func remove(r *runner.Remove) (int, error) {
+func remove(r *runner.Remove) (exitCode int, _ error) {
 	return stoppable(r.MessagePath, func(ctx context.Context) (all error) {
 		for _, at := range r.Stores {
 			s, err := open(ctx, at)

@@ -37,15 +37,15 @@ func (l *logFile) Write(p []byte) (int, error) {
 	if l.size >= maxLogBytes {
 		return len(p), nil
 	}
-	_, _ = l.file.Write(p) // The task goes on whatever becomes of a copy.
+	_, _ = l.file.Write(p) // A failure to copy the log must not stop the task.
 	if l.size += len(p); l.size >= maxLogBytes {
 		_, _ = fmt.Fprintf(l.file, "\nduopool-runner: only the first %d MiB of a log are kept\n", maxLogBytes>>20)
 	}
 	return len(p), nil
 }
 
-// keeperMark is appended to the log's name to name a marker file. The container that uploads the log creates that file
-// once it handles SIGTERM.
+// keeperMark is appended to the log file's name to name a marker file. The container that uploads the log creates the marker
+// file as soon as that container is ready to handle SIGTERM.
 const keeperMark = ".kept"
 
 // awaitKeeper delays the end of a very short task until the container that uploads its log has started. That container
@@ -58,8 +58,8 @@ func awaitKeeper(logFile string) {
 	}
 }
 
-// keepLog uploads the new part of the log at intervals, and once more when it is stopped. It runs in its own container, so
-// it outlives a task that is killed. A failure to upload does not fail the task.
+// keepLog uploads the new part of the log at intervals, and once more when the context is cancelled. It runs in a container
+// of its own, so it outlives a task that is killed. A failure to upload does not fail the task.
 func keepLog(stopped context.Context, job *runner.Job) {
 	if err := os.WriteFile(job.LogFile+keeperMark, nil, 0o644); err != nil {
 		logf("%s", err)
@@ -78,7 +78,7 @@ func keepLog(stopped context.Context, job *runner.Job) {
 
 // storeLog uploads the log from offset on. Each segment is named by its offset, so a repeated upload only replaces the
 // same object.
-func storeLog(job *runner.Job, offset *int64, last bool) error {
+func storeLog(job *runner.Job, offset *int64, isFinalUpload bool) error {
 	f, err := os.Open(job.LogFile)
 	if err != nil {
 		return err
@@ -87,7 +87,7 @@ func storeLog(job *runner.Job, offset *int64, last bool) error {
 	for {
 		segment, err := io.ReadAll(io.NewSectionReader(f, *offset, logSegmentBytes))
 		// An empty log is stored too, so that it can be told from a log that was not kept.
-		if err != nil || (len(segment) == 0 && (*offset > 0 || !last)) {
+		if err != nil || (len(segment) == 0 && (*offset > 0 || !isFinalUpload)) {
 			return err
 		}
 		s, err := open(context.Background(), *job.Store)

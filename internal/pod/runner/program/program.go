@@ -33,7 +33,7 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
 
 // Main runs a command line, without the program's name, and returns the exit code.
 func Main(args []string) int {
-	// With the program's own code in memory, this limit keeps the process under 128 MB.
+	// This memory limit keeps the whole process under 128 MB, counting the program's own code.
 	debug.SetMemoryLimit(64 << 20)
 	adoptMainsProxy()
 	code, err := 2, errors.New(usage)
@@ -73,17 +73,17 @@ func Main(args []string) int {
 func adoptMainsProxy() {
 	for _, name := range runner.ProxyVariables {
 		if value, found := os.LookupEnv(runner.MainPrefix + name); found && os.Getenv(name) == "" {
-			_ = os.Setenv(name, value) // It came from the environment.
+			_ = os.Setenv(name, value) // A value from the environment is valid, so this cannot fail.
 		}
 	}
 }
 
-func with[T any](argument string, do func(*T) (int, error)) (int, error) {
+func with[T any](argument string, command func(*T) (int, error)) (exitCode int, _ error) {
 	var decoded T
 	if err := json.Unmarshal([]byte(argument), &decoded); err != nil {
 		return 2, err
 	}
-	return do(&decoded)
+	return command(&decoded)
 }
 
 func logf(format string, args ...any) {
@@ -91,13 +91,13 @@ func logf(format string, args ...any) {
 }
 
 func untilStopped() context.Context {
-	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) // It lasts as long as the process.
+	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) // The handler stays until the process exits.
 	return ctx
 }
 
 // install copies the runner and the task's script into a folder. It takes the script in parts, because Linux limits each
 // argument to 128 KiB.
-func install(folder string, script []string) error {
+func install(folder string, scriptParts []string) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -109,7 +109,7 @@ func install(folder string, script []string) error {
 	defer program.Close()
 	return errors.Join(
 		writeExecutable(filepath.Join(folder, runner.ProgramFile), program),
-		writeExecutable(filepath.Join(folder, runner.ScriptFile), strings.NewReader(strings.Join(script, ""))))
+		writeExecutable(filepath.Join(folder, runner.ScriptFile), strings.NewReader(strings.Join(scriptParts, ""))))
 }
 
 // writeExecutable writes a file that any user can run, since the main container may run as a different user.

@@ -22,9 +22,10 @@ const (
 
 // supervise runs a command as a container's first process must: it passes signals on and reaps
 // orphans. The writers get copies of the command's output.
-func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode int, err error) {
+func supervise(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCode int, err error) {
 	cmd := exec.Command(command[0], command[1:]...)
-	// A container runtime would run a program that PATH finds in the working folder.
+	// Go refuses to run a program that PATH finds in the working folder. A container runtime would run such a program, so
+	// the runner does too.
 	if errors.Is(cmd.Err, exec.ErrDot) {
 		cmd.Err = nil
 	}
@@ -35,7 +36,7 @@ func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode i
 	for _, stream := range []struct {
 		to     *io.Writer
 		copies []io.Writer
-	}{{&cmd.Stdout, alsoStdout}, {&cmd.Stderr, alsoStderr}} {
+	}{{&cmd.Stdout, stdoutCopies}, {&cmd.Stderr, stderrCopies}} {
 		if len(stream.copies) > 0 {
 			tee, err := newTee(append(stream.copies, *stream.to))
 			if err != nil {
@@ -57,7 +58,7 @@ func supervise(command []string, alsoStdout, alsoStderr []io.Writer) (exitCode i
 			if s == syscall.SIGTERM {
 				toldToStop.Store(true)
 			}
-			_ = cmd.Process.Signal(s) // It may just have ended.
+			_ = cmd.Process.Signal(s) // The command may just have ended.
 		}
 	}()
 
@@ -98,14 +99,14 @@ func newTee(to []io.Writer) (*tee, error) {
 	t := &tee{reader: reader, writer: writer, to: to, done: make(chan struct{})}
 	go func() {
 		defer close(t.done)
-		_, _ = io.Copy(t, reader) // It ends with the pipe, or at finish's deadline.
+		_, _ = io.Copy(t, reader) // The copy ends when the pipe closes, or when drainPipe sets a deadline.
 	}()
 	return t, nil
 }
 
 func (t *tee) Write(p []byte) (int, error) {
 	for _, w := range t.to {
-		_, _ = w.Write(p) // An output counts even if the log is lost.
+		_, _ = w.Write(p) // If one writer fails, such as the log's, the others must still get the bytes.
 	}
 	return len(p), nil
 }

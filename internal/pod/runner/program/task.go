@@ -19,13 +19,14 @@ import (
 )
 
 const (
-	// uploadPatience is how long an upload is retried. It is long, because giving up means running the task again.
+	// uploadPatience is how long a failing upload is retried. The timeout is long, because giving up means running the task
+	// again.
 	uploadPatience = 6 * time.Hour
-	// checkPatience is how long a store may stay silent before its address is assumed to be wrong.
+	// checkPatience is how long to wait for a store's first answer before the store's address is assumed to be wrong.
 	checkPatience = 45 * time.Second
 )
 
-func run(job *runner.Job, command []string) (int, error) {
+func run(job *runner.Job, command []string) (exitCode int, _ error) {
 	if code, err := check(job); err != nil {
 		return code, err
 	}
@@ -53,7 +54,7 @@ func run(job *runner.Job, command []string) (int, error) {
 }
 
 // probeStore tests the store before the task starts, so that a wrong setting does not waste the task's work.
-func check(job *runner.Job) (int, error) {
+func check(job *runner.Job) (exitCode int, _ error) {
 	if len(job.Files) == 0 {
 		return 0, nil
 	}
@@ -71,9 +72,9 @@ func check(job *runner.Job) (int, error) {
 
 // checkStore returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
 // its address is right and it may be back by the time the task ends.
-func checkStore(s *store.Store, patience time.Duration) error {
+func checkStore(s *store.Store, timeout time.Duration) error {
 	s.Patience = 0
-	for deadline := time.Now().Add(patience); ; time.Sleep(patience / 20) {
+	for deadline := time.Now().Add(timeout); ; time.Sleep(timeout / 20) {
 		switch err := s.Check(context.Background()); {
 		case errors.Is(err, store.ErrUnavailable):
 			return nil
@@ -87,10 +88,10 @@ func checkStore(s *store.Store, patience time.Duration) error {
 	}
 }
 
-// collect gathers outputs and files from a container beside the task. As a sidecar, it starts that when the kubelet stops
-// it, which is after the main container has ended. As an ordinary container, it waits for the controller to write the
-// signal file.
-func collect(job *runner.Job) (int, error) {
+// collect gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
+// gathering begins when the kubelet stops the sidecar, which happens after the main container has ended. In an ordinary
+// container, gathering begins when the controller reports the main container's end through job.SignalFile.
+func collect(job *runner.Job) (exitCode int, _ error) {
 	stopped := untilStopped()
 	if job.LogFile != "" {
 		keepLog(stopped, job)
@@ -111,7 +112,7 @@ func collect(job *runner.Job) (int, error) {
 	return exitStopped, nil
 }
 
-func report(ctx context.Context, job *runner.Job, stdout []byte) (int, error) {
+func report(ctx context.Context, job *runner.Job, stdout []byte) (exitCode int, _ error) {
 	var r runner.Report
 	var failure error
 	if r.Outputs, failure = runner.Collect(job.Outputs, stdout); failure != nil {
@@ -128,7 +129,7 @@ func report(ctx context.Context, job *runner.Job, stdout []byte) (int, error) {
 	return 0, errors.Join(failure, err)
 }
 
-func storeFiles(ctx context.Context, job *runner.Job) (all []*runner.Stored, err error) {
+func storeFiles(ctx context.Context, job *runner.Job) (uploaded []*runner.Stored, err error) {
 	if len(job.Files) == 0 {
 		return nil, nil
 	}
@@ -140,11 +141,11 @@ func storeFiles(ctx context.Context, job *runner.Job) (all []*runner.Stored, err
 	fitMemory(s, job.MemoryLimit)
 	for _, file := range job.Files {
 		stored, err := storeFile(ctx, s, file)
-		if all = append(all, stored); err != nil {
+		if uploaded = append(uploaded, stored); err != nil {
 			return nil, fmt.Errorf("file %s: %w", file.Name, err)
 		}
 	}
-	return all, nil
+	return uploaded, nil
 }
 
 // storeFile uploads one file, or the matches of a pattern as one folder. It returns nil for an optional file that is
@@ -175,7 +176,7 @@ type limitedWriter struct {
 }
 
 func (l *limitedWriter) Write(p []byte) (int, error) {
-	n, _ := l.w.Write(p[:min(len(p), l.left)]) // The task goes on whatever becomes of a copy.
+	n, _ := l.w.Write(p[:min(len(p), l.left)]) // A failure to copy the output must not stop the task.
 	l.left -= n
 	return len(p), nil
 }

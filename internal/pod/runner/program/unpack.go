@@ -28,7 +28,7 @@ func unpack(root *os.Root, name string) error {
 	}
 	unzipped := bufio.NewReaderSize(&gunzipper{source: zipped}, 256<<10)
 	const magicAt = 257
-	head, _ := unzipped.Peek(magicAt + len("ustar")) // The next read meets any error again.
+	head, _ := unzipped.Peek(magicAt + len("ustar")) // The next read returns any error again.
 	looksLikeTar := bytes.HasSuffix(head, []byte("ustar"))
 	archive := tar.NewReader(unzipped)
 	header, err := archive.Next()
@@ -56,7 +56,8 @@ func unpack(root *os.Root, name string) error {
 	if err := readToChecksum(unzipped); err != nil {
 		return err
 	}
-	// The kubelet mounts the result by name, so that must not be a link.
+	// An archive's only entry takes the archive's place, unless the entry is a symbolic link. The kubelet mounts the result
+	// by its path, so the result must not be a link.
 	entries, err := fs.ReadDir(into.FS(), ".")
 	if len(entries) == 1 && entries[0].Type() != fs.ModeSymlink {
 		folder = path.Join(folder, entries[0].Name())
@@ -64,7 +65,8 @@ func unpack(root *os.Root, name string) error {
 	return errors.Join(err, root.Remove(name), root.Rename(folder, name))
 }
 
-// readToChecksum reads what is left of a gzip file, whose checksum comes after the end of the tar archive in it.
+// readToChecksum reads the rest of a gzip file in order to verify the file's checksum, which comes after the end of the tar
+// archive inside.
 func readToChecksum(unzipped io.Reader) error {
 	if _, err := io.Copy(io.Discard, unzipped); err != nil {
 		return fmt.Errorf("the archive is damaged: %w", err)
@@ -73,12 +75,12 @@ func readToChecksum(unzipped io.Reader) error {
 }
 
 func beginsGzip(r *bufio.Reader) bool {
-	magic, _ := r.Peek(2) // What cannot be read, such as a folder, is no gzip file.
+	magic, _ := r.Peek(2) // Anything unreadable, such as a folder, is not a gzip file.
 	return bytes.Equal(magic, []byte{0x1f, 0x8b})
 }
 
-// gunzipper reads all members of a gzip file. Unlike gzip.Reader, it accepts the zeros that tar appends when it writes to
-// a pipe.
+// gunzipper decompresses a gzip file, which may consist of several gzip streams, called members. Unlike gzip.Reader, it
+// accepts the zeros that tar appends when tar writes to a pipe.
 type gunzipper struct {
 	source *bufio.Reader
 	member *gzip.Reader
@@ -102,7 +104,7 @@ func (g *gunzipper) nextMember() (err error) {
 			return err
 		}
 	}
-	_ = g.source.UnreadByte() // A byte was just read.
+	_ = g.source.UnreadByte() // This cannot fail, since a byte was just read.
 	if g.member, err = gzip.NewReader(g.source); err == nil {
 		g.member.Multistream(false)
 	}
@@ -148,7 +150,7 @@ func extract(into *os.Root, header *tar.Header, content io.Reader) error {
 
 // setMode sets the permissions of a file, or of a folder and its contents. It skips links, and makes a folder searchable
 // by whoever may read it.
-func setMode(root *os.Root, name string, mode fs.FileMode, keepInner bool) error {
+func setMode(root *os.Root, name string, mode fs.FileMode, keepInnerModes bool) error {
 	modes, names := map[string]fs.FileMode{}, []string(nil)
 	err := fs.WalkDir(root.FS(), name, func(name string, entry fs.DirEntry, err error) error {
 		if err == nil && entry.Type() != fs.ModeSymlink {
@@ -156,7 +158,7 @@ func setMode(root *os.Root, name string, mode fs.FileMode, keepInner bool) error
 				modes[name] |= mode & 0o444 >> 2
 			}
 		}
-		if err == nil && keepInner {
+		if err == nil && keepInnerModes {
 			return fs.SkipAll
 		}
 		return err
