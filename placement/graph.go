@@ -169,8 +169,8 @@ func validate(tasks []Task, edges []Edge) error {
 	return nil
 }
 
-// commonUnit returns the greatest common divisor of all times. In that unit, "shorter than D" means "at most D-1", which
-// lets a bisection end sooner.
+// commonUnit returns the greatest common divisor of all times and delays. Measured in that unit, every makespan is a whole
+// number, so a binary search for the least makespan needs fewer steps.
 func commonUnit(tasks []Task, edges []Edge) int64 {
 	var unit int64
 	include := func(times [2]int64) {

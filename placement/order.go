@@ -6,7 +6,7 @@ import "slices"
 // sinks, whichever are fewer. Neighbouring tasks then lie near each other in memory, so a pass over a million tasks seldom
 // misses the cache.
 func topologicalOrder(n int, edges []Edge) ([]int32, error) {
-	degree := [2][]int32{make([]int32, n), make([]int32, n)} // out and in
+	degree := [2][]int32{make([]int32, n), make([]int32, n)} // each task's number of outgoing and of incoming edges
 	for _, e := range edges {
 		degree[0][e.From]++
 		degree[1][e.To]++
@@ -19,7 +19,7 @@ func topologicalOrder(n int, edges []Edge) ([]int32, error) {
 	for v := range n {
 		first[v+1] += first[v]
 	}
-	next := make([]int32, len(edges)) // those of v are next[first[v]:first[v+1]]
+	next := make([]int32, len(edges)) // the tasks that follow v are next[first[v]:first[v+1]]
 	for _, e := range slices.Backward(edges) {
 		if backwards {
 			e.From, e.To = e.To, e.From
@@ -59,8 +59,8 @@ func zeros(counts []int32) (n int) {
 	return n
 }
 
-// findCycle starts at a task that is still waiting, and follows its dependencies until it returns to a task. The cycle
-// that it returns starts at its lowest task.
+// findCycle starts at a task that the topological sort could not reach, and follows its dependencies until a task repeats.
+// The cycle that it returns starts at the task with the lowest index.
 func findCycle(edges []Edge, waiting []int32, backwards bool) *CycleError {
 	awaits := make([]int, len(waiting))
 	var v int
@@ -72,7 +72,7 @@ func findCycle(edges []Edge, waiting []int32, backwards bool) *CycleError {
 			v, awaits[e.To] = e.To, e.From
 		}
 	}
-	for range waiting { // enough steps to be on the cycle
+	for range waiting { // after one step for each task, v must be on the cycle
 		v = awaits[v]
 	}
 	cycle := []int{v}

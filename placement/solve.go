@@ -51,8 +51,8 @@ type Result struct {
 	ProofTime, SolveTime time.Duration
 }
 
-// timeToFinish is how much of the deadline is reserved for each task and edge, so that the current step can stop and the
-// plan can be checked.
+// timeToFinish is how much earlier than ctx's deadline Solve stops searching, for each task and edge of the graph. That
+// leaves time for the current step to stop and for the plan to be checked.
 const timeToFinish = 100 * time.Nanosecond
 
 // Solve returns the fastest plan for g and, among the fastest plans, the cheapest that it finds. The plan is never slower

@@ -20,7 +20,7 @@ type solver struct {
 	price  model.Price
 	target int64 // in the graph's unit
 
-	best     *model.Incumbent // on unbounded pools
+	best     *model.Incumbent // the fastest placement so far, ignoring the limits on slots
 	method   Method
 	reported [2]int64 // the last makespan and bound given to Progress
 
@@ -49,8 +49,8 @@ func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 	p := slots.NewPlanner(ctx, s.g.dag, s.Slots, s.price, s.target, s.best)
 	p.Improved = func() { s.reportProgress(p.Best.Makespan, p.LowerBound) }
 	p.Improved()
-	// tryCheapest takes the cheapest unlimited plan for a deadline, and reports whether it still meets the deadline within
-	// the slots.
+	// tryCheapest finds a cheap placement that meets the deadline if slots are unlimited, and reports whether that placement
+	// still meets the deadline when it is scheduled within the slots.
 	tryCheapest := func(share float64, deadline int64) bool {
 		if ctx.Err() != nil {
 			return false
@@ -66,8 +66,8 @@ func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 	if !fits {
 		withShareOfTime(ctx, s.shareBeforeCost(0.8), p.Shorten)
 	}
-	// HEFT's schedule is offered only now. Offered earlier, it would steer the search, and change plans that it does not
-	// improve.
+	// HEFT's schedule is considered only after the search. As a starting point it would steer the search, and so change even
+	// the plans that it does not improve.
 	if max(heft.Makespan, s.target) < p.Best.Makespan {
 		p.Offer(heft)
 	}
@@ -136,7 +136,8 @@ func (s *solver) reportProgress(makespan, bound int64) {
 	}
 }
 
-// result checks the plan against the graph alone, trusting no solver's figures.
+// result builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot return an
+// invalid plan.
 func (s *solver) result(plan model.Schedule, bound int64) (Result, error) {
 	if err := s.g.dag.Check(plan); err != nil {
 		return Result{}, fmt.Errorf("internal error in the %s method: %w", s.method, err)

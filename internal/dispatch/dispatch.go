@@ -1,9 +1,9 @@
 // Package dispatch implements Duopool's scheduling rule: free resources go at once to the ready task with the lowest rank,
 // and nothing is reserved for a task that is not ready.
 //
-// A Queue says which ready task starts next, and Play is an event loop over a Queue. The controller uses the Queue. The
-// solver, the forecast and the plan for all Workflows use both. So they cannot disagree on the rule. The package needs
-// only the standard library.
+// A Queue says which ready task starts next, and Simulate is an event loop over a Queue. The controller uses the Queue. The
+// solver, the forecast and the plan for all Workflows use both the Queue and Simulate, so they cannot disagree with the
+// controller on the rule. The package needs only the standard library.
 package dispatch
 
 import (
@@ -14,7 +14,8 @@ import (
 // Resource is an index into Work.Capacity.
 type Resource int32
 
-// Work is a graph of tasks that have been assigned to their Options, and the resources that they compete for.
+// Work is the input of the scheduling rule: a graph of tasks, each already assigned to the place where it runs (its Option),
+// and the limited resources that the tasks compete for.
 type Work struct {
 	Tasks []Task
 	// Children calls visit for each task that waits for the given one, with the delay between the two.
@@ -26,8 +27,8 @@ type Work struct {
 	Groups []Group
 }
 
-// AddResource adds a resource, and returns it in a list for an Option. A capacity of 0 means no limit, so the list is then
-// empty.
+// AddResource adds a resource with the given capacity, and returns it as a one-element list for Option.PerTask or
+// Option.PerWidth. A capacity of 0 means no limit, so nothing is added and the list is empty.
 func (w *Work) AddResource(capacity int) []Resource {
 	if capacity == 0 {
 		return nil
@@ -39,7 +40,7 @@ func (w *Work) AddResource(capacity int) []Resource {
 // Option is one place where tasks can run, such as a pool. Its ready tasks start strictly in order of rank, so narrow
 // tasks cannot overtake a wide task that waits for enough resources.
 type Option struct {
-	// A task takes one of each resource in PerTask, and its Width of each in PerWidth.
+	// A running task takes one unit of each resource in PerTask, and Task.Width units of each resource in PerWidth.
 	PerTask, PerWidth []Resource
 }
 
@@ -67,32 +68,32 @@ type Group struct {
 	Resource Resource
 	// Outer is the group that this group is in, or 0. It comes earlier in Work.Groups.
 	Outer int32
-	// Begun is true if a task of the group has run before time 0.
+	// Begun is true if a task of the group had already run before time 0, where the Work starts.
 	Begun bool
 }
 
 // Picker chooses which ready task starts next. Queue implements it. Another Picker can wrap a Queue, to share resources
-// between tenants.
+// fairly between namespaces.
 type Picker interface {
-	// Add takes in a task that has become ready.
+	// Add queues a task that has become ready.
 	Add(task int32, now int64)
-	// Next returns a ready task for which there is room.
+	// Next returns a ready task for which enough resources are free.
 	Next(now int64) (task int32, found bool)
 	// Start is called when a task takes its resources, and End when it gives them back.
 	Start(task int32, now int64)
 	End(task int32, now int64)
 }
 
-// Waker is a Picker that may get room at times at which no task ends, as when a node has booted.
+// Waker is a Picker whose resources can also become available when no task ends, for example when a node has booted.
 type Waker interface {
-	// NextWake returns the first such time after now.
+	// NextWake returns the first time after now at which resources may become available without a task ending.
 	NextWake(now int64) (at int64, found bool)
 }
 
 // ErrDeadlock reports tasks that wait for each other, through edges or groups.
 var ErrDeadlock = errors.New("some tasks can never start")
 
-// Result summarises a call of Play.
+// Result summarises a call of Simulate.
 type Result struct {
 	Makespan int64
 	// Waited is true if any ready task had to wait for a resource.

@@ -2,16 +2,19 @@ package dispatch
 
 import "slices"
 
-// Queue holds the ready tasks of a Work, and knows what is free. As a Picker, it starts the lowest rank that fits.
+// Queue holds the ready tasks of a Work, and tracks how many units of each resource are free. As a Picker, it chooses the
+// task with the lowest rank for which enough resources are free.
 type Queue struct {
 	work *Work
 	free []int
-	// ready has a heap for each Option, by rank. The task that was started last may still be at the top of its heap.
+	// ready has a heap of ready tasks for each Option, ordered by rank. Started tasks are removed lazily, so the task that
+	// was started last may still be at the top of its heap.
 	ready []Heap
 	state []taskState
 
 	groups []groupState
-	// parked holds, for each Resource, the ready tasks whose group waits for it.
+	// parked holds, for each Resource, the ready tasks that have been set aside because their group is waiting for that
+	// Resource.
 	parked [][]parkedTasks
 	// resumed is true once the groups that began before time 0 have been given their resources.
 	resumed bool
@@ -19,15 +22,15 @@ type Queue struct {
 
 type taskState struct {
 	started, parked bool
-	// recalled is true for a parked task that has been put back in its heap, to represent all tasks that are parked for
-	// the resource recalledFor.
+	// recalled is true for a parked task that has been put back in its heap of ready tasks. There it represents all tasks
+	// that are parked for the resource requeuedFor.
 	recalled    bool
 	recalledFor Resource
 }
 
 type groupState struct {
 	held bool
-	// unended counts the tasks in the group, at any depth, that take time.
+	// unended counts the tasks of the group and of its nested groups that have a Duration and have not ended.
 	unended int32
 	parked  []int32
 }
@@ -37,7 +40,7 @@ type parkedTasks struct {
 	tasks  Heap
 }
 
-// NewQueue returns the Queue of a Work of which nothing is ready yet.
+// NewQueue returns an empty Queue for w, in which no task is ready yet and all resources are free.
 func NewQueue(w *Work) *Queue {
 	q := &Queue{work: w, free: slices.Clone(w.Capacity), ready: make([]Heap, len(w.Options)), state: make([]taskState, len(w.Tasks))}
 	if len(w.Groups) == 0 {
@@ -64,13 +67,14 @@ func (q *Queue) HasReady(option int32) bool {
 	return len(*heap) > 0
 }
 
-// Add takes in a task that has become ready.
+// Add queues a task that has become ready.
 func (q *Queue) Add(task int32, _ int64) {
 	t := &q.work.Tasks[task]
 	q.ready[t.Option].Push(t.Rank, task)
 }
 
-// Next returns the ready task with the lowest rank among those that are first for their Option and fit.
+// Next looks at the first ready task of each Option, and returns the one with the lowest rank for which enough resources are
+// free.
 func (q *Queue) Next(int64) (task int32, found bool) {
 	var best Entry
 	for option := range int32(len(q.ready)) {
@@ -136,16 +140,17 @@ func (q *Queue) Skip(task int32) {
 	q.recallNext(task)
 }
 
-// Take uses up one unit of a resource on behalf of no task.
+// Take marks one unit of a resource as used, without giving it to any task of the Work.
 func (q *Queue) Take(r Resource) { q.free[r]-- }
 
-// Adjust frees units of a resource on behalf of no task, or uses them up if the number is negative.
+// Adjust adds to the free units of a resource, or subtracts if units is negative, without involving any task of the Work.
 func (q *Queue) Adjust(r Resource, units int) { q.free[r] += units }
 
-// AwaitsGroup reports whether a task cannot start because a group around it lacks its resource.
+// AwaitsGroup reports whether a task cannot start because a group that contains it is still waiting for the group's
+// resource.
 func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 }
 
-// End takes a task's resources back, and those of the groups that end with it.
+// End frees the resources of a task that has ended, and the resource of each group in which it was the last task.
 func (q *Queue) End(task int32, _ int64) {
 	q.change(task, 1)
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
@@ -170,8 +175,8 @@ func (q *Queue) change(task int32, sign int) {
 	}
 }
 
-// resumeGroups gives resources to the groups that began before time 0. It runs after the Started tasks have started,
-// because the groups of those tasks have priority.
+// resumeGroups gives each group that began before time 0 its resource, if a unit is free. It runs after the tasks marked
+// Started have taken their resources, because the groups of those tasks have priority.
 func (q *Queue) resumeGroups() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
@@ -181,7 +186,8 @@ func (q *Queue) resumeGroups() {
 	}
 }
 
-// awaitedGroup returns a group around a task whose resource is used up, or 0.
+// awaitedGroup returns a group that contains the task and cannot get its resource because none is free. It returns 0 if
+// there is no such group.
 func (q *Queue) awaitedGroup(task int32) int32 {
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
 		if !q.groups[g].held && q.free[q.work.Groups[g].Resource] <= 0 {
@@ -223,8 +229,8 @@ func (q *Queue) parkedFor(r Resource, option int32) *parkedTasks {
 	return &q.parked[r][i]
 }
 
-// recall puts the first task that is parked for a resource back in its heap. Putting back all items of a large fan-out
-// whenever one item ends would take quadratic time.
+// recall puts only the first task that is parked for a resource back in its heap of ready tasks. Putting back all items of a
+// large fan-out whenever one item ends would take quadratic time.
 func (q *Queue) recall(r Resource, parked *parkedTasks) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
@@ -235,7 +241,8 @@ func (q *Queue) recall(r Resource, parked *parkedTasks) {
 	}
 }
 
-// recallNext recalls the next parked task when a recalled task leaves its heap.
+// recallNext is called when a task leaves its heap of ready tasks. If that task had been requeued to represent the parked
+// tasks, the next parked task takes its place.
 func (q *Queue) recallNext(task int32) {
 	if state := &q.state[task]; state.recalled {
 		state.recalled = false

@@ -1,6 +1,5 @@
-// Package corpus reads a folder of Workflows with known answers, for tests and
-// benchmarks. The folder holds NAME.json.gz for each row of its expected.tsv.
-// The data is others', so it is not part of the repository.
+// Package corpus reads a folder of Workflows with known answers, for tests and benchmarks. The folder holds NAME.json.gz for
+// each row of its expected.tsv. The data belongs to third parties, so it is not part of the repository.
 package corpus
 
 import (
@@ -29,7 +28,7 @@ const Unknown int64 = -1
 type Case struct {
 	Name, Path string
 	Tasks      int
-	// Makespan is the best known, and LowerBound a proven bound on it.
+	// Makespan is the shortest known makespan, and LowerBound is a time that no placement can beat.
 	Makespan, LowerBound int64
 	// LeastOnB is the least time on pool B known at that makespan.
 	LeastOnB int64

@@ -6,19 +6,22 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// strategy is one way to book a job.
+// strategy is one way to choose the pools and the order of a job's tasks when they are entered into the calendars. A job is
+// what is left of one Workflow.
 type strategy struct {
-	// keep books the job with the pools and the order that it already has. useSoloPools takes the pools of its solo plan.
+	// keep makes the job keep the pools and the task order that it already has. useSoloPools gives it the pools that it
+	// would take if no other Workflow used them.
 	keep, useSoloPools bool
 	ordering           ordering
-	// slotPrice discourages the use of each pool. It is what the pool's time is worth to other tasks, if the pool had one
-	// slot.
+	// slotPrice discourages the use of each pool, because other tasks need it too. A task's score on a pool grows by
+	// slotPrice times the task's slot time, divided by the pool's number of slots.
 	slotPrice [2]float64
 	// lookahead is how much the longest path after a task counts when the task's pool is chosen.
 	lookahead float64
 }
 
-// calendars holds, for each pool, the two calendars that a job is booked into: the whole pool's and its tenant's.
+// calendars holds, for each pool, the two calendars of free slots that a Workflow's tasks must fit into: one for the whole
+// pool, and one for the limit of the Workflow's namespace (its tenant).
 type calendars struct {
 	pool, tenant [2]calendar
 }
@@ -27,17 +30,17 @@ func (d *calendars) clone() calendars {
 	return calendars{[2]calendar{d.pool[0].clone(), d.pool[1].clone()}, [2]calendar{d.tenant[0].clone(), d.tenant[1].clone()}}
 }
 
-// booker books one job.
+// booker finds a pool and a start time for each remaining task of one Workflow, and reserves the slots in the calendars.
 type booker struct {
 	*job
 	*calendars
-	// own tracks the job's own slots setting, which counts tasks and not accelerators.
+	// own enforces the Workflow's own `slots` setting, which counts tasks and not accelerators.
 	own  [2]calendar
 	work int
 }
 
-// book enters each of a job's tasks into the calendars at the earliest time that it fits. It returns the resulting
-// assignment and its makespan. The calendars must already hold the tasks that have started.
+// book enters each remaining task of one Workflow into the calendars, at the earliest time that the task fits. It returns
+// the resulting plan and its makespan. The calendars must already hold the tasks that have started.
 func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPlan, makespan int64) {
 	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
@@ -66,7 +69,8 @@ func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPla
 	return c, makespan
 }
 
-// place chooses the pool and the start of task v. c must hold the starts of v's parents as their ranks.
+// place chooses the pool and the start time of task v. The parents of v must already be booked, with their start times
+// stored in c.rank.
 func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
 	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
@@ -135,14 +139,14 @@ func (j *job) appendSlotChanges(all []slotChange, pool placement.Pool, c *jobPla
 	return all
 }
 
-// allCalendars holds each tenant's calendars, and the pools'.
+// allCalendars holds the calendars of free slots for the two whole pools, and for each namespace (tenant) on each pool.
 type allCalendars struct {
 	pool    [2]calendar
 	tenants [][2]calendar
 }
 
-// calendarsBefore returns calendars that hold all tasks of the jobs before a position in the order, and only the started
-// tasks of the later jobs.
+// calendarsBefore returns the calendars as the job at the given position of c.order finds them. They hold all tasks of the
+// earlier jobs, and only the started tasks of the other jobs.
 func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 	d := allCalendars{tenants: make([][2]calendar, len(s.Tenants))}
 	for pool := range placement.Pool(2) {
@@ -170,7 +174,8 @@ func (s *search) calendarsBefore(c *candidate, position int) allCalendars {
 	return d
 }
 
-// fairShare returns how many of a pool's slots a tenant gets while every tenant wants more than it has.
+// fairShare returns how many of a pool's slots a namespace (tenant) gets when all namespaces compete for the pool: a share
+// in proportion to its weight, but no more than its limit.
 func (s *search) fairShare(tenant int, pool placement.Pool) int {
 	total, own := 0, &s.Tenants[tenant]
 	for _, t := range s.Tenants {

@@ -1,9 +1,10 @@
 // Package booking plans many Workflows together, on pools whose slots they share.
 //
-// A plan puts the Workflows in an order, and gives each task a pool and a rank. A plan is made by booking the Workflows
-// one after another into the time that the earlier ones leave free. It is then scored by playing it with package dispatch,
-// because the real queue keeps no slot for a task that is not ready. The search counts its steps and not its time, so the
-// same input gives the same plan.
+// In this package, a job is what is left of one Workflow, and a tenant is a namespace. A plan puts the jobs in an order, and
+// gives each task a pool and a rank. A plan is made by booking the jobs one after another, which means reserving slots for
+// their tasks in the time that the earlier jobs leave free. The plan is then scored by simulating it with package dispatch,
+// because the real queue keeps no slot for a task that is not ready. The search is limited by a count of steps and not by
+// the clock, so the same input gives the same plan.
 package booking
 
 import (
@@ -19,15 +20,15 @@ type Workload struct {
 	// Slots is 0 for a pool with no bound.
 	Slots   [2]int
 	Tenants []Tenant
-	// Jobs lists the Workflows. Of two that tie, the earlier in this list goes first.
+	// Jobs has one entry for each Workflow. If two Workflows tie for a slot, the earlier in this list goes first.
 	Jobs []Job
 	// Effort says how long to search.
 	Effort Effort
-	// InputsChanged is true if the durations or the slots have changed since the jobs were last planned.
+	// InputsChanged is true if the durations or the slots have changed since the Workflows were last planned.
 	InputsChanged bool
 }
 
-// Tenant is a namespace.
+// Tenant is a namespace that competes with other namespaces for the slots of the shared pools.
 type Tenant struct {
 	Weight [2]int
 	// Slots is the most slots that the namespace may hold on each pool, or 0 for no limit.
@@ -39,26 +40,27 @@ type Job struct {
 	Tenant   int
 	Priority int32
 	Arrival  int64
-	// No task of the Problem may be wider than its pool or its tenant's cap.
+	// No task of the Problem may need more slots than its pool has, or than the Workflow's namespace may hold.
 	Problem plan.Problem
 	// NodesReadyAt is the time before which no task can start on each pool.
 	NodesReadyAt [2]int64
-	// Assignment is what the job does if this plan changes nothing. SoloPools has the pools that it would take if it were
-	// alone.
+	// Assignment is the Workflow's current plan, which it keeps unless the search finds a better one. SoloPools has the
+	// pools that its tasks would take if no other Workflow used them.
 	Assignment
 	SoloPools []placement.Pool
-	// New is true if the Assignment has never been planned along with other jobs.
+	// New is true if the Assignment has never been planned along with other Workflows.
 	New bool
 }
 
-// Assignment is the part of a plan that concerns one job.
+// Assignment is one Workflow's part of the plan for all Workflows: its place in the queue, and each task's pool and rank.
 type Assignment struct {
-	// QueueOffset orders a tenant's jobs of one priority: the job with the least Arrival plus QueueOffset goes first. It
-	// is at most the job's own length, so a one-hour job can be overtaken only by jobs that arrive less than an hour after
-	// it. It is 0 for a job with a task that needs several slots.
+	// QueueOffset orders the Workflows that have the same namespace and priority: the one with the least Arrival plus
+	// QueueOffset goes first. The offset is at most the Workflow's own length, so a one-hour Workflow can be overtaken only
+	// by Workflows that arrive less than an hour after it. The offset is 0 for a Workflow with a task that needs several
+	// slots.
 	QueueOffset int64
 	Pools       []placement.Pool
-	// Rank orders the job's ready tasks, least first.
+	// Rank orders the Workflow's ready tasks. The task with the lowest rank gets a slot first.
 	Rank []int64
 }
 
@@ -72,14 +74,14 @@ type Schedule struct {
 // Effort is a search's budget, in steps of a few nanoseconds.
 type Effort int
 
-// The two efforts. A small Workload uses less than its Effort.
+// These are the budgets of a quick and of a thorough search. A small Workload uses less than its budget.
 const (
 	Quick    Effort = 10_000_000
 	Thorough Effort = 300_000_000
 )
 
-// Plan returns a Schedule for each job. It minimises each tenant's mean finish time, and changes a job's pools only for a
-// clear gain. When ctx ends, it returns the best plan so far.
+// Plan returns a Schedule for each Workflow in p.Jobs. It minimises the mean finish time of each namespace's Workflows, and
+// changes a Workflow's pools only for a clear gain. When ctx ends, it returns the best plan so far.
 func Plan(ctx context.Context, p *Workload) []Schedule {
 	s := &search{Workload: p, ctx: ctx, random: rand.New(rand.NewPCG(1, 2)), jobs: compile(p)}
 	s.run()

@@ -12,8 +12,9 @@ type calendar struct {
 	slots int
 	// Each span lasts until the next begins, and the last has all the slots.
 	spans []span
-	// full has, for each power of two, a stretch of time in which no task of about that length could start. A calendar
-	// only ever fills, so later searches skip that stretch. They may miss a few gaps, but stay quick on a full calendar.
+	// full caches failed searches. For each power of two, it has a stretch of time in which no task of about that length
+	// could start. Slots are only ever taken from a calendar, so later searches skip that stretch. They may miss a few gaps,
+	// but stay quick on a full calendar.
 	full [64]struct{ from, to int64 }
 }
 
@@ -57,9 +58,9 @@ func (c *calendar) spanAt(t int64) int {
 	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
 }
 
-// earliest returns the first start, at ready or later, from which width slots are free for the given length. work counts
-// the spans that it looked at.
-func (c *calendar) earliest(ready, length int64, width int) (start int64, work int) {
+// earliest returns the first start, at ready or later, from which width slots are free for the given length of time.
+// spansVisited counts towards the search's budget.
+func (c *calendar) earliest(ready, length int64, width int) (start int64, spansVisited int) {
 	if c.slots == 0 {
 		return ready, 0
 	}
@@ -69,19 +70,19 @@ func (c *calendar) earliest(ready, length int64, width int) (start int64, work i
 	if full.from <= ready && ready < full.to {
 		start, ready = full.to, full.from
 	}
-	for i := c.spanAt(start); i < len(c.spans) && c.spans[i].from < start+length; i, work = i+1, work+1 {
+	for i := c.spanAt(start); i < len(c.spans) && c.spans[i].from < start+length; i, spansVisited = i+1, spansVisited+1 {
 		if c.spans[i].free < width {
 			start = c.spans[i+1].from
 		}
 	}
-	if work > worthSkipping && width == 1 && start > ready {
+	if spansVisited > worthSkipping && width == 1 && start > ready {
 		full.from, full.to = ready, start
 	}
-	return start, work
+	return start, spansVisited
 }
 
-// take books width slots from start for the given length. work counts the spans that it touched.
-func (c *calendar) take(start, length int64, width int) (work int) {
+// take reserves width slots from start for the given length of time. spansVisited counts towards the search's budget.
+func (c *calendar) take(start, length int64, width int) (spansVisited int) {
 	if c.slots == 0 {
 		return 0
 	}

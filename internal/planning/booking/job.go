@@ -8,7 +8,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// job is a Job with the tables that make booking it many times quick.
+// job is what is left of one Workflow, with precomputed tables that let the search book it many times quickly.
 type job struct {
 	*Job
 	// first is the index of this job's first task in a list of all jobs' tasks.
@@ -19,13 +19,14 @@ type job struct {
 	relevant []int32
 	// tail is the least time from a task's start on each pool to the job's end.
 	tail [][2]int64
-	// priorityClass is the number of distinct priorities above this job's, among its tenant's jobs.
+	// priorityClass is the number of distinct priorities above this Workflow's, among the Workflows of its namespace.
 	priorityClass int
-	// path is the job's makespan on pools with no limit. area is the least time for which it would occupy the whole pools.
+	// path is a lower bound on the Workflow's makespan on pools with no limit. area is the least time that its tasks would
+	// take if they filled all slots of their pools.
 	path, area int64
 	wide       bool
 	price      [2]float64
-	// maxCost is the job's cost with every task on its costlier pool.
+	// maxCost is the Workflow's cost with every task on its costlier pool.
 	maxCost float64
 
 	current *jobPlan
@@ -68,8 +69,8 @@ func compile(p *Workload) []*job {
 	return jobs
 }
 
-func (j *job) buildGraph(longest int64) {
-	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], longest), min(times[1], longest)} }
+func (j *job) buildGraph(maxDuration int64) {
+	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], maxDuration), min(times[1], maxDuration)} }
 	j.tasks = slices.Clone(j.Problem.Tasks)
 	j.parents, j.children = make([][]link, len(j.tasks)), make([][]link, len(j.tasks))
 	for _, e := range j.Problem.Edges {
@@ -125,28 +126,30 @@ func (j *job) cost(v int32, pool placement.Pool) float64 {
 	return j.price[pool] * float64(j.tasks[v].Time[pool])
 }
 
-// clampQueueOffset returns the allowed QueueOffset that is nearest to x. Only a job with a wide task gets 0, so that it
-// wins ties.
-func (j *job) clampQueueOffset(x int64) int64 {
+// clampQueueOffset returns the allowed QueueOffset that is nearest to the given offset. A Workflow with a wide task always
+// gets 0 and any other gets at least 1, so that the Workflow with the wide task wins ties.
+func (j *job) clampQueueOffset(offset int64) int64 {
 	if j.wide {
 		return 0
 	}
-	return max(min(x, max(j.path, j.area)), 1)
+	return max(min(offset, max(j.path, j.area)), 1)
 }
 
-// jobPlan has the pool and the rank of each of a job's tasks. It never changes, so candidates can share it.
+// jobPlan has the pool and the rank of each task of one Workflow. It never changes, so several candidate plans can share it.
 type jobPlan struct {
 	pools []placement.Pool
 	rank  []int64
-	// strategy is how this jobPlan was made. The search reuses it when the jobs around this job change.
+	// strategy is how this jobPlan was made. The search uses the same strategy again when it must rebook this Workflow
+	// because others have changed.
 	strategy strategy
-	// penalty multiplies the job's finish in the score. It grows with the job's cost, and if the job leaves its current
-	// pools.
+	// penalty multiplies the Workflow's finish time when a plan is scored. It is higher if the plan costs more, and if the
+	// plan moves any task off its current pool.
 	penalty  float64
 	slotTime [2]float64
 }
 
-// costPenalty is no larger than changePenalty, so a job never accepts a later finish only to be cheaper.
+// changePenalty is added to jobPlan.penalty for moving any task to another pool, and at most costPenalty for the plan's
+// cost. costPenalty is no larger than changePenalty, so a Workflow never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
 // jobPlanOn returns the jobPlan with these pools and ranks. It corrects a pool that a task can no longer use, and a rank
@@ -179,19 +182,20 @@ func (j *job) computePenalty(c *jobPlan) {
 	}
 }
 
-// weightedFinish returns a job's finish as the score counts it. A finish before the job's targetMakespan counts as the
-// target.
+// weightedFinish returns a Workflow's finish time multiplied by its plan's penalty, which is the value that the search
+// minimises. A finish before the Workflow's targetMakespan counts as the target.
 func (j *job) weightedFinish(c *jobPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
-// ordering says how to measure the longest path after a task. A value from 0 to 1 is the share of that path that is taken
-// to run on pool B. byLeastPath takes each task's best pool.
+// ordering says how to measure the longest path after a task, which decides the order in which tasks are booked. A value
+// from 0 to 1 is the share of that path that is assumed to run on pool B. byLeastPath assumes that each task takes its best
+// pool.
 type ordering float64
 
 const byLeastPath ordering = -1
 
-// ordered returns the relevant tasks, those with the longest path after them first.
+// ordered returns the tasks of j.relevant, sorted so that the task with the longest path after it comes first.
 func (j *job) ordered(o ordering) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
@@ -213,8 +217,8 @@ func (j *job) ordered(o ordering) []int32 {
 	return j.orders[o]
 }
 
-// sortedBy returns the relevant tasks in the order of their keys. Parents come first, as long as no parent's key is above
-// its child's.
+// sortedBy returns the tasks of j.relevant in ascending order of their keys. Parents come first, as long as no parent's key
+// is above its child's.
 func (j *job) sortedBy(key []int64) []int32 {
 	order := make([]int32, len(j.relevant))
 	for i := range order {

@@ -9,14 +9,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// combinedWork is all jobs as one dispatch.Work. Only the tasks' pools and ranks differ from one candidate to the next.
+// combinedWork has the tasks of all Workflows in one dispatch.Work, so that they can be simulated together. It is reused for
+// every candidate plan, since only the tasks' pools and ranks differ between candidates.
 type combinedWork struct {
 	dispatch.Work
-	// origins gives, for each task of the Work, its job and its index in that job.
+	// origins maps an index into Work.Tasks, which mixes the tasks of all Workflows, to the task's Workflow and its index
+	// within that Workflow.
 	origins []taskOrigin
-	// idOf is the reverse of origins: it maps an index among all jobs' tasks to a task of the Work.
+	// idOf is the reverse of origins. It maps job.first plus a task's index within its Workflow to an index into Work.Tasks.
 	idOf []int32
-	// poolSlots and tenantSlots are empty where there is no bound.
+	// poolSlots is the resource for each pool's slots, and tenantSlots for each namespace's limit on each pool. An entry is
+	// empty where there is no limit.
 	poolSlots   [2][]dispatch.Resource
 	tenantSlots [][2][]dispatch.Resource
 }
@@ -48,7 +51,7 @@ func (s *search) newCombinedWork() *combinedWork {
 	return b
 }
 
-// play fills in a candidate's starts and finishes.
+// play simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish in the candidate.
 func (s *search) play(c *candidate) {
 	b := s.combined
 	for id, live := range b.origins {
@@ -73,7 +76,8 @@ func (s *search) play(c *candidate) {
 		p.positionOf[i], s.work = int32(position), s.work+70*len(j.relevant)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.relevant)
 	}
 	start := make([]int64, len(b.Tasks))
-	// Each job's edges form a DAG, and the search needs the whole result, so this cannot fail.
+	// Simulate cannot fail here: each Workflow's edges form a DAG, and the context never ends, because the search needs the
+	// whole result.
 	result, _ := dispatch.Play(context.Background(), &b.Work, p, start)
 	c.start, c.finish, c.waited = make([]int64, len(b.idOf)), make([]int64, len(s.jobs)), result.Waited
 	for id, live := range b.origins {
@@ -82,16 +86,17 @@ func (s *search) play(c *candidate) {
 	}
 }
 
-// fairPicker gives out slots as package capacity does. A slot goes to the tenant that holds least for its weight, and
-// within that tenant to the first job in the order. It leaves out capacity's rules for starved Workflows, and for filling
-// the gap before a wide task.
+// fairPicker gives out slots in a simulation as package capacity does in the cluster. A slot goes to the namespace (tenant)
+// that holds the fewest slots for its weight, and within that namespace to the first Workflow in the order. It leaves out
+// capacity's rules for starved Workflows, and for filling the gap before a wide task.
 type fairPicker struct {
 	*search
 	queue *dispatch.Queue
-	// order lists the jobs in the order in which they get slots, and positionOf gives each job's index in order.
+	// order lists the Workflows in the order in which they get slots, and positionOf gives each Workflow's index in order.
 	order      []int
 	positionOf []int32
-	// listed says, for each dispatch.Option, whether its job is in its tenant's readyJobs for that pool.
+	// listed is indexed by dispatch.Option, which stands for one Workflow on one pool. It is true while that Workflow is in
+	// its namespace's readyJobs heap for that pool.
 	listed  []bool
 	tenants []tenantState
 }
@@ -99,7 +104,7 @@ type fairPicker struct {
 type tenantState struct {
 	held     [2]int
 	servedAt [2]int64
-	// readyJobs holds the tenant's jobs that may have a task to start.
+	// readyJobs holds, for each pool, the namespace's Workflows that may have a task to start.
 	readyJobs [2]dispatch.Heap
 }
 
@@ -117,7 +122,8 @@ func (p *fairPicker) Start(id int32, now int64) {
 	p.queue.Start(id, now)
 	_, tenant, pool := p.locate(id)
 	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.combined.Tasks[id].Width), now
-	// The task's item now holds a permit, which may have released the item's tasks on the other pool.
+	// The task's fan-out item now counts as running within the fan-out's parallelism, which may have unblocked the item's
+	// tasks on the other pool.
 	if p.combined.Tasks[id].Group != 0 {
 		p.markJobReady(id, now)
 	}
@@ -130,7 +136,8 @@ func (p *fairPicker) End(id int32, now int64) {
 	p.markJobReady(id, now)
 }
 
-// markJobReady adds a task's job to its tenant's readyJobs, for each pool on which the job has a ready task.
+// markJobReady adds the Workflow of the given task to its namespace's readyJobs heap, for each pool on which that Workflow
+// has a ready task.
 func (p *fairPicker) markJobReady(id int32, now int64) {
 	job, tenant, _ := p.locate(id)
 	for pool := range placement.Pool(2) {
@@ -149,7 +156,8 @@ func (p *fairPicker) Next(now int64) (int32, bool) {
 	if foundOnA && !p.jobs[p.combined.origins[onA].job].Problem.LimitsParallelism() {
 		return onA, true
 	}
-	// Tasks on different pools compete only for their job's own parallelism, which goes to the lower rank.
+	// Tasks on different pools compete only if they belong to the same Workflow and it limits its parallelism. The task with
+	// the lower rank then goes first.
 	onB, foundOnB := p.nextOn(placement.B, now)
 	if !foundOnA || (foundOnB && p.combined.origins[onA].job == p.combined.origins[onB].job &&
 		cmp.Or(cmp.Compare(p.combined.Tasks[onB].Rank, p.combined.Tasks[onA].Rank), cmp.Compare(onB, onA)) < 0) {
@@ -173,7 +181,8 @@ func (p *fairPicker) nextOn(pool placement.Pool, now int64) (next int32, found b
 	return next, found && p.queue.Fits(next)
 }
 
-// firstOf returns the task that a tenant would start next, if its cap allows that.
+// firstOf returns the task that a namespace (tenant) would start next on a pool. found is false if it has no ready task, or
+// if the task would exceed the namespace's limit on slots.
 func (p *fairPicker) firstOf(tenant int, pool placement.Pool) (id int32, found bool) {
 	for turns := &p.tenants[tenant].readyJobs[pool]; len(*turns) > 0; turns.Pop() {
 		option := optionOf(int32(p.order[(*turns)[0].Task]), pool)
@@ -186,15 +195,16 @@ func (p *fairPicker) firstOf(tenant int, pool placement.Pool) (id int32, found b
 	return 0, false
 }
 
-// TenantUsage is what decides which tenant gets the next free slot.
+// TenantUsage has the figures that decide which namespace (tenant) gets the next free slot of a pool.
 type TenantUsage struct {
 	Weight, Held int
-	// Waited is how long the tenant has had a task waiting since it last got a slot.
+	// Waited is how long the namespace has had a task waiting since it last got a slot.
 	Waited int64
 }
 
-// Before reports whether this tenant goes before the other. The tenant that holds least for its weight does. The wait
-// breaks ties, so that weights count over time even where there are fewer slots than tenants.
+// Before reports whether this namespace gets a slot before the other. The namespace that holds the fewest slots for its
+// weight goes first. The time waited breaks ties, so that weights count over time even where there are fewer slots than
+// namespaces.
 func (s TenantUsage) Before(other TenantUsage) bool {
 	return cmp.Or(cmp.Compare(s.Held*other.Weight, other.Held*s.Weight),
 		cmp.Compare(float64(other.Waited)*float64(other.Weight), float64(s.Waited)*float64(s.Weight)), cmp.Compare(other.Weight, s.Weight)) < 0

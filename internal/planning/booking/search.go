@@ -10,7 +10,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// search is one call of Plan.
+// search holds the state of one call of Plan.
 type search struct {
 	*Workload
 	ctx      context.Context
@@ -22,17 +22,18 @@ type search struct {
 	budget   int
 }
 
-// candidate is one plan for all jobs. Its slices are indexed by job, unless their comments say otherwise.
+// candidate is one possible plan for all Workflows. Its slices are indexed like Workload.Jobs, unless their comments say
+// otherwise.
 type candidate struct {
 	offset []int64
 	plans  []*jobPlan
-	// order lists the jobs in the order in which they get slots.
+	// order lists the Workflows in the order in which they get slots.
 	order []int
-	// split is true if each tenant is booked into its own fair share of the slots, and not all tenants into the whole
-	// pools.
+	// split is true if each namespace's Workflows are booked into that namespace's fair share of the slots. Otherwise all
+	// Workflows are booked into the whole pools.
 	split bool
 
-	// start is indexed by a task's index among all jobs' tasks, and finish by job.
+	// start has the simulated start of every task of every Workflow, and finish has the simulated end of each Workflow.
 	start, finish []int64
 	// waited is true if any task waits for a slot.
 	waited bool
@@ -54,7 +55,7 @@ func (s *search) run() {
 		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.jobPlanOn(j.SoloPools, j.Rank).pools)
 	}
 	s.sort(current)
-	// If every job has its solo plan and no task waits for a slot, no plan is better.
+	// If every Workflow has the pools that it would take alone, and no task waits for a slot, no plan is better.
 	if s.keepIfBest(current); !current.waited && onSoloPools && !s.InputsChanged {
 		return
 	}
@@ -69,8 +70,8 @@ func (s *search) hasBudget(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
-// construct makes the first candidates. It books the new jobs around the others, and then books all jobs afresh in a few
-// orders.
+// construct makes the first candidate plans. It books the new Workflows around the others, and then books all Workflows
+// afresh in a few orders.
 func (s *search) construct() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
@@ -122,7 +123,8 @@ func (s *search) heftOrdering() ordering {
 	return ordering(s.Slots[placement.B]) / ordering(s.Slots[0]+s.Slots[1])
 }
 
-// mutate tries one random change to the best candidate: another position for a job, or another strategy for it.
+// mutate tries one random change to the best plan so far: it books one Workflow with another strategy, and may also move
+// that Workflow in the queue.
 func (s *search) mutate() {
 	c, n := s.best.clone(), len(s.jobs)
 	from := s.random.IntN(n)
@@ -131,7 +133,8 @@ func (s *search) mutate() {
 		to := (from + 1 + int(s.logUniform(1, float64(n))-1)*(1-2*s.random.IntN(2)) + 2*n) % n
 		j, other := s.jobs[chosen], c.order[to]
 		c.offset[chosen] = j.clampQueueOffset(s.jobs[other].Arrival + c.offset[other] + int64(cmp.Compare(to, from)) - j.Arrival)
-		// The chosen job's offset may be at its limit, so the other job's offset is lowered as well.
+		// The chosen Workflow's offset may be at its upper limit, so the offset of the Workflow that should overtake it is
+		// lowered as well.
 		if to > from {
 			c.offset[other] = s.jobs[other].clampQueueOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
 		}
@@ -164,8 +167,8 @@ func (s *search) logUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
-// rebook books again the jobs at the positions from from to end, each with the best of its strategies. delayWeight is the
-// share of a job's time on a pool that is assumed to delay each later job.
+// rebook books the Workflows in c.order[from:end] again, each with the best of its strategies. delayWeight is the share of a
+// Workflow's time on a pool that is assumed to delay each later Workflow.
 func (s *search) rebook(c *candidate, from, end int, delayWeight float64, strategies func(job int) []strategy) {
 	all := s.calendarsBefore(c, from)
 	for position := from; position < end; position++ {
@@ -203,7 +206,7 @@ func (s *search) sort(c *candidate) {
 	})
 }
 
-// keepIfBest plays a candidate, and keeps it if it is the best yet.
+// keepIfBest simulates and scores a candidate plan, and keeps it if it is the best yet.
 func (s *search) keepIfBest(c *candidate) {
 	s.play(c)
 	if c.score = s.scoreOf(c); s.best == nil || c.score < s.best.score-1e-9 {
@@ -211,9 +214,10 @@ func (s *search) keepIfBest(c *candidate) {
 	}
 }
 
-// scoreOf returns the weighted sum of the logarithms of the tenants' mean finishes. Lower is better. With logarithms, a
-// tenant gains nothing from having larger or more jobs. Each lower priority counts a tenth as much. Each job's own finish
-// also counts a little, so that a small job does not wait long for a large job's sake.
+// scoreOf rates a candidate plan, and lower is better. The score is the weighted sum, over the namespaces, of the logarithm
+// of the mean finish time of the namespace's Workflows. With logarithms, a namespace gains nothing from having larger or
+// more Workflows. Each lower priority counts a tenth as much. Each Workflow's own finish also counts a little, so that a
+// small Workflow does not wait long for a large one's sake.
 func (s *search) scoreOf(c *candidate) (score float64) {
 	const classes, ownShare = 4, 0.1
 	type group struct{ jobs, finishes, logs float64 }

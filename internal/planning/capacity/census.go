@@ -18,17 +18,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Amount is what something has or takes of each pool's resource: millicores for A, and accelerators for B.
+// Amount is what a node offers or a pod requests of each pool's resource: millicores for A, and accelerators for B.
 type Amount [2]int64
 
-// Node is what the Census keeps of a Kubernetes node.
+// Node has the facts about a Kubernetes node that are needed to count a pool's slots.
 type Node struct {
 	Allocatable Amount
 	// InPool says which pools the node is in. Open says on which of those it accepts new pods.
 	InPool, Open [2]bool
 }
 
-// NodeOf returns what the Census needs of a node.
+// NodeOf extracts from a Kubernetes node the facts that are needed to count the pools' slots.
 func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 	n := Node{Allocatable: amountOf(node.Status.Allocatable)}
 	ready := slices.ContainsFunc(node.Status.Conditions, func(c corev1.NodeCondition) bool {
@@ -44,7 +44,7 @@ func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 	return n
 }
 
-// RequestsOf returns what a pod takes of its node.
+// RequestsOf returns the CPU and the accelerators that a pod requests.
 func RequestsOf(pod *corev1.Pod) Amount {
 	return amountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
 }
@@ -53,8 +53,8 @@ func amountOf(list corev1.ResourceList) Amount {
 	return Amount{list.Cpu().MilliValue(), int64(pools.Accelerators(list))}
 }
 
-// Census works out the Supply of each pool that has `slots: auto`, from the nodes and from the pods that are not tasks. It
-// is safe for concurrent use.
+// Census counts the slots of each pool that has `slots: auto`: what the pool's nodes offer, less what pods other than tasks
+// have requested. It is safe for concurrent use.
 type Census struct {
 	pools pools.Pools
 
@@ -70,7 +70,8 @@ type Census struct {
 // GPUs away for seconds, and a task that moves to the other pool for that would stay there for good.
 const OutageGrace = 2 * time.Minute
 
-// poolSize is the slots of a pool's nodes, whoever holds them. until is zero while the pool has that size.
+// poolSize counts the slots of a pool's nodes, whether free or held. until is when the pool stopped having this size, and is
+// zero for the current size.
 type poolSize struct {
 	slots, widest int
 	until         time.Time
@@ -97,7 +98,7 @@ type otherPod struct {
 	takes Amount
 }
 
-// NewCensus returns a census of no nodes.
+// NewCensus returns a Census that knows no nodes or pods yet.
 func NewCensus(nodePools pools.Pools) *Census {
 	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]Amount{}}
 }
@@ -113,25 +114,25 @@ func (c *Census) SetNode(name string, node Node) (changed bool) {
 	return changed
 }
 
-// SetPod records what a pod that is not a task requests of its node, and reports whether that has changed anything. A zero
-// Amount removes the pod.
-func (c *Census) SetPod(uid types.UID, node string, takes Amount) (changed bool) {
+// SetPod records the requests of a pod that is not a task, since tasks cannot use those resources. It reports whether
+// anything has changed. Zero requests remove the pod.
+func (c *Census) SetPod(uid types.UID, node string, requests Amount) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	old := c.pods[uid]
-	if old.takes == takes {
+	if old.takes == requests {
 		return false
 	}
 	for _, step := range []struct {
 		otherPod
 		sign int64
-	}{{old, -1}, {otherPod{node, takes}, 1}} {
+	}{{old, -1}, {otherPod{node, requests}, 1}} {
 		sum := c.taken[step.node]
 		if c.taken[step.node] = (Amount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (Amount{}) {
 			delete(c.taken, step.node)
 		}
 	}
-	if c.pods[uid] = (otherPod{node, takes}); takes == (Amount{}) {
+	if c.pods[uid] = (otherPod{node, requests}); requests == (Amount{}) {
 		delete(c.pods, uid)
 	}
 	return true

@@ -17,7 +17,8 @@ import (
 // schedulerBackoff is how long the scheduler gets to place a pod once the pool is empty.
 const schedulerBackoff = 30 * time.Second
 
-// drainsFor reports whether the pool should drain for one of an account's pods.
+// drainsFor reports whether the pool should start no other pods, so that one node comes free for the unschedulable wide pod
+// of h.
 func (q *queue) drainsFor(a *account, h *holding) bool {
 	if h.width == 1 || !h.unschedulable() || q.supply[q.pool].Growing || q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit {
 		return false

@@ -1,8 +1,9 @@
 // Package capacity knows who holds and who awaits the slots of the pools that Workflows share.
 //
-// Nothing here is stored. A Workflow holds a slot for each of its pods that may be running, and for each
-// pod that it has been allowed to create. It reports both at once, so a slot is never counted as free in
-// between, and the slot of a task that ends is still there for its children to compete for.
+// The Ledger is the record of those slots, and exists only in memory. A Workflow holds a slot for each of its pods that may
+// be running, and for each pod that it has been allowed to create. The Workflow reports its pods and its ready tasks in one
+// call. So a slot is never counted as free between the grant and the pod, and the slot of a task that ends is still there
+// for the task's children to compete for.
 //
 // The package does no I/O and reads no clock, so the controller and the simulator use it alike.
 package capacity
@@ -21,20 +22,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Request is what a Workflow asks for.
+// Request is a Workflow's request for slots on the shared pools.
 type Request struct {
 	Priority int32
-	// Arrival is when the Workflow's run began. The ledger keeps the value from the first Request that has Work.
+	// Arrival is when the Workflow's run began. Only the value in the first Request whose Work field is set counts.
 	Arrival time.Time
-	// Ready lists the Workflow's ready tasks on shared pools, in the Workflow's own order. A task stays listed until its
-	// pod is seen.
+	// Ready lists the Workflow's ready tasks on shared pools, in the order in which the Workflow wants to start them. A task
+	// stays in Ready until its pod is seen.
 	Ready []ReadyTask
-	// Backlog counts the ready tasks that are left out of Ready, because they are too far back to get a slot or a
-	// position.
+	// Backlog counts the ready tasks that are left out of Ready, because they are too far back in the queue to get a slot or
+	// to be told their position.
 	Backlog [2]Backlog
-	// Placeholders counts the slots of the Workflow's placeholders. Those take only slots that no task wants.
+	// Placeholders counts the slots of the Workflow's placeholder pods, which may take only slots that no task wants.
 	Placeholders [2]int
-	// Work is what the run has left to do. If it is nil, the ledger keeps the Work that it was last given.
+	// Work is what the run has left to do. If it is nil, the value from the Workflow's earlier Requests stays in force.
 	Work *RemainingWork
 }
 
@@ -47,27 +48,30 @@ type ReadyTask struct {
 	Pool     placement.Pool
 	Width    int
 	Duration time.Duration
-	// Since is when the task became ready. StartAt is when its booking has it start, or zero.
+	// Since is when the task became ready. StartAt is its start time in the plan for all Workflows, or zero if it has none.
 	Since, StartAt time.Time
 }
 
-// Allocation is the ledger's answer to a Workflow.
+// Allocation is the answer to a Workflow's Request for slots: which of its tasks may start, and where the others are in the
+// queue.
 type Allocation struct {
 	Limits [2]plan.PoolLimit
 	// Positions has the ready tasks that have been granted slots, and the first MaxPositions of those that wait.
 	Positions map[naming.Attempt]Position
-	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots.
-	// It is false while the pool drains.
+	// Contended is true for a pool if this Workflow has an unschedulable pod there while other Workflows wait for slots. It
+	// is false while the pool drains, which means that it starts no pods so that a node comes free for a wide pod.
 	Contended [2]bool
 	// Spare is how many slots the Workflow's pods and placeholders may have together, on a pool that is also autoscaled. It is 0
 	// while other Workflows wait.
 	Spare [2]int
-	// Booking is nil until the Workflow has been planned along with the others.
+	// Booking is the Workflow's part of the plan for all Workflows. It is nil until the Workflow has been planned along with
+	// the others.
 	Booking *Booking
 }
 
-// HasNewsSince reports whether a Workflow that has acted on an earlier Allocation should decide again.
-// A position that has only disappeared is no news, since it does so when the Workflow no longer asks for it.
+// HasNewsSince reports whether this Allocation differs from an earlier one in a way that the Workflow must act on. A task
+// that has disappeared from Positions does not count, since that happens when the Workflow stops asking for the task's
+// slots.
 func (a *Allocation) HasNewsSince(earlier *Allocation) bool {
 	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
 		return true
@@ -94,12 +98,13 @@ type Pod struct {
 	Width   int
 	// Node is empty until the pod is scheduled.
 	Node string
-	// UnschedulableSince is zero unless the scheduler has found no node for the pod. Message is then the scheduler's.
+	// UnschedulableSince is zero unless the scheduler has found no node for the pod. Message then has the scheduler's
+	// explanation.
 	UnschedulableSince time.Time
 	Message            string
 }
 
-// Supply is the slots that a pool has.
+// Supply describes how many slots a pool has for tasks.
 type Supply struct {
 	Slots int
 	// Widest is the most slots that one pod can get.
@@ -110,17 +115,19 @@ type Supply struct {
 	Nodes map[string]bool
 	// Growing is true if an autoscaler may add nodes.
 	Growing bool
-	// Missing counts the slots that the pool has lost a moment ago. No pod gets them, but plans expect them back.
+	// Missing counts the slots that the pool has lost within the last OutageGrace. No pod gets them, but plans assume that
+	// they will come back.
 	Missing int
 }
 
 func (s Supply) expectedSlots() int { return s.Slots + s.Missing }
 
-// LongestWithoutNode is how long a pod that no node fits may keep its slots from others.
+// LongestWithoutNode is the timeout after which a pod that fits no node gives up its slots, if other Workflows are waiting
+// for them.
 const LongestWithoutNode = 10 * time.Minute
 
-// Ledger gives out the slots of the shared pools. It is safe for concurrent use. A method that returns Workflows returns
-// those that should decide again.
+// Ledger records who holds and who awaits the slots of the shared pools, and gives out the free slots. It is safe for
+// concurrent use. Where a method returns Workflows, the caller should reconcile them, because the call has affected them.
 type Ledger struct {
 	pools [2]*pools.Pool
 
@@ -128,14 +135,16 @@ type Ledger struct {
 	supply         [2]Supply
 	accounts       map[types.NamespacedName]*account
 	accountsOpened int
-	// servedAt is when each namespace with an account last got a slot.
+	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
+	// in accounts.
 	servedAt   [2]map[string]time.Time
 	nextEffort effort
-	// inputsChanged is true if a run has drifted, or a supply changed, since the last Round.
+	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
+	// last planned together.
 	inputsChanged bool
 }
 
-// account is what one Workflow holds and waits for.
+// account records the slots that one Workflow holds, and its tasks that wait for slots.
 type account struct {
 	key types.NamespacedName
 	// number breaks ties between accounts: the older account goes first.
@@ -152,22 +161,24 @@ type account struct {
 	// waitingSince is when the longest waiting task on each pool became ready. servedAt is when the Workflow last got a
 	// slot there.
 	waitingSince, servedAt [2]time.Time
-	// yieldedAt is when the Workflow last gave up a pod that no node fitted.
+	// yieldedAt is when the Workflow last gave up a pod on each pool because the pod fitted no node.
 	yieldedAt [2]time.Time
 }
 
-// holding is the slots that one pod holds. While pod is nil, it is a grant to a task whose pod has not been seen yet.
+// holding records the slots that one pod holds. While pod is nil, the slots have been granted to a task whose pod has not
+// been seen yet.
 type holding struct {
 	pool  placement.Pool
 	width int
-	// endsAt is when the task is expected to end. It is zero if an earlier leader granted the slots.
+	// endsAt is when the task is expected to end. It is zero if the slots were granted by an earlier controller process.
 	endsAt time.Time
 	pod    *Pod
-	// drainedAt is when the pool, while draining for this pod, first had no other pods on its nodes.
+	// drainedAt is when the pool's nodes first had no other pods, after the pool stopped starting pods to make room for this
+	// one.
 	drainedAt time.Time
 }
 
-// NewLedger returns a ledger in which nobody holds anything. A pool with `slots: auto` has no slots until SetSupply is
+// NewLedger returns a Ledger in which no Workflow holds any slots. A pool with `slots: auto` has no slots until SetSupply is
 // called.
 func NewLedger(nodePools pools.Pools) *Ledger {
 	l := &Ledger{
@@ -202,8 +213,8 @@ func (l *Ledger) SetSupply(pool placement.Pool, supply Supply) (affected []types
 	return affected
 }
 
-// Report replaces all that the ledger knows of a Workflow. pods must include every pod that carries the Workflow's name,
-// whoever owns it. request is nil if the Workflow wants no slots and has no work left.
+// Report replaces the record of a Workflow's pods and waiting tasks. pods must include every pod that carries the Workflow's
+// name, whoever owns it. request is nil if the Workflow wants no slots and has no work left.
 func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, now time.Time) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -233,7 +244,8 @@ func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
 		if !l.pools[pod.Pool].Shared() {
 			continue
 		}
-		// An orphan and the pod that replaces it have the same attempt, so the second gets a key of its own.
+		// A pod that a deleted Workflow has left behind and the pod that replaces it have the same attempt, so the second
+		// pod gets a key of its own.
 		id := pod.Attempt
 		for _, taken := a.holdings[id]; taken; _, taken = a.holdings[id] {
 			id.Transfer += "'"
@@ -277,7 +289,8 @@ func (l *Ledger) closeAccount(closed *account) {
 
 func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
-// Allocation returns a Workflow's limits, grants, positions in the queue and booking.
+// Allocation returns a Workflow's limits on slots, the slots granted to its tasks, the queue positions of its other tasks,
+// and its part of the plan for all Workflows.
 func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -310,7 +323,8 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 	return s
 }
 
-// LimitsFor returns what the pools could give one Workflow of a namespace.
+// LimitsFor returns the most slots that one Workflow of a namespace could get on each shared pool, in all and for a single
+// pod.
 func (l *Ledger) LimitsFor(namespace string) [2]plan.PoolLimit {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -8,17 +8,17 @@ import (
 
 // spareFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
 // namespace may hold.
-func (l *Ledger) spareFor(own types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
+func (l *Ledger) spareFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
 	spare := l.supply[pool].Slots
 	for key, a := range l.accounts {
-		if key == own {
+		if key == workflow {
 			continue
 		}
 		if len(a.waiting[pool]) > 0 {
 			return 0
 		}
 		taken := a.placeholders[pool] + a.heldOn(pool)
-		if spare -= taken; key.Namespace == own.Namespace {
+		if spare -= taken; key.Namespace == workflow.Namespace {
 			namespaceLimit -= taken
 		}
 	}
@@ -34,7 +34,8 @@ func (a *account) heldOn(pool placement.Pool) (slots int) {
 	return slots
 }
 
-// displaced returns the Workflows that have placeholders, if those no longer fit beside the slots that have just been granted.
+// displaced returns all Workflows that have placeholders on the pool, if the slots that were just granted to tasks leave too
+// few free slots for those placeholders. Otherwise it returns nil.
 func (q *queue) displaced() (owners []types.NamespacedName) {
 	free := q.free
 	for key, a := range q.accounts {

@@ -13,20 +13,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// starvationLimit is how long a Workflow may get no slot before it goes first in its namespace, whatever its priority. It
-// is also how long a Workflow goes last after giving up a pod that no node fitted.
+// starvationLimit is how long a Workflow may get no slot before it goes first in its namespace, whatever its priority. It is
+// also how long a Workflow stays at the back of the queue after giving up a pod that fitted no node.
 const starvationLimit = time.Hour
 
-// MaxPositions is how many of a Workflow's waiting tasks on a pool are told their place.
+// MaxPositions is how many of a Workflow's waiting tasks on a pool get their queue position reported.
 const MaxPositions = 200
 
-// queue orders the tasks that wait for one pool. It is worked out afresh from the accounts whenever it is needed.
+// queue orders the tasks that wait for one pool's slots. It is rebuilt from the Workflows' accounts whenever it is needed.
 type queue struct {
 	*Ledger
 	pool placement.Pool
 	now  time.Time
 	free int
-	// tenants are the namespaces with tasks that wait, by name.
+	// tenants has the namespaces that have waiting tasks, sorted by name.
 	tenants []*tenant
 	// draining is true while no pod may start, so that a node comes free for a wide pod. empty is true if no pod of the
 	// pool has a node.
@@ -87,13 +87,15 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 	return q
 }
 
-// usesPoolSlots reports whether a holding takes any of the pool's slots.
+// usesPoolSlots reports whether a pod or grant counts against the pool's slots. A pod on a node that the pool's Supply
+// leaves out does not.
 func (q *queue) usesPoolSlots(h *holding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
-// compare orders the accounts of one namespace.
+// compare orders the Workflows of one namespace for getting slots: starved Workflows first, then by priority, then by
+// queueTime.
 func (q *queue) compare(a, b *account) int {
 	passedOver := func(a *account) time.Duration {
 		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
@@ -111,7 +113,8 @@ func (a *account) queueTime() time.Time {
 	return a.arrival.Add(time.Duration(a.booking.QueueOffset))
 }
 
-// Dispatch gives the free slots to tasks that wait. It also returns the Workflows whose placeholders must make room.
+// Dispatch gives the free slots to waiting tasks. It returns the Workflows that got slots, and those whose placeholders must
+// make room.
 func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -131,19 +134,19 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 	return granted
 }
 
-// cursor marks how far a pass over one tenant's waiting tasks has come.
+// cursor points at the next task to consider among one namespace's waiting tasks.
 type cursor struct {
 	*tenant
 	left []*account
 	next int
 }
 
-// serve grants free slots to waiting tasks in order. With yielded it serves only the Workflows that have recently given up
-// a pod, and otherwise only the others.
-func (q *queue) serve(yielded bool) {
+// serve grants free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the Workflows
+// that have recently given up an unschedulable pod, and otherwise only the other Workflows.
+func (q *queue) serve(gaveUpPodRecently bool) {
 	var cursors []*cursor
 	for _, t := range q.tenants {
-		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *account) bool { return yielded != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit) })
+		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *account) bool { return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit) })
 		cursors = append(cursors, &cursor{tenant: t, left: left})
 	}
 	for q.free > 0 {
@@ -162,7 +165,8 @@ func (q *queue) serve(yielded bool) {
 		switch task := &c.left[0].waiting[q.pool][c.next]; {
 		case task.Width > c.widest:
 			c.next++
-		// The namespace's later tasks wait too. Otherwise narrow tasks could keep a wide task from ever starting.
+		// The task would exceed its namespace's limit, so the namespace's later tasks wait too. Otherwise narrow tasks could
+		// keep a wide task from ever starting.
 		case c.Held+task.Width > c.maxSlots:
 			c.left = nil
 		case task.Width > q.free:
@@ -222,7 +226,8 @@ func (q *queue) grant(c *cursor) {
 
 // addPositions adds up to MaxPositions of an account's waiting tasks, each with the number of tasks that are ahead of it.
 func (q *queue) addPositions(own *account, positions map[naming.Attempt]Position) {
-	// Each tenant's tasks are taken in the order in which slots would go to them, if none were given back.
+	// The tasks of all namespaces are counted in the order in which they would get slots, assuming that no running task
+	// ends.
 	cursors := make([]*cursor, len(q.tenants))
 	for i, t := range q.tenants {
 		cursors[i] = &cursor{tenant: new(*t), left: t.accounts}

@@ -16,18 +16,21 @@ import (
 
 // RemainingWork is what is left of a run. Nothing in it may change once it is reported.
 type RemainingWork struct {
-	// Key identifies the graph, and the run's own plan for it.
+	// Key identifies the run's graph together with the plan that the run has made for itself.
 	Key string
-	// Whole is the problem of the whole run, with widths. The slices below are indexed by its tasks.
+	// Whole is the placement problem of the whole run, including each task's width. The slices below are indexed by its
+	// tasks.
 	Whole plan.Problem
 	// Progress is each task's progress at the time At, when the run had gone on for Elapsed.
 	Progress []plan.Progress
 	At       time.Time
 	Elapsed  time.Duration
-	// Pools and Rank are what the run now intends. SoloPools has the pools that it would take if it were alone.
+	// Pools and Rank are each task's pool and rank in the run's current plan. SoloPools has the pools that the tasks would
+	// take if no other Workflow used them.
 	Pools, SoloPools []placement.Pool
 	Rank             []int64
-	// Drifted is the Booking that the run no longer keeps to, or nil.
+	// Drifted is the run's Booking (its part of the plan for all Workflows) if the run has drifted from it, and otherwise
+	// nil.
 	Drifted *Booking
 	// Unplaceable counts the tasks that Progress has dropped because they fit no pool.
 	Unplaceable int
@@ -41,7 +44,7 @@ type Booking struct {
 	At  time.Time
 }
 
-// effort says how thorough the next Round must be. Zero means that no Round is due.
+// effort says how thoroughly all Workflows must next be planned together. Zero means that no new plan is needed.
 type effort int
 
 const (
@@ -72,7 +75,8 @@ func (l *Ledger) updateWork(a *account, request *Request) {
 	a.priority, a.work = request.Priority, d
 }
 
-// Round is the input of one plan for all Workflows. Planning takes long, so a Round is a copy that needs no lock.
+// Round is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold the
+// Ledger's lock.
 type Round struct {
 	at      time.Time
 	problem booking.Workload
@@ -86,14 +90,14 @@ type roundEntry struct {
 	limits  [2]plan.PoolLimit
 }
 
-// RoundDue reports whether NextRound has anything to do.
+// RoundDue reports whether all Workflows need to be planned together again, in which case NextRound returns the input.
 func (l *Ledger) RoundDue() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.nextEffort != 0
 }
 
-// NextRound returns the Round to plan next, or nil if the current plan for all Workflows still holds.
+// NextRound returns the input for a new plan for all Workflows, or nil if the current plan still holds.
 func (l *Ledger) NextRound(now time.Time) *Round {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -134,7 +138,8 @@ func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
 	return t
 }
 
-// Plan works out a Round, and keeps its Bookings.
+// Plan computes the plan for all Workflows in r, and stores each Workflow's part as its Booking. It returns the Workflows
+// that must act on their new Booking.
 func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
@@ -162,14 +167,15 @@ func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.Namespace
 	return affected
 }
 
-// differsFrom reports whether a Booking has changed enough to wake its Workflow: in a pool, or in its finish by more than
-// a tenth.
+// differsFrom reports whether a Booking has changed enough to reconcile its Workflow. It has if any task has changed pools,
+// or if the finish has moved by more than a tenth of the makespan.
 func (b *Booking) differsFrom(last *Booking) bool {
 	shift := b.At.Sub(last.At) + time.Duration(b.Makespan-last.Makespan)
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// remaining returns the problem that is left at a later time.
+// remaining returns the placement problem that is left at the time now, assuming that the running tasks have gone on since
+// d.At.
 func (d *RemainingWork) remaining(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {

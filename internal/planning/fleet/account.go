@@ -9,17 +9,19 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Account is one run's use of the Fleet.
+// Account is one run's bill for the nodes of the autoscaled pools.
 type Account struct {
 	fleet *Fleet
-	// billed is the slot time on each pool, in nanoseconds. It includes the tails that may yet be refunded.
+	// billed is the run's slot time on each pool, in nanoseconds. It includes idle time that was charged in advance, and
+	// that is refunded if the node is used again.
 	billed [2]float64
 	// holdings has the run's pods that have a node, by name.
 	holdings map[string]holding
-	// resumed is true once Resume has been called, and reportedAt is the time up to which the run's pods are known.
+	// resumed is true once ResumeBilling has been called. reportedAt is the time up to which the run's pods are known.
 	resumed    bool
 	reportedAt time.Time
-	// takingOver is true until the first Report of a run that an earlier process has begun to bill.
+	// takingOver is true if an earlier controller process began this run's bill, until this process first gets a Report of
+	// the run's pods.
 	takingOver bool
 }
 
@@ -50,16 +52,17 @@ func (f *Fleet) NewAccount() *Account {
 	return &Account{fleet: f, holdings: map[string]holding{}}
 }
 
-// Resumed reports whether Resume has been called.
+// Resumed reports whether ResumeBilling has been called.
 func (a *Account) Resumed() bool { return a.resumed }
 
-// Resume sets the slot time that a run had been billed at some time. That time is zero for a new run.
-func (a *Account) Resume(billed [2]float64, at time.Time) {
+// Resume continues a run's bill from a stored state: billed is the slot time that had been billed up to billedAt. billedAt
+// is zero for a new run.
+func (a *Account) Resume(billed [2]float64, billedAt time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.billed[p.index] = billed[p.index]
 		p.finalizeTails(a)
 	})
-	a.resumed, a.reportedAt, a.takingOver = true, at, !at.IsZero()
+	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
 }
 
 // Report replaces what the Fleet knows of the run's pods. pods must have every pod that holds slots or waits for them. It
@@ -100,7 +103,8 @@ func (a *Account) nodeOf(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
 		p.arrive(n, now)
 		return n, now
 	}
-	// The earlier process knew who had asked for the node. Taking it for the run's own errs on the side of a higher bill.
+	// Only the earlier controller process knew which run had caused the node to start. Assuming that this run did errs on
+	// the side of a higher bill.
 	n.owned, n.arrived = true, true
 	return n, later(a.reportedAt, pod.ScheduledAt)
 }
@@ -130,7 +134,7 @@ func (a *Account) billUnseen(p *pool, pod *Pod, now time.Time) {
 	}
 }
 
-// release gives up the run's slots on a pool, apart from those of the named pods.
+// release frees the slots that the run's pods hold on a pool, except for the pods named in keep.
 func (a *Account) release(p *pool, keep sets.Set[string], now time.Time) {
 	for name, h := range a.holdings {
 		if h.node.pool == p.index && !keep.Has(name) {
@@ -159,8 +163,8 @@ func (a *Account) Billed(now time.Time) (billed [2]float64) {
 	return billed
 }
 
-// Close makes the run's bill final. The nodes that it leaves are then paid for until they go, and cost the next run nothing
-// until then. A later Report opens the Account again.
+// Close makes the run's bill final. The run has then paid for the nodes that it leaves until they are due to be removed, so
+// the next run uses them for free until that time. A later Report opens the Account again.
 func (a *Account) Close(now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.release(p, nil, now)

@@ -5,36 +5,39 @@ import (
 	"time"
 )
 
-// An autoscaler's own objects differ from one autoscaler to the next. So the moment at which a node was asked for is taken from
-// the pod that no node fitted.
+// Each kind of autoscaler records its requests for nodes in objects of its own. So this package does not read those, and
+// assumes that a node was requested when a pod was found to fit no node.
 
-// ask stands for a node that is thought to be on its way.
+// ask stands for a node that the autoscaler is assumed to be starting, because a pod fits no existing node.
 type ask struct {
 	at    time.Time
 	slots int
-	// payer is nil once the run that asked has ended. That run has then paid for the node up to paidUntil.
+	// payer is the run whose pod caused the request. It is nil once that run has ended, having paid for the node up to
+	// paidUntil.
 	payer     *Account
 	paidUntil time.Time
-	// confirmed is true if an autoscaler has said that it is starting a node. The node then comes even if its pod goes.
+	// confirmed is true if an autoscaler has said that it is starting a node. The node then comes even if the pod that
+	// needed it is deleted.
 	confirmed bool
 }
 
 // demand counts the slots of a run's pods that have no node.
 type demand struct {
-	// unscheduled includes the pods that the scheduler has not looked at. confirmed counts those of the unschedulable pods for
-	// which a node is being started.
+	// unscheduled covers all pods with no node, even those that the scheduler has not looked at. unschedulable covers the
+	// pods that fit no node, and confirmed covers the unschedulable pods for which an autoscaler is starting a node.
 	unscheduled, unschedulable, confirmed int
 }
 
-// justArrived is how long the pods that a new node will take may still be reported as unschedulable.
+// justArrived is the grace period after a new node becomes ready, during which the pods that will run on it may still be
+// reported as unschedulable.
 const justArrived = 10 * time.Second
 
-// longestBoot returns the age at which an ask is no longer expected to bring a node.
+// longestBoot returns the timeout after which a requested node is no longer expected to arrive.
 func (p *pool) longestBoot() time.Duration { return max(3*p.scaling().BootTime, 10*time.Minute) }
 
-// updateAsks makes the asks cover the pods that no node fits. A new ask is the given run's, whose unschedulable pods have
-// these widths.
-func (p *pool) updateAsks(payer *Account, widths []int, now time.Time) {
+// updateAsks adds and drops node requests, so that they provide enough slots for the pods that fit no node. New requests are
+// billed to payer, and podWidths has the widths of that run's unschedulable pods.
+func (p *pool) updateAsks(payer *Account, podWidths []int, now time.Time) {
 	var all demand
 	for _, d := range p.unschedulable {
 		all = demand{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
@@ -53,7 +56,7 @@ func (p *pool) updateAsks(payer *Account, widths []int, now time.Time) {
 		covered += a.slots
 		return false
 	})
-	for _, width := range slices.Backward(widths) {
+	for _, width := range slices.Backward(podWidths) {
 		if covered < all.unschedulable {
 			a := &ask{at: now, slots: p.configured.SlotsFor(width), payer: payer, confirmed: covered < all.confirmed}
 			p.asks, covered = append(p.asks, a), covered+a.slots
@@ -61,7 +64,8 @@ func (p *pool) updateAsks(payer *Account, widths []int, now time.Time) {
 	}
 }
 
-// arrive matches a node that is ready for the first time with the oldest asks, and bills its boot.
+// arrive handles a node that is ready for the first time. It matches the node with the oldest node requests, and bills the
+// boot to the run that made the first of them.
 func (p *pool) arrive(n *node, now time.Time) {
 	// A node's creation time is cut to whole seconds.
 	const rounding = 2 * time.Second
@@ -87,15 +91,17 @@ func (p *pool) arrive(n *node, now time.Time) {
 	p.boots = keepLatest(p.boots, now.Sub(first.at))
 }
 
-// dropAsks drops the oldest asks that were made by some time, up to so many slots.
-func (p *pool) dropAsks(slots int, by time.Time) {
-	for covered := 0; len(p.asks) > 0 && covered < slots && !p.asks[0].at.After(by); p.asks = p.asks[1:] {
+// dropAsks drops the oldest node requests until the dropped ones add up to the given slots. It keeps the requests that were
+// made after madeBy.
+func (p *pool) dropAsks(slots int, madeBy time.Time) {
+	for covered := 0; len(p.asks) > 0 && covered < slots && !p.asks[0].at.After(madeBy); p.asks = p.asks[1:] {
 		covered += p.asks[0].slots
 	}
 }
 
-// resize sets a node's size. Nodes and pods have separate watches, so a node may arrive with its first pod, and only then prove
-// larger. Its further slots then answer further asks, and are billed from when the node was asked for.
+// resize sets a node's number of slots. Nodes and pods have separate watches, so a node may first be seen through its first
+// pod, and only later turn out to be larger. The extra slots then satisfy further node requests, and are billed from when
+// the node was requested.
 func (p *pool) resize(n *node, slots int, now time.Time) {
 	if more := slots - n.slots; more > 0 && n.owned && now.Sub(n.arrivedAt) < justArrived {
 		if p.dropAsks(more, n.arrivedAt); n.asker != nil {
@@ -105,8 +111,8 @@ func (p *pool) resize(n *node, slots int, now time.Time) {
 	n.slots = slots
 }
 
-// owed returns the slot time that an ask costs if its node is never used, and the time at which that node would go. It
-// returns 0 for an ask that may bring no node.
+// owed returns the slot time that a requested node costs if it is never used, and the time at which the autoscaler would
+// remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
 func (p *pool) owed(a *ask, now time.Time) (slotTime float64, until time.Time) {
 	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.longestBoot() {
 		until = later(a.at.Add(s.BootTime), now).Add(s.IdleTime)

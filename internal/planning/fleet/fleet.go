@@ -19,7 +19,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Fleet is safe for concurrent use, and so are its Accounts.
+// Fleet records the nodes of the autoscaled pools, and which run pays for each. It is safe for concurrent use, and so are
+// its Accounts.
 type Fleet struct {
 	mu sync.Mutex
 	// pools has nil for a pool that is not autoscaled.
@@ -29,16 +30,17 @@ type Fleet struct {
 // pool is what is known of one autoscaled pool.
 type pool struct {
 	index placement.Pool
-	// configured is from the pools file. boots and idles are the latest measurements, oldest first.
+	// configured is from the pools file. boots and idles are the latest measured boot times and idle times of nodes, oldest
+	// first.
 	configured   pools.Scaling
 	boots, idles []time.Duration
 	// restoredAt is the time of the stored status from which the measurements were last restored.
 	restoredAt time.Time
 
 	nodes map[string]*node
-	// asks lists the nodes that are thought to be on their way, oldest first.
+	// asks lists the nodes that the autoscaler is assumed to be starting, oldest first.
 	asks []*ask
-	// unschedulable has, for each open Account, the slots of its pods that no node fits.
+	// unschedulable has, for each run whose Account is open, the slots of its pods that have no node yet.
 	unschedulable map[*Account]demand
 }
 
@@ -110,7 +112,8 @@ func (f *Fleet) RemoveNode(name string, at time.Time) {
 	})
 }
 
-// ForgetUnseenNodes is for a caller that has just called SetNode for every node. It drops the restored nodes that have gone.
+// ForgetUnseenNodes drops the unused nodes that SetNode has never reported, such as nodes that Restore read from a status
+// and that no longer exist. The caller must first call SetNode for every node of the cluster.
 func (f *Fleet) ForgetUnseenNodes() {
 	f.eachPool(func(p *pool) {
 		maps.DeleteFunc(p.nodes, func(_ string, n *node) bool { return !n.watched && len(n.users) == 0 })
@@ -141,7 +144,8 @@ func keepLatest(samples []time.Duration, sample time.Duration) []time.Duration {
 	return append(samples[max(len(samples)+1-maxSamples, 0):], max(sample, 0).Round(time.Second))
 }
 
-// median takes the lower of two middle samples, because only a long sample can be far off, as after a wait for quota.
+// median returns the median of the samples. Of two middle samples it takes the lower, because only a long sample can be far
+// off, as after a wait for cloud quota.
 func median(samples []time.Duration) time.Duration {
 	return slices.Sorted(slices.Values(samples))[(len(samples)-1)/2]
 }

@@ -6,19 +6,21 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// node is one node's bill.
+// node is the billing state of one node.
 type node struct {
 	pool  placement.Pool
 	slots int
 	// owned is true if the node was started for a run. Any other node was there anyway, and only its pods' time is billed.
 	owned bool
-	// watched is true if the node's end will be reported. open is false while the node accepts no pods.
+	// watched is true if a node watch has seen the node, and so will report its removal. open is false while the node
+	// accepts no pods.
 	watched, open, gone bool
 	createdAt           time.Time
-	// arrived is true once the node has been ready, which it first was at arrivedAt.
+	// arrived is true once the node has become ready for the first time, and arrivedAt is when that happened.
 	arrived   bool
 	arrivedAt time.Time
-	// asker is the run that has paid for the boot, which began at askedAt. It is nil if no run that still went on has.
+	// asker is the run that has paid for the node's boot, which began at askedAt. It is nil if no run had requested the
+	// node, or if that run ended before the node was ready.
 	asker   *Account
 	askedAt time.Time
 
@@ -26,13 +28,15 @@ type node struct {
 	users       map[*Account]int
 	billedUntil time.Time
 
-	// When a node becomes empty, its last user is billed the whole idle time at once. That is the node's tail, which begins at
-	// tailFrom. tailPayer gets the rest of the tail back if the node is used again. It is nil once that run has ended.
+	// When a node becomes empty, the run that used it last is charged in advance for the whole idle time, from
+	// idleChargeFrom on. That run is idlePayer, and is refunded the unused part if the node is used again. idlePayer is nil
+	// once the run has ended.
 	emptySince, tailFrom time.Time
 	tailPayer            *Account
 }
 
-// accrue bills the node's users up to now. They share an owned node in proportion to their slots.
+// accrue bills the runs that have pods on the node, up to now. If the node was started for a run, they share the cost of the
+// whole node in proportion to their slots.
 func (n *node) accrue(now time.Time) {
 	if len(n.users) == 0 || !now.After(n.billedUntil) {
 		return
@@ -81,10 +85,12 @@ func (n *node) beginTail(payer *Account, at time.Time, idle time.Duration) {
 	}
 }
 
-// maxOverstay bounds what is billed for a node that outlives its idle time, since other workloads may be keeping it.
+// maxOverstay is the most extra time that a run is billed when an empty node stays beyond its idle time, since other
+// workloads may be what keeps the node.
 const maxOverstay = 10 * time.Minute
 
-// settleTail ends an empty node's idle gap. If the run that used the node last still goes on, it pays for just that gap.
+// settleTail is called when an empty node is used again or removed. If the run that was charged the idle time in advance has
+// not ended, its charge is corrected to the time for which the node was really idle.
 func (n *node) settleTail(at time.Time) {
 	if n.tailPayer != nil {
 		n.billTo(n.tailPayer, n.billedUntil.Add(min(later(at, n.tailFrom).Sub(n.billedUntil), maxOverstay)))

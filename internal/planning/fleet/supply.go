@@ -8,13 +8,14 @@ import (
 	"github.com/duopool/duopool/internal/planning/nodes"
 )
 
-// Supply returns the autoscaled pools as the run finds them now.
+// Supply returns, for each autoscaled pool, its boot and idle times and the existing or booting nodes that the run could use
+// now.
 func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
 	a.fleet.eachPool(func(p *pool) {
 		s := nodes.Supply{Scaling: p.scaling()}
 		for _, name := range slices.Sorted(maps.Keys(p.nodes)) {
 			n := p.nodes[name]
-			// Nothing reports the end of a node that is not watched, so it is taken to go on time.
+			// No watch will report this node's removal, so the node is assumed to be removed when its idle time is over.
 			if !n.watched && len(n.users) == 0 && now.After(later(n.billedUntil, n.emptySince.Add(s.IdleTime))) {
 				delete(p.nodes, name)
 			} else if warm := p.warmNode(a, n, now); warm.Slots > 0 {
@@ -29,7 +30,8 @@ func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
 
 func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.Warm {
 	warm := nodes.Warm{Slots: n.users[a], Fixed: !n.owned}
-	// While no node fits one of the run's pods, the slots that look free must be taken by something else.
+	// While one of the run's pods fits no node, the slots that look free must be taken by something else, so they are not
+	// counted.
 	if n.open && n.arrived && (p.unschedulable[a].unschedulable == 0 || now.Sub(n.arrivedAt) < justArrived) {
 		warm.Slots += max(n.slots-n.held(), 0)
 	}
@@ -41,7 +43,8 @@ func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.Warm {
 	return warm
 }
 
-// comingNodes returns the nodes that are on their way, apart from the slots that other runs' pods wait for.
+// comingNodes returns the nodes that have been requested and are not ready yet. It leaves out the slots that other runs'
+// pods are waiting for.
 func (p *pool) comingNodes(a *Account, now time.Time) (coming []nodes.Warm) {
 	const overdueNodeTakes = time.Second
 	s, awaited := p.scaling(), 0

@@ -9,23 +9,24 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// Autoscaler holds the nodes and the pods of one pool. The times that it is given must never go back.
+// Autoscaler simulates the nodes and the pods of one autoscaled pool. The times passed to its methods must never decrease.
 //
 // A pod is bound to the fullest ready node that has room, or else to the node that was emptied last. A node is asked for
 // when the nodes that boot cannot take all pending pods. A pending pod is not tied to the node that was asked for on its
 // behalf, and takes any node that comes free first.
 type Autoscaler struct {
 	scaling pools.Scaling
-	// all has every node that there has been, in the order in which they were asked for.
+	// all has every node, including the removed ones, in the order in which they were requested.
 	all []*Node
 	// booting is ordered by ReadyAt, and empty by GoneAt. partial has the nodes with both pods and free slots.
 	booting, empty, partial []*Node
 	pending                 []*Pod
-	// fixedSlotTime is the time of the pods that have left fixed nodes, with each counted by its width.
+	// fixedSlotTime adds up the run time, multiplied by the width, of each ended pod that ran on a fixed node, which is a
+	// node that the autoscaler never removes.
 	fixedSlotTime float64
 }
 
-// never is the GoneAt of a fixed node.
+// never is the GoneAt time of a node that the autoscaler never removes.
 const never = math.MaxInt64
 
 // New returns the Autoscaler of a pool at time 0.
@@ -44,7 +45,7 @@ func New(supply Supply) *Autoscaler {
 	return a
 }
 
-// Nodes returns every node that there has been, in the order in which they were asked for.
+// Nodes returns every node, including the removed ones, in the order in which they were requested.
 func (a *Autoscaler) Nodes() []*Node { return a.all }
 
 // Add takes in a new pod, which is pending until Schedule binds it.
@@ -114,7 +115,7 @@ func (a *Autoscaler) Schedule(now int64, bound []*Pod) []*Pod {
 	return bound
 }
 
-// takeSlots returns the node on which it has taken the slots, or nil if no ready node has room.
+// takeSlots takes width slots on a ready node, and returns that node. It returns nil if no ready node has room.
 func (a *Autoscaler) takeSlots(width int) (best *Node) {
 	for _, node := range a.partial {
 		if node.free >= width && (best == nil || node.free < best.free) {
@@ -135,8 +136,8 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 	return best
 }
 
-// pickEmpty returns the index of the empty node that a pod takes, or -1. A node that is larger than the pod would have asked for
-// comes last, since it may have been started for a wider pod.
+// pickEmpty returns the index in a.empty of the node for a pod of this width, or -1 if none fits. A node that is larger than
+// the autoscaler would start for this pod is the last choice, since it may have been started for a wider pod.
 func (a *Autoscaler) pickEmpty(width int) int {
 	larger := -1
 	for i, node := range slices.Backward(a.empty) {
@@ -149,7 +150,8 @@ func (a *Autoscaler) pickEmpty(width int) int {
 	return larger
 }
 
-// ScaleUp asks for the nodes that the pending pods need beside those that boot already. It must follow a call of Schedule.
+// ScaleUp starts new nodes for the pending pods that will not fit on the nodes that are already booting. It must follow a
+// call of Schedule.
 func (a *Autoscaler) ScaleUp(now int64) {
 	if len(a.pending) == 0 {
 		return
@@ -197,8 +199,8 @@ func (a *Autoscaler) SlotTime() float64 {
 	return total
 }
 
-// MostNodes returns the most nodes that there have been at once, apart from warm nodes that were never used. All pods must
-// have been removed.
+// MostNodes returns the largest number of nodes that existed at once. It leaves out the nodes of Supply.Warm that were never
+// used. All pods must have been removed.
 func (a *Autoscaler) MostNodes() (most int) {
 	var alive dispatch.Heap
 	for _, node := range a.all {

@@ -1,27 +1,31 @@
 // Package nodes models a node autoscaler, and the scheduler that binds pods to its nodes.
 //
-// The planner prices its candidates with this one model, and the simulator plays it as the cluster. Times are in
-// nanoseconds.
+// The planner uses this model to price its candidate plans, and the simulator uses the same model in place of a cluster.
+// Times are in nanoseconds.
 package nodes
 
 import "github.com/duopool/duopool/internal/spec/pools"
 
-// Supply is an autoscaled pool as one run finds it. The zero value is for a pool whose nodes are always there.
+// Supply describes an autoscaled pool for one run: how the pool scales, and which nodes it already has. The zero value is
+// for a pool that is not autoscaled.
 type Supply struct {
 	pools.Scaling
-	// Warm lists the nodes that exist, or have been asked for, and of which the run can have slots.
+	// Warm lists the nodes that exist or are booting, and on which the run can get slots.
 	Warm []Warm
 }
 
-// Warm is a node that a run need not ask for. Its times count from now.
+// Warm is a node that already exists or is booting, so that a run can use it without starting a new one. Its times count
+// from now.
 type Warm struct {
 	// Slots counts the slots that are free, and the slots that the run itself holds.
 	Slots int
 	// ReadyAt is 0 for a node that has booted.
 	ReadyAt int64
-	// PaidUntil is the time up to which the node is on some run's bill already. Unless it is used, the node goes then.
+	// PaidUntil is the time up to which the node has already been billed to some run. The autoscaler removes the node then,
+	// unless it is used again.
 	PaidUntil int64
-	// Fixed marks a node that is there anyway. It never goes, and only the time of the pods on it is billed.
+	// Fixed marks a node that was not started for any run. It is never removed, and only the time of the pods on it is
+	// billed.
 	Fixed bool
 }
 
@@ -38,12 +42,15 @@ func (s *Supply) FirstReadyAt() int64 {
 type Node struct {
 	Slots            int
 	AskedAt, ReadyAt int64
-	// AskedFor is the pod on whose behalf the node was started. It is nil for a warm node.
+	// AskedFor is the pod for which the node was started. It is nil for a node of Supply.Warm, which was there from the
+	// start.
 	AskedFor *Pod
-	// GoneAt is when the node goes, unless it gets a pod before. It is only valid while the node is empty.
+	// GoneAt is when the autoscaler removes the node, unless a pod is bound to it first. It is only valid while the node is
+	// empty.
 	GoneAt int64
 
-	// billedFrom is AskedAt, or the Warm node's PaidUntil.
+	// billedFrom is when this run starts to pay for the node: AskedAt for a new node, and PaidUntil for a node of
+	// Supply.Warm.
 	billedFrom int64
 	fixed      bool
 	free       int

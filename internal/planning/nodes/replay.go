@@ -15,7 +15,7 @@ type Use struct {
 	Width         int
 }
 
-// Usage is what some Uses need of a pool.
+// Usage is the node time and the number of nodes that a set of tasks needs on an autoscaled pool.
 type Usage struct {
 	// SlotTime is the time to pay for, with each node counted once for each of its slots.
 	SlotTime float64
@@ -23,11 +23,12 @@ type Usage struct {
 	Nodes int
 }
 
-// Replay returns what tasks need if each gets its node just in time. It sorts uses by their start.
+// Replay returns the node time and the number of nodes that the tasks need, if each task gets its node just in time. It
+// sorts uses by their start.
 //
-// A node that is started ahead is asked for BootTime before its task. So a gap between two tasks is paid for up to
-// IdleTime plus BootTime: for less the node is kept, and for more it goes and comes again. Nodes that boot at once and
-// stay that much longer have just the same lifetimes.
+// With StartAhead, a node is requested BootTime before its task starts. So a gap between two tasks is paid for up to
+// IdleTime plus BootTime: over a shorter gap the node is kept, and over a longer gap it is removed and started again. The
+// function models that with nodes that boot instantly and stay idle for BootTime longer, which gives the same lifetimes.
 func Replay(supply Supply, uses []Use) (usage Usage) {
 	shift, bootOfEachNode := supply.BootTime, time.Duration(0)
 	if !supply.StartAhead {

@@ -8,7 +8,7 @@ const (
 	nominal = scenarios
 )
 
-// scenarioTimes holds one time for each scenario, and the nominal one.
+// scenarioTimes holds one time for each random scenario, followed by the time when every task takes exactly its estimate.
 type scenarioTimes [scenarios + 1]int64
 
 // raise sets each time in l to at least the same scenario's time in from, plus offset.
@@ -24,7 +24,7 @@ func (l *scenarioTimes) add(other *scenarioTimes) {
 	}
 }
 
-// model holds the tasks that still matter, parents first.
+// model is the graph that the search works on. Its nodes are the tasks that can still affect the run's end, parents first.
 type model struct {
 	*NoisyGraph
 	nodes []node
@@ -101,18 +101,19 @@ func (m *model) runsOn(v int, pool placement.Pool) bool {
 
 func (m *model) hasChoice(v int) bool { return m.runsOn(v, placement.A) && m.runsOn(v, placement.B) }
 
-// nodePools turns the pools of the tasks into the pools of the nodes. It corrects a pool that a task cannot use.
-func (m *model) nodePools(ofTasks []placement.Pool) []placement.Pool {
+// nodePools converts a placement that is indexed by task into one that is indexed like m.nodes. A task that cannot run on
+// its given pool gets the other pool.
+func (m *model) nodePools(poolsByTask []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
-		if pools[v] = ofTasks[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
+		if pools[v] = poolsByTask[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
 			pools[v] = pools[v].Other()
 		}
 	}
 	return pools
 }
 
-// after returns the longest path from v's end, if it is on this pool.
+// after returns the longest path from the end of node v to the end of the run in each scenario, if v runs on the given pool.
 func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
@@ -121,7 +122,7 @@ func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after
 	return after
 }
 
-// ready returns when v can start on this pool.
+// ready returns when node v can start on the given pool, in each scenario.
 func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
@@ -130,7 +131,8 @@ func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready
 	return ready
 }
 
-// fillTails computes each node's tail for a placement, and returns the makespan.
+// fillTails sets each node's tail, the longest path from its start to the run's end, for a placement. It returns the
+// makespan in each scenario.
 func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
@@ -144,7 +146,7 @@ func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
 
 // fastPools returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
 // soonest, assuming that each later task takes its best pool for that path. Tasks that no longer matter keep their pools.
-func (m *model) fastPools(ofTasks []placement.Pool) []placement.Pool {
+func (m *model) fastPools(poolsByTask []placement.Pool) []placement.Pool {
 	const never = 1 << 60
 	tails := make([][2]int64, len(m.nodes))
 	for v := len(m.nodes) - 1; v >= 0; v-- {
@@ -157,7 +159,7 @@ func (m *model) fastPools(ofTasks []placement.Pool) []placement.Pool {
 			}
 		}
 	}
-	pools, finish := append([]placement.Pool(nil), ofTasks...), make([]int64, len(m.nodes))
+	pools, finish := append([]placement.Pool(nil), poolsByTask...), make([]int64, len(m.nodes))
 	for v := range m.nodes {
 		var ready [2]int64
 		for pool := range placement.Pool(2) {

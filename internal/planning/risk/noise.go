@@ -23,7 +23,7 @@ func newLogNormal(mean, spread float64) logNormal {
 	return logNormal{mean, sigma, mean / reach, mean * reach}
 }
 
-// excess returns by how much a draw passes a limit, on average.
+// excess returns the expected amount by which a random duration exceeds limit. A duration below the limit counts as 0.
 func (d *logNormal) excess(limit float64) float64 {
 	switch {
 	case limit >= d.high:
@@ -38,7 +38,8 @@ func (d *logNormal) excess(limit float64) float64 {
 // tailProbability returns the chance that a standard normal draw is above z.
 func tailProbability(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
 
-// Factor returns what a standard normal draw multiplies a duration by. Its mean is 1.
+// Factor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
+// given spread. The multiplier's mean is 1.
 func Factor(spread, z float64) float64 { return factor(sigmaOf(spread), z) }
 
 func factor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }

@@ -18,7 +18,7 @@ import (
 type NoisyGraph struct {
 	Tasks []placement.Task
 	Edges []placement.Edge
-	// Noise has an item for each task.
+	// Noise has one entry for each of Tasks.
 	Noise []Noise
 	// Price is the cost of a unit of time on each pool.
 	Price [2]float64
@@ -29,12 +29,12 @@ type NoisyGraph struct {
 type Noise struct {
 	// Spread is the standard deviation on each pool, as a share of the time.
 	Spread [2]float64
-	// Expected is the whole time of a task that has started, and Ran how much of it has passed.
+	// Expected is the estimated total duration of a task that has started, and Ran is how long the task has run so far.
 	Expected, Ran int64
 }
 
-// Goal weighs time against cost. A run keeps the Goal of its first plan, or each new plan would spend
-// the margin that the last one left.
+// Goal weighs time against cost. A run keeps the Goal of its first plan. Otherwise each new plan would trade away, for lower
+// cost, the safety margin that the previous plan left.
 type Goal struct {
 	// Rate is the time that a unit of cost is worth.
 	Rate float64
@@ -46,8 +46,8 @@ type Goal struct {
 // this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
-// RateFor returns the Rate for a problem that can finish at about this time. With no spread it is so
-// low that cost only breaks ties.
+// RateFor returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given makespan.
+// If the durations have no spread, the rate is so low that cost only breaks ties.
 func RateFor(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
 	var avoidable, spread, total float64
@@ -66,26 +66,27 @@ func RateFor(p *NoisyGraph, makespan int64) float64 {
 	return max(costWeight*spread/total, least) * float64(makespan) / avoidable
 }
 
-// Policy is a placement, with the data that Choose needs to reconsider each task's pool when the task becomes ready.
+// Policy is a placement, with the data that ChoosePool needs to reconsider each task's pool when the task becomes ready.
 type Policy struct {
 	Pools []placement.Pool
-	// Finish is the mean makespan over the scenarios. Score adds the cost at the Goal's rate.
+	// Finish is the mean makespan over the random scenarios. Score adds the cost, converted into time at Goal.Rate.
 	Finish, Score float64
 
 	price [2]float64
-	// latest has, for each task with a choice and for each pool, the time by which the task must end in each scenario in
-	// order not to delay the run.
+	// latest is indexed by task, pool and scenario. It has the time by which the task must end in order not to delay the
+	// run. It is nil for a task that can run on only one pool.
 	latest []*[2][scenarios]float32
 }
 
-// Improve searches from each of the given placements and from a fast one, and returns the best result. If longest is above
-// 0, the result's makespan is at most longest when every task takes exactly its estimate.
-func Improve(ctx context.Context, p *NoisyGraph, longest int64, starts ...[]placement.Pool) *Policy {
+// Improve runs a local search from each of the initial placements and from a fast one, and returns the best result. If
+// maxMakespan is above 0, the result's makespan is at most maxMakespan when every task takes exactly its estimate, and the
+// result is nil if no such placement is found.
+func Improve(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlacements ...[]placement.Pool) *Policy {
 	m := newModel(p, 0)
 	var best *Policy
-	for _, start := range append(slices.Clip(starts), m.fastPools(starts[0])) {
-		// Only a clear gain is a reason to leave the first start.
-		if o := m.improveFrom(ctx, start, longest); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
+	for _, start := range append(slices.Clip(initialPlacements), m.fastPools(initialPlacements[0])) {
+		// The result from the first initial placement is kept unless another is clearly better.
+		if o := m.improveFrom(ctx, start, maxMakespan); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
 			best = o
 		}
 		if ctx.Err() != nil && best != nil {
@@ -95,9 +96,9 @@ func Improve(ctx context.Context, p *NoisyGraph, longest int64, starts ...[]plac
 	return best
 }
 
-// Option is one way to run a task that is ready.
+// Option says when a ready task could start on one pool, and how long it would take there.
 type Option struct {
-	// Start counts from the Policy's time 0.
+	// Start counts from the moment for which the PlacementPolicy was computed.
 	Start, Time int64
 	Spread      float64
 }
@@ -117,14 +118,15 @@ func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 		}
 		score[pool] += o.price[pool] * float64(option.Time)
 	}
-	// The margin covers the rounding of latest.
+	// The task moves only if the gain is larger than the rounding error of o.latest, which is stored as float32.
 	if score[planned.Other()] < score[planned]-1e-6*o.Finish {
 		return planned.Other()
 	}
 	return planned
 }
 
-// Finishes returns the sorted makespans of a placement in about count scenarios. Improve has seen none of those scenarios.
+// Finishes returns the sorted makespans of a placement in about count random scenarios. They differ from the scenarios that
+// OptimizePlacement uses, so the placement has not been fitted to them.
 func Finishes(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {

@@ -7,20 +7,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// improveFrom sweeps a placement until no task moves. If longest is above 0, it returns nil for a result whose nominal
-// makespan is above longest.
-func (m *model) improveFrom(ctx context.Context, start []placement.Pool, longest int64) *Policy {
+// improveFrom makes a few passes that move tasks to their better pools, and stops early if no task moves. If maxMakespan is
+// above 0, it returns nil for a result that takes longer than that when every task takes exactly its estimate.
+func (m *model) improveFrom(ctx context.Context, initial []placement.Pool, maxMakespan int64) *Policy {
 	const mostSweeps = 3
 	o := &Policy{
-		Pools: slices.Clone(start), latest: make([]*[2][scenarios]float32, len(start)),
+		Pools: slices.Clone(initial), latest: make([]*[2][scenarios]float32, len(initial)),
 		price: [2]float64{m.Rate * m.Price[placement.A], m.Rate * m.Price[placement.B]},
 	}
-	pools := m.nodePools(start)
+	pools := m.nodePools(initial)
 	makespan := m.fillTails(pools)
-	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.sweep(o, pools, longest); sweeps++ {
+	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.sweep(o, pools, maxMakespan); sweeps++ {
 		makespan = m.fillTails(pools)
 	}
-	if longest > 0 && makespan[nominal] > longest {
+	if maxMakespan > 0 && makespan[nominal] > maxMakespan {
 		return nil
 	}
 	for _, finish := range makespan[:scenarios] {
@@ -34,13 +34,13 @@ func (m *model) improveFrom(ctx context.Context, start []placement.Pool, longest
 	return o
 }
 
-// sweep gives each task in turn its better pool, and reports whether any task moved. fillTails must have been called for
-// these pools.
+// sweep gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths must have been
+// called for these pools.
 //
-// For each scenario, sweep knows the exact longest path that avoids the current task. Such a path has one edge from a task
-// that has been swept to a task that has not. The current task's own noise is integrated and not sampled, because among
-// thousands of tasks some would be lucky in every scenario.
-func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved bool) {
+// For each scenario, the pass knows the exact longest path that avoids the current task. Such a path has one edge from a
+// task that the pass has visited to a task that it has not. The effect of the current task's own uncertainty is computed
+// from its distribution and not from the scenarios, because among thousands of tasks some would be lucky in every scenario.
+func (m *model) sweep(o *Policy, pools []placement.Pool, maxMakespan int64) (moved bool) {
 	paths := make(bypassTree, len(m.nodes)+1)
 	for v := range m.nodes {
 		if len(m.nodes[v].parents) == 0 {
@@ -55,10 +55,10 @@ func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved b
 		n := &m.nodes[v]
 		if m.hasChoice(v) {
 			others := paths.longestOver(v)
-			if others.raise(&ended, 0); longest > 0 {
-				others[nominal] = longest
+			if others.raise(&ended, 0); maxMakespan > 0 {
+				others[nominal] = maxMakespan
 			}
-			better := m.betterPool(o, v, pools, &others, longest > 0)
+			better := m.betterPool(o, v, pools, &others, maxMakespan > 0)
 			moved, pools[v] = moved || better != pools[v], better
 		}
 		n.finish = m.ready(v, pools[v], pools)
@@ -74,9 +74,10 @@ func (m *model) sweep(o *Policy, pools []placement.Pool, longest int64) (moved b
 	return moved
 }
 
-// betterPool returns the pool on which v's expected delay of the run, plus its cost, is lower. others is the longest path
-// that avoids v. With bounded, it makes no move that lengthens the nominal makespan.
-func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, others *scenarioTimes, bounded bool) placement.Pool {
+// betterPool returns the pool on which the expected delay that v causes to the run, plus v's cost, is lower. otherPaths is
+// the longest path that avoids v, in each scenario. If limitMakespan is true, v is not moved if that would lengthen the
+// makespan when every task takes exactly its estimate.
+func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
 		o.latest[n.task] = new([2][scenarios]float32)
@@ -87,25 +88,26 @@ func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, others *sce
 		ready, after, time := m.ready(v, pool, pools), m.after(v, pool, pools), n.time[pool][nominal]
 		d := newLogNormal(float64(time), m.Noise[n.task].Spread[pool])
 		for s := range scenarios {
-			o.latest[n.task][pool][s] = float32(others[s] - after[s])
-			score[pool] += d.excess(float64(others[s]-after[s]-ready[s])) / scenarios
+			o.latest[n.task][pool][s] = float32(otherPaths[s] - after[s])
+			score[pool] += d.excess(float64(otherPaths[s]-after[s]-ready[s])) / scenarios
 		}
 		score[pool], path[pool] = score[pool]+o.price[pool]*float64(time), ready[nominal]+time+after[nominal]
 	}
 	here, there := pools[v], pools[v].Other()
-	if score[there] < score[here]*(1-1e-9) && (!bounded || path[there] <= max(others[nominal], path[here])) {
+	if score[there] < score[here]*(1-1e-9) && (!limitMakespan || path[there] <= max(otherPaths[nominal], path[here])) {
 		return there
 	}
 	return here
 }
 
-// bypassTree is a Fenwick tree. For each node it holds the longest path that enters the node from a node that has been
-// swept.
+// bypassTree is a Fenwick tree that finds the longest path that avoids a given node. For each node, it holds the longest
+// path that enters the node from a node that the current pass has already visited.
 type bypassTree []scenarioTimes
 
-// add records a path that enters the node into, and so bypasses every node from next up to into.
-func (j bypassTree) add(next, into int, path *scenarioTimes, offset int64) {
-	for i := into; i > next; i -= i & -i {
+// add records a path whose edge leads to the node target, and so skips every node from firstSkipped up to the one before
+// target.
+func (j bypassTree) add(firstSkipped, target int, path *scenarioTimes, offset int64) {
+	for i := target; i > firstSkipped; i -= i & -i {
 		j[i].raise(path, offset)
 	}
 }

@@ -6,11 +6,12 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// This file learns a nogood from a conflict. It walks the trail backwards, and replaces each event by the weakest facts
-// that explain it. It stops when the facts from the last decision level all concern one end of one task. The nogood then
+// This file learns a nogood (a set of bounds that cannot all hold) from a conflict. It walks backwards through the trail,
+// which lists every increase of a bound as an event, and replaces each event by the weakest facts that explain it. It stops
+// when the facts from the last decision level all concern one end of one task, its start or its finish. The nogood then
 // forces the negation of that end's literal.
 
-// conflict is an increase of a bound that would have closed a task's last open pool.
+// conflict is an increase of a bound that would have left a task with no pool on which it can meet the deadline.
 type conflict struct {
 	cause
 	end  end
@@ -18,18 +19,19 @@ type conflict struct {
 	to   int64
 }
 
-// fact is a lower bound on one end of a task on one pool. A literal consists of two facts.
+// fact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal consists of two
+// facts, one for each pool.
 type fact struct {
 	at   int64
 	end  end
 	pool model.Pool
 }
 
-// note is what the current analysis knows about an event.
+// note is what the analysis of the current conflict knows about one event, which is one increase of a bound.
 type note struct {
-	need     int64 // the bound that the explanation asks of it
-	implied  int64 // up to here, its bound follows from the nogood
-	hopeless int64 // from here, it does not
+	need     int64 // the value that the explanation needs the event's bound to reach
+	implied  int64 // the nogood implies the event's bound up to this value
+	hopeless int64 // the nogood does not imply the event's bound from this value on
 }
 
 var blank = note{-model.Never, -model.Never, model.Never + 1}
@@ -37,12 +39,12 @@ var blank = note{-model.Never, -model.Never, model.Never + 1}
 type analysis struct {
 	conflict  conflict
 	conflicts int64
-	notes     []note     // by event
+	notes     []note     // indexed like the trail
 	noted     []int32    // events whose note is not blank
-	open      int32      // needed events of the last level
-	openAt    []int32    // the same, by end
+	open      int32      // the number of events of the last decision level that the explanation needs
+	openAt    []int32    // open, counted separately for each task end
 	needed    []int32    // events that go into the nogood
-	strongest [][2]int32 // by end: the last of them
+	strongest [][2]int32 // by task end and pool: the latest event that goes into the nogood
 	facts     []fact     // a stack of explanations
 }
 
@@ -54,8 +56,9 @@ func newAnalysis(n int32) analysis {
 	return a
 }
 
-// resolveConflict learns a nogood, backtracks to the level where that nogood applies, and applies it. It returns false if
-// the conflict depends on no decision, which means that the deadline cannot be met.
+// resolveConflict learns a nogood (a set of bounds that cannot all hold) from the conflict, backtracks to the level where
+// that nogood applies, and applies it. It returns false if the conflict depends on no decision, which means that the
+// deadline cannot be met.
 func (s *Solver) resolveConflict() bool {
 	for len(s.levels) > 0 {
 		s.conflicts++
@@ -95,19 +98,20 @@ func (s *Solver) explainConflict() {
 	s.explain(c.cause, c.end, c.pool, c.to)
 }
 
-// trim weakens two contradictory bounds as far as they still contradict each other, which makes the learned nogood more
-// general.
-func (s *Solver) trim(x end, p model.Pool, near, far int64) (int64, int64) {
-	surplus := near + far - s.time[x.task()][p] - 1
-	return near - surplus/2, far - (surplus - surplus/2)
+// trim lowers two contradictory bounds, one on x and one on the task's opposite end, as far as they still contradict each
+// other. That makes the learned nogood more general.
+func (s *Solver) trim(x end, p model.Pool, bound, oppositeBound int64) (int64, int64) {
+	surplus := bound + oppositeBound - s.time[x.task()][p] - 1
+	return bound - surplus/2, oppositeBound - (surplus - surplus/2)
 }
 
-// explain pushes the facts that, by the cause `why`, imply that the bound of x on pool p is at least need.
-func (s *Solver) explain(why cause, x end, p model.Pool, need int64) {
+// explain pushes onto s.facts the facts that imply that the bound of x on pool p is at least minBound. `why` is the cause
+// that raised the bound.
+func (s *Solver) explain(why cause, x end, p model.Pool, minBound int64) {
 	switch why.kind {
 	case byArc:
-		need -= s.time[x.task()][p]
-		s.facts = append(s.facts, fact{need, end(why.from), p}, fact{need - why.delay, end(why.from), p ^ 1})
+		minBound -= s.time[x.task()][p]
+		s.facts = append(s.facts, fact{minBound, end(why.from), p}, fact{minBound - why.delay, end(why.from), p ^ 1})
 	case byNogood:
 		for _, l := range s.nogoods[why.from].literals {
 			for q, at := range l.at {
@@ -127,13 +131,13 @@ func (s *Solver) explainEvent(i int32, need int64) {
 		s.explain(e.cause, e.end, e.pool, need)
 		return
 	}
-	near, far := s.trim(e.end, e.pool, e.old, s.trail[i+1].old) // the next event is its mirror
+	near, far := s.trim(e.end, e.pool, e.old, s.trail[i+1].old) // the next event closes the pool at the opposite end
 	s.facts = append(s.facts, fact{near, e.end, e.pool}, fact{far, e.end.opposite(), e.pool})
 }
 
-// analyze turns the facts of a conflict into a nogood. Its first literal is the only one from the last decision level.
-// jump is the level of its second literal.
-func (s *Solver) analyze() (n nogood, jump int) {
+// analyze turns the facts that explain a conflict into a nogood. The nogood's first literal is its only one from the last
+// decision level. backjumpLevel is the decision level of its second literal, to which the search goes back.
+func (s *Solver) analyze() (n nogood, backjumpLevel int) {
 	for len(s.notes) < len(s.trail) {
 		s.notes = append(s.notes, blank)
 	}
@@ -164,15 +168,16 @@ func (s *Solver) analyze() (n nogood, jump int) {
 		}
 	}
 	s.minimize(pivot)
-	n, jump = s.collect()
+	n, backjumpLevel = s.collect()
 	for _, i := range s.noted {
 		s.notes[i] = blank
 	}
 	s.noted = s.noted[:0]
-	return n, jump
+	return n, backjumpLevel
 }
 
-// requireFacts pops every fact, and marks the event that first made it true.
+// requireFacts empties s.facts. For each fact, it marks the event that first made the fact true as needed to explain the
+// conflict.
 func (s *Solver) requireFacts() {
 	s.Work += int64(4 * len(s.facts))
 	for _, f := range s.facts {
@@ -195,8 +200,8 @@ func (s *Solver) requireFacts() {
 	s.facts = s.facts[:0]
 }
 
-// collect joins the needed events into one literal for each end, with the latest first.
-func (s *Solver) collect() (n nogood, jump int) {
+// collect builds the nogood from the events in s.needed. It makes one literal for each task end, and puts the latest first.
+func (s *Solver) collect() (n nogood, backjumpLevel int) {
 	n = nogood{literals: make([]literal, 0, len(s.needed)), used: s.conflicts}
 	level := int32(0)
 	for _, i := range slices.Backward(s.needed) {
@@ -212,12 +217,12 @@ func (s *Solver) collect() (n nogood, jump int) {
 		}
 		s.strongest[e.end] = [2]int32{none, none}
 		if n.literals = append(n.literals, l); len(n.literals) == 2 {
-			jump = int(e.level)
+			backjumpLevel = int(e.level)
 		}
 		if e.level != level {
 			level = e.level
 			n.glue++
 		}
 	}
-	return n, jump
+	return n, backjumpLevel
 }

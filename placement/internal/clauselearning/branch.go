@@ -8,8 +8,8 @@ import "github.com/duopool/duopool/placement/internal/model"
 
 type brancher struct {
 	candidates         activityHeap
-	guide              []model.Pool // the pools to try first, if any
-	greedyFollowsGuide bool         // whether greedy placing also keeps to the guide
+	guide              []model.Pool // the pool to try first for each task, or empty
+	greedyFollowsGuide bool         // whether completePlacementGreedily also prefers the pools in guide
 	finish             []int64
 	late               []bool
 }
@@ -18,8 +18,8 @@ func newBrancher(n int32) brancher {
 	return brancher{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
 }
 
-// Follow makes the search try these pools first, which is good for finding placements near them. Without such a guide it
-// tries each task's tighter pool first, which is good for finding proofs.
+// Follow makes the search try the given pool of each task first, which is good for finding similar placements. Otherwise the
+// search first tries the pool on which the task has less slack, which is good for proving that the deadline cannot be met.
 func (s *Solver) Follow(pools []model.Pool) {
 	s.backtrack(0)
 	s.guide = append(s.guide[:0], pools...)
@@ -30,7 +30,8 @@ func (s *Solver) undecided(v int32) bool {
 	return max(b[0], b[1]) < model.Never
 }
 
-// decide makes a decision, which opens a new level. It returns false if it has completed a placement instead.
+// decide chooses a pool for one undecided task, which opens a new decision level. It returns false if it has instead
+// completed a placement that meets the deadline.
 func (s *Solver) decide() bool {
 	for {
 		v, ok := s.candidates.pop()
@@ -91,7 +92,7 @@ func (s *Solver) complete() bool {
 	return false
 }
 
-// reopen notes that v is undecided again.
+// reopen makes v a candidate for branching again, after backtracking has undone the choice of its pool.
 func (b *brancher) reopen(v int32) {
 	if b.candidates.activity[v] > 0 {
 		b.candidates.push(v)

@@ -2,11 +2,12 @@ package clauselearning
 
 import "slices"
 
-// maxDepth limits how far back minimize traces the causes of an event.
+// maxDepth limits how many causes minimizeNogood follows back when it checks whether a bound is implied by others.
 const maxDepth = 12
 
-// minimize shortens a nogood by leaving out each needed event that follows from earlier ones. It records the rest in
-// strongest. Going in trail order rules out circular arguments.
+// minimize shortens the nogood that is being learned, by leaving out each event of s.needed that earlier ones imply. It
+// records the other events in s.strongest. It visits the events in the order in which they happened, so that two events
+// cannot each justify dropping the other.
 func (s *Solver) minimize(pivot end) {
 	slices.Sort(s.needed)
 	var levels uint64
@@ -20,18 +21,19 @@ func (s *Solver) minimize(pivot end) {
 	}
 }
 
-// follows reports whether the nogood so far implies that event i reaches the bound need. levels is a hash of the nogood's
-// decision levels. An event of any other level depends on a decision that the nogood lacks.
-func (s *Solver) follows(i int32, need int64, levels uint64, depth int) bool {
+// follows reports whether the nogood built so far implies that the bound raised by trail event i is at least minBound.
+// levels is a bit set of the nogood's decision levels, modulo 64. An event of any other level depends on a decision that the
+// nogood lacks, so it cannot be implied.
+func (s *Solver) follows(i int32, minBound int64, levels uint64, depth int) bool {
 	e, n := &s.trail[i], &s.notes[i]
-	if need <= n.implied || s.strongest[e.end][e.pool] > i {
+	if minBound <= n.implied || s.strongest[e.end][e.pool] > i {
 		return true
 	}
-	if need >= n.hopeless || depth == 0 || e.kind == byDecision || levels&(1<<(e.level&63)) == 0 {
+	if minBound >= n.hopeless || depth == 0 || e.kind == byDecision || levels&(1<<(e.level&63)) == 0 {
 		return false
 	}
 	base := len(s.facts)
-	s.explainEvent(i, need)
+	s.explainEvent(i, minBound)
 	ok := true
 	for k := base; ok && k < len(s.facts); k++ {
 		f := s.facts[k]
@@ -41,9 +43,9 @@ func (s *Solver) follows(i int32, need int64, levels uint64, depth int) bool {
 	}
 	s.facts, s.noted = s.facts[:base], append(s.noted, i)
 	if ok {
-		n.implied = need
+		n.implied = minBound
 	} else {
-		n.hopeless = need
+		n.hopeless = minBound
 	}
 	return ok
 }

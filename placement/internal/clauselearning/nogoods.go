@@ -9,8 +9,8 @@ import (
 // nothing until one of them holds.
 type nogood struct {
 	literals []literal
-	glue     int32 // decision levels that it spanned; the fewer, the more useful
-	used     int64 // the conflict in which it last took part
+	glue     int32 // the number of decision levels among its literals; a nogood with fewer is more useful
+	used     int64 // the number of the last conflict that this nogood helped to explain
 }
 
 type watch struct {
@@ -20,13 +20,14 @@ type watch struct {
 
 type store struct {
 	nogoods  []nogood
-	watches  [][]watch // by end
-	literals int       // in all nogoods
-	room     int       // nogoods to hold before forgetting
+	watches  [][]watch // indexed by task end
+	literals int       // the total number of literals in all nogoods
+	room     int       // how many nogoods may be stored before half of them are dropped
 }
 
-// The store of nogoods starts small, and grows a little each time that it is halved. Halving prefers nogoods that span at
-// most tightGlue levels, and then the most recently used ones.
+// The store has room for firstRoom learned nogoods at first. Whenever it is full, half of them are dropped and the room
+// grows by moreRoom. The nogoods that span at most tightGlue decision levels are kept first, and then the most recently used
+// ones.
 const (
 	firstRoom = 2000
 	moreRoom  = 100
@@ -54,7 +55,8 @@ func (s *store) watch(l *literal, id int32) {
 	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
 }
 
-// wake visits the nogoods whose watched literal on x now holds. It returns false on a conflict.
+// wake is called after a bound of x has risen. It visits each learned nogood whose watched literal on x now holds, and
+// either watches another literal or asserts the negation of the last one that does not hold. It returns false on a conflict.
 func (s *Solver) wake(x end) bool {
 	watches, b := s.watches[x], s.bound[x]
 	s.Work += int64(len(watches) / 2)
@@ -93,8 +95,8 @@ func (s *Solver) wake(x end) bool {
 
 func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
 
-// forget drops the less useful half of the nogoods if the store is full. The solver must be at level 0, where no event
-// refers to a nogood.
+// forget drops the less useful half of the learned nogoods if the store is full. The solver must have undone all decisions,
+// so that no event on the trail refers to a nogood.
 func (s *Solver) forget() {
 	if !s.full() {
 		return

@@ -2,15 +2,15 @@ package clauselearning
 
 import "math/bits"
 
-// propagate takes one raised bound from the queue, and applies it to the nogoods and the arcs. It returns false on a
-// conflict.
+// propagate takes one raised bound from the queue, and derives its consequences through the learned nogoods and the graph's
+// edges. It returns false on a conflict.
 func (s *Solver) propagate() bool {
 	x := s.queue.pop()
 	return s.wake(x) && s.spread(x)
 }
 
-// spread passes a bound along the arcs: from a task's head to its children's heads, or from its tail to its parents'
-// tails.
+// spread passes a raised bound along the graph's edges. A later finish (head) of a task delays its children, and an earlier
+// latest start (tail) constrains its parents. It returns false on a conflict.
 func (s *Solver) spread(x end) bool {
 	side := x & 1
 	arcs := s.g.Children(x.task())
@@ -33,10 +33,10 @@ func (s *Solver) spread(x end) bool {
 	return true
 }
 
-// queue is the set of ends whose bounds have risen. It yields heads in topological order and tails in reverse order, so
-// that one wave of propagation visits each end once.
+// queue is the set of task ends whose bounds have risen and have not been propagated yet. It yields finishes (heads) in
+// topological order and starts (tails) in reverse order, so that one wave of propagation visits each end once.
 type queue struct {
-	words []uint64 // heads, then tails backwards
+	words []uint64 // a bit for each task's head, then a bit for each task's tail in reverse order
 	first int      // no earlier word has a bit set
 	size  int
 	tasks int32

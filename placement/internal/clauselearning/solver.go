@@ -9,7 +9,8 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// end is one end of a task: 2*task for its head and 2*task+1 for its tail.
+// end identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and 2*task+1 for the
+// tail, which bounds the negated start.
 type end int32
 
 func headOf(v int32) end    { return end(2 * v) }
@@ -24,11 +25,11 @@ type Answer uint8
 const (
 	Unknown    Answer = iota // out of budget; Run may be called again
 	Feasible                 // Pools meets the deadline
-	Infeasible               // nothing does
-	TooDeep                  // the search does not fit in its memory
+	Infeasible               // no placement meets the deadline
+	TooDeep                  // the search has exceeded its memory limit
 )
 
-// Solver is one search. It is deterministic.
+// Solver searches for a placement of one graph that meets a deadline. It is deterministic.
 type Solver struct {
 	// Pools and Makespan are the placement found by a Feasible run.
 	Pools    []model.Pool
@@ -39,13 +40,13 @@ type Solver struct {
 	g         *model.Graph
 	deadline  int64
 	refuted   bool
-	restarted int64 // at this count of conflicts
+	restarted int64 // the number of conflicts at the last restart
 
-	time   [][2]int64 // by task; 0 on a pool that was never open
-	bound  [][2]int64 // by end
-	latest [][2]int32 // by end: the event that set the bound, or none
+	time   [][2]int64 // each task's duration on each pool, and 0 where it cannot run
+	bound  [][2]int64 // the current lower bound of each task end on each pool
+	latest [][2]int32 // indexed like bound: the trail event that set the bound, or none
 	trail  []event
-	levels []int32 // where each decision is on the trail
+	levels []int32 // the index in trail of each decision
 	queue  queue
 
 	store
@@ -84,7 +85,8 @@ func (s *Solver) Tighten(deadline int64) {
 	s.Assume(s.time)
 }
 
-// Assume adds lower bounds on the tails that were proven elsewhere. The tails are as in [model.Graph.Tails].
+// Assume adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They have the form
+// that [model.Graph.BoundPathsToEnd] fills in.
 func (s *Solver) Assume(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
@@ -122,8 +124,8 @@ func (s *Solver) Run(budget int64) Answer {
 	return Infeasible
 }
 
-// Mend changes a placement to meet the deadline, moving as few tasks as it easily can. It reports whether it succeeded
-// within the budget.
+// Mend changes a placement to meet the deadline. It tries to move few tasks, but does not guarantee the fewest. It reports
+// whether it succeeded within the budget.
 func (s *Solver) Mend(pools []model.Pool, budget int64) bool {
 	s.Follow(pools)
 	s.greedyFollowsGuide = true

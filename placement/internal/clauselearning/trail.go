@@ -2,8 +2,9 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// literal says that the bound of an end is at least at[p], where p is the pool that the task runs on. So -Never allows any
-// time on a pool, and Never rules the pool out. The negation of a literal is a literal on the opposite end.
+// literal is a statement about one end of a task (its finish, or its negated start): the value is at least at[p], where p is
+// the pool that the task runs on. So -Never allows any time on a pool, and Never rules the pool out. The negation of a
+// literal is a literal on the task's opposite end.
 type literal struct {
 	end end
 	at  [2]int64
@@ -36,8 +37,8 @@ const none = -1
 // cause is why a bound rose.
 type cause struct {
 	kind  causeKind
-	from  int32 // the end for byArc, the nogood for byNogood
-	delay int64 // for byArc: paid if from is on the other pool
+	from  int32 // for byArc the neighbouring task's end, and for byNogood the nogood's index
+	delay int64 // for byArc: the edge's delay, which applies if the neighbour is on the other pool
 }
 
 type causeKind uint8
@@ -46,8 +47,8 @@ const (
 	byDecision causeKind = iota
 	byArc
 	byNogood
-	byCrossing // the pool closed, as the head and the tail left no room
-	byMirror   // the pool closed at the opposite end
+	byCrossing // the pool was ruled out, because the task's two bounds left it no time to run there
+	byMirror   // the pool was ruled out at the task's opposite end
 )
 
 func (s *Solver) assert(l literal, why cause) bool {
@@ -55,39 +56,40 @@ func (s *Solver) assert(l literal, why cause) bool {
 		(l.at[1] <= s.bound[l.end][1] || s.raise(l.end, 1, l.at[1], why))
 }
 
-// raise increases a bound. If that would close a task's last pool, it changes nothing, records the conflict and returns
-// false.
-func (s *Solver) raise(x end, p model.Pool, to int64, why cause) bool {
-	if to+s.bound[x.opposite()][p] <= s.time[x.task()][p] && to < model.Never {
-		s.record(x, p, to, why)
+// raise increases the bound of x on pool p. If that would leave the task with no pool on which it can meet the deadline, it
+// changes nothing, records the conflict and returns false.
+func (s *Solver) raise(x end, p model.Pool, newBound int64, why cause) bool {
+	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
+		s.record(x, p, newBound, why)
 		return true
 	}
 	if s.bound[x][p^1] == model.Never {
-		s.conflict = conflict{why, x, p, to}
+		s.conflict = conflict{why, x, p, newBound}
 		return false
 	}
-	s.record(x, p, to, why)
-	if to < model.Never {
+	s.record(x, p, newBound, why)
+	if newBound < model.Never {
 		s.record(x, p, model.Never, cause{kind: byCrossing})
 	}
 	s.record(x.opposite(), p, model.Never, cause{kind: byMirror})
 	return true
 }
 
-func (s *Solver) record(x end, p model.Pool, to int64, why cause) {
+func (s *Solver) record(x end, p model.Pool, newBound int64, why cause) {
 	if len(s.levels) > 0 {
 		s.trail = append(s.trail, event{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
 		s.latest[x][p] = int32(len(s.trail) - 1)
 	}
-	s.bound[x][p] = to
+	s.bound[x][p] = newBound
 	s.queue.push(x)
 	s.Work += 4
 }
 
-// earliest returns the first event after which the bound was at least at.
-func (s *Solver) earliest(x end, p model.Pool, at int64) int32 {
+// earliest returns the trail index of the event that first raised the bound of x on pool p to minBound or more. It returns
+// none if that bound held before any decision.
+func (s *Solver) earliest(x end, p model.Pool, minBound int64) int32 {
 	i := s.latest[x][p]
-	for i != none && s.trail[i].old >= at {
+	for i != none && s.trail[i].old >= minBound {
 		i = s.trail[i].previous
 	}
 	return i

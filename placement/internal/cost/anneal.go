@@ -9,13 +9,13 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// During a forward sweep, the finish times before a task and the remaining paths after it are both exact. The same holds
-// for a backward sweep. So a task's own edges show whether it can change pool and still meet the deadline, and one pass
-// over the graph can try to move every task.
+// A forward pass over the tasks keeps the finish times before the current task exact, and the remaining paths after it have
+// not changed yet. A backward pass is the mirror image. So a task's own edges show whether it can change pool and still meet
+// the deadline, and one pass over the graph can try to move every task.
 
-// sweep goes forward and then backward, and moves each task that `wants` selects, if the deadline allows. p.remaining must
-// match pools before the call, and matches them again afterwards.
-func (p *problem) sweep(pools []model.Pool, wants func(v int32) bool) {
+// sweep passes over the tasks forward and then backward. It moves each task that shouldMove selects to its other pool, if
+// the deadline allows. p.remaining must match pools before the call, and matches them again afterwards.
+func (p *problem) sweep(pools []model.Pool, shouldMove func(v int32) bool) {
 	g := p.g
 	fits := func(v int32, ready, ahead [2]int64) bool {
 		q := pools[v] ^ 1
@@ -23,14 +23,14 @@ func (p *problem) sweep(pools []model.Pool, wants func(v int32) bool) {
 	}
 	for v := range g.Len() {
 		ready := g.Ready(v, pools, p.finish)
-		if wants(v) && fits(v, ready, g.Ahead(v, pools, p.remaining)) {
+		if shouldMove(v) && fits(v, ready, g.Ahead(v, pools, p.remaining)) {
 			pools[v] ^= 1
 		}
 		p.finish[v] = ready[pools[v]] + g.Time[v][pools[v]]
 	}
 	for v := g.Len() - 1; v >= 0; v-- {
 		ahead := g.Ahead(v, pools, p.remaining)
-		if wants(v) && fits(v, g.Ready(v, pools, p.finish), ahead) {
+		if shouldMove(v) && fits(v, g.Ready(v, pools, p.finish), ahead) {
 			pools[v] ^= 1
 		}
 		p.remaining[v] = ahead[pools[v]] + g.Time[v][pools[v]]
@@ -46,12 +46,12 @@ func (p *problem) descend(pools []model.Pool) {
 
 // anneal is simulated annealing. It also makes moves that cost more, with falling probability, to free slack for tasks
 // that can save more with it.
-func (p *problem) anneal(ctx context.Context, sweeps int) {
+func (p *problem) anneal(ctx context.Context, passes int) {
 	const (
 		stages           = 16
-		hottest, coolest = 1.0, 0.1 // temperatures, in typical premiums
+		hottest, coolest = 1.0, 0.1 // temperatures, as multiples of the mean extra cost of a task on its dearer pool
 	)
-	if sweeps < stages || p.bestCost == 0 {
+	if passes < stages || p.bestCost == 0 {
 		return
 	}
 	pools := slices.Clone(p.best)
@@ -72,7 +72,7 @@ func (p *problem) anneal(ctx context.Context, sweeps int) {
 				odds[v] = uint32(math.MaxUint32 / (1 + math.Exp(p.premium[v]/temperature)))
 			}
 		}
-		for range sweeps / stages {
+		for range passes / stages {
 			if ctx.Err() != nil {
 				return
 			}

@@ -26,11 +26,11 @@ type problem struct {
 	g        *model.Graph
 	deadline int64
 	cheap    []model.Pool
-	premium  []float64 // what a task costs more on its other pool
-	choices  int       // tasks with two pools
+	premium  []float64 // how much more each task costs on its dearer pool
+	choices  int       // the number of tasks that can run on both pools
 
 	best     []model.Pool
-	bestCost float64 // in premiums
+	bestCost float64 // how much more best costs than every task on its cheaper pool
 
 	finish, remaining []int64
 }
@@ -67,14 +67,15 @@ func (p *problem) offer(pools []model.Pool) {
 }
 
 // These limit each technique's effort for a whole graph, in visits to a task or an edge. Each comes to a few tenths of a
-// second. A part with few choices takes less.
+// second. A part of the graph in which few tasks can change pools takes less.
 const (
 	enumerationEffort = 30_000_000
 	messageEffort     = 280_000
 	annealingEffort   = 9_000_000
 )
 
-// solve lowers the cost of one part. The effort is shared among all parts, whose combined size is totalSize.
+// solve lowers the cost of one independent part of the graph. The effort is shared among all parts, which have totalSize
+// tasks and edges together.
 func (p *problem) solve(ctx context.Context, totalSize int) {
 	if p.g.Finishes(p.cheap, p.finish) <= p.deadline {
 		p.offer(p.cheap)

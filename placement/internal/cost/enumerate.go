@@ -6,9 +6,9 @@ import "github.com/duopool/duopool/placement/internal/model"
 const maxEnumeratedChoices = 32
 
 // enumerate tries all placements by backtracking, and drops each partial placement that is already too late or too
-// expensive. It does at most the work of `sweeps` passes over the graph. It reports whether it finished, which proves that
+// expensive. It does at most the work of maxPasses passes over the graph. It reports whether it finished, which proves that
 // the best placement is the cheapest.
-func (p *problem) enumerate(sweeps int) bool {
+func (p *problem) enumerate(maxPasses int) (finished bool) {
 	if p.choices > maxEnumeratedChoices {
 		return false
 	}
@@ -16,9 +16,9 @@ func (p *problem) enumerate(sweeps int) bool {
 	tail := make([][2]int64, n)
 	g.Tails(tail)
 	pools := make([]model.Pool, n)
-	tried := make([]model.Pool, n) // 0: neither pool yet; 1: the cheap one; 2: both
-	spent := make([]float64, n+1)  // on the tasks before
-	steps := sweeps * g.Size()
+	tried := make([]model.Pool, n) // how many pools of each task have been tried, the cheaper one first
+	spent := make([]float64, n+1)  // spent[v] is the extra cost of the tasks before v
+	steps := maxPasses * g.Size()
 	for v := int32(0); v >= 0; {
 		if v == n {
 			p.offer(pools)

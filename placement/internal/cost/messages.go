@@ -13,7 +13,8 @@ import (
 // tree-reweighted message passing. On a tree that is dynamic programming. On other graphs it splits a task's cost among
 // its edges.
 
-// points is how many starts a curve samples, evenly across the task's window.
+// points is the number of start times at which a cost curve is sampled. They are spread evenly over the range in which the
+// task can start.
 const points = 32
 
 // tooEarly is the cost of a start that cannot be met. Costs are scaled so that the best known placement costs 1.
@@ -30,26 +31,26 @@ func (c *curve) at(x float32) float32 {
 	return c[i] + (x-float32(i))*(c[i+1]-c[i])
 }
 
-// view is the graph in one direction of time. In the backward view, times are negated and curves are read from the other
-// end, so that the same code serves both directions.
+// view is the graph in one direction of time. In the backward view, times are negated and cost curves are read in reverse,
+// so that the same code serves both directions.
 type view struct {
 	order []int32
-	links [][]link   // to the tasks that come later in this view
-	first [][2]int64 // the earliest start
+	links [][]link   // each task's edges to the tasks that come later in this view
+	first [][2]int64 // each task's earliest start on each pool
 }
 
 type link struct {
 	task  int32
 	edge  int32
-	delay [2]int64 // by the pool of the earlier task
+	delay [2]int64 // indexed by the pool of the earlier task
 }
 
 type network struct {
 	*windows
 	views  [2]view
-	step   [][2]float32 // the time between points
-	own    [][2]float32 // a task's own cost
-	curves [][2]curve   // by edge, for the end that the last sweep reached later
+	step   [][2]float32 // by task and pool: the time between two samples of a curve
+	own    [][2]float32 // by task and pool: the task's own cost
+	curves [][2]curve   // by edge and pool: the curve for the task that the last pass reached later
 }
 
 func newNetwork(ctx context.Context, p *problem) *network {
@@ -60,7 +61,7 @@ func newNetwork(ctx context.Context, p *problem) *network {
 	}
 	forward, backward := &w.views[0], &w.views[1]
 	var edges int32
-	for v := int32(model.Anchors); v < n-model.Anchors; v++ { // the windows say all that anchors would
+	for v := int32(model.Anchors); v < n-model.Anchors; v++ { // skip the anchors, which the start ranges already cover
 		forward.order, backward.order = append(forward.order, v), append(backward.order, n-1-v)
 		w.own[v][p.cheap[v]^1] = float32(p.premium[v] / p.bestCost)
 		for q := range model.Pool(2) {
@@ -79,15 +80,17 @@ func newNetwork(ctx context.Context, p *problem) *network {
 	return w
 }
 
-// sweep recomputes every curve in direction d, where 0 is forward. It stops early if ctx ends.
-func (w *network) sweep(ctx context.Context, d int) {
-	view := &w.views[d]
+// sweep recomputes the cost curve of every edge in one direction, where 0 is forward and 1 is backward. It stops early if
+// ctx ends.
+func (w *network) sweep(ctx context.Context, direction int) {
+	view := &w.views[direction]
 	for _, v := range view.order {
-		earlier, later := w.views[d^1].links[v], view.links[v]
+		earlier, later := w.views[direction^1].links[v], view.links[v]
 		if len(later) == 0 || ctx.Err() != nil {
 			continue
 		}
-		// This is twice the share that is guaranteed to converge, which finds cheaper placements sooner.
+		// Each edge gets this share of the task's total cost. It is twice the share with which message passing is guaranteed
+		// to converge, because that finds cheaper placements sooner.
 		share := min(1, 2/float32(max(len(earlier), len(later))))
 		var belief [2]curve
 		for p := range model.Pool(2) {
@@ -101,8 +104,8 @@ func (w *network) sweep(ctx context.Context, d int) {
 	}
 }
 
-// total returns a fraction of the sum of a task's own cost and all curves that reach it on pool p.
-func (w *network) total(earlier, later []link, p model.Pool, own, share float32) (sum curve) {
+// total adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum multiplied by share.
+func (w *network) total(earlier, later []link, p model.Pool, ownCost, share float32) (sum curve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
 			sum[k] += c
@@ -114,15 +117,16 @@ func (w *network) total(earlier, later []link, p model.Pool, own, share float32)
 		}
 	}
 	for k := range sum {
-		sum[k] = (sum[k] + own) * share
+		sum[k] = (sum[k] + ownCost) * share
 	}
 	return sum
 }
 
-// send replaces the curves that reached v along l with the curves that v sends back.
+// send replaces the cost curves that task v received over edge l with the curves that v sends back to that neighbour. belief
+// has v's result of sumIncomingCurves for each pool.
 func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
 	curves := &w.curves[l.edge]
-	var by [2]curve // the least cost with v started by each point
+	var by [2]curve // for each sampled time, the least cost if v starts no later than that
 	for p := range model.Pool(2) {
 		if !w.open(v, p) {
 			continue
@@ -161,7 +165,7 @@ func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
 		}
 		floor = min(floor, out[points-1])
 	}
-	for q := range curves { // only differences matter, and this keeps them precise
+	for q := range curves { // only differences in cost matter, and small values keep them precise
 		for k := range curves[q] {
 			curves[q][k] -= floor
 		}

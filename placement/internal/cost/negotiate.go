@@ -7,8 +7,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// negotiate runs rounds of message passing, and tries the placement that each round suggests. The curves are only
-// estimates, so that placement may be late. The clause-learning solver then repairs it.
+// negotiate runs rounds of message passing (see messages.go), and tries the placement that each round suggests. The cost
+// curves are only estimates, so that placement may miss the deadline. The clause-learning solver then repairs it.
 func (p *problem) negotiate(ctx context.Context, rounds int) {
 	if rounds == 0 || p.bestCost == 0 {
 		return
@@ -33,8 +33,8 @@ func (p *problem) negotiate(ctx context.Context, rounds int) {
 	}
 }
 
-// place derives a placement from the curves of a backward sweep. Each task in turn takes the pool that is cheaper at its
-// real start, counting the cost of the tasks after it.
+// place derives a placement from the cost curves, after a backward pass has computed them. Each task in turn takes the pool
+// that is cheaper at its real start, counting the cost of the tasks after it.
 func (w *network) place(p *problem, pools []model.Pool) (makespan int64) {
 	g := w.g
 	for v := range g.Len() {

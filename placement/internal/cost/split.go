@@ -13,9 +13,9 @@ import (
 
 type splitter struct {
 	*windows
-	harmless [][2]int64 // a task that starts by then is on no late path
-	groups   [][]int32  // the members of each part that has a choice to make
-	size     int        // their tasks and edges
+	harmless [][2]int64 // by task and pool: if the task starts by this time, no path from it can be late
+	groups   [][]int32  // the tasks of each part in which some task could be cheaper
+	size     int        // the number of tasks and edges in those parts
 }
 
 func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable func(*model.Graph, int32) bool) *splitter {
@@ -41,7 +41,7 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 		s.harmless[v] = [2]int64{finish[0] - g.Time[v][0], finish[1] - g.Time[v][1]}
 	}
 
-	group := make([]int32, g.Len()) // by root, from 1
+	group := make([]int32, g.Len()) // by union-find root: 1 plus the index in s.groups, or 0 for none
 	for v := range g.Len() {
 		if r := root.find(v); group[r] == 0 && improvable(g, v) {
 			s.groups = append(s.groups, nil)
@@ -67,7 +67,7 @@ func (s *splitter) irrelevant(u, v int32, delay [2]int64) bool {
 	return true
 }
 
-// parts yields the members and the graph of each part, until ctx ends.
+// parts yields, for each independent part, its tasks' numbers in the whole graph and its own graph. It stops when ctx ends.
 func (s *splitter) parts(ctx context.Context) iter.Seq2[[]int32, *model.Graph] {
 	return func(yield func([]int32, *model.Graph) bool) {
 		cutter, rest := model.NewCutter(s.g), &model.Rest{Head: s.head, Tail: s.tail, Cut: s.irrelevant}

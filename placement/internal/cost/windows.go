@@ -10,12 +10,13 @@ import (
 // windows has the range of times in which each task can start on each pool. It covers every placement that meets the
 // deadline and starts its tasks as soon as it can.
 type windows struct {
-	g          *model.Graph // with the pools closed that cannot meet the deadline
+	g          *model.Graph // a copy in which no task may use a pool where it would miss the deadline
 	head, tail [][2]int64
-	latest     [][2]int64 // start
+	latest     [][2]int64 // each task's latest start on each pool
 }
 
-// maxClosingRounds limits the rounds of closing pools, which could otherwise need one round for each task.
+// maxClosingRounds limits the rounds of ruling out pools on which a task would miss the deadline. Each round can rule out
+// more, so there could otherwise be one round for each task.
 const maxClosingRounds = 12
 
 func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {

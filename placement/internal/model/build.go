@@ -19,11 +19,11 @@ func New(time [][2]int64, edges []Arc) *Graph {
 // blockBits is the base-2 logarithm of the number of tasks whose arcs fit in the processor's cache.
 const blockBits = 12
 
-// group sorts arcs, reversed if asked, into to[first[v]:first[v+1]] by their
-// owner v. It sorts by block and then within each block, because on a large
-// graph one pass would miss the cache at every arc.
-func group(n int, from, to []Arc, reverse bool) (first []int32) {
-	end := make([]int32, n>>blockBits+2) // of each block, once it is filled
+// group copies the arcs of from into to, sorted by Owner, so that the arcs of task v are to[first[v]:first[v+1]]. If reverse
+// is true, it swaps each arc's ends first. It sorts by block of tasks and then within each block, because on a large graph
+// one pass would miss the cache at every arc.
+func group(taskCount int, from, to []Arc, reverse bool) (first []int32) {
+	end := make([]int32, taskCount>>blockBits+2) // the index at which each block ends, once the blocks are filled
 	for _, a := range from {
 		if reverse {
 			a.Owner = a.Task
@@ -39,7 +39,7 @@ func group(n int, from, to []Arc, reverse bool) (first []int32) {
 		end[a.Owner>>blockBits]++
 	}
 
-	first = make([]int32, n+2)
+	first = make([]int32, taskCount+2)
 	for i := range to {
 		first[to[i].Owner+2]++
 	}
@@ -53,7 +53,7 @@ func group(n int, from, to []Arc, reverse bool) (first []int32) {
 			first[a.Owner+1]++
 		}
 	}
-	return first[:n+1]
+	return first[:taskCount+1]
 }
 
 func accumulate(counts []int32) {

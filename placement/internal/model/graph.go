@@ -9,16 +9,16 @@ type Pool = uint8
 const (
 	// Horizon is the most that the times and delays of a graph may add up to.
 	Horizon int64 = 1 << 60
-	// Never is the time of a task on a pool that is closed to it. It is longer than any schedule, and three times Never
-	// still fits in an int64.
+	// Never is the time of a task on a pool where it cannot run. It is longer than any schedule, and three times Never still
+	// fits in an int64.
 	Never = 2 * Horizon
 )
 
 // Arc is an edge as seen from one of its ends.
 type Arc struct {
-	Owner int32    // the end that it is seen from
-	Task  int32    // the other end
-	Delay [2]int64 // by the parent's pool
+	Owner int32    // the task from which the edge is seen
+	Task  int32    // the task at the other end
+	Delay [2]int64 // indexed by the parent's pool
 }
 
 // Between returns the delay paid when the parent and the child are on these pools.
@@ -26,7 +26,8 @@ func (a *Arc) Between(parent, child Pool) int64 {
 	return a.Delay[parent&1] * int64(parent^child)
 }
 
-// Graph is a DAG in which every edge leads to a higher task number, no edge is repeated, and every task has an open pool.
+// Graph is a DAG in which every edge leads to a higher task number, no edge is repeated, and every task can run on at least
+// one pool.
 type Graph struct {
 	Time    [][2]int64
 	Started []int32 // tasks that hold a slot from time 0, ascending
@@ -40,7 +41,7 @@ type Graph struct {
 // Len returns the number of tasks.
 func (g *Graph) Len() int32 { return int32(len(g.Time)) }
 
-// Size returns the number of tasks and edges: the work of one sweep.
+// Size returns the number of tasks plus edges, which measures the work of one pass over the graph.
 func (g *Graph) Size() int { return len(g.Time) + len(g.children) }
 
 // Parents returns the arcs into v.
@@ -52,7 +53,7 @@ func (g *Graph) Children(v int32) []Arc { return g.children[g.firstChild[v]:g.fi
 // Pinned reports whether v can run on only one pool.
 func (g *Graph) Pinned(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
 
-// Slowest returns the longer time of v, over the pools open to it.
+// Slowest returns the time of v on its slower pool, or on its only pool if it can run on just one.
 func (g *Graph) Slowest(v int32) int64 {
 	t := g.Time[v]
 	if g.Pinned(v) {

@@ -4,26 +4,29 @@ package model
 // They are tasks of zero time, one pinned to each pool at the start and at the end, and the delays of their edges stand
 // for the paths that were cut off. So every algorithm runs on a part unchanged, and path lengths keep their meaning.
 
-// Anchors is the number of anchors at each end of a part. Member i of a part is task Anchors+i of the part's graph.
+// Anchors is the number of zero-time tasks at each end of a part (a subgraph) that stand for the rest of the graph. So the
+// part's i-th real task has the number Anchors+i in the part's graph.
 const Anchors = 2
 
-// Cutter makes parts of one graph, each in time linear in the part's arcs.
+// Cutter extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
 type Cutter struct {
 	g     *Graph
-	local []int32 // index in the part being made, or 0
+	local []int32 // each task's number in the part that is being built, or 0 if it is not in that part
 }
 
-// NewCutter returns a Cutter for g.
+// NewCutter returns a PartBuilder for g.
 func NewCutter(g *Graph) *Cutter { return &Cutter{g, make([]int32, g.Len())} }
 
-// Rest describes the tasks that a part leaves out.
+// Rest describes the paths through the tasks that a part (a subgraph) leaves out.
 type Rest struct {
-	// Head and Tail give the length of the path beyond each edge that is cut. They are as in [Graph.Heads] and
-	// [Graph.Tails].
+	// Head has the length of the path from time 0 to each task's finish, and Tail of the path from its start to the end.
+	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.BoundPathsFromStart] and
+	// [Graph.BoundPathsToEnd] fill in.
 	Head, Tail [][2]int64
-	// OwnTails also applies each member's own Tail, which may be longer than its edges imply.
+	// OwnTails makes the part also respect the Tail of each of its own tasks, which may be longer than the task's edges
+	// imply.
 	OwnTails bool
-	// Cut, if set, picks edges to cut even though both ends are members.
+	// Cut, if set, selects further edges to cut, even though both of their tasks are in the part.
 	Cut func(u, v int32, delay [2]int64) bool
 }
 
@@ -31,7 +34,8 @@ func (c *Cutter) cuts(rest *Rest, u, v int32, delay [2]int64) bool {
 	return c.local[u] == 0 || c.local[v] == 0 || rest.Cut != nil && rest.Cut(u, v, delay)
 }
 
-// Part returns the graph of members, which must be in ascending order.
+// Part returns the subgraph of the tasks in members, which must be in ascending order. Edges to the anchors stand for the
+// paths that rest describes.
 func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
 	var edges []Arc
 	anchors := [][2]int64{{0, Never}, {Never, 0}}
@@ -55,7 +59,7 @@ func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
 			}
 		}
 		for p, t := range c.g.Time[v] {
-			other := int32(p ^ 1) // the anchor whose delay v pays when on p
+			other := int32(p ^ 1) // on pool p, v pays the delay of an edge to the other pool's anchor
 			if rest.OwnTails {
 				after[p] = max(after[p], rest.Tail[v][p]-t)
 			}

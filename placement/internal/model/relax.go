@@ -1,11 +1,12 @@
 package model
 
-// This file computes lower bounds by the relaxation of Barthou and Jeannot. That lets a task run on both pools at once, so
-// that each neighbour uses whichever copy suits it. Its path lengths take one sweep in each direction, and no real
-// placement has shorter paths.
+// This file computes lower bounds by the relaxation of Barthou and Jeannot. The relaxation lets a task run on both pools at
+// once, so that each neighbour uses whichever copy suits it. The relaxed path lengths take one pass over the graph in each
+// direction, and no real placement has shorter paths. A task's head is the bound on the path up to its finish, and its tail
+// is the bound on the path from its start to the end.
 
-// Heads fills in, for each task and pool, a lower bound on the path from time
-// 0 to the task's finish there. It is at least Never on a closed pool.
+// Heads fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there. The bound is at
+// least Never on a pool where the task cannot run.
 func (g *Graph) Heads(head [][2]int64) {
 	for v := range g.Len() {
 		var onA, onB int64
@@ -43,7 +44,8 @@ func (g *Graph) Through(v int32, head, tail [][2]int64) [2]int64 {
 	return [2]int64{h[0] - time[0] + t[0], h[1] - time[1] + t[1]}
 }
 
-// Bound returns the lower bound on the makespan that heads and tails give together.
+// Bound returns the lower bound on the makespan that follows from the bounds on the paths up to each task (head) and from
+// each task to the end (tail).
 func (g *Graph) Bound(head, tail [][2]int64) (bound int64) {
 	for v := range g.Len() {
 		through := g.Through(v, head, tail)
@@ -52,8 +54,8 @@ func (g *Graph) Bound(head, tail [][2]int64) (bound int64) {
 	return bound
 }
 
-// PlaceForward gives each task in turn the pool on which its actual start plus its tail is least. It fills in pools and
-// finish, and returns the makespan.
+// PlaceForward places the tasks greedily, first to last. Each takes the pool on which its actual start plus its tail, the
+// bound on the path from there to the end, is least. It fills in pools and finish, and returns the makespan.
 func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (makespan int64) {
 	for v := range g.Len() {
 		ready := g.Ready(v, pools, finish)
@@ -64,7 +66,8 @@ func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (mak
 	return makespan
 }
 
-// PlaceBackward is like PlaceForward, but goes from the last task to the first and uses the heads.
+// PlaceBackward is like PlaceForward, but goes from the last task to the first and uses head, the bounds on the paths from
+// time 0.
 func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		ahead := g.Ahead(v, pools, remaining)
@@ -75,7 +78,8 @@ func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) 
 	return makespan
 }
 
-// RaiseTail recomputes the tail of v from its children's tails, but never lowers it.
+// RaiseTail recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's children. It
+// never lowers the bound.
 func (g *Graph) RaiseTail(v int32, tail [][2]int64) {
 	for _, a := range g.Children(v) {
 		t := &tail[a.Task]

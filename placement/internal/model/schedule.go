@@ -13,7 +13,7 @@ type Schedule struct {
 	Makespan int64
 }
 
-// Earliest starts every task as soon as its inputs have arrived.
+// Earliest returns the schedule in which every task starts as soon as its inputs have arrived.
 func (g *Graph) Earliest(pools []Pool) Schedule {
 	s := Schedule{Pools: pools, Start: make([]int64, g.Len())}
 	s.Makespan = g.Finishes(pools, s.Start)
@@ -48,7 +48,7 @@ func (g *Graph) Ready(v int32, pools []Pool, finish []int64) [2]int64 {
 	arcs := g.Parents(v)
 	for i := range arcs {
 		a := &arcs[i]
-		f, fromB := finish[a.Task], -int64(pools[a.Task]) // a mask: the branch would be unpredictable
+		f, fromB := finish[a.Task], -int64(pools[a.Task]) // a bit mask, since a branch here would be unpredictable
 		onA, onB = max(onA, f+a.Delay[1]&fromB), max(onB, f+a.Delay[0]&^fromB)
 	}
 	return [2]int64{onA, onB}
@@ -67,8 +67,8 @@ func (g *Graph) Ahead(v int32, pools []Pool, remaining []int64) [2]int64 {
 	return [2]int64{onA, onB}
 }
 
-// Check returns an error unless every task of s is on an open pool and starts
-// after its inputs arrive. It shares no code with the solvers.
+// Check returns an error unless every task of s is on a pool where it can run, and starts after its inputs arrive. It shares
+// no code with the solvers.
 func (g *Graph) Check(s Schedule) error {
 	for v, p := range s.Pools {
 		if g.Time[v][p] == Never || s.Start[v] < 0 {

@@ -6,14 +6,15 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Graphs that are small enough for brute force are settled without a single conflict, so they do not test clause learning.
-// For somewhat larger graphs, the reference is the plain branching in this file.
+// On a graph that is small enough for brute force, the clause-learning solver never meets a conflict, so such graphs do not
+// test its learning. This file has a plain backtracking search, which gives the reference answers for somewhat larger
+// graphs.
 
-// Limits has the earliest and the latest finish of each task on each pool. A pool is closed to a task if the earliest is
-// after the latest.
+// Limits has the earliest and the latest finish of each task on each pool. A task cannot use a pool on which its earliest
+// finish is after its latest.
 type Limits struct{ Earliest, Latest [][2]int64 }
 
-// NewLimits allows every schedule that meets the deadline.
+// NewLimits returns limits that allow every schedule that meets the deadline.
 func NewLimits(g *model.Graph, deadline int64) Limits {
 	return Limits{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
 }
@@ -44,7 +45,8 @@ func (l Limits) Feasible(g *model.Graph) bool {
 	return false
 }
 
-// narrow passes the limits along every edge, and reports whether any moved.
+// narrow tightens each task's earliest and latest finish from those of its neighbours, and reports whether any limit
+// changed.
 func (l Limits) narrow(g *model.Graph) (moved bool) {
 	open := func(v int32, p model.Pool) bool { return l.Earliest[v][p] <= l.Latest[v][p] }
 	for v := range g.Len() {

@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Mesh returns layers of tasks whose paths are all about equally long, so that the relaxation alone seldom solves the
-// graph. Depending on the seed, times are fine or coarse, and there are zero times, pinned tasks, one-sided delays and
-// edges that skip layers.
+// Mesh returns layers of tasks whose paths are all about equally long, so that the quick lower bounds and greedy placement
+// seldom solve the graph. Depending on the seed, times are fine or coarse, and there are zero times, tasks that can run on
+// only one pool, one-sided delays and edges that skip layers.
 func Mesh(seed, layers, width int) *model.Graph {
 	r := rand.New(rand.NewPCG(uint64(seed), 0))
 	unit, awkward := []int64{1, 4, 1000}[seed%3], seed%2 == 1
@@ -40,12 +40,12 @@ func Mesh(seed, layers, width int) *model.Graph {
 	return model.New(time, edges)
 }
 
-// Within yields every placement that meets the deadline, with its finishes.
-// The loop may lower the deadline as it goes.
+// Within yields every placement that meets the deadline, with its tasks' finish times. The caller may lower *deadline while
+// it iterates.
 func Within(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
 	return func(yield func([]model.Pool, []int64) bool) {
 		pools, finish := make([]model.Pool, g.Len()), make([]int64, g.Len())
-		ahead := make([]int64, g.Len()) // at the faster times, with no delay
+		ahead := make([]int64, g.Len()) // the longest path after each task, with faster pools and no delays
 		for v := g.Len() - 1; v >= 0; v-- {
 			for _, a := range g.Children(v) {
 				ahead[v] = max(ahead[v], ahead[a.Task]+min(g.Time[a.Task][0], g.Time[a.Task][1]))

@@ -9,7 +9,7 @@ import (
 // Bipartite solves a graph of depth two. Every path is a single edge, so a deadline only forbids pairs of pools, which
 // makes it a 2-SAT formula. The optimum is found by bisection on the deadline, with one linear check for each step. If ctx
 // ends first, best has valid bounds that have not met yet.
-func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool {
+func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	for v := range g.Len() {
 		if len(g.Parents(v)) > 0 && len(g.Children(v)) > 0 {
 			return false
@@ -44,12 +44,12 @@ func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) bool 
 
 const unplaced model.Pool = 2
 
-// twoSAT uses the method of Even, Itai and Shamir: a choice whose consequences have no contradiction never has to be taken
-// back.
+// twoSAT decides whether a graph of depth two can meet a deadline. It uses the method of Even, Itai and Shamir: a choice
+// whose consequences have no contradiction never has to be taken back.
 type twoSAT struct {
 	g        *model.Graph
 	deadline int64
-	longest  int64 // of all tasks, on an open pool
+	longest  int64 // the longest time of any task on a pool where it can run
 	pools    []model.Pool
 	trial    []int32 // tasks placed by the choice being tried
 	// nextLength is the shortest path that exceeded the deadline. If the deadline cannot be met, neither can any deadline
@@ -88,7 +88,7 @@ func (f *twoSAT) satisfy(ctx context.Context) outcome {
 
 // try puts v on pool p, along with every placement that this forces. It undoes all of that unless the result is
 // consistent.
-func (f *twoSAT) try(v int32, p model.Pool, steps int) outcome {
+func (f *twoSAT) try(v int32, p model.Pool, maxSteps int) outcome {
 	if f.refuses(f.g.Time[v][p]) {
 		return contradiction
 	}
@@ -96,7 +96,7 @@ func (f *twoSAT) try(v int32, p model.Pool, steps int) outcome {
 	result := consistent
 	for i := 0; i < len(f.trial) && result == consistent; i++ {
 		u := f.trial[i]
-		if steps -= len(f.g.Parents(u)) + len(f.g.Children(u)); steps < 0 {
+		if maxSteps -= len(f.g.Parents(u)) + len(f.g.Children(u)); maxSteps < 0 {
 			result = unfinished
 		} else if !f.constrainNeighbours(u) {
 			result = contradiction
@@ -118,7 +118,7 @@ func (f *twoSAT) constrainNeighbours(u int32) bool {
 	}
 	for _, a := range arcs {
 		if f.g.Time[u][p]+a.Delay[parentPool]+f.longest <= f.deadline {
-			continue // without a look at the neighbour, which is a cache miss
+			continue // the edge cannot be late, so skip the neighbour and save a cache miss
 		}
 		length := f.g.Time[a.Task]
 		length[p^1] += a.Delay[parentPool]
@@ -135,10 +135,10 @@ func (f *twoSAT) constrainNeighbours(u int32) bool {
 	return true
 }
 
-func (f *twoSAT) refuses(length int64) bool {
-	if length <= f.deadline {
+func (f *twoSAT) refuses(pathLength int64) bool {
+	if pathLength <= f.deadline {
 		return false
 	}
-	f.nextLength = min(f.nextLength, length)
+	f.nextLength = min(f.nextLength, pathLength)
 	return true
 }

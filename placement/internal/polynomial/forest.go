@@ -5,9 +5,9 @@ package polynomial
 import "github.com/duopool/duopool/placement/internal/model"
 
 // Forest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task has
-// two parents that could want it on different pools. So the relaxation's tails are exact, and placing forward attains
-// them. An in-tree is the mirror image.
-func Forest(g *model.Graph, best *model.Incumbent) bool {
+// two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and PlaceForward
+// attains them. An in-tree is the mirror image.
+func Forest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	kinds, present := classify(g)
 	if present == mixed {
 		return false
@@ -45,8 +45,9 @@ const (
 	mixed                  // both, on one path
 )
 
-// classify returns the kind of each task and the union of all kinds. It returns mixed if any component has both a fork and
-// a join. The closest such pair always lies on one path, so looking along paths is enough.
+// classify returns, for each task, whether it or its ancestors fork or join, and the union of those results. It returns
+// mixed if any component has both a fork and a join. The closest such pair always lies on one path, so looking along paths
+// is enough.
 func classify(g *model.Graph) (kinds []kind, present kind) {
 	kinds = make([]kind, g.Len())
 	for v := range g.Len() {

@@ -2,10 +2,11 @@ package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// SeriesParallel recognises and solves a two-terminal series-parallel graph in one linear pass. In such a graph, the
-// parents of a task can be reduced to one by series and parallel steps among its ancestors alone. So the tasks are taken
-// in order, and each is left attached to a single earlier task by a span.
-func SeriesParallel(g *model.Graph, best *model.Incumbent) bool {
+// SeriesParallel recognises and solves a series-parallel graph with one source and one sink, in one linear pass. In such a
+// graph, the parents of a task can be reduced to one by merging chains (series steps) and parallel paths (parallel steps)
+// among its ancestors alone. So the tasks are taken in order, and each is left with one merged path from a single earlier
+// task.
+func SeriesParallel(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	if !twoTerminal(g) {
 		return false
 	}
@@ -49,21 +50,21 @@ func twoTerminal(g *model.Graph) bool {
 type span [2][2]int64
 
 type node struct {
-	in, out      span // from above, and to below
+	in, out      span // the merged paths from the task above, and to the task below
 	above, below int32
-	children     int32            // after parallel steps
-	choice       [2][2]model.Pool // its best pool, by those of above and below
+	children     int32            // the number of children that are left after merging parallel paths
+	choice       [2][2]model.Pool // the task's best pool, indexed by the pools of above and below
 }
 
 type reducer struct {
 	g       *model.Graph
 	nodes   []node
-	removed []int32 // by series steps, in order
-	parents []int32 // of the task being hung, removed ones included
-	series  []int32 // those of them that have no other child
+	removed []int32 // the tasks that have been merged into chains, in order
+	parents []int32 // the parents of the task that is being reduced, including removed ones
+	series  []int32 // the parents that have no other child, and so can be merged into a chain
 }
 
-// reduceParents reduces the parents of v to one, and reports whether that was possible.
+// reduceParents merges chains and parallel paths until v has one parent, and reports whether that was possible.
 func (r *reducer) reduceParents(v int32) bool {
 	r.parents = r.parents[:0]
 	before := len(r.removed)
@@ -86,7 +87,8 @@ func (r *reducer) reduceParents(v int32) bool {
 	return true
 }
 
-// link adds a span from u to v. If there is one already, the two are merged, which is a parallel step.
+// link adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping the longer
+// lengths.
 func (r *reducer) link(u, v int32, s span) {
 	n := &r.nodes[u]
 	if n.below == v {
@@ -103,7 +105,7 @@ func (r *reducer) link(u, v int32, s span) {
 	}
 }
 
-// remove takes u out of a chain, which is a series step, and returns the span across u.
+// remove takes task u out of a chain, and returns the least lengths of the path across u, from its parent to its child.
 func (r *reducer) remove(u int32) (across span) {
 	n, time := &r.nodes[u], r.g.Time[u]
 	for p := range 2 {

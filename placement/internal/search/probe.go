@@ -5,7 +5,8 @@ import "github.com/duopool/duopool/placement/internal/clauselearning"
 // A probe asks whether one deadline can be met. A yes lowers the best makespan, and a no raises the lower bound. The cost
 // of the answer grows steeply as the deadline nears the optimum.
 
-// probe runs s until it answers or has spent the budget.
+// probe runs the solver until it has found out whether its deadline can be met, or has spent the budget. It records the
+// answer in w.best.
 func (w *worker) probe(s *clauselearning.Solver, budget int64) (answer clauselearning.Answer) {
 	for until := w.work + budget; answer == clauselearning.Unknown && w.work < until && w.active(); {
 		if s.Deadline() >= w.best.Makespan {
@@ -17,8 +18,8 @@ func (w *worker) probe(s *clauselearning.Solver, budget int64) (answer clauselea
 	return answer
 }
 
-// bisect makes cheap probes until one runs out of budget. The lower bound or the best makespan is often the optimum
-// already, so it probes those as well as the middle.
+// bisect does a binary search for the least makespan, and stops when the check of one deadline exceeds a small budget. The
+// lower bound or the best makespan is often the optimum already, so it checks those as well as the middle.
 func (w *worker) bisect() {
 	budget := workPerPause/2 + 20*int64(w.g.Size())
 	for i := 0; w.active(); i++ {
@@ -35,9 +36,9 @@ func (w *worker) bisect() {
 	}
 }
 
-// raiseBound is the strategy that raises the lower bound. After sharpening the tails, it probes ever higher deadlines, in
-// steps that make each proof a few times as expensive as the last. If a probe is too hard, its deadline is lowered, and it
-// keeps what it has learned.
+// raiseBound is the strategy that raises the lower bound on the makespan. It first tightens the bounds on the path after
+// each task. It then proves ever higher deadlines impossible, in steps that make each proof a few times as expensive as the
+// last. If a proof is too hard, the deadline is lowered, and the solver keeps what it has learned.
 func (w *worker) raiseBound() {
 	tail := w.sharpenTails()
 	step, last := (w.best.Makespan-w.best.LowerBound)/16, int64(workPerPause)

@@ -1,8 +1,8 @@
 // Package search finds the least makespan of any DAG, and proves it.
 //
-// The search tries the cheapest technique first. The relaxation with a greedy placement settles most real graphs in two
-// sweeps. A short bisection with the clause-learning solver settles nearly all the rest. Only then do two workers start:
-// one lowers the makespan, and the other raises the lower bound.
+// The search tries the cheapest technique first. For most real graphs, a greedy placement meets a quick lower bound (the
+// relaxation in package model), which takes two passes over the graph. A short binary search with the clause-learning solver
+// solves nearly all the rest. Only then do two workers start: one lowers the makespan, and the other raises the lower bound.
 package search
 
 import (
@@ -15,8 +15,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Minimize runs until best is settled or ctx ends. Its choices depend on counted work and not on time, so a search that
-// settles always gives the same result.
+// Minimize improves best until its makespan reaches the lower bound or the target, or ctx ends. Its choices depend on
+// counted work and not on time, so a search that ctx does not cut short always gives the same result.
 func Minimize(ctx context.Context, g *model.Graph, best *model.Incumbent) {
 	if relax(g, best); best.Settled() {
 		return
@@ -28,7 +28,8 @@ func Minimize(ctx context.Context, g *model.Graph, best *model.Incumbent) {
 	}
 }
 
-// relax offers the lower bounds and the greedy placements that the relaxation gives.
+// relax improves best with the quick lower bounds that come from letting each task run on both pools at once, and with the
+// greedy placements that those bounds suggest.
 func relax(g *model.Graph, best *model.Incumbent) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
@@ -43,8 +44,8 @@ func relax(g *model.Graph, best *model.Incumbent) {
 	}
 }
 
-// race runs the strategies concurrently. Each has its own Incumbent, and they exchange results only after equal amounts of
-// work, so thread timing changes nothing.
+// race runs the strategies concurrently. Each has its own copy of the best placement and bound, and they exchange results
+// only after equal amounts of work, so thread timing changes nothing.
 func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
 	var workers []*worker
 	var turns []func()

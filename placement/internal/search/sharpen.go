@@ -6,13 +6,14 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// The relaxation's error adds up along a deep graph, and sharpening reduces it. Sharpening cuts the graph into windows,
-// and goes through them from last to first. For each task that feeds a later window, it replaces the tail with the true
-// optimum of the task's descendants in that window, given their tails. Error then arises only at the cuts. A cut through a
-// single task has none, so placing the windows in turn then attains the bound.
+// A task's tail is a lower bound on the path from its start to the end of the graph. The quick tails of BoundPathsToEnd fall
+// further short the deeper the graph is, and this file tightens them. It cuts the graph into windows of consecutive tasks,
+// and goes through them from last to first. For each task with a child in a later window, it replaces the tail with the true
+// optimum of the task's descendants in that window, given their tails. The tails then fall short only at the cuts. A cut
+// through a single task loses nothing, so placing the windows in turn then attains the bound.
 
-// sharpenTails sharpens with ever larger windows, while that is affordable, and
-// returns the tails.
+// sharpenTails returns, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
+// tightens the bounds by solving ever larger windows of tasks exactly, until a window is too hard.
 func (w *worker) sharpenTails() [][2]int64 {
 	g := w.g
 	tail := make([][2]int64, g.Len())
@@ -21,9 +22,9 @@ func (w *worker) sharpenTails() [][2]int64 {
 	exits := countExits(g, order)
 	for size := firstWindow; size <= len(order)/2 && w.active(); size *= 2 {
 		windows := cutWindows(order, exits, size)
-		unsettled := w.sharpen(windows, tail)
+		unsolvedParts := w.sharpen(windows, tail)
 		w.placeWindows(windows, model.Rest{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
-		if unsettled > 0 {
+		if unsolvedParts > 0 {
 			break
 		}
 	}
@@ -49,13 +50,14 @@ func countExits(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// cutWindows cuts order into windows of size/2 to size tasks. It cuts where the fewest tasks have a child beyond the cut.
-func cutWindows(order []int32, exits []int, size int) (windows [][]int32) {
+// cutWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks have a child
+// beyond the cut, as counted in tasksCrossing.
+func cutWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
 	start := 0
-	for start+size < len(order) {
-		cut := start + size
-		for i := cut; i >= start+size/2; i-- {
-			if exits[i] < exits[cut] {
+	for start+maxSize < len(order) {
+		cut := start + maxSize
+		for i := cut; i >= start+maxSize/2; i-- {
+			if tasksCrossing[i] < tasksCrossing[cut] {
 				cut = i
 			}
 		}
@@ -64,8 +66,9 @@ func cutWindows(order []int32, exits []int, size int) (windows [][]int32) {
 	return append(windows, order[start:])
 }
 
-// sharpen raises the tails for one set of windows. It returns how many subproblems it could not solve exactly.
-func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsettled int) {
+// sharpen raises tail, the lower bounds on the path from each task's start to the end, by solving small subgraphs within the
+// given windows of tasks. It returns how many of them it could not solve exactly.
+func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
 	g, cutter := w.g, model.NewCutter(w.g)
 	rest := &model.Rest{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
 	head, window := make([][2]int64, g.Len()), make([]int, g.Len())
@@ -82,19 +85,20 @@ func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsettled int) {
 			if slices.ContainsFunc(g.Children(v), func(a model.Arc) bool { return window[a.Task] > i }) {
 				reach++
 			}
-			if (reach > i || len(g.Parents(v)) == 0) && unsettled < len(windows) && w.active() {
+			if (reach > i || len(g.Parents(v)) == 0) && unsolvedParts < len(windows) && w.active() {
 				below := descendants(g, v, func(u int32) bool { return window[u] <= reach })
-				unsettled += w.sharpenTask(cutter.Part(below, rest), &tail[v])
+				unsolvedParts += w.sharpenTask(cutter.Part(below, rest), &tail[v])
 			}
 			through := g.Through(v, head, tail)
 			w.best.Raise(min(through[0], through[1]))
 		}
 	}
-	return unsettled
+	return unsolvedParts
 }
 
-// sharpenTask raises the tails of the first member of part, from which all the others descend.
-func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsettled int) {
+// sharpenTask solves a subgraph that consists of one task and some of its descendants, once for each pool of that task. It
+// stores the proven lower bounds in tail, and returns for how many pools it could not solve the subgraph exactly.
+func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
 	time := part.Time[model.Anchors]
 	for p, t := range time {
 		if t == model.Never {
@@ -104,19 +108,19 @@ func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsettled int) 
 		best := model.NewIncumbent(part)
 		best.Raise(tail[p])
 		if w.solvePart(part, best, partBudget*int64(part.Len())); !best.Settled() {
-			unsettled++
+			unsolvedPools++
 		}
 		tail[p] = best.LowerBound
 	}
-	return unsettled
+	return unsolvedPools
 }
 
-// descendants returns, in ascending order, v and the tasks that it reaches through tasks that `within` accepts.
-func descendants(g *model.Graph, v int32, within func(int32) bool) []int32 {
+// descendants returns, in ascending order, v and the tasks that it reaches through tasks that `include` accepts.
+func descendants(g *model.Graph, v int32, include func(int32) bool) []int32 {
 	found, seen := []int32{v}, map[int32]bool{}
 	for i := 0; i < len(found); i++ {
 		for _, a := range g.Children(found[i]) {
-			if within(a.Task) && !seen[a.Task] {
+			if include(a.Task) && !seen[a.Task] {
 				found, seen[a.Task] = append(found, a.Task), true
 			}
 		}

@@ -9,17 +9,17 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// A window is a stretch of consecutive tasks in an order by time. No path leaves a window and comes back. So once the
-// tasks before it are placed and the tails after it are known, a window is a small problem of the same kind, which the
-// clause-learning solver settles quickly.
+// A window is a stretch of consecutive tasks in an order by time. No path leaves a window and comes back. So once the tasks
+// before a window are placed and the lengths of the paths after it are known, the window is a small placement problem of its
+// own, which the clause-learning solver solves quickly.
 
 const (
-	firstWindow = 32     // tasks
-	partBudget  = 10_000 // work a task, to settle one part
+	firstWindow = 32     // the number of tasks in the smallest window
+	partBudget  = 10_000 // the solver's budget for a subgraph, for each task in it
 )
 
-// lowerMakespan is the strategy that finds faster placements. It alternates between the whole graph and windows, and keeps
-// the windows about as large as can still be solved.
+// lowerMakespan is the strategy that finds faster placements. It alternates between searching the whole graph and searching
+// windows of consecutive tasks. It keeps the windows about as large as can still be solved exactly.
 func (w *worker) lowerMakespan() {
 	g := w.g
 	whole := w.newSolver(g, w.best.Makespan)
@@ -37,8 +37,8 @@ func (w *worker) lowerMakespan() {
 		for end := size/2 + random.IntN(size/2); end-size/2 < len(order); end += size / 2 {
 			windows = append(windows, order[max(0, end-size):min(end, len(order))])
 		}
-		switch unsettled := w.placeWindows(windows, model.Rest{Tail: tail}, pools); {
-		case 2*unsettled > len(windows):
+		switch unsolvedWindows := w.placeWindows(windows, model.Rest{Tail: tail}, pools); {
+		case 2*unsolvedWindows > len(windows):
 			size, stale = size-size/4, stale+1
 		case w.best.Makespan == makespan:
 			size += size / 3
@@ -47,8 +47,8 @@ func (w *worker) lowerMakespan() {
 			size, stale = len(order)*2/3, stale+1
 		}
 		size = max(size, firstWindow)
-		// The longer the windows have found nothing, the more work goes to the whole graph, which can prove that there is
-		// nothing to find.
+		// The longer the windows have given no faster placement, the more work goes to the search of the whole graph, since
+		// only that search can prove that there is none.
 		if whole != nil && w.descend(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
 			whole = nil
 		}
@@ -68,9 +68,9 @@ func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	return order
 }
 
-// placeWindows solves each window in turn, starting from pools, and offers the
-// result. The windows may overlap. It returns how many it could not settle.
-func (w *worker) placeWindows(windows [][]int32, rest model.Rest, pools []model.Pool) (unsettled int) {
+// placeWindows finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps the result
+// in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
+func (w *worker) placeWindows(windows [][]int32, rest model.Rest, pools []model.Pool) (unsolvedWindows int) {
 	g, cutter := w.g, model.NewCutter(w.g)
 	finish := make([]int64, g.Len())
 	rest.Head = make([][2]int64, g.Len())
@@ -83,7 +83,7 @@ func (w *worker) placeWindows(windows [][]int32, rest model.Rest, pools []model.
 		best, current := model.NewIncumbent(part), model.Restrict(pools, members)
 		best.Offer(current, part.Finishes(current, make([]int64, part.Len())))
 		if w.solvePart(part, best, partBudget*int64(len(members))); !best.Settled() {
-			unsettled++
+			unsolvedWindows++
 		}
 		model.Extend(pools, members, best.Pools)
 		for _, v := range members {
@@ -93,5 +93,5 @@ func (w *worker) placeWindows(windows [][]int32, rest model.Rest, pools []model.
 		}
 	}
 	w.best.Offer(pools, g.Finishes(pools, finish))
-	return unsettled
+	return unsolvedWindows
 }

@@ -5,13 +5,14 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// workPerPause is how much work a worker does between two pauses. It takes about ten milliseconds.
+// workPerPause is how many steps a worker takes before it pauses to check for cancellation and to exchange results. That
+// many steps take about ten milliseconds.
 const workPerPause = 500_000
 
-// worker runs a strategy, and meters its work.
+// worker runs one search strategy, and counts its steps so that it pauses at the same points in every run.
 type worker struct {
 	g    *model.Graph
-	best *model.Incumbent // may have improved after any pause
+	best *model.Incumbent // another worker's results may be merged into it during a pause
 	// pause is called after each workPerPause of work, and reports whether to go on.
 	pause func() bool
 
@@ -28,10 +29,10 @@ func (w *worker) spend(work int64) {
 	w.work += work
 }
 
-// run runs s until the next pause at most, and not past a total work of `until`.
-func (w *worker) run(s *clauselearning.Solver, until int64) clauselearning.Answer {
+// run runs the solver until the worker's next pause is due, or until w.work reaches workLimit.
+func (w *worker) run(s *clauselearning.Solver, workLimit int64) clauselearning.Answer {
 	before := s.Work
-	answer := s.Run(min(until-w.work, workPerPause-w.work%workPerPause))
+	answer := s.Run(min(workLimit-w.work, workPerPause-w.work%workPerPause))
 	w.spend(s.Work - before + 1)
 	return answer
 }
@@ -65,7 +66,7 @@ func record(s *clauselearning.Solver, answer clauselearning.Answer, best *model.
 	}
 }
 
-// solvePart improves best, an incumbent of the small graph g, within the budget.
+// solvePart improves best, the best placement and lower bound so far for the subgraph g, within the budget.
 func (w *worker) solvePart(g *model.Graph, best *model.Incumbent, budget int64) {
 	w.spend(8 * int64(g.Size()))
 	if relax(g, best); !best.Settled() {

@@ -14,17 +14,18 @@ import (
 // tasks, the makespan is at least the sum of three times: the earliest start of any of them, the time to process their
 // weight, and the least time after any of them.
 
-// load is a task as the work bound sees it.
+// load is one task's demand for slots, from which lowerBoundFromTotalWork computes a bound on the makespan.
 type load struct {
-	time   [2]float64 // times its width, and +Inf on a closed pool
-	margin [2]int64   // the least time before it and after it
+	time   [2]float64 // the task's time multiplied by its width, and +Inf on a pool that it cannot use
+	margin [2]int64   // the least time that passes before the task starts, and after it ends
 }
 
-// workBound returns a lower bound on the makespan. attained is the makespan of a known schedule.
-func workBound(ctx context.Context, g *model.Graph, limit [2]int, attained int64) int64 {
-	loads, ok := loadsWithin(g, limit, attained-1)
+// workBound returns a lower bound on the makespan, from the time that the slots need for all the tasks' work. knownMakespan
+// is the makespan of an existing schedule.
+func workBound(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan int64) int64 {
+	loads, ok := loadsWithin(g, limit, knownMakespan-1)
 	if !ok {
-		return attained
+		return knownMakespan
 	}
 	outOfTime := func() bool { return g.Len() > smallGraph && ctx.Err() != nil }
 	if outOfTime() {
@@ -46,7 +47,7 @@ func workBound(ctx context.Context, g *model.Graph, limit [2]int, attained int64
 			bound = max(bound, boundOverPrefixes(loads, limit, w))
 		}
 	}
-	return min(bound, attained)
+	return min(bound, knownMakespan)
 }
 
 // loadsWithin lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
@@ -77,8 +78,8 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 	return slices.DeleteFunc(loads, func(l load) bool { return min(l.time[0], l.time[1]) == 0 }), true
 }
 
-// balance returns the weights that give the best bound for all tasks together. At those weights, putting each task on its
-// lighter pool keeps both pools busy for equally long.
+// balance returns the weight of each pool's time that gives the highest lower bound for all tasks together. At those
+// weights, putting each task on the pool where its weighted time is less keeps both pools busy for equally long.
 func balance(loads []load, limit [2]int) [2]float64 {
 	low, high := -40.0, 40.0 // the logarithm of B's weight
 	for range 40 {

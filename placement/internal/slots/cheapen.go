@@ -31,10 +31,10 @@ func (p *Planner) Cheapen(ctx context.Context) {
 		deadline := p.Deadline()
 		// The first round makes only moves that save cost, in case there is no time for a second.
 		temperature := paid / payers * math.Pow(0.05, progress) * math.Ceil(progress) / 2
-		wants := func(v int32) bool {
+		shouldMove := func(v int32) bool {
 			return p.pools[v] != cheap[v] || premium[v] < temperature*p.random.ExpFloat64() && p.random.IntN(2) == 0
 		}
-		if p.slide(ctx, backward, deadline, wants) == model.Never || p.offer(p.slide(ctx, forward, deadline, wants)) == model.Never {
+		if p.slide(ctx, backward, deadline, shouldMove) == model.Never || p.offer(p.slide(ctx, forward, deadline, shouldMove)) == model.Never {
 			return
 		}
 		progress = float64(p.work()-began) / float64(budget)
@@ -44,10 +44,10 @@ func (p *Planner) Cheapen(ctx context.Context) {
 	}
 }
 
-// slide takes the schedule that was built in the opposite direction, and moves each task as early as it can go in
-// direction d. A task changes pool if `wants` selects it and it fits. All other tasks keep their slots meanwhile, so a
-// task can always go back to its old place.
-func (b *inserter) slide(ctx context.Context, d direction, deadline int64, wants func(v int32) bool) (makespan int64) {
+// slide takes the schedule that was built in the opposite direction of time, and moves each task as early as it can go in
+// direction d. A task changes pool if shouldMove selects it and it still meets the deadline. All other tasks keep their
+// slots meanwhile, so a task can always go back to its old place.
+func (b *inserter) slide(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
 	g, began := b.g, b.work()
 	b.sort(d)
 	b.profiles[0].reset()
@@ -67,7 +67,7 @@ func (b *inserter) slide(ctx context.Context, d direction, deadline int64, wants
 		if !b.started[v] {
 			b.occupy(v, b.end[d][v], -1)
 			ready, other := b.readyTimes(d, v), b.pools[v]^1
-			if !g.Pinned(v) && wants(v) && b.finishOn(v, other, ready)+b.readyTimes(d^1, v)[other] <= deadline {
+			if !g.Pinned(v) && shouldMove(v) && b.finishOn(v, other, ready)+b.readyTimes(d^1, v)[other] <= deadline {
 				b.pools[v] = other
 			}
 			b.end[d][v] = b.finishOn(v, b.pools[v], ready)

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// List schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends during a
-// large graph, the makespan is Never.
+// List schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a large
+// graph is being scheduled, the makespan is Never.
 func List(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	rank := make([]int64, g.Len())
 	g.Remaining(pools, rank)
@@ -29,7 +29,7 @@ func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	if !g.HasWidths() && len(g.Started) == 0 {
 		return withinLimit(g, s, limit)
 	}
-	const finish, resume, start = 0, 1, 2 // their order at one instant
+	const finish, resume, start = 0, 1, 2 // the order of changes that happen at the same time
 	type change struct {
 		time       int64
 		kind, task int32
@@ -56,7 +56,7 @@ func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	return true
 }
 
-// withinLimit is a faster Respected, for a graph with no wide or started tasks.
+// withinLimit is a faster FitsSlots, for a graph with no wide or started tasks.
 func withinLimit(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	var starts, finishes [2][]int64
 	for v, p := range s.Pools {

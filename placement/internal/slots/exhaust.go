@@ -7,25 +7,26 @@ import "github.com/duopool/duopool/placement/internal/model"
 // insertion orders in which the starts never decrease.
 
 const (
-	maxExhaustedTasks = 12 // which also bounds the recursion
+	maxExhaustedTasks = 12 // the largest graph that is solved exactly; it also bounds the recursion
 	maxInsertions     = 4000
 )
 
 type exhaustion struct {
 	*Planner
-	cheaper    bool // the aim: less cost within the deadline, or a shorter schedule
+	cheaper    bool // true to look for less cost within the deadline, and false for a shorter schedule
 	tail       [][2]int64
 	placed     []bool
 	insertions int
 }
 
-// exhaust tries every schedule of a tiny graph. It reports whether it finished within its limit.
-func (p *Planner) exhaust(cheaper bool) bool {
+// exhaust tries every schedule of a tiny graph, looking for a cheaper one if minimizeCost is true and otherwise for a
+// shorter one. It reports whether it finished within maxInsertions.
+func (p *Planner) exhaust(minimizeCost bool) (finished bool) {
 	n := p.g.Len()
 	if n > maxExhaustedTasks {
 		return false
 	}
-	e := exhaustion{Planner: p, cheaper: cheaper, tail: make([][2]int64, n), placed: make([]bool, n)}
+	e := exhaustion{Planner: p, cheaper: minimizeCost, tail: make([][2]int64, n), placed: make([]bool, n)}
 	p.g.Tails(e.tail)
 	p.profiles[0].reset()
 	p.profiles[1].reset()
@@ -41,7 +42,7 @@ func (p *Planner) exhaust(cheaper bool) bool {
 
 // extend places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as being on its
 // cheaper pool, so the cost of p.pools is a lower bound.
-func (e *exhaustion) extend(now int64, last int32) {
+func (e *exhaustion) extend(now int64, lastPlaced int32) {
 	length, complete := e.makespanBound(now)
 	if length > e.allowed() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {
 		return
@@ -60,7 +61,7 @@ func (e *exhaustion) extend(now int64, last int32) {
 				continue
 			}
 			start := e.profiles[q].fit(ready[q], time, e.g.Width(v, q))
-			if start < now || start == now && v < last || start+e.tail[v][q] > e.allowed() {
+			if start < now || start == now && v < lastPlaced || start+e.tail[v][q] > e.allowed() {
 				continue
 			}
 			e.insertions++

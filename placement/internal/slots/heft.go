@@ -9,12 +9,13 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// HEFT is the list scheduler of Topcuoglu, Hariri and Wu, which treats each slot as a separate machine. The Planner's own
-// schedules pool the slots, and are nearly always shorter. Running HEFT too guarantees that they are never longer.
+// HEFT is the list scheduler of Topcuoglu, Hariri and Wu, which treats each slot as a separate machine. The Planner only
+// counts how many slots are in use, and its schedules are nearly always shorter. Running HEFT too guarantees that the result
+// is never longer than HEFT's.
 //
-// name has the caller's number for each task, which breaks ties. unit is the caller's time for one unit of g's, so that
-// ranks round as they would for the caller. The makespan is Never if ctx ends first, or if HEFT does not apply.
-func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit int64) model.Schedule {
+// callerIndex has the caller's number for each task, which breaks ties. unit is the caller's time for one unit of g's, so
+// that ranks round as they would for the caller. The makespan is Never if ctx ends first, or if HEFT does not apply.
+func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32, unit int64) model.Schedule {
 	none := model.Schedule{Makespan: model.Never}
 	if min(limit[0], limit[1]) == 0 || len(g.Started) > 0 || g.HasWidths() || ctx.Err() != nil {
 		return none
@@ -24,8 +25,8 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit 
 	taskNamed, waiting := make([]int32, g.Len()), make([]int32, g.Len())
 	var next dispatch.Heap
 	for v := range g.Len() {
-		if taskNamed[name[v]], waiting[v] = v, int32(len(g.Parents(v))); waiting[v] == 0 {
-			next.Push(rank[v], name[v])
+		if taskNamed[callerIndex[v]], waiting[v] = v, int32(len(g.Parents(v))); waiting[v] == 0 {
+			next.Push(rank[v], callerIndex[v])
 		}
 	}
 	pools := [2]machines{{limit: limit[0]}, {limit: limit[1]}}
@@ -48,7 +49,7 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, name []int32, unit 
 		s.Start[v], s.Makespan = best.start, max(s.Makespan, finish[v])
 		for _, a := range g.Children(v) {
 			if waiting[a.Task]--; waiting[a.Task] == 0 {
-				next.Push(rank[a.Task], name[a.Task])
+				next.Push(rank[a.Task], callerIndex[a.Task])
 			}
 		}
 	}
@@ -84,34 +85,34 @@ type machines struct {
 
 type gap struct{ from, to int64 }
 
-// opening is a start in one of a machine's gaps.
+// opening is a possible start time for a task, with the slot (machine) and the idle gap in which it lies.
 type opening struct {
 	start        int64
 	machine, gap int
 }
 
-// earliest returns the earliest opening for a task, on the first machine that has it. Its start is Never unless it is
-// before latest.
-func (m *machines) earliest(ready, time, latest int64) opening {
-	if time == 0 {
+// earliest returns the earliest start, from ready on, at which some slot is idle for the given duration. Of several such
+// slots it takes the first. The start is Never unless it is before startBefore.
+func (m *machines) earliest(ready, duration, startBefore int64) opening {
+	if duration == 0 {
 		return opening{start: ready}
 	}
 	best := opening{start: model.Never}
 	for machine, gaps := range m.idle {
 		i := len(gaps) - 1
-		if i > 0 && gaps[i-1].to >= ready+time {
-			i, _ = slices.BinarySearchFunc(gaps, ready+time, func(g gap, end int64) int { return int(min(g.to-end, 0)) })
+		if i > 0 && gaps[i-1].to >= ready+duration {
+			i, _ = slices.BinarySearchFunc(gaps, ready+duration, func(g gap, end int64) int { return int(min(g.to-end, 0)) })
 		}
-		for ; i < len(gaps) && max(gaps[i].from, ready) < latest; i++ {
-			if start := max(gaps[i].from, ready); start+time <= gaps[i].to {
-				best, latest = opening{start, machine, i}, start
+		for ; i < len(gaps) && max(gaps[i].from, ready) < startBefore; i++ {
+			if start := max(gaps[i].from, ready); start+duration <= gaps[i].to {
+				best, startBefore = opening{start, machine, i}, start
 			}
 		}
-		if latest <= ready {
+		if startBefore <= ready {
 			return best
 		}
 	}
-	if len(m.idle) < m.limit && ready < latest {
+	if len(m.idle) < m.limit && ready < startBefore {
 		return opening{start: ready, machine: len(m.idle)}
 	}
 	return best

@@ -24,7 +24,7 @@ const (
 type inserter struct {
 	g        *model.Graph
 	pools    []model.Pool
-	end      [2][]int64 // by direction
+	end      [2][]int64 // each task's end in the forward schedule, and in the backward schedule
 	profiles [2]profile
 	order    []dispatch.Entry
 	started  []bool
@@ -43,7 +43,7 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	return b
 }
 
-// work is the effort so far, in steps of a few nanoseconds.
+// work returns the effort spent so far, in steps of a few nanoseconds.
 func (b *inserter) work() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
 
 // readyTimes returns when v can start on each pool, in direction d.
@@ -75,9 +75,9 @@ func (b *inserter) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
 	return b.profiles[p].fit(ready[p], time, b.g.Width(v, p)) + time
 }
 
-func (b *inserter) occupy(v int32, end int64, count int) {
+func (b *inserter) occupy(v int32, end int64, sign int) {
 	p := b.pools[v]
-	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], count*b.g.Width(v, p))
+	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], sign*b.g.Width(v, p))
 }
 
 // area returns the time that v takes on p, multiplied by the slots that it takes there.
@@ -122,13 +122,13 @@ func (b *inserter) build(ctx context.Context, d direction, choose chooser) (make
 	return makespan
 }
 
-// abandon reports whether to give up a pass at task i. It does if ctx has ended, or if a huge schedule has so many gaps
-// that searching them has become quadratic.
-func (b *inserter) abandon(ctx context.Context, i, began int) bool {
-	return i%256 == 255 && (ctx.Err() != nil || b.work()-began > 1<<30)
+// abandon reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if a huge
+// schedule has so many gaps that searching them has become quadratic.
+func (b *inserter) abandon(ctx context.Context, tasksDone, stepsAtStart int) bool {
+	return tasksDone%256 == 255 && (ctx.Err() != nil || b.work()-stepsAtStart > 1<<30)
 }
 
-// load makes s the forward schedule.
+// load copies the pools and times of s into the inserter, as its current schedule in the forward direction.
 func (b *inserter) load(s model.Schedule) {
 	copy(b.pools, s.Pools)
 	for v, p := range s.Pools {
@@ -136,7 +136,7 @@ func (b *inserter) load(s model.Schedule) {
 	}
 }
 
-// save copies the forward schedule into s.
+// save copies the inserter's current schedule in the forward direction into s.
 func (b *inserter) save(s *model.Schedule, makespan int64) {
 	s.Pools, s.Start, s.Makespan = append(s.Pools[:0], b.pools...), s.Start[:0], makespan
 	for v, p := range b.pools {

@@ -6,8 +6,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// perturb rebuilds the forward schedule with one random kind of change, made
-// in a random direction of time. It returns the new makespan.
+// perturb rebuilds the current schedule with one random change to its pools or to its order of tasks. The change is made
+// during a forward or a backward pass, chosen at random. It returns the new makespan.
 func (p *Planner) perturb(ctx context.Context, makespan int64) int64 {
 	d := direction(p.random.IntN(2))
 	if d == forward && p.build(ctx, backward, nil) == model.Never {
@@ -31,10 +31,10 @@ func (p *Planner) perturb(ctx context.Context, makespan int64) int64 {
 	return p.justify(ctx)
 }
 
-// reconsider returns a chooser that lets some tasks in one stretch of time pick their pool again. They pick by the length
-// of the path through them, plus a toll for using the pool.
+// reconsider returns a poolChooser that lets some tasks in a random stretch of time pick their pool again. Each picks by the
+// length of the path through it, plus a price for the slot time that it would take from other tasks.
 func (p *Planner) reconsider(d direction, makespan int64) chooser {
-	toll, share := p.randomToll(), p.logUniform(1/float64(p.g.Len()), 2)
+	slotPrice, share := p.randomToll(), p.logUniform(1/float64(p.g.Len()), 2)
 	middle, reach := p.random.Float64()*float64(makespan), p.logUniform(0.02, 2)*float64(makespan)
 	return func(v int32, ready [2]int64) model.Pool {
 		if end := float64(p.end[d^1][v]); end < middle-reach || end > middle+reach || p.random.Float64() > share {
@@ -42,15 +42,15 @@ func (p *Planner) reconsider(d direction, makespan int64) chooser {
 		}
 		var score [2]float64
 		for q, ahead := range p.readyTimes(d^1, v) {
-			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + toll[q]*p.area(v, model.Pool(q))
+			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + slotPrice[q]*p.area(v, model.Pool(q))
 		}
 		return lesser(score)
 	}
 }
 
-// exchange returns a chooser that moves one random task from A to B, or one from B to A, or both.
+// exchange returns a poolChooser that moves one random task from A to B, or one from B to A, or both.
 func (p *Planner) exchange() chooser {
-	moved := [2]int32{-1, -1} // by the pool that it leaves
+	moved := [2]int32{-1, -1} // the task that leaves each pool, or -1
 	spared := model.Pool(p.random.IntN(3))
 	for range 32 {
 		if v := p.random.Int32N(p.g.Len()); !p.g.Pinned(v) && p.pools[v] != spared {
@@ -65,7 +65,7 @@ func (p *Planner) exchange() chooser {
 	}
 }
 
-// shuffle adds noise to the order of the next pass, and keeps it topological.
+// shuffle randomly changes the order in which the next pass in direction d inserts the tasks. The order stays topological.
 func (p *Planner) shuffle(d direction, makespan int64) {
 	n, key := p.g.Len(), p.end[d^1]
 	noise, share := p.logUniform(0.002, 0.5)*float64(makespan), p.logUniform(1/float64(n), 2)

@@ -20,7 +20,7 @@ type Planner struct {
 	limit  [2]int
 	price  model.Price
 	target int64
-	cost   float64 // of Best
+	cost   float64 // the cost of Best
 	random *rand.Rand
 	*inserter
 }
@@ -28,8 +28,9 @@ type Planner struct {
 // smallGraph is the number of tasks up to which the first steps are so quick that they ignore the end of ctx.
 const smallGraph = 1 << 15
 
-// NewPlanner returns a Planner that starts from the best of the unlimited placement and the rules of thumb. All makespans
-// up to target count as equally good. If ctx ends, it starts from the placements that it has had time for.
+// NewPlanner returns a Planner whose first schedule is the best among the rules of thumb and unbounded, the fastest
+// placement for unlimited slots. All makespans up to target count as equally good. If ctx ends, it chooses among the
+// placements that it has had time to schedule.
 func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.Price, target int64, unbounded *model.Incumbent) *Planner {
 	p := &Planner{
 		Best: model.Schedule{Makespan: model.Never}, LowerBound: unbounded.LowerBound,
@@ -69,28 +70,28 @@ func (p *Planner) overloads(pools []model.Pool) bool {
 }
 
 // Try schedules a placement, keeps the schedule if it is the best yet, and returns its makespan.
-func (p *Planner) Try(ctx context.Context, pools []model.Pool) int64 {
-	makespan := p.list(ctx, pools)
+func (p *Planner) Try(ctx context.Context, pools []model.Pool) (makespan int64) {
+	makespan = p.list(ctx, pools)
 	if makespan > p.enough() {
 		makespan = min(makespan, p.justify(ctx))
 	}
 	return makespan
 }
 
-func (p *Planner) list(ctx context.Context, pools []model.Pool) int64 {
+func (p *Planner) list(ctx context.Context, pools []model.Pool) (makespan int64) {
 	return p.Offer(List(ctx, p.g, pools, p.limit))
 }
 
 // Offer keeps s if it is the best yet, and returns its makespan.
-func (p *Planner) Offer(s model.Schedule) int64 {
+func (p *Planner) Offer(s model.Schedule) (makespan int64) {
 	if s.Makespan != model.Never {
 		p.load(s)
 	}
 	return p.offer(s.Makespan)
 }
 
-// offer keeps the inserter's forward schedule if it is the best yet, and
-// returns the makespan given.
+// offer keeps the schedule that the inserter has just built or loaded, if it is the best yet. makespan is that schedule's
+// makespan, and is returned unchanged.
 func (p *Planner) offer(makespan int64) int64 {
 	if makespan > p.Deadline() || makespan == model.Never {
 		return makespan
@@ -105,7 +106,7 @@ func (p *Planner) offer(makespan int64) int64 {
 }
 
 // Plan returns the best schedule. That schedule may keep a slot idle for a task that will soon be ready. If handing out
-// slots at once is just as fast, Plan returns that schedule instead.
+// slots at once is just as fast, FinalSchedule returns that schedule instead.
 func (p *Planner) Plan(ctx context.Context) model.Schedule {
 	if ctx.Err() != nil {
 		return p.Best
@@ -122,16 +123,17 @@ func (p *Planner) Plan(ctx context.Context) model.Schedule {
 // Deadline returns the makespan up to which schedules are compared only by cost.
 func (p *Planner) Deadline() int64 { return max(p.Best.Makespan, p.target) }
 
-// These limit the work of Shorten and of Cheapen, to about a second and half a second.
+// These limit the steps of ShortenSchedule and of LowerCost, to about a second and half a second.
 const (
 	shorteningEffort = 300_000_000
 	cheapeningEffort = 150_000_000
 )
 
-// effort scales work down for a small graph, which has few schedules.
-func (p *Planner) effort(most int) int {
+// effort returns the budget in steps for this graph. That is maxSteps for a large graph, and less for a small graph, which
+// has few schedules.
+func (p *Planner) effort(maxSteps int) int {
 	n := min(int(p.g.Len()), 400)
-	return min(most, n*n*(n+8)*(most/15_000_000))
+	return min(maxSteps, n*n*(n+8)*(maxSteps/15_000_000))
 }
 
 func (p *Planner) raise(bound int64) {
@@ -147,7 +149,7 @@ func (p *Planner) notify() {
 	}
 }
 
-// enough returns the makespan at which the search may stop: the lower bound, or else the target.
+// enough returns the makespan at which the search may stop: the lower bound or the target, whichever is higher.
 func (p *Planner) enough() int64 { return max(p.LowerBound, p.target) }
 
 func (p *Planner) shortEnough() bool { return p.Best.Makespan <= p.enough() }

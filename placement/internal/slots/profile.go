@@ -6,9 +6,9 @@ import "slices"
 // with no slots taken. Equal neighbouring steps are merged, so a stretch in which the pool is full is one step however
 // many tasks fill it.
 type profile struct {
-	slots int // 0 is no bound
+	slots int // the pool's slots, or 0 for no limit
 	steps []step
-	work  int // steps visited
+	work  int // how many entries of steps have been visited, which counts towards the search's budget
 }
 
 type step struct {
@@ -18,7 +18,7 @@ type step struct {
 
 func (f *profile) reset() { f.steps = append(f.steps[:0], step{}) }
 
-// find returns the step that holds t.
+// find returns the index of the step that covers time t.
 func (f *profile) find(t int64) int {
 	i := 0
 	for n := len(f.steps); n > 1; n -= n / 2 {

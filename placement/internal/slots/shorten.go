@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Shorten looks for a shorter schedule. It first builds schedules by a range of recipes. Then it makes random changes to
-// the best one, and keeps each change that does not lengthen it.
+// Shorten looks for a shorter schedule. It first builds schedules from scratch with a range of strategies. Then it makes
+// random changes to the best schedule, and keeps each change that does not lengthen it.
 func (p *Planner) Shorten(ctx context.Context) {
 	if p.shortEnough() || ctx.Err() != nil {
 		return
@@ -19,7 +19,7 @@ func (p *Planner) Shorten(ctx context.Context) {
 
 	tail := make([][2]int64, p.g.Len())
 	p.g.Tails(tail)
-	// The first two recipes are HEFT's, with mean times over the machines and over the pools.
+	// The first two strategies imitate HEFT. One averages each task's time over all slots, and the other over the two pools.
 	onB := float64(p.limit[1]) / float64(p.limit[0]+p.limit[1])
 	p.construct(ctx, tail, recipe{onB: onB})
 	p.construct(ctx, tail, recipe{onB: 0.5})
@@ -40,23 +40,24 @@ func (p *Planner) Shorten(ctx context.Context) {
 	}
 }
 
-// recipe is one way to build a schedule from nothing.
+// recipe holds the settings for building one schedule from scratch.
 type recipe struct {
 	toll      [2]float64 // what a unit of a pool's time is worth to other tasks
-	lookahead float64    // the weight of the path ahead in the choice of pool
-	onB       float64    // the weight of pool B in the mean path ahead, which orders the tasks
-	byTail    bool       // order by the least path ahead instead
+	lookahead float64    // how much the path after a task counts when the task's pool is chosen
+	onB       float64    // the weight of pool B in the mean length of the path after a task, which orders the tasks
+	byTail    bool       // order the tasks by the lower bound on the path after them, and not by its mean length
 }
 
-// randomToll draws a toll for each pool. The pool with fewer slots usually gets the higher toll.
-func (p *Planner) randomToll() (toll [2]float64) {
+// randomToll draws, for each pool, a price for slot time that discourages tasks from using the pool. The pool with fewer
+// slots usually gets the higher price.
+func (p *Planner) randomToll() (prices [2]float64) {
 	scale := p.logUniform(0.5, 2*float64(p.g.Len()))
 	for q, slots := range p.limit {
 		if slots > 0 {
-			toll[q] = scale * p.logUniform(0.3, 3) / float64(slots)
+			prices[q] = scale * p.logUniform(0.3, 3) / float64(slots)
 		}
 	}
-	return toll
+	return prices
 }
 
 func (p *Planner) logUniform(low, high float64) float64 {
@@ -76,7 +77,7 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 			mean[v] += (1-r.onB)*float64(t[0]) + r.onB*float64(t[1])
 		}
 	}
-	scale := float64(model.Horizon) / (1 + slices.Max(mean)) // so that no fraction is lost
+	scale := float64(model.Horizon) / (1 + slices.Max(mean)) // scaled up, so that converting to integers keeps the order
 	for v := range mean {
 		if p.end[backward][v] = int64(scale * mean[v]); r.byTail {
 			p.end[backward][v] = min(tail[v][0], tail[v][1])
@@ -95,9 +96,9 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 	}
 }
 
-// justify packs the forward schedule towards its end and then back towards its start, which closes gaps. It offers the
-// result and returns its makespan.
-func (p *Planner) justify(ctx context.Context) int64 {
+// justify packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the result
+// if that is the best yet, and returns its makespan.
+func (p *Planner) justify(ctx context.Context) (makespan int64) {
 	if p.build(ctx, backward, nil) == model.Never {
 		return model.Never
 	}

@@ -8,15 +8,16 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// Best is the answer of brute force.
+// Best is the exact optimum that BruteForce finds.
 type Best struct {
-	// Makespan is the least there is.
+	// Makespan is the least makespan of any plan.
 	Makespan int64
-	// Cost is the least of the plans that meet the target or, failing that, Makespan.
+	// Cost is the least cost among the plans that meet the target. If no plan meets it, Cost is the least among the fastest
+	// plans.
 	Cost float64
 }
 
-// Cost returns the cost of s as [placement.Options] defines it.
+// Cost returns the cost, as [placement.Options] defines it, of a schedule with the given total task time on each pool.
 func Cost(busy [2]int64, price [2]float64) float64 {
 	if price == [2]float64{} {
 		return float64(busy[placement.B])
@@ -77,7 +78,7 @@ func (b *brute) extend(now, makespan int64, busy [2]int64) {
 			}
 		}
 		if b.opts.Slots == [2]int{} {
-			break // the order makes no difference
+			break // with unlimited slots, the order of the tasks makes no difference
 		}
 	}
 	if complete {
@@ -88,7 +89,8 @@ func (b *brute) extend(now, makespan int64, busy [2]int64) {
 	}
 }
 
-// start returns when v can start. Given slots, tasks start in the order placed.
+// start returns when v can start. If slots are limited, tasks start in the order in which they are placed, so v starts no
+// earlier than now.
 func (b *brute) start(v int, now int64) int64 {
 	start, pool := ready(b.into[v], b.pools, b.finish), b.pools[v]
 	if b.opts.Slots == [2]int{} {

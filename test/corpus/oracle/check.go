@@ -1,4 +1,5 @@
-// Package oracle judges the solver. It is plain and slow, and shares no code with it.
+// Package oracle has reference implementations against which tests check the placement solver. They are plain and slow, and
+// share no code with the solver.
 package oracle
 
 import (
@@ -44,7 +45,7 @@ func arrival(e placement.Edge, pools []placement.Pool, finish []int64) int64 {
 }
 
 func checkSlots(p sample.Graph, slots [2]int, s placement.Schedule) error {
-	const finishes, resumes, starts = 0, 1, 2 // their order at one instant
+	const finishes, resumes, starts = 0, 1, 2 // the order of events that happen at the same time
 	type event struct {
 		time       int64
 		kind, task int
@@ -76,7 +77,7 @@ func width(p sample.Graph, task int, pool placement.Pool) int {
 	return max(p.Tasks[task].Width[pool], 1)
 }
 
-// inputs lists the edges into each task, and the tasks with parents first.
+// inputs returns the edges into each task, and the tasks in an order with parents before children.
 func inputs(p sample.Graph) (into [][]placement.Edge, order []int) {
 	into = make([][]placement.Edge, len(p.Tasks))
 	children, waiting := make([][]int, len(p.Tasks)), make([]int, len(p.Tasks))
@@ -106,7 +107,7 @@ func ready(into []placement.Edge, pools []placement.Pool, finish []int64) (at in
 	return at
 }
 
-// Makespan returns that of a placement on unbounded pools.
+// Makespan returns the makespan of a placement on pools with unlimited slots.
 func Makespan(p sample.Graph, pools []placement.Pool) (makespan int64) {
 	into, order := inputs(p)
 	finish := make([]int64, len(pools))

@@ -15,12 +15,12 @@ func HEFT(p sample.Graph, slots [2]int) placement.Schedule {
 	return HEFTInTurn([]sample.Graph{p}, slots)[0]
 }
 
-// booked is a task's time on a machine.
+// booked is the time for which one task occupies a slot, which HEFT calls a machine.
 type booked struct{ start, finish int64 }
 
-// HEFTInTurn books each problem by HEFT around those before it.
+// HEFTInTurn schedules the graphs one after another with HEFT, each in the slot time that the earlier graphs have left free.
 func HEFTInTurn(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
-	machines := [2][][]booked{make([][]booked, slots[0]), make([][]booked, slots[1])} // each by start
+	machines := [2][][]booked{make([][]booked, slots[0]), make([][]booked, slots[1])} // each slot's tasks, sorted by start
 	for _, p := range problems {
 		schedules = append(schedules, heftAround(p, slots, machines))
 	}
@@ -66,7 +66,8 @@ func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.
 	return s
 }
 
-// byRank takes the task with the highest rank, and of those the first, among the ones whose parents it has taken.
+// byRank returns the order in which HEFT places the tasks. The next task is always the one with the highest rank among those
+// whose parents have been placed. Of equal ranks, the lower index goes first.
 func byRank(into [][]placement.Edge, rank []float64) (order []int) {
 	left, taken := make([]int, len(rank)), make([]bool, len(rank))
 	for v := range left {
@@ -84,7 +85,7 @@ func byRank(into [][]placement.Edge, rank []float64) (order []int) {
 	return order
 }
 
-// upwardRanks returns the longest path from each task, in means over the machines.
+// upwardRanks returns the longest path from each task to the end, with times and delays averaged over all slots.
 func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []int) []float64 {
 	onA, onB := float64(slots[0]), float64(slots[1])
 	crossing := onA * onB / ((onA + onB) * (onA + onB))
@@ -102,8 +103,8 @@ func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []
 	return rank
 }
 
-// Replay returns the makespan when s is run as the controller runs it, with
-// exact durations: a free slot goes at once to the ready task planned first.
+// Replay returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at once to the
+// ready task with the earliest planned start.
 func Replay(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
 	into, waiting := inputs(p)
 	slices.SortStableFunc(waiting, func(u, v int) int { return cmp.Compare(s.Start[u], s.Start[v]) })

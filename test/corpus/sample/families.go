@@ -6,11 +6,11 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Cholesky is the tiled factorisation of a matrix with so many tiles a side,
-// which has about tiles³/6 tasks. Its times are modelled: the updates gain much
-// from a GPU and the diagonal step little, and each varies by a tenth.
+// Cholesky returns the task graph of a tiled Cholesky factorisation, for a matrix of tiles by tiles blocks. It has about
+// tiles³/6 tasks. The times are modelled: the updates gain much from a GPU and the diagonal step little, and each time
+// varies by a tenth.
 func Cholesky(r *rand.Rand, tiles int) (p Graph) {
-	writer := make([]int, tiles*tiles) // the last task to write each tile, from 1
+	writer := make([]int, tiles*tiles) // 1 plus the last task to write each tile, or 0 for none
 	kernel := func(onA, onB int64, writes int, reads ...int) {
 		for _, tile := range append(reads, writes) {
 			if writer[tile] > 0 {
@@ -58,8 +58,8 @@ func RandomFormula(r *rand.Rand, variables, clauses int) Formula {
 	return f
 }
 
-// Reduction is the graph of the paper's Theorem 1, whose least makespan is at
-// most 2 if f is satisfiable and 3 if not. Pool A stands for true.
+// Reduction encodes the formula as a placement problem, as in Theorem 1 of the paper by Ait Aba, Munier Kordon and Pallez.
+// The graph's least makespan is at most 2 if f is satisfiable, and 3 if not. Pool A stands for true.
 func (f Formula) Reduction() Graph {
 	p := Graph{Tasks: make([]placement.Task, 2*f.Variables)} // 2x is the first task of variable x, 2x+1 its last
 	edge := func(from, to int, delay int64) {

@@ -13,10 +13,10 @@ type Graph struct {
 	Edges []placement.Edge
 }
 
-// Graph is [placement.NewGraph].
+// Graph checks the tasks and edges, and converts them with [placement.NewGraph].
 func (p Graph) Graph() (*placement.Graph, error) { return placement.NewGraph(p.Tasks, p.Edges) }
 
-// Shape is a DAG without times. Every edge leads to a higher number.
+// Shape is a DAG without times. Every edge leads to a task with a higher number.
 type Shape struct {
 	Tasks int
 	Edges [][2]int
@@ -42,8 +42,8 @@ var (
 	// Spread has times and delays that vary widely, as in most real graphs.
 	Spread = Timing{between(1000, 100_000), between(0, 50_000)}
 
-	// Balanced makes each task three times as fast on one pool, and a delay as
-	// long as the gain. Nearly every path is then critical, which is the hard case.
+	// Balanced makes each task three times as fast on one pool, and each delay about as long as the time that the faster
+	// pool saves. Nearly every path is then critical, which is the hard case.
 	Balanced = Timing{
 		func(r *rand.Rand) (time [2]int64) {
 			fast := r.IntN(2)
@@ -53,7 +53,8 @@ var (
 		between(1600, 2400),
 	}
 
-	// Awkward has ties, zeros, tasks tied to one pool and one-sided delays.
+	// Awkward produces edge cases: equal times, zero times, tasks that can run on only one pool, and delays that are long in
+	// one direction only.
 	Awkward = Timing{
 		func(r *rand.Rand) [2]int64 {
 			time := between(0, 5)(r)
@@ -72,7 +73,7 @@ var (
 	}
 )
 
-// Timed gives the shape times.
+// Timed returns a Graph of this shape, with task times and edge delays drawn from timing.
 func (s Shape) Timed(r *rand.Rand, timing Timing) Graph {
 	p := Graph{make([]placement.Task, s.Tasks), make([]placement.Edge, len(s.Edges))}
 	for v := range p.Tasks {
@@ -98,5 +99,5 @@ func (p Graph) Shuffled(r *rand.Rand) Graph {
 	return q
 }
 
-// Rand returns the random numbers of a seed.
+// Rand returns a random number generator with the given seed.
 func Rand(seed int) *rand.Rand { return rand.New(rand.NewPCG(uint64(seed), 0)) }

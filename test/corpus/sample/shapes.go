@@ -2,7 +2,7 @@ package sample
 
 import "math/rand/v2"
 
-// OutTree has n tasks, each below a random earlier one.
+// OutTree returns a tree of n tasks, in which each task's parent is a random earlier task.
 func OutTree(r *rand.Rand, n int) (s Shape) {
 	for s.add(); s.Tasks < n; {
 		s.add(r.IntN(s.Tasks))
@@ -10,7 +10,7 @@ func OutTree(r *rand.Rand, n int) (s Shape) {
 	return s
 }
 
-// Reversed has every edge the other way.
+// Reversed returns the shape with the direction of every edge reversed.
 func (s Shape) Reversed() Shape {
 	reversed := Shape{Tasks: s.Tasks}
 	for _, e := range s.Edges {
@@ -19,7 +19,7 @@ func (s Shape) Reversed() Shape {
 	return reversed
 }
 
-// Beside has both shapes, with no edge between them.
+// Beside returns a shape that contains both shapes, with no edge between them.
 func (s Shape) Beside(other Shape) Shape {
 	both := Shape{s.Tasks + other.Tasks, append([][2]int(nil), s.Edges...)}
 	for _, e := range other.Edges {
@@ -32,7 +32,7 @@ func (s Shape) Beside(other Shape) Shape {
 // two. Some of its edges are transitive, and some repeated.
 func SeriesParallel(r *rand.Rand, n int) Shape {
 	s := Shape{Tasks: n}
-	// A piece joins two terminals through the tasks from first up to, but not, end.
+	// A piece is a subgraph that is still to be built between source and sink. Its inner tasks are first to end-1.
 	type piece struct{ source, sink, first, end int }
 	for pieces := []piece{{0, n - 1, 1, n - 1}}; len(pieces) > 0; {
 		p := pieces[len(pieces)-1]
@@ -50,8 +50,8 @@ func SeriesParallel(r *rand.Rand, n int) Shape {
 	return s
 }
 
-// Mesh has layers of equal width. Each task has so many random parents in the
-// layer before, which may repeat. With two layers it is bipartite.
+// Mesh returns layers of width tasks each. Each task gets the given number of random parents in the layer before, which may
+// repeat. With two layers the graph is bipartite.
 func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
 	for v := range layers * width {
 		if s.add(); v >= width {
@@ -63,7 +63,7 @@ func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
 	return s
 }
 
-// Stages is a chain of small meshes, with one task between each and the next.
+// Stages returns a chain of small layered graphs, with a single task that joins each to the next.
 func Stages(r *rand.Rand, stages, layers, width int) (s Shape) {
 	s.add()
 	for range stages {
@@ -86,7 +86,7 @@ func Stages(r *rand.Rand, stages, layers, width int) (s Shape) {
 	return s
 }
 
-// Random has each possible edge among n tasks with the given probability.
+// Random returns a shape of n tasks, in which each possible edge exists with the probability given by `density`.
 func Random(r *rand.Rand, n int, density float64) Shape {
 	s := Shape{Tasks: n}
 	for v := range n {
