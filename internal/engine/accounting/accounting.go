@@ -22,7 +22,7 @@ import (
 // Accountant keeps status.attempts, status.usage and the billed time in status.nodes.
 type Accountant struct {
 	run *decision.Draft
-	// tariff is for the graph tariffOf.
+	// tariff caches the prices of the graph in tariffGraph.
 	tariff   plan.Tariff
 	tariffOf *expand.Graph
 }
@@ -30,17 +30,17 @@ type Accountant struct {
 // New returns the Accountant of a run.
 func New(run *decision.Draft) *Accountant { return &Accountant{run: run} }
 
-// Charge adds a task's latest attempt to the list of attempts and to the usage. The attempt left its pool at the time
-// until. The task's status must still be the one from before the attempt ended.
-func (a *Accountant) Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime) {
+// Charge adds a task's latest attempt to the list of attempts and to the usage. leftPoolAt is when the attempt stopped
+// holding its pool. The task's status must still be the one from before the attempt ended.
+func (a *Accountant) Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime) {
 	// An attempt that succeeds after it was stopped has been charged already.
 	if task.Phase == v1alpha1.TaskSkipped {
 		return
 	}
-	spent, ran := a.spent(), a.timeOnPool(task, until)
+	spent, ran := a.spent(), a.timeOnPool(task, leftPoolAt)
 	attempt := v1alpha1.Attempt{
 		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
-		FinishedAt: *until, Duration: taskstatus.FormatDuration(ran), Outcome: outcome,
+		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome,
 	}
 	if pod := a.run.LatestPod(task); pod != nil {
 		attempt.Node = pod.Node
@@ -64,7 +64,7 @@ func (a *Accountant) CarryOver() {
 	}
 }
 
-// Reset forgets all that was spent. A new runID does that.
+// Reset forgets all that the run has spent. It is called when the spec gets a new runID.
 func (a *Accountant) Reset() {
 	status := &a.run.Status
 	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes = nil, nil, nil, nil
@@ -95,7 +95,8 @@ func (a *Accountant) spent() (s spending) {
 	return s
 }
 
-// timeOfEndedTasks stands in for the usage of a run that the first release began, since that release stored none.
+// timeOfEndedTasks adds up the time that the ended tasks spent on each pool. It takes the place of status.usage in a run
+// that Duopool's first release started, since that release stored no usage.
 func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
 	for i := range a.run.Tasks.Len() {
 		if task := a.run.Tasks.Get(i); a.run.EndedInThisRun(&task) {
@@ -134,7 +135,8 @@ func (a *Accountant) timeOnPool(task *v1alpha1.TaskStatus, until *metav1.MicroTi
 	return ran.Round(time.Millisecond)
 }
 
-// gpusOf prefers the pod's number of GPUs to the spec's, because an edit may have changed the spec since.
+// gpusOf returns the number of GPUs of a task's latest attempt. It prefers the pod's number to the spec's, because an
+// edit may have changed the spec since the pod was created.
 func (a *Accountant) gpusOf(task *v1alpha1.TaskStatus) int {
 	if pod := a.run.LatestPod(task); pod != nil {
 		return max(pod.Width, 1)

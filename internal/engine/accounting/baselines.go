@@ -58,8 +58,8 @@ func (a *Accountant) CompareWithRules() {
 
 // lastAttempts returns the pool of each task's last attempt, and how long that attempt took or would have taken on each
 // pool. A task that took twice its estimate on its own pool is assumed to take twice its estimate on the other pool too.
-func (a *Accountant) lastAttempts(expected *plan.Problem) (pools []placement.Pool, took [][2]int64) {
-	pools, took = make([]placement.Pool, len(expected.Tasks)), make([][2]int64, len(expected.Tasks))
+func (a *Accountant) lastAttempts(expected *plan.Problem) (pools []placement.Pool, durations [][2]int64) {
+	pools, durations = make([]placement.Pool, len(expected.Tasks)), make([][2]int64, len(expected.Tasks))
 	for i := range pools {
 		var ran time.Duration
 		if i < a.run.Tasks.Listed() {
@@ -75,10 +75,10 @@ func (a *Accountant) lastAttempts(expected *plan.Problem) (pools []placement.Poo
 			if own := estimates[pools[i]].Duration; own > 0 {
 				ratio = float64(estimates[pool].Duration) / float64(own)
 			}
-			took[i][pool] = int64(time.Duration(ratio * float64(ran)).Round(time.Millisecond))
+			durations[i][pool] = int64(time.Duration(ratio * float64(ran)).Round(time.Millisecond))
 		}
 	}
-	return pools, took
+	return pools, durations
 }
 
 // podEndTime returns when a task's last pod ended. The task itself ends later if it has exports.
@@ -92,8 +92,9 @@ func podEndTime(task *v1alpha1.TaskStatus) *metav1.MicroTime {
 	return at
 }
 
-// problemOfLatestStart gives each task the time that it took, or no time if it ended before the run last started.
-func (a *Accountant) problemOfLatestStart(p plan.Problem, took [][2]int64) plan.Problem {
+// problemOfLatestStart returns the problem in which each task takes the time that it really took. A task that ended
+// before the run was last restarted takes no time.
+func (a *Accountant) problemOfLatestStart(p plan.Problem, durations [][2]int64) plan.Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		counts := i < a.run.Tasks.Listed() && a.run.EndedInThisRun(new(a.run.Tasks.Get(i)))
@@ -101,7 +102,7 @@ func (a *Accountant) problemOfLatestStart(p plan.Problem, took [][2]int64) plan.
 			switch {
 			case time == placement.Unavailable:
 			case counts:
-				p.Tasks[i].Time[pool] = took[i][pool]
+				p.Tasks[i].Time[pool] = durations[i][pool]
 			default:
 				p.Tasks[i].Time[pool] = 0
 			}
@@ -111,30 +112,31 @@ func (a *Accountant) problemOfLatestStart(p plan.Problem, took [][2]int64) plan.
 }
 
 // spendingUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
-func (a *Accountant) spendingUnderRule(own, rule []placement.Pool, took [][2]int64) (s spending) {
+func (a *Accountant) spendingUnderRule(actualPools, rulePools []placement.Pool, durations [][2]int64) (s spending) {
 	// What the last attempts do not account for was spent on attempts that failed or were outdated by an edit.
 	wasted := a.spent()
 	var anyStays, anyRetried, retriedStays [2]bool
 	anyMoves := false
-	for i, pool := range own {
-		gpuTime := took[i][placement.B] * int64(a.run.Graph.Tasks[i].Width(placement.B))
-		wasted.onPool[pool] -= took[i][pool]
-		s.onPool[rule[i]] += took[i][rule[i]]
+	for i, pool := range actualPools {
+		gpuTime := durations[i][placement.B] * int64(a.run.Graph.Tasks[i].Width(placement.B))
+		wasted.onPool[pool] -= durations[i][pool]
+		s.onPool[rulePools[i]] += durations[i][rulePools[i]]
 		if pool == placement.B {
 			wasted.onGPUs -= gpuTime
 		}
-		if rule[i] == placement.B {
+		if rulePools[i] == placement.B {
 			s.onGPUs += gpuTime
 		}
 		if i < a.run.Tasks.Listed() && a.run.Tasks.Get(i).Attempt > 0 {
-			retried, stays := a.run.Tasks.Get(i).Attempt > 1, rule[i] == pool
+			retried, stays := a.run.Tasks.Get(i).Attempt > 1, rulePools[i] == pool
 			anyMoves = anyMoves || !stays
 			anyStays[pool] = anyStays[pool] || stays
 			anyRetried[pool] = anyRetried[pool] || retried
 			retriedStays[pool] = retriedStays[pool] || (retried && stays)
 		}
 	}
-	// The rule would have wasted the same time on a pool, unless it takes the tasks concerned off that pool.
+	// The rule would have lost the same time to such attempts on a pool, unless the rule moves the tasks that made those
+	// attempts to the other pool.
 	for pool := range placement.Pool(2) {
 		if !anyMoves || retriedStays[pool] || (anyStays[pool] && !anyRetried[pool]) {
 			s.onPool[pool] = max(s.onPool[pool]+wasted.onPool[pool], 0)

@@ -19,7 +19,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// ReportPods tells the fleet which nodes the run's pods hold and wait for. It must be a decision's first step.
+// ReportPods tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods hold and
+// wait for. It must be a decision's first step.
 func (a *Accountant) ReportPods() {
 	run := a.run
 	if run.Nodes == nil {
@@ -33,7 +34,7 @@ func (a *Accountant) ReportPods() {
 	}
 	var pods []fleet.Pod
 	for _, pod := range slices.Concat(run.NodeHolders(), run.Placeholders) {
-		// Behind a scheduling gate, a pod makes no autoscaler act.
+		// A pod with a scheduling gate is left out, because no autoscaler starts a node for such a pod.
 		if holds, _ := pod.HoldsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
 			pods = append(pods, fleetPod(pod))
 		}
@@ -55,8 +56,8 @@ func fleetPod(pod *taskpod.Pod) fleet.Pod {
 	}
 }
 
-// resumeAccount carries the bill on from the status. A run that began before its pool had autoscaling has been billed its
-// attempts' time until then.
+// resumeAccount restores the run's billed node time from the status, as after a restart of the controller. If the run
+// began before its pool had autoscaling, the time of its attempts so far counts as the billed time.
 func (a *Accountant) resumeAccount() {
 	spent := a.spent()
 	billed, at := a.storedNodeTime(), time.Time{}
@@ -81,14 +82,14 @@ func (a *Accountant) storedNodeTime() (nodeTime [2]float64) {
 	return nodeTime
 }
 
-// UpdateBill brings the status's bill up to date if an attempt has ended, or if the run has. At other times the bill would only
-// cost a status write.
-func (a *Accountant) UpdateBill(finished bool) {
+// UpdateBill brings the bill in the status up to date if an attempt or the whole run has just ended. At other times the
+// update is not worth the status write that it would cause.
+func (a *Accountant) UpdateBill(runFinished bool) {
 	run := a.run
-	if run.Nodes == nil || run.Status.FinishedAt != nil || (!finished && len(run.Ended) == 0) {
+	if run.Nodes == nil || run.Status.FinishedAt != nil || (!runFinished && len(run.Ended) == 0) {
 		return
 	}
-	if finished {
+	if runFinished {
 		run.Nodes.Close(run.Now)
 	}
 	billed := run.Nodes.Billed(run.Now)
@@ -119,8 +120,9 @@ func (a *Accountant) withNodesAtStart(p plan.Problem) plan.Problem {
 	return p
 }
 
-// nodeTimeUnderRule scales what the model gives for a rule by how far the model was off for the run itself. So a rule is
-// neither charged for a node that the run got for free, nor spared the time that the run really waited.
+// nodeTimeUnderRule estimates the node time that a rule of thumb would have been billed. It multiplies the rule's
+// simulated node time by the ratio of the run's billed time to the run's own simulated time. So a rule is neither
+// charged for a node that the run got for free, nor spared the time that the run really waited.
 func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 	for pool := range modelOfRule {
 		if modelOfRun[pool] > 0 {

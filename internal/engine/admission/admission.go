@@ -1,7 +1,8 @@
 // Package admission decides which ready tasks start now, and tells every other waiting task what it waits for.
 //
-// Free slots go at once to the ready tasks with the lowest ranks. No slot is kept for a task that is not ready, so wrong
-// durations cannot lead to a deadlock. The rule itself is package dispatch's, which the planner and the forecast also use.
+// Free slots go at once to the ready tasks with the lowest ranks. No slot is reserved for a task that is not ready, so
+// wrong durations cannot lead to a deadlock. Package dispatch implements that rule, and the planner and the forecast use
+// it too.
 package admission
 
 import (
@@ -21,7 +22,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Placing knows the plan. Package placing documents the methods.
+// Placing tells the Admitter what the plan intends for each task. Package placing documents the methods.
 type Placing interface {
 	Undecided() bool
 	Rank(task int) int64
@@ -30,7 +31,7 @@ type Placing interface {
 	ShowEstimate(task int)
 }
 
-// Files knows where the files are that a task reads. Package transfers documents the methods.
+// Files tells the Admitter where a task's input files are stored. Package transfers documents the methods.
 type Files interface {
 	InputsOf(task int) transfers.InputState
 	Locations(task int) map[taskpod.FileID]runner.Ref
@@ -48,12 +49,13 @@ type Nodes interface {
 
 // Ledger gives out the slots of the shared pools.
 type Ledger interface {
-	// Grant reports a run's ready tasks, and returns which of them have slots and where the others are in the queue.
+	// Grant reports a run's ready tasks to the ledger. It returns which of them have been given slots, and where the
+	// others are in the queue.
 	Grant(request *capacity.Request) map[naming.Attempt]capacity.Position
 }
 
-// Admitter starts the tasks of one run. A decision calls MarkNextDirty, Request, Grant and Start in this order, more than
-// once if a task is requeued, and then Finish.
+// Admitter starts the tasks of one run. A decision calls MarkNextWaitingTasksDirty, SelectReadyTasks, AcquireSharedSlots
+// and StartSelectedTasks in this order, more than once if a task is requeued, and then FillWaitLists.
 type Admitter struct {
 	run       *decision.Draft
 	placing   Placing
@@ -61,22 +63,23 @@ type Admitter struct {
 	lifecycle Lifecycle
 	nodes     Nodes
 	ledger    Ledger
-	// version is the version of the task store that waitLists and permits are for.
+	// version is the task store's Version for which waitLists and permits were built.
 	version   int
 	waitLists waitLists
 	permits   permits
 
-	// ready has the tasks that Request has found, and free is what the run's own limits leave for them.
+	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []candidate
 	free  allowance
-	// positions is the ledger's latest answer, and selection is what follows from it for the ready tasks.
+	// positions is the latest answer of the shared pools' ledger: which tasks have slots, and where the others are in
+	// the queue. selection says which ready tasks start, given that answer.
 	positions map[naming.Attempt]capacity.Position
 	selection selection
 	// unplaceable has the ready tasks that no pool can ever take.
 	unplaceable []int
 }
 
-// candidate is a task that needs only a slot or a permit in order to start.
+// candidate is a ready task. To start, it needs only a slot, or a permit under the parallelism of its fan-out.
 type candidate struct {
 	task    int
 	pool    placement.Pool
@@ -84,7 +87,8 @@ type candidate struct {
 	readyAt time.Time
 	// needsGrant is true if the task needs the slots of a shared pool.
 	needsGrant bool
-	// holdsSlot is true if the task's pod was refused. The task keeps its slot, because the pod may exist all the same.
+	// holdsSlot is true if the request to create the task's pod has failed. The task keeps its slot, because the pod may
+	// have been created all the same.
 	holdsSlot bool
 }
 
@@ -101,7 +105,7 @@ func (a *Admitter) Request() {
 		a.positions = run.Allocation.Positions
 	}
 	pause := a.pauseReason()
-	// Paused tasks are on no wait list, so the next decision must find them among the dirty tasks.
+	// Tasks that wait for a plan are put on no wait list, so all tasks are marked for the next decision to visit again.
 	if pause == taskstatus.ReasonPlanning {
 		run.Tasks.MarkAllDirty()
 		run.Tasks.KeepAllDirty()
@@ -117,8 +121,9 @@ func (a *Admitter) Request() {
 	a.selection = a.selectTasks()
 }
 
-// Grant asks the ledger for the slots that Request has selected, and selects again with the answer. A task that gets
-// its slots uses up some of the run's own limits, which may change what the run should ask for.
+// Grant asks the shared pools' ledger for the slots of the tasks that SelectReadyTasks has selected, and selects again
+// with the answer. A task that gets its slots uses up some of the run's own limits, which may change what the run should
+// ask for.
 func (a *Admitter) Grant() {
 	const maxRounds = 3
 	for round := 0; round < maxRounds && len(a.selection.requested) > 0; round++ {
@@ -131,7 +136,8 @@ func (a *Admitter) Grant() {
 	}
 }
 
-// Start asks for the pods of the selected tasks, and gives the other ready tasks their reasons.
+// Start adds the pods of the selected tasks to the decision, and writes into each other ready task's status why it
+// waits.
 func (a *Admitter) Start() {
 	tasks, queued := a.run.Tasks, [2]int{}
 	for _, v := range a.selection.verdicts {

@@ -16,7 +16,8 @@ const (
 	LargeRunPendingPods = 1000
 	// MaxUnscheduled is how many pods a large run may have that the scheduler has not looked at.
 	MaxUnscheduled = 128
-	// MaxUnscheduledBesideOthers applies while any other Workflow runs, because each such pod delays that Workflow's pods.
+	// MaxUnscheduledBesideOthers replaces MaxUnscheduled while any other Workflow runs, because each pod in the
+	// scheduler's queue delays that Workflow's pods.
 	MaxUnscheduledBesideOthers = 3
 	// maxUndeleted is how many of a run's finished pods may await their deletion before the run stops creating pods.
 	maxUndeleted = 1000
@@ -24,7 +25,7 @@ const (
 	unlimited = math.MaxInt32
 )
 
-// allowance is how many more tasks each of the run's own limits lets start.
+// allowance says how many more tasks each of the run's own limits lets start.
 type allowance struct {
 	parallelism int
 	// newPods keeps a large run from getting too far ahead of the scheduler, and of the deletion of its finished pods.
@@ -33,9 +34,11 @@ type allowance struct {
 	slots, pendingPods [2]int
 	// nodeLimit is how many slots of each pool's nodes the run may hold, and nodeSlots is how many of those are free.
 	nodeLimit, nodeSlots [2]int
-	// requests is how many tasks may ask for each shared pool. Later tasks could get neither a slot nor a position in the queue.
+	// requests is how many more tasks may ask for each shared pool's slots. Any further task would get neither a slot
+	// nor a position in the queue.
 	requests [2]int
-	// permitsLeft overrides the number of free permits, for the fan-outs in which a selection has taken some.
+	// permitsLeft has the number of free permits, by pool, of each fan-out in which the selected tasks have taken some.
+	// For those fan-outs it overrides the permitTracker's count.
 	permitsLeft map[*expand.FanOut][2]int
 }
 

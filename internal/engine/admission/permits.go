@@ -8,37 +8,39 @@ import (
 // permits enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
 // of an item may start only while the item holds one.
 //
-// An item that has a pod holds a permit. The remaining permits go to the items that are between two pods, in the order
-// of those items. After a retry there can be more such items than permits. Which items hold permits follows from the
-// tasks alone, so a restart changes nothing.
+// An item that has a pod holds a permit. The remaining permits go, in the order of the items, to the idle items: those
+// that have begun, have no pod just now, and still have waiting tasks. After a retry there can be more idle items than
+// permits. Which items hold permits follows from the tasks' statuses alone, so a restart of the controller changes
+// nothing.
 type permits struct {
 	graph *expand.Graph
 	// items has only the items of fan-outs that have a parallelism.
 	items   map[*expand.Item]*itemState
 	fanOuts map[*expand.FanOut]*fanOutState
-	// tasks has what update was last told of each task. It is nil if no fan-out has a parallelism.
+	// tasks has the state that setTaskState last recorded for each task. It is nil if no fan-out has a parallelism.
 	tasks []taskState
 	// changed has the items whose tasks have changed since the last call of rebalance.
 	changed []*itemState
 }
 
-// taskState is what a task means for the permits of the items around it.
+// taskState has the facts about a task that decide whether the fan-out items that contain it hold permits.
 type taskState struct {
-	// hasPod is also true if the task's pod may exist.
+	// hasPod is also true if the creation of the task's pod has failed, since the pod may exist all the same.
 	hasPod, begun, waiting bool
 }
 
 type fanOutState struct {
 	held int
-	// idleHolders and idleWaiters have the items that are between two pods, by whether they hold a permit.
-	// Each item is listed by its first task, under which idle also finds it.
+	// An item is idle if it has begun, has no pod just now, and still has waiting tasks. idleHolders has the idle items
+	// that hold a permit, and idleWaiters has the others. Both sets and the map idle identify an item by the index of
+	// its first task.
 	idleHolders, idleWaiters taskstore.OrderedSet
 	idle                     map[int]*itemState
 }
 
 type itemState struct {
 	item *expand.Item
-	// outer is the nearest item around this one that needs a permit, or nil. inner is the reverse of outer.
+	// outer is the nearest enclosing item that needs a permit, or nil. inner lists the items whose outer is this item.
 	outer *itemState
 	inner []*itemState
 	// The item's tasks have the indexes from firstTask to lastTask.
@@ -103,25 +105,25 @@ func (p *permits) outermostWithoutPermit(from *expand.Item) (outermost *expand.I
 	return outermost
 }
 
-// update records the state of task i. The permits follow with the next call of rebalance.
-func (p *permits) update(i int, now taskState) {
+// update records the state of task i. No permit changes hands until the next call of reassignPermits.
+func (p *permits) update(i int, current taskState) {
 	before := p.tasks[i]
-	if before == now {
+	if before == current {
 		return
 	}
-	p.tasks[i] = now
+	p.tasks[i] = current
 	for item := range p.graph.Nodes[i].Item.WithLimits() {
 		state := p.items[item]
-		state.hasPod += countChange(before.hasPod, now.hasPod)
-		state.begun += countChange(before.begun, now.begun)
-		state.waiting += countChange(before.waiting, now.waiting)
+		state.hasPod += countChange(before.hasPod, current.hasPod)
+		state.begun += countChange(before.begun, current.begun)
+		state.waiting += countChange(before.waiting, current.waiting)
 		p.markChanged(state)
 	}
 }
 
-func countChange(before, now bool) int32 {
+func countChange(before, after bool) int32 {
 	switch {
-	case now && !before:
+	case after && !before:
 		return 1
 	case before && !now:
 		return -1
@@ -187,7 +189,7 @@ func (f *fanOutState) listIdle(firstTask int, holdsPermit bool) {
 	f.idleWaiters.Set(firstTask, !holdsPermit)
 }
 
-// shareAmongIdle gives the permits that no pod uses to the first of the items that are between two pods.
+// shareAmongIdle gives the permits that no pod uses to the earliest idle items, and takes permits from the later ones.
 func (f *fanOutState) shareAmongIdle(parallelism int, setHolder func(*itemState, bool)) {
 	for {
 		firstWaiter, anyWaits := f.idleWaiters.Min()

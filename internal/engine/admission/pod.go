@@ -23,7 +23,8 @@ func (a *Admitter) createPod(c candidate) {
 	request := run.PodRequest()
 	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
 	request.Files, request.ParentNodes, request.AvoidNodes = a.files.Locations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
-	// Many disruptions on few nodes show that no extender steers the task's pods away from those nodes.
+	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
+	// those nodes. The pod then avoids them by node affinity.
 	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)
 	run.Create = append(run.Create, decision.Launch{Request: request, ReadyAt: c.readyAt})
 }

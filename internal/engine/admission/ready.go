@@ -11,9 +11,10 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// findReadyTasks collects the dirty tasks that need only a slot or a permit. It tells the other dirty tasks that wait
-// what they wait for. pause is the reason why no task may start, or is empty.
-func (a *Admitter) findReadyTasks(pause string) {
+// findReadyTasks goes through the tasks that this decision visits, and collects those that need only a slot or a permit
+// in order to start. Each other waiting task gets the reason why it waits. pauseReason says why no task may start, or is
+// empty.
+func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
 	mainTasksStopped := !run.Tasks.AnyStrayBusy() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
 	for i, task := range run.Tasks.DirtyListed() {
@@ -24,32 +25,35 @@ func (a *Admitter) findReadyTasks(pause string) {
 		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
 			taskstatus.WaitFor(task, taskstatus.ReasonOldPodStopping)
 			run.Tasks.KeepDirty(i)
-		case pause != "":
-			taskstatus.WaitFor(task, pause)
+		case pauseReason != "":
+			taskstatus.WaitFor(task, pauseReason)
 		case a.hasItsFiles(i, task):
 			a.addIfDelaysEnded(i, task)
 		}
 	}
 }
 
-func (a *Admitter) hasItsFiles(i int, task *v1alpha1.TaskStatus) bool {
+func (a *Admitter) hasItsFiles(i int, task *v1alpha1.TaskStatus) (allPresent bool) {
 	inputs := a.files.InputsOf(i)
 	if inputs == (transfers.InputState{}) {
 		return true
 	}
 	taskstatus.SetReason(task, taskstatus.ReasonTransferring, inputs.Message)
-	// Package lifecycle fails the task, now that its pool is known.
+	// An input can never reach the task's pool. The task is requeued so that package lifecycle fails it in this
+	// decision.
 	if inputs.Failure != "" {
 		a.run.Tasks.Requeue(i)
 	}
 	return false
 }
 
-// addIfDelaysEnded makes a task a candidate once the delays of its inputs, its backoff and the wait after a refusal have ended.
+// addIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
+// pool, its retry backoff, and the pause after the API server has refused its pod.
 func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	run, pool := a.run, dag.PoolOf(task.Pool)
 	inputs := run.InputTimesOf(i)
-	// The parents' end does not hold the task back, since rounding may have put that time a microsecond ahead.
+	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
+	// the future.
 	notBefore := inputs.UsableOn[pool]
 	if task.FinishedAt != nil {
 		notBefore = decision.Later(notBefore, task.FinishedAt.Add(taskstatus.Backoff(task.Failures, task.Disruptions)))

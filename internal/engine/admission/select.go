@@ -8,13 +8,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// selection says what becomes of each ready task. Making one changes nothing, so it can be made again after a grant.
+// selection says which ready tasks start and why the others wait. Computing a selection has no side effects, so it can
+// be computed again once the ledger has granted slots.
 type selection struct {
 	// verdicts has the tasks that start, or ask for slots, in the order of their ranks.
 	verdicts []verdict
 	// requested has the tasks that ask the ledger for slots, including the tasks that already have them.
 	requested []capacity.ReadyTask
-	// left is what remains of the allowance.
+	// left is what remains of the run's limits once the selected tasks have started.
 	left allowance
 }
 
@@ -23,7 +24,8 @@ type verdict struct {
 	outcome outcome
 	// reason is what a task that is heldBack lacks.
 	reason string
-	// request is nil unless the task is among the requested ones. position is nil unless the ledger has given it one.
+	// request is nil unless the task asks for a shared pool's slots. position is nil unless the ledger has answered that
+	// request.
 	request  *capacity.ReadyTask
 	position *capacity.Position
 }
@@ -45,7 +47,8 @@ const (
 // waits reports whether the task belongs on a wait list.
 func (v *verdict) waits() bool { return v.outcome == queues || v.outcome == heldBack }
 
-// The run's limits, as the resources of a dispatch.Work. Each fan-out with a parallelism adds one after these.
+// These constants number the run's limits as the resources of a dispatch.Work. Each fan-out with a parallelism adds one
+// more resource after them.
 const (
 	parallelism dispatch.Resource = iota
 	newPods
@@ -67,14 +70,14 @@ func pendingPodsOn(pool placement.Pool) dispatch.Resource {
 	return pendingPodsOnA + dispatch.Resource(pool)
 }
 
-// options says what each kind of candidate needs. optionOf returns an index into it.
+// options lists the resources that each kind of candidate needs. dispatchOptionOf returns an index into the list.
 var options = []dispatch.Option{
 	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
 	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
 	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
 	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
 	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
-	// A task whose pod was refused has already been counted.
+	// A task whose pod was refused needs nothing, because its slot has already been subtracted from the limits.
 	{},
 }
 
@@ -88,14 +91,15 @@ func optionOf(c *candidate) int32 {
 	return int32(c.pool)
 }
 
-// selector makes one selection.
+// selector holds the state of one call of selectTasks.
 type selector struct {
 	selection
 	admitter *Admitter
-	// starting gives out the run's limits. Its task n is the Admitter's ready task n.
+	// starting is the queue that applies the run's own limits. Its task n is Admitter.ready[n].
 	starting *dispatch.Queue
-	// asking has a Queue for each pool, which only counts permits. So a run asks a shared pool for no more items than
-	// its fan-outs could start, and yet a task that waits for that pool keeps no permit from the other pool.
+	// asking has one queue for each pool, which applies only the fan-outs' parallelism to the tasks that ask for shared
+	// slots. So a run asks a shared pool for no more items than its fan-outs could start. The queues are separate so
+	// that a task that waits for one pool does not keep a permit from a task on the other pool.
 	asking [2]*dispatch.Queue
 }
 
@@ -164,7 +168,7 @@ func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispat
 	return work, fanOuts
 }
 
-// admit decides about ready task n, for which the run's own limits have room.
+// admit decides whether ready task n starts or waits. The run's own limits must have room for the task.
 func (s *selector) admit(n int32) verdict {
 	v := verdict{candidate: s.admitter.ready[n], outcome: starts}
 	if s.asking[v.pool].AwaitsGroup(n) {
@@ -228,7 +232,8 @@ func (s *selector) recordWhatIsLeft(fanOuts map[*expand.FanOut]dispatch.Resource
 		left.slots[pool], left.pendingPods[pool] = s.starting.Free(slotsOn(pool)), s.starting.Free(pendingPodsOn(pool))
 		left.nodeSlots[pool] = s.starting.Free(nodeSlotsOn(pool))
 	}
-	// The slots that are too few for a wide task are kept for it.
+	// If a wide task waits because too few node slots are free, the free slots are reserved for it, so that narrower
+	// tasks cannot take them.
 	for n := range s.verdicts {
 		if v := &s.verdicts[n]; v.reason == taskstatus.ReasonNoFreeNode {
 			left.nodeSlots[v.pool] = 0

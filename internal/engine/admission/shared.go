@@ -16,14 +16,16 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// maxQueueMessages is how many queued tasks of each pool get a message. It leaves most of a status's messages to other tasks.
+// maxQueueMessages is how many queued tasks of each pool get a message. A status holds only a limited number of
+// messages, and this leaves most of them to other tasks.
 const maxQueueMessages = 20
 
-// SlotRequest returns the run's ready tasks on shared pools, for the ledger. It must be called before Finish.
+// SlotRequest returns the run's ready tasks on shared pools, for the ledger. It must be called before FillWaitLists.
 func (a *Admitter) SlotRequest() *capacity.Request {
 	run := a.run
 	request := &capacity.Request{Priority: run.Pipeline.Spec.Priority, Arrival: run.Now.Add(-run.Elapsed()), Ready: slices.Clip(a.selection.requested)}
-	// A creation that timed out may yet make its pod, so the task keeps its slots until that is no longer possible.
+	// A request to create a pod that has timed out may still succeed, so the task keeps its slots until that is no
+	// longer possible.
 	for attempt, refusal := range run.Refusals {
 		i, listed := run.Graph.Index(attempt.Task)
 		if !listed || !refusal.DoubtEnds.After(run.Now) || !a.positions[attempt].Granted || attempt != taskstatus.NextAttempt(new(run.Tasks.Get(i))) {
@@ -65,8 +67,9 @@ func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
 	return backlog
 }
 
-// explainQueued shows a task's position in the queue of its shared pool. The task is the run's nth in that queue.
-func (a *Admitter) explainQueued(v verdict, nth int) {
+// explainQueued writes into a task's status its position in the queue of its shared pool. nthOfRun is its position among
+// the run's own tasks in that queue.
+func (a *Admitter) explainQueued(v verdict, nthOfRun int) {
 	task := a.run.Tasks.Edit(v.task)
 	task.Reason, task.Message, task.BlockedSince = taskstatus.ReasonQueued, "", nil
 	if v.position == nil {
@@ -74,7 +77,7 @@ func (a *Admitter) explainQueued(v verdict, nth int) {
 		return
 	}
 	task.Queue = queuePlace(a.run, task.Queue, v.position.Ahead, v.request.StartAt)
-	if nth > maxQueueMessages {
+	if nthOfRun > maxQueueMessages {
 		return
 	}
 	task.Message = fmt.Sprintf("%s ahead of it for pool %s", text.Count(int(task.Queue.Ahead), "task"), task.Pool)
@@ -85,7 +88,8 @@ func (a *Admitter) explainQueued(v verdict, nth int) {
 	}
 }
 
-// queuePlace keeps the figures that the status shows while they are within a tenth of the true ones, since each change costs a write.
+// queuePlace returns the queue position and the expected start to put into a task's status. It keeps the figures that
+// are already shown while they are within a tenth of the true ones, since each change costs a status write.
 func queuePlace(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, startAt time.Time) *v1alpha1.QueuePlace {
 	place := v1alpha1.QueuePlace{Ahead: int32(ahead)}
 	if !startAt.IsZero() {

@@ -8,13 +8,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// waitLists hold the ready tasks that could not start. A decision looks only at the first few tasks of each list, so a
-// fan-out of any size costs little. A task keeps its reason until it is near the front of its list.
+// waitLists hold the ready tasks that could not start, with one list for each thing that tasks wait for. A decision
+// looks only at the first few tasks of each list, so a fan-out of any size costs little. The reason in a task's status
+// is not updated until the task is near the front of its list.
 type waitLists struct {
 	byKey map[waitListKey]*waitList
-	// heads has the first task of each list, grouped by the list's key without its fan-out.
+	// heads has the first task of each list. Lists whose keys differ only in the fan-out share one set.
 	heads map[waitListKey]*taskstore.OrderedSet
-	// entries has an item for each task of the store.
+	// entries is indexed by task.
 	entries []waitEntry
 }
 
@@ -34,7 +35,7 @@ type waitList struct {
 }
 
 type waitEntry struct {
-	// list is nil unless the task is on one.
+	// list is nil unless the task is on a wait list.
 	list  *waitList
 	rank  int64
 	width int
@@ -65,10 +66,10 @@ func (w *waitLists) remove(task int) {
 	}
 }
 
-// change keeps heads up to date across a change to a list's tasks.
-func (w *waitLists) change(list *waitList, change func()) {
+// change calls edit, which changes the list's tasks, and then brings heads up to date.
+func (w *waitLists) change(list *waitList, edit func()) {
 	before, hadHead := list.tasks.Min()
-	change()
+	edit()
 	after, hasHead := list.tasks.Min()
 	if hadHead == hasHead && before == after {
 		return
@@ -88,7 +89,8 @@ func (w *waitLists) change(list *waitList, change func()) {
 // withRoom returns the lists from which a task may start. Each item of a fan-out can have a list of its own, so the
 // search stops once the lists that it has found could use up all the room.
 func (w *waitLists) withRoom(roomFor func(waitListKey) int) (lists []*waitList) {
-	// spareLists allows for first tasks that turn out to lack something else.
+	// spareLists is how many extra lists are returned, because the first task of a list may turn out to wait for
+	// something else too.
 	const spareLists = 16
 	for group, heads := range w.heads {
 		room, found := roomFor(group), 0
@@ -112,8 +114,8 @@ func (a *Admitter) waitListOf(c candidate) waitListKey {
 	return key
 }
 
-// MarkNextDirty marks as many tasks of each wait list dirty as there may be room for. It is called before tasks are
-// placed, so that a task's pool is chosen just before the task starts.
+// MarkNextDirty has this decision visit the first tasks of each wait list, as many as there may be room to start. It is
+// called before tasks are placed, so that a task's pool is chosen just before the task starts.
 func (a *Admitter) MarkNextDirty() {
 	a.syncDirtyTasks()
 	for _, item := range a.permits.rebalance() {
@@ -122,7 +124,8 @@ func (a *Admitter) MarkNextDirty() {
 	a.takeFromWaitLists(new(a.newAllowance()), a.run.Tasks.MarkDirty)
 }
 
-// syncDirtyTasks takes the dirty tasks off their wait lists, and updates what they mean for their items' permits.
+// syncDirtyTasks takes the tasks that this decision visits off their wait lists, and records their present state in the
+// permitTracker.
 func (a *Admitter) syncDirtyTasks() {
 	run := a.run
 	if a.version != run.Tasks.Version() {

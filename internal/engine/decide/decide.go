@@ -24,15 +24,16 @@ import (
 )
 
 const (
-	// resyncPeriod is how often a Decider forgets what it knows of the tasks. No known case needs that. It only limits how
-	// long a run could be held up by a step that fails to mark a task dirty.
+	// resyncPeriod is how often a Decider drops its cached state and visits every task again. No known case needs that.
+	// It only limits how long a run could be held up by a bug in which a step fails to mark a task for a visit.
 	resyncPeriod = 30 * time.Minute
 	// maxPasses bounds the work of one decision, so that an edit or a cancellation is never kept waiting for long.
 	maxPasses = 32
 )
 
 // Decider makes the decisions about one Workflow, each from the status of the decision before. A decision takes time in
-// proportion to what has changed. Yet it comes out as the first decision of a new Decider would, so a restart changes nothing.
+// proportion to what has changed. Its result is still the same as that of a new Decider that visits every task, so a
+// restart of the controller changes nothing.
 //
 // It is not safe for concurrent use.
 type Decider struct {
@@ -47,15 +48,16 @@ type Decider struct {
 	parts *parts
 }
 
-// Memory is what a Decider remembers beside the status and the pods. A copy shares nothing that changes.
+// Memory is what a Decider remembers that is in neither the status nor the pods. It is safe to copy, because copies
+// share no mutable data.
 type Memory struct {
 	Placing placing.Memory
 	Scaling scaling.Memory
 }
 
-// parts are the parts of the engine, with all that they know of the tasks.
+// parts holds the components of the engine, along with the state that they have cached about the tasks.
 type parts struct {
-	// conditions and createdAt say for how long the parts can be used.
+	// inputs and createdAt say when the parts must be built again: once the inputs have changed, or after resyncPeriod.
 	conditions conditions
 	createdAt  time.Time
 
@@ -69,7 +71,8 @@ type parts struct {
 	trimmer    *summary.Trimmer
 }
 
-// conditions are the parts of an Input that concern every task.
+// conditions are the fields of an Input that concern every task, so that a change in one of them makes all cached state
+// out of date.
 type conditions struct {
 	pipeline      *expand.Pipeline
 	blocked       *decision.Blocker
@@ -118,7 +121,8 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 	return out
 }
 
-// advanceRun decides about a Workflow whose spec can be run. It reports false if maxPasses did not suffice.
+// advanceRun runs the steps of a decision for a Workflow whose spec can be run. It reports false if tasks were still
+// being requeued after maxPasses passes.
 //
 // No step undoes the work of an earlier step. A step that needs an earlier step to look at a task again, as when it has
 // failed the task, requeues the task. The steps are then repeated, and only the last pass's pods are created.
@@ -189,7 +193,8 @@ func (d *Decider) partsFor(in *decision.Input) *parts {
 	return p
 }
 
-// Reset forgets the pods and the tasks, for a status that does not come from the last decision. It keeps the Memory.
+// Reset forgets the pods and the tasks, and keeps the Memory. Call it if the next Input's status is not the one that the
+// last decision returned.
 func (d *Decider) Reset() { d.pods, d.parts = nil, nil }
 
 // NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.

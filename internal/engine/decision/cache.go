@@ -52,8 +52,9 @@ type InputTimes struct {
 	UsableOn [2]time.Time
 }
 
-// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. It looks through each Join node to
-// the tasks behind it, so every edge gets exactly its own delay.
+// InputTimesOf returns the InputTimes of task i, whose parents must all have ended. A Join node stands for the edges
+// between many parents and many children, so the search goes on to the Join's own parents. That gives every edge exactly
+// its own delay.
 func (d *Draft) InputTimesOf(i int) (times InputTimes) {
 	for _, edge := range d.Graph.Tasks[i].Inputs {
 		parent := d.inputTimesThrough(edge)

@@ -13,14 +13,14 @@ import (
 // Passed reports whether a deadline has come. The zero time stands for no deadline.
 func (d *Draft) Passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(d.Now) }
 
-// Due is Passed, and also asks for a decision at a deadline that lies ahead.
+// Due reports whether a deadline has come. If the deadline lies ahead, it also schedules another decision for that time.
 func (d *Draft) Due(deadline time.Time) bool {
 	d.Tasks.WakeAt(deadline)
 	return d.Passed(deadline)
 }
 
-// UpperBound returns the latest moment that one of a pod's timestamps can stand for. Kubernetes cuts those to whole
-// seconds, so the result is a second later, but never later than now.
+// UpperBound returns the latest moment that a timestamp in a pod's status can stand for. Kubernetes truncates those
+// timestamps to whole seconds, so the result is a second later, but never later than now.
 func (d *Draft) UpperBound(stamp time.Time) *metav1.MicroTime {
 	t := stamp.Add(time.Second)
 	if stamp.IsZero() || t.After(d.Now) {
@@ -57,15 +57,17 @@ func (d *Draft) TimedOut() bool {
 	return d.Passed(deadline)
 }
 
-// PendingDeadline returns when a pod that has waited since then must have started, or zero if there is no pendingTimeout.
-func (d *Draft) PendingDeadline(since time.Time) time.Time {
+// PendingDeadline returns the time by which a pod that began to wait at waitingSince must have started, or zero if the
+// spec has no pendingTimeout.
+func (d *Draft) PendingDeadline(waitingSince time.Time) time.Time {
 	if d.Graph == nil || d.Graph.PendingTimeout == 0 {
 		return time.Time{}
 	}
-	return since.Add(d.Graph.PendingTimeout)
+	return waitingSince.Add(d.Graph.PendingTimeout)
 }
 
-// FinishTime returns when a task that has ended did so. Only a status that was edited by hand lacks that time.
+// FinishTime returns when an ended task finished. Only a status that was edited by hand lacks that time, and the
+// Workflow's creation time is then used.
 func (d *Draft) FinishTime(task *v1alpha1.TaskStatus) time.Time {
 	if task.FinishedAt == nil {
 		return d.Workflow.CreationTimestamp.Time
@@ -84,8 +86,8 @@ func (d *Draft) SetExpectedFinish(finish time.Time, makespan time.Duration) {
 	d.Status.ExpectedFinishAt, d.Status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), taskstatus.FormatDuration(makespan)
 }
 
-// Near reports whether two future times are too close to be worth a status write. They are if they differ by at most
-// a second, or by at most the time until t divided by divisor.
+// Near reports whether two future times are so close that replacing one with the other is not worth a status write. That
+// is so if they differ by at most a second, or by at most 1/divisor of the time from now until t.
 func (d *Draft) Near(t, other time.Time, divisor time.Duration) bool {
 	return t.Sub(other).Abs() <= max(time.Second, t.Sub(d.Now)/divisor)
 }

@@ -40,7 +40,8 @@ type Draft struct {
 
 // Findings are what package lifecycle has found out in this decision, for the later parts to read.
 type Findings struct {
-	// Graph is nil if there is no Pipeline. Once lifecycle has run, Tasks has the graph's listed tasks under the same indexes.
+	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.Listed has the same index
+	// in Tasks.
 	Graph *expand.Graph
 	// HaltReason says why only finally tasks may run from now on, or is empty.
 	HaltReason string
@@ -104,7 +105,7 @@ func (d *Draft) Suspended() bool {
 	return d.Workflow.Spec.Suspend && !d.Workflow.Spec.Cancel && !d.TimedOut()
 }
 
-// CountEnded returns the number of listed tasks that neither wait nor are active.
+// CountEnded returns how many of the graph's tasks in the status are neither waiting, pending nor running.
 func (d *Draft) CountEnded() int {
 	return d.Tasks.Listed() - d.Tasks.Count(taskstore.Waiting) - d.Tasks.Count(taskstore.Active)
 }
@@ -114,7 +115,8 @@ func (d *Draft) LatestPod(task *v1alpha1.TaskStatus) *taskpod.Pod {
 	return d.Pods.Get(taskstatus.LatestAttempt(task))
 }
 
-// SlowStart is how long a pod may be pending, with no word from the cluster, before its task's message says what to check.
+// SlowStart is how long a pod may be pending with no reason from the scheduler or the kubelet. After that, its task's
+// message tells the user what to check.
 const SlowStart = 10 * time.Second
 
 // WhyNotStarted describes a pending pod of which neither the scheduler nor the kubelet has said anything.
@@ -129,7 +131,8 @@ func (d *Draft) WhyNotStarted(pod *taskpod.Pod) (reason, message string) {
 // RefusalOf returns the API server's refusal of a waiting task's next pod, if that refusal still counts.
 func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ Refusal, refused bool) {
 	refusal, refused := d.Refusals[taskstatus.NextAttempt(task)]
-	// On a shared pool the task may queue for long before its next try, and the cause may be gone by then.
+	// On a shared pool a refusal stops counting at its retry time. The task may have to queue for a long time before its
+	// next try, and the cause of the refusal may be gone by then.
 	if refused && d.IsShared(dag.PoolOf(task.Pool)) && d.Passed(refusal.RetryAt) {
 		return refusal, false
 	}

@@ -2,8 +2,10 @@ package decision
 
 import "time"
 
-// The forecast, a review and the report to the ledger each read every task. Their results only advise. So a large run
-// gets a full scan only as often as keeps the cost of one task's end the same at any size.
+// The forecast, a review and the report to the shared pools' ledger each read every task, which is called a full scan. A
+// run is correct without their results. So a large run makes a full scan only after one attempt has ended for every
+// tasksScannedPerEnd tasks, or after scanIntervalPerTask for each task. That keeps the cost of one task's end the same
+// at any size.
 const (
 	tasksScannedPerEnd  = 500
 	scanIntervalPerTask = 10 * time.Millisecond

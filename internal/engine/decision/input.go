@@ -29,7 +29,7 @@ type Input struct {
 	Workflow *v1alpha1.Workflow
 	// LastStatus is the status of the previous decision, which may be newer than the stored status.
 	LastStatus v1alpha1.WorkflowStatus
-	// Pipeline is the checked spec. It is nil if Blocked is set, or if the Workflow is Settled.
+	// Pipeline is the checked spec. It is nil if Blocked is set, or if the Workflow is FinishedAndUnchanged.
 	Pipeline *expand.Pipeline
 	// Template is the version of the WorkflowTemplate that the Pipeline was made from, or nil.
 	Template *v1alpha1.TemplateVersion
@@ -54,7 +54,7 @@ type Input struct {
 	// Placeholders has all the Workflow's placeholders. PlaceholdersRefused is true for a while after one could not be created.
 	Placeholders        []*taskpod.Pod
 	PlaceholdersRefused bool
-	// KueueAdmits is true if Kueue gates this namespace's pods that name a queue.
+	// KueueAdmits is true if Kueue holds back, and then admits, those pods of this namespace that have a queue label.
 	KueueAdmits bool
 	// OthersRun is true while another Workflow is Pending or Running.
 	OthersRun bool
@@ -63,7 +63,8 @@ type Input struct {
 	MaxFinishedPods *int32
 	// DetailBudget is the number of bytes that the status has for the tasks' optional fields, or Unlimited.
 	DetailBudget int
-	// PostponeForecast skips the forecast, which is the costliest step. It suits a status that will not be written yet.
+	// PostponeForecast skips the forecast of the run's finish, which is the costliest step. Set it if the status will
+	// not be written yet.
 	PostponeForecast bool
 	Now              time.Time
 }
@@ -85,7 +86,7 @@ type Refusal struct {
 	RetryAt time.Time
 	// InDoubt is true if the request may still create the pod, as a request that timed out can.
 	InDoubt bool
-	// DoubtEnds is the time until which such a request keeps its slots on a shared pool.
+	// DoubtEnds is the time until which a request that is InDoubt keeps its slots on a shared pool.
 	DoubtEnds time.Time
 	// PodsOverQuota is how many pods must be deleted before a quota on count/pods admits this pod.
 	PodsOverQuota int

@@ -11,7 +11,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Supply returns the autoscaled pools as the run finds them.
+// Supply returns the scaling settings of each autoscaled pool, and the nodes there that the run can use without asking
+// for new ones.
 func (d *Draft) Supply() [2]nodes.Supply {
 	if d.Nodes == nil {
 		return [2]nodes.Supply{}

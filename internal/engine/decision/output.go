@@ -20,7 +20,8 @@ type Output struct {
 	Create []Launch
 	// Fetch lists the pods whose outputs have yet to be read from their logs.
 	Fetch []*taskpod.Pod
-	// Signal lists the pods whose collector must be told how their main container has ended.
+	// Signal lists the pods whose collector, the runner's container that gathers results, must be told how the main
+	// container has ended.
 	Signal []*taskpod.Pod
 	// Withdraw lists pods that have no node. Each is to be deleted only if it has not changed since it was seen.
 	Withdraw []*taskpod.Pod
@@ -42,7 +43,8 @@ type Output struct {
 	RequeueAt time.Time
 }
 
-// Effects are the parts of a decision that are only true, or only safe, once its status is stored.
+// Effects are the actions and reports of a decision that must wait until its status is stored, because they would be
+// untrue or unsafe before.
 type Effects struct {
 	// Delete lists the pods to delete, and Release the pods from which to remove Duopool's finalizer.
 	Delete, Release []*taskpod.Pod

@@ -22,13 +22,14 @@ import (
 
 // Cluster is where one Workflow's decisions are carried out.
 type Cluster interface {
-	// Accept takes in a decision before anything of it is carried out. It keeps the status for a later WriteStatus.
+	// Accept receives a decision before any of it is carried out. It keeps the decision's status for a later
+	// WriteStatus.
 	Accept(ctx context.Context, out *decision.Output) error
 	// Unwritten returns the status that is stored, and how the accepted status's tasks differ from it.
 	// It returns nil if the accepted status is the stored one.
 	Unwritten() (stored *v1alpha1.WorkflowStatus, changes taskstore.Changes)
-	// WriteDue reports whether to write a status that holds only progress. It is asked with urgent if pods wait to be
-	// deleted. If it reports false, it must bring about another decision later.
+	// WriteDue reports whether to write now a status whose write could also wait. urgent is true if the deletion of pods
+	// waits for the write. If it reports false, the Cluster must trigger another decision later.
 	WriteDue(urgent bool) bool
 	WriteStatus(ctx context.Context) error
 
@@ -49,8 +50,9 @@ type Cluster interface {
 
 // SharedPools is one Workflow's connection to the ledger of the shared pools.
 type SharedPools interface {
-	// Report tells the ledger the Workflow's own busy pods and its request together. So a slot is freed only along with the
-	// report of the tasks that its end has made ready. request is nil if the Workflow wants nothing more.
+	// Report tells the ledger the Workflow's busy pods and its request for slots in one call. So when a pod ends, the
+	// ledger learns of the free slot and of the tasks that have become ready at the same moment. request is nil if the
+	// Workflow wants no more slots.
 	Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request)
 	Allocation() *capacity.Allocation
 }
@@ -113,7 +115,8 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 	return nil
 }
 
-// decide leaves the ledger holding the slots of every pod that the decision creates.
+// decide makes one decision, and reports its result to the shared pools' ledger. The ledger thus holds the slots of
+// every pod that the decision creates.
 func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	if shared == nil {
 		return d.decider.Decide(in)
@@ -122,7 +125,8 @@ func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	d.ledger.shared, d.ledger.seen = shared, *in.Allocation
 	out := d.decider.Decide(in)
 	shared.Report(d.decider.BusyPods(), out.SlotRequest)
-	// The ledger wakes other Workflows when it has news for them, but not the Workflow that reports.
+	// When a report changes allocations, the ledger wakes the other Workflows but not the one that reported. So this
+	// Workflow checks its own allocation.
 	if out.SlotRequest != nil && shared.Allocation().HasNewsSince(&d.ledger.seen) {
 		out.RequeueAt = in.Now
 	}
@@ -146,19 +150,21 @@ func (c *ledgerClient) Grant(request *capacity.Request) map[naming.Attempt]capac
 // NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.
 func (d *Driver) NeedsAllPods() bool { return d.decider.NeedsAllPods() }
 
-// ForgetPods is for a caller that has lost track of which pods have changed.
+// ForgetPods makes the next decision read all pods again. It is for a caller that has lost track of which pods have
+// changed.
 func (d *Driver) ForgetPods() { d.decider.Reset() }
 
-// Reset is for a caller that goes back to the stored status. It drops the effects of the decisions since, because those
-// decisions will be made again.
+// Reset forgets all decisions since the last status write, for a caller that goes back to the stored status. It drops
+// their pending effects too, because those decisions will be made again.
 func (d *Driver) Reset() {
 	d.decider.Reset()
 	d.pending = pendingEffects{}
 }
 
-// MustStoreFirst reports whether a decision rests on something that a restart could not work out from the stored status
-// and the pods. That is a new spec, plan or phase, the wait that justifies a withdrawal, the end of an earlier attempt, or
-// a result that an expression can read. unwritten says how the decision's tasks differ from the stored ones.
+// MustStoreFirst reports whether the status must be written before the decision's pods are created or withdrawn. It must
+// if the decision rests on something that a restarted controller could not work out from the stored status and the pods.
+// That is a new spec, plan or phase, the wait that justifies a withdrawal, the end of an earlier attempt, or a result
+// that an expression can read. unwritten says how the decision's tasks differ from the stored ones.
 func MustStoreFirst(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes, out *decision.Output) bool {
 	next := &out.Status
 	runChanged := next.ObservedGeneration != stored.ObservedGeneration || next.ObservedRetry != stored.ObservedRetry ||
@@ -166,7 +172,7 @@ func MustStoreFirst(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes
 	if runChanged || len(out.Withdraw) > 0 {
 		return true
 	}
-	// Only a run whose graph depends on results has an origin.
+	// status.origin is set only in a run whose graph depends on its tasks' results.
 	expansionChanged := next.Origin != nil && (unwritten.Relisted || unwritten.Results)
 	graphChanged := next.PlanInputs != stored.PlanInputs || next.TaskGeneration != stored.TaskGeneration || expansionChanged
 	return slices.ContainsFunc(out.Create, func(launch decision.Launch) bool { return graphChanged || launch.Attempt.Number > 1 })

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// StatusInMemory is the part of a Cluster that keeps the status, for a cluster that is only simulated. Every accepted
-// status counts as stored at once. The pods that such a cluster plays need no signal, and its Workflow never expires.
+// StatusInMemory implements the status methods of a Cluster for a simulated cluster. Every accepted status counts as
+// stored at once. Simulated pods need no signal, and a simulated Workflow never expires.
 type StatusInMemory struct {
 	// Last is the latest decision.
 	Last decision.Output
@@ -33,10 +33,10 @@ func (*StatusInMemory) WriteDue(bool) bool { return true }
 // WriteStatus is never called, since no status is unwritten.
 func (*StatusInMemory) WriteStatus(context.Context) error { return nil }
 
-// CreatePlaceholders does nothing. A cluster with autoscaled pools must have its own.
+// CreatePlaceholders does nothing. A cluster with autoscaled pools must override this method.
 func (*StatusInMemory) CreatePlaceholders(context.Context, []taskpod.PlaceholderRequest) {}
 
-// DeletePlaceholders does nothing. A cluster with autoscaled pools must have its own.
+// DeletePlaceholders does nothing. A cluster with autoscaled pools must override this method.
 func (*StatusInMemory) DeletePlaceholders(context.Context, []*taskpod.Pod) error { return nil }
 
 // SignalPods does nothing.

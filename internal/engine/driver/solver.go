@@ -13,9 +13,11 @@ import (
 )
 
 const (
-	// quickSolveTime is enough for nearly every Workflow, and is all that a decision waits for a plan.
+	// quickSolveTime is the longest that a decision waits for a plan before the search moves to the background. It is
+	// enough for nearly every Workflow.
 	quickSolveTime = 100 * time.Millisecond
-	// maxBackgroundSearches is for all Workflows together.
+	// maxBackgroundSearches is how many searches for a plan may run in the background at once, for all Workflows
+	// together.
 	maxBackgroundSearches = 2
 )
 
@@ -50,12 +52,13 @@ func NewSolver(opts SolverOptions) *Solver {
 	}
 }
 
-// Planner is one Workflow's use of a Solver. It is a placing.Planner.
+// Planner makes the plans and reviews of one Workflow with the shared Solver. It implements placing.Planner.
 type Planner struct {
 	solver *Solver
 	ctx    context.Context
 	wake   func()
-	// search and review are nil unless one has been started and its result has not been taken.
+	// search and review are the work that is under way. Each is nil before the work starts, and after its result has
+	// been taken.
 	search *search
 	review *backgroundReview
 	err    error
@@ -101,7 +104,7 @@ func (p *Planner) Plan(request placing.PlanRequest) *plan.Plan {
 	}
 }
 
-// TakeError returns, once, why the last search has failed. It returns nil if that search has not.
+// TakeError returns the error of the last search and clears it. It returns nil if that search has not failed.
 func (p *Planner) TakeError() (err error) {
 	err, p.err = p.err, nil
 	return err
@@ -140,7 +143,8 @@ func (p *Planner) startSearch(request placing.PlanRequest) *search {
 		case solver.searching <- struct{}{}:
 			s.plan, s.err = solver.solveSafely(ctx, problem)
 			<-solver.searching
-		// A Workflow that has queued for its whole time limit runs the quick plan, which is valid and has a true lower bound.
+		// If no background search is free within the Workflow's whole time limit, the Workflow runs the quick search's
+		// plan. That plan is valid and has a true lower bound.
 		case <-solver.Clock.After(problem.Settings.SolverTimeLimit):
 		case <-ctx.Done():
 		}
@@ -191,7 +195,8 @@ func (p *Planner) TakeReview() (result *placing.ReviewResult, underWay bool) {
 	}
 }
 
-// reviewSafely leaves the run as it is if the review fails.
+// reviewSafely runs a review. If the review fails or panics, it reports the error and returns a result that leaves the
+// run as it is.
 func (s *Solver) reviewSafely(ctx context.Context, request *placing.ReviewRequest) (result *placing.ReviewResult) {
 	defer func() {
 		if cause := recover(); cause != nil {

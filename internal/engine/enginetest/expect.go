@@ -77,7 +77,8 @@ func (w *World) ExpectEvents(want ...string) {
 	w.Events = nil
 }
 
-// ExpectWake lets time pass as the decisions ask, and checks that one of them comes at just this offset. It changes nothing.
+// ExpectWake follows the RequeueAt times of successive decisions, and checks that one of them is exactly this offset
+// from the Epoch. It does not change the World.
 func (w *World) ExpectWake(offset time.Duration) {
 	w.T.Helper()
 	in, memory := w.input(), w.Memory

@@ -40,7 +40,8 @@ func NewLargeRun(t testing.TB, spec, poolsFile string) *LargeRun {
 	return r
 }
 
-// withoutReviews never finishes a review. The controller reviews a large run in the background, so that is no part of a decision's time.
+// withoutReviews is a Planner that never finishes a review. The controller reviews a large run in the background, so a
+// review must not count toward a decision's time.
 type withoutReviews struct{ *placing.InlinePlanner }
 
 func (withoutReviews) Review(*placing.ReviewRequest) *placing.ReviewResult { return nil }

@@ -34,7 +34,8 @@ func (w *World) applyPlaceholders(out *decision.Output) {
 	}
 }
 
-// AskForNodes has the scheduler and an autoscaler say that a node is on its way for each pod that has none, and settles.
+// AskForNodes marks each pod that has no node as unschedulable with a node on its way, as the scheduler and an
+// autoscaler would. It then calls Settle.
 func (w *World) AskForNodes() {
 	w.T.Helper()
 	for _, pod := range slices.Concat(w.Pods, w.Placeholders) {

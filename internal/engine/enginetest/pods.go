@@ -39,7 +39,7 @@ func (w *World) Start(task string) {
 	w.Settle()
 }
 
-// End ends a pod. No decision follows.
+// End ends a pod in the given state, and makes no decision.
 func (w *World) End(pod *taskpod.Pod, state taskpod.State, at time.Time) {
 	pod.State, pod.Busy, pod.FinishedAt = state, false, at.Truncate(time.Second)
 	if state == taskpod.Failed {
@@ -47,14 +47,14 @@ func (w *World) End(pod *taskpod.Pod, state taskpod.State, at time.Time) {
 	}
 }
 
-// Finish ends a task's pod at an offset from the Epoch, and settles then.
+// Finish ends a task's pod at an offset from the Epoch, moves the clock to that time, and calls Settle.
 func (w *World) Finish(task string, state taskpod.State, offset time.Duration) {
 	w.T.Helper()
 	w.End(w.Pod(task), state, Epoch.Add(offset))
 	w.At(offset)
 }
 
-// Pass is Finish a second from now.
+// Pass calls Finish for a second from now. It fails the test if the task is not running.
 func (w *World) Pass(task string, state taskpod.State) {
 	w.T.Helper()
 	if pod := w.Pod(task); pod == nil || !pod.Busy {
@@ -64,9 +64,9 @@ func (w *World) Pass(task string, state taskpod.State) {
 }
 
 // Yield lets a task succeed a second from now, with a value for its output "out".
-func (w *World) Yield(task, out string) {
+func (w *World) Yield(task, value string) {
 	w.T.Helper()
-	Report(w.Pod(task), out)
+	Report(w.Pod(task), value)
 	w.Pass(task, taskpod.Succeeded)
 }
 
@@ -89,7 +89,7 @@ func Report(pod *taskpod.Pod, out string) {
 // ReportMessage gives a pod's main container a termination message.
 func ReportMessage(pod *taskpod.Pod, message string) { ReportFrom(pod, `{"reporter":"m"}`, message) }
 
-// ReportFrom is ReportMessage for a pod with these taskpod.OutputSources, in JSON.
+// ReportFrom gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
 func ReportFrom(pod *taskpod.Pod, sources, message string) {
 	pod.Results = taskpod.Observe(&corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},

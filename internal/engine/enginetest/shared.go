@@ -13,15 +13,15 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// SharedWorld is several Worlds on one ledger and one clock.
+// SharedWorld runs several Worlds that share one clock and the slots of the same pools.
 type SharedWorld struct {
 	testing.TB
 	Ledger *capacity.Ledger
 	Worlds []*World
 	// Now is an offset from the Epoch.
 	Now time.Duration
-	// GrantsAtOnce has the ledger give out slots in the middle of a decision, and not only between decisions.
-	// NewGrants counts the requests for which that has changed the answer.
+	// GrantsAtOnce makes the ledger give out slots in the middle of a decision, and not only between decisions.
+	// NewGrants counts the requests that got slots in the middle of a decision.
 	GrantsAtOnce bool
 	NewGrants    int
 }
@@ -69,7 +69,8 @@ func (s *SharedWorld) Decide(i int) (acted bool) {
 	return report(w.Last.SlotRequest) || acted
 }
 
-// At moves the clock to an offset from the Epoch, and settles all Worlds and the plan for them all.
+// At moves the clock to an offset from the Epoch. It then runs the Worlds' decisions and the joint plan of all Workflows
+// until nothing more changes.
 func (s *SharedWorld) At(offset time.Duration) {
 	s.Now = offset
 	for quiet, rounds := 0, 0; quiet < 2; quiet, rounds = quiet+1, rounds+1 {

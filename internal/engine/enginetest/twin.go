@@ -21,8 +21,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// twin is a Decider that is told only of changes. Every decision of every test must come out the same with it as with
-// a new Decider, which knows nothing of earlier decisions.
+// twin is a long-lived Decider that is told only what has changed, as in the controller. Every decision of every test
+// must come out the same with it as with a new Decider, which knows nothing of earlier decisions.
 type twin struct {
 	decider   *decide.Decider
 	pipeline  *expand.Pipeline
@@ -46,7 +46,8 @@ type answers struct {
 	grants    []map[naming.Attempt]capacity.Position
 }
 
-// recordOrRepeat gives the last answer again if the twin asks more often than the new Decider did.
+// recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the twin. It
+// gives the last answer again if the twin asks more often than the new Decider did.
 func recordOrRepeat[T any](a *answers, list *[]T, ask func() T) T {
 	if !a.repeating || len(*list) == 0 {
 		*list = append(*list, ask())
@@ -145,7 +146,8 @@ func cleanupOf(out decision.Output) (actions []string) {
 	return actions
 }
 
-// essenceOf leaves out which limit a task on a wait list names, since that is only renewed near the front of the list.
+// essenceOf returns the parts of a decision that the twin and a new Decider must agree on. It leaves out the reason of a
+// task on a wait list, since the twin updates that reason only near the front of the list.
 func essenceOf(out decision.Output) []string {
 	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonNoFreeNode, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
 	out.Status.Tasks = slices.Clone(out.Status.Tasks)
@@ -164,7 +166,8 @@ func essenceOf(out decision.Output) []string {
 	return lines
 }
 
-// expectSameForDisplay holds the quick expansion that views use to the real one.
+// expectSameForDisplay checks that the quick expansion of the spec, which the views use, gives the same graph as the
+// exact expansion.
 func (w *World) expectSameForDisplay() {
 	w.T.Helper()
 	wf := *w.Workflow

@@ -40,9 +40,11 @@ type World struct {
 	// History is what Restart gives the Estimator.
 	History *v1alpha1.DurationHistorySpec
 
-	// Forgetful leaves out each status write that can be left out, and so all that must wait for the write.
+	// Forgetful skips each status write that need not precede the decision's actions, along with the effects that wait
+	// for the write.
 	Forgetful bool
-	// SlowToStop lets no deletion reach a pod, and SolverBusy lets no plan be finished.
+	// SlowToStop makes the World ignore the deletions of pods. SolverBusy makes the Planner answer that it has no plan
+	// yet.
 	SlowToStop, SolverBusy bool
 	// Refuses, unless it is nil, says which creations a quota refuses.
 	Refuses func(decision.Launch) bool
@@ -83,7 +85,7 @@ func (w *World) Edit(spec string) {
 	w.Restart()
 }
 
-// Restart forgets what the Pipeline, the Estimator and the twin have worked out.
+// Restart simulates a restart of the controller, by building the Pipeline, the Estimator and the twin Decider again.
 func (w *World) Restart() {
 	w.T.Helper()
 	wf := *w.Workflow

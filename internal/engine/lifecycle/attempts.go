@@ -17,7 +17,7 @@ import (
 
 // endAttempt records the end of the task's latest attempt, and gives the task its next phase.
 func (l *Lifecycle) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome v1alpha1.AttemptOutcome, at *metav1.MicroTime) {
-	// An exporting task was charged when its pod ended.
+	// The attempt of a task that is exporting files was already added to the usage when its pod ended.
 	if !taskstatus.Exporting(task) {
 		l.accounting.Charge(task, outcome, at)
 	}
@@ -74,8 +74,8 @@ func (l *Lifecycle) fail(task *v1alpha1.TaskStatus, reason, message string, at *
 	l.run.Warnf("AttemptFailed", "Task %s, attempt %d: %s", task.Name, task.Attempt, task.Message)
 }
 
-// failWithoutPod fails a waiting task whose next pod cannot be made. Every later attempt would fail in the same way,
-// so this uses up the given number of retries.
+// failWithoutPod fails a waiting task whose next pod cannot be made. Every later attempt would fail in the same way, so
+// the task's count of failures is raised to use up the given number of retries.
 func (l *Lifecycle) failWithoutPod(task *v1alpha1.TaskStatus, retries int32, reason, message string) {
 	taskstatus.Reopen(task)
 	task.Attempt++

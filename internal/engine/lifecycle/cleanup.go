@@ -17,8 +17,9 @@ const LargeRunFinishedPods = 1000
 
 // CleanUp decides which pods to release and to delete, and whether the Workflow itself has expired.
 //
-// It releases every pod whose attempt has ended. It deletes such a pod if something in it still runs, as a sidecar or
-// a stopped attempt does, or if an edit has outdated it. The other pods stay for their logs, as far as there is room.
+// To release a pod is to remove Duopool's finalizer, and every pod whose attempt has ended is released. Such a pod is
+// also deleted if something in it still runs, as a sidecar or a stopped attempt does, or if an edit has outdated it. The
+// other pods stay for their logs, up to maxFinishedPods and the quota.
 func CleanUp(run *decision.Draft) {
 	for i, task := range run.Tasks.Dirty() {
 		if needsAnotherLook := cleanUpPodsOf(run, task.Name, task); needsAnotherLook {
@@ -55,7 +56,8 @@ func cleanUpPodsOf(run *decision.Draft, name string, task *v1alpha1.TaskStatus) 
 			run.Pods.SetRetained(pod, true)
 		}
 	}
-	// Nothing would record an orphan's outcome. Its task gets a new pod once the orphan has stopped.
+	// An orphan is a running pod that has lost its owner. It is deleted, because nothing would record its outcome. Its
+	// task gets a new pod once the orphan has stopped.
 	for _, pod := range run.Pods.OrphansOf(name) {
 		needsAnotherLook = true
 		if pod.Busy && !pod.Deleted() && task != nil {

@@ -47,7 +47,8 @@ func (l *Lifecycle) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
 		return
 	}
 	taskstatus.SetReason(task, refusal.Reason, refusal.Message)
-	// The status keeps the time, because the controller forgets its refusals on a restart or an edit.
+	// The time of the first refusal goes into the status, because the controller forgets refusals on a restart or an
+	// edit.
 	if task.BlockedSince == nil {
 		task.BlockedSince = new(metav1.NewMicroTime(refusal.Since.Truncate(time.Microsecond)))
 	}

@@ -7,7 +7,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// applySpec records in the status what identifies the run.
+// applySpec writes the run's runID, template, history, origin and storage ID into the status. A new runID restarts the
+// run.
 func (l *Lifecycle) applySpec() {
 	run, status := l.run, &l.run.Status
 	if runID := run.Workflow.Spec.RunID; status.RunID != runID {
@@ -22,21 +23,23 @@ func (l *Lifecycle) applySpec() {
 	if run.Pipeline.UsesStorage() && status.StorageID == "" {
 		status.StorageID = string(run.Workflow.UID)
 	}
-	// The edit may have mended a store.
+	// Failed transfers are tried again, because the edit may have corrected a store's settings.
 	if run.Edited() {
 		l.transfers.RetryFailed()
 	}
 }
 
-// restartRun forgets the start, the finish and the plan of a run that is to go on. What the run has spent stays spent.
+// restartRun clears the start time, the finish time and the plan of a run that is about to run tasks again. The usage so
+// far is kept.
 func (l *Lifecycle) restartRun() {
 	l.accounting.CarryOver()
 	l.run.Status.StartedAt, l.run.Status.FinishedAt = nil, nil
 	l.placing.ForgetPlan()
 }
 
-// applyRetryRequest gives failed tasks all their retries back. Skipped tasks then follow by themselves.
-// A failure that allowFailure permits stays, because other tasks have gone on from it.
+// applyRetryRequest gives failed tasks all their retries back if the user has asked for a retry. The tasks that were
+// skipped because of them are reopened by a later step. A failure that allowFailure permits is not retried, because
+// other tasks have already run with that result.
 func (l *Lifecycle) applyRetryRequest() {
 	run := l.run
 	if !decision.RetryRequested(run.Workflow, &run.Status) {

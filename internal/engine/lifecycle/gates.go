@@ -135,7 +135,8 @@ func (l *Lifecycle) skip(task *v1alpha1.TaskStatus, reason string) {
 		return
 	}
 	if taskstatus.Active(task) {
-		// Only an exporting task has results at this point. With them it can go on later, without running again.
+		// Only a task that is exporting has files and outputs at this point. It keeps them, so that a retry can finish
+		// the exports without running the task again.
 		files, outputs := task.Files, task.Outputs
 		l.stop(task, v1alpha1.TaskSkipped)
 		task.Files, task.Outputs = files, outputs
@@ -148,13 +149,15 @@ func (l *Lifecycle) skip(task *v1alpha1.TaskStatus, reason string) {
 	taskstatus.SetReason(task, reason, message)
 }
 
-// collectorGrace is how long a collector may go on storing a task's results after a cancellation or the run's timeout.
+// collectorGrace is how long a pod's collector container may go on storing the task's results after a cancellation or
+// the run's timeout.
 const collectorGrace = 30 * time.Second
 
 // awaitsResults reports whether a task's main container has succeeded, and the rest of its attempt should be waited for.
 func (l *Lifecycle) awaitsResults(task *v1alpha1.TaskStatus) bool {
 	run := l.run
-	// Exports and collectors use the cluster, so a cancellation or the timeout must stop them in the end.
+	// Export pods and collector containers use the cluster's resources, so a cancellation or the timeout must stop them
+	// eventually.
 	mustStop := run.Workflow.Spec.Cancel || run.TimedOut()
 	pod := run.LatestPod(task)
 	switch {

@@ -1,9 +1,9 @@
 // Package lifecycle decides what pods mean for their tasks. It begins and ends attempts, takes in outputs, retries
 // failures, applies edits, and skips the tasks that can no longer run.
 //
-// Pods are the log of a run, and the status is its checkpoint. A pod's name follows from the status, and a finalizer
-// keeps the pod until a stored status holds its outcome. So a decision from any stored status, however old, finds the
-// same pods and comes to the same result.
+// The status is like a checkpoint, and the pods are like the log of what has happened since. A pod's name is computed
+// from the status, and a finalizer keeps the pod until a stored status holds its outcome. So a decision from any stored
+// status, however old, finds the same pods and comes to the same result.
 package lifecycle
 
 import (
@@ -19,7 +19,7 @@ import (
 // Accounting records what attempts have spent.
 type Accounting interface {
 	// Charge records an attempt that is ending.
-	Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, until *metav1.MicroTime)
+	Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
 	// CarryOver keeps the usage of a run that starts again, and Reset forgets it.
 	CarryOver()
 	Reset()
@@ -50,12 +50,14 @@ type Lifecycle struct {
 
 	// graphStale is true if a task's result has changed since the spec was last expanded.
 	graphStale bool
-	// lastHaltReason and wasSuspended are what all tasks were last visited for.
+	// lastHaltReason and wasSuspended are the values from the previous pass. If either changes, every task must be
+	// visited again.
 	lastHaltReason string
 	wasSuspended   bool
 	// outputBytes is the size of all tasks' outputs. It is 0 until it is needed.
 	outputBytes int
-	// freeGeneration is above the generation of every task in the version freeGenerationFor of the task store.
+	// freeGeneration caches a number that is above every task's generation. freeGenerationFor is the task store's
+	// Version for which it was computed.
 	freeGeneration    int64
 	freeGenerationFor int
 }
@@ -69,11 +71,12 @@ func New(run *decision.Draft, accounting Accounting, transfers Transfers, placin
 // It is called once for each decision about a Workflow that has a Pipeline.
 func (l *Lifecycle) Observe() {
 	l.expand()
-	// Pods come before the list of tasks, because they belong to the status as it was before any edit.
+	// Pods are observed before the list of tasks is updated, because they belong to the tasks as they were before any
+	// edit.
 	l.observePods()
 	l.applySpec()
 	l.updateTaskList()
-	// A failed trial must be learned before a retry request reopens its task.
+	// A failed trial must be recorded for the history before a retry request resets its task.
 	l.placing.Learn()
 	l.applyRetryRequest()
 }

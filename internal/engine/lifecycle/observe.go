@@ -16,7 +16,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// doubtWait is how long after a container's end its kubelet gets to report whether it was stopping the pod.
+// A container that has exited may have been stopped by its node, which is a disruption and not the task's result.
+// kubeletReportWait is how long to wait for the kubelet to say so, for each degree of doubt.
 var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
 
 // observePods brings each dirty task up to date with its pods.
@@ -43,8 +44,9 @@ func (l *Lifecycle) observePods() {
 	l.transfers.MarkConsumersDirty(filesChanged)
 }
 
-// beginAttemptIfPodExists is the only way in which a pod's attempt begins. So it makes no difference whether the pod's
-// creation was answered, timed out, or was made by another leader.
+// beginAttemptIfPodExists begins a task's next attempt once the pod of that attempt is seen. An attempt with a pod
+// begins in no other way. So it makes no difference whether the request to create the pod succeeded, timed out, or came
+// from another leader.
 func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 	pod := l.run.Pods.Get(taskstatus.NextAttempt(task))
 	if pod == nil {
@@ -170,7 +172,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 
 // resumeExports lets a task whose export has failed or was stopped go on with that export, without running again.
 // It reports false for any other task.
-func resumeExports(task *v1alpha1.TaskStatus) bool {
+func resumeExports(task *v1alpha1.TaskStatus) (resumed bool) {
 	exportFailed := task.Reason == taskstatus.ReasonExportFailed && task.Files != nil
 	if !exportFailed && !taskstatus.ExportsStopped(task) {
 		return false

@@ -64,7 +64,8 @@ func withFetched(report runner.Report, fetched decision.FetchedOutputs) runner.R
 	return report
 }
 
-// requestFetch must be repeated by each decision until the outputs have been read.
+// requestFetch asks the controller to read a pod's outputs from its log. Each decision must ask again until the outputs
+// have been read.
 func (l *Lifecycle) requestFetch(i int, pod *taskpod.Pod) {
 	l.run.Fetch = append(l.run.Fetch, pod)
 	l.run.Tasks.KeepDirty(i)
@@ -128,7 +129,8 @@ func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, r
 	if len(report.Outputs) > 0 {
 		task.Outputs = new(v1alpha1.Outputs(report.Outputs))
 	}
-	// With files in its status the task counts as exporting, and it has left its pool.
+	// Once its status has files, the task counts as exporting and no longer holds its pool. So its attempt is added to
+	// the usage now.
 	if len(files) > 0 {
 		l.accounting.Charge(task, v1alpha1.AttemptSucceeded, l.run.UpperBound(pod.FinishedAt))
 		task.Files = &files

@@ -8,7 +8,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// expand brings the graph up to date with the dirty tasks' results, and marks dirty the tasks that this changes.
+// expand expands the spec again with the latest results of the tasks that this decision visits. Any task that the
+// expansion changes is marked for a visit too.
 func (l *Lifecycle) expand() {
 	run, tasks := l.run, l.run.Tasks
 	var graph *expand.Graph
@@ -30,14 +31,15 @@ func (l *Lifecycle) expand() {
 	l.graphStale = false
 }
 
-// updateTaskList gives the status the graph's tasks, after an edit or a new result has changed the graph. A task whose
-// fingerprint is the same keeps its result or its pod, and any other task starts afresh.
+// updateTaskList makes the status's list of tasks match the graph, after an edit or a new result has changed the graph.
+// A task whose fingerprint is the same keeps its result or its pod, and any other task starts afresh.
 func (l *Lifecycle) updateTaskList() {
 	if l.graphStale {
 		l.expand()
 	}
 	run, tasks := l.run, l.run.Tasks
-	// After a restore from a backup, the Workflow's generation starts again from 1.
+	// The Workflow's generation alone is not enough for a new task generation, because it starts again from 1 after a
+	// restore from a backup.
 	u := listUpdate{lifecycle: l, graph: run.Graph, generation: max(run.Workflow.Generation, run.Status.TaskGeneration+1, l.unusedGeneration())}
 	if run.Graph != tasks.Graph() && !u.matches(tasks.Statuses()) {
 		tasks.Replace(u.newList(tasks.Statuses()), run.Graph)
@@ -68,7 +70,7 @@ func (l *Lifecycle) unusedGeneration() int64 {
 	return l.freeGeneration
 }
 
-// listUpdate is one call of updateTaskList.
+// listUpdate holds the state of one call of updateTaskList.
 type listUpdate struct {
 	lifecycle *Lifecycle
 	graph     *expand.Graph
@@ -126,7 +128,8 @@ func (u *listUpdate) carryOver(i int, old v1alpha1.TaskStatus) v1alpha1.TaskStat
 	}
 	task := u.startAfresh(i)
 	u.stopIfActive(old)
-	// The plan has already placed a task that has only now got its values.
+	// A task whose expressions have only now been evaluated keeps the pool and the start that the plan has already given
+	// it.
 	if old.Phase == v1alpha1.TaskWaiting && !old.Kept && u.lifecycle.run.Pipeline.Dynamic() {
 		task.Pool, task.PoolReason, task.PlannedStart = old.Pool, old.PoolReason, old.PlannedStart
 	}
@@ -144,8 +147,9 @@ func (u *listUpdate) startAfresh(i int) v1alpha1.TaskStatus {
 	return v1alpha1.TaskStatus{Name: u.graph.Tasks[i].Name, Phase: v1alpha1.TaskWaiting, Fingerprint: u.graph.Nodes[i].Fingerprint, Generation: u.generation}
 }
 
-// awaitValues returns the status of a task whose fingerprint is unknown, as it is while a task that it reads runs
-// again. The task keeps its old fingerprint and any result, in case the fingerprint comes out the same.
+// awaitValues returns the status of a task whose fingerprint cannot be computed yet, as when it reads the output of a
+// task that is running again. The task keeps its old fingerprint and any result, in case the new fingerprint comes out
+// the same.
 func (u *listUpdate) awaitValues(old v1alpha1.TaskStatus) v1alpha1.TaskStatus {
 	if old.Phase == v1alpha1.TaskWaiting || (old.Phase == v1alpha1.TaskSkipped && !taskstatus.ExportsStopped(&old)) {
 		return old

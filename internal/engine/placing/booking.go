@@ -16,25 +16,28 @@ import (
 )
 
 // Where a pool is shared, a run is first planned as if it were alone. That is its solo plan. The run then reports its
-// remaining work to the ledger, and follows the booking that comes back from the plan for all Workflows. Bookings take
-// the place of reviews.
+// remaining work to the ledger, which plans all Workflows together. The run's part of that joint plan is its booking: a
+// pool and a rank for each task. A run that follows bookings gets no reviews.
 
 // maxBookingWait keeps a run from waiting for ever for its first booking.
 const maxBookingWait = 10 * time.Second
 
 // sharedMemory is the part of Memory that is only used where a pool is shared.
 type sharedMemory struct {
-	// plansMade counts the solo plans, and soloPools has the pools of the last.
+	// plansMade counts the solo plans, which are made as if the run had the shared pools to itself. soloPools is the
+	// placement of the latest one.
 	plansMade int
 	soloPools []placement.Pool
 	// soloMakespan is when the last solo plan ends, from the start of the run.
 	soloMakespan time.Duration
-	// unreported is the solo plan of a run that has not started, until its first booking has come or giveUpAt has passed.
+	// unreported holds the solo plan of a run that has not started. The plan is kept out of the status until the run's
+	// first booking has come or giveUpAt has passed.
 	unreported *plan.Plan
 	giveUpAt   time.Time
 	// likelyRatios are the two ends of the solo plan's likely range, each divided by its makespan. They are 0 if it has no range.
 	likelyRatios [2]float64
-	// whole is the run's problem with widths. It was made for the graph wholePlanInputs, when wholeEndedTasks tasks had ended.
+	// whole caches the result of wholeRunProblem. wholePlanInputs and wholeEndedTasks are the graph's PlanInputs and the
+	// number of ended tasks at the time when it was computed.
 	whole           *plan.Problem
 	wholePlanInputs string
 	wholeEndedTasks int
@@ -63,7 +66,8 @@ func (p *Placer) currentWorkKey() string {
 	return p.workKey
 }
 
-// booking returns the run's booking if it was made for the run as it is now, and otherwise nil.
+// booking returns the run's booking, which is its part of the joint plan of all Workflows. It returns nil if there is
+// none, or if the run has changed since the booking was made.
 func (p *Placer) booking() *capacity.Booking {
 	run := p.run
 	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
@@ -79,7 +83,8 @@ func (p *Placer) awaitsFirstBooking() bool {
 	return p.run.Allocation != nil && p.memory.shared.unreported != nil
 }
 
-// followBooking moves the tasks that have not started to the pools of the latest booking.
+// followBooking moves the tasks that have not started to the pools that the latest joint plan of all Workflows has for
+// them.
 func (p *Placer) followBooking() {
 	run, shared := p.run, &p.memory.shared
 	if run.AwaitsPlan || run.Suspended() {
@@ -138,7 +143,8 @@ func bookingMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool 
 	if run.Allocation.Positions[taskstatus.NextAttempt(task)].Granted || (run.Status.Fallback != nil && run.Status.Fallback.From != task.Pool) {
 		return false
 	}
-	// A booking knows nothing of the bill. So it must neither start nodes that the plan has avoided, nor exceed a budget.
+	// The joint plan of all Workflows ignores the bill. So it must not move a task if that could start nodes that the
+	// run's own plan has avoided, or exceed the run's targetCost.
 	raisesBill := task.PoolReason == "" && (run.Autoscaled(pool.Other()) && pool == placement.A || run.Graph.TargetCost != nil)
 	return !fits(run, i, pool) || (task.Failures == 0 && !raisesBill && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
 }
@@ -151,7 +157,8 @@ func fits(run *decision.Draft, i int, pool placement.Pool) bool {
 func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolReason {
 	run, solo := p.run, p.memory.shared.soloPools
 	switch {
-	// A ready task's files are copied after it. This reason keeps later bookings from moving the task again.
+	// A ready task's input files now start to be copied to its new pool. The reason Drift keeps later bookings from
+	// moving the task again.
 	case run.Graph.Nodes[i].Gate == expand.Open && run.Status.StartedAt != nil && p.files.ConsumesFiles(i):
 		return v1alpha1.PoolReasonDrift
 	case len(solo) == len(run.Graph.Tasks) && dag.PoolName(solo[i]) == pool:

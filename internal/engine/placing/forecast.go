@@ -11,7 +11,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// guessedPlacement is where the last plan put the graph's guessed tasks, which no status holds.
+// guessedPlacement holds the pools and ranks that the last plan gave to guessed tasks. Those are the tasks that a
+// fan-out is expected to have before its list is known, and they are not in the status.
 type guessedPlacement struct {
 	// planInputs identifies the graph.
 	planInputs string
@@ -56,7 +57,7 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 	}
 }
 
-// forecast sets the expected finish by playing the rest of the run.
+// forecast sets the expected finish by simulating the rest of the run.
 func (p *Placer) forecast() {
 	run := p.run
 	left := time.Duration(p.Expected().Makespan)
@@ -73,12 +74,14 @@ func (p *Placer) Expected() *placement.Schedule {
 	return p.expected
 }
 
-// nextForecastTime lies further ahead in an older run, where a few seconds matter less.
+// nextForecastTime returns when to renew the forecast. The interval is longer in a run that has gone on for longer,
+// where a few seconds matter less.
 func nextForecastTime(run *decision.Draft) time.Time {
 	return run.Now.Add(min(max(run.Elapsed()/10, 5*time.Second), 5*time.Minute))
 }
 
-// forecastFromBooking takes the place of forecast on shared pools, since the run's own forecast knows nothing of the queue.
+// forecastFromBooking sets the expected finish from the joint plan of all Workflows. It replaces updateExpectedFinish on
+// shared pools, since a simulation of this run alone ignores the wait for other Workflows.
 func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	run, memory, booking := p.run, p.memory, p.booking()
 	memory.forecastStale = false
@@ -100,7 +103,8 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	if run.LastStatus.StartedAt == nil {
 		finish = run.Now.Add(time.Duration(booking.Makespan))
 	}
-	// A booking knows only when a pool's first node comes.
+	// The joint plan allows only for the boot of each pool's first node, so the run's own simulation may give a later
+	// finish.
 	if run.Nodes != nil && (p.expected != nil || run.FullScanDue()) {
 		finish = decision.Later(finish, run.Now.Add(time.Duration(p.Expected().Makespan)))
 	}

@@ -1,8 +1,9 @@
 // Package placing decides on which pool each waiting task runs, and in which order ready tasks get slots.
 //
 // A task's pool comes from the plan, and can then change in four ways. A review moves a ready task when the run has
-// drifted from its plan. A booking moves a task for the sake of other Workflows on a shared pool. A trial that cannot
-// run is given up. A fallback moves all tasks off a pool that has had no room for too long.
+// drifted from its plan. A booking, which is the run's part of the joint plan of all Workflows, moves a task for the
+// sake of other Workflows on a shared pool. A trial that cannot run is given up. A fallback moves all tasks off a pool
+// that has had no room for too long.
 package placing
 
 import (
@@ -23,8 +24,9 @@ type Files interface {
 	TimeToCopy(task int, pool placement.Pool) time.Duration
 }
 
-// Memory is what a run remembers of its plans beside its status. A restart loses it, and with it only precision: the
-// next plan, review or booking makes up for the loss. The zero value remembers nothing. A copy shares nothing that changes.
+// Memory is what a run remembers of its plans that is not in its status. A restart of the controller loses it, which
+// only makes the run less precise until the next plan, review or booking. The zero value is ready to use. It is safe to
+// copy, because copies share no mutable data.
 type Memory struct {
 	// forecastStale is true if tasks have changed since the last forecast.
 	forecastStale bool
@@ -44,10 +46,12 @@ type Placer struct {
 	files   Files
 
 	withdrawer withdrawer
-	// appliedReview and appliedBooking are what all tasks were last visited for.
+	// appliedReview and appliedBooking are the review and the booking that have been applied to every task. A new one
+	// has all tasks visited again.
 	appliedReview  *ReviewResult
 	appliedBooking *capacity.Booking
-	// progressed is true if a task has begun or ended an attempt since the last full scan.
+	// progressed is true if a task has begun or ended an attempt since the last decision that was allowed to read every
+	// task.
 	progressed bool
 
 	// planIsCurrent is true once this call of Place has brought the plan up to date with the graph, or has asked for a plan.
@@ -55,7 +59,7 @@ type Placer struct {
 	// workKey and wholeIsCurrent are caches that each call of Place resets.
 	workKey        string
 	wholeIsCurrent bool
-	// expected is a cache of Expected, or nil.
+	// expected is a cache of ExpectedSchedule, or nil.
 	expected *placement.Schedule
 }
 
@@ -111,7 +115,7 @@ func (p *Placer) ForgetPlan() {
 	p.memory.review = nil
 }
 
-// Learn shows the Estimator the attempts and transfers that have ended.
+// Learn gives the Estimator the durations of the attempts and transfers that have ended.
 func (p *Placer) Learn() {
 	run := p.run
 	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.

@@ -11,8 +11,8 @@ import (
 // Planner runs the solver for one run. It may go on with a long search in the background. It must then bring about
 // another decision when the search has ended.
 type Planner interface {
-	// Plan returns the plan for a request, or nil if there is none yet. It is asked again with the same key until it
-	// has one, and may then return a plan for the problem that it was first given.
+	// Plan returns the plan for a request, or nil if the search goes on. The caller then repeats the request with the
+	// same Key until it gets a plan. That plan may be for the Problem of the first of those requests.
 	Plan(request PlanRequest) *plan.Plan
 	// Review returns the result of a review, or nil if the review goes on in the background.
 	Review(request *ReviewRequest) *ReviewResult

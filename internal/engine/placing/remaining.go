@@ -87,7 +87,8 @@ func awaitNode(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.Progr
 	}
 }
 
-// withoutRepeatedTrials allows each entry of the history only one trial in a run.
+// withoutRepeatedTrials rules out a trial for each task whose entry in the history has already had one in this run. The
+// items of a fan-out share one entry.
 func withoutRepeatedTrials(run *decision.Draft, untried []plan.Untried) []plan.Untried {
 	if len(untried) == 0 {
 		return nil

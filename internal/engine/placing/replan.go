@@ -68,7 +68,8 @@ func (p *Placer) planRequest(key string) PlanRequest {
 
 func (p *Placer) isPlanned(key string) bool {
 	run := p.run
-	// A plan that waits for its first booking is only in memory, so after a restart it is made again.
+	// On a shared pool, a plan is not written into the status until the run's first booking has come. So a restart
+	// before that loses the plan, and it is made again.
 	planLost := run.Allocation != nil && run.Status.StartedAt == nil && p.memory.shared.plansMade == 0
 	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
 		return false
@@ -118,7 +119,8 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	}
 }
 
-// storeLimits puts into the status what a restart could not work out from the tasks.
+// storeLimits writes the plan's deadline, its limit on nodes and the slots of the nodes that were there at the start
+// into the status, since a restarted controller could not work those out from the tasks.
 func (p *Placer) storeLimits(solved *plan.Plan, anyBegun bool) {
 	run := p.run
 	if run.Status.TargetMakespan = ""; solved.Deadline > 0 {
@@ -147,7 +149,7 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 			continue
 		}
 		task.PlannedStart = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Start[i]))
-		// A kept result stays on the pool where its task ran.
+		// A task whose result is kept from before an edit stays on the pool where it ran.
 		if run.Graph.Nodes[i].Kind != expand.Pod || task.Kept {
 			continue
 		}

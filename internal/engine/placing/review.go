@@ -20,7 +20,8 @@ const (
 	reviewsPerRun = 50
 	// solvesPerRun is about how many of a large run's reviews may run the solver.
 	solvesPerRun = 10
-	// minDrift is how late a task with no spread must be to count as late. A kubelet's timestamps can be off by less.
+	// minDrift is the least time by which a task with no spread must overrun to count as late. It is larger than the
+	// error in a kubelet's timestamps.
 	minDrift = 3 * time.Second
 )
 
@@ -32,7 +33,8 @@ func (p *Placer) currentReview() *ReviewResult {
 	return nil
 }
 
-// rememberOutlook lets a new plan with uncertain durations stand for the first review.
+// rememberOutlook drops the last review. If a new plan has uncertain durations, what that plan expects then counts as
+// the run's first review.
 func (p *Placer) rememberOutlook(solved *plan.Plan) {
 	p.memory.review, p.run.Status.LikelyMakespan = nil, nil
 	if solved.Outlook != nil {
@@ -52,7 +54,7 @@ func (p *Placer) acceptReview(review *ReviewResult) {
 
 // steer gives each ready task the pool that suits the run as it is now. It asks for a review when one is due.
 // finished is the result of a review that has ended in the background, or nil.
-func (p *Placer) steer(finished *ReviewResult, reviewing bool) {
+func (p *Placer) steer(finished *ReviewResult, reviewUnderWay bool) {
 	run := p.run
 	if run.AwaitsPlan || run.Status.StartedAt == nil || run.Status.FinishedAt != nil || run.Suspended() || run.Status.PlanInputs != p.planKey() {
 		return
@@ -60,7 +62,7 @@ func (p *Placer) steer(finished *ReviewResult, reviewing bool) {
 	if last := p.currentReview(); finished != nil && finished.planKey == run.Status.PlanInputs && (last == nil || !finished.at.Before(last.at)) {
 		p.acceptReview(finished)
 	}
-	if !reviewing && run.FullScanDue() {
+	if !reviewUnderWay && run.FullScanDue() {
 		p.reviewIfDue()
 	}
 	review := p.currentReview()
@@ -101,7 +103,8 @@ func reviewMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
 	return run.Graph.Nodes[i].Kind == expand.Pod && run.Graph.Tasks[i].RunsOn(dag.PoolOf(task.Pool).Other()) && run.Status.Fallback == nil
 }
 
-// choosePool adds to a review what the review could not know: when a ready task's inputs arrive on each pool, and its size.
+// choosePool returns the pool for ready task i. It takes the review's choice, and refines it with what the review could
+// not know: the task's size, and when its inputs will arrive on each pool.
 func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
 	if review.outlook.Policy == nil {
 		return review.outlook.Pools[i]
@@ -125,8 +128,8 @@ func lateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
 	return task.StartedAt.Add(expected.Duration + margin)
 }
 
-// reviewDue reports whether the run needs a review now, and when it will if nothing happens. That time may be zero.
-// A run with typed durations and no spread keeps to its plan until a task is late.
+// reviewDue reports whether the run needs a review now. checkAgainAt is when it will need one if nothing happens, or is
+// zero. A run with typed durations and no spread keeps to its plan until a task is late.
 func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 	run, last := p.run, p.currentReview()
 	tasks, uncertain := run.Tasks.Statuses()[:run.Tasks.Listed()], run.Graph.Learns || run.Graph.Spread > 0
@@ -178,7 +181,8 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 			times[review.Pools[i].Other()] = placement.Unavailable
 		}
 	}
-	// Moving single tasks is enough to deal with a spread. New estimates and queues need the solver.
+	// If durations only vary at random, it is enough for the review to move single tasks. It runs the solver too where
+	// estimates may have changed or tasks may have to queue.
 	hasChoice := func(t placement.Task) bool {
 		return min(t.Time[placement.A], t.Time[placement.B]) != placement.Unavailable
 	}

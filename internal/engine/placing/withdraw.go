@@ -16,11 +16,13 @@ import (
 )
 
 const (
-	// trialPatience is how long a trial waits for a node or for quota. patienceForComingNode applies once an autoscaler has said that
-	// it is starting a node, since that node is paid for whether or not the trial uses it.
+	// trialPatience is how long a trial waits for a node or for quota before it is given up. trialNodeStartingTimeout
+	// replaces it once an autoscaler has said that it is starting a node, since that node is paid for whether or not the
+	// trial uses it.
 	trialPatience, patienceForComingNode = 5 * time.Minute, 30 * time.Minute
-	// wrongFlavorPatience is how long a pod keeps the quota of a Kueue flavor that does not fit it. A task gets a new pod for that
-	// reason only up to its attempt maxWrongFlavors, so that a flavor that never fits does not make pods without end.
+	// wrongFlavorPatience is how long to wait before replacing a pod that Kueue has admitted to a ResourceFlavor of the
+	// wrong pool. It doubles with each attempt. Only the first maxWrongFlavors attempts are replaced, so that a flavor
+	// that never fits does not cause pods without end.
 	wrongFlavorPatience, maxWrongFlavors = 30 * time.Second, 5
 )
 
@@ -30,7 +32,8 @@ const (
 // pod to a node. So a task never runs on both pools.
 type withdrawer struct {
 	run *decision.Draft
-	// abandonedPool is the pool of the fallback that all tasks were last visited for, or is empty.
+	// abandonedPool is the pool that the run had fallen back from at the last check, or is empty. If that changes, every
+	// task must be visited again.
 	abandonedPool v1alpha1.Pool
 }
 
@@ -85,7 +88,8 @@ func (w *withdrawer) updateFallback() {
 	}
 }
 
-// confirm is Placer.ConfirmWithdrawal. It asks the same questions as withdrawPods, so it also works after a restart.
+// confirm implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
+// it also works after a restart.
 func (w *withdrawer) confirm(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 	run, yielded := w.run, w.run.Passed(w.yieldDeadline(task))
 	wrongFlavor := run.Passed(flavorDeadline(task))
@@ -165,7 +169,8 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	return task.BlockedSince.Add(patience)
 }
 
-// yieldDeadline returns when a pod that no node fits must yield its slots on a shared pool to Workflows that wait, or zero.
+// yieldDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
+// for them. It is zero if the pod need not.
 func (w *withdrawer) yieldDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
 		return time.Time{}

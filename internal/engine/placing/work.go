@@ -15,7 +15,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// wholeProblem returns the run's estimates with each task's width. Only a task's end can change them.
+// wholeProblem returns the planning problem of the whole run, with the estimated durations and each task's width. The
+// result is cached, because only an edit or a task's end can change it.
 func (p *Placer) wholeProblem() *plan.Problem {
 	run, shared := p.run, &p.memory.shared
 	if p.wholeIsCurrent {
@@ -59,7 +60,8 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	return work
 }
 
-// keepToBill tells a booking, in the terms that it knows, what the solo plan has given up for a lower bill.
+// keepToBill passes the solo plan's savings on to the joint plan of all Workflows, which ignores the bill. The later
+// finish and the limit on nodes that the solo plan has accepted become the problem's target makespan and slots.
 func (p *Placer) keepToBill(whole *plan.Problem) {
 	run, settings := p.run, &whole.Settings
 	settings.TargetMakespan, settings.MaxSlowdown = max(settings.TargetMakespan, run.Status.TargetMakespan.Parse()), 0
@@ -82,7 +84,8 @@ func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress 
 	progress := progressOf(run, true)
 	for i := range run.Tasks.Listed() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
-		// A pod that has not started has its whole duration ahead. It must also become overdue, just as a pod that does not end.
+		// A pending pod still has its whole duration ahead. Its elapsed time counts from its creation, so that a pod
+		// that never starts becomes overdue just like a pod that never ends.
 		case task.Phase == v1alpha1.TaskPending:
 			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
@@ -125,15 +128,16 @@ func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []boo
 	return blocked
 }
 
-// hasDrifted reports whether some task is clearly ahead of the booking or behind it. If none is, it asks for a decision
-// at the time when the first task would be clearly late.
+// hasDrifted reports whether some task is clearly ahead of or behind the times that the joint plan of all Workflows has
+// booked for it. If none is, it schedules a decision for the time when the first task would be clearly late.
 func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
 	const never, pendingRebookInterval = math.MaxInt64 / 2, 2 * time.Second
 	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
 	nextEvent := time.Duration(never)
 	for i := range run.Tasks.Listed() {
 		switch task := &run.Tasks.Statuses()[i]; {
-		// The booking has a pending task running from its start, which is soon untrue of a pod that has no node.
+		// The booking assumes that a pending task runs from its booked start. That soon becomes untrue if the pod finds
+		// no node.
 		case task.Phase == v1alpha1.TaskPending && task.BlockedSince != nil:
 			nextEvent = min(nextEvent, time.Duration(booking.Finish[i]), time.Duration(booking.Start[i])+pendingRebookInterval)
 		case taskstatus.Active(task):

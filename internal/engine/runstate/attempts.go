@@ -17,15 +17,16 @@ func SlicesOf(status *v1alpha1.WorkflowStatus) []string {
 }
 
 // AttemptSlices returns the slices into which to move a status's attempts, or nil while the attempts are few enough to
-// stay. owner and room mean the same as Owner and Room in a Request.
-func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, room int) (all []*v1alpha1.WorkflowSlice) {
+// stay in the status. owner is the Workflow's metadata. statusBytes is how many bytes the Workflow has for its status,
+// or 0 if its tasks cannot go into slices.
+func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, statusBytes int) (all []*v1alpha1.WorkflowSlice) {
 	// A run that keeps all its tasks in its status has little room to spare.
 	const inlineBytes, inlineBytesIfTight = 32 << 10, 8 << 10
 	size, first := 0, 0
 	for i := range attempts {
 		const bytesBesideNames = 150
 		size += bytesBesideNames + len(attempts[i].Task) + len(attempts[i].Node)
-		tooMany := first > 0 || size > inlineBytes || (room == 0 && size > inlineBytesIfTight)
+		tooMany := first > 0 || size > inlineBytes || (statusBytes == 0 && size > inlineBytesIfTight)
 		if size > maxOutputBytes || (i == len(attempts)-1 && tooMany) {
 			all = append(all, ownedSlice(owner, content{Attempts: attempts[first : i+1]}.json()))
 			size, first = 0, i+1

@@ -14,8 +14,8 @@ const (
 	inlineOutputBytes = 1 << 10
 	// maxOutputBytes keeps a slice under MaxObjectBytes, even if nothing in it compresses.
 	maxOutputBytes = 600 << 10
-	// A slice of outputs that is smaller than minOutputBytes is merged with its chunk's next outputs. Otherwise a run
-	// could have more slices than its status can name.
+	// A slice of outputs that is smaller than minOutputBytes is merged with the next outputs of the same chunk of tasks.
+	// Otherwise a run could have more slices than its status can name.
 	minOutputBytes = 32 << 10
 )
 

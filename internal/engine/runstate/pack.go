@@ -23,8 +23,8 @@ const (
 // Layout records which slice holds which part of a stored State, so that the next write can reuse the slices that have not
 // changed.
 type Layout struct {
-	// If current is true, chunks has one entry for each group of tasksPerChunk tasks. Otherwise it only lists slices that
-	// can be reused.
+	// If current is true, chunks has one entry for each group of tasksPerChunk tasks. Otherwise the Layout comes from
+	// Load, and chunks only lists the slices that can be reused.
 	chunks  []chunk
 	current bool
 	// inlineChunks is how many chunks, from the first on, are in the status itself.
@@ -51,7 +51,7 @@ type Request struct {
 	// Changed has the indexes of the tasks that differ from the stored ones. If Relisted is true, any task may differ.
 	Changed  sets.Set[int]
 	Relisted bool
-	// Room is how many bytes the Workflow has for its status, or 0 if it takes no slices.
+	// Room is how many bytes the Workflow has for its status, or 0 if all its tasks must stay in the status.
 	Room int
 }
 
@@ -109,7 +109,7 @@ func (p *packer) packChunks() {
 	for i := range p.Changed {
 		changed.Insert(i / tasksPerChunk)
 	}
-	// The last write may have been of a run that took no slices.
+	// The number of chunks also differs if the last write kept all tasks in the status.
 	p.whole = p.whole || len(chunks) != len(p.old.chunks)
 	stored := p.old.findStored(p.whole, changed)
 	// A run with this many tasks cannot fit in its status. Knowing that early spares keeping all their JSON in memory.
@@ -153,7 +153,8 @@ func (p *packer) store(c *chunk, raw []byte) {
 	}
 }
 
-// countInline returns how many chunks stay in the status. All do if they fit, and otherwise only the first or none.
+// countInline returns how many chunks of tasks stay in the status. If they do not all fit, then only the first chunk
+// stays, or none.
 func (p *packer) countInline(chunks []chunk) int {
 	const nameBytes = 48
 	bare := p.status

@@ -1,8 +1,8 @@
 // Package runstate reads and writes a run's state, wherever it is kept.
 //
-// A run that fits is all in its Workflow's status. Past that, the rest is in immutable
-// WorkflowSlices. They are written first and then named by the status, so one conditional write still
-// commits everything, and a slice that no status names is garbage.
+// The state of a small run is all in its Workflow's status. What does not fit there goes into immutable WorkflowSlices.
+// The slices are created first and the status then lists their names, so one conditional write of the status still
+// commits everything. A slice that no status lists is garbage.
 package runstate
 
 import (
@@ -32,7 +32,8 @@ type State struct {
 	Template *v1alpha1.WorkflowSpec
 }
 
-// content is what a slice holds. Users store these, so the format may only be added to.
+// content is what a slice holds. Users' clusters store slices in this format, so fields may be added but never changed
+// or removed.
 type content struct {
 	// Tasks continues the list of tasks from the status and from the earlier slices.
 	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
@@ -75,7 +76,8 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 	if err != nil {
 		return State{}, Layout{}, err
 	}
-	// Growing the list slice by slice would take longer than decoding them.
+	// The lists of tasks are joined in one step, because appending them one by one would take longer than decoding the
+	// slices.
 	lists := [][]v1alpha1.TaskStatus{status.Tasks}
 	for _, c := range contents {
 		lists = append(lists, c.Tasks)
@@ -126,7 +128,7 @@ func readAll(names []string, get func(name string) (*v1alpha1.WorkflowSlice, err
 	return contents, group.Wait()
 }
 
-// ErrCorrupt is a slice that cannot be decoded.
+// ErrCorrupt is the error for a slice that cannot be decoded.
 var ErrCorrupt = errors.New("a WorkflowSlice is damaged")
 
 // zippers is a pool of gzip writers. They are reused because each takes a megabyte.
@@ -150,7 +152,7 @@ func compress(raw []byte) string {
 	return base64.StdEncoding.EncodeToString(data.Bytes())
 }
 
-// unzipper is reused too, since a large run has hundreds of slices to read.
+// unzipper is a gzip reader with its buffer. Both are reused, since a large run has hundreds of slices to read.
 type unzipper struct {
 	reader gzip.Reader
 	raw    bytes.Buffer

@@ -12,20 +12,22 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Write is a State as it is to be written.
+// Write holds the slices and the status that must be written in order to store a State.
 type Write struct {
 	// Create lists the slices that must exist before the status is written.
 	Create []*v1alpha1.WorkflowSlice
-	// Layout holds once it is.
+	// Layout describes what is stored once the status has been written.
 	Layout Layout
 
-	// status has its tasks only if whole is true. Otherwise they are the stored ones, but for those replaced.
+	// status includes the tasks only if whole is true. Otherwise the stored tasks stay as they are, except for those in
+	// replaced.
 	status   v1alpha1.WorkflowStatus
 	whole    bool
 	replaced map[int]v1alpha1.TaskStatus
 }
 
-// ApplyTo turns the stored status into the written one. It changes its tasks in place.
+// ApplyTo updates a copy of the stored status to what this Write stores. It changes that status's list of tasks in
+// place.
 func (w *Write) ApplyTo(stored *v1alpha1.WorkflowStatus) {
 	tasks := stored.Tasks
 	if *stored = w.status; !w.whole {
@@ -47,8 +49,8 @@ func toJSON[T any](value T) []byte {
 	return raw
 }
 
-// Replacement returns a JSON patch that sets a whole status. With the resourceVersion in it, it is as
-// conditional as an update, and spares sending the spec.
+// Replacement returns a JSON patch that replaces the whole status. The patch includes the resourceVersion, so it fails
+// on a conflict just as an update would, but it need not send the spec.
 func Replacement(status *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
 	return conditional(resourceVersion, []operation{{"add", "/status", toJSON(status)}})
 }
@@ -57,7 +59,8 @@ func conditional(resourceVersion string, operations []operation) []byte {
 	return toJSON(append([]operation{{"replace", "/metadata/resourceVersion", toJSON(resourceVersion)}}, operations...))
 }
 
-// Patch returns a JSON patch with only what differs from the stored status, which has that resourceVersion.
+// Patch returns a JSON patch with only what differs from the stored status. The patch fails unless the Workflow still
+// has the given resourceVersion.
 func (w *Write) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
 	if w.whole {
 		return Replacement(&w.status, resourceVersion)

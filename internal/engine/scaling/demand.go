@@ -11,13 +11,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// demand is what the forecast needs of one pool within its boot time.
+// demand is how many slots of one pool the run is forecast to need within the time that a node takes to boot.
 type demand struct {
-	// slots is the most that tasks take at once in that time. slotsSoon is the same for a somewhat longer time, so that a
-	// placeholder is not deleted and made again whenever the forecast moves by a second.
+	// slots is the most slots that tasks use at once within the boot time. slotsSoon is the same for a somewhat longer
+	// time, so that a placeholder is not deleted and made again whenever the forecast moves by a second.
 	slots, slotsSoon int
-	// next lists the tasks that have no pod and are the first to take those slots, soonest first. notReady counts the slots of
-	// those that could not start now.
+	// next lists the tasks that have no pod yet and will be the first to use the slots, soonest first. notReady is the
+	// total width of those among them that are not ready to start.
 	next     []int
 	notReady int
 	// risesAt is when the demand will rise if the run goes as forecast, or is zero.

@@ -19,19 +19,20 @@ import (
 // giveWayPause is how long the scheduler gets to move a task's pod into the slots of a deleted placeholder.
 const giveWayPause = 10 * time.Second
 
-// maxAge returns how long a placeholder may wait for its task. By then it has cost more than letting its node go would have.
+// maxAge returns how long a placeholder may wait for its task. After that time, holding the node has cost more than
+// releasing it and booting another would have.
 func maxAge(s pools.Scaling) time.Duration { return 2*s.BootTime + s.IdleTime + time.Minute }
 
-// Placeholders decides which placeholders to create and to delete. It returns the slots of those that the run then has.
-// stuck is true if some ready task can never start.
-func (s *Scaler) Placeholders(stuck bool) (slots [2]int) {
+// Placeholders decides which placeholders to create and to delete. It returns how many slots the run's placeholders then
+// hold on each pool. anyUnplaceable is true if some ready task can never start.
+func (s *Scaler) Placeholders(anyUnplaceable bool) (slots [2]int) {
 	run := s.run
 	for pool := range placement.Pool(2) {
 		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) != pool || pod.Deleted() })
 		if len(existing) > 0 {
 			s.pauseIfHarmful(pool, existing)
 		}
-		if stuck || !s.mayHavePlaceholders(pool) {
+		if anyUnplaceable || !s.mayHavePlaceholders(pool) {
 			run.DeletePlaceholders = append(run.DeletePlaceholders, existing...)
 			continue
 		}
@@ -40,12 +41,14 @@ func (s *Scaler) Placeholders(stuck bool) (slots [2]int) {
 	return slots
 }
 
-// DeleteAll takes the place of a Scaler for a Workflow that has finished, or whose spec cannot be run.
+// DeleteAll deletes all of a Workflow's placeholders. It is called in place of a Scaler if the Workflow has finished, or
+// if its spec cannot be run.
 func DeleteAll(run *decision.Draft) {
 	run.DeletePlaceholders = slices.DeleteFunc(slices.Clone(run.Placeholders), (*taskpod.Pod).Deleted)
 }
 
-// mayHavePlaceholders is false while any pod is refused, since a placeholder counts against the same quota.
+// mayHavePlaceholders reports whether the run may have placeholders on a pool now. It may not while the API server
+// refuses any of its pods, since a placeholder counts against the same quota.
 func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
 	run, pause := s.run, &s.memory.pauses[pool]
 	if !s.startsAhead(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.Count(taskstore.Waiting) == 0 {
@@ -55,8 +58,8 @@ func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
 	return !pause.untilProgress && (pause.until.IsZero() || run.Due(pause.until))
 }
 
-// pauseIfHarmful stops a pool's placeholders if one has ended or has waited too long, or if one has a node while a task's pod
-// finds none.
+// pauseIfHarmful stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
+// waited too long, or if a placeholder has a node while a task's pod finds none.
 func (s *Scaler) pauseIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
 	run, pause := s.run, &s.memory.pauses[pool]
 	for _, pod := range existing {
@@ -74,20 +77,22 @@ func hasNode(pod *taskpod.Pod) bool { return pod.Node != "" }
 
 // room says how many slots a pool's placeholders may have.
 type room struct {
-	// wanted is for the run's task pods and placeholders together, of which the task pods have taken some. So is spare, which
-	// is what other Workflows leave.
+	// wanted is how many slots the run's task pods and placeholders should hold together, and spare is how many other
+	// Workflows leave for them. taken is how many the task pods hold already.
 	wanted, spare, taken int
 	slotsPerNode         int
 }
 
-// fits reports whether one more placeholder may join others that have so many slots. A wide task needs all its slots on one node.
-// So the last placeholder may go beyond what is wanted, if that takes no further node or if its node is a larger one anyway.
-func (r room) fits(slots, width int) bool {
-	before, wholeNodes := r.taken+slots, (r.wanted+r.slotsPerNode-1)/r.slotsPerNode*r.slotsPerNode
+// fits reports whether there is room for one more placeholder of this width, when the other placeholders hold heldSlots.
+// A wide task needs all its slots on one node. So the last placeholder may exceed the wanted slots, if that takes no
+// further node or if it needs a larger node than usual anyway.
+func (r room) fits(heldSlots, width int) bool {
+	before, wholeNodes := r.taken+heldSlots, (r.wanted+r.slotsPerNode-1)/r.slotsPerNode*r.slotsPerNode
 	return before < r.wanted && before+width <= r.spare && (before+width <= wholeNodes || width > r.slotsPerNode)
 }
 
-// adjust makes a pool's placeholders fill the part of its demand that task pods do not, and returns their slots.
+// adjust creates and deletes a pool's placeholders so that they hold the needed slots that task pods do not hold yet. It
+// returns how many slots the placeholders hold.
 func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
 	run, d := s.run, &s.demands[pool]
 	launched, launchedSlots := sets.New[string](), 0
@@ -160,7 +165,7 @@ func (s *Scaler) handOver(pool placement.Pool, existing []*taskpod.Pod, launched
 	return existing
 }
 
-// keepUpTo keeps the first placeholders that fit into the room and are wanted, and deletes the others. It returns the
+// keepUpTo keeps the first placeholders that are wanted and fit within the limit, and deletes the others. It returns the
 // slots of those that it keeps.
 func (s *Scaler) keepUpTo(existing []*taskpod.Pod, limit room, wanted func(*taskpod.Pod) bool) (slots int) {
 	for _, pod := range existing {

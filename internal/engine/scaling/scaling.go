@@ -14,13 +14,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Placing knows the plan. Package placing documents the methods.
+// Placing tells the Scaler what the plan expects of the rest of the run. Package placing documents the methods.
 type Placing interface {
 	Undecided() bool
 	Expected() *placement.Schedule
 }
 
-// Memory is what a run remembers of the placeholders that went wrong. A restart loses it, at the cost of one more try.
+// Memory records on which pools the run has paused its placeholders because they did harm. A restart of the controller
+// loses it, which only means that placeholders are tried once more.
 type Memory struct{ pauses [2]pause }
 
 // pause keeps a pool free of placeholders until a time, or until another task has ended.
@@ -31,19 +32,21 @@ type pause struct {
 	endedTasks    int
 }
 
-// Scaler decides about the nodes of one run. A decision calls Forecast before it admits tasks, and Placeholders after that.
+// Scaler decides about the nodes of one run. A decision calls ForecastDemand before it admits tasks, and
+// SyncPlaceholders after that.
 type Scaler struct {
 	run     *decision.Draft
 	memory  *Memory
 	placing Placing
 
-	// demands is what the last forecast has found, at the time forecastAt for this version of the task store.
+	// demands is the result of the last forecast. forecastAt is when that forecast was made, and version is the task
+	// store's Version at that time.
 	demands    [2]demand
 	forecastAt time.Time
 	version    int
 	// fresh is true if this decision has made that forecast. outdated is true if tasks have changed since it was made.
 	fresh, outdated bool
-	// demandKnown is true once this decision has called Forecast.
+	// demandKnown is true once this decision has called ForecastDemand.
 	demandKnown bool
 	// held counts the slots of the run's task pods that have a node or wait for one.
 	held   [2]int
@@ -60,7 +63,8 @@ func (s *Scaler) startsAhead(pool placement.Pool) bool {
 	return supply.Autoscaled() && supply.StartAhead
 }
 
-// CountHeld counts the slots that the run's pods hold. It must be called once in each decision, before Slots.
+// CountHeld counts the slots that the run's pods hold. It must be called once in each decision, before
+// NodeSlotUsage.
 func (s *Scaler) CountHeld() {
 	s.held, s.fresh, s.demandKnown = [2]int{}, false, false
 	if s.run.Nodes == nil {
@@ -71,11 +75,11 @@ func (s *Scaler) CountHeld() {
 	}
 }
 
-// A forecast reads every task. So a run of more than maxTasksAlwaysForecast gets one only after intervalPerTask for each of its
-// tasks.
+// A forecast reads every task. So in a run of more than maxTasksAlwaysForecast tasks, the time between two forecasts is
+// intervalPerTask times the number of tasks.
 const maxTasksAlwaysForecast, intervalPerTask = 500, 100 * time.Microsecond
 
-// Forecast works out each pool's demand.
+// Forecast works out how many slots of each pool the run will need within the pool's boot time.
 func (s *Scaler) Forecast() {
 	run := s.run
 	if !s.startsAhead(placement.A) && !s.startsAhead(placement.B) {
@@ -104,8 +108,9 @@ func (s *Scaler) Forecast() {
 	run.Tasks.WakeAt(s.demands[placement.B].risesAt)
 }
 
-// Slots returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many they
-// do hold. Before Forecast it returns the plan's limit, since the demand may have risen to that.
+// Slots returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
+// they do hold. Until this decision has called ForecastDemand, the limit is the plan's own, since the demand may have
+// risen that far.
 func (s *Scaler) Slots(pool placement.Pool) (limit, held int) {
 	limit = s.run.NodeLimit()[pool]
 	if !s.startsAhead(pool) || !s.demandKnown {

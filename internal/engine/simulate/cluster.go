@@ -1,6 +1,6 @@
 // Package simulate runs the controller's own decisions on a virtual clock.
 //
-// The package plays the part of the cluster. A decision sees only what it would see in a cluster, which is pods that start
+// The package simulates the cluster. A decision sees only what it would see in a real cluster, which is pods that start
 // and end. So it learns a task's true duration only once that much time has passed.
 package simulate
 
@@ -137,7 +137,8 @@ func (c *cluster) react(ctx context.Context) []*run {
 	return due
 }
 
-// inOrder returns each of some runs once, in the order given to Together. It leaves out the runs that have finished.
+// inOrder returns the given runs without duplicates, in the order in which RunTogether got them. It leaves out the runs
+// that have finished.
 func (c *cluster) inOrder(runs []*run) []*run {
 	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(runs, r) })
 }

@@ -21,17 +21,18 @@ type NodeRun struct {
 	Asked, Ready, Gone time.Duration
 }
 
-// autoscaledPools plays the autoscaler and the scheduler of the pools that have `autoscaling`. It starts with no nodes, and sees
-// only the pods that the runs create.
+// autoscaledPools simulates the autoscaler and the scheduler of the pools that have `autoscaling`. It starts with no
+// nodes, and sees only the pods that the runs create.
 type autoscaledPools struct {
 	fleet *fleet.Fleet
-	// autoscalers has nil for a pool whose nodes are always there. Their time 0 is epoch.
+	// autoscalers has nil for a pool that is not autoscaled. The autoscalers count time in nanoseconds from epoch.
 	autoscalers [2]*nodes.Autoscaler
 	epoch       time.Time
 	// pods is indexed by the pods' IDs, and byPod finds the pods that have not ended.
 	pods  []*clusterPod
 	byPod map[*taskpod.Pod]*clusterPod
-	// names has each node that has been asked for. booting and live have those that are not ready yet, and those that are.
+	// names has the name of each node that has been asked for. booting lists the nodes that are not ready yet, and live
+	// lists the ready nodes.
 	names         map[*nodes.Node]string
 	booting, live [2][]*nodes.Node
 }
@@ -86,7 +87,8 @@ func (a *autoscaledPools) nextReady() (next time.Time) {
 
 func (a *autoscaledPools) at(offset int64) time.Time { return a.epoch.Add(time.Duration(offset)) }
 
-// schedule tells the fleet of the nodes that have come and gone, and binds pending pods. It returns those pods' runs.
+// schedule tells the controller's record of nodes which nodes have come and gone, and binds pending pods to nodes. It
+// returns the runs of the pods that it has bound.
 func (a *autoscaledPools) schedule(now time.Time) (affected []*run) {
 	offset := int64(now.Sub(a.epoch))
 	for pool := range placement.Pool(2) {

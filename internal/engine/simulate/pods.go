@@ -32,7 +32,8 @@ func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
 	}
 }
 
-// changed has the next decision see a pod. Each decision sees all placeholders anyway.
+// changed adds a pod to the ChangedPods of the next decision. A placeholder is left out, because each decision sees all
+// placeholders anyway.
 func (r *run) changed(pod *taskpod.Pod) {
 	if pod.Placeholder == "" {
 		r.input.ChangedPods = append(r.input.ChangedPods, pod)

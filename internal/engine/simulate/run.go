@@ -100,8 +100,8 @@ func (r *run) settle(ctx context.Context) error {
 	return nil
 }
 
-// Report gives out no slots. The cluster does that once all runs that are due at this moment have reported, so that the
-// order in which they are listed makes no difference.
+// Report passes the run's pods and its request to the ledger, but gives out no slots. The cluster does that once all
+// runs that are due at this moment have reported, so that the order of the runs makes no difference.
 func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r.ledger.Report(r.key, taskpod.HoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }

@@ -72,7 +72,7 @@ func (s *Subject) teach(measured []history.Measurement, now time.Time) {
 	s.firstPlan, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
 }
 
-// Truth gives what a task really takes on each pool.
+// Truth returns how long a task really takes on each pool in the simulation.
 type Truth func(task string) [2]Times
 
 // Times are the true durations of one pod.

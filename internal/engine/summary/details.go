@@ -17,27 +17,30 @@ const maxMessages = 50
 // Trimmer drops the optional fields of tasks until the status fits within the Input's DetailBudget.
 type Trimmer struct {
 	run *decision.Draft
-	// version is the version of the task store that the other fields are for.
+	// version is the task store's Version for which the other fields were computed.
 	version int
-	// bytesOf has the size of each task's details before trimming, and totalBytes is their sum. Both are only kept up
-	// if the budget is limited.
+	// bytesOf has the size of each task's optional fields before trimming, and totalBytes is their sum. Both are
+	// maintained only if the budget is limited.
 	bytesOf    []int32
 	totalBytes int
-	// withMessage has the tasks that have kept a message. muted has the unfinished tasks that have lost theirs.
+	// withMessage has the tasks that have kept a message. messageDropped has the unfinished tasks whose message was
+	// trimmed away.
 	withMessage, muted taskstore.OrderedSet
 }
 
-// NewTrimmer returns the Trimmer of a run.
+// NewTrimmer returns the StatusTrimmer of a run.
 func NewTrimmer(run *decision.Draft) *Trimmer { return &Trimmer{run: run} }
 
-// MarkMutedDirty has this decision write again the messages that were dropped, since they may fit by now.
+// MarkMutedDirty has this decision visit the tasks whose messages were dropped. That writes the messages again, and they
+// may fit by now.
 func (t *Trimmer) MarkMutedDirty() {
 	for _, i := range t.muted.First(maxMessages) {
 		t.run.Tasks.MarkDirty(i)
 	}
 }
 
-// Trim must be the last step that changes tasks.
+// Trim drops the optional fields that do not fit in the status. It must be the last step of a decision that changes
+// tasks.
 func (t *Trimmer) Trim() {
 	tasks := t.run.Tasks
 	if t.version != tasks.Version() {
@@ -59,8 +62,9 @@ func (t *Trimmer) Trim() {
 	}
 }
 
-// competingTasks returns, in order, the tasks whose details may have to be dropped. While there are enough bytes, a
-// task that is not dirty competes only for one of the messages.
+// competingTasks returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its
+// budget of bytes, those are all tasks. Otherwise they are the tasks that this decision has visited and the tasks that
+// have a message, since the number of messages is limited too.
 func (t *Trimmer) competingTasks() []int {
 	tasks := t.run.Tasks
 	dirty := tasks.DirtyIndexes(tasks.Len())

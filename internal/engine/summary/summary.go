@@ -83,7 +83,7 @@ func updateProgress(run *decision.Draft) {
 	run.Status.Progress = fmt.Sprintf("%d/%d", tasks.Count(taskstore.Succeeded), total)
 }
 
-// Update sets the phase, the progress and the conditions of a run that is Unfinished.
+// Update sets the phase, the progress and the conditions of a run that still has waiting or active tasks.
 func Update(run *decision.Draft) {
 	updateProgress(run)
 	run.Tasks.WakeAt(run.Deadline())
@@ -140,7 +140,7 @@ func BlockedReason(blocker *decision.Blocker) string {
 	return reasonCheckingPods
 }
 
-// UpdateBlocked is Update for a Workflow whose spec cannot be run.
+// UpdateBlocked sets the phase, the progress and the conditions of a Workflow whose spec cannot be run.
 func UpdateBlocked(run *decision.Draft) {
 	updateProgress(run)
 	phase, reason := v1alpha1.WorkflowPending, BlockedReason(run.Blocked)
@@ -161,8 +161,8 @@ func StateLost(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message st
 	return run.Status
 }
 
-// setPhase also writes the conditions, in the way that kstatus reads them. Ready means done, Stalled means failed, and
-// anything else means in progress.
+// setPhase sets the phase, and writes the conditions in the way that the kstatus library reads them. Ready means done,
+// Stalled means failed, and anything else means in progress.
 func setPhase(run *decision.Draft, phase v1alpha1.WorkflowPhase, reason, message string) {
 	const maxMessageLength = 1500
 	run.Status.Phase, run.Status.ObservedGeneration = phase, run.Workflow.Generation

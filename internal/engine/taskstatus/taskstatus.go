@@ -67,7 +67,8 @@ func WaitFor(task *v1alpha1.TaskStatus, reason string) {
 	}
 }
 
-// Reopen makes the task wait for a new attempt, with no backoff. A result that is being kept stays in the status.
+// Reopen makes the task wait for a new attempt, with no backoff. If the task is marked Kept, its result from before an
+// edit stays in the status.
 func Reopen(task *v1alpha1.TaskStatus) {
 	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
 	if !task.Kept {
@@ -76,8 +77,8 @@ func Reopen(task *v1alpha1.TaskStatus) {
 	SetReason(task, "", "")
 }
 
-// RecordFailure copies the task's reason and message to its lastFailure, where later attempts leave them.
-// If avoidNode is not empty, later attempts avoid that node.
+// RecordFailure copies the task's reason and message to its lastFailure, so that they are still shown during later
+// attempts. If avoidNode is not empty, later attempts avoid that node.
 func RecordFailure(task *v1alpha1.TaskStatus, avoidNode string) {
 	const maxAvoidedNodes = 5
 	nodes := AvoidedNodes(task)

@@ -13,7 +13,7 @@ import (
 // Trait is a yes-or-no fact about a task. The Store counts the tasks that have each trait.
 type Trait uint8
 
-// The traits. A main task is any listed task that is not a finally task.
+// These are the traits. A main task is any task of the graph that is not a finally task.
 const (
 	// FailedMain and FailedFinally are tasks that have failed without allowFailure.
 	FailedMain Trait = iota
@@ -58,7 +58,8 @@ func (t *traitSet) set(trait Trait, holds bool) {
 	}
 }
 
-// counts answers questions about all tasks. It is brought up to date only when it is read.
+// counts holds the totals over all tasks: how many have each trait, and how many pods may be running. It is brought up
+// to date only when it is read.
 type counts struct {
 	byTrait [traitCount]int
 	members [searchableTraits]OrderedSet
@@ -66,7 +67,7 @@ type counts struct {
 	// not statuses, so they include a pod that is still being stopped.
 	podsByTask map[string][2]int
 	pods       [2]int
-	// stale lists the tasks whose entry has staleTraits.
+	// stale lists the tasks whose traits must be computed again.
 	stale       []int
 	staleStrays bool
 }
@@ -135,7 +136,8 @@ func (s *Store) recount() {
 	s.counts.stale = s.counts.stale[:0]
 }
 
-// countPods reports whether a task has a pod that may be running. i is -1 for a task that has no status.
+// countPods updates the count of a task's pods that may be running, and reports whether there are any. i is the task's
+// index, or -1 if the task has no status.
 func (s *Store) countPods(i int, name string) (anyBusy bool) {
 	var count [2]int
 	for _, pods := range [][]*taskpod.Pod{s.pods.OfTask(name), s.pods.OrphansOf(name)} {

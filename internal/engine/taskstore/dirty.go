@@ -18,7 +18,8 @@ func (s *Store) MarkDirty(i int) {
 	}
 }
 
-// MarkAllDirty is for a change that concerns every task, such as an edit or a new plan.
+// MarkAllDirty has the remaining steps of this decision visit every task. It is for a change that concerns them all,
+// such as an edit or a new plan.
 func (s *Store) MarkAllDirty() {
 	if s.allDirty {
 		return
@@ -77,7 +78,7 @@ func (s *Store) DirtyIndexes(limit int) []int {
 // Dirty yields the dirty tasks in order, for the loop's body to change. It leaves out tasks that the body marks dirty.
 func (s *Store) Dirty() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.visit(s.Len()) }
 
-// DirtyListed is Dirty for the tasks that the graph lists.
+// DirtyListed is like Dirty, but leaves out the tasks that are no longer in the graph and only keep a result.
 func (s *Store) DirtyListed() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.visit(s.Listed()) }
 
 func (s *Store) visit(limit int) iter.Seq2[int, *v1alpha1.TaskStatus] {
@@ -93,9 +94,9 @@ func (s *Store) visit(limit int) iter.Seq2[int, *v1alpha1.TaskStatus] {
 	}
 }
 
-// WakeAt asks for another decision at a deadline, unless the deadline is zero or has passed. Within a loop over Dirty
-// or DirtyListed, the deadline is the visited task's, which will be dirty then. Any other deadline is forgotten
-// after this decision, so each decision must ask for it again.
+// WakeAt asks for another decision at a deadline, unless the deadline is zero or has passed. Inside a loop over Dirty or
+// DirtyInGraph, the deadline is remembered for the task being visited, and that task is marked dirty when it comes. Any
+// other deadline is forgotten after this decision, so each decision must ask for it again.
 func (s *Store) WakeAt(deadline time.Time) { s.wakeTaskAt(s.visiting, deadline) }
 
 func (s *Store) wakeTaskAt(i int, deadline time.Time) {

@@ -28,7 +28,7 @@ type PodIndex struct {
 	discarded sets.Set[string]
 }
 
-// retainedPod copies the fields that order it, since a tree's keys must not change.
+// retainedPod is a pod with a copy of the fields by which it is sorted, since the keys in a B-tree must not change.
 type retainedPod struct {
 	pod *taskpod.Pod
 	// logValue is higher for a log that users are more likely to want.
@@ -149,8 +149,8 @@ func (x *PodIndex) Discard(pod *taskpod.Pod) {
 	x.discarded.Insert(pod.Name)
 }
 
-// IsDiscarded reports whether Discard was called for a pod whose deletion has not been seen yet.
+// IsDiscarded reports whether MarkForDeletion was called for a pod whose deletion has not been seen yet.
 func (x *PodIndex) IsDiscarded(pod *taskpod.Pod) bool { return x.discarded.Has(pod.Name) }
 
-// CountDiscarded returns the number of pods for which IsDiscarded is true.
+// CountDiscarded returns the number of pods for which IsMarkedForDeletion is true.
 func (x *PodIndex) CountDiscarded() int { return len(x.discarded) }

@@ -4,8 +4,8 @@
 // the dirty tasks. A task is dirty when its pod or its status has changed, when one of its deadlines has come, or when a
 // step has marked it. For any other task, every step would leave everything as it is.
 //
-// The only way to change a task is through the Store, which thereby records the change, keeps its counts up to date
-// and remembers each task's next deadline. No step can forget to.
+// The only way to change a task is through the Store, which thereby records the change, keeps its counts up to date and
+// remembers each task's next deadline. So no step can forget any of that.
 package taskstore
 
 import (
@@ -27,11 +27,12 @@ type Store struct {
 	statuses []v1alpha1.TaskStatus
 	entries  []entry
 	pods     *PodIndex
-	// graph lists the first of the tasks, in the same order. It is nil until SetGraph is called.
+	// graph is nil until SetGraph is called. The tasks in graph.Listed come first in statuses, in the same order.
 	graph *expand.Graph
 	// version is 0 until the first decision.
 	version int
-	// unlisted finds by name the tasks that the graph does not list. It is nil until it is needed.
+	// unlisted has, by name, the index of each task that is in the status but not in the graph. It is nil until it is
+	// needed.
 	unlisted map[string]int
 	// strays has the names of the tasks that have pods but no status.
 	strays sets.Set[string]
@@ -78,8 +79,8 @@ type entry struct {
 // New returns a Store that knows no tasks, so its first decision visits them all.
 func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 
-// Begin starts a decision. The Store changes statuses in place. After the first decision they must be the ones that
-// End returned. changed names the tasks to which something has happened since then.
+// Begin starts a decision. The Store changes statuses in place, and after the first decision the caller must pass the
+// slice that End returned. changed names the tasks to which something has happened since then.
 func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
 	s.transaction, s.statuses = transaction{now: now, visiting: -1}, statuses
 	s.counts.staleStrays = true
@@ -101,7 +102,8 @@ func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []s
 	for _, name := range changed {
 		s.markNameDirty(name)
 	}
-	// Every step is yet to visit these tasks, and will set again the deadlines that still hold.
+	// The dirty tasks' timers are cleared. Every step has yet to visit these tasks, and will set again the deadlines
+	// that still hold.
 	for _, i := range s.dirty {
 		s.setTimer(i, 0)
 	}
@@ -127,7 +129,8 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 	return s.statuses, changes, nextWake
 }
 
-// SetGraph says which graph lists the first of the tasks. All tasks must be dirty already.
+// SetGraph sets the graph, whose Listed tasks must come first in the statuses and in the same order. All tasks must be
+// dirty already.
 func (s *Store) SetGraph(graph *expand.Graph) {
 	s.graph = graph
 	s.wakeAtFirstTimer()
@@ -142,7 +145,7 @@ func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
 	s.SetGraph(graph)
 }
 
-// rebuild forgets all that is known by a task's index, and marks all tasks dirty.
+// rebuild drops all state that is stored by task index, and marks all tasks dirty.
 func (s *Store) rebuild() {
 	alreadyHasOriginals := s.allDirty
 	s.version++
@@ -158,8 +161,8 @@ func (s *Store) rebuild() {
 	}
 }
 
-// Version changes whenever the tasks get new indexes or a new graph. Whoever keeps anything by a task's index
-// must then forget it.
+// Version returns a number that changes whenever the tasks get new indexes or a new graph. A caller that caches anything
+// by task index must then drop its cache.
 func (s *Store) Version() int { return s.version }
 
 // Graph returns what SetGraph or Replace was last given, or nil.
@@ -168,7 +171,8 @@ func (s *Store) Graph() *expand.Graph { return s.graph }
 // Len returns the number of tasks.
 func (s *Store) Len() int { return len(s.statuses) }
 
-// Listed returns the number of tasks that the graph lists. The tasks after those only keep a result for later.
+// Listed returns how many of the tasks are in the graph. They come first. The tasks after them have left the graph, and
+// only keep a result in case they return.
 func (s *Store) Listed() int {
 	if s.graph == nil {
 		return 0
@@ -182,7 +186,8 @@ func (s *Store) Get(i int) v1alpha1.TaskStatus { return s.statuses[i] }
 // Statuses returns all statuses, for code that reads a whole list. The caller must not change them.
 func (s *Store) Statuses() []v1alpha1.TaskStatus { return s.statuses }
 
-// Edit returns the status of task i for the caller to change before it next reads a count.
+// Edit returns the status of task i for the caller to change. The caller must make its changes before it next reads one
+// of the Store's counts.
 func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
 	s.saveOriginal(i)
 	s.invalidateTraits(i)

@@ -61,7 +61,7 @@ func (m *Manager) MarkConsumersDirty(producers []int) {
 	}
 }
 
-// markProducersDirty marks the tasks of which a file may have to be copied now.
+// markProducersDirty has this decision visit the tasks whose output files may have to be copied now.
 func (m *Manager) markProducersDirty() {
 	producers := m.throttled.First(MaxPods)
 	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.Listed()) {

@@ -27,7 +27,8 @@ func (m *Manager) observePod(ref taskstatus.TransferRef, transfer *v1alpha1.Tran
 	switch {
 	case pod == nil:
 		m.disrupt(transfer, "its pod vanished")
-	// Only an error that the runner reports is the transfer's own. A pod that was killed for its memory may do better next time.
+	// Only a file error that the runner reports fails the transfer. Any other end is retried, since a pod that ran out
+	// of memory, for example, may succeed next time.
 	case pod.State == taskpod.Disrupted, pod.State == taskpod.Failed && pod.Reason != dag.ReasonFileError:
 		m.disrupt(transfer, pod.Message)
 	case pod.State == taskpod.Failed:

@@ -24,13 +24,13 @@ const MaxPods = 16
 // Manager runs the transfers of one run.
 type Manager struct {
 	run *decision.Draft
-	// version is the version of the task store that consumers and throttled are for.
+	// version is the task store's Version for which consumers and throttled were built.
 	version int
 	// consumers has, for each task, the tasks that read its files. It is nil until it is needed.
 	consumers map[int][]consumer
 	// throttled has the tasks with a transfer that waits only because of MaxPods.
 	throttled taskstore.OrderedSet
-	// pods counts, during Start, the transfer pods that exist or have been asked for.
+	// pods counts, during StartTransfers, the transfer pods that exist or have been asked for.
 	pods int
 }
 
@@ -82,7 +82,7 @@ func (m *Manager) Start() {
 func (m *Manager) neededTransfers(i int, task *v1alpha1.TaskStatus) (needed []taskstatus.TransferRef) {
 	if taskstatus.Exporting(task) {
 		needed = taskstatus.Transfers(task)
-		// A retry may have nothing to do but an export, and that starts the run too.
+		// After a retry request, an export may be all that is left to do. So an export also sets the run's start time.
 		m.run.Status.StartedAt = cmp.Or(m.run.Status.StartedAt, m.run.Timestamp())
 	}
 	for n, file := range *task.Files {
@@ -97,7 +97,8 @@ func (m *Manager) neededTransfers(i int, task *v1alpha1.TaskStatus) (needed []ta
 	return needed
 }
 
-// stopOrCountActive lets a copy that is not needed just now go on, as long as a new plan could need it again.
+// stopOrCountActive stops a task's active transfers that can no longer be needed, and counts the pods of the others. A
+// copy that is not needed just now goes on, as long as a new plan could need it again.
 func (m *Manager) stopOrCountActive(i int, task *v1alpha1.TaskStatus, needed []taskstatus.TransferRef) {
 	for _, ref := range taskstatus.Transfers(task) {
 		switch {
@@ -150,7 +151,7 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 
 // mayTryNow reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps
 // refusing its pod.
-func (m *Manager) mayTryNow(producer int, ref taskstatus.TransferRef) bool {
+func (m *Manager) mayTryNow(producer int, ref taskstatus.TransferRef) (mayStart bool) {
 	run, transfer := m.run, ref.Get()
 	var notBefore time.Time
 	if transfer.FinishedAt != nil {

@@ -75,7 +75,8 @@ type Task struct {
 // Estimates holds the estimates for the tasks of one graph.
 type Estimates struct {
 	*Estimator
-	// Nodes is what the run finds on the autoscaled pools. At first those have no nodes.
+	// Nodes has the nodes that the run can use on each autoscaled pool. Until the caller sets it, those pools have no
+	// nodes.
 	Nodes    [2]nodes.Supply
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
@@ -83,8 +84,8 @@ type Estimates struct {
 	partReaders map[[2]string]int64
 }
 
-// Of returns the estimates for a graph. statuses is nil before a run, and otherwise has the graph's listed tasks in the
-// same order.
+// Of returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
+// g.Listed, in the same order.
 func (e *Estimator) Of(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
 	return &Estimates{Estimator: e, Nodes: [2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
@@ -182,8 +183,8 @@ func (e *Estimates) Problem() plan.Problem {
 	return p
 }
 
-// runsBeforeTrial is how many runs may pass without a trial that fits into slack. The next run makes the trial in any
-// case, so by the fourth run both pools are measured.
+// runsBeforeTrial is how many runs may wait for a trial that would not delay the run. The next run makes the trial even
+// if it causes a delay, so by the fourth run both pools are measured.
 const runsBeforeTrial = 2
 
 func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
@@ -222,8 +223,8 @@ func (e *Estimates) costlierPool() placement.Pool {
 	return placement.B
 }
 
-// Basis describes the durations that a plan rests on. It is empty if they are simply the typed durations. assumptions
-// lists the graph's own assumptions, and the guesses for tasks that have never been measured.
+// Basis says in words where the durations of a plan come from. durations is empty if they are simply the typed
+// durations. assumptions lists the graph's own assumptions, and the guesses for tasks that have never been measured.
 func (e *Estimates) Basis() (durations string, assumptions []string) {
 	g := e.graph
 	if assumptions = slices.Concat(g.Assumptions, e.nodeAssumptions()); !g.Learns && g.Spread == 0 {

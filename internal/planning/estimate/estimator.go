@@ -40,7 +40,8 @@ type observation struct {
 	attempt    int32
 }
 
-// series is a history.Series with its model, which is nil while it is out of date.
+// series holds the samples of one history.Series, and the model that is fitted to them. model is nil while it is out of
+// date.
 type series struct {
 	// earlier has the samples of other runs, and own has this run's latest samples.
 	earlier, own []v1alpha1.Sample
@@ -58,11 +59,11 @@ func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
 	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[observation]bool{}, series: map[history.Series]*series{}}
 }
 
-// Measured returns all that Observe has found, oldest first. The list only ever grows.
+// Measured returns all that RecordMeasurements has found, oldest first. The list only ever grows.
 func (e *Estimator) Measured() []history.Measurement { return slices.Clip(e.measured) }
 
-// Observe measures the attempts and transfers of these tasks that have ended since the run started. It measures each only
-// once.
+// Observe records the durations of these tasks' attempts and transfers that have ended since the run started. It records
+// each only once.
 func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks []int) {
 	if startedAt == nil {
 		return

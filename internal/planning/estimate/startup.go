@@ -20,8 +20,8 @@ func (e *Estimates) Startup(pool placement.Pool) time.Duration {
 	if !s.model.Known() {
 		return e.graph.Startup[pool]
 	}
-	// A cold start, as when a new node pulls an image, only ever adds time. So a latest start that took a fraction of the usual
-	// time shows that the earlier starts were cold.
+	// A cold start, as when a new node pulls an image, only ever adds time. So if the latest start took a fraction of
+	// the usual time, the earlier starts were cold, and the latest is the better estimate.
 	const muchLower, leastGain = 4, 10 * time.Second
 	usual, latest := s.at(0, history.WithWork), s.latest.Duration.Parse()
 	if s.latest.Duration != "" && latest >= 0 && latest*muchLower < usual && usual-latest > leastGain {
@@ -34,9 +34,9 @@ func (e *Estimates) startupSeries(pool placement.Pool) *series {
 	return e.fittedSeries(history.Series{Subject: history.Startup, Pool: pool})
 }
 
-// startupTrialDue reports whether a task should try a pool on which it is faster, and from which only the pool's startup keeps
-// it. No run would ever correct that startup otherwise. The more runs have confirmed the startup, the more runs pass between two
-// such trials.
+// startupTrialDue reports whether a task should get a trial on a pool where it runs faster, but which the plan avoids
+// because pods were slow to start there. Without a trial, no run would measure that startup time again. The more runs
+// have confirmed the startup time, the more runs pass between two such trials.
 func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
 	const clearlyFaster, longestWait = 0.8, 7
 	for pool := range placement.Pool(2) {

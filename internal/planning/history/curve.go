@@ -9,7 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// Growth says how a task's duration is taken to grow with its size while only one size has been measured.
+// Growth is the exponent with which a task's duration is assumed to grow with its size, as long as only one size has
+// been measured.
 type Growth float64
 
 // A size that the user gives is assumed to be proportional to the work. The bytes that a task reads are only weak evidence
@@ -19,7 +20,7 @@ const (
 	WithBytes Growth = 0.5
 )
 
-// At returns the estimate for a size, or for the usual one if size is 0.
+// At returns the estimated duration for a size, or for the usual size if size is 0.
 func (m *Model) At(size int64, growth Growth) time.Duration {
 	seconds := predict(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
 	d := time.Duration(math.Round(min(seconds, dag.LongestSample.Seconds()) * 1e9))
@@ -30,8 +31,8 @@ func (m *Model) At(size int64, growth Growth) time.Duration {
 	return d
 }
 
-// knotsOf returns one point for each distinct size, smallest first. These are the points between which estimates are
-// interpolated.
+// knotsOf merges the points into one for each distinct size, smallest first. The merged points are called knots, and
+// estimates are interpolated between them.
 func knotsOf(points []point) (knots []point) {
 	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
 	for len(sorted) > 0 {
@@ -56,8 +57,9 @@ func midmean(values []float64) (mean float64) {
 	return mean
 }
 
-// predict returns the seconds for a size, as the mean of two estimates. Interpolation follows the curve's bends but also
-// its noise. A straight line through the nearest knots ignores both.
+// predict returns the estimated seconds for a size, as the mean of two estimates. One interpolates between the
+// neighbouring points, which follows the curve's bends but also its noise. The other is a straight line through the
+// nearest points, which ignores both.
 func predict(knots []point, size float64, growth Growth) float64 {
 	const inLine, mostPull = 6, 1.2
 	switch {

@@ -13,8 +13,8 @@ import (
 const (
 	// maxSamples is how many samples a history keeps for each task and pool.
 	maxSamples = 32
-	// minSamplesPerRun is how many samples a run keeps however many runs there are. A fan-out's items would
-	// otherwise push all other runs out.
+	// A full list first drops samples of the runs that have more than minSamplesPerRun. Otherwise the items of one
+	// fan-out would push all other runs' samples out.
 	minSamplesPerRun = 4
 	maxBytes         = 1000 << 10
 )
@@ -43,13 +43,13 @@ type Measurement struct {
 	Sample v1alpha1.Sample
 }
 
-// Index finds the series of a history.
+// Index looks up the lists of samples in a history.
 type Index struct {
 	spec    *v1alpha1.DurationHistorySpec
 	entries map[string]int
 }
 
-// NewIndex returns an Index of spec, which may be nil. Of entries with one name, the last counts.
+// NewIndex returns an Index of spec, which may be nil. If several entries have the same name, the last one is used.
 func NewIndex(spec *v1alpha1.DurationHistorySpec) Index {
 	index := Index{cmp.Or(spec, &v1alpha1.DurationHistorySpec{}), map[string]int{}}
 	for i, entry := range index.spec.Tasks {
@@ -88,8 +88,8 @@ func onPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alpha1.Samp
 	return [2]*[]v1alpha1.Sample{&samples.A, &samples.B}[pool]
 }
 
-// Merge adds measurements to a history and keeps it within its bounds. Merging the same ones again
-// changes nothing, so a controller that is unsure whether it has done so can simply repeat it.
+// Merge adds measurements to a history and keeps the history within its size limits. Merging the same measurements again
+// changes nothing, so a controller that is unsure whether its write succeeded can simply repeat it.
 func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 	x := NewIndex(spec)
 	for _, m := range measurements {
@@ -148,8 +148,8 @@ func fitSizeLimit(spec *v1alpha1.DurationHistorySpec) {
 	for limit := maxSamples; limit > 0 && sizeOf(spec) > maxBytes; limit = limit * 3 / 4 {
 		for i := range spec.Tasks {
 			entry := &spec.Tasks[i]
-			// A task that was measured on only one pool keeps twice as many samples, because two runs' samples make the
-			// other pool's trial due.
+			// A task that was measured on only one pool keeps twice as many samples, because its trial on the other pool
+			// becomes due only once the history has samples from two runs.
 			keep := limit
 			if len(entry.A) == 0 || len(entry.B) == 0 {
 				keep *= 2

@@ -1,8 +1,8 @@
 // Package history turns measurements into estimates, and keeps a DurationHistory within its bounds.
 //
 // The model assumes that a larger size never takes less time, and takes at most about proportionally more. A sample that
-// contradicts its neighbours in that is an outlier and is left out, unless several runs in a row agree with it. Estimates
-// are interpolated between the remaining samples.
+// breaks this assumption when compared with samples of a similar size is an outlier. It is left out, unless several runs
+// in a row agree with it. Estimates are interpolated between the remaining samples.
 package history
 
 import (
@@ -119,8 +119,8 @@ func nearest(points []point, p point, count int) []point {
 	return sorted[:min(count, len(sorted))]
 }
 
-// deviation returns the median excess of p over its nearest neighbours in size. Only one neighbour from each run counts,
-// so that the many items of one unusual run cannot confirm each other.
+// deviation returns the median of p's slowdownBeyondSize against the points that are nearest to it in size. Only one
+// point from each run counts, so that the many items of one unusual run cannot confirm each other.
 func deviation(p point, others []point) float64 {
 	const voters = 3
 	var votes []float64
@@ -209,10 +209,10 @@ func spreadOf(points []point) float64 {
 	return math.Round(1000*math.Sqrt(math.Expm1(min(squares/n*(n-1)/n, 2)))) / 1000
 }
 
-func collect(points []point, of func(point) float64) []float64 {
+func collect(points []point, valueOf func(point) float64) []float64 {
 	values := make([]float64, len(points))
 	for i, p := range points {
-		values[i] = of(p)
+		values[i] = valueOf(p)
 	}
 	return values
 }

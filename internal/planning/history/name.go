@@ -8,11 +8,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// NameOf returns the name of the history that a Workflow reads and adds to, or "". spec is the one that it runs.
+// NameOf returns the name of the history that a Workflow reads and adds to, or "" if it has none. spec is the Workflow's
+// spec merged with its template's.
 func NameOf(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
 	if !dag.Learns(spec) {
 		return ""
 	}
-	// Runs with generated names would otherwise each learn alone.
+	// Runs of the same template, CronWorkflow or generateName share a history. Otherwise each run would have its own,
+	// and would learn nothing from the others.
 	return cmp.Or(spec.History, spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name)
 }

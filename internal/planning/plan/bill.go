@@ -12,8 +12,8 @@ import (
 )
 
 const (
-	// fullEffort is how many tasks the search for a plan's bill may play in all. The search counts its work and not its time,
-	// so that the same input gives the same plan.
+	// fullEffort is how many tasks the search for the lowest bill may simulate in all. The search is limited by work and
+	// not by time, so that the same input gives the same plan.
 	fullEffort = 2_000_000
 	// noDeadline is a target that every plan meets.
 	noDeadline = math.MaxInt64 / 4
@@ -25,39 +25,43 @@ func (p *Problem) needsBillSearch() bool {
 	return p.Settings.Autoscaled() || p.Settings.TargetCost != nil || (p.Settings.PricedBySlot && p.gpus != nil)
 }
 
-// withinBudget allows for rounding, and for a budget that was copied from a bill with six decimals.
+// withinBudget reports whether a bill is at most the budget. It allows for rounding errors, and for a budget that was
+// copied from a bill with six decimals.
 func withinBudget(bill, budget float64) bool { return bill <= budget*(1+1e-9)+5e-7 }
 
-// billSearch looks for the placement and the NodeLimit with the least bill by a deadline. The solver supplies the lower bound
-// and the first placements. Each candidate is judged by playing it, as the run would.
+// billSearch looks for the placement and the NodeLimit that have the lowest bill and finish by a deadline. The solver
+// supplies the lower bound and the first placements. Each candidate is judged by simulating the run with it.
 type billSearch struct {
 	*scheduler
-	// relaxed is the problem without nodes, and relaxedGraph has its tasks and edges.
+	// relaxed is the problem in which nodes cost nothing, which is what the solver is given. relaxedGraph has its tasks
+	// and edges.
 	relaxed      Problem
 	relaxedGraph *placement.Graph
 
 	deadline int64
 	best     candidate
-	// current is the candidate that moveTasks changes. It may be replaced with one that is dearer by the fraction tolerance.
+	// current is the candidate that annealPlacement changes. It may be replaced with a candidate whose bill is higher by
+	// at most the fraction tolerance.
 	current   candidate
 	tolerance float64
-	// tried has the first placements that have been played for the deadline.
+	// tried has the starting placements that have already been simulated for the present deadline.
 	tried [][]placement.Pool
-	// playsLeft is what remains of the effort for the deadline.
+	// playsLeft is how many more candidates may be simulated for the present deadline.
 	playsLeft int
 	random    *rand.Rand
 }
 
-// candidate is a placement that has been played.
+// candidate is a placement that has been simulated.
 type candidate struct {
 	Outcome
-	// rank is the order that it was played in, and nodeLimit the tightest limit that would not have changed it.
+	// rank is the order in which the simulation gave the tasks their slots. nodeLimit is the tightest limit on nodes
+	// that gives the same schedule.
 	rank      []int64
 	nodeLimit [2]int
 }
 
-// solveForBill returns the least bill that it finds by opts.Target, or else at the least makespan. With a TargetCost it returns
-// the least makespan that it finds within that bill.
+// solveForBill returns the plan with the lowest bill that it finds among those that finish by opts.Target, or among the
+// fastest if none does. If the problem has a TargetCost, it returns the fastest plan that it finds within that budget.
 func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effort int) (_ solution, err error) {
 	began := time.Now()
 	s := &billSearch{scheduler: newScheduler(new(*p)), relaxed: p.withoutNodes(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
@@ -74,7 +78,8 @@ func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effo
 		return solution{}, err
 	}
 	s.best = s.playWithin([2]int{}, result.Pools[:len(p.Tasks)], result.Start[:len(p.Tasks)])
-	// Where nodes are not started ahead, even the fastest plan has to be searched for.
+	// Where nodes are not started ahead of their tasks, the simulated run may be slower than the solver's schedule. The
+	// search is then needed even if only the makespan matters.
 	if !opts.SkipCost || s.best.Makespan > result.Makespan {
 		err = s.lowerBill(ctx, effort)
 	}
@@ -82,7 +87,8 @@ func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effo
 		err = s.fitBudget(ctx, *budget, effort)
 	}
 
-	// The run ranks its tasks by their planned starts.
+	// The real run gives slots to tasks in the order of their planned starts, so the best candidate is simulated once
+	// more in that order.
 	if asRun := s.playWithin(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.better(&s.best, &asRun) {
 		s.best = asRun
 	}
@@ -91,11 +97,11 @@ func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effo
 	return solution{result, s.best.Spending, s.best.nodeLimit}, err
 }
 
-// budgetSteps is how many deadlines fitBudget tries.
+// budgetSteps is how many deadlines findFastestWithinBudget tries.
 const budgetSteps = 10
 
-// fitBudget replaces the fastest plan with the fastest that it finds within a budget, or else with the cheapest. It bisects
-// the deadline.
+// fitBudget replaces the best candidate, which is the fastest plan, with the fastest plan that it finds within a budget.
+// If no plan is within the budget, it takes the cheapest. It does a binary search over the deadline.
 func (s *billSearch) fitBudget(ctx context.Context, budget float64, effort int) error {
 	if withinBudget(s.best.Bill, budget) {
 		return nil
@@ -122,8 +128,8 @@ func (s *billSearch) fitBudget(ctx context.Context, budget float64, effort int) 
 	return nil
 }
 
-// lowerBill improves the best candidate for the deadline. It starts from several of the solver's placements, since one
-// node more or less may need many tasks to move together.
+// lowerBill looks for a candidate with a lower bill that still meets the deadline. It starts from several of the
+// solver's placements, since using one node more or less may need many tasks to move together.
 func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
 	const playsPerTask = 60
 	s.tried, s.playsLeft = nil, min(effort/(len(s.Tasks)+len(s.Edges)/8+1), playsPerTask*(len(s.Tasks)+2))
@@ -149,8 +155,9 @@ func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
 // mayGoOn reports whether the search has effort and time left. Running out of either is no error.
 func (s *billSearch) mayGoOn(ctx context.Context) bool { return s.playsLeft > 0 && ctx.Err() == nil }
 
-// solverVariants returns the options for the solver's placements. A higher price on an autoscaled pool stands for the boot
-// and idle time of its nodes. An earlier target leaves slack in which tasks can queue for fewer nodes.
+// solverVariants returns several sets of solver options, each of which gives the search a starting placement. A higher
+// price on an autoscaled pool stands for the boot and idle time of its nodes. An earlier target leaves slack in which
+// tasks can queue for fewer nodes.
 func (s *billSearch) solverVariants() (variants []placement.Options) {
 	price := s.risk().Price
 	fastest, deadline := s.best.Makespan, max(s.best.Makespan, s.deadline)
@@ -172,7 +179,8 @@ func (s *billSearch) solverVariants() (variants []placement.Options) {
 	return variants
 }
 
-// tryNodeLimits plays a placement with no limit on nodes, and then with ever fewer nodes while it is still in time.
+// tryNodeLimits simulates a placement with no limit on nodes, and then with fewer and fewer nodes as long as it meets
+// the deadline.
 func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) {
 	if slices.ContainsFunc(s.tried, func(tried []placement.Pool) bool { return slices.Equal(tried, pools) }) {
 		return
@@ -182,7 +190,8 @@ func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) 
 	s.keepIfBetter(s.withFewerNodes(ctx, best))
 }
 
-// withFewerNodes bisects the NodeLimit of each pool, and returns the best candidate that it has played.
+// withFewerNodes does a binary search for the lowest NodeLimit of each pool, and returns the best candidate that it has
+// simulated.
 func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candidate {
 	for _, pool := range []placement.Pool{placement.B, placement.A} {
 		size, inTime := max(s.Nodes[pool].SlotsPerNode, 1), max(s.deadline, s.best.Makespan)
@@ -217,8 +226,9 @@ func (s *billSearch) playWithin(limit [2]int, pools []placement.Pool, rank []int
 	return c
 }
 
-// better reports whether a finishes sooner than b or, if both meet the deadline or finish at once, has the lower bill. Where
-// nodes are free, it prefers the candidate that needs less of them.
+// better reports whether a finishes sooner than b. If both meet the deadline or finish at the same time, it reports
+// whether a has the lower bill. Remaining ties go to the shorter makespan, and then to less node time, which matters
+// where nodes cost nothing.
 func (s *billSearch) better(a, b *candidate) bool {
 	compare := func(x, y float64) int {
 		if math.Abs(x-y) <= 1e-9*max(x, y) {

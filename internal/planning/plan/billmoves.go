@@ -9,8 +9,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// moveTasks anneals the best candidate until the effort is spent. It tries random changes, and at first also goes on from those
-// that are a little dearer, since a node often goes only once several tasks have left it.
+// moveTasks improves the best candidate by simulated annealing, until no simulations are left. It tries random changes,
+// and at first also accepts those that raise the bill a little, since a node is often saved only once several tasks have
+// left it.
 func (s *billSearch) moveTasks(ctx context.Context) {
 	const firstTolerance = 0.02
 	stages := s.movableByStage()
@@ -56,7 +57,8 @@ func (s *billSearch) pickToMove(movable []int) int {
 	return pick
 }
 
-// accept goes on from a candidate that is better than the current one, or is as much in time and within the tolerance.
+// accept makes c the current candidate if it is better. It also does so if c misses the deadline by no more than the
+// current candidate does, and its bill is within the tolerance.
 func (s *billSearch) accept(c candidate) (accepted bool) {
 	s.keepIfBetter(c)
 	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.cheapEnough(&c)); accepted {
@@ -67,8 +69,8 @@ func (s *billSearch) accept(c candidate) (accepted bool) {
 
 func (s *billSearch) cheapEnough(c *candidate) bool { return c.Bill < s.current.Bill*(1+s.tolerance) }
 
-// movableByStage groups the tasks that have a choice by the number of edges on their longest path from a root. The tasks of
-// one fan-out are in one group.
+// movableByStage groups the tasks that can run on both pools by the number of edges on their longest path from a root.
+// The tasks of one fan-out are in one group.
 func (s *billSearch) movableByStage() (stages [][]int) {
 	depth := make([]int, len(s.Tasks))
 	for _, task := range s.parentsFirst() {
@@ -83,8 +85,8 @@ func (s *billSearch) movableByStage() (stages [][]int) {
 	return stages
 }
 
-// moveNeighbours moves a task to its other pool, along with a random number of the tasks of a group that are on its pool and
-// are most like it, in their start or in their duration.
+// moveNeighbours moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
+// on the same pool that are closest to it in start time or in duration.
 func (s *billSearch) moveNeighbours(pools []placement.Pool, task int, group []int) {
 	from, byStart := pools[task], s.random.IntN(2) == 0
 	distance := func(other int) int64 {
@@ -121,7 +123,8 @@ func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
 	}
 }
 
-// speedUp tries to bring a candidate that is cheap but late back in time, by moving tasks of its critical path.
+// speedUp tries to make a candidate that is cheap but late meet the deadline, by moving tasks of its critical path to
+// their other pools.
 func (s *billSearch) speedUp(c candidate) {
 	const mostSteps = 6
 	for range mostSteps {
@@ -141,7 +144,7 @@ func (s *billSearch) speedUp(c candidate) {
 
 // shortenCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
 // moving if it would finish sooner on its other pool, where it need not queue.
-func (s *billSearch) shortenCriticalPath(c *candidate, pools []placement.Pool) bool {
+func (s *billSearch) shortenCriticalPath(c *candidate, pools []placement.Pool) (moved bool) {
 	lastParent, readyAt := slices.Repeat([]int{-1}, len(pools)), make([]int64, len(pools))
 	for _, e := range s.edges {
 		if at := c.Finish[e.From] + delayOf(e, pools); at >= readyAt[e.To] {

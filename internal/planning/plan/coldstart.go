@@ -10,9 +10,10 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// withoutNodes returns the problem in which nodes cost nothing, and only keep tasks from starting before a pool's first
-// node is ready. Each such wait becomes an edge from an extra task on the other pool, after the problem's own tasks. So
-// the solver's lower bound holds for the real problem, and is met if nodes are started ahead.
+// withoutNodes returns a simpler problem for the solver. Nodes cost nothing in it, and their only effect is that no task
+// starts before its pool's first node is ready. That wait is modelled as the delay of an edge from an extra task on the
+// other pool, which is appended to the problem's tasks. So the solver's lower bound holds for the real problem, and is
+// met if nodes are started ahead.
 func (p *Problem) withoutNodes() Problem {
 	relaxed := p.WithNodes([2]nodes.Supply{})
 	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}

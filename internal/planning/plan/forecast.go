@@ -34,17 +34,17 @@ func (p *Problem) LimitsParallelism() bool {
 	return p.Settings.Parallelism > 0 || len(p.GroupLimits.Limits) > 0
 }
 
-// scheduler plays placements of one Problem with package dispatch.
+// scheduler simulates runs of one Problem with different placements. It uses package dispatch.
 type scheduler struct {
 	*Problem
 	work dispatch.Work
 	// edges are sorted by their parent, and those of task t begin at firstEdge[t].
 	edges     []placement.Edge
 	firstEdge []int32
-	// order is nil until parentsFirst is called.
+	// order is nil until topologicalOrder is called.
 	order []int
-	// nodeSlots has the resource that stands for the nodes' slots on each autoscaled pool. nodes is the picker of the last play.
-	// It is nil if no pool is autoscaled.
+	// nodeSlots has the resource that stands for the nodes' slots on each autoscaled pool. nodes is the queue of the
+	// last simulation, and is nil if no pool is autoscaled.
 	nodeSlots [2][]dispatch.Resource
 	nodes     *nodePicker
 }
@@ -68,7 +68,8 @@ func newScheduler(p *Problem) *scheduler {
 	for pool, slots := range p.Settings.Slots {
 		option := dispatch.Option{PerTask: whole, PerWidth: w.AddResource(slots)}
 		if p.Nodes[pool].Autoscaled() {
-			// Unless a pool is shared, its slots count tasks however wide those are on their nodes.
+			// The slots setting of a pool that is not shared counts tasks, however many GPUs each of them takes on its
+			// node.
 			if !slices.ContainsFunc(p.Tasks, func(t placement.Task) bool { return t.Width[pool] > 1 }) {
 				option = dispatch.Option{PerTask: slices.Concat(option.PerTask, option.PerWidth)}
 			}

@@ -63,7 +63,8 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 	return t
 }
 
-// remaining marks the items that have begun, and drops the edges to tasks that no longer wait.
+// remaining returns the limits for the rest of a run. It marks the items that have begun, and drops the edges to tasks
+// that no longer wait.
 func (t GroupLimits) remaining(progress []Progress) GroupLimits {
 	t.Items = slices.Clone(t.Items)
 	for task, item := range t.ItemOf {
@@ -75,7 +76,8 @@ func (t GroupLimits) remaining(progress []Progress) GroupLimits {
 	return t
 }
 
-// AddTo adds the limits and the items to a Work, and returns what to add to an item's number to find its group there.
+// AddTo adds the limits to w as resources, and the items as groups. An item's index plus offset is the index of its
+// group in w.
 func (t *GroupLimits) AddTo(w *dispatch.Work) (offset int32) {
 	if len(t.Items) == 0 {
 		return 0
@@ -102,7 +104,7 @@ func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 	return t.ItemOf[task] + offset
 }
 
-// parallelismBound returns a makespan that the limits on parallelism let no placement beat.
+// parallelismBound returns a lower bound on the makespan that follows from the limits on parallelism.
 func (s *scheduler) parallelismBound() (bound int64) {
 	least, before, after := s.leastTimes()
 	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.GroupLimits.Limits))
@@ -123,27 +125,29 @@ func (s *scheduler) parallelismBound() (bound int64) {
 	return max(bound, whole.leastMakespan(s.Settings.Parallelism))
 }
 
-// leastTimes returns each task's shorter time, and the longest paths of such times before its start and after its end.
-func (s *scheduler) leastTimes() (least, before, after []int64) {
-	least, before, after = make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks))
+// leastTimes returns each task's duration on its faster pool. With those durations, it also returns the length of the
+// longest path before each task's start and after its end.
+func (s *scheduler) leastTimes() (durations, pathBefore, pathAfter []int64) {
+	durations, pathBefore, pathAfter = make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks))
 	for _, task := range s.parentsFirst() {
 		times := s.Tasks[task].Time
-		if least[task] = min(times[0], times[1]); least[task] == placement.Unavailable {
-			least[task] = max(times[0], times[1])
+		if durations[task] = min(times[0], times[1]); durations[task] == placement.Unavailable {
+			durations[task] = max(times[0], times[1])
 		}
 		for _, e := range s.edgesFrom(task) {
-			before[e.To] = max(before[e.To], before[task]+least[task])
+			pathBefore[e.To] = max(pathBefore[e.To], pathBefore[task]+durations[task])
 		}
 	}
 	for _, task := range slices.Backward(s.parentsFirst()) {
 		for _, e := range s.edgesFrom(task) {
-			after[task] = max(after[task], least[e.To]+after[e.To])
+			pathAfter[task] = max(pathAfter[task], durations[e.To]+pathAfter[e.To])
 		}
 	}
-	return least, before, after
+	return durations, pathBefore, pathAfter
 }
 
-// span is the least time for which an item holds its permit, and the least times that the run needs before and after that.
+// span is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
+// needs before and after that.
 type span struct{ length, before, after int64 }
 
 func (s *scheduler) leastSpans(least, before, after []int64) []span {
@@ -163,7 +167,7 @@ func (s *scheduler) leastSpans(least, before, after []int64) []span {
 	return spans
 }
 
-// queuedWork holds the lengths of the tasks or the items that share one limit.
+// queuedWork holds the durations of the tasks or the items that share one limit on parallelism.
 type queuedWork struct {
 	lengths       []int64
 	before, after int64
@@ -175,8 +179,9 @@ func (q *queuedWork) add(length, before, after int64) {
 	}
 }
 
-// leastMakespan returns the greater of two lower bounds. The first spreads all the work evenly over the limit. The second
-// uses that, of the n longest lengths, at least ceil(n / limit) must run one after another.
+// leastMakespan returns the greater of two lower bounds. The first divides all the work evenly among limit parallel
+// lanes. The second follows from the fact that, of the n longest durations, at least ceil(n / limit) must run one after
+// another.
 func (q *queuedWork) leastMakespan(limit int) int64 {
 	if limit == 0 || len(q.lengths) == 0 {
 		return 0
@@ -190,7 +195,8 @@ func (q *queuedWork) leastMakespan(limit int) int64 {
 			unit, length = length, unit%length
 		}
 	}
-	// The total that any one permit serves is a multiple of the lengths' greatest common divisor.
+	// The total work of any one lane is a multiple of the durations' greatest common divisor, so the even share is
+	// rounded up to such a multiple.
 	even := (sums[len(q.lengths)]/unit + int64(limit) - 1) / int64(limit) * unit
 	return q.before + max(longest, even) + q.after
 }

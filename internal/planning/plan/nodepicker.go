@@ -15,8 +15,9 @@ const noNodeLimit = math.MaxInt32
 
 // nodePicker is a dispatch.Queue that also makes tasks wait for the nodes of autoscaled pools.
 //
-// Where nodes are started ahead, a node is there for every task once the pool's boot time has passed. Until then only the
-// warm nodes are. Where they are not, a task is first admitted, and its pod then waits for the autoscaler.
+// If a pool's nodes are started ahead of their tasks, every task finds a node once the pool's boot time has passed.
+// Until then, tasks can use only the nodes that already exist or are on their way. On any other autoscaled pool, a task
+// is first admitted, and its pod then waits for a simulated autoscaler.
 type nodePicker struct {
 	*dispatch.Queue
 	s *scheduler
@@ -57,7 +58,8 @@ func newNodePicker(s *scheduler) *nodePicker {
 	return p
 }
 
-// awaitNodes holds back all of a pool's slots, and lists when each comes.
+// awaitNodes makes all of a pool's slots unavailable at first, and adds to arrivals the time at which each becomes
+// available.
 func (p *nodePicker) awaitNodes(pool placement.Pool, supply nodes.Supply) {
 	left := p.Free(p.s.nodeSlots[pool][0])
 	p.Adjust(p.s.nodeSlots[pool][0], -left)
@@ -143,7 +145,7 @@ func (p *nodePicker) NextWake(int64) (at int64, found bool) {
 	return at, found
 }
 
-// price returns what the schedule that has just been played spends.
+// price returns the cost and the bill of the schedule that has just been simulated.
 func (p *nodePicker) price(schedule placement.Schedule) Outcome {
 	out := p.s.Price(schedule)
 	most := out.Nodes
@@ -158,7 +160,7 @@ func (p *nodePicker) price(schedule placement.Schedule) Outcome {
 	return out
 }
 
-// slotsUsed returns the NodeLimit that the schedule which has just been played keeps to, in whole nodes.
+// slotsUsed returns the lowest NodeLimit that the last simulated schedule stays within, rounded up to whole nodes.
 func (p *nodePicker) slotsUsed() (limit [2]int) {
 	for pool, supply := range p.s.Nodes {
 		if size := supply.SlotsPerNode; supply.Autoscaled() {

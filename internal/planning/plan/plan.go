@@ -1,5 +1,5 @@
-// Package plan solves a checked graph, whole or from part way through a run, and compares the
-// result with the rules of thumb.
+// Package plan finds a plan for a validated graph, either for a whole run or for the rest of one, and compares that plan
+// with the rules of thumb.
 package plan
 
 import (
@@ -16,30 +16,33 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Problem is what the solver is asked. Its tasks are numbered as in the DAG.
+// Problem is the input of the planner. Its tasks have the same indexes as in the DAG.
 type Problem struct {
 	Tasks       []placement.Task
 	Edges       []placement.Edge
 	Settings    dag.Settings
 	GroupLimits GroupLimits
-	// Noise is nil if no duration has a spread, and otherwise has an item for each task.
+	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.Noise
 	Untried []Untried
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
-	// Nodes has what the run finds on each autoscaled pool, with the same Scaling as in Settings. NodeLimit is the most slots of
-	// such a pool's nodes that the run may use at once, or 0 for no limit. Solve chooses it.
+	// Nodes has the nodes that the run can use on each autoscaled pool, with the same Scaling as in Settings. NodeLimit
+	// is the most slots of such a pool's nodes that the run may use at once, or 0 for no limit. Solve chooses the
+	// NodeLimit.
 	Nodes     [2]nodes.Supply
 	NodeLimit [2]int
 
 	// gpus has each task's width on pool B. It is nil if no task has more than one GPU.
 	gpus       []int
 	fewestGPUs int
-	// wholeRun is the problem from which Remaining has made this one, elapsed into the run. It is only kept for MaxSlowdown.
+	// wholeRun is the problem of the whole run from which RemainingProblem has made this one, and elapsed is how long
+	// the run had gone on by then. Both are kept only for MaxSlowdown.
 	wholeRun *Problem
 	elapsed  time.Duration
-	// widened is true if Alone has widened tasks, so that a lower bound for this problem may not hold for the real one.
+	// widened is true if AloneOnSharedPools has widened tasks, so that a lower bound for this problem may not hold for
+	// the real one.
 	widened bool
 }
 

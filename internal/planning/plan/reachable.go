@@ -11,9 +11,9 @@ import (
 // solveForRun returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
 // tasks and edges.
 //
-// The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle, which
-// the controller never does. So the solver's placement is only the first candidate, and each candidate is scored by
-// playing it.
+// The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle,
+// which the controller never does. So the solver's placement is only the first candidate, and each candidate is scored
+// by simulating the run with it.
 func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
 	solved, err := p.solveWithItemOrder(ctx, graph, opts)
@@ -41,7 +41,8 @@ func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts 
 		s.try(rule)
 	}
 	s.improve(ctx)
-	// The run ranks its tasks by their planned starts.
+	// The real run gives slots to tasks in the order of their planned starts, so the best placement is simulated once
+	// more in that order.
 	solved.Schedule = s.play(s.best.Pools, s.best.Start)
 	solved.LowerBound, solved.SolveTime = min(solved.LowerBound, solved.Makespan), time.Since(began)
 	solved.Optimal = solved.Makespan == solved.LowerBound
@@ -66,15 +67,15 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 	return solved, err
 }
 
-// search keeps the best schedule that has been played.
+// search keeps the best of the schedules that have been simulated.
 type search struct {
 	*scheduler
 	target int64
 	best   placement.Schedule
 }
 
-// keepIfBetter keeps a schedule if it finishes sooner than the best one. If both finish at once, or both meet the target,
-// it keeps the cheaper.
+// keepIfBetter keeps a schedule if it finishes sooner than the best one so far. If both finish at the same time, or both
+// meet the target, it keeps the cheaper.
 func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
 	cost, bestCost := s.Price(candidate).Cost, s.Price(s.best).Cost
@@ -85,12 +86,12 @@ func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	return kept
 }
 
-func (s *search) try(pools []placement.Pool) bool {
+func (s *search) try(pools []placement.Pool) (kept bool) {
 	return s.keepIfBetter(s.play(pools, s.longestPathFirst(pools)))
 }
 
-// improve moves one task at a time to its other pool, or later in the order, while that helps. It counts
-// its work and not its time, so that the same input gives the same plan.
+// improve moves one task at a time to its other pool, or later in the order, as long as that helps. It is limited by
+// work and not by time, so that the same input gives the same plan.
 func (s *search) improve(ctx context.Context) {
 	const effort = 200_000
 	plays := effort / (len(s.Tasks) + len(s.Edges)/4 + 1)

@@ -27,7 +27,7 @@ type Progress struct {
 	Pool placement.Pool
 	// Elapsed is how long a Started task has run, startup included, or how long ago a Done one ended.
 	Elapsed time.Duration
-	// Ran is true if the task has had a pod. Its item then holds a permit.
+	// Ran is true if the task has had a pod. Its fan-out item then counts against the fan-out's parallelism.
 	Ran bool
 	// Pending is true for a Started task whose pod has yet to run.
 	Pending bool
@@ -70,8 +70,9 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 	return p
 }
 
-// ExtendOverdue assumes that a task that is ten minutes overdue needs ten more minutes. Otherwise a slot or a node would be kept
-// for its children for as long as it overruns. p must have been made from whole and progress by Remaining.
+// ExtendOverdue assumes that an overdue task needs as much more time as it is already overdue. Otherwise a slot or a
+// node would be reserved for its children for as long as it overruns. p must have been made from whole and progress by
+// RemainingProblem.
 func (p *Problem) ExtendOverdue(whole *Problem, progress []Progress) {
 	for i, state := range progress {
 		if state.Stage == Started {
@@ -113,7 +114,8 @@ func remainingTask(task placement.Task, state Progress) placement.Task {
 	return tied
 }
 
-// timeLeft counts in whole milliseconds: the solver is faster when its times share a large divisor.
+// timeLeft returns total minus elapsed, or 0. It counts elapsed in whole milliseconds, because the solver is faster when
+// its times share a large divisor.
 func timeLeft(total int64, elapsed time.Duration) int64 {
 	return max(total-int64(max(elapsed, 0).Truncate(time.Millisecond)), 0)
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// reviewTimeLimit is for the solver. A review that takes longer would be out of date.
+// reviewTimeLimit is the solver's time limit in a review. A review that took longer would be out of date.
 const reviewTimeLimit = 250 * time.Millisecond
 
 // Review asks whether the tasks that have not started should change pools, given how the run has gone so far. Its Problem
@@ -72,7 +72,8 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 	return o, nil
 }
 
-// reviewBill is Run for a problem whose plan the bill decides. It solves the problem again if solve is true.
+// reviewBill carries out the review of a problem that needs the search for the lowest bill. It solves the problem again
+// if solve is true.
 func (p *Problem) reviewBill(ctx context.Context, o *Outlook, solve bool) error {
 	const soonerBy, cheaperBy = 0.99, 0.95
 	if solve {

@@ -46,10 +46,10 @@ func (p *Problem) PlaceByRules(own []placement.Pool) [3][]placement.Pool {
 	return rules
 }
 
-// FollowRules schedules the rules' placements on graph, which has the problem's tasks and edges. own is the plan or the
-// run that they are compared with. A rule that places every task as own does gets own's schedule, so that only the
-// placements are compared and not the order of tasks. That does not hold on autoscaled pools, where a rule has no
-// NodeLimit.
+// FollowRules schedules the placements of the rules of thumb on graph, which has the problem's tasks and edges. own is
+// the plan or the run that they are compared with. If a rule has the same placement as own, it gets own's schedule, so
+// that only placements are compared and not the order of tasks. Autoscaled pools are the exception, because a rule has
+// no NodeLimit there and own may have one.
 func (p *Problem) FollowRules(graph *placement.Graph, placements [3][]placement.Pool, own Outcome) (rules Rules, err error) {
 	unlimited := *p
 	unlimited.NodeLimit = [2]int{}

@@ -98,7 +98,8 @@ func (p Problem) Alone(limits [2]PoolLimit) Problem {
 	return p
 }
 
-// relaxLowerBound replaces a bound that was proven for widened tasks with one that holds for any slots.
+// relaxLowerBound corrects the lower bound if AloneOnSharedPools has widened tasks, since a bound for the wider tasks
+// may not hold for the real ones. The new bound assumes unlimited slots.
 func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) error {
 	if !p.Problem.widened {
 		return nil
@@ -108,15 +109,17 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 	return err
 }
 
-// AsBooked returns the plan with the pools and times of a booking. The lower bound stays that of a run that is alone. The
-// delay that other Workflows cause is also added to each rule of thumb.
+// AsBooked returns the plan with the pools and times that the joint plan of all Workflows has booked for the run. The
+// lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each rule of
+// thumb.
 func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
 	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
 	for i, pool := range pools {
 		schedule.Makespan = max(schedule.Makespan, finish[i])
 		schedule.Busy[pool] += finish[i] - start[i]
 	}
-	// A booking knows less of nodes than the plan does, so it cannot improve on the plan without moving a task.
+	// The joint plan models nodes less exactly than this plan does. So if it seems no slower without moving any task,
+	// this plan is kept.
 	autoscaled := p.Problem.Settings.Autoscaled()
 	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.placesAlike(pools, p.Pools) {
 		return p

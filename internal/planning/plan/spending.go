@@ -35,10 +35,12 @@ type Outcome struct {
 	Spending
 }
 
-// Tariff prices plans, rules of thumb and runs alike.
+// Tariff turns the time used on the pools into a cost and a bill. Plans, rules of thumb and real runs are all priced
+// with it.
 type Tariff struct {
 	Settings *dag.Settings
-	// FewestGPUs is the width of the narrowest task on pool B. A price for a task is taken to be the price of that many slots.
+	// FewestGPUs is the width of the narrowest task on pool B. If pool B's price is per task and not per slot, it is
+	// taken to be the price of that many slots.
 	FewestGPUs int
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// targetQuantile is the share of scenarios in which a plan must meet its target. It is above the nine in ten that are
-// promised, because the scenarios are only a sample.
+// targetQuantile is the share of random scenarios in which a plan must meet its target makespan. Users are promised nine
+// runs in ten, and the share is higher because the scenarios are only a sample.
 const targetQuantile = 0.96
 
 // Outlook is what a plan or a review expects of a run whose durations are uncertain. Its time 0 is the Problem's.
@@ -60,7 +60,8 @@ func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []i
 	return all
 }
 
-// The efforts for finishes, as the number of tasks and edges that it may play in all.
+// These limit the work of sampleMakespans in a plan and in a review. Each is the number of tasks and edges that it may
+// simulate in all.
 const planEffort, reviewEffort = 2_000_000, 5000
 
 func rangeOf(finishes []int64) Range {
@@ -99,9 +100,9 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 	return nil
 }
 
-// keepSlack moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It leaves the plan
-// alone where tasks may queue. The makespan there depends on the pools' total work, in which the noise averages out. It also
-// leaves alone a plan that the bill has decided, since package risk knows only the tasks' cost.
+// keepSlack moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It changes nothing
+// where tasks may queue, because the makespan there depends on the pools' total work, in which the variation averages
+// out. Nor does it change a plan that was chosen for its bill, since package risk knows only the tasks' cost.
 func (p *Plan) keepSlack(ctx context.Context, measured Problem) error {
 	began := time.Now()
 	r := measured.risk()

@@ -16,8 +16,8 @@ type Untried struct {
 	// Unknown is true if the task's time on this pool is only copied from its other pool. Only a trial then puts the task
 	// here.
 	Unknown bool
-	// Entry is the task's name in the history. One trial teaches all tasks with that Entry, and Size tells which of them
-	// has the least work.
+	// Entry is the task's name in the history. One trial gives an estimate for all tasks with that Entry, and Size tells
+	// which of them has the least work.
 	Entry string
 	Size  int64
 	When  TrialCondition
@@ -40,7 +40,8 @@ func (p *Problem) hasChoice(task int) bool {
 	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
 }
 
-// WithoutUnknownPools keeps each task that has a choice off a pool of which nothing is known.
+// WithoutUnknownPools returns the problem in which no task may use a pool where its duration is Unknown, unless that is
+// the task's only pool.
 func (p *Problem) WithoutUnknownPools() Problem {
 	measured := *p
 	if len(p.Untried) > 0 {
@@ -54,8 +55,8 @@ func (p *Problem) WithoutUnknownPools() Problem {
 	return measured
 }
 
-// trialCandidates returns one trial for each entry that the plan does not measure anyway. A trial whose When lacks Now
-// must fit into slack.
+// trialCandidates returns one trial for each entry of the history that the plan does not put on its untried pool anyway.
+// A trial whose When does not include Now may be made only if it does not delay the run.
 func (p *Plan) trialCandidates() (trials []Untried) {
 	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, u := range p.Problem.Untried {
@@ -101,7 +102,8 @@ func (p *Plan) addTrials() error {
 	}
 	if len(inSlack) > 0 {
 		pools, moved := p.fitIntoSlack(inSlack)
-		// A task with slack along its edges may still delay others if the slots are full, so the result is played.
+		// A task that delays none of its children may still delay other tasks if the slots are full, so the new
+		// placement is simulated.
 		outcome, err := p.Problem.Evaluate(p.Graph, pools)
 		if err != nil {
 			return err

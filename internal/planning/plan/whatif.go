@@ -41,8 +41,8 @@ func (p *Plan) Move(ctx context.Context, task int) (*Move, error) {
 	return move, err
 }
 
-// Tradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before.
-// Together they take about one more time limit.
+// Tradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before. Finding them all
+// takes about as long as the solver's time limit for one plan.
 func (p *Plan) Tradeoff(ctx context.Context) ([]*Plan, error) {
 	const steps = 8
 	within := func(target time.Duration) (*Plan, error) {
