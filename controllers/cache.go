@@ -30,24 +30,24 @@ func cacheOptions(namespaces []string, podEvents fields.Selector) cache.Options 
 		DefaultUnsafeDisableDeepCopy: new(true),
 		DefaultTransform:             trimObject,
 		ByObject: map[client.Object]cache.ByObject{
-			&corev1.Pod{}:   {Label: ours, Transform: transform(taskpod.Trim)},
-			&corev1.Event{}: {Field: podEvents, Transform: transform(taskpod.TrimEvent)},
+			&corev1.Pod{}:   {Label: ours, Transform: asCacheTransform(taskpod.TrimPod)},
+			&corev1.Event{}: {Field: podEvents, Transform: asCacheTransform(taskpod.TrimEvent)},
 		},
 		NewInformer: func(source toolscache.ListerWatcher, object runtime.Object, resync time.Duration, indexers toolscache.Indexers) toolscache.SharedIndexInformer {
 			// The label selectors of Duopool's own kinds are set here, and not in ByObject, so that the manager can start
 			// before the CRDs exist.
 			if _, isSlice := object.(*v1alpha1.WorkflowSlice); isSlice {
-				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
+				source = listWatchWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelStorage)
 			}
 			_, isWorkflow := object.(*metav1.PartialObjectMetadata)
 			if _, isScheduledRun := object.(*v1alpha1.Workflow); isScheduledRun {
-				source = onlyWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
+				source = listWatchWithLabel(toolscache.ToListerWatcherWithContext(source), v1alpha1.LabelCronWorkflow)
 			}
 			// A Role that was copied from an earlier release may allow listing only pods and Workflows, so a Forbidden
 			// error for any other kind must not keep the controller from starting. With a list of namespaces, the same goes
 			// for every kind.
 			if _, isPod := object.(*corev1.Pod); (!isPod && !isWorkflow) || len(namespaces) > 0 {
-				source = emptyWhileForbidden(toolscache.ToListerWatcherWithContext(source))
+				source = treatForbiddenAsEmptyList(toolscache.ToListerWatcherWithContext(source))
 			}
 			return toolscache.NewSharedIndexInformer(source, object, resync, indexers)
 		},
@@ -79,7 +79,7 @@ func trimObject(object any) (any, error) {
 	return object, nil
 }
 
-func transform[Whole, Trimmed client.Object](trim func(Whole) Trimmed) toolscache.TransformFunc {
+func asCacheTransform[Whole, Trimmed client.Object](trim func(Whole) Trimmed) toolscache.TransformFunc {
 	return func(object any) (any, error) {
 		if typed, ok := object.(Whole); ok {
 			return trim(typed), nil
@@ -88,7 +88,7 @@ func transform[Whole, Trimmed client.Object](trim func(Whole) Trimmed) toolscach
 	}
 }
 
-func onlyWithLabel(source toolscache.ListerWatcherWithContext, label string) toolscache.ListerWatcher {
+func listWatchWithLabel(source toolscache.ListerWatcherWithContext, label string) toolscache.ListerWatcher {
 	return &toolscache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, opts metav1.ListOptions) (runtime.Object, error) {
 			opts.LabelSelector = label
@@ -101,11 +101,11 @@ func onlyWithLabel(source toolscache.ListerWatcherWithContext, label string) too
 	}
 }
 
-// emptyWhileForbidden lets an informer sync, with no objects, although the controller lacks the right to list them.
+// treatForbiddenAsEmptyList lets an informer sync, with no objects, although the controller lacks the right to list them.
 // Deleting a namespace deletes the controller's RoleBinding there, and one informer that never syncs would keep the
 // controller from starting in every other namespace. The informer goes on trying, and gets the objects once listing is
 // allowed.
-func emptyWhileForbidden(source toolscache.ListerWatcherWithContext) toolscache.ListerWatcher {
+func treatForbiddenAsEmptyList(source toolscache.ListerWatcherWithContext) toolscache.ListerWatcher {
 	// Only the first list may return an empty result in place of the error. Otherwise a short loss of rights would empty a
 	// full cache.
 	var synced atomic.Bool

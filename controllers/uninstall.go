@@ -37,7 +37,7 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 	return wait.PollUntilContextCancel(ctx, 2*time.Second, true, func(ctx context.Context) (bool, error) {
 		quietRounds++
 		for _, namespace := range namespaces {
-			released, err := releaseAll(ctx, c, namespace)
+			released, err := removePodFinalizers(ctx, c, namespace)
 			if err = errors.Join(err, cron.ReleaseRuns(ctx, c, namespace)); err != nil {
 				return false, err
 			}
@@ -50,7 +50,7 @@ func ReleasePods(ctx context.Context, config *rest.Config, namespaces []string) 
 	})
 }
 
-func releaseAll(ctx context.Context, c client.Client, namespace string) (podCount int, _ error) {
+func removePodFinalizers(ctx context.Context, c client.Client, namespace string) (podCount int, _ error) {
 	pods := &metav1.PartialObjectMetadataList{}
 	pods.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("PodList"))
 	if err := c.List(ctx, pods, client.InNamespace(namespace), client.HasLabels{v1alpha1.LabelWorkflow}); err != nil {
@@ -64,7 +64,7 @@ func releaseAll(ctx context.Context, c client.Client, namespace string) (podCoun
 			released++
 			pod.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("Pod"))
 			group.Go(func() error {
-				return client.IgnoreNotFound(c.Patch(ctx, &pod, client.RawPatch(types.StrategicMergePatchType, taskpod.ReleasePatch(pod.UID))))
+				return client.IgnoreNotFound(c.Patch(ctx, &pod, client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.UID))))
 			})
 		}
 	}

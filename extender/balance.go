@@ -23,44 +23,44 @@ const (
 	bindingTime = 10 * time.Second
 )
 
-// sentPods remembers the pods for which the extender has just preferred a parent task's node. The scheduler places a
+// recentlyScoredPods remembers the pods for which the extender has just preferred a parent task's node. The scheduler places a
 // fan-out's pods faster than the cache shows them, so the cache alone would count too few pods on that node.
-type sentPods struct {
+type recentlyScoredPods struct {
 	mu   sync.Mutex
-	pods map[types.NamespacedName]sentPod
+	pods map[types.NamespacedName]scoredPod
 }
 
-type sentPod struct {
+type scoredPod struct {
 	workflow, node string
 	at             time.Time
 }
 
-func (s *sentPods) forget(pod *corev1.Pod) {
+func (s *recentlyScoredPods) forget(pod *corev1.Pod) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.pods, types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name})
 }
 
-// withoutBusyNodes filters the nodes that ran a pod's parent tasks. It keeps those that are among the scheduler's
+// withoutBusyParentNodes filters the nodes that ran a pod's parent tasks. It keeps those that are among the scheduler's
 // candidates and are not much busier than the other candidates. It also remembers that the pod will probably go to the
 // first node that it keeps.
-func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parentNodes []string, candidates []*corev1.Node) []string {
-	c.sent.mu.Lock()
-	defer c.sent.mu.Unlock()
+func (c *clusterCache) withoutBusyParentNodes(pod *corev1.Pod, parentNodes []string, candidates []*corev1.Node) []string {
+	c.recentlyScored.mu.Lock()
+	defer c.recentlyScored.mu.Unlock()
 	own, workflow, now := types.NamespacedName{Namespace: pod.Namespace, Name: pod.Name}, pod.Labels[v1alpha1.LabelWorkflow], time.Now()
 	siblings, fullness := map[string]int{}, map[string]float64{}
-	for key, sent := range c.sent.pods {
+	for key, sent := range c.recentlyScored.pods {
 		_, cached, _ := c.pods.GetByKey(key.String()) // An indexer returns no error.
 		if cached || key == own || now.Sub(sent.at) > bindingTime {
-			delete(c.sent.pods, key)
+			delete(c.recentlyScored.pods, key)
 		} else if key.Namespace == own.Namespace && sent.workflow == workflow {
 			siblings[sent.node]++
 		}
 	}
 	fewest, emptiest := math.MaxInt32, math.Inf(1)
 	for _, node := range candidates {
-		siblings[node.Name] += c.countPodsOf(own.Namespace, workflow, node.Name)
-		fullness[node.Name] = c.fullness(node)
+		siblings[node.Name] += c.countWorkflowPodsOnNode(own.Namespace, workflow, node.Name)
+		fullness[node.Name] = c.nodeUtilization(node)
 		fewest, emptiest = min(fewest, siblings[node.Name]), min(emptiest, fullness[node.Name])
 	}
 
@@ -69,16 +69,16 @@ func (c *cluster) withoutBusyNodes(pod *corev1.Pod, parentNodes []string, candid
 		return !isCandidate || siblings[node] >= fewest+maxExtraSiblings || share > emptiest+maxExtraFullness
 	})
 	if len(parentNodes) > 0 {
-		if c.sent.pods == nil {
-			c.sent.pods = map[types.NamespacedName]sentPod{}
+		if c.recentlyScored.pods == nil {
+			c.recentlyScored.pods = map[types.NamespacedName]scoredPod{}
 		}
-		c.sent.pods[own] = sentPod{workflow, parentNodes[0], now}
+		c.recentlyScored.pods[own] = scoredPod{workflow, parentNodes[0], now}
 	}
 	return parentNodes
 }
 
-// countPodsOf returns how many of a Workflow's pods are on a node.
-func (c *cluster) countPodsOf(namespace, workflow, node string) (count int) {
+// countWorkflowPodsOnNode returns how many of a Workflow's pods are on a node.
+func (c *clusterCache) countWorkflowPodsOnNode(namespace, workflow, node string) (count int) {
 	pods, _ := c.pods.ByIndex(byNode, node) // The index exists.
 	for _, object := range pods {
 		if pod := object.(*corev1.Pod); pod.Namespace == namespace && workflow != "" && pod.Labels[v1alpha1.LabelWorkflow] == workflow {

@@ -27,20 +27,20 @@ const (
 	pageSize = 200
 )
 
-// cluster caches each node's labels and capacity, and the resource requests of the pods on each node.
-type cluster struct {
+// clusterCache caches each node's labels and capacity, and the resource requests of the pods on each node.
+type clusterCache struct {
 	client kubernetes.Interface
 	nodes  cache.Store
 	pods   cache.Indexer
 	// labelKeys has the node labels that the pools' selectors read. poolResources has the resources that pool B gives its
 	// pods.
-	labelKeys     sets.Set[string]
-	poolResources corev1.ResourceList
-	sent          sentPods
+	labelKeys      sets.Set[string]
+	poolResources  corev1.ResourceList
+	recentlyScored recentlyScoredPods
 }
 
-func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*cluster, error) {
-	c := &cluster{client: client, labelKeys: sets.New[string](), poolResources: nodePools[v1alpha1.PoolB].Resources.Limits}
+func startClusterCache(ctx context.Context, client kubernetes.Interface, nodePools pools.Pools) (*clusterCache, error) {
+	c := &clusterCache{client: client, labelKeys: sets.New[string](), poolResources: nodePools[v1alpha1.PoolB].Resources.Limits}
 	for _, pool := range nodePools {
 		for _, requirement := range pool.Requirements() {
 			c.labelKeys.Insert(requirement.Key)
@@ -53,13 +53,13 @@ func watch(ctx context.Context, client kubernetes.Interface, nodePools pools.Poo
 	pods := cache.NewSharedIndexInformer(trimmingListWatch(client.CoreV1().Pods(metav1.NamespaceAll), holdingResources, c), &corev1.Pod{}, 0, cache.Indexers{byNode: nodeOf})
 	transform := func(object any) (any, error) {
 		if typed, ok := object.(runtime.Object); ok {
-			c.trim(typed)
+			c.dropUnusedFields(typed)
 		}
 		return object, nil
 	}
 	// A recently scored pod is forgotten as soon as it appears on a node. A later look in the cache would not be enough,
 	// because a short-lived pod can come and go between two of the scheduler's requests.
-	_, err := pods.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(pod any) { c.sent.forget(pod.(*corev1.Pod)) }})
+	_, err := pods.AddEventHandler(cache.ResourceEventHandlerFuncs{AddFunc: func(pod any) { c.recentlyScored.forget(pod.(*corev1.Pod)) }})
 	if err := errors.Join(err, nodes.SetTransform(transform), pods.SetTransform(transform)); err != nil {
 		return nil, err
 	}
@@ -79,7 +79,7 @@ type listerWatcher[List runtime.Object] interface {
 
 // trimmingListWatch drops the unused fields from each page of a list as the page arrives. An informer would otherwise keep
 // every whole object in memory until the list is complete.
-func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *cluster) cache.ListerWatcher {
+func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSelector string, c *clusterCache) cache.ListerWatcher {
 	return cache.ToListWatcherWithWatchListSemantics(&cache.ListWatch{
 		ListWithContextFunc: func(ctx context.Context, options metav1.ListOptions) (runtime.Object, error) {
 			// The informer's resourceVersion is left out, because an API server would then ignore the limit.
@@ -87,7 +87,7 @@ func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSe
 			if err != nil {
 				return nil, err
 			}
-			return page, meta.EachListItem(page, func(object runtime.Object) error { c.trim(object); return nil })
+			return page, meta.EachListItem(page, func(object runtime.Object) error { c.dropUnusedFields(object); return nil })
 		},
 		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
 			options.FieldSelector = fieldSelector
@@ -96,9 +96,9 @@ func trimmingListWatch[List runtime.Object](objects listerWatcher[List], fieldSe
 	}, c.client)
 }
 
-// trim drops all fields that the extender does not read. It stores the sum of a pod's requests in spec.overhead, which
+// dropUnusedFields drops all fields that the extender does not read. It stores the sum of a pod's requests in spec.overhead, which
 // counts toward that sum, so trimming a pod twice changes nothing.
-func (c *cluster) trim(object runtime.Object) {
+func (c *clusterCache) dropUnusedFields(object runtime.Object) {
 	switch o := object.(type) {
 	case *corev1.Node:
 		labels := map[string]string{}
@@ -109,7 +109,7 @@ func (c *cluster) trim(object runtime.Object) {
 		}
 		*o = corev1.Node{
 			ObjectMeta: metav1.ObjectMeta{Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: labels},
-			Status:     corev1.NodeStatus{Allocatable: c.countedResources(o.Status.Allocatable)},
+			Status:     corev1.NodeStatus{Allocatable: c.resourcesUsedForScoring(o.Status.Allocatable)},
 		}
 	case *corev1.Pod:
 		var labels map[string]string
@@ -118,13 +118,13 @@ func (c *cluster) trim(object runtime.Object) {
 		}
 		*o = corev1.Pod{
 			ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, ResourceVersion: o.ResourceVersion, Labels: labels},
-			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.countedResources(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
+			Spec:       corev1.PodSpec{NodeName: o.Spec.NodeName, Overhead: c.resourcesUsedForScoring(resourcehelper.PodRequests(o, resourcehelper.PodResourcesOptions{}))},
 		}
 	}
 }
 
-// countedResources returns only the resources that nodeUtilization reads: CPU, pods and devices.
-func (c *cluster) countedResources(all corev1.ResourceList) corev1.ResourceList {
+// resourcesUsedForScoring returns only the resources that nodeUtilization reads: CPU, pods and devices.
+func (c *clusterCache) resourcesUsedForScoring(all corev1.ResourceList) corev1.ResourceList {
 	kept := maps.Clone(all)
 	maps.DeleteFunc(kept, func(name corev1.ResourceName, _ resource.Quantity) bool {
 		return name != corev1.ResourceCPU && name != corev1.ResourcePods && !c.isDevice(name)
@@ -134,23 +134,23 @@ func (c *cluster) countedResources(all corev1.ResourceList) corev1.ResourceList 
 
 // isDevice reports whether a resource is an accelerator, or another extended resource that pool B gives its pods. Other
 // extended resources, such as network interfaces, do not count.
-func (c *cluster) isDevice(name corev1.ResourceName) bool {
+func (c *clusterCache) isDevice(name corev1.ResourceName) bool {
 	_, ofPool := c.poolResources[name]
 	return pools.IsAccelerator(name) || (ofPool && strings.Contains(string(name), "/"))
 }
 
-// node returns a node from the cache. It asks the API server for a node that is not cached, since the scheduler may have
+// getNode returns a node from the cache. It asks the API server for a node that is not cached, since the scheduler may have
 // seen a new node first.
-func (c *cluster) node(ctx context.Context, name string) (*corev1.Node, error) {
+func (c *clusterCache) getNode(ctx context.Context, name string) (*corev1.Node, error) {
 	if node, cached, _ := c.nodes.GetByKey(name); cached {
 		return node.(*corev1.Node), nil
 	}
 	return c.client.CoreV1().Nodes().Get(ctx, name, metav1.GetOptions{})
 }
 
-// fullness returns the share of a node that is in use. On a node with devices such as GPUs, that is the share of its most
+// nodeUtilization returns the share of a node that is in use. On a node with devices such as GPUs, that is the share of its most
 // used device. On any other node it is the greater of the shares of its CPU and its pods.
-func (c *cluster) fullness(node *corev1.Node) float64 {
+func (c *clusterCache) nodeUtilization(node *corev1.Node) float64 {
 	pods, _ := c.pods.ByIndex(byNode, node.Name) // The index exists.
 	share := func(name corev1.ResourceName, capacity resource.Quantity) float64 {
 		if capacity.Sign() <= 0 {

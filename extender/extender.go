@@ -20,7 +20,7 @@ const maxRequestBytes = 128 << 20
 
 type extender struct {
 	pools   pools.Pools
-	cluster *cluster
+	cluster *clusterCache
 }
 
 // NewHandler returns the extender's routes: POST /filter, /prioritize and /preempt, and GET /healthz. It
@@ -31,7 +31,7 @@ func NewHandler(ctx context.Context, client kubernetes.Interface, poolsFile stri
 	if err != nil {
 		return nil, err
 	}
-	cluster, err := watch(ctx, client, nodePools)
+	cluster, err := startClusterCache(ctx, client, nodePools)
 	if err != nil {
 		return nil, err
 	}

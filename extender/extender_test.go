@@ -28,18 +28,18 @@ func parse[T any](t *testing.T, text string) *T {
 
 // newExtender has seen the node cpu on pool A, and on pool B two nodes with no GPU, of which one has a pod.
 func newExtender(t *testing.T) *extender {
-	c := &cluster{
+	c := &clusterCache{
 		labelKeys: sets.New(v1alpha1.LabelPool), nodes: cache.NewStore(cache.MetaNamespaceKeyFunc),
 		pods: cache.NewIndexer(cache.MetaNamespaceKeyFunc, cache.Indexers{byNode: func(pod any) ([]string, error) { return []string{pod.(*corev1.Pod).Spec.NodeName}, nil }}),
 	}
 	for name, pool := range map[string]string{"cpu": "A", "busy": "B", "idle": "B"} {
 		node := parse[corev1.Node](t, `{metadata: {name: `+name+`, labels: {duopool.io/pool: `+pool+`, zone: x}, annotations: {large: text}},
   status: {images: [{names: [x]}], allocatable: {cpu: 8, pods: 100, memory: 1Gi, vpc.amazonaws.com/pod-eni: 9}}}`)
-		c.trim(node)
+		c.dropUnusedFields(node)
 		_ = c.nodes.Add(node)
 	}
 	pod := parse[corev1.Pod](t, "{metadata: {name: p}, spec: {nodeName: busy, containers: [{name: c, resources: {requests: {cpu: 2}}}]}}")
-	c.trim(pod)
+	c.dropUnusedFields(pod)
 	_ = c.pods.Add(pod)
 	return &extender{pools: pools.Default(), cluster: c}
 }
@@ -52,7 +52,7 @@ func podOn(pool string) *corev1.Pod {
 }
 
 func TestOnlyWhatIsReadOfANodeIsKept(t *testing.T) {
-	got, _ := newExtender(t).cluster.node(t.Context(), "cpu")
+	got, _ := newExtender(t).cluster.getNode(t.Context(), "cpu")
 	want := parse[corev1.Node](t, "{metadata: {name: cpu, labels: {duopool.io/pool: A}}, status: {allocatable: {cpu: 8, pods: 100}}}")
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Error(diff)
@@ -99,7 +99,7 @@ func TestAParentsNodeGivesWayOnceItHasMoreOfTheWorkflowsPods(t *testing.T) {
 	if got := []bool{prefersParent("1"), prefersParent("2"), prefersParent("3"), prefersParent("4")}; !slices.Equal(got, []bool{true, true, true, false}) {
 		t.Errorf("got %v", got)
 	}
-	if e.cluster.sent.forget(&corev1.Pod{ObjectMeta: metav1.ObjectMeta{Name: "1"}}); !prefersParent("4") {
+	if e.cluster.recentlyScored.forget(&corev1.Pod{ObjectMeta: metav1.ObjectMeta{Name: "1"}}); !prefersParent("4") {
 		t.Error("a pod that has come and gone still counts")
 	}
 }

@@ -40,7 +40,7 @@ func (e *extender) filter(ctx context.Context, args *extenderv1.ExtenderArgs) *e
 	} else if args.NodeNames != nil {
 		result.NodeNames = &[]string{}
 		for _, name := range *args.NodeNames {
-			if node, err := e.cluster.node(ctx, name); err != nil {
+			if node, err := e.cluster.getNode(ctx, name); err != nil {
 				result.FailedNodes[name] = "Duopool could not read the node: " + err.Error()
 			} else if passes(node) {
 				*result.NodeNames = append(*result.NodeNames, name)

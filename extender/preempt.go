@@ -15,7 +15,7 @@ func (e *extender) preempt(ctx context.Context, args *extenderv1.ExtenderPreempt
 	if len(args.NodeNameToVictims) > 0 {
 		candidates = map[string]*extenderv1.MetaVictims{}
 		for node, victims := range args.NodeNameToVictims {
-			candidates[node] = byUID(victims)
+			candidates[node] = toMetaVictims(victims)
 		}
 	}
 	label, ours := args.Pod.Labels[v1alpha1.LabelPool]
@@ -24,16 +24,16 @@ func (e *extender) preempt(ctx context.Context, args *extenderv1.ExtenderPreempt
 	for name, victims := range candidates {
 		if !ours {
 			result.NodeNameToMetaVictims[name] = victims
-		} else if node, err := e.cluster.node(ctx, name); err == nil && pool != nil && pool.Contains(node) {
+		} else if node, err := e.cluster.getNode(ctx, name); err == nil && pool != nil && pool.Contains(node) {
 			result.NodeNameToMetaVictims[name] = victims
 		}
 	}
 	return result
 }
 
-// byUID converts the pods that would be preempted to a list of their UIDs, which is the only form that the scheduler
+// toMetaVictims converts the pods that would be preempted to a list of their UIDs, which is the only form that the scheduler
 // accepts in a response.
-func byUID(victims *extenderv1.Victims) *extenderv1.MetaVictims {
+func toMetaVictims(victims *extenderv1.Victims) *extenderv1.MetaVictims {
 	named := &extenderv1.MetaVictims{}
 	if victims != nil {
 		named.NumPDBViolations = victims.NumPDBViolations

@@ -21,7 +21,7 @@ const (
 )
 
 func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs) extenderv1.HostPriorityList {
-	nodes := e.candidates(ctx, args)
+	nodes := e.candidateNodes(ctx, args)
 	scores := make(extenderv1.HostPriorityList, len(nodes))
 	for i, node := range nodes {
 		scores[i].Host = node.Name
@@ -34,7 +34,7 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 	// Busy nodes are avoided only on pool A. Pool B's pods are meant to fill as few nodes as possible, and a pod has its
 	// GPUs to itself however busy its node is.
 	if pool == v1alpha1.PoolA && parents[0] != "" {
-		parents = e.cluster.withoutBusyNodes(args.Pod, parents, nodes)
+		parents = e.cluster.withoutBusyParentNodes(args.Pod, parents, nodes)
 	}
 	for i, node := range nodes {
 		switch rank := slices.Index(parents, node.Name); {
@@ -45,7 +45,7 @@ func (e *extender) prioritize(ctx context.Context, args *extenderv1.ExtenderArgs
 		}
 	}
 	if pool == v1alpha1.PoolB {
-		e.preferFuller(nodes, scores)
+		e.addScoresForFullerNodes(nodes, scores)
 	}
 	if avoided := args.Pod.Annotations[v1alpha1.AnnotationAvoidNodes]; avoided != "" {
 		lowerAvoidedNodes(strings.Split(avoided, ","), scores)
@@ -65,12 +65,12 @@ func lowerAvoidedNodes(nodes []string, scores extenderv1.HostPriorityList) {
 	}
 }
 
-// preferFuller raises the scores of the nodes that are more in use. That packs pool B's pods onto few nodes, so that idle
+// addScoresForFullerNodes raises the scores of the nodes that are more in use. That packs pool B's pods onto few nodes, so that idle
 // nodes stay idle and an autoscaler can remove them.
-func (e *extender) preferFuller(nodes []*corev1.Node, scores extenderv1.HostPriorityList) {
+func (e *extender) addScoresForFullerNodes(nodes []*corev1.Node, scores extenderv1.HostPriorityList) {
 	fullness, fullest := make([]float64, len(nodes)), 0.0
 	for i, node := range nodes {
-		fullness[i] = e.cluster.fullness(node)
+		fullness[i] = e.cluster.nodeUtilization(node)
 		fullest = max(fullest, fullness[i])
 	}
 	for i, share := range fullness {
@@ -81,8 +81,8 @@ func (e *extender) preferFuller(nodes []*corev1.Node, scores extenderv1.HostPrio
 	}
 }
 
-// candidates returns the nodes that the scheduler asks about. A node that cannot be read counts as empty.
-func (e *extender) candidates(ctx context.Context, args *extenderv1.ExtenderArgs) []*corev1.Node {
+// candidateNodes returns the nodes that the scheduler asks about. A node that cannot be read counts as empty.
+func (e *extender) candidateNodes(ctx context.Context, args *extenderv1.ExtenderArgs) []*corev1.Node {
 	var nodes []*corev1.Node
 	if args.Nodes != nil {
 		for i := range args.Nodes.Items {
@@ -90,7 +90,7 @@ func (e *extender) candidates(ctx context.Context, args *extenderv1.ExtenderArgs
 		}
 	} else if args.NodeNames != nil {
 		for _, name := range *args.NodeNames {
-			node, err := e.cluster.node(ctx, name)
+			node, err := e.cluster.getNode(ctx, name)
 			if err != nil {
 				node = &corev1.Node{}
 				node.Name = name

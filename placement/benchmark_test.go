@@ -15,13 +15,13 @@ func BenchmarkProof(b *testing.B) {
 		r := sample.Rand(1)
 		for i, shape := range []sample.Shape{sample.OutTree(r, n), sample.SeriesParallel(r, n), sample.Mesh(r, 2, n/2, 4)} {
 			b.Run(fmt.Sprintf("%s/%d", []string{"tree", "series-parallel", "bipartite"}[i], n), func(b *testing.B) {
-				benchmark(b, shape.Timed(sample.Rand(2), sample.Spread), placement.Options{SkipCost: true})
+				benchmark(b, shape.WithRandomTimes(sample.Rand(2), sample.Spread), placement.Options{SkipCost: true})
 			})
 		}
 	}
 	b.Run("search", func(b *testing.B) {
 		r := sample.Rand(1)
-		benchmark(b, sample.Mesh(r, 15, 20, 3).Timed(r, sample.Balanced), placement.Options{SkipCost: true})
+		benchmark(b, sample.Mesh(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced), placement.Options{SkipCost: true})
 	})
 }
 

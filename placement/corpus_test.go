@@ -12,7 +12,7 @@ import (
 // is quick under the race detector: hack/bench checks the rest in the same way.
 func TestCorpus(t *testing.T) {
 	t.Parallel()
-	for _, c := range corpus.ForTest(t) {
+	for _, c := range corpus.CasesOrSkip(t) {
 		if c.Hard() && c.Tasks > 250 {
 			continue
 		}

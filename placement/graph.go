@@ -77,7 +77,7 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	if err := validate(tasks, edges); err != nil {
 		return nil, err
 	}
-	unit := commonUnit(tasks, edges)
+	unit := greatestCommonTimeUnit(tasks, edges)
 	order, err := topologicalOrder(len(tasks), edges)
 	if err != nil {
 		return nil, err
@@ -97,10 +97,10 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	}
 	// The divisions have their own loops, so that the cache misses of the loops above can overlap.
 	for v := range times {
-		times[v] = scaled(times[v], unit)
+		times[v] = divideTimesByUnit(times[v], unit)
 	}
 	for i := range arcs {
-		arcs[i].Delay = scaled(arcs[i].Delay, unit)
+		arcs[i].Delay = divideTimesByUnit(arcs[i].Delay, unit)
 	}
 	dag := model.New(times, arcs)
 	for id, t := range tasks {
@@ -113,22 +113,22 @@ func NewGraph(tasks []Task, edges []Edge) (*Graph, error) {
 	}
 	slices.Sort(dag.Started)
 	g := &Graph{dag: dag, id: order, unit: unit}
-	if g.overflows() {
+	if g.mayOverflow() {
 		return nil, ErrOverflow
 	}
 	return g, nil
 }
 
-// within returns a copy of the graph in which no task may use a pool that has too few slots for it.
-func (g *Graph) within(slots [2]int) (*Graph, error) {
-	dag, tooWide := g.dag.Within(slots)
+// restrictedToSlots returns a copy of the graph in which no task may use a pool that has too few slots for it.
+func (g *Graph) restrictedToSlots(slots [2]int) (*Graph, error) {
+	dag, tooWide := g.dag.RestrictedToSlots(slots)
 	if dag == nil {
 		return nil, fmt.Errorf("task %d is wider than the slots %v of each pool that it can run on", g.id[tooWide], slots)
 	}
 	return &Graph{dag: dag, id: g.id, unit: g.unit}, nil
 }
 
-func scaled(times [2]int64, unit int64) [2]int64 {
+func divideTimesByUnit(times [2]int64, unit int64) [2]int64 {
 	for p, t := range times {
 		if times[p] = min(t/unit, model.Horizon+1); t == Unavailable {
 			times[p] = model.Never
@@ -169,9 +169,9 @@ func validate(tasks []Task, edges []Edge) error {
 	return nil
 }
 
-// commonUnit returns the greatest common divisor of all times and delays. Measured in that unit, every makespan is a whole
+// greatestCommonTimeUnit returns the greatest common divisor of all times and delays. Measured in that unit, every makespan is a whole
 // number, so a binary search for the least makespan needs fewer steps.
-func commonUnit(tasks []Task, edges []Edge) int64 {
+func greatestCommonTimeUnit(tasks []Task, edges []Edge) int64 {
 	var unit int64
 	include := func(times [2]int64) {
 		for _, t := range times {
@@ -189,16 +189,16 @@ func commonUnit(tasks []Task, edges []Edge) int64 {
 	return max(unit, 1)
 }
 
-// overflows reports whether a schedule could be too long for an int64. The longest possible schedule runs one task at a
+// mayOverflow reports whether a schedule could be too long for an int64. The longest possible schedule runs one task at a
 // time, each on its slower pool and followed by its longest delay.
-func (g *Graph) overflows() bool {
+func (g *Graph) mayOverflow() bool {
 	room := min(math.MaxInt64/g.unit, model.Horizon)
 	for v := range g.dag.Len() {
 		var delay int64
 		for _, a := range g.dag.Children(v) {
 			delay = max(delay, a.Delay[A], a.Delay[B])
 		}
-		if room -= delay + g.dag.Slowest(v); room < 0 {
+		if room -= delay + g.dag.TimeOnSlowerPool(v); room < 0 {
 			return true
 		}
 	}

@@ -44,7 +44,7 @@ func TestNewGraphRefuses(t *testing.T) {
 func TestCycleErrorSpellsACycle(t *testing.T) {
 	for seed := range 300 {
 		r := sample.Rand(seed)
-		p := sample.SeriesParallel(r, 3+r.IntN(20)).Timed(r, sample.Spread)
+		p := sample.SeriesParallel(r, 3+r.IntN(20)).WithRandomTimes(r, sample.Spread)
 		p.Edges = append(p.Edges, placement.Edge{From: len(p.Tasks) - 1, To: r.IntN(len(p.Tasks))})
 		p = p.Shuffled(r)
 		var cycle *placement.CycleError
@@ -84,7 +84,7 @@ func TestEvaluateRefuses(t *testing.T) {
 func TestEvaluateAndCriticalPath(t *testing.T) {
 	for seed := range 1000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 1+r.IntN(20), r.Float64()/3).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 1+r.IntN(20), r.Float64()/3).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}

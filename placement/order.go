@@ -11,7 +11,7 @@ func topologicalOrder(n int, edges []Edge) ([]int32, error) {
 		degree[0][e.From]++
 		degree[1][e.To]++
 	}
-	backwards := zeros(degree[0]) < zeros(degree[1])
+	backwards := countZeros(degree[0]) < countZeros(degree[1])
 	if backwards {
 		slices.Reverse(degree[:])
 	}
@@ -50,7 +50,7 @@ func topologicalOrder(n int, edges []Edge) ([]int32, error) {
 	return order, nil
 }
 
-func zeros(counts []int32) (n int) {
+func countZeros(counts []int32) (n int) {
 	for _, count := range counts {
 		if count == 0 {
 			n++

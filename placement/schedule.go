@@ -28,7 +28,7 @@ func (s Schedule) Peak() [2]int {
 			starts[p], finishes[p] = append(starts[p], s.Start[v]), append(finishes[p], s.Finish[v])
 		}
 	}
-	return [2]int{model.MostAtOnce(starts[A], finishes[A]), model.MostAtOnce(starts[B], finishes[B])}
+	return [2]int{model.MaxOverlap(starts[A], finishes[A]), model.MaxOverlap(starts[B], finishes[B])}
 }
 
 // Evaluate schedules a fixed placement, with each task starting as early as it can. slots limits each pool, and 0 means no
@@ -41,7 +41,7 @@ func (g *Graph) Evaluate(pools []Pool, slots [2]int) (Schedule, error) {
 	if err := validateSlots(slots); err != nil {
 		return Schedule{}, err
 	}
-	g, err := g.within(slots)
+	g, err := g.restrictedToSlots(slots)
 	if err != nil {
 		return Schedule{}, err
 	}
@@ -52,7 +52,7 @@ func (g *Graph) Evaluate(pools []Pool, slots [2]int) (Schedule, error) {
 		}
 		placed[v] = model.Pool(pools[id])
 	}
-	return g.export(g.schedule(placed, slots)), nil
+	return g.toPublicSchedule(g.schedulePlacement(placed, slots)), nil
 }
 
 func validateSlots(slots [2]int) error {
@@ -62,15 +62,15 @@ func validateSlots(slots [2]int) error {
 	return nil
 }
 
-func (g *Graph) schedule(pools []model.Pool, limit [2]int) model.Schedule {
+func (g *Graph) schedulePlacement(pools []model.Pool, limit [2]int) model.Schedule {
 	if limit == [2]int{} {
-		return g.dag.Earliest(pools)
+		return g.dag.EarliestSchedule(pools)
 	}
-	return slots.List(context.Background(), g.dag, pools, limit)
+	return slots.ListSchedule(context.Background(), g.dag, pools, limit)
 }
 
-// export converts a schedule to the caller's task numbers and unit of time.
-func (g *Graph) export(s model.Schedule) Schedule {
+// toPublicSchedule converts a schedule to the caller's task numbers and unit of time.
+func (g *Graph) toPublicSchedule(s model.Schedule) Schedule {
 	n := len(g.id)
 	out := Schedule{Pools: make([]Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
 	for v, id := range g.id {
@@ -99,7 +99,7 @@ func (g *Graph) CriticalPath(s Schedule) []int {
 		id := g.id[v]
 		for _, a := range g.dag.Parents(v) {
 			u := g.id[a.Task]
-			if s.Finish[u]+a.Between(model.Pool(s.Pools[u]), model.Pool(s.Pools[id]))*g.unit == s.Start[id] {
+			if s.Finish[u]+a.DelayBetween(model.Pool(s.Pools[u]), model.Pool(s.Pools[id]))*g.unit == s.Start[id] {
 				return a.Task, true
 			}
 		}

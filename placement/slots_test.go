@@ -29,7 +29,7 @@ func TestSlotsMatchBruteForce(t *testing.T) {
 	bound := 0
 	for seed := range 3000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}
@@ -57,7 +57,7 @@ func TestWideTasksMatchBruteForce(t *testing.T) {
 	mattered := 0
 	for seed := range 2000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 2+r.IntN(5), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		if seed%4 == 0 {
 			startSome(p)
 		}
@@ -98,7 +98,7 @@ func TestSlotsOnLargerGraphs(t *testing.T) {
 	t.Parallel()
 	for seed := range 150 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 13+r.IntN(20), r.Float64()/5).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 13+r.IntN(20), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		opts := placement.Options{Slots: [2]int{1 + r.IntN(5), 1 + r.IntN(2)}}
 		heft := oracle.HEFT(p, opts.Slots)
 		if err := oracle.Check(p, opts.Slots, heft); err != nil {
@@ -122,7 +122,7 @@ func TestAnUnboundedOptimumThatFitsStands(t *testing.T) {
 	t.Parallel()
 	for seed := range 200 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 4, 6, 2).Timed(r, timings[seed%3])
+		p := sample.Mesh(r, 4, 6, 2).WithRandomTimes(r, timings[seed%3])
 		want := solve(t.Context(), t, p, placement.Options{})
 		got := solve(t.Context(), t, p, placement.Options{Slots: want.Peak()})
 		if !got.Optimal || got.Makespan != want.Makespan || got.Busy[placement.B] > want.Busy[placement.B] {
@@ -149,7 +149,7 @@ func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
 	t.Parallel()
 	for seed := range 600 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 2+r.IntN(60), r.Float64()/5).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 2+r.IntN(60), r.Float64()/5).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		g, err := p.Graph()
 		if err != nil {
 			t.Fatal(err)
@@ -171,7 +171,7 @@ func TestNoPlanIsLongerThanHEFTs(t *testing.T) {
 func TestALargeGraphWithNoTimeStillGetsAValidPlan(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(1)
-	p := sample.Mesh(r, 200, 200, 2).Timed(r, sample.Spread)
+	p := sample.Mesh(r, 200, 200, 2).WithRandomTimes(r, sample.Spread)
 	for v := range p.Tasks {
 		p.Tasks[v].Width = [2]int{1, 1 + v%3}
 	}

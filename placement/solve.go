@@ -67,7 +67,7 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	if err := opts.validate(); err != nil {
 		return Result{}, err
 	}
-	g, err := g.within(opts.Slots)
+	g, err := g.restrictedToSlots(opts.Slots)
 	if err != nil {
 		return Result{}, err
 	}
@@ -82,9 +82,9 @@ func Solve(ctx context.Context, g *Graph, opts Options) (Result, error) {
 	}
 	s.target = min(s.target, model.Horizon)
 	if opts.Slots == [2]int{} {
-		return s.result(s.unbounded(ctx))
+		return s.checkedResult(s.solveWithoutSlotLimits(ctx))
 	}
-	return s.result(s.bounded(ctx))
+	return s.checkedResult(s.solveWithSlotLimits(ctx))
 }
 
 func (o *Options) validate() error {

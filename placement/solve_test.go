@@ -58,7 +58,7 @@ func TestEachMethodMatchesBruteForce(t *testing.T) {
 		{"out-tree", placement.MethodTree, true, func(r *rand.Rand) sample.Shape { return sample.OutTree(r, 1+r.IntN(11)) }},
 		{"in-tree", placement.MethodTree, true, func(r *rand.Rand) sample.Shape { return sample.OutTree(r, 1+r.IntN(11)).Reversed() }},
 		{"forest", placement.MethodTree, true, func(r *rand.Rand) sample.Shape {
-			return tree(r).Beside(tree(r).Reversed()).Beside(sample.Shape{Tasks: 1})
+			return tree(r).DisjointUnion(tree(r).Reversed()).DisjointUnion(sample.Shape{Tasks: 1})
 		}},
 		{"series-parallel", placement.MethodSeriesParallel, false, func(r *rand.Rand) sample.Shape { return sample.SeriesParallel(r, 2+r.IntN(11)) }},
 		{"bipartite", placement.MethodBipartite, false, func(r *rand.Rand) sample.Shape { return sample.Mesh(r, 2, 3+r.IntN(4), 2+r.IntN(3)) }},
@@ -71,7 +71,7 @@ func TestEachMethodMatchesBruteForce(t *testing.T) {
 			reached := 0
 			for seed := range graphs {
 				r := sample.Rand(seed)
-				p := family.shape(r).Timed(r, timings[seed%3]).Shuffled(r)
+				p := family.shape(r).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 				got, want := solve(t.Context(), t, p, placement.Options{}), oracle.BruteForce(p, placement.Options{})
 				if got.Makespan != want.Makespan || !got.Optimal || float64(got.Busy[placement.B]) != want.Cost {
 					t.Fatalf("seed %d: got %+v, want %+v", seed, got, want)
@@ -94,7 +94,7 @@ func TestPricesAndTargetsMatchBruteForce(t *testing.T) {
 	prices := [][2]float64{{}, {1, 4}, {4, 1}, {1, 0}, {2, 2}}
 	for seed := range 3000 {
 		r := sample.Rand(seed)
-		p := sample.Random(r, 1+r.IntN(10), r.Float64()/2).Timed(r, timings[seed%3]).Shuffled(r)
+		p := sample.Random(r, 1+r.IntN(10), r.Float64()/2).WithRandomTimes(r, timings[seed%3]).Shuffled(r)
 		opts := placement.Options{Price: prices[seed%5]}
 		opts.Target = int64(float64(oracle.BruteForce(p, opts).Makespan) * (0.8 + r.Float64()))
 		got, want := solve(t.Context(), t, p, opts), oracle.BruteForce(p, opts)
@@ -120,7 +120,7 @@ func TestReductionFrom3SAT(t *testing.T) {
 	for seed := range 200 {
 		variables := 4 + seed%9
 		f := sample.RandomFormula(sample.Rand(seed), variables, 5*variables)
-		got, want := solve(t.Context(), t, f.Reduction(), placement.Options{SkipCost: true}), satisfiable(f)
+		got, want := solve(t.Context(), t, f.ToPlacementGraph(), placement.Options{SkipCost: true}), satisfiable(f)
 		if !got.Optimal || (got.Makespan <= 2) != want {
 			t.Fatalf("seed %d: makespan %d, optimal %t, satisfiable %t", seed, got.Makespan, got.Optimal, want)
 		}
@@ -149,7 +149,7 @@ func TestWithNoTimeTheBoundIsTrueAndNoRuleOfThumbIsBetter(t *testing.T) {
 	unproven := 0
 	for seed := range 1500 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 2+seed%2, 4, 3).Timed(r, timings[seed%3])
+		p := sample.Mesh(r, 2+seed%2, 4, 3).WithRandomTimes(r, timings[seed%3])
 		opts := placement.Options{Slots: [2]int{r.IntN(2) * 2, r.IntN(2)}}
 		got := solve(cancelled(), t, p, opts)
 		if opts.Slots == [2]int{} && got.LowerBound > oracle.BruteForce(p, opts).Makespan {
@@ -173,7 +173,7 @@ func TestWithNoTimeTheBoundIsTrueAndNoRuleOfThumbIsBetter(t *testing.T) {
 func TestProgressImprovesAndCanCancel(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(1)
-	p := sample.Mesh(r, 100, 12, 3).Timed(r, sample.Balanced) // far too hard to finish
+	p := sample.Mesh(r, 100, 12, 3).WithRandomTimes(r, sample.Balanced) // far too hard to finish
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var calls [][2]int64
@@ -195,7 +195,7 @@ func TestProgressImprovesAndCanCancel(t *testing.T) {
 func TestTheSameInputGivesTheSamePlan(t *testing.T) {
 	t.Parallel()
 	r := sample.Rand(2)
-	p := sample.Mesh(r, 8, 8, 3).Timed(r, sample.Balanced)
+	p := sample.Mesh(r, 8, 8, 3).WithRandomTimes(r, sample.Balanced)
 	for _, opts := range []placement.Options{{}, {Target: 24_000}, {Slots: [2]int{5, 2}}} {
 		first, second := solve(t.Context(), t, p, opts), solve(t.Context(), t, p, opts)
 		if diff := cmp.Diff(first.Schedule, second.Schedule); diff != "" {
@@ -216,7 +216,7 @@ func TestDeepAndWideGraphs(t *testing.T) {
 	for method, shape := range map[placement.Method]sample.Shape{
 		placement.MethodTree: chain, placement.MethodSeriesParallel: fan, placement.MethodBipartite: sample.Mesh(r, 2, n/2, 2),
 	} {
-		got := solve(t.Context(), t, shape.Timed(sample.Rand(1), sample.Balanced), placement.Options{SkipCost: true})
+		got := solve(t.Context(), t, shape.WithRandomTimes(sample.Rand(1), sample.Balanced), placement.Options{SkipCost: true})
 		if !got.Optimal || got.Method != method {
 			t.Errorf("%s: optimal %t by %s", method, got.Optimal, got.Method)
 		}
@@ -227,7 +227,7 @@ func TestHugeTimesScaleExactly(t *testing.T) {
 	t.Parallel()
 	for seed := range 300 {
 		r := sample.Rand(seed)
-		p := sample.Mesh(r, 2+seed%2, 3, 2).Timed(r, sample.Awkward)
+		p := sample.Mesh(r, 2+seed%2, 3, 2).WithRandomTimes(r, sample.Awkward)
 		opts := placement.Options{Slots: [2]int{0, seed % 3 / 2}}
 		want := solve(t.Context(), t, p, opts)
 		// The added task keeps the unit at 1, so the sums come near the limit.

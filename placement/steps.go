@@ -28,22 +28,22 @@ type solver struct {
 	proofTime time.Duration
 }
 
-// unbounded returns the plan and its lower bound, for pools with no limit on slots.
-func (s *solver) unbounded(ctx context.Context) (model.Schedule, int64) {
+// solveWithoutSlotLimits returns the plan and its lower bound, for pools with no limit on slots.
+func (s *solver) solveWithoutSlotLimits(ctx context.Context) (model.Schedule, int64) {
 	s.best.Target = s.target
 	s.best.Improved = func() { s.reportProgress(s.best.Makespan, s.best.LowerBound) }
-	withShareOfTime(ctx, s.shareBeforeCost(0.9), s.fastest)
+	withShareOfTime(ctx, s.timeShareForMakespan(0.9), s.minimizeMakespan)
 	s.proofTime = time.Since(s.began)
 	if s.SkipCost {
-		return s.g.dag.Earliest(s.best.Pools), s.best.LowerBound
+		return s.g.dag.EarliestSchedule(s.best.Pools), s.best.LowerBound
 	}
-	return s.g.dag.Earliest(s.cheapest(ctx, max(s.best.Makespan, s.target))), s.best.LowerBound
+	return s.g.dag.EarliestSchedule(s.cheapestPlacement(ctx, max(s.best.Makespan, s.target))), s.best.LowerBound
 }
 
-// bounded returns the plan and its lower bound, for pools with limited slots. It first solves the problem without the
+// solveWithSlotLimits returns the plan and its lower bound, for pools with limited slots. It first solves the problem without the
 // limits. That gives a lower bound, and a placement that often fits the slots as it is.
-func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
-	withShareOfTime(ctx, 0.5, s.fastest)
+func (s *solver) solveWithSlotLimits(ctx context.Context) (model.Schedule, int64) {
+	withShareOfTime(ctx, 0.5, s.minimizeMakespan)
 	var heft model.Schedule
 	withShareOfTime(ctx, 0.8, func(ctx context.Context) { heft = slots.HEFT(ctx, s.g.dag, s.Slots, s.g.id, s.g.unit) })
 	p := slots.NewPlanner(ctx, s.g.dag, s.Slots, s.price, s.target, s.best)
@@ -56,33 +56,33 @@ func (s *solver) bounded(ctx context.Context) (model.Schedule, int64) {
 			return false
 		}
 		var pools []model.Pool
-		withShareOfTime(ctx, share, func(ctx context.Context) { pools = s.cheapest(ctx, deadline) })
-		return ctx.Err() == nil && p.Try(ctx, pools) <= deadline
+		withShareOfTime(ctx, share, func(ctx context.Context) { pools = s.cheapestPlacement(ctx, deadline) })
+		return ctx.Err() == nil && p.TryPlacement(ctx, pools) <= deadline
 	}
 	tried, fits := model.Never, false
 	if ideal := max(s.best.Makespan, s.target); p.Best.Makespan > ideal {
 		tried, fits = ideal, tryCheapest(0.2, ideal)
 	}
 	if !fits {
-		withShareOfTime(ctx, s.shareBeforeCost(0.8), p.Shorten)
+		withShareOfTime(ctx, s.timeShareForMakespan(0.8), p.ShortenSchedule)
 	}
 	// HEFT's schedule is considered only after the search. As a starting point it would steer the search, and so change even
 	// the plans that it does not improve.
 	if max(heft.Makespan, s.target) < p.Best.Makespan {
-		p.Offer(heft)
+		p.KeepIfBest(heft)
 	}
 	s.proofTime = time.Since(s.began)
 	if s.SkipCost || fits || ctx.Err() != nil {
-		return p.Plan(ctx), p.LowerBound
+		return p.FinalSchedule(ctx), p.LowerBound
 	}
-	s.best.Offer(p.Best.Pools, s.g.dag.Earliest(p.Best.Pools).Makespan)
+	s.best.KeepIfFaster(p.Best.Pools, s.g.dag.EarliestSchedule(p.Best.Pools).Makespan)
 	if p.Deadline() == tried || !tryCheapest(0.5, p.Deadline()) {
-		p.Cheapen(ctx)
+		p.LowerCost(ctx)
 	}
-	return p.Plan(ctx), p.LowerBound
+	return p.FinalSchedule(ctx), p.LowerBound
 }
 
-func (s *solver) shareBeforeCost(share float64) float64 {
+func (s *solver) timeShareForMakespan(share float64) float64 {
 	if s.SkipCost {
 		return 1
 	}
@@ -99,27 +99,27 @@ func withShareOfTime(ctx context.Context, share float64, step func(context.Conte
 	step(ctx)
 }
 
-func (s *solver) fastest(ctx context.Context) {
+func (s *solver) minimizeMakespan(ctx context.Context) {
 	switch g := s.g.dag; {
-	case polynomial.Forest(g, s.best):
+	case polynomial.SolveForest(g, s.best):
 		s.method = MethodTree
-	case polynomial.SeriesParallel(g, s.best):
+	case polynomial.SolveSeriesParallel(g, s.best):
 		s.method = MethodSeriesParallel
-	case polynomial.Bipartite(ctx, g, s.best):
+	case polynomial.SolveBipartite(ctx, g, s.best):
 		s.method = MethodBipartite
 	default:
 		s.method = MethodSearch
-		search.Minimize(ctx, g, s.best)
+		search.MinimizeMakespan(ctx, g, s.best)
 	}
 }
 
-// cheapest returns a cheap placement that meets the deadline on unlimited pools. The best placement so far must meet that
+// cheapestPlacement returns a cheap placement that meets the deadline on unlimited pools. The best placement so far must meet that
 // deadline. The result costs no more than any rule of thumb that meets it.
-func (s *solver) cheapest(ctx context.Context, deadline int64) []model.Pool {
+func (s *solver) cheapestPlacement(ctx context.Context, deadline int64) []model.Pool {
 	g := s.g.dag
 	pools, finish := slices.Clone(s.best.Pools), make([]int64, g.Len())
 	for _, rule := range g.RulesOfThumb() {
-		if g.Cost(rule, s.price) < g.Cost(pools, s.price) && g.Finishes(rule, finish) <= deadline {
+		if g.Cost(rule, s.price) < g.Cost(pools, s.price) && g.FillFinishTimes(rule, finish) <= deadline {
 			pools = rule
 		}
 	}
@@ -136,17 +136,17 @@ func (s *solver) reportProgress(makespan, bound int64) {
 	}
 }
 
-// result builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot return an
+// checkedResult builds the Result, after checking the plan against the graph and the slots so that a solver's bug cannot return an
 // invalid plan.
-func (s *solver) result(plan model.Schedule, bound int64) (Result, error) {
+func (s *solver) checkedResult(plan model.Schedule, bound int64) (Result, error) {
 	if err := s.g.dag.Check(plan); err != nil {
 		return Result{}, fmt.Errorf("internal error in the %s method: %w", s.method, err)
 	}
-	r := Result{Schedule: s.g.export(plan), LowerBound: bound * s.g.unit, Method: s.method, ProofTime: s.proofTime}
+	r := Result{Schedule: s.g.toPublicSchedule(plan), LowerBound: bound * s.g.unit, Method: s.method, ProofTime: s.proofTime}
 	if r.Makespan < r.LowerBound {
 		return Result{}, fmt.Errorf("internal error in the %s method: makespan %d is below the bound %d", s.method, r.Makespan, r.LowerBound)
 	}
-	if s.Slots != [2]int{} && !slots.Respected(s.g.dag, plan, s.Slots) {
+	if s.Slots != [2]int{} && !slots.FitsSlots(s.g.dag, plan, s.Slots) {
 		return Result{}, fmt.Errorf("internal error: the plan exceeds slots %v", s.Slots)
 	}
 	r.Optimal, r.SolveTime = r.Makespan == r.LowerBound, time.Since(s.began)

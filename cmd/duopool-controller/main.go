@@ -23,7 +23,7 @@ import (
 	"github.com/duopool/duopool/internal/version"
 )
 
-type settings struct {
+type flagValues struct {
 	kubeconfig  string
 	releasePods bool
 	controller  controllers.Options
@@ -31,7 +31,7 @@ type settings struct {
 }
 
 func main() {
-	s := settings{manager: manager.Options{LeaderElectionID: "duopool-controller", LeaderElectionReleaseOnCancel: true}}
+	s := flagValues{manager: manager.Options{LeaderElectionID: "duopool-controller", LeaderElectionReleaseOnCancel: true}}
 	flags := pflag.NewFlagSet("duopool-controller", pflag.ExitOnError)
 	flags.StringVar(&s.kubeconfig, "kubeconfig", "", "kubeconfig `file`; not needed inside a cluster")
 	flags.StringVar(&s.controller.PoolsFile, "pools", "", "`file` that says which nodes are in which pool")
@@ -62,13 +62,13 @@ func main() {
 	logger := logr.FromSlogHandler(slog.NewJSONHandler(os.Stderr, nil))
 	log.SetLogger(logger)
 	klog.SetLogger(logger)
-	if err := run(signals.SetupSignalHandler(), s); err != nil {
+	if err := runController(signals.SetupSignalHandler(), s); err != nil {
 		fmt.Fprintln(os.Stderr, "duopool-controller:", err)
 		os.Exit(1)
 	}
 }
 
-func run(ctx context.Context, s settings) error {
+func runController(ctx context.Context, s flagValues) error {
 	config, namespace, err := kube.Config(s.kubeconfig)
 	if err != nil {
 		return err

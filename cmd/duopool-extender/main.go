@@ -35,7 +35,7 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	var err error
 	if *probe {
-		err = askHealth(*listen)
+		err = probeHealthEndpoint(*listen)
 	} else {
 		err = serve(ctx, *kubeconfig, *poolsFile, *listen)
 	}
@@ -78,7 +78,7 @@ func serve(ctx context.Context, kubeconfig, poolsFile, address string) error {
 	return <-stopped
 }
 
-func askHealth(address string) error {
+func probeHealthEndpoint(address string) error {
 	response, err := (&http.Client{Timeout: 5 * time.Second}).Get("http://" + address + "/healthz")
 	if err != nil {
 		return err

@@ -43,11 +43,11 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 	} else if err != nil {
 		return err
 	}
-	if err := mgr.GetFieldIndexer().IndexField(context.Background(), &v1alpha1.Workflow{}, byCronWorkflow, creatorOf); err != nil {
+	if err := mgr.GetFieldIndexer().IndexField(context.Background(), &v1alpha1.Workflow{}, byCronWorkflow, cronWorkflowIndexKeys); err != nil {
 		return err
 	}
 	enqueueCreator := handler.EnqueueRequestsFromMapFunc(func(_ context.Context, wf client.Object) (requests []reconcile.Request) {
-		for _, name := range creatorOf(wf) {
+		for _, name := range cronWorkflowIndexKeys(wf) {
 			requests = append(requests, reconcile.Request{NamespacedName: types.NamespacedName{Namespace: wf.GetNamespace(), Name: name}})
 		}
 		return requests
@@ -70,9 +70,9 @@ func Add(mgr manager.Manager, clock clock.PassiveClock) error {
 		Complete(&reconciler{client: mgr.GetClient(), apiReader: mgr.GetAPIReader(), recorder: mgr.GetEventRecorder("duopool-controller"), clock: clock})
 }
 
-// creatorOf returns the name of the CronWorkflow that created a Workflow, as the keys of the index byCronWorkflow. It reads
+// cronWorkflowIndexKeys returns the name of the CronWorkflow that created a Workflow, as the keys of the index byCronWorkflow. It reads
 // the label and not the owner reference, because the label survives orphaning and a restore from a backup.
-func creatorOf(wf client.Object) []string {
+func cronWorkflowIndexKeys(wf client.Object) []string {
 	if name := wf.GetLabels()[v1alpha1.LabelCronWorkflow]; name != "" {
 		return []string{name}
 	}

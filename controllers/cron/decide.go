@@ -19,48 +19,48 @@ import (
 	"github.com/duopool/duopool/internal/spec/schedule"
 )
 
-// verdict is the result of deciding on a CronWorkflow: its next status, and the runs to create, cancel and delete.
-type verdict struct {
+// cronDecision is the result of deciding on a CronWorkflow: its next status, and the runs to create, cancel and delete.
+type cronDecision struct {
 	// status is the CronWorkflow's next status. The run in toCreate is added to it only once that run has been created.
 	status v1alpha1.CronWorkflowStatus
-	// cancel lists the active runs that a tick replaces. superseded lists invalid runs that never began, which must be
+	// toCancel lists the active runs that a tick replaces. superseded lists invalid runs that never began, which must be
 	// deleted before the new run is created.
-	cancel, superseded []*v1alpha1.Workflow
-	create             *v1alpha1.Workflow
+	toCancel, superseded []*v1alpha1.Workflow
+	toCreate             *v1alpha1.Workflow
 	// expired lists the runs beyond the history limits, to delete once status is stored.
 	expired []*v1alpha1.Workflow
-	// missed is a tick that did not start within startingDeadlineSeconds, or zero.
-	missed time.Time
-	// recheck is true if the decision waits for a change that sends no watch event, so that the controller must poll.
-	recheck bool
+	// missedTick is a tick that did not start within startingDeadlineSeconds, or zero.
+	missedTick time.Time
+	// needsRecheck is true if the decision waits for a change that sends no watch event, so that the controller must poll.
+	needsRecheck bool
 }
 
 // reasonReplacing is the Ready condition's reason while a tick waits for the runs that it has cancelled.
 const reasonReplacing = "Replacing"
 
-// observed is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
-type observed struct {
+// observedState is all the input of decideRunsAndStatus apart from the CronWorkflow itself.
+type observedState struct {
 	// ticks is nil if the spec is invalid. problem says what is wrong with the spec or its WorkflowTemplate, or is empty.
 	ticks   *schedule.Schedule
 	problem string
 	runs    []*v1alpha1.Workflow
-	// stopping names a run that has ended and still has a pod running, or is empty.
-	stopping string
-	now      time.Time
+	// stoppingRunName names a run that has ended and still has a pod running, or is empty.
+	stoppingRunName string
+	now             time.Time
 }
 
-// decideOn works out a CronWorkflow's next status, and which runs to create, cancel and delete. It does no I/O.
-func decideOn(cw *v1alpha1.CronWorkflow, o observed) verdict {
-	d := verdict{status: *cw.Status.DeepCopy()}
-	active := d.recordRuns(cw, o.runs)
+// decideRunsAndStatus works out a CronWorkflow's next status, and which runs to create, cancel and delete. It does no I/O.
+func decideRunsAndStatus(cw *v1alpha1.CronWorkflow, o observedState) cronDecision {
+	d := cronDecision{status: *cw.Status.DeepCopy()}
+	active := d.updateStatusFromRuns(cw, o.runs)
 	d.status.ObservedGeneration, d.status.NextScheduleTime = cw.Generation, nil
-	since := d.recordSchedule(cw, o.now)
+	since := d.recordScheduleChange(cw, o.now)
 	switch {
 	case o.ticks == nil:
-		d.setReady(cw, false, "InvalidSpec", o.problem, o.now)
+		d.setReadyCondition(cw, false, "InvalidSpec", o.problem, o.now)
 		return d
 	case cw.Spec.Suspend:
-		d.setReady(cw, true, "Suspended", "No run starts until spec.suspend is false", o.now)
+		d.setReadyCondition(cw, true, "Suspended", "No run starts until spec.suspend is false", o.now)
 		return d
 	}
 	tick := o.ticks.Latest(since, o.now)
@@ -68,22 +68,22 @@ func decideOn(cw *v1alpha1.CronWorkflow, o observed) verdict {
 		d.status.NextScheduleTime = new(metav1.NewTime(next.UTC()))
 	}
 	reason, message := "Scheduled", "Waiting for the next tick"
-	if d.recheck = o.problem != ""; d.recheck {
+	if d.needsRecheck = o.problem != ""; d.needsRecheck {
 		reason, message = "TemplateUnavailable", o.problem
 	} else if !tick.IsZero() {
-		reason, message = d.startTick(cw, tick, active, o)
+		reason, message = d.decideDueTick(cw, tick, active, o)
 	}
 	// A run whose pods are still stopping is not deleted yet, because the next reconcile needs the run in order to find
 	// those pods.
-	d.expired = slices.DeleteFunc(d.expired, func(wf *v1alpha1.Workflow) bool { return wf.Name == o.stopping })
-	d.setReady(cw, o.problem == "", reason, message, o.now)
+	d.expired = slices.DeleteFunc(d.expired, func(wf *v1alpha1.Workflow) bool { return wf.Name == o.stoppingRunName })
+	d.setReadyCondition(cw, o.problem == "", reason, message, o.now)
 	return d
 }
 
-// startTick decides on a tick that is due, and returns the reason and the message of the Ready condition.
-func (d *verdict) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observed) (reason, message string) {
+// decideDueTick decides on a tick that is due, and returns the reason and the message of the Ready condition.
+func (d *cronDecision) decideDueTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []*v1alpha1.Workflow, o observedState) (reason, message string) {
 	policy, ready := cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent), meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
-	awaited := o.stopping
+	awaited := o.stoppingRunName
 	if len(active) > 0 {
 		awaited = active[0].Name
 	}
@@ -91,40 +91,40 @@ func (d *verdict) startTick(cw *v1alpha1.CronWorkflow, tick time.Time, active []
 	replacing := ready != nil && ready.Reason == reasonReplacing
 	switch deadline := ptr.Deref(cw.Spec.StartingDeadlineSeconds, math.MaxInt64); {
 	case int64(o.now.Sub(tick)/time.Second) > deadline && !replacing:
-		d.missed = tick
+		d.missedTick = tick
 		return "MissedSchedule", fmt.Sprintf("The tick of %s did not start within startingDeadlineSeconds", tick.UTC().Format(time.RFC3339))
 	case policy == v1alpha1.ForbidConcurrent && awaited != "":
-		d.recheck = len(active) == 0
+		d.needsRecheck = len(active) == 0
 		return "RunActive", fmt.Sprintf("A tick waits for %s to finish, since concurrencyPolicy is Forbid", awaited)
 	case policy == v1alpha1.ReplaceConcurrent && awaited != "":
-		d.recheck, d.cancel = len(active) == 0, slices.DeleteFunc(active, func(wf *v1alpha1.Workflow) bool { return wf.Spec.Cancel })
+		d.needsRecheck, d.toCancel = len(active) == 0, slices.DeleteFunc(active, func(wf *v1alpha1.Workflow) bool { return wf.Spec.Cancel })
 		return reasonReplacing, fmt.Sprintf("A tick has cancelled %s, and waits for its pods and its finally tasks to end", awaited)
 	}
-	d.create = runFor(cw, tick)
+	d.toCreate = newRunForTick(cw, tick)
 	// A run that is invalid because of its template starts by itself once the template is corrected. It would then run
 	// beside the new run.
 	for _, wf := range o.runs {
-		if policy != v1alpha1.AllowConcurrent && neverRan(wf) && wf.Spec.From != "" && wf.DeletionTimestamp == nil {
+		if policy != v1alpha1.AllowConcurrent && isInvalidAndNeverStarted(wf) && wf.Spec.From != "" && wf.DeletionTimestamp == nil {
 			d.superseded = append(d.superseded, wf)
 		}
 	}
 	return "Scheduled", "Waiting for the next tick"
 }
 
-// recordSchedule records in the status when the schedule or its time zone last changed. It returns the time after which
+// recordScheduleChange records in the status when the schedule or its time zone last changed. It returns the time after which
 // ticks may start a run: the later of that change and the last tick, or the CronWorkflow's creation if there was no tick.
 // So a new schedule does not start a run for a time at which the old schedule was in force.
-func (d *verdict) recordSchedule(cw *v1alpha1.CronWorkflow, now time.Time) (ignoreTicksUntil time.Time) {
+func (d *cronDecision) recordScheduleChange(cw *v1alpha1.CronWorkflow, now time.Time) (ignoreTicksUntil time.Time) {
 	current := strings.TrimSpace(cw.Spec.Schedule + " " + cw.Spec.TimeZone)
 	if d.status.ObservedSchedule != "" && d.status.ObservedSchedule != current {
-		d.status.ScheduleChangeTime = latest(nil, now)
+		d.status.ScheduleChangeTime = laterTime(nil, now)
 	}
 	d.status.ObservedSchedule = current
-	return latest(d.status.ScheduleChangeTime, cmp.Or(d.status.LastScheduleTime, &cw.CreationTimestamp).Time).Time
+	return laterTime(d.status.ScheduleChangeTime, cmp.Or(d.status.LastScheduleTime, &cw.CreationTimestamp).Time).Time
 }
 
-// recordRuns updates the status from the runs that exist, and returns those that have not finished.
-func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (active []*v1alpha1.Workflow) {
+// updateStatusFromRuns updates the status from the runs that exist, and returns those that have not finished.
+func (d *cronDecision) updateStatusFromRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (active []*v1alpha1.Workflow) {
 	slices.SortFunc(runs, func(a, b *v1alpha1.Workflow) int {
 		return cmp.Or(tickOf(b).Compare(tickOf(a)), cmp.Compare(a.Name, b.Name))
 	})
@@ -132,12 +132,12 @@ func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflo
 	d.status.Active = nil
 	for _, wf := range runs {
 		// A copy of a run has the same label but another name, and must not count as a tick's run.
-		if tick := tickOf(wf); wf.Name == nameFor(cw, tick) {
-			d.status.LastScheduleTime = latest(d.status.LastScheduleTime, tick)
+		if tick := tickOf(wf); wf.Name == runNameForTick(cw, tick) {
+			d.status.LastScheduleTime = laterTime(d.status.LastScheduleTime, tick)
 		}
 		succeeded := wf.Status.Phase == v1alpha1.WorkflowSucceeded
 		if succeeded && wf.Status.FinishedAt != nil {
-			d.status.LastSuccessfulTime = latest(d.status.LastSuccessfulTime, wf.Status.FinishedAt.Time)
+			d.status.LastSuccessfulTime = laterTime(d.status.LastSuccessfulTime, wf.Status.FinishedAt.Time)
 		}
 		switch {
 		case wf.DeletionTimestamp != nil:
@@ -155,16 +155,18 @@ func (d *verdict) recordRuns(cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflo
 // hasEnded reports whether a run no longer holds up later ticks. That includes a run that was invalid from the start, and
 // an invalid run that was cancelled, since neither will ever finish.
 func hasEnded(wf *v1alpha1.Workflow) bool {
-	return neverRan(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.Settled(wf, &wf.Status)
+	return isInvalidAndNeverStarted(wf) || (isInvalid(wf) && wf.Spec.Cancel) || decision.FinishedAndUnchanged(wf, &wf.Status)
 }
 
-func neverRan(wf *v1alpha1.Workflow) bool { return isInvalid(wf) && wf.Status.StartedAt == nil }
+func isInvalidAndNeverStarted(wf *v1alpha1.Workflow) bool {
+	return isInvalid(wf) && wf.Status.StartedAt == nil
+}
 
 func isInvalid(wf *v1alpha1.Workflow) bool {
 	return wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
 }
 
-func (d *verdict) setReady(cw *v1alpha1.CronWorkflow, ready bool, reason, message string, now time.Time) {
+func (d *cronDecision) setReadyCondition(cw *v1alpha1.CronWorkflow, ready bool, reason, message string, now time.Time) {
 	status := map[bool]metav1.ConditionStatus{true: metav1.ConditionTrue, false: metav1.ConditionFalse}
 	condition := metav1.Condition{Reason: reason, Message: message, ObservedGeneration: cw.Generation, LastTransitionTime: metav1.NewTime(now.Truncate(time.Second))}
 	condition.Type, condition.Status = v1alpha1.ConditionReady, status[ready]
@@ -173,7 +175,7 @@ func (d *verdict) setReady(cw *v1alpha1.CronWorkflow, ready bool, reason, messag
 	meta.SetStatusCondition(&d.status.Conditions, condition)
 }
 
-func latest(stored *metav1.Time, t time.Time) *metav1.Time {
+func laterTime(stored *metav1.Time, t time.Time) *metav1.Time {
 	if t = t.Truncate(time.Second); stored == nil || t.After(stored.Time) {
 		return new(metav1.NewTime(t))
 	}
@@ -185,8 +187,8 @@ func tickOf(wf *v1alpha1.Workflow) time.Time {
 	return tick
 }
 
-// nameFor returns the name of a tick's run. It ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
-func nameFor(cw *v1alpha1.CronWorkflow, tick time.Time) string {
+// runNameForTick returns the name of a tick's run. It ends in the tick's minutes since 1970, as the name of a CronJob's Job does.
+func runNameForTick(cw *v1alpha1.CronWorkflow, tick time.Time) string {
 	name := fmt.Sprintf("%s-%d", cw.Name, tick.Unix()/60)
 	if seconds := tick.Unix() % 60; seconds != 0 {
 		name += fmt.Sprintf("-%02d", seconds)
@@ -194,9 +196,9 @@ func nameFor(cw *v1alpha1.CronWorkflow, tick time.Time) string {
 	return name
 }
 
-func runFor(cw *v1alpha1.CronWorkflow, tick time.Time) *v1alpha1.Workflow {
+func newRunForTick(cw *v1alpha1.CronWorkflow, tick time.Time) *v1alpha1.Workflow {
 	wf := &v1alpha1.Workflow{Spec: *cw.Spec.WorkflowSpec.DeepCopy(), ObjectMeta: metav1.ObjectMeta{
-		Namespace: cw.Namespace, Name: nameFor(cw, tick), Finalizers: []string{v1alpha1.FinalizerTick},
+		Namespace: cw.Namespace, Name: runNameForTick(cw, tick), Finalizers: []string{v1alpha1.FinalizerTick},
 		Labels: maps.Clone(cw.Spec.WorkflowMetadata.Labels), Annotations: maps.Clone(cw.Spec.WorkflowMetadata.Annotations),
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(cw, v1alpha1.GroupVersion.WithKind(v1alpha1.CronWorkflowKind))},
 	}}

@@ -25,12 +25,12 @@ func ReleaseRuns(ctx context.Context, c client.Client, namespace string) error {
 		return nil
 	}
 	for i := range runs.Items {
-		err = errors.Join(err, removeFinalizer(ctx, c, &runs.Items[i].ObjectMeta))
+		err = errors.Join(err, removeTickFinalizer(ctx, c, &runs.Items[i].ObjectMeta))
 	}
 	return err
 }
 
-func removeFinalizer(ctx context.Context, c client.Client, run *metav1.ObjectMeta) error {
+func removeTickFinalizer(ctx context.Context, c client.Client, run *metav1.ObjectMeta) error {
 	i := slices.Index(run.Finalizers, v1alpha1.FinalizerTick)
 	if i < 0 {
 		return nil

@@ -43,45 +43,45 @@ type reconciler struct {
 
 // Reconcile starts the run of the latest tick, if that is due, and deletes old runs.
 func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reconcile.Result, error) {
-	cw, runs, err := read(ctx, r.client, req, client.MatchingFields{byCronWorkflow: req.Name})
+	cw, runs, err := readCronWorkflowAndRuns(ctx, r.client, req, client.MatchingFields{byCronWorkflow: req.Name})
 	if err != nil {
 		return reconcile.Result{}, err
 	}
-	var d verdict
+	var d cronDecision
 	if cw != nil {
-		d = decideOn(cw, r.observe(ctx, cw, runs))
+		d = decideRunsAndStatus(cw, r.observeState(ctx, cw, runs))
 	}
 	// Read again from the API server before starting a run, cancelling one or removing its finalizer, because the cache may
 	// be stale.
-	if d.create != nil || len(d.cancel) > 0 || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer)) {
-		if cw, runs, err = read(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
+	if d.toCreate != nil || len(d.toCancel) > 0 || (cw == nil && slices.ContainsFunc(runs, hasTickFinalizer)) {
+		if cw, runs, err = readCronWorkflowAndRuns(ctx, r.apiReader, req, client.MatchingLabels{v1alpha1.LabelCronWorkflow: req.Name}); err != nil {
 			return reconcile.Result{}, err
 		}
 		if cw != nil {
-			o := r.observe(ctx, cw, runs)
-			if o.stopping, err = r.stoppingRun(ctx, cw, o.runs); err != nil {
+			o := r.observeState(ctx, cw, runs)
+			if o.stoppingRunName, err = r.findEndedRunWithRunningPod(ctx, cw, o.runs); err != nil {
 				return reconcile.Result{}, err
 			}
-			d = decideOn(cw, o)
+			d = decideRunsAndStatus(cw, o)
 		}
 	}
 	if cw == nil {
-		return reconcile.Result{}, r.release(ctx, runs)
+		return reconcile.Result{}, r.removeFinalizerFromRuns(ctx, runs)
 	}
-	if err := r.apply(ctx, cw, d, runs); apierrors.IsConflict(err) {
+	if err := r.applyDecision(ctx, cw, d, runs); apierrors.IsConflict(err) {
 		return reconcile.Result{RequeueAfter: 200 * time.Millisecond}, nil
 	} else if err != nil || d.status.NextScheduleTime == nil {
 		return reconcile.Result{}, err
 	}
 	wait := d.status.NextScheduleTime.Sub(r.clock.Now())
-	if d.recheck {
+	if d.needsRecheck {
 		wait = min(wait, recheckInterval)
 	}
 	return reconcile.Result{RequeueAfter: max(wait, time.Millisecond)}, nil
 }
 
-// read returns a CronWorkflow, or nil if it is gone, and the Workflows that are labelled with the CronWorkflow's name.
-func read(ctx context.Context, from client.Reader, req reconcile.Request, selector client.ListOption) (*v1alpha1.CronWorkflow, []*v1alpha1.Workflow, error) {
+// readCronWorkflowAndRuns returns a CronWorkflow, or nil if it is gone, and the Workflows that are labelled with the CronWorkflow's name.
+func readCronWorkflowAndRuns(ctx context.Context, from client.Reader, req reconcile.Request, selector client.ListOption) (*v1alpha1.CronWorkflow, []*v1alpha1.Workflow, error) {
 	cw, list := &v1alpha1.CronWorkflow{}, &v1alpha1.WorkflowList{}
 	if err := from.Get(ctx, req.NamespacedName, cw); apierrors.IsNotFound(err) || cw.DeletionTimestamp != nil {
 		cw = nil
@@ -98,10 +98,10 @@ func read(ctx context.Context, from client.Reader, req reconcile.Request, select
 	return cw, runs, nil
 }
 
-func (r *reconciler) observe(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) observed {
+func (r *reconciler) observeState(ctx context.Context, cw *v1alpha1.CronWorkflow, labelled []*v1alpha1.Workflow) observedState {
 	// A run that was restored from a backup has no owner, so it is recognised by its name.
 	runs := slices.DeleteFunc(slices.Clone(labelled), func(wf *v1alpha1.Workflow) bool {
-		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != nameFor(cw, tickOf(wf)))
+		return !metav1.IsControlledBy(wf, cw) && (len(wf.OwnerReferences) > 0 || wf.Name != runNameForTick(cw, tickOf(wf)))
 	})
 	ticks, errs := schedule.Parse(&cw.Spec)
 	// The workflowSpec is checked once for each generation, and again only while it is wrong.
@@ -109,9 +109,9 @@ func (r *reconciler) observe(ctx context.Context, cw *v1alpha1.CronWorkflow, lab
 		errs = append(errs, checkWorkflowSpec(cw)...)
 	}
 	if len(errs) > 0 {
-		return observed{problem: text.Line(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
+		return observedState{problem: text.SingleLine(errs.ToAggregate().Error(), 1400), runs: runs, now: r.clock.Now()}
 	}
-	return observed{ticks: ticks, problem: r.templateProblem(ctx, cw), runs: runs, now: r.clock.Now()}
+	return observedState{ticks: ticks, problem: r.templateProblem(ctx, cw), runs: runs, now: r.clock.Now()}
 }
 
 // templateProblem says why the WorkflowTemplate of a CronWorkflow's runs cannot be run, or returns "". If the template
@@ -130,14 +130,14 @@ func (r *reconciler) templateProblem(ctx context.Context, cw *v1alpha1.CronWorkf
 	return ""
 }
 
-// stoppingRun returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
+// findEndedRunWithRunningPod returns the name of a run that has ended but still has a running pod. It returns "" if there is none, or if
 // concurrencyPolicy allows concurrent runs.
-func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (runName string, _ error) {
+func (r *reconciler) findEndedRunWithRunningPod(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) (runName string, _ error) {
 	if cmp.Or(cw.Spec.ConcurrencyPolicy, v1alpha1.AllowConcurrent) == v1alpha1.AllowConcurrent {
 		return "", nil
 	}
 	for _, wf := range runs {
-		if !hasEnded(wf) || neverRan(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
+		if !hasEnded(wf) || isInvalidAndNeverStarted(wf) || wf.Status.Phase == v1alpha1.WorkflowSucceeded {
 			continue
 		}
 		pods := &corev1.PodList{}
@@ -147,7 +147,7 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 			return "", err
 		}
 		for i := range pods.Items {
-			if running, _ := taskpod.Observe(&pods.Items[i]).Occupies(r.clock.Now()); running {
+			if running, _ := taskpod.Observe(&pods.Items[i]).OccupiesSlots(r.clock.Now()); running {
 				return wf.Name, nil
 			}
 		}
@@ -158,19 +158,19 @@ func (r *reconciler) stoppingRun(ctx context.Context, cw *v1alpha1.CronWorkflow,
 // checkWorkflowSpec returns the mistakes in a CronWorkflow's workflowSpec. The checks that depend on a WorkflowTemplate or
 // on the cluster are left to the Workflow controller, which makes them for each run.
 func checkWorkflowSpec(cw *v1alpha1.CronWorkflow) field.ErrorList {
-	wf := runFor(cw, cw.CreationTimestamp.Time)
+	wf := newRunForTick(cw, cw.CreationTimestamp.Time)
 	wf.CreationTimestamp = cw.CreationTimestamp
 	var errs field.ErrorList
 	if wf.Spec.From != "" {
-		errs = expand.CheckFrom(&wf.Spec)
+		errs = expand.CheckSpecUsingTemplate(&wf.Spec)
 	} else {
 		_, errs = expand.New(wf, &wf.Spec, expand.Options{})
 	}
-	return schedule.InWorkflowSpec(errs)
+	return schedule.MoveErrorsUnderWorkflowSpec(errs)
 }
 
-func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d verdict, runs []*v1alpha1.Workflow) error {
-	startErr := errors.Join(r.cancel(ctx, cw, d.cancel), r.start(ctx, cw, &d))
+func (r *reconciler) applyDecision(ctx context.Context, cw *v1alpha1.CronWorkflow, d cronDecision, runs []*v1alpha1.Workflow) error {
+	startErr := errors.Join(r.cancelRuns(ctx, cw, d.toCancel), r.createRun(ctx, cw, &d))
 	if !equality.Semantic.DeepEqual(cw.Status, d.status) {
 		before := meta.FindStatusCondition(cw.Status.Conditions, v1alpha1.ConditionReady)
 		updated := cw.DeepCopy()
@@ -179,38 +179,38 @@ func (r *reconciler) apply(ctx context.Context, cw *v1alpha1.CronWorkflow, d ver
 			return errors.Join(startErr, err)
 		}
 		after := meta.FindStatusCondition(d.status.Conditions, v1alpha1.ConditionReady)
-		if (after.Status == metav1.ConditionFalse || !d.missed.IsZero()) && (before == nil || before.Message != after.Message) {
-			r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.Line(after.Message, 1000))
+		if (after.Status == metav1.ConditionFalse || !d.missedTick.IsZero()) && (before == nil || before.Message != after.Message) {
+			r.recorder.Eventf(cw, nil, corev1.EventTypeWarning, after.Reason, "Schedule", "%s", text.SingleLine(after.Message, 1000))
 		}
 	}
 	// The stored lastScheduleTime now covers the tick of each of these runs, so their finalizers are no longer needed.
-	return errors.Join(startErr, r.release(ctx, runs), r.delete(ctx, d.expired))
+	return errors.Join(startErr, r.removeFinalizerFromRuns(ctx, runs), r.deleteRuns(ctx, d.expired))
 }
 
-// start creates the run that a decision asks for, and records the success or failure in the decision's status.
-func (r *reconciler) start(ctx context.Context, cw *v1alpha1.CronWorkflow, d *verdict) error {
-	if d.create == nil {
+// createRun creates the run that a decision asks for, and records the success or failure in the decision's status.
+func (r *reconciler) createRun(ctx context.Context, cw *v1alpha1.CronWorkflow, d *cronDecision) error {
+	if d.toCreate == nil {
 		return nil
 	}
-	err := r.delete(ctx, d.superseded)
+	err := r.deleteRuns(ctx, d.superseded)
 	if err == nil {
-		err = r.client.Create(ctx, d.create)
+		err = r.client.Create(ctx, d.toCreate)
 	}
 	if err != nil {
-		d.setReady(cw, true, "CreateFailed", text.Line(fmt.Sprintf("Could not start %s: %s", d.create.Name, err), 1000), r.clock.Now())
+		d.setReadyCondition(cw, true, "CreateFailed", text.SingleLine(fmt.Sprintf("Could not start %s: %s", d.toCreate.Name, err), 1000), r.clock.Now())
 		return err
 	}
-	d.status.Active = slices.Insert(d.status.Active, 0, referenceTo(d.create))
-	d.status.LastScheduleTime = latest(d.status.LastScheduleTime, tickOf(d.create))
-	log.FromContext(ctx).Info("Started a run", "workflow", d.create.Name, "tick", d.create.Spec.ScheduledAt)
-	r.recorder.Eventf(cw, d.create, corev1.EventTypeNormal, "Started", "Schedule", "Created the Workflow %s", d.create.Name)
+	d.status.Active = slices.Insert(d.status.Active, 0, referenceTo(d.toCreate))
+	d.status.LastScheduleTime = laterTime(d.status.LastScheduleTime, tickOf(d.toCreate))
+	log.FromContext(ctx).Info("Started a run", "workflow", d.toCreate.Name, "tick", d.toCreate.Spec.ScheduledAt)
+	r.recorder.Eventf(cw, d.toCreate, corev1.EventTypeNormal, "Started", "Schedule", "Created the Workflow %s", d.toCreate.Name)
 	return nil
 }
 
-func (r *reconciler) cancel(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) error {
+func (r *reconciler) cancelRuns(ctx context.Context, cw *v1alpha1.CronWorkflow, runs []*v1alpha1.Workflow) error {
 	for _, wf := range runs {
 		patch := fmt.Appendf(nil, `{"metadata":{"uid":%q},"spec":{"cancel":true}}`, wf.UID)
-		if err := r.client.Patch(ctx, referenceOnly(wf), client.RawPatch(types.MergePatchType, patch)); client.IgnoreNotFound(err) != nil {
+		if err := r.client.Patch(ctx, workflowWithNameOnly(wf), client.RawPatch(types.MergePatchType, patch)); client.IgnoreNotFound(err) != nil {
 			return err
 		}
 		r.recorder.Eventf(cw, wf, corev1.EventTypeNormal, reasonReplacing, "Schedule", "Cancelled the Workflow %s", wf.Name)
@@ -222,28 +222,28 @@ func hasTickFinalizer(wf *v1alpha1.Workflow) bool {
 	return controllerutil.ContainsFinalizer(wf, v1alpha1.FinalizerTick)
 }
 
-func (r *reconciler) release(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
+func (r *reconciler) removeFinalizerFromRuns(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
 	for _, wf := range runs {
-		err = errors.Join(err, removeFinalizer(ctx, r.client, &wf.ObjectMeta))
+		err = errors.Join(err, removeTickFinalizer(ctx, r.client, &wf.ObjectMeta))
 	}
 	return err
 }
 
-// delete deletes runs. It spares an ended run that has changed since it was read, because somebody may have just retried
+// deleteRuns deletes runs. It spares an ended run that has changed since it was read, because somebody may have just retried
 // it.
-func (r *reconciler) delete(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
+func (r *reconciler) deleteRuns(ctx context.Context, runs []*v1alpha1.Workflow) (err error) {
 	for _, wf := range runs {
 		preconditions := client.Preconditions{UID: &wf.UID}
 		if hasEnded(wf) {
 			preconditions.ResourceVersion = &wf.ResourceVersion
 		}
-		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, referenceOnly(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))
+		err = errors.Join(err, client.IgnoreNotFound(r.client.Delete(ctx, workflowWithNameOnly(wf), preconditions, client.PropagationPolicy(metav1.DeletePropagationBackground))))
 	}
 	return err
 }
 
-// referenceOnly returns a new object with only a Workflow's namespace and name. A request decodes its response into the
+// workflowWithNameOnly returns a new object with only a Workflow's namespace and name. A request decodes its response into the
 // object that it is given, so it must not be given the cached Workflow.
-func referenceOnly(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
+func workflowWithNameOnly(wf *v1alpha1.Workflow) *v1alpha1.Workflow {
 	return &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name}}
 }

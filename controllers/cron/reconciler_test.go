@@ -30,8 +30,8 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T, spec string) *fixture {
-	f := &fixture{controllertest.New(t, map[string]client.IndexerFunc{byCronWorkflow: creatorOf}), &v1alpha1.CronWorkflow{}, events.NewFakeRecorder(99)}
-	f.Add(f.cw, "{metadata: {name: c, creationTimestamp: '1970-01-01T00:00:01Z'}, spec: {schedule: '@hourly', timeZone: UTC, "+spec+"}}")
+	f := &fixture{controllertest.New(t, map[string]client.IndexerFunc{byCronWorkflow: cronWorkflowIndexKeys}), &v1alpha1.CronWorkflow{}, events.NewFakeRecorder(99)}
+	f.CreateFromYAML(f.cw, "{metadata: {name: c, creationTimestamp: '1970-01-01T00:00:01Z'}, spec: {schedule: '@hourly', timeZone: UTC, "+spec+"}}")
 	return f
 }
 
@@ -45,7 +45,7 @@ func (f *fixture) expect(at time.Duration, want string) {
 	f.T.Helper()
 	result, err := f.reconcile(at)
 	f.Must(errors.Join(err, f.Get(f.T.Context(), client.ObjectKeyFromObject(f.cw), f.cw)))
-	if got := fmt.Sprintf("%s [%s] %s", f.cw.Status.Conditions[0].Reason, f.Names(&v1alpha1.WorkflowList{}), result.RequeueAfter); got != want {
+	if got := fmt.Sprintf("%s [%s] %s", f.cw.Status.Conditions[0].Reason, f.ListNames(&v1alpha1.WorkflowList{}), result.RequeueAfter); got != want {
 		f.T.Fatalf("at %s: got %s, want %s", at, got, want)
 	}
 }
@@ -76,7 +76,7 @@ func TestARunKeepsItsNameUntilItsTickIsStored(t *testing.T) {
 func TestReplaceCancelsARunAndWaitsForItsPods(t *testing.T) {
 	f, pod := newFixture(t, "concurrencyPolicy: Replace, failedJobsHistoryLimit: 0, workflowSpec: "+oneTask), &corev1.Pod{}
 	f.expect(time.Hour, "Scheduled [c-60] 1h0m0s")
-	f.Add(pod, "{metadata: {name: "+naming.Attempt{Task: "a", Number: 1}.PodName("c-60", "")+
+	f.CreateFromYAML(pod, "{metadata: {name: "+naming.Attempt{Task: "a", Number: 1}.PodName("c-60", "")+
 		", labels: {duopool.io/workflow: c-60, duopool.io/task: a}, annotations: {duopool.io/attempt: '1'}}, spec: {containers: [{name: m}]}}")
 	f.expect(2*time.Hour, "Replacing [c-60] 1h0m0s")
 	old := f.firstRun()
@@ -93,12 +93,12 @@ func TestAMistakeIsReportedOnceAndStartsNothing(t *testing.T) {
 	f := newFixture(t, "workflowSpec: {tasks: [{name: a}]}")
 	f.expect(time.Hour, "InvalidSpec [] 0s")
 	f.expect(time.Hour, "InvalidSpec [] 0s")
-	if warnings := controllertest.Drain(f.recorder); strings.Count(warnings, "Warning InvalidSpec") != 1 || !strings.Contains(warnings, "spec.workflowSpec.") {
+	if warnings := controllertest.DrainEvents(f.recorder); strings.Count(warnings, "Warning InvalidSpec") != 1 || !strings.Contains(warnings, "spec.workflowSpec.") {
 		t.Error(warnings)
 	}
 	f, template := newFixture(t, "workflowSpec: {from: t}"), &v1alpha1.WorkflowTemplate{}
 	f.expect(time.Hour, "TemplateUnavailable [] 2s")
-	f.Add(template, "{metadata: {name: t}, spec: {suspend: true}}")
+	f.CreateFromYAML(template, "{metadata: {name: t}, spec: {suspend: true}}")
 	f.expect(time.Hour, "TemplateUnavailable [] 2s")
 	template.Spec.Suspend = false
 	f.Must(f.Update(t.Context(), template))

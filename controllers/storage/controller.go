@@ -41,9 +41,9 @@ import (
 
 const (
 	pollInterval = 2 * time.Second
-	// lostAfter is how long after a deleted pod's grace period the controller still waits for that pod to stop writing
+	// lostPodTimeout is how long after a deleted pod's grace period the controller still waits for that pod to stop writing
 	// files.
-	lostAfter = 30 * time.Second
+	lostPodTimeout = 30 * time.Second
 )
 
 type reconciler struct {
@@ -75,7 +75,7 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 	return builder.ControllerManagedBy(mgr).Named("storage").
 		For(&v1alpha1.WorkflowSlice{}).
 		Owns(&corev1.Pod{}).
-		WatchesMetadata(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.recordsOf), builder.WithPredicates(gone)).
+		WatchesMetadata(&v1alpha1.Workflow{}, handler.EnqueueRequestsFromMapFunc(r.storageRecordRequests), builder.WithPredicates(gone)).
 		WithOptions(controller.Options{
 			MaxConcurrentReconciles: 4,
 			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](100*time.Millisecond, time.Minute),
@@ -83,11 +83,11 @@ func Add(mgr manager.Manager, clock clock.PassiveClock, runnerImage string) erro
 		Complete(r)
 }
 
-func (r *reconciler) recordsOf(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
+func (r *reconciler) storageRecordRequests(ctx context.Context, wf client.Object) (requests []reconcile.Request) {
 	records := &v1alpha1.WorkflowSliceList{}
 	_ = r.client.List(ctx, records, client.InNamespace(wf.GetNamespace())) // Listing from a synced cache cannot fail.
 	for i := range records.Items {
-		if runstate.WorkflowOfRecord(&records.Items[i]) == wf.GetName() {
+		if runstate.WorkflowOfStorageRecord(&records.Items[i]) == wf.GetName() {
 			requests = append(requests, reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&records.Items[i])})
 		}
 	}
@@ -101,7 +101,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err := r.client.Get(ctx, req.NamespacedName, slice); err != nil {
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
-	key, storageID := types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfRecord(slice)}, slice.Labels[v1alpha1.LabelStorage]
+	key, storageID := types.NamespacedName{Namespace: req.Namespace, Name: runstate.WorkflowOfStorageRecord(slice)}, slice.Labels[v1alpha1.LabelStorage]
 	// The storageID is the Workflow's UID, unless the Workflow was restored from a backup.
 	cached := &metav1.PartialObjectMetadata{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}}
 	if r.client.Get(ctx, key, cached) == nil && string(cached.UID) == storageID {
@@ -112,21 +112,21 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if err := client.IgnoreNotFound(r.apiReader.Get(ctx, key, wf)); err != nil || wf.Status.StorageID == storageID {
 		return reconcile.Result{}, err
 	}
-	if writing, err := r.anyPodMayWrite(ctx, slice, wf.UID); writing || err != nil {
+	if writing, err := r.anyPodMayWriteFiles(ctx, slice, wf.UID); writing || err != nil {
 		return reconcile.Result{RequeueAfter: pollInterval}, err
 	}
 	return reconcile.Result{}, r.removeFiles(ctx, slice)
 }
 
-// anyPodMayWrite reports whether the deleted Workflow still has an unfinished pod, which could write more files.
+// anyPodMayWriteFiles reports whether the deleted Workflow still has an unfinished pod, which could write more files.
 // newWorkflowUID is the UID of a new Workflow of the same name, if there is one.
-func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.WorkflowSlice, newWorkflowUID types.UID) (bool, error) {
+func (r *reconciler) anyPodMayWriteFiles(ctx context.Context, slice *v1alpha1.WorkflowSlice, newWorkflowUID types.UID) (bool, error) {
 	pods := &corev1.PodList{}
 	err := r.apiReader.List(ctx, pods, client.InNamespace(slice.Namespace), client.MatchingFieldsSelector{Selector: fields.ParseSelectorOrDie(taskpod.UnfinishedSelector)},
-		client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(runstate.WorkflowOfRecord(slice))})
+		client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(runstate.WorkflowOfStorageRecord(slice))})
 	for i := range pods.Items {
 		pod := taskpod.Observe(&pods.Items[i])
-		lost := pod.Deleted() && r.clock.Since(pod.GraceEndsAt) > lostAfter
+		lost := pod.Deleted() && r.clock.Since(pod.GraceEndsAt) > lostPodTimeout
 		if pod.Attempt.Number > 0 && (pod.Owner != newWorkflowUID || newWorkflowUID == "") && !lost {
 			return true, err
 		}
@@ -135,7 +135,7 @@ func (r *reconciler) anyPodMayWrite(ctx context.Context, slice *v1alpha1.Workflo
 }
 
 func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSlice) error {
-	record, err := runstate.RecordOf(slice)
+	record, err := runstate.DecodeStorageRecord(slice)
 	if err != nil {
 		return reconcile.TerminalError(err)
 	}
@@ -146,7 +146,7 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	}
 	pod := &corev1.Pod{}
 	if err = r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), pod); apierrors.IsNotFound(err) {
-		return r.createRemover(ctx, slice, record)
+		return r.createFileRemovalPod(ctx, slice, record)
 	} else if err != nil {
 		return err
 	}
@@ -163,13 +163,13 @@ func (r *reconciler) removeFiles(ctx context.Context, slice *v1alpha1.WorkflowSl
 	return client.IgnoreNotFound(r.client.Delete(ctx, slice.DeepCopy()))
 }
 
-func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
+func (r *reconciler) createFileRemovalPod(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord) error {
 	// The cache may still show a record that has been deleted along with its pod. No new pod must be created for such a
 	// record.
 	if err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(slice), &v1alpha1.WorkflowSlice{}); err != nil {
 		return client.IgnoreNotFound(err)
 	}
-	pod := record.Remover()
+	pod := record.FileRemovalPod()
 	pod.Namespace, pod.Name = slice.Namespace, slice.Name
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: "WorkflowSlice", Name: slice.Name, UID: slice.UID, Controller: new(true)}}
 	// The record may name the runner image of an earlier release, which may be gone from the registry. So the current image
@@ -177,8 +177,8 @@ func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.Workflow
 	if r.runnerImage != "" {
 		pod.Spec.Containers[0].Image = r.runnerImage
 	}
-	err := taskpod.CreateFitted(pod, func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) },
-		func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+	err := taskpod.CreateWithinNamespaceLimits(pod, func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) },
+		func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 	if apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) {
 		return nil
 	}
@@ -189,7 +189,7 @@ func (r *reconciler) createRemover(ctx context.Context, slice *v1alpha1.Workflow
 }
 
 func (r *reconciler) warnOfFilesLeft(ctx context.Context, slice *v1alpha1.WorkflowSlice, record *taskpod.StorageRecord, cause string) {
-	message := text.Line("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+cause, 1000)
+	message := text.SingleLine("The files of the Workflow "+record.Workflow+" stay in runs/"+record.StorageID+": "+cause, 1000)
 	log.FromContext(ctx).Info(message)
 	r.recorder.Eventf(slice, nil, corev1.EventTypeWarning, "FilesLeft", "Delete", "%s", message)
 }

@@ -37,7 +37,7 @@ func newFixture(t *testing.T, recordedNamespace string) *fixture {
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationMainContainer: "main"}},
 		Spec:       corev1.PodSpec{Containers: []corev1.Container{{Name: "main", Image: "old"}}},
 	}
-	f.slice = runstate.RecordSlice(taskpod.StorageRecord{Namespace: recordedNamespace, Workflow: "w", StorageID: "first", Pod: pod})
+	f.slice = runstate.NewStorageRecordSlice(taskpod.StorageRecord{Namespace: recordedNamespace, Workflow: "w", StorageID: "first", Pod: pod})
 	f.slice.Namespace = "ns"
 	f.Must(f.Create(t.Context(), f.slice))
 	return f
@@ -49,7 +49,7 @@ func (f *fixture) expect(record, remover bool) *corev1.Pod {
 	key, pod := client.ObjectKeyFromObject(f.slice), &corev1.Pod{}
 	_, err := f.reconciler.Reconcile(f.T.Context(), reconcile.Request{NamespacedName: key})
 	f.Must(err)
-	if got := [2]bool{f.Names(&v1alpha1.WorkflowSliceList{}) != "", f.Get(f.T.Context(), key, pod) == nil}; got != [2]bool{record, remover} {
+	if got := [2]bool{f.ListNames(&v1alpha1.WorkflowSliceList{}) != "", f.Get(f.T.Context(), key, pod) == nil}; got != [2]bool{record, remover} {
 		f.T.Fatalf("the record and the remover exist: %v, want %t and %t", got, record, remover)
 	}
 	return pod
@@ -58,11 +58,11 @@ func (f *fixture) expect(record, remover bool) *corev1.Pod {
 func TestFilesStayWhileTheirWorkflowExistsEvenAfterARestore(t *testing.T) {
 	for uid, stay := range map[string]bool{"first": true, "restored": true, "namesake": false} {
 		f, wf := newFixture(t, "ns"), &v1alpha1.Workflow{}
-		if f.Add(wf, "metadata: {name: w, uid: "+uid+"}"); uid == "restored" {
+		if f.CreateFromYAML(wf, "metadata: {name: w, uid: "+uid+"}"); uid == "restored" {
 			wf.Status.StorageID = "first"
 			f.Must(f.Status().Update(t.Context(), wf))
 		}
-		if f.expect(true, !stay); len(f.reconciler.recordsOf(t.Context(), wf)) != 1 {
+		if f.expect(true, !stay); len(f.reconciler.storageRecordRequests(t.Context(), wf)) != 1 {
 			t.Error("the Workflow's record is not found")
 		}
 	}
@@ -78,7 +78,7 @@ func TestTheRecordGoesWhenItsRemoverHasEnded(t *testing.T) {
 		}
 		f.EndPod(pod, exitCode, "access denied", f.clock.Now())
 		f.expect(false, true)
-		if warning := controllertest.Drain(f.recorder); strings.Contains(warning, "stay in runs/first") != (exitCode != 0) {
+		if warning := controllertest.DrainEvents(f.recorder); strings.Contains(warning, "stay in runs/first") != (exitCode != 0) {
 			t.Errorf("after exit code %d: %q", exitCode, warning)
 		}
 	}
@@ -96,7 +96,7 @@ func TestAnEvictedRemoverIsReplaced(t *testing.T) {
 func TestNothingIsDeletedWhileAPodMayStillWrite(t *testing.T) {
 	f, pod := newFixture(t, "ns"), &corev1.Pod{}
 	name := naming.Attempt{Task: "t", Number: 1}.PodName("w", "first")
-	f.Add(pod, "metadata: {name: "+name+", finalizers: [a/b], labels: {duopool.io/workflow: w, duopool.io/task: t}, annotations: {duopool.io/attempt: '1'}}")
+	f.CreateFromYAML(pod, "metadata: {name: "+name+", finalizers: [a/b], labels: {duopool.io/workflow: w, duopool.io/task: t}, annotations: {duopool.io/attempt: '1'}}")
 	f.expect(true, false)
 	f.Must(f.Delete(t.Context(), pod))
 	f.expect(true, false)
@@ -114,7 +114,7 @@ func TestARefusedRemoverIsReportedAndTriedAgain(t *testing.T) {
 		return apierrors.NewForbidden(corev1.Resource("pods"), "p", errors.New("by a policy"))
 	}
 	_, err := f.reconciler.Reconcile(t.Context(), reconcile.Request{NamespacedName: client.ObjectKeyFromObject(f.slice)})
-	if warning := controllertest.Drain(f.recorder); err == nil || !strings.Contains(warning, "by a policy") {
+	if warning := controllertest.DrainEvents(f.recorder); err == nil || !strings.Contains(warning, "by a policy") {
 		t.Errorf("got %v and %q", err, warning)
 	}
 	f.Fail = nil
@@ -126,7 +126,7 @@ func TestADamagedRecordIsKeptAndNotRetriedAndAMissingOneIsNoError(t *testing.T) 
 	request := reconcile.Request{NamespacedName: client.ObjectKeyFromObject(f.slice)}
 	f.slice.Data = "damaged"
 	f.Must(f.Update(t.Context(), f.slice))
-	if _, err := f.reconciler.Reconcile(t.Context(), request); !errors.Is(err, reconcile.TerminalError(nil)) || f.Names(&v1alpha1.WorkflowSliceList{}) == "" {
+	if _, err := f.reconciler.Reconcile(t.Context(), request); !errors.Is(err, reconcile.TerminalError(nil)) || f.ListNames(&v1alpha1.WorkflowSliceList{}) == "" {
 		t.Errorf("got %v", err)
 	}
 	f.Must(f.Delete(t.Context(), f.slice))
@@ -141,6 +141,6 @@ func TestANamespaceThatIsBeingDeletedGetsNoRemoverAndNoWarning(t *testing.T) {
 		return err
 	}
 	if f.expect(true, false); len(f.recorder.Events) > 0 {
-		t.Errorf("got %s", controllertest.Drain(f.recorder))
+		t.Errorf("got %s", controllertest.DrainEvents(f.recorder))
 	}
 }

@@ -19,55 +19,55 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// nodeCensus watches all nodes and their pods, to count the slots of the pools that have `slots: auto`. Its informers keep
+// autoSlotCounter watches all nodes and their pods, to count the slots of the pools that have `slots: auto`. Its informers keep
 // only a name and two numbers for each object. The informers need RBAC rights that the Helm chart grants only if a pool has
 // `slots: auto`.
-type nodeCensus struct {
+type autoSlotCounter struct {
 	*capacity.Census
 	core    rest.Interface
 	changed chan struct{}
 }
 
-type countedNode struct {
+type nodeCapacity struct {
 	metav1.ObjectMeta
 	capacity.Node
 }
 
-type countedPod struct {
+type podRequests struct {
 	metav1.ObjectMeta
-	node  string
-	takes capacity.Amount
+	node     string
+	requests capacity.ResourceAmount
 }
 
 // start begins to watch the nodes and pods. It returns true once the ledger, which hands out the shared pools' slots, knows
 // how many slots each pool has. It returns false if ctx ends first.
-func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
+func (c *autoSlotCounter) start(ctx context.Context, s *poolSharer) bool {
 	onError := func(ctx context.Context, err error) {
-		s.recordCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
+		s.recordSlotCountError(ctx, fmt.Errorf("slots: auto needs the rights to list and watch all nodes and pods: %w", err))
 	}
-	nodes := watchTrimmed(ctx, c.core, onError, "nodes", fields.Everything(), &corev1.Node{},
-		func(node *corev1.Node) *countedNode {
-			return &countedNode{identityOf(node), capacity.NodeOf(node, s.pools)}
+	nodes := startTrimmingInformer(ctx, c.core, onError, "nodes", fields.Everything(), &corev1.Node{},
+		func(node *corev1.Node) *nodeCapacity {
+			return &nodeCapacity{identityOf(node), capacity.NodeOf(node, s.pools)}
 		},
-		func(node *countedNode, gone bool) {
+		func(node *nodeCapacity, gone bool) {
 			if gone {
-				c.notifyIf(c.SetNode(node.Name, capacity.Node{}))
+				c.notifyIfChanged(c.SetNode(node.Name, capacity.Node{}))
 			} else {
-				c.notifyIf(c.SetNode(node.Name, node.Node))
+				c.notifyIfChanged(c.SetNode(node.Name, node.Node))
 			}
 		})
-	pods := watchTrimmed(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.countPod,
-		func(pod *countedPod, gone bool) {
+	pods := startTrimmingInformer(ctx, c.core, onError, "pods", fields.ParseSelectorOrDie("spec.nodeName!=,"+taskpod.UnfinishedSelector), &corev1.Pod{}, s.podRequestsOf,
+		func(pod *podRequests, gone bool) {
 			if gone {
-				c.notifyIf(c.SetPod(pod.UID, "", capacity.Amount{}))
+				c.notifyIfChanged(c.SetPod(pod.UID, "", capacity.ResourceAmount{}))
 			} else {
-				c.notifyIf(c.SetPod(pod.UID, pod.node, pod.takes))
+				c.notifyIfChanged(c.SetPod(pod.UID, pod.node, pod.requests))
 			}
 		})
 	if !toolscache.WaitForCacheSync(ctx.Done(), nodes, pods) {
 		return false
 	}
-	c.supply(s)
+	c.updateLedgerSlots(s)
 	go func() {
 		// Counting the slots takes a pass over all nodes, and a busy cluster changes all the time. So the counts are spaced
 		// out.
@@ -81,15 +81,15 @@ func (c *nodeCensus) start(ctx context.Context, s *poolSharer) bool {
 			// be expected back.
 			case <-s.clock.After(capacity.OutageGrace / 12):
 			}
-			c.supply(s)
-			s.enqueue(s.dispatch())
+			c.updateLedgerSlots(s)
+			s.enqueueWorkflows(s.grantFreeSlots())
 			s.clock.Sleep(shortestInterval)
 		}
 	}()
 	return true
 }
 
-func (c *nodeCensus) notifyIf(changed bool) {
+func (c *autoSlotCounter) notifyIfChanged(changed bool) {
 	if changed {
 		select {
 		case c.changed <- struct{}{}:
@@ -98,21 +98,21 @@ func (c *nodeCensus) notifyIf(changed bool) {
 	}
 }
 
-func (c *nodeCensus) supply(s *poolSharer) {
+func (c *autoSlotCounter) updateLedgerSlots(s *poolSharer) {
 	for pool := range placement.Pool(2) {
-		if s.pools[dag.PoolName(pool)].Auto() {
-			s.enqueue(s.ledger.SetSupply(pool, c.Supply(pool, s.clock.Now())))
+		if s.pools[dag.PoolName(pool)].HasAutoSlots() {
+			s.enqueueWorkflows(s.ledger.SetSupply(pool, c.Supply(pool, s.clock.Now())))
 		}
 	}
 }
 
-// countPod returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
+// podRequestsOf returns the resources that a pod requests of its node. For a task's pod or a placeholder it leaves out the
 // request on the pod's own pool, because the ledger of shared slots already counts that request.
-func (s *poolSharer) countPod(pod *corev1.Pod) *countedPod {
-	counted := &countedPod{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
+func (s *poolSharer) podRequestsOf(pod *corev1.Pod) *podRequests {
+	counted := &podRequests{identityOf(pod), pod.Spec.NodeName, capacity.RequestsOf(pod)}
 	if metav1.HasLabel(pod.ObjectMeta, v1alpha1.LabelWorkflow) && (len(s.namespaces) == 0 || slices.Contains(s.namespaces, pod.Namespace)) {
 		if task := taskpod.Observe(pod); task.IsTask() || task.Placeholder != "" {
-			counted.takes[dag.PoolOf(task.Pool)] = 0
+			counted.requests[dag.PoolOf(task.Pool)] = 0
 		}
 	}
 	return counted

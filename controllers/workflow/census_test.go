@@ -45,10 +45,10 @@ func TestAutoSlotsAreTheNodesGPUsLessThoseOfOtherPods(t *testing.T) {
 		"pods": `{"kind": "PodList", "apiVersion": "v1", "items": [{"metadata": {"name": "other", "uid": "1"},
 			"spec": {"nodeName": "n", "containers": [{"resources": {"requests": {"nvidia.com/gpu": "1"}}}]}}]}`,
 	})
-	if err := sharer.awaitCount(t.Context()); err != nil {
+	if err := sharer.waitForInitialSlotCount(t.Context()); err != nil {
 		t.Fatal(err)
 	}
-	if status := sharer.statuses()[0]; status.Slots != 3 {
+	if status := sharer.poolStatuses()[0]; status.Slots != 3 {
 		t.Errorf("got %+v", status)
 	}
 }
@@ -58,9 +58,9 @@ func TestAutoSlotsWithoutTheRightsSayWhichAreMissing(t *testing.T) {
 	ended, end := context.WithCancel(t.Context())
 	end()
 	err := wait.PollUntilContextTimeout(t.Context(), time.Millisecond, time.Minute, true, func(context.Context) (bool, error) {
-		return strings.Contains(sharer.awaitCount(ended).Error(), "needs the rights to list and watch all nodes"), nil
+		return strings.Contains(sharer.waitForInitialSlotCount(ended).Error(), "needs the rights to list and watch all nodes"), nil
 	})
 	if err != nil {
-		t.Fatal(sharer.awaitCount(ended))
+		t.Fatal(sharer.waitForInitialSlotCount(ended))
 	}
 }

@@ -45,16 +45,16 @@ type podRef struct {
 // podCleaner deletes pods and releases them (removes Duopool's finalizer) in the background, and retries until it succeeds.
 // Each action has its own queue, so that stopping a pod never waits behind thousands of releases.
 type podCleaner struct {
-	client     client.Client
-	apiReader  client.Reader
-	pods       *podTracker
-	clock      clock.Clock
-	summaries  *summaryStore
-	oneAtATime sync.Mutex
+	client       client.Client
+	apiReader    client.Reader
+	pods         *podTracker
+	clock        clock.Clock
+	summaries    *summaryStore
+	bulkDeleteMu sync.Mutex
 	// creating counts the batches of pods that are being created. lastBatchEndedAt is when the last batch ended, in Unix
 	// nanoseconds.
-	creating, createdAt atomic.Int64
-	queues              map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]
+	creating, lastBatchEndedAt atomic.Int64
+	queues                     map[cleanupAction]workqueue.TypedRateLimitingInterface[podRef]
 }
 
 func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
@@ -65,24 +65,24 @@ func newPodCleaner(r *reconciler, clock clock.Clock) *podCleaner {
 	return c
 }
 
-// pauseForCreation delays the finalizer removals that are not urgent (releaseLater) while the caller creates pods. The
+// pauseReleasesForPodCreation delays the finalizer removals that are not urgent (releaseLater) while the caller creates pods. The
 // delay lasts until done is called, and for a moment after.
-func (c *podCleaner) pauseForCreation() (done func()) {
+func (c *podCleaner) pauseReleasesForPodCreation() (done func()) {
 	c.creating.Add(1)
 	return func() {
-		c.createdAt.Store(c.clock.Now().UnixNano())
+		c.lastBatchEndedAt.Store(c.clock.Now().UnixNano())
 		c.creating.Add(-1)
 	}
 }
 
-// waitForQuiet waits, for up to a second, until no pods are being created, so that the API server serves the creations
+// waitForPodCreationsToEnd waits, for up to a second, until no pods are being created, so that the API server serves the creations
 // first. Removing a finished pod's finalizer is never urgent, and a pod that is deleted meanwhile needs one write less.
-func (c *podCleaner) waitForQuiet() {
+func (c *podCleaner) waitForPodCreationsToEnd() {
 	const lull, longestWait, longestQueue = 100 * time.Millisecond, time.Second, 5000
 	if c.queues[releaseLater].Len() > longestQueue {
 		return
 	}
-	for waited := time.Duration(0); waited < longestWait && (c.creating.Load() > 0 || c.clock.Since(time.Unix(0, c.createdAt.Load())) < lull); waited += lull {
+	for waited := time.Duration(0); waited < longestWait && (c.creating.Load() > 0 || c.clock.Since(time.Unix(0, c.lastBatchEndedAt.Load())) < lull); waited += lull {
 		c.clock.Sleep(lull)
 	}
 }
@@ -93,7 +93,7 @@ func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpo
 	byAction, deleting := map[cleanupAction][]*taskpod.Pod{}, sets.New[string]()
 	for _, pod := range toDelete {
 		action := deletePod
-		if decision.Large(len(s.status.latest.Tasks)) && !pod.Busy {
+		if decision.IsLargeRun(len(s.status.latest.Tasks)) && !pod.Busy {
 			action = deleteInBulk
 		}
 		byAction[action] = append(byAction[action], pod)
@@ -114,7 +114,7 @@ func (r *reconciler) cleanUpPods(s *workflowState, toDelete, toRelease []*taskpo
 
 // enqueueCleanup queues an action for each of these pods that does not have that action queued already.
 func (r *reconciler) enqueueCleanup(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) {
-	for _, pod := range r.pods.markQueued(key, action, pods) {
+	for _, pod := range r.pods.markCleanupQueued(key, action, pods) {
 		r.cleaner.queues[action].Add(podRef{key.Namespace, key.Name, pod.Name, pod.UID})
 	}
 }
@@ -126,21 +126,21 @@ func (c *podCleaner) Start(ctx context.Context) error {
 	for action, queue := range c.queues {
 		context.AfterFunc(ctx, queue.ShutDown)
 		for range cleanupWorkers[action] {
-			workers.Go(func() { c.work(ctx, action) })
+			workers.Go(func() { c.runWorker(ctx, action) })
 		}
 	}
 	workers.Wait()
 	return nil
 }
 
-func (c *podCleaner) work(ctx context.Context, action cleanupAction) {
+func (c *podCleaner) runWorker(ctx context.Context, action cleanupAction) {
 	queue := c.queues[action]
 	for {
 		pod, shutDown := queue.Get()
 		if shutDown || ctx.Err() != nil {
 			return
 		}
-		if err := c.do(ctx, action, pod); err != nil {
+		if err := c.deleteOrReleasePod(ctx, action, pod); err != nil {
 			log.FromContext(ctx).Error(err, "Could not clean up a pod; will try again", "namespace", pod.namespace, "pod", pod.name)
 			queue.AddRateLimited(pod)
 		} else {
@@ -150,17 +150,17 @@ func (c *podCleaner) work(ctx context.Context, action cleanupAction) {
 	}
 }
 
-func (c *podCleaner) do(ctx context.Context, action cleanupAction, pod podRef) error {
+func (c *podCleaner) deleteOrReleasePod(ctx context.Context, action cleanupAction, pod podRef) error {
 	if action == releaseLater {
-		if !c.pods.isUnreleased(pod.uid) {
+		if !c.pods.hasFinalizer(pod.uid) {
 			return nil
 		}
-		c.waitForQuiet()
+		c.waitForPodCreationsToEnd()
 	}
 	// While other Workflows run, bulk deletions go one at a time, since each request slows the others' requests.
-	if action == deleteInBulk && c.summaries.othersRun(types.NamespacedName{Namespace: pod.namespace, Name: pod.workflow}) {
-		c.oneAtATime.Lock()
-		defer c.oneAtATime.Unlock()
+	if action == deleteInBulk && c.summaries.anyOtherWorkflowActive(types.NamespacedName{Namespace: pod.namespace, Name: pod.workflow}) {
+		c.bulkDeleteMu.Lock()
+		defer c.bulkDeleteMu.Unlock()
 	}
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
@@ -168,7 +168,7 @@ func (c *podCleaner) do(ctx context.Context, action cleanupAction, pod podRef) e
 	if action == deletePod || action == deleteInBulk {
 		err = c.client.Delete(ctx, podNamed(pod.namespace, pod.name), client.Preconditions{UID: &pod.uid})
 	} else {
-		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.ReleasePatch(pod.uid)))
+		err = c.client.Patch(ctx, podNamed(pod.namespace, pod.name), client.RawPatch(types.StrategicMergePatchType, taskpod.RemoveFinalizerPatch(pod.uid)))
 	}
 	// Either error may mean that a new pod has this name, in which case our pod is gone.
 	if apierrors.IsConflict(err) || apierrors.IsInvalid(err) {

@@ -22,23 +22,23 @@ type apiCluster struct {
 func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	r, s := c.reconciler, c.state
 	logDecision(ctx, &s.status.latest, out)
-	s.status.update(out, r.clock.Now())
+	s.status.takeStatusFromDecision(out, r.clock.Now())
 	if s.spec.pipeline != nil {
 		s.status.template = s.spec.template.spec
 	}
 	for _, ended := range out.Ended {
 		delete(s.refusals.byAttempt, ended.Attempt)
 	}
-	r.fetcher.start(s, out.Fetch)
+	r.fetcher.setPodsToFetch(s, out.Fetch)
 	s.requeueAt(out.RequeueAt)
 	if out.ForecastStale && !out.AwaitsPlan && !out.Status.Phase.Finished() && s.spec.pipeline != nil {
-		s.requeueAt(s.status.earliestWrite())
+		s.requeueAt(s.status.earliestWriteTime())
 	}
 	if !out.AwaitsPlan {
 		s.planner.CancelSearch()
 	}
 	if err := s.planner.TakeError(); err != nil {
-		s.spec.pipeline, s.spec.blocked = nil, &decision.Blocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
+		s.spec.pipeline, s.spec.blocked = nil, &decision.SpecBlocker{Invalid: true, Message: "spec.tasks: cannot be planned: " + err.Error()}
 		s.requeueAt(r.clock.Now())
 	}
 	// The controller never reads a finished run's measured durations again, so they must be in the DurationHistory before
@@ -58,7 +58,7 @@ func (c *apiCluster) Unwritten() (*v1alpha1.WorkflowStatus, taskstore.Changes) {
 
 func (c *apiCluster) WriteDue(urgent bool) bool {
 	now := c.reconciler.clock.Now()
-	wait := c.state.status.writeDue(urgent).Sub(now)
+	wait := c.state.status.nextWriteTime(urgent).Sub(now)
 	if wait > 0 {
 		// The write may be delayed by other Workflows' unwritten statuses, and those may be written much sooner than
 		// expected. So check again within a few seconds.
@@ -80,7 +80,7 @@ func (c *apiCluster) WithdrawPods(ctx context.Context, pods []*taskpod.Pod) erro
 }
 
 func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error {
-	return c.reconciler.signalPods(ctx, c.state, pods)
+	return c.reconciler.annotateMainOutcome(ctx, c.state, pods)
 }
 
 func (c *apiCluster) Publish(effects driver.Effects) {
@@ -88,16 +88,16 @@ func (c *apiCluster) Publish(effects driver.Effects) {
 	r.recordEvents(s, effects.Events)
 	r.cleanUpPods(s, effects.Delete, effects.Release)
 	if effects.FreedQuota {
-		s.refusals.awaitRecount(r.clock.Now())
+		s.refusals.delayRetriesForQuotaRecount(r.clock.Now())
 	}
-	observeEffects(effects.Effects)
+	recordEffectMetrics(effects.Effects)
 	if effects.RunFinished {
-		observeMakespan(&s.status.head)
-		observeUsage(&s.status.head, s.status.countedUsage, s.spec.priced)
+		recordMakespanMetrics(&s.status.head)
+		recordUsageMetrics(&s.status.head, s.status.countedUsage, s.spec.priced)
 	}
 }
 
 func (c *apiCluster) DeleteWorkflow(ctx context.Context) error {
 	s := c.state
-	return c.reconciler.client.Delete(ctx, s.reference(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
+	return c.reconciler.client.Delete(ctx, s.workflowMetadata(), client.Preconditions{UID: &s.workflow.UID, ResourceVersion: &s.status.resourceVersion})
 }

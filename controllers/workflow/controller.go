@@ -75,10 +75,10 @@ func Add(mgr manager.Manager, opts Options) error {
 	}
 	err = builder.ControllerManagedBy(mgr).
 		For(&v1alpha1.Workflow{}, builder.OnlyMetadata).
-		WatchesRawSource(source.Kind[client.Object](mgr.GetCache(), &corev1.Pod{}, r.pods.handler())).
-		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.handler(r.pods))).
+		WatchesRawSource(source.Kind[client.Object](mgr.GetCache(), &corev1.Pod{}, r.pods.podEventHandler())).
+		WatchesRawSource(source.Kind(mgr.GetCache(), &corev1.Event{}, r.warnings.eventHandler(r.pods))).
 		WatchesRawSource(source.Func(func(ctx context.Context, queue workQueue) error {
-			r.summaries.load(ctx, r.apiReader, opts.Namespaces, queue, func(wf *v1alpha1.Workflow) {
+			r.summaries.loadAllWorkflows(ctx, r.apiReader, opts.Namespaces, queue, func(wf *v1alpha1.Workflow) {
 				if r.fleet != nil {
 					r.fleet.Restore(&wf.Status, r.clock.Now())
 				}

@@ -34,13 +34,13 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		return
 	}
 	// The new pods must be recorded in the status, so reconcile again as soon as a write is allowed.
-	s.requeueAt(s.status.earliestWrite())
+	s.requeueAt(s.status.earliestWriteTime())
 	if len(launches) > maxPodsPerSync {
 		s.requeueAt(r.clock.Now())
 	}
 	if err := r.prepareStorage(ctx, s, launches[0]); err != nil {
 		for _, launch := range launches {
-			s.refusals.record(launch, err, r.clock.Now())
+			s.refusals.recordRefusal(launch, err, r.clock.Now())
 		}
 		s.requeueAt(r.clock.Now())
 		return
@@ -49,7 +49,7 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 	if len(s.refusals.byAttempt) > 0 {
 		size = 1
 	}
-	waiting := map[podKind]error{}
+	waiting := map[templateAndPool]error{}
 	for asked, began := 0, r.clock.Now(); len(launches) > 0 && asked < maxPodsPerSync; size = min(2*size, maxConcurrentCreations) {
 		if r.clock.Since(began) > maxCreationTime || r.creations.Acquire(ctx, 1) != nil {
 			s.requeueAt(r.clock.Now())
@@ -63,8 +63,8 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 		}
 		var batch []decision.Launch
 		for ; len(launches) > 0 && len(batch) < permits; launches = launches[1:] {
-			if err := waiting[kindOf(launches[0])]; err != nil {
-				s.refusals.record(launches[0], err, r.clock.Now())
+			if err := waiting[templateAndPoolOf(launches[0])]; err != nil {
+				s.refusals.recordRefusal(launches[0], err, r.clock.Now())
 			} else {
 				batch = append(batch, launches[0])
 			}
@@ -76,10 +76,10 @@ func (r *reconciler) createPods(ctx context.Context, s *workflowState, launches 
 				delete(s.refusals.byAttempt, batch[i].Attempt)
 				continue
 			}
-			s.refusals.record(batch[i], err, r.clock.Now())
+			s.refusals.recordRefusal(batch[i], err, r.clock.Now())
 			s.requeueAt(r.clock.Now())
 			if refusalReason(err) != taskstatus.ReasonPodRefused {
-				waiting[kindOf(batch[i])] = err
+				waiting[templateAndPoolOf(batch[i])] = err
 			}
 		}
 	}
@@ -91,7 +91,7 @@ func (r *reconciler) createBatch(ctx context.Context, s *workflowState, batch []
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
 	errs := make([]error, len(batch))
-	defer r.cleaner.pauseForCreation()()
+	defer r.cleaner.pauseReleasesForPodCreation()()
 	var wg sync.WaitGroup
 	for i, launch := range batch {
 		wg.Go(func() {
@@ -108,9 +108,9 @@ var errNameTaken = errors.New("a pod that is not this Workflow's has the name of
 func (r *reconciler) createPod(ctx context.Context, s *workflowState, launch decision.Launch) error {
 	pod := r.builder.Build(s.workflow, launch.Request)
 	create := func(pod *corev1.Pod) error {
-		return createWithAllFields(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
+		return createUnlessFieldsDropped(ctx, r, pod, "Pod", func(pod *corev1.Pod) *corev1.PodSpec { return &pod.Spec })
 	}
-	err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+	err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 	if err == nil {
 		r.pods.putFromResponse(pod)
 		if launch.Transfer == nil {

@@ -26,59 +26,59 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// sampleTask represents, in a dry run, all the tasks that use one template on one pool. It has one environment variable for
+// dryRunTask represents, in a dry run, all the tasks that use one template on one pool. It has one environment variable for
 // each distinct valueFrom in those tasks, because valueFrom is the only part of a task that package dag cannot check.
-type sampleTask struct {
+type dryRunTask struct {
 	dag.Task
 	pool placement.Pool
-	// places maps the name of each of this task's environment variables to the field of the Workflow that the variable
+	// fieldOfVariable maps the name of each of this task's environment variables to the field of the Workflow that the variable
 	// comes from.
-	places  map[string]*field.Path
-	sources map[string]bool
+	fieldOfVariable map[string]*field.Path
+	seenValueFroms  map[string]bool
 }
 
-func sampleTasks(tasks []dag.Task) []*sampleTask {
-	var all []*sampleTask
-	byKind := map[podKind]*sampleTask{}
+func dryRunTasksFor(tasks []dag.Task) []*dryRunTask {
+	var all []*dryRunTask
+	byKind := map[templateAndPool]*dryRunTask{}
 	for i := range tasks {
 		task := &tasks[i]
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if !task.RunsOn(pool) {
 				continue
 			}
-			kind := podKind{task.Template, dag.PoolName(pool)}
+			kind := templateAndPool{task.Template, dag.PoolName(pool)}
 			if byKind[kind] == nil {
-				byKind[kind] = &sampleTask{
+				byKind[kind] = &dryRunTask{
 					Task: dag.Task{Spec: &v1alpha1.Task{}, Template: task.Template}, pool: pool,
-					places: map[string]*field.Path{}, sources: map[string]bool{},
+					fieldOfVariable: map[string]*field.Path{}, seenValueFroms: map[string]bool{},
 				}
 				all = append(all, byKind[kind])
 			}
-			byKind[kind].addSources(task.Spec.Env, task.Path.Child("env"))
+			byKind[kind].addValueFromVariables(task.Spec.Env, task.Path.Child("env"))
 		}
 	}
 	return all
 }
 
-func (s *sampleTask) addSources(variables []v1alpha1.EnvVar, path *field.Path) {
+func (s *dryRunTask) addValueFromVariables(variables []v1alpha1.EnvVar, path *field.Path) {
 	for i, env := range variables {
-		if env.ValueFrom != nil && !s.sources[string(env.ValueFrom.Raw)] {
-			env.Name = fmt.Sprintf("DUOPOOL_SOURCE_%d", len(s.sources))
-			s.sources[string(env.ValueFrom.Raw)], s.places[env.Name] = true, path.Index(i)
+		if env.ValueFrom != nil && !s.seenValueFroms[string(env.ValueFrom.Raw)] {
+			env.Name = fmt.Sprintf("DUOPOOL_SOURCE_%d", len(s.seenValueFroms))
+			s.seenValueFroms[string(env.ValueFrom.Raw)], s.fieldOfVariable[env.Name] = true, path.Index(i)
 			s.Spec.Env = append(s.Spec.Env, env)
 		}
 	}
 }
 
-// dryRun has the API server validate one pod for each template and pool that a Workflow could use. So a mistake in the last
+// dryRunSamplePods has the API server validate one pod for each template and pool that a Workflow could use. So a mistake in the last
 // task shows before the first task runs. The returned error is a temporary one, after which the caller should try again.
-func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
+func (r *reconciler) dryRunSamplePods(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (field.ErrorList, error) {
 	var errs field.ErrorList
 	storage, claimNames := &taskpod.Storage{Claims: pipeline.Settings().Claims}, ""
 	for _, request := range storage.Claims {
 		claimNames += "/" + request.Name
 	}
-	for _, s := range sampleTasks(pipeline.Samples()) {
+	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun()) {
 		// The template and the variables were decoded from JSON, so encoding them cannot fail.
 		template, _ := json.Marshal(s.Template.Spec)
 		env, _ := json.Marshal(s.Spec.Env)
@@ -93,12 +93,12 @@ func (r *reconciler) dryRun(ctx context.Context, wf *v1alpha1.Workflow, pipeline
 		if len(found) == 0 {
 			r.validPods.Add(key, true)
 		}
-		errs = appendNew(errs, found)
+		errs = appendDistinctErrors(errs, found)
 	}
 	return errs, nil
 }
 
-func appendNew(errs, newErrs field.ErrorList) field.ErrorList {
+func appendDistinctErrors(errs, newErrs field.ErrorList) field.ErrorList {
 	for _, err := range newErrs {
 		if !slices.ContainsFunc(errs, func(old *field.Error) bool { return old.Field == err.Field && old.Type == err.Type }) {
 			errs = append(errs, err)
@@ -107,7 +107,7 @@ func appendNew(errs, newErrs field.ErrorList) field.ErrorList {
 	return errs
 }
 
-func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sampleTask, storage *taskpod.Storage) (field.ErrorList, error) {
+func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *dryRunTask, storage *taskpod.Storage) (field.ErrorList, error) {
 	pod := r.builder.Build(wf, taskpod.Request{Task: &s.Task, Attempt: naming.Attempt{Task: "dry-run"}, Pool: dag.PoolName(s.pool), Storage: storage})
 	answer := pod.DeepCopy()
 	err := r.client.Create(ctx, answer, client.DryRunAll)
@@ -119,7 +119,7 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 		err = r.client.Create(ctx, answer, client.DryRunAll)
 	}
 	if err == nil {
-		err = refuseDroppedFields("Pod", pod.Name, &pod.Spec, &answer.Spec)
+		err = droppedFieldsError("Pod", pod.Name, &pod.Spec, &answer.Spec)
 	}
 	if err == nil {
 		return nil, nil
@@ -136,7 +136,7 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 	var errs field.ErrorList
 	for _, cause := range status.ErrStatus.Details.Causes {
 		if cause.Field != "" {
-			errs = append(errs, s.locate(cause, pod))
+			errs = append(errs, s.toWorkflowFieldError(cause, pod))
 		}
 	}
 	return errs, nil
@@ -144,8 +144,8 @@ func (r *reconciler) dryRunPod(ctx context.Context, wf *v1alpha1.Workflow, s *sa
 
 var envField = regexp.MustCompile(`^spec\.containers\[(\d+)\]\.env\[(\d+)\](.*)$`)
 
-// locate turns the API server's complaint about a built pod into an error that names the field of the Workflow.
-func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Error {
+// toWorkflowFieldError turns the API server's complaint about a built pod into an error that names the field of the Workflow.
+func (s *dryRunTask) toWorkflowFieldError(cause metav1.StatusCause, pod *corev1.Pod) *field.Error {
 	task, pool, kind := &s.Task, s.pool, field.ErrorType(cause.Type)
 	err := &field.Error{
 		Type: kind, BadValue: field.OmitValueType{},
@@ -168,7 +168,7 @@ func (s *sampleTask) locate(cause metav1.StatusCause, pod *corev1.Pod) *field.Er
 		return err // An admission webhook added this container or variable.
 	}
 	name := pod.Spec.Containers[container].Env[position].Name
-	if place := s.places[name]; place != nil {
+	if place := s.fieldOfVariable[name]; place != nil {
 		err.Field = place.String() + match[3]
 	} else if j := slices.IndexFunc(template.Spec.Containers[container].Env, func(e corev1.EnvVar) bool { return e.Name == name }); j >= 0 {
 		err.Field = fmt.Sprintf("%s.pod.spec.containers[%d].env[%d]%s", task.Template.Path, container, j, match[3])

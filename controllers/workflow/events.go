@@ -37,7 +37,7 @@ func (r *reconciler) recordEvents(s *workflowState, events []decision.Event) {
 		if n := alike[event.Reason] - 1; n > 0 {
 			more = fmt.Sprintf(" (and %d more)", n)
 		}
-		r.recorder.Eventf(s.reference(), nil, kind, event.Reason, "Run", "%s%s", event.Message, more)
+		r.recorder.Eventf(s.workflowMetadata(), nil, kind, event.Reason, "Run", "%s%s", event.Message, more)
 	}
 }
 

@@ -40,22 +40,22 @@ type outputFetcher struct {
 	queue workQueue
 }
 
-// fetches holds a Workflow's log reads that are under way or done, by the pod's name.
-type fetches struct {
+// outputFetches holds a Workflow's log reads that are under way or done, by the pod's name.
+type outputFetches struct {
 	mu      sync.Mutex
 	cancel  map[string]context.CancelFunc
 	fetched map[string]decision.FetchedOutputs
 	running chan struct{}
 }
 
-func (f *fetches) results() map[string]decision.FetchedOutputs {
+func (f *outputFetches) results() map[string]decision.FetchedOutputs {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	return maps.Clone(f.fetched)
 }
 
-// keepOnly stops and forgets the reads of all pods but the named ones.
-func (f *fetches) keepOnly(names map[string]bool) {
+// cancelAllExcept stops and forgets the reads of all pods but the named ones.
+func (f *outputFetches) cancelAllExcept(names map[string]bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for name, cancel := range f.cancel {
@@ -67,13 +67,13 @@ func (f *fetches) keepOnly(names map[string]bool) {
 	}
 }
 
-// start begins to read the outputs of these pods, and stops reading those of the Workflow's other pods.
-func (o *outputFetcher) start(s *workflowState, pods []*taskpod.Pod) {
+// setPodsToFetch begins to read the outputs of these pods, and stops reading those of the Workflow's other pods.
+func (o *outputFetcher) setPodsToFetch(s *workflowState, pods []*taskpod.Pod) {
 	f, wanted := &s.fetches, map[string]bool{}
 	for _, pod := range pods {
 		wanted[pod.Name] = true
 	}
-	f.keepOnly(wanted)
+	f.cancelAllExcept(wanted)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, pod := range pods {
@@ -88,7 +88,7 @@ func (o *outputFetcher) start(s *workflowState, pods []*taskpod.Pod) {
 	}
 }
 
-func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *fetches) {
+func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.NamespacedName, pod *taskpod.Pod, f *outputFetches) {
 	began := o.clock.Now()
 	for delay := 200 * time.Millisecond; ; delay = min(2*delay, 10*time.Second) {
 		select {
@@ -96,7 +96,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 			return
 		case f.running <- struct{}{}:
 		}
-		result, err := o.fetch(ctx, key.Namespace, pod)
+		result, err := o.readOutputsFromLog(ctx, key.Namespace, pod)
 		<-f.running
 		if err != nil {
 			result.Err = err.Error()
@@ -122,7 +122,7 @@ func (o *outputFetcher) fetchUntilDone(ctx context.Context, key types.Namespaced
 	}
 }
 
-func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpod.Pod) (decision.FetchedOutputs, error) {
+func (o *outputFetcher) readOutputsFromLog(ctx context.Context, namespace string, pod *taskpod.Pod) (decision.FetchedOutputs, error) {
 	ctx, cancel := context.WithTimeout(ctx, logTimeout)
 	defer cancel()
 	read := func(opts *corev1.PodLogOptions, use func(io.Reader) error) error {
@@ -136,7 +136,7 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 	result, sources := decision.FetchedOutputs{Outputs: map[string]string{}}, pod.Sources()
 	if report, _ := runner.ParseReport(pod.Report); report.InLog != nil { // The decision has already handled a bad report.
 		err := read(&corev1.PodLogOptions{Container: sources.Reporter, TailLines: new(report.InLog.TailLines())}, func(log io.Reader) error {
-			outputs, err := report.InLog.Read(log)
+			outputs, err := report.InLog.ReadOutputs(log)
 			maps.Copy(result.Outputs, outputs)
 			return err
 		})
@@ -150,7 +150,7 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 	// The log has both standard output and standard error, because the API server refuses a request for only one of them
 	// unless an alpha feature gate is on.
 	err := read(&corev1.PodLogOptions{Container: pod.MainContainer}, func(log io.Reader) error {
-		stdout, err := runner.ReadLimited(log)
+		stdout, err := runner.ReadUpToOutputLimit(log)
 		if err != nil {
 			return err
 		}
@@ -161,7 +161,7 @@ func (o *outputFetcher) fetch(ctx context.Context, namespace string, pod *taskpo
 		}
 		// Outputs with a path are dropped. Otherwise anyone who may annotate the pod could make the controller read the
 		// controller's own files.
-		outputs, invalid := runner.Collect(slices.DeleteFunc(sources.FromLog, func(o runner.Output) bool { return o.Path != "" }), stdout)
+		outputs, invalid := runner.CollectOutputs(slices.DeleteFunc(sources.FromLog, func(o runner.OutputSpec) bool { return o.Path != "" }), stdout)
 		if maps.Copy(result.Outputs, outputs); invalid != nil {
 			result.Invalid = invalid.Error()
 		}

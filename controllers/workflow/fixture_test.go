@@ -58,13 +58,13 @@ func (f *fixture) restart() {
 	r := newReconciler(f, f, kubefake.NewClientset().CoreV1(), f.recorder, f.opts)
 	queue := workqueue.NewTypedRateLimitingQueue(workqueue.DefaultTypedControllerRateLimiter[reconcile.Request]())
 	f.T.Cleanup(queue.ShutDown)
-	r.summaries.load(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
+	r.summaries.loadAllWorkflows(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
 	r.start(f.T.Context(), queue, f.opts)
 	if f.reconciler, f.informed = r, map[string]*taskpod.Trimmed{}; r.sharer != nil {
-		_, err := r.sharer.countPods(f.T.Context())
+		_, err := r.sharer.reportExistingPodsToLedger(f.T.Context())
 		f.Must(err)
 		r.sharer.queue = queue
-		r.sharer.expectReports()
+		r.sharer.holdSlotsUntilWorkflowsReport()
 		close(r.sharer.counted)
 	}
 }
@@ -75,7 +75,7 @@ func (f *fixture) apply(name, spec string) {
 	if !strings.Contains(spec, "from: ") || strings.Contains(spec, "consumes") {
 		spec += oneTemplate
 	}
-	f.Add(&v1alpha1.Workflow{}, fmt.Sprintf("metadata: {name: %s, creationTimestamp: %q}\nspec:\n  %s", name, f.clock.Now().Format(time.RFC3339), spec))
+	f.CreateFromYAML(&v1alpha1.Workflow{}, fmt.Sprintf("metadata: {name: %s, creationTimestamp: %q}\nspec:\n  %s", name, f.clock.Now().Format(time.RFC3339), spec))
 	f.settle()
 }
 
@@ -101,10 +101,10 @@ func (f *fixture) pods() []corev1.Pod {
 }
 
 func (f *fixture) inform() {
-	ctx, handler, gone := f.T.Context(), f.reconciler.pods.handler(), maps.Clone(f.informed)
+	ctx, handler, gone := f.T.Context(), f.reconciler.pods.podEventHandler(), maps.Clone(f.informed)
 	for _, pod := range f.pods() {
 		pod.CreationTimestamp.Time = f.clock.Now().Truncate(time.Hour)
-		trimmed := taskpod.Trim(&pod)
+		trimmed := taskpod.TrimPod(&pod)
 		if old := f.informed[pod.Name]; old == nil {
 			handler.Create(ctx, event.CreateEvent{Object: trimmed}, f.reconciler.queue)
 		} else {
@@ -125,7 +125,7 @@ func (f *fixture) settle() {
 	for range 6 {
 		f.clock.Step(time.Second)
 		f.inform()
-		names := sets.New(strings.Fields(f.Names(&v1alpha1.WorkflowList{}))...)
+		names := sets.New(strings.Fields(f.ListNames(&v1alpha1.WorkflowList{}))...)
 		for r.queue.Len() > 0 {
 			request, _ := r.queue.Get()
 			r.queue.Done(request)
@@ -139,12 +139,12 @@ func (f *fixture) settle() {
 		for action, queue := range r.cleaner.queues {
 			for queue.Len() > 0 {
 				pod, _ := queue.Get()
-				f.Must(r.cleaner.do(ctx, action, pod))
+				f.Must(r.cleaner.deleteOrReleasePod(ctx, action, pod))
 				queue.Done(pod)
 			}
 		}
 		if r.sharer != nil && r.sharer.ledger.RoundDue() {
-			r.sharer.runRound(ctx, r.sharer.ledger.NextRound(f.clock.Now()))
+			r.sharer.planAllWorkflows(ctx, r.sharer.ledger.NextRound(f.clock.Now()))
 		}
 	}
 }
@@ -156,7 +156,7 @@ func (f *fixture) unfinished(prefix string) *corev1.Pod {
 		return !strings.HasPrefix(pod.Name, prefix) || len(pod.Status.ContainerStatuses) > 0
 	})
 	if len(pods) != 1 {
-		f.T.Fatalf("%d unfinished pods are called %s, among %s; the last error was %v", len(pods), prefix, f.Names(&corev1.PodList{}), f.lastErr)
+		f.T.Fatalf("%d unfinished pods are called %s, among %s; the last error was %v", len(pods), prefix, f.ListNames(&corev1.PodList{}), f.lastErr)
 	}
 	return &pods[0]
 }
@@ -179,7 +179,7 @@ func (f *fixture) expect(name string, parts ...string) {
 
 func (f *fixture) expectEvent(part string) {
 	f.T.Helper()
-	if all := controllertest.Drain(f.recorder); !strings.Contains(all, part) {
+	if all := controllertest.DrainEvents(f.recorder); !strings.Contains(all, part) {
 		f.T.Fatalf("no Event has %q:\n%s", part, all)
 	}
 }

@@ -12,11 +12,11 @@ import (
 	"github.com/duopool/duopool/internal/kube"
 )
 
-// createWithAllFields creates an object, unless the API server would drop one of its fields because a feature gate is off.
+// createUnlessFieldsDropped creates an object, unless the API server would drop one of its fields because a feature gate is off.
 // In that case it returns an Invalid error. specOf returns the object's spec.
 //
 // It finds that out with a dry run, which it skips once the server has been seen to keep each of the object's gated fields.
-func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
+func createUnlessFieldsDropped[O client.Object, S kube.PodOrClaimSpec](ctx context.Context, r *reconciler, object O, kind string, specOf func(O) *S) error {
 	gated := kube.GatedFields(specOf(object))
 	untried := slices.ContainsFunc(gated, func(f kube.GatedField) bool {
 		_, kept := r.keptFields.Load(f.Name)
@@ -27,7 +27,7 @@ func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *r
 		if err := r.client.Create(ctx, answer, client.DryRunAll); err != nil {
 			return err
 		}
-		if err := refuseDroppedFields(kind, object.GetName(), specOf(object), specOf(answer)); err != nil {
+		if err := droppedFieldsError(kind, object.GetName(), specOf(object), specOf(answer)); err != nil {
 			return err
 		}
 		for _, f := range gated {
@@ -37,11 +37,11 @@ func createWithAllFields[O client.Object, S kube.Spec](ctx context.Context, r *r
 	return r.client.Create(ctx, object)
 }
 
-// refuseDroppedFields returns an Invalid error if the response to a dry run lacks a field that was sent, and otherwise nil.
-func refuseDroppedFields[S kube.Spec](kind, name string, sent, returned *S) error {
+// droppedFieldsError returns an Invalid error if the response to a dry run lacks a field that was sent, and otherwise nil.
+func droppedFieldsError[S kube.PodOrClaimSpec](kind, name string, sent, returned *S) error {
 	var errs field.ErrorList
 	for _, dropped := range kube.DroppedFields(sent, returned) {
-		errs = append(errs, field.Forbidden(dropped.Path, dropped.Fix()))
+		errs = append(errs, field.Forbidden(dropped.Path, dropped.AdviceMessage()))
 	}
 	if len(errs) == 0 {
 		return nil

@@ -30,8 +30,8 @@ const (
 	// exempt.
 	recordInterval = 5 * time.Second
 	// historyRetryTimeout is how long a run retries reading its DurationHistory at the start, or writing it at the end.
-	historyRetryTimeout = 15 * time.Second
-	historyTimeout      = 5 * time.Second
+	historyRetryTimeout   = 15 * time.Second
+	historyRequestTimeout = 5 * time.Second
 )
 
 // runHistory tracks what a run has read from its DurationHistory and has added to it.
@@ -47,11 +47,11 @@ type runHistory struct {
 	nextRecord, failingSince time.Time
 }
 
-func (h *runHistory) unrecorded() []history.Measurement {
+func (h *runHistory) unrecordedMeasurements() []history.Measurement {
 	if h.estimator == nil {
 		return nil
 	}
-	return h.estimator.Measured()[h.recorded:]
+	return h.estimator.Measurements()[h.recorded:]
 }
 
 // shouldRetry notes the result of a request, and reports whether the run should wait for another try.
@@ -73,25 +73,25 @@ type historyLocks struct {
 	locks [64]sync.Mutex
 }
 
-func (l *historyLocks) of(key types.NamespacedName) *sync.Mutex {
+func (l *historyLocks) lockFor(key types.NamespacedName) *sync.Mutex {
 	return &l.locks[maphash.Comparable(l.seed, key)%uint64(len(l.locks))]
 }
 
 // readHistory gives the run its Estimator. It reads from the API server, so that a run sees the measurements of a run that
 // has only just ended. It returns a Blocker if the read has failed and is worth another try.
-func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.Blocker {
+func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decision.SpecBlocker {
 	r.recordHistory(ctx, s, true)
 	name, stored := history.NameOf(s.workflow, s.spec.pipeline.Spec), &v1alpha1.DurationHistory{}
 	var err error
 	if name != "" {
-		ctx, cancel := context.WithTimeout(ctx, historyTimeout)
+		ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
 		defer cancel()
 		if err = r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored); apierrors.IsNotFound(err) {
 			err = nil
 		}
 	}
 	if s.history.shouldRetry(err, r.clock.Now()) && s.status.latest.StartedAt == nil {
-		return &decision.Blocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
+		return &decision.SpecBlocker{Message: "Waiting to read the DurationHistory: " + err.Error()}
 	}
 	if err != nil {
 		r.warnOfHistory(s, "Running without the DurationHistory %s: %v", name, err)
@@ -106,7 +106,7 @@ func (r *reconciler) readHistory(ctx context.Context, s *workflowState) *decisio
 // most once in each recordInterval. It returns true if the write has failed and the caller should wait for another try.
 func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent bool) (retryLater bool) {
 	h, now := &s.history, r.clock.Now()
-	unrecorded := h.unrecorded()
+	unrecorded := h.unrecordedMeasurements()
 	if len(unrecorded) == 0 {
 		return false
 	}
@@ -129,10 +129,10 @@ func (r *reconciler) recordHistory(ctx context.Context, s *workflowState, urgent
 }
 
 func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedName, unrecorded []history.Measurement) error {
-	lock := r.histories.of(key)
+	lock := r.histories.lockFor(key)
 	lock.Lock()
 	defer lock.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, historyTimeout)
+	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
 	defer cancel()
 	raced := func(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
 	return retry.OnError(retry.DefaultRetry, raced, func() error {
@@ -155,5 +155,5 @@ func (r *reconciler) mergeIntoHistory(ctx context.Context, key types.NamespacedN
 var errHistoryPending = errors.New("the run has ended, and waits to add to its DurationHistory")
 
 func (r *reconciler) warnOfHistory(s *workflowState, format string, args ...any) {
-	r.recordEvents(s, []decision.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.Line(fmt.Sprintf(format, args...), 1000)}})
+	r.recordEvents(s, []decision.Event{{Warning: true, Reason: "HistoryUnusable", Message: text.SingleLine(fmt.Sprintf(format, args...), 1000)}})
 }

@@ -36,7 +36,7 @@ func (d *deletedSlices) add(name string) {
 	d.names = append(d.names, name)
 }
 
-func (d *deletedSlices) take() (names []string) {
+func (d *deletedSlices) takeNames() (names []string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	names, d.names = d.names, nil
@@ -50,7 +50,7 @@ func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interfa
 	resource, since := c.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")).Namespace(namespace), ""
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
 		var err error
-		if since, err = r.followSliceDeletions(ctx, resource, since, queue); err != nil && ctx.Err() == nil {
+		if since, err = r.watchSliceDeletionsOnce(ctx, resource, since, queue); err != nil && ctx.Err() == nil {
 			log.FromContext(ctx).V(1).Info("Could not watch WorkflowSlices; will try again", "error", err)
 			select {
 			case <-ctx.Done():
@@ -60,9 +60,9 @@ func (r *reconciler) watchSliceDeletions(ctx context.Context, c metadata.Interfa
 	}, pause)
 }
 
-// followSliceDeletions runs one watch from fromVersion, which is a resourceVersion, or from now if fromVersion is empty. It
+// watchSliceDeletionsOnce runs one watch from fromVersion, which is a resourceVersion, or from now if fromVersion is empty. It
 // returns the resourceVersion at which to start the next watch.
-func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata.ResourceInterface, fromVersion string, queue workQueue) (nextVersion string, _ error) {
+func (r *reconciler) watchSliceDeletionsOnce(ctx context.Context, resource metadata.ResourceInterface, fromVersion string, queue workQueue) (nextVersion string, _ error) {
 	if fromVersion == "" {
 		list, err := resource.List(ctx, metav1.ListOptions{Limit: 1})
 		if err != nil {
@@ -96,10 +96,10 @@ func (r *reconciler) followSliceDeletions(ctx context.Context, resource metadata
 // the next status write store the run's whole state again.
 func (r *reconciler) rewriteDeletedSlices(s *workflowState) {
 	w := &s.status
-	for _, name := range s.deletedSlices.take() {
+	for _, name := range s.deletedSlices.takeNames() {
 		if w.loaded && slices.Contains(w.head.Slices, name) {
 			w.layout, w.unstored = runstate.Layout{}, taskstore.Changes{Relisted: true}
-			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
+			r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, "SliceDeleted", "Store", "The WorkflowSlice %s was deleted; writing its content again", name)
 			return
 		}
 	}
@@ -112,19 +112,19 @@ func (r *reconciler) reportLostState(ctx context.Context, s *workflowState, caus
 	s.requeueAt(r.clock.Now().Add(recheckInterval))
 	w, message := &s.status, cause.Error()+"; restore it, or change spec.runID to run everything again"
 	if s.workflow.Spec.Cancel {
-		running := slices.DeleteFunc(r.pods.busy(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
+		running := slices.DeleteFunc(r.pods.busyPods(s.key), func(pod *taskpod.Pod) bool { return !pod.BuiltFor(s.workflow.UID) })
 		r.enqueueCleanup(s.key, deletePod, running)
 		message = "Cancelled, with no finally task run, since " + message
 	}
-	stalled := summary.StateLost(s.workflow, w.head, message, r.clock.Now())
+	stalled := summary.WithStateLost(s.workflow, w.head, message, r.clock.Now())
 	if equalIgnoringTasks(stalled, w.head) {
 		return nil
 	}
-	if err := r.patchStatus(ctx, s, runstate.Replacement(&stalled, w.resourceVersion)); err != nil {
+	if err := r.patchStatus(ctx, s, runstate.ReplaceStatusPatch(&stalled, w.resourceVersion)); err != nil {
 		return err
 	}
 	w.head = stalled
 	ready := meta.FindStatusCondition(stalled.Conditions, v1alpha1.ConditionReady)
-	r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, ready.Reason, "Run", "%s", text.Line(ready.Message, 1000))
+	r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, ready.Reason, "Run", "%s", text.SingleLine(ready.Message, 1000))
 	return nil
 }

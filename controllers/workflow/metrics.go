@@ -81,7 +81,7 @@ var (
 	workflowsDesc = prometheus.NewDesc("duopool_workflows", "Workflows in each phase. Only the leader reports it.", []string{"phase"}, nil)
 )
 
-func observeEffects(effects decision.Effects) {
+func recordEffectMetrics(effects decision.Effects) {
 	for _, attempt := range effects.Ended {
 		attempts.WithLabelValues(string(attempt.Pool), string(attempt.Outcome)).Inc()
 		poolSeconds.WithLabelValues(string(attempt.Pool)).Add(attempt.Ran.Seconds())
@@ -96,7 +96,7 @@ func observeEffects(effects decision.Effects) {
 	}
 }
 
-func observeMakespan(status *v1alpha1.WorkflowStatus) {
+func recordMakespanMetrics(status *v1alpha1.WorkflowStatus) {
 	if status.Phase != v1alpha1.WorkflowSucceeded || status.Plan == nil || status.StartedAt == nil {
 		return
 	}
@@ -109,12 +109,12 @@ func observeMakespan(status *v1alpha1.WorkflowStatus) {
 	}
 }
 
-// observeUsage adds a run that has succeeded to the metrics. It adds a cost only if the pools have prices, since the cost
+// recordUsageMetrics adds a run that has succeeded to the metrics. It adds a cost only if the pools have prices, since the cost
 // is otherwise just the time on pool B. alreadyCounted is the usage that an earlier success of the same Workflow has added,
 // or nil.
-func observeUsage(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha1.Usage, hasPrices bool) {
-	before := outcomesOf(alreadyCounted, "")
-	for placement, outcome := range outcomesOf(status.Usage, status.ExpectedMakespan) {
+func recordUsageMetrics(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha1.Usage, hasPrices bool) {
+	before := usageByPlacement(alreadyCounted, "")
+	for placement, outcome := range usageByPlacement(status.Usage, status.ExpectedMakespan) {
 		runSeconds.WithLabelValues(placement).Add(outcome.Makespan.Parse().Seconds())
 		runSecondsOnB.WithLabelValues(placement).Add(max(outcome.TimeOnB.Parse()-before[placement].TimeOnB.Parse(), 0).Seconds())
 		costBefore, _ := strconv.ParseFloat(before[placement].Cost, 64) // An empty cost counts as 0.
@@ -127,9 +127,9 @@ func observeUsage(status *v1alpha1.WorkflowStatus, alreadyCounted *v1alpha1.Usag
 	}
 }
 
-// outcomesOf returns the figures of a successful run and of its baselines, by the value of the label "placement". It
+// usageByPlacement returns the figures of a successful run and of its baselines, by the value of the label "placement". It
 // returns nil for any other run.
-func outcomesOf(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
+func usageByPlacement(usage *v1alpha1.Usage, makespan v1alpha1.Duration) map[string]v1alpha1.Baseline {
 	if usage == nil || usage.Baselines == nil {
 		return nil
 	}

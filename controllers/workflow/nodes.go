@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// fleetNode is what the informer of watchNodes keeps of a node.
-type fleetNode struct {
+// autoscaledNode is what the informer of watchNodes keeps of a node.
+type autoscaledNode struct {
 	metav1.ObjectMeta
 	// inPools has an entry for each autoscaled pool that the node is in.
 	inPools []fleet.Node
@@ -33,8 +33,8 @@ func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 	onError := func(ctx context.Context, err error) {
 		log.FromContext(ctx).Error(err, "Cannot watch the nodes, so their sizes and idle times are taken from the pools file; autoscaling needs the rights to list and watch nodes")
 	}
-	trim := func(node *corev1.Node) *fleetNode { return fleetNodeOf(node, r.builder.Pools) }
-	synced := watchTrimmed(ctx, core, onError, "nodes", fields.Everything(), &corev1.Node{}, trim, func(node *fleetNode, gone bool) {
+	trim := func(node *corev1.Node) *autoscaledNode { return autoscaledNodeOf(node, r.builder.Pools) }
+	synced := startTrimmingInformer(ctx, core, onError, "nodes", fields.Everything(), &corev1.Node{}, trim, func(node *autoscaledNode, gone bool) {
 		if gone || len(node.inPools) == 0 {
 			r.fleet.RemoveNode(node.Name, r.clock.Now())
 			return
@@ -50,8 +50,8 @@ func (r *reconciler) watchNodes(ctx context.Context, core rest.Interface) {
 	}
 }
 
-func fleetNodeOf(node *corev1.Node, nodePools pools.Pools) *fleetNode {
-	trimmed, counted := &fleetNode{ObjectMeta: identityOf(node)}, capacity.NodeOf(node, nodePools)
+func autoscaledNodeOf(node *corev1.Node, nodePools pools.Pools) *autoscaledNode {
+	trimmed, counted := &autoscaledNode{ObjectMeta: identityOf(node)}, capacity.NodeOf(node, nodePools)
 	for pool := range placement.Pool(2) {
 		p := nodePools[dag.PoolName(pool)]
 		if !counted.InPool[pool] || p.Autoscaling == nil {

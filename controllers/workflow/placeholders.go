@@ -42,7 +42,7 @@ func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.
 			}
 			pod := r.builder.BuildPlaceholder(s.workflow, request)
 			create := func(pod *corev1.Pod) error { return r.client.Create(ctx, pod) }
-			err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return bounds.Read(ctx, r.apiReader, pod.Namespace) })
+			err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return bounds.ReadNamespaceLimits(ctx, r.apiReader, pod.Namespace) })
 			if err == nil {
 				r.pods.putFromResponse(pod)
 			}
@@ -51,7 +51,7 @@ func (c *apiCluster) CreatePlaceholders(ctx context.Context, requests []taskpod.
 	}
 	if err := group.Wait(); err != nil {
 		s.placeholdersRefusedUntil = r.clock.Now().Add(placeholderRetryInterval)
-		message := text.Line("Could not start a node ahead, so tasks may wait for their nodes: "+refusalMessage(err), 1000)
+		message := text.SingleLine("Could not start a node ahead, so tasks may wait for their nodes: "+refusalMessage(err), 1000)
 		r.recordEvents(s, []decision.Event{{Warning: true, Reason: "PlaceholderRefused", Message: message}})
 	}
 	s.requeueAt(r.clock.Now())
@@ -89,6 +89,6 @@ func (r *reconciler) deleteStrayPlaceholders(ctx context.Context, key types.Name
 // ownPlaceholders returns the placeholders that a Workflow owns, each updated with the autoscaler's Events about it.
 func (r *reconciler) ownPlaceholders(s *workflowState) []*taskpod.Pod {
 	own := slices.DeleteFunc(r.pods.placeholders(s.key), func(pod *taskpod.Pod) bool { return pod.Owner != s.workflow.UID })
-	r.warnings.applyTo(own)
+	r.warnings.addWarningsToPods(own)
 	return own
 }

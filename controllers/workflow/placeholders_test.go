@@ -25,7 +25,7 @@ const (
 func (f *fixture) expectPlaceholders(want int) {
 	f.T.Helper()
 	if got := slices.DeleteFunc(f.pods(), func(pod corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPlaceholder] == "" }); len(got) != want {
-		f.T.Fatalf("the pods are %s, want %d placeholders; the last error was %v", f.Names(&corev1.PodList{}), want, f.lastErr)
+		f.T.Fatalf("the pods are %s, want %d placeholders; the last error was %v", f.ListNames(&corev1.PodList{}), want, f.lastErr)
 	}
 }
 
@@ -89,7 +89,7 @@ func TestAGPUNodeIsReadyOnceItOffersItsGPUs(t *testing.T) {
 		node := &corev1.Node{}
 		f.Must(yaml.UnmarshalStrict([]byte(`{metadata: {name: node, labels: {duopool.io/pool: `+c.pool+`}},
   status: {conditions: [{type: Ready, status: "True"}], allocatable: {pods: 9, nvidia.com/gpu: `+c.gpus+`}}}`), node))
-		if diff := cmp.Diff(c.want, fleetNodeOf(node, f.opts.Builder.Pools).inPools); diff != "" {
+		if diff := cmp.Diff(c.want, autoscaledNodeOf(node, f.opts.Builder.Pools).inPools); diff != "" {
 			t.Errorf("%+v: %s", c, diff)
 		}
 	}
@@ -99,7 +99,7 @@ func TestARetriedRunAddsOnlyTheRestOfItsBillToTheMetrics(t *testing.T) {
 	bill := runBill.WithLabelValues("actual")
 	before := testutil.ToFloat64(bill)
 	counted := &v1alpha1.Usage{Cost: "1", Bill: "4", Baselines: &v1alpha1.Baselines{}}
-	observeUsage(&v1alpha1.WorkflowStatus{Usage: &v1alpha1.Usage{Cost: "2", Bill: "9", Baselines: &v1alpha1.Baselines{}}}, counted, true)
+	recordUsageMetrics(&v1alpha1.WorkflowStatus{Usage: &v1alpha1.Usage{Cost: "2", Bill: "9", Baselines: &v1alpha1.Baselines{}}}, counted, true)
 	if got := testutil.ToFloat64(bill) - before; math.Abs(got-5) > 1e-9 {
 		t.Errorf("got %v", got)
 	}

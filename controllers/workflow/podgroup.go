@@ -34,11 +34,11 @@ type podGroup struct {
 	owned int
 }
 
-// replace puts one version of a pod in place of another. Either may be nil.
-func (g *podGroup) replace(old, pod *trackedPod) {
+// replacePod puts one version of a pod in place of another. Either may be nil.
+func (g *podGroup) replacePod(old, pod *trackedPod) {
 	if old != nil {
 		for _, set := range []*podSet{&g.all, &g.busy, &g.unconfirmed, &g.changed, &g.placeholders} {
-			set.set(old, false)
+			set.setMembership(old, false)
 		}
 		if old.belongsTo(g.owner) {
 			g.owned--
@@ -48,25 +48,25 @@ func (g *podGroup) replace(old, pod *trackedPod) {
 		}
 	}
 	if pod != nil {
-		g.all.set(pod, true)
-		g.changed.set(pod, true)
-		g.busy.set(pod, pod.Busy)
-		g.placeholders.set(pod, pod.Placeholder != "")
-		g.unconfirmed.set(pod, !pod.readAt.IsZero())
+		g.all.setMembership(pod, true)
+		g.changed.setMembership(pod, true)
+		g.busy.setMembership(pod, pod.Busy)
+		g.placeholders.setMembership(pod, pod.Placeholder != "")
+		g.unconfirmed.setMembership(pod, !pod.readAt.IsZero())
 		if pod.belongsTo(g.owner) {
 			g.owned++
 		}
 	}
 }
 
-func (g *podGroup) countOwned(owner types.UID) {
+func (g *podGroup) recountOwnedPods(owner types.UID) {
 	g.owner, g.owned = owner, len(g.all.filter(func(pod *trackedPod) bool { return pod.belongsTo(owner) }))
 }
 
 // podSet holds pods by name. An empty set is nil, which saves memory for the many Workflows that have finished.
 type podSet map[string]*trackedPod
 
-func (s *podSet) set(pod *trackedPod, member bool) {
+func (s *podSet) setMembership(pod *trackedPod, member bool) {
 	switch {
 	case member && *s == nil:
 		*s = podSet{pod.Name: pod}

@@ -23,9 +23,9 @@ const informerTimeout = 10 * time.Second
 // podChanges lists a Workflow's own pods that have changed or gone since its last decision.
 type podChanges struct{ changed, gone []*taskpod.Pod }
 
-// ownPodChanges returns the Workflow's own pods that have changed or gone since the last call. The pod of an unfinished
+// takePodChanges returns the Workflow's own pods that have changed or gone since the last call. The pod of an unfinished
 // attempt counts as gone only if the API server confirms that.
-func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
+func (r *reconciler) takePodChanges(ctx context.Context, s *workflowState) (c podChanges, err error) {
 	next, err := r.rereadUnconfirmedPods(ctx, s.key)
 	if s.requeueAt(next); err != nil {
 		return c, err
@@ -63,7 +63,7 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 			s.requeueAt(r.clock.Now().Add(informerTimeout))
 		}
 	}
-	r.warnings.applyTo(c.changed)
+	r.warnings.addWarningsToPods(c.changed)
 	return c, nil
 }
 
@@ -71,7 +71,7 @@ func (r *reconciler) ownPodChanges(ctx context.Context, s *workflowState) (c pod
 // informerTimeout. It returns when the next such pod will be overdue, or zero.
 func (r *reconciler) rereadUnconfirmedPods(ctx context.Context, key types.NamespacedName) (recheckAt time.Time, _ error) {
 	const maxPerSync = 32
-	overdue, nextDue := r.pods.unconfirmed(key, informerTimeout)
+	overdue, nextDue := r.pods.podsMissingFromInformer(key, informerTimeout)
 	for _, pod := range overdue[:min(len(overdue), maxPerSync)] {
 		current, err := r.readPod(ctx, key.Namespace, pod.Name)
 		if client.IgnoreNotFound(err) != nil {
@@ -94,8 +94,8 @@ func (r *reconciler) readPod(ctx context.Context, namespace, name string) (*task
 	return taskpod.Observe(pod), nil
 }
 
-// listPods reads a Workflow's pods from the API server, and gives them to the tracker.
-func (r *reconciler) listPods(ctx context.Context, key types.NamespacedName) error {
+// listPodsIntoTracker reads a Workflow's pods from the API server, and gives them to the tracker.
+func (r *reconciler) listPodsIntoTracker(ctx context.Context, key types.NamespacedName) error {
 	return forEachPod(ctx, r.apiReader, func(pod *corev1.Pod) { r.pods.putFromResponse(pod) },
 		client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
 }
@@ -138,7 +138,7 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 // owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
 // collector.
 func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
-	unowned := r.pods.others(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
+	unowned := r.pods.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
 	if len(unowned) > 0 {
 		// Another leader may have created these pods for a Workflow that is not in the cache yet, so ask the API server.
 		wf := &v1alpha1.Workflow{}
@@ -157,7 +157,7 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 	unconfirmed := func(pod *trackedPod) bool {
 		return !pod.readAt.IsZero() && (r.sharer == nil || !pod.Busy) && (owner == "" || pod.Owner != owner && !pod.Orphaned())
 	}
-	for _, pod := range r.pods.others(key, owner, unconfirmed) {
+	for _, pod := range r.pods.podsNotOwnedBy(key, owner, unconfirmed) {
 		r.pods.remove(key, pod)
 	}
 	return nil

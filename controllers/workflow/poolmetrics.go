@@ -6,7 +6,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-func poolGauge(name, help string, labels ...string) *prometheus.Desc {
+func newPoolGaugeDesc(name, help string, labels ...string) *prometheus.Desc {
 	return prometheus.NewDesc("duopool_pool_"+name, help, append([]string{"pool"}, labels...), nil)
 }
 
@@ -14,12 +14,12 @@ func poolGauge(name, help string, labels ...string) *prometheus.Desc {
 const namespaceLabel = "workflow_namespace"
 
 var (
-	slotsDesc        = poolGauge("slots", "Slots of a shared pool, for all Workflows together.")
-	otherPodsDesc    = poolGauge("slots_held_by_other_pods", "What pods that are not tasks take of a pool with auto, beside its slots.")
-	heldDesc         = poolGauge("slots_held", "Slots that a namespace's pods hold.", namespaceLabel)
-	wantedDesc       = poolGauge("slots_wanted", "Slots that a namespace's waiting tasks need.", namespaceLabel)
-	waitingTasksDesc = poolGauge("waiting_tasks", "Tasks of a namespace that are ready and have no slot.", namespaceLabel)
-	longestWaitDesc  = poolGauge("longest_wait_seconds", "How long the task that has waited longest has been ready.")
+	slotsDesc        = newPoolGaugeDesc("slots", "Slots of a shared pool, for all Workflows together.")
+	otherPodsDesc    = newPoolGaugeDesc("slots_held_by_other_pods", "What pods that are not tasks take of a pool with auto, beside its slots.")
+	heldDesc         = newPoolGaugeDesc("slots_held", "Slots that a namespace's pods hold.", namespaceLabel)
+	wantedDesc       = newPoolGaugeDesc("slots_wanted", "Slots that a namespace's waiting tasks need.", namespaceLabel)
+	waitingTasksDesc = newPoolGaugeDesc("waiting_tasks", "Tasks of a namespace that are ready and have no slot.", namespaceLabel)
+	longestWaitDesc  = newPoolGaugeDesc("longest_wait_seconds", "How long the task that has waited longest has been ready.")
 )
 
 func (s *poolSharer) Describe(descs chan<- *prometheus.Desc) {
@@ -31,10 +31,10 @@ func (s *poolSharer) Describe(descs chan<- *prometheus.Desc) {
 // Collect sends the gauges of the shared pools. It sends nothing unless this process is the leader and has counted the
 // slots.
 func (s *poolSharer) Collect(out chan<- prometheus.Metric) {
-	if !s.isCounted() {
+	if !s.hasInitialSlotCount() {
 		return
 	}
-	for _, status := range s.statuses() {
+	for _, status := range s.poolStatuses() {
 		gauge := func(desc *prometheus.Desc, value int32, labels ...string) {
 			out <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, float64(value), append([]string{string(status.Pool)}, labels...)...)
 		}

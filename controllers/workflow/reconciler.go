@@ -85,11 +85,11 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 			r.recordHistory(ctx, s, true)
 		}
 		r.summaries.remove(key)
-		return r.resultAt(r.syncPodsOnly(ctx, key, "", time.Time{}))
+		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, "", time.Time{}))
 	}
-	s := r.states.find(cached)
-	if known := r.summaries.current(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) && !r.pods.anyUnreleased(key) {
-		return r.resultAt(r.syncPodsOnly(ctx, key, cached.UID, known.expiresAt))
+	s := r.states.findIfUpToDate(cached)
+	if known := r.summaries.getIfUpToDate(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) && !r.pods.anyPodNeedsFinalizerRemoved(key) {
+		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
 		wf := &v1alpha1.Workflow{}
@@ -97,7 +97,7 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		if err := r.apiReader.Get(ctx, key, wf); err != nil || wf.UID != cached.UID || wf.DeletionTimestamp != nil {
 			return reconcile.Result{}, client.IgnoreNotFound(err)
 		}
-		s = r.states.get(wf, r.newPlanner)
+		s = r.states.getOrCreate(wf, r.newPlanner)
 	}
 	if err := errors.Join(r.releaseUnownedPods(ctx, key, cached.UID), r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
 		return reconcile.Result{}, err
@@ -110,24 +110,24 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 			r.states.remove(key)
 		}
 	}()
-	err, synced = r.sync(ctx, s), true
-	err = cmp.Or(err, r.reportIfIdle(ctx, s, err))
+	err, synced = r.syncWorkflow(ctx, s), true
+	err = cmp.Or(err, r.reportIfNoSlotsNeeded(ctx, s, err))
 	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion)
-	if err == nil && !s.status.dirty && r.isFinishedAndReleased(s) && len(s.status.garbage) == 0 {
+	if err == nil && !s.status.dirty && r.isFinishedWithPodsReleased(s) && len(s.status.garbage) == 0 {
 		r.states.remove(key)
 	}
 	// The Workflow has changed or gone, so a watch event will start another reconcile. The requeue is only a fallback.
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		return reconcile.Result{RequeueAfter: time.Second}, nil
 	}
-	return r.resultAt(s.nextSync, err)
+	return r.resultWithRequeueAt(s.nextSync, err)
 }
 
 // syncPodsOnly handles the pods that are left of a Workflow that is gone or finished. It reports the shared slots that they
 // hold, deletes placeholders, and removes the finalizer from unowned pods. It returns when to reconcile again, which is no
 // later than next unless next is zero.
 func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
-	again, err := r.reportPods(ctx, key, nil)
+	again, err := r.reportBusyPodsToLedger(ctx, key, nil)
 	if next.IsZero() || (!again.IsZero() && again.Before(next)) {
 		next = again
 	}
@@ -136,25 +136,25 @@ func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName,
 	return next, err
 }
 
-// resultAt returns a result that asks for another reconcile at the time next. The zero time asks for none.
-func (r *reconciler) resultAt(next time.Time, err error) (reconcile.Result, error) {
+// resultWithRequeueAt returns a result that asks for another reconcile at the time next. The zero time asks for none.
+func (r *reconciler) resultWithRequeueAt(next time.Time, err error) (reconcile.Result, error) {
 	if err != nil || next.IsZero() {
 		return reconcile.Result{}, err
 	}
 	return reconcile.Result{RequeueAfter: max(next.Sub(r.clock.Now()), time.Nanosecond)}, nil
 }
 
-func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
+func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	s.nextSync = time.Time{}
 	if err := r.readPodsOnTakeover(ctx, s); err != nil {
 		return err
 	}
-	if !s.status.loaded && r.isFinishedAndReleased(s) {
+	if !s.status.loaded && r.isFinishedWithPodsReleased(s) {
 		s.request.last = nil
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
 		defer s.driver.ForgetPods()
-		return r.drive(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.ownPlaceholders(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
+		return r.decideAndApply(ctx, s, decision.Input{Workflow: s.workflow, LastStatus: s.status.latest, Placeholders: r.ownPlaceholders(s), DetailBudget: decision.Unlimited, Now: r.clock.Now()}, nil)
 	}
 	if !s.status.loaded {
 		if loaded, err := r.loadSlices(ctx, s); !loaded {
@@ -166,24 +166,24 @@ func (r *reconciler) sync(ctx context.Context, s *workflowState) error {
 	r.checkSpec(ctx, s)
 	var uncounted error
 	if r.sharer != nil {
-		uncounted = r.sharer.awaitCount(ctx)
+		uncounted = r.sharer.waitForInitialSlotCount(ctx)
 	}
-	pods, err := r.ownPodChanges(ctx, s)
+	pods, err := r.takePodChanges(ctx, s)
 	if err != nil {
 		return err
 	}
-	in := r.inputFor(s, pods)
+	in := r.buildDecisionInput(s, pods)
 	switch {
 	case r.sharer != nil && uncounted == nil:
-		return r.drive(ctx, s, in, &ledgerConnection{reconciler: r, state: s})
+		return r.decideAndApply(ctx, s, in, &ledgerConnection{reconciler: r, state: s})
 	case uncounted != nil && in.Pipeline != nil:
-		in.Pipeline, in.Blocked = nil, &decision.Blocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
+		in.Pipeline, in.Blocked = nil, &decision.SpecBlocker{Message: "Waiting to count the slots of the shared pools: " + uncounted.Error()}
 		s.requeueAt(in.Now.Add(recheckInterval))
 	}
-	return r.drive(ctx, s, in, nil)
+	return r.decideAndApply(ctx, s, in, nil)
 }
 
-func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input {
+func (r *reconciler) buildDecisionInput(s *workflowState, pods podChanges) decision.Input {
 	now := r.clock.Now()
 	refused := s.placeholdersRefusedUntil.After(now)
 	if refused {
@@ -192,22 +192,22 @@ func (r *reconciler) inputFor(s *workflowState, pods podChanges) decision.Input 
 	return decision.Input{
 		Workflow: s.workflow, LastStatus: s.status.latest, Pipeline: s.spec.pipeline, Template: s.spec.template.version, Blocked: s.spec.blocked,
 		Estimator: s.history.estimator, Fetched: s.fetches.results(), Refusals: s.refusals.byAttempt,
-		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphans(s.key, s.workflow.UID),
+		ChangedPods: pods.changed, DeletedPods: pods.gone, Orphans: r.pods.orphanedPods(s.key, s.workflow.UID),
 		Nodes: s.nodes, Placeholders: r.ownPlaceholders(s), PlaceholdersRefused: refused,
-		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.othersRun(s.key),
-		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailBudget, PostponeForecast: now.Before(s.status.earliestWrite()), Now: now,
+		KueueAdmits: s.spec.kueueAdmits, OthersRun: r.summaries.anyOtherWorkflowActive(s.key),
+		MaxFinishedPods: r.maxFinishedPods, DetailBudget: s.spec.detailBudget, PostponeForecast: now.Before(s.status.earliestWriteTime()), Now: now,
 	}
 }
 
-// drive has the driver make one decision and carry it out. It then does the work that is not urgent: adding to the
+// decideAndApply has the driver make one decision and carry it out. It then does the work that is not urgent: adding to the
 // DurationHistory, and deleting unused WorkflowSlices.
-func (r *reconciler) drive(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
+func (r *reconciler) decideAndApply(ctx context.Context, s *workflowState, in decision.Input, shared driver.SharedPools) error {
 	if err := s.driver.Sync(ctx, in, shared, &apiCluster{reconciler: r, state: s}); err != nil {
 		return err
 	}
 	if !s.status.latest.Phase.Finished() {
 		r.recordHistory(ctx, s, false)
 	}
-	r.deleteGarbage(ctx, s)
+	r.deleteUnusedSlices(ctx, s)
 	return nil
 }

@@ -42,13 +42,13 @@ func TestARunSurvivesARestartLearnsAndExpires(t *testing.T) {
 	learned := &v1alpha1.DurationHistory{}
 	f.Must(f.Get(t.Context(), client.ObjectKey{Namespace: "ns", Name: "h"}, learned))
 	if pods := f.pods(); len(pods) != 2 || len(pods[0].Finalizers)+len(pods[1].Finalizers) > 0 || len(learned.Spec.Tasks) != 2 {
-		t.Errorf("the pods are %s, and the history is %+v", f.Names(&corev1.PodList{}), learned.Spec)
+		t.Errorf("the pods are %s, and the history is %+v", f.ListNames(&corev1.PodList{}), learned.Spec)
 	}
 	if testutil.ToFloat64(attempts.WithLabelValues("B", "Succeeded")) != succeededBefore+1 || testutil.CollectAndCount(phaseCollector{&f.reconciler.summaries}) != 7 {
 		t.Error("the metrics have missed the run")
 	}
 	f.clock.Step(time.Hour)
-	if f.settle(); f.Names(&v1alpha1.WorkflowList{}) != "" {
+	if f.settle(); f.ListNames(&v1alpha1.WorkflowList{}) != "" {
 		t.Error("the Workflow has not expired")
 	}
 }
@@ -57,11 +57,11 @@ func TestAFailedStatusWriteCreatesNoPodAndRepeatsNoEvent(t *testing.T) {
 	f := newFixture(t, "{}")
 	failOn[client.Object](f, "patch status", errors.New("etcd is down"))
 	if f.apply("w", chain); f.lastErr == nil || len(f.pods()) > 0 {
-		t.Fatalf("got %v and the pods %s", f.lastErr, f.Names(&corev1.PodList{}))
+		t.Fatalf("got %v and the pods %s", f.lastErr, f.ListNames(&corev1.PodList{}))
 	}
 	f.Fail = nil
-	if f.settle(); len(f.pods()) != 1 || strings.Count(controllertest.Drain(f.recorder), "Planned") != 1 {
-		t.Errorf("got the pods %s", f.Names(&corev1.PodList{}))
+	if f.settle(); len(f.pods()) != 1 || strings.Count(controllertest.DrainEvents(f.recorder), "Planned") != 1 {
+		t.Errorf("got the pods %s", f.ListNames(&corev1.PodList{}))
 	}
 }
 
@@ -81,7 +81,7 @@ func TestEachKindOfRefusal(t *testing.T) {
 		f.expect("w", c.want)
 		f.Fail = nil
 		if f.settle(); (len(f.pods()) == 1) != (c.then == "Running") {
-			t.Errorf("after %v the pods are %q", c.err, f.Names(&corev1.PodList{}))
+			t.Errorf("after %v the pods are %q", c.err, f.ListNames(&corev1.PodList{}))
 		}
 	}
 	if got := podsOverQuota(errors.New("used: count/pods=2k limited: count/pods=1990")); got != 11 {
@@ -106,10 +106,10 @@ func TestAMistakeThatOnlyTheAPIServerFindsNamesItsPlaceInTheWorkflow(t *testing.
 
 func TestARunWaitsForItsTemplateAndThenKeepsThatVersion(t *testing.T) {
 	f, template := newFixture(t, "{}"), &v1alpha1.WorkflowTemplate{}
-	f.Add(&v1alpha1.WorkflowTemplate{}, "metadata: {name: trian}")
+	f.CreateFromYAML(&v1alpha1.WorkflowTemplate{}, "metadata: {name: trian}")
 	f.apply("w", "from: train")
 	f.expect("w", "Invalid", `did you mean "trian"`)
-	f.Add(template, "metadata: {name: train}\nspec:\n  "+chain+oneTemplate)
+	f.CreateFromYAML(template, "metadata: {name: train}\nspec:\n  "+chain+oneTemplate)
 	f.settle()
 	f.Must(f.Delete(t.Context(), template))
 	f.restart()
@@ -119,7 +119,7 @@ func TestARunWaitsForItsTemplateAndThenKeepsThatVersion(t *testing.T) {
 
 func TestALostSliceIsWrittenAgainOrElseStallsTheRun(t *testing.T) {
 	f := newFixture(t, "{}")
-	f.Add(&v1alpha1.WorkflowTemplate{}, "metadata: {name: train}\nspec:\n  "+chain+oneTemplate)
+	f.CreateFromYAML(&v1alpha1.WorkflowTemplate{}, "metadata: {name: train}\nspec:\n  "+chain+oneTemplate)
 	f.apply("w", "from: train")
 	deleteSlice := func() *metav1.PartialObjectMetadata {
 		slice := &v1alpha1.WorkflowSlice{}
@@ -131,7 +131,7 @@ func TestALostSliceIsWrittenAgainOrElseStallsTheRun(t *testing.T) {
 	deletions.Delete(deleteSlice())
 	deletions.Stop()
 	metadataClient.PrependWatchReactor("*", clienttesting.DefaultWatchReactor(deletions, nil))
-	_, err := f.reconciler.followSliceDeletions(t.Context(), metadataClient.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")), "1", f.reconciler.queue)
+	_, err := f.reconciler.watchSliceDeletionsOnce(t.Context(), metadataClient.Resource(v1alpha1.GroupVersion.WithResource("workflowslices")), "1", f.reconciler.queue)
 	f.Must(err)
 	f.settle()
 	f.expectEvent("SliceDeleted")
@@ -176,7 +176,7 @@ func TestAPodWithNoNodeIsWithdrawnAndAWarningEventIsShown(t *testing.T) {
 		t.Fatalf("got %+v", f.workflow("w").Status)
 	}
 	warning := &corev1.Event{Type: corev1.EventTypeWarning, Reason: "FailedMount", Message: "no such secret", InvolvedObject: corev1.ObjectReference{UID: pod.UID}}
-	handler := f.reconciler.warnings.handler(f.reconciler.pods)
+	handler := f.reconciler.warnings.eventHandler(f.reconciler.pods)
 	handler.Create(t.Context(), event.TypedCreateEvent[*corev1.Event]{Object: warning}, f.reconciler.queue)
 	f.settle()
 	f.expect("w", "FailedMount: no such secret")
@@ -214,14 +214,14 @@ func TestFilesNeedAStoreAndGetTheirRecordAndClaimsFirst(t *testing.T) {
 	f.Fail = nil
 	f.settle()
 	f.succeed("w-a", runner.ReportPrefix+`{"files":[{"bytes":1}]}`)
-	if f.expect("w", "Succeeded"); f.Names(&corev1.PersistentVolumeClaimList{}) == "" || f.Names(&v1alpha1.WorkflowSliceList{}) == "" {
+	if f.expect("w", "Succeeded"); f.ListNames(&corev1.PersistentVolumeClaimList{}) == "" || f.ListNames(&v1alpha1.WorkflowSliceList{}) == "" {
 		t.Error("the claim or the record is missing")
 	}
 }
 
 func TestOutputsAreReadFromALogInTheBackground(t *testing.T) {
 	f := newFixture(t, "{}")
-	f.Add(&v1alpha1.Workflow{}, `{metadata: {name: w}, spec: {templates: [{name: t, pod: {spec: {containers: [{name: m, image: i}]}}}],
+	f.CreateFromYAML(&v1alpha1.Workflow{}, `{metadata: {name: w}, spec: {templates: [{name: t, pod: {spec: {containers: [{name: m, image: i}]}}}],
 tasks: [{name: a, outputs: [{name: out, stdout: true}], duration: {a: 1s}}]}}`)
 	f.settle()
 	f.EndPod(f.unfinished("w-a"), 0, "", f.clock.Now())
@@ -254,17 +254,17 @@ func TestASharedSlotIsNotGivenTwiceAcrossARestart(t *testing.T) {
 	f.settle()
 	f.expect("second", "Queued")
 	sharer := f.reconciler.sharer
-	if status := sharer.statuses()[0]; status.HeldSlots != 1 || status.WaitingTasks != 1 || testutil.CollectAndCount(sharer) != 6 || sharer.applySharedPool(t.Context(), status) != nil {
+	if status := sharer.poolStatuses()[0]; status.HeldSlots != 1 || status.WaitingTasks != 1 || testutil.CollectAndCount(sharer) != 6 || sharer.applySharedPool(t.Context(), status) != nil {
 		t.Errorf("got %+v", status)
 	}
 	f.succeed("first-a", "")
 	f.succeed("second-a", "")
-	if f.expect("second", "Succeeded"); f.Names(&v1alpha1.SharedPoolList{}) != "b" || sharedPoolName("B", []string{"x", "y"}) != sharedPoolName("B", []string{"y", "x"}) {
-		t.Errorf("the SharedPools are %q", f.Names(&v1alpha1.SharedPoolList{}))
+	if f.expect("second", "Succeeded"); f.ListNames(&v1alpha1.SharedPoolList{}) != "b" || sharedPoolName("B", []string{"x", "y"}) != sharedPoolName("B", []string{"y", "x"}) {
+		t.Errorf("the SharedPools are %q", f.ListNames(&v1alpha1.SharedPoolList{}))
 	}
 	f.opts.Builder.Pools = pools.Default()
 	f.restart()
-	if f.reconciler.deleteUnsharedPools(t.Context(), nil); f.Names(&v1alpha1.SharedPoolList{}) != "" {
+	if f.reconciler.deleteUnsharedPools(t.Context(), nil); f.ListNames(&v1alpha1.SharedPoolList{}) != "" {
 		t.Error("a pool that is no longer shared is still reported")
 	}
 }
@@ -272,7 +272,7 @@ func TestASharedSlotIsNotGivenTwiceAcrossARestart(t *testing.T) {
 func TestALabelAloneDoesNotSkipTheQueue(t *testing.T) {
 	f := newFixture(t, "b: {slots: 1}")
 	f.apply("first", "tasks: [{name: a, duration: {b: 1h}}]")
-	f.Add(&v1alpha1.Workflow{}, "metadata: {name: second, labels: {"+naming.LabelKueueQueue+": q}}\nspec:\n  tasks: [{name: a, duration: {b: 1h}}]"+oneTemplate)
+	f.CreateFromYAML(&v1alpha1.Workflow{}, "metadata: {name: second, labels: {"+naming.LabelKueueQueue+": q}}\nspec:\n  tasks: [{name: a, duration: {b: 1h}}]"+oneTemplate)
 	f.settle()
 	f.expect("second", "Queued")
 	f.Fail = func(_ string, object client.Object) error {

@@ -21,28 +21,30 @@ import (
 // reasonCreateFailed is the reason for every temporary refusal that does not come from a quota.
 const reasonCreateFailed = "CreateFailed"
 
-// podKind identifies the pods with one template on one pool. They request the same resources, so a quota treats them alike.
-type podKind struct {
+// templateAndPool identifies the pods with one template on one pool. They request the same resources, so a quota treats them alike.
+type templateAndPool struct {
 	template *dag.Template
 	pool     v1alpha1.Pool
 }
 
-func kindOf(launch decision.Launch) podKind { return podKind{launch.Task.Template, launch.Pool} }
-
-// refusalTracker remembers which of a Workflow's pods could not be created, and when to try again.
-type refusalTracker struct {
-	byAttempt map[naming.Attempt]decision.Refusal
-	retryAt   map[podKind]time.Time
+func templateAndPoolOf(launch decision.Launch) templateAndPool {
+	return templateAndPool{launch.Task.Template, launch.Pool}
 }
 
-func newRefusalTracker() refusalTracker {
-	return refusalTracker{byAttempt: map[naming.Attempt]decision.Refusal{}, retryAt: map[podKind]time.Time{}}
+// podRefusalTracker remembers which of a Workflow's pods could not be created, and when to try again.
+type podRefusalTracker struct {
+	byAttempt map[naming.Attempt]decision.PodRefusal
+	retryAt   map[templateAndPool]time.Time
 }
 
-// record notes that a pod could not be created, and sets the time of the next try. The longer the creation has been
+func newRefusalTracker() podRefusalTracker {
+	return podRefusalTracker{byAttempt: map[naming.Attempt]decision.PodRefusal{}, retryAt: map[templateAndPool]time.Time{}}
+}
+
+// recordRefusal notes that a pod could not be created, and sets the time of the next try. The longer the creation has been
 // failing, the longer the wait. All pods with the same template and pool are tried again together.
-func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time) {
-	refusal := decision.Refusal{
+func (t *podRefusalTracker) recordRefusal(launch decision.Launch, err error, now time.Time) {
+	refusal := decision.PodRefusal{
 		Pool: launch.Pool, Reason: refusalReason(err), Message: refusalMessage(err), Since: now,
 		InDoubt: !apierrors.IsForbidden(err), PodsOverQuota: podsOverQuota(err),
 	}
@@ -62,18 +64,18 @@ func (t *refusalTracker) record(launch decision.Launch, err error, now time.Time
 		refusal.DoubtEnds = refusal.Since.Add(requestTimeout)
 	}
 	if refusal.Reason != taskstatus.ReasonPodRefused {
-		if !t.retryAt[kindOf(launch)].After(now) {
-			t.retryAt[kindOf(launch)] = now.Add(min(250*time.Millisecond+now.Sub(refusal.Since)/4, 5*time.Second))
+		if !t.retryAt[templateAndPoolOf(launch)].After(now) {
+			t.retryAt[templateAndPoolOf(launch)] = now.Add(min(250*time.Millisecond+now.Sub(refusal.Since)/4, 5*time.Second))
 		}
-		refusal.RetryAt = t.retryAt[kindOf(launch)]
+		refusal.RetryAt = t.retryAt[templateAndPoolOf(launch)]
 	}
 	t.byAttempt[launch.Attempt] = refusal
 }
 
-// awaitRecount delays the retries of pods that a quota on count/pods has refused. That gives Kubernetes' quota controller
+// delayRetriesForQuotaRecount delays the retries of pods that a quota on count/pods has refused. That gives Kubernetes' quota controller
 // time to notice the finished pods that were deleted to make room. Another refusal before then would make Duopool delete
 // more pods.
-func (t *refusalTracker) awaitRecount(now time.Time) {
+func (t *podRefusalTracker) delayRetriesForQuotaRecount(now time.Time) {
 	for attempt, refusal := range t.byAttempt {
 		if refusal.PodsOverQuota > 0 {
 			refusal.PodsOverQuota, refusal.RetryAt = 0, now.Add(500*time.Millisecond)

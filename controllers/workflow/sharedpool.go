@@ -21,16 +21,16 @@ import (
 
 // +kubebuilder:rbac:groups=duopool.io,resources=sharedpools,verbs=create;patch;delete
 
-// publish writes the status of each shared pool to its SharedPool object, until ctx ends.
-func (s *poolSharer) publish(ctx context.Context) {
+// publishPoolStatusLoop writes the status of each shared pool to its SharedPool object, until ctx ends.
+func (s *poolSharer) publishPoolStatusLoop(ctx context.Context) {
 	const interval, heartbeat = time.Second, 50 * time.Second
 	var written [2]v1alpha1.SharedPoolStatus
 	var failing [2]bool
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
 		// Free slots are also given out on this timer, because some waits end without a watch event, such as the wait for a
 		// pool to drain.
-		s.enqueue(s.dispatch())
-		for _, status := range s.statuses() {
+		s.enqueueWorkflows(s.grantFreeSlots())
+		for _, status := range s.poolStatuses() {
 			pool := dag.PoolOf(status.Pool)
 			if status.UpdatedAt = written[pool].UpdatedAt; equality.Semantic.DeepEqual(status, written[pool]) && s.clock.Since(status.UpdatedAt.Time) < heartbeat {
 				continue
@@ -47,7 +47,7 @@ func (s *poolSharer) publish(ctx context.Context) {
 	}, interval)
 }
 
-func (s *poolSharer) statuses() (all []v1alpha1.SharedPoolStatus) {
+func (s *poolSharer) poolStatuses() (all []v1alpha1.SharedPoolStatus) {
 	for pool := range placement.Pool(2) {
 		if s.pools[dag.PoolName(pool)].Shared() {
 			status := s.ledger.Status(pool, s.clock.Now())

@@ -38,8 +38,8 @@ type poolSharer struct {
 	tracker    *podTracker
 	summaries  *summaryStore
 	clock      clock.WithDelayedExecution
-	// census counts the pools' slots from the cluster's nodes. It is nil unless a pool has `slots: auto`.
-	census *nodeCensus
+	// slotCounter counts the pools' slots from the cluster's nodes. It is nil unless a pool has `slots: auto`.
+	slotCounter *autoSlotCounter
 
 	queue workQueue
 	// counted is closed once the ledger knows how many slots each pool has, and all the pods that an earlier leader
@@ -64,8 +64,8 @@ func newPoolSharer(r *reconciler, opts Options, core rest.Interface) *poolSharer
 		ledger: capacity.NewLedger(nodePools), pools: nodePools, namespaces: opts.Namespaces, client: r.client, apiReader: r.apiReader, tracker: r.pods, summaries: &r.summaries, clock: opts.Clock,
 		counted: make(chan struct{}), countOverdue: make(chan struct{}), roundDue: make(chan struct{}, 1),
 	}
-	if nodePools[v1alpha1.PoolA].Auto() || nodePools[v1alpha1.PoolB].Auto() {
-		s.census = &nodeCensus{Census: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
+	if nodePools[v1alpha1.PoolA].HasAutoSlots() || nodePools[v1alpha1.PoolB].HasAutoSlots() {
+		s.slotCounter = &autoSlotCounter{Census: capacity.NewCensus(nodePools), core: core, changed: make(chan struct{}, 1)}
 	}
 	return s
 }
@@ -77,31 +77,31 @@ func (s *poolSharer) start(ctx context.Context, queue workQueue) {
 	s.queue = queue
 	s.clock.AfterFunc(usualCountTime, func() { close(s.countOverdue) })
 	go func() {
-		if s.census != nil && !s.census.start(ctx, s) {
+		if s.slotCounter != nil && !s.slotCounter.start(ctx, s) {
 			return
 		}
 		var holders []types.NamespacedName
 		err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, _ error) {
 			var err error
-			if holders, err = s.countPods(ctx); err != nil {
-				s.recordCountError(ctx, err)
+			if holders, err = s.reportExistingPodsToLedger(ctx); err != nil {
+				s.recordSlotCountError(ctx, err)
 			}
 			return err == nil, nil
 		})
 		if err != nil {
 			return
 		}
-		s.expectReports()
+		s.holdSlotsUntilWorkflowsReport()
 		close(s.counted)
-		s.enqueue(holders)
-		go s.publish(ctx)
-		s.plan(ctx)
+		s.enqueueWorkflows(holders)
+		go s.publishPoolStatusLoop(ctx)
+		s.runPlanningLoop(ctx)
 	}()
 }
 
-// countPods tells the ledger of shared slots about all unfinished pods, and returns the Workflows of those pods. It lists
+// reportExistingPodsToLedger tells the ledger of shared slots about all unfinished pods, and returns the Workflows of those pods. It lists
 // from the API server, because the cache may not show the previous leader's last pods yet.
-func (s *poolSharer) countPods(ctx context.Context) (workflows []types.NamespacedName, _ error) {
+func (s *poolSharer) reportExistingPodsToLedger(ctx context.Context) (workflows []types.NamespacedName, _ error) {
 	holders := map[types.NamespacedName]bool{}
 	for _, namespace := range orAllNamespaces(s.namespaces) {
 		err := forEachPod(ctx, s.apiReader, func(pod *corev1.Pod) {
@@ -116,15 +116,15 @@ func (s *poolSharer) countPods(ctx context.Context) (workflows []types.Namespace
 	}
 	var keys []types.NamespacedName
 	for key := range holders {
-		s.ledger.Report(key, taskpod.HoldingSlots(s.tracker.busy(key), s.clock.Now()), nil, s.clock.Now())
+		s.ledger.Report(key, taskpod.PodsHoldingSlots(s.tracker.busyPods(key), s.clock.Now()), nil, s.clock.Now())
 		keys = append(keys, key)
 	}
 	return keys, nil
 }
 
-func (s *poolSharer) expectReports() {
+func (s *poolSharer) holdSlotsUntilWorkflowsReport() {
 	const longestWait = 5 * time.Second
-	awaitingReport := s.summaries.inPhase(v1alpha1.WorkflowRunning)
+	awaitingReport := s.summaries.workflowsInPhase(v1alpha1.WorkflowRunning)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.awaitingReport = awaitingReport
@@ -135,28 +135,28 @@ func (s *poolSharer) expectReports() {
 	})
 }
 
-func (s *poolSharer) allReported() bool {
+func (s *poolSharer) allWorkflowsReported() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return len(s.awaitingReport) == 0
 }
 
-func (s *poolSharer) recordCountError(ctx context.Context, err error) {
+func (s *poolSharer) recordSlotCountError(ctx context.Context, err error) {
 	log.FromContext(ctx).Error(err, "Cannot count the slots of the shared pools")
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.countErr = err
 }
 
-// awaitCount waits until the shared pools' slots and the existing pods have been counted, and then returns nil. If the
+// waitForInitialSlotCount waits until the shared pools' slots and the existing pods have been counted, and then returns nil. If the
 // count is overdue or ctx ends, it returns an error that says why there is no count yet.
-func (s *poolSharer) awaitCount(ctx context.Context) error {
+func (s *poolSharer) waitForInitialSlotCount(ctx context.Context) error {
 	select {
 	case <-s.counted:
 	case <-s.countOverdue:
 	case <-ctx.Done():
 	}
-	if s.isCounted() {
+	if s.hasInitialSlotCount() {
 		return nil
 	}
 	s.mu.Lock()
@@ -169,7 +169,7 @@ func (s *poolSharer) awaitCount(ctx context.Context) error {
 
 var errStillCounting = errors.New("the nodes and pods are still being read")
 
-func (s *poolSharer) isCounted() bool {
+func (s *poolSharer) hasInitialSlotCount() bool {
 	select {
 	case <-s.counted:
 		return true
@@ -178,30 +178,30 @@ func (s *poolSharer) isCounted() bool {
 	}
 }
 
-// report tells the ledger of shared slots which pods a Workflow has and which slots it wants. It then gives out any free
+// reportToLedger tells the ledger of shared slots which pods a Workflow has and which slots it wants. It then gives out any free
 // slots.
-func (s *poolSharer) report(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
-	s.ledger.Report(key, taskpod.HoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
+func (s *poolSharer) reportToLedger(key types.NamespacedName, pods []*taskpod.Pod, request *capacity.Request) {
+	s.ledger.Report(key, taskpod.PodsHoldingSlots(pods, s.clock.Now()), request, s.clock.Now())
 	s.mu.Lock()
 	s.awaitingReport.Delete(key)
 	s.mu.Unlock()
-	s.enqueue(slices.DeleteFunc(s.dispatch(), func(other types.NamespacedName) bool { return other == key }))
+	s.enqueueWorkflows(slices.DeleteFunc(s.grantFreeSlots(), func(other types.NamespacedName) bool { return other == key }))
 }
 
-// dispatch gives out the free slots, and returns the Workflows that got any.
-func (s *poolSharer) dispatch() (grantedWorkflows []types.NamespacedName) {
-	if !s.allReported() {
+// grantFreeSlots gives out the free slots, and returns the Workflows that got any.
+func (s *poolSharer) grantFreeSlots() (grantedWorkflows []types.NamespacedName) {
+	if !s.allWorkflowsReported() {
 		return nil
 	}
 	return s.ledger.Dispatch(s.clock.Now())
 }
 
-// enqueue asks for a reconcile of these Workflows. It also starts a new plan for all Workflows, if one is due.
-func (s *poolSharer) enqueue(keys []types.NamespacedName) {
+// enqueueWorkflows asks for a reconcile of these Workflows. It also starts a new plan for all Workflows, if one is due.
+func (s *poolSharer) enqueueWorkflows(keys []types.NamespacedName) {
 	for _, key := range keys {
 		s.queue.Add(reconcile.Request{NamespacedName: key})
 	}
-	if s.allReported() && s.ledger.RoundDue() {
+	if s.allWorkflowsReported() && s.ledger.RoundDue() {
 		select {
 		case s.roundDue <- struct{}{}:
 		default:
@@ -209,9 +209,9 @@ func (s *poolSharer) enqueue(keys []types.NamespacedName) {
 	}
 }
 
-// plan plans all Workflows together whenever a new plan is due, until ctx ends. After each plan it sleeps for as long as
+// runPlanningLoop plans all Workflows together whenever a new plan is due, until ctx ends. After each plan it sleeps for as long as
 // the plan took, so it uses at most half a core.
-func (s *poolSharer) plan(ctx context.Context) {
+func (s *poolSharer) runPlanningLoop(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -220,18 +220,18 @@ func (s *poolSharer) plan(ctx context.Context) {
 		}
 		began := s.clock.Now()
 		if round := s.ledger.NextRound(began); round != nil {
-			s.runRound(ctx, round)
+			s.planAllWorkflows(ctx, round)
 			roundSeconds.Observe(s.clock.Since(began).Seconds())
 			s.clock.Sleep(s.clock.Since(began))
 		}
 	}
 }
 
-func (s *poolSharer) runRound(ctx context.Context, round *capacity.Round) {
+func (s *poolSharer) planAllWorkflows(ctx context.Context, round *capacity.PlanningRound) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			log.FromContext(ctx).Error(fmt.Errorf("panic: %v", cause), "Could not plan the Workflows together; they keep to their plans")
 		}
 	}()
-	s.enqueue(s.ledger.Plan(ctx, round))
+	s.enqueueWorkflows(s.ledger.PlanRound(ctx, round))
 }

@@ -41,11 +41,11 @@ func (r *reconciler) createSlices(ctx context.Context, all []*v1alpha1.WorkflowS
 	return group.Wait()
 }
 
-// storeAttempts moves the status's list of attempts into slices once it is long. No decision reads that list. So if the
+// moveAttemptsToSlices moves the status's list of attempts into slices once it is long. No decision reads that list. So if the
 // controller may not write slices, as under a Role from the first release, the run goes on without those attempts.
-func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error {
+func (r *reconciler) moveAttemptsToSlices(ctx context.Context, s *workflowState) error {
 	latest := &s.status.latest
-	all := runstate.AttemptSlices(&s.reference().ObjectMeta, latest.Attempts, s.spec.statusBudget)
+	all := runstate.PackAttempts(&s.workflowMetadata().ObjectMeta, latest.Attempts, s.spec.statusBudget)
 	if len(all) == 0 {
 		return nil
 	}
@@ -58,8 +58,8 @@ func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error 
 			names = append(names, slice.Name)
 		case apierrors.IsForbidden(err), apierrors.IsNotFound(err), meta.IsNoMatchError(err):
 			s.status.garbage = s.status.garbage[:len(s.status.garbage)-1]
-			r.recorder.Eventf(s.reference(), nil, corev1.EventTypeWarning, "AttemptsNotKept", "Store", "%s",
-				text.Line("Some attempts count in status.usage but are left out of the list, since their WorkflowSlice was refused: "+err.Error(), 1000))
+			r.recorder.Eventf(s.workflowMetadata(), nil, corev1.EventTypeWarning, "AttemptsNotKept", "Store", "%s",
+				text.SingleLine("Some attempts count in status.usage but are left out of the list, since their WorkflowSlice was refused: "+err.Error(), 1000))
 		default:
 			return fmt.Errorf("writing a WorkflowSlice: %s", err.Error()) // Not %w: NotFound would mean a deleted Workflow.
 		}
@@ -68,14 +68,14 @@ func (r *reconciler) storeAttempts(ctx context.Context, s *workflowState) error 
 	return nil
 }
 
-// deleteGarbage deletes the WorkflowSlices that the stored status does not refer to. It does nothing after a status write
+// deleteUnusedSlices deletes the WorkflowSlices that the stored status does not refer to. It does nothing after a status write
 // has returned an error, since that write may have been applied. A deletion that fails is tried again, and at the latest
 // the slice is deleted along with its Workflow.
-func (r *reconciler) deleteGarbage(ctx context.Context, s *workflowState) {
-	if len(s.status.garbage) == 0 || s.status.inDoubt != nil {
+func (r *reconciler) deleteUnusedSlices(ctx context.Context, s *workflowState) {
+	if len(s.status.garbage) == 0 || s.status.unconfirmedWrite != nil {
 		return
 	}
-	names := sets.List(sets.New(s.status.garbage...).Delete(runstate.SlicesOf(&s.status.head)...).Delete(s.status.latest.AttemptSlices...))
+	names := sets.List(sets.New(s.status.garbage...).Delete(runstate.SliceNamesOf(&s.status.head)...).Delete(s.status.latest.AttemptSlices...))
 	var group errgroup.Group
 	group.SetLimit(parallelSliceRequests)
 	for _, name := range names {
@@ -115,7 +115,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 	default:
 		return false, r.reportLostState(ctx, s, err)
 	}
-	named := sets.New(runstate.SlicesOf(&w.head)...)
+	named := sets.New(runstate.SliceNamesOf(&w.head)...)
 	for name, slice := range byName {
 		if named.Has(name) && len(slice.OwnerReferences) == 0 {
 			if err := r.adoptSlice(ctx, s, slice); err != nil {
@@ -125,7 +125,7 @@ func (r *reconciler) loadSlices(ctx context.Context, s *workflowState) (loaded b
 			w.garbage = append(w.garbage, name)
 		}
 	}
-	w.startFrom(state, layout)
+	w.resetToStoredState(state, layout)
 	w.loaded = true
 	s.driver.Reset()
 	return true, nil

@@ -37,20 +37,20 @@ type ledgerConnection struct {
 // are labelled with the Workflow's name but are not its own, such as orphans, since those pods hold slots too.
 func (c *ledgerConnection) Report(ownPods iter.Seq[*taskpod.Pod], request *capacity.Request) {
 	r, s := c.reconciler, c.state
-	pods := slices.AppendSeq(r.pods.others(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
+	pods := slices.AppendSeq(r.pods.podsNotOwnedBy(s.key, s.workflow.UID, func(pod *trackedPod) bool { return pod.Busy }), ownPods)
 	s.request.last = request
-	s.requeueAt(nextRelease(pods, r.clock.Now(), time.Time{}))
-	r.sharer.report(s.key, pods, request)
+	s.requeueAt(nextSlotReleaseTime(pods, r.clock.Now(), time.Time{}))
+	r.sharer.reportToLedger(s.key, pods, request)
 }
 
 func (c *ledgerConnection) Allocation() *capacity.Allocation {
 	return c.reconciler.sharer.ledger.Allocation(c.state.key, c.reconciler.clock.Now())
 }
 
-// reportIfIdle runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
+// reportIfNoSlotsNeeded runs after each reconcile. If a Workflow's reconciles keep failing, it takes back the Workflow's request for
 // shared slots, since slots granted to that Workflow would stay idle. For a Workflow with no request, it only reports which
 // pods hold slots.
-func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, reconcileErr error) error {
+func (r *reconciler) reportIfNoSlotsNeeded(ctx context.Context, s *workflowState, reconcileErr error) error {
 	const longestFailure = 10 * time.Second
 	c := &s.request
 	if reconcileErr == nil {
@@ -65,44 +65,44 @@ func (r *reconciler) reportIfIdle(ctx context.Context, s *workflowState, reconci
 	if c.last != nil {
 		idle = &capacity.Request{Priority: c.last.Priority}
 	}
-	next, err := r.reportPods(ctx, s.key, idle)
+	next, err := r.reportBusyPodsToLedger(ctx, s.key, idle)
 	s.requeueAt(next)
 	return err
 }
 
-// reportPods tells the ledger of shared slots which pods are still busy in a Workflow that wants no more slots, or is gone.
+// reportBusyPodsToLedger tells the ledger of shared slots which pods are still busy in a Workflow that wants no more slots, or is gone.
 // It returns when to report again, or zero.
-func (r *reconciler) reportPods(ctx context.Context, key types.NamespacedName, request *capacity.Request) (reportAgainAt time.Time, err error) {
-	if r.sharer == nil || !r.sharer.isCounted() {
+func (r *reconciler) reportBusyPodsToLedger(ctx context.Context, key types.NamespacedName, request *capacity.Request) (reportAgainAt time.Time, err error) {
+	if r.sharer == nil || !r.sharer.hasInitialSlotCount() {
 		return reportAgainAt, nil
 	}
 	reportAgainAt, err = r.rereadUnconfirmedPods(ctx, key)
-	pods := r.pods.busy(key)
-	reportAgainAt = nextRelease(pods, r.clock.Now(), reportAgainAt)
-	r.sharer.report(key, pods, request)
+	pods := r.pods.busyPods(key)
+	reportAgainAt = nextSlotReleaseTime(pods, r.clock.Now(), reportAgainAt)
+	r.sharer.reportToLedger(key, pods, request)
 	return reportAgainAt, err
 }
 
-// nextRelease returns the earliest time at which one of the deleted pods stops holding its slots even if its node never
+// nextSlotReleaseTime returns the earliest time at which one of the deleted pods stops holding its slots even if its node never
 // responds. It returns next instead if that is earlier. The zero time means never.
-func nextRelease(pods []*taskpod.Pod, now, next time.Time) time.Time {
+func nextSlotReleaseTime(pods []*taskpod.Pod, now, next time.Time) time.Time {
 	for _, pod := range pods {
-		if _, until := pod.Occupies(now); until.After(now) && (next.IsZero() || until.Before(next)) {
+		if _, until := pod.OccupiesSlots(now); until.After(now) && (next.IsZero() || until.Before(next)) {
 			next = until
 		}
 	}
 	return next
 }
 
-// kueueAdmits finds out by a dry run whether Kueue puts its scheduling gate on the pods that have Kueue's queue label. Such
+// arePodsGatedByKueue finds out by a dry run whether Kueue puts its scheduling gate on the pods that have Kueue's queue label. Such
 // pods do not queue for a shared pool's slots in Duopool. So the label alone is not trusted, or anybody could use it to
 // skip that queue.
-func (r *reconciler) kueueAdmits(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (gated bool) {
+func (r *reconciler) arePodsGatedByKueue(ctx context.Context, wf *v1alpha1.Workflow, pipeline *expand.Pipeline) (gated bool) {
 	if r.sharer == nil {
 		return false
 	}
 	labels, storage := decision.PodLabels(wf, pipeline.Spec), &taskpod.Storage{Claims: pipeline.Settings().Claims}
-	for _, s := range sampleTasks(pipeline.Samples()) {
+	for _, s := range dryRunTasksFor(pipeline.TasksForDryRun()) {
 		if labels[naming.LabelKueueQueue] == "" && s.Template.On[s.pool].Labels[naming.LabelKueueQueue] == "" {
 			continue
 		}

@@ -30,7 +30,7 @@ type specCache struct {
 	// otherwise sets blocked to the reason.
 	generation int64
 	pipeline   *expand.Pipeline
-	blocked    *decision.Blocker
+	blocked    *decision.SpecBlocker
 	// template is zero unless the pipeline was made from a WorkflowTemplate.
 	template templateCopy
 	// recheckAt is when to check the spec again, if the result can change without an edit. Otherwise it is zero.
@@ -55,17 +55,17 @@ type templateCopy struct {
 	spec    *v1alpha1.WorkflowSpec
 }
 
-// measure updates the size of the spec, and the room that is left for the status, from a newer copy of the Workflow.
+// updateSizeBudgets updates the size of the spec, and the room that is left for the status, from a newer copy of the Workflow.
 // previous may be nil.
-func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
+func (c *specCache) updateSizeBudgets(wf, previous *v1alpha1.Workflow) {
 	if previous == nil || previous.Generation != wf.Generation {
 		c.specBytes = dag.SpecBytes(&wf.Spec)
 	}
-	c.detailBudget, c.statusBudget = dag.DetailBudget(wf, c.specBytes), 0
+	c.detailBudget, c.statusBudget = dag.BytesLeftForTaskDetails(wf, c.specBytes), 0
 	// An invalid edit leaves the run's tasks as they are. So a run that has WorkflowSlices keeps them, whatever its spec
 	// now says.
 	if expand.MayUseSlices(&wf.Spec) || wf.Status.Origin != nil || len(wf.Status.Slices) > 0 {
-		c.detailBudget, c.statusBudget = decision.Unlimited, max(runstate.MaxObjectBytes-dag.BytesBesideTasks(wf, c.specBytes), 1)
+		c.detailBudget, c.statusBudget = decision.Unlimited, max(runstate.MaxObjectBytes-dag.MaxBytesWithoutTaskStatuses(wf, c.specBytes), 1)
 	}
 }
 
@@ -73,9 +73,9 @@ func (c *specCache) measure(wf, previous *v1alpha1.Workflow) {
 // and has been neither edited nor retried since.
 func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 	c, wf := &s.spec, s.workflow
-	if decision.Settled(wf, &s.status.latest) {
+	if decision.FinishedAndUnchanged(wf, &s.status.latest) {
 		c.generation, c.pipeline, c.blocked, c.recheckAt = 0, nil, nil, time.Time{}
-		s.refusals = refusalTracker{}
+		s.refusals = podRefusalTracker{}
 		return
 	}
 	if c.generation != wf.Generation || (!c.recheckAt.IsZero() && !c.recheckAt.After(r.clock.Now())) {
@@ -83,10 +83,10 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 		var templateIsFinal bool
 		c.template, templateIsFinal, c.blocked = r.findTemplate(ctx, s)
 		if c.pipeline = nil; c.blocked == nil {
-			c.pipeline, c.blocked = r.compile(ctx, wf, c.template.spec, &s.status.latest)
+			c.pipeline, c.blocked = r.compilePipeline(ctx, wf, c.template.spec, &s.status.latest)
 		}
 		if c.pipeline != nil {
-			c.priced, c.kueueAdmits = c.pipeline.Settings().Priced, r.kueueAdmits(ctx, wf, c.pipeline)
+			c.priced, c.kueueAdmits = c.pipeline.Settings().Priced, r.arePodsGatedByKueue(ctx, wf, c.pipeline)
 			if c.blocked = r.readHistory(ctx, s); c.blocked != nil {
 				c.pipeline = nil
 			}
@@ -108,7 +108,7 @@ func (r *reconciler) checkSpec(ctx context.Context, s *workflowState) {
 // findTemplate returns the version of the WorkflowTemplate that a run began with, or else the current version. It reads
 // from the API server, so that a Workflow sees a template that was applied along with it. isFinal is true if no later
 // change to the WorkflowTemplate could alter the result.
-func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, isFinal bool, _ *decision.Blocker) {
+func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ templateCopy, isFinal bool, _ *decision.SpecBlocker) {
 	spec, status := &s.workflow.Spec, &s.status.latest
 	if spec.From == "" {
 		return templateCopy{}, false, nil
@@ -116,19 +116,19 @@ func (r *reconciler) findTemplate(ctx context.Context, s *workflowState) (_ temp
 	if status.Template != nil && status.Template.Name == spec.From && status.RunID == spec.RunID && s.status.template != nil {
 		return templateCopy{status.Template, s.status.template}, true, nil
 	}
-	if errs := expand.CheckFrom(spec); len(errs) > 0 {
-		return templateCopy{}, true, invalidSpec(errs)
+	if errs := expand.CheckSpecUsingTemplate(spec); len(errs) > 0 {
+		return templateCopy{}, true, invalidSpecBlocker(errs)
 	}
 	template := &v1alpha1.WorkflowTemplate{}
 	switch err := r.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: spec.From}, template); {
 	case apierrors.IsNotFound(err):
-		return templateCopy{}, false, invalidSpec(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+		return templateCopy{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"no WorkflowTemplate in this namespace has this name"+text.DidYouMean(spec.From, r.templateNames(ctx, s.key.Namespace)))})
 	case err == nil && template.Spec.Suspend:
-		return templateCopy{}, false, invalidSpec(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
+		return templateCopy{}, false, invalidSpecBlocker(field.ErrorList{field.Invalid(field.NewPath("spec", "from"), spec.From,
 			"this WorkflowTemplate is suspended; remove its spec.suspend once it is fit to run")})
 	case err != nil:
-		return templateCopy{}, false, &decision.Blocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
+		return templateCopy{}, false, &decision.SpecBlocker{Message: "Waiting to read the WorkflowTemplate: " + err.Error()}
 	}
 	version := &v1alpha1.TemplateVersion{Name: template.Name, Generation: template.Generation, TTLAfterFinished: template.Spec.TTLAfterFinished}
 	return templateCopy{version, &template.Spec}, false, nil
@@ -146,18 +146,18 @@ func (r *reconciler) templateNames(ctx context.Context, namespace string) iter.S
 	return slices.Values(names)
 }
 
-// compile validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run. template is nil
+// compilePipeline validates a Workflow's spec, and returns either its pipeline or the reason why it cannot run. template is nil
 // unless spec.from is set.
-func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.Blocker) {
+func (r *reconciler) compilePipeline(ctx context.Context, wf *v1alpha1.Workflow, template *v1alpha1.WorkflowSpec, status *v1alpha1.WorkflowStatus) (*expand.Pipeline, *decision.SpecBlocker) {
 	spec, errs := &wf.Spec, field.ErrorList(nil)
 	if template != nil {
-		if spec, errs = expand.Merge(spec, template); len(errs) > 0 {
-			return nil, invalidSpec(errs)
+		if spec, errs = expand.MergeWithTemplate(spec, template); len(errs) > 0 {
+			return nil, invalidSpecBlocker(errs)
 		}
 	}
 	pipeline, errs := expand.New(wf, spec, expand.Options{Pools: r.builder.Pools, KeepLogs: r.keepLogs})
 	if pipeline != nil {
-		errs = r.checkNeeds(pipeline)
+		errs = r.checkStoreAndRunnerConfigured(pipeline)
 	}
 	admitted := status.ObservedGeneration == wf.Generation && status.Phase != v1alpha1.WorkflowPending && status.Phase != v1alpha1.WorkflowInvalid
 	if !admitted {
@@ -166,22 +166,22 @@ func (r *reconciler) compile(ctx context.Context, wf *v1alpha1.Workflow, templat
 	// The dry run of the pods is skipped for a cancelled Workflow, so that the cancellation does not wait for it.
 	if !admitted && len(errs) == 0 && !wf.Spec.Cancel {
 		var err error
-		if errs, err = r.dryRun(ctx, wf, pipeline); err != nil {
-			return nil, &decision.Blocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
+		if errs, err = r.dryRunSamplePods(ctx, wf, pipeline); err != nil {
+			return nil, &decision.SpecBlocker{Message: "Waiting to check the pods: " + refusalMessage(err)}
 		}
 	}
 	if len(errs) == 0 {
 		return pipeline, nil
 	}
-	blocker := invalidSpec(errs)
+	blocker := invalidSpecBlocker(errs)
 	if template != nil {
 		blocker.Message = "With the WorkflowTemplate " + wf.Spec.From + ": " + blocker.Message
 	}
 	return nil, blocker
 }
 
-func invalidSpec(errs field.ErrorList) *decision.Blocker {
-	return &decision.Blocker{Invalid: true, Message: describeErrors(errs)}
+func invalidSpecBlocker(errs field.ErrorList) *decision.SpecBlocker {
+	return &decision.SpecBlocker{Invalid: true, Message: describeErrors(errs)}
 }
 
 // describeErrors fits a list of mistakes into a condition's message.
@@ -190,7 +190,7 @@ func describeErrors(errs field.ErrorList) string {
 	var parts []string
 	length := 0
 	for i, err := range errs {
-		part := text.Line(err.Error(), longestOne)
+		part := text.SingleLine(err.Error(), longestOne)
 		if length += len(part) + len("; "); length > longestAll {
 			parts = append(parts, fmt.Sprintf("and %d more, which `duopool validate` lists", len(errs)-i))
 			break

@@ -31,9 +31,9 @@ type workflowState struct {
 	planner  *driver.Planner
 	status   statusWriter
 	spec     specCache
-	refusals refusalTracker
+	refusals podRefusalTracker
 	history  runHistory
-	fetches  fetches
+	fetches  outputFetches
 	request  slotRequestState
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
 	nodes                    *fleet.Account
@@ -53,8 +53,8 @@ type stateStore struct {
 	clock clock.PassiveClock
 }
 
-// find returns the state of a Workflow. It returns nil if there is none, or if wf is newer than the copy in that state.
-func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
+// findIfUpToDate returns the state of a Workflow. It returns nil if there is none, or if wf is newer than the copy in that state.
+func (store *stateStore) findIfUpToDate(wf *metav1.PartialObjectMetadata) *workflowState {
 	kept, _ := store.byKey.Load(client.ObjectKeyFromObject(wf))
 	if s, ok := kept.(*workflowState); ok && s.workflow.UID == wf.UID && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return s
@@ -62,8 +62,8 @@ func (store *stateStore) find(wf *metav1.PartialObjectMetadata) *workflowState {
 	return nil
 }
 
-// get returns the state of a Workflow, updated from wf. It creates the state if there is none for wf's UID.
-func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
+// getOrCreate returns the state of a Workflow, updated from wf. It creates the state if there is none for wf's UID.
+func (store *stateStore) getOrCreate(wf *v1alpha1.Workflow, newPlanner func(types.NamespacedName) *driver.Planner) *workflowState {
 	key := client.ObjectKeyFromObject(wf)
 	kept, _ := store.byKey.Load(key)
 	s, _ := kept.(*workflowState)
@@ -73,7 +73,7 @@ func (store *stateStore) get(wf *v1alpha1.Workflow, newPlanner func(types.Namesp
 		s.driver = driver.New(s.planner)
 		store.byKey.Store(key, s)
 	}
-	s.observe(wf)
+	s.updateFromWorkflow(wf)
 	return s
 }
 
@@ -83,7 +83,7 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	s, ok := kept.(*workflowState)
 	if ok {
 		s.planner.CancelSearch()
-		s.fetches.keepOnly(nil)
+		s.fetches.cancelAllExcept(nil)
 		s.status.markClean()
 		if s.nodes != nil {
 			s.nodes.Close(store.clock.Now())
@@ -92,15 +92,15 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 	return s
 }
 
-// observe updates the state from a copy of the Workflow, unless that copy is no newer than the version that the state
+// updateFromWorkflow updates the state from a copy of the Workflow, unless that copy is no newer than the version that the state
 // already has.
-func (s *workflowState) observe(wf *v1alpha1.Workflow) {
+func (s *workflowState) updateFromWorkflow(wf *v1alpha1.Workflow) {
 	if s.workflow != nil && !isNewerVersion(wf.ResourceVersion, s.status.resourceVersion) {
 		return
 	}
-	s.spec.measure(wf, s.workflow)
+	s.spec.updateSizeBudgets(wf, s.workflow)
 	s.workflow = wf
-	if writtenByOthers := s.status.observe(wf); writtenByOthers {
+	if writtenByOthers := s.status.updateFromWorkflow(wf); writtenByOthers {
 		s.cachesTrusted = false
 		s.driver.Reset()
 	}
@@ -122,8 +122,8 @@ func (s *workflowState) requeueAt(t time.Time) {
 
 var workflowType = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
 
-// reference returns only the Workflow's identity, for a request whose answer should not carry the whole spec.
-func (s *workflowState) reference() *metav1.PartialObjectMetadata {
+// workflowMetadata returns only the Workflow's identity, for a request whose answer should not carry the whole spec.
+func (s *workflowState) workflowMetadata() *metav1.PartialObjectMetadata {
 	return &metav1.PartialObjectMetadata{
 		TypeMeta:   workflowType,
 		ObjectMeta: metav1.ObjectMeta{Namespace: s.key.Namespace, Name: s.key.Name, UID: s.workflow.UID, ResourceVersion: s.status.resourceVersion},
@@ -138,10 +138,10 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 		s.cachesTrusted = true
 		return nil
 	}
-	if r.isFinishedAndReleased(s) {
+	if r.isFinishedWithPodsReleased(s) {
 		return nil
 	}
-	if err := r.listPods(ctx, s.key); err != nil {
+	if err := r.listPodsIntoTracker(ctx, s.key); err != nil {
 		return err
 	}
 	// A run that may use WorkflowSlices has them listed even if its status refers to none, because that also finds the
@@ -150,8 +150,8 @@ func (r *reconciler) readPodsOnTakeover(ctx context.Context, s *workflowState) e
 	return nil
 }
 
-// isFinishedAndReleased reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
+// isFinishedWithPodsReleased reports whether a Workflow has finished, and each of its pods has lost Duopool's finalizer or is
 // queued to lose it.
-func (r *reconciler) isFinishedAndReleased(s *workflowState) bool {
-	return decision.Settled(s.workflow, &s.status.latest) && !r.pods.anyUnreleased(s.key)
+func (r *reconciler) isFinishedWithPodsReleased(s *workflowState) bool {
+	return decision.FinishedAndUnchanged(s.workflow, &s.status.latest) && !r.pods.anyPodNeedsFinalizerRemoved(s.key)
 }

@@ -49,9 +49,9 @@ type statusWriter struct {
 	head   v1alpha1.WorkflowStatus
 	layout runstate.Layout
 	loaded bool
-	// inDoubt is the last status write if that write returned an error, and otherwise nil. The API server may have applied
+	// unconfirmedWrite is the last status write if that write returned an error, and otherwise nil. The API server may have applied
 	// the write despite the error.
-	inDoubt *runstate.Write
+	unconfirmedWrite *runstate.Write
 	// garbage has the names of WorkflowSlices to delete. A slice that the stored status still refers to is spared.
 	garbage []string
 	// resourceVersion is the newest one known, which after a write is ahead of the cache's.
@@ -67,37 +67,37 @@ type statusWriter struct {
 	countedUsage *v1alpha1.Usage
 }
 
-// observe updates the writer from a newer copy of the Workflow, and reports whether somebody else wrote that copy's status.
-func (w *statusWriter) observe(wf *v1alpha1.Workflow) (writtenByOthers bool) {
+// updateFromWorkflow updates the writer from a newer copy of the Workflow, and reports whether somebody else wrote that copy's status.
+func (w *statusWriter) updateFromWorkflow(wf *v1alpha1.Workflow) (writtenByOthers bool) {
 	w.resourceVersion = wf.ResourceVersion
 	if w.loaded && equality.Semantic.DeepEqual(wf.Status, w.head) {
 		return false
 	}
-	if w.inDoubt != nil {
-		if w.commit(w.inDoubt); equality.Semantic.DeepEqual(wf.Status, w.head) {
+	if w.unconfirmedWrite != nil {
+		if w.markWriteStored(w.unconfirmedWrite); equality.Semantic.DeepEqual(wf.Status, w.head) {
 			return false
 		}
 	}
 	w.head, w.loaded = wf.Status, len(wf.Status.Slices) == 0
-	w.startFrom(runstate.State{Status: wf.Status}, runstate.Layout{})
+	w.resetToStoredState(runstate.State{Status: wf.Status}, runstate.Layout{})
 	return true
 }
 
-// startFrom goes back to the stored state, and drops every change that was not written.
-func (w *statusWriter) startFrom(stored runstate.State, layout runstate.Layout) {
+// resetToStoredState goes back to the stored state, and drops every change that was not written.
+func (w *statusWriter) resetToStoredState(stored runstate.State, layout runstate.Layout) {
 	w.latest, w.template, w.layout, w.unstored = stored.Status, stored.Template, layout, taskstore.Changes{}
 	// The tasks are copied because decisions change them in place, and the stored status must stay as it is.
 	w.latest.Tasks = slices.Clone(w.latest.Tasks)
 }
 
-func (w *statusWriter) commit(write *runstate.Write) {
-	w.garbage = append(w.garbage, runstate.SlicesOf(&w.head)...)
+func (w *statusWriter) markWriteStored(write *runstate.Write) {
+	w.garbage = append(w.garbage, runstate.SliceNamesOf(&w.head)...)
 	write.ApplyTo(&w.head)
-	w.layout, w.inDoubt = write.Layout, nil
+	w.layout, w.unconfirmedWrite = write.Layout, nil
 }
 
-// update makes a decision's status the latest one, and notes whether it differs from the stored status.
-func (w *statusWriter) update(d *decision.Output, now time.Time) {
+// takeStatusFromDecision makes a decision's status the latest one, and notes whether it differs from the stored status.
+func (w *statusWriter) takeStatusFromDecision(d *decision.Output, now time.Time) {
 	if usage := w.latest.Usage; w.latest.RunID != d.Status.RunID {
 		w.countedUsage = nil
 	} else if usage != nil && usage.Baselines != nil && d.Status.Usage != usage {
@@ -119,14 +119,14 @@ func (w *statusWriter) markClean() {
 	}
 }
 
-func (w *statusWriter) earliestWrite() time.Time {
+func (w *statusWriter) earliestWriteTime() time.Time {
 	return w.writtenAt.Add(minWriteInterval + time.Duration(min(len(w.latest.Tasks), dag.MaxTasks))*writeIntervalPerTask)
 }
 
-// writeDue returns when to write a status whose only changes are the run's progress. Such a write is put off if many tasks
+// nextWriteTime returns when to write a status whose only changes are the run's progress. Such a write is put off if many tasks
 // have changed at once, or if other Workflows are waiting to write. An urgent write skips both of those delays.
-func (w *statusWriter) writeDue(urgent bool) time.Time {
-	due := w.earliestWrite()
+func (w *statusWriter) nextWriteTime(urgent bool) time.Time {
+	due := w.earliestWriteTime()
 	if afterBurst := w.writtenAt.Add(min(burstWaitPerWrite*w.writeTook, maxBurstWait)); len(w.unstored.Tasks) >= burstSize && afterBurst.After(due) && !urgent {
 		due = afterBurst
 	}
@@ -140,14 +140,14 @@ func (w *statusWriter) writeDue(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
-	if err := r.storeAttempts(ctx, s); err != nil {
+	if err := r.moveAttemptsToSlices(ctx, s); err != nil {
 		return err
 	}
 	write := w.layout.Pack(runstate.Request{
-		Owner: &s.reference().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusBudget,
+		Owner: &s.workflowMetadata().ObjectMeta, State: runstate.State{Status: w.latest, Template: w.template}, Room: s.spec.statusBudget,
 		// After a failed write, the whole list of tasks is sent. A patch of single fields would fail every time if it
 		// removes a field that an older CRD has pruned.
-		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.inDoubt != nil,
+		Changed: w.unstored.Tasks, Relisted: w.unstored.Relisted || w.unconfirmedWrite != nil,
 	})
 	for _, slice := range write.Create {
 		w.garbage = append(w.garbage, slice.Name)
@@ -155,11 +155,11 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	if err := r.createSlices(ctx, write.Create); err != nil {
 		return err
 	}
-	w.inDoubt, write.Create = write, nil
+	w.unconfirmedWrite, write.Create = write, nil
 	if err := r.patchStatus(ctx, s, write.Patch(&w.head, w.resourceVersion)); err != nil {
 		return err
 	}
-	w.commit(write)
+	w.markWriteStored(write)
 	w.unstored = taskstore.Changes{}
 	w.markClean()
 	return nil
@@ -167,7 +167,7 @@ func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 
 func (r *reconciler) patchStatus(ctx context.Context, s *workflowState, patch []byte) error {
 	w := &s.status
-	answer, began := s.reference(), r.clock.Now()
+	answer, began := s.workflowMetadata(), r.clock.Now()
 	if err := r.client.Status().Patch(ctx, answer, client.RawPatch(types.JSONPatchType, patch)); err != nil {
 		return fmt.Errorf("writing the status: %w", err)
 	}

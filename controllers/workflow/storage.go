@@ -21,9 +21,9 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;create
 
-// checkNeeds returns an error if a pipeline needs a store and has none, or needs the runner and the controller has no
+// checkStoreAndRunnerConfigured returns an error if a pipeline needs a store and has none, or needs the runner and the controller has no
 // runner image.
-func (r *reconciler) checkNeeds(pipeline *expand.Pipeline) (errs field.ErrorList) {
+func (r *reconciler) checkStoreAndRunnerConfigured(pipeline *expand.Pipeline) (errs field.ErrorList) {
 	if at := pipeline.NeedsStore(); at != nil && pipeline.Settings().Stores[0].Store == nil {
 		errs = append(errs, field.Forbidden(at, "this needs a store, and neither pool has one; set the chart's values pools.a.store.url and "+
 			"pools.a.store.secretName, or pools.a.store.volume, or give spec.pools.a.store"))
@@ -42,7 +42,7 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 		return nil
 	}
 	if s.spec.pipeline.NeedsStore() != nil {
-		record := runstate.RecordSlice(r.builder.StorageRecord(s.workflow, firstLaunch.Task.Template, storage))
+		record := runstate.NewStorageRecordSlice(r.builder.StorageRecord(s.workflow, firstLaunch.Task.Template, storage))
 		if err := r.createSlices(ctx, []*v1alpha1.WorkflowSlice{record}); err != nil {
 			return err
 		}
@@ -59,7 +59,7 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 		err := r.apiReader.Get(ctx, client.ObjectKeyFromObject(pvc), &corev1.PersistentVolumeClaim{})
 		if apierrors.IsNotFound(err) {
 			specOf := func(pvc *corev1.PersistentVolumeClaim) *corev1.PersistentVolumeClaimSpec { return &pvc.Spec }
-			err = client.IgnoreAlreadyExists(createWithAllFields(ctx, r, pvc, "PersistentVolumeClaim", specOf))
+			err = client.IgnoreAlreadyExists(createUnlessFieldsDropped(ctx, r, pvc, "PersistentVolumeClaim", specOf))
 		}
 		if err != nil {
 			return fmt.Errorf("making the claim %s: %w", request.Name, err)
@@ -69,12 +69,12 @@ func (r *reconciler) prepareStorage(ctx context.Context, s *workflowState, first
 	return nil
 }
 
-// signalPods annotates each pod with how its main container has ended. The pod's collector, which is the container that
+// annotateMainOutcome annotates each pod with how its main container has ended. The pod's collector, which is the container that
 // gathers the task's outputs and files, reads that annotation.
-func (r *reconciler) signalPods(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
+func (r *reconciler) annotateMainOutcome(ctx context.Context, s *workflowState, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
 		patched := podNamed(s.key.Namespace, pod.Name)
-		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.SignalPatch()))
+		err := r.client.Patch(ctx, patched, client.RawPatch(types.MergePatchType, pod.MainOutcomePatch()))
 		if client.IgnoreNotFound(err) != nil {
 			return err
 		} else if err == nil {

@@ -44,10 +44,10 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 		s.byKey, s.phases = map[types.NamespacedName]workflowSummary{}, map[v1alpha1.WorkflowPhase]int{}
 	}
 	key := client.ObjectKeyFromObject(wf)
-	s.forget(key)
+	s.removeLocked(key)
 	s.byKey[key] = workflowSummary{
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
-		settled: decision.Settled(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
+		settled: decision.FinishedAndUnchanged(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
 	}
 	s.phases[s.byKey[key].phase]++
 }
@@ -55,18 +55,18 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 func (s *summaryStore) remove(key types.NamespacedName) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.forget(key)
+	s.removeLocked(key)
 }
 
-func (s *summaryStore) forget(key types.NamespacedName) {
+func (s *summaryStore) removeLocked(key types.NamespacedName) {
 	if known, found := s.byKey[key]; found {
 		s.phases[known.phase]--
 		delete(s.byKey, key)
 	}
 }
 
-// othersRun reports whether any Workflow but this one is Pending or Running.
-func (s *summaryStore) othersRun(key types.NamespacedName) bool {
+// anyOtherWorkflowActive reports whether any Workflow but this one is Pending or Running.
+func (s *summaryStore) anyOtherWorkflowActive(key types.NamespacedName) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	count := s.phases[v1alpha1.WorkflowPending] + s.phases[v1alpha1.WorkflowRunning]
@@ -76,8 +76,8 @@ func (s *summaryStore) othersRun(key types.NamespacedName) bool {
 	return count > 0
 }
 
-// current returns the summary of a Workflow, or the zero value if the Workflow has changed since the summary was made.
-func (s *summaryStore) current(wf metav1.Object) workflowSummary {
+// getIfUpToDate returns the summary of a Workflow, or the zero value if the Workflow has changed since the summary was made.
+func (s *summaryStore) getIfUpToDate(wf metav1.Object) workflowSummary {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if known := s.byKey[types.NamespacedName{Namespace: wf.GetNamespace(), Name: wf.GetName()}]; known.uid == wf.GetUID() && !isNewerVersion(wf.GetResourceVersion(), known.resourceVersion) {
@@ -86,7 +86,7 @@ func (s *summaryStore) current(wf metav1.Object) workflowSummary {
 	return workflowSummary{}
 }
 
-func (s *summaryStore) inPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
+func (s *summaryStore) workflowsInPhase(phase v1alpha1.WorkflowPhase) sets.Set[types.NamespacedName] {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	keys := sets.New[types.NamespacedName]()
@@ -113,9 +113,9 @@ func (s *summaryStore) countPhases() map[v1alpha1.WorkflowPhase]int {
 	return counts
 }
 
-// load lists all Workflows before the first reconcile, stores a summary of each, and calls visit for each. That saves one
+// loadAllWorkflows lists all Workflows before the first reconcile, stores a summary of each, and calls visit for each. That saves one
 // request for each finished Workflow. Runs work without these summaries, so an error is only logged.
-func (s *summaryStore) load(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
+func (s *summaryStore) loadAllWorkflows(ctx context.Context, reader client.Reader, namespaces []string, queue workQueue, visit func(*v1alpha1.Workflow)) {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	for _, namespace := range orAllNamespaces(namespaces) {

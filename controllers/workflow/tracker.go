@@ -37,8 +37,8 @@ func newPodTracker(clock clock.PassiveClock) *podTracker {
 	return &podTracker{clock: clock, byWorkflow: map[types.NamespacedName]*podGroup{}, unreleased: map[types.UID]podName{}}
 }
 
-// handler tracks pods and enqueues their Workflows.
-func (t *podTracker) handler() handler.TypedEventHandler[client.Object, reconcile.Request] {
+// podEventHandler tracks pods and enqueues their Workflows.
+func (t *podTracker) podEventHandler() handler.TypedEventHandler[client.Object, reconcile.Request] {
 	seen := func(object client.Object, queue workQueue) {
 		if key, changed := t.put(object.GetNamespace(), &trackedPod{Pod: object.(*taskpod.Trimmed).Pod}); changed {
 			queue.Add(reconcile.Request{NamespacedName: key})
@@ -82,7 +82,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 	if old != nil && !isNewerVersion(pod.ResourceVersion, old.ResourceVersion) {
 		if pod.ResourceVersion == old.ResourceVersion && !old.readAt.IsZero() {
 			old.readAt = pod.readAt
-			group.unconfirmed.set(old, !old.readAt.IsZero())
+			group.unconfirmed.setMembership(old, !old.readAt.IsZero())
 		}
 		return key, false
 	}
@@ -93,7 +93,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 		t.unreleased[pod.UID] = podName{key, pod.Name}
 	}
 	if old == nil || old.UID != pod.UID {
-		group.replace(old, pod)
+		group.replacePod(old, pod)
 		return key, true
 	}
 	// Deleting a pod overwrites the timestamps that show whether its task had already finished. So a certain success or a
@@ -102,7 +102,7 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 		pod.Pod = new(*pod.Pod)
 		pod.Outcome = old.Outcome
 	}
-	group.replace(old, pod)
+	group.replacePod(old, pod)
 	// A change of only the finalizer or the resourceVersion needs no reconcile. The exception is a pod with no node,
 	// because withdrawing that pod needs its newest resourceVersion.
 	same := *old.Pod
@@ -111,17 +111,17 @@ func (t *podTracker) put(namespace string, pod *trackedPod) (workflow types.Name
 }
 
 func (t *podTracker) remove(key types.NamespacedName, pod *taskpod.Pod) {
-	t.with(key, func(group *podGroup) {
+	t.withPodGroup(key, func(group *podGroup) {
 		if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID {
 			delete(t.unreleased, pod.UID)
-			group.replace(tracked, nil)
+			group.replacePod(tracked, nil)
 		}
 	})
 }
 
-// with calls use with a Workflow's group of pods, while it holds the lock. It does nothing if the tracker has no such
+// withPodGroup calls use with a Workflow's group of pods, while it holds the lock. It does nothing if the tracker has no such
 // group.
-func (t *podTracker) with(key types.NamespacedName, use func(*podGroup)) {
+func (t *podTracker) withPodGroup(key types.NamespacedName, use func(*podGroup)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if group := t.byWorkflow[key]; group != nil {
@@ -138,12 +138,12 @@ func (t *podTracker) markChanged(uid types.UID) (workflow types.NamespacedName, 
 	defer t.mu.Unlock()
 	pod, found := t.unreleased[uid]
 	if group := t.byWorkflow[pod.workflow]; found {
-		group.changed.set(group.all[pod.name], true)
+		group.changed.setMembership(group.all[pod.name], true)
 	}
 	return pod.workflow, found
 }
 
-func (t *podTracker) isUnreleased(uid types.UID) bool {
+func (t *podTracker) hasFinalizer(uid types.UID) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	_, found := t.unreleased[uid]
@@ -153,7 +153,7 @@ func (t *podTracker) isUnreleased(uid types.UID) bool {
 // takeChanges returns a Workflow's pods that have changed, and those that have gone, since the last call. If
 // includeUnchanged is set, every pod counts as changed.
 func (t *podTracker) takeChanges(key types.NamespacedName, includeUnchanged bool) (changed []*taskpod.Pod, gone []*trackedPod) {
-	t.with(key, func(group *podGroup) {
+	t.withPodGroup(key, func(group *podGroup) {
 		if includeUnchanged {
 			group.changed = group.all
 		}
@@ -163,41 +163,41 @@ func (t *podTracker) takeChanges(key types.NamespacedName, includeUnchanged bool
 	return changed, gone
 }
 
-// busy returns the pods that are labelled with a Workflow's name and may be running, whoever owns them.
-func (t *podTracker) busy(key types.NamespacedName) (pods []*taskpod.Pod) {
-	t.with(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
+// busyPods returns the pods that are labelled with a Workflow's name and may be running, whoever owns them.
+func (t *podTracker) busyPods(key types.NamespacedName) (pods []*taskpod.Pod) {
+	t.withPodGroup(key, func(group *podGroup) { pods = group.busy.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
 // placeholders returns the placeholders that are labelled with a Workflow's name, whoever owns them.
 func (t *podTracker) placeholders(key types.NamespacedName) (pods []*taskpod.Pod) {
-	t.with(key, func(group *podGroup) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
+	t.withPodGroup(key, func(group *podGroup) { pods = group.placeholders.filter(func(*trackedPod) bool { return true }) })
 	return pods
 }
 
-// others returns the pods that are labelled with a Workflow's name, were not built for the Workflow whose UID is owner, and
+// podsNotOwnedBy returns the pods that are labelled with a Workflow's name, were not built for the Workflow whose UID is owner, and
 // satisfy keep.
-func (t *podTracker) others(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
-	t.with(key, func(group *podGroup) {
+func (t *podTracker) podsNotOwnedBy(key types.NamespacedName, owner types.UID, keep func(*trackedPod) bool) (pods []*taskpod.Pod) {
+	t.withPodGroup(key, func(group *podGroup) {
 		if group.owner != owner || group.owned < len(group.all) {
-			group.countOwned(owner)
+			group.recountOwnedPods(owner)
 			pods = group.all.filter(func(pod *trackedPod) bool { return !pod.belongsTo(owner) && keep(pod) })
 		}
 	})
 	return pods
 }
 
-// orphans returns the running pods that are labelled with a Workflow's name and have lost their owner reference.
-func (t *podTracker) orphans(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
+// orphanedPods returns the running pods that are labelled with a Workflow's name and have lost their owner reference.
+func (t *podTracker) orphanedPods(key types.NamespacedName, owner types.UID) []*taskpod.Pod {
 	// An orphan is tracked under the value of its workflow label, in which a long name is shortened.
 	key.Name = naming.LabelValue(key.Name)
-	return t.others(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
+	return t.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.Orphaned() && pod.Busy })
 }
 
-// anyUnreleased reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it removed.
+// anyPodNeedsFinalizerRemoved reports whether any of a Workflow's pods has Duopool's finalizer, and is not yet queued to have it removed.
 // For a pod that is being deleted, only the urgent queue (releaseNow) counts.
-func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
-	t.with(key, func(group *podGroup) {
+func (t *podTracker) anyPodNeedsFinalizerRemoved(key types.NamespacedName) (found bool) {
+	t.withPodGroup(key, func(group *podGroup) {
 		for _, pod := range group.all {
 			queued := pod.queued&releaseNow != 0 || (pod.queued&releaseLater != 0 && !pod.Deleted())
 			if found = pod.HasFinalizer && !queued; found {
@@ -208,10 +208,10 @@ func (t *podTracker) anyUnreleased(key types.NamespacedName) (found bool) {
 	return found
 }
 
-// unconfirmed returns the pods that an API request returned more than timeout ago, and that the informer has still not
+// podsMissingFromInformer returns the pods that an API request returned more than timeout ago, and that the informer has still not
 // delivered. nextDue is the earliest time at which any pod that the informer has not delivered is or will be overdue.
-func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, nextDue time.Time) {
-	t.with(key, func(group *podGroup) {
+func (t *podTracker) podsMissingFromInformer(key types.NamespacedName, timeout time.Duration) (overdue []*taskpod.Pod, nextDue time.Time) {
+	t.withPodGroup(key, func(group *podGroup) {
 		overdue = group.unconfirmed.filter(func(pod *trackedPod) bool {
 			due := pod.readAt.Add(timeout)
 			if nextDue.IsZero() || due.Before(nextDue) {
@@ -223,10 +223,10 @@ func (t *podTracker) unconfirmed(key types.NamespacedName, timeout time.Duration
 	return overdue, nextDue
 }
 
-// markQueued records that an action is queued for these pods, and returns the pods for which it was not queued before.
-func (t *podTracker) markQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (newlyQueued []*taskpod.Pod) {
+// markCleanupQueued records that an action is queued for these pods, and returns the pods for which it was not queued before.
+func (t *podTracker) markCleanupQueued(key types.NamespacedName, action cleanupAction, pods []*taskpod.Pod) (newlyQueued []*taskpod.Pod) {
 	for _, pod := range pods {
-		t.with(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {
+		t.withPodGroup(types.NamespacedName{Namespace: key.Namespace, Name: pod.Workflow}, func(group *podGroup) {
 			if tracked := group.all[pod.Name]; tracked != nil && tracked.UID == pod.UID && tracked.queued&action == 0 {
 				tracked.queued |= action
 				newlyQueued = append(newlyQueued, pod)

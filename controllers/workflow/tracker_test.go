@@ -42,16 +42,16 @@ func TestOnlyAChangeThatADecisionReadsWakesTheWorkflow(t *testing.T) {
 		Spec:       corev1.PodSpec{NodeName: "node"},
 	}
 	f := newFixture(t, "{}")
-	handler, queue := f.reconciler.pods.handler(), f.reconciler.queue
+	handler, queue := f.reconciler.pods.podEventHandler(), f.reconciler.queue
 	f.reconciler.pods.putFromResponse(pod)
 	for i, c := range []struct {
 		change func()
 		wakes  int
 	}{{func() { pod.Finalizers = nil }, 0}, {func() { pod.Status.Phase = corev1.PodFailed }, 1}} {
-		old := taskpod.Trim(pod)
+		old := taskpod.TrimPod(pod)
 		pod.ResourceVersion = fmt.Sprint(i + 2)
 		c.change()
-		if handler.Update(t.Context(), event.UpdateEvent{ObjectOld: old, ObjectNew: taskpod.Trim(pod)}, queue); queue.Len() != c.wakes {
+		if handler.Update(t.Context(), event.UpdateEvent{ObjectOld: old, ObjectNew: taskpod.TrimPod(pod)}, queue); queue.Len() != c.wakes {
 			t.Errorf("change %d has queued %d Workflows", i, queue.Len())
 		}
 	}

@@ -17,7 +17,7 @@ import (
 // Warning Event, the autoscaler's Event that a node is starting, and each container's Killing Event.
 type warningTracker struct {
 	mu       sync.Mutex
-	warnings map[warningKey]taskpod.Warning
+	warnings map[warningKey]taskpod.WarningEvent
 }
 
 type warningKey struct {
@@ -26,12 +26,12 @@ type warningKey struct {
 	nodeStarting     bool
 }
 
-func keyOf(pod types.UID, w taskpod.Warning) warningKey {
+func warningKeyOf(pod types.UID, w taskpod.WarningEvent) warningKey {
 	return warningKey{pod, w.StoppedContainer, w.Reason == taskpod.ReasonNodeStarting}
 }
 
-// handler tracks Events, and enqueues the Workflows of their pods.
-func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
+// eventHandler tracks Events, and enqueues the Workflows of their pods.
+func (t *warningTracker) eventHandler(pods *podTracker) handler.TypedEventHandler[*corev1.Event, reconcile.Request] {
 	seen := func(e *corev1.Event, queue workQueue) {
 		warning, matters := taskpod.WarningOf(e)
 		if !matters {
@@ -58,27 +58,27 @@ func (t *warningTracker) handler(pods *podTracker) handler.TypedEventHandler[*co
 	}
 }
 
-func (t *warningTracker) put(pod types.UID, warning taskpod.Warning) {
+func (t *warningTracker) put(pod types.UID, warning taskpod.WarningEvent) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.warnings == nil {
-		t.warnings = map[warningKey]taskpod.Warning{}
+		t.warnings = map[warningKey]taskpod.WarningEvent{}
 	}
-	if key := keyOf(pod, warning); warning.Outranks(t.warnings[key]) {
+	if key := warningKeyOf(pod, warning); warning.MoreInformativeThan(t.warnings[key]) {
 		t.warnings[key] = warning
 	}
 }
 
-func (t *warningTracker) remove(pod types.UID, expired taskpod.Warning) {
+func (t *warningTracker) remove(pod types.UID, expired taskpod.WarningEvent) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if key := keyOf(pod, expired); expired.Outranks(t.warnings[key]) {
+	if key := warningKeyOf(pod, expired); expired.MoreInformativeThan(t.warnings[key]) {
 		delete(t.warnings, key)
 	}
 }
 
-// applyTo replaces each pod that has a warning with a copy whose outcome takes that warning into account.
-func (t *warningTracker) applyTo(pods []*taskpod.Pod) {
+// addWarningsToPods replaces each pod that has a warning with a copy whose outcome takes that warning into account.
+func (t *warningTracker) addWarningsToPods(pods []*taskpod.Pod) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for i, pod := range pods {

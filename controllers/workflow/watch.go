@@ -10,9 +10,9 @@ import (
 	toolscache "k8s.io/client-go/tools/cache"
 )
 
-// watchTrimmed starts an informer for all namespaces. To save memory, the informer keeps only what trim returns for each
+// startTrimmingInformer starts an informer for all namespaces. To save memory, the informer keeps only what trim returns for each
 // object. It calls onChange for each object that is added, updated or deleted.
-func watchTrimmed[Whole runtime.Object, Trimmed metav1.Object](ctx context.Context, core rest.Interface, onError func(context.Context, error), resource string,
+func startTrimmingInformer[Whole runtime.Object, Trimmed metav1.Object](ctx context.Context, core rest.Interface, onError func(context.Context, error), resource string,
 	selector fields.Selector, example Whole, trim func(Whole) Trimmed, onChange func(_ Trimmed, gone bool),
 ) toolscache.InformerSynced {
 	see := func(object any, gone bool) {

@@ -27,10 +27,10 @@ var billsFile = flag.String("bills", "", "a `file` with the columns name, nodes,
 // like those of cluster-autoscaler.
 var nodeKinds = map[string]string{"slow": "{bootTime: 3m, idleTime: 10m}", "quick": "{bootTime: 2m, idleTime: 30s}"}
 
-// bills compares plans for autoscaled nodes with reference plans that ignore nodes, whose real finish times and bills are in
+// compareBills compares plans for autoscaled nodes with reference plans that ignore nodes, whose real finish times and bills are in
 // the bills file. Each graph is planned with the reference finish time as its target. The simulated bill is then compared with
 // the reference bill, and with the planned bill.
-func (b *bench) bills() error {
+func (b *bench) compareBills() error {
 	if *corpusDir == "" {
 		fmt.Println("this section needs -corpus")
 		return nil
@@ -39,7 +39,7 @@ func (b *bench) bills() error {
 	if err != nil {
 		return err
 	}
-	benchmark.Row("graph", "nodes", "bill over theirs", "finish over theirs", "most nodes", "planned over simulated", "time to plan")
+	benchmark.PrintRow("graph", "nodes", "bill over theirs", "finish over theirs", "most nodes", "planned over simulated", "time to plan")
 	overTheirs, overSimulated, seconds := map[string]benchmark.Series{}, benchmark.Series{}, benchmark.Series{}
 	for _, line := range strings.Split(strings.TrimSpace(string(content)), "\n")[1:] {
 		var name, kind string
@@ -47,18 +47,18 @@ func (b *bench) bills() error {
 		if _, err := fmt.Sscan(line, &name, &kind, &finish, &bill); err != nil {
 			return fmt.Errorf("%q: %w", line, err)
 		}
-		i := slices.IndexFunc(b.inputs, func(in input) bool { return in.Name == name })
+		i := slices.IndexFunc(b.inputs, func(in inputGraph) bool { return in.Name == name })
 		if i < 0 {
 			continue
 		}
-		planned, simulated, took, err := b.inputs[i].runOnNodes(nodeKinds[kind], finish)
+		planned, simulated, took, err := b.inputs[i].simulateWithAutoscaling(nodeKinds[kind], finish)
 		if err != nil {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 		overTheirs[kind], seconds = append(overTheirs[kind], simulated.Spending.Bill/bill), append(seconds, took.Seconds())
 		overSimulated = append(overSimulated, max(planned.Bill/simulated.Spending.Bill, simulated.Spending.Bill/planned.Bill))
-		benchmark.Row(name, kind, overTheirs[kind].Last(), fmt.Sprintf("%.3f", simulated.Makespan.Seconds()/finish), strconv.Itoa(planned.Nodes[placement.B]),
-			fmt.Sprintf("%.3f", planned.Bill/simulated.Spending.Bill), benchmark.Duration(took))
+		benchmark.PrintRow(name, kind, overTheirs[kind].FormatLast(), fmt.Sprintf("%.3f", simulated.Makespan.Seconds()/finish), strconv.Itoa(planned.Nodes[placement.B]),
+			fmt.Sprintf("%.3f", planned.Bill/simulated.Spending.Bill), benchmark.FormatDuration(took))
 	}
 	for _, kind := range slices.Sorted(maps.Keys(overTheirs)) {
 		fmt.Printf("simulated bill over theirs on %s nodes: geometric mean %.3f, worst %.3f\n", kind, overTheirs[kind].GeometricMean(), overTheirs[kind].Max())
@@ -69,30 +69,30 @@ func (b *bench) bills() error {
 	return nil
 }
 
-// runOnNodes plans and simulates the graph on an autoscaled pool B, with targetSeconds as its targetMakespan. All durations and
+// simulateWithAutoscaling plans and simulates the graph on an autoscaled pool B, with targetSeconds as its targetMakespan. All durations and
 // delays are multiplied by ten first.
-func (in input) runOnNodes(autoscaling string, targetSeconds float64) (_ *plan.Plan, _ *simulate.Outcome, timeToPlan time.Duration, _ error) {
+func (in inputGraph) simulateWithAutoscaling(autoscaling string, targetSeconds float64) (_ *plan.Plan, _ *simulate.Outcome, timeToPlan time.Duration, _ error) {
 	nodePools, err := pools.Parse([]byte(`{a: {pricePerSlotHour: "0.17"}, b: {pricePerSlotHour: "1", autoscaling: ` + autoscaling + `}}`))
 	if err != nil {
 		return nil, nil, 0, err
 	}
-	subject, pipeline, err := in.subjectOn(nodePools, func(spec *v1alpha1.WorkflowSpec) {
-		lengthen(spec, 10)
+	subject, pipeline, err := in.prepareSimulationOnPools(nodePools, func(spec *v1alpha1.WorkflowSpec) {
+		multiplyDurations(spec, 10)
 		spec.TargetMakespan = v1alpha1.Duration(fmt.Sprintf("%.3fs", targetSeconds))
 	})
 	if err != nil {
 		return nil, nil, 0, err
 	}
 	began := time.Now()
-	planned, err := plan.Solve(context.Background(), plan.Whole(pipeline.First()), nil)
+	planned, err := plan.Solve(context.Background(), plan.NewProblem(pipeline.InitialGraph()), nil)
 	if timeToPlan = time.Since(began); err != nil {
 		return nil, nil, 0, err
 	}
-	simulated, err := subject.Run(context.Background(), subject.Drawn(1, 0))
+	simulated, err := subject.Run(context.Background(), subject.RandomDurations(1, 0))
 	return planned, simulated, timeToPlan, err
 }
 
-func lengthen(spec *v1alpha1.WorkflowSpec, factor time.Duration) {
+func multiplyDurations(spec *v1alpha1.WorkflowSpec, factor time.Duration) {
 	for i := range spec.Tasks {
 		task := &spec.Tasks[i]
 		times := []*v1alpha1.Duration{&task.Duration.A, &task.Duration.B, &task.OutputDelay.AToB, &task.OutputDelay.BToA}

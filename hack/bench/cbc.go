@@ -14,24 +14,24 @@ import (
 
 // runCBC times how long CBC, a general mixed-integer solver, searches for the least makespan. It subtracts CBC's start-up time,
 // which is measured with a process that only reads the model.
-func runCBC(p sample.Graph, limit time.Duration) (verdict, error) {
-	v, err := solveWithCBC(len(p.Tasks), linearModel(p, 0), limit)
+func runCBC(p sample.Graph, limit time.Duration) (solverAnswer, error) {
+	v, err := solveWithCBC(len(p.Tasks), mixedIntegerProgram(p, 0), limit)
 	v.time -= v.startUp
 	return v, err
 }
 
 // solveWithCBC runs the cbc solver on one thread, and times it. The time to write the model to a file is not counted.
-func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (verdict, error) {
+func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (solverAnswer, error) {
 	dir, err := os.MkdirTemp("", "duopool-bench")
 	if err != nil {
-		return verdict{}, err
+		return solverAnswer{}, err
 	}
 	defer os.RemoveAll(dir)
 	model, solution := filepath.Join(dir, "model.lp"), filepath.Join(dir, "solution")
 	if err := os.WriteFile(model, []byte(modelText), 0o600); err != nil {
-		return verdict{}, err
+		return solverAnswer{}, err
 	}
-	var v verdict
+	var v solverAnswer
 	if v.time, err = timeProcess(timeout, "cbc", model, "solve", "solution", solution); err != nil || v.time >= timeout {
 		return v, err
 	}
@@ -57,10 +57,10 @@ func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (verdi
 	return v, nil
 }
 
-// linearModel writes the problem as a mixed-integer program in LP format. Each task v has two variables: sv is its start in
+// mixedIntegerProgram writes the problem as a mixed-integer program in LP format. Each task v has two variables: sv is its start in
 // seconds, and xv is 1 if it runs on pool B. No big-M constant is needed, because xv-xu is 1 exactly when the edge from u to v
 // crosses from A to B. The program minimises the makespan or, if deadline is positive, the time on B within that deadline.
-func linearModel(p sample.Graph, deadline int64) string {
+func mixedIntegerProgram(p sample.Graph, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
 	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x
 	for v, task := range p.Tasks {

@@ -27,17 +27,17 @@ var (
 	hindsight    = flag.Bool("hindsight", true, "also solve each run with its true durations")
 )
 
-// simulated returns the graphs for the benchmarks that simulate runs: those from real applications, with up to 2,200 tasks.
-func (b *bench) simulated() []input {
-	return slices.DeleteFunc(slices.Clone(b.inputs), func(in input) bool { return !in.Real() || in.Path == "" || in.Tasks > 2200 })
+// inputsToSimulate returns the graphs for the benchmarks that simulate runs: those from real applications, with up to 2,200 tasks.
+func (b *bench) inputsToSimulate() []inputGraph {
+	return slices.DeleteFunc(slices.Clone(b.inputs), func(in inputGraph) bool { return !in.IsFromRealApplication() || in.Path == "" || in.Tasks > 2200 })
 }
 
-// subject prepares an input graph for simulation, after calling editSpec on the spec of its Workflow.
-func (in input) subject(editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
-	return in.subjectOn(nil, editSpec)
+// prepareSimulation prepares an input graph for simulation, after calling editSpec on the spec of its Workflow.
+func (in inputGraph) prepareSimulation(editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+	return in.prepareSimulationOnPools(nil, editSpec)
 }
 
-func (in input) subjectOn(nodePools pools.Pools, editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
+func (in inputGraph) prepareSimulationOnPools(nodePools pools.Pools, editSpec func(*v1alpha1.WorkflowSpec)) (*simulate.Subject, *expand.Pipeline, error) {
 	wf, err := in.Workflow()
 	if err != nil {
 		return nil, nil, err
@@ -51,24 +51,24 @@ func (in input) subjectOn(nodePools pools.Pools, editSpec func(*v1alpha1.Workflo
 	return s, pipeline, err
 }
 
-func (b *bench) drift() error {
+func (b *bench) measureDrift() error {
 	for spread := range strings.SplitSeq(*driftSpreads, ",") {
-		if err := b.driftWith(v1alpha1.Percentage(spread), false); err != nil {
+		if err := b.measureDriftAtSpread(v1alpha1.Percentage(spread), false); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (b *bench) driftWithSlots() error { return b.driftWith("30%", true) }
+func (b *bench) measureDriftWithSlots() error { return b.measureDriftAtSpread("30%", true) }
 
-// driftWith simulates runs whose durations vary at random by the given spread. It compares them with the rule of thumb that
+// measureDriftAtSpread simulates runs whose durations vary at random by the given spread. It compares them with the rule of thumb that
 // puts each task on its faster pool. The figure for a graph is Duopool's mean over all runs divided by the rule's mean.
-func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
-	benchmark.Row("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
+func (b *bench) measureDriftAtSpread(spread v1alpha1.Percentage, limitSlots bool) error {
+	benchmark.PrintRow("spread "+string(spread), "finish", "on B", "worst run", "fixed plan", "hindsight", "moved", "time")
 	var finishes, onB, worst, fixed, fixedOnB, knowing benchmark.Series
-	for _, in := range b.simulated() {
-		s, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+	for _, in := range b.inputsToSimulate() {
+		s, pipeline, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
 			if spec.Spread = spread; limitSlots {
 				spec.Pools.A.Slots, spec.Pools.B.Slots = new(int32(corpus.HEFTSlots[0])), new(int32(corpus.HEFTSlots[1]))
 			}
@@ -76,7 +76,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
 		if err != nil {
 			return err
 		}
-		first, err := plan.Solve(context.Background(), plan.Whole(pipeline.First()), nil)
+		first, err := plan.Solve(context.Background(), plan.NewProblem(pipeline.InitialGraph()), nil)
 		if err != nil {
 			return err
 		}
@@ -84,14 +84,14 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
 		var took time.Duration
 		var runs benchmark.Series
 		for run := range *driftRuns {
-			truth, began := s.Drawn(*driftSeed, run), time.Now()
+			truth, began := s.RandomDurations(*driftSeed, run), time.Now()
 			o, err := s.Run(context.Background(), truth)
 			if err != nil {
 				return fmt.Errorf("%s: %w", in.Name, err)
 			}
 			took += time.Since(began)
-			actual, rule := s.TrueProblem(truth), o.Rules.FastestPool
-			best, err := fastestOf(actual)
+			actual, rule := s.ProblemWithTrueDurations(truth), o.Rules.FastestPool
+			best, err := makespanWithHindsight(actual)
 			if err != nil {
 				return err
 			}
@@ -105,7 +105,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
 		}
 		finishes, onB, worst = append(finishes, benchmark.Ratio(sum.finish, sum.rule)), append(onB, benchmark.Ratio(sum.onB, sum.ruleOnB)), append(worst, runs.Max())
 		fixed, fixedOnB, knowing = append(fixed, benchmark.Ratio(sum.fixed, sum.rule)), append(fixedOnB, benchmark.Ratio(sum.fixedOnB, sum.ruleOnB)), append(knowing, benchmark.Ratio(sum.knowing, sum.rule))
-		benchmark.Row(in.Name, finishes.Last(), onB.Last(), worst.Last(), fixed.Last(), knowing.Last(), strconv.FormatInt(sum.moved/int64(*driftRuns), 10), benchmark.Duration(took/time.Duration(*driftRuns)))
+		benchmark.PrintRow(in.Name, finishes.FormatLast(), onB.FormatLast(), worst.FormatLast(), fixed.FormatLast(), knowing.FormatLast(), strconv.FormatInt(sum.moved/int64(*driftRuns), 10), benchmark.FormatDuration(took/time.Duration(*driftRuns)))
 	}
 	fmt.Printf("finish: geometric mean %.3f, worst graph %.3f, worst run %.3f; time on B: median %.2f\n", finishes.GeometricMean(), finishes.Max(), worst.Max(), onB.Median())
 	fmt.Printf("the plan for no spread, never changed: %.3f, worst graph %.3f; time on B %.2f\n", fixed.GeometricMean(), fixed.Max(), fixedOnB.Median())
@@ -113,7 +113,7 @@ func (b *bench) driftWith(spread v1alpha1.Percentage, limitSlots bool) error {
 	return nil
 }
 
-func fastestOf(p plan.Problem) (int64, error) {
+func makespanWithHindsight(p plan.Problem) (int64, error) {
 	if !*hindsight {
 		return 0, nil
 	}
@@ -127,23 +127,23 @@ func fastestOf(p plan.Problem) (int64, error) {
 	return result.Makespan, err
 }
 
-// target counts how many simulated runs meet a targetMakespan. It tries two targets: one slightly above the likely finish time
+// measureTargetsMet counts how many simulated runs meet a targetMakespan. It tries two targets: one slightly above the likely finish time
 // of the fastest plan, and one well above it.
-func (b *bench) target() error {
-	benchmark.Row("graph", "target", "met", "on B")
+func (b *bench) measureTargetsMet() error {
+	benchmark.PrintRow("graph", "target", "met", "on B")
 	for _, margin := range []float64{1.02, 1.25} {
 		var met, onB benchmark.Series
-		for _, in := range b.simulated() {
-			_, pipeline, err := in.subject(func(spec *v1alpha1.WorkflowSpec) { spec.Spread = "30%" })
+		for _, in := range b.inputsToSimulate() {
+			_, pipeline, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) { spec.Spread = "30%" })
 			if err != nil {
 				return err
 			}
-			fastest, err := plan.Solve(context.Background(), estimate.New("", nil).Of(pipeline.First(), nil).Problem(), nil)
+			fastest, err := plan.Solve(context.Background(), estimate.New("", nil).EstimatesFor(pipeline.InitialGraph(), nil).Problem(), nil)
 			if err != nil {
 				return err
 			}
 			target := time.Duration(margin * float64(fastest.Outlook.Likely.High)).Round(time.Millisecond)
-			s, _, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+			s, _, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
 				spec.Spread, spec.TargetMakespan = "30%", v1alpha1.Duration(target.String())
 			})
 			if err != nil {
@@ -151,7 +151,7 @@ func (b *bench) target() error {
 			}
 			var inTime, used int64
 			for run := range *driftRuns {
-				o, err := s.Run(context.Background(), s.Drawn(*driftSeed, run))
+				o, err := s.Run(context.Background(), s.RandomDurations(*driftSeed, run))
 				if err != nil {
 					return err
 				}
@@ -160,7 +160,7 @@ func (b *bench) target() error {
 				}
 			}
 			met, onB = append(met, benchmark.Ratio(inTime, int64(*driftRuns))), append(onB, benchmark.Ratio(max(used/int64(*driftRuns), 1), max(fastest.Busy[placement.B], 1)))
-			benchmark.Row(in.Name, benchmark.Seconds(int64(target)), met.Last(), onB.Last())
+			benchmark.PrintRow(in.Name, benchmark.FormatSeconds(int64(target)), met.FormatLast(), onB.FormatLast())
 		}
 		fmt.Printf("target %.2f times the likely finish: met in %.1f%% of runs, worst graph %.0f%%; time on B over the fastest plan's: median %.2f\n\n",
 			margin, 100*met.Mean(), 100*met.Quantile(0), onB.Median())
@@ -168,23 +168,23 @@ func (b *bench) target() error {
 	return nil
 }
 
-// learn simulates four runs of each graph with every duration set to auto, so that each run learns from the earlier ones. It
+// measureLearning simulates four runs of each graph with every duration set to auto, so that each run learns from the earlier ones. It
 // compares each run with the best placement for the true durations.
-func (b *bench) learn() error {
+func (b *bench) measureLearning() error {
 	const runs = 4
-	benchmark.Row("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")
+	benchmark.PrintRow("graph", "run 1", "run 2", "run 3", "run 4", "run 4 on B")
 	var finishes [runs]benchmark.Series
 	var onB benchmark.Series
-	for _, in := range b.simulated() {
-		_, typed, err := in.subject(func(*v1alpha1.WorkflowSpec) {})
+	for _, in := range b.inputsToSimulate() {
+		_, typed, err := in.prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
 		if err != nil {
 			return err
 		}
-		best, err := plan.Solve(context.Background(), plan.Whole(typed.First()), nil)
+		best, err := plan.Solve(context.Background(), plan.NewProblem(typed.InitialGraph()), nil)
 		if err != nil {
 			return err
 		}
-		s, _, err := in.subject(func(spec *v1alpha1.WorkflowSpec) {
+		s, _, err := in.prepareSimulation(func(spec *v1alpha1.WorkflowSpec) {
 			for i := range spec.Tasks {
 				for _, d := range []*v1alpha1.Duration{&spec.Tasks[i].Duration.A, &spec.Tasks[i].Duration.B} {
 					if *d != "" {
@@ -196,7 +196,7 @@ func (b *bench) learn() error {
 		if err != nil {
 			return err
 		}
-		truth, err := s.Given(typed)
+		truth, err := s.DurationsFrom(typed)
 		if s.Learn = true; err != nil {
 			return err
 		}
@@ -207,11 +207,11 @@ func (b *bench) learn() error {
 				return err
 			}
 			finishes[run] = append(finishes[run], benchmark.Ratio(int64(o.Makespan), best.Makespan))
-			if cells = append(cells, finishes[run].Last()); run == runs-1 {
+			if cells = append(cells, finishes[run].FormatLast()); run == runs-1 {
 				onB = append(onB, benchmark.Ratio(o.Busy[placement.B], best.Busy[placement.B]))
 			}
 		}
-		benchmark.Row(in.Name, append(cells, onB.Last())...)
+		benchmark.PrintRow(in.Name, append(cells, onB.FormatLast())...)
 	}
 	for run, s := range finishes {
 		fmt.Printf("run %d over the best placement: geometric mean %.3f, worst %.3f\n", run+1, s.GeometricMean(), s.Max())

@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// input is a graph to benchmark, with any reference results that are known for it, such as its optimal makespan.
-type input struct {
+// inputGraph is a graph to benchmark, with any reference results that are known for it, such as its optimal makespan.
+type inputGraph struct {
 	corpus.Case
 	problem sample.Graph
 	// typical is true if the graph takes part in the comparisons with other solvers and rules. For the other graphs, the
@@ -19,28 +19,28 @@ type input struct {
 	typical bool
 }
 
-func loadInputs(dir string, pattern *regexp.Regexp) ([]input, error) {
+func loadInputs(dir string, pattern *regexp.Regexp) ([]inputGraph, error) {
 	if dir == "" {
-		return slices.DeleteFunc(generated(), func(in input) bool { return !pattern.MatchString(in.Name) }), nil
+		return slices.DeleteFunc(generateInputs(), func(in inputGraph) bool { return !pattern.MatchString(in.Name) }), nil
 	}
 	cases, err := corpus.Read(dir)
 	if err != nil {
 		return nil, err
 	}
-	var inputs []input
+	var inputs []inputGraph
 	for _, c := range cases {
 		if pattern.MatchString(c.Name) {
 			p, err := c.Problem()
 			if err != nil {
 				return nil, err
 			}
-			inputs = append(inputs, input{c, p, c.Real()})
+			inputs = append(inputs, inputGraph{c, p, c.IsFromRealApplication()})
 		}
 	}
 	return inputs, nil
 }
 
-func generated() (inputs []input) {
+func generateInputs() (inputs []inputGraph) {
 	r := sample.Rand(1)
 	add := func(name string, p sample.Graph) {
 		const unknown = corpus.Unknown
@@ -54,26 +54,26 @@ func generated() (inputs []input) {
 		for i, e := range p.Edges {
 			p.Edges[i].Delay = [2]int64{e.Delay[0] * 1e6, e.Delay[1] * 1e6}
 		}
-		inputs = append(inputs, input{c, p, !c.Hard()})
+		inputs = append(inputs, inputGraph{c, p, !c.Hard()})
 	}
-	add("out-tree-1000", sample.OutTree(r, 1000).Timed(r, sample.Spread))
-	add("series-parallel-1000", sample.SeriesParallel(r, 1000).Timed(r, sample.Spread))
-	add("bipartite-1000", sample.Mesh(r, 2, 500, 3).Timed(r, sample.Spread))
+	add("out-tree-1000", sample.OutTree(r, 1000).WithRandomTimes(r, sample.Spread))
+	add("series-parallel-1000", sample.SeriesParallel(r, 1000).WithRandomTimes(r, sample.Spread))
+	add("bipartite-1000", sample.Mesh(r, 2, 500, 3).WithRandomTimes(r, sample.Spread))
 	add("cholesky-10", sample.Cholesky(r, 10))
 	add("cholesky-18", sample.Cholesky(r, 18))
-	add("layers-10x50", sample.Mesh(r, 10, 50, 3).Timed(r, sample.Spread))
-	add("stages-20x100", sample.Stages(r, 20, 2, 50).Timed(r, sample.Spread))
-	add("hard-3sat-120", sample.RandomFormula(r, 120, 511).Reduction())
-	add("hard-mesh-15x20", sample.Mesh(r, 15, 20, 3).Timed(r, sample.Balanced))
-	add("hard-mesh-60x10", sample.Mesh(r, 60, 10, 3).Timed(r, sample.Balanced))
-	add("hard-stages-10000x6", sample.Stages(r, 10_000, 2, 3).Timed(r, sample.Balanced))
+	add("layers-10x50", sample.Mesh(r, 10, 50, 3).WithRandomTimes(r, sample.Spread))
+	add("stages-20x100", sample.ChainOfMeshes(r, 20, 2, 50).WithRandomTimes(r, sample.Spread))
+	add("hard-3sat-120", sample.RandomFormula(r, 120, 511).ToPlacementGraph())
+	add("hard-mesh-15x20", sample.Mesh(r, 15, 20, 3).WithRandomTimes(r, sample.Balanced))
+	add("hard-mesh-60x10", sample.Mesh(r, 60, 10, 3).WithRandomTimes(r, sample.Balanced))
+	add("hard-stages-10000x6", sample.ChainOfMeshes(r, 10_000, 2, 3).WithRandomTimes(r, sample.Balanced))
 	return inputs
 }
 
-// solve plans the graph on pools without slot limits. It fails if the result contradicts the graph's known makespan or lower
+// solveAndCheckBounds plans the graph on pools without slot limits. It fails if the result contradicts the graph's known makespan or lower
 // bound.
-func (in input) solve(opts placement.Options) (placement.Result, error) {
-	r, err := solve(in.Name, in.problem, opts)
+func (in inputGraph) solveAndCheckBounds(opts placement.Options) (placement.Result, error) {
+	r, err := solveAndVerify(in.Name, in.problem, opts)
 	if err == nil && in.Makespan != corpus.Unknown && (r.LowerBound > in.Makespan || r.Makespan < in.LowerBound) {
 		err = fmt.Errorf("%s: the optimum lies from %d to %d, but is known to lie from %d to %d",
 			in.Name, r.LowerBound, r.Makespan, in.LowerBound, in.Makespan)

@@ -21,22 +21,22 @@ import (
 const timeLimit = 10 * time.Second
 
 type bench struct {
-	inputs []input
-	peers  []peer
+	inputs       []inputGraph
+	otherSolvers []otherSolver
 }
 
 var (
-	corpusDir = flag.String("corpus", "", "a `folder` of Workflows with an expected.tsv, in place of generated graphs")
-	match     = flag.String("match", "", "run only the graphs whose name matches this `regexp`")
-	useCBC    = flag.Bool("cbc", true, "compare with CBC, if it is installed")
-	useCPSAT  = flag.Bool("cpsat", false, "compare with CP-SAT; first run: npm install --prefix "+cpsatDir)
-	peerLimit = flag.Duration("peer-limit", 20*time.Second, "the time that CBC and CP-SAT get for a graph")
-	child     = flag.String("measure", "", "measure one `family:tasks` and exit; the scale section uses this")
+	corpusDir      = flag.String("corpus", "", "a `folder` of Workflows with an expected.tsv, in place of generated graphs")
+	match          = flag.String("match", "", "run only the graphs whose name matches this `regexp`")
+	useCBC         = flag.Bool("cbc", true, "compare with CBC, if it is installed")
+	useCPSAT       = flag.Bool("cpsat", false, "compare with CP-SAT; first run: npm install --prefix "+cpsatDir)
+	peerLimit      = flag.Duration("peer-limit", 20*time.Second, "the time that CBC and CP-SAT get for a graph")
+	graphToMeasure = flag.String("measure", "", "measure one `family:tasks` and exit; the scale section uses this")
 )
 
 func main() {
-	if flag.Parse(); *child != "" {
-		benchmark.ExitOnError(measureScale(*child))
+	if flag.Parse(); *graphToMeasure != "" {
+		benchmark.ExitOnError(printSolveTimesAsJSON(*graphToMeasure))
 		return
 	}
 	b, err := newBench()
@@ -45,22 +45,22 @@ func main() {
 		return benchmark.Section{Name: name, Run: func(context.Context) error { return run() }}
 	}
 	benchmark.Main(
-		section("speed", b.speed), section("process", b.process), section("cost", b.cost), section("hard", b.hard), section("slots", b.slots),
-		section("scale", b.scale), section("overrun", b.overrun), section("small", b.small), section("drift", b.drift),
-		section("drift-slots", b.driftWithSlots), section("target", b.target), section("learn", b.learn), section("share", b.share),
-		section("bills", b.bills),
+		section("speed", b.compareProofTimes), section("process", b.timeWholePlanCommand), section("cost", b.compareTimeOnB), section("hard", b.measureHardGraphs), section("slots", b.compareWithHEFT),
+		section("scale", b.measureLargeGraphs), section("overrun", b.measureTimeLimitOverrun), section("small", b.timeSmallGraphs), section("drift", b.measureDrift),
+		section("drift-slots", b.measureDriftWithSlots), section("target", b.measureTargetsMet), section("learn", b.measureLearning), section("share", b.measureSharedPools),
+		section("bills", b.compareBills),
 	)
 }
 
 func newBench() (*bench, error) {
 	b := &bench{}
 	if _, err := exec.LookPath("cbc"); *useCBC && err == nil {
-		b.peers = append(b.peers, peer{"CBC", *peerLimit, runCBC})
+		b.otherSolvers = append(b.otherSolvers, otherSolver{"CBC", *peerLimit, runCBC})
 	} else if *useCBC {
 		fmt.Println("cbc is not installed (Debian: coinor-cbc), so it is left out")
 	}
 	if *useCPSAT {
-		b.peers = append(b.peers, peer{"CP-SAT", *peerLimit, runCPSAT})
+		b.otherSolvers = append(b.otherSolvers, otherSolver{"CP-SAT", *peerLimit, runCPSAT})
 	}
 	pattern, err := regexp.Compile(*match)
 	if err == nil {
@@ -69,9 +69,9 @@ func newBench() (*bench, error) {
 	return b, err
 }
 
-// solve plans p within the default time limit, and verifies the plan with the oracle package, which is independent of the
+// solveAndVerify plans p within the default time limit, and verifies the plan with the oracle package, which is independent of the
 // solver.
-func solve(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
+func solveAndVerify(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
 	g, err := p.Graph()
 	if err != nil {
 		return placement.Result{}, fmt.Errorf("%s: %w", name, err)

@@ -32,11 +32,11 @@ func timeProcess(timeout time.Duration, program string, args ...string) (time.Du
 	return fastest, nil
 }
 
-// process times the whole `duopool plan` command, and compares it with two runs of the CBC solver that do the same work. The
+// timeWholePlanCommand times the whole `duopool plan` command, and compares it with two runs of the CBC solver that do the same work. The
 // first run finds the least makespan, and the second finds the least time on pool B within that makespan.
-func (b *bench) process() error {
-	cbc := slices.IndexFunc(b.peers, func(p peer) bool { return p.name == "CBC" })
-	if cbc < 0 || !slices.ContainsFunc(b.inputs, func(in input) bool { return in.Path != "" }) {
+func (b *bench) timeWholePlanCommand() error {
+	cbc := slices.IndexFunc(b.otherSolvers, func(p otherSolver) bool { return p.name == "CBC" })
+	if cbc < 0 || !slices.ContainsFunc(b.inputs, func(in inputGraph) bool { return in.Path != "" }) {
 		fmt.Println("this section needs cbc and a corpus")
 		return nil
 	}
@@ -45,7 +45,7 @@ func (b *bench) process() error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	duopool, err := benchmark.Build(dir, "duopool")
+	duopool, err := benchmark.BuildCommand(dir, "duopool")
 	if err != nil {
 		return err
 	}
@@ -53,7 +53,7 @@ func (b *bench) process() error {
 	if err != nil {
 		return err
 	}
-	benchmark.Row("graph", "duopool plan", "CBC, both steps")
+	benchmark.PrintRow("graph", "duopool plan", "CBC, both steps")
 	var speedups benchmark.Series
 	for _, in := range b.inputs {
 		if !in.typical {
@@ -63,28 +63,28 @@ func (b *bench) process() error {
 		if err != nil {
 			return err
 		}
-		theirs, finished, err := bothStepsWithCBC(in, b.peers[cbc].limit)
+		theirs, finished, err := timeCBCForMakespanAndCost(in, b.otherSolvers[cbc].limit)
 		if err != nil {
 			return fmt.Errorf("%s: %w", in.Name, err)
 		}
 		if !finished {
-			benchmark.Row(in.Name, benchmark.Duration(ours), "unfinished")
+			benchmark.PrintRow(in.Name, benchmark.FormatDuration(ours), "unfinished")
 			continue
 		}
 		speedups = append(speedups, theirs.Seconds()/ours.Seconds())
-		benchmark.Row(in.Name, benchmark.Duration(ours), benchmark.Duration(theirs))
+		benchmark.PrintRow(in.Name, benchmark.FormatDuration(ours), benchmark.FormatDuration(theirs))
 	}
-	fmt.Printf("duopool starts in %s\n", benchmark.Duration(startUp))
+	fmt.Printf("duopool starts in %s\n", benchmark.FormatDuration(startUp))
 	fmt.Printf("CBC finishes both steps on %d graphs; on those, duopool is %.1f times as fast (geometric mean; from %.1f to %.0f)\n",
 		len(speedups), speedups.GeometricMean(), speedups.Quantile(0), speedups.Max())
 	return nil
 }
 
-func bothStepsWithCBC(in input, limit time.Duration) (took time.Duration, finished bool, err error) {
-	fastest, err := solveWithCBC(in.Tasks, linearModel(in.problem, 0), limit)
+func timeCBCForMakespanAndCost(in inputGraph, limit time.Duration) (took time.Duration, finished bool, err error) {
+	fastest, err := solveWithCBC(in.Tasks, mixedIntegerProgram(in.problem, 0), limit)
 	if err != nil || fastest.pools == nil {
 		return 0, false, err
 	}
-	cheapest, err := solveWithCBC(in.Tasks, linearModel(in.problem, oracle.Makespan(in.problem, fastest.pools)), limit)
+	cheapest, err := solveWithCBC(in.Tasks, mixedIntegerProgram(in.problem, oracle.Makespan(in.problem, fastest.pools)), limit)
 	return fastest.time + cheapest.time, cheapest.pools != nil, err
 }

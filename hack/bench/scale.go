@@ -19,56 +19,58 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// family is one shape of graph, such as a tree, with a function that generates such a graph of about n tasks.
-type family struct {
+// graphFamily is one shape of graph, such as a tree, with a function that generates such a graph of about n tasks.
+type graphFamily struct {
 	name     string
 	generate func(n int) sample.Graph
 }
 
-func spread(s sample.Shape) sample.Graph { return s.Timed(sample.Rand(2), sample.Spread) }
+func withRandomDurations(s sample.Shape) sample.Graph {
+	return s.WithRandomTimes(sample.Rand(2), sample.Spread)
+}
 
-var families = []family{
-	{"out-tree", func(n int) sample.Graph { return spread(sample.OutTree(sample.Rand(1), n)) }},
-	{"in-tree", func(n int) sample.Graph { return spread(sample.OutTree(sample.Rand(1), n).Reversed()) }},
-	{"series-parallel", func(n int) sample.Graph { return spread(sample.SeriesParallel(sample.Rand(1), n)) }},
-	{"bipartite", func(n int) sample.Graph { return spread(sample.Mesh(sample.Rand(1), 2, n/2, 4)) }},
+var families = []graphFamily{
+	{"out-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n)) }},
+	{"in-tree", func(n int) sample.Graph { return withRandomDurations(sample.OutTree(sample.Rand(1), n).Reversed()) }},
+	{"series-parallel", func(n int) sample.Graph { return withRandomDurations(sample.SeriesParallel(sample.Rand(1), n)) }},
+	{"bipartite", func(n int) sample.Graph { return withRandomDurations(sample.Mesh(sample.Rand(1), 2, n/2, 4)) }},
 	{"cholesky", func(n int) sample.Graph { return sample.Cholesky(sample.Rand(1), int(math.Cbrt(6*float64(n)))) }},
 }
 
-// measurement has the times that the solver takes for one graph. Each time is the shortest of three runs.
-type measurement struct {
+// solveTimes has the times that the solver takes for one graph. Each time is the shortest of three runs.
+type solveTimes struct {
 	Tasks int
 	// Proof is the time to prove the makespan optimal. Whole covers NewGraph and Solve, without minimising the cost.
 	Proof, Whole time.Duration
 }
 
-// scale times the solver on graphs of 100,000 and a million tasks. Each graph is solved in a separate process, so that its peak
+// measureLargeGraphs times the solver on graphs of 100,000 and a million tasks. Each graph is solved in a separate process, so that its peak
 // memory can be measured.
-func (*bench) scale() error {
-	benchmark.Row("family", "tasks", "proof", "with NewGraph", "peak memory", "growth, proof", "growth, whole")
+func (*bench) measureLargeGraphs() error {
+	benchmark.PrintRow("family", "tasks", "proof", "with NewGraph", "peak memory", "growth, proof", "growth, whole")
 	for _, f := range families {
-		small, _, err := measureInChild(f.name, 100_000)
+		small, _, err := timeSolveInSubprocess(f.name, 100_000)
 		if err != nil {
 			return err
 		}
-		large, peak, err := measureInChild(f.name, 1_000_000)
+		large, peak, err := timeSolveInSubprocess(f.name, 1_000_000)
 		if err != nil {
 			return err
 		}
 		growth := func(from, to time.Duration) string { // The ratio is scaled to exactly ten times as many tasks.
 			return fmt.Sprintf("%.1f", to.Seconds()/from.Seconds()*10*float64(small.Tasks)/float64(large.Tasks))
 		}
-		benchmark.Row(f.name, strconv.Itoa(large.Tasks), benchmark.Duration(large.Proof), benchmark.Duration(large.Whole), fmt.Sprintf("%d MB", peak/1e6),
+		benchmark.PrintRow(f.name, strconv.Itoa(large.Tasks), benchmark.FormatDuration(large.Proof), benchmark.FormatDuration(large.Whole), fmt.Sprintf("%d MB", peak/1e6),
 			growth(small.Proof, large.Proof), growth(small.Whole, large.Whole))
 	}
 	fmt.Println("growth is the time over that for a tenth of the tasks; memory includes the input")
 	return nil
 }
 
-// overrun measures how long after its time limit the solver returns, with a million tasks.
-func (*bench) overrun() error {
+// measureTimeLimitOverrun measures how long after its time limit the solver returns, with a million tasks.
+func (*bench) measureTimeLimitOverrun() error {
 	limits := []time.Duration{time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second}
-	benchmark.Row("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
+	benchmark.PrintRow("family", "slots", "late, at a limit of 1 ms", "1 s", "3 s", "10 s")
 	for _, f := range families {
 		g, err := f.generate(1_000_000).Graph()
 		if err != nil {
@@ -80,18 +82,18 @@ func (*bench) overrun() error {
 				ctx, cancel := context.WithTimeout(context.Background(), limit)
 				began := time.Now()
 				_, err := placement.Solve(ctx, g, placement.Options{Slots: slots})
-				cells = append(cells, benchmark.Duration(max(time.Since(began)-limit, 0)))
+				cells = append(cells, benchmark.FormatDuration(max(time.Since(began)-limit, 0)))
 				if cancel(); err != nil {
 					return err
 				}
 			}
-			benchmark.Row(f.name, cells...)
+			benchmark.PrintRow(f.name, cells...)
 		}
 	}
 	return nil
 }
 
-func measureInChild(familyName string, taskCount int) (m measurement, peakBytes int64, err error) {
+func timeSolveInSubprocess(familyName string, taskCount int) (m solveTimes, peakBytes int64, err error) {
 	self, err := os.Executable()
 	if err != nil {
 		return m, 0, err
@@ -102,18 +104,18 @@ func measureInChild(familyName string, taskCount int) (m measurement, peakBytes 
 	if err != nil {
 		return m, 0, fmt.Errorf("%s: %w", familyName, err)
 	}
-	return m, benchmark.PeakBytes(cmd.ProcessState), json.Unmarshal(output, &m)
+	return m, benchmark.PeakMemoryBytes(cmd.ProcessState), json.Unmarshal(output, &m)
 }
 
-func measureScale(familyAndSize string) error {
+func printSolveTimesAsJSON(familyAndSize string) error {
 	name, size, _ := strings.Cut(familyAndSize, ":")
-	i := slices.IndexFunc(families, func(f family) bool { return f.name == name })
+	i := slices.IndexFunc(families, func(f graphFamily) bool { return f.name == name })
 	n, err := strconv.Atoi(size)
 	if i < 0 || err != nil || n < 2 {
 		return fmt.Errorf("cannot measure %q", familyAndSize)
 	}
 	p := families[i].generate(n)
-	m := measurement{len(p.Tasks), math.MaxInt64, math.MaxInt64}
+	m := solveTimes{len(p.Tasks), math.MaxInt64, math.MaxInt64}
 	var r placement.Result
 	for range 3 {
 		debug.FreeOSMemory() // This makes every run get new memory from the system, as the first run does.

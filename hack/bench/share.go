@@ -16,9 +16,9 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// mixes are groups of Workflows that arrive together, in this order. The last three mixes gain little from reordering:
+// workflowMixes are groups of Workflows that arrive together, in this order. The last three mixes gain little from reordering:
 // their Workflows are all alike, or the shortest already comes first.
-var mixes = []struct{ name, graphs string }{
+var workflowMixes = []struct{ name, graphs string }{
 	{"bioinformatics", "wf-rnaseq-197 wf-sarek-26 wf-atacseq-265 wf-viralrecon-203 wf-airrflow-212 wf-blast-303"},
 	{"pegasus", "wf-1000genome-902 wf-montage-619 wf-cycles-657 wf-srasearch-104 wf-seismology-1101 wf-montage-58"},
 	{"linear algebra", "starpu-sposv-320-10 cholesky-10x256 starpu-sgetrf-128-10 cholesky-10x128 starpu-spotri-128-10 starpu-spotrs-128-20"},
@@ -28,18 +28,18 @@ var mixes = []struct{ name, graphs string }{
 	{"rising", "wf-montage-58 wf-sarek-26 wf-airrflow-212 wf-atacseq-265 wf-cycles-657 wf-blast-303"},
 }
 
-// share simulates groups of Workflows that share the pools' slots. It compares their mean finish time with that of scheduling
+// measureSharedPools simulates groups of Workflows that share the pools' slots. It compares their mean finish time with that of scheduling
 // the Workflows one after another with HEFT.
-func (b *bench) share() error {
+func (b *bench) measureSharedPools() error {
 	slots := [2]int{64, 4}
 	shared, err := pools.Parse(fmt.Appendf(nil, "{a: {slots: %d}, b: {slots: %d}}", slots[0], slots[1]))
 	if err != nil {
 		return err
 	}
-	benchmark.Row("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
+	benchmark.PrintRow("mix", "mean finish", "over HEFT", "slow-down", "HEFT's", "B in use", "HEFT's", "time")
 	var overHEFT benchmark.Series
-	for _, mix := range mixes {
-		entries, problems, err := b.mixOf(strings.Fields(mix.graphs))
+	for _, mix := range workflowMixes {
+		entries, problems, err := b.prepareWorkflowMix(strings.Fields(mix.graphs))
 		if err != nil {
 			return err
 		}
@@ -47,50 +47,50 @@ func (b *bench) share() error {
 			continue
 		}
 		began := time.Now()
-		outcomes, err := simulate.Together(context.Background(), shared, entries)
+		outcomes, err := simulate.RunTogether(context.Background(), shared, entries)
 		if err != nil {
 			return err
 		}
 		took := time.Since(began)
-		var ours, heft mixOutcome
-		for i, s := range oracle.HEFTInTurn(problems, slots) {
-			ours.add(int64(outcomes[i].Makespan), outcomes[i].Busy, outcomes[i].Alone)
-			heft.add(s.Makespan, s.Busy, outcomes[i].Alone)
+		var ours, heft workflowMixStats
+		for i, s := range oracle.HEFTOneAfterAnother(problems, slots) {
+			ours.addWorkflow(int64(outcomes[i].Makespan), outcomes[i].Busy, outcomes[i].Alone)
+			heft.addWorkflow(s.Makespan, s.Busy, outcomes[i].Alone)
 		}
 		overHEFT = append(overHEFT, ours.finishes.Mean()/heft.finishes.Mean())
-		benchmark.Row(mix.name, benchmark.Seconds(int64(ours.finishes.Mean())), overHEFT.Last(), ours.worstSlowDown(), heft.worstSlowDown(), ours.use(slots), heft.use(slots), benchmark.Duration(took))
+		benchmark.PrintRow(mix.name, benchmark.FormatSeconds(int64(ours.finishes.Mean())), overHEFT.FormatLast(), ours.worstSlowDown(), heft.worstSlowDown(), ours.poolBUtilization(slots), heft.poolBUtilization(slots), benchmark.FormatDuration(took))
 	}
 	fmt.Printf("mean finish over that of HEFT in turn: geometric mean %.3f, worst %.3f\n", overHEFT.GeometricMean(), overHEFT.Max())
 	return nil
 }
 
-// mixOf prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
-func (b *bench) mixOf(names []string) (entries []simulate.Entry, problems []sample.Graph, _ error) {
+// prepareWorkflowMix prepares the named graphs for simulation. It returns nothing if one of them is not among the inputs.
+func (b *bench) prepareWorkflowMix(names []string) (entries []simulate.Entry, problems []sample.Graph, _ error) {
 	for _, name := range names {
-		i := slices.IndexFunc(b.inputs, func(in input) bool { return in.Name == name })
+		i := slices.IndexFunc(b.inputs, func(in inputGraph) bool { return in.Name == name })
 		if i < 0 {
 			return nil, nil, nil
 		}
-		s, _, err := b.inputs[i].subject(func(*v1alpha1.WorkflowSpec) {})
+		s, _, err := b.inputs[i].prepareSimulation(func(*v1alpha1.WorkflowSpec) {})
 		if err != nil {
 			return nil, nil, err
 		}
-		entries, problems = append(entries, simulate.Entry{Subject: s, Truth: s.Drawn(1, 0)}), append(problems, b.inputs[i].problem)
+		entries, problems = append(entries, simulate.Entry{Subject: s, Truth: s.RandomDurations(1, 0)}), append(problems, b.inputs[i].problem)
 	}
 	return entries, problems, nil
 }
 
-type mixOutcome struct {
+type workflowMixStats struct {
 	finishes, slowDowns benchmark.Series
 	onB                 int64
 }
 
-func (m *mixOutcome) add(finish int64, timeOnPools [2]int64, makespanAlone time.Duration) {
+func (m *workflowMixStats) addWorkflow(finish int64, timeOnPools [2]int64, makespanAlone time.Duration) {
 	m.finishes, m.slowDowns, m.onB = append(m.finishes, float64(finish)), append(m.slowDowns, benchmark.Ratio(finish, int64(makespanAlone))), m.onB+timeOnPools[placement.B]
 }
 
-func (m *mixOutcome) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.Max()) }
+func (m *workflowMixStats) worstSlowDown() string { return fmt.Sprintf("%.1f", m.slowDowns.Max()) }
 
-func (m *mixOutcome) use(slots [2]int) string {
+func (m *workflowMixStats) poolBUtilization(slots [2]int) string {
 	return fmt.Sprintf("%.0f%%", 100*float64(m.onB)/float64(slots[placement.B])/m.finishes.Max())
 }

@@ -10,38 +10,38 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// peer is a general-purpose solver, such as CBC, that is given the same problem as Duopool for comparison.
-type peer struct {
+// otherSolver is a general-purpose solver, such as CBC, that is given the same problem as Duopool for comparison.
+type otherSolver struct {
 	name  string
 	limit time.Duration
-	run   func(p sample.Graph, limit time.Duration) (verdict, error)
+	run   func(p sample.Graph, limit time.Duration) (solverAnswer, error)
 }
 
-// verdict is the answer of a solver that Duopool is compared with. pools is set only if that solver claims that the placement
+// solverAnswer is the answer of a solver that Duopool is compared with. pools is set only if that solver claims that the placement
 // is optimal.
-type verdict struct {
+type solverAnswer struct {
 	pools []placement.Pool
 	time  time.Duration
 	// startUp is the time that the solver's process takes to start and to read its model.
 	startUp time.Duration
 }
 
-// speed times how long Duopool takes to prove each graph's makespan optimal, in one run with no warm-up. It compares that time
+// compareProofTimes times how long Duopool takes to prove each graph's makespan optimal, in one run with no warm-up. It compares that time
 // with the search times of the other solvers.
-func (b *bench) speed() error {
+func (b *bench) compareProofTimes() error {
 	header := []string{"tasks", "method", "proof"}
-	for _, p := range b.peers {
+	for _, p := range b.otherSolvers {
 		header = append(header, p.name)
 	}
-	benchmark.Row("graph", header...)
-	speedups := make([]benchmark.Series, len(b.peers))
+	benchmark.PrintRow("graph", header...)
+	speedups := make([]benchmark.Series, len(b.otherSolvers))
 	var times benchmark.Series
 	var proven, all int
 	for _, in := range b.inputs {
 		if in.Hard() {
 			continue
 		}
-		r, err := in.solve(placement.Options{SkipCost: true})
+		r, err := in.solveAndCheckBounds(placement.Options{SkipCost: true})
 		if err != nil {
 			return err
 		}
@@ -54,32 +54,32 @@ func (b *bench) speed() error {
 		if all++; r.Optimal {
 			proven++
 		}
-		cells := []string{fmt.Sprint(in.Tasks), string(r.Method), benchmark.Duration(r.ProofTime)}
+		cells := []string{fmt.Sprint(in.Tasks), string(r.Method), benchmark.FormatDuration(r.ProofTime)}
 		if in.typical {
 			times = append(times, float64(r.ProofTime))
-			for i, p := range b.peers {
-				cell, err := p.race(in, r, &speedups[i])
+			for i, p := range b.otherSolvers {
+				cell, err := p.timeAgainstDuopool(in, r, &speedups[i])
 				if err != nil {
 					return fmt.Errorf("%s: %s: %w", in.Name, p.name, err)
 				}
 				cells = append(cells, cell)
 			}
 		}
-		benchmark.Row(in.Name, cells...)
+		benchmark.PrintRow(in.Name, cells...)
 	}
 	fmt.Printf("proven: %d of %d\n", proven, all)
 	if len(times) > 0 {
-		fmt.Printf("proof time of %d graphs: median %s, slowest %s\n", len(times), benchmark.Duration(time.Duration(times.Median())), benchmark.Duration(time.Duration(times.Max())))
+		fmt.Printf("proof time of %d graphs: median %s, slowest %s\n", len(times), benchmark.FormatDuration(time.Duration(times.Median())), benchmark.FormatDuration(time.Duration(times.Max())))
 	}
-	for i, p := range b.peers {
+	for i, p := range b.otherSolvers {
 		fmt.Printf("%s proves %d of them in %s; on those, Duopool is %.0f times as fast (geometric mean)\n", p.name, len(speedups[i]), p.limit, speedups[i].GeometricMean())
 	}
 	return nil
 }
 
-// race runs the other solver on a graph, and returns the table cell for its time. It adds to speedups only if the placement
+// timeAgainstDuopool runs the other solver on a graph, and returns the table cell for its time. It adds to speedups only if the placement
 // that the solver calls optimal is as fast as Duopool's.
-func (p peer) race(in input, r placement.Result, speedups *benchmark.Series) (tableCell string, err error) {
+func (p otherSolver) timeAgainstDuopool(in inputGraph, r placement.Result, speedups *benchmark.Series) (tableCell string, err error) {
 	v, err := p.run(in.problem, p.limit)
 	if err != nil || v.pools == nil {
 		return ">" + p.limit.String(), err
@@ -91,27 +91,27 @@ func (p peer) race(in input, r placement.Result, speedups *benchmark.Series) (ta
 		return "wrong", nil
 	}
 	*speedups = append(*speedups, v.time.Seconds()/r.ProofTime.Seconds())
-	return benchmark.Duration(v.time), nil
+	return benchmark.FormatDuration(v.time), nil
 }
 
-// small times whole plans of small graphs, which is what a controller mostly plans.
-func (*bench) small() error {
-	benchmark.Row("200 random graphs of", "median", "95%", "slots, median", "slots, 95%")
+// timeSmallGraphs times whole plans of small graphs, which is what a controller mostly plans.
+func (*bench) timeSmallGraphs() error {
+	benchmark.PrintRow("200 random graphs of", "median", "95%", "slots, median", "slots, 95%")
 	for _, n := range []int{5, 10, 20, 40} {
 		var cells []string
 		for _, slots := range [][2]int{{}, {4, 1}} {
 			var times benchmark.Series
 			for seed := range 200 {
 				r := sample.Rand(seed)
-				result, err := solve("small", sample.Random(r, n, 3/float64(n)).Timed(r, sample.Spread), placement.Options{Slots: slots})
+				result, err := solveAndVerify("small", sample.Random(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread), placement.Options{Slots: slots})
 				if err != nil {
 					return err
 				}
 				times = append(times, float64(result.SolveTime))
 			}
-			cells = append(cells, benchmark.Duration(time.Duration(times.Median())), benchmark.Duration(time.Duration(times.Quantile(0.95))))
+			cells = append(cells, benchmark.FormatDuration(time.Duration(times.Median())), benchmark.FormatDuration(time.Duration(times.Quantile(0.95))))
 		}
-		benchmark.Row(fmt.Sprint(n, " tasks"), cells...)
+		benchmark.PrintRow(fmt.Sprint(n, " tasks"), cells...)
 	}
 	return nil
 }

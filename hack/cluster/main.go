@@ -20,7 +20,7 @@ func main() {
 	demo := flag.Bool("demo", false, "run two examples, then clean up")
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	err := run(ctx, *demo)
+	err := runCluster(ctx, *demo)
 	interrupted := ctx.Err() != nil
 	stop()
 	if err != nil && !interrupted {
@@ -29,18 +29,18 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, demo bool) error {
+func runCluster(ctx context.Context, demo bool) error {
 	c, err := localcluster.Start(ctx, localcluster.Options{Progress: os.Stderr})
 	if err != nil {
 		return err
 	}
 	defer fmt.Fprintln(os.Stderr, "\nThe cluster is stopped and its files are removed.")
 	defer c.Stop()
-	stores, err := c.FolderStores()
+	stores, err := c.WritePoolsFileWithStores()
 	if err != nil {
 		return err
 	}
-	controller, err := c.StartController("duopool-controller", "", localcluster.RunnerImage, stores)
+	controller, err := c.StartController("duopool-controller", "", localcluster.RunnerImageFlag, stores)
 	if err != nil {
 		return err
 	}
@@ -56,7 +56,7 @@ func run(ctx context.Context, demo bool) error {
 	}
 	dir := filepath.Join(c.Root, ".cluster")
 	defer os.RemoveAll(dir)
-	if err := publish(c, dir, ui); err != nil {
+	if err := shareKubeconfigAndPrograms(c, dir, ui); err != nil {
 		return err
 	}
 	select {
@@ -67,15 +67,15 @@ func run(ctx context.Context, demo bool) error {
 	}
 }
 
-// publish copies the kubeconfig into dir and links the programs there. It then prints how to use them from another
+// shareKubeconfigAndPrograms copies the kubeconfig into dir and links the programs there. It then prints how to use them from another
 // terminal.
-func publish(c *localcluster.Cluster, dir, uiAddress string) error {
+func shareKubeconfigAndPrograms(c *localcluster.Cluster, dir, uiAddress string) error {
 	kubeconfig, err := os.ReadFile(c.Kubeconfig)
 	err = errors.Join(err, os.RemoveAll(dir), os.Mkdir(dir, 0o700),
 		os.WriteFile(filepath.Join(dir, "kubeconfig"), kubeconfig, 0o600),
-		os.Symlink(c.Program("kubectl"), filepath.Join(dir, "kubectl")),
-		os.Symlink(c.Program("duopool"), filepath.Join(dir, "duopool")),
-		os.Symlink(c.Program("duopool"), filepath.Join(dir, "kubectl-duopool")),
+		os.Symlink(c.ProgramPath("kubectl"), filepath.Join(dir, "kubectl")),
+		os.Symlink(c.ProgramPath("duopool"), filepath.Join(dir, "duopool")),
+		os.Symlink(c.ProgramPath("duopool"), filepath.Join(dir, "kubectl-duopool")),
 	)
 	if err != nil {
 		return err

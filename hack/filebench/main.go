@@ -36,60 +36,60 @@ type bench struct {
 	server *s3server.Server
 }
 
-// client has the commands with which one program uploads a folder to a bucket, and downloads it again.
-type client struct {
+// s3Client has the commands with which one program uploads a folder to a bucket, and downloads it again.
+type s3Client struct {
 	name             string
 	upload, download func(bucket, folder string) *exec.Cmd
 }
 
 func main() {
 	section := func(files string) benchmark.Section {
-		return benchmark.Section{Name: files, Run: func(ctx context.Context) error { return run(ctx, files) }}
+		return benchmark.Section{Name: files, Run: func(ctx context.Context) error { return compareClients(ctx, files) }}
 	}
 	benchmark.Main(section("large"), section("small"))
 }
 
-// run times each client on the large file or on the small files.
-func run(ctx context.Context, fileSize string) error {
+// compareClients times each client on the large file or on the small files.
+func compareClients(ctx context.Context, fileSize string) error {
 	dir, err := os.MkdirTemp("", "duopool-filebench-")
 	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(dir)
 	b := &bench{dir: dir}
-	if b.server, err = s3server.Start(ctx, b.path("s3"), "127.0.0.1"); err != nil {
+	if b.server, err = s3server.Start(ctx, b.tempPath("s3"), "127.0.0.1"); err != nil {
 		return err
 	}
 	defer b.server.Stop()
-	_, err = benchmark.Build(dir, "duopool-runner")
+	_, err = benchmark.BuildCommand(dir, "duopool-runner")
 	if err = errors.Join(err, b.makeFiles(fileSize)); err != nil {
 		return err
 	}
-	clients := slices.DeleteFunc(b.clients(), func(c client) bool { return *clientName != "" && c.name != *clientName })
-	results := make([]result, len(clients))
+	clients := slices.DeleteFunc(b.installedClients(), func(c s3Client) bool { return *clientName != "" && c.name != *clientName })
+	results := make([]clientMeasurements, len(clients))
 	// The clients take turns. The first run is not counted, because it pays for memory that the machine has never used.
 	for turn := -1; turn < *rounds*len(clients) && len(clients) > 0; turn++ {
-		i, into := max(turn, 0)%len(clients), &result{}
+		i, into := max(turn, 0)%len(clients), &clientMeasurements{}
 		if turn >= 0 {
 			into = &results[i]
 		}
-		if err := b.measure(ctx, clients[i], b.path(fileSize), into); err != nil {
+		if err := b.timeUploadAndDownloads(ctx, clients[i], b.tempPath(fileSize), into); err != nil {
 			return fmt.Errorf("%s: %w", clients[i].name, err)
 		}
 	}
-	benchmark.Row("client", "seconds up", "seconds down", "peak memory")
+	benchmark.PrintRow("client", "seconds up", "seconds down", "peak memory")
 	for i, r := range results {
-		benchmark.Row(clients[i].name, r.up.Range(), r.down.Range(), fmt.Sprint(r.peakBytes/1e6, " MB"))
+		benchmark.PrintRow(clients[i].name, r.up.FormatMedianAndRange(), r.down.FormatMedianAndRange(), fmt.Sprint(r.peakBytes/1e6, " MB"))
 	}
 	return nil
 }
 
-type result struct {
+type clientMeasurements struct {
 	up, down  benchmark.Series
 	peakBytes int64
 }
 
-func (b *bench) path(elements ...string) string {
+func (b *bench) tempPath(elements ...string) string {
 	return filepath.Join(append([]string{b.dir}, elements...)...)
 }
 
@@ -103,34 +103,34 @@ func (b *bench) makeFiles(fileSize string) (err error) {
 		err = errors.Join(err, failure, f.Close())
 	}
 	if fileSize == "large" {
-		write(b.path("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
+		write(b.tempPath("large", "file"), io.LimitReader(rand.Reader, *largeBytes))
 	}
 	for i := 0; fileSize == "small" && i < *smallFiles; i++ {
-		write(b.path("small", fmt.Sprint(i/500), fmt.Sprint(i)), io.LimitReader(rand.Reader, 10_000))
+		write(b.tempPath("small", fmt.Sprint(i/500), fmt.Sprint(i)), io.LimitReader(rand.Reader, 10_000))
 	}
-	for key, value := range b.server.Secret() {
-		err = errors.Join(err, os.MkdirAll(b.path("secret"), 0o700), os.WriteFile(b.path("secret", key), []byte(value), 0o600))
+	for key, value := range b.server.CredentialsSecretData() {
+		err = errors.Join(err, os.MkdirAll(b.tempPath("secret"), 0o700), os.WriteFile(b.tempPath("secret", key), []byte(value), 0o600))
 	}
 	return err
 }
 
-func (b *bench) clients() []client {
+func (b *bench) installedClients() []s3Client {
 	store := func(bucket string) *runner.Location {
-		return &runner.Location{URL: "s3://" + bucket + "?endpoint=" + b.server.Endpoint, Secret: b.path("secret")}
+		return &runner.Location{URL: "s3://" + bucket + "?endpoint=" + b.server.Endpoint, Secret: b.tempPath("secret")}
 	}
-	all := []client{{
+	all := []s3Client{{
 		name: "duopool-runner",
 		upload: func(bucket, folder string) *exec.Cmd {
-			job, _ := json.Marshal(runner.Job{Store: store(bucket), Files: []runner.File{{Name: "f", Path: folder}}, MessagePath: b.path("report"), MessageLimit: 4096})
-			return exec.Command(b.path("duopool-runner"), "run", string(job), "true")
+			job, _ := json.Marshal(runner.TaskJob{Store: store(bucket), Files: []runner.FileToUpload{{Name: "f", Path: folder}}, MessagePath: b.tempPath("report"), MessageLimit: 4096})
+			return exec.Command(b.tempPath("duopool-runner"), "run", string(job), "true")
 		},
 		download: func(bucket, folder string) *exec.Cmd {
 			// The upload has succeeded, so it has left a report.
-			message, _ := os.ReadFile(b.path("report"))
+			message, _ := os.ReadFile(b.tempPath("report"))
 			report, _ := runner.ParseReport(string(message))
-			part := runner.Part{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
-			job, _ := json.Marshal(runner.Fetch{Store: store(bucket), Into: b.dir, MessagePath: b.path("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.Part{part}}}})
-			return exec.Command(b.path("duopool-runner"), "fetch", string(job))
+			part := runner.InputPart{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}
+			job, _ := json.Marshal(runner.FetchJob{Store: store(bucket), Into: b.dir, MessagePath: b.tempPath("report"), Inputs: []runner.Input{{Target: filepath.Base(folder), Parts: []runner.InputPart{part}}}})
+			return exec.Command(b.tempPath("duopool-runner"), "fetch", string(job))
 		},
 	}}
 	plain := func(program, remote string, args ...string) {
@@ -145,7 +145,7 @@ func (b *bench) clients() []client {
 			}
 			return cmd
 		}
-		all = append(all, client{program,
+		all = append(all, s3Client{program,
 			func(bucket, folder string) *exec.Cmd { return command(folder, remote+bucket) },
 			func(bucket, folder string) *exec.Cmd { return command(remote+bucket, folder) },
 		})
@@ -157,7 +157,7 @@ func (b *bench) clients() []client {
 	return all
 }
 
-func (b *bench) measure(ctx context.Context, c client, folder string, r *result) error {
+func (b *bench) timeUploadAndDownloads(ctx context.Context, c s3Client, folder string, r *clientMeasurements) error {
 	timed := func(cmd *exec.Cmd, into *benchmark.Series) error {
 		// The disk is synced first, so that this client is not slowed by writing out data that the previous client left in
 		// memory.
@@ -170,7 +170,7 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return fmt.Errorf("%w: %s", err, out)
 		}
-		*into, r.peakBytes = append(*into, time.Since(began).Seconds()), max(r.peakBytes, benchmark.PeakBytes(cmd.ProcessState))
+		*into, r.peakBytes = append(*into, time.Since(began).Seconds()), max(r.peakBytes, benchmark.PeakMemoryBytes(cmd.ProcessState))
 		return nil
 	}
 	bucket, err := b.server.NewBucket(ctx)
@@ -178,10 +178,10 @@ func (b *bench) measure(ctx context.Context, c client, folder string, r *result)
 		err = timed(c.upload(bucket, folder), &r.up)
 	}
 	for i := 0; err == nil && i < *downloads; i++ {
-		if err = timed(c.download(bucket, b.path("copy")), &r.down); err == nil {
-			err = exec.Command("diff", "-rq", folder, b.path("copy")).Run()
+		if err = timed(c.download(bucket, b.tempPath("copy")), &r.down); err == nil {
+			err = exec.Command("diff", "-rq", folder, b.tempPath("copy")).Run()
 		}
-		err = errors.Join(err, os.RemoveAll(b.path("copy")))
+		err = errors.Join(err, os.RemoveAll(b.tempPath("copy")))
 	}
 	return errors.Join(err, b.server.DeleteBucket(ctx, bucket))
 }

@@ -28,8 +28,8 @@ const (
 	namespace    = metav1.NamespaceDefault
 	instantImage = "instant"
 	manualImage  = "manual"
-	// clients is how many requests run at once when plain pods or Workflows are created.
-	clients = 32
+	// concurrentRequests is how many requests run at once when plain pods or Workflows are created.
+	concurrentRequests = 32
 )
 
 type bench struct {
@@ -42,7 +42,7 @@ type bench struct {
 	flags []string
 }
 
-func (b *bench) addNodes() error { return b.kubelet.Add(b.ctx, standin.DefaultNodes()...) }
+func (b *bench) addNodes() error { return b.kubelet.AddNodes(b.ctx, standin.DefaultNodes()...) }
 
 // setUp adds the usual nodes and starts a controller.
 func (b *bench) setUp() error {
@@ -57,23 +57,23 @@ func (b *bench) restartController() (err error) {
 		b.controller.Stop(0)
 	}
 	b.metrics = proc.FreeAddress()
-	if b.controller, err = b.StartController("controller", "", append(b.flags, localcluster.RunnerImage, "--metrics-bind-address="+b.metrics)...); err != nil {
+	if b.controller, err = b.StartController("controller", "", append(b.flags, localcluster.RunnerImageFlag, "--metrics-bind-address="+b.metrics)...); err != nil {
 		return err
 	}
-	return b.await(func() bool { return b.metric(`duopool_workflows{phase="Running"}`) >= 0 })
+	return b.await(func() bool { return b.readControllerMetric(`duopool_workflows{phase="Running"}`) >= 0 })
 }
 
 func (b *bench) await(condition func() bool) error {
 	return wait.PollUntilContextTimeout(b.ctx, 200*time.Millisecond, 2*time.Hour, true, func(context.Context) (bool, error) { return condition(), nil })
 }
 
-// uncompressed fetches metrics without compression, so that measuring costs the controller less.
-var uncompressed = &http.Client{Transport: &http.Transport{DisableCompression: true}}
+// metricsClient fetches metrics without compression, so that measuring costs the controller less.
+var metricsClient = &http.Client{Transport: &http.Transport{DisableCompression: true}}
 
-// metric returns the value of one of the controller's Prometheus metrics, or -1 if it is not available. Given a label, it adds
+// readControllerMetric returns the value of one of the controller's Prometheus metrics, or -1 if it is not available. Given a label, it adds
 // up the metric's series that have that label.
-func (b *bench) metric(name string, label ...string) float64 {
-	response, err := uncompressed.Get("http://" + b.metrics + "/metrics")
+func (b *bench) readControllerMetric(name string, label ...string) float64 {
+	response, err := metricsClient.Get("http://" + b.metrics + "/metrics")
 	if err != nil {
 		return -1
 	}
@@ -90,9 +90,11 @@ func (b *bench) metric(name string, label ...string) float64 {
 	return sum
 }
 
-func (b *bench) residentMB() float64 { return b.metric("process_resident_memory_bytes") / 1e6 }
+func (b *bench) controllerMemoryMB() float64 {
+	return b.readControllerMetric("process_resident_memory_bytes") / 1e6
+}
 
-func workflow(name string, tasks []v1alpha1.Task) *v1alpha1.Workflow {
+func newWorkflow(name string, tasks []v1alpha1.Task) *v1alpha1.Workflow {
 	pod := `{"spec":{"containers":[{"name":"main","image":"` + instantImage + `"}]}}`
 	return &v1alpha1.Workflow{
 		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name},
@@ -100,9 +102,9 @@ func workflow(name string, tasks []v1alpha1.Task) *v1alpha1.Workflow {
 	}
 }
 
-// layers returns `depth` layers of `width` tasks for pool A. Each task depends on up to parentsPerTask tasks of the previous
+// layeredTasks returns `depth` layers of `width` tasks for pool A. Each task depends on up to parentsPerTask tasks of the previous
 // layer.
-func layers(depth, width, parentsPerTask int) []v1alpha1.Task {
+func layeredTasks(depth, width, parentsPerTask int) []v1alpha1.Task {
 	tasks := make([]v1alpha1.Task, depth*width)
 	for i := range tasks {
 		tasks[i] = v1alpha1.Task{Name: fmt.Sprintf("t%d", i), Duration: v1alpha1.PoolDurations{A: "1s"}}
@@ -113,28 +115,28 @@ func layers(depth, width, parentsPerTask int) []v1alpha1.Task {
 	return tasks
 }
 
-// fanOut returns one task with the given number of items.
-func fanOut(items int) []v1alpha1.Task {
+// fanOutTasks returns one task with the given number of items.
+func fanOutTasks(items int) []v1alpha1.Task {
 	return []v1alpha1.Task{{
 		Name: "each", ForEach: &v1alpha1.Value{Raw: fmt.Appendf(nil, `"${{ lists.range(%d) }}"`, items)},
 		Args: []string{"${{ item }}"}, Duration: v1alpha1.PoolDurations{A: "1s"},
 	}}
 }
 
-// run creates Workflows and returns the time until all their statuses say that they have succeeded.
-func (b *bench) run(workflows ...*v1alpha1.Workflow) (time.Duration, error) {
+// timeWorkflows creates Workflows and returns the time until all their statuses say that they have succeeded.
+func (b *bench) timeWorkflows(workflows ...*v1alpha1.Workflow) (time.Duration, error) {
 	const succeeded = `duopool_workflows{phase="Succeeded"}`
-	want, began := b.metric(succeeded)+float64(len(workflows)), time.Now()
+	want, began := b.readControllerMetric(succeeded)+float64(len(workflows)), time.Now()
 	err := inParallel(len(workflows), func(i int) error { return b.Client.Create(b.ctx, workflows[i]) })
 	if err == nil {
-		err = b.await(func() bool { return b.metric(succeeded) >= want })
+		err = b.await(func() bool { return b.readControllerMetric(succeeded) >= want })
 	}
 	return time.Since(began), err
 }
 
 func inParallel(n int, do func(i int) error) error {
 	var group errgroup.Group
-	group.SetLimit(clients)
+	group.SetLimit(concurrentRequests)
 	for i := range n {
 		group.Go(func() error { return do(i) })
 	}

@@ -22,99 +22,99 @@ import (
 
 var hugeTasks = flag.Int("tasks", 10_000, "the items of the fan-out in the section huge")
 
-// hugeRun tracks the pods and the resource use of a Workflow with one very large fan-out.
-type hugeRun struct {
+// hugeFanOutRun tracks the pods and the resource use of a Workflow with one very large fan-out.
+type hugeFanOutRun struct {
 	*bench
 	wf *v1alpha1.Workflow
 
 	mu sync.Mutex
 	// podOf has the UID of each task's latest pod. duplicatePods counts the times that a task was seen with a different pod.
 	podOf          map[string]types.UID
-	twice          int
+	duplicatePods  int
 	pods, mostPods int
-	// unreleased has the UIDs of the pods that still have a finalizer.
-	unreleased sets.Set[types.UID]
+	// podsWithFinalizer has the UIDs of the pods that still have a finalizer.
+	podsWithFinalizer sets.Set[types.UID]
 
 	peakMB       float64
 	largestBytes int
 	sampledAt    time.Time
 }
 
-// huge runs a very large fan-out, and times a small Workflow beside it. It kills the controller twice during the run, and
+// measureHugeFanOut runs a very large fan-out, and times a small Workflow beside it. It kills the controller twice during the run, and
 // finally times the deletion of the large Workflow.
-func huge(b *bench) error {
+func measureHugeFanOut(b *bench) error {
 	const plainPods = 3000
-	h := &hugeRun{bench: b, wf: workflow("huge", fanOut(*hugeTasks)), podOf: map[string]types.UID{}, unreleased: sets.New[types.UID]()}
+	h := &hugeFanOutRun{bench: b, wf: newWorkflow("huge", fanOutTasks(*hugeTasks)), podOf: map[string]types.UID{}, podsWithFinalizer: sets.New[types.UID]()}
 	if err := b.setUp(); err != nil {
 		return err
 	}
-	plain, err := b.runPlain(plainPods, true)
+	plain, err := b.timePlainPods(plainPods, true)
 	if err != nil {
 		return err
 	}
-	lagsAlone, stepsAlone, err := b.timeChain("alone", 0)
+	lagsAlone, stepsAlone, err := b.timeTaskChain("alone", 0)
 	began := time.Now()
-	if err := cmp.Or(err, b.watchPodEvents(v1alpha1.LabelWorkflow+"=huge", h.see), b.Client.Create(b.ctx, h.wf), h.awaitShare(0)); err != nil {
+	if err := cmp.Or(err, b.watchPodEvents(v1alpha1.LabelWorkflow+"=huge", h.recordPodEvent), b.Client.Create(b.ctx, h.wf), h.awaitFractionStarted(0)); err != nil {
 		return err
 	}
 	fmt.Printf("a fan-out of %d: its first pod after %.1f s\n", *hugeTasks, time.Since(began).Seconds())
-	if err := h.awaitShare(0.25); err != nil {
+	if err := h.awaitFractionStarted(0.25); err != nil {
 		return err
 	}
-	lags, steps, err := b.timeChain("beside", 0)
-	fmt.Printf("a small Workflow alone: start lag %s; whole step %s\nbeside it: start lag %s; whole step %s\n", lagsAlone.Latency(), stepsAlone.Latency(), lags.Latency(), steps.Latency())
-	if err := cmp.Or(err, h.killAt(0.6), h.killAt(0.8), h.awaitEnd()); err != nil {
+	lags, steps, err := b.timeTaskChain("beside", 0)
+	fmt.Printf("a small Workflow alone: start lag %s; whole step %s\nbeside it: start lag %s; whole step %s\n", lagsAlone.FormatMedianAndP95(), stepsAlone.FormatMedianAndP95(), lags.FormatMedianAndP95(), steps.FormatMedianAndP95())
+	if err := cmp.Or(err, h.killControllerAt(0.6), h.killControllerAt(0.8), h.awaitEnd()); err != nil {
 		return err
 	}
 	took := time.Since(began)
 	h.mu.Lock()
-	twice, mostPods := h.twice, h.mostPods
+	twice, mostPods := h.duplicatePods, h.mostPods
 	h.mu.Unlock()
 	rate, plainRate := float64(*hugeTasks)/took.Seconds(), plainPods/plain.Seconds()
 	fmt.Printf("%s in %s: %.0f pods/s, %.2f of the %.0f of a plain client that also deletes them; %d tasks ran twice\n",
 		h.wf.Status.Progress, took.Round(time.Second), rate, rate/plainRate, plainRate, twice)
 	fmt.Printf("at most %.0f MB of memory, %d pods at once, and %d KiB in one object\n", max(h.peakMB, h.peakResidentMB()), mostPods, h.largestBytes>>10)
-	return cmp.Or(h.await(h.cleanedUp), h.timeViews(h.wf.Name), h.delete())
+	return cmp.Or(h.await(h.allFinalizersRemoved), h.timeCLIAndWebUI(h.wf.Name), h.timeWorkflowDeletion())
 }
 
-func (h *hugeRun) see(pod *corev1.Pod, event watch.EventType) {
+func (h *hugeFanOutRun) recordPodEvent(pod *corev1.Pod, event watch.EventType) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	task := pod.Labels[v1alpha1.LabelTask]
 	if first, seen := h.podOf[task]; seen && first != pod.UID {
-		h.twice++
+		h.duplicatePods++
 	}
 	h.podOf[task], h.pods = pod.UID, h.pods+map[watch.EventType]int{watch.Added: 1, watch.Deleted: -1}[event]
 	h.mostPods = max(h.mostPods, h.pods)
-	if h.unreleased.Delete(pod.UID); event != watch.Deleted && len(pod.Finalizers) > 0 {
-		h.unreleased.Insert(pod.UID)
+	if h.podsWithFinalizer.Delete(pod.UID); event != watch.Deleted && len(pod.Finalizers) > 0 {
+		h.podsWithFinalizer.Insert(pod.UID)
 	}
 }
 
-// cleanedUp reports whether the controller has removed its finalizer from every pod. Until then, the machine is too busy for
+// allFinalizersRemoved reports whether the controller has removed its finalizer from every pod. Until then, the machine is too busy for
 // timing the CLI and the web UI.
-func (h *hugeRun) cleanedUp() bool {
+func (h *hugeFanOutRun) allFinalizersRemoved() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return len(h.unreleased) == 0
+	return len(h.podsWithFinalizer) == 0
 }
 
-func (h *hugeRun) begun() int {
+func (h *hugeFanOutRun) startedTaskCount() int {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return len(h.podOf)
 }
 
-// awaitShare waits until more than the given fraction of the tasks have had a pod.
-func (h *hugeRun) awaitShare(fraction float64) error {
+// awaitFractionStarted waits until more than the given fraction of the tasks have had a pod.
+func (h *hugeFanOutRun) awaitFractionStarted(fraction float64) error {
 	return h.await(func() bool {
-		h.sample()
-		return float64(h.begun()) > fraction*float64(*hugeTasks)
+		h.sampleMemoryAndSize()
+		return float64(h.startedTaskCount()) > fraction*float64(*hugeTasks)
 	})
 }
 
-func (h *hugeRun) killAt(fractionStarted float64) error {
-	if err := h.awaitShare(fractionStarted); err != nil {
+func (h *hugeFanOutRun) killControllerAt(fractionStarted float64) error {
+	if err := h.awaitFractionStarted(fractionStarted); err != nil {
 		return err
 	}
 	h.controller.Stop(0)
@@ -122,14 +122,14 @@ func (h *hugeRun) killAt(fractionStarted float64) error {
 	if err := h.restartController(); err != nil {
 		return err
 	}
-	before := h.begun()
-	err := h.await(func() bool { return h.begun() > before })
+	before := h.startedTaskCount()
+	err := h.await(func() bool { return h.startedTaskCount() > before })
 	fmt.Printf("killed at %d tasks: the next pod after %.1f s\n", before, time.Since(killed).Seconds())
 	return err
 }
 
-func (h *hugeRun) awaitEnd() error {
-	if err := h.awaitShare(0.999); err != nil {
+func (h *hugeFanOutRun) awaitEnd() error {
+	if err := h.awaitFractionStarted(0.999); err != nil {
 		return err
 	}
 	return h.await(func() bool {
@@ -137,35 +137,35 @@ func (h *hugeRun) awaitEnd() error {
 	})
 }
 
-// sample records the controller's memory and the Workflow object's size. It does so at most every five seconds, because its API
+// sampleMemoryAndSize records the controller's memory and the Workflow object's size. It does so at most every five seconds, because its API
 // requests compete with the controller's.
-func (h *hugeRun) sample() {
+func (h *hugeFanOutRun) sampleMemoryAndSize() {
 	if time.Since(h.sampledAt) < 5*time.Second {
 		return
 	}
 	h.sampledAt, h.peakMB = time.Now(), max(h.peakMB, h.peakResidentMB())
 	if h.Client.Get(h.ctx, client.ObjectKeyFromObject(h.wf), h.wf) == nil {
-		h.noteSize(h.wf)
+		h.trackLargestObject(h.wf)
 	}
 }
 
 // peakResidentMB returns the controller's peak memory so far on Linux, and its current memory elsewhere.
-func (h *hugeRun) peakResidentMB() float64 {
+func (h *hugeFanOutRun) peakResidentMB() float64 {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", h.controller.PID())) // The text is empty on systems other than Linux.
 	var kiB float64
 	if _, peak, found := strings.Cut(string(status), "VmHWM:"); found {
 		_, _ = fmt.Sscan(peak, &kiB) // Linux always writes a number here.
 	}
-	return max(kiB*1024/1e6, h.residentMB())
+	return max(kiB*1024/1e6, h.controllerMemoryMB())
 }
 
-func (h *hugeRun) noteSize(object client.Object) {
+func (h *hugeFanOutRun) trackLargestObject(object client.Object) {
 	raw, _ := json.Marshal(object) // Encoding cannot fail, since the object was decoded from JSON.
 	h.largestBytes = max(h.largestBytes, len(raw))
 }
 
-// count returns how many objects of a kind belong to the Workflow, or -1 if they cannot be listed.
-func (h *hugeRun) count(apiVersion, kind string) int {
+// countWorkflowObjects returns how many objects of a kind belong to the Workflow, or -1 if they cannot be listed.
+func (h *hugeFanOutRun) countWorkflowObjects(apiVersion, kind string) int {
 	list := &metav1.PartialObjectMetadataList{TypeMeta: metav1.TypeMeta{APIVersion: apiVersion, Kind: kind}}
 	if h.Client.List(h.ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: h.wf.Name}) != nil {
 		return -1
@@ -173,17 +173,17 @@ func (h *hugeRun) count(apiVersion, kind string) int {
 	return len(list.Items)
 }
 
-func (h *hugeRun) delete() error {
+func (h *hugeFanOutRun) timeWorkflowDeletion() error {
 	slices := &v1alpha1.WorkflowSliceList{}
 	err := h.Client.List(h.ctx, slices, client.InNamespace(namespace))
 	h.largestBytes = 0
 	for i := range slices.Items {
-		h.noteSize(&slices.Items[i])
+		h.trackLargestObject(&slices.Items[i])
 	}
-	pods, began := h.count("v1", "PodList"), time.Now()
+	pods, began := h.countWorkflowObjects("v1", "PodList"), time.Now()
 	if err = cmp.Or(err, h.Client.Delete(h.ctx, h.wf)); err == nil {
 		err = h.await(func() bool {
-			return h.count("v1", "PodList") == 0 && h.count(v1alpha1.GroupVersion.String(), "WorkflowSliceList") == 0
+			return h.countWorkflowObjects("v1", "PodList") == 0 && h.countWorkflowObjects(v1alpha1.GroupVersion.String(), "WorkflowSliceList") == 0
 		})
 	}
 	fmt.Printf("deleted with its %d pods and %d slices of up to %d KiB in %.0f s\n", pods, len(slices.Items), h.largestBytes>>10, time.Since(began).Seconds())

@@ -11,24 +11,24 @@ import (
 	"github.com/duopool/duopool/hack/internal/benchmark"
 )
 
-func latency(b *bench) error {
+func measureStartLatency(b *bench) error {
 	if err := b.setUp(); err != nil {
 		return err
 	}
 	for _, delay := range []time.Duration{0, 200 * time.Millisecond} {
-		lags, _, err := b.timeChain("delay-"+delay.String(), delay)
+		lags, _, err := b.timeTaskChain("delay-"+delay.String(), delay)
 		if err != nil {
 			return err
 		}
-		fmt.Printf("start lag after a delay of %s: %s\n", delay, lags.Latency())
+		fmt.Printf("start lag after a delay of %s: %s\n", delay, lags.FormatMedianAndP95())
 	}
 	return nil
 }
 
-// timeChain runs a chain of tasks on alternating pools, and times it by watching the pods. A task is ready once its parent has
+// timeTaskChain runs a chain of tasks on alternating pools, and times it by watching the pods. A task is ready once its parent has
 // ended and the delay has passed. startLags has the time from then until each task's pod is created, and stepTimes has the time
 // from then until the task ends.
-func (b *bench) timeChain(name string, delay time.Duration) (startLags, stepTimes benchmark.Series, err error) {
+func (b *bench) timeTaskChain(name string, delay time.Duration) (startLags, stepTimes benchmark.Series, err error) {
 	var mu sync.Mutex
 	created, ended := map[string]time.Time{}, map[string]time.Time{}
 	err = b.watchPods(v1alpha1.LabelWorkflow+"="+name, func(pod *corev1.Pod) {
@@ -42,7 +42,7 @@ func (b *bench) timeChain(name string, delay time.Duration) (startLags, stepTime
 			ended[task] = time.Now()
 		}
 	})
-	wf := workflow(name, layers(101, 1, 1))
+	wf := newWorkflow(name, layeredTasks(101, 1, 1))
 	for i := range wf.Spec.Tasks {
 		task := &wf.Spec.Tasks[i]
 		task.OutputDelay = v1alpha1.Delay{AToB: v1alpha1.Duration(delay.String()), BToA: v1alpha1.Duration(delay.String())}
@@ -51,7 +51,7 @@ func (b *bench) timeChain(name string, delay time.Duration) (startLags, stepTime
 		}
 	}
 	if err == nil {
-		_, err = b.run(wf)
+		_, err = b.timeWorkflows(wf)
 	}
 	mu.Lock()
 	defer mu.Unlock()

@@ -17,9 +17,9 @@ func main() {
 		return benchmark.Section{Name: name, Run: func(ctx context.Context) error { return withCluster(ctx, run) }}
 	}
 	benchmark.Main(
-		onOneCluster("latency", latency), benchmark.Section{Name: "many", Run: manyWorkflows}, benchmark.Section{Name: "large", Run: largeWorkflow},
-		onOneCluster("huge", huge), onOneCluster("views", views), onOneCluster("scaling", scaling), onOneCluster("memory", memory),
-		onOneCluster("finished", finished), onOneCluster("slots", slots), onOneCluster("queue", queue), onOneCluster("census", census),
+		onOneCluster("latency", measureStartLatency), benchmark.Section{Name: "many", Run: measureManyWorkflows}, benchmark.Section{Name: "large", Run: measureLargeWorkflow},
+		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureViewsOfHugeRun), onOneCluster("scaling", measureCostPerTaskEnd), onOneCluster("memory", measureControllerMemory),
+		onOneCluster("finished", measureMemoryAfterRuns), onOneCluster("slots", compareWithAndWithoutSlots), onOneCluster("queue", measureSlotHandover), onOneCluster("census", measureMemoryWithAutoSlots),
 	)
 }
 
@@ -33,8 +33,8 @@ func withCluster(ctx context.Context, run func(*bench) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	b := &bench{Cluster: c, ctx: ctx}
-	mode := func(pod *corev1.Pod) standin.Mode {
-		return map[string]standin.Mode{instantImage: standin.Instant, manualImage: standin.Manual}[pod.Spec.Containers[0].Image]
+	mode := func(pod *corev1.Pod) standin.PodMode {
+		return map[string]standin.PodMode{instantImage: standin.Instant, manualImage: standin.Manual}[pod.Spec.Containers[0].Image]
 	}
 	if b.kubelet, err = c.StartNodes(ctx, mode); err != nil {
 		return err

@@ -11,29 +11,29 @@ import (
 
 var finishedWorkflows = flag.Int("finished", 1000, "the Workflows of the section finished")
 
-// memory measures the controller's resident memory, first beside 10,000 unrelated pods, and then while it runs 10,000 task
+// measureControllerMemory measures the controller's resident memory, first beside 10,000 unrelated pods, and then while it runs 10,000 task
 // pods.
-func memory(b *bench) error {
+func measureControllerMemory(b *bench) error {
 	const pods = 10000
 	if err := b.setUp(); err != nil {
 		return err
 	}
-	idle := b.residentMB()
-	if err := b.createPlain(pods, "none"); err != nil {
+	idle := b.controllerMemoryMB()
+	if err := b.createPlainPods(pods, "none"); err != nil {
 		return err
 	}
-	fmt.Printf("memory: %.0f MB idle, %.0f MB beside 10,000 other pods\n", idle, b.residentMB())
+	fmt.Printf("memory: %.0f MB idle, %.0f MB beside 10,000 other pods\n", idle, b.controllerMemoryMB())
 
 	workflows := make([]*v1alpha1.Workflow, 10)
 	for i := range workflows {
-		workflows[i] = workflow(fmt.Sprintf("w%d", i), layers(4, pods/len(workflows)/4, 3))
+		workflows[i] = newWorkflow(fmt.Sprintf("w%d", i), layeredTasks(4, pods/len(workflows)/4, 3))
 	}
 	ended := make(chan error)
 	go func() {
-		_, err := b.run(workflows...)
+		_, err := b.timeWorkflows(workflows...)
 		ended <- err
 	}()
-	for peak := 0.0; ; peak = max(peak, b.residentMB()) {
+	for peak := 0.0; ; peak = max(peak, b.controllerMemoryMB()) {
 		select {
 		case <-time.After(250 * time.Millisecond):
 		case err := <-ended:
@@ -43,23 +43,23 @@ func memory(b *bench) error {
 	}
 }
 
-// finished measures the controller's memory when many finished Workflows and their pods are left in the cluster. It runs the
+// measureMemoryAfterRuns measures the controller's memory when many finished Workflows and their pods are left in the cluster. It runs the
 // Workflows a thousand at a time.
-func finished(b *bench) error {
+func measureMemoryAfterRuns(b *bench) error {
 	if err := b.setUp(); err != nil {
 		return err
 	}
 	for batch := range slices.Chunk(smallWorkflows(*finishedWorkflows), 1000) {
-		if _, err := b.run(batch...); err != nil {
+		if _, err := b.timeWorkflows(batch...); err != nil {
 			return err
 		}
 	}
-	afterRunning := b.residentMB()
+	afterRunning := b.controllerMemoryMB()
 	if err := b.restartController(); err != nil {
 		return err
 	}
 	time.Sleep(30 * time.Second)
 	fmt.Printf("memory beside %d finished Workflows of %d tasks, and their pods: %.0f MB having run them, and %.0f MB half a minute after a restart\n",
-		*finishedWorkflows, *smallTasks, afterRunning, b.residentMB())
+		*finishedWorkflows, *smallTasks, afterRunning, b.controllerMemoryMB())
 	return nil
 }

@@ -16,13 +16,13 @@ import (
 )
 
 const (
-	changes = 40
-	// betweenChanges is longer than the controller ever delays a status write, so that each task's end gets its own write.
-	betweenChanges = 6 * time.Second
+	taskEndsToMeasure = 40
+	// betweenTaskEnds is longer than the controller ever delays a status write, so that each task's end gets its own write.
+	betweenTaskEnds = 6 * time.Second
 )
 
-// subject is one Workflow to measure. It has its own namespace and its own controller, so that its cost is measured separately.
-type subject struct {
+// scalingCase is one Workflow to measure. It has its own namespace and its own controller, so that its cost is measured separately.
+type scalingCase struct {
 	bench
 	wf *v1alpha1.Workflow
 	// pods is how many of the Workflow's pods run at once.
@@ -32,37 +32,37 @@ type subject struct {
 	cpu, bytes, idleCPU float64
 }
 
-// scaling measures the controller's CPU time and status writes when a single task ends. It compares a Workflow with another
+// measureCostPerTaskEnd measures the controller's CPU time and status writes when a single task ends. It compares a Workflow with another
 // that has ten times as many tasks.
-func scaling(b *bench) error {
+func measureCostPerTaskEnd(b *bench) error {
 	shapes := []struct {
 		name  string
 		tasks int
 		make  func(tasks int) (_ []v1alpha1.Task, pods int)
 	}{
-		{"a chain", 300, func(n int) ([]v1alpha1.Task, int) { return layers(n, 1, 1), 1 }},
-		{"a fan-out that all runs at once", 300, func(n int) ([]v1alpha1.Task, int) { return fanOut(n), n }},
+		{"a chain", 300, func(n int) ([]v1alpha1.Task, int) { return layeredTasks(n, 1, 1), 1 }},
+		{"a fan-out that all runs at once", 300, func(n int) ([]v1alpha1.Task, int) { return fanOutTasks(n), n }},
 		{"a fan-out of which 10 run at once", 10_000, func(n int) ([]v1alpha1.Task, int) {
-			tasks := fanOut(n)
+			tasks := fanOutTasks(n)
 			tasks[0].Parallelism = &v1alpha1.Value{Raw: []byte("10")}
 			return tasks, 10
 		}},
 	}
-	var subjects []*subject
+	var subjects []*scalingCase
 	err := b.addNodes()
 	for _, shape := range shapes {
 		for _, size := range []int{shape.tasks, 10 * shape.tasks} {
 			tasks, pods := shape.make(size)
-			s := &subject{bench: *b, wf: workflow("w", tasks), pods: pods}
+			s := &scalingCase{bench: *b, wf: newWorkflow("w", tasks), pods: pods}
 			if subjects = append(subjects, s); err == nil {
-				err = s.start(fmt.Sprint("scaling-", len(subjects)))
+				err = s.startWorkflow(fmt.Sprint("scaling-", len(subjects)))
 			}
 		}
 	}
 	var group errgroup.Group
 	for i := 0; err == nil && i < len(subjects); i++ {
-		time.Sleep(betweenChanges / time.Duration(len(subjects)))
-		group.Go(subjects[i].measure)
+		time.Sleep(betweenTaskEnds / time.Duration(len(subjects)))
+		group.Go(subjects[i].measureTaskEnds)
 	}
 	if err = cmp.Or(err, group.Wait()); err != nil {
 		return err
@@ -80,51 +80,51 @@ func scaling(b *bench) error {
 	return nil
 }
 
-// start creates the Workflow and its controller, and returns once as many pods are running as the Workflow can run at once.
-func (s *subject) start(namespace string) error {
+// startWorkflow creates the Workflow and its controller, and returns once as many pods are running as the Workflow can run at once.
+func (s *scalingCase) startWorkflow(namespace string) error {
 	s.wf.Namespace, s.flags = namespace, []string{"--namespaces=" + namespace}
 	s.wf.Spec.Templates[0].Pod.Raw = []byte(strings.Replace(string(s.wf.Spec.Templates[0].Pod.Raw), instantImage, manualImage, 1))
 	err := cmp.Or(s.Client.Create(s.ctx, &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: namespace}}), s.restartController(), s.Client.Create(s.ctx, s.wf))
 	pods := &corev1.PodList{}
 	if err == nil {
 		err = s.await(func() bool {
-			return s.Client.List(s.ctx, pods, s.inPhase(corev1.PodPending)...) == nil && len(pods.Items) == s.pods
+			return s.Client.List(s.ctx, pods, s.podsInPhaseOptions(corev1.PodPending)...) == nil && len(pods.Items) == s.pods
 		})
 	}
-	return cmp.Or(err, inParallel(len(pods.Items), func(i int) error { return s.report(&pods.Items[i], corev1.PodRunning, `{"running":{}}`) }))
+	return cmp.Or(err, inParallel(len(pods.Items), func(i int) error { return s.setPodStatus(&pods.Items[i], corev1.PodRunning, `{"running":{}}`) }))
 }
 
-func (s *subject) inPhase(phase corev1.PodPhase) []client.ListOption {
+func (s *scalingCase) podsInPhaseOptions(phase corev1.PodPhase) []client.ListOption {
 	return []client.ListOption{client.InNamespace(s.wf.Namespace), client.MatchingFields{"status.phase": string(phase)}}
 }
 
-func (s *subject) report(pod *corev1.Pod, phase corev1.PodPhase, containerStateJSON string) error {
+func (s *scalingCase) setPodStatus(pod *corev1.Pod, phase corev1.PodPhase, containerStateJSON string) error {
 	patch := fmt.Appendf(nil, `{"status":{"phase":%q,"containerStatuses":[{"name":"main","state":%s}]}}`, phase, containerStateJSON)
 	return s.Client.Status().Patch(s.ctx, pod, client.RawPatch(types.MergePatchType, patch))
 }
 
-func (s *subject) measure() error {
-	time.Sleep(3 * betweenChanges)
-	cpu, bytes := s.metric("process_cpu_seconds_total"), s.metric("duopool_status_written_bytes_total")
-	for range changes {
-		next, running, started := time.After(betweenChanges), &corev1.PodList{}, &corev1.PodList{}
-		if err := s.Client.List(s.ctx, running, append(s.inPhase(corev1.PodRunning), client.Limit(1))...); err != nil || len(running.Items) == 0 {
+func (s *scalingCase) measureTaskEnds() error {
+	time.Sleep(3 * betweenTaskEnds)
+	cpu, bytes := s.readControllerMetric("process_cpu_seconds_total"), s.readControllerMetric("duopool_status_written_bytes_total")
+	for range taskEndsToMeasure {
+		next, running, started := time.After(betweenTaskEnds), &corev1.PodList{}, &corev1.PodList{}
+		if err := s.Client.List(s.ctx, running, append(s.podsInPhaseOptions(corev1.PodRunning), client.Limit(1))...); err != nil || len(running.Items) == 0 {
 			return cmp.Or(err, fmt.Errorf("no pod runs in %s", s.wf.Namespace))
 		}
-		err := s.report(&running.Items[0], corev1.PodSucceeded, `{"terminated":{"exitCode":0}}`)
-		time.Sleep(betweenChanges / 3)
-		if err = cmp.Or(err, s.Client.List(s.ctx, started, s.inPhase(corev1.PodPending)...)); err == nil && len(started.Items) > 0 {
-			err = s.report(&started.Items[0], corev1.PodRunning, `{"running":{}}`)
+		err := s.setPodStatus(&running.Items[0], corev1.PodSucceeded, `{"terminated":{"exitCode":0}}`)
+		time.Sleep(betweenTaskEnds / 3)
+		if err = cmp.Or(err, s.Client.List(s.ctx, started, s.podsInPhaseOptions(corev1.PodPending)...)); err == nil && len(started.Items) > 0 {
+			err = s.setPodStatus(&started.Items[0], corev1.PodRunning, `{"running":{}}`)
 		}
 		if <-next; err != nil {
 			return err
 		}
 	}
-	s.cpu, s.bytes = (s.metric("process_cpu_seconds_total")-cpu)/changes, (s.metric("duopool_status_written_bytes_total")-bytes)/changes
-	cpu = s.metric("process_cpu_seconds_total")
-	time.Sleep(changes * betweenChanges)
-	s.idleCPU = (s.metric("process_cpu_seconds_total") - cpu) / changes
+	s.cpu, s.bytes = (s.readControllerMetric("process_cpu_seconds_total")-cpu)/taskEndsToMeasure, (s.readControllerMetric("duopool_status_written_bytes_total")-bytes)/taskEndsToMeasure
+	cpu = s.readControllerMetric("process_cpu_seconds_total")
+	time.Sleep(taskEndsToMeasure * betweenTaskEnds)
+	s.idleCPU = (s.readControllerMetric("process_cpu_seconds_total") - cpu) / taskEndsToMeasure
 	return s.await(func() bool {
-		return s.Client.Get(s.ctx, client.ObjectKeyFromObject(s.wf), s.wf) == nil && strings.HasPrefix(s.wf.Status.Progress, fmt.Sprint(changes, "/"))
+		return s.Client.Get(s.ctx, client.ObjectKeyFromObject(s.wf), s.wf) == nil && strings.HasPrefix(s.wf.Status.Progress, fmt.Sprint(taskEndsToMeasure, "/"))
 	})
 }

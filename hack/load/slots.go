@@ -8,10 +8,10 @@ import (
 	"github.com/duopool/duopool/hack/standin"
 )
 
-// slots times 40 parallel tasks that really sleep, in a cluster whose pool B has two GPUs. It runs them once with
+// compareWithAndWithoutSlots times 40 parallel tasks that really sleep, in a cluster whose pool B has two GPUs. It runs them once with
 // spec.pools.b.slots and once without.
-func slots(b *bench) error {
-	err := b.kubelet.Add(b.ctx, standin.Node{Name: "cpu", Pool: v1alpha1.PoolA}, standin.Node{Name: "gpu", Pool: v1alpha1.PoolB, GPUs: 2})
+func compareWithAndWithoutSlots(b *bench) error {
+	err := b.kubelet.AddNodes(b.ctx, standin.Node{Name: "cpu", Pool: v1alpha1.PoolA}, standin.Node{Name: "gpu", Pool: v1alpha1.PoolB, GPUs: 2})
 	if err == nil {
 		err = b.restartController()
 	}
@@ -19,14 +19,14 @@ func slots(b *bench) error {
 		return err
 	}
 	for name, bound := range map[string]*int32{"without": nil, "with": new(int32(2))} {
-		wf := workflow(name, layers(1, 40, 0))
+		wf := newWorkflow(name, layeredTasks(1, 40, 0))
 		wf.Spec.Pools.B.Slots = bound
 		wf.Spec.Templates[0].Pod.Raw = []byte(`{"spec":{"containers":[{"name":"main","image":"none",
 			"command":["sh","-c","if [ $DUOPOOL_POOL = A ]; then sleep 6; else sleep 1; fi"]}]}}`)
 		for i := range wf.Spec.Tasks {
 			wf.Spec.Tasks[i].Duration = v1alpha1.PoolDurations{A: "6s", B: "1s"}
 		}
-		took, err := b.run(wf)
+		took, err := b.timeWorkflows(wf)
 		if err != nil {
 			return err
 		}

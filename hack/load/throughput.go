@@ -28,38 +28,38 @@ var (
 func smallWorkflows(count int) []*v1alpha1.Workflow {
 	workflows := make([]*v1alpha1.Workflow, count)
 	for i := range workflows {
-		workflows[i] = workflow(fmt.Sprintf("w%d", i), layers(*smallTasks, 1, 1))
+		workflows[i] = newWorkflow(fmt.Sprintf("w%d", i), layeredTasks(*smallTasks, 1, 1))
 	}
 	return workflows
 }
 
-func manyWorkflows(ctx context.Context) error {
-	return comparePairs(ctx, fmt.Sprintf("1,000 Workflows of %d tasks", *smallTasks), func() []*v1alpha1.Workflow { return smallWorkflows(1000) })
+func measureManyWorkflows(ctx context.Context) error {
+	return compareWithPlainClient(ctx, fmt.Sprintf("1,000 Workflows of %d tasks", *smallTasks), func() []*v1alpha1.Workflow { return smallWorkflows(1000) })
 }
 
-func largeWorkflow(ctx context.Context) error {
-	return comparePairs(ctx, "1 Workflow of 3,000 tasks and 10,800 edges", func() []*v1alpha1.Workflow {
-		return []*v1alpha1.Workflow{workflow("large", layers(10, 300, 4))}
+func measureLargeWorkflow(ctx context.Context) error {
+	return compareWithPlainClient(ctx, "1 Workflow of 3,000 tasks and 10,800 edges", func() []*v1alpha1.Workflow {
+		return []*v1alpha1.Workflow{newWorkflow("large", layeredTasks(10, 300, 4))}
 	})
 }
 
-// comparePairs compares the controller's throughput with that of a plain client that creates as many pods directly. Each
+// compareWithPlainClient compares the controller's throughput with that of a plain client that creates as many pods directly. Each
 // measurement gets a new cluster, so that it is not slowed by the pods of an earlier one.
-func comparePairs(ctx context.Context, description string, newWorkflows func() []*v1alpha1.Workflow) error {
+func compareWithPlainClient(ctx context.Context, description string, newWorkflows func() []*v1alpha1.Workflow) error {
 	var ratios, samePodRatios benchmark.Series
 	for range *pairs {
 		ours, pods := newWorkflows(), 0
 		for _, wf := range ours {
 			pods += len(wf.Spec.Tasks)
 		}
-		plain, plainErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runPlain(pods, false) })
-		samePods, samePodsErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.runSamePods(newWorkflows()) })
+		plain, plainErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.timePlainPods(pods, false) })
+		samePods, samePodsErr := timeWithoutController(ctx, func(b *bench) (time.Duration, error) { return b.timeDirectlyCreatedTaskPods(newWorkflows()) })
 		var took time.Duration
 		var requests string
 		err := cmp.Or(plainErr, samePodsErr, withCluster(ctx, func(b *bench) (err error) {
 			if err = b.setUp(); err == nil {
-				took, err = b.run(ours...)
-				requests = b.requestsPer(pods)
+				took, err = b.timeWorkflows(ours...)
+				requests = b.formatRequestsPerTask(pods)
 			}
 			return err
 		}))
@@ -70,7 +70,7 @@ func comparePairs(ctx context.Context, description string, newWorkflows func() [
 		fmt.Printf("  %.0f pods/s; a plain client %.0f, and with the same pods %.0f; requests for each task: %s\n",
 			float64(pods)/took.Seconds(), float64(pods)/plain.Seconds(), float64(pods)/samePods.Seconds(), requests)
 	}
-	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", description, ratios.Range(), samePodRatios.Range())
+	fmt.Printf("%s: %s of a plain client, and %s of one with the same pods\n", description, ratios.FormatMedianAndRange(), samePodRatios.FormatMedianAndRange())
 	return nil
 }
 
@@ -84,9 +84,9 @@ func timeWithoutController(ctx context.Context, run func(*bench) (time.Duration,
 	return took, err
 }
 
-// runSamePods is like timePlainPods, but creates the pods that the controller would build, with their labels, environment
+// timeDirectlyCreatedTaskPods is like timePlainPods, but creates the pods that the controller would build, with their labels, environment
 // variables and affinity. It also creates the Workflows that own the pods, since a user of the controller has to do that too.
-func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
+func (b *bench) timeDirectlyCreatedTaskPods(workflows []*v1alpha1.Workflow) (time.Duration, error) {
 	var requests []taskpod.Request
 	var owners []*v1alpha1.Workflow
 	for _, wf := range workflows {
@@ -100,25 +100,25 @@ func (b *bench) runSamePods(workflows []*v1alpha1.Workflow) (time.Duration, erro
 		}
 	}
 	builder := taskpod.Builder{Pools: pools.Default()}
-	return b.timePods(v1alpha1.LabelTask, len(requests), func() error {
+	return b.timeUntilPodsSucceed(v1alpha1.LabelTask, len(requests), func() error {
 		err := inParallel(len(workflows), func(i int) error { return b.Client.Create(b.ctx, workflows[i]) })
 		return cmp.Or(err, inParallel(len(requests), func(i int) error { return b.Client.Create(b.ctx, builder.Build(owners[i], requests[i])) }))
 	})
 }
 
-// requestsPer formats the number of API requests for each task that the controller has made so far, by HTTP method.
-func (b *bench) requestsPer(taskCount int) string {
+// formatRequestsPerTask formats the number of API requests for each task that the controller has made so far, by HTTP method.
+func (b *bench) formatRequestsPerTask(taskCount int) string {
 	var counts []string
 	for _, method := range []string{"POST", "PATCH", "GET", "DELETE"} {
-		counts = append(counts, fmt.Sprintf("%.2f %s", max(b.metric("rest_client_requests_total", `method="`+method+`"`), 0)/float64(taskCount), method))
+		counts = append(counts, fmt.Sprintf("%.2f %s", max(b.readControllerMetric("rest_client_requests_total", `method="`+method+`"`), 0)/float64(taskCount), method))
 	}
 	return strings.Join(counts, ", ")
 }
 
-// runPlain creates minimal, independent pods without the controller, and returns the time until all have succeeded. If
+// timePlainPods creates minimal, independent pods without the controller, and returns the time until all have succeeded. If
 // alsoDelete is true, the time includes deleting them.
-func (b *bench) runPlain(podCount int, alsoDelete bool) (time.Duration, error) {
-	took, err := b.timePods("plain", podCount, func() error { return b.createPlain(podCount, corev1.DefaultSchedulerName) })
+func (b *bench) timePlainPods(podCount int, alsoDelete bool) (time.Duration, error) {
+	took, err := b.timeUntilPodsSucceed("plain", podCount, func() error { return b.createPlainPods(podCount, corev1.DefaultSchedulerName) })
 	began := time.Now()
 	if err == nil && alsoDelete {
 		err = inParallel(podCount, func(i int) error {
@@ -128,8 +128,8 @@ func (b *bench) runPlain(podCount int, alsoDelete bool) (time.Duration, error) {
 	return took + time.Since(began), err
 }
 
-// timePods returns the time from calling create until podCount pods with the label have succeeded.
-func (b *bench) timePods(label string, podCount int, create func() error) (time.Duration, error) {
+// timeUntilPodsSucceed returns the time from calling create until podCount pods with the label have succeeded.
+func (b *bench) timeUntilPodsSucceed(label string, podCount int, create func() error) (time.Duration, error) {
 	var done atomic.Int64
 	err := b.watchPods(label, func(pod *corev1.Pod) {
 		if pod.Status.Phase == corev1.PodSucceeded {
@@ -146,7 +146,7 @@ func (b *bench) timePods(label string, podCount int, create func() error) (time.
 	return time.Since(began), err
 }
 
-func (b *bench) createPlain(podCount int, scheduler string) error {
+func (b *bench) createPlainPods(podCount int, scheduler string) error {
 	return inParallel(podCount, func(i int) error {
 		return b.Client.Create(b.ctx, &corev1.Pod{
 			ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fmt.Sprint("plain-", i), Labels: map[string]string{"plain": ""}},

@@ -18,12 +18,12 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// views times how long the CLI and the web UI take to show a failed run of 100,000 tasks, each with its own pod template. The
+// measureViewsOfHugeRun times how long the CLI and the web UI take to show a failed run of 100,000 tasks, each with its own pod template. The
 // run's state is made up, and is stored as the controller would store it. Storing it takes seconds, whereas a real run would
 // take half an hour.
-func views(b *bench) error {
+func measureViewsOfHugeRun(b *bench) error {
 	const tasks = 100_000
-	wf := workflow("stored", fanOut(tasks))
+	wf := newWorkflow("stored", fanOutTasks(tasks))
 	wf.Spec.Tasks[0].Duration.B = "1s"
 	wf.Spec.Templates[0].Pod = runtime.RawExtension{Raw: []byte(`{"spec":{"containers":[{"name":"main","image":"x","env":[{"name":"N","value":"${{ item }}"}]}]}}`)}
 	pipeline, errs := expand.New(wf, &wf.Spec, expand.Options{})
@@ -36,10 +36,10 @@ func views(b *bench) error {
 	status, g := v1alpha1.WorkflowStatus{
 		ObservedGeneration: 1, Phase: v1alpha1.WorkflowFailed, Progress: fmt.Sprintf("%d/%d", tasks-1, tasks), Origin: expand.OriginOf(wf),
 		StartedAt: at(0), FinishedAt: at(tasks + 50), Plan: &v1alpha1.PlanStatus{Makespan: "1s", LowerBound: "1s", TimeOnA: "0", TimeOnB: "0"},
-	}, pipeline.First()
+	}, pipeline.InitialGraph()
 	rule := v1alpha1.Baseline{Makespan: "1s", TimeOnB: "0"}
 	status.Plan.Baselines = v1alpha1.Baselines{AllA: rule, AllB: rule, FastestPool: rule}
-	for i, node := range g.Listed() {
+	for i, node := range g.NodesInStatus() {
 		status.Tasks = append(status.Tasks, v1alpha1.TaskStatus{
 			Name: g.Tasks[i].Name, Pool: v1alpha1.PoolA, Phase: v1alpha1.TaskSucceeded, Fingerprint: node.Fingerprint, Generation: 1, Attempt: 1,
 			PlannedStart: "0s", StartedAt: at(i), FinishedAt: at(i + 50),
@@ -53,10 +53,10 @@ func views(b *bench) error {
 	if err = cmp.Or(err, b.Client.Status().Update(b.ctx, wf)); err != nil {
 		return err
 	}
-	return b.timeViews(wf.Name)
+	return b.timeCLIAndWebUI(wf.Name)
 }
 
-func (b *bench) timeViews(workflowName string) error {
+func (b *bench) timeCLIAndWebUI(workflowName string) error {
 	for _, command := range []string{"status NAME", "status NAME -o html", "logs NAME", "list"} {
 		began := time.Now()
 		if out, err := b.Command(b.ctx, "duopool", strings.Fields(strings.Replace(command, "NAME", workflowName, 1))...).CombinedOutput(); err != nil {

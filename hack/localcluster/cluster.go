@@ -82,7 +82,7 @@ func Start(ctx context.Context, opts Options) (_ *Cluster, err error) {
 		}
 	}()
 	steps := []func(context.Context) error{
-		c.build, c.writeCredentials, c.startEtcd, c.startAPIServer, c.installDuopool, c.startControllerManager, c.startScheduler,
+		c.buildPrograms, c.writeCredentials, c.startEtcd, c.startAPIServer, c.installDuopool, c.startControllerManager, c.startScheduler,
 	}
 	for _, step := range steps {
 		if err := step(ctx); err != nil {
@@ -111,14 +111,14 @@ func (c *Cluster) Path(name string) string { return filepath.Join(c.Dir, name) }
 
 // Command returns a command that runs a program, such as kubectl or duopool, with the cluster's kubeconfig.
 func (c *Cluster) Command(ctx context.Context, program string, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, c.Program(program), args...)
+	cmd := exec.CommandContext(ctx, c.ProgramPath(program), args...)
 	cmd.Env = append(os.Environ(), "KUBECONFIG="+c.Kubeconfig, "KUBECACHEDIR="+c.Path("kubectl-cache"))
 	return cmd
 }
 
-// Run starts a program that logs to name.log in the cluster's folder. Stopping the cluster also stops the program.
-func (c *Cluster) Run(name, program string, args ...string) (*proc.Process, error) {
-	p, err := proc.Start(exec.Command(c.Program(program), args...), c.Path(name+".log"))
+// StartProgram starts a program that logs to name.log in the cluster's folder. Stopping the cluster also stops the program.
+func (c *Cluster) StartProgram(name, program string, args ...string) (*proc.Process, error) {
+	p, err := proc.Start(exec.Command(c.ProgramPath(program), args...), c.Path(name+".log"))
 	if err != nil {
 		return nil, fmt.Errorf("starting %s: %w", name, err)
 	}
@@ -134,10 +134,10 @@ func (c *Cluster) LogTail(name string) string {
 	return string(content[max(len(content)-4000, 0):])
 }
 
-// runUntil starts a program and waits until ready succeeds.
-func (c *Cluster) runUntil(ctx context.Context, program string, args []string, ready func(context.Context) error) error {
+// startAndWaitUntilReady starts a program and waits until ready succeeds.
+func (c *Cluster) startAndWaitUntilReady(ctx context.Context, program string, args []string, ready func(context.Context) error) error {
 	fmt.Fprintln(c.opts.Progress, "starting", program)
-	p, err := c.Run(program, program, args...)
+	p, err := c.StartProgram(program, program, args...)
 	if err != nil {
 		return err
 	}
@@ -157,7 +157,7 @@ func (c *Cluster) runUntil(ctx context.Context, program string, args []string, r
 	return err
 }
 
-func (c *Cluster) connect() (err error) {
+func (c *Cluster) createClients() (err error) {
 	log.SetLogger(logr.Discard())
 	scheme := runtime.NewScheme()
 	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
@@ -170,7 +170,7 @@ func (c *Cluster) connect() (err error) {
 	return err
 }
 
-func listening(address string) func(context.Context) error {
+func checkListening(address string) func(context.Context) error {
 	return func(ctx context.Context) error {
 		conn, err := (&net.Dialer{}).DialContext(ctx, "tcp", address)
 		if err != nil {

@@ -14,19 +14,19 @@ func (c *Cluster) startEtcd(ctx context.Context) error {
 	c.etcdAddress = proc.FreeAddress()
 	clients, peers := "https://"+c.etcdAddress, "https://"+proc.FreeAddress()
 	cert, key := c.Path(CertFile), c.Path(KeyFile)
-	return c.runUntil(ctx, "etcd", []string{
+	return c.startAndWaitUntilReady(ctx, "etcd", []string{
 		"--data-dir=" + c.Path("etcd"), "--unsafe-no-fsync", "--log-level=warn",
 		"--listen-client-urls=" + clients, "--advertise-client-urls=" + clients,
 		"--listen-peer-urls=" + peers, "--initial-advertise-peer-urls=" + peers, "--initial-cluster=default=" + peers,
 		"--client-cert-auth", "--trusted-ca-file=" + cert, "--cert-file=" + cert, "--key-file=" + key,
 		"--peer-client-cert-auth", "--peer-trusted-ca-file=" + cert, "--peer-cert-file=" + cert, "--peer-key-file=" + key,
-	}, listening(c.etcdAddress))
+	}, checkListening(c.etcdAddress))
 }
 
 func (c *Cluster) startAPIServer(ctx context.Context) error {
 	host, port, _ := net.SplitHostPort(c.opts.APIAddress) // writeCredentials has already checked this address.
 	cert, key := c.Path(CertFile), c.Path(KeyFile)
-	return c.runUntil(ctx, "kube-apiserver", []string{
+	return c.startAndWaitUntilReady(ctx, "kube-apiserver", []string{
 		"--bind-address=" + host, "--advertise-address=" + host, "--secure-port=" + port, "--endpoint-reconciler-type=none",
 		"--tls-cert-file=" + cert, "--tls-private-key-file=" + key,
 		"--etcd-servers=https://" + c.etcdAddress, "--etcd-cafile=" + cert, "--etcd-certfile=" + cert, "--etcd-keyfile=" + key,
@@ -41,7 +41,7 @@ func (c *Cluster) startAPIServer(ctx context.Context) error {
 }
 
 func (c *Cluster) startControllerManager(ctx context.Context) error {
-	return c.runUntil(ctx, "kube-controller-manager", []string{
+	return c.startAndWaitUntilReady(ctx, "kube-controller-manager", []string{
 		"--kubeconfig=" + c.Kubeconfig, "--secure-port=0", "--leader-elect=false", "--kube-api-qps=500", "--kube-api-burst=1000",
 		"--root-ca-file=" + c.Path(CertFile), "--service-account-private-key-file=" + c.Path(KeyFile),
 		// The default plugin folder is one that only root can create.
@@ -68,15 +68,15 @@ func (c *Cluster) startScheduler(ctx context.Context) error {
 	if !c.opts.Bare {
 		c.ExtenderAddress = proc.FreeAddress()
 		args := []string{"--kubeconfig=" + c.Kubeconfig, "--listen=" + c.ExtenderAddress}
-		if err := c.runUntil(ctx, "duopool-extender", args, listening(c.ExtenderAddress)); err != nil {
+		if err := c.startAndWaitUntilReady(ctx, "duopool-extender", args, checkListening(c.ExtenderAddress)); err != nil {
 			return err
 		}
 		config = fmt.Appendf(config, extenderConfig, c.ExtenderAddress)
 	}
-	if err := c.write("scheduler.yaml", config); err != nil {
+	if err := c.writeFile("scheduler.yaml", config); err != nil {
 		return err
 	}
 	// The scheduler has no port on which to report readiness. Pods simply wait until it runs.
-	return c.runUntil(ctx, "kube-scheduler", []string{"--config=" + c.Path("scheduler.yaml"), "--secure-port=0"},
+	return c.startAndWaitUntilReady(ctx, "kube-scheduler", []string{"--config=" + c.Path("scheduler.yaml"), "--secure-port=0"},
 		func(context.Context) error { return nil })
 }

@@ -44,7 +44,7 @@ func (c *Cluster) writeCredentials(context.Context) error {
 	}
 	c.tokens = map[string]string{Admin: rand.Text(), Controller: rand.Text()}
 	tokens := fmt.Sprintf("%s,%s,1,system:masters\n%s,%s,2\n", c.tokens[Admin], Admin, c.tokens[Controller], Controller)
-	if err := errors.Join(c.write("tokens.csv", []byte(tokens)), c.writeCertificate(net.ParseIP(host))); err != nil {
+	if err := errors.Join(c.writeFile("tokens.csv", []byte(tokens)), c.writeCertificate(net.ParseIP(host))); err != nil {
 		return err
 	}
 	if c.Kubeconfig, err = c.KubeconfigFor(Admin, ""); err != nil {
@@ -54,7 +54,7 @@ func (c *Cluster) writeCredentials(context.Context) error {
 		return err
 	}
 	c.Config.QPS = -1
-	return c.connect()
+	return c.createClients()
 }
 
 func (c *Cluster) writeCertificate(apiServer net.IP) error {
@@ -75,7 +75,7 @@ func (c *Cluster) writeCertificate(apiServer net.IP) error {
 		return err
 	}
 	keyPEM, err := keyutil.MarshalPrivateKeyToPEM(key)
-	return errors.Join(err, c.write(KeyFile, keyPEM), c.write(CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert})))
+	return errors.Join(err, c.writeFile(KeyFile, keyPEM), c.writeFile(CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert})))
 }
 
 // KubeconfigFor writes a kubeconfig for a user and returns its path. server is the address of a
@@ -92,6 +92,6 @@ func (c *Cluster) KubeconfigFor(user, server string) (string, error) {
 	}, path)
 }
 
-func (c *Cluster) write(name string, content []byte) error {
+func (c *Cluster) writeFile(name string, content []byte) error {
 	return os.WriteFile(c.Path(name), content, 0o600)
 }

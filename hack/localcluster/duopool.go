@@ -68,19 +68,19 @@ func (c *Cluster) kubectlEach(ctx context.Context, commands ...[]string) error {
 	return nil
 }
 
-// RunnerImage is the controller's flag that tasks with a script or outputs need. The image's name does not matter, because
+// RunnerImageFlag is the controller's flag that tasks with a script or outputs need. The image's name does not matter, because
 // the simulated nodes pull no images.
-const RunnerImage = "--runner-image=duopool"
+const RunnerImageFlag = "--runner-image=duopool"
 
-// FolderStores writes a pools file with the default pools, each with a local folder as its store. It returns the
+// WritePoolsFileWithStores writes a pools file with the default pools, each with a local folder as its store. It returns the
 // controller's --pools flag for that file.
-func (c *Cluster) FolderStores() (poolsFlag string, _ error) {
+func (c *Cluster) WritePoolsFileWithStores() (poolsFlag string, _ error) {
 	defaults := pools.Default()
 	for name, pool := range defaults {
 		pool.Store = &v1alpha1.Store{Volume: &runtime.RawExtension{Raw: fmt.Appendf(nil, `{"hostPath": {"path": %q}}`, c.Path("store-"+string(name)))}}
 	}
 	file, err := json.Marshal(map[string]*pools.Pool{"a": defaults[v1alpha1.PoolA], "b": defaults[v1alpha1.PoolB]})
-	return "--pools=" + c.Path("pools.json"), errors.Join(err, c.write("pools.json", file))
+	return "--pools=" + c.Path("pools.json"), errors.Join(err, c.writeFile("pools.json", file))
 }
 
 // StartController runs a controller that logs to name.log. proxyAddress is the address of a proxy in front of the API
@@ -90,15 +90,15 @@ func (c *Cluster) StartController(name, proxyAddress string, flags ...string) (*
 	if err != nil {
 		return nil, err
 	}
-	return c.Run(name, "duopool-controller", append([]string{"--kubeconfig=" + kubeconfig}, flags...)...)
+	return c.StartProgram(name, "duopool-controller", append([]string{"--kubeconfig=" + kubeconfig}, flags...)...)
 }
 
 // StartNodes starts a simulated kubelet, and registers the given nodes with the cluster.
-func (c *Cluster) StartNodes(ctx context.Context, mode standin.ModeOf, nodes ...standin.Node) (*standin.Kubelet, error) {
+func (c *Cluster) StartNodes(ctx context.Context, mode standin.PodModeFunc, nodes ...standin.Node) (*standin.Kubelet, error) {
 	fmt.Fprintln(c.opts.Progress, "starting the stand-in nodes")
 	kubelet, err := standin.Start(ctx, standin.Config{
 		Client: c.Clientset, Dir: c.Path("pods"), CertFile: c.Path(CertFile), KeyFile: c.Path(KeyFile), Mode: mode,
-		Runner: cmp.Or(c.opts.Runner, c.Program("duopool-runner")), Sandbox: c.Program("sandbox"),
+		Runner: cmp.Or(c.opts.Runner, c.ProgramPath("duopool-runner")), Sandbox: c.ProgramPath("sandbox"),
 	})
 	if err != nil {
 		return nil, err
@@ -106,5 +106,5 @@ func (c *Cluster) StartNodes(ctx context.Context, mode standin.ModeOf, nodes ...
 	c.mu.Lock()
 	c.stops = append(c.stops, kubelet.Stop)
 	c.mu.Unlock()
-	return kubelet, kubelet.Add(ctx, nodes...)
+	return kubelet, kubelet.AddNodes(ctx, nodes...)
 }

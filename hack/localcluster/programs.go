@@ -11,27 +11,27 @@ import (
 	"syscall"
 )
 
-// Program returns the path of a program that the cluster has built or found. It returns any other name unchanged, to be
+// ProgramPath returns the path of a program that the cluster has built or found. It returns any other name unchanged, to be
 // looked up in PATH.
-func (c *Cluster) Program(name string) string { return cmp.Or(c.programs[name], name) }
+func (c *Cluster) ProgramPath(name string) string { return cmp.Or(c.programs[name], name) }
 
-// Need finds tools with hack/tool.sh, which installs or builds those that are missing.
-func (c *Cluster) Need(ctx context.Context, tools ...string) error {
-	dir, err := c.output(ctx, filepath.Join(c.Root, "hack", "tool.sh"), tools...)
+// EnsureTools finds tools with hack/tool.sh, which installs or builds those that are missing.
+func (c *Cluster) EnsureTools(ctx context.Context, tools ...string) error {
+	dir, err := c.commandOutput(ctx, filepath.Join(c.Root, "hack", "tool.sh"), tools...)
 	for _, tool := range tools {
 		c.programs[tool] = filepath.Join(dir, tool)
 	}
 	return err
 }
 
-func (c *Cluster) build(ctx context.Context) error {
+func (c *Cluster) buildPrograms(ctx context.Context) error {
 	c.programs = map[string]string{}
-	goMod, err := c.output(ctx, "go", "env", "GOMOD")
+	goMod, err := c.commandOutput(ctx, "go", "env", "GOMOD")
 	if err != nil {
 		return err
 	}
 	c.Root = filepath.Dir(goMod)
-	if err := c.Need(ctx, "etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kubectl"); err != nil || c.opts.Bare {
+	if err := c.EnsureTools(ctx, "etcd", "kube-apiserver", "kube-controller-manager", "kube-scheduler", "kubectl"); err != nil || c.opts.Bare {
 		return err
 	}
 	fmt.Fprintln(c.opts.Progress, "building Duopool")
@@ -42,7 +42,7 @@ func (c *Cluster) build(ctx context.Context) error {
 		for _, pkg := range packages {
 			c.programs[filepath.Base(pkg)] = filepath.Join(bin, filepath.Base(pkg))
 		}
-		_, err := c.output(ctx, "go", append([]string{"build", fmt.Sprint("-race=", race), "-o", bin + string(os.PathSeparator)}, packages...)...)
+		_, err := c.commandOutput(ctx, "go", append([]string{"build", fmt.Sprint("-race=", race), "-o", bin + string(os.PathSeparator)}, packages...)...)
 		return err
 	}
 	if err := build(c.opts.Race, "./cmd/duopool", "./cmd/duopool-controller", "./cmd/duopool-extender"); err != nil {
@@ -52,7 +52,7 @@ func (c *Cluster) build(ctx context.Context) error {
 	return build(false, "./cmd/duopool-runner", "./hack/standin/sandbox")
 }
 
-func (c *Cluster) output(ctx context.Context, program string, args ...string) (string, error) {
+func (c *Cluster) commandOutput(ctx context.Context, program string, args ...string) (string, error) {
 	var complaints strings.Builder
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Stderr = c.Root, &complaints

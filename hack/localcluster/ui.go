@@ -15,7 +15,7 @@ var uiAddress = regexp.MustCompile(`(http://\S+)\n`)
 
 // StartUI runs `duopool ui` as the administrator, with a log in name.log, and returns the address that it prints.
 func (c *Cluster) StartUI(ctx context.Context, name string, flags ...string) (ui *proc.Process, address string, err error) {
-	if ui, err = c.Run(name, "duopool", append([]string{"ui", "--no-browser", "--kubeconfig=" + c.Kubeconfig}, flags...)...); err != nil {
+	if ui, err = c.StartProgram(name, "duopool", append([]string{"ui", "--no-browser", "--kubeconfig=" + c.Kubeconfig}, flags...)...); err != nil {
 		return nil, "", err
 	}
 	err = wait.PollUntilContextCancel(ctx, 50*time.Millisecond, true, func(context.Context) (bool, error) {

@@ -61,7 +61,7 @@ func start(ctx context.Context, weedPath, dir, host string) (_ *Server, err erro
 		"-s3.allowDeleteBucketNotEmpty",
 	}
 	// SeaweedFS 4.18 lacks the first of these flags, so on that version a write to a missing bucket creates the bucket.
-	args = append(args, knownFlags(ctx, weedPath, "-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0")...)
+	args = append(args, keepSupportedFlags(ctx, weedPath, "-s3.autoCreateBucket=false", "-s3.port.iceberg=0", "-s3.port.lance=0")...)
 	for _, flag := range []string{"master.port", "master.port.grpc", "volume.port", "volume.port.grpc", "filer.port", "filer.port.grpc", "s3.port.grpc"} {
 		args = append(args, "-"+flag+"="+freePort())
 	}
@@ -78,7 +78,7 @@ func start(ctx context.Context, weedPath, dir, host string) (_ *Server, err erro
 	if err := s.waitUntilReady(ctx); err != nil {
 		s.Stop()
 		log, _ := os.ReadFile(filepath.Join(dir, "log")) // A missing log counts as empty.
-		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", err, excerpt(log))
+		return nil, fmt.Errorf("the S3 server did not become ready: %w\n%s", err, logHeadAndTail(log))
 	}
 	return s, nil
 }
@@ -88,9 +88,9 @@ func freePort() string {
 	return port
 }
 
-// knownFlags returns those of the given flags that this version of SeaweedFS has. It is for flags that turn off a feature
+// keepSupportedFlags returns those of the given flags that this version of SeaweedFS has. It is for flags that turn off a feature
 // of newer versions, which older versions would reject.
-func knownFlags(ctx context.Context, weedPath string, flags ...string) []string {
+func keepSupportedFlags(ctx context.Context, weedPath string, flags ...string) []string {
 	help, _ := exec.CommandContext(ctx, weedPath, "server", "-h").CombinedOutput() // Asking for help exits with 2.
 	words := strings.Fields(string(help))
 	return slices.DeleteFunc(flags, func(flag string) bool {
@@ -116,9 +116,9 @@ func (s *Server) waitUntilReady(ctx context.Context) error {
 	return err
 }
 
-// excerpt returns the start and the end of a long log. An unknown flag is reported at the start, before pages of help, and
+// logHeadAndTail returns the start and the end of a long log. An unknown flag is reported at the start, before pages of help, and
 // a crash at the end.
-func excerpt(log []byte) string {
+func logHeadAndTail(log []byte) string {
 	const kept = 2000
 	if len(log) <= 2*kept {
 		return string(log)
@@ -144,8 +144,8 @@ func (s *Server) DeleteBucket(ctx context.Context, bucket string) error {
 	return err
 }
 
-// Keys lists the objects in a bucket.
-func (s *Server) Keys(ctx context.Context, bucket string) (keys []string, err error) {
+// ListObjectKeys lists the objects in a bucket.
+func (s *Server) ListObjectKeys(ctx context.Context, bucket string) (keys []string, err error) {
 	for pages := s3.NewListObjectsV2Paginator(s.Client, &s3.ListObjectsV2Input{Bucket: &bucket}); pages.HasMorePages(); {
 		page, err := pages.NextPage(ctx)
 		if err != nil {
@@ -158,7 +158,7 @@ func (s *Server) Keys(ctx context.Context, bucket string) (keys []string, err er
 	return keys, nil
 }
 
-// Secret returns the data for a Kubernetes Secret that holds the S3 user's credentials.
-func (s *Server) Secret() map[string]string {
+// CredentialsSecretData returns the data for a Kubernetes Secret that holds the S3 user's credentials.
+func (s *Server) CredentialsSecretData() map[string]string {
 	return map[string]string{"AWS_ACCESS_KEY_ID": s.AccessKey, "AWS_SECRET_ACCESS_KEY": s.SecretKey}
 }

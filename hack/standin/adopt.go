@@ -16,7 +16,7 @@ func (k *Kubelet) AdoptNodes() error {
 	k.mu.Unlock()
 	informer := coreinformers.NewNodeInformer(k.Client, 0, nil)
 	_, err := informer.AddEventHandler(cache.ResourceEventHandlerFuncs{
-		AddFunc: func(object any) { k.adopt(object.(*corev1.Node).Name) },
+		AddFunc: func(object any) { k.adoptNode(object.(*corev1.Node).Name) },
 		DeleteFunc: func(object any) {
 			if node, ok := object.(*corev1.Node); ok {
 				k.mu.Lock()
@@ -29,7 +29,7 @@ func (k *Kubelet) AdoptNodes() error {
 	return err
 }
 
-func (k *Kubelet) adopt(name string) {
+func (k *Kubelet) adoptNode(name string) {
 	k.mu.Lock()
 	known := k.nodes[name]
 	k.nodes[name] = true
@@ -43,7 +43,7 @@ func (k *Kubelet) adopt(name string) {
 		if err != nil {
 			return err
 		}
-		status := k.describe(Node{Name: name}).Status
+		status := k.buildNodeObject(Node{Name: name}).Status
 		status.Capacity, status.Allocatable = node.Status.Allocatable, node.Status.Allocatable
 		node.Status = status
 		_, err = k.Client.CoreV1().Nodes().UpdateStatus(k.ctx, node, metav1.UpdateOptions{})

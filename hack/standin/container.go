@@ -17,16 +17,16 @@ import (
 // runContainer runs a container's command until it ends or is told to stop, and reports success.
 func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus, stop <-chan struct{}) (succeeded bool) {
 	startedAt := metav1.Now()
-	process, err := r.start(c)
+	process, err := r.startContainerProcess(c)
 	if err != nil {
 		const cannotStart = 128
-		r.update(func() {
-			status.State = terminated(cannotStart, startedAt)
+		r.updateStatus(func() {
+			status.State = terminatedState(cannotStart, startedAt)
 			status.State.Terminated.Reason, status.State.Terminated.Message = "StartError", err.Error()
 		})
 		return false
 	}
-	r.update(func() {
+	r.updateStatus(func() {
 		status.State, status.Ready = corev1.ContainerState{Running: &corev1.ContainerStateRunning{StartedAt: startedAt}}, true
 	})
 	select {
@@ -34,27 +34,27 @@ func (r *podRun) runContainer(c corev1.Container, status *corev1.ContainerStatus
 	case <-r.kubelet.ctx.Done():
 		process.Stop(0)
 	case <-stop:
-		r.announceStop(c)
-		process.Stop(r.graceLeft())
+		r.sendKillingEvent(c)
+		process.Stop(r.gracePeriod())
 	}
-	state := terminated(process.ExitCode(), startedAt)
+	state := terminatedState(process.ExitCode(), startedAt)
 	// As a kubelet does, keep the last 4 KiB of the termination message. Then cut that to the container's equal share of
 	// the 12 KiB that a pod's messages may have together.
-	message, _ := os.ReadFile(r.messagePath(c.Name)) // A missing file means an empty message.
+	message, _ := os.ReadFile(r.terminationMessagePath(c.Name)) // A missing file means an empty message.
 	message = message[max(len(message)-4<<10, 0):]
 	state.Terminated.Message = string(message[:min(len(message), 12<<10/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)))])
 	if len(message) == 0 && process.ExitCode() != 0 && c.TerminationMessagePolicy == corev1.TerminationMessageFallbackToLogsOnError {
 		log, _ := os.ReadFile(r.logPath(c.Name)) // A missing log means an empty message.
 		state.Terminated.Message = string(log[max(len(log)-2048, 0):])
 	}
-	r.update(func() {
+	r.updateStatus(func() {
 		status.State, status.Ready = state, false
-		r.endIfAllEnded()
+		r.setFinalPhaseIfAllEnded()
 	})
 	return process.ExitCode() == 0
 }
 
-func (r *podRun) graceLeft() time.Duration {
+func (r *podRun) gracePeriod() time.Duration {
 	select {
 	case <-r.deleted:
 		return r.grace
@@ -67,23 +67,23 @@ func (r *podRun) dir() string { return filepath.Join(r.kubelet.Dir, string(r.pod
 
 func (r *podRun) logPath(container string) string { return filepath.Join(r.dir(), container+".log") }
 
-func (r *podRun) home() string { return filepath.Join(r.dir(), "home") }
+func (r *podRun) homeDir() string { return filepath.Join(r.dir(), "home") }
 
 func (r *podRun) baseEnv() []string {
 	// The AWS metadata service is disabled, so that a pod does not use this machine's own cloud credentials.
-	return []string{"PATH=" + os.Getenv("PATH"), "HOME=" + r.home(), "HOSTNAME=" + r.pod.Name, "AWS_EC2_METADATA_DISABLED=true"}
+	return []string{"PATH=" + os.Getenv("PATH"), "HOME=" + r.homeDir(), "HOSTNAME=" + r.pod.Name, "AWS_EC2_METADATA_DISABLED=true"}
 }
 
-var reference = regexp.MustCompile(`\$\$|\$\([^)]*\)`)
+var variableReference = regexp.MustCompile(`\$\$|\$\([^)]*\)`)
 
-func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
-	if err := os.MkdirAll(r.home(), 0o700); err != nil {
+func (r *podRun) startContainerProcess(c corev1.Container) (*proc.Process, error) {
+	if err := os.MkdirAll(r.homeDir(), 0o700); err != nil {
 		return nil, err
 	}
 	values := map[string]string{}
 	// As in Kubernetes, $(NAME) becomes the value of an earlier environment variable if there is one, and $$ becomes $.
 	expand := func(s string) string {
-		return reference.ReplaceAllStringFunc(s, func(match string) string {
+		return variableReference.ReplaceAllStringFunc(s, func(match string) string {
 			if match == "$$" {
 				return "$"
 			}
@@ -105,15 +105,15 @@ func (r *podRun) start(c corev1.Container) (*proc.Process, error) {
 	for i := range words {
 		words[i] = expand(words[i])
 	}
-	cmd, err := r.command(c, words)
+	cmd, err := r.buildCommand(c, words)
 	if err != nil {
 		return nil, err
 	}
-	cmd.Dir, cmd.Env = r.home(), env
+	cmd.Dir, cmd.Env = r.homeDir(), env
 	return proc.Start(cmd, r.logPath(c.Name))
 }
 
-func terminated(code int32, startedAt metav1.Time) corev1.ContainerState {
+func terminatedState(code int32, startedAt metav1.Time) corev1.ContainerState {
 	reason := "Completed"
 	if code != 0 {
 		reason = "Error"

@@ -18,21 +18,21 @@ import (
 	"k8s.io/client-go/tools/cache"
 )
 
-// Mode says how the simulated kubelet treats a pod.
-type Mode int
+// PodMode says how the simulated kubelet treats a pod.
+type PodMode int
 
 // These are the modes.
 const (
 	// Execute runs the containers' commands.
-	Execute Mode = iota
+	Execute PodMode = iota
 	// Instant runs nothing, and marks every container as succeeded in one status write.
 	Instant
 	// Manual makes the simulated kubelet ignore the pod. The caller must write the pod's status and complete its deletion.
 	Manual
 )
 
-// ModeOf chooses how each pod is treated. If the function is nil, every pod gets the mode Execute.
-type ModeOf func(*corev1.Pod) Mode
+// PodModeFunc chooses how each pod is treated. If the function is nil, every pod gets the mode Execute.
+type PodModeFunc func(*corev1.Pod) PodMode
 
 // Config is what a Kubelet needs.
 type Config struct {
@@ -42,7 +42,7 @@ type Config struct {
 	// CertFile and KeyFile are the TLS certificate and key of the log server. That server accepts only the same certificate
 	// from clients.
 	CertFile, KeyFile string
-	Mode              ModeOf
+	Mode              PodModeFunc
 	// Runner is the path of duopool-runner. Sandbox is the path of the program that is built from hack/standin/sandbox.
 	Runner, Sandbox string
 }
@@ -75,20 +75,20 @@ func Start(ctx context.Context, config Config) (*Kubelet, error) {
 		o.FieldSelector = "spec.nodeName!="
 	})
 	_, err := informer.AddEventHandler(cache.ResourceEventHandlerFuncs{
-		AddFunc:    func(pod any) { k.see(pod.(*corev1.Pod)) },
-		UpdateFunc: func(_, pod any) { k.see(pod.(*corev1.Pod)) },
+		AddFunc:    func(pod any) { k.onPodChanged(pod.(*corev1.Pod)) },
+		UpdateFunc: func(_, pod any) { k.onPodChanged(pod.(*corev1.Pod)) },
 		DeleteFunc: func(object any) {
 			if pod, ok := object.(*corev1.Pod); ok {
-				k.forget(pod)
+				k.onPodRemoved(pod)
 			}
 		},
 	})
-	if err = errors.Join(err, k.serveLogs(), k.provisionClaims()); err != nil {
+	if err = errors.Join(err, k.startLogAndExecServer(), k.provisionClaims()); err != nil {
 		k.cancel()
 		return nil, err
 	}
 	go informer.RunWithContext(k.ctx)
-	k.workers.Go(k.heartbeat)
+	k.workers.Go(k.renewNodeLeases)
 	return k, nil
 }
 
@@ -100,7 +100,7 @@ func (k *Kubelet) Stop() {
 	k.workers.Wait()
 }
 
-func (k *Kubelet) see(pod *corev1.Pod) {
+func (k *Kubelet) onPodChanged(pod *corev1.Pod) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	mode := Execute
@@ -114,18 +114,18 @@ func (k *Kubelet) see(pod *corev1.Pod) {
 	if run == nil {
 		run = newPodRun(k, pod, mode)
 		k.pods[pod.UID] = run
-		k.workers.Go(run.live)
+		k.workers.Go(run.runPodLifecycle)
 	}
 	if pod.DeletionTimestamp != nil {
-		run.delete(pod.DeletionGracePeriodSeconds)
+		run.markDeleted(pod.DeletionGracePeriodSeconds)
 	}
 }
 
-func (k *Kubelet) forget(pod *corev1.Pod) {
+func (k *Kubelet) onPodRemoved(pod *corev1.Pod) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if run := k.pods[pod.UID]; run != nil {
-		run.delete(nil)
+		run.markDeleted(nil)
 		delete(k.pods, pod.UID)
 	}
 }

@@ -18,8 +18,8 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-// serveLogs serves the routes of a kubelet that `kubectl logs` and `kubectl exec` need.
-func (k *Kubelet) serveLogs() error {
+// startLogAndExecServer serves the routes of a kubelet that `kubectl logs` and `kubectl exec` need.
+func (k *Kubelet) startLogAndExecServer() error {
 	cert, err := tls.LoadX509KeyPair(k.CertFile, k.KeyFile)
 	if err != nil {
 		return err
@@ -34,7 +34,7 @@ func (k *Kubelet) serveLogs() error {
 	}
 	k.logPort = int32(listener.Addr().(*net.TCPAddr).Port)
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /containerLogs/{namespace}/{pod}/{container}", k.containerLogs)
+	mux.HandleFunc("GET /containerLogs/{namespace}/{pod}/{container}", k.serveContainerLogs)
 	mux.HandleFunc("/exec/{namespace}/{pod}/{container}", k.serveExec)
 	server := &http.Server{Handler: mux, ReadHeaderTimeout: time.Minute}
 	context.AfterFunc(k.ctx, func() { _ = server.Close() })
@@ -42,8 +42,8 @@ func (k *Kubelet) serveLogs() error {
 	return nil
 }
 
-func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
-	run, container := k.find(r.PathValue("namespace"), r.PathValue("pod")), r.PathValue("container")
+func (k *Kubelet) serveContainerLogs(w http.ResponseWriter, r *http.Request) {
+	run, container := k.findPodRun(r.PathValue("namespace"), r.PathValue("pod")), r.PathValue("container")
 	if run == nil {
 		http.Error(w, "no such pod on this node", http.StatusNotFound)
 		return
@@ -67,7 +67,7 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 	}
 	lines, prefix := bufio.NewReader(log), stamp
 	for {
-		more := r.URL.Query().Get("follow") == "true" && run.running(container)
+		more := r.URL.Query().Get("follow") == "true" && run.isContainerRunning(container)
 		for line, _ := lines.ReadString('\n'); line != ""; line, _ = lines.ReadString('\n') {
 			if _, err := io.WriteString(w, prefix+line); err != nil {
 				return
@@ -85,7 +85,7 @@ func (k *Kubelet) containerLogs(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (k *Kubelet) find(namespace, name string) *podRun {
+func (k *Kubelet) findPodRun(namespace, name string) *podRun {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, run := range k.pods {
@@ -96,7 +96,7 @@ func (k *Kubelet) find(namespace, name string) *podRun {
 	return nil
 }
 
-func (r *podRun) running(container string) bool {
+func (r *podRun) isContainerRunning(container string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), func(s corev1.ContainerStatus) bool {

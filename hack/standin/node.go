@@ -36,14 +36,14 @@ func DefaultNodes() []Node {
 	}
 }
 
-// Add registers nodes, and waits until pods can be scheduled on them.
-func (k *Kubelet) Add(ctx context.Context, nodes ...Node) error {
+// AddNodes registers nodes, and waits until pods can be scheduled on them.
+func (k *Kubelet) AddNodes(ctx context.Context, nodes ...Node) error {
 	api := k.Client.CoreV1().Nodes()
 	for _, node := range nodes {
 		k.mu.Lock()
 		k.nodes[node.Name] = true
 		k.mu.Unlock()
-		if _, err := api.Create(ctx, k.describe(node), metav1.CreateOptions{}); err != nil {
+		if _, err := api.Create(ctx, k.buildNodeObject(node), metav1.CreateOptions{}); err != nil {
 			return err
 		}
 	}
@@ -58,7 +58,7 @@ func (k *Kubelet) Add(ctx context.Context, nodes ...Node) error {
 	})
 }
 
-func (k *Kubelet) describe(n Node) *corev1.Node {
+func (k *Kubelet) buildNodeObject(n Node) *corev1.Node {
 	capacity := corev1.ResourceList{
 		corev1.ResourceCPU: resource.MustParse("512"), corev1.ResourceMemory: resource.MustParse("2Ti"), corev1.ResourcePods: resource.MustParse("10000"),
 	}
@@ -83,8 +83,8 @@ func (k *Kubelet) describe(n Node) *corev1.Node {
 	return node
 }
 
-// heartbeat renews the nodes' leases every few seconds. It ignores errors, because the next renewal tries again.
-func (k *Kubelet) heartbeat() {
+// renewNodeLeases renews the nodes' leases every few seconds. It ignores errors, because the next renewal tries again.
+func (k *Kubelet) renewNodeLeases() {
 	leases := k.Client.CoordinationV1().Leases(corev1.NamespaceNodeLease)
 	wait.UntilWithContext(k.ctx, func(ctx context.Context) {
 		k.mu.Lock()

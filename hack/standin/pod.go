@@ -19,7 +19,7 @@ import (
 type podRun struct {
 	kubelet *Kubelet
 	pod     *corev1.Pod
-	mode    Mode
+	mode    PodMode
 
 	// deleted is closed when the pod's deletion is seen. grace, the deletion's grace period, is set before that.
 	deleted    chan struct{}
@@ -33,7 +33,7 @@ type podRun struct {
 	status corev1.PodStatus
 }
 
-func newPodRun(k *Kubelet, pod *corev1.Pod, mode Mode) *podRun {
+func newPodRun(k *Kubelet, pod *corev1.Pod, mode PodMode) *podRun {
 	waiting := func(containers []corev1.Container) []corev1.ContainerStatus {
 		statuses := make([]corev1.ContainerStatus, len(containers))
 		for i, c := range containers {
@@ -48,7 +48,7 @@ func newPodRun(k *Kubelet, pod *corev1.Pod, mode Mode) *podRun {
 	}}
 }
 
-func (r *podRun) delete(graceSeconds *int64) {
+func (r *podRun) markDeleted(graceSeconds *int64) {
 	r.deleteOnce.Do(func() {
 		if graceSeconds != nil {
 			r.grace = time.Duration(*graceSeconds) * time.Second
@@ -57,17 +57,17 @@ func (r *podRun) delete(graceSeconds *int64) {
 	})
 }
 
-func (r *podRun) live() {
+func (r *podRun) runPodLifecycle() {
 	if r.mode == Instant {
 		r.succeedAtOnce()
 	} else {
-		r.execute()
+		r.runContainers()
 		r.removeVolumes()
 	}
 	select {
 	case <-r.kubelet.ctx.Done():
 	case <-r.deleted:
-		r.persist(func(ctx context.Context) error {
+		r.retryRequest(func(ctx context.Context) error {
 			return r.kubelet.Client.CoreV1().Pods(r.pod.Namespace).Delete(ctx, r.pod.Name, metav1.DeleteOptions{
 				GracePeriodSeconds: new(int64(0)), Preconditions: metav1.NewUIDPreconditions(string(r.pod.UID)),
 			})
@@ -76,17 +76,17 @@ func (r *podRun) live() {
 }
 
 func (r *podRun) succeedAtOnce() {
-	r.update(func() {
+	r.updateStatus(func() {
 		for _, statuses := range [][]corev1.ContainerStatus{r.status.InitContainerStatuses, r.status.ContainerStatuses} {
 			for i := range statuses {
-				statuses[i].State = terminated(0, metav1.Now())
+				statuses[i].State = terminatedState(0, metav1.Now())
 			}
 		}
 		r.status.Phase = corev1.PodSucceeded
 	})
 }
 
-func (r *podRun) execute() {
+func (r *podRun) runContainers() {
 	// Native sidecars run until the other containers have ended.
 	var sidecars, containers sync.WaitGroup
 	stopSidecars := make(chan struct{})
@@ -110,20 +110,20 @@ func (r *podRun) execute() {
 	close(stopSidecars)
 	sidecars.Wait()
 	if r.status.Phase == corev1.PodPending || r.status.Phase == corev1.PodRunning {
-		r.update(r.end)
+		r.updateStatus(r.setFinalPhase)
 	}
 }
 
-// endIfAllEnded sets the pod's final phase if all containers have ended, so that one status write has both the phase and
+// setFinalPhaseIfAllEnded sets the pod's final phase if all containers have ended, so that one status write has both the phase and
 // the last container's exit.
-func (r *podRun) endIfAllEnded() {
+func (r *podRun) setFinalPhaseIfAllEnded() {
 	notEnded := func(s corev1.ContainerStatus) bool { return s.State.Terminated == nil }
 	if !slices.ContainsFunc(slices.Concat(r.status.InitContainerStatuses, r.status.ContainerStatuses), notEnded) {
-		r.end()
+		r.setFinalPhase()
 	}
 }
 
-func (r *podRun) end() {
+func (r *podRun) setFinalPhase() {
 	r.status.Phase = corev1.PodSucceeded
 	unsuccessful := func(s corev1.ContainerStatus) bool {
 		return s.State.Terminated == nil || s.State.Terminated.ExitCode != 0
@@ -133,8 +133,8 @@ func (r *podRun) end() {
 	}
 }
 
-// update calls change to modify the pod's status, and then patches the status fields that a kubelet is responsible for.
-func (r *podRun) update(change func()) {
+// updateStatus calls change to modify the pod's status, and then patches the status fields that a kubelet is responsible for.
+func (r *podRun) updateStatus(change func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	change()
@@ -148,14 +148,14 @@ func (r *podRun) update(change func()) {
 	}
 	status, _ := json.Marshal(r.status) // Encoding a PodStatus cannot fail.
 	patch := fmt.Appendf(nil, `{"metadata":{"uid":%q},"status":%s}`, r.pod.UID, status)
-	r.persist(func(ctx context.Context) error {
+	r.retryRequest(func(ctx context.Context) error {
 		_, err := r.kubelet.Client.CoreV1().Pods(r.pod.Namespace).Patch(ctx, r.pod.Name, types.MergePatchType, patch, metav1.PatchOptions{}, "status")
 		return err
 	})
 }
 
-// announceStop sends the Event that a kubelet sends before it stops a running container.
-func (r *podRun) announceStop(c corev1.Container) {
+// sendKillingEvent sends the Event that a kubelet sends before it stops a running container.
+func (r *podRun) sendKillingEvent(c corev1.Container) {
 	list := "containers"
 	if slices.ContainsFunc(r.pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name }) {
 		list = "initContainers"
@@ -170,8 +170,8 @@ func (r *podRun) announceStop(c corev1.Container) {
 	}, metav1.CreateOptions{})
 }
 
-// persist repeats a request until it succeeds, or until it can no longer succeed.
-func (r *podRun) persist(request func(context.Context) error) {
+// retryRequest repeats a request until it succeeds, or until it can no longer succeed.
+func (r *podRun) retryRequest(request func(context.Context) error) {
 	_ = wait.PollUntilContextCancel(r.kubelet.ctx, 200*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 		err := request(ctx)
 		return err == nil || apierrors.IsNotFound(err) || apierrors.IsInvalid(err) || apierrors.IsConflict(err), nil

@@ -29,13 +29,13 @@ func (k *Kubelet) canSandbox() bool {
 // Sandboxed reports whether containers run in the sandbox, and so see their volumes at the mountPaths in their specs.
 func (k *Kubelet) Sandboxed() bool { return k.sandboxed }
 
-func (r *podRun) messagePath(container string) string {
+func (r *podRun) terminationMessagePath(container string) string {
 	return filepath.Join(r.dir(), container+".message")
 }
 
-// command returns the command that runs argv with a container's volumes mounted. If the sandbox does not work on this
+// buildCommand returns the command that runs argv with a container's volumes mounted. If the sandbox does not work on this
 // machine, nothing is mounted, and each mount path in argv is replaced with the volume's local folder.
-func (r *podRun) command(c corev1.Container, argv []string) (*exec.Cmd, error) {
+func (r *podRun) buildCommand(c corev1.Container, argv []string) (*exec.Cmd, error) {
 	if argv[0] == "/duopool-runner" {
 		argv[0] = r.kubelet.Runner
 	}
@@ -44,11 +44,11 @@ func (r *podRun) command(c corev1.Container, argv []string) (*exec.Cmd, error) {
 			argv[i] = strings.ReplaceAll(argv[i], old, replacement)
 		}
 	}
-	replace(cmp.Or(c.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messagePath(c.Name))
+	replace(cmp.Or(c.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.terminationMessagePath(c.Name))
 	var volumes []string
 	// A mount inside another must come after it.
 	for _, mount := range slices.SortedFunc(slices.Values(c.VolumeMounts), func(a, b corev1.VolumeMount) int { return cmp.Compare(a.MountPath, b.MountPath) }) {
-		source, err := r.volume(mount.Name)
+		source, err := r.prepareVolumeFolder(mount.Name)
 		if source == "" {
 			continue
 		}
@@ -69,7 +69,7 @@ func (r *podRun) command(c corev1.Container, argv []string) (*exec.Cmd, error) {
 		}
 	}
 	if !r.kubelet.sandboxed {
-		r.redirectMounts(c, argv)
+		r.rewriteMountPaths(c, argv)
 	}
 	if len(volumes) == 0 || !r.kubelet.sandboxed {
 		return exec.Command(argv[0], argv[1:]...), nil
@@ -80,29 +80,29 @@ func (r *podRun) command(c corev1.Container, argv []string) (*exec.Cmd, error) {
 	return cmd, err
 }
 
-// redirectMounts replaces, in argv, the paths of the task's own mounts with their local folders. The task's script is an
+// rewriteMountPaths replaces, in argv, the paths of the task's own mounts with their local folders. The task's script is an
 // argument of the container duopool-install, so that container's arguments are rewritten with the main container's mounts.
-func (r *podRun) redirectMounts(c corev1.Container, argv []string) {
+func (r *podRun) rewriteMountPaths(c corev1.Container, argv []string) {
 	mounts := c.VolumeMounts
 	if c.Name == "duopool-install" {
 		mounts = r.pod.Spec.Containers[0].VolumeMounts
 	}
 	folders := map[string]string{}
 	for _, mount := range mounts {
-		if source, err := r.volume(mount.Name); source != "" && err == nil && !strings.HasPrefix(mount.MountPath, "/.duopool/") {
+		if source, err := r.prepareVolumeFolder(mount.Name); source != "" && err == nil && !strings.HasPrefix(mount.MountPath, "/.duopool/") {
 			folders[mount.MountPath] = filepath.Join(source, mount.SubPath)
 		}
 	}
 	for i := range argv {
-		argv[i] = redirect(argv[i], folders)
+		argv[i] = rewritePaths(argv[i], folders)
 	}
 }
 
 var absolutePath = regexp.MustCompile(`(^|[\s"'=<>(])/[\w./-]+`)
 
-// redirect rewrites each absolute path in text that is at or under a mount path, so that it starts with that mount's local
+// rewritePaths rewrites each absolute path in text that is at or under a mount path, so that it starts with that mount's local
 // folder.
-func redirect(text string, folderByMountPath map[string]string) string {
+func rewritePaths(text string, folderByMountPath map[string]string) string {
 	return absolutePath.ReplaceAllStringFunc(text, func(match string) string {
 		start := strings.Index(match, "/")
 		for end := len(match); end > start; end = strings.LastIndex(match[:end], "/") {
@@ -122,9 +122,9 @@ func (r *podRun) removeVolumes() {
 	_ = os.RemoveAll(r.volumesDir()) // Anything left is removed with the cluster's folder.
 }
 
-// volume returns the local folder of one of the pod's volumes, and writes a Secret's files there. It returns "" for a type
+// prepareVolumeFolder returns the local folder of one of the pod's volumes, and writes a Secret's files there. It returns "" for a type
 // of volume that this package does not support.
-func (r *podRun) volume(name string) (string, error) {
+func (r *podRun) prepareVolumeFolder(name string) (string, error) {
 	r.volumesMu.Lock()
 	defer r.volumesMu.Unlock()
 	own := filepath.Join(r.volumesDir(), name)

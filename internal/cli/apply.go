@@ -26,20 +26,20 @@ import (
 
 const clientSideApply = "kubectl-client-side-apply"
 
-// byHand matches the message of a server-side apply conflict over a field that a person set with kubectl or duopool. Only such
+// manualEditConflict matches the message of a server-side apply conflict over a field that a person set with kubectl or duopool. Only such
 // conflicts are overridden, since other field managers, such as GitOps tools, would undo the change.
-var byHand = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
+var manualEditConflict = regexp.MustCompile(`^conflict with "(duopool|kubectl(-[a-z-]+)?)"`)
 
 // apply sends a manifest with server-side apply. It sends only the fields that the file sets, so that Duopool's field manager
 // owns no others. For a WorkflowTemplate or a CronWorkflow, the returned object has only metadata.
 func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (*v1alpha1.Workflow, error) {
-	body, err := applyBody(w, len(dag.CheckSize(w.Object)) > 0)
+	body, err := buildApplyRequestBody(w, len(dag.CheckSize(w.Object)) > 0)
 	if err != nil {
 		return nil, err
 	}
 	resource := client.ResourceOf(w.Kind)
 	if w.Object.Name == "" && resource == client.WorkflowResource {
-		return client.Create(ctx, c.Client, w.Object.Namespace, body)
+		return client.CreateWorkflow(ctx, c.Client, w.Object.Namespace, body)
 	}
 	send := func(force bool) (*v1alpha1.Workflow, error) {
 		result := c.Duopool.Patch(types.ApplyPatchType).Namespace(w.Object.Namespace).Resource(resource).Name(w.Object.Name).
@@ -50,24 +50,24 @@ func (c *cluster) apply(ctx context.Context, w *manifest.Workflow, force bool) (
 		wf := &v1alpha1.Workflow{}
 		return wf, result.Into(wf)
 	}
-	if err := retry.RetryOnConflict(retry.DefaultBackoff, func() error { return c.takeOverFromKubectl(ctx, resource, &w.Object.ObjectMeta) }); err != nil {
+	if err := retry.RetryOnConflict(retry.DefaultBackoff, func() error { return c.takeFieldOwnershipFromKubectl(ctx, resource, &w.Object.ObjectMeta) }); err != nil {
 		return nil, err
 	}
 	wf, err := send(force)
 	var conflict *apierrors.StatusError
 	if apierrors.HasStatusCause(err, metav1.CauseTypeFieldManagerConflict) && errors.As(err, &conflict) {
-		if slices.ContainsFunc(conflict.ErrStatus.Details.Causes, func(c metav1.StatusCause) bool { return !byHand.MatchString(c.Message) }) {
+		if slices.ContainsFunc(conflict.ErrStatus.Details.Causes, func(c metav1.StatusCause) bool { return !manualEditConflict.MatchString(c.Message) }) {
 			return nil, fmt.Errorf("%w\nChange it where that manager reads it from, or add --force-conflicts", err)
 		}
 		wf, err = send(true)
 	}
 	if err == nil && wf.Spec.Cancel && !w.Object.Spec.Cancel && cancelledByCLI(wf) {
-		return c.Patch(ctx, wf, `{"spec":{"cancel":null}}`)
+		return c.PatchWorkflow(ctx, wf, `{"spec":{"cancel":null}}`)
 	}
 	return wf, err
 }
 
-func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
+func buildApplyRequestBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	raw, _ := w.JSON() // Validation has already reported any problems with the manifest.
 	object := &unstructured.Unstructured{}
 	if err := object.UnmarshalJSON(raw); err != nil {
@@ -94,9 +94,9 @@ func applyBody(w *manifest.Workflow, compress bool) ([]byte, error) {
 	return object.MarshalJSON()
 }
 
-// takeOverFromKubectl makes Duopool the manager of the fields that a client-side `kubectl apply` has set, as kubectl does on
+// takeFieldOwnershipFromKubectl makes Duopool the manager of the fields that a client-side `kubectl apply` has set, as kubectl does on
 // its own first server-side apply. Otherwise a field that has since been removed from the file would stay in the cluster.
-func (c *cluster) takeOverFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
+func (c *cluster) takeFieldOwnershipFromKubectl(ctx context.Context, resource string, object *metav1.ObjectMeta) error {
 	live, err := c.Duopool.Get().Namespace(object.Namespace).Resource(resource).Name(object.Name).Do(ctx).Get()
 	if apierrors.IsNotFound(err) || apierrors.IsForbidden(err) {
 		return nil

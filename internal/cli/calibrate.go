@@ -16,9 +16,9 @@ func (a *app) calibrateCommand() *cobra.Command {
 
 Most Workflows do not need this: write "duration: {a: auto, b: auto}", and Duopool learns from ordinary runs.
 Each task that succeeded gets its time on the pool where it ran. Comments, order and layout stay.`,
-		Example: a.examples("calibrate photos.yaml --from photos", "calibrate photos.yaml --from photos --in-place"),
+		Example: a.formatExamples("calibrate photos.yaml --from photos", "calibrate photos.yaml --from photos --in-place"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			w, err := a.toMeasure(m, args, from)
+			w, err := a.readWorkflowToMeasure(m, args, from)
 			if err != nil {
 				return err
 			}
@@ -29,17 +29,17 @@ Each task that succeeded gets its time on the pool where it ran. Comments, order
 			if !c.namespaceGiven && w.Object.Namespace != "" {
 				c.namespace = w.Object.Namespace
 			}
-			run, err := c.workflow(cmd.Context(), from)
+			run, err := c.getWorkflow(cmd.Context(), from)
 			if err != nil {
 				return err
 			}
 			if !run.Status.Phase.Finished() {
-				return fmt.Errorf("%s has not finished; %s waits for that", run.Name, a.command(run.Namespace, "status", run.Name, "--watch"))
+				return fmt.Errorf("%s has not finished; %s waits for that", run.Name, a.suggestedCommand(run.Namespace, "status", run.Name, "--watch"))
 			}
-			return a.writeMeasured(m, w, measure(w, run))
+			return a.writeMeasuredDurations(m, w, measuredDurations(w, run))
 		},
 	}
-	m.bind(cmd)
+	m.addFlags(cmd)
 	cmd.Flags().StringVar(&from, "from", "", "the Workflow in the cluster, by `name`, whose run to read")
 	// These calls fail only if the flag does not exist.
 	_ = cmd.MarkFlagRequired("from")

@@ -52,7 +52,7 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 	if strings.HasPrefix(program, "kubectl_complete-") {
 		args = append([]string{cobra.ShellCompRequestCmd}, args...)
 	}
-	root := a.root()
+	root := a.rootCommand()
 	root.SetArgs(args)
 	// An error from before this hook runs comes from cobra, and so is a usage error.
 	began := false
@@ -66,16 +66,16 @@ func Main(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io
 		return 0
 	}
 	if !errors.Is(err, errReported) {
-		a.say("error: %s", err)
+		a.printToStderr("error: %s", err)
 	}
 	if !began || errors.As(err, &usageError{}) {
-		a.say("See '%s --help'.", cmd.CommandPath())
+		a.printToStderr("See '%s --help'.", cmd.CommandPath())
 		return exitUsageError
 	}
 	return exitFailed
 }
 
-func (a *app) root() *cobra.Command {
+func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "duopool",
 		Short: "Plan and run workflows on a CPU pool and a GPU pool",
@@ -83,7 +83,7 @@ func (a *app) root() *cobra.Command {
 makes it as cheap as it can, and runs it.
 
 Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
-		Example:       a.examples("plan photos.yaml", "run photos.yaml"),
+		Example:       a.formatExamples("plan photos.yaml", "run photos.yaml"),
 		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: a.name},
 		Version:       version.String(),
 		SilenceErrors: true,
@@ -103,12 +103,12 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	add("With a cluster:", append([]*cobra.Command{
 		a.runCommand(), a.uiCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
 		a.profileCommand(), a.calibrateCommand(),
-	}, a.controlCommands()...)...)
+	}, a.runControlCommands()...)...)
 	root.AddCommand(a.optionsCommand(), &cobra.Command{
-		Use: "version", Short: "Print the version", Example: a.examples("version"), Args: cobra.NoArgs,
+		Use: "version", Short: "Print the version", Example: a.formatExamples("version"), Args: cobra.NoArgs,
 		Run: func(*cobra.Command, []string) { fmt.Fprintln(a.stdout, version.String()) },
 	})
-	a.kube.bind(root)
+	a.kube.addFlags(root)
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(duopool completion bash)"
@@ -118,7 +118,7 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	}
 	root.InitDefaultHelpCmd()
 	if help, _, err := root.Find([]string{"help"}); err == nil {
-		help.Example = a.examples("help plan")
+		help.Example = a.formatExamples("help plan")
 		help.Args = func(_ *cobra.Command, args []string) error {
 			_, _, err := root.Find(args)
 			return err
@@ -127,14 +127,14 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	return root
 }
 
-func (a *app) examples(lines ...string) string {
+func (a *app) formatExamples(lines ...string) string {
 	return "  " + a.name + " " + strings.Join(lines, "\n  "+a.name+" ")
 }
 
-// say writes a message to stderr, without any characters that could control the terminal.
-func (a *app) say(format string, args ...any) {
+// printToStderr writes a message to stderr, without any characters that could control the terminal.
+func (a *app) printToStderr(format string, args ...any) {
 	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
-		fmt.Fprintln(a.stderr, text.Line(line, 4000))
+		fmt.Fprintln(a.stderr, text.SingleLine(line, 4000))
 	}
 }
 
@@ -153,7 +153,7 @@ func isTerminal(stream any) bool {
 	return ok
 }
 
-func terminal(w io.Writer) report.Terminal {
+func newTerminal(w io.Writer) report.Terminal {
 	width, interactive := terminalWidth(w)
 	if columns, err := strconv.Atoi(os.Getenv("COLUMNS")); err == nil && width == 0 {
 		width = min(columns, 1000)

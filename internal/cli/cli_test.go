@@ -41,7 +41,7 @@ func TestScripts(t *testing.T) {
 }
 
 func TestEveryCommandHasAnExample(t *testing.T) {
-	for _, cmd := range (&app{name: "duopool"}).root().Commands() {
+	for _, cmd := range (&app{name: "duopool"}).rootCommand().Commands() {
 		if !strings.Contains(cmd.Example, "duopool "+cmd.Name()) {
 			t.Errorf("%s has no example", cmd.Name())
 		}
@@ -52,7 +52,7 @@ func TestALinkNamesOnlyAPage(t *testing.T) {
 	for arg, want := range map[string]string{
 		"dwf/photos": "/runs/ns/photos", "http://localhost:1/runs/a/b?task=c#token=x": "/runs/a/b?task=c", "http://localhost": "/", "@example.com/?://": "",
 	} {
-		if got, _ := firstPage("ns", arg); got != want {
+		if got, _ := initialPagePath("ns", arg); got != want {
 			t.Errorf("%s opens %q, want %q", arg, got, want)
 		}
 	}

@@ -35,7 +35,7 @@ func (a *app) connect() (*cluster, error) {
 		}
 		auth.ImpersonateUserExtra[key] = append(auth.ImpersonateUserExtra[key], value)
 	}
-	loader := a.kube.loader()
+	loader := a.kube.kubeconfigLoader()
 	config, err := loader.ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
 		return nil, errors.New("no cluster is configured; set KUBECONFIG or give --kubeconfig")
@@ -51,13 +51,13 @@ func (a *app) connect() (*cluster, error) {
 	return c, err
 }
 
-// splitKind splits an argument such as workflow.duopool.io/photos into a kind and a name. An argument without a slash has
+// splitKindAndName splits an argument such as workflow.duopool.io/photos into a kind and a name. An argument without a slash has
 // defaultKind.
-func splitKind(arg, defaultKind string) (kind, name string, err error) {
+func splitKindAndName(arg, defaultKind string) (kind, name string, err error) {
 	word, name, qualified := strings.Cut(arg, "/")
 	if !qualified {
 		kind, name = defaultKind, arg
-	} else if kind, err = kindNamed(word); err != nil {
+	} else if kind, err = parseKind(word); err != nil {
 		return "", "", err
 	}
 	// An empty name is refused, because a request without a name would apply to all objects of the kind.
@@ -67,18 +67,18 @@ func splitKind(arg, defaultKind string) (kind, name string, err error) {
 	return kind, name, nil
 }
 
-// nameOfKind returns the name in an argument of the form NAME or KIND/NAME. It returns an error if the kind is not wantKind.
-func nameOfKind(arg, wantKind string) (string, error) {
-	kind, name, err := splitKind(arg, wantKind)
+// parseNameOfKind returns the name in an argument of the form NAME or KIND/NAME. It returns an error if the kind is not wantKind.
+func parseNameOfKind(arg, wantKind string) (string, error) {
+	kind, name, err := splitKindAndName(arg, wantKind)
 	if err == nil && kind != wantKind {
 		err = usageErrorf("%q names a %s, but this takes a %s; give the name of one", arg, kind, wantKind)
 	}
 	return name, err
 }
 
-// workflow gets a Workflow by its name, which may be written as kubectl prints it.
-func (c *cluster) workflow(ctx context.Context, arg string) (*v1alpha1.Workflow, error) {
-	name, err := nameOfKind(arg, v1alpha1.WorkflowKind)
+// getWorkflow gets a Workflow by its name, which may be written as kubectl prints it.
+func (c *cluster) getWorkflow(ctx context.Context, arg string) (*v1alpha1.Workflow, error) {
+	name, err := parseNameOfKind(arg, v1alpha1.WorkflowKind)
 	if err != nil {
 		return nil, err
 	}
@@ -86,18 +86,18 @@ func (c *cluster) workflow(ctx context.Context, arg string) (*v1alpha1.Workflow,
 }
 
 func (a *app) storeReader(c *cluster, wf *v1alpha1.Workflow) *client.StoreReader {
-	return c.NewStoreReader(wf, func(message string) { a.say("%s", message) })
+	return c.NewStoreReader(wf, func(message string) { a.printToStderr("%s", message) })
 }
 
-// open connects to the cluster and gets the named Workflow. It warns if one of the Workflow's slices is missing.
-func (a *app) open(ctx context.Context, name string) (*cluster, *v1alpha1.Workflow, error) {
+// connectAndGetWorkflow connects to the cluster and gets the named Workflow. It warns if one of the Workflow's slices is missing.
+func (a *app) connectAndGetWorkflow(ctx context.Context, name string) (*cluster, *v1alpha1.Workflow, error) {
 	c, err := a.connect()
 	if err != nil {
 		return nil, nil, err
 	}
-	wf, err := c.workflow(ctx, name)
+	wf, err := c.getWorkflow(ctx, name)
 	if err == nil && len(wf.Status.Slices) > 0 {
-		a.say("warning: a WorkflowSlice of %s is missing, so some of its tasks and outputs cannot be shown; restore its slices from a backup", wf.Name)
+		a.printToStderr("warning: a WorkflowSlice of %s is missing, so some of its tasks and outputs cannot be shown; restore its slices from a backup", wf.Name)
 	}
 	return c, wf, err
 }
@@ -109,9 +109,9 @@ func (a *app) completeName(cmd *cobra.Command, args []string, _ string) ([]strin
 	if c, err := a.connect(); err == nil && len(args) == 0 {
 		names = c.Names(cmd.Context(), v1alpha1.WorkflowKind, c.namespace)
 	} else if err == nil && len(args) == 1 && strings.Contains(cmd.Use, "TASK") {
-		if wf, err := c.workflow(cmd.Context(), args[0]); err == nil {
+		if wf, err := c.getWorkflow(cmd.Context(), args[0]); err == nil {
 			// Unprintable names are dropped, because the shell would show them unescaped.
-			names = slices.DeleteFunc(taskNames(wf), func(name string) bool { return text.Printable(name) != name })
+			names = slices.DeleteFunc(taskNames(wf), func(name string) bool { return text.ReplaceUnprintable(name) != name })
 		}
 	}
 	return names, cobra.ShellCompDirectiveNoFileComp

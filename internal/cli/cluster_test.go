@@ -69,7 +69,7 @@ func (f *fixture) expect(line string, code int, parts ...string) {
 }
 
 // finishEachRun gives each Workflow that is written the status of a whole run, in which the task "a" takes 7 s on pool A or 3 s on pool B.
-func (f *fixture) finishEachRun(end taskpod.State) {
+func (f *fixture) finishEachRun(end taskpod.AttemptState) {
 	f.Admit = func(object clienttest.Object) {
 		if wf, isWorkflow := object.(*v1alpha1.Workflow); isWorkflow && wf.Spec.From == "" {
 			spec, _ := yaml.Marshal(wf.Spec)
@@ -116,7 +116,7 @@ func TestRunFromATemplateNeverReplacesAnotherWorkflow(t *testing.T) {
 func TestRunUndoesACancelOfTheCLIsOwn(t *testing.T) {
 	for manager, stays := range map[string]bool{"duopool": false, "kustomize-controller": true} {
 		f := newFixture(t)
-		f.Add(&v1alpha1.Workflow{}, "{metadata: {name: w, managedFields: [{manager: "+manager+", operation: Update, fieldsV1: {'f:spec': {'f:cancel': {}}}}]}, spec: {cancel: true}}")
+		f.PutFromYAML(&v1alpha1.Workflow{}, "{metadata: {name: w, managedFields: [{manager: "+manager+", operation: Update, fieldsV1: {'f:spec': {'f:cancel': {}}}}]}, spec: {cancel: true}}")
 		f.expect("run -d w.yaml", 0)
 		if wf, err := f.Workflow(t.Context(), "ns", "w"); err != nil || wf.Spec.Cancel != stays {
 			t.Errorf("after a cancel by %s: %+v, %v", manager, wf.Spec, err)
@@ -139,7 +139,7 @@ func TestAConflictWithAGitOpsToolIsNotOverridden(t *testing.T) {
 		f := newFixture(t)
 		f.Mux.HandleFunc("PATCH /apis/duopool.io/v1alpha1/namespaces/ns/workflows/w", func(w http.ResponseWriter, r *http.Request) {
 			if r.FormValue("force") != "true" {
-				clienttest.Fail(w, apierrors.NewApplyConflict([]metav1.StatusCause{{Type: metav1.CauseTypeFieldManagerConflict, Message: fmt.Sprintf("conflict with %q", manager)}}, "conflict"))
+				clienttest.WriteAPIError(w, apierrors.NewApplyConflict([]metav1.StatusCause{{Type: metav1.CauseTypeFieldManagerConflict, Message: fmt.Sprintf("conflict with %q", manager)}}, "conflict"))
 				return
 			}
 			w.Header().Set("Content-Type", "application/json")
@@ -167,7 +167,7 @@ func TestProfileAndCalibrateWriteTheMeasuredDurations(t *testing.T) {
 func TestStatusAndControls(t *testing.T) {
 	f := newFixture(t)
 	f.Put(f.Running)
-	f.Add(&v1alpha1.CronWorkflow{}, "metadata: {name: w}")
+	f.PutFromYAML(&v1alpha1.CronWorkflow{}, "metadata: {name: w}")
 	f.expect("status w", 0, "w: Running, 2/4")
 	f.expect("status dwf/w --attempts", 0, "each.<b> 1 B node")
 	f.expect("status w -o html", 0, "<svg")
@@ -178,7 +178,7 @@ func TestStatusAndControls(t *testing.T) {
 	f.Put(f.Failed)
 	f.expect("status w --watch", 1, "failed on attempt 2")
 	f.expect("pools", 0, "No pool is shared")
-	f.Refuse("/apis/duopool.io/v1alpha1/sharedpools")
+	f.ForbidRoute("/apis/duopool.io/v1alpha1/sharedpools")
 	f.expect("pools", 1, "takes a cluster-wide right")
 }
 
@@ -197,7 +197,7 @@ func TestLogsAndFilesAreFoundByTask(t *testing.T) {
 	f.Failed.Status.StorageID = ""
 	f.Put(f.Failed)
 	for _, task := range f.Failed.Status.Tasks[1:3] {
-		f.Add(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&task).PodName("w", f.Failed.UID)+"}")
+		f.PutFromYAML(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&task).PodName("w", f.Failed.UID)+"}")
 	}
 	f.Mux.HandleFunc("/api/v1/namespaces/ns/pods/{name}/log", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "hello") })
 	f.expect("logs w", 0, "warning: task list: its pod, and so its log, is gone", "[each.x] hello [each.<b>] hello")
@@ -230,7 +230,7 @@ func TestExtractStaysInItsFolderAndNoticesACut(t *testing.T) {
 			stream = io.MultiReader(stream, iotest.ErrReader(context.Canceled))
 		}
 		root, _ := os.OpenRoot(t.TempDir())
-		err := extract(stream, root, "out")
+		err := extractArchive(stream, root, "out")
 		if info, statErr := root.Stat("out/link"); !strings.Contains(fmt.Sprint(err), want) || err == nil && (statErr != nil || info.Mode() != 0o640) {
 			t.Errorf("got %v, want %s", err, want)
 		}

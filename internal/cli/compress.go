@@ -23,22 +23,22 @@ func (a *app) compressCommand() *cobra.Command {
 		Long: `Print Workflows with their tasks in spec.compressedTasks, for a graph that is too large for a cluster.
 
 "duopool run" does this by itself. Use this command for kubectl or a GitOps tool.`,
-		Example: a.examples("compress large.json | kubectl apply --server-side -f -"),
+		Example: a.formatExamples("compress large.json | kubectl apply --server-side -f -"),
 		RunE: func(_ *cobra.Command, args []string) error {
-			workflows, err := a.workflows(in, args)
+			workflows, err := a.readValidWorkflows(in, args)
 			for i := 0; err == nil && i < len(workflows); i++ {
 				err = a.printCompressed(workflows[i], i == 0)
 			}
 			return err
 		},
 	}
-	in.bind(cmd)
-	in.bindChecks(cmd)
+	in.addFileFlags(cmd)
+	in.addPoolsAndParameterFlags(cmd)
 	return cmd
 }
 
 func (a *app) printCompressed(w *manifest.Workflow, isFirstDocument bool) error {
-	raw, err := applyBody(w, true)
+	raw, err := buildApplyRequestBody(w, true)
 	if err == nil {
 		raw, err = yaml.JSONToYAML(raw)
 	}

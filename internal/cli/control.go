@@ -12,33 +12,33 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-func (a *app) controlCommands() []*cobra.Command {
-	commands := make([]*cobra.Command, len(client.Controls))
-	for i, control := range client.Controls {
+func (a *app) runControlCommands() []*cobra.Command {
+	commands := make([]*cobra.Command, len(client.RunActions))
+	for i, control := range client.RunActions {
 		examples := []string{control.Name + " photos"}
 		if control.SchedulePatch != "" {
 			examples = append(examples, control.Name+" schedule/nightly")
 		}
 		commands[i] = &cobra.Command{
-			Use: control.Name + " NAME", Short: control.Summary, Example: a.examples(examples...),
+			Use: control.Name + " NAME", Short: control.Summary, Example: a.formatExamples(examples...),
 			Args: requireArgs("a Workflow's name", 1), ValidArgsFunction: a.completeName,
 			RunE: func(cmd *cobra.Command, args []string) error {
-				kind, name, err := splitKind(args[0], v1alpha1.WorkflowKind)
+				kind, name, err := splitKindAndName(args[0], v1alpha1.WorkflowKind)
 				if err != nil {
 					return err
 				}
 				if kind == v1alpha1.CronWorkflowKind && control.SchedulePatch != "" {
-					return a.controlSchedule(cmd.Context(), control, name)
+					return a.applyControlToCronWorkflow(cmd.Context(), control, name)
 				}
-				return a.controlWorkflow(cmd.Context(), control, args[0])
+				return a.applyControlToWorkflow(cmd.Context(), control, args[0])
 			},
 		}
 	}
 	return commands
 }
 
-func (a *app) controlWorkflow(ctx context.Context, control client.Control, name string) error {
-	c, wf, err := a.open(ctx, name)
+func (a *app) applyControlToWorkflow(ctx context.Context, control client.RunAction, name string) error {
+	c, wf, err := a.connectAndGetWorkflow(ctx, name)
 	if err != nil {
 		return err
 	}
@@ -46,7 +46,7 @@ func (a *app) controlWorkflow(ctx context.Context, control client.Control, name 
 	if err != nil {
 		return err
 	}
-	patched, err := c.Patch(ctx, wf, patch)
+	patched, err := c.PatchWorkflow(ctx, wf, patch)
 	if err != nil {
 		return err
 	}
@@ -56,18 +56,18 @@ func (a *app) controlWorkflow(ctx context.Context, control client.Control, name 
 		for _, task := range wf.Spec.Finally {
 			names = append(names, task.Name)
 		}
-		a.say("The run waits for its finally tasks (%s), which cancel does not stop; %s stops them too.",
-			text.Line(strings.Join(names, ", "), 200), a.command(wf.Namespace, "delete", wf.Name))
+		a.printToStderr("The run waits for its finally tasks (%s), which cancel does not stop; %s stops them too.",
+			text.SingleLine(strings.Join(names, ", "), 200), a.suggestedCommand(wf.Namespace, "delete", wf.Name))
 	}
 	return nil
 }
 
-func (a *app) controlSchedule(ctx context.Context, control client.Control, name string) error {
+func (a *app) applyControlToCronWorkflow(ctx context.Context, control client.RunAction, name string) error {
 	c, err := a.connect()
 	if err != nil {
 		return err
 	}
-	if err := c.PatchSchedule(ctx, c.namespace, name, control.SchedulePatch); err != nil {
+	if err := c.PatchCronWorkflow(ctx, c.namespace, name, control.SchedulePatch); err != nil {
 		return err
 	}
 	fmt.Fprintf(a.stdout, "cronworkflow.duopool.io/%s %s\n", name, control.Done)

@@ -24,8 +24,8 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// download is a stored file of a task, with the path that it gets inside the destination folder.
-type download struct {
+// fileDownload is a stored file of a task, with the path that it gets inside the destination folder.
+type fileDownload struct {
 	task   *v1alpha1.TaskStatus
 	file   *v1alpha1.FileStatus
 	target string
@@ -40,11 +40,11 @@ func (a *app) cpCommand() *cobra.Command {
 
 Each goes into FOLDER, by default the current one, under its name in produces. Nothing is overwritten.
 It reads the store through a pod, so it takes the rights to create pods and to exec in them.`,
-		Example:           a.examples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
+		Example:           a.formatExamples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
 		Args:              cobra.MatchAll(requireArgs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, wf, err := a.open(cmd.Context(), args[0])
+			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
@@ -62,7 +62,7 @@ It reads the store through a pod, so it takes the rights to create pods and to e
 	return cmd
 }
 
-func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (downloads []download, _ error) {
+func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (downloads []fileDownload, _ error) {
 	if !slices.Contains(taskNames(wf), taskName) {
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}
@@ -75,11 +75,11 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (download
 		}
 		folder := ""
 		if task.Name != taskName {
-			folder = dag.EntryName(task.Name[len(taskName+"."):])
+			folder = dag.FileNameForItem(task.Name[len(taskName+"."):])
 		}
 		for j, file := range *task.Files {
 			if names = append(names, file.Name); onlyFileName == "" || file.Name == onlyFileName {
-				downloads = append(downloads, download{task, &(*task.Files)[j], path.Join(folder, file.Name)})
+				downloads = append(downloads, fileDownload{task, &(*task.Files)[j], path.Join(folder, file.Name)})
 			}
 		}
 	}
@@ -92,7 +92,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (download
 	return downloads, nil
 }
 
-func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloads []download, subPath, folder string) error {
+func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloads []fileDownload, subPath, folder string) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
@@ -109,19 +109,19 @@ func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloa
 	for _, d := range downloads {
 		archive, writer := io.Pipe()
 		go func() {
-			writer.CloseWithError(reader.Read(ctx, runner.Read{Ref: taskstatus.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
+			writer.CloseWithError(reader.Read(ctx, runner.ReadJob{Ref: taskstatus.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
 		}()
-		err := extract(archive, root, d.target)
+		err := extractArchive(archive, root, d.target)
 		if _ = archive.Close(); err != nil {
 			return errors.Join(fmt.Errorf("the file %s of %s: %w", d.file.Name, d.task.Name, err), root.RemoveAll(d.target))
 		}
-		fmt.Fprintln(a.stdout, text.Printable(filepath.Join(folder, d.target)))
+		fmt.Fprintln(a.stdout, text.ReplaceUnprintable(filepath.Join(folder, d.target)))
 	}
 	return nil
 }
 
-// extract unpacks a tar archive to target. Symbolic links are created last, so that no file is written through a link.
-func extract(r io.Reader, root *os.Root, target string) error {
+// extractArchive unpacks a tar archive to target. Symbolic links are created last, so that no file is written through a link.
+func extractArchive(r io.Reader, root *os.Root, target string) error {
 	var last []*tar.Header
 	err := root.MkdirAll(path.Dir(target), 0o777)
 	for archive := tar.NewReader(r); err == nil; {

@@ -24,7 +24,7 @@ type measureOptions struct {
 	name    string
 }
 
-func (m *measureOptions) bind(cmd *cobra.Command) {
+func (m *measureOptions) addFlags(cmd *cobra.Command) {
 	cmd.Args = requireArgs("a file", 1)
 	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
 	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
@@ -38,13 +38,13 @@ func (m *measureOptions) bind(cmd *cobra.Command) {
 	}
 }
 
-// toMeasure reads the Workflow whose durations are to be measured. If the file has several Workflows, it takes the one that
+// readWorkflowToMeasure reads the Workflow whose durations are to be measured. If the file has several Workflows, it takes the one that
 // --workflow names, or else the one named defaultName.
-func (a *app) toMeasure(m *measureOptions, args []string, defaultName string) (*manifest.Workflow, error) {
+func (a *app) readWorkflowToMeasure(m *measureOptions, args []string, defaultName string) (*manifest.Workflow, error) {
 	if m.inPlace && args[0] == "-" {
 		return nil, usageErrorf("--in-place needs a file, not standard input")
 	}
-	workflows, err := a.workflows(&m.input, args)
+	workflows, err := a.readValidWorkflows(&m.input, args)
 	if err != nil {
 		return nil, err
 	}
@@ -68,15 +68,15 @@ func (a *app) toMeasure(m *measureOptions, args []string, defaultName string) (*
 	return nil, fmt.Errorf("choose one of %q with --workflow", names)
 }
 
-// measurable reports whether a task's durations can be replaced by measured ones. They can if the task runs a pod rather than a
+// hasMeasurableDuration reports whether a task's durations can be replaced by measured ones. They can if the task runs a pod rather than a
 // graph, and its durations contain no expressions.
-func measurable(task v1alpha1.Task) bool {
+func hasMeasurableDuration(task v1alpha1.Task) bool {
 	return task.Graph == "" && !expr.Contains(string(task.Duration.A+task.Duration.B))
 }
 
-// measure returns how long each of w's tasks took in the given runs, on the pools for which w gives the task a duration. The
+// measuredDurations returns how long each of w's tasks took in the given runs, on the pools for which w gives the task a duration. The
 // items of a fan-out are combined into one estimate, as in a history.
-func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
+func measuredDurations(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alpha1.PoolDurations {
 	learned := &v1alpha1.DurationHistorySpec{}
 	for _, run := range runs {
 		// The Workflow has run, so its spec is valid.
@@ -87,8 +87,8 @@ func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alph
 	measured, index := map[string]v1alpha1.PoolDurations{}, history.NewIndex(learned)
 	for _, task := range w.Object.Spec.Tasks {
 		on := func(pool placement.Pool, typed v1alpha1.Duration) v1alpha1.Duration {
-			if model := history.Fit(index.Samples(history.Series{Entry: task.Name, Pool: pool})); model.Known() && typed != "" && measurable(task) {
-				return rounded(model.At(0, history.WithWork))
+			if model := history.Fit(index.Samples(history.Series{Entry: task.Name, Pool: pool})); model.HasSamples() && typed != "" && hasMeasurableDuration(task) {
+				return roundMeasuredDuration(model.DurationAt(0, history.WithWork))
 			}
 			return ""
 		}
@@ -99,8 +99,8 @@ func measure(w *manifest.Workflow, runs ...*v1alpha1.Workflow) map[string]v1alph
 	return measured
 }
 
-// rounded rounds a duration to the precision of the measurement, so that noise does not change the file.
-func rounded(d time.Duration) v1alpha1.Duration {
+// roundMeasuredDuration rounds a duration to the precision of the measurement, so that noise does not change the file.
+func roundMeasuredDuration(d time.Duration) v1alpha1.Duration {
 	unit := 100 * time.Millisecond
 	if d >= time.Minute {
 		unit = time.Second
@@ -108,7 +108,7 @@ func rounded(d time.Duration) v1alpha1.Duration {
 	return v1alpha1.Duration(max(d.Round(unit), unit).String())
 }
 
-func (a *app) writeMeasured(m *measureOptions, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
+func (a *app) writeMeasuredDurations(m *measureOptions, w *manifest.Workflow, measured map[string]v1alpha1.PoolDurations) error {
 	if len(measured) == 0 {
 		return errors.New("no task of the file has succeeded there, so there is nothing to measure")
 	}
@@ -116,7 +116,7 @@ func (a *app) writeMeasured(m *measureOptions, w *manifest.Workflow, measured ma
 	if err != nil {
 		return err
 	}
-	a.say("Measured %d of %d tasks.", len(measured), len(w.Object.Spec.Tasks))
+	a.printToStderr("Measured %d of %d tasks.", len(measured), len(w.Object.Spec.Tasks))
 	if !m.inPlace {
 		_, err = fmt.Fprint(a.stdout, edited)
 		return err

@@ -12,31 +12,31 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// controllerPatience is how long to wait before warning that the controller has not seen a Workflow.
-const controllerPatience = 10 * time.Second
+// unseenWorkflowWarningDelay is how long to wait before warning that the controller has not seen a Workflow.
+const unseenWorkflowWarningDelay = 10 * time.Second
 
-// follow writes a run's progress to out until the run is over, and returns the last version of the Workflow.
-func (a *app) follow(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out io.Writer) (*v1alpha1.Workflow, error) {
+// followRun writes a run's progress to out until the run is over, and returns the last version of the Workflow.
+func (a *app) followRun(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out io.Writer) (*v1alpha1.Workflow, error) {
 	var latest atomic.Pointer[v1alpha1.Workflow]
 	latest.Store(wf)
-	now := func() report.Run { return a.view(latest.Load()) }
-	live := a.showLive(func() string { return now().Headline() })
+	now := func() report.Run { return a.newRunReport(latest.Load()) }
+	live := a.startStatusLine(func() string { return now().Headline() })
 	defer live.stop()
-	hint := time.AfterFunc(controllerPatience, func() {
-		if now().Unseen() {
-			live.above(func() {
-				a.say("The controller has not seen %s yet. Does it run, and watch the namespace %s?", wf.Name, wf.Namespace)
+	hint := time.AfterFunc(unseenWorkflowWarningDelay, func() {
+		if now().SpecNotYetObserved() {
+			live.printAbove(func() {
+				a.printToStderr("The controller has not seen %s yet. Does it run, and watch the namespace %s?", wf.Name, wf.Namespace)
 			})
 		}
 	})
 	defer hint.Stop()
 
 	shown := &v1alpha1.WorkflowStatus{}
-	err := c.Watch(ctx, wf, func(current *v1alpha1.Workflow) {
+	err := c.WatchUntilRunIsOver(ctx, wf, func(current *v1alpha1.Workflow) {
 		latest.Store(current)
-		if run := now(); !run.Unseen() && (!client.Over(current) || shown.Phase != "") {
-			live.above(func() {
-				for _, line := range run.Changes(shown) {
+		if run := now(); !run.SpecNotYetObserved() && (!client.IsRunOver(current) || shown.Phase != "") {
+			live.printAbove(func() {
+				for _, line := range run.DescribeChangesSince(shown) {
 					fmt.Fprintln(out, line)
 				}
 			})
@@ -49,12 +49,12 @@ func (a *app) follow(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, out
 	return latest.Load(), err
 }
 
-// followToEnd follows a run, prints how it ended, and fails unless it succeeded.
-func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.Detail) error {
-	wasOver := client.Over(wf)
-	wf, err := a.follow(ctx, c, wf, a.stdout)
+// followRunAndPrintResult follows a run, prints how it ended, and fails unless it succeeded.
+func (a *app) followRunAndPrintResult(ctx context.Context, c *cluster, wf *v1alpha1.Workflow, detail report.Detail) error {
+	wasOver := client.IsRunOver(wf)
+	wf, err := a.followRun(ctx, c, wf, a.stdout)
 	if ctx.Err() != nil {
-		return fmt.Errorf("%w; it goes on, and %s stops it", err, a.command(wf.Namespace, "cancel", wf.Name))
+		return fmt.Errorf("%w; it goes on, and %s stops it", err, a.suggestedCommand(wf.Namespace, "cancel", wf.Name))
 	}
 	if err != nil {
 		return err
@@ -62,7 +62,7 @@ func (a *app) followToEnd(ctx context.Context, c *cluster, wf *v1alpha1.Workflow
 	if !wasOver {
 		fmt.Fprintln(a.stdout)
 	}
-	terminal(a.stdout).Run(a.view(wf), detail)
+	newTerminal(a.stdout).PrintRun(a.newRunReport(wf), detail)
 	return errorUnlessSucceeded(wf)
 }
 

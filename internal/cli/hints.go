@@ -9,9 +9,9 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// command returns a duopool command line to suggest to the user, in backquotes. The line includes the flags that select the
+// suggestedCommand returns a duopool command line to suggest to the user, in backquotes. The line includes the flags that select the
 // current cluster and the given namespace.
-func (a *app) command(namespace string, args ...string) string {
+func (a *app) suggestedCommand(namespace string, args ...string) string {
 	args = append(args, "-n", namespace)
 	if context := a.kube.overrides.CurrentContext; context != "" {
 		args = append(args, "--context", context)
@@ -25,7 +25,7 @@ func (a *app) command(namespace string, args ...string) string {
 	return "`" + a.name + " " + strings.Join(args, " ") + "`"
 }
 
-// view returns a report.Run that describes the Workflow at the current time.
-func (a *app) view(wf *v1alpha1.Workflow) report.Run {
-	return report.Run{Workflow: wf, Now: time.Now(), Command: func(args ...string) string { return a.command(wf.Namespace, args...) }}
+// newRunReport returns a report.Run that describes the Workflow at the current time.
+func (a *app) newRunReport(wf *v1alpha1.Workflow) report.Run {
+	return report.Run{Workflow: wf, Now: time.Now(), Command: func(args ...string) string { return a.suggestedCommand(wf.Namespace, args...) }}
 }

@@ -27,7 +27,7 @@ func (a *app) historyCommand() *cobra.Command {
 		Long: `Show the durations that were learned, how sure they are, and which tasks gain nothing from a GPU.
 
 NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a file, and needs no cluster.`,
-		Example: a.examples("history survey", "history survey -o json", "history -f survey-history.yaml"),
+		Example: a.formatExamples("history survey", "history survey -o json", "history -f survey-history.yaml"),
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			var stored *v1alpha1.DurationHistory
@@ -45,16 +45,16 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 				return err
 			}
 			for _, mistake := range dag.CheckHistory(&stored.Spec) {
-				a.say("warning: %s", mistake)
+				a.printToStderr("warning: %s", mistake)
 			}
 			if output == "json" {
-				return report.HistoryJSON(a.stdout, stored)
+				return report.WriteHistoryJSON(a.stdout, stored)
 			}
-			terminal(a.stdout).History(stored)
+			newTerminal(a.stdout).PrintHistory(stored)
 			return nil
 		},
 	}
-	in.bind(cmd)
+	in.addFileFlags(cmd)
 	addOutputFlag(cmd, &output, []string{"text", "json"})
 	cmd.ValidArgsFunction = func(cmd *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
 		if c, err := a.connect(); err == nil {
@@ -66,9 +66,9 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 }
 
 func (a *app) historyInFiles(in *input, name string) (*v1alpha1.DurationHistory, error) {
-	docs, err := in.documents(nil, a.stdin)
+	docs, err := in.readDocuments(nil, a.stdin)
 	if err != nil {
-		return nil, in.withPasteHints(err)
+		return nil, in.addCopyPasteHints(err)
 	}
 	for _, doc := range slices.DeleteFunc(docs, func(d *manifest.Document) bool { return !d.IsHistory() }) {
 		if stored, _ := doc.History(); name == "" || stored.Name == name {
@@ -94,17 +94,17 @@ func (a *app) historyInCluster(ctx context.Context, name string) (*v1alpha1.Dura
 	return stored, c.Get(ctx, v1alpha1.DurationHistoryKind, c.namespace, wf.Status.History, stored)
 }
 
-// seedHistory creates a DurationHistory that was read from a file. If the cluster already has one with that name, it is kept,
+// createHistoryIfAbsent creates a DurationHistory that was read from a file. If the cluster already has one with that name, it is kept,
 // because it probably has more measurements.
-func (a *app) seedHistory(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
+func (a *app) createHistoryIfAbsent(ctx context.Context, c *cluster, stored *v1alpha1.DurationHistory) {
 	stored.ObjectMeta = metav1.ObjectMeta{Name: stored.Name, Namespace: cmp.Or(stored.Namespace, c.namespace), Labels: stored.Labels}
 	err := c.Duopool.Post().Namespace(stored.Namespace).Resource(client.ResourceOf(v1alpha1.DurationHistoryKind)).Param("fieldManager", client.FieldManager).Body(stored).Do(ctx).Error()
 	switch {
 	case err == nil:
 		fmt.Fprintf(a.stdout, "durationhistory.duopool.io/%s created\n", stored.Name)
 	case apierrors.IsAlreadyExists(err):
-		a.say("The cluster has a DurationHistory %s already, and keeps it.", stored.Name)
+		a.printToStderr("The cluster has a DurationHistory %s already, and keeps it.", stored.Name)
 	default:
-		a.say("warning: running without the DurationHistory %s: %s", stored.Name, client.Explain(err))
+		a.printToStderr("warning: running without the DurationHistory %s: %s", stored.Name, client.ExplainMissingCRD(err))
 	}
 }

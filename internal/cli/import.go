@@ -22,7 +22,7 @@ func (a *app) importCommand() *cobra.Command {
 A task that asks for a GPU goes on pool B, and any other on pool A. Its duration is learned. What
 cannot carry over is named with its place, here and at the top of the output. If that changes what
 would run, the output is suspended.`,
-		Example: a.examples("import argo.yaml > workflow.yaml", "import argo.yaml templates/ -p dataset=cats"),
+		Example: a.formatExamples("import argo.yaml > workflow.yaml", "import argo.yaml templates/ -p dataset=cats"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			for _, parameter := range parameters {
 				name, value, ok := strings.Cut(parameter, "=")
@@ -31,18 +31,18 @@ would run, the output is suspended.`,
 				}
 				opts.Parameters[name] = value
 			}
-			docs, err := in.documents(args, a.stdin)
+			docs, err := in.readDocuments(args, a.stdin)
 			if err != nil {
-				return in.withPasteHints(err)
+				return in.addCopyPasteHints(err)
 			}
 			results, err := argo.Import(docs, opts)
 			if err != nil {
-				return in.withPasteHints(err)
+				return in.addCopyPasteHints(err)
 			}
 			return a.printImported(results, strict)
 		},
 	}
-	in.bind(cmd)
+	in.addFileFlags(cmd)
 	cmd.Flags().StringVar(&opts.Entrypoint, "entrypoint", "", "`template` to start from, in place of spec.entrypoint")
 	cmd.Flags().StringArrayVarP(&parameters, "parameter", "p", nil, "set a workflow parameter, as `NAME=VALUE`")
 	cmd.Flags().BoolVar(&strict, "strict", false, "exit with 1 if the Workflow would do something else than Argo's")
@@ -59,10 +59,10 @@ func (a *app) printImported(results []argo.Result, strict bool) error {
 			return err
 		}
 		for _, note := range result.Notes {
-			a.say("%s", note)
+			a.printToStderr("%s", note)
 		}
 		for _, hint := range result.Hints {
-			a.say("hint: %s", hint)
+			a.printToStderr("hint: %s", hint)
 		}
 		faithful = faithful && result.Faithful
 	}
@@ -71,7 +71,7 @@ func (a *app) printImported(results []argo.Result, strict bool) error {
 	case !faithful && strict:
 		return errors.New(differs)
 	case !faithful:
-		a.say("warning: " + differs)
+		a.printToStderr("warning: " + differs)
 	}
 	return nil
 }

@@ -25,40 +25,40 @@ type input struct {
 	recursive bool
 	poolsFile string
 	options   manifest.Options
-	// shared is options.Pools, without the slot limits that can only be counted from a cluster's nodes. readPlannableWorkflows
+	// offlinePools is options.Pools, without the slot limits that can only be counted from a cluster's nodes. readPlannableWorkflows
 	// sets it.
-	shared        pools.Pools
+	offlinePools  pools.Pools
 	parameters    []string
 	parameterFile string
 	// templateInCluster, if not nil, is asked for the WorkflowTemplates that are not among the files.
 	templateInCluster func(namespace, name string) (*v1alpha1.WorkflowSpec, error)
-	// declared lists the parameters of the templates that templateInCluster has returned.
-	declared []string
+	// clusterTemplateParameters lists the parameters of the templates that templateInCluster has returned.
+	clusterTemplateParameters []string
 	// files are the files that could be opened.
 	files []*manifest.File
 	// histories are the DurationHistories in the files. Mistakes in them are only warnings unless checkHistories is set,
 	// because a run can still use the valid part of a history.
 	histories      []*v1alpha1.DurationHistory
 	checkHistories bool
-	// others counts the documents that are not Duopool's.
-	others int
+	// foreignDocuments counts the documents that are not Duopool's.
+	foreignDocuments int
 }
 
-func (in *input) bind(cmd *cobra.Command) {
+func (in *input) addFileFlags(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVarP(&in.filenames, "filename", "f", nil, "another way to name a file, as with kubectl")
 	cmd.Flags().BoolVarP(&in.recursive, "recursive", "R", false, "read the folders within a folder too")
 	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"yaml", "yml", "json"}, cobra.ShellCompDirectiveFilterFileExt)
 }
 
-// bindChecks adds the flags of the commands that check Workflows as a cluster would.
-func (in *input) bindChecks(cmd *cobra.Command) {
+// addPoolsAndParameterFlags adds the flags of the commands that check Workflows as a cluster would.
+func (in *input) addPoolsAndParameterFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&in.poolsFile, "pools", "", "the cluster's pools `file`, if they are not the default ones, or have slots, prices or autoscaling")
 	cmd.Flags().StringArrayVarP(&in.parameters, "parameter", "p", nil, "set a parameter, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&in.parameterFile, "parameter-file", "", "a YAML or JSON `file` that maps parameters to values; -p wins over it")
 }
 
-// readOptions reads the pools file and the parameter values that the flags give.
-func (in *input) readOptions(stdin io.Reader) (err error) {
+// loadPoolsAndArguments reads the pools file and the parameter values that the flags give.
+func (in *input) loadPoolsAndArguments(stdin io.Reader) (err error) {
 	in.options.Arguments = map[string]manifest.Argument{}
 	if in.parameterFile != "" {
 		if in.options.Arguments, err = manifest.ReadArguments(in.parameterFile, stdin); err != nil {
@@ -76,24 +76,24 @@ func (in *input) readOptions(stdin io.Reader) (err error) {
 	return err
 }
 
-// withPasteHints adds hints to an error if an input file is invalid because it was damaged by copying and pasting.
-func (in *input) withPasteHints(err error) error {
+// addCopyPasteHints adds hints to an error if an input file is invalid because it was damaged by copying and pasting.
+func (in *input) addCopyPasteHints(err error) error {
 	errs := []error{err}
 	for _, file := range in.files {
-		for _, damage := range file.PasteDamage() {
+		for _, damage := range file.CopyPasteErrors() {
 			errs = append(errs, errors.New(damage))
 		}
 	}
 	return errors.Join(errs...)
 }
 
-// documents returns the documents of all readable files, and an error for each file that could not be read.
-func (in *input) documents(args []string, stdin io.Reader) ([]*manifest.Document, error) {
+// readDocuments returns the documents of all readable files, and an error for each file that could not be read.
+func (in *input) readDocuments(args []string, stdin io.Reader) ([]*manifest.Document, error) {
 	named := slices.Concat(args, in.filenames)
 	if len(named) == 0 {
 		return nil, usageErrorf("give a file, a folder, or - for standard input")
 	}
-	paths, err := manifest.Paths(named, in.recursive)
+	paths, err := manifest.ExpandFolders(named, in.recursive)
 	errs := []error{err}
 	var all []*manifest.Document
 	for _, path := range paths {
@@ -109,22 +109,22 @@ func (in *input) documents(args []string, stdin io.Reader) ([]*manifest.Document
 	return all, errors.Join(errs...)
 }
 
-// workflows reads and validates the input files, and prints every problem. It returns the Workflows only if all are valid.
-func (a *app) workflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
-	if err := in.readOptions(a.stdin); err != nil {
+// readValidWorkflows reads and validates the input files, and prints every problem. It returns the Workflows only if all are valid.
+func (a *app) readValidWorkflows(in *input, args []string) (workflows []*manifest.Workflow, err error) {
+	if err := in.loadPoolsAndArguments(a.stdin); err != nil {
 		return nil, err
 	}
-	docs, err := in.documents(args, a.stdin)
-	if workflows, err = a.check(in, docs, err, slices.Concat(args, in.filenames)); err != nil {
-		return nil, in.withPasteHints(err)
+	docs, err := in.readDocuments(args, a.stdin)
+	if workflows, err = a.validateDocuments(in, docs, err, slices.Concat(args, in.filenames)); err != nil {
+		return nil, in.addCopyPasteHints(err)
 	}
 	return workflows, nil
 }
 
-// check validates the documents, prints their problems, and returns the Workflows among them. inputNames lists the files and
+// validateDocuments validates the documents, prints their problems, and returns the Workflows among them. inputNames lists the files and
 // folders as the user gave them, and err is any error from reading those.
-func (a *app) check(in *input, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
-	in.options.Template = in.templatesAmong(docs)
+func (a *app) validateDocuments(in *input, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
+	in.options.Template = in.newTemplateLookup(docs)
 	// A template is planned only if the input has no other Workflow.
 	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
 	var workflows []*manifest.Workflow
@@ -140,11 +140,11 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, inputNames 
 			w := doc.Workflow(in.options)
 			workflows, problems = append(workflows, w), w.Diagnostics
 		default:
-			in.others++
+			in.foreignDocuments++
 		}
 		for _, problem := range problems {
 			problem.Warning = problem.Warning || (doc.IsHistory() && !in.checkHistories)
-			a.say("%s", problem)
+			a.printToStderr("%s", problem)
 			if !problem.Warning {
 				mistakes++
 			}
@@ -169,15 +169,15 @@ func (a *app) check(in *input, docs []*manifest.Document, err error, inputNames 
 		strings.Join(inputNames, ", "), v1alpha1.GroupVersion)
 }
 
-// plannable returns the Workflows in the input that can be planned. It includes templates only if the input has nothing
+// readPlannableWorkflows returns the Workflows in the input that can be planned. It includes templates only if the input has nothing
 // else.
-func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) {
+func (a *app) readPlannableWorkflows(in *input, args []string) ([]*manifest.Workflow, error) {
 	in.options.NeedValues = true
-	workflows, err := a.workflows(in, args)
+	workflows, err := a.readValidWorkflows(in, args)
 	if !in.options.NeedValues {
 		workflows = slices.DeleteFunc(workflows, func(w *manifest.Workflow) bool { return isTemplate(w.Document) })
 	}
-	in.shared = a.withoutNodes(in.options.Pools)
+	in.offlinePools = a.dropUncountableSlotLimits(in.options.Pools)
 	used := map[string]bool{}
 	for _, w := range workflows {
 		if w.Pipeline == nil {
@@ -187,19 +187,19 @@ func (a *app) plannable(in *input, args []string) ([]*manifest.Workflow, error) 
 	}
 	for _, stored := range in.histories {
 		if !used[stored.Name] && err == nil {
-			a.say("warning: no Workflow here reads the DurationHistory %s; set spec.history: %[1]s in one", stored.Name)
+			a.printToStderr("warning: no Workflow here reads the DurationHistory %s; set spec.history: %[1]s in one", stored.Name)
 		}
 	}
 	return workflows, err
 }
 
-// withoutNodes returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
+// dropUncountableSlotLimits returns the pools for use without a cluster. A pool with `slots: auto` and no maxSlots loses its limit, because
 // its slots can only be counted from a cluster's nodes.
-func (a *app) withoutNodes(nodePools pools.Pools) pools.Pools {
+func (a *app) dropUncountableSlotLimits(nodePools pools.Pools) pools.Pools {
 	known := maps.Clone(nodePools)
 	for _, name := range slices.Sorted(maps.Keys(nodePools)) {
-		if pool := *nodePools[name]; pool.Auto() && pool.Ceiling() == 0 {
-			a.say("warning: pool %s has slots: auto, which takes a cluster to count, so it has no bound here; give it a number, or maxSlots", name)
+		if pool := *nodePools[name]; pool.HasAutoSlots() && pool.ConfiguredSlots() == 0 {
+			a.printToStderr("warning: pool %s has slots: auto, which takes a cluster to count, so it has no bound here; give it a number, or maxSlots", name)
 			pool.Slots, pool.Namespaces = nil, nil
 			known[name] = &pool
 		}
@@ -220,7 +220,7 @@ func (in *input) historyOf(w *manifest.Workflow) (name string, spec *v1alpha1.Du
 
 func isTemplate(d *manifest.Document) bool { return d.Kind == v1alpha1.WorkflowTemplateKind }
 
-func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+func (in *input) newTemplateLookup(docs []*manifest.Document) func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
 	templates := map[string]*v1alpha1.WorkflowSpec{}
 	for _, doc := range docs {
 		if doc.IsWorkflow() && isTemplate(doc) {
@@ -231,7 +231,7 @@ func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name 
 	return func(namespace, name string) (spec *v1alpha1.WorkflowSpec, err error) {
 		if spec = templates[name]; spec == nil && in.templateInCluster != nil {
 			if spec, err = in.templateInCluster(namespace, name); spec != nil {
-				in.declared = append(in.declared, expand.ParameterNames(spec)...)
+				in.clusterTemplateParameters = append(in.clusterTemplateParameters, expand.ParameterNames(spec)...)
 			}
 		}
 		return spec, err
@@ -240,7 +240,7 @@ func (in *input) templatesAmong(docs []*manifest.Document) func(namespace, name 
 
 // checkArguments returns an error for each parameter value, from -p or --parameter-file, whose name no Workflow declares.
 func (in *input) checkArguments(workflows []*manifest.Workflow) error {
-	unused, declared := sets.KeySet(in.options.Arguments), in.declared
+	unused, declared := sets.KeySet(in.options.Arguments), in.clusterTemplateParameters
 	for _, w := range workflows {
 		unused.Delete(w.UsedArguments...)
 		declared = append(declared, expand.ParameterNames(&w.Object.Spec)...)

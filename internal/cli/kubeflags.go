@@ -18,14 +18,14 @@ type kubeFlags struct {
 	userExtra  []string
 }
 
-func (k *kubeFlags) loader() clientcmd.ClientConfig {
+func (k *kubeFlags) kubeconfigLoader() clientcmd.ClientConfig {
 	rules := clientcmd.NewDefaultClientConfigLoadingRules()
 	rules.ExplicitPath = k.kubeconfig
 	return clientcmd.NewNonInteractiveDeferredLoadingClientConfig(rules, &k.overrides)
 }
 
-// bind adds kubectl's flags to the root command. As in kubectl, the rarely used flags are listed only by the `options` command.
-func (k *kubeFlags) bind(root *cobra.Command) {
+// addFlags adds kubectl's flags to the root command. As in kubectl, the rarely used flags are listed only by the `options` command.
+func (k *kubeFlags) addFlags(root *cobra.Command) {
 	flags, names := root.PersistentFlags(), clientcmd.RecommendedConfigOverrideFlags("")
 	names.ClusterOverrideFlags.APIServer.ShortName = "s"
 	clientcmd.BindOverrideFlags(&k.overrides, flags, names)
@@ -37,14 +37,14 @@ func (k *kubeFlags) bind(root *cobra.Command) {
 	})
 	// This call fails only if the flag does not exist.
 	_ = root.RegisterFlagCompletionFunc("context", func(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
-		config, _ := k.loader().RawConfig() // Without a kubeconfig, there are no contexts to offer.
+		config, _ := k.kubeconfigLoader().RawConfig() // Without a kubeconfig, there are no contexts to offer.
 		return slices.Sorted(maps.Keys(config.Contexts)), cobra.ShellCompDirectiveNoFileComp
 	})
 }
 
 func (a *app) optionsCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "options", Short: "List kubectl's flags, which every command takes", Example: a.examples("options"), Args: cobra.NoArgs,
+		Use: "options", Short: "List kubectl's flags, which every command takes", Example: a.formatExamples("options"), Args: cobra.NoArgs,
 		Run: func(cmd *cobra.Command, _ []string) {
 			flags := cmd.Root().PersistentFlags()
 			flags.VisitAll(func(flag *pflag.Flag) { flag.Hidden = false })

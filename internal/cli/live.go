@@ -7,8 +7,8 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// liveLine is a line at the foot of the terminal that is kept up to date.
-type liveLine struct {
+// statusLine is a line at the foot of the terminal that is kept up to date.
+type statusLine struct {
 	terminal report.Terminal
 	mu       sync.Mutex
 	shown    bool
@@ -16,10 +16,10 @@ type liveLine struct {
 	drawing  sync.WaitGroup
 }
 
-// showLive redraws a status line on stderr a few times a second, until stop is called. It draws nothing if stderr is not a
+// startStatusLine redraws a status line on stderr a few times a second, until stop is called. It draws nothing if stderr is not a
 // terminal.
-func (a *app) showLive(content func() string) *liveLine {
-	l := &liveLine{terminal: terminal(a.stderr), done: make(chan struct{})}
+func (a *app) startStatusLine(content func() string) *statusLine {
+	l := &statusLine{terminal: newTerminal(a.stderr), done: make(chan struct{})}
 	if !isTerminal(a.stderr) {
 		return l
 	}
@@ -30,7 +30,7 @@ func (a *app) showLive(content func() string) *liveLine {
 				return
 			case <-ticks:
 				l.mu.Lock()
-				l.terminal.Transient(content())
+				l.terminal.PrintTransientLine(content())
 				l.shown = true
 				l.mu.Unlock()
 			}
@@ -39,19 +39,19 @@ func (a *app) showLive(content func() string) *liveLine {
 	return l
 }
 
-// above clears the status line and calls write, so that write's output appears above the line.
-func (l *liveLine) above(write func()) {
+// printAbove clears the status line and calls write, so that write's output appears above the line.
+func (l *statusLine) printAbove(write func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.shown {
-		l.terminal.Transient("")
+		l.terminal.PrintTransientLine("")
 		l.shown = false
 	}
 	write()
 }
 
-func (l *liveLine) stop() {
+func (l *statusLine) stop() {
 	close(l.done)
 	l.drawing.Wait()
-	l.above(func() {})
+	l.printAbove(func() {})
 }

@@ -46,11 +46,11 @@ func (a *app) logsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "logs NAME [TASK]",
 		Short:             "Print the logs of one task, of a fan-out, or of all with their names",
-		Example:           a.examples("logs photos embed", "logs photos --follow", "logs photos embed --attempt 1"),
+		Example:           a.formatExamples("logs photos embed", "logs photos --follow", "logs photos embed --attempt 1"),
 		Args:              requireArgs("a Workflow's name", 2),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			c, wf, err := a.open(cmd.Context(), args[0])
+			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
@@ -61,7 +61,7 @@ func (a *app) logsCommand() *cobra.Command {
 			}
 			l.cluster, l.store, l.toTerminal = c, a.storeReader(c, wf), isTerminal(a.stdout)
 			defer l.store.Close(cmd.Context())
-			return l.read(cmd.Context(), wf)
+			return l.printLogs(cmd.Context(), wf)
 		},
 	}
 	cmd.Flags().BoolVarP(&l.following, "follow", "f", false, "go on until the task, or the Workflow, has finished")
@@ -71,18 +71,18 @@ func (a *app) logsCommand() *cobra.Command {
 	return cmd
 }
 
-func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
+func (l *logReader) printLogs(ctx context.Context, wf *v1alpha1.Workflow) error {
 	begun := map[naming.Attempt]bool{}
 	var streams sync.WaitGroup
 	watching, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
 	see := func(wf *v1alpha1.Workflow) {
-		tasks := slices.DeleteFunc(l.started(wf), func(task v1alpha1.TaskStatus) bool { return begun[l.attemptOf(&task)] })
+		tasks := slices.DeleteFunc(l.startedTasks(wf), func(task v1alpha1.TaskStatus) bool { return begun[l.requestedAttempt(&task)] })
 		for i := range tasks {
-			begun[l.attemptOf(&tasks[i])] = true
+			begun[l.requestedAttempt(&tasks[i])] = true
 		}
-		for _, task := range l.withLogs(ctx, wf, tasks) {
-			if attempt := l.attemptOf(&task); l.following && taskstatus.Active(&task) {
+		for _, task := range l.dropTasksWithoutLogs(ctx, wf, tasks) {
+			if attempt := l.requestedAttempt(&task); l.following && taskstatus.Active(&task) {
 				streams.Go(func() { l.copyLog(ctx, wf, attempt) })
 			} else {
 				l.copyLog(ctx, wf, attempt)
@@ -91,24 +91,24 @@ func (l *logReader) read(ctx context.Context, wf *v1alpha1.Workflow) error {
 		open := func(task v1alpha1.TaskStatus) bool {
 			return task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(&task)
 		}
-		if asked := l.askedFor(wf); l.task != "" && len(asked) > 0 && !slices.ContainsFunc(asked, open) {
+		if asked := l.requestedTasks(wf); l.task != "" && len(asked) > 0 && !slices.ContainsFunc(asked, open) {
 			stopWatching()
 		}
 	}
 	var err error
 	if !l.following {
 		see(wf)
-	} else if err = l.cluster.Watch(watching, wf, see); watching.Err() != nil {
+	} else if err = l.cluster.WatchUntilRunIsOver(watching, wf, see); watching.Err() != nil {
 		err = nil
 	}
 	streams.Wait()
 	if len(begun)+len(l.folded) == 0 && err == nil && ctx.Err() == nil {
-		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.command(wf.Namespace, "status", wf.Name))
+		return fmt.Errorf("%s has not started; %s says why", cmp.Or(l.task, wf.Name), l.suggestedCommand(wf.Namespace, "status", wf.Name))
 	}
 	return errors.Join(append(l.errs, err)...)
 }
 
-func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
+func (l *logReader) requestedAttempt(task *v1alpha1.TaskStatus) naming.Attempt {
 	attempt := taskstatus.LatestAttempt(task)
 	attempt.Number = cmp.Or(l.attempt, attempt.Number)
 	return attempt
@@ -118,9 +118,9 @@ func (l *logReader) attemptOf(task *v1alpha1.TaskStatus) naming.Attempt {
 // warning.
 const manyTasks = 100
 
-// withLogs drops the tasks whose pods have been deleted, if there are more than manyTasks. That saves an API request and a
+// dropTasksWithoutLogs drops the tasks whose pods have been deleted, if there are more than manyTasks. That saves an API request and a
 // warning for each dropped task.
-func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
+func (l *logReader) dropTasksWithoutLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	// If the run has a storageID, the controller may have saved the logs of deleted pods to the store, even if spec.keepLogs is
 	// unset.
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
@@ -131,15 +131,17 @@ func (l *logReader) withLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks [
 		return tasks // A user who may not list pods may still be allowed to read their logs.
 	}
 	all, exist := len(tasks), sets.New(names...)
-	tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return !exist.Has(l.attemptOf(&task).PodName(wf.Name, wf.UID)) })
+	tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool {
+		return !exist.Has(l.requestedAttempt(&task).PodName(wf.Name, wf.UID))
+	})
 	if len(tasks) < all {
-		l.say("warning: the pods of %s, and so their logs, are gone; see spec.maxFinishedPods and spec.keepLogs", text.Count(all-len(tasks), "task"))
+		l.printToStderr("warning: the pods of %s, and so their logs, are gone; see spec.maxFinishedPods and spec.keepLogs", text.CountWithNoun(all-len(tasks), "task"))
 	}
 	return tasks
 }
 
-// askedFor returns the named task, or the tasks inside the named fan-out or graph. With no name it returns all tasks.
-func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
+// requestedTasks returns the named task, or the tasks inside the named fan-out or graph. With no name it returns all tasks.
+func (l *logReader) requestedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	if l.task == "" {
 		return wf.Status.Tasks
 	}
@@ -147,8 +149,8 @@ func (l *logReader) askedFor(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 	return slices.DeleteFunc(slices.Clone(wf.Status.Tasks), func(task v1alpha1.TaskStatus) bool { return !selected(task.Name) })
 }
 
-// fold drops the tasks of each large fan-out or graph, except failed ones, and prints a line that says how to see them.
-func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
+// collapseLargeFanOuts drops the tasks of each large fan-out or graph, except failed ones, and prints a line that says how to see them.
+func (l *logReader) collapseLargeFanOuts(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
 	const mostUnfolded = 10
 	for _, group := range slices.Concat(wf.Spec.Tasks, wf.Spec.Finally) {
 		if group.ForEach == nil && group.Graph == "" {
@@ -166,7 +168,7 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 			continue
 		}
 		if !l.folded[group.Name] {
-			l.print(group.Name, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.command(wf.Namespace, "logs", wf.Name, group.Name)))
+			l.printLogLine(group.Name, fmt.Sprintf("%d tasks, of which only failures are shown here; %s shows all\n", count, l.suggestedCommand(wf.Namespace, "logs", wf.Name, group.Name)))
 		}
 		l.folded[group.Name] = true
 		tasks = slices.DeleteFunc(tasks, func(task v1alpha1.TaskStatus) bool { return inside(task) && task.Phase != v1alpha1.TaskFailed })
@@ -174,16 +176,16 @@ func (l *logReader) fold(wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v
 	return tasks
 }
 
-// started returns the requested tasks that have had a running pod, in the order of their start. If there are many, failed
+// startedTasks returns the requested tasks that have had a running pod, in the order of their start. If there are many, failed
 // tasks come first.
-func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
-	tasks := slices.DeleteFunc(slices.Clone(l.askedFor(wf)), func(task v1alpha1.TaskStatus) bool {
+func (l *logReader) startedTasks(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
+	tasks := slices.DeleteFunc(slices.Clone(l.requestedTasks(wf)), func(task v1alpha1.TaskStatus) bool {
 		neverRan := task.Reason == taskstatus.ReasonPodRefused || task.Reason == taskstatus.ReasonPendingTimeout || task.Reason == taskstatus.ReasonTransferFailed
 		notYet := (task.Phase == v1alpha1.TaskPending || neverRan) && l.attempt == 0 && l.container == ""
 		return task.Attempt < max(l.attempt, 1) || notYet
 	})
 	if l.task == "" && !l.all {
-		tasks = l.fold(wf, tasks)
+		tasks = l.collapseLargeFanOuts(wf, tasks)
 	}
 	started := func(task v1alpha1.TaskStatus) int64 {
 		return cmp.Or(task.StartedAt, task.FinishedAt, &metav1.MicroTime{}).UnixMicro()
@@ -200,26 +202,26 @@ func (l *logReader) started(wf *v1alpha1.Workflow) []v1alpha1.TaskStatus {
 
 func (l *logReader) copyLog(ctx context.Context, wf *v1alpha1.Workflow, attempt naming.Attempt) {
 	opts := client.LogOptions{Attempt: attempt, Container: l.container, Follow: l.following, Store: l.store}
-	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.print(attempt.Task, line) })
+	err := l.cluster.CopyLog(ctx, wf, opts, func(line string) { l.printLogLine(attempt.Task, line) })
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
 	case err == nil || ctx.Err() != nil:
 	case l.task != attempt.Task:
-		l.say("warning: task %s: %s", attempt.Task, err)
+		l.printToStderr("warning: task %s: %s", attempt.Task, err)
 	default:
 		l.errs = append(l.errs, fmt.Errorf("task %s, attempt %d: %w", attempt.Task, attempt.Number, err))
 	}
 }
 
-// print writes a line of a task's log. A pipe gets the exact bytes, while a terminal gets the line without control
+// printLogLine writes a line of a task's log. A pipe gets the exact bytes, while a terminal gets the line without control
 // characters.
-func (l *logReader) print(task, line string) {
+func (l *logReader) printLogLine(task, line string) {
 	if l.toTerminal {
-		line = text.LogLine(line, terminal(l.stdout).Color) + "\n"
+		line = text.SanitizeLogLine(line, newTerminal(l.stdout).Color) + "\n"
 	}
 	if l.task != task {
-		line = "[" + text.Line(task, 1000) + "] " + strings.TrimSuffix(line, "\n") + "\n"
+		line = "[" + text.SingleLine(task, 1000) + "] " + strings.TrimSuffix(line, "\n") + "\n"
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()

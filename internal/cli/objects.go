@@ -19,8 +19,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// kindNamed returns the Kubernetes kind that a word such as "workflows", "dwf" or "schedule" stands for.
-func kindNamed(word string) (string, error) {
+// parseKind returns the Kubernetes kind that a word such as "workflows", "dwf" or "schedule" stands for.
+func parseKind(word string) (string, error) {
 	switch strings.TrimSuffix(strings.TrimSuffix(strings.ToLower(word), "."+v1alpha1.GroupVersion.Group), "s") {
 	case "workflow", "dwf", "run":
 		return v1alpha1.WorkflowKind, nil
@@ -41,11 +41,11 @@ func (a *app) listCommand() *cobra.Command {
 		Use:       "list [workflows | templates | schedules | histories]",
 		Aliases:   []string{"ls"},
 		Short:     "List Workflows, WorkflowTemplates, CronWorkflows or DurationHistories",
-		Example:   a.examples("list", "list -A -l team=vision", "list schedules"),
+		Example:   a.formatExamples("list", "list -A -l team=vision", "list schedules"),
 		Args:      cobra.MaximumNArgs(1),
 		ValidArgs: []string{"workflows", "templates", "schedules", "histories"},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			kind, err := kindNamed(cmp.Or(append(args, "workflows")...))
+			kind, err := parseKind(cmp.Or(append(args, "workflows")...))
 			if err != nil {
 				return err
 			}
@@ -56,7 +56,7 @@ func (a *app) listCommand() *cobra.Command {
 			if everywhere {
 				c.namespace = metav1.NamespaceAll
 			}
-			return a.list(cmd.Context(), c, kind, selector)
+			return a.printObjectTable(cmd.Context(), c, kind, selector)
 		},
 	}
 	cmd.Flags().BoolVarP(&everywhere, "all-namespaces", "A", false, "list those of every namespace")
@@ -64,22 +64,22 @@ func (a *app) listCommand() *cobra.Command {
 	return cmd
 }
 
-// list prints the objects of a kind. It asks the API server for a table, as kubectl does, so that the objects' statuses need
+// printObjectTable prints the objects of a kind. It asks the API server for a table, as kubectl does, so that the objects' statuses need
 // not be downloaded.
-func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error {
+func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector string) error {
 	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
 	raw, _ := result.Raw()
 	var table metav1.Table
-	if err := cmp.Or(client.Explain(result.Error()), json.Unmarshal(raw, &table)); err != nil {
+	if err := cmp.Or(client.ExplainMissingCRD(result.Error()), json.Unmarshal(raw, &table)); err != nil {
 		return err
 	}
 	if len(table.Rows) == 0 {
-		a.say("No %s in %s.", kind, cmp.Or(c.namespace, "any namespace"))
+		a.printToStderr("No %s in %s.", kind, cmp.Or(c.namespace, "any namespace"))
 		return nil
 	}
 	if kind == v1alpha1.WorkflowKind {
-		showRealTimes(&table)
+		replacePlannedWithActualTimes(&table)
 	}
 	out := tabwriter.NewWriter(a.stdout, 0, 0, 3, ' ', 0)
 	printRow := func(namespace string, cell func(column int) string) {
@@ -89,7 +89,7 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 		}
 		for i, column := range table.ColumnDefinitions {
 			if column.Priority == 0 {
-				cells = append(cells, text.Line(cell(i), 253))
+				cells = append(cells, text.SingleLine(cell(i), 253))
 			}
 		}
 		fmt.Fprintln(out, strings.Join(cells, "\t"))
@@ -108,9 +108,9 @@ func (a *app) list(ctx context.Context, c *cluster, kind, selector string) error
 	return out.Flush()
 }
 
-// showRealTimes replaces the table's Makespan and Optimal columns with the time that each finished run took. Those columns
+// replacePlannedWithActualTimes replaces the table's Makespan and Optimal columns with the time that each finished run took. Those columns
 // describe the plan, which may be based on guessed durations.
-func showRealTimes(table *metav1.Table) {
+func replacePlannedWithActualTimes(table *metav1.Table) {
 	column := func(name string) int {
 		return slices.IndexFunc(table.ColumnDefinitions, func(c metav1.TableColumnDefinition) bool { return c.Name == name })
 	}
@@ -137,7 +137,7 @@ func (a *app) deleteCommand() *cobra.Command {
 
 A Workflow that is deleted does not run its finally tasks; to run them, cancel it first.
 Deleting a schedule deletes its runs. Deleting a template leaves its runs as they are.`,
-		Example: a.examples("delete photos survey", "delete template/survey schedule/nightly"),
+		Example: a.formatExamples("delete photos survey", "delete template/survey schedule/nightly"),
 		Args:    requireArgs("a Workflow's name", math.MaxInt),
 		ValidArgsFunction: func(cmd *cobra.Command, _ []string, word string) ([]string, cobra.ShellCompDirective) {
 			return a.completeName(cmd, nil, word)
@@ -146,7 +146,7 @@ Deleting a schedule deletes its runs. Deleting a template leaves its runs as the
 			kinds := make([]string, len(args))
 			for i, arg := range args {
 				var err error
-				if kinds[i], args[i], err = splitKind(arg, v1alpha1.WorkflowKind); err != nil {
+				if kinds[i], args[i], err = splitKindAndName(arg, v1alpha1.WorkflowKind); err != nil {
 					return err
 				}
 			}

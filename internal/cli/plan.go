@@ -38,7 +38,7 @@ func (a *app) planCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "plan FILE...",
 		Short: "Show where each task would run, and how soon the Workflow would finish",
-		Example: a.examples("plan photos.yaml", "plan photos.yaml --explain embed", "plan survey.yaml -p site=south --open plot", "plan photos.yaml --tradeoff",
+		Example: a.formatExamples("plan photos.yaml", "plan photos.yaml --explain embed", "plan survey.yaml -p site=south --open plot", "plan photos.yaml --tradeoff",
 			"plan photos.yaml -o html > plan.html"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o.overrideLimit = cmd.Flags().Changed("time-limit")
@@ -52,11 +52,11 @@ func (a *app) planCommand() *cobra.Command {
 			case o.tradeoff && (o.output == "dot" || o.output == "mermaid"):
 				return usageErrorf("--tradeoff goes with -o text, -o json or -o html")
 			}
-			return a.plan(cmd.Context(), o, args)
+			return a.planAndPrint(cmd.Context(), o, args)
 		},
 	}
-	o.bind(cmd)
-	o.bindChecks(cmd)
+	o.addFileFlags(cmd)
+	o.addPoolsAndParameterFlags(cmd)
 	addOutputFlag(cmd, &o.output, formats)
 	cmd.Flags().DurationVar(&o.timeLimit, "time-limit", 0, "how long to search, in place of spec.solverTimeLimit")
 	cmd.Flags().StringVar(&o.explain, "explain", "", "say where this `task`'s durations came from, and what moving it to the other pool would do")
@@ -76,30 +76,30 @@ func addOutputFlag(cmd *cobra.Command, output *string, formats []string) {
 	_ = cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 }
 
-func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
-	workflows, err := a.plannable(&o.input, args)
+func (a *app) planAndPrint(ctx context.Context, o *planOptions, args []string) error {
+	workflows, err := a.readPlannableWorkflows(&o.input, args)
 	if err != nil {
 		return err
 	}
-	if err := checkExplained(workflows, o.explain); err != nil {
+	if err := checkTaskToExplainExists(workflows, o.explain); err != nil {
 		return err
 	}
-	plans := make([]*report.Planned, len(workflows))
+	plans := make([]*report.PlannedWorkflow, len(workflows))
 	for i, w := range workflows {
-		if plans[i], err = a.solve(ctx, o, w); err != nil {
+		if plans[i], err = a.planWorkflow(ctx, o, w); err != nil {
 			return fmt.Errorf("%s: %w", w.Name(), err)
 		}
 	}
 	if o.output == "html" {
-		return report.HTML(a.stdout, plans)
+		return report.WritePlansHTML(a.stdout, plans)
 	}
-	writers := map[string]func(io.Writer, *report.Planned) error{"json": report.JSON, "dot": report.Dot, "mermaid": report.Mermaid}
+	writers := map[string]func(io.Writer, *report.PlannedWorkflow) error{"json": report.WritePlanJSON, "dot": report.WriteDot, "mermaid": report.WriteMermaid}
 	for i, p := range plans {
 		if i > 0 && o.output != "json" {
 			fmt.Fprintln(a.stdout)
 		}
 		if o.output == "text" {
-			terminal(a.stdout).Plan(p, o.detail)
+			newTerminal(a.stdout).PrintPlan(p, o.detail)
 		} else if err := writers[o.output](a.stdout, p); err != nil {
 			return err
 		}
@@ -107,13 +107,13 @@ func (a *app) plan(ctx context.Context, o *planOptions, args []string) error {
 	return nil
 }
 
-func checkExplained(workflows []*manifest.Workflow, task string) error {
+func checkTaskToExplainExists(workflows []*manifest.Workflow, task string) error {
 	if task == "" {
 		return nil
 	}
 	var names []string
 	for _, w := range workflows {
-		g := w.Pipeline.First()
+		g := w.Pipeline.InitialGraph()
 		for i, node := range g.Nodes {
 			if node.Kind == expand.Pod || node.Kind == expand.Guess {
 				names = append(names, g.Tasks[i].Name)
@@ -126,54 +126,54 @@ func checkExplained(workflows []*manifest.Workflow, task string) error {
 	return fmt.Errorf("--explain: no task is named %q%s", task, text.DidYouMean(task, slices.Values(names)))
 }
 
-// solve plans one Workflow. Ctrl-C ends the search and leaves the best plan so far.
-func (a *app) solve(ctx context.Context, o *planOptions, w *manifest.Workflow) (*report.Planned, error) {
-	g := w.Pipeline.First()
-	estimates := estimate.New(o.historyOf(w)).Of(g, nil)
+// planWorkflow plans one Workflow. Ctrl-C ends the search and leaves the best plan so far.
+func (a *app) planWorkflow(ctx context.Context, o *planOptions, w *manifest.Workflow) (*report.PlannedWorkflow, error) {
+	g := w.Pipeline.InitialGraph()
+	estimates := estimate.New(o.historyOf(w)).EstimatesFor(g, nil)
 	problem := estimates.Problem()
-	if o.shared.Shared() {
-		room := capacity.NewLedger(o.shared).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
+	if o.offlinePools.Shared() {
+		room := capacity.NewLedger(o.offlinePools).LimitsFor(cmp.Or(w.Object.Namespace, metav1.NamespaceDefault))
 		problem = problem.WithWidths(g.DAG, room)
-		if task, misfit := problem.FirstTooWide(room); misfit {
+		if task, misfit := problem.FirstTooWideTask(room); misfit {
 			return nil, fmt.Errorf("task %s can never fit: it needs more slots than the pools file allows its namespace on any pool that it can run on", g.Tasks[task].Name)
 		}
-		problem = problem.Alone(room)
+		problem = problem.AloneOnSharedPools(room)
 	}
 	if o.overrideLimit {
 		problem.Settings.SolverTimeLimit = o.timeLimit
 	}
-	progress, stop := a.showBounds(w.Name())
+	progress, stop := a.showSolverProgress(w.Name())
 	solved, err := plan.Solve(ctx, problem, progress)
 	stop()
 	if err != nil {
 		return nil, err
 	}
-	p := &report.Planned{Name: w.Name(), DAG: g, Estimates: estimates, Plan: solved}
+	p := &report.PlannedWorkflow{Name: w.Name(), DAG: g, Estimates: estimates, Plan: solved}
 	if task, ok := g.DAG.Index(o.explain); ok && o.explain != "" {
-		p.Explained, err = solved.Move(ctx, task)
+		p.Explained, err = solved.EvaluateMove(ctx, task)
 	}
 	if (o.tradeoff || (o.output == "html" && g.Autoscaled())) && err == nil {
-		p.Front, err = solved.Tradeoff(ctx)
+		p.Front, err = solved.TimeCostTradeoff(ctx)
 	}
 	return p, err
 }
 
-// showBounds shows the best makespan and the lower bound so far while the solver searches. It shows nothing if stderr is not a
+// showSolverProgress shows the best makespan and the lower bound so far while the solver searches. It shows nothing if stderr is not a
 // terminal.
-func (a *app) showBounds(workflowName string) (progress func(makespan, lowerBound int64), stop func()) {
+func (a *app) showSolverProgress(workflowName string) (progress func(makespan, lowerBound int64), stop func()) {
 	if !isTerminal(a.stderr) {
 		return nil, func() {}
 	}
 	var mu sync.Mutex
 	var best, bound int64
 	began := time.Now()
-	stop = a.showLive(func() string {
+	stop = a.startStatusLine(func() string {
 		mu.Lock()
 		defer mu.Unlock()
 		if best == bound {
 			return workflowName + ": looking for the cheapest of the fastest plans"
 		}
-		return report.Bounds(workflowName, best, bound, time.Since(began))
+		return report.FormatSolverProgress(workflowName, best, bound, time.Since(began))
 	}).stop
 	return func(makespan, lowerBound int64) {
 		mu.Lock()

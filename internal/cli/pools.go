@@ -19,7 +19,7 @@ func (a *app) poolsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "pools",
 		Short:   "Show the slots of each shared pool, who holds them and who waits",
-		Example: a.examples("pools", "pools -o json"),
+		Example: a.formatExamples("pools", "pools -o json"),
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if output != "text" && output != "json" {
@@ -30,11 +30,11 @@ func (a *app) poolsCommand() *cobra.Command {
 			case err != nil:
 				return err
 			case len(shared) == 0:
-				a.say("No pool is shared, so each Workflow plans as if it were alone. To share one, set the chart's pools.b.slots to a number or to auto.")
+				a.printToStderr("No pool is shared, so each Workflow plans as if it were alone. To share one, set the chart's pools.b.slots to a number or to auto.")
 			case output == "json":
-				return report.PoolsJSON(a.stdout, shared)
+				return report.WritePoolsJSON(a.stdout, shared)
 			default:
-				terminal(a.stdout).Pools(shared, time.Now())
+				newTerminal(a.stdout).PrintSharedPools(shared, time.Now())
 			}
 			return nil
 		},
@@ -52,7 +52,7 @@ func (a *app) sharedPools(ctx context.Context) ([]v1alpha1.SharedPoolStatus, err
 	if err := c.Duopool.Get().Resource(client.ResourceOf(v1alpha1.SharedPoolKind)).Do(ctx).Into(list); apierrors.IsForbidden(err) {
 		return nil, errors.Join(err, fmt.Errorf("the pools show every namespace, so this takes a cluster-wide right; `%s status NAME` shows the places of your own tasks", a.name))
 	} else if err != nil {
-		return nil, client.Explain(err)
+		return nil, client.ExplainMissingCRD(err)
 	}
-	return client.CurrentPools(list.Items, c.namespace, c.namespaceGiven), nil
+	return client.NewestPoolStatuses(list.Items, c.namespace, c.namespaceGiven), nil
 }

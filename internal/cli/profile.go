@@ -31,21 +31,21 @@ func (a *app) profileCommand() *cobra.Command {
 Most Workflows do not need this: write "duration: {a: auto, b: auto}", and Duopool learns from ordinary runs.
 Every task runs twice, side effects included. A task with a duration for only one pool stays on
 that pool; one with both, or with none yet, is measured on both. Comments, order and layout stay.`,
-		Example: a.examples("profile photos.yaml > measured.yaml", "profile photos.yaml --in-place --yes"),
+		Example: a.formatExamples("profile photos.yaml > measured.yaml", "profile photos.yaml --in-place --yes"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			w, err := a.toMeasure(m, args, "")
+			w, err := a.readWorkflowToMeasure(m, args, "")
 			if err != nil {
 				return err
 			}
-			return a.profile(cmd.Context(), m, w, yes || args[0] == "-")
+			return a.profileWorkflow(cmd.Context(), m, w, yes || args[0] == "-")
 		},
 	}
-	m.bind(cmd)
+	m.addFlags(cmd)
 	cmd.Flags().BoolVarP(&yes, "yes", "y", false, "do not ask before running; without a terminal it never asks")
 	return cmd
 }
 
-func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workflow, skipConfirmation bool) error {
+func (a *app) profileWorkflow(ctx context.Context, m *measureOptions, w *manifest.Workflow, skipConfirmation bool) error {
 	if w.Object.Spec.Suspend || w.Object.Spec.Cancel {
 		return fmt.Errorf("%s is suspended or cancelled; remove spec.suspend and spec.cancel once it is fit to run", w.Name())
 	}
@@ -53,7 +53,7 @@ func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workfl
 	// and not after hours of running.
 	trial := map[string]v1alpha1.PoolDurations{}
 	for i, task := range w.Object.Spec.Tasks {
-		if !measurable(task) {
+		if !hasMeasurableDuration(task) {
 			continue
 		}
 		other := v1alpha1.Duration(fmt.Sprintf("%dns", i+1))
@@ -68,29 +68,29 @@ func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workfl
 	if err != nil {
 		return err
 	}
-	if err := c.admit(w); err != nil {
+	if err := c.setNamespaceAndCheckSize(w); err != nil {
 		return err
 	}
 	pools := []placement.Pool{placement.A, placement.B}
 	if slices.ContainsFunc(w.Object.Spec.Tasks, func(t v1alpha1.Task) bool { return t.Duration.A != "" && t.Duration.B != "" }) {
-		a.say("Every task of %s will run twice, side effects included: once on pool A and once on pool B, where it can.", w.Name())
+		a.printToStderr("Every task of %s will run twice, side effects included: once on pool A and once on pool B, where it can.", w.Name())
 	} else {
 		pools = pools[:1]
-		a.say("Each task of %s has one pool, so it will run once, not twice. Give a task both durations to measure both.", w.Name())
+		a.printToStderr("Each task of %s has one pool, so it will run once, not twice. Give a task both durations to measure both.", w.Name())
 	}
-	if !skipConfirmation && isTerminal(a.stdin) && !a.confirmed(ctx) {
+	if !skipConfirmation && isTerminal(a.stdin) && !a.askForConfirmation(ctx) {
 		return errors.New("nothing was run")
 	}
 	var runs []*v1alpha1.Workflow
 	for _, pool := range pools {
-		run, err := a.runOn(ctx, c, w, pool)
+		run, err := a.runCopyOnPool(ctx, c, w, pool)
 		if err != nil {
-			return errors.Join(err, a.keptFor(runs, w))
+			return errors.Join(err, a.keptRunHints(runs, w))
 		}
 		runs = append(runs, run)
 	}
-	if err := a.writeMeasured(m, w, measure(w, runs...)); err != nil {
-		return errors.Join(err, a.keptFor(runs, w))
+	if err := a.writeMeasuredDurations(m, w, measuredDurations(w, runs...)); err != nil {
+		return errors.Join(err, a.keptRunHints(runs, w))
 	}
 	for _, run := range runs {
 		err = errors.Join(err, c.Delete(ctx, v1alpha1.WorkflowKind, run.Namespace, run.Name))
@@ -98,16 +98,16 @@ func (a *app) profile(ctx context.Context, m *measureOptions, w *manifest.Workfl
 	return err
 }
 
-// keptFor returns an error that tells the user how to get the measurements from each run that has succeeded. It is used when a
+// keptRunHints returns an error that tells the user how to get the measurements from each run that has succeeded. It is used when a
 // later step of profiling fails.
-func (a *app) keptFor(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
+func (a *app) keptRunHints(runs []*v1alpha1.Workflow, w *manifest.Workflow) (err error) {
 	for _, run := range runs {
-		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.command(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
+		err = errors.Join(err, fmt.Errorf("%s succeeded and is kept: %s takes its times", run.Name, a.suggestedCommand(run.Namespace, "calibrate", w.File.Name, "--from", run.Name)))
 	}
 	return err
 }
 
-func (a *app) confirmed(ctx context.Context) bool {
+func (a *app) askForConfirmation(ctx context.Context) bool {
 	fmt.Fprint(a.stderr, "Go on? [y/N] ")
 	answers := make(chan string, 1)
 	go func() {
@@ -122,9 +122,9 @@ func (a *app) confirmed(ctx context.Context) bool {
 	}
 }
 
-// runOn runs a copy of w with every task on the given pool, where possible. A copy that fails is not deleted, so that its logs
+// runCopyOnPool runs a copy of w with every task on the given pool, where possible. A copy that fails is not deleted, so that its logs
 // can be read.
-func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
+func (a *app) runCopyOnPool(ctx context.Context, c *cluster, w *manifest.Workflow, pool placement.Pool) (*v1alpha1.Workflow, error) {
 	const longestPrefix = 40
 	name := strings.TrimRight(w.Name()[:min(len(w.Name()), longestPrefix)], "-.")
 	wf := &v1alpha1.Workflow{
@@ -136,7 +136,7 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
 	// The copy adds its measurements to the Workflow's own history, if there is one.
 	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
-	g := w.Pipeline.First()
+	g := w.Pipeline.InitialGraph()
 	for i := range wf.Spec.Tasks {
 		d := &wf.Spec.Tasks[i].Duration
 		// A task keeps both durations if its pod does not fit this pool.
@@ -149,18 +149,18 @@ func (a *app) runOn(ctx context.Context, c *cluster, w *manifest.Workflow, pool 
 			d.A = ""
 		}
 	}
-	wf, err := client.Create(ctx, c.Client, wf.Namespace, wf)
+	wf, err := client.CreateWorkflow(ctx, c.Client, wf.Namespace, wf)
 	if err != nil {
 		return nil, err
 	}
-	wf, err = a.follow(ctx, c, wf, a.stderr)
+	wf, err = a.followRun(ctx, c, wf, a.stderr)
 	if ctx.Err() != nil {
 		cleanUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 		defer cancel()
 		return nil, errors.Join(fmt.Errorf("interrupted, so %s is deleted", wf.Name), c.Delete(cleanUp, v1alpha1.WorkflowKind, wf.Namespace, wf.Name))
 	}
 	if err == nil && errorUnlessSucceeded(wf) != nil {
-		terminal(a.stderr).Run(a.view(wf), report.Detail{})
+		newTerminal(a.stderr).PrintRun(a.newRunReport(wf), report.Detail{})
 		err = fmt.Errorf("the run on pool %s did not succeed; %s is kept, for its logs", pool, wf.Name)
 	}
 	return wf, err

@@ -32,10 +32,10 @@ func (a *app) runCommand() *cobra.Command {
 
 Applying a Workflow again reruns only what changed, and undoes "duopool cancel".
 Ctrl-C stops following, not the run. Templates and schedules among the files are applied too.`,
-		Example: a.examples("run photos.yaml", "run photos.yaml -n research --detach", "run --from survey -p site=south"),
+		Example: a.formatExamples("run photos.yaml", "run photos.yaml -n research --detach", "run --from survey -p site=south"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			in.templateInCluster = func(namespace, name string) (*v1alpha1.WorkflowSpec, error) {
-				return a.template(cmd.Context(), namespace, name)
+				return a.getTemplateSpec(cmd.Context(), namespace, name)
 			}
 			var workflows []*manifest.Workflow
 			var err error
@@ -43,23 +43,23 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 			case from != "" && len(args)+len(in.filenames) > 0:
 				return usageErrorf("give files or --from, not both")
 			case from != "":
-				workflows, err = a.workflowFrom(cmd.Context(), in, from, name)
+				workflows, err = a.workflowFromTemplate(cmd.Context(), in, from, name)
 			case name != "":
 				return usageErrorf("--name goes with --from; a file has its own")
 			default:
-				workflows, err = a.workflows(in, args)
+				workflows, err = a.readValidWorkflows(in, args)
 			}
 			if err != nil {
 				return err
 			}
-			if in.others > 0 {
-				a.say("Objects that are not Duopool's are left for kubectl to apply; the input has %d.", in.others)
+			if in.foreignDocuments > 0 {
+				a.printToStderr("Objects that are not Duopool's are left for kubectl to apply; the input has %d.", in.foreignDocuments)
 			}
-			return a.run(cmd.Context(), workflows, in.histories, detach, force)
+			return a.applyAndFollow(cmd.Context(), workflows, in.histories, detach, force)
 		},
 	}
-	in.bind(cmd)
-	in.bindChecks(cmd)
+	in.addFileFlags(cmd)
+	in.addPoolsAndParameterFlags(cmd)
 	cmd.Flags().BoolVarP(&detach, "detach", "d", false, "apply, and do not follow")
 	cmd.Flags().BoolVar(&force, "force-conflicts", false, "take over fields that a manager other than kubectl, such as a GitOps tool, has set")
 	cmd.Flags().StringVar(&from, "from", "", "start a run of this WorkflowTemplate, by `name`")
@@ -67,8 +67,8 @@ Ctrl-C stops following, not the run. Templates and schedules among the files are
 	return cmd
 }
 
-// template returns the spec of a WorkflowTemplate in the cluster, or nil if the user may not read it.
-func (a *app) template(ctx context.Context, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
+// getTemplateSpec returns the spec of a WorkflowTemplate in the cluster, or nil if the user may not read it.
+func (a *app) getTemplateSpec(ctx context.Context, namespace, name string) (*v1alpha1.WorkflowSpec, error) {
 	c, err := a.connect()
 	if err != nil {
 		return nil, err
@@ -82,13 +82,13 @@ func (a *app) template(ctx context.Context, namespace, name string) (*v1alpha1.W
 	return &template.Spec, nil
 }
 
-// workflowFrom returns a Workflow that runs a template.
-func (a *app) workflowFrom(ctx context.Context, in *input, template, name string) ([]*manifest.Workflow, error) {
-	template, err := nameOfKind(template, v1alpha1.WorkflowTemplateKind)
+// workflowFromTemplate returns a Workflow that runs a template.
+func (a *app) workflowFromTemplate(ctx context.Context, in *input, template, name string) ([]*manifest.Workflow, error) {
+	template, err := parseNameOfKind(template, v1alpha1.WorkflowTemplateKind)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmp.Or(in.readOptions(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
+	if err := cmp.Or(in.loadPoolsAndArguments(a.stdin), a.checkNameIsFree(ctx, name, template)); err != nil {
 		return nil, err
 	}
 	wf := v1alpha1.Workflow{TypeMeta: metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}, Spec: v1alpha1.WorkflowSpec{From: template}}
@@ -100,7 +100,7 @@ func (a *app) workflowFrom(ctx context.Context, in *input, template, name string
 		return nil, err
 	}
 	docs, err := (&manifest.File{Name: "--from", Text: string(raw)}).Documents()
-	return a.check(in, docs, err, nil)
+	return a.validateDocuments(in, docs, err, nil)
 }
 
 // checkNameIsFree returns an error if a Workflow with this name exists and is not a run of the template. Applying over that
@@ -122,23 +122,23 @@ func (a *app) checkNameIsFree(ctx context.Context, name, template string) error 
 	}
 	holder := "a Workflow with tasks of its own"
 	if old.Spec.From != "" {
-		holder = "a run of the template " + text.Line(old.Spec.From, 253)
+		holder = "a run of the template " + text.SingleLine(old.Spec.From, 253)
 	}
-	return fmt.Errorf("--name: %s is %s, whose results would be lost; give another name, or first %s", name, holder, a.command(c.namespace, "delete", name))
+	return fmt.Errorf("--name: %s is %s, whose results would be lost; give another name, or first %s", name, holder, a.suggestedCommand(c.namespace, "delete", name))
 }
 
-func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories []*v1alpha1.DurationHistory, detach, force bool) error {
+func (a *app) applyAndFollow(ctx context.Context, workflows []*manifest.Workflow, histories []*v1alpha1.DurationHistory, detach, force bool) error {
 	c, err := a.connect()
 	if err != nil {
 		return err
 	}
 	for _, w := range workflows {
-		if err := c.admit(w); err != nil {
+		if err := c.setNamespaceAndCheckSize(w); err != nil {
 			return err
 		}
 	}
 	for _, stored := range histories {
-		a.seedHistory(ctx, c, stored)
+		a.createHistoryIfAbsent(ctx, c, stored)
 	}
 	// Templates are applied first, because Workflows may refer to them.
 	rank := map[string]int{v1alpha1.WorkflowTemplateKind: -1}
@@ -147,16 +147,16 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 	for _, w := range workflows {
 		wf, err := c.apply(ctx, w, force)
 		if err != nil {
-			return client.Explain(err)
+			return client.ExplainMissingCRD(err)
 		}
 		fmt.Fprintf(a.stdout, "%s.duopool.io/%s applied\n", strings.ToLower(w.Kind), wf.Name)
 		if w.Kind == v1alpha1.WorkflowKind {
 			applied = append(applied, wf)
 		} else if len(workflows) == 1 && isTemplate(w.Document) {
-			a.say("A template does not run by itself; %s runs it.", a.command(wf.Namespace, "run", "--from", wf.Name))
+			a.printToStderr("A template does not run by itself; %s runs it.", a.suggestedCommand(wf.Namespace, "run", "--from", wf.Name))
 		}
-		if client.Over(wf) && wf.Status.Phase.Finished() && !wf.Spec.Cancel {
-			a.say("%s has finished before, and nothing has changed. Change spec.runID to run it again.", wf.Name)
+		if client.IsRunOver(wf) && wf.Status.Phase.Finished() && !wf.Spec.Cancel {
+			a.printToStderr("%s has finished before, and nothing has changed. Change spec.runID to run it again.", wf.Name)
 		}
 	}
 	for _, wf := range applied {
@@ -168,7 +168,7 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 		if whole, err := c.WithSlices(ctx, wf); err == nil {
 			wf = whole
 		}
-		if failure := a.followToEnd(ctx, c, wf, report.Detail{}); errors.Is(failure, errReported) {
+		if failure := a.followRunAndPrintResult(ctx, c, wf, report.Detail{}); errors.Is(failure, errReported) {
 			err = failure
 		} else if failure != nil {
 			return failure
@@ -177,8 +177,8 @@ func (a *app) run(ctx context.Context, workflows []*manifest.Workflow, histories
 	return err
 }
 
-// admit sets a Workflow's namespace as kubectl would, and checks that the Workflow is not too large for a cluster.
-func (c *cluster) admit(w *manifest.Workflow) error {
+// setNamespaceAndCheckSize sets a Workflow's namespace as kubectl would, and checks that the Workflow is not too large for a cluster.
+func (c *cluster) setNamespaceAndCheckSize(w *manifest.Workflow) error {
 	switch own := w.Object.Namespace; {
 	case own == "":
 		w.Object.Namespace = c.namespace
@@ -188,6 +188,6 @@ func (c *cluster) admit(w *manifest.Workflow) error {
 	if len(dag.CheckSize(w.Object)) == 0 {
 		return nil
 	}
-	_, err := applyBody(w, true)
+	_, err := buildApplyRequestBody(w, true)
 	return err
 }

@@ -33,7 +33,7 @@ The true durations are drawn from the spread, or taken from --actual. A decision
 its task ends. Nothing is run, and no cluster is needed.
 
 If the file of --pools gives slots, all the Workflows arrive at time 0, in order, and share them.`,
-		Example: a.examples("simulate photos.yaml", "simulate survey.yaml history.yaml --runs 200", "simulate auto.yaml --actual timed.yaml --learn",
+		Example: a.formatExamples("simulate photos.yaml", "simulate survey.yaml history.yaml --runs 200", "simulate auto.yaml --actual timed.yaml --learn",
 			"simulate team-a.yaml team-b.yaml --pools pools.yaml"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch {
@@ -44,11 +44,11 @@ If the file of --pools gives slots, all the Workflows arrive at time 0, in order
 			case o.actual != "" && o.runs > 1 && !o.learn:
 				return usageErrorf("with --actual every run is the same; drop --runs, or add --learn")
 			}
-			return a.simulate(cmd.Context(), o, args)
+			return a.simulateAndPrint(cmd.Context(), o, args)
 		},
 	}
-	o.bind(cmd)
-	o.bindChecks(cmd)
+	o.addFileFlags(cmd)
+	o.addPoolsAndParameterFlags(cmd)
 	addOutputFlag(cmd, &o.output, []string{"text", "json"})
 	cmd.Flags().StringVar(&o.actual, "actual", "", "a `file` of the same Workflows with their true durations")
 	cmd.Flags().IntVar(&o.runs, "runs", 0, "how many runs to draw (default 100, fewer for a large Workflow, and 4 with --learn)")
@@ -57,54 +57,54 @@ If the file of --pools gives slots, all the Workflows arrive at time 0, in order
 	return cmd
 }
 
-func (a *app) simulate(ctx context.Context, o *simulateOptions, args []string) error {
-	workflows, err := a.plannable(&o.input, args)
+func (a *app) simulateAndPrint(ctx context.Context, o *simulateOptions, args []string) error {
+	workflows, err := a.readPlannableWorkflows(&o.input, args)
 	if err != nil {
 		return err
 	}
 	var actual []*manifest.Workflow
 	if o.actual != "" {
-		if actual, err = a.plannable(&input{poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
+		if actual, err = a.readPlannableWorkflows(&input{poolsFile: o.poolsFile, parameters: o.parameters, parameterFile: o.parameterFile}, []string{o.actual}); err != nil {
 			return err
 		}
 	}
 	cases := make([]*simulation, len(workflows))
 	for i, w := range workflows {
-		if cases[i], err = o.prepare(w, workflows[:i], actual); err != nil {
+		if cases[i], err = o.prepareSimulation(w, workflows[:i], actual); err != nil {
 			return fmt.Errorf("%s: %w", w.Name(), err)
 		}
 	}
 	together := 1
-	if o.shared.Shared() {
+	if o.offlinePools.Shared() {
 		together = len(cases)
 	}
 	for group := range slices.Chunk(cases, together) {
-		results, err := o.runTogether(ctx, group)
+		results, err := o.simulateTogether(ctx, group)
 		if err != nil {
 			return err
 		}
 		if o.output == "text" && group[0] != cases[0] {
 			fmt.Fprintln(a.stdout)
 		}
-		if err := o.print(a.stdout, results); err != nil {
+		if err := o.printResults(a.stdout, results); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (o *simulateOptions) print(out io.Writer, results []*report.Simulation) error {
+func (o *simulateOptions) printResults(out io.Writer, results []*report.Simulation) error {
 	switch {
 	case o.output == "json":
 		for _, result := range results {
-			if err := report.SimulationJSON(out, result); err != nil {
+			if err := report.WriteSimulationJSON(out, result); err != nil {
 				return err
 			}
 		}
 	case len(results) == 1:
-		terminal(out).Simulation(results[0])
+		newTerminal(out).PrintSimulation(results[0])
 	default:
-		terminal(out).SharedSimulation(results, o.shared)
+		newTerminal(out).PrintSharedSimulation(results, o.offlinePools)
 	}
 	return nil
 }
@@ -113,24 +113,24 @@ func (o *simulateOptions) print(out io.Writer, results []*report.Simulation) err
 type simulation struct {
 	subject *simulate.Subject
 	// given has the true durations from --actual. It is nil if they are drawn at random.
-	given  simulate.Truth
+	given  simulate.TrueDurations
 	runs   int
 	result *report.Simulation
 }
 
-// prepare sets up the simulation of w. actual has the Workflows from --actual, with the true durations. earlier has the
+// prepareSimulation sets up the simulation of w. actual has the Workflows from --actual, with the true durations. earlier has the
 // Workflows that precede w in the input, so that the nth Workflow with a name is matched with the nth of that name in actual.
-func (o *simulateOptions) prepare(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*simulation, error) {
+func (o *simulateOptions) prepareSimulation(w *manifest.Workflow, earlier, actual []*manifest.Workflow) (*simulation, error) {
 	_, stored := o.historyOf(w)
 	subject, err := simulate.NewSubject(w.Object, w.Pipeline, stored)
 	if err != nil {
 		return nil, err
 	}
 	subject.Learn = o.learn
-	s := &simulation{subject: subject, runs: o.runsOf(subject, w), result: &report.Simulation{
+	s := &simulation{subject: subject, runs: o.numberOfRuns(subject, w), result: &report.Simulation{
 		Name: w.Name(), Namespace: w.Object.Namespace, Settings: w.Pipeline.Settings(), Learning: o.learn, Given: actual != nil,
 	}}
-	if s.result.Durations, s.result.Assumptions = subject.Basis(); actual == nil {
+	if s.result.Durations, s.result.Assumptions = subject.DescribeEstimates(); actual == nil {
 		return s, nil
 	}
 	differs := func(other *manifest.Workflow) bool {
@@ -142,29 +142,29 @@ func (o *simulateOptions) prepare(w *manifest.Workflow, earlier, actual []*manif
 		return nil, fmt.Errorf("--actual: %s has no Workflow of this name", o.actual)
 	}
 	repeats := len(slices.DeleteFunc(slices.Clone(earlier), differs))
-	if s.given, err = subject.Given(matches[min(repeats, len(matches)-1)].Pipeline); err != nil {
+	if s.given, err = subject.DurationsFrom(matches[min(repeats, len(matches)-1)].Pipeline); err != nil {
 		return nil, fmt.Errorf("--actual: %w", err)
 	}
 	return s, nil
 }
 
-func (o *simulateOptions) runTogether(ctx context.Context, group []*simulation) (results []*report.Simulation, _ error) {
+func (o *simulateOptions) simulateTogether(ctx context.Context, group []*simulation) (results []*report.Simulation, _ error) {
 	runs := 1
 	for _, s := range group {
 		runs, results = max(runs, s.runs), append(results, s.result)
 	}
 	// Planning Workflows together takes much longer than planning one.
-	if o.shared.Shared() && o.runs == 0 {
+	if o.offlinePools.Shared() && o.runs == 0 {
 		runs = min(runs, 10)
 	}
 	for run := range runs {
 		entries := make([]simulate.Entry, len(group))
 		for i, s := range group {
 			if entries[i] = (simulate.Entry{Subject: s.subject, Truth: s.given}); s.given == nil {
-				entries[i].Truth = s.subject.Drawn(o.seed, run)
+				entries[i].Truth = s.subject.RandomDurations(o.seed, run)
 			}
 		}
-		outcomes, err := simulate.Together(ctx, o.shared, entries)
+		outcomes, err := simulate.RunTogether(ctx, o.offlinePools, entries)
 		if err != nil {
 			return nil, err
 		}
@@ -175,15 +175,15 @@ func (o *simulateOptions) runTogether(ctx context.Context, group []*simulation) 
 	return results, nil
 }
 
-// runsOf returns how many runs to simulate. The default number is chosen so that the simulation takes a few seconds.
-func (o *simulateOptions) runsOf(subject *simulate.Subject, w *manifest.Workflow) int {
+// numberOfRuns returns how many runs to simulate. The default number is chosen so that the simulation takes a few seconds.
+func (o *simulateOptions) numberOfRuns(subject *simulate.Subject, w *manifest.Workflow) int {
 	switch {
 	case o.runs > 0:
 		return o.runs
 	case o.learn:
 		return 4
-	case o.actual != "" || !subject.Uncertain():
+	case o.actual != "" || !subject.HasSpread():
 		return 1
 	}
-	return min(max(10_000/max(w.Pipeline.First().Pods(), 1), 5), 100)
+	return min(max(10_000/max(w.Pipeline.InitialGraph().PodCount(), 1), 5), 100)
 }

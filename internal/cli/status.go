@@ -13,7 +13,7 @@ func (a *app) statusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:               "status NAME",
 		Short:             "Show how far a run has come, what holds it up, and planned against actual times",
-		Example:           a.examples("status photos", "status photos --watch", "status photos -o html > run.html"),
+		Example:           a.formatExamples("status photos", "status photos --watch", "status photos -o html > run.html"),
 		Args:              requireArgs("a Workflow's name", 1),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -23,27 +23,27 @@ func (a *app) statusCommand() *cobra.Command {
 			if attempts && (watch || output != "text") {
 				return usageErrorf("--attempts goes with neither --watch nor -o")
 			}
-			c, wf, err := a.open(cmd.Context(), args[0])
+			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			switch {
 			case err != nil:
 				return err
 			case attempts:
 				all, err := c.Attempts(cmd.Context(), wf)
 				if err == nil {
-					terminal(a.stdout).Attempts(all)
+					newTerminal(a.stdout).PrintAttempts(all)
 				}
 				return err
 			case watch && output == "text":
-				return a.followToEnd(cmd.Context(), c, wf, detail)
+				return a.followRunAndPrintResult(cmd.Context(), c, wf, detail)
 			case output == "text":
-				terminal(a.stdout).Run(a.view(wf), detail)
+				newTerminal(a.stdout).PrintRun(a.newRunReport(wf), detail)
 				return nil
 			case watch:
-				if wf, err = a.follow(cmd.Context(), c, wf, a.stderr); err != nil {
+				if wf, err = a.followRun(cmd.Context(), c, wf, a.stderr); err != nil {
 					return err
 				}
 			}
-			if err := report.RunHTML(a.stdout, a.view(wf)); err != nil || !watch {
+			if err := report.WriteRunHTML(a.stdout, a.newRunReport(wf)); err != nil || !watch {
 				return err
 			}
 			return errorUnlessSucceeded(wf)

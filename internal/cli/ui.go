@@ -34,7 +34,7 @@ func (a *app) uiCommand() *cobra.Command {
 
 It acts with your kubeconfig, and listens on loopback. The address that it prints has a secret in it, without which
 nobody can use it. It opens at the run NAME, or at a LINK that somebody has shared.`,
-		Example:           a.examples("ui", "ui photos -n research", "ui --no-browser --port 9000"),
+		Example:           a.formatExamples("ui", "ui photos -n research", "ui --no-browser --port 9000"),
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -42,13 +42,13 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 			if err != nil {
 				return err
 			}
-			first, err := firstPage(c.namespace, cmp.Or(args...))
+			first, err := initialPagePath(c.namespace, cmp.Or(args...))
 			if err != nil {
 				return err
 			}
-			kubeconfig, _ := a.kube.loader().RawConfig() // The error is ignored, because a pod has no kubeconfig.
+			kubeconfig, _ := a.kube.kubeconfigLoader().RawConfig() // The error is ignored, because a pod has no kubeconfig.
 			opts := ui.Options{
-				Client: c.Client, Namespace: c.namespace, OnlyNamespace: c.namespaceGiven, Command: a.command,
+				Client: c.Client, Namespace: c.namespace, OnlyNamespace: c.namespaceGiven, Command: a.suggestedCommand,
 				Cluster: cmp.Or(a.kube.overrides.CurrentContext, kubeconfig.CurrentContext, "this cluster"),
 			}
 			server, err := ui.Listen(cmd.Context(), strconv.Itoa(int(port)), opts)
@@ -60,7 +60,7 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 			}
 			go server.Preload(cmd.Context(), first)
 			fmt.Fprintln(a.stdout, server.Address(first))
-			a.say("Keep that address to yourself: it acts with your rights. Ctrl-C stops the UI.")
+			a.printToStderr("Keep that address to yourself: it acts with your rights. Ctrl-C stops the UI.")
 			if !noBrowser {
 				defer a.openBrowser(server.Address(first))()
 			}
@@ -72,13 +72,13 @@ nobody can use it. It opens at the run NAME, or at a LINK that somebody has shar
 	return cmd
 }
 
-// firstPage returns the path and query of the page that the UI opens first. arg is empty, a Workflow's name, or a shared link.
-func firstPage(namespace, arg string) (string, error) {
+// initialPagePath returns the path and query of the page that the UI opens first. arg is empty, a Workflow's name, or a shared link.
+func initialPagePath(namespace, arg string) (string, error) {
 	switch {
 	case arg == "":
 		return "/", nil
 	case !strings.Contains(arg, "://"):
-		name, err := nameOfKind(arg, v1alpha1.WorkflowKind)
+		name, err := parseNameOfKind(arg, v1alpha1.WorkflowKind)
 		return "/runs/" + url.PathEscape(namespace) + "/" + url.PathEscape(name), err
 	}
 	link, err := url.Parse(arg)
@@ -99,7 +99,7 @@ func (a *app) openBrowser(address string) (removeFile func()) {
 	go func() {
 		browser.Stdout, browser.Stderr = io.Discard, io.Discard
 		if err != nil || browser.OpenFile(file) != nil {
-			a.say("Found no browser to open, so open the address yourself.")
+			a.printToStderr("Found no browser to open, so open the address yourself.")
 		}
 	}()
 	// A failed removal is harmless: the file is in the temporary folder, and its token stops working when the UI exits.

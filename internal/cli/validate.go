@@ -17,11 +17,11 @@ func (a *app) validateCommand() *cobra.Command {
 
 It agrees with the CRD and the controller on what is valid, but for the checks of a pod that only
 an API server can make, such as a missing image or a mount with no volume.`,
-		Example: a.examples("validate photos.yaml", "validate -R pipelines/") + "\n  helm template ./chart | " + a.name + " validate -",
+		Example: a.formatExamples("validate photos.yaml", "validate -R pipelines/") + "\n  helm template ./chart | " + a.name + " validate -",
 		RunE: func(_ *cobra.Command, args []string) error {
-			workflows, err := a.workflows(in, args)
+			workflows, err := a.readValidWorkflows(in, args)
 			for _, w := range workflows {
-				fmt.Fprintf(a.stdout, "%s is valid %s\n", w.Name(), describeValid(w))
+				fmt.Fprintf(a.stdout, "%s is valid %s\n", w.Name(), describeValidWorkflow(w))
 			}
 			for i := 0; err == nil && i < len(in.histories); i++ {
 				fmt.Fprintf(a.stdout, "%s is valid (a history of %d tasks)\n", in.histories[i].Name, len(in.histories[i].Spec.Tasks))
@@ -29,21 +29,21 @@ an API server can make, such as a missing image or a mount with no volume.`,
 			return err
 		},
 	}
-	in.bind(cmd)
-	in.bindChecks(cmd)
+	in.addFileFlags(cmd)
+	in.addPoolsAndParameterFlags(cmd)
 	return cmd
 }
 
-func describeValid(w *manifest.Workflow) string {
+func describeValidWorkflow(w *manifest.Workflow) string {
 	if w.Pipeline == nil {
 		return fmt.Sprintf("as far as shows without the WorkflowTemplate %s; add its file to check the rest", w.Object.Spec.From)
 	}
-	g := w.Pipeline.First()
+	g := w.Pipeline.InitialGraph()
 	switch {
 	case g == nil:
 		return "(a template with parameters that each run must give)"
 	case len(g.Assumptions) > 0:
-		return fmt.Sprintf("(tasks: about %d)", g.Pods())
+		return fmt.Sprintf("(tasks: about %d)", g.PodCount())
 	}
-	return fmt.Sprintf("(tasks: %d, edges: %d)", g.Pods(), len(g.Edges))
+	return fmt.Sprintf("(tasks: %d, edges: %d)", g.PodCount(), len(g.Edges))
 }

@@ -68,8 +68,8 @@ func ResourceOf(kind string) string {
 	return strings.ToLower(kind) + "s"
 }
 
-// Explain replaces the error for a missing CRD with one that says how to install Duopool.
-func Explain(err error) error {
+// ExplainMissingCRD replaces the error for a missing CRD with one that says how to install Duopool.
+func ExplainMissingCRD(err error) error {
 	if apierrors.IsNotFound(err) && apierrors.IsUnexpectedServerError(err) {
 		return errors.New("this cluster lacks Duopool's resources; install or upgrade its Helm chart first")
 	}
@@ -78,12 +78,12 @@ func Explain(err error) error {
 
 // Get reads one of Duopool's objects.
 func (c *Client) Get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
-	return c.suggest(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
 }
 
-// suggest turns a NotFound error into one that suggests the most similar existing name.
-func (c *Client) suggest(ctx context.Context, kind, namespace, name string, err error) error {
-	if err = Explain(err); apierrors.IsNotFound(err) {
+// suggestNameIfNotFound turns a NotFound error into one that suggests the most similar existing name.
+func (c *Client) suggestNameIfNotFound(ctx context.Context, kind, namespace, name string, err error) error {
+	if err = ExplainMissingCRD(err); apierrors.IsNotFound(err) {
 		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))
 	}
 	return err
@@ -109,28 +109,28 @@ func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
 	return names, err
 }
 
-// Patch applies a JSON merge patch to a Workflow, and returns the result.
-func (c *Client) Patch(ctx context.Context, wf *v1alpha1.Workflow, patch string) (*v1alpha1.Workflow, error) {
+// PatchWorkflow applies a JSON merge patch to a Workflow, and returns the result.
+func (c *Client) PatchWorkflow(ctx context.Context, wf *v1alpha1.Workflow, patch string) (*v1alpha1.Workflow, error) {
 	patched := &v1alpha1.Workflow{}
 	return patched, c.Duopool.Patch(types.MergePatchType).Namespace(wf.Namespace).Resource(WorkflowResource).Name(wf.Name).
 		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Into(patched)
 }
 
-// PatchSchedule applies a JSON merge patch to a CronWorkflow.
-func (c *Client) PatchSchedule(ctx context.Context, namespace, name, patch string) error {
+// PatchCronWorkflow applies a JSON merge patch to a CronWorkflow.
+func (c *Client) PatchCronWorkflow(ctx context.Context, namespace, name, patch string) error {
 	const kind = v1alpha1.CronWorkflowKind
-	return c.suggest(ctx, kind, namespace, name, c.Duopool.Patch(types.MergePatchType).Namespace(namespace).Resource(ResourceOf(kind)).Name(name).
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Patch(types.MergePatchType).Namespace(namespace).Resource(ResourceOf(kind)).Name(name).
 		Param("fieldManager", FieldManager).Body([]byte(patch)).Do(ctx).Error())
 }
 
-// Create makes a Workflow from body, which is an object or its JSON.
-func Create[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Client, namespace string, body Body) (*v1alpha1.Workflow, error) {
+// CreateWorkflow makes a Workflow from body, which is an object or its JSON.
+func CreateWorkflow[Body *v1alpha1.Workflow | []byte](ctx context.Context, c *Client, namespace string, body Body) (*v1alpha1.Workflow, error) {
 	created := &v1alpha1.Workflow{}
-	return created, Explain(c.Duopool.Post().Namespace(namespace).Resource(WorkflowResource).
+	return created, ExplainMissingCRD(c.Duopool.Post().Namespace(namespace).Resource(WorkflowResource).
 		Param("fieldManager", FieldManager).SetHeader("Content-Type", runtime.ContentTypeJSON).Body(body).Do(ctx).Into(created))
 }
 
 // Delete deletes one of Duopool's objects.
 func (c *Client) Delete(ctx context.Context, kind, namespace, name string) error {
-	return c.suggest(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Error())
+	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Delete().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Error())
 }

@@ -31,11 +31,11 @@ func expectError(t *testing.T, err error, want string) {
 
 func TestErrorsSayWhatToDo(t *testing.T) {
 	s := clienttest.New(t)
-	s.Add(&v1alpha1.CronWorkflow{}, "metadata: {name: nightly}")
-	expectError(t, s.PatchSchedule(t.Context(), "ns", "nightli", "{}"), `did you mean "nightly"`)
+	s.PutFromYAML(&v1alpha1.CronWorkflow{}, "metadata: {name: nightly}")
+	expectError(t, s.PatchCronWorkflow(t.Context(), "ns", "nightli", "{}"), `did you mean "nightly"`)
 	expectError(t, s.Delete(t.Context(), v1alpha1.DurationHistoryKind, "ns", "h"), `no DurationHistory "h" in the namespace ns`)
 	s.Mux.HandleFunc("POST /apis/duopool.io/v1alpha1/namespaces/ns/workflows", http.NotFound)
-	_, err := client.Create(t.Context(), s.Client, "ns", []byte("{}"))
+	_, err := client.CreateWorkflow(t.Context(), s.Client, "ns", []byte("{}"))
 	expectError(t, err, "install or upgrade its Helm chart")
 }
 
@@ -43,7 +43,7 @@ func TestOnlyAControlWithAnEffectGivesAPatch(t *testing.T) {
 	stages := enginetest.NewStages(t)
 	for wf, want := range map[*v1alpha1.Workflow]string{stages.Running: "[suspend resume cancel]", stages.Failed: "[retry resume]", stages.Succeeded: "[resume]"} {
 		var possible []string
-		for _, control := range client.Controls {
+		for _, control := range client.RunActions {
 			if _, err := control.Patch(wf); err == nil {
 				possible = append(possible, control.Name)
 			}
@@ -58,7 +58,7 @@ func TestAWorkflowComesWithItsSlicesOrShowsThatOneIsLost(t *testing.T) {
 	s, wf := clienttest.New(t), &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Name: "w"}, Spec: v1alpha1.WorkflowSpec{From: "t"}}
 	write := new(runstate.Layout).Pack(runstate.Request{Owner: &wf.ObjectMeta, Room: 1 << 20, State: runstate.State{Template: &v1alpha1.WorkflowSpec{Timeout: "1h"}}})
 	write.ApplyTo(&wf.Status)
-	attempts := runstate.AttemptSlices(&wf.ObjectMeta, slices.Repeat([]v1alpha1.Attempt{{Task: "first"}}, 100), 0)[0]
+	attempts := runstate.PackAttempts(&wf.ObjectMeta, slices.Repeat([]v1alpha1.Attempt{{Task: "first"}}, 100), 0)[0]
 	wf.Status.AttemptSlices, wf.Status.Attempts = []string{attempts.Name}, []v1alpha1.Attempt{{Task: "second"}}
 	s.Put(wf)
 	if got, err := s.Workflow(t.Context(), "ns", "w"); err != nil || len(got.Status.Slices) == 0 {
@@ -80,11 +80,11 @@ func TestWatchEndsWithTheRunItsDeletionOrARefusal(t *testing.T) {
 	for want, change := range map[string]func(*clienttest.Server){
 		"<nil>":         func(s *clienttest.Server) { s.Put(stages.Failed) },
 		"w was deleted": func(s *clienttest.Server) { _ = s.Delete(t.Context(), v1alpha1.WorkflowKind, "ns", "w") },
-		"no rights":     func(s *clienttest.Server) { s.Refuse("GET /apis/duopool.io/v1alpha1/namespaces/ns/workflows") },
+		"no rights":     func(s *clienttest.Server) { s.ForbidRoute("GET /apis/duopool.io/v1alpha1/namespaces/ns/workflows") },
 	} {
 		s, seen := clienttest.New(t), 0
 		s.Put(stages.Running)
-		expectError(t, s.Watch(t.Context(), stages.Running, func(*v1alpha1.Workflow) {
+		expectError(t, s.WatchUntilRunIsOver(t.Context(), stages.Running, func(*v1alpha1.Workflow) {
 			if seen++; seen == 1 {
 				change(s)
 			}
@@ -95,7 +95,7 @@ func TestWatchEndsWithTheRunItsDeletionOrARefusal(t *testing.T) {
 func TestALogThatIsCutIsResumedWithoutRepeats(t *testing.T) {
 	s, wf, attempt := clienttest.New(t), enginetest.NewStages(t).Running, naming.Attempt{Task: "list", Number: 1}
 	pod := &corev1.Pod{}
-	s.Add(pod, "{metadata: {name: "+attempt.PodName(wf.Name, wf.UID)+", annotations: {duopool.io/main-container: m}}, status: {containerStatuses: [{name: m, state: {running: {}}}]}}")
+	s.PutFromYAML(pod, "{metadata: {name: "+attempt.PodName(wf.Name, wf.UID)+", annotations: {duopool.io/main-container: m}}, status: {containerStatuses: [{name: m, state: {running: {}}}]}}")
 	const start = "2026-01-01T00:00:05.1Z same\n2026-01-01T00:00:05.2Z same\n2026-01-01T00:00:05.3Z sa"
 	s.Mux.HandleFunc("/api/v1/namespaces/ns/pods/{name}/log", func(w http.ResponseWriter, r *http.Request) {
 		if fmt.Fprint(w, start); r.FormValue("follow") == "" && r.FormValue("sinceTime") == "2026-01-01T00:00:04Z" {
@@ -117,15 +117,15 @@ func TestALogThatIsCutIsResumedWithoutRepeats(t *testing.T) {
 func TestAStoreReaderStartsOnePodAndDeletesIt(t *testing.T) {
 	s, wf := clienttest.New(t), enginetest.NewStages(t).Succeeded
 	wf.Status.StorageID = "id"
-	expectError(t, s.NewStoreReader(wf, nil).Read(t.Context(), runner.Read{}, "", io.Discard), "is missing; restore it")
+	expectError(t, s.NewStoreReader(wf, nil).Read(t.Context(), runner.ReadJob{}, "", io.Discard), "is missing; restore it")
 
 	template := corev1.PodTemplateSpec{Spec: corev1.PodSpec{Containers: []corev1.Container{{Name: "main"}}}}
 	template.Annotations = map[string]string{v1alpha1.AnnotationMainContainer: "main"}
-	s.Put(runstate.RecordSlice(taskpod.StorageRecord{Namespace: "ns", Workflow: "w", StorageID: "id", Pod: template, Stores: map[string]runner.Location{"a": {URL: "s3://a"}}}))
+	s.Put(runstate.NewStorageRecordSlice(taskpod.StorageRecord{Namespace: "ns", Workflow: "w", StorageID: "id", Pod: template, Stores: map[string]runner.Location{"a": {URL: "s3://a"}}}))
 	s.Admit = func(pod clienttest.Object) {
 		pod.(*corev1.Pod).Status = corev1.PodStatus{Phase: corev1.PodRunning, ContainerStatuses: []corev1.ContainerStatus{{Name: "main", State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}}}}
 	}
-	s.Refuse("/api/v1/namespaces/ns/pods/{name}/exec")
+	s.ForbidRoute("/api/v1/namespaces/ns/pods/{name}/exec")
 	reader := s.NewStoreReader(wf, func(string) {})
 	expectError(t, s.CopyLog(t.Context(), wf, client.LogOptions{Store: reader}, func(string) {}), "no rights")
 	pods := func() []string { return must(client.ListNames(t.Context(), s.Core.Get().Resource("pods"))) }
@@ -147,7 +147,7 @@ func TestCurrentPoolsPrefersTheControllerOfTheNamespace(t *testing.T) {
 		return v1alpha1.SharedPool{Status: v1alpha1.SharedPoolStatus{Pool: v1alpha1.PoolB, Slots: slots, UpdatedAt: metav1.Unix(int64(slots), 0), WatchedNamespaces: []string{namespace}}}
 	}
 	reports := []v1alpha1.SharedPool{report(1, "x"), report(2, "x"), report(3, "y")}
-	if client.CurrentPools(reports, "x", true)[0].Slots != 2 || client.CurrentPools(reports, "z", false)[0].Slots != 3 || client.CurrentPools(reports, "z", true) != nil {
+	if client.NewestPoolStatuses(reports, "x", true)[0].Slots != 2 || client.NewestPoolStatuses(reports, "z", false)[0].Slots != 3 || client.NewestPoolStatuses(reports, "z", true) != nil {
 		t.Error("the wrong report is chosen")
 	}
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Control is an action on a run, such as cancel, that is done with one merge patch.
-type Control struct {
+// RunAction is an action on a run, such as cancel, that is done with one merge patch.
+type RunAction struct {
 	// Name is the action's verb, such as "cancel", and Done is the past tense of that verb. Summary describes the action in
 	// one line.
 	Name, Done, Summary string
@@ -20,15 +20,15 @@ type Control struct {
 	SchedulePatch string
 }
 
-// Controls lists every action on a run.
-var Controls = []Control{
+// RunActions lists every action on a run.
+var RunActions = []RunAction{
 	{Name: "retry", Done: "retried", Summary: "Run a Workflow's failed and skipped tasks again", Patch: retryPatch},
-	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Patch: ifUnfinished(suspendPatch), SchedulePatch: suspendPatch},
+	{Name: "suspend", Done: "suspended", Summary: "Start no new task, or no new run of a schedule; what runs goes on", Patch: patchIfUnfinished(suspendPatch), SchedulePatch: suspendPatch},
 	{
 		Name: "resume", Done: "resumed", Summary: "Go on with a suspended Workflow or schedule",
 		Patch: func(*v1alpha1.Workflow) (string, error) { return resumePatch, nil }, SchedulePatch: resumePatch,
 	},
-	{Name: "cancel", Done: "cancelled", Summary: "Stop the tasks that run, and skip the rest", Patch: ifUnfinished(`{"spec":{"cancel":true}}`)},
+	{Name: "cancel", Done: "cancelled", Summary: "Stop the tasks that run, and skip the rest", Patch: patchIfUnfinished(`{"spec":{"cancel":true}}`)},
 }
 
 const (
@@ -38,9 +38,9 @@ const (
 	resumePatch = `{"spec":{"suspend":null}}`
 )
 
-func ifUnfinished(patch string) func(*v1alpha1.Workflow) (string, error) {
+func patchIfUnfinished(patch string) func(*v1alpha1.Workflow) (string, error) {
 	return func(wf *v1alpha1.Workflow) (string, error) {
-		if wf.Status.Phase.Finished() && Over(wf) {
+		if wf.Status.Phase.Finished() && IsRunOver(wf) {
 			return "", fmt.Errorf("%s has finished: it is %s", wf.Name, wf.Status.Phase)
 		}
 		return patch, nil

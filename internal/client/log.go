@@ -29,7 +29,7 @@ type LogOptions struct {
 // CopyLog calls write once with each line of an attempt's log, newline included.
 func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOptions, write func(line string)) error {
 	withoutTrailer := func(line string) {
-		if line = runner.WithoutTrailer(line); line != "" {
+		if line = runner.StripOutputsFromLogLine(line); line != "" {
 			write(line)
 		}
 	}
@@ -51,7 +51,7 @@ func (c *Client) CopyLog(ctx context.Context, wf *v1alpha1.Workflow, opts LogOpt
 func (s *StoreReader) copyLog(ctx context.Context, attempt naming.Attempt, write func(line string)) error {
 	log, writer := io.Pipe()
 	go func() {
-		writer.CloseWithError(s.Read(ctx, runner.Read{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))
+		writer.CloseWithError(s.Read(ctx, runner.ReadJob{Ref: runner.Ref{Key: runner.LogKey(attempt.Folder())}}, "", writer))
 	}()
 	for lines := bufio.NewReader(log); ; {
 		line, err := lines.ReadString('\n')

@@ -46,7 +46,7 @@ type logStream struct {
 func (s *logStream) copy(ctx context.Context) error {
 	s.printed = map[int64]int{}
 	for failures, complete := 0, false; ; {
-		container, running, err := s.inspect(ctx)
+		container, running, err := s.findContainer(ctx)
 		// A pod with a sidecar is deleted as soon as its task ends. So a missing pod is no error if the last read reached
 		// the log's end.
 		if complete && apierrors.IsNotFound(err) {
@@ -56,7 +56,7 @@ func (s *logStream) copy(ctx context.Context) error {
 		// container had already ended.
 		following := s.follow && running
 		if err == nil {
-			err = s.read(ctx, container, following)
+			err = s.readAndPrintLog(ctx, container, following)
 		}
 		if err == nil && !following {
 			return nil
@@ -78,8 +78,8 @@ func (s *logStream) copy(ctx context.Context) error {
 	}
 }
 
-// inspect returns the container to read, and whether it may write more.
-func (s *logStream) inspect(ctx context.Context) (container string, running bool, err error) {
+// findContainer returns the container to read, and whether it may write more.
+func (s *logStream) findContainer(ctx context.Context) (container string, running bool, err error) {
 	pod := &corev1.Pod{}
 	if err := s.client.Core.Get().Namespace(s.namespace).Resource("pods").Name(s.pod).Do(ctx).Into(pod); err != nil {
 		return "", false, err
@@ -92,7 +92,7 @@ func (s *logStream) inspect(ctx context.Context) (container string, running bool
 	return container, running, nil
 }
 
-func (s *logStream) read(ctx context.Context, container string, follow bool) error {
+func (s *logStream) readAndPrintLog(ctx context.Context, container string, follow bool) error {
 	opts := &corev1.PodLogOptions{Container: container, Follow: follow, Timestamps: true}
 	if s.since > 0 {
 		opts.SinceTime = new(metav1.Unix(s.since, 0))
@@ -108,7 +108,7 @@ func (s *logStream) read(ctx context.Context, container string, follow bool) err
 		line, err := lines.ReadString('\n')
 		// A line without a newline may be incomplete, unless it is the very end of the log.
 		if err == nil || (errors.Is(err, io.EOF) && !follow && line != "") {
-			s.printOnce(line, skip)
+			s.printLineIfNew(line, skip)
 		}
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -118,7 +118,7 @@ func (s *logStream) read(ctx context.Context, container string, follow bool) err
 	}
 }
 
-func (s *logStream) printOnce(line string, linesToSkipBySecond map[int64]int) {
+func (s *logStream) printLineIfNew(line string, linesToSkipBySecond map[int64]int) {
 	var second int64
 	if stamp, rest, found := strings.Cut(line, " "); found {
 		if at, err := time.Parse(time.RFC3339Nano, stamp); err == nil {

@@ -6,9 +6,9 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// CurrentPools returns the newest status of each shared pool, among those written by controllers that watch the namespace.
+// NewestPoolStatuses returns the newest status of each shared pool, among those written by controllers that watch the namespace.
 // If there are none and thisNamespaceOnly is false, it uses the statuses that other controllers have written.
-func CurrentPools(reports []v1alpha1.SharedPool, namespace string, thisNamespaceOnly bool) (statuses []v1alpha1.SharedPoolStatus) {
+func NewestPoolStatuses(reports []v1alpha1.SharedPool, namespace string, thisNamespaceOnly bool) (statuses []v1alpha1.SharedPoolStatus) {
 	elsewhere := func(p v1alpha1.SharedPool) bool {
 		return len(p.Status.WatchedNamespaces) > 0 && !slices.Contains(p.Status.WatchedNamespaces, namespace)
 	}

@@ -47,9 +47,9 @@ func (c *Client) Attempts(ctx context.Context, wf *v1alpha1.Workflow) ([]v1alpha
 	})
 }
 
-// knownSlices returns the cached slices. If many of a Workflow's slices are missing from the cache, it lists them in one
+// cachedOrListedSlices returns the cached slices. If many of a Workflow's slices are missing from the cache, it lists them in one
 // request.
-func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[types.NamespacedName]*v1alpha1.WorkflowSlice {
+func (c *Client) cachedOrListedSlices(ctx context.Context, wf *v1alpha1.Workflow) map[types.NamespacedName]*v1alpha1.WorkflowSlice {
 	const many = 32
 	known, missing := ptr.Deref(c.slices.Load(), nil), 0
 	for _, name := range wf.Status.Slices {
@@ -74,7 +74,7 @@ func (c *Client) knownSlices(ctx context.Context, wf *v1alpha1.Workflow) map[typ
 // copy's spec is merged with the spec of its WorkflowTemplate.
 func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alpha1.Workflow, error) {
 	var mu sync.Mutex
-	known, used := c.knownSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
+	known, used := c.cachedOrListedSlices(ctx, wf), map[types.NamespacedName]*v1alpha1.WorkflowSlice{}
 	state, _, err := runstate.Load(&wf.Status, func(name string) (*v1alpha1.WorkflowSlice, error) {
 		key := types.NamespacedName{Namespace: wf.Namespace, Name: name}
 		slice := known[key]
@@ -98,7 +98,7 @@ func (c *Client) WithSlices(ctx context.Context, wf *v1alpha1.Workflow) (*v1alph
 	whole := *wf
 	whole.Status = state.Status
 	if state.Template != nil && wf.Spec.From != "" {
-		merged, _ := expand.Merge(&wf.Spec, state.Template) // The Workflow's status already reports any error.
+		merged, _ := expand.MergeWithTemplate(&wf.Spec, state.Template) // The Workflow's status already reports any error.
 		whole.Spec = *merged
 	}
 	spec, _ := expand.Decompress(&whole.Spec) // The Workflow's status already reports any error.

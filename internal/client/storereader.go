@@ -48,7 +48,7 @@ func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message s
 	return &StoreReader{client: c, wf: wf, say: onProgress}
 }
 
-func (s *StoreReader) start(ctx context.Context) error {
+func (s *StoreReader) startReaderPod(ctx context.Context) error {
 	records := &v1alpha1.WorkflowSliceList{}
 	err := s.client.Duopool.Get().Namespace(s.wf.Namespace).Resource("workflowslices").
 		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
@@ -61,16 +61,16 @@ func (s *StoreReader) start(ctx context.Context) error {
 		return errNotStored
 	}
 	newest := slices.MaxFunc(records.Items, func(a, b v1alpha1.WorkflowSlice) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
-	if s.record, err = runstate.RecordOf(&newest); err != nil {
+	if s.record, err = runstate.DecodeStorageRecord(&newest); err != nil {
 		return err
 	}
-	pod := s.record.Reader()
+	pod := s.record.FileReaderPod()
 	pod.GenerateName, pod.Spec.TerminationGracePeriodSeconds = "duopool-read-", new(int64(1))
 	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: s.wf.Name, UID: s.wf.UID}}
 	create := func(pod *corev1.Pod) error {
 		return s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
 	}
-	if err := taskpod.CreateFitted(pod, create, func() taskpod.NamespaceLimits { return s.readBounds(ctx) }); err != nil {
+	if err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return s.readNamespaceLimits(ctx) }); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
 	}
 	s.pod = pod
@@ -81,7 +81,7 @@ func (s *StoreReader) start(ctx context.Context) error {
 		outcome := taskpod.Observe(current)
 		if slow := time.Since(pod.CreationTimestamp.Time) > 10*time.Second; (slow || outcome.Reason != "") && said != "waiting "+outcome.Reason {
 			said = "waiting " + outcome.Reason
-			s.say(fmt.Sprintf("Waiting for the pod %s, which reads the store. %s", pod.Name, text.Line(outcome.Message, 300)))
+			s.say(fmt.Sprintf("Waiting for the pod %s, which reads the store. %s", pod.Name, text.SingleLine(outcome.Message, 300)))
 		}
 		if outcome.State > taskpod.Running {
 			err = fmt.Errorf("the pod that reads the store has ended: %s", outcome.Message)
@@ -94,9 +94,9 @@ func storesFiles(wf *v1alpha1.Workflow) bool {
 	return slices.ContainsFunc(wf.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Files != nil })
 }
 
-// readBounds returns the namespace's LimitRanges and ResourceQuotas, as far as the user may read them. Errors are ignored:
+// readNamespaceLimits returns the namespace's LimitRanges and ResourceQuotas, as far as the user may read them. Errors are ignored:
 // if an unread rule refuses the pod, the API server's refusal explains the problem.
-func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
+func (s *StoreReader) readNamespaceLimits(ctx context.Context) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)
 	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
@@ -104,8 +104,8 @@ func (s *StoreReader) readBounds(ctx context.Context) taskpod.NamespaceLimits {
 }
 
 // Read writes a stored file or log to w. It looks in the store with the ID storeID first.
-func (s *StoreReader) Read(ctx context.Context, read runner.Read, storeID string, w io.Writer) error {
-	if s.once.Do(func() { s.err = s.start(ctx) }); s.err != nil {
+func (s *StoreReader) Read(ctx context.Context, read runner.ReadJob, storeID string, w io.Writer) error {
+	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
 		return s.err
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.record.Stores)) {

@@ -29,8 +29,8 @@ type Query struct {
 // PodKind is the Kind of a Query for pods.
 const PodKind = "Pod"
 
-// Named returns the Query for one object.
-func Named(kind, namespace, name string) Query {
+// QueryByName returns the Query for one object.
+func QueryByName(kind, namespace, name string) Query {
 	return Query{Kind: kind, Namespace: namespace, Fields: fields.OneTermEqualSelector(metav1.ObjectNameField, name).String()}
 }
 
@@ -73,21 +73,21 @@ func (c *Client) ListWatch(q Query, onResponse func(error)) *cache.ListWatch {
 	}
 }
 
-// Over reports whether a run has nothing more to do until somebody changes it.
-func Over(wf *v1alpha1.Workflow) bool {
+// IsRunOver reports whether a run has nothing more to do until somebody changes it.
+func IsRunOver(wf *v1alpha1.Workflow) bool {
 	invalid := wf.Status.Phase == v1alpha1.WorkflowInvalid && wf.Status.ObservedGeneration == wf.Generation
-	return invalid || decision.Settled(wf, &wf.Status)
+	return invalid || decision.FinishedAndUnchanged(wf, &wf.Status)
 }
 
-// Watch calls onUpdate with each version of a Workflow, until the run has finished or is invalid. It reconnects if the
+// WatchUntilRunIsOver calls onUpdate with each version of a Workflow, until the run has finished or is invalid. It reconnects if the
 // connection is lost.
-func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, onUpdate func(*v1alpha1.Workflow)) error {
-	if onUpdate(wf); Over(wf) {
+func (c *Client) WatchUntilRunIsOver(ctx context.Context, wf *v1alpha1.Workflow, onUpdate func(*v1alpha1.Workflow)) error {
+	if onUpdate(wf); IsRunOver(wf) {
 		return nil
 	}
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	source := c.ListWatch(Named(v1alpha1.WorkflowKind, wf.Namespace, wf.Name), func(err error) {
+	source := c.ListWatch(QueryByName(v1alpha1.WorkflowKind, wf.Namespace, wf.Name), func(err error) {
 		if apierrors.IsForbidden(err) || apierrors.IsUnauthorized(err) {
 			cancel(err)
 		}
@@ -106,7 +106,7 @@ func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, onUpdate func
 		}
 		// A missing slice has been replaced, and the next version of the Workflow will name the new slice.
 		whole, err := c.WithSlices(ctx, current)
-		if err != nil && !apierrors.IsForbidden(err) && !Over(current) {
+		if err != nil && !apierrors.IsForbidden(err) && !IsRunOver(current) {
 			return false, nil
 		}
 		if err != nil {
@@ -116,7 +116,7 @@ func (c *Client) Watch(ctx context.Context, wf *v1alpha1.Workflow, onUpdate func
 			return false, err
 		}
 		onUpdate(whole)
-		return Over(whole), nil
+		return IsRunOver(whole), nil
 	})
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)

@@ -100,12 +100,12 @@ type Result struct {
 	Waited bool
 }
 
-// Play runs all tasks on a virtual clock, and writes each task's start time into start. It checks ctx only now and then,
+// Simulate runs all tasks on a virtual clock, and writes each task's start time into start. It checks ctx only now and then,
 // so a small Work always completes.
-func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, error) {
+func Simulate(ctx context.Context, w *Work, picker Picker, start []int64) (Result, error) {
 	const eventsPerCheck = 1 << 16
-	p := &player{Work: w, picker: picker, start: start, parentsLeft: make([]int32, len(w.Tasks)), readyAt: make([]int64, len(w.Tasks))}
-	p.visitChild = p.passOn
+	p := &simulation{Work: w, picker: picker, start: start, parentsLeft: make([]int32, len(w.Tasks)), readyAt: make([]int64, len(w.Tasks))}
+	p.visitChild = p.recordParentFinish
 	p.startRoots()
 	waker, _ := picker.(Waker)
 	for handled := 1; ; {
@@ -113,12 +113,12 @@ func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, e
 			if handled%eventsPerCheck == 0 && ctx.Err() != nil {
 				return Result{}, ctx.Err()
 			}
-			p.handle(p.events.Pop().Task)
+			p.handleEvent(p.events.Pop().Task)
 		}
 		for task, found := picker.Next(p.now); found; task, found = picker.Next(p.now) {
-			p.begin(task)
+			p.startTask(task)
 		}
-		if !p.advance(waker) {
+		if !p.advanceClock(waker) {
 			break
 		}
 	}
@@ -128,7 +128,7 @@ func Play(ctx context.Context, w *Work, picker Picker, start []int64) (Result, e
 	return p.Result, nil
 }
 
-type player struct {
+type simulation struct {
 	*Work
 	Result
 	picker Picker
@@ -143,8 +143,8 @@ type player struct {
 	events Heap
 }
 
-// advance moves the clock to the next event, and reports whether there is one. waker may be nil.
-func (p *player) advance(waker Waker) (found bool) {
+// advanceClock moves the clock to the next event, and reports whether there is one. waker may be nil.
+func (p *simulation) advanceClock(waker Waker) (found bool) {
 	var next int64
 	if waker != nil {
 		next, found = waker.NextWake(p.now)
@@ -156,13 +156,13 @@ func (p *player) advance(waker Waker) (found bool) {
 	return found
 }
 
-func (p *player) startRoots() {
+func (p *simulation) startRoots() {
 	for task := range p.Tasks {
 		p.parentsLeft[task], p.readyAt[task] = p.Tasks[task].Parents, p.Tasks[task].ReadyAt
 	}
 	for task := range int32(len(p.Tasks)) {
 		if p.Tasks[task].Started {
-			p.begin(task)
+			p.startTask(task)
 		}
 	}
 	for task := range int32(len(p.Tasks)) {
@@ -171,23 +171,23 @@ func (p *player) startRoots() {
 		case t.ReadyAt > 0:
 			p.events.Push(t.ReadyAt, task)
 		default:
-			p.handle(task)
+			p.handleEvent(task)
 		}
 	}
 }
 
-func (p *player) handle(event int32) {
+func (p *simulation) handleEvent(event int32) {
 	switch {
 	case event < 0:
 		p.picker.End(^event, p.now)
 	case p.Tasks[event].Duration == 0:
-		p.begin(event)
+		p.startTask(event)
 	default:
 		p.picker.Add(event, p.now)
 	}
 }
 
-func (p *player) begin(task int32) {
+func (p *simulation) startTask(task int32) {
 	p.start[task], p.finish, p.begun = p.now, p.now+p.Tasks[task].Duration, p.begun+1
 	p.Makespan, p.Waited = max(p.Makespan, p.finish), p.Waited || p.now > p.readyAt[task]
 	if p.finish > p.now {
@@ -197,7 +197,7 @@ func (p *player) begin(task int32) {
 	p.Children(task, p.visitChild)
 }
 
-func (p *player) passOn(child int32, delay int64) {
+func (p *simulation) recordParentFinish(child int32, delay int64) {
 	p.readyAt[child] = max(p.readyAt[child], p.finish+delay)
 	if p.parentsLeft[child]--; p.parentsLeft[child] == 0 {
 		p.events.Push(p.readyAt[child], child)

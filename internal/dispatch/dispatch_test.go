@@ -129,7 +129,7 @@ func TestPlayFollowsTheRule(t *testing.T) {
 			}
 		}
 		got := make([]int64, len(w.Tasks))
-		if _, err := Play(t.Context(), w, NewQueue(w), got); err != nil || !slices.Equal(got, slow.start) {
+		if _, err := Simulate(t.Context(), w, NewQueue(w), got); err != nil || !slices.Equal(got, slow.start) {
 			t.Fatalf("seed %d: got %v, %v, want %v", seed, got, err, slow.start)
 		}
 	}
@@ -141,20 +141,20 @@ func TestStartedTasksAndBegunGroupsGoFirst(t *testing.T) {
 		Tasks: []Task{{Duration: 1, Group: 1}, {Duration: 5, Group: 2, Rank: 2}, {Duration: 5, Group: 3, Rank: 1}, {Duration: 9, Group: 4, Started: true}},
 	}, nil)
 	start := make([]int64, len(w.Tasks))
-	if result, err := Play(t.Context(), w, NewQueue(w), start); err != nil || !slices.Equal(start, []int64{5, 0, 6, 0}) || result != (Result{11, true}) {
+	if result, err := Simulate(t.Context(), w, NewQueue(w), start); err != nil || !slices.Equal(start, []int64{5, 0, 6, 0}) || result != (Result{11, true}) {
 		t.Errorf("got %v, %+v, %v", start, result, err)
 	}
 }
 
 func TestPlayFails(t *testing.T) {
 	cycle := withEdges(&Work{Options: []Option{{}}, Tasks: make([]Task, 2)}, []edge{{0, 1, 0}, {1, 0, 0}})
-	if _, err := Play(t.Context(), cycle, NewQueue(cycle), make([]int64, 2)); !errors.Is(err, ErrDeadlock) {
+	if _, err := Simulate(t.Context(), cycle, NewQueue(cycle), make([]int64, 2)); !errors.Is(err, ErrDeadlock) {
 		t.Errorf("got %v", err)
 	}
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
 	large := withEdges(&Work{Options: []Option{{}}, Tasks: slices.Repeat([]Task{{Duration: 1}}, 1<<17)}, nil)
-	if _, err := Play(ended, large, NewQueue(large), make([]int64, len(large.Tasks))); !errors.Is(err, context.Canceled) {
+	if _, err := Simulate(ended, large, NewQueue(large), make([]int64, len(large.Tasks))); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -170,12 +170,12 @@ func TestASkippedTaskTakesNothingAndATakenUnitIsGone(t *testing.T) {
 		q.Add(task, 0)
 	}
 	q.Skip(0)
-	if task, _ := q.First(0); task != 1 || q.Free(0) != 3 {
-		t.Fatalf("task %d is first, with %d free", task, q.Free(0))
+	if task, _ := q.FirstStartable(0); task != 1 || q.FreeUnits(0) != 3 {
+		t.Fatalf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 	q.Start(1, 0)
-	q.Take(0)
-	if task, _ := q.First(0); task != 3 || !q.AwaitsGroup(2) || q.AwaitsGroup(3) || q.Free(0) != 1 {
-		t.Errorf("task %d is first, with %d free", task, q.Free(0))
+	q.TakeUnit(0)
+	if task, _ := q.FirstStartable(0); task != 3 || !q.AwaitsGroup(2) || q.AwaitsGroup(3) || q.FreeUnits(0) != 1 {
+		t.Errorf("task %d is first, with %d free", task, q.FreeUnits(0))
 	}
 }

@@ -22,10 +22,10 @@ type Queue struct {
 
 type taskState struct {
 	started, parked bool
-	// recalled is true for a parked task that has been put back in its heap of ready tasks. There it represents all tasks
+	// requeued is true for a parked task that has been put back in its heap of ready tasks. There it represents all tasks
 	// that are parked for the resource requeuedFor.
-	recalled    bool
-	recalledFor Resource
+	requeued    bool
+	requeuedFor Resource
 }
 
 type groupState struct {
@@ -55,8 +55,8 @@ func NewQueue(w *Work) *Queue {
 	return q
 }
 
-// Free returns how much of a resource no task holds.
-func (q *Queue) Free(r Resource) int { return q.free[r] }
+// FreeUnits returns how much of a resource no task holds.
+func (q *Queue) FreeUnits(r Resource) int { return q.free[r] }
 
 // HasReady reports whether an Option has a ready task that is not known to wait for its group.
 func (q *Queue) HasReady(option int32) bool {
@@ -78,18 +78,18 @@ func (q *Queue) Add(task int32, _ int64) {
 func (q *Queue) Next(int64) (task int32, found bool) {
 	var best Entry
 	for option := range int32(len(q.ready)) {
-		if first, ready := q.First(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
+		if first, ready := q.FirstStartable(option); ready && q.Fits(first) && (!found || q.ready[option][0].before(best)) {
 			best, found = q.ready[option][0], true
 		}
 	}
 	return best.Task, found
 }
 
-// First returns the lowest-ranked ready task of an Option, provided that its groups and the PerTask resources allow it to
+// FirstStartable returns the lowest-ranked ready task of an Option, provided that its groups and the PerTask resources allow it to
 // start.
-func (q *Queue) First(option int32) (task int32, found bool) {
+func (q *Queue) FirstStartable(option int32) (task int32, found bool) {
 	if !q.resumed {
-		q.resumeGroups()
+		q.acquireForBegunGroups()
 	}
 	for _, r := range q.work.Options[option].PerTask {
 		if q.free[r] <= 0 {
@@ -112,39 +112,39 @@ func (q *Queue) First(option int32) (task int32, found bool) {
 func (q *Queue) Fits(task int32) bool {
 	t := &q.work.Tasks[task]
 	for _, r := range q.work.Options[t.Option].PerWidth {
-		if !q.Has(r, task) {
+		if !q.HasEnoughFor(r, task) {
 			return false
 		}
 	}
 	return true
 }
 
-// Has reports whether a task's Width of a resource is free. A task that is wider than the resource takes all of it.
-func (q *Queue) Has(r Resource, task int32) bool {
+// HasEnoughFor reports whether a task's Width of a resource is free. A task that is wider than the resource takes all of it.
+func (q *Queue) HasEnoughFor(r Resource, task int32) bool {
 	return q.free[r] >= min(int(q.work.Tasks[task].Width), q.work.Capacity[r])
 }
 
 // Start gives a task its resources, whether or not they are free.
 func (q *Queue) Start(task int32, _ int64) {
 	q.state[task].started = true
-	q.change(task, -1)
+	q.adjustFreeUnitsForTask(task, -1)
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
-		q.hold(g)
+		q.acquireGroupResource(g)
 	}
-	q.recallNext(task)
+	q.requeueNextParked(task)
 }
 
 // Skip removes a ready task from the Queue, and gives it no resources.
 func (q *Queue) Skip(task int32) {
 	q.state[task].started = true
-	q.recallNext(task)
+	q.requeueNextParked(task)
 }
 
-// Take marks one unit of a resource as used, without giving it to any task of the Work.
-func (q *Queue) Take(r Resource) { q.free[r]-- }
+// TakeUnit marks one unit of a resource as used, without giving it to any task of the Work.
+func (q *Queue) TakeUnit(r Resource) { q.free[r]-- }
 
-// Adjust adds to the free units of a resource, or subtracts if units is negative, without involving any task of the Work.
-func (q *Queue) Adjust(r Resource, units int) { q.free[r] += units }
+// AdjustFreeUnits adds to the free units of a resource, or subtracts if units is negative, without involving any task of the Work.
+func (q *Queue) AdjustFreeUnits(r Resource, units int) { q.free[r] += units }
 
 // AwaitsGroup reports whether a task cannot start because a group that contains it is still waiting for the group's
 // resource.
@@ -152,19 +152,19 @@ func (q *Queue) AwaitsGroup(task int32) bool { return q.awaitedGroup(task) != 0 
 
 // End frees the resources of a task that has ended, and the resource of each group in which it was the last task.
 func (q *Queue) End(task int32, _ int64) {
-	q.change(task, 1)
+	q.adjustFreeUnitsForTask(task, 1)
 	for g := q.work.Tasks[task].Group; g != 0; g = q.work.Groups[g].Outer {
 		if q.groups[g].unended--; q.groups[g].unended == 0 {
 			r := q.work.Groups[g].Resource
 			q.free[r]++
 			for i := range q.parked[r] {
-				q.recall(r, &q.parked[r][i])
+				q.requeueFirstParked(r, &q.parked[r][i])
 			}
 		}
 	}
 }
 
-func (q *Queue) change(task int32, sign int) {
+func (q *Queue) adjustFreeUnitsForTask(task int32, sign int) {
 	t := &q.work.Tasks[task]
 	option := &q.work.Options[t.Option]
 	for _, r := range option.PerTask {
@@ -175,13 +175,13 @@ func (q *Queue) change(task int32, sign int) {
 	}
 }
 
-// resumeGroups gives each group that began before time 0 its resource, if a unit is free. It runs after the tasks marked
+// acquireForBegunGroups gives each group that began before time 0 its resource, if a unit is free. It runs after the tasks marked
 // Started have taken their resources, because the groups of those tasks have priority.
-func (q *Queue) resumeGroups() {
+func (q *Queue) acquireForBegunGroups() {
 	q.resumed = true
 	for g, group := range q.work.Groups {
 		if g > 0 && group.Begun && q.groups[g].unended > 0 && q.free[group.Resource] > 0 && (group.Outer == 0 || q.groups[group.Outer].held) {
-			q.hold(int32(g))
+			q.acquireGroupResource(int32(g))
 		}
 	}
 }
@@ -197,7 +197,7 @@ func (q *Queue) awaitedGroup(task int32) int32 {
 	return 0
 }
 
-func (q *Queue) hold(g int32) {
+func (q *Queue) acquireGroupResource(g int32) {
 	group := &q.groups[g]
 	if group.held {
 		return
@@ -215,13 +215,13 @@ func (q *Queue) hold(g int32) {
 
 // park sets a task aside until its group gets its resource, or some of that resource is free.
 func (q *Queue) park(task, g int32) {
-	q.recallNext(task)
+	q.requeueNextParked(task)
 	t := &q.work.Tasks[task]
 	q.state[task].parked, q.groups[g].parked = true, append(q.groups[g].parked, task)
-	q.parkedFor(q.work.Groups[g].Resource, t.Option).tasks.Push(t.Rank, task)
+	q.parkedTasksFor(q.work.Groups[g].Resource, t.Option).tasks.Push(t.Rank, task)
 }
 
-func (q *Queue) parkedFor(r Resource, option int32) *parkedTasks {
+func (q *Queue) parkedTasksFor(r Resource, option int32) *parkedTasks {
 	i := slices.IndexFunc(q.parked[r], func(p parkedTasks) bool { return p.option == option })
 	if i < 0 {
 		i, q.parked[r] = len(q.parked[r]), append(q.parked[r], parkedTasks{option: option})
@@ -229,23 +229,23 @@ func (q *Queue) parkedFor(r Resource, option int32) *parkedTasks {
 	return &q.parked[r][i]
 }
 
-// recall puts only the first task that is parked for a resource back in its heap of ready tasks. Putting back all items of a
+// requeueFirstParked puts only the first task that is parked for a resource back in its heap of ready tasks. Putting back all items of a
 // large fan-out whenever one item ends would take quadratic time.
-func (q *Queue) recall(r Resource, parked *parkedTasks) {
+func (q *Queue) requeueFirstParked(r Resource, parked *parkedTasks) {
 	for q.free[r] > 0 && len(parked.tasks) > 0 {
 		if task := parked.tasks.Pop().Task; q.state[task].parked {
-			q.state[task] = taskState{recalled: true, recalledFor: r}
+			q.state[task] = taskState{requeued: true, requeuedFor: r}
 			q.Add(task, 0)
 			return
 		}
 	}
 }
 
-// recallNext is called when a task leaves its heap of ready tasks. If that task had been requeued to represent the parked
+// requeueNextParked is called when a task leaves its heap of ready tasks. If that task had been requeued to represent the parked
 // tasks, the next parked task takes its place.
-func (q *Queue) recallNext(task int32) {
-	if state := &q.state[task]; state.recalled {
-		state.recalled = false
-		q.recall(state.recalledFor, q.parkedFor(state.recalledFor, q.work.Tasks[task].Option))
+func (q *Queue) requeueNextParked(task int32) {
+	if state := &q.state[task]; state.requeued {
+		state.requeued = false
+		q.requeueFirstParked(state.requeuedFor, q.parkedTasksFor(state.requeuedFor, q.work.Tasks[task].Option))
 	}
 }

@@ -64,27 +64,27 @@ type GatedField struct {
 	Name string
 }
 
-// Fix tells the user what to do about a cluster that drops the field.
-func (f GatedField) Fix() string {
+// AdviceMessage tells the user what to do about a cluster that drops the field.
+func (f GatedField) AdviceMessage() string {
 	return "this cluster does not support this field, and would ignore it; use a newer Kubernetes with the feature gate " + featureGates[f.Name] + " on, or remove the field"
 }
 
-// IsGated reports whether a field is behind a feature gate. name is a Go type and a JSON name, such as VolumeSource.image.
-func IsGated(name string) bool { return featureGates[name] != "" }
+// IsFeatureGatedField reports whether a field is behind a feature gate. name is a Go type and a JSON name, such as VolumeSource.image.
+func IsFeatureGatedField(name string) bool { return featureGates[name] != "" }
 
-// Spec is the spec of a pod or a PersistentVolumeClaim, the two kinds of object that Duopool builds from what a user wrote.
-type Spec interface {
+// PodOrClaimSpec is the spec of a pod or a PersistentVolumeClaim, the two kinds of object that Duopool builds from what a user wrote.
+type PodOrClaimSpec interface {
 	corev1.PodSpec | corev1.PersistentVolumeClaimSpec
 }
 
 // GatedFields lists the fields in a spec that not every supported cluster has.
-func GatedFields[S Spec](spec *S) []GatedField {
+func GatedFields[S PodOrClaimSpec](spec *S) []GatedField {
 	return appendGatedFields(nil, reflect.ValueOf(spec), field.NewPath("spec"))
 }
 
 // DroppedFields lists the gated fields that were sent to the API server, and that its answer lacks. It compares
 // fields by name and not by path, because admission webhooks insert containers and volumes.
-func DroppedFields[S Spec](sent, answer *S) []GatedField {
+func DroppedFields[S PodOrClaimSpec](sent, answer *S) []GatedField {
 	kept := GatedFields(answer)
 	return slices.DeleteFunc(GatedFields(sent), func(f GatedField) bool {
 		return slices.ContainsFunc(kept, func(k GatedField) bool { return k.Name == f.Name })
@@ -109,7 +109,7 @@ func appendGatedFields(found []GatedField, value reflect.Value, path *field.Path
 			if jsonName != "" {
 				memberPath = path.Child(jsonName)
 			}
-			if name := value.Type().Name() + "." + jsonName; IsGated(name) && !meansTheDefault(name, value.Field(i)) {
+			if name := value.Type().Name() + "." + jsonName; IsFeatureGatedField(name) && !isHarmlessIfDropped(name, value.Field(i)) {
 				found = append(found, GatedField{Path: memberPath, Name: name})
 			}
 			if member.IsExported() {
@@ -124,9 +124,9 @@ func isSet(value reflect.Value) bool {
 	return !value.IsZero() && (value.Kind() != reflect.Slice || value.Len() > 0)
 }
 
-// meansTheDefault reports whether a gated field's value asks for what a cluster without that field does anyway. Dropping
+// isHarmlessIfDropped reports whether a gated field's value asks for what a cluster without that field does anyway. Dropping
 // such a field does no harm.
-func meansTheDefault(name string, value reflect.Value) bool {
+func isHarmlessIfDropped(name string, value reflect.Value) bool {
 	switch name {
 	case "PodSpec.hostUsers":
 		return value.Elem().Bool()

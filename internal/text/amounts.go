@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// Precision returns the unit to round a duration to for display. Rounding to that unit keeps about three significant
+// RoundingUnit returns the unit to round a duration to for display. Rounding to that unit keeps about three significant
 // digits.
-func Precision(d time.Duration) time.Duration {
+func RoundingUnit(d time.Duration) time.Duration {
 	unit := time.Nanosecond
 	for unit < time.Second && d.Abs() >= 600*unit {
 		unit *= 10
@@ -22,11 +22,11 @@ func Precision(d time.Duration) time.Duration {
 }
 
 // Duration formats a duration for people, rounded to about three digits, such as 3m33s.
-func Duration(d time.Duration) string { return ExactDuration(d.Round(Precision(d))) }
+func Duration(d time.Duration) string { return ExactDuration(d.Round(RoundingUnit(d))) }
 
-// DurationAtMost formats a duration as Duration does, but rounds down. It is for lower bounds, which would be false if
+// DurationRoundedDown formats a duration as Duration does, but rounds down. It is for lower bounds, which would be false if
 // rounded up.
-func DurationAtMost(d time.Duration) string { return ExactDuration(d.Truncate(Precision(d))) }
+func DurationRoundedDown(d time.Duration) string { return ExactDuration(d.Truncate(RoundingUnit(d))) }
 
 // ExactDuration formats a duration without rounding, and leaves out trailing units that are zero: 1h and not 1h0m0s.
 func ExactDuration(d time.Duration) string {

@@ -13,10 +13,10 @@ var (
 	colorSequence  = regexp.MustCompile(`^\x1b\[[0-9;:]*m$`)
 )
 
-// LogLine returns a line of a log as it would appear on a terminal, without its newline and without anything that could
+// SanitizeLogLine returns a line of a log as it would appear on a terminal, without its newline and without anything that could
 // control a terminal. For a progress bar that redraws itself, only the last state is kept. If color is set, colours are
 // kept, and reset at the end of the line.
-func LogLine(line string, color bool) string {
+func SanitizeLogLine(line string, color bool) string {
 	var shown, current strings.Builder
 	colored := false
 	write := func(plain string) {

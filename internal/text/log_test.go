@@ -12,7 +12,7 @@ func TestLogLine(t *testing.T) {
 		{"a\u009b2J\b\a\u202eb\x1bP+q", "a2Jb", "a2Jb"},
 		{"a\x9b\x1b", "a\ufffd", "a\ufffd"},
 	} {
-		if plain, colored := LogLine(c.line, false), LogLine(c.line, true); plain != c.plain || colored != c.colored {
+		if plain, colored := SanitizeLogLine(c.line, false), SanitizeLogLine(c.line, true); plain != c.plain || colored != c.colored {
 			t.Errorf("%q: got %q and %q", c.line, plain, colored)
 		}
 	}

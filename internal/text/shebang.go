@@ -11,9 +11,9 @@ func IsShell(program string) bool {
 	return slices.Contains([]string{"sh", "bash", "ash", "dash", "ksh", "zsh"}, path.Base(program))
 }
 
-// Shebang returns the command in a script's first line, and the program that runs the script. The two differ if the
+// ParseShebang returns the command in a script's first line, and the program that runs the script. The two differ if the
 // command is env. Both are empty if the script does not begin with #! and a command.
-func Shebang(script string) (command []string, program string) {
+func ParseShebang(script string) (command []string, program string) {
 	line, _, _ := strings.Cut(script, "\n")
 	line, found := strings.CutPrefix(line, "#!")
 	if command = strings.Fields(line); !found || len(command) == 0 {

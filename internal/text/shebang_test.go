@@ -12,7 +12,7 @@ func TestShebang(t *testing.T) {
 		"#! /bin/bash -e\r\necho":            "[/bin/bash -e] /bin/bash true",
 		"#!/usr/bin/env -S A=b python3 -u\n": "[/usr/bin/env A=b python3 -u] python3 false",
 	} {
-		command, program := Shebang(script)
+		command, program := ParseShebang(script)
 		if got := fmt.Sprint(command, " ", program, " ", IsShell(program)); got != want {
 			t.Errorf("%q: got %q, want %q", script, got, want)
 		}

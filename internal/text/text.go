@@ -10,8 +10,8 @@ import (
 	"unicode/utf8"
 )
 
-// Printable returns s with a space for each character that is not printable.
-func Printable(s string) string {
+// ReplaceUnprintable returns s with a space for each character that is not printable.
+func ReplaceUnprintable(s string) string {
 	return strings.Map(func(r rune) rune {
 		if !unicode.IsPrint(r) {
 			return ' '
@@ -20,12 +20,12 @@ func Printable(s string) string {
 	}, s)
 }
 
-// Line turns s into one printable line of at most maxBytes bytes, so that the text can neither send control codes to a
+// SingleLine turns s into one printable line of at most maxBytes bytes, so that the text can neither send control codes to a
 // terminal nor make a status too large.
-func Line(s string, maxBytes int) string {
+func SingleLine(s string, maxBytes int) string {
 	// Most strings are one plain word, and this check saves copying them in a large run.
 	if strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		s = strings.Join(strings.Fields(Printable(s)), " ")
+		s = strings.Join(strings.Fields(ReplaceUnprintable(s)), " ")
 	}
 	if len(s) <= maxBytes {
 		return s
@@ -93,8 +93,8 @@ func ShellQuote(s string) string {
 // $(NAME) in a container's command, args and environment variables.
 func EscapeForKubelet(s string) string { return strings.ReplaceAll(s, "$", "$$") }
 
-// Count returns a number with its noun, such as "1 task" or "2 tasks".
-func Count(n int, noun string) string {
+// CountWithNoun returns a number with its noun, such as "1 task" or "2 tasks".
+func CountWithNoun(n int, noun string) string {
 	if n != 1 {
 		noun += "s"
 	}

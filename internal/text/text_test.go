@@ -12,7 +12,7 @@ func TestLine(t *testing.T) {
 		"ééééééé":                "ééé...",
 		"\xffx":                  "\ufffdx",
 	} {
-		if got := Line(in, 10); got != want {
+		if got := SingleLine(in, 10); got != want {
 			t.Errorf("Line(%q) = %q, want %q", in, got, want)
 		}
 	}

@@ -66,7 +66,7 @@ func TestForecastsAndBillsHoldUnderKarpenter(t *testing.T) {
 		today := startCluster(t, localcluster.Options{})
 		const learned = "autoscaling: {bootTime: auto, idleTime: auto, slotsPerNode: %d}"
 		must(t, os.WriteFile(today.Path("pools.yaml"), poolsFile(fmt.Sprintf(learned, 4), scenario.poolB+fmt.Sprintf(learned, 1)), 0o600))
-		_, err := today.StartController("controller", "", "--pools="+today.Path("pools.yaml"), localcluster.RunnerImage, "--placeholder-priority-class=placeholder")
+		_, err := today.StartController("controller", "", "--pools="+today.Path("pools.yaml"), localcluster.RunnerImageFlag, "--placeholder-priority-class=placeholder")
 		must(t, err)
 		t.Run(scenario.name, func(t *testing.T) {
 			t.Parallel()
@@ -80,7 +80,7 @@ func TestForecastsAndBillsHoldUnderKarpenter(t *testing.T) {
 		old := startCluster(t, localcluster.Options{Config: filepath.Join(source, "config")})
 		kubeconfig, err := old.KubeconfigFor(localcluster.Controller, "")
 		must(t, errors.Join(err, os.WriteFile(old.Path("pools.yaml"), poolsFile("", scenario.poolB), 0o600)))
-		_, err = old.Run("controller", filepath.Join(source, "duopool-controller"), "--kubeconfig="+kubeconfig, "--pools="+old.Path("pools.yaml"))
+		_, err = old.StartProgram("controller", filepath.Join(source, "duopool-controller"), "--kubeconfig="+kubeconfig, "--pools="+old.Path("pools.yaml"))
 		must(t, err)
 		t.Run(scenario.name+" at "+released, func(t *testing.T) {
 			t.Parallel()
@@ -106,8 +106,8 @@ func buildRelease(t *testing.T) (source string) {
 // teachTimes has one node of each pool come and go, from which the controller learns the times that are `auto`.
 func (c *autoscaled) teachTimes(n *harness.Namespace) {
 	n.Apply("first", common+"tasks:"+task("cpu", 1, 0, "")+task("gpu", 0, 1, ""))
-	n.Contains(n.AwaitTask("first", "gpu", "NodeStarting").Message, "a node is on its way", "nodeclaim/gpu-")
-	n.Contains(n.AwaitPhase("first", v1alpha1.WorkflowSucceeded).Status.Plan.Assumptions, "a node of pool B takes 2m to come")
+	n.ExpectContains(n.AwaitTask("first", "gpu", "NodeStarting").Message, "a node is on its way", "nodeclaim/gpu-")
+	n.ExpectContains(n.AwaitPhase("first", v1alpha1.WorkflowSucceeded).Status.Plan.Assumptions, "a node of pool B takes 2m to come")
 	c.takeClaims(n)
 }
 
@@ -122,7 +122,7 @@ func (c *autoscaled) measure(n *harness.Namespace, specs []string) (off []string
 		n.Await(name, "its first task", func(wf *v1alpha1.Workflow) bool { return wf.Status.Usage != nil })
 		status := n.AwaitPhase(name, v1alpha1.WorkflowSucceeded).Status
 		forecast, took := status.Plan.Makespan.Parse().Seconds(), status.FinishedAt.Sub(status.StartedAt.Time).Seconds()
-		planned, reported = planned+report.BillOf(status.Plan.Bill, status.Plan.Cost), reported+report.BillOf(status.Usage.Bill, status.Usage.Cost)
+		planned, reported = planned+report.ParseBillOrCost(status.Plan.Bill, status.Plan.Cost), reported+report.ParseBillOrCost(status.Usage.Bill, status.Usage.Cost)
 		n.Logf("%s: forecast %.0f s, took %.0f s (%+.1f%%); nodes %s", name, forecast, took, 100*(took/forecast-1), describeTimes(status.Nodes))
 		if math.Abs(took/forecast-1) > 0.15 {
 			off = append(off, fmt.Sprintf("%s took %.0f s, and was forecast to take %.0f s", name, took, forecast))

@@ -114,7 +114,7 @@ func startCluster(t *testing.T, opts localcluster.Options) *autoscaled {
 	kubelet, err := c.StartNodes(t.Context(), nil)
 	must(t, err)
 	module, err := exec.Command("go", "list", "-C", filepath.Join(c.Root, "hack", "karpenter"), "-m", "-f", "{{.Dir}}", "sigs.k8s.io/karpenter").Output()
-	must(t, errors.Join(err, kubelet.AdoptNodes(), c.Need(t.Context(), "karpenter"), os.WriteFile(c.Path("types.json"), instanceTypes(), 0o600)))
+	must(t, errors.Join(err, kubelet.AdoptNodes(), c.EnsureTools(t.Context(), "karpenter"), os.WriteFile(c.Path("types.json"), instanceTypes(), 0o600)))
 
 	source := strings.TrimSpace(string(module))
 	for _, args := range [][]string{

@@ -119,7 +119,7 @@ func TestOnlyAutoSlotsMayReadNodesAndOtherPods(t *testing.T) {
 		}
 	}
 	b := renderPools(t, `--set-json=pools.b={"slots":1000000,"namespaces":{"*":{"maxSlots":0},"team":{"weight":3}}}`)[v1alpha1.PoolB]
-	if weight, limit := b.ShareOf("team"); b.Ceiling() != 1000000 || weight != 3 || *limit != 0 || len(b.Resources.Limits) != 1 {
+	if weight, limit := b.ShareOf("team"); b.ConfiguredSlots() != 1000000 || weight != 3 || *limit != 0 || len(b.Resources.Limits) != 1 {
 		t.Errorf("got %+v", b)
 	}
 }

@@ -39,8 +39,8 @@ type Case struct {
 // HEFTSlots are the slots for which a Case gives HEFT's makespan.
 var HEFTSlots = [2]int{32, 4}
 
-// Real reports whether the graph comes from a real application.
-func (c Case) Real() bool {
+// IsFromRealApplication reports whether the graph comes from a real application.
+func (c Case) IsFromRealApplication() bool {
 	family, _, _ := strings.Cut(c.Name, "-")
 	return slices.Contains([]string{"wf", "cholesky", "starpu", "dnn"}, family)
 }
@@ -63,8 +63,8 @@ func Dir() string {
 	return filepath.Join(root, "..", "shared", "corpus")
 }
 
-// ForTest returns the cases in Dir, and skips the test if there is no such folder.
-func ForTest(t testing.TB) []Case {
+// CasesOrSkip returns the cases in Dir, and skips the test if there is no such folder.
+func CasesOrSkip(t testing.TB) []Case {
 	t.Helper()
 	cases, err := Read(Dir())
 	if os.IsNotExist(err) {

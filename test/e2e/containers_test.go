@@ -36,7 +36,7 @@ tasks:
 - {name: write, duration: {a: 1s}, outputDelay: {aToB: 3s}, args: [`+script("echo hello >data")+`]}
 - {name: shout, dependsOn: [write], duration: {a: 1h, b: 1s}, outputDelay: {bToA: 2s}, args: [`+script("tr a-z A-Z <data >shouted")+`]}
 - {name: check, dependsOn: [shout], duration: {a: 1s, b: 1h}, args: [`+script("grep HELLO shouted")+`]}`))
-	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	if got := strings.Join(read(n, "places"), " "); got != "write:A:cpu shout:B:gpu check:A:cpu" {
 		n.Errorf("the containers saw %s", got)
 	}
@@ -49,7 +49,7 @@ tasks:
 			n.Errorf("%s is on %s by %s with %s GPUs", pod.Name, pod.Spec.NodeName, pod.Spec.SchedulerName, &gpus)
 		}
 	}
-	n.Contains(n.Do("logs", n.AwaitPod("check", 1, nil).Name), "HELLO")
+	n.ExpectContains(n.MustKubectl("logs", n.AwaitPod("check", 1, nil).Name), "HELLO")
 }
 
 // testGapBetweenTasks reports the time from one task's last instruction to the next one's first.
@@ -90,7 +90,7 @@ tasks:
 		chain += fmt.Sprintf("- {name: t%d, duration: {a: 1s}, %s}\n", i, own)
 	}
 	n.Apply(name, shared(n, chain))
-	n.Do("wait", "dwf/"+name, "--for=condition=Ready", "--timeout=4m")
+	n.MustKubectl("wait", "dwf/"+name, "--for=condition=Ready", "--timeout=4m")
 	var gaps []float64
 	for t := seconds(n, name); len(t) > 2; t = t[2:] {
 		gaps = append(gaps, t[2]-t[1])
@@ -121,9 +121,9 @@ tasks:
 - {name: a, template: plain, duration: {b: 1s}}
 - {name: b, template: plain, duration: {b: 1s}}
 - {name: c, template: native, dependsOn: [a, b], duration: {b: 1s}}`)
-	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	kept := n.AwaitPod("c", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
-	n.Contains(n.Do("logs", kept.Name), "kept")
+	n.ExpectContains(n.MustKubectl("logs", kept.Name), "kept")
 	n.Eventually("the other pods to go", func() bool { return len(n.Pods()) == 1 })
 }
 
@@ -152,11 +152,13 @@ tasks:
 	}
 	n.Logf("the OOM kill reads: %s", harness.Task(wf, "oom").Message)
 	kept := n.AwaitPod("init", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodFailed && len(pod.Finalizers) == 0 })
-	n.Contains(n.Do("logs", kept.Name, "-c", "setup"), "no disk")
+	n.ExpectContains(n.MustKubectl("logs", kept.Name, "-c", "setup"), "no disk")
 
-	n.Await("image", "the missing image to show", func(wf *v1alpha1.Workflow) bool { return strings.Contains(harness.Message(wf), "localhost/missing") })
+	n.Await("image", "the missing image to show", func(wf *v1alpha1.Workflow) bool {
+		return strings.Contains(harness.ReadyMessage(wf), "localhost/missing")
+	})
 	n.Patch("image", `{"spec":{"pendingTimeout":"1s"}}`)
-	n.Contains(harness.Message(n.AwaitPhase("image", v1alpha1.WorkflowFailed)), "pendingTimeout", "ImagePull")
+	n.ExpectContains(harness.ReadyMessage(n.AwaitPhase("image", v1alpha1.WorkflowFailed)), "pendingTimeout", "ImagePull")
 }
 
 func testEvictionsAndVolumes(n *harness.Namespace) {
@@ -177,15 +179,15 @@ tasks:
 templates: [{name: t, pod: {spec: {volumes: [{name: key, secret: {secretName: late}}], containers: [{name: main, image: "busybox:1.37",
   command: [sh, -c, "for i in 1 2 3; do echo $i; sleep 1; done"], volumeMounts: [{name: key, mountPath: /key}]}]}}}]
 tasks: [{name: read, duration: {a: 1s}}]`)
-	n.Contains(n.AwaitTask("secret", "read", "FailedMount").Message, `secret "late" not found`)
-	n.Do("create", "secret", "generic", "late")
+	n.ExpectContains(n.AwaitTask("secret", "read", "FailedMount").Message, `secret "late" not found`)
+	n.MustKubectl("create", "secret", "generic", "late")
 	if log := duopool(n, "logs", "secret", "read", "--follow"); log != "1\n2\n3\n" {
 		n.Errorf("the log is %q", log)
 	}
 
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	for _, task := range []string{"killed", "polite"} {
-		n.Contains(harness.Task(wf, task).Reason+harness.Task(wf, task).Message, "StorageLimitExceeded", `EmptyDir volume "s"`)
+		n.ExpectContains(harness.Task(wf, task).Reason+harness.Task(wf, task).Message, "StorageLimitExceeded", `EmptyDir volume "s"`)
 	}
-	n.Witness.ExpectPods(map[string]int{"killed": 1, "polite": 1, "read": 1})
+	n.PodRecorder.ExpectPodCounts(map[string]int{"killed": 1, "polite": 1, "read": 1})
 }

@@ -18,21 +18,21 @@ import (
 
 // midRun starts a Workflow, calls during while its first task runs, and checks that it ends well.
 func midRun(n *harness.Namespace, during func()) {
-	gate := n.Gate("a")
+	gate := n.NewTaskGate("a")
 	n.Apply("w", shared(n, fmt.Sprintf(`
 tasks:
 - {name: a, duration: {a: 1s}, outputDelay: {aToB: 2s}, args: [%q]}
-- {name: b, dependsOn: [a], duration: {b: 1s}}`, gate.Wait())))
+- {name: b, dependsOn: [a], duration: {b: 1s}}`, gate.WaitScript())))
 	n.AwaitTask("w", "a", "Running")
 	during()
 	gate.Open()
-	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
-	n.Witness.ExpectPods(map[string]int{"a": 1, "b": 1})
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.ExpectPodCounts(map[string]int{"a": 1, "b": 1})
 }
 
 func testKillingTheLeader(n *harness.Namespace) {
 	holder := func() string {
-		return n.Do("get", "lease", "duopool-controller", "-n", system, "-o", "jsonpath={.spec.holderIdentity}")
+		return n.MustKubectl("get", "lease", "duopool-controller", "-n", system, "-o", "jsonpath={.spec.holderIdentity}")
 	}
 	first := holder()
 	midRun(n, func() {
@@ -54,28 +54,28 @@ func testKillingTheLeader(n *harness.Namespace) {
 
 // Both pods end with exit code 0 and are deleted unseen, but only one had finished.
 func testDeletionWhileDown(n *harness.Namespace) {
-	gate := n.Gate("finished")
+	gate := n.NewTaskGate("finished")
 	n.Apply("w", shared(n, fmt.Sprintf(`
 tasks:
 - {name: finished, duration: {a: 1s}, args: [%q]}
-- {name: stopped, duration: {a: 1s}, args: ['[ $DUOPOOL_ATTEMPT = 1 ] || exit 0; trap "exit 0" TERM; echo up; while :; do sleep 0.1; done']}`, gate.Wait())))
-	n.AwaitPod("finished", 1, harness.Running)
-	stopped := n.AwaitPod("stopped", 1, harness.Running)
-	n.Eventually("the trap to be set", func() bool { return n.Do("logs", stopped.Name) != "" })
-	n.Do("scale", "deployment/duopool-controller", "-n", system, "--replicas=0")
+- {name: stopped, duration: {a: 1s}, args: ['[ $DUOPOOL_ATTEMPT = 1 ] || exit 0; trap "exit 0" TERM; echo up; while :; do sleep 0.1; done']}`, gate.WaitScript())))
+	n.AwaitPod("finished", 1, harness.FirstContainerRunning)
+	stopped := n.AwaitPod("stopped", 1, harness.FirstContainerRunning)
+	n.Eventually("the trap to be set", func() bool { return n.MustKubectl("logs", stopped.Name) != "" })
+	n.MustKubectl("scale", "deployment/duopool-controller", "-n", system, "--replicas=0")
 	awaitNoPods(n, "app.kubernetes.io/component=controller")
 
 	gate.Open()
 	n.AwaitPod("finished", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
-	n.Do("delete", "pods", "--all", "--wait=false")
+	n.MustKubectl("delete", "pods", "--all", "--wait=false")
 	n.AwaitPod("stopped", 1, func(pod *corev1.Pod) bool { return *pod.DeletionGracePeriodSeconds == 0 })
 
-	n.Do("scale", "deployment/duopool-controller", "-n", system, "--replicas=2")
+	n.MustKubectl("scale", "deployment/duopool-controller", "-n", system, "--replicas=2")
 	n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	n.Witness.ExpectPods(map[string]int{"finished": 1, "stopped": 2})
-	n.Do("rollout", "status", "deployment/duopool-controller", "-n", system)
+	n.PodRecorder.ExpectPodCounts(map[string]int{"finished": 1, "stopped": 2})
+	n.MustKubectl("rollout", "status", "deployment/duopool-controller", "-n", system)
 }
 
 func awaitNoPods(n *harness.Namespace, selector string) {
-	n.Eventually("no pod with "+selector, func() bool { return n.Do("get", "pods", "-n", system, "-l", selector, "-o", "name") == "" })
+	n.Eventually("no pod with "+selector, func() bool { return n.MustKubectl("get", "pods", "-n", system, "-l", selector, "-o", "name") == "" })
 }

@@ -33,13 +33,13 @@ func storeValues() string {
 }
 
 func createStoreSecret(n *harness.Namespace) {
-	n.Do("create", "secret", "generic", "store", "--from-literal=AWS_ACCESS_KEY_ID="+s3.AccessKey, "--from-literal=AWS_SECRET_ACCESS_KEY="+s3.SecretKey)
+	n.MustKubectl("create", "secret", "generic", "store", "--from-literal=AWS_ACCESS_KEY_ID="+s3.AccessKey, "--from-literal=AWS_SECRET_ACCESS_KEY="+s3.SecretKey)
 }
 
 func awaitNoObjects(n *harness.Namespace) {
 	n.Eventually("the files to go", func() bool {
-		a, errA := s3.Keys(n.Context(), buckets[0])
-		b, errB := s3.Keys(n.Context(), buckets[1])
+		a, errA := s3.ListObjectKeys(n.Context(), buckets[0])
+		b, errB := s3.ListObjectKeys(n.Context(), buckets[1])
 		return errA == nil && errB == nil && len(a)+len(b) == 0
 	})
 }
@@ -51,7 +51,7 @@ func testVideo(n *harness.Namespace) {
 		n.Errorf("it encoded on %s", node)
 	}
 	// The segments cross once for all four readers, and each result crosses back.
-	if nodes := n.Do("get", "pods", "-l", v1alpha1.LabelTransfer, "-o", "jsonpath={.items[*].spec.nodeName}"); nodes != "cpu cpu cpu cpu cpu" {
+	if nodes := n.MustKubectl("get", "pods", "-l", v1alpha1.LabelTransfer, "-o", "jsonpath={.items[*].spec.nodeName}"); nodes != "cpu cpu cpu cpu cpu" {
 		n.Errorf("the transfers ran on %q", nodes)
 	}
 	into := n.TempDir()
@@ -62,15 +62,15 @@ func testVideo(n *harness.Namespace) {
 	if err != nil || strings.TrimSpace(string(probe)) != "h264,640,200" || len(pictures) != 8 {
 		n.Errorf("ffprobe says %s (%v), and there are %d pictures", probe, err, len(pictures))
 	}
-	n.Do("delete", "pods", "--all")
-	n.Contains(duopool(n, "logs", "video", "encode.002"), "encoding with libx264")
+	n.MustKubectl("delete", "pods", "--all")
+	n.ExpectContains(duopool(n, "logs", "video", "encode.002"), "encoding with libx264")
 	duopool(n, "delete", "video")
 	awaitNoObjects(n)
 }
 
 func testFilesUnderRestrictedPodSecurity(n *harness.Namespace) {
 	createStoreSecret(n)
-	n.Do("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
+	n.MustKubectl("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
 	n.Apply("w", `
 failurePolicy: Continue
 keepLogs: true
@@ -107,9 +107,9 @@ tasks:
 	for _, task := range []string{"fails", "oom"} {
 		n.AwaitPod(task, 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodFailed })
 	}
-	n.Contains(duopool(n, "logs", "w", "fails"), "out of paper")
-	n.Do("delete", "pods", "--all")
-	n.Contains(duopool(n, "logs", "w", "oom"), "last words")
+	n.ExpectContains(duopool(n, "logs", "w", "fails"), "out of paper")
+	n.MustKubectl("delete", "pods", "--all")
+	n.ExpectContains(duopool(n, "logs", "w", "oom"), "last words")
 	duopool(n, "delete", "w")
 	awaitNoObjects(n)
 }
@@ -125,7 +125,7 @@ tasks:
 - {name: reads, script: grep 1 /in, consumes: [{from: "${{ tasks.small.files.f }}", path: /in}], duration: {a: 1s}}
 - {name: large, script: head -c 3000000 /dev/zero > /f, produces: [{name: f, path: /f}], duration: {b: 1s}}`, folder))
 	wf := n.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	n.Contains(wf.Status.Progress+harness.Task(wf, "large").Message, "2/3", "the disk is full")
+	n.ExpectContains(wf.Status.Progress+harness.Task(wf, "large").Message, "2/3", "the disk is full")
 	duopool(n, "delete", "w")
 	n.Eventually("the files to go", func() bool {
 		left, err := filepath.Glob(filepath.Join(folder, "duopool.io", n.Namespace, "runs", "*"))
@@ -164,7 +164,7 @@ tasks:
 	if pod.Status.QOSClass != corev1.PodQOSGuaranteed {
 		n.Errorf("the pod is %s", pod.Status.QOSClass)
 	}
-	n.Do("delete", "pod", pod.Name, "--grace-period=2")
+	n.MustKubectl("delete", "pod", pod.Name, "--grace-period=2")
 	if task := harness.Task(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded), "a"); task.Failures != 0 || task.Disruptions != 1 {
 		n.Errorf("got %+v", task)
 	}

@@ -18,14 +18,14 @@ const (
 )
 
 func testInstall(n *harness.Namespace) {
-	n.Do("create", "namespace", system)
-	n.Do("label", "namespace", system, "pod-security.kubernetes.io/enforce=restricted")
-	n.Contains(helm(n, "install", "duopool", "charts/duopool", image, storeValues(), "--wait"), "kubectl get nodes -l 'duopool.io/pool=B'")
-	n.Do("apply", "-f", filepath.Join(n.Root, "examples", "photos.yaml"))
-	n.Witness.Audit(n.AwaitPhase("photos", v1alpha1.WorkflowSucceeded))
+	n.MustKubectl("create", "namespace", system)
+	n.MustKubectl("label", "namespace", system, "pod-security.kubernetes.io/enforce=restricted")
+	n.ExpectContains(helm(n, "install", "duopool", "charts/duopool", image, storeValues(), "--wait"), "kubectl get nodes -l 'duopool.io/pool=B'")
+	n.MustKubectl("apply", "-f", filepath.Join(n.Root, "examples", "photos.yaml"))
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("photos", v1alpha1.WorkflowSucceeded))
 
 	exec := func(args ...string) (string, error) {
-		return n.Try("", append([]string{"exec", "-n", system, "deployment/duopool-scheduler", "-c", "extender", "--"}, args...)...)
+		return n.TryKubectl("", append([]string{"exec", "-n", system, "deployment/duopool-scheduler", "-c", "extender", "--"}, args...)...)
 	}
 	_, err := exec("/duopool-extender", "--probe")
 	n.Must(err)
@@ -36,11 +36,11 @@ func testInstall(n *harness.Namespace) {
 		n.Error("the image has a shell")
 	}
 	// Only the extender can say this of a pod with no affinity.
-	n.Do("run", "bare", "--image=busybox:1.37", "--labels=duopool.io/pool=B", `--overrides={"spec":{"schedulerName":"duopool-scheduler"}}`)
-	n.Contains(n.AwaitEvent("FailedScheduling"), "not in Duopool's pool B")
-	n.Do("delete", "pod", "bare")
+	n.MustKubectl("run", "bare", "--image=busybox:1.37", "--labels=duopool.io/pool=B", `--overrides={"spec":{"schedulerName":"duopool-scheduler"}}`)
+	n.ExpectContains(n.AwaitEvent("FailedScheduling"), "not in Duopool's pool B")
+	n.MustKubectl("delete", "pod", "bare")
 	for _, component := range []string{"controller", "scheduler"} {
-		if logs := n.Do("logs", "-n", system, "-l", "app.kubernetes.io/component="+component, "--all-containers", "--tail=-1"); strings.Contains(logs, "forbidden") {
+		if logs := n.MustKubectl("logs", "-n", system, "-l", "app.kubernetes.io/component="+component, "--all-containers", "--tail=-1"); strings.Contains(logs, "forbidden") {
 			n.Errorf("the %s lacks a right:\n%s", component, logs)
 		}
 	}
@@ -56,20 +56,20 @@ func testUpgradeInMidRun(n *harness.Namespace) {
 		// scale has taken the replicas over from Helm.
 		helm(n, "upgrade", "duopool", chart, image, "--set=controller.podAnnotations.release=next", "--wait", "--force-conflicts")
 		n.Eventually("every controller to be new", func() bool {
-			return n.Do("get", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller", "-o", "jsonpath={range .items[*]}[{.metadata.annotations.release}]{end}") == "[next][next]"
+			return n.MustKubectl("get", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller", "-o", "jsonpath={range .items[*]}[{.metadata.annotations.release}]{end}") == "[next][next]"
 		})
 	})
-	n.Contains(n.Do("get", "dwf"), "UPGRADED")
+	n.ExpectContains(n.MustKubectl("get", "dwf"), "UPGRADED")
 }
 
 func testRights(n *harness.Namespace) {
-	n.Do("create", "role", "workflows", "--verb=*", "--resource=workflows.duopool.io,workflowtemplates.duopool.io,cronworkflows.duopool.io,workflowslices.duopool.io")
-	n.Do("create", "rolebinding", "no-pods", "--role=workflows", "--user=no-pods")
-	n.Do("create", "rolebinding", "editor", "--clusterrole=edit", "--user=editor")
-	n.Do("create", "rolebinding", "viewer", "--clusterrole=view", "--user=viewer")
+	n.MustKubectl("create", "role", "workflows", "--verb=*", "--resource=workflows.duopool.io,workflowtemplates.duopool.io,cronworkflows.duopool.io,workflowslices.duopool.io")
+	n.MustKubectl("create", "rolebinding", "no-pods", "--role=workflows", "--user=no-pods")
+	n.MustKubectl("create", "rolebinding", "editor", "--clusterrole=edit", "--user=editor")
+	n.MustKubectl("create", "rolebinding", "viewer", "--clusterrole=view", "--user=viewer")
 	for user, verb := range map[string]string{"no-pods": "create", "editor": "create", "viewer": "list"} {
 		n.Eventually(user+"'s role", func() bool {
-			_, err := n.Try("", "auth", "can-i", verb, "workflows.duopool.io", "--as="+user)
+			_, err := n.TryKubectl("", "auth", "can-i", verb, "workflows.duopool.io", "--as="+user)
 			return err == nil
 		})
 	}
@@ -88,16 +88,16 @@ func testRights(n *harness.Namespace) {
 		{"no-pods", "label dwf w kueue.x-k8s.io/queue-name=q", policy},
 		{"no-pods", "label dwf w other=y", "labeled"},
 	} {
-		out, _ := n.Try(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
-		n.Contains(out, c.says)
+		out, _ := n.TryKubectl(harness.Manifest("w", oneTask), append(strings.Fields(c.command), "--as="+c.user)...)
+		n.ExpectContains(out, c.says)
 	}
-	n.Do("create", "role", "pods", "--verb=create", "--resource=pods")
-	n.Do("create", "rolebinding", "no-claims", "--role=pods", "--user=no-claims")
-	n.Do("create", "rolebinding", "no-claims-workflows", "--role=workflows", "--user=no-claims")
+	n.MustKubectl("create", "role", "pods", "--verb=create", "--resource=pods")
+	n.MustKubectl("create", "rolebinding", "no-claims", "--role=pods", "--user=no-claims")
+	n.MustKubectl("create", "rolebinding", "no-claims-workflows", "--role=workflows", "--user=no-claims")
 	claims := harness.Manifest("claims", oneTask+"\nsuspend: true\nvolumeClaims: [{name: c, spec: {accessModes: [ReadWriteOnce], resources: {requests: {storage: 1Gi}}}}]")
 	for user, says := range map[string]string{"no-claims": "right to create persistentvolumeclaims", "editor": "created"} {
 		n.Eventually(user+" to be told "+says, func() bool {
-			out, _ := n.Try(claims, "create", "-f", "-", "--dry-run=server", "--as="+user)
+			out, _ := n.TryKubectl(claims, "create", "-f", "-", "--dry-run=server", "--as="+user)
 			return strings.Contains(out, says)
 		})
 	}
@@ -115,8 +115,8 @@ func testRights(n *harness.Namespace) {
 		{"no-pods", "label dwt tuning team=x", "labeled"},
 		{"editor", "delete -f " + tuning, "deleted"},
 	} {
-		out, _ := n.Try(slice, append(strings.Fields(c.command), "--as="+c.user)...)
-		n.Contains(out, c.says)
+		out, _ := n.TryKubectl(slice, append(strings.Fields(c.command), "--as="+c.user)...)
+		n.ExpectContains(out, c.says)
 	}
 	n.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 }
@@ -127,25 +127,25 @@ func testUninstall(n *harness.Namespace) {
 	helm(n, "uninstall", "duopool", "--wait")
 	awaitNoPods(n, "app.kubernetes.io/name=duopool")
 	n.AwaitPhase("w", v1alpha1.WorkflowRunning)
-	n.Do("delete", "pods", "--all", "--timeout=2m")
+	n.MustKubectl("delete", "pods", "--all", "--timeout=2m")
 	// With -o name, kubectl 1.30 prints a line for an empty list of policies.
-	if left := n.Do("get", "clusterroles,clusterrolebindings,validatingadmissionpolicies", "-l", "app.kubernetes.io/name=duopool", "-o", "jsonpath={.items[*].metadata.name}"); left != "" {
+	if left := n.MustKubectl("get", "clusterroles,clusterrolebindings,validatingadmissionpolicies", "-l", "app.kubernetes.io/name=duopool", "-o", "jsonpath={.items[*].metadata.name}"); left != "" {
 		n.Errorf("left behind:\n%s", left)
 	}
-	n.Do("delete", "dwf", "w")
+	n.MustKubectl("delete", "dwf", "w")
 }
 
 func testLimitedAndWithoutScheduler(n *harness.Namespace) {
-	n.Do("create", "namespace", "doomed")
+	n.MustKubectl("create", "namespace", "doomed")
 	helm(n, "install", "duopool", "charts/duopool", image, "--set=scheduler.enabled=false,controller.replicas=1,namespaces={"+n.Namespace+",doomed}", "--wait")
-	n.Do("delete", "namespace", "doomed")
-	n.Do("delete", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller")
+	n.MustKubectl("delete", "namespace", "doomed")
+	n.MustKubectl("delete", "pods", "-n", system, "-l", "app.kubernetes.io/component=controller")
 	n.Apply("w", oneTask)
-	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 	if pod := n.AwaitPod("a", 1, nil); pod.Spec.SchedulerName != "default-scheduler" || pod.Spec.NodeName != "gpu" {
 		n.Errorf("%s put the pod on %s", pod.Spec.SchedulerName, pod.Spec.NodeName)
 	}
-	if _, err := n.Try("", "auth", "can-i", "create", "pods", "-n", "default", "--as=system:serviceaccount:"+system+":duopool-controller"); err == nil {
+	if _, err := n.TryKubectl("", "auth", "can-i", "create", "pods", "-n", "default", "--as=system:serviceaccount:"+system+":duopool-controller"); err == nil {
 		n.Error("the controller has rights outside its namespaces")
 	}
 	helm(n, "upgrade", "duopool", "charts/duopool", "--reuse-values", "--set=namespaces={"+n.Namespace+"}")
@@ -161,5 +161,5 @@ func testKustomize(n *harness.Namespace) {
 	_, err = n.Kubectl(n.Context(), "", "apply", "--server-side", "--force-conflicts", "-k", overlay)
 	n.Must(err)
 	n.Apply("w", "tasks: [{name: a, script: 'true', duration: {b: 1s}}]")
-	n.Witness.Audit(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	n.PodRecorder.AuditWorkflowPods(n.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
 }

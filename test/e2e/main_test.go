@@ -89,8 +89,8 @@ func startCluster(t *testing.T) {
 	}
 	t.Cleanup(cluster.Stop)
 	n := &harness.Namespace{T: t, Cluster: cluster, Namespace: "default"}
-	n.Must(cluster.Need(t.Context(), "kubelet"))
-	n.Must(cluster.Need(t.Context(), "helm"))
+	n.Must(cluster.EnsureTools(t.Context(), "kubelet"))
+	n.Must(cluster.EnsureTools(t.Context(), "helm"))
 	// Pods have a route only to that address.
 	s3, err = s3server.Start(t.Context(), cluster.Path("s3"), apiServer)
 	n.Must(err)
@@ -103,24 +103,24 @@ func startCluster(t *testing.T) {
 		{"cpu", "--node-labels=duopool.io/pool=A"},
 		{"gpu", "--node-labels=duopool.io/pool=B", "--register-with-taints=nvidia.com/gpu=present:NoSchedule"},
 	} {
-		_, err := cluster.Run(node[0], "unshare", append([]string{
+		_, err := cluster.StartProgram(node[0], "unshare", append([]string{
 			"--mount", "--uts", filepath.Join(cluster.Root, "test", "e2e", "node.sh"), node[0], fmt.Sprint(11 + i),
-			cluster.Program("kubelet"), cluster.Path(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig,
+			cluster.ProgramPath("kubelet"), cluster.Path(localcluster.CertFile), "--kubeconfig=" + cluster.Kubeconfig,
 		}, node[1:]...)...)
 		n.Must(err)
 	}
 	for _, node := range []string{"cpu", "gpu"} {
 		// kubectl 1.30 cannot wait for an object to be created.
 		n.Eventually("the node "+node, func() bool {
-			_, err := n.Try("", "get", "node", node)
+			_, err := n.TryKubectl("", "get", "node", node)
 			return err == nil
 		})
-		if out, err := n.Try("", "wait", "node/"+node, "--for=condition=Ready", "--timeout=3m"); err != nil {
+		if out, err := n.TryKubectl("", "wait", "node/"+node, "--for=condition=Ready", "--timeout=3m"); err != nil {
 			t.Fatalf("%s\n%s", out, cluster.LogTail(node))
 		}
 	}
-	n.Do("patch", "node", "gpu", "--subresource=status", "-p", `{"status":{"capacity":{"nvidia.com/gpu":"2"}}}`)
-	n.Do("wait", "node/gpu", `--for=jsonpath={.status.allocatable.nvidia\.com/gpu}=2`, "--timeout=2m")
+	n.MustKubectl("patch", "node", "gpu", "--subresource=status", "-p", `{"status":{"capacity":{"nvidia.com/gpu":"2"}}}`)
+	n.MustKubectl("wait", "node/gpu", `--for=jsonpath={.status.allocatable.nvidia\.com/gpu}=2`, "--timeout=2m")
 }
 
 func helm(n *harness.Namespace, args ...string) string {

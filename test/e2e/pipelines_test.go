@@ -11,19 +11,19 @@ import (
 )
 
 func testExamples(n *harness.Namespace) {
-	n.Contains(duopool(n, "run", filepath.Join(n.Root, "examples", "survey.yaml")), "survey: Succeeded, 9/9", "north has 18 trees")
+	n.ExpectContains(duopool(n, "run", filepath.Join(n.Root, "examples", "survey.yaml")), "survey: Succeeded, 9/9", "north has 18 trees")
 	if node := n.AwaitPod("plot.birch.densify", 1, nil).Spec.NodeName; node != "gpu" {
 		n.Errorf("densify ran on %s", node)
 	}
 	duopool(n, "run", filepath.Join(n.Root, "examples", "tuning.yaml"))
-	n.Do("patch", "dcw", "nightly-tuning", "--type=merge", "-p", `{"spec":{"schedule":"@every 3s","workflowSpec":{"parameters":[{"name":"target","value":30}]}}}`)
-	n.Do("wait", "dcw/nightly-tuning", "--for=jsonpath={.status.lastSuccessfulTime}", "--timeout=3m")
+	n.MustKubectl("patch", "dcw", "nightly-tuning", "--type=merge", "-p", `{"spec":{"schedule":"@every 3s","workflowSpec":{"parameters":[{"name":"target","value":30}]}}}`)
+	n.MustKubectl("wait", "dcw/nightly-tuning", "--for=jsonpath={.status.lastSuccessfulTime}", "--timeout=3m")
 	duopool(n, "delete", "schedule/nightly-tuning")
 }
 
 // Duopool's own image has no shell. The image entrypoint has only an entrypoint, which runs its argument.
 func testOutputsUnderRestrictedPodSecurity(n *harness.Namespace) {
-	n.Do("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
+	n.MustKubectl("label", "namespace", n.Namespace, "pod-security.kubernetes.io/enforce=restricted")
 	n.Apply("w", `
 failurePolicy: Continue
 templates:
@@ -72,9 +72,9 @@ tasks:
 			n.Errorf("got %+v in %+v", task, wf.Status)
 		}
 	}
-	n.Contains(harness.Task(wf, "missing").Message, "output result", "give the output a default")
-	n.Contains(harness.Task(wf, "fails").Message, "exit code 3", "out of paper")
-	n.Witness.ExpectPods(map[string]int{"noshell": 1, "wrapped": 1, "entrypoint": 1, "check.0": 1, "check.1": 1, "missing": 1, "fails": 1})
+	n.ExpectContains(harness.Task(wf, "missing").Message, "output result", "give the output a default")
+	n.ExpectContains(harness.Task(wf, "fails").Message, "exit code 3", "out of paper")
+	n.PodRecorder.ExpectPodCounts(map[string]int{"noshell": 1, "wrapped": 1, "entrypoint": 1, "check.0": 1, "check.1": 1, "missing": 1, "fails": 1})
 }
 
 func testLearningFromNothing(n *harness.Namespace) {
@@ -87,6 +87,6 @@ func testLearningFromNothing(n *harness.Namespace) {
 			n.Errorf("got %+v", wf.Status)
 		}
 	}
-	n.Contains(duopool(n, "history", "learning"), "These gain nothing from a GPU: parse.")
-	n.Witness.ExpectPods(map[string]int{"parse": 4, "train": 4})
+	n.ExpectContains(duopool(n, "history", "learning"), "These gain nothing from a GPU: parse.")
+	n.PodRecorder.ExpectPodCounts(map[string]int{"parse": 4, "train": 4})
 }

@@ -41,7 +41,7 @@ tasks: [{name: t, forEach: [1, 2], duration: {a: %[1]ds, b: %[2]ds}, args: ['if 
 
 func testFourWorkflowsOnTwoGPUs(n *harness.Namespace) {
 	mayListNodes := func() bool {
-		_, err := n.Try("", "auth", "can-i", "list", "nodes", "--as=system:serviceaccount:"+system+":duopool-controller")
+		_, err := n.TryKubectl("", "auth", "can-i", "list", "nodes", "--as=system:serviceaccount:"+system+":duopool-controller")
 		return err == nil
 	}
 	if onB := fourWorkflows(n, "alone"); onB != 4 || mayListNodes() {

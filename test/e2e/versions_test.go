@@ -35,7 +35,7 @@ func testFieldsThatTheClusterLacks(n *harness.Namespace) {
 			n.AwaitPhase(name, v1alpha1.WorkflowSuspended)
 			continue
 		}
-		n.Contains(harness.Message(n.AwaitPhase(name, v1alpha1.WorkflowInvalid)), "spec.templates[0].pod.spec."+c.field, "feature gate")
+		n.ExpectContains(harness.ReadyMessage(n.AwaitPhase(name, v1alpha1.WorkflowInvalid)), "spec.templates[0].pod.spec."+c.field, "feature gate")
 	}
 
 	// This pod is not known until the first task has run, so no dry run at the start can find its field.
@@ -47,8 +47,8 @@ templates:
 tasks:
 - {name: first, template: plain, command: [echo, other], outputs: [{name: name, stdout: true}], duration: {a: 1s}}
 - {name: second, template: named, duration: {a: 1s}}`)
-		n.Contains(harness.Message(n.AwaitPhase("late", v1alpha1.WorkflowFailed)), "spec.hostnameOverride", "feature gate HostnameOverride")
-		n.Witness.ExpectPods(map[string]int{"first": 1})
+		n.ExpectContains(harness.ReadyMessage(n.AwaitPhase("late", v1alpha1.WorkflowFailed)), "spec.hostnameOverride", "feature gate HostnameOverride")
+		n.PodRecorder.ExpectPodCounts(map[string]int{"first": 1})
 	}
 }
 
@@ -68,7 +68,7 @@ func expectUnknownFieldsToBeGated(n *harness.Namespace) {
 			Schemas map[string]struct{ Properties map[string]struct{} }
 		}
 	}
-	n.Must(json.Unmarshal([]byte(n.Do("get", "--raw", "/openapi/v3/api/v1")), &api))
+	n.Must(json.Unmarshal([]byte(n.MustKubectl("get", "--raw", "/openapi/v3/api/v1")), &api))
 	seen := map[reflect.Type]bool{reflect.TypeFor[corev1.EphemeralContainer](): true}
 	var walk func(goType reflect.Type, schema string)
 	walk = func(goType reflect.Type, schema string) {
@@ -82,7 +82,7 @@ func expectUnknownFieldsToBeGated(n *harness.Namespace) {
 			switch {
 			case member.Anonymous && name == "":
 				walk(inner, schema)
-			case !known && !kube.IsGated(goType.Name()+"."+name):
+			case !known && !kube.IsFeatureGatedField(goType.Name()+"."+name):
 				n.Errorf("this cluster lacks %s.%s; add it to featureGates in internal/kube", goType.Name(), name)
 			case known && inner.Kind() == reflect.Struct && inner.PkgPath() == goType.PkgPath() && !seen[inner]:
 				seen[inner] = true

@@ -97,7 +97,7 @@ func (r *run) restart() {
 func (r *run) readSpec() {
 	wf := r.workflow.DeepCopy()
 	wf.Status = r.input.LastStatus
-	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.pools), map[naming.Attempt]decision.Refusal{}
+	r.input.Workflow, r.input.Pipeline, r.input.Refusals = wf, compile(r.t, wf, r.pools), map[naming.Attempt]decision.PodRefusal{}
 	r.input.Estimator, r.wakeAt = estimate.New(history.NameOf(wf, &wf.Spec), r.history), r.now
 }
 
@@ -163,7 +163,7 @@ func (c *cluster) advance() bool {
 	idle := (next == nil || next.wakeAt.After(c.now)) && (len(c.agenda) == 0 || c.agenda[0].at.After(c.now))
 	switch {
 	case idle && c.ledger != nil && c.ledger.RoundDue():
-		c.wake(c.ledger.Plan(c.t.Context(), c.ledger.NextRound(c.now)))
+		c.wake(c.ledger.PlanRound(c.t.Context(), c.ledger.NextRound(c.now)))
 	case len(c.agenda) > 0 && (next == nil || !c.agenda[0].at.After(next.wakeAt)):
 		due := c.agenda[0]
 		c.now, c.agenda = due.at, c.agenda[1:]
@@ -229,7 +229,7 @@ func (r *run) delete(name string) {
 // refuses reports whether the API server refuses a pod, for a while or for good.
 func (r *run) refuses(launch decision.Launch) bool {
 	old, seen := r.input.Refusals[launch.Attempt]
-	refusal := decision.Refusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: r.now, RetryAt: r.now.Add(5 * time.Second)}
+	refusal := decision.PodRefusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: r.now, RetryAt: r.now.Add(5 * time.Second)}
 	if seen && old.Pool == launch.Pool {
 		refusal.Since = old.Since
 	}
@@ -302,7 +302,7 @@ func resultsOf(pod *corev1.Pod, launch decision.Launch, value int) taskpod.Resul
 		report.Outputs[output.Name] = fmt.Sprint(value)
 	}
 	for range launch.Task.Spec.Produces {
-		report.Files = append(report.Files, &runner.Stored{Bytes: int64(value) << 20})
+		report.Files = append(report.Files, &runner.UploadedFile{Bytes: int64(value) << 20})
 	}
 	message, _ := json.Marshal(report)
 	pod.Status.ContainerStatuses = []corev1.ContainerStatus{

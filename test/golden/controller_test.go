@@ -52,7 +52,7 @@ func (r *run) Accept(_ context.Context, out *decision.Output) error {
 }
 
 func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	r.ledger.Report(r.key(), taskpod.HoldingSlots(slices.Collect(pods), r.now), request, r.now)
+	r.ledger.Report(r.key(), taskpod.PodsHoldingSlots(slices.Collect(pods), r.now), request, r.now)
 	r.wake(slices.DeleteFunc(r.ledger.Dispatch(r.now), func(key types.NamespacedName) bool { return key == r.key() }))
 }
 

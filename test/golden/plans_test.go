@@ -33,9 +33,9 @@ func TestPlans(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p page
 		for _, wf := range plannedWorkflows(t) {
-			graph := compile(t, wf, poolsOf(t, poolsWithStore)).First()
+			graph := compile(t, wf, poolsOf(t, poolsWithStore)).InitialGraph()
 			for _, slots := range [][2]int{{0, 0}, {2, 1}} {
-				problem := estimate.New("", nil).Of(graph, nil).Problem()
+				problem := estimate.New("", nil).EstimatesFor(graph, nil).Problem()
 				problem.Settings.Slots = slots
 				solved, err := plan.Solve(t.Context(), problem, nil)
 				if err != nil {
@@ -55,9 +55,9 @@ func TestPlans(t *testing.T) {
 func TestFingerprints(t *testing.T) {
 	var p page
 	for _, wf := range plannedWorkflows(t) {
-		graph := compile(t, wf, poolsOf(t, poolsWithStore)).First()
+		graph := compile(t, wf, poolsOf(t, poolsWithStore)).InitialGraph()
 		p.linef("%s: plan inputs %s", wf.Name, graph.PlanInputs)
-		for i, node := range graph.Listed() {
+		for i, node := range graph.NodesInStatus() {
 			p.linef("  %s %s", graph.Tasks[i].Name, node.Fingerprint)
 		}
 	}
@@ -74,9 +74,9 @@ func TestSimulations(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				entries = append(entries, simulate.Entry{Subject: subject, Truth: subject.Drawn(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
+				entries = append(entries, simulate.Entry{Subject: subject, Truth: subject.RandomDurations(1, 0), Arrival: time.Duration(i/2) * 20 * time.Second})
 			}
-			outcomes, err := simulate.Together(t.Context(), nodePools, entries)
+			outcomes, err := simulate.RunTogether(t.Context(), nodePools, entries)
 			if err != nil {
 				t.Fatal(err)
 			}

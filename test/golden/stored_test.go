@@ -41,7 +41,7 @@ func TestStoredBytes(t *testing.T) {
 			state.Status.Attempts = append(state.Status.Attempts, v1alpha1.Attempt{Task: task.Name, Generation: 1, Number: 1, Pool: task.Pool, Duration: "1s", Outcome: v1alpha1.AttemptSucceeded})
 		}
 		room := []int{60_000, 1_000_000}[seed%2]
-		slices := runstate.AttemptSlices(&wf.ObjectMeta, state.Status.Attempts, room)
+		slices := runstate.PackAttempts(&wf.ObjectMeta, state.Status.Attempts, room)
 		if len(slices) > 0 {
 			state.Status.Attempts = nil
 		}

@@ -27,7 +27,7 @@ var kindsOfRun = map[string]func(t *testing.T, d dice, seed uint64, p *page){
 			r := c.add(workflowOf(t, fmt.Sprint("w", seed, "-", i), spec), 0)
 			r.history = learned
 			c.runToEnd(p)
-			history.Merge(learned, r.input.Estimator.Measured())
+			history.Merge(learned, r.input.Estimator.Measurements())
 		}
 		p.linef("history %s", digest(learned))
 	},

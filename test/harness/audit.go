@@ -10,10 +10,10 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// Audit checks the recorded pods of Workflows that have not been edited. Each pod must be on a node of its pool, and must
+// AuditWorkflowPods checks the recorded pods of Workflows that have not been edited. Each pod must be on a node of its pool, and must
 // have been created after its parents succeeded and their delays passed. A task must have one pod for each attempt, and
 // none after it has succeeded. A pool must never have had more pods at once than slots.
-func (w *Witness) Audit(workflows ...*v1alpha1.Workflow) {
+func (w *PodRecorder) AuditWorkflowPods(workflows ...*v1alpha1.Workflow) {
 	w.n.Helper()
 	nodes := &corev1.NodeList{}
 	w.n.Must(w.n.Client.List(w.n.Context(), nodes))
@@ -23,7 +23,7 @@ func (w *Witness) Audit(workflows ...*v1alpha1.Workflow) {
 	}
 	all := w.Pods()
 	for _, wf := range workflows {
-		byTask := map[string][]Sighting{}
+		byTask := map[string][]PodHistory{}
 		for _, s := range all {
 			if metav1.IsControlledBy(s.Pod, wf) {
 				byTask[s.Pod.Labels[v1alpha1.LabelTask]] = append(byTask[s.Pod.Labels[v1alpha1.LabelTask]], s)
@@ -37,19 +37,19 @@ func (w *Witness) Audit(workflows ...*v1alpha1.Workflow) {
 	}
 }
 
-func (w *Witness) auditSlots(wf *v1alpha1.Workflow, pool v1alpha1.Pool, slots *int32) {
+func (w *PodRecorder) auditSlots(wf *v1alpha1.Workflow, pool v1alpha1.Pool, slots *int32) {
 	w.n.Helper()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if peak := w.peak[share{wf.UID, pool}]; slots != nil && peak > int(*slots) {
+	if peak := w.peak[podScope{wf.UID, pool}]; slots != nil && peak > int(*slots) {
 		w.n.Errorf("%s had %d pods on pool %s at once, and %d slots", wf.Name, peak, pool, *slots)
 	}
 }
 
-func (w *Witness) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask map[string][]Sighting, poolOf map[string]string) {
+func (w *PodRecorder) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask map[string][]PodHistory, poolOf map[string]string) {
 	w.n.Helper()
 	pods, attempts := byTask[task.Name], map[string]bool{}
-	if Task(wf, task.Name).Phase == v1alpha1.TaskSucceeded && !slices.ContainsFunc(pods, func(s Sighting) bool { return s.exitedZero }) {
+	if Task(wf, task.Name).Phase == v1alpha1.TaskSucceeded && !slices.ContainsFunc(pods, func(s PodHistory) bool { return s.exitedZero }) {
 		w.n.Errorf("%s: %s is called Succeeded, but no pod of it exited with 0", wf.Name, task.Name)
 	}
 	for i, s := range pods {
@@ -68,12 +68,12 @@ func (w *Witness) auditTask(wf *v1alpha1.Workflow, task v1alpha1.Task, byTask ma
 			w.n.Errorf("%s ran again after %s had succeeded", s.Pod.Name, pods[i-1].Pod.Name)
 		}
 		for _, parent := range task.DependsOn {
-			w.auditEdge(s, byTask[parent], delay(wf, parent, task))
+			w.auditEdge(s, byTask[parent], edgeDelay(wf, parent, task))
 		}
 	}
 }
 
-func (w *Witness) auditEdge(child Sighting, parents []Sighting, delay v1alpha1.Delay) {
+func (w *PodRecorder) auditEdge(child PodHistory, parents []PodHistory, delay v1alpha1.Delay) {
 	w.n.Helper()
 	if len(parents) == 0 {
 		w.n.Errorf("%s was created although a parent never was", child.Pod.Name)
@@ -90,7 +90,7 @@ func (w *Witness) auditEdge(child Sighting, parents []Sighting, delay v1alpha1.D
 	}
 }
 
-func delay(wf *v1alpha1.Workflow, parent string, child v1alpha1.Task) v1alpha1.Delay {
+func edgeDelay(wf *v1alpha1.Workflow, parent string, child v1alpha1.Task) v1alpha1.Delay {
 	for _, input := range child.InputDelays {
 		if input.From == parent {
 			return input.Delay

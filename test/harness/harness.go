@@ -22,11 +22,11 @@ import (
 	"github.com/duopool/duopool/hack/localcluster"
 )
 
-// patience is the timeout of every wait for a condition. It is so long that only a failing test reaches it.
-const patience = 4 * time.Minute
+// waitTimeout is the timeout of every wait for a condition. It is so long that only a failing test reaches it.
+const waitTimeout = 4 * time.Minute
 
-// Race reports whether the test was built with the race detector.
-func Race() bool {
+// RaceDetectorEnabled reports whether the test was built with the race detector.
+func RaceDetectorEnabled() bool {
 	info, _ := debug.ReadBuildInfo()
 	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
@@ -35,8 +35,8 @@ func Race() bool {
 type Namespace struct {
 	*testing.T
 	*localcluster.Cluster
-	Namespace string
-	Witness   *Witness
+	Namespace   string
+	PodRecorder *PodRecorder
 }
 
 // New makes a namespace and starts to watch its pods.
@@ -49,7 +49,7 @@ func New(t *testing.T, c *localcluster.Cluster) *Namespace {
 	n.Eventually("the default service account", func() bool {
 		return c.Client.Get(t.Context(), n.Key("default"), &corev1.ServiceAccount{}) == nil
 	})
-	n.Witness = watchPods(n)
+	n.PodRecorder = watchPods(n)
 	t.Cleanup(func() {
 		if t.Failed() {
 			state, _ := c.Kubectl(context.Background(), "", "get", "dwf,pods,events", "-o", "wide", "-n", n.Namespace)
@@ -67,8 +67,8 @@ func (n *Namespace) Must(err error) {
 	}
 }
 
-// Contains fails the test unless text has each of the parts.
-func (n *Namespace) Contains(text string, parts ...string) {
+// ExpectContains fails the test unless text has each of the parts.
+func (n *Namespace) ExpectContains(text string, parts ...string) {
 	n.Helper()
 	for _, part := range parts {
 		if !strings.Contains(text, part) {
@@ -85,7 +85,7 @@ func (n *Namespace) Key(name string) client.ObjectKey {
 // Eventually polls until condition returns true, and fails the test after a timeout. description names what is awaited.
 func (n *Namespace) Eventually(description string, condition func() bool) {
 	n.Helper()
-	for deadline := time.Now().Add(patience); ; {
+	for deadline := time.Now().Add(waitTimeout); ; {
 		began := time.Now()
 		if condition() {
 			return
@@ -99,15 +99,15 @@ func (n *Namespace) Eventually(description string, condition func() bool) {
 	}
 }
 
-// Try runs kubectl in the namespace, and returns its output and its error.
-func (n *Namespace) Try(stdin string, args ...string) (string, error) {
+// TryKubectl runs kubectl in the namespace, and returns its output and its error.
+func (n *Namespace) TryKubectl(stdin string, args ...string) (string, error) {
 	return n.Kubectl(n.Context(), stdin, append([]string{"--namespace", n.Namespace}, args...)...)
 }
 
-// Do runs kubectl in the namespace and returns its output. It ends the test if kubectl fails.
-func (n *Namespace) Do(args ...string) string {
+// MustKubectl runs kubectl in the namespace and returns its output. It ends the test if kubectl fails.
+func (n *Namespace) MustKubectl(args ...string) string {
 	n.Helper()
-	out, err := n.Try("", args...)
+	out, err := n.TryKubectl("", args...)
 	n.Must(err)
 	return out
 }
@@ -164,7 +164,7 @@ func (n *Namespace) AwaitPhase(name string, phase v1alpha1.WorkflowPhase) *v1alp
 		return retrySeen && (wf.Status.Phase == phase || wf.Status.Phase.Finished() || wf.Status.Phase == v1alpha1.WorkflowInvalid)
 	})
 	if wf.Status.Phase != phase {
-		n.Fatalf("%s is %s, want %s: %s", name, wf.Status.Phase, phase, Message(wf))
+		n.Fatalf("%s is %s, want %s: %s", name, wf.Status.Phase, phase, ReadyMessage(wf))
 	}
 	return wf
 }
@@ -219,8 +219,8 @@ func (n *Namespace) AwaitGone(pod *corev1.Pod) {
 	})
 }
 
-// Running reports whether a pod's first container is running. It is meant as a condition for AwaitPod.
-func Running(pod *corev1.Pod) bool {
+// FirstContainerRunning reports whether a pod's first container is running. It is meant as a condition for AwaitPod.
+func FirstContainerRunning(pod *corev1.Pod) bool {
 	return len(pod.Status.ContainerStatuses) > 0 && pod.Status.ContainerStatuses[0].State.Running != nil
 }
 
@@ -234,8 +234,8 @@ func Task(wf *v1alpha1.Workflow, name string) v1alpha1.TaskStatus {
 	return v1alpha1.TaskStatus{}
 }
 
-// Message returns the message of the Ready condition.
-func Message(wf *v1alpha1.Workflow) string {
+// ReadyMessage returns the message of the Ready condition.
+func ReadyMessage(wf *v1alpha1.Workflow) string {
 	if ready := meta.FindStatusCondition(wf.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
 		return ready.Message
 	}

@@ -19,38 +19,38 @@ import (
 	"github.com/duopool/duopool/hack/standin"
 )
 
-// Witness records every change to a namespace's pods, in order. It shares no code with the controller, so it can check the
+// PodRecorder records every change to a namespace's pods, in order. It shares no code with the controller, so it can check the
 // controller's work.
-type Witness struct {
+type PodRecorder struct {
 	n *Namespace
 
 	mu    sync.Mutex
-	pods  []*Sighting
-	byUID map[types.UID]*Sighting
+	pods  []*PodHistory
+	byUID map[types.UID]*PodHistory
 	steps int
 	// live counts the pods whose main container may be running, and peak is the highest that count has been. In the count
 	// for a whole pool, a task's pod counts once for each of its GPUs and at least once, and any other pod does not count.
-	live, peak map[share]int
+	live, peak map[podScope]int
 	// atPeak describes the pods that were live when each peak was reached.
-	atPeak map[share]string
+	atPeak map[podScope]string
 }
 
-// share selects the pods that are counted together: one Workflow's pods on a pool or, if owner is empty, all pods on the
+// podScope selects the pods that are counted together: one Workflow's pods on a pool or, if owner is empty, all pods on the
 // pool.
-type share struct {
+type podScope struct {
 	owner types.UID
 	pool  v1alpha1.Pool
 }
 
-func sharesOf(pod *corev1.Pod) []share {
+func scopesOf(pod *corev1.Pod) []podScope {
 	pool := v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool])
 	if owner := metav1.GetControllerOf(pod); owner != nil {
-		return []share{{pool: pool}, {owner.UID, pool}}
+		return []podScope{{pool: pool}, {owner.UID, pool}}
 	}
-	return []share{{pool: pool}}
+	return []podScope{{pool: pool}}
 }
 
-func (s share) weightOf(pod *corev1.Pod) int {
+func (s podScope) slotsCountedFor(pod *corev1.Pod) int {
 	gpus := pod.Spec.Containers[0].Resources.Limits["nvidia.com/gpu"]
 	switch {
 	case s.owner != "":
@@ -61,8 +61,8 @@ func (s share) weightOf(pod *corev1.Pod) int {
 	return max(int(gpus.Value()), 1)
 }
 
-// Sighting is what the watch has shown of one pod, from its creation to its end.
-type Sighting struct {
+// PodHistory is what the watch has shown of one pod, from its creation to its end.
+type PodHistory struct {
 	// Pod is the last version seen.
 	Pod *corev1.Pod
 	// SeenAt is when the watch first showed the pod, which is no earlier than the pod's creation. EndedAt is when the main
@@ -74,12 +74,12 @@ type Sighting struct {
 	// RacedDeletion marks an exit code of 0 that showed only after the pod's deletion. Even if the
 	// container had ended by itself, the pod's status may not prove it, so its task may run again.
 	RacedDeletion    bool
-	shares           []share
+	scopes           []podScope
 	exitedZero, over bool
 }
 
-func watchPods(n *Namespace) *Witness {
-	w := &Witness{n: n, byUID: map[types.UID]*Sighting{}, live: map[share]int{}, peak: map[share]int{}, atPeak: map[share]string{}}
+func watchPods(n *Namespace) *PodRecorder {
+	w := &PodRecorder{n: n, byUID: map[types.UID]*PodHistory{}, live: map[podScope]int{}, peak: map[podScope]int{}, atPeak: map[podScope]string{}}
 	api := n.Clientset.CoreV1().Pods(n.Namespace)
 	list, err := api.List(n.Context(), metav1.ListOptions{})
 	n.Must(err)
@@ -90,25 +90,25 @@ func watchPods(n *Namespace) *Witness {
 	go func() {
 		for event := range stream.ResultChan() {
 			if pod, ok := event.Object.(*corev1.Pod); ok {
-				w.see(pod, event.Type == watch.Deleted)
+				w.recordPodChange(pod, event.Type == watch.Deleted)
 			}
 		}
 	}()
 	return w
 }
 
-func (w *Witness) see(pod *corev1.Pod, gone bool) {
+func (w *PodRecorder) recordPodChange(pod *corev1.Pod, gone bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.steps++
 	s := w.byUID[pod.UID]
 	if s == nil {
-		s = &Sighting{SeenAt: time.Now(), Created: w.steps, shares: sharesOf(pod)}
+		s = &PodHistory{SeenAt: time.Now(), Created: w.steps, scopes: scopesOf(pod)}
 		w.pods, w.byUID[pod.UID] = append(w.pods, s), s
-		for _, share := range s.shares {
-			w.live[share] += share.weightOf(pod)
+		for _, share := range s.scopes {
+			w.live[share] += share.slotsCountedFor(pod)
 			if w.live[share] > w.peak[share] {
-				w.peak[share], w.atPeak[share] = w.live[share], w.describeLive(share, pod)
+				w.peak[share], w.atPeak[share] = w.live[share], w.describeLivePods(share, pod)
 			}
 		}
 	}
@@ -119,7 +119,7 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 			over = true
 			if end.ExitCode == 0 && !s.exitedZero {
 				s.exitedZero, s.EndedAt = true, standin.EndedAt(end)
-				if s.RacedDeletion = pod.DeletionTimestamp != nil; !s.RacedDeletion || endedUntold(pod, end) {
+				if s.RacedDeletion = pod.DeletionTimestamp != nil; !s.RacedDeletion || endedBeforeNodeSawDeletion(pod, end) {
 					s.Succeeded = w.steps
 				}
 			}
@@ -127,17 +127,17 @@ func (w *Witness) see(pod *corev1.Pod, gone bool) {
 	}
 	if over && !s.over {
 		s.over = true
-		for _, share := range s.shares {
-			w.live[share] -= share.weightOf(pod)
+		for _, share := range s.scopes {
+			w.live[share] -= share.slotsCountedFor(pod)
 		}
 	}
 }
 
-func (w *Witness) describeLive(scope share, newest *corev1.Pod) string {
+func (w *PodRecorder) describeLivePods(scope podScope, newest *corev1.Pod) string {
 	const mostDescribed = 8
 	all := fmt.Sprintf("%s came at %s", newest.Name, time.Now().Format(time.StampMilli))
 	for i := 0; i < len(w.pods) && w.live[scope] <= mostDescribed; i++ {
-		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.shares, scope) {
+		if s := w.pods[i]; s.Pod != nil && !s.over && slices.Contains(s.scopes, scope) {
 			all += fmt.Sprintf("\nbeside %s, from %s, deleted %v: %v", s.Pod.Name, s.SeenAt.Format(time.StampMilli), s.Pod.DeletionTimestamp, &s.Pod.Status)
 		}
 	}
@@ -155,14 +155,14 @@ func initFailed(pod *corev1.Pod) bool {
 	return false
 }
 
-// endedUntold reports whether a deleted pod's container had ended before its node knew of the deletion.
-func endedUntold(pod *corev1.Pod, end *corev1.ContainerStateTerminated) bool {
+// endedBeforeNodeSawDeletion reports whether a deleted pod's container had ended before its node knew of the deletion.
+func endedBeforeNodeSawDeletion(pod *corev1.Pod, end *corev1.ContainerStateTerminated) bool {
 	grace := time.Duration(*pod.DeletionGracePeriodSeconds) * time.Second
 	return pod.Status.ObservedGeneration < pod.Generation || (grace > 0 && end.FinishedAt.Time.Before(pod.DeletionTimestamp.Add(-grace)))
 }
 
 // Pods returns every task pod that has existed, in the order of creation, once the watch has caught up.
-func (w *Witness) Pods() []Sighting {
+func (w *PodRecorder) Pods() []PodHistory {
 	w.n.Helper()
 	// The watch delivers events in order. So once it has shown this marker pod, it has shown every earlier pod, even those
 	// that are gone.
@@ -175,7 +175,7 @@ func (w *Witness) Pods() []Sighting {
 	}
 	w.n.Must(w.n.Client.Create(w.n.Context(), marker))
 	w.n.Must(w.n.Client.Delete(w.n.Context(), marker))
-	var pods []Sighting
+	var pods []PodHistory
 	w.n.Eventually("the witness to catch up", func() bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()
@@ -190,8 +190,8 @@ func (w *Witness) Pods() []Sighting {
 	return pods
 }
 
-// Held returns the pods that, as last seen, have a finalizer and are not being deleted.
-func (w *Witness) Held() []*corev1.Pod {
+// PodsWithFinalizers returns the pods that, as last seen, have a finalizer and are not being deleted.
+func (w *PodRecorder) PodsWithFinalizers() []*corev1.Pod {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	var pods []*corev1.Pod
@@ -203,8 +203,8 @@ func (w *Witness) Held() []*corev1.Pod {
 	return pods
 }
 
-// ExpectPods fails the test unless each task has had exactly the number of pods that want gives for it.
-func (w *Witness) ExpectPods(want map[string]int) {
+// ExpectPodCounts fails the test unless each task has had exactly the number of pods that want gives for it.
+func (w *PodRecorder) ExpectPodCounts(want map[string]int) {
 	w.n.Helper()
 	got := map[string]int{}
 	for _, s := range w.Pods() {
@@ -215,17 +215,17 @@ func (w *Witness) ExpectPods(want map[string]int) {
 	}
 }
 
-// Peak returns the most slots that tasks have held on a pool at once.
-func (w *Witness) Peak(pool v1alpha1.Pool) int {
+// PeakSlotsInUse returns the most slots that tasks have held on a pool at once.
+func (w *PodRecorder) PeakSlotsInUse(pool v1alpha1.Pool) int {
 	w.Pods()
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.peak[share{pool: pool}]
+	return w.peak[podScope{pool: pool}]
 }
 
-// AtPeak describes the pods that were on a pool when the most slots were in use, for the message of a failing test.
-func (w *Witness) AtPeak(pool v1alpha1.Pool) string {
+// DescribePodsAtPeak describes the pods that were on a pool when the most slots were in use, for the message of a failing test.
+func (w *PodRecorder) DescribePodsAtPeak(pool v1alpha1.Pool) string {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.atPeak[share{pool: pool}]
+	return w.atPeak[podScope{pool: pool}]
 }

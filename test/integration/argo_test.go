@@ -44,12 +44,12 @@ func TestImportsDoWhatArgoDoes(t *testing.T) {
 			}
 			e.flags = append(e.flags, "--pools="+e.file("pools.yaml", fmt.Sprintf("a: {store: {url: 's3://%s?endpoint=%s', secretName: store}}", s.a, s.endpoint)))
 			e.start()
-			e.secret("argo", map[string]string{"accesskey": s3Server.Secret()["AWS_ACCESS_KEY_ID"], "secretkey": s3Server.Secret()["AWS_SECRET_ACCESS_KEY"]})
+			e.secret("argo", map[string]string{"accesskey": s3Server.CredentialsSecretData()["AWS_ACCESS_KEY_ID"], "secretkey": s3Server.CredentialsSecretData()["AWS_SECRET_ACCESS_KEY"]})
 			if name == "buckets" {
 				args = append(args, "-p", "bucket="+s.b, "-p", "endpoint="+strings.TrimPrefix(s.endpoint, "http://"))
 			}
 			imported, _ := e.duopool(0, args...)
-			e.Do("apply", "-f", e.file("imported.yaml", imported))
+			e.MustKubectl("apply", "-f", e.file("imported.yaml", imported))
 			e.AwaitPhase(name, v1alpha1.WorkflowPhase(strings.TrimSpace(want["phase"])))
 			got, err := os.ReadFile(journal)
 			if diff := cmp.Diff(want["line"], string(got)); diff != "" || err != nil {

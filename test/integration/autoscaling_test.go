@@ -24,7 +24,7 @@ b:
   pricePerSlotHour: "1"
   autoscaling: {bootTime: 2h, idleTime: 1h}`, ns)))
 	return func() string {
-		e.Must(kubelet.Add(e.Context(), standin.Node{Name: ns + "-gpu", Pool: v1alpha1.PoolB, GPUs: 1, Dedicated: ns}))
+		e.Must(kubelet.AddNodes(e.Context(), standin.Node{Name: ns + "-gpu", Pool: v1alpha1.PoolB, GPUs: 1, Dedicated: ns}))
 		return ns + "-gpu"
 	}
 }
@@ -76,7 +76,7 @@ func TestAPlaceholderGoesWithItsNeedAlsoWhileTheControllerIsDown(t *testing.T) {
 	e.Patch("w", `{"spec": {"suspend": false}}`)
 	e.awaitPlaceholders(1, isUnschedulable)
 	e.kill()
-	e.Do("delete", "workflow", "w", "--cascade=orphan", "--wait=false")
+	e.MustKubectl("delete", "workflow", "w", "--cascade=orphan", "--wait=false")
 	e.start()
 	e.awaitPlaceholders(0, nil)
 }
@@ -93,5 +93,5 @@ func TestAPodWhoseNodeIsComingSaysSo(t *testing.T) {
 		InvolvedObject: corev1.ObjectReference{Kind: "Pod", Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID},
 		Type:           corev1.EventTypeNormal, Reason: "Nominated", Message: "Pod should schedule on: nodeclaim/gpu-x7k2p",
 	}))
-	e.Contains(e.AwaitTask("w", "train", "NodeStarting").Message, "a node is on its way", "nodeclaim/gpu-x7k2p")
+	e.ExpectContains(e.AwaitTask("w", "train", "NodeStarting").Message, "a node is on its way", "nodeclaim/gpu-x7k2p")
 }

@@ -79,9 +79,9 @@ graphs:
 
 // auditPipelines checks that just the expected tasks ran: with the right values, in order, and once.
 func (c *chaos) auditPipelines(workflows []*v1alpha1.Workflow) {
-	seen := c.Witness.Pods()
+	seen := c.PodRecorder.Pods()
 	for _, wf := range workflows {
-		expected, last := c.pipelines[wf.Name], map[string]harness.Sighting{}
+		expected, last := c.pipelines[wf.Name], map[string]harness.PodHistory{}
 		for _, s := range seen {
 			if expected == nil || !metav1.IsControlledBy(s.Pod, wf) {
 				continue

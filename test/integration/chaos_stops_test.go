@@ -52,10 +52,12 @@ func (c *chaos) auditStopped(name string) {
 	c.Eventually(name+" to end", func() bool { c.cancelThoseDue(); return c.Workflow(name).Status.Phase.Finished() })
 	wf := c.AwaitPhase(name, c.stopped[name].phase)
 	c.Eventually("the pods of "+name+" to stop", func() bool {
-		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return metav1.IsControlledBy(&pod, wf) && harness.Running(&pod) })
+		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool {
+			return metav1.IsControlledBy(&pod, wf) && harness.FirstContainerRunning(&pod)
+		})
 	})
 	wf = c.Workflow(name)
-	for _, s := range c.Witness.Pods() {
+	for _, s := range c.PodRecorder.Pods() {
 		task := harness.Task(wf, s.Pod.Labels[v1alpha1.LabelTask])
 		// A pod that a fault has deleted has taken its log, and so its output, with it.
 		if metav1.IsControlledBy(s.Pod, wf) && s.Succeeded != 0 && !s.RacedDeletion && !c.deleted[s.Pod.UID] && task.Phase != v1alpha1.TaskSucceeded {

@@ -78,8 +78,8 @@ func TestChaosOnSharedPools(t *testing.T) {
 	e.share("slots: 6", "slots: 3")
 	runChaos(e)
 	for pool, slots := range map[v1alpha1.Pool]int{v1alpha1.PoolA: 6, v1alpha1.PoolB: 3} {
-		if peak := e.Witness.Peak(pool); peak > slots {
-			t.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.Witness.AtPeak(pool))
+		if peak := e.PodRecorder.PeakSlotsInUse(pool); peak > slots {
+			t.Errorf("pool %s had %d slots held at once: %s", pool, peak, e.PodRecorder.DescribePodsAtPeak(pool))
 		}
 	}
 	// If a slot had leaked, these would not all start.
@@ -135,10 +135,10 @@ func runChaos(e *env) {
 		}
 	}
 	for name, cause := range doomed {
-		c.Contains(harness.Message(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
+		c.ExpectContains(harness.ReadyMessage(c.AwaitPhase(name, v1alpha1.WorkflowFailed)), cause)
 	}
 	c.auditPipelines(workflows)
-	c.Witness.Audit(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
+	c.PodRecorder.AuditWorkflowPods(slices.DeleteFunc(workflows, func(wf *v1alpha1.Workflow) bool { return c.pipelines[wf.Name] != nil })...)
 	c.Eventually("every pod to be released", func() bool {
 		return !slices.ContainsFunc(c.Pods(), func(pod corev1.Pod) bool { return len(pod.Finalizers) > 0 })
 	})
@@ -147,7 +147,7 @@ func runChaos(e *env) {
 			return fileExists(filepath.Join(kubelet.Dir, string(pod.UID), "volumes"))
 		})
 	})
-	pods, raced := c.Witness.Pods(), 0
+	pods, raced := c.PodRecorder.Pods(), 0
 	for _, s := range pods {
 		if s.RacedDeletion && s.Succeeded != 0 {
 			raced++
@@ -249,7 +249,7 @@ func (c *chaos) hit(f fault) {
 func (c *chaos) deletePod() {
 	pick := c.random.Int()
 	c.until("a pod to delete", func() bool {
-		pods := c.Witness.Held()
+		pods := c.PodRecorder.PodsWithFinalizers()
 		if len(pods) == 0 {
 			return false
 		}

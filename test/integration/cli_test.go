@@ -39,44 +39,44 @@ func (e *env) says(code int, args ...string) string {
 
 func TestCLIRunsAndSteers(t *testing.T) {
 	e := running(t)
-	mended, gate := e.Gate("mended"), e.Gate("last")
+	mended, gate := e.NewTaskGate("mended"), e.NewTaskGate("last")
 	file := e.file("w.yaml", harness.Manifest("w", `
 tasks:
 - {name: greet, duration: {a: 1s}, command: [echo, hello]}
-- {name: check, dependsOn: [greet], duration: {b: 1s}, command: `+mended.IfOpen()+`}
-- {name: last, dependsOn: [check], duration: {a: 1s}, command: [sh, -c, "`+gate.Wait()+`; echo bye"]}`))
-	e.Contains(e.says(1, "run", file), "w: Failed, 1/3", "Task check failed on attempt 1", "exit code 1", "duopool retry w")
-	e.Contains(e.says(0, "logs", "w", "greet"), "hello")
-	e.Contains(e.says(0, "logs", "w"), "[greet] hello")
-	e.Contains(e.says(1, "logs", "w", "gret"), `did you mean "greet"`)
-	e.Contains(e.says(1, "logs", "w", "last"), "has not started")
-	e.Contains(e.says(1, "status", "ww"), `did you mean "w"`)
-	e.Contains(e.says(0, "__complete", "logs", "w", ""), "greet check last")
+- {name: check, dependsOn: [greet], duration: {b: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}
+- {name: last, dependsOn: [check], duration: {a: 1s}, command: [sh, -c, "`+gate.WaitScript()+`; echo bye"]}`))
+	e.ExpectContains(e.says(1, "run", file), "w: Failed, 1/3", "Task check failed on attempt 1", "exit code 1", "duopool retry w")
+	e.ExpectContains(e.says(0, "logs", "w", "greet"), "hello")
+	e.ExpectContains(e.says(0, "logs", "w"), "[greet] hello")
+	e.ExpectContains(e.says(1, "logs", "w", "gret"), `did you mean "greet"`)
+	e.ExpectContains(e.says(1, "logs", "w", "last"), "has not started")
+	e.ExpectContains(e.says(1, "status", "ww"), `did you mean "w"`)
+	e.ExpectContains(e.says(0, "__complete", "logs", "w", ""), "greet check last")
 
 	mended.Open()
 	e.duopool(0, "retry", "w")
-	e.AwaitPod("last", 1, harness.Running)
+	e.AwaitPod("last", 1, harness.FirstContainerRunning)
 	e.duopool(0, "suspend", "w")
 	e.AwaitPhase("w", v1alpha1.WorkflowSuspended)
 	e.duopool(0, "resume", "w")
 	e.AwaitPhase("w", v1alpha1.WorkflowRunning)
-	e.Contains(e.says(0, "status", "w"), "w: Running, 2/3", "Planned 2s", "expected")
+	e.ExpectContains(e.says(0, "status", "w"), "w: Running, 2/3", "Planned 2s", "expected")
 	e.duopool(0, "cancel", "w")
-	e.Contains(e.says(1, "status", "w", "--watch"), "w: Cancelled")
+	e.ExpectContains(e.says(1, "status", "w", "--watch"), "w: Cancelled")
 
 	e.duopool(0, "retry", "w")
-	e.AwaitPod("last", 2, harness.Running)
+	e.AwaitPod("last", 2, harness.FirstContainerRunning)
 	gate.Open()
-	e.Contains(e.says(0, "logs", "w", "last", "--follow"), "bye")
-	e.Contains(e.says(0, "status", "w", "--watch"), "w: Succeeded, 3/3", "actual")
-	e.Contains(e.says(0, "status", "w", "-o", "html"), "planned, under actual", `data-name="last"`)
-	e.Contains(e.says(1, "cancel", "w"), "has finished")
+	e.ExpectContains(e.says(0, "logs", "w", "last", "--follow"), "bye")
+	e.ExpectContains(e.says(0, "status", "w", "--watch"), "w: Succeeded, 3/3", "actual")
+	e.ExpectContains(e.says(0, "status", "w", "-o", "html"), "planned, under actual", `data-name="last"`)
+	e.ExpectContains(e.says(1, "cancel", "w"), "has finished")
 
 	// What kubectl prints plans, and applies, as the file did.
-	saved := e.file("saved.yaml", e.Do("get", "dwf", "-o", "yaml", "--show-managed-fields"))
-	e.Contains(e.says(0, "plan", saved), "w finishes in 3s")
-	e.Contains(e.says(0, "run", saved), "nothing has changed")
-	e.Witness.ExpectPods(map[string]int{"greet": 1, "check": 2, "last": 2})
+	saved := e.file("saved.yaml", e.MustKubectl("get", "dwf", "-o", "yaml", "--show-managed-fields"))
+	e.ExpectContains(e.says(0, "plan", saved), "w finishes in 3s")
+	e.ExpectContains(e.says(0, "run", saved), "nothing has changed")
+	e.PodRecorder.ExpectPodCounts(map[string]int{"greet": 1, "check": 2, "last": 2})
 }
 
 func TestCLIMeasuresDurations(t *testing.T) {
@@ -93,8 +93,8 @@ tasks:
   dependsOn: [either]`)
 	file := e.file("w.yaml", original)
 	measured, notice := e.duopool(0, "profile", file)
-	e.Contains(notice, "will run twice")
-	e.Witness.ExpectPods(map[string]int{"either": 2, "tied": 2, "new": 2})
+	e.ExpectContains(notice, "will run twice")
+	e.PodRecorder.ExpectPodCounts(map[string]int{"either": 2, "tied": 2, "new": 2})
 	numbers := regexp.MustCompile(`\b[0-9.]+m?s\b`)
 	want := strings.NewReplacer("9h", "T", "8h", "T", "7h", "T", "name: new\n", "name: new\n    duration: {a: T, b: T}\n").Replace(original)
 	if got := numbers.ReplaceAllString(measured, "T"); got != want {
@@ -103,7 +103,7 @@ tasks:
 	if kept, _ := os.ReadFile(file); string(kept) != original {
 		t.Error("profile wrote the file unasked")
 	}
-	e.Contains(e.Do("get", "dwf"), "No resources")
+	e.ExpectContains(e.MustKubectl("get", "dwf"), "No resources")
 }
 
 func TestCalibrateTakesTheTimesOfTheContainer(t *testing.T) {
@@ -118,7 +118,7 @@ func TestCalibrateTakesTheTimesOfTheContainer(t *testing.T) {
 	e.duopool(0, "calibrate", file, "--from", "w", "--in-place")
 	calibrated, err := os.ReadFile(file)
 	e.Must(err)
-	e.Contains(string(calibrated), "duration: {a: 9h, b: 7m13s}")
+	e.ExpectContains(string(calibrated), "duration: {a: 9h, b: 7m13s}")
 }
 
 func TestHintsWorkWhenTyped(t *testing.T) {
@@ -145,22 +145,22 @@ func TestRunAfterKubectlApplyAndAfterCancel(t *testing.T) {
 	e := running(t)
 	manifest := func(spec string) string { return e.file("w.yaml", harness.Manifest("w", spec)) }
 	const sleeps = `tasks: [{name: a, duration: {a: 1s}, command: [sleep, "9999"]}]`
-	e.Do("apply", "-f", manifest("suspend: true\n"+oneTask))
+	e.MustKubectl("apply", "-f", manifest("suspend: true\n"+oneTask))
 	e.duopool(0, "run", manifest(sleeps), "--detach")
 	e.AwaitTask("w", "a", "Running")
 	e.duopool(0, "cancel", "w")
 	e.AwaitPhase("w", v1alpha1.WorkflowCancelled)
 	e.duopool(0, "run", manifest(oneTask))
 
-	e.Do("apply", "--server-side", "--force-conflicts", "--field-manager=flux", "-f", manifest("cancel: true\n"+sleeps))
-	e.Contains(e.says(1, "run", manifest(oneTask)), `"flux"`, "--force-conflicts")
-	e.Contains(e.says(1, "run", manifest(sleeps)), "Cancelled", "duopool retry w -n")
+	e.MustKubectl("apply", "--server-side", "--force-conflicts", "--field-manager=flux", "-f", manifest("cancel: true\n"+sleeps))
+	e.ExpectContains(e.says(1, "run", manifest(oneTask)), `"flux"`, "--force-conflicts")
+	e.ExpectContains(e.says(1, "run", manifest(sleeps)), "Cancelled", "duopool retry w -n")
 }
 
 func TestFollowedLogSurvivesACutConnection(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("cut")
-	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: [sh, -c, "seq 3; printf 4; `+gate.Wait()+`; echo 4; seq 5 6; printf end"]}]`)
+	gate := e.NewTaskGate("cut")
+	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: [sh, -c, "seq 3; printf 4; `+gate.WaitScript()+`; echo 4; seq 5 6; printf end"]}]`)
 	kubeconfig, err := e.KubeconfigFor(localcluster.Admin, e.interpose().address)
 	e.Must(err)
 	cmd := e.Command(t.Context(), "duopool", "logs", "w", "a", "-f", "-n", e.Namespace.Namespace, "--kubeconfig", kubeconfig)

@@ -23,7 +23,7 @@ func (e *env) schedule(fields, spec string) {
 	e.Helper()
 	_, workflowSpec, _ := strings.Cut(harness.Manifest("w", spec), "spec:")
 	text := "apiVersion: duopool.io/v1alpha1\nkind: CronWorkflow\nmetadata: {name: c}\nspec:" + strings.ReplaceAll("\n"+fields+"\nworkflowSpec:"+workflowSpec, "\n", "\n  ")
-	e.Do("apply", "--server-side", "-f", e.file("c.yaml", text))
+	e.MustKubectl("apply", "--server-side", "-f", e.file("c.yaml", text))
 }
 
 func (e *env) runs() []v1alpha1.Workflow {
@@ -60,13 +60,13 @@ func TestNoTickRunsTwiceAcrossACrash(t *testing.T) {
 		pass.ServeHTTP(w, r)
 	})
 	e.schedule("schedule: 0 0 1 1 *", oneTask)
-	e.Do("patch", "dcw", "c", "--subresource=status", "--type=merge", "-p", `{"status":{"lastScheduleTime":"2020-06-01T00:00:00Z"}}`)
+	e.MustKubectl("patch", "dcw", "c", "--subresource=status", "--type=merge", "-p", `{"status":{"lastScheduleTime":"2020-06-01T00:00:00Z"}}`)
 	crashing.Store(true)
 	e.start()
 	e.Eventually("the run", func() bool { return len(e.runs()) == 1 })
 	e.kill()
 	crashing.Store(false)
-	e.Do("delete", "dwf", "--all", "--wait=false")
+	e.MustKubectl("delete", "dwf", "--all", "--wait=false")
 	e.start()
 	e.awaitSchedule("Scheduled")
 	e.Eventually("the run to go", func() bool { return len(e.runs()) == 0 })
@@ -77,19 +77,19 @@ func TestNoTickRunsTwiceAcrossACrash(t *testing.T) {
 	}
 
 	// An uninstall in the same gap leaves no run that cannot be deleted.
-	e.Do("patch", "dcw", "c", "--subresource=status", "--type=merge", "-p", `{"status":{"lastScheduleTime":"2020-06-01T00:00:00Z"}}`)
+	e.MustKubectl("patch", "dcw", "c", "--subresource=status", "--type=merge", "-p", `{"status":{"lastScheduleTime":"2020-06-01T00:00:00Z"}}`)
 	crashing.Store(true)
 	e.schedule("schedule: 0 0 1 1 *", oneTask)
 	e.Eventually("another run", func() bool { return len(e.runs()) == 1 })
 	e.kill()
 	e.Must(controllers.ReleasePods(t.Context(), e.Config, []string{e.Namespace.Namespace}))
-	e.Do("delete", "dwf", "--all", "--timeout=1m")
+	e.MustKubectl("delete", "dwf", "--all", "--timeout=1m")
 }
 
 func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("run")
-	spec := fmt.Sprintf(`tasks: [{name: a, duration: {a: 1s}, command: %s, args: ["${{ workflow.scheduledAt }}"]}]`, gate.Command())
+	gate := e.NewTaskGate("run")
+	spec := fmt.Sprintf(`tasks: [{name: a, duration: {a: 1s}, command: %s, args: ["${{ workflow.scheduledAt }}"]}]`, gate.WaitCommandYAML())
 	const every = "schedule: '@every 2s'\nsuccessfulJobsHistoryLimit: 1\nworkflowMetadata: {labels: {team: x}}\nconcurrencyPolicy: "
 	e.schedule(every+"Forbid", spec)
 	e.awaitSchedule("RunActive")
@@ -104,7 +104,7 @@ func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 	e.schedule(every+"Allow", spec)
 	succeeded := map[string]bool{}
 	e.Eventually("three runs to succeed", func() bool {
-		for _, s := range e.Witness.Pods() {
+		for _, s := range e.PodRecorder.Pods() {
 			if s.Succeeded != 0 {
 				succeeded[s.Pod.Labels[v1alpha1.LabelWorkflow]] = true
 			}
@@ -125,12 +125,12 @@ func TestScheduleForbidsReplacesAndKeepsHistory(t *testing.T) {
 // template applies a WorkflowTemplate with a spec as harness.Manifest takes it.
 func (e *env) template(name, spec string) {
 	e.Helper()
-	e.Do("apply", "-f", e.file("template.yaml", strings.Replace(harness.Manifest(name, spec), "kind: Workflow", "kind: WorkflowTemplate", 1)))
+	e.MustKubectl("apply", "-f", e.file("template.yaml", strings.Replace(harness.Manifest(name, spec), "kind: Workflow", "kind: WorkflowTemplate", 1)))
 }
 
 func TestForbidHoldsWhenItsTemplateComesLate(t *testing.T) {
 	e := running(t)
-	e.Do("apply", "-f", e.file("c.yaml", `---
+	e.MustKubectl("apply", "-f", e.file("c.yaml", `---
 {apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: c},
   spec: {schedule: "@every 1s", concurrencyPolicy: Forbid, workflowSpec: {from: late}}}`))
 	e.awaitSchedule("TemplateUnavailable")
@@ -144,10 +144,10 @@ func TestForbidHoldsWhenItsTemplateComesLate(t *testing.T) {
 
 func TestReplaceWaitsForTheOldRunsFinally(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("tidy")
+	gate := e.NewTaskGate("tidy")
 	e.schedule("schedule: '@every 2s'\nconcurrencyPolicy: Replace", "tasks: [{name: a, duration: {a: 1h}, command: [sleep, '3600']}]\n"+
-		"finally: [{name: tidy, duration: {a: 1s}, command: "+gate.Command()+"}]")
-	e.AwaitPod("tidy", 1, harness.Running)
+		"finally: [{name: tidy, duration: {a: 1s}, command: "+gate.WaitCommandYAML()+"}]")
+	e.AwaitPod("tidy", 1, harness.FirstContainerRunning)
 	e.awaitSchedule("Replacing")
 	old := e.runs()
 	if len(old) != 1 {
@@ -183,5 +183,5 @@ func TestCommandsActOnlyOnTheKindThatIsNamed(t *testing.T) {
 	if from := e.Workflow("build").Spec.From; from != "c" {
 		t.Errorf("the run is now of %s", from)
 	}
-	e.Contains(e.says(0, "list"), "TOOK")
+	e.ExpectContains(e.says(0, "list"), "TOOK")
 }

@@ -19,8 +19,8 @@ func TestDeletedAndEvictedPodsRunAgainWithoutRetries(t *testing.T) {
 	e := running(t)
 	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: `+polite+`}]`)
 	up := func(attempt int) *corev1.Pod {
-		pod := e.AwaitPod("a", attempt, harness.Running)
-		e.Eventually("the trap to be set", func() bool { return e.Do("logs", pod.Name) != "" })
+		pod := e.AwaitPod("a", attempt, harness.FirstContainerRunning)
+		e.Eventually("the trap to be set", func() bool { return e.MustKubectl("logs", pod.Name) != "" })
 		return pod
 	}
 	e.Must(e.Client.Delete(t.Context(), up(1)))
@@ -40,7 +40,7 @@ func TestDeletedAndEvictedPodsRunAgainWithoutRetries(t *testing.T) {
 	if task := harness.Task(wf, "a"); task.Attempt != 4 || task.Disruptions != 3 || task.Failures != 0 {
 		t.Errorf("got %+v", task)
 	}
-	if peak := e.Witness.Peak(v1alpha1.PoolA); peak != 1 {
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolA); peak != 1 {
 		t.Errorf("%d attempts ran at once", peak)
 	}
 }
@@ -50,16 +50,16 @@ func TestPreemptedPodRunsAgain(t *testing.T) {
 	_, gpu := e.dedicate(1)
 	e.start()
 	e.Apply("w", `tasks: [{name: a, duration: {b: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}]`)
-	e.AwaitPod("a", 1, harness.Running)
-	e.Do("create", "priorityclass", gpu, "--value=1000")
+	e.AwaitPod("a", 1, harness.FirstContainerRunning)
+	e.MustKubectl("create", "priorityclass", gpu, "--value=1000")
 	e.Eventually("the priority class to be known", func() bool {
-		_, err := e.Try(`{apiVersion: v1, kind: Pod, metadata: {name: urgent}, spec: {priorityClassName: `+gpu+`,
+		_, err := e.TryKubectl(`{apiVersion: v1, kind: Pod, metadata: {name: urgent}, spec: {priorityClassName: `+gpu+`,
 			nodeSelector: {kubernetes.io/hostname: `+gpu+`}, tolerations: [{operator: Exists}],
 			containers: [{name: c, image: instant, resources: {limits: {nvidia.com/gpu: 1}}}]}}`, "create", "-f", "-")
 		return err == nil
 	})
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Contains(e.AwaitEvent("AttemptDisrupted"), "PreemptionByScheduler")
+	e.ExpectContains(e.AwaitEvent("AttemptDisrupted"), "PreemptionByScheduler")
 }
 
 func TestNodeThatLeavesAPodTerminating(t *testing.T) {
@@ -71,7 +71,7 @@ func TestNodeThatLeavesAPodTerminating(t *testing.T) {
 	e.report(e.bound("a", 2), succeeded())
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	stuck := e.AwaitPod("a", 1, func(pod *corev1.Pod) bool { return len(pod.Finalizers) == 0 })
-	if second := e.Witness.Pods()[1]; second.SeenAt.Before(stuck.DeletionTimestamp.Time) {
+	if second := e.PodRecorder.Pods()[1]; second.SeenAt.Before(stuck.DeletionTimestamp.Time) {
 		t.Error("the second attempt began within the first one's grace")
 	}
 }
@@ -84,10 +84,10 @@ func TestNodeThatVanishes(t *testing.T) {
 	pod := e.bound("a", 1)
 	e.report(pod, started())
 	// The controller manager collects the pod after about a minute.
-	e.Do("delete", "node", cpu)
+	e.MustKubectl("delete", "node", cpu)
 	e.AwaitPod("a", 2, nil)
 	e.AwaitGone(pod)
-	e.Contains(e.AwaitEvent("AttemptDisrupted"), "DeletionByPodGC")
+	e.ExpectContains(e.AwaitEvent("AttemptDisrupted"), "DeletionByPodGC")
 }
 
 // The statuses are those that containerd's CRI server and the kubelet's shutdown manager write.
@@ -102,7 +102,7 @@ func TestTaskThatItsNodeCutShortRunsAgainElsewhere(t *testing.T) {
 		t.Errorf("the second attempt is on %s too", rebooted.Spec.NodeName)
 	}
 	e.Await("w", "attempt 2", func(wf *v1alpha1.Workflow) bool { return harness.Task(wf, "a").Attempt == 2 })
-	e.Contains(e.says(0, "status", "w"), "Task a is on attempt 2; attempt 1 ended with ContainerStatusUnknown")
+	e.ExpectContains(e.says(0, "status", "w"), "Task a is on attempt 2; attempt 1 ended with ContainerStatusUnknown")
 	e.report(shutDown, func(s *corev1.PodStatus) {
 		exited(corev1.PodRunning, 0, "Completed")(s)
 		s.Conditions = append(s.Conditions, corev1.PodCondition{Type: corev1.PodReadyToStartContainers, Status: corev1.ConditionFalse})
@@ -142,7 +142,7 @@ func (e *env) warn(pod *corev1.Pod, reason, message string) {
 func TestUnscheduledPodDeletedWhileTheControllerIsDown(t *testing.T) {
 	e := running(t)
 	e.Apply("w", oneTask+"templates: [{name: t, pod: {spec: {schedulerName: absent, containers: [{name: m, image: instant}]}}}]")
-	e.Contains(e.AwaitTask("w", "a", "NotScheduled").Message, "the scheduler absent")
+	e.ExpectContains(e.AwaitTask("w", "a", "NotScheduled").Message, "the scheduler absent")
 	e.kill()
 	e.Must(e.Client.Delete(t.Context(), e.AwaitPod("a", 1, nil)))
 	// The controller manager's PodGC comes round every 20 seconds.

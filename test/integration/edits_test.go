@@ -25,27 +25,27 @@ tasks:
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.Apply("w", fmt.Sprintf(spec, "1", "9h", "true"))
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"fetch": 1, "side": 1, "train": 2, "report": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"fetch": 1, "side": 1, "train": 2, "report": 1})
 
 	e.Apply("w", fmt.Sprintf(spec, "2", "9h", "true"))
 	if wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded); wf.Status.Plan.Makespan != "9h0m2s" {
 		t.Errorf("the new run's plan is %s", wf.Status.Plan.Makespan)
 	}
-	e.Witness.ExpectPods(map[string]int{"fetch": 2, "side": 2, "train": 3, "report": 2})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"fetch": 2, "side": 2, "train": 3, "report": 2})
 	e.Eventually("the pods of the first run to go", func() bool { return len(e.Pods()) == 4 })
 }
 
 func TestEditsDuringARun(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("kept")
+	gate := e.NewTaskGate("kept")
 	spec := `
 tasks:
-- {name: kept, duration: {a: 1s}, command: ` + gate.Command() + `}
+- {name: kept, duration: {a: 1s}, command: ` + gate.WaitCommandYAML() + `}
 - {name: changed, duration: {a: 1s}, command: [sleep, %q]}
 - {name: moved, dependsOn: [%s], duration: {a: %s, b: 1m}}`
 	e.Apply("w", fmt.Sprintf(spec, "9999", "kept", "1s"))
-	e.AwaitPod("kept", 1, harness.Running)
-	outdated := e.AwaitPod("changed", 1, harness.Running)
+	e.AwaitPod("kept", 1, harness.FirstContainerRunning)
+	outdated := e.AwaitPod("changed", 1, harness.FirstContainerRunning)
 
 	// An invalid edit stops nothing, and what ends meanwhile is recorded, across a restart too.
 	e.Apply("w", fmt.Sprintf(spec, "0", "nobody", "1s"))
@@ -61,7 +61,7 @@ tasks:
 	e.Apply("w", fmt.Sprintf(spec, "0", "kept", "1h"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.AwaitGone(outdated)
-	e.Witness.ExpectPods(map[string]int{"kept": 1, "changed": 2, "moved": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"kept": 1, "changed": 2, "moved": 1})
 	if pool := harness.Task(wf, "moved").Pool; pool != v1alpha1.PoolB {
 		t.Errorf("the task that got slower on A ran on %s", pool)
 	}

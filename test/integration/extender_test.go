@@ -47,8 +47,8 @@ func TestExtenderPlacesPodsThatHaveNoAffinity(t *testing.T) {
 	if node := e.place(onCPU, nil, nil).Spec.NodeName; node != "cpu-1" {
 		t.Errorf("a pod that is not ours went to %q", node)
 	}
-	e.Contains(e.place(onCPU, onPool("B"), nil).Status.Conditions[0].Message, "not in Duopool's pool B")
-	e.Contains(e.place(anywhere, onPool("C"), nil).Status.Conditions[0].Message, "must be A or B")
+	e.ExpectContains(e.place(onCPU, onPool("B"), nil).Status.Conditions[0].Message, "not in Duopool's pool B")
+	e.ExpectContains(e.place(anywhere, onPool("C"), nil).Status.Conditions[0].Message, "must be A or B")
 }
 
 func TestExtenderPrefersParentsThenFullerNodes(t *testing.T) {
@@ -56,7 +56,7 @@ func TestExtenderPrefersParentsThenFullerNodes(t *testing.T) {
 	ns := e.Namespace.Namespace
 	idleNode, busy, busiest := ns+"-idle", ns+"-busy", ns+"-busiest"
 	for _, name := range []string{idleNode, busy, busiest} {
-		e.Must(kubelet.Add(t.Context(), standin.Node{Name: name, Pool: v1alpha1.PoolB, GPUs: 16, Dedicated: ns}))
+		e.Must(kubelet.AddNodes(t.Context(), standin.Node{Name: name, Pool: v1alpha1.PoolB, GPUs: 16, Dedicated: ns}))
 	}
 	spec := func(selector string, gpus int) string {
 		return fmt.Sprintf(`{nodeSelector: {%s}, tolerations: [{operator: Exists}], containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: %d}}}]}`, selector, gpus)
@@ -83,7 +83,7 @@ func TestExtenderPrefersParentsThenFullerNodes(t *testing.T) {
 func onTwoNodes(t *testing.T) *env {
 	e := idle(t)
 	cpu, _ := e.dedicate(1)
-	e.Must(kubelet.Add(e.Context(), standin.Node{Name: cpu + "-2", Pool: v1alpha1.PoolA, Dedicated: e.Namespace.Namespace}))
+	e.Must(kubelet.AddNodes(e.Context(), standin.Node{Name: cpu + "-2", Pool: v1alpha1.PoolA, Dedicated: e.Namespace.Namespace}))
 	e.start()
 	return e
 }
@@ -168,8 +168,8 @@ func ask[Result any](e *env, verb string, args extenderv1.ExtenderArgs) (result 
 func TestNothingIsEvictedFromANodeThatTheExtenderRefuses(t *testing.T) {
 	e := idle(t)
 	ns := e.Namespace.Namespace
-	e.Must(kubelet.Add(t.Context(), standin.Node{Name: ns, Pool: v1alpha1.PoolA, GPUs: 1, Dedicated: ns}))
-	e.Do("create", "priorityclass", ns, "--value=1000")
+	e.Must(kubelet.AddNodes(t.Context(), standin.Node{Name: ns, Pool: v1alpha1.PoolA, GPUs: 1, Dedicated: ns}))
+	e.MustKubectl("create", "priorityclass", ns, "--value=1000")
 	spec := func(class string) string {
 		return fmt.Sprintf(`{priorityClassName: %q, nodeSelector: {dedicated: %s}, tolerations: [{operator: Exists}],
   containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 1}}}]}`, class, ns)

@@ -26,8 +26,8 @@ var onceEach = map[string]int{"a": 1, "b": 1}
 
 func (e *env) endsWithOnePodEach() {
 	e.Helper()
-	e.Witness.Audit(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
-	e.Witness.ExpectPods(onceEach)
+	e.PodRecorder.AuditWorkflowPods(e.AwaitPhase("w", v1alpha1.WorkflowSucceeded))
+	e.PodRecorder.ExpectPodCounts(onceEach)
 }
 
 func TestStaleCaches(t *testing.T) {
@@ -122,20 +122,20 @@ func TestRestartCutsNoDelayShort(t *testing.T) {
 	e.start()
 	e.report(e.bound("b", 1), succeeded())
 	e.endsWithOnePodEach()
-	if waited := e.Witness.Pods()[1].SeenAt.Sub(end); waited < 2500*time.Millisecond {
+	if waited := e.PodRecorder.Pods()[1].SeenAt.Sub(end); waited < 2500*time.Millisecond {
 		t.Errorf("b was created %s after a's end", waited)
 	}
 }
 
 func TestSuccessOutlivesItsPod(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("a")
-	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: `+gate.Command()+`}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
-	e.AwaitPod("a", 1, harness.Running)
+	gate := e.NewTaskGate("a")
+	e.Apply("w", `tasks: [{name: a, duration: {a: 1s}, command: `+gate.WaitCommandYAML()+`}, {name: b, dependsOn: [a], duration: {a: 1s}}]`)
+	e.AwaitPod("a", 1, harness.FirstContainerRunning)
 	e.kill()
 	gate.Open()
 	a := e.AwaitPod("a", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
-	e.Do("delete", "pod", a.Name, "--force", "--wait=false")
+	e.MustKubectl("delete", "pod", a.Name, "--force", "--wait=false")
 	e.start()
 	e.endsWithOnePodEach()
 	e.AwaitGone(a)

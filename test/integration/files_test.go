@@ -77,22 +77,22 @@ func TestFilesCrossOnceAndGoWithTheirWorkflow(t *testing.T) {
 	e.Apply("w", s.spec()+splitAndJoin("v1"))
 	e.AwaitTask("w", "each.x.work", "Transferring")
 	e.Eventually("the copy to be tried again", func() bool { return throttled.Load() > 3 })
-	e.Witness.ExpectPods(map[string]int{"split": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"split": 1})
 	s.inject(nil)
 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	if said := (*harness.Task(wf, "join").Outputs)["said"]; said != "v1 . ./x ./x/n ./y ./y/empty ./y/link ./y/n 2 4 750 n" {
 		t.Errorf("join saw %s", said)
 	}
-	e.Contains(e.says(0, "status", "w"), "split parts 4 B 4 B in", "each (2 items) out 4 B 4 B in", "~~ files crossing")
-	e.Contains(e.says(0, "status", "w", "-o", "html"), `class="transfer copy"`, "4 B crossed from")
+	e.ExpectContains(e.says(0, "status", "w"), "split parts 4 B 4 B in", "each (2 items) out 4 B 4 B in", "~~ files crossing")
+	e.ExpectContains(e.says(0, "status", "w", "-o", "html"), `class="transfer copy"`, "4 B crossed from")
 	e.Eventually("the metrics", func() bool {
 		return strings.Contains(e.scrape(metrics), `duopool_transfer_bytes_total{kind="crossing"} 8`)
 	})
 
 	e.Apply("w", s.spec()+splitAndJoin("v2"))
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"split": 1, "each.x.work": 1, "each.y.work": 1, "join": 2})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"split": 1, "each.x.work": 1, "each.y.work": 1, "join": 2})
 	if pods := e.transferPods(); len(pods) != 3 || slices.ContainsFunc(pods, func(pod corev1.Pod) bool { return !strings.HasPrefix(pod.Spec.NodeName, "cpu") }) {
 		t.Errorf("got %d transfer pods, or one that is not on pool A", len(pods))
 	}
@@ -102,13 +102,13 @@ func TestFilesCrossOnceAndGoWithTheirWorkflow(t *testing.T) {
 	if n, err := os.ReadFile(filepath.Join(into, "y.work", "out", "link")); err != nil || string(n) != "4\n" {
 		t.Errorf("got %q: %v", n, err)
 	}
-	e.Contains(e.says(1, "cp", "w", "each", into), "is in the way")
-	e.Contains(e.says(1, "cp", "w", "split", into, "--sub-path", "z"), `no such path: "z"`)
-	e.Contains(e.says(1, "cp", "w", "join", into), "has stored no files")
+	e.ExpectContains(e.says(1, "cp", "w", "each", into), "is in the way")
+	e.ExpectContains(e.says(1, "cp", "w", "split", into, "--sub-path", "z"), `no such path: "z"`)
+	e.ExpectContains(e.says(1, "cp", "w", "join", into), "has stored no files")
 
 	// The files go even if no controller sees the deletion.
 	e.kill()
-	e.Do("delete", "dwf", "w")
+	e.MustKubectl("delete", "dwf", "w")
 	e.start()
 	e.Eventually("the files, the record and the pods to go", func() bool { return len(e.objects(s.a))+len(e.objects(s.b))+len(e.slices())+len(e.Pods()) == 0 })
 }
@@ -135,9 +135,9 @@ func TestFileFailuresNameTheirCause(t *testing.T) {
 		e.Apply(name, c.spec)
 	}
 	e.Apply("storeless", writes)
-	e.Contains(harness.Message(e.AwaitPhase("storeless", v1alpha1.WorkflowInvalid)), "spec.tasks[0].produces", "pools.a.store.url")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("storeless", v1alpha1.WorkflowInvalid)), "spec.tasks[0].produces", "pools.a.store.url")
 	for name, c := range cases {
-		e.Contains(harness.Message(e.AwaitPhase(name, v1alpha1.WorkflowFailed)), c.says)
+		e.ExpectContains(harness.ReadyMessage(e.AwaitPhase(name, v1alpha1.WorkflowFailed)), c.says)
 	}
 	if _, err := os.Stat(ran); err == nil {
 		t.Error("a task ran although its files could never be stored")
@@ -162,13 +162,13 @@ tasks:
 - {name: publish, retries: 3, duration: {a: 1s}, script: echo out > /d/f, produces: [{name: d, path: /d/, to: "s3://%s/public"}]}
 - {name: import, dependsOn: [publish], duration: {a: 1s}, script: grep out /in, consumes: [{from: "s3://%[1]s/public", subPath: f, path: /in}]}`, s.b))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.Contains(harness.Task(wf, "use").Message, "copying the file f of make", "AccessDenied")
-	e.Contains(harness.Task(wf, "publish").Message, "exporting d", "AccessDenied")
+	e.ExpectContains(harness.Task(wf, "use").Message, "copying the file f of make", "AccessDenied")
+	e.ExpectContains(harness.Task(wf, "publish").Message, "exporting d", "AccessDenied")
 	s.inject(nil)
 	e.duopool(0, "retry", "w")
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"make": 1, "use": 1, "publish": 1, "import": 1})
-	e.Do("delete", "dwf", "w")
+	e.PodRecorder.ExpectPodCounts(map[string]int{"make": 1, "use": 1, "publish": 1, "import": 1})
+	e.MustKubectl("delete", "dwf", "w")
 	kept := fmt.Sprintf("[duopool.io/%s/kept/w/make/f] [public/f]", e.Namespace.Namespace)
 	e.Eventually("only the exports to be left", func() bool { return len(e.slices()) == 0 && fmt.Sprint(e.objects(s.a), e.objects(s.b)) == kept })
 }
@@ -192,19 +192,19 @@ func TestOutageDoesNotRunATaskAgain(t *testing.T) {
 	e.AwaitTask("w", "a", "Running")
 	s.inject(nil)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"a": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1})
 }
 
 func TestFallbackMovesWhatMustNowCross(t *testing.T) {
 	e := withMounts(t)
-	s, gate := e.newStores(), e.Gate("make")
+	s, gate := e.newStores(), e.NewTaskGate("make")
 	_, gpu := e.dedicate(1)
 	e.start()
 	e.Apply("w", strings.Replace(s.spec(), "b: {", "b: {fallbackAfter: 0s, ", 1)+`tasks:
-- {name: make, duration: {b: 1s}, script: "`+gate.Wait()+`; echo made > /f", produces: [{name: f, path: /f}]}
+- {name: make, duration: {b: 1s}, script: "`+gate.WaitScript()+`; echo made > /f", produces: [{name: f, path: /f}]}
 - {name: use, duration: {a: 1h, b: 1s}, script: grep made /in, consumes: [{from: "${{ tasks.make.files.f }}", path: /in}]}`)
 	e.AwaitTask("w", "make", "Running")
-	e.Do("cordon", gpu)
+	e.MustKubectl("cordon", gpu)
 	gate.Open()
 	if wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded); harness.Task(wf, "use").Pool != v1alpha1.PoolA || len(e.transferPods()) != 1 {
 		t.Errorf("got %+v", wf.Status)
@@ -213,7 +213,7 @@ func TestFallbackMovesWhatMustNowCross(t *testing.T) {
 
 func TestLogsOutliveTheirPods(t *testing.T) {
 	e := withMounts(t)
-	stores, err := e.FolderStores()
+	stores, err := e.WritePoolsFileWithStores()
 	e.Must(err)
 	e.flags = append(e.flags, stores, "--keep-logs")
 	e.start()
@@ -226,14 +226,14 @@ tasks:
 	e.Eventually("the pods to end", func() bool {
 		return !slices.ContainsFunc(e.Pods(), func(pod corev1.Pod) bool { return pod.Status.Phase == corev1.PodRunning })
 	})
-	e.Do("delete", "pods", "--all")
-	e.Contains(e.says(0, "logs", "w"), "[fails] attempt 2", "[fails] out of paper")
-	e.Contains(e.says(0, "logs", "w", "fails", "--attempt", "1"), "attempt 1")
+	e.MustKubectl("delete", "pods", "--all")
+	e.ExpectContains(e.says(0, "logs", "w"), "[fails] attempt 2", "[fails] out of paper")
+	e.ExpectContains(e.says(0, "logs", "w", "fails", "--attempt", "1"), "attempt 1")
 	e.duopool(0, "logs", "w", "quiet")
 	e.Eventually("the CLI's pods to go", func() bool { return len(e.Pods()) == 0 })
 
 	// A run with files holds up no deletion of its namespace.
-	e.Do("delete", "namespace", e.Namespace.Namespace, "--timeout=3m")
+	e.MustKubectl("delete", "namespace", e.Namespace.Namespace, "--timeout=3m")
 }
 
 func TestVolumeClaims(t *testing.T) {
@@ -248,8 +248,8 @@ tasks:
 - {name: write, duration: {a: 1s}, command: [touch, /scratch/f]}
 - {name: read, dependsOn: [write], duration: {b: 1s}, command: [ls, /scratch/f]}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Contains(e.AwaitEvent("SpecWarning"), "spec.volumeClaims[0]", "only one node")
-	e.Do("delete", "dwf", "w")
+	e.ExpectContains(e.AwaitEvent("SpecWarning"), "spec.volumeClaims[0]", "only one node")
+	e.MustKubectl("delete", "dwf", "w")
 	e.Eventually("only the kept claim to be left", func() bool {
 		claims := &corev1.PersistentVolumeClaimList{}
 		e.Must(e.Client.List(t.Context(), claims, client.InNamespace(e.Namespace.Namespace)))

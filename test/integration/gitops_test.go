@@ -21,15 +21,15 @@ func TestApplyingAgainChangesNothing(t *testing.T) {
 		file := e.file("w.yaml", harness.Manifest(name, `
 pools: {a: {pricePerHour: "0.10"}, b: {pricePerHour: "2.50"}}
 tasks: [{name: `+name+`, duration: {a: 90s, b: 0.5m}, env: [{name: X, valueFrom: {fieldRef: {fieldPath: metadata.name}}}]}]`))
-		e.Do("apply", how, "-f", file)
+		e.MustKubectl("apply", how, "-f", file)
 		before := e.AwaitPhase(name, v1alpha1.WorkflowSucceeded)
-		e.Do("diff", how, "-f", file)
-		e.Do("apply", how, "-f", file)
+		e.MustKubectl("diff", how, "-f", file)
+		e.MustKubectl("apply", how, "-f", file)
 		if after := e.Workflow(name); after.ResourceVersion != before.ResourceVersion {
 			t.Errorf("%s changed the Workflow", how)
 		}
 	}
-	e.Witness.ExpectPods(map[string]int{"server": 1, "client": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"server": 1, "client": 1})
 }
 
 func TestFluxAndArgoCDReadEachPhase(t *testing.T) {
@@ -106,7 +106,7 @@ func TestFluxAndArgoCDReadASchedule(t *testing.T) {
 	expect(kstatus.CurrentStatus, "Suspended")
 	e.schedule("schedule: 0 0 29 2 *", "tasks: [{name: a}]")
 	expect(kstatus.FailedStatus, "Degraded")
-	e.Contains(e.AwaitEvent("InvalidSpec"), "spec.workflowSpec.tasks[0].duration")
+	e.ExpectContains(e.AwaitEvent("InvalidSpec"), "spec.workflowSpec.tasks[0].duration")
 }
 
 // argoHealth runs the script in Argo CD's interpreter, with only the base library open.

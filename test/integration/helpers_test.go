@@ -17,12 +17,12 @@ const small = "templates: [{name: t, pod: {spec: {containers: [{name: main, imag
 func TestHelpersFitALimitRange(t *testing.T) {
 	e := withMounts(t)
 	s := e.newStores()
-	e.Do("apply", "-f", e.file("range.yaml", "---\n{apiVersion: v1, kind: LimitRange, metadata: {name: small}, spec: {limits: [{type: Container, max: {cpu: 500m, memory: 1Gi}}]}}"))
+	e.MustKubectl("apply", "-f", e.file("range.yaml", "---\n{apiVersion: v1, kind: LimitRange, metadata: {name: small}, spec: {limits: [{type: Container, max: {cpu: 500m, memory: 1Gi}}]}}"))
 	e.start()
 	e.Apply("w", s.spec()+small+"tasks: [{name: a, duration: {a: 1s}, script: echo x > /f, produces: [{name: f, path: /f, to: 's3://"+s.b+"/f'}]}]")
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.duopool(0, "cp", "w", "a", e.TempDir())
-	e.Do("delete", "dwf", "w")
+	e.MustKubectl("delete", "dwf", "w")
 	e.Eventually("the run's files to go", func() bool { return len(e.objects(s.a)) == 0 })
 }
 

@@ -46,11 +46,11 @@ func TestRunsThatEndTogetherAllTeach(t *testing.T) {
 	e, metrics := idle(t), proc.FreeAddress()
 	e.flags = append(e.flags, "--metrics-bind-address="+metrics)
 	e.start()
-	gate := e.Gate("all")
+	gate := e.NewTaskGate("all")
 	for i := range runs {
 		e.Apply(fmt.Sprint("w", i), `
 history: shared
-tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command: [sh, -c, "`+gate.Wait()+`"]}]`)
+tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command: [sh, -c, "`+gate.WaitScript()+`"]}]`)
 	}
 	for i := range runs {
 		e.AwaitTask(fmt.Sprint("w", i), "fit", "Running")
@@ -61,20 +61,20 @@ tasks: [{name: fit, size: "`+fmt.Sprint(100+i)+`", duration: {b: auto}, command:
 			t.Errorf("used %+v", usage)
 		}
 	}
-	e.Contains(e.says(0, "status", "w0"), "on pool B. Each task on its faster pool would have taken")
-	e.Contains(e.says(0, "history", "w0"), "shared has measured 1 task")
-	e.Do("delete", "dwf", "--all")
+	e.ExpectContains(e.says(0, "status", "w0"), "on pool B. Each task on its faster pool would have taken")
+	e.ExpectContains(e.says(0, "history", "w0"), "shared has measured 1 task")
+	e.MustKubectl("delete", "dwf", "--all")
 	e.expectSamples(e.history("shared").Entry("fit").B, runs)
 	e.expectSamples(e.history("shared").Samples(history.Series{Subject: history.Startup, Pool: 1}), runs)
-	e.Contains(e.says(0, "list", "histories"), "shared")
-	e.Contains(e.says(1, "history", "shard"), `did you mean "shared"`)
-	e.Contains(e.scrape(metrics), `duopool_run_seconds_on_b_total{placement="actual"}`, `duopool_run_seconds_total{placement="fastestPool"}`)
+	e.ExpectContains(e.says(0, "list", "histories"), "shared")
+	e.ExpectContains(e.says(1, "history", "shard"), `did you mean "shared"`)
+	e.ExpectContains(e.scrape(metrics), `duopool_run_seconds_on_b_total{placement="actual"}`, `duopool_run_seconds_total{placement="fastestPool"}`)
 }
 
 // The controller dies just after its first write to the history, and just before its last.
 func TestCrashesNeitherLoseNorRepeatSamples(t *testing.T) {
 	e := idle(t)
-	p, gate := e.interpose(), e.Gate("last")
+	p, gate := e.interpose(), e.NewTaskGate("last")
 	crash := func(f fault) *proc.Process {
 		victims := make(chan *proc.Process, 1)
 		p.inject(func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
@@ -96,7 +96,7 @@ func TestCrashesNeitherLoseNorRepeatSamples(t *testing.T) {
 	e.Apply("w", `
 tasks:
 - {name: each, forEach: [1, 2, 3], duration: {a: auto}}
-- {name: last, dependsOn: [each], duration: {a: auto}, command: [sh, -c, "`+gate.Wait()+`"]}`)
+- {name: last, dependsOn: [each], duration: {a: auto}, command: [sh, -c, "`+gate.WaitScript()+`"]}`)
 	<-first.Done
 	p.inject(nil)
 	e.start()
@@ -129,7 +129,7 @@ apiVersion: duopool.io/v1alpha1
 kind: DurationHistory
 metadata: {name: damaged}
 spec: {tasks: [{name: t, a: [{duration: auto}, {duration: 1h}]}]}`))
-	e.Contains(e.AwaitEvent("HistoryUnusable"), "spec.tasks[0].a[0].duration")
+	e.ExpectContains(e.AwaitEvent("HistoryUnusable"), "spec.tasks[0].a[0].duration")
 	if wf := e.Workflow("damaged"); harness.Task(wf, "t").Pool != v1alpha1.PoolB || wf.Status.Plan.Makespan != "5s" {
 		t.Errorf("the sound sample was not used: %+v", wf.Status)
 	}

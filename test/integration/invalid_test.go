@@ -115,20 +115,20 @@ func TestSchemaControllerAndCLIAgree(t *testing.T) {
 		if offline := c.verdict == bySchema || c.verdict == byController; offline != (len(problems) > 0) {
 			t.Errorf("%s is %s, but the CLI says %v", c.spec, c.verdict, problems)
 		} else if offline {
-			e.Contains(fmt.Sprint(problems), c.says)
+			e.ExpectContains(fmt.Sprint(problems), c.says)
 		}
 
-		out, err := e.Try(text, "create", "-f", "-")
+		out, err := e.TryKubectl(text, "create", "-f", "-")
 		switch {
 		case (err != nil) != (c.verdict == bySchema):
 			t.Errorf("%s is %s, but kubectl says %s", c.spec, c.verdict, out)
 		case err != nil:
-			e.Contains(out, c.says)
+			e.ExpectContains(out, c.says)
 		case c.verdict == valid:
 			e.AwaitPhase(name, v1alpha1.WorkflowSuspended)
 		default:
-			e.Contains(harness.Message(e.AwaitPhase(name, v1alpha1.WorkflowInvalid)), c.says)
+			e.ExpectContains(harness.ReadyMessage(e.AwaitPhase(name, v1alpha1.WorkflowInvalid)), c.says)
 		}
 	}
-	e.Witness.ExpectPods(map[string]int{})
+	e.PodRecorder.ExpectPodCounts(map[string]int{})
 }

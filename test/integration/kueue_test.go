@@ -48,7 +48,7 @@ func serveQueueGate(n *harness.Namespace) {
 		}},
 	}))
 	n.Eventually("the webhook to be called", func() bool {
-		return strings.Contains(n.Do("run", "probe", "--image=i", "--labels=kueue.x-k8s.io/queue-name=q", "--dry-run=server", "-o", "yaml"), "schedulingGates")
+		return strings.Contains(n.MustKubectl("run", "probe", "--image=i", "--labels=kueue.x-k8s.io/queue-name=q", "--dry-run=server", "-o", "yaml"), "schedulingGates")
 	})
 }
 
@@ -57,12 +57,12 @@ func TestKueueAdmitsThePodsThatNameAQueue(t *testing.T) {
 	e := idle(t)
 	serveQueueGate(e.Namespace)
 	queued := func(name, spec string) {
-		_, err := e.Try(strings.Replace(harness.Manifest(name, spec), "metadata: {", "metadata: {labels: {kueue.x-k8s.io/queue-name: team}, ", 1), "create", "-f", "-")
+		_, err := e.TryKubectl(strings.Replace(harness.Manifest(name, spec), "metadata: {", "metadata: {labels: {kueue.x-k8s.io/queue-name: team}, ", 1), "create", "-f", "-")
 		e.Must(err)
 	}
 	admit := func(task string) *corev1.Pod {
 		pod := e.AwaitPod(task, 1, func(pod *corev1.Pod) bool { return pod.Labels["kueue.x-k8s.io/queue-name"] == "team" })
-		e.Do("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
+		e.MustKubectl("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
 		return e.bound(task, 1)
 	}
 	e.share("", "slots: 1")
@@ -79,6 +79,6 @@ func TestKueueAdmitsThePodsThatNameAQueue(t *testing.T) {
 	e.AwaitPhase("kueue", v1alpha1.WorkflowSucceeded)
 
 	queued("impatient", manual+"pools: {b: {fallbackAfter: 1s, fallbackWhileGated: true}}\ntasks: [{name: either, duration: {a: 1h, b: 1s}}]")
-	e.Contains(e.AwaitEvent("FellBack"), "Moved either off pool B", "SchedulingGated")
+	e.ExpectContains(e.AwaitEvent("FellBack"), "Moved either off pool B", "SchedulingGated")
 	e.AwaitPod("either", 2, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
 }

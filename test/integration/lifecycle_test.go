@@ -19,32 +19,32 @@ tasks:
 - {name: after-broken, dependsOn: [broken], duration: {a: 1s}}
 - {name: after-flaky, dependsOn: [flaky], duration: {a: 1s}}`)
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.Witness.ExpectPods(map[string]int{"flaky": 2, "broken": 2, "after-flaky": 1})
-	e.Contains(harness.Message(wf), "Task broken failed", "exit code 2", "no such file")
-	e.Contains(harness.Task(wf, "after-broken").Reason, "ParentFailed")
-	e.Contains(wf.Status.Progress, "2/4")
-	e.Witness.Audit(wf)
+	e.PodRecorder.ExpectPodCounts(map[string]int{"flaky": 2, "broken": 2, "after-flaky": 1})
+	e.ExpectContains(harness.ReadyMessage(wf), "Task broken failed", "exit code 2", "no such file")
+	e.ExpectContains(harness.Task(wf, "after-broken").Reason, "ParentFailed")
+	e.ExpectContains(wf.Status.Progress, "2/4")
+	e.PodRecorder.AuditWorkflowPods(wf)
 }
 
 func TestFailFastThenRetry(t *testing.T) {
 	e := running(t)
-	slow, first, mended := e.Gate("slow"), e.Gate("first"), e.Gate("mended")
+	slow, first, mended := e.NewTaskGate("slow"), e.NewTaskGate("first"), e.NewTaskGate("mended")
 	e.Apply("w", `
 tasks:
-- {name: first, duration: {a: 1s}, command: `+first.Command()+`}
-- {name: slow, duration: {a: 1s}, command: `+slow.Command()+`}
-- {name: bad, dependsOn: [first], duration: {a: 1s}, command: `+mended.IfOpen()+`}
+- {name: first, duration: {a: 1s}, command: `+first.WaitCommandYAML()+`}
+- {name: slow, duration: {a: 1s}, command: `+slow.WaitCommandYAML()+`}
+- {name: bad, dependsOn: [first], duration: {a: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}
 - {name: last, dependsOn: [bad], duration: {a: 1s}}`)
-	stopped := e.AwaitPod("slow", 1, harness.Running)
+	stopped := e.AwaitPod("slow", 1, harness.FirstContainerRunning)
 	first.Open()
 	e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	e.AwaitGone(stopped)
 
 	slow.Open()
 	mended.Open()
-	e.Do("annotate", "dwf", "w", "duopool.io/retry=1")
+	e.MustKubectl("annotate", "dwf", "w", "duopool.io/retry=1")
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"first": 1, "slow": 2, "bad": 2, "last": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"first": 1, "slow": 2, "bad": 2, "last": 1})
 	if wf.Generation != 1 {
 		t.Errorf("generation %d: the controller wrote the spec", wf.Generation)
 	}
@@ -55,9 +55,9 @@ func TestTimeouts(t *testing.T) {
 	e.Apply("task", `tasks: [{name: a, duration: {a: 1s}, timeout: 1s, retries: 1, command: [sleep, "9999"]}]`)
 	e.Apply("pending", manual+"pendingTimeout: 1s\ntasks: [{name: b, duration: {a: 1s}}]")
 	e.Apply("whole", `{timeout: 2s, tasks: [{name: c, duration: {a: 1s}, command: [sleep, "9999"]}], templates: [{name: t, pod: {spec: {containers: [{name: m, image: x}]}}}]}`)
-	e.Contains(harness.Task(e.AwaitPhase("task", v1alpha1.WorkflowFailed), "a").Message, "timeout of 1s")
-	e.Contains(harness.Task(e.AwaitPhase("pending", v1alpha1.WorkflowFailed), "b").Reason, "PendingTimeout")
-	e.Contains(harness.Message(e.AwaitPhase("whole", v1alpha1.WorkflowFailed)), "timeout of 2s")
+	e.ExpectContains(harness.Task(e.AwaitPhase("task", v1alpha1.WorkflowFailed), "a").Message, "timeout of 1s")
+	e.ExpectContains(harness.Task(e.AwaitPhase("pending", v1alpha1.WorkflowFailed), "b").Reason, "PendingTimeout")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("whole", v1alpha1.WorkflowFailed)), "timeout of 2s")
 	e.Eventually("every pod to be deleted", func() bool {
 		for _, pod := range e.Pods() {
 			if pod.DeletionTimestamp == nil || len(pod.Finalizers) > 0 {
@@ -70,20 +70,20 @@ func TestTimeouts(t *testing.T) {
 
 func TestSuspendCancelAndTTL(t *testing.T) {
 	e := running(t)
-	gate := e.Gate("a")
+	gate := e.NewTaskGate("a")
 	e.Apply("w", `
 tasks:
-- {name: a, duration: {a: 1s}, command: `+gate.Command()+`}
+- {name: a, duration: {a: 1s}, command: `+gate.WaitCommandYAML()+`}
 - {name: b, dependsOn: [a], duration: {a: 1s}, command: [sleep, "9999"]}`)
-	e.AwaitPod("a", 1, harness.Running)
+	e.AwaitPod("a", 1, harness.FirstContainerRunning)
 	e.Patch("w", `{"spec":{"suspend":true}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSuspended)
 	gate.Open()
 	e.AwaitTask("w", "a", "Succeeded")
-	e.Witness.ExpectPods(map[string]int{"a": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1})
 
 	e.Patch("w", `{"spec":{"suspend":false}}`)
-	pod := e.AwaitPod("b", 1, harness.Running)
+	pod := e.AwaitPod("b", 1, harness.FirstContainerRunning)
 	e.Patch("w", `{"spec":{"cancel":true}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowCancelled)
 	e.AwaitGone(pod)

@@ -30,8 +30,8 @@ var (
 // The stand-in nodes leave a pod with the image "manual" to the test.
 const manual = "templates: [{name: step, pod: {spec: {terminationGracePeriodSeconds: 1, containers: [{name: main, image: manual}]}}}]\n"
 
-func modeOf(pod *corev1.Pod) standin.Mode {
-	return map[string]standin.Mode{"manual": standin.Manual, "instant": standin.Instant}[pod.Spec.Containers[0].Image]
+func modeOf(pod *corev1.Pod) standin.PodMode {
+	return map[string]standin.PodMode{"manual": standin.Manual, "instant": standin.Instant}[pod.Spec.Containers[0].Image]
 }
 
 func TestMain(m *testing.M) {
@@ -42,7 +42,7 @@ func TestMain(m *testing.M) {
 		return
 	}
 	var err error
-	if cluster, err = localcluster.Start(context.Background(), localcluster.Options{Progress: os.Stderr, Race: harness.Race()}); err == nil {
+	if cluster, err = localcluster.Start(context.Background(), localcluster.Options{Progress: os.Stderr, Race: harness.RaceDetectorEnabled()}); err == nil {
 		defer cluster.Stop()
 		kubelet, err = cluster.StartNodes(context.Background(), modeOf, standin.DefaultNodes()...)
 	}
@@ -85,7 +85,7 @@ func (e *env) start() *proc.Process {
 	if e.proxy != nil {
 		server = e.proxy.address
 	}
-	controller, err := e.StartController(name, server, append(e.flags, localcluster.RunnerImage, "--namespaces="+e.Namespace.Namespace)...)
+	controller, err := e.StartController(name, server, append(e.flags, localcluster.RunnerImageFlag, "--namespaces="+e.Namespace.Namespace)...)
 	e.Must(err)
 	e.controller = controller
 	e.Cleanup(func() {
@@ -108,7 +108,7 @@ func (e *env) dedicate(gpus int64) (cpu, gpu string) {
 	e.Helper()
 	ns := e.Namespace.Namespace
 	cpu, gpu = ns+"-cpu", ns+"-gpu"
-	e.Must(kubelet.Add(e.Context(),
+	e.Must(kubelet.AddNodes(e.Context(),
 		standin.Node{Name: cpu, Pool: v1alpha1.PoolA, Dedicated: ns}, standin.Node{Name: gpu, Pool: v1alpha1.PoolB, GPUs: gpus, Dedicated: ns}))
 	e.flags = append(e.flags, "--pools="+e.file("pools.yaml", fmt.Sprintf(`
 a:

@@ -30,9 +30,9 @@ func TestAwkwardNames(t *testing.T) {
 		e.Apply(name, spec)
 	}
 	for _, name := range names {
-		e.Witness.Audit(e.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
+		e.PodRecorder.AuditWorkflowPods(e.AwaitPhase(name, v1alpha1.WorkflowSucceeded))
 	}
-	e.Witness.ExpectPods(want)
+	e.PodRecorder.ExpectPodCounts(want)
 }
 
 func TestOthersPodsAreNotTakenForOurs(t *testing.T) {
@@ -43,7 +43,7 @@ func TestOthersPodsAreNotTakenForOurs(t *testing.T) {
 	// A Workflow made again under the same name does not inherit a success.
 	e.kill()
 	e.report(first, succeeded())
-	e.Do("delete", "dwf", "w")
+	e.MustKubectl("delete", "dwf", "w")
 	e.Apply("w", manual+oneTask)
 	e.start()
 	e.AwaitGone(first)
@@ -72,10 +72,10 @@ func TestPodThatLosesItsLabelIsStillOurs(t *testing.T) {
 	e.Apply("w", manual+oneTask)
 	pod := e.bound("a", 1)
 	e.AwaitTask("w", "a", "Pending")
-	e.Do("label", "pod", pod.Name, v1alpha1.LabelWorkflow+"-")
+	e.MustKubectl("label", "pod", pod.Name, v1alpha1.LabelWorkflow+"-")
 	e.report(pod, succeeded())
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.ExpectPods(map[string]int{"a": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1})
 }
 
 func TestDeletionLeavesNothingBehind(t *testing.T) {
@@ -83,19 +83,19 @@ func TestDeletionLeavesNothingBehind(t *testing.T) {
 	start := func() {
 		e.Apply("w", fanOut(3, `duration: {a: 1s}, command: [sleep, "9999"]`))
 		for _, task := range []string{"t0", "t1", "t2"} {
-			e.AwaitPod(task, 1, harness.Running)
+			e.AwaitPod(task, 1, harness.FirstContainerRunning)
 		}
 	}
 	for _, cascade := range []string{"background", "foreground", "orphan"} {
 		start()
-		e.Do("delete", "dwf", "w", "--cascade="+cascade)
+		e.MustKubectl("delete", "dwf", "w", "--cascade="+cascade)
 		if cascade == "orphan" {
-			e.Do("delete", "pods", "--all", "--wait=false")
+			e.MustKubectl("delete", "pods", "--all", "--wait=false")
 		}
 		e.Eventually("no pod after a deletion in the "+cascade, func() bool { return len(e.Pods()) == 0 })
 	}
 	start()
-	e.Do("delete", "namespace", e.Namespace.Namespace, "--wait=false")
+	e.MustKubectl("delete", "namespace", e.Namespace.Namespace, "--wait=false")
 	e.Eventually("the namespace to go", func() bool {
 		return apierrors.IsNotFound(e.Client.Get(t.Context(), client.ObjectKey{Name: e.Namespace.Namespace}, &corev1.Namespace{}))
 	})
@@ -110,8 +110,8 @@ tasks:
 - {name: done, duration: {a: 1s}}
 - {name: a, dependsOn: [done], duration: {a: 1s}, command: [sh, -c, "[ $DUOPOOL_ATTEMPT = 2 ] || sleep 9999"]}`)
 	e.AwaitTask("w", "a", "Running")
-	pod, wf := e.AwaitPod("a", 1, harness.Running), e.Workflow("w")
-	e.Do("delete", "dwf", "w")
+	pod, wf := e.AwaitPod("a", 1, harness.FirstContainerRunning), e.Workflow("w")
+	e.MustKubectl("delete", "dwf", "w")
 	e.Eventually("the pods to go", func() bool { return len(e.Pods()) == 0 })
 	e.kill()
 
@@ -125,13 +125,13 @@ tasks:
 	e.Must(e.Client.Create(t.Context(), restored))
 	restored.Status = wf.Status
 	e.Must(e.Client.Status().Update(t.Context(), restored))
-	e.AwaitPod("a", 1, harness.Running)
+	e.AwaitPod("a", 1, harness.FirstContainerRunning)
 
 	e.start()
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.AwaitGone(orphan)
-	e.Witness.ExpectPods(map[string]int{"done": 1, "a": 3})
-	if peak := e.Witness.Peak(v1alpha1.PoolA); peak != 1 {
+	e.PodRecorder.ExpectPodCounts(map[string]int{"done": 1, "a": 3})
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolA); peak != 1 {
 		t.Errorf("%d pods ran at once", peak)
 	}
 }

@@ -30,7 +30,7 @@ tasks:
 		e.report(pod, succeeded())
 	}
 	e.AwaitTask("w", "short", "Succeeded")
-	if peak := e.Witness.Peak(v1alpha1.PoolB); peak != 1 {
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak != 1 {
 		t.Errorf("%d pods were on B at once", peak)
 	}
 }
@@ -46,8 +46,8 @@ func TestFanOutUsesBothPoolsWithSlots(t *testing.T) {
 		t.Errorf("plan: %+v", p)
 	}
 	e.Apply("tied", "pools: {b: {slots: 2}}\n"+fanOut(12, "duration: {b: 1s}"))
-	e.Witness.Audit(wf, e.AwaitPhase("tied", v1alpha1.WorkflowSucceeded))
-	if peak := e.Witness.Peak(v1alpha1.PoolB); peak != 2 {
+	e.PodRecorder.AuditWorkflowPods(wf, e.AwaitPhase("tied", v1alpha1.WorkflowSucceeded))
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak != 2 {
 		t.Errorf("at most %d pods were on B at once, want 2", peak)
 	}
 }
@@ -56,26 +56,26 @@ func TestFallbackWhenGPUNodesAreCordonedHalfWay(t *testing.T) {
 	e := idle(t)
 	_, gpu := e.dedicate(2)
 	e.start()
-	gate := e.Gate("first")
+	gate := e.NewTaskGate("first")
 	e.Apply("w", `
 pools: {b: {fallbackAfter: 1s}}
 tasks:
-- {name: first, duration: {a: 1h, b: 1s}, outputDelay: {bToA: 6s}, command: `+gate.Command()+`}
+- {name: first, duration: {a: 1h, b: 1s}, outputDelay: {bToA: 6s}, command: `+gate.WaitCommandYAML()+`}
 - {name: left, dependsOn: [first], duration: {a: 1m, b: 1s}}
 - {name: right, dependsOn: [first], duration: {a: 1m, b: 1s}}
 - {name: last, dependsOn: [left, right], duration: {a: 1m, b: 1s}}`)
-	e.AwaitPod("first", 1, harness.Running)
-	e.Do("cordon", gpu)
+	e.AwaitPod("first", 1, harness.FirstContainerRunning)
+	e.MustKubectl("cordon", gpu)
 	e.awaitCordonSeen(gpu)
 	gate.Open()
-	e.Contains(e.AwaitEvent("FellBack"), "Moved left, right, last off pool B", "Unschedulable", "expected to finish")
+	e.ExpectContains(e.AwaitEvent("FellBack"), "Moved left, right, last off pool B", "Unschedulable", "expected to finish")
 	// The pool coming back changes nothing: the plan does not flip.
-	e.Do("uncordon", gpu)
+	e.MustKubectl("uncordon", gpu)
 
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Witness.Audit(wf)
-	e.Witness.ExpectPods(map[string]int{"first": 1, "left": 2, "right": 2, "last": 1})
-	for _, s := range e.Witness.Pods() {
+	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodCounts(map[string]int{"first": 1, "left": 2, "right": 2, "last": 1})
+	for _, s := range e.PodRecorder.Pods() {
 		if onB := s.Pod.Labels[v1alpha1.LabelPool] == "B"; onB && s.Pod.Spec.NodeName != "" && s.Pod.Labels[v1alpha1.LabelTask] != "first" {
 			t.Errorf("%s ran on B", s.Pod.Name)
 		}
@@ -98,22 +98,22 @@ func (e *env) awaitCordonSeen(node string) {
 
 func TestFallbackOnQuota(t *testing.T) {
 	e := running(t)
-	e.Do("create", "quota", "gpus", "--hard=requests.nvidia.com/gpu=0")
+	e.MustKubectl("create", "quota", "gpus", "--hard=requests.nvidia.com/gpu=0")
 	e.Apply("w", `
 pools: {b: {fallbackAfter: 1s}}
 tasks: [{name: free, duration: {a: 1m, b: 1s}}, {name: tied, dependsOn: [free], duration: {b: 1s}}]`)
 	e.AwaitTask("w", "tied", "QuotaExceeded")
-	e.Do("delete", "quota", "gpus")
+	e.MustKubectl("delete", "quota", "gpus")
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Contains(wf.Status.Fallback.Reason+" "+wf.Status.Fallback.Message, "QuotaExceeded", "exceeded quota: gpus")
+	e.ExpectContains(wf.Status.Fallback.Reason+" "+wf.Status.Fallback.Message, "QuotaExceeded", "exceeded quota: gpus")
 	e.AwaitPod("free", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
-	e.Witness.Audit(wf)
+	e.PodRecorder.AuditWorkflowPods(wf)
 }
 
 func TestSchedulingGateDoesNotCountTowardsFallback(t *testing.T) {
 	e := idle(t)
 	_, gpu := e.dedicate(1)
-	e.Do("cordon", gpu)
+	e.MustKubectl("cordon", gpu)
 	e.awaitCordonSeen(gpu)
 	e.start()
 	const spec = `
@@ -127,7 +127,7 @@ tasks: [{name: a, duration: {%s}}]`
 	pod := e.AwaitPod("a", 1, nil)
 	e.Eventually("the pod to have waited", func() bool { return time.Since(pod.CreationTimestamp.Time) > 3*time.Second })
 	lifted := time.Now()
-	e.Do("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
+	e.MustKubectl("patch", "pod", pod.Name, "--type=json", "-p", `[{"op":"remove","path":"/spec/schedulingGates"}]`)
 	if since := e.AwaitTask("w", "a", "Unschedulable").BlockedSince; since.Time.Before(lifted) {
 		t.Errorf("blocked since %s, before the gate was lifted at %s", since, lifted)
 	}
@@ -148,7 +148,7 @@ suspend: true
 tasks: [{name: a, duration: {a: 1s, b: 1s}}]`)
 	e.Patch("w", `{"metadata":{"labels":{"team":"vision","tier":"gold","private":"x"}},"spec":{"suspend":false}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Contains(e.AwaitEvent("SpecWarning"), "spec.templates[0].pod.spec.nodeSelector", "pool B only")
+	e.ExpectContains(e.AwaitEvent("SpecWarning"), "spec.templates[0].pod.spec.nodeSelector", "pool B only")
 	if labels := e.AwaitPod("a", 1, nil).Labels; labels["team"] != "vision" || labels["tier"] != "own" || labels["private"] != "" {
 		t.Errorf("the pod's labels are %v", labels)
 	}

@@ -21,20 +21,20 @@ func TestExampleRunsAsPlanned(t *testing.T) {
 	metrics := proc.FreeAddress()
 	e.flags = []string{"--metrics-bind-address=" + metrics}
 	e.start()
-	e.Do("apply", "-f", filepath.Join(e.Root, "examples", "photos.yaml"))
+	e.MustKubectl("apply", "-f", filepath.Join(e.Root, "examples", "photos.yaml"))
 	wf := e.AwaitPhase("photos", v1alpha1.WorkflowSucceeded)
 
-	e.Witness.Audit(wf)
-	e.Witness.ExpectPods(map[string]int{"fetch": 1, "thumbnails": 1, "detect": 1, "crop": 1, "embed": 1, "index": 1})
+	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodCounts(map[string]int{"fetch": 1, "thumbnails": 1, "detect": 1, "crop": 1, "embed": 1, "index": 1})
 	if p := wf.Status.Plan; p.Makespan != "14s" || !p.Optimal || p.TimeOnB != "6s" || p.Baselines.FastestPool.TimeSaved != "5s" {
 		t.Errorf("plan: %+v", p)
 	}
-	e.Contains(strings.Join(strings.Fields(e.Do("get", "dwf")), " "), "PHASE PROGRESS MAKESPAN OPTIMAL", "photos Succeeded 6/6 14s true")
-	e.Contains(e.Do("logs", e.bound("detect", 1).Name), "detect on cuda")
-	e.Contains(e.Do("logs", e.bound("index", 1).Name), "index on cpu")
-	e.Contains(e.AwaitEvent("Planned"), "14s (proven optimal)")
-	e.Contains(e.AwaitEvent("Succeeded"), "All 6 tasks")
-	e.Contains(e.Do("explain", "dwf.spec.tasks.outputDelay"), "what a dependent on the other pool waits", "aToB")
+	e.ExpectContains(strings.Join(strings.Fields(e.MustKubectl("get", "dwf")), " "), "PHASE PROGRESS MAKESPAN OPTIMAL", "photos Succeeded 6/6 14s true")
+	e.ExpectContains(e.MustKubectl("logs", e.bound("detect", 1).Name), "detect on cuda")
+	e.ExpectContains(e.MustKubectl("logs", e.bound("index", 1).Name), "index on cpu")
+	e.ExpectContains(e.AwaitEvent("Planned"), "14s (proven optimal)")
+	e.ExpectContains(e.AwaitEvent("Succeeded"), "All 6 tasks")
+	e.ExpectContains(e.MustKubectl("explain", "dwf.spec.tasks.outputDelay"), "what a dependent on the other pool waits", "aToB")
 	for _, pod := range e.Pods() {
 		_, hasGPU := pod.Spec.Containers[0].Resources.Limits["nvidia.com/gpu"]
 		if onB := pod.Labels[v1alpha1.LabelPool] == "B"; hasGPU != onB {
@@ -48,23 +48,23 @@ func TestExampleRunsAsPlanned(t *testing.T) {
 		return strings.Contains(scraped, `duopool_workflows{phase="Succeeded"} 1`) &&
 			strings.Contains(scraped, `duopool_task_attempts_total{outcome="Succeeded",pool="A"} 3`)
 	})
-	e.Contains(scraped, `duopool_pool_seconds_total{pool="B"}`, "duopool_task_start_lag_seconds_count 6",
+	e.ExpectContains(scraped, `duopool_pool_seconds_total{pool="B"}`, "duopool_task_start_lag_seconds_count 6",
 		"duopool_solve_duration_seconds_count 1", `duopool_makespan_seconds_sum{kind="planned"} 14`, "duopool_makespan_ratio_count 1")
 }
 
 func TestMontageFromTheCorpus(t *testing.T) {
-	corpus.ForTest(t)
+	corpus.CasesOrSkip(t)
 	e := running(t)
 	file, err := manifest.Open(filepath.Join(corpus.Dir(), "wf-montage-58.json.gz"), nil)
 	e.Must(err)
-	_, err = e.Try(file.Text, "apply", "-f", "-")
+	_, err = e.TryKubectl(file.Text, "apply", "-f", "-")
 	e.Must(err)
 	wf := e.AwaitPhase("wf-montage-58", v1alpha1.WorkflowSucceeded)
 	if p := wf.Status.Plan; p.Makespan != "20.808s" || !p.Optimal {
 		t.Errorf("plan: %+v", p)
 	}
-	e.Witness.Audit(wf)
-	if pods := len(e.Witness.Pods()); pods != 58 {
+	e.PodRecorder.AuditWorkflowPods(wf)
+	if pods := len(e.PodRecorder.Pods()); pods != 58 {
 		t.Errorf("got %d pods, want 58", pods)
 	}
 }
@@ -75,7 +75,7 @@ func TestTaskIsJudgedByItsMainContainer(t *testing.T) {
 	e.report(e.bound("a", 1), exited(corev1.PodRunning, 0, "Completed"))
 	e.report(e.bound("b", 1), exited(corev1.PodRunning, 3, "Error"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.Contains(harness.Message(wf), "Task b failed", "exit code 3 (Error)")
+	e.ExpectContains(harness.ReadyMessage(wf), "Task b failed", "exit code 3 (Error)")
 	if code := harness.Task(wf, "b").ExitCode; code != 3 {
 		t.Errorf("exit code %d, want 3", code)
 	}
@@ -90,8 +90,8 @@ pools: {b: {slots: 1}}
 tasks: [{name: a, duration: {b: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]`)
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	e.Eventually("the pods to give their GPUs back", func() bool { return len(e.Pods()) == 0 })
-	e.Witness.Audit(wf)
-	e.Witness.ExpectPods(map[string]int{"a": 1, "b": 1})
+	e.PodRecorder.AuditWorkflowPods(wf)
+	e.PodRecorder.ExpectPodCounts(map[string]int{"a": 1, "b": 1})
 }
 
 func TestFailuresAreReportedAsWhatTheyAre(t *testing.T) {
@@ -110,8 +110,8 @@ tasks:
 - {name: init, template: init, duration: {a: 1s}}`)
 	e.report(e.bound("oom", 1), exited(corev1.PodFailed, 137, "OOMKilled"))
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.Contains(harness.Task(wf, "oom").Reason, "OOMKilled")
-	e.Contains(harness.Task(wf, "init").Message, "init container setup ended with exit code 7")
+	e.ExpectContains(harness.Task(wf, "oom").Reason, "OOMKilled")
+	e.ExpectContains(harness.Task(wf, "init").Message, "init container setup ended with exit code 7")
 }
 
 func TestTemplateCannotLeaveItsPool(t *testing.T) {

@@ -49,7 +49,7 @@ func (e *env) awaitPools(parts ...string) {
 
 func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	e, metrics := idle(t), proc.FreeAddress()
-	e.Contains(e.says(0, "pools"), "No pool is shared")
+	e.ExpectContains(e.says(0, "pools"), "No pool is shared")
 	e.share("", "slots: 2")
 	e.flags = append(e.flags, "--metrics-bind-address="+metrics)
 	e.start()
@@ -58,12 +58,12 @@ func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	e.Apply("low", gpus(2)+onB("low"))
 	e.awaitAhead("low", "low", 0)
 	e.Apply("high", "priority: 1\n"+strings.Replace(gpus(2), "Seconds: 1", "Seconds: 600", 1)+onB("high"))
-	e.Contains(e.awaitAhead("low", "low", 1).Message, "1 task ahead of it for pool B; it should start at")
-	e.Contains(e.says(0, "status", "low"), "Queued: 1 task ahead of it")
+	e.ExpectContains(e.awaitAhead("low", "low", 1).Message, "1 task ahead of it for pool B; it should start at")
+	e.ExpectContains(e.says(0, "status", "low"), "Queued: 1 task ahead of it")
 	e.Apply("either", gpus(1)+"tasks: [{name: either, duration: {a: 10m, b: 1m}}]")
 	e.AwaitPod("either", 1, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelPool] == "A" })
 	e.Apply("huge", gpus(3)+onB("huge"))
-	e.Contains(e.AwaitTask("huge", "huge", "TooLargeForPool").Message, "can never fit", "needs 3 slots")
+	e.ExpectContains(e.AwaitTask("huge", "huge", "TooLargeForPool").Message, "can never fit", "needs 3 slots")
 	if expected := e.Workflow("huge").Status.ExpectedFinishAt; expected != nil {
 		t.Errorf("a run that cannot go on is expected to finish at %s", expected)
 	}
@@ -75,18 +75,18 @@ func TestWorkflowsQueueForASharedPoolAcrossRestarts(t *testing.T) {
 	page, err := io.ReadAll(response.Body)
 	e.Must(err)
 	labels := fmt.Sprintf(`{pool="B",workflow_namespace=%q}`, e.Namespace.Namespace)
-	e.Contains(string(page), `duopool_pool_slots{pool="B"} 2`, "duopool_pool_slots_held"+labels+" 2", "duopool_pool_slots_wanted"+labels+" 4", "duopool_pool_waiting_tasks"+labels+" 2")
+	e.ExpectContains(string(page), `duopool_pool_slots{pool="B"} 2`, "duopool_pool_slots_held"+labels+" 2", "duopool_pool_slots_wanted"+labels+" 4", "duopool_pool_waiting_tasks"+labels+" 2")
 
 	e.kill()
 	e.report(first, succeeded())
 	e.start()
 	high := e.bound("high", 1)
 	// The slots of a Workflow that is deleted come free with its pod.
-	e.Do("delete", "dwf", "high")
+	e.MustKubectl("delete", "dwf", "high")
 	e.report(high, exited(corev1.PodFailed, 143, "Error"))
 	e.report(e.bound("low", 1), succeeded())
 	e.awaitPools("Pool B: 0 of 2 slots held, 0 tasks waiting")
-	if peak := e.Witness.Peak(v1alpha1.PoolB); peak != 2 {
+	if peak := e.PodRecorder.PeakSlotsInUse(v1alpha1.PoolB); peak != 2 {
 		t.Errorf("%d slots were held at once", peak)
 	}
 }
@@ -119,10 +119,10 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
 		containers: [{name: c, image: manual, resources: {limits: {nvidia.com/gpu: 2}}}]}`, nil, nil)
 	e.start()
 	e.Apply("w", manual+fanOut(6, "duration: {b: 1h}"))
-	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowPending)), "needs the rights to list and watch all nodes and pods")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowPending)), "needs the rights to list and watch all nodes and pods")
 	t.Cleanup(func() { _, _ = e.Kubectl(context.Background(), "", "delete", "clusterrolebinding", ns) })
-	e.Do("create", "clusterrole", ns, "--verb=list,watch", "--resource=nodes")
-	e.Do("create", "clusterrolebinding", ns, "--clusterrole="+ns, "--user="+localcluster.Controller)
+	e.MustKubectl("create", "clusterrole", ns, "--verb=list,watch", "--resource=nodes")
+	e.MustKubectl("create", "clusterrolebinding", ns, "--clusterrole="+ns, "--user="+localcluster.Controller)
 	e.kill()
 	e.start()
 	e.awaitPools("1 of 1 slot held, 5 tasks waiting", "Other pods hold 2 more")
@@ -132,13 +132,13 @@ func TestAutoSlotsFollowTheNodes(t *testing.T) {
 		return !slices.ContainsFunc(e.Pods(), func(pod corev1.Pod) bool { return pod.Spec.NodeName == "" })
 	})
 	// The pods on a cordoned node go on, and take nothing of the node that is added.
-	e.Do("cordon", gpu)
+	e.MustKubectl("cordon", gpu)
 	e.awaitPools("3 of 0 slots held, 3 tasks waiting")
-	e.Must(kubelet.Add(e.Context(), standin.Node{Name: gpu + "-2", Pool: v1alpha1.PoolB, GPUs: 2, Dedicated: ns}))
+	e.Must(kubelet.AddNodes(e.Context(), standin.Node{Name: gpu + "-2", Pool: v1alpha1.PoolB, GPUs: 2, Dedicated: ns}))
 	e.awaitPools("5 of 2 slots held, 1 task waiting")
 	// There are GPUs enough, but on no one node.
 	e.Apply("wide", gpus(4)+onB("wide"))
-	e.Contains(e.AwaitTask("wide", "wide", "TooLargeForPool").Message, "allow one pod 3")
+	e.ExpectContains(e.AwaitTask("wide", "wide", "TooLargeForPool").Message, "allow one pod 3")
 }
 
 func TestPoolThatIsNoLongerSharedIsNotShown(t *testing.T) {

@@ -30,7 +30,7 @@ func TestThreeThousandTasksAndTenThousandEdgesFit(t *testing.T) {
 		return wf.Status.Plan != nil || wf.Status.Phase == v1alpha1.WorkflowInvalid
 	})
 	if len(wf.Status.Tasks) != 3000 {
-		t.Fatalf("%d tasks in the status: %s", len(wf.Status.Tasks), harness.Message(wf))
+		t.Fatalf("%d tasks in the status: %s", len(wf.Status.Tasks), harness.ReadyMessage(wf))
 	}
 }
 
@@ -46,18 +46,18 @@ func TestStatusOfManyLongFailuresFitsEtcd(t *testing.T) {
 	}
 	const room = 1536<<10 - 48<<10 - tasks*(229+54)
 	e.Apply("over", spec(room+2000))
-	e.Contains(harness.Message(e.AwaitPhase("over", v1alpha1.WorkflowInvalid)), "too large", "split the Workflow")
-	e.Witness.ExpectPods(map[string]int{})
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("over", v1alpha1.WorkflowInvalid)), "too large", "split the Workflow")
+	e.PodRecorder.ExpectPodCounts(map[string]int{})
 
 	e.Apply("w", spec(room-2000))
-	e.Do("wait", "dwf/w", "--for=condition=Stalled", "--timeout=4m")
+	e.MustKubectl("wait", "dwf/w", "--for=condition=Stalled", "--timeout=4m")
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowFailed)
 	for _, task := range wf.Status.Tasks {
 		if task.Phase != v1alpha1.TaskFailed {
 			t.Fatalf("%+v", task)
 		}
 	}
-	e.Contains(harness.Message(wf), "exit code 1", "<<<")
+	e.ExpectContains(harness.ReadyMessage(wf), "exit code 1", "<<<")
 }
 
 var largeRun = flag.Int("tasks", 5500, "the size of TestALargeRunIsRetriedEditedCancelledAndDeleted")
@@ -81,7 +81,7 @@ tasks:
 	e.bound("each.3", 1)
 	e.report(e.bound("each.2", 1), exited(corev1.PodFailed, 7, "Error"))
 	e.AwaitPhase("w", v1alpha1.WorkflowFailed)
-	e.Contains(e.says(0, "status", "w"), "Task each.2 failed on attempt 1", "exit code 7")
+	e.ExpectContains(e.says(0, "status", "w"), "Task each.2 failed on attempt 1", "exit code 7")
 	e.endStoppedPods()
 	e.Eventually("the oldest success to go", func() bool { return slices.Equal(e.tasksWithPods(), []string{"each.1", "each.2"}) })
 
@@ -101,9 +101,9 @@ tasks:
 
 	e.duopool(0, "cancel", "w")
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowCancelled)
-	e.Witness.ExpectPods(map[string]int{"each.0": 1, "each.1": 2, "each.2": 2, "each.3": 2, "each.4": 1})
+	e.PodRecorder.ExpectPodCounts(map[string]int{"each.0": 1, "each.1": 2, "each.2": 2, "each.3": 2, "each.4": 1})
 	e.Eventually("the old slices to go", func() bool { return len(e.slices()) == len(wf.Status.Slices) })
-	if size := len(e.Do("get", "--raw", "/apis/duopool.io/v1alpha1/namespaces/"+wf.Namespace+"/workflows/w")); size > 1<<20 {
+	if size := len(e.MustKubectl("get", "--raw", "/apis/duopool.io/v1alpha1/namespaces/"+wf.Namespace+"/workflows/w")); size > 1<<20 {
 		t.Errorf("the Workflow has %d bytes", size)
 	}
 	e.duopool(0, "delete", "w")
@@ -147,16 +147,16 @@ func TestAFixedGraphTooLargeToListRunsCompressed(t *testing.T) {
 	e.report(e.bound("t0", 1), succeeded())
 	e.bound("t1", 1)
 	e.AwaitTask("w", "t0", "Succeeded")
-	e.Contains(e.says(0, "status", "w"), "1/5001")
+	e.ExpectContains(e.says(0, "status", "w"), "1/5001")
 
 	// What `compress` prints is the same spec.
 	compressed, _ := e.duopool(0, "compress", file)
-	e.Do("apply", "--server-side", "-f", e.file("compressed.yaml", compressed))
+	e.MustKubectl("apply", "--server-side", "-f", e.file("compressed.yaml", compressed))
 	if wf := e.Workflow("w"); wf.Generation != 1 || len(wf.Spec.Tasks) > 0 {
 		t.Errorf("generation %d has %d tasks", wf.Generation, len(wf.Spec.Tasks))
 	}
 	e.Patch("w", `{"spec":{"compressedTasks":"bm90IGd6aXBwZWQgYXQgYWxs"}}`)
-	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "spec.compressedTasks", "duopool compress")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "spec.compressedTasks", "duopool compress")
 }
 
 func TestLogsOfManyTasksPutFailuresFirst(t *testing.T) {
@@ -177,5 +177,5 @@ templates:
 	if !strings.HasPrefix(logs, "[last] broken\n") {
 		t.Errorf("got %q", logs)
 	}
-	e.Contains(warnings, "the pods of 100 tasks")
+	e.ExpectContains(warnings, "the pods of 100 tasks")
 }

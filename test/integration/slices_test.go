@@ -14,15 +14,15 @@ func TestLostSlicesAreWrittenAgainAndStopNoCancel(t *testing.T) {
 - {name: first, script: "head -c 9000 /dev/urandom | base64", outputs: [{name: big, stdout: true}], duration: {a: 1s}}
 - {name: work, dependsOn: [first], command: [sleep, "3600"], duration: {a: 1h}}`)
 	e.AwaitTask("w", "work", "Running")
-	pod := e.AwaitPod("work", 1, harness.Running)
-	e.Do("delete", "workflowslices", "--all")
+	pod := e.AwaitPod("work", 1, harness.FirstContainerRunning)
+	e.MustKubectl("delete", "workflowslices", "--all")
 	e.AwaitEvent("SliceDeleted")
 	e.Eventually("the output to be back", func() bool { return len(e.says(0, "status", "w", "--open", "first")) > 12000 })
 
 	e.kill()
-	e.Do("delete", "workflowslices", "--all")
+	e.MustKubectl("delete", "workflowslices", "--all")
 	e.start()
-	e.Contains(harness.Message(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "restore it")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("w", v1alpha1.WorkflowInvalid)), "restore it")
 	e.duopool(0, "cancel", "w")
 	e.Eventually("the pod to be stopped", func() bool {
 		return e.Client.Get(e.Context(), e.Key(pod.Name), pod) != nil || pod.DeletionTimestamp != nil
@@ -31,10 +31,10 @@ func TestLostSlicesAreWrittenAgainAndStopNoCancel(t *testing.T) {
 
 func TestAttemptsAndTheirTimeOutliveARetryAndARestart(t *testing.T) {
 	e := running(t)
-	mended := e.Gate("mended")
+	mended := e.NewTaskGate("mended")
 	e.Apply("w", fmt.Sprintf(`tasks:
 - {name: train, command: [sleep, "2"], duration: {b: 2s}}
-- {name: upload, dependsOn: [train], command: %s, duration: {a: 1s}}`, mended.IfOpen()))
+- {name: upload, dependsOn: [train], command: %s, duration: {a: 1s}}`, mended.FailIfClosedCommandYAML()))
 	before := e.AwaitPhase("w", v1alpha1.WorkflowFailed).Status.Usage
 	e.kill()
 	e.start()
@@ -43,5 +43,5 @@ func TestAttemptsAndTheirTimeOutliveARetryAndARestart(t *testing.T) {
 	if after := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded).Status.Usage; before.TimeOnB.Parse() == 0 || after.TimeOnB != before.TimeOnB {
 		t.Errorf("the usage was %+v, and is %+v", before, after)
 	}
-	e.Contains(e.says(0, "status", "w", "--attempts"), "train 1 B", "upload 1 A", "upload 2 A")
+	e.ExpectContains(e.says(0, "status", "w", "--attempts"), "train 1 B", "upload 1 A", "upload 2 A")
 }

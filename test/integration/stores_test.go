@@ -61,7 +61,7 @@ func (e *env) newStores() *stores {
 	}))
 	e.Cleanup(func() { _ = proxy.Config.Close() })
 	s.endpoint = proxy.URL
-	e.secret("store", s3Server.Secret())
+	e.secret("store", s3Server.CredentialsSecretData())
 	return s
 }
 
@@ -72,7 +72,7 @@ func (e *env) secret(name string, keys map[string]string) {
 
 func (e *env) objects(bucket string) []string {
 	e.Helper()
-	keys, err := s3Server.Keys(e.Context(), bucket)
+	keys, err := s3Server.ListObjectKeys(e.Context(), bucket)
 	e.Must(err)
 	return keys
 }

@@ -21,8 +21,8 @@ import (
 func TestUIHasOnlyTheUsersRights(t *testing.T) {
 	e := running(t)
 	e.Apply("w", "suspend: true\n"+fanOut(1, "duration: {a: 1s}"))
-	e.Do("create", "role", "look", "--verb=get,list,watch", "--resource=workflows.duopool.io")
-	e.Do("create", "rolebinding", "look", "--role=look", "--user=reader")
+	e.MustKubectl("create", "role", "look", "--verb=get,list,watch", "--resource=workflows.duopool.io")
+	e.MustKubectl("create", "rolebinding", "look", "--role=look", "--user=reader")
 	b := e.startUI("--as=reader").browse()
 	b.shows(".notice", "forbidden", `"default"`)
 	b.focus("[name=namespace]")
@@ -96,7 +96,7 @@ func TestUIOpensALinkWithoutPuttingTheTokenInArguments(t *testing.T) {
 	}
 	bin := t.TempDir()
 	e.Must(os.WriteFile(filepath.Join(bin, "xdg-open"), []byte("#!/bin/sh\necho \"$1\" >"+bin+"/tmp; mv "+bin+"/tmp "+bin+"/opened\n"), 0o700))
-	cmd := exec.Command(e.Program("duopool"), "ui", "--port=0", "--kubeconfig="+e.Kubeconfig, "http://127.0.0.1:1/runs/a/b?task=c#token=theirs")
+	cmd := exec.Command(e.ProgramPath("duopool"), "ui", "--port=0", "--kubeconfig="+e.Kubeconfig, "http://127.0.0.1:1/runs/a/b?task=c#token=theirs")
 	cmd.Env = append(os.Environ(), "PATH="+bin+":"+os.Getenv("PATH"))
 	ui, err := proc.Start(cmd, filepath.Join(bin, "log"))
 	e.Must(err)

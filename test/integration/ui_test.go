@@ -22,14 +22,14 @@ func TestUIShowsAFailureAndSteersTheRun(t *testing.T) {
 	b := e.startUI().browse()
 	b.open("/runs?namespace=NS")
 	b.shows("main", "No runs yet")
-	mended, first, second := e.Gate("mended"), e.Gate("first"), e.Gate("second")
+	mended, first, second := e.NewTaskGate("mended"), e.NewTaskGate("first"), e.NewTaskGate("second")
 	e.Apply("w", fmt.Sprintf(`
 tasks:
 - {name: greet, duration: {a: 2s, b: 1s}, outputDelay: {bToA: 1h}, command: [echo, %[1]q], outputs: [{name: said, stdout: true}]}
 - {name: each, forEach: [%[1]q], itemName: "i${{ item }}", duration: {b: 1s}}
 - {name: check, dependsOn: [greet, each], duration: {a: 1s}, env: [{name: M, value: %[1]q}], command: [sh, -c, %[2]q]}
 - {name: talk, dependsOn: [check], duration: {a: 1s}, command: [sh, -c, "echo one; %[3]s; echo two; %[4]s"]}`,
-		markup, `echo "$M"; `+mended.Test(), first.Wait(), second.Wait()))
+		markup, `echo "$M"; `+mended.FailIfClosedScript(), first.WaitScript(), second.WaitScript()))
 	b.shows(".runs", "w", "Failed", "check")
 
 	b.Must(b.browser.Click("a.name"))
@@ -67,7 +67,7 @@ func TestUIFiltersAndWorksByKeyboardAndInTheDark(t *testing.T) {
 	e := running(t)
 	e.Apply("apples", "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {b: 1s}}]")
 	e.Apply("pears", "suspend: true\n"+fanOut(250, "duration: {a: 1s}"))
-	e.Do("label", "dwf/pears", "team=fruit")
+	e.MustKubectl("label", "dwf/pears", "team=fruit")
 	e.AwaitPhase("apples", v1alpha1.WorkflowSucceeded)
 	b := e.startUI("-n", e.Namespace.Namespace).browse()
 	const names = `"(" + $$("a.name").map((a) => a.innerText).sort() + ")"`
@@ -101,7 +101,7 @@ func TestUIFiltersAndWorksByKeyboardAndInTheDark(t *testing.T) {
 
 func TestUIStartsTemplatesAndSchedules(t *testing.T) {
 	e := running(t)
-	_, err := e.Try(strings.Replace(harness.Manifest("greet", `
+	_, err := e.TryKubectl(strings.Replace(harness.Manifest("greet", `
 parameters: [{name: who, description: Whom to greet.}, {name: times, value: 1}, {name: loud, value: false}, {name: kept, value: "007"}]
 tasks: [{name: say, forEach: "${{ lists.range(params.times) }}", command: [echo, "${{ params.who }} ${{ params.loud }} ${{ params.kept }}"], duration: {a: 1s}}]`),
 		"kind: Workflow", "kind: WorkflowTemplate", 1)+`---
@@ -119,7 +119,7 @@ tasks: [{name: say, forEach: "${{ lists.range(params.times) }}", command: [echo,
 	b.holds(`($('[name="p.times"]').select(), true)`)
 	b.types("2\tt\t\tmine\r")
 	b.shows("h1", "mine", "Succeeded")
-	e.Contains(e.says(0, "logs", "mine"), "[say.1] "+markup+" true 007")
+	e.ExpectContains(e.says(0, "logs", "mine"), "[say.1] "+markup+" true 007")
 	if wf := e.Workflow("mine"); wf.Spec.From != "greet" || len(wf.Spec.Parameters) != 3 {
 		t.Errorf("got %+v", wf.Spec)
 	}
@@ -134,8 +134,8 @@ func TestUIShowsPoolsAndSavings(t *testing.T) {
 	e := idle(t)
 	e.share("", "slots: 1")
 	e.start()
-	gate := e.Gate("hold")
-	e.Apply("holder", "tasks: [{name: hog, duration: {b: 1h}, command: "+gate.Command()+"}]")
+	gate := e.NewTaskGate("hold")
+	e.Apply("holder", "tasks: [{name: hog, duration: {b: 1h}, command: "+gate.WaitCommandYAML()+"}]")
 	e.AwaitTask("holder", "hog", "Running")
 	e.Apply("waiter", `pools: {a: {pricePerHour: "1"}, b: {pricePerHour: "9"}}`+"\ntasks: [{name: next, duration: {b: 1s}}, {name: plain, duration: {a: 1s, b: 2s}}]")
 	b := e.startUI("-n", e.Namespace.Namespace).browse()
@@ -178,7 +178,7 @@ func TestUIReconnects(t *testing.T) {
 
 func TestUIFindsAKeptLogAndFiles(t *testing.T) {
 	e := withMounts(t)
-	stores, err := e.FolderStores()
+	stores, err := e.WritePoolsFileWithStores()
 	e.Must(err)
 	e.flags = append(e.flags, stores)
 	e.start()
@@ -189,7 +189,7 @@ tasks:
 - {name: use, consumes: [{from: "${{ tasks.make.files.out }}", path: /in}], duration: {b: 1s}}`)
 	e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
 	pod := e.AwaitPod("make", 1, func(pod *corev1.Pod) bool { return pod.Status.Phase == corev1.PodSucceeded })
-	e.Do("delete", "pod", pod.Name)
+	e.MustKubectl("delete", "pod", pod.Name)
 	b := e.startUI("-n", e.Namespace.Namespace).browse()
 	b.open("/runs/NS/w?task=make")
 	b.shows("aside", "Its pod is gone", "To the other pool: 4 B in", "duopool cp w make")

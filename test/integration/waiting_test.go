@@ -14,11 +14,11 @@ import (
 
 func TestQuotaIsWaitedOut(t *testing.T) {
 	e := running(t)
-	e.Do("create", "quota", "q", "--hard=pods=0")
+	e.MustKubectl("create", "quota", "q", "--hard=pods=0")
 	e.Apply("w", fanOut(12, "duration: {a: 1s}"))
-	e.Contains(e.AwaitTask("w", "t11", "QuotaExceeded").Message, "exceeded quota: q")
-	e.Contains(harness.Message(e.Workflow("w")), "exceeded quota")
-	e.Do("patch", "quota", "q", "-p", `{"spec":{"hard":{"pods":"4"}}}`)
+	e.ExpectContains(e.AwaitTask("w", "t11", "QuotaExceeded").Message, "exceeded quota: q")
+	e.ExpectContains(harness.ReadyMessage(e.Workflow("w")), "exceeded quota")
+	e.MustKubectl("patch", "quota", "q", "-p", `{"spec":{"hard":{"pods":"4"}}}`)
 	for _, task := range e.AwaitPhase("w", v1alpha1.WorkflowSucceeded).Status.Tasks {
 		if task.Attempt != 1 {
 			t.Errorf("%s took %d attempts", task.Name, task.Attempt)
@@ -28,7 +28,7 @@ func TestQuotaIsWaitedOut(t *testing.T) {
 
 func TestOwnFinishedPodsGiveWayToAQuotaOnTheirCount(t *testing.T) {
 	e := running(t)
-	e.Do("create", "quota", "q", "--hard=count/pods=2")
+	e.MustKubectl("create", "quota", "q", "--hard=count/pods=2")
 	e.Apply("w", `
 tasks:
 - {name: a, duration: {a: 1s}}
@@ -36,48 +36,48 @@ tasks:
 - {name: c, dependsOn: [b], duration: {a: 1s}}
 - {name: d, dependsOn: [c], duration: {a: 1s}}`)
 	wf := e.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	e.Contains(e.AwaitEvent("FreedQuota"), "count/pods")
-	e.Do("delete", "quota", "q")
-	e.Witness.Audit(wf)
+	e.ExpectContains(e.AwaitEvent("FreedQuota"), "count/pods")
+	e.MustKubectl("delete", "quota", "q")
+	e.PodRecorder.AuditWorkflowPods(wf)
 }
 
 func TestVolumeThatCannotBeMountedIsNamed(t *testing.T) {
 	e := running(t)
 	e.Apply("w", manual+oneTask)
 	e.warn(e.bound("a", 1), "FailedMount", `MountVolume.SetUp failed for volume "key" : secret "not-made-yet" not found`)
-	e.Contains(e.AwaitTask("w", "a", "FailedMount").Message, "not-made-yet")
+	e.ExpectContains(e.AwaitTask("w", "a", "FailedMount").Message, "not-made-yet")
 }
 
 func TestStatusSaysWhatATaskWaitsFor(t *testing.T) {
 	e := idle(t)
 	_, gpu := e.dedicate(1)
-	e.Do("cordon", gpu)
+	e.MustKubectl("cordon", gpu)
 	e.start()
 	e.Apply("w", manual+`tasks: [{name: node, duration: {b: 1s}}, {name: image, duration: {a: 1s}}]`)
-	e.Contains(e.AwaitTask("w", "node", "Unschedulable").Message, "nodes are available")
+	e.ExpectContains(e.AwaitTask("w", "node", "Unschedulable").Message, "nodes are available")
 	e.report(e.bound("image", 1), mainIs(corev1.PodPending, corev1.ContainerState{
 		Waiting: &corev1.ContainerStateWaiting{Reason: "ImagePullBackOff", Message: "Back-off pulling \x1b[31mimage"},
 	}))
-	e.Contains(e.AwaitTask("w", "image", "ImagePullBackOff").Message, "Back-off pulling [31mimage")
+	e.ExpectContains(e.AwaitTask("w", "image", "ImagePullBackOff").Message, "Back-off pulling [31mimage")
 
 	e.Apply("account", oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: late, containers: [{name: m, image: instant}]}}}]")
-	e.Contains(e.AwaitTask("account", "a", "CreateFailed").Message, `serviceaccount "late" not found`)
+	e.ExpectContains(e.AwaitTask("account", "a", "CreateFailed").Message, `serviceaccount "late" not found`)
 	e.Apply("typo", "pendingTimeout: 1s\n"+oneTask+"templates: [{name: t, pod: {spec: {serviceAccountName: typo, containers: [{name: m, image: instant}]}}}]")
-	e.Contains(harness.Message(e.AwaitPhase("typo", v1alpha1.WorkflowFailed)), "pendingTimeout", `"typo" not found`)
-	e.Do("create", "serviceaccount", "late")
+	e.ExpectContains(harness.ReadyMessage(e.AwaitPhase("typo", v1alpha1.WorkflowFailed)), "pendingTimeout", `"typo" not found`)
+	e.MustKubectl("create", "serviceaccount", "late")
 	e.AwaitPhase("account", v1alpha1.WorkflowSucceeded)
 }
 
 func TestPodRefusedForGoodFailsItsTask(t *testing.T) {
 	e := running(t)
-	e.Do("label", "namespace", e.Namespace.Namespace, "pod-security.kubernetes.io/enforce=restricted")
+	e.MustKubectl("label", "namespace", e.Namespace.Namespace, "pod-security.kubernetes.io/enforce=restricted")
 	e.Eventually("Pod Security to apply", func() bool {
-		_, err := e.Try("", "run", "probe", "--image=x", "--dry-run=server")
+		_, err := e.TryKubectl("", "run", "probe", "--image=x", "--dry-run=server")
 		return err != nil
 	})
 	e.Apply("w", `tasks: [{name: a, retries: 5, duration: {a: 1s}}]`)
 	task := harness.Task(e.AwaitPhase("w", v1alpha1.WorkflowFailed), "a")
-	e.Contains(task.Reason+" "+task.Message, "PodRefused", "violates PodSecurity")
+	e.ExpectContains(task.Reason+" "+task.Message, "PodRefused", "violates PodSecurity")
 }
 
 // mesh returns layers of tasks in which nearly every path is critical, which is hard to prove.

@@ -24,13 +24,13 @@ func (r *release) expectSameContract() {
 		expectSubset(t, file, fieldsOf(t, released), fieldsOf(t, filepath.Join(r.Root, file)))
 	}
 	for _, name := range r.programs {
-		expectSubset(t, name, flagsOf(t, r.program(name)), flagsOf(t, r.Program(name)))
+		expectSubset(t, name, flagsOf(t, r.program(name)), flagsOf(t, r.ProgramPath(name)))
 	}
 	if !slices.Contains(r.programs, "duopool") {
 		return
 	}
 	example := filepath.Join(r.source, "examples/photos.yaml")
-	expectSubset(t, "plan", keysOf(t, r.program("duopool"), "plan", example, "-o", "json"), keysOf(t, r.Program("duopool"), "plan", example, "-o", "json"))
+	expectSubset(t, "plan", keysOf(t, r.program("duopool"), "plan", example, "-o", "json"), keysOf(t, r.ProgramPath("duopool"), "plan", example, "-o", "json"))
 }
 
 func expectSubset(t *testing.T, what string, released, today map[string]bool) {

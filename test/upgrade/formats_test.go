@@ -74,14 +74,14 @@ func TestStoredRunOpensWholeAndNothingInItIsOutdated(t *testing.T) {
 	if tasks := state.Status.Tasks; len(wf.Status.Tasks) >= len(tasks) || len(tasks) != 5508 || strings.Count((*tasks[0].Outputs)["large"], "\n") != 899 {
 		t.Fatalf("got %d tasks, of which %d are in the status, and the first is %+v", len(tasks), len(wf.Status.Tasks), tasks[0])
 	}
-	spec, errs := expand.Merge(&wf.Spec, state.Template)
+	spec, errs := expand.MergeWithTemplate(&wf.Spec, state.Template)
 	wf.Status = state.Status
 	pipeline, moreErrs := expand.New(wf, spec, expand.Options{})
 	if len(errs)+len(moreErrs) > 0 {
 		t.Fatal(errs, moreErrs)
 	}
 	graph := pipeline.Expand(state.Status.Tasks, "")
-	for i, node := range graph.Listed() {
+	for i, node := range graph.NodesInStatus() {
 		if task := state.Status.Tasks[i]; task.Name != graph.Tasks[i].Name || task.Fingerprint != node.Fingerprint {
 			t.Errorf("%s has the fingerprint %q, and is now %s with %q", task.Name, task.Fingerprint, graph.Tasks[i].Name, node.Fingerprint)
 		}
@@ -90,8 +90,8 @@ func TestStoredRunOpensWholeAndNothingInItIsOutdated(t *testing.T) {
 
 func TestStoredRecordAndHistoryOpen(t *testing.T) {
 	all := storedObjects[v1alpha1.WorkflowSlice](t, "WorkflowSlice")
-	slice := all[slices.IndexFunc(all, func(slice *v1alpha1.WorkflowSlice) bool { return runstate.WorkflowOfRecord(slice) == "w" })]
-	if record := must(runstate.RecordOf(slice)); len(record.Stores) != 2 || runstate.RecordSlice(*record).Name != slice.Name {
+	slice := all[slices.IndexFunc(all, func(slice *v1alpha1.WorkflowSlice) bool { return runstate.WorkflowOfStorageRecord(slice) == "w" })]
+	if record := must(runstate.DecodeStorageRecord(slice)); len(record.Stores) != 2 || runstate.NewStorageRecordSlice(*record).Name != slice.Name {
 		t.Errorf("got %+v", record)
 	}
 	learned := storedObjects[v1alpha1.DurationHistory](t, "DurationHistory")[0]
@@ -110,7 +110,7 @@ func expectSameBytes[T any](t *testing.T, raw string) {
 
 func TestStoredJobsAndReportsKeepTheirBytes(t *testing.T) {
 	formats := map[string]func(*testing.T, string){
-		"run": expectSameBytes[runner.Job], "collect": expectSameBytes[runner.Job], "fetch": expectSameBytes[runner.Fetch], "transfer": expectSameBytes[runner.Transfer],
+		"run": expectSameBytes[runner.TaskJob], "collect": expectSameBytes[runner.TaskJob], "fetch": expectSameBytes[runner.FetchJob], "transfer": expectSameBytes[runner.TransferJob],
 		"report": expectSameBytes[runner.Report],
 	}
 	seen := map[string]bool{}
@@ -134,7 +134,7 @@ func TestStoredJobsAndReportsKeepTheirBytes(t *testing.T) {
 func TestStoredLogGivesItsOutputs(t *testing.T) {
 	pods := storedObjects[corev1.Pod](t, "Pod")
 	pod := taskpod.Observe(pods[slices.IndexFunc(pods, func(pod *corev1.Pod) bool { return pod.Labels[v1alpha1.LabelTask] == "unseen" })])
-	outputs := must(must(runner.ParseReport(pod.Report)).InLog.Read(bytes.NewReader(must(os.ReadFile(stored + "unseen.txt")))))
+	outputs := must(must(runner.ParseReport(pod.Report)).InLog.ReadOutputs(bytes.NewReader(must(os.ReadFile(stored + "unseen.txt")))))
 	if pod.State != taskpod.Succeeded || strings.Count(outputs["large"], "\n") != 899 {
 		t.Errorf("got %+v with %.100q", pod, outputs)
 	}
@@ -152,7 +152,7 @@ func TestStoredFilesOpenAndAreWrittenAlike(t *testing.T) {
 		file, folder := (*task.Files)[0], naming.Attempt{Task: task.Name, Generation: task.Generation, Number: task.Attempt}.Folder()
 		err := old.Download(t.Context(), runner.Ref{Key: runner.FileKey(folder, file.Name), Checksum: file.Checksum}, "", root, file.Name)
 		if checksums[file.Name] = file.Checksum; err == nil && task.Name == "make" {
-			err = old.Concatenate(t.Context(), runner.LogKey(folder), &log)
+			err = old.ConcatenateObjects(t.Context(), runner.LogKey(folder), &log)
 		}
 		if err != nil {
 			t.Fatal(err)

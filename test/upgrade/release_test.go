@@ -61,13 +61,13 @@ func newRelease(t *testing.T, commit string) *release {
 	}
 	// Each program is built as today's is, so that no dependency is compiled again.
 	for _, program := range r.programs {
-		build := exec.Command("go", "build", fmt.Sprint("-race=", harness.Race() && program != "duopool-runner"), "-o", "bin/", "./cmd/"+program)
+		build := exec.Command("go", "build", fmt.Sprint("-race=", harness.RaceDetectorEnabled() && program != "duopool-runner"), "-o", "bin/", "./cmd/"+program)
 		build.Dir = r.source
 		if out, err := build.CombinedOutput(); err != nil {
 			t.Fatalf("%v: %s", err, out)
 		}
 	}
-	c, err := localcluster.Start(t.Context(), localcluster.Options{Race: harness.Race(), Config: filepath.Join(r.source, "config"), Runner: r.runner})
+	c, err := localcluster.Start(t.Context(), localcluster.Options{Race: harness.RaceDetectorEnabled(), Config: filepath.Join(r.source, "config"), Runner: r.runner})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -85,14 +85,14 @@ func (r *release) program(name string) string { return filepath.Join(r.source, "
 func (r *release) startController() *proc.Process {
 	kubeconfig, err := r.KubeconfigFor(localcluster.Controller, "")
 	r.Must(err)
-	controller, err := r.Cluster.Run("released", r.program("duopool-controller"), append(r.flags, "--kubeconfig="+kubeconfig)...)
+	controller, err := r.Cluster.StartProgram("released", r.program("duopool-controller"), append(r.flags, "--kubeconfig="+kubeconfig)...)
 	r.Must(err)
 	return controller
 }
 
 // upgrade installs today's CRDs and runner, and starts today's controller.
 func (r *release) upgrade() {
-	r.Must(errors.Join(r.ApplyConfig(r.Context(), filepath.Join(r.Root, "config")), os.Remove(r.runner), os.Symlink(r.Program("duopool-runner"), r.runner)))
+	r.Must(errors.Join(r.ApplyConfig(r.Context(), filepath.Join(r.Root, "config")), os.Remove(r.runner), os.Symlink(r.ProgramPath("duopool-runner"), r.runner)))
 	_, err := r.StartController("today", "", r.flags...)
 	r.Must(err)
 }

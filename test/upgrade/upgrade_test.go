@@ -13,14 +13,14 @@ import (
 
 func (r *release) finishFixedGraphs() {
 	old := r.startController()
-	unseen, through, mended := r.Gate("unseen"), r.Gate("through"), r.Gate("mended")
+	unseen, through, mended := r.NewTaskGate("unseen"), r.NewTaskGate("through"), r.NewTaskGate("mended")
 	r.Apply("finished", `tasks: [{name: finished, duration: {a: 1s}}]`)
-	r.Apply("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.IfOpen()+`}]`)
+	r.Apply("failed", `tasks: [{name: failed, duration: {a: 1s}, command: `+mended.FailIfClosedCommandYAML()+`}]`)
 	r.Apply("w", `
 tasks:
 - {name: done, duration: {a: 1s}, outputDelay: {aToB: 1s}}
-- {name: unseen, dependsOn: [done], duration: {a: 9s, b: 1s}, outputDelay: {bToA: 2s}, command: `+unseen.Command()+`}
-- {name: through, dependsOn: [done], duration: {a: 1s}, command: `+through.Command()+`}
+- {name: unseen, dependsOn: [done], duration: {a: 9s, b: 1s}, outputDelay: {bToA: 2s}, command: `+unseen.WaitCommandYAML()+`}
+- {name: through, dependsOn: [done], duration: {a: 1s}, command: `+through.WaitCommandYAML()+`}
 - {name: last, dependsOn: [unseen, through], duration: {a: 1s}, command: [echo, "${{ not an expression }}"]}`)
 	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
 	r.AwaitPhase("failed", v1alpha1.WorkflowFailed)
@@ -35,12 +35,12 @@ tasks:
 	r.AwaitTask("w", "unseen", "Succeeded")
 	through.Open()
 	mended.Open()
-	r.Do("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
+	r.MustKubectl("annotate", "dwf", "failed", v1alpha1.AnnotationRetry+"=1")
 
 	after := r.AwaitPhase("w", v1alpha1.WorkflowSucceeded)
-	r.Witness.Audit(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
-	r.Witness.ExpectPods(map[string]int{"finished": 1, "failed": 2, "done": 1, "unseen": 1, "through": 1, "last": 1})
-	r.Contains(r.Do("logs", r.AwaitPod("last", 1, nil).Name), "${{ not an expression }}")
+	r.PodRecorder.AuditWorkflowPods(after, r.AwaitPhase("failed", v1alpha1.WorkflowSucceeded))
+	r.PodRecorder.ExpectPodCounts(map[string]int{"finished": 1, "failed": 2, "done": 1, "unseen": 1, "through": 1, "last": 1})
+	r.ExpectContains(r.MustKubectl("logs", r.AwaitPod("last", 1, nil).Name), "${{ not an expression }}")
 	if *after.Status.Plan != *before.Status.Plan || after.Status.PlanInputs != before.Status.PlanInputs || !after.Status.StartedAt.Equal(before.Status.StartedAt) {
 		r.Errorf("the run was planned or begun again: %+v, then %+v", before.Status, after.Status)
 	}
@@ -91,24 +91,24 @@ func (r *release) finishPipelines() {
 	if !r.sandboxed {
 		r.Skip("this machine gives no process a mount namespace")
 	}
-	stores, err := r.FolderStores()
+	stores, err := r.WritePoolsFileWithStores()
 	r.Must(err)
-	r.flags = []string{localcluster.RunnerImage, stores}
+	r.flags = []string{localcluster.RunnerImageFlag, stores}
 	old := r.startController()
-	unseen, through := r.Gate("unseen"), r.Gate("through")
+	unseen, through := r.NewTaskGate("unseen"), r.NewTaskGate("through")
 	apply := func(manifest string) {
-		_, err := r.Try(manifest, "apply", "-f", "-")
+		_, err := r.TryKubectl(manifest, "apply", "-f", "-")
 		r.Must(err)
 	}
-	apply(strings.Replace(harness.Manifest("pipeline", fmt.Sprintf(pipeline, unseen.Wait(), through.Wait())), "kind: Workflow", "kind: WorkflowTemplate", 1))
+	apply(strings.Replace(harness.Manifest("pipeline", fmt.Sprintf(pipeline, unseen.WaitScript(), through.WaitScript())), "kind: Workflow", "kind: WorkflowTemplate", 1))
 	apply("{apiVersion: duopool.io/v1alpha1, kind: Workflow, metadata: {name: w}, spec: {from: pipeline}}")
 	apply("{apiVersion: duopool.io/v1alpha1, kind: CronWorkflow, metadata: {name: yearly}, spec: {schedule: 0 0 1 1 *, workflowSpec: {from: pipeline}}}")
 	r.Apply("finished", "tasks: [{name: finished, forEach: [1], duration: {a: 1s}}]")
 	finished := r.AwaitPhase("finished", v1alpha1.WorkflowSucceeded)
-	r.AwaitPod("unseen", 1, harness.Running)
-	r.AwaitPod("through", 1, harness.Running)
+	r.AwaitPod("unseen", 1, harness.FirstContainerRunning)
+	r.AwaitPod("through", 1, harness.FirstContainerRunning)
 	r.Eventually("the history and the schedule's status", func() bool {
-		stored, _ := r.Try("", "get", "durationhistory/pipeline", "cronworkflow/yearly", "-o", "json")
+		stored, _ := r.TryKubectl("", "get", "durationhistory/pipeline", "cronworkflow/yearly", "-o", "json")
 		return strings.Contains(stored, `"each"`) && strings.Contains(stored, "nextScheduleTime")
 	})
 	old.Stop(0)
@@ -122,19 +122,19 @@ func (r *release) finishPipelines() {
 		r.Must(err)
 		return string(out)
 	}
-	r.Contains(duopool("logs", "w", "last"), "1800 a/b 100 x 100 late 750")
-	r.Contains(duopool("history", "pipeline"), "make", "each")
+	r.ExpectContains(duopool("logs", "w", "last"), "1800 a/b 100 x 100 late 750")
+	r.ExpectContains(duopool("history", "pipeline"), "make", "each")
 	ran := map[string]bool{}
-	for _, s := range r.Witness.Pods() {
+	for _, s := range r.PodRecorder.Pods() {
 		job := fmt.Sprint(s.Pod.Labels[v1alpha1.LabelTask], s.Pod.Labels[v1alpha1.LabelTransfer], s.Pod.Annotations[v1alpha1.AnnotationTransfer])
 		if ran[job] {
 			r.Errorf("%s is a second pod for %s", s.Pod.Name, job)
 		}
 		ran[job] = true
 	}
-	if runs := r.Do("get", "workflows", "-o", "name"); len(strings.Fields(runs)) != 2 || r.Workflow("finished").ResourceVersion != finished.ResourceVersion {
+	if runs := r.MustKubectl("get", "workflows", "-o", "name"); len(strings.Fields(runs)) != 2 || r.Workflow("finished").ResourceVersion != finished.ResourceVersion {
 		r.Errorf("the schedule has started a run, or the finished Workflow was written: %s", runs)
 	}
-	r.Do("delete", "workflows", "--all")
-	r.Eventually("the files and their record to go", func() bool { return r.Do("get", "workflowslices", "-o", "name") == "" })
+	r.MustKubectl("delete", "workflows", "--all")
+	r.Eventually("the files and their record to go", func() bool { return r.MustKubectl("get", "workflowslices", "-o", "name") == "" })
 }

@@ -15,9 +15,9 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=limitranges;resourcequotas,verbs=list
 
-// Read returns a namespace's LimitRanges and ResourceQuotas. It logs an error and leaves out those that it cannot read. If
+// ReadNamespaceLimits returns a namespace's LimitRanges and ResourceQuotas. It logs an error and leaves out those that it cannot read. If
 // a pod then breaks one of the unread rules, the API server refuses the pod with its own message.
-func Read(ctx context.Context, reader client.Reader, namespace string) taskpod.NamespaceLimits {
+func ReadNamespaceLimits(ctx context.Context, reader client.Reader, namespace string) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
 	if err := errors.Join(reader.List(ctx, ranges, client.InNamespace(namespace)), reader.List(ctx, quotas, client.InNamespace(namespace))); err != nil {
 		log.FromContext(ctx).Error(err, "Could not read the namespace's LimitRanges and ResourceQuotas")

@@ -12,13 +12,13 @@ import (
 
 func TestReadReturnsOnlyTheNamespacesOwnRules(t *testing.T) {
 	c := controllertest.New(t, nil)
-	c.Add(&corev1.LimitRange{}, "metadata: {name: own}")
-	c.Add(&corev1.ResourceQuota{}, "metadata: {name: other, namespace: other}")
-	if got := Read(t.Context(), c, "ns"); len(got.LimitRanges) != 1 || len(got.Quotas) != 0 {
+	c.CreateFromYAML(&corev1.LimitRange{}, "metadata: {name: own}")
+	c.CreateFromYAML(&corev1.ResourceQuota{}, "metadata: {name: other, namespace: other}")
+	if got := ReadNamespaceLimits(t.Context(), c, "ns"); len(got.LimitRanges) != 1 || len(got.Quotas) != 0 {
 		t.Errorf("got %+v", got)
 	}
 	unknownKinds := fake.NewClientBuilder().WithScheme(kruntime.NewScheme()).Build()
-	if got := Read(t.Context(), unknownKinds, "ns"); len(got.LimitRanges)+len(got.Quotas) != 0 {
+	if got := ReadNamespaceLimits(t.Context(), unknownKinds, "ns"); len(got.LimitRanges)+len(got.Quotas) != 0 {
 		t.Errorf("after an error: %+v", got)
 	}
 }

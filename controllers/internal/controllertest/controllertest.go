@@ -59,19 +59,19 @@ func New(t testing.TB, indexes map[string]client.IndexerFunc) *Client {
 				pod.CreationTimestamp.Time = time.Now()
 			}
 			object.SetUID(cmp.Or(object.GetUID(), types.UID("uid-"+object.GetName())))
-			return c.unlessFailing(verb, object, func() error { return next.Create(ctx, object, opts...) })
+			return c.writeOrInjectError(verb, object, func() error { return next.Create(ctx, object, opts...) })
 		},
 		Update: func(ctx context.Context, next client.WithWatch, object client.Object, opts ...client.UpdateOption) error {
-			return c.unlessFailing("update", object, func() error { return next.Update(ctx, object, opts...) })
+			return c.writeOrInjectError("update", object, func() error { return next.Update(ctx, object, opts...) })
 		},
 		Delete: func(ctx context.Context, next client.WithWatch, object client.Object, opts ...client.DeleteOption) error {
-			return c.unlessFailing("delete", object, func() error { return next.Delete(ctx, object, opts...) })
+			return c.writeOrInjectError("delete", object, func() error { return next.Delete(ctx, object, opts...) })
 		},
 		SubResourceUpdate: func(ctx context.Context, next client.Client, _ string, object client.Object, opts ...client.SubResourceUpdateOption) error {
-			return c.unlessFailing("update status", object, func() error { return next.Status().Update(ctx, object, opts...) })
+			return c.writeOrInjectError("update status", object, func() error { return next.Status().Update(ctx, object, opts...) })
 		},
 		SubResourcePatch: func(ctx context.Context, next client.Client, _ string, object client.Object, patch client.Patch, _ ...client.SubResourcePatchOption) error {
-			return c.unlessFailing("patch status", object, func() error {
+			return c.writeOrInjectError("patch status", object, func() error {
 				wf := &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Namespace: object.GetNamespace(), Name: object.GetName()}}
 				err := next.Status().Patch(ctx, wf, patch)
 				object.SetResourceVersion(wf.ResourceVersion)
@@ -82,7 +82,7 @@ func New(t testing.TB, indexes map[string]client.IndexerFunc) *Client {
 	return c
 }
 
-func (c *Client) unlessFailing(verb string, object client.Object, write func() error) error {
+func (c *Client) writeOrInjectError(verb string, object client.Object, write func() error) error {
 	if c.Fail != nil {
 		if err := c.Fail(verb, object); err != nil {
 			return err
@@ -112,8 +112,8 @@ func (c *Client) Must(err error) {
 	}
 }
 
-// Add creates an object from YAML, in the namespace "ns" unless it names another.
-func (c *Client) Add(object client.Object, manifest string) {
+// CreateFromYAML creates an object from YAML, in the namespace "ns" unless it names another.
+func (c *Client) CreateFromYAML(object client.Object, manifest string) {
 	c.T.Helper()
 	c.Must(yaml.UnmarshalStrict([]byte(manifest), object))
 	object.SetNamespace(cmp.Or(object.GetNamespace(), "ns"))
@@ -121,8 +121,8 @@ func (c *Client) Add(object client.Object, manifest string) {
 	c.Must(c.Create(c.T.Context(), object))
 }
 
-// Names returns the names of all objects of a list's kind, joined by spaces.
-func (c *Client) Names(list client.ObjectList) string {
+// ListNames returns the names of all objects of a list's kind, joined by spaces.
+func (c *Client) ListNames(list client.ObjectList) string {
 	var names []string
 	c.Must(c.List(c.T.Context(), list))
 	c.Must(meta.EachListItem(list, func(object kruntime.Object) error {
@@ -143,8 +143,8 @@ func (c *Client) EndPod(pod *corev1.Pod, exitCode int32, message string, at time
 	c.Must(c.Status().Update(c.T.Context(), pod))
 }
 
-// Drain returns the Events that a recorder has had since the last call, one on each line.
-func Drain(recorder *events.FakeRecorder) (eventLines string) {
+// DrainEvents returns the Events that a recorder has had since the last call, one on each line.
+func DrainEvents(recorder *events.FakeRecorder) (eventLines string) {
 	for len(recorder.Events) > 0 {
 		eventLines += <-recorder.Events + "\n"
 	}

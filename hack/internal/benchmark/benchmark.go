@@ -31,10 +31,10 @@ func Main(sections ...Section) {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second Ctrl-C ends a section that does not watch ctx.
 	context.AfterFunc(ctx, stop)
-	ExitOnError(run(ctx, sections, *only))
+	ExitOnError(runSections(ctx, sections, *only))
 }
 
-func run(ctx context.Context, sections []Section, only string) error {
+func runSections(ctx context.Context, sections []Section, only string) error {
 	var names []string
 	for _, section := range sections {
 		names = append(names, section.Name)
@@ -64,8 +64,8 @@ func ExitOnError(err error) {
 	}
 }
 
-// Build compiles one of Duopool's commands into a folder, and returns the program's path.
-func Build(folder, command string) (string, error) {
+// BuildCommand compiles one of Duopool's commands into a folder, and returns the program's path.
+func BuildCommand(folder, command string) (string, error) {
 	program := filepath.Join(folder, command)
 	if out, err := exec.Command("go", "build", "-o", program, path.Join("github.com/duopool/duopool/cmd", command)).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %s", err, out)
@@ -73,8 +73,8 @@ func Build(folder, command string) (string, error) {
 	return program, nil
 }
 
-// PeakBytes returns the peak resident memory of a process that has ended.
-func PeakBytes(process *os.ProcessState) int64 {
+// PeakMemoryBytes returns the peak resident memory of a process that has ended.
+func PeakMemoryBytes(process *os.ProcessState) int64 {
 	peak := process.SysUsage().(*syscall.Rusage).Maxrss
 	// Every system but macOS counts in KiB.
 	if runtime.GOOS != "darwin" {

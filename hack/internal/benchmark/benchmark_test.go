@@ -13,7 +13,7 @@ func TestSectionsRunInTheOrderAskedForUntilOneFails(t *testing.T) {
 		section := func(name string, err error) Section {
 			return Section{name, func(context.Context) error { ran = append(ran, name); return err }}
 		}
-		err := run(t.Context(), []Section{section("a", nil), section("b", errors.New("broken")), section("c", nil)}, only)
+		err := runSections(t.Context(), []Section{section("a", nil), section("b", errors.New("broken")), section("c", nil)}, only)
 		if got := fmt.Sprint(ran, " ", err); got != want {
 			t.Errorf("-only %q: got %s", only, got)
 		}
@@ -22,7 +22,7 @@ func TestSectionsRunInTheOrderAskedForUntilOneFails(t *testing.T) {
 
 func TestSeries(t *testing.T) {
 	s := Series{8, 1, 2, 4}
-	if got := fmt.Sprintf("%g %g %.3f %s %s", s.Median(), s.Mean(), s.GeometricMean(), s.Last(), s.Range()); got != "3 3.75 2.828 4.000 3.00 (1.00 to 8.00)" {
+	if got := fmt.Sprintf("%g %g %.3f %s %s", s.Median(), s.Mean(), s.GeometricMean(), s.FormatLast(), s.FormatMedianAndRange()); got != "3 3.75 2.828 4.000 3.00 (1.00 to 8.00)" {
 		t.Errorf("got %s", got)
 	}
 }

@@ -8,8 +8,8 @@ import (
 	"time"
 )
 
-// Row prints one row of a table. The columns have fixed widths, so that each row can be printed as soon as it is measured.
-func Row(name string, cells ...string) {
+// PrintRow prints one row of a table. The columns have fixed widths, so that each row can be printed as soon as it is measured.
+func PrintRow(name string, cells ...string) {
 	var line strings.Builder
 	for _, cell := range cells {
 		fmt.Fprintf(&line, " %15s", cell)
@@ -17,11 +17,11 @@ func Row(name string, cells ...string) {
 	fmt.Printf("%-27s%s\n", name, line.String())
 }
 
-// Seconds formats nanoseconds as seconds.
-func Seconds(nanoseconds int64) string { return fmt.Sprintf("%.3f s", float64(nanoseconds)/1e9) }
+// FormatSeconds formats nanoseconds as seconds.
+func FormatSeconds(nanoseconds int64) string { return fmt.Sprintf("%.3f s", float64(nanoseconds)/1e9) }
 
-// Duration formats a time with a unit that suits its size.
-func Duration(d time.Duration) string {
+// FormatDuration formats a time with a unit that suits its size.
+func FormatDuration(d time.Duration) string {
 	switch {
 	case d < time.Millisecond:
 		return fmt.Sprintf("%d µs", d.Microseconds())
@@ -74,15 +74,15 @@ func (s Series) Mean() (mean float64) {
 	return mean
 }
 
-// Last formats the newest measurement.
-func (s Series) Last() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }
+// FormatLast formats the newest measurement.
+func (s Series) FormatLast() string { return fmt.Sprintf("%.3f", s[len(s)-1]) }
 
-// Range formats the median, with the smallest and the largest measurement.
-func (s Series) Range() string {
+// FormatMedianAndRange formats the median, with the smallest and the largest measurement.
+func (s Series) FormatMedianAndRange() string {
 	return fmt.Sprintf("%.2f (%.2f to %.2f)", s.Median(), s.Quantile(0), s.Max())
 }
 
-// Latency formats the median and the 95th percentile of measurements in nanoseconds.
-func (s Series) Latency() string {
-	return fmt.Sprintf("median %s, 95th percentile %s", Duration(time.Duration(s.Median())), Duration(time.Duration(s.Quantile(0.95))))
+// FormatMedianAndP95 formats the median and the 95th percentile of measurements in nanoseconds.
+func (s Series) FormatMedianAndP95() string {
+	return fmt.Sprintf("median %s, 95th percentile %s", FormatDuration(time.Duration(s.Median())), FormatDuration(time.Duration(s.Quantile(0.95))))
 }

@@ -25,7 +25,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "usage: sandbox ROOT [VOLUME MOUNT_PATH]... -- COMMAND...")
 		os.Exit(2)
 	}
-	err := enter(os.Args[1], os.Args[2:end])
+	err := setUpAndEnterRoot(os.Args[1], os.Args[2:end])
 	var program string
 	if err == nil {
 		program, err = exec.LookPath(os.Args[end+1])
@@ -38,7 +38,7 @@ func main() {
 	os.Exit(cannotStart)
 }
 
-func enter(root string, volumes []string) error {
+func setUpAndEnterRoot(root string, volumes []string) error {
 	workingDir, err := os.Getwd()
 	if err != nil {
 		return err
@@ -54,16 +54,16 @@ func enter(root string, volumes []string) error {
 	}
 	// The root is itself inside one of the machine's folders that are mounted into it. Making it unbindable keeps it from
 	// being mounted into itself.
-	err = errors.Join(bind(root, root), syscall.Mount("", root, "", syscall.MS_UNBINDABLE, ""))
+	err = errors.Join(bindMount(root, root), syscall.Mount("", root, "", syscall.MS_UNBINDABLE, ""))
 	if err == nil {
-		err = errors.Join(showThrough(root, "/"), showThrough(root, "/tmp"))
+		err = errors.Join(bindHostFolders(root, "/"), bindHostFolders(root, "/tmp"))
 	}
 	for ; len(volumes) >= 2 && err == nil; volumes = volumes[2:] {
 		target := filepath.Join(root, volumes[1])
 		if size, inMemory := strings.CutPrefix(volumes[0], "tmpfs:"); inMemory {
 			err = errors.Join(os.MkdirAll(target, 0o777), syscall.Mount("tmpfs", target, "tmpfs", 0, "size="+size))
 		} else {
-			err = bind(volumes[0], target)
+			err = bindMount(volumes[0], target)
 		}
 	}
 	if err != nil {
@@ -72,9 +72,9 @@ func enter(root string, volumes []string) error {
 	return errors.Join(syscall.Chroot(root), os.Chdir(workingDir))
 }
 
-// showThrough bind-mounts each folder in dir at the same path under root. Empty top-level folders, such as /mnt, are left
+// bindHostFolders bind-mounts each folder in dir at the same path under root. Empty top-level folders, such as /mnt, are left
 // out.
-func showThrough(root, dir string) error {
+func bindHostFolders(root, dir string) error {
 	entries, err := os.ReadDir(dir)
 	if err = errors.Join(err, os.MkdirAll(filepath.Join(root, dir), 0o777)); err != nil {
 		return err
@@ -89,7 +89,7 @@ func showThrough(root, dir string) error {
 				_ = os.Symlink(target, filepath.Join(root, path))
 			}
 		case entry.IsDir() && path != "/tmp" && (dir != "/" || !isEmpty(path)):
-			_ = bind(path, filepath.Join(root, path))
+			_ = bindMount(path, filepath.Join(root, path))
 		}
 	}
 	return nil
@@ -100,7 +100,7 @@ func isEmpty(dir string) bool {
 	return err == nil && len(entries) == 0
 }
 
-func bind(source, target string) error {
+func bindMount(source, target string) error {
 	info, err := os.Stat(source)
 	if _, missing := os.Stat(target); missing != nil && err == nil && !info.IsDir() {
 		err = errors.Join(os.MkdirAll(filepath.Dir(target), 0o777), os.WriteFile(target, nil, 0o600))

@@ -84,15 +84,15 @@ func (s *Server) must(err error) {
 }
 
 // Put creates or replaces an object. The namespace defaults to "ns".
-func (s *Server) Put(object Object) { s.record(watch.Modified, object) }
+func (s *Server) Put(object Object) { s.recordChange(watch.Modified, object) }
 
-// Add decodes YAML into object, and then creates or replaces that object on the server.
-func (s *Server) Add(object Object, manifest string) {
+// PutFromYAML decodes YAML into object, and then creates or replaces that object on the server.
+func (s *Server) PutFromYAML(object Object, manifest string) {
 	s.must(yaml.UnmarshalStrict([]byte(manifest), object))
 	s.Put(object)
 }
 
-func (s *Server) record(change watch.EventType, object Object) Object {
+func (s *Server) recordChange(change watch.EventType, object Object) Object {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	object = object.DeepCopyObject().(Object)
@@ -112,26 +112,26 @@ func (s *Server) changesFrom(version int) ([]watch.Event, <-chan struct{}) {
 	return s.changes[version:], s.changed
 }
 
-// Refuse answers the requests that match a route with Forbidden.
-func (s *Server) Refuse(route string) {
+// ForbidRoute answers the requests that match a route with Forbidden.
+func (s *Server) ForbidRoute(route string) {
 	s.Mux.HandleFunc(route, func(w http.ResponseWriter, _ *http.Request) {
-		Fail(w, apierrors.NewForbidden(schema.GroupResource{}, "", fmt.Errorf("no rights to %s", route)))
+		WriteAPIError(w, apierrors.NewForbidden(schema.GroupResource{}, "", fmt.Errorf("no rights to %s", route)))
 	})
 }
 
-// Fail answers a request with an API server's error.
-func Fail(w http.ResponseWriter, err *apierrors.StatusError) {
+// WriteAPIError answers a request with an API server's error.
+func WriteAPIError(w http.ResponseWriter, err *apierrors.StatusError) {
 	err.ErrStatus.TypeMeta = metav1.TypeMeta{APIVersion: "v1", Kind: "Status"}
-	answer(w, int(err.ErrStatus.Code), err.ErrStatus)
+	writeJSON(w, int(err.ErrStatus.Code), err.ErrStatus)
 }
 
-func answer[T any](w http.ResponseWriter, code int, body T) {
+func writeJSON[T any](w http.ResponseWriter, code int, body T) {
 	w.Header().Set("Content-Type", runtime.ContentTypeJSON)
 	w.WriteHeader(code)
 	_ = json.NewEncoder(w).Encode(body) // The client may have gone.
 }
 
-func selects(r *http.Request, object Object) bool {
+func requestSelectsObject(r *http.Request, object Object) bool {
 	selector, _ := labels.Parse(r.FormValue("labelSelector"))
 	name := r.PathValue("name")
 	if selected, byName := strings.CutPrefix(r.FormValue("fieldSelector"), "metadata.name="); byName {
@@ -154,7 +154,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	changes, _ := s.changesFrom(0)
 	byName := map[string]Object{}
 	for _, change := range changes {
-		if object := change.Object.(Object); selects(r, object) {
+		if object := change.Object.(Object); requestSelectsObject(r, object) {
 			if byName[object.GetName()] = object; change.Type == watch.Deleted {
 				delete(byName, object.GetName())
 			}
@@ -162,32 +162,32 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	}
 	switch name := r.PathValue("name"); {
 	case r.FormValue("watch") != "":
-		s.watch(w, r)
+		s.serveWatch(w, r)
 	case r.Method == http.MethodPost || r.Method == http.MethodPatch:
-		s.write(w, r, byName[name])
+		s.serveCreateOrPatch(w, r, byName[name])
 	case name == "":
 		list := metav1.List{ListMeta: metav1.ListMeta{ResourceVersion: strconv.Itoa(len(changes))}}
 		list.SetGroupVersionKind(s.kindOf(r).GroupVersion().WithKind(s.kindOf(r).Kind + "List"))
 		for _, name := range slices.Sorted(maps.Keys(byName)) {
 			list.Items = append(list.Items, runtime.RawExtension{Object: byName[name]})
 		}
-		answer(w, http.StatusOK, list)
+		writeJSON(w, http.StatusOK, list)
 	case byName[name] == nil:
-		Fail(w, apierrors.NewNotFound(schema.GroupResource{Resource: r.PathValue("resource")}, name))
+		WriteAPIError(w, apierrors.NewNotFound(schema.GroupResource{Resource: r.PathValue("resource")}, name))
 	case r.Method == http.MethodDelete:
-		answer(w, http.StatusOK, s.record(watch.Deleted, byName[name]))
+		writeJSON(w, http.StatusOK, s.recordChange(watch.Deleted, byName[name]))
 	default:
-		answer(w, http.StatusOK, byName[name])
+		writeJSON(w, http.StatusOK, byName[name])
 	}
 }
 
-func (s *Server) write(w http.ResponseWriter, r *http.Request, old Object) {
+func (s *Server) serveCreateOrPatch(w http.ResponseWriter, r *http.Request, old Object) {
 	raw, err := io.ReadAll(r.Body)
 	if old != nil {
 		before, _ := json.Marshal(old)
 		raw, err = jsonpatch.MergePatch(before, raw)
 	} else if r.Header.Get("Content-Type") == string(types.MergePatchType) {
-		Fail(w, apierrors.NewNotFound(schema.GroupResource{Resource: r.PathValue("resource")}, r.PathValue("name")))
+		WriteAPIError(w, apierrors.NewNotFound(schema.GroupResource{Resource: r.PathValue("resource")}, r.PathValue("name")))
 		return
 	}
 	empty, _ := s.scheme.New(s.kindOf(r))
@@ -197,20 +197,20 @@ func (s *Server) write(w http.ResponseWriter, r *http.Request, old Object) {
 	if s.Admit != nil {
 		s.Admit(object)
 	}
-	answer(w, http.StatusOK, s.record(watch.Modified, object))
+	writeJSON(w, http.StatusOK, s.recordChange(watch.Modified, object))
 }
 
-func (s *Server) watch(w http.ResponseWriter, r *http.Request) {
+func (s *Server) serveWatch(w http.ResponseWriter, r *http.Request) {
 	// Streaming lists are refused, which makes a client-go reflector fall back on a plain list.
 	if r.FormValue("sendInitialEvents") != "" {
-		Fail(w, apierrors.NewInvalid(schema.GroupKind{}, "", nil))
+		WriteAPIError(w, apierrors.NewInvalid(schema.GroupKind{}, "", nil))
 		return
 	}
 	w.Header().Set("Content-Type", runtime.ContentTypeJSON)
 	for version, _ := strconv.Atoi(r.FormValue("resourceVersion")); ; {
 		changes, changed := s.changesFrom(version)
 		for _, change := range changes {
-			if version++; selects(r, change.Object.(Object)) {
+			if version++; requestSelectsObject(r, change.Object.(Object)) {
 				_ = json.NewEncoder(w).Encode(metav1.WatchEvent{Type: string(change.Type), Object: runtime.RawExtension{Object: change.Object}})
 			}
 		}

@@ -23,21 +23,21 @@ import (
 type Accountant struct {
 	run *decision.Draft
 	// tariff caches the prices of the graph in tariffGraph.
-	tariff   plan.Tariff
-	tariffOf *expand.Graph
+	tariff      plan.Tariff
+	tariffGraph *expand.Graph
 }
 
 // New returns the Accountant of a run.
 func New(run *decision.Draft) *Accountant { return &Accountant{run: run} }
 
-// Charge adds a task's latest attempt to the list of attempts and to the usage. leftPoolAt is when the attempt stopped
+// ChargeAttempt adds a task's latest attempt to the list of attempts and to the usage. leftPoolAt is when the attempt stopped
 // holding its pool. The task's status must still be the one from before the attempt ended.
-func (a *Accountant) Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime) {
+func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime) {
 	// An attempt that succeeds after it was stopped has been charged already.
 	if task.Phase == v1alpha1.TaskSkipped {
 		return
 	}
-	spent, ran := a.spent(), a.timeOnPool(task, leftPoolAt)
+	spent, ran := a.timeSpent(), a.timeOnPool(task, leftPoolAt)
 	attempt := v1alpha1.Attempt{
 		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
 		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome,
@@ -57,10 +57,10 @@ func (a *Accountant) Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptO
 	a.setUsage(spent)
 }
 
-// CarryOver keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
-func (a *Accountant) CarryOver() {
+// CarryOverUsage keeps the usage of a run that is about to start again, and drops its comparison with the rules of thumb.
+func (a *Accountant) CarryOverUsage() {
 	if a.run.Status.StartedAt != nil {
-		a.setUsage(a.spent())
+		a.setUsage(a.timeSpent())
 	}
 }
 
@@ -69,20 +69,20 @@ func (a *Accountant) Reset() {
 	status := &a.run.Status
 	status.Usage, status.Attempts, status.AttemptSlices, status.Nodes = nil, nil, nil, nil
 	if a.run.Nodes != nil {
-		a.run.Nodes.Resume([2]float64{}, time.Time{})
+		a.run.Nodes.ResumeBilling([2]float64{}, time.Time{})
 	}
 }
 
-// spending is time on the pools, in nanoseconds.
-type spending struct {
+// poolTime is time on the pools, in nanoseconds.
+type poolTime struct {
 	onPool [2]int64
 	// onGPUs is the time on pool B, with each attempt counted once for each of its GPUs.
 	onGPUs int64
 }
 
-func (s spending) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
+func (s poolTime) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
 
-func (a *Accountant) spent() (s spending) {
+func (a *Accountant) timeSpent() (s poolTime) {
 	usage := a.run.Status.Usage
 	if usage != nil {
 		s.onPool = [2]int64{int64(usage.TimeOnA.Parse()), int64(usage.TimeOnB.Parse())}
@@ -106,19 +106,19 @@ func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
 	return onPool
 }
 
-func (a *Accountant) setUsage(s spending) {
-	usage := a.price(s, a.storedNodeTime()).Usage()
+func (a *Accountant) setUsage(s poolTime) {
+	usage := a.priceTimeSpent(s, a.storedNodeTime()).Usage()
 	if s.hasWideAttempts() {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.onGPUs))}
 	}
 	a.run.Status.Usage = usage
 }
 
-func (a *Accountant) price(s spending, nodeTime [2]float64) plan.Spending {
+func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.Spending {
 	if graph := a.run.Graph; graph == nil {
-		a.tariff, a.tariffOf = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.Scaling{a.run.Supply()[placement.A].Scaling, a.run.Supply()[placement.B].Scaling}}}, nil
-	} else if graph != a.tariffOf {
-		a.tariff, a.tariffOf = plan.TariffOf(graph.DAG), graph
+		a.tariff, a.tariffGraph = plan.Tariff{Settings: &dag.Settings{Scaling: [2]pools.Scaling{a.run.NodeSupply()[placement.A].Scaling, a.run.NodeSupply()[placement.B].Scaling}}}, nil
+	} else if graph != a.tariffGraph {
+		a.tariff, a.tariffGraph = plan.TariffOf(graph.DAG), graph
 	}
 	return a.tariff.Price(plan.Amounts{TaskTime: s.onPool, GPUTime: float64(s.onGPUs), NodeTime: nodeTime})
 }

@@ -61,7 +61,7 @@ tasks:
 func TestWhatWasSpentStaysSpent(t *testing.T) {
 	const spec = "tasks: [{name: train, duration: {a: 60s, b: 5s}}, {name: upload, dependsOn: [train], args: [%s], duration: {a: 1s}}]"
 	w := enginetest.NewWorld(t, fmt.Sprintf(spec, "v1"))
-	run := func(task string, state taskpod.State, took time.Duration) {
+	run := func(task string, state taskpod.AttemptState, took time.Duration) {
 		w.Start(task)
 		w.Finish(task, state, w.Now.Sub(enginetest.Epoch)+took)
 	}

@@ -13,17 +13,17 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// CompareWithRules adds to the usage of a run that has succeeded what each rule of thumb would have spent.
+// CompareWithRulesOfThumb adds to the usage of a run that has succeeded what each rule of thumb would have spent.
 //
 // A rule differs from the run only in the last attempts of the tasks that the rule would have put on the other pool.
 // The rule is taken to spend the same as the run on everything else, such as starting pods, queues and failed attempts.
 // The makespan is that of the latest start of the run, so a result from before a retry or an edit counts only toward
 // the time on the pools.
-func (a *Accountant) CompareWithRules() {
+func (a *Accountant) CompareWithRulesOfThumb() {
 	run := a.run
-	expected := a.withNodesAtStart(run.AsIfAlone(run.Estimates().Problem()))
-	pools, took := a.lastAttempts(&expected)
-	actual := a.problemOfLatestStart(expected, took)
+	expected := a.withNodesAtStart(run.ProblemAsIfAlone(run.Estimates().Problem()))
+	pools, took := a.lastAttemptPoolsAndTimes(&expected)
+	actual := a.problemWithActualTimes(expected, took)
 	graph, err := placement.NewGraph(actual.Tasks, actual.Edges)
 	if err != nil {
 		return // Times that are too large to add up are not worth comparing.
@@ -33,21 +33,21 @@ func (a *Accountant) CompareWithRules() {
 		return
 	}
 	placements := expected.PlaceByRules(pools)
-	rules, err := actual.FollowRules(graph, placements, own)
+	rules, err := actual.EvaluateRulesOfThumb(graph, placements, own)
 	if err != nil {
 		return
 	}
 
-	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.spent()
+	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.timeSpent()
 	showGPUTime := spent.hasWideAttempts()
 	var gpuTimes [3]v1alpha1.Duration
 	for n, rule := range rules.All() {
-		underRule := a.spendingUnderRule(pools, placements[n], took)
+		underRule := a.poolTimeUnderRule(pools, placements[n], took)
 		rule.Makespan = max(rule.Makespan+makespan-own.Makespan, 0)
-		rule.Spending = a.price(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
+		rule.Spending = a.priceTimeSpent(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
 		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
 	}
-	priced := a.price(spent, a.storedNodeTime())
+	priced := a.priceTimeSpent(spent, a.storedNodeTime())
 	usage := priced.Usage()
 	usage.Baselines = new(rules.CompareWith(makespan, priced))
 	if showGPUTime {
@@ -56,13 +56,13 @@ func (a *Accountant) CompareWithRules() {
 	run.Status.Usage = usage
 }
 
-// lastAttempts returns the pool of each task's last attempt, and how long that attempt took or would have taken on each
+// lastAttemptPoolsAndTimes returns the pool of each task's last attempt, and how long that attempt took or would have taken on each
 // pool. A task that took twice its estimate on its own pool is assumed to take twice its estimate on the other pool too.
-func (a *Accountant) lastAttempts(expected *plan.Problem) (pools []placement.Pool, durations [][2]int64) {
+func (a *Accountant) lastAttemptPoolsAndTimes(expected *plan.Problem) (pools []placement.Pool, durations [][2]int64) {
 	pools, durations = make([]placement.Pool, len(expected.Tasks)), make([][2]int64, len(expected.Tasks))
 	for i := range pools {
 		var ran time.Duration
-		if i < a.run.Tasks.Listed() {
+		if i < a.run.Tasks.CountInGraph() {
 			task := a.run.Tasks.Get(i)
 			pools[i], ran = dag.PoolOf(task.Pool), a.timeOnPool(&task, podEndTime(&task))
 		}
@@ -92,12 +92,12 @@ func podEndTime(task *v1alpha1.TaskStatus) *metav1.MicroTime {
 	return at
 }
 
-// problemOfLatestStart returns the problem in which each task takes the time that it really took. A task that ended
+// problemWithActualTimes returns the problem in which each task takes the time that it really took. A task that ended
 // before the run was last restarted takes no time.
-func (a *Accountant) problemOfLatestStart(p plan.Problem, durations [][2]int64) plan.Problem {
+func (a *Accountant) problemWithActualTimes(p plan.Problem, durations [][2]int64) plan.Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
-		counts := i < a.run.Tasks.Listed() && a.run.EndedInThisRun(new(a.run.Tasks.Get(i)))
+		counts := i < a.run.Tasks.CountInGraph() && a.run.EndedInThisRun(new(a.run.Tasks.Get(i)))
 		for pool, time := range p.Tasks[i].Time {
 			switch {
 			case time == placement.Unavailable:
@@ -111,10 +111,10 @@ func (a *Accountant) problemOfLatestStart(p plan.Problem, durations [][2]int64) 
 	return p
 }
 
-// spendingUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
-func (a *Accountant) spendingUnderRule(actualPools, rulePools []placement.Pool, durations [][2]int64) (s spending) {
+// poolTimeUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
+func (a *Accountant) poolTimeUnderRule(actualPools, rulePools []placement.Pool, durations [][2]int64) (s poolTime) {
 	// What the last attempts do not account for was spent on attempts that failed or were outdated by an edit.
-	wasted := a.spent()
+	wasted := a.timeSpent()
 	var anyStays, anyRetried, retriedStays [2]bool
 	anyMoves := false
 	for i, pool := range actualPools {
@@ -127,7 +127,7 @@ func (a *Accountant) spendingUnderRule(actualPools, rulePools []placement.Pool, 
 		if rulePools[i] == placement.B {
 			s.onGPUs += gpuTime
 		}
-		if i < a.run.Tasks.Listed() && a.run.Tasks.Get(i).Attempt > 0 {
+		if i < a.run.Tasks.CountInGraph() && a.run.Tasks.Get(i).Attempt > 0 {
 			retried, stays := a.run.Tasks.Get(i).Attempt > 1, rulePools[i] == pool
 			anyMoves = anyMoves || !stays
 			anyStays[pool] = anyStays[pool] || stays

@@ -19,29 +19,29 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// ReportPods tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods hold and
+// ReportPodsToFleet tells the fleet, which is the in-memory record of the autoscaled nodes, which nodes the run's pods hold and
 // wait for. It must be a decision's first step.
-func (a *Accountant) ReportPods() {
+func (a *Accountant) ReportPodsToFleet() {
 	run := a.run
 	if run.Nodes == nil {
 		return
 	}
-	if !run.Nodes.Resumed() {
-		a.resumeAccount()
+	if !run.Nodes.BillingResumed() {
+		a.resumeNodeBilling()
 	}
 	if run.LastStatus.Phase.Finished() {
 		return
 	}
 	var pods []fleet.Pod
-	for _, pod := range slices.Concat(run.NodeHolders(), run.Placeholders) {
+	for _, pod := range slices.Concat(run.PodsHoldingNodes(), run.Placeholders) {
 		// A pod with a scheduling gate is left out, because no autoscaler starts a node for such a pod.
-		if holds, _ := pod.HoldsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
-			pods = append(pods, fleetPod(pod))
+		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); holds && pod.Reason != corev1.PodReasonSchedulingGated {
+			pods = append(pods, toFleetPod(pod))
 		}
 	}
 	for _, pod := range run.ChangedPods {
-		if holds, _ := pod.HoldsNode(run.Now); !holds && pod.IsTask() && !pod.FinishedAt.IsZero() {
-			ended := fleetPod(pod)
+		if holds, _ := pod.HoldsOrAwaitsNode(run.Now); !holds && pod.IsTask() && !pod.FinishedAt.IsZero() {
+			ended := toFleetPod(pod)
 			ended.EndedAt = pod.FinishedAt
 			pods = append(pods, ended)
 		}
@@ -49,17 +49,17 @@ func (a *Accountant) ReportPods() {
 	run.Nodes.Report(pods, run.Now)
 }
 
-func fleetPod(pod *taskpod.Pod) fleet.Pod {
+func toFleetPod(pod *taskpod.Pod) fleet.Pod {
 	return fleet.Pod{
 		Name: pod.Name, Pool: dag.PoolOf(pod.Pool), Width: max(pod.Width, 1), Node: pod.Node, ScheduledAt: cmp.Or(pod.ScheduledAt, pod.CreatedAt),
 		Unschedulable: !pod.UnschedulableSince.IsZero(), NodeComing: pod.Reason == taskpod.ReasonNodeStarting,
 	}
 }
 
-// resumeAccount restores the run's billed node time from the status, as after a restart of the controller. If the run
+// resumeNodeBilling restores the run's billed node time from the status, as after a restart of the controller. If the run
 // began before its pool had autoscaling, the time of its attempts so far counts as the billed time.
-func (a *Accountant) resumeAccount() {
-	spent := a.spent()
+func (a *Accountant) resumeNodeBilling() {
+	spent := a.timeSpent()
 	billed, at := a.storedNodeTime(), time.Time{}
 	for pool, attempts := range [2]int64{spent.onPool[placement.A], spent.onGPUs} {
 		if stored := a.run.NodeStatus(placement.Pool(pool)); stored.BilledAt != nil {
@@ -71,7 +71,7 @@ func (a *Accountant) resumeAccount() {
 	if at.IsZero() && a.run.Status.StartedAt != nil {
 		at = a.run.Status.StartedAt.Time
 	}
-	a.run.Nodes.Resume(billed, at)
+	a.run.Nodes.ResumeBilling(billed, at)
 }
 
 func (a *Accountant) storedNodeTime() (nodeTime [2]float64) {
@@ -92,11 +92,11 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 	if runFinished {
 		run.Nodes.Close(run.Now)
 	}
-	billed := run.Nodes.Billed(run.Now)
+	billed := run.Nodes.BilledSlotTime(run.Now)
 	run.EditNodeStatus(func(pool placement.Pool, entry *v1alpha1.PoolNodes) {
 		entry.BilledSlotSeconds, entry.BilledAt = strconv.FormatFloat(math.Round(max(billed[pool], 0)/1e6)/1e3, 'f', -1, 64), run.Timestamp()
 		entry.BootTime, entry.IdleTime = "", ""
-		scaling := run.Supply()[pool].Scaling
+		scaling := run.NodeSupply()[pool].Scaling
 		if !scaling.BootGuessed {
 			entry.BootTime = taskstatus.FormatDuration(scaling.BootTime)
 		}
@@ -104,7 +104,7 @@ func (a *Accountant) UpdateBill(runFinished bool) {
 			entry.IdleTime = taskstatus.FormatDuration(scaling.IdleTime)
 		}
 	})
-	a.setUsage(a.spent())
+	a.setUsage(a.timeSpent())
 }
 
 // withNodesAtStart returns a problem with the nodes that the run found when it began, and with its limit on nodes.
@@ -114,7 +114,7 @@ func (a *Accountant) withNodesAtStart(p plan.Problem) plan.Problem {
 		supply := &p.Nodes[pool]
 		supply.Warm = nil
 		for left := int(a.run.NodeStatus(pool).WarmSlots); left > 0 && supply.Autoscaled(); left -= supply.SlotsPerNode {
-			supply.Warm = append(supply.Warm, nodes.Warm{Slots: min(left, supply.SlotsPerNode)})
+			supply.Warm = append(supply.Warm, nodes.WarmNode{Slots: min(left, supply.SlotsPerNode)})
 		}
 	}
 	return p

@@ -16,13 +16,13 @@ func TestTheBillHasTheBootAndTheIdleTimeAlsoAcrossARestart(t *testing.T) {
 	for _, restart := range []bool{false, true} {
 		w := enginetest.NewWorldOn(t, autoscaledPools, "tasks: [{name: one, duration: {a: 100s, b: 10s}}, {name: two, dependsOn: [one], duration: {a: 100s, b: 10s}}]")
 		w.At(0)
-		w.AskForNodes()
+		w.MarkNodesStarting()
 		w.Now = enginetest.Epoch.Add(30 * time.Second)
 		w.Bind(w.Pod("one"), "gpu")
 		w.Finish("one", taskpod.Succeeded, 40*time.Second)
 		w.Bind(w.Pod("two"), "gpu")
 		if restart {
-			next := fleet.New(w.Pipeline.First().Scaling)
+			next := fleet.New(w.Pipeline.InitialGraph().Scaling)
 			next.Restore(&w.Status, w.Now)
 			w.Nodes = next.NewAccount()
 			w.At(45 * time.Second)
@@ -42,7 +42,7 @@ func TestACancelledRunPaysForTheNodeThatItHasAskedFor(t *testing.T) {
 	const spec = "tasks: [{name: one, duration: {b: 10s}}]"
 	w := enginetest.NewWorldOn(t, autoscaledPools, spec)
 	w.At(0)
-	w.AskForNodes()
+	w.MarkNodesStarting()
 	w.Edit("cancel: true\n" + spec)
 	if w.At(5 * time.Second); w.Status.Usage == nil || w.Status.Usage.Bill != "90" {
 		t.Errorf("got %s", enginetest.JSON(w.Status))
@@ -52,7 +52,7 @@ func TestACancelledRunPaysForTheNodeThatItHasAskedFor(t *testing.T) {
 func TestAWaitForANodeIsNotMeasuredAsStartup(t *testing.T) {
 	w := enginetest.NewWorldOn(t, autoscaledPools, "history: h\ntasks: [{name: one, duration: {b: auto}}]")
 	w.At(0)
-	w.AskForNodes()
+	w.MarkNodesStarting()
 	w.Now = enginetest.Epoch.Add(90 * time.Second)
 	w.Bind(w.Pod("one"), "gpu")
 	w.Finish("one", taskpod.Succeeded, 95*time.Second)

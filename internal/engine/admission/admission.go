@@ -24,17 +24,17 @@ import (
 
 // Placing tells the Admitter what the plan intends for each task. Package placing documents the methods.
 type Placing interface {
-	Undecided() bool
+	PlacementPending() bool
 	Rank(task int) int64
-	Expectation(task int) (duration time.Duration, startAt time.Time)
+	ExpectedDurationAndStart(task int) (duration time.Duration, startAt time.Time)
 	CanMoveToOtherPool(task int) bool
-	ShowEstimate(task int)
+	SetPlannedDuration(task int)
 }
 
 // Files tells the Admitter where a task's input files are stored. Package transfers documents the methods.
 type Files interface {
-	InputsOf(task int) transfers.InputState
-	Locations(task int) map[taskpod.FileID]runner.Ref
+	InputStateOf(task int) transfers.InputState
+	InputLocations(task int) map[taskpod.FileID]runner.Ref
 }
 
 // Lifecycle fails a task whose pod cannot be built.
@@ -44,14 +44,14 @@ type Lifecycle interface {
 
 // Nodes knows how many nodes of the autoscaled pools the run may have. Package scaling documents the method.
 type Nodes interface {
-	Slots(pool placement.Pool) (limit, held int)
+	NodeSlotUsage(pool placement.Pool) (limit, held int)
 }
 
 // Ledger gives out the slots of the shared pools.
 type Ledger interface {
-	// Grant reports a run's ready tasks to the ledger. It returns which of them have been given slots, and where the
+	// RequestSlots reports a run's ready tasks to the ledger. It returns which of them have been given slots, and where the
 	// others are in the queue.
-	Grant(request *capacity.Request) map[naming.Attempt]capacity.Position
+	RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position
 }
 
 // Admitter starts the tasks of one run. A decision calls MarkNextWaitingTasksDirty, SelectReadyTasks, AcquireSharedSlots
@@ -66,11 +66,11 @@ type Admitter struct {
 	// version is the task store's Version for which waitLists and permits were built.
 	version   int
 	waitLists waitLists
-	permits   permits
+	permits   permitTracker
 
 	// ready has the tasks that SelectReadyTasks has found, and free is how many of them the run's own limits let start.
 	ready []candidate
-	free  allowance
+	free  remainingLimits
 	// positions is the latest answer of the shared pools' ledger: which tasks have slots, and where the others are in
 	// the queue. selection says which ready tasks start, given that answer.
 	positions map[naming.Attempt]capacity.Position
@@ -97,8 +97,8 @@ func New(run *decision.Draft, placing Placing, files Files, lifecycle Lifecycle,
 	return &Admitter{run: run, placing: placing, files: files, lifecycle: lifecycle, nodes: nodes, ledger: ledger}
 }
 
-// Request finds the ready tasks, and selects those that could start or should ask for a shared pool's slots.
-func (a *Admitter) Request() {
+// SelectReadyTasks finds the ready tasks, and selects those that could start or should ask for a shared pool's slots.
+func (a *Admitter) SelectReadyTasks() {
 	run := a.run
 	a.ready, a.unplaceable, a.selection = nil, nil, selection{}
 	if run.Allocation != nil {
@@ -108,10 +108,10 @@ func (a *Admitter) Request() {
 	// Tasks that wait for a plan are put on no wait list, so all tasks are marked for the next decision to visit again.
 	if pause == taskstatus.ReasonPlanning {
 		run.Tasks.MarkAllDirty()
-		run.Tasks.KeepAllDirty()
+		run.Tasks.MarkAllDirtyForNextDecision()
 	}
-	a.syncDirtyTasks()
-	a.free = a.newAllowance()
+	a.syncWaitListsAndPermits()
+	a.free = a.newRemainingLimits()
 	if run.Tasks.Count(taskstore.Waiting) > 0 {
 		if run.Status.StartedAt == nil && pause == "" {
 			run.Status.StartedAt = run.Timestamp()
@@ -121,13 +121,13 @@ func (a *Admitter) Request() {
 	a.selection = a.selectTasks()
 }
 
-// Grant asks the shared pools' ledger for the slots of the tasks that SelectReadyTasks has selected, and selects again
+// AcquireSharedSlots asks the shared pools' ledger for the slots of the tasks that SelectReadyTasks has selected, and selects again
 // with the answer. A task that gets its slots uses up some of the run's own limits, which may change what the run should
 // ask for.
-func (a *Admitter) Grant() {
+func (a *Admitter) AcquireSharedSlots() {
 	const maxRounds = 3
 	for round := 0; round < maxRounds && len(a.selection.requested) > 0; round++ {
-		positions := a.ledger.Grant(a.SlotRequest())
+		positions := a.ledger.RequestSlots(a.SlotRequest())
 		if maps.Equal(positions, a.positions) {
 			return
 		}
@@ -136,51 +136,51 @@ func (a *Admitter) Grant() {
 	}
 }
 
-// Start adds the pods of the selected tasks to the decision, and writes into each other ready task's status why it
+// StartSelectedTasks adds the pods of the selected tasks to the decision, and writes into each other ready task's status why it
 // waits.
-func (a *Admitter) Start() {
+func (a *Admitter) StartSelectedTasks() {
 	tasks, queued := a.run.Tasks, [2]int{}
 	for _, v := range a.selection.verdicts {
 		switch v.outcome {
 		case starts:
-			tasks.KeepDirty(v.task)
+			tasks.MarkDirtyForNextDecision(v.task)
 			a.createPod(v.candidate)
 		case throttled:
-			tasks.KeepDirty(v.task)
-			taskstatus.WaitFor(tasks.Edit(v.task), taskstatus.ReasonPendingPods)
+			tasks.MarkDirtyForNextDecision(v.task)
+			taskstatus.SetWaitReason(tasks.Edit(v.task), taskstatus.ReasonPendingPods)
 		case tooWide:
-			tasks.KeepDirty(v.task)
-			a.explainTooWide(v.candidate)
+			tasks.MarkDirtyForNextDecision(v.task)
+			a.setTooWideStatus(v.candidate)
 		case queues:
 			queued[v.pool]++
-			a.explainQueued(v, queued[v.pool])
+			a.setQueuedStatus(v, queued[v.pool])
 		case heldBack:
-			taskstatus.WaitFor(tasks.Edit(v.task), v.reason)
+			taskstatus.SetWaitReason(tasks.Edit(v.task), v.reason)
 		}
 	}
 	// Some tasks that were next on a wait list have turned out to lack something else, which leaves room for those behind them.
 	a.takeFromWaitLists(&a.selection.left, tasks.Requeue)
 }
 
-// Finish puts the ready tasks that did not start on their wait lists.
-func (a *Admitter) Finish() {
+// FillWaitLists puts the ready tasks that did not start on their wait lists.
+func (a *Admitter) FillWaitLists() {
 	for _, v := range a.selection.verdicts {
-		if v.waits() {
+		if v.belongsOnWaitList() {
 			a.waitLists.add(a.waitListOf(v.candidate), v.task, v.rank, a.run.Graph.Tasks[v.task].Width(v.pool))
 		}
 	}
 	a.ready, a.selection, a.positions = nil, selection{}, nil
 }
 
-// Unplaceable returns the ready tasks that need more slots than any of their pools can ever give.
-func (a *Admitter) Unplaceable() []int { return a.unplaceable }
+// UnplaceableTasks returns the ready tasks that need more slots than any of their pools can ever give.
+func (a *Admitter) UnplaceableTasks() []int { return a.unplaceable }
 
 // pauseReason returns why no task may start just now, or "".
 func (a *Admitter) pauseReason() string {
 	switch {
 	case a.run.Suspended():
 		return taskstatus.ReasonSuspended
-	case a.placing.Undecided():
+	case a.placing.PlacementPending():
 		return taskstatus.ReasonPlanning
 	}
 	return ""

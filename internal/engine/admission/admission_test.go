@@ -25,13 +25,13 @@ func TestParallelismCountsItemsAndNotPods(t *testing.T) {
 tasks: [{name: each, forEach: [a, b, c], itemName: "${{ item }}", parallelism: 2, graph: g}]
 graphs: [{name: g, tasks: [{name: one, `+quick+`}, {name: two, dependsOn: [one], `+quick+`}, {name: three, dependsOn: [one], `+quick+`}]}]`)
 	w.At(0)
-	w.Pass("each.b.one", taskpod.Succeeded)
+	w.FinishInOneSecond("each.b.one", taskpod.Succeeded)
 	w.ExpectBusy("each.a.one", "each.b.three", "each.b.two")
 	if reason := w.Task("each.c.one").Reason; reason != "Parallelism" {
 		t.Errorf("it waits for %s", reason)
 	}
-	w.Pass("each.b.two", taskpod.Succeeded)
-	w.Pass("each.b.three", taskpod.Succeeded)
+	w.FinishInOneSecond("each.b.two", taskpod.Succeeded)
+	w.FinishInOneSecond("each.b.three", taskpod.Succeeded)
 	w.ExpectBusy("each.a.one", "each.c.one")
 }
 
@@ -68,7 +68,7 @@ graphs: [{name: g, parallelism: 2, tasks: [{name: each, forEach: [0, 1, 2], `+qu
 		if len(busy) > 3 || inA > 2 || len(busy)-inA > 2 || (len(w.Created) < 4 && len(busy) != 3) {
 			t.Fatalf("running %v", busy)
 		}
-		w.Pass(busy[0], taskpod.Succeeded)
+		w.FinishInOneSecond(busy[0], taskpod.Succeeded)
 	}
 	w.Expect(succeeded, 6)
 }
@@ -98,7 +98,7 @@ func TestPodWhoseCreationIsInDoubtKeepsItsSlot(t *testing.T) {
 	w.Step()
 	doubted := w.Created[0].Attempt
 	w.Pods, w.Created = nil, nil
-	w.Refusals = map[naming.Attempt]decision.Refusal{doubted: {Pool: "A", Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(s)}}
+	w.Refusals = map[naming.Attempt]decision.PodRefusal{doubted: {Pool: "A", Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(s)}}
 	w.Settle()
 	w.Expect(running, 0)
 	w.ExpectWake(s)
@@ -140,7 +140,7 @@ graphs:
 				overbooked++
 			}
 			if w.Now = w.Now.Add(s); len(busy) > 0 {
-				w.End(busy[random.IntN(len(busy))], []taskpod.State{taskpod.Succeeded, taskpod.Succeeded, taskpod.Failed}[random.IntN(3)], w.Now)
+				w.End(busy[random.IntN(len(busy))], []taskpod.AttemptState{taskpod.Succeeded, taskpod.Succeeded, taskpod.Failed}[random.IntN(3)], w.Now)
 			}
 		}
 	}
@@ -151,10 +151,10 @@ graphs:
 
 func TestOnlyALargeRunBoundsItsPodsByDefault(t *testing.T) {
 	for tasks, want := range map[int][2]int{5000: {5000, 5000}, 5001: {admission.LargeRunPendingPods, lifecycle.LargeRunFinishedPods}} {
-		d := enginetest.NewLargeRun(t, enginetest.FanOut(tasks, "duration: {a: 1h}"), "").Settle()
+		d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(tasks, "duration: {a: 1h}"), "").Settle()
 		pending := len(d.Existing)
 		for len(d.Running) > 0 {
-			d.EndOldest(taskpod.Succeeded)
+			d.EndOldestPod(taskpod.Succeeded)
 		}
 		if got := [2]int{pending, len(d.Existing)}; got != want || d.In.LastStatus.Phase != succeeded {
 			t.Errorf("%d tasks are %s, with %v pods at first and at last, want %v", tasks, d.In.LastStatus.Phase, got, want)
@@ -163,7 +163,7 @@ func TestOnlyALargeRunBoundsItsPodsByDefault(t *testing.T) {
 }
 
 func TestALargeRunKeepsJustAheadOfTheScheduler(t *testing.T) {
-	d := enginetest.NewLargeRun(t, enginetest.FanOut(5001, "duration: {a: 1h}"), "")
+	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(5001, "duration: {a: 1h}"), "")
 	d.In.OthersRun = true
 	for _, l := range d.Decide().Create {
 		d.In.ChangedPods = append(d.In.ChangedPods, &taskpod.Pod{Name: l.Attempt.Task, Attempt: l.Attempt, Pool: l.Pool, Busy: true, CreatedAt: enginetest.Epoch})
@@ -182,7 +182,7 @@ func TestALargeRunKeepsJustAheadOfTheScheduler(t *testing.T) {
 }
 
 func TestPendingPodsAreBoundedForEachPool(t *testing.T) {
-	w := enginetest.NewWorld(t, "maxPendingPods: 2\n"+enginetest.FanOut(4, "duration: {b: 1s}")+"- {name: cpu, duration: {a: 1s}}")
+	w := enginetest.NewWorld(t, "maxPendingPods: 2\n"+enginetest.FanOutSpec(4, "duration: {b: 1s}")+"- {name: cpu, duration: {a: 1s}}")
 	w.At(0)
 	w.ExpectBusy("cpu", "each.0", "each.1")
 	w.Pod("each.1").State = taskpod.Running

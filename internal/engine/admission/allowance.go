@@ -25,8 +25,8 @@ const (
 	unlimited = math.MaxInt32
 )
 
-// allowance says how many more tasks each of the run's own limits lets start.
-type allowance struct {
+// remainingLimits says how many more tasks each of the run's own limits lets start.
+type remainingLimits struct {
 	parallelism int
 	// newPods keeps a large run from getting too far ahead of the scheduler, and of the deletion of its finished pods.
 	newPods int
@@ -42,24 +42,24 @@ type allowance struct {
 	permitsLeft map[*expand.FanOut][2]int
 }
 
-func (a *Admitter) newAllowance() allowance {
+func (a *Admitter) newRemainingLimits() remainingLimits {
 	run := a.run
-	busy, maxPending := run.Tasks.BusyPods(), int(run.Pipeline.Spec.MaxPendingPods)
-	free := allowance{parallelism: cmp.Or(run.Graph.Parallelism, unlimited) - busy[placement.A] - busy[placement.B], newPods: unlimited}
-	if decision.Large(run.Tasks.Len()) {
+	busy, maxPending := run.Tasks.CountBusyPods(), int(run.Pipeline.Spec.MaxPendingPods)
+	free := remainingLimits{parallelism: cmp.Or(run.Graph.Parallelism, unlimited) - busy[placement.A] - busy[placement.B], newPods: unlimited}
+	if decision.IsLargeRun(run.Tasks.Len()) {
 		maxPending, free.newPods = cmp.Or(maxPending, LargeRunPendingPods), MaxUnscheduled
 		if run.OthersRun {
 			free.newPods = MaxUnscheduledBesideOthers
 		}
 		free.newPods -= run.Tasks.Count(taskstore.Unscheduled)
 	}
-	if run.Pods.CountDiscarded() >= maxUndeleted {
+	if run.Pods.CountMarkedForDeletion() >= maxUndeleted {
 		free.newPods = 0
 	}
 	for pool, pending := range [2]taskstore.Trait{taskstore.PendingOnA, taskstore.PendingOnB} {
 		free.slots[pool] = cmp.Or(run.Graph.Slots[pool], unlimited) - busy[pool]
 		free.pendingPods[pool] = cmp.Or(maxPending, unlimited) - run.Tasks.Count(pending)
-		limit, held := a.nodes.Slots(placement.Pool(pool))
+		limit, held := a.nodes.NodeSlotUsage(placement.Pool(pool))
 		free.nodeLimit[pool] = cmp.Or(limit, unlimited)
 		free.nodeSlots[pool] = free.nodeLimit[pool] - held
 		if run.IsShared(placement.Pool(pool)) {
@@ -69,15 +69,15 @@ func (a *Admitter) newAllowance() allowance {
 	return free
 }
 
-func (f *allowance) takeSlot(pool placement.Pool, width int) {
+func (f *remainingLimits) takeSlot(pool placement.Pool, width int) {
 	f.nodeSlots[pool] -= width
 	f.slots[pool]--
 	f.pendingPods[pool]--
 	f.parallelism--
 }
 
-// roomFor returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
-func (f *allowance) roomFor(list waitListKey, permits *permits) int {
+// maxStartsFrom returns the most tasks of a wait list that could start, or ask for a shared pool's slots.
+func (f *remainingLimits) maxStartsFrom(list waitListKey, permits *permitTracker) int {
 	room := min(f.parallelism, f.slots[list.pool], f.nodeSlots[list.pool], f.pendingPods[list.pool])
 	switch {
 	case !list.needsGrant:
@@ -92,5 +92,5 @@ func (f *allowance) roomFor(list waitListKey, permits *permits) int {
 	if left, taken := f.permitsLeft[list.fanOut]; taken {
 		return min(room, left[list.pool])
 	}
-	return min(room, permits.free(list.fanOut))
+	return min(room, permits.countFreePermits(list.fanOut))
 }

@@ -5,14 +5,14 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// permits enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
+// permitTracker enforces the parallelism of fan-outs and graphs. A fan-out with a parallelism of n has n permits, and the tasks
 // of an item may start only while the item holds one.
 //
 // An item that has a pod holds a permit. The remaining permits go, in the order of the items, to the idle items: those
 // that have begun, have no pod just now, and still have waiting tasks. After a retry there can be more idle items than
 // permits. Which items hold permits follows from the tasks' statuses alone, so a restart of the controller changes
 // nothing.
-type permits struct {
+type permitTracker struct {
 	graph *expand.Graph
 	// items has only the items of fan-outs that have a parallelism.
 	items   map[*expand.Item]*itemState
@@ -50,11 +50,11 @@ type itemState struct {
 	holdsPermit, isChanged bool
 }
 
-func newPermits(graph *expand.Graph) permits {
-	p := permits{graph: graph, items: map[*expand.Item]*itemState{}, fanOuts: map[*expand.FanOut]*fanOutState{}}
-	for i := range graph.Listed() {
+func newPermitTracker(graph *expand.Graph) permitTracker {
+	p := permitTracker{graph: graph, items: map[*expand.Item]*itemState{}, fanOuts: map[*expand.FanOut]*fanOutState{}}
+	for i := range graph.NodesInStatus() {
 		var inner *itemState
-		for item := range graph.Nodes[i].Item.WithLimits() {
+		for item := range graph.Nodes[i].Item.ItemsWithParallelismLimit() {
 			state := p.items[item]
 			if state == nil {
 				state = &itemState{item: item, firstTask: int32(i)}
@@ -70,24 +70,28 @@ func newPermits(graph *expand.Graph) permits {
 		}
 	}
 	if len(p.items) > 0 {
-		p.tasks = make([]taskState, len(graph.Listed()))
+		p.tasks = make([]taskState, len(graph.NodesInStatus()))
 	}
 	return p
 }
 
-// limits reports whether task i may need a permit.
-func (p *permits) limits(i int) bool { return p.tasks != nil && p.graph.Nodes[i].Item != nil }
+// mayNeedPermit reports whether task i may need a permit.
+func (p *permitTracker) mayNeedPermit(i int) bool {
+	return p.tasks != nil && p.graph.Nodes[i].Item != nil
+}
 
-// free returns how many of a fan-out's permits no item holds.
-func (p *permits) free(fanOut *expand.FanOut) int { return fanOut.Parallelism - p.fanOuts[fanOut].held }
+// countFreePermits returns how many of a fan-out's permits no item holds.
+func (p *permitTracker) countFreePermits(fanOut *expand.FanOut) int {
+	return fanOut.Parallelism - p.fanOuts[fanOut].held
+}
 
-func (p *permits) tasksOf(item *expand.Item) (first, last int) {
+func (p *permitTracker) taskRangeOf(item *expand.Item) (first, last int) {
 	return int(p.items[item].firstTask), int(p.items[item].lastTask)
 }
 
 // innermostWithoutPermit returns the first item, from this one outward, that needs a permit and holds none, or nil.
-func (p *permits) innermostWithoutPermit(from *expand.Item) *expand.Item {
-	for item := range from.WithLimits() {
+func (p *permitTracker) innermostWithoutPermit(from *expand.Item) *expand.Item {
+	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
 			return item
 		}
@@ -96,8 +100,8 @@ func (p *permits) innermostWithoutPermit(from *expand.Item) *expand.Item {
 }
 
 // outermostWithoutPermit returns the last item, from this one outward, that needs a permit and holds none, or nil.
-func (p *permits) outermostWithoutPermit(from *expand.Item) (outermost *expand.Item) {
-	for item := range from.WithLimits() {
+func (p *permitTracker) outermostWithoutPermit(from *expand.Item) (outermost *expand.Item) {
+	for item := range from.ItemsWithParallelismLimit() {
 		if !p.items[item].holdsPermit {
 			outermost = item
 		}
@@ -105,45 +109,45 @@ func (p *permits) outermostWithoutPermit(from *expand.Item) (outermost *expand.I
 	return outermost
 }
 
-// update records the state of task i. No permit changes hands until the next call of reassignPermits.
-func (p *permits) update(i int, current taskState) {
+// setTaskState records the state of task i. No permit changes hands until the next call of reassignPermits.
+func (p *permitTracker) setTaskState(i int, current taskState) {
 	before := p.tasks[i]
 	if before == current {
 		return
 	}
 	p.tasks[i] = current
-	for item := range p.graph.Nodes[i].Item.WithLimits() {
+	for item := range p.graph.Nodes[i].Item.ItemsWithParallelismLimit() {
 		state := p.items[item]
-		state.hasPod += countChange(before.hasPod, current.hasPod)
-		state.begun += countChange(before.begun, current.begun)
-		state.waiting += countChange(before.waiting, current.waiting)
+		state.hasPod += boolDelta(before.hasPod, current.hasPod)
+		state.begun += boolDelta(before.begun, current.begun)
+		state.waiting += boolDelta(before.waiting, current.waiting)
 		p.markChanged(state)
 	}
 }
 
-func countChange(before, after bool) int32 {
+func boolDelta(before, after bool) int32 {
 	switch {
 	case after && !before:
 		return 1
-	case before && !now:
+	case before && !after:
 		return -1
 	}
 	return 0
 }
 
-func (p *permits) markChanged(state *itemState) {
+func (p *permitTracker) markChanged(state *itemState) {
 	if !state.isChanged {
 		state.isChanged, p.changed = true, append(p.changed, state)
 	}
 }
 
-// rebalance gives out the permits. It returns the items that have gained one, or have lost one that they still need.
-func (p *permits) rebalance() (affected []*expand.Item) {
+// reassignPermits gives out the permits. It returns the items that have gained one, or have lost one that they still need.
+func (p *permitTracker) reassignPermits() (affected []*expand.Item) {
 	setHolder := func(state *itemState, holds bool) {
 		if holds == state.holdsPermit {
 			return
 		}
-		p.fanOuts[state.item.FanOut].held += int(countChange(state.holdsPermit, holds))
+		p.fanOuts[state.item.FanOut].held += int(boolDelta(state.holdsPermit, holds))
 		if state.holdsPermit = holds; holds || state.waiting > 0 {
 			affected = append(affected, state.item)
 		}
@@ -156,50 +160,50 @@ func (p *permits) rebalance() (affected []*expand.Item) {
 		state := p.changed[0]
 		p.changed, state.isChanged = p.changed[1:], false
 		fanOut := p.fanOuts[state.item.FanOut]
-		fanOut.removeIdle(state)
+		fanOut.removeIdleItem(state)
 		betweenPods := state.hasPod == 0 && state.begun > 0 && state.waiting > 0
 		if betweenPods && (state.outer == nil || state.outer.holdsPermit) {
-			fanOut.addIdle(state)
+			fanOut.addIdleItem(state)
 		} else {
 			setHolder(state, state.hasPod > 0)
 		}
-		fanOut.shareAmongIdle(state.item.FanOut.Parallelism, setHolder)
+		fanOut.givePermitsToIdleItems(state.item.FanOut.Parallelism, setHolder)
 	}
 	p.changed = nil
 	return affected
 }
 
-func (f *fanOutState) removeIdle(state *itemState) {
+func (f *fanOutState) removeIdleItem(state *itemState) {
 	first := int(state.firstTask)
 	f.idleHolders.Set(first, false)
 	f.idleWaiters.Set(first, false)
 	delete(f.idle, first)
 }
 
-func (f *fanOutState) addIdle(state *itemState) {
+func (f *fanOutState) addIdleItem(state *itemState) {
 	if f.idle == nil {
 		f.idle = map[int]*itemState{}
 	}
 	f.idle[int(state.firstTask)] = state
-	f.listIdle(int(state.firstTask), state.holdsPermit)
+	f.setIdleItemHoldsPermit(int(state.firstTask), state.holdsPermit)
 }
 
-func (f *fanOutState) listIdle(firstTask int, holdsPermit bool) {
+func (f *fanOutState) setIdleItemHoldsPermit(firstTask int, holdsPermit bool) {
 	f.idleHolders.Set(firstTask, holdsPermit)
 	f.idleWaiters.Set(firstTask, !holdsPermit)
 }
 
-// shareAmongIdle gives the permits that no pod uses to the earliest idle items, and takes permits from the later ones.
-func (f *fanOutState) shareAmongIdle(parallelism int, setHolder func(*itemState, bool)) {
+// givePermitsToIdleItems gives the permits that no pod uses to the earliest idle items, and takes permits from the later ones.
+func (f *fanOutState) givePermitsToIdleItems(parallelism int, setHolder func(*itemState, bool)) {
 	for {
 		firstWaiter, anyWaits := f.idleWaiters.Min()
 		lastHolder, anyHolds := f.idleHolders.Max()
 		switch {
 		case anyWaits && f.held < parallelism:
-			f.listIdle(firstWaiter.Task, true)
+			f.setIdleItemHoldsPermit(firstWaiter.Task, true)
 			setHolder(f.idle[firstWaiter.Task], true)
 		case anyHolds && (f.held > parallelism || (anyWaits && firstWaiter.Task < lastHolder.Task)):
-			f.listIdle(lastHolder.Task, false)
+			f.setIdleItemHoldsPermit(lastHolder.Task, false)
 			setHolder(f.idle[lastHolder.Task], false)
 		default:
 			return

@@ -13,16 +13,16 @@ import (
 // createPod adds the next pod of a task to the decision, or fails the task if an expression in that pod has an error.
 func (a *Admitter) createPod(c candidate) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
-	spec, err := run.Graph.ForAttempt(c.task, taskstatus.NextAttempt(task))
+	spec, err := run.Graph.TaskForAttempt(c.task, taskstatus.NextAttempt(task))
 	if err != nil {
 		a.lifecycle.FailForExpression(c.task, err)
 		return
 	}
-	taskstatus.WaitFor(task, taskstatus.ReasonStarting)
-	a.placing.ShowEstimate(c.task)
-	request := run.PodRequest()
+	taskstatus.SetWaitReason(task, taskstatus.ReasonStarting)
+	a.placing.SetPlannedDuration(c.task)
+	request := run.BasePodRequest()
 	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
-	request.Files, request.ParentNodes, request.AvoidNodes = a.files.Locations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
+	request.Files, request.ParentNodes, request.AvoidNodes = a.files.InputLocations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.
 	request.AvoidByAffinity = int(task.Disruptions) > 2*len(request.AvoidNodes)

@@ -16,25 +16,25 @@ import (
 // empty.
 func (a *Admitter) findReadyTasks(pauseReason string) {
 	run := a.run
-	mainTasksStopped := !run.Tasks.AnyStrayBusy() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
-	for i, task := range run.Tasks.DirtyListed() {
+	mainTasksStopped := !run.Tasks.AnyRemovedTaskHasBusyPod() && run.Tasks.Count(taskstore.BusyMain) == 0 && !run.ReadingStoppedPod
+	for i, task := range run.Tasks.DirtyInGraph() {
 		switch node := &run.Graph.Nodes[i]; {
 		case task.Phase != v1alpha1.TaskWaiting:
 		case node.Gate != expand.Open || node.Kind != expand.Pod || node.Fingerprint == "":
-			taskstatus.WaitFor(task, taskstatus.ReasonDependencies)
+			taskstatus.SetWaitReason(task, taskstatus.ReasonDependencies)
 		case run.Tasks.HasBusyPod(i) || (node.Finally && !mainTasksStopped):
-			taskstatus.WaitFor(task, taskstatus.ReasonOldPodStopping)
-			run.Tasks.KeepDirty(i)
+			taskstatus.SetWaitReason(task, taskstatus.ReasonOldPodStopping)
+			run.Tasks.MarkDirtyForNextDecision(i)
 		case pauseReason != "":
-			taskstatus.WaitFor(task, pauseReason)
-		case a.hasItsFiles(i, task):
-			a.addIfDelaysEnded(i, task)
+			taskstatus.SetWaitReason(task, pauseReason)
+		case a.checkInputFiles(i, task):
+			a.addCandidateIfDelaysEnded(i, task)
 		}
 	}
 }
 
-func (a *Admitter) hasItsFiles(i int, task *v1alpha1.TaskStatus) (allPresent bool) {
-	inputs := a.files.InputsOf(i)
+func (a *Admitter) checkInputFiles(i int, task *v1alpha1.TaskStatus) (allPresent bool) {
+	inputs := a.files.InputStateOf(i)
 	if inputs == (transfers.InputState{}) {
 		return true
 	}
@@ -47,9 +47,9 @@ func (a *Admitter) hasItsFiles(i int, task *v1alpha1.TaskStatus) (allPresent boo
 	return false
 }
 
-// addIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
+// addCandidateIfDelaysEnded adds a task to the ready tasks once three waits have ended: the delays of its inputs from the other
 // pool, its retry backoff, and the pause after the API server has refused its pod.
-func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
+func (a *Admitter) addCandidateIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	run, pool := a.run, dag.PoolOf(task.Pool)
 	inputs := run.InputTimesOf(i)
 	// notBefore leaves out the time at which the parents ended, since rounding may have put that time a microsecond into
@@ -60,7 +60,7 @@ func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 	}
 	if notBefore.After(run.Now) {
 		run.Tasks.WakeAt(notBefore)
-		taskstatus.WaitFor(task, taskstatus.ReasonTransferDelay)
+		taskstatus.SetWaitReason(task, taskstatus.ReasonTransferDelay)
 		return
 	}
 	refusal, refused := run.RefusalOf(task)
@@ -79,5 +79,5 @@ func (a *Admitter) addIfDelaysEnded(i int, task *v1alpha1.TaskStatus) {
 
 // queuesInKueue reports whether Kueue, and not Duopool's ledger, admits the pod of task i.
 func (a *Admitter) queuesInKueue(i int, pool placement.Pool) bool {
-	return a.run.KueueAdmits && a.run.NamesKueueQueue(i, pool)
+	return a.run.KueueAdmits && a.run.HasKueueQueueLabel(i, pool)
 }

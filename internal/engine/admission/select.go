@@ -16,7 +16,7 @@ type selection struct {
 	// requested has the tasks that ask the ledger for slots, including the tasks that already have them.
 	requested []capacity.ReadyTask
 	// left is what remains of the run's limits once the selected tasks have started.
-	left allowance
+	left remainingLimits
 }
 
 type verdict struct {
@@ -44,8 +44,8 @@ const (
 	heldBack
 )
 
-// waits reports whether the task belongs on a wait list.
-func (v *verdict) waits() bool { return v.outcome == queues || v.outcome == heldBack }
+// belongsOnWaitList reports whether the task belongs on a wait list.
+func (v *verdict) belongsOnWaitList() bool { return v.outcome == queues || v.outcome == heldBack }
 
 // These constants number the run's limits as the resources of a dispatch.Work. Each fan-out with a parallelism adds one
 // more resource after them.
@@ -60,18 +60,18 @@ const (
 	nodeSlotsOnB
 )
 
-func nodeSlotsOn(pool placement.Pool) dispatch.Resource {
+func nodeSlotsResource(pool placement.Pool) dispatch.Resource {
 	return nodeSlotsOnA + dispatch.Resource(pool)
 }
 
-func slotsOn(pool placement.Pool) dispatch.Resource { return slotsOnA + dispatch.Resource(pool) }
+func slotsResource(pool placement.Pool) dispatch.Resource { return slotsOnA + dispatch.Resource(pool) }
 
-func pendingPodsOn(pool placement.Pool) dispatch.Resource {
+func pendingPodsResource(pool placement.Pool) dispatch.Resource {
 	return pendingPodsOnA + dispatch.Resource(pool)
 }
 
-// options lists the resources that each kind of candidate needs. dispatchOptionOf returns an index into the list.
-var options = []dispatch.Option{
+// dispatchOptions lists the resources that each kind of candidate needs. dispatchOptionOf returns an index into the list.
+var dispatchOptions = []dispatch.Option{
 	{PerTask: []dispatch.Resource{parallelism, slotsOnA, pendingPodsOnA, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnA}},
 	{PerTask: []dispatch.Resource{parallelism, slotsOnB, pendingPodsOnB, newPods}, PerWidth: []dispatch.Resource{nodeSlotsOnB}},
 	// A task asks for shared slots even when the run may create no pod just now. Otherwise the run would lose its share to others.
@@ -81,7 +81,7 @@ var options = []dispatch.Option{
 	{},
 }
 
-func optionOf(c *candidate) int32 {
+func dispatchOptionOf(c *candidate) int32 {
 	switch {
 	case c.holdsSlot:
 		return 4
@@ -108,12 +108,12 @@ func (a *Admitter) selectTasks() selection {
 	if len(a.ready) == 0 {
 		return s.selection
 	}
-	work, fanOuts := a.workOfReadyTasks()
+	work, fanOuts := a.dispatchWorkOfReadyTasks()
 	permitsOnly := *work
-	permitsOnly.Options = make([]dispatch.Option, len(options))
+	permitsOnly.Options = make([]dispatch.Option, len(dispatchOptions))
 	s.starting, s.asking = dispatch.NewQueue(work), [2]*dispatch.Queue{dispatch.NewQueue(&permitsOnly), dispatch.NewQueue(&permitsOnly)}
 	for pool := range placement.Pool(2) {
-		s.starting.Adjust(nodeSlotsOn(pool), a.free.nodeSlots[pool]-a.free.nodeLimit[pool])
+		s.starting.AdjustFreeUnits(nodeSlotsResource(pool), a.free.nodeSlots[pool]-a.free.nodeLimit[pool])
 	}
 	s.verdicts = make([]verdict, 0, len(a.ready))
 
@@ -122,23 +122,23 @@ func (a *Admitter) selectTasks() selection {
 	}
 	decided := make([]bool, len(a.ready))
 	for n, found := s.starting.Next(0); found; n, found = s.starting.Next(0) {
-		s.verdicts, decided[n] = append(s.verdicts, s.admit(n)), true
+		s.verdicts, decided[n] = append(s.verdicts, s.decideVerdict(n)), true
 	}
 	for n, c := range a.ready {
 		if !decided[n] {
-			s.verdicts = append(s.verdicts, verdict{candidate: c, outcome: heldBack, reason: s.whatIsLacking(int32(n))})
+			s.verdicts = append(s.verdicts, verdict{candidate: c, outcome: heldBack, reason: s.heldBackReason(int32(n))})
 		}
 	}
-	s.recordWhatIsLeft(fanOuts)
+	s.recordRemainingLimits(fanOuts)
 	return s.selection
 }
 
-// workOfReadyTasks returns the ready tasks for the dispatcher, and the resource that stands for each fan-out's permits.
+// dispatchWorkOfReadyTasks returns the ready tasks for the dispatcher, and the resource that stands for each fan-out's permits.
 // Each item that lacks a permit is a group.
-func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
+func (a *Admitter) dispatchWorkOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispatch.Resource) {
 	free := &a.free
 	work := &dispatch.Work{
-		Options: options, Groups: []dispatch.Group{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
+		Options: dispatchOptions, Groups: []dispatch.Group{{}}, Tasks: make([]dispatch.Task, len(a.ready)),
 		Capacity: []int{
 			free.parallelism, free.newPods, free.slots[placement.A], free.slots[placement.B],
 			free.pendingPods[placement.A], free.pendingPods[placement.B], free.nodeLimit[placement.A], free.nodeLimit[placement.B],
@@ -153,14 +153,14 @@ func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispat
 		}
 		outer := groupOf(item.Outer)
 		if _, known := fanOuts[item.FanOut]; !known {
-			fanOuts[item.FanOut], work.Capacity = dispatch.Resource(len(work.Capacity)), append(work.Capacity, a.permits.free(item.FanOut))
+			fanOuts[item.FanOut], work.Capacity = dispatch.Resource(len(work.Capacity)), append(work.Capacity, a.permits.countFreePermits(item.FanOut))
 		}
 		groups[item], work.Groups = int32(len(work.Groups)), append(work.Groups, dispatch.Group{Resource: fanOuts[item.FanOut], Outer: outer})
 		return groups[item]
 	}
 	for n := range a.ready {
 		c := &a.ready[n]
-		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: optionOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
+		work.Tasks[n] = dispatch.Task{Rank: c.rank, Option: dispatchOptionOf(c), Group: groupOf(a.run.Graph.Nodes[c.task].Item), Width: 1}
 		if a.run.Autoscaled(c.pool) {
 			work.Tasks[n].Width = int32(a.run.Graph.Tasks[c.task].Width(c.pool))
 		}
@@ -168,13 +168,13 @@ func (a *Admitter) workOfReadyTasks() (*dispatch.Work, map[*expand.FanOut]dispat
 	return work, fanOuts
 }
 
-// admit decides whether ready task n starts or waits. The run's own limits must have room for the task.
-func (s *selector) admit(n int32) verdict {
+// decideVerdict decides whether ready task n starts or waits. The run's own limits must have room for the task.
+func (s *selector) decideVerdict(n int32) verdict {
 	v := verdict{candidate: s.admitter.ready[n], outcome: starts}
 	if s.asking[v.pool].AwaitsGroup(n) {
 		v.outcome, v.reason = heldBack, taskstatus.ReasonParallelism
 	} else if v.needsGrant {
-		s.askForSlots(n, &v)
+		s.requestSharedSlots(n, &v)
 	}
 	if v.outcome != starts {
 		s.starting.Skip(n)
@@ -182,15 +182,15 @@ func (s *selector) admit(n int32) verdict {
 	}
 	s.starting.Start(n, 0)
 	if v.needsGrant && !v.holdsSlot {
-		if s.starting.Take(newPods); s.starting.Free(newPods) < 0 {
+		if s.starting.TakeUnit(newPods); s.starting.FreeUnits(newPods) < 0 {
 			v.outcome = throttled
 		}
 	}
 	return v
 }
 
-// askForSlots adds a task to the request for its shared pool, and changes the verdict unless the task has been granted its slots.
-func (s *selector) askForSlots(n int32, v *verdict) {
+// requestSharedSlots adds a task to the request for its shared pool, and changes the verdict unless the task has been granted its slots.
+func (s *selector) requestSharedSlots(n int32, v *verdict) {
 	a := s.admitter
 	if a.run.Graph.Tasks[v.task].Width(v.pool) > a.run.Allocation.Limits[v.pool].Widest {
 		v.outcome = tooWide
@@ -206,31 +206,31 @@ func (s *selector) askForSlots(n int32, v *verdict) {
 	}
 	if v.position == nil || !v.position.Granted {
 		// A run asks for no more slots than its own slots setting would let it use.
-		s.starting.Take(slotsOn(v.pool))
-		s.starting.Adjust(nodeSlotsOn(v.pool), -a.run.Graph.Tasks[v.task].Width(v.pool))
+		s.starting.TakeUnit(slotsResource(v.pool))
+		s.starting.AdjustFreeUnits(nodeSlotsResource(v.pool), -a.run.Graph.Tasks[v.task].Width(v.pool))
 		v.outcome = queues
 	}
 }
 
-func (s *selector) whatIsLacking(n int32) (reason string) {
+func (s *selector) heldBackReason(n int32) (reason string) {
 	pool := s.admitter.ready[n].pool
 	switch {
-	case s.starting.AwaitsGroup(n), s.asking[pool].AwaitsGroup(n), s.starting.Free(parallelism) <= 0:
+	case s.starting.AwaitsGroup(n), s.asking[pool].AwaitsGroup(n), s.starting.FreeUnits(parallelism) <= 0:
 		return taskstatus.ReasonParallelism
-	case s.starting.Free(slotsOn(pool)) <= 0:
+	case s.starting.FreeUnits(slotsResource(pool)) <= 0:
 		return taskstatus.ReasonNoFreeSlot
-	case s.admitter.run.Autoscaled(pool) && s.starting.Free(pendingPodsOn(pool)) > 0 && (s.starting.Free(newPods) > 0 || !s.starting.Has(nodeSlotsOn(pool), n)):
+	case s.admitter.run.Autoscaled(pool) && s.starting.FreeUnits(pendingPodsResource(pool)) > 0 && (s.starting.FreeUnits(newPods) > 0 || !s.starting.HasEnoughFor(nodeSlotsResource(pool), n)):
 		return taskstatus.ReasonNoFreeNode
 	}
 	return taskstatus.ReasonPendingPods
 }
 
-func (s *selector) recordWhatIsLeft(fanOuts map[*expand.FanOut]dispatch.Resource) {
+func (s *selector) recordRemainingLimits(fanOuts map[*expand.FanOut]dispatch.Resource) {
 	left := &s.left
-	left.parallelism, left.newPods, left.permitsLeft = s.starting.Free(parallelism), s.starting.Free(newPods), map[*expand.FanOut][2]int{}
+	left.parallelism, left.newPods, left.permitsLeft = s.starting.FreeUnits(parallelism), s.starting.FreeUnits(newPods), map[*expand.FanOut][2]int{}
 	for pool := range placement.Pool(2) {
-		left.slots[pool], left.pendingPods[pool] = s.starting.Free(slotsOn(pool)), s.starting.Free(pendingPodsOn(pool))
-		left.nodeSlots[pool] = s.starting.Free(nodeSlotsOn(pool))
+		left.slots[pool], left.pendingPods[pool] = s.starting.FreeUnits(slotsResource(pool)), s.starting.FreeUnits(pendingPodsResource(pool))
+		left.nodeSlots[pool] = s.starting.FreeUnits(nodeSlotsResource(pool))
 	}
 	// If a wide task waits because too few node slots are free, the free slots are reserved for it, so that narrower
 	// tasks cannot take them.
@@ -240,7 +240,7 @@ func (s *selector) recordWhatIsLeft(fanOuts map[*expand.FanOut]dispatch.Resource
 		}
 	}
 	for fanOut, permits := range fanOuts {
-		free := s.starting.Free(permits)
-		left.permitsLeft[fanOut] = [2]int{min(free, s.asking[placement.A].Free(permits)), min(free, s.asking[placement.B].Free(permits))}
+		free := s.starting.FreeUnits(permits)
+		left.permitsLeft[fanOut] = [2]int{min(free, s.asking[placement.A].FreeUnits(permits)), min(free, s.asking[placement.B].FreeUnits(permits))}
 	}
 }

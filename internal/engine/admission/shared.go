@@ -37,7 +37,7 @@ func (a *Admitter) SlotRequest() *capacity.Request {
 		}
 	}
 	for pool := range placement.Pool(2) {
-		request.Backlog[pool] = a.backlog(pool)
+		request.Backlog[pool] = a.countUnrequestedTasks(pool)
 	}
 	return request
 }
@@ -45,12 +45,12 @@ func (a *Admitter) SlotRequest() *capacity.Request {
 func (a *Admitter) readyTask(i int, since time.Time) capacity.ReadyTask {
 	task := a.run.Tasks.Get(i)
 	pool := dag.PoolOf(task.Pool)
-	duration, startAt := a.placing.Expectation(i)
+	duration, startAt := a.placing.ExpectedDurationAndStart(i)
 	return capacity.ReadyTask{Attempt: taskstatus.NextAttempt(&task), Pool: pool, Width: a.run.Graph.Tasks[i].Width(pool), Duration: duration, Since: since, StartAt: startAt}
 }
 
-// backlog counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
-func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
+// countUnrequestedTasks counts the ready tasks that are left out of the request only because so many tasks are ahead of them.
+func (a *Admitter) countUnrequestedTasks(pool placement.Pool) (backlog capacity.Backlog) {
 	if a.selection.left.requests[pool] > 0 || a.run.Graph.Slots[pool] > 0 || a.run.Autoscaled(pool) {
 		return backlog
 	}
@@ -59,7 +59,7 @@ func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
 		backlog = capacity.Backlog{Tasks: list.tasks.Len(), Slots: list.slots}
 	}
 	for n := range a.selection.verdicts {
-		if v := &a.selection.verdicts[n]; v.waits() && v.request == nil && a.waitListOf(v.candidate) == key {
+		if v := &a.selection.verdicts[n]; v.belongsOnWaitList() && v.request == nil && a.waitListOf(v.candidate) == key {
 			backlog.Tasks++
 			backlog.Slots += a.run.Graph.Tasks[v.task].Width(pool)
 		}
@@ -67,30 +67,30 @@ func (a *Admitter) backlog(pool placement.Pool) (backlog capacity.Backlog) {
 	return backlog
 }
 
-// explainQueued writes into a task's status its position in the queue of its shared pool. nthOfRun is its position among
+// setQueuedStatus writes into a task's status its position in the queue of its shared pool. nthOfRun is its position among
 // the run's own tasks in that queue.
-func (a *Admitter) explainQueued(v verdict, nthOfRun int) {
+func (a *Admitter) setQueuedStatus(v verdict, nthOfRun int) {
 	task := a.run.Tasks.Edit(v.task)
 	task.Reason, task.Message, task.BlockedSince = taskstatus.ReasonQueued, "", nil
 	if v.position == nil {
 		task.Queue = nil
 		return
 	}
-	task.Queue = queuePlace(a.run, task.Queue, v.position.Ahead, v.request.StartAt)
+	task.Queue = queuePlaceToShow(a.run, task.Queue, v.position.Ahead, v.request.StartAt)
 	if nthOfRun > maxQueueMessages {
 		return
 	}
-	task.Message = fmt.Sprintf("%s ahead of it for pool %s", text.Count(int(task.Queue.Ahead), "task"), task.Pool)
+	task.Message = fmt.Sprintf("%s ahead of it for pool %s", text.CountWithNoun(int(task.Queue.Ahead), "task"), task.Pool)
 	if slots := a.run.Allocation.Limits[v.pool].Slots; v.request.Width > slots {
-		task.Message += fmt.Sprintf(", of which it needs %s and can get %d just now", text.Count(v.request.Width, "slot"), slots)
+		task.Message += fmt.Sprintf(", of which it needs %s and can get %d just now", text.CountWithNoun(v.request.Width, "slot"), slots)
 	} else if start := task.Queue.ExpectedStartAt; start != nil {
 		task.Message += "; it should start at " + start.UTC().Format(time.RFC3339)
 	}
 }
 
-// queuePlace returns the queue position and the expected start to put into a task's status. It keeps the figures that
+// queuePlaceToShow returns the queue position and the expected start to put into a task's status. It keeps the figures that
 // are already shown while they are within a tenth of the true ones, since each change costs a status write.
-func queuePlace(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, startAt time.Time) *v1alpha1.QueuePlace {
+func queuePlaceToShow(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, startAt time.Time) *v1alpha1.QueuePlace {
 	place := v1alpha1.QueuePlace{Ahead: int32(ahead)}
 	if !startAt.IsZero() {
 		place.ExpectedStartAt = new(metav1.NewTime(decision.Later(startAt, run.Now).Round(time.Second)))
@@ -101,7 +101,7 @@ func queuePlace(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, star
 	if 10*max(place.Ahead-shown.Ahead, shown.Ahead-place.Ahead) < place.Ahead {
 		place.Ahead = shown.Ahead
 	}
-	if place.ExpectedStartAt != nil && shown.ExpectedStartAt != nil && run.Near(place.ExpectedStartAt.Time, shown.ExpectedStartAt.Time, 10) {
+	if place.ExpectedStartAt != nil && shown.ExpectedStartAt != nil && run.TimesAreClose(place.ExpectedStartAt.Time, shown.ExpectedStartAt.Time, 10) {
 		place.ExpectedStartAt = shown.ExpectedStartAt
 	}
 	if place == *shown {
@@ -110,7 +110,7 @@ func queuePlace(run *decision.Draft, shown *v1alpha1.QueuePlace, ahead int, star
 	return &place
 }
 
-func (a *Admitter) explainTooWide(c candidate) {
+func (a *Admitter) setTooWideStatus(c candidate) {
 	run, task := a.run, a.run.Tasks.Edit(c.task)
 	if a.placing.CanMoveToOtherPool(c.task) {
 		taskstatus.SetReason(task, taskstatus.ReasonPlanning, "")
@@ -119,7 +119,7 @@ func (a *Admitter) explainTooWide(c candidate) {
 	a.unplaceable = append(a.unplaceable, c.task)
 	width, widest := run.Graph.Tasks[c.task].Width(c.pool), run.Allocation.Limits[c.pool].Widest
 	message := fmt.Sprintf("it can never fit: it needs %s of pool %s, and the pool's slots, its largest node and the namespace's cap allow one pod %d; "+
-		"ask for fewer accelerators, or have the pool enlarged", text.Count(width, "slot"), task.Pool, widest)
+		"ask for fewer accelerators, or have the pool enlarged", text.CountWithNoun(width, "slot"), task.Pool, widest)
 	if widest == 0 {
 		message = fmt.Sprintf("pool %s has no slots for this namespace: it has no nodes that offer any, or the namespace's maxSlots is 0; "+
 			"a pool that scales from zero needs maxSlots in the pools file", task.Pool)

@@ -19,7 +19,7 @@ import (
 func TestSlotsThatAreGrantedWithinADecisionAreNotGivenTwice(t *testing.T) {
 	regranted := 0
 	for seed := range uint64(15) {
-		random, shared := rand.New(rand.NewPCG(seed, 0)), enginetest.Share(t, "{a: {slots: 3}, b: {slots: 2}}")
+		random, shared := rand.New(rand.NewPCG(seed, 0)), enginetest.NewSharedWorld(t, "{a: {slots: 3}, b: {slots: 2}}")
 		shared.GrantsAtOnce = true
 		for range 3 {
 			shared.Add(fmt.Sprintf(`
@@ -36,7 +36,7 @@ tasks:
 						held[pod.Pool[0]-'A']++
 					}
 					if roll := random.IntN(12); pod.Busy && roll < 6 {
-						w.End(pod, []taskpod.State{taskpod.Failed, taskpod.Succeeded}[min(roll, 1)], enginetest.Epoch.Add(shared.Now))
+						w.End(pod, []taskpod.AttemptState{taskpod.Failed, taskpod.Succeeded}[min(roll, 1)], enginetest.Epoch.Add(shared.Now))
 					}
 				}
 			}
@@ -52,7 +52,7 @@ tasks:
 }
 
 func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	s.Add(hog)
 	s.Add("tasks: [{name: a, duration: {b: 1m}}, {name: b, duration: {b: 1m}}]")
 	w := s.Add("tasks: [{name: c, duration: {b: 10m}}]")
@@ -74,18 +74,18 @@ func TestAQueuedTaskSaysWhereItStands(t *testing.T) {
 }
 
 func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	doubted := enginetest.NewWorld(t, hog)
 	doubted.Refuses = func(decision.Launch) bool { return true }
 	s.Worlds = append(s.Worlds, doubted)
 	for len(doubted.Refusals) == 0 {
 		s.Decide(0)
 		if round := s.Ledger.NextRound(enginetest.Epoch); round != nil {
-			s.Ledger.Plan(t.Context(), round)
+			s.Ledger.PlanRound(t.Context(), round)
 		}
 	}
 	for attempt := range doubted.Refusals {
-		doubted.Refusals[attempt] = decision.Refusal{Pool: v1alpha1.PoolB, Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(time.Hour), InDoubt: true, DoubtEnds: enginetest.Epoch.Add(time.Minute)}
+		doubted.Refusals[attempt] = decision.PodRefusal{Pool: v1alpha1.PoolB, Reason: "CreateFailed", Since: enginetest.Epoch, RetryAt: enginetest.Epoch.Add(time.Hour), InDoubt: true, DoubtEnds: enginetest.Epoch.Add(time.Minute)}
 	}
 	other := s.Add(hog)
 	s.At(time.Minute - time.Second)
@@ -95,7 +95,7 @@ func TestARequestInDoubtKeepsItsSlot(t *testing.T) {
 }
 
 func TestTimeInTheQueueAfterARefusalFailsNothing(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := enginetest.NewWorld(t, "pendingTimeout: 1m\n"+hog)
 	w.Refuses, s.Worlds = func(decision.Launch) bool { return true }, append(s.Worlds, w)
 	s.At(0)
@@ -111,15 +111,15 @@ func TestTimeInTheQueueAfterARefusalFailsNothing(t *testing.T) {
 }
 
 func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
-	d := enginetest.NewLargeRun(t, "suspend: true\n"+enginetest.FanOut(5001, "duration: {a: 1h}"), "a: {slots: 8}").Settle()
+	d := enginetest.NewLargeRun(t, "suspend: true\n"+enginetest.FanOutSpec(5001, "duration: {a: 1h}"), "a: {slots: 8}").Settle()
 	d.In.Workflow.Spec.Suspend, d.In.OthersRun = false, true
 	d.In.Workflow.Generation++
 	var out decision.Output
 	for round := 0; len(out.Create) == 0 && round < 10; round++ {
 		out = d.Decide()
-		d.Ledger.Report(enginetest.KeyOf(0), nil, out.SlotRequest, d.In.Now)
+		d.Ledger.Report(enginetest.LedgerKey(0), nil, out.SlotRequest, d.In.Now)
 		if round := d.Ledger.NextRound(d.In.Now); round != nil {
-			d.Ledger.Plan(t.Context(), round)
+			d.Ledger.PlanRound(t.Context(), round)
 		}
 		d.Ledger.Dispatch(d.In.Now)
 	}
@@ -129,8 +129,8 @@ func TestALargeRunsPaceDoesNotGiveItsSlotsAway(t *testing.T) {
 }
 
 func TestTasksBehindTheFirstInAQueueAreCounted(t *testing.T) {
-	d := enginetest.NewLargeRun(t, enginetest.FanOut(1000, "duration: {a: 1h}"), "a: {slots: 5}").Settle()
-	d.EndOldest(taskpod.Succeeded)
+	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(1000, "duration: {a: 1h}"), "a: {slots: 5}").Settle()
+	d.EndOldestPod(taskpod.Succeeded)
 	if got := d.Ledger.Status(0, d.In.Now); got.WaitingTasks != 994 || got.WantedSlots != 994 || got.HeldSlots != 5 {
 		t.Errorf("got %+v", got.SlotUse)
 	}

@@ -51,7 +51,7 @@ func (w *waitLists) add(key waitListKey, task int, rank int64, width int) {
 	}
 	list := w.byKey[key]
 	w.entries[task], list.slots = waitEntry{list, rank, width}, list.slots+width
-	w.change(list, func() { list.tasks.Add(rank, task) })
+	w.editList(list, func() { list.tasks.Add(rank, task) })
 }
 
 func (w *waitLists) remove(task int) {
@@ -60,14 +60,14 @@ func (w *waitLists) remove(task int) {
 		return
 	}
 	w.entries[task], entry.list.slots = waitEntry{}, entry.list.slots-entry.width
-	w.change(entry.list, func() { entry.list.tasks.Remove(entry.rank, task) })
+	w.editList(entry.list, func() { entry.list.tasks.Remove(entry.rank, task) })
 	if entry.list.tasks.Len() == 0 {
 		delete(w.byKey, entry.list.key)
 	}
 }
 
-// change calls edit, which changes the list's tasks, and then brings heads up to date.
-func (w *waitLists) change(list *waitList, edit func()) {
+// editList calls edit, which changes the list's tasks, and then brings heads up to date.
+func (w *waitLists) editList(list *waitList, edit func()) {
 	before, hadHead := list.tasks.Min()
 	edit()
 	after, hasHead := list.tasks.Min()
@@ -86,9 +86,9 @@ func (w *waitLists) change(list *waitList, edit func()) {
 	}
 }
 
-// withRoom returns the lists from which a task may start. Each item of a fan-out can have a list of its own, so the
+// listsWithStartableTasks returns the lists from which a task may start. Each item of a fan-out can have a list of its own, so the
 // search stops once the lists that it has found could use up all the room.
-func (w *waitLists) withRoom(roomFor func(waitListKey) int) (lists []*waitList) {
+func (w *waitLists) listsWithStartableTasks(roomFor func(waitListKey) int) (lists []*waitList) {
 	// spareLists is how many extra lists are returned, because the first task of a list may turn out to wait for
 	// something else too.
 	const spareLists = 16
@@ -114,38 +114,38 @@ func (a *Admitter) waitListOf(c candidate) waitListKey {
 	return key
 }
 
-// MarkNextDirty has this decision visit the first tasks of each wait list, as many as there may be room to start. It is
+// MarkNextWaitingTasksDirty has this decision visit the first tasks of each wait list, as many as there may be room to start. It is
 // called before tasks are placed, so that a task's pool is chosen just before the task starts.
-func (a *Admitter) MarkNextDirty() {
-	a.syncDirtyTasks()
-	for _, item := range a.permits.rebalance() {
+func (a *Admitter) MarkNextWaitingTasksDirty() {
+	a.syncWaitListsAndPermits()
+	for _, item := range a.permits.reassignPermits() {
 		a.takeItemFromWaitLists(item, a.run.Tasks.MarkDirty)
 	}
-	a.takeFromWaitLists(new(a.newAllowance()), a.run.Tasks.MarkDirty)
+	a.takeFromWaitLists(new(a.newRemainingLimits()), a.run.Tasks.MarkDirty)
 }
 
-// syncDirtyTasks takes the tasks that this decision visits off their wait lists, and records their present state in the
+// syncWaitListsAndPermits takes the tasks that this decision visits off their wait lists, and records their present state in the
 // permitTracker.
-func (a *Admitter) syncDirtyTasks() {
+func (a *Admitter) syncWaitListsAndPermits() {
 	run := a.run
 	if a.version != run.Tasks.Version() {
-		a.version, a.waitLists, a.permits = run.Tasks.Version(), newWaitLists(run.Tasks.Listed()), newPermits(run.Graph)
+		a.version, a.waitLists, a.permits = run.Tasks.Version(), newWaitLists(run.Tasks.CountInGraph()), newPermitTracker(run.Graph)
 	}
-	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.Listed()) {
+	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()) {
 		a.waitLists.remove(i)
-		if a.permits.limits(i) {
+		if a.permits.mayNeedPermit(i) {
 			task := run.Tasks.Get(i)
 			_, refused := run.RefusalOf(&task)
 			waiting := task.Phase == v1alpha1.TaskWaiting
-			a.permits.update(i, taskState{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
+			a.permits.setTaskState(i, taskState{hasPod: taskstatus.Active(&task) || run.Tasks.HasBusyPod(i) || (refused && waiting), begun: task.Attempt > 0, waiting: waiting})
 		}
 	}
 }
 
 // takeFromWaitLists removes as many tasks from the front of each list as there is room for, and calls visit for each.
-func (a *Admitter) takeFromWaitLists(free *allowance, visit func(task int)) {
-	roomFor := func(key waitListKey) int { return free.roomFor(key, &a.permits) }
-	for _, list := range a.waitLists.withRoom(roomFor) {
+func (a *Admitter) takeFromWaitLists(free *remainingLimits, visit func(task int)) {
+	roomFor := func(key waitListKey) int { return free.maxStartsFrom(key, &a.permits) }
+	for _, list := range a.waitLists.listsWithStartableTasks(roomFor) {
 		for room := roomFor(list.key); room > 0 && list.tasks.Len() > 0; room-- {
 			next, _ := list.tasks.Min()
 			a.waitLists.remove(next.Task)
@@ -159,7 +159,7 @@ func (a *Admitter) takeFromWaitLists(free *allowance, visit func(task int)) {
 }
 
 func (a *Admitter) takeItemFromWaitLists(item *expand.Item, visit func(task int)) {
-	first, last := a.permits.tasksOf(item)
+	first, last := a.permits.taskRangeOf(item)
 	for i := first; i <= last; i++ {
 		if a.waitLists.entries[i].list != nil {
 			a.waitLists.remove(i)

@@ -45,7 +45,7 @@ type Decider struct {
 	// pods is nil until the first decision.
 	pods *taskstore.PodIndex
 	// parts is nil if the next decision must visit every task.
-	parts *parts
+	parts *engineParts
 }
 
 // Memory is what a Decider remembers that is in neither the status nor the pods. It is safe to copy, because copies
@@ -55,11 +55,11 @@ type Memory struct {
 	Scaling scaling.Memory
 }
 
-// parts holds the components of the engine, along with the state that they have cached about the tasks.
-type parts struct {
+// engineParts holds the components of the engine, along with the state that they have cached about the tasks.
+type engineParts struct {
 	// inputs and createdAt say when the parts must be built again: once the inputs have changed, or after resyncPeriod.
-	conditions conditions
-	createdAt  time.Time
+	inputs    runWideInputs
+	createdAt time.Time
 
 	run        *decision.Draft
 	lifecycle  *lifecycle.Lifecycle
@@ -68,14 +68,14 @@ type parts struct {
 	scaler     *scaling.Scaler
 	admitter   *admission.Admitter
 	accountant *accounting.Accountant
-	trimmer    *summary.Trimmer
+	trimmer    *summary.StatusTrimmer
 }
 
-// conditions are the fields of an Input that concern every task, so that a change in one of them makes all cached state
+// runWideInputs are the fields of an Input that concern every task, so that a change in one of them makes all cached state
 // out of date.
-type conditions struct {
+type runWideInputs struct {
 	pipeline      *expand.Pipeline
-	blocked       *decision.Blocker
+	blocked       *decision.SpecBlocker
 	estimator     *estimate.Estimator
 	generation    int64
 	limitedStatus bool
@@ -84,8 +84,8 @@ type conditions struct {
 	contended     [2]bool
 }
 
-func conditionsOf(in *decision.Input) conditions {
-	c := conditions{
+func runWideInputsOf(in *decision.Input) runWideInputs {
+	c := runWideInputs{
 		pipeline: in.Pipeline, blocked: in.Blocked, estimator: in.Estimator, generation: in.Workflow.Generation, limitedStatus: in.DetailBudget != decision.Unlimited,
 	}
 	if in.Allocation != nil {
@@ -96,21 +96,21 @@ func conditionsOf(in *decision.Input) conditions {
 
 // Decide makes the next decision. It changes in.LastStatus.Tasks in place.
 func (d *Decider) Decide(in decision.Input) decision.Output {
-	p := d.partsFor(&in)
+	p := d.reuseOrBuildParts(&in)
 	p.run.Begin(in)
-	p.trimmer.MarkMutedDirty()
-	p.accountant.ReportPods()
+	p.trimmer.MarkDroppedMessagesDirty()
+	p.accountant.ReportPodsToFleet()
 	complete := true
 	switch {
 	case in.Pipeline != nil:
 		complete = p.advanceRun()
 	case in.Blocked != nil:
-		p.lifecycle.ObserveBlocked(summary.BlockedReason(in.Blocked))
+		p.lifecycle.ObserveWithBlockedSpec(summary.BlockedReason(in.Blocked))
 		p.accountant.UpdateBill(false)
-		summary.UpdateBlocked(p.run)
+		summary.SetBlockedStatus(p.run)
 	}
 	if in.Pipeline == nil {
-		scaling.DeleteAll(p.run)
+		scaling.DeleteAllPlaceholders(p.run)
 	}
 	lifecycle.CleanUp(p.run)
 	p.trimmer.Trim()
@@ -126,10 +126,10 @@ func (d *Decider) Decide(in decision.Input) decision.Output {
 //
 // No step undoes the work of an earlier step. A step that needs an earlier step to look at a task again, as when it has
 // failed the task, requeues the task. The steps are then repeated, and only the last pass's pods are created.
-func (p *parts) advanceRun() (complete bool) {
+func (p *engineParts) advanceRun() (complete bool) {
 	run := p.run
 	p.lifecycle.Observe()
-	p.scaler.CountHeld()
+	p.scaler.CountHeldSlots()
 	for pass := 0; pass < maxPasses && !complete; pass++ {
 		run.Create = nil
 
@@ -137,54 +137,54 @@ func (p *parts) advanceRun() (complete bool) {
 		p.lifecycle.Advance()
 
 		// 2. Choose the waiting tasks' pools. A task that changes pools leaves room for the next task on its wait list.
-		p.admitter.MarkNextDirty()
+		p.admitter.MarkNextWaitingTasksDirty()
 		if moved := p.placer.Place(); moved {
-			p.admitter.MarkNextDirty()
+			p.admitter.MarkNextWaitingTasksDirty()
 		}
 
 		// 3. Copy the files that tasks need on the other pool, and export files.
-		p.transfers.Start()
+		p.transfers.StartTransfers()
 
 		// 4. Find the ready tasks that the run's own limits let start. One such limit is the nodes that the run should have now.
-		p.scaler.Forecast()
-		p.admitter.Request()
+		p.scaler.ForecastDemand()
+		p.admitter.SelectReadyTasks()
 
 		// 5. Get the slots of shared pools for those tasks.
-		p.admitter.Grant()
+		p.admitter.AcquireSharedSlots()
 
 		// 6. Start the tasks that have all they need.
-		p.admitter.Start()
+		p.admitter.StartSelectedTasks()
 
 		complete = !run.Tasks.TakeRequeued()
 	}
 
 	// 7. Start nodes for the tasks that are next.
-	placeholders := p.scaler.Placeholders(len(p.admitter.Unplaceable()) > 0)
+	placeholders := p.scaler.SyncPlaceholders(len(p.admitter.UnplaceableTasks()) > 0)
 	// 8. Sum up the run, and say what it still wants of the shared pools.
-	p.accountant.UpdateBill(complete && !summary.Unfinished(run))
-	if summary.Unfinished(run) {
-		p.placer.RenewForecast(p.admitter.Unplaceable())
-		summary.Update(run)
-	} else if complete && summary.Finish(run) {
-		p.accountant.CompareWithRules()
+	p.accountant.UpdateBill(complete && !summary.HasUnfinishedTasks(run))
+	if summary.HasUnfinishedTasks(run) {
+		p.placer.RenewForecast(p.admitter.UnplaceableTasks())
+		summary.SetRunningStatus(run)
+	} else if complete && summary.SetFinalStatus(run) {
+		p.accountant.CompareWithRulesOfThumb()
 	}
 	if run.Allocation != nil && !run.Status.Phase.Finished() {
 		run.SlotRequest = p.admitter.SlotRequest()
-		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.Unplaceable()), placeholders
+		run.SlotRequest.Work, run.SlotRequest.Placeholders = p.placer.RemainingWork(p.admitter.UnplaceableTasks()), placeholders
 	}
-	p.admitter.Finish()
+	p.admitter.FillWaitLists()
 	return complete
 }
 
-func (d *Decider) partsFor(in *decision.Input) *parts {
+func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 	if d.pods == nil {
 		d.pods = taskstore.NewPodIndex()
 	}
-	if p := d.parts; p != nil && p.conditions == conditionsOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriod {
+	if p := d.parts; p != nil && p.inputs == runWideInputsOf(in) && !decision.RetryRequested(in.Workflow, &in.LastStatus) && in.Now.Sub(p.createdAt) < resyncPeriod {
 		return p
 	}
 	run := decision.NewDraft(d.pods)
-	p := &parts{conditions: conditionsOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewTrimmer(run)}
+	p := &engineParts{inputs: runWideInputsOf(in), createdAt: in.Now, run: run, transfers: transfers.New(run), accountant: accounting.New(run), trimmer: summary.NewStatusTrimmer(run)}
 	p.placer = placing.New(run, &d.Memory.Placing, d.Planner, p.transfers)
 	p.lifecycle = lifecycle.New(run, p.accountant, p.transfers, p.placer)
 	p.scaler = scaling.New(run, &d.Memory.Scaling, p.placer)

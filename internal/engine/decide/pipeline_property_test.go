@@ -60,7 +60,7 @@ func TestRandomPipelinesRunEachTaskOnceWithTheRightValues(t *testing.T) {
 				if step > 5000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.Forgetful = random.IntN(2) == 0 && seed%3 > 0
+				r.SkipOptionalWrites = random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(random.IntN(3000)) * ms)
 				r.disturbPods()
@@ -181,15 +181,15 @@ func (r *pipelineReferee) disturbPods() {
 		case roll == 0:
 			// Whatever an attempt that does not succeed has written must never be used.
 			if pod.Busy {
-				enginetest.Report(pod, "[666]")
+				enginetest.SetReportedOutput(pod, "[666]")
 			}
 			r.Delete(pod)
 		case !pod.Busy || roll > 6:
 		case alwaysFails(args) || (roll == 1 && !strings.HasPrefix(args, "maybe")):
-			enginetest.Report(pod, "[666]")
+			enginetest.SetReportedOutput(pod, "[666]")
 			r.End(pod, taskpod.Failed, r.Now)
 		default:
-			enginetest.Report(pod, outputOf(args))
+			enginetest.SetReportedOutput(pod, outputOf(args))
 			r.End(pod, taskpod.Succeeded, r.Now)
 			r.done[args] = true
 		}

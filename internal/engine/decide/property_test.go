@@ -26,7 +26,7 @@ func TestRandomRunsKeepTheRules(t *testing.T) {
 				if step > 20000 || r.Status.Phase == failed {
 					t.Fatalf("stuck or failed: %+v", r.Status)
 				}
-				r.Forgetful = r.random.IntN(2) == 0 && seed%3 > 0
+				r.SkipOptionalWrites = r.random.IntN(2) == 0 && seed%3 > 0
 				r.decide()
 				r.Now = r.Now.Add(time.Duration(r.random.IntN(900)) * ms)
 				r.disturbPods()
@@ -128,7 +128,7 @@ func (r *referee) decide() {
 	before := len(r.Created)
 	r.Step()
 	for n, pod := range r.Created[before:] {
-		i, _ := r.Pipeline.First().Index(pod.Attempt.Task)
+		i, _ := r.Pipeline.InitialGraph().Index(pod.Attempt.Task)
 		r.versionOf[pod] = r.version(i)
 		clashes := func(p *taskpod.Pod) bool {
 			return p.Attempt == pod.Attempt || (p.Attempt.Task == pod.Attempt.Task && p.Busy)
@@ -136,7 +136,7 @@ func (r *referee) decide() {
 		if r.cancelled || r.success(i) != nil || slices.ContainsFunc(r.Created[:before+n], clashes) {
 			r.T.Fatalf("%+v ran twice, or in a cancelled run", pod.Attempt)
 		}
-		for _, edge := range r.Pipeline.First().Tasks[i].Inputs {
+		for _, edge := range r.Pipeline.InitialGraph().Tasks[i].Inputs {
 			parent := r.success(edge.From)
 			if parent == nil {
 				r.T.Fatalf("%+v came before its parent", pod.Attempt)
@@ -151,7 +151,7 @@ func (r *referee) decide() {
 	var busy [2]int
 	for _, pod := range r.Created {
 		if pool := dag.PoolOf(pod.Pool); pod.Busy {
-			if busy[pool]++; busy[pool] > r.Pipeline.First().Slots[pool] {
+			if busy[pool]++; busy[pool] > r.Pipeline.InitialGraph().Slots[pool] {
 				r.T.Fatalf("pool %s is over its slots", pool)
 			}
 		}

@@ -24,7 +24,7 @@ func BenchmarkDecisionWith200WorkflowsWaiting(b *testing.B) {
 	for i := range 50 {
 		fmt.Fprintf(&spec, "- {name: t%d, duration: {a: %dh, b: %dm}}\n", i, 100+i, 1+i)
 	}
-	s := enginetest.Share(b, "{a: {slots: 64}, b: {slots: 8}}")
+	s := enginetest.NewSharedWorld(b, "{a: {slots: 64}, b: {slots: 8}}")
 	for range 220 {
 		s.Worlds = append(s.Worlds, enginetest.NewWorld(b, "solverTimeLimit: 1ms\n"+spec.String()))
 	}
@@ -55,19 +55,21 @@ var shapes = []struct {
 		}
 		return spec.String()
 	}},
-	{name: "all at once", spec: func(tasks int) string { return enginetest.FanOut(tasks, "args: ['${{ item }}'], duration: {a: 1h}") }},
-	{name: "parallelism", spec: func(tasks int) string { return enginetest.FanOut(tasks, "parallelism: 5, duration: {a: 1h}") }},
+	{name: "all at once", spec: func(tasks int) string {
+		return enginetest.FanOutSpec(tasks, "args: ['${{ item }}'], duration: {a: 1h}")
+	}},
+	{name: "parallelism", spec: func(tasks int) string { return enginetest.FanOutSpec(tasks, "parallelism: 5, duration: {a: 1h}") }},
 	{name: "slots", spec: func(tasks int) string {
-		return "pools: {a: {slots: 5}}\n" + enginetest.FanOut(tasks, "duration: {a: 1h}")
+		return "pools: {a: {slots: 5}}\n" + enginetest.FanOutSpec(tasks, "duration: {a: 1h}")
 	}},
 	{name: "learning", spec: func(tasks int) string {
-		return "history: h\n" + enginetest.FanOut(tasks, "parallelism: 5, duration: {a: 1h}")
+		return "history: h\n" + enginetest.FanOutSpec(tasks, "parallelism: 5, duration: {a: 1h}")
 	}},
-	{name: "values within items", spec: func(tasks int) string { return enginetest.FanOut(tasks/2, "parallelism: 5, graph: g") + twoSteps }},
+	{name: "values within items", spec: func(tasks int) string { return enginetest.FanOutSpec(tasks/2, "parallelism: 5, graph: g") + twoSteps }},
 	{name: "parallelism within items", spec: func(tasks int) string {
-		return "pools: {a: {slots: 5}}\n" + enginetest.FanOut(tasks/3, "graph: g") + "graphs: [{name: g, tasks: [{name: part, forEach: [1, 2, 3], parallelism: 2, duration: {a: 1h}}]}]"
+		return "pools: {a: {slots: 5}}\n" + enginetest.FanOutSpec(tasks/3, "graph: g") + "graphs: [{name: g, tasks: [{name: part, forEach: [1, 2, 3], parallelism: 2, duration: {a: 1h}}]}]"
 	}},
-	{name: "shared pool", poolsFile: "a: {slots: 5}", spec: func(tasks int) string { return enginetest.FanOut(tasks, "duration: {a: 1h}") }},
+	{name: "shared pool", poolsFile: "a: {slots: 5}", spec: func(tasks int) string { return enginetest.FanOutSpec(tasks, "duration: {a: 1h}") }},
 }
 
 // visitCounter adds up the dirty tasks of each pass, since each pass calls TakeReview.
@@ -92,7 +94,7 @@ func TestATasksEndVisitsNoMoreTasksInALargerRun(t *testing.T) {
 			d.Settle()
 			counter.visits, d.Changes = 0, 0
 			for range 20 {
-				d.EndOldest(taskpod.Succeeded)
+				d.EndOldestPod(taskpod.Succeeded)
 			}
 			if visits[i], changes[i] = counter.visits, d.Changes; d.In.LastStatus.Progress != fmt.Sprint("20/", tasks) {
 				t.Fatalf("%s: %s", shape.name, d.In.LastStatus.Progress)
@@ -118,7 +120,7 @@ func BenchmarkATasksEnd(b *testing.B) {
 					runtime.ReadMemStats(&memory)
 					began := time.Now()
 					for range ends {
-						d.EndOldest(taskpod.Succeeded)
+						d.EndOldestPod(taskpod.Succeeded)
 					}
 					took = time.Since(began)
 				}

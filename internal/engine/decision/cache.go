@@ -29,10 +29,10 @@ func (d *Draft) currentCache() *taskCache {
 func (d *Draft) Estimates() *estimate.Estimates {
 	cache := d.currentCache()
 	if cache.estimates == nil {
-		cache.estimates = d.Estimator.Of(d.Graph, d.Tasks.Statuses())
+		cache.estimates = d.Estimator.EstimatesFor(d.Graph, d.Tasks.Statuses())
 	}
 	if d.Nodes != nil {
-		cache.estimates.Nodes = d.Supply()
+		cache.estimates.Nodes = d.NodeSupply()
 	}
 	return cache.estimates
 }

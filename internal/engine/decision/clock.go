@@ -10,18 +10,20 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Passed reports whether a deadline has come. The zero time stands for no deadline.
-func (d *Draft) Passed(deadline time.Time) bool { return !deadline.IsZero() && !deadline.After(d.Now) }
-
-// Due reports whether a deadline has come. If the deadline lies ahead, it also schedules another decision for that time.
-func (d *Draft) Due(deadline time.Time) bool {
-	d.Tasks.WakeAt(deadline)
-	return d.Passed(deadline)
+// DeadlinePassed reports whether a deadline has come. The zero time stands for no deadline.
+func (d *Draft) DeadlinePassed(deadline time.Time) bool {
+	return !deadline.IsZero() && !deadline.After(d.Now)
 }
 
-// UpperBound returns the latest moment that a timestamp in a pod's status can stand for. Kubernetes truncates those
+// PassedOrWakeAt reports whether a deadline has come. If the deadline lies ahead, it also schedules another decision for that time.
+func (d *Draft) PassedOrWakeAt(deadline time.Time) bool {
+	d.Tasks.WakeAt(deadline)
+	return d.DeadlinePassed(deadline)
+}
+
+// RoundUpPodTimestamp returns the latest moment that a timestamp in a pod's status can stand for. Kubernetes truncates those
 // timestamps to whole seconds, so the result is a second later, but never later than now.
-func (d *Draft) UpperBound(stamp time.Time) *metav1.MicroTime {
+func (d *Draft) RoundUpPodTimestamp(stamp time.Time) *metav1.MicroTime {
 	t := stamp.Add(time.Second)
 	if stamp.IsZero() || t.After(d.Now) {
 		t = d.Now
@@ -30,7 +32,7 @@ func (d *Draft) UpperBound(stamp time.Time) *metav1.MicroTime {
 }
 
 // Timestamp returns the time of the decision, rounded up to what a status can store.
-func (d *Draft) Timestamp() *metav1.MicroTime { return d.UpperBound(time.Time{}) }
+func (d *Draft) Timestamp() *metav1.MicroTime { return d.RoundUpPodTimestamp(time.Time{}) }
 
 // Elapsed returns the time since the run started, or 0 if it has not.
 func (d *Draft) Elapsed() time.Duration {
@@ -54,7 +56,7 @@ func (d *Draft) TimedOut() bool {
 	if d.Status.FinishedAt != nil && !deadline.IsZero() {
 		return !d.Rerun && !d.Status.FinishedAt.Time.Before(deadline)
 	}
-	return d.Passed(deadline)
+	return d.DeadlinePassed(deadline)
 }
 
 // PendingDeadline returns the time by which a pod that began to wait at waitingSince must have started, or zero if the
@@ -82,13 +84,13 @@ func (d *Draft) EndedInThisRun(task *v1alpha1.TaskStatus) bool {
 
 // SetExpectedFinish sets the status's expected finish and makespan, rounded for people to read.
 func (d *Draft) SetExpectedFinish(finish time.Time, makespan time.Duration) {
-	makespan = makespan.Round(min(text.Precision(makespan), time.Second))
+	makespan = makespan.Round(min(text.RoundingUnit(makespan), time.Second))
 	d.Status.ExpectedFinishAt, d.Status.ExpectedMakespan = new(metav1.NewTime(finish.Round(time.Second))), taskstatus.FormatDuration(makespan)
 }
 
-// Near reports whether two future times are so close that replacing one with the other is not worth a status write. That
+// TimesAreClose reports whether two future times are so close that replacing one with the other is not worth a status write. That
 // is so if they differ by at most a second, or by at most 1/divisor of the time from now until t.
-func (d *Draft) Near(t, other time.Time, divisor time.Duration) bool {
+func (d *Draft) TimesAreClose(t, other time.Time, divisor time.Duration) bool {
 	return t.Sub(other).Abs() <= max(time.Second, t.Sub(d.Now)/divisor)
 }
 

@@ -32,11 +32,11 @@ func draftOf(w *enginetest.World) *decision.Draft {
 func TestAPodsTimestampStandsForTheEndOfItsSecond(t *testing.T) {
 	d := decision.Draft{Input: decision.Input{Now: enginetest.Epoch.Add(2500*time.Millisecond + 1)}}
 	for stamp, want := range map[time.Duration]time.Duration{0: time.Second, 2 * time.Second: 2500*time.Millisecond + time.Microsecond} {
-		if got := d.UpperBound(enginetest.Epoch.Add(stamp)).Sub(enginetest.Epoch); got != want {
+		if got := d.RoundUpPodTimestamp(enginetest.Epoch.Add(stamp)).Sub(enginetest.Epoch); got != want {
 			t.Errorf("%s stands for %s, want %s", stamp, got, want)
 		}
 	}
-	if d.Passed(time.Time{}) || !d.Passed(d.Now) || d.Passed(d.Now.Add(1)) || !d.Near(d.Now.Add(100*time.Second), d.Now.Add(90*time.Second), 10) || d.Near(d.Now, d.Now.Add(2*time.Second), 10) {
+	if d.DeadlinePassed(time.Time{}) || !d.DeadlinePassed(d.Now) || d.DeadlinePassed(d.Now.Add(1)) || !d.TimesAreClose(d.Now.Add(100*time.Second), d.Now.Add(90*time.Second), 10) || d.TimesAreClose(d.Now, d.Now.Add(2*time.Second), 10) {
 		t.Error("Passed or Near is off at its edge")
 	}
 }
@@ -49,10 +49,10 @@ func TestATimeoutOverridesASuspension(t *testing.T) {
 	for after, want := range map[time.Duration]string{time.Minute - 1: "false true", time.Minute: "true false"} {
 		w.Now = enginetest.Epoch.Add(after)
 		d := draftOf(w)
-		if got := fmt.Sprint(d.TimedOut(), d.Suspended()); got != want || d.Elapsed() != after || !d.Edited() || d.PendingDeadline(w.Now).Sub(w.Now) != 5*time.Second {
+		if got := fmt.Sprint(d.TimedOut(), d.Suspended()); got != want || d.Elapsed() != after || !d.SpecEdited() || d.PendingDeadline(w.Now).Sub(w.Now) != 5*time.Second {
 			t.Errorf("after %s: %s", after, got)
 		}
-		if due := d.Due(d.Deadline()); due != d.End().RequeueAt.IsZero() {
+		if due := d.PassedOrWakeAt(d.Deadline()); due != d.End().RequeueAt.IsZero() {
 			t.Errorf("after %s the deadline should either be due or be woken for", after)
 		}
 	}
@@ -71,7 +71,7 @@ func TestEachEdgeThroughAJoinHasItsOwnDelay(t *testing.T) {
 	d := draftOf(w)
 	last, _ := d.Tasks.Find("last.3")
 	times := d.InputTimesOf(last)
-	if got := fmt.Sprint(times.ParentsEnded.Sub(enginetest.Epoch), times.UsableOn[0].Sub(enginetest.Epoch), times.UsableOn[1].Sub(enginetest.Epoch), d.CountEnded()); got != "5s 12s 1m1s 151" {
+	if got := fmt.Sprint(times.ParentsEnded.Sub(enginetest.Epoch), times.UsableOn[0].Sub(enginetest.Epoch), times.UsableOn[1].Sub(enginetest.Epoch), d.CountEndedTasks()); got != "5s 12s 1m1s 151" {
 		t.Error(got)
 	}
 	if gpu := w.Task("gpu"); !d.EndedInThisRun(&gpu) || d.Estimates().Task(last).On[placement.B].Duration != time.Second {
@@ -90,7 +90,7 @@ func TestARefusalCountsOnlyOnItsPoolAndOnASharedPoolOnlyWhileFresh(t *testing.T)
 	_, onItsPool := d.RefusalOf(&task)
 	_, onTheOther := d.RefusalOf(&moved)
 	d.Allocation = &capacity.Allocation{Limits: [2]plan.PoolLimit{{Shared: true, Slots: 3, Widest: 1}}}
-	if _, stale := d.RefusalOf(&task); !onItsPool || onTheOther || stale || d.AsIfAlone(plan.Whole(d.Graph)).Settings.Slots != [2]int{3, 0} {
+	if _, stale := d.RefusalOf(&task); !onItsPool || onTheOther || stale || d.ProblemAsIfAlone(plan.NewProblem(d.Graph)).Settings.Slots != [2]int{3, 0} {
 		t.Error(onItsPool, onTheOther, stale)
 	}
 }
@@ -117,16 +117,16 @@ func TestALargeRunGetsAFullScanByTimeOrByEnds(t *testing.T) {
 func TestOnlyANewRetryAnnotationOrAnEditUnsettlesAFinishedRun(t *testing.T) {
 	wf := &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{TTLAfterFinished: "1h"}}
 	status := &v1alpha1.WorkflowStatus{Phase: v1alpha1.WorkflowFailed, FinishedAt: &metav1.MicroTime{Time: enginetest.Epoch}, ObservedRetry: "old"}
-	if !decision.Settled(wf, status) || decision.ExpiresAt(wf, status) != enginetest.Epoch.Add(time.Hour) {
+	if !decision.FinishedAndUnchanged(wf, status) || decision.ExpiresAt(wf, status) != enginetest.Epoch.Add(time.Hour) {
 		t.Fatal("a failed run with no annotation should be settled, and expire in an hour")
 	}
-	if wf.Annotations = map[string]string{v1alpha1.AnnotationRetry: strings.Repeat("x", 99)}; decision.Settled(wf, status) {
+	if wf.Annotations = map[string]string{v1alpha1.AnnotationRetry: strings.Repeat("x", 99)}; decision.FinishedAndUnchanged(wf, status) {
 		t.Fatal("a retry was requested")
 	}
-	if status.ObservedRetry = decision.RetryToken(wf); !decision.Settled(wf, status) || len(status.ObservedRetry) > 63 {
+	if status.ObservedRetry = decision.RetryToken(wf); !decision.FinishedAndUnchanged(wf, status) || len(status.ObservedRetry) > 63 {
 		t.Fatal(status.ObservedRetry)
 	}
-	if wf.Generation++; decision.Settled(wf, status) {
+	if wf.Generation++; decision.FinishedAndUnchanged(wf, status) {
 		t.Fatal("the spec was edited")
 	}
 }
@@ -135,8 +135,8 @@ func TestPodsGetOnlyKueuesLabelsAndTheListedOnes(t *testing.T) {
 	for listed, want := range map[string]int{"": 1, "team": 2, "'*'": 3} {
 		w := enginetest.NewWorld(t, "propagateLabels: ["+listed+"]\ntasks: [{name: a, duration: {a: 1s}}]")
 		w.Workflow.Labels = map[string]string{naming.LabelKueueQueue: "q", "team": "t", "other": "o"}
-		if w.At(0); len(draftOf(w).PodRequest().Labels) != want {
-			t.Errorf("with [%s]: %v", listed, draftOf(w).PodRequest().Labels)
+		if w.At(0); len(draftOf(w).BasePodRequest().Labels) != want {
+			t.Errorf("with [%s]: %v", listed, draftOf(w).BasePodRequest().Labels)
 		}
 	}
 }

@@ -40,7 +40,7 @@ type Draft struct {
 
 // Findings are what package lifecycle has found out in this decision, for the later parts to read.
 type Findings struct {
-	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.Listed has the same index
+	// Graph is nil if there is no Pipeline. Once package lifecycle has run, each task in Graph.NodesInStatus has the same index
 	// in Tasks.
 	Graph *expand.Graph
 	// HaltReason says why only finally tasks may run from now on, or is empty.
@@ -88,7 +88,7 @@ func (d *Draft) End() Output {
 // Eventf adds a Normal Event to the decision.
 func (d *Draft) Eventf(reason, format string, args ...any) {
 	const maxNoteLength = 1000
-	d.Events = append(d.Events, Event{Reason: reason, Message: text.Line(fmt.Sprintf(format, args...), maxNoteLength)})
+	d.Events = append(d.Events, Event{Reason: reason, Message: text.SingleLine(fmt.Sprintf(format, args...), maxNoteLength)})
 }
 
 // Warnf adds a Warning Event to the decision.
@@ -97,17 +97,17 @@ func (d *Draft) Warnf(reason, format string, args ...any) {
 	d.Events[len(d.Events)-1].Warning = true
 }
 
-// Edited reports whether the spec has changed since the previous decision. It is also true for a Workflow's first decision.
-func (d *Draft) Edited() bool { return d.LastStatus.ObservedGeneration != d.Workflow.Generation }
+// SpecEdited reports whether the spec has changed since the previous decision. It is also true for a Workflow's first decision.
+func (d *Draft) SpecEdited() bool { return d.LastStatus.ObservedGeneration != d.Workflow.Generation }
 
 // Suspended reports whether spec.suspend holds the run. A cancellation or a timeout overrides it, so that the finally tasks run.
 func (d *Draft) Suspended() bool {
 	return d.Workflow.Spec.Suspend && !d.Workflow.Spec.Cancel && !d.TimedOut()
 }
 
-// CountEnded returns how many of the graph's tasks in the status are neither waiting, pending nor running.
-func (d *Draft) CountEnded() int {
-	return d.Tasks.Listed() - d.Tasks.Count(taskstore.Waiting) - d.Tasks.Count(taskstore.Active)
+// CountEndedTasks returns how many of the graph's tasks in the status are neither waiting, pending nor running.
+func (d *Draft) CountEndedTasks() int {
+	return d.Tasks.CountInGraph() - d.Tasks.Count(taskstore.Waiting) - d.Tasks.Count(taskstore.Active)
 }
 
 // LatestPod returns the pod of a task's latest attempt, or nil.
@@ -129,11 +129,11 @@ func (d *Draft) WhyNotStarted(pod *taskpod.Pod) (reason, message string) {
 }
 
 // RefusalOf returns the API server's refusal of a waiting task's next pod, if that refusal still counts.
-func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ Refusal, refused bool) {
+func (d *Draft) RefusalOf(task *v1alpha1.TaskStatus) (_ PodRefusal, refused bool) {
 	refusal, refused := d.Refusals[taskstatus.NextAttempt(task)]
 	// On a shared pool a refusal stops counting at its retry time. The task may have to queue for a long time before its
 	// next try, and the cause of the refusal may be gone by then.
-	if refused && d.IsShared(dag.PoolOf(task.Pool)) && d.Passed(refusal.RetryAt) {
+	if refused && d.IsShared(dag.PoolOf(task.Pool)) && d.DeadlinePassed(refusal.RetryAt) {
 		return refusal, false
 	}
 	return refusal, refused && refusal.Pool == task.Pool && !d.Suspended()
@@ -144,24 +144,24 @@ func (d *Draft) IsShared(pool placement.Pool) bool {
 	return d.Allocation != nil && d.Allocation.Limits[pool].Shared
 }
 
-// NamesKueueQueue reports whether the pod of task i has the label that asks Kueue to admit it. The task must have a template.
-func (d *Draft) NamesKueueQueue(i int, pool placement.Pool) bool {
+// HasKueueQueueLabel reports whether the pod of task i has the label that asks Kueue to admit it. The task must have a template.
+func (d *Draft) HasKueueQueueLabel(i int, pool placement.Pool) bool {
 	if queue, inTemplate := d.Graph.Tasks[i].Template.On[pool].Labels[naming.LabelKueueQueue]; inTemplate {
 		return queue != ""
 	}
 	return d.Workflow.Labels[naming.LabelKueueQueue] != ""
 }
 
-// AsIfAlone returns a problem of this run as it would be if the run had the shared pools to itself.
-func (d *Draft) AsIfAlone(p plan.Problem) plan.Problem {
+// ProblemAsIfAlone returns a problem of this run as it would be if the run had the shared pools to itself.
+func (d *Draft) ProblemAsIfAlone(p plan.Problem) plan.Problem {
 	if d.Allocation == nil {
 		return p
 	}
-	return p.WithWidths(d.Graph.DAG, d.Allocation.Limits).Alone(d.Allocation.Limits)
+	return p.WithWidths(d.Graph.DAG, d.Allocation.Limits).AloneOnSharedPools(d.Allocation.Limits)
 }
 
-// PodRequest returns the fields that all of the run's pods have in common.
-func (d *Draft) PodRequest() taskpod.Request {
+// BasePodRequest returns the fields that all of the run's pods have in common.
+func (d *Draft) BasePodRequest() taskpod.Request {
 	request := taskpod.Request{Labels: PodLabels(d.Workflow, d.Pipeline.Spec)}
 	if d.Status.StorageID != "" {
 		request.Storage = &taskpod.Storage{ID: d.Status.StorageID, Stores: d.Graph.Stores, Claims: d.Graph.Claims, KeepLogs: d.Pipeline.KeepsLogs}

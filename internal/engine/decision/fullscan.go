@@ -19,7 +19,7 @@ type scanSchedule struct {
 
 // FullScanDue reports whether this decision may take the steps that read every task. Once true, it stays true for the decision.
 func (d *Draft) FullScanDue() bool {
-	return d.Tasks.AllDirty() || d.Tasks.Len() <= tasksScannedPerEnd*max(d.scans.endedSince+len(d.Ended), 1) || d.Passed(d.nextFullScan())
+	return d.Tasks.AllDirty() || d.Tasks.Len() <= tasksScannedPerEnd*max(d.scans.endedSince+len(d.Ended), 1) || d.DeadlinePassed(d.nextFullScan())
 }
 
 func (d *Draft) nextFullScan() time.Time {

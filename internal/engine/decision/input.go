@@ -33,7 +33,7 @@ type Input struct {
 	Pipeline *expand.Pipeline
 	// Template is the version of the WorkflowTemplate that the Pipeline was made from, or nil.
 	Template *v1alpha1.TemplateVersion
-	Blocked  *Blocker
+	Blocked  *SpecBlocker
 	// Estimator holds the run's DurationHistory. nil stands for an empty history.
 	Estimator *estimate.Estimator
 
@@ -45,7 +45,7 @@ type Input struct {
 	// Fetched has the outputs that were read from pods' logs at the request of earlier decisions, by the pod's name.
 	Fetched map[string]FetchedOutputs
 	// Refusals has the attempts whose pods could not be created.
-	Refusals map[naming.Attempt]Refusal
+	Refusals map[naming.Attempt]PodRefusal
 
 	// Allocation is what the ledger of the shared pools gives this Workflow. It is nil if no pool is shared.
 	Allocation *capacity.Allocation
@@ -69,15 +69,15 @@ type Input struct {
 	Now              time.Time
 }
 
-// Blocker says why a spec cannot be run. Pods that already run go on, and their results are recorded.
-type Blocker struct {
+// SpecBlocker says why a spec cannot be run. Pods that already run go on, and their results are recorded.
+type SpecBlocker struct {
 	// Invalid is true if only an edit can help, and false if the spec could not be checked yet.
 	Invalid bool
 	Message string
 }
 
-// Refusal is the API server's error for the creation of an attempt's pod.
-type Refusal struct {
+// PodRefusal is the API server's error for the creation of an attempt's pod.
+type PodRefusal struct {
 	Pool            v1alpha1.Pool
 	Reason, Message string
 	// Since is when the attempt was first refused for this reason.
@@ -103,9 +103,9 @@ type FetchedOutputs struct {
 	FailingSince time.Time
 }
 
-// Settled reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about
+// FinishedAndUnchanged reports whether a Workflow has finished, and has been neither edited nor retried since. A decision about
 // such a Workflow needs no Pipeline.
-func Settled(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+func FinishedAndUnchanged(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
 	return status.Phase.Finished() && status.ObservedGeneration == wf.Generation && !RetryRequested(wf, status)
 }
 
@@ -140,8 +140,8 @@ func ExpiresAt(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) time.Time
 	return status.FinishedAt.Add(ttl)
 }
 
-// Large reports whether a run of this many tasks is larger than a spec can list. Such a run limits its pods by default.
-func Large(tasks int) bool { return tasks > dag.MaxTasks }
+// IsLargeRun reports whether a run of this many tasks is larger than a spec can list. Such a run limits its pods by default.
+func IsLargeRun(tasks int) bool { return tasks > dag.MaxTasks }
 
 // PodLabels returns the labels that a Workflow passes on to its pods. spec is the Workflow's spec merged with its template's.
 func PodLabels(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) map[string]string {

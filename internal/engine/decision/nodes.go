@@ -11,9 +11,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Supply returns the scaling settings of each autoscaled pool, and the nodes there that the run can use without asking
+// NodeSupply returns the scaling settings of each autoscaled pool, and the nodes there that the run can use without asking
 // for new ones.
-func (d *Draft) Supply() [2]nodes.Supply {
+func (d *Draft) NodeSupply() [2]nodes.Supply {
 	if d.Nodes == nil {
 		return [2]nodes.Supply{}
 	}
@@ -24,13 +24,13 @@ func (d *Draft) Supply() [2]nodes.Supply {
 }
 
 // Autoscaled reports whether a pool's nodes come and go.
-func (d *Draft) Autoscaled(pool placement.Pool) bool { return d.Supply()[pool].Autoscaled() }
+func (d *Draft) Autoscaled(pool placement.Pool) bool { return d.NodeSupply()[pool].Autoscaled() }
 
-// NodeHolders returns the run's pods that have slots of a node or wait for them, in the order of their names. It leaves out
+// PodsHoldingNodes returns the run's pods that have slots of a node or wait for them, in the order of their names. It leaves out
 // the placeholders.
-func (d *Draft) NodeHolders() (holders []*taskpod.Pod) {
-	for _, pod := range slices.AppendSeq(slices.Collect(d.Pods.Busy()), d.Pods.Lingering()) {
-		if holds, until := pod.HoldsNode(d.Now); holds {
+func (d *Draft) PodsHoldingNodes() (holders []*taskpod.Pod) {
+	for _, pod := range slices.AppendSeq(slices.Collect(d.Pods.Busy()), d.Pods.EndedButStillCounted()) {
+		if holds, until := pod.HoldsOrAwaitsNode(d.Now); holds {
 			d.Tasks.WakeAt(until)
 			holders = append(holders, pod)
 		}

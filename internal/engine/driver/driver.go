@@ -87,7 +87,7 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 	if err := cluster.Accept(ctx, &out); err != nil {
 		return err
 	}
-	if stored, changes := cluster.Unwritten(); stored != nil && MustStoreFirst(stored, changes, &out) {
+	if stored, changes := cluster.Unwritten(); stored != nil && MustWriteStatusBeforeActing(stored, changes, &out) {
 		if err := cluster.WriteStatus(ctx); err != nil {
 			return err
 		}
@@ -127,7 +127,7 @@ func (d *Driver) decide(in decision.Input, shared SharedPools) decision.Output {
 	shared.Report(d.decider.BusyPods(), out.SlotRequest)
 	// When a report changes allocations, the ledger wakes the other Workflows but not the one that reported. So this
 	// Workflow checks its own allocation.
-	if out.SlotRequest != nil && shared.Allocation().HasNewsSince(&d.ledger.seen) {
+	if out.SlotRequest != nil && shared.Allocation().HasRelevantChangeSince(&d.ledger.seen) {
 		out.RequeueAt = in.Now
 	}
 	return out
@@ -141,7 +141,7 @@ type ledgerClient struct {
 	seen capacity.Allocation
 }
 
-func (c *ledgerClient) Grant(request *capacity.Request) map[naming.Attempt]capacity.Position {
+func (c *ledgerClient) RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
 	c.shared.Report(c.decider.BusyPods(), request)
 	c.seen.Positions = c.shared.Allocation().Positions
 	return c.seen.Positions
@@ -161,11 +161,11 @@ func (d *Driver) Reset() {
 	d.pending = pendingEffects{}
 }
 
-// MustStoreFirst reports whether the status must be written before the decision's pods are created or withdrawn. It must
+// MustWriteStatusBeforeActing reports whether the status must be written before the decision's pods are created or withdrawn. It must
 // if the decision rests on something that a restarted controller could not work out from the stored status and the pods.
 // That is a new spec, plan or phase, the wait that justifies a withdrawal, the end of an earlier attempt, or a result
 // that an expression can read. unwritten says how the decision's tasks differ from the stored ones.
-func MustStoreFirst(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes, out *decision.Output) bool {
+func MustWriteStatusBeforeActing(stored *v1alpha1.WorkflowStatus, unwritten taskstore.Changes, out *decision.Output) bool {
 	next := &out.Status
 	runChanged := next.ObservedGeneration != stored.ObservedGeneration || next.ObservedRetry != stored.ObservedRetry ||
 		next.Phase != stored.Phase || next.Outcome != stored.Outcome || next.StorageID != stored.StorageID

@@ -102,7 +102,7 @@ func (r *recorder) DeleteWorkflow(context.Context) error {
 	return nil
 }
 
-func (r *recorder) end(task string, state taskpod.State) {
+func (r *recorder) end(task string, state taskpod.AttemptState) {
 	pod := r.pods[task]
 	pod.State, pod.Busy, pod.FinishedAt, r.in.ChangedPods = state, false, r.in.Now, append(r.in.ChangedPods, pod)
 }
@@ -168,20 +168,20 @@ type soleTenant struct {
 }
 
 func (l soleTenant) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	l.Ledger.Report(enginetest.KeyOf(0), taskpod.HoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
+	l.Ledger.Report(enginetest.LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(pods), *l.now), request, *l.now)
 	l.Dispatch(*l.now)
 }
 
 func (l soleTenant) Allocation() *capacity.Allocation {
-	return l.Ledger.Allocation(enginetest.KeyOf(0), *l.now)
+	return l.Ledger.Allocation(enginetest.LedgerKey(0), *l.now)
 }
 
 func TestAChildGetsItsParentsSlotWithinOneDecision(t *testing.T) {
 	r := newRecorder(t)
-	ledger := soleTenant{enginetest.Share(t, "a: {slots: 1}").Ledger, &r.in.Now}
+	ledger := soleTenant{enginetest.NewSharedWorld(t, "a: {slots: 1}").Ledger, &r.in.Now}
 	r.shared = ledger
 	r.expect("status")
-	ledger.Plan(t.Context(), ledger.NextRound(r.in.Now))
+	ledger.PlanRound(t.Context(), ledger.NextRound(r.in.Now))
 	r.expect("status, create a, Planned")
 	r.end("a", taskpod.Succeeded)
 	if r.expect("create b"); ledger.Status(placement.A, r.in.Now).HeldSlots != 1 || !r.accepted.RequeueAt.After(r.in.Now) {

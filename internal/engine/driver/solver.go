@@ -59,13 +59,13 @@ type Planner struct {
 	wake   func()
 	// search and review are the work that is under way. Each is nil before the work starts, and after its result has
 	// been taken.
-	search *search
+	search *planSearch
 	review *backgroundReview
 	err    error
 }
 
-// search is one call of the solver. Its plan and err may be read once done is closed.
-type search struct {
+// planSearch is one call of the solver. Its plan and err may be read once done is closed.
+type planSearch struct {
 	key    string
 	cancel context.CancelFunc
 	done   chan struct{}
@@ -118,11 +118,11 @@ func (p *Planner) CancelSearch() {
 	}
 }
 
-func (p *Planner) startSearch(request placing.PlanRequest) *search {
+func (p *Planner) startSearch(request placing.PlanRequest) *planSearch {
 	solver, problem := p.solver, request.Problem
 	problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, solver.MaxTime)
 	ctx, cancel := context.WithCancel(p.ctx)
-	s, began := &search{key: request.Key, cancel: cancel, done: make(chan struct{})}, solver.Clock.Now()
+	s, began := &planSearch{key: request.Key, cancel: cancel, done: make(chan struct{})}, solver.Clock.Now()
 	finish := func() {
 		solver.OnSolved(solver.Clock.Since(began))
 		close(s.done)
@@ -166,7 +166,7 @@ func (s *Solver) solveSafely(ctx context.Context, problem plan.Problem) (_ *plan
 
 // Review answers a quick review at once. It starts any other review in the background, so that no ready task waits for it.
 func (p *Planner) Review(request *placing.ReviewRequest) *placing.ReviewResult {
-	if request.Quick() {
+	if request.IsQuick() {
 		return p.solver.reviewSafely(p.ctx, request)
 	}
 	review := &backgroundReview{done: make(chan struct{})}
@@ -201,13 +201,13 @@ func (s *Solver) reviewSafely(ctx context.Context, request *placing.ReviewReques
 	defer func() {
 		if cause := recover(); cause != nil {
 			s.OnReviewError(fmt.Errorf("panic: %v", cause))
-			result = request.Unchanged()
+			result = request.UnchangedResult()
 		}
 	}()
 	outlook, err := request.Run(ctx)
 	if err != nil {
 		s.OnReviewError(err)
-		return request.Unchanged()
+		return request.UnchangedResult()
 	}
 	return request.Result(outlook)
 }

@@ -17,8 +17,8 @@ func (w *World) Task(name string) v1alpha1.TaskStatus {
 	return w.Status.Tasks[slices.IndexFunc(w.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })]
 }
 
-// Ready returns the reason and the message of the Ready condition.
-func (w *World) Ready() string {
+// ReadyCondition returns the reason and the message of the Ready condition.
+func (w *World) ReadyCondition() string {
 	ready := meta.FindStatusCondition(w.Status.Conditions, v1alpha1.ConditionReady)
 	return ready.Reason + ": " + ready.Message
 }
@@ -87,6 +87,6 @@ func (w *World) ExpectWake(offset time.Duration) {
 			w.T.Fatalf("wakes at %s, want %s", out.RequeueAt.Sub(Epoch), offset)
 		}
 		in.LastStatus, in.Now = out.Status, out.RequeueAt
-		out, memory = decideAfresh(in, memory, &answers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w})
+		out, memory = decideWithNewDecider(in, memory, &recordedAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w})
 	}
 }

@@ -35,7 +35,7 @@ func NewLargeRun(t testing.TB, spec, poolsFile string) *LargeRun {
 	r := &LargeRun{TB: t, In: NewWorld(t, "solverTimeLimit: 1ms\n"+spec).Input, Existing: map[string]*taskpod.Pod{}}
 	r.In.DetailBudget, r.Decider = decision.Unlimited, decide.Decider{Planner: withoutReviews{&placing.InlinePlanner{Context: t.Context()}}, Ledger: r}
 	if poolsFile != "" {
-		r.Ledger = Share(t, poolsFile).Ledger
+		r.Ledger = NewSharedWorld(t, poolsFile).Ledger
 	}
 	return r
 }
@@ -46,20 +46,20 @@ type withoutReviews struct{ *placing.InlinePlanner }
 
 func (withoutReviews) Review(*placing.ReviewRequest) *placing.ReviewResult { return nil }
 
-// FanOut returns a spec with one fan-out, called "each", that has these further fields.
-func FanOut(items int, fields string) string {
+// FanOutSpec returns a spec with one fan-out, called "each", that has these further fields.
+func FanOutSpec(items int, fields string) string {
 	return fmt.Sprintf("tasks:\n- {name: each, forEach: '${{ lists.range(%d) }}', %s}\n", items, fields)
 }
 
-// Grant answers with the slots that the run already has, since Settle gives out slots between decisions.
-func (r *LargeRun) Grant(*capacity.Request) map[naming.Attempt]capacity.Position {
+// RequestSlots answers with the slots that the run already has, since Settle gives out slots between decisions.
+func (r *LargeRun) RequestSlots(*capacity.Request) map[naming.Attempt]capacity.Position {
 	return r.In.Allocation.Positions
 }
 
 // Decide makes one decision, and carries out nothing of it.
 func (r *LargeRun) Decide() decision.Output {
 	if r.Ledger != nil {
-		r.In.Allocation = r.Ledger.Allocation(KeyOf(0), r.In.Now)
+		r.In.Allocation = r.Ledger.Allocation(LedgerKey(0), r.In.Now)
 	}
 	out := r.Decider.Decide(r.In)
 	r.In.LastStatus, r.In.ChangedPods, r.In.DeletedPods, r.Changes = out.Status, nil, nil, r.Changes+len(out.Changes.Tasks)
@@ -80,9 +80,9 @@ func (r *LargeRun) Settle() *LargeRun {
 		}
 		acted = out.Changes.Any() || len(out.Create)+len(out.Delete) > 0
 		if r.Ledger != nil {
-			r.Ledger.Report(KeyOf(0), taskpod.HoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
+			r.Ledger.Report(LedgerKey(0), taskpod.PodsHoldingSlots(slices.Collect(r.Decider.BusyPods()), r.In.Now), out.SlotRequest, r.In.Now)
 			if round := r.Ledger.NextRound(r.In.Now); round != nil {
-				acted = len(r.Ledger.Plan(r.Context(), round)) > 0 || acted
+				acted = len(r.Ledger.PlanRound(r.Context(), round)) > 0 || acted
 			}
 			acted = len(r.Ledger.Dispatch(r.In.Now)) > 0 || acted
 		}
@@ -90,12 +90,12 @@ func (r *LargeRun) Settle() *LargeRun {
 	return r
 }
 
-// EndOldest ends the oldest running pod a millisecond from now, and settles. A task called "first" gets the output 1.
-func (r *LargeRun) EndOldest(state taskpod.State) {
+// EndOldestPod ends the oldest running pod a millisecond from now, and settles. A task called "first" gets the output 1.
+func (r *LargeRun) EndOldestPod(state taskpod.AttemptState) {
 	pod := r.Running[0]
 	r.In.Now, r.Running = r.In.Now.Add(time.Millisecond), r.Running[1:]
 	if pod.State, pod.Busy, pod.FinishedAt = state, false, r.In.Now; strings.HasSuffix(pod.Attempt.Task, ".first") {
-		Report(pod, "1")
+		SetReportedOutput(pod, "1")
 	}
 	r.In.ChangedPods = append(r.In.ChangedPods, pod)
 	r.Settle()

@@ -34,9 +34,9 @@ func (w *World) applyPlaceholders(out *decision.Output) {
 	}
 }
 
-// AskForNodes marks each pod that has no node as unschedulable with a node on its way, as the scheduler and an
+// MarkNodesStarting marks each pod that has no node as unschedulable with a node on its way, as the scheduler and an
 // autoscaler would. It then calls Settle.
-func (w *World) AskForNodes() {
+func (w *World) MarkNodesStarting() {
 	w.T.Helper()
 	for _, pod := range slices.Concat(w.Pods, w.Placeholders) {
 		if pod.Busy && pod.Node == "" {

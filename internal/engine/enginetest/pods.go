@@ -40,7 +40,7 @@ func (w *World) Start(task string) {
 }
 
 // End ends a pod in the given state, and makes no decision.
-func (w *World) End(pod *taskpod.Pod, state taskpod.State, at time.Time) {
+func (w *World) End(pod *taskpod.Pod, state taskpod.AttemptState, at time.Time) {
 	pod.State, pod.Busy, pod.FinishedAt = state, false, at.Truncate(time.Second)
 	if state == taskpod.Failed {
 		pod.Reason, pod.Message, pod.ExitCode = "Error", "exit code 1", 1
@@ -48,14 +48,14 @@ func (w *World) End(pod *taskpod.Pod, state taskpod.State, at time.Time) {
 }
 
 // Finish ends a task's pod at an offset from the Epoch, moves the clock to that time, and calls Settle.
-func (w *World) Finish(task string, state taskpod.State, offset time.Duration) {
+func (w *World) Finish(task string, state taskpod.AttemptState, offset time.Duration) {
 	w.T.Helper()
 	w.End(w.Pod(task), state, Epoch.Add(offset))
 	w.At(offset)
 }
 
-// Pass calls Finish for a second from now. It fails the test if the task is not running.
-func (w *World) Pass(task string, state taskpod.State) {
+// FinishInOneSecond calls Finish for a second from now. It fails the test if the task is not running.
+func (w *World) FinishInOneSecond(task string, state taskpod.AttemptState) {
 	w.T.Helper()
 	if pod := w.Pod(task); pod == nil || !pod.Busy {
 		w.T.Fatalf("%s is not running: %+v", task, w.Status.Tasks)
@@ -63,34 +63,36 @@ func (w *World) Pass(task string, state taskpod.State) {
 	w.Finish(task, state, w.Now.Sub(Epoch)+time.Second)
 }
 
-// Yield lets a task succeed a second from now, with a value for its output "out".
-func (w *World) Yield(task, value string) {
+// SucceedWithOutput lets a task succeed a second from now, with a value for its output "out".
+func (w *World) SucceedWithOutput(task, value string) {
 	w.T.Helper()
-	Report(w.Pod(task), value)
-	w.Pass(task, taskpod.Succeeded)
+	SetReportedOutput(w.Pod(task), value)
+	w.FinishInOneSecond(task, taskpod.Succeeded)
 }
 
-// Produce lets a task succeed a second from now, with a file "f" in the store of its pool.
-func (w *World) Produce(task string, exported bool) {
+// SucceedWithFile lets a task succeed a second from now, with a file "f" in the store of its pool.
+func (w *World) SucceedWithFile(task string, exported bool) {
 	w.T.Helper()
 	pod := w.Pod(task)
 	sources := taskpod.OutputSources{Reporter: "m", Files: []taskpod.ProducedFile{{Name: "f", Store: w.Pipeline.Settings().Stores[dag.PoolOf(pod.Pool)].ID, Exported: exported}}}
-	message, _ := json.Marshal(runner.Report{Files: []*runner.Stored{{Bytes: 1}}})
-	ReportFrom(pod, JSON(sources), runner.ReportPrefix+string(message))
-	w.Pass(task, taskpod.Succeeded)
+	message, _ := json.Marshal(runner.Report{Files: []*runner.UploadedFile{{Bytes: 1}}})
+	SetResults(pod, JSON(sources), runner.ReportPrefix+string(message))
+	w.FinishInOneSecond(task, taskpod.Succeeded)
 }
 
-// Report gives a pod the termination message of a runner that has found this value for the output "out".
-func Report(pod *taskpod.Pod, out string) {
+// SetReportedOutput gives a pod the termination message of a runner that has found this value for the output "out".
+func SetReportedOutput(pod *taskpod.Pod, out string) {
 	message, _ := json.Marshal(runner.Report{Outputs: map[string]string{"out": out}})
-	ReportMessage(pod, runner.ReportPrefix+string(message))
+	SetTerminationMessage(pod, runner.ReportPrefix+string(message))
 }
 
-// ReportMessage gives a pod's main container a termination message.
-func ReportMessage(pod *taskpod.Pod, message string) { ReportFrom(pod, `{"reporter":"m"}`, message) }
+// SetTerminationMessage gives a pod's main container a termination message.
+func SetTerminationMessage(pod *taskpod.Pod, message string) {
+	SetResults(pod, `{"reporter":"m"}`, message)
+}
 
-// ReportFrom gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
-func ReportFrom(pod *taskpod.Pod, sources, message string) {
+// SetResults gives a pod the results of a termination message. sources is the pod's taskpod.OutputSources in JSON.
+func SetResults(pod *taskpod.Pod, sources, message string) {
 	pod.Results = taskpod.Observe(&corev1.Pod{
 		ObjectMeta: metav1.ObjectMeta{Annotations: map[string]string{v1alpha1.AnnotationOutputs: sources, v1alpha1.AnnotationMainContainer: "m"}},
 		Status:     corev1.PodStatus{ContainerStatuses: []corev1.ContainerStatus{{Name: "m", State: corev1.ContainerState{Terminated: &corev1.ContainerStateTerminated{Message: message}}}}},

@@ -26,8 +26,8 @@ type SharedWorld struct {
 	NewGrants    int
 }
 
-// Share returns a SharedWorld with the pools of a pools file.
-func Share(t testing.TB, poolsFile string) *SharedWorld {
+// NewSharedWorld returns a SharedWorld with the pools of a pools file.
+func NewSharedWorld(t testing.TB, poolsFile string) *SharedWorld {
 	parsed, err := pools.Parse([]byte(poolsFile))
 	if err != nil {
 		t.Fatal(err)
@@ -35,8 +35,8 @@ func Share(t testing.TB, poolsFile string) *SharedWorld {
 	return &SharedWorld{TB: t, Ledger: capacity.NewLedger(parsed)}
 }
 
-// KeyOf returns the ledger's name for World i. Each namespace has 50 Worlds.
-func KeyOf(i int) types.NamespacedName {
+// LedgerKey returns the ledger's name for World i. Each namespace has 50 Worlds.
+func LedgerKey(i int) types.NamespacedName {
 	return types.NamespacedName{Namespace: fmt.Sprint("n", i/50), Name: fmt.Sprint(i)}
 }
 
@@ -52,9 +52,9 @@ func (s *SharedWorld) Add(spec string) *World {
 func (s *SharedWorld) Decide(i int) (acted bool) {
 	w := s.Worlds[i]
 	w.Now = Epoch.Add(s.Now)
-	w.Allocation = s.Ledger.Allocation(KeyOf(i), w.Now)
+	w.Allocation = s.Ledger.Allocation(LedgerKey(i), w.Now)
 	report := func(request *capacity.Request) (anyGranted bool) {
-		s.Ledger.Report(KeyOf(i), taskpod.HoldingSlots(w.Pods, w.Now), request, w.Now)
+		s.Ledger.Report(LedgerKey(i), taskpod.PodsHoldingSlots(w.Pods, w.Now), request, w.Now)
 		return len(s.Ledger.Dispatch(w.Now)) > 0
 	}
 	if s.GrantsAtOnce {
@@ -62,7 +62,7 @@ func (s *SharedWorld) Decide(i int) (acted bool) {
 			if report(request) {
 				s.NewGrants++
 			}
-			return s.Ledger.Allocation(KeyOf(i), w.Now).Positions
+			return s.Ledger.Allocation(LedgerKey(i), w.Now).Positions
 		}
 	}
 	acted = w.Step()
@@ -80,7 +80,7 @@ func (s *SharedWorld) At(offset time.Duration) {
 			}
 		}
 		if round := s.Ledger.NextRound(Epoch.Add(offset)); round != nil {
-			s.Ledger.Plan(s.Context(), round)
+			s.Ledger.PlanRound(s.Context(), round)
 			quiet = -1
 		}
 		if rounds > 30 {

@@ -18,7 +18,7 @@ type Stages struct {
 
 // NewStages runs a Workflow with prices, an output, a fan-out on pool B and a file that is copied to pool A.
 func NewStages(t testing.TB) (stages Stages) {
-	for _, end := range []taskpod.State{taskpod.Succeeded, taskpod.Failed} {
+	for _, end := range []taskpod.AttemptState{taskpod.Succeeded, taskpod.Failed} {
 		w := NewWorld(t, `pools: {a: {pricePerHour: '360', store: {url: 's3://a'}}, b: {pricePerHour: '3600', store: {url: 's3://b'}}}
 tasks:
 - {name: list, outputs: [{name: out, path: /o, format: JSON}], duration: {a: 1s}}
@@ -32,17 +32,17 @@ tasks:
 		}
 		w.Restart()
 		w.Settle()
-		w.Yield("list", `["x", "<b>"]`)
-		w.Produce("each.x", false)
-		w.Pass("each.<b>", taskpod.Failed)
+		w.SucceedWithOutput("list", `["x", "<b>"]`)
+		w.SucceedWithFile("each.x", false)
+		w.FinishInOneSecond("each.<b>", taskpod.Failed)
 		w.At(15 * time.Second)
 		w.Start("each.<b>")
 		if stages.Running = stored(); end == taskpod.Failed {
-			w.Pass("each.<b>", taskpod.Failed)
+			w.FinishInOneSecond("each.<b>", taskpod.Failed)
 			stages.Failed = stored()
 			continue
 		}
-		w.Produce("each.<b>", false)
+		w.SucceedWithFile("each.<b>", false)
 		for !w.Status.Phase.Finished() {
 			for _, pod := range w.Pods {
 				if pod.State < taskpod.Succeeded {

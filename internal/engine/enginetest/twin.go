@@ -21,13 +21,13 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// twin is a long-lived Decider that is told only what has changed, as in the controller. Every decision of every test
+// incrementalTwin is a long-lived Decider that is told only what has changed, as in the controller. Every decision of every test
 // must come out the same with it as with a new Decider, which knows nothing of earlier decisions.
-type twin struct {
+type incrementalTwin struct {
 	decider   *decide.Decider
 	pipeline  *expand.Pipeline
 	estimator *estimate.Estimator
-	answers   answers
+	answers   recordedAnswers
 	// status is the status of the twin's last decision.
 	status v1alpha1.WorkflowStatus
 	// told has each pod as the twin last heard of it.
@@ -36,8 +36,8 @@ type twin struct {
 	cleanup sets.Set[string]
 }
 
-// answers records what the solver and the ledger tell the new Decider, and repeats it to the twin.
-type answers struct {
+// recordedAnswers records what the solver and the ledger tell the new Decider, and repeats it to the twin.
+type recordedAnswers struct {
 	placing.InlinePlanner
 	world     *World
 	repeating bool
@@ -48,7 +48,7 @@ type answers struct {
 
 // recordOrRepeat calls ask and records the answer for the new Decider, and replays the recorded answers for the twin. It
 // gives the last answer again if the twin asks more often than the new Decider did.
-func recordOrRepeat[T any](a *answers, list *[]T, ask func() T) T {
+func recordOrRepeat[T any](a *recordedAnswers, list *[]T, ask func() T) T {
 	if !a.repeating || len(*list) == 0 {
 		*list = append(*list, ask())
 		return (*list)[len(*list)-1]
@@ -60,19 +60,19 @@ func recordOrRepeat[T any](a *answers, list *[]T, ask func() T) T {
 	return answer
 }
 
-func (a *answers) Plan(request placing.PlanRequest) *plan.Plan {
+func (a *recordedAnswers) Plan(request placing.PlanRequest) *plan.Plan {
 	if a.world.SolverBusy {
 		return nil
 	}
 	return recordOrRepeat(a, &a.plans, func() *plan.Plan { return a.InlinePlanner.Plan(request) })
 }
 
-func (a *answers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
+func (a *recordedAnswers) Review(request *placing.ReviewRequest) *placing.ReviewResult {
 	return recordOrRepeat(a, &a.reviews, func() *placing.ReviewResult { return a.InlinePlanner.Review(request) })
 }
 
-func (a *answers) Grant(request *capacity.Request) map[naming.Attempt]capacity.Position {
-	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.Position { return a.world.grant(request) })
+func (a *recordedAnswers) RequestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
+	return recordOrRepeat(a, &a.grants, func() map[naming.Attempt]capacity.Position { return a.world.requestSlots(request) })
 }
 
 // JSON returns a value as indented JSON, for a test to compare or print.
@@ -81,19 +81,19 @@ func JSON[T any](value T) string {
 	return string(raw)
 }
 
-// decideAfresh makes a decision with a new Decider, and changes nothing in the Input.
-func decideAfresh(in decision.Input, memory decide.Memory, a *answers) (decision.Output, decide.Memory) {
+// decideWithNewDecider makes a decision with a new Decider, and changes nothing in the Input.
+func decideWithNewDecider(in decision.Input, memory decide.Memory, a *recordedAnswers) (decision.Output, decide.Memory) {
 	decider := decide.Decider{Planner: a, Ledger: a, Memory: memory}
 	in.LastStatus.Tasks = slices.Clone(in.LastStatus.Tasks)
 	out := decider.Decide(in)
 	return out, decider.Memory
 }
 
-func (w *World) decideBothWays() decision.Output {
+func (w *World) decideAndCompareWithTwin() decision.Output {
 	w.T.Helper()
 	t, in := &w.twin, w.input()
-	t.answers = answers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
-	want, _ := decideAfresh(in, w.Memory, &t.answers)
+	t.answers = recordedAnswers{InlinePlanner: placing.InlinePlanner{Context: w.T.Context()}, world: w}
+	want, _ := decideWithNewDecider(in, w.Memory, &t.answers)
 	t.answers.repeating = true
 
 	// The test has edited the status, or has not stored the last one.
@@ -120,24 +120,24 @@ func (w *World) decideBothWays() decision.Output {
 	if t.status, w.Memory = got.Status, t.decider.Memory; t.answers.Err != nil {
 		w.T.Fatal(t.answers.Err)
 	}
-	w.compare(got, want)
+	w.expectSameDecision(got, want)
 	return got
 }
 
-func (w *World) compare(got, want decision.Output) {
+func (w *World) expectSameDecision(got, want decision.Output) {
 	w.T.Helper()
-	if diff := gocmp.Diff(essenceOf(want), essenceOf(got)); diff != "" {
+	if diff := gocmp.Diff(comparableLinesOf(want), comparableLinesOf(got)); diff != "" {
 		w.T.Fatalf("at %s the twin differs (-new Decider +twin):\n%s", w.Now.Sub(Epoch), diff)
 	}
 	if !want.RequeueAt.IsZero() && (got.RequeueAt.IsZero() || got.RequeueAt.After(want.RequeueAt)) {
 		w.T.Fatalf("the twin wakes at %s, and a new Decider at %s", got.RequeueAt, want.RequeueAt)
 	}
-	if w.twin.cleanup.Insert(cleanupOf(got)...); !w.twin.cleanup.HasAll(cleanupOf(want)...) {
-		w.T.Fatalf("the twin has not said to do all of %q", cleanupOf(want))
+	if w.twin.cleanup.Insert(cleanupActionsOf(got)...); !w.twin.cleanup.HasAll(cleanupActionsOf(want)...) {
+		w.T.Fatalf("the twin has not said to do all of %q", cleanupActionsOf(want))
 	}
 }
 
-func cleanupOf(out decision.Output) (actions []string) {
+func cleanupActionsOf(out decision.Output) (actions []string) {
 	for verb, pods := range map[string][]*taskpod.Pod{"delete ": out.Delete, "release ": out.Release} {
 		for _, pod := range pods {
 			actions = append(actions, verb+pod.Name)
@@ -146,9 +146,9 @@ func cleanupOf(out decision.Output) (actions []string) {
 	return actions
 }
 
-// essenceOf returns the parts of a decision that the twin and a new Decider must agree on. It leaves out the reason of a
+// comparableLinesOf returns the parts of a decision that the twin and a new Decider must agree on. It leaves out the reason of a
 // task on a wait list, since the twin updates that reason only near the front of the list.
-func essenceOf(out decision.Output) []string {
+func comparableLinesOf(out decision.Output) []string {
 	waitListReasons := []string{taskstatus.ReasonNoFreeSlot, taskstatus.ReasonNoFreeNode, taskstatus.ReasonParallelism, taskstatus.ReasonPendingPods, taskstatus.ReasonQueued}
 	out.Status.Tasks = slices.Clone(out.Status.Tasks)
 	for i := range out.Status.Tasks {
@@ -166,9 +166,9 @@ func essenceOf(out decision.Output) []string {
 	return lines
 }
 
-// expectSameForDisplay checks that the quick expansion of the spec, which the views use, gives the same graph as the
+// expectDisplayGraphMatches checks that the quick expansion of the spec, which the views use, gives the same graph as the
 // exact expansion.
-func (w *World) expectSameForDisplay() {
+func (w *World) expectDisplayGraphMatches() {
 	w.T.Helper()
 	wf := *w.Workflow
 	wf.Status = w.Status
@@ -178,7 +178,7 @@ func (w *World) expectSameForDisplay() {
 	outline := func(opts expand.Options) (lines []string) {
 		pipeline, _ := expand.New(&wf, &wf.Spec, opts)
 		g := pipeline.Expand(w.Status.Tasks, w.Status.Outcome)
-		for i, node := range g.Listed() {
+		for i, node := range g.NodesInStatus() {
 			lines = append(lines, fmt.Sprint(g.Tasks[i].Name, node.Kind, node.Gate, g.Tasks[i].Time, g.Tasks[i].Inputs))
 		}
 		return lines

@@ -40,9 +40,9 @@ type World struct {
 	// History is what Restart gives the Estimator.
 	History *v1alpha1.DurationHistorySpec
 
-	// Forgetful skips each status write that need not precede the decision's actions, along with the effects that wait
+	// SkipOptionalWrites skips each status write that need not precede the decision's actions, along with the effects that wait
 	// for the write.
-	Forgetful bool
+	SkipOptionalWrites bool
 	// SlowToStop makes the World ignore the deletions of pods. SolverBusy makes the Planner answer that it has no plan
 	// yet.
 	SlowToStop, SolverBusy bool
@@ -56,7 +56,7 @@ type World struct {
 	Events  []decision.Event
 
 	pools pools.Pools
-	twin  twin
+	twin  incrementalTwin
 	// ledger, unless it is nil, answers a request for slots in the middle of a decision.
 	ledger func(*capacity.Request) map[naming.Attempt]capacity.Position
 }
@@ -75,7 +75,7 @@ func newWorld(t testing.TB, spec string, nodePools pools.Pools) *World {
 func (w *World) Edit(spec string) {
 	w.T.Helper()
 	w.Workflow.Generation++
-	w.Refusals, w.Workflow.Spec = map[naming.Attempt]decision.Refusal{}, v1alpha1.WorkflowSpec{}
+	w.Refusals, w.Workflow.Spec = map[naming.Attempt]decision.PodRefusal{}, v1alpha1.WorkflowSpec{}
 	if !strings.Contains(spec, "\ntemplates:") {
 		spec += "\ntemplates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]"
 	}
@@ -98,7 +98,7 @@ func (w *World) Restart() {
 		w.T.Fatal(errs)
 	}
 	w.Pipeline, w.Blocked, w.Estimator = pipeline, nil, estimate.New(history.NameOf(&wf, &wf.Spec), w.History)
-	w.twin = twin{estimator: estimate.New(w.Estimator.Name, w.History)}
+	w.twin = incrementalTwin{estimator: estimate.New(w.Estimator.Name, w.History)}
 	w.twin.pipeline, _ = expand.New(&wf, &wf.Spec, expand.Options{Pools: w.pools})
 }
 
@@ -121,8 +121,8 @@ func (w *World) Settle() {
 	w.T.Helper()
 	for range 10 {
 		if !w.Step() {
-			if !w.Forgetful {
-				w.expectSameForDisplay()
+			if !w.SkipOptionalWrites {
+				w.expectDisplayGraphMatches()
 			}
 			return
 		}
@@ -136,7 +136,7 @@ func (w *World) input() decision.Input {
 	return in
 }
 
-func (w *World) grant(request *capacity.Request) map[naming.Attempt]capacity.Position {
+func (w *World) requestSlots(request *capacity.Request) map[naming.Attempt]capacity.Position {
 	if w.ledger == nil {
 		return w.Allocation.Positions
 	}
@@ -147,18 +147,18 @@ func (w *World) grant(request *capacity.Request) map[naming.Attempt]capacity.Pos
 func (w *World) Step() (acted bool) {
 	w.T.Helper()
 	before := JSON(w.Status)
-	out := w.decideBothWays()
+	out := w.decideAndCompareWithTwin()
 	if w.Last = out; JSON(w.Status) != before {
 		w.T.Fatal("a decision wrote through a pointer of the earlier status")
 	}
 	w.applyPlaceholders(&out)
 	for _, launch := range out.Create {
-		w.create(launch)
+		w.createPod(launch)
 	}
 	for _, pod := range out.Withdraw {
 		w.Delete(pod)
 	}
-	if w.Forgetful && !driver.MustStoreFirst(&w.Status, out.Changes, &out) {
+	if w.SkipOptionalWrites && !driver.MustWriteStatusBeforeActing(&w.Status, out.Changes, &out) {
 		return len(out.Create) > 0
 	}
 	// The status goes through JSON, as it does on its way to etcd.
@@ -180,9 +180,9 @@ func (w *World) Step() (acted bool) {
 	return after != before || len(out.Create)+len(out.Withdraw)+len(out.Delete)+len(out.CreatePlaceholders)+len(out.DeletePlaceholders) > 0
 }
 
-func (w *World) create(launch decision.Launch) {
+func (w *World) createPod(launch decision.Launch) {
 	if w.Refuses != nil && w.Refuses(launch) {
-		refusal := decision.Refusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: w.Now, RetryAt: w.Now.Add(time.Second)}
+		refusal := decision.PodRefusal{Pool: launch.Pool, Reason: taskstatus.ReasonQuotaExceeded, Message: "exceeded quota", Since: w.Now, RetryAt: w.Now.Add(time.Second)}
 		if old, ok := w.Refusals[launch.Attempt]; ok && old.Pool == launch.Pool {
 			refusal.Since = old.Since
 		}

@@ -19,7 +19,7 @@ import (
 func (l *Lifecycle) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase, outcome v1alpha1.AttemptOutcome, at *metav1.MicroTime) {
 	// The attempt of a task that is exporting files was already added to the usage when its pod ended.
 	if !taskstatus.Exporting(task) {
-		l.accounting.Charge(task, outcome, at)
+		l.accounting.ChargeAttempt(task, outcome, at)
 	}
 	task.Phase, task.FinishedAt, task.BlockedSince = phase, at, nil
 	if phase != v1alpha1.TaskSucceeded {
@@ -32,21 +32,21 @@ func (l *Lifecycle) endAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPha
 	l.run.Ended, l.graphStale = append(l.run.Ended, ended), true
 }
 
-// stop ends an attempt that the controller no longer wants. It costs the task none of its retries.
-func (l *Lifecycle) stop(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase) {
+// stopAttempt ends an attempt that the controller no longer wants. It costs the task none of its retries.
+func (l *Lifecycle) stopAttempt(task *v1alpha1.TaskStatus, phase v1alpha1.TaskPhase) {
 	l.endAttempt(task, phase, v1alpha1.AttemptStopped, l.run.Timestamp())
 }
 
-func (l *Lifecycle) succeed(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
+func (l *Lifecycle) succeedAttempt(task *v1alpha1.TaskStatus, at *metav1.MicroTime) {
 	l.endAttempt(task, v1alpha1.TaskSucceeded, v1alpha1.AttemptSucceeded, at)
 	task.LastFailure = nil
-	l.measure(task)
+	l.recordMeasuredDuration(task)
 	taskstatus.SetReason(task, "", "")
 }
 
-// measure records how long a successful attempt took, for the history. Downloading its files counts as the task's own
+// recordMeasuredDuration records how long a successful attempt took, for the history. Downloading its files counts as the task's own
 // time, and not as the pool's startup time. A wait for a node or in a queue counts as neither.
-func (l *Lifecycle) measure(task *v1alpha1.TaskStatus) {
+func (l *Lifecycle) recordMeasuredDuration(task *v1alpha1.TaskStatus) {
 	if l.run.Status.History == "" || task.StartedAt == nil {
 		return
 	}
@@ -62,8 +62,8 @@ func (l *Lifecycle) measure(task *v1alpha1.TaskStatus) {
 	measured.Duration, task.Measured = taskstatus.FormatDuration(max(took, time.Millisecond)), measured
 }
 
-// fail ends an attempt through the task's own fault. retryFailedTasks may then give the task another attempt.
-func (l *Lifecycle) fail(task *v1alpha1.TaskStatus, reason, message string, at *metav1.MicroTime) {
+// failAttempt ends an attempt through the task's own fault. retryFailedTasks may then give the task another attempt.
+func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message string, at *metav1.MicroTime) {
 	l.endAttempt(task, v1alpha1.TaskFailed, v1alpha1.AttemptFailed, at)
 	task.Failures++
 	if task.PoolReason == v1alpha1.PoolReasonTrial {
@@ -77,10 +77,10 @@ func (l *Lifecycle) fail(task *v1alpha1.TaskStatus, reason, message string, at *
 // failWithoutPod fails a waiting task whose next pod cannot be made. Every later attempt would fail in the same way, so
 // the task's count of failures is raised to use up the given number of retries.
 func (l *Lifecycle) failWithoutPod(task *v1alpha1.TaskStatus, retries int32, reason, message string) {
-	taskstatus.Reopen(task)
+	taskstatus.ResetToWaiting(task)
 	task.Attempt++
 	task.Failures = max(task.Failures, retries)
-	l.fail(task, reason, message, l.run.Timestamp())
+	l.failAttempt(task, reason, message, l.run.Timestamp())
 }
 
 // FailForExpression fails waiting task i, because an expression in its next pod has an error, and requeues the task.
@@ -89,8 +89,8 @@ func (l *Lifecycle) FailForExpression(i int, err *field.Error) {
 	l.run.Tasks.Requeue(i)
 }
 
-// disrupt ends an attempt through no fault of the task's. node is where its pod was, or is empty.
-func (l *Lifecycle) disrupt(task *v1alpha1.TaskStatus, reason, message, node string) {
+// disruptAttempt ends an attempt through no fault of the task's. node is where its pod was, or is empty.
+func (l *Lifecycle) disruptAttempt(task *v1alpha1.TaskStatus, reason, message, node string) {
 	task.Disruptions++
 	phase := v1alpha1.TaskWaiting
 	if task.Disruptions > dag.MaxDisruptions {
@@ -107,7 +107,7 @@ func (l *Lifecycle) disrupt(task *v1alpha1.TaskStatus, reason, message, node str
 // retries an edit has just raised.
 func (l *Lifecycle) retryFailedTasks() {
 	graph := l.run.Graph
-	for i, task := range l.run.Tasks.DirtyListed() {
+	for i, task := range l.run.Tasks.DirtyInGraph() {
 		if task.Phase == v1alpha1.TaskFailed && graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, graph.Tasks[i].Spec) {
 			task.Phase = v1alpha1.TaskWaiting
 		}

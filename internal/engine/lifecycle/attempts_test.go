@@ -94,15 +94,15 @@ func TestATaskGoesOnAfterAnAllowedFailureThatShowsOnlyAtLaunch(t *testing.T) {
 - {name: a, allowFailure: true, retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], duration: {a: 1s}}
 - {name: b, dependsOn: [a], duration: {a: 1s}}`)
 	w.At(0)
-	w.Pass("a", taskpod.Failed)
+	w.FinishInOneSecond("a", taskpod.Failed)
 	w.At(time.Minute)
 	w.ExpectBusy("b")
 }
 
 func TestFailedPodsAreKeptLongest(t *testing.T) {
-	d := enginetest.NewLargeRun(t, "maxFinishedPods: 3\nfailurePolicy: Continue\n"+enginetest.FanOut(8, "parallelism: 1, duration: {a: 1s}"), "").Settle()
+	d := enginetest.NewLargeRun(t, "maxFinishedPods: 3\nfailurePolicy: Continue\n"+enginetest.FanOutSpec(8, "parallelism: 1, duration: {a: 1s}"), "").Settle()
 	for i := range 8 {
-		d.EndOldest(map[bool]taskpod.State{true: taskpod.Failed, false: taskpod.Succeeded}[i == 0 || i == 2])
+		d.EndOldestPod(map[bool]taskpod.AttemptState{true: taskpod.Failed, false: taskpod.Succeeded}[i == 0 || i == 2])
 	}
 	var kept []string
 	for pod := range maps.Values(d.Existing) {

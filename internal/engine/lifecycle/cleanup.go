@@ -23,15 +23,15 @@ const LargeRunFinishedPods = 1000
 func CleanUp(run *decision.Draft) {
 	for i, task := range run.Tasks.Dirty() {
 		if needsAnotherLook := cleanUpPodsOf(run, task.Name, task); needsAnotherLook {
-			run.Tasks.KeepDirty(i)
+			run.Tasks.MarkDirtyForNextDecision(i)
 		}
 	}
-	for name := range run.Tasks.Strays() {
+	for name := range run.Tasks.RemovedTasksWithPods() {
 		cleanUpPodsOf(run, name, nil)
 	}
 	applyMaxFinishedPods(run)
 	freePodQuota(run)
-	run.Expired = run.Due(decision.ExpiresAt(run.Workflow, &run.Status))
+	run.Expired = run.PassedOrWakeAt(decision.ExpiresAt(run.Workflow, &run.Status))
 }
 
 // cleanUpPodsOf cleans up after the task with this name. task is nil if the status has no such task.
@@ -40,7 +40,7 @@ func cleanUpPodsOf(run *decision.Draft, name string, task *v1alpha1.TaskStatus) 
 		if pod.Signal != "" && !pod.Deleted() {
 			run.Signal, needsAnotherLook = append(run.Signal, pod), true
 		}
-		run.Pods.SetRetained(pod, false)
+		run.Pods.SetRetainedForLogs(pod, false)
 		outdated := task == nil || task.Generation != pod.Attempt.Generation
 		if !outdated && slices.Contains(taskstatus.ActiveAttempts(task), pod.Attempt) {
 			continue
@@ -50,10 +50,10 @@ func cleanUpPodsOf(run *decision.Draft, name string, task *v1alpha1.TaskStatus) 
 		}
 		switch {
 		case pod.Deleted():
-		case pod.Busy || outdated || run.Pods.IsDiscarded(pod):
+		case pod.Busy || outdated || run.Pods.IsMarkedForDeletion(pod):
 			run.Delete = append(run.Delete, pod)
 		default:
-			run.Pods.SetRetained(pod, true)
+			run.Pods.SetRetainedForLogs(pod, true)
 		}
 	}
 	// An orphan is a running pod that has lost its owner. It is deleted, because nothing would record its outcome. Its
@@ -80,11 +80,11 @@ func applyMaxFinishedPods(run *decision.Draft) {
 		return // The Workflow's template has not been read, and it may ask to keep more pods.
 	}
 	limit := cmp.Or(spec.MaxFinishedPods, run.MaxFinishedPods)
-	if limit == nil && !decision.Large(run.Tasks.Len()) {
+	if limit == nil && !decision.IsLargeRun(run.Tasks.Len()) {
 		return
 	}
-	for _, pod := range run.Pods.FirstRetained(run.Pods.CountRetained() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
-		run.Pods.Discard(pod)
+	for _, pod := range run.Pods.RetainedToDeleteFirst(run.Pods.CountRetained() - int(ptr.Deref(limit, LargeRunFinishedPods))) {
+		run.Pods.MarkForDeletion(pod)
 		run.Delete = append(run.Delete, pod)
 	}
 }
@@ -104,7 +104,7 @@ func freePodQuota(run *decision.Draft) {
 	if refused == 0 || overQuota > run.Pods.CountRetained() {
 		return
 	}
-	finished := run.Pods.FirstRetained(overQuota + refused - 1)
+	finished := run.Pods.RetainedToDeleteFirst(overQuota + refused - 1)
 	run.Delete, run.FreedQuota = append(run.Delete, finished...), true
 	run.Eventf("FreedQuota", "Deleting %d finished pods, and their logs, to stay within the quota on count/pods", len(finished))
 }

@@ -33,7 +33,7 @@ func TestFinishedPodsMakeRoomInAQuota(t *testing.T) {
 	w := enginetest.NewWorld(t, chain)
 	w.At(0)
 	w.Refuses = func(decision.Launch) bool { return true }
-	w.Yield("a", "1")
+	w.SucceedWithOutput("a", "1")
 	for over, frees := range []bool{false, true, false} {
 		for attempt, refusal := range w.Refusals {
 			refusal.PodsOverQuota = over
@@ -50,7 +50,7 @@ func TestAPodThatIsRefusedForGoodUsesUpTheRetries(t *testing.T) {
 	w.Refuses = func(decision.Launch) bool { return true }
 	w.At(0)
 	for attempt := range w.Refusals {
-		w.Refusals[attempt] = decision.Refusal{Pool: "A", Reason: taskstatus.ReasonPodRefused, Message: "denied"}
+		w.Refusals[attempt] = decision.PodRefusal{Pool: "A", Reason: taskstatus.ReasonPodRefused, Message: "denied"}
 	}
 	w.Settle()
 	w.ExpectTask("a", "Failed PodRefused: denied")
@@ -78,8 +78,8 @@ func TestBadReportsFailTheTask(t *testing.T) {
 	} {
 		w := enginetest.NewWorld(t, chain)
 		w.At(0)
-		enginetest.ReportMessage(w.Pod("a"), runner.ReportPrefix+report)
-		w.Pass("a", taskpod.Succeeded)
+		enginetest.SetTerminationMessage(w.Pod("a"), runner.ReportPrefix+report)
+		w.FinishInOneSecond("a", taskpod.Succeeded)
 		w.ExpectTask("a", "Waiting OutputError: "+want)
 	}
 }
@@ -91,19 +91,19 @@ func TestACollectorIsSignalledAndAnInvalidRunCanBeCancelled(t *testing.T) {
 	if w.Settle(); len(w.Last.Signal) != 1 {
 		t.Fatalf("signals %v", w.Last.Signal)
 	}
-	w.Workflow.Spec.Cancel, w.Pipeline, w.Blocked = true, nil, &decision.Blocker{Invalid: true}
+	w.Workflow.Spec.Cancel, w.Pipeline, w.Blocked = true, nil, &decision.SpecBlocker{Invalid: true}
 	w.Settle()
 	w.ExpectTask("b", "Skipped Cancelled")
 	w.ExpectBusy()
 }
 
 func TestAFailureAtLaunchFreesItsSlotInTheSameDecision(t *testing.T) {
-	w := enginetest.NewWorld(t, "failurePolicy: Continue\n"+enginetest.FanOut(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
+	w := enginetest.NewWorld(t, "failurePolicy: Continue\n"+enginetest.FanOutSpec(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
 	w.At(0)
 	for _, pod := range w.Pods {
 		w.End(pod, taskpod.Failed, enginetest.Epoch)
 	}
-	w.Edit("failurePolicy: Continue\nparallelism: 1\n" + enginetest.FanOut(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
+	w.Edit("failurePolicy: Continue\nparallelism: 1\n" + enginetest.FanOutSpec(40, `retries: 1, args: ["${{ ['small'][attempt.number - 1] }}"], `+quick))
 	w.Now = enginetest.Epoch.Add(time.Minute)
 	// One decision has a limited number of passes, and asks for the next decision at once.
 	if w.Step(); w.Status.Phase != running || !w.Last.RequeueAt.Equal(w.Now) {

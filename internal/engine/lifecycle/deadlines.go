@@ -16,28 +16,28 @@ import (
 // expireAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
 func (l *Lifecycle) expireAttempts() {
 	run := l.run
-	for i, task := range run.Tasks.DirtyListed() {
+	for i, task := range run.Tasks.DirtyInGraph() {
 		spec := &run.Graph.Tasks[i]
 		switch {
 		case task.Phase == v1alpha1.TaskWaiting:
-			l.expireRefused(task, spec)
+			l.handleRefusedPod(task, spec)
 			l.failIfInputsLost(i, task)
 		case task.Phase == v1alpha1.TaskPending:
 			// A pod's creation time is cut to whole seconds, so the true time may be up to a second later.
-			if run.Due(run.PendingDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
-				l.failPending(task)
+			if run.PassedOrWakeAt(run.PendingDeadline(run.LatestPod(task).CreatedAt.Add(time.Second))) {
+				l.failForPendingTimeout(task)
 			}
 		case taskstatus.Exporting(task):
 			l.observeExports(task)
 		case task.Phase == v1alpha1.TaskRunning && spec.Timeout > 0 && task.StartedAt != nil:
-			if run.LatestPod(task).State == taskpod.Running && run.Due(task.StartedAt.Add(spec.Timeout)) {
-				l.fail(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.Timestamp())
+			if run.LatestPod(task).State == taskpod.Running && run.PassedOrWakeAt(task.StartedAt.Add(spec.Timeout)) {
+				l.failAttempt(task, "Timeout", fmt.Sprintf("still running at its timeout of %s", spec.Timeout), run.Timestamp())
 			}
 		}
 	}
 }
 
-func (l *Lifecycle) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
+func (l *Lifecycle) handleRefusedPod(task *v1alpha1.TaskStatus, spec *dag.Task) {
 	refusal, refused := l.run.RefusalOf(task)
 	if !refused {
 		return
@@ -52,14 +52,14 @@ func (l *Lifecycle) expireRefused(task *v1alpha1.TaskStatus, spec *dag.Task) {
 	if task.BlockedSince == nil {
 		task.BlockedSince = new(metav1.NewMicroTime(refusal.Since.Truncate(time.Microsecond)))
 	}
-	if l.run.Due(l.run.PendingDeadline(task.BlockedSince.Time)) && !refusal.InDoubt {
+	if l.run.PassedOrWakeAt(l.run.PendingDeadline(task.BlockedSince.Time)) && !refusal.InDoubt {
 		task.StartedAt = nil
 		task.Attempt++
-		l.failPending(task)
+		l.failForPendingTimeout(task)
 	}
 }
 
-func (l *Lifecycle) failPending(task *v1alpha1.TaskStatus) {
+func (l *Lifecycle) failForPendingTimeout(task *v1alpha1.TaskStatus) {
 	message := fmt.Sprintf("not started within the pendingTimeout of %s", l.run.Graph.PendingTimeout)
 	if task.Message != "" {
 		message += ": " + task.Reason + ": " + task.Message
@@ -67,7 +67,7 @@ func (l *Lifecycle) failPending(task *v1alpha1.TaskStatus) {
 		_, cause := l.run.WhyNotStarted(pod)
 		message += ": " + cause
 	}
-	l.fail(task, taskstatus.ReasonPendingTimeout, message, l.run.Timestamp())
+	l.failAttempt(task, taskstatus.ReasonPendingTimeout, message, l.run.Timestamp())
 }
 
 // failIfInputsLost fails a task that would be ready, but reads a file that can never reach its pool.
@@ -76,7 +76,7 @@ func (l *Lifecycle) failIfInputsLost(i int, task *v1alpha1.TaskStatus) {
 	if node.Kind != expand.Pod || node.Gate != expand.Open || task.Pool == "" || len(spec.Consumes) == 0 || task.Phase != v1alpha1.TaskWaiting {
 		return
 	}
-	if failure := l.transfers.InputsOf(i).Failure; failure != "" {
+	if failure := l.transfers.InputStateOf(i).Failure; failure != "" {
 		l.failWithoutPod(task, spec.Spec.Retries, taskstatus.ReasonTransferFailed, failure)
 	}
 }

@@ -7,9 +7,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// applySpec writes the run's runID, template, history, origin and storage ID into the status. A new runID restarts the
+// recordRunIdentity writes the run's runID, template, history, origin and storage ID into the status. A new runID restarts the
 // run.
-func (l *Lifecycle) applySpec() {
+func (l *Lifecycle) recordRunIdentity() {
 	run, status := l.run, &l.run.Status
 	if runID := run.Workflow.Spec.RunID; status.RunID != runID {
 		status.RunID = runID
@@ -17,14 +17,14 @@ func (l *Lifecycle) applySpec() {
 		l.accounting.Reset()
 	}
 	status.Template, status.History = run.Template, run.Estimator.Name
-	if run.Pipeline.Dynamic() && status.Origin == nil {
+	if run.Pipeline.IsDynamic() && status.Origin == nil {
 		status.Origin = expand.OriginOf(run.Workflow)
 	}
 	if run.Pipeline.UsesStorage() && status.StorageID == "" {
 		status.StorageID = string(run.Workflow.UID)
 	}
 	// Failed transfers are tried again, because the edit may have corrected a store's settings.
-	if run.Edited() {
+	if run.SpecEdited() {
 		l.transfers.RetryFailed()
 	}
 }
@@ -32,7 +32,7 @@ func (l *Lifecycle) applySpec() {
 // restartRun clears the start time, the finish time and the plan of a run that is about to run tasks again. The usage so
 // far is kept.
 func (l *Lifecycle) restartRun() {
-	l.accounting.CarryOver()
+	l.accounting.CarryOverUsage()
 	l.run.Status.StartedAt, l.run.Status.FinishedAt = nil, nil
 	l.placing.ForgetPlan()
 }
@@ -48,12 +48,12 @@ func (l *Lifecycle) applyRetryRequest() {
 	run.Status.ObservedRetry, run.Rerun = decision.RetryToken(run.Workflow), true
 	run.Tasks.MarkAllDirty()
 	failed := 0
-	for i, task := range run.Tasks.DirtyListed() {
+	for i, task := range run.Tasks.DirtyInGraph() {
 		if node := &run.Graph.Nodes[i]; task.Phase == v1alpha1.TaskFailed && node.Kind == expand.Pod && !node.AllowFailure {
 			failed, l.graphStale = failed+1, true
 			task.Failures, task.Disruptions = 0, 0
 			if !resumeExports(task) {
-				taskstatus.Reopen(task)
+				taskstatus.ResetToWaiting(task)
 			}
 		}
 	}

@@ -38,27 +38,27 @@ tasks:
 func TestEditsOfAFanOutWorkLikeMake(t *testing.T) {
 	w := enginetest.NewWorld(t, listAndItems(1, 1))
 	w.At(0)
-	w.Yield("list", `["x", "y"]`)
+	w.SucceedWithOutput("list", `["x", "y"]`)
 	w.ExpectBusy("each.x x*1", "each.y y*1")
-	w.Yield("each.y", "2")
-	w.Yield("each.x", "1.0")
+	w.SucceedWithOutput("each.y", "2")
+	w.SucceedWithOutput("each.x", "1.0")
 	w.ExpectBusy("sum [1,2]")
-	w.Pass("sum", taskpod.Succeeded)
+	w.FinishInOneSecond("sum", taskpod.Succeeded)
 	w.Expect(succeeded, 4)
 
 	w.Edit(listAndItems(2, 1))
 	w.Settle()
 	w.ExpectBusy("list 2")
 	w.Restart()
-	w.Yield("list", `["new", "y", "x"]`)
+	w.SucceedWithOutput("list", `["new", "y", "x"]`)
 	w.ExpectBusy("each.new new*1")
-	w.Yield("each.new", "0")
+	w.SucceedWithOutput("each.new", "0")
 	w.ExpectBusy("sum [0,2,1]")
-	w.Pass("sum", taskpod.Succeeded)
+	w.FinishInOneSecond("sum", taskpod.Succeeded)
 
 	w.Edit(listAndItems(3, 1))
 	w.Settle()
-	w.Yield("list", `["new", "y", "x"]`)
+	w.SucceedWithOutput("list", `["new", "y", "x"]`)
 	w.Expect(succeeded, 8)
 
 	w.Edit(listAndItems(3, 2))
@@ -69,7 +69,7 @@ func TestEditsOfAFanOutWorkLikeMake(t *testing.T) {
 func TestEmptyListLetsDependentsGoOn(t *testing.T) {
 	w := enginetest.NewWorld(t, listAndItems(1, 1))
 	w.At(0)
-	w.Yield("list", `[]`)
+	w.SucceedWithOutput("list", `[]`)
 	w.ExpectBusy("sum []")
 }
 
@@ -80,7 +80,7 @@ func TestErrorAtRunTimeShowsTheExpressionAndTheValue(t *testing.T) {
 	} {
 		w := enginetest.NewWorld(t, listAndItems(1, 1))
 		w.At(0)
-		w.Yield("list", out)
+		w.SucceedWithOutput("list", out)
 		w.Expect(failed, 1)
 		for _, part := range says {
 			if each := w.Task("each"); each.Reason != "ExpressionError" || !strings.Contains(each.Message, part) {
@@ -94,8 +94,8 @@ func TestOutputsInALog(t *testing.T) {
 	begin := func() (*enginetest.World, string) {
 		w := enginetest.NewWorld(t, listAndItems(1, 1))
 		w.At(0)
-		enginetest.ReportMessage(w.Pod("list"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
-		w.Pass("list", taskpod.Succeeded)
+		enginetest.SetTerminationMessage(w.Pod("list"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
+		w.FinishInOneSecond("list", taskpod.Succeeded)
 		if len(w.Last.Fetch) != 1 || !w.Pod("list").HasFinalizer || w.Task("list").Reason != "ReadingOutputs" {
 			t.Fatalf("got %+v", w.Last)
 		}
@@ -121,8 +121,8 @@ func TestOutputsInALog(t *testing.T) {
 func TestReportThatWasCutFailsTheTask(t *testing.T) {
 	w := enginetest.NewWorld(t, listAndItems(1, 1))
 	w.At(0)
-	enginetest.ReportMessage(w.Pod("list"), runner.ReportPrefix+`{"outputs":{"out":"[1, 2`)
-	w.Pass("list", taskpod.Succeeded)
+	enginetest.SetTerminationMessage(w.Pod("list"), runner.ReportPrefix+`{"outputs":{"out":"[1, 2`)
+	w.FinishInOneSecond("list", taskpod.Succeeded)
 	if w.Expect(failed, 1); w.Task("list").Reason != "OutputError" {
 		t.Errorf("got %+v", w.Task("list"))
 	}
@@ -154,7 +154,7 @@ func TestTimedOutRunGetsANewClockOnRetry(t *testing.T) {
 }
 
 func TestCancelAfterTheEndChangesNothing(t *testing.T) {
-	for state, phase := range map[taskpod.State]v1alpha1.WorkflowPhase{taskpod.Succeeded: succeeded, taskpod.Failed: failed} {
+	for state, phase := range map[taskpod.AttemptState]v1alpha1.WorkflowPhase{taskpod.Succeeded: succeeded, taskpod.Failed: failed} {
 		const spec = "failurePolicy: Continue\ntasks: [{name: a, duration: {a: 1s}}]"
 		w := enginetest.NewWorld(t, spec)
 		w.At(0)

@@ -13,9 +13,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// applyGates works out afresh which tasks are omitted, which have a broken expression, and which are skipped. So a task
+// updateSkippedAndOmittedTasks works out afresh which tasks are omitted, which have a broken expression, and which are skipped. So a task
 // runs again as soon as the cause is gone, whether through an edit, a retry or the end of a cancellation.
-func (l *Lifecycle) applyGates() {
+func (l *Lifecycle) updateSkippedAndOmittedTasks() {
 	run := l.run
 	if l.graphStale {
 		l.updateTaskList()
@@ -27,7 +27,7 @@ func (l *Lifecycle) applyGates() {
 		run.Tasks.MarkAllDirty()
 	}
 	l.skipWhatCannotRun()
-	run.MainOutcome = l.mainOutcome()
+	run.MainOutcome = l.outcomeOfMainTasks()
 
 	// The finally tasks read the outcome, so they can be expanded only now.
 	outcome := run.MainOutcome
@@ -37,7 +37,7 @@ func (l *Lifecycle) applyGates() {
 	if run.Status.Outcome != outcome {
 		run.Status.Outcome, l.graphStale = outcome, true
 	}
-	if l.graphStale && run.Pipeline.Dynamic() {
+	if l.graphStale && run.Pipeline.IsDynamic() {
 		l.updateTaskList()
 		l.endTasksWithoutPods()
 		l.skipWhatCannotRun()
@@ -49,20 +49,20 @@ func (l *Lifecycle) applyGates() {
 
 // endTasksWithoutPods gives each task that needs no pod its final phase once its parents have ended.
 func (l *Lifecycle) endTasksWithoutPods() {
-	for i, task := range l.run.Tasks.DirtyListed() {
+	for i, task := range l.run.Tasks.DirtyInGraph() {
 		node := &l.run.Graph.Nodes[i]
 		switch phase := expand.PhaseWithoutPod(node.Kind); {
 		case phase == "":
 		case node.Gate != expand.Open && task.Phase == phase:
-			taskstatus.Reopen(task)
+			taskstatus.ResetToWaiting(task)
 		case node.Gate == expand.Open && task.Phase != phase:
 			task.Phase, task.Pool, task.Kept = phase, "", false
-			l.explainEnd(task, node)
+			l.setReasonOfPodlessTask(task, node)
 		}
 	}
 }
 
-func (l *Lifecycle) explainEnd(task *v1alpha1.TaskStatus, node *expand.Node) {
+func (l *Lifecycle) setReasonOfPodlessTask(task *v1alpha1.TaskStatus, node *expand.Node) {
 	switch node.Kind {
 	case expand.Failing:
 		taskstatus.SetReason(task, "Fail", node.Err.Detail)
@@ -94,28 +94,28 @@ func (l *Lifecycle) haltReason() string {
 }
 
 func (l *Lifecycle) skipWhatCannotRun() {
-	for i, task := range l.run.Tasks.DirtyListed() {
+	for i, task := range l.run.Tasks.DirtyInGraph() {
 		switch node := &l.run.Graph.Nodes[i]; {
 		case task.Phase == v1alpha1.TaskSucceeded || task.Phase == v1alpha1.TaskFailed || task.Phase == v1alpha1.TaskOmitted:
 		case l.run.HaltReason != "" && !node.Finally:
-			l.skip(task, l.run.HaltReason)
+			l.skipTask(task, l.run.HaltReason)
 		case node.Gate == expand.ParentFailed:
-			l.skip(task, taskstatus.ReasonParentFailed)
+			l.skipTask(task, taskstatus.ReasonParentFailed)
 		case task.Phase == v1alpha1.TaskSkipped && !resumeExports(task):
-			taskstatus.Reopen(task)
+			taskstatus.ResetToWaiting(task)
 		}
 	}
 }
 
-// mainOutcome returns how all tasks but the finally tasks have ended, or "" if some have not.
-func (l *Lifecycle) mainOutcome() v1alpha1.WorkflowPhase {
+// outcomeOfMainTasks returns how all tasks but the finally tasks have ended, or "" if some have not.
+func (l *Lifecycle) outcomeOfMainTasks() v1alpha1.WorkflowPhase {
 	run := l.run
 	earlier, nothingFailed := cmp.Or(run.Status.Outcome, run.LastStatus.Phase), run.Tasks.Count(taskstore.PreventsSuccess) == 0
 	switch {
 	case run.Tasks.Count(taskstore.UnfinishedMain) > 0:
 		return ""
 	// A stopped run keeps its outcome even if its last pods then succeed.
-	case nothingFailed && run.HaltReason != "" && earlier.Finished() && !run.Edited():
+	case nothingFailed && run.HaltReason != "" && earlier.Finished() && !run.SpecEdited():
 		return earlier
 	case nothingFailed:
 		return v1alpha1.WorkflowSucceeded
@@ -129,8 +129,8 @@ func (l *Lifecycle) mainOutcome() v1alpha1.WorkflowPhase {
 	return v1alpha1.WorkflowFailed
 }
 
-// skip stops a task, unless its pod has succeeded and only its results are still on their way.
-func (l *Lifecycle) skip(task *v1alpha1.TaskStatus, reason string) {
+// skipTask stops a task, unless its pod has succeeded and only its results are still on their way.
+func (l *Lifecycle) skipTask(task *v1alpha1.TaskStatus, reason string) {
 	if l.awaitsResults(task) {
 		return
 	}
@@ -138,7 +138,7 @@ func (l *Lifecycle) skip(task *v1alpha1.TaskStatus, reason string) {
 		// Only a task that is exporting has files and outputs at this point. It keeps them, so that a retry can finish
 		// the exports without running the task again.
 		files, outputs := task.Files, task.Outputs
-		l.stop(task, v1alpha1.TaskSkipped)
+		l.stopAttempt(task, v1alpha1.TaskSkipped)
 		task.Files, task.Outputs = files, outputs
 	}
 	task.Phase, task.BlockedSince = v1alpha1.TaskSkipped, nil
@@ -168,7 +168,7 @@ func (l *Lifecycle) awaitsResults(task *v1alpha1.TaskStatus) bool {
 	case !taskstatus.Active(task) || pod == nil || pod.State != taskpod.Succeeded:
 		return false
 	case pod.Collecting && mustStop:
-		return !run.Due(pod.FinishedAt.Add(collectorGrace))
+		return !run.PassedOrWakeAt(pod.FinishedAt.Add(collectorGrace))
 	}
 	run.Tasks.WakeAt(run.Deadline())
 	return true

@@ -20,10 +20,10 @@ tasks:
 - {name: use, when: "${{ tasks.try.phase == 'Succeeded' }}", `+quick+`}
 - {name: last, dependsOn: [use], args: ["${{ tasks.try.outputs.out }}", "${{ tasks.try.phase }}", "${{ tasks.use.phase }}"], `+quick+`}`)
 	w.At(0)
-	enginetest.Report(w.Pod("try"), "half written")
-	w.Pass("try", taskpod.Failed)
+	enginetest.SetReportedOutput(w.Pod("try"), "half written")
+	w.FinishInOneSecond("try", taskpod.Failed)
 	w.ExpectBusy("last none Failed Omitted")
-	w.Pass("last", taskpod.Succeeded)
+	w.FinishInOneSecond("last", taskpod.Succeeded)
 	w.Expect(succeeded, 2)
 	if w.Task("use").Phase != v1alpha1.TaskOmitted || w.Task("try").Outputs != nil {
 		t.Errorf("got %+v", w.Status.Tasks)
@@ -40,8 +40,11 @@ finally: [{name: notify, args: ["${{ workflow.phase }}", "${{ tasks.b.phase }}"]
 		sees  string
 		phase v1alpha1.WorkflowPhase
 	}{
-		{func(w *enginetest.World) { w.Pass("a", taskpod.Succeeded); w.Pass("b", taskpod.Succeeded) }, "Succeeded Succeeded", succeeded},
-		{func(w *enginetest.World) { w.Pass("a", taskpod.Failed) }, "Failed Skipped", failed},
+		{func(w *enginetest.World) {
+			w.FinishInOneSecond("a", taskpod.Succeeded)
+			w.FinishInOneSecond("b", taskpod.Succeeded)
+		}, "Succeeded Succeeded", succeeded},
+		{func(w *enginetest.World) { w.FinishInOneSecond("a", taskpod.Failed) }, "Failed Skipped", failed},
 		{func(w *enginetest.World) { w.Edit("cancel: true" + spec); w.Settle() }, "Cancelled Skipped", v1alpha1.WorkflowCancelled},
 		{func(w *enginetest.World) { w.At(time.Minute) }, "Failed Skipped", failed},
 	} {
@@ -52,7 +55,7 @@ finally: [{name: notify, args: ["${{ workflow.phase }}", "${{ tasks.b.phase }}"]
 		pods := len(w.Created)
 		w.Expect(running, pods)
 		w.At(time.Hour)
-		w.Pass("notify", taskpod.Succeeded)
+		w.FinishInOneSecond("notify", taskpod.Succeeded)
 		w.Expect(c.phase, pods)
 	}
 }
@@ -62,14 +65,14 @@ func TestFinallyRunsAgainAfterARetryAndCanFailTheRun(t *testing.T) {
 tasks: [{name: a, `+quick+`}]
 finally: [{name: notify, args: ["${{ workflow.phase }}"], `+quick+`}]`)
 	w.At(0)
-	w.Pass("a", taskpod.Failed)
-	w.Pass("notify", taskpod.Succeeded)
+	w.FinishInOneSecond("a", taskpod.Failed)
+	w.FinishInOneSecond("notify", taskpod.Succeeded)
 	w.Workflow.Annotations = map[string]string{v1alpha1.AnnotationRetry: "1"}
 	w.At(time.Hour)
 	w.ExpectBusy("a")
-	w.Pass("a", taskpod.Succeeded)
+	w.FinishInOneSecond("a", taskpod.Succeeded)
 	w.ExpectBusy("notify Succeeded")
-	w.Pass("notify", taskpod.Failed)
+	w.FinishInOneSecond("notify", taskpod.Failed)
 	w.Expect(failed, 4)
 }
 
@@ -83,11 +86,11 @@ graphs:
   tasks: [{name: one, `+jsonOut+`}, {name: two, dependsOn: [one], `+quick+`}]
   outputs: [{name: twice, value: "${{ tasks.one.outputs.out * 2 }}"}]`)
 	w.At(0)
-	w.Yield("both.one", "7")
-	w.Pass("both.two", taskpod.Failed)
+	w.SucceedWithOutput("both.one", "7")
+	w.FinishInOneSecond("both.two", taskpod.Failed)
 	w.At(time.Minute)
-	w.Yield("both.retry-1.one", "8")
-	w.Pass("both.retry-1.two", taskpod.Succeeded)
+	w.SucceedWithOutput("both.retry-1.one", "8")
+	w.FinishInOneSecond("both.retry-1.two", taskpod.Succeeded)
 	if w.Expect(failed, 4); w.Task("verdict").Message != "got 16" {
 		t.Errorf("got %+v", w.Task("verdict"))
 	}
@@ -95,7 +98,7 @@ graphs:
 
 // halts are the ways in which a run of two tasks is stopped while the task train is nearly done.
 var halts = map[string]func(w *enginetest.World, spec string){
-	"failure": func(w *enginetest.World, _ string) { w.Pass("other", taskpod.Failed) },
+	"failure": func(w *enginetest.World, _ string) { w.FinishInOneSecond("other", taskpod.Failed) },
 	"cancel":  func(w *enginetest.World, spec string) { w.Edit("cancel: true\n" + spec); w.Settle() },
 	"timeout": func(w *enginetest.World, _ string) { w.At(time.Minute) },
 }
@@ -106,8 +109,8 @@ func TestASuccessWhoseOutputsAreStillInItsLogSurvivesAHalt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := enginetest.NewWorld(t, spec)
 			w.At(0)
-			enginetest.ReportMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
-			w.Pass("train", taskpod.Succeeded)
+			enginetest.SetTerminationMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
+			w.FinishInOneSecond("train", taskpod.Succeeded)
 			halt(w, spec)
 			w.Fetched = map[string]decision.FetchedOutputs{w.Pod("train").Name: {Outputs: map[string]string{"out": "7"}}}
 			if w.Settle(); w.Task("train").Phase != v1alpha1.TaskSucceeded || !w.Status.Phase.Finished() {
@@ -133,8 +136,8 @@ func TestAPodThatSucceedsBeforeItsStopArrivesCounts(t *testing.T) {
 				if !outcome.Finished() || !pod.HasFinalizer {
 					t.Fatalf("the run is %s, with %+v", outcome, pod)
 				}
-				enginetest.ReportMessage(pod, runner.ReportPrefix+message)
-				w.Pass("train", taskpod.Succeeded)
+				enginetest.SetTerminationMessage(pod, runner.ReportPrefix+message)
+				w.FinishInOneSecond("train", taskpod.Succeeded)
 				w.Fetched = map[string]decision.FetchedOutputs{pod.Name: {Outputs: map[string]string{"out": "7"}}}
 				w.SlowToStop = false
 				w.Settle()
@@ -155,9 +158,9 @@ func TestACancelledRunStaysSoWhenItsLastPodSucceeds(t *testing.T) {
 	w.SlowToStop = true
 	w.At(0)
 	halts["cancel"](w, spec)
-	w.Pass("train", taskpod.Succeeded)
+	w.FinishInOneSecond("train", taskpod.Succeeded)
 	w.ExpectBusy("tell Succeeded Cancelled")
-	w.Pass("tell", taskpod.Succeeded)
+	w.FinishInOneSecond("tell", taskpod.Succeeded)
 	w.Expect(v1alpha1.WorkflowCancelled, 2)
 	w.Edit(spec)
 	w.Settle()
@@ -167,7 +170,7 @@ func TestACancelledRunStaysSoWhenItsLastPodSucceeds(t *testing.T) {
 func TestARunThatEndedInTimeSucceedsHoweverLateThatIsSeen(t *testing.T) {
 	w := enginetest.NewWorld(t, "timeout: 8s\ntasks: [{name: train, "+jsonOut+"}]")
 	w.At(0)
-	enginetest.ReportMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
+	enginetest.SetTerminationMessage(w.Pod("train"), runner.ReportPrefix+`{"inLog":{"lines":1}}`)
 	w.End(w.Pod("train"), taskpod.Succeeded, enginetest.Epoch.Add(3*s))
 	w.At(10 * s)
 	w.Fetched = map[string]decision.FetchedOutputs{w.Pod("train").Name: {Outputs: map[string]string{"out": "7"}}}
@@ -183,15 +186,15 @@ tasks: [{name: train, produces: [{name: f, path: /f, to: "s3://b/f"}], ` + quick
 		t.Run(name, func(t *testing.T) {
 			w := enginetest.NewWorld(t, spec)
 			w.At(0)
-			w.Produce("train", true)
+			w.SucceedWithFile("train", true)
 			// Only a failure of another task lets the export go on.
 			if halt(w, spec); w.Pod("train").Busy != (name == "failure") || w.Pod("train").IsTask() {
 				t.Fatalf("got %+v", w.Pod("train"))
 			}
 			w.Edit(spec)
 			w.Retry()
-			w.Pass("train", taskpod.Succeeded)
-			w.Pass("other", taskpod.Succeeded)
+			w.FinishInOneSecond("train", taskpod.Succeeded)
+			w.FinishInOneSecond("other", taskpod.Succeeded)
 			if train := w.Task("train"); w.Status.Phase != succeeded || train.Attempt != 1 || train.Files == nil {
 				t.Errorf("got %s", enginetest.JSON(w.Status))
 			}
@@ -204,7 +207,7 @@ func TestCancelStopsACollectorThatDoesNotEnd(t *testing.T) {
 	w := enginetest.NewWorld(t, spec)
 	w.At(0)
 	pod := w.Pod("train")
-	enginetest.Report(pod, "7")
+	enginetest.SetReportedOutput(pod, "7")
 	pod.State, pod.FinishedAt, pod.Collecting = taskpod.Succeeded, enginetest.Epoch, true
 	w.Edit("cancel: true\n" + spec)
 	w.At(30*s - s)
@@ -218,14 +221,14 @@ func TestASuspendedRunTimesOutAndSaysWhatItWaitsFor(t *testing.T) {
 	w := enginetest.NewWorld(t, spec)
 	w.At(0)
 	w.Edit("suspend: true\n" + spec)
-	w.Pass("one", taskpod.Succeeded)
+	w.FinishInOneSecond("one", taskpod.Succeeded)
 	w.ExpectWake(10 * s)
 	w.At(10 * s)
-	if w.ExpectBusy("tidy"); !strings.HasPrefix(w.Ready(), "AwaitingFinally: Past the timeout of 10s, and waiting for the finally task tidy") {
-		t.Error(w.Ready())
+	if w.ExpectBusy("tidy"); !strings.HasPrefix(w.ReadyCondition(), "AwaitingFinally: Past the timeout of 10s, and waiting for the finally task tidy") {
+		t.Error(w.ReadyCondition())
 	}
-	if w.Pass("tidy", taskpod.Succeeded); w.Status.Phase != failed || !strings.HasPrefix(w.Ready(), taskstatus.ReasonTimedOut) {
-		t.Error(w.Ready())
+	if w.FinishInOneSecond("tidy", taskpod.Succeeded); w.Status.Phase != failed || !strings.HasPrefix(w.ReadyCondition(), taskstatus.ReasonTimedOut) {
+		t.Error(w.ReadyCondition())
 	}
 }
 
@@ -241,13 +244,13 @@ graphs:
 	for policy, want := range map[string][]string{"FailFast": {"g.retry-1.bad", "g.retry-1.long.0"}, "Continue": {"g.long.0"}} {
 		w := enginetest.NewWorld(t, "failurePolicy: "+policy+spec)
 		w.At(0)
-		w.Pass("g.bad", taskpod.Failed)
+		w.FinishInOneSecond("g.bad", taskpod.Failed)
 		w.Restart()
 		w.At(time.Minute)
 		if w.ExpectBusy(want...); policy == "FailFast" {
-			w.Pass("g.retry-1.bad", taskpod.Succeeded)
-			w.Yield("g.retry-1.long.0", "1")
-			w.Pass("g.retry-1.later", taskpod.Succeeded)
+			w.FinishInOneSecond("g.retry-1.bad", taskpod.Succeeded)
+			w.SucceedWithOutput("g.retry-1.long.0", "1")
+			w.FinishInOneSecond("g.retry-1.later", taskpod.Succeeded)
 			w.Expect(succeeded, 5)
 		}
 	}

@@ -18,17 +18,17 @@ import (
 
 // Accounting records what attempts have spent.
 type Accounting interface {
-	// Charge records an attempt that is ending.
-	Charge(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
-	// CarryOver keeps the usage of a run that starts again, and Reset forgets it.
-	CarryOver()
+	// ChargeAttempt records an attempt that is ending.
+	ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.AttemptOutcome, leftPoolAt *metav1.MicroTime)
+	// CarryOverUsage keeps the usage of a run that starts again, and Reset forgets it.
+	CarryOverUsage()
 	Reset()
 }
 
 // Transfers follows the copies and exports of files. Package transfers documents the methods.
 type Transfers interface {
 	Observe(task *v1alpha1.TaskStatus)
-	InputsOf(task int) transfers.InputState
+	InputStateOf(task int) transfers.InputState
 	RetryFailed()
 	GraphUpdated(changed []int)
 	MarkConsumersDirty(producers []int)
@@ -37,7 +37,7 @@ type Transfers interface {
 // Placing chooses the tasks' pools. Package placing documents the methods.
 type Placing interface {
 	ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool
-	Learn()
+	RecordMeasurements()
 	ForgetPlan()
 }
 
@@ -70,14 +70,14 @@ func New(run *decision.Draft, accounting Accounting, transfers Transfers, placin
 // Observe takes in what has happened since the last decision: changes of pods, an edit and a retry request.
 // It is called once for each decision about a Workflow that has a Pipeline.
 func (l *Lifecycle) Observe() {
-	l.expand()
+	l.expandGraph()
 	// Pods are observed before the list of tasks is updated, because they belong to the tasks as they were before any
 	// edit.
 	l.observePods()
-	l.applySpec()
+	l.recordRunIdentity()
 	l.updateTaskList()
 	// A failed trial must be recorded for the history before a retry request resets its task.
-	l.placing.Learn()
+	l.placing.RecordMeasurements()
 	l.applyRetryRequest()
 }
 
@@ -86,19 +86,19 @@ func (l *Lifecycle) Observe() {
 func (l *Lifecycle) Advance() {
 	l.expireAttempts()
 	l.retryFailedTasks()
-	l.applyGates()
+	l.updateSkippedAndOmittedTasks()
 }
 
-// ObserveBlocked takes the place of Observe and Advance for a spec that cannot be run. The results of running pods are
+// ObserveWithBlockedSpec takes the place of Observe and Advance for a spec that cannot be run. The results of running pods are
 // still recorded, and a cancellation still stops them. Waiting tasks get the given reason.
-func (l *Lifecycle) ObserveBlocked(reason string) {
+func (l *Lifecycle) ObserveWithBlockedSpec(reason string) {
 	l.observePods()
 	for _, task := range l.run.Tasks.Dirty() {
 		switch waiting := task.Phase == v1alpha1.TaskWaiting; {
 		case l.run.Workflow.Spec.Cancel && (waiting || taskstatus.Active(task)):
-			l.skip(task, taskstatus.ReasonCancelled)
+			l.skipTask(task, taskstatus.ReasonCancelled)
 		case waiting:
-			taskstatus.WaitFor(task, reason)
+			taskstatus.SetWaitReason(task, reason)
 		}
 	}
 }

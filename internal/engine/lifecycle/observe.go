@@ -18,7 +18,7 @@ import (
 
 // A container that has exited may have been stopped by its node, which is a disruption and not the task's result.
 // kubeletReportWait is how long to wait for the kubelet to say so, for each degree of doubt.
-var doubtWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
+var kubeletReportWait = [...]time.Duration{taskpod.NoDoubt: 0, taskpod.CauseMayFollow: 4 * time.Second, taskpod.SandboxStopped: time.Minute}
 
 // observePods brings each dirty task up to date with its pods.
 func (l *Lifecycle) observePods() {
@@ -52,7 +52,7 @@ func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 	if pod == nil {
 		return
 	}
-	taskstatus.Reopen(task)
+	taskstatus.ResetToWaiting(task)
 	task.Phase, task.Attempt = v1alpha1.TaskPending, pod.Attempt.Number
 	if pod.Pool == v1alpha1.PoolA || pod.Pool == v1alpha1.PoolB {
 		task.Pool = pod.Pool
@@ -61,11 +61,11 @@ func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 
 func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	if pod == nil {
-		l.disrupt(task, "PodDeleted", "the pod vanished before it had finished", "")
+		l.disruptAttempt(task, "PodDeleted", "the pod vanished before it had finished", "")
 		return
 	}
 	if task.StartedAt == nil && (pod.State == taskpod.Running || !pod.StartedAt.IsZero()) {
-		task.StartedAt = l.run.UpperBound(pod.StartedAt)
+		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
 	}
 	switch pod.State {
 	case taskpod.Pending:
@@ -74,13 +74,13 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 		task.Phase, task.BlockedSince = v1alpha1.TaskRunning, nil
 		taskstatus.SetReason(task, pod.Reason, pod.Message)
 	case taskpod.Succeeded, taskpod.Failed:
-		l.observeEnd(i, task, pod)
+		l.observeEndedPod(i, task, pod)
 	case taskpod.Disrupted:
 		if l.placing.ConfirmWithdrawal(task, pod) {
-			l.stop(task, v1alpha1.TaskWaiting)
-			taskstatus.Reopen(task)
+			l.stopAttempt(task, v1alpha1.TaskWaiting)
+			taskstatus.ResetToWaiting(task)
 		} else {
-			l.disrupt(task, pod.Reason, pod.Message, pod.Node)
+			l.disruptAttempt(task, pod.Reason, pod.Message, pod.Node)
 		}
 	}
 }
@@ -88,12 +88,12 @@ func (l *Lifecycle) observePod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Po
 func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
 	task.BlockedSince = l.blockedSince(task, pod)
 	switch {
-	case l.hasWrongFlavor(task, pod):
+	case l.hasWrongKueueFlavor(task, pod):
 		taskstatus.SetReason(task, taskstatus.ReasonWrongFlavor, fmt.Sprintf("Kueue has given the pod the nodeSelector %s, which no node of pool %s matches; "+
 			"put the label that selects each pool into its ResourceFlavor's nodeLabels", pod.KueueSelector, task.Pool))
 	case pod.Reason != "":
 		taskstatus.SetReason(task, pod.Reason, pod.Message)
-	case l.run.Due(pod.CreatedAt.Add(decision.SlowStart)):
+	case l.run.PassedOrWakeAt(pod.CreatedAt.Add(decision.SlowStart)):
 		reason, message := l.run.WhyNotStarted(pod)
 		taskstatus.SetReason(task, reason, message)
 	default:
@@ -101,8 +101,8 @@ func (l *Lifecycle) observePending(task *v1alpha1.TaskStatus, pod *taskpod.Pod) 
 	}
 }
 
-// hasWrongFlavor reports whether a pod fits no node because of a nodeSelector that is not its template's.
-func (l *Lifecycle) hasWrongFlavor(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+// hasWrongKueueFlavor reports whether a pod fits no node because of a nodeSelector that is not its template's.
+func (l *Lifecycle) hasWrongKueueFlavor(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 	if pod.KueueSelector == "" || l.run.Graph == nil {
 		return false
 	}
@@ -118,7 +118,7 @@ func (l *Lifecycle) blockedSince(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *m
 	graph, pool := l.run.Graph, dag.PoolOf(task.Pool)
 	switch {
 	case pod.Reason == corev1.PodReasonSchedulingGated && graph != nil && graph.FallbackWhileGated[pool] && graph.FallbackAfter[pool] != nil:
-		return cmp.Or(task.BlockedSince, l.run.UpperBound(pod.CreatedAt))
+		return cmp.Or(task.BlockedSince, l.run.RoundUpPodTimestamp(pod.CreatedAt))
 	case pod.UnschedulableSince.IsZero():
 		return nil
 	case task.BlockedSince != nil:
@@ -126,25 +126,25 @@ func (l *Lifecycle) blockedSince(task *v1alpha1.TaskStatus, pod *taskpod.Pod) *m
 	case pod.MayHaveBeenGated:
 		return l.run.Timestamp()
 	}
-	return l.run.UpperBound(pod.UnschedulableSince)
+	return l.run.RoundUpPodTimestamp(pod.UnschedulableSince)
 }
 
-func (l *Lifecycle) observeEnd(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
-	certainAt := pod.FinishedAt.Add(doubtWait[pod.Doubt])
+func (l *Lifecycle) observeEndedPod(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod) {
+	certainAt := pod.FinishedAt.Add(kubeletReportWait[pod.Doubt])
 	switch {
 	case pod.Doubt != taskpod.NoDoubt && certainAt.After(l.run.Now):
 		task.Phase = v1alpha1.TaskRunning
 		taskstatus.SetReason(task, "", "")
 		l.run.Tasks.WakeAt(certainAt)
 	case pod.Doubt == taskpod.SandboxStopped:
-		l.disrupt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
+		l.disruptAttempt(task, "PodStopped", "the node stopped the pod, and then fell silent", pod.Node)
 	case pod.State == taskpod.Failed:
 		task.ExitCode = pod.ExitCode
-		l.fail(task, pod.Reason, pod.Message, l.run.UpperBound(pod.FinishedAt))
+		l.failAttempt(task, pod.Reason, pod.Message, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 	case pod.HasOutputs():
 		l.observeOutputs(i, task, pod)
 	default:
-		l.succeed(task, l.run.UpperBound(pod.FinishedAt))
+		l.succeedAttempt(task, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 	}
 }
 
@@ -157,7 +157,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 			// Running the task again would not help. It keeps its results, so that a retry repeats only the export.
 			task.Failures = dag.MaxRetries
 			files, outputs := task.Files, task.Outputs
-			l.fail(task, taskstatus.ReasonExportFailed, fmt.Sprintf("exporting %s: %s", ref.File().Name, export.Message), l.run.Timestamp())
+			l.failAttempt(task, taskstatus.ReasonExportFailed, fmt.Sprintf("exporting %s: %s", ref.File().Name, export.Message), l.run.Timestamp())
 			task.Files, task.Outputs = files, outputs
 			return
 		case export.Phase != v1alpha1.TaskSucceeded && done:
@@ -166,7 +166,7 @@ func (l *Lifecycle) observeExports(task *v1alpha1.TaskStatus) {
 		}
 	}
 	if done {
-		l.succeed(task, l.run.Timestamp())
+		l.succeedAttempt(task, l.run.Timestamp())
 	}
 }
 

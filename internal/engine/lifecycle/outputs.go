@@ -28,17 +28,17 @@ func (l *Lifecycle) observeOutputs(i int, task *v1alpha1.TaskStatus, pod *taskpo
 	task.Phase = v1alpha1.TaskRunning
 	taskstatus.SetReason(task, taskstatus.ReasonReadingOutputs, "")
 	report, err := reportOf(pod)
-	nodeIsLost := pod.Collecting && pod.Deleted() && l.run.Due(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))
+	nodeIsLost := pod.Collecting && pod.Deleted() && l.run.PassedOrWakeAt(pod.GraceEndsAt.Add(taskpod.LostNodeTimeout))
 	switch {
 	case pod.Collecting && !nodeIsLost:
 	case pod.CollectorStopped, err != nil && pod.Report == "" && pod.Sources().Reporter != pod.MainContainer:
-		l.disrupt(task, taskstatus.ReasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)
+		l.disruptAttempt(task, taskstatus.ReasonOutputsLost, "the task succeeded, but its pod ended before its outputs were collected", pod.Node)
 	case err != nil:
 		l.failForOutputs(task, pod, err.Error())
 	case report.Error != "":
-		l.fail(task, taskpod.ReasonOf(report), report.Error, l.run.Timestamp())
+		l.failAttempt(task, taskpod.FailureReasonOf(report), report.Error, l.run.Timestamp())
 	case hasOutputsInLog(pod, report):
-		l.observeFetch(i, task, pod, report)
+		l.observeOutputsFromLog(i, task, pod, report)
 	default:
 		l.acceptResults(task, pod, report)
 	}
@@ -56,7 +56,7 @@ func hasOutputsInLog(pod *taskpod.Pod, report runner.Report) bool {
 	return report.InLog != nil || len(pod.Sources().FromLog) > 0
 }
 
-func withFetched(report runner.Report, fetched decision.FetchedOutputs) runner.Report {
+func withFetchedOutputs(report runner.Report, fetched decision.FetchedOutputs) runner.Report {
 	all := map[string]string{}
 	maps.Copy(all, report.Outputs)
 	maps.Copy(all, fetched.Outputs)
@@ -64,25 +64,25 @@ func withFetched(report runner.Report, fetched decision.FetchedOutputs) runner.R
 	return report
 }
 
-// requestFetch asks the controller to read a pod's outputs from its log. Each decision must ask again until the outputs
+// requestOutputsFromLog asks the controller to read a pod's outputs from its log. Each decision must ask again until the outputs
 // have been read.
-func (l *Lifecycle) requestFetch(i int, pod *taskpod.Pod) {
+func (l *Lifecycle) requestOutputsFromLog(i int, pod *taskpod.Pod) {
 	l.run.Fetch = append(l.run.Fetch, pod)
-	l.run.Tasks.KeepDirty(i)
+	l.run.Tasks.MarkDirtyForNextDecision(i)
 }
 
-func (l *Lifecycle) observeFetch(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
+func (l *Lifecycle) observeOutputsFromLog(i int, task *v1alpha1.TaskStatus, pod *taskpod.Pod, report runner.Report) {
 	fetched, answered := l.run.Fetched[pod.Name]
 	switch {
 	case fetched.Invalid != "":
 		l.failForOutputs(task, pod, fetched.Invalid)
 	case answered && fetched.Err == "":
-		l.acceptResults(task, pod, withFetched(report, fetched))
-	case !fetched.FailingSince.IsZero() && (pod.Deleted() || l.run.Passed(fetched.FailingSince.Add(fetchTimeout))):
-		l.disrupt(task, taskstatus.ReasonOutputsLost, "the task succeeded, but the log that holds its outputs is gone: "+fetched.Err, pod.Node)
+		l.acceptResults(task, pod, withFetchedOutputs(report, fetched))
+	case !fetched.FailingSince.IsZero() && (pod.Deleted() || l.run.DeadlinePassed(fetched.FailingSince.Add(fetchTimeout))):
+		l.disruptAttempt(task, taskstatus.ReasonOutputsLost, "the task succeeded, but the log that holds its outputs is gone: "+fetched.Err, pod.Node)
 	default:
 		taskstatus.SetReason(task, taskstatus.ReasonReadingOutputs, fetched.Err)
-		l.requestFetch(i, pod)
+		l.requestOutputsFromLog(i, pod)
 	}
 }
 
@@ -101,16 +101,16 @@ func (l *Lifecycle) observeStoppedPod(i int, task *v1alpha1.TaskStatus) {
 		// The pod is being deleted along with its log, so the log gets only one try.
 		fetched, answered := l.run.Fetched[pod.Name]
 		if !answered {
-			l.requestFetch(i, pod)
+			l.requestOutputsFromLog(i, pod)
 			l.run.ReadingStoppedPod = true
 		}
 		if !answered || fetched.Err != "" || fetched.Invalid != "" {
 			return
 		}
-		report = withFetched(report, fetched)
+		report = withFetchedOutputs(report, fetched)
 	}
 	if !pod.StartedAt.IsZero() && task.StartedAt == nil {
-		task.StartedAt = l.run.UpperBound(pod.StartedAt)
+		task.StartedAt = l.run.RoundUpPodTimestamp(pod.StartedAt)
 	}
 	l.acceptResults(task, pod, report)
 }
@@ -122,7 +122,7 @@ func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, r
 		l.failForOutputs(task, pod, "the runner's report does not list the task's files")
 		return
 	}
-	if err := l.countOutputs(report.Outputs); err != nil {
+	if err := l.addToOutputTotal(report.Outputs); err != nil {
 		l.failForOutputs(task, pod, err.Error())
 		return
 	}
@@ -132,16 +132,16 @@ func (l *Lifecycle) acceptResults(task *v1alpha1.TaskStatus, pod *taskpod.Pod, r
 	// Once its status has files, the task counts as exporting and no longer holds its pool. So its attempt is added to
 	// the usage now.
 	if len(files) > 0 {
-		l.accounting.Charge(task, v1alpha1.AttemptSucceeded, l.run.UpperBound(pod.FinishedAt))
+		l.accounting.ChargeAttempt(task, v1alpha1.AttemptSucceeded, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 		task.Files = &files
 	}
 	if len(taskstatus.Transfers(task)) == 0 {
-		l.succeed(task, l.run.UpperBound(pod.FinishedAt))
+		l.succeedAttempt(task, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 	}
 }
 
-// countOutputs adds a task's outputs to the run's total, unless they are too large.
-func (l *Lifecycle) countOutputs(outputs v1alpha1.Outputs) error {
+// addToOutputTotal adds a task's outputs to the run's total, unless they are too large.
+func (l *Lifecycle) addToOutputTotal(outputs v1alpha1.Outputs) error {
 	for name, value := range outputs {
 		// The runner checks this too, but a task can write a report of its own.
 		if len(value) > runner.MaxOutputBytes {
@@ -191,5 +191,5 @@ func filesOf(pod *taskpod.Pod, report runner.Report) (files v1alpha1.Files, matc
 }
 
 func (l *Lifecycle) failForOutputs(task *v1alpha1.TaskStatus, pod *taskpod.Pod, message string) {
-	l.fail(task, dag.ReasonOutputError, message, l.run.UpperBound(pod.FinishedAt))
+	l.failAttempt(task, dag.ReasonOutputError, message, l.run.RoundUpPodTimestamp(pod.FinishedAt))
 }

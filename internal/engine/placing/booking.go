@@ -22,8 +22,8 @@ import (
 // maxBookingWait keeps a run from waiting for ever for its first booking.
 const maxBookingWait = 10 * time.Second
 
-// sharedMemory is the part of Memory that is only used where a pool is shared.
-type sharedMemory struct {
+// sharedPoolMemory is the part of Memory that is only used where a pool is shared.
+type sharedPoolMemory struct {
 	// plansMade counts the solo plans, which are made as if the run had the shared pools to itself. soloPools is the
 	// placement of the latest one.
 	plansMade int
@@ -66,9 +66,9 @@ func (p *Placer) currentWorkKey() string {
 	return p.workKey
 }
 
-// booking returns the run's booking, which is its part of the joint plan of all Workflows. It returns nil if there is
+// currentBooking returns the run's booking, which is its part of the joint plan of all Workflows. It returns nil if there is
 // none, or if the run has changed since the booking was made.
-func (p *Placer) booking() *capacity.Booking {
+func (p *Placer) currentBooking() *capacity.Booking {
 	run := p.run
 	if run.Allocation == nil || !p.planIsCurrent || run.AwaitsPlan {
 		return nil
@@ -90,10 +90,10 @@ func (p *Placer) followBooking() {
 	if run.AwaitsPlan || run.Suspended() {
 		return
 	}
-	booking := p.booking()
+	booking := p.currentBooking()
 	if booking == nil && shared.unreported != nil {
 		shared.giveUpAt = cmp.Or(shared.giveUpAt, run.Now.Add(maxBookingWait))
-		if run.Due(shared.giveUpAt) {
+		if run.PassedOrWakeAt(shared.giveUpAt) {
 			reportPlan(run, shared.unreported)
 			shared.unreported = nil
 		}
@@ -105,37 +105,37 @@ func (p *Placer) followBooking() {
 	if booking == nil {
 		return
 	}
-	for i, task := range run.Tasks.DirtyListed() {
-		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && bookingMayMove(run, i, task) {
-			if from := dag.PoolOf(task.Pool); !fits(run, i, from) && run.Status.StartedAt != nil {
+	for i, task := range run.Tasks.DirtyInGraph() {
+		if pool := dag.PoolName(booking.Pools[i]); pool != task.Pool && bookingMayMoveTask(run, i, task) {
+			if from := dag.PoolOf(task.Pool); !taskFitsSharedPool(run, i, from) && run.Status.StartedAt != nil {
 				run.Warnf("PoolTooSmall", "Task %s moves to pool %s, since pool %s no longer has the slots for it", task.Name, pool, from)
 			}
 			task.Pool, task.PoolReason = pool, p.reasonForBookedPool(i, pool)
-			p.ShowEstimate(i)
+			p.SetPlannedDuration(i)
 		}
 		if booking != shared.followed && task.Phase == v1alpha1.TaskWaiting {
-			showBookedStart(run, task, booking.At, time.Duration(booking.Start[i]))
+			setPlannedStartFromBooking(run, task, booking.At, time.Duration(booking.Start[i]))
 		}
 	}
 	shared.followed = booking
 	if shared.unreported != nil {
-		reportPlan(run, shared.unreported.AsBooked(booking.Pools, booking.Start, booking.Finish))
+		reportPlan(run, shared.unreported.WithBookedSchedule(booking.Pools, booking.Start, booking.Finish))
 		shared.unreported = nil
 	}
 }
 
-func showBookedStart(run *decision.Draft, task *v1alpha1.TaskStatus, bookedAt time.Time, startsIn time.Duration) {
+func setPlannedStartFromBooking(run *decision.Draft, task *v1alpha1.TaskStatus, bookedAt time.Time, startsIn time.Duration) {
 	began, start := run.Status.StartedAt, bookedAt.Add(startsIn)
 	if began == nil {
 		task.PlannedStart = taskstatus.FormatDuration(startsIn)
-	} else if !run.Near(start, began.Add(task.PlannedStart.Parse()), 10) {
+	} else if !run.TimesAreClose(start, began.Add(task.PlannedStart.Parse()), 10) {
 		task.PlannedStart = taskstatus.FormatDuration(start.Sub(began.Time))
 	}
 }
 
-// bookingMayMove reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
+// bookingMayMoveTask reports whether task i may change pools for the sake of other Workflows. A task that has failed or was
 // moved for another reason stays where it is, unless its pool has no room for it.
-func bookingMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
+func bookingMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
 	pool := dag.PoolOf(task.Pool)
 	if task.Phase != v1alpha1.TaskWaiting || task.Kept || task.BlockedSince != nil || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].RunsOn(pool.Other()) {
 		return false
@@ -146,11 +146,11 @@ func bookingMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool 
 	// The joint plan of all Workflows ignores the bill. So it must not move a task if that could start nodes that the
 	// run's own plan has avoided, or exceed the run's targetCost.
 	raisesBill := task.PoolReason == "" && (run.Autoscaled(pool.Other()) && pool == placement.A || run.Graph.TargetCost != nil)
-	return !fits(run, i, pool) || (task.Failures == 0 && !raisesBill && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
+	return !taskFitsSharedPool(run, i, pool) || (task.Failures == 0 && !raisesBill && (task.PoolReason == "" || task.PoolReason == v1alpha1.PoolReasonSharing))
 }
 
-// fits reports whether a pool would have room for task i if no other Workflow used it.
-func fits(run *decision.Draft, i int, pool placement.Pool) bool {
+// taskFitsSharedPool reports whether a pool would have room for task i if no other Workflow used it.
+func taskFitsSharedPool(run *decision.Draft, i int, pool placement.Pool) bool {
 	return run.Allocation.Limits[pool].Fits(run.Graph.Tasks[i].Width(pool))
 }
 
@@ -170,15 +170,15 @@ func (p *Placer) reasonForBookedPool(i int, pool v1alpha1.Pool) v1alpha1.PoolRea
 // CanMoveToOtherPool reports whether the next booking can move task i to its other pool, and that pool has room for it.
 func (p *Placer) CanMoveToOtherPool(i int) bool {
 	task := p.run.Tasks.Get(i)
-	return bookingMayMove(p.run, i, &task) && fits(p.run, i, dag.PoolOf(task.Pool).Other())
+	return bookingMayMoveTask(p.run, i, &task) && taskFitsSharedPool(p.run, i, dag.PoolOf(task.Pool).Other())
 }
 
-// Expectation returns how long task i should take on its shared pool, and when the booking has it start. The start is
+// ExpectedDurationAndStart returns how long task i should take on its shared pool, and when the booking has it start. The start is
 // zero if there is no booking for it on that pool.
-func (p *Placer) Expectation(i int) (duration time.Duration, startAt time.Time) {
+func (p *Placer) ExpectedDurationAndStart(i int) (duration time.Duration, startAt time.Time) {
 	pool := dag.PoolOf(p.run.Tasks.Get(i).Pool)
-	if booking := p.booking(); booking != nil && booking.Pools[i] == pool && fits(p.run, i, pool) {
+	if booking := p.currentBooking(); booking != nil && booking.Pools[i] == pool && taskFitsSharedPool(p.run, i, pool) {
 		startAt = booking.At.Add(time.Duration(booking.Start[i]))
 	}
-	return time.Duration(p.wholeProblem().Tasks[i].Time[pool]), startAt
+	return time.Duration(p.wholeRunProblem().Tasks[i].Time[pool]), startAt
 }

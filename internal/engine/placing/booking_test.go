@@ -15,7 +15,7 @@ import (
 
 func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 	const spec = "tasks: [{name: first, duration: {a: 1m}}, {name: second, dependsOn: [first], duration: {a: 10m, b: 1m}}]"
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	first, w := s.Add(hog), s.Add(spec)
 	expect := func(pool v1alpha1.Pool, reason v1alpha1.PoolReason) {
 		t.Helper()
@@ -33,7 +33,7 @@ func TestPlansFollowOtherWorkflowsAndTheNodes(t *testing.T) {
 
 func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 	const spec = "tasks: [{name: a, duration: {a: 90m, b: 1h}}]"
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := s.Add("priority: 9\nsuspend: true\n" + spec)
 	if other := s.Add(spec); w.Status.Plan == nil || other.Pod("a").Pool != v1alpha1.PoolB {
 		t.Fatalf("got %+v and %+v", w.Status, other.Status)
@@ -45,10 +45,10 @@ func TestASuspendedWorkflowHasAPlanAndBooksNothing(t *testing.T) {
 }
 
 func TestATaskThatCanNeverFitBooksNothingUntilItCan(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1, namespaces: {n0: {maxSlots: 1}}}")
 	s.Ledger.SetSupply(placement.B, capacity.Supply{})
 	w := s.Add(hog)
-	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.Allocation(enginetest.KeyOf(0), enginetest.Epoch).Booking.Makespan != 0 {
+	if task := w.Task("hog"); task.Reason != taskstatus.ReasonTooLarge || !strings.Contains(task.Message, "scales from zero") || s.Ledger.Allocation(enginetest.LedgerKey(0), enginetest.Epoch).Booking.Makespan != 0 {
 		t.Errorf("got %+v", task)
 	}
 	s.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1})

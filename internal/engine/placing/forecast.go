@@ -31,22 +31,22 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 		p.forecastFromBooking(len(unplaceable) > 0)
 		return
 	}
-	p.progressed = p.progressed || run.Tasks.Relisted() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
+	p.progressed = p.progressed || run.Tasks.ListReplaced() || run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool {
 		return before.Phase != after.Phase || before.Attempt != after.Attempt
 	})
 	if run.FullScanDue() {
-		memory.forecastStale, p.progressed = memory.forecastStale || run.Edited() || p.progressed, false
+		memory.forecastStale, p.progressed = memory.forecastStale || run.SpecEdited() || p.progressed, false
 	}
 	if run.AwaitsPlan {
 		return
 	}
 	running := run.Status.StartedAt != nil && !run.Suspended()
 	switch {
-	case memory.forecastStale && (run.Edited() || !run.PostponeForecast):
-		p.forecast()
+	case memory.forecastStale && (run.SpecEdited() || !run.PostponeForecast):
+		p.updateExpectedFinish()
 	case !memory.forecastStale && running && run.FullScanDue() && !memory.renewForecastAt.After(run.Now):
 		finishAt, makespan := run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan
-		p.forecast()
+		p.updateExpectedFinish()
 		// A run that goes to plan is not worth a status write.
 		if (run.Status.ExpectedMakespan.Parse() - makespan.Parse()).Abs() < time.Second {
 			run.Status.ExpectedFinishAt, run.Status.ExpectedMakespan = finishAt, makespan
@@ -57,19 +57,19 @@ func (p *Placer) RenewForecast(unplaceable []int) {
 	}
 }
 
-// forecast sets the expected finish by simulating the rest of the run.
-func (p *Placer) forecast() {
+// updateExpectedFinish sets the expected finish by simulating the rest of the run.
+func (p *Placer) updateExpectedFinish() {
 	run := p.run
-	left := time.Duration(p.Expected().Makespan)
+	left := time.Duration(p.ExpectedSchedule().Makespan)
 	run.SetExpectedFinish(run.Now.Add(left), run.Elapsed()+left)
 	p.memory.forecastStale, p.memory.renewForecastAt = false, nextForecastTime(run)
 }
 
-// Expected returns the schedule of the rest of the run, from now, as if the run had the shared pools to itself.
-func (p *Placer) Expected() *placement.Schedule {
+// ExpectedSchedule returns the schedule of the rest of the run, from now, as if the run had the shared pools to itself.
+func (p *Placer) ExpectedSchedule() *placement.Schedule {
 	if p.expected == nil {
 		pools, ranks := p.intendedPlacement()
-		p.expected = new(plan.Forecast(p.run.AsIfAlone(p.remaining(p.run.Estimates().Problem(), false)), pools, ranks))
+		p.expected = new(plan.Forecast(p.run.ProblemAsIfAlone(p.remainingProblem(p.run.Estimates().Problem(), false)), pools, ranks))
 	}
 	return p.expected
 }
@@ -83,7 +83,7 @@ func nextForecastTime(run *decision.Draft) time.Time {
 // forecastFromBooking sets the expected finish from the joint plan of all Workflows. It replaces updateExpectedFinish on
 // shared pools, since a simulation of this run alone ignores the wait for other Workflows.
 func (p *Placer) forecastFromBooking(neverFinishes bool) {
-	run, memory, booking := p.run, p.memory, p.booking()
+	run, memory, booking := p.run, p.memory, p.currentBooking()
 	memory.forecastStale = false
 	if !memory.renewForecastAt.After(run.Now) {
 		memory.renewForecastAt = nextForecastTime(run)
@@ -106,22 +106,22 @@ func (p *Placer) forecastFromBooking(neverFinishes bool) {
 	// The joint plan allows only for the boot of each pool's first node, so the run's own simulation may give a later
 	// finish.
 	if run.Nodes != nil && (p.expected != nil || run.FullScanDue()) {
-		finish = decision.Later(finish, run.Now.Add(time.Duration(p.Expected().Makespan)))
+		finish = decision.Later(finish, run.Now.Add(time.Duration(p.ExpectedSchedule().Makespan)))
 	}
-	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.Near(finish, shown.Time, 50) {
+	if shown := run.Status.ExpectedFinishAt; run.LastStatus.StartedAt != nil && shown != nil && run.TimesAreClose(finish, shown.Time, 50) {
 		return
 	}
 	left := finish.Sub(run.Now)
 	run.SetExpectedFinish(finish, run.Elapsed()+left)
 	if ratios := memory.shared.likelyRatios; ratios[1] > 0 {
 		likely := plan.Range{Low: time.Duration(ratios[0] * float64(left)), High: time.Duration(ratios[1] * float64(left))}
-		run.Status.LikelyMakespan = likely.After(run.Elapsed())
+		run.Status.LikelyMakespan = likely.StatusAfter(run.Elapsed())
 	}
 }
 
 // intendedPlacement returns the pool that each of the graph's tasks is on or is meant for, and its rank for a slot.
 func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
-	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.Listed()
+	run, graph, listed := p.run, p.run.Graph, p.run.Tasks.CountInGraph()
 	pools, ranks = make([]placement.Pool, len(graph.Tasks)), make([]int64, len(graph.Tasks))
 	if guesses := &p.memory.guesses; guesses.planInputs == graph.PlanInputs {
 		copy(pools[listed:], guesses.pools)
@@ -140,7 +140,7 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 		copy(ranks, review.outlook.Start)
 	}
 	for i := range listed {
-		if task := &run.Tasks.Statuses()[i]; review == nil || !reviewMayMove(run, i, task) {
+		if task := &run.Tasks.Statuses()[i]; review == nil || !reviewMayMoveTask(run, i, task) {
 			pools[i] = dag.PoolOf(task.Pool)
 		}
 		if needsRanks {
@@ -150,8 +150,8 @@ func (p *Placer) intendedPlacement() (pools []placement.Pool, ranks []int64) {
 	return pools, ranks
 }
 
-func (p *Placer) rememberGuesses(solved *plan.Plan) {
-	listed := p.run.Tasks.Listed()
+func (p *Placer) rememberGuessedPlacement(solved *plan.Plan) {
+	listed := p.run.Tasks.CountInGraph()
 	guesses := guessedPlacement{planInputs: p.run.Graph.PlanInputs, pools: slices.Clone(solved.Pools[listed:]), ranks: slices.Clone(solved.Start[listed:])}
 	for i := range guesses.ranks {
 		guesses.ranks[i] += int64(p.run.Elapsed())

@@ -39,7 +39,7 @@ func TestATrialWaitsForANodeThatIsOnItsWay(t *testing.T) {
 func TestFallbackAfterCountsFromWhenTheNodeShouldHaveCome(t *testing.T) {
 	w := enginetest.NewWorldOn(t, "b: {autoscaling: {bootTime: 3m, idleTime: 1m}}", "pools: {b: {fallbackAfter: 1m}}\ntasks: [{name: t, duration: {a: 1h, b: 1m}}]")
 	w.At(0)
-	w.AskForNodes()
+	w.MarkNodesStarting()
 	w.At(4*time.Minute - s)
 	w.ExpectTask("t", "Pending NodeStarting")
 	w.At(4 * time.Minute)
@@ -62,7 +62,7 @@ func TestAPodInTheWrongKueueFlavorIsExplainedAndReplacedAFewTimes(t *testing.T) 
 }
 
 func TestAPodWithNoNodeOnASharedPoolHasItsWholeDurationAhead(t *testing.T) {
-	shared := enginetest.Share(t, "b: {slots: 4}")
+	shared := enginetest.NewSharedWorld(t, "b: {slots: 4}")
 	w := shared.Add("tasks: [{name: t, duration: {b: 10s}}]")
 	block(w, "t", "Unschedulable")
 	for range 15 {
@@ -74,7 +74,7 @@ func TestAPodWithNoNodeOnASharedPoolHasItsWholeDurationAhead(t *testing.T) {
 }
 
 func TestSlotsThatAreMissingForAMomentMoveNothing(t *testing.T) {
-	shared := enginetest.Share(t, "b: {slots: 1}")
+	shared := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := shared.Add("tasks: [{name: each, forEach: [1, 2, 3, 4], duration: {a: 10h, b: 10m}}]")
 	shared.Ledger.SetSupply(placement.B, capacity.Supply{Slots: 1, Widest: 1, Missing: 1})
 	shared.At(20 * s)

@@ -35,7 +35,7 @@ type Memory struct {
 	guesses         guessedPlacement
 	// review is the latest review of the tasks that have not started, or nil.
 	review *ReviewResult
-	shared sharedMemory
+	shared sharedPoolMemory
 }
 
 // Placer places the tasks of one run.
@@ -86,19 +86,19 @@ func (p *Placer) Place() (moved bool) {
 	if p.run.Allocation != nil {
 		p.followBooking()
 	} else {
-		p.steer(finishedReview, reviewing)
+		p.applyReviews(finishedReview, reviewing)
 	}
 	return p.run.Tasks.AnyChanged(func(before, after *v1alpha1.TaskStatus) bool { return before.Pool != after.Pool })
 }
 
-// Undecided reports whether the waiting tasks' pools are about to change, so that none of those tasks should start.
-func (p *Placer) Undecided() bool {
+// PlacementPending reports whether the waiting tasks' pools are about to change, so that none of those tasks should start.
+func (p *Placer) PlacementPending() bool {
 	return p.run.AwaitsPlan || len(p.run.Withdraw) > 0 || p.awaitsFirstBooking()
 }
 
 // Rank orders task i for a slot. The lowest rank goes first.
 func (p *Placer) Rank(i int) int64 {
-	if booking := p.booking(); booking != nil {
+	if booking := p.currentBooking(); booking != nil {
 		return booking.Rank[i]
 	}
 	if review := p.currentReview(); review != nil && p.run.Graph.TasksMayQueue() {
@@ -115,17 +115,17 @@ func (p *Placer) ForgetPlan() {
 	p.memory.review = nil
 }
 
-// Learn gives the Estimator the durations of the attempts and transfers that have ended.
-func (p *Placer) Learn() {
+// RecordMeasurements gives the Estimator the durations of the attempts and transfers that have ended.
+func (p *Placer) RecordMeasurements() {
 	run := p.run
 	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.
-	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measured()) == 0) {
-		run.Estimates().Observe(run.Workflow.Name, run.Status.StartedAt, run.Tasks.DirtyIndexes(run.Tasks.Listed()))
+	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measurements()) == 0) {
+		run.Estimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()))
 	}
 }
 
-// ShowEstimate writes the expected duration of task i into its status, if the run learns its durations.
-func (p *Placer) ShowEstimate(i int) {
+// SetPlannedDuration writes the expected duration of task i into its status, if the run learns its durations.
+func (p *Placer) SetPlannedDuration(i int) {
 	task := p.run.Tasks.Edit(i)
 	task.PlannedDuration = ""
 	if p.run.Graph.Learns {
@@ -137,5 +137,5 @@ func (p *Placer) ShowEstimate(i int) {
 // ConfirmWithdrawal reports whether a pod that was deleted before it got a node is one that Place has withdrawn. If so,
 // it records the fallback that the withdrawal was for.
 func (p *Placer) ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	return p.run.Graph != nil && p.withdrawer.confirm(task, pod)
+	return p.run.Graph != nil && p.withdrawer.confirmWithdrawal(task, pod)
 }

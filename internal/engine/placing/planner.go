@@ -57,8 +57,8 @@ func (r *ReviewRequest) Result(outlook *plan.Outlook) *ReviewResult {
 	return &ReviewResult{outlook, r.snapshot}
 }
 
-// Unchanged returns the ReviewResult that leaves the run as it is, for a review that has failed.
-func (r *ReviewRequest) Unchanged() *ReviewResult {
+// UnchangedResult returns the ReviewResult that leaves the run as it is, for a review that has failed.
+func (r *ReviewRequest) UnchangedResult() *ReviewResult {
 	return r.Result(&plan.Outlook{Pools: r.Pools, Start: r.Start, NodeLimit: r.Problem.NodeLimit})
 }
 
@@ -84,7 +84,7 @@ func (p *InlinePlanner) Review(request *ReviewRequest) *ReviewResult {
 	outlook, err := request.Run(p.Context)
 	if err != nil {
 		p.Err = cmp.Or(p.Err, err)
-		return request.Unchanged()
+		return request.UnchangedResult()
 	}
 	return request.Result(outlook)
 }

@@ -14,18 +14,18 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// remaining returns the problem of finishing the run from now on. With pinMoved, a task that a review has moved must stay where it is.
-func (p *Placer) remaining(whole plan.Problem, pinMoved bool) plan.Problem {
+// remainingProblem returns the problem of finishing the run from now on. With pinMoved, a task that a review has moved must stay where it is.
+func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Problem {
 	whole.Untried = withoutRepeatedTrials(p.run, whole.Untried)
 	whole.NodeLimit = p.run.NodeLimit()
-	if whole.Settings.MaxSlowdown > 0 && !p.run.Edited() {
+	if whole.Settings.MaxSlowdown > 0 && !p.run.SpecEdited() {
 		whole.Settings.TargetMakespan = p.run.Status.TargetMakespan.Parse()
 	}
 	if budget, usage := whole.Settings.TargetCost, p.run.Status.Usage; budget != nil && usage != nil {
 		spent, _ := strconv.ParseFloat(usage.Bill, 64) // It is 0 if there is none.
 		whole.Settings.TargetCost = new(max(*budget-spent-p.costOfRunningTasks(&whole), 0))
 	}
-	return plan.Remaining(whole, progressOf(p.run, pinMoved), p.run.Elapsed())
+	return plan.RemainingProblem(whole, progressOf(p.run, pinMoved), p.run.Elapsed())
 }
 
 // costOfRunningTasks returns what the running tasks have spent so far, which the status's usage does not hold yet.
@@ -44,7 +44,7 @@ func (p *Placer) costOfRunningTasks(whole *plan.Problem) float64 {
 
 // progressOf returns how far each of the graph's tasks has come.
 func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
-	progress, tasks := make([]plan.Progress, len(run.Graph.Nodes)), run.Tasks.Statuses()[:run.Tasks.Listed()]
+	progress, tasks := make([]plan.Progress, len(run.Graph.Nodes)), run.Tasks.Statuses()[:run.Tasks.CountInGraph()]
 	for i := range tasks {
 		task, state := &tasks[i], &progress[i]
 		state.Pool, state.Ran = dag.PoolOf(task.Pool), task.Attempt > 0
@@ -58,9 +58,9 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
 		case v1alpha1.TaskPending, v1alpha1.TaskRunning:
 			state.Stage = plan.Started
 			if task.StartedAt != nil {
-				state.Elapsed = run.Estimates().Startup(state.Pool) + run.Now.Sub(task.StartedAt.Time)
+				state.Elapsed = run.Estimates().StartupTime(state.Pool) + run.Now.Sub(task.StartedAt.Time)
 			} else if run.Autoscaled(state.Pool) {
-				awaitNode(run, task, state)
+				adjustProgressForNodeWait(run, task, state)
 			}
 		case v1alpha1.TaskSucceeded, v1alpha1.TaskOmitted:
 			state.Stage, state.Elapsed = plan.Done, run.Now.Sub(run.FinishTime(task))
@@ -76,25 +76,25 @@ func progressOf(run *decision.Draft, pinMoved bool) []plan.Progress {
 	return progress
 }
 
-// awaitNode corrects the progress of a pending task on an autoscaled pool. Its time counts only once its pod has a node.
-func awaitNode(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.Progress) {
+// adjustProgressForNodeWait corrects the progress of a pending task on an autoscaled pool. Its time counts only once its pod has a node.
+func adjustProgressForNodeWait(run *decision.Draft, task *v1alpha1.TaskStatus, state *plan.Progress) {
 	switch pod := run.LatestPod(task); {
 	case pod == nil:
 	case pod.Node == "":
 		state.Stage, state.Avoid[state.Pool.Other()] = plan.NotStarted, true
 	case !pod.ScheduledAt.IsZero():
-		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.Estimates().Startup(state.Pool))
+		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.Estimates().StartupTime(state.Pool))
 	}
 }
 
 // withoutRepeatedTrials rules out a trial for each task whose entry in the history has already had one in this run. The
 // items of a fan-out share one entry.
-func withoutRepeatedTrials(run *decision.Draft, untried []plan.Untried) []plan.Untried {
+func withoutRepeatedTrials(run *decision.Draft, untried []plan.UntriedPool) []plan.UntriedPool {
 	if len(untried) == 0 {
 		return nil
 	}
 	tried := sets.New[string]()
-	for i := range run.Tasks.Listed() {
+	for i := range run.Tasks.CountInGraph() {
 		task := run.Tasks.Get(i)
 		if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt > 0) {
 			tried.Insert(run.Graph.Nodes[i].Entry)

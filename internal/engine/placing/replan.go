@@ -53,12 +53,12 @@ func (p *Placer) planKey() string {
 
 // onlyGraphGrew reports whether a new plan is needed only because more of the graph is known.
 func (p *Placer) onlyGraphGrew() bool {
-	return p.run.Pipeline.Dynamic() && p.run.Status.PlanInputs != "" && !p.run.Edited()
+	return p.run.Pipeline.IsDynamic() && p.run.Status.PlanInputs != "" && !p.run.SpecEdited()
 }
 
 func (p *Placer) planRequest(key string) PlanRequest {
 	urgent := p.onlyGraphGrew()
-	problem := p.run.AsIfAlone(p.remaining(p.run.Estimates().Problem(), urgent))
+	problem := p.run.ProblemAsIfAlone(p.remainingProblem(p.run.Estimates().Problem(), urgent))
 	if urgent {
 		limit := max(urgentTimeLimit, time.Duration(len(problem.Tasks))*urgentTimePerTask)
 		problem.Settings.SolverTimeLimit = min(problem.Settings.SolverTimeLimit, limit)
@@ -74,17 +74,17 @@ func (p *Placer) isPlanned(key string) bool {
 	if run.Tasks.Count(taskstore.Waiting) > 0 && (planLost || run.Status.PlanInputs != key) {
 		return false
 	}
-	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.Listed()) {
+	for _, i := range run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()) {
 		task := run.Tasks.Get(i)
-		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !mayUse(task.Pool, &run.Graph.Tasks[i], run.Status.Fallback) {
+		if task.Phase == v1alpha1.TaskWaiting && run.Graph.Nodes[i].Kind == expand.Pod && !task.Kept && !taskMayUsePool(task.Pool, &run.Graph.Tasks[i], run.Status.Fallback) {
 			return false
 		}
 	}
 	return true
 }
 
-// mayUse reports whether a task can run on a pool, and need not leave that pool because of a fallback.
-func mayUse(name v1alpha1.Pool, spec *dag.Task, fallback *v1alpha1.Fallback) bool {
+// taskMayUsePool reports whether a task can run on a pool, and need not leave that pool because of a fallback.
+func taskMayUsePool(name v1alpha1.Pool, spec *dag.Task, fallback *v1alpha1.Fallback) bool {
 	pool := dag.PoolOf(name)
 	mustLeave := fallback != nil && fallback.From == name && spec.RunsOn(pool.Other())
 	return name != "" && spec.RunsOn(pool) && !mustLeave
@@ -94,19 +94,19 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	run := p.run
 	movedByFallback, anyBegun := p.assignPools(solved)
 	for _, i := range solved.Trials {
-		if i < run.Tasks.Listed() && !run.Tasks.Get(i).Kept {
+		if i < run.Tasks.CountInGraph() && !run.Tasks.Get(i).Kept {
 			run.Tasks.Edit(i).PoolReason = v1alpha1.PoolReasonTrial
 		}
 	}
-	p.rememberGuesses(solved)
-	p.storeLimits(solved, anyBegun)
+	p.rememberGuessedPlacement(solved)
+	p.storeDeadlineAndNodeLimits(solved, anyBegun)
 	if run.Allocation == nil {
-		p.rememberOutlook(solved)
+		p.usePlanAsFirstReview(solved)
 	} else {
 		p.rememberSoloPlan(solved)
 	}
 	p.expected = nil
-	p.forecast()
+	p.updateExpectedFinish()
 	switch {
 	case p.awaitsFirstBooking() && !run.Suspended():
 		// followBooking reports the plan, once it is known how long other Workflows will hold this run up.
@@ -119,9 +119,9 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	}
 }
 
-// storeLimits writes the plan's deadline, its limit on nodes and the slots of the nodes that were there at the start
+// storeDeadlineAndNodeLimits writes the plan's deadline, its limit on nodes and the slots of the nodes that were there at the start
 // into the status, since a restarted controller could not work those out from the tasks.
-func (p *Placer) storeLimits(solved *plan.Plan, anyBegun bool) {
+func (p *Placer) storeDeadlineAndNodeLimits(solved *plan.Plan, anyBegun bool) {
 	run := p.run
 	if run.Status.TargetMakespan = ""; solved.Deadline > 0 {
 		run.Status.TargetMakespan = taskstatus.FormatDuration(run.Elapsed() + time.Duration(solved.Deadline))
@@ -143,7 +143,7 @@ func (p *Placer) storeLimits(solved *plan.Plan, anyBegun bool) {
 // assignPools gives each waiting task the pool and the start that a plan has for it. All tasks must be dirty.
 func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBegun bool) {
 	run := p.run
-	for i, task := range run.Tasks.DirtyListed() {
+	for i, task := range run.Tasks.DirtyInGraph() {
 		anyBegun = anyBegun || task.Attempt > 0
 		if task.Phase != v1alpha1.TaskWaiting {
 			continue
@@ -164,7 +164,7 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 			task.PoolReason = ""
 		}
 		task.Pool = pool
-		p.ShowEstimate(i)
+		p.SetPlannedDuration(i)
 	}
 	return movedByFallback, anyBegun
 }
@@ -175,10 +175,10 @@ func reportPlan(run *decision.Draft, solved *plan.Plan) {
 	run.Status.Plan = status
 	proof := "proven optimal"
 	if !status.Optimal {
-		proof = "no plan beats " + text.DurationAtMost(status.LowerBound.Parse())
+		proof = "no plan beats " + text.DurationRoundedDown(status.LowerBound.Parse())
 	}
-	durations, assumptions := run.Estimates().Basis()
-	status.Durations, status.Assumptions = durations, text.Line(strings.Join(assumptions, "; "), 1000)
+	durations, assumptions := run.Estimates().DescribeBasis()
+	status.Durations, status.Assumptions = durations, text.SingleLine(strings.Join(assumptions, "; "), 1000)
 	if status.Durations != "" {
 		proof += " for " + status.Durations
 	}

@@ -23,7 +23,7 @@ tasks:
 	if w.Status.Plan.Assumptions != "each has 1 item; each.0 takes 1m" {
 		t.Errorf("got %+v", w.Status.Plan)
 	}
-	w.Yield("list", "[2, 60, 2]")
+	w.SucceedWithOutput("list", "[2, 60, 2]")
 	if pools := w.Pod("each.0").Pool + w.Pod("each.1").Pool + w.Pod("each.2").Pool; pools != "ABA" || w.Status.ExpectedMakespan != "2m1s" {
 		t.Errorf("on %s, expected to take %s", pools, w.Status.ExpectedMakespan)
 	}
@@ -102,10 +102,10 @@ func TestNoTaskChangesPoolTwice(t *testing.T) {
 }
 
 func TestALargeRunIsPlannedAgainOnlyForManyOmissions(t *testing.T) {
-	d := enginetest.NewLargeRun(t, enginetest.FanOut(1000, "parallelism: 1, graph: g")+strings.Replace(twoSteps, "name: second,", `name: second, when: "${{ tasks.first.outputs.out == '0' }}",`, 1), "").Settle()
+	d := enginetest.NewLargeRun(t, enginetest.FanOutSpec(1000, "parallelism: 1, graph: g")+strings.Replace(twoSteps, "name: second,", `name: second, when: "${{ tasks.first.outputs.out == '0' }}",`, 1), "").Settle()
 	plans := map[string]bool{}
 	for range 100 {
-		d.EndOldest(taskpod.Succeeded)
+		d.EndOldestPod(taskpod.Succeeded)
 		plans[d.In.LastStatus.PlanInputs] = true
 	}
 	if second := d.In.LastStatus.Tasks[199]; len(plans) < 2 || len(plans) > 5 || second.Phase != v1alpha1.TaskOmitted || d.In.LastStatus.Progress != "100/1900" {

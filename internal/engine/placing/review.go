@@ -33,12 +33,12 @@ func (p *Placer) currentReview() *ReviewResult {
 	return nil
 }
 
-// rememberOutlook drops the last review. If a new plan has uncertain durations, what that plan expects then counts as
+// usePlanAsFirstReview drops the last review. If a new plan has uncertain durations, what that plan expects then counts as
 // the run's first review.
-func (p *Placer) rememberOutlook(solved *plan.Plan) {
+func (p *Placer) usePlanAsFirstReview(solved *plan.Plan) {
 	p.memory.review, p.run.Status.LikelyMakespan = nil, nil
 	if solved.Outlook != nil {
-		ended := p.run.CountEnded()
+		ended := p.run.CountEndedTasks()
 		p.acceptReview(&ReviewResult{solved.Outlook, reviewSnapshot{planKey: p.planKey(), at: p.run.Now, endedTasks: ended, endedAtLastSolve: ended, hasSpread: true}})
 	}
 }
@@ -48,13 +48,13 @@ func (p *Placer) acceptReview(review *ReviewResult) {
 	p.memory.review, p.memory.forecastStale, run.Status.LikelyMakespan = review, true, nil
 	run.SetNodeLimit(review.outlook.NodeLimit)
 	if review.hasSpread {
-		run.Status.LikelyMakespan = review.outlook.Likely.After(max(run.Elapsed()-run.Now.Sub(review.at), 0))
+		run.Status.LikelyMakespan = review.outlook.Likely.StatusAfter(max(run.Elapsed()-run.Now.Sub(review.at), 0))
 	}
 }
 
-// steer gives each ready task the pool that suits the run as it is now. It asks for a review when one is due.
+// applyReviews gives each ready task the pool that suits the run as it is now. It asks for a review when one is due.
 // finished is the result of a review that has ended in the background, or nil.
-func (p *Placer) steer(finished *ReviewResult, reviewUnderWay bool) {
+func (p *Placer) applyReviews(finished *ReviewResult, reviewUnderWay bool) {
 	run := p.run
 	if run.AwaitsPlan || run.Status.StartedAt == nil || run.Status.FinishedAt != nil || run.Suspended() || run.Status.PlanInputs != p.planKey() {
 		return
@@ -73,8 +73,8 @@ func (p *Placer) steer(finished *ReviewResult, reviewUnderWay bool) {
 	if review == nil {
 		return
 	}
-	for i, task := range run.Tasks.DirtyListed() {
-		if node := &run.Graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !reviewMayMove(run, i, task) {
+	for i, task := range run.Tasks.DirtyInGraph() {
+		if node := &run.Graph.Nodes[i]; node.Gate != expand.Open || node.Fingerprint == "" || !reviewMayMoveTask(run, i, task) {
 			continue
 		}
 		if pool := dag.PoolName(p.choosePool(i, review)); pool != task.Pool {
@@ -94,9 +94,9 @@ func (p *Placer) reviewIfDue() {
 	p.run.Tasks.WakeAt(checkAgainAt)
 }
 
-// reviewMayMove reports whether a review may still change the pool of task i. A task whose pod was refused stays,
+// reviewMayMoveTask reports whether a review may still change the pool of task i. A task whose pod was refused stays,
 // because that pod may yet appear.
-func reviewMayMove(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
+func reviewMayMoveTask(run *decision.Draft, i int, task *v1alpha1.TaskStatus) bool {
 	if task.Phase != v1alpha1.TaskWaiting || task.Attempt > 0 || task.PoolReason != "" || task.Pool == "" || task.BlockedSince != nil {
 		return false
 	}
@@ -109,17 +109,17 @@ func (p *Placer) choosePool(i int, review *ReviewResult) placement.Pool {
 	if review.outlook.Policy == nil {
 		return review.outlook.Pools[i]
 	}
-	var options [2]risk.Option
+	var options [2]risk.PoolOption
 	usable, expected := p.run.InputTimesOf(i).UsableOn, p.run.Estimates().Task(i).On
 	for pool := range placement.Pool(2) {
 		start := decision.Later(usable[pool], p.run.Now.Add(p.files.TimeToCopy(i, pool)))
-		options[pool] = risk.Option{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadOfTime()}
+		options[pool] = risk.PoolOption{Start: int64(start.Sub(review.at)), Time: expected[pool].Time(), Spread: expected[pool].SpreadIncludingStartup()}
 	}
-	return review.outlook.Policy.Choose(i, options)
+	return review.outlook.Policy.ChoosePool(i, options)
 }
 
-// lateAt returns the time from which task i, which has started, counts as late.
-func lateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
+// taskLateAt returns the time from which task i, which has started, counts as late.
+func taskLateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
 	expected := run.Estimates().Task(i).On[dag.PoolOf(task.Pool)]
 	margin := time.Duration(float64(expected.Duration) * max(expected.Spread, 0.1))
 	if expected.Spread == 0 {
@@ -132,28 +132,28 @@ func lateAt(run *decision.Draft, i int, task *v1alpha1.TaskStatus) time.Time {
 // zero. A run with typed durations and no spread keeps to its plan until a task is late.
 func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 	run, last := p.run, p.currentReview()
-	tasks, uncertain := run.Tasks.Statuses()[:run.Tasks.Listed()], run.Graph.Learns || run.Graph.Spread > 0
+	tasks, uncertain := run.Tasks.Statuses()[:run.Tasks.CountInGraph()], run.Graph.Learns || run.Graph.Spread > 0
 	var firstLateAt time.Time
 	anyMovable, anyEndedLate := false, false
 	for i := range tasks {
 		switch task := &tasks[i]; {
 		case task.StartedAt == nil:
 			// On an autoscaled pool, a review may also change the limit on nodes.
-			anyMovable = anyMovable || reviewMayMove(run, i, task) || (run.Nodes != nil && task.Phase == v1alpha1.TaskWaiting)
+			anyMovable = anyMovable || reviewMayMoveTask(run, i, task) || (run.Nodes != nil && task.Phase == v1alpha1.TaskWaiting)
 		case task.Phase == v1alpha1.TaskRunning:
-			if at := lateAt(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
+			if at := taskLateAt(run, i, task); firstLateAt.IsZero() || at.Before(firstLateAt) {
 				firstLateAt = at
 			}
 		case last == nil && !uncertain && run.EndedInThisRun(task):
-			anyEndedLate = anyEndedLate || task.FinishedAt.After(lateAt(run, i, task))
+			anyEndedLate = anyEndedLate || task.FinishedAt.After(taskLateAt(run, i, task))
 		}
 	}
-	ended := run.CountEnded()
+	ended := run.CountEndedTasks()
 	switch {
 	case ended == len(tasks) || (!anyMovable && !uncertain):
 		return false, time.Time{}
 	case last == nil:
-		return run.Passed(firstLateAt) || anyEndedLate || (uncertain && ended > 0), firstLateAt
+		return run.DeadlinePassed(firstLateAt) || anyEndedLate || (uncertain && ended > 0), firstLateAt
 	case ended-last.endedTasks > len(tasks)/reviewsPerRun:
 		return true, time.Time{}
 	case ended == last.endedTasks && firstLateAt.IsZero():
@@ -164,20 +164,20 @@ func (p *Placer) reviewDue() (due bool, checkAgainAt time.Time) {
 	if ended == last.endedTasks {
 		dueAt = decision.Later(dueAt, firstLateAt)
 	}
-	return run.Passed(dueAt), dueAt
+	return run.DeadlinePassed(dueAt), dueAt
 }
 
 func (p *Placer) reviewRequest() *ReviewRequest {
 	run, whole := p.run, p.run.Estimates().Problem()
-	snapshot := reviewSnapshot{planKey: p.planKey(), at: run.Now, endedTasks: run.CountEnded(), endedAtLastSolve: run.CountEnded(), hasSpread: whole.Noise != nil}
+	snapshot := reviewSnapshot{planKey: p.planKey(), at: run.Now, endedTasks: run.CountEndedTasks(), endedAtLastSolve: run.CountEndedTasks(), hasSpread: whole.Noise != nil}
 	if whole.Noise == nil {
 		whole.Noise = make([]risk.Noise, len(whole.Tasks))
 	}
-	review := plan.Review{Problem: p.remaining(whole, true)}
+	review := plan.Review{Problem: p.remainingProblem(whole, true)}
 	review.Pools, review.Start = p.intendedPlacement()
-	for i := range run.Tasks.Listed() {
+	for i := range run.Tasks.CountInGraph() {
 		times := &review.Problem.Tasks[i].Time
-		if !reviewMayMove(run, i, &run.Tasks.Statuses()[i]) && times[review.Pools[i]] != placement.Unavailable {
+		if !reviewMayMoveTask(run, i, &run.Tasks.Statuses()[i]) && times[review.Pools[i]] != placement.Unavailable {
 			times[review.Pools[i].Other()] = placement.Unavailable
 		}
 	}
@@ -190,7 +190,7 @@ func (p *Placer) reviewRequest() *ReviewRequest {
 	if last := p.currentReview(); last != nil {
 		review.Goal = last.outlook.Goal
 		review.Goal.Deadline = max(review.Goal.Deadline-int64(run.Now.Sub(last.at)), 0)
-		if review.Solve && !review.Quick() && snapshot.endedTasks-last.endedAtLastSolve <= run.Tasks.Listed()/solvesPerRun {
+		if review.Solve && !review.IsQuick() && snapshot.endedTasks-last.endedAtLastSolve <= run.Tasks.CountInGraph()/solvesPerRun {
 			review.Solve, snapshot.endedAtLastSolve = false, last.endedAtLastSolve
 		}
 	}

@@ -33,14 +33,14 @@ func TestFailedTrialGoesBackAndIsNotRepeated(t *testing.T) {
 	w.At(0)
 	w.ExpectPool("t", v1alpha1.PoolB, v1alpha1.PoolReasonTrial)
 	w.Start("t")
-	w.Pass("t", taskpod.Failed)
+	w.FinishInOneSecond("t", taskpod.Failed)
 	w.At(time.Minute)
 	w.ExpectPool("t", v1alpha1.PoolA, v1alpha1.PoolReasonTrialGivenUp)
 	w.Start("t")
-	w.Pass("t", taskpod.Succeeded)
+	w.FinishInOneSecond("t", taskpod.Succeeded)
 	w.Expect(v1alpha1.WorkflowSucceeded, 2)
 
-	history.Merge(w.History, w.Estimator.Measured())
+	history.Merge(w.History, w.Estimator.Measurements())
 	if entry := w.History.Tasks[0]; entry.FailedTrial != v1alpha1.PoolB || len(entry.A) != 3 || len(entry.B) != 0 {
 		t.Fatalf("learned %+v", entry)
 	}
@@ -89,12 +89,12 @@ tasks:
 		if w.At(0); w.Status.Plan.Makespan != "11s" {
 			t.Fatalf("planned %+v", w.Status.Plan)
 		}
-		if w.Yield("count", size); w.Pod("fit").Pool != want {
+		if w.SucceedWithOutput("count", size); w.Pod("fit").Pool != want {
 			t.Errorf("with a size of %s: %+v", size, w.Task("fit"))
 		}
 		w.Start("fit")
-		w.Pass("fit", taskpod.Succeeded)
-		if last := w.Estimator.Measured()[0]; fmt.Sprint(last.Sample.Size) != size || last.Entry != "fit" || last.Sample.Duration != "1s" {
+		w.FinishInOneSecond("fit", taskpod.Succeeded)
+		if last := w.Estimator.Measurements()[0]; fmt.Sprint(last.Sample.Size) != size || last.Entry != "fit" || last.Sample.Duration != "1s" {
 			t.Errorf("measured %+v", last)
 		}
 	}

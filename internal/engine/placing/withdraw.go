@@ -16,14 +16,14 @@ import (
 )
 
 const (
-	// trialPatience is how long a trial waits for a node or for quota before it is given up. trialNodeStartingTimeout
+	// trialWaitTimeout is how long a trial waits for a node or for quota before it is given up. trialNodeStartingTimeout
 	// replaces it once an autoscaler has said that it is starting a node, since that node is paid for whether or not the
 	// trial uses it.
-	trialPatience, patienceForComingNode = 5 * time.Minute, 30 * time.Minute
-	// wrongFlavorPatience is how long to wait before replacing a pod that Kueue has admitted to a ResourceFlavor of the
+	trialWaitTimeout, trialNodeStartingTimeout = 5 * time.Minute, 30 * time.Minute
+	// wrongFlavorTimeout is how long to wait before replacing a pod that Kueue has admitted to a ResourceFlavor of the
 	// wrong pool. It doubles with each attempt. Only the first maxWrongFlavors attempts are replaced, so that a flavor
 	// that never fits does not cause pods without end.
-	wrongFlavorPatience, maxWrongFlavors = 30 * time.Second, 5
+	wrongFlavorTimeout, maxWrongFlavors = 30 * time.Second, 5
 )
 
 // withdrawer takes tasks off a pool on which they cannot start.
@@ -40,11 +40,11 @@ type withdrawer struct {
 // giveUpTrials sends a task back to its other pool if its trial has lost its pod, or cannot get one.
 func (w *withdrawer) giveUpTrials() {
 	run := w.run
-	for i, task := range run.Tasks.DirtyListed() {
+	for i, task := range run.Tasks.DirtyInGraph() {
 		if task.PoolReason != v1alpha1.PoolReasonTrial {
 			continue
 		}
-		overdue, other := run.Due(w.trialDeadline(task)), dag.PoolOf(task.Pool).Other()
+		overdue, other := run.PassedOrWakeAt(w.trialDeadline(task)), dag.PoolOf(task.Pool).Other()
 		if task.Phase == v1alpha1.TaskWaiting && !task.Kept && (task.Attempt > 0 || overdue) && run.Graph.Tasks[i].RunsOn(other) {
 			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
 			task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(other), v1alpha1.PoolReasonTrialGivenUp, nil
@@ -58,13 +58,13 @@ func (w *withdrawer) giveUpTrials() {
 func (w *withdrawer) withdrawPods() {
 	run := w.run
 	w.updateFallback()
-	for _, task := range run.Tasks.DirtyListed() {
+	for _, task := range run.Tasks.DirtyInGraph() {
 		if task.Phase != v1alpha1.TaskPending {
 			continue
 		}
 		run.Tasks.WakeAt(w.fallbackDeadline(task))
-		othersNeedSlots := run.Due(w.yieldDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
-		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.Due(flavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
+		othersNeedSlots := run.PassedOrWakeAt(w.yieldSlotsDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
+		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.PassedOrWakeAt(wrongFlavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
 			run.Withdraw = append(run.Withdraw, pod)
 		}
 	}
@@ -76,9 +76,9 @@ func (w *withdrawer) updateFallback() {
 	if fallback := run.Status.Fallback; fallback != nil && run.Graph.FallbackAfter[dag.PoolOf(fallback.From)] == nil {
 		run.Status.Fallback = nil
 	}
-	for _, task := range run.Tasks.DirtyListed() {
+	for _, task := range run.Tasks.DirtyInGraph() {
 		refusal, refused := run.RefusalOf(task)
-		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.Due(w.fallbackDeadline(task)) {
+		if refused && task.Phase == v1alpha1.TaskWaiting && refusal.Reason == taskstatus.ReasonQuotaExceeded && run.PassedOrWakeAt(w.fallbackDeadline(task)) {
 			w.beginFallback(task, refusal.Reason)
 		}
 	}
@@ -88,18 +88,18 @@ func (w *withdrawer) updateFallback() {
 	}
 }
 
-// confirm implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
+// confirmWithdrawal implements Placer.ConfirmWithdrawal. It checks the same conditions as withdrawPods and remembers nothing, so
 // it also works after a restart.
-func (w *withdrawer) confirm(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
-	run, yielded := w.run, w.run.Passed(w.yieldDeadline(task))
-	wrongFlavor := run.Passed(flavorDeadline(task))
+func (w *withdrawer) confirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
+	run, yielded := w.run, w.run.DeadlinePassed(w.yieldSlotsDeadline(task))
+	wrongFlavor := run.DeadlinePassed(wrongFlavorDeadline(task))
 	if pod.Node != "" || (!w.mustLeavePool(task) && !yielded && !wrongFlavor) {
 		return false
 	}
 	switch {
 	case wrongFlavor && !w.mustLeavePool(task):
 		run.Warnf(taskstatus.ReasonWrongFlavor, "Task %s gets a new pod: %s", task.Name, task.Message)
-	case !w.editRemovedPool(task) && !run.Passed(w.trialDeadline(task)) && w.canFallBack(task):
+	case !w.editRemovedPool(task) && !run.DeadlinePassed(w.trialDeadline(task)) && w.canFallBack(task):
 		reason := corev1.PodReasonUnschedulable
 		if task.Reason == corev1.PodReasonSchedulingGated {
 			reason = task.Reason
@@ -113,13 +113,13 @@ func (w *withdrawer) confirm(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool {
 
 // mustLeavePool reports whether a task that has no node should move to the other pool.
 func (w *withdrawer) mustLeavePool(task *v1alpha1.TaskStatus) bool {
-	if w.editRemovedPool(task) || w.run.Passed(w.trialDeadline(task)) {
+	if w.editRemovedPool(task) || w.run.DeadlinePassed(w.trialDeadline(task)) {
 		return true
 	}
 	if fallback := w.run.Status.Fallback; fallback != nil {
 		return fallback.From == task.Pool && w.canFallBack(task)
 	}
-	return w.run.Passed(w.fallbackDeadline(task))
+	return w.run.DeadlinePassed(w.fallbackDeadline(task))
 }
 
 func (w *withdrawer) editRemovedPool(task *v1alpha1.TaskStatus) bool {
@@ -159,9 +159,9 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.PoolReason != v1alpha1.PoolReasonTrial || task.BlockedSince == nil {
 		return time.Time{}
 	}
-	patience := trialPatience + w.bootTime(task)
+	patience := trialWaitTimeout + w.bootTime(task)
 	if task.Reason == taskpod.ReasonNodeStarting {
-		patience += patienceForComingNode - trialPatience
+		patience += trialNodeStartingTimeout - trialWaitTimeout
 	}
 	if timeout := w.run.Graph.PendingTimeout; timeout > 0 {
 		patience = min(patience, timeout/2)
@@ -169,21 +169,21 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	return task.BlockedSince.Add(patience)
 }
 
-// yieldDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
+// yieldSlotsDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait
 // for them. It is zero if the pod need not.
-func (w *withdrawer) yieldDeadline(task *v1alpha1.TaskStatus) time.Time {
+func (w *withdrawer) yieldSlotsDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.BlockedSince == nil || task.Reason == corev1.PodReasonSchedulingGated || !w.run.IsShared(dag.PoolOf(task.Pool)) {
 		return time.Time{}
 	}
 	return task.BlockedSince.Add(capacity.LongestWithoutNode + w.bootTime(task))
 }
 
-// flavorDeadline returns when a pod that Kueue has admitted to the wrong flavor is replaced, or zero.
-func flavorDeadline(task *v1alpha1.TaskStatus) time.Time {
+// wrongFlavorDeadline returns when a pod that Kueue has admitted to the wrong flavor is replaced, or zero.
+func wrongFlavorDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if task.Reason != taskstatus.ReasonWrongFlavor || task.BlockedSince == nil || task.Attempt > maxWrongFlavors {
 		return time.Time{}
 	}
-	return task.BlockedSince.Add(wrongFlavorPatience << (task.Attempt - 1))
+	return task.BlockedSince.Add(wrongFlavorTimeout << (task.Attempt - 1))
 }
 
 // bootTime returns the part of a pending task's wait for a node that its plan has allowed for.
@@ -191,5 +191,5 @@ func (w *withdrawer) bootTime(task *v1alpha1.TaskStatus) time.Duration {
 	if task.Phase != v1alpha1.TaskPending || task.Reason == corev1.PodReasonSchedulingGated {
 		return 0
 	}
-	return w.run.Supply()[dag.PoolOf(task.Pool)].BootTime
+	return w.run.NodeSupply()[dag.PoolOf(task.Pool)].BootTime
 }

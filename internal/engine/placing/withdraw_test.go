@@ -86,7 +86,7 @@ tasks:
 }
 
 func TestASuspendedWorkflowGivesWayToo(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w, other := s.Add(hog), s.Add(hog)
 	w.Pod("hog").Node, w.Pod("hog").UnschedulableSince = "", enginetest.Epoch
 	w.Edit("suspend: true\n" + hog)
@@ -96,7 +96,7 @@ func TestASuspendedWorkflowGivesWayToo(t *testing.T) {
 }
 
 func TestAPodThatNoNodeFitsGivesWayWhenOthersWait(t *testing.T) {
-	s := enginetest.Share(t, "b: {slots: 1}")
+	s := enginetest.NewSharedWorld(t, "b: {slots: 1}")
 	w := s.Add(hog)
 	pod := w.Pod("hog")
 	pod.Node, pod.UnschedulableSince, pod.Reason = "", enginetest.Epoch, "Unschedulable"

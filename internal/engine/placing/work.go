@@ -15,18 +15,18 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// wholeProblem returns the planning problem of the whole run, with the estimated durations and each task's width. The
+// wholeRunProblem returns the planning problem of the whole run, with the estimated durations and each task's width. The
 // result is cached, because only an edit or a task's end can change it.
-func (p *Placer) wholeProblem() *plan.Problem {
+func (p *Placer) wholeRunProblem() *plan.Problem {
 	run, shared := p.run, &p.memory.shared
 	if p.wholeIsCurrent {
 		return shared.whole
 	}
 	ended := 0
-	if run.Graph.Learns || run.Pipeline.Dynamic() {
-		ended = run.CountEnded()
+	if run.Graph.Learns || run.Pipeline.IsDynamic() {
+		ended = run.CountEndedTasks()
 	}
-	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.FullScanDue()) || run.Edited() {
+	if shared.whole == nil || shared.wholePlanInputs != run.Graph.PlanInputs || (shared.wholeEndedTasks != ended && run.FullScanDue()) || run.SpecEdited() {
 		shared.whole = new(run.Estimates().Problem().WithWidths(run.Graph.DAG, run.Allocation.Limits))
 		shared.wholePlanInputs, shared.wholeEndedTasks = run.Graph.PlanInputs, ended
 	}
@@ -42,11 +42,11 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 		return nil
 	}
 	work := &capacity.RemainingWork{
-		Key: p.currentWorkKey(), Whole: *p.wholeProblem(), Progress: progressForBooking(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
+		Key: p.currentWorkKey(), Whole: *p.wholeRunProblem(), Progress: progressForBooking(run, unplaceable), At: run.Now, Elapsed: run.Elapsed(),
 		SoloPools: p.memory.shared.soloPools, Unplaceable: len(unplaceable),
 	}
-	p.keepToBill(&work.Whole)
-	if booking := p.booking(); booking == nil {
+	p.applySoloPlanLimits(&work.Whole)
+	if booking := p.currentBooking(); booking == nil {
 		work.Pools, work.Rank = p.intendedPlacement()
 	} else {
 		work.Pools, work.Rank = booking.Pools, booking.Rank
@@ -60,15 +60,15 @@ func (p *Placer) RemainingWork(unplaceable []int) *capacity.RemainingWork {
 	return work
 }
 
-// keepToBill passes the solo plan's savings on to the joint plan of all Workflows, which ignores the bill. The later
+// applySoloPlanLimits passes the solo plan's savings on to the joint plan of all Workflows, which ignores the bill. The later
 // finish and the limit on nodes that the solo plan has accepted become the problem's target makespan and slots.
-func (p *Placer) keepToBill(whole *plan.Problem) {
+func (p *Placer) applySoloPlanLimits(whole *plan.Problem) {
 	run, settings := p.run, &whole.Settings
 	settings.TargetMakespan, settings.MaxSlowdown = max(settings.TargetMakespan, run.Status.TargetMakespan.Parse()), 0
 	if run.Nodes == nil {
 		return
 	}
-	*whole = whole.WithNodes(run.Supply())
+	*whole = whole.WithNodes(run.NodeSupply())
 	settings.TargetMakespan = max(settings.TargetMakespan, p.memory.shared.soloMakespan)
 	for pool, slots := range run.NodeLimit() {
 		if placement.Pool(pool) == placement.B && slots > 0 {
@@ -82,14 +82,14 @@ func (p *Placer) keepToBill(whole *plan.Problem) {
 
 func progressForBooking(run *decision.Draft, unplaceable []int) []plan.Progress {
 	progress := progressOf(run, true)
-	for i := range run.Tasks.Listed() {
+	for i := range run.Tasks.CountInGraph() {
 		switch task, state := &run.Tasks.Statuses()[i], &progress[i]; {
 		// A pending pod still has its whole duration ahead. Its elapsed time counts from its creation, so that a pod
 		// that never starts becomes overdue just like a pod that never ends.
 		case task.Phase == v1alpha1.TaskPending:
 			state.Stage, state.Pending, state.Elapsed = plan.Started, true, run.Now.Sub(run.LatestPod(task).CreatedAt)
 		case task.Phase != v1alpha1.TaskWaiting || run.Graph.Nodes[i].Kind != expand.Pod:
-		case bookingMayMove(run, i, task):
+		case bookingMayMoveTask(run, i, task):
 			state.Avoid = [2]bool{}
 		default:
 			state.Avoid[state.Pool], state.Avoid[state.Pool.Other()] = false, true
@@ -122,7 +122,7 @@ func tasksThatCannotStart(run *decision.Draft, unplaceable []int) (blocked []boo
 	for _, i := range unplaceable {
 		blocked[i] = true
 	}
-	for _, i := range graph.Order() {
+	for _, i := range graph.TopologicalOrder() {
 		blocked[i] = blocked[i] || slices.ContainsFunc(graph.Tasks[i].Inputs, func(e placement.Edge) bool { return blocked[e.From] })
 	}
 	return blocked
@@ -134,7 +134,7 @@ func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
 	const never, pendingRebookInterval = math.MaxInt64 / 2, 2 * time.Second
 	margin := max(time.Second, (run.Elapsed()+time.Duration(booking.Makespan))/reviewsPerRun)
 	nextEvent := time.Duration(never)
-	for i := range run.Tasks.Listed() {
+	for i := range run.Tasks.CountInGraph() {
 		switch task := &run.Tasks.Statuses()[i]; {
 		// The booking assumes that a pending task runs from its booked start. That soon becomes untrue if the pod finds
 		// no node.
@@ -150,5 +150,5 @@ func hasDrifted(run *decision.Draft, booking *capacity.Booking) bool {
 			return true
 		}
 	}
-	return nextEvent < never && run.Due(booking.At.Add(nextEvent+margin))
+	return nextEvent < never && run.PassedOrWakeAt(booking.At.Add(nextEvent+margin))
 }

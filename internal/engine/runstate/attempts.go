@@ -11,15 +11,15 @@ import (
 // The list of attempts only grows. Its newest entries are in the status, and from time to time they move into a slice that
 // is never written again. No decision reads those slices, so a run goes on if one is lost.
 
-// SlicesOf returns the names of all slices that a stored status needs.
-func SlicesOf(status *v1alpha1.WorkflowStatus) []string {
+// SliceNamesOf returns the names of all slices that a stored status needs.
+func SliceNamesOf(status *v1alpha1.WorkflowStatus) []string {
 	return slices.Concat(status.Slices, status.AttemptSlices)
 }
 
-// AttemptSlices returns the slices into which to move a status's attempts, or nil while the attempts are few enough to
+// PackAttempts returns the slices into which to move a status's attempts, or nil while the attempts are few enough to
 // stay in the status. owner is the Workflow's metadata. statusBytes is how many bytes the Workflow has for its status,
 // or 0 if its tasks cannot go into slices.
-func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, statusBytes int) (all []*v1alpha1.WorkflowSlice) {
+func PackAttempts(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, statusBytes int) (all []*v1alpha1.WorkflowSlice) {
 	// A run that keeps all its tasks in its status has little room to spare.
 	const inlineBytes, inlineBytesIfTight = 32 << 10, 8 << 10
 	size, first := 0, 0
@@ -28,7 +28,7 @@ func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, status
 		size += bytesBesideNames + len(attempts[i].Task) + len(attempts[i].Node)
 		tooMany := first > 0 || size > inlineBytes || (statusBytes == 0 && size > inlineBytesIfTight)
 		if size > maxOutputBytes || (i == len(attempts)-1 && tooMany) {
-			all = append(all, ownedSlice(owner, content{Attempts: attempts[first : i+1]}.json()))
+			all = append(all, ownedSlice(owner, sliceContent{Attempts: attempts[first : i+1]}.json()))
 			size, first = 0, i+1
 		}
 	}
@@ -37,7 +37,7 @@ func AttemptSlices(owner *metav1.ObjectMeta, attempts []v1alpha1.Attempt, status
 
 // LoadAttempts returns all of a status's attempts, including those in slices. get reads one slice.
 func LoadAttempts(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]v1alpha1.Attempt, error) {
-	contents, err := readAll(status.AttemptSlices, get)
+	contents, err := readSlices(status.AttemptSlices, get)
 	if err != nil {
 		return nil, err
 	}

@@ -22,7 +22,7 @@ func TestTheListOfAttemptsComesBackWhole(t *testing.T) {
 			attempt := v1alpha1.Attempt{Task: fmt.Sprint(strings.Repeat("x", 40), i), Number: int32(write), FinishedAt: metav1.NewMicroTime(time.Unix(1e9, 0)), Duration: "1s"}
 			want, status.Attempts = append(want, attempt), append(status.Attempts, attempt)
 		}
-		for _, slice := range AttemptSlices(&metav1.ObjectMeta{Name: "w", ResourceVersion: fmt.Sprint(write)}, status.Attempts, 0) {
+		for _, slice := range PackAttempts(&metav1.ObjectMeta{Name: "w", ResourceVersion: fmt.Sprint(write)}, status.Attempts, 0) {
 			stored[slice.Name], status.AttemptSlices, status.Attempts = slice, append(status.AttemptSlices, slice.Name), nil
 		}
 		if size := len(toJSON(status.Attempts)); size > 8<<10 {

@@ -98,7 +98,7 @@ func (p *packer) packOutputs(tasks []v1alpha1.TaskStatus, stored map[outputKey]o
 		for size := outputs[0].size(); count < len(outputs) && size+outputs[count].size() <= maxOutputBytes; count++ {
 			size += outputs[count].size()
 		}
-		packed = append(packed, newOutputSlice(p.create(content{Outputs: outputs[:count]}.json()), outputs[:count]))
+		packed = append(packed, newOutputSlice(p.addSlice(sliceContent{Outputs: outputs[:count]}.json()), outputs[:count]))
 		outputs = outputs[count:]
 	}
 	return packed

@@ -25,7 +25,7 @@ const (
 type Layout struct {
 	// If current is true, chunks has one entry for each group of tasksPerChunk tasks. Otherwise the Layout comes from
 	// Load, and chunks only lists the slices that can be reused.
-	chunks  []chunk
+	chunks  []taskChunk
 	current bool
 	// inlineChunks is how many chunks, from the first on, are in the status itself.
 	inlineChunks int
@@ -34,7 +34,7 @@ type Layout struct {
 	templateSpec *v1alpha1.WorkflowSpec
 }
 
-type chunk struct {
+type taskChunk struct {
 	// bytes and sum are the size and the hash of the chunk's tasks in JSON. name is the slice that holds them, and is
 	// empty if they are in the status.
 	bytes   int
@@ -89,29 +89,29 @@ func (l *Layout) Pack(req Request) *Write {
 func (p *packer) packTemplate() {
 	if spec := p.State.Template; spec != nil {
 		if p.Layout.template, p.Layout.templateSpec = p.old.template, spec; p.old.templateSpec != spec {
-			p.Layout.template = p.create(content{Template: spec}.json())
+			p.Layout.template = p.addSlice(sliceContent{Template: spec}.json())
 		}
 		p.status.Slices = []string{p.Layout.template}
 	}
 }
 
-func (p *packer) tasksOf(chunk int) []v1alpha1.TaskStatus {
+func (p *packer) tasksOfChunk(chunk int) []v1alpha1.TaskStatus {
 	tasks := p.State.Status.Tasks
 	return tasks[chunk*tasksPerChunk : min((chunk+1)*tasksPerChunk, len(tasks))]
 }
 
-func (p *packer) jsonOf(chunk int) []byte {
-	return content{Tasks: withoutLargeOutputs(p.tasksOf(chunk))}.json()
+func (p *packer) jsonOfChunk(chunk int) []byte {
+	return sliceContent{Tasks: withoutLargeOutputs(p.tasksOfChunk(chunk))}.json()
 }
 
 func (p *packer) packChunks() {
-	chunks, changed := make([]chunk, (len(p.State.Status.Tasks)+tasksPerChunk-1)/tasksPerChunk), sets.New[int]()
+	chunks, changed := make([]taskChunk, (len(p.State.Status.Tasks)+tasksPerChunk-1)/tasksPerChunk), sets.New[int]()
 	for i := range p.Changed {
 		changed.Insert(i / tasksPerChunk)
 	}
 	// The number of chunks also differs if the last write kept all tasks in the status.
 	p.whole = p.whole || len(chunks) != len(p.old.chunks)
-	stored := p.old.findStored(p.whole, changed)
+	stored := p.old.indexReusableSlices(p.whole, changed)
 	// A run with this many tasks cannot fit in its status. Knowing that early spares keeping all their JSON in memory.
 	const minTaskBytes = 40
 	tooMany, raw := len(p.State.Status.Tasks)*minTaskBytes > p.Room, map[int][]byte{}
@@ -120,23 +120,23 @@ func (p *packer) packChunks() {
 			chunks[c] = p.old.chunks[c]
 			continue
 		}
-		raw[c] = p.jsonOf(c)
+		raw[c] = p.jsonOfChunk(c)
 		sum := sha256.Sum256(raw[c])
-		chunks[c] = chunk{bytes: len(raw[c]), sum: sum, name: stored.tasks[sum], outputs: p.packOutputs(p.tasksOf(c), stored.outputs)}
+		chunks[c] = taskChunk{bytes: len(raw[c]), sum: sum, name: stored.tasks[sum], outputs: p.packOutputs(p.tasksOfChunk(c), stored.outputs)}
 		if tooMany && c > 0 {
-			p.store(&chunks[c], raw[c])
+			p.storeChunkInSlice(&chunks[c], raw[c])
 			delete(raw, c)
 		}
 	}
-	p.Layout.chunks, p.Layout.inlineChunks = chunks, p.countInline(chunks)
+	p.Layout.chunks, p.Layout.inlineChunks = chunks, p.countInlineChunks(chunks)
 	for c := range chunks {
 		if c < p.Layout.inlineChunks {
 			chunks[c].name = ""
 		} else if chunks[c].name == "" {
 			if raw[c] == nil {
-				raw[c] = p.jsonOf(c)
+				raw[c] = p.jsonOfChunk(c)
 			}
-			p.store(&chunks[c], raw[c])
+			p.storeChunkInSlice(&chunks[c], raw[c])
 		}
 		if chunks[c].name != "" {
 			p.status.Slices = append(p.status.Slices, chunks[c].name)
@@ -147,15 +147,15 @@ func (p *packer) packChunks() {
 	}
 }
 
-func (p *packer) store(c *chunk, raw []byte) {
+func (p *packer) storeChunkInSlice(c *taskChunk, raw []byte) {
 	if c.name == "" {
-		c.name = p.create(raw)
+		c.name = p.addSlice(raw)
 	}
 }
 
-// countInline returns how many chunks of tasks stay in the status. If they do not all fit, then only the first chunk
+// countInlineChunks returns how many chunks of tasks stay in the status. If they do not all fit, then only the first chunk
 // stays, or none.
-func (p *packer) countInline(chunks []chunk) int {
+func (p *packer) countInlineChunks(chunks []taskChunk) int {
 	const nameBytes = 48
 	bare := p.status
 	bare.Tasks = nil
@@ -183,7 +183,7 @@ type storedSlices struct {
 	outputs map[outputKey]outputSlice
 }
 
-func (l *Layout) findStored(all bool, changed sets.Set[int]) storedSlices {
+func (l *Layout) indexReusableSlices(all bool, changed sets.Set[int]) storedSlices {
 	stored := storedSlices{map[[sha256.Size]byte]string{}, map[outputKey]outputSlice{}}
 	for i, c := range l.chunks {
 		if !all && !changed.Has(i) {
@@ -197,8 +197,8 @@ func (l *Layout) findStored(all bool, changed sets.Set[int]) storedSlices {
 	return stored
 }
 
-// create adds a slice, and returns its name.
-func (p *packer) create(raw []byte) string {
+// addSlice adds a slice, and returns its name.
+func (p *packer) addSlice(raw []byte) string {
 	slice := ownedSlice(p.Owner, raw)
 	p.Create = append(p.Create, slice)
 	return slice.Name

@@ -9,11 +9,11 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 )
 
-// RecordSlice returns the slice that holds a StorageRecord. The slice has no owner, since it is needed after the
+// NewStorageRecordSlice returns the slice that holds a StorageRecord. The slice has no owner, since it is needed after the
 // Workflow is gone. A finalizer on the Workflow would keep the record too, but could hold up the deletion of a
 // namespace.
-func RecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
-	data := compress(content{Storage: &record}.json())
+func NewStorageRecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
+	data := compress(sliceContent{Storage: &record}.json())
 	return &v1alpha1.WorkflowSlice{Data: data, ObjectMeta: metav1.ObjectMeta{
 		Namespace: record.Namespace, Name: sliceName(record.Workflow, data),
 		Labels:      map[string]string{v1alpha1.LabelStorage: record.StorageID},
@@ -21,13 +21,13 @@ func RecordSlice(record taskpod.StorageRecord) *v1alpha1.WorkflowSlice {
 	}}
 }
 
-// WorkflowOfRecord returns the name of the Workflow whose StorageRecord a slice holds.
-func WorkflowOfRecord(slice metav1.Object) string {
+// WorkflowOfStorageRecord returns the name of the Workflow whose StorageRecord a slice holds.
+func WorkflowOfStorageRecord(slice metav1.Object) string {
 	return slice.GetAnnotations()[v1alpha1.LabelWorkflow]
 }
 
-// RecordOf returns the StorageRecord in a slice that NewStorageRecordSlice has made.
-func RecordOf(slice *v1alpha1.WorkflowSlice) (*taskpod.StorageRecord, error) {
+// DecodeStorageRecord returns the StorageRecord in a slice that NewStorageRecordSlice has made.
+func DecodeStorageRecord(slice *v1alpha1.WorkflowSlice) (*taskpod.StorageRecord, error) {
 	c, err := decode(slice.Data)
 	if err != nil || c.Storage == nil || len(c.Storage.Pod.Spec.Containers) == 0 {
 		return nil, fmt.Errorf("%w: %s", ErrCorrupt, slice.Name)

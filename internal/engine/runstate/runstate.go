@@ -32,9 +32,9 @@ type State struct {
 	Template *v1alpha1.WorkflowSpec
 }
 
-// content is what a slice holds. Users' clusters store slices in this format, so fields may be added but never changed
+// sliceContent is what a slice holds. Users' clusters store slices in this format, so fields may be added but never changed
 // or removed.
-type content struct {
+type sliceContent struct {
 	// Tasks continues the list of tasks from the status and from the earlier slices.
 	Tasks    []v1alpha1.TaskStatus  `json:"tasks,omitempty"`
 	Outputs  []storedOutput         `json:"outputs,omitempty"`
@@ -72,7 +72,7 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 		return state, layout, nil
 	}
 	outputs := map[attemptKey]v1alpha1.Outputs{}
-	contents, err := readAll(status.Slices, get)
+	contents, err := readSlices(status.Slices, get)
 	if err != nil {
 		return State{}, Layout{}, err
 	}
@@ -86,13 +86,13 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 	for i, c := range contents {
 		name := status.Slices[i]
 		if len(c.Tasks) > 0 {
-			layout.chunks = append(layout.chunks, chunk{name: name, sum: c.sum})
+			layout.chunks = append(layout.chunks, taskChunk{name: name, sum: c.sum})
 		}
 		if c.Template != nil {
 			state.Template, layout.template, layout.templateSpec = c.Template, name, c.Template
 		}
 		if len(c.Outputs) > 0 {
-			layout.chunks = append(layout.chunks, chunk{outputs: []outputSlice{newOutputSlice(name, c.Outputs)}})
+			layout.chunks = append(layout.chunks, taskChunk{outputs: []outputSlice{newOutputSlice(name, c.Outputs)}})
 		}
 		for _, o := range c.Outputs {
 			if outputs[o.attemptKey] == nil {
@@ -109,10 +109,10 @@ func Load(status *v1alpha1.WorkflowStatus, get func(name string) (*v1alpha1.Work
 	return state, layout, nil
 }
 
-func readAll(names []string, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]content, error) {
+func readSlices(names []string, get func(name string) (*v1alpha1.WorkflowSlice, error)) ([]sliceContent, error) {
 	var group errgroup.Group
 	group.SetLimit(8)
-	contents := make([]content, len(names))
+	contents := make([]sliceContent, len(names))
 	for i, name := range names {
 		group.Go(func() error {
 			slice, err := get(name)
@@ -137,7 +137,7 @@ var zippers = sync.Pool{New: func() any {
 	return zipper
 }}
 
-func (c content) json() []byte {
+func (c sliceContent) json() []byte {
 	raw, _ := json.Marshal(c) // All of it was decoded from JSON.
 	return append(raw, '\n')
 }
@@ -160,7 +160,7 @@ type unzipper struct {
 
 var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
 
-func decode(data string) (c content, err error) {
+func decode(data string) (c sliceContent, err error) {
 	const maxUnzippedBytes = 64 << 20
 	u := unzippers.Get().(*unzipper)
 	defer unzippers.Put(u)

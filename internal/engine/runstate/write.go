@@ -38,7 +38,7 @@ func (w *Write) ApplyTo(stored *v1alpha1.WorkflowStatus) {
 	}
 }
 
-type operation struct {
+type patchOperation struct {
 	Op    string          `json:"op"`
 	Path  string          `json:"path"`
 	Value json.RawMessage `json:"value,omitempty"`
@@ -49,56 +49,56 @@ func toJSON[T any](value T) []byte {
 	return raw
 }
 
-// Replacement returns a JSON patch that replaces the whole status. The patch includes the resourceVersion, so it fails
+// ReplaceStatusPatch returns a JSON patch that replaces the whole status. The patch includes the resourceVersion, so it fails
 // on a conflict just as an update would, but it need not send the spec.
-func Replacement(status *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
-	return conditional(resourceVersion, []operation{{"add", "/status", toJSON(status)}})
+func ReplaceStatusPatch(status *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
+	return conditionalPatch(resourceVersion, []patchOperation{{"add", "/status", toJSON(status)}})
 }
 
-func conditional(resourceVersion string, operations []operation) []byte {
-	return toJSON(append([]operation{{"replace", "/metadata/resourceVersion", toJSON(resourceVersion)}}, operations...))
+func conditionalPatch(resourceVersion string, operations []patchOperation) []byte {
+	return toJSON(append([]patchOperation{{"replace", "/metadata/resourceVersion", toJSON(resourceVersion)}}, operations...))
 }
 
 // Patch returns a JSON patch with only what differs from the stored status. The patch fails unless the Workflow still
 // has the given resourceVersion.
 func (w *Write) Patch(stored *v1alpha1.WorkflowStatus, resourceVersion string) []byte {
 	if w.whole {
-		return Replacement(&w.status, resourceVersion)
+		return ReplaceStatusPatch(&w.status, resourceVersion)
 	}
 	before, after := *stored, w.status
-	var operations []operation
+	var operations []patchOperation
 	if before.Tasks = nil; len(before.Slices) > 0 && len(after.Slices) > 0 {
-		operations = patchSlices(before.Slices, after.Slices)
+		operations = sliceNameOperations(before.Slices, after.Slices)
 		before.Slices, after.Slices = nil, nil
 	}
 	var old, fields map[string]json.RawMessage
 	_, _ = json.Unmarshal(toJSON(before), &old), json.Unmarshal(toJSON(after), &fields) // Both are objects.
 	for name := range old {
 		if fields[name] == nil {
-			operations = append(operations, operation{Op: "remove", Path: "/status/" + name})
+			operations = append(operations, patchOperation{Op: "remove", Path: "/status/" + name})
 		}
 	}
 	for name, value := range fields {
 		if !bytes.Equal(value, old[name]) {
-			operations = append(operations, operation{"add", "/status/" + name, value})
+			operations = append(operations, patchOperation{"add", "/status/" + name, value})
 		}
 	}
 	for _, i := range slices.Sorted(maps.Keys(w.replaced)) {
-		operations = append(operations, operation{"replace", fmt.Sprint("/status/tasks/", i), toJSON(w.replaced[i])})
+		operations = append(operations, patchOperation{"replace", fmt.Sprint("/status/tasks/", i), toJSON(w.replaced[i])})
 	}
-	return conditional(resourceVersion, operations)
+	return conditionalPatch(resourceVersion, operations)
 }
 
-func patchSlices(before, after []string) (operations []operation) {
+func sliceNameOperations(before, after []string) (operations []patchOperation) {
 	wanted := sets.New(after...)
 	for i := 0; i < len(after) || len(before) > 0; {
 		switch path := func() string { return fmt.Sprint("/status/slices/", i) }; {
 		case len(before) > 0 && i < len(after) && before[0] == after[i]:
 			before, i = before[1:], i+1
 		case len(before) > 0 && (i == len(after) || !wanted.Has(before[0])):
-			operations, before = append(operations, operation{Op: "remove", Path: path()}), before[1:]
+			operations, before = append(operations, patchOperation{Op: "remove", Path: path()}), before[1:]
 		default:
-			operations = append(operations, operation{"add", path(), toJSON(after[i])})
+			operations = append(operations, patchOperation{"add", path(), toJSON(after[i])})
 			i++
 		}
 	}

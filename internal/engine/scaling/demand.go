@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// demand is how many slots of one pool the run is forecast to need within the time that a node takes to boot.
-type demand struct {
+// slotDemand is how many slots of one pool the run is forecast to need within the time that a node takes to boot.
+type slotDemand struct {
 	// slots is the most slots that tasks use at once within the boot time. slotsSoon is the same for a somewhat longer
 	// time, so that a placeholder is not deleted and made again whenever the forecast moves by a second.
 	slots, slotsSoon int
@@ -25,10 +25,10 @@ type demand struct {
 }
 
 // demandOn reads a pool's demand off the schedule of the rest of the run.
-func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d demand) {
+func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Schedule) (d slotDemand) {
 	// A forecast counts the time that tasks have run in whole milliseconds.
 	const rounding = 2 * time.Millisecond
-	boot := run.Supply()[pool].BootTime
+	boot := run.NodeSupply()[pool].BootTime
 	window, longerWindow := int64(boot+rounding), int64(boot+boot/4+5*time.Second)
 
 	var byStart, running dispatch.Heap
@@ -56,15 +56,15 @@ func demandOn(run *decision.Draft, pool placement.Pool, expected *placement.Sche
 			break
 		}
 	}
-	d.pickNext(run, pool, inOrder)
+	d.pickNextTasks(run, pool, inOrder)
 	return d
 }
 
-// pickNext fills in next and notReady. inOrder lists the pool's tasks by their start.
-func (d *demand) pickNext(run *decision.Draft, pool placement.Pool, inOrder []int) {
+// pickNextTasks fills in next and notReady. inOrder lists the pool's tasks by their start.
+func (d *slotDemand) pickNextTasks(run *decision.Draft, pool placement.Pool, inOrder []int) {
 	taken := 0
 	inOrder = slices.DeleteFunc(inOrder, func(task int) bool {
-		hasPod := task < run.Tasks.Listed() && run.Tasks.Get(task).Phase != v1alpha1.TaskWaiting
+		hasPod := task < run.Tasks.CountInGraph() && run.Tasks.Get(task).Phase != v1alpha1.TaskWaiting
 		if hasPod {
 			taken += run.Graph.Tasks[task].Width(pool)
 		}
@@ -76,12 +76,12 @@ func (d *demand) pickNext(run *decision.Draft, pool placement.Pool, inOrder []in
 			return
 		}
 		taken += width
-		if d.next = append(d.next, task); taken <= d.slots && !isReady(run, task, pool) && run.Graph.Tasks[task].Template != nil && !run.NamesKueueQueue(task, pool) {
+		if d.next = append(d.next, task); taken <= d.slots && !isReady(run, task, pool) && run.Graph.Tasks[task].Template != nil && !run.HasKueueQueueLabel(task, pool) {
 			d.notReady += width
 		}
 	}
 }
 
 func isReady(run *decision.Draft, task int, pool placement.Pool) bool {
-	return task < run.Tasks.Listed() && run.Graph.Nodes[task].Gate == expand.Open && !run.InputTimesOf(task).UsableOn[pool].After(run.Now)
+	return task < run.Tasks.CountInGraph() && run.Graph.Nodes[task].Gate == expand.Open && !run.InputTimesOf(task).UsableOn[pool].After(run.Now)
 }

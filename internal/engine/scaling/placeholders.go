@@ -19,31 +19,31 @@ import (
 // giveWayPause is how long the scheduler gets to move a task's pod into the slots of a deleted placeholder.
 const giveWayPause = 10 * time.Second
 
-// maxAge returns how long a placeholder may wait for its task. After that time, holding the node has cost more than
+// maxPlaceholderAge returns how long a placeholder may wait for its task. After that time, holding the node has cost more than
 // releasing it and booting another would have.
-func maxAge(s pools.Scaling) time.Duration { return 2*s.BootTime + s.IdleTime + time.Minute }
+func maxPlaceholderAge(s pools.Scaling) time.Duration { return 2*s.BootTime + s.IdleTime + time.Minute }
 
-// Placeholders decides which placeholders to create and to delete. It returns how many slots the run's placeholders then
+// SyncPlaceholders decides which placeholders to create and to delete. It returns how many slots the run's placeholders then
 // hold on each pool. anyUnplaceable is true if some ready task can never start.
-func (s *Scaler) Placeholders(anyUnplaceable bool) (slots [2]int) {
+func (s *Scaler) SyncPlaceholders(anyUnplaceable bool) (slots [2]int) {
 	run := s.run
 	for pool := range placement.Pool(2) {
 		existing := slices.DeleteFunc(slices.Clone(run.Placeholders), func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) != pool || pod.Deleted() })
 		if len(existing) > 0 {
-			s.pauseIfHarmful(pool, existing)
+			s.pausePlaceholdersIfHarmful(pool, existing)
 		}
 		if anyUnplaceable || !s.mayHavePlaceholders(pool) {
 			run.DeletePlaceholders = append(run.DeletePlaceholders, existing...)
 			continue
 		}
-		slots[pool] = s.adjust(pool, existing)
+		slots[pool] = s.syncPoolPlaceholders(pool, existing)
 	}
 	return slots
 }
 
-// DeleteAll deletes all of a Workflow's placeholders. It is called in place of a Scaler if the Workflow has finished, or
+// DeleteAllPlaceholders deletes all of a Workflow's placeholders. It is called in place of a Scaler if the Workflow has finished, or
 // if its spec cannot be run.
-func DeleteAll(run *decision.Draft) {
+func DeleteAllPlaceholders(run *decision.Draft) {
 	run.DeletePlaceholders = slices.DeleteFunc(slices.Clone(run.Placeholders), (*taskpod.Pod).Deleted)
 }
 
@@ -51,32 +51,32 @@ func DeleteAll(run *decision.Draft) {
 // refuses any of its pods, since a placeholder counts against the same quota.
 func (s *Scaler) mayHavePlaceholders(pool placement.Pool) bool {
 	run, pause := s.run, &s.memory.pauses[pool]
-	if !s.startsAhead(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.Count(taskstore.Waiting) == 0 {
+	if !s.startsNodesAhead(pool) || run.Suspended() || run.PlaceholdersRefused || len(run.Refusals) > 0 || run.Tasks.Count(taskstore.Waiting) == 0 {
 		return false
 	}
-	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEnded()
-	return !pause.untilProgress && (pause.until.IsZero() || run.Due(pause.until))
+	pause.untilProgress = pause.untilProgress && pause.endedTasks == run.CountEndedTasks()
+	return !pause.untilProgress && (pause.until.IsZero() || run.PassedOrWakeAt(pause.until))
 }
 
-// pauseIfHarmful stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
+// pausePlaceholdersIfHarmful stops the use of placeholders on a pool for a while. It does so if a placeholder has ended or has
 // waited too long, or if a placeholder has a node while a task's pod finds none.
-func (s *Scaler) pauseIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
+func (s *Scaler) pausePlaceholdersIfHarmful(pool placement.Pool, existing []*taskpod.Pod) {
 	run, pause := s.run, &s.memory.pauses[pool]
 	for _, pod := range existing {
-		if !pod.Busy || run.Due(pod.CreatedAt.Add(maxAge(run.Supply()[pool].Scaling))) {
-			pause.untilProgress, pause.endedTasks = true, run.CountEnded()
+		if !pod.Busy || run.PassedOrWakeAt(pod.CreatedAt.Add(maxPlaceholderAge(run.NodeSupply()[pool].Scaling))) {
+			pause.untilProgress, pause.endedTasks = true, run.CountEndedTasks()
 		}
 	}
 	waitsForNode := func(pod *taskpod.Pod) bool { return dag.PoolOf(pod.Pool) == pool && !pod.UnschedulableSince.IsZero() }
-	if slices.ContainsFunc(existing, hasNode) && slices.ContainsFunc(run.NodeHolders(), waitsForNode) {
+	if slices.ContainsFunc(existing, hasNode) && slices.ContainsFunc(run.PodsHoldingNodes(), waitsForNode) {
 		pause.until = run.Now.Add(giveWayPause)
 	}
 }
 
 func hasNode(pod *taskpod.Pod) bool { return pod.Node != "" }
 
-// room says how many slots a pool's placeholders may have.
-type room struct {
+// placeholderBudget says how many slots a pool's placeholders may have.
+type placeholderBudget struct {
 	// wanted is how many slots the run's task pods and placeholders should hold together, and spare is how many other
 	// Workflows leave for them. taken is how many the task pods hold already.
 	wanted, spare, taken int
@@ -86,14 +86,14 @@ type room struct {
 // fits reports whether there is room for one more placeholder of this width, when the other placeholders hold heldSlots.
 // A wide task needs all its slots on one node. So the last placeholder may exceed the wanted slots, if that takes no
 // further node or if it needs a larger node than usual anyway.
-func (r room) fits(heldSlots, width int) bool {
+func (r placeholderBudget) fits(heldSlots, width int) bool {
 	before, wholeNodes := r.taken+heldSlots, (r.wanted+r.slotsPerNode-1)/r.slotsPerNode*r.slotsPerNode
 	return before < r.wanted && before+width <= r.spare && (before+width <= wholeNodes || width > r.slotsPerNode)
 }
 
-// adjust creates and deletes a pool's placeholders so that they hold the needed slots that task pods do not hold yet. It
+// syncPoolPlaceholders creates and deletes a pool's placeholders so that they hold the needed slots that task pods do not hold yet. It
 // returns how many slots the placeholders hold.
-func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
+func (s *Scaler) syncPoolPlaceholders(pool placement.Pool, existing []*taskpod.Pod) (slots int) {
 	run, d := s.run, &s.demands[pool]
 	launched, launchedSlots := sets.New[string](), 0
 	for _, launch := range run.Create {
@@ -111,7 +111,7 @@ func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int
 		had += pod.Width
 	}
 	// Keeping a placeholder that is needed only soon must not raise the total, which would start a node too early.
-	mayCreate := room{wanted: min(d.slots, ceiling), spare: spare, taken: taken, slotsPerNode: run.Supply()[pool].SlotsPerNode}
+	mayCreate := placeholderBudget{wanted: min(d.slots, ceiling), spare: spare, taken: taken, slotsPerNode: run.NodeSupply()[pool].SlotsPerNode}
 	mayKeep := mayCreate
 	mayKeep.wanted = min(max(d.slots, min(d.slotsSoon, had)), ceiling)
 
@@ -119,17 +119,17 @@ func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int
 	slices.SortFunc(existing, func(a, b *taskpod.Pod) int {
 		return cmp.Or(cmp.Compare(min(len(b.Node), 1), min(len(a.Node), 1)), a.CreatedAt.Compare(b.CreatedAt), cmp.Compare(a.Name, b.Name))
 	})
-	existing = s.handOver(pool, existing, launchedSlots)
+	existing = s.deletePlaceholdersForNewPods(pool, existing, launchedSlots)
 	if !s.fresh {
-		return s.keepUpTo(existing, mayKeep, func(*taskpod.Pod) bool { return true })
+		return s.deleteExcessPlaceholders(existing, mayKeep, func(*taskpod.Pod) bool { return true })
 	}
 
-	next, unserved := s.requestsFor(pool, launched), map[string]int{}
+	next, unserved := s.placeholderRequestsFor(pool, launched), map[string]int{}
 	for _, request := range next {
 		unserved[request.Shape]++
 	}
 	kept := map[string]int{}
-	slots = s.keepUpTo(existing, mayKeep, func(pod *taskpod.Pod) bool {
+	slots = s.deleteExcessPlaceholders(existing, mayKeep, func(pod *taskpod.Pod) bool {
 		if kept[pod.Placeholder] == unserved[pod.Placeholder] {
 			return false
 		}
@@ -146,10 +146,10 @@ func (s *Scaler) adjust(pool placement.Pool, existing []*taskpod.Pod) (slots int
 	return slots
 }
 
-// handOver deletes placeholders that have a node, so that the pods that this decision creates find room. It returns the rest.
-func (s *Scaler) handOver(pool placement.Pool, existing []*taskpod.Pod, launchedSlots int) []*taskpod.Pod {
+// deletePlaceholdersForNewPods deletes placeholders that have a node, so that the pods that this decision creates find room. It returns the rest.
+func (s *Scaler) deletePlaceholdersForNewPods(pool placement.Pool, existing []*taskpod.Pod, launchedSlots int) []*taskpod.Pod {
 	free := -s.held[pool]
-	for _, node := range s.run.Supply()[pool].Warm {
+	for _, node := range s.run.NodeSupply()[pool].Warm {
 		if node.ReadyAt == 0 && !node.Fixed {
 			free += node.Slots
 		}
@@ -165,9 +165,9 @@ func (s *Scaler) handOver(pool placement.Pool, existing []*taskpod.Pod, launched
 	return existing
 }
 
-// keepUpTo keeps the first placeholders that are wanted and fit within the limit, and deletes the others. It returns the
+// deleteExcessPlaceholders keeps the first placeholders that are wanted and fit within the limit, and deletes the others. It returns the
 // slots of those that it keeps.
-func (s *Scaler) keepUpTo(existing []*taskpod.Pod, limit room, wanted func(*taskpod.Pod) bool) (slots int) {
+func (s *Scaler) deleteExcessPlaceholders(existing []*taskpod.Pod, limit placeholderBudget, wanted func(*taskpod.Pod) bool) (slots int) {
 	for _, pod := range existing {
 		if limit.fits(slots, pod.Width) && wanted(pod) {
 			slots += pod.Width
@@ -178,20 +178,20 @@ func (s *Scaler) keepUpTo(existing []*taskpod.Pod, limit room, wanted func(*task
 	return slots
 }
 
-// requestsFor returns a request for each of the next tasks that this decision does not launch. A task that Kueue is to admit
+// placeholderRequestsFor returns a request for each of the next tasks that this decision does not launch. A task that Kueue is to admit
 // gets none, because Kueue decides when it runs.
-func (s *Scaler) requestsFor(pool placement.Pool, launched sets.Set[string]) (requests []taskpod.PlaceholderRequest) {
+func (s *Scaler) placeholderRequestsFor(pool placement.Pool, launched sets.Set[string]) (requests []taskpod.PlaceholderRequest) {
 	run := s.run
 	for _, i := range s.demands[pool].next {
 		task := &run.Graph.Tasks[i]
-		if launched.Has(task.Name) || task.Template == nil || run.NamesKueueQueue(i, pool) {
+		if launched.Has(task.Name) || task.Template == nil || run.HasKueueQueueLabel(i, pool) {
 			continue
 		}
 		pod := &task.Template.On[pool]
 		if s.shapes[pod] == "" {
-			s.shapes[pod] = taskpod.ShapeOf(pod)
+			s.shapes[pod] = taskpod.NodeRequirementsHash(pod)
 		}
-		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxAge(run.Supply()[pool].Scaling)})
+		requests = append(requests, taskpod.PlaceholderRequest{Task: task, Pool: dag.PoolName(pool), Shape: s.shapes[pod], Lifetime: maxPlaceholderAge(run.NodeSupply()[pool].Scaling)})
 	}
 	return requests
 }

@@ -16,16 +16,16 @@ import (
 
 // Placing tells the Scaler what the plan expects of the rest of the run. Package placing documents the methods.
 type Placing interface {
-	Undecided() bool
-	Expected() *placement.Schedule
+	PlacementPending() bool
+	ExpectedSchedule() *placement.Schedule
 }
 
 // Memory records on which pools the run has paused its placeholders because they did harm. A restart of the controller
 // loses it, which only means that placeholders are tried once more.
-type Memory struct{ pauses [2]pause }
+type Memory struct{ pauses [2]placeholderPause }
 
-// pause keeps a pool free of placeholders until a time, or until another task has ended.
-type pause struct {
+// placeholderPause keeps a pool free of placeholders until a time, or until another task has ended.
+type placeholderPause struct {
 	until time.Time
 	// untilProgress is true while the number of ended tasks is still endedTasks.
 	untilProgress bool
@@ -41,7 +41,7 @@ type Scaler struct {
 
 	// demands is the result of the last forecast. forecastAt is when that forecast was made, and version is the task
 	// store's Version at that time.
-	demands    [2]demand
+	demands    [2]slotDemand
 	forecastAt time.Time
 	version    int
 	// fresh is true if this decision has made that forecast. outdated is true if tasks have changed since it was made.
@@ -58,19 +58,19 @@ func New(run *decision.Draft, memory *Memory, placing Placing) *Scaler {
 	return &Scaler{run: run, memory: memory, placing: placing, shapes: map[*dag.PoolPod]string{}}
 }
 
-func (s *Scaler) startsAhead(pool placement.Pool) bool {
-	supply := s.run.Supply()[pool]
+func (s *Scaler) startsNodesAhead(pool placement.Pool) bool {
+	supply := s.run.NodeSupply()[pool]
 	return supply.Autoscaled() && supply.StartAhead
 }
 
-// CountHeld counts the slots that the run's pods hold. It must be called once in each decision, before
+// CountHeldSlots counts the slots that the run's pods hold. It must be called once in each decision, before
 // NodeSlotUsage.
-func (s *Scaler) CountHeld() {
+func (s *Scaler) CountHeldSlots() {
 	s.held, s.fresh, s.demandKnown = [2]int{}, false, false
 	if s.run.Nodes == nil {
 		return
 	}
-	for _, pod := range s.run.NodeHolders() {
+	for _, pod := range s.run.PodsHoldingNodes() {
 		s.held[dag.PoolOf(pod.Pool)] += max(pod.Width, 1)
 	}
 }
@@ -79,19 +79,19 @@ func (s *Scaler) CountHeld() {
 // intervalPerTask times the number of tasks.
 const maxTasksAlwaysForecast, intervalPerTask = 500, 100 * time.Microsecond
 
-// Forecast works out how many slots of each pool the run will need within the pool's boot time.
-func (s *Scaler) Forecast() {
+// ForecastDemand works out how many slots of each pool the run will need within the pool's boot time.
+func (s *Scaler) ForecastDemand() {
 	run := s.run
-	if !s.startsAhead(placement.A) && !s.startsAhead(placement.B) {
+	if !s.startsNodesAhead(placement.A) && !s.startsNodesAhead(placement.B) {
 		return
 	}
 	s.demandKnown, s.outdated = true, s.outdated || len(run.Ended) > 0
-	if s.placing.Undecided() || run.Suspended() {
+	if s.placing.PlacementPending() || run.Suspended() {
 		s.forecastAt = time.Time{}
 		return
 	}
 	allowedAt := s.forecastAt.Add(time.Duration(run.Tasks.Len()) * intervalPerTask)
-	rises := run.Passed(s.demands[placement.A].risesAt) || run.Passed(s.demands[placement.B].risesAt)
+	rises := run.DeadlinePassed(s.demands[placement.A].risesAt) || run.DeadlinePassed(s.demands[placement.B].risesAt)
 	if run.Tasks.Len() > maxTasksAlwaysForecast && s.version == run.Tasks.Version() && !run.Tasks.AllDirty() && !rises && allowedAt.After(run.Now) {
 		if s.outdated {
 			run.Tasks.WakeAt(allowedAt)
@@ -99,8 +99,8 @@ func (s *Scaler) Forecast() {
 	} else {
 		s.forecastAt, s.version, s.fresh, s.outdated = run.Now, run.Tasks.Version(), true, false
 		for pool := range placement.Pool(2) {
-			if s.startsAhead(pool) {
-				s.demands[pool] = demandOn(run, pool, s.placing.Expected())
+			if s.startsNodesAhead(pool) {
+				s.demands[pool] = demandOn(run, pool, s.placing.ExpectedSchedule())
 			}
 		}
 	}
@@ -108,12 +108,12 @@ func (s *Scaler) Forecast() {
 	run.Tasks.WakeAt(s.demands[placement.B].risesAt)
 }
 
-// Slots returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
+// NodeSlotUsage returns the most slots of a pool's nodes that the run's task pods may hold now, or 0 for no limit, and how many
 // they do hold. Until this decision has called ForecastDemand, the limit is the plan's own, since the demand may have
 // risen that far.
-func (s *Scaler) Slots(pool placement.Pool) (limit, held int) {
+func (s *Scaler) NodeSlotUsage(pool placement.Pool) (limit, held int) {
 	limit = s.run.NodeLimit()[pool]
-	if !s.startsAhead(pool) || !s.demandKnown {
+	if !s.startsNodesAhead(pool) || !s.demandKnown {
 		return limit, s.held[pool]
 	}
 	// A ready task must not take the slot that is being started for a more urgent task.

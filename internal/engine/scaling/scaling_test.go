@@ -26,7 +26,7 @@ func withPlaceholder(t *testing.T) *enginetest.World {
 	w.ExpectPlaceholders(0)
 	w.At(70 * s)
 	w.ExpectPlaceholders(1)
-	w.AskForNodes()
+	w.MarkNodesStarting()
 	return w
 }
 
@@ -93,7 +93,7 @@ func TestNothingIsStartedAheadUnlessThePoolAsksForIt(t *testing.T) {
 func TestReadyTasksWaitForThePlansNodes(t *testing.T) {
 	w := enginetest.NewWorldOn(t, poolsFile, "targetMakespan: 50s\ntasks: [{name: each, forEach: [1, 2, 3, 4], duration: {b: 10s}}]")
 	w.At(0)
-	w.AskForNodes()
+	w.MarkNodesStarting()
 	w.Expect(v1alpha1.WorkflowRunning, 2)
 	w.ExpectTask("each.3", "Waiting NoFreeNode")
 	w.ExpectPlaceholders(0)

@@ -29,7 +29,7 @@ import (
 // Entry is a Workflow to run, and its true durations.
 type Entry struct {
 	*Subject
-	Truth Truth
+	Truth TrueDurations
 	// Arrival counts from the start of the simulation.
 	Arrival time.Duration
 }
@@ -46,16 +46,16 @@ type cluster struct {
 }
 
 // Run runs the Subject once and by itself, with these true durations.
-func (s *Subject) Run(ctx context.Context, truth Truth) (*Outcome, error) {
-	outcomes, err := Together(ctx, nil, []Entry{{Subject: s, Truth: truth}})
+func (s *Subject) Run(ctx context.Context, truth TrueDurations) (*Outcome, error) {
+	outcomes, err := RunTogether(ctx, nil, []Entry{{Subject: s, Truth: truth}})
 	if err != nil {
 		return nil, err
 	}
 	return outcomes[0], nil
 }
 
-// Together runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
-func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outcomes []*Outcome, err error) {
+// RunTogether runs several Workflows on the same pools. nodePools may be nil if no pool is shared.
+func RunTogether(ctx context.Context, nodePools pools.Pools, entries []Entry) (outcomes []*Outcome, err error) {
 	c := &cluster{}
 	if nodePools.Shared() {
 		c.ledger = capacity.NewLedger(nodePools)
@@ -70,7 +70,7 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 	}
 	for i, e := range entries {
 		r := &run{
-			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, hadCompany: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
+			Subject: e.Subject, truth: e.Truth, began: c.now.Add(e.Arrival), wakeAt: c.now.Add(e.Arrival), ledger: c.ledger, sharesCluster: c.ledger != nil && len(entries) > 1, attempts: map[*taskpod.Pod]int{},
 			key:     types.NamespacedName{Namespace: cmp.Or(e.workflow.Namespace, metav1.NamespaceDefault), Name: strconv.Itoa(i)},
 			planner: planner{InlinePlanner: placing.InlinePlanner{Context: ctx}, subject: e.Subject},
 			input: decision.Input{
@@ -86,7 +86,7 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 		err = cmp.Or(ctx.Err(), c.step(ctx))
 	}
 	if c.nodes != nil {
-		c.nodes.listNodes()
+		c.nodes.addNodesToOutcomes()
 	}
 	return outcomes, err
 }
@@ -95,26 +95,26 @@ func Together(ctx context.Context, nodePools pools.Pools, entries []Entry) (outc
 func (c *cluster) step(ctx context.Context) error {
 	var next time.Time
 	if c.nodes != nil {
-		next = c.nodes.nextReady()
+		next = c.nodes.nextNodeReadyAt()
 	}
 	for _, r := range c.runs {
-		if at := r.next(); !at.IsZero() && (next.IsZero() || at.Before(next)) {
+		if at := r.nextEventAt(); !at.IsZero() && (next.IsZero() || at.Before(next)) {
 			next = at
 		}
 	}
 	if c.now = next; next.IsZero() {
 		return fmt.Errorf("%s is stuck at %s", c.runs[0].workflow.Name, c.runs[0].input.LastStatus.Progress)
 	}
-	due := slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !r.next().Equal(c.now) })
+	due := slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !r.nextEventAt().Equal(c.now) })
 	if c.nodes != nil {
 		for _, r := range due {
-			r.advance(c.now)
+			r.advanceClock(c.now)
 		}
-		due = c.inOrder(append(due, c.nodes.schedule(c.now)...))
+		due = c.unfinishedInOrder(append(due, c.nodes.schedulePods(c.now)...))
 	}
-	for ; len(due) > 0; due = c.react(ctx) {
+	for ; len(due) > 0; due = c.runsWokenByCluster(ctx) {
 		for _, r := range due {
-			if err := c.settle(ctx, r); err != nil {
+			if err := c.advanceAndSettleRun(ctx, r); err != nil {
 				return err
 			}
 		}
@@ -122,35 +122,35 @@ func (c *cluster) step(ctx context.Context) error {
 	return nil
 }
 
-// react lets the rest of the cluster answer what the runs have done, and returns the runs that should decide again.
-func (c *cluster) react(ctx context.Context) []*run {
+// runsWokenByCluster lets the rest of the cluster answer what the runs have done, and returns the runs that should decide again.
+func (c *cluster) runsWokenByCluster(ctx context.Context) []*run {
 	if c.nodes == nil {
-		return c.share(ctx)
+		return c.dispatchSharedSlots(ctx)
 	}
-	due := c.inOrder(c.nodes.schedule(c.now))
+	due := c.unfinishedInOrder(c.nodes.schedulePods(c.now))
 	if len(due) == 0 {
-		due = c.share(ctx)
+		due = c.dispatchSharedSlots(ctx)
 	}
 	if len(due) == 0 {
-		due = c.inOrder(c.nodes.scaleUp(c.now))
+		due = c.unfinishedInOrder(c.nodes.scaleUp(c.now))
 	}
 	return due
 }
 
-// inOrder returns the given runs without duplicates, in the order in which RunTogether got them. It leaves out the runs
+// unfinishedInOrder returns the given runs without duplicates, in the order in which RunTogether got them. It leaves out the runs
 // that have finished.
-func (c *cluster) inOrder(runs []*run) []*run {
+func (c *cluster) unfinishedInOrder(runs []*run) []*run {
 	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(runs, r) })
 }
 
-func (c *cluster) settle(ctx context.Context, r *run) error {
-	r.advance(c.now)
-	if err := r.settle(ctx); err != nil {
+func (c *cluster) advanceAndSettleRun(ctx context.Context, r *run) error {
+	r.advanceClock(c.now)
+	if err := r.syncUntilIdle(ctx); err != nil {
 		return err
 	}
 	if r.input.LastStatus.Phase.Finished() {
 		c.runs = slices.DeleteFunc(c.runs, func(other *run) bool { return other == r })
-		return r.finish()
+		return r.completeOutcome()
 	}
 	// Simulated pools never grow, so a task that is wider than its pool would wait for ever.
 	tooLarge := func(task v1alpha1.TaskStatus) bool { return task.Reason == taskstatus.ReasonTooLarge }
@@ -162,16 +162,16 @@ func (c *cluster) settle(ctx context.Context, r *run) error {
 	return nil
 }
 
-// share gives out free slots, and returns the runs that got any. If none did, it plans all Workflows together, and returns
+// dispatchSharedSlots gives out free slots, and returns the runs that got any. If none did, it plans all Workflows together, and returns
 // the runs whose Booking has changed. As in the controller, a free slot never waits for that plan.
-func (c *cluster) share(ctx context.Context) []*run {
+func (c *cluster) dispatchSharedSlots(ctx context.Context) []*run {
 	if c.ledger == nil {
 		return nil
 	}
 	affected := c.ledger.Dispatch(c.now)
 	if len(affected) == 0 {
 		if round := c.ledger.NextRound(c.now); round != nil {
-			affected = c.ledger.Plan(ctx, round)
+			affected = c.ledger.PlanRound(ctx, round)
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(c.runs), func(r *run) bool { return !slices.Contains(affected, r.key) })

@@ -30,7 +30,7 @@ func entry(t testing.TB, gpus int, spec string) Entry {
 		t.Fatal(errs)
 	}
 	s := must[*Subject](t)(NewSubject(wf, pipeline, nil))
-	return Entry{Subject: s, Truth: s.Drawn(1, 0)}
+	return Entry{Subject: s, Truth: s.RandomDurations(1, 0)}
 }
 
 func (e Entry) at(arrival time.Duration) Entry {
@@ -44,7 +44,7 @@ func items(n int, duration string) string {
 
 func together(t *testing.T, file string, entries ...Entry) []*Outcome {
 	t.Helper()
-	return must[[]*Outcome](t)(Together(t.Context(), must[pools.Pools](t)(pools.Parse([]byte(file))), entries))
+	return must[[]*Outcome](t)(RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte(file))), entries))
 }
 
 func expectFinishes(t *testing.T, outcomes []*Outcome, want string) {
@@ -71,7 +71,7 @@ func TestATaskGoesToACPUOnlyWhenThatBeatsWaiting(t *testing.T) {
 
 func TestATaskLeavesTheQueueWhenTheHolderIsOverdue(t *testing.T) {
 	hog := entry(t, 1, items(1, "b: 10s"))
-	hog.Truth = func(string) [2]Times { return [2]Times{{}, {Duration: time.Hour}} }
+	hog.Truth = func(string) [2]PodTimes { return [2]PodTimes{{}, {Duration: time.Hour}} }
 	waiter := together(t, "b: {slots: 1}", hog, entry(t, 1, items(1, "a: 1m, b: 1s")).at(time.Second))[1]
 	// It may not know early how long the holder takes, so it waits for about as long as the CPU needs.
 	if task := waiter.Tasks[0]; task.Pool != placement.A || task.Start < time.Minute || task.Start > 80*time.Second {
@@ -106,7 +106,7 @@ func TestAStreamOfSmallWorkflowsStarvesNoOther(t *testing.T) {
 func TestATaskThatCanNeverFit(t *testing.T) {
 	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 1s"))), "9s")
 	expectFinishes(t, together(t, "b: {slots: 2}", entry(t, 4, items(1, "a: 9s, b: 0s"))), "9s")
-	_, err := Together(t.Context(), must[pools.Pools](t)(pools.Parse([]byte("b: {slots: 2}"))), []Entry{entry(t, 4, items(1, "b: 1s"))})
+	_, err := RunTogether(t.Context(), must[pools.Pools](t)(pools.Parse([]byte("b: {slots: 2}"))), []Entry{entry(t, 4, items(1, "b: 1s"))})
 	if err == nil || !strings.Contains(err.Error(), "can never fit: it needs 4 slots of pool B") {
 		t.Errorf("got %v", err)
 	}
@@ -132,7 +132,7 @@ func TestRandomWorkflowsWithNoiseKeepToTheSlots(t *testing.T) {
 		var all sample.Graph
 		var s placement.Schedule
 		for i, o := range together(t, "{a: {slots: 3}, b: {slots: 2}}", entries...) {
-			truth, first := entries[i].TrueProblem(entries[i].Truth), len(all.Tasks)
+			truth, first := entries[i].ProblemWithTrueDurations(entries[i].Truth), len(all.Tasks)
 			for _, e := range truth.Edges {
 				all.Edges = append(all.Edges, placement.Edge{From: e.From + first, To: e.To + first, Delay: e.Delay})
 			}

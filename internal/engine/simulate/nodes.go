@@ -14,8 +14,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// NodeRun is one node of an autoscaled pool. Its times count from the arrival of the run whose Outcome lists it.
-type NodeRun struct {
+// NodeLifetime is one node of an autoscaled pool. Its times count from the arrival of the run whose Outcome lists it.
+type NodeLifetime struct {
 	Name               string
 	Pool               placement.Pool
 	Asked, Ready, Gone time.Duration
@@ -57,48 +57,48 @@ func newAutoscaledPools(scaling [2]pools.Scaling, epoch time.Time) *autoscaledPo
 	return a
 }
 
-func (a *autoscaledPools) scales(pool placement.Pool) bool {
+func (a *autoscaledPools) isAutoscaled(pool placement.Pool) bool {
 	return a != nil && a.autoscalers[pool] != nil
 }
 
-func (a *autoscaledPools) add(r *run, pod *taskpod.Pod) {
+func (a *autoscaledPools) addPod(r *run, pod *taskpod.Pod) {
 	added := &clusterPod{nodes.Pod{ID: int32(len(a.pods)), Width: pod.Width, LowPriority: pod.Placeholder != ""}, pod, r}
 	a.pods, a.byPod[pod] = append(a.pods, added), added
 	a.autoscalers[dag.PoolOf(pod.Pool)].Add(&added.Pod)
 }
 
-// remove does nothing to a pod of a pool that is not autoscaled.
-func (a *autoscaledPools) remove(pod *taskpod.Pod, now time.Time) {
+// removePod does nothing to a pod of a pool that is not autoscaled.
+func (a *autoscaledPools) removePod(pod *taskpod.Pod, now time.Time) {
 	if a != nil && a.byPod[pod] != nil {
 		a.autoscalers[dag.PoolOf(pod.Pool)].Remove(&a.byPod[pod].Pod, int64(now.Sub(a.epoch)))
 		delete(a.byPod, pod)
 	}
 }
 
-// nextReady returns when the next node will have booted, or zero.
-func (a *autoscaledPools) nextReady() (next time.Time) {
+// nextNodeReadyAt returns when the next node will have booted, or zero.
+func (a *autoscaledPools) nextNodeReadyAt() (next time.Time) {
 	for _, booting := range a.booting {
-		if len(booting) > 0 && (next.IsZero() || a.at(booting[0].ReadyAt).Before(next)) {
-			next = a.at(booting[0].ReadyAt)
+		if len(booting) > 0 && (next.IsZero() || a.timeAt(booting[0].ReadyAt).Before(next)) {
+			next = a.timeAt(booting[0].ReadyAt)
 		}
 	}
 	return next
 }
 
-func (a *autoscaledPools) at(offset int64) time.Time { return a.epoch.Add(time.Duration(offset)) }
+func (a *autoscaledPools) timeAt(offset int64) time.Time { return a.epoch.Add(time.Duration(offset)) }
 
-// schedule tells the controller's record of nodes which nodes have come and gone, and binds pending pods to nodes. It
+// schedulePods tells the controller's record of nodes which nodes have come and gone, and binds pending pods to nodes. It
 // returns the runs of the pods that it has bound.
-func (a *autoscaledPools) schedule(now time.Time) (affected []*run) {
+func (a *autoscaledPools) schedulePods(now time.Time) (affected []*run) {
 	offset := int64(now.Sub(a.epoch))
 	for pool := range placement.Pool(2) {
-		if !a.scales(pool) {
+		if !a.isAutoscaled(pool) {
 			continue
 		}
 		a.live[pool] = slices.DeleteFunc(a.live[pool], func(node *nodes.Node) bool {
 			gone := node.Empty() && node.GoneAt < offset
 			if gone {
-				a.fleet.RemoveNode(a.names[node], a.at(node.GoneAt))
+				a.fleet.RemoveNode(a.names[node], a.timeAt(node.GoneAt))
 			}
 			return gone
 		})
@@ -120,7 +120,7 @@ func (a *autoscaledPools) schedule(now time.Time) (affected []*run) {
 // unschedulable. A real autoscaler waits a moment before it acts, so scaleUp is called only once the runs have settled.
 func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
 	for pool := range placement.Pool(2) {
-		if !a.scales(pool) {
+		if !a.isAutoscaled(pool) {
 			continue
 		}
 		autoscaler := a.autoscalers[pool]
@@ -132,7 +132,7 @@ func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
 		for _, pending := range autoscaler.Pending() {
 			if owner := a.pods[pending.ID]; owner.pod.UnschedulableSince.IsZero() {
 				owner.pod.UnschedulableSince, owner.pod.Reason = now, taskpod.ReasonNodeStarting
-				owner.run.changed(owner.pod)
+				owner.run.markPodChanged(owner.pod)
 				affected = append(affected, owner.run)
 			}
 		}
@@ -140,8 +140,8 @@ func (a *autoscaledPools) scaleUp(now time.Time) (affected []*run) {
 	return affected
 }
 
-// listNodes gives each Outcome the nodes that its run has asked for or has used. All runs must have ended.
-func (a *autoscaledPools) listNodes() {
+// addNodesToOutcomes gives each Outcome the nodes that its run has asked for or has used. All runs must have ended.
+func (a *autoscaledPools) addNodesToOutcomes() {
 	users := map[*nodes.Node][]*run{}
 	for _, pod := range a.pods {
 		if !slices.Contains(users[pod.Node], pod.run) {
@@ -149,7 +149,7 @@ func (a *autoscaledPools) listNodes() {
 		}
 	}
 	for pool := range placement.Pool(2) {
-		if !a.scales(pool) {
+		if !a.isAutoscaled(pool) {
 			continue
 		}
 		for _, node := range a.autoscalers[pool].Nodes() {
@@ -157,8 +157,8 @@ func (a *autoscaledPools) listNodes() {
 				users[node] = append(users[node], asker)
 			}
 			for _, r := range users[node] {
-				since := func(offset int64) time.Duration { return a.at(offset).Sub(r.began) }
-				r.outcome.Nodes = append(r.outcome.Nodes, NodeRun{a.names[node], pool, since(node.AskedAt), since(node.ReadyAt), since(node.GoneAt)})
+				since := func(offset int64) time.Duration { return a.timeAt(offset).Sub(r.began) }
+				r.outcome.Nodes = append(r.outcome.Nodes, NodeLifetime{a.names[node], pool, since(node.AskedAt), since(node.ReadyAt), since(node.GoneAt)})
 			}
 		}
 	}

@@ -74,7 +74,7 @@ func randomAutoscaling(random *rand.Rand, slotsPerNode int, ahead bool) string {
 // each pool's nodes were there, with each node counted once.
 func checkNodes(t *testing.T, slotsPerNode int, outcomes ...*Outcome) (seconds [2]float64) {
 	t.Helper()
-	nodes, tasks := map[string]NodeRun{}, map[string][]TaskRun{}
+	nodes, tasks := map[string]NodeLifetime{}, map[string][]TaskRun{}
 	for _, o := range outcomes {
 		for _, node := range o.Nodes {
 			nodes[node.Name] = node
@@ -112,7 +112,7 @@ func TestARunOnAutoscaledNodesKeepsToItsPlanAndPaysForItsNodes(t *testing.T) {
 		file := fmt.Sprintf(`{a: {pricePerSlotHour: "360", autoscaling: %s}, b: {pricePerSlotHour: "3600", autoscaling: %s}}`, onA, randomAutoscaling(random, slotsPerNode, ahead))
 		spec := []string{"", "maxSlowdown: 40%\n", "targetCost: '700'\n", "parallelism: 3\n"}[random.IntN(4)] + randomDAG(random, seed%8 == 3)
 		s := subjectOn(t, parsePools(t, file), spec)
-		o, err := s.Run(t.Context(), s.Drawn(1, 0))
+		o, err := s.Run(t.Context(), s.RandomDurations(1, 0))
 		if err != nil {
 			t.Fatal(seed, err, file, spec)
 		}
@@ -148,9 +148,9 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 		var entries []Entry
 		for range 3 {
 			s := subjectOn(t, nodePools, randomDAG(random, false))
-			entries = append(entries, Entry{Subject: s, Truth: s.Drawn(1, 0)})
+			entries = append(entries, Entry{Subject: s, Truth: s.RandomDurations(1, 0)})
 		}
-		outcomes, err := Together(t.Context(), nodePools, entries)
+		outcomes, err := RunTogether(t.Context(), nodePools, entries)
 		if err != nil {
 			t.Fatal(seed, err)
 		}
@@ -164,7 +164,7 @@ func TestWorkflowsOnASharedPoolPayForEachNodeOnce(t *testing.T) {
 func TestALaterRunReusesANodeThatIsPaidFor(t *testing.T) {
 	nodePools := parsePools(t, `b: {slots: 4, pricePerSlotHour: "3600", autoscaling: {bootTime: 3m, idleTime: 10m}}`)
 	first, second := subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {b: 1m}}]"), subjectOn(t, nodePools, "tasks: [{name: a, template: t, duration: {a: 2m, b: 30s}}]")
-	outcomes, err := Together(t.Context(), nodePools, []Entry{{Subject: first, Truth: first.Drawn(1, 0)}, {Subject: second, Truth: second.Drawn(1, 0), Arrival: 5 * time.Minute}})
+	outcomes, err := RunTogether(t.Context(), nodePools, []Entry{{Subject: first, Truth: first.RandomDurations(1, 0)}, {Subject: second, Truth: second.RandomDurations(1, 0), Arrival: 5 * time.Minute}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -179,7 +179,7 @@ func TestRunsWithUncertainDurationsOnAutoscaledNodesEnd(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 27))
 		nodePools := parsePools(t, fmt.Sprintf(`b: {pricePerSlotHour: "3600", autoscaling: %s}`, randomAutoscaling(random, 1, seed%4 != 0)))
 		s := subjectOn(t, nodePools, "spread: 50%\n"+[]string{"", "maxSlowdown: 30%\n", "targetMakespan: 20m\n"}[seed%3]+randomDAG(random, false))
-		o, err := s.Run(t.Context(), s.Drawn(seed, 0))
+		o, err := s.Run(t.Context(), s.RandomDurations(seed, 0))
 		if err != nil {
 			t.Fatal(seed, err)
 		}

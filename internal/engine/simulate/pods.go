@@ -23,18 +23,18 @@ func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
 		}
 		r.pods, r.attempts[pod] = append(r.pods, pod), len(r.outcome.Tasks)
 		r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width})
-		if r.nodes.scales(pool) {
-			r.nodes.add(r, pod)
-			r.changed(pod)
+		if r.nodes.isAutoscaled(pool) {
+			r.nodes.addPod(r, pod)
+			r.markPodChanged(pod)
 		} else {
 			r.bind(pod, "simulated", now)
 		}
 	}
 }
 
-// changed adds a pod to the ChangedPods of the next decision. A placeholder is left out, because each decision sees all
+// markPodChanged adds a pod to the ChangedPods of the next decision. A placeholder is left out, because each decision sees all
 // placeholders anyway.
-func (r *run) changed(pod *taskpod.Pod) {
+func (r *run) markPodChanged(pod *taskpod.Pod) {
 	if pod.Placeholder == "" {
 		r.input.ChangedPods = append(r.input.ChangedPods, pod)
 	}
@@ -43,29 +43,29 @@ func (r *run) changed(pod *taskpod.Pod) {
 // bind starts a pod on a node.
 func (r *run) bind(pod *taskpod.Pod, node string, now time.Time) {
 	pod.Node, pod.ScheduledAt, pod.Outcome = node, now, taskpod.Outcome{}
-	if r.changed(pod); pod.Placeholder != "" {
+	if r.markPodChanged(pod); pod.Placeholder != "" {
 		return
 	}
 	attempt := &r.outcome.Tasks[r.attempts[pod]]
-	if attempt.Start = now.Sub(r.began); r.nodes.scales(attempt.Pool) {
+	if attempt.Start = now.Sub(r.began); r.nodes.isAutoscaled(attempt.Pool) {
 		attempt.Node = node
 	}
 	times := r.truth(pod.Attempt.Task)[attempt.Pool]
 	if times.Startup == 0 {
 		pod.State, pod.StartedAt = taskpod.Running, now
 	} else {
-		heap.Push(&r.events, event{now.Add(times.Startup), pod, taskpod.Running})
+		heap.Push(&r.events, podEvent{now.Add(times.Startup), pod, taskpod.Running})
 	}
-	heap.Push(&r.events, event{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
+	heap.Push(&r.events, podEvent{now.Add(times.Startup + times.Duration), pod, taskpod.Succeeded})
 }
 
-func (r *run) stop(pod *taskpod.Pod) {
+func (r *run) stopPod(pod *taskpod.Pod) {
 	attempt := &r.outcome.Tasks[r.attempts[pod]]
 	if !pod.Busy {
 		return
 	}
 	pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
-	if r.nodes.remove(pod, r.input.Now); pod.Node == "" {
+	if r.nodes.removePod(pod, r.input.Now); pod.Node == "" {
 		attempt.Start = attempt.Finish
 	}
 	r.outcome.Busy[attempt.Pool] += int64(attempt.Finish - attempt.Start)
@@ -73,9 +73,9 @@ func (r *run) stop(pod *taskpod.Pod) {
 
 func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
-		r.stop(pod)
+		r.stopPod(pod)
 		pod.State, pod.GraceEndsAt = taskpod.Disrupted, r.input.Now
-		r.changed(pod)
+		r.markPodChanged(pod)
 	}
 	return nil
 }
@@ -84,7 +84,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 func (r *run) Publish(effects driver.Effects) {
 	pods := slices.Concat(effects.Release, effects.Delete)
 	for _, pod := range pods {
-		r.stop(pod)
+		r.stopPod(pod)
 		pod.HasFinalizer = false
 	}
 	if len(pods) > 0 {
@@ -100,14 +100,14 @@ func (r *run) CreatePlaceholders(_ context.Context, requests []taskpod.Placehold
 			Width: request.Task.Width(dag.PoolOf(request.Pool)),
 		}
 		r.input.Placeholders = append(r.input.Placeholders, pod)
-		r.nodes.add(r, pod)
+		r.nodes.addPod(r, pod)
 	}
 }
 
 func (r *run) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) error {
 	for _, pod := range pods {
 		pod.Busy = false
-		r.nodes.remove(pod, r.input.Now)
+		r.nodes.removePod(pod, r.input.Now)
 	}
 	r.input.Placeholders = slices.DeleteFunc(r.input.Placeholders, func(pod *taskpod.Pod) bool { return !pod.Busy })
 	return nil

@@ -28,7 +28,7 @@ type Outcome struct {
 	Spending plan.Spending
 	Tasks    []TaskRun
 	// Nodes lists the nodes of the autoscaled pools that the run has asked for or has used.
-	Nodes []NodeRun
+	Nodes []NodeLifetime
 	// Moved counts the tasks that ran on another pool than the first plan gave them.
 	Moved int
 	// Rules are what the rules of thumb would have done with the same true durations.
@@ -58,18 +58,18 @@ type run struct {
 	ledger *capacity.Ledger
 	// nodes is nil if no pool is autoscaled.
 	nodes *autoscaledPools
-	// hadCompany is true if other Workflows run in the same cluster.
-	hadCompany bool
-	truth      Truth
-	driver     *driver.Driver
-	planner    planner
+	// sharesCluster is true if other Workflows run in the same cluster.
+	sharesCluster bool
+	truth         TrueDurations
+	driver        *driver.Driver
+	planner       planner
 	driver.StatusInMemory
 	// input is the input of the next decision, which has only the pods that have changed since the last one. pods has all
 	// pods.
 	input   decision.Input
 	pods    []*taskpod.Pod
 	began   time.Time
-	events  events
+	events  podEventHeap
 	wakeAt  time.Time
 	outcome Outcome
 	// attempts maps each pod to its index in the Outcome's list of attempts.
@@ -77,8 +77,8 @@ type run struct {
 	placeholdersMade int
 }
 
-// settle has the driver decide and act until nothing more happens at this moment.
-func (r *run) settle(ctx context.Context) error {
+// syncUntilIdle has the driver decide and act until nothing more happens at this moment.
+func (r *run) syncUntilIdle(ctx context.Context) error {
 	var shared driver.SharedPools
 	if r.ledger != nil {
 		shared = r
@@ -103,23 +103,23 @@ func (r *run) settle(ctx context.Context) error {
 // Report passes the run's pods and its request to the ledger, but gives out no slots. The cluster does that once all
 // runs that are due at this moment have reported, so that the order of the runs makes no difference.
 func (r *run) Report(pods iter.Seq[*taskpod.Pod], request *capacity.Request) {
-	r.ledger.Report(r.key, taskpod.HoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
+	r.ledger.Report(r.key, taskpod.PodsHoldingSlots(slices.Collect(pods), r.input.Now), request, r.input.Now)
 }
 
 func (r *run) Allocation() *capacity.Allocation { return r.ledger.Allocation(r.key, r.input.Now) }
 
-// next returns the time of the run's next event, or zero if there is none.
-func (r *run) next() time.Time {
+// nextEventAt returns the time of the run's next event, or zero if there is none.
+func (r *run) nextEventAt() time.Time {
 	if len(r.events) > 0 && (r.wakeAt.IsZero() || r.events[0].at.Before(r.wakeAt)) {
 		return r.events[0].at
 	}
 	return r.wakeAt
 }
 
-// advance moves the run's clock to now, which must not be later than the run's next event.
-func (r *run) advance(now time.Time) {
+// advanceClock moves the run's clock to now, which must not be later than the run's next event.
+func (r *run) advanceClock(now time.Time) {
 	for r.input.Now = now; len(r.events) > 0 && r.events[0].at.Equal(now); {
-		e := heap.Pop(&r.events).(event)
+		e := heap.Pop(&r.events).(podEvent)
 		if !e.pod.Busy {
 			continue
 		}
@@ -128,12 +128,12 @@ func (r *run) advance(now time.Time) {
 			e.pod.StartedAt = now
 		}
 		if e.state == taskpod.Succeeded {
-			r.stop(e.pod)
+			r.stopPod(e.pod)
 		}
 	}
 }
 
-func (r *run) finish() error {
+func (r *run) completeOutcome() error {
 	o, reasons := &r.outcome, map[string]v1alpha1.PoolReason{}
 	o.Phase, o.Makespan = r.input.LastStatus.Phase, r.input.Now.Sub(r.began)
 	for _, task := range r.input.LastStatus.Tasks {
@@ -144,10 +144,10 @@ func (r *run) finish() error {
 	for i := range o.Tasks {
 		o.Tasks[i].Trial = reasons[o.Tasks[i].Name] == v1alpha1.PoolReasonTrial
 	}
-	expected, actual := r.estimates().Problem(), r.TrueProblem(r.truth)
+	expected, actual := r.estimates().Problem(), r.ProblemWithTrueDurations(r.truth)
 	if r.ledger != nil {
-		d, room := r.pipeline.First().DAG, r.Allocation().Limits
-		expected, actual = expected.WithWidths(d, room).Alone(room), actual.WithWidths(d, room).Alone(room)
+		d, room := r.pipeline.InitialGraph().DAG, r.Allocation().Limits
+		expected, actual = expected.WithWidths(d, room).AloneOnSharedPools(room), actual.WithWidths(d, room).AloneOnSharedPools(room)
 		if r.planner.firstPlan != nil && len(r.planner.firstPlan.Pools) == len(actual.Tasks) {
 			actual.NodeLimit = r.planner.firstPlan.Problem.NodeLimit
 			o.Alone = time.Duration(plan.Forecast(actual, r.planner.firstPlan.Pools, r.planner.firstPlan.Start).Makespan)
@@ -161,16 +161,16 @@ func (r *run) finish() error {
 		expected.Unmeasured = nil
 	}
 	o.Spending = r.spending(&actual)
-	own := plan.Outcome{Schedule: r.schedule(&actual), Spending: o.Spending}
+	own := plan.Outcome{Schedule: r.actualSchedule(&actual), Spending: o.Spending}
 	// A run that did not succeed, or that shared the cluster, cannot fairly be compared with the rules of thumb.
-	if o.Phase != v1alpha1.WorkflowSucceeded || r.hadCompany {
+	if o.Phase != v1alpha1.WorkflowSucceeded || r.sharesCluster {
 		if own, err = actual.Evaluate(graph, own.Pools); err != nil {
 			return err
 		}
 	}
-	o.Rules, err = actual.FollowRules(graph, expected.PlaceByRules(own.Pools), own)
+	o.Rules, err = actual.EvaluateRulesOfThumb(graph, expected.PlaceByRules(own.Pools), own)
 	if r.Learn {
-		r.teach(r.input.Estimator.Measured(), r.input.Now)
+		r.addToHistory(r.input.Estimator.Measurements(), r.input.Now)
 	}
 	return err
 }
@@ -184,17 +184,17 @@ func (r *run) spending(p *plan.Problem) plan.Spending {
 		}
 	}
 	if r.input.Nodes != nil {
-		used.NodeTime = r.input.Nodes.Billed(r.input.Now)
+		used.NodeTime = r.input.Nodes.BilledSlotTime(r.input.Now)
 	}
 	return p.Tariff().Price(used)
 }
 
-// schedule returns the run's pools and starts as a schedule of its first graph. A task that did not run is put on any pool
+// actualSchedule returns the run's pools and starts as a schedule of its first graph. A task that did not run is put on any pool
 // that it can use.
-func (r *run) schedule(p *plan.Problem) placement.Schedule {
+func (r *run) actualSchedule(p *plan.Problem) placement.Schedule {
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n), Makespan: int64(r.outcome.Makespan), Busy: r.outcome.Busy}
-	g := r.pipeline.First()
+	g := r.pipeline.InitialGraph()
 	for _, task := range r.outcome.Tasks {
 		if i, found := g.DAG.Index(task.Name); found {
 			s.Pools[i], s.Start[i], s.Finish[i] = task.Pool, int64(task.Start), int64(task.Finish)
@@ -208,21 +208,21 @@ func (r *run) schedule(p *plan.Problem) placement.Schedule {
 	return s
 }
 
-// event is a pod's change of state.
-type event struct {
+// podEvent is a pod's change of state.
+type podEvent struct {
 	at    time.Time
 	pod   *taskpod.Pod
-	state taskpod.State
+	state taskpod.AttemptState
 }
 
-// events is a heap, soonest first.
-type events []event
+// podEventHeap is a heap, soonest first.
+type podEventHeap []podEvent
 
-func (e events) Len() int           { return len(e) }
-func (e events) Less(i, j int) bool { return e[i].at.Before(e[j].at) }
-func (e events) Swap(i, j int)      { e[i], e[j] = e[j], e[i] }
-func (e *events) Push(x any)        { *e = append(*e, x.(event)) }
-func (e *events) Pop() any {
+func (e podEventHeap) Len() int           { return len(e) }
+func (e podEventHeap) Less(i, j int) bool { return e[i].at.Before(e[j].at) }
+func (e podEventHeap) Swap(i, j int)      { e[i], e[j] = e[j], e[i] }
+func (e *podEventHeap) Push(x any)        { *e = append(*e, x.(podEvent)) }
+func (e *podEventHeap) Pop() any {
 	last := (*e)[len(*e)-1]
 	*e = (*e)[:len(*e)-1]
 	return last

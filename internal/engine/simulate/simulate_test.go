@@ -51,7 +51,7 @@ func subject(t testing.TB, spec string) *Subject {
 func runWith(t *testing.T, s *Subject, actual string) *Outcome {
 	t.Helper()
 	_, pipeline := compile(t, actual)
-	return must[*Outcome](t)(s.Run(t.Context(), must[Truth](t)(s.Given(pipeline))))
+	return must[*Outcome](t)(s.Run(t.Context(), must[TrueDurations](t)(s.DurationsFrom(pipeline))))
 }
 
 func poolsOf(o *Outcome) string {
@@ -65,7 +65,7 @@ func poolsOf(o *Outcome) string {
 
 func randomTasks(seed, n int) string {
 	r := sample.Rand(seed)
-	p := sample.Random(r, n, 3/float64(n)).Timed(r, sample.Spread)
+	p := sample.Random(r, n, 3/float64(n)).WithRandomTimes(r, sample.Spread)
 	var spec strings.Builder
 	spec.WriteString("tasks:\n")
 	for i, task := range p.Tasks {
@@ -85,10 +85,10 @@ func TestWithoutDriftARunIsItsPlan(t *testing.T) {
 	for seed := range 20 {
 		spec := "pools: {b: {startup: 2s}}\n" + randomTasks(seed, 25)
 		s := subject(t, spec)
-		want := must[*plan.Plan](t)(plan.Solve(t.Context(), plan.Whole(s.pipeline.First()), nil))
+		want := must[*plan.Plan](t)(plan.Solve(t.Context(), plan.NewProblem(s.pipeline.InitialGraph()), nil))
 		got := runWith(t, s, spec)
 		for _, task := range got.Tasks {
-			if i, _ := s.pipeline.First().Index(task.Name); task.Pool != want.Pools[i] || int64(task.Start) != want.Start[i] || int64(task.Finish) != want.Finish[i] {
+			if i, _ := s.pipeline.InitialGraph().Index(task.Name); task.Pool != want.Pools[i] || int64(task.Start) != want.Start[i] || int64(task.Finish) != want.Finish[i] {
 				t.Fatalf("seed %d: %+v, planned on %s at %d", seed, task, want.Pools[i], want.Start[i])
 			}
 		}
@@ -103,10 +103,10 @@ func TestNoDecisionSeesATrueDurationEarly(t *testing.T) {
 	diverged := 0
 	for seed := range 30 {
 		spec := []string{"spread: 30%\n", "", "history: h\n"}[seed%3] + randomTasks(seed, 25)
-		first := subject(t, "spread: 30%\n"+randomTasks(seed, 25)).Drawn(1, seed)
+		first := subject(t, "spread: 30%\n"+randomTasks(seed, 25)).RandomDurations(1, seed)
 		one := must[*Outcome](t)(subject(t, spec).Run(t.Context(), first))
 		changed := one.Tasks[seed%15]
-		other := must[*Outcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]Times {
+		other := must[*Outcome](t)(subject(t, spec).Run(t.Context(), func(task string) [2]PodTimes {
 			times := first(task)
 			if task == changed.Name {
 				times[0].Duration, times[1].Duration = 9*times[0].Duration, 9*times[1].Duration
@@ -172,7 +172,7 @@ func TestTargetIsMetInNineRunsOfTen(t *testing.T) {
 		s := subject(t, fmt.Sprintf("targetMakespan: %s\n%s", target, spec))
 		var onB int64
 		for run := range runs {
-			o := must[*Outcome](t)(s.Run(t.Context(), s.Drawn(1, run)))
+			o := must[*Outcome](t)(s.Run(t.Context(), s.RandomDurations(1, run)))
 			if onB += o.Busy[placement.B] / runs; o.Makespan <= target {
 				met++
 			}
@@ -253,7 +253,7 @@ tasks:
 - {name: each, forEach: "${{ tasks.list.outputs.o }}", expectedItems: 12, duration: {b: 2s}}
 - {name: again, dependsOn: [each], forEach: "${{ lists.range(12) }}", duration: {a: 4s}}
 finally: [{name: notify, duration: {a: 8s}}]`)
-	if o := must[*Outcome](t)(s.Run(t.Context(), s.Drawn(1, 0))); len(o.Tasks) != 26 || o.Makespan != 15*time.Second || o.Phase != v1alpha1.WorkflowSucceeded {
+	if o := must[*Outcome](t)(s.Run(t.Context(), s.RandomDurations(1, 0))); len(o.Tasks) != 26 || o.Makespan != 15*time.Second || o.Phase != v1alpha1.WorkflowSucceeded {
 		t.Errorf("got %+v", o)
 	}
 }

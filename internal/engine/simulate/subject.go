@@ -44,63 +44,65 @@ func NewSubject(wf *v1alpha1.Workflow, pipeline *expand.Pipeline, stored *v1alph
 	if stored != nil {
 		s.history = stored.DeepCopy()
 	}
-	g := pipeline.First()
+	g := pipeline.InitialGraph()
 	estimates := s.estimates()
 	for i := range g.Tasks {
 		if kind := g.Nodes[i].Kind; kind == expand.Pod || kind == expand.Guess {
 			s.first[g.Tasks[i].Name] = estimates.Task(i)
 		}
 	}
-	if pipeline.NeedsResults() {
-		s.pipeline, err = pipeline.Frozen(estimates.Problem().Edges)
+	if pipeline.HasOutputsOrFiles() {
+		s.pipeline, err = pipeline.WithFixedGraph(estimates.Problem().Edges)
 	}
 	return s, err
 }
 
 func (s *Subject) estimates() *estimate.Estimates {
-	return estimate.New(s.historyName, s.history).Of(s.pipeline.First(), nil)
+	return estimate.New(s.historyName, s.history).EstimatesFor(s.pipeline.InitialGraph(), nil)
 }
 
-// Basis describes where the expected durations come from, and lists the assumptions about the graph.
-func (s *Subject) Basis() (durations string, assumptions []string) { return s.estimates().Basis() }
+// DescribeEstimates describes where the expected durations come from, and lists the assumptions about the graph.
+func (s *Subject) DescribeEstimates() (durations string, assumptions []string) {
+	return s.estimates().DescribeBasis()
+}
 
-// Uncertain reports whether any duration has a spread.
-func (s *Subject) Uncertain() bool { return s.estimates().Problem().Noise != nil }
+// HasSpread reports whether any duration has a spread.
+func (s *Subject) HasSpread() bool { return s.estimates().Problem().Noise != nil }
 
-func (s *Subject) teach(measured []history.Measurement, now time.Time) {
+func (s *Subject) addToHistory(measured []history.Measurement, now time.Time) {
 	history.Merge(s.history, measured)
 	s.firstPlan, s.clock = nil, now.Add(time.Hour).Truncate(time.Second)
 }
 
-// Truth returns how long a task really takes on each pool in the simulation.
-type Truth func(task string) [2]Times
+// TrueDurations returns how long a task really takes on each pool in the simulation.
+type TrueDurations func(task string) [2]PodTimes
 
-// Times are the true durations of one pod.
-type Times struct {
+// PodTimes are the true durations of one pod.
+type PodTimes struct {
 	Startup, Duration time.Duration
 }
 
-// Drawn returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
+// RandomDurations returns random durations that are log-normal around the estimates. Each task is slower or faster by the same
 // factor on both pools.
-func (s *Subject) Drawn(seed uint64, run int) Truth {
-	return func(task string) (times [2]Times) {
+func (s *Subject) RandomDurations(seed uint64, run int) TrueDurations {
+	return func(task string) (times [2]PodTimes) {
 		name := fnv.New64a()
 		fmt.Fprintf(name, "%s/%s/%d", s.workflow.Name, task, run)
 		z := rand.New(rand.NewPCG(seed, name.Sum64())).NormFloat64()
 		for pool, on := range s.first[task].On {
-			times[pool] = Times{on.Startup, on.Duration}
+			times[pool] = PodTimes{on.Startup, on.Duration}
 			if on.Spread > 0 {
-				times[pool].Duration = time.Duration(float64(on.Duration) * risk.Factor(on.Spread, z)).Round(time.Microsecond)
+				times[pool].Duration = time.Duration(float64(on.Duration) * risk.DurationFactor(on.Spread, z)).Round(time.Microsecond)
 			}
 		}
 		return times
 	}
 }
 
-// Given returns true durations that are taken from another version of the Workflow.
-func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
-	own, g := s.pipeline.First(), actual.First()
-	estimates, byName := estimate.New("", nil).Of(g, nil), map[string][2]Times{}
+// DurationsFrom returns true durations that are taken from another version of the Workflow.
+func (s *Subject) DurationsFrom(actual *expand.Pipeline) (TrueDurations, error) {
+	own, g := s.pipeline.InitialGraph(), actual.InitialGraph()
+	estimates, byName := estimate.New("", nil).EstimatesFor(g, nil), map[string][2]PodTimes{}
 	for i := range own.Tasks {
 		name := own.Tasks[i].Name
 		if _, hasPod := s.first[name]; !hasPod {
@@ -110,24 +112,24 @@ func (s *Subject) Given(actual *expand.Pipeline) (Truth, error) {
 		if !found {
 			return nil, fmt.Errorf("it has no task %s", name)
 		}
-		var times [2]Times
+		var times [2]PodTimes
 		for pool := range placement.Pool(2) {
-			if own.Tasks[i].RunsOn(pool) && (!g.Tasks[j].RunsOn(pool) || g.Tasks[j].Auto(pool)) {
+			if own.Tasks[i].RunsOn(pool) && (!g.Tasks[j].RunsOn(pool) || g.Tasks[j].HasAutoDuration(pool)) {
 				return nil, fmt.Errorf("it gives %s no duration on pool %s; write the true one, such as 90s", name, pool)
 			}
 			on := estimates.Task(j).On[pool]
-			times[pool] = Times{on.Startup, on.Duration}
+			times[pool] = PodTimes{on.Startup, on.Duration}
 		}
 		byName[name] = times
 	}
 	s.truthGiven = true
-	return func(task string) [2]Times { return byName[task] }, nil
+	return func(task string) [2]PodTimes { return byName[task] }, nil
 }
 
-// TrueProblem returns the problem that somebody who knew the true durations would solve.
-func (s *Subject) TrueProblem(truth Truth) plan.Problem {
-	g := s.pipeline.First()
-	p := plan.Whole(g)
+// ProblemWithTrueDurations returns the problem that somebody who knew the true durations would solve.
+func (s *Subject) ProblemWithTrueDurations(truth TrueDurations) plan.Problem {
+	g := s.pipeline.InitialGraph()
+	p := plan.NewProblem(g)
 	for i := range p.Tasks {
 		if _, hasPod := s.first[g.Tasks[i].Name]; !hasPod {
 			continue

@@ -14,8 +14,8 @@ import (
 // maxMessages is how many tasks keep their messages.
 const maxMessages = 50
 
-// Trimmer drops the optional fields of tasks until the status fits within the Input's DetailBudget.
-type Trimmer struct {
+// StatusTrimmer drops the optional fields of tasks until the status fits within the Input's DetailBudget.
+type StatusTrimmer struct {
 	run *decision.Draft
 	// version is the task store's Version for which the other fields were computed.
 	version int
@@ -25,51 +25,51 @@ type Trimmer struct {
 	totalBytes int
 	// withMessage has the tasks that have kept a message. messageDropped has the unfinished tasks whose message was
 	// trimmed away.
-	withMessage, muted taskstore.OrderedSet
+	withMessage, messageDropped taskstore.OrderedSet
 }
 
-// NewTrimmer returns the StatusTrimmer of a run.
-func NewTrimmer(run *decision.Draft) *Trimmer { return &Trimmer{run: run} }
+// NewStatusTrimmer returns the StatusTrimmer of a run.
+func NewStatusTrimmer(run *decision.Draft) *StatusTrimmer { return &StatusTrimmer{run: run} }
 
-// MarkMutedDirty has this decision visit the tasks whose messages were dropped. That writes the messages again, and they
+// MarkDroppedMessagesDirty has this decision visit the tasks whose messages were dropped. That writes the messages again, and they
 // may fit by now.
-func (t *Trimmer) MarkMutedDirty() {
-	for _, i := range t.muted.First(maxMessages) {
+func (t *StatusTrimmer) MarkDroppedMessagesDirty() {
+	for _, i := range t.messageDropped.First(maxMessages) {
 		t.run.Tasks.MarkDirty(i)
 	}
 }
 
 // Trim drops the optional fields that do not fit in the status. It must be the last step of a decision that changes
 // tasks.
-func (t *Trimmer) Trim() {
+func (t *StatusTrimmer) Trim() {
 	tasks := t.run.Tasks
 	if t.version != tasks.Version() {
-		*t = Trimmer{run: t.run, version: tasks.Version()}
+		*t = StatusTrimmer{run: t.run, version: tasks.Version()}
 	}
-	indexes := t.competingTasks()
+	indexes := t.tasksToTrim()
 	statuses, hadMessage := make([]*v1alpha1.TaskStatus, len(indexes)), make([]bool, len(indexes))
 	for n, i := range indexes {
 		statuses[n] = tasks.Edit(i)
 		hadMessage[n] = statuses[n].Message != ""
 	}
-	(&detailBudget{bytes: t.run.DetailBudget, messages: maxMessages}).fitTasks(statuses)
+	(&detailBudget{bytes: t.run.DetailBudget, messages: maxMessages}).trimTasks(statuses)
 	for n, i := range indexes {
 		task := statuses[n]
 		t.withMessage.Set(i, task.Message != "" || (task.LastFailure != nil && task.LastFailure.Message != ""))
 		if lost := hadMessage[n] && task.Message == ""; lost || tasks.IsDirty(i) {
-			t.muted.Set(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
+			t.messageDropped.Set(i, lost && (task.Phase == v1alpha1.TaskWaiting || taskstatus.Active(task)))
 		}
 	}
 }
 
-// competingTasks returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its
+// tasksToTrim returns, in order, the tasks whose optional fields may have to be dropped. If the status is over its
 // budget of bytes, those are all tasks. Otherwise they are the tasks that this decision has visited and the tasks that
 // have a message, since the number of messages is limited too.
-func (t *Trimmer) competingTasks() []int {
+func (t *StatusTrimmer) tasksToTrim() []int {
 	tasks := t.run.Tasks
 	dirty := tasks.DirtyIndexes(tasks.Len())
 	if t.run.DetailBudget != decision.Unlimited {
-		t.measure(dirty)
+		t.updateDetailSizes(dirty)
 	}
 	if t.totalBytes > t.run.DetailBudget {
 		all := make([]int, tasks.Len())
@@ -83,21 +83,21 @@ func (t *Trimmer) competingTasks() []int {
 	return slices.Compact(indexes)
 }
 
-func (t *Trimmer) measure(indexes []int) {
+func (t *StatusTrimmer) updateDetailSizes(indexes []int) {
 	if t.bytesOf == nil {
 		t.bytesOf = make([]int32, t.run.Tasks.Len())
 	}
 	for _, i := range indexes {
 		budget, task := detailBudget{bytes: decision.Unlimited, messages: decision.Unlimited}, t.run.Tasks.Get(i)
-		budget.fitTasks([]*v1alpha1.TaskStatus{&task})
+		budget.trimTasks([]*v1alpha1.TaskStatus{&task})
 		size := decision.Unlimited - budget.bytes
 		t.totalBytes, t.bytesOf[i] = t.totalBytes+size-int(t.bytesOf[i]), int32(size)
 	}
 }
 
-// fitTasks spends the budget on the details that matter most. Those are the causes of failures, then the causes of other
+// trimTasks spends the budget on the details that matter most. Those are the causes of failures, then the causes of other
 // tasks' waits, then earlier failures, and last the times.
-func (b *detailBudget) fitTasks(tasks []*v1alpha1.TaskStatus) {
+func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 	rank := func(task *v1alpha1.TaskStatus) int {
 		switch {
 		case task.Phase == v1alpha1.TaskFailed:
@@ -110,27 +110,27 @@ func (b *detailBudget) fitTasks(tasks []*v1alpha1.TaskStatus) {
 	for next := range 3 {
 		for _, task := range tasks {
 			if rank(task) == next {
-				b.fitCause(task)
+				b.trimReasonAndMessage(task)
 			}
 		}
 	}
 	for _, task := range tasks {
-		b.fitLastFailure(task)
+		b.trimLastFailure(task)
 	}
 	for _, task := range tasks {
-		if task.StartedAt = b.fitTime(task.StartedAt); task.PoolReason != "" {
-			task.PoolReason = fit(b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
+		if task.StartedAt = b.keepTimeIfFits(task.StartedAt); task.PoolReason != "" {
+			task.PoolReason = keepIfFits(b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
 		}
 		if task.Reason != taskstatus.ReasonQueued {
 			task.Queue = nil
 		} else if task.Queue != nil {
-			task.Queue = fit(b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
+			task.Queue = keepIfFits(b, task.Queue, len(`"queue":{"ahead":2147483647,"expectedStartAt":"2006-01-02T15:04:05Z"},`))
 		}
 		if task.PlannedDuration != "" {
-			task.PlannedDuration = fit(b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
+			task.PlannedDuration = keepIfFits(b, task.PlannedDuration, len(`"plannedDuration":"",`)+len(task.PlannedDuration))
 		}
 		if m := task.Measured; m != nil {
-			task.Measured = fit(b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
+			task.Measured = keepIfFits(b, m, len(`"measured":{"duration":"","startup":""},`)+len(m.Duration)+len(m.Startup))
 		}
 	}
 }
@@ -140,8 +140,8 @@ type detailBudget struct {
 	bytes, messages int
 }
 
-// fit returns value and takes its size from the budget, or returns the zero value if there is no room.
-func fit[T any](b *detailBudget, value T, size int) (kept T) {
+// keepIfFits returns value and takes its size from the budget, or returns the zero value if there is no room.
+func keepIfFits[T any](b *detailBudget, value T, size int) (kept T) {
 	if size > b.bytes {
 		return kept
 	}
@@ -149,44 +149,44 @@ func fit[T any](b *detailBudget, value T, size int) (kept T) {
 	return value
 }
 
-func (b *detailBudget) fitMessage(message string) string {
+func (b *detailBudget) keepMessageIfFits(message string) string {
 	if message == "" || b.messages == 0 {
 		return ""
 	}
 	b.messages--
-	return fit(b, message, len(`"message":"",`)+jsonLength(message))
+	return keepIfFits(b, message, len(`"message":"",`)+jsonLength(message))
 }
 
-func (b *detailBudget) fitTime(t *metav1.MicroTime) *metav1.MicroTime {
+func (b *detailBudget) keepTimeIfFits(t *metav1.MicroTime) *metav1.MicroTime {
 	if t == nil {
 		return nil
 	}
-	return fit(b, t, len(`"blockedSince":"2006-01-02T15:04:05.000000Z",`))
+	return keepIfFits(b, t, len(`"blockedSince":"2006-01-02T15:04:05.000000Z",`))
 }
 
-func (b *detailBudget) fitCause(task *v1alpha1.TaskStatus) {
-	task.Message, task.BlockedSince = b.fitMessage(task.Message), b.fitTime(task.BlockedSince)
+func (b *detailBudget) trimReasonAndMessage(task *v1alpha1.TaskStatus) {
+	task.Message, task.BlockedSince = b.keepMessageIfFits(task.Message), b.keepTimeIfFits(task.BlockedSince)
 	if task.Reason != "" {
-		task.Reason = fit(b, task.Reason, len(`"reason":"",`)+jsonLength(task.Reason))
+		task.Reason = keepIfFits(b, task.Reason, len(`"reason":"",`)+jsonLength(task.Reason))
 	}
 	if task.ExitCode != 0 {
-		task.ExitCode = fit(b, task.ExitCode, len(`"exitCode":-2147483648,`))
+		task.ExitCode = keepIfFits(b, task.ExitCode, len(`"exitCode":-2147483648,`))
 	}
 }
 
-func (b *detailBudget) fitLastFailure(task *v1alpha1.TaskStatus) {
+func (b *detailBudget) trimLastFailure(task *v1alpha1.TaskStatus) {
 	last := task.LastFailure
 	if last == nil {
 		return
 	}
-	if message := b.fitMessage(last.Message); message != last.Message {
+	if message := b.keepMessageIfFits(last.Message); message != last.Message {
 		last = &v1alpha1.AttemptFailure{Attempt: last.Attempt, Reason: last.Reason, AvoidNodes: last.AvoidNodes}
 	}
 	size := len(`"lastFailure":{"attempt":2147483647,"reason":"","avoidNodes":[]},`) + jsonLength(last.Reason)
 	for _, node := range last.AvoidNodes {
 		size += len(`"",`) + len(node)
 	}
-	task.LastFailure = fit(b, last, size)
+	task.LastFailure = keepIfFits(b, last, size)
 }
 
 // jsonLength returns the length of a printable string once it is escaped.

@@ -26,14 +26,14 @@ const (
 	reasonCheckingPods    = "CheckingPods"
 )
 
-// Unfinished reports whether any task waits or is active.
-func Unfinished(run *decision.Draft) bool {
+// HasUnfinishedTasks reports whether any task waits or is active.
+func HasUnfinishedTasks(run *decision.Draft) bool {
 	return run.Tasks.Count(taskstore.Waiting)+run.Tasks.Count(taskstore.Active) > 0
 }
 
-// Finish sets the phase, the progress and the conditions of a run whose tasks have all ended.
+// SetFinalStatus sets the phase, the progress and the conditions of a run whose tasks have all ended.
 // It reports whether this decision is the one in which the run has succeeded.
-func Finish(run *decision.Draft) (justSucceeded bool) {
+func SetFinalStatus(run *decision.Draft) (justSucceeded bool) {
 	updateProgress(run)
 	phase, reason, message := outcomeOf(run)
 	if run.Status.FinishedAt == nil {
@@ -83,8 +83,8 @@ func updateProgress(run *decision.Draft) {
 	run.Status.Progress = fmt.Sprintf("%d/%d", tasks.Count(taskstore.Succeeded), total)
 }
 
-// Update sets the phase, the progress and the conditions of a run that still has waiting or active tasks.
-func Update(run *decision.Draft) {
+// SetRunningStatus sets the phase, the progress and the conditions of a run that still has waiting or active tasks.
+func SetRunningStatus(run *decision.Draft) {
 	updateProgress(run)
 	run.Tasks.WakeAt(run.Deadline())
 	suspended, wasSuspended := run.Suspended(), run.Status.Phase == v1alpha1.WorkflowSuspended
@@ -133,28 +133,28 @@ func runningMessage(run *decision.Draft) string {
 }
 
 // BlockedReason returns the reason that a blocked Workflow and its waiting tasks get.
-func BlockedReason(blocker *decision.Blocker) string {
+func BlockedReason(blocker *decision.SpecBlocker) string {
 	if blocker.Invalid {
 		return reasonInvalidSpec
 	}
 	return reasonCheckingPods
 }
 
-// UpdateBlocked sets the phase, the progress and the conditions of a Workflow whose spec cannot be run.
-func UpdateBlocked(run *decision.Draft) {
+// SetBlockedStatus sets the phase, the progress and the conditions of a Workflow whose spec cannot be run.
+func SetBlockedStatus(run *decision.Draft) {
 	updateProgress(run)
 	phase, reason := v1alpha1.WorkflowPending, BlockedReason(run.Blocked)
 	if run.Blocked.Invalid {
 		phase = v1alpha1.WorkflowInvalid
-		if run.Status.Phase != phase || run.Edited() {
+		if run.Status.Phase != phase || run.SpecEdited() {
 			run.Warnf(reason, "%s", run.Blocked.Message)
 		}
 	}
 	setPhase(run, phase, reason, run.Blocked.Message)
 }
 
-// StateLost returns a stored status, changed only to say that the rest of the run's state cannot be read.
-func StateLost(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
+// WithStateLost returns a stored status, changed only to say that the rest of the run's state cannot be read.
+func WithStateLost(wf *v1alpha1.Workflow, status v1alpha1.WorkflowStatus, message string, now time.Time) v1alpha1.WorkflowStatus {
 	run := &decision.Draft{Input: decision.Input{Workflow: wf, Now: now}, Output: decision.Output{Status: status}}
 	run.Status.Conditions = slices.Clone(status.Conditions)
 	setPhase(run, v1alpha1.WorkflowInvalid, "StateLost", message)
@@ -175,7 +175,7 @@ func setPhase(run *decision.Draft, phase v1alpha1.WorkflowPhase, reason, message
 			condition.Status = metav1.ConditionTrue
 		}
 		if holds || kind == v1alpha1.ConditionReady {
-			condition.Message = text.Line(message, maxMessageLength)
+			condition.Message = text.SingleLine(message, maxMessageLength)
 		}
 		meta.SetStatusCondition(&run.Status.Conditions, condition)
 	}

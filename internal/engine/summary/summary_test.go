@@ -25,8 +25,8 @@ func expectReady(w *enginetest.World, want string, trueConditions ...string) {
 			got = append(got, condition.Type)
 		}
 	}
-	if w.Ready() != want || !slices.Equal(got, trueConditions) {
-		w.T.Fatalf("got %q with %v, want %q with %v", w.Ready(), got, want, trueConditions)
+	if w.ReadyCondition() != want || !slices.Equal(got, trueConditions) {
+		w.T.Fatalf("got %q with %v, want %q with %v", w.ReadyCondition(), got, want, trueConditions)
 	}
 }
 
@@ -37,9 +37,9 @@ func TestConditionsFollowARunToItsSuccess(t *testing.T) {
 	expectReady(w, "Planning: Looking for the best placement", "Reconciling")
 	w.SolverBusy = false
 	w.Settle()
-	w.Pass("b", taskpod.Failed)
+	w.FinishInOneSecond("b", taskpod.Failed)
 	expectReady(w, "Running: 0/2 tasks succeeded", "Reconciling")
-	w.Pass("a", taskpod.Failed)
+	w.FinishInOneSecond("a", taskpod.Failed)
 	expectReady(w, "Running: 0/2 tasks succeeded; task a is Waiting: Error: exit code 1", "Reconciling")
 	w.At(5 * s)
 	expectReady(w, "Running: 0/2 tasks succeeded; task a is on attempt 2, after Error: exit code 1", "Reconciling")
@@ -48,7 +48,7 @@ func TestConditionsFollowARunToItsSuccess(t *testing.T) {
 	expectReady(w, "Suspended: No new task starts until spec.suspend is false")
 	w.Edit(pair)
 	w.Settle()
-	w.Pass("a", taskpod.Succeeded)
+	w.FinishInOneSecond("a", taskpod.Succeeded)
 	expectReady(w, "Succeeded: 1 tasks succeeded, and 1 failed as allowed; 1 omitted", "Ready")
 	w.ExpectEvents("Planned", "AttemptFailed!", "AttemptFailed!", "Suspended", "Resumed", "Succeeded")
 }
@@ -58,15 +58,15 @@ func TestAStoppedRunIsStalledOnceItsFinallyTasksHaveEnded(t *testing.T) {
 	for want, stop := range map[string]func(*enginetest.World){
 		"Cancelled: Stopped by spec.cancel":             func(w *enginetest.World) { w.Edit("cancel: true\n" + spec); w.Settle() },
 		"TimedOut: Not finished at the timeout of 1m0s": func(w *enginetest.World) { w.At(time.Minute) },
-		"TaskFailed: Task a failed: exit code 1":        func(w *enginetest.World) { w.Pass("a", taskpod.Failed) },
+		"TaskFailed: Task a failed: exit code 1":        func(w *enginetest.World) { w.FinishInOneSecond("a", taskpod.Failed) },
 	} {
 		w := enginetest.NewWorld(t, spec)
 		w.At(0)
 		expectReady(w, "Running: 0/2 tasks succeeded; found no plan within targetMakespan, so the fastest runs", "Reconciling")
-		if stop(w); strings.HasPrefix(w.Ready(), summary.ReasonAwaitingFinally) == strings.HasPrefix(want, "TaskFailed") {
-			t.Error(w.Ready())
+		if stop(w); strings.HasPrefix(w.ReadyCondition(), summary.ReasonAwaitingFinally) == strings.HasPrefix(want, "TaskFailed") {
+			t.Error(w.ReadyCondition())
 		}
-		w.Pass("z", taskpod.Succeeded)
+		w.FinishInOneSecond("z", taskpod.Succeeded)
 		expectReady(w, want, "Stalled")
 	}
 }
@@ -74,21 +74,21 @@ func TestAStoppedRunIsStalledOnceItsFinallyTasksHaveEnded(t *testing.T) {
 func TestABlockedRunKeepsItsResultsAndWarnsOnce(t *testing.T) {
 	w := enginetest.NewWorld(t, "tasks: [{name: a, duration: {a: 1s}}, {name: b, dependsOn: [a], duration: {a: 1s}}]")
 	w.At(0)
-	w.Pipeline, w.Blocked = nil, &decision.Blocker{Message: "the API server is away"}
-	w.Pass("a", taskpod.Succeeded)
+	w.Pipeline, w.Blocked = nil, &decision.SpecBlocker{Message: "the API server is away"}
+	w.FinishInOneSecond("a", taskpod.Succeeded)
 	expectReady(w, "CheckingPods: the API server is away", "Reconciling")
-	w.Blocked = &decision.Blocker{Invalid: true, Message: "spec.tasks: wrong"}
+	w.Blocked = &decision.SpecBlocker{Invalid: true, Message: "spec.tasks: wrong"}
 	w.Settle()
 	expectReady(w, "InvalidSpec: spec.tasks: wrong", "Stalled")
 	w.ExpectTask("b", "Waiting InvalidSpec")
 	w.ExpectEvents("Planned", "InvalidSpec!")
-	if lost := summary.StateLost(w.Workflow, w.Status, "gone", w.Now); w.Status.Progress != "1/2" || lost.Conditions[0].Reason != "StateLost" || w.Status.Conditions[0].Reason != "InvalidSpec" {
+	if lost := summary.WithStateLost(w.Workflow, w.Status, "gone", w.Now); w.Status.Progress != "1/2" || lost.Conditions[0].Reason != "StateLost" || w.Status.Conditions[0].Reason != "InvalidSpec" {
 		t.Errorf("got %+v from %+v", lost, w.Status)
 	}
 }
 
 func TestAMessageThatWasDroppedReturnsWhenThereIsRoom(t *testing.T) {
-	w := enginetest.NewWorld(t, enginetest.FanOut(52, "duration: {a: 1h}"))
+	w := enginetest.NewWorld(t, enginetest.FanOutSpec(52, "duration: {a: 1h}"))
 	w.At(0)
 	for _, pod := range w.Pods {
 		pod.Reason, pod.Message = "ImagePullBackOff", "no such image"

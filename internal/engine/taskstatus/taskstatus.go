@@ -50,14 +50,14 @@ func NextAttempt(task *v1alpha1.TaskStatus) naming.Attempt {
 func SetReason(task *v1alpha1.TaskStatus, reason, message string) {
 	const maxReasonLength, maxMessageLength = 48, 500
 	if task.Reason != reason || task.Message != message {
-		task.Reason, task.Message = text.Line(reason, maxReasonLength), text.Line(message, maxMessageLength)
+		task.Reason, task.Message = text.SingleLine(reason, maxReasonLength), text.SingleLine(message, maxMessageLength)
 	}
 }
 
-// WaitFor sets the reason of a task that has no pod, unless its status already says something more useful. A task
+// SetWaitReason sets the reason of a task that has no pod, unless its status already says something more useful. A task
 // that is backing off keeps the cause of its last failure. A task whose pod was refused keeps the refusal, unless the
 // run is suspended.
-func WaitFor(task *v1alpha1.TaskStatus, reason string) {
+func SetWaitReason(task *v1alpha1.TaskStatus, reason string) {
 	if reason == ReasonSuspended {
 		task.BlockedSince = nil
 	}
@@ -67,9 +67,9 @@ func WaitFor(task *v1alpha1.TaskStatus, reason string) {
 	}
 }
 
-// Reopen makes the task wait for a new attempt, with no backoff. If the task is marked Kept, its result from before an
+// ResetToWaiting makes the task wait for a new attempt, with no backoff. If the task is marked Kept, its result from before an
 // edit stays in the status.
-func Reopen(task *v1alpha1.TaskStatus) {
+func ResetToWaiting(task *v1alpha1.TaskStatus) {
 	task.Phase, task.ExitCode, task.BlockedSince = v1alpha1.TaskWaiting, 0, nil
 	if !task.Kept {
 		task.StartedAt, task.FinishedAt, task.Outputs, task.Files, task.Measured = nil, nil, nil, nil, nil

@@ -33,7 +33,7 @@ func TestWaitForKeepsAMoreUsefulReason(t *testing.T) {
 		"a refusal":               {v1alpha1.TaskStatus{Reason: ReasonQuotaExceeded, BlockedSince: at}, ReasonStarting, ReasonQuotaExceeded},
 		"a refusal and a suspend": {v1alpha1.TaskStatus{Reason: ReasonQuotaExceeded, BlockedSince: at}, ReasonSuspended, ReasonSuspended},
 	} {
-		if WaitFor(&c.task, c.reason); c.task.Reason != c.want {
+		if SetWaitReason(&c.task, c.reason); c.task.Reason != c.want {
 			t.Errorf("%s: got %s", name, c.task.Reason)
 		}
 	}
@@ -49,7 +49,7 @@ func TestAMessageStaysOnePrintableLine(t *testing.T) {
 func TestReopenDropsAResultUnlessItIsKept(t *testing.T) {
 	for _, kept := range []bool{false, true} {
 		task := v1alpha1.TaskStatus{Phase: v1alpha1.TaskFailed, Kept: kept, ExitCode: 1, Reason: "Error", Outputs: &v1alpha1.Outputs{}, FinishedAt: &metav1.MicroTime{}}
-		if Reopen(&task); task.Phase != v1alpha1.TaskWaiting || task.ExitCode != 0 || task.Reason != "" || (task.Outputs != nil) != kept || (task.FinishedAt != nil) != kept {
+		if ResetToWaiting(&task); task.Phase != v1alpha1.TaskWaiting || task.ExitCode != 0 || task.Reason != "" || (task.Outputs != nil) != kept || (task.FinishedAt != nil) != kept {
 			t.Errorf("kept %t: got %+v", kept, task)
 		}
 	}

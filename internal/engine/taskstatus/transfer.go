@@ -50,7 +50,7 @@ func (ref TransferRef) Get() v1alpha1.Transfer {
 // Set replaces the transfer's status. The task's Files pointer changes only if the transfer does.
 func (ref TransferRef) Set(transfer v1alpha1.Transfer) {
 	const maxMessageLength = 400
-	if transfer.Message = text.Line(transfer.Message, maxMessageLength); transfer == ref.Get() {
+	if transfer.Message = text.SingleLine(transfer.Message, maxMessageLength); transfer == ref.Get() {
 		return
 	}
 	files := slices.Clone(*ref.Task.Files)

@@ -68,8 +68,8 @@ type counts struct {
 	podsByTask map[string][2]int
 	pods       [2]int
 	// stale lists the tasks whose traits must be computed again.
-	stale       []int
-	staleStrays bool
+	stale             []int
+	staleRemovedTasks bool
 }
 
 // Count returns the number of tasks that have a trait.
@@ -87,8 +87,8 @@ func (s *Store) First(trait Trait) *v1alpha1.TaskStatus {
 	return nil
 }
 
-// BusyPods returns the number of tasks' pods that may be running on each pool.
-func (s *Store) BusyPods() [2]int {
+// CountBusyPods returns the number of tasks' pods that may be running on each pool.
+func (s *Store) CountBusyPods() [2]int {
 	s.recount()
 	return s.counts.pods
 }
@@ -99,10 +99,10 @@ func (s *Store) HasBusyPod(i int) bool {
 	return s.entries[i].hasBusyPod
 }
 
-// AnyStrayBusy reports whether a task that has no status has a pod that may be running.
-func (s *Store) AnyStrayBusy() bool {
+// AnyRemovedTaskHasBusyPod reports whether a task that has no status has a pod that may be running.
+func (s *Store) AnyRemovedTaskHasBusyPod() bool {
 	s.recount()
-	for name := range s.strays {
+	for name := range s.removedTasks {
 		if s.counts.podsByTask[name] != [2]int{} {
 			return true
 		}
@@ -117,18 +117,18 @@ func (s *Store) invalidateTraits(i int) {
 }
 
 func (s *Store) recount() {
-	if s.counts.staleStrays {
-		s.counts.staleStrays = false
-		for name := range s.strays {
-			if s.countPods(-1, name); len(s.pods.OfTask(name))+len(s.pods.OrphansOf(name)) == 0 {
-				s.strays.Delete(name)
+	if s.counts.staleRemovedTasks {
+		s.counts.staleRemovedTasks = false
+		for name := range s.removedTasks {
+			if s.recountBusyPods(-1, name); len(s.pods.OfTask(name))+len(s.pods.OrphansOf(name)) == 0 {
+				s.removedTasks.Delete(name)
 			}
 		}
 	}
 	for _, i := range s.counts.stale {
 		entry := &s.entries[i]
 		if entry.stalePods {
-			entry.hasBusyPod = s.countPods(i, s.statuses[i].Name)
+			entry.hasBusyPod = s.recountBusyPods(i, s.statuses[i].Name)
 		}
 		entry.staleTraits, entry.stalePods = false, false
 		s.setTraits(i, s.traitsOf(i))
@@ -136,13 +136,13 @@ func (s *Store) recount() {
 	s.counts.stale = s.counts.stale[:0]
 }
 
-// countPods updates the count of a task's pods that may be running, and reports whether there are any. i is the task's
+// recountBusyPods updates the count of a task's pods that may be running, and reports whether there are any. i is the task's
 // index, or -1 if the task has no status.
-func (s *Store) countPods(i int, name string) (anyBusy bool) {
+func (s *Store) recountBusyPods(i int, name string) (anyBusy bool) {
 	var count [2]int
 	for _, pods := range [][]*taskpod.Pod{s.pods.OfTask(name), s.pods.OrphansOf(name)} {
 		for _, pod := range pods {
-			if occupies, until := pod.Occupies(s.now); occupies {
+			if occupies, until := pod.OccupiesSlots(s.now); occupies {
 				s.wakeTaskAt(i, until)
 				count[dag.PoolOf(pod.Pool)]++
 			}
@@ -163,7 +163,7 @@ func (s *Store) countPods(i int, name string) (anyBusy bool) {
 var unlistedNode expand.Node
 
 func (s *Store) traitsOf(i int) (t traitSet) {
-	task, node, listed := &s.statuses[i], &unlistedNode, i < s.Listed()
+	task, node, listed := &s.statuses[i], &unlistedNode, i < s.CountInGraph()
 	if listed {
 		node = &s.graph.Nodes[i]
 	}

@@ -37,7 +37,7 @@ func (s *Store) markNameDirty(name string) {
 	if i, found := s.Find(name); found {
 		s.MarkDirty(i)
 	} else {
-		s.strays.Insert(name)
+		s.removedTasks.Insert(name)
 	}
 }
 
@@ -53,11 +53,11 @@ func (s *Store) TakeRequeued() (requeued bool) {
 	return requeued
 }
 
-// KeepDirty has the next decision visit task i, even if nothing happens to the task meanwhile.
-func (s *Store) KeepDirty(i int) { s.dirtyNext = append(s.dirtyNext, i) }
+// MarkDirtyForNextDecision has the next decision visit task i, even if nothing happens to the task meanwhile.
+func (s *Store) MarkDirtyForNextDecision(i int) { s.dirtyNext = append(s.dirtyNext, i) }
 
-// KeepAllDirty has the next decision visit every task.
-func (s *Store) KeepAllDirty() { s.allDirtyNext = true }
+// MarkAllDirtyForNextDecision has the next decision visit every task.
+func (s *Store) MarkAllDirtyForNextDecision() { s.allDirtyNext = true }
 
 // IsDirty reports whether the steps of this decision visit task i.
 func (s *Store) IsDirty(i int) bool { return s.entries[i].dirty }
@@ -76,12 +76,14 @@ func (s *Store) DirtyIndexes(limit int) []int {
 }
 
 // Dirty yields the dirty tasks in order, for the loop's body to change. It leaves out tasks that the body marks dirty.
-func (s *Store) Dirty() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.visit(s.Len()) }
+func (s *Store) Dirty() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.dirtyTasksBelow(s.Len()) }
 
-// DirtyListed is like Dirty, but leaves out the tasks that are no longer in the graph and only keep a result.
-func (s *Store) DirtyListed() iter.Seq2[int, *v1alpha1.TaskStatus] { return s.visit(s.Listed()) }
+// DirtyInGraph is like Dirty, but leaves out the tasks that are no longer in the graph and only keep a result.
+func (s *Store) DirtyInGraph() iter.Seq2[int, *v1alpha1.TaskStatus] {
+	return s.dirtyTasksBelow(s.CountInGraph())
+}
 
-func (s *Store) visit(limit int) iter.Seq2[int, *v1alpha1.TaskStatus] {
+func (s *Store) dirtyTasksBelow(limit int) iter.Seq2[int, *v1alpha1.TaskStatus] {
 	return func(yield func(int, *v1alpha1.TaskStatus) bool) {
 		defer func(outer int) { s.visiting = outer }(s.visiting)
 		for _, i := range s.DirtyIndexes(limit) {

@@ -24,8 +24,8 @@ type PodIndex struct {
 	// Succeeded pods go first and failed pods last, and among equals the oldest goes first.
 	retained       *btree.BTreeG[retainedPod]
 	retainedByName map[string]retainedPod
-	// discarded has the names of the finished pods whose deletion has been decided and has not been seen yet.
-	discarded sets.Set[string]
+	// markedForDeletion has the names of the finished pods whose deletion has been decided and has not been seen yet.
+	markedForDeletion sets.Set[string]
 }
 
 // retainedPod is a pod with a copy of the fields by which it is sorted, since the keys in a B-tree must not change.
@@ -40,7 +40,7 @@ type retainedPod struct {
 func NewPodIndex() *PodIndex {
 	return &PodIndex{
 		byTask: map[string][]*taskpod.Pod{}, busy: map[naming.Attempt]*taskpod.Pod{}, lingering: map[naming.Attempt]*taskpod.Pod{},
-		retainedByName: map[string]retainedPod{}, discarded: sets.New[string](),
+		retainedByName: map[string]retainedPod{}, markedForDeletion: sets.New[string](),
 		retained: btree.NewG(16, func(a, b retainedPod) bool {
 			return cmp.Or(a.logValue-b.logValue, a.createdAt.Compare(b.createdAt), cmp.Compare(a.pod.Name, b.pod.Name)) < 0
 		}),
@@ -51,7 +51,7 @@ func NewPodIndex() *PodIndex {
 func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 	for _, pod := range gone {
 		x.remove(pod)
-		x.discarded.Delete(pod.Name)
+		x.markedForDeletion.Delete(pod.Name)
 	}
 	for _, pod := range changed {
 		x.remove(pod)
@@ -63,7 +63,7 @@ func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 		}
 		// Another controller's finalizer may keep the pod for long, and must not hold up the run.
 		if pod.Deleted() && !pod.HasFinalizer {
-			x.discarded.Delete(pod.Name)
+			x.markedForDeletion.Delete(pod.Name)
 		}
 	}
 	x.orphansByTask = map[string][]*taskpod.Pod{}
@@ -73,7 +73,7 @@ func (x *PodIndex) Update(changed, gone, orphans []*taskpod.Pod) {
 }
 
 func (x *PodIndex) remove(pod *taskpod.Pod) {
-	x.SetRetained(pod, false)
+	x.SetRetainedForLogs(pod, false)
 	delete(x.busy, pod.Attempt)
 	delete(x.lingering, pod.Attempt)
 	task := pod.Attempt.Task
@@ -102,15 +102,15 @@ func (x *PodIndex) OrphansOf(name string) []*taskpod.Pod { return x.orphansByTas
 // Busy yields the Workflow's own pods that may be running.
 func (x *PodIndex) Busy() iter.Seq[*taskpod.Pod] { return maps.Values(x.busy) }
 
-// Lingering yields the Workflow's own pods that have ended, and whose requests the scheduler still counts.
-func (x *PodIndex) Lingering() iter.Seq[*taskpod.Pod] { return maps.Values(x.lingering) }
+// EndedButStillCounted yields the Workflow's own pods that have ended, and whose requests the scheduler still counts.
+func (x *PodIndex) EndedButStillCounted() iter.Seq[*taskpod.Pod] { return maps.Values(x.lingering) }
 
 func (x *PodIndex) taskNames() iter.Seq[string] {
 	return slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(x.byTask)), maps.Keys(x.orphansByTask)))
 }
 
-// SetRetained says whether a pod has finished, and stays only for its log.
-func (x *PodIndex) SetRetained(pod *taskpod.Pod, retained bool) {
+// SetRetainedForLogs says whether a pod has finished, and stays only for its log.
+func (x *PodIndex) SetRetainedForLogs(pod *taskpod.Pod, retained bool) {
 	if old, found := x.retainedByName[pod.Name]; found {
 		x.retained.Delete(old)
 		delete(x.retainedByName, pod.Name)
@@ -132,8 +132,8 @@ func (x *PodIndex) SetRetained(pod *taskpod.Pod, retained bool) {
 // CountRetained returns the number of pods that stay only for their logs.
 func (x *PodIndex) CountRetained() int { return x.retained.Len() }
 
-// FirstRetained returns up to count of the retained pods, beginning with those whose logs matter least.
-func (x *PodIndex) FirstRetained(count int) (pods []*taskpod.Pod) {
+// RetainedToDeleteFirst returns up to count of the retained pods, beginning with those whose logs matter least.
+func (x *PodIndex) RetainedToDeleteFirst(count int) (pods []*taskpod.Pod) {
 	x.retained.Ascend(func(key retainedPod) bool {
 		if len(pods) < count {
 			pods = append(pods, key.pod)
@@ -143,14 +143,16 @@ func (x *PodIndex) FirstRetained(count int) (pods []*taskpod.Pod) {
 	return pods
 }
 
-// Discard records that a retained pod is to be deleted.
-func (x *PodIndex) Discard(pod *taskpod.Pod) {
-	x.SetRetained(pod, false)
-	x.discarded.Insert(pod.Name)
+// MarkForDeletion records that a retained pod is to be deleted.
+func (x *PodIndex) MarkForDeletion(pod *taskpod.Pod) {
+	x.SetRetainedForLogs(pod, false)
+	x.markedForDeletion.Insert(pod.Name)
 }
 
-// IsDiscarded reports whether MarkForDeletion was called for a pod whose deletion has not been seen yet.
-func (x *PodIndex) IsDiscarded(pod *taskpod.Pod) bool { return x.discarded.Has(pod.Name) }
+// IsMarkedForDeletion reports whether MarkForDeletion was called for a pod whose deletion has not been seen yet.
+func (x *PodIndex) IsMarkedForDeletion(pod *taskpod.Pod) bool {
+	return x.markedForDeletion.Has(pod.Name)
+}
 
-// CountDiscarded returns the number of pods for which IsMarkedForDeletion is true.
-func (x *PodIndex) CountDiscarded() int { return len(x.discarded) }
+// CountMarkedForDeletion returns the number of pods for which IsMarkedForDeletion is true.
+func (x *PodIndex) CountMarkedForDeletion() int { return len(x.markedForDeletion) }

@@ -25,7 +25,7 @@ import (
 // Each decision lies between a call of Begin and a call of End.
 type Store struct {
 	statuses []v1alpha1.TaskStatus
-	entries  []entry
+	entries  []taskEntry
 	pods     *PodIndex
 	// graph is nil until SetGraph is called. The tasks in graph.Listed come first in statuses, in the same order.
 	graph *expand.Graph
@@ -34,9 +34,9 @@ type Store struct {
 	// unlisted has, by name, the index of each task that is in the status but not in the graph. It is nil until it is
 	// needed.
 	unlisted map[string]int
-	// strays has the names of the tasks that have pods but no status.
-	strays sets.Set[string]
-	counts counts
+	// removedTasks has the names of the tasks that have pods but no status.
+	removedTasks sets.Set[string]
+	counts       counts
 	// timers orders the tasks by their wakeAt.
 	timers OrderedSet
 	// dirtyNext lists the tasks that the next decision must visit, unless allDirtyNext is true.
@@ -54,19 +54,19 @@ type transaction struct {
 	// visiting is the task that an iterator has yielded, or -1.
 	visiting int
 	// originals has each task that may have changed, as it was before the decision.
-	originals []original
+	originals []originalStatus
 	relisted  bool
 	requeued  bool
 	nextWake  time.Time
 }
 
-type original struct {
+type originalStatus struct {
 	index  int
 	status v1alpha1.TaskStatus
 }
 
-// entry is what the Store knows of a task beside its status.
-type entry struct {
+// taskEntry is what the Store knows of a task beside its status.
+type taskEntry struct {
 	dirty, hasOriginal bool
 	// staleTraits and stalePods say what must be counted again before the counts are read.
 	staleTraits, stalePods bool
@@ -83,7 +83,7 @@ func New(pods *PodIndex) *Store { return &Store{pods: pods} }
 // slice that End returned. changed names the tasks to which something has happened since then.
 func (s *Store) Begin(now time.Time, statuses []v1alpha1.TaskStatus, changed []string) {
 	s.transaction, s.statuses = transaction{now: now, visiting: -1}, statuses
-	s.counts.staleStrays = true
+	s.counts.staleRemovedTasks = true
 	if s.version == 0 {
 		s.rebuild()
 		return
@@ -118,7 +118,7 @@ func (s *Store) End() (statuses []v1alpha1.TaskStatus, changes Changes, nextWake
 		s.entries[i].hasOriginal = false
 		if after := &s.statuses[i]; *before != *after {
 			changes.record(i, before, after)
-			s.KeepDirty(i)
+			s.MarkDirtyForNextDecision(i)
 		}
 	}
 	for _, i := range s.dirty {
@@ -149,8 +149,8 @@ func (s *Store) Replace(statuses []v1alpha1.TaskStatus, graph *expand.Graph) {
 func (s *Store) rebuild() {
 	alreadyHasOriginals := s.allDirty
 	s.version++
-	s.entries, s.unlisted, s.strays, s.timers = make([]entry, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
-	s.counts = counts{podsByTask: map[string][2]int{}, staleStrays: true}
+	s.entries, s.unlisted, s.removedTasks, s.timers = make([]taskEntry, len(s.statuses)), nil, sets.New[string](), OrderedSet{}
+	s.counts = counts{podsByTask: map[string][2]int{}, staleRemovedTasks: true}
 	s.dirty, s.allDirty = make([]int, 0, len(s.statuses)), false
 	for i := range s.entries {
 		s.entries[i].hasOriginal = alreadyHasOriginals
@@ -171,13 +171,13 @@ func (s *Store) Graph() *expand.Graph { return s.graph }
 // Len returns the number of tasks.
 func (s *Store) Len() int { return len(s.statuses) }
 
-// Listed returns how many of the tasks are in the graph. They come first. The tasks after them have left the graph, and
+// CountInGraph returns how many of the tasks are in the graph. They come first. The tasks after them have left the graph, and
 // only keep a result in case they return.
-func (s *Store) Listed() int {
+func (s *Store) CountInGraph() int {
 	if s.graph == nil {
 		return 0
 	}
-	return len(s.graph.Listed())
+	return len(s.graph.NodesInStatus())
 }
 
 // Get returns a copy of the status of task i.
@@ -196,7 +196,7 @@ func (s *Store) Edit(i int) *v1alpha1.TaskStatus {
 
 func (s *Store) saveOriginal(i int) {
 	if entry := &s.entries[i]; !entry.hasOriginal && !s.relisted {
-		entry.hasOriginal, s.originals = true, append(s.originals, original{i, s.statuses[i]})
+		entry.hasOriginal, s.originals = true, append(s.originals, originalStatus{i, s.statuses[i]})
 	}
 }
 
@@ -208,8 +208,8 @@ func (s *Store) Find(name string) (i int, found bool) {
 		}
 	}
 	if s.unlisted == nil {
-		s.unlisted = make(map[string]int, s.Len()-s.Listed())
-		for i := s.Listed(); i < s.Len(); i++ {
+		s.unlisted = make(map[string]int, s.Len()-s.CountInGraph())
+		for i := s.CountInGraph(); i < s.Len(); i++ {
 			s.unlisted[s.statuses[i].Name] = i
 		}
 	}
@@ -217,11 +217,11 @@ func (s *Store) Find(name string) (i int, found bool) {
 	return i, found
 }
 
-// Strays yields the names of the tasks that have pods but no status, as after an edit that has removed them.
-func (s *Store) Strays() iter.Seq[string] { return maps.Keys(s.strays) }
+// RemovedTasksWithPods yields the names of the tasks that have pods but no status, as after an edit that has removed them.
+func (s *Store) RemovedTasksWithPods() iter.Seq[string] { return maps.Keys(s.removedTasks) }
 
-// Relisted reports whether this decision has called Replace.
-func (s *Store) Relisted() bool { return s.relisted }
+// ListReplaced reports whether this decision has called Replace.
+func (s *Store) ListReplaced() bool { return s.relisted }
 
 // AnyChanged reports whether differs is true of some task's status from before this decision and its status now.
 // It is always false after Replace.

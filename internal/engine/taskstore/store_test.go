@@ -31,15 +31,15 @@ tasks: [{name: a, duration: {a: 1s}}, {name: b, allowFailure: true, duration: {a
 		t.Fatal(errs)
 	}
 	pods := NewPodIndex()
-	s, graph := New(pods), pipeline.First()
+	s, graph := New(pods), pipeline.InitialGraph()
 	var statuses []v1alpha1.TaskStatus
-	for i := range graph.Listed() {
+	for i := range graph.NodesInStatus() {
 		statuses = append(statuses, v1alpha1.TaskStatus{Name: graph.Tasks[i].Name, Phase: v1alpha1.TaskWaiting})
 	}
 	s.Begin(epoch, nil, nil)
 	s.Replace(append(statuses, v1alpha1.TaskStatus{Name: "old", Phase: v1alpha1.TaskSkipped, Reason: taskstatus.ReasonKept}), graph)
-	if _, changes, _ := s.End(); !changes.Relisted || s.Listed() != 4 || s.Graph() != graph {
-		t.Fatalf("got %+v and %d tasks", changes, s.Listed())
+	if _, changes, _ := s.End(); !changes.Relisted || s.CountInGraph() != 4 || s.Graph() != graph {
+		t.Fatalf("got %+v and %d tasks", changes, s.CountInGraph())
 	}
 	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
 	s.End()
@@ -72,7 +72,7 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 	}
 	expectDirty(t, s, 0, nil, 1)
 	s.Edit(2).Outputs = &v1alpha1.Outputs{}
-	s.KeepDirty(0)
+	s.MarkDirtyForNextDecision(0)
 	_, later, _ := s.End()
 	if changes.Add(later); !changes.Tasks.Equal(sets.New(1, 2)) || !changes.Results {
 		t.Fatalf("got %+v", changes)
@@ -81,7 +81,7 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 		t.Fatalf("got %+v", changes)
 	}
 	expectDirty(t, s, 0, nil, 0, 2)
-	s.KeepAllDirty()
+	s.MarkAllDirtyForNextDecision()
 	s.End()
 	expectDirty(t, s, 0, nil, 0, 1, 2, 3, 4)
 }
@@ -89,7 +89,7 @@ func TestOnlyRealChangesAreReportedAndVisitedAgain(t *testing.T) {
 func TestADeadlineBelongsToTheVisitedTask(t *testing.T) {
 	s, _ := settledStore(t)
 	expectDirty(t, s, 0, []string{"b", "c"}, 1, 2)
-	for i := range s.DirtyListed() {
+	for i := range s.DirtyInGraph() {
 		s.WakeAt(epoch.Add(time.Duration(i) * time.Minute))
 		s.WakeAt(epoch.AddDate(500, 0, 0))
 		s.WakeAt(epoch)
@@ -142,13 +142,13 @@ func TestPodsCountUntilTheyStopOrTheirNodeIsLost(t *testing.T) {
 	pods.Update([]*taskpod.Pod{own, stopping, stray}, nil, []*taskpod.Pod{pod("c", "B")})
 	expectDirty(t, s, 0, []string{"a", "z", "removed", "c"}, 0, 2, 3)
 	*s.Edit(0) = v1alpha1.TaskStatus{Name: "a", Phase: v1alpha1.TaskPending, Attempt: 1, Pool: "B", Reason: taskstatus.ReasonStarting}
-	if got := fmt.Sprint(s.BusyPods(), s.Count(BusyMain), s.Count(Unscheduled), s.Count(PendingOnB), s.HasBusyPod(3), s.AnyStrayBusy(), slices.Collect(s.Strays())); got != "[2 2] 2 1 1 true true [removed]" {
+	if got := fmt.Sprint(s.CountBusyPods(), s.Count(BusyMain), s.Count(Unscheduled), s.Count(PendingOnB), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods())); got != "[2 2] 2 1 1 true true [removed]" {
 		t.Fatal(got)
 	}
 	s.End()
 	pods.Update(nil, []*taskpod.Pod{stray}, nil)
 	expectDirty(t, s, taskpod.LostNodeTimeout, []string{"removed", "c"}, 0, 2, 3)
-	if got := fmt.Sprint(s.BusyPods(), s.HasBusyPod(3), s.AnyStrayBusy(), slices.Collect(s.Strays()), len(slices.Collect(pods.Busy()))); got != "[0 1] false false [] 2" {
+	if got := fmt.Sprint(s.CountBusyPods(), s.HasBusyPod(3), s.AnyRemovedTaskHasBusyPod(), slices.Collect(s.RemovedTasksWithPods()), len(slices.Collect(pods.Busy()))); got != "[0 1] false false [] 2" {
 		t.Fatal(got)
 	}
 }
@@ -163,19 +163,19 @@ func TestRequeueAsksForOneMorePass(t *testing.T) {
 
 func TestTheLeastUsefulLogsGoFirst(t *testing.T) {
 	pods := NewPodIndex()
-	for i, state := range []taskpod.State{taskpod.Failed, taskpod.Succeeded, taskpod.Disrupted, taskpod.Succeeded} {
-		pods.SetRetained(&taskpod.Pod{Name: fmt.Sprint(i), CreatedAt: epoch.Add(-time.Duration(i)), Outcome: taskpod.Outcome{State: state}}, true)
+	for i, state := range []taskpod.AttemptState{taskpod.Failed, taskpod.Succeeded, taskpod.Disrupted, taskpod.Succeeded} {
+		pods.SetRetainedForLogs(&taskpod.Pod{Name: fmt.Sprint(i), CreatedAt: epoch.Add(-time.Duration(i)), Outcome: taskpod.Outcome{State: state}}, true)
 	}
 	var order string
-	for _, pod := range pods.FirstRetained(9) {
+	for _, pod := range pods.RetainedToDeleteFirst(9) {
 		order += pod.Name
 	}
-	first := pods.FirstRetained(1)[0]
-	if pods.Discard(first); order != "3120" || pods.CountRetained() != 3 || !pods.IsDiscarded(first) || len(pods.FirstRetained(-1)) > 0 {
+	first := pods.RetainedToDeleteFirst(1)[0]
+	if pods.MarkForDeletion(first); order != "3120" || pods.CountRetained() != 3 || !pods.IsMarkedForDeletion(first) || len(pods.RetainedToDeleteFirst(-1)) > 0 {
 		t.Fatalf("the order is %s, and %d are left", order, pods.CountRetained())
 	}
 	first.GraceEndsAt = epoch
-	if pods.Update([]*taskpod.Pod{first}, nil, nil); pods.CountDiscarded() != 0 {
+	if pods.Update([]*taskpod.Pod{first}, nil, nil); pods.CountMarkedForDeletion() != 0 {
 		t.Error("a deleted pod that only another finalizer keeps still counts")
 	}
 }

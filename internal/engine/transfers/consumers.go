@@ -16,9 +16,9 @@ type consumer struct {
 }
 
 func (m *Manager) consumersOf(producer int) []consumer {
-	if m.forgetOldIndexes(); m.consumers == nil {
+	if m.resetIfTasksReindexed(); m.consumers == nil {
 		m.consumers = map[int][]consumer{}
-		for i := range m.run.Tasks.Listed() {
+		for i := range m.run.Tasks.CountInGraph() {
 			m.addConsumer(i)
 		}
 	}
@@ -27,7 +27,7 @@ func (m *Manager) consumersOf(producer int) []consumer {
 
 func (m *Manager) addConsumer(i int) {
 	graph := m.run.Graph
-	for n, file := range m.consumedBy(i) {
+	for n, file := range m.filesConsumedBy(i) {
 		if producer, listed := graph.Index(file.Task); listed {
 			m.consumers[producer] = append(m.consumers[producer], consumer{task: i, file: file.Name, guessed: n < len(graph.Nodes[i].LikelyFiles)})
 		}
@@ -36,7 +36,7 @@ func (m *Manager) addConsumer(i int) {
 
 // GraphUpdated says that the spec has been expanded again, and that these tasks of the graph may now read other files.
 func (m *Manager) GraphUpdated(changed []int) {
-	if m.forgetOldIndexes(); m.run.Tasks.AllDirty() {
+	if m.resetIfTasksReindexed(); m.run.Tasks.AllDirty() {
 		m.consumers = nil
 	}
 	if m.consumers != nil {
@@ -64,13 +64,13 @@ func (m *Manager) MarkConsumersDirty(producers []int) {
 // markProducersDirty has this decision visit the tasks whose output files may have to be copied now.
 func (m *Manager) markProducersDirty() {
 	producers := m.throttled.First(MaxPods)
-	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.Listed()) {
+	for _, i := range m.run.Tasks.DirtyIndexes(m.run.Tasks.CountInGraph()) {
 		store := m.storeNeededBy(i)
 		if store == "" {
 			continue
 		}
-		for _, ref := range m.consumedBy(i) {
-			file, stored := m.find(ref)
+		for _, ref := range m.filesConsumedBy(i) {
+			file, stored := m.findStoredFile(ref)
 			if transfer := file.copyStatus(); stored && file.Store != store && (transfer.Store != store || transfer.Phase == v1alpha1.TaskWaiting) {
 				producers = append(producers, file.producer)
 			}
@@ -89,11 +89,11 @@ func (m *Manager) storeNeededBy(i int) string {
 	return ""
 }
 
-// storeThatLacks returns the ID of another store in which a waiting task needs one of the producer's files, or "".
-func (m *Manager) storeThatLacks(producer int, file *v1alpha1.FileStatus) string {
+// storeNeedingCopy returns the ID of another store in which a waiting task needs one of the producer's files, or "".
+func (m *Manager) storeNeedingCopy(producer int, file *v1alpha1.FileStatus) string {
 	graph := m.run.Graph
 	inBothStores := graph.Stores[placement.A].ID == file.Store && graph.Stores[placement.B].ID == file.Store
-	if m.run.Tasks.Get(producer).Phase != v1alpha1.TaskSucceeded || producer >= m.run.Tasks.Listed() || inBothStores {
+	if m.run.Tasks.Get(producer).Phase != v1alpha1.TaskSucceeded || producer >= m.run.Tasks.CountInGraph() || inBothStores {
 		return ""
 	}
 	for _, c := range m.consumersOf(producer) {

@@ -15,9 +15,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// consumedBy returns the files that task i reads. While some of the task's values are unknown, it also returns the
+// filesConsumedBy returns the files that task i reads. While some of the task's values are unknown, it also returns the
 // files that the task is likely to read, and those come first.
-func (m *Manager) consumedBy(i int) []dag.FileRef {
+func (m *Manager) filesConsumedBy(i int) []dag.FileRef {
 	refs := slices.Clone(m.run.Graph.Nodes[i].LikelyFiles)
 	for _, consumption := range m.run.Graph.Tasks[i].Consumes {
 		for _, file := range consumption.Files {
@@ -28,7 +28,7 @@ func (m *Manager) consumedBy(i int) []dag.FileRef {
 }
 
 // ConsumesFiles reports whether task i reads, or is likely to read, a file of another task.
-func (m *Manager) ConsumesFiles(i int) bool { return len(m.consumedBy(i)) > 0 }
+func (m *Manager) ConsumesFiles(i int) bool { return len(m.filesConsumedBy(i)) > 0 }
 
 // storedFile is a file of a task that has succeeded.
 type storedFile struct {
@@ -41,7 +41,7 @@ func (f *storedFile) copyStatus() v1alpha1.Transfer {
 	return ptr.Deref(f.Transfer, v1alpha1.Transfer{})
 }
 
-func (m *Manager) find(ref dag.FileRef) (_ storedFile, stored bool) {
+func (m *Manager) findStoredFile(ref dag.FileRef) (_ storedFile, stored bool) {
 	i, listed := m.run.Graph.Index(ref.Task)
 	if !listed {
 		return storedFile{}, false
@@ -65,11 +65,11 @@ type InputState struct {
 	Failure string
 }
 
-// InputsOf returns the InputState of task i, whose parents must all have ended.
-func (m *Manager) InputsOf(i int) (state InputState) {
+// InputStateOf returns the InputState of task i, whose parents must all have ended.
+func (m *Manager) InputStateOf(i int) (state InputState) {
 	store := m.run.Graph.Stores[dag.PoolOf(m.run.Tasks.Get(i).Pool)].ID
-	for _, ref := range m.consumedBy(i) {
-		file, stored := m.find(ref)
+	for _, ref := range m.filesConsumedBy(i) {
+		file, stored := m.findStoredFile(ref)
 		if !stored {
 			return InputState{Failure: fmt.Sprintf("no task of this run has stored a file %q as %q", ref.Task, ref.Name)}
 		}
@@ -90,14 +90,14 @@ func (m *Manager) InputsOf(i int) (state InputState) {
 	return state
 }
 
-// Locations returns where the runner finds each of other tasks' files that task i reads.
-func (m *Manager) Locations(i int) map[taskpod.FileID]runner.Ref {
+// InputLocations returns where the runner finds each of other tasks' files that task i reads.
+func (m *Manager) InputLocations(i int) map[taskpod.FileID]runner.Ref {
 	if len(m.run.Graph.Tasks[i].Consumes) == 0 {
 		return nil
 	}
 	locations := map[taskpod.FileID]runner.Ref{}
-	for _, ref := range m.consumedBy(i) {
-		if file, stored := m.find(ref); stored {
+	for _, ref := range m.filesConsumedBy(i) {
+		if file, stored := m.findStoredFile(ref); stored {
 			locations[taskpod.FileID{Task: ref.Task, Name: ref.Name}] = taskstatus.FileRef(new(m.run.Tasks.Get(file.producer)), &file.FileStatus)
 		}
 	}
@@ -106,8 +106,8 @@ func (m *Manager) Locations(i int) map[taskpod.FileID]runner.Ref {
 
 // TimeToCopy estimates how long the files that task i reads still need to reach a pool's store.
 func (m *Manager) TimeToCopy(i int, pool placement.Pool) (longest time.Duration) {
-	for _, ref := range m.consumedBy(i) {
-		file, stored := m.find(ref)
+	for _, ref := range m.filesConsumedBy(i) {
+		file, stored := m.findStoredFile(ref)
 		transfer := file.copyStatus()
 		if !stored || file.Store == m.run.Graph.Stores[pool].ID || transfer.Phase == v1alpha1.TaskSucceeded {
 			continue

@@ -26,30 +26,30 @@ func (m *Manager) observePod(ref taskstatus.TransferRef, transfer *v1alpha1.Tran
 	run := m.run
 	switch {
 	case pod == nil:
-		m.disrupt(transfer, "its pod vanished")
+		m.disruptTransfer(transfer, "its pod vanished")
 	// Only a file error that the runner reports fails the transfer. Any other end is retried, since a pod that ran out
 	// of memory, for example, may succeed next time.
 	case pod.State == taskpod.Disrupted, pod.State == taskpod.Failed && pod.Reason != dag.ReasonFileError:
-		m.disrupt(transfer, pod.Message)
+		m.disruptTransfer(transfer, pod.Message)
 	case pod.State == taskpod.Failed:
 		transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskFailed, run.Timestamp(), pod.Message
 	// The runner exits with 0 only once the copy is complete, so it does not matter whether the kubelet was stopping the pod.
 	case pod.State == taskpod.Succeeded:
-		transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskSucceeded, run.UpperBound(pod.FinishedAt), ""
+		transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskSucceeded, run.RoundUpPodTimestamp(pod.FinishedAt), ""
 		took := max(transfer.FinishedAt.Sub(transfer.StartedAt.Time), 0)
 		run.Transferred = append(run.Transferred, decision.CompletedTransfer{Export: ref.Export, Bytes: ref.File().Bytes, Took: took})
 	case pod.State == taskpod.Running:
 		transfer.Phase, transfer.Message = v1alpha1.TaskRunning, ""
 	default:
 		transfer.Message = m.whyPending(pod)
-		if run.Due(run.PendingDeadline(transfer.StartedAt.Time)) {
+		if run.PassedOrWakeAt(run.PendingDeadline(transfer.StartedAt.Time)) {
 			transfer.Phase, transfer.FinishedAt = v1alpha1.TaskFailed, run.Timestamp()
 			transfer.Message = "its pod did not start within the pendingTimeout: " + transfer.Message
 		}
 	}
 }
 
-func (m *Manager) disrupt(transfer *v1alpha1.Transfer, message string) {
+func (m *Manager) disruptTransfer(transfer *v1alpha1.Transfer, message string) {
 	transfer.Phase, transfer.FinishedAt, transfer.Message = v1alpha1.TaskWaiting, m.run.Timestamp(), message
 	if transfer.Disruptions++; transfer.Disruptions > dag.MaxDisruptions {
 		transfer.Phase = v1alpha1.TaskFailed
@@ -57,7 +57,7 @@ func (m *Manager) disrupt(transfer *v1alpha1.Transfer, message string) {
 }
 
 func (m *Manager) whyPending(pod *taskpod.Pod) (message string) {
-	slow := m.run.Due(pod.CreatedAt.Add(decision.SlowStart))
+	slow := m.run.PassedOrWakeAt(pod.CreatedAt.Add(decision.SlowStart))
 	if pod.Reason != "" {
 		return pod.Reason + ": " + pod.Message
 	}

@@ -90,11 +90,11 @@ func endSomePods(w *enginetest.World, random *rand.Rand) {
 		default:
 			if w.End(pod, taskpod.Succeeded, w.Now); pod.IsTask() {
 				sources := taskpod.OutputSources{
-					Reporter: "m", FromLog: []runner.Output{{Name: "out"}},
+					Reporter: "m", FromLog: []runner.OutputSpec{{Name: "out"}},
 					Files: []taskpod.ProducedFile{{Name: "f", Store: w.Pipeline.Settings().Stores[dag.PoolOf(pod.Pool)].ID}},
 				}
-				message, _ := json.Marshal(runner.Report{Files: []*runner.Stored{{Bytes: 1}}})
-				enginetest.ReportFrom(pod, enginetest.JSON(sources), runner.ReportPrefix+string(message))
+				message, _ := json.Marshal(runner.Report{Files: []*runner.UploadedFile{{Bytes: 1}}})
+				enginetest.SetResults(pod, enginetest.JSON(sources), runner.ReportPrefix+string(message))
 			}
 		}
 	}

@@ -37,31 +37,31 @@ type Manager struct {
 // New returns the Manager of a run.
 func New(run *decision.Draft) *Manager { return &Manager{run: run} }
 
-func (m *Manager) forgetOldIndexes() {
+func (m *Manager) resetIfTasksReindexed() {
 	if version := m.run.Tasks.Version(); m.version != version {
 		m.version, m.consumers, m.throttled = version, nil, taskstore.OrderedSet{}
 	}
 }
 
-// Start asks for the pods of all exports, and of a copy of each file that a waiting task needs on the other pool.
+// StartTransfers asks for the pods of all exports, and of a copy of each file that a waiting task needs on the other pool.
 // It stops the copies that no task can need any more.
-func (m *Manager) Start() {
+func (m *Manager) StartTransfers() {
 	if m.run.Status.StorageID == "" {
 		return
 	}
 	tasks := m.run.Tasks
-	m.forgetOldIndexes()
+	m.resetIfTasksReindexed()
 	m.markProducersDirty()
 	m.pods = 0
 	needed := map[int][]taskstatus.TransferRef{}
 	for i, task := range tasks.Dirty() {
 		if task.Files != nil {
 			needed[i] = m.neededTransfers(i, task)
-			m.stopOrCountActive(i, task, needed[i])
+			m.stopUnneededAndCountPods(i, task, needed[i])
 		}
 	}
 	var changed []int
-	for i, task := range tasks.DirtyListed() {
+	for i, task := range tasks.DirtyInGraph() {
 		m.throttled.Set(i, false)
 		filesBefore := task.Files
 		for _, ref := range needed[i] {
@@ -86,7 +86,7 @@ func (m *Manager) neededTransfers(i int, task *v1alpha1.TaskStatus) (needed []ta
 		m.run.Status.StartedAt = cmp.Or(m.run.Status.StartedAt, m.run.Timestamp())
 	}
 	for n, file := range *task.Files {
-		if store := m.storeThatLacks(i, &file); store != "" {
+		if store := m.storeNeedingCopy(i, &file); store != "" {
 			ref := taskstatus.TransferRef{Task: task, FileIndex: n}
 			if transfer := ref.Get(); transfer.Store != store {
 				ref.Set(v1alpha1.Transfer{Phase: v1alpha1.TaskWaiting, Store: store, Attempt: transfer.Attempt})
@@ -97,23 +97,23 @@ func (m *Manager) neededTransfers(i int, task *v1alpha1.TaskStatus) (needed []ta
 	return needed
 }
 
-// stopOrCountActive stops a task's active transfers that can no longer be needed, and counts the pods of the others. A
+// stopUnneededAndCountPods stops a task's active transfers that can no longer be needed, and counts the pods of the others. A
 // copy that is not needed just now goes on, as long as a new plan could need it again.
-func (m *Manager) stopOrCountActive(i int, task *v1alpha1.TaskStatus, needed []taskstatus.TransferRef) {
+func (m *Manager) stopUnneededAndCountPods(i int, task *v1alpha1.TaskStatus, needed []taskstatus.TransferRef) {
 	for _, ref := range taskstatus.Transfers(task) {
 		switch {
 		case !taskstatus.TransferActive(ref.Get()):
 		case !slices.Contains(needed, ref) && (ref.Export || m.run.HaltReason != "" || m.run.Tasks.Count(taskstore.Waiting) == 0):
-			reset(ref)
+			resetTransfer(ref)
 		default:
 			m.pods++
-			m.run.Tasks.KeepDirty(i)
+			m.run.Tasks.MarkDirtyForNextDecision(i)
 		}
 	}
 }
 
-// reset makes a transfer wait for a new pod, with no backoff.
-func reset(ref taskstatus.TransferRef) {
+// resetTransfer makes a transfer wait for a new pod, with no backoff.
+func resetTransfer(ref taskstatus.TransferRef) {
 	old := ref.Get()
 	ref.Set(v1alpha1.Transfer{Phase: v1alpha1.TaskWaiting, Store: old.Store, Attempt: old.Attempt})
 }
@@ -130,7 +130,7 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 		ref.Set(transfer)
 		run.Tasks.Requeue(producer)
 	}
-	if !configured || run.Suspended() || !m.mayTryNow(producer, ref) {
+	if !configured || run.Suspended() || !m.checkBackoffAndRefusal(producer, ref) {
 		return
 	}
 	if m.pods >= MaxPods {
@@ -138,9 +138,9 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 		return
 	}
 	m.pods++
-	run.Tasks.KeepDirty(producer)
-	request := run.PodRequest()
-	request.Task, _ = run.Graph.ForAttempt(producer, taskstatus.LatestAttempt(ref.Task)) // That attempt has run, so its expressions are valid.
+	run.Tasks.MarkDirtyForNextDecision(producer)
+	request := run.BasePodRequest()
+	request.Task, _ = run.Graph.TaskForAttempt(producer, taskstatus.LatestAttempt(ref.Task)) // That attempt has run, so its expressions are valid.
 	request.Attempt, request.Pool = ref.Attempt(transfer.Attempt+1), v1alpha1.PoolA
 	request.Transfer = &taskpod.TransferRequest{Ref: taskstatus.FileRef(ref.Task, &file), File: file, From: from}
 	if !ref.Export {
@@ -149,9 +149,9 @@ func (m *Manager) startTransfer(producer int, ref taskstatus.TransferRef) {
 	run.Create = append(run.Create, decision.Launch{Request: request, ReadyAt: run.Now})
 }
 
-// mayTryNow reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps
+// checkBackoffAndRefusal reports whether a waiting transfer's backoff has ended. It fails the transfer if the API server keeps
 // refusing its pod.
-func (m *Manager) mayTryNow(producer int, ref taskstatus.TransferRef) (mayStart bool) {
+func (m *Manager) checkBackoffAndRefusal(producer int, ref taskstatus.TransferRef) (mayStart bool) {
 	run, transfer := m.run, ref.Get()
 	var notBefore time.Time
 	if transfer.FinishedAt != nil {
@@ -159,7 +159,7 @@ func (m *Manager) mayTryNow(producer int, ref taskstatus.TransferRef) (mayStart 
 	}
 	if refusal, refused := run.Refusals[ref.Attempt(transfer.Attempt+1)]; refused {
 		transfer.Message, notBefore = refusal.Reason+": "+refusal.Message, refusal.RetryAt
-		if refusal.RetryAt.IsZero() || (run.Passed(run.PendingDeadline(refusal.Since)) && !refusal.InDoubt) {
+		if refusal.RetryAt.IsZero() || (run.DeadlinePassed(run.PendingDeadline(refusal.Since)) && !refusal.InDoubt) {
 			transfer.Phase, transfer.Attempt, transfer.FinishedAt = v1alpha1.TaskFailed, transfer.Attempt+1, run.Timestamp()
 			run.Tasks.Requeue(producer)
 		}
@@ -175,7 +175,7 @@ func (m *Manager) RetryFailed() {
 	for _, task := range m.run.Tasks.Dirty() {
 		for _, ref := range taskstatus.Transfers(task) {
 			if ref.Get().Phase == v1alpha1.TaskFailed {
-				reset(ref)
+				resetTransfer(ref)
 			}
 		}
 	}

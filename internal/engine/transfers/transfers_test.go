@@ -22,7 +22,7 @@ tasks:
 func copying(t *testing.T) *enginetest.World {
 	w := enginetest.NewWorld(t, crossingFile)
 	w.At(0)
-	w.Produce("make", false)
+	w.SucceedWithFile("make", false)
 	w.ExpectTask("use", "Waiting Transferring")
 	return w
 }
@@ -30,7 +30,7 @@ func copying(t *testing.T) *enginetest.World {
 func TestALostCopyIsRepeatedAfterABackoff(t *testing.T) {
 	w := copying(t)
 	w.Start("make")
-	w.Pass("make", taskpod.Failed)
+	w.FinishInOneSecond("make", taskpod.Failed)
 	w.ExpectTask("use", "Waiting Transferring: copying the file f of make: exit code 1")
 	w.ExpectWake(3 * s)
 	w.At(3 * s)
@@ -55,7 +55,7 @@ func TestACopyThatCannotSucceedFailsItsReaderUntilARetry(t *testing.T) {
 		spoil(w)
 		w.ExpectTask("use", "Failed TransferFailed: copying the file f of make: "+want)
 		w.Retry()
-		w.Pass("make", taskpod.Succeeded)
+		w.FinishInOneSecond("make", taskpod.Succeeded)
 		w.ExpectBusy("use")
 	}
 }
@@ -64,10 +64,10 @@ func TestARefusedCopyFailsTheRunInTheSameDecision(t *testing.T) {
 	w := enginetest.NewWorld(t, crossingFile)
 	w.At(0)
 	w.Refuses = func(decision.Launch) bool { return true }
-	w.Produce("make", false)
+	w.SucceedWithFile("make", false)
 	w.ExpectTask("use", "Waiting Transferring: copying the file f of make: QuotaExceeded")
 	for attempt := range w.Refusals {
-		w.Refusals[attempt] = decision.Refusal{Reason: taskstatus.ReasonPodRefused, Message: "denied"}
+		w.Refusals[attempt] = decision.PodRefusal{Reason: taskstatus.ReasonPodRefused, Message: "denied"}
 	}
 	w.Step()
 	w.Expect(failed, 1)
@@ -91,14 +91,14 @@ func TestARetryRepeatsOnlyAFailedExport(t *testing.T) {
 	w := enginetest.NewWorld(t, `pools: {a: {store: {url: "s3://a"}}}
 tasks: [{name: make, retries: 3, produces: [{name: f, path: /f, to: "s3://b/f"}], duration: {a: 1s}}]`)
 	w.At(0)
-	w.Produce("make", true)
+	w.SucceedWithFile("make", true)
 	w.ExpectTask("make", "Running Exporting")
 	pod := w.Pod("make")
 	pod.State, pod.Busy, pod.Reason, pod.Message = taskpod.Failed, false, dag.ReasonFileError, "no such bucket"
 	w.Settle()
 	w.ExpectTask("make", "Failed ExportFailed: exporting f: no such bucket")
 	w.Retry()
-	w.Pass("make", taskpod.Succeeded)
+	w.FinishInOneSecond("make", taskpod.Succeeded)
 	if w.Expect(succeeded, 3); w.Task("make").Attempt != 1 {
 		t.Errorf("got %+v", w.Task("make"))
 	}

@@ -6,13 +6,13 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// strategy is one way to choose the pools and the order of a job's tasks when they are entered into the calendars. A job is
+// bookingStrategy is one way to choose the pools and the order of a job's tasks when they are entered into the calendars. A job is
 // what is left of one Workflow.
-type strategy struct {
+type bookingStrategy struct {
 	// keep makes the job keep the pools and the task order that it already has. useSoloPools gives it the pools that it
 	// would take if no other Workflow used them.
 	keep, useSoloPools bool
-	ordering           ordering
+	ordering           taskOrdering
 	// slotPrice discourages the use of each pool, because other tasks need it too. A task's score on a pool grows by
 	// slotPrice times the task's slot time, divided by the pool's number of slots.
 	slotPrice [2]float64
@@ -39,9 +39,9 @@ type booker struct {
 	work int
 }
 
-// book enters each remaining task of one Workflow into the calendars, at the earliest time that the task fits. It returns
+// bookJob enters each remaining task of one Workflow into the calendars, at the earliest time that the task fits. It returns
 // the resulting plan and its makespan. The calendars must already hold the tasks that have started.
-func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPlan, makespan int64) {
+func (s *search) bookJob(j *job, d *calendars, old *jobPlan, r bookingStrategy) (_ *jobPlan, makespan int64) {
 	b := &booker{job: j, calendars: d, work: 80*len(j.relevant) + 3*len(j.Problem.Edges) + len(j.tasks)}
 	for pool, slots := range j.Problem.Settings.Slots {
 		b.own[pool] = newCalendar(slots, j.appendSlotChanges(nil, placement.Pool(pool), old, nil, false))
@@ -49,17 +49,17 @@ func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPla
 	c := &jobPlan{pools: append([]placement.Pool(nil), old.pools...), rank: make([]int64, len(j.tasks)), strategy: r}
 	var order []int32
 	if r.keep {
-		order = j.sortedBy(old.rank)
+		order = j.tasksSortedBy(old.rank)
 	} else {
-		order = j.ordered(r.ordering)
+		order = j.tasksByLongestPath(r.ordering)
 	}
 	for _, v := range order {
 		t := &j.tasks[v]
 		if !t.Started {
-			c.pools[v], c.rank[v] = b.place(v, c)
+			c.pools[v], c.rank[v] = b.choosePoolAndStart(v, c)
 			if pool := c.pools[v]; t.Time[pool] > 0 {
-				b.work += d.pool[pool].take(c.rank[v], t.Time[pool], t.Width[pool]) + d.tenant[pool].take(c.rank[v], t.Time[pool], t.Width[pool]) +
-					b.own[pool].take(c.rank[v], t.Time[pool], 1)
+				b.work += d.pool[pool].takeSlots(c.rank[v], t.Time[pool], t.Width[pool]) + d.tenant[pool].takeSlots(c.rank[v], t.Time[pool], t.Width[pool]) +
+					b.own[pool].takeSlots(c.rank[v], t.Time[pool], 1)
 			}
 		}
 		makespan = max(makespan, c.rank[v]+t.Time[c.pools[v]])
@@ -69,9 +69,9 @@ func (s *search) book(j *job, d *calendars, old *jobPlan, r strategy) (_ *jobPla
 	return c, makespan
 }
 
-// place chooses the pool and the start time of task v. The parents of v must already be booked, with their start times
+// choosePoolAndStart chooses the pool and the start time of task v. The parents of v must already be booked, with their start times
 // stored in c.rank.
-func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
+func (b *booker) choosePoolAndStart(v int32, c *jobPlan) (best placement.Pool, bestStart int64) {
 	t, r, least := &b.tasks[v], &c.strategy, math.Inf(1)
 	for pool := range placement.Pool(2) {
 		hasChoice := t.Time[pool.Other()] != placement.Unavailable
@@ -82,13 +82,13 @@ func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int6
 		for i := range b.parents[v] {
 			a := &b.parents[v][i]
 			from := c.pools[a.task]
-			start = max(start, c.rank[a.task]+b.tasks[a.task].Time[from]+a.between(from, pool))
+			start = max(start, c.rank[a.task]+b.tasks[a.task].Time[from]+a.delayBetween(from, pool))
 		}
 		if t.Time[pool] > 0 {
-			start = b.earliest(pool, max(start, b.NodesReadyAt[pool]), t.Time[pool], t.Width[pool])
+			start = b.earliestStart(pool, max(start, b.NodesReadyAt[pool]), t.Time[pool], t.Width[pool])
 		}
 		score := float64(start+t.Time[pool]) + r.lookahead*float64(b.tail[v][pool]-t.Time[pool])
-		if slots := b.slots(pool); slots > 0 {
+		if slots := b.tightestSlotLimit(pool); slots > 0 {
 			score += r.slotPrice[pool] * b.slotTime(v, pool) / float64(slots)
 		}
 		if score < least {
@@ -98,8 +98,8 @@ func (b *booker) place(v int32, c *jobPlan) (best placement.Pool, bestStart int6
 	return best, bestStart
 }
 
-// slots returns the tightest of the limits on a pool's slots, or 0 if there is none.
-func (b *booker) slots(pool placement.Pool) (least int) {
+// tightestSlotLimit returns the tightest of the limits on a pool's slots, or 0 if there is none.
+func (b *booker) tightestSlotLimit(pool placement.Pool) (least int) {
 	for _, slots := range [3]int{b.pool[pool].slots, b.tenant[pool].slots, b.own[pool].slots} {
 		if slots > 0 && (least == 0 || slots < least) {
 			least = slots
@@ -108,11 +108,11 @@ func (b *booker) slots(pool placement.Pool) (least int) {
 	return least
 }
 
-func (b *booker) earliest(pool placement.Pool, ready, length int64, width int) int64 {
+func (b *booker) earliestStart(pool placement.Pool, ready, length int64, width int) int64 {
 	for {
-		inPool, poolWork := b.pool[pool].earliest(ready, length, width)
-		inTenant, tenantWork := b.tenant[pool].earliest(inPool, length, width)
-		inOwn, ownWork := b.own[pool].earliest(inTenant, length, 1)
+		inPool, poolWork := b.pool[pool].earliestStart(ready, length, width)
+		inTenant, tenantWork := b.tenant[pool].earliestStart(inPool, length, width)
+		inOwn, ownWork := b.own[pool].earliestStart(inTenant, length, 1)
 		if b.work += poolWork + tenantWork + ownWork; inOwn == inPool {
 			return inPool
 		}

@@ -59,7 +59,7 @@ func TestBookingsKeepToEveryBound(t *testing.T) {
 			p.Tenants = append(p.Tenants, Tenant{Weight: [2]int{1, 1 + r.IntN(3)}, Slots: [2]int{0, 2 * r.IntN(2)}})
 		}
 		for range 1 + r.IntN(5) {
-			problem := sample.Random(r, 1+r.IntN(12), r.Float64()/3).Timed(r, []sample.Timing{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
+			problem := sample.Random(r, 1+r.IntN(12), r.Float64()/3).WithRandomTimes(r, []sample.Timing{sample.Awkward, sample.Spread}[seed%2]).Shuffled(r)
 			for v := range problem.Tasks {
 				problem.Tasks[v].Width[placement.B] = 1 + r.IntN(6)/5
 			}
@@ -139,7 +139,7 @@ func randomJobs(t *testing.T, r *rand.Rand, p *Workload) (problems []sample.Grap
 	t.Helper()
 	for range 5 {
 		n := 8 + r.IntN(20)
-		problem := sample.Random(r, n, 2/float64(n)).Timed(r, sample.Spread)
+		problem := sample.Random(r, n, 2/float64(n)).WithRandomTimes(r, sample.Spread)
 		problems, p.Jobs = append(problems, problem), append(p.Jobs, jobOf(t, problem, p.Slots))
 	}
 	return problems
@@ -150,7 +150,7 @@ func TestMeanFinishBeatsHEFTInTurn(t *testing.T) {
 	var ours, heft int64
 	for seed := range 12 {
 		p := oneTenant([2]int{8, 2})
-		for _, s := range oracle.HEFTInTurn(randomJobs(t, sample.Rand(seed), p), p.Slots) {
+		for _, s := range oracle.HEFTOneAfterAnother(randomJobs(t, sample.Rand(seed), p), p.Slots) {
 			heft += s.Makespan
 		}
 		for _, b := range Plan(t.Context(), p) {

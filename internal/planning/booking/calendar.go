@@ -11,14 +11,14 @@ import (
 type calendar struct {
 	slots int
 	// Each span lasts until the next begins, and the last has all the slots.
-	spans []span
+	spans []freeSlotSpan
 	// full caches failed searches. For each power of two, it has a stretch of time in which no task of about that length
 	// could start. Slots are only ever taken from a calendar, so later searches skip that stretch. They may miss a few gaps,
 	// but stay quick on a full calendar.
 	full [64]struct{ from, to int64 }
 }
 
-type span struct {
+type freeSlotSpan struct {
 	from int64
 	free int
 }
@@ -30,7 +30,7 @@ type slotChange struct {
 }
 
 func newCalendar(slots int, changes []slotChange) calendar {
-	c := calendar{slots: slots, spans: []span{{0, slots}}}
+	c := calendar{slots: slots, spans: []freeSlotSpan{{0, slots}}}
 	if slots == 0 {
 		return c
 	}
@@ -43,7 +43,7 @@ func newCalendar(slots int, changes []slotChange) calendar {
 		if ch.at == 0 {
 			c.spans = c.spans[:0]
 		}
-		c.spans = append(c.spans, span{ch.at, free})
+		c.spans = append(c.spans, freeSlotSpan{ch.at, free})
 	}
 	return c
 }
@@ -58,9 +58,9 @@ func (c *calendar) spanAt(t int64) int {
 	return sort.Search(len(c.spans), func(i int) bool { return c.spans[i].from > t }) - 1
 }
 
-// earliest returns the first start, at ready or later, from which width slots are free for the given length of time.
+// earliestStart returns the first start, at ready or later, from which width slots are free for the given length of time.
 // spansVisited counts towards the search's budget.
-func (c *calendar) earliest(ready, length int64, width int) (start int64, spansVisited int) {
+func (c *calendar) earliestStart(ready, length int64, width int) (start int64, spansVisited int) {
 	if c.slots == 0 {
 		return ready, 0
 	}
@@ -81,8 +81,8 @@ func (c *calendar) earliest(ready, length int64, width int) (start int64, spansV
 	return start, spansVisited
 }
 
-// take reserves width slots from start for the given length of time. spansVisited counts towards the search's budget.
-func (c *calendar) take(start, length int64, width int) (spansVisited int) {
+// takeSlots reserves width slots from start for the given length of time. spansVisited counts towards the search's budget.
+func (c *calendar) takeSlots(start, length int64, width int) (spansVisited int) {
 	if c.slots == 0 {
 		return 0
 	}
@@ -103,7 +103,7 @@ func (c *calendar) splitAt(t int64) int {
 	i := c.spanAt(t)
 	if c.spans[i].from < t {
 		i++
-		c.spans = slices.Insert(c.spans, i, span{t, c.spans[i-1].free})
+		c.spans = slices.Insert(c.spans, i, freeSlotSpan{t, c.spans[i-1].free})
 	}
 	return i
 }

@@ -14,7 +14,7 @@ type job struct {
 	// first is the index of this job's first task in a list of all jobs' tasks.
 	first             int
 	tasks             []placement.Task
-	parents, children [][]link
+	parents, children [][]edgeToNeighbour
 	// relevant lists, parents first, the tasks that take time or that others wait for.
 	relevant []int32
 	// tail is the least time from a task's start on each pool to the job's end.
@@ -30,23 +30,23 @@ type job struct {
 	maxCost float64
 
 	current *jobPlan
-	orders  map[ordering][]int32
+	orders  map[taskOrdering][]int32
 }
 
-// link is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
-type link struct {
+// edgeToNeighbour is an edge as seen from one of its ends. Its delay is indexed by the parent's pool.
+type edgeToNeighbour struct {
 	task  int32
 	delay [2]int64
 }
 
-func (a *link) between(parent, child placement.Pool) int64 {
+func (a *edgeToNeighbour) delayBetween(parent, child placement.Pool) int64 {
 	if parent == child {
 		return 0
 	}
 	return a.delay[parent]
 }
 
-func compile(p *Workload) []*job {
+func prepareJobs(p *Workload) []*job {
 	total, priorities := 1, make([][]int32, len(p.Tenants))
 	for _, j := range p.Jobs {
 		total, priorities[j.Tenant] = total+len(j.Problem.Tasks), append(priorities[j.Tenant], j.Priority)
@@ -57,13 +57,13 @@ func compile(p *Workload) []*job {
 	}
 	jobs, first := make([]*job, len(p.Jobs)), 0
 	for i := range p.Jobs {
-		j := &job{Job: &p.Jobs[i], first: first, orders: map[ordering][]int32{}}
+		j := &job{Job: &p.Jobs[i], first: first, orders: map[taskOrdering][]int32{}}
 		lower, _ := slices.BinarySearch(priorities[j.Tenant], j.Priority)
 		j.priorityClass = len(priorities[j.Tenant]) - 1 - lower
 		// This keeps the sum of all jobs' times within an int64.
 		j.buildGraph(math.MaxInt64 / 8 / int64(total))
-		j.measure(p.Slots)
-		j.current = j.jobPlanOn(j.Pools, j.Rank)
+		j.computePathsAndCosts(p.Slots)
+		j.current = j.newJobPlan(j.Pools, j.Rank)
 		jobs[i], first = j, first+len(j.tasks)
 	}
 	return jobs
@@ -72,10 +72,10 @@ func compile(p *Workload) []*job {
 func (j *job) buildGraph(maxDuration int64) {
 	capped := func(times [2]int64) [2]int64 { return [2]int64{min(times[0], maxDuration), min(times[1], maxDuration)} }
 	j.tasks = slices.Clone(j.Problem.Tasks)
-	j.parents, j.children = make([][]link, len(j.tasks)), make([][]link, len(j.tasks))
+	j.parents, j.children = make([][]edgeToNeighbour, len(j.tasks)), make([][]edgeToNeighbour, len(j.tasks))
 	for _, e := range j.Problem.Edges {
-		j.parents[e.To] = append(j.parents[e.To], link{int32(e.From), capped(e.Delay)})
-		j.children[e.From] = append(j.children[e.From], link{int32(e.To), capped(e.Delay)})
+		j.parents[e.To] = append(j.parents[e.To], edgeToNeighbour{int32(e.From), capped(e.Delay)})
+		j.children[e.From] = append(j.children[e.From], edgeToNeighbour{int32(e.To), capped(e.Delay)})
 	}
 	for v := range j.tasks {
 		t := &j.tasks[v]
@@ -94,7 +94,7 @@ func (j *job) buildGraph(maxDuration int64) {
 	}
 }
 
-func (j *job) measure(slots [2]int) {
+func (j *job) computePathsAndCosts(slots [2]int) {
 	const never = math.MaxInt64 / 2
 	if j.price = j.Problem.Settings.PricePerHour; j.price == [2]float64{} {
 		j.price[placement.B] = 1
@@ -141,7 +141,7 @@ type jobPlan struct {
 	rank  []int64
 	// strategy is how this jobPlan was made. The search uses the same strategy again when it must rebook this Workflow
 	// because others have changed.
-	strategy strategy
+	strategy bookingStrategy
 	// penalty multiplies the Workflow's finish time when a plan is scored. It is higher if the plan costs more, and if the
 	// plan moves any task off its current pool.
 	penalty  float64
@@ -152,10 +152,10 @@ type jobPlan struct {
 // cost. costPenalty is no larger than changePenalty, so a Workflow never accepts a later finish only to be cheaper.
 const changePenalty, costPenalty = 0.01, 0.01
 
-// jobPlanOn returns the jobPlan with these pools and ranks. It corrects a pool that a task can no longer use, and a rank
+// newJobPlan returns the jobPlan with these pools and ranks. It corrects a pool that a task can no longer use, and a rank
 // that puts a task before its parent.
-func (j *job) jobPlanOn(pools []placement.Pool, rank []int64) *jobPlan {
-	c := &jobPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: strategy{keep: true}}
+func (j *job) newJobPlan(pools []placement.Pool, rank []int64) *jobPlan {
+	c := &jobPlan{pools: slices.Clone(pools), rank: slices.Clone(rank), strategy: bookingStrategy{keep: true}}
 	for v, pool := range pools {
 		if j.tasks[v].Time[pool] == placement.Unavailable {
 			c.pools[v] = pool.Other()
@@ -182,21 +182,21 @@ func (j *job) computePenalty(c *jobPlan) {
 	}
 }
 
-// weightedFinish returns a Workflow's finish time multiplied by its plan's penalty, which is the value that the search
+// penalizedFinish returns a Workflow's finish time multiplied by its plan's penalty, which is the value that the search
 // minimises. A finish before the Workflow's targetMakespan counts as the target.
-func (j *job) weightedFinish(c *jobPlan, finish int64) float64 {
+func (j *job) penalizedFinish(c *jobPlan, finish int64) float64 {
 	return c.penalty * float64(max(finish, int64(j.Problem.Settings.TargetMakespan), 1))
 }
 
-// ordering says how to measure the longest path after a task, which decides the order in which tasks are booked. A value
+// taskOrdering says how to measure the longest path after a task, which decides the order in which tasks are booked. A value
 // from 0 to 1 is the share of that path that is assumed to run on pool B. byLeastPath assumes that each task takes its best
 // pool.
-type ordering float64
+type taskOrdering float64
 
-const byLeastPath ordering = -1
+const byLeastPath taskOrdering = -1
 
-// ordered returns the tasks of j.relevant, sorted so that the task with the longest path after it comes first.
-func (j *job) ordered(o ordering) []int32 {
+// tasksByLongestPath returns the tasks of j.relevant, sorted so that the task with the longest path after it comes first.
+func (j *job) tasksByLongestPath(o taskOrdering) []int32 {
 	if order, known := j.orders[o]; known {
 		return order
 	}
@@ -213,13 +213,13 @@ func (j *job) ordered(o ordering) []int32 {
 			ahead[v] = -after - int64((1-onB)*float64(time[0])+onB*float64(time[1]))
 		}
 	}
-	j.orders[o] = j.sortedBy(ahead)
+	j.orders[o] = j.tasksSortedBy(ahead)
 	return j.orders[o]
 }
 
-// sortedBy returns the tasks of j.relevant in ascending order of their keys. Parents come first, as long as no parent's key
+// tasksSortedBy returns the tasks of j.relevant in ascending order of their keys. Parents come first, as long as no parent's key
 // is above its child's.
-func (j *job) sortedBy(key []int64) []int32 {
+func (j *job) tasksSortedBy(key []int64) []int32 {
 	order := make([]int32, len(j.relevant))
 	for i := range order {
 		order[i] = int32(i)

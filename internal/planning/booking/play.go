@@ -26,7 +26,7 @@ type combinedWork struct {
 
 type taskOrigin struct{ job, task int32 }
 
-func optionOf(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
+func dispatchOptionOf(job int32, pool placement.Pool) int32 { return 2*job + int32(pool) }
 
 func (s *search) newCombinedWork() *combinedWork {
 	last := s.jobs[len(s.jobs)-1]
@@ -51,13 +51,13 @@ func (s *search) newCombinedWork() *combinedWork {
 	return b
 }
 
-// play simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish in the candidate.
-func (s *search) play(c *candidate) {
+// simulateCandidate simulates the queue under a candidate plan, and stores each task's start and each Workflow's finish in the candidate.
+func (s *search) simulateCandidate(c *candidate) {
 	b := s.combined
 	for id, live := range b.origins {
 		t, assigned, task := &b.Tasks[id], c.plans[live.job], &s.jobs[live.job].tasks[live.task]
 		pool := assigned.pools[live.task]
-		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], optionOf(live.job, pool), int32(task.Width[pool])
+		t.Duration, t.Rank, t.Option, t.Width = task.Time[pool], assigned.rank[live.task], dispatchOptionOf(live.job, pool), int32(task.Width[pool])
 		if t.ReadyAt = 0; t.Duration > 0 && !t.Started {
 			t.ReadyAt = s.jobs[live.job].NodesReadyAt[pool]
 		}
@@ -67,10 +67,10 @@ func (s *search) play(c *candidate) {
 		j, pools := s.jobs[live.job], c.plans[live.job].pools
 		for i := range j.children[live.task] {
 			a := &j.children[live.task][i]
-			visit(b.idOf[j.first+int(a.task)], a.between(pools[live.task], pools[a.task]))
+			visit(b.idOf[j.first+int(a.task)], a.delayBetween(pools[live.task], pools[a.task]))
 		}
 	}
-	p := &fairPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), listed: make([]bool, len(b.Options)), tenants: make([]tenantState, len(s.Tenants))}
+	p := &fairPicker{search: s, queue: dispatch.NewQueue(&b.Work), order: c.order, positionOf: make([]int32, len(s.jobs)), inReadyJobs: make([]bool, len(b.Options)), tenants: make([]tenantState, len(s.Tenants))}
 	for position, i := range c.order {
 		j := s.jobs[i]
 		p.positionOf[i], s.work = int32(position), s.work+70*len(j.relevant)+2*len(j.Problem.Edges)+len(j.tasks)+4*len(s.Tenants)*len(j.relevant)
@@ -78,7 +78,7 @@ func (s *search) play(c *candidate) {
 	start := make([]int64, len(b.Tasks))
 	// Simulate cannot fail here: each Workflow's edges form a DAG, and the context never ends, because the search needs the
 	// whole result.
-	result, _ := dispatch.Play(context.Background(), &b.Work, p, start)
+	result, _ := dispatch.Simulate(context.Background(), &b.Work, p, start)
 	c.start, c.finish, c.waited = make([]int64, len(b.idOf)), make([]int64, len(s.jobs)), result.Waited
 	for id, live := range b.origins {
 		c.start[s.jobs[live.job].first+int(live.task)] = start[id]
@@ -95,10 +95,10 @@ type fairPicker struct {
 	// order lists the Workflows in the order in which they get slots, and positionOf gives each Workflow's index in order.
 	order      []int
 	positionOf []int32
-	// listed is indexed by dispatch.Option, which stands for one Workflow on one pool. It is true while that Workflow is in
+	// inReadyJobs is indexed by dispatch.Option, which stands for one Workflow on one pool. It is true while that Workflow is in
 	// its namespace's readyJobs heap for that pool.
-	listed  []bool
-	tenants []tenantState
+	inReadyJobs []bool
+	tenants     []tenantState
 }
 
 type tenantState struct {
@@ -108,9 +108,9 @@ type tenantState struct {
 	readyJobs [2]dispatch.Heap
 }
 
-func (p *fairPicker) locate(id int32) (job int32, tenant *tenantState, pool placement.Pool) {
+func (p *fairPicker) jobTenantAndPoolOf(id int32) (job int32, tenant *tenantState, pool placement.Pool) {
 	job = p.combined.origins[id].job
-	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.combined.Tasks[id].Option - optionOf(job, placement.A))
+	return job, &p.tenants[p.jobs[job].Tenant], placement.Pool(p.combined.Tasks[id].Option - dispatchOptionOf(job, placement.A))
 }
 
 func (p *fairPicker) Add(id int32, now int64) {
@@ -120,7 +120,7 @@ func (p *fairPicker) Add(id int32, now int64) {
 
 func (p *fairPicker) Start(id int32, now int64) {
 	p.queue.Start(id, now)
-	_, tenant, pool := p.locate(id)
+	_, tenant, pool := p.jobTenantAndPoolOf(id)
 	tenant.held[pool], tenant.servedAt[pool] = tenant.held[pool]+int(p.combined.Tasks[id].Width), now
 	// The task's fan-out item now counts as running within the fan-out's parallelism, which may have unblocked the item's
 	// tasks on the other pool.
@@ -131,7 +131,7 @@ func (p *fairPicker) Start(id int32, now int64) {
 
 func (p *fairPicker) End(id int32, now int64) {
 	p.queue.End(id, now)
-	_, tenant, pool := p.locate(id)
+	_, tenant, pool := p.jobTenantAndPoolOf(id)
 	tenant.held[pool] -= int(p.combined.Tasks[id].Width)
 	p.markJobReady(id, now)
 }
@@ -139,26 +139,26 @@ func (p *fairPicker) End(id int32, now int64) {
 // markJobReady adds the Workflow of the given task to its namespace's readyJobs heap, for each pool on which that Workflow
 // has a ready task.
 func (p *fairPicker) markJobReady(id int32, now int64) {
-	job, tenant, _ := p.locate(id)
+	job, tenant, _ := p.jobTenantAndPoolOf(id)
 	for pool := range placement.Pool(2) {
-		if option := optionOf(job, pool); !p.listed[option] && p.queue.HasReady(option) {
+		if option := dispatchOptionOf(job, pool); !p.inReadyJobs[option] && p.queue.HasReady(option) {
 			if len(tenant.readyJobs[pool]) == 0 {
 				tenant.servedAt[pool] = now
 			}
-			p.listed[option] = true
+			p.inReadyJobs[option] = true
 			tenant.readyJobs[pool].Push(int64(p.positionOf[job]), p.positionOf[job])
 		}
 	}
 }
 
 func (p *fairPicker) Next(now int64) (int32, bool) {
-	onA, foundOnA := p.nextOn(placement.A, now)
+	onA, foundOnA := p.nextTaskOn(placement.A, now)
 	if foundOnA && !p.jobs[p.combined.origins[onA].job].Problem.LimitsParallelism() {
 		return onA, true
 	}
 	// Tasks on different pools compete only if they belong to the same Workflow and it limits its parallelism. The task with
 	// the lower rank then goes first.
-	onB, foundOnB := p.nextOn(placement.B, now)
+	onB, foundOnB := p.nextTaskOn(placement.B, now)
 	if !foundOnA || (foundOnB && p.combined.origins[onA].job == p.combined.origins[onB].job &&
 		cmp.Or(cmp.Compare(p.combined.Tasks[onB].Rank, p.combined.Tasks[onA].Rank), cmp.Compare(onB, onA)) < 0) {
 		return onB, foundOnB
@@ -166,31 +166,31 @@ func (p *fairPicker) Next(now int64) (int32, bool) {
 	return onA, true
 }
 
-func (p *fairPicker) nextOn(pool placement.Pool, now int64) (next int32, found bool) {
-	if slots := p.combined.poolSlots[pool]; slots != nil && p.queue.Free(slots[0]) <= 0 {
+func (p *fairPicker) nextTaskOn(pool placement.Pool, now int64) (next int32, found bool) {
+	if slots := p.combined.poolSlots[pool]; slots != nil && p.queue.FreeUnits(slots[0]) <= 0 {
 		return 0, false
 	}
 	var best TenantUsage
 	for t := range p.tenants {
-		id, ready := p.firstOf(t, pool)
+		id, ready := p.nextTaskOfTenant(t, pool)
 		usage := TenantUsage{Weight: p.Tenants[t].Weight[pool], Held: p.tenants[t].held[pool], Waited: now - p.tenants[t].servedAt[pool]}
-		if ready && (!found || usage.Before(best)) {
+		if ready && (!found || usage.GetsSlotBefore(best)) {
 			next, best, found = id, usage, true
 		}
 	}
 	return next, found && p.queue.Fits(next)
 }
 
-// firstOf returns the task that a namespace (tenant) would start next on a pool. found is false if it has no ready task, or
+// nextTaskOfTenant returns the task that a namespace (tenant) would start next on a pool. found is false if it has no ready task, or
 // if the task would exceed the namespace's limit on slots.
-func (p *fairPicker) firstOf(tenant int, pool placement.Pool) (id int32, found bool) {
+func (p *fairPicker) nextTaskOfTenant(tenant int, pool placement.Pool) (id int32, found bool) {
 	for turns := &p.tenants[tenant].readyJobs[pool]; len(*turns) > 0; turns.Pop() {
-		option := optionOf(int32(p.order[(*turns)[0].Task]), pool)
-		if id, found = p.queue.First(option); found {
+		option := dispatchOptionOf(int32(p.order[(*turns)[0].Task]), pool)
+		if id, found = p.queue.FirstStartable(option); found {
 			slots := p.combined.tenantSlots[tenant][pool]
-			return id, slots == nil || p.queue.Has(slots[0], id)
+			return id, slots == nil || p.queue.HasEnoughFor(slots[0], id)
 		}
-		p.listed[option] = false
+		p.inReadyJobs[option] = false
 	}
 	return 0, false
 }
@@ -202,10 +202,10 @@ type TenantUsage struct {
 	Waited int64
 }
 
-// Before reports whether this namespace gets a slot before the other. The namespace that holds the fewest slots for its
+// GetsSlotBefore reports whether this namespace gets a slot before the other. The namespace that holds the fewest slots for its
 // weight goes first. The time waited breaks ties, so that weights count over time even where there are fewer slots than
 // namespaces.
-func (s TenantUsage) Before(other TenantUsage) bool {
+func (s TenantUsage) GetsSlotBefore(other TenantUsage) bool {
 	return cmp.Or(cmp.Compare(s.Held*other.Weight, other.Held*s.Weight),
 		cmp.Compare(float64(other.Waited)*float64(other.Weight), float64(s.Waited)*float64(s.Weight)), cmp.Compare(other.Weight, s.Weight)) < 0
 }

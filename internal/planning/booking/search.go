@@ -52,45 +52,45 @@ func (s *search) run() {
 			offset = j.area
 		}
 		current.offset, current.plans = append(current.offset, j.clampQueueOffset(offset)), append(current.plans, j.current)
-		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.jobPlanOn(j.SoloPools, j.Rank).pools)
+		tasks, onSoloPools = tasks+len(j.relevant), onSoloPools && slices.Equal(j.current.pools, j.newJobPlan(j.SoloPools, j.Rank).pools)
 	}
-	s.sort(current)
+	s.sortJobs(current)
 	// If every Workflow has the pools that it would take alone, and no task waits for a slot, no plan is better.
 	if s.keepIfBest(current); !current.waited && onSoloPools && !s.InputsChanged {
 		return
 	}
 	s.budget = min(int(s.Effort), 20_000*tasks*min(tasks, 1000)/10+200_000)
-	s.construct()
-	for s.hasBudget(1) {
-		s.mutate()
+	s.buildInitialCandidates()
+	for s.withinBudgetShare(1) {
+		s.tryRandomChange()
 	}
 }
 
-func (s *search) hasBudget(share float64) bool {
+func (s *search) withinBudgetShare(share float64) bool {
 	return float64(s.work) < share*float64(s.budget) && s.ctx.Err() == nil
 }
 
-// construct makes the first candidate plans. It books the new Workflows around the others, and then books all Workflows
+// buildInitialCandidates makes the first candidate plans. It books the new Workflows around the others, and then books all Workflows
 // afresh in a few orders.
-func (s *search) construct() {
+func (s *search) buildInitialCandidates() {
 	isNew := func(i int) bool { return s.jobs[i].New }
 	if first := slices.IndexFunc(s.best.order, isNew); first >= 0 {
 		c, end := s.best.clone(), len(s.jobs)
 		for !isNew(c.order[end-1]) {
 			end--
 		}
-		s.rebook(c, first, end, 0.5, func(i int) []strategy {
+		s.rebookJobs(c, first, end, 0.5, func(i int) []bookingStrategy {
 			if isNew(i) {
 				return s.usualStrategies()
 			}
-			return []strategy{{keep: true}}
+			return []bookingStrategy{{keep: true}}
 		})
 		s.keepIfBest(c)
 	}
 	for _, delayWeight := range []float64{0.5, 1, 0.1} {
 		for _, size := range []func(*job) int64{func(j *job) int64 { return j.area }, func(j *job) int64 { return (j.area + j.path) / 2 }} {
 			for split := range min(len(s.Tenants), 2) {
-				if !s.hasBudget(0.5) {
+				if !s.withinBudgetShare(0.5) {
 					return
 				}
 				c := s.best.clone()
@@ -98,16 +98,16 @@ func (s *search) construct() {
 					c.offset[i] = j.clampQueueOffset(size(j))
 				}
 				c.split = split == 1
-				s.sort(c)
-				s.rebook(c, 0, len(s.jobs), delayWeight, func(int) []strategy { return s.usualStrategies() })
+				s.sortJobs(c)
+				s.rebookJobs(c, 0, len(s.jobs), delayWeight, func(int) []bookingStrategy { return s.usualStrategies() })
 				s.keepIfBest(c)
 			}
 		}
 	}
 }
 
-func (s *search) usualStrategies() []strategy {
-	return []strategy{
+func (s *search) usualStrategies() []bookingStrategy {
+	return []bookingStrategy{
 		{keep: true}, {useSoloPools: true, ordering: byLeastPath}, {ordering: s.heftOrdering()},
 		{ordering: byLeastPath, lookahead: 1, slotPrice: [2]float64{2, 2}},
 		{ordering: 0.5, lookahead: 1, slotPrice: [2]float64{16, 16}},
@@ -116,21 +116,21 @@ func (s *search) usualStrategies() []strategy {
 }
 
 // heftOrdering returns the ordering that weighs each pool by its number of slots, as HEFT does.
-func (s *search) heftOrdering() ordering {
+func (s *search) heftOrdering() taskOrdering {
 	if min(s.Slots[0], s.Slots[1]) == 0 {
 		return 0
 	}
-	return ordering(s.Slots[placement.B]) / ordering(s.Slots[0]+s.Slots[1])
+	return taskOrdering(s.Slots[placement.B]) / taskOrdering(s.Slots[0]+s.Slots[1])
 }
 
-// mutate tries one random change to the best plan so far: it books one Workflow with another strategy, and may also move
+// tryRandomChange tries one random change to the best plan so far: it books one Workflow with another strategy, and may also move
 // that Workflow in the queue.
-func (s *search) mutate() {
+func (s *search) tryRandomChange() {
 	c, n := s.best.clone(), len(s.jobs)
 	from := s.random.IntN(n)
 	chosen, end := c.order[from], from+1
 	if n > 1 && s.random.IntN(3) == 0 {
-		to := (from + 1 + int(s.logUniform(1, float64(n))-1)*(1-2*s.random.IntN(2)) + 2*n) % n
+		to := (from + 1 + int(s.randomLogUniform(1, float64(n))-1)*(1-2*s.random.IntN(2)) + 2*n) % n
 		j, other := s.jobs[chosen], c.order[to]
 		c.offset[chosen] = j.clampQueueOffset(s.jobs[other].Arrival + c.offset[other] + int64(cmp.Compare(to, from)) - j.Arrival)
 		// The chosen Workflow's offset may be at its upper limit, so the offset of the Workflow that should overtake it is
@@ -138,38 +138,38 @@ func (s *search) mutate() {
 		if to > from {
 			c.offset[other] = s.jobs[other].clampQueueOffset(j.Arrival + c.offset[chosen] - 1 - s.jobs[other].Arrival)
 		}
-		s.sort(c)
+		s.sortJobs(c)
 		from, end = min(from, to), max(from, to)+1
 	}
 	if s.random.IntN(2) == 0 {
 		end = min(end+8, n)
 	}
-	s.rebook(c, from, end, s.random.Float64(), func(i int) []strategy {
+	s.rebookJobs(c, from, end, s.random.Float64(), func(i int) []bookingStrategy {
 		if i == chosen {
-			return []strategy{s.mutateStrategy(c.plans[i].strategy, len(s.jobs[i].relevant))}
+			return []bookingStrategy{s.mutateStrategy(c.plans[i].strategy, len(s.jobs[i].relevant))}
 		}
-		return []strategy{c.plans[i].strategy}
+		return []bookingStrategy{c.plans[i].strategy}
 	})
 	s.keepIfBest(c)
 }
 
 // mutateStrategy returns a strategy that is close to r, or a wholly new one.
-func (s *search) mutateStrategy(r strategy, tasks int) strategy {
+func (s *search) mutateStrategy(r bookingStrategy, tasks int) bookingStrategy {
 	if r.keep || r.useSoloPools || r.slotPrice == [2]float64{} || s.random.IntN(2) == 0 {
-		scale := s.logUniform(0.2, 2*float64(tasks+len(s.jobs)))
-		r = strategy{ordering: []ordering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
+		scale := s.randomLogUniform(0.2, 2*float64(tasks+len(s.jobs)))
+		r = bookingStrategy{ordering: []taskOrdering{byLeastPath, s.heftOrdering(), 0.5, 0.9}[s.random.IntN(4)], lookahead: float64(s.random.IntN(2)), slotPrice: [2]float64{scale, scale}}
 	}
-	r.slotPrice = [2]float64{r.slotPrice[0] * s.logUniform(0.4, 2.5), r.slotPrice[1] * s.logUniform(0.4, 2.5)}
+	r.slotPrice = [2]float64{r.slotPrice[0] * s.randomLogUniform(0.4, 2.5), r.slotPrice[1] * s.randomLogUniform(0.4, 2.5)}
 	return r
 }
 
-func (s *search) logUniform(low, high float64) float64 {
+func (s *search) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, s.random.Float64())
 }
 
-// rebook books the Workflows in c.order[from:end] again, each with the best of its strategies. delayWeight is the share of a
+// rebookJobs books the Workflows in c.order[from:end] again, each with the best of its strategies. delayWeight is the share of a
 // Workflow's time on a pool that is assumed to delay each later Workflow.
-func (s *search) rebook(c *candidate, from, end int, delayWeight float64, strategies func(job int) []strategy) {
+func (s *search) rebookJobs(c *candidate, from, end int, delayWeight float64, strategies func(job int) []bookingStrategy) {
 	all := s.calendarsBefore(c, from)
 	for position := from; position < end; position++ {
 		i := c.order[position]
@@ -178,8 +178,8 @@ func (s *search) rebook(c *candidate, from, end int, delayWeight float64, strate
 		for _, r := range strategies(i) {
 			d := before.clone()
 			s.work += 200 + len(d.pool[0].spans) + len(d.pool[1].spans)
-			assigned, finish := s.book(j, &d, old, r)
-			score := j.weightedFinish(assigned, finish)
+			assigned, finish := s.bookJob(j, &d, old, r)
+			score := j.penalizedFinish(assigned, finish)
 			for pool, slots := range s.Slots {
 				if slots > 0 {
 					score += delayWeight * float64(len(c.order)-1-position) * assigned.slotTime[pool] / float64(slots)
@@ -196,7 +196,7 @@ func (c *candidate) clone() *candidate {
 	return &candidate{offset: slices.Clone(c.offset), plans: slices.Clone(c.plans), order: slices.Clone(c.order), split: c.split, start: c.start}
 }
 
-func (s *search) sort(c *candidate) {
+func (s *search) sortJobs(c *candidate) {
 	c.order = c.order[:0]
 	for i := range s.jobs {
 		c.order = append(c.order, i)
@@ -208,7 +208,7 @@ func (s *search) sort(c *candidate) {
 
 // keepIfBest simulates and scores a candidate plan, and keeps it if it is the best yet.
 func (s *search) keepIfBest(c *candidate) {
-	s.play(c)
+	s.simulateCandidate(c)
 	if c.score = s.scoreOf(c); s.best == nil || c.score < s.best.score-1e-9 {
 		s.best = c
 	}
@@ -223,7 +223,7 @@ func (s *search) scoreOf(c *candidate) (score float64) {
 	type group struct{ jobs, finishes, logs float64 }
 	groups := make([][classes]group, len(s.Tenants))
 	for i, j := range s.jobs {
-		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.weightedFinish(c.plans[i], c.finish[i])
+		g, worth := &groups[j.Tenant][min(j.priorityClass, classes-1)], j.penalizedFinish(c.plans[i], c.finish[i])
 		g.jobs, g.finishes, g.logs = g.jobs+1, g.finishes+worth, g.logs+math.Log(worth)
 	}
 	scarcer := placement.B

@@ -18,12 +18,12 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Amount is what a node offers or a pod requests of each pool's resource: millicores for A, and accelerators for B.
-type Amount [2]int64
+// ResourceAmount is what a node offers or a pod requests of each pool's resource: millicores for A, and accelerators for B.
+type ResourceAmount [2]int64
 
 // Node has the facts about a Kubernetes node that are needed to count a pool's slots.
 type Node struct {
-	Allocatable Amount
+	Allocatable ResourceAmount
 	// InPool says which pools the node is in. Open says on which of those it accepts new pods.
 	InPool, Open [2]bool
 }
@@ -45,12 +45,12 @@ func NodeOf(node *corev1.Node, nodePools pools.Pools) Node {
 }
 
 // RequestsOf returns the CPU and the accelerators that a pod requests.
-func RequestsOf(pod *corev1.Pod) Amount {
+func RequestsOf(pod *corev1.Pod) ResourceAmount {
 	return amountOf(resource.PodRequests(pod, resource.PodResourcesOptions{}))
 }
 
-func amountOf(list corev1.ResourceList) Amount {
-	return Amount{list.Cpu().MilliValue(), int64(pools.Accelerators(list))}
+func amountOf(list corev1.ResourceList) ResourceAmount {
+	return ResourceAmount{list.Cpu().MilliValue(), int64(pools.CountAccelerators(list))}
 }
 
 // Census counts the slots of each pool that has `slots: auto`: what the pool's nodes offer, less what pods other than tasks
@@ -61,7 +61,7 @@ type Census struct {
 	mu    sync.Mutex
 	nodes map[string]Node
 	pods  map[types.UID]otherPod
-	taken map[string]Amount
+	taken map[string]ResourceAmount
 	// sizes has each pool's recent sizes. The last is the current size.
 	sizes [2][]poolSize
 }
@@ -77,8 +77,8 @@ type poolSize struct {
 	until         time.Time
 }
 
-// largestRecently records a pool's size, and returns the largest that it has had within OutageGrace.
-func (c *Census) largestRecently(pool placement.Pool, size poolSize, now time.Time) poolSize {
+// updateRecentMaxSize records a pool's size, and returns the largest that it has had within OutageGrace.
+func (c *Census) updateRecentMaxSize(pool placement.Pool, size poolSize, now time.Time) poolSize {
 	sizes := c.sizes[pool]
 	if last := len(sizes) - 1; last >= 0 {
 		sizes[last].until = now
@@ -95,12 +95,12 @@ func (c *Census) largestRecently(pool placement.Pool, size poolSize, now time.Ti
 
 type otherPod struct {
 	node  string
-	takes Amount
+	takes ResourceAmount
 }
 
 // NewCensus returns a Census that knows no nodes or pods yet.
 func NewCensus(nodePools pools.Pools) *Census {
-	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]Amount{}}
+	return &Census{pools: nodePools, nodes: map[string]Node{}, pods: map[types.UID]otherPod{}, taken: map[string]ResourceAmount{}}
 }
 
 // SetNode records a node, and reports whether that has changed anything. The zero Node removes the node.
@@ -116,7 +116,7 @@ func (c *Census) SetNode(name string, node Node) (changed bool) {
 
 // SetPod records the requests of a pod that is not a task, since tasks cannot use those resources. It reports whether
 // anything has changed. Zero requests remove the pod.
-func (c *Census) SetPod(uid types.UID, node string, requests Amount) (changed bool) {
+func (c *Census) SetPod(uid types.UID, node string, requests ResourceAmount) (changed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	old := c.pods[uid]
@@ -128,11 +128,11 @@ func (c *Census) SetPod(uid types.UID, node string, requests Amount) (changed bo
 		sign int64
 	}{{old, -1}, {otherPod{node, requests}, 1}} {
 		sum := c.taken[step.node]
-		if c.taken[step.node] = (Amount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (Amount{}) {
+		if c.taken[step.node] = (ResourceAmount{sum[0] + step.sign*step.takes[0], sum[1] + step.sign*step.takes[1]}); c.taken[step.node] == (ResourceAmount{}) {
 			delete(c.taken, step.node)
 		}
 	}
-	if c.pods[uid] = (otherPod{node, requests}); requests == (Amount{}) {
+	if c.pods[uid] = (otherPod{node, requests}); requests == (ResourceAmount{}) {
 		delete(c.pods, uid)
 	}
 	return true
@@ -159,11 +159,11 @@ func (c *Census) Supply(pool placement.Pool, now time.Time) Supply {
 			s.Nodes[name], s.Slots, s.HeldByOthers, all = true, s.Slots+free, s.HeldByOthers+size-free, all+size
 		}
 	}
-	recent := c.largestRecently(pool, poolSize{slots: all, widest: s.Widest}, now)
+	recent := c.updateRecentMaxSize(pool, poolSize{slots: all, widest: s.Widest}, now)
 	s.Missing, s.Widest = recent.slots-all, recent.widest
 	// An autoscaler adds a node only for a pod that waits, so a pool with maxSlots counts as having all those slots
 	// already.
-	if ceiling := p.Ceiling(); ceiling > 0 {
+	if ceiling := p.ConfiguredSlots(); ceiling > 0 {
 		s.Slots, s.Missing, s.Nodes, s.Growing = min(ceiling, max(ceiling, all)-s.HeldByOthers), 0, nil, all < ceiling
 		if s.Widest = min(s.Widest, ceiling); s.Growing {
 			s.Widest = ceiling

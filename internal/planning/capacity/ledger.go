@@ -69,10 +69,10 @@ type Allocation struct {
 	Booking *Booking
 }
 
-// HasNewsSince reports whether this Allocation differs from an earlier one in a way that the Workflow must act on. A task
+// HasRelevantChangeSince reports whether this Allocation differs from an earlier one in a way that the Workflow must act on. A task
 // that has disappeared from Positions does not count, since that happens when the Workflow stops asking for the task's
 // slots.
-func (a *Allocation) HasNewsSince(earlier *Allocation) bool {
+func (a *Allocation) HasRelevantChangeSince(earlier *Allocation) bool {
 	if a.Limits != earlier.Limits || a.Contended != earlier.Contended || a.Booking != earlier.Booking {
 		return true
 	}
@@ -133,19 +133,19 @@ type Ledger struct {
 
 	mu             sync.Mutex
 	supply         [2]Supply
-	accounts       map[types.NamespacedName]*account
+	accounts       map[types.NamespacedName]*workflowAccount
 	accountsOpened int
 	// servedAt has, for each pool, when each namespace last got a slot. It covers only the namespaces that have a Workflow
 	// in accounts.
 	servedAt   [2]map[string]time.Time
-	nextEffort effort
+	nextEffort roundEffort
 	// inputsChanged is true if a run has drifted from its plan, or a pool's slots have changed, since all Workflows were
 	// last planned together.
 	inputsChanged bool
 }
 
-// account records the slots that one Workflow holds, and its tasks that wait for slots.
-type account struct {
+// workflowAccount records the slots that one Workflow holds, and its tasks that wait for slots.
+type workflowAccount struct {
 	key types.NamespacedName
 	// number breaks ties between accounts: the older account goes first.
 	number   int
@@ -154,7 +154,7 @@ type account struct {
 	work     *RemainingWork
 	booking  *Booking
 
-	holdings     map[naming.Attempt]holding
+	holdings     map[naming.Attempt]slotHolding
 	waiting      [2][]ReadyTask
 	backlog      [2]Backlog
 	placeholders [2]int
@@ -165,9 +165,9 @@ type account struct {
 	yieldedAt [2]time.Time
 }
 
-// holding records the slots that one pod holds. While pod is nil, the slots have been granted to a task whose pod has not
+// slotHolding records the slots that one pod holds. While pod is nil, the slots have been granted to a task whose pod has not
 // been seen yet.
-type holding struct {
+type slotHolding struct {
 	pool  placement.Pool
 	width int
 	// endsAt is when the task is expected to end. It is zero if the slots were granted by an earlier controller process.
@@ -183,11 +183,11 @@ type holding struct {
 func NewLedger(nodePools pools.Pools) *Ledger {
 	l := &Ledger{
 		pools:    [2]*pools.Pool{nodePools[v1alpha1.PoolA], nodePools[v1alpha1.PoolB]},
-		accounts: map[types.NamespacedName]*account{}, servedAt: [2]map[string]time.Time{{}, {}},
+		accounts: map[types.NamespacedName]*workflowAccount{}, servedAt: [2]map[string]time.Time{{}, {}},
 	}
 	for pool, p := range l.pools {
 		if p.Shared() {
-			l.supply[pool] = Supply{Slots: p.Ceiling(), Widest: p.Ceiling()}
+			l.supply[pool] = Supply{Slots: p.ConfiguredSlots(), Widest: p.ConfiguredSlots()}
 		}
 	}
 	return l
@@ -221,24 +221,24 @@ func (l *Ledger) Report(key types.NamespacedName, pods []Pod, request *Request, 
 	a := l.accounts[key]
 	if a == nil {
 		l.accountsOpened++
-		a = &account{key: key, number: l.accountsOpened}
+		a = &workflowAccount{key: key, number: l.accountsOpened}
 		l.accounts[key] = a
 	}
 	old := a.holdings
-	l.countPods(a, pods, now)
-	l.updateWork(a, request)
+	l.replaceHoldings(a, pods, now)
+	l.updateRemainingWork(a, request)
 	a.waiting, a.waitingSince, a.backlog, a.placeholders = [2][]ReadyTask{}, [2]time.Time{}, [2]Backlog{}, [2]int{}
 	if request != nil {
 		a.backlog, a.placeholders = request.Backlog, request.Placeholders
-		a.updateReady(request.Ready, old)
+		a.enqueueReadyTasks(request.Ready, old)
 	} else if len(a.holdings) == 0 {
 		l.closeAccount(a)
 	}
 }
 
-func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
+func (l *Ledger) replaceHoldings(a *workflowAccount, pods []Pod, now time.Time) {
 	old := a.holdings
-	a.holdings = make(map[naming.Attempt]holding, len(old))
+	a.holdings = make(map[naming.Attempt]slotHolding, len(old))
 	for i := range pods {
 		pod := &pods[i]
 		if !l.pools[pod.Pool].Shared() {
@@ -250,7 +250,7 @@ func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
 		for _, taken := a.holdings[id]; taken; _, taken = a.holdings[id] {
 			id.Transfer += "'"
 		}
-		a.holdings[id] = holding{pool: pod.Pool, width: max(pod.Width, 1), endsAt: old[id].endsAt, pod: pod, drainedAt: old[id].drainedAt}
+		a.holdings[id] = slotHolding{pool: pod.Pool, width: max(pod.Width, 1), endsAt: old[id].endsAt, pod: pod, drainedAt: old[id].drainedAt}
 	}
 	for id, h := range old {
 		if _, kept := a.holdings[id]; !kept && h.unschedulable() && now.Sub(h.pod.UnschedulableSince) >= LongestWithoutNode {
@@ -259,7 +259,7 @@ func (l *Ledger) countPods(a *account, pods []Pod, now time.Time) {
 	}
 }
 
-func (a *account) updateReady(tasks []ReadyTask, old map[naming.Attempt]holding) {
+func (a *workflowAccount) enqueueReadyTasks(tasks []ReadyTask, old map[naming.Attempt]slotHolding) {
 	for _, task := range tasks {
 		if h, held := old[task.Attempt]; held && h.pod == nil && h.pool == task.Pool && h.width == task.Width {
 			a.holdings[task.Attempt] = h
@@ -276,7 +276,7 @@ func (a *account) updateReady(tasks []ReadyTask, old map[naming.Attempt]holding)
 	}
 }
 
-func (l *Ledger) closeAccount(closed *account) {
+func (l *Ledger) closeAccount(closed *workflowAccount) {
 	delete(l.accounts, closed.key)
 	for key := range l.accounts {
 		if key.Namespace == closed.key.Namespace {
@@ -287,7 +287,7 @@ func (l *Ledger) closeAccount(closed *account) {
 	delete(l.servedAt[placement.B], closed.key.Namespace)
 }
 
-func (h *holding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
+func (h *slotHolding) unschedulable() bool { return h.pod != nil && !h.pod.UnschedulableSince.IsZero() }
 
 // Allocation returns a Workflow's limits on slots, the slots granted to its tasks, the queue positions of its other tasks,
 // and its part of the plan for all Workflows.
@@ -297,7 +297,7 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 	s := &Allocation{Limits: l.limitsFor(key.Namespace), Positions: map[naming.Attempt]Position{}}
 	for pool := range placement.Pool(2) {
 		if l.pools[pool].Shared() && l.pools[pool].Autoscaling != nil {
-			s.Spare[pool] = l.spareFor(key, pool, s.Limits[pool].Slots)
+			s.Spare[pool] = l.spareSlotsFor(key, pool, s.Limits[pool].Slots)
 		}
 	}
 	a := l.accounts[key]
@@ -313,10 +313,10 @@ func (l *Ledger) Allocation(key types.NamespacedName, now time.Time) *Allocation
 	}
 	for pool := range placement.Pool(2) {
 		if len(a.waiting[pool]) > 0 || hasUnschedulable[pool] {
-			q := l.queueOf(pool, now)
+			q := l.buildQueue(pool, now)
 			q.addPositions(a, s.Positions)
 			s.Contended[pool] = hasUnschedulable[pool] && !q.draining && slices.ContainsFunc(q.tenants, func(t *tenant) bool {
-				return slices.ContainsFunc(t.accounts, func(other *account) bool { return other != a })
+				return slices.ContainsFunc(t.accounts, func(other *workflowAccount) bool { return other != a })
 			})
 		}
 	}

@@ -6,9 +6,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// spareFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
+// spareSlotsFor returns the slots that no other Workflow holds or waits for. namespaceLimit is the most that the Workflow's
 // namespace may hold.
-func (l *Ledger) spareFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
+func (l *Ledger) spareSlotsFor(workflow types.NamespacedName, pool placement.Pool, namespaceLimit int) int {
 	spare := l.supply[pool].Slots
 	for key, a := range l.accounts {
 		if key == workflow {
@@ -17,7 +17,7 @@ func (l *Ledger) spareFor(workflow types.NamespacedName, pool placement.Pool, na
 		if len(a.waiting[pool]) > 0 {
 			return 0
 		}
-		taken := a.placeholders[pool] + a.heldOn(pool)
+		taken := a.placeholders[pool] + a.slotsHeldOn(pool)
 		if spare -= taken; key.Namespace == workflow.Namespace {
 			namespaceLimit -= taken
 		}
@@ -25,7 +25,7 @@ func (l *Ledger) spareFor(workflow types.NamespacedName, pool placement.Pool, na
 	return max(min(spare, namespaceLimit), 0)
 }
 
-func (a *account) heldOn(pool placement.Pool) (slots int) {
+func (a *workflowAccount) slotsHeldOn(pool placement.Pool) (slots int) {
 	for _, h := range a.holdings {
 		if h.pool == pool {
 			slots += h.width
@@ -34,9 +34,9 @@ func (a *account) heldOn(pool placement.Pool) (slots int) {
 	return slots
 }
 
-// displaced returns all Workflows that have placeholders on the pool, if the slots that were just granted to tasks leave too
+// displacedPlaceholderOwners returns all Workflows that have placeholders on the pool, if the slots that were just granted to tasks leave too
 // few free slots for those placeholders. Otherwise it returns nil.
-func (q *queue) displaced() (owners []types.NamespacedName) {
+func (q *queue) displacedPlaceholderOwners() (owners []types.NamespacedName) {
 	free := q.free
 	for key, a := range q.accounts {
 		if a.placeholders[q.pool] > 0 {

@@ -33,7 +33,7 @@ type queue struct {
 	draining, empty bool
 	granted         []types.NamespacedName
 	// reserved is nil unless the first task in the queue needs more slots than are free.
-	reserved *reservation
+	reserved *wideTaskReservation
 }
 
 type tenant struct {
@@ -42,16 +42,16 @@ type tenant struct {
 	// maxSlots is the most slots that the namespace may hold. widest is the most that one of its tasks can get just now.
 	maxSlots, widest int
 	// accounts has the namespace's Workflows that have waiting tasks, in the order in which they get slots.
-	accounts []*account
+	accounts []*workflowAccount
 }
 
-// reservation says when enough slots will be free for a wide task, and how many slots will then be spare.
-type reservation struct {
+// wideTaskReservation says when enough slots will be free for a wide task, and how many slots will then be spare.
+type wideTaskReservation struct {
 	at    time.Time
 	spare int
 }
 
-func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
+func (l *Ledger) buildQueue(pool placement.Pool, now time.Time) *queue {
 	q := &queue{Ledger: l, pool: pool, now: now, free: l.supply[pool].Slots, empty: true}
 	byName, held := map[string]*tenant{}, map[string]int{}
 	for key, a := range l.accounts {
@@ -62,7 +62,7 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 			if held[key.Namespace] += h.width; q.usesPoolSlots(&h) {
 				q.free -= h.width
 			}
-			q.draining, q.empty = q.draining || q.drainsFor(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
+			q.draining, q.empty = q.draining || q.shouldDrainFor(a, &h), q.empty && h.pod != nil && h.pod.Node == ""
 		}
 		if len(a.waiting[pool]) > 0 {
 			byName[key.Namespace] = cmp.Or(byName[key.Namespace], &tenant{name: key.Namespace})
@@ -81,7 +81,7 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 		if t.maxSlots, t.widest = held[name]+limits.Slots, min(limits.Slots, limits.Widest); limit != nil {
 			t.maxSlots = int(*limit)
 		}
-		slices.SortFunc(t.accounts, q.compare)
+		slices.SortFunc(t.accounts, q.compareAccounts)
 		q.tenants = append(q.tenants, t)
 	}
 	return q
@@ -89,15 +89,15 @@ func (l *Ledger) queueOf(pool placement.Pool, now time.Time) *queue {
 
 // usesPoolSlots reports whether a pod or grant counts against the pool's slots. A pod on a node that the pool's Supply
 // leaves out does not.
-func (q *queue) usesPoolSlots(h *holding) bool {
+func (q *queue) usesPoolSlots(h *slotHolding) bool {
 	nodes := q.supply[q.pool].Nodes
 	return nodes == nil || h.pod == nil || h.pod.Node == "" || nodes[h.pod.Node]
 }
 
-// compare orders the Workflows of one namespace for getting slots: starved Workflows first, then by priority, then by
+// compareAccounts orders the Workflows of one namespace for getting slots: starved Workflows first, then by priority, then by
 // queueTime.
-func (q *queue) compare(a, b *account) int {
-	passedOver := func(a *account) time.Duration {
+func (q *queue) compareAccounts(a, b *workflowAccount) int {
+	passedOver := func(a *workflowAccount) time.Duration {
 		if d := min(q.now.Sub(a.waitingSince[q.pool]), q.now.Sub(a.servedAt[q.pool])); d > starvationLimit && len(a.waiting[q.pool]) > 0 {
 			return d
 		}
@@ -106,7 +106,7 @@ func (q *queue) compare(a, b *account) int {
 	return cmp.Or(cmp.Compare(passedOver(b), passedOver(a)), cmp.Compare(b.priority, a.priority), a.queueTime().Compare(b.queueTime()), a.number-b.number)
 }
 
-func (a *account) queueTime() time.Time {
+func (a *workflowAccount) queueTime() time.Time {
 	if a.booking == nil {
 		return a.arrival
 	}
@@ -122,40 +122,42 @@ func (l *Ledger) Dispatch(now time.Time) (granted []types.NamespacedName) {
 		if !l.pools[pool].Shared() {
 			continue
 		}
-		switch q := l.queueOf(pool, now); {
+		switch q := l.buildQueue(pool, now); {
 		case !q.draining:
-			q.serve(false)
-			q.serve(true)
-			granted = slices.Concat(granted, slices.Compact(q.granted), q.displaced())
+			q.grantFreeSlots(false)
+			q.grantFreeSlots(true)
+			granted = slices.Concat(granted, slices.Compact(q.granted), q.displacedPlaceholderOwners())
 		case q.empty:
-			q.recordDrained()
+			q.recordDrainCompleted()
 		}
 	}
 	return granted
 }
 
-// cursor points at the next task to consider among one namespace's waiting tasks.
-type cursor struct {
+// tenantCursor points at the next task to consider among one namespace's waiting tasks.
+type tenantCursor struct {
 	*tenant
-	left []*account
+	left []*workflowAccount
 	next int
 }
 
-// serve grants free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the Workflows
+// grantFreeSlots grants free slots to waiting tasks in queue order. If gaveUpPodRecently is true, it considers only the Workflows
 // that have recently given up an unschedulable pod, and otherwise only the other Workflows.
-func (q *queue) serve(gaveUpPodRecently bool) {
-	var cursors []*cursor
+func (q *queue) grantFreeSlots(gaveUpPodRecently bool) {
+	var cursors []*tenantCursor
 	for _, t := range q.tenants {
-		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *account) bool { return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit) })
-		cursors = append(cursors, &cursor{tenant: t, left: left})
+		left := slices.DeleteFunc(slices.Clone(t.accounts), func(a *workflowAccount) bool {
+			return gaveUpPodRecently != (q.now.Sub(a.yieldedAt[q.pool]) < starvationLimit)
+		})
+		cursors = append(cursors, &tenantCursor{tenant: t, left: left})
 	}
 	for q.free > 0 {
-		var c *cursor
+		var c *tenantCursor
 		for _, other := range cursors {
 			for len(other.left) > 0 && other.next == len(other.left[0].waiting[q.pool]) {
 				other.left, other.next = other.left[1:], 0
 			}
-			if len(other.left) > 0 && (c == nil || other.Before(c.TenantUsage)) {
+			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.TenantUsage)) {
 				c = other
 			}
 		}
@@ -171,23 +173,23 @@ func (q *queue) serve(gaveUpPodRecently bool) {
 			c.left = nil
 		case task.Width > q.free:
 			if c.next++; q.reserved == nil {
-				q.reserved = q.reserve(task.Width)
+				q.reserved = q.reservationFor(task.Width)
 			}
-		case q.reserved != nil && !q.reserved.admits(task, q.now):
+		case q.reserved != nil && !q.reserved.allowsBackfill(task, q.now):
 			c.next++
 		default:
 			if q.reserved != nil && q.now.Add(task.Duration).After(q.reserved.at) {
 				q.reserved.spare -= task.Width
 			}
-			q.grant(c)
+			q.grantNextTask(c)
 		}
 	}
 }
 
-// reserve works out when width slots will be free. A pod that is overdue, or whose end is not known, is assumed to end at
+// reservationFor works out when width slots will be free. A pod that is overdue, or whose end is not known, is assumed to end at
 // once.
-func (q *queue) reserve(width int) *reservation {
-	var holdings []holding
+func (q *queue) reservationFor(width int) *wideTaskReservation {
+	var holdings []slotHolding
 	for _, a := range q.accounts {
 		for _, h := range a.holdings {
 			if h.pool == q.pool && q.usesPoolSlots(&h) {
@@ -195,8 +197,8 @@ func (q *queue) reserve(width int) *reservation {
 			}
 		}
 	}
-	slices.SortFunc(holdings, func(a, b holding) int { return a.endsAt.Compare(b.endsAt) })
-	r := &reservation{spare: q.free - width}
+	slices.SortFunc(holdings, func(a, b slotHolding) int { return a.endsAt.Compare(b.endsAt) })
+	r := &wideTaskReservation{spare: q.free - width}
 	for _, h := range holdings {
 		if r.spare >= 0 && h.endsAt.After(r.at) {
 			break
@@ -206,36 +208,36 @@ func (q *queue) reserve(width int) *reservation {
 	return r
 }
 
-// admits reports whether a task can start now without delaying the wide task that has the reservation.
-func (r *reservation) admits(task *ReadyTask, now time.Time) bool {
+// allowsBackfill reports whether a task can start now without delaying the wide task that has the reservation.
+func (r *wideTaskReservation) allowsBackfill(task *ReadyTask, now time.Time) bool {
 	return task.Width <= r.spare || !now.Add(task.Duration).After(r.at)
 }
 
-func (q *queue) grant(c *cursor) {
+func (q *queue) grantNextTask(c *tenantCursor) {
 	a := c.left[0]
 	tasks := a.waiting[q.pool]
 	task := tasks[c.next]
 	// Remove the task by shifting the tasks before it. That is quick, since it is nearly always the first.
 	copy(tasks[1:], tasks[:c.next])
 	a.waiting[q.pool] = tasks[1:]
-	a.holdings[task.Attempt] = holding{pool: q.pool, width: task.Width, endsAt: q.now.Add(task.Duration)}
+	a.holdings[task.Attempt] = slotHolding{pool: q.pool, width: task.Width, endsAt: q.now.Add(task.Duration)}
 	a.servedAt[q.pool], q.servedAt[q.pool][c.name] = q.now, q.now
 	q.free, c.Held, c.Waited = q.free-task.Width, c.Held+task.Width, 0
 	q.granted = append(q.granted, a.key)
 }
 
 // addPositions adds up to MaxPositions of an account's waiting tasks, each with the number of tasks that are ahead of it.
-func (q *queue) addPositions(own *account, positions map[naming.Attempt]Position) {
+func (q *queue) addPositions(own *workflowAccount, positions map[naming.Attempt]Position) {
 	// The tasks of all namespaces are counted in the order in which they would get slots, assuming that no running task
 	// ends.
-	cursors := make([]*cursor, len(q.tenants))
+	cursors := make([]*tenantCursor, len(q.tenants))
 	for i, t := range q.tenants {
-		cursors[i] = &cursor{tenant: new(*t), left: t.accounts}
+		cursors[i] = &tenantCursor{tenant: new(*t), left: t.accounts}
 	}
 	for ahead, placed := 0, 0; placed < min(len(own.waiting[q.pool]), MaxPositions); {
-		var c *cursor
+		var c *tenantCursor
 		for _, other := range cursors {
-			if len(other.left) > 0 && (c == nil || other.Before(c.TenantUsage)) {
+			if len(other.left) > 0 && (c == nil || other.GetsSlotBefore(c.TenantUsage)) {
 				c = other
 			}
 		}

@@ -44,15 +44,15 @@ type Booking struct {
 	At  time.Time
 }
 
-// effort says how thoroughly all Workflows must next be planned together. Zero means that no new plan is needed.
-type effort int
+// roundEffort says how thoroughly all Workflows must next be planned together. Zero means that no new plan is needed.
+type roundEffort int
 
 const (
-	quickRound effort = iota + 1
+	quickRound roundEffort = iota + 1
 	thoroughRound
 )
 
-func (l *Ledger) updateWork(a *account, request *Request) {
+func (l *Ledger) updateRemainingWork(a *workflowAccount, request *Request) {
 	if request == nil {
 		if a.work != nil {
 			l.nextEffort = thoroughRound
@@ -75,16 +75,16 @@ func (l *Ledger) updateWork(a *account, request *Request) {
 	a.priority, a.work = request.Priority, d
 }
 
-// Round is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold the
+// PlanningRound is the input of one plan for all Workflows. Planning takes long, so it works on this copy and does not hold the
 // Ledger's lock.
-type Round struct {
+type PlanningRound struct {
 	at      time.Time
 	problem booking.Workload
 	entries []roundEntry
 }
 
 type roundEntry struct {
-	account *account
+	account *workflowAccount
 	work    *RemainingWork
 	last    *Booking
 	limits  [2]plan.PoolLimit
@@ -98,18 +98,18 @@ func (l *Ledger) RoundDue() bool {
 }
 
 // NextRound returns the input for a new plan for all Workflows, or nil if the current plan still holds.
-func (l *Ledger) NextRound(now time.Time) *Round {
+func (l *Ledger) NextRound(now time.Time) *PlanningRound {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.nextEffort == 0 {
 		return nil
 	}
-	r, tenants := &Round{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
+	r, tenants := &PlanningRound{at: now, problem: booking.Workload{Effort: booking.Quick, InputsChanged: l.inputsChanged}}, map[string]int{}
 	if l.nextEffort == thoroughRound {
 		r.problem.Effort = booking.Thorough
 	}
 	l.nextEffort, l.inputsChanged = 0, false
-	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *account) int { return a.number - b.number }) {
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), func(a, b *workflowAccount) int { return a.number - b.number }) {
 		if a.work == nil {
 			continue
 		}
@@ -138,12 +138,12 @@ func (l *Ledger) tenantOf(namespace string) (t booking.Tenant) {
 	return t
 }
 
-// Plan computes the plan for all Workflows in r, and stores each Workflow's part as its Booking. It returns the Workflows
+// PlanRound computes the plan for all Workflows in r, and stores each Workflow's part as its Booking. It returns the Workflows
 // that must act on their new Booking.
-func (l *Ledger) Plan(ctx context.Context, r *Round) (affected []types.NamespacedName) {
+func (l *Ledger) PlanRound(ctx context.Context, r *PlanningRound) (affected []types.NamespacedName) {
 	for i, e := range r.entries {
 		job := &r.problem.Jobs[i]
-		job.Problem, job.SoloPools, job.New = e.work.remaining(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
+		job.Problem, job.SoloPools, job.New = e.work.problemLeftAt(r.at, e.limits), e.work.SoloPools, e.last == nil || e.last.Key != e.work.Key
 		for pool, supply := range job.Problem.Nodes {
 			job.NodesReadyAt[pool] = max(supply.FirstReadyAt()-int64(r.at.Sub(e.work.At)), 0)
 		}
@@ -174,15 +174,15 @@ func (b *Booking) differsFrom(last *Booking) bool {
 	return !slices.Equal(b.Pools, last.Pools) || shift.Abs() > time.Duration(b.Makespan/10)
 }
 
-// remaining returns the placement problem that is left at the time now, assuming that the running tasks have gone on since
+// problemLeftAt returns the placement problem that is left at the time now, assuming that the running tasks have gone on since
 // d.At.
-func (d *RemainingWork) remaining(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
+func (d *RemainingWork) problemLeftAt(now time.Time, limits [2]plan.PoolLimit) plan.Problem {
 	later, progress := max(now.Sub(d.At), 0), slices.Clone(d.Progress)
 	for i := range progress {
 		progress[i].Elapsed += later
 	}
-	p := plan.Remaining(d.Whole, progress, d.Elapsed+later)
-	p.ExtendOverdue(&d.Whole, progress)
-	p = p.WithinLimits(limits)
-	return p.WithoutUnknownPools()
+	p := plan.RemainingProblem(d.Whole, progress, d.Elapsed+later)
+	p.ExtendOverdueTasks(&d.Whole, progress)
+	p = p.WithinPoolLimits(limits)
+	return p.WithoutUnmeasuredPools()
 }

@@ -27,15 +27,15 @@ func TestARoundIsDueOnlyWhenTheWorkHasChanged(t *testing.T) {
 	report(second, "k", plan.Progress{})
 	before := c.Allocation(second.key, c.now)
 	// The first is two hours overdue, so it is taken to need two more.
-	if woken := c.Plan(t.Context(), c.NextRound(c.now)); len(woken) != 2 || c.Allocation(second.key, c.now).Booking.Makespan != int64(3*time.Hour) {
+	if woken := c.PlanRound(t.Context(), c.NextRound(c.now)); len(woken) != 2 || c.Allocation(second.key, c.now).Booking.Makespan != int64(3*time.Hour) {
 		t.Fatalf("woke %v, and booked %+v", woken, c.Allocation(second.key, c.now).Booking)
 	}
 	after := c.Allocation(second.key, c.now)
-	if report(second, "k", plan.Progress{}); c.RoundDue() || c.NextRound(c.now) != nil || !after.HasNewsSince(before) || after.HasNewsSince(after) {
+	if report(second, "k", plan.Progress{}); c.RoundDue() || c.NextRound(c.now) != nil || !after.HasRelevantChangeSince(before) || after.HasRelevantChangeSince(after) {
 		t.Fatal("only the booking is news, and nothing calls for another")
 	}
 	report(second, "edited", plan.Progress{})
-	if woken := c.Plan(t.Context(), c.NextRound(c.now)); !slices.Equal(woken, []types.NamespacedName{second.key}) {
+	if woken := c.PlanRound(t.Context(), c.NextRound(c.now)); !slices.Equal(woken, []types.NamespacedName{second.key}) {
 		t.Errorf("woke %v", woken)
 	}
 	if c.Report(first.key, nil, nil, c.now); !c.RoundDue() {
@@ -47,7 +47,7 @@ func TestAPositionIsNewsUnlessItHasOnlyDisappeared(t *testing.T) {
 	at := func(position Position) *Allocation {
 		return &Allocation{Positions: map[naming.Attempt]Position{{Task: "t"}: position}}
 	}
-	if !at(Position{}).HasNewsSince(&Allocation{}) || !at(Position{Granted: true}).HasNewsSince(at(Position{})) || new(Allocation).HasNewsSince(at(Position{})) {
+	if !at(Position{}).HasRelevantChangeSince(&Allocation{}) || !at(Position{Granted: true}).HasRelevantChangeSince(at(Position{})) || new(Allocation).HasRelevantChangeSince(at(Position{})) {
 		t.Error("want news of a new position and of a grant only")
 	}
 }

@@ -21,11 +21,11 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	s := v1alpha1.SharedPoolStatus{
-		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].Auto(), HeldByOtherPods: int32(l.supply[pool].HeldByOthers),
+		Pool: dag.PoolName(pool), Slots: int32(l.supply[pool].Slots), Auto: l.pools[pool].HasAutoSlots(), HeldByOtherPods: int32(l.supply[pool].HeldByOthers),
 	}
 	q, namespaces := &queue{Ledger: l, pool: pool, now: now}, map[string]*v1alpha1.NamespaceUse{}
-	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compare) {
-		w := a.use(pool)
+	for _, a := range slices.SortedFunc(maps.Values(l.accounts), q.compareAccounts) {
+		w := a.slotUseOn(pool)
 		if w.HeldSlots+w.WaitingTasks == 0 {
 			continue
 		}
@@ -33,8 +33,8 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 			weight, limit := l.pools[pool].ShareOf(w.Namespace)
 			namespaces[w.Namespace] = &v1alpha1.NamespaceUse{Name: w.Namespace, Weight: int32(weight), MaxSlots: limit}
 		}
-		add(&namespaces[w.Namespace].SlotUse, w.SlotUse)
-		add(&s.SlotUse, w.SlotUse)
+		addSlotUse(&namespaces[w.Namespace].SlotUse, w.SlotUse)
+		addSlotUse(&s.SlotUse, w.SlotUse)
 		s.Workflows = append(s.Workflows, w)
 	}
 	slices.SortStableFunc(s.Workflows, func(a, b v1alpha1.WorkflowUse) int { return cmp.Compare(min(b.HeldSlots, 1), min(a.HeldSlots, 1)) })
@@ -45,12 +45,12 @@ func (l *Ledger) Status(pool placement.Pool, now time.Time) v1alpha1.SharedPoolS
 	return s
 }
 
-func (a *account) use(pool placement.Pool) v1alpha1.WorkflowUse {
+func (a *workflowAccount) slotUseOn(pool placement.Pool) v1alpha1.WorkflowUse {
 	w := v1alpha1.WorkflowUse{Namespace: a.key.Namespace, Name: a.key.Name, Priority: a.priority}
-	w.HeldSlots = int32(a.heldOn(pool))
-	add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
+	w.HeldSlots = int32(a.slotsHeldOn(pool))
+	addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: int32(a.backlog[pool].Tasks), WantedSlots: int32(min(a.backlog[pool].Slots, math.MaxInt32))})
 	for i, task := range a.waiting[pool] {
-		add(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(task.Width)})
+		addSlotUse(&w.SlotUse, v1alpha1.SlotUse{WaitingTasks: 1, WantedSlots: int32(task.Width)})
 		if i == 0 {
 			w.WaitingSince, w.ExpectedStartAt = timeOrNil(a.waitingSince[pool]), timeOrNil(task.StartAt)
 		}
@@ -65,7 +65,7 @@ func timeOrNil(t time.Time) *metav1.Time {
 	return new(metav1.NewTime(t.Truncate(time.Second)))
 }
 
-func add(sum *v1alpha1.SlotUse, use v1alpha1.SlotUse) {
+func addSlotUse(sum *v1alpha1.SlotUse, use v1alpha1.SlotUse) {
 	const most = 1 << 30
 	sum.HeldSlots, sum.WaitingTasks = sum.HeldSlots+use.HeldSlots, sum.WaitingTasks+use.WaitingTasks
 	sum.WantedSlots = int32(min(int64(sum.WantedSlots)+int64(use.WantedSlots), most))

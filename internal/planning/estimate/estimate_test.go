@@ -29,7 +29,7 @@ func estimatesOf(t *testing.T, spec, stored string) *Estimates {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	return New("h", learned).Of(pipeline.First(), make([]v1alpha1.TaskStatus, len(pipeline.First().Listed())))
+	return New("h", learned).EstimatesFor(pipeline.InitialGraph(), make([]v1alpha1.TaskStatus, len(pipeline.InitialGraph().NodesInStatus())))
 }
 
 func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
@@ -49,8 +49,8 @@ func TestAMeasurementBeatsATypedTimeWhichBeatsAGuess(t *testing.T) {
 		for _, u := range e.Problem().Untried {
 			trials = append(trials, fmt.Sprint(u.Pool, u.When))
 		}
-		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.Basis()), c.basis) {
-			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.Basis()))
+		if got := fmt.Sprint(on[0].Source, on[0].Duration, on[1].Source, on[1].Duration, trials); got != c.want || !strings.Contains(fmt.Sprint(e.DescribeBasis()), c.basis) {
+			t.Errorf("%+v: got %s, for %s", c, got, fmt.Sprint(e.DescribeBasis()))
 		}
 	}
 }
@@ -77,17 +77,17 @@ func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
 		Name: "make", Pool: "A", Phase: v1alpha1.TaskSucceeded, StartedAt: at(12), FinishedAt: at(20),
 		Measured: &v1alpha1.Measurement{Duration: "8s", Startup: "2s"}, Files: &v1alpha1.Files{{Name: "f", Bytes: 1000, Transfer: copied}},
 	}
-	if e.Observe("w", at(21), []int{0}); len(e.Measured()) != 1 {
-		t.Fatalf("only the transfer is from after the start: %+v", e.Measured())
+	if e.RecordMeasurements("w", at(21), []int{0}); len(e.Measurements()) != 1 {
+		t.Fatalf("only the transfer is from after the start: %+v", e.Measurements())
 	}
-	e.Observe("w", at(10), []int{0, 1})
-	e.Observe("w", at(10), []int{0})
+	e.RecordMeasurements("w", at(10), []int{0, 1})
+	e.RecordMeasurements("w", at(10), []int{0})
 	onA, delays := e.Task(0).On[placement.A], map[int][2]int64{}
 	for _, edge := range e.Problem().Edges {
 		delays[edge.To] = edge.Delay
 	}
-	if len(e.Measured()) != 3 || onA.Time() != int64(10*time.Second) || delays[1] != [2]int64{4e9, 4e9} || delays[2] != [2]int64{} || e.TransferTime(4000, placement.A) != 8*time.Second {
-		t.Errorf("got %+v, the delays %v, from %+v", onA, delays, e.Measured())
+	if len(e.Measurements()) != 3 || onA.Time() != int64(10*time.Second) || delays[1] != [2]int64{4e9, 4e9} || delays[2] != [2]int64{} || e.TransferTime(4000, placement.A) != 8*time.Second {
+		t.Errorf("got %+v, the delays %v, from %+v", onA, delays, e.Measurements())
 	}
 	run := &v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{Tasks: []v1alpha1.TaskStatus{{Name: "after", Phase: v1alpha1.TaskSucceeded, StartedAt: at(1), FinishedAt: at(4)}}}}
 	if got := MeasurementsOf(run, e.graph); len(got) != 1 || got[0].Sample.Duration != "3s" {
@@ -98,7 +98,7 @@ func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
 func TestAFailedTrialIsNotOfferedAgain(t *testing.T) {
 	e := estimatesOf(t, withFiles, "tasks: [{name: make, a: [{duration: 9s}, {duration: 9s}]}]")
 	e.statuses[0] = v1alpha1.TaskStatus{Name: "make", Pool: "B", PoolReason: v1alpha1.PoolReasonTrial, Phase: v1alpha1.TaskFailed, StartedAt: new(metav1.NowMicro()), FinishedAt: new(metav1.NowMicro())}
-	if e.Observe("w", &metav1.MicroTime{}, []int{0}); e.Problem().Untried[0].When != 0 || e.Measured()[0].Subject != history.FailedTrial {
+	if e.RecordMeasurements("w", &metav1.MicroTime{}, []int{0}); e.Problem().Untried[0].When != 0 || e.Measurements()[0].Subject != history.FailedTrial {
 		t.Errorf("got %+v", e.Problem().Untried)
 	}
 }

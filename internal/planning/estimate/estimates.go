@@ -55,8 +55,8 @@ func (e *Estimate) Time() int64 {
 // IsGuess reports whether nobody has measured or typed the duration.
 func (e *Estimate) IsGuess() bool { return e.Source == Guessed || e.Source == OtherPool }
 
-// SpreadOfTime is Spread as a share of Time.
-func (e *Estimate) SpreadOfTime() float64 {
+// SpreadIncludingStartup is Spread as a share of Time.
+func (e *Estimate) SpreadIncludingStartup() float64 {
 	if e.Startup == 0 {
 		return e.Spread
 	}
@@ -80,13 +80,13 @@ type Estimates struct {
 	Nodes    [2]nodes.Supply
 	graph    *expand.Graph
 	statuses []v1alpha1.TaskStatus
-	// partReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
-	partReaders map[[2]string]int64
+	// subPathReaders counts, for each file, the tasks that take a part of it. It is nil until it is needed.
+	subPathReaders map[[2]string]int64
 }
 
-// Of returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
+// EstimatesFor returns the estimates for a graph. statuses is nil before a run. Otherwise it has the status of each task in
 // g.Listed, in the same order.
-func (e *Estimator) Of(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
+func (e *Estimator) EstimatesFor(g *expand.Graph, statuses []v1alpha1.TaskStatus) *Estimates {
 	return &Estimates{Estimator: e, Nodes: [2]nodes.Supply{{Scaling: g.Scaling[placement.A]}, {Scaling: g.Scaling[placement.B]}}, graph: g, statuses: statuses}
 }
 
@@ -115,7 +115,7 @@ func (e *Estimates) Task(i int) (t Task) {
 	if spec.Spec.Size != nil {
 		growth = history.WithWork
 	}
-	if t.Size = e.size(i); t.Size == 0 {
+	if t.Size = e.taskSize(i); t.Size == 0 {
 		usual := series[placement.A].model
 		if series[placement.B].model.Samples > usual.Samples {
 			usual = series[placement.B].model
@@ -124,14 +124,14 @@ func (e *Estimates) Task(i int) (t Task) {
 	}
 	for pool := range placement.Pool(2) {
 		on, model := &t.On[pool], series[pool].model
-		on.Startup = e.Startup(pool)
+		on.Startup = e.StartupTime(pool)
 		switch {
 		case on.Source == None:
-		case model.Known():
-			if on.Source, on.Model, on.Duration = Learned, model, series[pool].at(t.Size, growth); model.Spread >= 0 {
+		case model.HasSamples():
+			if on.Source, on.Model, on.Duration = Learned, model, series[pool].durationAt(t.Size, growth); model.Spread >= 0 {
 				on.Spread = model.Spread
 			}
-		case spec.Auto(pool):
+		case spec.HasAutoDuration(pool):
 			on.Source, on.Spread = Guessed, 0
 		}
 	}
@@ -151,7 +151,7 @@ func (e *Estimates) Task(i int) (t Task) {
 // Problem returns the problem of the whole run, with the estimated durations.
 func (e *Estimates) Problem() plan.Problem {
 	g := e.graph
-	p := plan.Whole(g).WithNodes(e.Nodes)
+	p := plan.NewProblem(g).WithNodes(e.Nodes)
 	if !g.Learns && g.Spread == 0 {
 		return p
 	}
@@ -164,20 +164,20 @@ func (e *Estimates) Problem() plan.Problem {
 		}
 		t := e.Task(i)
 		for pool := range t.On {
-			p.Tasks[i].Time[pool], noise[i].Spread[pool] = min(t.On[pool].Time(), max(longest, p.Tasks[i].Time[pool])), t.On[pool].SpreadOfTime()
+			p.Tasks[i].Time[pool], noise[i].Spread[pool] = min(t.On[pool].Time(), max(longest, p.Tasks[i].Time[pool])), t.On[pool].SpreadIncludingStartup()
 			noisy = noisy || noise[i].Spread[pool] > 0
 		}
 		if g.Learns {
-			p.Untried = append(p.Untried, e.untried(i, &t)...)
+			p.Untried = append(p.Untried, e.untriedPools(i, &t)...)
 			if pool, due := e.startupTrialDue(&t); due && !startupTried {
-				p.Untried, startupTried = append(p.Untried, plan.Untried{Task: i, Pool: pool, Entry: g.Nodes[i].Entry, Size: t.Size, When: plan.Now}), true
+				p.Untried, startupTried = append(p.Untried, plan.UntriedPool{Task: i, Pool: pool, Entry: g.Nodes[i].Entry, Size: t.Size, When: plan.Now}), true
 			}
 		}
 		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
 			p.Unmeasured = append(p.Unmeasured, i)
 		}
 	}
-	if p.Edges = e.edges(); noisy {
+	if p.Edges = e.edgesWithTransferDelays(); noisy {
 		p.Noise = noise
 	}
 	return p
@@ -187,14 +187,14 @@ func (e *Estimates) Problem() plan.Problem {
 // if it causes a delay, so by the fourth run both pools are measured.
 const runsBeforeTrial = 2
 
-func (e *Estimates) untried(i int, t *Task) (list []plan.Untried) {
+func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
 	series := e.seriesOfTask(i)
 	for pool := range placement.Pool(2) {
 		on, other := t.On[pool].Source, t.On[pool.Other()].Source
 		if on == None || on == Learned || other == None {
 			continue
 		}
-		u := plan.Untried{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Unknown: on == OtherPool || (series[pool].failedTrial && other == Learned)}
+		u := plan.UntriedPool{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Unknown: on == OtherPool || (series[pool].failedTrial && other == Learned)}
 		switch {
 		case on == Typed && other == Learned:
 			u.When = plan.InSlack
@@ -223,9 +223,9 @@ func (e *Estimates) costlierPool() placement.Pool {
 	return placement.B
 }
 
-// Basis says in words where the durations of a plan come from. durations is empty if they are simply the typed
+// DescribeBasis says in words where the durations of a plan come from. durations is empty if they are simply the typed
 // durations. assumptions lists the graph's own assumptions, and the guesses for tasks that have never been measured.
-func (e *Estimates) Basis() (durations string, assumptions []string) {
+func (e *Estimates) DescribeBasis() (durations string, assumptions []string) {
 	g := e.graph
 	if assumptions = slices.Concat(g.Assumptions, e.nodeAssumptions()); !g.Learns && g.Spread == 0 {
 		return "", assumptions

@@ -28,12 +28,12 @@ type Estimator struct {
 
 	stored   history.Index
 	measured []history.Measurement
-	seen     map[observation]bool
+	seen     map[measurementKey]bool
 	series   map[history.Series]*series
 }
 
-// observation identifies a Measurement within a Workflow.
-type observation struct {
+// measurementKey identifies a Measurement within a Workflow.
+type measurementKey struct {
 	subject    history.Subject
 	task, file string
 	generation int64
@@ -56,15 +56,15 @@ type series struct {
 
 // New returns an Estimator for a history. spec is nil if there is none, or it cannot be read.
 func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
-	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[observation]bool{}, series: map[history.Series]*series{}}
+	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, series: map[history.Series]*series{}}
 }
 
-// Measured returns all that RecordMeasurements has found, oldest first. The list only ever grows.
-func (e *Estimator) Measured() []history.Measurement { return slices.Clip(e.measured) }
+// Measurements returns all that RecordMeasurements has found, oldest first. The list only ever grows.
+func (e *Estimator) Measurements() []history.Measurement { return slices.Clip(e.measured) }
 
-// Observe records the durations of these tasks' attempts and transfers that have ended since the run started. It records
+// RecordMeasurements records the durations of these tasks' attempts and transfers that have ended since the run started. It records
 // each only once.
-func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks []int) {
+func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroTime, tasks []int) {
 	if startedAt == nil {
 		return
 	}
@@ -73,7 +73,7 @@ func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks 
 	for _, i := range tasks {
 		task := &e.statuses[i]
 		add := func(s history.Series, file string, at *metav1.MicroTime, sample func() v1alpha1.Sample) {
-			key := observation{s.Subject, task.Name, file, task.Generation, task.Attempt}
+			key := measurementKey{s.Subject, task.Name, file, task.Generation, task.Attempt}
 			if at == nil || at.Before(startedAt) || e.seen[key] {
 				return
 			}
@@ -81,7 +81,7 @@ func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks 
 			m.Sample.ID = run + "-" + dag.Hash(task.Name, file, strconv.FormatInt(task.Generation, 10), strconv.Itoa(int(task.Attempt)))[:8]
 			m.Sample.At = v1alpha1.Timestamp(at.UTC().Format(time.RFC3339))
 			e.seen[key] = true
-			e.add(m)
+			e.addMeasurement(m)
 		}
 		entry, pool := e.graph.Nodes[i].Entry, dag.PoolOf(task.Pool)
 		if task.PoolReason == v1alpha1.PoolReasonTrial && task.Phase == v1alpha1.TaskFailed && task.StartedAt != nil {
@@ -92,7 +92,7 @@ func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks 
 		}
 		if m := task.Measured; m != nil {
 			add(history.Series{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
-				return v1alpha1.Sample{Duration: m.Duration, Size: e.size(i), ProducedBytes: producedBy(task)}
+				return v1alpha1.Sample{Duration: m.Duration, Size: e.taskSize(i), ProducedBytes: bytesProducedBy(task)}
 			})
 			if m.Startup != "" {
 				add(history.Series{Subject: history.Startup, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample { return v1alpha1.Sample{Duration: m.Startup} })
@@ -110,7 +110,7 @@ func (e *Estimates) Observe(workflow string, startedAt *metav1.MicroTime, tasks 
 
 // MeasurementsOf returns what the tasks of a run took, whether or not it has a history.
 func MeasurementsOf(run *v1alpha1.Workflow, g *expand.Graph) []history.Measurement {
-	statuses := make([]v1alpha1.TaskStatus, len(g.Listed()))
+	statuses := make([]v1alpha1.TaskStatus, len(g.NodesInStatus()))
 	var ended []int
 	for _, task := range run.Status.Tasks {
 		if i, listed := g.Index(task.Name); listed && task.StartedAt != nil && task.FinishedAt != nil {
@@ -119,18 +119,18 @@ func MeasurementsOf(run *v1alpha1.Workflow, g *expand.Graph) []history.Measureme
 		}
 	}
 	e := New("", nil)
-	e.Of(g, statuses).Observe(run.Name, &metav1.MicroTime{}, ended)
-	return e.Measured()
+	e.EstimatesFor(g, statuses).RecordMeasurements(run.Name, &metav1.MicroTime{}, ended)
+	return e.Measurements()
 }
 
-func producedBy(task *v1alpha1.TaskStatus) (bytes int64) {
+func bytesProducedBy(task *v1alpha1.TaskStatus) (bytes int64) {
 	for _, file := range ptr.Deref(task.Files, nil) {
 		bytes += file.Bytes
 	}
 	return bytes
 }
 
-func (e *Estimator) add(m history.Measurement) {
+func (e *Estimator) addMeasurement(m history.Measurement) {
 	e.measured = append(e.measured, m)
 	if m.Subject == history.FailedTrial {
 		e.seriesOf(history.Series{Entry: m.Entry, Pool: m.Pool}).failedTrial = true
@@ -173,10 +173,10 @@ func (e *Estimator) fittedSeries(key history.Series) *series {
 	return s
 }
 
-func (s *series) at(size int64, growth history.Growth) time.Duration {
+func (s *series) durationAt(size int64, growth history.Growth) time.Duration {
 	d, known := s.bySize[size]
 	if !known {
-		d = s.model.At(size, growth)
+		d = s.model.DurationAt(size, growth)
 		s.bySize[size] = d
 	}
 	return d

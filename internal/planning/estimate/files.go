@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// size returns the size field of task i, or else the bytes that the task consumes. It is 0 while that is not known.
-func (e *Estimates) size(i int) (bytes int64) {
+// taskSize returns the size field of task i, or else the bytes that the task consumes. It is 0 while that is not known.
+func (e *Estimates) taskSize(i int) (bytes int64) {
 	task := &e.graph.Tasks[i]
 	if task.Spec.Size != nil {
 		return task.Size
@@ -24,7 +24,7 @@ func (e *Estimates) size(i int) (bytes int64) {
 			// Only the store knows the size of a subPath, so the tasks that read one are assumed to share the file
 			// equally.
 			if consumption.SubPath != "" {
-				whole /= e.countPartReaders(file.FileRef)
+				whole /= e.countSubPathReaders(file.FileRef)
 			}
 			bytes += whole
 		}
@@ -43,20 +43,20 @@ func (e *Estimates) bytesOf(file dag.FileRef) int64 {
 	return 0
 }
 
-func (e *Estimates) countPartReaders(file dag.FileRef) int64 {
-	if e.partReaders == nil {
-		e.partReaders = map[[2]string]int64{}
-		for i := range e.graph.Listed() {
+func (e *Estimates) countSubPathReaders(file dag.FileRef) int64 {
+	if e.subPathReaders == nil {
+		e.subPathReaders = map[[2]string]int64{}
+		for i := range e.graph.NodesInStatus() {
 			for _, consumption := range e.graph.Tasks[i].Consumes {
 				for _, other := range consumption.Files {
 					if consumption.SubPath != "" {
-						e.partReaders[[2]string{other.Task, other.Name}]++
+						e.subPathReaders[[2]string{other.Task, other.Name}]++
 					}
 				}
 			}
 		}
 	}
-	return max(e.partReaders[[2]string{file.Task, file.Name}], 1)
+	return max(e.subPathReaders[[2]string{file.Task, file.Name}], 1)
 }
 
 // TransferTime returns how long so many bytes take to reach the other pool's store. It is 0 until a transfer has been measured.
@@ -65,15 +65,15 @@ func (e *Estimates) TransferTime(bytes int64, from placement.Pool) time.Duration
 		return 0
 	}
 	for _, direction := range []placement.Pool{from, from.Other()} {
-		if s := e.fittedSeries(history.Series{Subject: history.Transfer, Pool: direction}); s.model.Known() {
-			return s.at(max(bytes, 1), history.WithBytes)
+		if s := e.fittedSeries(history.Series{Subject: history.Transfer, Pool: direction}); s.model.HasSamples() {
+			return s.durationAt(max(bytes, 1), history.WithBytes)
 		}
 	}
 	return 0
 }
 
-// edges returns the graph's edges. Where files cross an edge, its delay is at least the time that their transfer takes.
-func (e *Estimates) edges() []placement.Edge {
+// edgesWithTransferDelays returns the graph's edges. Where files cross an edge, its delay is at least the time that their transfer takes.
+func (e *Estimates) edgesWithTransferDelays() []placement.Edge {
 	g := e.graph
 	if e.TransferTime(1, placement.A) == 0 {
 		return g.Edges
@@ -86,8 +86,8 @@ func (e *Estimates) edges() []placement.Edge {
 		}
 		series := e.seriesOfTask(edge.From)
 		bytes := max(series[placement.A].latest.ProducedBytes, series[placement.B].latest.ProducedBytes)
-		if edge.From < len(g.Listed()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
-			bytes = producedBy(&e.statuses[edge.From])
+		if edge.From < len(g.NodesInStatus()) && e.statuses != nil && e.statuses[edge.From].Phase == v1alpha1.TaskSucceeded {
+			bytes = bytesProducedBy(&e.statuses[edge.From])
 		}
 		for pool := range placement.Pool(2) {
 			edge.Delay[pool] = max(edge.Delay[pool], int64(e.TransferTime(bytes, pool)))

@@ -11,19 +11,19 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Startup returns the time from a pod's getting a node to its task's start.
-func (e *Estimates) Startup(pool placement.Pool) time.Duration {
+// StartupTime returns the time from a pod's getting a node to its task's start.
+func (e *Estimates) StartupTime(pool placement.Pool) time.Duration {
 	if !e.graph.Learns {
 		return e.graph.Startup[pool]
 	}
 	s := e.startupSeries(pool)
-	if !s.model.Known() {
+	if !s.model.HasSamples() {
 		return e.graph.Startup[pool]
 	}
 	// A cold start, as when a new node pulls an image, only ever adds time. So if the latest start took a fraction of
 	// the usual time, the earlier starts were cold, and the latest is the better estimate.
 	const muchLower, leastGain = 4, 10 * time.Second
-	usual, latest := s.at(0, history.WithWork), s.latest.Duration.Parse()
+	usual, latest := s.durationAt(0, history.WithWork), s.latest.Duration.Parse()
 	if s.latest.Duration != "" && latest >= 0 && latest*muchLower < usual && usual-latest > leastGain {
 		return latest
 	}
@@ -46,7 +46,7 @@ func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
 		}
 		own := e.startupSeries(pool)
 		since := slices.DeleteFunc(slices.Clone(e.startupSeries(pool.Other()).earlier), func(s v1alpha1.Sample) bool { return s.At <= own.latest.At })
-		if own.model.Known() && len(own.own) == 0 && history.CountRuns(since) >= min(2*own.earlierRuns-1, longestWait) {
+		if own.model.HasSamples() && len(own.own) == 0 && history.CountRuns(since) >= min(2*own.earlierRuns-1, longestWait) {
 			return pool, true
 		}
 	}

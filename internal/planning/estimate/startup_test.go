@@ -17,7 +17,7 @@ func TestAWarmStartShowsThatTheEarlierOnesWereCold(t *testing.T) {
 		"{duration: 94s}": 94 * time.Second,
 		"{duration: 94s}, {duration: 94s}, {duration: 1s}": time.Second,
 	} {
-		if got := estimatesOf(t, learnedTask, "startup: {b: ["+samples+"]}").Startup(placement.B); got.Round(time.Second) != want {
+		if got := estimatesOf(t, learnedTask, "startup: {b: ["+samples+"]}").StartupTime(placement.B); got.Round(time.Second) != want {
 			t.Errorf("%s: got %s, want %s", samples, got, want)
 		}
 	}
@@ -46,7 +46,7 @@ func TestAStartupThatKeepsAFasterPoolUnusedIsMeasuredAgain(t *testing.T) {
 func TestGuessedNodeTimesAreAssumptions(t *testing.T) {
 	e := estimatesOf(t, "tasks: [{name: t, duration: {b: 1s}}]", "{}")
 	e.Nodes[placement.B].Scaling = (&pools.Pool{Autoscaling: &pools.Autoscaling{BootTime: "auto", IdleTime: "auto"}}).Scaling()
-	if _, got := e.Basis(); strings.Join(got, "; ") != "a node of pool B takes 2m to come; an empty node of pool B stays for 10m" {
+	if _, got := e.DescribeBasis(); strings.Join(got, "; ") != "a node of pool B takes 2m to come; an empty node of pool B stays for 10m" {
 		t.Errorf("got %q", got)
 	}
 }

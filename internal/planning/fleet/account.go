@@ -16,7 +16,7 @@ type Account struct {
 	// that is refunded if the node is used again.
 	billed [2]float64
 	// holdings has the run's pods that have a node, by name.
-	holdings map[string]holding
+	holdings map[string]slotHolding
 	// resumed is true once ResumeBilling has been called. reportedAt is the time up to which the run's pods are known.
 	resumed    bool
 	reportedAt time.Time
@@ -25,7 +25,7 @@ type Account struct {
 	takingOver bool
 }
 
-type holding struct {
+type slotHolding struct {
 	node  *node
 	slots int
 }
@@ -49,18 +49,18 @@ func (f *Fleet) NewAccount() *Account {
 	if f == nil {
 		return nil
 	}
-	return &Account{fleet: f, holdings: map[string]holding{}}
+	return &Account{fleet: f, holdings: map[string]slotHolding{}}
 }
 
-// Resumed reports whether ResumeBilling has been called.
-func (a *Account) Resumed() bool { return a.resumed }
+// BillingResumed reports whether ResumeBilling has been called.
+func (a *Account) BillingResumed() bool { return a.resumed }
 
-// Resume continues a run's bill from a stored state: billed is the slot time that had been billed up to billedAt. billedAt
+// ResumeBilling continues a run's bill from a stored state: billed is the slot time that had been billed up to billedAt. billedAt
 // is zero for a new run.
-func (a *Account) Resume(billed [2]float64, billedAt time.Time) {
+func (a *Account) ResumeBilling(billed [2]float64, billedAt time.Time) {
 	a.fleet.eachPool(func(p *pool) {
 		a.billed[p.index] = billed[p.index]
-		p.finalizeTails(a)
+		p.finalizeIdleCharges(a)
 	})
 	a.resumed, a.reportedAt, a.takingOver = true, billedAt, !billedAt.IsZero()
 }
@@ -69,17 +69,17 @@ func (a *Account) Resume(billed [2]float64, billedAt time.Time) {
 // should also have the pods that have just ended, since a short pod may never be seen on its node.
 func (a *Account) Report(pods []Pod, now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
-		var own demand
+		var own unscheduledSlots
 		var widths []int
 		holders := sets.New[string]()
 		for i := range pods {
 			switch pod := &pods[i]; {
 			case pod.Pool != p.index:
 			case !pod.EndedAt.IsZero():
-				a.billUnseen(p, pod, now)
+				a.billUnseenPod(p, pod, now)
 			case pod.Node != "":
 				holders.Insert(pod.Name)
-				a.hold(p, pod, now)
+				a.recordScheduledPod(p, pod, now)
 			default:
 				if own.unscheduled += pod.Width; pod.Unschedulable {
 					own.unschedulable, widths = own.unschedulable+pod.Width, append(widths, pod.Width)
@@ -89,18 +89,18 @@ func (a *Account) Report(pods []Pod, now time.Time) {
 				}
 			}
 		}
-		a.release(p, holders, now)
+		a.releaseSlotsExcept(p, holders, now)
 		p.unschedulable[a] = own
-		p.updateAsks(a, widths, now)
+		p.updateNodeRequests(a, widths, now)
 	})
 	a.reportedAt, a.takingOver = now, false
 }
 
-// nodeOf returns a pod's node, and the time from which the pod is to be billed there.
-func (a *Account) nodeOf(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
-	n := p.nodeNamed(pod.Node)
+// nodeAndBillingStart returns a pod's node, and the time from which the pod is to be billed there.
+func (a *Account) nodeAndBillingStart(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
+	n := p.getOrCreateNode(pod.Node)
 	if !a.takingOver {
-		p.arrive(n, now)
+		p.recordNodeArrival(n, now)
 		return n, now
 	}
 	// Only the earlier controller process knew which run had caused the node to start. Assuming that this run did errs on
@@ -109,22 +109,22 @@ func (a *Account) nodeOf(p *pool, pod *Pod, now time.Time) (*node, time.Time) {
 	return n, later(a.reportedAt, pod.ScheduledAt)
 }
 
-func (a *Account) hold(p *pool, pod *Pod, now time.Time) {
+func (a *Account) recordScheduledPod(p *pool, pod *Pod, now time.Time) {
 	if _, held := a.holdings[pod.Name]; !held {
-		n, since := a.nodeOf(p, pod, now)
+		n, since := a.nodeAndBillingStart(p, pod, now)
 		n.occupy(a, pod.Width, since)
-		a.holdings[pod.Name] = holding{n, pod.Width}
+		a.holdings[pod.Name] = slotHolding{n, pod.Width}
 	}
 }
 
-// billUnseen bills a pod that has ended since the last Report, and was never seen on its node.
-func (a *Account) billUnseen(p *pool, pod *Pod, now time.Time) {
+// billUnseenPod bills a pod that has ended since the last Report, and was never seen on its node.
+func (a *Account) billUnseenPod(p *pool, pod *Pod, now time.Time) {
 	// A pod's times are cut to whole seconds.
 	const rounding = time.Second
 	if _, held := a.holdings[pod.Name]; held || pod.Node == "" || pod.EndedAt.Add(rounding).Before(a.reportedAt) {
 		return
 	}
-	n, since := a.nodeOf(p, pod, now)
+	n, since := a.nodeAndBillingStart(p, pod, now)
 	if !a.takingOver {
 		since = later(a.reportedAt, pod.ScheduledAt)
 	}
@@ -134,8 +134,8 @@ func (a *Account) billUnseen(p *pool, pod *Pod, now time.Time) {
 	}
 }
 
-// release frees the slots that the run's pods hold on a pool, except for the pods named in keep.
-func (a *Account) release(p *pool, keep sets.Set[string], now time.Time) {
+// releaseSlotsExcept frees the slots that the run's pods hold on a pool, except for the pods named in keep.
+func (a *Account) releaseSlotsExcept(p *pool, keep sets.Set[string], now time.Time) {
 	for name, h := range a.holdings {
 		if h.node.pool == p.index && !keep.Has(name) {
 			h.node.vacate(a, h.slots, now, p.scaling().IdleTime)
@@ -144,18 +144,18 @@ func (a *Account) release(p *pool, keep sets.Set[string], now time.Time) {
 	}
 }
 
-// Billed returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the run has
+// BilledSlotTime returns the run's slot time on each pool, in nanoseconds. It includes the idle time of the nodes that the run has
 // used last, and the nodes that it has asked for and that are still on their way.
-func (a *Account) Billed(now time.Time) (billed [2]float64) {
+func (a *Account) BilledSlotTime(now time.Time) (billed [2]float64) {
 	a.fleet.eachPool(func(p *pool) {
 		for _, h := range a.holdings {
 			if !h.node.gone {
-				h.node.accrue(now)
+				h.node.billUsersUntil(now)
 			}
 		}
 		billed[p.index] = a.billed[p.index]
-		for _, ask := range p.asks {
-			if owed, _ := p.owed(ask, now); ask.payer == a {
+		for _, ask := range p.nodeRequests {
+			if owed, _ := p.costIfNodeUnused(ask, now); ask.payer == a {
 				billed[p.index] += owed
 			}
 		}
@@ -167,24 +167,24 @@ func (a *Account) Billed(now time.Time) (billed [2]float64) {
 // the next run uses them for free until that time. A later Report opens the Account again.
 func (a *Account) Close(now time.Time) {
 	a.fleet.eachPool(func(p *pool) {
-		a.release(p, nil, now)
-		p.finalizeTails(a)
+		a.releaseSlotsExcept(p, nil, now)
+		p.finalizeIdleCharges(a)
 		delete(p.unschedulable, a)
-		p.asks = slices.DeleteFunc(p.asks, func(ask *ask) bool {
+		p.nodeRequests = slices.DeleteFunc(p.nodeRequests, func(ask *nodeRequest) bool {
 			if ask.payer != a {
 				return false
 			}
-			owed, until := p.owed(ask, now)
+			owed, until := p.costIfNodeUnused(ask, now)
 			a.billed[p.index], ask.payer, ask.paidUntil = a.billed[p.index]+owed, nil, until
 			return owed == 0
 		})
 	})
 }
 
-func (p *pool) finalizeTails(payer *Account) {
+func (p *pool) finalizeIdleCharges(payer *Account) {
 	for _, n := range p.nodes {
-		if n.tailPayer == payer {
-			n.tailPayer = nil
+		if n.idlePayer == payer {
+			n.idlePayer = nil
 		}
 	}
 }

@@ -8,8 +8,8 @@ import (
 // Each kind of autoscaler records its requests for nodes in objects of its own. So this package does not read those, and
 // assumes that a node was requested when a pod was found to fit no node.
 
-// ask stands for a node that the autoscaler is assumed to be starting, because a pod fits no existing node.
-type ask struct {
+// nodeRequest stands for a node that the autoscaler is assumed to be starting, because a pod fits no existing node.
+type nodeRequest struct {
 	at    time.Time
 	slots int
 	// payer is the run whose pod caused the request. It is nil once that run has ended, having paid for the node up to
@@ -21,8 +21,8 @@ type ask struct {
 	confirmed bool
 }
 
-// demand counts the slots of a run's pods that have no node.
-type demand struct {
+// unscheduledSlots counts the slots of a run's pods that have no node.
+type unscheduledSlots struct {
 	// unscheduled covers all pods with no node, even those that the scheduler has not looked at. unschedulable covers the
 	// pods that fit no node, and confirmed covers the unschedulable pods for which an autoscaler is starting a node.
 	unscheduled, unschedulable, confirmed int
@@ -32,25 +32,25 @@ type demand struct {
 // reported as unschedulable.
 const justArrived = 10 * time.Second
 
-// longestBoot returns the timeout after which a requested node is no longer expected to arrive.
-func (p *pool) longestBoot() time.Duration { return max(3*p.scaling().BootTime, 10*time.Minute) }
+// bootTimeout returns the timeout after which a requested node is no longer expected to arrive.
+func (p *pool) bootTimeout() time.Duration { return max(3*p.scaling().BootTime, 10*time.Minute) }
 
-// updateAsks adds and drops node requests, so that they provide enough slots for the pods that fit no node. New requests are
+// updateNodeRequests adds and drops node requests, so that they provide enough slots for the pods that fit no node. New requests are
 // billed to payer, and podWidths has the widths of that run's unschedulable pods.
-func (p *pool) updateAsks(payer *Account, podWidths []int, now time.Time) {
-	var all demand
+func (p *pool) updateNodeRequests(payer *Account, podWidths []int, now time.Time) {
+	var all unscheduledSlots
 	for _, d := range p.unschedulable {
-		all = demand{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
+		all = unscheduledSlots{all.unscheduled + d.unscheduled, all.unschedulable + d.unschedulable, all.confirmed + d.confirmed}
 	}
 	covered := 0
 	for _, n := range p.nodes {
 		if n.open && now.Sub(n.arrivedAt) < justArrived {
-			covered += max(n.slots-n.held(), 0)
+			covered += max(n.slots-n.heldSlots(), 0)
 		}
 	}
-	p.asks = slices.DeleteFunc(p.asks, func(a *ask) bool {
+	p.nodeRequests = slices.DeleteFunc(p.nodeRequests, func(a *nodeRequest) bool {
 		a.confirmed = a.confirmed || covered < all.confirmed
-		if covered >= all.unscheduled && (!a.confirmed || now.Sub(a.at) > p.longestBoot()) {
+		if covered >= all.unscheduled && (!a.confirmed || now.Sub(a.at) > p.bootTimeout()) {
 			return true
 		}
 		covered += a.slots
@@ -58,63 +58,63 @@ func (p *pool) updateAsks(payer *Account, podWidths []int, now time.Time) {
 	})
 	for _, width := range slices.Backward(podWidths) {
 		if covered < all.unschedulable {
-			a := &ask{at: now, slots: p.configured.SlotsFor(width), payer: payer, confirmed: covered < all.confirmed}
-			p.asks, covered = append(p.asks, a), covered+a.slots
+			a := &nodeRequest{at: now, slots: p.configured.NodeSlotsFor(width), payer: payer, confirmed: covered < all.confirmed}
+			p.nodeRequests, covered = append(p.nodeRequests, a), covered+a.slots
 		}
 	}
 }
 
-// arrive handles a node that is ready for the first time. It matches the node with the oldest node requests, and bills the
+// recordNodeArrival handles a node that is ready for the first time. It matches the node with the oldest node requests, and bills the
 // boot to the run that made the first of them.
-func (p *pool) arrive(n *node, now time.Time) {
+func (p *pool) recordNodeArrival(n *node, now time.Time) {
 	// A node's creation time is cut to whole seconds.
 	const rounding = 2 * time.Second
 	if n.arrived {
 		return
 	}
 	n.arrived = true
-	if len(p.asks) == 0 || (!n.createdAt.IsZero() && n.createdAt.Add(rounding).Before(p.asks[0].at)) {
+	if len(p.nodeRequests) == 0 || (!n.createdAt.IsZero() && n.createdAt.Add(rounding).Before(p.nodeRequests[0].at)) {
 		return
 	}
-	first := p.asks[0]
+	first := p.nodeRequests[0]
 	if !n.watched {
 		n.slots = first.slots
 	}
-	p.dropAsks(n.slots, now)
+	p.dropOldestNodeRequests(n.slots, now)
 	n.owned, n.arrivedAt, n.emptySince, n.billedUntil = true, now, now, first.paidUntil
 	if first.payer != nil {
-		n.billedUntil = later(first.at, now.Add(-p.longestBoot()))
+		n.billedUntil = later(first.at, now.Add(-p.bootTimeout()))
 		n.asker, n.askedAt = first.payer, n.billedUntil
 		n.billTo(first.payer, now)
-		n.beginTail(first.payer, now, p.scaling().IdleTime)
+		n.chargeIdleTime(first.payer, now, p.scaling().IdleTime)
 	}
-	p.boots = keepLatest(p.boots, now.Sub(first.at))
+	p.boots = appendRecentSample(p.boots, now.Sub(first.at))
 }
 
-// dropAsks drops the oldest node requests until the dropped ones add up to the given slots. It keeps the requests that were
+// dropOldestNodeRequests drops the oldest node requests until the dropped ones add up to the given slots. It keeps the requests that were
 // made after madeBy.
-func (p *pool) dropAsks(slots int, madeBy time.Time) {
-	for covered := 0; len(p.asks) > 0 && covered < slots && !p.asks[0].at.After(madeBy); p.asks = p.asks[1:] {
-		covered += p.asks[0].slots
+func (p *pool) dropOldestNodeRequests(slots int, madeBy time.Time) {
+	for covered := 0; len(p.nodeRequests) > 0 && covered < slots && !p.nodeRequests[0].at.After(madeBy); p.nodeRequests = p.nodeRequests[1:] {
+		covered += p.nodeRequests[0].slots
 	}
 }
 
-// resize sets a node's number of slots. Nodes and pods have separate watches, so a node may first be seen through its first
+// resizeNode sets a node's number of slots. Nodes and pods have separate watches, so a node may first be seen through its first
 // pod, and only later turn out to be larger. The extra slots then satisfy further node requests, and are billed from when
 // the node was requested.
-func (p *pool) resize(n *node, slots int, now time.Time) {
+func (p *pool) resizeNode(n *node, slots int, now time.Time) {
 	if more := slots - n.slots; more > 0 && n.owned && now.Sub(n.arrivedAt) < justArrived {
-		if p.dropAsks(more, n.arrivedAt); n.asker != nil {
+		if p.dropOldestNodeRequests(more, n.arrivedAt); n.asker != nil {
 			n.asker.billed[n.pool] += float64(n.billedUntil.Sub(n.askedAt)) * float64(more)
 		}
 	}
 	n.slots = slots
 }
 
-// owed returns the slot time that a requested node costs if it is never used, and the time at which the autoscaler would
+// costIfNodeUnused returns the slot time that a requested node costs if it is never used, and the time at which the autoscaler would
 // remove it. It returns 0 if the request is unconfirmed or has timed out, since no node may come.
-func (p *pool) owed(a *ask, now time.Time) (slotTime float64, until time.Time) {
-	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.longestBoot() {
+func (p *pool) costIfNodeUnused(a *nodeRequest, now time.Time) (slotTime float64, until time.Time) {
+	if s := p.scaling(); a.confirmed && now.Sub(a.at) <= p.bootTimeout() {
 		until = later(a.at.Add(s.BootTime), now).Add(s.IdleTime)
 		return float64(until.Sub(a.at)) * float64(a.slots), until
 	}

@@ -38,10 +38,10 @@ type pool struct {
 	restoredAt time.Time
 
 	nodes map[string]*node
-	// asks lists the nodes that the autoscaler is assumed to be starting, oldest first.
-	asks []*ask
+	// nodeRequests lists the nodes that the autoscaler is assumed to be starting, oldest first.
+	nodeRequests []*nodeRequest
 	// unschedulable has, for each run whose Account is open, the slots of its pods that have no node yet.
-	unschedulable map[*Account]demand
+	unschedulable map[*Account]unscheduledSlots
 }
 
 // New returns a Fleet that knows no nodes. It returns nil if neither pool is autoscaled.
@@ -52,7 +52,7 @@ func New(scaling [2]pools.Scaling) *Fleet {
 	f := &Fleet{}
 	for index := range placement.Pool(2) {
 		if scaling[index].Autoscaled() {
-			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*Account]demand{}}
+			f.pools[index] = &pool{index: index, configured: scaling[index], nodes: map[string]*node{}, unschedulable: map[*Account]unscheduledSlots{}}
 		}
 	}
 	return f
@@ -86,12 +86,12 @@ func (f *Fleet) SetNode(seen Node, now time.Time) {
 		if p.index != seen.Pool {
 			return
 		}
-		n := p.nodeNamed(seen.Name)
-		n.accrue(now)
-		p.resize(n, cmp.Or(seen.Slots, n.slots), now)
+		n := p.getOrCreateNode(seen.Name)
+		n.billUsersUntil(now)
+		p.resizeNode(n, cmp.Or(seen.Slots, n.slots), now)
 		n.createdAt, n.watched, n.open = seen.CreatedAt, true, seen.Ready
 		if seen.Ready {
-			p.arrive(n, now)
+			p.recordNodeArrival(n, now)
 		}
 	})
 }
@@ -103,9 +103,9 @@ func (f *Fleet) RemoveNode(name string, at time.Time) {
 		if n == nil {
 			return
 		}
-		if n.accrue(at); n.owned && len(n.users) == 0 && !n.emptySince.IsZero() {
-			p.idles = keepLatest(p.idles, at.Sub(n.emptySince))
-			n.settleTail(at)
+		if n.billUsersUntil(at); n.owned && len(n.users) == 0 && !n.emptySince.IsZero() {
+			p.idles = appendRecentSample(p.idles, at.Sub(n.emptySince))
+			n.settleIdleCharge(at)
 		}
 		n.gone = true
 		delete(p.nodes, name)
@@ -120,7 +120,7 @@ func (f *Fleet) ForgetUnseenNodes() {
 	})
 }
 
-func (p *pool) nodeNamed(name string) *node {
+func (p *pool) getOrCreateNode(name string) *node {
 	if p.nodes[name] == nil {
 		p.nodes[name] = &node{slots: p.configured.SlotsPerNode, open: true, users: map[*Account]int{}, pool: p.index}
 	}
@@ -139,7 +139,7 @@ func (p *pool) scaling() pools.Scaling {
 	return s
 }
 
-func keepLatest(samples []time.Duration, sample time.Duration) []time.Duration {
+func appendRecentSample(samples []time.Duration, sample time.Duration) []time.Duration {
 	const maxSamples = 9
 	return append(samples[max(len(samples)+1-maxSamples, 0):], max(sample, 0).Round(time.Second))
 }
@@ -160,12 +160,12 @@ func (f *Fleet) Restore(status *v1alpha1.WorkflowStatus, now time.Time) {
 		}
 		stored := status.Nodes[i]
 		if stored.BilledAt.After(p.restoredAt) || len(p.boots) == 0 || len(p.idles) == 0 {
-			p.restoreTimes(stored)
+			p.restoreBootAndIdleTimes(stored)
 		}
 		idle := cmp.Or(stored.IdleTime.Parse(), p.configured.IdleTime)
 		for _, attempt := range status.Attempts {
 			if until := attempt.FinishedAt.Add(idle); attempt.Pool == stored.Pool && attempt.Node != "" && until.After(now) {
-				n := p.nodeNamed(attempt.Node)
+				n := p.getOrCreateNode(attempt.Node)
 				n.owned, n.arrived = true, true
 				if until.After(n.billedUntil) {
 					n.billedUntil, n.emptySince = until, attempt.FinishedAt.Time
@@ -175,7 +175,7 @@ func (f *Fleet) Restore(status *v1alpha1.WorkflowStatus, now time.Time) {
 	})
 }
 
-func (p *pool) restoreTimes(stored v1alpha1.PoolNodes) {
+func (p *pool) restoreBootAndIdleTimes(stored v1alpha1.PoolNodes) {
 	newest := stored.BilledAt.After(p.restoredAt)
 	if newest {
 		p.restoredAt = stored.BilledAt.Time

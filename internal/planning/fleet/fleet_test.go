@@ -27,7 +27,7 @@ func newFleet(slotsPerNode int) *Fleet {
 
 func newRun(f *Fleet) *Account {
 	a := f.NewAccount()
-	a.Resume([2]float64{}, time.Time{})
+	a.ResumeBilling([2]float64{}, time.Time{})
 	return a
 }
 
@@ -48,12 +48,12 @@ func startNode(f *Fleet, a *Account, node string, seconds int) {
 
 func expectBilled(t *testing.T, a *Account, now int, slotSeconds float64) {
 	t.Helper()
-	if got := a.Billed(at(now))[placement.B] / 1e9; math.Abs(got-slotSeconds) > 1e-6 {
+	if got := a.BilledSlotTime(at(now))[placement.B] / 1e9; math.Abs(got-slotSeconds) > 1e-6 {
 		t.Fatalf("at %d s the run is billed %v s, want %v s", now, got, slotSeconds)
 	}
 }
 
-func expectWarm(t *testing.T, a *Account, now int, want ...nodes.Warm) {
+func expectWarm(t *testing.T, a *Account, now int, want ...nodes.WarmNode) {
 	t.Helper()
 	if got := a.Supply(at(now))[placement.B].Warm; !slices.Equal(got, want) {
 		t.Fatalf("at %d s the run finds %+v, want %+v", now, got, want)
@@ -72,7 +72,7 @@ func TestARunPaysForTheBootAndForJustTheGapsAfterItsTasks(t *testing.T) {
 	startNode(f, a, "n", 0)
 	a.Report(nil, at(40))
 	expectBilled(t, a, 40, 140)
-	expectWarm(t, b, 50, nodes.Warm{Slots: 1, PaidUntil: 90 * second})
+	expectWarm(t, b, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
 	b.Report(running("q", "n", 1), at(60))
 	expectBilled(t, a, 60, 60)
 	expectWarm(t, a, 60)
@@ -121,7 +121,7 @@ func TestANodeThatWasThereAnywayIsBilledByItsTasks(t *testing.T) {
 	f := newFleet(4)
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true, Slots: 8, CreatedAt: at(-500)}, at(0))
 	a := newRun(f)
-	expectWarm(t, a, 0, nodes.Warm{Slots: 8, Fixed: true})
+	expectWarm(t, a, 0, nodes.WarmNode{Slots: 8, Fixed: true})
 	a.Report(running("p", "n", 2), at(10))
 	a.Report([]Pod{{Name: "short", Pool: placement.B, Width: 1, Node: "other", ScheduledAt: at(12), EndedAt: at(15)}}, at(20))
 	a.Close(at(20))
@@ -134,7 +134,7 @@ func TestANodeThatComesTooLateIsStillPaidFor(t *testing.T) {
 		a, b, pods := newRun(f), newRun(f), waiting("p")
 		pods[0].NodeComing = confirmed
 		a.Report(pods, at(0))
-		expectWarm(t, a, 10, nodes.Warm{Slots: 1, ReadyAt: 20 * second, PaidUntil: 120 * second})
+		expectWarm(t, a, 10, nodes.WarmNode{Slots: 1, ReadyAt: 20 * second, PaidUntil: 120 * second})
 		expectWarm(t, b, 10)
 		a.Close(at(10))
 		f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(30))
@@ -168,11 +168,11 @@ func TestARestartKeepsTheLearnedTimesAndWhatIsPaidFor(t *testing.T) {
 	f.SetNode(Node{Name: "n", Pool: placement.B, Ready: true}, at(50))
 	f.ForgetUnseenNodes()
 	a := f.NewAccount()
-	expectWarm(t, a, 50, nodes.Warm{Slots: 1, PaidUntil: 90 * second})
+	expectWarm(t, a, 50, nodes.WarmNode{Slots: 1, PaidUntil: 90 * second})
 
-	a.Resume([2]float64{placement.B: 7e9}, at(45))
+	a.ResumeBilling([2]float64{placement.B: 7e9}, at(45))
 	a.Report(running("p", "busy", 1), at(50))
-	if a.Close(at(60)); !a.Resumed() {
+	if a.Close(at(60)); !a.BillingResumed() {
 		t.Error("the account has not been resumed")
 	}
 	expectBilled(t, a, 60, 7+15+100)
@@ -203,7 +203,7 @@ func TestTheRunsBillsAddUpToTheNodesLifetime(t *testing.T) {
 		f.RemoveNode("n", at(emptyAt+100))
 		total := 0.0
 		for _, run := range runs {
-			total += run.Billed(at(emptyAt + 100))[placement.B] / 1e9
+			total += run.BilledSlotTime(at(emptyAt + 100))[placement.B] / 1e9
 		}
 		if want := float64(slots * (emptyAt + 100)); math.Abs(total-want) > 1e-6 {
 			t.Fatalf("seed %d: the runs are billed %v s, and the node had %v s", seed, total, want)

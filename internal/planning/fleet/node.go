@@ -31,19 +31,19 @@ type node struct {
 	// When a node becomes empty, the run that used it last is charged in advance for the whole idle time, from
 	// idleChargeFrom on. That run is idlePayer, and is refunded the unused part if the node is used again. idlePayer is nil
 	// once the run has ended.
-	emptySince, tailFrom time.Time
-	tailPayer            *Account
+	emptySince, idleChargeFrom time.Time
+	idlePayer                  *Account
 }
 
-// accrue bills the runs that have pods on the node, up to now. If the node was started for a run, they share the cost of the
+// billUsersUntil bills the runs that have pods on the node, up to now. If the node was started for a run, they share the cost of the
 // whole node in proportion to their slots.
-func (n *node) accrue(now time.Time) {
+func (n *node) billUsersUntil(now time.Time) {
 	if len(n.users) == 0 || !now.After(n.billedUntil) {
 		return
 	}
 	perSlot := float64(now.Sub(n.billedUntil))
 	if n.owned {
-		perSlot *= float64(n.slots) / float64(n.held())
+		perSlot *= float64(n.slots) / float64(n.heldSlots())
 	}
 	for user, slots := range n.users {
 		user.billed[n.pool] += perSlot * float64(slots)
@@ -51,7 +51,7 @@ func (n *node) accrue(now time.Time) {
 	n.billedUntil = now
 }
 
-func (n *node) held() (slots int) {
+func (n *node) heldSlots() (slots int) {
 	for _, held := range n.users {
 		slots += held
 	}
@@ -59,8 +59,8 @@ func (n *node) held() (slots int) {
 }
 
 func (n *node) occupy(user *Account, slots int, at time.Time) {
-	if n.accrue(at); len(n.users) == 0 {
-		n.settleTail(at)
+	if n.billUsersUntil(at); len(n.users) == 0 {
+		n.settleIdleCharge(at)
 	}
 	n.users[user] += slots
 }
@@ -69,18 +69,18 @@ func (n *node) vacate(user *Account, slots int, at time.Time, idle time.Duration
 	if n.gone {
 		return
 	}
-	n.accrue(at)
+	n.billUsersUntil(at)
 	if n.users[user] -= slots; n.users[user] == 0 {
 		delete(n.users, user)
 	}
 	if len(n.users) == 0 {
-		n.beginTail(user, at, idle)
+		n.chargeIdleTime(user, at, idle)
 	}
 }
 
-func (n *node) beginTail(payer *Account, at time.Time, idle time.Duration) {
+func (n *node) chargeIdleTime(payer *Account, at time.Time, idle time.Duration) {
 	if n.emptySince = at; n.owned {
-		n.tailPayer, n.tailFrom = payer, n.billedUntil
+		n.idlePayer, n.idleChargeFrom = payer, n.billedUntil
 		n.billTo(payer, later(n.billedUntil, at.Add(idle)))
 	}
 }
@@ -89,13 +89,13 @@ func (n *node) beginTail(payer *Account, at time.Time, idle time.Duration) {
 // workloads may be what keeps the node.
 const maxOverstay = 10 * time.Minute
 
-// settleTail is called when an empty node is used again or removed. If the run that was charged the idle time in advance has
+// settleIdleCharge is called when an empty node is used again or removed. If the run that was charged the idle time in advance has
 // not ended, its charge is corrected to the time for which the node was really idle.
-func (n *node) settleTail(at time.Time) {
-	if n.tailPayer != nil {
-		n.billTo(n.tailPayer, n.billedUntil.Add(min(later(at, n.tailFrom).Sub(n.billedUntil), maxOverstay)))
+func (n *node) settleIdleCharge(at time.Time) {
+	if n.idlePayer != nil {
+		n.billTo(n.idlePayer, n.billedUntil.Add(min(later(at, n.idleChargeFrom).Sub(n.billedUntil), maxOverstay)))
 	}
-	n.tailPayer, n.billedUntil = nil, later(n.billedUntil, at)
+	n.idlePayer, n.billedUntil = nil, later(n.billedUntil, at)
 }
 
 // billTo bills the whole node to one run up to a time, or refunds the run back to that time.

@@ -22,18 +22,18 @@ func (a *Account) Supply(now time.Time) (supply [2]nodes.Supply) {
 				s.Warm = append(s.Warm, warm)
 			}
 		}
-		s.Warm = append(s.Warm, p.comingNodes(a, now)...)
+		s.Warm = append(s.Warm, p.bootingNodes(a, now)...)
 		supply[p.index] = s
 	})
 	return supply
 }
 
-func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.Warm {
-	warm := nodes.Warm{Slots: n.users[a], Fixed: !n.owned}
+func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.WarmNode {
+	warm := nodes.WarmNode{Slots: n.users[a], Fixed: !n.owned}
 	// While one of the run's pods fits no node, the slots that look free must be taken by something else, so they are not
 	// counted.
 	if n.open && n.arrived && (p.unschedulable[a].unschedulable == 0 || now.Sub(n.arrivedAt) < justArrived) {
-		warm.Slots += max(n.slots-n.held(), 0)
+		warm.Slots += max(n.slots-n.heldSlots(), 0)
 	}
 	emptyAt := n.emptySince
 	if len(n.users) > 0 {
@@ -43,9 +43,9 @@ func (p *pool) warmNode(a *Account, n *node, now time.Time) nodes.Warm {
 	return warm
 }
 
-// comingNodes returns the nodes that have been requested and are not ready yet. It leaves out the slots that other runs'
+// bootingNodes returns the nodes that have been requested and are not ready yet. It leaves out the slots that other runs'
 // pods are waiting for.
-func (p *pool) comingNodes(a *Account, now time.Time) (coming []nodes.Warm) {
+func (p *pool) bootingNodes(a *Account, now time.Time) (coming []nodes.WarmNode) {
 	const overdueNodeTakes = time.Second
 	s, awaited := p.scaling(), 0
 	for other, d := range p.unschedulable {
@@ -53,7 +53,7 @@ func (p *pool) comingNodes(a *Account, now time.Time) (coming []nodes.Warm) {
 			awaited += d.unschedulable
 		}
 	}
-	for _, ask := range p.asks {
+	for _, ask := range p.nodeRequests {
 		slots := ask.slots
 		if ask.payer != a {
 			taken := min(slots, awaited)
@@ -64,7 +64,7 @@ func (p *pool) comingNodes(a *Account, now time.Time) (coming []nodes.Warm) {
 			readyIn = overdueNodeTakes
 		}
 		if slots > 0 {
-			coming = append(coming, nodes.Warm{Slots: slots, ReadyAt: int64(readyIn), PaidUntil: int64(readyIn + s.IdleTime)})
+			coming = append(coming, nodes.WarmNode{Slots: slots, ReadyAt: int64(readyIn), PaidUntil: int64(readyIn + s.IdleTime)})
 		}
 	}
 	return coming

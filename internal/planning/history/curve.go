@@ -20,9 +20,9 @@ const (
 	WithBytes Growth = 0.5
 )
 
-// At returns the estimated duration for a size, or for the usual size if size is 0.
-func (m *Model) At(size int64, growth Growth) time.Duration {
-	seconds := predict(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
+// DurationAt returns the estimated duration for a size, or for the usual size if size is 0.
+func (m *Model) DurationAt(size int64, growth Growth) time.Duration {
+	seconds := predictSeconds(m.knots, float64(cmp.Or(size, m.UsualSize)), growth)
 	d := time.Duration(math.Round(min(seconds, dag.LongestSample.Seconds()) * 1e9))
 	// The solver is faster when its times share a large divisor.
 	if d >= time.Millisecond {
@@ -31,24 +31,24 @@ func (m *Model) At(size int64, growth Growth) time.Duration {
 	return d
 }
 
-// knotsOf merges the points into one for each distinct size, smallest first. The merged points are called knots, and
+// onePointPerSize merges the points into one for each distinct size, smallest first. The merged points are called knots, and
 // estimates are interpolated between them.
-func knotsOf(points []point) (knots []point) {
+func onePointPerSize(points []point) (knots []point) {
 	sorted := slices.SortedFunc(slices.Values(points), func(a, b point) int { return cmp.Compare(a.size, b.size) })
 	for len(sorted) > 0 {
 		alike := 1
 		for alike < len(sorted) && sorted[alike].size <= sorted[0].size*sameSizeRatio {
 			alike++
 		}
-		knots = append(knots, point{size: sorted[alike/2].size, seconds: midmean(collect(sorted[:alike], func(p point) float64 { return p.seconds }))})
+		knots = append(knots, point{size: sorted[alike/2].size, seconds: interquartileMean(mapPoints(sorted[:alike], func(p point) float64 { return p.seconds }))})
 		sorted = sorted[alike:]
 	}
 	return knots
 }
 
-// midmean returns the mean of the middle half of the values. Unlike a median, it can fall between times that were cut to
+// interquartileMean returns the mean of the middle half of the values. Unlike a median, it can fall between times that were cut to
 // whole seconds.
-func midmean(values []float64) (mean float64) {
+func interquartileMean(values []float64) (mean float64) {
 	slices.Sort(values)
 	cut := (len(values) + 1) / 4
 	for _, value := range values[cut : len(values)-cut] {
@@ -57,15 +57,15 @@ func midmean(values []float64) (mean float64) {
 	return mean
 }
 
-// predict returns the estimated seconds for a size, as the mean of two estimates. One interpolates between the
+// predictSeconds returns the estimated seconds for a size, as the mean of two estimates. One interpolates between the
 // neighbouring points, which follows the curve's bends but also its noise. The other is a straight line through the
 // nearest points, which ignores both.
-func predict(knots []point, size float64, growth Growth) float64 {
+func predictSeconds(knots []point, size float64, growth Growth) float64 {
 	const inLine, mostPull = 6, 1.2
 	switch {
 	case knots[0].size == 0:
 		return knots[0].seconds
-	case len(knots) == 1 && distance(knots[0], point{size: size}) < math.Log(sameSizeRatio):
+	case len(knots) == 1 && sizeDistance(knots[0], point{size: size}) < math.Log(sameSizeRatio):
 		return knots[0].seconds
 	case len(knots) == 1:
 		return knots[0].seconds * math.Pow(size/knots[0].size, float64(growth))
@@ -74,7 +74,7 @@ func predict(knots []point, size float64, growth Growth) float64 {
 	if len(knots) < 3 || slices.ContainsFunc(knots, func(k point) bool { return k.size == size }) {
 		return near
 	}
-	return (near + min(max(lineAt(nearest(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
+	return (near + min(max(fittedLineAt(nearestInSize(knots, point{size: size}, inLine), size), near/mostPull), near*mostPull)) / 2
 }
 
 // interpolate returns the seconds for a size between two knots. Beyond the last knot it extrapolates, with a slope from
@@ -91,16 +91,16 @@ func interpolate(knots []point, size float64) float64 {
 		slices.Reverse(inwards)
 	}
 	end := inwards[0]
-	far := slices.IndexFunc(inwards, func(k point) bool { return distance(k, end) >= math.Log(chord) })
+	far := slices.IndexFunc(inwards, func(k point) bool { return sizeDistance(k, end) >= math.Log(chord) })
 	if far < 0 {
 		far = len(inwards) - 1
 	}
 	return end.seconds + min(max(slope(end, inwards[far]), 0), end.seconds/end.size)*(size-end.size)
 }
 
-// lineAt fits a line to the points and returns its value at a size. It uses Siegel's repeated medians, which tolerate up
+// fittedLineAt fits a line to the points and returns its value at a size. It uses Siegel's repeated medians, which tolerate up
 // to half the points being outliers.
-func lineAt(points []point, size float64) float64 {
+func fittedLineAt(points []point, size float64) float64 {
 	const leastApart = 1.1
 	var slopes []float64
 	for _, a := range points {
@@ -115,5 +115,5 @@ func lineAt(points []point, size float64) float64 {
 		}
 	}
 	slope := max(median(slopes), 0)
-	return median(collect(points, func(p point) float64 { return p.seconds + slope*(size-p.size) }))
+	return median(mapPoints(points, func(p point) float64 { return p.seconds + slope*(size-p.size) }))
 }

@@ -71,20 +71,20 @@ func (x Index) Samples(s Series) []v1alpha1.Sample {
 	if s.Subject == Duration && x.Entry(s.Entry) == nil {
 		return nil
 	}
-	return *x.list(s)
+	return *x.sampleListOf(s)
 }
 
-func (x Index) list(s Series) *[]v1alpha1.Sample {
+func (x Index) sampleListOf(s Series) *[]v1alpha1.Sample {
 	switch s.Subject {
 	case Startup:
-		return onPool(&x.spec.Startup, s.Pool)
+		return samplesOnPool(&x.spec.Startup, s.Pool)
 	case Transfer:
 		return [2]*[]v1alpha1.Sample{&x.spec.Transfers.AToB, &x.spec.Transfers.BToA}[s.Pool]
 	}
-	return onPool(&x.Entry(s.Entry).PoolSamples, s.Pool)
+	return samplesOnPool(&x.Entry(s.Entry).PoolSamples, s.Pool)
 }
 
-func onPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alpha1.Sample {
+func samplesOnPool(samples *v1alpha1.PoolSamples, pool placement.Pool) *[]v1alpha1.Sample {
 	return [2]*[]v1alpha1.Sample{&samples.A, &samples.B}[pool]
 }
 
@@ -100,20 +100,20 @@ func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 			x.Entry(m.Entry).FailedTrial = v1alpha1.Pool(m.Pool.String())
 			continue
 		}
-		list := x.list(m.Series)
-		*list = dropExcessSamples(insert(*list, m.Sample), maxSamples)
+		list := x.sampleListOf(m.Series)
+		*list = dropExcessSamples(insertSample(*list, m.Sample), maxSamples)
 	}
 	for i := range spec.Tasks {
 		if entry := &spec.Tasks[i]; (entry.FailedTrial == v1alpha1.PoolA && len(entry.A) > 0) || (entry.FailedTrial == v1alpha1.PoolB && len(entry.B) > 0) {
 			entry.FailedTrial = ""
 		}
 	}
-	fitSizeLimit(spec)
+	shrinkToMaxBytes(spec)
 }
 
-// insert adds a sample in order of time, unless a sample with its ID is there already. Samples with no time stay where
+// insertSample adds a sample in order of time, unless a sample with its ID is there already. Samples with no time stay where
 // they are.
-func insert(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
+func insertSample(list []v1alpha1.Sample, s v1alpha1.Sample) []v1alpha1.Sample {
 	if slices.ContainsFunc(list, func(old v1alpha1.Sample) bool { return old.ID == s.ID }) {
 		return list
 	}
@@ -142,10 +142,10 @@ func dropExcessSamples(list []v1alpha1.Sample, limit int) []v1alpha1.Sample {
 	return list
 }
 
-// fitSizeLimit makes a history fit one object: first with fewer samples of each task, and then without the
+// shrinkToMaxBytes makes a history fit one object: first with fewer samples of each task, and then without the
 // tasks that were measured longest ago.
-func fitSizeLimit(spec *v1alpha1.DurationHistorySpec) {
-	for limit := maxSamples; limit > 0 && sizeOf(spec) > maxBytes; limit = limit * 3 / 4 {
+func shrinkToMaxBytes(spec *v1alpha1.DurationHistorySpec) {
+	for limit := maxSamples; limit > 0 && jsonSize(spec) > maxBytes; limit = limit * 3 / 4 {
 		for i := range spec.Tasks {
 			entry := &spec.Tasks[i]
 			// A task that was measured on only one pool keeps twice as many samples, because its trial on the other pool
@@ -157,20 +157,20 @@ func fitSizeLimit(spec *v1alpha1.DurationHistorySpec) {
 			entry.A, entry.B = dropExcessSamples(entry.A, keep), dropExcessSamples(entry.B, keep)
 		}
 	}
-	over := sizeOf(spec) - maxBytes
+	over := jsonSize(spec) - maxBytes
 	if over <= 0 {
 		return
 	}
 	dropped := map[string]bool{}
 	for _, entry := range slices.SortedStableFunc(slices.Values(spec.Tasks), func(a, b v1alpha1.TaskHistory) int { return cmp.Compare(LastMeasured(&a), LastMeasured(&b)) }) {
 		if over > 0 {
-			dropped[entry.Name], over = true, over-sizeOf(&entry)
+			dropped[entry.Name], over = true, over-jsonSize(&entry)
 		}
 	}
 	spec.Tasks = slices.DeleteFunc(spec.Tasks, func(entry v1alpha1.TaskHistory) bool { return dropped[entry.Name] })
 }
 
-func sizeOf[T *v1alpha1.DurationHistorySpec | *v1alpha1.TaskHistory](value T) int {
+func jsonSize[T *v1alpha1.DurationHistorySpec | *v1alpha1.TaskHistory](value T) int {
 	raw, _ := json.Marshal(value) // Strings and numbers encode.
 	return len(raw)
 }

@@ -54,14 +54,14 @@ func Fit(samples []v1alpha1.Sample) Model {
 		return Model{}
 	}
 	noise := noiseOf(all)
-	kept := withoutOutliers(sinceLastChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
-	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: knotsOf(kept), Spread: spreadOf(kept)}
-	m.UsualSize = int64(median(collect(kept, func(p point) float64 { return p.size })))
+	kept := withoutOutliers(pointsSinceLastingChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
+	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: onePointPerSize(kept), Spread: spreadOf(kept)}
+	m.UsualSize = int64(median(mapPoints(kept, func(p point) float64 { return p.size })))
 	return m
 }
 
-// Known reports whether the Model has any sample.
-func (m *Model) Known() bool { return m.Samples > 0 }
+// HasSamples reports whether the Model has any sample.
+func (m *Model) HasSamples() bool { return m.Samples > 0 }
 
 // pointsOf parses samples. If at least half have a size, it drops the samples that have none. Otherwise it ignores all
 // sizes.
@@ -100,36 +100,36 @@ func countRuns(points []point) (runs int) {
 	return runs
 }
 
-// distance returns the absolute logarithm of the ratio of two points' sizes.
-func distance(a, b point) float64 { return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1))) }
+// sizeDistance returns the absolute logarithm of the ratio of two points' sizes.
+func sizeDistance(a, b point) float64 { return math.Abs(math.Log(max(a.size, 1) / max(b.size, 1))) }
 
-// excess returns how much slower p is than other, beyond what their difference in size can explain. The result is a
+// slowdownBeyondSize returns how much slower p is than other, beyond what their difference in size can explain. The result is a
 // logarithm, and is negative if p is faster.
-func excess(p, other point) float64 {
+func slowdownBeyondSize(p, other point) float64 {
 	const steepest = 1.2
 	growth, slower := steepest*math.Log(max(p.size, 1)/max(other.size, 1)), math.Log(p.seconds/other.seconds)
 	return slower - min(max(slower, min(growth, 0)), max(growth, 0))
 }
 
-// nearest returns the points closest to p in size, the newest first among equals.
-func nearest(points []point, p point, count int) []point {
+// nearestInSize returns the points closest to p in size, the newest first among equals.
+func nearestInSize(points []point, p point, count int) []point {
 	sorted := slices.Clone(points)
 	slices.Reverse(sorted)
-	slices.SortStableFunc(sorted, func(a, b point) int { return cmp.Compare(distance(a, p), distance(b, p)) })
+	slices.SortStableFunc(sorted, func(a, b point) int { return cmp.Compare(sizeDistance(a, p), sizeDistance(b, p)) })
 	return sorted[:min(count, len(sorted))]
 }
 
-// deviation returns the median of p's slowdownBeyondSize against the points that are nearest to it in size. Only one
+// deviationFromNeighbours returns the median of p's slowdownBeyondSize against the points that are nearest to it in size. Only one
 // point from each run counts, so that the many items of one unusual run cannot confirm each other.
-func deviation(p point, others []point) float64 {
+func deviationFromNeighbours(p point, others []point) float64 {
 	const voters = 3
 	var votes []float64
 	voted := map[string]bool{}
-	near := nearest(others, p, len(others))
+	near := nearestInSize(others, p, len(others))
 	for _, other := range near {
 		// All runs that have a sample of exactly this size count, even beyond the usual number of neighbours.
-		if !voted[other.run] && (len(votes) < voters || distance(other, p) < math.Log(sameSizeRatio)) {
-			votes, voted[other.run] = append(votes, excess(p, other)), other.run != ""
+		if !voted[other.run] && (len(votes) < voters || sizeDistance(other, p) < math.Log(sameSizeRatio)) {
+			votes, voted[other.run] = append(votes, slowdownBeyondSize(p, other)), other.run != ""
 		}
 	}
 	// With only two neighbours, p deviates only if it differs from both in the same direction.
@@ -148,7 +148,7 @@ func noiseOf(points []point) float64 {
 	}
 	var steps []float64
 	for i := 1; i < len(points); i++ {
-		steps = append(steps, math.Abs(excess(points[i], nearest(points[:i], points[i], 1)[0])))
+		steps = append(steps, math.Abs(slowdownBeyondSize(points[i], nearestInSize(points[:i], points[i], 1)[0])))
 	}
 	// Up to half of the steps may span a lasting change, so the lowest third is used. For normal noise, a third of the
 	// differences between two draws are within 0.61 standard deviations.
@@ -156,15 +156,15 @@ func noiseOf(points []point) float64 {
 	return steps[len(steps)/3] / 0.61
 }
 
-// sinceLastChange returns the points from the last lasting change on. A lasting change is a streak of runs that are all
+// pointsSinceLastingChange returns the points from the last lasting change on. A lasting change is a streak of runs that are all
 // off in one direction.
-func sinceLastChange(points []point, threshold float64) []point {
+func pointsSinceLastingChange(points []point, threshold float64) []point {
 	first, streakFrom, direction := 0, 1, 0.0
 	for i := 1; i < len(points); i++ {
 		if direction == 0 {
 			streakFrom = i
 		}
-		off := deviation(points[i], points[first:streakFrom])
+		off := deviationFromNeighbours(points[i], points[first:streakFrom])
 		switch {
 		case math.Abs(off) <= threshold:
 			direction = 0
@@ -185,7 +185,7 @@ func sinceLastChange(points []point, threshold float64) []point {
 func withoutOutliers(points []point, threshold float64) []point {
 	var kept []point
 	for i, p := range points {
-		if math.Abs(deviation(p, slices.Concat(points[:i], points[i+1:]))) <= threshold {
+		if math.Abs(deviationFromNeighbours(p, slices.Concat(points[:i], points[i+1:]))) <= threshold {
 			kept = append(kept, p)
 		}
 	}
@@ -197,19 +197,19 @@ func withoutOutliers(points []point, threshold float64) []point {
 
 // spreadOf returns the Model's Spread, which it measures by predicting each point from all the others.
 func spreadOf(points []point) float64 {
-	if len(points) < 2 || (len(points) == 2 && distance(points[0], points[1]) > math.Log(sameSizeRatio)) {
+	if len(points) < 2 || (len(points) == 2 && sizeDistance(points[0], points[1]) > math.Log(sameSizeRatio)) {
 		return -1
 	}
 	var squares float64
 	for i, p := range points {
-		miss := math.Log(p.seconds / predict(knotsOf(slices.Concat(points[:i], points[i+1:])), p.size, 1))
+		miss := math.Log(p.seconds / predictSeconds(onePointPerSize(slices.Concat(points[:i], points[i+1:])), p.size, 1))
 		squares += miss * miss
 	}
 	n := float64(len(points))
 	return math.Round(1000*math.Sqrt(math.Expm1(min(squares/n*(n-1)/n, 2)))) / 1000
 }
 
-func collect(points []point, valueOf func(point) float64) []float64 {
+func mapPoints(points []point, valueOf func(point) float64) []float64 {
 	values := make([]float64, len(points))
 	for i, p := range points {
 		values[i] = valueOf(p)

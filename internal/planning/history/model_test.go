@@ -58,7 +58,7 @@ func TestEstimates(t *testing.T) {
 		"whole seconds":               {"0 1 0 1 1 0 1 0 1 0", 0, 0.5},
 	} {
 		m := Fit(samplesOf(c.samples))
-		if got := m.At(c.size, WithWork).Seconds(); math.Abs(got-c.want) > 0.02*c.want {
+		if got := m.DurationAt(c.size, WithWork).Seconds(); math.Abs(got-c.want) > 0.02*c.want {
 			t.Errorf("%s: got %v, want %v", name, got, c.want)
 		}
 	}
@@ -75,7 +75,7 @@ func TestSpreadIsMeasured(t *testing.T) {
 				fmt.Fprintf(&words, "%.3f ", 100*math.Exp(sigma*random.NormFloat64()))
 			}
 			m := Fit(samplesOf(words.String()))
-			spread, estimate = spread+m.Spread/trials, estimate+m.At(0, WithWork).Seconds()/trials
+			spread, estimate = spread+m.Spread/trials, estimate+m.DurationAt(0, WithWork).Seconds()/trials
 		}
 		if math.Abs(spread-sigma) > 0.15*sigma || math.Abs(estimate-100) > 3 {
 			t.Errorf("with a noise of %v: spread %v, estimate %v", sigma, spread, estimate)
@@ -111,7 +111,7 @@ func TestMergingAgainChangesNothing(t *testing.T) {
 		if Merge(spec, news); !cmp.Equal(once, spec) {
 			t.Fatalf("run %d: %s", run, cmp.Diff(once, spec))
 		}
-		kept := *onPool(&spec.Tasks[0].PoolSamples, placement.Pool(run%2))
+		kept := *samplesOnPool(&spec.Tasks[0].PoolSamples, placement.Pool(run%2))
 		if len(kept) > maxSamples || runOf(kept[len(kept)-1]) != runOf(news[0].Sample) || CountRuns(kept) < min(run/2+1, maxSamples/minSamplesPerRun) {
 			t.Fatalf("run %d left %v", run, kept)
 		}
@@ -127,10 +127,10 @@ func TestHistoryFitsOneObject(t *testing.T) {
 		Merge(spec, runOfItems(run, 2500, 1))
 	}
 	incomplete := func(entry v1alpha1.TaskHistory) bool { return len(entry.A) == 0 || len(entry.B) == 0 }
-	if sizeOf(spec) > maxBytes || len(spec.Tasks) != 2500 || slices.ContainsFunc(spec.Tasks, incomplete) {
-		t.Errorf("%d bytes for %d tasks", sizeOf(spec), len(spec.Tasks))
+	if jsonSize(spec) > maxBytes || len(spec.Tasks) != 2500 || slices.ContainsFunc(spec.Tasks, incomplete) {
+		t.Errorf("%d bytes for %d tasks", jsonSize(spec), len(spec.Tasks))
 	}
-	if Merge(spec, runOfItems(6, 9000, 1)[2500:]); sizeOf(spec) > maxBytes || NewIndex(spec).Entry("task-0") != nil || NewIndex(spec).Entry("task-8999") == nil {
-		t.Errorf("%d bytes for %d tasks, which should be the newest", sizeOf(spec), len(spec.Tasks))
+	if Merge(spec, runOfItems(6, 9000, 1)[2500:]); jsonSize(spec) > maxBytes || NewIndex(spec).Entry("task-0") != nil || NewIndex(spec).Entry("task-8999") == nil {
+		t.Errorf("%d bytes for %d tasks, which should be the newest", jsonSize(spec), len(spec.Tasks))
 	}
 }

@@ -11,7 +11,7 @@ import (
 // NameOf returns the name of the history that a Workflow reads and adds to, or "" if it has none. spec is the Workflow's
 // spec merged with its template's.
 func NameOf(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
-	if !dag.Learns(spec) {
+	if !dag.UsesHistory(spec) {
 		return ""
 	}
 	// Runs of the same template, CronWorkflow or generateName share a history. Otherwise each run would have its own,

@@ -70,7 +70,7 @@ func (a *Autoscaler) Remove(pod *Pod, now int64) {
 	if node.fixed {
 		a.fixedSlotTime += float64(pod.Width) * float64(now-pod.BoundAt)
 	}
-	a.unlistPartial(node)
+	a.removeFromPartlyUsedNodes(node)
 	if node.free += pod.Width; !node.Empty() {
 		a.partial = append(a.partial, node)
 		return
@@ -78,16 +78,16 @@ func (a *Autoscaler) Remove(pod *Pod, now int64) {
 	if !node.fixed {
 		node.GoneAt = now + int64(a.scaling.IdleTime)
 	}
-	a.listEmpty(node)
+	a.addToEmptyNodes(node)
 }
 
-func (a *Autoscaler) unlistPartial(node *Node) {
+func (a *Autoscaler) removeFromPartlyUsedNodes(node *Node) {
 	if i := slices.Index(a.partial, node); i >= 0 {
 		a.partial = slices.Delete(a.partial, i, i+1)
 	}
 }
 
-func (a *Autoscaler) listEmpty(node *Node) {
+func (a *Autoscaler) addToEmptyNodes(node *Node) {
 	at := len(a.empty)
 	for at > 0 && a.empty[at-1].GoneAt > node.GoneAt {
 		at--
@@ -98,7 +98,7 @@ func (a *Autoscaler) listEmpty(node *Node) {
 // Schedule binds pending pods to ready nodes, oldest pod first, and appends those pods to bound.
 func (a *Autoscaler) Schedule(now int64, bound []*Pod) []*Pod {
 	for ; len(a.booting) > 0 && a.booting[0].ReadyAt <= now; a.booting = a.booting[1:] {
-		a.listEmpty(a.booting[0])
+		a.addToEmptyNodes(a.booting[0])
 	}
 	for len(a.empty) > 0 && a.empty[0].GoneAt < now {
 		a.empty = a.empty[1:]
@@ -123,7 +123,7 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 		}
 	}
 	if best == nil {
-		i := a.pickEmpty(width)
+		i := a.pickEmptyNode(width)
 		if i < 0 {
 			return nil
 		}
@@ -131,17 +131,17 @@ func (a *Autoscaler) takeSlots(width int) (best *Node) {
 		a.empty, a.partial = slices.Delete(a.empty, i, i+1), append(a.partial, best)
 	}
 	if best.free -= width; best.free == 0 {
-		a.unlistPartial(best)
+		a.removeFromPartlyUsedNodes(best)
 	}
 	return best
 }
 
-// pickEmpty returns the index in a.empty of the node for a pod of this width, or -1 if none fits. A node that is larger than
+// pickEmptyNode returns the index in a.empty of the node for a pod of this width, or -1 if none fits. A node that is larger than
 // the autoscaler would start for this pod is the last choice, since it may have been started for a wider pod.
-func (a *Autoscaler) pickEmpty(width int) int {
+func (a *Autoscaler) pickEmptyNode(width int) int {
 	larger := -1
 	for i, node := range slices.Backward(a.empty) {
-		if node.Slots > a.scaling.SlotsFor(width) {
+		if node.Slots > a.scaling.NodeSlotsFor(width) {
 			larger = max(larger, i)
 		} else if node.Slots >= width {
 			return i
@@ -174,22 +174,22 @@ func (a *Autoscaler) ScaleUp(now int64) {
 }
 
 func (a *Autoscaler) newNode(pod *Pod, now int64) *Node {
-	slots, readyAt := a.scaling.SlotsFor(pod.Width), now+int64(a.scaling.BootTime)
+	slots, readyAt := a.scaling.NodeSlotsFor(pod.Width), now+int64(a.scaling.BootTime)
 	node := &Node{Slots: slots, AskedAt: now, AskedFor: pod, ReadyAt: readyAt, GoneAt: readyAt + int64(a.scaling.IdleTime), billedFrom: now, free: slots}
 	a.all = append(a.all, node)
 	return node
 }
 
-// NextReady returns when the next node will have booted.
-func (a *Autoscaler) NextReady() (at int64, found bool) {
+// NextNodeReadyAt returns when the next node will have booted.
+func (a *Autoscaler) NextNodeReadyAt() (at int64, found bool) {
 	if len(a.booting) == 0 {
 		return 0, false
 	}
 	return a.booting[0].ReadyAt, true
 }
 
-// SlotTime returns the time to pay for, with each node counted once for each of its slots. All pods must have been removed.
-func (a *Autoscaler) SlotTime() float64 {
+// BilledSlotTime returns the time to pay for, with each node counted once for each of its slots. All pods must have been removed.
+func (a *Autoscaler) BilledSlotTime() float64 {
 	total := a.fixedSlotTime
 	for _, node := range a.all {
 		if !node.fixed {
@@ -199,9 +199,9 @@ func (a *Autoscaler) SlotTime() float64 {
 	return total
 }
 
-// MostNodes returns the largest number of nodes that existed at once. It leaves out the nodes of Supply.Warm that were never
+// PeakNodeCount returns the largest number of nodes that existed at once. It leaves out the nodes of Supply.Warm that were never
 // used. All pods must have been removed.
-func (a *Autoscaler) MostNodes() (most int) {
+func (a *Autoscaler) PeakNodeCount() (most int) {
 	var alive dispatch.Heap
 	for _, node := range a.all {
 		for len(alive) > 0 && alive[0].Key < node.AskedAt {

@@ -11,12 +11,12 @@ import "github.com/duopool/duopool/internal/spec/pools"
 type Supply struct {
 	pools.Scaling
 	// Warm lists the nodes that exist or are booting, and on which the run can get slots.
-	Warm []Warm
+	Warm []WarmNode
 }
 
-// Warm is a node that already exists or is booting, so that a run can use it without starting a new one. Its times count
+// WarmNode is a node that already exists or is booting, so that a run can use it without starting a new one. Its times count
 // from now.
-type Warm struct {
+type WarmNode struct {
 	// Slots counts the slots that are free, and the slots that the run itself holds.
 	Slots int
 	// ReadyAt is 0 for a node that has booted.

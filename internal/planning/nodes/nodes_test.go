@@ -27,23 +27,23 @@ func TestANodeIsPaidForFromTheAskUntilItGoes(t *testing.T) {
 	pods := addPods(a, 1, 1, 2, 8)
 	settle(a, 5)
 	settle(a, 6)
-	if readyAt, _ := a.NextReady(); readyAt != 35 || len(a.Nodes()) != 2 || len(a.Pending()) != 4 {
+	if readyAt, _ := a.NextNodeReadyAt(); readyAt != 35 || len(a.Nodes()) != 2 || len(a.Pending()) != 4 {
 		t.Fatalf("%d nodes, ready at %d", len(a.Nodes()), readyAt)
 	}
 	settle(a, 35)
-	if _, booting := a.NextReady(); booting || len(a.Pending()) > 0 {
+	if _, booting := a.NextNodeReadyAt(); booting || len(a.Pending()) > 0 {
 		t.Fatalf("%d pods are pending", len(a.Pending()))
 	}
 	for i, pod := range pods {
 		a.Remove(pod, 40+int64(i))
 	}
-	if got, want := a.SlotTime(), float64(4*(142-5)+8*(143-5)); got != want || a.MostNodes() != 2 {
-		t.Errorf("got %v for %d nodes, want %v", got, a.MostNodes(), want)
+	if got, want := a.BilledSlotTime(), float64(4*(142-5)+8*(143-5)); got != want || a.PeakNodeCount() != 2 {
+		t.Errorf("got %v for %d nodes, want %v", got, a.PeakNodeCount(), want)
 	}
 }
 
 func TestAPendingPodTakesTheNodeThatComesFreeFirst(t *testing.T) {
-	a := New(Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 1}, Warm: []Warm{{Slots: 1, PaidUntil: 10}}})
+	a := New(Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 1}, Warm: []WarmNode{{Slots: 1, PaidUntil: 10}}})
 	first := addPods(a, 1)[0]
 	placeholder := &Pod{Width: 1, LowPriority: true}
 	a.Add(placeholder)
@@ -56,26 +56,26 @@ func TestAPendingPodTakesTheNodeThatComesFreeFirst(t *testing.T) {
 	a.Remove(placeholder, 5)
 	a.Remove(second, 8)
 	// The warm node is paid for up to 10 and stays until 18. The two others were asked for in vain.
-	if got := a.SlotTime(); got != 8+40+40 {
+	if got := a.BilledSlotTime(); got != 8+40+40 {
 		t.Errorf("got %v", got)
 	}
 }
 
 func TestAnEmptyNodeGoesAndAFixedOneStays(t *testing.T) {
 	for fixed, want := range map[bool]float64{false: 2 * (1035 + 10 - 1000), true: 35} {
-		supply := Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 2}, Warm: []Warm{{Slots: 2, ReadyAt: 7, PaidUntil: 17, Fixed: fixed}}}
+		supply := Supply{Scaling: pools.Scaling{BootTime: 30, IdleTime: 10, SlotsPerNode: 2}, Warm: []WarmNode{{Slots: 2, ReadyAt: 7, PaidUntil: 17, Fixed: fixed}}}
 		a := New(supply)
 		pod := addPods(a, 1)[0]
 		settle(a, 1000)
 		settle(a, 1030)
-		if a.Remove(pod, 1035); a.SlotTime() != want || supply.FirstReadyAt() != 7 {
-			t.Errorf("fixed %t: got %v, want %v", fixed, a.SlotTime(), want)
+		if a.Remove(pod, 1035); a.BilledSlotTime() != want || supply.FirstReadyAt() != 7 {
+			t.Errorf("fixed %t: got %v, want %v", fixed, a.BilledSlotTime(), want)
 		}
 	}
 }
 
 // leastSlotTime tries every way to put uses, which are sorted by their start, on nodes of one slot.
-func leastSlotTime(uses []Use, freeAt []int64, overhead int64) int64 {
+func leastSlotTime(uses []SlotUse, freeAt []int64, overhead int64) int64 {
 	if len(uses) == 0 {
 		return 0
 	}
@@ -95,12 +95,12 @@ func TestReplayPaysNoMoreThanTheBestAssignmentToNodes(t *testing.T) {
 	for seed := range uint64(500) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		scaling := pools.Scaling{BootTime: 7, IdleTime: 5, SlotsPerNode: 1, StartAhead: true}
-		uses := make([]Use, 1+random.IntN(7))
+		uses := make([]SlotUse, 1+random.IntN(7))
 		for i := range uses {
 			start := 7 + random.Int64N(80)
-			uses[i] = Use{Start: start, Finish: start + 1 + random.Int64N(20), Width: 1}
+			uses[i] = SlotUse{Start: start, Finish: start + 1 + random.Int64N(20), Width: 1}
 		}
-		got := Replay(Supply{Scaling: scaling}, uses)
+		got := EstimateUsage(Supply{Scaling: scaling}, uses)
 		if want := leastSlotTime(uses, nil, 12); got.SlotTime != float64(want) {
 			t.Fatalf("seed %d: got %v for %v, want %d", seed, got.SlotTime, uses, want)
 		}
@@ -108,9 +108,9 @@ func TestReplayPaysNoMoreThanTheBestAssignmentToNodes(t *testing.T) {
 }
 
 func TestWithoutStartingAheadOnlyTheIdleTimeBridgesAGap(t *testing.T) {
-	uses := []Use{{10, 20, 1}, {10, 20, 1}, {10, 20, 1}, {31, 40, 2}}
+	uses := []SlotUse{{10, 20, 1}, {10, 20, 1}, {10, 20, 1}, {31, 40, 2}}
 	for ahead, want := range map[bool]Usage{true: {2 * (45 + 25), 2}, false: {2 * (25 + 25 + 24), 2}} {
-		if got := Replay(Supply{Scaling: pools.Scaling{BootTime: 10, IdleTime: 5, SlotsPerNode: 2, StartAhead: ahead}}, uses); got != want {
+		if got := EstimateUsage(Supply{Scaling: pools.Scaling{BootTime: 10, IdleTime: 5, SlotsPerNode: 2, StartAhead: ahead}}, uses); got != want {
 			t.Errorf("ahead %t: got %+v, want %+v", ahead, got, want)
 		}
 	}

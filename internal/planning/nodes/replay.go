@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// Use is a stretch of time for which a task takes some slots.
-type Use struct {
+// SlotUse is a stretch of time for which a task takes some slots.
+type SlotUse struct {
 	Start, Finish int64
 	Width         int
 }
@@ -23,13 +23,13 @@ type Usage struct {
 	Nodes int
 }
 
-// Replay returns the node time and the number of nodes that the tasks need, if each task gets its node just in time. It
+// EstimateUsage returns the node time and the number of nodes that the tasks need, if each task gets its node just in time. It
 // sorts uses by their start.
 //
 // With StartAhead, a node is requested BootTime before its task starts. So a gap between two tasks is paid for up to
 // IdleTime plus BootTime: over a shorter gap the node is kept, and over a longer gap it is removed and started again. The
 // function models that with nodes that boot instantly and stay idle for BootTime longer, which gives the same lifetimes.
-func Replay(supply Supply, uses []Use) (usage Usage) {
+func EstimateUsage(supply Supply, uses []SlotUse) (usage Usage) {
 	shift, bootOfEachNode := supply.BootTime, time.Duration(0)
 	if !supply.StartAhead {
 		shift, bootOfEachNode = 0, supply.BootTime
@@ -40,7 +40,7 @@ func Replay(supply Supply, uses []Use) (usage Usage) {
 		instant.Warm = append(instant.Warm, warm)
 	}
 
-	slices.SortFunc(uses, func(a, b Use) int {
+	slices.SortFunc(uses, func(a, b SlotUse) int {
 		return cmp.Or(cmp.Compare(a.Start, b.Start), b.Width-a.Width, cmp.Compare(b.Finish, a.Finish))
 	})
 	a, pods := New(instant), make([]Pod, len(uses))
@@ -64,7 +64,7 @@ func Replay(supply Supply, uses []Use) (usage Usage) {
 		if bound = a.Schedule(use.Start, bound[:0]); pod.Node == nil {
 			node := a.newNode(pod, use.Start)
 			usage.SlotTime += float64(node.Slots) * float64(bootOfEachNode)
-			a.listEmpty(node)
+			a.addToEmptyNodes(node)
 			bound = a.Schedule(use.Start, bound[:0])
 		}
 		if pod.Node.free+pod.Width == pod.Node.Slots {
@@ -74,6 +74,6 @@ func Replay(supply Supply, uses []Use) (usage Usage) {
 		running.Push(use.Finish, int32(i))
 	}
 	endUpTo(never)
-	usage.SlotTime += a.SlotTime()
+	usage.SlotTime += a.BilledSlotTime()
 	return usage
 }

@@ -46,9 +46,9 @@ type billSearch struct {
 	tolerance float64
 	// tried has the starting placements that have already been simulated for the present deadline.
 	tried [][]placement.Pool
-	// playsLeft is how many more candidates may be simulated for the present deadline.
-	playsLeft int
-	random    *rand.Rand
+	// simulationsLeft is how many more candidates may be simulated for the present deadline.
+	simulationsLeft int
+	random          *rand.Rand
 }
 
 // candidate is a placement that has been simulated.
@@ -60,11 +60,11 @@ type candidate struct {
 	nodeLimit [2]int
 }
 
-// solveForBill returns the plan with the lowest bill that it finds among those that finish by opts.Target, or among the
+// solveForLowestBill returns the plan with the lowest bill that it finds among those that finish by opts.Target, or among the
 // fastest if none does. If the problem has a TargetCost, it returns the fastest plan that it finds within that budget.
-func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effort int) (_ solution, err error) {
+func (p *Problem) solveForLowestBill(ctx context.Context, opts placement.Options, effort int) (_ solution, err error) {
 	began := time.Now()
-	s := &billSearch{scheduler: newScheduler(new(*p)), relaxed: p.withoutNodes(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
+	s := &billSearch{scheduler: newScheduler(new(*p)), relaxed: p.withoutNodeCosts(), deadline: opts.Target, random: rand.New(rand.NewPCG(1, 2))}
 	if s.relaxedGraph, err = placement.NewGraph(s.relaxed.Tasks, s.relaxed.Edges); err != nil {
 		return solution{}, err
 	}
@@ -73,23 +73,23 @@ func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effo
 	}
 	solverTime, cancel := withShareOfTime(ctx, 0.6)
 	defer cancel()
-	result, err := s.relaxed.solveForRun(solverTime, s.relaxedGraph, opts)
+	result, err := s.relaxed.solveForAchievableSchedule(solverTime, s.relaxedGraph, opts)
 	if err != nil {
 		return solution{}, err
 	}
-	s.best = s.playWithin([2]int{}, result.Pools[:len(p.Tasks)], result.Start[:len(p.Tasks)])
+	s.best = s.simulateWithNodeLimit([2]int{}, result.Pools[:len(p.Tasks)], result.Start[:len(p.Tasks)])
 	// Where nodes are not started ahead of their tasks, the simulated run may be slower than the solver's schedule. The
 	// search is then needed even if only the makespan matters.
 	if !opts.SkipCost || s.best.Makespan > result.Makespan {
-		err = s.lowerBill(ctx, effort)
+		err = s.minimizeBill(ctx, effort)
 	}
 	if budget := p.Settings.TargetCost; budget != nil && err == nil {
-		err = s.fitBudget(ctx, *budget, effort)
+		err = s.findFastestWithinBudget(ctx, *budget, effort)
 	}
 
 	// The real run gives slots to tasks in the order of their planned starts, so the best candidate is simulated once
 	// more in that order.
-	if asRun := s.playWithin(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.better(&s.best, &asRun) {
+	if asRun := s.simulateWithNodeLimit(s.best.nodeLimit, s.best.Pools, s.best.Start); !s.better(&s.best, &asRun) {
 		s.best = asRun
 	}
 	result.Schedule, result.LowerBound, result.SolveTime = s.best.Schedule, min(result.LowerBound, s.best.Makespan), time.Since(began)
@@ -100,22 +100,22 @@ func (p *Problem) solveForBill(ctx context.Context, opts placement.Options, effo
 // budgetSteps is how many deadlines findFastestWithinBudget tries.
 const budgetSteps = 10
 
-// fitBudget replaces the best candidate, which is the fastest plan, with the fastest plan that it finds within a budget.
+// findFastestWithinBudget replaces the best candidate, which is the fastest plan, with the fastest plan that it finds within a budget.
 // If no plan is within the budget, it takes the cheapest. It does a binary search over the deadline.
-func (s *billSearch) fitBudget(ctx context.Context, budget float64, effort int) error {
+func (s *billSearch) findFastestWithinBudget(ctx context.Context, budget float64, effort int) error {
 	if withinBudget(s.best.Bill, budget) {
 		return nil
 	}
 	tooDear := s.best
 	s.deadline = noDeadline
-	if err := s.lowerBill(ctx, effort); err != nil || !withinBudget(s.best.Bill, budget) {
+	if err := s.minimizeBill(ctx, effort); err != nil || !withinBudget(s.best.Bill, budget) {
 		return err
 	}
 	affordable, tooSoon := s.best, tooDear.Makespan
 	for step := 2; step < budgetSteps && ctx.Err() == nil; step++ {
 		// The cheapest plan may be many times slower than the fastest, so the middle is taken on a logarithmic scale.
 		s.best, s.deadline = tooDear, int64(math.Sqrt(float64(max(tooSoon, 1))*float64(affordable.Makespan)))
-		if err := s.lowerBill(ctx, effort); err != nil {
+		if err := s.minimizeBill(ctx, effort); err != nil {
 			return err
 		}
 		if withinBudget(s.best.Bill, budget) && s.best.Makespan <= affordable.Makespan {
@@ -128,17 +128,17 @@ func (s *billSearch) fitBudget(ctx context.Context, budget float64, effort int) 
 	return nil
 }
 
-// lowerBill looks for a candidate with a lower bill that still meets the deadline. It starts from several of the
+// minimizeBill looks for a candidate with a lower bill that still meets the deadline. It starts from several of the
 // solver's placements, since using one node more or less may need many tasks to move together.
-func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
+func (s *billSearch) minimizeBill(ctx context.Context, effort int) error {
 	const playsPerTask = 60
-	s.tried, s.playsLeft = nil, min(effort/(len(s.Tasks)+len(s.Edges)/8+1), playsPerTask*(len(s.Tasks)+2))
+	s.tried, s.simulationsLeft = nil, min(effort/(len(s.Tasks)+len(s.Edges)/8+1), playsPerTask*(len(s.Tasks)+2))
 	s.tryNodeLimits(ctx, s.best.Pools)
-	for _, rule := range placeByRules(s.Tasks) {
+	for _, rule := range ruleOfThumbPlacements(s.Tasks) {
 		s.tryNodeLimits(ctx, rule)
 	}
 	for _, opts := range s.solverVariants() {
-		if !s.mayGoOn(ctx) {
+		if !s.hasEffortAndTimeLeft(ctx) {
 			break
 		}
 		solverTime, cancel := withShareOfTime(ctx, 0.2)
@@ -148,18 +148,20 @@ func (s *billSearch) lowerBill(ctx context.Context, effort int) error {
 		}
 		s.tryNodeLimits(ctx, result.Pools[:len(s.Tasks)])
 	}
-	s.moveTasks(ctx)
+	s.annealPlacement(ctx)
 	return nil
 }
 
-// mayGoOn reports whether the search has effort and time left. Running out of either is no error.
-func (s *billSearch) mayGoOn(ctx context.Context) bool { return s.playsLeft > 0 && ctx.Err() == nil }
+// hasEffortAndTimeLeft reports whether the search has effort and time left. Running out of either is no error.
+func (s *billSearch) hasEffortAndTimeLeft(ctx context.Context) bool {
+	return s.simulationsLeft > 0 && ctx.Err() == nil
+}
 
 // solverVariants returns several sets of solver options, each of which gives the search a starting placement. A higher
 // price on an autoscaled pool stands for the boot and idle time of its nodes. An earlier target leaves slack in which
 // tasks can queue for fewer nodes.
 func (s *billSearch) solverVariants() (variants []placement.Options) {
-	price := s.risk().Price
+	price := s.noisyGraph().Price
 	fastest, deadline := s.best.Makespan, max(s.best.Makespan, s.deadline)
 	markups := []float64{1, 100}
 	if !s.Settings.Autoscaled() {
@@ -186,7 +188,7 @@ func (s *billSearch) tryNodeLimits(ctx context.Context, pools []placement.Pool) 
 		return
 	}
 	s.tried = append(s.tried, pools)
-	best := s.playWithin([2]int{}, pools, s.longestPathFirst(pools))
+	best := s.simulateWithNodeLimit([2]int{}, pools, s.rankByLongestPath(pools))
 	s.keepIfBetter(s.withFewerNodes(ctx, best))
 }
 
@@ -203,7 +205,7 @@ func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candida
 		for tooFew, enough := 0, (limit[pool]+size-1)/size; enough-tooFew > 1 && ctx.Err() == nil; {
 			middle := (tooFew + enough) / 2
 			limit[pool] = middle * size
-			c := s.playWithin(limit, best.Pools, best.rank)
+			c := s.simulateWithNodeLimit(limit, best.Pools, best.rank)
 			if s.better(&c, &best) {
 				best = c
 			}
@@ -217,11 +219,11 @@ func (s *billSearch) withFewerNodes(ctx context.Context, best candidate) candida
 	return best
 }
 
-func (s *billSearch) playWithin(limit [2]int, pools []placement.Pool, rank []int64) candidate {
-	s.NodeLimit, s.playsLeft = limit, s.playsLeft-1
-	c := candidate{Outcome: s.playAndPrice(pools, rank), rank: rank}
+func (s *billSearch) simulateWithNodeLimit(limit [2]int, pools []placement.Pool, rank []int64) candidate {
+	s.NodeLimit, s.simulationsLeft = limit, s.simulationsLeft-1
+	c := candidate{Outcome: s.simulateAndPrice(pools, rank), rank: rank}
 	if s.nodes != nil {
-		c.nodeLimit = s.nodes.slotsUsed()
+		c.nodeLimit = s.nodes.tightestNodeLimit()
 	}
 	return c
 }

@@ -31,7 +31,7 @@ func everyOutcome(p Problem) (all []Outcome) {
 		for i := range pools {
 			pools[i] = placement.Pool(bits >> i & 1)
 		}
-		all = append(all, s.playAndPrice(pools, s.longestPathFirst(pools)))
+		all = append(all, s.simulateAndPrice(pools, s.rankByLongestPath(pools)))
 	}
 	return all
 }
@@ -83,7 +83,7 @@ func TestWithoutStartingAheadTheBoundIsTrue(t *testing.T) {
 }
 
 // fanOut has twelve tasks of 10 s on B or 200 s on A. A second costs 1 on B and 0.1 on A, and a node of B adds 90 s.
-func fanOut(warm ...nodes.Warm) Problem {
+func fanOut(warm ...nodes.WarmNode) Problem {
 	p := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{200e9, 10e9}}}, 12)}
 	p.Settings.SolverTimeLimit, p.Settings.Priced, p.Settings.PricePerHour = time.Hour, true, [2]float64{360, 3600}
 	return p.WithNodes([2]nodes.Supply{{}, {Scaling: pools.Scaling{BootTime: 30 * time.Second, IdleTime: time.Minute, SlotsPerNode: 1, StartAhead: true}, Warm: warm}})
@@ -104,7 +104,7 @@ func TestEachTargetBuysItsNumberOfNodes(t *testing.T) {
 		"too little":     {func(p *Problem) { p.Settings.TargetCost = new(1.0) }, 150, 1, 210, true},
 		"no GPU":         {func(p *Problem) { p.Settings.TargetMakespan, p.Settings.PricePerHour[0] = time.Hour, 36 }, 200, 0, 24, false},
 		"a paid node": {func(p *Problem) {
-			*p = fanOut(nodes.Warm{Slots: 1, PaidUntil: 60e9})
+			*p = fanOut(nodes.WarmNode{Slots: 1, PaidUntil: 60e9})
 			p.Settings.TargetMakespan = time.Hour
 		}, 120, 1, 120, false},
 	} {
@@ -126,7 +126,7 @@ func TestTheRulesOfThumbAreBilledForTheirNodes(t *testing.T) {
 }
 
 func TestEachRowOfTheTradeoffIsSlowerAndCheaper(t *testing.T) {
-	front, err := solve(t, fanOut()).Tradeoff(t.Context())
+	front, err := solve(t, fanOut()).TimeCostTradeoff(t.Context())
 	if err != nil || len(front) < 4 || front[0].Makespan != 40e9 || math.Abs(front[len(front)-1].Bill-210) > 1e-6 {
 		t.Fatalf("got %+v, %v", front, err)
 	}

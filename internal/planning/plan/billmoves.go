@@ -9,44 +9,44 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// moveTasks improves the best candidate by simulated annealing, until no simulations are left. It tries random changes,
+// annealPlacement improves the best candidate by simulated annealing, until no simulations are left. It tries random changes,
 // and at first also accepts those that raise the bill a little, since a node is often saved only once several tasks have
 // left it.
-func (s *billSearch) moveTasks(ctx context.Context) {
+func (s *billSearch) annealPlacement(ctx context.Context) {
 	const firstTolerance = 0.02
-	stages := s.movableByStage()
+	stages := s.movableTasksByDepth()
 	var stageOf, movable []int
 	for stage, tasks := range stages {
 		movable, stageOf = append(movable, tasks...), append(stageOf, slices.Repeat([]int{stage}, len(tasks))...)
 	}
 	s.current = s.best
-	for plays := s.playsLeft; len(movable) > 0 && s.mayGoOn(ctx); {
-		effortLeft := float64(s.playsLeft) / float64(plays)
+	for plays := s.simulationsLeft; len(movable) > 0 && s.hasEffortAndTimeLeft(ctx); {
+		effortLeft := float64(s.simulationsLeft) / float64(plays)
 		s.tolerance = firstTolerance * s.random.ExpFloat64() * effortLeft * effortLeft
-		pick := s.pickToMove(movable)
+		pick := s.pickTaskToMove(movable)
 		task, pools, limit := movable[pick], slices.Clone(s.current.Pools), s.current.nodeLimit
 		switch s.random.IntN(8) {
 		case 0:
 			s.tryOneNodeLess(placement.Pool(s.random.IntN(2)))
 			continue
 		case 1:
-			s.moveNeighbours(pools, task, movable)
+			s.moveWithSimilarTasks(pools, task, movable)
 		case 2, 3, 4:
-			s.moveNeighbours(pools, task, stages[stageOf[pick]])
+			s.moveWithSimilarTasks(pools, task, stages[stageOf[pick]])
 		default:
 			pools[task] = pools[task].Other()
 		}
 		if to := pools[task]; limit[to] > 0 && s.random.IntN(4) == 0 {
-			limit[to] += s.Nodes[to].SlotsFor(s.nodeWidth(task, to))
+			limit[to] += s.Nodes[to].NodeSlotsFor(s.nodeWidth(task, to))
 		}
-		if c := s.playWithin(limit, pools, s.longestPathFirst(pools)); !s.accept(c) {
-			s.speedUp(c)
+		if c := s.simulateWithNodeLimit(limit, pools, s.rankByLongestPath(pools)); !s.considerCandidate(c) {
+			s.repairLateCandidate(c)
 		}
 	}
 }
 
-// pickToMove returns a random index into movable. It favours the tasks on pool B, which are often few and make most of the bill.
-func (s *billSearch) pickToMove(movable []int) int {
+// pickTaskToMove returns a random index into movable. It favours the tasks on pool B, which are often few and make most of the bill.
+func (s *billSearch) pickTaskToMove(movable []int) int {
 	const shareOnB, maxTries = 0.7, 100
 	pick := s.random.IntN(len(movable))
 	if s.random.Float64() < shareOnB {
@@ -57,27 +57,29 @@ func (s *billSearch) pickToMove(movable []int) int {
 	return pick
 }
 
-// accept makes c the current candidate if it is better. It also does so if c misses the deadline by no more than the
+// considerCandidate makes c the current candidate if it is better. It also does so if c misses the deadline by no more than the
 // current candidate does, and its bill is within the tolerance.
-func (s *billSearch) accept(c candidate) (accepted bool) {
+func (s *billSearch) considerCandidate(c candidate) (accepted bool) {
 	s.keepIfBetter(c)
-	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.cheapEnough(&c)); accepted {
+	if accepted = s.better(&c, &s.current) || (c.Makespan <= max(s.deadline, s.current.Makespan) && s.billWithinTolerance(&c)); accepted {
 		s.current = c
 	}
 	return accepted
 }
 
-func (s *billSearch) cheapEnough(c *candidate) bool { return c.Bill < s.current.Bill*(1+s.tolerance) }
+func (s *billSearch) billWithinTolerance(c *candidate) bool {
+	return c.Bill < s.current.Bill*(1+s.tolerance)
+}
 
-// movableByStage groups the tasks that can run on both pools by the number of edges on their longest path from a root.
+// movableTasksByDepth groups the tasks that can run on both pools by the number of edges on their longest path from a root.
 // The tasks of one fan-out are in one group.
-func (s *billSearch) movableByStage() (stages [][]int) {
+func (s *billSearch) movableTasksByDepth() (stages [][]int) {
 	depth := make([]int, len(s.Tasks))
-	for _, task := range s.parentsFirst() {
+	for _, task := range s.topologicalOrder() {
 		for _, e := range s.edgesFrom(task) {
 			depth[e.To] = max(depth[e.To], depth[task]+1)
 		}
-		if s.hasChoice(task) {
+		if s.canRunOnBothPools(task) {
 			stages = append(stages, make([][]int, max(depth[task]+1-len(stages), 0))...)
 			stages[depth[task]] = append(stages[depth[task]], task)
 		}
@@ -85,9 +87,9 @@ func (s *billSearch) movableByStage() (stages [][]int) {
 	return stages
 }
 
-// moveNeighbours moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
+// moveWithSimilarTasks moves a task to its other pool, and a random number of the group's tasks with it. Those are the tasks
 // on the same pool that are closest to it in start time or in duration.
-func (s *billSearch) moveNeighbours(pools []placement.Pool, task int, group []int) {
+func (s *billSearch) moveWithSimilarTasks(pools []placement.Pool, task int, group []int) {
 	from, byStart := pools[task], s.random.IntN(2) == 0
 	distance := func(other int) int64 {
 		d := s.Tasks[other].Time[placement.A] - s.Tasks[task].Time[placement.A]
@@ -114,26 +116,26 @@ func (s *billSearch) tryOneNodeLess(pool placement.Pool) {
 	}
 	limit, size := s.current.nodeLimit, s.Nodes[pool].SlotsPerNode
 	if limit[pool] <= size {
-		s.playsLeft--
+		s.simulationsLeft--
 		return
 	}
 	limit[pool] -= size * (1 + s.random.IntN(1+limit[pool]/size/10))
-	if c := s.playWithin(limit, s.current.Pools, s.current.rank); !s.accept(c) {
-		s.speedUp(c)
+	if c := s.simulateWithNodeLimit(limit, s.current.Pools, s.current.rank); !s.considerCandidate(c) {
+		s.repairLateCandidate(c)
 	}
 }
 
-// speedUp tries to make a candidate that is cheap but late meet the deadline, by moving tasks of its critical path to
+// repairLateCandidate tries to make a candidate that is cheap but late meet the deadline, by moving tasks of its critical path to
 // their other pools.
-func (s *billSearch) speedUp(c candidate) {
+func (s *billSearch) repairLateCandidate(c candidate) {
 	const mostSteps = 6
 	for range mostSteps {
 		pools := slices.Clone(c.Pools)
-		if !s.cheapEnough(&c) || !s.shortenCriticalPath(&c, pools) {
+		if !s.billWithinTolerance(&c) || !s.moveTaskOnCriticalPath(&c, pools) {
 			return
 		}
-		next := s.playWithin(c.nodeLimit, pools, s.longestPathFirst(pools))
-		if s.accept(next) {
+		next := s.simulateWithNodeLimit(c.nodeLimit, pools, s.rankByLongestPath(pools))
+		if s.considerCandidate(next) {
 			return
 		}
 		if next.Makespan <= c.Makespan {
@@ -142,9 +144,9 @@ func (s *billSearch) speedUp(c candidate) {
 	}
 }
 
-// shortenCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
+// moveTaskOnCriticalPath moves one random task on the path that ends last, and reports whether it has found one. A task is worth
 // moving if it would finish sooner on its other pool, where it need not queue.
-func (s *billSearch) shortenCriticalPath(c *candidate, pools []placement.Pool) (moved bool) {
+func (s *billSearch) moveTaskOnCriticalPath(c *candidate, pools []placement.Pool) (moved bool) {
 	lastParent, readyAt := slices.Repeat([]int{-1}, len(pools)), make([]int64, len(pools))
 	for _, e := range s.edges {
 		if at := c.Finish[e.From] + delayOf(e, pools); at >= readyAt[e.To] {
@@ -153,7 +155,7 @@ func (s *billSearch) shortenCriticalPath(c *candidate, pools []placement.Pool) (
 	}
 	chosen, seen := -1, 0
 	for task := slices.Index(c.Finish, c.Makespan); task >= 0; task = lastParent[task] {
-		if s.hasChoice(task) && readyAt[task]+s.Tasks[task].Time[pools[task].Other()] < c.Finish[task] {
+		if s.canRunOnBothPools(task) && readyAt[task]+s.Tasks[task].Time[pools[task].Other()] < c.Finish[task] {
 			if seen++; s.random.IntN(seen) == 0 {
 				chosen = task
 			}

@@ -10,14 +10,14 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// withoutNodes returns a simpler problem for the solver. Nodes cost nothing in it, and their only effect is that no task
+// withoutNodeCosts returns a simpler problem for the solver. Nodes cost nothing in it, and their only effect is that no task
 // starts before its pool's first node is ready. That wait is modelled as the delay of an edge from an extra task on the
 // other pool, which is appended to the problem's tasks. So the solver's lower bound holds for the real problem, and is
 // met if nodes are started ahead.
-func (p *Problem) withoutNodes() Problem {
+func (p *Problem) withoutNodeCosts() Problem {
 	relaxed := p.WithNodes([2]nodes.Supply{})
 	relaxed.Tasks, relaxed.Edges, relaxed.NodeLimit = slices.Clip(p.Tasks), slices.Clip(p.Edges), [2]int{}
-	_, earliestStart, _ := newScheduler(p).leastTimes()
+	_, earliestStart, _ := newScheduler(p).minDurationsAndPaths()
 	for pool := range placement.Pool(2) {
 		readyAt, source := p.Nodes[pool].FirstReadyAt(), len(relaxed.Tasks)
 		var delay [2]int64
@@ -41,17 +41,17 @@ func (p *Problem) withoutNodes() Problem {
 	return relaxed
 }
 
-// slowdownTarget returns the makespan that the problem's TargetMakespan or MaxSlowdown allows, or 0 if it has neither.
+// allowedMakespan returns the makespan that the problem's TargetMakespan or MaxSlowdown allows, or 0 if it has neither.
 //
 // A slowdown counts from the fastest plan of the whole run. If it counted from the fastest plan of what is left, each new
 // plan would add it again.
-func (p *Problem) slowdownTarget(ctx context.Context) (int64, error) {
+func (p *Problem) allowedMakespan(ctx context.Context) (int64, error) {
 	if p.Settings.MaxSlowdown == 0 {
 		return int64(p.Settings.TargetMakespan), nil
 	}
 	ctx, cancel := withShareOfTime(ctx, 0.4)
 	defer cancel()
-	fastest := cmp.Or(p.wholeRun, p).WithoutUnknownPools()
+	fastest := cmp.Or(p.wholeRun, p).WithoutUnmeasuredPools()
 	graph, err := placement.NewGraph(fastest.Tasks, fastest.Edges)
 	if err != nil {
 		return 0, err

@@ -11,7 +11,7 @@ import (
 // Forecast returns the schedule of p when it is run as the controller runs it. Each task is on the given pool, and each
 // free slot, node or permit goes at once to the ready task with the lowest rank.
 func Forecast(p Problem, pools []placement.Pool, rank []int64) placement.Schedule {
-	return newScheduler(&p).play(pools, rank)
+	return newScheduler(&p).simulate(pools, rank)
 }
 
 // Evaluate schedules a placement on graph, which has the problem's tasks and edges. Where tasks must wait, the one with
@@ -25,7 +25,7 @@ func (p *Problem) Evaluate(graph *placement.Graph, pools []placement.Pool) (Outc
 		return p.Price(schedule), nil
 	}
 	s := newScheduler(p)
-	return s.playAndPrice(pools, s.longestPathFirst(pools)), nil
+	return s.simulateAndPrice(pools, s.rankByLongestPath(pools)), nil
 }
 
 // LimitsParallelism reports whether the run, a fan-out or a graph has a parallelism. The solver knows only the pools'
@@ -46,7 +46,7 @@ type scheduler struct {
 	// nodeSlots has the resource that stands for the nodes' slots on each autoscaled pool. nodes is the queue of the
 	// last simulation, and is nil if no pool is autoscaled.
 	nodeSlots [2][]dispatch.Resource
-	nodes     *nodePicker
+	nodes     *nodeAwareQueue
 }
 
 func newScheduler(p *Problem) *scheduler {
@@ -89,7 +89,7 @@ func (s *scheduler) edgesFrom(task int) []placement.Edge {
 	return s.edges[s.firstEdge[task]:s.firstEdge[task+1]]
 }
 
-func (s *scheduler) parentsFirst() []int {
+func (s *scheduler) topologicalOrder() []int {
 	if s.order != nil {
 		return s.order
 	}
@@ -116,10 +116,10 @@ func delayOf(e placement.Edge, pools []placement.Pool) int64 {
 	return e.Delay[pools[e.From]]
 }
 
-// longestPathFirst returns ranks that put first the task with the longest path after it.
-func (s *scheduler) longestPathFirst(pools []placement.Pool) []int64 {
+// rankByLongestPath returns ranks that put first the task with the longest path after it.
+func (s *scheduler) rankByLongestPath(pools []placement.Pool) []int64 {
 	rank := make([]int64, len(s.Tasks))
-	for _, task := range slices.Backward(s.parentsFirst()) {
+	for _, task := range slices.Backward(s.topologicalOrder()) {
 		for _, e := range s.edgesFrom(task) {
 			rank[task] = min(rank[task], rank[e.To]-delayOf(e, pools))
 		}
@@ -128,7 +128,7 @@ func (s *scheduler) longestPathFirst(pools []placement.Pool) []int64 {
 	return rank
 }
 
-func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedule {
+func (s *scheduler) simulate(pools []placement.Pool, rank []int64) placement.Schedule {
 	w, out := &s.work, placement.Schedule{Pools: pools, Start: make([]int64, len(pools)), Finish: make([]int64, len(pools))}
 	for i, pool := range pools {
 		task := &w.Tasks[i]
@@ -144,13 +144,13 @@ func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedul
 	}
 	var picker dispatch.Picker
 	if s.Settings.Autoscaled() {
-		s.nodes = newNodePicker(s)
+		s.nodes = newNodeAwareQueue(s)
 		picker = s.nodes
 	} else {
 		picker = dispatch.NewQueue(w)
 	}
 	// The edges form a DAG, and no item waits for another item that needs the same permit, so every task starts.
-	result, _ := dispatch.Play(context.Background(), w, picker, out.Start)
+	result, _ := dispatch.Simulate(context.Background(), w, picker, out.Start)
 	out.Makespan = result.Makespan
 	for i, pool := range pools {
 		out.Finish[i] = out.Start[i] + w.Tasks[i].Duration
@@ -159,8 +159,8 @@ func (s *scheduler) play(pools []placement.Pool, rank []int64) placement.Schedul
 	return out
 }
 
-func (s *scheduler) playAndPrice(pools []placement.Pool, rank []int64) Outcome {
-	schedule := s.play(pools, rank)
+func (s *scheduler) simulateAndPrice(pools []placement.Pool, rank []int64) Outcome {
+	schedule := s.simulate(pools, rank)
 	if s.nodes == nil {
 		return s.Price(schedule)
 	}

@@ -29,7 +29,7 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 	}
 	items, count := map[*expand.Item]int32{}, map[*expand.FanOut]int{}
 	for i := range g.Nodes {
-		for item := range g.Nodes[i].Item.WithLimits() {
+		for item := range g.Nodes[i].Item.ItemsWithParallelismLimit() {
 			if _, seen := items[item]; !seen {
 				items[item], count[item.FanOut] = 0, count[item.FanOut]+1
 			}
@@ -38,7 +38,7 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 	limits := map[*expand.FanOut]dispatch.Resource{}
 	var number func(item *expand.Item) int32
 	number = func(item *expand.Item) int32 {
-		for item := range item.WithLimits() {
+		for item := range item.ItemsWithParallelismLimit() {
 			if count[item.FanOut] <= item.FanOut.Parallelism {
 				continue
 			}
@@ -63,9 +63,9 @@ func groupLimitsOf(g *expand.Graph) (t GroupLimits) {
 	return t
 }
 
-// remaining returns the limits for the rest of a run. It marks the items that have begun, and drops the edges to tasks
+// forRemainingTasks returns the limits for the rest of a run. It marks the items that have begun, and drops the edges to tasks
 // that no longer wait.
-func (t GroupLimits) remaining(progress []Progress) GroupLimits {
+func (t GroupLimits) forRemainingTasks(progress []Progress) GroupLimits {
 	t.Items = slices.Clone(t.Items)
 	for task, item := range t.ItemOf {
 		for ; item != 0 && (progress[task].Stage == Started || progress[task].Ran); item = t.Items[item].Outer {
@@ -104,9 +104,9 @@ func (t *GroupLimits) GroupOf(task int, offset int32) int32 {
 	return t.ItemOf[task] + offset
 }
 
-// parallelismBound returns a lower bound on the makespan that follows from the limits on parallelism.
-func (s *scheduler) parallelismBound() (bound int64) {
-	least, before, after := s.leastTimes()
+// parallelismLowerBound returns a lower bound on the makespan that follows from the limits on parallelism.
+func (s *scheduler) parallelismLowerBound() (bound int64) {
+	least, before, after := s.minDurationsAndPaths()
 	whole, byLimit := queuedWork{before: math.MaxInt64, after: math.MaxInt64}, make([]queuedWork, len(s.GroupLimits.Limits))
 	for i := range byLimit {
 		byLimit[i] = whole
@@ -114,22 +114,22 @@ func (s *scheduler) parallelismBound() (bound int64) {
 	for task, time := range least {
 		whole.add(time, before[task], after[task])
 	}
-	for item, span := range s.leastSpans(least, before, after) {
+	for item, span := range s.minItemSpans(least, before, after) {
 		if item > 0 {
 			byLimit[s.GroupLimits.Items[item].Resource].add(span.length, span.before, span.after)
 		}
 	}
 	for i, work := range byLimit {
-		bound = max(bound, work.leastMakespan(s.GroupLimits.Limits[i]))
+		bound = max(bound, work.makespanLowerBound(s.GroupLimits.Limits[i]))
 	}
-	return max(bound, whole.leastMakespan(s.Settings.Parallelism))
+	return max(bound, whole.makespanLowerBound(s.Settings.Parallelism))
 }
 
-// leastTimes returns each task's duration on its faster pool. With those durations, it also returns the length of the
+// minDurationsAndPaths returns each task's duration on its faster pool. With those durations, it also returns the length of the
 // longest path before each task's start and after its end.
-func (s *scheduler) leastTimes() (durations, pathBefore, pathAfter []int64) {
+func (s *scheduler) minDurationsAndPaths() (durations, pathBefore, pathAfter []int64) {
 	durations, pathBefore, pathAfter = make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks)), make([]int64, len(s.Tasks))
-	for _, task := range s.parentsFirst() {
+	for _, task := range s.topologicalOrder() {
 		times := s.Tasks[task].Time
 		if durations[task] = min(times[0], times[1]); durations[task] == placement.Unavailable {
 			durations[task] = max(times[0], times[1])
@@ -138,7 +138,7 @@ func (s *scheduler) leastTimes() (durations, pathBefore, pathAfter []int64) {
 			pathBefore[e.To] = max(pathBefore[e.To], pathBefore[task]+durations[task])
 		}
 	}
-	for _, task := range slices.Backward(s.parentsFirst()) {
+	for _, task := range slices.Backward(s.topologicalOrder()) {
 		for _, e := range s.edgesFrom(task) {
 			pathAfter[task] = max(pathAfter[task], durations[e.To]+pathAfter[e.To])
 		}
@@ -146,17 +146,17 @@ func (s *scheduler) leastTimes() (durations, pathBefore, pathAfter []int64) {
 	return durations, pathBefore, pathAfter
 }
 
-// span is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
+// itemSpan is the least time for which a fan-out's item counts against the parallelism, and the least times that the run
 // needs before and after that.
-type span struct{ length, before, after int64 }
+type itemSpan struct{ length, before, after int64 }
 
-func (s *scheduler) leastSpans(least, before, after []int64) []span {
-	spans := slices.Repeat([]span{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
+func (s *scheduler) minItemSpans(least, before, after []int64) []itemSpan {
+	spans := slices.Repeat([]itemSpan{{0, math.MaxInt64, math.MaxInt64}}, len(s.GroupLimits.Items))
 	// pathIn is the longest path to a task's start that stays in its innermost item.
 	pathIn := make([]int64, len(s.GroupLimits.ItemOf))
-	for _, task := range s.parentsFirst()[:len(pathIn)] {
+	for _, task := range s.topologicalOrder()[:len(pathIn)] {
 		for item := s.GroupLimits.ItemOf[task]; item != 0 && least[task] > 0; item = s.GroupLimits.Items[item].Outer {
-			spans[item] = span{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
+			spans[item] = itemSpan{max(spans[item].length, pathIn[task]+least[task]), min(spans[item].before, before[task]), min(spans[item].after, after[task])}
 		}
 		for _, e := range s.edgesFrom(task) {
 			if s.GroupLimits.ItemOf[e.To] == s.GroupLimits.ItemOf[task] {
@@ -179,10 +179,10 @@ func (q *queuedWork) add(length, before, after int64) {
 	}
 }
 
-// leastMakespan returns the greater of two lower bounds. The first divides all the work evenly among limit parallel
+// makespanLowerBound returns the greater of two lower bounds. The first divides all the work evenly among limit parallel
 // lanes. The second follows from the fact that, of the n longest durations, at least ceil(n / limit) must run one after
 // another.
-func (q *queuedWork) leastMakespan(limit int) int64 {
+func (q *queuedWork) makespanLowerBound(limit int) int64 {
 	if limit == 0 || len(q.lengths) == 0 {
 		return 0
 	}

@@ -59,11 +59,11 @@ func graphOf(t *testing.T, spec string) *expand.Graph {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	return pipeline.First()
+	return pipeline.InitialGraph()
 }
 
 func TestAFanOutsParallelismIsPlannedProvenAndKeptPartWay(t *testing.T) {
-	p := Whole(graphOf(t, `
+	p := NewProblem(graphOf(t, `
 templates: [{name: t, pod: {spec: {containers: [{name: m, command: [run]}]}}}]
 tasks: [{name: each, forEach: [1, 2, 3, 4, 5], parallelism: 2, graph: g}]
 graphs: [{name: g, tasks: [{name: one, duration: {a: 2s}}, {name: two, dependsOn: [one], duration: {a: 9s, b: 1s}}]}]`))
@@ -77,7 +77,7 @@ graphs: [{name: g, tasks: [{name: one, duration: {a: 2s}}, {name: two, dependsOn
 			progress[i] = Progress{Stage: Started, Elapsed: 1500 * time.Millisecond, Ran: true}
 		}
 	}
-	if left := time.Duration(Forecast(Remaining(p, progress, time.Second), solved.Pools, solved.Start).Makespan); left != 7500*time.Millisecond {
+	if left := time.Duration(Forecast(RemainingProblem(p, progress, time.Second), solved.Pools, solved.Start).Makespan); left != 7500*time.Millisecond {
 		t.Errorf("%s is left", left)
 	}
 }
@@ -88,7 +88,7 @@ func TestRemainingKeepsWhatIsLeftOfDelaysAndTargets(t *testing.T) {
 		Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{9 * s, s}}}, 4), Edges: []placement.Edge{{From: 0, To: 1, Delay: [2]int64{5 * s, s}}, {From: 0, To: 2}},
 		Settings: dag.Settings{TargetMakespan: time.Minute},
 	}
-	got := Remaining(whole, []Progress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: [2]bool{false, true}}, {Stage: Started, Pool: placement.B, Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
+	got := RemainingProblem(whole, []Progress{{Stage: Done, Elapsed: 2 * time.Second}, {Avoid: [2]bool{false, true}}, {Stage: Started, Pool: placement.B, Elapsed: time.Hour}, {Stage: Dropped}}, time.Hour)
 	want := []placement.Task{{Time: [2]int64{0, none}}, {Time: [2]int64{9 * s, none}}, {Time: [2]int64{none, 1e6}, Started: true}, {Time: [2]int64{0, none}}}
 	if !slices.Equal(got.Tasks, want) || !slices.Equal(got.Edges, []placement.Edge{{From: 0, To: 1, Delay: [2]int64{3 * s, 0}}}) || got.Settings.TargetMakespan != 1 {
 		t.Errorf("got %+v", got)
@@ -106,19 +106,19 @@ tasks:
 - {name: narrow, template: one, forEach: [1, 2, 3], duration: {b: 10s}}`)
 	for slots, want := range map[int]time.Duration{8: 20 * time.Second, 4: 30 * time.Second, 3: time.Hour} {
 		limits := [2]PoolLimit{{}, {Shared: true, Slots: slots, Widest: slots}}
-		p := Whole(g).WithWidths(g.DAG, limits)
-		if _, found := p.FirstTooWide(limits); found || time.Duration(solve(t, p.Alone(limits)).Makespan) != want {
-			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.Alone(limits)).Makespan))
+		p := NewProblem(g).WithWidths(g.DAG, limits)
+		if _, found := p.FirstTooWideTask(limits); found || time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan) != want {
+			t.Errorf("with %d slots: %s", slots, time.Duration(solve(t, p.AloneOnSharedPools(limits)).Makespan))
 		}
 	}
-	solo := solve(t, Whole(g))
+	solo := solve(t, NewProblem(g))
 	later := func(times []int64) (shifted []int64) {
 		for _, t := range times {
 			shifted = append(shifted, t+int64(time.Minute))
 		}
 		return shifted
 	}
-	if booked := solo.AsBooked(solo.Pools, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
+	if booked := solo.WithBookedSchedule(solo.Pools, later(solo.Start), later(solo.Finish)); booked.Optimal || booked.Busy != solo.Busy || booked.AllA.Makespan != solo.AllA.Makespan+int64(time.Minute) {
 		t.Errorf("got %+v", booked)
 	}
 }
@@ -131,7 +131,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}{{19, InSlack, false}, {20, InSlack, true}, {1, Now, true}, {99, OnOneItem, false}, {99, 0, false}} {
 		p := Problem{
 			Tasks: []placement.Task{{Time: [2]int64{10, 10}}, {Time: [2]int64{c.other, placement.Unavailable}}}, Settings: dag.Settings{SolverTimeLimit: time.Hour},
-			Untried: []Untried{{Task: 0, Pool: placement.B, Unknown: true, Entry: "t", When: c.when}},
+			Untried: []UntriedPool{{Task: 0, Pool: placement.B, Unknown: true, Entry: "t", When: c.when}},
 		}
 		if solved := solve(t, p); (solved.Pools[0] == placement.B) != c.tried || (len(solved.Trials) == 1) != c.tried {
 			t.Errorf("%+v: got %v", c, solved.Pools)
@@ -139,7 +139,7 @@ func TestATrialWaitsForSlackUnlessItIsDue(t *testing.T) {
 	}
 	items := Problem{Tasks: slices.Repeat([]placement.Task{{Time: [2]int64{10, 10}}}, 3), Settings: dag.Settings{SolverTimeLimit: time.Hour}}
 	for i, size := range []int64{5, 2, 9} {
-		items.Untried = append(items.Untried, Untried{Task: i, Pool: placement.B, Unknown: true, Entry: "each", Size: size, When: OnOneItem})
+		items.Untried = append(items.Untried, UntriedPool{Task: i, Pool: placement.B, Unknown: true, Entry: "each", Size: size, When: OnOneItem})
 	}
 	if got := solve(t, items).Trials; !slices.Equal(got, []int{1}) {
 		t.Errorf("only the smallest item should be tried, not %v", got)
@@ -162,7 +162,7 @@ func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T)
 		p.Settings.TargetMakespan = 0
 		review := Review{Problem: p, Pools: make([]placement.Pool, 2), Start: make([]int64, 2), Solve: true}
 		synctest.Test(t, func(t *testing.T) {
-			if outlook, err := review.Run(t.Context()); err != nil || !review.Quick() || !slices.Equal(outlook.Pools, []placement.Pool{placement.B, placement.B}) {
+			if outlook, err := review.Run(t.Context()); err != nil || !review.IsQuick() || !slices.Equal(outlook.Pools, []placement.Pool{placement.B, placement.B}) {
 				t.Errorf("%d slots: %+v, %v", slots, outlook, err)
 			}
 		})

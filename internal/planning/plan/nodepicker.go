@@ -13,16 +13,16 @@ import (
 // noNodeLimit stands for a NodeLimit of 0 where a capacity is needed.
 const noNodeLimit = math.MaxInt32
 
-// nodePicker is a dispatch.Queue that also makes tasks wait for the nodes of autoscaled pools.
+// nodeAwareQueue is a dispatch.Queue that also makes tasks wait for the nodes of autoscaled pools.
 //
 // If a pool's nodes are started ahead of their tasks, every task finds a node once the pool's boot time has passed.
 // Until then, tasks can use only the nodes that already exist or are on their way. On any other autoscaled pool, a task
 // is first admitted, and its pod then waits for a simulated autoscaler.
-type nodePicker struct {
+type nodeAwareQueue struct {
 	*dispatch.Queue
 	s *scheduler
 	// arrivals lists, soonest first, the slots that come with nodes that are started ahead.
-	arrivals []arrival
+	arrivals []slotArrival
 	// onDemand has an Autoscaler for each pool whose nodes are not started ahead. pods is indexed by task, and bound has the
 	// pods that have got a node and have yet to start.
 	onDemand [2]*nodes.Autoscaler
@@ -32,51 +32,51 @@ type nodePicker struct {
 	held, mostHeld [2]int
 }
 
-type arrival struct {
+type slotArrival struct {
 	at    int64
 	pool  placement.Pool
 	slots int
 }
 
-func newNodePicker(s *scheduler) *nodePicker {
+func newNodeAwareQueue(s *scheduler) *nodeAwareQueue {
 	for pool, resource := range s.nodeSlots {
 		if resource != nil {
 			s.work.Capacity[resource[0]] = cmp.Or(s.NodeLimit[pool], noNodeLimit)
 		}
 	}
-	p := &nodePicker{Queue: dispatch.NewQueue(&s.work), s: s}
+	p := &nodeAwareQueue{Queue: dispatch.NewQueue(&s.work), s: s}
 	for pool := range placement.Pool(2) {
 		switch supply := s.Nodes[pool]; {
 		case !supply.Autoscaled():
 		case supply.StartAhead:
-			p.awaitNodes(pool, supply)
+			p.scheduleSlotArrivals(pool, supply)
 		default:
 			p.onDemand[pool], p.pods = nodes.New(supply), make([]nodes.Pod, len(s.Tasks))
 		}
 	}
-	slices.SortStableFunc(p.arrivals, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
+	slices.SortStableFunc(p.arrivals, func(a, b slotArrival) int { return cmp.Compare(a.at, b.at) })
 	return p
 }
 
-// awaitNodes makes all of a pool's slots unavailable at first, and adds to arrivals the time at which each becomes
+// scheduleSlotArrivals makes all of a pool's slots unavailable at first, and adds to arrivals the time at which each becomes
 // available.
-func (p *nodePicker) awaitNodes(pool placement.Pool, supply nodes.Supply) {
-	left := p.Free(p.s.nodeSlots[pool][0])
-	p.Adjust(p.s.nodeSlots[pool][0], -left)
-	for _, warm := range slices.SortedFunc(slices.Values(supply.Warm), func(a, b nodes.Warm) int { return cmp.Compare(a.ReadyAt, b.ReadyAt) }) {
+func (p *nodeAwareQueue) scheduleSlotArrivals(pool placement.Pool, supply nodes.Supply) {
+	left := p.FreeUnits(p.s.nodeSlots[pool][0])
+	p.AdjustFreeUnits(p.s.nodeSlots[pool][0], -left)
+	for _, warm := range slices.SortedFunc(slices.Values(supply.Warm), func(a, b nodes.WarmNode) int { return cmp.Compare(a.ReadyAt, b.ReadyAt) }) {
 		slots := min(warm.Slots, left)
-		p.arrivals, left = append(p.arrivals, arrival{min(warm.ReadyAt, int64(supply.BootTime)), pool, slots}), left-slots
+		p.arrivals, left = append(p.arrivals, slotArrival{min(warm.ReadyAt, int64(supply.BootTime)), pool, slots}), left-slots
 	}
-	p.arrivals = append(p.arrivals, arrival{int64(supply.BootTime), pool, left})
+	p.arrivals = append(p.arrivals, slotArrival{int64(supply.BootTime), pool, left})
 }
 
-func (p *nodePicker) poolOf(task int32) placement.Pool {
+func (p *nodeAwareQueue) poolOf(task int32) placement.Pool {
 	return placement.Pool(p.s.work.Tasks[task].Option)
 }
 
-func (p *nodePicker) Next(now int64) (int32, bool) {
+func (p *nodeAwareQueue) Next(now int64) (int32, bool) {
 	for ; len(p.arrivals) > 0 && p.arrivals[0].at <= now; p.arrivals = p.arrivals[1:] {
-		p.Adjust(p.s.nodeSlots[p.arrivals[0].pool][0], p.arrivals[0].slots)
+		p.AdjustFreeUnits(p.s.nodeSlots[p.arrivals[0].pool][0], p.arrivals[0].slots)
 	}
 	for task, found := p.Queue.Next(now); found; task, found = p.Queue.Next(now) {
 		if p.onDemand[p.poolOf(task)] == nil {
@@ -99,7 +99,7 @@ func (p *nodePicker) Next(now int64) (int32, bool) {
 	return next, true
 }
 
-func (p *nodePicker) admit(task int32, now int64) {
+func (p *nodeAwareQueue) admit(task int32, now int64) {
 	pool := p.poolOf(task)
 	width := p.s.nodeWidth(int(task), pool)
 	p.Queue.Start(task, now)
@@ -110,7 +110,7 @@ func (p *nodePicker) admit(task int32, now int64) {
 	}
 }
 
-func (p *nodePicker) Start(task int32, now int64) {
+func (p *nodeAwareQueue) Start(task int32, now int64) {
 	switch autoscaler := p.onDemand[p.poolOf(task)]; {
 	case autoscaler == nil:
 		p.admit(task, now)
@@ -122,7 +122,7 @@ func (p *nodePicker) Start(task int32, now int64) {
 	}
 }
 
-func (p *nodePicker) End(task int32, now int64) {
+func (p *nodeAwareQueue) End(task int32, now int64) {
 	pool := p.poolOf(task)
 	p.Queue.End(task, now)
 	if p.held[pool] -= int(p.s.work.Tasks[task].Width); p.onDemand[pool] != nil {
@@ -130,7 +130,7 @@ func (p *nodePicker) End(task int32, now int64) {
 	}
 }
 
-func (p *nodePicker) NextWake(int64) (at int64, found bool) {
+func (p *nodeAwareQueue) NextWake(int64) (at int64, found bool) {
 	if found = len(p.arrivals) > 0; found {
 		at = p.arrivals[0].at
 	}
@@ -138,7 +138,7 @@ func (p *nodePicker) NextWake(int64) (at int64, found bool) {
 		if autoscaler == nil {
 			continue
 		}
-		if readyAt, booting := autoscaler.NextReady(); booting && (!found || readyAt < at) {
+		if readyAt, booting := autoscaler.NextNodeReadyAt(); booting && (!found || readyAt < at) {
 			at, found = readyAt, true
 		}
 	}
@@ -146,13 +146,13 @@ func (p *nodePicker) NextWake(int64) (at int64, found bool) {
 }
 
 // price returns the cost and the bill of the schedule that has just been simulated.
-func (p *nodePicker) price(schedule placement.Schedule) Outcome {
+func (p *nodeAwareQueue) price(schedule placement.Schedule) Outcome {
 	out := p.s.Price(schedule)
 	most := out.Nodes
 	// Only the autoscaler knows of the nodes that were asked for and came too late to be used.
 	for pool, autoscaler := range p.onDemand {
 		if autoscaler != nil && p.mostHeld[pool] > 0 {
-			out.NodeTime[pool], most[pool] = autoscaler.SlotTime(), autoscaler.MostNodes()
+			out.NodeTime[pool], most[pool] = autoscaler.BilledSlotTime(), autoscaler.PeakNodeCount()
 		}
 	}
 	out.Spending = p.s.Tariff().Price(out.Amounts)
@@ -160,8 +160,8 @@ func (p *nodePicker) price(schedule placement.Schedule) Outcome {
 	return out
 }
 
-// slotsUsed returns the lowest NodeLimit that the last simulated schedule stays within, rounded up to whole nodes.
-func (p *nodePicker) slotsUsed() (limit [2]int) {
+// tightestNodeLimit returns the lowest NodeLimit that the last simulated schedule stays within, rounded up to whole nodes.
+func (p *nodeAwareQueue) tightestNodeLimit() (limit [2]int) {
 	for pool, supply := range p.s.Nodes {
 		if size := supply.SlotsPerNode; supply.Autoscaled() {
 			limit[pool] = min((p.mostHeld[pool]+size-1)/size*size, cmp.Or(p.s.NodeLimit[pool], noNodeLimit))

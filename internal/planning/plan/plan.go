@@ -24,7 +24,7 @@ type Problem struct {
 	GroupLimits GroupLimits
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.Noise
-	Untried []Untried
+	Untried []UntriedPool
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
@@ -46,8 +46,8 @@ type Problem struct {
 	widened bool
 }
 
-// Whole returns the problem of a run that has not begun, with the durations as typed. No autoscaled pool has a node yet.
-func Whole(g *expand.Graph) Problem {
+// NewProblem returns the problem of a run that has not begun, with the durations as typed. No autoscaled pool has a node yet.
+func NewProblem(g *expand.Graph) Problem {
 	p := Problem{Tasks: make([]placement.Task, len(g.Tasks)), Edges: g.Edges, Settings: g.Settings, GroupLimits: groupLimitsOf(g)}
 	for i := range g.Tasks {
 		p.Tasks[i].Time = g.Tasks[i].Time
@@ -91,7 +91,7 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if err != nil {
 		return nil, err
 	}
-	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutUnknownPools()
+	plan, measured := &Plan{Problem: p, Graph: graph}, p.WithoutUnmeasuredPools()
 	if len(p.Untried) > 0 {
 		if graph, err = placement.NewGraph(measured.Tasks, p.Edges); err != nil {
 			return nil, err
@@ -99,20 +99,20 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	}
 	limited, cancel := context.WithTimeout(ctx, p.Settings.SolverTimeLimit)
 	defer cancel()
-	opts := p.options()
+	opts := p.solverOptions()
 	opts.Progress = progress
-	if opts.Target, err = measured.slowdownTarget(limited); err != nil {
+	if opts.Target, err = measured.allowedMakespan(limited); err != nil {
 		return nil, err
 	}
 	first, err := measured.solve(limited, graph, opts, fullEffort)
 	if err != nil {
 		return nil, err
 	}
-	if plan.adopt(first); p.Settings.MaxSlowdown > 0 || p.Settings.TargetCost != nil {
+	if plan.setSolution(first); p.Settings.MaxSlowdown > 0 || p.Settings.TargetCost != nil {
 		plan.Deadline = max(opts.Target, plan.Makespan)
 	}
 	if p.Noise != nil {
-		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.keepSlack(ctx, measured))
+		err = errors.Join(plan.leaveMarginForTarget(limited, &measured, graph), plan.moveRiskyTasksToFasterPool(ctx, measured))
 	}
 	if err := errors.Join(err, plan.relaxLowerBound(limited, graph), plan.addTrials()); err != nil {
 		return nil, err
@@ -120,11 +120,11 @@ func Solve(ctx context.Context, p Problem, progress func(makespan, lowerBound in
 	if plan.Optimal = plan.Makespan == plan.LowerBound; plan.Outlook != nil {
 		plan.Outlook.setSchedule(&plan.Problem, plan.Schedule)
 	}
-	plan.Rules, err = p.FollowRules(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
+	plan.Rules, err = p.EvaluateRulesOfThumb(plan.Graph, p.PlaceByRules(plan.Pools), plan.Outcome())
 	return plan, err
 }
 
-func (p *Problem) options() placement.Options {
+func (p *Problem) solverOptions() placement.Options {
 	return placement.Options{Price: p.Settings.PricePerHour, Target: int64(p.Settings.TargetMakespan), Slots: p.Settings.Slots}
 }
 
@@ -138,13 +138,13 @@ type solution struct {
 // solve returns the best solution that it finds. graph has the problem's tasks and edges.
 func (p *Problem) solve(ctx context.Context, graph *placement.Graph, opts placement.Options, effort int) (solution, error) {
 	if p.needsBillSearch() {
-		return p.solveForBill(ctx, opts, effort)
+		return p.solveForLowestBill(ctx, opts, effort)
 	}
-	result, err := p.solveForRun(ctx, graph, opts)
+	result, err := p.solveForAchievableSchedule(ctx, graph, opts)
 	return solution{Result: result, Spending: p.Price(result.Schedule).Spending}, err
 }
 
-func (p *Plan) adopt(s solution) {
+func (p *Plan) setSolution(s solution) {
 	p.Result, p.Spending, p.Problem.NodeLimit = s.Result, s.Spending, s.nodeLimit
 }
 

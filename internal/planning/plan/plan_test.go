@@ -55,11 +55,11 @@ func TestForecastGivesSlotsByRank(t *testing.T) {
 func TestWhatIfs(t *testing.T) {
 	for seed := range uint64(100) {
 		p := solve(t, randomProblem(seed))
-		move, err := p.Move(t.Context(), 0)
+		move, err := p.EvaluateMove(t.Context(), 0)
 		if err != nil || move.Replanned.Pools[0] == p.Pools[0] || move.Replanned.Makespan < p.Makespan || move.Replanned.Makespan > move.Alone.Makespan {
 			t.Fatalf("seed %d: %+v, %v", seed, move, err)
 		}
-		front, err := p.Tradeoff(t.Context())
+		front, err := p.TimeCostTradeoff(t.Context())
 		if err != nil || front[0].Makespan != p.Makespan || front[len(front)-1].Busy[placement.B] != 0 {
 			t.Fatalf("seed %d: the front does not run from the fastest plan to the free one: %v", seed, err)
 		}

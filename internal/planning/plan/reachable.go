@@ -8,42 +8,42 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// solveForRun returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
+// solveForAchievableSchedule returns a schedule that a run can keep to, and a bound that no run can beat. graph has the problem's
 // tasks and edges.
 //
 // The solver's own result may give neither. The solver knows slots but not parallelism, and it may keep a slot idle,
 // which the controller never does. So the solver's placement is only the first candidate, and each candidate is scored
 // by simulating the run with it.
-func (p *Problem) solveForRun(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
+func (p *Problem) solveForAchievableSchedule(ctx context.Context, graph *placement.Graph, opts placement.Options) (placement.Result, error) {
 	began := time.Now()
 	solved, err := p.solveWithItemOrder(ctx, graph, opts)
 	if err != nil || !p.tasksMayQueue() {
 		return solved, err
 	}
-	s := &search{scheduler: newScheduler(p), target: opts.Target}
-	s.best = s.play(solved.Pools, solved.Start)
+	s := &scheduleSearch{scheduler: newScheduler(p), target: opts.Target}
+	s.best = s.simulate(solved.Pools, solved.Start)
 	if !p.LimitsParallelism() && s.best.Makespan <= solved.Makespan {
 		return solved, nil
 	}
 	if p.LimitsParallelism() {
-		solved.LowerBound = max(solved.LowerBound, s.parallelismBound())
+		solved.LowerBound = max(solved.LowerBound, s.parallelismLowerBound())
 	}
-	s.try(solved.Pools)
+	s.tryPlacement(solved.Pools)
 	if len(p.GroupLimits.Edges) > 0 && s.best.Makespan > solved.LowerBound && ctx.Err() == nil {
 		free, err := placement.Solve(ctx, graph, placement.Options{Slots: opts.Slots, SkipCost: true})
 		if err != nil {
 			return solved, err
 		}
 		solved.LowerBound = max(solved.LowerBound, free.LowerBound)
-		s.try(free.Pools)
+		s.tryPlacement(free.Pools)
 	}
-	for _, rule := range placeByRules(p.Tasks) {
-		s.try(rule)
+	for _, rule := range ruleOfThumbPlacements(p.Tasks) {
+		s.tryPlacement(rule)
 	}
-	s.improve(ctx)
+	s.improveBySingleMoves(ctx)
 	// The real run gives slots to tasks in the order of their planned starts, so the best placement is simulated once
 	// more in that order.
-	solved.Schedule = s.play(s.best.Pools, s.best.Start)
+	solved.Schedule = s.simulate(s.best.Pools, s.best.Start)
 	solved.LowerBound, solved.SolveTime = min(solved.LowerBound, solved.Makespan), time.Since(began)
 	solved.Optimal = solved.Makespan == solved.LowerBound
 	return solved, nil
@@ -67,8 +67,8 @@ func (p *Problem) solveWithItemOrder(ctx context.Context, graph *placement.Graph
 	return solved, err
 }
 
-// search keeps the best of the schedules that have been simulated.
-type search struct {
+// scheduleSearch keeps the best of the schedules that have been simulated.
+type scheduleSearch struct {
 	*scheduler
 	target int64
 	best   placement.Schedule
@@ -76,7 +76,7 @@ type search struct {
 
 // keepIfBetter keeps a schedule if it finishes sooner than the best one so far. If both finish at the same time, or both
 // meet the target, it keeps the cheaper.
-func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
+func (s *scheduleSearch) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	finish, bestFinish := max(candidate.Makespan, s.target), max(s.best.Makespan, s.target)
 	cost, bestCost := s.Price(candidate).Cost, s.Price(s.best).Cost
 	kept = finish < bestFinish || (finish == bestFinish && (cost < bestCost || (cost == bestCost && candidate.Makespan < s.best.Makespan)))
@@ -86,13 +86,13 @@ func (s *search) keepIfBetter(candidate placement.Schedule) (kept bool) {
 	return kept
 }
 
-func (s *search) try(pools []placement.Pool) (kept bool) {
-	return s.keepIfBetter(s.play(pools, s.longestPathFirst(pools)))
+func (s *scheduleSearch) tryPlacement(pools []placement.Pool) (kept bool) {
+	return s.keepIfBetter(s.simulate(pools, s.rankByLongestPath(pools)))
 }
 
-// improve moves one task at a time to its other pool, or later in the order, as long as that helps. It is limited by
+// improveBySingleMoves moves one task at a time to its other pool, or later in the order, as long as that helps. It is limited by
 // work and not by time, so that the same input gives the same plan.
-func (s *search) improve(ctx context.Context) {
+func (s *scheduleSearch) improveBySingleMoves(ctx context.Context) {
 	const effort = 200_000
 	plays := effort / (len(s.Tasks) + len(s.Edges)/4 + 1)
 	for improved := true; improved; {
@@ -101,15 +101,15 @@ func (s *search) improve(ctx context.Context) {
 			if plays <= 0 || ctx.Err() != nil {
 				return
 			}
-			if s.hasChoice(task) {
+			if s.canRunOnBothPools(task) {
 				pools := slices.Clone(s.best.Pools)
 				pools[task] = pools[task].Other()
-				improved, plays = s.keepIfBetter(s.play(pools, s.best.Start)) || s.try(pools) || improved, plays-2
+				improved, plays = s.keepIfBetter(s.simulate(pools, s.best.Start)) || s.tryPlacement(pools) || improved, plays-2
 			}
 			if s.best.Finish[task] > s.best.Start[task] {
 				rank := slices.Clone(s.best.Start)
 				rank[task] = s.best.Finish[task] + 1
-				improved, plays = s.keepIfBetter(s.play(s.best.Pools, rank)) || improved, plays-1
+				improved, plays = s.keepIfBetter(s.simulate(s.best.Pools, rank)) || improved, plays-1
 			}
 		}
 	}

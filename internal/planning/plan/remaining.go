@@ -35,19 +35,19 @@ type Progress struct {
 	Avoid [2]bool
 }
 
-// Remaining returns the problem of finishing a run that began elapsed ago. The problem's time 0 is now. A task that has
+// RemainingProblem returns the problem of finishing a run that began elapsed ago. The problem's time 0 is now. A task that has
 // started is tied to its pool for the time that it has left. A task that is done takes no time, but its edges keep what is
 // left of their delays.
-func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Problem {
+func RemainingProblem(whole Problem, progress []Progress, elapsed time.Duration) Problem {
 	p := whole
-	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.remaining(progress)
+	p.Tasks, p.Noise, p.GroupLimits = slices.Clone(whole.Tasks), slices.Clone(whole.Noise), whole.GroupLimits.forRemainingTasks(progress)
 	for i, state := range progress {
 		if p.Tasks[i] = remainingTask(p.Tasks[i], state); state.Stage == Started && p.Noise != nil {
 			p.Noise[i].Expected, p.Noise[i].Ran = whole.Tasks[i].Time[state.Pool], int64(state.Elapsed)
 		}
 	}
 	if whole.Settings.Autoscaled() {
-		p.ExtendOverdue(&whole, progress)
+		p.ExtendOverdueTasks(&whole, progress)
 	}
 	p.Edges = make([]placement.Edge, 0, len(whole.Edges))
 	for _, edge := range whole.Edges {
@@ -65,15 +65,15 @@ func Remaining(whole Problem, progress []Progress, elapsed time.Duration) Proble
 		p.Settings.TargetMakespan = max(p.Settings.TargetMakespan-elapsed, 1)
 	}
 	if p.Settings.MaxSlowdown > 0 && elapsed > 0 {
-		p.wholeRun, p.elapsed = sinceStart(whole, progress, elapsed), elapsed
+		p.wholeRun, p.elapsed = problemSinceLatestStart(whole, progress, elapsed), elapsed
 	}
 	return p
 }
 
-// ExtendOverdue assumes that an overdue task needs as much more time as it is already overdue. Otherwise a slot or a
+// ExtendOverdueTasks assumes that an overdue task needs as much more time as it is already overdue. Otherwise a slot or a
 // node would be reserved for its children for as long as it overruns. p must have been made from whole and progress by
 // RemainingProblem.
-func (p *Problem) ExtendOverdue(whole *Problem, progress []Progress) {
+func (p *Problem) ExtendOverdueTasks(whole *Problem, progress []Progress) {
 	for i, state := range progress {
 		if state.Stage == Started {
 			left := &p.Tasks[i].Time[state.Pool]
@@ -82,8 +82,8 @@ func (p *Problem) ExtendOverdue(whole *Problem, progress []Progress) {
 	}
 }
 
-// sinceStart returns the problem of a whole run, without the tasks that had ended before the run last started.
-func sinceStart(whole Problem, progress []Progress, elapsed time.Duration) *Problem {
+// problemSinceLatestStart returns the problem of a whole run, without the tasks that had ended before the run last started.
+func problemSinceLatestStart(whole Problem, progress []Progress, elapsed time.Duration) *Problem {
 	whole.Tasks = slices.Clone(whole.Tasks)
 	for i, state := range progress {
 		if state.Stage == Done && state.Elapsed > elapsed {

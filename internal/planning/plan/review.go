@@ -26,8 +26,8 @@ type Review struct {
 	Solve bool
 }
 
-// Quick reports whether the review takes no more than a few milliseconds.
-func (r *Review) Quick() bool {
+// IsQuick reports whether the review takes no more than a few milliseconds.
+func (r *Review) IsQuick() bool {
 	open := 0
 	for _, task := range r.Problem.Tasks {
 		if max(task.Time[placement.A], task.Time[placement.B]) > 0 {
@@ -39,7 +39,7 @@ func (r *Review) Quick() bool {
 
 // Run carries out the review. It changes the run's pools only for a clear gain.
 func (r *Review) Run(ctx context.Context) (*Outlook, error) {
-	p := r.Problem.WithoutUnknownPools()
+	p := r.Problem.WithoutUnmeasuredPools()
 	o := &Outlook{Pools: slices.Clone(r.Pools), Start: r.Start, NodeLimit: p.NodeLimit, Goal: r.Goal}
 	for i, pool := range o.Pools {
 		if p.Tasks[i].Time[pool] == placement.Unavailable {
@@ -47,42 +47,42 @@ func (r *Review) Run(ctx context.Context) (*Outlook, error) {
 		}
 	}
 	if o.Goal.Rate == 0 {
-		o.Goal = p.goalFor(o)
+		o.Goal = p.deriveGoal(o)
 	}
 	if p.needsBillSearch() {
-		return o, p.reviewBill(ctx, o, r.Solve)
+		return o, p.reviewForLowestBill(ctx, o, r.Solve)
 	}
 	starts := [][]placement.Pool{o.Pools}
 	if r.Solve {
-		solved, err := p.solveFor(ctx, o.Goal)
+		solved, err := p.solveForGoal(ctx, o.Goal)
 		if err != nil {
 			return nil, err
 		}
-		if starts = append(starts, solved.Pools); p.tasksMayQueue() && p.score(solved.Pools, solved.Start, o.Goal) < 0.99*p.score(o.Pools, o.Start, o.Goal) {
+		if starts = append(starts, solved.Pools); p.tasksMayQueue() && p.scorePlacement(solved.Pools, solved.Start, o.Goal) < 0.99*p.scorePlacement(o.Pools, o.Start, o.Goal) {
 			o.Pools, o.Start = solved.Pools, solved.Start
 		}
 	}
 	if !p.tasksMayQueue() {
-		problem := p.risk()
+		problem := p.noisyGraph()
 		problem.Goal = o.Goal
-		o.Policy = risk.Improve(ctx, problem, 0, starts...)
+		o.Policy = risk.OptimizePlacement(ctx, problem, 0, starts...)
 		o.Pools = o.Policy.Pools
 	}
-	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
+	o.Likely = likelyRangeOf(p.sampleMakespans(o.Pools, o.Start, reviewEffort))
 	return o, nil
 }
 
-// reviewBill carries out the review of a problem that needs the search for the lowest bill. It solves the problem again
+// reviewForLowestBill carries out the review of a problem that needs the search for the lowest bill. It solves the problem again
 // if solve is true.
-func (p *Problem) reviewBill(ctx context.Context, o *Outlook, solve bool) error {
+func (p *Problem) reviewForLowestBill(ctx context.Context, o *Outlook, solve bool) error {
 	const soonerBy, cheaperBy = 0.99, 0.95
 	if solve {
 		ctx, cancel := context.WithTimeout(ctx, min(p.Settings.SolverTimeLimit, reviewTimeLimit))
 		defer cancel()
-		opts := p.options()
+		opts := p.solverOptions()
 		opts.Target = o.Goal.Deadline
-		current := newScheduler(p).playAndPrice(o.Pools, o.Start)
-		solved, err := p.solveForBill(ctx, opts, fullEffort/20)
+		current := newScheduler(p).simulateAndPrice(o.Pools, o.Start)
+		solved, err := p.solveForLowestBill(ctx, opts, fullEffort/20)
 		if err != nil {
 			return err
 		}
@@ -95,33 +95,33 @@ func (p *Problem) reviewBill(ctx context.Context, o *Outlook, solve bool) error 
 			o.Pools, o.Start, o.NodeLimit, p.NodeLimit = solved.Pools, solved.Start, solved.nodeLimit, solved.nodeLimit
 		}
 	}
-	o.Likely = rangeOf(p.finishes(o.Pools, o.Start, reviewEffort))
+	o.Likely = likelyRangeOf(p.sampleMakespans(o.Pools, o.Start, reviewEffort))
 	return nil
 }
 
-// goalFor makes a Goal for a run that has none, either because a restart has lost it or because its plan had no spread.
-func (p *Problem) goalFor(o *Outlook) risk.Goal {
-	finishes := p.finishes(o.Pools, o.Start, reviewEffort)
+// deriveGoal makes a Goal for a run that has none, either because a restart has lost it or because its plan had no spread.
+func (p *Problem) deriveGoal(o *Outlook) risk.Goal {
+	finishes := p.sampleMakespans(o.Pools, o.Start, reviewEffort)
 	usual := risk.Quantile(finishes, 0.5)
 	margin := risk.Quantile(finishes, targetQuantile) - usual
-	return risk.Goal{Rate: risk.RateFor(p.risk(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
+	return risk.Goal{Rate: risk.CostToTimeRate(p.noisyGraph(), max(usual, 1)), Deadline: max(int64(p.Settings.TargetMakespan)-margin, 0)}
 }
 
-func (p *Problem) solveFor(ctx context.Context, goal risk.Goal) (placement.Result, error) {
+func (p *Problem) solveForGoal(ctx context.Context, goal risk.Goal) (placement.Result, error) {
 	graph, err := placement.NewGraph(p.Tasks, p.Edges)
 	if err != nil {
 		return placement.Result{}, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, min(p.Settings.SolverTimeLimit, reviewTimeLimit))
 	defer cancel()
-	opts := p.options()
+	opts := p.solverOptions()
 	opts.Target = goal.Deadline
 	return p.solveWithItemOrder(ctx, graph, opts)
 }
 
-// score returns a placement's mean finish plus its cost at the Goal's rate. Package risk uses the same score.
-func (p *Problem) score(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
-	finishes, price := p.finishes(pools, rank, reviewEffort), p.risk().Price
+// scorePlacement returns a placement's mean finish plus its cost at the Goal's rate. Package risk uses the same score.
+func (p *Problem) scorePlacement(pools []placement.Pool, rank []int64, goal risk.Goal) (score float64) {
+	finishes, price := p.sampleMakespans(pools, rank, reviewEffort), p.noisyGraph().Price
 	for _, finish := range finishes {
 		score += float64(max(finish, goal.Deadline)) / float64(len(finishes))
 	}

@@ -34,27 +34,29 @@ func (p Problem) WithWidths(d *dag.DAG, limits [2]PoolLimit) Problem {
 	return p
 }
 
-func fits(task *placement.Task, pool placement.Pool, limits [2]PoolLimit) bool {
+func taskFitsPool(task *placement.Task, pool placement.Pool, limits [2]PoolLimit) bool {
 	// A task that is done takes no time, and has no other pool.
 	done := task.Time[pool] == 0 && task.Time[pool.Other()] == placement.Unavailable
 	return done || (task.Time[pool] >= 0 && limits[pool].Fits(task.Width[pool]))
 }
 
-// FirstTooWide returns a task for which neither pool has room, if there is one.
-func (p Problem) FirstTooWide(limits [2]PoolLimit) (task int, found bool) {
-	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool { return !fits(&t, placement.A, limits) && !fits(&t, placement.B, limits) })
+// FirstTooWideTask returns a task for which neither pool has room, if there is one.
+func (p Problem) FirstTooWideTask(limits [2]PoolLimit) (task int, found bool) {
+	task = slices.IndexFunc(p.Tasks, func(t placement.Task) bool {
+		return !taskFitsPool(&t, placement.A, limits) && !taskFitsPool(&t, placement.B, limits)
+	})
 	return task, task >= 0
 }
 
-// WithinLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
+// WithinPoolLimits returns the problem in which no task may use a pool that is too small for it, if its other pool is large
 // enough. A task that fits neither pool is narrowed until it fits, since a pool may have grown by the time that the task
 // is ready.
-func (p Problem) WithinLimits(limits [2]PoolLimit) Problem {
+func (p Problem) WithinPoolLimits(limits [2]PoolLimit) Problem {
 	p.Tasks = slices.Clone(p.Tasks)
 	for i := range p.Tasks {
 		task := &p.Tasks[i]
 		for pool := range placement.Pool(2) {
-			if !fits(task, pool, limits) && fits(task, pool.Other(), limits) {
+			if !taskFitsPool(task, pool, limits) && taskFitsPool(task, pool.Other(), limits) {
 				task.Time[pool] = placement.Unavailable
 			}
 		}
@@ -65,13 +67,13 @@ func (p Problem) WithinLimits(limits [2]PoolLimit) Problem {
 	return p
 }
 
-// Alone returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
+// AloneOnSharedPools returns the problem, which must have widths, of a Workflow that has the shared pools to itself.
 //
 // The solver takes only one limit for each pool. But a Workflow's own slots count tasks, and shared slots count
 // accelerators. Where both limits matter, narrow tasks are widened until no more of them fit into the shared slots than
 // the Workflow's own slots allow.
-func (p Problem) Alone(limits [2]PoolLimit) Problem {
-	p = p.WithinLimits(limits)
+func (p Problem) AloneOnSharedPools(limits [2]PoolLimit) Problem {
+	p = p.WithinPoolLimits(limits)
 	for pool, own := range p.Settings.Slots {
 		if !limits[pool].Shared {
 			continue
@@ -109,10 +111,10 @@ func (p *Plan) relaxLowerBound(ctx context.Context, graph *placement.Graph) erro
 	return err
 }
 
-// AsBooked returns the plan with the pools and times that the joint plan of all Workflows has booked for the run. The
+// WithBookedSchedule returns the plan with the pools and times that the joint plan of all Workflows has booked for the run. The
 // lower bound stays that of a run that is alone. The delay that other Workflows cause is also added to each rule of
 // thumb.
-func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
+func (p *Plan) WithBookedSchedule(pools []placement.Pool, start, finish []int64) *Plan {
 	booked, schedule := *p, placement.Schedule{Pools: pools, Start: start, Finish: finish}
 	for i, pool := range pools {
 		schedule.Makespan = max(schedule.Makespan, finish[i])
@@ -121,7 +123,7 @@ func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
 	// The joint plan models nodes less exactly than this plan does. So if it seems no slower without moving any task,
 	// this plan is kept.
 	autoscaled := p.Problem.Settings.Autoscaled()
-	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.placesAlike(pools, p.Pools) {
+	if autoscaled && schedule.Makespan <= p.Makespan && p.Problem.samePlacement(pools, p.Pools) {
 		return p
 	}
 	booked.setOutcome(p.Problem.Price(schedule))
@@ -129,7 +131,7 @@ func (p *Plan) AsBooked(pools []placement.Pool, start, finish []int64) *Plan {
 	booked.Optimal = booked.Makespan == p.LowerBound
 	delay := max(booked.Makespan-p.Makespan, 0)
 	for _, rule := range booked.All() {
-		if rule.Makespan += delay; !autoscaled && p.Problem.placesAlike(rule.Pools, pools) {
+		if rule.Makespan += delay; !autoscaled && p.Problem.samePlacement(rule.Pools, pools) {
 			*rule = booked.Outcome()
 		}
 	}

@@ -96,18 +96,18 @@ func (p *Problem) nodeWidth(task int, pool placement.Pool) int {
 // Price returns what a schedule spends if each of its tasks gets a node just in time.
 func (p *Problem) Price(s placement.Schedule) Outcome {
 	used, most := Amounts{TaskTime: s.Busy}, [2]int{}
-	var uses [2][]nodes.Use
+	var uses [2][]nodes.SlotUse
 	for task, pool := range s.Pools {
 		if pool == placement.B {
 			used.GPUTime += float64(s.Finish[task]-s.Start[task]) * float64(p.nodeWidth(task, pool))
 		}
 		if p.Nodes[pool].Autoscaled() && s.Finish[task] > s.Start[task] {
-			uses[pool] = append(uses[pool], nodes.Use{Start: s.Start[task], Finish: s.Finish[task], Width: p.nodeWidth(task, pool)})
+			uses[pool] = append(uses[pool], nodes.SlotUse{Start: s.Start[task], Finish: s.Finish[task], Width: p.nodeWidth(task, pool)})
 		}
 	}
 	for pool := range uses {
 		if len(uses[pool]) > 0 {
-			usage := nodes.Replay(p.Nodes[pool], uses[pool])
+			usage := nodes.EstimateUsage(p.Nodes[pool], uses[pool])
 			used.NodeTime[pool], most[pool] = usage.SlotTime, usage.Nodes
 		}
 	}

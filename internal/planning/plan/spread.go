@@ -24,7 +24,7 @@ type Outlook struct {
 	Goal      risk.Goal
 	// Policy chooses each task's pool again when the task is ready. It is nil if tasks may have to wait for a slot or a
 	// permit.
-	Policy *risk.Policy
+	Policy *risk.PlacementPolicy
 }
 
 // Range holds the 10th and the 90th percentile of a makespan.
@@ -36,7 +36,7 @@ func (p *Problem) tasksMayQueue() bool {
 	return p.Settings.Slots != [2]int{} || p.LimitsParallelism() || p.Settings.Autoscaled()
 }
 
-func (p *Problem) risk() *risk.NoisyGraph {
+func (p *Problem) noisyGraph() *risk.NoisyGraph {
 	r := &risk.NoisyGraph{Tasks: p.Tasks, Edges: p.Edges, Noise: p.Noise, Price: p.Settings.PricePerHour}
 	if r.Price == [2]float64{} {
 		r.Price[placement.B] = 1
@@ -44,17 +44,17 @@ func (p *Problem) risk() *risk.NoisyGraph {
 	return r
 }
 
-// finishes returns the sorted makespans of a placement in many random scenarios. A larger graph gets fewer scenarios, so
+// sampleMakespans returns the sorted makespans of a placement in many random scenarios. A larger graph gets fewer scenarios, so
 // that the work stays within effort.
-func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []int64 {
+func (p *Problem) sampleMakespans(pools []placement.Pool, rank []int64, effort int) []int64 {
 	count := min(effort/(len(p.Tasks)+len(p.Edges)+1), 512)
 	if !p.tasksMayQueue() {
-		return risk.Finishes(p.risk(), pools, max(count, 1))
+		return risk.SampleMakespans(p.noisyGraph(), pools, max(count, 1))
 	}
 	var all []int64
 	scenario := newScheduler(new(*p))
-	for _, scenario.Tasks = range risk.Scenarios(p.risk(), max(count/4, 10)) {
-		all = append(all, scenario.play(pools, rank).Makespan)
+	for _, scenario.Tasks = range risk.Scenarios(p.noisyGraph(), max(count/4, 10)) {
+		all = append(all, scenario.simulate(pools, rank).Makespan)
 	}
 	slices.Sort(all)
 	return all
@@ -64,26 +64,26 @@ func (p *Problem) finishes(pools []placement.Pool, rank []int64, effort int) []i
 // simulate in all.
 const planEffort, reviewEffort = 2_000_000, 5000
 
-func rangeOf(finishes []int64) Range {
+func likelyRangeOf(finishes []int64) Range {
 	return Range{time.Duration(risk.Quantile(finishes, 0.1)), time.Duration(risk.Quantile(finishes, 0.9))}
 }
 
 func (o *Outlook) setSchedule(p *Problem, s placement.Schedule) {
-	o.Pools, o.Start, o.NodeLimit, o.Likely = s.Pools, s.Start, p.NodeLimit, rangeOf(p.finishes(s.Pools, s.Start, planEffort))
+	o.Pools, o.Start, o.NodeLimit, o.Likely = s.Pools, s.Start, p.NodeLimit, likelyRangeOf(p.sampleMakespans(s.Pools, s.Start, planEffort))
 }
 
-func (p *Plan) likelyFinish(pools []placement.Pool, rank []int64) int64 {
-	return risk.Quantile(p.Problem.finishes(pools, rank, planEffort), targetQuantile)
+func (p *Plan) highQuantileMakespan(pools []placement.Pool, rank []int64) int64 {
+	return risk.Quantile(p.Problem.sampleMakespans(pools, rank, planEffort), targetQuantile)
 }
 
 // leaveMarginForTarget solves for ever earlier targets, until the plan is likely to meet the real target or no plan is
 // faster.
 func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, graph *placement.Graph) error {
 	const mostRounds = 4
-	opts := p.Problem.options()
+	opts := p.Problem.solverOptions()
 	target := opts.Target
 	for round := 1; target > 0 && p.Makespan <= opts.Target && round <= mostRounds; round++ {
-		likely := p.likelyFinish(p.Pools, p.Start)
+		likely := p.highQuantileMakespan(p.Pools, p.Start)
 		if likely <= target {
 			break
 		}
@@ -95,30 +95,30 @@ func (p *Plan) leaveMarginForTarget(ctx context.Context, measured *Problem, grap
 			return err
 		}
 		faster.LowerBound, faster.SolveTime = max(faster.LowerBound, p.LowerBound), faster.SolveTime+p.SolveTime
-		p.adopt(faster)
+		p.setSolution(faster)
 	}
 	return nil
 }
 
-// keepSlack moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It changes nothing
+// moveRiskyTasksToFasterPool moves a task to its faster pool if its risk of delaying the run outweighs the extra cost. It changes nothing
 // where tasks may queue, because the makespan there depends on the pools' total work, in which the variation averages
 // out. Nor does it change a plan that was chosen for its bill, since package risk knows only the tasks' cost.
-func (p *Plan) keepSlack(ctx context.Context, measured Problem) error {
+func (p *Plan) moveRiskyTasksToFasterPool(ctx context.Context, measured Problem) error {
 	began := time.Now()
-	r := measured.risk()
-	r.Rate = risk.RateFor(r, p.Makespan)
+	r := measured.noisyGraph()
+	r.Rate = risk.CostToTimeRate(r, p.Makespan)
 	r.Deadline = p.Deadline
 	if p.Outlook = (&Outlook{Goal: r.Goal}); measured.tasksMayQueue() || p.Deadline > 0 || measured.needsBillSearch() {
 		return nil
 	}
-	var best *risk.Policy
+	var best *risk.PlacementPolicy
 	if target := int64(p.Problem.Settings.TargetMakespan); target > 0 {
-		best = p.cheapestLikelyWithin(ctx, r, target)
+		best = p.cheapestLikelyToMeetTarget(ctx, r, target)
 	} else {
 		// First keep the makespan that was proven optimal. Give that up only if the run would then clearly finish sooner
 		// on average.
-		best = risk.Improve(ctx, r, max(p.Makespan, 1), p.Pools)
-		if free := risk.Improve(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
+		best = risk.OptimizePlacement(ctx, r, max(p.Makespan, 1), p.Pools)
+		if free := risk.OptimizePlacement(ctx, r, 0, best.Pools); free.Score < 0.99*best.Score {
 			best = free
 		}
 	}
@@ -129,15 +129,15 @@ func (p *Plan) keepSlack(ctx context.Context, measured Problem) error {
 	return err
 }
 
-// cheapestLikelyWithin returns the cheapest placement that it finds to be likely to meet the target. It leaves the
+// cheapestLikelyToMeetTarget returns the cheapest placement that it finds to be likely to meet the target. It leaves the
 // Deadline that gave that placement in r.
-func (p *Plan) cheapestLikelyWithin(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.Policy {
+func (p *Plan) cheapestLikelyToMeetTarget(ctx context.Context, r *risk.NoisyGraph, target int64) *risk.PlacementPolicy {
 	for _, share := range []float64{1, 0.96, 0.92, 0.85, 0.75} {
 		r.Deadline = int64(share * float64(target))
-		if o := risk.Improve(ctx, r, 0, p.Pools); p.likelyFinish(o.Pools, nil) <= target {
+		if o := risk.OptimizePlacement(ctx, r, 0, p.Pools); p.highQuantileMakespan(o.Pools, nil) <= target {
 			return o
 		}
 	}
 	r.Deadline, r.Rate = 0, r.Rate/10
-	return risk.Improve(ctx, r, 0, p.Pools)
+	return risk.OptimizePlacement(ctx, r, 0, p.Pools)
 }

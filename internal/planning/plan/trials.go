@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Untried is a pool on which a task has never been measured.
-type Untried struct {
+// UntriedPool is a pool on which a task has never been measured.
+type UntriedPool struct {
 	Task int
 	Pool placement.Pool
 	// Unknown is true if the task's time on this pool is only copied from its other pool. Only a trial then puts the task
@@ -36,19 +36,19 @@ const (
 	Now
 )
 
-func (p *Problem) hasChoice(task int) bool {
+func (p *Problem) canRunOnBothPools(task int) bool {
 	return min(p.Tasks[task].Time[placement.A], p.Tasks[task].Time[placement.B]) != placement.Unavailable
 }
 
-// WithoutUnknownPools returns the problem in which no task may use a pool where its duration is Unknown, unless that is
+// WithoutUnmeasuredPools returns the problem in which no task may use a pool where its duration is Unknown, unless that is
 // the task's only pool.
-func (p *Problem) WithoutUnknownPools() Problem {
+func (p *Problem) WithoutUnmeasuredPools() Problem {
 	measured := *p
 	if len(p.Untried) > 0 {
 		measured.Tasks = slices.Clone(p.Tasks)
 	}
 	for _, u := range p.Untried {
-		if u.Unknown && measured.hasChoice(u.Task) {
+		if u.Unknown && measured.canRunOnBothPools(u.Task) {
 			measured.Tasks[u.Task].Time[u.Pool] = placement.Unavailable
 		}
 	}
@@ -57,11 +57,11 @@ func (p *Problem) WithoutUnknownPools() Problem {
 
 // trialCandidates returns one trial for each entry of the history that the plan does not put on its untried pool anyway.
 // A trial whose When does not include Now may be made only if it does not delay the run.
-func (p *Plan) trialCandidates() (trials []Untried) {
+func (p *Plan) trialCandidates() (trials []UntriedPool) {
 	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
 	for _, u := range p.Problem.Untried {
 		settled[u.Entry] = settled[u.Entry] || p.Pools[u.Task] == u.Pool
-		if u.When == 0 || !p.Problem.hasChoice(u.Task) {
+		if u.When == 0 || !p.Problem.canRunOnBothPools(u.Task) {
 			continue
 		}
 		if count[u.Entry]++; count[u.Entry] == 1 {
@@ -80,12 +80,12 @@ func (p *Plan) trialCandidates() (trials []Untried) {
 			trials[i].When = Now
 		}
 	}
-	return slices.DeleteFunc(trials, func(u Untried) bool { return settled[u.Entry] || u.When == OnOneItem })
+	return slices.DeleteFunc(trials, func(u UntriedPool) bool { return settled[u.Entry] || u.When == OnOneItem })
 }
 
 // addTrials moves tasks to pools that they have not tried.
 func (p *Plan) addTrials() error {
-	forced, inSlack := slices.Clone(p.Pools), map[int]Untried{}
+	forced, inSlack := slices.Clone(p.Pools), map[int]UntriedPool{}
 	for _, u := range p.trialCandidates() {
 		if u.When&Now != 0 {
 			forced[u.Task], p.Trials = u.Pool, append(p.Trials, u.Task)
@@ -101,7 +101,7 @@ func (p *Plan) addTrials() error {
 		p.setOutcome(outcome)
 	}
 	if len(inSlack) > 0 {
-		pools, moved := p.fitIntoSlack(inSlack)
+		pools, moved := p.fitTrialsIntoSlack(inSlack)
 		// A task that delays none of its children may still delay other tasks if the slots are full, so the new
 		// placement is simulated.
 		outcome, err := p.Problem.Evaluate(p.Graph, pools)
@@ -119,15 +119,15 @@ func (p *Plan) addTrials() error {
 	return nil
 }
 
-// fitIntoSlack goes through the tasks, parents first. It moves each trial to its untried pool if the slack that the
+// fitTrialsIntoSlack goes through the tasks, parents first. It moves each trial to its untried pool if the slack that the
 // earlier moves have left allows that.
-func (p *Plan) fitIntoSlack(trials map[int]Untried) (pools []placement.Pool, moved []int) {
+func (p *Plan) fitTrialsIntoSlack(trials map[int]UntriedPool) (pools []placement.Pool, moved []int) {
 	tasks := p.Problem.Tasks
 	s, in := newScheduler(&p.Problem), make([][]placement.Edge, len(tasks))
 	for _, e := range p.Problem.Edges {
 		in[e.To] = append(in[e.To], e)
 	}
-	pools, order := slices.Clone(p.Pools), s.parentsFirst()
+	pools, order := slices.Clone(p.Pools), s.topologicalOrder()
 	tail, finish := make([]int64, len(tasks)), make([]int64, len(tasks))
 	around := func(task int) (before, after int64) {
 		for _, e := range in[task] {

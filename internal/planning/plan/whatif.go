@@ -10,8 +10,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Move is what putting one task on its other pool would do.
-type Move struct {
+// MoveEffect is what putting one task on its other pool would do.
+type MoveEffect struct {
 	Task int
 	// Possible is false if the task has only one pool.
 	Possible bool
@@ -21,10 +21,10 @@ type Move struct {
 	Replanned *Plan
 }
 
-// Move works out what moving a task would do.
-func (p *Plan) Move(ctx context.Context, task int) (*Move, error) {
+// EvaluateMove works out what moving a task would do.
+func (p *Plan) EvaluateMove(ctx context.Context, task int) (*MoveEffect, error) {
 	here := p.Pools[task]
-	move := &Move{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable}
+	move := &MoveEffect{Task: task, Possible: p.Problem.Tasks[task].Time[here.Other()] != placement.Unavailable}
 	if !move.Possible {
 		return move, nil
 	}
@@ -41,9 +41,9 @@ func (p *Plan) Move(ctx context.Context, task int) (*Move, error) {
 	return move, err
 }
 
-// Tradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before. Finding them all
+// TimeCostTradeoff returns plans from the fastest to the cheapest, each with a lower bill than the one before. Finding them all
 // takes about as long as the solver's time limit for one plan.
-func (p *Plan) Tradeoff(ctx context.Context) ([]*Plan, error) {
+func (p *Plan) TimeCostTradeoff(ctx context.Context) ([]*Plan, error) {
 	const steps = 8
 	within := func(target time.Duration) (*Plan, error) {
 		problem := p.Problem

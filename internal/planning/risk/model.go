@@ -11,8 +11,8 @@ const (
 // scenarioTimes holds one time for each random scenario, followed by the time when every task takes exactly its estimate.
 type scenarioTimes [scenarios + 1]int64
 
-// raise sets each time in l to at least the same scenario's time in from, plus offset.
-func (l *scenarioTimes) raise(from *scenarioTimes, offset int64) {
+// raiseToAtLeast sets each time in l to at least the same scenario's time in from, plus offset.
+func (l *scenarioTimes) raiseToAtLeast(from *scenarioTimes, offset int64) {
 	for s := range l {
 		l[s] = max(l[s], from[s]+offset)
 	}
@@ -45,8 +45,8 @@ type arc struct {
 	delay [2]int64
 }
 
-// between returns an arc's delay for a parent and a child on these pools.
-func (a *arc) between(parent, child placement.Pool) int64 {
+// delayBetween returns an arc's delay for a parent and a child on these pools.
+func (a *arc) delayBetween(parent, child placement.Pool) int64 {
 	if parent == child {
 		return 0
 	}
@@ -85,7 +85,7 @@ func newModel(p *NoisyGraph, batch int) *model {
 	m := &model{NoisyGraph: p, nodes: make([]node, len(order))}
 	for v, task := range order {
 		n := &m.nodes[v]
-		n.task, n.children, n.time = task, out[task], p.timesOf(task, batch)
+		n.task, n.children, n.time = task, out[task], p.scenarioTimesOf(task, batch)
 		for i := range n.children {
 			a := &n.children[i]
 			a.node = position[a.node]
@@ -99,11 +99,13 @@ func (m *model) runsOn(v int, pool placement.Pool) bool {
 	return m.nodes[v].time[pool][nominal] != placement.Unavailable
 }
 
-func (m *model) hasChoice(v int) bool { return m.runsOn(v, placement.A) && m.runsOn(v, placement.B) }
+func (m *model) runsOnBothPools(v int) bool {
+	return m.runsOn(v, placement.A) && m.runsOn(v, placement.B)
+}
 
-// nodePools converts a placement that is indexed by task into one that is indexed like m.nodes. A task that cannot run on
+// placementByNode converts a placement that is indexed by task into one that is indexed like m.nodes. A task that cannot run on
 // its given pool gets the other pool.
-func (m *model) nodePools(poolsByTask []placement.Pool) []placement.Pool {
+func (m *model) placementByNode(poolsByTask []placement.Pool) []placement.Pool {
 	pools := make([]placement.Pool, len(m.nodes))
 	for v := range pools {
 		if pools[v] = poolsByTask[m.nodes[v].task]; !m.runsOn(v, pools[v]) {
@@ -113,40 +115,40 @@ func (m *model) nodePools(poolsByTask []placement.Pool) []placement.Pool {
 	return pools
 }
 
-// after returns the longest path from the end of node v to the end of the run in each scenario, if v runs on the given pool.
-func (m *model) after(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
+// longestPathAfter returns the longest path from the end of node v to the end of the run in each scenario, if v runs on the given pool.
+func (m *model) longestPathAfter(v int, pool placement.Pool, pools []placement.Pool) (after scenarioTimes) {
 	for i := range m.nodes[v].children {
 		a := &m.nodes[v].children[i]
-		after.raise(&m.nodes[a.node].tail, a.between(pool, pools[a.node]))
+		after.raiseToAtLeast(&m.nodes[a.node].tail, a.delayBetween(pool, pools[a.node]))
 	}
 	return after
 }
 
-// ready returns when node v can start on the given pool, in each scenario.
-func (m *model) ready(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
+// readyTimes returns when node v can start on the given pool, in each scenario.
+func (m *model) readyTimes(v int, pool placement.Pool, pools []placement.Pool) (ready scenarioTimes) {
 	for i := range m.nodes[v].parents {
 		a := &m.nodes[v].parents[i]
-		ready.raise(&m.nodes[a.node].finish, a.between(pools[a.node], pool))
+		ready.raiseToAtLeast(&m.nodes[a.node].finish, a.delayBetween(pools[a.node], pool))
 	}
 	return ready
 }
 
-// fillTails sets each node's tail, the longest path from its start to the run's end, for a placement. It returns the
+// fillRemainingPaths sets each node's tail, the longest path from its start to the run's end, for a placement. It returns the
 // makespan in each scenario.
-func (m *model) fillTails(pools []placement.Pool) (makespan scenarioTimes) {
+func (m *model) fillRemainingPaths(pools []placement.Pool) (makespan scenarioTimes) {
 	for v := len(m.nodes) - 1; v >= 0; v-- {
 		n := &m.nodes[v]
-		n.tail = m.after(v, pools[v], pools)
+		n.tail = m.longestPathAfter(v, pools[v], pools)
 		if n.tail.add(&n.time[pools[v]]); len(n.parents) == 0 {
-			makespan.raise(&n.tail, 0)
+			makespan.raiseToAtLeast(&n.tail, 0)
 		}
 	}
 	return makespan
 }
 
-// fastPools returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
+// fastPlacement returns a fast placement, whatever it costs. It gives each task in turn the pool from which the run can end
 // soonest, assuming that each later task takes its best pool for that path. Tasks that no longer matter keep their pools.
-func (m *model) fastPools(poolsByTask []placement.Pool) []placement.Pool {
+func (m *model) fastPlacement(poolsByTask []placement.Pool) []placement.Pool {
 	const never = 1 << 60
 	tails := make([][2]int64, len(m.nodes))
 	for v := len(m.nodes) - 1; v >= 0; v-- {
@@ -164,7 +166,7 @@ func (m *model) fastPools(poolsByTask []placement.Pool) []placement.Pool {
 		var ready [2]int64
 		for pool := range placement.Pool(2) {
 			for _, a := range m.nodes[v].parents {
-				ready[pool] = max(ready[pool], finish[a.node]+a.between(pools[m.nodes[a.node].task], pool))
+				ready[pool] = max(ready[pool], finish[a.node]+a.delayBetween(pools[m.nodes[a.node].task], pool))
 			}
 		}
 		pool := placement.A

@@ -23,8 +23,8 @@ func newLogNormal(mean, spread float64) logNormal {
 	return logNormal{mean, sigma, mean / reach, mean * reach}
 }
 
-// excess returns the expected amount by which a random duration exceeds limit. A duration below the limit counts as 0.
-func (d *logNormal) excess(limit float64) float64 {
+// meanExcessOver returns the expected amount by which a random duration exceeds limit. A duration below the limit counts as 0.
+func (d *logNormal) meanExcessOver(limit float64) float64 {
 	switch {
 	case limit >= d.high:
 		return 0
@@ -38,11 +38,11 @@ func (d *logNormal) excess(limit float64) float64 {
 // tailProbability returns the chance that a standard normal draw is above z.
 func tailProbability(z float64) float64 { return math.Erfc(z/math.Sqrt2) / 2 }
 
-// Factor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
+// DurationFactor converts z, a draw from the standard normal distribution, into a log-normal multiplier for a duration with the
 // given spread. The multiplier's mean is 1.
-func Factor(spread, z float64) float64 { return factor(sigmaOf(spread), z) }
+func DurationFactor(spread, z float64) float64 { return durationFactor(sigmaOf(spread), z) }
 
-func factor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
+func durationFactor(sigma, z float64) float64 { return math.Exp(sigma * (z - sigma/2)) }
 
 var normals = sync.OnceValue(func() []float64 {
 	random, table := rand.New(rand.NewPCG(1, 2)), make([]float64, 1<<16+scenarios)
@@ -52,15 +52,15 @@ var normals = sync.OnceValue(func() []float64 {
 	return table
 })
 
-// drawsOf returns a task's standard normal draw in each scenario of a batch.
-func drawsOf(task, batch int) []float64 {
+// normalDrawsOf returns a task's standard normal draw in each scenario of a batch.
+func normalDrawsOf(task, batch int) []float64 {
 	at := rand.NewPCG(uint64(task), uint64(batch)).Uint64() >> 48
 	return normals()[at : at+scenarios]
 }
 
-// timesOf returns a task's time on each pool in each scenario of a batch.
-func (p *NoisyGraph) timesOf(task, batch int) (times [2]scenarioTimes) {
-	noise, draws := &p.Noise[task], drawsOf(task, batch)
+// scenarioTimesOf returns a task's time on each pool in each scenario of a batch.
+func (p *NoisyGraph) scenarioTimesOf(task, batch int) (times [2]scenarioTimes) {
+	noise, draws := &p.Noise[task], normalDrawsOf(task, batch)
 	var factors [scenarios]float64
 	factorsFor := -1.0
 	for pool, time := range p.Tasks[task].Time {
@@ -71,7 +71,7 @@ func (p *NoisyGraph) timesOf(task, batch int) (times [2]scenarioTimes) {
 			noise.drawTimeLeft(&times[pool], spread, draws)
 		default:
 			for s, sigma := 0, sigmaOf(spread); s < scenarios && spread != factorsFor; s++ {
-				factors[s] = factor(sigma, draws[s])
+				factors[s] = durationFactor(sigma, draws[s])
 			}
 			factorsFor = spread
 			for s, factor := range factors {
@@ -111,7 +111,7 @@ func Scenarios(p *NoisyGraph, count int) [][]placement.Task {
 		var times [2]scenarioTimes
 		for s := range all {
 			if s%scenarios == 0 {
-				times = p.timesOf(i, s/scenarios)
+				times = p.scenarioTimesOf(i, s/scenarios)
 			}
 			all[s][i] = task
 			for pool, time := range task.Time {

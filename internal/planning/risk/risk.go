@@ -46,9 +46,9 @@ type Goal struct {
 // this share of its makespan. The share falls in proportion to the spread.
 const costWeight = 0.15
 
-// RateFor returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given makespan.
+// CostToTimeRate returns Goal.Rate, the time that a unit of cost is worth, for a graph that can finish in about the given makespan.
 // If the durations have no spread, the rate is so low that cost only breaks ties.
-func RateFor(p *NoisyGraph, makespan int64) float64 {
+func CostToTimeRate(p *NoisyGraph, makespan int64) float64 {
 	const least = 0.001
 	var avoidable, spread, total float64
 	for i, task := range p.Tasks {
@@ -66,8 +66,8 @@ func RateFor(p *NoisyGraph, makespan int64) float64 {
 	return max(costWeight*spread/total, least) * float64(makespan) / avoidable
 }
 
-// Policy is a placement, with the data that ChoosePool needs to reconsider each task's pool when the task becomes ready.
-type Policy struct {
+// PlacementPolicy is a placement, with the data that ChoosePool needs to reconsider each task's pool when the task becomes ready.
+type PlacementPolicy struct {
 	Pools []placement.Pool
 	// Finish is the mean makespan over the random scenarios. Score adds the cost, converted into time at Goal.Rate.
 	Finish, Score float64
@@ -78,15 +78,15 @@ type Policy struct {
 	latest []*[2][scenarios]float32
 }
 
-// Improve runs a local search from each of the initial placements and from a fast one, and returns the best result. If
+// OptimizePlacement runs a local search from each of the initial placements and from a fast one, and returns the best result. If
 // maxMakespan is above 0, the result's makespan is at most maxMakespan when every task takes exactly its estimate, and the
 // result is nil if no such placement is found.
-func Improve(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlacements ...[]placement.Pool) *Policy {
+func OptimizePlacement(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlacements ...[]placement.Pool) *PlacementPolicy {
 	m := newModel(p, 0)
-	var best *Policy
-	for _, start := range append(slices.Clip(initialPlacements), m.fastPools(initialPlacements[0])) {
+	var best *PlacementPolicy
+	for _, start := range append(slices.Clip(initialPlacements), m.fastPlacement(initialPlacements[0])) {
 		// The result from the first initial placement is kept unless another is clearly better.
-		if o := m.improveFrom(ctx, start, maxMakespan); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
+		if o := m.improvePlacement(ctx, start, maxMakespan); o != nil && (best == nil || o.Score < best.Score*(1-1e-4)) {
 			best = o
 		}
 		if ctx.Err() != nil && best != nil {
@@ -96,16 +96,16 @@ func Improve(ctx context.Context, p *NoisyGraph, maxMakespan int64, initialPlace
 	return best
 }
 
-// Option says when a ready task could start on one pool, and how long it would take there.
-type Option struct {
+// PoolOption says when a ready task could start on one pool, and how long it would take there.
+type PoolOption struct {
 	// Start counts from the moment for which the PlacementPolicy was computed.
 	Start, Time int64
 	Spread      float64
 }
 
-// Choose returns the better pool for a ready task, given when the task could start on each pool and how long it would take
+// ChoosePool returns the better pool for a ready task, given when the task could start on each pool and how long it would take
 // there.
-func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
+func (o *PlacementPolicy) ChoosePool(task int, options [2]PoolOption) placement.Pool {
 	planned := o.Pools[task]
 	if o.latest[task] == nil {
 		return planned
@@ -114,7 +114,7 @@ func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 	for pool, option := range options {
 		d := newLogNormal(float64(option.Time), option.Spread)
 		for _, latest := range o.latest[task][pool] {
-			score[pool] += d.excess(float64(latest)-float64(option.Start)) / scenarios
+			score[pool] += d.meanExcessOver(float64(latest)-float64(option.Start)) / scenarios
 		}
 		score[pool] += o.price[pool] * float64(option.Time)
 	}
@@ -125,13 +125,13 @@ func (o *Policy) Choose(task int, options [2]Option) placement.Pool {
 	return planned
 }
 
-// Finishes returns the sorted makespans of a placement in about count random scenarios. They differ from the scenarios that
+// SampleMakespans returns the sorted makespans of a placement in about count random scenarios. They differ from the scenarios that
 // OptimizePlacement uses, so the placement has not been fitted to them.
-func Finishes(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
+func SampleMakespans(p *NoisyGraph, pools []placement.Pool, count int) []int64 {
 	var all []int64
 	for batch := 1; len(all) < count; batch++ {
 		m := newModel(p, batch)
-		finish := m.fillTails(m.nodePools(pools))
+		finish := m.fillRemainingPaths(m.placementByNode(pools))
 		all = append(all, finish[:scenarios]...)
 	}
 	slices.Sort(all)

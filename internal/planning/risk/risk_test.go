@@ -11,7 +11,7 @@ import (
 
 func randomProblem(seed int, spread float64) *NoisyGraph {
 	r := sample.Rand(seed)
-	base := sample.Random(r, 3+r.IntN(6), 0.35).Timed(r, sample.Spread).Shuffled(r)
+	base := sample.Random(r, 3+r.IntN(6), 0.35).WithRandomTimes(r, sample.Spread).Shuffled(r)
 	p := &NoisyGraph{Tasks: base.Tasks, Edges: base.Edges, Noise: make([]Noise, len(base.Tasks)), Price: [2]float64{0, 1}}
 	for i := range p.Tasks {
 		p.Noise[i].Spread = [2]float64{spread, spread}
@@ -56,7 +56,7 @@ func solved(t *testing.T, p *NoisyGraph) placement.Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	p.Rate = RateFor(p, result.Makespan)
+	p.Rate = CostToTimeRate(p, result.Makespan)
 	return result
 }
 
@@ -74,7 +74,7 @@ func TestAgainstBruteForce(t *testing.T) {
 			}
 			best = min(best, score(pools))
 		}
-		got := score(Improve(t.Context(), p, 0, start.Pools).Pools)
+		got := score(OptimizePlacement(t.Context(), p, 0, start.Pools).Pools)
 		if gap, solversGap = gap+(got/best-1)/problems, solversGap+(score(start.Pools)/best-1)/problems; got > 1.07*best {
 			t.Errorf("seed %d: a score of %.0f, where the best is %.0f", seed, got, best)
 		}
@@ -89,7 +89,7 @@ func TestFinishesAndBoundAreExact(t *testing.T) {
 		p := randomProblem(seed, 0.3)
 		start := solved(t, p)
 		g, _ := placement.NewGraph(p.Tasks, p.Edges)
-		if s, err := g.Evaluate(Improve(t.Context(), p, max(start.Makespan, 1), start.Pools).Pools, [2]int{}); err != nil || s.Makespan != start.Makespan {
+		if s, err := g.Evaluate(OptimizePlacement(t.Context(), p, max(start.Makespan, 1), start.Pools).Pools, [2]int{}); err != nil || s.Makespan != start.Makespan {
 			t.Fatalf("seed %d: a makespan of %d, want %d: %v", seed, s.Makespan, start.Makespan, err)
 		}
 		var want []int64
@@ -98,8 +98,8 @@ func TestFinishesAndBoundAreExact(t *testing.T) {
 			s, _ := g.Evaluate(start.Pools, [2]int{})
 			want = append(want, s.Makespan)
 		}
-		if slices.Sort(want); !slices.Equal(Finishes(p, start.Pools, scenarios), want) {
-			t.Fatalf("seed %d: finishes %v, want %v", seed, Finishes(p, start.Pools, scenarios), want)
+		if slices.Sort(want); !slices.Equal(SampleMakespans(p, start.Pools, scenarios), want) {
+			t.Fatalf("seed %d: finishes %v, want %v", seed, SampleMakespans(p, start.Pools, scenarios), want)
 		}
 	}
 }
@@ -109,9 +109,9 @@ func TestExcessIsTheMeanOverDraws(t *testing.T) {
 	for _, limit := range []float64{-50, 70, 100, 160, 900} {
 		var want float64
 		for _, z := range normals() {
-			want += max(100*Factor(0.3, z)-limit, 0) / float64(len(normals()))
+			want += max(100*DurationFactor(0.3, z)-limit, 0) / float64(len(normals()))
 		}
-		if got := d.excess(limit); math.Abs(got-want) > 0.3 {
+		if got := d.meanExcessOver(limit); math.Abs(got-want) > 0.3 {
 			t.Errorf("past %v: got %v, want %v", limit, got, want)
 		}
 	}
@@ -121,7 +121,7 @@ func TestOverdueTaskIsExpectedToGoOn(t *testing.T) {
 	before := int64(0)
 	for _, ran := range []int64{1100, 2000, 10_000, 1_000_000} {
 		p := &NoisyGraph{Tasks: []placement.Task{{Time: [2]int64{1, placement.Unavailable}, Started: true}}, Noise: []Noise{{Expected: 1000, Ran: ran}}}
-		left := Quantile(Finishes(p, []placement.Pool{placement.A}, 500), 0.5)
+		left := Quantile(SampleMakespans(p, []placement.Pool{placement.A}, 500), 0.5)
 		if left <= before || left > 2*ran {
 			t.Errorf("after %d: %d left", ran, left)
 		}

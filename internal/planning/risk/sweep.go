@@ -7,18 +7,18 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// improveFrom makes a few passes that move tasks to their better pools, and stops early if no task moves. If maxMakespan is
+// improvePlacement makes a few passes that move tasks to their better pools, and stops early if no task moves. If maxMakespan is
 // above 0, it returns nil for a result that takes longer than that when every task takes exactly its estimate.
-func (m *model) improveFrom(ctx context.Context, initial []placement.Pool, maxMakespan int64) *Policy {
+func (m *model) improvePlacement(ctx context.Context, initial []placement.Pool, maxMakespan int64) *PlacementPolicy {
 	const mostSweeps = 3
-	o := &Policy{
+	o := &PlacementPolicy{
 		Pools: slices.Clone(initial), latest: make([]*[2][scenarios]float32, len(initial)),
 		price: [2]float64{m.Rate * m.Price[placement.A], m.Rate * m.Price[placement.B]},
 	}
-	pools := m.nodePools(initial)
-	makespan := m.fillTails(pools)
-	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.sweep(o, pools, maxMakespan); sweeps++ {
-		makespan = m.fillTails(pools)
+	pools := m.placementByNode(initial)
+	makespan := m.fillRemainingPaths(pools)
+	for sweeps := 0; sweeps < mostSweeps && (sweeps == 0 || ctx.Err() == nil) && m.moveTasksToBetterPools(o, pools, maxMakespan); sweeps++ {
+		makespan = m.fillRemainingPaths(pools)
 	}
 	if maxMakespan > 0 && makespan[nominal] > maxMakespan {
 		return nil
@@ -34,17 +34,17 @@ func (m *model) improveFrom(ctx context.Context, initial []placement.Pool, maxMa
 	return o
 }
 
-// sweep gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths must have been
+// moveTasksToBetterPools gives each task in turn its better pool, and reports whether any task moved. fillRemainingPaths must have been
 // called for these pools.
 //
 // For each scenario, the pass knows the exact longest path that avoids the current task. Such a path has one edge from a
 // task that the pass has visited to a task that it has not. The effect of the current task's own uncertainty is computed
 // from its distribution and not from the scenarios, because among thousands of tasks some would be lucky in every scenario.
-func (m *model) sweep(o *Policy, pools []placement.Pool, maxMakespan int64) (moved bool) {
-	paths := make(bypassTree, len(m.nodes)+1)
+func (m *model) moveTasksToBetterPools(o *PlacementPolicy, pools []placement.Pool, maxMakespan int64) (moved bool) {
+	paths := make(bypassingPathTree, len(m.nodes)+1)
 	for v := range m.nodes {
 		if len(m.nodes[v].parents) == 0 {
-			paths.add(0, v, &m.nodes[v].tail, 0)
+			paths.addPath(0, v, &m.nodes[v].tail, 0)
 		}
 	}
 	var ended scenarioTimes
@@ -53,22 +53,22 @@ func (m *model) sweep(o *Policy, pools []placement.Pool, maxMakespan int64) (mov
 	}
 	for v := range m.nodes {
 		n := &m.nodes[v]
-		if m.hasChoice(v) {
-			others := paths.longestOver(v)
-			if others.raise(&ended, 0); maxMakespan > 0 {
+		if m.runsOnBothPools(v) {
+			others := paths.longestPathAvoiding(v)
+			if others.raiseToAtLeast(&ended, 0); maxMakespan > 0 {
 				others[nominal] = maxMakespan
 			}
 			better := m.betterPool(o, v, pools, &others, maxMakespan > 0)
 			moved, pools[v] = moved || better != pools[v], better
 		}
-		n.finish = m.ready(v, pools[v], pools)
+		n.finish = m.readyTimes(v, pools[v], pools)
 		n.finish.add(&n.time[pools[v]])
-		ended.raise(&n.finish, 0)
+		ended.raiseToAtLeast(&n.finish, 0)
 		for i := range n.children {
 			a := &n.children[i]
 			through := n.finish
 			through.add(&m.nodes[a.node].tail)
-			paths.add(v+1, a.node, &through, a.between(pools[v], pools[a.node]))
+			paths.addPath(v+1, a.node, &through, a.delayBetween(pools[v], pools[a.node]))
 		}
 	}
 	return moved
@@ -77,7 +77,7 @@ func (m *model) sweep(o *Policy, pools []placement.Pool, maxMakespan int64) (mov
 // betterPool returns the pool on which the expected delay that v causes to the run, plus v's cost, is lower. otherPaths is
 // the longest path that avoids v, in each scenario. If limitMakespan is true, v is not moved if that would lengthen the
 // makespan when every task takes exactly its estimate.
-func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
+func (m *model) betterPool(o *PlacementPolicy, v int, pools []placement.Pool, otherPaths *scenarioTimes, limitMakespan bool) placement.Pool {
 	n := &m.nodes[v]
 	if o.latest[n.task] == nil {
 		o.latest[n.task] = new([2][scenarios]float32)
@@ -85,11 +85,11 @@ func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, otherPaths 
 	var score [2]float64
 	var path [2]int64
 	for pool := range placement.Pool(2) {
-		ready, after, time := m.ready(v, pool, pools), m.after(v, pool, pools), n.time[pool][nominal]
+		ready, after, time := m.readyTimes(v, pool, pools), m.longestPathAfter(v, pool, pools), n.time[pool][nominal]
 		d := newLogNormal(float64(time), m.Noise[n.task].Spread[pool])
 		for s := range scenarios {
 			o.latest[n.task][pool][s] = float32(otherPaths[s] - after[s])
-			score[pool] += d.excess(float64(otherPaths[s]-after[s]-ready[s])) / scenarios
+			score[pool] += d.meanExcessOver(float64(otherPaths[s]-after[s]-ready[s])) / scenarios
 		}
 		score[pool], path[pool] = score[pool]+o.price[pool]*float64(time), ready[nominal]+time+after[nominal]
 	}
@@ -100,22 +100,22 @@ func (m *model) betterPool(o *Policy, v int, pools []placement.Pool, otherPaths 
 	return here
 }
 
-// bypassTree is a Fenwick tree that finds the longest path that avoids a given node. For each node, it holds the longest
+// bypassingPathTree is a Fenwick tree that finds the longest path that avoids a given node. For each node, it holds the longest
 // path that enters the node from a node that the current pass has already visited.
-type bypassTree []scenarioTimes
+type bypassingPathTree []scenarioTimes
 
-// add records a path whose edge leads to the node target, and so skips every node from firstSkipped up to the one before
+// addPath records a path whose edge leads to the node target, and so skips every node from firstSkipped up to the one before
 // target.
-func (j bypassTree) add(firstSkipped, target int, path *scenarioTimes, offset int64) {
+func (j bypassingPathTree) addPath(firstSkipped, target int, path *scenarioTimes, offset int64) {
 	for i := target; i > firstSkipped; i -= i & -i {
-		j[i].raise(path, offset)
+		j[i].raiseToAtLeast(path, offset)
 	}
 }
 
-// longestOver returns the longest recorded path that bypasses v.
-func (j bypassTree) longestOver(v int) (longest scenarioTimes) {
+// longestPathAvoiding returns the longest recorded path that bypasses v.
+func (j bypassingPathTree) longestPathAvoiding(v int) (longest scenarioTimes) {
 	for i := v + 1; i < len(j); i += i & -i {
-		longest.raise(&j[i], 0)
+		longest.raiseToAtLeast(&j[i], 0)
 	}
 	return longest
 }

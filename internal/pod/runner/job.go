@@ -16,9 +16,9 @@ const RootFolder = "duopool.io"
 var ProxyVariables = []string{"HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY", "http_proxy", "https_proxy", "no_proxy"}
 
 const (
-	// MainPrefix is the prefix under which a container that runs the runner receives the variables of the main container's
+	// MainEnvPrefix is the prefix under which a container that runs the runner receives the variables of the main container's
 	// envFrom. The runner reads only the ProxyVariables among them, so that it never uses a task's own credentials.
-	MainPrefix = "DUOPOOL_MAIN_"
+	MainEnvPrefix = "DUOPOOL_MAIN_"
 	// MemoryLimitVariable is the environment variable that tells the runner its container's memory limit, in bytes. The
 	// variable is set only if the limit is lower than what the runner needs by default.
 	MemoryLimitVariable = "DUOPOOL_MEMORY_LIMIT"
@@ -32,12 +32,12 @@ type Location struct {
 	Secret string `json:"secret,omitempty"`
 }
 
-// Job tells the runner which outputs and files to collect when a task has ended, and where to report them.
-type Job struct {
-	Outputs []Output `json:"outputs,omitempty"`
+// TaskJob tells the runner which outputs and files to collect when a task has ended, and where to report them.
+type TaskJob struct {
+	Outputs []OutputSpec `json:"outputs,omitempty"`
 	// Store is the attempt's own folder in its pool's store. Files and the log are uploaded there.
-	Store *Location `json:"store,omitempty"`
-	Files []File    `json:"files,omitempty"`
+	Store *Location      `json:"store,omitempty"`
+	Files []FileToUpload `json:"files,omitempty"`
 	// LogFile is the file to which the runner's `run` command copies the task's log, and from which its `collect` command
 	// uploads the log.
 	LogFile string `json:"logFile,omitempty"`
@@ -60,16 +60,16 @@ const (
 	SignalFailed    = "Failed"
 )
 
-// File is a file or a folder that a task produces.
-type File struct {
+// FileToUpload is a file or a folder that a task produces.
+type FileToUpload struct {
 	Name     string `json:"name"`
 	Path     string `json:"path"`
 	Optional bool   `json:"optional,omitempty"`
 }
 
-// Stored describes a file or a folder that has been uploaded. Its JSON names are short, because it is sent in a termination
+// UploadedFile describes a file or a folder that has been uploaded. Its JSON names are short, because it is sent in a termination
 // message, which has little room.
-type Stored struct {
+type UploadedFile struct {
 	Bytes int64 `json:"b"`
 	// Count is the number of files, folders and links.
 	Count  int64 `json:"n"`
@@ -92,8 +92,8 @@ func FileKey(attemptFolder, name string) string { return attemptFolder + "/files
 // LogKey returns the key under which a task's log is stored, given the folder of the attempt that wrote the log.
 func LogKey(attemptFolder string) string { return attemptFolder + "/log" }
 
-// Fetch tells the runner which inputs to download before a task starts.
-type Fetch struct {
+// FetchJob tells the runner which inputs to download before a task starts.
+type FetchJob struct {
 	// Store is the run's folder in the pool's store. It is nil if no Input has Parts.
 	Store *Location `json:"store,omitempty"`
 	// Namespace is the task's namespace. The runner refuses to read another namespace's folder.
@@ -108,14 +108,14 @@ type Fetch struct {
 type Input struct {
 	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative
 	// to FetchJob.Into.
-	Path     string    `json:"path"`
-	Target   string    `json:"target"`
-	Optional bool      `json:"optional,omitempty"`
-	From     *Location `json:"from,omitempty"`
-	Parts    []Part    `json:"parts,omitempty"`
-	Text     *string   `json:"text,omitempty"`
-	Unpack   bool      `json:"unpack,omitempty"`
-	Mode     int32     `json:"mode,omitempty"`
+	Path     string      `json:"path"`
+	Target   string      `json:"target"`
+	Optional bool        `json:"optional,omitempty"`
+	From     *Location   `json:"from,omitempty"`
+	Parts    []InputPart `json:"parts,omitempty"`
+	Text     *string     `json:"text,omitempty"`
+	Unpack   bool        `json:"unpack,omitempty"`
+	Mode     int32       `json:"mode,omitempty"`
 	// KeepInnerModes applies Mode only to a folder itself, and not to its contents.
 	KeepInnerModes bool `json:"keepInnerModes,omitempty"`
 	// NoSuchPath is true if the input's subPath names none of a fan-out's items.
@@ -125,17 +125,17 @@ type Input struct {
 	MakeParent bool `json:"makeParent,omitempty"`
 }
 
-// Part is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
+// InputPart is one stored file or folder that goes into an Input. SubPath selects a path inside that stored folder, and Under is
 // where to put the download, relative to the Input's Target.
-type Part struct {
+type InputPart struct {
 	Ref
 	SubPath string `json:"s,omitempty"`
 	Under   string `json:"u,omitempty"`
 }
 
-// Transfer tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
+// TransferJob tells the runner to copy a stored file from the run's folder in one store to the run's folder in another, or to
 // export the file as plain objects.
-type Transfer struct {
+type TransferJob struct {
 	Ref
 	From      Location `json:"from"`
 	To        Location `json:"to"`
@@ -149,16 +149,16 @@ type Transfer struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// Read tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
+// ReadJob tells the runner to write a stored file to standard output as a tar archive. If Ref has no Checksum, Ref names a log,
 // which is written as it is. The runner tries the Stores in order.
-type Read struct {
+type ReadJob struct {
 	Ref
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
 }
 
-// Remove tells the runner to delete a run's folder in each of the Stores.
-type Remove struct {
+// RemoveJob tells the runner to delete a run's folder in each of the Stores.
+type RemoveJob struct {
 	Stores []Location `json:"stores"`
 
 	MessagePath string `json:"messagePath"`

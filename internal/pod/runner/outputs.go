@@ -23,12 +23,12 @@ import (
 // These are the limits on the size of outputs.
 const (
 	MaxOutputBytes = 256 << 10
-	// MaxTaskBytes limits all of a task's outputs together.
-	MaxTaskBytes = 4 << 20
+	// MaxTaskOutputBytes limits all of a task's outputs together.
+	MaxTaskOutputBytes = 4 << 20
 )
 
-// Output says where to find one output.
-type Output struct {
+// OutputSpec says where to find one output.
+type OutputSpec struct {
 	Name string `json:"name"`
 	// Path is empty for standard output.
 	Path string `json:"path,omitempty"`
@@ -37,16 +37,16 @@ type Output struct {
 	Optional bool `json:"optional,omitempty"`
 }
 
-// Collect reads and checks a task's outputs. It leaves out an optional output that is missing. stdout is the task's standard
+// CollectOutputs reads and checks a task's outputs. It leaves out an optional output that is missing. stdout is the task's standard
 // output, or at least its first OutputReadLimit bytes.
-func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
+func CollectOutputs(outputs []OutputSpec, stdout []byte) (map[string]string, error) {
 	values, total := map[string]string{}, 0
 	for _, o := range outputs {
 		content, source := stdout, "standard output"
 		var err error
 		if o.Path != "" {
 			source = o.Path
-			content, err = readFile(o.Path)
+			content, err = readOutputFile(o.Path)
 		}
 		switch missing := errors.Is(err, fs.ErrNotExist); {
 		case o.Optional && (missing || (o.Path == "" && len(content) == 0)):
@@ -59,18 +59,18 @@ func Collect(outputs []Output, stdout []byte) (map[string]string, error) {
 			return nil, fmt.Errorf("output %s: %w; make it a file that anyone may read", o.Name, err)
 		}
 		value := strings.TrimSuffix(string(content), "\n")
-		if err := o.check(value); err != nil {
+		if err := o.validateValue(value); err != nil {
 			return nil, fmt.Errorf("output %s: %s %w", o.Name, source, err)
 		}
-		if total += len(value); total > MaxTaskBytes {
-			return nil, fmt.Errorf("output %s: the task's outputs are over %d MiB in all; put the data in storage, and pass its name", o.Name, MaxTaskBytes>>20)
+		if total += len(value); total > MaxTaskOutputBytes {
+			return nil, fmt.Errorf("output %s: the task's outputs are over %d MiB in all; put the data in storage, and pass its name", o.Name, MaxTaskOutputBytes>>20)
 		}
 		values[o.Name] = value
 	}
 	return values, nil
 }
 
-func (o Output) check(value string) error {
+func (o OutputSpec) validateValue(value string) error {
 	switch {
 	case len(value) > MaxOutputBytes:
 		return fmt.Errorf("is over the limit of %d KiB; put the data in storage, and pass its name", MaxOutputBytes>>10)
@@ -87,16 +87,18 @@ func (o Output) check(value string) error {
 	return nil
 }
 
-// KeptBytes is how much of an output must be read to tell whether it is too large, allowing for a final newline.
-const KeptBytes = MaxOutputBytes + 2
+// OutputReadLimit is how much of an output must be read to tell whether it is too large, allowing for a final newline.
+const OutputReadLimit = MaxOutputBytes + 2
 
-// ReadLimited reads an output, and stops once it has read enough to tell that the output is too large.
-func ReadLimited(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, KeptBytes)) }
+// ReadUpToOutputLimit reads an output, and stops once it has read enough to tell that the output is too large.
+func ReadUpToOutputLimit(r io.Reader) ([]byte, error) {
+	return io.ReadAll(io.LimitReader(r, OutputReadLimit))
+}
 
 // errSeveralMatches means that an output's pattern matches more than one file.
 var errSeveralMatches = errors.New("an output is one file; narrow the pattern, or use produces")
 
-func readFile(path string) ([]byte, error) {
+func readOutputFile(path string) ([]byte, error) {
 	switch folder, matches, isPattern, err := pathpattern.Match(path); {
 	case err != nil:
 		return nil, err
@@ -114,5 +116,5 @@ func readFile(path string) ([]byte, error) {
 	if info, err := f.Stat(); err == nil && !info.Mode().IsRegular() {
 		return nil, fmt.Errorf("%s is not a regular file", path)
 	}
-	return ReadLimited(f)
+	return ReadUpToOutputLimit(f)
 }

@@ -29,17 +29,17 @@ const (
 type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
-	InLog *Trailer `json:"inLog,omitempty"`
+	InLog *LogTrailer `json:"inLog,omitempty"`
 	// Files has one element for each of TaskJob.Files. The element is nil for an optional file that is missing.
-	Files []*Stored `json:"files,omitempty"`
+	Files []*UploadedFile `json:"files,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.
 	Error      string `json:"error,omitempty"`
 	AboutFiles bool   `json:"aboutFiles,omitempty"`
 }
 
-// Trailer describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
-type Trailer struct {
+// LogTrailer describes the lines at the end of a log that hold outputs, as gzipped JSON in base64.
+type LogTrailer struct {
 	Lines  int    `json:"lines"`
 	SHA256 string `json:"sha256"`
 }
@@ -62,7 +62,7 @@ func ParseReport(message string) (Report, error) {
 func (r Report) Encode(limit int, log io.Writer) ([]byte, error) {
 	message, _ := json.Marshal(r) // It holds only strings and numbers.
 	if len(ReportPrefix)+len(message) > limit && len(r.Outputs) > 0 {
-		trailer, err := writeTrailer(r.Outputs, log)
+		trailer, err := writeOutputsToLog(r.Outputs, log)
 		if err != nil {
 			return nil, err
 		}
@@ -71,14 +71,14 @@ func (r Report) Encode(limit int, log io.Writer) ([]byte, error) {
 	return append([]byte(ReportPrefix), message...), nil
 }
 
-func writeTrailer(outputs map[string]string, log io.Writer) (*Trailer, error) {
+func writeOutputsToLog(outputs map[string]string, log io.Writer) (*LogTrailer, error) {
 	var zipped bytes.Buffer
 	zipper := gzip.NewWriter(&zipped)
 	if err := errors.Join(json.NewEncoder(zipper).Encode(outputs), zipper.Close()); err != nil {
 		return nil, err
 	}
 	encoded := base64.StdEncoding.AppendEncode(nil, zipped.Bytes())
-	trailer := &Trailer{SHA256: checksum(encoded)}
+	trailer := &LogTrailer{SHA256: checksum(encoded)}
 	for line := range slices.Chunk(encoded, logLineBytes) {
 		if _, err := fmt.Fprintf(log, "%s%s\n", LogPrefix, line); err != nil {
 			return nil, err
@@ -95,14 +95,14 @@ func checksum(data []byte) string {
 
 // maxTrailerLines limits the log lines that are read as outputs. It is more than the largest valid outputs can need. The
 // limit exists because a task can forge a report, and must not be able to fill the controller's memory that way.
-const maxTrailerLines = 3 * MaxTaskBytes / logLineBytes
+const maxTrailerLines = 3 * MaxTaskOutputBytes / logLineBytes
 
 // TailLines returns how many of the log's last lines to request in order to get all the outputs. It asks for extra lines,
 // because the task's own lines may be mixed in among those that hold the outputs.
-func (t *Trailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
+func (t *LogTrailer) TailLines() int64 { return int64(min(max(t.Lines, 0), maxTrailerLines)) + 1000 }
 
-// Read returns the outputs in the end of a log.
-func (t *Trailer) Read(log io.Reader) (map[string]string, error) {
+// ReadOutputs returns the outputs in the end of a log.
+func (t *LogTrailer) ReadOutputs(log io.Reader) (map[string]string, error) {
 	var lines []string
 	scanner := bufio.NewScanner(log)
 	scanner.Buffer(nil, 64<<20)
@@ -125,11 +125,11 @@ func (t *Trailer) Read(log io.Reader) (map[string]string, error) {
 	}
 	var outputs map[string]string
 	// JSON may use six bytes to escape one byte.
-	return outputs, json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskBytes)).Decode(&outputs)
+	return outputs, json.NewDecoder(io.LimitReader(unzipped, 7*MaxTaskOutputBytes)).Decode(&outputs)
 }
 
-// WithoutTrailer returns a log line without any outputs that the runner has appended to it.
-func WithoutTrailer(line string) string {
+// StripOutputsFromLogLine returns a log line without any outputs that the runner has appended to it.
+func StripOutputsFromLogLine(line string) string {
 	own, _, _ := strings.Cut(line, LogPrefix)
 	return own
 }

@@ -15,19 +15,19 @@ func TestOutputsThatDoNotFitComeBackThroughTheLog(t *testing.T) {
 	for range 400 {
 		noise.WriteString(rand.Text())
 	}
-	sent, log := Report{Outputs: map[string]string{"o": noise.String()}, Files: []*Stored{nil, {Bytes: 3}}}, bytes.NewBufferString(LogPrefix+"of an earlier report\nno newline")
+	sent, log := Report{Outputs: map[string]string{"o": noise.String()}, Files: []*UploadedFile{nil, {Bytes: 3}}}, bytes.NewBufferString(LogPrefix+"of an earlier report\nno newline")
 	message, err := sent.Encode(300, log)
 	got, parseErr := ParseReport(string(message))
 	if err != nil || parseErr != nil || len(message) > 300 || got.InLog.Lines < 2 || got.Files[1].Bytes != 3 || got.InLog.TailLines() <= int64(got.InLog.Lines) {
 		t.Fatalf("got %s, %v and %v", message, err, parseErr)
 	}
-	if outputs, err := got.InLog.Read(strings.NewReader(log.String() + "the task's last words\n")); err != nil || !maps.Equal(outputs, sent.Outputs) {
+	if outputs, err := got.InLog.ReadOutputs(strings.NewReader(log.String() + "the task's last words\n")); err != nil || !maps.Equal(outputs, sent.Outputs) {
 		t.Errorf("got %.50q and %v", outputs, err)
 	}
-	if _, err := got.InLog.Read(bytes.NewReader(log.Bytes()[:log.Len()-9])); err == nil {
+	if _, err := got.InLog.ReadOutputs(bytes.NewReader(log.Bytes()[:log.Len()-9])); err == nil {
 		t.Error("a truncated log is accepted")
 	}
-	if own := WithoutTrailer(strings.Split(log.String(), "\n")[1]); own != "no newline" {
+	if own := StripOutputsFromLogLine(strings.Split(log.String(), "\n")[1]); own != "no newline" {
 		t.Errorf("the task's own line is %q", own)
 	}
 }
@@ -52,7 +52,7 @@ func TestCollect(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	for output, want := range map[Output]string{
+	for output, want := range map[OutputSpec]string{
 		{}:                             `"said"`,
 		{Path: "a.*", JSON: true}:      `"1\n"`,
 		{Path: "largest"}:              `"xxx`,
@@ -64,12 +64,12 @@ func TestCollect(t *testing.T) {
 		{Path: "binary"}:               "not UTF-8",
 		{Path: "larger"}:               "over the limit of 256 KiB",
 	} {
-		values, err := Collect([]Output{output}, []byte("said\n"))
+		values, err := CollectOutputs([]OutputSpec{output}, []byte("said\n"))
 		if got := fmt.Sprintf("%.9q %v", values, err); !strings.Contains(got, want) {
 			t.Errorf("%+v: got %s, want %s", output, got, want)
 		}
 	}
-	if _, err := Collect(make([]Output, MaxTaskBytes/MaxOutputBytes+1), []byte(largest)); !strings.Contains(fmt.Sprint(err), "over 4 MiB in all") {
+	if _, err := CollectOutputs(make([]OutputSpec, MaxTaskOutputBytes/MaxOutputBytes+1), []byte(largest)); !strings.Contains(fmt.Sprint(err), "over 4 MiB in all") {
 		t.Errorf("got %v", err)
 	}
 }

@@ -22,7 +22,7 @@ import (
 	"gocloud.dev/blob/azureblob"
 )
 
-const mostAzureBlocks = 50_000
+const maxAzureBlocks = 50_000
 
 type azureBucket struct{ client *container.Client }
 
@@ -84,7 +84,7 @@ func isAzureFolder(metadata map[string]*string) bool {
 	return false
 }
 
-func valueOf[T any](pointer *T) (value T) {
+func derefOrZero[T any](pointer *T) (value T) {
 	if pointer != nil {
 		value = *pointer
 	}
@@ -93,7 +93,7 @@ func valueOf[T any](pointer *T) (value T) {
 
 func (b *azureBucket) stat(ctx context.Context, key string) (object, error) {
 	properties, err := b.client.NewBlobClient(key).GetProperties(ctx, nil)
-	return object{key: key, size: valueOf(properties.ContentLength), isFolder: isAzureFolder(properties.Metadata)}, err
+	return object{key: key, size: derefOrZero(properties.ContentLength), isFolder: isAzureFolder(properties.Metadata)}, err
 }
 
 func (b *azureBucket) list(ctx context.Context, prefix, token string) (page []object, next string, err error) {
@@ -105,10 +105,10 @@ func (b *azureBucket) list(ctx context.Context, prefix, token string) (page []ob
 	if err != nil {
 		return nil, "", err
 	}
-	for _, entry := range valueOf(listing.Segment).BlobItems {
-		page = append(page, object{key: valueOf(entry.Name), size: valueOf(valueOf(entry.Properties).ContentLength), isFolder: isAzureFolder(entry.Metadata)})
+	for _, entry := range derefOrZero(listing.Segment).BlobItems {
+		page = append(page, object{key: derefOrZero(entry.Name), size: derefOrZero(derefOrZero(entry.Properties).ContentLength), isFolder: isAzureFolder(entry.Metadata)})
 	}
-	return page, valueOf(listing.NextMarker), nil
+	return page, derefOrZero(listing.NextMarker), nil
 }
 
 func (b *azureBucket) open(ctx context.Context, key string, offset, length int64) (io.ReadCloser, object, error) {
@@ -116,11 +116,11 @@ func (b *azureBucket) open(ctx context.Context, key string, offset, length int64
 	if err != nil {
 		return nil, object{}, err
 	}
-	size, err := sizeOfWhole(valueOf(answer.ContentRange), valueOf(answer.ContentLength), offset)
+	size, err := objectSizeFromHeaders(derefOrZero(answer.ContentRange), derefOrZero(answer.ContentLength), offset)
 	if err != nil {
 		return nil, object{}, errors.Join(err, answer.Body.Close())
 	}
-	return answer.Body, object{key: key, size: size, version: string(valueOf(answer.ETag))}, nil
+	return answer.Body, object{key: key, size: size, version: string(derefOrZero(answer.ETag))}, nil
 }
 
 var binaryBlob = &blob.HTTPHeaders{BlobContentType: new(binaryType)}
@@ -132,11 +132,11 @@ func (b *azureBucket) put(ctx context.Context, key string, data []byte) error {
 
 // upload writes a large blob in blocks. It need not clean up after a failure, since Azure drops blocks that are never
 // committed.
-func (b *azureBucket) upload(ctx context.Context, key string, content largeContent) error {
+func (b *azureBucket) upload(ctx context.Context, key string, content multipartContent) error {
 	// The prefix keeps two uploads to one key from mixing their blocks.
 	target, prefix := b.client.NewBlockBlobClient(key), rand.Text()
-	blockID := func(number int32) string { return *inBase64(fmt.Appendf(nil, "%s%06d", prefix, number)) }
-	count, err := content.sendParts(ctx, mostAzureBlocks, func(ctx context.Context, p *part) error {
+	blockID := func(number int32) string { return *base64Pointer(fmt.Appendf(nil, "%s%06d", prefix, number)) }
+	count, err := content.sendParts(ctx, maxAzureBlocks, func(ctx context.Context, p *uploadPart) error {
 		options := &blockblob.StageBlockOptions{TransactionalValidation: blob.TransferValidationTypeMD5(p.md5)}
 		_, err := target.StageBlock(ctx, blockID(p.number), streaming.NopCloser(p.reader()), options)
 		return err

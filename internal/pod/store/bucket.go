@@ -20,7 +20,7 @@ type bucket interface {
 	// put writes a small object, which appears whole or not at all.
 	put(ctx context.Context, key string, data []byte) error
 	// upload writes an object of any size. It leaves nothing behind if it fails.
-	upload(ctx context.Context, key string, content largeContent) error
+	upload(ctx context.Context, key string, content multipartContent) error
 	remove(ctx context.Context, key string) error
 }
 
@@ -37,8 +37,8 @@ type object struct {
 // errRangeIgnored means that a server sent the start of an object when it was asked for a later range.
 var errRangeIgnored = errors.New("the server did not send the range of bytes that was asked for")
 
-// sizeOfWhole returns an object's total size, from the headers of a response to a request for the bytes from offset on.
-func sizeOfWhole(contentRange string, contentLength, offset int64) (int64, error) {
+// objectSizeFromHeaders returns an object's total size, from the headers of a response to a request for the bytes from offset on.
+func objectSizeFromHeaders(contentRange string, contentLength, offset int64) (int64, error) {
 	var first, last, size int64
 	if contentRange == "" {
 		size = contentLength

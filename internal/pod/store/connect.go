@@ -17,12 +17,12 @@ import (
 // caFile is the key under which a Secret holds the certificate of a private certificate authority.
 const caFile = "ca.crt"
 
-// connect returns the bucket of a URL.
-func connect(ctx context.Context, u *url.URL, secretFolder string) (opened bucket, err error) {
+// openBucket returns the bucket of a URL.
+func openBucket(ctx context.Context, u *url.URL, secretFolder string) (opened bucket, err error) {
 	if u.Scheme == "file" {
 		return volumeBucket{}, nil
 	}
-	err = withSecret(secretFolder, func(httpClient *http.Client) error {
+	err = withSecretInEnvironment(secretFolder, func(httpClient *http.Client) error {
 		switch u.Scheme {
 		case "s3":
 			opened, err = openS3(ctx, u, secretFolder != "", httpClient)
@@ -38,17 +38,17 @@ func connect(ctx context.Context, u *url.URL, secretFolder string) (opened bucke
 	return opened, err
 }
 
-var environment sync.Mutex
+var environmentMu sync.Mutex
 
-// withSecret calls use while the storage providers' environment variables are replaced by the keys of the Secret that is
+// withSecretInEnvironment calls use while the storage providers' environment variables are replaced by the keys of the Secret that is
 // mounted at folder, if any. It restores the environment afterwards, because a transfer uses two Secrets, and a task may
 // have variables of its own.
-func withSecret(folder string, use func(*http.Client) error) error {
-	environment.Lock()
-	defer environment.Unlock()
+func withSecretInEnvironment(folder string, use func(*http.Client) error) error {
+	environmentMu.Lock()
+	defer environmentMu.Unlock()
 	defer restoreEnvironment(os.Environ())
 	if folder != "" {
-		if err := loadSecret(folder); err != nil {
+		if err := loadSecretIntoEnvironment(folder); err != nil {
 			return err
 		}
 	}
@@ -67,13 +67,13 @@ func restoreEnvironment(variables []string) {
 	}
 }
 
-func isProviders(name string) bool {
+func isProviderVariable(name string) bool {
 	return strings.HasPrefix(name, "AWS_") || strings.HasPrefix(name, "AZURE_") || name == "STORAGE_EMULATOR_HOST"
 }
 
-func loadSecret(folder string) (err error) {
+func loadSecretIntoEnvironment(folder string) (err error) {
 	for _, variable := range os.Environ() {
-		if name, _, _ := strings.Cut(variable, "="); isProviders(name) && name != "AWS_CA_BUNDLE" && name != "AWS_EC2_METADATA_DISABLED" {
+		if name, _, _ := strings.Cut(variable, "="); isProviderVariable(name) && name != "AWS_CA_BUNDLE" && name != "AWS_EC2_METADATA_DISABLED" {
 			err = errors.Join(err, os.Unsetenv(name))
 		}
 	}
@@ -82,7 +82,7 @@ func loadSecret(folder string) (err error) {
 		switch name, file := entry.Name(), filepath.Join(folder, entry.Name()); {
 		case name == caFile:
 			err = errors.Join(err, os.Setenv("AWS_CA_BUNDLE", file))
-		case isProviders(name) || slices.Contains(runner.ProxyVariables, name):
+		case isProviderVariable(name) || slices.Contains(runner.ProxyVariables, name):
 			value, readErr := os.ReadFile(file)
 			err = errors.Join(err, readErr, os.Setenv(name, strings.TrimSpace(string(value))))
 		}

@@ -48,18 +48,18 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 	group, reading := errgroup.WithContext(ctx)
 	group.SetLimit(s.Workers)
 	for i := 0; i < len(m.Chunks) && reading.Err() == nil; i++ {
-		if some, _ := m.Chunks[i].overlap(subPath); some {
-			group.Go(func() error { return s.readChunk(reading, chunkKey(ref.Key, i), &m.Chunks[i], subPath, d.write) })
+		if some, _ := m.Chunks[i].overlapsFolder(subPath); some {
+			group.Go(func() error { return s.readChunk(reading, chunkKey(ref.Key, i), &m.Chunks[i], subPath, d.writePieces) })
 		}
 	}
 	cancelled := reading.Err()
-	if err := firstCause(group.Wait(), cancelled); err != nil {
+	if err := preferWorkerError(group.Wait(), cancelled); err != nil {
 		return err
 	}
 	if !d.found.Load() {
 		return s.explainMissingPath(ctx, ref, m, subPath)
 	}
-	return d.finish()
+	return d.createLinksAndSetModes()
 }
 
 // explainMissingPath returns the error for a subPath that a stored folder lacks. That is ErrNoSuchPath, unless the path
@@ -67,7 +67,7 @@ func (s *Store) Download(ctx context.Context, ref runner.Ref, subPath string, ro
 // input from being silently left out.
 func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manifest, subPath string) error {
 	for above := path.Dir(subPath); above != "." && above != "/"; above = path.Dir(above) {
-		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlap(above); return some })
+		i := slices.IndexFunc(m.Chunks, func(c chunk) bool { some, _ := c.overlapsFolder(above); return some })
 		if i < 0 {
 			continue
 		}
@@ -80,17 +80,17 @@ func (s *Store) explainMissingPath(ctx context.Context, ref runner.Ref, m manife
 			return err
 		}
 		if j := slices.IndexFunc(pieces, func(p piece) bool { return string(p.Path) == above && p.Link != nil }); j >= 0 {
-			return linkError(above, pieces[j].Link)
+			return pathIsSymlinkError(above, pieces[j].Link)
 		}
 	}
 	return fmt.Errorf("%w: %q", ErrNoSuchPath, subPath)
 }
 
-func linkError(name string, target []byte) error {
+func pathIsSymlinkError(name string, target []byte) error {
 	return fmt.Errorf("%q is a link to %q; ask for that path", name, target)
 }
 
-func (d *downloader) write(pieces []piece, r io.Reader) error {
+func (d *downloader) writePieces(pieces []piece, r io.Reader) error {
 	contents, buffer := bufio.NewReaderSize(r, 64<<10), make([]byte, 256<<10)
 	// Opening each file relative to its folder saves resolving the whole path each time.
 	var folder *os.Root
@@ -101,7 +101,7 @@ func (d *downloader) write(pieces []piece, r io.Reader) error {
 		}
 	}()
 	for _, p := range pieces {
-		relative, _ := within(p.Path, d.subPath)
+		relative, _ := relativeToFolder(p.Path, d.subPath)
 		if slices.Contains(strings.Split(relative, "/"), "..") {
 			return &fs.PathError{Op: "write", Path: relative, Err: fs.ErrInvalid}
 		}
@@ -150,14 +150,14 @@ func writePiece(folder *os.Root, name string, p *piece, contents io.Reader, buff
 	if err != nil {
 		return err
 	}
-	err = p.copyTo(io.NewOffsetWriter(f, p.Offset), contents, buffer)
+	err = p.copyAndVerify(io.NewOffsetWriter(f, p.Offset), contents, buffer)
 	if err == nil && p.Length == p.Size {
 		err = errors.Join(f.Chmod(p.Mode.Perm()), folder.Chtimes(name, time.Time{}, time.Unix(0, p.ModTime)))
 	}
 	return errors.Join(err, f.Close())
 }
 
-func (d *downloader) finish() error {
+func (d *downloader) createLinksAndSetModes() error {
 	names := make([]string, 0, len(d.unfinished))
 	for name, p := range d.unfinished {
 		folder := path.Dir(name)
@@ -177,7 +177,7 @@ func (d *downloader) finish() error {
 		case p.Mode.Type() != fs.ModeSymlink:
 			err = errors.Join(d.root.Chtimes(name, time.Time{}, time.Unix(0, p.ModTime)), d.root.Chmod(name, p.Mode.Perm()))
 		case name == d.target:
-			err = linkError(d.subPath, p.Link)
+			err = pathIsSymlinkError(d.subPath, p.Link)
 		default:
 			err = d.root.Symlink(string(p.Link), name)
 		}
@@ -199,8 +199,8 @@ func (s *Store) CopyTo(ctx context.Context, ref runner.Ref, to *Store) error {
 	buffers := newBufferPool(s.Workers)
 	for i := 0; i < len(m.Chunks) && copying.Err() == nil; i++ {
 		group.Go(func() error {
-			buffer, c := buffers.take(), &m.Chunks[i]
-			defer buffers.give(buffer)
+			buffer, c := buffers.get(), &m.Chunks[i]
+			defer buffers.put(buffer)
 			data := buffer[:min(c.IndexBytes+c.DataBytes, int64(len(buffer)))]
 			err := s.read(copying, chunkKey(ref.Key, i), 0, -1, func(r io.Reader) error {
 				if _, err := io.ReadFull(r, data); err != nil {
@@ -210,7 +210,7 @@ func (s *Store) CopyTo(ctx context.Context, ref runner.Ref, to *Store) error {
 				if err != nil {
 					return err
 				}
-				return verify(pieces, data[c.IndexBytes:])
+				return verifyPieceChecksums(pieces, data[c.IndexBytes:])
 			})
 			if err != nil {
 				return err
@@ -218,13 +218,13 @@ func (s *Store) CopyTo(ctx context.Context, ref runner.Ref, to *Store) error {
 			return to.Put(copying, chunkKey(ref.Key, i), data)
 		})
 	}
-	if err := firstCause(group.Wait(), ctx.Err()); err != nil {
+	if err := preferWorkerError(group.Wait(), ctx.Err()); err != nil {
 		return err
 	}
 	return to.Put(ctx, manifestKey(ref.Key), raw)
 }
 
-func verify(pieces []piece, contents []byte) error {
+func verifyPieceChecksums(pieces []piece, contents []byte) error {
 	for _, p := range pieces {
 		if p.Length > int64(len(contents)) || checksum(contents[:p.Length]) != p.Checksum {
 			return errChecksum

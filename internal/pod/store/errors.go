@@ -40,45 +40,45 @@ var (
 	errChecksum = errors.New("the stored data does not match its checksum")
 )
 
-// describedError is the error of a request to a store, worded for a task's status. retryTimeout is how long the request is
+// requestError is the error of a request to a store, worded for a task's status. retryTimeout is how long the request is
 // worth retrying.
-type describedError struct {
+type requestError struct {
 	prefix, cause, fix string
 	kind               error
-	patience           time.Duration
+	retryTimeout       time.Duration
 }
 
-func (e *describedError) Error() string { return e.prefix + e.cause + e.fix }
+func (e *requestError) Error() string { return e.prefix + e.cause + e.fix }
 
-func (e *describedError) Unwrap() error { return e.kind }
+func (e *requestError) Unwrap() error { return e.kind }
 
 // shortPatience is how long to retry a failure that is more likely a wrong address than an outage.
-const briefly = 30 * time.Second
+const shortRetryTimeout = 30 * time.Second
 
-const checkCredentials = "; check the credentials in its Secret, or the rights of the pod's service account"
+const checkCredentialsAdvice = "; check the credentials in its Secret, or the rights of the pod's service account"
 
-func (s *Store) classify(err error) *describedError {
-	e := &describedError{cause: causeOf(err)}
-	status, code := responseOf(err)
+func (s *Store) classifyError(err error) *requestError {
+	e := &requestError{cause: shortCauseOf(err)}
+	status, code := httpStatusAndCode(err)
 	if code != "" {
 		e.cause = fmt.Sprintf("%s (HTTP %d)", code, status)
 	}
 	gaveUp := ""
-	if s.Patience > 0 {
-		gaveUp = fmt.Sprintf("; gave up after %s", s.Patience)
+	if s.RetryTimeout > 0 {
+		gaveUp = fmt.Sprintf("; gave up after %s", s.RetryTimeout)
 	}
 	switch {
 	case code == "NoSuchBucket" || code == "ContainerNotFound" || errors.Is(err, storage.ErrBucketNotExist):
 		e.fix = "; create the bucket, or mend its name"
-	case isPassingCode(code), status == http.StatusTooManyRequests, status == http.StatusRequestTimeout,
+	case isTransientCode(code), status == http.StatusTooManyRequests, status == http.StatusRequestTimeout,
 		status >= http.StatusInternalServerError && status != http.StatusNotImplemented && status != http.StatusInsufficientStorage:
-		e.kind, e.patience, e.fix = ErrUnavailable, s.Patience, gaveUp
+		e.kind, e.retryTimeout, e.fix = ErrUnavailable, s.RetryTimeout, gaveUp
 	case status == http.StatusUnauthorized || status == http.StatusForbidden || isTokenRefusal(err):
-		e.fix = checkCredentials
+		e.fix = checkCredentialsAdvice
 	// Invalid XML is retried briefly, because one response may be damaged in transit. If every response is invalid XML, the
 	// server is not an object store.
 	case errors.As(err, new(*xml.SyntaxError)):
-		e.kind, e.patience = ErrUnreachable, min(s.Patience, briefly)
+		e.kind, e.retryTimeout = ErrUnreachable, min(s.RetryTimeout, shortRetryTimeout)
 	case status == http.StatusNotFound || errors.Is(err, storage.ErrObjectNotExist) || errors.Is(err, fs.ErrNotExist):
 		e.kind = ErrNotFound
 	case status == http.StatusMovedPermanently:
@@ -86,15 +86,15 @@ func (s *Store) classify(err error) *describedError {
 	case status == http.StatusInsufficientStorage || errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT):
 		e.fix = "; the disk is full"
 	case errors.Is(err, errChecksum), code == "BadDigest", code == "Md5Mismatch":
-		e.patience = min(s.Patience, time.Second)
+		e.retryTimeout = min(s.RetryTimeout, time.Second)
 	case status < http.StatusMultipleChoices && !errors.As(err, new(*fs.PathError)):
-		s.classifyConnection(err, e, gaveUp)
+		s.classifyConnectionError(err, e, gaveUp)
 	}
 	return e
 }
 
-// classifyConnection decides whether a failed connection may work later, and what fix to suggest.
-func (s *Store) classifyConnection(err error, e *describedError, timeoutNote string) {
+// classifyConnectionError decides whether a failed connection may work later, and what fix to suggest.
+func (s *Store) classifyConnectionError(err error, e *requestError, timeoutNote string) {
 	unknownHost, _ := errors.AsType[*net.DNSError](err)
 	operation, _ := errors.AsType[*net.OpError](err)
 	switch {
@@ -106,18 +106,18 @@ func (s *Store) classifyConnection(err error, e *describedError, timeoutNote str
 	// error is not retried.
 	case operation != nil && operation.Op == "remote error":
 	case unknownHost != nil && unknownHost.IsNotFound:
-		e.patience, e.fix = min(s.Patience, briefly), "; check the endpoint"
+		e.retryTimeout, e.fix = min(s.RetryTimeout, shortRetryTimeout), "; check the endpoint"
 	// The AWS SDK looks for the EC2 metadata service when it has no keys at all. It has no type for that failure, so the
 	// text is matched.
 	case strings.Contains(err.Error(), "no EC2 IMDS role found"):
-		e.cause, e.patience, e.fix = "the pod has no credentials", min(s.Patience, briefly), "; give secretName, or give its service account a role"
-	case brokenConnection(err):
-		e.kind, e.patience, e.fix = ErrUnreachable, s.Patience, timeoutNote
+		e.cause, e.retryTimeout, e.fix = "the pod has no credentials", min(s.RetryTimeout, shortRetryTimeout), "; give secretName, or give its service account a role"
+	case isBrokenConnection(err):
+		e.kind, e.retryTimeout, e.fix = ErrUnreachable, s.RetryTimeout, timeoutNote
 	}
 }
 
 // isTransientCode reports whether a provider's error code means "try again", whatever the HTTP status is.
-func isPassingCode(code string) bool {
+func isTransientCode(code string) bool {
 	_, throttled := awsretry.DefaultThrottleErrorCodes[code]
 	_, retryable := awsretry.DefaultRetryableErrorCodes[code]
 	return throttled || retryable || slices.Contains([]string{"IncompleteBody", "OperationAborted", "rateLimitExceeded", "userRateLimitExceeded"}, code)
@@ -132,34 +132,34 @@ func isTokenRefusal(err error) bool {
 // urlQuery matches the query of a URL, which is removed from errors because it may hold a token.
 var urlQuery = regexp.MustCompile(`\?[^\s"]+`)
 
-// causeOf returns the root cause of an error, without the request and the SDK's wrapping, because a status has little
+// shortCauseOf returns the root cause of an error, without the request and the SDK's wrapping, because a status has little
 // room.
-func causeOf(err error) string {
+func shortCauseOf(err error) string {
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err
 	}
 	return fmt.Sprintf("%.250s", strings.Join(strings.Fields(urlQuery.ReplaceAllString(err.Error(), "")), " "))
 }
 
-// cutConnection matches the text of connection errors that have lost their type in being wrapped, as those from the oauth2
+// brokenConnectionText matches the text of connection errors that have lost their type in being wrapped, as those from the oauth2
 // package have.
-var cutConnection = regexp.MustCompile(`oauth2: cannot fetch token|server closed idle connection|transport connection broken`)
+var brokenConnectionText = regexp.MustCompile(`oauth2: cannot fetch token|server closed idle connection|transport connection broken`)
 
-func brokenConnection(err error) bool {
+func isBrokenConnection(err error) bool {
 	// A url.Error is unwrapped first, because it counts as a net.Error whatever its cause, such as too many redirects.
 	if failed, ok := errors.AsType[*url.Error](err); ok {
 		err = failed.Err
 	}
-	return errors.As(err, new(net.Error)) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) || cutConnection.MatchString(err.Error())
+	return errors.As(err, new(net.Error)) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) || brokenConnectionText.MatchString(err.Error())
 }
 
-// statusError is an HTTP status that a web server has returned.
-type statusError int
+// httpStatusError is an HTTP status that a web server has returned.
+type httpStatusError int
 
-func (e statusError) Error() string { return fmt.Sprintf("HTTP %d", int(e)) }
+func (e httpStatusError) Error() string { return fmt.Sprintf("HTTP %d", int(e)) }
 
-// responseOf returns an error's HTTP status and the provider's error code. Either is zero if the error lacks it.
-func responseOf(err error) (status int, code string) {
+// httpStatusAndCode returns an error's HTTP status and the provider's error code. Either is zero if the error lacks it.
+func httpStatusAndCode(err error) (status int, code string) {
 	if api, ok := errors.AsType[smithy.APIError](err); ok {
 		code = api.ErrorCode()
 	}
@@ -170,7 +170,7 @@ func responseOf(err error) (status int, code string) {
 		return azure.StatusCode, azure.ErrorCode
 	}
 	if google, ok := errors.AsType[*googleapi.Error](err); ok {
-		if len(google.Errors) > 0 && isPassingCode(google.Errors[0].Reason) {
+		if len(google.Errors) > 0 && isTransientCode(google.Errors[0].Reason) {
 			code = google.Errors[0].Reason
 		}
 		return google.Code, code
@@ -181,6 +181,6 @@ func responseOf(err error) (status int, code string) {
 	if token, ok := errors.AsType[*azidentity.AuthenticationFailedError](err); ok && token.RawResponse != nil {
 		return token.RawResponse.StatusCode, ""
 	}
-	web, _ := errors.AsType[statusError](err)
+	web, _ := errors.AsType[httpStatusError](err)
 	return int(web), code
 }

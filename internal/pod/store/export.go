@@ -27,7 +27,7 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 	}
 	archive, buffer, found := tar.NewWriter(w), make([]byte, chunkBytes), false
 	for i := range m.Chunks {
-		if some, _ := m.Chunks[i].overlap(subPath); !some {
+		if some, _ := m.Chunks[i].overlapsFolder(subPath); !some {
 			continue
 		}
 		// Bytes that have gone into the archive cannot be taken back, so each chunk is verified first.
@@ -41,11 +41,11 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 			if _, err := io.ReadFull(r, buffer[:min(length, chunkBytes)]); err != nil {
 				return err
 			}
-			return verify(pieces, buffer)
+			return verifyPieceChecksums(pieces, buffer)
 		})
 		for contents := buffer; err == nil && len(pieces) > 0; contents, pieces = contents[pieces[0].Length:], pieces[1:] {
 			if found = true; pieces[0].Offset == 0 {
-				err = archive.WriteHeader(pieces[0].header(subPath))
+				err = archive.WriteHeader(pieces[0].tarHeader(subPath))
 			}
 			if err == nil {
 				_, err = archive.Write(contents[:pieces[0].Length])
@@ -61,8 +61,8 @@ func (s *Store) WriteTar(ctx context.Context, ref runner.Ref, subPath string, w 
 	return archive.Close()
 }
 
-func (p *piece) header(subPath string) *tar.Header {
-	name, _ := within(p.Path, subPath)
+func (p *piece) tarHeader(subPath string) *tar.Header {
+	name, _ := relativeToFolder(p.Path, subPath)
 	kind := map[fs.FileMode]byte{0: tar.TypeReg, fs.ModeDir: tar.TypeDir, fs.ModeSymlink: tar.TypeSymlink}[p.Mode.Type()]
 	return &tar.Header{
 		Format: tar.FormatGNU, Typeflag: kind, Name: cmp.Or(name, "."), Linkname: string(p.Link),
@@ -73,15 +73,15 @@ func (p *piece) header(subPath string) *tar.Header {
 // Export writes a stored file as a plain object, at the key that the destination's URL names. A folder becomes one object
 // for each file, under that key. If the key ends in .tar, .tar.gz or .tgz, a folder becomes one archive instead.
 func (s *Store) Export(ctx context.Context, ref runner.Ref, destination *Store, namespace string) error {
-	return s.export(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return destination.writePlain(ctx, archive, total, namespace)
+	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.uploadTarWholeOrAsFiles(ctx, archive, total, namespace)
 	})
 }
 
-// ExportPacked writes a stored file or folder as a gzipped archive whose top entry has the given name.
-func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, destination *Store, namespace, topEntryName string) error {
-	return s.export(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
-		return destination.streamFrom(ctx, total, func(w io.Writer) error {
+// ExportAsArchive writes a stored file or folder as a gzipped archive whose top entry has the given name.
+func (s *Store) ExportAsArchive(ctx context.Context, ref runner.Ref, destination *Store, namespace, topEntryName string) error {
+	return s.exportThroughTar(ctx, ref, destination, namespace, func(ctx context.Context, archive io.Reader, total int64) error {
+		return destination.uploadWrittenBytes(ctx, total, func(w io.Writer) error {
 			zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 			in, out := tar.NewReader(archive), tar.NewWriter(zipper)
 			for {
@@ -103,8 +103,8 @@ func (s *Store) ExportPacked(ctx context.Context, ref runner.Ref, destination *S
 	})
 }
 
-func (s *Store) export(ctx context.Context, ref runner.Ref, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
-	if err := checkAccess(destination.folder, namespace); err != nil {
+func (s *Store) exportThroughTar(ctx context.Context, ref runner.Ref, destination *Store, namespace string, write func(context.Context, io.Reader, int64) error) error {
+	if err := checkKeyInNamespace(destination.folder, namespace); err != nil {
 		return err
 	}
 	m, _, err := s.readManifest(ctx, ref)
@@ -125,7 +125,7 @@ func (s *Store) export(ctx context.Context, ref runner.Ref, destination *Store, 
 	})
 }
 
-func (s *Store) writePlain(ctx context.Context, stream io.Reader, expectedSize int64, namespace string) error {
+func (s *Store) uploadTarWholeOrAsFiles(ctx context.Context, stream io.Reader, expectedSize int64, namespace string) error {
 	var head bytes.Buffer
 	first, err := tar.NewReader(io.TeeReader(stream, &head)).Next()
 	if err != nil {
@@ -135,59 +135,59 @@ func (s *Store) writePlain(ctx context.Context, stream io.Reader, expectedSize i
 	zipped := strings.HasSuffix(s.folder, ".tgz") || strings.HasSuffix(s.folder, ".tar.gz")
 	switch {
 	case first.Typeflag != tar.TypeDir || (!zipped && !strings.HasSuffix(s.folder, ".tar")):
-		return s.writeEach(ctx, tar.NewReader(stream), namespace)
+		return s.uploadEachTarEntry(ctx, tar.NewReader(stream), namespace)
 	case !zipped:
-		return s.stream(ctx, "", expectedSize, stream)
+		return s.uploadStream(ctx, "", expectedSize, stream)
 	}
-	return s.streamFrom(ctx, expectedSize, func(w io.Writer) error {
+	return s.uploadWrittenBytes(ctx, expectedSize, func(w io.Writer) error {
 		zipper, _ := gzip.NewWriterLevel(w, gzip.BestSpeed) // The level is valid.
 		_, err := io.Copy(zipper, stream)
 		return errors.Join(err, zipper.Close())
 	})
 }
 
-// stream writes an object of any size, which appears whole or not at all.
-func (s *Store) stream(ctx context.Context, name string, expectedSize int64, r io.Reader) error {
+// uploadStream writes an object of any size, which appears whole or not at all.
+func (s *Store) uploadStream(ctx context.Context, name string, expectedSize int64, r io.Reader) error {
 	if inS3, ok := s.bucket.(*s3Bucket); ok && s.AbortsOldUploads {
-		if err := inS3.abortUploads(ctx, s.key(name)); err != nil {
-			s.Logf("could not abort the unfinished uploads to %q: %s", s.key(name), s.classify(err).cause)
+		if err := inS3.abortUnfinishedUploads(ctx, s.fullKey(name)); err != nil {
+			s.Logf("could not abort the unfinished uploads to %q: %s", s.fullKey(name), s.classifyError(err).cause)
 		}
 	}
 	retry := func(ctx context.Context, request func(context.Context) error) error {
 		return s.retry(ctx, "writing to", request)
 	}
-	return s.bucket.upload(ctx, s.key(name), largeContent{Reader: r, expectedSize: expectedSize, retry: retry})
+	return s.bucket.upload(ctx, s.fullKey(name), multipartContent{Reader: r, expectedSize: expectedSize, retry: retry})
 }
 
-// streamFrom calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
-func (s *Store) streamFrom(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
+// uploadWrittenBytes calls write, and uploads the bytes that it writes as one object, at the key that the Store's URL names.
+func (s *Store) uploadWrittenBytes(ctx context.Context, expectedSize int64, write func(io.Writer) error) error {
 	reader, writer := io.Pipe()
 	defer reader.Close()
 	go func() { writer.CloseWithError(write(writer)) }()
-	return s.stream(ctx, "", expectedSize, reader)
+	return s.uploadStream(ctx, "", expectedSize, reader)
 }
 
-func (s *Store) writeEach(ctx context.Context, archive *tar.Reader, namespace string) error {
+func (s *Store) uploadEachTarEntry(ctx context.Context, archive *tar.Reader, namespace string) error {
 	const small = 1 << 20
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(smallWorkers)
+	group.SetLimit(smallRequestWorkers)
 	for {
 		header, err := archive.Next()
 		if errors.Is(err, io.EOF) {
 			return group.Wait()
 		} else if err != nil || ctx.Err() != nil {
-			return firstCause(group.Wait(), cmp.Or(err, ctx.Err()))
+			return preferWorkerError(group.Wait(), cmp.Or(err, ctx.Err()))
 		}
 		name := header.Name
 		if name == "." {
 			name = ""
 		}
-		switch err = checkAccess(s.key(name), namespace); {
+		switch err = checkKeyInNamespace(s.fullKey(name), namespace); {
 		case err != nil || header.Typeflag == tar.TypeDir:
 		case header.Typeflag == tar.TypeSymlink:
 			err = fmt.Errorf("%q is a link, which an object cannot be; end the URL in .tar to export an archive", name)
 		case header.Size > small:
-			err = s.stream(ctx, name, header.Size, archive)
+			err = s.uploadStream(ctx, name, header.Size, archive)
 		default:
 			content := make([]byte, header.Size)
 			if _, err = io.ReadFull(archive, content); err == nil {
@@ -195,7 +195,7 @@ func (s *Store) writeEach(ctx context.Context, archive *tar.Reader, namespace st
 			}
 		}
 		if err != nil {
-			return firstCause(group.Wait(), err)
+			return preferWorkerError(group.Wait(), err)
 		}
 	}
 }

@@ -82,9 +82,9 @@ func (c *chunk) readIndex(r io.Reader) (pieces []piece, err error) {
 	return pieces, json.Unmarshal(raw, &pieces)
 }
 
-// within returns a path relative to a folder. It returns false if the path is neither the folder itself nor inside the
+// relativeToFolder returns a path relative to a folder. It returns false if the path is neither the folder itself nor inside the
 // folder.
-func within(path []byte, folder string) (string, bool) {
+func relativeToFolder(path []byte, folder string) (string, bool) {
 	if folder == "" {
 		return string(path), true
 	}
@@ -92,11 +92,11 @@ func within(path []byte, folder string) (string, bool) {
 	return strings.TrimSuffix(rest, "/"), inside
 }
 
-// overlap reports whether some of a chunk's pieces may be inside a folder, and whether all of them are. Pieces are in the
+// overlapsFolder reports whether some of a chunk's pieces may be inside a folder, and whether all of them are. Pieces are in the
 // order of a directory walk, so a folder's pieces are contiguous.
-func (c *chunk) overlap(folder string) (some, all bool) {
-	_, firstInside := within(c.First, folder)
-	_, lastInside := within(c.Last, folder)
+func (c *chunk) overlapsFolder(folder string) (some, all bool) {
+	_, firstInside := relativeToFolder(c.First, folder)
+	_, lastInside := relativeToFolder(c.Last, folder)
 	inWalkOrder := func(path string) string { return strings.ReplaceAll(path, "/", "\x00") }
 	around := inWalkOrder(string(c.First)) <= inWalkOrder(folder) && inWalkOrder(folder) <= inWalkOrder(string(c.Last))
 	return firstInside || around, firstInside && lastInside
@@ -105,7 +105,7 @@ func (c *chunk) overlap(folder string) (some, all bool) {
 // readChunk calls use with the pieces of a chunk that are inside a folder, and with their contents. It does not download
 // the contents of other pieces. After a failure it may call use again.
 func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]piece, io.Reader) error) error {
-	if _, all := c.overlap(folder); all {
+	if _, all := c.overlapsFolder(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
 			pieces, err := c.readIndex(r)
 			if err != nil {
@@ -121,7 +121,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 	})
 	offset, length := c.IndexBytes, int64(0)
 	for _, p := range all {
-		if _, inside := within(p.Path, folder); inside {
+		if _, inside := relativeToFolder(p.Path, folder); inside {
 			wanted, length = append(wanted, p), length+p.Length
 		} else if wanted == nil {
 			offset += p.Length
@@ -133,8 +133,8 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 	return s.read(ctx, name, offset, length, func(r io.Reader) error { return use(wanted, r) })
 }
 
-// copyTo copies a piece's contents, and returns an error if their length or checksum is wrong.
-func (p *piece) copyTo(w io.Writer, r io.Reader, buffer []byte) error {
+// copyAndVerify copies a piece's contents, and returns an error if their length or checksum is wrong.
+func (p *piece) copyAndVerify(w io.Writer, r io.Reader, buffer []byte) error {
 	sum := crc32.New(castagnoli)
 	n, err := io.CopyBuffer(io.MultiWriter(w, sum), io.LimitReader(r, p.Length), buffer)
 	switch {

@@ -33,7 +33,7 @@ func openGCS(ctx context.Context, u *url.URL, secretFolder string, httpClient *h
 		}
 		httpClient = &http.Client{Transport: &oauth2.Transport{Source: tokens, Base: httpClient.Transport}}
 	}
-	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(&http.Client{Transport: storedBytes{httpClient.Transport}}))
+	client, err := storage.NewClient(ctx, storage.WithJSONReads(), option.WithHTTPClient(&http.Client{Transport: noDecompressionTransport{httpClient.Transport}}))
 	if err != nil {
 		return nil, err
 	}
@@ -42,11 +42,11 @@ func openGCS(ctx context.Context, u *url.URL, secretFolder string, httpClient *h
 	return &gcsBucket{client.Bucket(u.Host).Retryer(storage.WithPolicy(storage.RetryNever))}, nil
 }
 
-// storedBytes asks GCS for an object's stored bytes. GCS would otherwise decompress an object whose Content-Encoding is
+// noDecompressionTransport asks GCS for an object's stored bytes. GCS would otherwise decompress an object whose Content-Encoding is
 // gzip, and ignore any range. The client's own ReadCompressed option fails with the JSON API.
-type storedBytes struct{ next http.RoundTripper }
+type noDecompressionTransport struct{ next http.RoundTripper }
 
-func (t storedBytes) RoundTrip(request *http.Request) (*http.Response, error) {
+func (t noDecompressionTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	if request.Method == http.MethodGet && request.URL.Query().Get("alt") == "media" {
 		request = request.Clone(request.Context())
 		request.Header.Set("Accept-Encoding", "gzip")
@@ -110,7 +110,7 @@ func (b *gcsBucket) put(ctx context.Context, key string, data []byte) error {
 
 // upload lets the GCS client do the retrying, because only the client can resume a chunk. The client gives up on a chunk
 // after half a minute.
-func (b *gcsBucket) upload(ctx context.Context, key string, content largeContent) error {
+func (b *gcsBucket) upload(ctx context.Context, key string, content multipartContent) error {
 	target := b.handle.Object(key).Retryer(storage.WithPolicy(storage.RetryAlways))
 	return writeToGCS(ctx, target, content, func(w *storage.Writer) { w.ChunkSize = chunkBytes })
 }

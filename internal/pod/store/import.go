@@ -17,9 +17,9 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// checkAccess returns an error if an object key that the user gave is in another namespace's folder, or has a ".." by which
+// checkKeyInNamespace returns an error if an object key that the user gave is in another namespace's folder, or has a ".." by which
 // a server might reach such a folder.
-func checkAccess(key, namespace string) error {
+func checkKeyInNamespace(key, namespace string) error {
 	parts := slices.DeleteFunc(strings.Split(key, "/"), func(part string) bool { return part == "" || part == "." })
 	for i, part := range parts {
 		if part == ".." || (part == runner.RootFolder && i+1 < len(parts) && parts[i+1] != namespace) {
@@ -43,7 +43,7 @@ type importer struct {
 // Import downloads the object that the Store's URL names, or else all objects under that URL, to target in root. It returns
 // ErrAbsent if there are none.
 func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace string) error {
-	if err := checkAccess(s.folder, namespace); err != nil {
+	if err := checkKeyInNamespace(s.folder, namespace); err != nil {
 		return err
 	}
 	var own object
@@ -59,16 +59,16 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	}
 	in := &importer{Store: s, root: root, target: target, namespace: namespace}
 	in.group, ctx = errgroup.WithContext(ctx)
-	in.group.SetLimit(smallWorkers)
+	in.group.SetLimit(smallRequestWorkers)
 	var err error
 	// Some servers describe a folder as an empty object.
 	if own.size == 0 || own.isFolder {
-		err = s.list(ctx, "", func(name string, entry object) error { return in.add(ctx, name, entry) })
+		err = s.list(ctx, "", func(name string, entry object) error { return in.startDownload(ctx, name, entry) })
 	}
 	if err == nil && statErr == nil && !in.found {
-		err = in.add(ctx, "", own)
+		err = in.startDownload(ctx, "", own)
 	}
-	switch err = firstCause(in.group.Wait(), err); {
+	switch err = preferWorkerError(in.group.Wait(), err); {
 	case err != nil:
 		return err
 	case !in.found:
@@ -77,12 +77,12 @@ func (s *Store) Import(ctx context.Context, root *os.Root, target, namespace str
 	return in.writeEmptyFiles()
 }
 
-// add starts to download an object. name is the object's key relative to the Store's folder.
-func (in *importer) add(ctx context.Context, name string, entry object) error {
+// startDownload starts to download an object. name is the object's key relative to the Store's folder.
+func (in *importer) startDownload(ctx context.Context, name string, entry object) error {
 	if slices.Contains(strings.Split(name, "/"), "..") {
-		return in.cannotBeAFile(name, errors.New("it has .. in its path"))
+		return in.wrapFileCreationError(name, errors.New("it has .. in its path"))
 	}
-	if mayRead := checkAccess(entry.key, in.namespace) == nil; !mayRead {
+	if mayRead := checkKeyInNamespace(entry.key, in.namespace) == nil; !mayRead {
 		in.Logf("leaving out %q, which is another namespace's", name)
 		return nil
 	}
@@ -91,13 +91,13 @@ func (in *importer) add(ctx context.Context, name string, entry object) error {
 	switch {
 	// Some tools mark a folder with an empty object.
 	case entry.isFolder || (entry.size == 0 && strings.HasSuffix(entry.key, "/")):
-		return in.cannotBeAFile(name, in.root.MkdirAll(local, 0o755))
+		return in.wrapFileCreationError(name, in.root.MkdirAll(local, 0o755))
 	case entry.size == 0:
 		in.empty = append(in.empty, name)
 		return nil
 	}
-	if err := in.create(local); err != nil {
-		return in.cannotBeAFile(name, err)
+	if err := in.createEmptyFile(local); err != nil {
+		return in.wrapFileCreationError(name, err)
 	}
 	const rangeBytes = 4 * chunkBytes
 	var version atomic.Pointer[string]
@@ -109,8 +109,8 @@ func (in *importer) add(ctx context.Context, name string, entry object) error {
 	return ctx.Err()
 }
 
-// create creates an empty file. It fails if the file exists, which happens when keys such as a/b and a//b map to one path.
-func (in *importer) create(localPath string) error {
+// createEmptyFile creates an empty file. It fails if the file exists, which happens when keys such as a/b and a//b map to one path.
+func (in *importer) createEmptyFile(localPath string) error {
 	if err := in.root.MkdirAll(path.Dir(localPath), 0o755); err != nil {
 		return err
 	}
@@ -121,15 +121,15 @@ func (in *importer) create(localPath string) error {
 	return file.Close()
 }
 
-// cannotBeAFile wraps an error with the object's key. It returns nil if err is nil.
-func (in *importer) cannotBeAFile(name string, err error) error {
+// wrapFileCreationError wraps an error with the object's key. It returns nil if err is nil.
+func (in *importer) wrapFileCreationError(name string, err error) error {
 	if err == nil {
 		return nil
 	}
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		err = failed.Err
 	}
-	return fmt.Errorf("the object %q cannot become a file: %w; rename it, or fetch a folder that lacks it", in.key(name), err)
+	return fmt.Errorf("the object %q cannot become a file: %w; rename it, or fetch a folder that lacks it", in.fullKey(name), err)
 }
 
 // fetchRange downloads a range of an object, and checks that all ranges come from the same version of it.
@@ -161,8 +161,8 @@ func (in *importer) writeEmptyFiles() error {
 		if info, err := in.root.Lstat(local); err == nil && info.IsDir() {
 			continue
 		}
-		if err := in.create(local); err != nil {
-			return in.cannotBeAFile(name, err)
+		if err := in.createEmptyFile(local); err != nil {
+			return in.wrapFileCreationError(name, err)
 		}
 	}
 	return nil

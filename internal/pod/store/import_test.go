@@ -189,12 +189,12 @@ func TestSilentServerEndsARequest(t *testing.T) {
 	}))
 	defer silent.Close()
 	for _, path := range []string{"/none", "/half"} {
-		response, err := (&http.Client{Transport: stallGuard{http.DefaultTransport, 100 * time.Millisecond}}).Get(silent.URL + path)
+		response, err := (&http.Client{Transport: stallTimeoutTransport{http.DefaultTransport, 100 * time.Millisecond}}).Get(silent.URL + path)
 		if err == nil {
 			_, err = io.ReadAll(response.Body)
 			response.Body.Close()
 		}
-		if !errors.As(err, new(stalledError)) || !brokenConnection(err) {
+		if !errors.As(err, new(stalledError)) || !isBrokenConnection(err) {
 			t.Errorf("%s: got %v", path, err)
 		}
 	}
@@ -244,9 +244,9 @@ func TestNoUnfinishedUploadIsLeft(t *testing.T) {
 
 func TestPrefixInAURLGoesBeforeItsKeys(t *testing.T) {
 	b := newBucket(t)
-	s := must(Open(t.Context(), runner.Location{URL: "s3://" + b.name + "/x?prefix=team/&endpoint=" + b.endpoint, Secret: secretOf(t, server.Secret())}))
+	s := must(Open(t.Context(), runner.Location{URL: "s3://" + b.name + "/x?prefix=team/&endpoint=" + b.endpoint, Secret: secretOf(t, server.CredentialsSecretData())}))
 	check(t, s.Put(t.Context(), "k", []byte("v")))
-	if diff := cmp.Diff([]string{"team/x/k"}, must(server.Keys(t.Context(), b.name))); diff != "" {
+	if diff := cmp.Diff([]string{"team/x/k"}, must(server.ListObjectKeys(t.Context(), b.name))); diff != "" {
 		t.Error(diff)
 	}
 }

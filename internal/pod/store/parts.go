@@ -18,8 +18,8 @@ const (
 	largestPartInMemory = 12 << 20
 )
 
-// largeContent is the content of an object that is uploaded in parts.
-type largeContent struct {
+// multipartContent is the content of an object that is uploaded in parts.
+type multipartContent struct {
 	io.Reader
 	// expectedSize is an estimate of the content's size in bytes. It may be as little as half the true size, as it is for an
 	// archive of many small files.
@@ -28,8 +28,8 @@ type largeContent struct {
 	retry func(ctx context.Context, request func(context.Context) error) error
 }
 
-// part is one part of a multipart upload. Its data can be read again for each retry.
-type part struct {
+// uploadPart is one part of a multipart upload. Its data can be read again for each retry.
+type uploadPart struct {
 	// number counts from 1.
 	number int32
 	size   int64
@@ -37,11 +37,11 @@ type part struct {
 	data   io.ReaderAt
 }
 
-func (p *part) reader() io.ReadSeeker { return io.NewSectionReader(p.data, 0, p.size) }
+func (p *uploadPart) reader() io.ReadSeeker { return io.NewSectionReader(p.data, 0, p.size) }
 
 // sendParts splits the content into at most maxParts parts, and calls send for several parts at once. It returns the number
 // of parts.
-func (c largeContent) sendParts(ctx context.Context, maxParts int64, send func(context.Context, *part) error) (count int32, err error) {
+func (c multipartContent) sendParts(ctx context.Context, maxParts int64, send func(context.Context, *uploadPart) error) (count int32, err error) {
 	partSize := max(chunkBytes, 2*c.expectedSize/maxParts)
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(partWorkers)
@@ -59,12 +59,12 @@ func (c largeContent) sendParts(ctx context.Context, maxParts int64, send func(c
 		})
 	}
 	cancelled := ctx.Err()
-	return count, firstCause(group.Wait(), errors.Join(err, cancelled))
+	return count, preferWorkerError(group.Wait(), errors.Join(err, cancelled))
 }
 
 // readPart reads up to size bytes. The caller must call release, even after an error.
-func readPart(r io.Reader, size int64) (_ *part, release func(), err error) {
-	p, sum := &part{}, md5.New()
+func readPart(r io.Reader, size int64) (_ *uploadPart, release func(), err error) {
+	p, sum := &uploadPart{}, md5.New()
 	r = io.TeeReader(io.LimitReader(r, size), sum)
 	if size <= largestPartInMemory {
 		buffer := bytes.NewBuffer(make([]byte, 0, size+bytes.MinRead))

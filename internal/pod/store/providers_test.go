@@ -131,7 +131,7 @@ func TestRevokedGoogleKeyIsNoOutage(t *testing.T) {
 	defer tokens.Close()
 	private := pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(must(rsa.GenerateKey(rand.Reader, 2048)))})
 	key := must(json.Marshal(map[string]string{"type": "service_account", "client_email": "a@example.com", "private_key": string(private), "token_uri": tokens.URL}))
-	err := must(Open(t.Context(), runner.Location{URL: "gs://box", Secret: secretOf(t, map[string]string{"key.json": string(key)})})).Check(t.Context())
+	err := must(Open(t.Context(), runner.Location{URL: "gs://box", Secret: secretOf(t, map[string]string{"key.json": string(key)})})).CheckWritable(t.Context())
 	if errors.Is(err, ErrUnavailable) || errors.Is(err, ErrUnreachable) || !strings.Contains(fmt.Sprint(err), "check the credentials") {
 		t.Error(err)
 	}
@@ -151,7 +151,7 @@ func TestPlainObjectsInAnotherStore(t *testing.T) {
 	if !maps.Equal(want, imported(t, other)) {
 		t.Error("the files differ")
 	}
-	check(t, errors.Join(other.Check(t.Context()), other.RemoveAll(t.Context())))
+	check(t, errors.Join(other.CheckWritable(t.Context()), other.RemoveAll(t.Context())))
 	if err := other.Import(t.Context(), tempRoot(t), "in", "ns"); !errors.Is(err, ErrAbsent) {
 		t.Errorf("after RemoveAll: %v", err)
 	}

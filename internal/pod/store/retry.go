@@ -13,15 +13,15 @@ func (s *Store) retry(ctx context.Context, action string, request func(context.C
 	var failingSince time.Time
 	for delay := 100 * time.Millisecond; ; delay = min(2*delay, 15*time.Second) {
 		err := request(ctx)
-		if err == nil || ctx.Err() != nil || errors.As(err, new(*describedError)) {
+		if err == nil || ctx.Err() != nil || errors.As(err, new(*requestError)) {
 			return err
 		}
 		if failingSince.IsZero() {
 			failingSince = time.Now()
 		}
-		failure := s.classify(err)
+		failure := s.classifyError(err)
 		failure.prefix = action + " " + s.name + ": "
-		if time.Since(failingSince) >= failure.patience {
+		if time.Since(failingSince) >= failure.retryTimeout {
 			return failure
 		}
 		s.Logf("%s%s; trying again", failure.prefix, failure.cause)

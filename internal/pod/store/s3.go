@@ -28,7 +28,7 @@ import (
 )
 
 const (
-	mostS3Parts = 10_000
+	maxS3Parts = 10_000
 	// abortTimeout fits within a pod's default grace period.
 	abortTimeout = 15 * time.Second
 )
@@ -129,7 +129,7 @@ func (b *s3Bucket) open(ctx context.Context, key string, offset, length int64) (
 	if err != nil {
 		return nil, object{}, err
 	}
-	size, err := sizeOfWhole(aws.ToString(answer.ContentRange), aws.ToInt64(answer.ContentLength), offset)
+	size, err := objectSizeFromHeaders(aws.ToString(answer.ContentRange), aws.ToInt64(answer.ContentLength), offset)
 	if err != nil {
 		return nil, object{}, errors.Join(err, answer.Body.Close())
 	}
@@ -146,14 +146,14 @@ func (b *s3Bucket) put(ctx context.Context, key string, data []byte) error {
 	}
 	if !b.needsMD5.Load() {
 		withCRC := input()
-		withCRC.ChecksumCRC32 = inBase64(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(data)))
+		withCRC.ChecksumCRC32 = base64Pointer(binary.BigEndian.AppendUint32(nil, crc32.ChecksumIEEE(data)))
 		_, err := b.client.PutObject(ctx, withCRC, unsignedPayload)
-		if status, code := responseOf(err); (status != http.StatusBadRequest && status != http.StatusNotImplemented) || isPassingCode(code) {
+		if status, code := httpStatusAndCode(err); (status != http.StatusBadRequest && status != http.StatusNotImplemented) || isTransientCode(code) {
 			return err
 		}
 	}
 	withMD5, sum := input(), md5.Sum(data)
-	withMD5.ContentMD5 = inBase64(sum[:])
+	withMD5.ContentMD5 = base64Pointer(sum[:])
 	_, err := b.client.PutObject(ctx, withMD5, unsignedPayload)
 	if err == nil {
 		b.needsMD5.Store(true)
@@ -161,9 +161,9 @@ func (b *s3Bucket) put(ctx context.Context, key string, data []byte) error {
 	return err
 }
 
-func inBase64(sum []byte) *string { return new(base64.StdEncoding.EncodeToString(sum)) }
+func base64Pointer(sum []byte) *string { return new(base64.StdEncoding.EncodeToString(sum)) }
 
-func (b *s3Bucket) upload(ctx context.Context, key string, content largeContent) (err error) {
+func (b *s3Bucket) upload(ctx context.Context, key string, content multipartContent) (err error) {
 	var uploadID *string
 	err = content.retry(ctx, func(ctx context.Context) error {
 		begun, err := b.client.CreateMultipartUpload(ctx, &s3.CreateMultipartUploadInput{
@@ -183,14 +183,14 @@ func (b *s3Bucket) upload(ctx context.Context, key string, content largeContent)
 		if err != nil {
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), abortTimeout)
 			defer cancel()
-			_ = b.abort(ctx, &key, uploadID) // If this fails, the next attempt aborts the unfinished upload.
+			_ = b.abortUpload(ctx, &key, uploadID) // If this fails, the next attempt aborts the unfinished upload.
 		}
 	}()
 	var mu sync.Mutex
 	var parts []types.CompletedPart
-	_, err = content.sendParts(ctx, mostS3Parts, func(ctx context.Context, p *part) error {
+	_, err = content.sendParts(ctx, maxS3Parts, func(ctx context.Context, p *uploadPart) error {
 		sent, err := b.client.UploadPart(ctx, &s3.UploadPartInput{
-			Bucket: b.name, Key: &key, UploadId: uploadID, PartNumber: &p.number, Body: p.reader(), ContentLength: &p.size, ContentMD5: inBase64(p.md5),
+			Bucket: b.name, Key: &key, UploadId: uploadID, PartNumber: &p.number, Body: p.reader(), ContentLength: &p.size, ContentMD5: base64Pointer(p.md5),
 		}, unsignedPayload)
 		if err == nil {
 			mu.Lock()
@@ -211,20 +211,20 @@ func (b *s3Bucket) upload(ctx context.Context, key string, content largeContent)
 	})
 }
 
-func (b *s3Bucket) abort(ctx context.Context, key, uploadID *string) error {
+func (b *s3Bucket) abortUpload(ctx context.Context, key, uploadID *string) error {
 	_, err := b.client.AbortMultipartUpload(ctx, &s3.AbortMultipartUploadInput{Bucket: b.name, Key: key, UploadId: uploadID})
 	return err
 }
 
-// abortUploads aborts the unfinished uploads to one key, such as those of a pod that was killed.
-func (b *s3Bucket) abortUploads(ctx context.Context, key string) error {
+// abortUnfinishedUploads aborts the unfinished uploads to one key, such as those of a pod that was killed.
+func (b *s3Bucket) abortUnfinishedUploads(ctx context.Context, key string) error {
 	listing, err := b.client.ListMultipartUploads(ctx, &s3.ListMultipartUploadsInput{Bucket: b.name, Prefix: &key})
 	if err != nil {
 		return err
 	}
 	for _, upload := range listing.Uploads {
 		if aws.ToString(upload.Key) == key {
-			err = errors.Join(err, b.abort(ctx, upload.Key, upload.UploadId))
+			err = errors.Join(err, b.abortUpload(ctx, upload.Key, upload.UploadId))
 		}
 	}
 	return err

@@ -27,8 +27,8 @@ import (
 
 // Store is a folder in a bucket or on a volume.
 type Store struct {
-	// Patience is how long one request is retried while the store is down or is throttling requests.
-	Patience time.Duration
+	// RetryTimeout is how long one request is retried while the store is down or is throttling requests.
+	RetryTimeout time.Duration
 	// Workers is how many chunks are transferred at once. Each needs up to 9 MiB of memory.
 	Workers int
 	// Logf is called for each retry.
@@ -56,27 +56,27 @@ func Open(ctx context.Context, location runner.Location) (*Store, error) {
 	}
 	query.Del("prefix")
 	u.RawQuery = query.Encode()
-	s := &Store{Patience: time.Hour, Workers: 4, Logf: func(string, ...any) {}, name: u.Scheme + "://" + u.Host + u.Path, folder: strings.Trim(u.Path, "/")}
-	if isRun, _ := path.Match("*/runs/*", path.Join(afterRootFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
-		s.folder = azureRunFolder.Replace(s.folder)
+	s := &Store{RetryTimeout: time.Hour, Workers: 4, Logf: func(string, ...any) {}, name: u.Scheme + "://" + u.Host + u.Path, folder: strings.Trim(u.Path, "/")}
+	if isRun, _ := path.Match("*/runs/*", path.Join(segmentsAfterRootFolder(s.folder, 3)...)); isRun && u.Scheme == "azblob" {
+		s.folder = azureRunFolderEscaper.Replace(s.folder)
 	}
-	if s.bucket, err = connect(ctx, u, location.Secret); err != nil {
+	if s.bucket, err = openBucket(ctx, u, location.Secret); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.name, err)
 	}
 	return s, nil
 }
 
-// azureRunFolder escapes a run's folder as gocloud.dev does, because existing runs are stored under those names.
-var azureRunFolder = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
+// azureRunFolderEscaper escapes a run's folder as gocloud.dev does, because existing runs are stored under those names.
+var azureRunFolderEscaper = strings.NewReplacer(`\`, "__0x5c__", `"`, "__0x22__", "#", "__0x23__", "%", "__0x25__", "?", "__0x3f__")
 
-// afterRootFolder returns up to count path segments of a key: those that come after runner.RootFolder.
-func afterRootFolder(key string, count int) []string {
+// segmentsAfterRootFolder returns up to count path segments of a key: those that come after runner.RootFolder.
+func segmentsAfterRootFolder(key string, count int) []string {
 	_, rest, _ := strings.Cut("/"+key, "/"+runner.RootFolder+"/")
 	names := strings.Split(rest, "/")
 	return names[:min(len(names), count)]
 }
 
-func (s *Store) key(name string) string {
+func (s *Store) fullKey(name string) string {
 	if s.folder == "" || name == "" {
 		return s.folder + name
 	}
@@ -87,15 +87,15 @@ const binaryType = "application/octet-stream"
 
 // Put writes a small object, which appears whole or not at all.
 func (s *Store) Put(ctx context.Context, name string, data []byte) error {
-	return s.retry(ctx, "writing to", func(ctx context.Context) error { return s.bucket.put(ctx, s.key(name), data) })
+	return s.retry(ctx, "writing to", func(ctx context.Context) error { return s.bucket.put(ctx, s.fullKey(name), data) })
 }
 
-// Check tests that the Store is set up correctly, by writing an empty object. It lists first, because some servers create
+// CheckWritable tests that the Store is set up correctly, by writing an empty object. It lists first, because some servers create
 // a missing bucket on the first write. A user who may write but not list still passes.
-func (s *Store) Check(ctx context.Context) error {
+func (s *Store) CheckWritable(ctx context.Context) error {
 	err := s.retry(ctx, "checking", func(ctx context.Context) error {
-		_, _, err := s.bucket.list(ctx, s.key("probe")+"/", "")
-		if status, _ := responseOf(err); status == http.StatusForbidden {
+		_, _, err := s.bucket.list(ctx, s.fullKey("probe")+"/", "")
+		if status, _ := httpStatusAndCode(err); status == http.StatusForbidden {
 			return nil
 		}
 		return err
@@ -113,7 +113,7 @@ func (s *Store) read(ctx context.Context, name string, offset, length int64, use
 		return use(bytes.NewReader(nil))
 	}
 	return s.retry(ctx, "reading from", func(ctx context.Context) error {
-		r, _, err := s.bucket.open(ctx, s.key(name), offset, length)
+		r, _, err := s.bucket.open(ctx, s.fullKey(name), offset, length)
 		if err != nil {
 			return err
 		}
@@ -124,7 +124,7 @@ func (s *Store) read(ctx context.Context, name string, offset, length int64, use
 
 // list calls visit for each object in a folder and its subfolders, in order of name. The names are relative to the folder.
 func (s *Store) list(ctx context.Context, folder string, visit func(name string, entry object) error) error {
-	prefix := strings.TrimPrefix(s.key(folder)+"/", "/")
+	prefix := strings.TrimPrefix(s.fullKey(folder)+"/", "/")
 	for token, more := "", true; more; more = token != "" {
 		var page []object
 		err := s.retry(ctx, "listing", func(ctx context.Context) error {
@@ -144,8 +144,8 @@ func (s *Store) list(ctx context.Context, folder string, visit func(name string,
 	return nil
 }
 
-// Concatenate writes the objects of a folder to w, in order. It returns ErrNotFound if there are none.
-func (s *Store) Concatenate(ctx context.Context, folder string, w io.Writer) error {
+// ConcatenateObjects writes the objects of a folder to w, in order. It returns ErrNotFound if there are none.
+func (s *Store) ConcatenateObjects(ctx context.Context, folder string, w io.Writer) error {
 	found := ErrNotFound
 	err := s.list(ctx, folder, func(name string, _ object) error {
 		var content []byte
@@ -202,7 +202,7 @@ func (s *Store) RemoveAll(ctx context.Context) error {
 // removeEach deletes many objects, several at a time. It calls listKeys, which must pass the key of each object to remove.
 func (s *Store) removeEach(ctx context.Context, listKeys func(remove func(key string)) error) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(smallWorkers)
+	group.SetLimit(smallRequestWorkers)
 	err := listKeys(func(key string) {
 		group.Go(func() error {
 			if err := s.retry(ctx, "deleting from", func(ctx context.Context) error { return s.bucket.remove(ctx, key) }); !errors.Is(err, ErrNotFound) {
@@ -211,15 +211,15 @@ func (s *Store) removeEach(ctx context.Context, listKeys func(remove func(key st
 			return nil
 		})
 	})
-	return firstCause(group.Wait(), err)
+	return preferWorkerError(group.Wait(), err)
 }
 
-// smallWorkers is how many small requests, which need no chunk buffer, run at once.
-const smallWorkers = 16
+// smallRequestWorkers is how many small requests, which need no chunk buffer, run at once.
+const smallRequestWorkers = 16
 
-// firstCause returns the workers' error if there is one, and otherwise the error of the loop that hands out the work. A
+// preferWorkerError returns the workers' error if there is one, and otherwise the error of the loop that hands out the work. A
 // worker's failure cancels that loop, so the loop's error would only be a consequence.
-func firstCause(workerErr, loopErr error) error {
+func preferWorkerError(workerErr, loopErr error) error {
 	if workerErr != nil {
 		return workerErr
 	}

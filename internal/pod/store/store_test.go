@@ -108,7 +108,7 @@ func newBucket(t *testing.T) *testBucket {
 func (b *testBucket) inject(f fault) { b.fault.Store(&f) }
 
 func (b *testBucket) at(key string) *Store {
-	return must(Open(b.Context(), runner.Location{URL: "s3://" + b.name + "/" + key + "?endpoint=" + b.endpoint, Secret: secretOf(b.T, server.Secret())}))
+	return must(Open(b.Context(), runner.Location{URL: "s3://" + b.name + "/" + key + "?endpoint=" + b.endpoint, Secret: secretOf(b.T, server.CredentialsSecretData())}))
 }
 
 func noise(size int) []byte {
@@ -202,7 +202,7 @@ func TestSmallFilesArePackedAndOneIsFetchedAlone(t *testing.T) {
 		check(t, os.WriteFile(fmt.Sprintf("%s/%03d", source, i), noise(20_000+i), 0o600))
 	}
 	ref := upload(t, b.at(""), source)
-	if keys := must(server.Keys(t.Context(), b.name)); len(keys) != 3 {
+	if keys := must(server.ListObjectKeys(t.Context(), b.name)); len(keys) != 3 {
 		t.Errorf("it is stored as %v", keys)
 	}
 	b.sent.Store(0)
@@ -238,7 +238,7 @@ func TestStoreThatMisbehavesIsRetried(t *testing.T) {
 func TestDamagedDataIsRefused(t *testing.T) {
 	source, folder := oddFolder(t), t.TempDir()
 	s := must(Open(t.Context(), runner.Location{URL: "file://" + folder}))
-	s.Patience = 0
+	s.RetryTimeout = 0
 	ref := upload(t, s, source)
 	for name, offset := range map[string]int{"manifest": 20, "00000000": 20, "00000001": chunkBytes / 2} {
 		path := filepath.Join(folder, "f", name)
@@ -267,7 +267,7 @@ func TestNothingIsWrittenOutsideTheTarget(t *testing.T) {
 	} {
 		root := tempRoot(t)
 		d := &downloader{root: root, target: "in", unfinished: map[string]piece{}}
-		err := errors.Join(d.write(pieces, strings.NewReader("")), d.finish())
+		err := errors.Join(d.writePieces(pieces, strings.NewReader("")), d.createLinksAndSetModes())
 		if _, missing := root.Lstat("beside"); err == nil || missing == nil {
 			t.Errorf("%+v: %v", pieces, err)
 		}
@@ -281,23 +281,23 @@ func TestFailuresNameTheCause(t *testing.T) {
 		if err != nil {
 			return err
 		}
-		return s.Check(t.Context())
+		return s.CheckWritable(t.Context())
 	}
 	full := piece{Length: 1, Checksum: checksum([]byte("x"))}
 	failures := map[string]error{
 		"SignatureDoesNotMatch (HTTP 403); check the credentials": put(b.name, wrong),
-		"NoSuchBucket (HTTP 404); create the bucket":              put("absent", secretOf(t, server.Secret())),
+		"NoSuchBucket (HTTP 404); create the bucket":              put("absent", secretOf(t, server.CredentialsSecretData())),
 		"needs the keys AWS_ACCESS_KEY_ID":                        put(b.name, t.TempDir()),
 		"neither an object nor a folder":                          b.at("absent").Import(t.Context(), tempRoot(t), "in", "ns"),
 		"another namespace's files":                               b.at("x/duopool.io/other/runs").Import(t.Context(), tempRoot(t), "in", "ns"),
 	}
 	if disk, err := os.OpenFile("/dev/full", os.O_WRONLY, 0); err == nil {
 		defer disk.Close()
-		failures["the disk is full"] = b.at("").retry(t.Context(), "reading", func(context.Context) error { return full.copyTo(disk, strings.NewReader("x"), nil) })
+		failures["the disk is full"] = b.at("").retry(t.Context(), "reading", func(context.Context) error { return full.copyAndVerify(disk, strings.NewReader("x"), nil) })
 	}
 	b.inject(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusBadGateway) })
 	impatient := b.at("")
-	impatient.Patience = time.Nanosecond
+	impatient.RetryTimeout = time.Nanosecond
 	failures["gave up after"] = impatient.Put(t.Context(), "k", nil)
 	for want, err := range failures {
 		if !strings.Contains(fmt.Sprint(err), want) {

@@ -30,7 +30,7 @@ func newHTTPClient(caFile string) (*http.Client, error) {
 	// Go would otherwise unzip an object whose Content-Encoding is gzip.
 	transport.DisableCompression = true
 	// HTTP/1 is used because with HTTP/2 all workers would share one connection and its flow-control window.
-	transport.MaxIdleConnsPerHost, transport.Protocols = smallWorkers, new(http.Protocols)
+	transport.MaxIdleConnsPerHost, transport.Protocols = smallRequestWorkers, new(http.Protocols)
 	transport.Protocols.SetHTTP1(true)
 	transport.TLSClientConfig = &tls.Config{}
 	if caFile != "" {
@@ -47,11 +47,11 @@ func newHTTPClient(caFile string) (*http.Client, error) {
 		}
 		transport.TLSClientConfig.RootCAs = authorities
 	}
-	return &http.Client{Transport: stallGuard{transport, stallTimeout}}, nil
+	return &http.Client{Transport: stallTimeoutTransport{transport, stallTimeout}}, nil
 }
 
-// stallGuard gives each request a deadline that is extended whenever bytes are sent or received.
-type stallGuard struct {
+// stallTimeoutTransport gives each request a deadline that is extended whenever bytes are sent or received.
+type stallTimeoutTransport struct {
 	next    http.RoundTripper
 	timeout time.Duration
 }
@@ -65,7 +65,7 @@ func (e stalledError) Error() string {
 func (stalledError) Timeout() bool   { return true }
 func (stalledError) Temporary() bool { return true }
 
-func (g stallGuard) RoundTrip(request *http.Request) (*http.Response, error) {
+func (g stallTimeoutTransport) RoundTrip(request *http.Request) (*http.Response, error) {
 	ctx, cancel := context.WithCancelCause(request.Context())
 	timer := time.AfterFunc(g.timeout, func() { cancel(stalledError{g.timeout}) })
 	end := func() {
@@ -74,7 +74,7 @@ func (g stallGuard) RoundTrip(request *http.Request) (*http.Response, error) {
 	}
 	request = request.Clone(ctx)
 	if request.Body != nil && request.Body != http.NoBody {
-		request.Body = &watchedBody{ReadCloser: request.Body, afterRead: func() { timer.Reset(g.timeout) }}
+		request.Body = &bodyWithHooks{ReadCloser: request.Body, afterRead: func() { timer.Reset(g.timeout) }}
 	}
 	response, err := g.next.RoundTrip(request)
 	if err != nil {
@@ -84,17 +84,17 @@ func (g stallGuard) RoundTrip(request *http.Request) (*http.Response, error) {
 	// The stall timer is stopped between reads of the response, because a pause there is the caller's doing and not the
 	// server's.
 	timer.Stop()
-	response.Body = &watchedBody{ReadCloser: response.Body, beforeRead: func() { timer.Reset(g.timeout) }, afterRead: func() { timer.Stop() }, closed: end}
+	response.Body = &bodyWithHooks{ReadCloser: response.Body, beforeRead: func() { timer.Reset(g.timeout) }, afterRead: func() { timer.Stop() }, closed: end}
 	return response, nil
 }
 
-// watchedBody is a request or response body that calls optional hooks as it is read and closed.
-type watchedBody struct {
+// bodyWithHooks is a request or response body that calls optional hooks as it is read and closed.
+type bodyWithHooks struct {
 	io.ReadCloser
 	beforeRead, afterRead, closed func()
 }
 
-func (b *watchedBody) Read(p []byte) (int, error) {
+func (b *bodyWithHooks) Read(p []byte) (int, error) {
 	if b.beforeRead != nil {
 		b.beforeRead()
 	}
@@ -102,7 +102,7 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	return b.ReadCloser.Read(p)
 }
 
-func (b *watchedBody) Close() error {
+func (b *bodyWithHooks) Close() error {
 	if b.closed != nil {
 		defer b.closed()
 	}

@@ -26,7 +26,7 @@ type uploader struct {
 	// only maps each folder that is uploaded in part to the names to upload from it. Any other folder is uploaded whole.
 	only map[string][]string
 
-	stored runner.Stored
+	stored runner.UploadedFile
 	chunks []*chunk
 	// pieces are the pieces of the chunk that is being filled.
 	pieces               []piece
@@ -34,13 +34,13 @@ type uploader struct {
 }
 
 // Upload stores a file or a folder under a key. Links inside a folder are kept as links.
-func (s *Store) Upload(ctx context.Context, key, root string) (runner.Stored, error) {
+func (s *Store) Upload(ctx context.Context, key, root string) (runner.UploadedFile, error) {
 	return s.upload(ctx, key, root, nil)
 }
 
-// UploadSome stores only the given paths of a folder. The paths are relative to the folder, and a path that is a link is
+// UploadPaths stores only the given paths of a folder. The paths are relative to the folder, and a path that is a link is
 // followed.
-func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []string) (runner.Stored, error) {
+func (s *Store) UploadPaths(ctx context.Context, key, folder string, paths []string) (runner.UploadedFile, error) {
 	only := map[string][]string{}
 	for _, name := range paths {
 		for ; name != "."; name = path.Dir(name) {
@@ -61,22 +61,22 @@ func (s *Store) UploadSome(ctx context.Context, key, folder string, paths []stri
 	return s.upload(ctx, key, folder, only)
 }
 
-func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[string][]string) (runner.Stored, error) {
+func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[string][]string) (runner.UploadedFile, error) {
 	info, err := os.Stat(root)
 	if err != nil {
-		return runner.Stored{}, err
+		return runner.UploadedFile{}, err
 	}
 	if !info.IsDir() && !info.Mode().IsRegular() {
-		return runner.Stored{}, fmt.Errorf("%s is neither a file nor a folder", root)
+		return runner.UploadedFile{}, fmt.Errorf("%s is neither a file nor a folder", root)
 	}
-	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: namesByFolder, indexRoom: indexBytes, stored: runner.Stored{Folder: info.IsDir()}}
+	u := &uploader{Store: s, buffers: newBufferPool(s.Workers), key: key, root: root, only: namesByFolder, indexRoom: indexBytes, stored: runner.UploadedFile{Folder: info.IsDir()}}
 	u.group, u.ctx = errgroup.WithContext(ctx)
 	u.group.SetLimit(s.Workers)
-	if err = u.walk("", info); err == nil {
-		u.flush()
+	if err = u.addRecursively("", info); err == nil {
+		u.flushChunk()
 	}
-	if err := firstCause(u.group.Wait(), err); err != nil {
-		return runner.Stored{}, err
+	if err := preferWorkerError(u.group.Wait(), err); err != nil {
+		return runner.UploadedFile{}, err
 	}
 	var m manifest
 	for _, c := range u.chunks {
@@ -87,30 +87,30 @@ func (s *Store) upload(ctx context.Context, key, root string, namesByFolder map[
 	return u.stored, s.Put(ctx, manifestKey(key), raw)
 }
 
-func (u *uploader) local(name string) string {
+func (u *uploader) localPath(name string) string {
 	if name == "" {
 		return u.root
 	}
 	return u.root + "/" + name
 }
 
-func (u *uploader) walk(name string, info fs.FileInfo) error {
+func (u *uploader) addRecursively(name string, info fs.FileInfo) error {
 	p := piece{Path: []byte(name), Mode: info.Mode() & (fs.ModeType | fs.ModePerm), ModTime: info.ModTime().UnixNano()}
 	switch info.Mode().Type() {
 	case 0:
 		p.Size = info.Size()
 	case fs.ModeSymlink:
-		link, err := os.Readlink(u.local(name))
+		link, err := os.Readlink(u.localPath(name))
 		if p.Link = []byte(link); err != nil {
 			return err
 		}
 	case fs.ModeDir:
 	default:
-		u.Logf("leaving out %q, which is a pipe, a socket or a device", u.local(name))
+		u.Logf("leaving out %q, which is a pipe, a socket or a device", u.localPath(name))
 		return nil
 	}
 	u.stored.Count, u.stored.Bytes = u.stored.Count+1, u.stored.Bytes+p.Size
-	if err := u.add(p); err != nil || !info.IsDir() {
+	if err := u.addToChunk(p); err != nil || !info.IsDir() {
 		return err
 	}
 	names, stat, err := u.entriesOf(name)
@@ -118,8 +118,8 @@ func (u *uploader) walk(name string, info fs.FileInfo) error {
 	names = slices.Compact(names)
 	for i := 0; err == nil && i < len(names); i++ {
 		child := path.Join(name, names[i])
-		if info, err = stat(u.local(child)); err == nil {
-			err = u.walk(child, info)
+		if info, err = stat(u.localPath(child)); err == nil {
+			err = u.addRecursively(child, info)
 		}
 	}
 	return err
@@ -130,7 +130,7 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 	if chosen, partial := u.only[path.Clean(name)]; partial {
 		return chosen, os.Stat, nil
 	}
-	folder, err := os.Open(u.local(name))
+	folder, err := os.Open(u.localPath(name))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -139,14 +139,14 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 	return names, os.Lstat, err
 }
 
-// add adds a piece to the current chunk. A file is split only where it would overflow the chunk.
-func (u *uploader) add(p piece) error {
+// addToChunk adds a piece to the current chunk. A file is split only where it would overflow the chunk.
+func (u *uploader) addToChunk(p piece) error {
 	// This is the most that the piece adds to the chunk's index. Its path and link are in base64, which takes four bytes for
 	// every three, and its other fields take at most 200 bytes.
 	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)
 	for u.ctx.Err() == nil {
 		if u.dataBytes == chunkBytes || inIndex > u.indexRoom {
-			u.flush()
+			u.flushChunk()
 		}
 		p.Length = min(p.Size-p.Offset, chunkBytes-u.dataBytes)
 		u.pieces, u.dataBytes, u.indexRoom = append(u.pieces, p), u.dataBytes+p.Length, u.indexRoom-inIndex
@@ -157,13 +157,13 @@ func (u *uploader) add(p piece) error {
 	return u.ctx.Err()
 }
 
-func (u *uploader) flush() {
+func (u *uploader) flushChunk() {
 	pieces, name := u.pieces, chunkKey(u.key, len(u.chunks))
 	c := &chunk{DataBytes: u.dataBytes, First: pieces[0].Path, Last: pieces[len(pieces)-1].Path}
 	u.chunks, u.pieces, u.dataBytes, u.indexRoom = append(u.chunks, c), nil, 0, indexBytes
 	u.group.Go(func() error {
-		buffer := u.buffers.take()
-		defer u.buffers.give(buffer)
+		buffer := u.buffers.get()
+		defer u.buffers.put(buffer)
 		// The files' contents are read into the buffer first, leaving room in front for the chunk's index. The index is
 		// written there afterwards, because it holds the contents' checksums.
 		end := int64(indexBytes)
@@ -185,7 +185,7 @@ func (u *uploader) readPiece(p *piece, into []byte) error {
 	if len(into) == 0 {
 		return nil
 	}
-	f, err := os.Open(u.local(string(p.Path)))
+	f, err := os.Open(u.localPath(string(p.Path)))
 	if err != nil {
 		return err
 	}
@@ -202,7 +202,7 @@ type bufferPool chan []byte
 
 func newBufferPool(workers int) bufferPool { return make(bufferPool, workers) }
 
-func (p bufferPool) take() []byte {
+func (p bufferPool) get() []byte {
 	select {
 	case buffer := <-p:
 		return buffer
@@ -211,4 +211,4 @@ func (p bufferPool) take() []byte {
 	}
 }
 
-func (p bufferPool) give(buffer []byte) { p <- buffer }
+func (p bufferPool) put(buffer []byte) { p <- buffer }

@@ -58,16 +58,16 @@ func (volumeBucket) open(_ context.Context, key string, offset, _ int64) (io.Rea
 }
 
 func (volumeBucket) put(_ context.Context, key string, data []byte) error {
-	return writeWhole("/"+key, bytes.NewReader(data))
+	return writeFileAtomically("/"+key, bytes.NewReader(data))
 }
 
-func (volumeBucket) upload(_ context.Context, key string, content largeContent) error {
-	return writeWhole("/"+key, content)
+func (volumeBucket) upload(_ context.Context, key string, content multipartContent) error {
+	return writeFileAtomically("/"+key, content)
 }
 
-// writeWhole writes a temporary file and renames it into place. The file's permissions let pods that run as other users read
+// writeFileAtomically writes a temporary file and renames it into place. The file's permissions let pods that run as other users read
 // and delete it.
-func writeWhole(name string, content io.Reader) error {
+func writeFileAtomically(name string, content io.Reader) error {
 	if err := os.MkdirAll(path.Dir(name), 0o777); err != nil {
 		return err
 	}

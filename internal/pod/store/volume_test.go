@@ -18,8 +18,8 @@ func TestAVolumeHoldsPackedExportsAndLogs(t *testing.T) {
 	}
 	check(t, errors.Join(os.WriteFile(source+"/wanted", noise(9), 0o644), os.WriteFile(source+"/other", nil, 0o644)))
 	own := at("run")
-	stored := must(own.UploadSome(t.Context(), "f", source, []string{"wanted"}))
-	check(t, own.ExportPacked(t.Context(), runner.Ref{Key: "f", Checksum: stored.Checksum}, at("packed"), "ns", "top"))
+	stored := must(own.UploadPaths(t.Context(), "f", source, []string{"wanted"}))
+	check(t, own.ExportAsArchive(t.Context(), runner.Ref{Key: "f", Checksum: stored.Checksum}, at("packed"), "ns", "top"))
 	root := tempRoot(t)
 	check(t, at("packed").Import(t.Context(), root, "in", "ns"))
 	archive := tar.NewReader(must(gzip.NewReader(bytes.NewReader(must(root.ReadFile("in"))))))
@@ -29,10 +29,10 @@ func TestAVolumeHoldsPackedExportsAndLogs(t *testing.T) {
 
 	var log bytes.Buffer
 	check(t, errors.Join(own.Put(t.Context(), "log/2", []byte("b")), own.Put(t.Context(), "log/1", []byte("a")), own.Put(t.Context(), "log/3"+unfinishedSuffix, []byte("c"))))
-	if check(t, own.Concatenate(t.Context(), "log", &log)); log.String() != "ab" {
+	if check(t, own.ConcatenateObjects(t.Context(), "log", &log)); log.String() != "ab" {
 		t.Errorf("the log is %q", log.String())
 	}
-	if check(t, own.RemoveAll(t.Context())); !errors.Is(own.Concatenate(t.Context(), "log", &log), ErrNotFound) {
+	if check(t, own.RemoveAll(t.Context())); !errors.Is(own.ConcatenateObjects(t.Context(), "log", &log), ErrNotFound) {
 		t.Error("the log outlives its run")
 	}
 }

@@ -21,18 +21,18 @@ func ImportFromWeb(ctx context.Context, from runner.Location, root *os.Root, tar
 		return errors.Unwrap(err)
 	}
 	d := &webDownload{address: from.URL, root: root, target: target}
-	if err := withSecret(from.Secret, func(web *http.Client) error { d.client = web; return nil }); err != nil {
+	if err := withSecretInEnvironment(from.Secret, func(web *http.Client) error { d.client = web; return nil }); err != nil {
 		return err
 	}
-	site := &Store{Patience: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
+	site := &Store{RetryTimeout: time.Hour, Logf: logf, name: u.Scheme + "://" + u.Host + u.Path}
 	// Each pass of this loop has a new retry timeout. A request that breaks off after making progress begins a new pass, so
 	// a long download is not given up while it advances.
 	for done := false; !done && err == nil; {
 		err = site.retry(ctx, "reading", func(ctx context.Context) error {
 			before := d.written
-			err := d.request(ctx)
-			if done = err == nil; !done && d.validator != "" && d.written > before && brokenConnection(err) && ctx.Err() == nil {
-				logf("reading %s: %s; going on from byte %d", site.name, causeOf(err), d.written)
+			err := d.requestRemainingBytes(ctx)
+			if done = err == nil; !done && d.validator != "" && d.written > before && isBrokenConnection(err) && ctx.Err() == nil {
+				logf("reading %s: %s; going on from byte %d", site.name, shortCauseOf(err), d.written)
 				return nil
 			}
 			return err
@@ -58,7 +58,7 @@ type webDownload struct {
 	validator string
 }
 
-func (d *webDownload) request(ctx context.Context) error {
+func (d *webDownload) requestRemainingBytes(ctx context.Context) error {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, d.address, nil)
 	if err != nil {
 		return err
@@ -78,22 +78,22 @@ func (d *webDownload) request(ctx context.Context) error {
 	size := response.ContentLength
 	switch {
 	case response.StatusCode == http.StatusOK:
-		d.begun, d.written, d.validator = true, 0, validatorOf(response)
+		d.begun, d.written, d.validator = true, 0, ifRangeValidator(response)
 		if resuming {
 			// The server sent the whole file when it was asked to resume. So from now on, a request that makes progress must
 			// not restart the retry timeout.
 			d.validator = ""
 		}
 	case resuming && (response.StatusCode == http.StatusPartialContent || response.StatusCode == http.StatusRequestedRangeNotSatisfiable):
-		size, err = sizeOfWhole(response.Header.Get("Content-Range"), 0, d.written)
-		if seen := validatorOf(response); err != nil || (seen != "" && seen != d.validator) {
+		size, err = objectSizeFromHeaders(response.Header.Get("Content-Range"), 0, d.written)
+		if seen := ifRangeValidator(response); err != nil || (seen != "" && seen != d.validator) {
 			d.validator = ""
 			return fmt.Errorf("the download cannot go on from where it stopped: %w", io.ErrUnexpectedEOF)
 		}
 	default:
-		return statusError(response.StatusCode)
+		return httpStatusError(response.StatusCode)
 	}
-	if err := d.write(response.Body); err != nil {
+	if err := d.appendToFile(response.Body); err != nil {
 		return err
 	}
 	if d.written < size {
@@ -102,8 +102,8 @@ func (d *webDownload) request(ctx context.Context) error {
 	return nil
 }
 
-// validatorOf returns the value for If-Range: a strong ETag, or the modification date if there is no ETag.
-func validatorOf(response *http.Response) string {
+// ifRangeValidator returns the value for If-Range: a strong ETag, or the modification date if there is no ETag.
+func ifRangeValidator(response *http.Response) string {
 	switch tag := response.Header.Get("ETag"); {
 	case strings.HasPrefix(tag, "W/"), response.Header.Get("Accept-Ranges") == "none":
 		return ""
@@ -113,7 +113,7 @@ func validatorOf(response *http.Response) string {
 	return response.Header.Get("Last-Modified")
 }
 
-func (d *webDownload) write(body io.Reader) error {
+func (d *webDownload) appendToFile(body io.Reader) error {
 	file, err := d.root.OpenFile(d.target, os.O_WRONLY|os.O_CREATE, 0o644)
 	if err != nil {
 		return err

@@ -5,11 +5,11 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 )
 
-// CreateFitted creates a pod by calling create. If the namespace's LimitRanges or quotas refuse the pod, it resizes
+// CreateWithinNamespaceLimits creates a pod by calling create. If the namespace's LimitRanges or quotas refuse the pod, it resizes
 // Duopool's own containers to fit them and calls create once more. readLimits returns those LimitRanges and quotas.
-func CreateFitted(pod *corev1.Pod, create func(*corev1.Pod) error, readLimits func() NamespaceLimits) error {
+func CreateWithinNamespaceLimits(pod *corev1.Pod, create func(*corev1.Pod) error, readLimits func() NamespaceLimits) error {
 	err := create(pod)
-	if apierrors.IsForbidden(err) && len(helpersOf(pod)) > 0 && fitHelpers(pod, err.Error(), readLimits()) {
+	if apierrors.IsForbidden(err) && len(runnerContainersOf(pod)) > 0 && fitRunnerContainersToLimits(pod, err.Error(), readLimits()) {
 		return create(pod)
 	}
 	return err

@@ -71,7 +71,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	template := source.DeepCopy()
 	pod := &corev1.Pod{Spec: template.Spec}
 	main := &pod.Spec.Containers[source.Main]
-	pod.ObjectMeta = metadata(wf, req, template.ObjectMeta, main.Name)
+	pod.ObjectMeta = buildPodMetadata(wf, req, template.ObjectMeta, main.Name)
 
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
@@ -79,7 +79,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)
 	applyTaskFields(main, req.Task.Spec)
-	addVariables(&pod.Spec, []corev1.EnvVar{
+	prependEnvVars(&pod.Spec, []corev1.EnvVar{
 		{Name: v1alpha1.EnvPool, Value: string(req.Pool)},
 		{Name: v1alpha1.EnvWorkflow, Value: wf.Name},
 		{Name: v1alpha1.EnvTask, Value: text.EscapeForKubelet(req.Attempt.Task)},
@@ -99,7 +99,7 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 	return pod
 }
 
-func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
+func buildPodMetadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, mainContainerName string) metav1.ObjectMeta {
 	meta := metav1.ObjectMeta{
 		Name:            req.Attempt.PodName(wf.Name, wf.UID),
 		Namespace:       wf.Namespace,
@@ -113,7 +113,7 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 			metav1.SetMetaDataLabel(&meta, key, value)
 		}
 	}
-	forbidConsolidation(&meta)
+	forbidAutoscalerEviction(&meta)
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelPool, string(req.Pool))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
 	metav1.SetMetaDataLabel(&meta, v1alpha1.LabelTask, naming.LabelValue(req.Attempt.Task))
@@ -136,9 +136,9 @@ func metadata(wf *v1alpha1.Workflow, req Request, template metav1.ObjectMeta, ma
 	return meta
 }
 
-// forbidConsolidation keeps Karpenter and cluster-autoscaler from evicting a pod in order to save a node, since its task would
+// forbidAutoscalerEviction keeps Karpenter and cluster-autoscaler from evicting a pod in order to save a node, since its task would
 // have to begin again. A value that the template gives is kept.
-func forbidConsolidation(meta *metav1.ObjectMeta) {
+func forbidAutoscalerEviction(meta *metav1.ObjectMeta) {
 	for key, value := range map[string]string{doNotDisrupt: "true", "cluster-autoscaler.kubernetes.io/safe-to-evict": "false"} {
 		if !metav1.HasAnnotation(*meta, key) {
 			metav1.SetMetaDataAnnotation(meta, key, value)
@@ -172,8 +172,8 @@ func applyTaskFields(main *corev1.Container, task *v1alpha1.Task) {
 	}
 }
 
-// addVariables puts Duopool's variables first in each container, so that the template's variables can refer to them.
-func addVariables(spec *corev1.PodSpec, duopoolVars []corev1.EnvVar) {
+// prependEnvVars puts Duopool's variables first in each container, so that the template's variables can refer to them.
+func prependEnvVars(spec *corev1.PodSpec, duopoolVars []corev1.EnvVar) {
 	isOurs := func(env corev1.EnvVar) bool {
 		return slices.ContainsFunc(duopoolVars, func(our corev1.EnvVar) bool { return our.Name == env.Name })
 	}
@@ -184,7 +184,7 @@ func addVariables(spec *corev1.PodSpec, duopoolVars []corev1.EnvVar) {
 	}
 }
 
-// ReleasePatch is a strategic merge patch that takes Duopool's finalizer off the pod with this UID.
-func ReleasePatch(uid types.UID) []byte {
+// RemoveFinalizerPatch is a strategic merge patch that takes Duopool's finalizer off the pod with this UID.
+func RemoveFinalizerPatch(uid types.UID) []byte {
 	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"$deleteFromPrimitiveList/finalizers":[%q]}}`, uid, v1alpha1.FinalizerOutcome)
 }

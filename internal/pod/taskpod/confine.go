@@ -17,7 +17,7 @@ func confineToPool(spec *corev1.PodSpec, main *corev1.Container, pool *pools.Poo
 			spec.Tolerations = append(spec.Tolerations, *toleration.DeepCopy())
 		}
 	}
-	main.Resources = pool.WithResources(main.Resources)
+	main.Resources = pool.WithDefaultResources(main.Resources)
 }
 
 // requireNodes adds the requirements to every term of the pod's required node affinity, because a node need match only one
@@ -26,7 +26,7 @@ func requireNodes(spec *corev1.PodSpec, requirements []corev1.NodeSelectorRequir
 	if len(requirements) == 0 {
 		return
 	}
-	required := &nodeAffinity(spec).RequiredDuringSchedulingIgnoredDuringExecution
+	required := &ensureNodeAffinity(spec).RequiredDuringSchedulingIgnoredDuringExecution
 	if *required == nil || len((*required).NodeSelectorTerms) == 0 {
 		*required = &corev1.NodeSelector{NodeSelectorTerms: []corev1.NodeSelectorTerm{{}}}
 	}
@@ -49,11 +49,11 @@ func avoidNodes(spec *corev1.PodSpec, nodes []string) {
 		term.Preference.MatchFields = append(term.Preference.MatchFields,
 			corev1.NodeSelectorRequirement{Key: metav1.ObjectNameField, Operator: corev1.NodeSelectorOpNotIn, Values: []string{node}})
 	}
-	affinity := nodeAffinity(spec)
+	affinity := ensureNodeAffinity(spec)
 	affinity.PreferredDuringSchedulingIgnoredDuringExecution = append(affinity.PreferredDuringSchedulingIgnoredDuringExecution, term)
 }
 
-func nodeAffinity(spec *corev1.PodSpec) *corev1.NodeAffinity {
+func ensureNodeAffinity(spec *corev1.PodSpec) *corev1.NodeAffinity {
 	if spec.Affinity == nil {
 		spec.Affinity = &corev1.Affinity{}
 	}

@@ -26,11 +26,11 @@ type TransferRequest struct {
 }
 
 // scratchFolder holds the parts of an export that are too large for memory.
-const scratchFolder = ownFolder + "/scratch"
+const scratchFolder = duopoolMountFolder + "/scratch"
 
-// helperPod returns a pod on pool A that runs only the runner. It has the service account, labels and network settings of
+// runnerOnlyPod returns a pod on pool A that runs only the runner. It has the service account, labels and network settings of
 // the template's pods.
-func (b Builder) helperPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
+func (b Builder) runnerOnlyPod(namespace string, template *dag.Template, storage *Storage) *corev1.Pod {
 	like := template.On[placement.A].DeepCopy()
 	pod := &corev1.Pod{
 		// Workload identities and service meshes select pods by their labels and annotations.
@@ -72,15 +72,15 @@ func allowRootOnVolumes(pod *corev1.Pod, c *corev1.Container, storage *Storage) 
 }
 
 func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
-	pod, t := b.helperPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
-	pod.ObjectMeta = metadata(wf, req, pod.ObjectMeta, "main")
+	pod, t := b.runnerOnlyPod(wf.Namespace, req.Task.Template, req.Storage), req.Transfer
+	pod.ObjectMeta = buildPodMetadata(wf, req, pod.ObjectMeta, "main")
 	// A transfer is not one of the task's attempts, so a selector for the task's pods must not match it.
 	pod.Labels[v1alpha1.LabelTransfer] = pod.Labels[v1alpha1.LabelTask]
 	delete(pod.Labels, v1alpha1.LabelTask)
 	pod.Annotations[v1alpha1.AnnotationTask], pod.Annotations[v1alpha1.AnnotationTransfer] = req.Attempt.Task, req.Attempt.Transfer
 
-	access := storeAccess{pod, &pod.Spec.Containers[0]}
-	job := runner.Transfer{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
+	access := storeMounter{pod, &pod.Spec.Containers[0]}
+	job := runner.TransferJob{Ref: t.Ref, From: *access.runFolder(t.From, req.Storage), Export: t.To.Store == nil, Namespace: wf.Namespace, MessagePath: corev1.TerminationMessagePathDefault}
 	if helper := &pod.Spec.Containers[0]; job.Export {
 		job.Repeated = req.Attempt.Number > 1
 		helper.VolumeMounts = append(helper.VolumeMounts, addEmptyDir(pod, "duopool-scratch", scratchFolder))
@@ -101,7 +101,7 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 			if address, _, _ := strings.Cut(product.To, "?"); strings.HasSuffix(address, "/") && !t.File.Folder && !product.Pack {
 				inFolder = path.Base(product.Path)
 			}
-			if job.To = *access.external(product.To, inFolder, credentials{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
+			if job.To = *access.userURLLocation(product.To, inFolder, secretRef{product.SecretName, product.SecretKeys}, req.Storage, from); product.Pack {
 				job.PackAs = path.Base(product.Path)
 			}
 			if product.Pack && pathpattern.IsPattern(product.Path) && t.File.Folder {
@@ -111,10 +111,10 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 			if t.File.Folder {
 				name += ".tar"
 			}
-			job.To = *access.folder(t.From, "kept", wf.Name, naming.LabelValue(req.Attempt.Task), name)
+			job.To = *access.namespaceFolder(t.From, "kept", wf.Name, naming.LabelValue(req.Attempt.Task), name)
 		}
 	}
-	pod.Spec.Containers[0].Args = []string{"transfer", argument(job)}
+	pod.Spec.Containers[0].Args = []string{"transfer", encodeAsArgument(job)}
 	return pod
 }
 
@@ -132,9 +132,9 @@ type StorageRecord struct {
 
 // StorageRecord returns the record of a run whose pods are made from this template.
 func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *Storage) StorageRecord {
-	pod, stores := b.helperPod(wf.Namespace, template, storage), map[string]runner.Location{}
+	pod, stores := b.runnerOnlyPod(wf.Namespace, template, storage), map[string]runner.Location{}
 	for _, store := range storage.Stores {
-		stores[store.ID] = *storeAccess{pod, &pod.Spec.Containers[0]}.runFolder(store, storage)
+		stores[store.ID] = *storeMounter{pod, &pod.Spec.Containers[0]}.runFolder(store, storage)
 	}
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelPool, string(v1alpha1.PoolA))
 	metav1.SetMetaDataLabel(&pod.ObjectMeta, v1alpha1.LabelWorkflow, naming.LabelValue(wf.Name))
@@ -144,19 +144,19 @@ func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, st
 	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
 }
 
-// Remover returns the pod, with no name yet, that deletes the run's files.
-func (r *StorageRecord) Remover() *corev1.Pod {
-	job := runner.Remove{MessagePath: corev1.TerminationMessagePathDefault}
+// FileRemovalPod returns the pod, with no name yet, that deletes the run's files.
+func (r *StorageRecord) FileRemovalPod() *corev1.Pod {
+	job := runner.RemoveJob{MessagePath: corev1.TerminationMessagePathDefault}
 	for _, location := range r.Stores {
 		job.Stores = append(job.Stores, location)
 	}
-	return r.podWith("remove", argument(job))
+	return r.podWithArgs("remove", encodeAsArgument(job))
 }
 
-// Reader returns a pod, with no name yet, that waits for the CLI to run ReadCommand in it.
-func (r *StorageRecord) Reader() *corev1.Pod { return r.podWith("wait") }
+// FileReaderPod returns a pod, with no name yet, that waits for the CLI to run ReadCommand in it.
+func (r *StorageRecord) FileReaderPod() *corev1.Pod { return r.podWithArgs("wait") }
 
-func (r *StorageRecord) podWith(args ...string) *corev1.Pod {
+func (r *StorageRecord) podWithArgs(args ...string) *corev1.Pod {
 	const longestLife = 6 * 60 * 60
 	template := r.Pod.DeepCopy()
 	template.Spec.Containers[0].Args, template.Spec.ActiveDeadlineSeconds = args, new(int64(longestLife))
@@ -164,4 +164,6 @@ func (r *StorageRecord) podWith(args ...string) *corev1.Pod {
 }
 
 // ReadCommand returns the command that writes a stored file or log to standard output.
-func ReadCommand(read runner.Read) []string { return []string{runnerProgram, "read", encode(read)} }
+func ReadCommand(read runner.ReadJob) []string {
+	return []string{runnerProgram, "read", encodeJSON(read)}
+}

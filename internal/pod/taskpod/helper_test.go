@@ -17,7 +17,7 @@ func helperLike(t *testing.T, pod string) *corev1.Pod {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	return Builder{Pools: pools.Default()}.helperPod("ns", d.Tasks[0].Template, &Storage{})
+	return Builder{Pools: pools.Default()}.runnerOnlyPod("ns", d.Tasks[0].Template, &Storage{})
 }
 
 func TestHelperTakesItsTemplatesNetworkAndNoAgent(t *testing.T) {
@@ -45,7 +45,7 @@ func TestHelperIsFittedToItsNamespace(t *testing.T) {
 		`{Quotas: [{status: {hard: {limits.cpu: 1, requests.memory: 1Gi}, used: {limits.cpu: 700m, requests.memory: 924Mi}}}]}`: `{"limits":{"cpu":"300m","memory":"256Mi"},"requests":{"cpu":"100m","memory":"100Mi"}}`,
 	} {
 		pod := helperLike(t, "{spec: {containers: [{name: main, image: x}]}}")
-		changed := fitHelpers(pod, "", *parse[NamespaceLimits](t, rules))
+		changed := fitRunnerContainersToLimits(pod, "", *parse[NamespaceLimits](t, rules))
 		if got, _ := json.Marshal(pod.Spec.Containers[0].Resources); string(got) != want || !changed {
 			t.Errorf("%s: got %s", rules, got)
 		}
@@ -54,7 +54,7 @@ func TestHelperIsFittedToItsNamespace(t *testing.T) {
 
 func TestHelperThatMayNotBeRootTakesAnyUser(t *testing.T) {
 	pod := helperLike(t, "{spec: {containers: [{name: main, image: x, securityContext: {runAsUser: 0}}]}}")
-	if fitHelpers(pod, "exceeded quota", NamespaceLimits{}) || !fitHelpers(pod, "runAsUser: Invalid value: 0", NamespaceLimits{}) || pod.Spec.Containers[0].SecurityContext.RunAsUser != nil {
+	if fitRunnerContainersToLimits(pod, "exceeded quota", NamespaceLimits{}) || !fitRunnerContainersToLimits(pod, "runAsUser: Invalid value: 0", NamespaceLimits{}) || pod.Spec.Containers[0].SecurityContext.RunAsUser != nil {
 		t.Errorf("got %+v", pod.Spec.Containers[0].SecurityContext)
 	}
 }

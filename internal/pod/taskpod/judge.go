@@ -13,12 +13,12 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// State is how far an attempt has come.
-type State int
+// AttemptState is how far an attempt has come.
+type AttemptState int
 
 // The states of an attempt.
 const (
-	Pending State = iota
+	Pending AttemptState = iota
 	Running
 	Succeeded
 	Failed
@@ -29,7 +29,7 @@ const (
 // Outcome is the state of an attempt, as its main container shows it. The pod's phase is not relied on, because it changes a
 // second later than the container's state, and never becomes final while a sidecar runs.
 type Outcome struct {
-	State State
+	State AttemptState
 	// StartedAt and FinishedAt are cut to whole seconds, and zero when unknown.
 	StartedAt, FinishedAt time.Time
 	ExitCode              int32
@@ -39,17 +39,17 @@ type Outcome struct {
 	// MayHaveBeenGated is true if UnschedulableSince may include time behind a scheduling gate. The
 	// condition PodScheduled is False in both states, so it keeps one transition time for both.
 	MayHaveBeenGated bool
-	Doubt            Doubt
+	Doubt            ExitCauseDoubt
 }
 
-// Doubt says whether a main container that seems to have ended by itself may yet turn out to have been stopped by the
+// ExitCauseDoubt says whether a main container that seems to have ended by itself may yet turn out to have been stopped by the
 // kubelet. A kubelet that evicts a pod, or whose node shuts down, says so only when it reports the pod's final phase
 // (mergePodStatus in pkg/kubelet/status/status_manager.go).
-type Doubt int
+type ExitCauseDoubt int
 
 // These values say how likely it is that the kubelet stopped the container.
 const (
-	NoDoubt Doubt = iota
+	NoDoubt ExitCauseDoubt = iota
 	// CauseMayFollow means that the container is taken to have ended by itself, unless the kubelet reports another cause
 	// within a few seconds.
 	CauseMayFollow
@@ -60,37 +60,37 @@ const (
 )
 
 func outcomeOf(pod *corev1.Pod) Outcome {
-	own := ownOutcome(pod, stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
-	if reason, message := disruption(pod, own); reason != "" {
-		return own.interrupted(reason, message)
+	own := outcomeIgnoringDisruption(pod, containerState(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]))
+	if reason, message := disruptionReason(pod, own); reason != "" {
+		return own.asInterrupted(reason, message)
 	}
 	if own.State == Succeeded || own.State == Failed {
-		own.Doubt = doubt(pod, own)
+		own.Doubt = doubtAboutExitCause(pod, own)
 	}
 	return own
 }
 
-func doubt(pod *corev1.Pod, containerOutcome Outcome) Doubt {
+func doubtAboutExitCause(pod *corev1.Pod, containerOutcome Outcome) ExitCauseDoubt {
 	running := func(s corev1.ContainerStatus) bool { return s.State.Running != nil }
 	switch {
-	case terminal(pod):
+	case inTerminalPhase(pod):
 		return NoDoubt
-	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionFalse) != nil:
+	case findCondition(pod, corev1.PodReadyToStartContainers, corev1.ConditionFalse) != nil:
 		return SandboxStopped
-	case containerOutcome.signalled():
+	case containerOutcome.killedBySignal():
 		return CauseMayFollow
-	case condition(pod, corev1.PodReadyToStartContainers, corev1.ConditionTrue) != nil,
+	case findCondition(pod, corev1.PodReadyToStartContainers, corev1.ConditionTrue) != nil,
 		slices.ContainsFunc(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), running):
 		return NoDoubt
 	}
 	return CauseMayFollow
 }
 
-func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
-	if name, end := failedInit(pod); end != nil {
-		o := ended("init container "+name, end)
+func outcomeIgnoringDisruption(pod *corev1.Pod, main corev1.ContainerState) Outcome {
+	if name, end := findFailedInitContainer(pod); end != nil {
+		o := terminatedOutcome("init container "+name, end)
 		o.StartedAt = time.Time{}
-		if !o.lostByRuntime() && o.Reason != dag.ReasonFileError {
+		if !o.lostByContainerRuntime() && o.Reason != dag.ReasonFileError {
 			o.Reason = "InitContainerFailed"
 		}
 		return o
@@ -99,16 +99,16 @@ func ownOutcome(pod *corev1.Pod, main corev1.ContainerState) Outcome {
 	case pod.Status.Reason == "DeadlineExceeded":
 		return Outcome{State: Failed, Reason: pod.Status.Reason, Message: pod.Status.Message}
 	case main.Terminated != nil:
-		return ended("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
+		return terminatedOutcome("container "+pod.Annotations[v1alpha1.AnnotationMainContainer], main.Terminated)
 	case pod.Status.Phase == corev1.PodSucceeded:
 		return Outcome{State: Succeeded}
 	case main.Running != nil:
 		return Outcome{State: Running, StartedAt: main.Running.StartedAt.Time}
 	}
-	return waiting(pod)
+	return pendingOutcome(pod)
 }
 
-func ended(container string, end *corev1.ContainerStateTerminated) Outcome {
+func terminatedOutcome(container string, end *corev1.ContainerStateTerminated) Outcome {
 	o := Outcome{State: Succeeded, StartedAt: end.StartedAt.Time, FinishedAt: end.FinishedAt.Time}
 	// A container that could not be started has 1970 as its start.
 	if o.StartedAt.Unix() <= 0 {
@@ -138,30 +138,30 @@ func messageTail(message string) string {
 	return "..." + strings.ToValidUTF8(message[len(message)-keep:], "")
 }
 
-func (o Outcome) signalled() bool {
+func (o Outcome) killedBySignal() bool {
 	const bySIGKILL, bySIGTERM = 137, 143
 	return (o.ExitCode == bySIGKILL || o.ExitCode == bySIGTERM) && o.Reason != "OOMKilled"
 }
 
-// lostByRuntime reports whether the container runtime never saw the container end, as after a hard reboot. The kubelet then
+// lostByContainerRuntime reports whether the container runtime never saw the container end, as after a hard reboot. The kubelet then
 // reports the reason ContainerStatusUnknown, and containerd reports exit code 255 with the reason Unknown (unknownExitCode
 // in its CRI server).
-func (o Outcome) lostByRuntime() bool {
+func (o Outcome) lostByContainerRuntime() bool {
 	return o.Reason == "ContainerStatusUnknown" || (o.Reason == "Unknown" && o.ExitCode == 255)
 }
 
-func failedInit(pod *corev1.Pod) (name string, state *corev1.ContainerStateTerminated) {
+func findFailedInitContainer(pod *corev1.Pod) (name string, state *corev1.ContainerStateTerminated) {
 	for _, c := range pod.Spec.InitContainers {
-		restarts := c.RestartPolicy != nil && (*c.RestartPolicy == corev1.ContainerRestartPolicyAlways || !terminal(pod))
-		if end := stateOf(pod.Status.InitContainerStatuses, c.Name).Terminated; !restarts && end != nil && end.ExitCode != 0 {
+		restarts := c.RestartPolicy != nil && (*c.RestartPolicy == corev1.ContainerRestartPolicyAlways || !inTerminalPhase(pod))
+		if end := containerState(pod.Status.InitContainerStatuses, c.Name).Terminated; !restarts && end != nil && end.ExitCode != 0 {
 			return c.Name, end
 		}
 	}
 	return "", nil
 }
 
-func waiting(pod *corev1.Pod) Outcome {
-	if c := condition(pod, corev1.PodScheduled, corev1.ConditionFalse); c != nil && pod.Spec.NodeName == "" {
+func pendingOutcome(pod *corev1.Pod) Outcome {
+	if c := findCondition(pod, corev1.PodScheduled, corev1.ConditionFalse); c != nil && pod.Spec.NodeName == "" {
 		o := Outcome{Reason: c.Reason, Message: c.Message}
 		if c.Reason == corev1.PodReasonUnschedulable {
 			o.UnschedulableSince = cmp.Or(c.LastTransitionTime.Time, pod.CreationTimestamp.Time)
@@ -183,7 +183,7 @@ func waiting(pod *corev1.Pod) Outcome {
 	return Outcome{}
 }
 
-func condition(pod *corev1.Pod, kind corev1.PodConditionType, status corev1.ConditionStatus) *corev1.PodCondition {
+func findCondition(pod *corev1.Pod, kind corev1.PodConditionType, status corev1.ConditionStatus) *corev1.PodCondition {
 	for i := range pod.Status.Conditions {
 		if c := &pod.Status.Conditions[i]; c.Type == kind && c.Status == status {
 			return c
@@ -194,6 +194,6 @@ func condition(pod *corev1.Pod, kind corev1.PodConditionType, status corev1.Cond
 
 // FailedInitContainer returns the name of the init container that failed the pod, or "".
 func FailedInitContainer(pod *corev1.Pod) string {
-	name, _ := failedInit(pod)
+	name, _ := findFailedInitContainer(pod)
 	return name
 }

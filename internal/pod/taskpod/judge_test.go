@@ -51,7 +51,7 @@ func TestJudge(t *testing.T) {
 	const running = `phase: Running, containerStatuses: [{name: main, state: {running: {}}}]`
 	for name, c := range map[string]struct {
 		meta, status string
-		state        State
+		state        AttemptState
 		reason       string
 		busy         bool
 	}{
@@ -102,7 +102,7 @@ func TestDoubtAboutAnEnd(t *testing.T) {
 	sandbox := func(ready string) string {
 		return `, conditions: [{type: PodReadyToStartContainers, status: "` + ready + `"}]`
 	}
-	for status, want := range map[string]Doubt{
+	for status, want := range map[string]ExitCauseDoubt{
 		"phase: Running, " + mainEnded(0, "Completed") + sandbox("True"):    NoDoubt,
 		"phase: Running, " + mainEnded(0, "Completed") + sandbox("False"):   SandboxStopped,
 		"phase: Running, " + mainEnded(1, "Error") + sandbox("False"):       SandboxStopped,
@@ -121,12 +121,12 @@ func TestEvictionThatOnlyAnEventTells(t *testing.T) {
 	for _, c := range []struct {
 		reason, message string
 		second          int
-		want            State
+		want            AttemptState
 	}{
 		{"Evicted", nodeFull, 9, Disrupted}, {"Evicted", nodeFull, 10, Disrupted}, {"Evicted", emptyDirFull, 10, Failed},
 		{"Evicted", nodeFull, 11, Succeeded}, {"FailedMount", "timed out", 1, Succeeded},
 	} {
-		warning := Warning{Reason: c.reason, Message: c.message, At: time.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC)}
+		warning := WarningEvent{Reason: c.reason, Message: c.message, At: time.Date(2026, 1, 1, 0, 0, c.second, 0, time.UTC)}
 		if got := exitedZero.WithWarning(warning); got.State != c.want {
 			t.Errorf("%+v: got %+v", c, got.Outcome)
 		}
@@ -138,7 +138,7 @@ func TestDeletionThatOnlyAnEventTells(t *testing.T) {
 	for name, c := range map[string]struct {
 		metadata, status, fieldPath string
 		second                      int
-		want                        State
+		want                        AttemptState
 	}{
 		"stopped":                   {deleted(10, 0), exitedZero, "spec.containers{main}", 10, Disrupted},
 		"stopped and torn down":     {deleted(12, 0), exitedZero, "spec.containers{main}", 9, Disrupted},

@@ -23,7 +23,7 @@ const kueueManaged = "kueue.x-k8s.io/managed"
 // "". Such a pod can exist because Kueue adds a ResourceFlavor's nodeLabels to the nodeSelector when it admits a pod, and
 // checks them against the pod's affinity only for the label keys that the flavors have.
 func unmatchedKueueSelector(pod *corev1.Pod) string {
-	unscheduled := condition(pod, corev1.PodScheduled, corev1.ConditionFalse)
+	unscheduled := findCondition(pod, corev1.PodScheduled, corev1.ConditionFalse)
 	if pod.Labels[kueueManaged] != "true" || unscheduled == nil || unscheduled.Reason != corev1.PodReasonUnschedulable {
 		return ""
 	}

@@ -9,16 +9,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// authorityVariables name the files of the certificate authorities that a program trusts.
-var authorityVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
+// caCertificateVariables name the files of the certificate authorities that a program trusts.
+var caCertificateVariables = []string{"SSL_CERT_FILE", "SSL_CERT_DIR", "AWS_CA_BUNDLE"}
 
 // shareNetworkSettings gives one of Duopool's own containers the proxy variables and the private certificate authorities of
 // a task's main container. Each Secret and ConfigMap is marked optional, because Duopool's container may start after they
 // have been deleted.
 func shareNetworkSettings(helper, main *corev1.Container) {
 	for _, variable := range main.Env {
-		if slices.Contains(authorityVariables, variable.Name) {
-			mount := dag.MountOf(main, variable.Value)
+		if slices.Contains(caCertificateVariables, variable.Name) {
+			mount := dag.MountContaining(main, variable.Value)
 			if mount != nil && mount.SubPathExpr == "" {
 				addMount(helper, *mount)
 			} else if helper.Image != main.Image {
@@ -39,7 +39,7 @@ func shareNetworkSettings(helper, main *corev1.Container) {
 	}
 	for _, source := range main.EnvFrom {
 		source = *source.DeepCopy()
-		if source.Prefix = runner.MainPrefix + source.Prefix; source.ConfigMapRef != nil {
+		if source.Prefix = runner.MainEnvPrefix + source.Prefix; source.ConfigMapRef != nil {
 			source.ConfigMapRef.Optional = new(true)
 		} else if source.SecretRef != nil {
 			source.SecretRef.Optional = new(true)

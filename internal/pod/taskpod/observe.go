@@ -77,9 +77,9 @@ const UnfinishedSelector = "status.phase!=Succeeded,status.phase!=Failed"
 // have stopped.
 const LostNodeTimeout = 5 * time.Second
 
-// Occupies reports whether the pod belongs to a task and may be running. For a deleted pod, until is the time after which
+// OccupiesSlots reports whether the pod belongs to a task and may be running. For a deleted pod, until is the time after which
 // the pod is assumed to have stopped, even if its node has not said so. For any other pod, until is zero.
-func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
+func (p *Pod) OccupiesSlots(now time.Time) (occupies bool, until time.Time) {
 	if !p.Busy || !p.IsTask() {
 		return false, until
 	}
@@ -89,30 +89,30 @@ func (p *Pod) Occupies(now time.Time) (occupies bool, until time.Time) {
 	return until.IsZero() || until.After(now), until
 }
 
-// longestLinger is how long to wait for a pod's final phase once its containers have ended. A kubelet reports the phase
+// finalPhaseTimeout is how long to wait for a pod's final phase once its containers have ended. A kubelet reports the phase
 // after about a second.
-const longestLinger = 10 * time.Second
+const finalPhaseTimeout = 10 * time.Second
 
-// HoldsNode reports whether the pod is a task's pod or a placeholder, and either uses slots on a node or waits for slots.
+// HoldsOrAwaitsNode reports whether the pod is a task's pod or a placeholder, and either uses slots on a node or waits for slots.
 // until is the time after which the pod is assumed to have freed its slots, even if its node has not said so. It is zero if
 // there is no such time.
-func (p *Pod) HoldsNode(now time.Time) (holds bool, until time.Time) {
+func (p *Pod) HoldsOrAwaitsNode(now time.Time) (holds bool, until time.Time) {
 	switch {
 	case p.Placeholder != "":
 		return p.Busy && !p.Deleted(), until
 	case p.Lingers && p.IsTask():
-		until = p.FinishedAt.Add(longestLinger)
+		until = p.FinishedAt.Add(finalPhaseTimeout)
 		return until.After(now), until
 	}
-	return p.Occupies(now)
+	return p.OccupiesSlots(now)
 }
 
-// HoldingSlots returns the pods that take slots if their pool is shared. It converts them to the type that package capacity
+// PodsHoldingSlots returns the pods that take slots if their pool is shared. It converts them to the type that package capacity
 // reads in order to record who holds the shared pools' slots.
-func HoldingSlots(pods []*Pod, now time.Time) []capacity.Pod {
+func PodsHoldingSlots(pods []*Pod, now time.Time) []capacity.Pod {
 	holders := make([]capacity.Pod, 0, len(pods))
 	for _, pod := range pods {
-		if occupies, _ := pod.Occupies(now); occupies && !pod.AwaitsKueue {
+		if occupies, _ := pod.OccupiesSlots(now); occupies && !pod.AwaitsKueue {
 			holders = append(holders, capacity.Pod{
 				Attempt: pod.Attempt, Pool: dag.PoolOf(pod.Pool), Width: pod.Width, Node: pod.Node, UnschedulableSince: pod.UnschedulableSince, Message: pod.Message,
 			})
@@ -125,7 +125,7 @@ func widthOf(pod *corev1.Pod) int {
 	if pod.Labels[v1alpha1.LabelPool] != string(v1alpha1.PoolB) {
 		return 1
 	}
-	return max(pools.AcceleratorsOf(&pod.Spec), 1)
+	return max(pools.CountPodAccelerators(&pod.Spec), 1)
 }
 
 // Observe returns what the controller needs to know of a pod.
@@ -134,30 +134,30 @@ func Observe(pod *corev1.Pod) *Pod {
 		Name:            pod.Name,
 		UID:             pod.UID,
 		ResourceVersion: pod.ResourceVersion,
-		Workflow:        WorkflowOf(pod),
+		Workflow:        WorkflowNameOf(pod),
 		Pool:            v1alpha1.Pool(pod.Labels[v1alpha1.LabelPool]),
 		Node:            pod.Spec.NodeName,
 		Scheduler:       pod.Spec.SchedulerName,
 		HasFinalizer:    slices.Contains(pod.Finalizers, v1alpha1.FinalizerOutcome),
 		CreatedAt:       pod.CreationTimestamp.Time,
-		Busy:            busy(pod),
+		Busy:            hasUnfinishedContainers(pod),
 		Width:           widthOf(pod),
 		AwaitsKueue:     AwaitsKueue(pod),
 		KueueSelector:   unmatchedKueueSelector(pod),
 		Outcome:         outcomeOf(pod),
 		Results:         resultsOf(pod),
 	}
-	if scheduled := condition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {
+	if scheduled := findCondition(pod, corev1.PodScheduled, corev1.ConditionTrue); scheduled != nil {
 		p.ScheduledAt = scheduled.LastTransitionTime.Time
 	}
-	p.Lingers = !p.Busy && p.Node != "" && !terminal(pod) && pod.DeletionTimestamp == nil
+	p.Lingers = !p.Busy && p.Node != "" && !inTerminalPhase(pod) && pod.DeletionTimestamp == nil
 	if pod.DeletionTimestamp != nil {
 		p.GraceEndsAt = pod.DeletionTimestamp.Time
 		if pod.Status.ObservedGeneration == 0 {
 			p.MaybeStoppedContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]
 		}
 	}
-	if end := stateOf(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
+	if end := containerState(pod.Status.InitContainerStatuses, fetchContainer).Terminated; end != nil && !end.StartedAt.IsZero() {
 		p.DownloadTime = max(end.FinishedAt.Sub(end.StartedAt.Time), 0)
 	}
 	attempt := attemptOf(pod)
@@ -185,8 +185,8 @@ func (p *Pod) BuiltFor(owner types.UID) bool {
 // backup.
 func (p *Pod) Orphaned() bool { return p.Owner == "" && p.Attempt != naming.Attempt{} }
 
-// WorkflowOf returns the name of the Workflow that owns a pod or, if none does, its workflow label.
-func WorkflowOf(pod *corev1.Pod) string {
+// WorkflowNameOf returns the name of the Workflow that owns a pod or, if none does, its workflow label.
+func WorkflowNameOf(pod *corev1.Pod) string {
 	if owner := ownerOf(pod); owner != nil {
 		return owner.Name
 	}
@@ -210,30 +210,30 @@ func attemptOf(pod *corev1.Pod) naming.Attempt {
 	}
 }
 
-func busy(pod *corev1.Pod) bool {
-	if terminal(pod) || FailedInitContainer(pod) != "" || (pod.DeletionTimestamp != nil && grace(pod) == 0) {
+func hasUnfinishedContainers(pod *corev1.Pod) bool {
+	if inTerminalPhase(pod) || FailedInitContainer(pod) != "" || (pod.DeletionTimestamp != nil && deletionGracePeriod(pod) == 0) {
 		return false
 	}
 	// Once the main container has failed, the container that collects outputs ends by itself, so it does not count as
 	// running. The pod then need not be deleted, and keeps its log.
-	main := stateOf(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]).Terminated
+	main := containerState(pod.Status.ContainerStatuses, pod.Annotations[v1alpha1.AnnotationMainContainer]).Terminated
 	return slices.ContainsFunc(pod.Spec.Containers, func(c corev1.Container) bool {
-		return stateOf(pod.Status.ContainerStatuses, c.Name).Terminated == nil && (c.Name != collectContainer || main == nil || main.ExitCode == 0)
+		return containerState(pod.Status.ContainerStatuses, c.Name).Terminated == nil && (c.Name != collectContainer || main == nil || main.ExitCode == 0)
 	})
 }
 
-func terminal(pod *corev1.Pod) bool {
+func inTerminalPhase(pod *corev1.Pod) bool {
 	return pod.Status.Phase == corev1.PodSucceeded || pod.Status.Phase == corev1.PodFailed
 }
 
-func grace(pod *corev1.Pod) time.Duration {
+func deletionGracePeriod(pod *corev1.Pod) time.Duration {
 	if pod.DeletionGracePeriodSeconds == nil {
 		return 0
 	}
 	return time.Duration(*pod.DeletionGracePeriodSeconds) * time.Second
 }
 
-func stateOf(statuses []corev1.ContainerStatus, name string) corev1.ContainerState {
+func containerState(statuses []corev1.ContainerStatus, name string) corev1.ContainerState {
 	for i := range statuses {
 		if statuses[i].Name == name {
 			return statuses[i].State

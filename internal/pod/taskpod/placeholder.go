@@ -33,17 +33,17 @@ type PlaceholderRequest struct {
 	Lifetime time.Duration
 }
 
-// ShapeOf returns a hash of what a template's pod needs of a node. The hash is called the pod's shape, and a placeholder can
+// NodeRequirementsHash returns a hash of what a template's pod needs of a node. The hash is called the pod's shape, and a placeholder can
 // hold a node for any task of the same shape.
-func ShapeOf(pod *dag.PoolPod) string {
-	raw, _ := json.Marshal(nodeNeeds(pod.Spec.DeepCopy())) // A pod that came from JSON always encodes.
+func NodeRequirementsHash(pod *dag.PoolPod) string {
+	raw, _ := json.Marshal(nodeRequirementsOf(pod.Spec.DeepCopy())) // A pod that came from JSON always encodes.
 	return naming.ShortHash(string(raw))
 }
 
-// nodeNeeds returns the part of a pod's spec that decides which nodes fit the pod. The pod's containers are merged into one
+// nodeRequirementsOf returns the part of a pod's spec that decides which nodes fit the pod. The pod's containers are merged into one
 // container, which asks for the sum of their resources. The result has no labels, so the scheduling rules that refer to
 // other pods are left out.
-func nodeNeeds(spec *corev1.PodSpec) corev1.PodSpec {
+func nodeRequirementsOf(spec *corev1.PodSpec) corev1.PodSpec {
 	var claims []corev1.ResourceClaim
 	for _, containers := range [][]corev1.Container{spec.InitContainers, spec.Containers} {
 		for i := range containers {
@@ -77,13 +77,13 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	likeMain := &like.Containers[source.Main]
 	confineToPool(like, likeMain, b.Pools[req.Pool])
 
-	pod := &corev1.Pod{Spec: nodeNeeds(like), ObjectMeta: metav1.ObjectMeta{
+	pod := &corev1.Pod{Spec: nodeRequirementsOf(like), ObjectMeta: metav1.ObjectMeta{
 		GenerateName: naming.PlaceholderPrefix(wf.Name), Namespace: wf.Namespace,
 		Labels:          map[string]string{v1alpha1.LabelPool: string(req.Pool), v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelPlaceholder: req.Shape},
 		Annotations:     map[string]string{v1alpha1.AnnotationMainContainer: "main"},
 		OwnerReferences: []metav1.OwnerReference{*metav1.NewControllerRef(wf, v1alpha1.GroupVersion.WithKind(v1alpha1.WorkflowKind))},
 	}}
-	forbidConsolidation(&pod.ObjectMeta)
+	forbidAutoscalerEviction(&pod.ObjectMeta)
 	spec, main := &pod.Spec, &pod.Spec.Containers[0]
 	spec.RestartPolicy, spec.TerminationGracePeriodSeconds, spec.ActiveDeadlineSeconds = corev1.RestartPolicyNever, new(int64(0)), new(int64(req.Lifetime/time.Second))
 	spec.SchedulerName, spec.PriorityClassName = cmp.Or(like.SchedulerName, b.SchedulerName), cmp.Or(b.PlaceholderPriorityClass, like.PriorityClassName)
@@ -91,7 +91,7 @@ func (b Builder) BuildPlaceholder(wf *v1alpha1.Workflow, req PlaceholderRequest)
 	spec.AutomountServiceAccountToken, spec.EnableServiceLinks = new(false), new(false)
 	if main.Image, main.SecurityContext = pauseImage, likeMain.SecurityContext; b.RunnerImage != "" {
 		main.Image, main.ImagePullPolicy, main.Command = likeMain.Image, likeMain.ImagePullPolicy, []string{path.Join(runnerFolder, runner.ProgramFile), "wait"}
-		(&runnerPod{Builder: b, Request: Request{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).install()
+		(&runnerInjector{Builder: b, Request: Request{Task: &dag.Task{Spec: &v1alpha1.Task{}}}, pod: pod, main: main}).addInstallContainer()
 	}
 	return pod
 }

@@ -57,7 +57,7 @@ spec:
 
 func TestTheShapeDependsOnlyOnWhatANodeMustHave(t *testing.T) {
 	shape := func(container string) string {
-		return ShapeOf(&dag.PoolPod{PodTemplateSpec: *parse[corev1.PodTemplateSpec](t, "spec: {containers: ["+container+"]}")})
+		return NodeRequirementsHash(&dag.PoolPod{PodTemplateSpec: *parse[corev1.PodTemplateSpec](t, "spec: {containers: ["+container+"]}")})
 	}
 	small := shape("{image: one, resources: {limits: {cpu: 1}}}")
 	if small != shape("{image: two, resources: {limits: {cpu: 1}, requests: {cpu: 1}}}") || small == shape("{image: one, resources: {limits: {cpu: 2}}}") {
@@ -95,10 +95,10 @@ func TestOnlyASelectorThatKeepsAKueuePodOffEveryNodeIsReported(t *testing.T) {
 
 func TestAnEvictionNamesItsRemedy(t *testing.T) {
 	pod := podWith(t, "", "phase: Running")
-	if got := evictionRemedy(pod, "EvictionByEvictionAPI"); !strings.Contains(got, doNotDisrupt) {
+	if got := evictionAdvice(pod, "EvictionByEvictionAPI"); !strings.Contains(got, doNotDisrupt) {
 		t.Errorf("got %q", got)
 	}
-	if forbidConsolidation(&pod.ObjectMeta); evictionRemedy(pod, "EvictionByEvictionAPI") != "" {
+	if forbidAutoscalerEviction(&pod.ObjectMeta); evictionAdvice(pod, "EvictionByEvictionAPI") != "" {
 		t.Error("a pod that has the annotation is told to get it")
 	}
 }

@@ -23,9 +23,9 @@ var minHelperResources = corev1.ResourceList{corev1.ResourceCPU: resource.MustPa
 
 var cpuAndMemory = []corev1.ResourceName{corev1.ResourceCPU, corev1.ResourceMemory}
 
-// isGuaranteed reports whether a container allows its pod the Guaranteed quality of service. A missing request defaults to
+// hasGuaranteedQoS reports whether a container allows its pod the Guaranteed quality of service. A missing request defaults to
 // the limit.
-func isGuaranteed(c *corev1.Container) bool {
+func hasGuaranteedQoS(c *corev1.Container) bool {
 	return !slices.ContainsFunc(cpuAndMemory, func(name corev1.ResourceName) bool {
 		limit := c.Resources.Limits[name]
 		request, requested := c.Resources.Requests[name]
@@ -33,10 +33,10 @@ func isGuaranteed(c *corev1.Container) bool {
 	})
 }
 
-// initResources returns the resources for one of Duopool's init containers: the same CPU and memory as the main container
+// initContainerResources returns the resources for one of Duopool's init containers: the same CPU and memory as the main container
 // has. Equal amounts add nothing to the pod's total request, so the pod's use of quota and its quality of service stay the
 // same. The one exception is a memory limit that is too low for the runner, which is raised.
-func initResources(main *corev1.Container) corev1.ResourceRequirements {
+func initContainerResources(main *corev1.Container) corev1.ResourceRequirements {
 	all, kept := main.Resources, corev1.ResourceRequirements{Requests: corev1.ResourceList{}, Limits: corev1.ResourceList{}}
 	for _, name := range cpuAndMemory {
 		if quantity, ok := all.Requests[name]; ok {
@@ -47,7 +47,7 @@ func initResources(main *corev1.Container) corev1.ResourceRequirements {
 		}
 	}
 	if limit, least := all.Limits.Memory(), helperResources.Requests.Memory(); !limit.IsZero() && limit.Cmp(*least) < 0 {
-		if kept.Limits[corev1.ResourceMemory] = *least; isGuaranteed(main) {
+		if kept.Limits[corev1.ResourceMemory] = *least; hasGuaranteedQoS(main) {
 			kept.Requests[corev1.ResourceMemory] = *least
 		} else if all.Requests.Memory().IsZero() {
 			kept.Requests[corev1.ResourceMemory] = *limit
@@ -59,7 +59,7 @@ func initResources(main *corev1.Container) corev1.ResourceRequirements {
 // collectorResources returns the resources of the container that collects a task's outputs and files. In a pod with the
 // Guaranteed quality of service, requests must equal limits, so the container gets lower limits there.
 func collectorResources(main *corev1.Container) corev1.ResourceRequirements {
-	if !isGuaranteed(main) {
+	if !hasGuaranteedQoS(main) {
 		return *helperResources.DeepCopy()
 	}
 	fixed := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("200m"), corev1.ResourceMemory: *helperResources.Requests.Memory()}
@@ -72,8 +72,8 @@ type NamespaceLimits struct {
 	Quotas      []corev1.ResourceQuota
 }
 
-// helpersOf returns the containers of a pod that run the runner for Duopool, and not a task's command.
-func helpersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
+// runnerContainersOf returns the containers of a pod that run the runner for Duopool, and not a task's command.
+func runnerContainersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
 	for _, containers := range [][]corev1.Container{pod.Spec.InitContainers, pod.Spec.Containers} {
 		for i := range containers {
 			c := &containers[i]
@@ -85,11 +85,11 @@ func helpersOf(pod *corev1.Pod) (helpers []*corev1.Container) {
 	return helpers
 }
 
-// fitHelpers changes Duopool's own containers in a pod that the API server has refused, so that they keep to the namespace's
+// fitRunnerContainersToLimits changes Duopool's own containers in a pod that the API server has refused, so that they keep to the namespace's
 // rules. refusal is the API server's message. The result is true if anything has changed.
-func fitHelpers(pod *corev1.Pod, refusal string, limits NamespaceLimits) bool {
+func fitRunnerContainersToLimits(pod *corev1.Pod, refusal string, limits NamespaceLimits) bool {
 	before := pod.Spec.DeepCopy()
-	for _, helper := range helpersOf(pod) {
+	for _, helper := range runnerContainersOf(pod) {
 		// OpenShift gives each namespace its own range of user IDs, so Duopool's containers must not ask to be root there.
 		if security := helper.SecurityContext; strings.Contains(refusal, "runAsUser") && security != nil && security.RunAsUser != nil && *security.RunAsUser == 0 {
 			helper.SecurityContext = security.DeepCopy()
@@ -97,7 +97,7 @@ func fitHelpers(pod *corev1.Pod, refusal string, limits NamespaceLimits) bool {
 		}
 		helper.Resources = *helper.Resources.DeepCopy()
 		for _, name := range cpuAndMemory {
-			limits.fit(pod, helper, name)
+			limits.resizeContainer(pod, helper, name)
 		}
 		isLimit := func(v corev1.EnvVar) bool { return v.Name == runner.MemoryLimitVariable }
 		if limit := helper.Resources.Limits.Memory(); !limit.IsZero() && limit.Cmp(*helperResources.Requests.Memory()) < 0 && !slices.ContainsFunc(helper.Env, isLimit) {
@@ -107,47 +107,47 @@ func fitHelpers(pod *corev1.Pod, refusal string, limits NamespaceLimits) bool {
 	return !equality.Semantic.DeepEqual(before, &pod.Spec)
 }
 
-// amounts are a request and a limit of one resource, in thousandths.
-type amounts struct{ request, limit int64 }
+// requestAndLimit are a request and a limit of one resource, in thousandths.
+type requestAndLimit struct{ request, limit int64 }
 
-func amountsOf(c *corev1.Container, name corev1.ResourceName) amounts {
+func requestAndLimitOf(c *corev1.Container, name corev1.ResourceName) requestAndLimit {
 	limit := c.Resources.Limits[name]
 	request, requested := c.Resources.Requests[name]
 	if !requested {
 		request = limit
 	}
-	return amounts{request.MilliValue(), limit.MilliValue()}
+	return requestAndLimit{request.MilliValue(), limit.MilliValue()}
 }
 
-// concurrentAmounts returns the summed requests and limits of the pod's containers that run at the same time as helper,
+// sumConcurrentContainers returns the summed requests and limits of the pod's containers that run at the same time as helper,
 // which is one of Duopool's own containers.
-func concurrentAmounts(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum amounts) {
+func sumConcurrentContainers(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) (sum requestAndLimit) {
 	isInit := func(c *corev1.Container) bool {
 		return c.RestartPolicy == nil && slices.ContainsFunc(pod.Spec.InitContainers, func(other corev1.Container) bool { return other.Name == c.Name })
 	}
 	for _, c := range slices.Concat(pod.Spec.InitContainers, pod.Spec.Containers) {
 		if c.Name != helper.Name && !isInit(&c) && !isInit(helper) {
-			own := amountsOf(&c, name)
-			sum = amounts{sum.request + own.request, sum.limit + own.limit}
+			own := requestAndLimitOf(&c, name)
+			sum = requestAndLimit{sum.request + own.request, sum.limit + own.limit}
 		}
 	}
 	return sum
 }
 
-func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
-	own, others := amountsOf(helper, name), concurrentAmounts(pod, helper, name)
+func (b NamespaceLimits) resizeContainer(pod *corev1.Pod, helper *corev1.Container, name corev1.ResourceName) {
+	own, others := requestAndLimitOf(helper, name), sumConcurrentContainers(pod, helper, name)
 	// A container that has no limit is left alone. It gets the namespace's default limit, as the task's container does.
 	if own.limit == 0 {
 		return
 	}
-	fitted, fixed := b.withinQuotas(own, others, name), own.request == own.limit
+	fitted, fixed := b.shrinkToQuotas(own, others, name), own.request == own.limit
 	for _, limitRange := range b.LimitRanges {
 		for _, rule := range limitRange.Spec.Limits {
 			switch rule.Type {
 			case corev1.LimitTypeContainer:
-				fitted = fitted.within(rule, name, amounts{})
+				fitted = fitted.clampToLimitRange(rule, name, requestAndLimit{})
 			case corev1.LimitTypePod:
-				fitted = fitted.within(rule, name, others)
+				fitted = fitted.clampToLimitRange(rule, name, others)
 			}
 		}
 	}
@@ -169,9 +169,9 @@ func (b NamespaceLimits) fit(pod *corev1.Pod, helper *corev1.Container, name cor
 	helper.Resources.Requests[name], helper.Resources.Limits[name] = quantity(fitted.request), quantity(fitted.limit)
 }
 
-// withinQuotas shrinks the request and limit of one of Duopool's containers to what the quotas have left once the pod's
+// shrinkToQuotas shrinks the request and limit of one of Duopool's containers to what the quotas have left once the pod's
 // other containers are counted. If too little is left, nothing is shrunk, and the pod waits for quota as any other pod does.
-func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceName) amounts {
+func (b NamespaceLimits) shrinkToQuotas(own, others requestAndLimit, name corev1.ResourceName) requestAndLimit {
 	least := minHelperResources[name]
 	shrink := func(amount int64, quota *corev1.ResourceQuota, key corev1.ResourceName, taken int64) int64 {
 		hard, bounded := quota.Status.Hard[key]
@@ -188,9 +188,9 @@ func (b NamespaceLimits) withinQuotas(own, others amounts, name corev1.ResourceN
 	return own
 }
 
-// within adjusts a container's request and limit to satisfy one rule of a LimitRange. others is the sum for the pod's other
+// clampToLimitRange adjusts a container's request and limit to satisfy one rule of a LimitRange. others is the sum for the pod's other
 // containers if the rule covers the whole pod, and is zero otherwise.
-func (a amounts) within(rule corev1.LimitRangeItem, name corev1.ResourceName, others amounts) amounts {
+func (a requestAndLimit) clampToLimitRange(rule corev1.LimitRangeItem, name corev1.ResourceName, others requestAndLimit) requestAndLimit {
 	if most, bounded := rule.Max[name]; bounded {
 		a.limit = min(a.limit, most.MilliValue()-others.limit)
 		a.request = min(a.request, a.limit)

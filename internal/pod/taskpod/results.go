@@ -20,7 +20,7 @@ type OutputSources struct {
 	// Reporter is the container whose termination message holds the runner's report, if there is one.
 	Reporter string `json:"reporter,omitempty"`
 	// FromLog are the outputs to take from the main container's log.
-	FromLog []runner.Output `json:"fromLog,omitempty"`
+	FromLog []runner.OutputSpec `json:"fromLog,omitempty"`
 	// Files lists the files that the task produces, in the same order as runner.Report.Files.
 	Files []ProducedFile `json:"files,omitempty"`
 }
@@ -61,9 +61,9 @@ func (r *Results) Sources() (sources OutputSources) {
 	return sources
 }
 
-// SignalPatch returns a merge patch that annotates the pod with how its main container ended. The container that uploads the
+// MainOutcomePatch returns a merge patch that annotates the pod with how its main container ended. The container that uploads the
 // task's files waits for that annotation.
-func (p *Pod) SignalPatch() []byte {
+func (p *Pod) MainOutcomePatch() []byte {
 	return fmt.Appendf(nil, `{"metadata":{"uid":%q,"annotations":{%q:%q}}}`, p.UID, v1alpha1.AnnotationMainOutcome, p.Signal)
 }
 
@@ -73,14 +73,14 @@ func resultsOf(pod *corev1.Pod) Results {
 		return r
 	}
 	r.MainContainer = pod.Annotations[v1alpha1.AnnotationMainContainer]
-	main := stateOf(pod.Status.ContainerStatuses, r.MainContainer)
+	main := containerState(pod.Status.ContainerStatuses, r.MainContainer)
 	state := main
 	if r.Sources().Reporter == collectContainer {
-		state = stateOf(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), collectContainer)
-		r.Collecting = state.Terminated == nil && !terminal(pod)
+		state = containerState(slices.Concat(pod.Status.InitContainerStatuses, pod.Status.ContainerStatuses), collectContainer)
+		r.Collecting = state.Terminated == nil && !inTerminalPhase(pod)
 		if end := state.Terminated; end != nil && !strings.HasPrefix(end.Message, runner.ReportPrefix) {
-			outcome := ended(collectContainer, end)
-			r.CollectorStopped = outcome.signalled() || outcome.lostByRuntime()
+			outcome := terminatedOutcome(collectContainer, end)
+			r.CollectorStopped = outcome.killedBySignal() || outcome.lostByContainerRuntime()
 		}
 	}
 	if state.Terminated != nil {
@@ -98,11 +98,11 @@ func reportedError(message string) (reason, failure string) {
 		return "", ""
 	}
 	report, _ := runner.ParseReport(message) // An unreadable report is treated as having no error.
-	return ReasonOf(report), report.Error
+	return FailureReasonOf(report), report.Error
 }
 
-// ReasonOf returns the reason that goes with a report's error.
-func ReasonOf(report runner.Report) string {
+// FailureReasonOf returns the reason that goes with a report's error.
+func FailureReasonOf(report runner.Report) string {
 	if report.AboutFiles {
 		return dag.ReasonFileError
 	}

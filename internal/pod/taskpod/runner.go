@@ -22,9 +22,9 @@ import (
 
 const (
 	runnerProgram = "/duopool-runner"
-	// ownFolder is the folder, inside a container, under which Duopool mounts its own volumes.
-	ownFolder    = "/.duopool"
-	runnerFolder = ownFolder + "/bin"
+	// duopoolMountFolder is the folder, inside a container, under which Duopool mounts its own volumes.
+	duopoolMountFolder = "/.duopool"
+	runnerFolder       = duopoolMountFolder + "/bin"
 
 	installContainer = "duopool-install"
 	checkContainer   = "duopool-check"
@@ -33,9 +33,9 @@ const (
 	logContainer     = "duopool-log"
 )
 
-// runnerPod adds the runner to a task's pod, with the containers and volumes that are needed to run the task's script,
+// runnerInjector adds the runner to a task's pod, with the containers and volumes that are needed to run the task's script,
 // collect its outputs, move its files and keep its log.
-type runnerPod struct {
+type runnerInjector struct {
 	Builder
 	Request
 	pod  *corev1.Pod
@@ -45,45 +45,45 @@ type runnerPod struct {
 }
 
 func (b Builder) addRunner(pod *corev1.Pod, main *corev1.Container, req Request) {
-	r, task := &runnerPod{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
+	r, task := &runnerInjector{Builder: b, Request: req, pod: pod, main: main}, req.Task.Spec
 	if task.Script != "" {
 		main.Command, main.Args = slices.Clone(task.Command), slices.Concat([]string{path.Join(runnerFolder, runner.ScriptFile)}, task.Args)
-		if _, named := text.Shebang(task.Script); len(main.Command) == 0 && named != "" {
+		if _, named := text.ParseShebang(task.Script); len(main.Command) == 0 && named != "" {
 			main.Command = []string{path.Join(runnerFolder, runner.ProgramFile), "interpret"}
 		} else if len(main.Command) == 0 {
 			main.Command = []string{"sh"}
 		}
-		r.install()
+		r.addInstallContainer()
 	}
 	for _, product := range task.Produces {
 		inInput := slices.ContainsFunc(req.Task.Consumes, func(c dag.Consumption) bool { return isWithin(product.Path, c.Path) })
-		if dag.MountsFolder(product.Path, len(main.Command) > 0) && dag.MountOf(main, product.Path) == nil && !inInput {
+		if dag.NeedsEmptyDirAt(product.Path, len(main.Command) > 0) && dag.MountContaining(main, product.Path) == nil && !inInput {
 			r.mountEmptyDir(product.Path)
 		}
 	}
 	if len(req.Task.Consumes) > 0 {
-		r.addFetcher()
+		r.addFetchContainer()
 	}
-	job := runner.Job{Umask: task.Umask}
+	job := runner.TaskJob{Umask: task.Umask}
 	sources := OutputSources{Reporter: main.Name}
 	for _, o := range task.Outputs {
 		if o.Value == nil {
-			job.Outputs = append(job.Outputs, runner.Output{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
+			job.Outputs = append(job.Outputs, runner.OutputSpec{Name: o.Name, Path: o.Path, JSON: o.Format == v1alpha1.OutputJSON, Optional: o.Default != nil})
 		}
 	}
 	for _, product := range task.Produces {
-		job.Files = append(job.Files, runner.File{Name: product.Name, Path: product.Path, Optional: product.Optional})
-		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.store().ID, Exported: product.To != "" || product.Keep})
+		job.Files = append(job.Files, runner.FileToUpload{Name: product.Name, Path: product.Path, Optional: product.Optional})
+		sources.Files = append(sources.Files, ProducedFile{Name: product.Name, Store: r.poolStore().ID, Exported: product.To != "" || product.Keep})
 	}
 	reports, keepsLog := len(job.Outputs)+len(job.Files) > 0, req.Storage != nil && req.Storage.KeepLogs
 	switch {
 	case len(main.Command) > 0 && (reports || keepsLog || job.Umask != nil):
-		r.wrap(job, keepsLog)
+		r.wrapMainCommand(job, keepsLog)
 	case reports:
-		r.addCollector(job, &sources)
+		r.addCollectorContainer(job, &sources)
 	}
 	if reports {
-		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encode(sources))
+		metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationOutputs, encodeJSON(sources))
 	}
 }
 
@@ -92,20 +92,20 @@ func isWithin(name, folder string) bool {
 	return strings.HasPrefix(path.Clean(name)+"/", strings.TrimSuffix(path.Clean(folder), "/")+"/")
 }
 
-func (r *runnerPod) store() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
+func (r *runnerInjector) poolStore() dag.Store { return r.Storage.Stores[dag.PoolOf(r.Pool)] }
 
-func (r *runnerPod) attemptFolder(c *corev1.Container) *runner.Location {
-	return storeAccess{r.pod, c}.runFolder(r.store(), r.Storage, r.Attempt.Folder())
+func (r *runnerInjector) attemptFolder(c *corev1.Container) *runner.Location {
+	return storeMounter{r.pod, c}.runFolder(r.poolStore(), r.Storage, r.Attempt.Folder())
 }
 
-// install adds an init container that copies the runner and the task's script to a volume that the main container mounts.
-func (r *runnerPod) install() {
+// addInstallContainer adds an init container that copies the runner and the task's script to a volume that the main container mounts.
+func (r *runnerInjector) addInstallContainer() {
 	if r.installed {
 		return
 	}
 	r.installed = true
 	install := r.runnerContainer(installContainer, r.main, slices.Concat([]string{"install", runnerFolder}, splitArgument(r.Task.Spec.Script))...)
-	install.Resources = initResources(r.main)
+	install.Resources = initContainerResources(r.main)
 	install.VolumeMounts = []corev1.VolumeMount{addEmptyDir(r.pod, "duopool-runner", runnerFolder)}
 	r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: "duopool-runner", MountPath: runnerFolder, ReadOnly: true})
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, install)
@@ -113,24 +113,24 @@ func (r *runnerPod) install() {
 
 // containerInMainImage returns a container that runs the runner in the main container's image. The container thus runs as
 // that image's default user, which only the node can look up.
-func (r *runnerPod) containerInMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
-	r.install()
+func (r *runnerInjector) containerInMainImage(name string, mounts ...corev1.VolumeMount) corev1.Container {
+	r.addInstallContainer()
 	c := corev1.Container{
 		Name: name, Image: r.main.Image, ImagePullPolicy: r.main.ImagePullPolicy, Command: []string{path.Join(runnerFolder, runner.ProgramFile)},
-		SecurityContext: r.main.SecurityContext, Resources: initResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
-		VolumeMounts: append([]corev1.VolumeMount{*dag.MountOf(r.main, runnerFolder)}, mounts...),
+		SecurityContext: r.main.SecurityContext, Resources: initContainerResources(r.main), TerminationMessagePolicy: corev1.TerminationMessageFallbackToLogsOnError,
+		VolumeMounts: append([]corev1.VolumeMount{*dag.MountContaining(r.main, runnerFolder)}, mounts...),
 	}
 	shareNetworkSettings(&c, r.main)
 	return c
 }
 
-// addFetcher adds an init container that downloads what the task consumes. It uses the main container's image, so that the
+// addFetchContainer adds an init container that downloads what the task consumes. It uses the main container's image, so that the
 // files belong to the user that the task runs as.
-func (r *runnerPod) addFetcher() {
-	inputs := addEmptyDir(r.pod, "duopool-inputs", ownFolder+"/inputs")
+func (r *runnerInjector) addFetchContainer() {
+	inputs := addEmptyDir(r.pod, "duopool-inputs", duopoolMountFolder+"/inputs")
 	fetch := r.containerInMainImage(fetchContainer, inputs)
-	access := storeAccess{r.pod, &fetch}
-	job := runner.Fetch{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
+	access := storeMounter{r.pod, &fetch}
+	job := runner.FetchJob{Namespace: r.pod.Namespace, Into: inputs.MountPath, MessagePath: corev1.TerminationMessagePathDefault}
 	for i, consumption := range r.Task.Consumes {
 		input := runner.Input{
 			Path: consumption.Path, Target: strconv.Itoa(i), Optional: consumption.Optional, Text: consumption.Text,
@@ -138,74 +138,74 @@ func (r *runnerPod) addFetcher() {
 		}
 		subPath := strings.Trim(path.Clean("/"+consumption.SubPath), "/")
 		if consumption.URL != "" {
-			input.From = access.external(consumption.URL, subPath, credentials{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
+			input.From = access.userURLLocation(consumption.URL, subPath, secretRef{consumption.SecretName, consumption.SecretKeys}, r.Storage, dag.PoolOf(r.Pool))
 		}
 		for _, file := range consumption.Files {
-			if part, wanted := partOf(file.Under, subPath); wanted {
-				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.store(), r.Storage)
+			if part, wanted := selectBySubPath(file.Under, subPath); wanted {
+				part.Ref, job.Store = r.Files[FileID{file.Task, file.Name}], access.runFolder(r.poolStore(), r.Storage)
 				input.Parts = append(input.Parts, part)
 			}
 		}
 		input.NoSuchPath = len(input.Parts) == 0 && subPath != "" && input.From == nil
 		parent := path.Dir(path.Clean(consumption.Path))
-		if around := dag.MountOf(r.main, parent); around != nil && path.Clean(around.MountPath) != parent && !around.ReadOnly && around.SubPathExpr == "" && around.Name != inputs.Name {
+		if around := dag.MountContaining(r.main, parent); around != nil && path.Clean(around.MountPath) != parent && !around.ReadOnly && around.SubPathExpr == "" && around.Name != inputs.Name {
 			input.MakeParent = true
 			addMount(&fetch, *around)
 		}
 		job.Inputs = append(job.Inputs, input)
 		r.main.VolumeMounts = append(r.main.VolumeMounts, corev1.VolumeMount{Name: inputs.Name, MountPath: path.Clean(consumption.Path), SubPath: input.Target})
 	}
-	fetch.Args = append([]string{"fetch"}, splitArgument(encode(job))...)
+	fetch.Args = append([]string{"fetch"}, splitArgument(encodeJSON(job))...)
 	r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, fetch)
 }
 
-// partOf returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
+// selectBySubPath returns what to download of one stored file when a task asks for only subPath of its input folder. pathInInput is
 // where the stored file lies within that folder. wanted is false if none of the file is inside subPath.
-func partOf(pathInInput, subPath string) (_ runner.Part, wanted bool) {
+func selectBySubPath(pathInInput, subPath string) (_ runner.InputPart, wanted bool) {
 	after := func(long, short string) (string, bool) {
 		rest, found := strings.CutPrefix(long+"/", strings.TrimPrefix(short+"/", "/"))
 		return strings.TrimSuffix(rest, "/"), found
 	}
 	if rest, inside := after(subPath, pathInInput); inside {
-		return runner.Part{SubPath: rest}, true
+		return runner.InputPart{SubPath: rest}, true
 	}
 	rest, inside := after(pathInInput, subPath)
-	return runner.Part{Under: rest}, inside
+	return runner.InputPart{Under: rest}, inside
 }
 
-// wrap changes the main container's command so that the runner starts first, and runs the task's command as its child.
-func (r *runnerPod) wrap(job runner.Job, keepsLog bool) {
-	r.install()
+// wrapMainCommand changes the main container's command so that the runner starts first, and runs the task's command as its child.
+func (r *runnerInjector) wrapMainCommand(job runner.TaskJob, keepsLog bool) {
+	r.addInstallContainer()
 	if keepsLog {
-		mount := addEmptyDir(r.pod, "duopool-log", ownFolder+"/log")
+		mount := addEmptyDir(r.pod, "duopool-log", duopoolMountFolder+"/log")
 		job.LogFile, r.main.VolumeMounts = path.Join(mount.MountPath, "log"), append(r.main.VolumeMounts, mount)
-		sidecar := r.sidecar(logContainer, []corev1.VolumeMount{mount})
+		sidecar := r.newRunnerSidecar(logContainer, []corev1.VolumeMount{mount})
 		allowRootOnVolumes(r.pod, &sidecar, r.Storage)
 		shareNetworkSettings(&sidecar, r.main)
-		sidecar.Args = []string{"collect", argument(runner.Job{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
+		sidecar.Args = []string{"collect", encodeAsArgument(runner.TaskJob{LogFile: job.LogFile, Store: r.attemptFolder(&sidecar)})}
 		r.pod.Spec.InitContainers = append(r.pod.Spec.InitContainers, sidecar)
 	}
 	if len(job.Files) > 0 {
 		job.Store, job.MemoryLimit = r.attemptFolder(r.main), r.main.Resources.Limits.Memory().Value()
 	}
-	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.messageLimit()
-	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", argument(job)}, r.main.Command)
+	job.MessagePath, job.MessageLimit = cmp.Or(r.main.TerminationMessagePath, corev1.TerminationMessagePathDefault), r.terminationMessageLimit()
+	r.main.Command = slices.Concat([]string{path.Join(runnerFolder, runner.ProgramFile), "run", encodeAsArgument(job)}, r.main.Command)
 }
 
-func (r *runnerPod) mountEmptyDir(mountPath string) {
+func (r *runnerInjector) mountEmptyDir(mountPath string) {
 	r.main.VolumeMounts = append(r.main.VolumeMounts, addEmptyDir(r.pod, fmt.Sprint("duopool-outputs-", len(r.pod.Spec.Volumes)), path.Clean(mountPath)))
 }
 
-func (r *runnerPod) sidecar(name string, mounts []corev1.VolumeMount) corev1.Container {
+func (r *runnerInjector) newRunnerSidecar(name string, mounts []corev1.VolumeMount) corev1.Container {
 	c := r.runnerContainer(name, r.main)
 	small := corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("200m"), corev1.ResourceMemory: resource.MustParse("96Mi")}
 	c.RestartPolicy, c.VolumeMounts, c.Resources = new(corev1.ContainerRestartPolicyAlways), mounts, corev1.ResourceRequirements{Requests: small, Limits: small}
 	return c
 }
 
-// messageLimit returns how long a container's termination message may be. A kubelet keeps 4 KiB for each container and 12
+// terminationMessageLimit returns how long a container's termination message may be. A kubelet keeps 4 KiB for each container and 12
 // KiB for a pod. The limit leaves room for containers that admission webhooks add.
-func (r *runnerPod) messageLimit() int {
+func (r *runnerInjector) terminationMessageLimit() int {
 	const forContainer, forPod, toCome = 4 << 10, 12 << 10, 5
 	return min(forContainer, forPod/(len(r.pod.Spec.InitContainers)+len(r.pod.Spec.Containers)+toCome))
 }
@@ -239,16 +239,18 @@ func splitArgument(s string) (parts []string) {
 	return parts
 }
 
-type encodable interface {
-	OutputSources | runner.Job | runner.Fetch | runner.Transfer | runner.Read | runner.Remove
+type runnerMessage interface {
+	OutputSources | runner.TaskJob | runner.FetchJob | runner.TransferJob | runner.ReadJob | runner.RemoveJob
 }
 
-func encode[T encodable](value T) string {
+func encodeJSON[T runnerMessage](value T) string {
 	raw, _ := json.Marshal(value) // These hold only strings, numbers and booleans.
 	return string(raw)
 }
 
-func argument[T encodable](value T) string { return text.EscapeForKubelet(encode(value)) }
+func encodeAsArgument[T runnerMessage](value T) string {
+	return text.EscapeForKubelet(encodeJSON(value))
+}
 
 func addEmptyDir(pod *corev1.Pod, name, mountPath string) corev1.VolumeMount {
 	pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: name, VolumeSource: corev1.VolumeSource{EmptyDir: &corev1.EmptyDirVolumeSource{}}})

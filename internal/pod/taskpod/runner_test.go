@@ -35,9 +35,9 @@ func requestFor(t *testing.T, fields string) (*v1alpha1.Workflow, Request) {
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}
-	made := v1alpha1.TaskStatus{Name: "make", Phase: v1alpha1.TaskSucceeded, Attempt: 1, Fingerprint: pipeline.First().Nodes[0].Fingerprint, Files: &v1alpha1.Files{{Name: "f"}}}
+	made := v1alpha1.TaskStatus{Name: "make", Phase: v1alpha1.TaskSucceeded, Attempt: 1, Fingerprint: pipeline.InitialGraph().Nodes[0].Fingerprint, Files: &v1alpha1.Files{{Name: "f"}}}
 	g, attempt := pipeline.Expand([]v1alpha1.TaskStatus{made}, ""), naming.Attempt{Task: "t", Number: 1}
-	task, _ := g.ForAttempt(1, attempt)
+	task, _ := g.TaskForAttempt(1, attempt)
 	return wf, Request{
 		Task: task, Attempt: attempt, Pool: v1alpha1.PoolA, Storage: &Storage{ID: "id", Stores: g.Stores, Claims: g.Claims}, Files: map[FileID]runner.Ref{{"make", "f"}: {Key: "the-key"}},
 	}
@@ -95,14 +95,14 @@ func TestATransferPodCopiesOrExportsOneFile(t *testing.T) {
 			request.Transfer.To = request.Storage.Stores[1]
 		}
 		pod := builder.Build(wf, request)
-		if expectPod(t, pod, "main", want, `"args":["transfer"`); Trim(pod).Pod.IsTask() || Observe(pod).Attempt != request.Attempt || pod.Labels[v1alpha1.LabelTask] != "" {
+		if expectPod(t, pod, "main", want, `"args":["transfer"`); TrimPod(pod).Pod.IsTask() || Observe(pod).Attempt != request.Attempt || pod.Labels[v1alpha1.LabelTask] != "" {
 			t.Errorf("a transfer passes for a task: %+v", pod.ObjectMeta)
 		}
 	}
 	wf, request := requestFor(t, "command: [run]")
 	record := builder.StorageRecord(wf, request.Task.Template, request.Storage)
-	expectPod(t, record.Remover(), "main", `"args":["remove"`, "s3://a/x/duopool.io/ns/runs/id", "file:///.duopool/store-")
-	expectPod(t, record.Reader(), "main", `"args":["wait"]`, "activeDeadlineSeconds")
+	expectPod(t, record.FileRemovalPod(), "main", `"args":["remove"`, "s3://a/x/duopool.io/ns/runs/id", "file:///.duopool/store-")
+	expectPod(t, record.FileReaderPod(), "main", `"args":["wait"]`, "activeDeadlineSeconds")
 }
 
 func TestACollectorIsSignalledOnceMainHasEnded(t *testing.T) {
@@ -112,7 +112,7 @@ func TestACollectorIsSignalledOnceMainHasEnded(t *testing.T) {
 		pod.Status.ContainerStatuses = append([]corev1.ContainerStatus{{Name: name, State: state}}, pod.Status.ContainerStatuses...)
 		return Observe(pod).Results
 	}
-	if got := end("main", 0, ""); !got.Collecting || got.Signal != runner.SignalSucceeded || !strings.Contains(string(Observe(pod).SignalPatch()), runner.SignalSucceeded) {
+	if got := end("main", 0, ""); !got.Collecting || got.Signal != runner.SignalSucceeded || !strings.Contains(string(Observe(pod).MainOutcomePatch()), runner.SignalSucceeded) {
 		t.Errorf("got %+v", got)
 	}
 	if got := end(collectContainer, 137, ""); got.Collecting || !got.CollectorStopped {

@@ -29,7 +29,7 @@ type Storage struct {
 
 func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
 	for _, claim := range storage.Claims {
-		i := claim.VolumeOf(&pod.Spec)
+		i := claim.VolumeIndexIn(&pod.Spec)
 		if i == len(pod.Spec.Volumes) {
 			pod.Spec.Volumes = append(pod.Spec.Volumes, corev1.Volume{Name: claim.Name})
 			pod.Spec.Volumes[i].PersistentVolumeClaim = &corev1.PersistentVolumeClaimVolumeSource{}
@@ -40,31 +40,31 @@ func mountClaims(pod *corev1.Pod, workflow string, storage *Storage) {
 	}
 }
 
-// storeAccess mounts into one container the Secrets and volumes that it needs to reach stores.
-type storeAccess struct {
+// storeMounter mounts into one container the Secrets and volumes that it needs to reach stores.
+type storeMounter struct {
 	pod       *corev1.Pod
 	container *corev1.Container
 }
 
-func (a storeAccess) mount(volume corev1.Volume, mount corev1.VolumeMount) (mountPath string) {
+func (a storeMounter) mountVolume(volume corev1.Volume, mount corev1.VolumeMount) (mountPath string) {
 	if !slices.ContainsFunc(a.pod.Spec.Volumes, func(v corev1.Volume) bool { return v.Name == volume.Name }) {
 		a.pod.Spec.Volumes = append(a.pod.Spec.Volumes, volume)
 	}
-	mount.Name, mount.MountPath = volume.Name, path.Join(ownFolder, strings.TrimPrefix(volume.Name, "duopool-"))
+	mount.Name, mount.MountPath = volume.Name, path.Join(duopoolMountFolder, strings.TrimPrefix(volume.Name, "duopool-"))
 	if !slices.ContainsFunc(a.container.VolumeMounts, func(m corev1.VolumeMount) bool { return m.Name == mount.Name }) {
 		a.container.VolumeMounts = append(a.container.VolumeMounts, mount)
 	}
 	return mount.MountPath
 }
 
-// credentials names a Secret that holds a store's credentials. If the Secret does not use the standard key names, such as
+// secretRef names a Secret that holds a store's credentials. If the Secret does not use the standard key names, such as
 // AWS_ACCESS_KEY_ID, keys maps each standard name to the key that the Secret uses.
-type credentials struct {
+type secretRef struct {
 	name string
 	keys map[string]string
 }
 
-func (a storeAccess) secret(c credentials) (mountPath string) {
+func (a storeMounter) mountSecret(c secretRef) (mountPath string) {
 	if c.name == "" {
 		return ""
 	}
@@ -72,31 +72,31 @@ func (a storeAccess) secret(c credentials) (mountPath string) {
 	for _, usual := range slices.Sorted(maps.Keys(c.keys)) {
 		source.Items, identity = append(source.Items, corev1.KeyToPath{Key: c.keys[usual], Path: usual}), identity+"/"+usual+"/"+c.keys[usual]
 	}
-	return a.mount(corev1.Volume{Name: "duopool-secret-" + naming.ShortHash(identity), VolumeSource: corev1.VolumeSource{Secret: source}}, corev1.VolumeMount{ReadOnly: true})
+	return a.mountVolume(corev1.Volume{Name: "duopool-secret-" + naming.ShortHash(identity), VolumeSource: corev1.VolumeSource{Secret: source}}, corev1.VolumeMount{ReadOnly: true})
 }
 
-// folder returns the location of a path inside the namespace's folder of a store. If the store is a volume, only the
+// namespaceFolder returns the location of a path inside the namespace's folder of a store. If the store is a volume, only the
 // namespace's folder is mounted.
-func (a storeAccess) folder(store dag.Store, elements ...string) *runner.Location {
+func (a storeMounter) namespaceFolder(store dag.Store, elements ...string) *runner.Location {
 	own := path.Join(runner.RootFolder, a.pod.Namespace)
 	if store.Volume == nil {
 		u, _ := url.Parse(store.URL) // Package dag has validated the URL.
 		u.Path, u.RawPath = path.Join(slices.Concat([]string{"/", u.Path, own}, elements)...), ""
-		return &runner.Location{URL: u.String(), Secret: a.secret(credentials{name: store.SecretName})}
+		return &runner.Location{URL: u.String(), Secret: a.mountSecret(secretRef{name: store.SecretName})}
 	}
 	volume := corev1.Volume{Name: "duopool-store-" + store.ID}
 	_ = json.Unmarshal(store.Volume.Raw, &volume.VolumeSource) // Package dag has validated the volume.
-	mounted := a.mount(volume, corev1.VolumeMount{SubPath: own})
+	mounted := a.mountVolume(volume, corev1.VolumeMount{SubPath: own})
 	return &runner.Location{URL: (&url.URL{Scheme: "file", Path: path.Join(slices.Concat([]string{mounted}, elements)...)}).String()}
 }
 
-func (a storeAccess) runFolder(store dag.Store, storage *Storage, elements ...string) *runner.Location {
-	return a.folder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
+func (a storeMounter) runFolder(store dag.Store, storage *Storage, elements ...string) *runner.Location {
+	return a.namespaceFolder(store, slices.Concat([]string{"runs", storage.ID}, elements)...)
 }
 
-// external returns the location of a URL that the user gave. A URL with no query is assumed to be on the same server as a
+// userURLLocation returns the location of a URL that the user gave. A URL with no query is assumed to be on the same server as a
 // pool's store with the same scheme. The URL gets a store's credentials only if it is on that store's server.
-func (a storeAccess) external(address, subPath string, secret credentials, storage *Storage, pool placement.Pool) *runner.Location {
+func (a storeMounter) userURLLocation(address, subPath string, secret secretRef, storage *Storage, pool placement.Pool) *runner.Location {
 	shared := storage.Stores[placement.A]
 	u, _ := url.Parse(address) // Package dag has validated the URL.
 	if subPath != "" {
@@ -123,7 +123,7 @@ func (a storeAccess) external(address, subPath string, secret credentials, stora
 			secret.name = cmp.Or(secret.name, store.SecretName)
 		}
 	}
-	return &runner.Location{URL: u.String(), Secret: a.secret(secret)}
+	return &runner.Location{URL: u.String(), Secret: a.mountSecret(secret)}
 }
 
 func sameServer(a, b url.Values) bool {

@@ -127,7 +127,7 @@ func TestSubPathOfAFanOutsFolder(t *testing.T) {
 		{"", "", "true  "}, {"", "x/y", "true x/y "}, {"p1", "", "true  p1"}, {"p1", "p1", "true  "}, {"p1", "p1/x", "true x "},
 		{"r/p1", "r", "true  p1"}, {"p10", "p1", "false"}, {"p1", "p10", "false"},
 	} {
-		part, wanted := partOf(c.under, c.subPath)
+		part, wanted := selectBySubPath(c.under, c.subPath)
 		if got := fmt.Sprintf("%t %s %s", wanted, part.SubPath, part.Under); got != c.want && (wanted || c.want != "false") {
 			t.Errorf("%+v: got %q", c, got)
 		}

@@ -21,8 +21,8 @@ func (t *Trimmed) DeepCopyObject() runtime.Object {
 	return &Trimmed{ObjectMeta: *t.DeepCopy(), Pod: t.Pod}
 }
 
-// Trim returns what a cache holds of a pod. The owner references are kept only if no Workflow owns the pod.
-func Trim(pod *corev1.Pod) *Trimmed {
+// TrimPod returns what a cache holds of a pod. The owner references are kept only if no Workflow owns the pod.
+func TrimPod(pod *corev1.Pod) *Trimmed {
 	t := &Trimmed{ObjectMeta: metav1.ObjectMeta{Namespace: pod.Namespace, Name: pod.Name, UID: pod.UID, ResourceVersion: pod.ResourceVersion}, Pod: Observe(pod)}
 	if t.Pod.Owner == "" {
 		t.OwnerReferences = pod.OwnerReferences
@@ -38,7 +38,7 @@ func TrimEvent(event *corev1.Event) *corev1.Event {
 		InvolvedObject: corev1.ObjectReference{Name: event.InvolvedObject.Name, UID: event.InvolvedObject.UID, FieldPath: event.InvolvedObject.FieldPath},
 		Type:           event.Type,
 		Reason:         event.Reason,
-		Message:        text.Line(event.Message, longestMessage),
+		Message:        text.SingleLine(event.Message, longestMessage),
 		LastTimestamp:  metav1.NewTime(lastSeen(event)),
 	}
 }

@@ -14,9 +14,9 @@ const reasonKilling = "Killing"
 // ReasonNodeStarting is the reason of an unschedulable pod for which an autoscaler is starting a node.
 const ReasonNodeStarting = "NodeStarting"
 
-// Warning is an Event that says what went wrong for a pod, or what the pod waits for. Kubelets and autoscalers report some
+// WarningEvent is an Event that says what went wrong for a pod, or what the pod waits for. Kubelets and autoscalers report some
 // things in no other way.
-type Warning struct {
+type WarningEvent struct {
 	Reason, Message string
 	// StoppedContainer names the container if the Event says that the kubelet stopped one.
 	StoppedContainer string
@@ -26,8 +26,8 @@ type Warning struct {
 
 // WarningOf converts an Event about a pod. It returns false for an Event of type Normal, unless the Event says that a
 // container was stopped or that an autoscaler is starting a node.
-func WarningOf(event *corev1.Event) (Warning, bool) {
-	w := Warning{Reason: event.Reason, Message: event.Message, At: lastSeen(event)}
+func WarningOf(event *corev1.Event) (WarningEvent, bool) {
+	w := WarningEvent{Reason: event.Reason, Message: event.Message, At: lastSeen(event)}
 	if name, isContainer := strings.CutPrefix(event.InvolvedObject.FieldPath, "spec.containers{"); isContainer && event.Reason == reasonKilling {
 		w.StoppedContainer = strings.TrimSuffix(name, "}")
 	}
@@ -43,9 +43,9 @@ func lastSeen(event *corev1.Event) time.Time {
 	return cmp.Or(event.LastTimestamp.Time, event.EventTime.Time, event.FirstTimestamp.Time, event.CreationTimestamp.Time).Truncate(time.Second)
 }
 
-// Outranks reports whether w is more informative than other. An eviction is more informative than any other Event, and
+// MoreInformativeThan reports whether w is more informative than other. An eviction is more informative than any other Event, and
 // otherwise the later Event is.
-func (w Warning) Outranks(other Warning) bool {
+func (w WarningEvent) MoreInformativeThan(other WarningEvent) bool {
 	if evicted := w.Reason == reasonEvicted; evicted != (other.Reason == reasonEvicted) {
 		return evicted
 	}
@@ -54,7 +54,7 @@ func (w Warning) Outranks(other Warning) bool {
 
 // WithWarning returns a copy of the pod whose outcome takes a warning into account. When an evicted pod's containers exit
 // with 0, the kubelet reports the phase Succeeded with no reason, so only the Event shows the eviction.
-func (p *Pod) WithWarning(w Warning) *Pod {
+func (p *Pod) WithWarning(w WarningEvent) *Pod {
 	judged := *p
 	endedSince := (p.State == Succeeded || p.State == Failed) && (p.FinishedAt.IsZero() || !p.FinishedAt.Before(w.At))
 	switch evicted := w.Reason == reasonEvicted; {
@@ -64,12 +64,12 @@ func (p *Pod) WithWarning(w Warning) *Pod {
 		}
 	case w.StoppedContainer != "":
 		if w.StoppedContainer == p.MaybeStoppedContainer && endedSince {
-			judged.Outcome = p.interrupted(reasonPodDeleted, messagePodDeleted)
+			judged.Outcome = p.asInterrupted(reasonPodDeleted, messagePodDeleted)
 		}
 	case p.State == Pending && p.Reason == "", p.State == Running && evicted:
 		judged.Reason, judged.Message = w.Reason, w.Message
 	case evicted && endedSince:
-		judged.Outcome = p.interrupted(w.Reason, w.Message)
+		judged.Outcome = p.asInterrupted(w.Reason, w.Message)
 	}
 	return &judged
 }

@@ -17,38 +17,38 @@ import (
 // artifact is one of Argo's artifacts after translation. It says where a file comes from, or where it goes to.
 type artifact struct {
 	// from is a task's file, a URL or literal text. It is nil if the artifact has no source.
-	from, subPath words
+	from, subPath translatedText
 	secret        string
 	secretKeys    map[string]string
 	// external is true if from is a URL. unpack is true if Argo would extract the archive at that URL.
 	external, unpack, optional bool
 }
 
-// source returns the text for the `from` field of an entry in a task's `consumes`.
-func (a *artifact) source() string {
+// sourceText returns the text for the `from` field of an entry in a task's `consumes`.
+func (a *artifact) sourceText() string {
 	if a.from == nil {
-		return variable("null").template()
+		return variableExpr("null").wrapInDelimiters()
 	}
 	return a.from.String()
 }
 
-func (b *binding) bindArtifact(declared object) {
-	name := take[string](b.importer, declared, "name")
-	optional, file := decode[bool](b.importer, declared.at("optional")), artifact{}
+func (b *boundCall) bindArtifact(declared object) {
+	name := popAndDecode[string](b.importer, declared, "name")
+	optional, file := decode[bool](b.importer, declared.fieldAt("optional")), artifact{}
 	// An argument overrides every field of the input except its path and its mode.
-	if given := b.object(b.artifacts[name]); given.raw != nil {
+	if given := b.decodeObject(b.artifacts[name]); given.raw != nil {
 		s := *b.caller
 		s.inPod = !b.template.isGraph()
-		file = s.artifact(given)
+		file = s.takeArtifactSource(given)
 		given.pop("name")
 		given.pop("path")
-		b.reportUnused(given)
+		b.reportUnusedFields(given)
 	} else {
-		file = b.inlined().artifact(declared)
+		file = b.scopeWithInlinedInputs().takeArtifactSource(declared)
 		for _, key := range []string{"path", "mode", "recurseMode"} {
 			declared.pop(key)
 		}
-		if b.reportUnused(declared); file.from == nil && !optional && len(declared.fields) == 0 {
+		if b.reportUnusedFields(declared); file.from == nil && !optional && len(declared.fields) == 0 {
 			b.noteBehaviorChange(b.at, fmt.Sprintf("the artifact %s of %s has no source; pass it as an argument", name, b.template.name))
 		}
 	}
@@ -57,70 +57,70 @@ func (b *binding) bindArtifact(declared object) {
 	}
 }
 
-// artifact translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
-func (s *scope) artifact(o object) (a artifact) {
+// takeArtifactSource translates the fields of an Argo artifact that say where its file is, and removes those fields from o.
+func (s *scope) takeArtifactSource(o object) (a artifact) {
 	from, source := o.pop("from"), o.pop("fromExpression")
 	switch {
 	case asText(source.raw) != "":
 		s.wantsFiles = true
-		value, err := s.expression(asText(source.raw))
+		value, err := s.translateExpression(asText(source.raw))
 		if s.wantsFiles = false; err != nil {
 			s.noteBehaviorChange(source, "does not carry over, so the file is missing: "+err.Error())
 		} else {
-			a.from = valued(value)
+			a.from = expressionText(value)
 		}
 	case asText(from.raw) != "":
 		var err error
-		a, err = s.file(strings.Trim(asText(from.raw), "{} "))
-		s.loseIf(from, err)
+		a, err = s.translateArtifactVariable(strings.Trim(asText(from.raw), "{} "))
+		s.noteErrorAsBehaviorChange(from, err)
 	default:
-		a = s.location(o)
-		archive := s.object(o.at("archive"))
+		a = s.takeStoreLocation(o)
+		archive := s.decodeObject(o.fieldAt("archive"))
 		if a.unpack = a.external && !archive.has("none"); a.external && archive.has("zip") {
 			s.noteBehaviorChange(archive.located, "a zip archive is not packed or unpacked")
 		}
 	}
 	if subPath := o.pop("subPath"); asText(subPath.raw) != "" && a.subPath != nil {
-		a.subPath = slices.Concat(a.subPath, literal("/"), s.translate(subPath))
+		a.subPath = slices.Concat(a.subPath, literalText("/"), s.translateField(subPath))
 	} else if asText(subPath.raw) != "" {
-		a.subPath = s.translate(subPath)
+		a.subPath = s.translateField(subPath)
 	}
-	a.optional = take[bool](s.importer, o, "optional") || a.optional
+	a.optional = popAndDecode[bool](s.importer, o, "optional") || a.optional
 	for _, key := range []string{"archive", "archiveLogs", "artifactGC", "globalName", "mode", "recurseMode"} {
 		o.pop(key)
 	}
 	return a
 }
 
-// file translates an Argo variable that names an artifact, such as inputs.artifacts.NAME.
-func (s *scope) file(name string) (artifact, error) {
+// translateArtifactVariable translates an Argo variable that names an artifact, such as inputs.artifacts.NAME.
+func (s *scope) translateArtifactVariable(name string) (artifact, error) {
 	parts := strings.SplitN(name, ".", 5)
 	switch {
 	case len(parts) == 3 && parts[0] == "inputs" && parts[1] == "artifacts":
-		declared := func(o object) bool { return asText(o.at("name").raw) == parts[2] }
+		declared := func(o object) bool { return asText(o.fieldAt("name").raw) == parts[2] }
 		if s.template != nil && slices.ContainsFunc(s.template.artifacts, declared) {
 			file := s.files[parts[2]]
 			file.optional = file.optional || file.from == nil
 			return file, nil
 		}
 	case len(parts) == 5 && s.steps[parts[1]] != nil && parts[2] == "outputs" && parts[3] == "artifacts":
-		s.checkReadOfFailed(s.steps[parts[1]], strings.Join(parts[2:], "."))
-		value, err := s.steps[parts[1]].file(parts[4])
+		s.reportReadOfFailedStep(s.steps[parts[1]], strings.Join(parts[2:], "."))
+		value, err := s.steps[parts[1]].translateOutputArtifactRef(parts[4])
 		if err != nil {
 			return artifact{optional: true}, fmt.Errorf("{{%s}} does not carry over: %w", name, err)
 		}
-		return artifact{from: valued(value)}, nil
+		return artifact{from: expressionText(value)}, nil
 	}
 	return artifact{optional: true}, fmt.Errorf("{{%s}} is no artifact that carries over, so the file is missing", name)
 }
 
 var escapeInURL = strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23")
 
-// location translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
+// takeStoreLocation translates the field of an artifact that gives its URL or its content: s3, gcs, azure, http or raw. The field of
 // any other kind of storage stays in o, so that the caller reports it as unsupported.
-func (s *scope) location(o object) (a artifact) {
-	address := func(scheme string, place object, bucket, key string, query words) {
-		name, own := s.translate(place.pop(bucket)), slices.Clone(s.translate(place.pop(key)))
+func (s *scope) takeStoreLocation(o object) (a artifact) {
+	address := func(scheme string, place object, bucket, key string, query translatedText) {
+		name, own := s.translateField(place.pop(bucket)), slices.Clone(s.translateField(place.pop(key)))
 		for i := range own {
 			if own[i].literal = escapeInURL.Replace(own[i].literal); i == 0 {
 				own[i].literal = strings.TrimPrefix(own[i].literal, "/")
@@ -130,48 +130,48 @@ func (s *scope) location(o object) (a artifact) {
 			s.note(place.located, "it names no bucket, so it is under the URL of pool A's store, which should be Argo's default repository")
 			query = nil
 		}
-		a.from, a.external = slices.Concat(literal(scheme+"://"), name, literal("/"), own, query), true
+		a.from, a.external = slices.Concat(literalText(scheme+"://"), name, literalText("/"), own, query), true
 		place.pop("useSDKCreds")
-		s.reportUnused(place)
+		s.reportUnusedFields(place)
 	}
 	switch {
 	case o.has("raw"):
-		a.from = slices.Concat(literal(dag.TextScheme), s.translate(s.object(o.pop("raw")).at("data")))
+		a.from = slices.Concat(literalText(dag.TextScheme), s.translateField(s.decodeObject(o.pop("raw")).fieldAt("data")))
 	case o.has("http"):
-		place := s.object(o.pop("http"))
-		a.from, a.external = s.translate(place.pop("url")), true
-		s.reportUnused(place)
+		place := s.decodeObject(o.pop("http"))
+		a.from, a.external = s.translateField(place.pop("url")), true
+		s.reportUnusedFields(place)
 	case o.has("s3"):
-		place := s.object(o.pop("s3"))
-		s.credentials(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
-		address("s3", place, "bucket", "key", s.s3Query(place))
+		place := s.decodeObject(o.pop("s3"))
+		s.takeCredentials(&a, place, map[string]string{"accessKeySecret": "AWS_ACCESS_KEY_ID", "secretKeySecret": "AWS_SECRET_ACCESS_KEY", "sessionTokenSecret": "AWS_SESSION_TOKEN", "caSecret": "ca.crt"})
+		address("s3", place, "bucket", "key", s.takeS3URLQuery(place))
 	case o.has("gcs"):
-		place := s.object(o.pop("gcs"))
-		s.credentials(&a, place, map[string]string{"serviceAccountKeySecret": "key.json"})
+		place := s.decodeObject(o.pop("gcs"))
+		s.takeCredentials(&a, place, map[string]string{"serviceAccountKeySecret": "key.json"})
 		address("gs", place, "bucket", "key", nil)
 	case o.has("azure"):
-		place := s.object(o.pop("azure"))
-		s.credentials(&a, place, map[string]string{"accountKeySecret": "AZURE_STORAGE_KEY"})
-		endpoint, _ := s.constant(place.at("endpoint"))
+		place := s.decodeObject(o.pop("azure"))
+		s.takeCredentials(&a, place, map[string]string{"accountKeySecret": "AZURE_STORAGE_KEY"})
+		endpoint, _ := s.readConstantField(place.fieldAt("endpoint"))
 		if u, err := url.Parse(endpoint); err == nil && strings.HasSuffix(u.Host, ".blob.core.windows.net") || endpoint == "" {
 			place.pop("endpoint")
 		}
 		account, _, _ := strings.Cut(strings.TrimPrefix(endpoint, "https://"), ".")
-		address("azblob", place, "container", "blob", literal("?storage_account="+url.QueryEscape(account)))
+		address("azblob", place, "container", "blob", literalText("?storage_account="+url.QueryEscape(account)))
 	}
 	return a
 }
 
-func (s *scope) s3Query(s3 object) (query words) {
-	scheme := map[bool]string{false: "https://", true: "http://"}[take[bool](s.importer, s3, "insecure")]
-	endpoint, region := s.translate(s3.pop("endpoint")), s.translate(s3.pop("region"))
-	if host, _ := endpoint.constant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
-		query = slices.Concat(literal("&endpoint="+scheme), endpoint)
+func (s *scope) takeS3URLQuery(s3 object) (query translatedText) {
+	scheme := map[bool]string{false: "https://", true: "http://"}[popAndDecode[bool](s.importer, s3, "insecure")]
+	endpoint, region := s.translateField(s3.pop("endpoint")), s.translateField(s3.pop("region"))
+	if host, _ := endpoint.asConstant(); len(endpoint) > 0 && host != "s3.amazonaws.com" {
+		query = slices.Concat(literalText("&endpoint="+scheme), endpoint)
 	} else if len(endpoint) > 0 && len(region) == 0 {
 		s.note(s3.located, "it names no region, so it is taken to be where pool A's store is; add ?region= to its URL if it is not")
 	}
 	if len(region) > 0 {
-		query = slices.Concat(query, literal("&region="), region)
+		query = slices.Concat(query, literalText("&region="), region)
 	}
 	if len(query) > 0 {
 		query[0].literal = "?" + query[0].literal[1:]
@@ -179,17 +179,17 @@ func (s *scope) s3Query(s3 object) (query words) {
 	return query
 }
 
-// credentials translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
+// takeCredentials translates an artifact's references to Secrets. defaultKeyByField maps each of Argo's fields, such as
 // accessKeySecret, to the key of the Secret that Duopool reads by default.
-func (s *scope) credentials(a *artifact, storage object, defaultKeyByField map[string]string) {
+func (s *scope) takeCredentials(a *artifact, storage object, defaultKeyByField map[string]string) {
 	renamed, keys := false, map[string]string{}
 	for _, field := range slices.Sorted(maps.Keys(defaultKeyByField)) {
-		ref := s.object(storage.pop(field))
+		ref := s.decodeObject(storage.pop(field))
 		if ref.raw == nil {
 			continue
 		}
-		name, _ := s.constant(ref.at("name"))
-		key, _ := s.constant(ref.at("key"))
+		name, _ := s.readConstantField(ref.fieldAt("name"))
+		key, _ := s.readConstantField(ref.fieldAt("key"))
 		if a.secret != "" && a.secret != name {
 			s.noteBehaviorChange(ref.located, "the credentials must all be in one Secret")
 		}
@@ -200,35 +200,35 @@ func (s *scope) credentials(a *artifact, storage object, defaultKeyByField map[s
 	}
 }
 
-// consumptions translates the template's input artifacts into the task's `consumes`. s is the scope of the template's
+// translateInputArtifacts translates the template's input artifacts into the task's `consumes`. s is the scope of the template's
 // inputs.
-func (b *binding) consumptions(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
+func (b *boundCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
-		file, ok := b.files[asText(declared.at("name").raw)]
+		file, ok := b.files[asText(declared.fieldAt("name").raw)]
 		if !ok {
 			continue
 		}
-		at := declared.at("path")
-		if sharedVolumeAt(pod, asText(at.raw)) {
+		at := declared.fieldAt("path")
+		if isOnSharedVolume(pod, asText(at.raw)) {
 			b.noteBehaviorChange(at, "Argo would write this file into the volume that is mounted there, for others to see; here only the main container sees it")
 		}
-		where := s.translate(at).String()
+		where := s.translateField(at).String()
 		if !path.IsAbs(where) && !strings.HasPrefix(where, "${{") {
 			where = "/" + where
 		}
-		mode := decode[int32](b.importer, declared.at("mode")) & 0o777
+		mode := decode[int32](b.importer, declared.fieldAt("mode")) & 0o777
 		consumes = append(consumes, v1alpha1.Consumption{
-			From: *jsonValue(file.source()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
+			From: *jsonValue(file.sourceText()), SubPath: file.subPath.String(), Path: where, Optional: file.optional,
 			SecretName: file.secret, SecretKeys: file.secretKeys, Unpack: file.unpack,
-			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.at("recurseMode")),
+			Mode: mode, KeepInnerModes: mode != 0 && !decode[bool](b.importer, declared.fieldAt("recurseMode")),
 		})
 	}
 	return consumes
 }
 
-// sharedVolumeAt reports whether a path of the main container is on a volume that another container or pod may read.
-func sharedVolumeAt(pod *corev1.PodSpec, filePath string) bool {
-	mount := dag.MountOf(&pod.Containers[0], filePath)
+// isOnSharedVolume reports whether a path of the main container is on a volume that another container or pod may read.
+func isOnSharedVolume(pod *corev1.PodSpec, filePath string) bool {
+	mount := dag.MountContaining(&pod.Containers[0], filePath)
 	if mount == nil {
 		return false
 	}
@@ -240,27 +240,27 @@ func sharedVolumeAt(pod *corev1.PodSpec, filePath string) bool {
 	})
 }
 
-func (s *scope) product(o object, name string, r *result) v1alpha1.Product {
+func (s *scope) translateOutputArtifact(o object, name string, r *taskOutputs) v1alpha1.Product {
 	// A trailing slash is dropped, because it would make Duopool create the folder before the task starts.
-	where := s.translate(o.pop("path")).String()
+	where := s.translateField(o.pop("path")).String()
 	product := v1alpha1.Product{Name: name, Path: strings.TrimRight(where, "/")}
-	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || collects(s.object(o.at("artifactGC")))
-	if place := o.at("http"); place.raw != nil || o.has("raw") {
+	r.exported[name] = s.defaults.collectsArtifacts && !o.has("artifactGC") || deletesArtifactsWithWorkflow(s.decodeObject(o.fieldAt("artifactGC")))
+	if place := o.fieldAt("http"); place.raw != nil || o.has("raw") {
 		s.noteBehaviorChange(o.located, "an artifact can be exported only to S3, GCS or Azure")
 		o.pop("http")
 		o.pop("raw")
 	}
-	to := s.artifact(o)
+	to := s.takeArtifactSource(o)
 	if product.Optional = to.optional; to.external {
 		product.To, product.SecretName, product.SecretKeys, product.Pack, r.exported[name] = to.from.String(), to.secret, to.secretKeys, to.unpack, true
 	}
-	s.reportUnused(o)
+	s.reportUnusedFields(o)
 	return product
 }
 
-// keepUnread sets `keep` on the files that no task reads. Such files are the Workflow's results, and Argo keeps them after
+// keepUnreadFiles sets `keep` on the files that no task reads. Such files are the Workflow's results, and Argo keeps them after
 // the Workflow is deleted.
-func (r *result) keepUnread(task *v1alpha1.Task) {
+func (r *taskOutputs) keepUnreadFiles(task *v1alpha1.Task) {
 	for i := range task.Produces {
 		product := &task.Produces[i]
 		product.Keep = !r.read[product.Name] && !r.exported[product.Name]

@@ -20,10 +20,10 @@ type call struct {
 }
 
 func (s *scope) newCall(t *template, stepOrHook object) *call {
-	arguments := s.object(stepOrHook.pop("arguments"))
-	c := &call{caller: s, template: t, at: stepOrHook.located, parameters: map[string]located{}, artifacts: s.named(arguments.pop("artifacts"))}
-	for name, item := range s.named(arguments.pop("parameters")) {
-		argument := s.object(item)
+	arguments := s.decodeObject(stepOrHook.pop("arguments"))
+	c := &call{caller: s, template: t, at: stepOrHook.located, parameters: map[string]located{}, artifacts: s.itemsByName(arguments.pop("artifacts"))}
+	for name, item := range s.itemsByName(arguments.pop("parameters")) {
+		argument := s.decodeObject(item)
 		for _, key := range []string{"name", "description", "enum", "globalName"} {
 			argument.pop(key)
 		}
@@ -32,49 +32,49 @@ func (s *scope) newCall(t *template, stepOrHook object) *call {
 				c.parameters[name] = value
 			}
 		}
-		s.reportUnused(argument)
+		s.reportUnusedFields(argument)
 	}
-	s.reportUnused(arguments)
+	s.reportUnusedFields(arguments)
 	return c
 }
 
 // hookCall returns the call that a hook makes, and its condition.
-func (s *scope) hookCall(hook object) (_ *call, condition cel) {
+func (s *scope) hookCall(hook object) (_ *call, condition celExpr) {
 	c, when := s.newCall(s.templateFor(hook), hook), always
 	if source := hook.pop("expression"); asText(source.raw) != "" {
 		var err error
-		if when, err = s.expression(asText(source.raw)); err != nil {
+		if when, err = s.translateExpression(asText(source.raw)); err != nil {
 			s.noteBehaviorChange(source, "does not carry over, so the hook always runs: "+err.Error())
 			when = always
 		}
 	}
-	s.reportUnused(hook)
+	s.reportUnusedFields(hook)
 	return c, when
 }
 
-// binding is a call whose template's inputs have been resolved to expressions in the caller's scope. It follows
+// boundCall is a call whose template's inputs have been resolved to expressions in the caller's scope. It follows
 // ProcessArgs in Argo's workflow/common/util.go.
-type binding struct {
+type boundCall struct {
 	*importer
 	*call
-	arguments map[string]*argument
+	arguments map[string]*boundArgument
 	files     map[string]artifact
 }
 
-type argument struct {
+type boundArgument struct {
 	input
 	// isDefault is true if the value is the template's default, and reads no argument of the call.
 	isDefault bool
 }
 
-func (c *call) bind() *binding {
-	b := &binding{importer: c.caller.importer, call: c, arguments: map[string]*argument{}, files: map[string]artifact{}}
+func (c *call) bindInputs() *boundCall {
+	b := &boundCall{importer: c.caller.importer, call: c, arguments: map[string]*boundArgument{}, files: map[string]artifact{}}
 	// Argo substitutes inputs a second time when it builds the pod, so a default value can refer to other inputs.
 	pending := slices.Clone(c.template.parameters)
-	for len(pending) > 0 && b.spend(len(pending)) {
-		i := max(slices.IndexFunc(pending, func(d declaration) bool {
-			return c.parameters[d.name].raw != nil || !slices.ContainsFunc(pending, func(other declaration) bool {
-				return other.name != d.name && mentions(d.otherwise, other.name)
+	for len(pending) > 0 && b.chargeWorkBudget(len(pending)) {
+		i := max(slices.IndexFunc(pending, func(d inputDeclaration) bool {
+			return c.parameters[d.name].raw != nil || !slices.ContainsFunc(pending, func(other inputDeclaration) bool {
+				return other.name != d.name && mentionsInput(d.defaultValue, other.name)
 			})
 		}), 0)
 		b.bindParameter(pending[i])
@@ -86,53 +86,53 @@ func (c *call) bind() *binding {
 	return b
 }
 
-func mentions(value located, input string) bool {
+func mentionsInput(value located, input string) bool {
 	return slices.ContainsFunc(inputName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return string(m[1]) == input })
 }
 
-func (b *binding) bindParameter(d declaration) {
+func (b *boundCall) bindParameter(d inputDeclaration) {
 	s, value := *b.caller, b.call.parameters[d.name]
-	a := &argument{}
+	a := &boundArgument{}
 	if value.raw == nil {
-		if b.reportUnused(d.rest); d.otherwise.raw == nil {
+		if b.reportUnusedFields(d.rest); d.defaultValue.raw == nil {
 			if !d.rest.has("valueFrom") {
 				b.noteBehaviorChange(b.at, fmt.Sprintf("the input %s of %s has no value; pass it as an argument, or with -p", d.name, b.template.name))
 			}
 			b.arguments[d.name] = a
 			return
 		}
-		s, value = *b.inlined(), d.otherwise
+		s, value = *b.scopeWithInlinedInputs(), d.defaultValue
 		a.isDefault = !strings.Contains(string(value.raw), "inputs.")
 	}
 	s.inPod, s.sawPodName = !b.template.isGraph(), &a.holdsPodName
-	a.value = s.translate(value)
+	a.value = s.translateField(value)
 	// If the argument consists only of the output of a step that may be skipped, the input's default value applies when
 	// that step is skipped.
-	if tag := strings.TrimSpace(asText(value.raw)); d.otherwise.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
-		if output, ok := s.optionalOutput(strings.Trim(tag, "{} ")); ok {
-			a.value = valued(celf(textKind, "§0.orValue(§1)", output, b.inlined().translate(d.otherwise).cel()))
+	if tag := strings.TrimSpace(asText(value.raw)); d.defaultValue.raw != nil && anyTag.FindString(tag) == tag && tag != "" {
+		if output, ok := s.translateOptionalOutput(strings.Trim(tag, "{} ")); ok {
+			a.value = expressionText(formatCEL(textKind, "§0.orValue(§1)", output, b.scopeWithInlinedInputs().translateField(d.defaultValue).toCEL()))
 		}
 	}
-	a.fix = func() (string, error) { return s.constantText(asText(value.raw)) }
+	a.constantValue = func() (string, error) { return s.resolveTagsToConstant(asText(value.raw)) }
 	a.isDefault, b.arguments[d.name] = a.isDefault && !a.holdsPodName, a
 }
 
-// inlined returns a scope for the called template, in which each input is replaced by the expression that the caller
+// scopeWithInlinedInputs returns a scope for the called template, in which each input is replaced by the expression that the caller
 // passes.
-func (b *binding) inlined() *scope {
+func (b *boundCall) scopeWithInlinedInputs() *scope {
 	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
 	for name, a := range b.arguments {
-		s.inputs[name] = &input{value: a.value, fix: a.fix, holdsPodName: a.holdsPodName}
+		s.inputs[name] = &input{value: a.value, constantValue: a.constantValue, holdsPodName: a.holdsPodName}
 	}
 	return s
 }
 
-// inline returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
+// inlinedGraph returns the called template as a graph whose tasks are written directly into the caller's list of tasks, so that
 // no task has to call the graph.
-func (b *binding) inline() *graph { return &graph{scope: b.inlined()} }
+func (b *boundCall) inlinedGraph() *graph { return &graph{scope: b.scopeWithInlinedInputs()} }
 
-// result describes the outputs and files that other steps can read from a task.
-type result struct {
+// taskOutputs describes the outputs and files that other steps can read from a task.
+type taskOutputs struct {
 	// outputs and files map Argo's names to Duopool's.
 	outputs, files map[string]string
 	// defaults has the default values of a graph's outputs.
@@ -145,36 +145,36 @@ type result struct {
 	// delete them too. read has the files that some task reads.
 	exported, read map[string]bool
 	// mayError is true if Argo can end the step with the phase Error, because an output or a file is missing.
-	mayError bool
-	missing  bool
+	mayError    bool
+	notImported bool
 }
 
-// fill sets a task's fields so that the task runs the called template. listPath is the path in the output of the list that
+// fillTask sets a task's fields so that the task runs the called template. listPath is the path in the output of the list that
 // holds the task, such as "tasks/", and says where the task's comments go.
-func (c *call) fill(task *v1alpha1.Task, listPath string) *result {
+func (c *call) fillTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	im := c.caller.importer
 	switch t := c.template; {
-	case t == nil || !im.spend(5+len(t.fields.raw)/bytesPerWork):
+	case t == nil || !im.chargeWorkBudget(5+len(t.fields.raw)/bytesPerWork):
 	case im.depth > maxNesting:
 		im.noteBehaviorChange(t.fields.located, "it nests too deeply, with values that must be known before the run")
 	case t.isGraph():
-		return c.bind().fillGraphTask(task)
+		return c.bindInputs().fillGraphTask(task)
 	case t.kind == "container" || t.kind == "script":
-		return c.bind().fillPodTask(task, listPath)
-	case t.kind == "suspend" && im.object(t.fields.at("suspend")).has("duration"):
-		return c.bind().fillPause(task)
+		return c.bindInputs().fillPodTask(task, listPath)
+	case t.kind == "suspend" && im.decodeObject(t.fields.fieldAt("suspend")).has("duration"):
+		return c.bindInputs().fillSleepTask(task)
 	default:
-		im.noteBehaviorChange(t.fields.at(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
+		im.noteBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
 	}
 	// The task fails, so that its dependents do not run as though it had done its work.
 	task.Fail = "this step was not imported from Argo; replace it"
-	return &result{missing: true}
+	return &taskOutputs{notImported: true}
 }
 
 // fillGraphTask makes a task call a graph. Calls of one template share one graph, unless they differ in a value that must
 // be known before the run.
-func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
-	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.readsFinalVariables())
+func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
+	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.usesExitHandlerVariables())
 	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]artifact{}}
 	spec, given := v1alpha1.Graph{}, map[string]v1alpha1.Value{}
 	for _, d := range t.parameters {
@@ -182,31 +182,31 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 		if a == nil {
 			continue
 		}
-		if b.mustFix[key] && a.fix != nil {
-			if constant, err := a.fix(); err == nil {
-				s.inputs[d.name], identity = &input{value: literal(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
+		if b.mustBeConstant[key] && a.constantValue != nil {
+			if constant, err := a.constantValue(); err == nil {
+				s.inputs[d.name], identity = &input{value: literalText(constant)}, identity+fmt.Sprintf("/%s=%q", d.name, constant)
 				continue
 			}
 		}
-		s.inputs[d.name] = &input{value: valued(variable("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, fix: func() (string, error) {
-			b.mustFix[key] = true
+		s.inputs[d.name] = &input{value: expressionText(variableExpr("inputs").field(d.name, textKind)), holdsPodName: a.holdsPodName, constantValue: func() (string, error) {
+			b.mustBeConstant[key] = true
 			return "", errNotConstant
 		}}
 		declared := v1alpha1.GraphInput{Name: d.name}
-		if identity += fmt.Sprint("/", d.name, a.holdsPodName); d.otherwise.raw != nil && !mentionsMoreThanGlobals.Match(d.otherwise.raw) && b.declaresAllIn(d.otherwise) {
-			declared.Default = jsonValue((&scope{importer: b.importer}).translate(d.otherwise).asValue())
+		if identity += fmt.Sprint("/", d.name, a.holdsPodName); d.defaultValue.raw != nil && !mentionsMoreThanGlobals.Match(d.defaultValue.raw) && b.declaresAllParametersIn(d.defaultValue) {
+			declared.Default = jsonValue((&scope{importer: b.importer}).translateField(d.defaultValue).forJSONField())
 		}
 		if spec.Inputs = append(spec.Inputs, declared); !a.isDefault || declared.Default == nil {
-			given[d.name] = *jsonValue(a.value.asValue())
+			given[d.name] = *jsonValue(a.value.forJSONField())
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(b.files)) {
-		file, own := b.files[name], fileName(name, t.parameterNames())
-		given[own], spec.Inputs = *jsonValue(file.source()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
-		if file.from = valued(variable("inputs").field(own, dynamic)); file.subPath != nil {
+		file, own := b.files[name], uniqueArtifactName(name, t.parameterNames())
+		given[own], spec.Inputs = *jsonValue(file.sourceText()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
+		if file.from = expressionText(variableExpr("inputs").field(own, dynamic)); file.subPath != nil {
 			own += "-subPath"
-			given[own], spec.Inputs = *jsonValue(file.subPath.asValue()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
-			file.subPath = valued(variable("inputs").field(own, textKind))
+			given[own], spec.Inputs = *jsonValue(file.subPath.forJSONField()), append(spec.Inputs, v1alpha1.GraphInput{Name: own})
+			file.subPath = expressionText(variableExpr("inputs").field(own, textKind))
 		}
 		s.files[name], identity = file, identity+fmt.Sprint("/", name, file)
 	}
@@ -214,17 +214,17 @@ func (b *binding) fillGraphTask(task *v1alpha1.Task) *result {
 	if g == nil {
 		g = &graph{scope: s}
 		b.graphs[identity] = g
-		g.add(spec)
+		g.addToOutput(spec)
 	}
 	task.Graph, task.Inputs = g.name, given
-	task.Retries, _ = b.retries()
-	return &result{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
+	task.Retries, _ = b.translateRetryStrategy()
+	return &taskOutputs{outputs: g.result.outputs, files: g.result.files, defaults: g.result.defaults, mayError: g.result.mayError}
 }
 
-// readsFinalVariables reports whether the imported files use workflow.duration or workflow.failures. Only an exit handler
+// usesExitHandlerVariables reports whether the imported files use workflow.duration or workflow.failures. Only an exit handler
 // can read those variables, so a graph may translate differently when an exit handler calls it.
-func (b *binding) readsFinalVariables() bool {
-	return slices.ContainsFunc(b.sources, func(s *source) bool { return endingVariable.Match(s.spec.raw) })
+func (b *boundCall) usesExitHandlerVariables() bool {
+	return slices.ContainsFunc(b.sources, func(s *sourceObject) bool { return endingVariable.Match(s.spec.raw) })
 }
 
 var (

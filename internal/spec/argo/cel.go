@@ -7,14 +7,14 @@ import (
 	"strings"
 )
 
-// kind is what is known of a value's type.
-type kind uint8
+// valueKind is what is known of a value's type.
+type valueKind uint8
 
 const (
-	dynamic kind = iota
+	dynamic valueKind = iota
 	textKind
 	// safeTextKind is text that can never be read as a number, a boolean or code. A task's phase is an example.
-	wordKind
+	safeTextKind
 	intKind
 	floatKind
 	boolKind
@@ -24,8 +24,8 @@ const (
 	textMapKind
 )
 
-func (k kind) isText() bool   { return k == textKind || k == wordKind }
-func (k kind) isNumber() bool { return k == intKind || k == floatKind }
+func (k valueKind) isText() bool   { return k == textKind || k == safeTextKind }
+func (k valueKind) isNumber() bool { return k == intKind || k == floatKind }
 
 // precedence is how tightly an expression's outermost operator binds.
 type precedence uint8
@@ -41,41 +41,41 @@ const (
 	choiceLevel
 )
 
-// cel is a CEL expression as source text, with its type and the precedence of its outermost operator.
-type cel struct {
+// celExpr is a CEL expression as source text, with its type and the precedence of its outermost operator.
+type celExpr struct {
 	source string
-	kind   kind
+	kind   valueKind
 	level  precedence
 }
 
 var (
-	always = cel{source: "true", kind: boolKind}
-	never  = cel{source: "false", kind: boolKind}
+	always = celExpr{source: "true", kind: boolKind}
+	never  = celExpr{source: "false", kind: boolKind}
 )
 
-func (c cel) String() string { return c.source }
+func (c celExpr) String() string { return c.source }
 
-// within returns the source, in parentheses if its precedence is lower than loosest.
-func (c cel) within(loosest precedence) string {
+// parenthesizeIfLooser returns the source, in parentheses if its precedence is lower than loosest.
+func (c celExpr) parenthesizeIfLooser(loosest precedence) string {
 	if c.level > loosest {
 		return "(" + c.source + ")"
 	}
 	return c.source
 }
 
-func (c cel) as(k kind) cel { return cel{c.source, k, c.level} }
+func (c celExpr) withKind(k valueKind) celExpr { return celExpr{c.source, k, c.level} }
 
-// template returns the expression inside ${{ }}, as it is written in a manifest.
-func (c cel) template() string { return "${{ " + c.source + " }}" }
+// wrapInDelimiters returns the expression inside ${{ }}, as it is written in a manifest.
+func (c celExpr) wrapInDelimiters() string { return "${{ " + c.source + " }}" }
 
-// celf builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
+// formatCEL builds an expression from a pattern, in which §0, §1 and so on stand for the arguments. The result is never put in
 // parentheses later, so the pattern must be a function call, or something that binds as tightly.
-func celf(k kind, pattern string, args ...cel) cel {
-	return cel{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
+func formatCEL(k valueKind, pattern string, args ...celExpr) celExpr {
+	return celExpr{kind: k, source: markers.ReplaceAllStringFunc(pattern, func(marker string) string {
 		number := strings.TrimLeft(marker, "§")
 		arg, after := args[number[0]-'0'], number[1:]
 		if after != "" {
-			return arg.within(primary) + after
+			return arg.parenthesizeIfLooser(primary) + after
 		}
 		return arg.source
 	})}
@@ -85,42 +85,42 @@ func celf(k kind, pattern string, args ...cel) cel {
 // replaces it may need parentheses.
 var markers = regexp.MustCompile(`§[0-9][.[]?`)
 
-func quoted(s string) cel {
+func stringLiteral(s string) celExpr {
 	inner := strconv.Quote(s)
 	inner = strings.NewReplacer(`\\`, `\\`, `\"`, `"`, `'`, `\'`).Replace(inner[1 : len(inner)-1])
-	return cel{source: "'" + inner + "'", kind: textKind}
+	return celExpr{source: "'" + inner + "'", kind: textKind}
 }
 
-func integer(n int) cel {
+func intLiteral(n int) celExpr {
 	if n < 0 {
-		return cel{strconv.Itoa(n), intKind, unaryLevel}
+		return celExpr{strconv.Itoa(n), intKind, unaryLevel}
 	}
-	return cel{source: strconv.Itoa(n), kind: intKind}
+	return celExpr{source: strconv.Itoa(n), kind: intKind}
 }
 
-func double(x float64) cel {
+func doubleLiteral(x float64) celExpr {
 	source := strconv.FormatFloat(x, 'g', -1, 64)
 	if !strings.ContainsAny(source, ".e") {
 		source += ".0"
 	}
-	return cel{source, floatKind, map[bool]precedence{true: unaryLevel}[x < 0]}
+	return celExpr{source, floatKind, map[bool]precedence{true: unaryLevel}[x < 0]}
 }
 
-func listOf(items ...cel) cel {
+func listLiteral(items ...celExpr) celExpr {
 	sources := make([]string, len(items))
 	for i, item := range items {
 		sources[i] = item.source
 	}
-	return cel{source: "[" + strings.Join(sources, ", ") + "]", kind: listKind}
+	return celExpr{source: "[" + strings.Join(sources, ", ") + "]", kind: listKind}
 }
 
-// mapOf builds a map literal from alternating keys and values.
-func mapOf(entries ...cel) cel {
+// mapLiteral builds a map literal from alternating keys and values.
+func mapLiteral(entries ...celExpr) celExpr {
 	var sources []string
 	for entry := range slices.Chunk(entries, 2) {
 		sources = append(sources, entry[0].source+": "+entry[1].source)
 	}
-	return cel{source: "{" + strings.Join(sources, ", ") + "}"}
+	return celExpr{source: "{" + strings.Join(sources, ", ") + "}"}
 }
 
 var (
@@ -128,39 +128,39 @@ var (
 	reserved   = strings.Fields("as break const continue else false for function if import in let loop namespace null package return true var void while")
 )
 
-func (c cel) field(name string, k kind) cel { return c.step(name, "", k) }
+func (c celExpr) field(name string, k valueKind) celExpr { return c.selectField(name, "", k) }
 
-// optional selects a field that may be missing.
-func (c cel) optional(name string) cel { return c.step(name, "?", dynamic) }
+// optionalField selects a field that may be missing.
+func (c celExpr) optionalField(name string) celExpr { return c.selectField(name, "?", dynamic) }
 
-func (c cel) step(name, optionalMark string, k kind) cel {
+func (c celExpr) selectField(name, optionalMark string, k valueKind) celExpr {
 	if identifier.MatchString(name) && !slices.Contains(reserved, name) {
-		return cel{source: c.within(primary) + "." + optionalMark + name, kind: k}
+		return celExpr{source: c.parenthesizeIfLooser(primary) + "." + optionalMark + name, kind: k}
 	}
-	return cel{source: c.within(primary) + "[" + optionalMark + quoted(name).source + "]", kind: k}
+	return celExpr{source: c.parenthesizeIfLooser(primary) + "[" + optionalMark + stringLiteral(name).source + "]", kind: k}
 }
 
-func variable(name string) cel { return cel{source: name} }
+func variableExpr(name string) celExpr { return celExpr{source: name} }
 
 var operatorLevels = map[string]precedence{"*": productLevel, "/": productLevel, "%": productLevel, "+": sumLevel, "-": sumLevel, "&&": andLevel, "||": orLevel}
 
-func binary(left cel, operator string, right cel, k kind) cel {
+func binaryExpr(left celExpr, operator string, right celExpr, k valueKind) celExpr {
 	own, known := operatorLevels[operator]
 	switch {
 	case !known:
-		return cel{left.within(sumLevel) + " " + operator + " " + right.within(sumLevel), k, relationLevel}
+		return celExpr{left.parenthesizeIfLooser(sumLevel) + " " + operator + " " + right.parenthesizeIfLooser(sumLevel), k, relationLevel}
 	case own >= andLevel:
-		return cel{left.within(own) + " " + operator + " " + right.within(own), k, own}
+		return celExpr{left.parenthesizeIfLooser(own) + " " + operator + " " + right.parenthesizeIfLooser(own), k, own}
 	}
-	return cel{left.within(own) + " " + operator + " " + right.within(own-1), k, own}
+	return celExpr{left.parenthesizeIfLooser(own) + " " + operator + " " + right.parenthesizeIfLooser(own-1), k, own}
 }
 
 // and joins conditions with &&, and simplifies away the terms that are constant. The functions or, not and ternaryExpr
 // simplify constants too.
-func and(terms ...cel) cel { return join("&&", always, never, terms) }
-func or(terms ...cel) cel  { return join("||", never, always, terms) }
+func and(terms ...celExpr) celExpr { return joinConditions("&&", always, never, terms) }
+func or(terms ...celExpr) celExpr  { return joinConditions("||", never, always, terms) }
 
-func join(operator string, neutral, decisive cel, terms []cel) cel {
+func joinConditions(operator string, neutral, decisive celExpr, terms []celExpr) celExpr {
 	result := neutral
 	for i, term := range terms {
 		switch {
@@ -170,7 +170,7 @@ func join(operator string, neutral, decisive cel, terms []cel) cel {
 		case result == neutral:
 			result = term
 		default:
-			result = binary(result, operator, term, boolKind)
+			result = binaryExpr(result, operator, term, boolKind)
 		}
 	}
 	return result
@@ -178,19 +178,19 @@ func join(operator string, neutral, decisive cel, terms []cel) cel {
 
 var simpleEquality = regexp.MustCompile(`^([^ ]+) == ('\w*')$`)
 
-func not(c cel) cel {
+func not(c celExpr) celExpr {
 	switch {
 	case c == always:
 		return never
 	case c == never:
 		return always
 	case c.level == relationLevel && simpleEquality.MatchString(c.source):
-		return cel{simpleEquality.ReplaceAllString(c.source, "$1 != $2"), boolKind, relationLevel}
+		return celExpr{simpleEquality.ReplaceAllString(c.source, "$1 != $2"), boolKind, relationLevel}
 	}
-	return cel{"!" + c.within(primary), boolKind, unaryLevel}
+	return celExpr{"!" + c.parenthesizeIfLooser(primary), boolKind, unaryLevel}
 }
 
-func choose(condition, yes, no cel) cel {
+func ternaryExpr(condition, yes, no celExpr) celExpr {
 	switch condition {
 	case always:
 		return yes
@@ -201,49 +201,49 @@ func choose(condition, yes, no cel) cel {
 	if yes.kind.isText() && no.kind.isText() {
 		k = textKind
 	} else if yes.kind != no.kind {
-		k, yes, no = dynamic, yes.untyped(), no.untyped()
+		k, yes, no = dynamic, yes.asDynamic(), no.asDynamic()
 	}
-	return cel{condition.within(orLevel) + " ? " + yes.within(orLevel) + " : " + no.source, k, choiceLevel}
+	return celExpr{condition.parenthesizeIfLooser(orLevel) + " ? " + yes.parenthesizeIfLooser(orLevel) + " : " + no.source, k, choiceLevel}
 }
 
-// untyped wraps an expression in dyn(), which hides its type from CEL's type checker. The checker refuses some combinations
+// asDynamic wraps an expression in dyn(), which hides its type from CEL's type checker. The checker refuses some combinations
 // of types that Argo accepts.
-func (c cel) untyped() cel {
+func (c celExpr) asDynamic() celExpr {
 	if c.kind == dynamic {
 		return c
 	}
-	return celf(dynamic, "dyn(§0)", c)
+	return formatCEL(dynamic, "dyn(§0)", c)
 }
 
-func (c cel) text() cel {
+func (c celExpr) toText() celExpr {
 	if c.kind.isText() {
 		return c
 	}
-	return celf(textKind, "toText(§0)", c)
+	return formatCEL(textKind, "toText(§0)", c)
 }
 
-// printed converts a value to text as Argo does with Go's %v.
-func (c cel) printed() cel {
+// toGoFormattedText converts a value to text as Argo does with Go's %v.
+func (c celExpr) toGoFormattedText() celExpr {
 	if c.kind.isText() || c.kind == intKind || c.kind == boolKind {
-		return c.text()
+		return c.toText()
 	}
-	return celf(textKind, "argo.string(§0)", c)
+	return formatCEL(textKind, "argo.string(§0)", c)
 }
 
-// integer converts a value for a place where CEL's checker requires an int.
-func (c cel) integer() cel {
+// toInt converts a value for a place where CEL's checker requires an int.
+func (c celExpr) toInt() celExpr {
 	if c.kind == intKind {
 		return c
 	}
-	return celf(intKind, "int(§0)", c)
+	return formatCEL(intKind, "int(§0)", c)
 }
 
-func (c cel) float() cel {
+func (c celExpr) toDouble() celExpr {
 	if n, err := strconv.Atoi(c.source); err == nil {
-		return double(float64(n))
+		return doubleLiteral(float64(n))
 	}
 	if c.kind == floatKind {
 		return c
 	}
-	return celf(floatKind, "double(§0)", c)
+	return formatCEL(floatKind, "double(§0)", c)
 }

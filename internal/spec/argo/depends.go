@@ -17,11 +17,11 @@ import (
 // and runs the dependents unless a task has failed. So this file gives a DAG's tasks `when` conditions that tell the two
 // cases apart. It follows evaluateDependsLogic in Argo's workflow/controller/dag.go.
 
-// dependency is a task's `depends` expression, as a tree.
-type dependency struct {
+// dependsExpr is a task's `depends` expression, as a tree.
+type dependsExpr struct {
 	// operator is &&, || or !, and is empty for a leaf.
 	operator string
-	operands []*dependency
+	operands []*dependsExpr
 	// A leaf of the tree tests whether step has ended with result, such as Failed. If result is empty, the leaf tests that
 	// the step has ended successfully.
 	step   *step
@@ -34,15 +34,15 @@ var (
 )
 
 func (s *step) readDepends() {
-	g, at := s.graph, s.fields.at("depends")
-	source := take[string](g.importer, s.fields, "depends")
+	g, at := s.graph, s.fields.fieldAt("depends")
+	source := popAndDecode[string](g.importer, s.fields, "depends")
 	if listed := s.fields.pop("dependencies"); source == "" {
 		source, at = strings.Join(decode[[]string](g.importer, listed), " && "), listed
 	}
 	if strings.TrimSpace(source) == "" {
 		return
 	}
-	var leaves []*dependency
+	var leaves []*dependsExpr
 	tree, err := parser.Parse(dependsOperand.ReplaceAllStringFunc(source, func(operand string) string {
 		name, result, _ := strings.Cut(operand, ".")
 		if parent := g.steps[name]; parent == nil || !slices.Contains(results, result) {
@@ -53,27 +53,27 @@ func (s *step) readDepends() {
 		if result == "Errored" && !strings.Contains(source, name+".Failed") {
 			g.noteBehaviorChange(at, "Duopool runs a lost pod again where Argo has an Error, so "+operand+" does not carry over without "+name+".Failed")
 		}
-		leaves = append(leaves, &dependency{step: g.steps[name], result: result})
+		leaves = append(leaves, &dependsExpr{step: g.steps[name], result: result})
 		return fmt.Sprint(len(leaves) - 1)
 	}))
 	if err == nil && g.err == nil {
-		s.depends = readDependency(tree.Node, leaves)
+		s.depends = convertDependsTree(tree.Node, leaves)
 	}
 	if s.depends == nil {
 		g.fail(at, "it must join tasks with &&, || and !")
 	}
 }
 
-// readDependency converts a parsed `depends` expression. It returns nil if the expression has an unsupported form.
-func readDependency(node ast.Node, leaves []*dependency) *dependency {
-	d := &dependency{}
+// convertDependsTree converts a parsed `depends` expression. It returns nil if the expression has an unsupported form.
+func convertDependsTree(node ast.Node, leaves []*dependsExpr) *dependsExpr {
+	d := &dependsExpr{}
 	switch n := node.(type) {
 	case *ast.IntegerNode:
 		return leaves[n.Value]
 	case *ast.UnaryNode:
-		d.operator, d.operands = n.Operator, []*dependency{readDependency(n.Node, leaves)}
+		d.operator, d.operands = n.Operator, []*dependsExpr{convertDependsTree(n.Node, leaves)}
 	case *ast.BinaryNode:
-		d.operator, d.operands = n.Operator, []*dependency{readDependency(n.Left, leaves), readDependency(n.Right, leaves)}
+		d.operator, d.operands = n.Operator, []*dependsExpr{convertDependsTree(n.Left, leaves), convertDependsTree(n.Right, leaves)}
 	}
 	if !slices.Contains([]string{"&&", "||", "!"}, d.operator) || slices.Contains(d.operands, nil) {
 		return nil
@@ -81,43 +81,45 @@ func readDependency(node ast.Node, leaves []*dependency) *dependency {
 	return d
 }
 
-func (d *dependency) cel(leaf func(*dependency) cel) cel {
+func (d *dependsExpr) toCondition(leaf func(*dependsExpr) celExpr) celExpr {
 	switch d.operator {
 	case "&&":
-		return and(d.operands[0].cel(leaf), d.operands[1].cel(leaf))
+		return and(d.operands[0].toCondition(leaf), d.operands[1].toCondition(leaf))
 	case "||":
-		return or(d.operands[0].cel(leaf), d.operands[1].cel(leaf))
+		return or(d.operands[0].toCondition(leaf), d.operands[1].toCondition(leaf))
 	case "!":
-		return not(d.operands[0].cel(leaf))
+		return not(d.operands[0].toCondition(leaf))
 	}
 	return leaf(d)
 }
 
-// valueAfter returns the value of one leaf of a `depends` expression, given that the leaf's step has ended with the
+// valueAfterOutcome returns the value of one leaf of a `depends` expression, given that the leaf's step has ended with the
 // outcome, which is Failed, Errored or Omitted.
-func (d *dependency) valueAfter(outcome string) cel {
+func (d *dependsExpr) valueAfterOutcome(outcome string) celExpr {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
-		return d.unknown()
+		return d.unknownCondition()
 	case d.result == outcome, d.result == "" && d.step.continuesOn(outcome):
 		return always
 	}
 	return never
 }
 
-func (d *dependency) unknown() cel { return cel{source: fmt.Sprintf("unknown%p", d), kind: boolKind} }
+func (d *dependsExpr) unknownCondition() celExpr {
+	return celExpr{source: fmt.Sprintf("unknown%p", d), kind: boolKind}
+}
 
 func (s *step) continuesOn(outcome string) bool {
-	return (outcome == "Failed" && s.continueOn) || (outcome == "Errored" && s.continueOnError)
+	return (outcome == "Failed" && s.continueOnFailure) || (outcome == "Errored" && s.continueOnError)
 }
 
 // canRunAfter reports whether a step can still run after a parent has ended as Failed, Errored or Omitted.
 func (s *step) canRunAfter(parent *step, outcome string) bool {
-	return s.depends.cel(func(leaf *dependency) cel {
+	return s.depends.toCondition(func(leaf *dependsExpr) celExpr {
 		if leaf.step != parent {
-			return leaf.unknown()
+			return leaf.unknownCondition()
 		}
-		return leaf.valueAfter(outcome)
+		return leaf.valueAfterOutcome(outcome)
 	}) != never
 }
 
@@ -128,7 +130,7 @@ func (g *graph) allowHandledFailures() {
 	for _, s := range slices.Backward(g.order) {
 		// If a step has no dependents, its continueOn.failed also tolerates an earlier failure that keeps the step from
 		// running.
-		runsPastOmission[s] = runsPastOmission[s] || (s.continueOn && len(s.children) == 0)
+		runsPastOmission[s] = runsPastOmission[s] || (s.continueOnFailure && len(s.children) == 0)
 		for i := 0; i < len(s.parents) && g.err == nil; i++ {
 			parent := s.parents[i]
 			runsPastOmission[parent] = runsPastOmission[parent] || runsPastOmission[s] || s.canRunAfter(parent, "Omitted")
@@ -137,123 +139,123 @@ func (g *graph) allowHandledFailures() {
 	}
 }
 
-func (s *step) dependsCondition() cel {
+func (s *step) dependsCondition() celExpr {
 	if s.depends == nil {
 		return always
 	}
-	c := s.depends.cel(func(leaf *dependency) cel { return leaf.step.endedAs(leaf.result) })
-	s.graph.spend(len(c.source) / bytesPerWork * 16)
+	c := s.depends.toCondition(func(leaf *dependsExpr) celExpr { return leaf.step.resultCondition(leaf.result) })
+	s.graph.chargeWorkBudget(len(c.source) / bytesPerWork * 16)
 	return c
 }
 
-func (s *step) omitted() cel {
+func (s *step) omittedCondition() celExpr {
 	if s.reached != always && s.reached != never && s.when == always {
-		return s.phaseIs(v1alpha1.TaskOmitted)
+		return s.phaseCondition(v1alpha1.TaskOmitted)
 	}
 	return not(s.reached)
 }
 
-// skipped returns the condition that Argo would call the step Skipped. A loop that has items counts as Succeeded even if
+// skippedCondition returns the condition that Argo would call the step Skipped. A loop that has items counts as Succeeded even if
 // every item is skipped.
-func (s *step) skipped() cel {
+func (s *step) skippedCondition() celExpr {
 	switch {
 	case s.loop != nil && s.when != always && !s.loop.filtered:
-		return and(not(s.omitted()), s.loop.isEmpty())
-	case s.loop != nil && s.loop.isEmpty() != never:
-		return and(not(s.omitted()), s.phaseIs(v1alpha1.TaskSucceeded), binary(celf(intKind, "size(§0)", s.ref().field("phases", listKind)), "==", integer(0), boolKind))
+		return and(not(s.omittedCondition()), s.loop.emptyCondition())
+	case s.loop != nil && s.loop.emptyCondition() != never:
+		return and(not(s.omittedCondition()), s.phaseCondition(v1alpha1.TaskSucceeded), binaryExpr(formatCEL(intKind, "size(§0)", s.taskExpr().field("phases", listKind)), "==", intLiteral(0), boolKind))
 	case s.loop != nil || s.when == always:
 		return never
 	}
-	return and(not(s.omitted()), s.phaseIs(v1alpha1.TaskOmitted))
+	return and(not(s.omittedCondition()), s.phaseCondition(v1alpha1.TaskOmitted))
 }
 
-func (s *step) omittedOrSkipped() cel {
+func (s *step) omittedOrSkippedCondition() celExpr {
 	switch {
 	case s.loop != nil:
-		return or(s.omitted(), s.skipped())
+		return or(s.omittedCondition(), s.skippedCondition())
 	case s.task.When == nil:
 		return never
 	}
-	return s.phaseIs(v1alpha1.TaskOmitted)
+	return s.phaseCondition(v1alpha1.TaskOmitted)
 }
 
-// endedAs returns the condition that the step has ended with a result that Argo's `depends` can test for, such as
+// resultCondition returns the condition that the step has ended with a result that Argo's `depends` can test for, such as
 // Succeeded.
-func (s *step) endedAs(result string) cel {
-	failed, phases := never, s.ref().field("phases", listKind)
+func (s *step) resultCondition(result string) celExpr {
+	failed, phases := never, s.taskExpr().field("phases", listKind)
 	if s.mayFail {
-		failed = s.phaseIs(v1alpha1.TaskFailed)
+		failed = s.phaseCondition(v1alpha1.TaskFailed)
 	}
 	switch {
-	case result == "" && s.continueOn && s.continueOnError:
-		return not(s.omitted())
-	case result == "" && s.continueOn:
-		return and(not(s.omitted()), not(s.errored()))
+	case result == "" && s.continueOnFailure && s.continueOnError:
+		return not(s.omittedCondition())
+	case result == "" && s.continueOnFailure:
+		return and(not(s.omittedCondition()), not(s.erroredCondition()))
 	case result == "" && s.loop == nil && s.when == always && s.reached != always, result == "Succeeded" && s.loop == nil && s.mayLackOutputs():
-		return s.phaseIs(v1alpha1.TaskSucceeded)
+		return s.phaseCondition(v1alpha1.TaskSucceeded)
 	case result == "":
-		return and(not(s.omitted()), not(failed))
+		return and(not(s.omittedCondition()), not(failed))
 	case result == "Succeeded":
-		return and(not(s.omitted()), not(s.skipped()), not(failed))
+		return and(not(s.omittedCondition()), not(s.skippedCondition()), not(failed))
 	case result == "Failed":
-		return and(failed, not(s.errored()))
+		return and(failed, not(s.erroredCondition()))
 	case result == "Errored":
-		return s.errored()
+		return s.erroredCondition()
 	case result == "Skipped":
-		return s.skipped()
+		return s.skippedCondition()
 	case result == "Omitted":
-		return s.omitted()
+		return s.omittedCondition()
 	case result == "AnySucceeded" && s.loop != nil:
-		return binary(quoted("Succeeded"), "in", phases, boolKind)
+		return binaryExpr(stringLiteral("Succeeded"), "in", phases, boolKind)
 	case result == "AllFailed" && s.loop != nil:
-		return and(failed, celf(boolKind, "§0.all(phase, phase == 'Failed')", phases))
+		return and(failed, formatCEL(boolKind, "§0.all(phase, phase == 'Failed')", phases))
 	}
 	return never
 }
 
-func (s *step) status() cel {
-	phase := choose(s.errored(), quoted("Error"), s.ref().field("phase", wordKind)).as(wordKind)
+func (s *step) argoStatusExpr() celExpr {
+	phase := ternaryExpr(s.erroredCondition(), stringLiteral("Error"), s.taskExpr().field("phase", safeTextKind)).withKind(safeTextKind)
 	switch {
 	case s.loop != nil:
-		return choose(s.omitted(), quoted("Omitted"), choose(s.skipped(), quoted("Skipped"), celf(wordKind, "§0.replace('Omitted', 'Succeeded')", phase))).as(wordKind)
+		return ternaryExpr(s.omittedCondition(), stringLiteral("Omitted"), ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), formatCEL(safeTextKind, "§0.replace('Omitted', 'Succeeded')", phase))).withKind(safeTextKind)
 	case s.reached == always && s.when != always:
-		return celf(wordKind, "§0.replace('Omitted', 'Skipped')", phase)
+		return formatCEL(safeTextKind, "§0.replace('Omitted', 'Skipped')", phase)
 	}
-	return choose(s.skipped(), quoted("Skipped"), phase).as(wordKind)
+	return ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), phase).withKind(safeTextKind)
 }
 
-// unhandledFailure returns the condition under which Argo would fail the DAG because of a task that has allowFailure in the
+// unhandledFailureCondition returns the condition under which Argo would fail the DAG because of a task that has allowFailure in the
 // output. As in Argo's assessDAGPhase, a failure passes down through the tasks that do not run, and the DAG fails if the
 // failure reaches a task with no dependents.
-func (g *graph) unhandledFailure() cel {
+func (g *graph) unhandledFailureCondition() celExpr {
 	type state struct {
 		step *step
 		// cause is the result of the step that failed first, and outcome is this step's result.
 		cause, outcome string
 	}
-	known := map[state]cel{}
-	var reachesEnd func(s state) cel
-	reachesEnd = func(s state) cel {
-		if _, ok := known[s]; ok || !g.spend(1) {
+	known := map[state]celExpr{}
+	var reachesEnd func(s state) celExpr
+	reachesEnd = func(s state) celExpr {
+		if _, ok := known[s]; ok || !g.chargeWorkBudget(1) {
 			return known[s]
 		}
-		result := map[bool]cel{true: always, false: never}[len(s.step.children) == 0 && !s.step.continuesOn(s.cause)]
+		result := map[bool]celExpr{true: always, false: never}[len(s.step.children) == 0 && !s.step.continuesOn(s.cause)]
 		for _, child := range s.step.children {
 			if s.outcome != "" && !child.canRunAfter(s.step, s.outcome) {
 				result = or(result, reachesEnd(state{child, s.cause, "Omitted"}))
 			} else {
-				result = or(result, and(child.omittedOrSkipped(), reachesEnd(state{child, s.cause, ""})))
+				result = or(result, and(child.omittedOrSkippedCondition(), reachesEnd(state{child, s.cause, ""})))
 			}
 		}
-		g.spend(len(result.source) / bytesPerWork * 16)
+		g.chargeWorkBudget(len(result.source) / bytesPerWork * 16)
 		known[s] = result
 		return result
 	}
 	unhandled := never
 	for _, s := range g.order {
 		for _, cause := range []string{"Failed", "Errored"} {
-			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.endedAs(cause) != never {
-				unhandled = or(unhandled, and(s.endedAs(cause), reachesEnd(state{s, cause, cause})))
+			if s.mayFail && g.template.kind == "dag" && g.err == nil && s.resultCondition(cause) != never {
+				unhandled = or(unhandled, and(s.resultCondition(cause), reachesEnd(state{s, cause, cause})))
 			}
 		}
 	}

@@ -107,7 +107,7 @@ func asArgoWorkflow(tasks []*modelTask) string {
 		fields := fmt.Sprintf(`name: %s, template: do, depends: %q, continueOn: {failed: %t}`, task.name, task.depends, task.continueOn)
 		word := "{{item}}"
 		if task.isLoop {
-			fields += fmt.Sprintf(`, withParam: '{{=fromJSON(workflow.parameters.one) == 1 ? %s : []}}'`, encode(append([]string{}, task.words...)))
+			fields += fmt.Sprintf(`, withParam: '{{=fromJSON(workflow.parameters.one) == 1 ? %s : []}}'`, encodeJSON(append([]string{}, task.words...)))
 		} else {
 			word = task.words[0]
 		}

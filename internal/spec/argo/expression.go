@@ -13,23 +13,23 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// translator converts one of Argo's expressions, which are in the language expr-lang, into CEL. It records the first error,
+// exprTranslator converts one of Argo's expressions, which are in the language expr-lang, into CEL. It records the first error,
 // and then continues with dummy values.
-type translator struct {
+type exprTranslator struct {
 	*scope
 	// locals has the names that `let` binds. The key "#" is the innermost loop's element.
-	locals map[string]cel
+	locals map[string]celExpr
 	err    error
 }
 
-func (s *scope) expression(source string) (cel, error) {
+func (s *scope) translateExpression(source string) (celExpr, error) {
 	tree, err := parser.Parse(source)
 	if err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
-		return cel{}, errors.New(first)
+		return celExpr{}, errors.New(first)
 	}
-	t := &translator{scope: s, locals: map[string]cel{}}
-	result := t.value(tree.Node)
+	t := &exprTranslator{scope: s, locals: map[string]celExpr{}}
+	result := t.translateKeepingItemAsMap(tree.Node)
 	if t.err == nil {
 		t.err = checkTypes(result)
 	}
@@ -37,56 +37,56 @@ func (s *scope) expression(source string) (cel, error) {
 }
 
 // checkTypes returns an error if CEL's checker refuses a translation, such as a string function applied to a number.
-func checkTypes(c cel) error {
-	_, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+func checkTypes(c celExpr) error {
+	_, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return fmt.Errorf("its translation is not valid: %w", err)
 	}
 	return nil
 }
 
-func (t *translator) fail(format string, args ...any) cel {
+func (t *exprTranslator) fail(format string, args ...any) celExpr {
 	if t.err == nil {
 		t.err = fmt.Errorf(format, args...)
 	}
-	return variable("null")
+	return variableExpr("null")
 }
 
-// value translates a node in a place where a loop's item that is a map must stay a map, and must not become JSON text. As
+// translateKeepingItemAsMap translates a node in a place where a loop's item that is a map must stay a map, and must not become JSON text. As
 // in Argo, the values in that map are converted to text.
-func (t *translator) value(n ast.Node) cel {
-	if path, ok := t.pathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
-		return cel{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
+func (t *exprTranslator) translateKeepingItemAsMap(n ast.Node) celExpr {
+	if path, ok := t.variablePathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
+		return celExpr{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
 	}
-	return t.node(n)
+	return t.translateNode(n)
 }
 
-func (t *translator) nodes(all []ast.Node) []cel {
-	values := make([]cel, len(all))
+func (t *exprTranslator) translateNodes(all []ast.Node) []celExpr {
+	values := make([]celExpr, len(all))
 	for i, n := range all {
-		values[i] = t.node(n)
+		values[i] = t.translateNode(n)
 	}
 	return values
 }
 
-func (t *translator) node(n ast.Node) cel {
-	if path, ok := t.pathOf(n); ok {
-		return t.variableAt(path)
+func (t *exprTranslator) translateNode(n ast.Node) celExpr {
+	if path, ok := t.variablePathOf(n); ok {
+		return t.translateVariableAt(path)
 	}
-	if !t.spend(1) {
+	if !t.chargeWorkBudget(1) {
 		return t.fail("it is too large")
 	}
 	switch n := n.(type) {
 	case *ast.NilNode:
-		return variable("null")
+		return variableExpr("null")
 	case *ast.BoolNode:
-		return map[bool]cel{true: always, false: never}[n.Value]
+		return map[bool]celExpr{true: always, false: never}[n.Value]
 	case *ast.IntegerNode:
-		return integer(n.Value)
+		return intLiteral(n.Value)
 	case *ast.FloatNode:
-		return double(n.Value)
+		return doubleLiteral(n.Value)
 	case *ast.StringNode:
-		return quoted(n.Value)
+		return stringLiteral(n.Value)
 	case *ast.IdentifierNode:
 		return t.locals[n.Value]
 	case *ast.PointerNode:
@@ -94,76 +94,76 @@ func (t *translator) node(n ast.Node) cel {
 			return element
 		}
 	case *ast.ArrayNode:
-		return listOf(t.nodes(n.Nodes)...)
+		return listLiteral(t.translateNodes(n.Nodes)...)
 	case *ast.MapNode:
-		var entries []cel
+		var entries []celExpr
 		for _, entry := range n.Pairs {
-			entries = append(entries, t.node(entry.(*ast.PairNode).Key).text(), t.value(entry.(*ast.PairNode).Value))
+			entries = append(entries, t.translateNode(entry.(*ast.PairNode).Key).toText(), t.translateKeepingItemAsMap(entry.(*ast.PairNode).Value))
 		}
-		return mapOf(entries...)
+		return mapLiteral(entries...)
 	case *ast.ChainNode:
-		return t.fallback(n, variable("null"))
+		return t.translateNullCoalescing(n, variableExpr("null"))
 	case *ast.MemberNode:
-		return t.member(n)
+		return t.translateMember(n)
 	case *ast.SliceNode:
-		return t.slice(n)
+		return t.translateSlice(n)
 	case *ast.UnaryNode:
-		return t.unary(n.Operator, t.node(n.Node))
+		return t.translateUnary(n.Operator, t.translateNode(n.Node))
 	case *ast.BinaryNode:
 		if n.Operator == "??" {
-			return t.fallback(n.Left, t.node(n.Right))
+			return t.translateNullCoalescing(n.Left, t.translateNode(n.Right))
 		}
-		return t.binary(t.node(n.Left), n.Operator, t.node(n.Right))
+		return t.translateBinary(t.translateNode(n.Left), n.Operator, t.translateNode(n.Right))
 	case *ast.ConditionalNode:
-		return choose(t.node(n.Cond), t.node(n.Exp1), t.node(n.Exp2))
+		return ternaryExpr(t.translateNode(n.Cond), t.translateNode(n.Exp1), t.translateNode(n.Exp2))
 	case *ast.VariableDeclaratorNode:
-		value := t.node(n.Value)
-		name, body := t.binding(n.Name, value.kind, n.Expr)
-		return celf(body.kind, "cel.bind(§0, §1, §2)", name, value, body)
+		value := t.translateNode(n.Value)
+		name, body := t.translateWithLocal(n.Name, value.kind, n.Expr)
+		return formatCEL(body.kind, "cel.bind(§0, §1, §2)", name, value, body)
 	case *ast.BuiltinNode:
-		return t.call(n.Name, n.Arguments)
+		return t.translateFunctionCall(n.Name, n.Arguments)
 	case *ast.CallNode:
-		if path, ok := t.pathOf(n.Callee); ok {
-			return t.call(strings.Join(path, "."), n.Arguments)
+		if path, ok := t.variablePathOf(n.Callee); ok {
+			return t.translateFunctionCall(strings.Join(path, "."), n.Arguments)
 		}
 	}
 	return t.fail("%s has no translation", n)
 }
 
-// binding translates the body of a loop or a `let`, with name bound to a new variable.
-func (t *translator) binding(name string, k kind, body ast.Node) (local, translated cel) {
+// translateWithLocal translates the body of a loop or a `let`, with name bound to a new variable.
+func (t *exprTranslator) translateWithLocal(name string, k valueKind, body ast.Node) (local, translated celExpr) {
 	outer := t.locals
 	defer func() { t.locals = outer }()
 	t.depth++
-	local = cel{source: fmt.Sprint("x", t.depth), kind: k}
+	local = celExpr{source: fmt.Sprint("x", t.depth), kind: k}
 	t.locals = maps.Clone(outer)
 	t.locals[name] = local
 	if predicate, ok := body.(*ast.PredicateNode); ok {
 		body = predicate.Node
 	}
-	translated = t.value(body)
+	translated = t.translateKeepingItemAsMap(body)
 	t.depth--
 	return local, translated
 }
 
-// pathOf returns the names in a chain such as inputs.parameters["a-b"] that begins with one of Argo's variables.
-func (t *translator) pathOf(n ast.Node) ([]string, bool) {
+// variablePathOf returns the names in a chain such as inputs.parameters["a-b"] that begins with one of Argo's variables.
+func (t *exprTranslator) variablePathOf(n ast.Node) ([]string, bool) {
 	switch n := n.(type) {
 	case *ast.IdentifierNode:
 		_, isLocal := t.locals[n.Value]
 		return []string{n.Value}, !isLocal
 	case *ast.MemberNode:
 		if name, isName := n.Property.(*ast.StringNode); isName {
-			path, ok := t.pathOf(n.Node)
+			path, ok := t.variablePathOf(n.Node)
 			return append(path, name.Value), ok
 		}
 	}
 	return nil, false
 }
 
-// variableAt translates the Argo variable whose name has the given parts. As in Argo's util/expand, a name such as
+// translateVariableAt translates the Argo variable whose name has the given parts. As in Argo's util/expand, a name such as
 // workflow.parameters, which has other variables under it, stands for the map of those variables.
-func (t *translator) variableAt(path []string) cel {
+func (t *exprTranslator) translateVariableAt(path []string) celExpr {
 	name, names := strings.Join(path, "."), []string(nil)
 	switch name {
 	case "workflow.parameters":
@@ -174,17 +174,17 @@ func (t *translator) variableAt(path []string) cel {
 		return t.fail("here %s is not a time, but a map of its parts", name)
 	default:
 		if t.wantsFiles && slices.Contains(path, "artifacts") {
-			file, err := t.file(name)
+			file, err := t.translateArtifactVariable(name)
 			if err != nil || len(file.from) != 1 || file.from[0].isLiteral() || file.subPath != nil || file.external {
 				return t.fail("%s is not simply a task's file", name)
 			}
 			return file.from[0].value
 		}
-		value, err := t.variable(name)
+		value, err := t.translateVariable(name)
 		if err != nil {
 			return t.fail("%s: %w", name, err)
 		}
-		return value.cel()
+		return value.toCEL()
 	}
 	all, err := t.mapOfVariables(name+".", names)
 	if err != nil {
@@ -193,93 +193,93 @@ func (t *translator) variableAt(path []string) cel {
 	return all
 }
 
-// member translates a field access. A missing key gives null, as in expr-lang.
-func (t *translator) member(n *ast.MemberNode) cel {
-	of, key := t.node(n.Node), t.node(n.Property)
-	found := celf(dynamic, "§0[?§1]", of, key)
+// translateMember translates a field access. A missing key gives null, as in expr-lang.
+func (t *exprTranslator) translateMember(n *ast.MemberNode) celExpr {
+	of, key := t.translateNode(n.Node), t.translateNode(n.Property)
+	found := formatCEL(dynamic, "§0[?§1]", of, key)
 	if name, ok := n.Property.(*ast.StringNode); ok {
-		found = of.optional(name.Value)
+		found = of.optionalField(name.Value)
 	}
 	switch {
 	case of.kind == textMapKind:
-		return celf(textKind, "§0.orValue('')", found)
+		return formatCEL(textKind, "§0.orValue('')", found)
 	case key.kind.isText():
-		return celf(dynamic, "§0.orValue(dyn(null))", found)
+		return formatCEL(dynamic, "§0.orValue(dyn(null))", found)
 	}
-	return index(of, key)
+	return indexExpr(of, key)
 }
 
-// index translates collection[i]. A negative index counts from the end.
-func index(collection, i cel) cel {
+// indexExpr translates collection[i]. A negative index counts from the end.
+func indexExpr(collection, i celExpr) celExpr {
 	if i.kind == intKind && strings.HasPrefix(i.source, "-") {
-		i = binary(celf(intKind, "size(§0)", collection), "+", i, intKind)
+		i = binaryExpr(formatCEL(intKind, "size(§0)", collection), "+", i, intKind)
 	}
-	return celf(dynamic, "§0[§1]", collection, i)
+	return formatCEL(dynamic, "§0[§1]", collection, i)
 }
 
-func (t *translator) slice(n *ast.SliceNode) cel {
-	bounds := []cel{integer(0)}
+func (t *exprTranslator) translateSlice(n *ast.SliceNode) celExpr {
+	bounds := []celExpr{intLiteral(0)}
 	if n.From != nil {
-		bounds[0] = t.node(n.From)
+		bounds[0] = t.translateNode(n.From)
 	}
 	if n.To != nil {
-		bounds = append(bounds, t.node(n.To))
+		bounds = append(bounds, t.translateNode(n.To))
 	}
-	return sliced(t.node(n.Node), bounds...)
+	return sliceExpr(t.translateNode(n.Node), bounds...)
 }
 
-// sliced translates a slice of a list or a string. With only one bound, the slice runs to the end.
-func sliced(listOrString cel, bounds ...cel) cel {
+// sliceExpr translates a slice of a list or a string. With only one bound, the slice runs to the end.
+func sliceExpr(listOrString celExpr, bounds ...celExpr) celExpr {
 	k := listOrString.kind
-	if k == wordKind {
+	if k == safeTextKind {
 		k = textKind
 	}
 	if len(bounds) == 1 {
-		return celf(k, "argo.slice(§0, §1)", listOrString, bounds[0].integer())
+		return formatCEL(k, "argo.slice(§0, §1)", listOrString, bounds[0].toInt())
 	}
-	return celf(k, "argo.slice(§0, §1, §2)", listOrString, bounds[0].integer(), bounds[1].integer())
+	return formatCEL(k, "argo.slice(§0, §1, §2)", listOrString, bounds[0].toInt(), bounds[1].toInt())
 }
 
-// fallback translates a ?? b, where a may be missing or null.
-func (t *translator) fallback(n ast.Node, otherwise cel) cel {
+// translateNullCoalescing translates a ?? b, where a may be missing or null.
+func (t *exprTranslator) translateNullCoalescing(n ast.Node, otherwise celExpr) celExpr {
 	if chain, ok := n.(*ast.ChainNode); ok {
 		n = chain.Node
 	}
-	if path, ok := t.pathOf(n); ok {
+	if path, ok := t.variablePathOf(n); ok {
 		name := strings.Join(path, ".")
-		if output, ok := t.optionalOutput(name); ok {
-			return celf(map[bool]kind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
+		if output, ok := t.translateOptionalOutput(name); ok {
+			return formatCEL(map[bool]valueKind{true: textKind}[otherwise.kind.isText()], "§0.orValue(§1)", output, otherwise)
 		}
 		missingInput := len(path) == 3 && path[0] == "inputs" && path[1] == "parameters" && t.inputs[path[2]] == nil
 		if len(path) == 2 && path[0] == "item" && t.loop != nil {
-			return choose(binary(quoted(path[1]), "in", variable("item"), boolKind), t.node(n), otherwise)
+			return ternaryExpr(binaryExpr(stringLiteral(path[1]), "in", variableExpr("item"), boolKind), t.translateNode(n), otherwise)
 		} else if missingInput {
 			return otherwise
 		}
-		return t.node(n)
+		return t.translateNode(n)
 	}
-	return celf(dynamic, "cel.bind(found, §0.orValue(null), found == null ? dyn(§1) : found)", t.optional(n), otherwise)
+	return formatCEL(dynamic, "cel.bind(found, §0.orValue(null), found == null ? dyn(§1) : found)", t.translateAsOptional(n), otherwise)
 }
 
-func (t *translator) optional(n ast.Node) cel {
+func (t *exprTranslator) translateAsOptional(n ast.Node) celExpr {
 	member, isMember := n.(*ast.MemberNode)
-	if _, isVariable := t.pathOf(n); !isMember || isVariable {
-		return celf(dynamic, "optional.of(dyn(§0))", t.node(n))
+	if _, isVariable := t.variablePathOf(n); !isMember || isVariable {
+		return formatCEL(dynamic, "optional.of(dyn(§0))", t.translateNode(n))
 	}
-	return celf(dynamic, "§0[?§1]", t.optional(member.Node), t.node(member.Property))
+	return formatCEL(dynamic, "§0[?§1]", t.translateAsOptional(member.Node), t.translateNode(member.Property))
 }
 
-func (t *translator) unary(operator string, operand cel) cel {
+func (t *exprTranslator) translateUnary(operator string, operand celExpr) celExpr {
 	switch operator {
 	case "!", "not":
 		return not(operand)
 	case "-":
-		return cel{"-" + operand.within(primary), operand.kind, unaryLevel}
+		return celExpr{"-" + operand.parenthesizeIfLooser(primary), operand.kind, unaryLevel}
 	}
 	return operand
 }
 
-func (t *translator) binary(left cel, operator string, right cel) cel {
+func (t *exprTranslator) translateBinary(left celExpr, operator string, right celExpr) celExpr {
 	methods := map[string]string{"matches": "matches", "contains": "contains", "startsWith": "startsWith", "endsWith": "endsWith"}
 	switch operator {
 	case "&&", "and":
@@ -287,42 +287,42 @@ func (t *translator) binary(left cel, operator string, right cel) cel {
 	case "||", "or":
 		return or(left, right)
 	case "==", "!=", "<", "<=", ">", ">=":
-		return compare(left, operator, right)
+		return comparisonExpr(left, operator, right)
 	case "in":
-		return binary(left.untyped(), operator, right, boolKind)
+		return binaryExpr(left.asDynamic(), operator, right, boolKind)
 	case "+", "-", "*":
-		return arithmetic(left, operator, right)
+		return arithmeticExpr(left, operator, right)
 	case "/":
-		return binary(left.float(), operator, right.float(), floatKind)
+		return binaryExpr(left.toDouble(), operator, right.toDouble(), floatKind)
 	case "%":
-		return binary(left, operator, right, intKind)
+		return binaryExpr(left, operator, right, intKind)
 	case "..":
-		return celf(listKind, "lists.range(math.greatest(§0, 0)).map(i, §1)", binary(binary(right, "-", left, intKind), "+", integer(1), intKind), binary(variable("i"), "+", left, intKind))
+		return formatCEL(listKind, "lists.range(math.greatest(§0, 0)).map(i, §1)", binaryExpr(binaryExpr(right, "-", left, intKind), "+", intLiteral(1), intKind), binaryExpr(variableExpr("i"), "+", left, intKind))
 	}
 	if method := methods[operator]; method != "" {
-		return celf(boolKind, "§0."+method+"(§1)", left, right)
+		return formatCEL(boolKind, "§0."+method+"(§1)", left, right)
 	}
 	return t.fail("the operator %s has no translation", operator)
 }
 
-func compare(left cel, operator string, right cel) cel {
+func comparisonExpr(left celExpr, operator string, right celExpr) celExpr {
 	if left.kind != right.kind && (!left.kind.isText() || !right.kind.isText()) && right.kind != dynamic || right.source == "null" {
-		left = left.untyped()
+		left = left.asDynamic()
 	}
-	return binary(left, operator, right, boolKind)
+	return binaryExpr(left, operator, right, boolKind)
 }
 
-// arithmetic translates +, - or *. If the operands may be different kinds of number, it converts them or wraps them in
+// arithmeticExpr translates +, - or *. If the operands may be different kinds of number, it converts them or wraps them in
 // dyn(), since CEL's type checker does not mix ints and doubles.
-func arithmetic(left cel, operator string, right cel) cel {
-	kinds := []kind{left.kind, right.kind}
+func arithmeticExpr(left celExpr, operator string, right celExpr) celExpr {
+	kinds := []valueKind{left.kind, right.kind}
 	switch {
 	case left.kind.isText() || right.kind.isText():
-		return binary(left, operator, right, textKind)
+		return binaryExpr(left, operator, right, textKind)
 	case left.kind == intKind && right.kind == intKind, slices.Contains(kinds, listKind):
-		return binary(left, operator, right, max(left.kind, right.kind))
+		return binaryExpr(left, operator, right, max(left.kind, right.kind))
 	case slices.Contains(kinds, floatKind):
-		return binary(left.float(), operator, right.float(), floatKind)
+		return binaryExpr(left.toDouble(), operator, right.toDouble(), floatKind)
 	}
-	return binary(left.untyped(), operator, right.untyped(), dynamic)
+	return binaryExpr(left.asDynamic(), operator, right.asDynamic(), dynamic)
 }

@@ -29,19 +29,19 @@ var valueSets = []map[string]string{
 
 // newScope returns a scope in which the parameters are declared, with no values to fill in.
 func newScope() *scope {
-	im := &importer{source: &source{}}
+	im := &importer{source: &sourceObject{}}
 	for name := range valueSets[0] {
 		im.parameters = append(im.parameters, &parameter{name: name, value: new("")})
 	}
 	return &scope{importer: im}
 }
 
-func evaluateCEL(c cel, values map[string]string) (string, error) {
-	compiled, err := new(expr.Compiler).Compile(c.template(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
+func evaluateCEL(c celExpr, values map[string]string) (string, error) {
+	compiled, err := new(expr.Compiler).Compile(c.wrapInDelimiters(), func(expr.Ref, int) (expr.Type, error) { return expr.Unknown, nil }, expr.Anything)
 	if err != nil {
 		return "", err
 	}
-	params, _ := expr.FromJSON(encode(values))
+	params, _ := expr.FromJSON(encodeJSON(values))
 	return compiled.Render(expr.Vars{"params": params}, &expr.Usage{}, expr.AsIs)
 }
 
@@ -49,7 +49,7 @@ func evaluateCEL(c cel, values map[string]string) (string, error) {
 func evaluateAsArgo(source string, values map[string]string) (string, error) {
 	result, err := exprlang.Eval(source, map[string]any{
 		"workflow": map[string]any{"parameters": values}, "sprig": sprig.GenericFuncMap(), "asInt": builtin.Int, "asFloat": builtin.Float,
-		"toJson": func(v any) string { return string(encode(v)) },
+		"toJson": func(v any) string { return string(encodeJSON(v)) },
 		"jsonpath": func(text, path string) (any, error) {
 			var doc any
 			if err := json.Unmarshal([]byte(text), &doc); err != nil {
@@ -58,7 +58,7 @@ func evaluateAsArgo(source string, values map[string]string) (string, error) {
 			return jsonpath.Query(path, doc)
 		},
 	})
-	return asText(encode(result)), err
+	return asText(encodeJSON(result)), err
 }
 
 var shorthand = regexp.MustCompile(`@(\w+)`)
@@ -105,7 +105,7 @@ var expressions = []string{
 func TestExpressionsGiveWhatArgosDo(t *testing.T) {
 	for _, short := range expressions {
 		source := shorthand.ReplaceAllString(short, "workflow.parameters.$1")
-		translated, err := newScope().expression(source)
+		translated, err := newScope().translateExpression(source)
 		if err != nil {
 			t.Errorf("%s: %v", short, err)
 			continue
@@ -114,7 +114,7 @@ func TestExpressionsGiveWhatArgosDo(t *testing.T) {
 			want, err := evaluateAsArgo(source, values)
 			if err != nil {
 				t.Errorf("%s: Argo's side fails: %v", short, err)
-			} else if got, err := evaluateCEL(tagPart(translated).value, values); got != want || err != nil {
+			} else if got, err := evaluateCEL(asSubstitutedText(translated).value, values); got != want || err != nil {
 				t.Errorf("%s with w=%q n=%s: got %q, %v, want %q from %s", short, values["w"], values["n"], got, err, want, translated)
 			}
 		}
@@ -156,7 +156,7 @@ func TestConditionsHoldWhenArgosDo(t *testing.T) {
 		`run_@n == run_3`, `"a @n b" == 'a 3 b'`, `'@v' != ''`, `1 == 2`,
 		`'2024-@n-01' == '2024-12-01 00:00'`, `'2024-03-01T10:00:00+02:00' == '2024-03-01T08:00:00Z'`, `'@v' == '@bare'`,
 	} {
-		w, err := newScope().words(shorthand.ReplaceAllString(when, "{{workflow.parameters.$1}}"))
+		w, err := newScope().translateTags(shorthand.ReplaceAllString(when, "{{workflow.parameters.$1}}"))
 		if err != nil {
 			t.Fatal(err)
 		}

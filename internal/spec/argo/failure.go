@@ -12,9 +12,9 @@ import (
 // This file covers two differences in how steps fail. Argo keeps the outputs of a failed step, while Duopool drops them.
 // And Argo has a separate phase, Error, for a missing output or file, while Duopool calls that Failed.
 
-// checkReadOfFailed reports a change of behaviour if an output of the step `from` is read even after that step has failed.
+// reportReadOfFailedStep reports a change of behaviour if an output of the step `from` is read even after that step has failed.
 // Argo keeps what a failed step's pod wrote, and Duopool does not.
-func (s *scope) checkReadOfFailed(from *step, field string) {
+func (s *scope) reportReadOfFailedStep(from *step, field string) {
 	if from.result == nil || from.loop != nil || from.task.Graph != "" || !strings.HasPrefix(field, "outputs.") {
 		return
 	}
@@ -33,34 +33,34 @@ func (s *scope) checkReadOfFailed(from *step, field string) {
 func (s *step) runsAfterFailureOf(failed *step) bool {
 	reached := map[*step]bool{}
 	for _, later := range s.graph.order {
-		reached[later] = later.depends == nil || later.depends.cel(func(leaf *dependency) cel {
+		reached[later] = later.depends == nil || later.depends.toCondition(func(leaf *dependsExpr) celExpr {
 			switch {
 			case leaf.step == failed:
-				return leaf.valueAfter("Failed")
+				return leaf.valueAfterOutcome("Failed")
 			case !reached[leaf.step]:
-				return leaf.valueAfter("Omitted")
+				return leaf.valueAfterOutcome("Omitted")
 			}
-			return leaf.unknown()
+			return leaf.unknownCondition()
 		}) != never
-		if later == s || !s.graph.spend(1) {
+		if later == s || !s.graph.chargeWorkBudget(1) {
 			break
 		}
 	}
-	return failed.mayFail && reached[s] && !falseAfterFailure(s.when, failed)
+	return failed.mayFail && reached[s] && !isFalseAfterFailureOf(s.when, failed)
 }
 
-// falseAfterFailure reports whether a condition is known not to hold once a step has failed.
-func falseAfterFailure(when cel, failed *step) bool {
+// isFalseAfterFailureOf reports whether a condition is known not to hold once a step has failed.
+func isFalseAfterFailureOf(when celExpr, failed *step) bool {
 	when.source = strings.NewReplacer(
-		failed.ref().field("phase", wordKind).source, quoted(string(v1alpha1.TaskFailed)).source, failed.ref().field("reason", wordKind).source, quoted("").source,
+		failed.taskExpr().field("phase", safeTextKind).source, stringLiteral(string(v1alpha1.TaskFailed)).source, failed.taskExpr().field("reason", safeTextKind).source, stringLiteral("").source,
 	).Replace(when.source)
-	holds, err := evaluate(when)
+	holds, err := evaluateConstant(when)
 	return err == nil && holds == "false"
 }
 
-// mayError reports whether a task that runs a pod has a required output or file that can turn out to be missing. Argo ends
+// mayMissOutputOrFile reports whether a task that runs a pod has a required output or file that can turn out to be missing. Argo ends
 // such a step with the phase Error.
-func mayError(task *v1alpha1.Task) bool {
+func mayMissOutputOrFile(task *v1alpha1.Task) bool {
 	return slices.ContainsFunc(task.Outputs, func(o v1alpha1.Output) bool { return o.Path != "" && o.Default == nil }) ||
 		slices.ContainsFunc(task.Produces, func(p v1alpha1.Product) bool { return !p.Optional }) ||
 		slices.ContainsFunc(task.Consumes, func(c v1alpha1.Consumption) bool {
@@ -68,27 +68,27 @@ func mayError(task *v1alpha1.Task) bool {
 		})
 }
 
-// errored returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
+// erroredCondition returns the condition that Argo would end the step with the phase Error. The condition is always false for a loop
 // or a graph, where Duopool cannot tell an Error from a failure.
-func (s *step) errored() cel {
-	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayError(&s.task) {
+func (s *step) erroredCondition() celExpr {
+	if !s.mayFail || s.loop != nil || s.task.Graph != "" || !mayMissOutputOrFile(&s.task) {
 		return never
 	}
-	return binary(s.ref().field("reason", wordKind), "in", listOf(quoted(dag.ReasonOutputError), quoted(dag.ReasonFileError)), boolKind)
+	return binaryExpr(s.taskExpr().field("reason", safeTextKind), "in", listLiteral(stringLiteral(dag.ReasonOutputError), stringLiteral(dag.ReasonFileError)), boolKind)
 }
 
-// stopAtError adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
+// addTaskFailingOnError adds a task that fails if the step ends in Argo's phase Error, and the step's continueOn does not allow that.
 // A DAG needs no such task, because the conditions of its tasks already test for errors.
-func (s *step) stopAtError(listPath string) {
+func (s *step) addTaskFailingOnError(listPath string) {
 	g := s.graph
 	switch {
-	case !s.mayFail || !s.result.mayError || (s.continueOn && s.continueOnError):
-	case s.errored() == never:
+	case !s.mayFail || !s.result.mayError || (s.continueOnFailure && s.continueOnError):
+	case s.erroredCondition() == never:
 		g.noteBehaviorChange(s.fields.located, "Argo would call a missing output or file here an Error, and not go on as after a failure; "+
 			"Duopool cannot tell the two apart in a loop or a graph, so add continueOn.error, or give the output a default")
 	case g.template.kind != "dag":
 		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(listPath, s.name+"-error"), DependsOn: []string{s.lastTask()}, When: conditionValue(s.errored()), Fail: s.task.Name + " lacks an output or a file",
+			Name: g.uniqueName(listPath, s.name+"-error"), DependsOn: []string{s.lastTaskName()}, When: whenFieldValue(s.erroredCondition()), Fail: s.task.Name + " lacks an output or a file",
 		})
 	}
 }

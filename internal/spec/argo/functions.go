@@ -8,11 +8,11 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// function is the translation of one of Argo's functions into CEL. In its pattern, which is for formatCEL, §0, §1 and so on
+// functionTranslation is the translation of one of Argo's functions into CEL. In its pattern, which is for formatCEL, §0, §1 and so on
 // are the arguments in Argo's order.
-type function struct {
+type functionTranslation struct {
 	arity   int
-	kind    kind
+	kind    valueKind
 	pattern string
 }
 
@@ -25,7 +25,7 @@ const (
 )
 
 // functions has the translations of the functions from expr-lang, from Argo's util/expr/env and from sprig.
-var functions = map[string]function{
+var functions = map[string]functionTranslation{
 	"asInt": {1, intKind, "int(§0)"}, "int": {1, intKind, "int(§0)"},
 	"asFloat": {1, floatKind, "double(§0)"}, "float": {1, floatKind, "double(§0)"},
 	"toJson": {1, textKind, "argo.toJSON(§0)"}, "fromJSON": {1, dynamic, "argo.fromJSON(§0)"},
@@ -61,145 +61,149 @@ var functions = map[string]function{
 }
 
 // loops translates the functions that take a predicate into CEL's macros.
-var loops = map[string]function{
+var loops = map[string]functionTranslation{
 	"filter": {2, listKind, "§0.filter(§1, §2)"}, "map": {2, listKind, "§0.map(§1, §2)"}, "count": {2, intKind, "size(§0.filter(§1, §2))"},
 	"all": {2, boolKind, "§0.all(§1, §2)"}, "any": {2, boolKind, "§0.exists(§1, §2)"}, "none": {2, boolKind, "(!§0.exists(§1, §2))"},
 	"one": {2, boolKind, "§0.exists_one(§1, §2)"},
 }
 
-func (t *translator) call(name string, nodes []ast.Node) cel {
+func (t *exprTranslator) translateFunctionCall(name string, nodes []ast.Node) celExpr {
 	if loop, ok := loops[name]; ok && len(nodes) == loop.arity {
-		element, body := t.binding("#", dynamic, nodes[1])
-		return celf(loop.kind, loop.pattern, t.node(nodes[0]), element, body)
+		element, body := t.translateWithLocal("#", dynamic, nodes[1])
+		return formatCEL(loop.kind, loop.pattern, t.translateNode(nodes[0]), element, body)
 	}
 	if name == "jsonpath" && len(nodes) == 2 {
-		if path, err := evaluate(t.node(nodes[1])); err == nil {
-			return t.jsonPath(celf(dynamic, "argo.fromJSON(§0)", t.node(nodes[0])), path)
+		if path, err := evaluateConstant(t.translateNode(nodes[1])); err == nil {
+			return t.translateJSONPath(formatCEL(dynamic, "argo.fromJSON(§0)", t.translateNode(nodes[0])), path)
 		}
 		return t.fail("a JSONPath must be known before the run")
 	}
-	args := t.nodes(nodes)
+	args := t.translateNodes(nodes)
 	if len(nodes) == 1 && strings.HasSuffix(name, "Json") && !strings.Contains(strings.ToLower(name), "from") {
-		args[0] = t.value(nodes[0])
+		args[0] = t.translateKeepingItemAsMap(nodes[0])
 	}
 	if f, ok := functions[name]; ok && len(args) == f.arity {
-		return celf(f.kind, f.pattern, args...)
+		return formatCEL(f.kind, f.pattern, args...)
 	}
-	if result, ok := callWithLogic(name, args); ok {
+	if result, ok := translateSpecialCall(name, args); ok {
 		return result
 	}
 	return t.fail("the function %s has no translation", name)
 }
 
-// callWithLogic translates the functions that have no fixed pattern, because the translation depends on the types, the
+// translateSpecialCall translates the functions that have no fixed pattern, because the translation depends on the types, the
 // values or the number of the arguments.
-func callWithLogic(name string, args []cel) (cel, bool) {
+func translateSpecialCall(name string, args []celExpr) (celExpr, bool) {
 	switch name + "/" + strconv.Itoa(len(args)) {
 	case "string/1", "sprig.toString/1":
-		return args[0].printed(), true
+		return args[0].toGoFormattedText(), true
 	case "sprig.empty/1":
-		return empty(args[0]), true
+		return isEmptyExpr(args[0]), true
 	case "sprig.default/2":
-		return choose(empty(args[1]), args[0], args[1]), true
+		return ternaryExpr(isEmptyExpr(args[1]), args[0], args[1]), true
 	case "sprig.ternary/3":
-		return choose(args[2], args[0], args[1]), true
+		return ternaryExpr(args[2], args[0], args[1]), true
 	case "sprig.int/1", "sprig.int64/1":
-		return sprigInt(args[0]), true
+		return toIntLikeSprig(args[0]), true
 	case "sprig.add1/1":
-		return binary(sprigInt(args[0]), "+", integer(1), intKind), true
+		return binaryExpr(toIntLikeSprig(args[0]), "+", intLiteral(1), intKind), true
 	case "sprig.trimPrefix/2":
-		return trim(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
+		return trimAffixExpr(args[1], args[0], "^§", "§0.startsWith(§1) ? §0.substring(size(§1)) : §0"), true
 	case "trimPrefix/2":
-		return callWithLogic("sprig.trimPrefix", []cel{args[1], args[0]})
+		return translateSpecialCall("sprig.trimPrefix", []celExpr{args[1], args[0]})
 	case "sprig.trimSuffix/2":
-		return trim(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
+		return trimAffixExpr(args[1], args[0], "§$", "§0.endsWith(§1) ? §0.substring(0, size(§0) - size(§1)) : §0"), true
 	case "trimSuffix/2":
-		return callWithLogic("sprig.trimSuffix", []cel{args[1], args[0]})
+		return translateSpecialCall("sprig.trimSuffix", []celExpr{args[1], args[0]})
 	case "sprig.trimAll/2":
-		cutset, err := evaluate(args[0])
+		cutset, err := evaluateConstant(args[0])
 		class := "[" + escapeInClass.Replace(cutset) + "]+"
-		return celf(textKind, "§0.replaceRegex(§1, '')", args[1], quoted("^"+class+"|"+class+"$")), err == nil && cutset != ""
+		return formatCEL(textKind, "§0.replaceRegex(§1, '')", args[1], stringLiteral("^"+class+"|"+class+"$")), err == nil && cutset != ""
 	case "trim/2":
-		return callWithLogic("sprig.trimAll", []cel{args[1], args[0]})
+		return translateSpecialCall("sprig.trimAll", []celExpr{args[1], args[0]})
 	case "sprig.trunc/2":
-		count, text := args[0], args[1].as(textKind)
-		return choose(isNegative(count), sliced(text, count), sliced(text, integer(0), count)), true
+		count, text := args[0], args[1].withKind(textKind)
+		return ternaryExpr(isNegativeExpr(count), sliceExpr(text, count), sliceExpr(text, intLiteral(0), count)), true
 	case "sprig.substr/3":
-		start, end, text := choose(isNegative(args[0]), integer(0), args[0]), args[1], args[2].as(textKind)
-		return choose(isNegative(end), sliced(text, start), sliced(text, start, end)), true
+		start, end, text := ternaryExpr(isNegativeExpr(args[0]), intLiteral(0), args[0]), args[1], args[2].withKind(textKind)
+		return ternaryExpr(isNegativeExpr(end), sliceExpr(text, start), sliceExpr(text, start, end)), true
 	case "join/1":
-		return celf(textKind, "§0.join()", args...), true
+		return formatCEL(textKind, "§0.join()", args...), true
 	}
-	return callWithAnyNumber(name, args)
+	return translateVariadicCall(name, args)
 }
 
 var escapeInClass = strings.NewReplacer(`\`, `\\`, "]", `\]`, "[", `\[`, "^", `\^`, "-", `\-`)
 
-func callWithAnyNumber(name string, args []cel) (cel, bool) {
+func translateVariadicCall(name string, args []celExpr) (celExpr, bool) {
 	if name == "sprig.list" {
-		return listOf(args...), true
+		return listLiteral(args...), true
 	}
 	if len(args) == 0 {
-		return cel{}, false
+		return celExpr{}, false
 	}
-	fold := func(step func(soFar, next cel) cel, each func(cel) cel) cel {
+	fold := func(step func(soFar, next celExpr) celExpr, each func(celExpr) celExpr) celExpr {
 		result := each(args[0])
 		for _, arg := range args[1:] {
 			result = step(result, each(arg))
 		}
 		return result
 	}
-	same := func(c cel) cel { return c }
+	same := func(c celExpr) celExpr { return c }
 	if operator := map[string]string{"sprig.add": "+", "sprig.sub": "-", "sprig.mul": "*", "sprig.div": "/", "sprig.mod": "%"}[name]; operator != "" {
-		return fold(func(soFar, next cel) cel { return binary(soFar, operator, next, intKind) }, sprigInt), true
+		return fold(func(soFar, next celExpr) celExpr { return binaryExpr(soFar, operator, next, intKind) }, toIntLikeSprig), true
 	}
 	switch name {
 	case "sprig.max", "sprig.min":
 		for i := range args {
-			args[i] = sprigInt(args[i])
+			args[i] = toIntLikeSprig(args[i])
 		}
-		return celf(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listOf(args...)), true
+		return formatCEL(intKind, map[string]string{"sprig.max": "math.greatest(§0)", "sprig.min": "math.least(§0)"}[name], listLiteral(args...)), true
 	case "max", "min":
-		return celf(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listOf(args...)), len(args) > 1
+		return formatCEL(dynamic, map[string]string{"max": "math.greatest(§0)", "min": "math.least(§0)"}[name], listLiteral(args...)), len(args) > 1
 	case "sprig.coalesce":
-		return fold(func(soFar, next cel) cel { return choose(empty(soFar), next, soFar) }, same), true
+		return fold(func(soFar, next celExpr) celExpr { return ternaryExpr(isEmptyExpr(soFar), next, soFar) }, same), true
 	case "sprig.cat":
-		return fold(func(soFar, next cel) cel { return words{{value: soFar}, {literal: " "}, {value: next}}.cel() }, cel.printed), true
+		return fold(func(soFar, next celExpr) celExpr {
+			return translatedText{{value: soFar}, {literal: " "}, {value: next}}.toCEL()
+		}, celExpr.toGoFormattedText), true
 	case "concat", "sprig.concat":
-		return fold(func(soFar, next cel) cel { return binary(soFar.untyped(), "+", next.untyped(), listKind) }, same), true
+		return fold(func(soFar, next celExpr) celExpr {
+			return binaryExpr(soFar.asDynamic(), "+", next.asDynamic(), listKind)
+		}, same), true
 	case "sprig.dict":
-		return mapOf(args[:len(args)/2*2]...), len(args)%2 == 0
+		return mapLiteral(args[:len(args)/2*2]...), len(args)%2 == 0
 	}
-	return cel{}, false
+	return celExpr{}, false
 }
 
-func empty(c cel) cel {
+func isEmptyExpr(c celExpr) celExpr {
 	if c.kind.isText() {
-		return binary(c, "==", quoted(""), boolKind)
+		return binaryExpr(c, "==", stringLiteral(""), boolKind)
 	}
-	return celf(boolKind, isEmpty, c)
+	return formatCEL(boolKind, isEmpty, c)
 }
 
-func isNegative(c cel) cel {
+func isNegativeExpr(c celExpr) celExpr {
 	if n, err := strconv.Atoi(c.source); err == nil {
-		return map[bool]cel{true: always, false: never}[n < 0]
+		return map[bool]celExpr{true: always, false: never}[n < 0]
 	}
-	return binary(c, "<", integer(0), boolKind)
+	return binaryExpr(c, "<", intLiteral(0), boolKind)
 }
 
-// sprigInt converts a value to an integer as sprig does. Text that is not a whole number gives 0.
-func sprigInt(c cel) cel {
+// toIntLikeSprig converts a value to an integer as sprig does. Text that is not a whole number gives 0.
+func toIntLikeSprig(c celExpr) celExpr {
 	if c.kind == intKind {
 		return c
 	}
-	return celf(intKind, "argo.int(§0)", c)
+	return formatCEL(intKind, "argo.int(§0)", c)
 }
 
-// trim translates the removal of a prefix or a suffix. If the affix is a constant, it removes the matches of constantRegex,
+// trimAffixExpr translates the removal of a prefix or a suffix. If the affix is a constant, it removes the matches of constantRegex,
 // in which § stands for the affix. Otherwise it uses generalPattern, which gives a longer expression.
-func trim(text, affix cel, constantRegex, generalPattern string) cel {
-	if constant, err := evaluate(affix); err == nil {
-		return celf(textKind, "§0.replaceRegex(§1, '')", text, quoted(strings.Replace(constantRegex, "§", regexp.QuoteMeta(constant), 1)))
+func trimAffixExpr(text, affix celExpr, constantRegex, generalPattern string) celExpr {
+	if constant, err := evaluateConstant(affix); err == nil {
+		return formatCEL(textKind, "§0.replaceRegex(§1, '')", text, stringLiteral(strings.Replace(constantRegex, "§", regexp.QuoteMeta(constant), 1)))
 	}
-	return celf(textKind, "("+generalPattern+")", text, affix)
+	return formatCEL(textKind, "("+generalPattern+")", text, affix)
 }

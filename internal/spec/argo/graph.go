@@ -12,7 +12,7 @@ import (
 type graph struct {
 	*scope
 	name   string
-	result result
+	result taskOutputs
 	// order has the steps sorted so that each comes after the steps that it depends on.
 	order []*step
 }
@@ -24,118 +24,118 @@ var ignoredOnGraphs = append([]string{
 	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
 }, podFields...)
 
-// add converts the graph and appends it to the imported Workflow's spec.graphs. The graph's outputs are named before its
+// addToOutput converts the graph and appends it to the imported Workflow's spec.graphs. The graph's outputs are named before its
 // tasks are converted, so that the graph can call itself.
-func (g *graph) add(spec v1alpha1.Graph) {
+func (g *graph) addToOutput(spec v1alpha1.Graph) {
 	t := g.template
 	g.name = g.uniqueName("graphs/", t.name)
 	g.comments["graphs/"+g.name] = t.fields.comment()
-	outputs := g.object(t.fields.at("outputs"))
-	parameters, artifacts := g.items(outputs.pop("parameters")), g.items(outputs.pop("artifacts"))
-	g.reportUnused(outputs)
-	g.result = result{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]located{}}
+	outputs := g.decodeObject(t.fields.fieldAt("outputs"))
+	parameters, artifacts := g.decodeList(outputs.pop("parameters")), g.decodeList(outputs.pop("artifacts"))
+	g.reportUnusedFields(outputs)
+	g.result = taskOutputs{outputs: map[string]string{}, files: map[string]string{}, defaults: map[string]located{}}
 	var taken []string
 	for _, item := range parameters {
-		o := g.object(item)
-		name := asText(o.at("name").raw)
-		g.result.outputs[name], g.result.defaults[name], taken = name, g.object(o.at("valueFrom")).at("default"), append(taken, name)
+		o := g.decodeObject(item)
+		name := asText(o.fieldAt("name").raw)
+		g.result.outputs[name], g.result.defaults[name], taken = name, g.decodeObject(o.fieldAt("valueFrom")).fieldAt("default"), append(taken, name)
 	}
 	for _, item := range artifacts {
-		name := asText(g.object(item).at("name").raw)
-		g.result.files[name] = fileName(name, taken)
+		name := asText(g.decodeObject(item).fieldAt("name").raw)
+		g.result.files[name] = uniqueArtifactName(name, taken)
 	}
 	index := len(g.out.Graphs)
 	g.out.Graphs = append(g.out.Graphs, spec)
 
 	spec.Name = g.name
-	if n, ok := g.number(t.fields.at("parallelism")); ok && n > 0 {
+	if n, ok := g.readConstantInt(t.fields.fieldAt("parallelism")); ok && n > 0 {
 		spec.Parallelism = int32(n)
 	}
 	g.depth++
 	g.convertSteps("graphs/" + g.name + "/tasks/")
 	g.depth--
 	for _, item := range parameters {
-		o := g.object(item)
-		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: take[string](g.importer, o, "name"), Value: *jsonValue(g.outputValue(o).asValue())})
+		o := g.decodeObject(item)
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: popAndDecode[string](g.importer, o, "name"), Value: *jsonValue(g.translateComputedOutput(o).forJSONField())})
 	}
 	for _, item := range artifacts {
-		o := g.object(item)
-		name, file := g.result.files[take[string](g.importer, o, "name")], g.artifact(o)
-		if g.reportUnused(o); file.subPath != nil || file.secret != "" || file.unpack {
+		o := g.decodeObject(item)
+		name, file := g.result.files[popAndDecode[string](g.importer, o, "name")], g.takeArtifactSource(o)
+		if g.reportUnusedFields(o); file.subPath != nil || file.secret != "" || file.unpack {
 			g.noteBehaviorChange(item, "a graph can pass on only a whole file of one of its tasks")
 		}
-		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.source())})
+		spec.Outputs = append(spec.Outputs, v1alpha1.GraphOutput{Name: name, Value: *jsonValue(file.sourceText())})
 	}
-	if spec.Tasks = g.finish("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
+	if spec.Tasks = g.finishTasks("graphs/" + g.name + "/tasks/"); len(spec.Tasks) == 0 {
 		spec.Tasks = []v1alpha1.Task{{Name: "nothing", When: jsonValue(false), Fail: "never"}}
 	}
 	g.out.Graphs[index] = spec
 }
 
-// outputValue translates an output parameter that no pod writes (resolveParameter in Argo's workflow/controller/scope.go).
-func (s *scope) outputValue(output object) (value words) {
-	from := s.object(output.pop("valueFrom"))
+// translateComputedOutput translates an output parameter that no pod writes (resolveParameter in Argo's workflow/controller/scope.go).
+func (s *scope) translateComputedOutput(output object) (value translatedText) {
+	from := s.decodeObject(output.pop("valueFrom"))
 	otherwise, parameter, source := from.pop("default"), from.pop("parameter"), from.pop("expression")
-	optional, mayBeMissing := s.optionalOutput(strings.Trim(asText(parameter.raw), "{} "))
+	optional, mayBeMissing := s.translateOptionalOutput(strings.Trim(asText(parameter.raw), "{} "))
 	switch {
 	case source.raw != nil:
-		translated, err := s.expression(asText(source.raw))
+		translated, err := s.translateExpression(asText(source.raw))
 		if otherwise.raw != nil {
 			s.noteBehaviorChange(otherwise, "Argo uses this default if the expression fails, and here the task would fail; write the default with ??")
 		}
-		if value = valued(translated.printed()); err != nil {
+		if value = expressionText(translated.toGoFormattedText()); err != nil {
 			value = nil
 			s.noteBehaviorChange(source, "does not carry over, so the output is empty: "+err.Error())
 		}
 	case mayBeMissing && otherwise.raw != nil:
-		value = valued(celf(textKind, "§0.orValue(§1)", optional, s.translate(otherwise).cel()))
+		value = expressionText(formatCEL(textKind, "§0.orValue(§1)", optional, s.translateField(otherwise).toCEL()))
 	case parameter.raw != nil:
-		value = s.translate(parameter)
+		value = s.translateField(parameter)
 	default:
-		value = s.translate(output.at("value"))
+		value = s.translateField(output.fieldAt("value"))
 	}
 	for _, key := range []string{"value", "default", "description", "globalName"} {
 		output.pop(key)
 	}
-	s.reportUnused(from)
-	s.reportUnused(output)
+	s.reportUnusedFields(from)
+	s.reportUnusedFields(output)
 	return value
 }
 
-// tasks returns the tasks of a graph that is inlined into its caller's list.
-func (g *graph) tasks(listPath string) []v1alpha1.Task {
+// convertToTasks returns the tasks of a graph that is inlined into its caller's list.
+func (g *graph) convertToTasks(listPath string) []v1alpha1.Task {
 	g.convertSteps(listPath)
-	return g.finish(listPath)
+	return g.finishTasks(listPath)
 }
 
 func (g *graph) convertSteps(listPath string) {
 	fields := g.template.fields.clone()
 	if g.steps = map[string]*step{}; g.template.kind == "dag" {
-		g.readDAG(g.object(fields.pop("dag")), listPath)
+		g.readDAG(g.decodeObject(fields.pop("dag")), listPath)
 	} else {
 		g.readSteps(fields.pop("steps"), listPath)
 	}
 	for _, key := range append(slices.Clip(ignoredOnGraphs), "parallelism") {
 		fields.pop(key)
 	}
-	g.reportUnused(fields)
+	g.reportUnusedFields(fields)
 	for _, s := range g.order {
-		if g.spend(1 + len(s.parents)) {
+		if g.chargeWorkBudget(1 + len(s.parents)) {
 			s.convert(listPath)
 		}
 	}
 }
 
 func (g *graph) newStep(item located, listPath string) *step {
-	o := g.object(item)
-	s := &step{graph: g, fields: o, name: take[string](g.importer, o, "name")}
+	o := g.decodeObject(item)
+	s := &step{graph: g, fields: o, name: popAndDecode[string](g.importer, o, "name")}
 	if g.steps[s.name] != nil {
-		g.fail(o.at("name"), "another step or task of this template has this name")
+		g.fail(o.fieldAt("name"), "another step or task of this template has this name")
 	}
 	s.task.Name = g.uniqueName(listPath, s.name)
-	continueOn := g.object(o.pop("continueOn"))
-	onFailure, onError := take[bool](g.importer, continueOn, "failed"), take[bool](g.importer, continueOn, "error")
-	if s.continueOn, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
+	continueOn := g.decodeObject(o.pop("continueOn"))
+	onFailure, onError := popAndDecode[bool](g.importer, continueOn, "failed"), popAndDecode[bool](g.importer, continueOn, "error")
+	if s.continueOnFailure, s.continueOnError, s.mayFail = onFailure, onError, onFailure; onError && !onFailure {
 		g.noteBehaviorChange(continueOn.located, "continueOn.error does not carry over without continueOn.failed, so neither is allowed here")
 	}
 	g.steps[s.name], g.comments[listPath+s.task.Name] = s, item.comment()
@@ -144,9 +144,9 @@ func (g *graph) newStep(item located, listPath string) *step {
 
 func (g *graph) readSteps(groups located, listPath string) {
 	var before []*step
-	for _, group := range g.items(groups) {
+	for _, group := range g.decodeList(groups) {
 		first := len(g.order)
-		for _, item := range g.items(group) {
+		for _, item := range g.decodeList(group) {
 			s := g.newStep(item, listPath)
 			s.parents, g.order = before, append(g.order, s)
 		}
@@ -158,18 +158,18 @@ func (g *graph) readSteps(groups located, listPath string) {
 
 func (g *graph) readDAG(dag object, listPath string) {
 	var all []*step
-	for _, item := range g.items(dag.pop("tasks")) {
+	for _, item := range g.decodeList(dag.pop("tasks")) {
 		all = append(all, g.newStep(item, listPath))
 	}
 	for _, s := range all {
 		s.readDepends()
 	}
 	// If a DAG has a target, Argo runs only the target and the tasks that it depends on.
-	if target, _ := g.constant(dag.at("target")); strings.TrimSpace(target) != "" {
+	if target, _ := g.readConstantField(dag.fieldAt("target")); strings.TrimSpace(target) != "" {
 		all = nil
 		for name := range strings.FieldsSeq(target) {
 			if g.steps[name] == nil {
-				g.fail(dag.at("target"), fmt.Sprintf("no task of this DAG is named %q", name))
+				g.fail(dag.fieldAt("target"), fmt.Sprintf("no task of this DAG is named %q", name))
 				return
 			}
 			all = append(all, g.steps[name])
@@ -177,7 +177,7 @@ func (g *graph) readDAG(dag object, listPath string) {
 	}
 	dag.pop("target")
 	dag.pop("failFast")
-	g.reportUnused(dag)
+	g.reportUnusedFields(dag)
 
 	const open, done = 1, 2
 	state := map[*step]int{}
@@ -202,34 +202,34 @@ func (g *graph) readDAG(dag object, listPath string) {
 	g.allowHandledFailures()
 }
 
-// finish returns the graph's tasks. It must run after all steps are converted, because only then is it known which files of
+// finishTasks returns the graph's tasks. It must run after all steps are converted, because only then is it known which files of
 // each task are read.
-func (g *graph) finish(listPath string) (tasks []v1alpha1.Task) {
+func (g *graph) finishTasks(listPath string) (tasks []v1alpha1.Task) {
 	var last []string
 	for _, s := range g.order {
 		if s.result != nil {
-			s.result.keepUnread(&s.task)
+			s.result.keepUnreadFiles(&s.task)
 			// If a step ends in Argo's phase Error, a steps template ends as Failed, but a DAG ends in Error too.
 			g.result.mayError = g.result.mayError || (s.result.mayError && !s.continueOnError && g.template.kind == "dag")
 		}
 		if tasks = append(append(tasks, s.task), s.after...); len(s.children) == 0 {
-			last = append(last, s.lastTask())
+			last = append(last, s.lastTaskName())
 		}
 	}
-	if unhandled := g.unhandledFailure(); unhandled != never {
-		verdict := v1alpha1.Task{Name: g.uniqueName(listPath, "verdict"), DependsOn: last, When: conditionValue(unhandled), Fail: "a task failed, and no task after it ran"}
+	if unhandled := g.unhandledFailureCondition(); unhandled != never {
+		verdict := v1alpha1.Task{Name: g.uniqueName(listPath, "verdict"), DependsOn: last, When: whenFieldValue(unhandled), Fail: "a task failed, and no task after it ran"}
 		g.comments[listPath+verdict.Name] = "# As in Argo, a failure counts unless a later task has dealt with it."
 		tasks = append(tasks, verdict)
 	}
 	return tasks
 }
 
-func conditionValue(c cel) *v1alpha1.Value {
+func whenFieldValue(c celExpr) *v1alpha1.Value {
 	switch c {
 	case always:
 		return nil
 	case never:
 		return jsonValue(false)
 	}
-	return jsonValue(c.template())
+	return jsonValue(c.wrapInDelimiters())
 }

@@ -38,8 +38,8 @@ type Result struct {
 	Faithful bool
 }
 
-// source is one Argo object in the imported files, such as a Workflow or a WorkflowTemplate.
-type source struct {
+// sourceObject is one Argo object in the imported files, such as a Workflow or a WorkflowTemplate.
+type sourceObject struct {
 	doc        *manifest.Document
 	name       string
 	metadata   metadata
@@ -79,7 +79,7 @@ func Import(docs []*manifest.Document, opts Options) (results []Result, err erro
 var errInternal = errors.New("the importer has a fault with this input; please report it")
 
 func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
-	var sources []*source
+	var sources []*sourceObject
 	for _, doc := range docs {
 		// Argo's own parser looks only at the kind, so a document with no apiVersion is accepted.
 		isArgos := doc.APIVersion == "" || strings.HasPrefix(doc.APIVersion, "argoproj.io/")
@@ -94,13 +94,13 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	if len(sources) == 0 {
 		return nil, errors.New("found no Argo Workflow, WorkflowTemplate, ClusterWorkflowTemplate or CronWorkflow")
 	}
-	if err := checkParameters(sources, opts.Parameters); err != nil {
+	if err := checkGivenParametersExist(sources, opts.Parameters); err != nil {
 		return nil, err
 	}
 	// All objects are converted before any is written, because only the conversion shows which objects the others refer to.
 	converted := make([]*importer, len(sources))
 	for i, s := range sources {
-		converted[i] = convert(s, sources, opts)
+		converted[i] = convertObject(s, sources, opts)
 	}
 	var wanted []*importer
 	var unused []manifest.Diagnostic
@@ -109,12 +109,12 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 		switch im := converted[i]; {
 		case s.referenced || im.err != nil && strings.HasSuffix(s.doc.Kind, "Template") && im.entrypoint == "":
 			if firstErr = cmp.Or(firstErr, im.err); !s.referenced {
-				unused = append(unused, problem(s.spec.located, "not imported: nothing refers to this template, and it has no entrypoint"))
+				unused = append(unused, warningAt(s.spec.located, "not imported: nothing refers to this template, and it has no entrypoint"))
 			}
 		case im.err != nil:
 			return nil, im.err
 		default:
-			if base := im.runFromTemplate(); base != nil && !slices.ContainsFunc(wanted, func(other *importer) bool { return other.source == base.source }) {
+			if base := im.rewriteToUseSpecFrom(); base != nil && !slices.ContainsFunc(wanted, func(other *importer) bool { return other.source == base.source }) {
 				wanted = append(wanted, base)
 			}
 			wanted = append(wanted, im)
@@ -125,13 +125,13 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	}
 	for _, s := range sources {
 		if s.referenced && !slices.ContainsFunc(wanted, func(im *importer) bool { return im.source == s }) {
-			unused = append(unused, problem(s.root.at("metadata"), fmt.Sprintf("the %s %s is not in the output; what is used of it is copied in, "+
+			unused = append(unused, warningAt(s.root.fieldAt("metadata"), fmt.Sprintf("the %s %s is not in the output; what is used of it is copied in, "+
 				"so import again after a change to it", s.doc.Kind, s.name)))
 		}
 	}
 	var results []Result
 	for _, im := range wanted {
-		written, err := im.write()
+		written, err := im.renderResults()
 		if err != nil {
 			return nil, err
 		}
@@ -141,33 +141,33 @@ func importAll(docs []*manifest.Document, opts Options) ([]Result, error) {
 	return results, nil
 }
 
-func readSource(doc *manifest.Document) (*source, error) {
+func readSource(doc *manifest.Document) (*sourceObject, error) {
 	raw, problems := doc.JSON()
 	for _, p := range problems {
 		if !p.Warning {
 			return nil, errors.New(p.String())
 		}
 	}
-	im, s := &importer{}, &source{doc: doc}
-	s.root = im.object(located{raw: raw, source: s})
-	s.metadata = decode[metadata](im, s.root.at("metadata"))
+	im, s := &importer{}, &sourceObject{doc: doc}
+	s.root = im.decodeObject(located{raw: raw, source: s})
+	s.metadata = decode[metadata](im, s.root.fieldAt("metadata"))
 	s.name = cmp.Or(strings.TrimRight(cmp.Or(s.metadata.Name, s.metadata.GenerateName), "-."), "imported")
-	s.spec = im.object(s.root.at("spec"))
+	s.spec = im.decodeObject(s.root.fieldAt("spec"))
 	if doc.Kind == cron {
-		s.schedule, s.spec = s.spec, im.object(s.spec.pop("workflowSpec"))
+		s.schedule, s.spec = s.spec, im.decodeObject(s.spec.pop("workflowSpec"))
 	}
 	return s, im.err
 }
 
 // importer converts one Argo object. It records the first error, and then continues with dummy values.
 type importer struct {
-	source  *source
-	sources []*source
+	source  *sourceObject
+	sources []*sourceObject
 	opts    Options
 	err     error
 	// mustBeConstant has the graph inputs whose values turned out to be needed before the run, so that they cannot stay
 	// expressions. Whenever this set grows, the conversion starts again.
-	mustFix map[string]bool
+	mustBeConstant map[string]bool
 
 	notes      []manifest.Diagnostic
 	noted      map[manifest.Diagnostic]bool
@@ -176,12 +176,12 @@ type importer struct {
 
 	// spec has the fields of Argo's spec that have not been converted yet, merged with the spec of base. base is the
 	// WorkflowTemplate that the object's workflowTemplateRef names, or nil.
-	spec       object
-	base       *source
-	entrypoint string
-	parameters []*parameter
-	facts      map[string]*string
-	defaults   podDefaults
+	spec              object
+	base              *sourceObject
+	entrypoint        string
+	parameters        []*parameter
+	constantVariables map[string]*string
+	defaults          podDefaults
 	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has those of the pods whose
 	// umask cannot be set, because they have no command.
 	volumeUsers  map[string]bool
@@ -213,34 +213,34 @@ const (
 	maxNesting   = 100
 )
 
-func (im *importer) spend(work int) (mayContinue bool) {
+func (im *importer) chargeWorkBudget(work int) (mayContinue bool) {
 	if im.work += work; im.work > maxWork {
 		im.fail(im.source.spec.located, "it expands to more tasks and text than a Workflow can hold")
 	}
 	return im.err == nil
 }
 
-func convert(s *source, sources []*source, opts Options) *importer {
+func convertObject(s *sourceObject, sources []*sourceObject, opts Options) *importer {
 	for mustFix, work := map[string]bool{}, 0; ; {
 		im := &importer{
-			source: s, sources: sources, opts: opts, mustFix: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
+			source: s, sources: sources, opts: opts, mustBeConstant: maps.Clone(mustFix), work: work, comments: map[string]string{}, volumeUsers: map[string]bool{},
 			templates: map[string]*template{}, graphs: map[string]*graph{}, names: map[string]int{}, podTemplates: map[string]string{},
 		}
-		if im.convert(); len(im.mustFix) == len(mustFix) || im.work > maxWork {
+		if im.convert(); len(im.mustBeConstant) == len(mustFix) || im.work > maxWork {
 			return im
 		}
-		mustFix, work = im.mustFix, im.work
+		mustFix, work = im.mustBeConstant, im.work
 	}
 }
 
-// runFromTemplate makes the imported Workflow refer to its WorkflowTemplate through spec.from, if the Workflow differs from
+// rewriteToUseSpecFrom makes the imported Workflow refer to its WorkflowTemplate through spec.from, if the Workflow differs from
 // that template only in its parameters. In that case it returns the importer that converted the template, and otherwise
 // nil.
-func (im *importer) runFromTemplate() (templateImporter *importer) {
+func (im *importer) rewriteToUseSpecFrom() (templateImporter *importer) {
 	if im.base == nil || im.unfaithful {
 		return nil
 	}
-	base := convert(im.base, im.sources, Options{})
+	base := convertObject(im.base, im.sources, Options{})
 	if base.err != nil || base.unfaithful {
 		return nil
 	}
@@ -250,13 +250,13 @@ func (im *importer) runFromTemplate() (templateImporter *importer) {
 		if i < 0 {
 			return nil
 		}
-		if !bytes.Equal(encode(p.Value), encode(base.out.Parameters[i].Value)) {
+		if !bytes.Equal(encodeJSON(p.Value), encodeJSON(base.out.Parameters[i].Value)) {
 			own.Parameters = append(own.Parameters, v1alpha1.Parameter{Name: p.Name, Value: p.Value})
 		}
 	}
 	rest := func(spec v1alpha1.WorkflowSpec) []byte {
 		spec.Parameters, spec.Suspend = nil, false
-		return encode(spec)
+		return encodeJSON(spec)
 	}
 	if !bytes.Equal(rest(im.out), rest(base.out)) || (im.metadata.Namespace != "" && cmp.Or(base.metadata.Namespace, "none") != im.metadata.Namespace) {
 		return nil
@@ -266,14 +266,14 @@ func (im *importer) runFromTemplate() (templateImporter *importer) {
 	return base
 }
 
-// library returns the WorkflowTemplate or ClusterWorkflowTemplate that a reference names, or nil if the imported files do
+// findWorkflowTemplate returns the WorkflowTemplate or ClusterWorkflowTemplate that a reference names, or nil if the imported files do
 // not have it. It prefers a template in the Workflow's namespace to one with no namespace. Like Argo, it never picks one
 // from another namespace.
-func (s *scope) library(ref object) *source {
-	name, _ := s.constant(ref.pop("name"))
-	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[take[bool](s.importer, ref, "clusterScope")]
+func (s *scope) findWorkflowTemplate(ref object) *sourceObject {
+	name, _ := s.readConstantField(ref.pop("name"))
+	kind := map[bool]string{false: namespacedTemplate, true: clusterTemplate}[popAndDecode[bool](s.importer, ref, "clusterScope")]
 	namespace := s.source.metadata.Namespace
-	var found []*source
+	var found []*sourceObject
 	for _, wanted := range []func(string) bool{
 		func(own string) bool { return own == namespace },
 		func(own string) bool { return own == "" || namespace == "" || kind == clusterTemplate },

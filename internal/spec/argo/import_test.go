@@ -168,7 +168,7 @@ func TestShareOfPublicPipelinesThatImportWhole(t *testing.T) {
 func FuzzImport(f *testing.F) {
 	seeds, _ := filepath.Glob("../../../test/integration/testdata/argo/*.yaml")
 	for _, path := range append(seeds, "testdata/pipeline.yaml") {
-		for _, text := range append(mutant.Of(read(f, path), 150), read(f, path)) {
+		for _, text := range append(mutant.Generate(read(f, path), 150), read(f, path)) {
 			f.Add(text)
 		}
 	}

@@ -11,16 +11,16 @@ import (
 // pathStep matches one step of a JSONPath: .name, ['name'], [3], [*], [1:3] or [?(condition)].
 var pathStep = regexp.MustCompile(`^(?:\.([^.[\]*]+)|\.?\[\s*(?:'([^']*)'|"([^"]*)"|(-?\d+)|(-?\d*):(-?\d*)|\?\((.*?)\))\s*\]|\.?\[\*\])`)
 
-// jsonPath translates a JSONPath query into CEL. The syntax is that of github.com/evilmonkeyinc/jsonpath.
-func (t *translator) jsonPath(root cel, path string) cel {
+// translateJSONPath translates a JSONPath query into CEL. The syntax is that of github.com/evilmonkeyinc/jsonpath.
+func (t *exprTranslator) translateJSONPath(root celExpr, path string) celExpr {
 	rest, ok := strings.CutPrefix(strings.TrimSpace(path), "$")
 	if !ok {
 		return t.fail("the JSONPath %q does not begin with $", path)
 	}
-	return t.pathSteps(root, rest)
+	return t.translateJSONPathSteps(root, rest)
 }
 
-func (t *translator) pathSteps(value cel, rest string) cel {
+func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celExpr {
 	if rest == "" {
 		return value
 	}
@@ -28,38 +28,38 @@ func (t *translator) pathSteps(value cel, rest string) cel {
 	if m == nil {
 		return t.fail("the JSONPath step %q has no translation", rest)
 	}
-	number := func(digits string) cel {
+	number := func(digits string) celExpr {
 		n, _ := strconv.Atoi(digits) // The pattern admits only numbers.
-		return integer(n)
+		return intLiteral(n)
 	}
 	switch rest = rest[len(m[0]):]; {
 	case m[1] == "length":
-		return t.pathSteps(celf(intKind, "size(§0)", value), rest)
+		return t.translateJSONPathSteps(formatCEL(intKind, "size(§0)", value), rest)
 	case m[1]+m[2]+m[3] != "":
-		return t.pathSteps(value.field(m[1]+m[2]+m[3], dynamic), rest)
+		return t.translateJSONPathSteps(value.field(m[1]+m[2]+m[3], dynamic), rest)
 	case m[4] != "":
-		return t.pathSteps(index(value, number(m[4])), rest)
+		return t.translateJSONPathSteps(indexExpr(value, number(m[4])), rest)
 	case m[7] != "":
 		tree, err := parser.Parse(strings.ReplaceAll(m[7], "@", "element"))
 		if err != nil {
 			return t.fail("the JSONPath filter %q has no translation", m[7])
 		}
-		element, condition := t.binding("element", dynamic, tree.Node)
-		value = celf(listKind, "§0.filter(§1, §2)", value, element, condition)
+		element, condition := t.translateWithLocal("element", dynamic, tree.Node)
+		value = formatCEL(listKind, "§0.filter(§1, §2)", value, element, condition)
 	case strings.Contains(m[0], ":"):
-		bounds := []cel{number(m[5])}
+		bounds := []celExpr{number(m[5])}
 		if m[6] != "" {
 			bounds = append(bounds, number(m[6]))
 		}
-		value = sliced(value, bounds...)
+		value = sliceExpr(value, bounds...)
 	}
 	// After a JSONPath step that selects several values, the next step applies to each of the values. The exception is an
 	// index after a filter or a slice, which picks one of the values.
 	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {
-		return t.pathSteps(value, rest)
+		return t.translateJSONPathSteps(value, rest)
 	}
 	t.depth++
 	defer func() { t.depth-- }()
-	element := variable("x" + strconv.Itoa(t.depth))
-	return celf(listKind, "§0.map(§1, §2)", value, element, t.pathSteps(element, rest))
+	element := variableExpr("x" + strconv.Itoa(t.depth))
+	return formatCEL(listKind, "§0.map(§1, §2)", value, element, t.translateJSONPathSteps(element, rest))
 }

@@ -32,10 +32,10 @@ func (s argoSchema) LookupPatchMetadataForSlice(field string) (_ strategicpatch.
 	return s, meta, nil
 }
 
-// merged returns the strategic merge of two objects, in which the second wins. Argo merges a Workflow with its
+// strategicMerge returns the strategic merge of two objects, in which the second wins. Argo merges a Workflow with its
 // workflowTemplateRef in this way, and a template with templateDefaults. Each field keeps the source position of the
 // object that it came from.
-func (im *importer) merged(base, override object) object {
+func (im *importer) strategicMerge(base, override object) object {
 	result := object{located: override.located, fields: maps.Clone(base.fields)}
 	for key, value := range override.fields {
 		old, inBoth := result.fields[key]
@@ -46,9 +46,9 @@ func (im *importer) merged(base, override object) object {
 		if result.fields[key] = value; !inBoth || (value.raw[0] != '{' && value.raw[0] != '[') {
 			continue
 		}
-		wrap := func(raw json.RawMessage) []byte { return encode(map[string]json.RawMessage{key: raw}) }
+		wrap := func(raw json.RawMessage) []byte { return encodeJSON(map[string]json.RawMessage{key: raw}) }
 		if key == "container" || key == "script" {
-			own := im.object(value)
+			own := im.decodeObject(value)
 			maps.DeleteFunc(own.fields, func(_ string, field located) bool { return string(field.raw) == `""` || string(field.raw) == "[]" })
 			value.raw = own.encode()
 		}

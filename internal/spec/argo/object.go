@@ -16,7 +16,7 @@ import (
 // located is a JSON value with its position in the imported files. raw is nil if the value is absent.
 type located struct {
 	raw    json.RawMessage
-	source *source
+	source *sourceObject
 	path   string
 }
 
@@ -36,7 +36,7 @@ func (l located) comment() string {
 
 func (o object) has(key string) bool { return o.fields[key].raw != nil }
 
-func (o object) at(key string) located {
+func (o object) fieldAt(key string) located {
 	if value, ok := o.fields[key]; ok {
 		return value
 	}
@@ -49,19 +49,19 @@ func (o object) encode() json.RawMessage {
 	for key, value := range o.fields {
 		fields[key] = value.raw
 	}
-	return encode(fields)
+	return encodeJSON(fields)
 }
 
 // set gives a field a value.
 func (o object) set(key string, raw json.RawMessage) {
-	value := o.at(key)
+	value := o.fieldAt(key)
 	value.raw = raw
 	o.fields[key] = value
 }
 
 func (o object) pop(key string) located {
 	defer delete(o.fields, key)
-	return o.at(key)
+	return o.fieldAt(key)
 }
 
 func (o object) clone() object { return object{o.located, maps.Clone(o.fields)} }
@@ -79,9 +79,9 @@ func decode[T any](im *importer, value located) T {
 	return decoded
 }
 
-func take[T any](im *importer, o object, key string) T { return decode[T](im, o.pop(key)) }
+func popAndDecode[T any](im *importer, o object, key string) T { return decode[T](im, o.pop(key)) }
 
-func (im *importer) object(value located) object {
+func (im *importer) decodeObject(value located) object {
 	o := object{value, map[string]located{}}
 	for key, raw := range decode[map[string]json.RawMessage](im, value) {
 		if string(raw) != "null" {
@@ -91,7 +91,7 @@ func (im *importer) object(value located) object {
 	return o
 }
 
-func (im *importer) items(list located) []located {
+func (im *importer) decodeList(list located) []located {
 	var items []located
 	for i, raw := range decode[[]json.RawMessage](im, list) {
 		items = append(items, located{raw: raw, source: list.source, path: fmt.Sprintf("%s[%d]", list.path, i)})
@@ -99,7 +99,7 @@ func (im *importer) items(list located) []located {
 	return items
 }
 
-func problem(at located, message string) manifest.Diagnostic {
+func warningAt(at located, message string) manifest.Diagnostic {
 	if at.source == nil {
 		return manifest.Diagnostic{Field: at.path, Message: message, Warning: true}
 	}
@@ -108,7 +108,7 @@ func problem(at located, message string) manifest.Diagnostic {
 
 func (im *importer) fail(at located, message string) {
 	if im.err == nil {
-		p := problem(at, message)
+		p := warningAt(at, message)
 		p.Warning = false
 		im.err = errors.New(p.String())
 	}
@@ -119,7 +119,7 @@ func (im *importer) note(at located, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}
 	}
-	if p := problem(at, message); !im.noted[p] {
+	if p := warningAt(at, message); !im.noted[p] {
 		im.noted[p] = true
 		im.notes = append(im.notes, p)
 	}
@@ -131,7 +131,7 @@ func (im *importer) noteBehaviorChange(at located, message string) {
 	im.note(at, message)
 }
 
-func (im *importer) loseIf(at located, err error) {
+func (im *importer) noteErrorAsBehaviorChange(at located, err error) {
 	if err != nil {
 		for line := range strings.Lines(err.Error()) {
 			im.noteBehaviorChange(at, strings.TrimSpace(line))
@@ -140,7 +140,7 @@ func (im *importer) loseIf(at located, err error) {
 }
 
 // harmlessFields lists the fields that only affect how Argo cleans up or reports, and not what runs.
-var harmless = []string{
+var harmlessFields = []string{
 	"annotations", "archiveLocation", "archiveLogs", "artifactGC", "artifactRepositoryRef", "description", "enum", "executor", "labelsFrom", "metrics",
 	"podDisruptionBudget", "podGC", "priority", "progress", "volumeClaimGC", "secondsAfterSuccess", "secondsAfterFailure",
 }
@@ -156,19 +156,19 @@ var explanations = map[string]string{
 	"when":            "a schedule's condition does not carry over; every tick starts a run",
 }
 
-// reportUnused reports each field of o that nothing has used.
-func (im *importer) reportUnused(o object) {
+// reportUnusedFields reports each field of o that nothing has used.
+func (im *importer) reportUnusedFields(o object) {
 	for _, key := range slices.Sorted(maps.Keys(o.fields)) {
 		switch raw := string(o.fields[key].raw); {
 		case raw == "{}" || raw == "[]" || raw == `""` || raw == "false":
 		// Argo has removed this field, and always resubmits pending pods. Duopool resubmits them too, so nothing is lost.
 		case key == "resubmitPendingPods":
-		case slices.Contains(harmless, key):
-			im.note(o.at(key), "does not carry over")
+		case slices.Contains(harmlessFields, key):
+			im.note(o.fieldAt(key), "does not carry over")
 		case explanations[key] != "":
-			im.noteBehaviorChange(o.at(key), explanations[key])
+			im.noteBehaviorChange(o.fieldAt(key), explanations[key])
 		default:
-			im.noteBehaviorChange(o.at(key), "does not carry over")
+			im.noteBehaviorChange(o.fieldAt(key), "does not carry over")
 		}
 	}
 }
@@ -182,11 +182,11 @@ func asText(raw json.RawMessage) string {
 	return s
 }
 
-func encode[T any](value T) json.RawMessage {
+func encodeJSON[T any](value T) json.RawMessage {
 	raw, _ := json.Marshal(value) // Only decoded JSON and plain structs come here.
 	return raw
 }
 
 func jsonValue[T string | bool | int | []string | []json.RawMessage](value T) *v1alpha1.Value {
-	return &v1alpha1.Value{Raw: encode(value)}
+	return &v1alpha1.Value{Raw: encodeJSON(value)}
 }

@@ -37,8 +37,8 @@ func (im *importer) parameterNames() (names []string) {
 	return names
 }
 
-// declare returns the Workflow's parameter with this name. It adds the parameter if there is none yet.
-func (im *importer) declare(name string, at located) *parameter {
+// declareParameter returns the Workflow's parameter with this name. It adds the parameter if there is none yet.
+func (im *importer) declareParameter(name string, at located) *parameter {
 	if i := im.parameterIndex(name); i >= 0 {
 		return im.parameters[i]
 	}
@@ -51,11 +51,11 @@ func (im *importer) declare(name string, at located) *parameter {
 }
 
 func (im *importer) readParameters(list located) {
-	for _, item := range im.items(list) {
-		o := im.object(item)
-		p := im.declare(take[string](im, o, "name"), item)
+	for _, item := range im.decodeList(list) {
+		o := im.decodeObject(item)
+		p := im.declareParameter(popAndDecode[string](im, o, "name"), item)
 		p.description = asText(o.pop("description").raw)
-		if choices := im.items(o.pop("enum")); len(choices) > 0 {
+		if choices := im.decodeList(o.pop("enum")); len(choices) > 0 {
 			var all []string
 			for _, choice := range choices {
 				all = append(all, asText(choice.raw))
@@ -71,43 +71,43 @@ func (im *importer) readParameters(list located) {
 		if p.value != nil {
 			o.pop("valueFrom")
 		}
-		im.reportUnused(o)
+		im.reportUnusedFields(o)
 	}
 }
 
 var anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
 
-func (s *scope) parameter(name string) (words, error) {
+func (s *scope) translateWorkflowParameter(name string) (translatedText, error) {
 	// A template may read a parameter that only its callers declare.
-	p := s.declare(name, s.spec.at("arguments"))
+	p := s.declareParameter(name, s.spec.fieldAt("arguments"))
 	if p.resolving {
 		return nil, errors.New("the parameter is built from itself")
 	}
 	p.resolving = true
 	defer func() { p.resolving = false }()
-	globals := &scope{importer: s.importer, fixing: s.fixing, inPod: s.inPod, sawPodName: s.sawPodName}
-	value := variable("params").field(name, textKind)
+	globals := &scope{importer: s.importer, wantsConstants: s.wantsConstants, inPod: s.inPod, sawPodName: s.sawPodName}
+	value := variableExpr("params").field(name, textKind)
 	switch {
-	case p.value == nil && s.fixing:
+	case p.value == nil && s.wantsConstants:
 		return nil, errors.New("its value is needed now; give it with -p")
 	case p.value == nil:
-		return valued(value.as(dynamic)), nil
-	case s.fixing:
+		return expressionText(value.withKind(dynamic)), nil
+	case s.wantsConstants:
 		p.fixed = true
-		return globals.words(*p.value)
+		return globals.translateTags(*p.value)
 	}
 	// Duopool never evaluates a parameter's value, so any Argo {{tags}} in the value are substituted where the parameter is
 	// used.
 	for _, tag := range slices.Compact(slices.Sorted(slices.Values(anyTag.FindAllString(*p.value, -1)))) {
-		filled, err := globals.words(tag)
+		filled, err := globals.translateTags(tag)
 		if err != nil {
 			return nil, err
 		}
-		if constant, ok := filled.constant(); !ok || constant != tag {
-			value = celf(textKind, "§0.replace(§1, §2)", value, quoted(tag), filled.cel())
+		if constant, ok := filled.asConstant(); !ok || constant != tag {
+			value = formatCEL(textKind, "§0.replace(§1, §2)", value, stringLiteral(tag), filled.toCEL())
 		}
 	}
-	return valued(value), nil
+	return expressionText(value), nil
 }
 
 // finishParameters writes the parameters into the spec. A parameter is fixed if the import has used its value as a
@@ -127,35 +127,35 @@ func (im *importer) finishParameters() (guardTask *v1alpha1.Task) {
 		im.out.Parameters, im.comments["parameters/"+p.name] = append(im.out.Parameters, out), p.at.comment()
 		if p.fixed {
 			im.note(p.at, fmt.Sprintf("%s is used where an expression cannot stand, so it is fixed at %.60q; import again with -p to change it", p.name, *p.value))
-			fixed, changed = append(fixed, p.name), or(changed, binary(celf(textKind, "toText(§0)", variable("params").field(p.name, dynamic)), "!=", quoted(*p.value), boolKind))
+			fixed, changed = append(fixed, p.name), or(changed, binaryExpr(formatCEL(textKind, "toText(§0)", variableExpr("params").field(p.name, dynamic)), "!=", stringLiteral(*p.value), boolKind))
 		}
 	}
 	if fixed == nil {
 		return nil
 	}
-	return &v1alpha1.Task{When: jsonValue(changed.template()), Fail: escapeMarkers("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
+	return &v1alpha1.Task{When: jsonValue(changed.wrapInDelimiters()), Fail: escapeExpressionOpeners("the import fixed the values of " + strings.Join(fixed, ", ") + "; import again with -p to change them")}
 }
 
 var parameterName = regexp.MustCompile(`workflow\.parameters(?:\.|\[\\?['"])([-\w]+)`)
 
-// declaresAllIn reports whether the Workflow has every parameter that a value reads.
-func (im *importer) declaresAllIn(value located) bool {
+// declaresAllParametersIn reports whether the Workflow has every parameter that a value reads.
+func (im *importer) declaresAllParametersIn(value located) bool {
 	return !slices.ContainsFunc(parameterName.FindAllSubmatch(value.raw, -1), func(m [][]byte) bool { return im.parameterIndex(string(m[1])) < 0 })
 }
 
-// checkParameters refuses a -p flag for a parameter that nothing declares or uses. Otherwise a misspelt name would be
+// checkGivenParametersExist refuses a -p flag for a parameter that nothing declares or uses. Otherwise a misspelt name would be
 // ignored, and the Workflow would run with the default value.
-func checkParameters(sources []*source, given map[string]string) error {
+func checkGivenParametersExist(sources []*sourceObject, given map[string]string) error {
 	var known []string
 	for _, s := range sources {
 		quiet := &importer{}
-		holders := []located{s.spec.at("arguments")}
-		for _, template := range quiet.items(s.spec.at("templates")) {
-			holders = append(holders, quiet.object(template).at("inputs"))
+		holders := []located{s.spec.fieldAt("arguments")}
+		for _, template := range quiet.decodeList(s.spec.fieldAt("templates")) {
+			holders = append(holders, quiet.decodeObject(template).fieldAt("inputs"))
 		}
 		for _, holder := range holders {
-			for _, item := range quiet.items(quiet.object(holder).at("parameters")) {
-				known = append(known, asText(quiet.object(item).at("name").raw))
+			for _, item := range quiet.decodeList(quiet.decodeObject(holder).fieldAt("parameters")) {
+				known = append(known, asText(quiet.decodeObject(item).fieldAt("name").raw))
 			}
 		}
 		for _, match := range parameterName.FindAllSubmatch(s.spec.raw, -1) {

@@ -42,8 +42,8 @@ type pod struct {
 	sources []located
 }
 
-// pod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
-func (b *binding) pod(templateFields object, s *scope) *pod {
+// buildPod builds a template's pod as Argo's workflow/controller/workflowpod.go does.
+func (b *boundCall) buildPod(templateFields object, s *scope) *pod {
 	p := &pod{importer: b.importer, sources: slices.Concat(slices.Collect(maps.Values(templateFields.fields)), b.defaults.volumes, []located{b.defaults.patch, b.defaults.metadata})}
 	slices.SortFunc(p.sources, func(x, y located) int { return strings.Compare(x.path, y.path) })
 	spec := object{templateFields.located, map[string]located{}}
@@ -52,14 +52,14 @@ func (b *binding) pod(templateFields object, s *scope) *pod {
 		candidates := []located{b.defaults.fields[key], templateFields.pop(key)}
 		// The calling dag or steps template takes precedence over the Workflow, as in Argo's addSchedulingConstraints.
 		if around := b.caller.template; around != nil && slices.Contains([]string{"nodeSelector", "affinity", "tolerations"}, key) {
-			candidates = slices.Insert(candidates, 1, around.fields.at(key))
+			candidates = slices.Insert(candidates, 1, around.fields.fieldAt(key))
 		}
 		for _, value := range candidates {
 			if raw := string(value.raw); raw == "" || raw == `""` || raw == "[]" || (raw == "{}" && key == "nodeSelector") {
 				continue
 			}
 			if p.sources = append(p.sources, value); key == "hostAliases" && spec.has(key) {
-				value.raw = encode(slices.Concat(decode[[]json.RawMessage](b.importer, spec.at(key)), decode[[]json.RawMessage](b.importer, value)))
+				value.raw = encodeJSON(slices.Concat(decode[[]json.RawMessage](b.importer, spec.fieldAt(key)), decode[[]json.RawMessage](b.importer, value)))
 			}
 			spec.fields[key] = value
 		}
@@ -67,31 +67,31 @@ func (b *binding) pod(templateFields object, s *scope) *pod {
 	if resources := spec.pop("podResources"); resources.raw != nil {
 		spec.fields["resources"] = resources
 	}
-	p.unpatched = strict[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
+	p.unpatched = decodeKubernetesType[corev1.PodSpec](b.importer, located{raw: spec.encode(), source: templateFields.source, path: templateFields.path})
 	for _, value := range []located{b.defaults.metadata, templateFields.pop("metadata")} {
 		meta := decode[metadata](b.importer, value)
-		p.metadata.Labels, p.metadata.Annotations = joined(p.metadata.Labels, meta.Labels), joined(p.metadata.Annotations, meta.Annotations)
+		p.metadata.Labels, p.metadata.Annotations = mergeMaps(p.metadata.Labels, meta.Labels), mergeMaps(p.metadata.Annotations, meta.Annotations)
 	}
-	container := b.object(templateFields.pop(b.template.kind))
+	container := b.decodeObject(templateFields.pop(b.template.kind))
 	p.script = container.pop("source")
 	container.raw = container.encode()
-	main := strict[corev1.Container](b.importer, container.located)
+	main := decodeKubernetesType[corev1.Container](b.importer, container.located)
 	main.Name = "main"
-	p.unpatched.Containers = append([]corev1.Container{main}, p.companions(templateFields.pop("sidecars"), main)...)
-	p.unpatched.InitContainers = p.companions(templateFields.pop("initContainers"), main)
-	p.addMountedVolumes(slices.Concat(b.items(templateFields.pop("volumes")), b.defaults.volumes), s)
-	p.addArgosVariables(templateFields.at("podSpecPatch"))
+	p.unpatched.Containers = append([]corev1.Container{main}, p.readExtraContainers(templateFields.pop("sidecars"), main)...)
+	p.unpatched.InitContainers = p.readExtraContainers(templateFields.pop("initContainers"), main)
+	p.addMountedVolumes(slices.Concat(b.decodeList(templateFields.pop("volumes")), b.defaults.volumes), s)
+	p.addArgoEnvVars(templateFields.fieldAt("podSpecPatch"))
 
-	patched := located{raw: encode(p.unpatched), source: templateFields.source, path: templateFields.path}
+	patched := located{raw: encodeJSON(p.unpatched), source: templateFields.source, path: templateFields.path}
 	for _, patch := range []located{b.defaults.patch, templateFields.pop("podSpecPatch")} {
-		patched.raw = s.patched(patched.raw, patch)
+		patched.raw = s.applyPodSpecPatch(patched.raw, patch)
 	}
-	p.split(b.object(patched))
+	p.splitOutContainers(b.decodeObject(patched))
 	return p
 }
 
-// strict decodes a Kubernetes type. Unknown fields are dropped, as Argo drops them.
-func strict[T any](im *importer, value located) T {
+// decodeKubernetesType decodes a Kubernetes type. Unknown fields are dropped, as Argo drops them.
+func decodeKubernetesType[T any](im *importer, value located) T {
 	decoded, errs := strictjson.Decode[T](value.raw, nil)
 	for _, err := range errs {
 		at := located{source: value.source, path: value.path + "." + err.Field}
@@ -104,14 +104,14 @@ func strict[T any](im *importer, value located) T {
 	return decoded
 }
 
-// companions reads sidecars or init containers.
-func (p *pod) companions(list located, main corev1.Container) []corev1.Container {
+// readExtraContainers reads sidecars or init containers.
+func (p *pod) readExtraContainers(list located, main corev1.Container) []corev1.Container {
 	var containers []corev1.Container
-	for _, item := range p.items(list) {
-		o := p.object(item)
-		mirror := take[bool](p.importer, o, "mirrorVolumeMounts")
+	for _, item := range p.decodeList(list) {
+		o := p.decodeObject(item)
+		mirror := popAndDecode[bool](p.importer, o, "mirrorVolumeMounts")
 		o.raw = o.encode()
-		c := strict[corev1.Container](p.importer, o.located)
+		c := decodeKubernetesType[corev1.Container](p.importer, o.located)
 		for _, mount := range main.VolumeMounts {
 			if mirror && !slices.ContainsFunc(c.VolumeMounts, func(own corev1.VolumeMount) bool { return own.MountPath == mount.MountPath }) {
 				c.VolumeMounts = append(c.VolumeMounts, mount)
@@ -127,7 +127,7 @@ func (p *pod) companions(list located, main corev1.Container) []corev1.Container
 func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	spec, used := &p.unpatched, map[string]bool{}
 	nameOf := func(name string) string {
-		if constant, err := s.constantText(name); err == nil {
+		if constant, err := s.resolveTagsToConstant(name); err == nil {
 			return constant
 		}
 		return name
@@ -145,11 +145,11 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 		return slices.ContainsFunc(p.out.VolumeClaims, func(claim v1alpha1.VolumeClaim) bool { return claim.Name == name })
 	}
 	for _, item := range volumes {
-		name := asText(p.object(item).at("name").raw)
-		if p.spend(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
+		name := asText(p.decodeObject(item).fieldAt("name").raw)
+		if p.chargeWorkBudget(1 + len(item.raw)/bytesPerWork); len(used) == 0 || !used[nameOf(name)] {
 			continue
 		}
-		volume := strict[corev1.Volume](p.importer, item)
+		volume := decodeKubernetesType[corev1.Volume](p.importer, item)
 		volume.Name = nameOf(name)
 		if claim := volume.PersistentVolumeClaim; claim != nil && isClaim(claim.ClaimName) {
 			p.noteBehaviorChange(item, "this claim has the name of one of volumeClaimTemplates, which Duopool would mount in its place; rename that one")
@@ -161,7 +161,7 @@ func (p *pod) addMountedVolumes(volumes []located, s *scope) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(used)) {
 		if !isClaim(name) {
-			p.noteBehaviorChange(p.locate(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
+			p.noteBehaviorChange(p.findSourceField(name), fmt.Sprintf("no volume is named %q; Argo takes them from the template and from the Workflow that runs, not from a library", name))
 		}
 	}
 }
@@ -174,13 +174,13 @@ var (
 	argoLabel     = regexp.MustCompile(`workflows\.argoproj\.io/workflow($|[^-\w])`)
 )
 
-// addArgosVariables sets each of Argo's environment variables that the pod mentions.
-func (p *pod) addArgosVariables(patch located) {
-	text := slices.Concat(encode(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
+// addArgoEnvVars sets each of Argo's environment variables that the pod mentions.
+func (p *pod) addArgoEnvVars(patch located) {
+	text := slices.Concat(encodeJSON(p.unpatched), p.script.raw, patch.raw, p.defaults.patch.raw)
 	text = argoLabel.ReplaceAll(text, []byte("$1"))
 	for _, found := range argoInternals.FindAll(text, -1) {
 		name := strings.TrimLeft(string(found), `['"\`)
-		p.noteBehaviorChange(p.locate(name), name+" is part of Argo's own pods, and Duopool's have none")
+		p.noteBehaviorChange(p.findSourceField(name), name+" is part of Argo's own pods, and Duopool's have none")
 	}
 	for _, found := range argoVariable.FindAll(text, -1) {
 		env := corev1.EnvVar{Name: string(found), Value: map[string]string{
@@ -198,7 +198,7 @@ func (p *pod) addArgosVariables(patch located) {
 				case env.Value != "":
 					list[i].Env = append(list[i].Env, own)
 				default:
-					p.noteBehaviorChange(p.locate(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
+					p.noteBehaviorChange(p.findSourceField(env.Name), "Argo sets "+env.Name+", and Duopool has nothing like it")
 				}
 			}
 		}
@@ -212,9 +212,9 @@ var (
 	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
-// patched applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
+// applyPodSpecPatch applies a podSpecPatch to a pod's spec. Argo substitutes {{tags}} before it parses the patch. Here a tag that is
 // a value or a key in the patch stays an expression, and the value of any other tag must be known before the run.
-func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
+func (s *scope) applyPodSpecPatch(spec json.RawMessage, patch located) json.RawMessage {
 	text := asText(patch.raw)
 	if strings.TrimSpace(text) == "" {
 		return spec
@@ -228,11 +228,11 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 		return fmt.Sprintf("ArgoTag%dEnd", len(tags)-1)
 	})))
 	if needsValues := err != nil || raw[0] != '{' || placeholderAsPart.Match(raw); len(tags) > 0 && (needsValues || placeholderAsKey.Match(raw)) {
-		switch constant, unknown := s.constantText(text); {
+		switch constant, unknown := s.resolveTagsToConstant(text); {
 		case unknown == nil:
 			raw, err = yaml.YAMLToJSON([]byte(constant))
 		case needsValues:
-			s.loseIf(patch, unknown)
+			s.noteErrorAsBehaviorChange(patch, unknown)
 			return spec
 		}
 	}
@@ -245,13 +245,13 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 		}
 	}
 	if err == nil {
-		raw, err = dag.Patch(spec, raw, corev1.PodSpec{})
+		raw, err = dag.StrategicMergePatch(spec, raw, corev1.PodSpec{})
 	}
 	if err != nil {
 		s.noteBehaviorChange(patch, "could not be applied: "+err.Error())
 		return spec
 	}
-	return mapStrings(raw, func(text string, _ bool) string {
+	return replaceJSONStrings(raw, func(text string, _ bool) string {
 		return placeholder.ReplaceAllStringFunc(text, func(found string) string {
 			if i, _ := strconv.Atoi(placeholder.FindStringSubmatch(found)[1]); i < len(tags) {
 				return tags[i]
@@ -261,16 +261,16 @@ func (s *scope) patched(spec json.RawMessage, patch located) json.RawMessage {
 	})
 }
 
-// split moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
-func (p *pod) split(spec object) {
+// splitOutContainers moves the containers out of the spec, and drops Argo's own containers, which a patch may have named.
+func (p *pod) splitOutContainers(spec object) {
 	p.spec, p.main = spec, object{fields: map[string]located{}}
 	for _, list := range []string{"initContainers", "containers"} {
-		for _, item := range p.items(spec.pop(list)) {
-			switch c, name := p.object(item), asText(p.object(item).at("name").raw); {
+		for _, item := range p.decodeList(spec.pop(list)) {
+			switch c, name := p.decodeObject(item), asText(p.decodeObject(item).fieldAt("name").raw); {
 			case list == "containers" && name == "main":
 				p.main = c
 			case !c.has("image") && slices.Contains([]string{"init", "wait", "supervisor"}, name):
-				p.note(p.locate(name), "the patch of Argo's own container "+name+" is left out")
+				p.note(p.findSourceField(name), "the patch of Argo's own container "+name+" is left out")
 			case list == "initContainers":
 				p.init = append(p.init, c)
 			default:
@@ -280,73 +280,73 @@ func (p *pod) split(spec object) {
 	}
 }
 
-// locate returns the field of the imported files that a piece of the pod's text came from, so that a note can give its
+// findSourceField returns the field of the imported files that a piece of the pod's text came from, so that a note can give its
 // line.
-func (p *pod) locate(text string) located {
+func (p *pod) findSourceField(text string) located {
 	for _, source := range p.sources {
-		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encode(source.raw), bytes.Trim(encode(first), `"`)) {
+		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encodeJSON(source.raw), bytes.Trim(encodeJSON(first), `"`)) {
 			return source
 		}
 	}
 	return p.spec.located
 }
 
-// translate returns the pod as JSON for a Duopool template, with Argo's {{tags}} translated into expressions.
-func (p *pod) translate(s *scope) json.RawMessage {
-	computed := p.takeComputedMaps(s)
+// toTemplateJSON returns the pod as JSON for a Duopool template, with Argo's {{tags}} translated into expressions.
+func (p *pod) toTemplateJSON(s *scope) json.RawMessage {
+	computed := p.extractMapsWithComputedKeys(s)
 	var init []json.RawMessage
 	for i, c := range slices.Concat(p.init, p.others) {
 		// Sidecars become init containers that restart, so that the kubelet stops them and the pod keeps their logs.
 		if i >= len(p.init) {
-			c.set("restartPolicy", encode(corev1.ContainerRestartPolicyAlways))
+			c.set("restartPolicy", encodeJSON(corev1.ContainerRestartPolicyAlways))
 		}
 		init = append(init, c.encode())
 	}
 	spec := p.spec.clone()
-	if spec.set("containers", encode([]json.RawMessage{p.main.encode()})); init != nil {
-		spec.set("initContainers", encode(init))
+	if spec.set("containers", encodeJSON([]json.RawMessage{p.main.encode()})); init != nil {
+		spec.set("initContainers", encodeJSON(init))
 	}
 	spec.pop("restartPolicy")
-	raw := encode(map[string]json.RawMessage{"metadata": encode(p.metadata), "spec": spec.encode()})
-	return mapStrings(raw, func(text string, isKey bool) string {
+	raw := encodeJSON(map[string]json.RawMessage{"metadata": encodeJSON(p.metadata), "spec": spec.encode()})
+	return replaceJSONStrings(raw, func(text string, isKey bool) string {
 		if whole, isComputed := computed[text]; isComputed {
-			return whole.template()
+			return whole.wrapInDelimiters()
 		}
 		own := argoLabel.ReplaceAllString(text, v1alpha1.LabelWorkflow+"$1")
 		if isKey {
-			constant, err := s.constantText(own)
-			p.loseAt(text, err)
+			constant, err := s.resolveTagsToConstant(own)
+			p.noteErrorAtText(text, err)
 			return constant
 		}
-		w, err := s.words(own)
-		p.loseAt(text, err)
+		w, err := s.translateTags(own)
+		p.noteErrorAtText(text, err)
 		return w.String()
 	})
 }
 
-// takeComputedMaps finds each nodeSelector, and each map of resources, that has a key which is known only at run time. It
+// extractMapsWithComputedKeys finds each nodeSelector, and each map of resources, that has a key which is known only at run time. It
 // replaces the map with a marker string, and returns, for each marker, an expression that builds the map.
-func (p *pod) takeComputedMaps(s *scope) map[string]cel {
-	computed := map[string]cel{}
+func (p *pod) extractMapsWithComputedKeys(s *scope) map[string]celExpr {
+	computed := map[string]celExpr{}
 	take := func(holder object, key string) {
-		entries := p.object(holder.at(key)).fields
+		entries := p.decodeObject(holder.fieldAt(key)).fields
 		names := slices.Sorted(maps.Keys(entries))
-		if !slices.ContainsFunc(names, func(name string) bool { _, err := s.constantText(name); return err != nil }) {
+		if !slices.ContainsFunc(names, func(name string) bool { _, err := s.resolveTagsToConstant(name); return err != nil }) {
 			return
 		}
-		var pairs []cel
+		var pairs []celExpr
 		for _, name := range names {
-			own, err := s.words(name)
-			p.loseAt(name, err)
-			pairs = append(pairs, own.cel(), s.translate(entries[name]).cel())
+			own, err := s.translateTags(name)
+			p.noteErrorAtText(name, err)
+			pairs = append(pairs, own.toCEL(), s.translateField(entries[name]).toCEL())
 		}
 		standIn := fmt.Sprintf("ArgoMap%dEnd", len(computed))
-		computed[standIn] = mapOf(pairs...)
-		holder.set(key, encode(standIn))
+		computed[standIn] = mapLiteral(pairs...)
+		holder.set(key, encodeJSON(standIn))
 	}
 	take(p.spec, "nodeSelector")
 	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
-		if resources := p.object(c.at("resources")); len(resources.fields) > 0 {
+		if resources := p.decodeObject(c.fieldAt("resources")); len(resources.fields) > 0 {
 			take(resources, "limits")
 			take(resources, "requests")
 			c.set("resources", resources.encode())
@@ -355,8 +355,8 @@ func (p *pod) takeComputedMaps(s *scope) map[string]cel {
 	return computed
 }
 
-func (p *pod) loseAt(text string, err error) {
+func (p *pod) noteErrorAtText(text string, err error) {
 	if err != nil {
-		p.loseIf(p.locate(cmp.Or(anyTag.FindString(text), text)), err)
+		p.noteErrorAsBehaviorChange(p.findSourceField(cmp.Or(anyTag.FindString(text), text)), err)
 	}
 }

@@ -125,7 +125,7 @@ func TestPodsAreArgos(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, pods := run(t, c.input)
-			pod := string(encode(pods[0]))
+			pod := string(encodeJSON(pods[0]))
 			for _, part := range c.parts {
 				if text, absent := strings.CutPrefix(part, "!"); strings.Contains(pod, text) == absent {
 					t.Errorf("want %s in %s", part, pod)

@@ -23,9 +23,9 @@ var (
 )
 
 // choosePool gives a task a duration on the pool where Argo ran it. It adds a hint if the task might run on either pool.
-func (b *binding) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
+func (b *boundCall) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
 	hint := ""
-	switch byResource, bySelector := b.asksForGPU(p), selectsGPU(p); {
+	switch byResource, bySelector := b.asksForGPU(p), selectsGPUNodes(p); {
 	case byResource || bySelector:
 		task.Duration.B = v1alpha1.DurationAuto
 		hint = "if it also runs without a GPU, add a: auto, and move what asks for one from the pod of its template to onB"
@@ -48,18 +48,18 @@ func (b *binding) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
 
 // asksForGPU reports whether a pod needs a GPU. It uses each parameter's current value, but does not forbid runs to change
 // that value.
-func (b *binding) asksForGPU(p *pod) bool {
+func (b *boundCall) asksForGPU(p *pod) bool {
 	// A resource claim's name is the only clue to the kind of device.
-	if accelerator.Match(p.spec.at("resourceClaims").raw) {
+	if accelerator.Match(p.spec.fieldAt("resourceClaims").raw) {
 		return true
 	}
 	for _, c := range slices.Concat(p.init, p.others, []object{p.main}) {
-		resources := b.object(c.at("resources"))
+		resources := b.decodeObject(c.fieldAt("resources"))
 		for _, key := range []string{"limits", "requests"} {
-			for name, amount := range b.object(resources.at(key)).fields {
+			for name, amount := range b.decodeObject(resources.fieldAt(key)).fields {
 				// A resource whose name is known only at run time is unlikely to be CPU or memory.
-				name = b.valueNow(name)
-				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.valueNow(asText(amount.raw)) != "0" {
+				name = b.substituteCurrentValues(name)
+				if isDevice := accelerator.MatchString(name) && strings.Contains(name, "/"); (isDevice || anyTag.MatchString(name)) && b.substituteCurrentValues(asText(amount.raw)) != "0" {
 					return true
 				}
 			}
@@ -68,8 +68,8 @@ func (b *binding) asksForGPU(p *pod) bool {
 	return false
 }
 
-func (b *binding) valueNow(text string) string {
-	fixed, mustFix := map[*parameter]bool{}, b.mustFix
+func (b *boundCall) substituteCurrentValues(text string) string {
+	fixed, mustFix := map[*parameter]bool{}, b.mustBeConstant
 	for _, p := range b.importer.parameters {
 		fixed[p] = p.fixed
 	}
@@ -77,14 +77,14 @@ func (b *binding) valueNow(text string) string {
 		for _, p := range b.importer.parameters {
 			p.fixed = fixed[p]
 		}
-		b.mustFix = mustFix
+		b.mustBeConstant = mustFix
 	}()
-	b.mustFix = map[string]bool{}
-	now, _ := b.inlined().constantText(text) // Text whose value is not known is returned unchanged.
+	b.mustBeConstant = map[string]bool{}
+	now, _ := b.scopeWithInlinedInputs().resolveTagsToConstant(text) // Text whose value is not known is returned unchanged.
 	return now
 }
 
-func selectsGPU(p *pod) bool {
+func selectsGPUNodes(p *pod) bool {
 	selects := func(key string, values ...string) bool {
 		if slices.ContainsFunc(values, negative.MatchString) {
 			return false
@@ -94,13 +94,13 @@ func selectsGPU(p *pod) bool {
 			return !accelerator.MatchString(value) && (!aboutMachine || !gpuMachine.MatchString(value))
 		}))
 	}
-	for key, value := range p.object(p.spec.at("nodeSelector")).fields {
+	for key, value := range p.decodeObject(p.spec.fieldAt("nodeSelector")).fields {
 		if selects(key, asText(value.raw)) {
 			return true
 		}
 	}
 	var affinity corev1.Affinity
-	_ = json.Unmarshal(p.spec.at("affinity").raw, &affinity) // An affinity that cannot be decoded selects no nodes.
+	_ = json.Unmarshal(p.spec.fieldAt("affinity").raw, &affinity) // An affinity that cannot be decoded selects no nodes.
 	if affinity.NodeAffinity == nil || affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution == nil {
 		return false
 	}

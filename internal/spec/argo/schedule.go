@@ -4,7 +4,7 @@ import "github.com/duopool/duopool/apis/v1alpha1"
 
 // defaultStartingDeadline is the startingDeadlineSeconds given to a schedule that has none. Without a deadline, Argo skips
 // a tick that it has missed or that overlaps a run, while Duopool would run it late, as a CronJob does.
-const onTime = 60
+const defaultStartingDeadline = 60
 
 // readSchedule adds one spec to im.schedules for each of a CronWorkflow's schedules.
 func (im *importer) readSchedule() {
@@ -13,15 +13,15 @@ func (im *importer) readSchedule() {
 	}
 	o, spec := im.source.schedule.clone(), im.schedules[0]
 	o.pop("workflowMetadata")
-	spec.TimeZone, spec.Suspend = take[string](im, o, "timezone"), take[bool](im, o, "suspend")
-	spec.ConcurrencyPolicy = take[v1alpha1.ConcurrencyPolicy](im, o, "concurrencyPolicy")
-	spec.SuccessfulJobsHistoryLimit, spec.FailedJobsHistoryLimit = take[*int32](im, o, "successfulJobsHistoryLimit"), take[*int32](im, o, "failedJobsHistoryLimit")
-	if spec.StartingDeadlineSeconds = take[*int64](im, o, "startingDeadlineSeconds"); spec.StartingDeadlineSeconds == nil || *spec.StartingDeadlineSeconds == 0 {
-		spec.StartingDeadlineSeconds = new(int64(onTime))
+	spec.TimeZone, spec.Suspend = popAndDecode[string](im, o, "timezone"), popAndDecode[bool](im, o, "suspend")
+	spec.ConcurrencyPolicy = popAndDecode[v1alpha1.ConcurrencyPolicy](im, o, "concurrencyPolicy")
+	spec.SuccessfulJobsHistoryLimit, spec.FailedJobsHistoryLimit = popAndDecode[*int32](im, o, "successfulJobsHistoryLimit"), popAndDecode[*int32](im, o, "failedJobsHistoryLimit")
+	if spec.StartingDeadlineSeconds = popAndDecode[*int64](im, o, "startingDeadlineSeconds"); spec.StartingDeadlineSeconds == nil || *spec.StartingDeadlineSeconds == 0 {
+		spec.StartingDeadlineSeconds = new(int64(defaultStartingDeadline))
 	}
-	list := o.at("schedules")
-	all := take[[]string](im, o, "schedules")
-	if one := take[string](im, o, "schedule"); one != "" {
+	list := o.fieldAt("schedules")
+	all := popAndDecode[[]string](im, o, "schedules")
+	if one := popAndDecode[string](im, o, "schedule"); one != "" {
 		all = []string{one}
 	}
 	switch {
@@ -37,5 +37,5 @@ func (im *importer) readSchedule() {
 	for _, spec.Schedule = range all {
 		im.schedules = append(im.schedules, spec)
 	}
-	im.reportUnused(o)
+	im.reportUnusedFields(o)
 }

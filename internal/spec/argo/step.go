@@ -19,26 +19,26 @@ type step struct {
 	// children is nil in a steps template.
 	parents, children []*step
 	// depends is nil if the step only needs its parents to end successfully.
-	depends *dependency
+	depends *dependsExpr
 	// continueOnFailure and continueOnError are the step's continueOn.failed and continueOn.error.
-	continueOn, continueOnError bool
+	continueOnFailure, continueOnError bool
 	// mayFail is true if the task gets allowFailure. The conditions of the dependent tasks must then test whether this task
 	// failed.
 	mayFail bool
 
 	// reached is the condition that the step's `depends` holds, so that Argo does not omit the step. when is the condition
 	// that the step's `when` holds, so that Argo does not skip the step.
-	reached, when cel
+	reached, when celExpr
 	loop          *loop
 	task          v1alpha1.Task
 	// result is nil until the step is converted.
-	result *result
+	result *taskOutputs
 	// after has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
 	// the step's outcome must count as a failure.
 	after []v1alpha1.Task
 }
 
-func (s *step) lastTask() string {
+func (s *step) lastTaskName() string {
 	if len(s.after) > 0 {
 		return s.after[len(s.after)-1].Name
 	}
@@ -48,39 +48,39 @@ func (s *step) lastTask() string {
 func (s *step) convert(listPath string) {
 	g := s.graph
 	for _, parent := range s.parents {
-		s.task.DependsOn = append(s.task.DependsOn, parent.lastTask())
+		s.task.DependsOn = append(s.task.DependsOn, parent.lastTaskName())
 	}
 	s.reached = s.dependsCondition()
 	own := *g.scope
 	own.runsAfterFailure = s.runsAfterFailureOf
 	s.loop = own.readLoop(s.fields)
 	own.loop = s.loop
-	s.when = own.condition(s.fields.pop("when"))
-	s.task.When, s.task.AllowFailure = conditionValue(and(s.reached, s.when)), s.mayFail
+	s.when = own.translateWhen(s.fields.pop("when"))
+	s.task.When, s.task.AllowFailure = whenFieldValue(and(s.reached, s.when)), s.mayFail
 	if s.loop != nil {
 		// A `when` that reads the item is evaluated after forEach. The list may not exist if Argo would omit the step, so
 		// forEach itself tests for that, and gives an empty list.
-		if s.task.ForEach, s.loop.filtered = s.loop.value(), s.loop.read; s.loop.filtered && s.reached != always {
-			s.task.ForEach, s.task.When = jsonValue(choose(s.reached, s.loop.list, listOf()).template()), conditionValue(s.when)
+		if s.task.ForEach, s.loop.filtered = s.loop.forEachValue(), s.loop.read; s.loop.filtered && s.reached != always {
+			s.task.ForEach, s.task.When = jsonValue(ternaryExpr(s.reached, s.loop.list, listLiteral()).wrapInDelimiters()), whenFieldValue(s.when)
 		}
 	}
-	s.result = own.newCall(own.templateFor(s.fields), s.fields).fill(&s.task, listPath)
+	s.result = own.newCall(own.templateFor(s.fields), s.fields).fillTask(&s.task, listPath)
 	s.convertExitHook(listPath)
-	s.stopAtError(listPath)
-	g.reportUnused(s.fields)
+	s.addTaskFailingOnError(listPath)
+	g.reportUnusedFields(s.fields)
 }
 
 // convertExitHook adds a task that runs after the step, however the step ends. A failure of the hook does not fail the
 // Workflow.
 func (s *step) convertExitHook(listPath string) {
 	g := s.graph
-	hooks := g.object(s.fields.pop("hooks"))
-	hook := g.object(hooks.pop("exit"))
+	hooks := g.decodeObject(s.fields.pop("hooks"))
+	hook := g.decodeObject(hooks.pop("exit"))
 	if named := s.fields.pop("onExit"); asText(named.raw) != "" {
 		hook = object{named, map[string]located{"template": named}}
 	}
 	for key := range hooks.fields {
-		g.noteBehaviorChange(hooks.at(key), explanations["hooks"])
+		g.noteBehaviorChange(hooks.fieldAt(key), explanations["hooks"])
 	}
 	switch {
 	case hook.raw == nil:
@@ -90,70 +90,70 @@ func (s *step) convertExitHook(listPath string) {
 		return
 	}
 	own := *g.scope
-	var when cel
+	var when celExpr
 	own.runsAfterFailure = func(other *step) bool {
-		return (other == s || s.runsAfterFailureOf(other)) && !falseAfterFailure(when, other)
+		return (other == s || s.runsAfterFailureOf(other)) && !isFalseAfterFailureOf(when, other)
 	}
 	c, when := own.hookCall(hook)
 	task := v1alpha1.Task{Name: g.uniqueName(listPath, s.name+"-exit"), DependsOn: []string{s.task.Name}, AllowFailure: true}
-	task.When = conditionValue(and(not(s.omittedOrSkipped()), when))
-	c.fill(&task, listPath).keepUnread(&task)
+	task.When = whenFieldValue(and(not(s.omittedOrSkippedCondition()), when))
+	c.fillTask(&task, listPath).keepUnreadFiles(&task)
 	if s.after = []v1alpha1.Task{task}; !s.mayFail {
 		s.task.AllowFailure = true
 		s.after = append(s.after, v1alpha1.Task{
-			Name: g.uniqueName(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: conditionValue(s.phaseIs(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
+			Name: g.uniqueName(listPath, s.name+"-result"), DependsOn: []string{task.Name}, When: whenFieldValue(s.phaseCondition(v1alpha1.TaskFailed)), Fail: s.task.Name + " failed",
 		})
 	}
 }
 
-func (s *step) ref() cel { return variable("tasks").field(s.task.Name, dynamic) }
+func (s *step) taskExpr() celExpr { return variableExpr("tasks").field(s.task.Name, dynamic) }
 
-func (s *step) phaseIs(phase v1alpha1.TaskPhase) cel {
-	return binary(s.ref().field("phase", wordKind), "==", quoted(string(phase)), boolKind)
+func (s *step) phaseCondition(phase v1alpha1.TaskPhase) celExpr {
+	return binaryExpr(s.taskExpr().field("phase", safeTextKind), "==", stringLiteral(string(phase)), boolKind)
 }
 
 // mayLackOutputs reports whether a later step can run although this one has not succeeded.
 func (s *step) mayLackOutputs() bool { return s.task.When != nil || s.task.AllowFailure }
 
-// variable translates steps.NAME.FIELD (buildLocalScope in Argo's workflow/controller/operator.go).
-func (s *step) variable(field string) (words, error) {
+// translateStepVariable translates steps.NAME.FIELD (buildLocalScope in Argo's workflow/controller/operator.go).
+func (s *step) translateStepVariable(field string) (translatedText, error) {
 	switch {
 	case s.result == nil:
 		return nil, fmt.Errorf("it does not depend on %s", s.name)
-	case s.result.missing:
+	case s.result.notImported:
 		return nil, fmt.Errorf("%s does not carry over", s.name)
 	case field == "status":
-		return valued(s.status()), nil
+		return expressionText(s.argoStatusExpr()), nil
 	case field == "startedAt" || field == "finishedAt":
-		return formatTime(celf(timeKind, "§0.orValue(workflow.createdAt)", s.ref().optional(field)), rfc3339), nil
+		return formatTime(formatCEL(timeKind, "§0.orValue(workflow.createdAt)", s.taskExpr().optionalField(field)), rfc3339), nil
 	case field == "exitCode" && s.loop == nil && s.task.Graph == "":
-		return valued(s.ref().field(field, intKind)), nil
+		return expressionText(s.taskExpr().field(field, intKind)), nil
 	case field == "outputs.parameters" && s.loop != nil:
-		var entries []cel
+		var entries []celExpr
 		for _, name := range slices.Sorted(maps.Keys(s.result.outputs)) {
-			entries = append(entries, quoted(name), celf(dynamic, "§0[i]", s.outputs().field(s.result.outputs[name], listKind)))
+			entries = append(entries, stringLiteral(name), formatCEL(dynamic, "§0[i]", s.outputsExpr().field(s.result.outputs[name], listKind)))
 		}
 		if entries == nil {
-			return literal("[]"), nil
+			return literalText("[]"), nil
 		}
-		return valued(asJSON(s.eachSuccess(mapOf(entries...)))), nil
+		return expressionText(toJSONExpr(s.mapSucceededItems(mapLiteral(entries...)))), nil
 	}
 	name, err := s.outputName(field)
 	switch {
 	case err != nil:
 		return nil, err
 	case s.loop != nil:
-		return valued(s.gathered(name, field == "outputs.result")), nil
+		return expressionText(s.aggregateLoopOutput(name, field == "outputs.result")), nil
 	}
 	if otherwise := s.result.defaults[name]; otherwise.raw != nil && s.mayLackOutputs() {
-		return valued(celf(textKind, "§0.orValue(§1)", s.outputs().optional(name), (&scope{importer: s.graph.importer}).translate(otherwise).cel())), nil
+		return expressionText(formatCEL(textKind, "§0.orValue(§1)", s.outputsExpr().optionalField(name), (&scope{importer: s.graph.importer}).translateField(otherwise).toCEL())), nil
 	}
-	return valued(s.outputs().field(name, textKind)), nil
+	return expressionText(s.outputsExpr().field(name, textKind)), nil
 }
 
-func (s *step) outputs() cel { return s.ref().field("outputs", dynamic) }
+func (s *step) outputsExpr() celExpr { return s.taskExpr().field("outputs", dynamic) }
 
-func asJSON(c cel) cel { return celf(textKind, "argo.toJSON(§0)", c) }
+func toJSONExpr(c celExpr) celExpr { return formatCEL(textKind, "argo.toJSON(§0)", c) }
 
 // outputName returns Duopool's name for one of the step's outputs. As in Argo, the task captures its standard output only
 // if something reads outputs.result, so this function adds that output on first use.
@@ -175,49 +175,49 @@ func (s *step) outputName(field string) (string, error) {
 	return r.stdout, nil
 }
 
-// eachSuccess returns an expression that gives a list with one element for each item of the step's loop that has succeeded.
+// mapSucceededItems returns an expression that gives a list with one element for each item of the step's loop that has succeeded.
 // The expression `element` computes an element, and can read the item's index as i.
-func (s *step) eachSuccess(element cel) cel {
-	return celf(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.ref().field("phases", listKind), element)
+func (s *step) mapSucceededItems(element celExpr) celExpr {
+	return formatCEL(listKind, "§0.transformList(i, phase, phase == 'Succeeded', §1)", s.taskExpr().field("phases", listKind), element)
 }
 
-// gathered returns an expression that collects one output from all items of the step's loop into a JSON list, as Argo's
+// aggregateLoopOutput returns an expression that collects one output from all items of the step's loop into a JSON list, as Argo's
 // processAggregateNodeOutputs does. Each outputs.result is parsed as JSON. Output parameters are parsed only if all of them
 // are lists or maps.
-func (s *step) gathered(name string, isResult bool) cel {
-	all := s.outputs().field(name, listKind)
+func (s *step) aggregateLoopOutput(name string, isResult bool) celExpr {
+	all := s.outputsExpr().field(name, listKind)
 	if s.mayLackOutputs() {
-		all = s.eachSuccess(celf(dynamic, "§0[i]", all))
+		all = s.mapSucceededItems(formatCEL(dynamic, "§0[i]", all))
 	}
 	if isResult {
-		return celf(textKind, "argo.results(§0)", all)
+		return formatCEL(textKind, "argo.results(§0)", all)
 	}
-	return asJSON(celf(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
+	return toJSONExpr(formatCEL(listKind, `cel.bind(texts, §0, texts.all(text, text.matches(r'(?s)^\s*(\[.*\]|\{.*\})\s*$')) ? texts.map(text, argo.fromJSON(text)) : texts)`, all))
 }
 
-// optionalOutput translates an Argo variable into a CEL optional value. It returns false unless the variable is a step's
+// translateOptionalOutput translates an Argo variable into a CEL optional value. It returns false unless the variable is a step's
 // output that may be missing and has no default.
-func (s *scope) optionalOutput(name string) (cel, bool) {
+func (s *scope) translateOptionalOutput(name string) (celExpr, bool) {
 	parts := strings.SplitN(name, ".", 3)
 	if len(parts) < 3 || (parts[0] != "steps" && parts[0] != "tasks") {
-		return cel{}, false
+		return celExpr{}, false
 	}
 	from := s.steps[parts[1]]
 	if from == nil || from.result == nil || from.loop != nil || !from.mayLackOutputs() {
-		return cel{}, false
+		return celExpr{}, false
 	}
-	s.checkReadOfFailed(from, parts[2])
+	s.reportReadOfFailedStep(from, parts[2])
 	output, err := from.outputName(parts[2])
-	return from.outputs().optional(output), err == nil && from.result.defaults[output].raw == nil
+	return from.outputsExpr().optionalField(output), err == nil && from.result.defaults[output].raw == nil
 }
 
-// file translates steps.NAME.outputs.artifacts.FILE.
-func (s *step) file(name string) (cel, error) {
+// translateOutputArtifactRef translates steps.NAME.outputs.artifacts.FILE.
+func (s *step) translateOutputArtifactRef(name string) (celExpr, error) {
 	if s.result == nil || s.result.files[name] == "" || s.loop != nil {
-		return cel{}, fmt.Errorf("%s has no such artifact here", s.name)
+		return celExpr{}, fmt.Errorf("%s has no such artifact here", s.name)
 	}
 	if s.result.read != nil {
 		s.result.read[s.result.files[name]] = true
 	}
-	return s.ref().field("files", dynamic).field(s.result.files[name], dynamic), nil
+	return s.taskExpr().field("files", dynamic).field(s.result.files[name], dynamic), nil
 }

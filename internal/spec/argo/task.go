@@ -22,43 +22,43 @@ import (
 const scriptPath = "/argo/staging/script"
 
 // fillPodTask makes the task of a container or a script template.
-func (b *binding) fillPodTask(task *v1alpha1.Task, listPath string) *result {
+func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	fields := b.template.fields.clone()
 	fields.pop("retryStrategy")
-	outputs := b.object(fields.pop("outputs"))
+	outputs := b.decodeObject(fields.pop("outputs"))
 	inPod, inTask := b.podScopes(outputs)
-	retries, alsoErrors := b.retries()
-	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translate(fields.pop("timeout")).String(), inTask.seconds(fields.at("activeDeadlineSeconds"))))
+	retries, alsoErrors := b.translateRetryStrategy()
+	task.Timeout = v1alpha1.Duration(cmp.Or(inTask.translateField(fields.pop("timeout")).String(), inTask.translateSecondsToDuration(fields.fieldAt("activeDeadlineSeconds"))))
 	fields.pop("activeDeadlineSeconds")
 	if _, err := strconv.Atoi(string(task.Timeout)); err == nil {
 		task.Timeout += "s"
 	}
 
-	pod := b.pod(fields, inPod)
-	task.Consumes = b.consumptions(inTask, &pod.unpatched)
+	pod := b.buildPod(fields, inPod)
+	task.Consumes = b.translateInputArtifacts(inTask, &pod.unpatched)
 	hasCommand := pod.attachScript(task, inTask)
 	b.choosePool(task, pod, listPath)
-	translated := pod.translate(inPod)
+	translated := pod.toTemplateJSON(inPod)
 	task.Template = b.addTemplate(cmp.Or(b.template.name, task.Name), translated)
 	// Argo substitutes a value before the kubelet sees the pod, so the kubelet expands any $(NAME) in the value.
 	b.out.ExpandValues = b.out.ExpandValues || expr.Contains(string(translated)) || slices.ContainsFunc(task.Command, expr.Contains)
-	pod.shareFiles(task, hasCommand)
+	pod.setUmaskForSharedVolumes(task, hasCommand)
 	b.comments["templates/"+task.Template] = b.template.fields.comment()
-	r := inTask.podOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
-	if task.Retries, r.mayError = retries, mayError(task); retries > 0 && r.mayError && !alsoErrors {
+	r := inTask.translatePodOutputs(task, outputs, hasCommand, &pod.unpatched.Containers[0])
+	if task.Retries, r.mayError = retries, mayMissOutputOrFile(task); retries > 0 && r.mayError && !alsoErrors {
 		task.RetryErrors = new(false)
 	}
 	fields.pop("parallelism")
-	b.reportUnused(fields)
+	b.reportUnusedFields(fields)
 
 	for name, a := range b.arguments {
-		own := variable("inputs").field(name, textKind)
+		own := variableExpr("inputs").field(name, textKind)
 		// A task already sees its graph's inputs, so an input that is only passed on under the same name is left out.
-		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, valued(own)) && !slices.Equal(a.value, valued(own)) {
+		if read := inPod.inputs[name]; read.used && slices.Equal(read.value, expressionText(own)) && !slices.Equal(a.value, expressionText(own)) {
 			if task.Inputs == nil {
 				task.Inputs = map[string]v1alpha1.Value{}
 			}
-			task.Inputs[name] = *jsonValue(a.value.asValue())
+			task.Inputs[name] = *jsonValue(a.value.forJSONField())
 		}
 	}
 	return r
@@ -67,24 +67,24 @@ func (b *binding) fillPodTask(task *v1alpha1.Task, listPath string) *result {
 // podScopes returns two scopes for translating a template: one for its pod, and one for the task's own fields. In the
 // task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
 // replaced by the expression that the caller passes.
-func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
-	inPod, inTask = b.inlined(), b.inlined()
+func (b *boundCall) podScopes(outputs object) (inPod, inTask *scope) {
+	inPod, inTask = b.scopeWithInlinedInputs(), b.scopeWithInlinedInputs()
 	for name := range b.arguments {
-		inPod.inputs[name].value = valued(variable("inputs").field(name, textKind))
+		inPod.inputs[name].value = expressionText(variableExpr("inputs").field(name, textKind))
 		if !b.caller.hasInputNamed(name) {
 			inTask.inputs[name] = inPod.inputs[name]
 		}
 	}
 	paths := map[string]located{}
-	for prefix, items := range map[string]map[string]located{"outputs.artifacts.": b.named(outputs.at("artifacts")), "outputs.parameters.": b.named(outputs.at("parameters"))} {
+	for prefix, items := range map[string]map[string]located{"outputs.artifacts.": b.itemsByName(outputs.fieldAt("artifacts")), "outputs.parameters.": b.itemsByName(outputs.fieldAt("parameters"))} {
 		for name, item := range items {
-			if paths[prefix+name+".path"] = b.object(item).at("path"); prefix == "outputs.parameters." {
-				paths[prefix+name+".path"] = b.object(b.object(item).at("valueFrom")).at("path")
+			if paths[prefix+name+".path"] = b.decodeObject(item).fieldAt("path"); prefix == "outputs.parameters." {
+				paths[prefix+name+".path"] = b.decodeObject(b.decodeObject(item).fieldAt("valueFrom")).fieldAt("path")
 			}
 		}
 	}
 	for _, declared := range b.template.artifacts {
-		paths["inputs.artifacts."+asText(declared.at("name").raw)+".path"] = declared.at("path")
+		paths["inputs.artifacts."+asText(declared.fieldAt("name").raw)+".path"] = declared.fieldAt("path")
 	}
 	inPod.paths, inTask.paths = paths, paths
 	return inPod, inTask
@@ -92,8 +92,8 @@ func (b *binding) podScopes(outputs object) (inPod, inTask *scope) {
 
 // hasInputNamed reports whether the scope's graph may have an input of this name in the imported Workflow.
 func (s *scope) hasInputNamed(name string) bool {
-	reads := func(w words) bool {
-		return slices.ContainsFunc(w, func(p part) bool { return p.value.source == variable("inputs").field(name, dynamic).source })
+	reads := func(w translatedText) bool {
+		return slices.ContainsFunc(w, func(p textPart) bool { return p.value.source == variableExpr("inputs").field(name, dynamic).source })
 	}
 	return (s.inputs[name] != nil && reads(s.inputs[name].value)) ||
 		slices.ContainsFunc(slices.Collect(maps.Values(s.files)), func(a artifact) bool { return reads(a.from) || reads(a.subPath) })
@@ -102,29 +102,29 @@ func (s *scope) hasInputNamed(name string) bool {
 // attachScript passes the script as a file, whose path follows the arguments, as Argo's executeScript does. It reports
 // whether the task has a command.
 func (p *pod) attachScript(task *v1alpha1.Task, s *scope) (hasCommand bool) {
-	command, args := decode[[]string](s.importer, p.main.at("command")), decode[[]string](s.importer, p.main.at("args"))
+	command, args := decode[[]string](s.importer, p.main.fieldAt("command")), decode[[]string](s.importer, p.main.fieldAt("args"))
 	switch {
 	case asText(p.script.raw) == "":
 	case len(command) == 0:
-		p.main.set("args", encode(append(args, scriptPath)))
-		from := slices.Concat(literal(dag.TextScheme), s.translate(p.script))
+		p.main.set("args", encodeJSON(append(args, scriptPath)))
+		from := slices.Concat(literalText(dag.TextScheme), s.translateField(p.script))
 		task.Consumes = append(task.Consumes, v1alpha1.Consumption{From: *jsonValue(from.String()), Path: scriptPath, Mode: 0o755})
 	default:
 		for _, word := range slices.Concat(command, args) {
-			w, err := s.words(word)
-			s.loseIf(p.locate(word), err)
-			task.Command = append(task.Command, w.asCode())
+			w, err := s.translateTags(word)
+			s.noteErrorAsBehaviorChange(p.findSourceField(word), err)
+			task.Command = append(task.Command, w.forScriptField())
 		}
-		task.Script = s.translate(p.script).asCode()
+		task.Script = s.translateField(p.script).forScriptField()
 		p.main.pop("command")
 		p.main.pop("args")
 	}
 	return len(command) > 0
 }
 
-// shareFiles sets a umask of 0 on a task that writes to a shared volume, as Argo's emissary executor does. Pods that run
+// setUmaskForSharedVolumes sets a umask of 0 on a task that writes to a shared volume, as Argo's emissary executor does. Pods that run
 // as other users can then write there too.
-func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
+func (p *pod) setUmaskForSharedVolumes(task *v1alpha1.Task, hasCommand bool) {
 	isShared := func(mount corev1.VolumeMount) bool {
 		return !mount.ReadOnly && !slices.ContainsFunc(p.unpatched.Volumes, func(v corev1.Volume) bool {
 			ownOnly := v.EmptyDir != nil || v.Ephemeral != nil || v.VolumeSource == corev1.VolumeSource{}
@@ -134,7 +134,9 @@ func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
 	if !slices.ContainsFunc(p.unpatched.Containers[0].VolumeMounts, isShared) {
 		return
 	}
-	userIn := func(holder object) string { return string(p.object(holder.at("securityContext")).at("runAsUser").raw) }
+	userIn := func(holder object) string {
+		return string(p.decodeObject(holder.fieldAt("securityContext")).fieldAt("runAsUser").raw)
+	}
 	if p.volumeUsers[cmp.Or(userIn(p.main), userIn(p.spec))] = true; hasCommand {
 		task.Umask = new(int32(0))
 	} else {
@@ -142,9 +144,9 @@ func (p *pod) shareFiles(task *v1alpha1.Task, hasCommand bool) {
 	}
 }
 
-// reportUmasks reports the tasks on which setUmaskForSharedVolumes could not set a umask. A missing umask changes the run
+// reportMissingUmasks reports the tasks on which setUmaskForSharedVolumes could not set a umask. A missing umask changes the run
 // only if the pods run as different users.
-func (im *importer) reportUmasks() {
+func (im *importer) reportMissingUmasks() {
 	const message = "Argo runs it with a umask of 0, so that any user can change what it writes to a volume; to have that here, give it a command and umask: 0"
 	for _, at := range im.withoutUmask {
 		im.unfaithful = im.unfaithful || len(im.volumeUsers) > 1
@@ -152,58 +154,58 @@ func (im *importer) reportUmasks() {
 	}
 }
 
-func (s *scope) podOutputs(task *v1alpha1.Task, outputs object, hasCommand bool, main *corev1.Container) *result {
-	r := &result{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
+func (s *scope) translatePodOutputs(task *v1alpha1.Task, outputs object, hasCommand bool, main *corev1.Container) *taskOutputs {
+	r := &taskOutputs{outputs: map[string]string{}, files: map[string]string{}, exported: map[string]bool{}, read: map[string]bool{}, stdout: "result", logOnly: !hasCommand}
 	checkFolder := func(at located, isProduct bool) {
 		file := strings.TrimRight(asText(at.raw), "/")
-		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountOf(main, file) != nil || (isProduct && dag.MountsFolder(file, false))
+		inScratch := strings.HasPrefix(file, "/tmp/") || strings.HasPrefix(file, "/mnt/") || dag.MountContaining(main, file) != nil || (isProduct && dag.NeedsEmptyDirAt(file, false))
 		if !hasCommand && !inScratch {
 			s.noteBehaviorChange(at, "with no command, an empty volume is mounted on "+path.Dir(file)+" and hides what the image has there; give the image's entrypoint as the command")
 		}
 	}
-	for _, item := range s.items(outputs.pop("parameters")) {
-		o := s.object(item)
-		output, from := v1alpha1.Output{Name: take[string](s.importer, o, "name")}, s.object(o.at("valueFrom"))
+	for _, item := range s.decodeList(outputs.pop("parameters")) {
+		o := s.decodeObject(item)
+		output, from := v1alpha1.Output{Name: popAndDecode[string](s.importer, o, "name")}, s.decodeObject(o.fieldAt("valueFrom"))
 		if r.outputs[output.Name] = output.Name; output.Name == r.stdout {
 			r.stdout = "stdout-result"
 		}
 		if !from.has("path") {
-			output.Value, output.Format = jsonValue(s.outputValue(o).asValue()), v1alpha1.OutputText
+			output.Value, output.Format = jsonValue(s.translateComputedOutput(o).forJSONField()), v1alpha1.OutputText
 			task.Outputs = append(task.Outputs, output)
 			continue
 		}
-		checkFolder(from.at("path"), false)
-		if output.Path = usablePath(s.translate(from.pop("path")).String(), hasCommand, main); from.has("default") {
-			output.Default = jsonValue(s.translate(from.pop("default")).asValue())
+		checkFolder(from.fieldAt("path"), false)
+		if output.Path = collectablePathOrFallback(s.translateField(from.pop("path")).String(), hasCommand, main); from.has("default") {
+			output.Default = jsonValue(s.translateField(from.pop("default")).forJSONField())
 		}
 		for _, key := range []string{"valueFrom", "value", "default", "description", "globalName"} {
 			o.pop(key)
 		}
-		s.reportUnused(from)
-		s.reportUnused(o)
+		s.reportUnusedFields(from)
+		s.reportUnusedFields(o)
 		task.Outputs = append(task.Outputs, output)
 	}
-	for _, item := range s.items(outputs.pop("artifacts")) {
-		o := s.object(item)
-		name := take[string](s.importer, o, "name")
-		checkFolder(o.at("path"), true)
-		r.files[name] = fileName(name, slices.Collect(maps.Values(r.files)))
-		product := s.product(o, r.files[name], r)
-		if !dag.MountsFolder(product.Path, hasCommand) {
-			product.Path = usablePath(product.Path, hasCommand, main)
+	for _, item := range s.decodeList(outputs.pop("artifacts")) {
+		o := s.decodeObject(item)
+		name := popAndDecode[string](s.importer, o, "name")
+		checkFolder(o.fieldAt("path"), true)
+		r.files[name] = uniqueArtifactName(name, slices.Collect(maps.Values(r.files)))
+		product := s.translateOutputArtifact(o, r.files[name], r)
+		if !dag.NeedsEmptyDirAt(product.Path, hasCommand) {
+			product.Path = collectablePathOrFallback(product.Path, hasCommand, main)
 		}
 		task.Produces = append(task.Produces, product)
 	}
 	outputs.pop("result")
-	s.reportUnused(outputs)
+	s.reportUnusedFields(outputs)
 	return r
 }
 
-// usablePath returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
+// collectablePathOrFallback returns the path of an output or a file unchanged, if Duopool can collect a file from there. A task with no
 // command cannot hand over a relative path or one directly under /. Such a path is moved under /tmp, so that the imported
 // Workflow stays valid. The caller has reported this difference from Argo.
-func usablePath(file string, hasCommand bool, main *corev1.Container) string {
-	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountOf(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
+func collectablePathOrFallback(file string, hasCommand bool, main *corev1.Container) string {
+	if hasCommand || strings.HasPrefix(file, "${{") || dag.MountContaining(main, file) != nil || (path.IsAbs(file) && path.Dir(file) != "/") {
 		return file
 	}
 	return path.Join("/tmp", file)
@@ -211,22 +213,22 @@ func usablePath(file string, hasCommand bool, main *corev1.Container) string {
 
 var digitsOnly = regexp.MustCompile(`^\d+$`)
 
-// fillPause translates a suspend template with a duration into a task that sleeps.
-func (b *binding) fillPause(task *v1alpha1.Task) *result {
+// fillSleepTask translates a suspend template with a duration into a task that sleeps.
+func (b *boundCall) fillSleepTask(task *v1alpha1.Task) *taskOutputs {
 	fields := b.template.fields.clone()
-	pause := b.object(fields.pop("suspend"))
+	pause := b.decodeObject(fields.pop("suspend"))
 	b.note(pause.located, "becomes a task that sleeps in busybox, and cannot be resumed early")
-	length := b.inlined().translate(pause.pop("duration")).cel()
-	task.Args = []string{celf(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).template()}
-	if constant, err := evaluate(length); err == nil && digitsOnly.MatchString(constant) {
+	length := b.scopeWithInlinedInputs().translateField(pause.pop("duration")).toCEL()
+	task.Args = []string{formatCEL(intKind, "cel.bind(d, §0, d.matches('^[0-9]+$') ? int(d) : duration(d).getSeconds())", length).wrapInDelimiters()}
+	if constant, err := evaluateConstant(length); err == nil && digitsOnly.MatchString(constant) {
 		task.Args = []string{constant}
 	}
 	task.Template = b.addTemplate("pause", []byte(`{"spec":{"containers":[{"name":"main","image":"busybox:1.37","command":["sleep"]}]}}`))
 	task.Duration.A = v1alpha1.DurationAuto
 	fields.pop("metadata")
 	fields.pop("retryStrategy")
-	b.reportUnused(fields)
-	return &result{}
+	b.reportUnusedFields(fields)
+	return &taskOutputs{}
 }
 
 // addTemplate adds a template for a pod, unless an equal one exists, and returns its name.

@@ -15,20 +15,20 @@ import (
 type template struct {
 	id, name string
 	// home is the WorkflowTemplate in which this template's calls are looked up. It is nil for the Workflow itself.
-	home *source
+	home *sourceObject
 	// fields has the template's fields other than name and inputs.
 	fields object
 	// kind is the name of the field that says what the template does, such as container or dag.
 	kind       string
-	parameters []declaration
+	parameters []inputDeclaration
 	artifacts  []object
 }
 
-// declaration is one of a template's input parameters.
-type declaration struct {
+// inputDeclaration is one of a template's input parameters.
+type inputDeclaration struct {
 	name string
 	// defaultValue is the input's value if the call gives no argument.
-	at, otherwise located
+	at, defaultValue located
 	// rest has the declaration's other fields.
 	rest object
 }
@@ -45,15 +45,15 @@ func (t *template) parameterNames() (names []string) {
 	return names
 }
 
-// lookUp returns the template with this name. If there is none, it records an error and returns nil.
-func (im *importer) lookUp(workflowTemplate *source, name string, at located) *template {
-	list := im.spec.at("templates")
+// lookUpTemplate returns the template with this name. If there is none, it records an error and returns nil.
+func (im *importer) lookUpTemplate(workflowTemplate *sourceObject, name string, at located) *template {
+	list := im.spec.fieldAt("templates")
 	if workflowTemplate != nil {
-		list = workflowTemplate.spec.at("templates")
+		list = workflowTemplate.spec.fieldAt("templates")
 	}
 	var names []string
-	for _, item := range im.items(list) {
-		if names = append(names, asText(im.object(item).at("name").raw)); names[len(names)-1] == name {
+	for _, item := range im.decodeList(list) {
+		if names = append(names, asText(im.decodeObject(item).fieldAt("name").raw)); names[len(names)-1] == name {
 			return im.readTemplate(item, workflowTemplate)
 		}
 	}
@@ -61,13 +61,13 @@ func (im *importer) lookUp(workflowTemplate *source, name string, at located) *t
 	return nil
 }
 
-func (im *importer) readTemplate(value located, home *source) *template {
+func (im *importer) readTemplate(value located, home *sourceObject) *template {
 	id := fmt.Sprintf("%p/%p/%s", home, value.source, value.path)
 	if t := im.templates[id]; t != nil {
 		return t
 	}
-	o := im.object(value)
-	t := &template{id: id, name: take[string](im, o, "name"), home: home}
+	o := im.decodeObject(value)
+	t := &template{id: id, name: popAndDecode[string](im, o, "name"), home: home}
 	im.templates[id] = t
 	for _, kind := range slices.Backward(templateKinds) {
 		if o.has(kind) {
@@ -78,75 +78,75 @@ func (im *importer) readTemplate(value located, home *source) *template {
 	// workflow/templateresolution/context.go).
 	inherited := object{fields: map[string]located{"metadata": im.defaults.metadata}}
 	if home != nil {
-		inherited.fields["metadata"] = home.spec.at("podMetadata")
+		inherited.fields["metadata"] = home.spec.fieldAt("podMetadata")
 	}
 	if inherited.has("metadata") {
-		o = im.merged(inherited, o)
+		o = im.strategicMerge(inherited, o)
 	}
 	// As in Argo's mergedTemplateDefaultsInto, the defaults come from the running Workflow, and the defaults for other
 	// kinds of template are left out.
-	defaults := im.object(im.defaults.template)
+	defaults := im.decodeObject(im.defaults.template)
 	defaults.pop("name")
-	t.fields = im.merged(defaults, o)
+	t.fields = im.strategicMerge(defaults, o)
 	for _, kind := range templateKinds {
 		if kind != t.kind {
 			t.fields.pop(kind)
 		}
 	}
-	inputs := im.object(t.fields.pop("inputs"))
-	for _, item := range im.items(inputs.pop("parameters")) {
-		in := im.object(item)
-		d := declaration{name: take[string](im, in, "name"), at: item, otherwise: in.pop("default"), rest: in}
+	inputs := im.decodeObject(t.fields.pop("inputs"))
+	for _, item := range im.decodeList(inputs.pop("parameters")) {
+		in := im.decodeObject(item)
+		d := inputDeclaration{name: popAndDecode[string](im, in, "name"), at: item, defaultValue: in.pop("default"), rest: in}
 		if value := in.pop("value"); value.raw != nil {
-			d.otherwise = value
+			d.defaultValue = value
 		}
 		in.pop("description")
 		in.pop("enum")
 		t.parameters = append(t.parameters, d)
 	}
-	for _, item := range im.items(inputs.pop("artifacts")) {
-		t.artifacts = append(t.artifacts, im.object(item))
+	for _, item := range im.decodeList(inputs.pop("artifacts")) {
+		t.artifacts = append(t.artifacts, im.decodeObject(item))
 	}
-	im.reportUnused(inputs)
+	im.reportUnusedFields(inputs)
 	return t
 }
 
 // templateFor returns the template that a step or a hook names, or nil if the imported files do not have that template.
 func (s *scope) templateFor(stepOrHook object) *template {
-	var home *source
+	var home *sourceObject
 	if s.template != nil {
 		home = s.template.home
 	}
-	inline, ref, named := stepOrHook.pop("inline"), s.object(stepOrHook.pop("templateRef")), stepOrHook.pop("template")
+	inline, ref, named := stepOrHook.pop("inline"), s.decodeObject(stepOrHook.pop("templateRef")), stepOrHook.pop("template")
 	switch {
 	case inline.raw != nil:
 		return s.readTemplate(inline, home)
 	case ref.raw != nil:
-		if home, named = s.library(ref), ref.pop("template"); home == nil {
+		if home, named = s.findWorkflowTemplate(ref), ref.pop("template"); home == nil {
 			s.noteBehaviorChange(ref.located, "this template is not in the input; give its file too")
 			return nil
 		}
 	}
-	name, known := s.constant(named)
+	name, known := s.readConstantField(named)
 	if !known {
 		return nil
 	}
-	return s.lookUp(home, name, named)
+	return s.lookUpTemplate(home, name, named)
 }
 
-// named returns a list's items by their names.
-func (im *importer) named(list located) map[string]located {
+// itemsByName returns a list's items by their names.
+func (im *importer) itemsByName(list located) map[string]located {
 	all := map[string]located{}
-	for _, item := range slices.Backward(im.items(list)) {
-		all[asText(im.object(item).at("name").raw)] = item
+	for _, item := range slices.Backward(im.decodeList(list)) {
+		all[asText(im.decodeObject(item).fieldAt("name").raw)] = item
 	}
 	return all
 }
 
-// fileName returns a name for an artifact that differs from all of takenNames. Argo lets an artifact and a parameter have
+// uniqueArtifactName returns a name for an artifact that differs from all of takenNames. Argo lets an artifact and a parameter have
 // the same name, and Duopool does not.
-func fileName(name string, takenNames []string) string {
-	for name = asLabel(name); slices.Contains(takenNames, name); {
+func uniqueArtifactName(name string, takenNames []string) string {
+	for name = toLabelValue(name); slices.Contains(takenNames, name); {
 		name += "-file"
 	}
 	return name
@@ -154,7 +154,7 @@ func fileName(name string, takenNames []string) string {
 
 var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)
 
-func asLabel(name string) string {
+func toLabelValue(name string) string {
 	const roomForMore = 10
 	name = notInLabel.ReplaceAllString(name, "-")
 	if len(name) > validation.LabelValueMaxLength {
@@ -168,7 +168,7 @@ func asLabel(name string) string {
 
 // uniqueName returns a valid label value that resembles name, and is unique within the list at listPath in the output.
 func (im *importer) uniqueName(listPath, name string) string {
-	name = asLabel(name)
+	name = toLabelValue(name)
 	unique := name
 	for im.names[listPath+unique] > 0 {
 		im.names[listPath+name]++

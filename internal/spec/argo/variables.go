@@ -30,7 +30,7 @@ type scope struct {
 	// inPod is true where a pod's own name and attempt are known.
 	inPod bool
 	// wantsConstants is true if parameters are to be replaced by their current values, and not by expressions.
-	fixing bool
+	wantsConstants bool
 	// wantsFiles is true in an expression that picks an artifact.
 	wantsFiles bool
 	// sawPodName, if not nil, is set to true when {{pod.name}} is left in a value as text. The pod that finally receives
@@ -40,9 +40,9 @@ type scope struct {
 
 // input is one of a template's parameters.
 type input struct {
-	value words
+	value translatedText
 	// constantValue returns the input's value as a constant. It is nil if the input can have no constant value.
-	fix func() (string, error)
+	constantValue func() (string, error)
 	// holdsPodName is true if the value may have {{pod.name}} in it.
 	holdsPodName bool
 	used         bool
@@ -51,108 +51,108 @@ type input struct {
 const podNameTag = "{{pod.name}}"
 
 var (
-	workflow = variable("workflow")
-	podName  = variable("attempt").field("podName", wordKind)
+	workflow = variableExpr("workflow")
+	podName  = variableExpr("attempt").field("podName", safeTextKind)
 )
 
-// variable translates one of the variables that Argo's docs/variables.md lists.
-func (s *scope) variable(name string) (words, error) {
+// translateVariable translates one of the variables that Argo's docs/variables.md lists.
+func (s *scope) translateVariable(name string) (translatedText, error) {
 	root, rest, _ := strings.Cut(name, ".")
 	switch {
 	case s.paths[name].raw != nil:
 		without := *s
 		without.paths = nil
-		return without.words(asText(s.paths[name].raw))
+		return without.translateTags(asText(s.paths[name].raw))
 	case strings.HasPrefix(name, "inputs.parameters."):
-		return s.input(strings.TrimPrefix(name, "inputs.parameters."))
+		return s.translateInputParameter(strings.TrimPrefix(name, "inputs.parameters."))
 	case name == "inputs.parameters":
-		return s.allOf("inputs.parameters.", s.template.parameterNames())
+		return s.parametersAsJSON("inputs.parameters.", s.template.parameterNames())
 	case root == "workflow":
-		return s.workflowVariable(rest)
+		return s.translateWorkflowVariable(rest)
 	case root == "item" && s.loop != nil:
-		return s.loop.variable(rest), nil
+		return s.loop.translateItemVariable(rest), nil
 	case root == "steps" || root == "tasks":
 		stepName, field, _ := strings.Cut(rest, ".")
 		if s.steps[stepName] == nil {
 			return nil, fmt.Errorf("no step or task before it is named %q", stepName)
 		}
-		s.checkReadOfFailed(s.steps[stepName], field)
-		return s.steps[stepName].variable(field)
+		s.reportReadOfFailedStep(s.steps[stepName], field)
+		return s.steps[stepName].translateStepVariable(field)
 	case name == "pod.name" && s.inPod:
-		return valued(podName), nil
+		return expressionText(podName), nil
 	case name == "pod.name" && s.sawPodName != nil:
 		*s.sawPodName = true
-		return literal(podNameTag), nil
+		return literalText(podNameTag), nil
 	case name == "retries" && s.inPod:
-		return valued(binary(variable("attempt").field("number", intKind), "-", integer(1), intKind)), nil
+		return expressionText(binaryExpr(variableExpr("attempt").field("number", intKind), "-", intLiteral(1), intKind)), nil
 	}
 	return nil, errors.New("Duopool has no such variable here") //nolint:staticcheck // It begins with a name.
 }
 
-// variableNamed translates a variable whose name is computed at run time.
-func (s *scope) variableNamed(name words) (words, error) {
-	if constant, ok := name.constant(); ok {
-		return s.variable(constant)
+// translateComputedVariable translates a variable whose name is computed at run time.
+func (s *scope) translateComputedVariable(name translatedText) (translatedText, error) {
+	if constant, ok := name.asConstant(); ok {
+		return s.translateVariable(constant)
 	}
-	name = name.compact()
+	name = name.mergeLiterals()
 	for prefix, names := range map[string][]string{"workflow.parameters.": s.parameterNames(), "inputs.parameters.": s.template.parameterNames()} {
 		start, found := strings.CutPrefix(name[0].literal, prefix)
 		if !found {
 			continue
 		}
 		all, err := s.mapOfVariables(prefix, slices.DeleteFunc(names, func(name string) bool { return !strings.HasPrefix(name, start) }))
-		return valued(celf(textKind, "§0[§1]", all, slices.Concat(literal(start), name[1:]).cel())), err
+		return expressionText(formatCEL(textKind, "§0[§1]", all, slices.Concat(literalText(start), name[1:]).toCEL())), err
 	}
 	return nil, errors.New("only a parameter's name can be built from another tag")
 }
 
-func (s *scope) mapOfVariables(prefix string, names []string) (cel, error) {
-	var entries []cel
+func (s *scope) mapOfVariables(prefix string, names []string) (celExpr, error) {
+	var entries []celExpr
 	for _, name := range names {
-		value, err := s.variable(prefix + name)
+		value, err := s.translateVariable(prefix + name)
 		if err != nil {
-			return cel{}, err
+			return celExpr{}, err
 		}
-		entries = append(entries, quoted(name), value.cel())
+		entries = append(entries, stringLiteral(name), value.toCEL())
 	}
-	return mapOf(entries...), nil
+	return mapLiteral(entries...), nil
 }
 
-// allOf returns the named parameters as a JSON list of names and values, which is what Argo substitutes for
+// parametersAsJSON returns the named parameters as a JSON list of names and values, which is what Argo substitutes for
 // {{workflow.parameters}} or {{inputs.parameters}}.
-func (s *scope) allOf(prefix string, names []string) (words, error) {
-	var entries []cel
+func (s *scope) parametersAsJSON(prefix string, names []string) (translatedText, error) {
+	var entries []celExpr
 	plain := prefix == "workflow.parameters."
 	for _, name := range names {
-		value, err := s.variable(prefix + name)
+		value, err := s.translateVariable(prefix + name)
 		if err != nil {
 			return nil, err
 		}
-		entries, plain = append(entries, mapOf(quoted("name"), quoted(name), quoted("value"), value.cel())), plain && !s.parameters[s.parameterIndex(name)].hasTags()
+		entries, plain = append(entries, mapLiteral(stringLiteral("name"), stringLiteral(name), stringLiteral("value"), value.toCEL())), plain && !s.parameters[s.parameterIndex(name)].hasTags()
 	}
 	switch {
 	case len(entries) == 0:
-		return literal("null"), nil
+		return literalText("null"), nil
 	case plain:
 		for i, name := range names {
-			entries[i] = quoted(name)
+			entries[i] = stringLiteral(name)
 		}
-		return valued(celf(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listOf(entries...))), nil
+		return expressionText(formatCEL(textKind, "argo.toJSON(§0.map(name, {'name': name, 'value': toText(params[name])}))", listLiteral(entries...))), nil
 	}
-	return valued(celf(textKind, "argo.toJSON(§0)", listOf(entries...))), nil
+	return expressionText(formatCEL(textKind, "argo.toJSON(§0)", listLiteral(entries...))), nil
 }
 
-func (s *scope) input(name string) (words, error) {
+func (s *scope) translateInputParameter(name string) (translatedText, error) {
 	in := s.inputs[name]
 	switch {
 	case in == nil:
 		return nil, fmt.Errorf("the template has no such input, or it has no value%s", text.DidYouMean(name, maps.Keys(s.inputs)))
-	case s.fixing && in.fix != nil:
-		constant, err := in.fix()
-		return literal(constant), err
+	case s.wantsConstants && in.constantValue != nil:
+		constant, err := in.constantValue()
+		return literalText(constant), err
 	case in.holdsPodName && s.inPod:
 		in.used = true
-		return valued(celf(textKind, "§0.replace(§1, §2)", in.value.cel(), quoted(podNameTag), podName)), nil
+		return expressionText(formatCEL(textKind, "§0.replace(§1, §2)", in.value.toCEL(), stringLiteral(podNameTag), podName)), nil
 	case in.holdsPodName && s.sawPodName != nil:
 		*s.sawPodName = true
 	}
@@ -168,65 +168,65 @@ var timeLayouts = map[string]string{
 	"H": "15", "I": "03", "p": "PM", "M": "04", "S": "05", "L": ".000", "Z": "MST", "z": "-0700",
 }
 
-func formatTime(t cel, layout string) words {
-	return valued(celf(textKind, "formatTime(§0, §1)", t, quoted(layout)))
+func formatTime(t celExpr, layout string) translatedText {
+	return expressionText(formatCEL(textKind, "formatTime(§0, §1)", t, stringLiteral(layout)))
 }
 
-func (s *scope) workflowVariable(name string) (words, error) {
+func (s *scope) translateWorkflowVariable(name string) (translatedText, error) {
 	root, rest, _ := strings.Cut(name, ".")
 	createdAt := workflow.field("createdAt", timeKind)
 	switch {
 	case name == "parameters" || (name == "parameters.json" && s.parameterIndex("json") < 0):
-		s.note(s.spec.at("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
-		return s.allOf("workflow.parameters.", s.parameterNames())
+		s.note(s.spec.fieldAt("arguments"), "{{workflow.parameters}} lists each parameter's name and value, and no description or enum")
+		return s.parametersAsJSON("workflow.parameters.", s.parameterNames())
 	case root == "parameters":
-		return s.parameter(rest)
+		return s.translateWorkflowParameter(rest)
 	case name == "name":
-		return valued(workflow.field(name, textKind)), nil
+		return expressionText(workflow.field(name, textKind)), nil
 	case name == "namespace" || name == "uid":
-		return valued(workflow.field(name, textKind)), nil
+		return expressionText(workflow.field(name, textKind)), nil
 	case name == "creationTimestamp.s":
-		return valued(celf(intKind, "int(§0)", createdAt)), nil
+		return expressionText(formatCEL(intKind, "int(§0)", createdAt)), nil
 	case root == "creationTimestamp" && timeLayouts[rest] != "":
 		return formatTime(createdAt, timeLayouts[rest]), nil
 	case name == "scheduledTime":
 		return formatTime(workflow.field("scheduledAt", timeKind), rfc3339), nil
-	case s.facts[name] != nil:
-		return s.words(*s.facts[name])
+	case s.constantVariables[name] != nil:
+		return s.translateTags(*s.constantVariables[name])
 	case name == "status":
-		return valued(celf(wordKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
+		return expressionText(formatCEL(safeTextKind, "workflow.phase.replace('Cancelled', 'Failed')")), nil
 	case name == "duration" && s.inExitHandler:
-		return valued(binary(celf(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", double(1000), floatKind)), nil
+		return expressionText(binaryExpr(formatCEL(floatKind, "double((workflow.endedAt - workflow.createdAt).getMilliseconds())"), "/", doubleLiteral(1000), floatKind)), nil
 	case name == "failures" && s.inExitHandler:
-		s.note(s.spec.at("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
+		s.note(s.spec.fieldAt("onExit"), "{{workflow.failures}} lists the tasks that failed, with Duopool's messages, and not the graphs around them")
 		// Argo encodes the list's JSON a second time, as a string, and writes null for an empty list.
-		return valued(celf(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
-			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", quoted(rfc3339))), nil
+		return expressionText(formatCEL(textKind, "toJSON(size(workflow.failures) == 0 ? 'null' : toJSON(workflow.failures.map(f, {'displayName': f.name, "+
+			"'message': f.message, 'templateName': f.template, 'phase': 'Failed', 'podName': f.podName, 'finishedAt': formatTime(f.finishedAt, §0)})))", stringLiteral(rfc3339))), nil
 	}
 	return nil, errors.New("it is not known here")
 }
 
-// learnFacts records the variables under `workflow` that are the same in every run, such as its labels.
-func (im *importer) learnFacts(labels, annotations map[string]string) {
-	im.facts = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(asText(im.spec.at("serviceAccountName").raw))}
-	if priority := im.spec.at("priority"); priority.raw != nil {
-		im.facts["priority"] = new(string(priority.raw))
+// recordConstantVariables records the variables under `workflow` that are the same in every run, such as its labels.
+func (im *importer) recordConstantVariables(labels, annotations map[string]string) {
+	im.constantVariables = map[string]*string{"mainEntrypoint": &im.entrypoint, "serviceAccountName": new(asText(im.spec.fieldAt("serviceAccountName").raw))}
+	if priority := im.spec.fieldAt("priority"); priority.raw != nil {
+		im.constantVariables["priority"] = new(string(priority.raw))
 	}
 	for kind, all := range map[string]map[string]string{"labels": labels, "annotations": annotations} {
 		for key, value := range all {
 			if !strings.Contains(value, "workflow."+kind) {
-				im.facts[kind+"."+key] = &value
+				im.constantVariables[kind+"."+key] = &value
 			}
 		}
 	}
 }
 
-// number reads an integer that may be written as a string, and must be known before the run.
-func (s *scope) number(value located) (int, bool) {
+// readConstantInt reads an integer that may be written as a string, and must be known before the run.
+func (s *scope) readConstantInt(value located) (int, bool) {
 	if value.raw == nil {
 		return 0, false
 	}
-	constant, known := s.constant(value)
+	constant, known := s.readConstantField(value)
 	n, err := strconv.ParseInt(cmp.Or(strings.TrimSpace(constant), "x"), 10, 32)
 	if known && err != nil {
 		s.noteBehaviorChange(value, fmt.Sprintf("%.40q is not a whole number, so it does not carry over", constant))
@@ -234,11 +234,11 @@ func (s *scope) number(value located) (int, bool) {
 	return int(n), known && err == nil
 }
 
-// seconds returns a number of seconds, which may be an expression, as a duration.
-func (s *scope) seconds(value located) string {
-	w := s.translate(value)
-	if constant, ok := w.constant(); value.raw == nil || (ok && constant == "0") {
+// translateSecondsToDuration returns a number of seconds, which may be an expression, as a duration.
+func (s *scope) translateSecondsToDuration(value located) string {
+	w := s.translateField(value)
+	if constant, ok := w.asConstant(); value.raw == nil || (ok && constant == "0") {
 		return ""
 	}
-	return append(w, part{literal: "s"}).String()
+	return append(w, textPart{literal: "s"}).String()
 }

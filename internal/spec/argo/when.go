@@ -14,20 +14,20 @@ import (
 // depending on its value.
 
 // tagMarker marks the place of an Argo {{tag}} in the text of a `when`.
-const hole = "\x00"
+const tagMarker = "\x00"
 
 var conditionToken = regexp.MustCompile(`^\s*('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[\pL\d_.\x00]+|==|!=|=~|!~|>=|<=|&&|\|\||[-+*/%<>!(),])`)
 
 type conditionParser struct {
-	tokens []words
+	tokens []translatedText
 	err    error
 }
 
-// condition translates a `when`. If that is not possible, it reports the difference and returns a condition that is always
+// translateWhen translates a `when`. If that is not possible, it reports the difference and returns a condition that is always
 // true.
-func (s *scope) condition(when located) cel {
-	w := s.translate(when)
-	if constant, ok := w.constant(); ok && strings.TrimSpace(constant) == "" {
+func (s *scope) translateWhen(when located) celExpr {
+	w := s.translateField(when)
+	if constant, ok := w.asConstant(); ok && strings.TrimSpace(constant) == "" {
 		return always
 	}
 	result, err := parseCondition(w)
@@ -35,51 +35,51 @@ func (s *scope) condition(when located) cel {
 		s.noteBehaviorChange(when, fmt.Sprintf("the condition does not carry over, so the task always runs: %v", err))
 		return always
 	}
-	if constant, err := evaluate(result); err == nil && (constant == "true" || constant == "false") {
-		return map[string]cel{"true": always, "false": never}[constant]
+	if constant, err := evaluateConstant(result); err == nil && (constant == "true" || constant == "false") {
+		return map[string]celExpr{"true": always, "false": never}[constant]
 	}
 	return result
 }
 
-func parseCondition(w words) (cel, error) {
+func parseCondition(w translatedText) (celExpr, error) {
 	var text string
-	var values []cel
-	for _, p := range w.compact() {
-		if text += strings.ReplaceAll(p.literal, hole, ""); !p.isLiteral() {
-			text, values = text+hole, append(values, p.value)
+	var values []celExpr
+	for _, p := range w.mergeLiterals() {
+		if text += strings.ReplaceAll(p.literal, tagMarker, ""); !p.isLiteral() {
+			text, values = text+tagMarker, append(values, p.value)
 		}
 	}
 	p := &conditionParser{}
 	for text = strings.TrimSpace(text); text != ""; {
 		m := conditionToken.FindStringSubmatch(text)
 		if m == nil {
-			return cel{}, fmt.Errorf("it cannot be read from %.20q on", strings.ReplaceAll(text, hole, "{{}}"))
+			return celExpr{}, fmt.Errorf("it cannot be read from %.20q on", strings.ReplaceAll(text, tagMarker, "{{}}"))
 		}
-		var token words
-		for i, piece := range strings.Split(m[1], hole) {
+		var token translatedText
+		for i, piece := range strings.Split(m[1], tagMarker) {
 			if i > 0 {
-				token, values = append(token, part{value: values[0]}), values[1:]
+				token, values = append(token, textPart{value: values[0]}), values[1:]
 			}
-			token = append(token, part{literal: piece})
+			token = append(token, textPart{literal: piece})
 		}
-		p.tokens, text = append(p.tokens, token.compact()), text[len(m[0]):]
+		p.tokens, text = append(p.tokens, token.mergeLiterals()), text[len(m[0]):]
 	}
-	result := p.level(0)
+	result := p.parseBinaryOperators(0)
 	if len(p.tokens) > 0 || (result.kind != boolKind && result.kind != dynamic) {
 		p.fail()
 	}
 	return result, p.err
 }
 
-func (p *conditionParser) fail() cel {
+func (p *conditionParser) fail() celExpr {
 	p.err, p.tokens = errors.New("it is no comparison of words, numbers and quoted texts"), nil
 	return always
 }
 
-// accept consumes and returns the next token if it is one of the operators. Otherwise it returns "".
-func (p *conditionParser) accept(operators ...string) string {
+// acceptOperator consumes and returns the next token if it is one of the operators. Otherwise it returns "".
+func (p *conditionParser) acceptOperator(operators ...string) string {
 	if len(p.tokens) > 0 {
-		if next, ok := p.tokens[0].constant(); ok && slices.Contains(operators, next) {
+		if next, ok := p.tokens[0].asConstant(); ok && slices.Contains(operators, next) {
 			p.tokens = p.tokens[1:]
 			return next
 		}
@@ -89,48 +89,48 @@ func (p *conditionParser) accept(operators ...string) string {
 
 var conditionOperators = [][]string{{"||"}, {"&&"}, {"==", "!=", "<", "<=", ">", ">=", "=~", "!~", "in", "IN"}, {"+", "-"}, {"*", "/", "%"}}
 
-func (p *conditionParser) level(operatorLevel int) cel {
+func (p *conditionParser) parseBinaryOperators(operatorLevel int) celExpr {
 	if operatorLevel == len(conditionOperators) {
-		return p.operand()
+		return p.parseOperand()
 	}
-	left := p.level(operatorLevel + 1)
-	for operator := p.accept(conditionOperators[operatorLevel]...); operator != ""; operator = p.accept(conditionOperators[operatorLevel]...) {
-		switch right := p.level(operatorLevel + 1); operator {
+	left := p.parseBinaryOperators(operatorLevel + 1)
+	for operator := p.acceptOperator(conditionOperators[operatorLevel]...); operator != ""; operator = p.acceptOperator(conditionOperators[operatorLevel]...) {
+		switch right := p.parseBinaryOperators(operatorLevel + 1); operator {
 		case "||":
 			left = or(left, right)
 		case "&&":
 			left = and(left, right)
 		case "=~":
-			left = celf(boolKind, "§0.matches(§1)", left, right)
+			left = formatCEL(boolKind, "§0.matches(§1)", left, right)
 		case "!~":
-			left = not(celf(boolKind, "§0.matches(§1)", left, right))
+			left = not(formatCEL(boolKind, "§0.matches(§1)", left, right))
 		case "in", "IN":
-			left = binary(left.untyped(), "in", right, boolKind)
+			left = binaryExpr(left.asDynamic(), "in", right, boolKind)
 		case "%":
-			left = binary(left, "-", binary(right, "*", celf(floatKind, "math.trunc(§0)", binary(left.float(), "/", right.float(), floatKind)), floatKind), floatKind)
+			left = binaryExpr(left, "-", binaryExpr(right, "*", formatCEL(floatKind, "math.trunc(§0)", binaryExpr(left.toDouble(), "/", right.toDouble(), floatKind)), floatKind), floatKind)
 		case "+", "-", "*", "/":
 			if left.kind.isText() || right.kind.isText() {
 				return p.fail()
 			}
-			left = binary(left, operator, right, floatKind)
+			left = binaryExpr(left, operator, right, floatKind)
 		default:
-			if maySpellTime(left) && maySpellTime(right) {
-				left, right = celf(dynamic, "argo.word(§0)", left), celf(dynamic, "argo.word(§0)", right)
+			if mayParseAsTime(left) && mayParseAsTime(right) {
+				left, right = formatCEL(dynamic, "argo.word(§0)", left), formatCEL(dynamic, "argo.word(§0)", right)
 			}
-			left = compare(left, operator, right)
+			left = comparisonExpr(left, operator, right)
 		}
 	}
 	return left
 }
 
-// maySpellTime reports whether govaluate, Argo's parser of conditions, might read an operand as a time. It compares times
+// mayParseAsTime reports whether govaluate, Argo's parser of conditions, might read an operand as a time. It compares times
 // as numbers, and not as strings.
-func maySpellTime(operand cel) bool {
+func mayParseAsTime(operand celExpr) bool {
 	if operand.kind != textKind {
 		return false
 	}
-	word, err := evaluate(operand)
-	read, _ := evaluate(celf(dynamic, "argo.word(§0)", operand)) // This fails only if the line above has failed.
+	word, err := evaluateConstant(operand)
+	read, _ := evaluateConstant(formatCEL(dynamic, "argo.word(§0)", operand)) // This fails only if the line above has failed.
 	return err != nil || read != word
 }
 
@@ -139,21 +139,21 @@ var (
 	bareWord = regexp.MustCompile(`^\pL[\pL\d_]*$`)
 )
 
-func (p *conditionParser) operand() cel {
+func (p *conditionParser) parseOperand() celExpr {
 	switch {
-	case p.accept("!") != "":
-		return not(p.operand())
-	case p.accept("-") != "":
-		return cel{"-" + p.operand().within(primary), floatKind, unaryLevel}
-	case p.accept("(") != "":
-		items := []cel{p.level(0)}
-		for p.accept(",") != "" {
-			items = append(items, p.level(0))
+	case p.acceptOperator("!") != "":
+		return not(p.parseOperand())
+	case p.acceptOperator("-") != "":
+		return celExpr{"-" + p.parseOperand().parenthesizeIfLooser(primary), floatKind, unaryLevel}
+	case p.acceptOperator("(") != "":
+		items := []celExpr{p.parseBinaryOperators(0)}
+		for p.acceptOperator(",") != "" {
+			items = append(items, p.parseBinaryOperators(0))
 		}
-		if p.accept(")") == "" {
+		if p.acceptOperator(")") == "" {
 			return p.fail()
 		} else if len(items) > 1 {
-			return listOf(items...)
+			return listLiteral(items...)
 		}
 		return items[0]
 	case len(p.tokens) == 0:
@@ -167,27 +167,27 @@ func (p *conditionParser) operand() cel {
 		for i := range token {
 			token[i].literal = escaped.ReplaceAllString(token[i].literal, "$1")
 		}
-		return token.cel()
+		return token.toCEL()
 	}
-	return p.bare(token)
+	return p.parseUnquotedToken(token)
 }
 
-func (p *conditionParser) bare(token words) cel {
-	word, isConstant := token.constant()
+func (p *conditionParser) parseUnquotedToken(token translatedText) celExpr {
+	word, isConstant := token.asConstant()
 	number, err := strconv.ParseFloat(word, 64)
 	switch value := token[0].value; {
-	case len(token) == 1 && (value.kind == boolKind || value.kind == wordKind):
+	case len(token) == 1 && (value.kind == boolKind || value.kind == safeTextKind):
 		return value
 	case len(token) == 1 && !isConstant:
-		return celf(dynamic, "scalar(§0)", value)
+		return formatCEL(dynamic, "scalar(§0)", value)
 	case !isConstant:
-		return celf(dynamic, "scalar(§0)", token.cel())
+		return formatCEL(dynamic, "scalar(§0)", token.toCEL())
 	case word == "true" || word == "false":
-		return map[string]cel{"true": always, "false": never}[word]
+		return map[string]celExpr{"true": always, "false": never}[word]
 	case bareWord.MatchString(word):
-		return quoted(word)
+		return stringLiteral(word)
 	case err == nil:
-		return double(number)
+		return doubleLiteral(number)
 	}
 	return p.fail()
 }

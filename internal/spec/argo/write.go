@@ -18,8 +18,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// write returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
-func (im *importer) write() (results []Result, err error) {
+// renderResults returns the objects as YAML for people to edit. It reads each object back first, to check that it is valid.
+func (im *importer) renderResults() (results []Result, err error) {
 	slices.SortStableFunc(im.notes, func(a, b manifest.Diagnostic) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Field, b.Field), cmp.Compare(a.Message, b.Message))
 	})
@@ -35,18 +35,18 @@ func (im *importer) write() (results []Result, err error) {
 			if object.Spec.WorkflowSpec, object.Spec.Suspend = spec, schedule.Suspend || im.unfaithful; i > 0 {
 				object.Name += fmt.Sprint("-", i+1)
 			}
-			objects = append(objects, encode(object))
+			objects = append(objects, encodeJSON(object))
 		}
 	case workflowKind:
 		spec.Suspend = spec.Suspend || im.unfaithful
-		objects = append(objects, encode(v1alpha1.Workflow{TypeMeta: kind(v1alpha1.WorkflowKind), ObjectMeta: im.metadata, Spec: spec}))
+		objects = append(objects, encodeJSON(v1alpha1.Workflow{TypeMeta: kind(v1alpha1.WorkflowKind), ObjectMeta: im.metadata, Spec: spec}))
 	default:
 		spec.Suspend = im.unfaithful
-		objects = append(objects, encode(v1alpha1.WorkflowTemplate{TypeMeta: kind(v1alpha1.WorkflowTemplateKind), ObjectMeta: im.metadata, Spec: spec}))
+		objects = append(objects, encodeJSON(v1alpha1.WorkflowTemplate{TypeMeta: kind(v1alpha1.WorkflowTemplateKind), ObjectMeta: im.metadata, Spec: spec}))
 	}
 	for _, object := range objects {
 		result := Result{Notes: im.notes, Hints: im.hints, Faithful: !im.unfaithful}
-		if result.YAML, err = im.document(object); err != nil {
+		if result.YAML, err = im.renderYAML(object); err != nil {
 			return nil, err
 		}
 		docs, err := (&manifest.File{Name: "the imported " + im.metadata.Name, Text: string(result.YAML)}).Documents()
@@ -67,19 +67,19 @@ func (im *importer) write() (results []Result, err error) {
 // editorHint matches a comment that tells an editor to use Argo's schema.
 var editorHint = regexp.MustCompile(`(?m)^#.*yaml-language-server.*\n?`)
 
-func (im *importer) document(object json.RawMessage) ([]byte, error) {
-	root, err := manifest.NodeOf(object)
+func (im *importer) renderYAML(object json.RawMessage) ([]byte, error) {
+	root, err := manifest.JSONToYAMLNode(object)
 	if err != nil {
 		return nil, err
 	}
-	im.style(root, "")
+	im.formatYAMLNode(root, "")
 	var out bytes.Buffer
 	if own := asComment(editorHint.ReplaceAllString(im.source.root.comment(), "")); own != "" {
 		fmt.Fprint(&out, own, "\n#\n")
 	}
 	fmt.Fprintln(&out, "# Imported from Argo Workflows.")
 	for _, note := range im.notes {
-		fmt.Fprintln(&out, "#", text.Line(note.String(), 1000))
+		fmt.Fprintln(&out, "#", text.SingleLine(note.String(), 1000))
 	}
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
@@ -91,7 +91,7 @@ func (im *importer) document(object json.RawMessage) ([]byte, error) {
 func asComment(lines string) string {
 	var kept []string
 	for line := range strings.Lines(lines) {
-		if line = text.Line(strings.TrimSpace(line), 1000); strings.HasPrefix(line, "#") {
+		if line = text.SingleLine(strings.TrimSpace(line), 1000); strings.HasPrefix(line, "#") {
 			kept = append(kept, line)
 		}
 	}
@@ -101,9 +101,9 @@ func asComment(lines string) string {
 // keyOrder lists the keys that are written first, in this order. Other keys keep their order.
 var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph inputs command args")
 
-// style formats a node as a person would. It orders the keys, puts short lists on one line, drops empty fields and adds
+// formatYAMLNode formats a node as a person would. It orders the keys, puts short lists on one line, drops empty fields and adds
 // the comments. In path, list items appear by name.
-func (im *importer) style(node *yaml.Node, path string) {
+func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 	if node.Kind == yaml.SequenceNode {
 		long := func(item *yaml.Node) bool {
 			return item.Kind != yaml.ScalarNode || len(item.Value) > 40 || strings.Contains(item.Value, "\n")
@@ -118,7 +118,7 @@ func (im *importer) style(node *yaml.Node, path string) {
 					own += entry[1].Value
 				}
 			}
-			im.style(item, own)
+			im.formatYAMLNode(item, own)
 			item.HeadComment = asComment(im.comments[commentKey(own)])
 		}
 		return
@@ -126,7 +126,7 @@ func (im *importer) style(node *yaml.Node, path string) {
 	var kept [][]*yaml.Node
 	for entry := range slices.Chunk(node.Content, 2) {
 		key, value := entry[0].Value, entry[1]
-		im.style(value, path+"/"+key)
+		im.formatYAMLNode(value, path+"/"+key)
 		switch {
 		case (key == "resources" || key == "metadata") && value.Kind == yaml.MappingNode && len(value.Content) == 0 && !strings.Contains(path, "/forEach"):
 			continue

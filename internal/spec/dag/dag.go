@@ -85,8 +85,8 @@ func PoolName(pool placement.Pool) v1alpha1.Pool { return v1alpha1.Pool(pool.Str
 // Build checks a spec that has no expressions, and returns either its graph or every mistake in it.
 func Build(spec *v1alpha1.WorkflowSpec, nodePools pools.Pools) (*DAG, field.ErrorList) {
 	c, root := NewChecker(nodePools), field.NewPath("spec")
-	settings := c.Settings(spec, root)
-	d := c.Graph(spec.Tasks, &settings, c.Templates(spec.Templates, root.Child("templates")), root.Child("tasks"))
+	settings := c.CheckSettings(spec, root)
+	d := c.CheckGraph(spec.Tasks, &settings, c.CheckTemplates(spec.Templates, root.Child("templates")), root.Child("tasks"))
 	if len(c.Errors) > 0 {
 		return nil, c.Errors
 	}
@@ -122,14 +122,14 @@ func NewChecker(nodePools pools.Pools) *Checker {
 	return &Checker{nodePools: nodePools, parsed: map[v1alpha1.Duration]time.Duration{"": 0}}
 }
 
-// Add records mistakes.
-func (c *Checker) Add(errs ...*field.Error) { c.Errors = append(c.Errors, errs...) }
+// AddErrors records mistakes.
+func (c *Checker) AddErrors(errs ...*field.Error) { c.Errors = append(c.Errors, errs...) }
 
-// Graph checks a list of tasks and their dependencies. The result is complete only if the Checker has no Errors.
-func (c *Checker) Graph(tasks []v1alpha1.Task, settings *Settings, templates map[string]*Template, path *field.Path) *DAG {
+// CheckGraph checks a list of tasks and their dependencies. The result is complete only if the Checker has no Errors.
+func (c *Checker) CheckGraph(tasks []v1alpha1.Task, settings *Settings, templates map[string]*Template, path *field.Path) *DAG {
 	d := &DAG{Settings: *settings}
-	c.tasks(d, tasks, templates, path)
-	c.edges(d, path)
+	c.checkTasks(d, tasks, templates, path)
+	c.buildEdges(d, path)
 	c.checkCycles(d, path)
 	return d
 }
@@ -141,7 +141,7 @@ func reportUnknownName[T any](c *Checker, path *field.Path, kind, name string, k
 	if len(c.Errors) < 50 {
 		detail += text.DidYouMean(name, maps.Keys(known))
 	}
-	c.Add(field.Invalid(path, name, detail))
+	c.AddErrors(field.Invalid(path, name, detail))
 }
 
 func (d *DAG) buildGraph() (err error) {
@@ -158,12 +158,12 @@ func (c *Checker) checkCycles(d *DAG, path *field.Path) {
 	var cycle *placement.CycleError
 	switch {
 	case errors.As(err, &cycle):
-		c.Add(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
+		c.AddErrors(field.Invalid(path.Index(cycle.Tasks[0]).Child("dependsOn"), field.OmitValueType{},
 			"dependency cycle: "+d.describeCycle(cycle.Tasks)+"; remove one of these dependencies"))
 	case errors.Is(err, placement.ErrOverflow):
-		c.Add(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
+		c.AddErrors(field.Invalid(path, field.OmitValueType{}, "the durations and delays add up to decades; shorten them"))
 	case err != nil:
-		c.Add(field.InternalError(path, err))
+		c.AddErrors(field.InternalError(path, err))
 	}
 }
 

@@ -64,8 +64,8 @@ func TestBuild(t *testing.T) {
 	if diff := cmp.Diff(want, d.Edges); diff != "" {
 		t.Error(diff)
 	}
-	if d.Tasks[1].Time != [2]int64{20 * s, 6 * s} || d.Tasks[2].RunsOn(placement.B) || !slices.Equal(d.Order(), []int{2, 1, 0}) {
-		t.Errorf("tasks %+v in the order %v", d.Tasks, d.Order())
+	if d.Tasks[1].Time != [2]int64{20 * s, 6 * s} || d.Tasks[2].RunsOn(placement.B) || !slices.Equal(d.TopologicalOrder(), []int{2, 1, 0}) {
+		t.Errorf("tasks %+v in the order %v", d.Tasks, d.TopologicalOrder())
 	}
 	if onB := d.Tasks[0].Template.On[placement.B]; len(onB.Spec.Containers) != 2 || onB.Spec.Containers[onB.Main].Name != "app" {
 		t.Errorf("a container that the patch added became the task: %+v", onB)
@@ -97,7 +97,7 @@ func TestDeepChainNeedsNoRecursion(t *testing.T) {
 		t.Fatalf("got %.300s", fmt.Sprint(errs))
 	}
 	spec.Tasks[0].DependsOn = nil
-	if order := build(t, spec).Order(); order[0] != 0 || order[len(order)-1] != 1 {
+	if order := build(t, spec).TopologicalOrder(); order[0] != 0 || order[len(order)-1] != 1 {
 		t.Errorf("the order runs from %d to %d", order[0], order[len(order)-1])
 	}
 }

@@ -6,11 +6,11 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-func (c *Checker) edges(d *DAG, path *field.Path) {
+func (c *Checker) buildEdges(d *DAG, path *field.Path) {
 	count := 0
 	outputDelays := make([][2]int64, len(d.Tasks))
 	for i, task := range d.Tasks {
-		outputDelays[i] = c.Delay(task.Spec.OutputDelay, path.Index(i).Child("outputDelay"))
+		outputDelays[i] = c.ParseDelay(task.Spec.OutputDelay, path.Index(i).Child("outputDelay"))
 		count += len(task.Spec.DependsOn)
 	}
 	// Edges is never reallocated after this, so each task's Inputs can be a subslice of it.
@@ -28,24 +28,24 @@ func (c *Checker) edges(d *DAG, path *field.Path) {
 			}
 		}
 		d.Tasks[i].Inputs = d.Edges[first:]
-		c.inputDelays(d, &d.Tasks[i], edgeFrom, path.Index(i).Child("inputDelays"))
+		c.applyInputDelays(d, &d.Tasks[i], edgeFrom, path.Index(i).Child("inputDelays"))
 	}
 }
 
-func (c *Checker) inputDelays(d *DAG, task *Task, edgeIndexByParent map[string]int, path *field.Path) {
+func (c *Checker) applyInputDelays(d *DAG, task *Task, edgeIndexByParent map[string]int, path *field.Path) {
 	seen := map[string]bool{}
 	for j, input := range task.Spec.InputDelays {
 		path := path.Index(j)
-		delay := c.Delay(input.Delay, path)
+		delay := c.ParseDelay(input.Delay, path)
 		edge, isParent := edgeIndexByParent[input.From]
 		_, exists := d.byName[input.From]
 		switch {
 		case !exists:
 			reportUnknownName(c, path.Child("from"), "task", input.From, edgeIndexByParent)
 		case !isParent:
-			c.Add(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
+			c.AddErrors(field.Invalid(path.Child("from"), input.From, "is not a parent; add it to this task's dependsOn"))
 		case seen[input.From]:
-			c.Add(field.Invalid(path.Child("from"), input.From, "duplicate: this edge has a delay already; remove one"))
+			c.AddErrors(field.Invalid(path.Child("from"), input.From, "duplicate: this edge has a delay already; remove one"))
 		default:
 			d.Edges[edge].Delay = delay
 		}
@@ -53,8 +53,8 @@ func (c *Checker) inputDelays(d *DAG, task *Task, edgeIndexByParent map[string]i
 	}
 }
 
-// Order returns the tasks' numbers with every parent before its dependents.
-func (d *DAG) Order() []int {
+// TopologicalOrder returns the tasks' numbers with every parent before its dependents.
+func (d *DAG) TopologicalOrder() []int {
 	dependents := make([]int, len(d.Tasks))
 	for _, edge := range d.Edges {
 		dependents[edge.From]++

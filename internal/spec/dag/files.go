@@ -77,34 +77,34 @@ type ConsumedFile struct {
 	Under string
 }
 
-func (c *Checker) products(task *Task) {
+func (c *Checker) checkProduces(task *Task) {
 	names, list := map[string]bool{}, task.Path.Child("produces")
 	if len(task.Spec.Produces) > maxProducts {
-		c.Add(field.Forbidden(list, fmt.Sprintf("a task has at most %d of these; put the files in a folder", maxProducts)))
+		c.AddErrors(field.Forbidden(list, fmt.Sprintf("a task has at most %d of these; put the files in a folder", maxProducts)))
 	}
 	for i, product := range task.Spec.Produces {
 		at := list.Index(i)
-		if c.Name(product.Name, "file", names, at.Child("name")); len(validation.IsValidLabelValue(product.Name)) > 0 {
-			c.Add(field.Invalid(at.Child("name"), product.Name, "must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
+		if c.CheckUniqueName(product.Name, "file", names, at.Child("name")); len(validation.IsValidLabelValue(product.Name)) > 0 {
+			c.AddErrors(field.Invalid(at.Child("name"), product.Name, "must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
 		}
 		isFolder := strings.HasSuffix(product.Path, "/")
 		if product.Path == "" || path.Clean(product.Path) == "/" || (isFolder && !path.IsAbs(product.Path)) {
-			c.Add(field.Invalid(at.Child("path"), product.Path, "must be the path of a file or a folder, and absolute if it ends in a slash"))
+			c.AddErrors(field.Invalid(at.Child("path"), product.Path, "must be the path of a file or a folder, and absolute if it ends in a slash"))
 			continue
 		}
 		if product.To != "" {
-			c.Add(checkURL(product.To, pools.BucketSchemes, at.Child("to"))...)
+			c.AddErrors(checkURL(product.To, pools.BucketSchemes, at.Child("to"))...)
 		}
-		if c.Add(pools.CheckSecretName(product.SecretName, at.Child("secretName"))...); product.To != "" && product.Keep {
-			c.Add(field.Forbidden(at.Child("keep"), "what is exported is kept anyway; remove this"))
+		if c.AddErrors(pools.CheckSecretName(product.SecretName, at.Child("secretName"))...); product.To != "" && product.Keep {
+			c.AddErrors(field.Forbidden(at.Child("keep"), "what is exported is kept anyway; remove this"))
 		}
-		if c.secretKeys(product.SecretName, product.SecretKeys, at); product.Pack && product.To == "" {
-			c.Add(field.Forbidden(at.Child("pack"), "this is for an export; give to, or remove this"))
+		if c.checkSecretKeys(product.SecretName, product.SecretKeys, at); product.Pack && product.To == "" {
+			c.AddErrors(field.Forbidden(at.Child("pack"), "this is for an export; give to, or remove this"))
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
-			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !MountsFolder(product.Path, false) {
+			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) && !NeedsEmptyDirAt(product.Path, false) {
 				pod := &task.Template.On[pool]
-				c.entrypointOutput(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
+				c.checkOutputWithoutCommand(v1alpha1.Output{Path: product.Path}, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
@@ -120,26 +120,26 @@ func checkURL(address string, schemes []string, path *field.Path) field.ErrorLis
 	return pools.CheckURL(address, schemes, path)
 }
 
-func (c *Checker) secretKeys(secretName string, keys map[string]string, at *field.Path) {
+func (c *Checker) checkSecretKeys(secretName string, keys map[string]string, at *field.Path) {
 	if len(keys) > 0 && secretName == "" {
-		c.Add(field.Forbidden(at.Child("secretKeys"), "these are keys of a Secret; give secretName"))
+		c.AddErrors(field.Forbidden(at.Child("secretKeys"), "these are keys of a Secret; give secretName"))
 	}
 	for _, usual := range slices.Sorted(maps.Keys(keys)) {
 		if len(validation.IsConfigMapKey(usual))+len(validation.IsConfigMapKey(keys[usual])) > 0 {
-			c.Add(field.Invalid(at.Child("secretKeys").Key(usual), keys[usual], "both must be keys of a Secret: letters, digits, '-', '_' and '.'"))
+			c.AddErrors(field.Invalid(at.Child("secretKeys").Key(usual), keys[usual], "both must be keys of a Secret: letters, digits, '-', '_' and '.'"))
 		}
 	}
 }
 
-// MountsFolder reports whether the path in an entry of `produces` is a folder on which an empty volume is to be mounted. A
+// NeedsEmptyDirAt reports whether the path in an entry of `produces` is a folder on which an empty volume is to be mounted. A
 // path that ends in a slash is such a folder. A task with no command can hand files over only through a volume, and no
 // volume can be mounted on the root. So for such a task, a path like /parts also counts as a folder.
-func MountsFolder(producedPath string, hasCommand bool) bool {
+func NeedsEmptyDirAt(producedPath string, hasCommand bool) bool {
 	return !pathpattern.IsPattern(producedPath) && (strings.HasSuffix(producedPath, "/") || (!hasCommand && path.Dir(producedPath) == "/" && path.Ext(producedPath) == ""))
 }
 
-// FolderOf returns the folder that holds an output's file, or all the matches of its pattern.
-func FolderOf(pathOrPattern string) string {
+// ContainingFolder returns the folder that holds an output's file, or all the matches of its pattern.
+func ContainingFolder(pathOrPattern string) string {
 	if pathpattern.IsPattern(pathOrPattern) {
 		folder, _ := pathpattern.Split(pathOrPattern)
 		return folder
@@ -147,32 +147,32 @@ func FolderOf(pathOrPattern string) string {
 	return path.Dir(pathOrPattern)
 }
 
-// IsOneObject reports whether an export is known, before the run, to be a single object.
-func IsOneObject(product *v1alpha1.Product) bool {
+// ExportsSingleObject reports whether an export is known, before the run, to be a single object.
+func ExportsSingleObject(product *v1alpha1.Product) bool {
 	address, _, _ := strings.Cut(product.To, "?")
 	isArchive := strings.HasSuffix(address, ".tar") || strings.HasSuffix(address, ".tar.gz") || strings.HasSuffix(address, ".tgz")
 	return product.Pack || isArchive || (path.Ext(product.Path) != "" && !pathpattern.IsPattern(product.Path))
 }
 
-func (c *Checker) consumptions(task *Task) {
+func (c *Checker) checkConsumes(task *Task) {
 	paths := map[string]bool{}
 	for i := range task.Spec.Consumes {
 		spec, at := &task.Spec.Consumes[i], task.Path.Child("consumes").Index(i)
 		switch cleaned := path.Clean(spec.Path); {
 		case !path.IsAbs(cleaned) || cleaned == "/" || strings.Contains(cleaned, ":"):
-			c.Add(field.Invalid(at.Child("path"), spec.Path, "must be an absolute path with no colon, such as /in"))
+			c.AddErrors(field.Invalid(at.Child("path"), spec.Path, "must be an absolute path with no colon, such as /in"))
 		case paths[cleaned] && cleaned != StandInPath:
-			c.Add(field.Invalid(at.Child("path"), spec.Path, "duplicate: another of the task's consumes has this path"))
+			c.AddErrors(field.Invalid(at.Child("path"), spec.Path, "duplicate: another of the task's consumes has this path"))
 		default:
 			paths[cleaned] = true
 		}
 		if path.IsAbs(spec.SubPath) || slices.Contains(strings.Split(spec.SubPath, "/"), "..") {
-			c.Add(field.Invalid(at.Child("subPath"), spec.SubPath, "must be a relative path with no .. in it"))
+			c.AddErrors(field.Invalid(at.Child("subPath"), spec.SubPath, "must be a relative path with no .. in it"))
 		}
-		c.Add(pools.CheckSecretName(spec.SecretName, at.Child("secretName"))...)
+		c.AddErrors(pools.CheckSecretName(spec.SecretName, at.Child("secretName"))...)
 
-		if c.secretKeys(spec.SecretName, spec.SecretKeys, at); spec.Mode < 0 || spec.Mode > 0o777 {
-			c.Add(field.Invalid(at.Child("mode"), spec.Mode, "must be permissions from 0 to 0777"))
+		if c.checkSecretKeys(spec.SecretName, spec.SecretKeys, at); spec.Mode < 0 || spec.Mode > 0o777 {
+			c.AddErrors(field.Invalid(at.Child("mode"), spec.Mode, "must be permissions from 0 to 0777"))
 		}
 
 		consumption, address := Consumption{Consumption: spec}, ""
@@ -180,24 +180,24 @@ func (c *Checker) consumptions(task *Task) {
 		switch _, isRef := ParseFileRef(address); {
 		case len(spec.From.Raw) == 0 || string(spec.From.Raw) == "null":
 			if !spec.Optional {
-				c.Add(field.Required(at.Child("from"), "it is null, as the file of a task that was omitted or failed is; give a file or a URL, or set optional: true"))
+				c.AddErrors(field.Required(at.Child("from"), "it is null, as the file of a task that was omitted or failed is; give a file or a URL, or set optional: true"))
 			}
 			continue
 		case isText && strings.HasPrefix(address, TextScheme):
 			if consumption.Text = new(address[len(TextScheme):]); len(address) > maxTextBytes || spec.SubPath != "" {
-				c.Add(field.Forbidden(at.Child("from"), fmt.Sprintf("a text is one file of at most %d KiB, and has no subPath", maxTextBytes>>10)))
+				c.AddErrors(field.Forbidden(at.Child("from"), fmt.Sprintf("a text is one file of at most %d KiB, and has no subPath", maxTextBytes>>10)))
 			}
 		case isText && !isRef:
-			c.Add(checkURL(address, slices.Concat(pools.BucketSchemes, []string{"https", "http"}), at.Child("from"))...)
+			c.AddErrors(checkURL(address, slices.Concat(pools.BucketSchemes, []string{"https", "http"}), at.Child("from"))...)
 			if consumption.URL = address; spec.SubPath != "" && strings.HasPrefix(address, "http") {
-				c.Add(field.Forbidden(at.Child("subPath"), "a web address is one file; remove this"))
+				c.AddErrors(field.Forbidden(at.Child("subPath"), "a web address is one file; remove this"))
 			}
 		default:
 			if spec.Unpack && isText {
 				c.Warn(at.Child("unpack"), "this does nothing here: only what a URL gives is unpacked, and a task's file arrives as it was stored")
 			}
-			if err := consumption.collect(spec.From.Raw, nil); err != nil {
-				c.Add(field.Forbidden(at.Child("from"), err.Error()))
+			if err := consumption.addFilesFromJSON(spec.From.Raw, nil); err != nil {
+				c.AddErrors(field.Forbidden(at.Child("from"), err.Error()))
 			}
 		}
 		task.Consumes = append(task.Consumes, consumption)
@@ -207,9 +207,9 @@ func (c *Checker) consumptions(task *Task) {
 // StandInPath replaces a path whose expression has not been evaluated yet, so that the rest of the task can be checked.
 const StandInPath = "/tmp/x"
 
-// collect adds the files that a JSON value refers to. The value may have nested lists and maps, and jsonPath has the keys
+// addFilesFromJSON adds the files that a JSON value refers to. The value may have nested lists and maps, and jsonPath has the keys
 // and indexes that lead to it.
-func (c *Consumption) collect(raw json.RawMessage, jsonPath []pathElement) error {
+func (c *Consumption) addFilesFromJSON(raw json.RawMessage, jsonPath []jsonPathElement) error {
 	var single string
 	var list []json.RawMessage
 	var named map[string]json.RawMessage
@@ -218,14 +218,14 @@ func (c *Consumption) collect(raw json.RawMessage, jsonPath []pathElement) error
 		return nil
 	case json.Unmarshal(raw, &list) == nil:
 		for i, item := range list {
-			if err := c.collect(item, append(slices.Clip(jsonPath), pathElement{name: strconv.Itoa(i), isIndex: true})); err != nil {
+			if err := c.addFilesFromJSON(item, append(slices.Clip(jsonPath), jsonPathElement{name: strconv.Itoa(i), isIndex: true})); err != nil {
 				return err
 			}
 		}
 		return nil
 	case json.Unmarshal(raw, &named) == nil:
 		for _, key := range slices.Sorted(maps.Keys(named)) {
-			if err := c.collect(named[key], append(slices.Clip(jsonPath), pathElement{name: key})); err != nil {
+			if err := c.addFilesFromJSON(named[key], append(slices.Clip(jsonPath), jsonPathElement{name: key})); err != nil {
 				return err
 			}
 		}
@@ -234,26 +234,26 @@ func (c *Consumption) collect(raw json.RawMessage, jsonPath []pathElement) error
 	_ = json.Unmarshal(raw, &single) // A value that is not a string leaves single empty, which is refused below.
 	ref, ok := ParseFileRef(single)
 	if !ok {
-		return fmt.Errorf("must be a URL, a task's file or a list of those files, and %s is none", text.Line(string(raw), 80))
+		return fmt.Errorf("must be a URL, a task's file or a list of those files, and %s is none", text.SingleLine(string(raw), 80))
 	}
-	c.Files = append(c.Files, ConsumedFile{ref, pathInFolder(jsonPath, ref.Items)})
+	c.Files = append(c.Files, ConsumedFile{ref, pathInConsumedFolder(jsonPath, ref.Items)})
 	return nil
 }
 
-type pathElement struct {
+type jsonPathElement struct {
 	name    string
 	isIndex bool
 }
 
-// pathInFolder returns a file's path within the consumer's folder. It replaces the indexes of the innermost lists with the
+// pathInConsumedFolder returns a file's path within the consumer's folder. It replaces the indexes of the innermost lists with the
 // names of the fan-out items that made the file.
-func pathInFolder(jsonPath []pathElement, itemNames []string) string {
+func pathInConsumedFolder(jsonPath []jsonPathElement, itemNames []string) string {
 	names := make([]string, len(jsonPath))
 	for i, element := range slices.Backward(jsonPath) {
 		if element.isIndex && len(itemNames) > 0 {
 			element.name, itemNames = itemNames[len(itemNames)-1], itemNames[:len(itemNames)-1]
 		}
-		names[i] = EntryName(element.name)
+		names[i] = FileNameForItem(element.name)
 	}
 	return strings.Join(names, "/")
 }
@@ -264,9 +264,9 @@ var (
 	escaper    = strings.NewReplacer("/", "%2F", "\x00", "%00")
 )
 
-// EntryName returns the file name for a fan-out item, whose own name may be any text. Different items get different file
+// FileNameForItem returns the file name for a fan-out item, whose own name may be any text. Different items get different file
 // names.
-func EntryName(item string) string {
+func FileNameForItem(item string) string {
 	const longestEntry, hashLength = 255, 16
 	name := escaper.Replace(escapeLike.ReplaceAllStringFunc(item, func(match string) string { return "%25" + match[1:] }))
 	if strings.Trim(name, ".") == "" {

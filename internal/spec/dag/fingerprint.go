@@ -17,7 +17,7 @@ import (
 // Fingerprints returns each task's fingerprint.
 func (d *DAG) Fingerprints() []string {
 	fingerprints := make([]string, len(d.Tasks))
-	for _, i := range d.Order() {
+	for _, i := range d.TopologicalOrder() {
 		parents := make([]string, len(d.Tasks[i].Inputs))
 		for j, edge := range d.Tasks[i].Inputs {
 			parents[j] = fingerprints[edge.From]
@@ -35,14 +35,14 @@ func (d *DAG) Fingerprints() []string {
 // hash while it is unset.
 func (t *Task) Fingerprint(runID string, parents []string) string {
 	if template := t.Template; template.digest == "" {
-		template.digest = digest{}.raw(&template.Spec.Pod).raw(template.Spec.OnA).raw(template.Spec.OnB).sum()
+		template.digest = hashInput{}.appendRawJSON(&template.Spec.Pod).appendRawJSON(template.Spec.OnA).appendRawJSON(template.Spec.OnB).sum()
 	}
-	h := digest{}.list(runID, t.Spec.Name, t.Template.digest).list(t.Spec.Command...).list(t.Spec.Args...)
+	h := hashInput{}.appendStrings(runID, t.Spec.Name, t.Template.digest).appendStrings(t.Spec.Command...).appendStrings(t.Spec.Args...)
 	for _, env := range t.Spec.Env {
-		h = h.list(env.Name, env.Value).raw(env.ValueFrom)
+		h = h.appendStrings(env.Name, env.Value).appendRawJSON(env.ValueFrom)
 	}
 	if t.Spec.Script != "" {
-		h = h.atom('S', t.Spec.Script)
+		h = h.appendScalar('S', t.Spec.Script)
 	}
 	// An output's default value is not hashed here, because it is part of the fingerprints of the tasks that read the
 	// output.
@@ -50,85 +50,87 @@ func (t *Task) Fingerprint(runID string, parents []string) string {
 		if output.Value != nil {
 			continue
 		}
-		h = h.head('O', 0).list(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
+		h = h.appendHeader('O', 0).appendStrings(output.Name, output.Path, strconv.FormatBool(output.Format == v1alpha1.OutputJSON), strconv.FormatBool(output.Default != nil))
 	}
 	for _, product := range t.Spec.Produces {
-		h = h.head('P', 0).list(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
+		h = h.appendHeader('P', 0).appendStrings(product.Name, product.Path, product.To, strconv.FormatBool(product.Keep), strconv.FormatBool(product.Optional))
 		if product.Pack {
-			h = h.head('Z', 0)
+			h = h.appendHeader('Z', 0)
 		}
 	}
 	for _, consumption := range t.Spec.Consumes {
-		h = h.head('C', 0).list(consumption.Path, consumption.SubPath, string(consumption.From.Raw))
+		h = h.appendHeader('C', 0).appendStrings(consumption.Path, consumption.SubPath, string(consumption.From.Raw))
 		if consumption.Unpack || consumption.Mode != 0 {
-			h = h.head('U', int(consumption.Mode)).list(strconv.FormatBool(consumption.Unpack))
+			h = h.appendHeader('U', int(consumption.Mode)).appendStrings(strconv.FormatBool(consumption.Unpack))
 		}
 		if consumption.KeepInnerModes {
-			h = h.head('K', 0)
+			h = h.appendHeader('K', 0)
 		}
 	}
 	if t.Spec.Umask != nil {
-		h = h.head('M', int(*t.Spec.Umask))
+		h = h.appendHeader('M', int(*t.Spec.Umask))
 	}
 	slices.Sort(parents)
-	return h.list(parents...).sum()
+	return h.appendStrings(parents...).sum()
 }
 
 // Hash returns a fingerprint of a list of strings.
-func Hash(items ...string) string { return digest{}.list(items...).sum() }
+func Hash(items ...string) string { return hashInput{}.appendStrings(items...).sum() }
 
-// digest is the bytes that are hashed to make a fingerprint. Every item in it starts with its kind and its length, so
+// hashInput is the bytes that are hashed to make a fingerprint. Every item in it starts with its kind and its length, so
 // different inputs never give the same bytes.
-type digest []byte
+type hashInput []byte
 
-func (h digest) sum() string {
+func (h hashInput) sum() string {
 	sum := sha256.Sum256(h)
 	return hex.EncodeToString(sum[:8])
 }
 
-func (h digest) head(kind byte, length int) digest {
+func (h hashInput) appendHeader(kind byte, length int) hashInput {
 	return append(strconv.AppendInt(append(h, kind), int64(length), 10), ':')
 }
 
-func (h digest) atom(kind byte, s string) digest { return append(h.head(kind, len(s)), s...) }
+func (h hashInput) appendScalar(kind byte, s string) hashInput {
+	return append(h.appendHeader(kind, len(s)), s...)
+}
 
-func (h digest) list(items ...string) digest {
-	h = h.head('l', len(items))
+func (h hashInput) appendStrings(items ...string) hashInput {
+	h = h.appendHeader('l', len(items))
 	for _, item := range items {
-		h = h.atom('s', item)
+		h = h.appendScalar('s', item)
 	}
 	return h
 }
 
-func (h digest) raw(raw *runtime.RawExtension) digest {
+func (h hashInput) appendRawJSON(raw *runtime.RawExtension) hashInput {
 	if raw == nil {
-		return h.value(nil)
+		return h.appendJSONValue(nil)
 	}
 	tree, _ := strictjson.Parse(raw.Raw) // Build has parsed it before.
-	return h.value(tree)
+	return h.appendJSONValue(tree)
 }
 
-func (h digest) value(value any) digest {
+func (h hashInput) appendJSONValue(value any) hashInput {
 	switch value := value.(type) {
 	case map[string]any:
-		h = h.head('m', len(value))
+		h = h.appendHeader('m', len(value))
 		for _, key := range slices.Sorted(maps.Keys(value)) {
-			h = h.atom('s', key).value(value[key])
+			h = h.appendScalar('s', key).appendJSONValue(value[key])
 		}
 		return h
 	case []any:
-		h = h.head('l', len(value))
+		h = h.appendHeader('l', len(value))
 		for _, item := range value {
-			h = h.value(item)
+			h = h.appendJSONValue(item)
 		}
 		return h
 	case string:
-		return h.atom('s', value)
+		return h.appendScalar('s', value)
 	case json.Number:
-		return h.atom('n', string(value))
+		return h.appendScalar('n', string(value))
 	case bool:
-		return h.atom('b', strconv.FormatBool(value))
+		return h.appendScalar('b', strconv.FormatBool(value))
 	default:
-		return h.head('0', 0)
+		return h.appendHeader('0', 0)
 	}
 }

@@ -11,15 +11,15 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// misfit says why a pod cannot run on a pool, with the path of the field that is the cause.
-type misfit struct {
+// poolMismatch says why a pod cannot run on a pool, with the path of the field that is the cause.
+type poolMismatch struct {
 	*pools.Misfit
 	path *field.Path
 }
 
-// misfit returns why a template's pod cannot run on a pool, or nil if it can. base is the pod before the pool's onA or onB
+// findPoolMismatch returns why a template's pod cannot run on a pool, or nil if it can. base is the pod before the pool's onA or onB
 // patch is applied.
-func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec) *misfit {
+func (c *Checker) findPoolMismatch(t *Template, pool placement.Pool, base *corev1.PodSpec) *poolMismatch {
 	if c.nodePools == nil {
 		return nil
 	}
@@ -28,14 +28,14 @@ func (c *Checker) misfit(t *Template, pool placement.Pool, base *corev1.PodSpec)
 		return nil
 	}
 	if inBase := c.nodePools.Misfit(PoolName(pool), base); inBase != nil && inBase.Reason == found.Reason {
-		return &misfit{inBase, t.Path.Child("pod", "spec", inBase.Field)}
+		return &poolMismatch{inBase, t.Path.Child("pod", "spec", inBase.Field)}
 	}
-	return &misfit{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
+	return &poolMismatch{found, t.Path.Child(patchFields[pool], "spec", found.Field)}
 }
 
-// fitPools keeps a task off each pool on which its pod cannot run. If the task has no other pool, that is an error only when
+// excludeMismatchedPools keeps a task off each pool on which its pod cannot run. If the task has no other pool, that is an error only when
 // the pod certainly cannot run. Otherwise it is a warning, because the Workflow may run well on some clusters.
-func (c *Checker) fitPools(task *Task, durationPath *field.Path) {
+func (c *Checker) excludeMismatchedPools(task *Task, durationPath *field.Path) {
 	if task.Template == nil {
 		return
 	}
@@ -50,7 +50,7 @@ func (c *Checker) fitPools(task *Task, durationPath *field.Path) {
 			task.Time[pool] = placement.Unavailable
 			c.Warn(m.path, fmt.Sprintf("%s, so this template's tasks are planned on pool %s only; %s", m.Reason, pool.Other(), fix))
 		case m.Certain:
-			c.Add(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, durationPath, poolFields[pool], fix)))
+			c.AddErrors(field.Forbidden(m.path, fmt.Sprintf("%s, but %s.%s puts a task there; %s", m.Reason, durationPath, poolFields[pool], fix)))
 		default:
 			c.Warn(m.path, fmt.Sprintf("%s, so a task that is planned on pool %s may never start; %s", m.Reason, pool, fix))
 		}

@@ -16,8 +16,8 @@ import (
 // GuessedDuration is used for an `auto` duration that has no samples yet.
 const GuessedDuration v1alpha1.Duration = "1m"
 
-// Auto reports whether the task's duration on a pool is left to be learned.
-func (t *Task) Auto(pool placement.Pool) bool {
+// HasAutoDuration reports whether the task's duration on a pool is left to be learned.
+func (t *Task) HasAutoDuration(pool placement.Pool) bool {
 	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
 }
 
@@ -27,39 +27,39 @@ func AnyTask(spec *v1alpha1.WorkflowSpec, matches func(v1alpha1.Task) bool) bool
 		slices.ContainsFunc(spec.Graphs, func(g v1alpha1.Graph) bool { return slices.ContainsFunc(g.Tasks, matches) })
 }
 
-// Learns reports whether a spec reads and adds to a DurationHistory.
-func Learns(spec *v1alpha1.WorkflowSpec) bool {
+// UsesHistory reports whether a spec reads and adds to a DurationHistory.
+func UsesHistory(spec *v1alpha1.WorkflowSpec) bool {
 	return spec.History != "" || AnyTask(spec, func(t v1alpha1.Task) bool {
 		return t.Duration.A == v1alpha1.DurationAuto || t.Duration.B == v1alpha1.DurationAuto
 	})
 }
 
-func (c *Checker) learning(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
+func (c *Checker) checkLearningSettings(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
 	const maxSpread = 3
-	s.Learns, s.Trials = Learns(spec), ptr.Deref(spec.Trials, true)
+	s.Learns, s.Trials = UsesHistory(spec), ptr.Deref(spec.Trials, true)
 	if spec.History != "" && len(validation.IsDNS1123Subdomain(spec.History)) > 0 {
-		c.Add(field.Invalid(path.Child("history"), spec.History, "must be the name of a DurationHistory: at most 253 lower-case letters, digits, '-' and '.'"))
+		c.AddErrors(field.Invalid(path.Child("history"), spec.History, "must be the name of a DurationHistory: at most 253 lower-case letters, digits, '-' and '.'"))
 	}
 	if spec.Spread == "" {
 		return
 	}
 	spread, valid := parsePercentage(spec.Spread)
 	if !valid || spread > maxSpread {
-		c.Add(field.Invalid(path.Child("spread"), string(spec.Spread), "must be a percentage from 0% to 300%, such as 30%"))
+		c.AddErrors(field.Invalid(path.Child("spread"), string(spec.Spread), "must be a percentage from 0% to 300%, such as 30%"))
 		return
 	}
 	s.Spread = spread
 }
 
-// size parses a whole number, which may be in quotes.
-func (c *Checker) size(value *v1alpha1.Value, path *field.Path) int64 {
+// parseTaskSize parses a whole number, which may be in quotes.
+func (c *Checker) parseTaskSize(value *v1alpha1.Value, path *field.Path) int64 {
 	if value == nil || len(value.Raw) == 0 {
 		return 0
 	}
 	digits := strings.Trim(string(value.Raw), `" `)
 	size, err := strconv.ParseInt(digits, 10, 64)
 	if err != nil || size < 0 {
-		c.Add(field.Invalid(path, digits, `must be a whole number that is not negative, such as "1200"`))
+		c.AddErrors(field.Invalid(path, digits, `must be a whole number that is not negative, such as "1200"`))
 		return 0
 	}
 	return size

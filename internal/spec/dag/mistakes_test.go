@@ -94,7 +94,7 @@ func TestEachMistakeInTheSettingsNamesItsField(t *testing.T) {
 
 func TestSettings(t *testing.T) {
 	d := build(t, oneTask(t, "parallelism: 3\nspread: 30%\npools: {a: {slots: 2, fallbackAfter: 0s}, b: {store: {url: 's3://b/x?prefix=p/'}}}", ""))
-	if d.Slots != [2]int{2, 3} || d.Spread != 0.3 || !d.Learns || !d.Trials || d.FallbackAfter[0] == nil || d.FallbackAfter[1] != nil || !d.Tasks[0].Auto(1) || d.Tasks[0].Auto(0) {
+	if d.Slots != [2]int{2, 3} || d.Spread != 0.3 || !d.Learns || !d.Trials || d.FallbackAfter[0] == nil || d.FallbackAfter[1] != nil || !d.Tasks[0].HasAutoDuration(1) || d.Tasks[0].HasAutoDuration(0) {
 		t.Errorf("got %+v", d.Settings)
 	}
 	if samePlace := storeID(&v1alpha1.Store{URL: "s3://b/p/x/", SecretName: "keys"}); d.Stores[0].ID != samePlace || d.Stores[1].ID != samePlace || storeID(&v1alpha1.Store{URL: "s3://b/x"}) == samePlace {
@@ -124,7 +124,7 @@ func TestConsumedFilesAreNamedAfterTheirItems(t *testing.T) {
 	}
 	entries := map[string]bool{}
 	for _, item := range []string{"", ".", "%", "%.", "/", "%2F", "%252F", strings.Repeat("é", 200), strings.Repeat("é", 201)} {
-		entry := EntryName(item)
+		entry := FileNameForItem(item)
 		if entries[entry] || len(entry) > 255 || strings.Trim(entry, ".") == "" || strings.Contains(entry, "/") {
 			t.Errorf("%q is stored as %q", item, entry)
 		}

@@ -18,8 +18,8 @@ func (t *Task) HasCommand(pool placement.Pool) bool {
 	return t.Spec.Script != "" || len(t.Spec.Command) > 0 || len(pod.Spec.Containers) == 0 || len(pod.Spec.Containers[pod.Main].Command) > 0
 }
 
-// MountOf returns the container's innermost volume mount that holds a file, or nil.
-func MountOf(c *corev1.Container, file string) (innermost *corev1.VolumeMount) {
+// MountContaining returns the container's innermost volume mount that holds a file, or nil.
+func MountContaining(c *corev1.Container, file string) (innermost *corev1.VolumeMount) {
 	for i := range c.VolumeMounts {
 		mount := &c.VolumeMounts[i]
 		holds := strings.HasPrefix(path.Clean(file)+"/", strings.TrimSuffix(path.Clean(mount.MountPath), "/")+"/")
@@ -30,55 +30,55 @@ func MountOf(c *corev1.Container, file string) (innermost *corev1.VolumeMount) {
 	return innermost
 }
 
-func (c *Checker) outputs(task *Task) {
+func (c *Checker) checkOutputs(task *Task) {
 	names := map[string]bool{}
 	for i, output := range task.Spec.Outputs {
 		at := task.Path.Child("outputs").Index(i)
-		c.Name(output.Name, "output", names, at.Child("name"))
+		c.CheckUniqueName(output.Name, "output", names, at.Child("name"))
 		if format := output.Format; format != "" && format != v1alpha1.OutputText && format != v1alpha1.OutputJSON {
-			c.Add(field.NotSupported(at.Child("format"), string(format), []v1alpha1.OutputFormat{v1alpha1.OutputText, v1alpha1.OutputJSON}))
+			c.AddErrors(field.NotSupported(at.Child("format"), string(format), []v1alpha1.OutputFormat{v1alpha1.OutputText, v1alpha1.OutputJSON}))
 		}
 		if output.Value != nil && output.Path == "" && !output.Stdout {
 			continue
 		}
 		if output.Value != nil || (output.Path != "") == output.Stdout {
-			c.Add(field.Forbidden(at, "give one of path, stdout: true and value"))
+			c.AddErrors(field.Forbidden(at, "give one of path, stdout: true and value"))
 			continue
 		}
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if task.Template != nil && task.RunsOn(pool) && !task.HasCommand(pool) {
 				pod := &task.Template.On[pool]
-				c.entrypointOutput(output, &pod.Spec.Containers[pod.Main], at)
+				c.checkOutputWithoutCommand(output, &pod.Spec.Containers[pod.Main], at)
 				break
 			}
 		}
 	}
 }
 
-// entrypointOutput checks an output of a task that runs its image's entrypoint, which the runner cannot start itself. Such a
+// checkOutputWithoutCommand checks an output of a task that runs its image's entrypoint, which the runner cannot start itself. Such a
 // task's files are read through a volume, and its standard output is read from its log.
-func (c *Checker) entrypointOutput(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
+func (c *Checker) checkOutputWithoutCommand(output v1alpha1.Output, main *corev1.Container, at *field.Path) {
 	const because = "the task has no command but its image's entrypoint, so "
-	switch folder := FolderOf(output.Path); {
+	switch folder := ContainingFolder(output.Path); {
 	case output.Stdout:
 		c.Warn(at.Child("stdout"), because+"this is read from its log, which may hold standard error too; give the task a command")
-	case MountOf(main, output.Path) != nil:
+	case MountContaining(main, output.Path) != nil:
 	case !path.IsAbs(output.Path) || folder == "/":
-		c.Add(field.Invalid(at.Child("path"), output.Path, because+"this must be an absolute path in a folder, such as /tmp/result; or give the task a command"))
+		c.AddErrors(field.Invalid(at.Child("path"), output.Path, because+"this must be an absolute path in a folder, such as /tmp/result; or give the task a command"))
 	case !strings.HasPrefix(folder+"/", "/tmp/"):
 		c.Warn(at.Child("path"), because+fmt.Sprintf("an empty volume is mounted on %s and hides what the image has there; give the task a command to avoid that", folder))
 	}
 }
 
-// Name checks the name of a parameter, an input, an output or a graph, and adds it to taken.
-func (c *Checker) Name(name, kind string, taken map[string]bool, path *field.Path) {
+// CheckUniqueName checks the name of a parameter, an input, an output or a graph, and adds it to taken.
+func (c *Checker) CheckUniqueName(name, kind string, taken map[string]bool, path *field.Path) {
 	switch {
 	case name == "":
-		c.Add(field.Required(path, "give the "+kind+" a name"))
+		c.AddErrors(field.Required(path, "give the "+kind+" a name"))
 	case len(name) > maxNameLength:
-		c.Add(field.TooLong(path, "", maxNameLength))
+		c.AddErrors(field.TooLong(path, "", maxNameLength))
 	case taken[name]:
-		c.Add(field.Invalid(path, name, "duplicate: another "+kind+" has this name too; rename one"))
+		c.AddErrors(field.Invalid(path, name, "duplicate: another "+kind+" has this name too; rename one"))
 	}
 	taken[name] = true
 }

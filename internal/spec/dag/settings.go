@@ -63,73 +63,73 @@ type Settings struct {
 // Autoscaled reports whether the nodes of either pool come and go.
 func (s *Settings) Autoscaled() bool { return s.Scaling != [2]pools.Scaling{} }
 
-// Settings checks every field of a spec except its templates and tasks.
-func (c *Checker) Settings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
+// CheckSettings checks every field of a spec except its templates and tasks.
+func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
 		Scaling:         c.nodePools.Scaling(),
 		SolverTimeLimit: defaultSolverTimeLimit,
-		PendingTimeout:  c.positiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
-		Timeout:         c.positiveDuration(spec.Timeout, path.Child("timeout")),
+		PendingTimeout:  c.parsePositiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),
+		Timeout:         c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
 	if spec.SolverTimeLimit != "" {
-		s.SolverTimeLimit = c.duration(spec.SolverTimeLimit, path.Child("solverTimeLimit"))
+		s.SolverTimeLimit = c.parseDuration(spec.SolverTimeLimit, path.Child("solverTimeLimit"))
 	}
-	c.duration(spec.TTLAfterFinished, path.Child("ttlAfterFinished"))
+	c.parseDuration(spec.TTLAfterFinished, path.Child("ttlAfterFinished"))
 	if policy := spec.FailurePolicy; policy != "" && policy != v1alpha1.FailFast && policy != v1alpha1.Continue {
-		c.Add(field.NotSupported(path.Child("failurePolicy"), string(policy),
+		c.AddErrors(field.NotSupported(path.Child("failurePolicy"), string(policy),
 			[]v1alpha1.FailurePolicy{v1alpha1.FailFast, v1alpha1.Continue}))
 	}
 	if utf8.RuneCountInString(spec.RunID) > maxNameLength {
-		c.Add(field.TooLong(path.Child("runID"), "", maxNameLength))
+		c.AddErrors(field.TooLong(path.Child("runID"), "", maxNameLength))
 	}
 	for i, key := range spec.PropagateLabels {
 		if key != "*" {
-			c.Add(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
+			c.AddErrors(metav1validation.ValidateLabelName(key, path.Child("propagateLabels").Index(i))...)
 		}
 	}
-	c.learning(&s, spec, path)
-	c.pools(&s, spec.Pools, path.Child("pools"))
-	c.target(&s, spec, path)
+	c.checkLearningSettings(&s, spec, path)
+	c.checkPoolSettings(&s, spec.Pools, path.Child("pools"))
+	c.checkTimeAndCostTargets(&s, spec, path)
 	if s.Parallelism = int(spec.Parallelism); s.Parallelism < 0 || s.Parallelism > maxSlots {
-		c.Add(field.Invalid(path.Child("parallelism"), spec.Parallelism, "must be from 1 to a million; leave it out for no bound"))
+		c.AddErrors(field.Invalid(path.Child("parallelism"), spec.Parallelism, "must be from 1 to a million; leave it out for no bound"))
 	} else if s.Parallelism > 0 {
 		s.Slots = [2]int{min(cmp.Or(s.Slots[0], maxSlots), s.Parallelism), min(cmp.Or(s.Slots[1], maxSlots), s.Parallelism)}
 	}
 	if spec.MaxPendingPods < 0 {
-		c.Add(field.Invalid(path.Child("maxPendingPods"), spec.MaxPendingPods, "must be at least 1; leave it out for the default"))
+		c.AddErrors(field.Invalid(path.Child("maxPendingPods"), spec.MaxPendingPods, "must be at least 1; leave it out for the default"))
 	}
 	if limit := spec.MaxFinishedPods; limit != nil && *limit < 0 {
-		c.Add(field.Invalid(path.Child("maxFinishedPods"), *limit, "must be at least 0; leave it out for the default"))
+		c.AddErrors(field.Invalid(path.Child("maxFinishedPods"), *limit, "must be at least 0; leave it out for the default"))
 	}
-	s.Stores, s.Claims = c.stores(spec.Pools, path.Child("pools")), c.claims(spec.VolumeClaims, path.Child("volumeClaims"))
+	s.Stores, s.Claims = c.resolveStores(spec.Pools, path.Child("pools")), c.checkVolumeClaims(spec.VolumeClaims, path.Child("volumeClaims"))
 	return s
 }
 
 // poolFields are the pools' names as fields of a spec.
 var poolFields = [2]string{"a", "b"}
 
-func (c *Checker) pools(s *Settings, specPools v1alpha1.Pools, path *field.Path) {
+func (c *Checker) checkPoolSettings(s *Settings, specPools v1alpha1.Pools, path *field.Path) {
 	s.Priced = specPools.A.PricePerHour != "" || specPools.B.PricePerHour != ""
 	for p, pool := range [2]v1alpha1.PoolSpec{specPools.A, specPools.B} {
 		path := path.Child(poolFields[p])
-		s.Startup[p] = c.duration(pool.Startup, path.Child("startup"))
-		s.FallbackAfter[p] = c.optionalDuration(pool.FallbackAfter, path.Child("fallbackAfter"))
+		s.Startup[p] = c.parseDuration(pool.Startup, path.Child("startup"))
+		s.FallbackAfter[p] = c.parseOptionalDuration(pool.FallbackAfter, path.Child("fallbackAfter"))
 		s.FallbackWhileGated[p] = pool.FallbackWhileGated
 		if pool.Slots != nil {
 			s.Slots[p] = int(*pool.Slots)
 			if *pool.Slots < 1 || *pool.Slots > maxSlots {
-				c.Add(field.Invalid(path.Child("slots"), *pool.Slots, "must be from 1 to a million; leave it out for no bound"))
+				c.AddErrors(field.Invalid(path.Child("slots"), *pool.Slots, "must be from 1 to a million; leave it out for no bound"))
 			}
 		}
 		switch {
 		case !s.Priced:
 		case pool.PricePerHour == "":
-			c.Add(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
+			c.AddErrors(field.Required(path.Child("pricePerHour"), "give pricePerHour for both pools or for neither"))
 		default:
 			price, errs := pools.ParsePrice(pool.PricePerHour, path.Child("pricePerHour"))
 			s.PricePerHour[p] = price
-			c.Add(errs...)
+			c.AddErrors(errs...)
 		}
 	}
 	if !s.Priced {

@@ -36,16 +36,16 @@ func SpecBytes(spec *v1alpha1.WorkflowSpec) int {
 	return len(raw)
 }
 
-// BytesBesideTasks returns the largest size that a Workflow can reach, not counting status.tasks.
-func BytesBesideTasks(wf *v1alpha1.Workflow, specBytes int) int {
+// MaxBytesWithoutTaskStatuses returns the largest size that a Workflow can reach, not counting status.tasks.
+func MaxBytesWithoutTaskStatuses(wf *v1alpha1.Workflow, specBytes int) int {
 	raw, _ := json.Marshal([]map[string]string{wf.Annotations, wf.Labels}) // Maps of strings always encode.
 	return specBytes + fixedBytes + len(raw)
 }
 
-// DetailBudget returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
+// BytesLeftForTaskDetails returns how many bytes are left for the tasks' details (startedAt, exitCode, reason
 // and message) once the rest of the status has grown as far as it can.
-func DetailBudget(wf *v1alpha1.Workflow, specBytes int) int {
-	used := BytesBesideTasks(wf, specBytes)
+func BytesLeftForTaskDetails(wf *v1alpha1.Workflow, specBytes int) int {
+	used := MaxBytesWithoutTaskStatuses(wf, specBytes)
 	for i := range wf.Spec.Tasks {
 		used += taskStatusBytes + len(wf.Spec.Tasks[i].Name)
 	}
@@ -63,7 +63,7 @@ func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 	}
 	if wf.Spec.CompressedTasks != "" {
 		path = field.NewPath("spec", "compressedTasks")
-		over(BytesBesideTasks(wf, SpecBytes(&wf.Spec)), maxCompressedBytes, "bytes", "use forEach, or split the Workflow")
+		over(MaxBytesWithoutTaskStatuses(wf, SpecBytes(&wf.Spec)), maxCompressedBytes, "bytes", "use forEach, or split the Workflow")
 		return errs
 	}
 	const compress = "compress its tasks, as `duopool run` and `duopool compress` do, or split the Workflow"
@@ -76,6 +76,6 @@ func CheckSize(wf *v1alpha1.Workflow) field.ErrorList {
 	if len(errs) > 0 {
 		return errs
 	}
-	over(MaxBytes+minDetailBytes-DetailBudget(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
+	over(MaxBytes+minDetailBytes-BytesLeftForTaskDetails(wf, SpecBytes(&wf.Spec)), MaxBytes, "bytes with the status that it could get", compress)
 	return errs
 }

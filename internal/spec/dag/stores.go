@@ -31,14 +31,14 @@ type Claim struct {
 	Keep bool
 }
 
-// stores returns each pool's store. The first choice is the store that the Workflow gives the pool, then the store that the
+// resolveStores returns each pool's store. The first choice is the store that the Workflow gives the pool, then the store that the
 // pools file gives it, and then the other pool's store.
-func (c *Checker) stores(specPools v1alpha1.Pools, path *field.Path) (stores [2]Store) {
+func (c *Checker) resolveStores(specPools v1alpha1.Pools, path *field.Path) (stores [2]Store) {
 	var specs [2]*v1alpha1.Store
 	for p, pool := range []v1alpha1.Pool{v1alpha1.PoolA, v1alpha1.PoolB} {
 		specs[p] = [2]*v1alpha1.Store{specPools.A.Store, specPools.B.Store}[p]
 		if errs := pools.CheckStore(specs[p], path.Child(poolFields[p], "store")); len(errs) > 0 {
-			c.Add(errs...)
+			c.AddErrors(errs...)
 			specs[p] = nil
 		}
 		if specs[p] == nil && c.nodePools != nil {
@@ -56,7 +56,7 @@ func (c *Checker) stores(specPools v1alpha1.Pools, path *field.Path) (stores [2]
 func storeID(s *v1alpha1.Store) string {
 	const length = 8
 	if s.Volume != nil {
-		return digest{}.raw(s.Volume).sum()[:length]
+		return hashInput{}.appendRawJSON(s.Volume).sum()[:length]
 	}
 	u, _ := url.Parse(s.URL) // pools.CheckStore has validated the URL.
 	folder := strings.Trim(u.Path, "/")
@@ -67,30 +67,30 @@ func storeID(s *v1alpha1.Store) string {
 	return Hash(u.Scheme, u.Host, folder, u.Query().Get("endpoint"), u.Query().Get("storage_account"))[:length]
 }
 
-func (c *Checker) claims(specs []v1alpha1.VolumeClaim, listPath *field.Path) (claims []Claim) {
+func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *field.Path) (claims []Claim) {
 	names := map[string]bool{}
 	for i, claim := range specs {
 		path := listPath.Index(i)
-		if c.Name(claim.Name, "claim", names, path.Child("name")); claim.Name != "" && len(validation.IsDNS1123Label(claim.Name)) > 0 {
-			c.Add(field.Invalid(path.Child("name"), claim.Name, "must be a volume's name: at most 63 lower-case letters, digits and '-'"))
+		if c.CheckUniqueName(claim.Name, "claim", names, path.Child("name")); claim.Name != "" && len(validation.IsDNS1123Label(claim.Name)) > 0 {
+			c.AddErrors(field.Invalid(path.Child("name"), claim.Name, "must be a volume's name: at most 63 lower-case letters, digits and '-'"))
 		}
 		var spec corev1.PersistentVolumeClaimSpec
 		var errs field.ErrorList
 		if len(claim.Spec.Raw) > 0 {
 			spec, errs = strictjson.Decode[corev1.PersistentVolumeClaimSpec](claim.Spec.Raw, path.Child("spec"))
 		}
-		if c.Add(errs...); len(errs) == 0 && (len(spec.AccessModes) == 0 || spec.Resources.Requests.Storage().Sign() <= 0) {
-			c.Add(field.Required(path.Child("spec"), "give accessModes and resources.requests.storage"))
+		if c.AddErrors(errs...); len(errs) == 0 && (len(spec.AccessModes) == 0 || spec.Resources.Requests.Storage().Sign() <= 0) {
+			c.AddErrors(field.Required(path.Child("spec"), "give accessModes and resources.requests.storage"))
 		}
 		claims = append(claims, Claim{claim.Name, spec, claim.Keep})
 	}
 	return claims
 }
 
-// VolumeOf returns the index of the pod's volume that refers to the claim. If a container mounts the claim by name but the
+// VolumeIndexIn returns the index of the pod's volume that refers to the claim. If a container mounts the claim by name but the
 // pod has no such volume, it returns len(pod.Volumes), where the volume is to be appended. It returns -1 if the pod does not
 // use the claim.
-func (claim *Claim) VolumeOf(pod *corev1.PodSpec) int {
+func (claim *Claim) VolumeIndexIn(pod *corev1.PodSpec) int {
 	if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool {
 		return v.PersistentVolumeClaim != nil && v.PersistentVolumeClaim.ClaimName == claim.Name
 	}); i >= 0 {
@@ -115,7 +115,7 @@ func (c *Checker) WarnOfSharedClaims(claims []Claim, tasks []Task, claimsPath *f
 		var users [2][]string
 		for j := range tasks {
 			for _, p := range []placement.Pool{placement.A, placement.B} {
-				if task := &tasks[j]; task.Template != nil && task.RunsOn(p) && claims[i].VolumeOf(&task.Template.On[p].Spec) >= 0 {
+				if task := &tasks[j]; task.Template != nil && task.RunsOn(p) && claims[i].VolumeIndexIn(&task.Template.On[p].Spec) >= 0 {
 					users[p] = append(users[p], task.Spec.Name)
 				}
 			}

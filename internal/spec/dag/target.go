@@ -11,20 +11,20 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// target checks targetMakespan, maxSlowdown and targetCost, the three fields that trade time against the bill. The prices
+// checkTimeAndCostTargets checks targetMakespan, maxSlowdown and targetCost, the three fields that trade time against the bill. The prices
 // must already be set in s.
-func (c *Checker) target(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
-	s.TargetMakespan = c.positiveDuration(spec.TargetMakespan, path.Child("targetMakespan"))
+func (c *Checker) checkTimeAndCostTargets(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.Path) {
+	s.TargetMakespan = c.parsePositiveDuration(spec.TargetMakespan, path.Child("targetMakespan"))
 	if spec.MaxSlowdown != "" {
 		share, valid := parsePercentage(spec.MaxSlowdown)
 		if s.MaxSlowdown = share; !valid {
-			c.Add(field.Invalid(path.Child("maxSlowdown"), string(spec.MaxSlowdown), "must be a percentage from 0% to 999%, such as 20%"))
+			c.AddErrors(field.Invalid(path.Child("maxSlowdown"), string(spec.MaxSlowdown), "must be a percentage from 0% to 999%, such as 20%"))
 		}
 	}
 	if spec.TargetCost != "" {
 		cost, errs := pools.ParsePrice(spec.TargetCost, path.Child("targetCost"))
 		s.TargetCost = &cost
-		if c.Add(errs...); !s.Priced && len(errs) == 0 {
+		if c.AddErrors(errs...); !s.Priced && len(errs) == 0 {
 			c.Warn(path.Child("targetCost"), "no prices are known, so this counts seconds on pool B; give pricePerSlotHour in the pools file, or spec.pools a pricePerHour")
 		}
 	}
@@ -36,7 +36,7 @@ func (c *Checker) target(s *Settings, spec *v1alpha1.WorkflowSpec, path *field.P
 		case first == "":
 			first = name
 		default:
-			c.Add(field.Forbidden(path.Child(name), "give at most one of targetMakespan, maxSlowdown and targetCost; remove this or "+first))
+			c.AddErrors(field.Forbidden(path.Child(name), "give at most one of targetMakespan, maxSlowdown and targetCost; remove this or "+first))
 		}
 	}
 }

@@ -24,42 +24,42 @@ const (
 	MaxDisruptions = 10
 )
 
-func (c *Checker) tasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Template, path *field.Path) {
+func (c *Checker) checkTasks(d *DAG, specs []v1alpha1.Task, templates map[string]*Template, path *field.Path) {
 	if len(specs) == 0 {
-		c.Add(field.Required(path, "give at least one task"))
+		c.AddErrors(field.Required(path, "give at least one task"))
 	}
 	d.Tasks = make([]Task, len(specs))
 	d.byName = make(map[string]int, len(specs))
 	for i := range specs {
 		task := &specs[i]
-		c.taskName(d, task.Name, i, path)
+		c.registerTaskName(d, task.Name, i, path)
 		// A task that calls a graph or only fails has no pod, so only its name and edges are checked.
 		if task.Graph != "" || task.Fail != "" {
 			d.Tasks[i] = Task{Name: task.Name, Spec: task}
 			continue
 		}
-		d.Tasks[i] = c.Task(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
+		d.Tasks[i] = c.CheckTask(task, c.templateOf(task, templates, path.Index(i).Child("template")), &d.Settings, path.Index(i))
 	}
 }
 
-// Task checks every field of a task except its name and its edges. template is nil if the task's template does not exist.
-func (c *Checker) Task(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
+// CheckTask checks every field of a task except its name and its edges. template is nil if the task's template does not exist.
+func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *Settings, path *field.Path) Task {
 	task := Task{
 		Name: spec.Name, Spec: spec, Path: path, Template: template,
-		Time: c.times(spec.Duration, settings, path.Child("duration")), Timeout: c.positiveDuration(spec.Timeout, path.Child("timeout")),
+		Time: c.parseTaskDurations(spec.Duration, settings, path.Child("duration")), Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
-	c.fitPools(&task, path.Child("duration"))
-	task.Size = c.size(spec.Size, path.Child("size"))
+	c.excludeMismatchedPools(&task, path.Child("duration"))
+	task.Size = c.parseTaskSize(spec.Size, path.Child("size"))
 	if spec.Retries < 0 || spec.Retries > MaxRetries {
-		c.Add(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
+		c.AddErrors(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
 	}
 	for j, env := range spec.Env {
-		c.env(env, path.Child("env").Index(j))
+		c.checkEnvVar(env, path.Child("env").Index(j))
 	}
-	c.umask(&task)
-	c.outputs(&task)
-	c.products(&task)
-	c.consumptions(&task)
+	c.checkUmask(&task)
+	c.checkOutputs(&task)
+	c.checkProduces(&task)
+	c.checkConsumes(&task)
 	return task
 }
 
@@ -80,29 +80,29 @@ func OutOfAttempts(status *v1alpha1.TaskStatus, spec *v1alpha1.Task) bool {
 	return status.Failures > spec.Retries || status.Disruptions > MaxDisruptions || (isError && !ptr.Deref(spec.RetryErrors, true))
 }
 
-func (c *Checker) umask(task *Task) {
+func (c *Checker) checkUmask(task *Task) {
 	umask, at := task.Spec.Umask, task.Path.Child("umask")
 	lacksCommand := func(pool placement.Pool) bool { return task.RunsOn(pool) && !task.HasCommand(pool) }
 	switch {
 	case umask == nil:
 	case *umask < 0 || *umask > 0o777:
-		c.Add(field.Invalid(at, *umask, "must be a mask from 0 to 0777"))
+		c.AddErrors(field.Invalid(at, *umask, "must be a mask from 0 to 0777"))
 	case task.Template != nil && (lacksCommand(placement.A) || lacksCommand(placement.B)):
-		c.Add(field.Forbidden(at, "it cannot be set for an image's own entrypoint; give the task a command"))
+		c.AddErrors(field.Forbidden(at, "it cannot be set for an image's own entrypoint; give the task a command"))
 	}
 }
 
-func (c *Checker) taskName(d *DAG, name string, index int, listPath *field.Path) {
+func (c *Checker) registerTaskName(d *DAG, name string, index int, listPath *field.Path) {
 	path := listPath.Index(index).Child("name")
 	if first, repeated := d.byName[name]; repeated && name != "" {
-		c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", listPath.Index(first))))
+		c.AddErrors(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", listPath.Index(first))))
 		return
 	}
 	d.byName[name] = index
 	if name == "" {
-		c.Add(field.Required(path, "give the task a name"))
+		c.AddErrors(field.Required(path, "give the task a name"))
 	} else if len(validation.IsValidLabelValue(name)) > 0 {
-		c.Add(field.Invalid(path, name,
+		c.AddErrors(field.Invalid(path, name,
 			"must be at most 63 letters, digits, '-', '_' and '.', and start and end with a letter or digit"))
 	}
 }
@@ -114,16 +114,16 @@ func (c *Checker) templateOf(task *v1alpha1.Task, templates map[string]*Template
 	case name == "" && len(templates) == 1:
 		name = slices.Collect(maps.Keys(templates))[0]
 	case name == "":
-		c.Add(field.Required(path, "there are several templates, so name one"))
+		c.AddErrors(field.Required(path, "there are several templates, so name one"))
 	case templates[name] == nil:
 		reportUnknownName(c, path, "template", name, templates)
 	}
 	return templates[name]
 }
 
-func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) (nanosByPool [2]int64) {
+func (c *Checker) parseTaskDurations(durations v1alpha1.PoolDurations, s *Settings, path *field.Path) (nanosByPool [2]int64) {
 	if durations == (v1alpha1.PoolDurations{}) {
-		c.Add(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
+		c.AddErrors(field.Required(path, "give the task's duration on pool a, on pool b, or on both; write auto to have one learned"))
 		return [2]int64{}
 	}
 	times := [2]int64{placement.Unavailable, placement.Unavailable}
@@ -132,7 +132,7 @@ func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *fie
 			value = GuessedDuration
 		}
 		if value != "" {
-			times[p] = int64(c.duration(value, path.Child(poolFields[p])) + s.Startup[p])
+			times[p] = int64(c.parseDuration(value, path.Child(poolFields[p])) + s.Startup[p])
 			// On an autoscaled pool a task takes at least a millisecond, because a plan gives no node to a task that takes
 			// no time, and yet the task's pod needs a node.
 			if s.Scaling[p].Autoscaled() {
@@ -143,16 +143,16 @@ func (c *Checker) times(durations v1alpha1.PoolDurations, s *Settings, path *fie
 	return times
 }
 
-func (c *Checker) env(env v1alpha1.EnvVar, path *field.Path) {
+func (c *Checker) checkEnvVar(env v1alpha1.EnvVar, path *field.Path) {
 	if problems := validation.IsRelaxedEnvVarName(env.Name); len(problems) > 0 {
-		c.Add(field.Invalid(path.Child("name"), env.Name, strings.Join(problems, "; ")))
+		c.AddErrors(field.Invalid(path.Child("name"), env.Name, strings.Join(problems, "; ")))
 	}
 	if env.ValueFrom == nil {
 		return
 	}
 	if env.Value != "" {
-		c.Add(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
+		c.AddErrors(field.Forbidden(path.Child("valueFrom"), "give value or valueFrom, not both"))
 	}
 	_, errs := strictjson.Decode[corev1.EnvVarSource](env.ValueFrom.Raw, path.Child("valueFrom"))
-	c.Add(errs...)
+	c.AddErrors(errs...)
 }

@@ -35,89 +35,89 @@ type PoolPod struct {
 	// Width is how many slots the pod takes if the pool is shared.
 	Width int
 	// misfit says why the pod cannot run on the pool, and is nil if it can.
-	misfit *misfit
+	misfit *poolMismatch
 }
 
 var patchFields = [2]string{"onA", "onB"}
 
-// Templates checks templates, and returns them by name.
-func (c *Checker) Templates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
+// CheckTemplates checks templates, and returns them by name.
+func (c *Checker) CheckTemplates(specs []v1alpha1.Template, path *field.Path) map[string]*Template {
 	if len(specs) == 0 {
-		c.Add(field.Required(path, "give at least one template"))
+		c.AddErrors(field.Required(path, "give at least one template"))
 	}
 	templates := make(map[string]*Template, len(specs))
 	for i := range specs {
 		t := &Template{Spec: &specs[i], Path: path.Index(i)}
 		switch name, path := t.Spec.Name, t.Path.Child("name"); {
 		case name == "":
-			c.Add(field.Required(path, "give the template a name"))
+			c.AddErrors(field.Required(path, "give the template a name"))
 		case utf8.RuneCountInString(name) > maxNameLength:
-			c.Add(field.TooLong(path, "", maxNameLength))
+			c.AddErrors(field.TooLong(path, "", maxNameLength))
 		case templates[name] != nil:
-			c.Add(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", templates[name].Path)))
+			c.AddErrors(field.Invalid(path, name, fmt.Sprintf("duplicate: %s has this name too; rename one", templates[name].Path)))
 		}
 		templates[t.Spec.Name] = t
-		c.resolve(t)
+		c.buildPodForEachPool(t)
 	}
 	return templates
 }
 
-// Template checks every field of a template except its name.
-func (c *Checker) Template(spec *v1alpha1.Template, path *field.Path) *Template {
+// CheckTemplate checks every field of a template except its name.
+func (c *Checker) CheckTemplate(spec *v1alpha1.Template, path *field.Path) *Template {
 	t := &Template{Spec: spec, Path: path}
-	c.resolve(t)
+	c.buildPodForEachPool(t)
 	return t
 }
 
-func (c *Checker) resolve(t *Template) {
+func (c *Checker) buildPodForEachPool(t *Template) {
 	path := t.Path.Child("pod")
 	if len(t.Spec.Pod.Raw) == 0 {
-		c.Add(field.Required(path, "give a pod template, with spec.containers"))
+		c.AddErrors(field.Required(path, "give a pod template, with spec.containers"))
 		return
 	}
 	before := len(c.Errors)
 	base, errs := strictjson.Decode[corev1.PodTemplateSpec](t.Spec.Pod.Raw, path)
-	c.Add(errs...)
+	c.AddErrors(errs...)
 	patches := [2]*runtime.RawExtension{t.Spec.OnA, t.Spec.OnB}
 	for p, patch := range patches {
 		if patch != nil {
-			c.Add(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
+			c.AddErrors(strictjson.CheckPatch[corev1.PodTemplateSpec](patch.Raw, t.Path.Child(patchFields[p]))...)
 		}
 	}
 	if len(c.Errors) > before {
 		return
 	}
-	if c.pod(&base, path); len(c.Errors) > before {
+	if c.checkPodTemplate(&base, path); len(c.Errors) > before {
 		return
 	}
 	for p, patch := range patches {
 		pod := base
 		if patch != nil {
-			pod = c.patched(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
-			orderVariables(&pod.Spec, &base.Spec)
+			pod = c.applyPoolPatch(t.Spec.Pod.Raw, patch.Raw, t.Path.Child(patchFields[p]))
+			orderEnvVarsAfterPatch(&pod.Spec, &base.Spec)
 		}
-		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainer(pod.Spec.Containers, base.Spec.Containers[0].Name)}
+		t.On[p] = PoolPod{PodTemplateSpec: pod, Main: mainContainerIndex(pod.Spec.Containers, base.Spec.Containers[0].Name)}
 		t.On[p].Width = c.nodePools.Width(PoolName(placement.Pool(p)), &pod.Spec, t.On[p].Main)
-		t.On[p].misfit = c.misfit(t, placement.Pool(p), &base.Spec)
+		t.On[p].misfit = c.findPoolMismatch(t, placement.Pool(p), &base.Spec)
 	}
 }
 
-func (c *Checker) patched(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
-	merged, err := Patch(base, patch, corev1.PodTemplateSpec{})
+func (c *Checker) applyPoolPatch(base, patch []byte, path *field.Path) corev1.PodTemplateSpec {
+	merged, err := StrategicMergePatch(base, patch, corev1.PodTemplateSpec{})
 	if err != nil {
-		c.Add(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
+		c.AddErrors(field.Invalid(path, field.OmitValueType{}, "is not a strategic merge patch of pod: "+err.Error()))
 		return corev1.PodTemplateSpec{}
 	}
 	pod, errs := strictjson.Decode[corev1.PodTemplateSpec](merged, path)
-	if c.Add(errs...); len(errs) == 0 {
-		c.pod(&pod, path)
+	if c.AddErrors(errs...); len(errs) == 0 {
+		c.checkPodTemplate(&pod, path)
 	}
 	return pod
 }
 
-// Patch applies a strategic merge patch to the JSON of a T. Unlike strategicpatch alone, it does
+// StrategicMergePatch applies a strategic merge patch to the JSON of a T. Unlike strategicpatch alone, it does
 // not panic on malformed lists and directives.
-func Patch[T any](base, patch []byte, schema T) (merged []byte, err error) {
+func StrategicMergePatch[T any](base, patch []byte, schema T) (merged []byte, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("%v", cause)
@@ -126,9 +126,9 @@ func Patch[T any](base, patch []byte, schema T) (merged []byte, err error) {
 	return strategicpatch.StrategicMergePatch(base, patch, schema)
 }
 
-// mainContainer returns the index of the container named "main", or else of the container that was first before the pool's
+// mainContainerIndex returns the index of the container named "main", or else of the container that was first before the pool's
 // patch. The order after the patch is no guide, because a merge puts added containers in front.
-func mainContainer(containers []corev1.Container, firstUnpatched string) int {
+func mainContainerIndex(containers []corev1.Container, firstUnpatched string) int {
 	for _, name := range []string{"main", firstUnpatched} {
 		if i := slices.IndexFunc(containers, func(c corev1.Container) bool { return c.Name == name }); i >= 0 {
 			return i
@@ -137,11 +137,11 @@ func mainContainer(containers []corev1.Container, firstUnpatched string) int {
 	return 0
 }
 
-// pod checks what Duopool itself needs of a pod. The API server checks the rest.
-func (c *Checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
+// checkPodTemplate checks what Duopool itself needs of a pod. The API server checks the rest.
+func (c *Checker) checkPodTemplate(pod *corev1.PodTemplateSpec, path *field.Path) {
 	forbid := func(set bool, path *field.Path, fix string) {
 		if set {
-			c.Add(field.Forbidden(path, fix))
+			c.AddErrors(field.Forbidden(path, fix))
 		}
 	}
 	meta, spec := path.Child("metadata"), path.Child("spec")
@@ -152,15 +152,15 @@ func (c *Checker) pod(pod *corev1.PodTemplateSpec, path *field.Path) {
 	const noRestarts = "each attempt is a pod of its own; remove this field and set the task's retries"
 	forbid(pod.Spec.RestartPolicy != "" && pod.Spec.RestartPolicy != corev1.RestartPolicyNever, spec.Child("restartPolicy"), noRestarts)
 	if len(pod.Spec.Containers) == 0 {
-		c.Add(field.Required(spec.Child("containers"), "give at least one container"))
+		c.AddErrors(field.Required(spec.Child("containers"), "give at least one container"))
 		return
 	}
 	for i, container := range pod.Spec.Containers {
 		if container.Name == "" {
-			c.Add(field.Required(spec.Child("containers").Index(i).Child("name"), "give the container a name"))
+			c.AddErrors(field.Required(spec.Child("containers").Index(i).Child("name"), "give the container a name"))
 		}
 	}
-	i := mainContainer(pod.Spec.Containers, pod.Spec.Containers[0].Name)
+	i := mainContainerIndex(pod.Spec.Containers, pod.Spec.Containers[0].Name)
 	main := pod.Spec.Containers[i]
 	restarts := len(main.RestartPolicyRules) > 0 || (main.RestartPolicy != nil && *main.RestartPolicy != corev1.ContainerRestartPolicyNever)
 	forbid(restarts, spec.Child("containers").Index(i).Child("restartPolicy"), noRestarts)

@@ -10,24 +10,24 @@ import (
 // variableReference matches $(NAME), and the $$ that escapes one.
 var variableReference = regexp.MustCompile(`\$\$|\$\(([^)]*)\)`)
 
-// orderVariables reorders a patched pod's environment variables, so that those from the patch and those from the base pod
+// orderEnvVarsAfterPatch reorders a patched pod's environment variables, so that those from the patch and those from the base pod
 // can refer to each other. The kubelet expands $(NAME) only from variables earlier in the list, and a strategic merge puts
 // the patch's variables first.
-func orderVariables(patched, base *corev1.PodSpec) {
+func orderEnvVarsAfterPatch(patched, base *corev1.PodSpec) {
 	unpatched := slices.Concat(base.InitContainers, base.Containers)
 	for _, containers := range [][]corev1.Container{patched.InitContainers, patched.Containers} {
 		for i := range containers {
 			if j := slices.IndexFunc(unpatched, func(c corev1.Container) bool { return c.Name == containers[i].Name }); j >= 0 {
-				containers[i].Env = referentsFirst(containers[i].Env, unpatched[j].Env)
+				containers[i].Env = sortReferencedEnvFirst(containers[i].Env, unpatched[j].Env)
 			}
 		}
 	}
 }
 
-// referentsFirst returns the variables of merged, with each one moved after the variables that it refers to. Otherwise the
+// sortReferencedEnvFirst returns the variables of merged, with each one moved after the variables that it refers to. Otherwise the
 // order is kept.
-func referentsFirst(merged, base []corev1.EnvVar) []corev1.EnvVar {
-	inMerged, inBase := positions(merged), positions(base)
+func sortReferencedEnvFirst(merged, base []corev1.EnvVar) []corev1.EnvVar {
+	inMerged, inBase := envIndexByName(merged), envIndexByName(base)
 	if len(inMerged) < len(merged) {
 		return merged // With a repeated name, any move could change which value wins.
 	}
@@ -56,7 +56,7 @@ func referentsFirst(merged, base []corev1.EnvVar) []corev1.EnvVar {
 	return ordered
 }
 
-func positions(variables []corev1.EnvVar) map[string]int {
+func envIndexByName(variables []corev1.EnvVar) map[string]int {
 	byName := make(map[string]int, len(variables))
 	for i, variable := range variables {
 		byName[variable.Name] = i

@@ -47,22 +47,22 @@ type graphDef struct {
 	// tasks may read.
 	outer *graphDef
 	// texts has the compiled expressions in the graph's input defaults and outputs.
-	texts texts
+	texts compiledTexts
 }
 
-// texts maps each string that has an expression to its compiled form.
-type texts map[string]*expr.Text
+// compiledTexts maps each string that has an expression to its compiled form.
+type compiledTexts map[string]*expr.Text
 
 type templateDef struct {
 	spec *v1alpha1.Template
 	// checked is the template as package dag has checked it, with a valid dummy value in place of each expression.
 	checked *dag.Template
 	// expressions are the template's strings that have an expression, with their field paths.
-	expressions []placedString
+	expressions []stringWithPath
 	used        bool
 }
 
-type placedString struct {
+type stringWithPath struct {
 	text string
 	path *field.Path
 }
@@ -91,12 +91,12 @@ func newCompiler(spec *v1alpha1.WorkflowSpec, opts Options) *compiler {
 
 func (c *compiler) compile() *program {
 	root, p := field.NewPath("spec"), &c.program
-	p.settings, p.failFast = c.Settings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
+	p.settings, p.failFast = c.CheckSettings(c.spec, root), c.spec.FailurePolicy != v1alpha1.Continue
 	p.inArguments = expr.Escaping(!c.spec.ExpandValues)
 	if at := string(c.spec.ScheduledAt); at != "" {
 		var err error
 		if p.scheduledAt, err = time.Parse(time.RFC3339, at); err != nil {
-			c.Add(field.Invalid(root.Child("scheduledAt"), at, "must be a time such as 2026-03-01T09:00:00Z"))
+			c.AddErrors(field.Invalid(root.Child("scheduledAt"), at, "must be a time such as 2026-03-01T09:00:00Z"))
 		}
 	}
 	c.compileParameters(root.Child("parameters"))
@@ -106,7 +106,7 @@ func (c *compiler) compile() *program {
 	graphNames := map[string]bool{}
 	for i := range c.spec.Graphs {
 		g := &graphDef{spec: &c.spec.Graphs[i], path: root.Child("graphs").Index(i)}
-		c.Name(g.spec.Name, "graph", graphNames, g.path.Child("name"))
+		c.CheckUniqueName(g.spec.Name, "graph", graphNames, g.path.Child("name"))
 		c.graphs[g.spec.Name], p.graphs = g, append(p.graphs, g)
 	}
 	p.main = &graphDef{spec: &v1alpha1.Graph{Tasks: c.spec.Tasks}, path: root}
@@ -122,7 +122,7 @@ func (c *compiler) compile() *program {
 	for _, g := range append([]*graphDef{p.main, cmp.Or(p.finally, &graphDef{})}, p.graphs...) {
 		for _, def := range g.tasks {
 			tasks = append(tasks, def.standIn)
-			c.warnOfPodOnlyForValues(def)
+			c.warnOfNeedlessPod(def)
 		}
 	}
 	c.WarnOfSharedClaims(p.settings.Claims, tasks, root.Child("volumeClaims"))
@@ -134,17 +134,17 @@ func (c *compiler) compile() *program {
 func (c *compiler) compileParameters(path *field.Path) {
 	c.program.params = map[string]expr.Value{}
 	for i, parameter := range c.spec.Parameters {
-		c.Name(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
+		c.CheckUniqueName(parameter.Name, "parameter", c.paramNames, path.Index(i).Child("name"))
 		switch {
 		case parameter.Value != nil:
 			value, err := expr.FromSpec(parameter.Value.Raw)
 			if c.program.params[parameter.Name] = value; err != nil {
-				c.Add(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
+				c.AddErrors(field.Invalid(path.Index(i).Child("value"), field.OmitValueType{}, err.Error()))
 			}
 		case c.opts.Unbound:
 			c.program.unbound = true
 		default:
-			c.Add(field.Required(path.Index(i).Child("value"),
+			c.AddErrors(field.Required(path.Index(i).Child("value"),
 				"the parameter "+parameter.Name+" has no value; give it one in the Workflow's spec.parameters, or with -p "+parameter.Name+"=VALUE"))
 		}
 	}
@@ -155,21 +155,21 @@ func (c *compiler) compileTemplates(path *field.Path) {
 	defs := make([]*templateDef, len(standIns))
 	for i := range standIns {
 		def := &templateDef{spec: &c.spec.Templates[i]}
-		standIns[i] = *mapTemplate(def.spec, path.Index(i), func(s string, slot strictjson.Slot) json.RawMessage {
+		standIns[i] = *replaceTemplateStrings(def.spec, path.Index(i), func(s string, slot strictjson.StringLocation) json.RawMessage {
 			if !expr.Contains(s) {
 				return nil
 			}
-			def.expressions = append(def.expressions, placedString{s, slot.Path})
-			return standInFor(slot)
+			def.expressions = append(def.expressions, stringWithPath{s, slot.Path})
+			return standInJSON(slot)
 		})
 		defs[i], c.templates[def.spec.Name] = def, def
 	}
-	c.checked = c.Templates(standIns, path)
+	c.checked = c.CheckTemplates(standIns, path)
 	for i, def := range defs {
 		// A template that has expressions is checked again without the pools. Dummy values stand in for its expressions, and
 		// it does not matter whether those fit a pool.
 		if len(def.expressions) > 0 {
-			c.checked[def.spec.Name] = dag.NewChecker(nil).Template(&standIns[i], path.Index(i))
+			c.checked[def.spec.Name] = dag.NewChecker(nil).CheckTemplate(&standIns[i], path.Index(i))
 		}
 		def.checked = c.checked[def.spec.Name]
 	}
@@ -180,21 +180,21 @@ func (c *compiler) checkUnusedTemplates() {
 	for _, spec := range c.spec.Templates {
 		if def := c.templates[spec.Name]; !def.used {
 			for _, s := range def.expressions {
-				c.compileText(texts{}, s.text, s.path, &nameScope{compiler: c, anyTask: true}, expr.Anything)
+				c.compileText(compiledTexts{}, s.text, s.path, &nameScope{compiler: c, anyTask: true}, expr.Anything)
 			}
 		}
 	}
 }
 
 func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
-	g.byName, g.texts = map[string]*taskDef{}, texts{}
+	g.byName, g.texts = map[string]*taskDef{}, compiledTexts{}
 	if g.spec.Parallelism < 0 {
-		c.Add(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
+		c.AddErrors(field.Invalid(g.path.Child("parallelism"), g.spec.Parallelism, "must be at least 1; leave it out for no bound"))
 	}
 	inputs := map[string]bool{}
 	for i, input := range g.spec.Inputs {
 		path := g.path.Child("inputs").Index(i)
-		c.Name(input.Name, "input", inputs, path.Child("name"))
+		c.CheckUniqueName(input.Name, "input", inputs, path.Child("name"))
 		c.compileValue(g.texts, input.Default, path.Child("default"), &nameScope{compiler: c}, expr.Anything)
 	}
 	defs := make([]*taskDef, len(g.spec.Tasks))
@@ -202,7 +202,7 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 		defs[i] = c.declareTask(&g.spec.Tasks[i], path.Index(i))
 		name := defs[i].spec.Name
 		if g.outer != nil && g.outer.byName[name] != nil {
-			c.Add(field.Invalid(path.Index(i).Child("name"), name, "duplicate: "+g.outer.byName[name].path.String()+" has this name too; rename one"))
+			c.AddErrors(field.Invalid(path.Index(i).Child("name"), name, "duplicate: "+g.outer.byName[name].path.String()+" has this name too; rename one"))
 		}
 		if g.byName[name] == nil {
 			g.byName[name] = defs[i]
@@ -215,14 +215,14 @@ func (c *compiler) compileGraph(g *graphDef, path *field.Path) {
 	outputs := map[string]bool{}
 	for i, output := range g.spec.Outputs {
 		path := g.path.Child("outputs").Index(i)
-		c.Name(output.Name, "output", outputs, path.Child("name"))
+		c.CheckUniqueName(output.Name, "output", outputs, path.Child("name"))
 		if len(output.Value.Raw) == 0 {
-			c.Add(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
+			c.AddErrors(field.Required(path.Child("value"), "give the output a value, such as ${{ tasks.NAME.outputs.NAME }}"))
 		}
 		c.compileValue(g.texts, &output.Value, path.Child("value"), &nameScope{compiler: c, graph: g, inputs: inputs}, expr.Anything)
 	}
 
-	d := c.Graph(standIns, &c.program.settings, c.checked, path)
+	d := c.CheckGraph(standIns, &c.program.settings, c.checked, path)
 	if len(c.Errors) > 0 {
 		return
 	}
@@ -263,7 +263,7 @@ func (c *compiler) checkRecursion() {
 			switch def := g.byName[name]; {
 			case def.call == nil || def.spec.When != nil || def.spec.ForEach != nil || state[def.call] == done:
 			case state[def.call] == open:
-				c.Add(field.Invalid(def.path.Child("graph"), def.spec.Graph, "this recurs without end; give the task a condition in when"))
+				c.AddErrors(field.Invalid(def.path.Child("graph"), def.spec.Graph, "this recurs without end; give the task a condition in when"))
 			default:
 				visit(def.call)
 			}
@@ -278,24 +278,24 @@ func (c *compiler) checkRecursion() {
 }
 
 // compileText compiles a string that has an expression, and stores the result in into.
-func (c *compiler) compileText(into texts, s string, path *field.Path, scope *nameScope, want expr.Want) {
+func (c *compiler) compileText(into compiledTexts, s string, path *field.Path, scope *nameScope, want expr.RequiredType) {
 	scope.optionalInputs, scope.outerOutputs = nil, nil
-	compiled, err := c.expressions.Compile(s, scope.check, want)
+	compiled, err := c.expressions.Compile(s, scope.checkReference, want)
 	if err != nil {
-		c.Add(field.Forbidden(path, err.Error()))
+		c.AddErrors(field.Forbidden(path, err.Error()))
 		return
 	}
 	into[s] = compiled
 	c.warnOfInputsNeverGiven(scope.optionalInputs, path)
 	if def := scope.task; def != nil {
-		def.placed = append(def.placed, placedText{compiled, path, scope.inTemplate})
+		def.textsWithPaths = append(def.textsWithPaths, textWithPath{compiled, path, scope.inTemplate})
 		c.warnOfOutputsThatMayBeMissing(def, compiled, scope.outerOutputs, path)
 	}
 }
 
 // compileValue compiles the expressions in the strings of a JSON value. want is the type that the result must have, and
 // applies only if the whole value is one string.
-func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.Path, scope *nameScope, want expr.Want) {
+func (c *compiler) compileValue(into compiledTexts, value *v1alpha1.Value, path *field.Path, scope *nameScope, want expr.RequiredType) {
 	if value == nil {
 		return
 	}
@@ -309,7 +309,7 @@ func (c *compiler) compileValue(into texts, value *v1alpha1.Value, path *field.P
 		return expr.Null, nil
 	})
 	if err != nil {
-		c.Add(field.Invalid(path, field.OmitValueType{}, err.Error()))
+		c.AddErrors(field.Invalid(path, field.OmitValueType{}, err.Error()))
 	}
 }
 

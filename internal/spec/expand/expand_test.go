@@ -48,7 +48,7 @@ func taskOf(t *testing.T, g *Graph, name string) (*dag.Task, *Node) {
 	if !listed {
 		t.Fatalf("no task is named %s", name)
 	}
-	task, _ := g.ForAttempt(i, naming.Attempt{Number: 1})
+	task, _ := g.TaskForAttempt(i, naming.Attempt{Number: 1})
 	return task, &g.Nodes[i]
 }
 
@@ -57,9 +57,9 @@ func runToEnd(p *Pipeline, out func(*dag.Task) string) *Graph {
 	var statuses []v1alpha1.TaskStatus
 	for done := map[string]bool{}; ; {
 		g, before := p.Expand(statuses, ""), len(statuses)
-		for i, node := range g.Listed() {
+		for i, node := range g.NodesInStatus() {
 			if node.Kind == Pod && node.Gate == Open && !done[g.Tasks[i].Name] {
-				task, _ := g.ForAttempt(i, naming.Attempt{Number: 1})
+				task, _ := g.TaskForAttempt(i, naming.Attempt{Number: 1})
 				done[task.Spec.Name] = true
 				statuses = append(statuses, v1alpha1.TaskStatus{Name: task.Spec.Name, Fingerprint: node.Fingerprint, Phase: v1alpha1.TaskSucceeded, Outputs: &v1alpha1.Outputs{"out": out(task)}})
 			}
@@ -145,7 +145,7 @@ templates:
       terminationGracePeriodSeconds: ${{ params.gpus }}
       containers: [{name: m, image: "x:${{ inputs.tag }}", resources: {limits: {cpu: "${{ params.gpus }}"}}, env: [{name: V, value: "${{ params.v }}"}]}]
 tasks:
-- {name: a, inputs: {tag: 7}, args: ["$(A) ${{ params.v }}", "${{ params.doc }}"], script: "echo ${{ shellQuote(params.v) }}", duration: {a: "${{ params.gpus * 2 }}m"}}`).First()
+- {name: a, inputs: {tag: 7}, args: ["$(A) ${{ params.v }}", "${{ params.doc }}"], script: "echo ${{ shellQuote(params.v) }}", duration: {a: "${{ params.gpus * 2 }}m"}}`).InitialGraph()
 	task, _ := taskOf(t, g, "a")
 	pod := task.Template.On[0].Spec
 	got := []string{
@@ -219,18 +219,18 @@ func TestRecursionThatNeverEndsFailsAtTheLimit(t *testing.T) {
 tasks: [{name: a, graph: g}]
 graphs: [{name: g, tasks: [{name: x, outputs: [{name: out, stdout: true}], QUICK}, {name: r, when: "${{ tasks.x.outputs.out != 'stop' }}", graph: g}]}]`),
 		func(*dag.Task) string { return "go" })
-	if _, node := taskOf(t, g, "a"+strings.Repeat(".r", MaxDepth)); node.Kind != Broken || g.Pods() != MaxDepth {
-		t.Errorf("%d pods, and then %+v", g.Pods(), node)
+	if _, node := taskOf(t, g, "a"+strings.Repeat(".r", MaxDepth)); node.Kind != Broken || g.PodCount() != MaxDepth {
+		t.Errorf("%d pods, and then %+v", g.PodCount(), node)
 	}
 }
 
 func TestMergeTakesTheWorkflowsOwnSettings(t *testing.T) {
 	template := parse(t, "timeout: 1h\nfailurePolicy: Continue\nparameters: [{name: site, value: a}, {name: other, value: b}]\ntasks: [{name: a, QUICK}]")
-	merged, errs := Merge(parse(t, "from: t\ntimeout: 2h\nparameters: [{name: site, value: c}]"), template)
+	merged, errs := MergeWithTemplate(parse(t, "from: t\ntimeout: 2h\nparameters: [{name: site, value: c}]"), template)
 	if got := fmt.Sprintf("%s %s %s %s", merged.Timeout, merged.FailurePolicy, merged.Parameters[0].Value.Raw, merged.Parameters[1].Value.Raw); got != `2h Continue "c" "b"` || len(errs) > 0 {
 		t.Error(got, errs)
 	}
-	if _, errs := Merge(parse(t, "from: t\nparameters: [{name: stie, value: c}]"), template); !strings.Contains(fmt.Sprint(errs), `did you mean "site"`) {
+	if _, errs := MergeWithTemplate(parse(t, "from: t\nparameters: [{name: stie, value: c}]"), template); !strings.Contains(fmt.Sprint(errs), `did you mean "site"`) {
 		t.Error(errs)
 	}
 	if string(template.Parameters[0].Value.Raw) != `"a"` {
@@ -246,8 +246,8 @@ func BenchmarkFanOutOf10000(b *testing.B) {
 
 func TestAWorkflowsTargetReplacesWhicheverItsTemplateHas(t *testing.T) {
 	template := &v1alpha1.WorkflowSpec{MaxSlowdown: "20%"}
-	kept, _ := Merge(&v1alpha1.WorkflowSpec{}, template)
-	replaced, _ := Merge(&v1alpha1.WorkflowSpec{TargetCost: "25"}, template)
+	kept, _ := MergeWithTemplate(&v1alpha1.WorkflowSpec{}, template)
+	replaced, _ := MergeWithTemplate(&v1alpha1.WorkflowSpec{TargetCost: "25"}, template)
 	if kept.MaxSlowdown != "20%" || replaced.MaxSlowdown != "" || replaced.TargetCost != "25" {
 		t.Errorf("got %+v and %+v", kept, replaced)
 	}

@@ -38,8 +38,8 @@ const (
 	workSize
 )
 
-// mapTask returns a copy of a task in which each string that has an expression is replaced by the result of replace.
-func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldRole, path *field.Path) string) *v1alpha1.Task {
+// replaceTaskExpressions returns a copy of a task in which each string that has an expression is replaced by the result of replace.
+func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fieldRole, path *field.Path) string) *v1alpha1.Task {
 	text := func(s *string, r fieldRole, path *field.Path, names ...string) {
 		if expr.Contains(*s) {
 			for _, name := range names {
@@ -65,9 +65,9 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fie
 		env, path := &t.Env[i], path.Child("env").Index(i)
 		text(&env.Name, plainText, path, "name")
 		text(&env.Value, argument, path, "value")
-		env.ValueFrom = mapRaw[corev1.EnvVarSource](env.ValueFrom, path.Child("valueFrom"), func(s string, slot strictjson.Slot) json.RawMessage {
+		env.ValueFrom = replaceRawJSONStrings[corev1.EnvVarSource](env.ValueFrom, path.Child("valueFrom"), func(s string, slot strictjson.StringLocation) json.RawMessage {
 			text(&s, plainText, slot.Path)
-			return quote(s)
+			return jsonString(s)
 		})
 	}
 	text(&t.Script, script, path, "script")
@@ -97,7 +97,7 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fie
 	var size string
 	if t.Size != nil && json.Unmarshal(t.Size.Raw, &size) == nil && expr.Contains(size) {
 		text(&size, workSize, path, "size")
-		t.Size = &v1alpha1.Value{Raw: quote(strings.TrimSpace(size))}
+		t.Size = &v1alpha1.Value{Raw: jsonString(strings.TrimSpace(size))}
 	}
 	text((*string)(&t.Timeout), waitTime, path, "timeout")
 	delay(&t.OutputDelay, path.Child("outputDelay"))
@@ -107,32 +107,32 @@ func mapTask(spec *v1alpha1.Task, path *field.Path, replace func(s string, r fie
 	return &t
 }
 
-// standIn returns a valid value for a field whose expression has not been evaluated yet.
-func standIn(r fieldRole) string {
+// standInForRole returns a valid value for a field whose expression has not been evaluated yet.
+func standInForRole(r fieldRole) string {
 	return map[fieldRole]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }
 
-type slotReplacer = func(string, strictjson.Slot) json.RawMessage
+type stringReplacer = func(string, strictjson.StringLocation) json.RawMessage
 
-// mapTemplate returns a copy of a template in which each string is replaced by the result of replace.
-func mapTemplate(spec *v1alpha1.Template, path *field.Path, replace slotReplacer) *v1alpha1.Template {
+// replaceTemplateStrings returns a copy of a template in which each string is replaced by the result of replace.
+func replaceTemplateStrings(spec *v1alpha1.Template, path *field.Path, replace stringReplacer) *v1alpha1.Template {
 	return &v1alpha1.Template{
 		Name: spec.Name,
-		Pod:  *mapRaw[corev1.PodTemplateSpec](&spec.Pod, path.Child("pod"), replace),
-		OnA:  mapRaw[corev1.PodTemplateSpec](spec.OnA, path.Child("onA"), replace),
-		OnB:  mapRaw[corev1.PodTemplateSpec](spec.OnB, path.Child("onB"), replace),
+		Pod:  *replaceRawJSONStrings[corev1.PodTemplateSpec](&spec.Pod, path.Child("pod"), replace),
+		OnA:  replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnA, path.Child("onA"), replace),
+		OnB:  replaceRawJSONStrings[corev1.PodTemplateSpec](spec.OnB, path.Child("onB"), replace),
 	}
 }
 
-func mapRaw[T any](raw *runtime.RawExtension, path *field.Path, replace slotReplacer) *runtime.RawExtension {
+func replaceRawJSONStrings[T any](raw *runtime.RawExtension, path *field.Path, replace stringReplacer) *runtime.RawExtension {
 	if raw == nil || !expr.Contains(string(raw.Raw)) {
 		return raw
 	}
 	return &runtime.RawExtension{Raw: strictjson.ReplaceStrings[T](raw.Raw, path, replace)}
 }
 
-// standInFor returns JSON of the right type for a field of a template whose expression has not been evaluated yet.
-func standInFor(slot strictjson.Slot) json.RawMessage {
+// standInJSON returns JSON of the right type for a field of a template whose expression has not been evaluated yet.
+func standInJSON(slot strictjson.StringLocation) json.RawMessage {
 	switch slot.Wants {
 	case reflect.String:
 		return json.RawMessage(`"1"`)
@@ -149,7 +149,7 @@ func standInFor(slot strictjson.Slot) json.RawMessage {
 // expandedByKubelet matches the fields of a pod in which $(NAME) has a meaning.
 var expandedByKubelet = regexp.MustCompile(`(ontainers\[\d+\]\.((command|args)\[\d+\]|env\[\d+\]\.value)|Probe\.exec\.command\[\d+\]|\.subPathExpr)$`)
 
-func quote(s string) json.RawMessage {
+func jsonString(s string) json.RawMessage {
 	raw, _ := json.Marshal(s) // Any string encodes.
 	return raw
 }

@@ -7,8 +7,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// fileRead is a reference to tasks.TASK.files.NAME in a task's consumes.
-type fileRead struct {
+// fileReference is a reference to tasks.TASK.files.NAME in a task's consumes.
+type fileReference struct {
 	def  *taskDef
 	name string
 }
@@ -28,7 +28,7 @@ func (def *taskDef) fileTypes() map[string]expr.Type {
 
 func (n *node) fileValues() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.listsOfItems(n.def.fileTypes(), (*node).fileValues)
+		return n.collectItemValues(n.def.fileTypes(), (*node).fileValues)
 	}
 	values := map[string]expr.Value{}
 	for name := range n.def.fileTypes() {
@@ -43,9 +43,9 @@ func (n *node) fileValues() map[string]expr.Value {
 	return values
 }
 
-// listsOfItems returns, for each name, the list of the values that a fan-out's items have for it. An item with no such
+// collectItemValues returns, for each name, the list of the values that a fan-out's items have for it. An item with no such
 // value gives null.
-func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
+func (n *node) collectItemValues(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
 	var items []*node
 	if n.inner != nil && !n.inner.guess {
 		items = n.inner.nodes
@@ -58,7 +58,7 @@ func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map
 			if !ok {
 				value = expr.Null
 			}
-			lists[name] = append(lists[name], withItemName(value, item.name[len(n.name)+len("."):]))
+			lists[name] = append(lists[name], addItemNameToFileRefs(value, item.name[len(n.name)+len("."):]))
 		}
 	}
 	values := map[string]expr.Value{}
@@ -68,9 +68,9 @@ func (n *node) listsOfItems(names map[string]expr.Type, valuesOf func(*node) map
 	return values
 }
 
-// withItemName records a fan-out item's name in each FileRef of a value. A task that consumes the files of all items gets a
+// addItemNameToFileRefs records a fan-out item's name in each FileRef of a value. A task that consumes the files of all items gets a
 // folder in which each file is named after its item.
-func withItemName(value expr.Value, item string) expr.Value {
+func addItemNameToFileRefs(value expr.Value, item string) expr.Value {
 	if value.IsString() {
 		s, _ := value.Text()
 		ref, isFile := dag.ParseFileRef(s)
@@ -85,14 +85,14 @@ func withItemName(value expr.Value, item string) expr.Value {
 		return value
 	}
 	for i := range list {
-		list[i] = withItemName(list[i], item)
+		list[i] = addItemNameToFileRefs(list[i], item)
 	}
 	return expr.ListOf(list)
 }
 
-// likelyFiles returns the files that a task will consume once its other values are known, so that each file can be copied
+// filesLikelyToConsume returns the files that a task will consume once its other values are known, so that each file can be copied
 // to the task's pool as soon as it exists.
-func (n *node) likelyFiles() (refs []dag.FileRef) {
+func (n *node) filesLikelyToConsume() (refs []dag.FileRef) {
 	if n.def.spec.When != nil || n.in.guess || !n.pending {
 		return nil
 	}

@@ -8,9 +8,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// parentsOf returns the fingerprints that go into a node's own fingerprint, and whether they have changed since the last
+// parentFingerprints returns the fingerprints that go into a node's own fingerprint, and whether they have changed since the last
 // expansion visited the node.
-func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
+func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
 	count := 0
 	// add compares each fingerprint with the stored list, and copies the list only once one differs. Usually none does.
 	add := func(fingerprint string) {
@@ -37,10 +37,10 @@ func (t *tree) parentsOf(n *node) (parents []string, changed bool) {
 	return parents, changed
 }
 
-// fingerprints returns a node's fingerprint, and its seed: a hash of its parents' fingerprints, which goes into the
+// computeFingerprint returns a node's fingerprint, and its seed: a hash of its parents' fingerprints, which goes into the
 // fingerprints of the nodes inside it. The fingerprint is empty for a fan-out or a graph, whose fingerprint is computed from
 // the nodes inside it.
-func (t *tree) fingerprints(n *node) (seed, fingerprint string) {
+func (t *tree) computeFingerprint(n *node) (seed, fingerprint string) {
 	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
 	}

@@ -11,10 +11,10 @@ type fixedGraph struct {
 	dag   *dag.DAG
 	graph *Graph
 	// states is nil until the first expansion.
-	states []fixedState
+	states []fixedTaskState
 }
 
-type fixedState struct {
+type fixedTaskState struct {
 	dependents []int
 	// result is empty until the task has succeeded or failed for good.
 	result v1alpha1.TaskPhase
@@ -32,7 +32,7 @@ func newFixedGraph(d *dag.DAG) *Graph {
 	return g
 }
 
-func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
+func (f *fixedGraph) applyAllStatuses(statuses *statusIndex) *Graph {
 	if f.graph == nil {
 		f.graph = newFixedGraph(f.dag)
 		fingerprints := f.dag.Fingerprints()
@@ -42,7 +42,7 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 		f.graph.PlanInputs = hashPlanInputs(f.dag, func(i int) string { return fingerprints[i] })
 	}
 	if f.states == nil {
-		f.states = make([]fixedState, len(f.dag.Tasks))
+		f.states = make([]fixedTaskState, len(f.dag.Tasks))
 		for _, edge := range f.dag.Edges {
 			f.states[edge.From].dependents, f.states[edge.From].passesOn = append(f.states[edge.From].dependents, edge.To), Blocked
 			f.states[edge.To].parents[Blocked]++
@@ -53,15 +53,15 @@ func (f *fixedGraph) expand(statuses *statusIndex) *Graph {
 		if i < f.graph.listed {
 			status = statuses.find(f.dag.Tasks[i].Name)
 		}
-		f.record(i, status, nil)
+		f.applyTaskStatus(i, status, nil)
 	}
 	return f.graph
 }
 
-// record applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed, extended by
+// applyTaskStatus applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed, extended by
 // each task in the Workflow's status whose Gate has changed as a result.
-func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, changed []int) []int {
-	f.states[task].result = resultOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
+func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, changed []int) []int {
+	f.states[task].result = finalPhaseOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {
 		i := stack[len(stack)-1]
 		stack = stack[:len(stack)-1]
@@ -72,7 +72,7 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, changed []int
 		if gate != node.Gate && i < f.graph.listed {
 			changed = append(changed, i)
 		}
-		passesOn := gateAfter(state.result, false)
+		passesOn := gateForDependents(state.result, false)
 		if node.Gate = gate; state.result == "" && (gate == ParentFailed || node.Kind == Join) {
 			passesOn = gate
 		}
@@ -88,9 +88,9 @@ func (f *fixedGraph) record(task int, status *v1alpha1.TaskStatus, changed []int
 	return changed
 }
 
-// gateAfter returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
+// gateForDependents returns whether a parent in this phase lets its dependents start, blocks them, or makes them be skipped. phase
 // is empty until the parent has ended.
-func gateAfter(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
+func gateForDependents(phase v1alpha1.TaskPhase, allowFailure bool) Gate {
 	switch {
 	case phase == "":
 		return Blocked

@@ -10,9 +10,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// flattener converts the tree of nested fan-outs and graphs into a flat Graph. A dependency on a fan-out or a graph becomes
+// graphBuilder converts the tree of nested fan-outs and graphs into a flat Graph. A dependency on a fan-out or a graph becomes
 // a dependency on each of its last tasks.
-type flattener struct {
+type graphBuilder struct {
 	tasks []dag.Task
 	nodes []Node
 	// sources has the tree's node for each task that has an entry in the Workflow's status. The element is nil for a Guess
@@ -22,12 +22,12 @@ type flattener struct {
 	itemOrderEdges []placement.Edge
 
 	assumptions []string
-	assumed     map[guessSubject]bool
+	assumed     map[assumptionSubject]bool
 }
 
-// exit is a task in which a node ends: the node's own task, or one of the last tasks of a fan-out or a graph. delay is the
+// lastTask is a task in which a node ends: the node's own task, or one of the last tasks of a fan-out or a graph. delay is the
 // delay of the edges from that task to the node's dependents.
-type exit struct {
+type lastTask struct {
 	task  int
 	delay [2]int64
 }
@@ -41,18 +41,18 @@ type treePosition struct {
 	limit *FanOut
 }
 
-// withinGraphLimit returns the position of a task or an item that counts against the enclosing graph's parallelism.
-func (at treePosition) withinGraphLimit() treePosition {
+// underGraphParallelism returns the position of a task or an item that counts against the enclosing graph's parallelism.
+func (at treePosition) underGraphParallelism() treePosition {
 	if at.limit != nil {
 		at.item, at.limit = &Item{FanOut: at.limit, Outer: at.item}, nil
 	}
 	return at
 }
 
-func (t *tree) flatten() *Graph {
+func (t *tree) buildGraph() *Graph {
 	const fewJoins = 16
 	most := len(t.byName) + t.guesses + fewJoins
-	f := &flattener{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[guessSubject]bool{}}
+	f := &graphBuilder{tasks: make([]dag.Task, 0, most), nodes: make([]Node, 0, most), sources: make([]*node, 0, most), assumed: map[assumptionSubject]bool{}}
 	last := f.addScope(t.mainScope, nil, treePosition{})
 	if len(t.finallyScope.nodes) > 0 {
 		for i := range last {
@@ -60,7 +60,7 @@ func (t *tree) flatten() *Graph {
 		}
 		f.addScope(t.finallyScope, last, treePosition{})
 	}
-	g, tasks := f.listedFirst()
+	g, tasks := f.buildWithStatusTasksFirst()
 	g.tree, t.omitted = t, map[*node]resolution{}
 	var err error
 	if g.DAG, err = dag.New(t.settings, tasks); err != nil {
@@ -77,7 +77,7 @@ func (t *tree) flatten() *Graph {
 	}
 	g.PlanInputs = hashPlanInputs(g.DAG, func(i int) string {
 		identity := tasks[i].Name + string(rune('a'+g.Nodes[i].Kind))
-		for item := range g.Nodes[i].Item.WithLimits() {
+		for item := range g.Nodes[i].Item.ItemsWithParallelismLimit() {
 			identity, g.HasGroupLimits = identity+"/"+strconv.Itoa(item.FanOut.Parallelism), true
 		}
 		return identity
@@ -85,7 +85,7 @@ func (t *tree) flatten() *Graph {
 	return g
 }
 
-func (f *flattener) listedFirst() (*Graph, []dag.Task) {
+func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 	g := &Graph{Nodes: make([]Node, len(f.nodes)), Assumptions: f.assumptions}
 	position, next := make([]int, len(f.nodes)), 0
 	for _, listed := range []bool{true, false} {
@@ -118,7 +118,7 @@ func (f *flattener) listedFirst() (*Graph, []dag.Task) {
 }
 
 // addScope adds the tasks of a graph, and returns the tasks that have no dependents in it.
-func (f *flattener) addScope(s *scope, parents []exit, at treePosition) (last []exit) {
+func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (last []lastTask) {
 	roots := 0
 	for _, n := range s.nodes {
 		if len(n.def.after) == 0 {
@@ -128,25 +128,25 @@ func (f *flattener) addScope(s *scope, parents []exit, at treePosition) (last []
 	if at.limit = nil; s.graph.spec != nil && s.graph.spec.Parallelism > 0 {
 		at.limit = &FanOut{IsGraph: true, Parallelism: int(s.graph.spec.Parallelism)}
 	}
-	parents = f.joinIfLarge(parents, roots, at)
-	exits, shared := make([][]exit, len(s.nodes)), make([][]exit, len(s.nodes))
+	parents = f.insertJoinIfManyEdges(parents, roots, at)
+	exits, shared := make([][]lastTask, len(s.nodes)), make([][]lastTask, len(s.nodes))
 	for i, n := range s.nodes {
-		var own []exit
+		var own []lastTask
 		if len(n.def.after) == 0 {
 			own = parents
 		}
 		for _, def := range n.def.after {
-			delay, overridden := n.delayFrom(def)
+			delay, overridden := n.inputDelayFrom(def)
 			if !overridden {
 				own = append(own, shared[def.index]...)
 				continue
 			}
 			for _, parent := range exits[def.index] {
-				own = append(own, exit{parent.task, delay})
+				own = append(own, lastTask{parent.task, delay})
 			}
 		}
 		exits[i] = f.addNode(n, own, at)
-		shared[i] = f.joinIfLarge(exits[i], len(n.def.dependents), at)
+		shared[i] = f.insertJoinIfManyEdges(exits[i], len(n.def.dependents), at)
 		if len(n.def.dependents) == 0 {
 			last = append(last, exits[i]...)
 		}
@@ -154,18 +154,18 @@ func (f *flattener) addScope(s *scope, parents []exit, at treePosition) (last []
 	return last
 }
 
-func (f *flattener) addNode(n *node, parents []exit, at treePosition) []exit {
+func (f *graphBuilder) addNode(n *node, parents []lastTask, at treePosition) []lastTask {
 	n.listedAt = -1
-	f.assume(guessSubject{n.def, n.item != nil}, n.assumption)
+	f.recordAssumption(assumptionSubject{n.def, n.item != nil}, n.assumption)
 	if n.def.spec.ForEach == nil || n.item != nil {
-		at = at.withinGraphLimit()
+		at = at.underGraphParallelism()
 	}
 	if n.kind == Pod {
-		return []exit{{f.add(n, Pod, n.task, parents, at), n.outputDelay}}
+		return []lastTask{{f.appendTask(n, Pod, n.task, parents, at), n.outputDelay}}
 	}
-	var own []exit
+	var own []lastTask
 	if n.kind != expanded {
-		own = []exit{{task: f.add(n, n.kind, dag.Task{}, parents, at)}}
+		own = []lastTask{{task: f.appendTask(n, n.kind, dag.Task{}, parents, at)}}
 		if !n.in.guess {
 			at.owner = own[0].task
 		}
@@ -182,19 +182,19 @@ func (f *flattener) addNode(n *node, parents []exit, at treePosition) []exit {
 	last := f.addScope(n.inner, parents, at)
 	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so a Broken node reports that.
 	if n.err != nil {
-		return []exit{{task: f.add(n, Broken, dag.Task{}, last, at)}}
+		return []lastTask{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
 	}
 	return last
 }
 
 // addItems adds the items of a fan-out, and returns their last tasks.
-func (f *flattener) addItems(n *node, parents []exit, at treePosition) []exit {
+func (f *graphBuilder) addItems(n *node, parents []lastTask, at treePosition) []lastTask {
 	items, limit := n.inner.nodes, n.fanOut.Parallelism
-	parents = f.joinIfLarge(parents, len(items), at)
-	exits := make([][]exit, len(items))
+	parents = f.insertJoinIfManyEdges(parents, len(items), at)
+	exits := make([][]lastTask, len(items))
 	for i, item := range items {
 		first := len(f.tasks)
-		exits[i] = f.addNode(item, parents, treePosition{item: &Item{FanOut: n.fanOut, Outer: at.withinGraphLimit().item}, owner: at.owner})
+		exits[i] = f.addNode(item, parents, treePosition{item: &Item{FanOut: n.fanOut, Outer: at.underGraphParallelism().item}, owner: at.owner})
 		if limit > 0 && i >= limit {
 			f.addItemOrderEdges(exits[i-limit], first)
 		}
@@ -204,7 +204,7 @@ func (f *flattener) addItems(n *node, parents []exit, at treePosition) []exit {
 
 // addItemOrderEdges adds edges from the last tasks of an earlier item to the first tasks of the newest item, whose tasks
 // begin at index first. These edges only guide the solver, so a few of them are enough.
-func (f *flattener) addItemOrderEdges(from []exit, first int) {
+func (f *graphBuilder) addItemOrderEdges(from []lastTask, first int) {
 	const most = 64
 	added := 0
 	for to := first; to < len(f.tasks) && added < most; to++ {
@@ -217,10 +217,10 @@ func (f *flattener) addItemOrderEdges(from []exit, first int) {
 	}
 }
 
-// joinIfLarge adds a Join node after many parents and returns it in their place, if an edge from each parent to each
+// insertJoinIfManyEdges adds a Join node after many parents and returns it in their place, if an edge from each parent to each
 // dependent would be too many edges. A Join does not change the plan if the edges have no delay. With delays the plan may
 // count a delay twice, so a Join is then the last resort.
-func (f *flattener) joinIfLarge(parents []exit, dependents int, at treePosition) []exit {
+func (f *graphBuilder) insertJoinIfManyEdges(parents []lastTask, dependents int, at treePosition) []lastTask {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
 	for _, parent := range parents {
@@ -231,15 +231,15 @@ func (f *flattener) joinIfLarge(parents []exit, dependents int, at treePosition)
 		return parents
 	}
 	if !exact {
-		f.assume(guessSubject{}, "data between two large fan-outs goes through one place")
+		f.recordAssumption(assumptionSubject{}, "data between two large fan-outs goes through one place")
 	}
-	return []exit{{f.add(nil, Join, dag.Task{}, parents, at), longest}}
+	return []lastTask{{f.appendTask(nil, Join, dag.Task{}, parents, at), longest}}
 }
 
 var noSpec = &v1alpha1.Task{}
 
-// add appends a task, and returns its index. n is nil for a Join.
-func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at treePosition) (taskIndex int) {
+// appendTask appends a task, and returns its index. n is nil for a Join.
+func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents []lastTask, at treePosition) (taskIndex int) {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
 	if task.Spec == nil || task.Name != n.name {
@@ -248,7 +248,7 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at tr
 	if n != nil {
 		task.Name = n.name
 		added.Err, added.AllowFailure, added.Finally = n.err, n.allowsFailure(), n.in.finally
-		added.LikelyFiles, added.Entry = n.likelyFiles(), n.at.entryPrefix+n.def.spec.Name
+		added.LikelyFiles, added.Entry = n.filesLikelyToConsume(), n.at.entryPrefix+n.def.spec.Name
 	}
 	if n != nil && !n.in.guess {
 		added.Gate, added.Fingerprint = n.gate, n.fingerprint
@@ -270,23 +270,23 @@ func (f *flattener) add(n *node, kind Kind, task dag.Task, parents []exit, at tr
 	return index
 }
 
-// guessSubject is what an assumption is about: a task of the spec, or that task's items.
-type guessSubject struct {
+// assumptionSubject is what an assumption is about: a task of the spec, or that task's items.
+type assumptionSubject struct {
 	def   *taskDef
 	items bool
 }
 
-// assume records, for the user to see, an assumption that the plan rests on. It keeps one assumption for each task of the
+// recordAssumption records, for the user to see, an assumption that the plan rests on. It keeps one assumption for each task of the
 // spec and one for that task's items, and only the first few in all.
-func (f *flattener) assume(about guessSubject, assumption string) {
+func (f *graphBuilder) recordAssumption(about assumptionSubject, assumption string) {
 	const most = 8
 	if assumption != "" && len(f.assumptions) < most && (about.def == nil || !f.assumed[about]) && !slices.Contains(f.assumptions, assumption) {
 		f.assumptions, f.assumed[about] = append(f.assumptions, assumption), true
 	}
 }
 
-// delayFrom returns the node's inputDelays entry for a parent. For a fan-out it returns the longest delay of any item.
-func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
+// inputDelayFrom returns the node's inputDelays entry for a parent. For a fan-out it returns the longest delay of any item.
+func (n *node) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	delay, found = n.inputDelays[parent.spec.Name]
 	if n.inner != nil && len(n.def.spec.InputDelays) > 0 {
 		for _, item := range n.inner.nodes {
@@ -297,10 +297,10 @@ func (n *node) delayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	return delay, found
 }
 
-// updateInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
+// updateGraphInPlace writes a task whose expressions have just been evaluated into the existing Graph, and reports whether that
 // is enough. If not, the Graph must be rebuilt from the tree. A plan stays valid when a task is omitted, so a large Graph is
 // rebuilt only after a fiftieth of its tasks have been omitted.
-func (t *tree) updateInPlace(n *node, before *resolution) bool {
+func (t *tree) updateGraphInPlace(n *node, before *resolution) bool {
 	const largeGraph, renewals = 500, 50
 	// If an earlier call marked the task as omitted in this Graph, that is undone first, so that the comparison below is
 	// with the task as it was planned.
@@ -320,6 +320,6 @@ func (t *tree) updateInPlace(n *node, before *resolution) bool {
 		return false
 	}
 	updated.Inputs = task.Inputs
-	*task, listed.Kind, listed.LikelyFiles = updated, n.kind, n.likelyFiles()
+	*task, listed.Kind, listed.LikelyFiles = updated, n.kind, n.filesLikelyToConsume()
 	return true
 }

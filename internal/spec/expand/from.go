@@ -11,27 +11,27 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// CheckFrom checks a spec that has spec.from, as far as that is possible without its WorkflowTemplate.
-func CheckFrom(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorList {
+// CheckSpecUsingTemplate checks a spec that has spec.from, as far as that is possible without its WorkflowTemplate.
+func CheckSpecUsingTemplate(workflowSpec *v1alpha1.WorkflowSpec) field.ErrorList {
 	c, root, names := dag.NewChecker(nil), field.NewPath("spec"), map[string]bool{}
-	c.Settings(workflowSpec, root)
+	c.CheckSettings(workflowSpec, root)
 	for i, parameter := range workflowSpec.Parameters {
-		c.Name(parameter.Name, "parameter", names, root.Child("parameters").Index(i).Child("name"))
+		c.CheckUniqueName(parameter.Name, "parameter", names, root.Child("parameters").Index(i).Child("name"))
 	}
 	for i, count := range []int{len(workflowSpec.Templates), len(workflowSpec.Tasks), len(workflowSpec.CompressedTasks), len(workflowSpec.Graphs), len(workflowSpec.Finally), len(workflowSpec.VolumeClaims)} {
 		if count > 0 {
-			c.Add(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
+			c.AddErrors(field.Forbidden(root.Child([]string{"templates", "tasks", "compressedTasks", "graphs", "finally", "volumeClaims"}[i]), "spec.from takes this from the WorkflowTemplate; remove one of the two"))
 		}
 	}
 	if workflowSpec.ExpandValues {
-		c.Add(field.Forbidden(root.Child("expandValues"), "spec.from takes this from the WorkflowTemplate; set it there"))
+		c.AddErrors(field.Forbidden(root.Child("expandValues"), "spec.from takes this from the WorkflowTemplate; set it there"))
 	}
 	return c.Errors
 }
 
-// Merge returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings.
-func Merge(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
-	errs := CheckFrom(workflow)
+// MergeWithTemplate returns a WorkflowTemplate's spec, overridden by a Workflow's own parameters and settings.
+func MergeWithTemplate(workflow, template *v1alpha1.WorkflowSpec) (*v1alpha1.WorkflowSpec, field.ErrorList) {
+	errs := CheckSpecUsingTemplate(workflow)
 	spec := *workflow
 	spec.Templates, spec.Tasks, spec.Graphs, spec.Finally = template.Templates, template.Tasks, template.Graphs, template.Finally
 	spec.VolumeClaims, spec.KeepLogs = template.VolumeClaims, cmp.Or(workflow.KeepLogs, template.KeepLogs)

@@ -6,16 +6,16 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// NeedsResults reports whether any task has outputs or files, on which the rest of the graph could depend.
-func (p *Pipeline) NeedsResults() bool {
+// HasOutputsOrFiles reports whether any task has outputs or files, on which the rest of the graph could depend.
+func (p *Pipeline) HasOutputsOrFiles() bool {
 	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
 }
 
-// Frozen returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files. The
+// WithFixedGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files. The
 // graph is that of a run that has not started, except that every guessed task is taken as real, and the given edges replace
 // the graph's own.
-func (p *Pipeline) Frozen(edges []placement.Edge) (*Pipeline, error) {
-	first, g := p.First(), &Graph{}
+func (p *Pipeline) WithFixedGraph(edges []placement.Edge) (*Pipeline, error) {
+	first, g := p.InitialGraph(), &Graph{}
 	position := make([]int, len(first.Nodes))
 	var tasks []dag.Task
 	for _, wantPods := range []bool{true, false} {

@@ -39,9 +39,9 @@ type Graph struct {
 	tree    *tree
 }
 
-// ForAttempt returns task i with all its values filled in, for one attempt.
-func (g *Graph) ForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
-	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].sharesSpec()) {
+// TaskForAttempt returns task i with all its values filled in, for one attempt.
+func (g *Graph) TaskForAttempt(i int, attempt naming.Attempt) (*dag.Task, *field.Error) {
+	if g.sources == nil || (!g.sources[i].def.readsAttempt && !g.sources[i].usesSharedSpec()) {
 		return &g.Tasks[i], nil
 	}
 	resolved, problem := g.tree.resolveAttempt(g.sources[i], attempt)
@@ -74,11 +74,11 @@ func (g *Graph) TasksMayQueue() bool {
 	return g.Slots != [2]int{} || g.HasGroupLimits || g.Autoscaled()
 }
 
-// Listed returns the nodes that have an entry in the status. They are the first nodes of the graph.
-func (g *Graph) Listed() []Node { return g.Nodes[:g.listed] }
+// NodesInStatus returns the nodes that have an entry in the status. They are the first nodes of the graph.
+func (g *Graph) NodesInStatus() []Node { return g.Nodes[:g.listed] }
 
-// Pods returns how many of the tasks, known or guessed, have a pod.
-func (g *Graph) Pods() (count int) {
+// PodCount returns how many of the tasks, known or guessed, have a pod.
+func (g *Graph) PodCount() (count int) {
 	for i := range g.Nodes {
 		if kind := g.Nodes[i].Kind; kind == Pod || kind == Guess {
 			count++
@@ -93,9 +93,9 @@ func (g *Graph) Index(name string) (int, bool) {
 	return i, ok && i < g.listed
 }
 
-// Inside reports whether a task is within the fan-out, item or graph named outer. known is false if the graph lacks either
+// IsNestedIn reports whether a task is within the fan-out, item or graph named outer. known is false if the graph lacks either
 // name.
-func (g *Graph) Inside(task, outer string) (inside, known bool) {
+func (g *Graph) IsNestedIn(task, outer string) (inside, known bool) {
 	if g.tree == nil || g.tree.byName[task] == nil || g.tree.byName[outer] == nil {
 		return false, false
 	}
@@ -107,12 +107,12 @@ func (g *Graph) Inside(task, outer string) (inside, known bool) {
 	return false, true
 }
 
-// Kind says what a node is.
-type Kind uint8
+// NodeKind says what a node is.
+type NodeKind uint8
 
 // The kinds of node. Only a Pod and a Guess take any time.
 const (
-	Pod Kind = iota
+	Pod NodeKind = iota
 	// Unexpanded is a fan-out or a graph whose contents depend on results that are not known yet. Until they are, nodes of
 	// kind Guess stand for the tasks inside it.
 	Unexpanded
@@ -143,7 +143,7 @@ const (
 
 // Node has what is known about a task, apart from its durations and edges in the DAG.
 type Node struct {
-	Kind Kind
+	Kind NodeKind
 	Gate Gate
 	// Fingerprint is empty until the values that the task and its ancestors use are known.
 	Fingerprint string
@@ -172,9 +172,9 @@ type Item struct {
 	Outer *Item
 }
 
-// WithLimits yields the item and the items around it, innermost first, leaving out those whose fan-out has no parallelism.
+// ItemsWithParallelismLimit yields the item and the items around it, innermost first, leaving out those whose fan-out has no parallelism.
 // It yields nothing for a nil item.
-func (item *Item) WithLimits() iter.Seq[*Item] {
+func (item *Item) ItemsWithParallelismLimit() iter.Seq[*Item] {
 	return func(yield func(*Item) bool) {
 		for at := item; at != nil; at = at.Outer {
 			if at.FanOut.Parallelism > 0 && !yield(at) {
@@ -195,8 +195,8 @@ type FanOut struct {
 	Guessed bool
 }
 
-// Outermost returns the outermost fan-out that the task is in, or nil.
-func (n *Node) Outermost() (fanOut *FanOut) {
+// OutermostFanOut returns the outermost fan-out that the task is in, or nil.
+func (n *Node) OutermostFanOut() (fanOut *FanOut) {
 	for item := n.Item; item != nil; item = item.Outer {
 		if !item.FanOut.IsGraph {
 			fanOut = item.FanOut

@@ -12,8 +12,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// lookahead finds, before a run starts, the mistakes that the run would otherwise reach only after other tasks have run.
-type lookahead struct {
+// preRunChecker finds, before a run starts, the mistakes that the run would otherwise reach only after other tasks have run.
+type preRunChecker struct {
 	*dag.Checker
 	tree *tree
 	used expr.Usage
@@ -21,8 +21,8 @@ type lookahead struct {
 	exporters map[string]*node
 }
 
-// surroundings says what is still uncertain about a node, because of the fan-outs and graphs that enclose it.
-type surroundings struct {
+// enclosingUncertainty says what is still uncertain about a node, because of the fan-outs and graphs that enclose it.
+type enclosingUncertainty struct {
 	// conditional is true if the node might be omitted by a condition that is not known yet, or might get other values in
 	// an actual run.
 	conditional bool
@@ -30,17 +30,17 @@ type surroundings struct {
 	guessedItems bool
 }
 
-// lookAhead returns a Checker with the mistakes that the run would reach later. A mistake that the run is certain to reach
+// checkBeforeRun returns a Checker with the mistakes that the run would reach later. A mistake that the run is certain to reach
 // is an error. A mistake is only a warning if a `when` condition may avoid it, or if the spec is a WorkflowTemplate's and a
 // run may give other parameters.
-func (t *tree) lookAhead(isTemplate bool) *dag.Checker {
-	f := &lookahead{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
-	f.scope(t.mainScope, surroundings{conditional: isTemplate})
-	f.scope(t.finallyScope, surroundings{conditional: isTemplate})
+func (t *tree) checkBeforeRun(isTemplate bool) *dag.Checker {
+	f := &preRunChecker{Checker: dag.NewChecker(nil), tree: t, exporters: map[string]*node{}}
+	f.checkScope(t.mainScope, enclosingUncertainty{conditional: isTemplate})
+	f.checkScope(t.finallyScope, enclosingUncertainty{conditional: isTemplate})
 	return f.Checker
 }
 
-func (f *lookahead) scope(s *scope, around surroundings) {
+func (f *preRunChecker) checkScope(s *scope, around enclosingUncertainty) {
 	const mostErrors = 100
 	for _, n := range s.nodes {
 		if n.kind == Omitted || !n.resolved || f.used.Cost > expr.MaxCost || len(f.Errors) >= mostErrors {
@@ -56,29 +56,29 @@ func (f *lookahead) scope(s *scope, around surroundings) {
 		}
 		if n.inner != nil {
 			at.guessedItems = at.guessedItems || (n.fanOut != nil && n.fanOut.Guessed)
-			f.scope(n.inner, at)
+			f.checkScope(n.inner, at)
 		}
 	}
 }
 
-func (f *lookahead) report(path *field.Path, message string, certain bool) {
+func (f *preRunChecker) addErrorOrWarning(path *field.Path, message string, certain bool) {
 	if certain {
-		f.Add(field.Forbidden(path, message))
+		f.AddErrors(field.Forbidden(path, message))
 	} else {
 		f.Warn(path, message)
 	}
 }
 
 // evaluators returns one evaluator for a node's own fields, and one for its template.
-func (f *lookahead) evaluators(n *node) (forTask, forTemplate *evaluator) {
+func (f *preRunChecker) evaluators(n *node) (forTask, forTemplate *evaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
-	inputs, _ := e.inputs(n.def, true) // Inputs that cannot be evaluated are left out.
+	inputs, _ := e.evaluateInputs(n.def, true) // Inputs that cannot be evaluated are left out.
 	return e.withInputs(inputs, n.at.inputs), e.withInputs(n.at.inputs, inputs)
 }
 
-// knows reports whether a reference already has the value that it will have in the run.
-func (e *evaluator) knows(ref expr.Ref, at surroundings) bool {
+// hasFinalValue reports whether a reference already has the value that it will have in the run.
+func (e *evaluator) hasFinalValue(ref expr.Ref, at enclosingUncertainty) bool {
 	switch ref[0] {
 	case "params":
 		return true
@@ -96,28 +96,28 @@ func (e *evaluator) knows(ref expr.Ref, at surroundings) bool {
 }
 
 // checkExpressions takes a task that waits for other tasks' results, and evaluates the expressions that need no result.
-func (f *lookahead) checkExpressions(n *node, at surroundings) {
+func (f *preRunChecker) checkExpressions(n *node, at enclosingUncertainty) {
 	own, inTemplate := f.evaluators(n)
-	for _, placed := range n.def.placed {
+	for _, placed := range n.def.textsWithPaths {
 		e := own
 		if placed.inTemplate {
 			e = inTemplate
 		}
-		if err := placed.CheckKnown(e.vars, e.used, func(ref expr.Ref) bool { return e.knows(ref, at) }); err != nil && !n.allowsFailure() {
-			f.report(placed.path, err.Error(), !at.conditional)
+		if err := placed.CheckEvaluableExpressions(e.vars, e.used, func(ref expr.Ref) bool { return e.hasFinalValue(ref, at) }); err != nil && !n.allowsFailure() {
+			f.addErrorOrWarning(placed.path, err.Error(), !at.conditional)
 		}
 	}
 }
 
 // checkExports finds the tasks that would overwrite each other's exports.
-func (f *lookahead) checkExports(n *node, at surroundings) {
+func (f *preRunChecker) checkExports(n *node, at enclosingUncertainty) {
 	for i, product := range n.def.spec.Produces {
 		if product.To == "" {
 			continue
 		}
 		target, perItem, known := f.exportTarget(n, product, at)
 		first, taken := f.exporters[target]
-		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.IsOneObject(&product)
+		to, isOneObject := n.def.path.Child("produces").Index(i).Child("to"), dag.ExportsSingleObject(&product)
 		harm := "files of one name would overwrite each other"
 		if isOneObject {
 			harm = "only the last one's file would be kept"
@@ -125,10 +125,10 @@ func (f *lookahead) checkExports(n *node, at surroundings) {
 		switch {
 		case !known:
 		case (taken && first.def == n.def && first != n) || (at.guessedItems && !perItem):
-			f.report(to, fmt.Sprintf("several items or runs of this task export to %s, where %s; put ${{ item }}, ${{ index }} or an input in the URL", target, harm),
+			f.addErrorOrWarning(to, fmt.Sprintf("several items or runs of this task export to %s, where %s; put ${{ item }}, ${{ index }} or an input in the URL", target, harm),
 				isOneObject && !at.conditional)
 		case taken && isOneObject && first.def.spec.When == nil && n.def.spec.When == nil:
-			f.report(to, fmt.Sprintf("%s exports to %s too, where %s; give each a URL of its own", first.def.path, target, harm), false)
+			f.addErrorOrWarning(to, fmt.Sprintf("%s exports to %s too, where %s; give each a URL of its own", first.def.path, target, harm), false)
 		case !taken:
 			f.exporters[target] = n
 		}
@@ -137,7 +137,7 @@ func (f *lookahead) checkExports(n *node, at surroundings) {
 
 // exportTarget returns the URL that a product is exported to. perItem is true if the URL depends on the item. known is
 // false if the URL depends on a value that is not known yet.
-func (f *lookahead) exportTarget(n *node, product v1alpha1.Product, at surroundings) (target string, perItem, known bool) {
+func (f *preRunChecker) exportTarget(n *node, product v1alpha1.Product, at enclosingUncertainty) (target string, perItem, known bool) {
 	e, _ := f.evaluators(n)
 	known = true
 	render := func(source string) string {
@@ -148,7 +148,7 @@ func (f *lookahead) exportTarget(n *node, product v1alpha1.Product, at surroundi
 		for _, ref := range compiled.Refs() {
 			// The items of one fan-out all see the same results, but each run of a graph has its own.
 			sameForAll := ref[0] == "params" || ref[0] == "workflow" || (ref[0] == "tasks" && n.at.owner == nil)
-			perItem, known = perItem || !sameForAll, known && (sameForAll || e.knows(ref, at))
+			perItem, known = perItem || !sameForAll, known && (sameForAll || e.hasFinalValue(ref, at))
 		}
 		if rendered, err := compiled.Render(e.vars, e.used, expr.AsIs); err == nil {
 			return rendered

@@ -98,7 +98,7 @@ func TestWarningsAboutValues(t *testing.T) {
 func TestOptionalInputGivesItsFallback(t *testing.T) {
 	g := valid(t, `
 templates: [{name: t, pod: {spec: {containers: [{name: m, image: '${{ inputs.?image.orValue("usual") }}-${{ has(inputs.image) }}'}]}}}]
-tasks: [{name: a, inputs: {image: special}, QUICK}, {name: b, QUICK}]`).First()
+tasks: [{name: a, inputs: {image: special}, QUICK}, {name: b, QUICK}]`).InitialGraph()
 	for name, want := range map[string]string{"a": "special-true", "b": "usual-false"} {
 		if task, _ := taskOf(t, g, name); task.Template.On[0].Spec.Containers[0].Image != want {
 			t.Errorf("%s: got %s", name, task.Template.On[0].Spec.Containers[0].Image)

@@ -27,12 +27,12 @@ type nameScope struct {
 	anyTask bool
 
 	reads, readsOuter []*taskDef
-	files             []fileRead
+	files             []fileReference
 	readsItem         bool
 	// optionalInputs and outerOutputs describe the text that was compiled last. optionalInputs are the names that it reads
 	// as inputs.?NAME. outerOutputs are the outputs of spec.tasks that it requires, if the text belongs to a finally task.
 	optionalInputs []string
-	outerOutputs   []outputRead
+	outerOutputs   []outputReference
 }
 
 var workflowFields = map[string]expr.Type{
@@ -42,9 +42,9 @@ var workflowFields = map[string]expr.Type{
 
 var attemptFields = map[string]expr.Type{"number": expr.SafeOther, "podName": expr.SafeString}
 
-// check returns the type of a reference such as tasks.a.outputs.b, or an error if the reference cannot be read in this
+// checkReference returns the type of a reference such as tasks.a.outputs.b, or an error if the reference cannot be read in this
 // field. It implements expr.Scope.
-func (n *nameScope) check(ref expr.Ref, requiredSegments int) (expr.Type, error) {
+func (n *nameScope) checkReference(ref expr.Ref, requiredSegments int) (expr.Type, error) {
 	switch root := ref[0]; {
 	case !slices.Contains(expr.Variables, root):
 		return 0, fmt.Errorf("%s is not defined%s", root, n.hintForVariable(root))
@@ -55,20 +55,20 @@ func (n *nameScope) check(ref expr.Ref, requiredSegments int) (expr.Type, error)
 		if len(ref) > 1 && (ref[1] == "endedAt" || ref[1] == "failures") && n.graph != nil && n.graph == n.program.main {
 			err = fmt.Errorf("%s is known only to the finally tasks", ref[:2])
 		}
-		return typeAt(ref, 1, workflowFields), err
+		return memberType(ref, 1, workflowFields), err
 	case n.anyTask:
 		return expr.Unknown, nil
 	case root == "attempt" && !n.perAttempt:
 		return 0, errors.New("attempt is defined only in what makes a task's pod")
 	case root == "attempt":
 		n.task.readsAttempt = true
-		return typeAt(ref, 1, attemptFields), checkMember(n, ref, 1, attemptFields, "attempt has number and podName, and no")
+		return memberType(ref, 1, attemptFields), checkMember(n, ref, 1, attemptFields, "attempt has number and podName, and no")
 	case root == "inputs":
-		return expr.Unknown, n.checkInput(ref, requiredSegments)
+		return expr.Unknown, n.checkInputReference(ref, requiredSegments)
 	case root == "tasks":
-		return n.checkTask(ref, requiredSegments)
+		return n.checkTaskReference(ref, requiredSegments)
 	case !n.perItem:
-		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.templateUser())
+		return 0, fmt.Errorf("%s is defined only for the items of a task with forEach%s; a graph takes it through inputs", root, n.templateUserNote())
 	}
 	n.readsItem = true
 	if ref[0] == "index" {
@@ -87,8 +87,8 @@ func (n *nameScope) hintForVariable(name string) string {
 	return "; an expression sees " + strings.Join(expr.Variables, ", ")
 }
 
-// templateUser returns a note for an error in a template, which says which task uses the template.
-func (n *nameScope) templateUser() string {
+// templateUserNote returns a note for an error in a template, which says which task uses the template.
+func (n *nameScope) templateUserNote() string {
 	if !n.inTemplate {
 		return ""
 	}
@@ -110,18 +110,18 @@ func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]
 			return fmt.Errorf("%s %q; did you mean %s[%q]?", errorPrefix, ref[index], ref[:index], name)
 		}
 	}
-	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.templateUser(), suggestName(n.compiler, ref[index], known))
+	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.templateUserNote(), suggestName(n.compiler, ref[index], known))
 }
 
-// typeAt returns the type of a Ref that ends with one of the known names.
-func typeAt(ref expr.Ref, index int, known map[string]expr.Type) expr.Type {
+// memberType returns the type of a Ref that ends with one of the known names.
+func memberType(ref expr.Ref, index int, known map[string]expr.Type) expr.Type {
 	if len(ref) != index+1 {
 		return expr.Unknown
 	}
 	return known[ref[index]]
 }
 
-func (n *nameScope) checkInput(ref expr.Ref, requiredSegments int) error {
+func (n *nameScope) checkInputReference(ref expr.Ref, requiredSegments int) error {
 	if len(ref) > 1 && requiredSegments == 1 {
 		n.optionalInputs = append(n.optionalInputs, ref[1])
 		return nil
@@ -139,7 +139,7 @@ var taskFields = map[string]expr.Type{
 	"startedAt": expr.SafeOther, "finishedAt": expr.SafeOther, "exitCode": expr.SafeOther, "reason": expr.SafeString,
 }
 
-func (n *nameScope) checkTask(ref expr.Ref, requiredSegments int) (expr.Type, error) {
+func (n *nameScope) checkTaskReference(ref expr.Ref, requiredSegments int) (expr.Type, error) {
 	if n.graph == nil {
 		return 0, errors.New("no task can be read here")
 	}
@@ -163,17 +163,17 @@ func (n *nameScope) checkTask(ref expr.Ref, requiredSegments int) (expr.Type, er
 		return 0, checkMember(n, ref, 1, known, "no task here is named")
 	}
 	if err := checkMember(n, ref, 2, taskFields, "a task has no field"); err != nil || len(ref) <= 3 || (ref[2] != "files" && ref[2] != "outputs") {
-		return typeAt(ref, 2, taskFields), err
+		return memberType(ref, 2, taskFields), err
 	}
 	if ref[2] == "files" {
 		if n.graph.byName[ref[1]] == def {
-			n.files = append(n.files, fileRead{def, ref[3]})
+			n.files = append(n.files, fileReference{def, ref[3]})
 		}
 		return expr.Unknown, checkMember(n, ref, 3, def.fileTypes(), "the task "+ref[1]+" produces no file")
 	}
 	if requiredSegments >= 4 && n.graph.byName[ref[1]] != def {
-		n.outerOutputs = append(n.outerOutputs, outputRead{def, ref[3]})
+		n.outerOutputs = append(n.outerOutputs, outputReference{def, ref[3]})
 	}
 	outputs := def.outputTypes()
-	return typeAt(ref, 3, outputs), checkMember(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
+	return memberType(ref, 3, outputs), checkMember(n, ref, 3, outputs, "the task "+ref[1]+" has no output")
 }

@@ -43,7 +43,7 @@ func (p *Pipeline) warnOfLogsNotKept() {
 	if !p.KeepsLogs {
 		return
 	}
-	for _, task := range p.Samples() {
+	for _, task := range p.TasksForDryRun() {
 		for _, pool := range []placement.Pool{placement.A, placement.B} {
 			if task.RunsOn(pool) && !task.HasCommand(pool) {
 				p.Warnings = append(p.Warnings, field.Forbidden(task.Path, "the log of a task that runs its image's entrypoint is not kept; give it a command"))

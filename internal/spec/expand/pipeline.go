@@ -68,9 +68,9 @@ type Pipeline struct {
 	tree  *tree
 }
 
-// Dynamic reports whether a spec uses any field that needs expanding. Other specs are not searched for expressions, so a
+// NeedsExpansion reports whether a spec uses any field that needs expanding. Other specs are not searched for expressions, so a
 // literal ${{ in a plain Workflow stays as it is.
-func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
+func NeedsExpansion(spec *v1alpha1.WorkflowSpec) bool {
 	if spec.From != "" || spec.ScheduledAt != "" || spec.ExpandValues || len(spec.Parameters)+len(spec.Graphs)+len(spec.Finally)+len(spec.VolumeClaims) > 0 {
 		return true
 	}
@@ -82,7 +82,7 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 		}
 	}
 	// These fields do not change the graph's shape, so they make a spec dynamic only if it also has an expression.
-	if spec.Spread != "" || spec.Trials != nil || dag.Learns(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
+	if spec.Spread != "" || spec.Trials != nil || dag.UsesHistory(spec) || dag.AnyTask(spec, func(t v1alpha1.Task) bool { return t.Size != nil }) {
 		raw, _ := json.Marshal(spec) // A spec that came from JSON always encodes.
 		return expr.Contains(string(raw))
 	}
@@ -92,7 +92,7 @@ func Dynamic(spec *v1alpha1.WorkflowSpec) bool {
 // MayUseSlices reports whether a run's task statuses may move into WorkflowSlices when they outgrow the Workflow. Any
 // other Workflow is valid only if its statuses are certain to fit.
 func MayUseSlices(spec *v1alpha1.WorkflowSpec) bool {
-	return spec.CompressedTasks != "" || Dynamic(spec)
+	return spec.CompressedTasks != "" || NeedsExpansion(spec)
 }
 
 // New checks the spec that wf runs, which is wf's own spec or the result of MergeWithTemplate. It returns the Pipeline, or
@@ -103,7 +103,7 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 		return nil, errs
 	}
 	keepsLogs := ptr.Deref(spec.KeepLogs, opts.KeepLogs)
-	if !Dynamic(spec) {
+	if !NeedsExpansion(spec) {
 		d, errs := dag.Build(spec, opts.Pools)
 		if len(errs) > 0 {
 			return nil, errs
@@ -115,24 +115,24 @@ func New(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec, opts Options) (*Pip
 	c := newCompiler(spec, opts)
 	program := c.compile()
 	if len(c.Errors) > 0 {
-		return nil, withoutRepeats(c.Errors)
+		return nil, deduplicateErrors(c.Errors)
 	}
 	p := &Pipeline{Spec: spec, Warnings: c.Warnings, KeepsLogs: keepsLogs, tree: newTree(program, wf, opts)}
 	p.warnOfLogsNotKept()
 	if program.unbound || opts.ForDisplay {
 		return p, nil
 	}
-	for _, node := range p.Expand(nil, "").Listed() {
+	for _, node := range p.Expand(nil, "").NodesInStatus() {
 		if node.Kind == Broken && !node.AllowFailure {
 			errs = append(errs, node.Err)
 		}
 	}
 	if len(errs) == 0 && !hasRunThisSpec(wf) {
-		found := p.tree.lookAhead(opts.Unbound)
-		errs, p.Warnings = found.Errors, append(p.Warnings, withoutRepeats(found.Warnings)...)
+		found := p.tree.checkBeforeRun(opts.Unbound)
+		errs, p.Warnings = found.Errors, append(p.Warnings, deduplicateErrors(found.Warnings)...)
 	}
 	if len(errs) > 0 {
-		return nil, withoutRepeats(errs)
+		return nil, deduplicateErrors(errs)
 	}
 	return p, nil
 }
@@ -142,9 +142,9 @@ func hasRunThisSpec(wf *v1alpha1.Workflow) bool {
 	return wf.Status.StartedAt != nil && wf.Status.ObservedGeneration == wf.Generation && wf.Status.Phase != v1alpha1.WorkflowInvalid
 }
 
-// withoutRepeats keeps one error of each type for each field, since every task that uses a faulty template reports it
+// deduplicateErrors keeps one error of each type for each field, since every task that uses a faulty template reports it
 // again.
-func withoutRepeats(errs field.ErrorList) field.ErrorList {
+func deduplicateErrors(errs field.ErrorList) field.ErrorList {
 	seen := map[string]bool{}
 	return slices.DeleteFunc(errs, func(err *field.Error) bool {
 		key := err.Field + string(err.Type)
@@ -154,8 +154,8 @@ func withoutRepeats(errs field.ErrorList) field.ErrorList {
 	})
 }
 
-// Dynamic reports whether the Pipeline's graph can change during a run.
-func (p *Pipeline) Dynamic() bool { return p.tree != nil }
+// IsDynamic reports whether the Pipeline's graph can change during a run.
+func (p *Pipeline) IsDynamic() bool { return p.tree != nil }
 
 // Expand returns the graph that follows from the tasks' statuses. outcome is how spec.tasks have ended, and is empty until
 // they have. The Graph is valid until the next call. The same pointer is returned for as long as only the nodes' Gate and
@@ -164,7 +164,7 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 	if p.tree != nil {
 		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
 	}
-	return p.fixed.expand(&statusIndex{tasks: tasks})
+	return p.fixed.applyAllStatuses(&statusIndex{tasks: tasks})
 }
 
 // Update is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
@@ -173,19 +173,19 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, changedNodes []int) {
 	if p.tree == nil {
 		for _, i := range changed {
-			changedNodes = p.fixed.record(i, &tasks[i], changedNodes)
+			changedNodes = p.fixed.applyTaskStatus(i, &tasks[i], changedNodes)
 		}
 		return p.fixed.graph, changedNodes
 	}
 	for _, i := range changed {
-		p.tree.byName[tasks[i].Name].mark()
+		p.tree.byName[tasks[i].Name].markForVisit()
 	}
 	return p.tree.expand(&statusIndex{tasks: tasks}, outcome, true), p.tree.moved
 }
 
-// First returns the graph of a run that has not started. That graph may lack fingerprints. The result is nil if a parameter
+// InitialGraph returns the graph of a run that has not started. That graph may lack fingerprints. The result is nil if a parameter
 // has no value.
-func (p *Pipeline) First() *Graph {
+func (p *Pipeline) InitialGraph() *Graph {
 	switch {
 	case p.tree == nil && p.fixed.graph != nil:
 		return p.fixed.graph
@@ -197,13 +197,13 @@ func (p *Pipeline) First() *Graph {
 	return p.Expand(nil, "")
 }
 
-// Samples returns tasks whose pods are known before the run, for a dry run. They are chosen to represent as many other
+// TasksForDryRun returns tasks whose pods are known before the run, for a dry run. They are chosen to represent as many other
 // tasks as possible.
-func (p *Pipeline) Samples() []dag.Task {
+func (p *Pipeline) TasksForDryRun() []dag.Task {
 	if p.tree == nil {
 		return p.fixed.dag.Tasks
 	}
-	return p.tree.samples()
+	return p.tree.tasksForDryRun()
 }
 
 // OriginOf returns the UID and the creation time that a Workflow's expressions read. They are kept in the status, so that
@@ -248,8 +248,8 @@ func (s *statusIndex) find(name string) *v1alpha1.TaskStatus {
 	return &s.tasks[s.next-1]
 }
 
-// resultOf returns Succeeded or Failed if the task with this fingerprint has ended for good, and otherwise "".
-func resultOf(status *v1alpha1.TaskStatus, fingerprint string, spec *v1alpha1.Task) v1alpha1.TaskPhase {
+// finalPhaseOf returns Succeeded or Failed if the task with this fingerprint has ended for good, and otherwise "".
+func finalPhaseOf(status *v1alpha1.TaskStatus, fingerprint string, spec *v1alpha1.Task) v1alpha1.TaskPhase {
 	switch {
 	case status == nil || fingerprint == "" || status.Fingerprint != fingerprint:
 	case status.Phase == v1alpha1.TaskSucceeded || status.Kept:

@@ -26,7 +26,7 @@ import (
 // durations, delays and size.
 func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	def := n.def
-	own, problem := e.inputs(def, n.pending)
+	own, problem := e.evaluateInputs(def, n.pending)
 	if problem != nil {
 		return problem
 	}
@@ -37,11 +37,11 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		inTemplate, e = e.withInputs(n.at.inputs, own), e.withInputs(own, n.at.inputs)
 	}
 
-	spec := mapTask(def.spec, def.path, func(s string, r fieldRole, path *field.Path) string {
+	spec := replaceTaskExpressions(def.spec, def.path, func(s string, r fieldRole, path *field.Path) string {
 		if n.pending && r != runTime && r != waitTime && r != workSize {
-			return standIn(r)
+			return standInForRole(r)
 		}
-		rendered, err := e.render(s, r)
+		rendered, err := e.renderField(s, r)
 		switch {
 		case err == nil:
 			return rendered
@@ -50,11 +50,11 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 		case r == runTime && n.assumption == "":
 			n.assumption = fmt.Sprintf("%s takes %s", n.name, dag.GuessedDuration)
 		}
-		return standIn(r)
+		return standInForRole(r)
 	})
 	spec.Name = n.name
 	for i := 0; i < len(spec.Consumes) && !n.pending; i++ {
-		from, err := e.value(&def.spec.Consumes[i].From)
+		from, err := e.evaluateValue(&def.spec.Consumes[i].From)
 		if err == nil {
 			spec.Consumes[i].From.Raw, err = from.JSON()
 		}
@@ -71,21 +71,21 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 	}
 
 	c := dag.NewChecker(t.nodePools)
-	task := c.Task(spec, template, &t.settings, def.path)
-	n.outputDelay = c.Delay(spec.OutputDelay, def.path.Child("outputDelay"))
+	task := c.CheckTask(spec, template, &t.settings, def.path)
+	n.outputDelay = c.ParseDelay(spec.OutputDelay, def.path.Child("outputDelay"))
 	for i, input := range spec.InputDelays {
 		if n.inputDelays == nil {
 			n.inputDelays = map[string][2]int64{}
 		}
-		n.inputDelays[input.From] = c.Delay(input.Delay, def.path.Child("inputDelays").Index(i))
+		n.inputDelays[input.From] = c.ParseDelay(input.Delay, def.path.Child("inputDelays").Index(i))
 	}
 	if len(c.Errors) > 0 {
 		return c.Errors[0]
 	}
-	n.task, n.values, n.valuesOnSuccess = task, e.defaults(def), nil
+	n.task, n.values, n.valuesOnSuccess = task, e.evaluateOutputDefaults(def), nil
 	for i, output := range def.spec.Outputs {
 		if output.Value != nil && !n.pending {
-			value, err := e.output(output.Value, output.Format)
+			value, err := e.evaluateOutput(output.Value, output.Format)
 			if err != nil {
 				return fieldError(def.path.Child("outputs").Index(i).Child("value"), err)
 			}
@@ -95,39 +95,39 @@ func (t *tree) resolvePod(n *node, e *evaluator) *field.Error {
 			n.valuesOnSuccess[output.Name] = value
 		}
 		if _, known := n.values[output.Name]; output.Default != nil && !known && !n.pending {
-			_, err := e.value(output.Default)
+			_, err := e.evaluateValue(output.Default)
 			return fieldError(def.path.Child("outputs").Index(i).Child("default"), cmp.Or(err, errors.New("cannot be written as text")))
 		}
 	}
 	return nil
 }
 
-// itemsLookAlike reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
+// itemsDifferOnlyInPods reports whether the items of a fan-out differ only in their pods. The items then have the same condition,
 // durations and computed outputs.
-func (def *taskDef) itemsLookAlike() bool {
+func (def *taskDef) itemsDifferOnlyInPods() bool {
 	spec := def.spec
 	computed := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value != nil || o.Default != nil })
 	return spec.When == nil && !computed && spec.Size == nil && len(spec.Consumes) == 0 &&
 		!expr.Contains(fmt.Sprint(spec.Duration, spec.OutputDelay, spec.InputDelays))
 }
 
-// templateKind has those properties of an evaluated template that matter before a pod is created. Tasks for which they are
+// templateSharingKey has those properties of an evaluated template that matter before a pod is created. Tasks for which they are
 // equal can share one template until then.
-type templateKind struct {
+type templateSharingKey struct {
 	def   *templateDef
 	width [2]int
 	// labelled is true if the pod has Kueue's queue label, and queued is true if that label is not empty.
 	labelled, queued [2]bool
 }
 
-// shareSpec saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
+// switchToSharedSpec saves memory in large runs. It replaces the evaluated spec and template of a task in a fan-out or a graph with
 // ones that many tasks share. Graph.TaskForAttempt evaluates the task's own values again when its pod is created.
-func (t *tree) shareSpec(n *node) {
+func (t *tree) switchToSharedSpec(n *node) {
 	standIn := &n.def.standIn
-	if n.kind != Pod || n.in.owner == nil || n.task.Auto(placement.A) != standIn.Auto(placement.A) || n.task.Auto(placement.B) != standIn.Auto(placement.B) {
+	if n.kind != Pod || n.in.owner == nil || n.task.HasAutoDuration(placement.A) != standIn.HasAutoDuration(placement.A) || n.task.HasAutoDuration(placement.B) != standIn.HasAutoDuration(placement.B) {
 		return
 	}
-	kind := templateKind{def: n.def.template}
+	kind := templateSharingKey{def: n.def.template}
 	for pool := range n.task.Template.On {
 		pod := &n.task.Template.On[pool]
 		queue, labelled := pod.Labels[naming.LabelKueueQueue]
@@ -140,7 +140,7 @@ func (t *tree) shareSpec(n *node) {
 	}
 }
 
-func (n *node) sharesSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
+func (n *node) usesSharedSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
 
 // resolveAttempt evaluates a task again with the `attempt` variable of one attempt, and leaves the node unchanged. The node
 // is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
@@ -155,14 +155,14 @@ func attemptVariable(number int, podName string) expr.Value {
 	return expr.MapOf(map[string]expr.Value{"number": expr.Int(number), "podName": expr.String(podName)})
 }
 
-// render returns the text of a field, or an error if a container could not be given that text.
-func (e *evaluator) render(s string, r fieldRole) (string, error) {
+// renderField returns the text of a field, or an error if a container could not be given that text.
+func (e *evaluator) renderField(s string, r fieldRole) (string, error) {
 	compiled := e.texts[s]
 	if r == runTime || r == waitTime {
 		rendered, err := compiled.Render(e.vars, e.used, expr.AsIs)
 		rendered = strings.TrimSpace(rendered)
 		if _, malformed := time.ParseDuration(rendered); err == nil && rendered != "" && rendered != string(v1alpha1.DurationAuto) && malformed != nil {
-			err = fmt.Errorf("%s gives %s, which is no duration such as 90s", text.Line(s, 100), expr.String(rendered))
+			err = fmt.Errorf("%s gives %s, which is no duration such as 90s", text.SingleLine(s, 100), expr.String(rendered))
 		}
 		return rendered, err
 	}
@@ -170,11 +170,11 @@ func (e *evaluator) render(s string, r fieldRole) (string, error) {
 	switch {
 	case err != nil:
 	case strings.ContainsRune(rendered, 0):
-		err = fmt.Errorf("%s has a NUL character, which no container can be given; encode it, as with base64", text.Line(s, 100))
+		err = fmt.Errorf("%s has a NUL character, which no container can be given; encode it, as with base64", text.SingleLine(s, 100))
 	case r == script && len(rendered) > maxScriptBytes:
 		err = fmt.Errorf("the script is %d bytes with its values, and the limit is %d", len(rendered), maxScriptBytes)
 	case r != script && len(rendered) > maxArgumentBytes:
-		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.Line(s, 100), len(rendered))
+		err = fmt.Errorf("%s is %d bytes, and Linux allows an argument or a variable 128 KiB; use the value in a script", text.SingleLine(s, 100), len(rendered))
 	// An empty script becomes a newline, because a task with no script would run its template's command.
 	case r == script && rendered == "":
 		rendered = "\n"
@@ -185,8 +185,8 @@ func (e *evaluator) render(s string, r fieldRole) (string, error) {
 func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *field.Error) {
 	const mostTemplates = 1000
 	var problem *field.Error
-	spec := mapTemplate(def.spec, def.checked.Path, func(s string, slot strictjson.Slot) json.RawMessage {
-		replacement, err := e.fill(s, slot)
+	spec := replaceTemplateStrings(def.spec, def.checked.Path, func(s string, slot strictjson.StringLocation) json.RawMessage {
+		replacement, err := e.evaluateTemplateString(s, slot)
 		if err != nil {
 			problem = cmp.Or(problem, fieldError(slot.Path, err))
 		}
@@ -200,7 +200,7 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 	key := dag.Hash(string(raw))
 	if t.templates[key] == nil {
 		c := dag.NewChecker(t.nodePools)
-		template := c.Template(spec, def.checked.Path)
+		template := c.CheckTemplate(spec, def.checked.Path)
 		if len(c.Errors) > 0 {
 			return nil, c.Errors[0]
 		}
@@ -213,8 +213,8 @@ func (t *tree) resolveTemplate(def *templateDef, e *evaluator) (*dag.Template, *
 	return t.templates[key], nil
 }
 
-// fill returns the JSON that replaces a string in a template, or nil to keep the string.
-func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error) {
+// evaluateTemplateString returns the JSON that replaces a string in a template, or nil to keep the string.
+func (e *evaluator) evaluateTemplateString(s string, slot strictjson.StringLocation) (json.RawMessage, error) {
 	if !slot.Inserted && !expr.Contains(s) {
 		return nil, nil
 	}
@@ -224,10 +224,10 @@ func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error
 	}
 	switch {
 	case slot.Inserted && r == argument && e.inArguments == expr.ForKubelet:
-		return quote(text.EscapeForKubelet(s)), nil
+		return jsonString(text.EscapeForKubelet(s)), nil
 	case slot.Inserted:
 		return nil, nil
-	case e.texts[s].Alone() && (slot.Wants != reflect.String || slot.IntOrString):
+	case e.texts[s].IsSingleExpression() && (slot.Wants != reflect.String || slot.IntOrString):
 		value, err := e.texts[s].Value(e.vars, e.used)
 		if err != nil {
 			return nil, err
@@ -239,6 +239,6 @@ func (e *evaluator) fill(s string, slot strictjson.Slot) (json.RawMessage, error
 		}
 		return value.JSON()
 	}
-	rendered, err := e.render(s, r)
-	return quote(rendered), err
+	rendered, err := e.renderField(s, r)
+	return jsonString(rendered), err
 }

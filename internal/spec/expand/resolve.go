@@ -21,7 +21,7 @@ type resolution struct {
 	resolved bool
 	// pending is true if the node reads results that are not known yet. The other fields are then guesses.
 	pending bool
-	kind    Kind
+	kind    NodeKind
 	err     *field.Error
 	// assumption says what was guessed, if that matters to a plan.
 	assumption string
@@ -42,16 +42,16 @@ type resolution struct {
 	fanOut      *FanOut
 }
 
-// resolve evaluates a node's expressions. If the node reads results that are not known yet, errors are not reported, and
+// resolveNode evaluates a node's expressions. If the node reads results that are not known yet, errors are not reported, and
 // what cannot be evaluated is guessed.
-func (t *tree) resolve(n *node) {
-	t.release(n)
+func (t *tree) resolveNode(n *node) {
+	t.releaseNodeUsage(n)
 	before := n.resolution
-	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.canRead(n, n.def.reads)}
-	problem := t.resolveKind(n)
+	n.resolution = resolution{resolved: true, pending: n.in.guess || !t.resultsAvailable(n, n.def.reads)}
+	problem := t.resolveByKind(n)
 	t.used.Cost, t.used.Bytes = t.used.Cost+n.used.Cost, t.used.Bytes+n.used.Bytes
 	if problem != nil {
-		t.releaseInner(n)
+		t.removeInnerNodes(n)
 	}
 	switch {
 	case problem != nil && !n.pending:
@@ -61,18 +61,18 @@ func (t *tree) resolve(n *node) {
 	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
 	}
-	if !t.updateInPlace(n, &before) {
+	if !t.updateGraphInPlace(n, &before) {
 		t.graph = nil
 	}
 	// An expansion never visits the guessed nodes inside a fan-out or a graph, so their expressions are evaluated here.
 	if n.inner != nil && n.inner.guess {
 		for _, inner := range n.inner.nodes {
-			t.resolve(inner)
+			t.resolveNode(inner)
 		}
 	}
 }
 
-func (t *tree) resolveKind(n *node) *field.Error {
+func (t *tree) resolveByKind(n *node) *field.Error {
 	spec := n.def.spec
 	isFanOut := spec.ForEach != nil && n.item == nil
 	if isFanOut || n.def.call != nil || spec.Fail != "" {
@@ -81,20 +81,20 @@ func (t *tree) resolveKind(n *node) *field.Error {
 	if t.used.Cost > maxCost || t.used.Bytes > maxBytes {
 		return fieldError(n.def.path, fmt.Errorf("the run's expressions have passed their limit of %d steps or %d MiB in all; do this work in a task", maxCost, maxBytes>>20))
 	}
-	if alike := t.shownAlike[n.def]; alike != nil && !isFanOut {
+	if alike := t.sharedDisplayResolutions[n.def]; alike != nil && !isFanOut {
 		n.task, n.outputDelay, n.inputDelays = alike.task, alike.outputDelay, alike.inputDelays
 		n.task.Name = n.name
 		return nil
 	}
 	e := t.evaluatorFor(n)
-	runs, certain, problem := t.condition(n, e)
+	runs, certain, problem := t.evaluateWhen(n, e)
 	switch {
 	case problem != nil:
 		return problem
 	case !runs:
 		n.kind, n.pending = Omitted, n.in.guess
-		own, _ := e.inputs(n.def, true) // Inputs that cannot be evaluated are left out.
-		n.values = e.withInputs(own, n.at.inputs).defaults(n.def)
+		own, _ := e.evaluateInputs(n.def, true) // Inputs that cannot be evaluated are left out.
+		n.values = e.withInputs(own, n.at.inputs).evaluateOutputDefaults(n.def)
 		return nil
 	case !certain && spec.Fail == "":
 		n.assumption = n.name + " runs"
@@ -103,33 +103,35 @@ func (t *tree) resolveKind(n *node) *field.Error {
 	case isFanOut:
 		return t.resolveFanOut(n, e)
 	case n.def.call != nil:
-		return t.resolveCall(n, e, certain)
+		return t.resolveGraphCall(n, e, certain)
 	case spec.Fail != "":
-		return resolveFailure(n, e)
+		return resolveFailMessage(n, e)
 	}
-	if problem = t.resolvePod(n, e); problem == nil && t.forDisplay && !n.pending && n.def.itemsLookAlike() {
-		t.shownAlike[n.def] = new(n.resolution)
+	if problem = t.resolvePod(n, e); problem == nil && t.forDisplay && !n.pending && n.def.itemsDifferOnlyInPods() {
+		t.sharedDisplayResolutions[n.def] = new(n.resolution)
 	}
 	return problem
 }
 
-// canRead reports whether a node can read the results of these tasks yet. A finally task must also wait for the run's
+// resultsAvailable reports whether a node can read the results of these tasks yet. A finally task must also wait for the run's
 // outcome.
-func (t *tree) canRead(n *node, tasks []*taskDef) bool {
-	unended := func(def *taskDef) bool { return gateAfter(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open }
+func (t *tree) resultsAvailable(n *node, tasks []*taskDef) bool {
+	unended := func(def *taskDef) bool {
+		return gateForDependents(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
+	}
 	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
 }
 
-// condition evaluates a node's `when`. A condition that cannot be evaluated yet is assumed to be true.
-func (t *tree) condition(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
+// evaluateWhen evaluates a node's `when`. A condition that cannot be evaluated yet is assumed to be true.
+func (t *tree) evaluateWhen(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
 	def := n.def
 	if def.spec.When == nil || def.whenPerItem != (n.item != nil) {
 		return true, true, nil
 	}
-	if !n.in.guess && !t.canRead(n, def.whenReads) {
+	if !n.in.guess && !t.resultsAvailable(n, def.whenReads) {
 		return true, false, nil
 	}
-	runs, err := convert(e, def.spec.When, asBool)
+	runs, err := evaluateAs(e, def.spec.When, asBool)
 	switch {
 	case err == nil:
 		return runs, true, nil
@@ -143,19 +145,19 @@ func (t *tree) condition(n *node, e *evaluator) (runs, certain bool, problem *fi
 func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 	spec, path := n.def.spec, n.def.path
 	n.fanOut = &FanOut{Name: n.name}
-	items, err := convert(e, spec.ForEach, asList)
+	items, err := evaluateAs(e, spec.ForEach, asList)
 	n.fanOut.Items = len(items)
 	switch {
 	case err != nil && !n.pending:
 		return fieldError(path.Child("forEach"), err)
 	case err != nil:
 		n.fanOut.Items, n.fanOut.Guessed = 1, true
-		if expected, err := convert(e, spec.ExpectedItems, atLeast(0)); err == nil {
+		if expected, err := evaluateAs(e, spec.ExpectedItems, asCountAtLeast(0)); err == nil {
 			n.fanOut.Items = expected
 		}
 	}
 	if spec.Parallelism != nil {
-		if n.fanOut.Parallelism, err = convert(e, spec.Parallelism, atLeast(1)); err != nil && !n.pending {
+		if n.fanOut.Parallelism, err = evaluateAs(e, spec.Parallelism, asCountAtLeast(1)); err != nil && !n.pending {
 			return fieldError(path.Child("parallelism"), err)
 		}
 	}
@@ -171,7 +173,7 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		}
 	}
 	if n.fanOut.Guessed {
-		n.assumption = fmt.Sprintf("%s has %s", n.name, countItems(n.fanOut.Items))
+		n.assumption = fmt.Sprintf("%s has %s", n.name, formatItemCount(n.fanOut.Items))
 	}
 	if n.fanOut.Items == 0 {
 		n.kind = Empty
@@ -183,14 +185,14 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		if i < len(items) {
 			item.item = &items[i]
 		}
-		name, err := e.itemName(spec.ItemName, item)
+		name, err := e.evaluateItemName(spec.ItemName, item)
 		if err != nil && !n.pending {
 			return fieldError(path.Child("itemName"), err)
 		} else if err != nil {
 			name = strconv.Itoa(i)
 		}
 		item.name = n.name + "." + name
-		if err := t.add(n.inner, item); errors.Is(err, errNameTaken) {
+		if err := t.addNodeToScope(n.inner, item); errors.Is(err, errNameTaken) {
 			return fieldError(path.Child("itemName"), err)
 		} else if err != nil {
 			return fieldError(path.Child("forEach"), fmt.Errorf("with these %d items, %w", n.fanOut.Items, err))
@@ -201,25 +203,25 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 
 var unknownItem expr.Value
 
-func countItems(n int) string {
+func formatItemCount(n int) string {
 	if n == 1 {
 		return "1 item"
 	}
 	return fmt.Sprintf("%d items", n)
 }
 
-func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
+func (t *tree) resolveGraphCall(n *node, e *evaluator, certain bool) *field.Error {
 	g, path := n.def.call, n.def.path
 	// If it is not yet known whether a graph calls itself again, the recursion is assumed to stop. Assuming that it
 	// continues would expand the graph without end.
-	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.runOf(g) != nil {
+	if guessedItem := n.item != nil && n.in.owner.fanOut.Guessed; (!certain || guessedItem) && n.at.enclosingRunOf(g) != nil {
 		n.assumption = n.name + " does not recur"
 		return nil
 	}
 	if n.at.depth >= MaxDepth {
 		return fieldError(path.Child("graph"), fmt.Errorf("graphs nest deeper than the limit of %d; check the condition that ends the recursion", MaxDepth))
 	}
-	inputs, problem := e.inputs(n.def, n.pending)
+	inputs, problem := e.evaluateInputs(n.def, n.pending)
 	if problem != nil {
 		return problem
 	}
@@ -227,7 +229,7 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 		if _, given := n.def.spec.Inputs[input.Name]; given {
 			continue
 		}
-		value, err := e.with(g.texts, nil).value(input.Default)
+		value, err := e.withTextsAndVars(g.texts, nil).evaluateValue(input.Default)
 		if err == nil {
 			inputs[input.Name] = value
 		} else if !n.pending {
@@ -246,21 +248,21 @@ func (t *tree) resolveCall(n *node, e *evaluator, certain bool) *field.Error {
 func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
 	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
-	if s.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."; n.at.runOf(g) != nil {
-		s.entryPrefix = n.at.runOf(g).entryPrefix
+	if s.entryPrefix = n.at.entryPrefix + n.def.spec.Name + "."; n.at.enclosingRunOf(g) != nil {
+		s.entryPrefix = n.at.enclosingRunOf(g).entryPrefix
 	}
 	if try > 0 {
 		prefix += "retry-" + strconv.Itoa(try) + "."
 	}
 	for _, def := range g.tasks {
-		if err := t.add(s, &node{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
+		if err := t.addNodeToScope(s, &node{def: def, name: prefix + def.spec.Name, at: s}); err != nil {
 			return s, err
 		}
 	}
 	return s, nil
 }
 
-func resolveFailure(n *node, e *evaluator) *field.Error {
+func resolveFailMessage(n *node, e *evaluator) *field.Error {
 	message, path := n.def.spec.Fail, n.def.path.Child("fail")
 	if n.pending {
 		return nil
@@ -275,15 +277,15 @@ func resolveFailure(n *node, e *evaluator) *field.Error {
 	return nil
 }
 
-// runOf returns the innermost run of graph g that is this scope or encloses it, or nil.
-func (s *scope) runOf(g *graphDef) *scope {
+// enclosingRunOf returns the innermost run of graph g that is this scope or encloses it, or nil.
+func (s *scope) enclosingRunOf(g *graphDef) *scope {
 	switch {
 	case s.graph == g:
 		return s
 	case s.owner == nil:
 		return nil
 	}
-	return s.owner.at.runOf(g)
+	return s.owner.at.enclosingRunOf(g)
 }
 
 // resolveGraphOutputs evaluates a graph's outputs if its tasks have ended, and otherwise clears them.
@@ -291,9 +293,9 @@ func (t *tree) resolveGraphOutputs(n *node) {
 	hadProblem := n.err != nil
 	n.values, n.err = map[string]expr.Value{}, nil
 	if g := n.inner.graph; n.phase != "" {
-		e := t.evaluatorIn(n.inner, g.tasks, nil, g.texts, &expr.Usage{})
+		e := t.evaluatorInScope(n.inner, g.tasks, nil, g.texts, &expr.Usage{})
 		for i, output := range g.spec.Outputs {
-			value, err := e.value(&output.Value)
+			value, err := e.evaluateValue(&output.Value)
 			if err == nil {
 				n.values[output.Name] = value
 			} else if n.err == nil && n.phase == v1alpha1.TaskSucceeded {
@@ -316,8 +318,8 @@ func (n *node) allowsFailure() bool {
 
 var errNameTaken = errors.New("give each item and task a name of its own")
 
-// add puts a new node into a scope. It returns an error if that would exceed a limit or repeat a name.
-func (t *tree) add(s *scope, n *node) error {
+// addNodeToScope puts a new node into a scope. It returns an error if that would exceed a limit or repeat a name.
+func (t *tree) addNodeToScope(s *scope, n *node) error {
 	switch {
 	case s.guess && t.guesses >= maxGuesses, !s.guess && len(t.byName) >= MaxTasks:
 		return fmt.Errorf("the run would pass the limit of %d tasks, items and graphs; give each task more of the work", MaxTasks)
@@ -334,26 +336,26 @@ func (t *tree) add(s *scope, n *node) error {
 	return nil
 }
 
-// release stops counting a node against the run's limits. It subtracts what the node's expressions have cost, and removes
+// releaseNodeUsage stops counting a node against the run's limits. It subtracts what the node's expressions have cost, and removes
 // the nodes inside it.
-func (t *tree) release(n *node) {
+func (t *tree) releaseNodeUsage(n *node) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
-	t.releaseInner(n)
+	t.removeInnerNodes(n)
 }
 
-func (t *tree) releaseInner(n *node) {
+func (t *tree) removeInnerNodes(n *node) {
 	if n.inner == nil {
 		return
 	}
 	for _, s := range append(slices.Clip(n.failedTries), n.inner) {
-		t.releaseScope(s)
+		t.removeScopeNodes(s)
 	}
 	n.inner, n.failedTries = nil, nil
 }
 
-func (t *tree) releaseScope(s *scope) {
+func (t *tree) removeScopeNodes(s *scope) {
 	for _, inner := range s.nodes {
-		if t.release(inner); s.guess {
+		if t.releaseNodeUsage(inner); s.guess {
 			t.guesses--
 		} else {
 			delete(t.byName, inner.name)

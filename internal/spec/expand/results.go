@@ -11,16 +11,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// podEnd describes how a task with a pod ended. It is zero for any other node.
-type podEnd struct {
+// podResult describes how a task with a pod ended. It is zero for any other node.
+type podResult struct {
 	attempt               naming.Attempt
 	startedAt, finishedAt time.Time
 	exitCode              int32
 	reason, message       string
 }
 
-func endOf(status *v1alpha1.TaskStatus) podEnd {
-	e := podEnd{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
+func podResultOf(status *v1alpha1.TaskStatus) podResult {
+	e := podResult{attempt: naming.Attempt{Task: status.Name, Generation: status.Generation, Number: status.Attempt}, exitCode: status.ExitCode, message: status.Message}
 	if status.Phase == v1alpha1.TaskFailed {
 		e.reason = status.Reason
 	}
@@ -35,18 +35,18 @@ func endOf(status *v1alpha1.TaskStatus) podEnd {
 
 // eachLeaf visits every node under n that has no inner nodes. That is n itself if it has none.
 func (n *node) eachLeaf(visit func(*node)) {
-	if n.scopes() == nil {
+	if n.innerScopes() == nil {
 		visit(n)
 	}
-	for _, s := range n.scopes() {
+	for _, s := range n.innerScopes() {
 		for _, inner := range s.nodes {
 			inner.eachLeaf(visit)
 		}
 	}
 }
 
-// span returns when the first pod of a node started and the last one ended, or zeros.
-func (n *node) span() (startedAt, finishedAt time.Time) {
+// startAndFinishTimes returns when the first pod of a node started and the last one ended, or zeros.
+func (n *node) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 	n.eachLeaf(func(leaf *node) {
 		if started := leaf.end.startedAt; !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
 			startedAt = started
@@ -64,26 +64,26 @@ func (n *node) finalPhase() expr.Value {
 	switch {
 	case n.phase != "":
 		return expr.String(string(n.phase))
-	case n.failedInside():
+	case n.hasFailedInnerNode():
 		return expr.String(string(v1alpha1.TaskFailed))
 	}
 	return expr.String(string(v1alpha1.TaskSkipped))
 }
 
-// result returns what expressions read as tasks.NAME.
-func (n *node) result() expr.Value {
+// resultForExpressions returns what expressions read as tasks.NAME.
+func (n *node) resultForExpressions() expr.Value {
 	if n.cachedResult != nil {
 		return *n.cachedResult
 	}
 	fields := map[string]expr.Value{"phase": n.finalPhase(), "reason": expr.String(n.end.reason), "outputs": expr.MapOf(n.outputValues()), "files": expr.MapOf(n.fileValues())}
-	if first, last := n.span(); !last.IsZero() {
+	if first, last := n.startAndFinishTimes(); !last.IsZero() {
 		fields["startedAt"], fields["finishedAt"] = expr.Time(first), expr.Time(last)
 	}
 	if n.end.attempt.Number > 0 {
 		fields["exitCode"] = expr.Int(int(n.end.exitCode))
 	}
 	if n.def.spec.ForEach != nil {
-		fields["phases"] = n.listsOfItems(map[string]expr.Type{"": expr.Unknown}, func(item *node) map[string]expr.Value {
+		fields["phases"] = n.collectItemValues(map[string]expr.Type{"": expr.Unknown}, func(item *node) map[string]expr.Value {
 			return map[string]expr.Value{"": item.finalPhase()}
 		})[""]
 	}
@@ -96,7 +96,7 @@ func (n *node) result() expr.Value {
 
 func (n *node) outputValues() map[string]expr.Value {
 	if n.def.spec.ForEach != nil && n.item == nil {
-		return n.listsOfItems(n.def.outputTypes(), (*node).outputValues)
+		return n.collectItemValues(n.def.outputTypes(), (*node).outputValues)
 	}
 	values := map[string]expr.Value{}
 	if maps.Copy(values, n.values); n.phase == v1alpha1.TaskSucceeded {
@@ -124,7 +124,7 @@ func (t *tree) finallyOnlyFields() map[string]expr.Value {
 	var failures []expr.Value
 	var endedAt time.Time
 	for _, top := range t.mainScope.nodes {
-		if _, last := top.span(); last.After(endedAt) {
+		if _, last := top.startAndFinishTimes(); last.After(endedAt) {
 			endedAt = last
 		}
 		top.eachLeaf(func(n *node) {

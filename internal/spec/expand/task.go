@@ -22,9 +22,9 @@ type taskDef struct {
 	template *templateDef
 	// standIn is the task with a valid dummy value in place of each expression.
 	standIn dag.Task
-	texts   texts
-	// placed lists the compiled texts of the task and of its template, with their field paths.
-	placed []placedText
+	texts   compiledTexts
+	// textsWithPaths lists the compiled texts of the task and of its template, with their field paths.
+	textsWithPaths []textWithPath
 
 	// index is the task's position in graphDef.tasks.
 	index int
@@ -36,7 +36,7 @@ type taskDef struct {
 	// readsOuter is set for a finally task, and lists the tasks of spec.tasks whose results it reads.
 	readsOuter []*taskDef
 	// fileReads are the files of other tasks that this task consumes.
-	fileReads []fileRead
+	fileReads []fileReference
 	// dependents are the tasks that wait for this task.
 	dependents []*taskDef
 	// whenPerItem is true if the task's condition applies to each item, and not to the whole fan-out.
@@ -44,7 +44,7 @@ type taskDef struct {
 	readsAttempt bool
 }
 
-type placedText struct {
+type textWithPath struct {
 	*expr.Text
 	path       *field.Path
 	inTemplate bool
@@ -67,10 +67,10 @@ func (def *taskDef) outputTypes() map[string]expr.Type {
 }
 
 func (c *compiler) declareTask(spec *v1alpha1.Task, path *field.Path) *taskDef {
-	def := &taskDef{spec: spec, path: path, texts: texts{}, call: c.graphs[spec.Graph]}
+	def := &taskDef{spec: spec, path: path, texts: compiledTexts{}, call: c.graphs[spec.Graph]}
 	switch {
 	case spec.Graph != "" && def.call == nil:
-		c.Add(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
+		c.AddErrors(field.Invalid(path.Child("graph"), spec.Graph, "no graph has this name"+suggestName(c, spec.Graph, c.graphs)))
 	case spec.Graph != "" || spec.Fail != "":
 	case spec.Template == "" && len(c.spec.Templates) == 1:
 		def.template = c.templates[c.spec.Templates[0].Name]
@@ -105,7 +105,7 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 
 	var standIn *v1alpha1.Task
 	if !body.perAttempt {
-		standIn = c.checkCall(def)
+		standIn = c.checkTaskWithoutPod(def)
 	} else {
 		standIn = c.compilePod(def, body)
 	}
@@ -118,16 +118,16 @@ func (c *compiler) compileTask(def *taskDef, g *graphDef, graphInputs map[string
 			explicit = append(explicit, parent)
 		}
 	}
-	def.whenPerItem, def.whenReads = when.readsItem, distinct(when.reads)
-	def.reads, def.upstream = distinct(when.reads, list.reads, itemName.reads, body.reads), distinct(explicit, body.reads)
-	def.readsOuter, def.after = distinct(when.readsOuter, list.readsOuter, itemName.readsOuter, body.readsOuter), distinct(explicit, def.reads)
+	def.whenPerItem, def.whenReads = when.readsItem, unionOfTasks(when.reads)
+	def.reads, def.upstream = unionOfTasks(when.reads, list.reads, itemName.reads, body.reads), unionOfTasks(explicit, body.reads)
+	def.readsOuter, def.after = unionOfTasks(when.readsOuter, list.readsOuter, itemName.readsOuter, body.readsOuter), unionOfTasks(explicit, def.reads)
 	for _, parent := range def.reads {
 		standIn.DependsOn = append(standIn.DependsOn, parent.spec.Name)
 	}
 	return standIn
 }
 
-func distinct(lists ...[]*taskDef) (all []*taskDef) {
+func unionOfTasks(lists ...[]*taskDef) (all []*taskDef) {
 	seen := map[*taskDef]bool{}
 	for _, def := range slices.Concat(lists...) {
 		if !seen[def] {
@@ -146,7 +146,7 @@ func (c *compiler) checkControlFields(def *taskDef) {
 		}
 		value, _ := expr.FromSpec(raw.Raw) // compileValue has reported any error.
 		if err := check(value); err != nil {
-			c.Add(field.Forbidden(def.path.Child(name), err.Error()+"; an expression stands in ${{ }}"))
+			c.AddErrors(field.Forbidden(def.path.Child(name), err.Error()+"; an expression stands in ${{ }}"))
 		}
 	}
 	literal("when", spec.When, func(v expr.Value) error { _, err := asBool(v); return err })
@@ -154,29 +154,29 @@ func (c *compiler) checkControlFields(def *taskDef) {
 	literal("parallelism", spec.Parallelism, func(v expr.Value) error { _, err := asCount(v, 1); return err })
 	literal("expectedItems", spec.ExpectedItems, func(v expr.Value) error { _, err := asCount(v, 0); return err })
 	if spec.ForEach == nil {
-		c.forbid(def, "this is for a task with forEach; add that, or remove this",
+		c.forbidFields(def, "this is for a task with forEach; add that, or remove this",
 			map[string]bool{"itemName": spec.ItemName != "", "parallelism": spec.Parallelism != nil, "expectedItems": spec.ExpectedItems != nil})
 	}
 }
 
-func (c *compiler) forbid(def *taskDef, why string, isSet map[string]bool) {
+func (c *compiler) forbidFields(def *taskDef, why string, isSet map[string]bool) {
 	for _, name := range slices.Sorted(maps.Keys(isSet)) {
 		if isSet[name] {
-			c.Add(field.Forbidden(def.path.Child(name), why))
+			c.AddErrors(field.Forbidden(def.path.Child(name), why))
 		}
 	}
 }
 
-func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
+func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 	spec := def.spec
 	why := "a task that runs a graph has no pod of its own; put this on the graph's tasks"
 	if spec.Fail != "" {
 		why = "a task with fail runs nothing; remove one of the two"
-		c.forbid(def, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
+		c.forbidFields(def, why, map[string]bool{"graph": spec.Graph != "", "retries": spec.Retries != 0})
 	} else if spec.Retries < 0 || spec.Retries > dag.MaxRetries {
-		c.Add(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
+		c.AddErrors(field.Invalid(def.path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, dag.MaxRetries)))
 	}
-	c.forbid(def, why, map[string]bool{
+	c.forbidFields(def, why, map[string]bool{
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
@@ -187,12 +187,12 @@ func (c *compiler) checkCall(def *taskDef) *v1alpha1.Task {
 		for _, input := range def.call.spec.Inputs {
 			declared[input.Name] = true
 			if _, given := spec.Inputs[input.Name]; !given && input.Default == nil {
-				c.Add(field.Required(def.path.Child("inputs").Key(input.Name), fmt.Sprintf("the graph %s needs this input; give it, or give it a default there", spec.Graph)))
+				c.AddErrors(field.Required(def.path.Child("inputs").Key(input.Name), fmt.Sprintf("the graph %s needs this input; give it, or give it a default there", spec.Graph)))
 			}
 		}
 		for _, name := range slices.Sorted(maps.Keys(spec.Inputs)) {
 			if !declared[name] {
-				c.Add(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+suggestName(c, name, declared)))
+				c.AddErrors(field.Forbidden(def.path.Child("inputs").Key(name), "the graph "+spec.Graph+" has no such input"+suggestName(c, name, declared)))
 			}
 		}
 	}
@@ -210,9 +210,9 @@ func (c *compiler) compilePod(def *taskDef, scope *nameScope) *v1alpha1.Task {
 	}
 	c.program.consumes = c.program.consumes || len(spec.Consumes) > 0
 	scope.ownInputs = spec.Inputs
-	standIn := mapTask(spec, def.path, func(s string, r fieldRole, path *field.Path) string {
+	standIn := replaceTaskExpressions(spec, def.path, func(s string, r fieldRole, path *field.Path) string {
 		c.compileText(def.texts, s, path, scope, expr.Anything)
-		return standIn(r)
+		return standInForRole(r)
 	})
 	for i, output := range spec.Outputs {
 		c.compileValue(def.texts, output.Default, def.path.Child("outputs").Index(i).Child("default"), scope, expr.Anything)
@@ -230,6 +230,6 @@ func (c *compiler) compilePod(def *taskDef, scope *nameScope) *v1alpha1.Task {
 		}
 	}
 	c.warnOfUnquotedValues(def)
-	c.warnOfValuesMadeText(def)
+	c.warnOfOutputsConvertedToText(def)
 	return standIn
 }

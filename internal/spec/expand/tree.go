@@ -36,7 +36,7 @@ type tree struct {
 	outcome    v1alpha1.WorkflowPhase
 	endingHash string
 	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
-	fields map[string]expr.Value
+	finallyFields map[string]expr.Value
 
 	// byName has the nodes that are known to exist, guesses counts the nodes that are only guessed, and used is what all
 	// their expressions have cost. Each of the three has a limit.
@@ -46,10 +46,10 @@ type tree struct {
 	// templates caches evaluated templates by their content. templateOf has the templates that tasks share until their pods
 	// are created.
 	templates  map[string]*dag.Template
-	templateOf map[templateKind]*dag.Template
-	// shownAlike is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
+	templateOf map[templateSharingKey]*dag.Template
+	// sharedDisplayResolutions is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
 	// evaluated values of one item, which the other items reuse.
-	shownAlike map[*taskDef]*resolution
+	sharedDisplayResolutions map[*taskDef]*resolution
 
 	// graph is the flattened tree. It is nil if the nodes have changed since it was built.
 	graph *Graph
@@ -113,7 +113,7 @@ type node struct {
 	phase   v1alpha1.TaskPhase
 	attempt int32
 	outputs *v1alpha1.Outputs
-	end     podEnd
+	end     podResult
 	// files has the names of the files that the task has stored.
 	files []string
 	// parents are the fingerprints that go into the node's own fingerprint. An empty string is one that is not known yet.
@@ -133,7 +133,7 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	t := &tree{
 		owner: wf.Name, ownerUID: origin.UID,
 		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
-		templateOf: map[templateKind]*dag.Template{}, shownAlike: map[*taskDef]*resolution{},
+		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*resolution{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
 			"uid": expr.String(origin.UID), "createdAt": expr.Time(origin.CreatedAt.Time), "scheduledAt": expr.Time(cmp.Or(p.scheduledAt, origin.CreatedAt.Time)),
@@ -152,26 +152,26 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	return t
 }
 
-// scopes returns the scopes inside a node that are known to exist, including a graph's failed runs.
-func (n *node) scopes() []*scope {
+// innerScopes returns the scopes inside a node that are known to exist, including a graph's failed runs.
+func (n *node) innerScopes() []*scope {
 	if n.inner == nil || n.inner.guess {
 		return nil
 	}
 	return append(slices.Clip(n.failedTries), n.inner)
 }
 
-// failedInside reports whether an inner node has failed in a way that fails this node. A failed item always fails its
+// hasFailedInnerNode reports whether an inner node has failed in a way that fails this node. A failed item always fails its
 // fan-out, since allowFailure applies to the fan-out as a whole.
-func (n *node) failedInside() bool {
+func (n *node) hasFailedInnerNode() bool {
 	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool {
-		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.failedInside())
+		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.hasFailedInnerNode())
 		return failed && (inner.item != nil || !inner.def.spec.AllowFailure)
 	})
 }
 
-// samples returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression
+// tasksForDryRun returns the tasks whose pods a dry run should try. They are each task of the spec whose pod needs no expression
 // and, for each template that has expressions, the first task whose values are all known.
-func (t *tree) samples() (tasks []dag.Task) {
+func (t *tree) tasksForDryRun() (tasks []dag.Task) {
 	for _, g := range slices.Concat([]*graphDef{t.main, t.finallyScope.graph}, t.graphs) {
 		for _, def := range g.tasks {
 			sourceHasExpression := func(env v1alpha1.EnvVar) bool {

@@ -12,7 +12,7 @@ import (
 )
 
 func describeListed(g *Graph) (lines []string) {
-	for i, node := range g.Listed() {
+	for i, node := range g.NodesInStatus() {
 		lines = append(lines, fmt.Sprint(g.Tasks[i].Name, " ", node.Kind, node.Gate, node.Fingerprint))
 	}
 	return lines
@@ -20,7 +20,7 @@ func describeListed(g *Graph) (lines []string) {
 
 // linedUp returns one status for each listed task of a graph, in its order.
 func linedUp(g *Graph, ended map[string]v1alpha1.TaskStatus) (statuses []v1alpha1.TaskStatus) {
-	for i := range g.Listed() {
+	for i := range g.NodesInStatus() {
 		status := ended[g.Tasks[i].Name]
 		status.Name = g.Tasks[i].Name
 		statuses = append(statuses, status)
@@ -44,7 +44,7 @@ finally: [{name: last, args: ["${{ workflow.failures }}"], QUICK}]`,
 			random, p, ended := rand.New(rand.NewPCG(seed, 0)), valid(t, spec), map[string]v1alpha1.TaskStatus{}
 			g := p.Expand(nil, "")
 			for {
-				order := random.Perm(len(g.Listed()))
+				order := random.Perm(len(g.NodesInStatus()))
 				next := slices.IndexFunc(order, func(i int) bool {
 					return g.Nodes[i].Kind == Pod && g.Nodes[i].Gate == Open && ended[g.Tasks[i].Name].Phase == ""
 				})
@@ -62,7 +62,7 @@ finally: [{name: last, args: ["${{ workflow.failures }}"], QUICK}]`,
 					t.Fatalf("seed %d: %s", seed, diff)
 				}
 			}
-			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.Dynamic() && g.Listed()[len(g.Listed())-1].Gate != Open {
+			if g = p.Expand(linedUp(g, ended), v1alpha1.WorkflowFailed); p.IsDynamic() && g.NodesInStatus()[len(g.NodesInStatus())-1].Gate != Open {
 				t.Errorf("seed %d: the finally task is blocked: %v", seed, describeListed(g))
 			}
 		}
@@ -73,11 +73,11 @@ func TestFrozenTakesGuessesAsReal(t *testing.T) {
 	p := valid(t, `tasks:
 - {name: list, outputs: [{name: out, path: /o, format: JSON}], QUICK}
 - {name: each, forEach: "${{ tasks.list.outputs.out }}", expectedItems: 3, parallelism: 2, QUICK}`)
-	frozen, err := p.Frozen(p.First().Edges)
+	frozen, err := p.WithFixedGraph(p.InitialGraph().Edges)
 	if err != nil {
 		t.Fatal(err)
 	}
-	if g := frozen.Expand(nil, ""); len(g.Listed()) != 4 || len(g.ItemOrderEdges) != 1 || !g.TasksMayQueue() || frozen.Dynamic() || !p.NeedsResults() || p.NeedsRunner() == nil || p.UsesStorage() {
+	if g := frozen.Expand(nil, ""); len(g.NodesInStatus()) != 4 || len(g.ItemOrderEdges) != 1 || !g.TasksMayQueue() || frozen.IsDynamic() || !p.HasOutputsOrFiles() || p.NeedsRunner() == nil || p.UsesStorage() {
 		t.Errorf("got %v", describeListed(g))
 	}
 }

@@ -17,7 +17,7 @@ import (
 
 // evaluator evaluates the expressions of one node, with the variables that the node sees.
 type evaluator struct {
-	texts texts
+	texts compiledTexts
 	vars  expr.Vars
 	used  *expr.Usage
 	// inArguments says whether values are escaped in the fields where the kubelet expands $(NAME).
@@ -25,14 +25,14 @@ type evaluator struct {
 }
 
 func (t *tree) evaluatorFor(n *node) *evaluator {
-	e := t.evaluatorIn(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
-	if n.addItemTo(e.vars); n.def.readsAttempt {
+	e := t.evaluatorInScope(n.at, n.def.reads, n.def.readsOuter, n.def.texts, &n.used)
+	if n.setItemVariables(e.vars); n.def.readsAttempt {
 		e.vars["attempt"] = attemptVariable(1, "pod")
 	}
 	return e
 }
 
-func (n *node) addItemTo(vars expr.Vars) {
+func (n *node) setItemVariables(vars expr.Vars) {
 	if n.item != nil {
 		vars["index"] = expr.Int(int(n.position))
 	}
@@ -41,11 +41,11 @@ func (n *node) addItemTo(vars expr.Vars) {
 	}
 }
 
-func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, used *expr.Usage) *evaluator {
+func (t *tree) evaluatorInScope(s *scope, reads, readsOuter []*taskDef, texts compiledTexts, used *expr.Usage) *evaluator {
 	tasks := map[string]expr.Value{}
 	for _, def := range reads {
 		if n := s.nodes[def.index]; n.phase != "" {
-			tasks[def.spec.Name] = n.result()
+			tasks[def.spec.Name] = n.resultForExpressions()
 		}
 	}
 	workflow := t.runningVar
@@ -54,17 +54,17 @@ func (t *tree) evaluatorIn(s *scope, reads, readsOuter []*taskDef, texts texts, 
 	} else if s.finally {
 		fields := maps.Clone(t.workflow)
 		fields["phase"] = expr.String(string(t.outcome))
-		maps.Copy(fields, t.fields)
+		maps.Copy(fields, t.finallyFields)
 		workflow = expr.MapOf(fields)
 		for _, def := range readsOuter {
-			tasks[def.spec.Name] = t.mainScope.nodes[def.index].result()
+			tasks[def.spec.Name] = t.mainScope.nodes[def.index].resultForExpressions()
 		}
 	}
 	return &evaluator{texts, expr.Vars{"params": t.paramsVar, "inputs": expr.MapOf(s.inputs), "tasks": expr.MapOf(tasks), "workflow": workflow}, used, t.inArguments}
 }
 
-// with returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.
-func (e *evaluator) with(texts texts, extraVars expr.Vars) *evaluator {
+// withTextsAndVars returns a copy of the evaluator that looks up compiled expressions in texts, and also sees extraVars.
+func (e *evaluator) withTextsAndVars(texts compiledTexts, extraVars expr.Vars) *evaluator {
 	vars := maps.Clone(e.vars)
 	maps.Copy(vars, extraVars)
 	return &evaluator{texts, vars, e.used, e.inArguments}
@@ -75,11 +75,11 @@ func (e *evaluator) withInputs(first, second map[string]expr.Value) *evaluator {
 	inputs := map[string]expr.Value{}
 	maps.Copy(inputs, first)
 	maps.Copy(inputs, second)
-	return e.with(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
+	return e.withTextsAndVars(e.texts, expr.Vars{"inputs": expr.MapOf(inputs)})
 }
 
-// value evaluates a JSON value whose strings may have expressions.
-func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
+// evaluateValue evaluates a JSON value whose strings may have expressions.
+func (e *evaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
 	if raw == nil {
 		return expr.Null, nil
 	}
@@ -91,11 +91,11 @@ func (e *evaluator) value(raw *v1alpha1.Value) (expr.Value, error) {
 	})
 }
 
-// inputs evaluates a task's inputs. If pending is true, inputs that cannot be evaluated are left out.
-func (e *evaluator) inputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
+// evaluateInputs evaluates a task's inputs. If pending is true, inputs that cannot be evaluated are left out.
+func (e *evaluator) evaluateInputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
 	inputs := map[string]expr.Value{}
 	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {
-		value, err := e.value(new(def.spec.Inputs[name]))
+		value, err := e.evaluateValue(new(def.spec.Inputs[name]))
 		if err == nil {
 			inputs[name] = value
 		} else if !skipErrors {
@@ -105,23 +105,23 @@ func (e *evaluator) inputs(def *taskDef, skipErrors bool) (map[string]expr.Value
 	return inputs, nil
 }
 
-// defaults returns the default values of a task's outputs, leaving out any that cannot be evaluated.
-func (e *evaluator) defaults(def *taskDef) map[string]expr.Value {
+// evaluateOutputDefaults returns the default values of a task's outputs, leaving out any that cannot be evaluated.
+func (e *evaluator) evaluateOutputDefaults(def *taskDef) map[string]expr.Value {
 	if len(def.spec.Outputs) == 0 {
 		return nil
 	}
 	values := map[string]expr.Value{}
 	for _, output := range def.spec.Outputs {
-		if value, err := e.output(output.Default, output.Format); err == nil && output.Default != nil {
+		if value, err := e.evaluateOutput(output.Default, output.Format); err == nil && output.Default != nil {
 			values[output.Name] = value
 		}
 	}
 	return values
 }
 
-// output evaluates the value or the default of an output.
-func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
-	value, err := e.value(raw)
+// evaluateOutput evaluates the value or the default of an output.
+func (e *evaluator) evaluateOutput(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (expr.Value, error) {
+	value, err := e.evaluateValue(raw)
 	if err != nil || format == v1alpha1.OutputJSON {
 		return value, err
 	}
@@ -129,7 +129,7 @@ func (e *evaluator) output(raw *v1alpha1.Value, format v1alpha1.OutputFormat) (e
 	return expr.String(s), err
 }
 
-func (e *evaluator) itemName(source string, item *node) (string, error) {
+func (e *evaluator) evaluateItemName(source string, item *node) (string, error) {
 	switch {
 	case source == "":
 		return strconv.Itoa(int(item.position)), nil
@@ -137,17 +137,17 @@ func (e *evaluator) itemName(source string, item *node) (string, error) {
 		return source, nil
 	}
 	vars := maps.Clone(e.vars)
-	item.addItemTo(vars)
+	item.setItemVariables(vars)
 	name, err := e.texts[source].Render(vars, e.used, expr.AsIs)
 	if err == nil && (name == "" || len(name) > maxItemNameBytes || strings.ContainsRune(name, 0)) {
-		err = fmt.Errorf("%s gives %s, but a name has 1 to %d bytes", text.Line(source, 100), expr.String(name), maxItemNameBytes)
+		err = fmt.Errorf("%s gives %s, but a name has 1 to %d bytes", text.SingleLine(source, 100), expr.String(name), maxItemNameBytes)
 	}
 	return name, err
 }
 
-// convert evaluates a field, and converts the result to the type that the field takes.
-func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
-	value, err := e.value(raw)
+// evaluateAs evaluates a field, and converts the result to the type that the field takes.
+func evaluateAs[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, error)) (T, error) {
+	value, err := e.evaluateValue(raw)
 	if err != nil {
 		var zero T
 		return zero, err
@@ -155,7 +155,7 @@ func convert[T any](e *evaluator, raw *v1alpha1.Value, as func(expr.Value) (T, e
 	converted, err := as(value)
 	if err != nil && raw != nil && isString(raw) {
 		source, _ := strconv.Unquote(string(raw.Raw)) // The source text is needed only for the message.
-		err = fmt.Errorf("%s: %w", text.Line(source, 100), err)
+		err = fmt.Errorf("%s: %w", text.SingleLine(source, 100), err)
 	}
 	return converted, err
 }
@@ -193,6 +193,6 @@ func asCount(v expr.Value, least int) (int, error) {
 	return n, nil
 }
 
-func atLeast(least int) func(expr.Value) (int, error) {
+func asCountAtLeast(least int) func(expr.Value) (int, error) {
 	return func(v expr.Value) (int, error) { return asCount(v, least) }
 }

@@ -18,31 +18,31 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onl
 	ending, gate := "", Blocked
 	if outcome != "" && t.finally != nil {
 		if ending, gate = t.endingHash, Open; mainVisited || outcome != t.outcome {
-			ending = dag.Hash(appendEndings([]string{string(outcome)}, t.mainScope)...)
+			ending = dag.Hash(appendTaskResults([]string{string(outcome)}, t.mainScope)...)
 		}
 	}
 	endingChanged := ending != t.endingHash
 	if t.outcome, t.endingHash = outcome, ending; endingChanged {
-		t.fields = t.finallyOnlyFields()
+		t.finallyFields = t.finallyOnlyFields()
 		for _, n := range t.finallyScope.nodes {
 			n.resolved = false
 		}
 	}
 	t.visitScope(t.finallyScope, gate, ending)
 	if t.statuses = nil; t.graph == nil {
-		t.graph = t.flatten()
+		t.graph = t.buildGraph()
 	}
 	return t.graph
 }
 
-// mark makes the next expansion visit a node and every node that encloses it.
-func (n *node) mark() {
+// markForVisit makes the next expansion visit a node and every node that encloses it.
+func (n *node) markForVisit() {
 	for ; n != nil; n = n.in.owner {
-		n.in.mark(n.position)
+		n.in.markForVisit(n.position)
 	}
 }
 
-func (s *scope) mark(position int32) {
+func (s *scope) markForVisit(position int32) {
 	if at, marked := slices.BinarySearch(s.marked, position); !marked {
 		s.marked = slices.Insert(s.marked, at, position)
 	}
@@ -56,7 +56,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 		s.marked, s.unended, s.unknown = make([]int32, len(s.nodes)), 0, 0
 		for i, n := range s.nodes {
 			s.marked[i] = int32(i)
-			s.count(n, 1)
+			s.adjustPendingCounts(n, 1)
 		}
 	}
 	// Dependents come later in the scope, so the loop reaches every node that it marks.
@@ -64,13 +64,13 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 		n := s.nodes[s.marked[0]]
 		s.marked = s.marked[1:]
 		before := n.fingerprint
-		s.count(n, -1)
-		t.visit(n, gate)
-		s.count(n, 1)
+		s.adjustPendingCounts(n, -1)
+		t.visitNode(n, gate)
+		s.adjustPendingCounts(n, 1)
 		resultChanged, fingerprintChanged = resultChanged || n.changedIn == t.round, fingerprintChanged || n.fingerprint != before
 		if !all && n.item == nil && (n.changedIn == t.round || n.fingerprint != before) {
 			for _, dependent := range n.def.dependents {
-				s.mark(int32(dependent.index))
+				s.markForVisit(int32(dependent.index))
 			}
 		}
 	}
@@ -78,7 +78,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 	return resultChanged, fingerprintChanged
 }
 
-func (s *scope) count(n *node, delta int) {
+func (s *scope) adjustPendingCounts(n *node, delta int) {
 	if n.phase == "" {
 		s.unended += delta
 	}
@@ -87,42 +87,42 @@ func (s *scope) count(n *node, delta int) {
 	}
 }
 
-// appendEndings appends the fingerprint, phase and attempt number of each task in a scope, at any depth. The finally tasks
+// appendTaskResults appends the fingerprint, phase and attempt number of each task in a scope, at any depth. The finally tasks
 // run again whenever that list changes.
-func appendEndings(list []string, s *scope) []string {
+func appendTaskResults(list []string, s *scope) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
-		for _, inner := range n.scopes() {
-			list = appendEndings(list, inner)
+		for _, inner := range n.innerScopes() {
+			list = appendTaskResults(list, inner)
 		}
 	}
 	return list
 }
 
-// visit brings a node and its inner nodes up to date. gate says whether the enclosing fan-out or graph is allowed to start.
-func (t *tree) visit(n *node, gate Gate) {
+// visitNode brings a node and its inner nodes up to date. gate says whether the enclosing fan-out or graph is allowed to start.
+func (t *tree) visitNode(n *node, gate Gate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
-			gate = max(gate, gateAfter(n.at.nodes[def.index].phase, def.spec.AllowFailure))
+			gate = max(gate, gateForDependents(n.at.nodes[def.index].phase, def.spec.AllowFailure))
 		}
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
-	parents, parentsChanged := t.parentsOf(n)
+	parents, parentsChanged := t.parentFingerprints(n)
 	// A node that uses a shared spec has dropped its own values. Its fingerprint needs those values, so they are evaluated
 	// again when its parents' fingerprints change.
-	fresh := !n.resolved || (parentsChanged && n.sharesSpec() && !n.pending && !slices.Contains(parents, ""))
+	fresh := !n.resolved || (parentsChanged && n.usesSharedSpec() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
-		t.resolve(n)
+		t.resolveNode(n)
 	}
 	n.gate = gate
 	if parentsChanged || fresh {
 		n.parents = parents
-		n.seed, n.fingerprint = t.fingerprints(n)
-		t.shareSpec(n)
+		n.seed, n.fingerprint = t.computeFingerprint(n)
+		t.switchToSharedSpec(n)
 	}
 
 	before, outputsBefore, endBefore := n.phase, n.outputs, n.end
-	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], podEnd{}
+	n.phase, n.attempt, n.outputs, n.files, n.end = "", 0, nil, n.files[:0], podResult{}
 	innerChanged := false
 	if n.inner != nil && !n.inner.guess && len(n.inner.nodes) > 0 {
 		innerChanged = t.visitInner(n)
@@ -162,9 +162,9 @@ func (t *tree) visitLeaf(n *node) {
 		if t.forDisplay && !n.pending {
 			fingerprint = status.Fingerprint
 		}
-		n.phase, n.attempt = resultOf(status, fingerprint, n.def.spec), status.Attempt
+		n.phase, n.attempt = finalPhaseOf(status, fingerprint, n.def.spec), status.Attempt
 		if n.phase != "" {
-			n.end = endOf(status)
+			n.end = podResultOf(status)
 		}
 		if n.phase == v1alpha1.TaskSucceeded {
 			n.outputs = status.Outputs
@@ -180,14 +180,14 @@ func (t *tree) visitLeaf(n *node) {
 	case n.gate == Open:
 		n.phase = PhaseWithoutPod(n.kind)
 	}
-	if n.phase == "" && n.abandoned() {
+	if n.phase == "" && n.inAbandonedGraphRun() {
 		n.phase, n.gate = v1alpha1.TaskSkipped, ParentFailed
 	}
 }
 
 // PhaseWithoutPod returns the phase that a node of this kind has as soon as its parents allow it to start. It returns "" for
 // a kind that has to run first.
-func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
+func PhaseWithoutPod(kind NodeKind) v1alpha1.TaskPhase {
 	switch kind {
 	case Omitted:
 		return v1alpha1.TaskOmitted
@@ -201,7 +201,7 @@ func PhaseWithoutPod(kind Kind) v1alpha1.TaskPhase {
 
 // visitInner visits the nodes inside a fan-out or a graph, and reports whether any result has changed.
 func (t *tree) visitInner(n *node) (changed bool) {
-	changed, fingerprintChanged := t.visitTries(n)
+	changed, fingerprintChanged := t.visitInnerWithRetries(n)
 	if n.inner.unknown > 0 {
 		n.fingerprint = ""
 	} else if fingerprintChanged || n.fingerprint == "" {
@@ -211,9 +211,9 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	case n.inner.unended > 0:
 	case n.gate == ParentFailed:
 		n.phase = v1alpha1.TaskSkipped
-	case n.failedInside():
+	case n.hasFailedInnerNode():
 		n.phase = v1alpha1.TaskFailed
-	case n.abandoned() && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool { return inner.phase == v1alpha1.TaskSkipped }):
+	case n.inAbandonedGraphRun() && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool { return inner.phase == v1alpha1.TaskSkipped }):
 		n.phase = v1alpha1.TaskSkipped
 	default:
 		n.phase = v1alpha1.TaskSucceeded
@@ -227,21 +227,21 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	return changed
 }
 
-// visitTries visits the nodes inside a fan-out or a graph. If a run of a graph has failed, it also visits each further run
+// visitInnerWithRetries visits the nodes inside a fan-out or a graph. If a run of a graph has failed, it also visits each further run
 // of the graph that the node's retries allow.
-func (t *tree) visitTries(n *node) (changed, fingerprintChanged bool) {
+func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool) {
 	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
 	for try := 0; ; try++ {
 		n.failedTries, n.inner = tries[:try], tries[try]
 		results, fingerprints := t.visitScope(n.inner, n.gate, n.seed)
 		changed, fingerprintChanged = changed || results, fingerprintChanged || fingerprints
-		if abandon := t.failFast && n.inner.retried && n.failedInside(); abandon != n.inner.abandoned {
+		if abandon := t.failFast && n.inner.retried && n.hasFailedInnerNode(); abandon != n.inner.abandoned {
 			n.inner.abandoned = abandon
-			n.inner.forgetVisits()
+			n.inner.resetVisited()
 			t.visitScope(n.inner, n.gate, n.seed)
 			changed, fingerprintChanged = true, true
 		}
-		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.failedInside()
+		again := n.inner.unended == 0 && n.inner.retried && n.gate == Open && n.hasFailedInnerNode()
 		if again && try+1 == len(tries) {
 			next, err := t.newRunOfGraph(n, n.inner.inputs, try+1)
 			if tries = append(tries, next); err != nil {
@@ -251,7 +251,7 @@ func (t *tree) visitTries(n *node) (changed, fingerprintChanged bool) {
 		}
 		if !again {
 			for _, unused := range tries[try+1:] {
-				t.releaseScope(unused)
+				t.removeScopeNodes(unused)
 			}
 			break
 		}
@@ -262,17 +262,17 @@ func (t *tree) visitTries(n *node) (changed, fingerprintChanged bool) {
 	return changed, fingerprintChanged
 }
 
-// forgetVisits makes the next visit of a scope reach every node in it, at any depth.
-func (s *scope) forgetVisits() {
+// resetVisited makes the next visit of a scope reach every node in it, at any depth.
+func (s *scope) resetVisited() {
 	s.visited = false
 	for _, n := range s.nodes {
-		for _, inner := range n.scopes() {
-			inner.forgetVisits()
+		for _, inner := range n.innerScopes() {
+			inner.resetVisited()
 		}
 	}
 }
 
-// abandoned reports whether a node is in a failed run of a graph that is about to be retried.
-func (n *node) abandoned() bool {
-	return n.in.abandoned || (n.in.owner != nil && n.in.owner.abandoned())
+// inAbandonedGraphRun reports whether a node is in a failed run of a graph that is about to be retried.
+func (n *node) inAbandonedGraphRun() bool {
+	return n.in.abandoned || (n.in.owner != nil && n.in.owner.inAbandonedGraphRun())
 }

@@ -17,17 +17,17 @@ import (
 
 // This file warns of specs that are valid, but are likely to do something that their author does not expect.
 
-// outputRead is a reference to tasks.TASK.outputs.NAME.
-type outputRead struct {
+// outputReference is a reference to tasks.TASK.outputs.NAME.
+type outputReference struct {
 	def  *taskDef
 	name string
 }
 
 // warnOfOutputsThatMayBeMissing warns if a finally task reads an output of a main task that would be missing had that task
 // failed.
-func (c *compiler) warnOfOutputsThatMayBeMissing(def *taskDef, compiled *expr.Text, reads []outputRead, path *field.Path) {
+func (c *compiler) warnOfOutputsThatMayBeMissing(def *taskDef, compiled *expr.Text, reads []outputReference, path *field.Path) {
 	// A condition, or a branch within the expression, suggests that the author has allowed for failure.
-	if len(reads) == 0 || (def.spec.When != nil && path.String() != def.path.Child("when").String()) || compiled.Branches() {
+	if len(reads) == 0 || (def.spec.When != nil && path.String() != def.path.Child("when").String()) || compiled.HasBranches() {
 		return
 	}
 	for _, read := range reads {
@@ -62,19 +62,19 @@ func (c *compiler) warnOfInputsNeverGiven(names []string, path *field.Path) {
 	}
 }
 
-// warnOfValuesMadeText warns about each output that has a `value` but no `format`, unless the value is certainly a string.
+// warnOfOutputsConvertedToText warns about each output that has a `value` but no `format`, unless the value is certainly a string.
 // Other tasks would read a number or a list in such an output as text.
-func (c *compiler) warnOfValuesMadeText(def *taskDef) {
+func (c *compiler) warnOfOutputsConvertedToText(def *taskDef) {
 	for i, output := range def.spec.Outputs {
-		if output.Value != nil && output.Format == "" && !c.givesText(def, output.Value) {
+		if output.Value != nil && output.Format == "" && !c.evaluatesToString(def, output.Value) {
 			c.Warn(def.path.Child("outputs").Index(i).Child("value"),
 				"other tasks read this value as text, even if it is a number or a list; add format: JSON to keep its type, or format: Text if text is meant")
 		}
 	}
 }
 
-// givesText reports whether a value is surely a string.
-func (c *compiler) givesText(def *taskDef, value *v1alpha1.Value) bool {
+// evaluatesToString reports whether a value is surely a string.
+func (c *compiler) evaluatesToString(def *taskDef, value *v1alpha1.Value) bool {
 	var source string
 	if !isString(value) || json.Unmarshal(value.Raw, &source) != nil {
 		return false
@@ -83,16 +83,16 @@ func (c *compiler) givesText(def *taskDef, value *v1alpha1.Value) bool {
 	if compiled == nil {
 		return true
 	}
-	if is, known := compiled.GivesText(); known {
+	if is, known := compiled.EvaluatesToString(); known {
 		return is
 	}
 	result, err := compiled.Value(expr.Vars{"params": expr.MapOf(c.program.params)}, &expr.Usage{})
 	return err == nil && result.IsString()
 }
 
-// warnOfPodOnlyForValues warns about a task that has no command and only computes outputs from expressions. Its author may
+// warnOfNeedlessPod warns about a task that has no command and only computes outputs from expressions. Its author may
 // not expect that it still gets a pod, which runs its image's entrypoint.
-func (c *compiler) warnOfPodOnlyForValues(def *taskDef) {
+func (c *compiler) warnOfNeedlessPod(def *taskDef) {
 	spec, task := def.spec, &def.standIn
 	written := slices.ContainsFunc(spec.Outputs, func(o v1alpha1.Output) bool { return o.Value == nil })
 	if len(spec.Outputs) == 0 || written || len(spec.Args)+len(spec.Produces) > 0 || task.Template == nil {
@@ -110,12 +110,12 @@ func (c *compiler) warnOfPodOnlyForValues(def *taskDef) {
 // task passes to a shell with -c. Such a value could run as code.
 func (c *compiler) warnOfUnquotedValues(def *taskDef) {
 	warn := func(code, quoting string, at *field.Path) {
-		if compiled := def.texts[code]; compiled != nil && compiled.Unquoted(quoting) != "" {
-			c.Warn(at, fmt.Sprintf("%s is put into a script unquoted, where its value could run as code; use %s(...), pass it in env, or say that you mean it with raw(...)", compiled.Unquoted(quoting), quoting))
+		if compiled := def.texts[code]; compiled != nil && compiled.FirstUnquotedExpression(quoting) != "" {
+			c.Warn(at, fmt.Sprintf("%s is put into a script unquoted, where its value could run as code; use %s(...), pass it in env, or say that you mean it with raw(...)", compiled.FirstUnquotedExpression(quoting), quoting))
 		}
 	}
 	spec := def.spec
-	_, program := text.Shebang(spec.Script)
+	_, program := text.ParseShebang(spec.Script)
 	if len(spec.Command) > 0 {
 		program = spec.Command[0]
 	}

@@ -30,27 +30,27 @@ var argoWriters = []string{"argo.toJSON", "argo.text", "argo.string", argoResult
 
 func argoFunctions() []cel.EnvOption {
 	return []cel.EnvOption{
-		function(argoFromJSON, cel.StringType, cel.DynType, parsing(decoder{onString: keepString, allDoubles: true}.decode)),
-		function(argoItems, cel.StringType, cel.ListType(cel.DynType), parsing(loopItems)),
-		function(argoResults, cel.ListType(cel.DynType), cel.StringType, joinResults),
-		function("argo.toJSON", cel.DynType, cel.StringType, toEscapedJSON),
-		function("argo.text", cel.DynType, cel.StringType, tagText),
-		function("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(printed(Value{v})) }),
-		function("argo.quote", cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(strconv.Quote(string(s.(types.String)))) }),
+		declareUnaryFunction(argoFromJSON, cel.StringType, cel.DynType, parserAsCELFunction(decoder{onString: keepString, allDoubles: true}.decode)),
+		declareUnaryFunction(argoItems, cel.StringType, cel.ListType(cel.DynType), parserAsCELFunction(parseLoopItems)),
+		declareUnaryFunction(argoResults, cel.ListType(cel.DynType), cel.StringType, joinResultsAsJSON),
+		declareUnaryFunction("argo.toJSON", cel.DynType, cel.StringType, toEscapedJSON),
+		declareUnaryFunction("argo.text", cel.DynType, cel.StringType, argoSubstitutionText),
+		declareUnaryFunction("argo.string", cel.DynType, cel.StringType, func(v ref.Val) ref.Val { return types.String(formatLikeGo(Value{v})) }),
+		declareUnaryFunction("argo.quote", cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(strconv.Quote(string(s.(types.String)))) }),
 		// Sprig converts with the cast library, which gives 0 for anything that is not a number.
-		function("argo.int", cel.DynType, cel.IntType, func(v ref.Val) ref.Val { return types.Int(cast.ToInt64(v.Value())) }),
-		function("argo.float", cel.DynType, cel.DoubleType, func(v ref.Val) ref.Val { return types.Double(cast.ToFloat64(v.Value())) }),
-		function(argoWord, cel.StringType, cel.DynType, timeOrWord),
+		declareUnaryFunction("argo.int", cel.DynType, cel.IntType, func(v ref.Val) ref.Val { return types.Int(cast.ToInt64(v.Value())) }),
+		declareUnaryFunction("argo.float", cel.DynType, cel.DoubleType, func(v ref.Val) ref.Val { return types.Double(cast.ToFloat64(v.Value())) }),
+		declareUnaryFunction(argoWord, cel.StringType, cel.DynType, unixTimeOrString),
 		cel.Function("argo.slice",
 			cel.Overload("duopool_argo_slice_from", []*cel.Type{cel.DynType, cel.IntType}, cel.DynType,
-				cel.BinaryBinding(func(of, from ref.Val) ref.Val { return slice(of, from, types.Int(math.MaxInt)) })),
+				cel.BinaryBinding(func(of, from ref.Val) ref.Val { return sliceListOrString(of, from, types.Int(math.MaxInt)) })),
 			cel.Overload("duopool_argo_slice", []*cel.Type{cel.DynType, cel.IntType, cel.IntType}, cel.DynType,
-				cel.FunctionBinding(func(args ...ref.Val) ref.Val { return slice(args[0], args[1], args[2]) }))),
+				cel.FunctionBinding(func(args ...ref.Val) ref.Val { return sliceListOrString(args[0], args[1], args[2]) }))),
 	}
 }
 
-// verbatim is a loop's item, or a field of one, that keeps the exact text it had in the list's JSON, such as 3.10.
-type verbatim struct {
+// verbatimJSON is a loop's item, or a field of one, that keeps the exact text it had in the list's JSON, such as 3.10.
+type verbatimJSON struct {
 	types.Null
 	json string
 }
@@ -58,9 +58,9 @@ type verbatim struct {
 // unescapeHTML undoes json.HTMLEscape, as Fix in Argo's util/json does.
 var unescapeHTML = strings.NewReplacer(`\u003c`, "<", `\u003e`, ">", `\u0026`, "&")
 
-// loopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. Argo decodes only
+// parseLoopItems splits a JSON list into items as processItem does in Argo's workflow/controller/operator.go. Argo decodes only
 // the items that are strings, and the keys of the items that are maps. Everything else keeps its JSON text.
-func loopItems(list []byte) (Value, error) {
+func parseLoopItems(list []byte) (Value, error) {
 	var raws []json.RawMessage
 	if err := json.Unmarshal(list, &raws); err != nil {
 		return Value{}, err
@@ -74,19 +74,19 @@ func loopItems(list []byte) (Value, error) {
 		case raw[0] == '{' && json.Unmarshal(raw, &fields) == nil:
 			entries := make(map[string]Value, len(fields))
 			for key, field := range fields {
-				entries[key] = asSpelled(field)
+				entries[key] = decodePreservingJSONText(field)
 			}
 			items[i] = MapOf(entries)
 		default:
-			items[i] = asSpelled(raw)
+			items[i] = decodePreservingJSONText(raw)
 		}
 	}
 	return ListOf(items), nil
 }
 
-// asSpelled decodes JSON into an ordinary value, if encoding that value gives the same text again. Otherwise it returns a
+// decodePreservingJSONText decodes JSON into an ordinary value, if encoding that value gives the same text again. Otherwise it returns a
 // verbatimJSON, which keeps the text.
-func asSpelled(raw json.RawMessage) Value {
+func decodePreservingJSONText(raw json.RawMessage) Value {
 	var compact bytes.Buffer
 	_ = json.Compact(&compact, raw) // The list is valid.
 	spelling := unescapeHTML.Replace(compact.String())
@@ -95,12 +95,12 @@ func asSpelled(raw json.RawMessage) Value {
 			return value
 		}
 	}
-	return Value{verbatim{json: spelling}}
+	return Value{verbatimJSON{json: spelling}}
 }
 
-// joinResults joins the results of a loop's items into a JSON list without decoding them, as Argo's
+// joinResultsAsJSON joins the results of a loop's items into a JSON list without decoding them, as Argo's
 // processAggregateNodeOutputs does.
-func joinResults(list ref.Val) ref.Val {
+func joinResultsAsJSON(list ref.Val) ref.Val {
 	items, _ := Value{list}.Items()
 	results := make([]json.RawMessage, len(items))
 	for i, item := range items {
@@ -123,8 +123,8 @@ func toEscapedJSON(v ref.Val) ref.Val {
 	return types.String(escaped.String())
 }
 
-// tagText returns the text that Argo's util/template would put in place of a {{tag}} with this value.
-func tagText(v ref.Val) ref.Val {
+// argoSubstitutionText returns the text that Argo's util/template would put in place of a {{tag}} with this value.
+func argoSubstitutionText(v ref.Val) ref.Val {
 	switch v.(type) {
 	case types.String:
 		return v
@@ -134,32 +134,32 @@ func tagText(v ref.Val) ref.Val {
 	return toEscapedJSON(v)
 }
 
-// printed formats a value as Go's %v would.
-func printed(v Value) string {
+// formatLikeGo formats a value as Go's %v would.
+func formatLikeGo(v Value) string {
 	if items, isList := v.Items(); isList {
 		words := make([]string, len(items))
 		for i, item := range items {
-			words[i] = printed(item)
+			words[i] = formatLikeGo(item)
 		}
 		return "[" + strings.Join(words, " ") + "]"
 	}
 	switch val := v.val.(type) {
 	case types.Null:
 		return "<nil>"
-	case verbatim:
+	case verbatimJSON:
 		return val.json
 	case traits.Mapper:
 		var entries []string
 		for _, key := range sortedKeys(val) {
-			entries = append(entries, printed(Value{key})+":"+printed(Value{val.Get(key)}))
+			entries = append(entries, formatLikeGo(Value{key})+":"+formatLikeGo(Value{val.Get(key)}))
 		}
 		return "map[" + strings.Join(entries, " ") + "]"
 	}
 	return fmt.Sprint(v.val.Value())
 }
 
-// slice returns a part of a list, or of a string's bytes. A negative index counts from the end.
-func slice(value, from, to ref.Val) ref.Val {
+// sliceListOrString returns a part of a list, or of a string's bytes. A negative index counts from the end.
+func sliceListOrString(value, from, to ref.Val) ref.Val {
 	bounds := func(size int) (int, int) {
 		within := func(index ref.Val) int {
 			i := int(index.(types.Int))
@@ -189,9 +189,9 @@ var conditionTimes = []string{
 	"2006-01-02 15:04", "2006-01-02 15:04:05-07:00", "2006-01-02T15Z0700", "2006-01-02T15:04Z0700", "2006-01-02T15:04:05Z0700",
 }
 
-// timeOrWord converts a quoted string of an Argo `when` to a Unix time, if the string is a time. Otherwise it returns the
+// unixTimeOrString converts a quoted string of an Argo `when` to a Unix time, if the string is a time. Otherwise it returns the
 // string unchanged.
-func timeOrWord(word ref.Val) ref.Val {
+func unixTimeOrString(word ref.Val) ref.Val {
 	for _, layout := range conditionTimes {
 		if t, err := time.ParseInLocation(layout, string(word.(types.String)), time.UTC); err == nil {
 			return types.Double(t.Unix())

@@ -32,17 +32,17 @@ const (
 // names of the Ref must exist, because the expression tests for the name after them with has() or `?`.
 type Scope func(ref Ref, required int) (Type, error)
 
-// Want is the type that a field requires when its whole value is one expression.
-type Want struct {
+// RequiredType is the type that a field requires when its whole value is one expression.
+type RequiredType struct {
 	name string
 	kind types.Kind
 }
 
 // These are the types that a field can require.
 var (
-	Anything = Want{}
-	Bool     = Want{"true or false", types.BoolKind}
-	List     = Want{"a list", types.ListKind}
+	Anything = RequiredType{}
+	Bool     = RequiredType{"true or false", types.BoolKind}
+	List     = RequiredType{"a list", types.ListKind}
 )
 
 // Compiler compiles strings that have ${{ }} expressions in them. It caches each expression, since many strings repeat the
@@ -59,14 +59,14 @@ type refUse struct {
 }
 
 // Compile checks the syntax, the names and the types of the expressions in s.
-func (c *Compiler) Compile(s string, scope Scope, want Want) (*Text, error) {
-	literals, sources, err := split(s)
+func (c *Compiler) Compile(s string, scope Scope, want RequiredType) (*Text, error) {
+	literals, sources, err := splitAtExpressions(s)
 	if err != nil {
 		return nil, err
 	}
 	t := &Text{literals: literals}
 	for _, source := range sources {
-		e, err := c.expression(source, scope)
+		e, err := c.compileCached(source, scope)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", &expression{source: source}, err)
 		}
@@ -75,25 +75,25 @@ func (c *Compiler) Compile(s string, scope Scope, want Want) (*Text, error) {
 	if want == Anything {
 		return t, nil
 	}
-	if !t.Alone() {
+	if !t.IsSingleExpression() {
 		return nil, fmt.Errorf("must be %s, or one ${{ }} expression with no text around it", want.name)
 	}
 	if got := t.expressions[0].result; got.Kind() != want.kind && got.Kind() != types.DynKind {
-		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, jsonHint(got))
+		return nil, fmt.Errorf("%s: must give %s, but gives %s%s", t.expressions[0], want.name, got, jsonFormatHint(got))
 	}
 	return t, nil
 }
 
 const outputIsText = "an output is text unless it has format: JSON"
 
-func jsonHint(got *types.Type) string {
+func jsonFormatHint(got *types.Type) string {
 	if got.Kind() == types.StringKind {
 		return "; " + outputIsText
 	}
 	return ""
 }
 
-func (c *Compiler) expression(source string, scope Scope) (*expression, error) {
+func (c *Compiler) compileCached(source string, scope Scope) (*expression, error) {
 	if c.uses == nil {
 		c.uses, c.compiled = map[string][]refUse{}, map[string]*expression{}
 	}
@@ -183,14 +183,14 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	}
 	e.result = checked.OutputType()
 	e.harmless = e.harmless || slices.Contains([]types.Kind{types.IntKind, types.UintKind, types.DoubleKind, types.BoolKind}, e.result.Kind())
-	e.program, err = environment().Program(checked, cel.CustomDecoratorV2(meter))
+	e.program, err = environment().Program(checked, cel.CustomDecoratorV2(addCostTracking))
 	return e, err
 }
 
 // visitRefs calls visit for each reference to a variable, with all the constant names that follow it. References to
 // loopVariables, which are the loop variables in scope, are skipped.
 func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u refUse)) {
-	if u := nameChain(e); u.ref != nil {
+	if u := refFromSelectors(e); u.ref != nil {
 		if !slices.Contains(loopVariables, u.ref[0]) && !isBuiltIn(u.ref[0]) {
 			visit(e, u)
 		}
@@ -222,8 +222,8 @@ func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u r
 	}
 }
 
-// nameChain returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
-func nameChain(e ast.Expr) refUse {
+// refFromSelectors returns the names in an expression such as a.b["c"].?d. It returns no names for any other kind of expression.
+func refFromSelectors(e ast.Expr) refUse {
 	var operand ast.Expr
 	var name string
 	var plain bool
@@ -245,7 +245,7 @@ func nameChain(e ast.Expr) refUse {
 	default:
 		return refUse{}
 	}
-	u := nameChain(operand)
+	u := refFromSelectors(operand)
 	if u.ref == nil {
 		return u
 	}

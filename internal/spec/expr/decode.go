@@ -44,10 +44,10 @@ func (d decoder) decode(raw []byte) (Value, error) {
 	}
 	d.tokens = json.NewDecoder(bytes.NewReader(raw))
 	d.tokens.UseNumber()
-	return d.value()
+	return d.decodeValue()
 }
 
-func (d decoder) value() (Value, error) {
+func (d decoder) decodeValue() (Value, error) {
 	token, err := d.tokens.Token()
 	switch token := token.(type) {
 	case string:
@@ -55,14 +55,14 @@ func (d decoder) value() (Value, error) {
 	case bool:
 		return Value{types.Bool(token)}, nil
 	case json.Number:
-		return d.number(string(token))
+		return d.decodeNumber(string(token))
 	case json.Delim:
-		return d.collection(token == '{')
+		return d.decodeListOrMap(token == '{')
 	}
 	return Null, err
 }
 
-func (d decoder) collection(isMap bool) (Value, error) {
+func (d decoder) decodeListOrMap(isMap bool) (Value, error) {
 	var items []Value
 	entries := map[string]Value{}
 	for d.tokens.More() {
@@ -70,7 +70,7 @@ func (d decoder) collection(isMap bool) (Value, error) {
 		if isMap {
 			key, _ = d.tokens.Token() // The JSON is valid.
 		}
-		item, err := d.value()
+		item, err := d.decodeValue()
 		if err != nil {
 			return Value{}, err
 		}
@@ -87,7 +87,7 @@ func (d decoder) collection(isMap bool) (Value, error) {
 	return ListOf(items), nil
 }
 
-func (d decoder) number(digits string) (Value, error) {
+func (d decoder) decodeNumber(digits string) (Value, error) {
 	if d.allDoubles {
 		x, err := strconv.ParseFloat(digits, 64)
 		return Value{types.Double(x)}, err

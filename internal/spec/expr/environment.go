@@ -45,10 +45,10 @@ var environment = sync.OnceValue(func() *cel.Env {
 		ext.Strings(ext.StringsVersion(2), ext.StringsMaxPrecision(100)), ext.Lists(ext.ListsVersion(3), ext.ListsMaxRangeSize(maxElements)),
 		ext.Math(ext.MathVersion(2)), ext.Sets(), ext.TwoVarComprehensions(), ext.Encoders(ext.EncodersVersion(0)), ext.Bindings(ext.BindingsVersion(0)),
 		library.Lists(library.ListsVersion(1)), library.Regex(),
-		function("toJSON", cel.DynType, cel.StringType, toJSON),
-		function("fromJSON", cel.StringType, cel.DynType, parsing(FromJSON)),
-		function(shellQuote, cel.DynType, cel.StringType, quoteForShell),
-		function(inKeyOrder, element, element, sortKeys),
+		declareUnaryFunction("toJSON", cel.DynType, cel.StringType, toJSON),
+		declareUnaryFunction("fromJSON", cel.StringType, cel.DynType, parserAsCELFunction(FromJSON)),
+		declareUnaryFunction(shellQuote, cel.DynType, cel.StringType, quoteForShell),
+		declareUnaryFunction(inKeyOrder, element, element, withSortedKeys),
 	}
 	options = slices.Concat(options, textFunctions(), argoFunctions())
 	for _, name := range Variables {
@@ -65,7 +65,7 @@ var environment = sync.OnceValue(func() *cel.Env {
 	return env
 })
 
-func function(name string, argument, result *cel.Type, body func(ref.Val) ref.Val) cel.EnvOption {
+func declareUnaryFunction(name string, argument, result *cel.Type, body func(ref.Val) ref.Val) cel.EnvOption {
 	return cel.Function(name, cel.Overload("duopool_"+name, []*cel.Type{argument}, result, cel.UnaryBinding(body)))
 }
 
@@ -77,8 +77,8 @@ func toJSON(v ref.Val) ref.Val {
 	return types.String(encoded)
 }
 
-// parsing adapts a JSON parser to be the body of a CEL function.
-func parsing(parse func([]byte) (Value, error)) func(ref.Val) ref.Val {
+// parserAsCELFunction adapts a JSON parser to be the body of a CEL function.
+func parserAsCELFunction(parse func([]byte) (Value, error)) func(ref.Val) ref.Val {
 	return func(s ref.Val) ref.Val {
 		if s == types.String("") {
 			return types.NewErr("not JSON: it is empty")
@@ -108,8 +108,8 @@ func quoteForShell(v ref.Val) ref.Val {
 	return types.String(strings.Join(words, " "))
 }
 
-// sortKeys makes a loop over a map go in the order of its keys. Go's own order is random.
-func sortKeys(v ref.Val) ref.Val {
+// withSortedKeys makes a loop over a map go in the order of its keys. Go's own order is random.
+func withSortedKeys(v ref.Val) ref.Val {
 	if m, ok := v.(traits.Mapper); ok {
 		return orderedMap{m}
 	}

@@ -36,17 +36,19 @@ type expression struct {
 	program   cel.Program
 }
 
-func (e *expression) String() string { return opening + " " + text.Line(e.source, 100) + " " + closing }
+func (e *expression) String() string {
+	return opening + " " + text.SingleLine(e.source, 100) + " " + closing
+}
 
 type activation struct {
 	vars   Vars
-	budget budget
+	budget costBudget
 }
 
 func (a *activation) Parent() interpreter.Activation { return nil }
 
 func (a *activation) ResolveName(name string) (any, bool) {
-	if name == meterVariable {
+	if name == budgetVariable {
 		return &a.budget, true
 	}
 	v, ok := a.vars[name]
@@ -61,7 +63,7 @@ func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
 		err = errTooCostly
 	}
 	if err != nil {
-		return Value{}, e.explain(err, vars)
+		return Value{}, e.addContextToError(err, vars)
 	}
 	if optional, ok := result.(*types.Optional); ok {
 		if result = types.NullValue; optional.HasValue() {
@@ -71,8 +73,8 @@ func (e *expression) eval(vars Vars, used *Usage) (Value, error) {
 	return Value{result}, nil
 }
 
-// explain wraps an error with the expression's source and the values that it read.
-func (e *expression) explain(err error, vars Vars) error {
+// addContextToError wraps an error with the expression's source and the values that it read.
+func (e *expression) addContextToError(err error, vars Vars) error {
 	var values []string
 	for _, ref := range e.refs {
 		if value := describeRef(ref, vars); !slices.Contains(values, value) {

@@ -20,13 +20,13 @@ var textFunctionNames = []string{"toJSON", shellQuote, "toText", raw, "escapeJSO
 // textFunctions declares the CEL functions for pipelines whose values are all strings, such as those imported from Argo.
 func textFunctions() []cel.EnvOption {
 	onString := func(name string, change func(string) string) cel.EnvOption {
-		return function(name, cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(change(string(s.(types.String)))) })
+		return declareUnaryFunction(name, cel.StringType, cel.StringType, func(s ref.Val) ref.Val { return types.String(change(string(s.(types.String)))) })
 	}
 	return []cel.EnvOption{
-		function("toText", cel.DynType, cel.StringType, toText),
-		function(raw, cel.DynType, cel.StringType, toText),
-		function("escapeJSON", cel.DynType, cel.StringType, escapeJSON),
-		function("scalar", cel.DynType, cel.DynType, scalar),
+		declareUnaryFunction("toText", cel.DynType, cel.StringType, toText),
+		declareUnaryFunction(raw, cel.DynType, cel.StringType, toText),
+		declareUnaryFunction("escapeJSON", cel.DynType, cel.StringType, escapeJSON),
+		declareUnaryFunction("scalar", cel.DynType, cel.DynType, parseScalar),
 		onString("upper", strings.ToUpper),
 		onString("lower", strings.ToLower),
 		onString("sha256", func(s string) string { sum := sha256.Sum256([]byte(s)); return hex.EncodeToString(sum[:]) }),
@@ -51,7 +51,7 @@ func toText(v ref.Val) ref.Val {
 // escapeJSON is toJSON without the quotes around a string.
 func escapeJSON(v ref.Val) ref.Val {
 	encoded := toJSON(v)
-	_, isVerbatim := v.(verbatim)
+	_, isVerbatim := v.(verbatimJSON)
 	if s, ok := encoded.(types.String); ok && (v.Type() == types.StringType || isVerbatim && s[0] == '"') {
 		return s[1 : len(s)-1]
 	}
@@ -60,9 +60,9 @@ func escapeJSON(v ref.Val) ref.Val {
 
 var decimal = regexp.MustCompile(`^-?([0-9]+\.?[0-9]*|\.[0-9]+)$`)
 
-// scalar reads a string as a number or a boolean if it spells one, and otherwise leaves it a string. Numbers are all
+// parseScalar reads a string as a number or a boolean if it spells one, and otherwise leaves it a string. Numbers are all
 // doubles.
-func scalar(v ref.Val) ref.Val {
+func parseScalar(v ref.Val) ref.Val {
 	text, ok := toText(v).(types.String)
 	if !ok {
 		return toText(v)

@@ -49,81 +49,81 @@ var (
 	pairwiseFunctions = []string{"distinct", "sets.contains", "sets.equivalent", "sets.intersects", "indexOf", "lastIndexOf"}
 )
 
-func isGuarded(function string) bool {
+func needsDeepCostEstimate(function string) bool {
 	return slices.Contains(deepFunctions, function) || slices.Contains(pairwiseFunctions, function)
 }
 
 // budgetVariable is the name of the CEL variable that holds an evaluation's costBudget. Users cannot write this name in an
 // expression.
-const meterVariable = "@cost"
+const budgetVariable = "@cost"
 
-// meter is a CEL decorator that adds the cost of each call and literal to the evaluation's costBudget. CEL's own cost
+// addCostTracking is a CEL decorator that adds the cost of each call and literal to the evaluation's costBudget. CEL's own cost
 // tracking is not enough, for three reasons. It needs static types, without which doubling a string costs 1. It looks at a
 // call only after the call has returned. And it takes quadratic time over a long loop.
-func meter(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
+func addCostTracking(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
 	switch step := step.(type) {
 	case interpreter.InterpretableConstructor:
-		return meteredLiteral{step}, nil
+		return costTrackedLiteral{step}, nil
 	case interpreter.InterpretableCall:
 		// These operators short-circuit, so they are not wrapped, and cost nothing.
 		if slices.Contains([]string{operators.NotStrictlyFalse, "or", "orValue"}, step.Function()) {
 			return step, nil
 		}
-		body, err := bodyOf(step.Function())
-		return meteredCall{step.ID(), step.Function(), step.Args(), withAnyNumbers(step.Function(), step.OverloadID(), body)}, err
+		body, err := implementationOf(step.Function())
+		return costTrackedCall{step.ID(), step.Function(), step.Args(), acceptIntsAndDoubles(step.Function(), step.OverloadID(), body)}, err
 	}
 	return step, nil
 }
 
-// budget is what one evaluation has cost so far.
-type budget struct {
+// costBudget is what one evaluation has cost so far.
+type costBudget struct {
 	spent int
 	// patterns caches the regular expressions that this evaluation has compiled, so that each compilation is charged only
 	// once.
-	patterns map[string]*pattern
+	patterns map[string]*compiledRegex
 }
 
-func budgetOf(frame *interpreter.ExecutionFrame) *budget {
-	variable, _ := frame.ResolveName(meterVariable)
-	return variable.(*budget)
+func budgetOf(frame *interpreter.ExecutionFrame) *costBudget {
+	variable, _ := frame.ResolveName(budgetVariable)
+	return variable.(*costBudget)
 }
 
 // charge adds to the evaluation's cost. If the cost exceeds MaxCost, it ends the evaluation with a panic, as CEL does.
 // Returning an error value would not stop the evaluation, since || can ignore an error.
-func (b *budget) charge(cost int) {
+func (b *costBudget) charge(cost int) {
 	if b.spent += cost; b.spent > MaxCost {
 		panic(interpreter.EvalCancelledError{Cause: interpreter.CostLimitExceeded})
 	}
 }
 
-type meteredLiteral struct {
+type costTrackedLiteral struct {
 	interpreter.InterpretableConstructor
 }
 
-func (l meteredLiteral) Eval(vars interpreter.Activation) ref.Val {
+func (l costTrackedLiteral) Eval(vars interpreter.Activation) ref.Val {
 	return l.Exec(interpreter.AsFrame(vars))
 }
 
-func (l meteredLiteral) Exec(frame *interpreter.ExecutionFrame) ref.Val {
+func (l costTrackedLiteral) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	value := l.InterpretableConstructor.Exec(frame)
-	budgetOf(frame).charge(length(value))
+	budgetOf(frame).charge(shallowSize(value))
 	return value
 }
 
-type meteredCall struct {
+type costTrackedCall struct {
 	id       int64
 	function string
 	args     []interpreter.InterpretableV2
 	body     functions.FunctionOp
 }
 
-func (c meteredCall) ID() int64 { return c.id }
+func (c costTrackedCall) ID() int64 { return c.id }
 
-func (c meteredCall) Eval(vars interpreter.Activation) ref.Val {
+func (c costTrackedCall) Eval(vars interpreter.Activation) ref.Val {
 	return c.Exec(interpreter.AsFrame(vars))
 }
 
-func (c meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
+func (c costTrackedCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	args := make([]ref.Val, len(c.args))
 	for i, arg := range c.args {
 		if args[i] = arg.Exec(frame); types.IsError(args[i]) {
@@ -131,22 +131,22 @@ func (c meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 		}
 	}
 	b := budgetOf(frame)
-	_, accumulating := first(args).(traits.MutableLister)
+	_, accumulating := firstArgOrNil(args).(traits.MutableLister)
 	switch {
 	case accumulating, c.function == "cel.@mapInsert", c.function == "string", c.function == "dyn",
 		c.function == "size" && args[0].Type() != types.StringType, c.function == operators.In && args[1].Type() == types.MapType:
 		b.charge(1)
 		return c.body(args...)
-	case isGuarded(c.function):
+	case needsDeepCostEstimate(c.function):
 		weights := make([]int, len(args))
 		for i, arg := range args {
-			weights[i] = weight(arg, maxElements)
+			weights[i] = deepSize(arg, maxElements)
 			b.charge(weights[i])
 		}
-		b.charge(extraCost(c.function, args, weights))
+		b.charge(costBeyondReadingArgs(c.function, args, weights))
 	default:
 		for _, arg := range args {
-			b.charge(length(arg))
+			b.charge(shallowSize(arg))
 		}
 		b.charge(slowCallCost(c.function, args))
 	}
@@ -154,11 +154,11 @@ func (c meteredCall) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 	if result == nil {
 		result = c.body(args...)
 	}
-	b.charge(1 + length(result))
+	b.charge(1 + shallowSize(result))
 	return result
 }
 
-func first(args []ref.Val) ref.Val {
+func firstArgOrNil(args []ref.Val) ref.Val {
 	if len(args) == 0 {
 		return nil
 	}
@@ -167,9 +167,9 @@ func first(args []ref.Val) ref.Val {
 
 var doubleClause = regexp.MustCompile(`%[.0-9]*[ef]`)
 
-// extraCost estimates what a call of one of deepFunctions or pairwiseFunctions will cost beyond reading its arguments.
+// costBeyondReadingArgs estimates what a call of one of deepFunctions or pairwiseFunctions will cost beyond reading its arguments.
 // argSizes has the deepSize of each argument.
-func extraCost(function string, args []ref.Val, argSizes []int) int {
+func costBeyondReadingArgs(function string, args []ref.Val, argSizes []int) int {
 	subject, isString := args[0].(types.String)
 	pairs := argSizes[0] * argSizes[min(1, len(args)-1)]
 	switch {
@@ -195,7 +195,7 @@ func extraCost(function string, args []ref.Val, argSizes []int) int {
 // sorting, parsing JSON or loading a time zone.
 func slowCallCost(function string, args []ref.Val) int {
 	const perTimeZone, bytesOfJSONPerStep = 100, 2
-	switch size := length(first(args)); {
+	switch size := shallowSize(firstArgOrNil(args)); {
 	case function == "fromJSON", function == argoFromJSON:
 		return size * bytesPerElement / bytesOfJSONPerStep
 	case function == argoItems:
@@ -203,7 +203,7 @@ func slowCallCost(function string, args []ref.Val) int {
 	case function == argoWord:
 		return perTimeZone
 	case function == "sort", function == sortByKeys:
-		return bits.Len(uint(size)) * weight(args[len(args)-1], maxElements) / comparisonsPerStep
+		return bits.Len(uint(size)) * deepSize(args[len(args)-1], maxElements) / comparisonsPerStep
 	case function == inKeyOrder && args[0].Type() == types.MapType:
 		return bits.Len(uint(size)) * size / comparisonsPerStep
 	case strings.HasPrefix(function, "get") && len(args) == 2:
@@ -212,14 +212,14 @@ func slowCallCost(function string, args []ref.Val) int {
 	return 0
 }
 
-// length returns a value's number of elements, not counting nested elements.
-func length(v ref.Val) int {
+// shallowSize returns a value's number of elements, not counting nested elements.
+func shallowSize(v ref.Val) int {
 	switch v := v.(type) {
 	case types.String:
 		return len(v) / bytesPerElement
 	case types.Bytes:
 		return len(v) / bytesPerElement
-	case verbatim:
+	case verbatimJSON:
 		return len(v.json) / bytesPerElement
 	case traits.Sizer:
 		size, _ := v.Size().(types.Int) // The size of a list or a map is always an int.
@@ -228,31 +228,31 @@ func length(v ref.Val) int {
 	return 0
 }
 
-// weight returns a value's number of elements, including nested elements. It stops counting above limit, since nested
+// deepSize returns a value's number of elements, including nested elements. It stops counting above limit, since nested
 // lists can be exponentially large.
-func weight(v ref.Val, limit int) int {
+func deepSize(v ref.Val, limit int) int {
 	total := 1
 	switch v := v.(type) {
 	case *types.Optional:
 		if v.HasValue() {
-			total += weight(v.GetValue(), limit)
+			total += deepSize(v.GetValue(), limit)
 		}
 	case traits.Iterable:
 		m, isMap := v.(traits.Mapper)
 		for it := v.Iterator(); total <= limit && it.HasNext() == types.True; {
 			next := it.Next()
-			if total += weight(next, limit-total); isMap {
-				total += weight(m.Get(next), limit-total)
+			if total += deepSize(next, limit-total); isMap {
+				total += deepSize(m.Get(next), limit-total)
 			}
 		}
 	default:
-		total += length(v)
+		total += shallowSize(v)
 	}
 	return total
 }
 
-// bodyOf returns the implementation of a function, which picks its overload by the arguments.
-func bodyOf(function string) (functions.FunctionOp, error) {
+// implementationOf returns the implementation of a function, which picks its overload by the arguments.
+func implementationOf(function string) (functions.FunctionOp, error) {
 	switch function {
 	case operators.Equals:
 		return func(args ...ref.Val) ref.Val { return types.Equal(args[0], args[1]) }, nil

@@ -38,9 +38,9 @@ func (n largeNumber) Equal(other ref.Val) ref.Val {
 
 const sortByKeys = "@sortByAssociatedKeys"
 
-// withAnyNumbers wraps a function's implementation so that it accepts both ints and doubles. overload is the ID of the
+// acceptIntsAndDoubles wraps a function's implementation so that it accepts both ints and doubles. overload is the ID of the
 // overload that CEL's type checker chose, and is empty if the types of the arguments are known only at run time.
-func withAnyNumbers(function, overload string, body functions.FunctionOp) functions.FunctionOp {
+func acceptIntsAndDoubles(function, overload string, body functions.FunctionOp) functions.FunctionOp {
 	switch {
 	case function == "string" && overload != overloads.DoubleToString:
 		return func(args ...ref.Val) ref.Val { return numberToString(args[0], body) }
@@ -53,7 +53,7 @@ func withAnyNumbers(function, overload string, body functions.FunctionOp) functi
 			return body(args...)
 		}
 	case function == operators.Divide && overload != overloads.DivideDouble:
-		divide := retryingNumbers(function, body)
+		divide := retryWithConvertedNumbers(function, body)
 		return func(args ...ref.Val) ref.Val {
 			if args[1] == types.Double(0) {
 				return types.NewErr("division by zero")
@@ -63,7 +63,7 @@ func withAnyNumbers(function, overload string, body functions.FunctionOp) functi
 	case slices.Contains(textFunctionNames, function), function == operators.Equals, function == operators.NotEquals, function == "dyn":
 		return body
 	}
-	return retryingNumbers(function, body)
+	return retryWithConvertedNumbers(function, body)
 }
 
 func numberToString(v ref.Val, otherwise functions.FunctionOp) ref.Val {
@@ -76,9 +76,9 @@ func numberToString(v ref.Val, otherwise functions.FunctionOp) ref.Val {
 	return otherwise(v)
 }
 
-// retryingNumbers first calls body with the arguments unchanged. If body refuses their types, it tries the numbers as
+// retryWithConvertedNumbers first calls body with the arguments unchanged. If body refuses their types, it tries the numbers as
 // doubles, and then as ints.
-func retryingNumbers(function string, body functions.FunctionOp) functions.FunctionOp {
+func retryWithConvertedNumbers(function string, body functions.FunctionOp) functions.FunctionOp {
 	return func(args ...ref.Val) ref.Val {
 		for i, arg := range args {
 			if large, ok := arg.(largeNumber); ok && function != operators.In {
@@ -86,7 +86,7 @@ func retryingNumbers(function string, body functions.FunctionOp) functions.Funct
 			}
 		}
 		result := body(args...)
-		if !refusesTypes(result) {
+		if !isTypeMismatchError(result) {
 			return result
 		}
 		// sortBy compares only its keys, which are the last argument, so the other arguments keep their types.
@@ -95,7 +95,7 @@ func retryingNumbers(function string, body functions.FunctionOp) functions.Funct
 			kept = len(args) - 1
 		}
 		for _, convert := range []func(ref.Val) ref.Val{toDouble, toInt} {
-			if again := body(slices.Concat(args[:kept], convertNumbers(args[kept:], convert))...); !refusesTypes(again) {
+			if again := body(slices.Concat(args[:kept], convertNumbers(args[kept:], convert))...); !isTypeMismatchError(again) {
 				return again
 			}
 		}
@@ -103,7 +103,7 @@ func retryingNumbers(function string, body functions.FunctionOp) functions.Funct
 	}
 }
 
-func refusesTypes(result ref.Val) bool {
+func isTypeMismatchError(result ref.Val) bool {
 	err, failed := result.(*types.Err)
 	return failed && (strings.Contains(err.Error(), "no such overload") || strings.Contains(err.Error(), "same type"))
 }

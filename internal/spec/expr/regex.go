@@ -15,21 +15,21 @@ import (
 // instructions, each on one character, costs 1.
 const instructionsPerStep = 16
 
-// pattern is a compiled regular expression, with the figures that its cost is estimated from.
-type pattern struct {
+// compiledRegex is a compiled regular expression, with the figures that its cost is estimated from.
+type compiledRegex struct {
 	*regexp.Regexp
 	// size is an upper bound on the matcher's work for each character.
 	size int
 	// skippingFirstRune matches any one character and then the pattern. It lets a search resume in the middle of a text,
 	// where ^ and \b need to see the character before.
-	afterOne *regexp.Regexp
+	skippingFirstRune *regexp.Regexp
 }
 
 // wideRange finds a range whose upper end is not ASCII. To fold its case, the parser visits every character in it.
 var wideRange = regexp.MustCompile(`-(\\x|[^\x00-\x7f])`)
 
 // compilePattern compiles a regular expression once for each evaluation.
-func (b *budget) compilePattern(source string) (*pattern, error) {
+func (b *costBudget) compilePattern(source string) (*compiledRegex, error) {
 	if known := b.patterns[source]; known != nil {
 		return known, nil
 	}
@@ -45,12 +45,12 @@ func (b *budget) compilePattern(source string) (*pattern, error) {
 	instructions := countInstructions(tree)
 	b.charge(perInstruction * instructions)
 	// Each thread of the matcher copies the positions of all groups.
-	p := &pattern{size: instructions * (1 + tree.MaxCap()/32)}
+	p := &compiledRegex{size: instructions * (1 + tree.MaxCap()/32)}
 	if p.Regexp, err = regexp.Compile(source); err != nil {
 		return nil, err
 	}
 	if b.patterns == nil {
-		b.patterns = map[string]*pattern{}
+		b.patterns = map[string]*compiledRegex{}
 	}
 	b.patterns[source] = p
 	return p, nil
@@ -72,7 +72,7 @@ func countInstructions(tree *syntax.Regexp) int {
 }
 
 // callRegex runs matches, find, findAll or replaceRegex. It returns nil for any other call.
-func (b *budget) callRegex(function string, args []ref.Val) ref.Val {
+func (b *costBudget) callRegex(function string, args []ref.Val) ref.Val {
 	if function != "matches" && function != "find" && function != "findAll" && function != replaceRegex {
 		return nil
 	}
@@ -118,14 +118,14 @@ func (b *budget) callRegex(function string, args []ref.Val) ref.Val {
 // match may read far past that match, as a*b|a does in a text of a's, so finding all matches can take quadratic time.
 // Package regexp cannot be interrupted. So this function first makes the same searches through a reader that charges for
 // each character that is read again.
-func (b *budget) chargeForAllMatches(p *pattern, s string, maxMatches int) (matches int) {
+func (b *costBudget) chargeForAllMatches(p *compiledRegex, s string, maxMatches int) (matches int) {
 	const perMatch = 3
-	reader := &chargingReader{budget: b, text: s, size: p.size}
+	reader := &rereadCostReader{budget: b, text: s, size: p.size}
 	for at := 0; at <= len(s) && matches != maxMatches; matches++ {
 		_, behind := utf8.DecodeLastRuneInString(s[:at])
 		search := p.Regexp
 		if at > 0 {
-			search = p.searchAfterOne()
+			search = p.regexpSkippingFirstRune()
 		}
 		reader.next = at - behind
 		found := search.FindReaderIndex(reader)
@@ -139,29 +139,29 @@ func (b *budget) chargeForAllMatches(p *pattern, s string, maxMatches int) (matc
 	return matches
 }
 
-func (p *pattern) searchAfterOne() *regexp.Regexp {
+func (p *compiledRegex) regexpSkippingFirstRune() *regexp.Regexp {
 	// A pattern may end in a \Q that is never closed.
 	for _, end := range []string{`)`, `\E)`} {
-		if p.afterOne == nil {
-			p.afterOne, _ = regexp.Compile(`(?s:.)(?:` + p.String() + end)
+		if p.skippingFirstRune == nil {
+			p.skippingFirstRune, _ = regexp.Compile(`(?s:.)(?:` + p.String() + end)
 		}
 	}
-	if p.afterOne == nil {
-		p.afterOne = p.Regexp
+	if p.skippingFirstRune == nil {
+		p.skippingFirstRune = p.Regexp
 	}
-	return p.afterOne
+	return p.skippingFirstRune
 }
 
-// chargingReader feeds a text to a regular expression, and charges the budget whenever a character is read again.
-type chargingReader struct {
-	budget *budget
+// rereadCostReader feeds a text to a regular expression, and charges the budget whenever a character is read again.
+type rereadCostReader struct {
+	budget *costBudget
 	text   string
 	size   int
 	// next and furthest are offsets in text. unpaid is work that does not add up to a cost of 1 yet.
 	next, furthest, unpaid int
 }
 
-func (r *chargingReader) ReadRune() (rune, int, error) {
+func (r *rereadCostReader) ReadRune() (rune, int, error) {
 	if r.next >= len(r.text) {
 		return 0, 0, io.EOF
 	}

@@ -27,8 +27,8 @@ type Text struct {
 	expressions []*expression
 }
 
-// split returns the literal parts of s and the sources of the expressions between them.
-func split(s string) (literals, sources []string, err error) {
+// splitAtExpressions returns the literal parts of s and the sources of the expressions between them.
+func splitAtExpressions(s string) (literals, sources []string, err error) {
 	for {
 		before, rest, found := strings.Cut(s, opening)
 		if literals = append(literals, before); !found {
@@ -36,7 +36,7 @@ func split(s string) (literals, sources []string, err error) {
 		}
 		end := endOfExpression(rest)
 		if end < 0 {
-			return nil, nil, fmt.Errorf("%s%s has no closing }}; to write these characters as text, use ${{ '${{' }}", opening, text.Line(rest, 40))
+			return nil, nil, fmt.Errorf("%s%s has no closing }}; to write these characters as text, use ${{ '${{' }}", opening, text.SingleLine(rest, 40))
 		}
 		source := strings.TrimSpace(rest[:end])
 		if source == "" {
@@ -74,9 +74,9 @@ func endOfExpression(s string) int {
 	return -1
 }
 
-// Alone reports whether the text is one expression and nothing else. The value of such a text has the expression's type,
+// IsSingleExpression reports whether the text is one expression and nothing else. The value of such a text has the expression's type,
 // which need not be string. Surrounding space is ignored, since YAML's block scalars end in a newline.
-func (t *Text) Alone() bool {
+func (t *Text) IsSingleExpression() bool {
 	return len(t.expressions) == 1 && strings.TrimSpace(t.literals[0]+t.literals[1]) == ""
 }
 
@@ -91,7 +91,7 @@ func (t *Text) Refs() []Ref {
 
 // Value returns the expression's value if the text is a single expression, and otherwise the rendered string.
 func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
-	if t.Alone() {
+	if t.IsSingleExpression() {
 		return t.expressions[0].eval(vars, used)
 	}
 	s, err := t.Render(vars, used, AsIs)
@@ -121,11 +121,11 @@ func (t *Text) Render(vars Vars, used *Usage, escaping Escaping) (string, error)
 			err = errTooLarge
 		}
 		if err != nil {
-			return "", e.explain(err, vars)
+			return "", e.addContextToError(err, vars)
 		}
 		literal := t.literals[i]
 		if escaping == ForKubelet {
-			literal, s = closeReferences(literal), text.EscapeForKubelet(s)
+			literal, s = escapeUnclosedEnvRefs(literal), text.EscapeForKubelet(s)
 		}
 		out.WriteString(literal)
 		out.WriteString(s)
@@ -135,9 +135,9 @@ func (t *Text) Render(vars Vars, used *Usage, escaping Escaping) (string, error)
 	return out.String(), nil
 }
 
-// closeReferences escapes any $ in a literal that could combine with the following value into a $(NAME) reference, as in
+// escapeUnclosedEnvRefs escapes any $ in a literal that could combine with the following value into a $(NAME) reference, as in
 // the shell command $(cat ${{ file }}).
-func closeReferences(literal string) string {
+func escapeUnclosedEnvRefs(literal string) string {
 	var out strings.Builder
 	for i := 0; i < len(literal); i++ {
 		rest := literal[i:]
@@ -158,9 +158,9 @@ func closeReferences(literal string) string {
 	return out.String()
 }
 
-// Unquoted returns the first expression that could inject code into a script, or "" if there is none. That is an expression
+// FirstUnquotedExpression returns the first expression that could inject code into a script, or "" if there is none. That is an expression
 // whose value may be arbitrary text, and does not pass through the named quoting function or raw().
-func (t *Text) Unquoted(quoteFunction string) string {
+func (t *Text) FirstUnquotedExpression(quoteFunction string) string {
 	for _, e := range t.expressions {
 		if !e.harmless && e.outermost != quoteFunction && e.outermost != raw {
 			return e.String()
@@ -169,8 +169,8 @@ func (t *Text) Unquoted(quoteFunction string) string {
 	return ""
 }
 
-// CheckKnown evaluates those expressions whose references are all known, and returns the first error.
-func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
+// CheckEvaluableExpressions evaluates those expressions whose references are all known, and returns the first error.
+func (t *Text) CheckEvaluableExpressions(vars Vars, used *Usage, known func(Ref) bool) error {
 	for _, e := range t.expressions {
 		if slices.ContainsFunc(e.refs, func(ref Ref) bool { return !known(ref) }) {
 			continue
@@ -182,17 +182,17 @@ func (t *Text) CheckKnown(vars Vars, used *Usage, known func(Ref) bool) error {
 	return nil
 }
 
-// GivesText reports whether the text's value is a string. known is false if the type can be found only by evaluating the
+// EvaluatesToString reports whether the text's value is a string. known is false if the type can be found only by evaluating the
 // text.
-func (t *Text) GivesText() (isString, known bool) {
-	if !t.Alone() {
+func (t *Text) EvaluatesToString() (isString, known bool) {
+	if !t.IsSingleExpression() {
 		return true, true
 	}
 	kind := t.expressions[0].result.Kind()
 	return kind == types.StringKind || kind == types.TimestampKind || kind == types.DurationKind, kind != types.DynKind
 }
 
-// Branches reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
-func (t *Text) Branches() bool {
+// HasBranches reports whether any expression has &&, || or a conditional, and so may skip a part of itself.
+func (t *Text) HasBranches() bool {
 	return slices.ContainsFunc(t.expressions, func(e *expression) bool { return e.branches })
 }

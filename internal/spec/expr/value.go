@@ -67,7 +67,7 @@ func (v Value) IsString() bool { return v.val.Type() == types.StringType }
 // Len returns the number of items in a list, or false for any other value.
 func (v Value) Len() (int, bool) {
 	_, isList := v.val.(traits.Lister)
-	return length(v.val), isList
+	return shallowSize(v.val), isList
 }
 
 // Items returns the items of a list, or false for any other value.
@@ -76,7 +76,7 @@ func (v Value) Items() ([]Value, bool) {
 	if !ok {
 		return nil, false
 	}
-	items := make([]Value, 0, length(list))
+	items := make([]Value, 0, shallowSize(list))
 	for it := list.Iterator(); it.HasNext() == types.True; {
 		items = append(items, Value{it.Next()})
 	}
@@ -126,7 +126,7 @@ func (v Value) String() string {
 	if err := e.encode(v.val); err != nil && e.Len() == 0 {
 		return fmt.Sprint(v.val.Value())
 	}
-	return text.Line(e.String(), longest)
+	return text.SingleLine(e.String(), longest)
 }
 
 type encoder struct {
@@ -145,7 +145,7 @@ func (e *encoder) encode(v ref.Val) error {
 		fmt.Fprint(e, v.Value())
 	case largeNumber:
 		e.WriteString(v.digits)
-	case verbatim:
+	case verbatimJSON:
 		e.WriteString(v.json)
 	case types.Double:
 		raw, err := json.Marshal(float64(v))

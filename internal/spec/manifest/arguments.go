@@ -71,9 +71,9 @@ func (a Argument) valueFor(current *v1alpha1.Value) *v1alpha1.Value {
 	return &v1alpha1.Value{Raw: quoted}
 }
 
-// bind gives the arguments' values to the parameters that a spec or its WorkflowTemplate declares, and returns the names of
+// applyArguments gives the arguments' values to the parameters that a spec or its WorkflowTemplate declares, and returns the names of
 // the arguments that it used. If the spec names a template that is not available, every argument is used.
-func bind(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (used []string) {
+func applyArguments(spec, template *v1alpha1.WorkflowSpec, arguments map[string]Argument) (used []string) {
 	for _, name := range slices.Sorted(maps.Keys(arguments)) {
 		var inTemplate *v1alpha1.Parameter
 		if template != nil {

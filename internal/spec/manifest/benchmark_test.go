@@ -8,7 +8,7 @@ import (
 )
 
 func BenchmarkReadLargestOfTheCorpus(b *testing.B) {
-	corpus.ForTest(b)
+	corpus.CasesOrSkip(b)
 	file, err := Open(filepath.Join(corpus.Dir(), "cholesky-50x128.json.gz"), nil)
 	if err != nil {
 		b.Fatal(err)

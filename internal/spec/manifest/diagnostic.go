@@ -23,7 +23,7 @@ func (p Diagnostic) String() string {
 		severity = "warning: "
 	}
 	const longest = 1200
-	return text.Line(fmt.Sprintf("%s:%d: %s%s: %s", p.File, p.Line, severity, text.Line(p.Field, longest/4), p.Message), longest)
+	return text.SingleLine(fmt.Sprintf("%s:%d: %s%s: %s", p.File, p.Line, severity, text.SingleLine(p.Field, longest/4), p.Message), longest)
 }
 
 func messageOf(err *field.Error) string {
@@ -33,17 +33,17 @@ func messageOf(err *field.Error) string {
 	return err.ErrorBody()
 }
 
-// add records errors or warnings, with a prefix to each message.
-func (w *Workflow) add(errs field.ErrorList, warning bool, prefix string) {
+// addDiagnostics records errors or warnings, with a prefix to each message.
+func (w *Workflow) addDiagnostics(errs field.ErrorList, warning bool, prefix string) {
 	for _, err := range errs {
 		w.Diagnostics = append(w.Diagnostics, Diagnostic{File: w.File.Name, Line: w.Line(err.Field), Field: err.Field, Message: prefix + messageOf(err), Warning: warning})
 	}
 }
 
-// combine merges the errors about fields' JSON types with the errors about their values. If a field has both, only the type
+// mergeErrorsByField merges the errors about fields' JSON types with the errors about their values. If a field has both, only the type
 // error is kept. A bare number that is given as a duration keeps the type error, but gets the clearer message about
 // durations.
-func combine(typeErrors, valueErrors field.ErrorList) field.ErrorList {
+func mergeErrorsByField(typeErrors, valueErrors field.ErrorList) field.ErrorList {
 	byField := map[string]*field.Error{}
 	for _, err := range typeErrors {
 		byField[err.Field] = err

@@ -26,8 +26,8 @@ func (f *File) Documents() ([]*Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := extentCounter{anchors: map[*yaml.Node]extent{}}
-	total := extent{}
+	m := expandedSizeCounter{anchors: map[*yaml.Node]expandedSize{}}
+	total := expandedSize{}
 	var docs []*Document
 	for _, root := range roots {
 		size, err := m.measure(root, 0)
@@ -43,10 +43,10 @@ func (f *File) Documents() ([]*Document, error) {
 }
 
 func (f *File) appendObjects(docs []*Document, node *yaml.Node, list *Document) []*Document {
-	if node = resolve(node); node.Kind != yaml.MappingNode {
+	if node = resolveAlias(node); node.Kind != yaml.MappingNode {
 		return docs
 	}
-	doc := &Document{File: f, root: node, APIVersion: scalar(child(node, "apiVersion")), Kind: scalar(child(node, "kind"))}
+	doc := &Document{File: f, root: node, APIVersion: scalarValue(child(node, "apiVersion")), Kind: scalarValue(child(node, "kind"))}
 	// The items of a list such as a WorkflowList may leave out their kind, which then follows from the list's kind.
 	if doc.Kind == "" && doc.APIVersion == "" && list.Kind != "" {
 		doc.APIVersion, doc.Kind = list.APIVersion, strings.TrimSuffix(list.Kind, "List")
@@ -113,7 +113,7 @@ func (f *File) syntaxError(err error) error {
 		line, diagnostic = unquoted, diagnostic+`; an expression needs quotes around it if it has a colon, or stands in [ ] or { }, as in '${{ {"a": 1} }}'`
 	// For these two errors the parser reports the line where the block began, and not the line of the mistake.
 	case diagnostic == "did not find expected key" || diagnostic == "did not find expected '-' indicator":
-		line, diagnostic = f.firstLineWith(err, line), diagnostic+"; check the indentation"
+		line, diagnostic = f.firstLineCausingError(err, line), diagnostic+"; check the indentation"
 	case strings.Contains(diagnostic, "cannot start any token") && strings.Contains(f.Text, "\t"):
 		diagnostic += "; indent with spaces, not tabs"
 	}
@@ -129,7 +129,7 @@ func (f *File) lineWithUnquotedExpression(err error, reportedLine int) int {
 		return 0
 	}
 	lines := strings.Split(f.Text, "\n")
-	for _, line := range []int{f.firstLineWith(err, reportedLine), max(reportedLine, 1)} {
+	for _, line := range []int{f.firstLineCausingError(err, reportedLine), max(reportedLine, 1)} {
 		if line >= 1 && line <= len(lines) && unquotedExpression.MatchString(lines[line-1]) {
 			return line
 		}
@@ -137,8 +137,8 @@ func (f *File) lineWithUnquotedExpression(err error, reportedLine int) int {
 	return 0
 }
 
-// firstLineWith finds the line that causes a syntax error, by a binary search over prefixes of the file.
-func (f *File) firstLineWith(err error, fallbackLine int) int {
+// firstLineCausingError finds the line that causes a syntax error, by a binary search over prefixes of the file.
+func (f *File) firstLineCausingError(err error, fallbackLine int) int {
 	const largest = 1 << 20
 	if len(f.Text) > largest {
 		return fallbackLine
@@ -153,13 +153,13 @@ func (f *File) firstLineWith(err error, fallbackLine int) int {
 // Line returns the line of the field at a path such as spec.tasks[2].name. If the field is missing, it returns the line of
 // the nearest enclosing field.
 func (d *Document) Line(path string) int {
-	key, _, _ := d.find(path)
+	key, _, _ := d.findNode(path)
 	return key.Line
 }
 
 // Comment returns the comments above and beside the field or the list item at a path, or above the document for "".
 func (d *Document) Comment(path string) string {
-	key, value, exact := d.find(path)
+	key, value, exact := d.findNode(path)
 	if !exact {
 		return ""
 	}
@@ -175,9 +175,9 @@ func (d *Document) Comment(path string) string {
 	return strings.Join(slices.DeleteFunc(comments, func(comment string) bool { return comment == "" }), "\n")
 }
 
-// find returns the node at a path, and the node of its key. A list item is its own key. If the path does not exist, find
+// findNode returns the node at a path, and the node of its key. A list item is its own key. If the path does not exist, find
 // returns the nearest enclosing field, and exact is false.
-func (d *Document) find(path string) (key, node *yaml.Node, exact bool) {
+func (d *Document) findNode(path string) (key, node *yaml.Node, exact bool) {
 	key, node = d.root, d.root
 	for path != "" {
 		var step string
@@ -190,9 +190,9 @@ func (d *Document) find(path string) (key, node *yaml.Node, exact bool) {
 		}
 		path = strings.TrimPrefix(path, ".")
 		if i, err := strconv.Atoi(step); err == nil && node.Kind == yaml.SequenceNode && i >= 0 && i < len(node.Content) {
-			node, key = resolve(node.Content[i]), node.Content[i]
-		} else if p, ok := lookup(node, step); ok {
-			node, key = resolve(p.value), p.key
+			node, key = resolveAlias(node.Content[i]), node.Content[i]
+		} else if p, ok := lookupEntry(node, step); ok {
+			node, key = resolveAlias(p.value), p.key
 		} else {
 			return key, node, false
 		}

@@ -30,9 +30,9 @@ func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (st
 		old := task.Duration
 		change, isMeasured := measured[task.Name]
 		task.Duration = v1alpha1.PoolDurations{A: cmp.Or(change.A, old.A), B: cmp.Or(change.B, old.B)}
-		e.setDuration(resolve(nodes[i]), old, task.Duration, isMeasured)
+		e.setDuration(resolveAlias(nodes[i]), old, task.Duration, isMeasured)
 	}
-	edited := e.result()
+	edited := e.editedText()
 
 	// YAML anchors can make an edit of one value change any other, so the only sure check is to parse the edited text.
 	before, _ := w.File.Documents() // The file has already been parsed without an error.
@@ -44,22 +44,22 @@ func (w *Workflow) WithDurations(measured map[string]v1alpha1.PoolDurations) (st
 	return edited, nil
 }
 
-type splice struct {
+type textEdit struct {
 	from, to int
 	text     string
 }
 
-type editor struct {
+type yamlEditor struct {
 	text       string
 	lineStarts []int
 	ascii      bool
-	splices    []splice
+	splices    []textEdit
 	// changed holds the nodes that have been edited. An alias of such a node no longer has its original value.
 	changed map[*yaml.Node]bool
 }
 
-func newEditor(text string) *editor {
-	e := &editor{text: text, ascii: len(text) == utf8.RuneCountInString(text), changed: map[*yaml.Node]bool{}}
+func newEditor(text string) *yamlEditor {
+	e := &yamlEditor{text: text, ascii: len(text) == utf8.RuneCountInString(text), changed: map[*yaml.Node]bool{}}
 	offset := 0
 	for line := range strings.Lines(text) {
 		e.lineStarts = append(e.lineStarts, offset)
@@ -68,28 +68,28 @@ func newEditor(text string) *editor {
 	return e
 }
 
-func (e *editor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDurations, measured bool) {
-	p, found := lookup(task, "duration")
+func (e *yamlEditor) setDuration(task *yaml.Node, old, want v1alpha1.PoolDurations, measured bool) {
+	p, found := lookupEntry(task, "duration")
 	quoted := len(task.Content) > 0 && task.Content[0].Style == yaml.DoubleQuotedStyle
 	inherited := found && (p.merged || p.value.Kind == yaml.AliasNode)
 	switch {
-	case inherited && old == want && !e.changed[resolve(p.value)]:
+	case inherited && old == want && !e.changed[resolveAlias(p.value)]:
 	case !found || p.merged:
-		e.insertPair(task, quoteIf("duration", quoted)+": "+flowMap(want, quoted))
+		e.insertEntry(task, quoteIf("duration", quoted)+": "+formatDurationsAsFlowMap(want, quoted))
 	case inherited || len(p.value.Content) == 0:
-		e.replace(p.value, flowMap(want, quoted))
+		e.replace(p.value, formatDurationsAsFlowMap(want, quoted))
 	default:
 		for key, value := range map[string]v1alpha1.Duration{"a": want.A, "b": want.B} {
-			if pool, ok := lookup(p.value, key); ok && value != "" && (resolve(pool.value).Value != string(value) || e.changed[resolve(pool.value)]) {
+			if pool, ok := lookupEntry(p.value, key); ok && value != "" && (resolveAlias(pool.value).Value != string(value) || e.changed[resolveAlias(pool.value)]) {
 				e.replace(pool.value, quoteIf(string(value), quoted && pool.value.Kind == yaml.AliasNode))
 				e.changed[p.value], e.changed[pool.value] = true, true
 			}
 		}
 	}
 	if found && !p.merged && measured {
-		start := e.offset(p.key)
+		start := e.byteOffsetOf(p.key)
 		if at := strings.Index(e.text[start:e.lineEnd(start)], " "+Placeholder); at >= 0 {
-			e.splices = append(e.splices, splice{from: start + at, to: start + at + len(" "+Placeholder)})
+			e.splices = append(e.splices, textEdit{from: start + at, to: start + at + len(" "+Placeholder)})
 		}
 	}
 }
@@ -101,7 +101,7 @@ func quoteIf(s string, quoted bool) string {
 	return s
 }
 
-func flowMap(d v1alpha1.PoolDurations, quoted bool) string {
+func formatDurationsAsFlowMap(d v1alpha1.PoolDurations, quoted bool) string {
 	var parts []string
 	for i, value := range []v1alpha1.Duration{d.A, d.B} {
 		if value != "" {
@@ -111,7 +111,7 @@ func flowMap(d v1alpha1.PoolDurations, quoted bool) string {
 	return "{" + strings.Join(parts, ", ") + "}"
 }
 
-func (e *editor) offset(node *yaml.Node) int {
+func (e *yamlEditor) byteOffsetOf(node *yaml.Node) int {
 	offset := e.lineStarts[min(node.Line, len(e.lineStarts))-1]
 	if e.ascii {
 		return min(offset+node.Column-1, len(e.text))
@@ -123,16 +123,16 @@ func (e *editor) offset(node *yaml.Node) int {
 	return offset
 }
 
-func (e *editor) lineEnd(offset int) int {
+func (e *yamlEditor) lineEnd(offset int) int {
 	if length := strings.IndexAny(e.text[offset:], "\r\n"); length >= 0 {
 		return offset + length
 	}
 	return len(e.text)
 }
 
-// span returns the offsets of a one-word value, an alias or an empty map, without its anchor and quotes.
-func (e *editor) span(node *yaml.Node) (from, to int) {
-	from = e.offset(node)
+// byteRangeOf returns the offsets of a one-word value, an alias or an empty map, without its anchor and quotes.
+func (e *yamlEditor) byteRangeOf(node *yaml.Node) (from, to int) {
+	from = e.byteOffsetOf(node)
 	token := node.Value
 	switch node.Kind {
 	case yaml.AliasNode:
@@ -145,31 +145,31 @@ func (e *editor) span(node *yaml.Node) (from, to int) {
 	return from, min(from+len(token), len(e.text))
 }
 
-func (e *editor) replace(node *yaml.Node, text string) {
-	from, to := e.span(node)
+func (e *yamlEditor) replace(node *yaml.Node, text string) {
+	from, to := e.byteRangeOf(node)
 	if from == to {
 		text = " " + text // The value was left empty.
 	}
-	e.splices = append(e.splices, splice{from, to, text})
+	e.splices = append(e.splices, textEdit{from, to, text})
 }
 
-// insertPair inserts a key and its value into a task, after the task's name or its merge key (<<), whichever comes last.
-func (e *editor) insertPair(task *yaml.Node, text string) {
+// insertEntry inserts a key and its value into a task, after the task's name or its merge key (<<), whichever comes last.
+func (e *yamlEditor) insertEntry(task *yaml.Node, text string) {
 	var key, value *yaml.Node
 	for i := 0; i+1 < len(task.Content); i += 2 {
-		if k := task.Content[i]; k.Value == "name" || isMerge(k) {
+		if k := task.Content[i]; k.Value == "name" || isMergeKey(k) {
 			key, value = k, task.Content[i+1]
 		}
 	}
 	if key == nil {
 		return
 	}
-	_, end := e.span(value)
+	_, end := e.byteRangeOf(value)
 	if task.Style&yaml.FlowStyle != 0 {
 		if value.Style&(yaml.SingleQuotedStyle|yaml.DoubleQuotedStyle) != 0 {
 			end = min(end+1, len(e.text))
 		}
-		e.splices = append(e.splices, splice{end, end, ", " + text})
+		e.splices = append(e.splices, textEdit{end, end, ", " + text})
 		return
 	}
 	end = e.lineEnd(end)
@@ -177,11 +177,11 @@ func (e *editor) insertPair(task *yaml.Node, text string) {
 	if strings.HasPrefix(e.text[end:], "\r") {
 		newline = "\r\n"
 	}
-	e.splices = append(e.splices, splice{end, end, newline + strings.Repeat(" ", key.Column-1) + text})
+	e.splices = append(e.splices, textEdit{end, end, newline + strings.Repeat(" ", key.Column-1) + text})
 }
 
-func (e *editor) result() string {
-	slices.SortStableFunc(e.splices, func(a, b splice) int { return cmp.Compare(a.from, b.from) })
+func (e *yamlEditor) editedText() string {
+	slices.SortStableFunc(e.splices, func(a, b textEdit) int { return cmp.Compare(a.from, b.from) })
 	var out strings.Builder
 	done := 0
 	for _, s := range e.splices {

@@ -43,8 +43,8 @@ type File struct {
 	compressed bool
 }
 
-// Paths expands the folders among paths to the manifests in them, as kubectl does.
-func Paths(paths []string, recursive bool) ([]string, error) {
+// ExpandFolders expands the folders among paths to the manifests in them, as kubectl does.
+func ExpandFolders(paths []string, recursive bool) ([]string, error) {
 	var files []string
 	for _, path := range paths {
 		if info, err := os.Stat(path); path == "-" || err != nil || !info.IsDir() {

@@ -19,7 +19,7 @@ func parseJSON(text string) ([]*yaml.Node, bool) {
 		if text[p.offset] != '{' || decoder.Decode(&json.RawMessage{}) != nil {
 			return nil, false
 		}
-		if roots = append(roots, p.value()); p.values > maxValues {
+		if roots = append(roots, p.parseValue()); p.values > maxValues {
 			return nil, false
 		}
 	}
@@ -50,13 +50,13 @@ func (p *jsonParser) skipToToken() bool {
 	return false
 }
 
-func (p *jsonParser) take(length int) string {
+func (p *jsonParser) consumeBytes(length int) string {
 	token := p.text[p.offset : p.offset+length]
 	p.offset, p.column = p.offset+length, p.column+utf8.RuneCountInString(token)
 	return token
 }
 
-func (p *jsonParser) value() *yaml.Node {
+func (p *jsonParser) parseValue() *yaml.Node {
 	p.values++
 	if len(p.spare) == 0 {
 		p.spare = make([]yaml.Node, min(p.values, 1024))
@@ -66,16 +66,16 @@ func (p *jsonParser) value() *yaml.Node {
 	switch rest := p.text[p.offset:]; rest[0] {
 	case '{', '[':
 		node.Kind, node.Style = yaml.SequenceNode, yaml.FlowStyle
-		if p.take(1) == "{" {
+		if p.consumeBytes(1) == "{" {
 			node.Kind = yaml.MappingNode
 		}
 		for p.skipToToken() && p.text[p.offset] != '}' && p.text[p.offset] != ']' {
 			if p.values > maxValues {
 				return node
 			}
-			node.Content = append(node.Content, p.value())
+			node.Content = append(node.Content, p.parseValue())
 		}
-		p.take(1)
+		p.consumeBytes(1)
 	case '"':
 		end := 1
 		for ; rest[end] != '"'; end++ {
@@ -83,34 +83,34 @@ func (p *jsonParser) value() *yaml.Node {
 				end++
 			}
 		}
-		quoted := p.take(end + 1)
+		quoted := p.consumeBytes(end + 1)
 		node.Tag, node.Value, node.Style = "!!str", quoted[1:end], yaml.DoubleQuotedStyle
 		if strings.Contains(quoted, `\`) {
 			_ = json.Unmarshal([]byte(quoted), &node.Value) // parseJSON has checked the syntax.
 		}
 	default:
-		node.Value = p.take(strings.IndexAny(rest, " \t\r\n,]}"))
+		node.Value = p.consumeBytes(strings.IndexAny(rest, " \t\r\n,]}"))
 	}
 	return node
 }
 
-// NodeOf converts a JSON object to a YAML node in block style, for writing. A string stays quoted if kubectl would
+// JSONToYAMLNode converts a JSON object to a YAML node in block style, for writing. A string stays quoted if kubectl would
 // otherwise read it as something else, such as a boolean.
-func NodeOf(object []byte) (*yaml.Node, error) {
+func JSONToYAMLNode(object []byte) (*yaml.Node, error) {
 	roots, ok := parseJSON(string(object))
 	if !ok || len(roots) != 1 {
 		return nil, errors.New("not one JSON object")
 	}
-	unstyle(roots[0])
+	useBlockStyle(roots[0])
 	return roots[0], nil
 }
 
-func unstyle(node *yaml.Node) {
+func useBlockStyle(node *yaml.Node) {
 	if _, ambiguous := yaml11Bools[node.Value]; !ambiguous && node.Value != "<<" && !strings.ContainsAny(node.Value, "\t\r") &&
 		strings.TrimLeft(node.Value, " \n") == node.Value {
 		node.Style = 0
 	}
 	for _, item := range node.Content {
-		unstyle(item)
+		useBlockStyle(item)
 	}
 }

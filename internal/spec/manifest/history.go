@@ -17,6 +17,6 @@ func (d *Document) History() (*v1alpha1.DurationHistory, []Diagnostic) {
 	raw, diagnostics := d.JSON()
 	object, typeErrors := decodeAs[v1alpha1.DurationHistory](raw)
 	w := &Workflow{Document: d, Diagnostics: diagnostics}
-	w.add(combine(typeErrors, slices.Concat(checkMetadata(object.ObjectMeta), dag.CheckHistory(&object.Spec))), false, "")
+	w.addDiagnostics(mergeErrorsByField(typeErrors, slices.Concat(checkMetadata(object.ObjectMeta), dag.CheckHistory(&object.Spec))), false, "")
 	return &object, w.Diagnostics
 }

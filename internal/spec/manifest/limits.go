@@ -8,29 +8,29 @@ import (
 
 var errTooDeep = fmt.Errorf("nested deeper than the limit of %d levels", maxDepth)
 
-// extent is the size of a YAML node with its aliases expanded.
-type extent struct {
+// expandedSize is the size of a YAML node with its aliases expanded.
+type expandedSize struct {
 	values, bytes, depth int
 }
 
-func (e *extent) add(other extent) {
+func (e *expandedSize) add(other expandedSize) {
 	e.values, e.bytes, e.depth = e.values+other.values, e.bytes+other.bytes, max(e.depth, other.depth)
 }
 
-func (e *extent) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
+func (e *expandedSize) tooLarge() bool { return e.values > maxValues || e.bytes > maxBytes }
 
-// extentCounter computes the size that a YAML node would have with its aliases expanded, without expanding them, since a
+// expandedSizeCounter computes the size that a YAML node would have with its aliases expanded, without expanding them, since a
 // few lines of anchors can stand for gigabytes. Once a tree has been measured within the limits, other code may safely
 // recurse on it.
-type extentCounter struct {
-	anchors map[*yaml.Node]extent
+type expandedSizeCounter struct {
+	anchors map[*yaml.Node]expandedSize
 	// line is the line of the last node that was visited, for error messages.
 	line int
 }
 
-func (m *extentCounter) measure(node *yaml.Node, depth int) (extent, error) {
+func (m *expandedSizeCounter) measure(node *yaml.Node, depth int) (expandedSize, error) {
 	m.line = node.Line
-	node = resolve(node)
+	node = resolveAlias(node)
 	size, known := m.anchors[node]
 	// This check also stops an anchor that contains itself.
 	if depth+size.depth > maxDepth {
@@ -39,7 +39,7 @@ func (m *extentCounter) measure(node *yaml.Node, depth int) (extent, error) {
 	if known {
 		return size, nil
 	}
-	size = extent{values: 1, bytes: len(node.Value)}
+	size = expandedSize{values: 1, bytes: len(node.Value)}
 	for _, item := range node.Content {
 		inner, err := m.measure(item, depth+1)
 		if err != nil {

@@ -92,7 +92,7 @@ func TestEveryFormReadsAlike(t *testing.T) {
 			if diff := cmp.Diff(want.Object.Spec.Tasks, got.Object.Spec.Tasks); diff != "" || len(got.Diagnostics) > 0 {
 				t.Fatal(diff, got.Diagnostics)
 			}
-			if diff := cmp.Diff(want.Pipeline.First().Fingerprints(), got.Pipeline.First().Fingerprints()); diff != "" {
+			if diff := cmp.Diff(want.Pipeline.InitialGraph().Fingerprints(), got.Pipeline.InitialGraph().Fingerprints()); diff != "" {
 				t.Error(diff)
 			}
 		})
@@ -230,7 +230,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(text)
 	}
 	for _, name := range []string{"anchors", "List", "documents"} {
-		for _, text := range mutant.Of(variants()[name], 1000) {
+		for _, text := range mutant.Generate(variants()[name], 1000) {
 			f.Add(text)
 		}
 	}

@@ -6,68 +6,68 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-type pair struct {
+type mapEntry struct {
 	key, value *yaml.Node
 	// merged is true if the entry comes from another map, through YAML's merge key (<<).
 	merged bool
 }
 
-func resolve(node *yaml.Node) *yaml.Node {
+func resolveAlias(node *yaml.Node) *yaml.Node {
 	if node.Kind == yaml.AliasNode {
 		return node.Alias
 	}
 	return node
 }
 
-func isMerge(key *yaml.Node) bool { return key.Tag == "!!merge" }
+func isMergeKey(key *yaml.Node) bool { return key.Tag == "!!merge" }
 
-// pairs returns a YAML map's entries in the order in which kubectl sets them, so of several entries with one key the last
+// mapEntries returns a YAML map's entries in the order in which kubectl sets them, so of several entries with one key the last
 // wins. That order differs from the YAML standard in one way: a merge key (<<) overrides the keys above it.
-func pairs(node *yaml.Node) []pair {
+func mapEntries(node *yaml.Node) []mapEntry {
 	if node.Kind != yaml.MappingNode {
 		return nil
 	}
-	all := make([]pair, 0, len(node.Content)/2)
+	all := make([]mapEntry, 0, len(node.Content)/2)
 	for i := 0; i+1 < len(node.Content); i += 2 {
-		key, value := resolve(node.Content[i]), node.Content[i+1]
-		if !isMerge(key) {
-			all = append(all, pair{key: key, value: value})
+		key, value := resolveAlias(node.Content[i]), node.Content[i+1]
+		if !isMergeKey(key) {
+			all = append(all, mapEntry{key: key, value: value})
 			continue
 		}
 		sources := []*yaml.Node{value}
-		if resolve(value).Kind == yaml.SequenceNode {
-			sources = resolve(value).Content
+		if resolveAlias(value).Kind == yaml.SequenceNode {
+			sources = resolveAlias(value).Content
 		}
 		for _, source := range slices.Backward(sources) {
-			if resolve(source).Kind != yaml.MappingNode {
-				all = append(all, pair{key: key, value: source})
+			if resolveAlias(source).Kind != yaml.MappingNode {
+				all = append(all, mapEntry{key: key, value: source})
 			}
-			for _, p := range pairs(resolve(source)) {
-				all = append(all, pair{key: p.key, value: p.value, merged: true})
+			for _, p := range mapEntries(resolveAlias(source)) {
+				all = append(all, mapEntry{key: p.key, value: p.value, merged: true})
 			}
 		}
 	}
 	return all
 }
 
-func lookup(node *yaml.Node, key string) (pair, bool) {
-	for _, p := range slices.Backward(pairs(node)) {
+func lookupEntry(node *yaml.Node, key string) (mapEntry, bool) {
+	for _, p := range slices.Backward(mapEntries(node)) {
 		if p.key.Value == key {
 			return p, true
 		}
 	}
-	return pair{}, false
+	return mapEntry{}, false
 }
 
 // child returns a map's value for a key, or nil.
 func child(node *yaml.Node, key string) *yaml.Node {
-	if p, ok := lookup(node, key); ok {
-		return resolve(p.value)
+	if p, ok := lookupEntry(node, key); ok {
+		return resolveAlias(p.value)
 	}
 	return nil
 }
 
-func scalar(node *yaml.Node) string {
+func scalarValue(node *yaml.Node) string {
 	if node == nil {
 		return ""
 	}

@@ -31,10 +31,10 @@ func firstRune(s string) rune {
 	return r
 }
 
-// PasteDamage returns a message for each kind of leftover from copying and pasting, such as a no-break space, that makes
+// CopyPasteErrors returns a message for each kind of leftover from copying and pasting, such as a no-break space, that makes
 // the file invalid. A leftover is reported only if removing it reduces the number of mistakes, so one in a script or a
 // comment is not reported.
-func (f *File) PasteDamage() []string {
+func (f *File) CopyPasteErrors() []string {
 	const largest = 1 << 20
 	if len(f.Text) > largest {
 		return nil

@@ -27,7 +27,7 @@ spec:
 		strings.Replace(good, "kind", "\u200bkind", 1):                             "f:2: this line has an invisible character (U+200B)",
 		strings.NewReplacer("echo", "ten\u00a0km", "1s", "1 second").Replace(good): "[]",
 	} {
-		if got := fmt.Sprint((&File{Name: "f", Text: text}).PasteDamage()); !strings.Contains(got, want) {
+		if got := fmt.Sprint((&File{Name: "f", Text: text}).CopyPasteErrors()); !strings.Contains(got, want) {
 			t.Errorf("%q: got %s", text, got)
 		}
 	}

@@ -14,27 +14,27 @@ import (
 // would hide, such as a repeated key.
 func (d *Document) JSON() ([]byte, []Diagnostic) {
 	// A document with no kind is a file of parameters.
-	c := &converter{file: d.File.Name, allValues: d.Kind == ""}
-	c.node(d.root)
+	c := &jsonConverter{file: d.File.Name, allValues: d.Kind == ""}
+	c.writeNode(d.root)
 	return c.out, c.diagnostics
 }
 
-type converter struct {
+type jsonConverter struct {
 	file        string
 	out         []byte
-	path        []step
+	path        []pathElement
 	diagnostics []Diagnostic
 	// allValues is true if every field takes any JSON.
 	allValues bool
 }
 
-// step is one element of a field path: a key if index is negative, and otherwise an index.
-type step struct {
+// pathElement is one element of a field path: a key if index is negative, and otherwise an index.
+type pathElement struct {
 	key   string
 	index int
 }
 
-func (c *converter) report(at *yaml.Node, warning bool, message string) {
+func (c *jsonConverter) report(at *yaml.Node, warning bool, message string) {
 	var field strings.Builder
 	for _, s := range c.path {
 		if s.index >= 0 {
@@ -48,35 +48,35 @@ func (c *converter) report(at *yaml.Node, warning bool, message string) {
 	})
 }
 
-func (c *converter) node(node *yaml.Node) {
-	switch node = resolve(node); node.Kind {
+func (c *jsonConverter) writeNode(node *yaml.Node) {
+	switch node = resolveAlias(node); node.Kind {
 	case yaml.MappingNode:
-		c.mapping(node)
+		c.writeMapping(node)
 	case yaml.SequenceNode:
 		c.out = append(c.out, '[')
 		for i, item := range node.Content {
 			if i > 0 {
 				c.out = append(c.out, ',')
 			}
-			c.path = append(c.path, step{index: i})
-			c.node(item)
+			c.path = append(c.path, pathElement{index: i})
+			c.writeNode(item)
 			c.path = c.path[:len(c.path)-1]
 		}
 		c.out = append(c.out, ']')
 	default:
-		c.scalar(node)
+		c.writeScalar(node)
 	}
 }
 
-func (c *converter) mapping(node *yaml.Node) {
+func (c *jsonConverter) writeMapping(node *yaml.Node) {
 	c.out = append(c.out, '{')
 	start := len(c.out)
-	winners := map[string]pair{}
-	for _, p := range slices.Backward(pairs(node)) {
-		key := keyOf(p.key)
-		c.path = append(c.path, step{key: key, index: -1})
+	winners := map[string]mapEntry{}
+	for _, p := range slices.Backward(mapEntries(node)) {
+		key := jsonKeyOf(p.key)
+		c.path = append(c.path, pathElement{key: key, index: -1})
 		switch winner, lost := winners[key]; {
-		case isMerge(p.key) || p.key.Kind != yaml.ScalarNode:
+		case isMergeKey(p.key) || p.key.Kind != yaml.ScalarNode:
 			c.report(p.key, false, "a key must be a plain value, and << must be given a map")
 		case lost && !p.merged && !winner.merged:
 			c.report(winner.key, false, fmt.Sprintf("repeated key, first given on line %d; remove one", p.key.Line))
@@ -88,28 +88,28 @@ func (c *converter) mapping(node *yaml.Node) {
 				c.out = append(c.out, ',')
 			}
 			winners[key] = p
-			c.out = append(appendString(c.out, key), ':')
-			c.node(p.value)
+			c.out = append(appendJSONString(c.out, key), ':')
+			c.writeNode(p.value)
 		}
 		c.path = c.path[:len(c.path)-1]
 	}
 	c.out = append(c.out, '}')
 }
 
-func keyOf(key *yaml.Node) string {
+func jsonKeyOf(key *yaml.Node) string {
 	if value, isBool := yaml11Bools[key.Value]; isBool && key.Style == 0 {
 		return strconv.FormatBool(value)
 	}
 	return key.Value
 }
 
-func (c *converter) scalar(node *yaml.Node) {
+func (c *jsonConverter) writeScalar(node *yaml.Node) {
 	if value, isBool := yaml11Bools[node.Value]; isBool && node.Style == 0 {
 		c.out = strconv.AppendBool(c.out, value)
 		return
 	}
 	if tag := node.ShortTag(); tag == "!!str" || tag == "!!timestamp" {
-		c.out = appendString(c.out, node.Value)
+		c.out = appendJSONString(c.out, node.Value)
 		return
 	}
 	var value any
@@ -119,30 +119,30 @@ func (c *converter) scalar(node *yaml.Node) {
 	}
 	if err != nil {
 		c.report(node, false, "JSON has no such value; put it in quotes")
-		raw = appendString(nil, node.Value)
-	} else if c.inValue() && losesSpelling(node.Value, string(raw)) {
+		raw = appendJSONString(nil, node.Value)
+	} else if c.inFreeFormField() && numberTextChanges(node.Value, string(raw)) {
 		c.report(node, true, fmt.Sprintf("%s is read as the number %s; put it in quotes if its spelling matters, or write %[2]s", node.Value, raw))
 	}
 	c.out = append(c.out, raw...)
 }
 
-// inValue reports whether the converter is in a field that takes any JSON, and that tasks can read as text.
-func (c *converter) inValue() bool {
-	return c.allValues || slices.ContainsFunc(c.path, func(s step) bool {
+// inFreeFormField reports whether the converter is in a field that takes any JSON, and that tasks can read as text.
+func (c *jsonConverter) inFreeFormField() bool {
+	return c.allValues || slices.ContainsFunc(c.path, func(s pathElement) bool {
 		return s.key == "parameters" || s.key == "forEach" || s.key == "inputs" || s.key == "outputs"
 	})
 }
 
-// losesSpelling reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
+// numberTextChanges reports whether a number is stored with other digits than it was written with, as 1.10 is stored as 1.1. It
 // is false for a number with an exponent, such as 1e-5, since people write quantities in that way, and not versions or
 // names.
-func losesSpelling(written, stored string) bool {
+func numberTextChanges(written, stored string) bool {
 	_, err := strconv.ParseFloat(stored, 64)
 	isQuantity := strings.ContainsAny(written, "eE") && !strings.HasPrefix(written, "0x")
 	return err == nil && written != stored && !isQuantity && !strings.Contains(stored, "e-")
 }
 
-func appendString(out []byte, s string) []byte {
+func appendJSONString(out []byte, s string) []byte {
 	if !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r == '"' || r == '\\' }) {
 		return append(append(append(out, '"'), s...), '"')
 	}

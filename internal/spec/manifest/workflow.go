@@ -71,14 +71,14 @@ func (d *Document) Workflow(opts Options) *Workflow {
 	if opts.Prepare != nil {
 		opts.Prepare(&w.Object.Spec)
 	}
-	pipeline, errs := w.check(opts)
-	w.add(combine(typeErrors, slices.Concat(checkObject(w.Object), valueErrors, w.inDocument(errs))), false, "")
+	pipeline, errs := w.expandAndCheck(opts)
+	w.addDiagnostics(mergeErrorsByField(typeErrors, slices.Concat(checkObject(w.Object), valueErrors, w.withDocumentPaths(errs))), false, "")
 	if pipeline != nil && !slices.ContainsFunc(w.Diagnostics, func(p Diagnostic) bool { return !p.Warning }) {
 		w.Pipeline = pipeline
 		if w.Object.Spec.From == "" {
-			w.add(w.inDocument(pipeline.Warnings), true, "")
+			w.addDiagnostics(w.withDocumentPaths(pipeline.Warnings), true, "")
 		}
-		w.add(w.inDocument(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
+		w.addDiagnostics(w.withDocumentPaths(dag.CheckSize(w.Object)), true, "it can be planned, but a cluster would refuse it as it is: ")
 	}
 	slices.SortStableFunc(w.Diagnostics, func(a, b Diagnostic) int { return cmp.Compare(a.Line, b.Line) })
 	return w
@@ -131,8 +131,8 @@ func decodeAs[T any](raw []byte) (T, field.ErrorList) {
 		reflect.TypeFor[v1alpha1.Percentage]())
 }
 
-// check expands and checks the spec as the controller would when it runs a Workflow from this document.
-func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
+// expandAndCheck expands and checks the spec as the controller would when it runs a Workflow from this document.
+func (w *Workflow) expandAndCheck(opts Options) (*expand.Pipeline, field.ErrorList) {
 	own, from := &w.Object.Spec, field.NewPath("spec", "from")
 	isTemplate := w.Kind == v1alpha1.WorkflowTemplateKind
 	var template *v1alpha1.WorkflowSpec
@@ -142,10 +142,10 @@ func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 	case own.From != "" && opts.Template != nil:
 		var err error
 		if template, err = opts.Template(w.Object.Namespace, own.From); err != nil {
-			return nil, append(expand.CheckFrom(own), field.Forbidden(from, err.Error()))
+			return nil, append(expand.CheckSpecUsingTemplate(own), field.Forbidden(from, err.Error()))
 		}
 	}
-	w.UsedArguments = bind(own, template, opts.Arguments)
+	w.UsedArguments = applyArguments(own, template, opts.Arguments)
 	spec := *own
 	switch {
 	case isTemplate:
@@ -158,9 +158,9 @@ func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 		return expand.New(w.Object, &spec, expandOptions)
 	}
 	if template == nil {
-		return nil, expand.CheckFrom(own)
+		return nil, expand.CheckSpecUsingTemplate(own)
 	}
-	merged, errs := expand.Merge(&spec, template)
+	merged, errs := expand.MergeWithTemplate(&spec, template)
 	if len(errs) > 0 {
 		return nil, errs
 	}
@@ -171,10 +171,10 @@ func (w *Workflow) check(opts Options) (*expand.Pipeline, field.ErrorList) {
 	return pipeline, errs
 }
 
-// inDocument converts the paths of errors in Object's spec to paths in the document, which differ for a CronWorkflow.
-func (w *Workflow) inDocument(errs field.ErrorList) field.ErrorList {
+// withDocumentPaths converts the paths of errors in Object's spec to paths in the document, which differ for a CronWorkflow.
+func (w *Workflow) withDocumentPaths(errs field.ErrorList) field.ErrorList {
 	if w.Kind == v1alpha1.CronWorkflowKind {
-		return schedule.InWorkflowSpec(errs)
+		return schedule.MoveErrorsUnderWorkflowSpec(errs)
 	}
 	return errs
 }

@@ -44,8 +44,8 @@ type Scaling struct {
 // Autoscaled reports whether an autoscaler adds and removes the pool's nodes.
 func (s Scaling) Autoscaled() bool { return s.SlotsPerNode > 0 }
 
-// SlotsFor returns the number of slots on the node that is started for a pod which takes `width` slots.
-func (s Scaling) SlotsFor(width int) int { return max(s.SlotsPerNode, width) }
+// NodeSlotsFor returns the number of slots on the node that is started for a pod which takes `width` slots.
+func (s Scaling) NodeSlotsFor(width int) int { return max(s.SlotsPerNode, width) }
 
 // Scaling returns the pool's `autoscaling` with its defaults. It returns the zero value for a nil pool.
 func (p *Pool) Scaling() Scaling {
@@ -80,8 +80,8 @@ func (a *Autoscaling) check(path *field.Path) field.ErrorList {
 		return nil
 	}
 	errs := slices.Concat(
-		checkNodeTime(a.BootTime, path.Child("bootTime"), "give the time from asking for a node to running a task on it, such as 3m, or auto"),
-		checkNodeTime(a.IdleTime, path.Child("idleTime"), "give the time for which an empty node is kept, such as 10m, or auto"),
+		checkBootOrIdleTime(a.BootTime, path.Child("bootTime"), "give the time from asking for a node to running a task on it, such as 3m, or auto"),
+		checkBootOrIdleTime(a.IdleTime, path.Child("idleTime"), "give the time for which an empty node is kept, such as 10m, or auto"),
 	)
 	if slots := a.SlotsPerNode; slots != nil && (*slots < 1 || *slots > MaxSlots) {
 		errs = append(errs, field.Invalid(path.Child("slotsPerNode"), *slots, "must be from 1 to a million; leave it out for 1"))
@@ -89,7 +89,7 @@ func (a *Autoscaling) check(path *field.Path) field.ErrorList {
 	return errs
 }
 
-func checkNodeTime(value v1alpha1.Duration, path *field.Path, hint string) field.ErrorList {
+func checkBootOrIdleTime(value v1alpha1.Duration, path *field.Path, hint string) field.ErrorList {
 	switch d, err := time.ParseDuration(string(value)); {
 	case value == v1alpha1.DurationAuto:
 	case value == "":

@@ -59,7 +59,7 @@ func (ps Pools) Misfit(name v1alpha1.Pool, spec *corev1.PodSpec) *Misfit {
 	fits := func(term corev1.NodeSelectorTerm) bool {
 		return satisfiable(slices.Concat(required, term.MatchExpressions))
 	}
-	if terms := requiredTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
+	if terms := requiredNodeAffinityTerms(spec); len(terms) > 0 && !slices.ContainsFunc(terms, fits) {
 		return &Misfit{Field: "affinity.nodeAffinity", Reason: excluded, Certain: true}
 	}
 	// A pod that selects the other pool's nodes probably cannot run on this pool. That is not certain, because pools that
@@ -89,7 +89,7 @@ func acceleratorMisfit(spec *corev1.PodSpec) *Misfit {
 	return nil
 }
 
-func requiredTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
+func requiredNodeAffinityTerms(spec *corev1.PodSpec) []corev1.NodeSelectorTerm {
 	if spec.Affinity == nil || spec.Affinity.NodeAffinity == nil || spec.Affinity.NodeAffinity.RequiredDuringSchedulingIgnoredDuringExecution == nil {
 		return nil
 	}

@@ -49,7 +49,7 @@ type Pool struct {
 	nodes labels.Selector
 }
 
-type file struct {
+type poolsFile struct {
 	A *Pool `json:"a"`
 	B *Pool `json:"b"`
 }
@@ -83,7 +83,7 @@ func Parse(content []byte) (Pools, error) {
 	if err != nil {
 		return nil, err
 	}
-	f, errs := strictjson.Decode[file](raw, nil)
+	f, errs := strictjson.Decode[poolsFile](raw, nil)
 	if len(errs) > 0 {
 		return nil, errs.ToAggregate()
 	}
@@ -96,14 +96,14 @@ func Parse(content []byte) (Pools, error) {
 			Resources:   corev1.ResourceRequirements{Limits: corev1.ResourceList{GPU: resource.MustParse("1")}},
 		}
 	}
-	errs = append(f.A.complete(v1alpha1.PoolA, field.NewPath("a")), f.B.complete(v1alpha1.PoolB, field.NewPath("b"))...)
+	errs = append(f.A.defaultAndValidate(v1alpha1.PoolA, field.NewPath("a")), f.B.defaultAndValidate(v1alpha1.PoolB, field.NewPath("b"))...)
 	if len(errs) > 0 {
 		return nil, errs.ToAggregate()
 	}
 	return Pools{v1alpha1.PoolA: f.A, v1alpha1.PoolB: f.B}, nil
 }
 
-func (p *Pool) complete(name v1alpha1.Pool, path *field.Path) field.ErrorList {
+func (p *Pool) defaultAndValidate(name v1alpha1.Pool, path *field.Path) field.ErrorList {
 	if p.Selector == nil {
 		p.Selector = &metav1.LabelSelector{MatchLabels: map[string]string{v1alpha1.LabelPool: string(name)}}
 	}

@@ -4,9 +4,9 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-// WithResources returns a main container's resources, plus each of the pool's resources that the container does not set. A
+// WithDefaultResources returns a main container's resources, plus each of the pool's resources that the container does not set. A
 // container that asks for its own kind of accelerator does not get the pool's kind too.
-func (p *Pool) WithResources(own corev1.ResourceRequirements) corev1.ResourceRequirements {
+func (p *Pool) WithDefaultResources(own corev1.ResourceRequirements) corev1.ResourceRequirements {
 	withDefaults := func(list, defaults corev1.ResourceList) corev1.ResourceList {
 		for name, quantity := range defaults {
 			_, limited := own.Limits[name]
@@ -26,8 +26,8 @@ func (p *Pool) WithResources(own corev1.ResourceRequirements) corev1.ResourceReq
 	return all
 }
 
-// Accelerators returns the total number of accelerators, of all kinds, in a list of resources.
-func Accelerators(list corev1.ResourceList) (count int) {
+// CountAccelerators returns the total number of accelerators, of all kinds, in a list of resources.
+func CountAccelerators(list corev1.ResourceList) (count int) {
 	for name, quantity := range list {
 		if IsAccelerator(name) {
 			count += int(min(max(quantity.Value(), 0), MaxSlots))
@@ -36,12 +36,12 @@ func Accelerators(list corev1.ResourceList) (count int) {
 	return count
 }
 
-// AcceleratorsOf returns how many accelerators a pod holds. It counts as kube-scheduler does: init containers run one at a
+// CountPodAccelerators returns how many accelerators a pod holds. It counts as kube-scheduler does: init containers run one at a
 // time, and sidecars hold their accelerators for the pod's whole life. Unlike PodRequests in k8s.io/component-helpers, it
 // also reads limits, because a template's requests have not been defaulted yet.
-func AcceleratorsOf(spec *corev1.PodSpec) int {
+func CountPodAccelerators(spec *corev1.PodSpec) int {
 	of := func(c *corev1.Container) int {
-		return max(Accelerators(c.Resources.Limits), Accelerators(c.Resources.Requests))
+		return max(CountAccelerators(c.Resources.Limits), CountAccelerators(c.Resources.Requests))
 	}
 	running, starting := 0, 0
 	for i := range spec.InitContainers {

@@ -35,11 +35,13 @@ func (ps Pools) Shared() bool { return ps[v1alpha1.PoolA].Shared() || ps[v1alpha
 // Shared reports whether the pool has slots that all Workflows share. It is false for a nil pool.
 func (p *Pool) Shared() bool { return p != nil && p.Slots != nil }
 
-// Auto reports whether the pool has `slots: auto`, which means that its slots are counted from its nodes.
-func (p *Pool) Auto() bool { return p.Shared() && p.Slots.StrVal == autoSlots }
+// HasAutoSlots reports whether the pool has `slots: auto`, which means that its slots are counted from its nodes.
+func (p *Pool) HasAutoSlots() bool { return p.Shared() && p.Slots.StrVal == autoSlots }
 
-// Ceiling returns the number of slots that the pools file gives a shared pool. It is 0 for `slots: auto` without maxSlots.
-func (p *Pool) Ceiling() int { return cmp.Or(int(ptr.Deref(p.MaxSlots, 0)), p.Slots.IntValue()) }
+// ConfiguredSlots returns the number of slots that the pools file gives a shared pool. It is 0 for `slots: auto` without maxSlots.
+func (p *Pool) ConfiguredSlots() int {
+	return cmp.Or(int(ptr.Deref(p.MaxSlots, 0)), p.Slots.IntValue())
+}
 
 // ShareOf returns a namespace's weight and its limit on slots, which is nil if there is no limit. A field that the
 // namespace's entry leaves out comes from the entry "*".
@@ -54,10 +56,10 @@ func (p *Pool) checkSharing(path *field.Path) (errs field.ErrorList) {
 			errs = append(errs, field.Invalid(path, *value, fix))
 		}
 	}
-	if p.Shared() && !p.Auto() && (p.Slots.IntValue() < 1 || p.Slots.IntValue() > MaxSlots) {
+	if p.Shared() && !p.HasAutoSlots() && (p.Slots.IntValue() < 1 || p.Slots.IntValue() > MaxSlots) {
 		errs = append(errs, field.Invalid(path.Child("slots"), p.Slots.String(), "must be auto, or from 1 to a million; leave it out for no bound"))
 	}
-	if inRange(p.MaxSlots, 1, path.Child("maxSlots"), "must be from 1 to a million"); p.MaxSlots != nil && !p.Auto() {
+	if inRange(p.MaxSlots, 1, path.Child("maxSlots"), "must be from 1 to a million"); p.MaxSlots != nil && !p.HasAutoSlots() {
 		errs = append(errs, field.Forbidden(path.Child("maxSlots"), "it is the ceiling of slots: auto; set that, or give the number as slots"))
 	}
 	if len(p.Namespaces) > 0 && !p.Shared() {
@@ -80,6 +82,6 @@ func (ps Pools) Width(name v1alpha1.Pool, spec *corev1.PodSpec, mainContainer in
 		return 1
 	}
 	confined := corev1.PodSpec{InitContainers: spec.InitContainers, Containers: slices.Clone(spec.Containers)}
-	confined.Containers[mainContainer].Resources = ps[name].WithResources(spec.Containers[mainContainer].Resources)
-	return max(AcceleratorsOf(&confined), 1)
+	confined.Containers[mainContainer].Resources = ps[name].WithDefaultResources(spec.Containers[mainContainer].Resources)
+	return max(CountPodAccelerators(&confined), 1)
 }

@@ -40,7 +40,7 @@ func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
 			s.location = location
 		}
 	}
-	if problem := s.parseTicks(spec.Schedule); problem != "" {
+	if problem := s.parseCronExpression(spec.Schedule); problem != "" {
 		errs = append(errs, field.Invalid(root.Child("schedule"), spec.Schedule, problem))
 	}
 	policies := []v1alpha1.ConcurrencyPolicy{v1alpha1.AllowConcurrent, v1alpha1.ForbidConcurrent, v1alpha1.ReplaceConcurrent}
@@ -57,7 +57,7 @@ func Parse(spec *v1alpha1.CronWorkflowSpec) (*Schedule, field.ErrorList) {
 	return s, nil
 }
 
-func (s *Schedule) parseTicks(text string) (problem string) {
+func (s *Schedule) parseCronExpression(text string) (problem string) {
 	// A time zone inside the schedule is refused, as in a CronJob. The cron library also panics on some of them.
 	if strings.Contains(text, "TZ") {
 		return "must not name a time zone; put that in timeZone"
@@ -130,8 +130,8 @@ func (s *Schedule) Latest(since, now time.Time) (latest time.Time) {
 	}
 }
 
-// InWorkflowSpec changes the paths of errors from spec to spec.workflowSpec, where a CronWorkflow has those fields.
-func InWorkflowSpec(errs field.ErrorList) field.ErrorList {
+// MoveErrorsUnderWorkflowSpec changes the paths of errors from spec to spec.workflowSpec, where a CronWorkflow has those fields.
+func MoveErrorsUnderWorkflowSpec(errs field.ErrorList) field.ErrorList {
 	for _, err := range errs {
 		if rest, ok := strings.CutPrefix(err.Field, "spec"); ok {
 			err.Field = "spec.workflowSpec" + rest

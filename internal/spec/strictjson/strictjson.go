@@ -27,8 +27,8 @@ import (
 // nonEmptyTypes.
 func Decode[T any](raw []byte, path *field.Path, nonEmptyTypes ...reflect.Type) (T, field.ErrorList) {
 	var value T
-	w := &walker{notEmpty: nonEmptyTypes}
-	tree := w.document(raw, reflect.TypeFor[T](), path)
+	w := &typeChecker{notEmpty: nonEmptyTypes}
+	tree := w.checkDocument(raw, reflect.TypeFor[T](), path)
 	if len(w.errs) > 0 {
 		raw, _ = json.Marshal(tree) // It was decoded from JSON.
 	}
@@ -40,8 +40,8 @@ func Decode[T any](raw []byte, path *field.Path, nonEmptyTypes ...reflect.Type) 
 
 // CheckPatch returns every unknown field and wrong type in a strategic merge patch of a T.
 func CheckPatch[T any](raw []byte, path *field.Path) field.ErrorList {
-	w := &walker{directives: true}
-	w.document(raw, reflect.TypeFor[T](), path)
+	w := &typeChecker{directives: true}
+	w.checkDocument(raw, reflect.TypeFor[T](), path)
 	return w.errs
 }
 
@@ -54,72 +54,72 @@ func Parse(raw []byte) (any, error) {
 	return tree, err
 }
 
-type walker struct {
+type typeChecker struct {
 	directives bool // keys that start with $ are allowed
 	notEmpty   []reflect.Type
 	errs       field.ErrorList
 }
 
-func (w *walker) document(raw []byte, t reflect.Type, path *field.Path) any {
+func (w *typeChecker) checkDocument(raw []byte, t reflect.Type, path *field.Path) any {
 	tree, err := Parse(raw)
 	if err != nil {
 		w.errs = append(w.errs, field.Invalid(path, field.OmitValueType{}, err.Error()))
 	}
-	return w.walk(tree, t, path)
+	return w.checkValue(tree, t, path)
 }
 
-// walk returns value with the parts that do not fit type t removed, and records an error for each of those parts.
-func (w *walker) walk(value any, t reflect.Type, path *field.Path) any {
+// checkValue returns value with the parts that do not fit type t removed, and records an error for each of those parts.
+func (w *typeChecker) checkValue(value any, t reflect.Type, path *field.Path) any {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
 	if value == nil {
 		return nil
 	}
-	if t.Kind() == reflect.Struct && describe(t).selfDecoding {
-		return w.selfDecoding(value, t, path)
+	if t.Kind() == reflect.Struct && structInfoOf(t).selfDecoding {
+		return w.checkUnmarshaler(value, t, path)
 	}
 	switch t.Kind() {
 	case reflect.Struct, reflect.Map:
-		return w.object(value, t, path)
+		return w.checkObject(value, t, path)
 	case reflect.Slice:
 		items, ok := value.([]any)
 		for i, item := range items {
-			w.expect(item != nil, item, path.Index(i), "must not be empty; remove the item or give it a value")
-			items[i] = w.walk(item, t.Elem(), path.Index(i))
+			w.keepOrReport(item != nil, item, path.Index(i), "must not be empty; remove the item or give it a value")
+			items[i] = w.checkValue(item, t.Elem(), path.Index(i))
 		}
-		return w.expect(ok, value, path, "must be a list, such as [a, b]")
+		return w.keepOrReport(ok, value, path, "must be a list, such as [a, b]")
 	case reflect.String:
-		return w.text(value, t, path)
+		return w.checkString(value, t, path)
 	case reflect.Bool:
 		_, ok := value.(bool)
-		return w.expect(ok, value, path, "must be true or false, without quotes")
+		return w.keepOrReport(ok, value, path, "must be true or false, without quotes")
 	case reflect.Int, reflect.Int32, reflect.Int64:
 		number, _ := value.(json.Number)
 		_, err := strconv.ParseInt(string(number), 10, t.Bits())
-		return w.expect(err == nil, value, path, "must be a whole number in range, without quotes")
+		return w.keepOrReport(err == nil, value, path, "must be a whole number in range, without quotes")
 	}
 	return value
 }
 
-func (w *walker) text(value any, t reflect.Type, path *field.Path) any {
+func (w *typeChecker) checkString(value any, t reflect.Type, path *field.Path) any {
 	switch value := value.(type) {
 	case string:
-		return w.expect(value != "" || !slices.Contains(w.notEmpty, t), value, path, "must not be empty; give a value or leave the field out")
+		return w.keepOrReport(value != "" || !slices.Contains(w.notEmpty, t), value, path, "must not be empty; give a value or leave the field out")
 	case bool:
-		w.expect(false, value, path, "must be a string, but YAML reads yes, no, on, off, y and n as true or false; put it in quotes")
+		w.keepOrReport(false, value, path, "must be a string, but YAML reads yes, no, on, off, y and n as true or false; put it in quotes")
 		return strconv.FormatBool(value)
 	case json.Number:
-		w.expect(false, value, path, "must be a string, not a number; put it in quotes")
+		w.keepOrReport(false, value, path, "must be a string, not a number; put it in quotes")
 		return string(value)
 	}
-	return w.expect(false, value, path, "must be a string")
+	return w.keepOrReport(false, value, path, "must be a string")
 }
 
-func (w *walker) object(value any, t reflect.Type, path *field.Path) any {
+func (w *typeChecker) checkObject(value any, t reflect.Type, path *field.Path) any {
 	var fields map[string]reflect.Type
 	if t.Kind() == reflect.Struct {
-		fields = describe(t).fields
+		fields = structInfoOf(t).fields
 	}
 	object, ok := value.(map[string]any)
 	if !ok {
@@ -127,15 +127,15 @@ func (w *walker) object(value any, t reflect.Type, path *field.Path) any {
 		if n := len(fields); n > 0 && n <= 4 {
 			message += " with the fields " + strings.Join(slices.Sorted(maps.Keys(fields)), ", ")
 		}
-		return w.expect(false, value, path, message)
+		return w.keepOrReport(false, value, path, message)
 	}
 	for _, key := range slices.Sorted(maps.Keys(object)) {
 		switch {
 		case w.directives && strings.HasPrefix(key, "$"):
 		case t.Kind() == reflect.Map:
-			object[key] = w.walk(object[key], t.Elem(), path.Key(key))
+			object[key] = w.checkValue(object[key], t.Elem(), path.Key(key))
 		case fields[key] != nil:
-			object[key] = w.walk(object[key], fields[key], path.Child(key))
+			object[key] = w.checkValue(object[key], fields[key], path.Child(key))
 		default:
 			w.errs = append(w.errs, field.Forbidden(path.Child(key), "unknown field"+text.DidYouMean(key, maps.Keys(fields))))
 			delete(object, key)
@@ -147,20 +147,20 @@ func (w *walker) object(value any, t reflect.Type, path *field.Path) any {
 // hugeExponent matches quantities such as 1e-999999999, which take minutes to parse.
 var hugeExponent = regexp.MustCompile(`[eE][-+]?[0-9]{4}`)
 
-func (w *walker) selfDecoding(value any, t reflect.Type, path *field.Path) any {
+func (w *typeChecker) checkUnmarshaler(value any, t reflect.Type, path *field.Path) any {
 	raw, err := json.Marshal(value)
 	if t == reflect.TypeFor[resource.Quantity]() {
 		ok := !hugeExponent.Match(raw) && json.Unmarshal(raw, &resource.Quantity{}) == nil
-		return w.expect(ok, value, path, "must be a quantity such as 2, 500m or 4Gi")
+		return w.keepOrReport(ok, value, path, "must be a quantity such as 2, 500m or 4Gi")
 	}
 	if err == nil {
 		err = json.Unmarshal(raw, reflect.New(t).Interface())
 	}
-	return w.expect(err == nil, value, path, fmt.Sprint(err))
+	return w.keepOrReport(err == nil, value, path, fmt.Sprint(err))
 }
 
-// expect returns value if ok is true. Otherwise it records an error with the message, and returns nil.
-func (w *walker) expect(ok bool, value any, path *field.Path, message string) any {
+// keepOrReport returns value if ok is true. Otherwise it records an error with the message, and returns nil.
+func (w *typeChecker) keepOrReport(ok bool, value any, path *field.Path, message string) any {
 	if ok {
 		return value
 	}
@@ -180,7 +180,7 @@ type structInfo struct {
 
 var structInfos sync.Map
 
-func describe(t reflect.Type) *structInfo {
+func structInfoOf(t reflect.Type) *structInfo {
 	if cached, ok := structInfos.Load(t); ok {
 		return cached.(*structInfo)
 	}
@@ -192,7 +192,7 @@ func describe(t reflect.Type) *structInfo {
 		name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
 		switch {
 		case name == "" && f.Anonymous && f.Type.Kind() == reflect.Struct:
-			maps.Copy(info.fields, describe(f.Type).fields)
+			maps.Copy(info.fields, structInfoOf(f.Type).fields)
 		case name != "" && name != "-":
 			info.fields[name] = f.Type
 		}

@@ -61,7 +61,7 @@ func TestWhatWasRightIsDecodedBesideMistakes(t *testing.T) {
 func TestReplaceStringsTellsWhatEachPlaceWants(t *testing.T) {
 	var seen []string
 	replacements := map[string]string{"N": `3`, "L": `[{"name": "inner"}]`, "inner": `"done"`}
-	got := ReplaceStrings[document]([]byte(`{"count": "N", "items": "L", "limits": {"cpu": "q"}, "port": "p"}`), field.NewPath("doc"), func(text string, slot Slot) json.RawMessage {
+	got := ReplaceStrings[document]([]byte(`{"count": "N", "items": "L", "limits": {"cpu": "q"}, "port": "p"}`), field.NewPath("doc"), func(text string, slot StringLocation) json.RawMessage {
 		seen = append(seen, fmt.Sprint(slot.Path, " ", slot.Wants, slot.IntOrString, slot.Inserted))
 		return json.RawMessage(replacements[text])
 	})

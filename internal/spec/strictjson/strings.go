@@ -11,8 +11,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation/field"
 )
 
-// Slot describes a place in a JSON document that holds a string.
-type Slot struct {
+// StringLocation describes a place in a JSON document that holds a string.
+type StringLocation struct {
 	Path *field.Path
 	// Wants is the kind of the Go field at this place. It is String for a type that decodes itself from text.
 	Wants reflect.Kind
@@ -25,16 +25,16 @@ type Slot struct {
 // ReplaceStrings calls replace for each string value in raw, which is a T or a patch of a T. replace returns the JSON to
 // put in the string's place, or nil to keep the string. If that JSON is a list or a map, replace is called for the strings
 // inside it too.
-func ReplaceStrings[T any](raw []byte, path *field.Path, replace func(string, Slot) json.RawMessage) []byte {
+func ReplaceStrings[T any](raw []byte, path *field.Path, replace func(string, StringLocation) json.RawMessage) []byte {
 	tree, err := Parse(raw)
 	if err != nil {
 		return raw
 	}
-	out, _ := json.Marshal(replaceIn(tree, reflect.TypeFor[T](), Slot{Path: path}, replace)) // It was decoded from JSON.
+	out, _ := json.Marshal(replaceStringsIn(tree, reflect.TypeFor[T](), StringLocation{Path: path}, replace)) // It was decoded from JSON.
 	return out
 }
 
-func replaceIn(value any, t reflect.Type, slot Slot, replace func(string, Slot) json.RawMessage) any {
+func replaceStringsIn(value any, t reflect.Type, slot StringLocation, replace func(string, StringLocation) json.RawMessage) any {
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
 	}
@@ -46,15 +46,15 @@ func replaceIn(value any, t reflect.Type, slot Slot, replace func(string, Slot) 
 	switch value := value.(type) {
 	case []any:
 		for i := range value {
-			value[i] = replaceIn(value[i], inner, Slot{Path: slot.Path.Index(i), Inserted: slot.Inserted}, replace)
+			value[i] = replaceStringsIn(value[i], inner, StringLocation{Path: slot.Path.Index(i), Inserted: slot.Inserted}, replace)
 		}
 	case map[string]any:
 		for _, key := range slices.Sorted(maps.Keys(value)) {
 			entry, path := inner, slot.Path.Key(key)
-			if t.Kind() == reflect.Struct && describe(t).fields[key] != nil {
-				entry, path = describe(t).fields[key], slot.Path.Child(key)
+			if t.Kind() == reflect.Struct && structInfoOf(t).fields[key] != nil {
+				entry, path = structInfoOf(t).fields[key], slot.Path.Child(key)
 			}
-			value[key] = replaceIn(value[key], entry, Slot{Path: path, Inserted: slot.Inserted}, replace)
+			value[key] = replaceStringsIn(value[key], entry, StringLocation{Path: path, Inserted: slot.Inserted}, replace)
 		}
 	case string:
 		slot.Wants, slot.IntOrString = t.Kind(), t == reflect.TypeFor[intstr.IntOrString]()
@@ -63,7 +63,7 @@ func replaceIn(value any, t reflect.Type, slot Slot, replace func(string, Slot) 
 		}
 		replacement, err := Parse(replace(value, slot))
 		if _, isString := replacement.(string); err == nil && !isString {
-			return replaceIn(replacement, t, Slot{Path: slot.Path, Inserted: true}, replace)
+			return replaceStringsIn(replacement, t, StringLocation{Path: slot.Path, Inserted: true}, replace)
 		} else if err == nil {
 			return replacement
 		}

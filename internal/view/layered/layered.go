@@ -23,9 +23,9 @@ type Layout struct {
 	Lanes [][]int
 }
 
-// Layers returns each node's column, which is the first column after all its parents. A node with no parents goes just
+// AssignLayers returns each node's column, which is the first column after all its parents. A node with no parents goes just
 // before its first child.
-func Layers(nodeCount int, edges []Edge) []int {
+func AssignLayers(nodeCount int, edges []Edge) []int {
 	children, waiting, layer := make([][]int, nodeCount), make([]int, nodeCount), make([]int, nodeCount)
 	for _, e := range edges {
 		children[e.From] = append(children[e.From], e.To)
@@ -62,7 +62,7 @@ type vertex struct {
 	y float64
 }
 
-func join(from, to *vertex) {
+func connectVertices(from, to *vertex) {
 	if !slices.Contains(from.right, to) {
 		from.right, to.left = append(from.right, to), append(to.left, from)
 	}
@@ -74,7 +74,7 @@ func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
 	if nodeCount == 0 {
 		return Layout{}
 	}
-	out := Layout{Layer: Layers(nodeCount, edges), Y: make([]int, nodeCount), Lanes: make([][]int, len(edges))}
+	out := Layout{Layer: AssignLayers(nodeCount, edges), Y: make([]int, nodeCount), Lanes: make([][]int, len(edges))}
 	out.Layers = slices.Max(out.Layer) + 1
 	layers, vertices := make([][]*vertex, out.Layers), make([]*vertex, nodeCount)
 	for node, layer := range out.Layer {
@@ -90,12 +90,12 @@ func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
 				lanes[e.From] = append(lanes[e.From], &vertex{})
 				layers[layer] = append(layers[layer], lanes[e.From][i])
 			}
-			join(last, lanes[e.From][i])
+			connectVertices(last, lanes[e.From][i])
 			last = lanes[e.From][i]
 		}
-		join(last, vertices[e.To])
+		connectVertices(last, vertices[e.To])
 	}
-	untangle(layers)
+	reduceEdgeCrossings(layers)
 	out.Height = int(math.Round(assignY(layers, float64(minGap))))
 	for node, v := range vertices {
 		out.Y[node] = int(math.Round(v.y))
@@ -108,11 +108,11 @@ func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
 	return out
 }
 
-const sweeps = 16
+const sweepRounds = 16
 
-// sweep visits the layers from the left in even rounds, and from the right in odd rounds. neighbours gives a vertex's
+// sweepLayers visits the layers from the left in even rounds, and from the right in odd rounds. neighbours gives a vertex's
 // neighbours in the layer that was visited just before.
-func sweep(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours func(*vertex) []*vertex)) {
+func sweepLayers(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours func(*vertex) []*vertex)) {
 	for i := range layers {
 		if round%2 == 0 {
 			visit(layers[i], func(v *vertex) []*vertex { return v.left })
@@ -122,7 +122,7 @@ func sweep(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours
 	}
 }
 
-func (v *vertex) meanOf(neighbours []*vertex) (mean float64) {
+func (v *vertex) meanYOf(neighbours []*vertex) (mean float64) {
 	if len(neighbours) == 0 {
 		return v.y
 	}
@@ -132,18 +132,18 @@ func (v *vertex) meanOf(neighbours []*vertex) (mean float64) {
 	return mean / float64(len(neighbours))
 }
 
-// untangle reorders the vertices in each layer so that fewer edges cross. It repeatedly sorts the vertices by the mean position
+// reduceEdgeCrossings reorders the vertices in each layer so that fewer edges cross. It repeatedly sorts the vertices by the mean position
 // of their neighbours, and keeps the order with the fewest crossings.
-func untangle(layers [][]*vertex) {
+func reduceEdgeCrossings(layers [][]*vertex) {
 	best, fewest := make([][]*vertex, len(layers)), math.MaxInt
-	for round := 0; round < sweeps && fewest > 0; round++ {
-		sweep(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
-			slices.SortStableFunc(layer, func(a, b *vertex) int { return cmp.Compare(a.meanOf(neighbours(a)), b.meanOf(neighbours(b))) })
+	for round := 0; round < sweepRounds && fewest > 0; round++ {
+		sweepLayers(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
+			slices.SortStableFunc(layer, func(a, b *vertex) int { return cmp.Compare(a.meanYOf(neighbours(a)), b.meanYOf(neighbours(b))) })
 			for rank, v := range layer {
 				v.y = float64(rank)
 			}
 		})
-		if count := crossings(layers); count < fewest {
+		if count := countEdgeCrossings(layers); count < fewest {
 			fewest = count
 			for i, layer := range layers {
 				best[i] = slices.Clone(layer)
@@ -153,7 +153,7 @@ func untangle(layers [][]*vertex) {
 	copy(layers, best)
 }
 
-func crossings(layers [][]*vertex) (count int) {
+func countEdgeCrossings(layers [][]*vertex) (count int) {
 	for i := 1; i < len(layers); i++ {
 		// ends[k] counts the edges seen so far that end at the kth vertex of this layer.
 		ends := make([]int, len(layers[i]))
@@ -174,17 +174,17 @@ func crossings(layers [][]*vertex) (count int) {
 // assignY gives each vertex its y coordinate, and returns the height of the picture.
 func assignY(layers [][]*vertex, gap float64) float64 {
 	for _, layer := range layers {
-		stack(layer, gap, func(*vertex) float64 { return 0 })
+		positionLayerVertically(layer, gap, func(*vertex) float64 { return 0 })
 	}
-	for round := range sweeps + 1 {
-		sweep(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
-			stack(layer, gap, func(v *vertex) float64 {
+	for round := range sweepRounds + 1 {
+		sweepLayers(layers, round, func(layer []*vertex, neighbours func(*vertex) []*vertex) {
+			positionLayerVertically(layer, gap, func(v *vertex) float64 {
 				// All rounds but the last use the neighbours on both sides. With one side only, a long edge would make the
 				// picture drift up or down.
-				if round < sweeps {
-					return v.meanOf(slices.Concat(v.left, v.right))
+				if round < sweepRounds {
+					return v.meanYOf(slices.Concat(v.left, v.right))
 				}
-				return v.meanOf(neighbours(v))
+				return v.meanYOf(neighbours(v))
 			})
 		})
 	}
@@ -198,9 +198,9 @@ func assignY(layers [][]*vertex, gap float64) float64 {
 	return bottom - top
 }
 
-// stack sets the y of each vertex in a layer as near to its preferredY as possible, without changing their order or letting
+// positionLayerVertically sets the y of each vertex in a layer as near to its preferredY as possible, without changing their order or letting
 // them overlap. Vertices that would overlap form a block, which is centred on the mean of their preferred positions.
-func stack(layer []*vertex, minGap float64, preferredY func(*vertex) float64) {
+func positionLayerVertically(layer []*vertex, minGap float64, preferredY func(*vertex) float64) {
 	type block struct {
 		sum   float64
 		count int

@@ -35,7 +35,7 @@ func (c billColumn) format(bill float64) string {
 	if c.priced {
 		return text.Money(bill)
 	}
-	return inSeconds(bill)
+	return formatSeconds(bill)
 }
 
 // dropIfRedundant removes the column from a table if it would only repeat the time on B.
@@ -48,17 +48,17 @@ func (c billColumn) dropIfRedundant(rows [][]string, column int) [][]string {
 	return rows
 }
 
-// verdict says how a finish time and a bill compare with those of a baseline, such as "12% sooner, 5% cheaper".
-func (c billColumn) verdict(finish, baselineFinish, bill, baselineBill float64) string {
-	speed := Change(finish, baselineFinish, "sooner", "later", "as fast")
+// compareWithBaseline says how a finish time and a bill compare with those of a baseline, such as "12% sooner, 5% cheaper".
+func (c billColumn) compareWithBaseline(finish, baselineFinish, bill, baselineBill float64) string {
+	speed := DescribeRelativeChange(finish, baselineFinish, "sooner", "later", "as fast")
 	if c.priced {
-		return speed + ", " + Change(bill, baselineBill, "cheaper", "dearer", "same cost")
+		return speed + ", " + DescribeRelativeChange(bill, baselineBill, "cheaper", "dearer", "same cost")
 	}
-	return speed + ", " + Change(bill, baselineBill, "less on B", "more on B", "same on B")
+	return speed + ", " + DescribeRelativeChange(bill, baselineBill, "less on B", "more on B", "same on B")
 }
 
-// nodeUse describes the nodes that a plan uses and their bill. It is empty if no pool is autoscaled.
-func (p *Planned) nodeUse() string {
+// describeNodeUse describes the nodes that a plan uses and their bill. It is empty if no pool is autoscaled.
+func (p *PlannedWorkflow) describeNodeUse() string {
 	var parts []string
 	for _, pool := range []placement.Pool{placement.B, placement.A} {
 		switch {
@@ -66,7 +66,7 @@ func (p *Planned) nodeUse() string {
 		case p.Nodes[pool] == 0:
 			parts = append(parts, "no node of pool "+pool.String())
 		default:
-			parts = append(parts, fmt.Sprintf("up to %s of pool %s, for %s of slot time in all", count(p.Nodes[pool], "node"), pool, duration(int64(p.NodeTime[pool]))))
+			parts = append(parts, fmt.Sprintf("up to %s of pool %s, for %s of slot time in all", countWithNoun(p.Nodes[pool], "node"), pool, formatDuration(int64(p.NodeTime[pool]))))
 		}
 	}
 	if parts == nil {
@@ -78,9 +78,9 @@ func (p *Planned) nodeUse() string {
 	return "Pays for " + strings.Join(parts, "; and ")
 }
 
-// BillOf parses the bill from a Workflow's status, or the cost if the bill is empty. A status that an older release wrote has
+// ParseBillOrCost parses the bill from a Workflow's status, or the cost if the bill is empty. A status that an older release wrote has
 // only a cost, which was then the same as the bill.
-func BillOf(bill, cost string) float64 {
+func ParseBillOrCost(bill, cost string) float64 {
 	amount, _ := strconv.ParseFloat(cmp.Or(bill, cost), 64) // The amount is 0 if both strings are empty.
 	return amount
 }
@@ -93,5 +93,7 @@ func IsPriced(u *v1alpha1.Usage) bool {
 	if rules := u.Baselines; rules != nil {
 		outcomes = append(outcomes, rules.AllA, rules.AllB, rules.FastestPool)
 	}
-	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(BillOf("", o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
+	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool {
+		return math.Abs(ParseBillOrCost("", o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5
+	})
 }

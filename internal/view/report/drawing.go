@@ -33,8 +33,8 @@ type Drawing struct {
 
 const (
 	rowsOnAPage = 100
-	// partsListed is how many of the selected fan-out's tasks are listed under it.
-	partsListed = 10
+	// selectedFanOutRows is how many of the selected fan-out's tasks are listed under it.
+	selectedFanOutRows = 10
 )
 
 // Draw draws a run's graph and timeline. The run must come from WithExpandedGraph.
@@ -43,79 +43,79 @@ func (r Run) Draw(f Selection) (d Drawing, err error) {
 	var links []link
 	if r.graph != nil {
 		var path []int
-		tasks, path = r.graphBars()
-		rows, links = foldGraph(r.graph, tasks, path)
+		tasks, path = r.barsInGraphOrder()
+		rows, links = collapseGraphFanOuts(r.graph, tasks, path)
 	} else {
-		tasks = r.bars()
-		rows, _ = fold(tasks, Detail{})
+		tasks = r.taskBars()
+		rows, _ = collapseFanOuts(tasks, Detail{})
 	}
 	if len(rows) == 0 {
 		return d, nil
 	}
 	var graphErr, timelineErr error
 	if r.graph != nil {
-		cards, cardLinks, centre := f.nearest(rows, links)
+		cards, cardLinks, centre := f.rowsNearSelectedTask(rows, links)
 		if len(cards) < len(rows) {
 			d.GraphNote = fmt.Sprintf("The %d tasks nearest to %s, of %d. Select another to move there.", len(cards), centre, len(rows))
 		}
-		d.Graph, graphErr = fragment("graph", draw(f.linked(cards), cardLinks))
+		d.Graph, graphErr = renderHTMLFragment("graph", drawDAG(f.withSelectionLinks(cards), cardLinks))
 	}
-	total := r.axisEnd(rows)
+	total := r.timeAxisLength(rows)
 	if f.Find != "" || f.Phase != "" {
-		rows = f.found(tasks)
+		rows = f.filterTasks(tasks)
 	}
 	d.Rows, d.Pages = len(rows), (len(rows)+rowsOnAPage-1)/rowsOnAPage
 	if d.Page = max(min(f.Page, d.Pages-1), 0); d.Pages > 1 {
-		rows = mostUrgent(rows, (d.Page+1)*rowsOnAPage)[d.Page*rowsOnAPage:]
+		rows = firstByPhaseUrgency(rows, (d.Page+1)*rowsOnAPage)[d.Page*rowsOnAPage:]
 	} else {
-		rows = byStart(rows)
+		rows = sortedByPlannedStart(rows)
 	}
-	d.Timeline, timelineErr = fragment("timeline", newChart(f.linked(rows), nil, total, f.parts))
-	d.Legend, err = fragment("legend", true)
+	d.Timeline, timelineErr = renderHTMLFragment("timeline", newGanttChart(f.withSelectionLinks(rows), nil, total, f.selectedFanOutTasks))
+	d.Legend, err = renderHTMLFragment("legend", true)
 	return d, errors.Join(graphErr, timelineErr, err)
 }
 
-func fragment[Data diagram | chart | bool](templateName string, data Data) (template.HTML, error) {
+func renderHTMLFragment[Data dagDiagram | ganttChart | bool](templateName string, data Data) (template.HTML, error) {
 	var html strings.Builder
 	err := pageTemplates().ExecuteTemplate(&html, templateName, data)
 	return template.HTML(html.String()), err
 }
 
-// axisEnd returns the length of the time axis. If a run finished much sooner than planned, as with guessed durations, the
+// timeAxisLength returns the length of the time axis. If a run finished much sooner than planned, as with guessed durations, the
 // rest of the plan is cut off.
-func (r Run) axisEnd(rows []bar) time.Duration {
-	if actual := r.Elapsed(); r.Status.FinishedAt != nil && actual > 0 && lastEnd(rows) > 2*actual {
+func (r Run) timeAxisLength(rows []bar) time.Duration {
+	if actual := r.Elapsed(); r.Status.FinishedAt != nil && actual > 0 && latestEndTime(rows) > 2*actual {
 		return actual + actual/4
 	}
-	return lastEnd(rows)
+	return latestEndTime(rows)
 }
 
-// selects reports whether a bar is the selected task, or the fan-out that contains it.
-func (f Selection) selects(b *bar) bool {
+// isOrContainsSelectedTask reports whether a bar is the selected task, or the fan-out that contains it.
+func (f Selection) isOrContainsSelectedTask(b *bar) bool {
 	return b.path == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.path+"."))
 }
 
-func (f Selection) linked(bars []bar) []bar {
+func (f Selection) withSelectionLinks(bars []bar) []bar {
 	bars = slices.Clone(bars)
 	for i := range bars {
-		bars[i].Href, bars[i].selected = f.Link(bars[i].path), f.selects(&bars[i])
+		bars[i].Href, bars[i].selected = f.Link(bars[i].path), f.isOrContainsSelectedTask(&bars[i])
 	}
 	return bars
 }
 
-func (f Selection) parts(b *bar) []bar {
-	if len(b.Parts) == 0 || !f.selects(b) {
+func (f Selection) selectedFanOutTasks(b *bar) []bar {
+	if len(b.Parts) == 0 || !f.isOrContainsSelectedTask(b) {
 		return nil
 	}
-	parts := failuresFirst(b.Parts, partsListed)
+	parts := failuresFirst(b.Parts, selectedFanOutRows)
 	isSelected := func(part bar) bool { return part.path == f.Task }
 	if i := slices.IndexFunc(b.Parts, isSelected); i >= 0 && !slices.ContainsFunc(parts, isSelected) {
 		parts = append(parts, b.Parts[i])
 	}
-	return f.linked(parts)
+	return f.withSelectionLinks(parts)
 }
 
-func (f Selection) found(tasks []bar) (found []bar) {
+func (f Selection) filterTasks(tasks []bar) (found []bar) {
 	words := strings.ToLower(f.Find)
 	for _, b := range tasks {
 		if !b.hidden && strings.HasPrefix(b.Phase, f.Phase) && strings.Contains(strings.ToLower(b.path), words) {
@@ -125,23 +125,23 @@ func (f Selection) found(tasks []bar) (found []bar) {
 	return found
 }
 
-// nearest chooses the rows to draw when a graph has too many to label them all. It returns the rows nearest to the selected
+// rowsNearSelectedTask chooses the rows to draw when a graph has too many to label them all. It returns the rows nearest to the selected
 // task, the links between them with new indexes, and the name of that task. If no task is selected, it starts from the task
 // whose phase comes first in phaseDisplayOrder.
-func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
-	if len(rows) <= mostLabelled {
+func (f Selection) rowsNearSelectedTask(rows []bar, links []link) (near []bar, nearLinks []link, centreTask string) {
+	if len(rows) <= maxLabelledNodes {
 		return rows, links, ""
 	}
-	first := slices.IndexFunc(rows, func(b bar) bool { return f.selects(&b) })
+	first := slices.IndexFunc(rows, func(b bar) bool { return f.isOrContainsSelectedTask(&b) })
 	if first < 0 {
-		first = mostUrgent(rows, 1)[0].Task
+		first = firstByPhaseUrgency(rows, 1)[0].Task
 	}
 	neighbours := make([][]int, len(rows))
 	for _, l := range links {
 		neighbours[l.From], neighbours[l.To] = append(neighbours[l.From], l.To), append(neighbours[l.To], l.From)
 	}
 	// Only half of the allowed number of labelled tasks is drawn, to keep the edges of a dense graph readable.
-	const most = mostLabelled / 2
+	const most = maxLabelledNodes / 2
 	picked := []int{first}
 	pick := func(row int) {
 		if len(picked) < most && !slices.Contains(picked, row) {
@@ -154,7 +154,7 @@ func (f Selection) nearest(rows []bar, links []link) (near []bar, nearLinks []li
 		}
 	}
 	// If too few rows are connected to the task, other rows fill the remaining places, with failed and running tasks first.
-	for _, urgent := range mostUrgent(rows, most) {
+	for _, urgent := range firstByPhaseUrgency(rows, most) {
 		pick(urgent.Task)
 	}
 	slices.Sort(picked)

@@ -5,25 +5,25 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// traffic has the totals for a group of file transfers, which are either copies to the other pool or exports.
-type traffic struct {
+// transferTotals has the totals for a group of file transfers, which are either copies to the other pool or exports.
+type transferTotals struct {
 	bytes int64
 	// during is when the transfers ran. It is nil until one has started.
-	during *span
+	during *timeSpan
 	// phase is the transfers' phase that comes first in phaseDisplayOrder. It is empty if there are no transfers.
 	phase string
 }
 
-func (r Run) addTraffic(sum *traffic, t *v1alpha1.Transfer, bytes int64) {
+func (r Run) addTransferToTotals(sum *transferTotals, t *v1alpha1.Transfer, bytes int64) {
 	// A transfer that is still waiting when the run has succeeded was never needed, so it is not counted.
 	if t == nil || (t.Phase == v1alpha1.TaskWaiting && r.Status.Phase == v1alpha1.WorkflowSucceeded) {
 		return
 	}
-	if sum.bytes += bytes; sum.phase == "" || urgency[string(t.Phase)] < urgency[sum.phase] {
-		sum.phase = clean(t.Phase)
+	if sum.bytes += bytes; sum.phase == "" || phaseDisplayOrder[string(t.Phase)] < phaseDisplayOrder[sum.phase] {
+		sum.phase = sanitizeForDisplay(t.Phase)
 	}
 	if began := r.Status.StartedAt; began != nil && t.StartedAt != nil {
-		own := span{t.StartedAt.Sub(began.Time), r.Elapsed()}
+		own := timeSpan{t.StartedAt.Sub(began.Time), r.Elapsed()}
 		if t.FinishedAt != nil {
 			own.Finish = t.FinishedAt.Sub(began.Time)
 		}
@@ -34,21 +34,21 @@ func (r Run) addTraffic(sum *traffic, t *v1alpha1.Transfer, bytes int64) {
 	}
 }
 
-func (t traffic) String() string {
+func (t transferTotals) String() string {
 	switch {
 	case t.phase == "":
 		return "-"
 	case t.phase != string(v1alpha1.TaskSucceeded) || t.during == nil:
 		return t.phase
 	}
-	return text.Bytes(t.bytes) + " in " + roughly(t.during.Finish-t.during.Start)
+	return text.Bytes(t.bytes) + " in " + formatRoundedDuration(t.during.Finish-t.during.Start)
 }
 
 // copiesToOtherPool sums up the copies of a task's files to the other pool.
-func (r Run) copiesToOtherPool(task *v1alpha1.TaskStatus) (sum traffic) {
+func (r Run) copiesToOtherPool(task *v1alpha1.TaskStatus) (sum transferTotals) {
 	if task.Files != nil {
 		for _, file := range *task.Files {
-			r.addTraffic(&sum, file.Transfer, file.Bytes)
+			r.addTransferToTotals(&sum, file.Transfer, file.Bytes)
 		}
 	}
 	return sum
@@ -60,7 +60,7 @@ func (r Run) fileTable(shown []bar) [][]string {
 	type total struct {
 		name              string
 		bytes             int64
-		crossed, exported traffic
+		crossed, exported transferTotals
 	}
 	rows := [][]string{{"TASK", "FILE", "SIZE", "TO THE OTHER POOL", "EXPORTED"}}
 	for _, b := range shown {
@@ -78,12 +78,12 @@ func (r Run) fileTable(shown []bar) [][]string {
 				}
 				sum := byName[file.Name]
 				sum.bytes += file.Bytes
-				r.addTraffic(&sum.crossed, file.Transfer, file.Bytes)
-				r.addTraffic(&sum.exported, file.Export, file.Bytes)
+				r.addTransferToTotals(&sum.crossed, file.Transfer, file.Bytes)
+				r.addTransferToTotals(&sum.exported, file.Export, file.Bytes)
 			}
 		}
 		for _, sum := range totals {
-			rows = append(rows, []string{b.Name, clean(sum.name), text.Bytes(sum.bytes), sum.crossed.String(), sum.exported.String()})
+			rows = append(rows, []string{b.Name, sanitizeForDisplay(sum.name), text.Bytes(sum.bytes), sum.crossed.String(), sum.exported.String()})
 		}
 	}
 	if len(rows) == 1 {

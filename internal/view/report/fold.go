@@ -21,15 +21,15 @@ type Detail struct {
 	Open []string
 }
 
-func (d Detail) opens(name string) bool {
+func (d Detail) listsTasksOf(name string) bool {
 	return d.All || slices.ContainsFunc(d.Open, func(open string) bool {
 		return name == open || strings.HasPrefix(open, name+".") || strings.HasPrefix(name, open+".")
 	})
 }
 
-// fold returns a row for each task, but collapses each fan-out into a single row unless detail asks for its tasks. rowOf maps
+// collapseFanOuts returns a row for each task, but collapses each fan-out into a single row unless detail asks for its tasks. rowOf maps
 // the index of each bar to the index of its row, or to -1 if the bar is hidden.
-func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
+func collapseFanOuts(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 	rowOf, folded := make([]int, len(bars)), map[*expand.FanOut]int{}
 	parts := map[*expand.FanOut]int{}
 	for i := range bars {
@@ -39,7 +39,7 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 		switch row, exists := folded[b.fanOut]; {
 		case b.hidden:
 			rowOf[i] = -1
-		case b.fanOut == nil || detail.opens(b.fanOut.Name):
+		case b.fanOut == nil || detail.listsTasksOf(b.fanOut.Name):
 			rowOf[i], rows = len(rows), append(rows, b)
 		case exists:
 			rowOf[i], rows[row].Parts = row, append(rows[row].Parts, b)
@@ -49,30 +49,30 @@ func fold(bars []bar, detail Detail) (rows []bar, rowOf []int) {
 		}
 	}
 	for _, row := range folded {
-		rows[row].sumUpParts()
+		rows[row].summarizeFanOutTasks()
 	}
 	return rows, rowOf
 }
 
-// urgency orders task phases by how urgently a user needs to see them. Lower values come first, and other phases have 0.
-var urgency = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
+// phaseDisplayOrder orders task phases by how urgently a user needs to see them. Lower values come first, and other phases have 0.
+var phaseDisplayOrder = map[string]int{"Failed": -5, "Running": -4, "Pending": -3, "Waiting": -2, "Skipped": -1, "Omitted": 1}
 
 // failuresFirst returns up to limit bars, with those of failed tasks first. If there are more bars than that, it keeps those
 // whose phases come first in phaseDisplayOrder.
 func failuresFirst(bars []bar, limit int) []bar {
 	if len(bars) > limit {
-		return mostUrgent(bars, limit)
+		return firstByPhaseUrgency(bars, limit)
 	}
 	rank := map[string]int{string(v1alpha1.TaskFailed): -1}
 	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int { return rank[a.Phase] - rank[b.Phase] })
 }
 
-// mostUrgent returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
+// firstByPhaseUrgency returns the first limit bars in the order of phaseDisplayOrder, which starts with failed and running tasks. It
 // avoids sorting all the bars.
-func mostUrgent(bars []bar, limit int) (first []bar) {
+func firstByPhaseUrgency(bars []bar, limit int) (first []bar) {
 	byUrgency := map[int][]int{}
 	for i := range bars {
-		if u := urgency[bars[i].Phase]; len(byUrgency[u]) < limit {
+		if u := phaseDisplayOrder[bars[i].Phase]; len(byUrgency[u]) < limit {
 			byUrgency[u] = append(byUrgency[u], i)
 		}
 	}
@@ -84,10 +84,10 @@ func mostUrgent(bars []bar, limit int) (first []bar) {
 	return first
 }
 
-func (b *bar) sumUpParts() {
-	b.Name = fmt.Sprintf("%s (%s)", clean(b.fanOut.Name), count(b.fanOut.Items, "item"))
+func (b *bar) summarizeFanOutTasks() {
+	b.Name = fmt.Sprintf("%s (%s)", sanitizeForDisplay(b.fanOut.Name), countWithNoun(b.fanOut.Items, "item"))
 	if b.fanOut.Guessed {
-		b.Name = fmt.Sprintf("%s (%d expected)", clean(b.fanOut.Name), b.fanOut.Items)
+		b.Name = fmt.Sprintf("%s (%d expected)", sanitizeForDisplay(b.fanOut.Name), b.fanOut.Items)
 	}
 	b.Planned, b.Phase = b.Parts[0].Planned, b.Parts[0].Phase
 	for _, part := range b.Parts {
@@ -101,14 +101,14 @@ func (b *bar) sumUpParts() {
 		if part.Waited != nil {
 			b.Waited = new(cmp.Or(b.Waited, part.Waited).union(*part.Waited))
 		}
-		if urgency[part.Phase] < urgency[b.Phase] {
+		if phaseDisplayOrder[part.Phase] < phaseDisplayOrder[b.Phase] {
 			b.Phase = part.Phase
 		}
 	}
 }
 
-func (s span) union(other span) span {
-	return span{min(s.Start, other.Start), max(s.Finish, other.Finish)}
+func (s timeSpan) union(other timeSpan) timeSpan {
+	return timeSpan{min(s.Start, other.Start), max(s.Finish, other.Finish)}
 }
 
 // Pools returns "A" or "B", or "A+B" for a fan-out with tasks on both pools.
@@ -119,9 +119,9 @@ func (b bar) Pools() string {
 	return b.Pool.String()
 }
 
-// phases returns a task's phase. For a fan-out, it says how many tasks are in the phase that comes first in phaseDisplayOrder,
+// describeProgress returns a task's phase. For a fan-out, it says how many tasks are in the phase that comes first in phaseDisplayOrder,
 // such as "2/10 Failed".
-func (b bar) phases() string {
+func (b bar) describeProgress() string {
 	if len(b.Parts) == 0 {
 		return b.Phase
 	}
@@ -137,21 +137,21 @@ func (b bar) phases() string {
 	return fmt.Sprintf("%d/%d %s", inPhase, all, b.Phase)
 }
 
-// foldedHint tells the user how to list the tasks of the first fan-out that is collapsed into one row. It is empty if no
+// hintToOpenFanOut tells the user how to list the tasks of the first fan-out that is collapsed into one row. It is empty if no
 // fan-out is collapsed.
-func foldedHint(rows []bar) string {
+func hintToOpenFanOut(rows []bar) string {
 	if i := slices.IndexFunc(rows, func(b bar) bool { return len(b.Parts) > 0 }); i >= 0 {
-		return "A fan-out is one row; --open " + text.ShellQuote(clean(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."
+		return "A fan-out is one row; --open " + text.ShellQuote(sanitizeForDisplay(rows[i].fanOut.Name)) + " lists its tasks, and --all every task."
 	}
 	return ""
 }
 
-// Glyph returns a symbol for a phase, so that phases can be told apart without colour.
-func Glyph(phase string) string {
+// PhaseSymbol returns a symbol for a phase, so that phases can be told apart without colour.
+func PhaseSymbol(phase string) string {
 	word, _, _ := strings.Cut(phase, " ")
-	return cmp.Or(glyphs[word], "○")
+	return cmp.Or(phaseSymbols[word], "○")
 }
 
-var glyphs = map[string]string{
+var phaseSymbols = map[string]string{
 	"Succeeded": "✓", "Failed": "✕", "Running": "▶\ufe0e", "Pending": "◔", "Skipped": "–", "Omitted": "–", "Suspended": "‖", "Cancelled": "■", "Invalid": "!",
 }

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// mostRows is how many tasks are listed at most, unless the user asks for all.
-	mostRows      = 40
-	narrowestBars = 10
+	// maxTaskRows is how many tasks are listed at most, unless the user asks for all.
+	maxTaskRows     = 40
+	minBarAreaWidth = 10
 )
 
 // Each pool's bars are drawn with a different character, so that the pools can be told apart without colour.
@@ -23,35 +23,35 @@ var (
 	colorFills = [2]string{placement.A: "▓", placement.B: "█"}
 )
 
-func (t Terminal) fill(pool placement.Pool, width int) string {
+func (t Terminal) poolBarText(pool placement.Pool, width int) string {
 	if t.Color {
-		return t.paint(poolColors[pool], strings.Repeat(colorFills[pool], width))
+		return t.colorize(poolColors[pool], strings.Repeat(colorFills[pool], width))
 	}
 	return strings.Repeat(plainFills[pool], width)
 }
 
-func (t Terminal) legend() string {
-	return t.fill(placement.A, 2) + " pool A  " + t.fill(placement.B, 2) + " pool B"
+func (t Terminal) poolLegend() string {
+	return t.poolBarText(placement.A, 2) + " pool A  " + t.poolBarText(placement.B, 2) + " pool B"
 }
 
-// gantt writes a table with a task's bar drawn at the end of each row. rows has the heading, and then one row for each bar.
-func (t Terminal) gantt(rows [][]string, bars []bar, axisLength time.Duration) {
-	lines := align(rows)
+// printGanttChart writes a table with a task's bar drawn at the end of each row. rows has the heading, and then one row for each bar.
+func (t Terminal) printGanttChart(rows [][]string, bars []bar, axisLength time.Duration) {
+	lines := alignColumns(rows)
 	// Long names are shortened to make room for the bars.
-	if excess := utf8.RuneCountInString(lines[0]) + narrowestBars - t.Width; excess > 0 && !t.Unbounded {
+	if excess := utf8.RuneCountInString(lines[0]) + minBarAreaWidth - t.Width; excess > 0 && !t.Unbounded {
 		shortenFirstColumn(rows, excess)
-		lines = align(rows)
+		lines = alignColumns(rows)
 	}
 	width := t.Width - utf8.RuneCountInString(lines[0])
 	if t.Unbounded {
-		width = max(width, 2*narrowestBars)
-	} else if width < narrowestBars {
+		width = max(width, 2*minBarAreaWidth)
+	} else if width < minBarAreaWidth {
 		width = 0
 	}
-	t.line("")
-	t.line(t.paint(faint, strings.TrimRight(lines[0]+axis(width, axisLength), " ")))
+	t.printLine("")
+	t.printLine(t.colorize(faint, strings.TrimRight(lines[0]+timeAxisText(width, axisLength), " ")))
 	for i, b := range bars {
-		t.line(lines[i+1] + t.picture(b, width, axisLength))
+		t.printLine(lines[i+1] + t.taskBarText(b, width, axisLength))
 	}
 }
 
@@ -69,16 +69,16 @@ func shortenFirstColumn(rows [][]string, charsToRemove int) {
 	}
 }
 
-func axis(width int, axisLength time.Duration) string {
-	label := duration(axisLength)
+func timeAxisText(width int, axisLength time.Duration) string {
+	label := formatDuration(axisLength)
 	if width < len(label)+2 {
 		return ""
 	}
 	return fmt.Sprintf("0%*s", width-1, label)
 }
 
-// cells returns the range of terminal columns that a time span covers. The range has at least one column.
-func cells(s span, width int, axisLength time.Duration) (from, to int) {
+// columnsCoveredBy returns the range of terminal columns that a time span covers. The range has at least one column.
+func columnsCoveredBy(s timeSpan, width int, axisLength time.Duration) (from, to int) {
 	at := func(t time.Duration) int {
 		return int(math.Round(float64(max(t, 0)) / float64(axisLength) * float64(width)))
 	}
@@ -86,40 +86,40 @@ func cells(s span, width int, axisLength time.Duration) (from, to int) {
 	return from, min(max(at(s.Finish), from+1), width)
 }
 
-// picture draws a task's bar. In a run, the bar shows when the task ran, and dots show when it was planned.
-func (t Terminal) picture(b bar, width int, axisLength time.Duration) string {
+// taskBarText draws a task's bar. In a run, the bar shows when the task ran, and dots show when it was planned.
+func (t Terminal) taskBarText(b bar, width int, axisLength time.Duration) string {
 	if width == 0 {
 		return ""
 	}
 	if b.Phase == string(v1alpha1.TaskOmitted) {
 		return ""
 	}
-	from, to := cells(b.Planned, width, axisLength)
+	from, to := columnsCoveredBy(b.Planned, width, axisLength)
 	if b.Phase == "" {
-		return strings.Repeat(" ", from) + t.fill(b.Pool, to-from)
+		return strings.Repeat(" ", from) + t.poolBarText(b.Pool, to-from)
 	}
 	planned := strings.Repeat(" ", from) + strings.Repeat(".", to-from) + strings.Repeat(" ", width-to)
 	if b.Actual == nil {
 		return planned
 	}
 	if b.Crossed != nil {
-		from, to = cells(*b.Crossed, width, axisLength)
+		from, to = columnsCoveredBy(*b.Crossed, width, axisLength)
 		planned = planned[:from] + strings.Repeat("~", to-from) + planned[to:]
 	}
-	from, to = cells(*b.Actual, width, axisLength)
-	return planned[:from] + t.fill(b.Pool, to-from) + planned[to:]
+	from, to = columnsCoveredBy(*b.Actual, width, axisLength)
+	return planned[:from] + t.poolBarText(b.Pool, to-from) + planned[to:]
 }
 
-// drawLoad draws, for each pool, the average number of running tasks over time.
-func (t Terminal) drawLoad(bars []bar, axisLength time.Duration) {
+// printPoolLoadChart draws, for each pool, the average number of running tasks over time.
+func (t Terminal) printPoolLoadChart(bars []bar, axisLength time.Duration) {
 	const label = "Pool A  "
 	levels := []rune(" .:-=+*#")
 	if t.Color {
 		levels = []rune(" ▁▂▃▄▅▆▇█")
 	}
-	width := max(t.Width-len(label), narrowestBars)
-	t.line("")
-	t.line(t.paint(faint, "LOAD    "+axis(width, axisLength)))
+	width := max(t.Width-len(label), minBarAreaWidth)
+	t.printLine("")
+	t.printLine(t.colorize(faint, "LOAD    "+timeAxisText(width, axisLength)))
 	for _, pool := range []placement.Pool{placement.A, placement.B} {
 		load, peak := make([]float64, width), 0.0
 		for _, b := range bars {
@@ -133,6 +133,6 @@ func (t Terminal) drawLoad(bars []bar, axisLength time.Duration) {
 		for cell := range line {
 			line[cell] = levels[int(math.Ceil(load[cell]/max(peak, 1e-9)*float64(len(levels)-1)))]
 		}
-		t.line("Pool " + pool.String() + "  " + t.paint(poolColors[pool], string(line)))
+		t.printLine("Pool " + pool.String() + "  " + t.colorize(poolColors[pool], string(line)))
 	}
 }

@@ -23,10 +23,10 @@ type link struct {
 	Delay              int64
 }
 
-// foldGraph collapses each fan-out of a graph into one row. It returns the rows, with Task set to each row's index, and the
+// collapseGraphFanOuts collapses each fan-out of a graph into one row. It returns the rows, with Task set to each row's index, and the
 // links between them. An edge into a hidden task is continued to that task's dependents.
-func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
-	rows, rowOf := fold(bars, Detail{})
+func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
+	rows, rowOf := collapseFanOuts(bars, Detail{})
 	// A run shows a fan-out whose items are not known yet as one row. The tasks that the plan guesses for that fan-out are
 	// mapped to this row.
 	for i, node := range g.Nodes {
@@ -40,8 +40,8 @@ func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, lin
 	}
 	// behind has, for each hidden task, the links that end at it.
 	behind, position := map[int][]link{}, map[[2]int]int{}
-	for _, to := range g.Order() {
-		for _, l := range linksTo(g, to, bars, rowOf, behind, next) {
+	for _, to := range g.TopologicalOrder() {
+		for _, l := range incomingLinks(g, to, bars, rowOf, behind, next) {
 			switch at, exists := position[[2]int{l.From, l.To}]; {
 			case l.To < 0:
 				if !slices.Contains(behind[to], l) {
@@ -67,7 +67,7 @@ func foldGraph(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, lin
 	return rows, links
 }
 
-func linksTo(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
+func incomingLinks(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden map[int][]link, nextOnCriticalPath map[int]int) (links []link) {
 	for _, edge := range g.Tasks[task].Inputs {
 		after, onPath := nextOnCriticalPath[edge.From]
 		l := link{From: rowOf[edge.From], To: rowOf[task], Critical: onPath && after == task}
@@ -85,25 +85,25 @@ func linksTo(g *expand.Graph, task int, bars []bar, rowOf []int, linksIntoHidden
 	return links
 }
 
-func (p *Planned) graph() ([]bar, []link) {
-	return foldGraph(p.DAG, p.bars(), p.Graph.CriticalPath(p.Schedule))
+func (p *PlannedWorkflow) barsAndLinks() ([]bar, []link) {
+	return collapseGraphFanOuts(p.DAG, p.taskBars(), p.Graph.CriticalPath(p.Schedule))
 }
 
-// Dot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.
-func Dot(w io.Writer, p *Planned) error {
+// WriteDot writes a plan's graph for Graphviz. Transfers are dashed, and the critical path is thick.
+func WriteDot(w io.Writer, p *PlannedWorkflow) error {
 	out := bufio.NewWriter(w)
-	bars, links := p.graph()
+	bars, links := p.barsAndLinks()
 	pen := map[bool]int{false: 1, true: 3}
-	fmt.Fprintf(out, "digraph %q {\n  label=%q;\n  rankdir=LR;\n  node [style=filled, fontname=Helvetica];\n", p.Name, p.Name+" "+p.verdict())
+	fmt.Fprintf(out, "digraph %q {\n  label=%q;\n  rankdir=LR;\n  node [style=filled, fontname=Helvetica];\n", p.Name, p.Name+" "+p.headline())
 	for _, b := range bars {
-		label := fmt.Sprintf("%s\n%s, %s", b.Name, b.Pools(), duration(b.Planned.Finish-b.Planned.Start))
+		label := fmt.Sprintf("%s\n%s, %s", b.Name, b.Pools(), formatDuration(b.Planned.Finish-b.Planned.Start))
 		fmt.Fprintf(out, "  %q [label=%q, shape=%s, fillcolor=%q, penwidth=%d];\n",
 			b.Name, label, [2]string{"box", "hexagon"}[b.Pool], poolFills[b.Pool], pen[b.Critical])
 	}
 	for _, l := range links {
 		transfer := ""
 		if l.Crossing {
-			transfer = fmt.Sprintf(", style=dashed, label=%q", duration(l.Delay))
+			transfer = fmt.Sprintf(", style=dashed, label=%q", formatDuration(l.Delay))
 		}
 		fmt.Fprintf(out, "  %q -> %q [penwidth=%d%s];\n", bars[l.From].Name, bars[l.To].Name, pen[l.Critical], transfer)
 	}
@@ -111,21 +111,21 @@ func Dot(w io.Writer, p *Planned) error {
 	return out.Flush()
 }
 
-// Mermaid writes a plan's graph as a Mermaid flowchart. Nodes are identified by number, because a task may be named "end",
+// WriteMermaid writes a plan's graph as a Mermaid flowchart. Nodes are identified by number, because a task may be named "end",
 // which is a keyword in Mermaid.
-func Mermaid(w io.Writer, p *Planned) error {
+func WriteMermaid(w io.Writer, p *PlannedWorkflow) error {
 	out := bufio.NewWriter(w)
-	bars, links := p.graph()
+	bars, links := p.barsAndLinks()
 	fmt.Fprintln(out, "flowchart LR")
 	for _, b := range bars {
 		brackets := [2][2]string{{"[", "]"}, {"{{", "}}"}}[b.Pool]
 		fmt.Fprintf(out, "  t%d%s\"%s<br>%s, %s\"%s:::pool%s\n",
-			b.Task, brackets[0], mermaidText(b.Name), b.Pools(), duration(b.Planned.Finish-b.Planned.Start), brackets[1], b.Pool)
+			b.Task, brackets[0], escapeForMermaid(b.Name), b.Pools(), formatDuration(b.Planned.Finish-b.Planned.Start), brackets[1], b.Pool)
 	}
 	for i, l := range links {
 		arrow := "-->"
 		if l.Crossing {
-			arrow = fmt.Sprintf("-.->|%q|", duration(l.Delay))
+			arrow = fmt.Sprintf("-.->|%q|", formatDuration(l.Delay))
 		}
 		fmt.Fprintf(out, "  t%d %s t%d\n", l.From, arrow, l.To)
 		if l.Critical {
@@ -140,7 +140,7 @@ func Mermaid(w io.Writer, p *Planned) error {
 
 var mermaidMarkup = regexp.MustCompile(`[^\w .()-]`)
 
-// mermaidText escapes any character in a name that Mermaid could read as markup.
-func mermaidText(s string) string {
+// escapeForMermaid escapes any character in a name that Mermaid could read as markup.
+func escapeForMermaid(s string) string {
 	return mermaidMarkup.ReplaceAllStringFunc(s, func(c string) string { return fmt.Sprintf("#%d;", []rune(c)[0]) })
 }

@@ -27,47 +27,47 @@ var (
 	pageTemplates = sync.OnceValue(func() *template.Template { return template.Must(template.ParseFS(pageFiles, "page/*.html")) })
 )
 
-type section struct {
+type workflowSection struct {
 	Name, Verdict string
 	Facts         []string
 	Troubles      []string
 	Table         [][]string
 	IsRun         bool
-	Graph         diagram
-	Timeline      chart
+	Graph         dagDiagram
+	Timeline      ganttChart
 	// Tradeoff is nil for a run.
 	Tradeoff *tradeoffChart
 }
 
-// HTML writes the plans as one self-contained web page.
-func HTML(w io.Writer, plans []*Planned) error {
-	sections := make([]section, len(plans))
+// WritePlansHTML writes the plans as one self-contained web page.
+func WritePlansHTML(w io.Writer, plans []*PlannedWorkflow) error {
+	sections := make([]workflowSection, len(plans))
 	for i, p := range plans {
-		bars, links := p.graph()
-		sections[i] = section{
-			Name: p.Name, Verdict: p.verdict(), Facts: p.facts(), Table: p.comparison(), Tradeoff: p.tradeoffChart(),
-			Graph: draw(bars, links), Timeline: newChart(byStart(bars), plannedTransfers(bars, links), lastEnd(bars), firstParts),
+		bars, links := p.barsAndLinks()
+		sections[i] = workflowSection{
+			Name: p.Name, Verdict: p.headline(), Facts: p.summaryLines(), Table: p.baselineComparisonTable(), Tradeoff: p.tradeoffChart(),
+			Graph: drawDAG(bars, links), Timeline: newGanttChart(sortedByPlannedStart(bars), plannedTransfers(bars, links), latestEndTime(bars), fanOutTasksForStaticPage),
 		}
 	}
 	return writePage(w, sections)
 }
 
-// RunHTML writes a run as a self-contained web page, with actual times drawn over the planned ones.
-func RunHTML(w io.Writer, r Run) error {
-	if r = r.Expanded(); r.graph == nil || r.Unseen() || r.Status.Plan == nil {
+// WriteRunHTML writes a run as a self-contained web page, with actual times drawn over the planned ones.
+func WriteRunHTML(w io.Writer, r Run) error {
+	if r = r.WithExpandedGraph(); r.graph == nil || r.SpecNotYetObserved() || r.Status.Plan == nil {
 		return errors.New("the Workflow has no plan to draw; `duopool status` without -o says why")
 	}
-	bars, path := r.graphBars()
-	rows, links := foldGraph(r.graph, bars, path)
-	return writePage(w, []section{{
-		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.facts(), Troubles: r.troubleLines(), Table: r.Comparison(),
-		IsRun: true, Graph: draw(rows, links), Timeline: newChart(byStart(rows), nil, r.axisEnd(rows), firstParts),
+	bars, path := r.barsInGraphOrder()
+	rows, links := collapseGraphFanOuts(r.graph, bars, path)
+	return writePage(w, []workflowSection{{
+		Name: r.Name, Verdict: r.Headline()[len(r.Name+": "):], Facts: r.summaryLines(), Troubles: r.troubleLines(), Table: r.Comparison(),
+		IsRun: true, Graph: drawDAG(rows, links), Timeline: newGanttChart(sortedByPlannedStart(rows), nil, r.timeAxisLength(rows), fanOutTasksForStaticPage),
 	}})
 }
 
-func writePage(w io.Writer, sections []section) error {
+func writePage(w io.Writer, sections []workflowSection) error {
 	return pageTemplates().ExecuteTemplate(w, "page.html", struct {
-		Sections []section
+		Sections []workflowSection
 		Style    template.CSS
 		Script   template.JS
 	}{sections, DrawingCSS + pageCSS, pageJS})
@@ -75,18 +75,18 @@ func writePage(w io.Writer, sections []section) error {
 
 // Description is a task's tooltip.
 func (b bar) Description() string {
-	s := fmt.Sprintf("%s: pool %s, planned from %s to %s", b.Name, b.Pools(), duration(b.Planned.Start), duration(b.Planned.Finish))
+	s := fmt.Sprintf("%s: pool %s, planned from %s to %s", b.Name, b.Pools(), formatDuration(b.Planned.Start), formatDuration(b.Planned.Finish))
 	if b.Actual != nil {
-		s += fmt.Sprintf(", ran from %s to %s", roughly(b.Actual.Start), roughly(b.Actual.Finish))
+		s += fmt.Sprintf(", ran from %s to %s", formatRoundedDuration(b.Actual.Start), formatRoundedDuration(b.Actual.Finish))
 	}
 	if b.Waited != nil && len(b.Parts) == 0 {
-		s += ", waited " + roughly(b.Waited.Finish-b.Waited.Start)
+		s += ", waited " + formatRoundedDuration(b.Waited.Finish-b.Waited.Start)
 	}
 	if b.Phase != "" {
-		s += ", " + b.phases()
+		s += ", " + b.describeProgress()
 	}
 	if b.Crossed != nil {
-		s += fmt.Sprintf(", %s crossed from %s to %s", text.Bytes(b.crossedBytes), roughly(b.Crossed.Start), roughly(b.Crossed.Finish))
+		s += fmt.Sprintf(", %s crossed from %s to %s", text.Bytes(b.crossedBytes), formatRoundedDuration(b.Crossed.Start), formatRoundedDuration(b.Crossed.Finish))
 	}
 	if b.Critical {
 		s += ", on the critical path"
@@ -116,7 +116,7 @@ func (b bar) Tag() string {
 }
 
 // Glyph returns the symbol for the task's phase.
-func (b bar) Glyph() string { return Glyph(b.Phase) }
+func (b bar) Glyph() string { return PhaseSymbol(b.Phase) }
 
 // Key identifies the task's element in the page, so that the browser can find the same element again when the page is updated.
 func (b bar) Key() string { return b.path }

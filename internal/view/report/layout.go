@@ -11,22 +11,22 @@ import (
 	"github.com/duopool/duopool/internal/view/layered"
 )
 
-// diagram is the picture of the DAG, in SVG units. Dependencies run from left to right.
-type diagram struct {
+// dagDiagram is the picture of the DAG, in SVG units. Dependencies run from left to right.
+type dagDiagram struct {
 	Width, Height int
 	// Labelled is false for a graph too large to show names in.
 	Labelled bool
-	Nodes    []node
-	Curves   []curve
+	Nodes    []diagramNode
+	Curves   []edgeCurve
 }
 
-type node struct {
+type diagramNode struct {
 	bar
 	X, Y, Width, Height int
 	Label, Detail       string
 }
 
-type curve struct {
+type edgeCurve struct {
 	link
 	Path string
 	// Label is the delay of a transfer, and is drawn at X and Y.
@@ -34,36 +34,36 @@ type curve struct {
 	X, Y  int
 }
 
-const mostLabelled = 60
+const maxLabelledNodes = 60
 
-func draw(bars []bar, links []link) diagram {
+func drawDAG(bars []bar, links []link) dagDiagram {
 	edges := make([]layered.Edge, len(links))
 	for i, l := range links {
 		edges[i] = layered.Edge{From: l.From, To: l.To}
 	}
-	var d diagram
-	if len(bars) <= mostLabelled {
-		d = drawCards(bars, links, edges)
+	var d dagDiagram
+	if len(bars) <= maxLabelledNodes {
+		d = drawTasksAsCards(bars, links, edges)
 	} else {
-		d = drawDots(bars, links, layered.Layers(len(bars), edges))
+		d = drawTasksAsDots(bars, links, layered.AssignLayers(len(bars), edges))
 	}
 	// The critical path is drawn last, and so on top.
-	slices.SortStableFunc(d.Curves, func(a, b curve) int { return onCriticalPath[a.Critical] - onCriticalPath[b.Critical] })
+	slices.SortStableFunc(d.Curves, func(a, b edgeCurve) int { return onCriticalPath[a.Critical] - onCriticalPath[b.Critical] })
 	return d
 }
 
 var onCriticalPath = map[bool]int{true: 1}
 
-// drawCards draws each task as a card, which is a box with the task's name. It routes the edges between the cards.
-func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
+// drawTasksAsCards draws each task as a card, which is a box with the task's name. It routes the edges between the cards.
+func drawTasksAsCards(bars []bar, links []link, edges []layered.Edge) dagDiagram {
 	const margin, height, gapY, padding, letter = 12, 44, 14, 46, 8.1
 	layout := layered.Arrange(len(bars), edges, height, gapY)
 	// In a tall picture, edges need more room to fan out.
 	gapX := min(40+layout.Height/20, 120)
-	d := diagram{Labelled: true, Height: layout.Height + 2*margin, Nodes: make([]node, len(bars))}
+	d := dagDiagram{Labelled: true, Height: layout.Height + 2*margin, Nodes: make([]diagramNode, len(bars))}
 	widths := make([]int, layout.Layers)
 	for i, b := range bars {
-		n := node{bar: b, Y: margin + layout.Y[i] - height/2, Height: height, Label: b.label(), Detail: b.detail()}
+		n := diagramNode{bar: b, Y: margin + layout.Y[i] - height/2, Height: height, Label: b.cardTitle(), Detail: b.cardSubtitle()}
 		letters := max(7, float64(utf8.RuneCountInString(n.Label)), 0.85*float64(utf8.RuneCountInString(n.Detail)))
 		d.Nodes[i], widths[layout.Layer[i]] = n, max(widths[layout.Layer[i]], padding+int(letter*letters))
 	}
@@ -80,31 +80,31 @@ func drawCards(bars []bar, links []link, edges []layered.Edge) diagram {
 		layer, y := layout.Layer[l.From]+1, margin+layout.Y[l.From]
 		fmt.Fprintf(&path, "M%d %d", lefts[layer]-gapX, y)
 		for _, lane := range layout.Lanes[i] {
-			fmt.Fprintf(&path, "%sH%d", bend(lefts[layer]-gapX, y, lefts[layer], margin+lane), lefts[layer+1]-gapX)
+			fmt.Fprintf(&path, "%sH%d", svgCurveSegment(lefts[layer]-gapX, y, lefts[layer], margin+lane), lefts[layer+1]-gapX)
 			layer, y = layer+1, margin+lane
 		}
 		// The curve stops short, to leave room for the arrowhead.
 		const head = 6
 		endY := margin + layout.Y[l.To]
-		c := curve{link: l, Path: path.String() + bend(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
+		c := edgeCurve{link: l, Path: path.String() + svgCurveSegment(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
 		// Steep edges get no label, because their labels would overlap.
 		if l.Delay > 0 && max(y-endY, endY-y) <= 2*height {
-			c.Label = duration(l.Delay)
+			c.Label = formatDuration(l.Delay)
 		}
 		d.Curves = append(d.Curves, c)
 	}
 	return d
 }
 
-func bend(x1, y1, x2, y2 int) string {
+func svgCurveSegment(x1, y1, x2, y2 int) string {
 	return fmt.Sprintf("C%d %d %[1]d %[3]d %d %[3]d", (x1+x2)/2, y1, y2, x2)
 }
 
-func (b bar) label() string {
+func (b bar) cardTitle() string {
 	const longest = 24
 	name, items := []rune(b.Name), ""
 	if len(b.Parts) > 0 {
-		name, items = []rune(clean(b.fanOut.Name)), fmt.Sprintf(" ×%d", b.fanOut.Items)
+		name, items = []rune(sanitizeForDisplay(b.fanOut.Name)), fmt.Sprintf(" ×%d", b.fanOut.Items)
 	}
 	// A long name is shortened in the middle, and keeps more of its end, because the end of a nested task's name is its most
 	// specific part.
@@ -114,22 +114,22 @@ func (b bar) label() string {
 	return string(name) + items
 }
 
-// detail returns the second line of a task's box in the graph: the task's duration or its phase.
-func (b bar) detail() string {
+// cardSubtitle returns the second line of a task's box in the graph: the task's duration or its phase.
+func (b bar) cardSubtitle() string {
 	switch {
 	case b.Phase == "":
-		return duration(b.Planned.Finish - b.Planned.Start)
+		return formatDuration(b.Planned.Finish - b.Planned.Start)
 	case b.Phase == "Succeeded" && b.Actual != nil:
-		return Glyph(b.Phase) + " " + roughly(b.Actual.Finish-b.Actual.Start)
+		return PhaseSymbol(b.Phase) + " " + formatRoundedDuration(b.Actual.Finish-b.Actual.Start)
 	}
-	return Glyph(b.Phase) + " " + b.phases()
+	return PhaseSymbol(b.Phase) + " " + b.describeProgress()
 }
 
-// drawDots draws a large graph with a dot for each task. It wraps a wide layer into several columns, so that the picture
+// drawTasksAsDots draws a large graph with a dot for each task. It wraps a wide layer into several columns, so that the picture
 // stays about as tall as a screen.
-func drawDots(bars []bar, links []link, layerOf []int) diagram {
+func drawTasksAsDots(bars []bar, links []link, layerOf []int) dagDiagram {
 	const size, gapX, gapY, leastRows = 12, 40, 4, 40
-	d := diagram{Nodes: make([]node, len(bars))}
+	d := dagDiagram{Nodes: make([]diagramNode, len(bars))}
 	layers, parents := make([][]int, slices.Max(layerOf)+1), make([][]int, len(bars))
 	for task, layer := range layerOf {
 		layers[layer] = append(layers[layer], task)
@@ -156,14 +156,14 @@ func drawDots(bars []bar, links []link, layerOf []int) diagram {
 		columns := max((len(layer)+rows-1)/rows, 1)
 		top := gapY + (tallest-(len(layer)+columns-1)/columns)/2*(size+gapY)
 		for i, task := range layer {
-			d.Nodes[task] = node{bar: bars[task], X: x + i%columns*(size+gapY), Y: top + i/columns*(size+gapY), Width: size, Height: size}
+			d.Nodes[task] = diagramNode{bar: bars[task], X: x + i%columns*(size+gapY), Y: top + i/columns*(size+gapY), Width: size, Height: size}
 		}
 		x += columns*(size+gapY) + gapX
 	}
 	d.Width, d.Height = x-gapX, tallest*(size+gapY)+gapY
 	for _, l := range links {
 		from, to := &d.Nodes[l.From], &d.Nodes[l.To]
-		d.Curves = append(d.Curves, curve{link: l, Path: fmt.Sprintf("M%d %d", from.X+size, from.Y+size/2) + bend(from.X+size, from.Y+size/2, to.X, to.Y+size/2)})
+		d.Curves = append(d.Curves, edgeCurve{link: l, Path: fmt.Sprintf("M%d %d", from.X+size, from.Y+size/2) + svgCurveSegment(from.X+size, from.Y+size/2, to.X, to.Y+size/2)})
 	}
 	return d
 }

@@ -100,8 +100,8 @@ func outcomeToJSON(makespan int64, s plan.Spending) outcomeJSON {
 	return outcomeJSON{seconds(makespan), seconds(s.TaskTime[placement.A]), seconds(s.TaskTime[placement.B]), s.Cost, s.Bill, s.Nodes[placement.A], s.Nodes[placement.B]}
 }
 
-// JSON writes a plan as one JSON object.
-func JSON(w io.Writer, p *Planned) error {
+// WritePlanJSON writes a plan as one JSON object.
+func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 	outcome := func(o plan.Outcome) outcomeJSON { return outcomeToJSON(o.Makespan, o.Spending) }
 	peak := p.Peak()
 	out := planJSON{
@@ -110,7 +110,7 @@ func JSON(w io.Writer, p *Planned) error {
 		MostAtOnceOnA: peak[placement.A], MostAtOnceOnB: peak[placement.B],
 		ProofSeconds: seconds(p.ProofTime), SolveSeconds: seconds(p.SolveTime), Tasks: []taskJSON{},
 	}
-	if out.Durations, out.Assumptions = p.Estimates.Basis(); p.Outlook != nil {
+	if out.Durations, out.Assumptions = p.Estimates.DescribeBasis(); p.Outlook != nil {
 		out.LikelyMakespanSeconds = &rangeJSON{seconds(p.Outlook.Likely.Low), seconds(p.Outlook.Likely.High)}
 	}
 	out.Baselines.AllA, out.Baselines.AllB, out.Baselines.FastestPool = outcome(p.AllA), outcome(p.AllB), outcome(p.FastestPool)
@@ -127,7 +127,7 @@ func JSON(w io.Writer, p *Planned) error {
 		out.Tradeoff = append(out.Tradeoff, outcome(point.Outcome()))
 	}
 	trials := sets.New(p.Trials...)
-	for _, b := range p.bars() {
+	for _, b := range p.taskBars() {
 		if !b.hidden {
 			out.Tasks = append(out.Tasks, taskJSON{
 				Name: p.DAG.Tasks[b.Task].Name, Pool: b.Pool.String(), StartSeconds: seconds(b.Planned.Start), FinishSeconds: seconds(b.Planned.Finish),

@@ -21,27 +21,27 @@ func TestAPlanInEachFormat(t *testing.T) {
 	g := enginetest.NewWorld(t, `pools: {a: {pricePerHour: '3600'}, b: {pricePerHour: '36000'}}
 tasks:
 - {name: load, duration: {a: 2s}, outputDelay: {aToB: 1s}}
-- {name: end, dependsOn: [load], duration: {a: 20s, b: 5s}}`).Pipeline.First()
-	solved, err := plan.Solve(t.Context(), plan.Whole(g), nil)
+- {name: end, dependsOn: [load], duration: {a: 20s, b: 5s}}`).Pipeline.InitialGraph()
+	solved, err := plan.Solve(t.Context(), plan.NewProblem(g), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	p := &Planned{Name: "w", DAG: g, Estimates: estimate.New("", nil).Of(g, nil), Plan: solved}
+	p := &PlannedWorkflow{Name: "w", DAG: g, Estimates: estimate.New("", nil).EstimatesFor(g, nil), Plan: solved}
 	var frontErr error
-	p.Explained, err = solved.Move(t.Context(), 1)
-	if p.Front, frontErr = solved.Tradeoff(t.Context()); err != nil || frontErr != nil {
+	p.Explained, err = solved.EvaluateMove(t.Context(), 1)
+	if p.Front, frontErr = solved.TimeCostTradeoff(t.Context()); err != nil || frontErr != nil {
 		t.Fatal(errors.Join(err, frontErr))
 	}
-	expectParts(t, written(func(out Terminal) { out.Plan(p, Detail{All: true}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintPlan(p, Detail{All: true}) }),
 		"w finishes in 8s, proven optimal", "Uses 5s on pool B (GPU) and 2s on pool A (CPU); cost 52.00", "all on A 22s 0s 22.00 64% sooner, 136% dearer",
 		"end runs on pool B, from 3s to 8s, on the critical path.", "On pool A: 20s, as typed.", "alone 22s (+14s) 0s (-5s) 22.00", "22s 0s 22.00 175% later, 58% cheaper", "end B * 3s 8s")
 	for _, format := range []struct {
-		write func(io.Writer, *Planned) error
+		write func(io.Writer, *PlannedWorkflow) error
 		want  []string
 	}{
-		{JSON, []string{`"optimal": true, "makespanSeconds": 8,`, `"canMove": true`, `"source": "typed"`, `"tradeoff"`, `"name": "end", "pool": "B", "startSeconds": 3,`}},
-		{Dot, []string{"shape=box", "shape=hexagon", `"load" -> "end" [penwidth=3, style=dashed, label="1s"]`}},
-		{Mermaid, []string{`t1{{"end<br>B, 5s"}}:::poolB`, `t0 -.->|"1s"| t1`}},
+		{WritePlanJSON, []string{`"optimal": true, "makespanSeconds": 8,`, `"canMove": true`, `"source": "typed"`, `"tradeoff"`, `"name": "end", "pool": "B", "startSeconds": 3,`}},
+		{WriteDot, []string{"shape=box", "shape=hexagon", `"load" -> "end" [penwidth=3, style=dashed, label="1s"]`}},
+		{WriteMermaid, []string{`t1{{"end<br>B, 5s"}}:::poolB`, `t0 -.->|"1s"| t1`}},
 	} {
 		var out strings.Builder
 		if err := format.write(&out, p); err != nil {
@@ -61,10 +61,10 @@ func TestSimulatedRunsAreSummedUp(t *testing.T) {
 		}
 		s.Add(outcome)
 	}
-	expectParts(t, written(func(out Terminal) { out.Simulation(s) }), "usually ends after 5s; of 10 runs, eight in ten took 1s to 9s", "1 of 10 runs failed", "4 of 10 runs met the target", "all on A 11s 0s 50% sooner")
-	expectParts(t, written(func(out Terminal) { _ = SimulationJSON(out.Out, s) }), `"failedRuns": 1, "runsWithinTarget": 4`)
+	expectParts(t, written(func(out Terminal) { out.PrintSimulation(s) }), "usually ends after 5s; of 10 runs, eight in ten took 1s to 9s", "1 of 10 runs failed", "4 of 10 runs met the target", "all on A 11s 0s 50% sooner")
+	expectParts(t, written(func(out Terminal) { _ = WriteSimulationJSON(out.Out, s) }), `"failedRuns": 1, "runsWithinTarget": 4`)
 	shared, _ := pools.Parse([]byte("b: {slots: 4}"))
-	expectParts(t, written(func(out Terminal) { out.SharedSimulation([]*Simulation{s, s}, shared) }), "2 Workflows end after 5.5s on average", "4 slots, of which 50% are in use", "w 5.5s 1s 5.5 times")
+	expectParts(t, written(func(out Terminal) { out.PrintSharedSimulation([]*Simulation{s, s}, shared) }), "2 Workflows end after 5.5s on average", "4 slots, of which 50% are in use", "w 5.5s 1s 5.5 times")
 	s.Learning = true
-	expectParts(t, written(func(out Terminal) { out.Simulation(s) }), "ends after 10s in run 10")
+	expectParts(t, written(func(out Terminal) { out.PrintSimulation(s) }), "ends after 10s in run 10")
 }

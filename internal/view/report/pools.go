@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/apis/v1alpha1"
 )
 
-// PoolsJSON writes one object for each shared pool.
-func PoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
+// WritePoolsJSON writes one object for each shared pool.
+func WritePoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 	for _, pool := range shared {
 		if err := writeJSON(w, pool); err != nil {
 			return err
@@ -25,38 +25,38 @@ func PoolsJSON(w io.Writer, shared []v1alpha1.SharedPoolStatus) error {
 func StaleWarning(pool *v1alpha1.SharedPoolStatus, now time.Time) string {
 	const staleAfter = 3 * time.Minute
 	if age := now.Sub(pool.UpdatedAt.Time); age > staleAfter {
-		return fmt.Sprintf("This is %s old: the controller is down, or no longer shares the pool.", duration(age))
+		return fmt.Sprintf("This is %s old: the controller is down, or no longer shares the pool.", formatDuration(age))
 	}
 	return ""
 }
 
-// Pools writes each shared pool's capacity, and then its use by namespace and by Workflow.
-func (t Terminal) Pools(shared []v1alpha1.SharedPoolStatus, now time.Time) {
+// PrintSharedPools writes each shared pool's capacity, and then its use by namespace and by Workflow.
+func (t Terminal) PrintSharedPools(shared []v1alpha1.SharedPoolStatus, now time.Time) {
 	for i, pool := range shared {
 		if i > 0 {
-			t.line("")
+			t.printLine("")
 		}
 		if warning := StaleWarning(&pool, now); warning != "" {
-			t.paragraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", clean(pool.Pool), warning))
+			t.printParagraph(red, fmt.Sprintf("Pool %s: the report is stale. %s", sanitizeForDisplay(pool.Pool), warning))
 			continue
 		}
-		t.paragraph(bold, fmt.Sprintf("Pool %s: %d of %s held, %s waiting", clean(pool.Pool), pool.HeldSlots, count(int(pool.Slots), "slot"), count(int(pool.WaitingTasks), "task")))
+		t.printParagraph(bold, fmt.Sprintf("Pool %s: %d of %s held, %s waiting", sanitizeForDisplay(pool.Pool), pool.HeldSlots, countWithNoun(int(pool.Slots), "slot"), countWithNoun(int(pool.WaitingTasks), "task")))
 		if pool.Auto {
-			t.paragraph("", fmt.Sprintf("The slots follow the nodes. Other pods hold %d more.", pool.HeldByOtherPods))
+			t.printParagraph("", fmt.Sprintf("The slots follow the nodes. Other pods hold %d more.", pool.HeldByOtherPods))
 		}
 		if len(pool.Namespaces) > 0 {
-			t.poolUse(&pool, now)
+			t.printPoolUsageTables(&pool, now)
 		}
 	}
 }
 
-func (t Terminal) poolUse(pool *v1alpha1.SharedPoolStatus, now time.Time) {
+func (t Terminal) printPoolUsageTables(pool *v1alpha1.SharedPoolStatus, now time.Time) {
 	number := func(n int32) string { return strconv.Itoa(int(n)) }
 	since := func(from, to *metav1.Time) string {
 		if from == nil || to == nil {
 			return "-"
 		}
-		return duration(max(to.Sub(from.Time), 0).Round(time.Second))
+		return formatDuration(max(to.Sub(from.Time), 0).Round(time.Second))
 	}
 	present := &metav1.Time{Time: now}
 	rows := [][]string{{"NAMESPACE", "WEIGHT", "CAP", "HELD", "WAITING", "LONGEST WAIT"}}
@@ -65,18 +65,18 @@ func (t Terminal) poolUse(pool *v1alpha1.SharedPoolStatus, now time.Time) {
 		if n.MaxSlots != nil {
 			limit = number(*n.MaxSlots)
 		}
-		rows = append(rows, []string{clean(n.Name), number(n.Weight), limit, number(n.HeldSlots), number(n.WaitingTasks), since(n.WaitingSince, present)})
+		rows = append(rows, []string{sanitizeForDisplay(n.Name), number(n.Weight), limit, number(n.HeldSlots), number(n.WaitingTasks), since(n.WaitingSince, present)})
 	}
-	t.wholeTable(rows)
+	t.printWholeTable(rows)
 	rows = [][]string{{"NAMESPACE", "WORKFLOW", "PRIORITY", "HELD", "WAITING", "WAITED", "NEXT START IN"}}
 	unlisted := pool.HeldSlots + pool.WaitingTasks
 	for _, w := range pool.Workflows {
 		unlisted -= w.HeldSlots + w.WaitingTasks
 		rows = append(rows, []string{
-			clean(w.Namespace), clean(w.Name), number(w.Priority), number(w.HeldSlots), number(w.WaitingTasks), since(w.WaitingSince, present), since(present, w.ExpectedStartAt),
+			sanitizeForDisplay(w.Namespace), sanitizeForDisplay(w.Name), number(w.Priority), number(w.HeldSlots), number(w.WaitingTasks), since(w.WaitingSince, present), since(present, w.ExpectedStartAt),
 		})
 	}
-	if t.wholeTable(rows); unlisted > 0 {
-		t.paragraph("", fmt.Sprintf("Shown: the first %d Workflows.", len(pool.Workflows)))
+	if t.printWholeTable(rows); unlisted > 0 {
+		t.printParagraph("", fmt.Sprintf("Shown: the first %d Workflows.", len(pool.Workflows)))
 	}
 }

@@ -16,20 +16,20 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Planned is a Workflow with its plan, and with any further analysis that the user asked for.
-type Planned struct {
+// PlannedWorkflow is a Workflow with its plan, and with any further analysis that the user asked for.
+type PlannedWorkflow struct {
 	Name string
 	DAG  *expand.Graph
 	// Estimates are the durations that the plan was made from.
 	Estimates *estimate.Estimates
 	*plan.Plan
 	// Explained is the result of --explain, and Front the result of --tradeoff. Each is nil without its flag.
-	Explained *plan.Move
+	Explained *plan.MoveEffect
 	Front     []*plan.Plan
 }
 
-// span is a time interval. Its ends are measured from the start of the run.
-type span struct {
+// timeSpan is a time interval. Its ends are measured from the start of the run.
+type timeSpan struct {
 	Start, Finish time.Duration
 }
 
@@ -41,15 +41,15 @@ type bar struct {
 	Name     string
 	Pool     placement.Pool
 	Critical bool
-	Planned  span
+	Planned  timeSpan
 	// Actual and Phase are set for a run. Actual is nil for a task that has not started.
-	Actual *span
+	Actual *timeSpan
 	Phase  string
 	// Crossed is when the task's files were copied to the other pool, or nil.
-	Crossed      *span
+	Crossed      *timeSpan
 	crossedBytes int64
 	// Waited is the time from the end of the task's parents to the task's start, or nil.
-	Waited *span
+	Waited *timeSpan
 
 	// path is the exact name of the task or the fan-out, whereas Name is for display. node is the task's index in the graph, or
 	// -1.
@@ -69,14 +69,14 @@ type bar struct {
 	Parts []bar
 }
 
-// bars returns a plan's tasks in the order of its graph.
-func (p *Planned) bars() []bar {
+// taskBars returns a plan's tasks in the order of its graph.
+func (p *PlannedWorkflow) taskBars() []bar {
 	bars := make([]bar, len(p.DAG.Tasks))
 	for i := range bars {
 		node := &p.DAG.Nodes[i]
 		bars[i] = bar{
-			Task: i, Name: clean(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: span{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
-			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.Outermost(),
+			Task: i, Name: sanitizeForDisplay(p.DAG.Tasks[i].Name), Pool: p.Pools[i], Planned: timeSpan{time.Duration(p.Start[i]), time.Duration(p.Finish[i])},
+			hidden: node.Kind != expand.Pod && node.Kind != expand.Guess, guess: node.Kind == expand.Guess, fanOut: node.OutermostFanOut(),
 		}
 	}
 	for _, task := range p.Graph.CriticalPath(p.Schedule) {
@@ -85,14 +85,14 @@ func (p *Planned) bars() []bar {
 	return bars
 }
 
-func byStart(bars []bar) []bar {
+func sortedByPlannedStart(bars []bar) []bar {
 	return slices.SortedStableFunc(slices.Values(bars), func(a, b bar) int {
 		return cmp.Or(cmp.Compare(a.Planned.Start, b.Planned.Start), cmp.Compare(a.Planned.Finish, b.Planned.Finish))
 	})
 }
 
-// lastEnd returns when the last bar ends. It is never 0, so callers can divide by it.
-func lastEnd(bars []bar) time.Duration {
+// latestEndTime returns when the last bar ends. It is never 0, so callers can divide by it.
+func latestEndTime(bars []bar) time.Duration {
 	last := time.Duration(1)
 	for _, b := range bars {
 		last = max(last, b.Planned.Finish)
@@ -106,19 +106,19 @@ func lastEnd(bars []bar) time.Duration {
 	return last
 }
 
-// verdict returns the first line of a plan's report: when the plan finishes, and whether it is proven optimal.
-func (p *Planned) verdict() string {
-	finish := "finishes in " + duration(p.Makespan)
+// headline returns the first line of a plan's report: when the plan finishes, and whether it is proven optimal.
+func (p *PlannedWorkflow) headline() string {
+	finish := "finishes in " + formatDuration(p.Makespan)
 	met, target := p.TargetMet(), text.ExactDuration(p.Problem.Settings.TargetMakespan)
 	switch {
 	case p.Optimal:
 		finish += ", proven optimal"
 	case (met != nil && *met) || p.Deadline > 0:
-		finish += fmt.Sprintf(" (no plan beats %s)", text.DurationAtMost(time.Duration(p.LowerBound)))
+		finish += fmt.Sprintf(" (no plan beats %s)", text.DurationRoundedDown(time.Duration(p.LowerBound)))
 	default:
-		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationAtMost(time.Duration(p.LowerBound)), percent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
+		finish += fmt.Sprintf(", not proven optimal: no plan beats %s (gap %s)", text.DurationRoundedDown(time.Duration(p.LowerBound)), formatPercent(float64(p.Makespan-p.LowerBound)/float64(p.Makespan)))
 	}
-	durations, assumptions := p.Estimates.Basis()
+	durations, assumptions := p.Estimates.DescribeBasis()
 	if durations != "" {
 		finish += " for " + durations
 	}
@@ -144,80 +144,80 @@ func (p *Planned) verdict() string {
 	return finish + "; it misses the target of " + target + ", and is the fastest plan found"
 }
 
-// facts returns the lines under a plan's headline. They give the plan's assumptions, its likely range of finish times, its
+// summaryLines returns the lines under a plan's headline. They give the plan's assumptions, its likely range of finish times, its
 // trials and its use of the pools.
-func (p *Planned) facts() []string {
-	_, assumptions := p.Estimates.Basis()
-	facts := []string{guesses(assumptions...)}
+func (p *PlannedWorkflow) summaryLines() []string {
+	_, assumptions := p.Estimates.DescribeBasis()
+	facts := []string{describeAssumptions(assumptions...)}
 	if p.Outlook != nil {
-		facts = append(facts, "Eight runs in ten finish in "+between(p.Outlook.Likely.Low, p.Outlook.Likely.High))
+		facts = append(facts, "Eight runs in ten finish in "+formatDurationRange(p.Outlook.Likely.Low, p.Outlook.Likely.High))
 	}
 	if len(p.Trials) > 0 {
 		var tried []string
 		for _, task := range p.Trials {
-			tried = append(tried, clean(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
+			tried = append(tried, sanitizeForDisplay(p.DAG.Tasks[task].Name)+" on "+p.Pools[task].String())
 		}
-		facts = append(facts, "To measure them there, it tries "+abbreviate(tried))
+		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
 	}
-	return slices.DeleteFunc(append(facts, "Uses "+p.usage(), p.nodeUse(), p.peakTasks()), func(fact string) bool { return fact == "" })
+	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
 }
 
-// guesses returns a sentence on what a plan assumes, or "" if it assumes nothing.
-func guesses(assumptions ...string) string {
-	if list := clean(strings.Join(assumptions, "; ")); list != "" {
+// describeAssumptions returns a sentence on what a plan assumes, or "" if it assumes nothing.
+func describeAssumptions(assumptions ...string) string {
+	if list := sanitizeForDisplay(strings.Join(assumptions, "; ")); list != "" {
 		return "The plan guesses that " + list + ". It is renewed as the run finds out."
 	}
 	return ""
 }
 
-// usage describes how much time the plan uses on each pool.
-func (p *Planned) usage() string {
-	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", duration(p.Busy[placement.B]), duration(p.Busy[placement.A]))
+// describePoolUsage describes how much time the plan uses on each pool.
+func (p *PlannedWorkflow) describePoolUsage() string {
+	usage := fmt.Sprintf("%s on pool B (GPU) and %s on pool A (CPU)", formatDuration(p.Busy[placement.B]), formatDuration(p.Busy[placement.A]))
 	if p.DAG.Priced {
 		usage += "; cost " + text.Money(p.Cost)
 	}
 	return usage
 }
 
-// peakTasks describes the largest number of tasks that the plan runs at once on each pool.
-func (p *Planned) peakTasks() string {
+// describePeakConcurrency describes the largest number of tasks that the plan runs at once on each pool.
+func (p *PlannedWorkflow) describePeakConcurrency() string {
 	peak := p.Peak()
 	on := func(pool placement.Pool) string {
 		if slots := p.Problem.Settings.Slots[pool]; slots > 0 {
-			return fmt.Sprintf("%d on %s (of %s)", peak[pool], pool, count(slots, "slot"))
+			return fmt.Sprintf("%d on %s (of %s)", peak[pool], pool, countWithNoun(slots, "slot"))
 		}
 		return fmt.Sprintf("%d on %s", peak[pool], pool)
 	}
 	return "Most tasks at once: " + on(placement.A) + ", " + on(placement.B)
 }
 
-// comparison returns a table, with its heading, that compares the plan with the rules of thumb.
-func (p *Planned) comparison() [][]string {
+// baselineComparisonTable returns a table, with its heading, that compares the plan with the rules of thumb.
+func (p *PlannedWorkflow) baselineComparisonTable() [][]string {
 	bill := billColumnOf(&p.DAG.Settings)
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "THE PLAN IS"}}
 	add := func(name string, o plan.Outcome, remark string) {
-		rows = append(rows, []string{name, duration(o.Makespan), duration(o.Busy[placement.B]), bill.format(o.Bill), remark})
+		rows = append(rows, []string{name, formatDuration(o.Makespan), formatDuration(o.Busy[placement.B]), bill.format(o.Bill), remark})
 	}
 	add("this plan", p.Outcome(), "")
-	names := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
+	names := baselineNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0)
 	for i, rule := range p.All() {
-		add(names[i], *rule, bill.verdict(float64(p.Makespan), float64(rule.Makespan), p.Bill, rule.Bill))
+		add(names[i], *rule, bill.compareWithBaseline(float64(p.Makespan), float64(rule.Makespan), p.Bill, rule.Bill))
 	}
 	return bill.dropIfRedundant(rows, 3)
 }
 
 // targetMakespan returns the makespan that the spec asks for, with either targetMakespan or maxSlowdown. It is 0 if the spec
 // sets neither.
-func (p *Planned) targetMakespan() time.Duration {
+func (p *PlannedWorkflow) targetMakespan() time.Duration {
 	if p.DAG.MaxSlowdown > 0 {
 		return time.Duration(p.Deadline)
 	}
 	return p.DAG.TargetMakespan
 }
 
-// ruleNames names the three rules of thumb. "All on A" becomes "A where possible" if some task cannot run on pool A, and
+// baselineNames names the three rules of thumb. "All on A" becomes "A where possible" if some task cannot run on pool A, and
 // likewise for B.
-func ruleNames(allOnA, allOnB bool) [3]string {
+func baselineNames(allOnA, allOnB bool) [3]string {
 	names := [3]string{"A where possible", "B where possible", "fastest pool"}
 	if allOnA {
 		names[0] = "all on A"

@@ -21,7 +21,7 @@ import (
 )
 
 // inLayers returns a planned Workflow of so many tasks, twenty to a layer.
-func inLayers(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workflow) {
+func inLayers(t *testing.T, tasks int, prefix string) (*PlannedWorkflow, *v1alpha1.Workflow) {
 	t.Helper()
 	var text strings.Builder
 	text.WriteString("apiVersion: duopool.io/v1alpha1\nkind: Workflow\nmetadata: {name: w}\nspec:\n" +
@@ -38,11 +38,11 @@ func inLayers(t *testing.T, tasks int, prefix string) (*Planned, *v1alpha1.Workf
 		t.Fatal(err)
 	}
 	w := docs[0].Workflow(manifest.Options{})
-	solved, err := plan.Solve(t.Context(), plan.Whole(w.Pipeline.First()), nil)
+	solved, err := plan.Solve(t.Context(), plan.NewProblem(w.Pipeline.InitialGraph()), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &Planned{Name: "w", DAG: w.Pipeline.First(), Estimates: estimate.New("", nil).Of(w.Pipeline.First(), nil), Plan: solved}, w.Object
+	return &PlannedWorkflow{Name: "w", DAG: w.Pipeline.InitialGraph(), Estimates: estimate.New("", nil).EstimatesFor(w.Pipeline.InitialGraph(), nil), Plan: solved}, w.Object
 }
 
 var colors = regexp.MustCompile("\x1b\\[[0-9;]*m")
@@ -53,7 +53,7 @@ func TestPlanFitsTheTerminal(t *testing.T) {
 		for _, width := range []int{50, 80, 200} {
 			for _, color := range []bool{false, true} {
 				var out strings.Builder
-				Terminal{Out: &out, Width: width, Color: color}.Plan(p, Detail{})
+				Terminal{Out: &out, Width: width, Color: color}.PrintPlan(p, Detail{})
 				plain := colors.ReplaceAllString(out.String(), "")
 				if colored := plain != out.String() || strings.ContainsAny(plain, "█▓"); colored != color || strings.Count(plain, "\n") > 60 {
 					t.Errorf("with colour %v:\n%s", color, &out)
@@ -82,7 +82,7 @@ func failedRun(t *testing.T) Run {
 
 func TestFailureLeadsAndStaysText(t *testing.T) {
 	var out strings.Builder
-	Terminal{Out: &out, Width: 80}.Run(failedRun(t), Detail{})
+	Terminal{Out: &out, Width: 80}.PrintRun(failedRun(t), Detail{})
 	if firstLines := strings.Join(strings.Split(out.String(), "\n")[:4], "\n"); !strings.Contains(firstLines, "Task t99 failed") || strings.ContainsAny(out.String(), "\x1b\a") {
 		t.Errorf("got %q", &out)
 	}
@@ -115,7 +115,7 @@ func inBrowser(t *testing.T, page, expression string) string {
 func TestPageOfTwoThousandTasks(t *testing.T) {
 	p, _ := inLayers(t, 2000, "t")
 	var page strings.Builder
-	if err := HTML(&page, []*Planned{p}); err != nil {
+	if err := WritePlansHTML(&page, []*PlannedWorkflow{p}); err != nil {
 		t.Fatal(err)
 	}
 	got := inBrowser(t, page.String(), `(() => {
@@ -144,7 +144,7 @@ func TestPageOfTwoThousandTasks(t *testing.T) {
 
 func TestPageKeepsAPodsWordsAsText(t *testing.T) {
 	var page strings.Builder
-	if err := RunHTML(&page, failedRun(t)); err != nil {
+	if err := WriteRunHTML(&page, failedRun(t)); err != nil {
 		t.Fatal(err)
 	}
 	if got := inBrowser(t, page.String(), `[document.title, all(".trouble")[0].textContent.includes("<script>")].join()`); got != "w · Duopool,true" {
@@ -158,8 +158,8 @@ func TestOfManyTasksTheFailedOnesAreShownFirst(t *testing.T) {
 		bars[i] = bar{Task: i, Phase: "Succeeded"}
 	}
 	bars[4000].Phase, bars[4999].Phase = "Running", "Failed"
-	row := newChart([]bar{{Parts: bars}}, nil, 1, firstParts).Rows[0]
-	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != mostParts || row.Unlisted != 5000-mostParts {
+	row := newGanttChart([]bar{{Parts: bars}}, nil, 1, fanOutTasksForStaticPage).Rows[0]
+	if row.Rows[0].Task != 4999 || row.Rows[1].Task != 4000 || len(row.Rows) != maxFanOutRows || row.Unlisted != 5000-maxFanOutRows {
 		t.Errorf("%d rows and %d more, from %d and %d", len(row.Rows), row.Unlisted, row.Rows[0].Task, row.Rows[1].Task)
 	}
 }

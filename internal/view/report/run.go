@@ -24,9 +24,9 @@ type Run struct {
 	graph *expand.Graph
 }
 
-// Expanded returns a copy of the run that also has its task graph, with the fan-outs expanded as far as their items are known.
+// WithExpandedGraph returns a copy of the run that also has its task graph, with the fan-outs expanded as far as their items are known.
 // The graph stays valid when Now changes.
-func (r Run) Expanded() Run {
+func (r Run) WithExpandedGraph() Run {
 	if r.graph != nil {
 		return r
 	}
@@ -37,11 +37,11 @@ func (r Run) Expanded() Run {
 	return r
 }
 
-// clean makes text from a status safe to print. Anyone who can write a status can put control characters in it.
-func clean[T ~string](s T) string { return text.Line(string(s), 2000) }
+// sanitizeForDisplay makes text from a status safe to print. Anyone who can write a status can put control characters in it.
+func sanitizeForDisplay[T ~string](s T) string { return text.SingleLine(string(s), 2000) }
 
-// Unseen reports whether the controller has yet to look at the latest spec.
-func (r Run) Unseen() bool { return r.Status.ObservedGeneration != r.Generation }
+// SpecNotYetObserved reports whether the controller has yet to look at the latest spec.
+func (r Run) SpecNotYetObserved() bool { return r.Status.ObservedGeneration != r.Generation }
 
 // Elapsed returns how long the run has taken so far, or in total if it has finished.
 func (r Run) Elapsed() time.Duration {
@@ -60,9 +60,9 @@ func (r Run) Headline() string {
 	if s.Phase == "" {
 		return r.Name + ": not yet seen by the controller"
 	}
-	line := fmt.Sprintf("%s: %s, %s tasks succeeded", r.Name, clean(s.Phase), clean(s.Progress))
+	line := fmt.Sprintf("%s: %s, %s tasks succeeded", r.Name, sanitizeForDisplay(s.Phase), sanitizeForDisplay(s.Progress))
 	if s.StartedAt != nil {
-		line += ", after " + roughly(r.Elapsed())
+		line += ", after " + formatRoundedDuration(r.Elapsed())
 	}
 	return line
 }
@@ -73,15 +73,15 @@ func (r Run) Timing() string {
 	if s.Plan == nil {
 		return ""
 	}
-	line := "Planned " + duration(s.Plan.Makespan.Parse())
+	line := "Planned " + formatDuration(s.Plan.Makespan.Parse())
 	if s.Plan.Optimal {
 		line += " (proven optimal)"
 	}
 	if s.Plan.Optimal && s.Plan.Durations != "" {
-		line = strings.TrimSuffix(line, ")") + " for " + clean(s.Plan.Durations) + ")"
+		line = strings.TrimSuffix(line, ")") + " for " + sanitizeForDisplay(s.Plan.Durations) + ")"
 	}
 	if s.Plan.Assumptions != "" {
-		line = "Planned " + duration(s.Plan.Makespan.Parse()) + " (on guesses)"
+		line = "Planned " + formatDuration(s.Plan.Makespan.Parse()) + " (on guesses)"
 	}
 	if s.Plan.TargetMet != nil && !*s.Plan.TargetMet {
 		missed := ", which misses targetMakespan"
@@ -94,89 +94,89 @@ func (r Run) Timing() string {
 	}
 	switch {
 	case s.Phase == v1alpha1.WorkflowSucceeded:
-		line += "; actual " + roughly(r.Elapsed())
+		line += "; actual " + formatRoundedDuration(r.Elapsed())
 	case s.FinishedAt == nil && s.ExpectedFinishAt != nil:
 		// The controller updates a stuck run's forecast only now and then, so any time that has passed since the expected
 		// finish is added.
 		late := max(r.Now.Sub(s.ExpectedFinishAt.Time), 0)
-		line += fmt.Sprintf("; expected %s, at %s", roughly(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
+		line += fmt.Sprintf("; expected %s, at %s", formatRoundedDuration(s.ExpectedMakespan.Parse()+late), s.ExpectedFinishAt.Add(late).Local().Format("2006-01-02 15:04:05 MST"))
 		if likely := s.LikelyMakespan; likely != nil {
-			line += ", likely " + between(max(likely.Low.Parse(), r.Elapsed()), likely.High.Parse()+late)
+			line += ", likely " + formatDurationRange(max(likely.Low.Parse(), r.Elapsed()), likely.High.Parse()+late)
 		}
 	}
 	return line
 }
 
-// facts returns the lines that are shown under the run's headline. Some of the lines may be empty.
-func (r Run) facts() []string {
-	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.plannedBill(), r.usage()})
+// summaryLines returns the lines that are shown under the run's headline. Some of the lines may be empty.
+func (r Run) summaryLines() []string {
+	return slices.Concat([]string{r.Timing()}, r.Remarks(), []string{r.describePlannedBill(), r.describePoolBUsage()})
 }
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
-	return slices.DeleteFunc([]string{r.guesses(), r.detours()}, func(remark string) bool { return remark == "" })
+	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges()}, func(remark string) bool { return remark == "" })
 }
 
-// guesses describes the assumptions of the run's first plan. It is empty once the run has finished.
-func (r Run) guesses() string {
+// describePlanAssumptions describes the assumptions of the run's first plan. It is empty once the run has finished.
+func (r Run) describePlanAssumptions() string {
 	if r.Status.Plan == nil || r.Status.FinishedAt != nil {
 		return ""
 	}
-	return guesses(r.Status.Plan.Assumptions)
+	return describeAssumptions(r.Status.Plan.Assumptions)
 }
 
-// detours describes the tasks whose pool was not chosen by the run's first plan, but by a review, by the free slots of the
+// describePoolChanges describes the tasks whose pool was not chosen by the run's first plan, but by a review, by the free slots of the
 // shared pools, or for a trial.
-func (r Run) detours() string {
+func (r Run) describePoolChanges() string {
 	names := map[v1alpha1.PoolReason][]string{}
 	for _, task := range r.Status.Tasks {
 		if task.PoolReason != "" {
-			names[task.PoolReason] = append(names[task.PoolReason], clean(task.Name)+" on "+clean(task.Pool))
+			names[task.PoolReason] = append(names[task.PoolReason], sanitizeForDisplay(task.Name)+" on "+sanitizeForDisplay(task.Pool))
 		}
 	}
 	var sentences []string
 	if moved := names[v1alpha1.PoolReasonDrift]; moved != nil {
-		sentences = append(sentences, "Placed anew as the run went on: "+abbreviate(moved)+".")
+		sentences = append(sentences, "Placed anew as the run went on: "+joinFirstFewNames(moved)+".")
 	}
 	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
-		sentences = append(sentences, "Placed by the free slots of the shared pools: "+abbreviate(moved)+".")
+		sentences = append(sentences, "Placed by the free slots of the shared pools: "+joinFirstFewNames(moved)+".")
 	}
 	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
-		sentences = append(sentences, "Tried in order to measure them: "+abbreviate(tried)+".")
+		sentences = append(sentences, "Tried in order to measure them: "+joinFirstFewNames(tried)+".")
 	}
 	return strings.Join(sentences, " ")
 }
 
-// Changes returns a line for each task whose state differs from the earlier status. If many tasks have changed, it returns a
+// DescribeChangesSince returns a line for each task whose state differs from the earlier status. If many tasks have changed, it returns a
 // summary.
-func (r Run) Changes(earlier *v1alpha1.WorkflowStatus) []string {
+func (r Run) DescribeChangesSince(earlier *v1alpha1.WorkflowStatus) []string {
 	const most = 12
 	was := map[string]v1alpha1.TaskStatus{}
 	for _, task := range earlier.Tasks {
 		was[task.Name] = task
 	}
 	var lines []string
-	clock := fmt.Sprintf("%8s  ", roughly(r.Elapsed()))
+	clock := fmt.Sprintf("%8s  ", formatRoundedDuration(r.Elapsed()))
 	for _, task := range r.Status.Tasks {
 		old := was[task.Name]
 		same := old.Phase == task.Phase && old.Attempt == task.Attempt && (old.Reason == task.Reason || task.Message == "")
 		if same || task.Kept || (task.Phase == v1alpha1.TaskWaiting && task.Message == "") {
 			continue
 		}
-		line := fmt.Sprintf("%s%-9s  %s", clock, clean(task.Phase), clean(task.Name))
+		line := fmt.Sprintf("%s%-9s  %s", clock, sanitizeForDisplay(task.Phase), sanitizeForDisplay(task.Name))
 		if task.Pool != "" {
-			line += " on " + clean(task.Pool)
+			line += " on " + sanitizeForDisplay(task.Pool)
 		}
 		if task.Attempt > 1 {
 			line += fmt.Sprintf(", attempt %d", task.Attempt)
 		}
 		if task.Message != "" {
-			line += ": " + clean(task.Reason) + ": " + clean(task.Message)
+			line += ": " + sanitizeForDisplay(task.Reason) + ": " + sanitizeForDisplay(task.Message)
 		}
 		lines = append(lines, line)
 	}
 	if len(lines) > most {
-		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), clean(r.Status.Progress))}
+		lines = []string{fmt.Sprintf("%s%d tasks changed; %s succeeded", clock, len(lines), sanitizeForDisplay(r.Status.Progress))}
 		for _, trouble := range r.troubleLines() {
 			lines = append(lines, clock+trouble)
 		}
@@ -185,9 +185,9 @@ func (r Run) Changes(earlier *v1alpha1.WorkflowStatus) []string {
 		ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
 		detail := r.Timing()
 		if ready != nil && r.Status.Phase != v1alpha1.WorkflowRunning {
-			detail = clean(ready.Message)
+			detail = sanitizeForDisplay(ready.Message)
 		}
-		lines = slices.Insert(lines, 0, fmt.Sprintf("%s%s is %s. %s", clock, r.Name, clean(r.Status.Phase), detail))
+		lines = slices.Insert(lines, 0, fmt.Sprintf("%s%s is %s. %s", clock, r.Name, sanitizeForDisplay(r.Status.Phase), detail))
 	}
 	return lines
 }

@@ -10,38 +10,38 @@ import (
 	"github.com/duopool/duopool/internal/spec/expand"
 )
 
-// bars returns a bar for each task in the Workflow's status. The run's graph, if it has one, supplies the planned durations and
+// taskBars returns a bar for each task in the Workflow's status. The run's graph, if it has one, supplies the planned durations and
 // the fan-outs.
-func (r Run) bars() []bar {
+func (r Run) taskBars() []bar {
 	bars := make([]bar, len(r.Status.Tasks))
 	for i := range bars {
-		bars[i] = r.barOf(i)
+		bars[i] = r.taskBar(i)
 	}
 	return bars
 }
 
-func (r Run) barOf(statusIndex int) bar {
+func (r Run) taskBar(statusIndex int) bar {
 	task, g := &r.Status.Tasks[statusIndex], r.graph
 	start := task.PlannedStart.Parse()
 	b := bar{
-		Task: statusIndex, Name: clean(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
-		Phase: cmp.Or(clean(task.Phase), "Waiting"), Planned: span{start, start},
+		Task: statusIndex, Name: sanitizeForDisplay(task.Name), path: task.Name, node: -1, Pool: dag.PoolOf(task.Pool), noPod: task.Pool == "",
+		Phase: cmp.Or(sanitizeForDisplay(task.Phase), "Waiting"), Planned: timeSpan{start, start},
 	}
 	if g != nil {
 		j, listed := g.Index(task.Name)
 		if b.hidden = !listed && task.Kept; listed {
 			b.Planned.Finish += cmp.Or(task.PlannedDuration.Parse(), time.Duration(max(g.Tasks[j].Time[b.Pool], 0)))
-			b.node, b.fanOut, b.noPod = j, g.Nodes[j].Outermost(), b.noPod || g.Nodes[j].Kind != expand.Pod
+			b.node, b.fanOut, b.noPod = j, g.Nodes[j].OutermostFanOut(), b.noPod || g.Nodes[j].Kind != expand.Pod
 		}
 	}
 	if began := r.Status.StartedAt; task.StartedAt != nil && began != nil && !task.Kept {
-		b.Actual = &span{task.StartedAt.Sub(began.Time), r.Now.Sub(began.Time)}
+		b.Actual = &timeSpan{task.StartedAt.Sub(began.Time), r.Now.Sub(began.Time)}
 		if task.FinishedAt != nil {
 			b.Actual.Finish = task.FinishedAt.Sub(began.Time)
 		}
 		// The task's result is kept from an earlier run, so it is not drawn on this run's time axis.
 		if b.Actual.Finish < 0 {
-			b.Planned, b.Actual, b.Phase = span{}, nil, b.Phase+" before"
+			b.Planned, b.Actual, b.Phase = timeSpan{}, nil, b.Phase+" before"
 		}
 	}
 	if crossed := r.copiesToOtherPool(task); crossed.during != nil && crossed.during.Finish > 0 {
@@ -50,21 +50,21 @@ func (r Run) barOf(statusIndex int) bar {
 	return b
 }
 
-// graphBars returns a bar for each node of the graph, and the critical path, which is the chain of tasks that ends last.
-func (r Run) graphBars() (bars []bar, criticalPath []int) {
+// barsInGraphOrder returns a bar for each node of the graph, and the critical path, which is the chain of tasks that ends last.
+func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 	g := r.graph
 	bars = make([]bar, len(g.Nodes))
 	for j := range bars {
-		bars[j] = bar{Task: -1, node: j, noPod: true, hidden: j >= len(g.Listed()), Phase: "Waiting", path: g.Tasks[j].Name, fanOut: g.Nodes[j].Outermost()}
+		bars[j] = bar{Task: -1, node: j, noPod: true, hidden: j >= len(g.NodesInStatus()), Phase: "Waiting", path: g.Tasks[j].Name, fanOut: g.Nodes[j].OutermostFanOut()}
 	}
 	for i := range r.Status.Tasks {
-		if b := r.barOf(i); b.node >= 0 {
+		if b := r.taskBar(i); b.node >= 0 {
 			bars[b.node] = b
 		}
 	}
 	// ends has each node's actual or expected end. lastParent has each node's parent that ends last.
 	ends, lastParent, last := make([]time.Duration, len(bars)), make([]int, len(bars)), -1
-	for _, j := range g.Order() {
+	for _, j := range g.TopologicalOrder() {
 		b := &bars[j]
 		lastParent[j] = -1
 		for _, edge := range g.Tasks[j].Inputs {
@@ -73,9 +73,9 @@ func (r Run) graphBars() (bars []bar, criticalPath []int) {
 			}
 		}
 		if b.Task < 0 {
-			b.Name = clean(b.path)
+			b.Name = sanitizeForDisplay(b.path)
 		} else if !b.noPod {
-			b.Waited, ends[j] = r.waitOf(b, ends[j]), expectedEnd(b, ends[j])
+			b.Waited, ends[j] = r.waitBeforeFirstAttempt(b, ends[j]), expectedEnd(b, ends[j])
 		}
 		if last < 0 || ends[j] > ends[last] {
 			last = j
@@ -98,9 +98,9 @@ func expectedEnd(b *bar, readyAt time.Duration) time.Duration {
 	return readyAt
 }
 
-// waitOf returns the interval in which a task was ready but its first attempt had not started. It returns nil after a retry,
+// waitBeforeFirstAttempt returns the interval in which a task was ready but its first attempt had not started. It returns nil after a retry,
 // because the status then no longer has the first attempt's start.
-func (r Run) waitOf(b *bar, readyAt time.Duration) *span {
+func (r Run) waitBeforeFirstAttempt(b *bar, readyAt time.Duration) *timeSpan {
 	task, until := &r.Status.Tasks[b.Task], time.Duration(0)
 	switch unstarted := task.Phase == v1alpha1.TaskWaiting || task.Phase == v1alpha1.TaskPending; {
 	case task.Attempt > 1:
@@ -112,5 +112,5 @@ func (r Run) waitOf(b *bar, readyAt time.Duration) *span {
 	if until <= readyAt {
 		return nil
 	}
-	return &span{readyAt, until}
+	return &timeSpan{readyAt, until}
 }

@@ -13,7 +13,7 @@ import (
 )
 
 func after20s(wf *v1alpha1.Workflow) Run {
-	return Run{Workflow: wf, Now: enginetest.Epoch.Add(20 * time.Second), Command: func(args ...string) string { return "`" + strings.Join(args, " ") + "`" }}.Expanded()
+	return Run{Workflow: wf, Now: enginetest.Epoch.Add(20 * time.Second), Command: func(args ...string) string { return "`" + strings.Join(args, " ") + "`" }}.WithExpandedGraph()
 }
 
 func written(write func(Terminal)) string {
@@ -36,18 +36,18 @@ func expectParts(t *testing.T, text string, parts ...string) {
 
 func TestARunAtEachStage(t *testing.T) {
 	stages := enginetest.NewStages(t)
-	expectParts(t, written(func(out Terminal) { out.Run(after20s(stages.Running), Detail{Open: []string{"each"}}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Running), Detail{Open: []string{"each"}}) }),
 		"w: Running, 2/4 tasks succeeded, after 20s", "Planned 3s (on guesses); expected 20s", "guesses that each has 1 item", "attempt 1 ended with Error: exit code 1",
 		"each.<b> B Running (attempt 2) 1s-2s 15s-20s", "last A Waiting 2s-3s Dependencies", `list out ["x", "<b>"]`, "each.x f 1 B Pending -")
-	expectParts(t, written(func(out Terminal) { out.Run(after20s(stages.Succeeded), Detail{}) }),
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Succeeded), Detail{}) }),
 		"actual 18s", "Used 1s on pool B, at a cost of 1.00.", "each (2 items) B 2/2 Succeeded 1s-2s 15s-16s", "~~ files crossing", "--open each", "f 2 B 2 B in 15s")
-	expectParts(t, written(func(out Terminal) { out.Run(after20s(stages.Failed), Detail{}) }), "failed on attempt 2", "See `logs w each.<b>`", "1/2 Failed", "last A Skipped")
-	expectParts(t, written(func(out Terminal) { out.Attempts(stages.Failed.Status.Attempts) }), "each.<b> 1 B node", "0s Failed each.<b> 2 B node", "1s Failed")
+	expectParts(t, written(func(out Terminal) { out.PrintRun(after20s(stages.Failed), Detail{}) }), "failed on attempt 2", "See `logs w each.<b>`", "1/2 Failed", "last A Skipped")
+	expectParts(t, written(func(out Terminal) { out.PrintAttempts(stages.Failed.Status.Attempts) }), "each.<b> 1 B node", "0s Failed each.<b> 2 B node", "1s Failed")
 	expectParts(t, fmt.Sprint(after20s(stages.Running).Comparison()), "[so far 20s 5s] [planned 3s 1s] [all on A 1m2s 0s] [B where possible 3s 2s]")
-	if got := after20s(stages.Failed).Changes(&stages.Running.Status); len(got) != 2 || !strings.Contains(got[0], "each.<b> on B, attempt 2: Error: exit code 1") {
+	if got := after20s(stages.Failed).DescribeChangesSince(&stages.Running.Status); len(got) != 2 || !strings.Contains(got[0], "each.<b> on B, attempt 2: Error: exit code 1") {
 		t.Errorf("the changes are %q", got)
 	}
-	expectParts(t, after20s(stages.Running).Changes(&v1alpha1.WorkflowStatus{})[0], "w is Running. Planned 3s")
+	expectParts(t, after20s(stages.Running).DescribeChangesSince(&v1alpha1.WorkflowStatus{})[0], "w is Running. Planned 3s")
 }
 
 func TestATasksDetails(t *testing.T) {
@@ -56,7 +56,7 @@ func TestATasksDetails(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 	for i, want := range []string{"can run only here", "the run would end 59s later", "the run would end 59s later", "would end no sooner"} {
-		expectParts(t, r.WhyPool(&r.Status.Tasks[i], nil), want)
+		expectParts(t, r.ExplainPoolChoice(&r.Status.Tasks[i], nil), want)
 	}
 	if gpuTime, running := r.GPUTime(); gpuTime != 5*time.Second || running != 1 || !r.TaskMatcher("each.x")("each.x") || r.TaskMatcher("each.x")("each.x.y") {
 		t.Errorf("got %s with %d running", gpuTime, running)
@@ -89,7 +89,7 @@ func TestPoolsShowWhoWaitsUnlessTheReportIsStale(t *testing.T) {
 	shared := []v1alpha1.SharedPoolStatus{{Pool: v1alpha1.PoolA, UpdatedAt: *at(-time.Hour)}, {Pool: v1alpha1.PoolB, UpdatedAt: *at(0), Slots: 4, SlotUse: v1alpha1.SlotUse{HeldSlots: 3, WaitingTasks: 2}}}
 	shared[1].Namespaces = []v1alpha1.NamespaceUse{{Name: "ns", Weight: 2, SlotUse: v1alpha1.SlotUse{HeldSlots: 3, WaitingTasks: 2, WaitingSince: at(-time.Minute)}}}
 	shared[1].Workflows = []v1alpha1.WorkflowUse{{Namespace: "ns", Name: "w", ExpectedStartAt: at(5 * time.Second), SlotUse: v1alpha1.SlotUse{WaitingTasks: 2}}}
-	expectParts(t, written(func(out Terminal) { out.Pools(shared, enginetest.Epoch) }),
+	expectParts(t, written(func(out Terminal) { out.PrintSharedPools(shared, enginetest.Epoch) }),
 		"Pool A: the report is stale. This is 1h old", "Pool B: 3 of 4 slots held, 2 tasks waiting", "ns 2 - 3 2 1m", "ns w 0 0 2 - 5s", "Shown: the first 1")
 }
 
@@ -100,9 +100,9 @@ func TestAHistoryNamesTheTasksThatGainNothing(t *testing.T) {
 	stored := &v1alpha1.DurationHistory{Spec: v1alpha1.DurationHistorySpec{Startup: samples("1s", "2s"), Tasks: []v1alpha1.TaskHistory{
 		{Name: "train", PoolSamples: samples("40s", "10s")}, {Name: "copy", PoolSamples: samples("10s", "9.5s")}, {Name: "odd", FailedTrial: v1alpha1.PoolA},
 	}}}
-	expectParts(t, written(func(out Terminal) { out.History(stored) }),
+	expectParts(t, written(func(out Terminal) { out.PrintHistory(stored) }),
 		"has measured 3 tasks", "gain nothing from a GPU: copy.", "train - 40s (1 sample) 10s (1 sample) 4.0 times as fast", "its trial on A failed", "takes 1s (1 sample) on A and 2s")
-	if got := fmt.Sprint(NoGainIn(stored)); got != "[{copy 10s 9.5s}]" {
+	if got := fmt.Sprint(TasksWithoutGPUGain(stored)); got != "[{copy 10s 9.5s}]" {
 		t.Errorf("got %s", got)
 	}
 }

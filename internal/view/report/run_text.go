@@ -13,73 +13,73 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Run writes a run's status: first any problems, then planned and actual times, and then outputs.
-func (t Terminal) Run(r Run, detail Detail) {
-	t.paragraph(bold, r.Headline())
-	for _, fact := range r.facts() {
+// PrintRun writes a run's status: first any problems, then planned and actual times, and then outputs.
+func (t Terminal) PrintRun(r Run, detail Detail) {
+	t.printParagraph(bold, r.Headline())
+	for _, fact := range r.summaryLines() {
 		if fact != "" {
-			t.paragraph("", fact)
+			t.printParagraph("", fact)
 		}
 	}
 	for _, trouble := range r.troubleLines() {
-		t.paragraph(red, trouble)
+		t.printParagraph(red, trouble)
 	}
-	if hint := r.hint(); hint != "" {
+	if hint := r.suggestNextCommand(); hint != "" {
 		// The hint is not wrapped, because a wrapped command cannot be pasted.
-		t.line(hint)
+		t.printLine(hint)
 	}
-	r = r.Expanded()
-	if rows, _ := fold(r.bars(), detail); len(rows) > 0 {
-		shown := t.runTasks(r, byStart(rows), detail)
-		t.outputs(r, shown, detail)
+	r = r.WithExpandedGraph()
+	if rows, _ := collapseFanOuts(r.taskBars(), detail); len(rows) > 0 {
+		shown := t.printRunTasks(r, sortedByPlannedStart(rows), detail)
+		t.printTaskOutputs(r, shown, detail)
 		if files := r.fileTable(shown); files != nil {
-			t.wholeTable(files)
+			t.printWholeTable(files)
 		}
 	}
 }
 
-// runTasks writes the table of a run's tasks, and returns the bars that it has shown.
-func (t Terminal) runTasks(r Run, bars []bar, detail Detail) []bar {
-	total, tasks := r.axisEnd(bars), len(bars)
-	if tasks > mostRows && !detail.All && len(detail.Open) == 0 {
-		bars = failuresFirst(bars, mostRows/2)
+// printRunTasks writes the table of a run's tasks, and returns the bars that it has shown.
+func (t Terminal) printRunTasks(r Run, bars []bar, detail Detail) []bar {
+	total, tasks := r.timeAxisLength(bars), len(bars)
+	if tasks > maxTaskRows && !detail.All && len(detail.Open) == 0 {
+		bars = failuresFirst(bars, maxTaskRows/2)
 	}
 	rows := [][]string{{"TASK", "POOL", "PHASE", "PLANNED", "ACTUAL"}}
 	for _, b := range bars {
 		task := r.Status.Tasks[b.Task]
-		pool, phase, actual := b.Pools(), b.phases(), ""
-		planned := roughly(b.Planned.Start) + "-" + roughly(b.Planned.Finish)
+		pool, phase, actual := b.Pools(), b.describeProgress(), ""
+		planned := formatRoundedDuration(b.Planned.Start) + "-" + formatRoundedDuration(b.Planned.Finish)
 		if len(b.Parts) == 0 {
-			pool, actual = cmp.Or(clean(task.Pool), "-"), clean(task.Reason)
+			pool, actual = cmp.Or(sanitizeForDisplay(task.Pool), "-"), sanitizeForDisplay(task.Reason)
 		}
 		if task.Attempt > 1 && len(b.Parts) == 0 {
 			phase += fmt.Sprintf(" (attempt %d)", task.Attempt)
 		}
 		if b.Actual != nil {
-			actual = roughly(max(b.Actual.Start, 0)) + "-" + roughly(b.Actual.Finish)
+			actual = formatRoundedDuration(max(b.Actual.Start, 0)) + "-" + formatRoundedDuration(b.Actual.Finish)
 		}
 		if b.Phase == string(v1alpha1.TaskOmitted) {
 			planned = "-"
 		}
 		rows = append(rows, []string{b.Name, pool, phase, planned, actual})
 	}
-	t.gantt(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
-	t.line("")
-	legend := t.legend() + "  .. planned"
+	t.printGanttChart(rows, bars, max(total.Round(100*time.Millisecond), time.Millisecond))
+	t.printLine("")
+	legend := t.poolLegend() + "  .. planned"
 	if slices.ContainsFunc(bars, func(b bar) bool { return b.Crossed != nil }) {
 		legend += "  ~~ files crossing"
 	}
-	t.line(legend)
+	t.printLine(legend)
 	if len(bars) < tasks {
-		t.paragraph("", fmt.Sprintf("Shown: %d of %d tasks; --all lists every one.", len(bars), tasks))
-	} else if hint := foldedHint(bars); hint != "" {
-		t.paragraph("", hint)
+		t.printParagraph("", fmt.Sprintf("Shown: %d of %d tasks; --all lists every one.", len(bars), tasks))
+	} else if hint := hintToOpenFanOut(bars); hint != "" {
+		t.printParagraph("", hint)
 	}
 	return bars
 }
 
-// outputs writes the outputs of the tasks that are shown. A long value is truncated unless its task is in detail.Open.
-func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
+// printTaskOutputs writes the outputs of the tasks that are shown. A long value is truncated unless its task is in detail.Open.
+func (t Terminal) printTaskOutputs(r Run, shown []bar, detail Detail) {
 	const longest = 60
 	rows, cutOf := [][]string{{"TASK", "OUTPUT", "VALUE"}}, ""
 	for _, b := range shown {
@@ -90,20 +90,20 @@ func (t Terminal) outputs(r Run, shown []bar, detail Detail) {
 		values := outputsOf(task, r.graph)
 		for _, name := range slices.Sorted(maps.Keys(values)) {
 			value := values[name]
-			if value == "" || text.Line(value, len(value)) != value {
+			if value == "" || text.SingleLine(value, len(value)) != value {
 				value = strconv.Quote(value)
 			}
 			if len(value) > longest && !slices.Contains(detail.Open, task.Name) {
-				value, cutOf = fmt.Sprintf("%s (%d bytes)", text.Line(value, longest), len(values[name])), task.Name
+				value, cutOf = fmt.Sprintf("%s (%d bytes)", text.SingleLine(value, longest), len(values[name])), task.Name
 			}
-			rows = append(rows, []string{b.Name, clean(name), value})
+			rows = append(rows, []string{b.Name, sanitizeForDisplay(name), value})
 		}
 	}
 	if len(rows) > 1 {
-		t.wholeTable(rows)
+		t.printWholeTable(rows)
 	}
 	if cutOf != "" {
-		t.paragraph("", "--open "+text.ShellQuote(text.Printable(cutOf))+" shows its outputs whole.")
+		t.printParagraph("", "--open "+text.ShellQuote(text.ReplaceUnprintable(cutOf))+" shows its outputs whole.")
 	}
 }
 

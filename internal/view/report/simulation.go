@@ -26,7 +26,7 @@ type Simulation struct {
 	// next one read.
 	Given, Learning bool
 
-	runs []runJSON
+	runs []simulatedRunJSON
 	// alone is the makespan that the Workflow would have with the pools to itself, and slotSeconds is its use of each pool.
 	// Both are summed over all runs, and are used only with shared pools.
 	alone       time.Duration
@@ -34,7 +34,7 @@ type Simulation struct {
 }
 
 // Users' programs read these JSON names, so fields may be added but never renamed or removed.
-type runJSON struct {
+type simulatedRunJSON struct {
 	Name      string `json:"name"`
 	Namespace string `json:"namespace,omitempty"`
 	// Run is the run's number, from 1. It is set only with --learn.
@@ -63,7 +63,7 @@ type baselinesJSON[T any] struct {
 	FastestPool T `json:"fastestPool"`
 }
 
-type runsJSON struct {
+type simulationSummaryJSON struct {
 	Name       string `json:"name"`
 	Runs       int    `json:"runs"`
 	FailedRuns int    `json:"failedRuns"`
@@ -74,13 +74,13 @@ type runsJSON struct {
 }
 
 type spreadOfOutcomes struct {
-	MakespanSeconds spreadJSON `json:"makespanSeconds"`
-	SecondsOnB      spreadJSON `json:"secondsOnB"`
-	Cost            spreadJSON `json:"cost"`
-	Bill            spreadJSON `json:"bill"`
+	MakespanSeconds distributionJSON `json:"makespanSeconds"`
+	SecondsOnB      distributionJSON `json:"secondsOnB"`
+	Cost            distributionJSON `json:"cost"`
+	Bill            distributionJSON `json:"bill"`
 }
 
-type spreadJSON struct {
+type distributionJSON struct {
 	Mean   float64 `json:"mean"`
 	Median float64 `json:"median"`
 	rangeJSON
@@ -89,7 +89,7 @@ type spreadJSON struct {
 // Add records the outcome of one run.
 func (s *Simulation) Add(o *simulate.Outcome) {
 	rule := func(r plan.Outcome) outcomeJSON { return outcomeToJSON(r.Makespan, r.Spending) }
-	run := runJSON{
+	run := simulatedRunJSON{
 		Name: s.Name, Namespace: s.Namespace, AloneSeconds: seconds(o.Alone), Phase: o.Phase, outcomeJSON: outcomeToJSON(int64(o.Makespan), o.Spending), MovedTasks: o.Moved, Tasks: []taskJSON{},
 		Baselines: baselinesJSON[outcomeJSON]{rule(o.Rules.AllA), rule(o.Rules.AllB), rule(o.Rules.FastestPool)},
 	}
@@ -115,9 +115,9 @@ func (s *Simulation) Add(o *simulate.Outcome) {
 	s.runs, s.alone = append(s.runs, run), s.alone+o.Alone
 }
 
-func (s *Simulation) summary() runsJSON {
-	over := func(outcome func(*runJSON) outcomeJSON) spreadOfOutcomes {
-		spread := func(figure func(outcomeJSON) float64) (out spreadJSON) {
+func (s *Simulation) summary() simulationSummaryJSON {
+	over := func(outcome func(*simulatedRunJSON) outcomeJSON) spreadOfOutcomes {
+		spread := func(figure func(outcomeJSON) float64) (out distributionJSON) {
 			values := make([]float64, len(s.runs))
 			for i := range s.runs {
 				values[i] = figure(outcome(&s.runs[i]))
@@ -125,17 +125,17 @@ func (s *Simulation) summary() runsJSON {
 			}
 			slices.Sort(values)
 			at := func(share float64) float64 { return values[int(math.Ceil(share*float64(len(values))))-1] }
-			return spreadJSON{out.Mean, at(0.5), rangeJSON{at(0.1), at(0.9)}}
+			return distributionJSON{out.Mean, at(0.5), rangeJSON{at(0.1), at(0.9)}}
 		}
 		return spreadOfOutcomes{
 			spread(func(o outcomeJSON) float64 { return o.MakespanSeconds }), spread(func(o outcomeJSON) float64 { return o.SecondsOnB }),
 			spread(func(o outcomeJSON) float64 { return o.Cost }), spread(func(o outcomeJSON) float64 { return o.Bill }),
 		}
 	}
-	out := runsJSON{Name: s.Name, Runs: len(s.runs), spreadOfOutcomes: over(func(r *runJSON) outcomeJSON { return r.outcomeJSON })}
+	out := simulationSummaryJSON{Name: s.Name, Runs: len(s.runs), spreadOfOutcomes: over(func(r *simulatedRunJSON) outcomeJSON { return r.outcomeJSON })}
 	out.Baselines = baselinesJSON[spreadOfOutcomes]{
-		over(func(r *runJSON) outcomeJSON { return r.Baselines.AllA }), over(func(r *runJSON) outcomeJSON { return r.Baselines.AllB }),
-		over(func(r *runJSON) outcomeJSON { return r.Baselines.FastestPool }),
+		over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.AllA }), over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.AllB }),
+		over(func(r *simulatedRunJSON) outcomeJSON { return r.Baselines.FastestPool }),
 	}
 	within := 0
 	for _, run := range s.runs {
@@ -151,9 +151,9 @@ func (s *Simulation) summary() runsJSON {
 	return out
 }
 
-// SimulationJSON writes a simulation's results as JSON. With --actual or --learn, it writes one object for each run. Otherwise
+// WriteSimulationJSON writes a simulation's results as JSON. With --actual or --learn, it writes one object for each run. Otherwise
 // it writes one object that sums up all runs.
-func SimulationJSON(w io.Writer, s *Simulation) error {
+func WriteSimulationJSON(w io.Writer, s *Simulation) error {
 	if !s.Given && !s.Learning {
 		return writeJSON(w, s.summary())
 	}
@@ -165,58 +165,60 @@ func SimulationJSON(w io.Writer, s *Simulation) error {
 	return nil
 }
 
-func inSeconds(seconds float64) string { return duration(time.Duration(math.Round(seconds * 1e9))) }
+func formatSeconds(seconds float64) string {
+	return formatDuration(time.Duration(math.Round(seconds * 1e9)))
+}
 
-// Simulation writes the range of finish times and costs over the simulated runs, and compares them with the rules of thumb.
-func (t Terminal) Simulation(s *Simulation) {
+// PrintSimulation writes the range of finish times and costs over the simulated runs, and compares them with the rules of thumb.
+func (t Terminal) PrintSimulation(s *Simulation) {
 	sum := s.summary()
 	switch finish := sum.MakespanSeconds; {
 	case s.Learning:
-		t.learning(s)
+		t.printLearningRuns(s)
 		return
 	case sum.Runs == 1:
-		t.paragraph(bold, fmt.Sprintf("%s ends after %s", s.Name, inSeconds(finish.Median)))
+		t.printParagraph(bold, fmt.Sprintf("%s ends after %s", s.Name, formatSeconds(finish.Median)))
 	default:
-		t.paragraph(bold, fmt.Sprintf("%s usually ends after %s; of %d runs, eight in ten took %s to %s", s.Name, inSeconds(finish.Median), sum.Runs, inSeconds(finish.Low), inSeconds(finish.High)))
+		t.printParagraph(bold, fmt.Sprintf("%s usually ends after %s; of %d runs, eight in ten took %s to %s", s.Name, formatSeconds(finish.Median), sum.Runs, formatSeconds(finish.Low), formatSeconds(finish.High)))
 	}
-	if guessed := guesses(s.Assumptions...); guessed != "" {
-		t.paragraph("", guessed)
+	if guessed := describeAssumptions(s.Assumptions...); guessed != "" {
+		t.printParagraph("", guessed)
 	}
 	if sum.FailedRuns > 0 {
-		t.paragraph(red, fmt.Sprintf("%d of %s failed, as by a timeout.", sum.FailedRuns, count(sum.Runs, "run")))
+		t.printParagraph(red, fmt.Sprintf("%d of %s failed, as by a timeout.", sum.FailedRuns, countWithNoun(sum.Runs, "run")))
 	}
 	if sum.RunsWithinTarget != nil {
-		t.paragraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, count(sum.Runs, "run"), text.ExactDuration(s.Settings.TargetMakespan)))
+		t.printParagraph("", fmt.Sprintf("%d of %s met the target of %s.", *sum.RunsWithinTarget, countWithNoun(sum.Runs, "run"), text.ExactDuration(s.Settings.TargetMakespan)))
 	}
 	if sum.Runs == 1 && !s.Given {
-		t.paragraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
+		t.printParagraph("", "With spec.spread, or a DurationHistory among the files, this shows a range.")
 	}
 	bill := billColumnOf(s.Settings)
 	rows := [][]string{{"PLACEMENT", "FINISH", "TIME ON B", bill.heading(), "ON AVERAGE DUOPOOL IS"}}
 	add := func(name string, o spreadOfOutcomes, remark string) {
-		cell := func(figure spreadJSON, format func(float64) string) string {
+		cell := func(figure distributionJSON, format func(float64) string) string {
 			if low, high := format(figure.Low), format(figure.High); low != high {
 				return low + " to " + high
 			}
 			return format(figure.Median)
 		}
-		rows = append(rows, []string{name, cell(o.MakespanSeconds, inSeconds), cell(o.SecondsOnB, inSeconds), cell(o.Bill, bill.format), remark})
+		rows = append(rows, []string{name, cell(o.MakespanSeconds, formatSeconds), cell(o.SecondsOnB, formatSeconds), cell(o.Bill, bill.format), remark})
 	}
 	add("Duopool", sum.spreadOfOutcomes, "")
-	names := ruleNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
+	names := baselineNames(sum.Baselines.AllA.SecondsOnB.Mean == 0, false)
 	for i, rule := range []spreadOfOutcomes{sum.Baselines.AllA, sum.Baselines.AllB, sum.Baselines.FastestPool} {
-		add(names[i], rule, bill.verdict(sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Bill.Mean, rule.Bill.Mean))
+		add(names[i], rule, bill.compareWithBaseline(sum.MakespanSeconds.Mean, rule.MakespanSeconds.Mean, sum.Bill.Mean, rule.Bill.Mean))
 	}
-	t.table(bill.dropIfRedundant(rows, 3))
+	t.printTableToFit(bill.dropIfRedundant(rows, 3))
 }
 
-func (t Terminal) learning(s *Simulation) {
-	t.paragraph(bold, fmt.Sprintf("%s ends after %s in run %d, having learned from those before", s.Name, inSeconds(s.runs[len(s.runs)-1].MakespanSeconds), len(s.runs)))
+func (t Terminal) printLearningRuns(s *Simulation) {
+	t.printParagraph(bold, fmt.Sprintf("%s ends after %s in run %d, having learned from those before", s.Name, formatSeconds(s.runs[len(s.runs)-1].MakespanSeconds), len(s.runs)))
 	bill := billColumnOf(s.Settings)
 	rows := [][]string{{"RUN", "FINISH", "TIME ON B", bill.heading(), "TRIALS", "PHASE"}}
 	for _, run := range s.runs {
 		trials := len(slices.DeleteFunc(slices.Clone(run.Tasks), func(task taskJSON) bool { return !task.Trial }))
-		rows = append(rows, []string{strconv.Itoa(run.Run), inSeconds(run.MakespanSeconds), inSeconds(run.SecondsOnB), bill.format(run.Bill), strconv.Itoa(trials), string(run.Phase)})
+		rows = append(rows, []string{strconv.Itoa(run.Run), formatSeconds(run.MakespanSeconds), formatSeconds(run.SecondsOnB), bill.format(run.Bill), strconv.Itoa(trials), string(run.Phase)})
 	}
-	t.table(bill.dropIfRedundant(rows, 3))
+	t.printTableToFit(bill.dropIfRedundant(rows, 3))
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// SharedSimulation writes how long each Workflow took on the shared pools, and how long it would have taken alone.
-func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
+// PrintSharedSimulation writes how long each Workflow took on the shared pools, and how long it would have taken alone.
+func (t Terminal) PrintSharedSimulation(all []*Simulation, shared pools.Pools) {
 	runs := float64(len(all[0].runs))
 	rows, lastOfRun := [][]string{{"WORKFLOW", "FINISH", "ALONE", "SLOW-DOWN", "TIME ON B"}}, make([]float64, len(all[0].runs))
 	bill := billColumnOf(all[0].Settings)
@@ -21,14 +21,14 @@ func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 	var slotSeconds [2]float64
 	var failed []string
 	for _, s := range all {
-		sum, alone, name := s.summary(), seconds(s.alone)/runs, strings.TrimPrefix(clean(s.Namespace)+"/"+s.Name, "/")
+		sum, alone, name := s.summary(), seconds(s.alone)/runs, strings.TrimPrefix(sanitizeForDisplay(s.Namespace)+"/"+s.Name, "/")
 		for i, run := range s.runs {
 			lastOfRun[i] = max(lastOfRun[i], run.MakespanSeconds)
 		}
 		mean, slotSeconds = mean+sum.MakespanSeconds.Mean/float64(len(all)), [2]float64{slotSeconds[0] + s.slotSeconds[0], slotSeconds[1] + s.slotSeconds[1]}
-		row := []string{name, inSeconds(sum.MakespanSeconds.Mean), "-", "-", inSeconds(sum.SecondsOnB.Mean)}
+		row := []string{name, formatSeconds(sum.MakespanSeconds.Mean), "-", "-", formatSeconds(sum.SecondsOnB.Mean)}
 		if alone > 0 {
-			row[2], row[3] = inSeconds(alone), fmt.Sprintf("%.1f times", sum.MakespanSeconds.Mean/alone)
+			row[2], row[3] = formatSeconds(alone), fmt.Sprintf("%.1f times", sum.MakespanSeconds.Mean/alone)
 		}
 		if bill.autoscaled {
 			row = append(row, bill.format(sum.Bill.Mean))
@@ -40,17 +40,17 @@ func (t Terminal) SharedSimulation(all []*Simulation, shared pools.Pools) {
 	for _, last := range lastOfRun {
 		span += last
 	}
-	t.paragraph(bold, fmt.Sprintf("%s end after %s on average, and the last after %s", count(len(all), "Workflow"), inSeconds(mean), inSeconds(span/runs)))
+	t.printParagraph(bold, fmt.Sprintf("%s end after %s on average, and the last after %s", countWithNoun(len(all), "Workflow"), formatSeconds(mean), formatSeconds(span/runs)))
 	if runs > 1 {
-		t.paragraph("", fmt.Sprintf("These are the means of %.0f runs.", runs))
+		t.printParagraph("", fmt.Sprintf("These are the means of %.0f runs.", runs))
 	}
 	for pool := range placement.Pool(2) {
 		if p := shared[dag.PoolName(pool)]; p.Shared() && span > 0 {
-			t.paragraph("", fmt.Sprintf("Pool %s has %s, of which %.0f%% are in use until then.", pool, count(p.Ceiling(), "slot"), 100*slotSeconds[pool]/float64(p.Ceiling())/span))
+			t.printParagraph("", fmt.Sprintf("Pool %s has %s, of which %.0f%% are in use until then.", pool, countWithNoun(p.ConfiguredSlots(), "slot"), 100*slotSeconds[pool]/float64(p.ConfiguredSlots())/span))
 		}
 	}
 	if len(failed) > 0 {
-		t.paragraph(red, "These failed, as by a timeout: "+abbreviate(failed))
+		t.printParagraph(red, "These failed, as by a timeout: "+joinFirstFewNames(failed))
 	}
-	t.table(rows)
+	t.printTableToFit(rows)
 }

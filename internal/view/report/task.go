@@ -52,21 +52,21 @@ func (r Run) TaskMatcher(name string) func(task string) bool {
 	}
 	// Expanding a large run takes seconds, so it is done only if a dot in some name makes the prefix ambiguous.
 	if strings.Contains(name, ".") || dag.AnyTask(&r.Spec, func(t v1alpha1.Task) bool { return strings.HasPrefix(t.Name, name+".") }) {
-		r = r.Expanded()
+		r = r.WithExpandedGraph()
 	}
 	return func(task string) bool {
 		if task == name || !strings.HasPrefix(task, name+".") || r.graph == nil {
 			return task == name || strings.HasPrefix(task, name+".")
 		}
-		inside, known := r.graph.Inside(task, name)
+		inside, known := r.graph.IsNestedIn(task, name)
 		return inside || !known
 	}
 }
 
 // Tally counts the run's tasks by phase and by pool.
-func (r Run) Tally() Tally { return r.tally(func(string) bool { return true }) }
+func (r Run) Tally() Tally { return r.countTasks(func(string) bool { return true }) }
 
-func (r Run) tally(selected func(task string) bool) (t Tally) {
+func (r Run) countTasks(selected func(task string) bool) (t Tally) {
 	counts := map[v1alpha1.TaskPhase]int{}
 	for i := range r.Status.Tasks {
 		task := &r.Status.Tasks[i]
@@ -83,7 +83,7 @@ func (r Run) tally(selected func(task string) bool) (t Tally) {
 		t.Phases = append(t.Phases, PhaseCount{phase, tasks})
 	}
 	slices.SortFunc(t.Phases, func(a, b PhaseCount) int {
-		return cmp.Or(urgency[string(a.Phase)]-urgency[string(b.Phase)], cmp.Compare(a.Phase, b.Phase))
+		return cmp.Or(phaseDisplayOrder[string(a.Phase)]-phaseDisplayOrder[string(b.Phase)], cmp.Compare(a.Phase, b.Phase))
 	})
 	return t
 }
@@ -92,11 +92,11 @@ func (r Run) tally(selected func(task string) bool) (t Tally) {
 func (r Run) Task(name string) *Task {
 	i := slices.IndexFunc(r.Status.Tasks, func(task v1alpha1.TaskStatus) bool { return task.Name == name })
 	if i < 0 {
-		return r.group(name)
+		return r.summarizeTaskGroup(name)
 	}
-	b := r.barOf(i)
+	b := r.taskBar(i)
 	t := &Task{Name: name, Status: &r.Status.Tasks[i], Files: r.fileTable([]bar{{Task: i}})}
-	if !b.noPod && b.Planned != (span{}) {
+	if !b.noPod && b.Planned != (timeSpan{}) {
 		t.Planned = b.Planned.String()
 	}
 	if b.Actual != nil {
@@ -111,7 +111,7 @@ func (r Run) Task(name string) *Task {
 	return t
 }
 
-func (r Run) group(name string) *Task {
+func (r Run) summarizeTaskGroup(name string) *Task {
 	var all bar
 	selected := r.TaskMatcher(name)
 	for i := range r.Status.Tasks {
@@ -119,7 +119,7 @@ func (r Run) group(name string) *Task {
 			all.Parts = append(all.Parts, bar{Task: i})
 		}
 	}
-	t := &Task{Name: name, Tally: r.tally(selected)}
+	t := &Task{Name: name, Tally: r.countTasks(selected)}
 	if len(all.Parts) > 0 {
 		all.Task = all.Parts[0].Task
 		t.Files = r.fileTable([]bar{all})
@@ -130,8 +130,8 @@ func (r Run) group(name string) *Task {
 	return t
 }
 
-func (s span) String() string {
-	return fmt.Sprintf("%s, from %s to %s", roughly(s.Finish-s.Start), roughly(max(s.Start, 0)), roughly(s.Finish))
+func (s timeSpan) String() string {
+	return fmt.Sprintf("%s, from %s to %s", formatRoundedDuration(s.Finish-s.Start), formatRoundedDuration(max(s.Start, 0)), formatRoundedDuration(s.Finish))
 }
 
 var poolReasons = map[v1alpha1.PoolReason]string{
@@ -141,9 +141,9 @@ var poolReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take the other pool.",
 }
 
-// WhyPool explains why a task is on its pool, or returns "" if there is no explanation. The run must come from
+// ExplainPoolChoice explains why a task is on its pool, or returns "" if there is no explanation. The run must come from
 // WithExpandedGraph. history is the run's history, or nil.
-func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
+func (r Run) ExplainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistorySpec) string {
 	if r.graph == nil || task.Pool == "" {
 		return ""
 	}
@@ -157,16 +157,16 @@ func (r Run) WhyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistor
 	case poolReasons[task.PoolReason] != "":
 		return poolReasons[task.PoolReason]
 	case fallback.From == dag.PoolName(here.Other()) && (task.StartedAt == nil || task.StartedAt.After(fallback.At.Time)):
-		return fmt.Sprintf("The run gave up pool %s, where %s waited too long.", here.Other(), clean(fallback.Task))
+		return fmt.Sprintf("The run gave up pool %s, where %s waited too long.", here.Other(), sanitizeForDisplay(fallback.Task))
 	}
 	statuses := r.statusesInGraphOrder()
-	return r.describeMove(estimate.New(r.Status.History, history).Of(r.graph, statuses), statuses, node)
+	return r.describeMoveToOtherPool(estimate.New(r.Status.History, history).EstimatesFor(r.graph, statuses), statuses, node)
 }
 
 // statusesInGraphOrder returns the task statuses in the order of the graph. It copies them only if the controller has not
 // caught up with an edit yet.
 func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
-	count := len(r.graph.Listed())
+	count := len(r.graph.NodesInStatus())
 	statuses := r.Status.Tasks[:min(count, len(r.Status.Tasks))]
 	if slices.EqualFunc(statuses, r.graph.Tasks[:count], func(status v1alpha1.TaskStatus, task dag.Task) bool { return status.Name == task.Name }) {
 		return statuses
@@ -180,8 +180,8 @@ func (r Run) statusesInGraphOrder() []v1alpha1.TaskStatus {
 	return statuses
 }
 
-// describeMove says how a task's duration and the run's finish time would change if only that task moved to the other pool.
-func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
+// describeMoveToOtherPool says how a task's duration and the run's finish time would change if only that task moved to the other pool.
+func (r Run) describeMoveToOtherPool(estimates *estimate.Estimates, statuses []v1alpha1.TaskStatus, node int) string {
 	here, on := dag.PoolOf(statuses[node].Pool), estimates.Task(node).On
 	there := here.Other()
 	if on[there].IsGuess() {
@@ -189,7 +189,7 @@ func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.Tas
 	}
 	if len(r.Status.Nodes) > 0 {
 		return fmt.Sprintf("On pool %s it would take %s in place of %s. The plan also counts the time that nodes take to come, and their bill.",
-			there, duration(on[there].Duration), duration(on[here].Duration))
+			there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
 	}
 	problem := estimates.Problem()
 	pools := make([]placement.Pool, len(problem.Tasks))
@@ -201,7 +201,7 @@ func (r Run) describeMove(estimates *estimate.Estimates, statuses []v1alpha1.Tas
 			pools[j] = pools[j].Other()
 		}
 	}
-	times := fmt.Sprintf("On pool %s it would take %s in place of %s", there, duration(on[there].Duration), duration(on[here].Duration))
+	times := fmt.Sprintf("On pool %s it would take %s in place of %s", there, formatDuration(on[there].Duration), formatDuration(on[here].Duration))
 	graph, err := placement.NewGraph(problem.Tasks, problem.Edges)
 	if err != nil {
 		return times + "."

@@ -33,23 +33,23 @@ const (
 
 var poolColors = [2]string{placement.A: blue, placement.B: orange}
 
-func (t Terminal) paint(styleCode, s string) string {
+func (t Terminal) colorize(styleCode, s string) string {
 	if !t.Color || s == "" {
 		return s
 	}
 	return "\x1b[" + styleCode + "m" + s + "\x1b[0m"
 }
 
-func (t Terminal) line(s string) { fmt.Fprintln(t.Out, strings.TrimRight(s, " ")) }
+func (t Terminal) printLine(s string) { fmt.Fprintln(t.Out, strings.TrimRight(s, " ")) }
 
-// paragraph writes text wrapped to the width, in the given colour if any.
-func (t Terminal) paragraph(styleCode, text string) {
+// printParagraph writes text wrapped to the width, in the given colour if any.
+func (t Terminal) printParagraph(styleCode, text string) {
 	line := ""
 	flush := func() {
 		if styleCode != "" {
-			line = t.paint(styleCode, line)
+			line = t.colorize(styleCode, line)
 		}
-		t.line(line)
+		t.printLine(line)
 	}
 	for word := range strings.FieldsSeq(text) {
 		switch {
@@ -65,8 +65,8 @@ func (t Terminal) paragraph(styleCode, text string) {
 	flush()
 }
 
-// align pads the cells so that the columns line up.
-func align(rows [][]string) []string {
+// alignColumns pads the cells so that the columns line up.
+func alignColumns(rows [][]string) []string {
 	var table strings.Builder
 	w := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
 	for _, row := range rows {
@@ -76,26 +76,26 @@ func align(rows [][]string) []string {
 	return strings.Split(strings.TrimSuffix(table.String(), "\n"), "\n")
 }
 
-// table writes rows under a heading. If they are too wide, the last column is left out.
-func (t Terminal) table(rows [][]string) {
-	if !t.Unbounded && utf8.RuneCountInString(align(rows)[0]) > t.Width+2 {
+// printTableToFit writes rows under a heading. If they are too wide, the last column is left out.
+func (t Terminal) printTableToFit(rows [][]string) {
+	if !t.Unbounded && utf8.RuneCountInString(alignColumns(rows)[0]) > t.Width+2 {
 		for i := range rows {
 			rows[i] = rows[i][:len(rows[i])-1]
 		}
 	}
-	t.wholeTable(rows)
+	t.printWholeTable(rows)
 }
 
-func (t Terminal) wholeTable(rows [][]string) {
-	lines := align(rows)
-	t.line("")
-	t.line(t.paint(faint, strings.TrimRight(lines[0], " ")))
+func (t Terminal) printWholeTable(rows [][]string) {
+	lines := alignColumns(rows)
+	t.printLine("")
+	t.printLine(t.colorize(faint, strings.TrimRight(lines[0], " ")))
 	for _, line := range lines[1:] {
-		t.line(line)
+		t.printLine(line)
 	}
 }
 
-// Transient writes a line that the next output overwrites. An empty string clears the line.
-func (t Terminal) Transient(s string) {
+// PrintTransientLine writes a line that the next output overwrites. An empty string clears the line.
+func (t Terminal) PrintTransientLine(s string) {
 	fmt.Fprintf(t.Out, "\r\x1b[K%.*s", max(t.Width-1, 0), s)
 }

@@ -14,15 +14,15 @@ import (
 )
 
 // tradeoffTable returns a table, with its heading, of the plans from the fastest to the cheapest.
-func (p *Planned) tradeoffTable() [][]string {
+func (p *PlannedWorkflow) tradeoffTable() [][]string {
 	fastest, bill := p.Front[0], billColumnOf(&p.DAG.Settings)
 	rows := [][]string{{"FINISH", "TIME ON B", bill.heading(), "AGAINST THE FASTEST"}}
 	for i, point := range p.Front {
 		remark := ""
 		if i > 0 {
-			remark = Change(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " + Change(point.Bill, fastest.Bill, "cheaper", "dearer", "same cost")
+			remark = DescribeRelativeChange(float64(point.Makespan), float64(fastest.Makespan), "sooner", "later", "as fast") + ", " + DescribeRelativeChange(point.Bill, fastest.Bill, "cheaper", "dearer", "same cost")
 		}
-		rows = append(rows, []string{targetFor(point), duration(point.Busy[placement.B]), bill.format(point.Bill), remark})
+		rows = append(rows, []string{formatAsTargetMakespan(point), formatDuration(point.Busy[placement.B]), bill.format(point.Bill), remark})
 	}
 	if p.DAG.Scaling[placement.B].Autoscaled() {
 		rows[0] = slices.Insert(rows[0], 3, "NODES ON B")
@@ -33,25 +33,25 @@ func (p *Planned) tradeoffTable() [][]string {
 	return bill.dropIfRedundant(rows, 2)
 }
 
-// targetFor formats a plan's makespan, rounded up. A user may copy the value into targetMakespan, and a value that was rounded
+// formatAsTargetMakespan formats a plan's makespan, rounded up. A user may copy the value into targetMakespan, and a value that was rounded
 // down would exclude this plan.
-func targetFor(p *plan.Plan) string {
+func formatAsTargetMakespan(p *plan.Plan) string {
 	finish := time.Duration(p.Makespan)
-	unit := min(text.Precision(finish), time.Second)
+	unit := min(text.RoundingUnit(finish), time.Second)
 	return text.ExactDuration((finish + unit - 1).Truncate(unit))
 }
 
-func (p *Planned) tradeoffAdvice() string {
+func (p *PlannedWorkflow) tradeoffAdvice() string {
 	if len(p.Front) == 1 {
 		return "The fastest plan is also the cheapest found."
 	}
 	return "Set spec.targetMakespan to one of these finish times to run the cheapest plan found within it. spec.maxSlowdown and spec.targetCost choose by the other columns."
 }
 
-func (t Terminal) tradeoff(p *Planned) {
-	t.table(p.tradeoffTable())
-	t.line("")
-	t.paragraph("", p.tradeoffAdvice())
+func (t Terminal) printTradeoff(p *PlannedWorkflow) {
+	t.printTableToFit(p.tradeoffTable())
+	t.printLine("")
+	t.printParagraph("", p.tradeoffAdvice())
 }
 
 // tradeoffChart is the page's picture of the bill against the finish, in SVG units.
@@ -82,7 +82,7 @@ type axisTick struct {
 const plotLeft, plotRight, plotTop, plotBottom = 80, 620, 20, 250
 
 // tradeoffChart returns the chart of bill against finish time, or nil if the trade-off has not been computed.
-func (p *Planned) tradeoffChart() *tradeoffChart {
+func (p *PlannedWorkflow) tradeoffChart() *tradeoffChart {
 	if p.Front == nil {
 		return nil
 	}
@@ -92,7 +92,7 @@ func (p *Planned) tradeoffChart() *tradeoffChart {
 	// A rule of thumb that is far slower or dearer than the plans would squeeze them into a corner of the chart, so it is shown
 	// only in the table.
 	const farWorse = 3
-	names, shownRules := ruleNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.Outcome{}
+	names, shownRules := baselineNames(p.AllA.Busy[placement.B] == 0, p.AllB.Busy[placement.A] == 0), map[int]*plan.Outcome{}
 	width, height := float64(latest), dearest
 	for i, rule := range p.All() {
 		if rule.Makespan/farWorse <= latest && rule.Bill/farWorse <= dearest {
@@ -103,7 +103,7 @@ func (p *Planned) tradeoffChart() *tradeoffChart {
 	x := func(finish int64) int { return plotLeft + int(float64(finish)/width*(plotRight-plotLeft)) }
 	y := func(amount float64) int { return plotBottom - int(amount/height*(plotBottom-plotTop)) }
 	add := func(kind, name string, o plan.Outcome) {
-		point := tradeoffPoint{X: x(o.Makespan), Y: y(o.Bill), Kind: kind, Label: name, Title: duration(o.Makespan) + " for " + bill.format(o.Bill)}
+		point := tradeoffPoint{X: x(o.Makespan), Y: y(o.Bill), Kind: kind, Label: name, Title: formatDuration(o.Makespan) + " for " + bill.format(o.Bill)}
 		if i := slices.IndexFunc(c.Points, func(other tradeoffPoint) bool { return other.Label != "" && other.X == point.X && other.Y == point.Y }); i >= 0 {
 			c.Points[i].Label += ", " + name
 		} else {
@@ -121,7 +121,7 @@ func (p *Planned) tradeoffChart() *tradeoffChart {
 	for _, i := range slices.Sorted(maps.Keys(shownRules)) {
 		add("rule", names[i], *shownRules[i])
 	}
-	for step, at := tickStep(time.Duration(2*width)), time.Duration(0); float64(at) < width; at += step {
+	for step, at := axisTickInterval(time.Duration(2*width)), time.Duration(0); float64(at) < width; at += step {
 		c.XTicks = append(c.XTicks, axisTick{x(int64(at)), text.ExactDuration(at)})
 	}
 	for _, amount := range []float64{0, height / 2.2, height / 1.1} {

@@ -22,12 +22,12 @@ type Trouble struct {
 // Troubles returns the run's most serious failures and hold-ups, worst first, and the number of others that it leaves out.
 func (r Run) Troubles() (troubles []Trouble, omitted int) {
 	const most = 5
-	if r.Unseen() {
+	if r.SpecNotYetObserved() {
 		troubles = append(troubles, Trouble{Text: "The controller has not seen the latest spec. If this lasts, check that it runs and watches this namespace."})
 	}
 	ready := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionReady)
 	if ready != nil && !slices.Contains([]string{"Running", "Succeeded", "TaskFailed"}, ready.Reason) {
-		troubles = append(troubles, Trouble{Text: clean(ready.Message), Failed: r.Status.Phase == v1alpha1.WorkflowFailed || r.Status.Phase == v1alpha1.WorkflowInvalid})
+		troubles = append(troubles, Trouble{Text: sanitizeForDisplay(ready.Message), Failed: r.Status.Phase == v1alpha1.WorkflowFailed || r.Status.Phase == v1alpha1.WorkflowInvalid})
 	}
 	if len(r.Status.Slices) > 0 && r.Status.Phase != v1alpha1.WorkflowInvalid {
 		troubles = append(troubles, Trouble{Text: "A WorkflowSlice of this run is missing, so some of its tasks and outputs are not shown."})
@@ -41,27 +41,27 @@ func (r Run) Troubles() (troubles []Trouble, omitted int) {
 		}
 		if task.Message != "" || (task.Phase == v1alpha1.TaskPending && task.Reason != "" && task.Reason != "Starting" && task.Reason != "FetchingFiles") {
 			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is %s on pool %s: %s",
-				clean(task.Name), clean(task.Phase), clean(task.Pool), cause(task.Reason, task.Message))})
+				sanitizeForDisplay(task.Name), sanitizeForDisplay(task.Phase), sanitizeForDisplay(task.Pool), joinReasonAndMessage(task.Reason, task.Message))})
 		}
 		if last := task.LastFailure; last != nil && task.Phase != v1alpha1.TaskSkipped && (task.Phase != v1alpha1.TaskWaiting || last.Reason != task.Reason) {
 			stuck = append(stuck, Trouble{Task: task.Name, Text: fmt.Sprintf("Task %s is on attempt %d; attempt %d ended with %s",
-				clean(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, cause(last.Reason, last.Message))})
+				sanitizeForDisplay(task.Name), max(task.Attempt, last.Attempt+1), last.Attempt, joinReasonAndMessage(last.Reason, last.Message))})
 		}
 	}
 	tasks := slices.Concat(failed, stuck)
 	troubles = append(troubles, tasks[:min(len(tasks), most)]...)
 	if f := r.Status.Fallback; f != nil {
 		troubles = append(troubles, Trouble{Text: fmt.Sprintf("Moved %s off pool %s, where %s waited too long: %s: %s",
-			count(int(f.MovedTasks), "task"), clean(f.From), clean(f.Task), clean(f.Reason), clean(f.Message))})
+			countWithNoun(int(f.MovedTasks), "task"), sanitizeForDisplay(f.From), sanitizeForDisplay(f.Task), sanitizeForDisplay(f.Reason), sanitizeForDisplay(f.Message))})
 	}
 	return troubles, max(len(tasks)-most, 0)
 }
 
 func describeFailure(task *v1alpha1.TaskStatus) string {
 	if task.Attempt == 0 {
-		return fmt.Sprintf("Task %s failed: %s", clean(task.Name), cause(task.Reason, task.Message))
+		return fmt.Sprintf("Task %s failed: %s", sanitizeForDisplay(task.Name), joinReasonAndMessage(task.Reason, task.Message))
 	}
-	return fmt.Sprintf("Task %s failed on attempt %d: %s", clean(task.Name), task.Attempt, cause(task.Reason, task.Message))
+	return fmt.Sprintf("Task %s failed on attempt %d: %s", sanitizeForDisplay(task.Name), task.Attempt, joinReasonAndMessage(task.Reason, task.Message))
 }
 
 // troubleLines returns the Troubles as lines for the CLI.
@@ -76,14 +76,14 @@ func (r Run) troubleLines() (lines []string) {
 	return lines
 }
 
-// hint suggests the next command to run, or returns "".
-func (r Run) hint() string {
+// suggestNextCommand suggests the next command to run, or returns "".
+func (r Run) suggestNextCommand() string {
 	retry := r.Command("retry", r.Name)
 	for _, task := range r.Status.Tasks {
 		switch {
 		case task.Phase != v1alpha1.TaskFailed || r.Status.Phase == v1alpha1.WorkflowSucceeded:
 		case hasLog(task):
-			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.Printable(task.Name)), retry)
+			return fmt.Sprintf("See %s; then mend the task, or %s.", r.Command("logs", r.Name, text.ReplaceUnprintable(task.Name)), retry)
 		default:
 			return fmt.Sprintf("Mend the cause; then edit the task, or %s.", retry)
 		}
@@ -106,6 +106,6 @@ func hasLog(task v1alpha1.TaskStatus) bool {
 	return !deleted && (task.StartedAt != nil || task.Reason == "InitContainerFailed")
 }
 
-func cause(reason, message string) string {
-	return strings.Trim(clean(reason)+": "+clean(message), ": ")
+func joinReasonAndMessage(reason, message string) string {
+	return strings.Trim(sanitizeForDisplay(reason)+": "+sanitizeForDisplay(message), ": ")
 }

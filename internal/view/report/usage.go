@@ -50,25 +50,25 @@ func (r Run) Comparison() [][]string {
 	onB, _ := r.TimeOnB()
 	rows := [][]string{
 		{"", "FINISH", "TIME ON B"},
-		{actual, roughly(r.Elapsed()), roughly(onB)},
-		{"planned", duration(p.Makespan.Parse()), duration(p.TimeOnB.Parse())},
+		{actual, formatRoundedDuration(r.Elapsed()), formatRoundedDuration(onB)},
+		{"planned", formatDuration(p.Makespan.Parse()), formatDuration(p.TimeOnB.Parse())},
 	}
-	names := ruleNames(rules.AllA.TimeOnB.Parse() == 0, false)
+	names := baselineNames(rules.AllA.TimeOnB.Parse() == 0, false)
 	for i, rule := range []v1alpha1.Baseline{rules.AllA, rules.AllB, rules.FastestPool} {
-		rows = append(rows, []string{names[i], roughly(rule.Makespan.Parse()), roughly(rule.TimeOnB.Parse())})
+		rows = append(rows, []string{names[i], formatRoundedDuration(rule.Makespan.Parse()), formatRoundedDuration(rule.TimeOnB.Parse())})
 	}
 	if column := r.billColumn(); column.autoscaled {
 		soFar := ptr.Deref(r.Status.Usage, v1alpha1.Usage{})
 		rows[0] = append(rows[0], column.heading())
 		for i, bill := range []string{soFar.Bill, p.Bill, rules.AllA.Bill, rules.AllB.Bill, rules.FastestPool.Bill} {
-			rows[i+1] = append(rows[i+1], column.format(BillOf(bill, "")))
+			rows[i+1] = append(rows[i+1], column.format(ParseBillOrCost(bill, "")))
 		}
 	}
 	return rows
 }
 
-// Priced reports whether the run's cost and bill are amounts of money. Without prices, they are seconds on pool B.
-func (r Run) Priced() bool {
+// HasPrices reports whether the run's cost and bill are amounts of money. Without prices, they are seconds on pool B.
+func (r Run) HasPrices() bool {
 	if p := r.Status.Plan; p != nil && IsPriced(&v1alpha1.Usage{Cost: p.Cost, TimeOnB: p.TimeOnB, Baselines: &p.Baselines}) {
 		return true
 	}
@@ -76,37 +76,37 @@ func (r Run) Priced() bool {
 }
 
 func (r Run) billColumn() billColumn {
-	return billColumn{priced: r.Priced(), autoscaled: len(r.Status.Nodes) > 0}
+	return billColumn{priced: r.HasPrices(), autoscaled: len(r.Status.Nodes) > 0}
 }
 
-// plannedBill describes what a run on autoscaled nodes should pay, and has paid so far. It is empty for any other run.
-func (r Run) plannedBill() string {
+// describePlannedBill describes what a run on autoscaled nodes should pay, and has paid so far. It is empty for any other run.
+func (r Run) describePlannedBill() string {
 	p, column := r.Status.Plan, r.billColumn()
 	if p == nil || !column.autoscaled {
 		return ""
 	}
-	line := fmt.Sprintf("The plan uses up to %s of pool B, for %s", count(int(p.NodesOnB), "node"), column.format(BillOf(p.Bill, p.Cost)))
+	line := fmt.Sprintf("The plan uses up to %s of pool B, for %s", countWithNoun(int(p.NodesOnB), "node"), column.format(ParseBillOrCost(p.Bill, p.Cost)))
 	switch {
 	case p.NodesOnB == 0 && !column.priced:
 		return "The plan uses no node of pool B."
 	case p.NodesOnB == 0:
-		line = "The plan's bill is " + column.format(BillOf(p.Bill, p.Cost))
+		line = "The plan's bill is " + column.format(ParseBillOrCost(p.Bill, p.Cost))
 	}
 	if u := r.Status.Usage; u != nil && r.Status.FinishedAt == nil {
-		line += "; " + column.format(BillOf(u.Bill, u.Cost)) + " so far"
+		line += "; " + column.format(ParseBillOrCost(u.Bill, u.Cost)) + " so far"
 	}
 	return line + "."
 }
 
-// usage describes a finished run's time on pool B, and compares it with a rule of thumb.
-func (r Run) usage() string {
+// describePoolBUsage describes a finished run's time on pool B, and compares it with a rule of thumb.
+func (r Run) describePoolBUsage() string {
 	u := r.Status.Usage
 	if u == nil || r.Status.FinishedAt == nil {
 		return ""
 	}
 	column := r.billColumn()
 	used := func(onB v1alpha1.Duration, bill float64) string {
-		switch onPool := roughly(onB.Parse()) + " on pool B"; {
+		switch onPool := formatRoundedDuration(onB.Parse()) + " on pool B"; {
 		case column.autoscaled && column.priced:
 			return onPool + ", for a bill of " + column.format(bill)
 		case column.autoscaled:
@@ -117,10 +117,10 @@ func (r Run) usage() string {
 			return onPool
 		}
 	}
-	line := "Used " + used(u.TimeOnB, BillOf(u.Bill, u.Cost)) + "."
+	line := "Used " + used(u.TimeOnB, ParseBillOrCost(u.Bill, u.Cost)) + "."
 	if u.Baselines != nil {
 		rule := u.Baselines.FastestPool
-		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", roughly(rule.Makespan.Parse()), used(rule.TimeOnB, BillOf(rule.Bill, rule.Cost)))
+		line += fmt.Sprintf(" Each task on its faster pool would have taken about %s, with %s.", formatRoundedDuration(rule.Makespan.Parse()), used(rule.TimeOnB, ParseBillOrCost(rule.Bill, rule.Cost)))
 	}
 	return line
 }

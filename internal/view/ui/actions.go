@@ -35,12 +35,12 @@ func handleAction(do func(context.Context, *http.Request) (actionResult, error))
 			w.Header().Set("Content-Type", "application/x-ndjson")
 			w.WriteHeader(http.StatusUnprocessableEntity)
 		}
-		send(w, done)
+		sendJSONLine(w, done)
 	}
 }
 
-func (s *Server) control(ctx context.Context, r *http.Request) (actionResult, error) {
-	i := slices.IndexFunc(client.Controls, func(c client.Control) bool { return c.Name == r.PathValue("control") })
+func (s *Server) applyControlToRun(ctx context.Context, r *http.Request) (actionResult, error) {
+	i := slices.IndexFunc(client.RunActions, func(c client.RunAction) bool { return c.Name == r.PathValue("control") })
 	if i < 0 {
 		return actionResult{}, fmt.Errorf("a run cannot be told to %q", r.PathValue("control"))
 	}
@@ -48,17 +48,17 @@ func (s *Server) control(ctx context.Context, r *http.Request) (actionResult, er
 	if err != nil {
 		return actionResult{}, err
 	}
-	patch, err := client.Controls[i].Patch(wf)
+	patch, err := client.RunActions[i].Patch(wf)
 	if err == nil {
-		_, err = s.opts.Client.Patch(ctx, wf, patch)
+		_, err = s.opts.Client.PatchWorkflow(ctx, wf, patch)
 	}
-	return actionResult{Message: wf.Name + " is " + client.Controls[i].Done + "."}, err
+	return actionResult{Message: wf.Name + " is " + client.RunActions[i].Done + "."}, err
 }
 
-// controlsOf reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
-func controlsOf(wf *v1alpha1.Workflow) map[string]bool {
+// enabledControls reports which actions, such as suspend or cancel, would have an effect on a Workflow. Only those get a button.
+func enabledControls(wf *v1alpha1.Workflow) map[string]bool {
 	can := map[string]bool{}
-	for _, control := range client.Controls {
+	for _, control := range client.RunActions {
 		_, err := control.Patch(wf)
 		can[control.Name] = err == nil
 	}

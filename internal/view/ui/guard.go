@@ -12,8 +12,8 @@ import (
 const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; style-src-attr 'unsafe-inline'; img-src 'self'; " +
 	"connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-// isolate keeps other web pages from reaching the UI, and keeps the UI's pages from reaching the network.
-func isolate(next http.Handler) http.Handler {
+// blockCrossOriginAccess keeps other web pages from reaching the UI, and keeps the UI's pages from reaching the network.
+func blockCrossOriginAccess(next http.Handler) http.Handler {
 	sameOrigin := http.NewCrossOriginProtection().Handler(next)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// Checking the host prevents DNS rebinding. Any port is accepted, since ssh may forward a different one.

@@ -39,7 +39,7 @@ type logBuffer struct {
 const mostLogBytes, longestLogLine = 256 << 10, 16 << 10
 
 func (b *logBuffer) add(line string) {
-	if line = text.LogLine(line, false); len(line) > longestLogLine {
+	if line = text.SanitizeLogLine(line, false); len(line) > longestLogLine {
 		line = strings.ToValidUTF8(line[:longestLogLine], "") + "…"
 	}
 	b.mu.Lock()
@@ -50,13 +50,13 @@ func (b *logBuffer) add(line string) {
 	}
 }
 
-func (b *logBuffer) note(message string) {
+func (b *logBuffer) setNote(message string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.next.Note = message
 }
 
-func (b *logBuffer) take() logChunk {
+func (b *logBuffer) takeChunk() logChunk {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	chunk := b.next
@@ -70,12 +70,12 @@ func (b *logBuffer) take() logChunk {
 func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 	at, wf, buffer := pageAddress{query: r.URL.Query()}, &v1alpha1.Workflow{}, &logBuffer{}
 	if err := s.opts.Client.Get(r.Context(), v1alpha1.WorkflowKind, r.PathValue("namespace"), r.PathValue("name"), wf); err != nil {
-		send(w, logChunk{Note: err.Error()}) // End is not set, so the browser tries again.
+		sendJSONLine(w, logChunk{Note: err.Error()}) // End is not set, so the browser tries again.
 		return
 	}
-	opts := client.LogOptions{Follow: true, Attempt: naming.Attempt{Task: at.Param("task"), Generation: int64(at.number("generation")), Number: int32(at.number("attempt"))}}
+	opts := client.LogOptions{Follow: true, Attempt: naming.Attempt{Task: at.Param("task"), Generation: int64(at.intParam("generation")), Number: int32(at.intParam("attempt"))}}
 	if at.Param("stored") != "" {
-		opts.Store = s.opts.Client.NewStoreReader(wf, buffer.note)
+		opts.Store = s.opts.Client.NewStoreReader(wf, buffer.setNote)
 		defer opts.Store.Close(r.Context())
 	}
 	ctx, cancel := context.WithCancel(r.Context())
@@ -85,18 +85,18 @@ func (s *Server) streamLog(w http.ResponseWriter, r *http.Request) {
 	for ticks := time.Tick(200 * time.Millisecond); ; {
 		select {
 		case <-ticks:
-			if chunk := buffer.take(); chunk != (logChunk{}) && !send(w, chunk) {
+			if chunk := buffer.takeChunk(); chunk != (logChunk{}) && !sendJSONLine(w, chunk) {
 				cancel()
 			}
 		case err := <-ended:
-			last := buffer.take()
+			last := buffer.takeChunk()
 			if err != nil && !errors.Is(err, context.Canceled) {
 				last.Note, last.MayBeKept = "Cannot read it: "+err.Error()+".", opts.Store == nil && wf.Status.StorageID != ""
 			}
 			// End is left unset after an error that may be temporary, such as a node that does not answer, so that the browser
 			// tries again. A read from the store is never retried, since that would start another pod.
 			last.End = ctx.Err() == nil && (err == nil || errors.Is(err, client.ErrLogGone) || apierrors.IsForbidden(err) || opts.Store != nil)
-			send(w, last)
+			sendJSONLine(w, last)
 			return
 		}
 	}

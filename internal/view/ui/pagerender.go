@@ -31,8 +31,8 @@ type pageRender struct {
 	versions map[*watchCache]int64
 	// outage is the error of a failing watch, which may have left the page out of date. It is nil if all watches work.
 	outage error
-	// still is true if nothing on the page changes as time passes.
-	still bool
+	// timeIndependent is true if nothing on the page changes as time passes.
+	timeIndependent bool
 }
 
 // pageAddress is a page's path and query.
@@ -44,7 +44,7 @@ type pageAddress struct {
 // Param returns one of the query's values.
 func (p pageAddress) Param(name string) string { return p.query.Get(name) }
 
-func (p pageAddress) number(name string) int {
+func (p pageAddress) intParam(name string) int {
 	n, _ := strconv.Atoi(p.Param(name)) // A missing or invalid number counts as 0.
 	return n
 }
@@ -62,9 +62,9 @@ func (p pageAddress) With(namesAndValues ...string) string {
 	return (&url.URL{Path: p.path, RawQuery: query.Encode()}).String()
 }
 
-// watch returns the objects that a query selects, from a cache that a watch keeps up to date. trim reduces each object to the
+// watchObjects returns the objects that a query selects, from a cache that a watch keeps up to date. trim reduces each object to the
 // part that is cached. The page is rendered again when the objects change.
-func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) ([]Kept, error) {
+func watchObjects[Object runtime.Object, Kept any](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) ([]Kept, error) {
 	if q.Namespace != "" && len(validation.IsDNS1123Label(q.Namespace)) > 0 {
 		return nil, fmt.Errorf("%q cannot be the name of a namespace", q.Namespace)
 	}
@@ -80,7 +80,7 @@ func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, objec
 	case !m.synced.Load() && failure == nil:
 		return nil, errors.New("still waiting for the cluster's answer")
 	case !m.synced.Load():
-		return nil, client.Explain(*failure)
+		return nil, client.ExplainMissingCRD(*failure)
 	case failure != nil:
 		v.outage = *failure
 	}
@@ -91,12 +91,12 @@ func watch[Object runtime.Object, Kept any](v *pageRender, q client.Query, objec
 	return kept, nil
 }
 
-func whole[Object runtime.Object](object Object) Object { return object }
+func keepWholeObject[Object runtime.Object](object Object) Object { return object }
 
-// watchNamed watches and returns the object whose namespace and name are in the page's URL path.
-func watchNamed[Object runtime.Object](v *pageRender, kind string, objectType Object) (Object, error) {
+// watchObjectInPath watches and returns the object whose namespace and name are in the page's URL path.
+func watchObjectInPath[Object runtime.Object](v *pageRender, kind string, objectType Object) (Object, error) {
 	namespace, name := v.request.PathValue("namespace"), v.request.PathValue("name")
-	found, err := watch(v, client.Named(kind, namespace, name), objectType, whole)
+	found, err := watchObjects(v, client.QueryByName(kind, namespace, name), objectType, keepWholeObject)
 	if len(found) == 0 {
 		return objectType, cmp.Or(err, fmt.Errorf("there is no %s %q in the namespace %s of %s", kind, name, namespace, v.opts.Cluster))
 	}
@@ -112,30 +112,30 @@ type namespaceScope struct {
 	Choices    []string
 }
 
-// watchScope returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
+// watchInChosenNamespaces returns the objects in the namespace that the page asks for, or in all namespaces that the user may see,
 // sorted by name.
-func watchScope[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceScope, err error) {
+func watchInChosenNamespaces[Object runtime.Object, Kept metav1.Object](v *pageRender, q client.Query, objectType Object, trim func(Object) Kept) (kept []Kept, scope namespaceScope, err error) {
 	scope.Namespace = v.Param("namespace")
 	if !v.opts.OnlyNamespace {
-		kept, err = watch(v, q, objectType, trim)
+		kept, err = watchObjects(v, q, objectType, trim)
 		scope.Everywhere = !apierrors.IsForbidden(err)
 	}
 	if !scope.Everywhere {
 		scope.Namespace = cmp.Or(scope.Namespace, v.opts.Namespace)
 		q.Namespace = scope.Namespace
-		kept, err = watch(v, q, objectType, trim)
+		kept, err = watchObjects(v, q, objectType, trim)
 	}
 	slices.SortFunc(kept, func(a, b Kept) int {
 		return cmp.Or(strings.Compare(a.GetNamespace(), b.GetNamespace()), strings.Compare(a.GetName(), b.GetName()))
 	})
 	for _, object := range kept {
-		scope.offer(object.GetNamespace())
+		scope.addChoices(object.GetNamespace())
 	}
-	scope.offer(scope.Namespace)
+	scope.addChoices(scope.Namespace)
 	return slices.DeleteFunc(kept, func(object Kept) bool { return scope.Namespace != "" && object.GetNamespace() != scope.Namespace }), scope, err
 }
 
-func (s *namespaceScope) offer(namespaces ...string) {
+func (s *namespaceScope) addChoices(namespaces ...string) {
 	for _, namespace := range namespaces {
 		if at, found := slices.BinarySearch(s.Choices, namespace); !found && namespace != "" {
 			s.Choices = slices.Insert(s.Choices, at, namespace)
@@ -143,17 +143,17 @@ func (s *namespaceScope) offer(namespaces ...string) {
 	}
 }
 
-// pager has the links between the pages of a long list.
-type pager struct {
+// pagination has the links between the pages of a long list.
+type pagination struct {
 	Page, Pages, Rows int
 	// Previous and Next are addresses, or empty.
 	Previous, Next string
 }
 
-// pager returns the links to the previous and the next page of a list. pageIndex counts from 0, while the page numbers in URLs
+// paginationLinks returns the links to the previous and the next page of a list. pageIndex counts from 0, while the page numbers in URLs
 // count from 1.
-func (p pageAddress) pager(pageIndex, pageCount, rowCount int) pager {
-	links := pager{Page: pageIndex + 1, Pages: pageCount, Rows: rowCount}
+func (p pageAddress) paginationLinks(pageIndex, pageCount, rowCount int) pagination {
+	links := pagination{Page: pageIndex + 1, Pages: pageCount, Rows: rowCount}
 	if pageIndex > 0 {
 		links.Previous = p.With("page", strconv.Itoa(pageIndex))
 	}

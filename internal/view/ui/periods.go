@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// period is a span of time that ends now, divided into equal steps for a chart.
-type period struct {
+// chartPeriod is a span of time that ends now, divided into equal steps for a chart.
+type chartPeriod struct {
 	Key, Name string
 	steps     int
 	// Each step lasts `days` days, or `step` if days is 0.
@@ -16,7 +16,7 @@ type period struct {
 	layout string
 }
 
-var periods = []period{
+var periods = []chartPeriod{
 	{Key: "hour", Name: "the last hour", steps: 12, step: 5 * time.Minute, layout: "15:04"},
 	{Key: "day", Name: "the last day", steps: 24, step: time.Hour, layout: "15:04"},
 	{Key: "month", Name: "the last 30 days", steps: 30, days: 1, layout: "2 Jan"},
@@ -24,12 +24,12 @@ var periods = []period{
 }
 
 // choosePeriod returns the period with this key, or else the shortest period that covers all finished runs.
-func choosePeriod(key string, runs []*summary, now time.Time) period {
-	if i := slices.IndexFunc(periods, func(p period) bool { return p.Key == key }); i >= 0 {
+func choosePeriod(key string, runs []*summary, now time.Time) chartPeriod {
+	if i := slices.IndexFunc(periods, func(p chartPeriod) bool { return p.Key == key }); i >= 0 {
 		return periods[i]
 	}
 	for _, p := range periods {
-		first := p.starts(now)[0]
+		first := p.stepStartTimes(now)[0]
 		if !slices.ContainsFunc(runs, func(s *summary) bool { return !s.finished.IsZero() && s.finished.Before(first) }) {
 			return p
 		}
@@ -37,9 +37,9 @@ func choosePeriod(key string, runs []*summary, now time.Time) period {
 	return periods[len(periods)-1]
 }
 
-// starts returns when each step of the period begins. A step of whole days begins at midnight, even if daylight saving changes
+// stepStartTimes returns when each step of the period begins. A step of whole days begins at midnight, even if daylight saving changes
 // the length of a day.
-func (p period) starts(now time.Time) []time.Time {
+func (p chartPeriod) stepStartTimes(now time.Time) []time.Time {
 	starts := make([]time.Time, p.steps)
 	for i := range starts {
 		back := p.steps - 1 - i
@@ -55,10 +55,10 @@ func (p period) starts(now time.Time) []time.Time {
 // barChart has a pair of bars for each time step of a period: what the runs used, and what the rule of thumb would have used.
 type barChart struct {
 	Name, Top string
-	Columns   []column
+	Columns   []barChartColumn
 }
 
-type column struct {
+type barChartColumn struct {
 	From     string
 	Labelled bool
 	Values   [2]string
@@ -66,7 +66,7 @@ type column struct {
 	Heights [2]float64
 }
 
-func (p period) chart(name string, stepStarts []time.Time, format func(float64) string, valuesAt func(step int) [2]float64) barChart {
+func (p chartPeriod) newBarChart(name string, stepStarts []time.Time, format func(float64) string, valuesAt func(step int) [2]float64) barChart {
 	const labels = 6
 	top := math.SmallestNonzeroFloat64
 	for i := range stepStarts {
@@ -74,7 +74,7 @@ func (p period) chart(name string, stepStarts []time.Time, format func(float64) 
 	}
 	chart := barChart{Name: name, Top: format(math.Round(top*1e9) / 1e9)}
 	for i, start := range stepStarts {
-		c := column{From: start.Format(p.layout), Labelled: (len(stepStarts)-1-i)%(len(stepStarts)/labels) == 0}
+		c := barChartColumn{From: start.Format(p.layout), Labelled: (len(stepStarts)-1-i)%(len(stepStarts)/labels) == 0}
 		for j, value := range valuesAt(i) {
 			c.Values[j], c.Heights[j] = format(value), math.Round(value/top*1000)/10
 		}

@@ -30,20 +30,20 @@ type poolView struct {
 	Stale  string
 	// Held is the number of slots in use, and Waiting is the number of tasks that wait.
 	Held, Waiting int
-	Holders       []holder
-	Waiters       []waiter
+	Holders       []slotHolder
+	Waiters       []slotWaiter
 	// Unlisted counts the entries that were cut from Holders and from Waiters, in that order, to keep the page short.
 	Unlisted [2]int
 }
 
-type holder struct {
+type slotHolder struct {
 	*taskpod.Trimmed
 	Href, For string
 }
 
-// waiter is a row in the list of work that waits for a pool. It is either a pod that has no node yet, or all the tasks of one
+// slotWaiter is a row in the list of work that waits for a pool. It is either a pod that has no node yet, or all the tasks of one
 // Workflow that have no pod yet.
-type waiter struct {
+type slotWaiter struct {
 	Namespace, Workflow, Task, Href string
 	Tasks                           int
 	// AtLeast is true if Tasks is only a lower bound.
@@ -53,71 +53,71 @@ type waiter struct {
 
 const mostPoolRows = 100
 
-func (v *pageRender) pools() (page, error) {
-	pods, in, err := watchScope(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.Trim)
+func (v *pageRender) renderPoolsPage() (page, error) {
+	pods, in, err := watchInChosenNamespaces(v, client.Query{Kind: client.PodKind, Labels: v1alpha1.LabelTask, Fields: taskpod.UnfinishedSelector}, &corev1.Pod{}, taskpod.TrimPod)
 	p := poolsPage{Scope: in, Pools: []*poolView{{Pool: v1alpha1.PoolB}, {Pool: v1alpha1.PoolA}}}
 	if err != nil {
 		p.Problem = err.Error()
 	}
 	slices.SortStableFunc(pods, func(a, b *taskpod.Trimmed) int { return a.Pod.CreatedAt.Compare(b.Pod.CreatedAt) })
 	// An error is ignored: reading SharedPools takes a cluster-wide right, and the page works without them.
-	reports, _ := watch(v, client.Query{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, whole)
+	reports, _ := watchObjects(v, client.Query{Kind: v1alpha1.SharedPoolKind}, &v1alpha1.SharedPool{}, keepWholeObject)
 	var copies []v1alpha1.SharedPool
 	for _, shared := range reports {
 		copies = append(copies, *shared)
 	}
-	shared := client.CurrentPools(copies, cmp.Or(in.Namespace, v.opts.Namespace), in.Namespace != "")
+	shared := client.NewestPoolStatuses(copies, cmp.Or(in.Namespace, v.opts.Namespace), in.Namespace != "")
 	for _, pool := range p.Pools {
-		v.addPods(pool, pods)
+		v.addHoldingAndPendingPods(pool, pods)
 		if i := slices.IndexFunc(shared, func(s v1alpha1.SharedPoolStatus) bool { return s.Pool == pool.Pool }); i >= 0 {
-			v.addQueue(pool, &shared[i], in.Namespace)
+			v.addWaitersFromSharedPool(pool, &shared[i], in.Namespace)
 		} else {
-			v.addQueuedTasks(pool)
+			v.addWaitersFromStatuses(pool)
 		}
 		pool.Unlisted = [2]int{max(len(pool.Holders)-mostPoolRows, 0), max(len(pool.Waiters)-mostPoolRows, 0)}
 		pool.Holders, pool.Waiters = pool.Holders[:len(pool.Holders)-pool.Unlisted[0]], pool.Waiters[:len(pool.Waiters)-pool.Unlisted[1]]
 	}
-	return render("pools", "Pools", p)
+	return renderTemplate("pools", "Pools", p)
 }
 
-func between(from, to time.Time) string {
+func formatTimeBetween(from, to time.Time) string {
 	return text.Duration(max(to.Sub(from), 0).Round(time.Second))
 }
 
-func (v *pageRender) addPods(pool *poolView, pods []*taskpod.Trimmed) {
+func (v *pageRender) addHoldingAndPendingPods(pool *poolView, pods []*taskpod.Trimmed) {
 	for _, trimmed := range pods {
 		pod := trimmed.Pod
-		if occupies, _ := pod.Occupies(v.now); !occupies || pod.Pool != pool.Pool {
+		if occupies, _ := pod.OccupiesSlots(v.now); !occupies || pod.Pool != pool.Pool {
 			continue
 		}
-		href, age := pageAddress{path: pathOf("runs", trimmed.Namespace, pod.Workflow)}.Select(pod.Attempt.Task), between(pod.CreatedAt, v.now)
+		href, age := pageAddress{path: objectPagePath("runs", trimmed.Namespace, pod.Workflow)}.Select(pod.Attempt.Task), formatTimeBetween(pod.CreatedAt, v.now)
 		if pod.Node != "" {
-			pool.Held, pool.Holders = pool.Held+pod.Width, append(pool.Holders, holder{trimmed, href, age})
+			pool.Held, pool.Holders = pool.Held+pod.Width, append(pool.Holders, slotHolder{trimmed, href, age})
 			continue
 		}
-		pool.wait(waiter{Namespace: trimmed.Namespace, Workflow: pod.Workflow, Task: pod.Attempt.Task, Href: href, Tasks: 1, For: age, Reason: cmp.Or(text.Line(pod.Message, 200), pod.Reason, "The scheduler")})
+		pool.addWaiter(slotWaiter{Namespace: trimmed.Namespace, Workflow: pod.Workflow, Task: pod.Attempt.Task, Href: href, Tasks: 1, For: age, Reason: cmp.Or(text.SingleLine(pod.Message, 200), pod.Reason, "The scheduler")})
 	}
 }
 
-func (p *poolView) wait(w waiter) {
+func (p *poolView) addWaiter(w slotWaiter) {
 	if w.Tasks > 0 {
-		w.Href = cmp.Or(w.Href, pathOf("runs", w.Namespace, w.Workflow))
+		w.Href = cmp.Or(w.Href, objectPagePath("runs", w.Namespace, w.Workflow))
 		p.Waiting, p.Waiters = p.Waiting+w.Tasks, append(p.Waiters, w)
 	}
 }
 
-func (v *pageRender) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
+func (v *pageRender) addWaitersFromSharedPool(pool *poolView, shared *v1alpha1.SharedPoolStatus, namespace string) {
 	pool.Shared, pool.Stale = shared, report.StaleWarning(shared, v.now)
 	optional := func(from, to *metav1.Time) string {
 		if from == nil || to == nil {
 			return ""
 		}
-		return between(from.Time, to.Time)
+		return formatTimeBetween(from.Time, to.Time)
 	}
 	now := &metav1.Time{Time: v.now}
 	for _, use := range shared.Workflows {
 		if namespace == "" || use.Namespace == namespace {
-			pool.wait(waiter{
+			pool.addWaiter(slotWaiter{
 				Namespace: use.Namespace, Workflow: use.Name, Tasks: int(use.WaitingTasks), Reason: "A free slot",
 				For: optional(use.WaitingSince, now), StartsIn: optional(now, use.ExpectedStartAt),
 			})
@@ -125,11 +125,11 @@ func (v *pageRender) addQueue(pool *poolView, shared *v1alpha1.SharedPoolStatus,
 	}
 }
 
-// addQueuedTasks lists the tasks that wait for a pool, using the Workflows' own statuses. It is for a pool with no SharedPool
+// addWaitersFromStatuses lists the tasks that wait for a pool, using the Workflows' own statuses. It is for a pool with no SharedPool
 // status to read.
-func (v *pageRender) addQueuedTasks(pool *poolView) {
-	runs, _, _ := v.summaries() // An error is ignored, because the pods alone give most of the page.
+func (v *pageRender) addWaitersFromStatuses(pool *poolView) {
+	runs, _, _ := v.watchRunSummaries() // An error is ignored, because the pods alone give most of the page.
 	for _, s := range runs {
-		pool.wait(waiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
+		pool.addWaiter(slotWaiter{Namespace: s.Namespace, Workflow: s.Name, Tasks: s.queued[dag.PoolOf(pool.Pool)], AtLeast: s.sliced, Reason: "A free slot, or room in a quota"})
 	}
 }

@@ -20,19 +20,19 @@ var pageFiles embed.FS
 
 var pageTemplates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
-		"glyph": report.Glyph, "lower": strings.ToLower, "count": text.Count, "money": text.Money, "duration": text.Duration,
-		"printable": text.Printable, "lines": printableLines, "path": pathOf, "clock": clock, "hours": hours, "poolName": poolName,
+		"glyph": report.PhaseSymbol, "lower": strings.ToLower, "count": text.CountWithNoun, "money": text.Money, "duration": text.Duration,
+		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "poolName": poolName,
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
-func render[Data any](templateName, title string, data Data) (page, error) {
+func renderTemplate[Data any](templateName, title string, data Data) (page, error) {
 	var html strings.Builder
 	err := pageTemplates().ExecuteTemplate(&html, templateName, data)
 	return page{Title: title, HTML: template.HTML(html.String())}, err
 }
 
-// pathOf returns the path of an object's page. section is runs, templates or schedules.
-func pathOf(section, namespace, name string) string {
+// objectPagePath returns the path of an object's page. section is runs, templates or schedules.
+func objectPagePath(section, namespace, name string) string {
 	return "/" + section + "/" + url.PathEscape(namespace) + "/" + url.PathEscape(name)
 }
 
@@ -40,15 +40,15 @@ func pathOf(section, namespace, name string) string {
 func printableLines(s string) string {
 	var clean []string
 	for line := range strings.Lines(s) {
-		clean = append(clean, text.LogLine(line, false))
+		clean = append(clean, text.SanitizeLogLine(line, false))
 	}
 	return strings.Join(clean, "\n")
 }
 
-func clock(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }
+func formatLocalTime(t time.Time) string { return t.Local().Format("2006-01-02 15:04:05 MST") }
 
-// since describes how long ago a time is. It uses one coarse unit, so that the text seldom changes.
-func since(t, now time.Time) string {
+// formatTimeAgo describes how long ago a time is. It uses one coarse unit, so that the text seldom changes.
+func formatTimeAgo(t, now time.Time) string {
 	const day = 24 * time.Hour
 	switch age := now.Sub(t); {
 	case age < time.Minute:
@@ -62,8 +62,8 @@ func since(t, now time.Time) string {
 	}
 }
 
-// hours formats a total time, in hours if it is at least one hour.
-func hours(d time.Duration) string {
+// formatHours formats a total time, in hours if it is at least one hour.
+func formatHours(d time.Duration) string {
 	if d.Abs() < time.Hour {
 		return text.Duration(d.Round(100 * time.Millisecond))
 	}

@@ -17,24 +17,24 @@ type runPage struct {
 	pageAddress
 	report.Run
 	Phase, Schedule string
-	// Can says, for each action in client.Controls, whether it would have an effect on the run.
+	// Can says, for each action in client.RunActions, whether it would have an effect on the run.
 	Can      map[string]bool
-	Figures  []figure
+	Figures  []headlineFigure
 	Tally    report.Tally
 	Troubles []report.Trouble
 	// MoreTroubles counts the troubles that are not listed.
 	MoreTroubles int
 	Drawing      report.Drawing
-	Pager        pager
+	Pager        pagination
 	// Task is nil if none is selected.
 	Task *taskPanel
 }
 
-// figure is a number that is shown prominently at the top of a page, such as a run's GPU time.
-type figure struct{ Name, Value, Remark string }
+// headlineFigure is a number that is shown prominently at the top of a page, such as a run's GPU time.
+type headlineFigure struct{ Name, Value, Remark string }
 
-func (v *pageRender) run() (page, error) {
-	wf, err := watchNamed(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
+func (v *pageRender) renderRunPage() (page, error) {
+	wf, err := watchObjectInPath(v, v1alpha1.WorkflowKind, &v1alpha1.Workflow{})
 	if err != nil {
 		return page{}, err
 	}
@@ -44,10 +44,10 @@ func (v *pageRender) run() (page, error) {
 	}
 	// The cached run can be outdated if this request joined a read that was already in progress.
 	r, outdated := cached.run, cached.watched.ResourceVersion != wf.ResourceVersion
-	r.Now, v.still = v.now, client.Over(r.Workflow) && !outdated
+	r.Now, v.timeIndependent = v.now, client.IsRunOver(r.Workflow) && !outdated
 	p := runPage{
 		pageAddress: v.pageAddress, Run: r, Phase: string(cmp.Or(r.Status.Phase, v1alpha1.WorkflowPending)), Schedule: r.Labels[v1alpha1.LabelCronWorkflow],
-		Can: controlsOf(r.Workflow), Figures: figuresOf(r), Tally: r.Tally(),
+		Can: enabledControls(r.Workflow), Figures: headlineFigures(r), Tally: r.Tally(),
 	}
 	p.Troubles, p.MoreTroubles = r.Troubles()
 	selected := v.Param("task")
@@ -57,15 +57,15 @@ func (v *pageRender) run() (page, error) {
 	// The task panel is loaded concurrently, because it waits for the cluster.
 	var panel sync.WaitGroup
 	if selected != "" {
-		panel.Go(func() { p.Task = v.taskPanel(cached, r, selected) })
+		panel.Go(func() { p.Task = v.buildTaskPanel(cached, r, selected) })
 	}
-	p.Drawing, err = r.Draw(report.Selection{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.number("page") - 1, Link: v.Select})
+	p.Drawing, err = r.Draw(report.Selection{Task: selected, Find: v.Param("find"), Phase: v.Param("phase"), Page: v.intParam("page") - 1, Link: v.Select})
 	panel.Wait()
 	if err != nil {
 		return page{}, err
 	}
-	p.Pager = v.pager(p.Drawing.Page, p.Drawing.Pages, p.Drawing.Rows)
-	return render("run", fmt.Sprintf("%s %s", report.Glyph(p.Phase), r.Name), p)
+	p.Pager = v.paginationLinks(p.Drawing.Page, p.Drawing.Pages, p.Drawing.Rows)
+	return renderTemplate("run", fmt.Sprintf("%s %s", report.PhaseSymbol(p.Phase), r.Name), p)
 }
 
 // TaskPhases returns the phases that the timeline can be filtered by.
@@ -78,27 +78,27 @@ func (runPage) TaskPhases() []v1alpha1.TaskPhase {
 // Select returns the address that shows a task.
 func (p pageAddress) Select(task string) string { return p.With("task", task, "attempt", "") }
 
-func figuresOf(r report.Run) []figure {
+func headlineFigures(r report.Run) []headlineFigure {
 	elapsed := r.Elapsed().Round(100 * time.Millisecond)
 	gpuTime, _ := r.GPUTime()
 	// While the run goes on, the page is redrawn once a second, so tenths of a second would only flicker.
 	if r.Status.FinishedAt == nil {
 		elapsed, gpuTime = elapsed.Truncate(time.Second), gpuTime.Truncate(time.Second)
 	}
-	took, gpu := figure{Name: "Time", Value: text.Duration(elapsed), Remark: forecastOf(r)}, figure{Name: "GPU time", Value: hours(gpuTime)}
+	took, gpu := headlineFigure{Name: "Time", Value: text.Duration(elapsed), Remark: describeForecast(r)}, headlineFigure{Name: "GPU time", Value: formatHours(gpuTime)}
 	usage := r.Status.Usage
 	switch {
 	case usage != nil && usage.Baselines != nil:
-		gpu.Remark = hours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
+		gpu.Remark = formatHours(report.GPUTimeOf(usage).FastestPool.Parse()) + " with each task on its faster pool"
 	// The planned time on pool B is not shown if some task has several GPUs. A plan counts each task once, so its time is then
 	// not comparable with the GPU time.
 	case r.Status.Plan != nil && (usage == nil || usage.GPUTime == nil):
-		gpu.Remark = "Planned " + hours(r.Status.Plan.TimeOnB.Parse())
+		gpu.Remark = "Planned " + formatHours(r.Status.Plan.TimeOnB.Parse())
 	}
-	if usage == nil || !r.Priced() {
-		return []figure{took, gpu}
+	if usage == nil || !r.HasPrices() {
+		return []headlineFigure{took, gpu}
 	}
-	cost := figure{Name: "Cost", Value: text.Money(report.BillOf(usage.Bill, usage.Cost))}
+	cost := headlineFigure{Name: "Cost", Value: text.Money(report.ParseBillOrCost(usage.Bill, usage.Cost))}
 	if len(r.Status.Nodes) > 0 {
 		cost.Name = "Bill"
 	}
@@ -106,13 +106,13 @@ func figuresOf(r report.Run) []figure {
 		cost.Remark = "Of the attempts that have ended"
 	}
 	if usage.Baselines != nil {
-		cost.Remark = text.Money(report.BillOf(usage.Baselines.FastestPool.Bill, usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
+		cost.Remark = text.Money(report.ParseBillOrCost(usage.Baselines.FastestPool.Bill, usage.Baselines.FastestPool.Cost)) + " with each task on its faster pool"
 	}
-	return []figure{took, gpu, cost}
+	return []headlineFigure{took, gpu, cost}
 }
 
-// forecastOf describes a run's planned makespan and the time that is left. It is a short form of report.Run.Timing.
-func forecastOf(r report.Run) string {
+// describeForecast describes a run's planned makespan and the time that is left. It is a short form of report.Run.Timing.
+func describeForecast(r report.Run) string {
 	status := &r.Status
 	if status.Plan == nil {
 		return ""
@@ -122,7 +122,7 @@ func forecastOf(r report.Run) string {
 		remark += ", on guesses"
 	}
 	if status.FinishedAt == nil && status.ExpectedFinishAt != nil && status.ExpectedFinishAt.After(r.Now) {
-		remark += "; about " + between(r.Now, status.ExpectedFinishAt.Time) + " to go"
+		remark += "; about " + formatTimeBetween(r.Now, status.ExpectedFinishAt.Time) + " to go"
 	}
 	return remark
 }

@@ -48,7 +48,7 @@ func (c *runCache) get(ctx context.Context, apiClient *client.Client, wf *v1alph
 		if err != nil {
 			return nil, err
 		}
-		cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.Expanded(), reasons: map[[2]string]string{}}
+		cached := &cachedRun{watched: wf, run: report.Run{Workflow: whole}.WithExpandedGraph(), reasons: map[[2]string]string{}}
 		c.put(cached)
 		return cached, nil
 	})
@@ -77,12 +77,12 @@ func (c *runCache) put(cached *cachedRun) {
 	c.newest = append([]*cachedRun{cached}, others[:min(len(others), most-1)]...)
 }
 
-func (c *cachedRun) whyPool(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistory) string {
+func (c *cachedRun) explainPoolChoice(task *v1alpha1.TaskStatus, history *v1alpha1.DurationHistory) string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	key := [2]string{task.Name, history.ResourceVersion}
 	if _, known := c.reasons[key]; !known {
-		c.reasons[key] = c.run.WhyPool(task, &history.Spec)
+		c.reasons[key] = c.run.ExplainPoolChoice(task, &history.Spec)
 	}
 	return c.reasons[key]
 }

@@ -22,12 +22,12 @@ type runList struct {
 	Problem string
 	// All and Phases count the runs that match the search. Unfiltered counts all runs in the chosen namespaces.
 	All, Unfiltered int
-	Phases          []phaseChoice
+	Phases          []phaseFilterOption
 	Runs            []runRow
-	Pager           pager
+	Pager           pagination
 }
 
-type phaseChoice struct {
+type phaseFilterOption struct {
 	Phase string
 	Runs  int
 }
@@ -43,10 +43,10 @@ var phases = []v1alpha1.WorkflowPhase{
 	v1alpha1.WorkflowInvalid, v1alpha1.WorkflowCancelled, v1alpha1.WorkflowSucceeded,
 }
 
-func (v *pageRender) runList() (page, error) {
-	runs, in, err := v.summaries()
+func (v *pageRender) renderRunList() (page, error) {
+	runs, in, err := v.watchRunSummaries()
 	list := runList{pageAddress: v.pageAddress, Scope: in, Unfiltered: len(runs)}
-	matches, mistake := matcher(v.Param("find"))
+	matches, mistake := newRunSearchFilter(v.Param("find"))
 	// An error is shown with the filters still on the page, so that the user can pick another namespace.
 	if err = cmp.Or(err, mistake); err != nil {
 		list.Problem = err.Error()
@@ -60,19 +60,19 @@ func (v *pageRender) runList() (page, error) {
 	wanted := v.Param("phase")
 	for _, phase := range phases {
 		if name := string(phase); counts[name] > 0 || name == wanted {
-			list.Phases = append(list.Phases, phaseChoice{name, counts[name]})
+			list.Phases = append(list.Phases, phaseFilterOption{name, counts[name]})
 		}
 	}
 	runs = slices.DeleteFunc(runs, func(s *summary) bool { return wanted != "" && s.Phase != wanted })
 	pages := (len(runs) + runsOnAPage - 1) / runsOnAPage
-	at := max(min(v.number("page"), pages)-1, 0)
-	list.Runs, list.Pager = v.runRows(runs, at*runsOnAPage, runsOnAPage), v.pager(at, pages, len(runs))
-	return render("runs", "Runs", list)
+	at := max(min(v.intParam("page"), pages)-1, 0)
+	list.Runs, list.Pager = v.runRows(runs, at*runsOnAPage, runsOnAPage), v.paginationLinks(at, pages, len(runs))
+	return renderTemplate("runs", "Runs", list)
 }
 
-// matcher returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
+// newRunSearchFilter returns a filter for a search. Text with an equals sign is a label selector, and any other text is a part of a
 // name.
-func matcher(search string) (func(*summary) bool, error) {
+func newRunSearchFilter(search string) (func(*summary) bool, error) {
 	if !strings.Contains(search, "=") {
 		search = strings.ToLower(strings.TrimSpace(search))
 		return func(s *summary) bool { return strings.Contains(s.Name, search) || strings.Contains(s.Pipeline, search) }, nil
@@ -88,10 +88,10 @@ func matcher(search string) (func(*summary) bool, error) {
 func (v *pageRender) runRows(runs []*summary, offset, limit int) (rows []runRow) {
 	slices.SortStableFunc(runs, func(a, b *summary) int { return b.startTime().Compare(a.startTime()) })
 	for _, s := range runs[offset:min(offset+limit, len(runs))] {
-		row := runRow{summary: s, Began: s.startTime(), Ago: since(s.startTime(), v.now)}
+		row := runRow{summary: s, Began: s.startTime(), Ago: formatTimeAgo(s.startTime(), v.now)}
 		if !s.started.IsZero() {
 			row.Took = text.Duration(max(cmp.Or(s.finished, v.now).Sub(s.started), 0).Round(time.Second))
-			row.GPUTime = hours((s.gpuTime + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))
+			row.GPUTime = formatHours((s.gpuTime + time.Duration(s.runningOnB)*v.now.Sub(s.seenAt)).Round(time.Second))
 		}
 		rows = append(rows, row)
 	}

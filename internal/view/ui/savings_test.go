@@ -15,10 +15,10 @@ func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
 			TimeOnB: "30m", Cost: cost, Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{Makespan: "90m", TimeOnB: "2h", Cost: rulesCost}},
 		}}
 	}
-	var got totals
-	got.add(run("1800", "7200"), rules[0])
-	got.add(run("1.5", "6"), rules[0])
-	want := totals{Runs: 2, GPUTime: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
+	var got savingsTotals
+	got.addRun(run("1800", "7200"), rules[0])
+	got.addRun(run("1.5", "6"), rules[0])
+	want := savingsTotals{Runs: 2, GPUTime: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
 	if got != want {
 		t.Errorf("got %+v", got)
 	}
@@ -28,8 +28,8 @@ func TestSavingsAddUpBillsInPlaceOfCosts(t *testing.T) {
 	run := &summary{usage: &v1alpha1.Usage{
 		TimeOnB: "1h", Cost: "1", Bill: "4", Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{TimeOnB: "2h", Cost: "2", Bill: "3"}},
 	}}
-	var got totals
-	if got.add(run, rules[0]); got.Cost != [2]float64{4, 3} {
+	var got savingsTotals
+	if got.addRun(run, rules[0]); got.Cost != [2]float64{4, 3} {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -39,8 +39,8 @@ func TestSavingsCountEachGPU(t *testing.T) {
 		TimeOnB: "1h", Cost: "3600", Baselines: &v1alpha1.Baselines{AllB: v1alpha1.Baseline{TimeOnB: "2h", Cost: "7200"}},
 		GPUTime: &v1alpha1.GPUTime{Actual: "4h", AllA: "0s", AllB: "12h", FastestPool: "4h"},
 	}}
-	var got totals
-	if got.add(run, rules[1]); got.Saved() != 8*time.Hour || got.PricedRuns != 0 {
+	var got savingsTotals
+	if got.addRun(run, rules[1]); got.Saved() != 8*time.Hour || got.PricedRuns != 0 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -48,7 +48,7 @@ func TestSavingsCountEachGPU(t *testing.T) {
 func TestEveryPeriodEndsWithTheStepThatHoldsNow(t *testing.T) {
 	now := time.Date(2026, 3, 30, 0, 7, 0, 0, time.UTC)
 	for i, want := range []string{"30 00:05", "30 00:00", "30 00:00", "24 00:00"} {
-		if starts := periods[i].starts(now); starts[len(starts)-1].Format("02 15:04") != want {
+		if starts := periods[i].stepStartTimes(now); starts[len(starts)-1].Format("02 15:04") != want {
 			t.Errorf("%s ends with %s", periods[i].Key, starts[len(starts)-1])
 		}
 	}
@@ -63,15 +63,15 @@ func TestOfAFloodOfLogOnlyTheEndIsSent(t *testing.T) {
 		b.add("\x1b[31mnoise\x1b[0m\n")
 	}
 	b.add("10%\r100%\n")
-	if got := b.take(); !got.Cut || len(got.Text) > mostLogBytes || !strings.HasSuffix(got.Text, "noise\n100%\n") || b.take() != (logChunk{}) {
+	if got := b.takeChunk(); !got.Cut || len(got.Text) > mostLogBytes || !strings.HasSuffix(got.Text, "noise\n100%\n") || b.takeChunk() != (logChunk{}) {
 		t.Errorf("got %d bytes, cut: %v", len(got.Text), got.Cut)
 	}
 }
 
 func TestALogsNoteIsSentOnce(t *testing.T) {
 	var b logBuffer
-	b.note("waiting for the pod")
-	if first, second := b.take(), b.take(); first.Note != "waiting for the pod" || second.Note != "" {
+	b.setNote("waiting for the pod")
+	if first, second := b.takeChunk(), b.takeChunk(); first.Note != "waiting for the pod" || second.Note != "" {
 		t.Errorf("got %+v and %+v", first, second)
 	}
 }

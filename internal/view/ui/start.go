@@ -18,23 +18,23 @@ import (
 	"github.com/duopool/duopool/internal/spec/manifest"
 )
 
-func (s *Server) startTemplate(ctx context.Context, r *http.Request) (actionResult, error) {
-	return s.start(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
+func (s *Server) startRunOfTemplate(ctx context.Context, r *http.Request) (actionResult, error) {
+	return s.validateAndCreateRun(ctx, r, &v1alpha1.Workflow{Spec: v1alpha1.WorkflowSpec{From: r.PathValue("name")}})
 }
 
-// startSchedule starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
+// startRunOfSchedule starts a run of a CronWorkflow by hand. The run is outside the schedule, so the CronWorkflow neither owns it
 // nor waits for it.
-func (s *Server) startSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
+func (s *Server) startRunOfSchedule(ctx context.Context, r *http.Request) (actionResult, error) {
 	c := &v1alpha1.CronWorkflow{}
 	if err := s.opts.Client.Get(ctx, v1alpha1.CronWorkflowKind, r.PathValue("namespace"), r.PathValue("name"), c); err != nil {
 		return actionResult{}, err
 	}
 	metadata := c.Spec.WorkflowMetadata
-	return s.start(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
+	return s.validateAndCreateRun(ctx, r, &v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Labels: metadata.Labels, Annotations: metadata.Annotations}, Spec: c.Spec.WorkflowSpec})
 }
 
-// start validates a Workflow with the parameter values from the form, as `duopool run -p` would, and creates it.
-func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (actionResult, error) {
+// validateAndCreateRun validates a Workflow with the parameter values from the form, as `duopool run -p` would, and creates it.
+func (s *Server) validateAndCreateRun(ctx context.Context, r *http.Request, wf *v1alpha1.Workflow) (actionResult, error) {
 	wf.TypeMeta = metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind}
 	// generateName is set even if there is a name, because the default name of the history comes from it.
 	wf.Namespace, wf.Name, wf.GenerateName = r.PathValue("namespace"), strings.TrimSpace(r.PostForm.Get("name")), r.PathValue("name")+"-"
@@ -43,9 +43,9 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 		if err := s.opts.Client.Get(ctx, v1alpha1.WorkflowTemplateKind, wf.Namespace, wf.Spec.From, template); err != nil {
 			return actionResult{}, err
 		}
-		spec, _ = expand.Merge(spec, &template.Spec) // The validation below reports any errors from merging.
+		spec, _ = expand.MergeWithTemplate(spec, &template.Spec) // The validation below reports any errors from merging.
 	}
-	arguments, err := argumentsOf(r, spec.Parameters)
+	arguments, err := changedFormArguments(r, spec.Parameters)
 	raw, encodingErr := json.Marshal(wf)
 	docs, readingErr := (&manifest.File{Text: string(raw)}).Documents()
 	if err = cmp.Or(err, encodingErr, readingErr); err != nil {
@@ -61,16 +61,16 @@ func (s *Server) start(ctx context.Context, r *http.Request, wf *v1alpha1.Workfl
 		return actionResult{}, err
 	}
 	wf.Spec.Parameters = checked.Object.Spec.Parameters
-	created, err := client.Create(ctx, s.opts.Client, wf.Namespace, wf)
-	return actionResult{Message: created.Name + " is started.", Go: pathOf("runs", created.Namespace, created.Name)}, err
+	created, err := client.CreateWorkflow(ctx, s.opts.Client, wf.Namespace, wf)
+	return actionResult{Message: created.Name + " is started.", Go: objectPagePath("runs", created.Namespace, created.Name)}, err
 }
 
-// argumentsOf returns the parameter values that the user has changed in the form.
-func argumentsOf(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
+// changedFormArguments returns the parameter values that the user has changed in the form.
+func changedFormArguments(r *http.Request, parameters []v1alpha1.Parameter) (arguments map[string]manifest.Argument, err error) {
 	arguments = map[string]manifest.Argument{}
 	// Line endings are normalised for the comparison, because a browser does not preserve carriage returns.
 	newlines := strings.NewReplacer("\r\n", "\n", "\r", "\n")
-	for _, field := range fieldsOf(parameters) {
+	for _, field := range formFieldsOf(parameters) {
 		switch key, typed := "p."+field.Name, r.PostForm.Get("p."+field.Name); {
 		case field.Kind == "" && typed == "":
 			err = errors.Join(err, fmt.Errorf("%s: give it a value", field.Name))

@@ -18,16 +18,16 @@ type page struct {
 	Stale string `json:"stale,omitempty"`
 }
 
-// send writes one line of JSON and flushes it. It reports whether the browser is still connected.
-func send[Message page | logChunk | actionResult](w http.ResponseWriter, message Message) bool {
+// sendJSONLine writes one line of JSON and flushes it. It reports whether the browser is still connected.
+func sendJSONLine[Message page | logChunk | actionResult](w http.ResponseWriter, message Message) bool {
 	w.Header().Set("Content-Type", "application/x-ndjson")
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(message) == nil && http.NewResponseController(w).Flush() == nil
 }
 
-// stream sends a page, and sends it again whenever its content changes.
-func (s *Server) stream(draw func(*pageRender) (page, error)) http.HandlerFunc {
+// streamPageUpdates sends a page, and sends it again whenever its content changes.
+func (s *Server) streamPageUpdates(draw func(*pageRender) (page, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		at := pageAddress{strings.TrimPrefix(r.URL.Path, "/live/page"), r.URL.Query()}
 		for last := (page{}); r.Context().Err() == nil; {
@@ -35,12 +35,12 @@ func (s *Server) stream(draw func(*pageRender) (page, error)) http.HandlerFunc {
 			p, err := draw(v)
 			if err != nil {
 				// Rendering cannot fail, since this template accepts any text.
-				p, _ = render("problem", "Cannot show this", err.Error())
+				p, _ = renderTemplate("problem", "Cannot show this", err.Error())
 			}
 			if p.Cluster = s.opts.Cluster; v.outage != nil {
 				p.Stale = v.outage.Error()
 			}
-			if p != last && !send(w, p) {
+			if p != last && !sendJSONLine(w, p) {
 				return
 			}
 			last = p
@@ -53,8 +53,8 @@ func (s *Server) stream(draw func(*pageRender) (page, error)) http.HandlerFunc {
 func (v *pageRender) awaitChange(ctx context.Context) {
 	const step, longestRest = 100 * time.Millisecond, 5 * time.Second
 	took, period := time.Since(v.now), time.Second
-	if v.still {
-		period = idleTime / 4
+	if v.timeIndependent {
+		period = watchIdleTimeout / 4
 	}
 	for waited := step; ; waited += step {
 		select {
@@ -62,13 +62,13 @@ func (v *pageRender) awaitChange(ctx context.Context) {
 			return
 		case <-time.After(step):
 		}
-		if waited >= min(2*took, longestRest) && (waited >= period || v.changed()) {
+		if waited >= min(2*took, longestRest) && (waited >= period || v.watchedObjectsChanged()) {
 			return
 		}
 	}
 }
 
-func (v *pageRender) changed() bool {
+func (v *pageRender) watchedObjectsChanged() bool {
 	for m, version := range v.versions {
 		if m.version.Load() != version {
 			return true

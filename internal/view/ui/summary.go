@@ -41,7 +41,7 @@ type summary struct {
 	noGain []report.NoGain
 }
 
-func summarize(wf *v1alpha1.Workflow) *summary {
+func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
 	status := &wf.Status
 	s := &summary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
@@ -51,7 +51,7 @@ func summarize(wf *v1alpha1.Workflow) *summary {
 	s.seenAt = time.Now()
 	s.gpuTime, s.runningOnB = report.Run{Workflow: wf, Now: s.seenAt}.GPUTime()
 	if ready := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReady); ready != nil && status.Phase != v1alpha1.WorkflowSucceeded {
-		s.Message = text.Line(ready.Message, 300)
+		s.Message = text.SingleLine(ready.Message, 300)
 	}
 	if status.StartedAt != nil {
 		s.started = status.StartedAt.Time
@@ -60,19 +60,19 @@ func summarize(wf *v1alpha1.Workflow) *summary {
 		s.finished = status.FinishedAt.Time
 	}
 	for i := range status.Tasks {
-		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(lacksRoom, task.Reason) {
+		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(noRoomReasons, task.Reason) {
 			s.queued[dag.PoolOf(task.Pool)]++
 		}
 	}
 	if status.History == "" {
-		s.noGain = typedNoGain(&wf.Spec)
+		s.noGain = tasksWithoutGPUGainInSpec(&wf.Spec)
 	}
 	return s
 }
 
-var lacksRoom = []string{taskstatus.ReasonQueued, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded}
+var noRoomReasons = []string{taskstatus.ReasonQueued, taskstatus.ReasonTooLarge, taskstatus.ReasonQuotaExceeded}
 
-func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
+func tasksWithoutGPUGainInSpec(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
 	const most = 20
 	lists := [][]v1alpha1.Task{spec.Tasks, spec.Finally}
 	for _, graph := range spec.Graphs {
@@ -80,7 +80,7 @@ func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
 	}
 	for _, list := range lists {
 		for i := range list {
-			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && len(tasks) < most && !report.GainsFromB(a.Seconds(), b.Seconds()) {
+			if a, b := list[i].Duration.A.Parse(), list[i].Duration.B.Parse(); a > 0 && b > 0 && len(tasks) < most && !report.IsFasterOnB(a.Seconds(), b.Seconds()) {
 				tasks = append(tasks, report.NoGain{Task: list[i].Name, OnA: a, OnB: b})
 			}
 		}
@@ -88,8 +88,8 @@ func typedNoGain(spec *v1alpha1.WorkflowSpec) (tasks []report.NoGain) {
 	return tasks
 }
 
-func (v *pageRender) summaries() ([]*summary, namespaceScope, error) {
-	return watchScope(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarize)
+func (v *pageRender) watchRunSummaries() ([]*summary, namespaceScope, error) {
+	return watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowKind}, &v1alpha1.Workflow{}, summarizeWorkflow)
 }
 
 // Percent returns the percentage of the run's tasks that have succeeded.

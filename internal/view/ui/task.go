@@ -22,7 +22,7 @@ import (
 type taskPanel struct {
 	*report.Task
 	WhyPool  string
-	Attempts []attempt
+	Attempts []attemptRow
 	// Log is the address of the log of attempt number LogOf. It is empty if that attempt has no log yet.
 	Log   string
 	LogOf int32
@@ -30,7 +30,7 @@ type taskPanel struct {
 	FetchFiles, PrintLog string
 }
 
-type attempt struct {
+type attemptRow struct {
 	Number                         int32
 	Phase, Reason, Pod, Node, Href string
 }
@@ -38,60 +38,60 @@ type attempt struct {
 // mostAttempts is how many of the latest attempts are listed.
 const mostAttempts = 12
 
-func (v *pageRender) taskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
+func (v *pageRender) buildTaskPanel(cached *cachedRun, r report.Run, name string) *taskPanel {
 	p := &taskPanel{Task: r.Task(name)}
 	if p.Task == nil {
 		return &taskPanel{Task: &report.Task{Name: name}}
 	}
 	command := func(verb string) string {
-		return strings.Trim(v.opts.Command(r.Namespace, verb, r.Name, text.Printable(name)), "`")
+		return strings.Trim(v.opts.Command(r.Namespace, verb, r.Name, text.ReplaceUnprintable(name)), "`")
 	}
 	p.FetchFiles, p.PrintLog = command("cp"), command("logs")
 	task := p.Status
 	if task == nil {
 		return p
 	}
-	p.WhyPool, p.Attempts = v.whyPool(cached, task), v.attempts(r.Workflow, task)
-	if p.LogOf = int32(v.number("attempt")); p.LogOf < 1 || p.LogOf > task.Attempt {
+	p.WhyPool, p.Attempts = v.explainPoolChoice(cached, task), v.attemptRows(r.Workflow, task)
+	if p.LogOf = int32(v.intParam("attempt")); p.LogOf < 1 || p.LogOf > task.Attempt {
 		p.LogOf = task.Attempt
 	}
 	if p.LogOf > 0 && (p.LogOf < task.Attempt || task.Phase != v1alpha1.TaskPending) {
 		// The UID is in the address only so that the browser reloads the log for a new Workflow of the same name.
-		p.Log = "/live" + pathOf("log", r.Namespace, r.Name) + "?" + url.Values{
+		p.Log = "/live" + objectPagePath("log", r.Namespace, r.Name) + "?" + url.Values{
 			"task": {name}, "generation": {strconv.FormatInt(task.Generation, 10)}, "attempt": {strconv.Itoa(int(p.LogOf))}, "uid": {string(r.UID)},
 		}.Encode()
 	}
 	return p
 }
 
-// whyPool explains why a task is on its pool. It returns "" if the explanation needs a history that the user may not read.
-func (v *pageRender) whyPool(cached *cachedRun, task *v1alpha1.TaskStatus) string {
+// explainPoolChoice explains why a task is on its pool. It returns "" if the explanation needs a history that the user may not read.
+func (v *pageRender) explainPoolChoice(cached *cachedRun, task *v1alpha1.TaskStatus) string {
 	wf, history := cached.run.Workflow, &v1alpha1.DurationHistory{}
 	if wf.Status.History != "" {
-		found, err := watch(v, client.Named(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), history, whole)
+		found, err := watchObjects(v, client.QueryByName(v1alpha1.DurationHistoryKind, wf.Namespace, wf.Status.History), history, keepWholeObject)
 		if err != nil {
 			return ""
 		}
 		history = cmp.Or(append(found, history)...)
 	}
-	return cached.whyPool(task, history)
+	return cached.explainPoolChoice(task, history)
 }
 
-var podPhases = map[taskpod.State]string{
+var podPhases = map[taskpod.AttemptState]string{
 	taskpod.Pending: "Pending", taskpod.Running: "Running", taskpod.Succeeded: "Succeeded", taskpod.Failed: "Failed", taskpod.Disrupted: "Disrupted",
 }
 
-// attempts lists a task's attempts. It combines the task's status, which describes only the last two attempts, with any pods
+// attemptRows lists a task's attempts. It combines the task's status, which describes only the last two attempts, with any pods
 // that still exist.
-func (v *pageRender) attempts(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attempt) {
+func (v *pageRender) attemptRows(wf *v1alpha1.Workflow, task *v1alpha1.TaskStatus) (list []attemptRow) {
 	if task.Attempt == 0 {
 		return nil
 	}
 	selector := labels.Set{v1alpha1.LabelWorkflow: naming.LabelValue(wf.Name), v1alpha1.LabelTask: naming.LabelValue(task.Name)}
 	// An error is ignored: without the right to list pods, only the status is used.
-	pods, _ := watch(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.Trim)
+	pods, _ := watchObjects(v, client.Query{Kind: client.PodKind, Namespace: wf.Namespace, Labels: selector.String()}, &corev1.Pod{}, taskpod.TrimPod)
 	for id := taskstatus.LatestAttempt(task); id.Number > max(task.Attempt-mostAttempts, 0); id.Number-- {
-		a := attempt{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
+		a := attemptRow{Number: id.Number, Phase: "Ended", Href: v.With("task", task.Name, "attempt", strconv.Itoa(int(id.Number)))}
 		for _, pod := range pods {
 			if pod.Name == id.PodName(wf.Name, wf.UID) {
 				a.Phase, a.Reason, a.Pod, a.Node = podPhases[pod.Pod.State], pod.Pod.Reason, pod.Name, pod.Pod.Node

@@ -34,15 +34,15 @@ type scheduleRow struct {
 	Last    []runRow
 }
 
-func (v *pageRender) templateList() (page, error) {
-	templates, in, err := watchScope(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, whole)
-	schedules, alsoIn, alsoErr := watchScope(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, whole)
-	in.offer(alsoIn.Choices...)
+func (v *pageRender) renderTemplateList() (page, error) {
+	templates, in, err := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowTemplateKind}, &v1alpha1.WorkflowTemplate{}, keepWholeObject)
+	schedules, alsoIn, alsoErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.CronWorkflowKind}, &v1alpha1.CronWorkflow{}, keepWholeObject)
+	in.addChoices(alsoIn.Choices...)
 	list := templateList{Scope: in}
 	if err = cmp.Or(err, alsoErr); err != nil {
 		list.Problem = err.Error()
 	}
-	runs, _, _ := v.summaries() // An error is ignored, because the list is useful without the latest runs.
+	runs, _, _ := v.watchRunSummaries() // An error is ignored, because the list is useful without the latest runs.
 	for _, t := range templates {
 		list.Templates = append(list.Templates, templateRow{t, strings.Join(expand.ParameterNames(&t.Spec), ", "), v.runRows(runsOfTemplate(runs, t), 0, 1)})
 	}
@@ -53,7 +53,7 @@ func (v *pageRender) templateList() (page, error) {
 		}
 		list.Schedules = append(list.Schedules, row)
 	}
-	return render("templates", "Templates and schedules", list)
+	return renderTemplate("templates", "Templates and schedules", list)
 }
 
 func runsOfTemplate(runs []*summary, t *v1alpha1.WorkflowTemplate) []*summary {
@@ -87,51 +87,51 @@ type formField struct {
 
 const runsUnderAForm = 10
 
-func (v *pageRender) templateForm() (page, error) {
-	t, err := watchNamed(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
+func (v *pageRender) renderTemplateForm() (page, error) {
+	t, err := watchObjectInPath(v, v1alpha1.WorkflowTemplateKind, &v1alpha1.WorkflowTemplate{})
 	if err != nil {
 		return page{}, err
 	}
-	form := startForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: fieldsOf(t.Spec.Parameters)}
-	form.Runs = v.runRows(runsOfTemplate(v.summariesIn(t.Namespace), t), 0, runsUnderAForm)
-	return render("start", t.Name, form)
+	form := startForm{Path: v.path, Namespace: t.Namespace, Name: t.Name, Fields: formFieldsOf(t.Spec.Parameters)}
+	form.Runs = v.runRows(runsOfTemplate(v.runSummariesIn(t.Namespace), t), 0, runsUnderAForm)
+	return renderTemplate("start", t.Name, form)
 }
 
-func (v *pageRender) scheduleForm() (page, error) {
-	c, err := watchNamed(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
+func (v *pageRender) renderScheduleForm() (page, error) {
+	c, err := watchObjectInPath(v, v1alpha1.CronWorkflowKind, &v1alpha1.CronWorkflow{})
 	if err != nil {
 		return page{}, err
 	}
 	spec := &c.Spec.WorkflowSpec
 	if spec.From != "" {
 		// A missing template is reported only when the user starts a run.
-		if found, _ := watch(v, client.Named(v1alpha1.WorkflowTemplateKind, c.Namespace, spec.From), &v1alpha1.WorkflowTemplate{}, whole); len(found) > 0 {
-			spec, _ = expand.Merge(spec, &found[0].Spec)
+		if found, _ := watchObjects(v, client.QueryByName(v1alpha1.WorkflowTemplateKind, c.Namespace, spec.From), &v1alpha1.WorkflowTemplate{}, keepWholeObject); len(found) > 0 {
+			spec, _ = expand.MergeWithTemplate(spec, &found[0].Spec)
 		}
 	}
-	form := startForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: fieldsOf(spec.Parameters)}
+	form := startForm{Path: v.path, Namespace: c.Namespace, Name: c.Name, Schedule: c, Fields: formFieldsOf(spec.Parameters)}
 	if ready := meta.FindStatusCondition(c.Status.Conditions, v1alpha1.ConditionReady); ready != nil {
 		form.State = ready.Message
 	}
-	form.Runs = v.runRows(runsOfSchedule(v.summariesIn(c.Namespace), c), 0, runsUnderAForm)
-	return render("start", c.Name, form)
+	form.Runs = v.runRows(runsOfSchedule(v.runSummariesIn(c.Namespace), c), 0, runsUnderAForm)
+	return renderTemplate("start", c.Name, form)
 }
 
-// summariesIn returns the runs in a namespace, sorted by name. It returns none if the user may not list them.
-func (v *pageRender) summariesIn(namespace string) []*summary {
-	runs, _ := watch(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarize)
+// runSummariesIn returns the runs in a namespace, sorted by name. It returns none if the user may not list them.
+func (v *pageRender) runSummariesIn(namespace string) []*summary {
+	runs, _ := watchObjects(v, client.Query{Kind: v1alpha1.WorkflowKind, Namespace: namespace}, &v1alpha1.Workflow{}, summarizeWorkflow)
 	slices.SortFunc(runs, func(a, b *summary) int { return strings.Compare(a.Name, b.Name) })
 	return runs
 }
 
-func fieldsOf(parameters []v1alpha1.Parameter) (fields []formField) {
+func formFieldsOf(parameters []v1alpha1.Parameter) (fields []formField) {
 	for _, parameter := range parameters {
-		fields = append(fields, fieldOf(parameter))
+		fields = append(fields, formFieldOf(parameter))
 	}
 	return fields
 }
 
-func fieldOf(parameter v1alpha1.Parameter) formField {
+func formFieldOf(parameter v1alpha1.Parameter) formField {
 	f := formField{Name: parameter.Name, Description: parameter.Description}
 	switch value := parameter.Value; {
 	case value == nil || len(value.Raw) == 0:

@@ -78,22 +78,22 @@ func (s *Server) handler() http.Handler {
 	private := http.NewServeMux()
 	// People share links with these paths, so paths may be added but never changed.
 	for path, draw := range map[string]func(*pageRender) (page, error){
-		"/{$}":                          (*pageRender).runList,
-		"/runs":                         (*pageRender).runList,
-		"/runs/{namespace}/{name}":      (*pageRender).run,
-		"/templates":                    (*pageRender).templateList,
-		"/templates/{namespace}/{name}": (*pageRender).templateForm,
-		"/schedules/{namespace}/{name}": (*pageRender).scheduleForm,
-		"/pools":                        (*pageRender).pools,
-		"/savings":                      (*pageRender).savings,
+		"/{$}":                          (*pageRender).renderRunList,
+		"/runs":                         (*pageRender).renderRunList,
+		"/runs/{namespace}/{name}":      (*pageRender).renderRunPage,
+		"/templates":                    (*pageRender).renderTemplateList,
+		"/templates/{namespace}/{name}": (*pageRender).renderTemplateForm,
+		"/schedules/{namespace}/{name}": (*pageRender).renderScheduleForm,
+		"/pools":                        (*pageRender).renderPoolsPage,
+		"/savings":                      (*pageRender).renderSavingsPage,
 		"/":                             func(*pageRender) (page, error) { return page{}, errors.New("there is no such page") },
 	} {
-		private.Handle("GET /live/page"+path, s.stream(draw))
+		private.Handle("GET /live/page"+path, s.streamPageUpdates(draw))
 	}
 	private.HandleFunc("GET /live/log/{namespace}/{name}", s.streamLog)
-	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.control))
-	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startTemplate))
-	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startSchedule))
+	private.Handle("POST /live/runs/{namespace}/{name}/{control}", handleAction(s.applyControlToRun))
+	private.Handle("POST /live/templates/{namespace}/{name}", handleAction(s.startRunOfTemplate))
+	private.Handle("POST /live/schedules/{namespace}/{name}", handleAction(s.startRunOfSchedule))
 
 	mux := http.NewServeMux()
 	mux.Handle("/live/", s.requireToken(private))
@@ -103,5 +103,5 @@ func (s *Server) handler() http.Handler {
 		_, _ = io.WriteString(w, string(report.DrawingCSS)) // A write fails only if the browser has disconnected.
 	})
 	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, web, "web/shell.html") })
-	return isolate(mux)
+	return blockCrossOriginAccess(mux)
 }

@@ -120,7 +120,7 @@ func TestPagesFollowARun(t *testing.T) {
 
 func TestAUserWithOneNamespaceSeesThatOne(t *testing.T) {
 	f := newFixture(t)
-	f.cluster.Refuse("/apis/duopool.io/v1alpha1/workflows")
+	f.cluster.ForbidRoute("/apis/duopool.io/v1alpha1/workflows")
 	for i := range runsOnAPage + 1 {
 		f.cluster.Put(&v1alpha1.Workflow{ObjectMeta: metav1.ObjectMeta{Name: fmt.Sprint("run-", i), CreationTimestamp: metav1.Unix(int64(1+i), 0)}})
 	}
@@ -130,9 +130,9 @@ func TestAUserWithOneNamespaceSeesThatOne(t *testing.T) {
 
 func TestAFormStartsARunWithOnlyTheChangedValues(t *testing.T) {
 	f := newFixture(t)
-	f.cluster.Add(&v1alpha1.WorkflowTemplate{}, `{metadata: {name: t}, spec: {parameters: [{name: site}, {name: sizes, value: [1]}, {name: note, value: "a\nb"}],
+	f.cluster.PutFromYAML(&v1alpha1.WorkflowTemplate{}, `{metadata: {name: t}, spec: {parameters: [{name: site}, {name: sizes, value: [1]}, {name: note, value: "a\nb"}],
 templates: [{name: t, pod: {spec: {containers: [{name: m}]}}}], tasks: [{name: copy, duration: {a: 1s, b: 1s}}]}}`)
-	f.cluster.Add(&v1alpha1.CronWorkflow{}, "{metadata: {name: nightly}, spec: {schedule: '@daily', workflowSpec: {from: t, parameters: [{name: site, value: north}]}}}")
+	f.cluster.PutFromYAML(&v1alpha1.CronWorkflow{}, "{metadata: {name: nightly}, spec: {schedule: '@daily', workflowSpec: {from: t, parameters: [{name: site, value: north}]}}}")
 	f.open("/templates")("site, sizes, note", "@daily")
 	f.expectAnswer("/templates/ns/t", "p.sizes=[", `site: give it a value\nsizes: must be JSON`)
 	f.expectAnswer("/templates/ns/t", "name=mine&p.site=1.10&p.sizes=[1]&p.note=a%0D%0Ab", `"go":"/runs/ns/mine"`)
@@ -149,13 +149,13 @@ func TestPoolsShowHoldersAndWaiters(t *testing.T) {
 	f := newFixture(t)
 	const pod = "{metadata: {name: %s, labels: {duopool.io/workflow: w, duopool.io/task: %s, duopool.io/pool: B}, annotations: {duopool.io/attempt: '1'}}, spec: {nodeName: '%s', containers: [{name: m}]}}"
 	for task, node := range map[string]string{"train": "gpu-1", "tune": ""} {
-		f.cluster.Add(&corev1.Pod{}, fmt.Sprintf(pod, naming.Attempt{Task: task, Number: 1}.PodName("w", ""), task, node))
+		f.cluster.PutFromYAML(&corev1.Pod{}, fmt.Sprintf(pod, naming.Attempt{Task: task, Number: 1}.PodName("w", ""), task, node))
 	}
 	f.Running.Status.Tasks[3].Reason = taskstatus.ReasonQueued
 	f.cluster.Put(f.Running)
 	pools := f.open("/pools")
 	pools("1 GPU held, 1 task waiting", "gpu-1", "A free slot, or room in a quota")
-	f.cluster.Add(&v1alpha1.SharedPool{}, "{metadata: {name: b}, status: {pool: B, slots: 4, heldSlots: 1, workflows: [{namespace: ns, name: other, waitingTasks: 7}]}}")
+	f.cluster.PutFromYAML(&v1alpha1.SharedPool{}, "{metadata: {name: b}, status: {pool: B, slots: 4, heldSlots: 1, workflows: [{namespace: ns, name: other, waitingTasks: 7}]}}")
 	pools("1 of 4 held", "7 tasks ns/other", "the controller is down")
 }
 
@@ -169,7 +169,7 @@ func TestSavingsCompareSucceededRunsWithTheChosenRule(t *testing.T) {
 func TestALogIsSentWithoutControlCharactersAndSaysWhenItIsGone(t *testing.T) {
 	f := newFixture(t)
 	f.cluster.Put(f.Running)
-	f.cluster.Add(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&f.Running.Status.Tasks[0]).PodName("w", f.Running.UID)+"}")
+	f.cluster.PutFromYAML(&corev1.Pod{}, "metadata: {name: "+taskstatus.LatestAttempt(&f.Running.Status.Tasks[0]).PodName("w", f.Running.UID)+"}")
 	f.cluster.Mux.HandleFunc("/api/v1/namespaces/ns/pods/{name}/log", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, "10%\r\x1b[1m100%\n") })
 	query := fmt.Sprintf("/log/ns/w?task=list&generation=%d&attempt=", f.Running.Status.Tasks[0].Generation)
 	f.expectAnswer(query+"1", "", `"text":"100%\n"`)

@@ -13,8 +13,8 @@ import (
 	"github.com/duopool/duopool/internal/client"
 )
 
-// idleTime is how long a watch keeps running after the last page that used it.
-const idleTime = 2 * time.Minute
+// watchIdleTimeout is how long a watch keeps running after the last page that used it.
+const watchIdleTimeout = 2 * time.Minute
 
 // watchCaches has a watchCache for each query that a page has made recently.
 type watchCaches struct {
@@ -45,7 +45,7 @@ type watchCache struct {
 func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q client.Query, objectType Object, trim func(Object) Kept) *watchCache {
 	caches.mu.Lock()
 	defer caches.mu.Unlock()
-	if m := caches.byQuery[q]; m != nil && m.idle.Reset(idleTime) {
+	if m := caches.byQuery[q]; m != nil && m.idle.Reset(watchIdleTimeout) {
 		return m
 	}
 	m := &watchCache{answered: make(chan struct{}), transform: func(object any) (any, error) {
@@ -58,7 +58,7 @@ func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q clien
 	}}
 	m.Store = cache.NewStore(cache.MetaNamespaceKeyFunc, cache.WithTransformer(m.transform))
 	ctx, stop := context.WithCancel(caches.ctx)
-	m.idle = time.AfterFunc(idleTime, func() {
+	m.idle = time.AfterFunc(watchIdleTimeout, func() {
 		stop()
 		caches.mu.Lock()
 		defer caches.mu.Unlock()
@@ -72,11 +72,11 @@ func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q clien
 	caches.byQuery[q] = m
 	// A user is waiting for the page, so the watch retries sooner than a controller's would.
 	backoff := &wait.Backoff{Duration: 500 * time.Millisecond, Factor: 2, Steps: 4, Cap: 5 * time.Second, Jitter: 0.2}
-	go cache.NewReflectorWithOptions(caches.client.ListWatch(q, m.noteAnswer), objectType, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
+	go cache.NewReflectorWithOptions(caches.client.ListWatch(q, m.recordRequestResult), objectType, m, cache.ReflectorOptions{Backoff: backoff}).RunWithContext(ctx)
 	return m
 }
 
-func (m *watchCache) noteAnswer(err error) {
+func (m *watchCache) recordRequestResult(err error) {
 	if err == nil {
 		if m.failure.Swap(nil) != nil {
 			m.version.Add(1)

@@ -1,8 +1,8 @@
 package clauselearning
 
-// fading is the fraction of a task's activity score that remains after each conflict. The search branches first on the task
+// activityDecay is the fraction of a task's activity score that remains after each conflict. The search branches first on the task
 // with the highest score.
-const fading = 0.97
+const activityDecay = 0.97
 
 // activityHeap is a set of tasks that yields the most active task first. A task's activity rises when it takes part in a
 // conflict. Older activity fades, which is done by making each later increase larger.
@@ -29,12 +29,12 @@ func (h *activityHeap) bump(v int32) {
 	h.bumped[v] = h.step
 	h.activity[v] += h.step
 	if h.position[v] != none {
-		h.rise(v, h.position[v])
+		h.siftUp(v, h.position[v])
 	}
 }
 
 func (h *activityHeap) decay() {
-	if h.step /= fading; h.step > 1e100 {
+	if h.step /= activityDecay; h.step > 1e100 {
 		h.step /= 1e100
 		for v := range h.activity {
 			h.activity[v] /= 1e100
@@ -45,7 +45,7 @@ func (h *activityHeap) decay() {
 func (h *activityHeap) push(v int32) {
 	if h.position[v] == none {
 		h.tasks = append(h.tasks, v)
-		h.rise(v, int32(len(h.tasks)-1))
+		h.siftUp(v, int32(len(h.tasks)-1))
 	}
 }
 
@@ -63,19 +63,19 @@ func (h *activityHeap) pop() (int32, bool) {
 		if h.activity[h.tasks[child]] <= h.activity[v] {
 			break
 		}
-		h.put(h.tasks[child], i)
+		h.storeAt(h.tasks[child], i)
 		i = child
 	}
-	h.put(v, i)
+	h.storeAt(v, i)
 	h.tasks, h.position[top] = h.tasks[:last], none
 	return top, true
 }
 
-func (h *activityHeap) rise(v, i int32) {
+func (h *activityHeap) siftUp(v, i int32) {
 	for ; i > 0 && h.activity[h.tasks[(i-1)/2]] < h.activity[v]; i = (i - 1) / 2 {
-		h.put(h.tasks[(i-1)/2], i)
+		h.storeAt(h.tasks[(i-1)/2], i)
 	}
-	h.put(v, i)
+	h.storeAt(v, i)
 }
 
-func (h *activityHeap) put(v, i int32) { h.tasks[i], h.position[v] = v, i }
+func (h *activityHeap) storeAt(v, i int32) { h.tasks[i], h.position[v] = v, i }

@@ -14,38 +14,38 @@ import (
 // conflict is an increase of a bound that would have left a task with no pool on which it can meet the deadline.
 type conflict struct {
 	cause
-	end  end
+	end  taskEnd
 	pool model.Pool
 	to   int64
 }
 
-// fact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal consists of two
+// boundFact is a lower bound on one end of a task (its finish, or its negated start) on one pool. A literal consists of two
 // facts, one for each pool.
-type fact struct {
+type boundFact struct {
 	at   int64
-	end  end
+	end  taskEnd
 	pool model.Pool
 }
 
-// note is what the analysis of the current conflict knows about one event, which is one increase of a bound.
-type note struct {
+// eventNote is what the analysis of the current conflict knows about one event, which is one increase of a bound.
+type eventNote struct {
 	need     int64 // the value that the explanation needs the event's bound to reach
 	implied  int64 // the nogood implies the event's bound up to this value
 	hopeless int64 // the nogood does not imply the event's bound from this value on
 }
 
-var blank = note{-model.Never, -model.Never, model.Never + 1}
+var blank = eventNote{-model.Never, -model.Never, model.Never + 1}
 
 type analysis struct {
 	conflict  conflict
 	conflicts int64
-	notes     []note     // indexed like the trail
-	noted     []int32    // events whose note is not blank
-	open      int32      // the number of events of the last decision level that the explanation needs
-	openAt    []int32    // open, counted separately for each task end
-	needed    []int32    // events that go into the nogood
-	strongest [][2]int32 // by task end and pool: the latest event that goes into the nogood
-	facts     []fact     // a stack of explanations
+	notes     []eventNote // indexed like the trail
+	noted     []int32     // events whose note is not blank
+	open      int32       // the number of events of the last decision level that the explanation needs
+	openAt    []int32     // open, counted separately for each task end
+	needed    []int32     // events that go into the nogood
+	strongest [][2]int32  // by task end and pool: the latest event that goes into the nogood
+	facts     []boundFact // a stack of explanations
 }
 
 func newAnalysis(n int32) analysis {
@@ -65,7 +65,7 @@ func (s *Solver) resolveConflict() bool {
 		s.explainConflict()
 		level := int32(0)
 		for _, f := range s.facts {
-			if i := s.earliest(f.end, f.pool, f.at); i != none {
+			if i := s.firstEventReaching(f.end, f.pool, f.at); i != none {
 				level = max(level, s.trail[i].level)
 			}
 		}
@@ -73,14 +73,14 @@ func (s *Solver) resolveConflict() bool {
 			break
 		}
 		s.backtrack(int(level))
-		n, jump := s.analyze()
+		n, jump := s.deriveNogood()
 		s.backtrack(jump)
 		s.candidates.decay()
 		why := cause{kind: byNogood}
 		if len(n.literals) > 1 {
 			why.from = s.add(n)
 		}
-		if s.assert(s.negate(&n.literals[0]), why) {
+		if s.assertLiteral(s.negate(&n.literals[0]), why) {
 			return true
 		}
 	}
@@ -89,60 +89,60 @@ func (s *Solver) resolveConflict() bool {
 
 func (s *Solver) explainConflict() {
 	c := s.conflict
-	s.facts = append(s.facts[:0], fact{model.Never, c.end, c.pool ^ 1})
+	s.facts = append(s.facts[:0], boundFact{model.Never, c.end, c.pool ^ 1})
 	if c.to < model.Never {
 		far := s.bound[c.end.opposite()][c.pool]
-		c.to, far = s.trim(c.end, c.pool, c.to, far)
-		s.facts = append(s.facts, fact{far, c.end.opposite(), c.pool})
+		c.to, far = s.weakenConflictingBounds(c.end, c.pool, c.to, far)
+		s.facts = append(s.facts, boundFact{far, c.end.opposite(), c.pool})
 	}
-	s.explain(c.cause, c.end, c.pool, c.to)
+	s.explainBound(c.cause, c.end, c.pool, c.to)
 }
 
-// trim lowers two contradictory bounds, one on x and one on the task's opposite end, as far as they still contradict each
+// weakenConflictingBounds lowers two contradictory bounds, one on x and one on the task's opposite end, as far as they still contradict each
 // other. That makes the learned nogood more general.
-func (s *Solver) trim(x end, p model.Pool, bound, oppositeBound int64) (int64, int64) {
+func (s *Solver) weakenConflictingBounds(x taskEnd, p model.Pool, bound, oppositeBound int64) (int64, int64) {
 	surplus := bound + oppositeBound - s.time[x.task()][p] - 1
 	return bound - surplus/2, oppositeBound - (surplus - surplus/2)
 }
 
-// explain pushes onto s.facts the facts that imply that the bound of x on pool p is at least minBound. `why` is the cause
+// explainBound pushes onto s.facts the facts that imply that the bound of x on pool p is at least minBound. `why` is the cause
 // that raised the bound.
-func (s *Solver) explain(why cause, x end, p model.Pool, minBound int64) {
+func (s *Solver) explainBound(why cause, x taskEnd, p model.Pool, minBound int64) {
 	switch why.kind {
 	case byArc:
 		minBound -= s.time[x.task()][p]
-		s.facts = append(s.facts, fact{minBound, end(why.from), p}, fact{minBound - why.delay, end(why.from), p ^ 1})
+		s.facts = append(s.facts, boundFact{minBound, taskEnd(why.from), p}, boundFact{minBound - why.delay, taskEnd(why.from), p ^ 1})
 	case byNogood:
 		for _, l := range s.nogoods[why.from].literals {
 			for q, at := range l.at {
 				if l.end != x.opposite() && at > -model.Never {
-					s.facts = append(s.facts, fact{at, l.end, model.Pool(q)})
+					s.facts = append(s.facts, boundFact{at, l.end, model.Pool(q)})
 				}
 			}
 		}
 	case byMirror:
-		s.facts = append(s.facts, fact{model.Never, x.opposite(), p})
+		s.facts = append(s.facts, boundFact{model.Never, x.opposite(), p})
 	}
 }
 
 func (s *Solver) explainEvent(i int32, need int64) {
 	e := &s.trail[i]
 	if e.kind != byCrossing {
-		s.explain(e.cause, e.end, e.pool, need)
+		s.explainBound(e.cause, e.end, e.pool, need)
 		return
 	}
-	near, far := s.trim(e.end, e.pool, e.old, s.trail[i+1].old) // the next event closes the pool at the opposite end
-	s.facts = append(s.facts, fact{near, e.end, e.pool}, fact{far, e.end.opposite(), e.pool})
+	near, far := s.weakenConflictingBounds(e.end, e.pool, e.old, s.trail[i+1].old) // the next event closes the pool at the opposite end
+	s.facts = append(s.facts, boundFact{near, e.end, e.pool}, boundFact{far, e.end.opposite(), e.pool})
 }
 
-// analyze turns the facts that explain a conflict into a nogood. The nogood's first literal is its only one from the last
+// deriveNogood turns the facts that explain a conflict into a nogood. The nogood's first literal is its only one from the last
 // decision level. backjumpLevel is the decision level of its second literal, to which the search goes back.
-func (s *Solver) analyze() (n nogood, backjumpLevel int) {
+func (s *Solver) deriveNogood() (n nogood, backjumpLevel int) {
 	for len(s.notes) < len(s.trail) {
 		s.notes = append(s.notes, blank)
 	}
 	s.needed = s.needed[:0]
-	s.requireFacts()
+	s.markEventsBehindFacts()
 	i := int32(len(s.trail) - 1)
 	for ; ; i-- {
 		if s.notes[i].need == blank.need {
@@ -158,7 +158,7 @@ func (s *Solver) analyze() (n nogood, backjumpLevel int) {
 			s.nogoods[e.from].used = s.conflicts
 		}
 		s.explainEvent(i, s.notes[i].need)
-		s.requireFacts()
+		s.markEventsBehindFacts()
 	}
 	pivot := s.trail[i].end
 	for s.openAt[pivot] = 0; s.open > 0; i-- {
@@ -167,8 +167,8 @@ func (s *Solver) analyze() (n nogood, backjumpLevel int) {
 			s.open--
 		}
 	}
-	s.minimize(pivot)
-	n, backjumpLevel = s.collect()
+	s.minimizeNogood(pivot)
+	n, backjumpLevel = s.buildNogood()
 	for _, i := range s.noted {
 		s.notes[i] = blank
 	}
@@ -176,12 +176,12 @@ func (s *Solver) analyze() (n nogood, backjumpLevel int) {
 	return n, backjumpLevel
 }
 
-// requireFacts empties s.facts. For each fact, it marks the event that first made the fact true as needed to explain the
+// markEventsBehindFacts empties s.facts. For each fact, it marks the event that first made the fact true as needed to explain the
 // conflict.
-func (s *Solver) requireFacts() {
+func (s *Solver) markEventsBehindFacts() {
 	s.Work += int64(4 * len(s.facts))
 	for _, f := range s.facts {
-		i := s.earliest(f.end, f.pool, f.at)
+		i := s.firstEventReaching(f.end, f.pool, f.at)
 		if i == none {
 			continue
 		}
@@ -200,8 +200,8 @@ func (s *Solver) requireFacts() {
 	s.facts = s.facts[:0]
 }
 
-// collect builds the nogood from the events in s.needed. It makes one literal for each task end, and puts the latest first.
-func (s *Solver) collect() (n nogood, backjumpLevel int) {
+// buildNogood builds the nogood from the events in s.needed. It makes one literal for each task end, and puts the latest first.
+func (s *Solver) buildNogood() (n nogood, backjumpLevel int) {
 	n = nogood{literals: make([]literal, 0, len(s.needed)), used: s.conflicts}
 	level := int32(0)
 	for _, i := range slices.Backward(s.needed) {

@@ -18,9 +18,9 @@ func newBrancher(n int32) brancher {
 	return brancher{candidates: newActivityHeap(n), finish: make([]int64, n), late: make([]bool, n)}
 }
 
-// Follow makes the search try the given pool of each task first, which is good for finding similar placements. Otherwise the
+// PreferPools makes the search try the given pool of each task first, which is good for finding similar placements. Otherwise the
 // search first tries the pool on which the task has less slack, which is good for proving that the deadline cannot be met.
-func (s *Solver) Follow(pools []model.Pool) {
+func (s *Solver) PreferPools(pools []model.Pool) {
 	s.backtrack(0)
 	s.guide = append(s.guide[:0], pools...)
 }
@@ -30,39 +30,39 @@ func (s *Solver) undecided(v int32) bool {
 	return max(b[0], b[1]) < model.Never
 }
 
-// decide chooses a pool for one undecided task, which opens a new decision level. It returns false if it has instead
+// makeDecision chooses a pool for one undecided task, which opens a new decision level. It returns false if it has instead
 // completed a placement that meets the deadline.
-func (s *Solver) decide() bool {
+func (s *Solver) makeDecision() bool {
 	for {
 		v, ok := s.candidates.pop()
-		if !ok && s.complete() {
+		if !ok && s.completePlacementGreedily() {
 			return false
 		}
 		if ok && s.undecided(v) {
 			s.levels = append(s.levels, int32(len(s.trail)))
-			return s.raise(headOf(v), s.firstChoice(v)^1, model.Never, cause{})
+			return s.raiseBound(headOf(v), s.preferredPool(v)^1, model.Never, cause{})
 		}
 	}
 }
 
-func (s *Solver) firstChoice(v int32) model.Pool {
+func (s *Solver) preferredPool(v int32) model.Pool {
 	if len(s.guide) > 0 {
 		return s.guide[v]
 	}
 	head, tail, time := &s.bound[headOf(v)], &s.bound[tailOf(v)], &s.time[v]
-	return model.Lesser(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
+	return model.PoolWithLowerValue(head[0]+tail[0]-time[0], head[1]+tail[1]-time[1]) ^ 1
 }
 
-// complete places the undecided tasks greedily, and reports whether that meets the deadline. If not, the undecided tasks
+// completePlacementGreedily places the undecided tasks greedily, and reports whether that meets the deadline. If not, the undecided tasks
 // on the late paths become candidates. There is always at least one, because propagation is exact along a path of decided
 // tasks.
-func (s *Solver) complete() bool {
+func (s *Solver) completePlacementGreedily() bool {
 	g := s.g
 	s.Work += int64(g.Size())
 	s.Makespan = 0
 	for v := range g.Len() {
-		ready, tail := g.Ready(v, s.Pools, s.finish), &s.bound[tailOf(v)]
-		p := model.Lesser(ready[0]+tail[0], ready[1]+tail[1])
+		ready, tail := g.ReadyTimes(v, s.Pools, s.finish), &s.bound[tailOf(v)]
+		p := model.PoolWithLowerValue(ready[0]+tail[0], ready[1]+tail[1])
 		if s.greedyFollowsGuide && ready[s.guide[v]]+tail[s.guide[v]] <= 0 {
 			p = s.guide[v]
 		}
@@ -83,7 +83,7 @@ func (s *Solver) complete() bool {
 		}
 		p := s.Pools[v]
 		for _, a := range g.Parents(v) {
-			if s.finish[a.Task]+a.Between(s.Pools[a.Task], p)+s.time[v][p] == s.finish[v] {
+			if s.finish[a.Task]+a.DelayBetween(s.Pools[a.Task], p)+s.time[v][p] == s.finish[v] {
 				s.late[a.Task] = true
 				break
 			}
@@ -92,8 +92,8 @@ func (s *Solver) complete() bool {
 	return false
 }
 
-// reopen makes v a candidate for branching again, after backtracking has undone the choice of its pool.
-func (b *brancher) reopen(v int32) {
+// requeueCandidate makes v a candidate for branching again, after backtracking has undone the choice of its pool.
+func (b *brancher) requeueCandidate(v int32) {
 	if b.candidates.activity[v] > 0 {
 		b.candidates.push(v)
 	}

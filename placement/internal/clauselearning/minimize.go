@@ -5,15 +5,15 @@ import "slices"
 // maxDepth limits how many causes minimizeNogood follows back when it checks whether a bound is implied by others.
 const maxDepth = 12
 
-// minimize shortens the nogood that is being learned, by leaving out each event of s.needed that earlier ones imply. It
+// minimizeNogood shortens the nogood that is being learned, by leaving out each event of s.needed that earlier ones imply. It
 // records the other events in s.strongest. It visits the events in the order in which they happened, so that two events
 // cannot each justify dropping the other.
-func (s *Solver) minimize(pivot end) {
+func (s *Solver) minimizeNogood(pivot taskEnd) {
 	slices.Sort(s.needed)
 	var levels uint64
 	for _, i := range s.needed {
 		e := &s.trail[i]
-		if e.end == pivot || levels&(1<<(e.level&63)) == 0 || !s.follows(i, s.notes[i].need, levels, maxDepth) {
+		if e.end == pivot || levels&(1<<(e.level&63)) == 0 || !s.impliedByNogood(i, s.notes[i].need, levels, maxDepth) {
 			s.strongest[e.end][e.pool] = i
 			levels |= 1 << (e.level & 63)
 		}
@@ -21,10 +21,10 @@ func (s *Solver) minimize(pivot end) {
 	}
 }
 
-// follows reports whether the nogood built so far implies that the bound raised by trail event i is at least minBound.
+// impliedByNogood reports whether the nogood built so far implies that the bound raised by trail event i is at least minBound.
 // levels is a bit set of the nogood's decision levels, modulo 64. An event of any other level depends on a decision that the
 // nogood lacks, so it cannot be implied.
-func (s *Solver) follows(i int32, minBound int64, levels uint64, depth int) bool {
+func (s *Solver) impliedByNogood(i int32, minBound int64, levels uint64, depth int) bool {
 	e, n := &s.trail[i], &s.notes[i]
 	if minBound <= n.implied || s.strongest[e.end][e.pool] > i {
 		return true
@@ -37,8 +37,8 @@ func (s *Solver) follows(i int32, minBound int64, levels uint64, depth int) bool
 	ok := true
 	for k := base; ok && k < len(s.facts); k++ {
 		f := s.facts[k]
-		j := s.earliest(f.end, f.pool, f.at)
-		ok = j == none || s.follows(j, f.at, levels, depth-1)
+		j := s.firstEventReaching(f.end, f.pool, f.at)
+		ok = j == none || s.impliedByNogood(j, f.at, levels, depth-1)
 		s.Work += 4
 	}
 	s.facts, s.noted = s.facts[:base], append(s.noted, i)

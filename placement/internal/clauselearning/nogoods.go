@@ -55,9 +55,9 @@ func (s *store) watch(l *literal, id int32) {
 	s.watches[l.end] = append(s.watches[l.end], watch{l.at, id})
 }
 
-// wake is called after a bound of x has risen. It visits each learned nogood whose watched literal on x now holds, and
+// propagateNogoods is called after a bound of x has risen. It visits each learned nogood whose watched literal on x now holds, and
 // either watches another literal or asserts the negation of the last one that does not hold. It returns false on a conflict.
-func (s *Solver) wake(x end) bool {
+func (s *Solver) propagateNogoods(x taskEnd) bool {
 	watches, b := s.watches[x], s.bound[x]
 	s.Work += int64(len(watches) / 2)
 	ok := true
@@ -81,7 +81,7 @@ func (s *Solver) wake(x end) bool {
 		}
 		s.Work += int64(k)
 		if k == len(literals) {
-			ok = s.assert(denial, cause{kind: byNogood, from: w.nogood})
+			ok = s.assertLiteral(denial, cause{kind: byNogood, from: w.nogood})
 			continue
 		}
 		literals[1], literals[k] = literals[k], literals[1]
@@ -95,9 +95,9 @@ func (s *Solver) wake(x end) bool {
 
 func (s *store) full() bool { return len(s.nogoods) > s.room || s.literals > maxLiterals }
 
-// forget drops the less useful half of the learned nogoods if the store is full. The solver must have undone all decisions,
+// pruneNogoodsIfFull drops the less useful half of the learned nogoods if the store is full. The solver must have undone all decisions,
 // so that no event on the trail refers to a nogood.
-func (s *Solver) forget() {
+func (s *Solver) pruneNogoodsIfFull() {
 	if !s.full() {
 		return
 	}

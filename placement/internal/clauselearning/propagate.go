@@ -6,12 +6,12 @@ import "math/bits"
 // edges. It returns false on a conflict.
 func (s *Solver) propagate() bool {
 	x := s.queue.pop()
-	return s.wake(x) && s.spread(x)
+	return s.propagateNogoods(x) && s.propagateAlongArcs(x)
 }
 
-// spread passes a raised bound along the graph's edges. A later finish (head) of a task delays its children, and an earlier
+// propagateAlongArcs passes a raised bound along the graph's edges. A later finish (head) of a task delays its children, and an earlier
 // latest start (tail) constrains its parents. It returns false on a conflict.
-func (s *Solver) spread(x end) bool {
+func (s *Solver) propagateAlongArcs(x taskEnd) bool {
 	side := x & 1
 	arcs := s.g.Children(x.task())
 	if side == 1 {
@@ -23,28 +23,30 @@ func (s *Solver) spread(x end) bool {
 		a := &arcs[i]
 		y, t := headOf(a.Task)|side, &s.time[a.Task]
 		toA, toB := a.Delay[side^1], a.Delay[side]
-		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raise(y, 0, to, cause{byArc, int32(x), toA}) {
+		if to := min(b[0], b[1]+toA) + t[0]; to > s.bound[y][0] && !s.raiseBound(y, 0, to, cause{byArc, int32(x), toA}) {
 			return false
 		}
-		if to := min(b[1], b[0]+toB) + t[1]; to > s.bound[y][1] && !s.raise(y, 1, to, cause{byArc, int32(x), toB}) {
+		if to := min(b[1], b[0]+toB) + t[1]; to > s.bound[y][1] && !s.raiseBound(y, 1, to, cause{byArc, int32(x), toB}) {
 			return false
 		}
 	}
 	return true
 }
 
-// queue is the set of task ends whose bounds have risen and have not been propagated yet. It yields finishes (heads) in
+// propagationQueue is the set of task ends whose bounds have risen and have not been propagated yet. It yields finishes (heads) in
 // topological order and starts (tails) in reverse order, so that one wave of propagation visits each end once.
-type queue struct {
+type propagationQueue struct {
 	words []uint64 // a bit for each task's head, then a bit for each task's tail in reverse order
 	first int      // no earlier word has a bit set
 	size  int
 	tasks int32
 }
 
-func newQueue(n int32) queue { return queue{words: make([]uint64, (2*n+63)/64), tasks: n} }
+func newQueue(n int32) propagationQueue {
+	return propagationQueue{words: make([]uint64, (2*n+63)/64), tasks: n}
+}
 
-func (q *queue) push(x end) {
+func (q *propagationQueue) push(x taskEnd) {
 	i := x.task()
 	if x&1 == 1 {
 		i = 2*q.tasks - 1 - i
@@ -57,7 +59,7 @@ func (q *queue) push(x end) {
 	}
 }
 
-func (q *queue) pop() end {
+func (q *propagationQueue) pop() taskEnd {
 	for q.words[q.first] == 0 {
 		q.first++
 	}
@@ -71,7 +73,7 @@ func (q *queue) pop() end {
 	return tailOf(2*q.tasks - 1 - i)
 }
 
-func (q *queue) clear() {
+func (q *propagationQueue) clear() {
 	for q.size > 0 {
 		q.pop()
 	}

@@ -9,14 +9,14 @@ package clauselearning
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// end identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and 2*task+1 for the
+// taskEnd identifies the finish or the start of a task. It is 2*task for the head, which bounds the finish, and 2*task+1 for the
 // tail, which bounds the negated start.
-type end int32
+type taskEnd int32
 
-func headOf(v int32) end    { return end(2 * v) }
-func tailOf(v int32) end    { return end(2*v + 1) }
-func (x end) task() int32   { return int32(x >> 1) }
-func (x end) opposite() end { return x ^ 1 }
+func headOf(v int32) taskEnd        { return taskEnd(2 * v) }
+func tailOf(v int32) taskEnd        { return taskEnd(2*v + 1) }
+func (x taskEnd) task() int32       { return int32(x >> 1) }
+func (x taskEnd) opposite() taskEnd { return x ^ 1 }
 
 // Answer is the result of [Solver.Run].
 type Answer uint8
@@ -45,9 +45,9 @@ type Solver struct {
 	time   [][2]int64 // each task's duration on each pool, and 0 where it cannot run
 	bound  [][2]int64 // the current lower bound of each task end on each pool
 	latest [][2]int32 // indexed like bound: the trail event that set the bound, or none
-	trail  []event
+	trail  []boundEvent
 	levels []int32 // the index in trail of each decision
-	queue  queue
+	queue  propagationQueue
 
 	store
 	analysis
@@ -72,26 +72,26 @@ func New(g *model.Graph, deadline int64) *Solver {
 		s.latest[headOf(v)], s.latest[tailOf(v)] = [2]int32{none, none}, [2]int32{none, none}
 		s.queue.push(headOf(v))
 	}
-	s.Tighten(deadline)
+	s.TightenDeadline(deadline)
 	return s
 }
 
 // Deadline returns the makespan that the search is trying to meet.
 func (s *Solver) Deadline() int64 { return s.deadline }
 
-// Tighten lowers the deadline, and keeps all learned nogoods.
-func (s *Solver) Tighten(deadline int64) {
+// TightenDeadline lowers the deadline, and keeps all learned nogoods.
+func (s *Solver) TightenDeadline(deadline int64) {
 	s.deadline = deadline
-	s.Assume(s.time)
+	s.AddTailBounds(s.time)
 }
 
-// Assume adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They have the form
+// AddTailBounds adds lower bounds, proven elsewhere, on the path from each task's start to the end of the graph. They have the form
 // that [model.Graph.BoundPathsToEnd] fills in.
-func (s *Solver) Assume(tail [][2]int64) {
+func (s *Solver) AddTailBounds(tail [][2]int64) {
 	s.backtrack(0)
 	for v := range s.g.Len() {
 		at := [2]int64{tail[v][0] - s.deadline, tail[v][1] - s.deadline}
-		s.refuted = s.refuted || !s.assert(literal{tailOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
+		s.refuted = s.refuted || !s.assertLiteral(literal{tailOf(v), [2]int64{min(at[0], model.Never), min(at[1], model.Never)}}, cause{})
 	}
 	s.Work += int64(s.g.Len())
 }
@@ -116,18 +116,18 @@ func (s *Solver) Run(budget int64) Answer {
 		case s.conflicts >= s.restarted+restartEvery:
 			s.restarted = s.conflicts
 			s.backtrack(0)
-			s.forget()
-		case !s.decide():
+			s.pruneNogoodsIfFull()
+		case !s.makeDecision():
 			return Feasible
 		}
 	}
 	return Infeasible
 }
 
-// Mend changes a placement to meet the deadline. It tries to move few tasks, but does not guarantee the fewest. It reports
+// RepairPlacement changes a placement to meet the deadline. It tries to move few tasks, but does not guarantee the fewest. It reports
 // whether it succeeded within the budget.
-func (s *Solver) Mend(pools []model.Pool, budget int64) bool {
-	s.Follow(pools)
+func (s *Solver) RepairPlacement(pools []model.Pool, budget int64) bool {
+	s.PreferPools(pools)
 	s.greedyFollowsGuide = true
 	if s.Run(budget) != Feasible {
 		return false

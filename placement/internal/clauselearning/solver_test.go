@@ -19,7 +19,7 @@ func runChoppily(s *Solver) (answer Answer, forgot bool) {
 		if len(s.nogoods) > 4 {
 			s.backtrack(0)
 			s.room, forgot = -moreRoom+4, true
-			s.forget()
+			s.pruneNogoodsIfFull()
 		}
 	}
 }
@@ -40,14 +40,14 @@ func TestAnswersMatchPlainBranching(t *testing.T) {
 			if answer != Feasible {
 				break
 			}
-			if got := g.Earliest(s.Pools).Makespan; got != s.Makespan || got > s.Deadline() {
+			if got := g.EarliestSchedule(s.Pools).Makespan; got != s.Makespan || got > s.Deadline() {
 				t.Fatalf("seed %d: makespan %d, given as %d for the deadline %d", seed, got, s.Makespan, s.Deadline())
 			}
-			if s.Tighten(s.Makespan - 1); seed%4 == 0 {
-				s.Follow(s.Pools)
+			if s.TightenDeadline(s.Makespan - 1); seed%4 == 0 {
+				s.PreferPools(s.Pools)
 			}
 		}
-		if modeltest.NewLimits(g, s.Deadline()).Feasible(g) {
+		if modeltest.NewFinishLimits(g, s.Deadline()).Feasible(g) {
 			t.Fatalf("seed %d: the deadline %d can be met", seed, s.Deadline())
 		}
 		conflicts += s.conflicts
@@ -66,7 +66,7 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 		s, deadline := New(g, model.Horizon), int64(0)
 		for s.Run(math.MaxInt32) == Feasible {
 			deadline = s.Makespan
-			s.Tighten(deadline - 1)
+			s.TightenDeadline(deadline - 1)
 		}
 		s = New(g, deadline) // which can be met, so that the nogoods are not all trivially true
 		for range 8 {        // each random order and guide runs into other conflicts
@@ -78,7 +78,7 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 				s.candidates.bump(int32(v))
 				s.candidates.push(int32(v))
 			}
-			if s.Follow(guide); s.Run(math.MaxInt32) != Feasible {
+			if s.PreferPools(guide); s.Run(math.MaxInt32) != Feasible {
 				t.Fatalf("seed %d: the deadline %d was met before", seed, deadline)
 			}
 		}
@@ -93,8 +93,8 @@ func TestNoScheduleMatchesANogood(t *testing.T) {
 	}
 }
 
-func (s *Solver) limitsOf(n nogood) modeltest.Limits {
-	limits := modeltest.NewLimits(s.g, s.deadline)
+func (s *Solver) limitsOf(n nogood) modeltest.FinishLimits {
+	limits := modeltest.NewFinishLimits(s.g, s.deadline)
 	for _, l := range n.literals {
 		for p, at := range l.at {
 			if v := l.end.task(); l.end == headOf(v) {
@@ -113,7 +113,7 @@ func TestTighteningReachesTheOptimum(t *testing.T) {
 		g := modeltest.Mesh(seed, 4, 4)
 		s := New(g, model.Horizon)
 		for s.Run(math.MaxInt32) == Feasible {
-			s.Tighten(s.Makespan - 1)
+			s.TightenDeadline(s.Makespan - 1)
 		}
 		if _, optimum := modeltest.Optimum(g); s.Deadline() != optimum-1 {
 			t.Fatalf("seed %d: stopped at %d, but the optimum is %d", seed, s.Deadline(), optimum)
@@ -127,10 +127,10 @@ func TestMendChangesOnlyWhatIsLate(t *testing.T) {
 		g := modeltest.Mesh(seed, 4, 4)
 		best, optimum := modeltest.Optimum(g)
 		s, pools, late := New(g, optimum), slices.Clone(best), g.RulesOfThumb()[0]
-		if !s.Mend(pools, math.MaxInt32) || !slices.Equal(pools, best) {
+		if !s.RepairPlacement(pools, math.MaxInt32) || !slices.Equal(pools, best) {
 			t.Fatalf("seed %d: %v was in time, but became %v", seed, best, pools)
 		}
-		if !s.Mend(late, math.MaxInt32) || g.Earliest(late).Makespan != optimum {
+		if !s.RepairPlacement(late, math.MaxInt32) || g.EarliestSchedule(late).Makespan != optimum {
 			t.Fatalf("seed %d: %v is still late", seed, late)
 		}
 	}

@@ -6,7 +6,7 @@ import "github.com/duopool/duopool/placement/internal/model"
 // the pool that the task runs on. So -Never allows any time on a pool, and Never rules the pool out. The negation of a
 // literal is a literal on the task's opposite end.
 type literal struct {
-	end end
+	end taskEnd
 	at  [2]int64
 }
 
@@ -20,12 +20,12 @@ func (s *Solver) negate(l *literal) literal {
 	return literal{l.end.opposite(), [2]int64{min(1+t[0]-l.at[0], model.Never), min(1+t[1]-l.at[1], model.Never)}}
 }
 
-// event is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
+// boundEvent is one increase of one bound. The events of a bound form a linked list, so that an explanation can use the
 // earliest event that is strong enough.
-type event struct {
+type boundEvent struct {
 	cause
 	old      int64
-	end      end
+	end      taskEnd
 	previous int32
 	level    int32
 	pool     model.Pool
@@ -51,33 +51,33 @@ const (
 	byMirror   // the pool was ruled out at the task's opposite end
 )
 
-func (s *Solver) assert(l literal, why cause) bool {
-	return (l.at[0] <= s.bound[l.end][0] || s.raise(l.end, 0, l.at[0], why)) &&
-		(l.at[1] <= s.bound[l.end][1] || s.raise(l.end, 1, l.at[1], why))
+func (s *Solver) assertLiteral(l literal, why cause) bool {
+	return (l.at[0] <= s.bound[l.end][0] || s.raiseBound(l.end, 0, l.at[0], why)) &&
+		(l.at[1] <= s.bound[l.end][1] || s.raiseBound(l.end, 1, l.at[1], why))
 }
 
-// raise increases the bound of x on pool p. If that would leave the task with no pool on which it can meet the deadline, it
+// raiseBound increases the bound of x on pool p. If that would leave the task with no pool on which it can meet the deadline, it
 // changes nothing, records the conflict and returns false.
-func (s *Solver) raise(x end, p model.Pool, newBound int64, why cause) bool {
+func (s *Solver) raiseBound(x taskEnd, p model.Pool, newBound int64, why cause) bool {
 	if newBound+s.bound[x.opposite()][p] <= s.time[x.task()][p] && newBound < model.Never {
-		s.record(x, p, newBound, why)
+		s.recordBoundChange(x, p, newBound, why)
 		return true
 	}
 	if s.bound[x][p^1] == model.Never {
 		s.conflict = conflict{why, x, p, newBound}
 		return false
 	}
-	s.record(x, p, newBound, why)
+	s.recordBoundChange(x, p, newBound, why)
 	if newBound < model.Never {
-		s.record(x, p, model.Never, cause{kind: byCrossing})
+		s.recordBoundChange(x, p, model.Never, cause{kind: byCrossing})
 	}
-	s.record(x.opposite(), p, model.Never, cause{kind: byMirror})
+	s.recordBoundChange(x.opposite(), p, model.Never, cause{kind: byMirror})
 	return true
 }
 
-func (s *Solver) record(x end, p model.Pool, newBound int64, why cause) {
+func (s *Solver) recordBoundChange(x taskEnd, p model.Pool, newBound int64, why cause) {
 	if len(s.levels) > 0 {
-		s.trail = append(s.trail, event{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
+		s.trail = append(s.trail, boundEvent{why, s.bound[x][p], x, s.latest[x][p], int32(len(s.levels)), p})
 		s.latest[x][p] = int32(len(s.trail) - 1)
 	}
 	s.bound[x][p] = newBound
@@ -85,9 +85,9 @@ func (s *Solver) record(x end, p model.Pool, newBound int64, why cause) {
 	s.Work += 4
 }
 
-// earliest returns the trail index of the event that first raised the bound of x on pool p to minBound or more. It returns
+// firstEventReaching returns the trail index of the event that first raised the bound of x on pool p to minBound or more. It returns
 // none if that bound held before any decision.
-func (s *Solver) earliest(x end, p model.Pool, minBound int64) int32 {
+func (s *Solver) firstEventReaching(x taskEnd, p model.Pool, minBound int64) int32 {
 	i := s.latest[x][p]
 	for i != none && s.trail[i].old >= minBound {
 		i = s.trail[i].previous
@@ -104,7 +104,7 @@ func (s *Solver) backtrack(level int) {
 		e := &s.trail[i]
 		s.bound[e.end][e.pool], s.latest[e.end][e.pool] = e.old, e.previous
 		if e.kind == byMirror {
-			s.reopen(e.end.task())
+			s.requeueCandidate(e.end.task())
 		}
 	}
 	s.trail, s.levels = s.trail[:keep], s.levels[:level]

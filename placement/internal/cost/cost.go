@@ -13,16 +13,16 @@ import (
 // Lower makes a placement cheaper. pools must meet the deadline, and keeps meeting it throughout, so ctx may end at any
 // time.
 func Lower(ctx context.Context, g *model.Graph, pools []model.Pool, deadline int64, price model.Price) {
-	s := newSplitter(ctx, g, deadline, func(g *model.Graph, v int32) bool { return pools[v] != g.Cheaper(v, price) })
+	s := newSplitter(ctx, g, deadline, func(g *model.Graph, v int32) bool { return pools[v] != g.CheaperPool(v, price) })
 	for members, part := range s.parts(ctx) {
-		p := newProblem(part, model.Restrict(pools, members), deadline, price)
+		p := newProblem(part, model.PlacementOfPart(pools, members), deadline, price)
 		p.solve(ctx, s.size)
-		model.Extend(pools, members, p.best)
+		model.CopyPlacementFromPart(pools, members, p.best)
 	}
 }
 
-// problem is one independent part of the graph, with its cheapest placement so far.
-type problem struct {
+// subproblem is one independent part of the graph, with its cheapest placement so far.
+type subproblem struct {
 	g        *model.Graph
 	deadline int64
 	cheap    []model.Pool
@@ -35,14 +35,14 @@ type problem struct {
 	finish, remaining []int64
 }
 
-func newProblem(g *model.Graph, pools []model.Pool, deadline int64, price model.Price) *problem {
+func newProblem(g *model.Graph, pools []model.Pool, deadline int64, price model.Price) *subproblem {
 	n := g.Len()
-	p := &problem{
+	p := &subproblem{
 		g: g, deadline: deadline, cheap: make([]model.Pool, n), premium: make([]float64, n),
 		best: pools, finish: make([]int64, n), remaining: make([]int64, n),
 	}
 	for v := range n {
-		p.cheap[v], p.premium[v] = g.Cheaper(v, price), g.Premium(v, price)
+		p.cheap[v], p.premium[v] = g.CheaperPool(v, price), g.CostDifference(v, price)
 		if !g.Pinned(v) {
 			p.choices++
 		}
@@ -51,15 +51,15 @@ func newProblem(g *model.Graph, pools []model.Pool, deadline int64, price model.
 	return p
 }
 
-func (p *problem) cost(pools []model.Pool) (sum float64) {
+func (p *subproblem) cost(pools []model.Pool) (sum float64) {
 	for v, q := range pools {
 		sum += p.premium[v] * float64(q^p.cheap[v])
 	}
 	return sum
 }
 
-// offer keeps a placement if it is the cheapest yet. The placement must meet the deadline.
-func (p *problem) offer(pools []model.Pool) {
+// keepIfCheapest keeps a placement if it is the cheapest yet. The placement must meet the deadline.
+func (p *subproblem) keepIfCheapest(pools []model.Pool) {
 	if c := p.cost(pools); c < p.bestCost {
 		p.bestCost = c
 		copy(p.best, pools)
@@ -76,14 +76,14 @@ const (
 
 // solve lowers the cost of one independent part of the graph. The effort is shared among all parts, which have totalSize
 // tasks and edges together.
-func (p *problem) solve(ctx context.Context, totalSize int) {
-	if p.g.Finishes(p.cheap, p.finish) <= p.deadline {
-		p.offer(p.cheap)
+func (p *subproblem) solve(ctx context.Context, totalSize int) {
+	if p.g.FillFinishTimes(p.cheap, p.finish) <= p.deadline {
+		p.keepIfCheapest(p.cheap)
 		return
 	}
-	if p.descend(slices.Clone(p.best)); p.enumerate(min(256, enumerationEffort/totalSize)) {
+	if p.makeCostSavingMoves(slices.Clone(p.best)); p.enumeratePlacements(min(256, enumerationEffort/totalSize)) {
 		return
 	}
-	p.negotiate(ctx, min(p.choices/4, 30, messageEffort/totalSize))
+	p.improveByMessagePassing(ctx, min(p.choices/4, 30, messageEffort/totalSize))
 	p.anneal(ctx, min(20*p.choices, annealingEffort/totalSize))
 }

@@ -14,7 +14,7 @@ var prices = []model.Price{{0, 1}, {1, 0}, {0.25, 1}, {1, 0.5}, {1, 1}}
 
 func leastCost(g *model.Graph, deadline int64, price model.Price) float64 {
 	least := math.Inf(1)
-	for pools := range modeltest.Within(g, &deadline) {
+	for pools := range modeltest.PlacementsMeetingDeadline(g, &deadline) {
 		least = min(least, g.Cost(pools, price))
 	}
 	return least
@@ -31,7 +31,7 @@ func TestSplittingLosesNothing(t *testing.T) {
 			split++
 		}
 		Lower(t.Context(), g, pools, deadline, price)
-		if got, want := g.Cost(pools, price), leastCost(g, deadline, price); got != want || g.Earliest(pools).Makespan > deadline {
+		if got, want := g.Cost(pools, price), leastCost(g, deadline, price); got != want || g.EarliestSchedule(pools).Makespan > deadline {
 			t.Fatalf("seed %d: %v costs %v, want %v within %d", seed, pools, got, want, deadline)
 		}
 	}
@@ -43,7 +43,7 @@ func TestSplittingLosesNothing(t *testing.T) {
 // Enumeration settles small parts, so here the other techniques are run without it.
 func TestEachHeuristicKeepsTheDeadlineAndComesClose(t *testing.T) {
 	t.Parallel()
-	for name, technique := range map[string]func(*problem, context.Context, int){"negotiate": (*problem).negotiate, "anneal": (*problem).anneal} {
+	for name, technique := range map[string]func(*subproblem, context.Context, int){"negotiate": (*subproblem).improveByMessagePassing, "anneal": (*subproblem).anneal} {
 		var start, got, least float64
 		for seed := range 600 {
 			g, price := modeltest.Mesh(3*seed+2, 4, 3), prices[seed%5]
@@ -51,11 +51,11 @@ func TestEachHeuristicKeepsTheDeadlineAndComesClose(t *testing.T) {
 			deadline += deadline / 4
 			start += g.Cost(pools, price)
 			for members, part := range newSplitter(t.Context(), g, deadline, func(*model.Graph, int32) bool { return true }).parts(t.Context()) {
-				p := newProblem(part, model.Restrict(pools, members), deadline, price)
+				p := newProblem(part, model.PlacementOfPart(pools, members), deadline, price)
 				technique(p, t.Context(), 32)
-				model.Extend(pools, members, p.best)
+				model.CopyPlacementFromPart(pools, members, p.best)
 			}
-			if g.Earliest(pools).Makespan > deadline {
+			if g.EarliestSchedule(pools).Makespan > deadline {
 				t.Fatalf("%s, seed %d: %v is late", name, seed, pools)
 			}
 			got, least = got+g.Cost(pools, price), least+leastCost(g, deadline, price)

@@ -5,23 +5,23 @@ import "github.com/duopool/duopool/placement/internal/model"
 // maxEnumeratedChoices is the largest number of movable tasks for which all placements are enumerated.
 const maxEnumeratedChoices = 32
 
-// enumerate tries all placements by backtracking, and drops each partial placement that is already too late or too
+// enumeratePlacements tries all placements by backtracking, and drops each partial placement that is already too late or too
 // expensive. It does at most the work of maxPasses passes over the graph. It reports whether it finished, which proves that
 // the best placement is the cheapest.
-func (p *problem) enumerate(maxPasses int) (finished bool) {
+func (p *subproblem) enumeratePlacements(maxPasses int) (finished bool) {
 	if p.choices > maxEnumeratedChoices {
 		return false
 	}
 	g, n := p.g, p.g.Len()
 	tail := make([][2]int64, n)
-	g.Tails(tail)
+	g.BoundPathsToEnd(tail)
 	pools := make([]model.Pool, n)
 	tried := make([]model.Pool, n) // how many pools of each task have been tried, the cheaper one first
 	spent := make([]float64, n+1)  // spent[v] is the extra cost of the tasks before v
 	steps := maxPasses * g.Size()
 	for v := int32(0); v >= 0; {
 		if v == n {
-			p.offer(pools)
+			p.keepIfCheapest(pools)
 			v--
 		}
 		if tried[v] == 2 {
@@ -38,7 +38,7 @@ func (p *problem) enumerate(maxPasses int) (finished bool) {
 		if steps -= 1 + len(g.Parents(v)); steps < 0 {
 			return false
 		}
-		if start := g.Ready(v, pools, p.finish)[q]; start+tail[v][q] <= p.deadline {
+		if start := g.ReadyTimes(v, pools, p.finish)[q]; start+tail[v][q] <= p.deadline {
 			pools[v], p.finish[v] = q, start+g.Time[v][q]
 			v++
 		}

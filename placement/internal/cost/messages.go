@@ -20,10 +20,10 @@ const points = 32
 // tooEarly is the cost of a start that cannot be met. Costs are scaled so that the best known placement costs 1.
 const tooEarly = 1e3
 
-type curve [points]float32
+type costCurve [points]float32
 
-// at interpolates the curve at position x, which must not be negative.
-func (c *curve) at(x float32) float32 {
+// interpolateAt interpolates the curve at position x, which must not be negative.
+func (c *costCurve) interpolateAt(x float32) float32 {
 	if x >= points-1 {
 		return c[points-1]
 	}
@@ -31,33 +31,33 @@ func (c *curve) at(x float32) float32 {
 	return c[i] + (x-float32(i))*(c[i+1]-c[i])
 }
 
-// view is the graph in one direction of time. In the backward view, times are negated and cost curves are read in reverse,
+// directedGraphView is the graph in one direction of time. In the backward view, times are negated and cost curves are read in reverse,
 // so that the same code serves both directions.
-type view struct {
+type directedGraphView struct {
 	order []int32
-	links [][]link   // each task's edges to the tasks that come later in this view
-	first [][2]int64 // each task's earliest start on each pool
+	links [][]edgeToNeighbour // each task's edges to the tasks that come later in this view
+	first [][2]int64          // each task's earliest start on each pool
 }
 
-type link struct {
+type edgeToNeighbour struct {
 	task  int32
 	edge  int32
 	delay [2]int64 // indexed by the pool of the earlier task
 }
 
-type network struct {
+type messageNetwork struct {
 	*windows
-	views  [2]view
-	step   [][2]float32 // by task and pool: the time between two samples of a curve
-	own    [][2]float32 // by task and pool: the task's own cost
-	curves [][2]curve   // by edge and pool: the curve for the task that the last pass reached later
+	views  [2]directedGraphView
+	step   [][2]float32   // by task and pool: the time between two samples of a curve
+	own    [][2]float32   // by task and pool: the task's own cost
+	curves [][2]costCurve // by edge and pool: the curve for the task that the last pass reached later
 }
 
-func newNetwork(ctx context.Context, p *problem) *network {
+func newNetwork(ctx context.Context, p *subproblem) *messageNetwork {
 	n := p.g.Len()
-	w := &network{windows: newWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
+	w := &messageNetwork{windows: newWindows(ctx, p.g, p.deadline), step: make([][2]float32, n), own: make([][2]float32, n)}
 	for d := range w.views {
-		w.views[d] = view{links: make([][]link, n), first: make([][2]int64, n)}
+		w.views[d] = directedGraphView{links: make([][]edgeToNeighbour, n), first: make([][2]int64, n)}
 	}
 	forward, backward := &w.views[0], &w.views[1]
 	var edges int32
@@ -65,24 +65,24 @@ func newNetwork(ctx context.Context, p *problem) *network {
 		forward.order, backward.order = append(forward.order, v), append(backward.order, n-1-v)
 		w.own[v][p.cheap[v]^1] = float32(p.premium[v] / p.bestCost)
 		for q := range model.Pool(2) {
-			forward.first[v][q], backward.first[v][q] = w.earliest(v, q), -w.latest[v][q]-w.g.Time[v][q]
-			w.step[v][q] = max(float32(w.latest[v][q]-w.earliest(v, q))/(points-1), 1.0/points)
+			forward.first[v][q], backward.first[v][q] = w.earliestStart(v, q), -w.latest[v][q]-w.g.Time[v][q]
+			w.step[v][q] = max(float32(w.latest[v][q]-w.earliestStart(v, q))/(points-1), 1.0/points)
 		}
 		for _, a := range p.g.Children(v) {
 			if a.Task < n-model.Anchors {
-				forward.links[v] = append(forward.links[v], link{a.Task, edges, a.Delay})
-				backward.links[a.Task] = append(backward.links[a.Task], link{v, edges, [2]int64{a.Delay[1], a.Delay[0]}})
+				forward.links[v] = append(forward.links[v], edgeToNeighbour{a.Task, edges, a.Delay})
+				backward.links[a.Task] = append(backward.links[a.Task], edgeToNeighbour{v, edges, [2]int64{a.Delay[1], a.Delay[0]}})
 				edges++
 			}
 		}
 	}
-	w.curves = make([][2]curve, edges)
+	w.curves = make([][2]costCurve, edges)
 	return w
 }
 
-// sweep recomputes the cost curve of every edge in one direction, where 0 is forward and 1 is backward. It stops early if
+// passMessages recomputes the cost curve of every edge in one direction, where 0 is forward and 1 is backward. It stops early if
 // ctx ends.
-func (w *network) sweep(ctx context.Context, direction int) {
+func (w *messageNetwork) passMessages(ctx context.Context, direction int) {
 	view := &w.views[direction]
 	for _, v := range view.order {
 		earlier, later := w.views[direction^1].links[v], view.links[v]
@@ -92,20 +92,20 @@ func (w *network) sweep(ctx context.Context, direction int) {
 		// Each edge gets this share of the task's total cost. It is twice the share with which message passing is guaranteed
 		// to converge, because that finds cheaper placements sooner.
 		share := min(1, 2/float32(max(len(earlier), len(later))))
-		var belief [2]curve
+		var belief [2]costCurve
 		for p := range model.Pool(2) {
-			if w.open(v, p) {
-				belief[p] = w.total(earlier, later, p, w.own[v][p], share)
+			if w.canRunOn(v, p) {
+				belief[p] = w.sumIncomingCurves(earlier, later, p, w.own[v][p], share)
 			}
 		}
 		for _, l := range later {
-			w.send(view, v, l, &belief)
+			w.sendMessage(view, v, l, &belief)
 		}
 	}
 }
 
-// total adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum multiplied by share.
-func (w *network) total(earlier, later []link, p model.Pool, ownCost, share float32) (sum curve) {
+// sumIncomingCurves adds up a task's own cost on pool p and the cost curves of all its edges, and returns the sum multiplied by share.
+func (w *messageNetwork) sumIncomingCurves(earlier, later []edgeToNeighbour, p model.Pool, ownCost, share float32) (sum costCurve) {
 	for _, l := range earlier {
 		for k, c := range &w.curves[l.edge][p] {
 			sum[k] += c
@@ -122,13 +122,13 @@ func (w *network) total(earlier, later []link, p model.Pool, ownCost, share floa
 	return sum
 }
 
-// send replaces the cost curves that task v received over edge l with the curves that v sends back to that neighbour. belief
+// sendMessage replaces the cost curves that task v received over edge l with the curves that v sends back to that neighbour. belief
 // has v's result of sumIncomingCurves for each pool.
-func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
+func (w *messageNetwork) sendMessage(view *directedGraphView, v int32, l edgeToNeighbour, belief *[2]costCurve) {
 	curves := &w.curves[l.edge]
-	var by [2]curve // for each sampled time, the least cost if v starts no later than that
+	var by [2]costCurve // for each sampled time, the least cost if v starts no later than that
 	for p := range model.Pool(2) {
-		if !w.open(v, p) {
+		if !w.canRunOn(v, p) {
 			continue
 		}
 		least := float32(math.MaxFloat32)
@@ -141,7 +141,7 @@ func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
 	}
 	floor := float32(math.MaxFloat32)
 	for q := range model.Pool(2) {
-		if !w.open(l.task, q) {
+		if !w.canRunOn(l.task, q) {
 			continue
 		}
 		out := &curves[q]
@@ -149,14 +149,14 @@ func (w *network) send(view *view, v int32, l link, belief *[2]curve) {
 			out[k] = tooEarly
 		}
 		for p := range model.Pool(2) {
-			if !w.open(v, p) {
+			if !w.canRunOn(v, p) {
 				continue
 			}
 			gap := view.first[l.task][q] - view.first[v][p] - w.g.Time[v][p] - l.delay[p]*int64(p^q)
 			x, dx := float32(gap)/w.step[v][p], w.step[l.task][q]/w.step[v][p]
 			for k := range out {
 				if x >= 0 {
-					if c := by[p].at(x); c < out[k] {
+					if c := by[p].interpolateAt(x); c < out[k] {
 						out[k] = c
 					}
 				}

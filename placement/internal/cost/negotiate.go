@@ -7,9 +7,9 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// negotiate runs rounds of message passing (see messages.go), and tries the placement that each round suggests. The cost
+// improveByMessagePassing runs rounds of message passing (see messages.go), and tries the placement that each round suggests. The cost
 // curves are only estimates, so that placement may miss the deadline. The clause-learning solver then repairs it.
-func (p *problem) negotiate(ctx context.Context, rounds int) {
+func (p *subproblem) improveByMessagePassing(ctx context.Context, rounds int) {
 	if rounds == 0 || p.bestCost == 0 {
 		return
 	}
@@ -20,28 +20,28 @@ func (p *problem) negotiate(ctx context.Context, rounds int) {
 		if repairer == nil {
 			repairer = clauselearning.New(w.g, p.deadline)
 		}
-		return repairer.Mend(pools, int64(min(30*p.g.Size(), 3_000_000)))
+		return repairer.RepairPlacement(pools, int64(min(30*p.g.Size(), 3_000_000)))
 	}
 	for round := 0; round < rounds && p.bestCost > 0 && ctx.Err() == nil; round++ {
 		if round > 0 {
-			w.sweep(ctx, 0)
+			w.passMessages(ctx, 0)
 		}
-		w.sweep(ctx, 1)
-		if w.place(p, pools) <= p.deadline || ctx.Err() == nil && mend() {
-			p.descend(pools)
+		w.passMessages(ctx, 1)
+		if w.placeTasksByCurves(p, pools) <= p.deadline || ctx.Err() == nil && mend() {
+			p.makeCostSavingMoves(pools)
 		}
 	}
 }
 
-// place derives a placement from the cost curves, after a backward pass has computed them. Each task in turn takes the pool
+// placeTasksByCurves derives a placement from the cost curves, after a backward pass has computed them. Each task in turn takes the pool
 // that is cheaper at its real start, counting the cost of the tasks after it.
-func (w *network) place(p *problem, pools []model.Pool) (makespan int64) {
+func (w *messageNetwork) placeTasksByCurves(p *subproblem, pools []model.Pool) (makespan int64) {
 	g := w.g
 	for v := range g.Len() {
-		ready := g.Ready(v, pools, p.finish)
+		ready := g.ReadyTimes(v, pools, p.finish)
 		through := [2]int64{ready[0] + w.tail[v][0], ready[1] + w.tail[v][1]}
-		q := model.Lesser(through[0], through[1])
-		if through[q^1] <= p.deadline && w.costAhead(v, q^1, ready[q^1]) < w.costAhead(v, q, ready[q]) {
+		q := model.PoolWithLowerValue(through[0], through[1])
+		if through[q^1] <= p.deadline && w.estimatedCostFrom(v, q^1, ready[q^1]) < w.estimatedCostFrom(v, q, ready[q]) {
 			q ^= 1
 		}
 		pools[v], p.finish[v] = q, ready[q]+g.Time[v][q]
@@ -50,11 +50,11 @@ func (w *network) place(p *problem, pools []model.Pool) (makespan int64) {
 	return makespan
 }
 
-func (w *network) costAhead(v int32, p model.Pool, start int64) float32 {
-	x := max(0, points-1-float32(start-w.earliest(v, p))/w.step[v][p])
+func (w *messageNetwork) estimatedCostFrom(v int32, p model.Pool, start int64) float32 {
+	x := max(0, points-1-float32(start-w.earliestStart(v, p))/w.step[v][p])
 	sum := w.own[v][p]
 	for _, l := range w.views[0].links[v] {
-		sum += w.curves[l.edge][p].at(x)
+		sum += w.curves[l.edge][p].interpolateAt(x)
 	}
 	return sum
 }

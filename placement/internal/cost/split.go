@@ -30,11 +30,11 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 		finish := [2]int64{deadline, deadline}
 		for _, a := range g.Children(v) {
 			for q := range model.Pool(2) {
-				if by := s.harmless[a.Task][q]; s.open(a.Task, q) {
+				if by := s.harmless[a.Task][q]; s.canRunOn(a.Task, q) {
 					finish[q], finish[q^1] = min(finish[q], by), min(finish[q^1], by-a.Delay[q^1])
 				}
 			}
-			if !s.irrelevant(v, a.Task, a.Delay) {
+			if !s.edgeIsNeverCritical(v, a.Task, a.Delay) {
 				root[root.find(a.Task)] = v
 			}
 		}
@@ -57,10 +57,10 @@ func newSplitter(ctx context.Context, g *model.Graph, deadline int64, improvable
 	return s
 }
 
-// irrelevant reports whether the edge from u to v can never make a placement miss the deadline.
-func (s *splitter) irrelevant(u, v int32, delay [2]int64) bool {
+// edgeIsNeverCritical reports whether the edge from u to v can never make a placement miss the deadline.
+func (s *splitter) edgeIsNeverCritical(u, v int32, delay [2]int64) bool {
 	for q, arrival := range s.latestArrival(u, delay) {
-		if q := model.Pool(q); s.open(v, q) && arrival > max(s.earliest(v, q), s.harmless[v][q]) {
+		if q := model.Pool(q); s.canRunOn(v, q) && arrival > max(s.earliestStart(v, q), s.harmless[v][q]) {
 			return false
 		}
 	}
@@ -70,9 +70,9 @@ func (s *splitter) irrelevant(u, v int32, delay [2]int64) bool {
 // parts yields, for each independent part, its tasks' numbers in the whole graph and its own graph. It stops when ctx ends.
 func (s *splitter) parts(ctx context.Context) iter.Seq2[[]int32, *model.Graph] {
 	return func(yield func([]int32, *model.Graph) bool) {
-		cutter, rest := model.NewCutter(s.g), &model.Rest{Head: s.head, Tail: s.tail, Cut: s.irrelevant}
+		cutter, rest := model.NewPartBuilder(s.g), &model.PathsOutsidePart{Head: s.head, Tail: s.tail, Cut: s.edgeIsNeverCritical}
 		for _, members := range s.groups {
-			if ctx.Err() != nil || !yield(members, cutter.Part(members, rest)) {
+			if ctx.Err() != nil || !yield(members, cutter.BuildPart(members, rest)) {
 				return
 			}
 		}

@@ -24,9 +24,9 @@ func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {
 	g = g.WithTimes(slices.Clone(g.Time))
 	w := &windows{g: g, head: make([][2]int64, n), tail: make([][2]int64, n), latest: make([][2]int64, n)}
 	for round := 0; ; round++ {
-		g.Heads(w.head)
-		g.Tails(w.tail)
-		if round == maxClosingRounds || ctx.Err() != nil || !w.closePools(deadline) {
+		g.BoundPathsFromStart(w.head)
+		g.BoundPathsToEnd(w.tail)
+		if round == maxClosingRounds || ctx.Err() != nil || !w.excludeTooSlowPools(deadline) {
 			break
 		}
 	}
@@ -37,15 +37,15 @@ func newWindows(ctx context.Context, g *model.Graph, deadline int64) *windows {
 			slowest = [2]int64{max(slowest[0], arrival[0]), max(slowest[1], arrival[1])}
 		}
 		for p := range model.Pool(2) {
-			w.latest[v][p] = max(w.earliest(v, p), min(slowest[p], deadline-w.tail[v][p]))
+			w.latest[v][p] = max(w.earliestStart(v, p), min(slowest[p], deadline-w.tail[v][p]))
 		}
 	}
 	return w
 }
 
-func (w *windows) closePools(deadline int64) (closed bool) {
+func (w *windows) excludeTooSlowPools(deadline int64) (closed bool) {
 	for v := range w.g.Len() {
-		for p, length := range w.g.Through(v, w.head, w.tail) {
+		for p, length := range w.g.BoundPathThrough(v, w.head, w.tail) {
 			if length > deadline && w.g.Time[v][p] != model.Never {
 				w.g.Time[v][p], closed = model.Never, true
 			}
@@ -54,14 +54,14 @@ func (w *windows) closePools(deadline int64) (closed bool) {
 	return closed
 }
 
-func (w *windows) open(v int32, p model.Pool) bool { return w.g.Time[v][p] != model.Never }
+func (w *windows) canRunOn(v int32, p model.Pool) bool { return w.g.Time[v][p] != model.Never }
 
-func (w *windows) earliest(v int32, p model.Pool) int64 { return w.head[v][p] - w.g.Time[v][p] }
+func (w *windows) earliestStart(v int32, p model.Pool) int64 { return w.head[v][p] - w.g.Time[v][p] }
 
 // latestArrival returns the latest that the output of u can reach each pool.
 func (w *windows) latestArrival(u int32, delay [2]int64) (arrival [2]int64) {
 	for p := range model.Pool(2) {
-		if w.open(u, p) {
+		if w.canRunOn(u, p) {
 			finish := w.latest[u][p] + w.g.Time[u][p]
 			arrival[p], arrival[p^1] = max(arrival[p], finish), max(arrival[p^1], finish+delay[p])
 		}

@@ -9,20 +9,20 @@ import (
 // ownership of both slices.
 func New(time [][2]int64, edges []Arc) *Graph {
 	g := &Graph{Time: time, children: make([]Arc, len(edges))}
-	g.firstChild = group(len(time), edges, g.children, false)
-	g.mergeRepeats()
+	g.firstChild = groupArcsByOwner(len(time), edges, g.children, false)
+	g.mergeDuplicateEdges()
 	g.parents = edges[:len(g.children)]
-	g.firstParent = group(len(time), g.children, g.parents, true)
+	g.firstParent = groupArcsByOwner(len(time), g.children, g.parents, true)
 	return g
 }
 
 // blockBits is the base-2 logarithm of the number of tasks whose arcs fit in the processor's cache.
 const blockBits = 12
 
-// group copies the arcs of from into to, sorted by Owner, so that the arcs of task v are to[first[v]:first[v+1]]. If reverse
+// groupArcsByOwner copies the arcs of from into to, sorted by Owner, so that the arcs of task v are to[first[v]:first[v+1]]. If reverse
 // is true, it swaps each arc's ends first. It sorts by block of tasks and then within each block, because on a large graph
 // one pass would miss the cache at every arc.
-func group(taskCount int, from, to []Arc, reverse bool) (first []int32) {
+func groupArcsByOwner(taskCount int, from, to []Arc, reverse bool) (first []int32) {
 	end := make([]int32, taskCount>>blockBits+2) // the index at which each block ends, once the blocks are filled
 	for _, a := range from {
 		if reverse {
@@ -30,7 +30,7 @@ func group(taskCount int, from, to []Arc, reverse bool) (first []int32) {
 		}
 		end[a.Owner>>blockBits+1]++
 	}
-	accumulate(end)
+	toPrefixSums(end)
 	for _, a := range from {
 		if reverse {
 			a.Owner, a.Task = a.Task, a.Owner
@@ -43,7 +43,7 @@ func group(taskCount int, from, to []Arc, reverse bool) (first []int32) {
 	for i := range to {
 		first[to[i].Owner+2]++
 	}
-	accumulate(first)
+	toPrefixSums(first)
 	var block []Arc
 	var start int32
 	for _, end := range end {
@@ -56,13 +56,13 @@ func group(taskCount int, from, to []Arc, reverse bool) (first []int32) {
 	return first[:taskCount+1]
 }
 
-func accumulate(counts []int32) {
+func toPrefixSums(counts []int32) {
 	for i := 1; i < len(counts); i++ {
 		counts[i] += counts[i-1]
 	}
 }
 
-func (g *Graph) mergeRepeats() {
+func (g *Graph) mergeDuplicateEdges() {
 	var kept int32
 	for u := range g.Len() {
 		arcs := g.Children(u)

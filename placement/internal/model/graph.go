@@ -21,8 +21,8 @@ type Arc struct {
 	Delay [2]int64 // indexed by the parent's pool
 }
 
-// Between returns the delay paid when the parent and the child are on these pools.
-func (a *Arc) Between(parent, child Pool) int64 {
+// DelayBetween returns the delay paid when the parent and the child are on these pools.
+func (a *Arc) DelayBetween(parent, child Pool) int64 {
 	return a.Delay[parent&1] * int64(parent^child)
 }
 
@@ -53,8 +53,8 @@ func (g *Graph) Children(v int32) []Arc { return g.children[g.firstChild[v]:g.fi
 // Pinned reports whether v can run on only one pool.
 func (g *Graph) Pinned(v int32) bool { return max(g.Time[v][0], g.Time[v][1]) == Never }
 
-// Slowest returns the time of v on its slower pool, or on its only pool if it can run on just one.
-func (g *Graph) Slowest(v int32) int64 {
+// TimeOnSlowerPool returns the time of v on its slower pool, or on its only pool if it can run on just one.
+func (g *Graph) TimeOnSlowerPool(v int32) int64 {
 	t := g.Time[v]
 	if g.Pinned(v) {
 		return min(t[0], t[1])
@@ -62,8 +62,8 @@ func (g *Graph) Slowest(v int32) int64 {
 	return max(t[0], t[1])
 }
 
-// Lesser returns the pool with the smaller value, and A on a tie.
-func Lesser(onA, onB int64) Pool {
+// PoolWithLowerValue returns the pool with the smaller value, and A on a tie.
+func PoolWithLowerValue(onA, onB int64) Pool {
 	if onB < onA {
 		return 1
 	}
@@ -75,7 +75,7 @@ func Lesser(onA, onB int64) Pool {
 func (g *Graph) RulesOfThumb() [3][]Pool {
 	allA, allB, faster := make([]Pool, g.Len()), make([]Pool, g.Len()), make([]Pool, g.Len())
 	for v, t := range g.Time {
-		faster[v], allB[v] = Lesser(t[0], t[1]), 1
+		faster[v], allB[v] = PoolWithLowerValue(t[0], t[1]), 1
 		if g.Pinned(int32(v)) {
 			allA[v], allB[v] = faster[v], faster[v]
 		}

@@ -17,8 +17,8 @@ func NewIncumbent(g *Graph) *Incumbent {
 	return &Incumbent{Pools: make([]Pool, g.Len()), Makespan: Never}
 }
 
-// Offer keeps a copy of pools if it is the fastest yet, and reports whether it was.
-func (in *Incumbent) Offer(pools []Pool, makespan int64) bool {
+// KeepIfFaster keeps a copy of pools if it is the fastest yet, and reports whether it was.
+func (in *Incumbent) KeepIfFaster(pools []Pool, makespan int64) bool {
 	if makespan >= in.Makespan {
 		return false
 	}
@@ -28,30 +28,30 @@ func (in *Incumbent) Offer(pools []Pool, makespan int64) bool {
 	return true
 }
 
-// OfferRulesOfThumb offers each of [Graph.RulesOfThumb].
-func (in *Incumbent) OfferRulesOfThumb(g *Graph) {
+// TryRulesOfThumb offers each of [Graph.RulesOfThumb].
+func (in *Incumbent) TryRulesOfThumb(g *Graph) {
 	finish := make([]int64, g.Len())
 	for _, pools := range g.RulesOfThumb() {
-		in.Offer(pools, g.Finishes(pools, finish))
+		in.KeepIfFaster(pools, g.FillFinishTimes(pools, finish))
 	}
 }
 
 // Merge adopts the other Incumbent's placement and lower bound, where they are better.
 func (in *Incumbent) Merge(other *Incumbent) {
-	in.Raise(other.LowerBound)
-	in.Offer(other.Pools, other.Makespan)
+	in.RaiseLowerBound(other.LowerBound)
+	in.KeepIfFaster(other.Pools, other.Makespan)
 }
 
-// Raise records a proof that no placement is faster than bound.
-func (in *Incumbent) Raise(bound int64) {
+// RaiseLowerBound records a proof that no placement is faster than bound.
+func (in *Incumbent) RaiseLowerBound(bound int64) {
 	if bound > in.LowerBound {
 		in.LowerBound = bound
 		in.notify()
 	}
 }
 
-// Settled reports whether the search can stop, because the makespan has reached the lower bound or the target.
-func (in *Incumbent) Settled() bool { return in.Makespan <= max(in.LowerBound, in.Target) }
+// SearchCanStop reports whether the search can stop, because the makespan has reached the lower bound or the target.
+func (in *Incumbent) SearchCanStop() bool { return in.Makespan <= max(in.LowerBound, in.Target) }
 
 func (in *Incumbent) notify() {
 	if in.Improved != nil && in.Makespan != Never {

@@ -8,17 +8,17 @@ package model
 // part's i-th real task has the number Anchors+i in the part's graph.
 const Anchors = 2
 
-// Cutter extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
-type Cutter struct {
+// PartBuilder extracts parts (subgraphs) from one graph, each in time linear in the part's edges.
+type PartBuilder struct {
 	g     *Graph
 	local []int32 // each task's number in the part that is being built, or 0 if it is not in that part
 }
 
-// NewCutter returns a PartBuilder for g.
-func NewCutter(g *Graph) *Cutter { return &Cutter{g, make([]int32, g.Len())} }
+// NewPartBuilder returns a PartBuilder for g.
+func NewPartBuilder(g *Graph) *PartBuilder { return &PartBuilder{g, make([]int32, g.Len())} }
 
-// Rest describes the paths through the tasks that a part (a subgraph) leaves out.
-type Rest struct {
+// PathsOutsidePart describes the paths through the tasks that a part (a subgraph) leaves out.
+type PathsOutsidePart struct {
 	// Head has the length of the path from time 0 to each task's finish, and Tail of the path from its start to the end.
 	// They replace the tasks beyond each edge that is cut, and have the form that [Graph.BoundPathsFromStart] and
 	// [Graph.BoundPathsToEnd] fill in.
@@ -30,13 +30,13 @@ type Rest struct {
 	Cut func(u, v int32, delay [2]int64) bool
 }
 
-func (c *Cutter) cuts(rest *Rest, u, v int32, delay [2]int64) bool {
+func (c *PartBuilder) cutsEdge(rest *PathsOutsidePart, u, v int32, delay [2]int64) bool {
 	return c.local[u] == 0 || c.local[v] == 0 || rest.Cut != nil && rest.Cut(u, v, delay)
 }
 
-// Part returns the subgraph of the tasks in members, which must be in ascending order. Edges to the anchors stand for the
+// BuildPart returns the subgraph of the tasks in members, which must be in ascending order. Edges to the anchors stand for the
 // paths that rest describes.
-func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
+func (c *PartBuilder) BuildPart(members []int32, rest *PathsOutsidePart) *Graph {
 	var edges []Arc
 	anchors := [][2]int64{{0, Never}, {Never, 0}}
 	time := append(make([][2]int64, 0, len(members)+2*Anchors), anchors...)
@@ -47,12 +47,12 @@ func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
 	for _, v := range members {
 		var before, after [2]int64 // the longest paths cut off, by the pool of v
 		for _, a := range c.g.Parents(v) {
-			if h := rest.Head[a.Task]; c.cuts(rest, a.Task, v, a.Delay) {
+			if h := rest.Head[a.Task]; c.cutsEdge(rest, a.Task, v, a.Delay) {
 				before = [2]int64{max(before[0], min(h[0], h[1]+a.Delay[1])), max(before[1], min(h[1], h[0]+a.Delay[0]))}
 			}
 		}
 		for _, a := range c.g.Children(v) {
-			if t := rest.Tail[a.Task]; c.cuts(rest, v, a.Task, a.Delay) {
+			if t := rest.Tail[a.Task]; c.cutsEdge(rest, v, a.Task, a.Delay) {
 				after = [2]int64{max(after[0], min(t[0], t[1]+a.Delay[0])), max(after[1], min(t[1], t[0]+a.Delay[1]))}
 			} else {
 				edges = append(edges, Arc{c.local[v], c.local[a.Task], a.Delay})
@@ -77,8 +77,8 @@ func (c *Cutter) Part(members []int32, rest *Rest) *Graph {
 	return New(append(time, anchors...), edges)
 }
 
-// Restrict converts a placement of the whole graph to a placement of the part with these members.
-func Restrict(pools []Pool, members []int32) []Pool {
+// PlacementOfPart converts a placement of the whole graph to a placement of the part with these members.
+func PlacementOfPart(pools []Pool, members []int32) []Pool {
 	part := append(make([]Pool, 0, len(members)+2*Anchors), 0, 1)
 	for _, v := range members {
 		part = append(part, pools[v])
@@ -86,8 +86,8 @@ func Restrict(pools []Pool, members []int32) []Pool {
 	return append(part, 0, 1)
 }
 
-// Extend copies a placement of a part back into the placement of the whole graph.
-func Extend(pools []Pool, members []int32, part []Pool) {
+// CopyPlacementFromPart copies a placement of a part back into the placement of the whole graph.
+func CopyPlacementFromPart(pools []Pool, members []int32, part []Pool) {
 	for i, v := range members {
 		pools[v] = part[Anchors+i]
 	}

@@ -15,21 +15,21 @@ func (g *Graph) Cost(pools []Pool, price Price) float64 {
 	return price[0]*float64(busy[0]) + price[1]*float64(busy[1])
 }
 
-// Cheaper returns the pool where v costs less, or on a tie is faster.
-func (g *Graph) Cheaper(v int32, price Price) Pool {
+// CheaperPool returns the pool where v costs less, or on a tie is faster.
+func (g *Graph) CheaperPool(v int32, price Price) Pool {
 	t := g.Time[v]
 	onA, onB := price[0]*float64(t[0]), price[1]*float64(t[1])
 	switch {
 	case g.Pinned(v) || onA == onB:
-		return Lesser(t[0], t[1])
+		return PoolWithLowerValue(t[0], t[1])
 	case onB < onA:
 		return 1
 	}
 	return 0
 }
 
-// Premium returns how much more v costs on its more expensive pool. It is 0 for a pinned task.
-func (g *Graph) Premium(v int32, price Price) float64 {
+// CostDifference returns how much more v costs on its more expensive pool. It is 0 for a pinned task.
+func (g *Graph) CostDifference(v int32, price Price) float64 {
 	if g.Pinned(v) {
 		return 0
 	}

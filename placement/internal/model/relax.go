@@ -5,9 +5,9 @@ package model
 // direction, and no real placement has shorter paths. A task's head is the bound on the path up to its finish, and its tail
 // is the bound on the path from its start to the end.
 
-// Heads fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there. The bound is at
+// BoundPathsFromStart fills in, for each task and pool, a lower bound on the path from time 0 to the task's finish there. The bound is at
 // least Never on a pool where the task cannot run.
-func (g *Graph) Heads(head [][2]int64) {
+func (g *Graph) BoundPathsFromStart(head [][2]int64) {
 	for v := range g.Len() {
 		var onA, onB int64
 		arcs := g.Parents(v)
@@ -20,9 +20,9 @@ func (g *Graph) Heads(head [][2]int64) {
 	}
 }
 
-// Tails fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
+// BoundPathsToEnd fills in, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
 // returns the lower bound on the makespan that the tails alone give.
-func (g *Graph) Tails(tail [][2]int64) (bound int64) {
+func (g *Graph) BoundPathsToEnd(tail [][2]int64) (bound int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		var onA, onB int64
 		arcs := g.Children(v)
@@ -38,17 +38,17 @@ func (g *Graph) Tails(tail [][2]int64) (bound int64) {
 	return bound
 }
 
-// Through returns the lower bound on the longest path through v on each pool.
-func (g *Graph) Through(v int32, head, tail [][2]int64) [2]int64 {
+// BoundPathThrough returns the lower bound on the longest path through v on each pool.
+func (g *Graph) BoundPathThrough(v int32, head, tail [][2]int64) [2]int64 {
 	h, t, time := &head[v], &tail[v], &g.Time[v]
 	return [2]int64{h[0] - time[0] + t[0], h[1] - time[1] + t[1]}
 }
 
-// Bound returns the lower bound on the makespan that follows from the bounds on the paths up to each task (head) and from
+// MakespanLowerBound returns the lower bound on the makespan that follows from the bounds on the paths up to each task (head) and from
 // each task to the end (tail).
-func (g *Graph) Bound(head, tail [][2]int64) (bound int64) {
+func (g *Graph) MakespanLowerBound(head, tail [][2]int64) (bound int64) {
 	for v := range g.Len() {
-		through := g.Through(v, head, tail)
+		through := g.BoundPathThrough(v, head, tail)
 		bound = max(bound, min(through[0], through[1]))
 	}
 	return bound
@@ -58,8 +58,8 @@ func (g *Graph) Bound(head, tail [][2]int64) (bound int64) {
 // bound on the path from there to the end, is least. It fills in pools and finish, and returns the makespan.
 func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (makespan int64) {
 	for v := range g.Len() {
-		ready := g.Ready(v, pools, finish)
-		p := Lesser(ready[0]+tail[v][0], ready[1]+tail[v][1])
+		ready := g.ReadyTimes(v, pools, finish)
+		p := PoolWithLowerValue(ready[0]+tail[v][0], ready[1]+tail[v][1])
 		pools[v], finish[v] = p, ready[p]+g.Time[v][p]
 		makespan = max(makespan, finish[v])
 	}
@@ -70,17 +70,17 @@ func (g *Graph) PlaceForward(tail [][2]int64, pools []Pool, finish []int64) (mak
 // time 0.
 func (g *Graph) PlaceBackward(head [][2]int64, pools []Pool, remaining []int64) (makespan int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
-		ahead := g.Ahead(v, pools, remaining)
-		p := Lesser(ahead[0]+head[v][0], ahead[1]+head[v][1])
+		ahead := g.LongestPathAfter(v, pools, remaining)
+		p := PoolWithLowerValue(ahead[0]+head[v][0], ahead[1]+head[v][1])
 		pools[v], remaining[v] = p, ahead[p]+g.Time[v][p]
 		makespan = max(makespan, remaining[v])
 	}
 	return makespan
 }
 
-// RaiseTail recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's children. It
+// RaiseTailFromChildren recomputes tail[v], the lower bound on the path from v's start to the end, from the bounds of v's children. It
 // never lowers the bound.
-func (g *Graph) RaiseTail(v int32, tail [][2]int64) {
+func (g *Graph) RaiseTailFromChildren(v int32, tail [][2]int64) {
 	for _, a := range g.Children(v) {
 		t := &tail[a.Task]
 		for p := range 2 {

@@ -12,18 +12,18 @@ func TestBoundsAndGreedyPlacementsEncloseTheOptimum(t *testing.T) {
 	for seed := range 200 {
 		g := modeltest.Mesh(seed, 3, 3)
 		head, tail, lengths, pools := make([][2]int64, 9), make([][2]int64, 9), make([]int64, 9), make([]model.Pool, 9)
-		g.Heads(head)
+		g.BoundPathsFromStart(head)
 		best := model.NewIncumbent(g)
-		best.Raise(max(g.Tails(tail), g.Bound(head, tail)))
-		best.OfferRulesOfThumb(g)
+		best.RaiseLowerBound(max(g.BoundPathsToEnd(tail), g.MakespanLowerBound(head, tail)))
+		best.TryRulesOfThumb(g)
 		for _, place := range []func() int64{func() int64 { return g.PlaceForward(tail, pools, lengths) }, func() int64 { return g.PlaceBackward(head, pools, lengths) }} {
-			makespan, schedule := place(), g.Earliest(pools)
-			if g.Remaining(pools, lengths); makespan != schedule.Makespan || makespan != slices.Max(lengths) || g.Check(schedule) != nil {
+			makespan, schedule := place(), g.EarliestSchedule(pools)
+			if g.FillRemainingPaths(pools, lengths); makespan != schedule.Makespan || makespan != slices.Max(lengths) || g.Check(schedule) != nil {
 				t.Fatalf("seed %d: a makespan of %d for %+v", seed, makespan, schedule)
 			}
-			best.Offer(pools, makespan)
+			best.KeepIfFaster(pools, makespan)
 		}
-		if _, optimum := modeltest.Optimum(g); best.LowerBound > optimum || best.Makespan < optimum || best.Settled() != (best.LowerBound == best.Makespan) {
+		if _, optimum := modeltest.Optimum(g); best.LowerBound > optimum || best.Makespan < optimum || best.SearchCanStop() != (best.LowerBound == best.Makespan) {
 			t.Fatalf("seed %d: got %+v, with the optimum %d", seed, best, optimum)
 		}
 	}
@@ -34,16 +34,16 @@ func TestAPartKeepsTheLongestPathThroughItsMembers(t *testing.T) {
 	for seed := range 200 {
 		g, members := modeltest.Mesh(seed, 4, 3), []int32{3, 4, 5, 6}
 		pools, finish, remaining := g.RulesOfThumb()[seed%3], make([]int64, 12), make([]int64, 12)
-		g.Finishes(pools, finish)
-		g.Remaining(pools, remaining)
-		rest, want := &model.Rest{Head: make([][2]int64, 12), Tail: make([][2]int64, 12)}, int64(0)
+		g.FillFinishTimes(pools, finish)
+		g.FillRemainingPaths(pools, remaining)
+		rest, want := &model.PathsOutsidePart{Head: make([][2]int64, 12), Tail: make([][2]int64, 12)}, int64(0)
 		for v, p := range pools {
 			rest.Head[v][p], rest.Head[v][p^1], rest.Tail[v][p], rest.Tail[v][p^1] = finish[v], model.Never, remaining[v], model.Never
 			if slices.Contains(members, int32(v)) {
 				want = max(want, finish[v]+remaining[v]-g.Time[v][p])
 			}
 		}
-		if got := model.NewCutter(g).Part(members, rest).Earliest(model.Restrict(pools, members)).Makespan; got != want {
+		if got := model.NewPartBuilder(g).BuildPart(members, rest).EarliestSchedule(model.PlacementOfPart(pools, members)).Makespan; got != want {
 			t.Fatalf("seed %d: got %d, want %d", seed, got, want)
 		}
 	}
@@ -54,9 +54,9 @@ func TestPrices(t *testing.T) {
 	var cheaper []model.Pool
 	var premiums []float64
 	for v := range g.Len() {
-		cheaper, premiums = append(cheaper, g.Cheaper(v, price)), append(premiums, g.Premium(v, price))
+		cheaper, premiums = append(cheaper, g.CheaperPool(v, price)), append(premiums, g.CostDifference(v, price))
 	}
-	if !slices.Equal(cheaper, []model.Pool{1, 1, 0, 1}) || !slices.Equal(premiums, []float64{3, 0, 3, 0}) || g.Cost(cheaper, price) != 42 || g.Slowest(3) != 9 {
+	if !slices.Equal(cheaper, []model.Pool{1, 1, 0, 1}) || !slices.Equal(premiums, []float64{3, 0, 3, 0}) || g.Cost(cheaper, price) != 42 || g.TimeOnSlowerPool(3) != 9 {
 		t.Errorf("got %v and %v", cheaper, premiums)
 	}
 }
@@ -65,14 +65,14 @@ func TestAPoolIsClosedToATaskThatIsTooWide(t *testing.T) {
 	g := model.New([][2]int64{{1, 1}, {model.Never, 1}}, nil)
 	g.SetWidth(0, [2]int{0, 3})
 	g.SetWidth(1, [2]int{0, 3})
-	if fitted, task := g.Within([2]int{1, 2}); fitted != nil || task != 1 {
+	if fitted, task := g.RestrictedToSlots([2]int{1, 2}); fitted != nil || task != 1 {
 		t.Errorf("got %+v and the task %d", fitted, task)
 	}
 	g.Started = []int32{1}
-	if fitted, _ := g.Within([2]int{1, 2}); !fitted.Pinned(0) || fitted.Width(1, 1) != 2 || g.Pinned(0) {
+	if fitted, _ := g.RestrictedToSlots([2]int{1, 2}); !fitted.Pinned(0) || fitted.Width(1, 1) != 2 || g.Pinned(0) {
 		t.Errorf("got %+v", fitted)
 	}
-	if got := model.MostAtOnce([]int64{2, 0, 1}, []int64{3, 2, 4}); got != 2 {
+	if got := model.MaxOverlap([]int64{2, 0, 1}, []int64{3, 2, 4}); got != 2 {
 		t.Errorf("%d intervals overlap", got)
 	}
 }

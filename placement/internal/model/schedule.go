@@ -13,37 +13,37 @@ type Schedule struct {
 	Makespan int64
 }
 
-// Earliest returns the schedule in which every task starts as soon as its inputs have arrived.
-func (g *Graph) Earliest(pools []Pool) Schedule {
+// EarliestSchedule returns the schedule in which every task starts as soon as its inputs have arrived.
+func (g *Graph) EarliestSchedule(pools []Pool) Schedule {
 	s := Schedule{Pools: pools, Start: make([]int64, g.Len())}
-	s.Makespan = g.Finishes(pools, s.Start)
+	s.Makespan = g.FillFinishTimes(pools, s.Start)
 	for v, p := range pools {
 		s.Start[v] -= g.Time[v][p]
 	}
 	return s
 }
 
-// Finishes fills in the earliest finish of each task, and returns the makespan.
-func (g *Graph) Finishes(pools []Pool, finish []int64) (makespan int64) {
+// FillFinishTimes fills in the earliest finish of each task, and returns the makespan.
+func (g *Graph) FillFinishTimes(pools []Pool, finish []int64) (makespan int64) {
 	for v := range g.Len() {
 		p := pools[v]
-		finish[v] = g.Ready(v, pools, finish)[p] + g.Time[v][p]
+		finish[v] = g.ReadyTimes(v, pools, finish)[p] + g.Time[v][p]
 		makespan = max(makespan, finish[v])
 	}
 	return makespan
 }
 
-// Remaining fills in the longest path from the start of each task to the end.
-func (g *Graph) Remaining(pools []Pool, remaining []int64) {
+// FillRemainingPaths fills in the longest path from the start of each task to the end.
+func (g *Graph) FillRemainingPaths(pools []Pool, remaining []int64) {
 	for v := g.Len() - 1; v >= 0; v-- {
 		p := pools[v]
-		remaining[v] = g.Time[v][p] + g.Ahead(v, pools, remaining)[p]
+		remaining[v] = g.Time[v][p] + g.LongestPathAfter(v, pools, remaining)[p]
 	}
 }
 
-// Ready returns when the inputs of v arrive on each pool, given its parents'
+// ReadyTimes returns when the inputs of v arrive on each pool, given its parents'
 // pools and finishes.
-func (g *Graph) Ready(v int32, pools []Pool, finish []int64) [2]int64 {
+func (g *Graph) ReadyTimes(v int32, pools []Pool, finish []int64) [2]int64 {
 	var onA, onB int64
 	arcs := g.Parents(v)
 	for i := range arcs {
@@ -54,9 +54,9 @@ func (g *Graph) Ready(v int32, pools []Pool, finish []int64) [2]int64 {
 	return [2]int64{onA, onB}
 }
 
-// Ahead returns the longest path after v ends on each pool, given its
+// LongestPathAfter returns the longest path after v ends on each pool, given its
 // children's pools and remaining paths.
-func (g *Graph) Ahead(v int32, pools []Pool, remaining []int64) [2]int64 {
+func (g *Graph) LongestPathAfter(v int32, pools []Pool, remaining []int64) [2]int64 {
 	var onA, onB int64
 	arcs := g.Children(v)
 	for i := range arcs {
@@ -87,9 +87,9 @@ func (g *Graph) Check(s Schedule) error {
 	return nil
 }
 
-// MostAtOnce returns the largest number of half-open intervals that overlap. No interval may be empty. It sorts both
+// MaxOverlap returns the largest number of half-open intervals that overlap. No interval may be empty. It sorts both
 // slices.
-func MostAtOnce(starts, finishes []int64) int {
+func MaxOverlap(starts, finishes []int64) int {
 	slices.Sort(starts)
 	slices.Sort(finishes)
 	most, ended := 0, 0

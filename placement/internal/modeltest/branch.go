@@ -10,18 +10,18 @@ import (
 // test its learning. This file has a plain backtracking search, which gives the reference answers for somewhat larger
 // graphs.
 
-// Limits has the earliest and the latest finish of each task on each pool. A task cannot use a pool on which its earliest
+// FinishLimits has the earliest and the latest finish of each task on each pool. A task cannot use a pool on which its earliest
 // finish is after its latest.
-type Limits struct{ Earliest, Latest [][2]int64 }
+type FinishLimits struct{ Earliest, Latest [][2]int64 }
 
-// NewLimits returns limits that allow every schedule that meets the deadline.
-func NewLimits(g *model.Graph, deadline int64) Limits {
-	return Limits{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
+// NewFinishLimits returns limits that allow every schedule that meets the deadline.
+func NewFinishLimits(g *model.Graph, deadline int64) FinishLimits {
+	return FinishLimits{slices.Clone(g.Time), slices.Repeat([][2]int64{{deadline, deadline}}, len(g.Time))}
 }
 
 // Feasible reports whether any schedule stays within the limits. It modifies the limits.
-func (l Limits) Feasible(g *model.Graph) bool {
-	for l.narrow(g) {
+func (l FinishLimits) Feasible(g *model.Graph) bool {
+	for l.tightenAlongEdges(g) {
 	}
 	pick, least := -1, model.Never
 	for v := range g.Time {
@@ -37,7 +37,7 @@ func (l Limits) Feasible(g *model.Graph) bool {
 		return true
 	}
 	for p := range 2 {
-		branch := Limits{slices.Clone(l.Earliest), slices.Clone(l.Latest)}
+		branch := FinishLimits{slices.Clone(l.Earliest), slices.Clone(l.Latest)}
 		if branch.Latest[pick][p] = -1; branch.Feasible(g) {
 			return true
 		}
@@ -45,16 +45,16 @@ func (l Limits) Feasible(g *model.Graph) bool {
 	return false
 }
 
-// narrow tightens each task's earliest and latest finish from those of its neighbours, and reports whether any limit
+// tightenAlongEdges tightens each task's earliest and latest finish from those of its neighbours, and reports whether any limit
 // changed.
-func (l Limits) narrow(g *model.Graph) (moved bool) {
+func (l FinishLimits) tightenAlongEdges(g *model.Graph) (moved bool) {
 	open := func(v int32, p model.Pool) bool { return l.Earliest[v][p] <= l.Latest[v][p] }
 	for v := range g.Len() {
 		for _, a := range g.Parents(v) {
 			earliest, latest := [2]int64{model.Never, model.Never}, [2]int64{-1, -1}
 			for pair := range model.Pool(4) {
 				if p, q := pair/2, pair%2; open(a.Task, p) && open(v, q) {
-					gap := a.Between(p, q) + g.Time[v][q]
+					gap := a.DelayBetween(p, q) + g.Time[v][q]
 					earliest[q], latest[p] = min(earliest[q], l.Earliest[a.Task][p]+gap), max(latest[p], l.Latest[v][q]-gap)
 				}
 			}

@@ -40,9 +40,9 @@ func Mesh(seed, layers, width int) *model.Graph {
 	return model.New(time, edges)
 }
 
-// Within yields every placement that meets the deadline, with its tasks' finish times. The caller may lower *deadline while
+// PlacementsMeetingDeadline yields every placement that meets the deadline, with its tasks' finish times. The caller may lower *deadline while
 // it iterates.
-func Within(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
+func PlacementsMeetingDeadline(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
 	return func(yield func([]model.Pool, []int64) bool) {
 		pools, finish := make([]model.Pool, g.Len()), make([]int64, g.Len())
 		ahead := make([]int64, g.Len()) // the longest path after each task, with faster pools and no delays
@@ -62,7 +62,7 @@ func Within(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
 			for p := range model.Pool(2) {
 				pools[v], finish[v] = p, g.Time[v][p]
 				for _, a := range g.Parents(v) {
-					finish[v] = max(finish[v], finish[a.Task]+a.Between(pools[a.Task], p)+g.Time[v][p])
+					finish[v] = max(finish[v], finish[a.Task]+a.DelayBetween(pools[a.Task], p)+g.Time[v][p])
 				}
 				if !place(v+1, max(makespan, finish[v]+ahead[v])) {
 					return false
@@ -77,8 +77,8 @@ func Within(g *model.Graph, deadline *int64) iter.Seq2[[]model.Pool, []int64] {
 // Optimum returns a fastest placement and its makespan.
 func Optimum(g *model.Graph) (best []model.Pool, makespan int64) {
 	deadline := model.Horizon
-	for pools := range Within(g, &deadline) {
-		best, deadline = append(best[:0], pools...), g.Earliest(pools).Makespan-1
+	for pools := range PlacementsMeetingDeadline(g, &deadline) {
+		best, deadline = append(best[:0], pools...), g.EarliestSchedule(pools).Makespan-1
 	}
 	return best, deadline + 1
 }

@@ -6,10 +6,10 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Bipartite solves a graph of depth two. Every path is a single edge, so a deadline only forbids pairs of pools, which
+// SolveBipartite solves a graph of depth two. Every path is a single edge, so a deadline only forbids pairs of pools, which
 // makes it a 2-SAT formula. The optimum is found by bisection on the deadline, with one linear check for each step. If ctx
 // ends first, best has valid bounds that have not met yet.
-func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) (hasShape bool) {
+func SolveBipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) (hasShape bool) {
 	for v := range g.Len() {
 		if len(g.Parents(v)) > 0 && len(g.Children(v)) > 0 {
 			return false
@@ -17,27 +17,27 @@ func Bipartite(ctx context.Context, g *model.Graph, best *model.Incumbent) (hasS
 	}
 	tail, finish := make([][2]int64, g.Len()), make([]int64, g.Len())
 	f := twoSAT{g: g, pools: make([]model.Pool, g.Len())}
-	best.Raise(g.Tails(tail))
-	best.Offer(f.pools, g.PlaceForward(tail, f.pools, finish))
-	if !best.Settled() {
+	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
+	best.KeepIfFaster(f.pools, g.PlaceForward(tail, f.pools, finish))
+	if !best.SearchCanStop() {
 		head := make([][2]int64, g.Len())
-		g.Heads(head)
-		best.Raise(g.Bound(head, tail))
+		g.BoundPathsFromStart(head)
+		best.RaiseLowerBound(g.MakespanLowerBound(head, tail))
 		for v := range g.Len() {
-			f.longest = max(f.longest, g.Slowest(v))
+			f.longest = max(f.longest, g.TimeOnSlowerPool(v))
 		}
 	}
 	// The first step tries the lower bound itself, which is usually the optimum.
-	for f.deadline = best.LowerBound; !best.Settled() && ctx.Err() == nil; f.deadline = (best.LowerBound + best.Makespan) / 2 {
+	for f.deadline = best.LowerBound; !best.SearchCanStop() && ctx.Err() == nil; f.deadline = (best.LowerBound + best.Makespan) / 2 {
 		switch f.satisfy(ctx) {
 		case consistent:
-			best.Offer(f.pools, g.Finishes(f.pools, finish))
+			best.KeepIfFaster(f.pools, g.FillFinishTimes(f.pools, finish))
 		case contradiction:
-			best.Raise(f.nextLength)
+			best.RaiseLowerBound(f.nextLength)
 		}
 	}
-	if !best.Settled() {
-		best.OfferRulesOfThumb(g)
+	if !best.SearchCanStop() {
+		best.TryRulesOfThumb(g)
 	}
 	return true
 }
@@ -57,15 +57,15 @@ type twoSAT struct {
 	nextLength int64
 }
 
-type outcome uint8
+type satOutcome uint8
 
 const (
-	consistent outcome = iota
+	consistent satOutcome = iota
 	contradiction
 	unfinished
 )
 
-func (f *twoSAT) satisfy(ctx context.Context) outcome {
+func (f *twoSAT) satisfy(ctx context.Context) satOutcome {
 	f.nextLength = model.Never
 	for v := range f.pools {
 		f.pools[v] = unplaced
@@ -76,9 +76,9 @@ func (f *twoSAT) satisfy(ctx context.Context) outcome {
 		}
 		// Both pools are tried with the same number of steps, which doubles until one try finishes. The discarded work is
 		// then proportional to the kept work, so the total is linear.
-		first := model.Lesser(f.g.Time[v][0], f.g.Time[v][1])
+		first := model.PoolWithLowerValue(f.g.Time[v][0], f.g.Time[v][1])
 		for steps := 64; f.pools[v] == unplaced; steps *= 2 {
-			if o := f.try(v, first, steps); o != consistent && f.try(v, first^1, steps) == contradiction && o == contradiction {
+			if o := f.tryTaskOnPool(v, first, steps); o != consistent && f.tryTaskOnPool(v, first^1, steps) == contradiction && o == contradiction {
 				return contradiction
 			}
 		}
@@ -86,10 +86,10 @@ func (f *twoSAT) satisfy(ctx context.Context) outcome {
 	return consistent
 }
 
-// try puts v on pool p, along with every placement that this forces. It undoes all of that unless the result is
+// tryTaskOnPool puts v on pool p, along with every placement that this forces. It undoes all of that unless the result is
 // consistent.
-func (f *twoSAT) try(v int32, p model.Pool, maxSteps int) outcome {
-	if f.refuses(f.g.Time[v][p]) {
+func (f *twoSAT) tryTaskOnPool(v int32, p model.Pool, maxSteps int) satOutcome {
+	if f.rejectIfPastDeadline(f.g.Time[v][p]) {
 		return contradiction
 	}
 	f.pools[v], f.trial = p, append(f.trial[:0], v)
@@ -123,10 +123,10 @@ func (f *twoSAT) constrainNeighbours(u int32) bool {
 		length := f.g.Time[a.Task]
 		length[p^1] += a.Delay[parentPool]
 		for q := range model.Pool(2) {
-			if f.pools[a.Task] == q^1 || !f.refuses(f.g.Time[u][p]+length[q]) {
+			if f.pools[a.Task] == q^1 || !f.rejectIfPastDeadline(f.g.Time[u][p]+length[q]) {
 				continue
 			}
-			if f.pools[a.Task] == q || f.refuses(f.g.Time[u][p]+length[q^1]) {
+			if f.pools[a.Task] == q || f.rejectIfPastDeadline(f.g.Time[u][p]+length[q^1]) {
 				return false
 			}
 			f.pools[a.Task], f.trial = q^1, append(f.trial, a.Task)
@@ -135,7 +135,7 @@ func (f *twoSAT) constrainNeighbours(u int32) bool {
 	return true
 }
 
-func (f *twoSAT) refuses(pathLength int64) bool {
+func (f *twoSAT) rejectIfPastDeadline(pathLength int64) bool {
 	if pathLength <= f.deadline {
 		return false
 	}

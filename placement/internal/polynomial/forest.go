@@ -4,22 +4,22 @@ package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// Forest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task has
+// SolveForest solves, in linear time, a graph in which every component is an out-tree or an in-tree. In an out-tree no task has
 // two parents that could want it on different pools. So the lower bounds of BoundPathsToEnd are exact, and PlaceForward
 // attains them. An in-tree is the mirror image.
-func Forest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
-	kinds, present := classify(g)
+func SolveForest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
+	kinds, present := classifyBranching(g)
 	if present == mixed {
 		return false
 	}
 	n := g.Len()
 	bounds, length := make([][2]int64, n), make([]int64, n)
 	pools := make([]model.Pool, n)
-	bound := g.Tails(bounds)
+	bound := g.BoundPathsToEnd(bounds)
 	g.PlaceForward(bounds, pools, length)
 	if present&joins != 0 {
 		backward := make([]model.Pool, n)
-		g.Heads(bounds)
+		g.BoundPathsFromStart(bounds)
 		g.PlaceBackward(bounds, backward, length)
 		for v := n - 1; v >= 0; v-- {
 			for _, a := range g.Children(v) {
@@ -31,27 +31,27 @@ func Forest(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 			bound = max(bound, min(bounds[v][0], bounds[v][1]))
 		}
 	}
-	best.Raise(bound)
-	best.Offer(pools, g.Finishes(pools, length))
+	best.RaiseLowerBound(bound)
+	best.KeepIfFaster(pools, g.FillFinishTimes(pools, length))
 	return true
 }
 
-// kind says whether a task or its ancestors include forks, joins or both.
-type kind uint8
+// branchingKind says whether a task or its ancestors include forks, joins or both.
+type branchingKind uint8
 
 const (
-	forks kind = 1 << iota // a task with two children
-	joins                  // a task with two parents
-	mixed                  // both, on one path
+	forks branchingKind = 1 << iota // a task with two children
+	joins                           // a task with two parents
+	mixed                           // both, on one path
 )
 
-// classify returns, for each task, whether it or its ancestors fork or join, and the union of those results. It returns
+// classifyBranching returns, for each task, whether it or its ancestors fork or join, and the union of those results. It returns
 // mixed if any component has both a fork and a join. The closest such pair always lies on one path, so looking along paths
 // is enough.
-func classify(g *model.Graph) (kinds []kind, present kind) {
-	kinds = make([]kind, g.Len())
+func classifyBranching(g *model.Graph) (kinds []branchingKind, present branchingKind) {
+	kinds = make([]branchingKind, g.Len())
 	for v := range g.Len() {
-		var k kind
+		var k branchingKind
 		if len(g.Children(v)) > 1 {
 			k |= forks
 		}

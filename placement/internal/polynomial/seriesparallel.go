@@ -2,12 +2,12 @@ package polynomial
 
 import "github.com/duopool/duopool/placement/internal/model"
 
-// SeriesParallel recognises and solves a series-parallel graph with one source and one sink, in one linear pass. In such a
+// SolveSeriesParallel recognises and solves a series-parallel graph with one source and one sink, in one linear pass. In such a
 // graph, the parents of a task can be reduced to one by merging chains (series steps) and parallel paths (parallel steps)
 // among its ancestors alone. So the tasks are taken in order, and each is left with one merged path from a single earlier
 // task.
-func SeriesParallel(g *model.Graph, best *model.Incumbent) (hasShape bool) {
-	if !twoTerminal(g) {
+func SolveSeriesParallel(g *model.Graph, best *model.Incumbent) (hasShape bool) {
+	if !hasOneSourceAndOneSink(g) {
 		return false
 	}
 	r := reducer{g: g, nodes: make([]node, g.Len()), removed: make([]int32, 0, g.Len())}
@@ -31,12 +31,12 @@ func SeriesParallel(g *model.Graph, best *model.Incumbent) (hasShape bool) {
 		u := &r.nodes[r.removed[i]]
 		pools[r.removed[i]] = u.choice[pools[u.above]][pools[u.below]]
 	}
-	best.Raise(bound)
-	best.Offer(pools, g.Finishes(pools, make([]int64, g.Len())))
+	best.RaiseLowerBound(bound)
+	best.KeepIfFaster(pools, g.FillFinishTimes(pools, make([]int64, g.Len())))
 	return true
 }
 
-func twoTerminal(g *model.Graph) bool {
+func hasOneSourceAndOneSink(g *model.Graph) bool {
 	for v := int32(1); v < g.Len(); v++ {
 		if len(g.Parents(v)) == 0 || len(g.Children(v-1)) == 0 {
 			return false
@@ -45,12 +45,12 @@ func twoTerminal(g *model.Graph) bool {
 	return g.Len() > 1
 }
 
-// span is the least time from the finish of one task to the start of another, for each pair of their pools, over all
+// pathLengthByPools is the least time from the finish of one task to the start of another, for each pair of their pools, over all
 // placements of the tasks between them.
-type span [2][2]int64
+type pathLengthByPools [2][2]int64
 
 type node struct {
-	in, out      span // the merged paths from the task above, and to the task below
+	in, out      pathLengthByPools // the merged paths from the task above, and to the task below
 	above, below int32
 	children     int32            // the number of children that are left after merging parallel paths
 	choice       [2][2]model.Pool // the task's best pool, indexed by the pools of above and below
@@ -69,12 +69,12 @@ func (r *reducer) reduceParents(v int32) bool {
 	r.parents = r.parents[:0]
 	before := len(r.removed)
 	for _, a := range r.g.Parents(v) {
-		r.link(a.Task, v, span{{0, a.Delay[0]}, {a.Delay[1], 0}})
+		r.addOrMergePath(a.Task, v, pathLengthByPools{{0, a.Delay[0]}, {a.Delay[1], 0}})
 	}
 	for len(r.series) > 0 {
 		u := r.series[len(r.series)-1]
 		r.series = r.series[:len(r.series)-1]
-		r.link(r.nodes[u].above, v, r.remove(u))
+		r.addOrMergePath(r.nodes[u].above, v, r.removeSeriesTask(u))
 	}
 	if len(r.parents)-(len(r.removed)-before) != 1 {
 		return false
@@ -87,9 +87,9 @@ func (r *reducer) reduceParents(v int32) bool {
 	return true
 }
 
-// link adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping the longer
+// addOrMergePath adds a path with the lengths s from u to v. If there is such a path already, the two are merged by keeping the longer
 // lengths.
-func (r *reducer) link(u, v int32, s span) {
+func (r *reducer) addOrMergePath(u, v int32, s pathLengthByPools) {
 	n := &r.nodes[u]
 	if n.below == v {
 		n.children--
@@ -105,13 +105,13 @@ func (r *reducer) link(u, v int32, s span) {
 	}
 }
 
-// remove takes task u out of a chain, and returns the least lengths of the path across u, from its parent to its child.
-func (r *reducer) remove(u int32) (across span) {
+// removeSeriesTask takes task u out of a chain, and returns the least lengths of the path across u, from its parent to its child.
+func (r *reducer) removeSeriesTask(u int32) (across pathLengthByPools) {
 	n, time := &r.nodes[u], r.g.Time[u]
 	for p := range 2 {
 		for q := range 2 {
 			onA, onB := n.in[p][0]+time[0]+n.out[0][q], n.in[p][1]+time[1]+n.out[1][q]
-			across[p][q], n.choice[p][q] = min(onA, onB), model.Lesser(onA, onB)
+			across[p][q], n.choice[p][q] = min(onA, onB), model.PoolWithLowerValue(onA, onB)
 		}
 	}
 	n.children = 0

@@ -15,38 +15,38 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Minimize improves best until its makespan reaches the lower bound or the target, or ctx ends. Its choices depend on
+// MinimizeMakespan improves best until its makespan reaches the lower bound or the target, or ctx ends. Its choices depend on
 // counted work and not on time, so a search that ctx does not cut short always gives the same result.
-func Minimize(ctx context.Context, g *model.Graph, best *model.Incumbent) {
-	if relax(g, best); best.Settled() {
+func MinimizeMakespan(ctx context.Context, g *model.Graph, best *model.Incumbent) {
+	if tryRelaxationAndGreedy(g, best); best.SearchCanStop() {
 		return
 	}
-	best.OfferRulesOfThumb(g)
+	best.TryRulesOfThumb(g)
 	first := worker{g: g, best: best, pause: func() bool { return ctx.Err() == nil }}
-	if first.bisect(); first.active() {
-		race(ctx, g, best, (*worker).lowerMakespan, (*worker).raiseBound)
+	if first.bisectDeadline(); first.shouldContinue() {
+		runStrategiesInParallel(ctx, g, best, (*worker).lowerMakespan, (*worker).raiseLowerBound)
 	}
 }
 
-// relax improves best with the quick lower bounds that come from letting each task run on both pools at once, and with the
+// tryRelaxationAndGreedy improves best with the quick lower bounds that come from letting each task run on both pools at once, and with the
 // greedy placements that those bounds suggest.
-func relax(g *model.Graph, best *model.Incumbent) {
+func tryRelaxationAndGreedy(g *model.Graph, best *model.Incumbent) {
 	n := g.Len()
 	tail, length, pools := make([][2]int64, n), make([]int64, n), make([]model.Pool, n)
-	best.Raise(g.Tails(tail))
-	if best.Offer(pools, g.PlaceForward(tail, pools, length)); best.Settled() {
+	best.RaiseLowerBound(g.BoundPathsToEnd(tail))
+	if best.KeepIfFaster(pools, g.PlaceForward(tail, pools, length)); best.SearchCanStop() {
 		return
 	}
 	head := make([][2]int64, n)
-	g.Heads(head)
-	if best.Raise(g.Bound(head, tail)); !best.Settled() {
-		best.Offer(pools, g.PlaceBackward(head, pools, length))
+	g.BoundPathsFromStart(head)
+	if best.RaiseLowerBound(g.MakespanLowerBound(head, tail)); !best.SearchCanStop() {
+		best.KeepIfFaster(pools, g.PlaceBackward(head, pools, length))
 	}
 }
 
-// race runs the strategies concurrently. Each has its own copy of the best placement and bound, and they exchange results
+// runStrategiesInParallel runs the strategies concurrently. Each has its own copy of the best placement and bound, and they exchange results
 // only after equal amounts of work, so thread timing changes nothing.
-func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
+func runStrategiesInParallel(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies ...func(*worker)) {
 	var workers []*worker
 	var turns []func()
 	for _, strategy := range strategies {
@@ -58,7 +58,7 @@ func race(ctx context.Context, g *model.Graph, best *model.Incumbent, strategies
 		defer stop()
 		workers, turns = append(workers, w), append(turns, func() { next() })
 	}
-	for !best.Settled() && ctx.Err() == nil {
+	for !best.SearchCanStop() && ctx.Err() == nil {
 		for _, w := range workers {
 			w.best.Merge(best)
 		}

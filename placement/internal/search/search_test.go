@@ -11,13 +11,13 @@ import (
 
 func newWorker(g *model.Graph) *worker {
 	w := &worker{g: g, best: model.NewIncumbent(g), pause: func() bool { return true }}
-	w.best.OfferRulesOfThumb(g)
+	w.best.TryRulesOfThumb(g)
 	return w
 }
 
 func checkBounds(t *testing.T, seed int, g *model.Graph, best *model.Incumbent, optimum int64) {
 	t.Helper()
-	if best.LowerBound > optimum || best.Makespan != g.Earliest(best.Pools).Makespan {
+	if best.LowerBound > optimum || best.Makespan != g.EarliestSchedule(best.Pools).Makespan {
 		t.Fatalf("seed %d: got %+v, but the optimum is %d", seed, best, optimum)
 	}
 }
@@ -27,16 +27,16 @@ func TestEachStrategyAloneMatchesPlainBranching(t *testing.T) {
 	for seed := range 120 {
 		g := modeltest.Mesh(seed, 12, 6) // large enough for several windows
 		var optimum int64
-		for i, strategy := range []func(*worker){(*worker).bisect, (*worker).lowerMakespan, (*worker).raiseBound} {
+		for i, strategy := range []func(*worker){(*worker).bisectDeadline, (*worker).lowerMakespan, (*worker).raiseLowerBound} {
 			w := newWorker(g)
 			if strategy(w); i == 0 {
 				optimum = w.best.Makespan
 			}
-			if checkBounds(t, seed, g, w.best, optimum); !w.best.Settled() {
+			if checkBounds(t, seed, g, w.best, optimum); !w.best.SearchCanStop() {
 				t.Fatalf("seed %d: gave up at %+v", seed, w.best)
 			}
 		}
-		if modeltest.NewLimits(g, optimum-1).Feasible(g) {
+		if modeltest.NewFinishLimits(g, optimum-1).Feasible(g) {
 			t.Fatalf("seed %d: %d is not the optimum", seed, optimum)
 		}
 	}
@@ -48,20 +48,20 @@ func TestSharpenedTailsAreTrue(t *testing.T) {
 	for seed := range 250 {
 		g := modeltest.Mesh(seed, 4, 3)
 		tail := make([][2]int64, g.Len())
-		g.Tails(tail)
+		g.BoundPathsToEnd(tail)
 		relaxed := slices.Clone(tail)
 		order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
-		windows := cutWindows(order, countExits(g, order), 4+seed%5)
+		windows := splitIntoWindows(order, countTasksCrossingEachCut(g, order), 4+seed%5)
 		w := newWorker(g)
-		if w.sharpen(windows, tail); !slices.Equal(tail, relaxed) {
+		if w.tightenTailBoundsByWindow(windows, tail); !slices.Equal(tail, relaxed) {
 			raised++
 		}
-		w.placeWindows(windows, model.Rest{Tail: tail, OwnTails: true}, g.RulesOfThumb()[0])
+		w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail, OwnTails: true}, g.RulesOfThumb()[0])
 		_, optimum := modeltest.Optimum(g)
 		checkBounds(t, seed, g, w.best, optimum)
 		remaining, deadline := make([]int64, g.Len()), model.Horizon
-		for pools := range modeltest.Within(g, &deadline) {
-			g.Remaining(pools, remaining)
+		for pools := range modeltest.PlacementsMeetingDeadline(g, &deadline) {
+			g.FillRemainingPaths(pools, remaining)
 			for v, p := range pools {
 				if tail[v][p] > remaining[v] {
 					t.Fatalf("seed %d: task %d has the tail %d, but %v has %d", seed, v, tail[v][p], pools, remaining[v])
@@ -99,10 +99,10 @@ func TestSharpeningAloneSettlesAChainOfStages(t *testing.T) {
 		stages = append(stages, modeltest.Mesh(6*i+2, 3, 4))
 	}
 	w := newWorker(chain(stages))
-	if relax(w.g, w.best); w.best.Settled() {
+	if tryRelaxationAndGreedy(w.g, w.best); w.best.SearchCanStop() {
 		t.Fatal("the graph is too easy")
 	}
-	if w.sharpenTails(); w.best.Makespan != w.best.LowerBound {
+	if w.tightenTailBounds(); w.best.Makespan != w.best.LowerBound {
 		t.Errorf("makespan %d, bound %d", w.best.Makespan, w.best.LowerBound)
 	}
 }
@@ -113,13 +113,13 @@ func TestTheRaceIsRepeatableAndAgreesWithOneSolver(t *testing.T) {
 	for seed := range 3 {
 		g := modeltest.Mesh(6*seed+2, 18, 12)
 		alone := newWorker(g)
-		alone.descend(alone.newSolver(g, alone.best.Makespan), alone.best, 1<<40)
+		alone.searchFasterPlacements(alone.newSolver(g, alone.best.Makespan), alone.best, 1<<40)
 		if alone.work > 2*workPerPause {
 			long++
 		}
 		first, second := newWorker(g).best, newWorker(g).best
-		race(t.Context(), g, first, (*worker).lowerMakespan, (*worker).raiseBound)
-		race(t.Context(), g, second, (*worker).lowerMakespan, (*worker).raiseBound)
+		runStrategiesInParallel(t.Context(), g, first, (*worker).lowerMakespan, (*worker).raiseLowerBound)
+		runStrategiesInParallel(t.Context(), g, second, (*worker).lowerMakespan, (*worker).raiseLowerBound)
 		if checkBounds(t, seed, g, first, alone.best.LowerBound); first.Makespan != alone.best.Makespan || !slices.Equal(first.Pools, second.Pools) {
 			t.Errorf("seed %d: got %+v, then %+v, and alone %d", seed, first, second, alone.best.Makespan)
 		}

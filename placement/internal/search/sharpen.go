@@ -12,18 +12,18 @@ import (
 // optimum of the task's descendants in that window, given their tails. The tails then fall short only at the cuts. A cut
 // through a single task loses nothing, so placing the windows in turn then attains the bound.
 
-// sharpenTails returns, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
+// tightenTailBounds returns, for each task and pool, a lower bound on the path from the task's start to the end of the graph. It
 // tightens the bounds by solving ever larger windows of tasks exactly, until a window is too hard.
-func (w *worker) sharpenTails() [][2]int64 {
+func (w *worker) tightenTailBounds() [][2]int64 {
 	g := w.g
 	tail := make([][2]int64, g.Len())
-	g.Tails(tail)
+	g.BoundPathsToEnd(tail)
 	order := sortedTasks(g, func(v int32) int64 { return -min(tail[v][0], tail[v][1]) })
-	exits := countExits(g, order)
-	for size := firstWindow; size <= len(order)/2 && w.active(); size *= 2 {
-		windows := cutWindows(order, exits, size)
-		unsolvedParts := w.sharpen(windows, tail)
-		w.placeWindows(windows, model.Rest{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
+	exits := countTasksCrossingEachCut(g, order)
+	for size := firstWindowSize; size <= len(order)/2 && w.shouldContinue(); size *= 2 {
+		windows := splitIntoWindows(order, exits, size)
+		unsolvedParts := w.tightenTailBoundsByWindow(windows, tail)
+		w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail, OwnTails: true}, slices.Clone(w.best.Pools))
 		if unsolvedParts > 0 {
 			break
 		}
@@ -31,9 +31,9 @@ func (w *worker) sharpenTails() [][2]int64 {
 	return tail
 }
 
-// countExits returns, for each position i in order, how many tasks before i
+// countTasksCrossingEachCut returns, for each position i in order, how many tasks before i
 // have a child from i on.
-func countExits(g *model.Graph, order []int32) []int {
+func countTasksCrossingEachCut(g *model.Graph, order []int32) []int {
 	position, exits := make([]int, len(order)), make([]int, len(order)+1)
 	for i, v := range slices.Backward(order) {
 		position[v] = i
@@ -50,9 +50,9 @@ func countExits(g *model.Graph, order []int32) []int {
 	return exits
 }
 
-// cutWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks have a child
+// splitIntoWindows cuts order into windows of maxSize/2 to maxSize consecutive tasks. It cuts where the fewest tasks have a child
 // beyond the cut, as counted in tasksCrossing.
-func cutWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
+func splitIntoWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]int32) {
 	start := 0
 	for start+maxSize < len(order) {
 		cut := start + maxSize
@@ -66,13 +66,13 @@ func cutWindows(order []int32, tasksCrossing []int, maxSize int) (windows [][]in
 	return append(windows, order[start:])
 }
 
-// sharpen raises tail, the lower bounds on the path from each task's start to the end, by solving small subgraphs within the
+// tightenTailBoundsByWindow raises tail, the lower bounds on the path from each task's start to the end, by solving small subgraphs within the
 // given windows of tasks. It returns how many of them it could not solve exactly.
-func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
-	g, cutter := w.g, model.NewCutter(w.g)
-	rest := &model.Rest{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
+func (w *worker) tightenTailBoundsByWindow(windows [][]int32, tail [][2]int64) (unsolvedParts int) {
+	g, cutter := w.g, model.NewPartBuilder(w.g)
+	rest := &model.PathsOutsidePart{Head: make([][2]int64, g.Len()), Tail: tail, OwnTails: true}
 	head, window := make([][2]int64, g.Len()), make([]int, g.Len())
-	g.Heads(head)
+	g.BoundPathsFromStart(head)
 	for i, members := range windows {
 		for _, v := range members {
 			window[v] = i
@@ -80,25 +80,25 @@ func (w *worker) sharpen(windows [][]int32, tail [][2]int64) (unsolvedParts int)
 	}
 	for i, members := range slices.Backward(windows) {
 		for _, v := range slices.Backward(members) {
-			g.RaiseTail(v, tail)
+			g.RaiseTailFromChildren(v, tail)
 			reach := i
 			if slices.ContainsFunc(g.Children(v), func(a model.Arc) bool { return window[a.Task] > i }) {
 				reach++
 			}
-			if (reach > i || len(g.Parents(v)) == 0) && unsolvedParts < len(windows) && w.active() {
+			if (reach > i || len(g.Parents(v)) == 0) && unsolvedParts < len(windows) && w.shouldContinue() {
 				below := descendants(g, v, func(u int32) bool { return window[u] <= reach })
-				unsolvedParts += w.sharpenTask(cutter.Part(below, rest), &tail[v])
+				unsolvedParts += w.tightenFirstTaskTailBound(cutter.BuildPart(below, rest), &tail[v])
 			}
-			through := g.Through(v, head, tail)
-			w.best.Raise(min(through[0], through[1]))
+			through := g.BoundPathThrough(v, head, tail)
+			w.best.RaiseLowerBound(min(through[0], through[1]))
 		}
 	}
 	return unsolvedParts
 }
 
-// sharpenTask solves a subgraph that consists of one task and some of its descendants, once for each pool of that task. It
+// tightenFirstTaskTailBound solves a subgraph that consists of one task and some of its descendants, once for each pool of that task. It
 // stores the proven lower bounds in tail, and returns for how many pools it could not solve the subgraph exactly.
-func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
+func (w *worker) tightenFirstTaskTailBound(part *model.Graph, tail *[2]int64) (unsolvedPools int) {
 	time := part.Time[model.Anchors]
 	for p, t := range time {
 		if t == model.Never {
@@ -106,8 +106,8 @@ func (w *worker) sharpenTask(part *model.Graph, tail *[2]int64) (unsolvedPools i
 		}
 		part.Time[model.Anchors][p], part.Time[model.Anchors][p^1] = t, model.Never
 		best := model.NewIncumbent(part)
-		best.Raise(tail[p])
-		if w.solvePart(part, best, partBudget*int64(part.Len())); !best.Settled() {
+		best.RaiseLowerBound(tail[p])
+		if w.solvePart(part, best, partBudgetPerTask*int64(part.Len())); !best.SearchCanStop() {
 			unsolvedPools++
 		}
 		tail[p] = best.LowerBound

@@ -14,8 +14,8 @@ import (
 // own, which the clause-learning solver solves quickly.
 
 const (
-	firstWindow = 32     // the number of tasks in the smallest window
-	partBudget  = 10_000 // the solver's budget for a subgraph, for each task in it
+	firstWindowSize   = 32     // the number of tasks in the smallest window
+	partBudgetPerTask = 10_000 // the solver's budget for a subgraph, for each task in it
 )
 
 // lowerMakespan is the strategy that finds faster placements. It alternates between searching the whole graph and searching
@@ -25,10 +25,10 @@ func (w *worker) lowerMakespan() {
 	whole := w.newSolver(g, w.best.Makespan)
 	random := rand.New(rand.NewPCG(1, 2))
 	remaining, tail := make([]int64, g.Len()), make([][2]int64, g.Len())
-	for size, stale := firstWindow, int64(0); w.active(); {
+	for size, stale := firstWindowSize, int64(0); w.shouldContinue(); {
 		before, makespan := w.work, w.best.Makespan
 		pools := slices.Clone(w.best.Pools)
-		g.Remaining(pools, remaining)
+		g.FillRemainingPaths(pools, remaining)
 		for v, p := range pools {
 			tail[v][p], tail[v][p^1] = remaining[v], model.Never
 		}
@@ -37,7 +37,7 @@ func (w *worker) lowerMakespan() {
 		for end := size/2 + random.IntN(size/2); end-size/2 < len(order); end += size / 2 {
 			windows = append(windows, order[max(0, end-size):min(end, len(order))])
 		}
-		switch unsolvedWindows := w.placeWindows(windows, model.Rest{Tail: tail}, pools); {
+		switch unsolvedWindows := w.solveWindowsInTurn(windows, model.PathsOutsidePart{Tail: tail}, pools); {
 		case 2*unsolvedWindows > len(windows):
 			size, stale = size-size/4, stale+1
 		case w.best.Makespan == makespan:
@@ -46,10 +46,10 @@ func (w *worker) lowerMakespan() {
 		if size > len(order)*2/3 {
 			size, stale = len(order)*2/3, stale+1
 		}
-		size = max(size, firstWindow)
+		size = max(size, firstWindowSize)
 		// The longer the windows have given no faster placement, the more work goes to the search of the whole graph, since
 		// only that search can prove that there is none.
-		if whole != nil && w.descend(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
+		if whole != nil && w.searchFasterPlacements(whole, w.best, (1+stale)*(w.work-before)) == clauselearning.TooDeep {
 			whole = nil
 		}
 		if w.best.Makespan < makespan {
@@ -68,30 +68,30 @@ func sortedTasks(g *model.Graph, key func(v int32) int64) []int32 {
 	return order
 }
 
-// placeWindows finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps the result
+// solveWindowsInTurn finds the best pools for each window of consecutive tasks in turn, starting from pools, and keeps the result
 // in w.best if it is faster. The windows may overlap. It returns how many windows it could not solve exactly.
-func (w *worker) placeWindows(windows [][]int32, rest model.Rest, pools []model.Pool) (unsolvedWindows int) {
-	g, cutter := w.g, model.NewCutter(w.g)
+func (w *worker) solveWindowsInTurn(windows [][]int32, rest model.PathsOutsidePart, pools []model.Pool) (unsolvedWindows int) {
+	g, cutter := w.g, model.NewPartBuilder(w.g)
 	finish := make([]int64, g.Len())
 	rest.Head = make([][2]int64, g.Len())
 	for _, window := range windows {
-		if !w.active() {
+		if !w.shouldContinue() {
 			break
 		}
 		members := slices.Sorted(slices.Values(window))
-		part := cutter.Part(members, &rest)
-		best, current := model.NewIncumbent(part), model.Restrict(pools, members)
-		best.Offer(current, part.Finishes(current, make([]int64, part.Len())))
-		if w.solvePart(part, best, partBudget*int64(len(members))); !best.Settled() {
+		part := cutter.BuildPart(members, &rest)
+		best, current := model.NewIncumbent(part), model.PlacementOfPart(pools, members)
+		best.KeepIfFaster(current, part.FillFinishTimes(current, make([]int64, part.Len())))
+		if w.solvePart(part, best, partBudgetPerTask*int64(len(members))); !best.SearchCanStop() {
 			unsolvedWindows++
 		}
-		model.Extend(pools, members, best.Pools)
+		model.CopyPlacementFromPart(pools, members, best.Pools)
 		for _, v := range members {
 			p := pools[v]
-			finish[v] = g.Ready(v, pools, finish)[p] + g.Time[v][p]
+			finish[v] = g.ReadyTimes(v, pools, finish)[p] + g.Time[v][p]
 			rest.Head[v][p], rest.Head[v][p^1] = finish[v], model.Never
 		}
 	}
-	w.best.Offer(pools, g.Finishes(pools, finish))
+	w.best.KeepIfFaster(pools, g.FillFinishTimes(pools, finish))
 	return unsolvedWindows
 }

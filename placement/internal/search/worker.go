@@ -20,56 +20,56 @@ type worker struct {
 	stopped bool
 }
 
-func (w *worker) active() bool { return !w.stopped && !w.best.Settled() }
+func (w *worker) shouldContinue() bool { return !w.stopped && !w.best.SearchCanStop() }
 
-func (w *worker) spend(work int64) {
+func (w *worker) countWork(work int64) {
 	if w.work/workPerPause != (w.work+work)/workPerPause && !w.stopped {
 		w.stopped = !w.pause()
 	}
 	w.work += work
 }
 
-// run runs the solver until the worker's next pause is due, or until w.work reaches workLimit.
-func (w *worker) run(s *clauselearning.Solver, workLimit int64) clauselearning.Answer {
+// runSolverUntilPause runs the solver until the worker's next pause is due, or until w.work reaches workLimit.
+func (w *worker) runSolverUntilPause(s *clauselearning.Solver, workLimit int64) clauselearning.Answer {
 	before := s.Work
 	answer := s.Run(min(workLimit-w.work, workPerPause-w.work%workPerPause))
-	w.spend(s.Work - before + 1)
+	w.countWork(s.Work - before + 1)
 	return answer
 }
 
 // newSolver returns a new clause-learning solver, and counts the work of creating it.
 func (w *worker) newSolver(g *model.Graph, deadline int64) *clauselearning.Solver {
-	w.spend(200 + 10*int64(g.Len()))
+	w.countWork(200 + 10*int64(g.Len()))
 	return clauselearning.New(g, deadline)
 }
 
-// descend uses s to look for ever faster placements near best. It stops when s proves that there is none, or when the
+// searchFasterPlacements uses s to look for ever faster placements near best. It stops when s proves that there is none, or when the
 // budget is spent.
-func (w *worker) descend(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
-	for until := w.work + budget; w.work < until && w.active() && !best.Settled() && answer != clauselearning.TooDeep; {
+func (w *worker) searchFasterPlacements(s *clauselearning.Solver, best *model.Incumbent, budget int64) (answer clauselearning.Answer) {
+	for until := w.work + budget; w.work < until && w.shouldContinue() && !best.SearchCanStop() && answer != clauselearning.TooDeep; {
 		if s.Deadline() >= best.Makespan {
-			s.Tighten(best.Makespan - 1)
-			s.Follow(best.Pools)
+			s.TightenDeadline(best.Makespan - 1)
+			s.PreferPools(best.Pools)
 		}
-		answer = w.run(s, until)
-		record(s, answer, best)
+		answer = w.runSolverUntilPause(s, until)
+		recordAnswer(s, answer, best)
 	}
 	return answer
 }
 
-func record(s *clauselearning.Solver, answer clauselearning.Answer, best *model.Incumbent) {
+func recordAnswer(s *clauselearning.Solver, answer clauselearning.Answer, best *model.Incumbent) {
 	switch answer {
 	case clauselearning.Feasible:
-		best.Offer(s.Pools, s.Makespan)
+		best.KeepIfFaster(s.Pools, s.Makespan)
 	case clauselearning.Infeasible:
-		best.Raise(s.Deadline() + 1)
+		best.RaiseLowerBound(s.Deadline() + 1)
 	}
 }
 
 // solvePart improves best, the best placement and lower bound so far for the subgraph g, within the budget.
 func (w *worker) solvePart(g *model.Graph, best *model.Incumbent, budget int64) {
-	w.spend(8 * int64(g.Size()))
-	if relax(g, best); !best.Settled() {
-		w.descend(w.newSolver(g, best.Makespan), best, budget)
+	w.countWork(8 * int64(g.Size()))
+	if tryRelaxationAndGreedy(g, best); !best.SearchCanStop() {
+		w.searchFasterPlacements(w.newSolver(g, best.Makespan), best, budget)
 	}
 }

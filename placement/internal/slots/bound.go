@@ -14,16 +14,16 @@ import (
 // tasks, the makespan is at least the sum of three times: the earliest start of any of them, the time to process their
 // weight, and the least time after any of them.
 
-// load is one task's demand for slots, from which lowerBoundFromTotalWork computes a bound on the makespan.
-type load struct {
+// taskLoad is one task's demand for slots, from which lowerBoundFromTotalWork computes a bound on the makespan.
+type taskLoad struct {
 	time   [2]float64 // the task's time multiplied by its width, and +Inf on a pool that it cannot use
 	margin [2]int64   // the least time that passes before the task starts, and after it ends
 }
 
-// workBound returns a lower bound on the makespan, from the time that the slots need for all the tasks' work. knownMakespan
+// lowerBoundFromTotalWork returns a lower bound on the makespan, from the time that the slots need for all the tasks' work. knownMakespan
 // is the makespan of an existing schedule.
-func workBound(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan int64) int64 {
-	loads, ok := loadsWithin(g, limit, knownMakespan-1)
+func lowerBoundFromTotalWork(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan int64) int64 {
+	loads, ok := taskLoadsForDeadline(g, limit, knownMakespan-1)
 	if !ok {
 		return knownMakespan
 	}
@@ -33,7 +33,7 @@ func workBound(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan 
 	}
 	var weights [][2]float64
 	if limit[0] > 0 && limit[1] > 0 {
-		weights = append(weights, balance(loads, limit))
+		weights = append(weights, balancingPoolWeights(loads, limit))
 	}
 	for p, slots := range limit {
 		if slots > 0 {
@@ -42,7 +42,7 @@ func workBound(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan 
 	}
 	var bound int64
 	for side := 0; side < 2 && !outOfTime(); side++ {
-		slices.SortFunc(loads, func(a, b load) int { return cmp.Compare(b.margin[side], a.margin[side]) })
+		slices.SortFunc(loads, func(a, b taskLoad) int { return cmp.Compare(b.margin[side], a.margin[side]) })
 		for _, w := range weights {
 			bound = max(bound, boundOverPrefixes(loads, limit, w))
 		}
@@ -50,16 +50,16 @@ func workBound(ctx context.Context, g *model.Graph, limit [2]int, knownMakespan 
 	return min(bound, knownMakespan)
 }
 
-// loadsWithin lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
+// taskLoadsForDeadline lists the tasks that take a slot, each with only the pools on which it can meet the deadline. It returns
 // false if some task has no such pool.
-func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
+func taskLoadsForDeadline(g *model.Graph, limit [2]int, deadline int64) ([]taskLoad, bool) {
 	head, tail := make([][2]int64, g.Len()), make([][2]int64, g.Len())
-	g.Heads(head)
-	g.Tails(tail)
-	loads := make([]load, g.Len())
+	g.BoundPathsFromStart(head)
+	g.BoundPathsToEnd(tail)
+	loads := make([]taskLoad, g.Len())
 	for v := range g.Len() {
-		l := load{[2]float64{math.Inf(1), math.Inf(1)}, [2]int64{model.Never, model.Never}}
-		for p, length := range g.Through(v, head, tail) {
+		l := taskLoad{[2]float64{math.Inf(1), math.Inf(1)}, [2]int64{model.Never, model.Never}}
+		for p, length := range g.BoundPathThrough(v, head, tail) {
 			if t := g.Time[v][p]; length <= deadline {
 				l.time[p], l.margin = float64(t)*float64(g.Width(v, model.Pool(p))), [2]int64{min(l.margin[0], head[v][p]-t), min(l.margin[1], tail[v][p]-t)}
 			}
@@ -70,24 +70,24 @@ func loadsWithin(g *model.Graph, limit [2]int, deadline int64) ([]load, bool) {
 	}
 	// Started tasks may outnumber the slots. Those beyond the slots are left out, so that the bound stays valid.
 	for _, v := range g.Started {
-		p := model.Lesser(g.Time[v][0], g.Time[v][1])
+		p := model.PoolWithLowerValue(g.Time[v][0], g.Time[v][1])
 		if limit[p] -= g.Width(v, p); limit[p] < 0 {
 			loads[v].time[p] = 0
 		}
 	}
-	return slices.DeleteFunc(loads, func(l load) bool { return min(l.time[0], l.time[1]) == 0 }), true
+	return slices.DeleteFunc(loads, func(l taskLoad) bool { return min(l.time[0], l.time[1]) == 0 }), true
 }
 
-// balance returns the weight of each pool's time that gives the highest lower bound for all tasks together. At those
+// balancingPoolWeights returns the weight of each pool's time that gives the highest lower bound for all tasks together. At those
 // weights, putting each task on the pool where its weighted time is less keeps both pools busy for equally long.
-func balance(loads []load, limit [2]int) [2]float64 {
+func balancingPoolWeights(loads []taskLoad, limit [2]int) [2]float64 {
 	low, high := -40.0, 40.0 // the logarithm of B's weight
 	for range 40 {
 		middle := (low + high) / 2
 		weight := math.Exp(middle)
 		var busy [2]float64
 		for _, l := range loads {
-			p := lesser([2]float64{l.time[0], weight * l.time[1]})
+			p := poolWithLowerScore([2]float64{l.time[0], weight * l.time[1]})
 			busy[p] += l.time[p]
 		}
 		if busy[1]*float64(limit[0]) > busy[0]*float64(limit[1]) {
@@ -99,7 +99,7 @@ func balance(loads []load, limit [2]int) [2]float64 {
 	return [2]float64{1, math.Exp(low)}
 }
 
-func boundOverPrefixes(loads []load, limit [2]int, weight [2]float64) (bound int64) {
+func boundOverPrefixes(loads []taskLoad, limit [2]int, weight [2]float64) (bound int64) {
 	// The factor is reduced by the largest possible rounding error, so that the bound stays valid.
 	perWeight := (1 - float64(len(loads)+10)*0x1p-52) / (weight[0]*float64(limit[0]) + weight[1]*float64(limit[1]))
 	margin := [2]int64{model.Never, model.Never}

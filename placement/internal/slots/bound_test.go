@@ -13,7 +13,7 @@ func TestRespected(t *testing.T) {
 	g.Started = []int32{0, 1}
 	for start, want := range map[int64]bool{0: false, 2: false, 3: false, 4: true} {
 		s := model.Schedule{Pools: make([]model.Pool, 4), Start: []int64{0, 0, start, 1}}
-		if got := Respected(g, s, [2]int{1, 0}); got != want {
+		if got := FitsSlots(g, s, [2]int{1, 0}); got != want {
 			t.Errorf("a third task at %d: got %t", start, got)
 		}
 	}
@@ -28,12 +28,12 @@ func TestWorkBoundIsBelowEverySchedule(t *testing.T) {
 		r := rand.New(rand.NewPCG(uint64(seed), 1))
 		g, limit := modeltest.Mesh(seed, 1+r.IntN(3), 3+r.IntN(4)), [2]int{r.IntN(3), 1 + r.IntN(2)}
 		unbounded := model.NewIncumbent(g)
-		unbounded.OfferRulesOfThumb(g)
+		unbounded.TryRulesOfThumb(g)
 		p := NewPlanner(t.Context(), g, limit, model.Price{0, 1}, 0, unbounded)
 		p.LowerBound = 0
-		p.Shorten(t.Context())
+		p.ShortenSchedule(t.Context())
 		for _, attained := range []int64{p.Best.Makespan + 1, model.Horizon} {
-			switch bound := workBound(t.Context(), g, limit, attained); {
+			switch bound := lowerBoundFromTotalWork(t.Context(), g, limit, attained); {
 			case bound > p.Best.Makespan:
 				t.Fatalf("seed %d: the bound %d is above %+v", seed, bound, p.Best)
 			case bound == p.Best.Makespan:

@@ -7,15 +7,15 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Cheapen lowers the cost without passing the deadline. It slides the schedule from one end of the allowed time to the
+// LowerCost lowers the cost without passing the deadline. It slides the schedule from one end of the allowed time to the
 // other, one task at a time. Each task thus has all the slack in turn, and may use it to change pool. As in simulated
 // annealing, moves that cost more are made too, with falling probability.
-func (p *Planner) Cheapen(ctx context.Context) {
+func (p *Planner) LowerCost(ctx context.Context) {
 	g := p.g
 	cheap, premium := make([]model.Pool, g.Len()), make([]float64, g.Len())
 	var paid, payers float64
 	for v := range g.Len() {
-		cheap[v], premium[v] = g.Cheaper(v, p.price), g.Premium(v, p.price)
+		cheap[v], premium[v] = g.CheaperPool(v, p.price), g.CostDifference(v, p.price)
 		if p.Best.Pools[v] != cheap[v] && premium[v] > 0 {
 			paid, payers = paid+premium[v], payers+1
 		}
@@ -23,10 +23,10 @@ func (p *Planner) Cheapen(ctx context.Context) {
 	if payers == 0 || ctx.Err() != nil {
 		return
 	}
-	p.Try(ctx, cheap)
+	p.TryPlacement(ctx, cheap)
 	least := g.Cost(cheap, p.price)
-	began, budget := p.work(), p.effort(cheapeningEffort)
-	p.load(p.Best)
+	began, budget := p.stepsTaken(), p.budgetForGraphSize(cheapeningEffort)
+	p.loadSchedule(p.Best)
 	for progress := 0.0; progress < 1 && p.cost > least && ctx.Err() == nil; {
 		deadline := p.Deadline()
 		// The first round makes only moves that save cost, in case there is no time for a second.
@@ -34,44 +34,44 @@ func (p *Planner) Cheapen(ctx context.Context) {
 		shouldMove := func(v int32) bool {
 			return p.pools[v] != cheap[v] || premium[v] < temperature*p.random.ExpFloat64() && p.random.IntN(2) == 0
 		}
-		if p.slide(ctx, backward, deadline, shouldMove) == model.Never || p.offer(p.slide(ctx, forward, deadline, shouldMove)) == model.Never {
+		if p.repackAndMoveTasks(ctx, backward, deadline, shouldMove) == model.Never || p.keepCurrentIfBest(p.repackAndMoveTasks(ctx, forward, deadline, shouldMove)) == model.Never {
 			return
 		}
-		progress = float64(p.work()-began) / float64(budget)
+		progress = float64(p.stepsTaken()-began) / float64(budget)
 	}
 	if p.cost > least {
-		p.exhaust(true)
+		p.searchExhaustively(true)
 	}
 }
 
-// slide takes the schedule that was built in the opposite direction of time, and moves each task as early as it can go in
+// repackAndMoveTasks takes the schedule that was built in the opposite direction of time, and moves each task as early as it can go in
 // direction d. A task changes pool if shouldMove selects it and it still meets the deadline. All other tasks keep their
 // slots meanwhile, so a task can always go back to its old place.
-func (b *inserter) slide(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
-	g, began := b.g, b.work()
-	b.sort(d)
+func (b *inserter) repackAndMoveTasks(ctx context.Context, d direction, deadline int64, shouldMove func(v int32) bool) (makespan int64) {
+	g, began := b.g, b.stepsTaken()
+	b.sortTasks(d)
 	b.profiles[0].reset()
 	b.profiles[1].reset()
 	for i, e := range b.order {
-		if b.abandon(ctx, i, began) {
+		if b.shouldAbandonPass(ctx, i, began) {
 			return model.Never
 		}
 		b.end[d][e.Task] = deadline - e.Key + g.Time[e.Task][b.pools[e.Task]]
-		b.occupy(e.Task, b.end[d][e.Task], 1)
+		b.occupySlots(e.Task, b.end[d][e.Task], 1)
 	}
 	for i, e := range b.order {
-		if b.abandon(ctx, i, began) {
+		if b.shouldAbandonPass(ctx, i, began) {
 			return model.Never
 		}
 		v := e.Task
 		if !b.started[v] {
-			b.occupy(v, b.end[d][v], -1)
+			b.occupySlots(v, b.end[d][v], -1)
 			ready, other := b.readyTimes(d, v), b.pools[v]^1
 			if !g.Pinned(v) && shouldMove(v) && b.finishOn(v, other, ready)+b.readyTimes(d^1, v)[other] <= deadline {
 				b.pools[v] = other
 			}
 			b.end[d][v] = b.finishOn(v, b.pools[v], ready)
-			b.occupy(v, b.end[d][v], 1)
+			b.occupySlots(v, b.end[d][v], 1)
 		}
 		makespan = max(makespan, b.end[d][v])
 	}

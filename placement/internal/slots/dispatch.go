@@ -10,24 +10,24 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// List schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a large
+// ListSchedule schedules a fixed placement, giving priority to the task with the longest remaining path. If ctx ends while a large
 // graph is being scheduled, the makespan is Never.
-func List(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
+func ListSchedule(ctx context.Context, g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	rank := make([]int64, g.Len())
-	g.Remaining(pools, rank)
+	g.FillRemainingPaths(pools, rank)
 	for v := range rank {
 		rank[v] = -rank[v]
 	}
 	s := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}
-	s.Makespan = play(ctx, g, limit, pools, rank, s.Start)
+	s.Makespan = simulateDispatch(ctx, g, limit, pools, rank, s.Start)
 	return s
 }
 
-// Respected reports whether a schedule stays within the slots. Started tasks may overfill a pool, as long as no other task
+// FitsSlots reports whether a schedule stays within the slots. Started tasks may overfill a pool, as long as no other task
 // starts there meanwhile.
-func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
+func FitsSlots(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	if !g.HasWidths() && len(g.Started) == 0 {
-		return withinLimit(g, s, limit)
+		return fitsSlotsWithUnitWidths(g, s, limit)
 	}
 	const finish, resume, start = 0, 1, 2 // the order of changes that happen at the same time
 	type change struct {
@@ -56,19 +56,19 @@ func Respected(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	return true
 }
 
-// withinLimit is a faster FitsSlots, for a graph with no wide or started tasks.
-func withinLimit(g *model.Graph, s model.Schedule, limit [2]int) bool {
+// fitsSlotsWithUnitWidths is a faster FitsSlots, for a graph with no wide or started tasks.
+func fitsSlotsWithUnitWidths(g *model.Graph, s model.Schedule, limit [2]int) bool {
 	var starts, finishes [2][]int64
 	for v, p := range s.Pools {
 		if time := g.Time[v][p]; limit[p] > 0 && time > 0 {
 			starts[p], finishes[p] = append(starts[p], s.Start[v]), append(finishes[p], s.Start[v]+time)
 		}
 	}
-	return model.MostAtOnce(starts[0], finishes[0]) <= limit[0] && model.MostAtOnce(starts[1], finishes[1]) <= limit[1]
+	return model.MaxOverlap(starts[0], finishes[0]) <= limit[0] && model.MaxOverlap(starts[1], finishes[1]) <= limit[1]
 }
 
-// inOrder schedules a placement in one pass, without filling gaps. It is the fallback for when time has run out.
-func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
+// scheduleInTaskOrder schedules a placement in one pass, without filling gaps. It is the fallback for when time has run out.
+func scheduleInTaskOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	s, finish := model.Schedule{Pools: pools, Start: make([]int64, g.Len())}, make([]int64, g.Len())
 	// running has the tasks that hold slots, ordered by their finish. now has each pool's latest start, before which no
 	// further task may start.
@@ -91,7 +91,7 @@ func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 			continue
 		}
 		p := pools[v]
-		start := g.Ready(v, pools, finish)[p]
+		start := g.ReadyTimes(v, pools, finish)[p]
 		if limit[p] > 0 && g.Time[v][p] > 0 {
 			for start = max(start, now[p]); taken[p]+g.Width(v, p) > limit[p]; {
 				ended := running[p].Pop()
@@ -103,10 +103,10 @@ func inOrder(g *model.Graph, pools []model.Pool, limit [2]int) model.Schedule {
 	return s
 }
 
-// play schedules a placement as a controller would: whenever a slot is free, the
+// simulateDispatch schedules a placement as a controller would: whenever a slot is free, the
 // ready task of least rank takes it. It fills in start and returns the makespan,
 // or Never if ctx ends first.
-func play(ctx context.Context, g *model.Graph, limit [2]int, pools []model.Pool, rank, start []int64) int64 {
+func simulateDispatch(ctx context.Context, g *model.Graph, limit [2]int, pools []model.Pool, rank, start []int64) int64 {
 	w := &dispatch.Work{Tasks: make([]dispatch.Task, g.Len()), Options: make([]dispatch.Option, len(limit))}
 	for p, slots := range limit {
 		w.Options[p].PerWidth = w.AddResource(slots)
@@ -120,10 +120,10 @@ func play(ctx context.Context, g *model.Graph, limit [2]int, pools []model.Pool,
 	}
 	w.Children = func(v int32, visit func(int32, int64)) {
 		for _, a := range g.Children(v) {
-			visit(a.Task, a.Between(pools[v], pools[a.Task]))
+			visit(a.Task, a.DelayBetween(pools[v], pools[a.Task]))
 		}
 	}
-	result, err := dispatch.Play(ctx, w, dispatch.NewQueue(w), start)
+	result, err := dispatch.Simulate(ctx, w, dispatch.NewQueue(w), start)
 	if err != nil {
 		return model.Never
 	}

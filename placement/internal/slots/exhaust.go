@@ -11,7 +11,7 @@ const (
 	maxInsertions     = 4000
 )
 
-type exhaustion struct {
+type exhaustiveSearch struct {
 	*Planner
 	cheaper    bool // true to look for less cost within the deadline, and false for a shorter schedule
 	tail       [][2]int64
@@ -19,39 +19,39 @@ type exhaustion struct {
 	insertions int
 }
 
-// exhaust tries every schedule of a tiny graph, looking for a cheaper one if minimizeCost is true and otherwise for a
+// searchExhaustively tries every schedule of a tiny graph, looking for a cheaper one if minimizeCost is true and otherwise for a
 // shorter one. It reports whether it finished within maxInsertions.
-func (p *Planner) exhaust(minimizeCost bool) (finished bool) {
+func (p *Planner) searchExhaustively(minimizeCost bool) (finished bool) {
 	n := p.g.Len()
 	if n > maxExhaustedTasks {
 		return false
 	}
-	e := exhaustion{Planner: p, cheaper: minimizeCost, tail: make([][2]int64, n), placed: make([]bool, n)}
-	p.g.Tails(e.tail)
+	e := exhaustiveSearch{Planner: p, cheaper: minimizeCost, tail: make([][2]int64, n), placed: make([]bool, n)}
+	p.g.BoundPathsToEnd(e.tail)
 	p.profiles[0].reset()
 	p.profiles[1].reset()
 	for v := range n {
-		if p.pools[v] = p.g.Cheaper(v, p.price); p.started[v] {
+		if p.pools[v] = p.g.CheaperPool(v, p.price); p.started[v] {
 			e.placed[v], p.end[forward][v] = true, p.g.Time[v][p.pools[v]]
-			p.occupy(v, p.end[forward][v], 1)
+			p.occupySlots(v, p.end[forward][v], 1)
 		}
 	}
-	e.extend(0, -1)
+	e.placeRemainingTasks(0, -1)
 	return e.insertions <= maxInsertions
 }
 
-// extend places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as being on its
+// placeRemainingTasks places the remaining tasks, with no start earlier than now. A task that is not placed yet counts as being on its
 // cheaper pool, so the cost of p.pools is a lower bound.
-func (e *exhaustion) extend(now int64, lastPlaced int32) {
+func (e *exhaustiveSearch) placeRemainingTasks(now int64, lastPlaced int32) {
 	length, complete := e.makespanBound(now)
-	if length > e.allowed() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {
+	if length > e.maxUsefulMakespan() || e.cheaper && e.g.Cost(e.pools, e.price) >= e.cost {
 		return
 	}
 	if complete {
-		e.offer(length)
+		e.keepCurrentIfBest(length)
 	}
 	for v := range e.g.Len() {
-		if !e.eligible(v) {
+		if !e.canPlaceNext(v) {
 			continue
 		}
 		ready, cheap := e.readyTimes(forward, v), e.pools[v]
@@ -60,21 +60,21 @@ func (e *exhaustion) extend(now int64, lastPlaced int32) {
 			if time == model.Never || e.insertions > maxInsertions {
 				continue
 			}
-			start := e.profiles[q].fit(ready[q], time, e.g.Width(v, q))
-			if start < now || start == now && v < lastPlaced || start+e.tail[v][q] > e.allowed() {
+			start := e.profiles[q].earliestStart(ready[q], time, e.g.Width(v, q))
+			if start < now || start == now && v < lastPlaced || start+e.tail[v][q] > e.maxUsefulMakespan() {
 				continue
 			}
 			e.insertions++
 			e.pools[v], e.end[forward][v], e.placed[v] = q, start+time, true
-			e.occupy(v, start+time, 1)
-			e.extend(start, v)
-			e.occupy(v, start+time, -1)
+			e.occupySlots(v, start+time, 1)
+			e.placeRemainingTasks(start, v)
+			e.occupySlots(v, start+time, -1)
 			e.pools[v], e.placed[v] = cheap, false
 		}
 	}
 }
 
-func (e *exhaustion) allowed() int64 {
+func (e *exhaustiveSearch) maxUsefulMakespan() int64 {
 	if e.cheaper {
 		return e.Deadline()
 	}
@@ -85,7 +85,7 @@ func (e *exhaustion) allowed() int64 {
 }
 
 // makespanBound returns a lower bound on the makespan. The bound is exact if all tasks are placed.
-func (e *exhaustion) makespanBound(now int64) (length int64, complete bool) {
+func (e *exhaustiveSearch) makespanBound(now int64) (length int64, complete bool) {
 	complete = true
 	for v, placed := range e.placed {
 		if placed {
@@ -97,7 +97,7 @@ func (e *exhaustion) makespanBound(now int64) (length int64, complete bool) {
 	return length, complete
 }
 
-func (e *exhaustion) eligible(v int32) bool {
+func (e *exhaustiveSearch) canPlaceNext(v int32) bool {
 	for _, a := range e.g.Parents(v) {
 		if !e.placed[a.Task] {
 			return false

@@ -35,13 +35,13 @@ func HEFT(ctx context.Context, g *model.Graph, limit [2]int, callerIndex []int32
 			return none
 		}
 		v := taskNamed[next.Pop().Task]
-		ready, best := g.Ready(v, s.Pools, finish), opening{start: model.Never}
+		ready, best := g.ReadyTimes(v, s.Pools, finish), startInGap{start: model.Never}
 		finish[v] = model.Never
 		for p, time := range g.Time[v] {
 			if time == model.Never {
 				continue
 			}
-			if found := pools[p].earliest(ready[p], time, finish[v]-time); found.start+time < finish[v] {
+			if found := pools[p].earliestStartInGap(ready[p], time, finish[v]-time); found.start+time < finish[v] {
 				best, s.Pools[v], finish[v] = found, model.Pool(p), found.start+time
 			}
 		}
@@ -85,19 +85,19 @@ type machines struct {
 
 type gap struct{ from, to int64 }
 
-// opening is a possible start time for a task, with the slot (machine) and the idle gap in which it lies.
-type opening struct {
+// startInGap is a possible start time for a task, with the slot (machine) and the idle gap in which it lies.
+type startInGap struct {
 	start        int64
 	machine, gap int
 }
 
-// earliest returns the earliest start, from ready on, at which some slot is idle for the given duration. Of several such
+// earliestStartInGap returns the earliest start, from ready on, at which some slot is idle for the given duration. Of several such
 // slots it takes the first. The start is Never unless it is before startBefore.
-func (m *machines) earliest(ready, duration, startBefore int64) opening {
+func (m *machines) earliestStartInGap(ready, duration, startBefore int64) startInGap {
 	if duration == 0 {
-		return opening{start: ready}
+		return startInGap{start: ready}
 	}
-	best := opening{start: model.Never}
+	best := startInGap{start: model.Never}
 	for machine, gaps := range m.idle {
 		i := len(gaps) - 1
 		if i > 0 && gaps[i-1].to >= ready+duration {
@@ -105,7 +105,7 @@ func (m *machines) earliest(ready, duration, startBefore int64) opening {
 		}
 		for ; i < len(gaps) && max(gaps[i].from, ready) < startBefore; i++ {
 			if start := max(gaps[i].from, ready); start+duration <= gaps[i].to {
-				best, startBefore = opening{start, machine, i}, start
+				best, startBefore = startInGap{start, machine, i}, start
 			}
 		}
 		if startBefore <= ready {
@@ -113,12 +113,12 @@ func (m *machines) earliest(ready, duration, startBefore int64) opening {
 		}
 	}
 	if len(m.idle) < m.limit && ready < startBefore {
-		return opening{start: ready, machine: len(m.idle)}
+		return startInGap{start: ready, machine: len(m.idle)}
 	}
 	return best
 }
 
-func (m *machines) book(at opening, finish int64) {
+func (m *machines) book(at startInGap, finish int64) {
 	if finish == at.start {
 		return
 	}

@@ -25,7 +25,7 @@ type inserter struct {
 	g        *model.Graph
 	pools    []model.Pool
 	end      [2][]int64 // each task's end in the forward schedule, and in the backward schedule
-	profiles [2]profile
+	profiles [2]slotUsageProfile
 	order    []dispatch.Entry
 	started  []bool
 	steps    int
@@ -35,7 +35,7 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	n := g.Len()
 	b := &inserter{
 		g: g, pools: make([]model.Pool, n), end: [2][]int64{make([]int64, n), make([]int64, n)},
-		profiles: [2]profile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]dispatch.Entry, n), started: make([]bool, n),
+		profiles: [2]slotUsageProfile{{slots: limit[0]}, {slots: limit[1]}}, order: make([]dispatch.Entry, n), started: make([]bool, n),
 	}
 	for _, v := range g.Started {
 		b.started[v] = true
@@ -43,19 +43,19 @@ func newInserter(g *model.Graph, limit [2]int) *inserter {
 	return b
 }
 
-// work returns the effort spent so far, in steps of a few nanoseconds.
-func (b *inserter) work() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
+// stepsTaken returns the effort spent so far, in steps of a few nanoseconds.
+func (b *inserter) stepsTaken() int { return b.steps + b.profiles[0].work + b.profiles[1].work }
 
 // readyTimes returns when v can start on each pool, in direction d.
 func (b *inserter) readyTimes(d direction, v int32) [2]int64 {
 	if d == forward {
-		return b.g.Ready(v, b.pools, b.end[forward])
+		return b.g.ReadyTimes(v, b.pools, b.end[forward])
 	}
-	return b.g.Ahead(v, b.pools, b.end[backward])
+	return b.g.LongestPathAfter(v, b.pools, b.end[backward])
 }
 
-// sort orders the tasks for a pass in direction d. The task that ends last in the opposite direction comes first.
-func (b *inserter) sort(d direction) {
+// sortTasks orders the tasks for a pass in direction d. The task that ends last in the opposite direction comes first.
+func (b *inserter) sortTasks(d direction) {
 	for v, end := range b.end[d^1] {
 		b.order[v] = dispatch.Entry{Key: end, Task: int32(v)}
 	}
@@ -72,40 +72,40 @@ func (b *inserter) sort(d direction) {
 // finishOn returns when v would end on pool p, given when it is ready on each pool.
 func (b *inserter) finishOn(v int32, p model.Pool, ready [2]int64) int64 {
 	time := b.g.Time[v][p]
-	return b.profiles[p].fit(ready[p], time, b.g.Width(v, p)) + time
+	return b.profiles[p].earliestStart(ready[p], time, b.g.Width(v, p)) + time
 }
 
-func (b *inserter) occupy(v int32, end int64, sign int) {
+func (b *inserter) occupySlots(v int32, end int64, sign int) {
 	p := b.pools[v]
-	b.profiles[p].add(end-b.g.Time[v][p], b.g.Time[v][p], sign*b.g.Width(v, p))
+	b.profiles[p].takeSlots(end-b.g.Time[v][p], b.g.Time[v][p], sign*b.g.Width(v, p))
 }
 
-// area returns the time that v takes on p, multiplied by the slots that it takes there.
-func (b *inserter) area(v int32, p model.Pool) float64 {
+// slotTime returns the time that v takes on p, multiplied by the slots that it takes there.
+func (b *inserter) slotTime(v int32, p model.Pool) float64 {
 	return float64(b.g.Time[v][p]) * float64(b.g.Width(v, p))
 }
 
-// chooser picks the pool for a task that can run on both.
-type chooser func(v int32, ready [2]int64) model.Pool
+// poolChooser picks the pool for a task that can run on both.
+type poolChooser func(v int32, ready [2]int64) model.Pool
 
-// build makes a schedule in direction d and returns its makespan, or Never if it was abandoned. If choose is nil, the
+// buildSchedule makes a schedule in direction d and returns its makespan, or Never if it was abandoned. If choose is nil, the
 // tasks keep their pools.
-func (b *inserter) build(ctx context.Context, d direction, choose chooser) (makespan int64) {
+func (b *inserter) buildSchedule(ctx context.Context, d direction, choose poolChooser) (makespan int64) {
 	if ctx.Err() != nil {
 		return model.Never
 	}
-	began := b.work()
-	b.sort(d)
+	began := b.stepsTaken()
+	b.sortTasks(d)
 	b.profiles[0].reset()
 	b.profiles[1].reset()
 	if d == forward {
 		for _, v := range b.g.Started {
 			b.end[d][v] = b.g.Time[v][b.pools[v]]
-			b.occupy(v, b.end[d][v], 1)
+			b.occupySlots(v, b.end[d][v], 1)
 		}
 	}
 	for i, e := range b.order {
-		if b.abandon(ctx, i, began) {
+		if b.shouldAbandonPass(ctx, i, began) {
 			return model.Never
 		}
 		v := e.Task
@@ -115,29 +115,29 @@ func (b *inserter) build(ctx context.Context, d direction, choose chooser) (make
 				b.pools[v] = choose(v, ready)
 			}
 			b.end[d][v] = b.finishOn(v, b.pools[v], ready)
-			b.occupy(v, b.end[d][v], 1)
+			b.occupySlots(v, b.end[d][v], 1)
 		}
 		makespan = max(makespan, b.end[d][v])
 	}
 	return makespan
 }
 
-// abandon reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if a huge
+// shouldAbandonPass reports whether to give up building a schedule after tasksDone tasks. It is true if ctx has ended, or if a huge
 // schedule has so many gaps that searching them has become quadratic.
-func (b *inserter) abandon(ctx context.Context, tasksDone, stepsAtStart int) bool {
-	return tasksDone%256 == 255 && (ctx.Err() != nil || b.work()-stepsAtStart > 1<<30)
+func (b *inserter) shouldAbandonPass(ctx context.Context, tasksDone, stepsAtStart int) bool {
+	return tasksDone%256 == 255 && (ctx.Err() != nil || b.stepsTaken()-stepsAtStart > 1<<30)
 }
 
-// load copies the pools and times of s into the inserter, as its current schedule in the forward direction.
-func (b *inserter) load(s model.Schedule) {
+// loadSchedule copies the pools and times of s into the inserter, as its current schedule in the forward direction.
+func (b *inserter) loadSchedule(s model.Schedule) {
 	copy(b.pools, s.Pools)
 	for v, p := range s.Pools {
 		b.end[forward][v] = s.Start[v] + b.g.Time[v][p]
 	}
 }
 
-// save copies the inserter's current schedule in the forward direction into s.
-func (b *inserter) save(s *model.Schedule, makespan int64) {
+// saveSchedule copies the inserter's current schedule in the forward direction into s.
+func (b *inserter) saveSchedule(s *model.Schedule, makespan int64) {
 	s.Pools, s.Start, s.Makespan = append(s.Pools[:0], b.pools...), s.Start[:0], makespan
 	for v, p := range b.pools {
 		s.Start = append(s.Start, b.end[forward][v]-b.g.Time[v][p])

@@ -6,50 +6,50 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// perturb rebuilds the current schedule with one random change to its pools or to its order of tasks. The change is made
+// perturbSchedule rebuilds the current schedule with one random change to its pools or to its order of tasks. The change is made
 // during a forward or a backward pass, chosen at random. It returns the new makespan.
-func (p *Planner) perturb(ctx context.Context, makespan int64) int64 {
+func (p *Planner) perturbSchedule(ctx context.Context, makespan int64) int64 {
 	d := direction(p.random.IntN(2))
-	if d == forward && p.build(ctx, backward, nil) == model.Never {
+	if d == forward && p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never
 	}
-	var choose chooser
+	var choose poolChooser
 	switch p.random.IntN(3) {
 	case 0:
-		choose = p.reconsider(d, makespan)
+		choose = p.chooserForRandomTimeRange(d, makespan)
 	case 1:
-		choose = p.exchange()
+		choose = p.chooserForRandomSwap()
 	default:
-		p.shuffle(d, makespan)
+		p.addNoiseToTaskOrder(d, makespan)
 	}
-	switch built := p.build(ctx, d, choose); {
+	switch built := p.buildSchedule(ctx, d, choose); {
 	case built == model.Never:
 		return built
 	case d == backward:
-		return p.offer(p.build(ctx, forward, nil))
+		return p.keepCurrentIfBest(p.buildSchedule(ctx, forward, nil))
 	}
-	return p.justify(ctx)
+	return p.closeGaps(ctx)
 }
 
-// reconsider returns a poolChooser that lets some tasks in a random stretch of time pick their pool again. Each picks by the
+// chooserForRandomTimeRange returns a poolChooser that lets some tasks in a random stretch of time pick their pool again. Each picks by the
 // length of the path through it, plus a price for the slot time that it would take from other tasks.
-func (p *Planner) reconsider(d direction, makespan int64) chooser {
-	slotPrice, share := p.randomToll(), p.logUniform(1/float64(p.g.Len()), 2)
-	middle, reach := p.random.Float64()*float64(makespan), p.logUniform(0.02, 2)*float64(makespan)
+func (p *Planner) chooserForRandomTimeRange(d direction, makespan int64) poolChooser {
+	slotPrice, share := p.randomSlotPrices(), p.randomLogUniform(1/float64(p.g.Len()), 2)
+	middle, reach := p.random.Float64()*float64(makespan), p.randomLogUniform(0.02, 2)*float64(makespan)
 	return func(v int32, ready [2]int64) model.Pool {
 		if end := float64(p.end[d^1][v]); end < middle-reach || end > middle+reach || p.random.Float64() > share {
 			return p.pools[v]
 		}
 		var score [2]float64
 		for q, ahead := range p.readyTimes(d^1, v) {
-			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + slotPrice[q]*p.area(v, model.Pool(q))
+			score[q] = float64(p.finishOn(v, model.Pool(q), ready)+ahead) + slotPrice[q]*p.slotTime(v, model.Pool(q))
 		}
-		return lesser(score)
+		return poolWithLowerScore(score)
 	}
 }
 
-// exchange returns a poolChooser that moves one random task from A to B, or one from B to A, or both.
-func (p *Planner) exchange() chooser {
+// chooserForRandomSwap returns a poolChooser that moves one random task from A to B, or one from B to A, or both.
+func (p *Planner) chooserForRandomSwap() poolChooser {
 	moved := [2]int32{-1, -1} // the task that leaves each pool, or -1
 	spared := model.Pool(p.random.IntN(3))
 	for range 32 {
@@ -65,10 +65,10 @@ func (p *Planner) exchange() chooser {
 	}
 }
 
-// shuffle randomly changes the order in which the next pass in direction d inserts the tasks. The order stays topological.
-func (p *Planner) shuffle(d direction, makespan int64) {
+// addNoiseToTaskOrder randomly changes the order in which the next pass in direction d inserts the tasks. The order stays topological.
+func (p *Planner) addNoiseToTaskOrder(d direction, makespan int64) {
 	n, key := p.g.Len(), p.end[d^1]
-	noise, share := p.logUniform(0.002, 0.5)*float64(makespan), p.logUniform(1/float64(n), 2)
+	noise, share := p.randomLogUniform(0.002, 0.5)*float64(makespan), p.randomLogUniform(1/float64(n), 2)
 	for i := range n {
 		v, later := i, p.g.Parents(i)
 		if d == forward {

@@ -37,24 +37,24 @@ func NewPlanner(ctx context.Context, g *model.Graph, limit [2]int, price model.P
 		g: g, limit: limit, price: price, target: target,
 		random: rand.New(rand.NewPCG(1, 2)), inserter: newInserter(g, limit),
 	}
-	if (g.Len() > smallGraph && ctx.Err() != nil) || p.list(ctx, unbounded.Pools) == model.Never {
-		p.Offer(inOrder(g, unbounded.Pools, limit))
+	if (g.Len() > smallGraph && ctx.Err() != nil) || p.tryListSchedule(ctx, unbounded.Pools) == model.Never {
+		p.KeepIfBest(scheduleInTaskOrder(g, unbounded.Pools, limit))
 		return p
 	}
 	for _, pools := range g.RulesOfThumb() {
-		if !slices.Equal(pools, unbounded.Pools) && !p.overloads(pools) && p.list(ctx, pools) == model.Never {
+		if !slices.Equal(pools, unbounded.Pools) && !p.overloadsAnyPool(pools) && p.tryListSchedule(ctx, pools) == model.Never {
 			return p
 		}
 	}
 	if !p.shortEnough() {
-		p.raise(workBound(ctx, g, limit, p.Best.Makespan))
+		p.raiseLowerBound(lowerBoundFromTotalWork(ctx, g, limit, p.Best.Makespan))
 	}
 	return p
 }
 
-// overloads reports whether a placement gives some pool more work than its slots can do by the deadline. That is much
+// overloadsAnyPool reports whether a placement gives some pool more work than its slots can do by the deadline. That is much
 // quicker to check than to schedule.
-func (p *Planner) overloads(pools []model.Pool) bool {
+func (p *Planner) overloadsAnyPool(pools []model.Pool) bool {
 	var busy [2]int64
 	for v, q := range pools {
 		if !p.started[v] {
@@ -69,50 +69,50 @@ func (p *Planner) overloads(pools []model.Pool) bool {
 	return false
 }
 
-// Try schedules a placement, keeps the schedule if it is the best yet, and returns its makespan.
-func (p *Planner) Try(ctx context.Context, pools []model.Pool) (makespan int64) {
-	makespan = p.list(ctx, pools)
-	if makespan > p.enough() {
-		makespan = min(makespan, p.justify(ctx))
+// TryPlacement schedules a placement, keeps the schedule if it is the best yet, and returns its makespan.
+func (p *Planner) TryPlacement(ctx context.Context, pools []model.Pool) (makespan int64) {
+	makespan = p.tryListSchedule(ctx, pools)
+	if makespan > p.goodEnoughMakespan() {
+		makespan = min(makespan, p.closeGaps(ctx))
 	}
 	return makespan
 }
 
-func (p *Planner) list(ctx context.Context, pools []model.Pool) (makespan int64) {
-	return p.Offer(List(ctx, p.g, pools, p.limit))
+func (p *Planner) tryListSchedule(ctx context.Context, pools []model.Pool) (makespan int64) {
+	return p.KeepIfBest(ListSchedule(ctx, p.g, pools, p.limit))
 }
 
-// Offer keeps s if it is the best yet, and returns its makespan.
-func (p *Planner) Offer(s model.Schedule) (makespan int64) {
+// KeepIfBest keeps s if it is the best yet, and returns its makespan.
+func (p *Planner) KeepIfBest(s model.Schedule) (makespan int64) {
 	if s.Makespan != model.Never {
-		p.load(s)
+		p.loadSchedule(s)
 	}
-	return p.offer(s.Makespan)
+	return p.keepCurrentIfBest(s.Makespan)
 }
 
-// offer keeps the schedule that the inserter has just built or loaded, if it is the best yet. makespan is that schedule's
+// keepCurrentIfBest keeps the schedule that the inserter has just built or loaded, if it is the best yet. makespan is that schedule's
 // makespan, and is returned unchanged.
-func (p *Planner) offer(makespan int64) int64 {
+func (p *Planner) keepCurrentIfBest(makespan int64) int64 {
 	if makespan > p.Deadline() || makespan == model.Never {
 		return makespan
 	}
 	cost := p.g.Cost(p.pools, p.price)
 	if max(makespan, p.target) < p.Deadline() || cost < p.cost || cost == p.cost && makespan < p.Best.Makespan {
 		p.cost = cost
-		p.save(&p.Best, makespan)
+		p.saveSchedule(&p.Best, makespan)
 		p.notify()
 	}
 	return makespan
 }
 
-// Plan returns the best schedule. That schedule may keep a slot idle for a task that will soon be ready. If handing out
+// FinalSchedule returns the best schedule. That schedule may keep a slot idle for a task that will soon be ready. If handing out
 // slots at once is just as fast, FinalSchedule returns that schedule instead.
-func (p *Planner) Plan(ctx context.Context) model.Schedule {
+func (p *Planner) FinalSchedule(ctx context.Context) model.Schedule {
 	if ctx.Err() != nil {
 		return p.Best
 	}
 	eager := model.Schedule{Pools: p.Best.Pools, Start: make([]int64, p.g.Len())}
-	eager.Makespan = play(ctx, p.g, p.limit, eager.Pools, p.Best.Start, eager.Start)
+	eager.Makespan = simulateDispatch(ctx, p.g, p.limit, eager.Pools, p.Best.Start, eager.Start)
 	if eager.Makespan <= p.Best.Makespan {
 		p.Best = eager
 		p.notify()
@@ -129,14 +129,14 @@ const (
 	cheapeningEffort = 150_000_000
 )
 
-// effort returns the budget in steps for this graph. That is maxSteps for a large graph, and less for a small graph, which
+// budgetForGraphSize returns the budget in steps for this graph. That is maxSteps for a large graph, and less for a small graph, which
 // has few schedules.
-func (p *Planner) effort(maxSteps int) int {
+func (p *Planner) budgetForGraphSize(maxSteps int) int {
 	n := min(int(p.g.Len()), 400)
 	return min(maxSteps, n*n*(n+8)*(maxSteps/15_000_000))
 }
 
-func (p *Planner) raise(bound int64) {
+func (p *Planner) raiseLowerBound(bound int64) {
 	if bound > p.LowerBound {
 		p.LowerBound = bound
 		p.notify()
@@ -149,7 +149,7 @@ func (p *Planner) notify() {
 	}
 }
 
-// enough returns the makespan at which the search may stop: the lower bound or the target, whichever is higher.
-func (p *Planner) enough() int64 { return max(p.LowerBound, p.target) }
+// goodEnoughMakespan returns the makespan at which the search may stop: the lower bound or the target, whichever is higher.
+func (p *Planner) goodEnoughMakespan() int64 { return max(p.LowerBound, p.target) }
 
-func (p *Planner) shortEnough() bool { return p.Best.Makespan <= p.enough() }
+func (p *Planner) shortEnough() bool { return p.Best.Makespan <= p.goodEnoughMakespan() }

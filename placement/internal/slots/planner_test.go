@@ -18,13 +18,13 @@ func TestEveryStepKeepsTheScheduleValidAndNoWorse(t *testing.T) {
 		}
 		heft := HEFT(t.Context(), g, limit, names, 1)
 		unbounded := model.NewIncumbent(g)
-		unbounded.OfferRulesOfThumb(g)
+		unbounded.TryRulesOfThumb(g)
 		p := NewPlanner(t.Context(), g, limit, price, heft.Makespan*3/2, unbounded)
-		p.Offer(heft)
+		p.KeepIfBest(heft)
 		before := g.Cost(p.Best.Pools, price)
-		p.Cheapen(t.Context())
-		for i, s := range []model.Schedule{heft, inOrder(g, unbounded.Pools, limit), p.Plan(t.Context())} {
-			if err := g.Check(s); err != nil || !Respected(g, s, limit) {
+		p.LowerCost(t.Context())
+		for i, s := range []model.Schedule{heft, scheduleInTaskOrder(g, unbounded.Pools, limit), p.FinalSchedule(t.Context())} {
+			if err := g.Check(s); err != nil || !FitsSlots(g, s, limit) {
 				t.Fatalf("seed %d, schedule %d: %v in %+v", seed, i, err, s)
 			}
 		}

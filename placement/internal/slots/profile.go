@@ -2,10 +2,10 @@ package slots
 
 import "slices"
 
-// profile is the number of slots that are taken on one pool, as a step function of time. It starts at time 0, and ends
+// slotUsageProfile is the number of slots that are taken on one pool, as a step function of time. It starts at time 0, and ends
 // with no slots taken. Equal neighbouring steps are merged, so a stretch in which the pool is full is one step however
 // many tasks fill it.
-type profile struct {
+type slotUsageProfile struct {
 	slots int // the pool's slots, or 0 for no limit
 	steps []step
 	work  int // how many entries of steps have been visited, which counts towards the search's budget
@@ -16,10 +16,10 @@ type step struct {
 	taken int
 }
 
-func (f *profile) reset() { f.steps = append(f.steps[:0], step{}) }
+func (f *slotUsageProfile) reset() { f.steps = append(f.steps[:0], step{}) }
 
-// find returns the index of the step that covers time t.
-func (f *profile) find(t int64) int {
+// stepAt returns the index of the step that covers time t.
+func (f *slotUsageProfile) stepAt(t int64) int {
 	i := 0
 	for n := len(f.steps); n > 1; n -= n / 2 {
 		if f.steps[i+n/2].from <= t {
@@ -29,12 +29,12 @@ func (f *profile) find(t int64) int {
 	return i
 }
 
-// fit returns the earliest start, from ready on, at which width slots are free for the given length of time.
-func (f *profile) fit(ready, length int64, width int) int64 {
+// earliestStart returns the earliest start, from ready on, at which width slots are free for the given length of time.
+func (f *slotUsageProfile) earliestStart(ready, length int64, width int) int64 {
 	if f.slots == 0 || length == 0 {
 		return ready
 	}
-	for i := f.find(ready); i < len(f.steps) && f.steps[i].from < ready+length; i++ {
+	for i := f.stepAt(ready); i < len(f.steps) && f.steps[i].from < ready+length; i++ {
 		if f.steps[i].taken+width > f.slots {
 			ready = f.steps[i+1].from
 		}
@@ -43,23 +43,23 @@ func (f *profile) fit(ready, length int64, width int) int64 {
 	return ready
 }
 
-// add takes count slots for a stretch of time, or gives them back if count is negative.
-func (f *profile) add(start, length int64, count int) {
+// takeSlots takes count slots for a stretch of time, or gives them back if count is negative.
+func (f *slotUsageProfile) takeSlots(start, length int64, count int) {
 	if f.slots == 0 || length == 0 {
 		return
 	}
-	first := f.split(start)
-	after := f.split(start + length)
+	first := f.splitStepAt(start)
+	after := f.splitStepAt(start + length)
 	for i := first; i < after; i++ {
 		f.steps[i].taken += count
 	}
 	f.work += after - first + (len(f.steps)-first)/16
-	f.join(after)
-	f.join(first)
+	f.mergeStepWithPrevious(after)
+	f.mergeStepWithPrevious(first)
 }
 
-func (f *profile) split(t int64) int {
-	i := f.find(t)
+func (f *slotUsageProfile) splitStepAt(t int64) int {
+	i := f.stepAt(t)
 	if f.steps[i].from == t {
 		return i
 	}
@@ -67,7 +67,7 @@ func (f *profile) split(t int64) int {
 	return i + 1
 }
 
-func (f *profile) join(i int) {
+func (f *slotUsageProfile) mergeStepWithPrevious(i int) {
 	if i > 0 && f.steps[i].taken == f.steps[i-1].taken {
 		f.steps = slices.Delete(f.steps, i, i+1)
 	}

@@ -8,63 +8,63 @@ import (
 	"github.com/duopool/duopool/placement/internal/model"
 )
 
-// Shorten looks for a shorter schedule. It first builds schedules from scratch with a range of strategies. Then it makes
+// ShortenSchedule looks for a shorter schedule. It first builds schedules from scratch with a range of strategies. Then it makes
 // random changes to the best schedule, and keeps each change that does not lengthen it.
-func (p *Planner) Shorten(ctx context.Context) {
+func (p *Planner) ShortenSchedule(ctx context.Context) {
 	if p.shortEnough() || ctx.Err() != nil {
 		return
 	}
-	began, budget := p.work(), p.effort(shorteningEffort)
-	within := func(work int) bool { return !p.shortEnough() && ctx.Err() == nil && p.work()-began < work }
+	began, budget := p.stepsTaken(), p.budgetForGraphSize(shorteningEffort)
+	within := func(work int) bool { return !p.shortEnough() && ctx.Err() == nil && p.stepsTaken()-began < work }
 
 	tail := make([][2]int64, p.g.Len())
-	p.g.Tails(tail)
+	p.g.BoundPathsToEnd(tail)
 	// The first two strategies imitate HEFT. One averages each task's time over all slots, and the other over the two pools.
 	onB := float64(p.limit[1]) / float64(p.limit[0]+p.limit[1])
-	p.construct(ctx, tail, recipe{onB: onB})
-	p.construct(ctx, tail, recipe{onB: 0.5})
+	p.buildFromScratch(ctx, tail, buildStrategy{onB: onB})
+	p.buildFromScratch(ctx, tail, buildStrategy{onB: 0.5})
 	for within(budget / 6) {
-		p.construct(ctx, tail, recipe{p.randomToll(), float64(p.random.IntN(2)), p.random.Float64(), p.random.IntN(2) == 0})
+		p.buildFromScratch(ctx, tail, buildStrategy{p.randomSlotPrices(), float64(p.random.IntN(2)), p.random.Float64(), p.random.IntN(2) == 0})
 	}
 	var current model.Schedule
-	p.load(p.Best)
-	p.save(&current, p.Best.Makespan)
+	p.loadSchedule(p.Best)
+	p.saveSchedule(&current, p.Best.Makespan)
 	for within(budget) {
-		p.load(current)
-		if makespan := p.perturb(ctx, current.Makespan); makespan <= current.Makespan {
-			p.save(&current, makespan)
+		p.loadSchedule(current)
+		if makespan := p.perturbSchedule(ctx, current.Makespan); makespan <= current.Makespan {
+			p.saveSchedule(&current, makespan)
 		}
 	}
-	if !p.shortEnough() && p.exhaust(false) && !p.shortEnough() {
-		p.raise(p.Best.Makespan)
+	if !p.shortEnough() && p.searchExhaustively(false) && !p.shortEnough() {
+		p.raiseLowerBound(p.Best.Makespan)
 	}
 }
 
-// recipe holds the settings for building one schedule from scratch.
-type recipe struct {
-	toll      [2]float64 // what a unit of a pool's time is worth to other tasks
+// buildStrategy holds the settings for building one schedule from scratch.
+type buildStrategy struct {
+	slotPrice [2]float64 // what a unit of a pool's time is worth to other tasks
 	lookahead float64    // how much the path after a task counts when the task's pool is chosen
 	onB       float64    // the weight of pool B in the mean length of the path after a task, which orders the tasks
 	byTail    bool       // order the tasks by the lower bound on the path after them, and not by its mean length
 }
 
-// randomToll draws, for each pool, a price for slot time that discourages tasks from using the pool. The pool with fewer
+// randomSlotPrices draws, for each pool, a price for slot time that discourages tasks from using the pool. The pool with fewer
 // slots usually gets the higher price.
-func (p *Planner) randomToll() (prices [2]float64) {
-	scale := p.logUniform(0.5, 2*float64(p.g.Len()))
+func (p *Planner) randomSlotPrices() (prices [2]float64) {
+	scale := p.randomLogUniform(0.5, 2*float64(p.g.Len()))
 	for q, slots := range p.limit {
 		if slots > 0 {
-			prices[q] = scale * p.logUniform(0.3, 3) / float64(slots)
+			prices[q] = scale * p.randomLogUniform(0.3, 3) / float64(slots)
 		}
 	}
 	return prices
 }
 
-func (p *Planner) logUniform(low, high float64) float64 {
+func (p *Planner) randomLogUniform(low, high float64) float64 {
 	return low * math.Pow(high/low, p.random.Float64())
 }
 
-func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
+func (p *Planner) buildFromScratch(ctx context.Context, tail [][2]int64, r buildStrategy) {
 	g := p.g
 	mean := make([]float64, g.Len())
 	for v := g.Len() - 1; v >= 0; v-- {
@@ -87,25 +87,25 @@ func (p *Planner) construct(ctx context.Context, tail [][2]int64, r recipe) {
 		var score [2]float64
 		for q := range model.Pool(2) {
 			t := g.Time[v][q]
-			score[q] = float64(p.finishOn(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.toll[q]*p.area(v, q)
+			score[q] = float64(p.finishOn(v, q, ready)) + r.lookahead*float64(tail[v][q]-t) + r.slotPrice[q]*p.slotTime(v, q)
 		}
-		return lesser(score)
+		return poolWithLowerScore(score)
 	}
-	if p.offer(p.build(ctx, forward, choose)) < model.Never {
-		p.justify(ctx)
+	if p.keepCurrentIfBest(p.buildSchedule(ctx, forward, choose)) < model.Never {
+		p.closeGaps(ctx)
 	}
 }
 
-// justify packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the result
+// closeGaps packs the current schedule towards its end and then back towards its start, which closes gaps. It keeps the result
 // if that is the best yet, and returns its makespan.
-func (p *Planner) justify(ctx context.Context) (makespan int64) {
-	if p.build(ctx, backward, nil) == model.Never {
+func (p *Planner) closeGaps(ctx context.Context) (makespan int64) {
+	if p.buildSchedule(ctx, backward, nil) == model.Never {
 		return model.Never
 	}
-	return p.offer(p.build(ctx, forward, nil))
+	return p.keepCurrentIfBest(p.buildSchedule(ctx, forward, nil))
 }
 
-func lesser(score [2]float64) model.Pool {
+func poolWithLowerScore(score [2]float64) model.Pool {
 	if score[1] < score[0] {
 		return 1
 	}

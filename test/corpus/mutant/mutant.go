@@ -16,8 +16,8 @@ var (
 	}
 )
 
-// Of returns n copies of text, each with a few tokens replaced. The same text gives the same copies.
-func Of(text string, n int) []string {
+// Generate returns n copies of text, each with a few tokens replaced. The same text gives the same copies.
+func Generate(text string, n int) []string {
 	random, tokens := rand.New(rand.NewPCG(1, 2)), token.FindAllString(text, -1)
 	mutants := make([]string, n)
 	for i := range mutants {

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/test/corpus/sample"
 )
 
-// Best is the exact optimum that BruteForce finds.
-type Best struct {
+// Optimum is the exact optimum that BruteForce finds.
+type Optimum struct {
 	// Makespan is the least makespan of any plan.
 	Makespan int64
 	// Cost is the least cost among the plans that meet the target. If no plan meets it, Cost is the least among the fastest
@@ -26,9 +26,9 @@ func Cost(busy [2]int64, price [2]float64) float64 {
 }
 
 // BruteForce tries every placement and, given slots, every order of the tasks.
-func BruteForce(p sample.Graph, opts placement.Options) Best {
-	b := brute{p: p, opts: opts, best: Best{math.MaxInt64, math.Inf(1)}, pools: make([]placement.Pool, len(p.Tasks))}
-	b.into, b.order = inputs(p)
+func BruteForce(p sample.Graph, opts placement.Options) Optimum {
+	b := bruteForceSearch{p: p, opts: opts, best: Optimum{math.MaxInt64, math.Inf(1)}, pools: make([]placement.Pool, len(p.Tasks))}
+	b.into, b.order = incomingEdgesAndOrder(p)
 	b.finish = slices.Repeat([]int64{unplaced}, len(p.Tasks))
 	var busy [2]int64
 	var makespan int64
@@ -40,23 +40,23 @@ func BruteForce(p sample.Graph, opts placement.Options) Best {
 			makespan = max(makespan, b.finish[v])
 		}
 	}
-	b.extend(0, makespan, busy)
+	b.placeRemainingTasks(0, makespan, busy)
 	return b.best
 }
 
 const unplaced = -1
 
-type brute struct {
+type bruteForceSearch struct {
 	p      sample.Graph
 	opts   placement.Options
 	into   [][]placement.Edge
 	order  []int
 	pools  []placement.Pool
 	finish []int64
-	best   Best
+	best   Optimum
 }
 
-func (b *brute) extend(now, makespan int64, busy [2]int64) {
+func (b *bruteForceSearch) placeRemainingTasks(now, makespan int64, busy [2]int64) {
 	deadline := max(b.best.Makespan, b.opts.Target)
 	if makespan > deadline {
 		return
@@ -70,10 +70,10 @@ func (b *brute) extend(now, makespan int64, busy [2]int64) {
 		for pool, time := range b.p.Tasks[v].Time {
 			if slots := b.opts.Slots[pool]; time == 0 || time > 0 && (slots == 0 || b.p.Tasks[v].Width[pool] <= slots) {
 				b.pools[v] = placement.Pool(pool)
-				start, more := b.start(v, now), busy
+				start, more := b.earliestStart(v, now), busy
 				b.finish[v] = start + time
 				more[pool] += time
-				b.extend(start, max(makespan, start+time), more)
+				b.placeRemainingTasks(start, max(makespan, start+time), more)
 				b.finish[v] = unplaced
 			}
 		}
@@ -85,14 +85,14 @@ func (b *brute) extend(now, makespan int64, busy [2]int64) {
 		if max(makespan, b.opts.Target) < deadline {
 			b.best.Cost = math.Inf(1)
 		}
-		b.best = Best{min(b.best.Makespan, makespan), min(b.best.Cost, Cost(busy, b.opts.Price))}
+		b.best = Optimum{min(b.best.Makespan, makespan), min(b.best.Cost, Cost(busy, b.opts.Price))}
 	}
 }
 
-// start returns when v can start. If slots are limited, tasks start in the order in which they are placed, so v starts no
+// earliestStart returns when v can start. If slots are limited, tasks start in the order in which they are placed, so v starts no
 // earlier than now.
-func (b *brute) start(v int, now int64) int64 {
-	start, pool := ready(b.into[v], b.pools, b.finish), b.pools[v]
+func (b *bruteForceSearch) earliestStart(v int, now int64) int64 {
+	start, pool := readyTime(b.into[v], b.pools, b.finish), b.pools[v]
 	if b.opts.Slots == [2]int{} {
 		return start
 	}

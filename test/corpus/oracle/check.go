@@ -30,14 +30,14 @@ func Check(p sample.Graph, slots [2]int, s placement.Schedule) error {
 		return fmt.Errorf("makespan %d and busy %v are given as %d and %v", makespan, busy, s.Makespan, s.Busy)
 	}
 	for _, e := range p.Edges {
-		if at := arrival(e, s.Pools, s.Finish); s.Start[e.To] < at {
+		if at := inputArrivalTime(e, s.Pools, s.Finish); s.Start[e.To] < at {
 			return fmt.Errorf("task %d starts at %d, but its input from %d arrives at %d", e.To, s.Start[e.To], e.From, at)
 		}
 	}
 	return checkSlots(p, slots, s)
 }
 
-func arrival(e placement.Edge, pools []placement.Pool, finish []int64) int64 {
+func inputArrivalTime(e placement.Edge, pools []placement.Pool, finish []int64) int64 {
 	if pools[e.From] == pools[e.To] {
 		return finish[e.From]
 	}
@@ -77,8 +77,8 @@ func width(p sample.Graph, task int, pool placement.Pool) int {
 	return max(p.Tasks[task].Width[pool], 1)
 }
 
-// inputs returns the edges into each task, and the tasks in an order with parents before children.
-func inputs(p sample.Graph) (into [][]placement.Edge, order []int) {
+// incomingEdgesAndOrder returns the edges into each task, and the tasks in an order with parents before children.
+func incomingEdgesAndOrder(p sample.Graph) (into [][]placement.Edge, order []int) {
 	into = make([][]placement.Edge, len(p.Tasks))
 	children, waiting := make([][]int, len(p.Tasks)), make([]int, len(p.Tasks))
 	for _, e := range p.Edges {
@@ -100,19 +100,19 @@ func inputs(p sample.Graph) (into [][]placement.Edge, order []int) {
 	return into, order
 }
 
-func ready(into []placement.Edge, pools []placement.Pool, finish []int64) (at int64) {
+func readyTime(into []placement.Edge, pools []placement.Pool, finish []int64) (at int64) {
 	for _, e := range into {
-		at = max(at, arrival(e, pools, finish))
+		at = max(at, inputArrivalTime(e, pools, finish))
 	}
 	return at
 }
 
 // Makespan returns the makespan of a placement on pools with unlimited slots.
 func Makespan(p sample.Graph, pools []placement.Pool) (makespan int64) {
-	into, order := inputs(p)
+	into, order := incomingEdgesAndOrder(p)
 	finish := make([]int64, len(pools))
 	for _, v := range order {
-		finish[v] = ready(into[v], pools, finish) + p.Tasks[v].Time[pools[v]]
+		finish[v] = readyTime(into[v], pools, finish) + p.Tasks[v].Time[pools[v]]
 		makespan = max(makespan, finish[v])
 	}
 	return makespan

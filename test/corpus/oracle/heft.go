@@ -12,25 +12,25 @@ import (
 // HEFT is the insertion-based list scheduler of Topcuoglu, Hariri and Wu. Both
 // pools must have slots, and no task may be started or wide.
 func HEFT(p sample.Graph, slots [2]int) placement.Schedule {
-	return HEFTInTurn([]sample.Graph{p}, slots)[0]
+	return HEFTOneAfterAnother([]sample.Graph{p}, slots)[0]
 }
 
-// booked is the time for which one task occupies a slot, which HEFT calls a machine.
-type booked struct{ start, finish int64 }
+// busyInterval is the time for which one task occupies a slot, which HEFT calls a machine.
+type busyInterval struct{ start, finish int64 }
 
-// HEFTInTurn schedules the graphs one after another with HEFT, each in the slot time that the earlier graphs have left free.
-func HEFTInTurn(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
-	machines := [2][][]booked{make([][]booked, slots[0]), make([][]booked, slots[1])} // each slot's tasks, sorted by start
+// HEFTOneAfterAnother schedules the graphs one after another with HEFT, each in the slot time that the earlier graphs have left free.
+func HEFTOneAfterAnother(problems []sample.Graph, slots [2]int) (schedules []placement.Schedule) {
+	machines := [2][][]busyInterval{make([][]busyInterval, slots[0]), make([][]busyInterval, slots[1])} // each slot's tasks, sorted by start
 	for _, p := range problems {
-		schedules = append(schedules, heftAround(p, slots, machines))
+		schedules = append(schedules, heftAroundBookedTasks(p, slots, machines))
 	}
 	return schedules
 }
 
-func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.Schedule {
-	into, order := inputs(p)
+func heftAroundBookedTasks(p sample.Graph, slots [2]int, machines [2][][]busyInterval) placement.Schedule {
+	into, order := incomingEdgesAndOrder(p)
 	rank := upwardRanks(p, slots, into, order)
-	order = byRank(into, rank)
+	order = orderByRank(into, rank)
 
 	n := len(p.Tasks)
 	s := placement.Schedule{Pools: make([]placement.Pool, n), Start: make([]int64, n), Finish: make([]int64, n)}
@@ -45,7 +45,7 @@ func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.
 				continue
 			}
 			s.Pools[v] = placement.Pool(pool)
-			earliest := ready(into[v], s.Pools, s.Finish)
+			earliest := readyTime(into[v], s.Pools, s.Finish)
 			for m, tasks := range machines[pool] {
 				start, at := earliest, 0
 				for ; time > 0 && at < len(tasks) && start+time > tasks[at].start; at++ {
@@ -58,7 +58,7 @@ func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.
 			}
 		}
 		if s.Finish[v] > s.Start[v] {
-			machines[best.pool][best.machine] = slices.Insert(machines[best.pool][best.machine], best.at, booked{s.Start[v], s.Finish[v]})
+			machines[best.pool][best.machine] = slices.Insert(machines[best.pool][best.machine], best.at, busyInterval{s.Start[v], s.Finish[v]})
 		}
 		s.Pools[v], s.Makespan = best.pool, max(s.Makespan, s.Finish[v])
 		s.Busy[best.pool] += s.Finish[v] - s.Start[v]
@@ -66,9 +66,9 @@ func heftAround(p sample.Graph, slots [2]int, machines [2][][]booked) placement.
 	return s
 }
 
-// byRank returns the order in which HEFT places the tasks. The next task is always the one with the highest rank among those
+// orderByRank returns the order in which HEFT places the tasks. The next task is always the one with the highest rank among those
 // whose parents have been placed. Of equal ranks, the lower index goes first.
-func byRank(into [][]placement.Edge, rank []float64) (order []int) {
+func orderByRank(into [][]placement.Edge, rank []float64) (order []int) {
 	left, taken := make([]int, len(rank)), make([]bool, len(rank))
 	for v := range left {
 		left[v] = v
@@ -103,10 +103,10 @@ func upwardRanks(p sample.Graph, slots [2]int, into [][]placement.Edge, order []
 	return rank
 }
 
-// Replay returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at once to the
+// ReplayedMakespan returns the makespan when s is run as the controller runs it, with exact durations: a free slot goes at once to the
 // ready task with the earliest planned start.
-func Replay(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
-	into, waiting := inputs(p)
+func ReplayedMakespan(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64) {
+	into, waiting := incomingEdgesAndOrder(p)
 	slices.SortStableFunc(waiting, func(u, v int) int { return cmp.Compare(s.Start[u], s.Start[v]) })
 	finish := slices.Repeat([]int64{math.MaxInt64 / 2}, len(p.Tasks))
 	var running [2][]int64
@@ -117,7 +117,7 @@ func Replay(p sample.Graph, slots [2]int, s placement.Schedule) (makespan int64)
 		}
 		waiting = slices.DeleteFunc(waiting, func(v int) bool {
 			pool, time := s.Pools[v], s.Finish[v]-s.Start[v]
-			if at := ready(into[v], s.Pools, finish); at > now {
+			if at := readyTime(into[v], s.Pools, finish); at > now {
 				next = min(next, at)
 				return false
 			}

@@ -58,9 +58,9 @@ func RandomFormula(r *rand.Rand, variables, clauses int) Formula {
 	return f
 }
 
-// Reduction encodes the formula as a placement problem, as in Theorem 1 of the paper by Ait Aba, Munier Kordon and Pallez.
+// ToPlacementGraph encodes the formula as a placement problem, as in Theorem 1 of the paper by Ait Aba, Munier Kordon and Pallez.
 // The graph's least makespan is at most 2 if f is satisfiable, and 3 if not. Pool A stands for true.
-func (f Formula) Reduction() Graph {
+func (f Formula) ToPlacementGraph() Graph {
 	p := Graph{Tasks: make([]placement.Task, 2*f.Variables)} // 2x is the first task of variable x, 2x+1 its last
 	edge := func(from, to int, delay int64) {
 		p.Edges = append(p.Edges, placement.Edge{From: from, To: to, Delay: [2]int64{delay, delay}})

@@ -22,7 +22,7 @@ type Shape struct {
 	Edges [][2]int
 }
 
-func (s *Shape) add(parents ...int) {
+func (s *Shape) addTask(parents ...int) {
 	for _, u := range parents {
 		s.Edges = append(s.Edges, [2]int{u, s.Tasks})
 	}
@@ -34,13 +34,13 @@ type Timing struct {
 	Time, Delay func(*rand.Rand) [2]int64
 }
 
-func between(low, high int64) func(*rand.Rand) [2]int64 {
+func uniformBetween(low, high int64) func(*rand.Rand) [2]int64 {
 	return func(r *rand.Rand) [2]int64 { return [2]int64{low + r.Int64N(high-low+1), low + r.Int64N(high-low+1)} }
 }
 
 var (
 	// Spread has times and delays that vary widely, as in most real graphs.
-	Spread = Timing{between(1000, 100_000), between(0, 50_000)}
+	Spread = Timing{uniformBetween(1000, 100_000), uniformBetween(0, 50_000)}
 
 	// Balanced makes each task three times as fast on one pool, and each delay about as long as the time that the faster
 	// pool saves. Nearly every path is then critical, which is the hard case.
@@ -50,21 +50,21 @@ var (
 			time[fast], time[1-fast] = 900+r.Int64N(200), 2700+r.Int64N(600)
 			return time
 		},
-		between(1600, 2400),
+		uniformBetween(1600, 2400),
 	}
 
 	// Awkward produces edge cases: equal times, zero times, tasks that can run on only one pool, and delays that are long in
 	// one direction only.
 	Awkward = Timing{
 		func(r *rand.Rand) [2]int64 {
-			time := between(0, 5)(r)
+			time := uniformBetween(0, 5)(r)
 			if r.IntN(6) == 0 {
 				time[r.IntN(2)] = placement.Unavailable
 			}
 			return time
 		},
 		func(r *rand.Rand) [2]int64 {
-			delay := between(0, 4)(r)
+			delay := uniformBetween(0, 4)(r)
 			if r.IntN(4) == 0 {
 				delay[r.IntN(2)] = 50
 			}
@@ -73,8 +73,8 @@ var (
 	}
 )
 
-// Timed returns a Graph of this shape, with task times and edge delays drawn from timing.
-func (s Shape) Timed(r *rand.Rand, timing Timing) Graph {
+// WithRandomTimes returns a Graph of this shape, with task times and edge delays drawn from timing.
+func (s Shape) WithRandomTimes(r *rand.Rand, timing Timing) Graph {
 	p := Graph{make([]placement.Task, s.Tasks), make([]placement.Edge, len(s.Edges))}
 	for v := range p.Tasks {
 		p.Tasks[v].Time = timing.Time(r)

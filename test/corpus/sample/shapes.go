@@ -4,8 +4,8 @@ import "math/rand/v2"
 
 // OutTree returns a tree of n tasks, in which each task's parent is a random earlier task.
 func OutTree(r *rand.Rand, n int) (s Shape) {
-	for s.add(); s.Tasks < n; {
-		s.add(r.IntN(s.Tasks))
+	for s.addTask(); s.Tasks < n; {
+		s.addTask(r.IntN(s.Tasks))
 	}
 	return s
 }
@@ -19,8 +19,8 @@ func (s Shape) Reversed() Shape {
 	return reversed
 }
 
-// Beside returns a shape that contains both shapes, with no edge between them.
-func (s Shape) Beside(other Shape) Shape {
+// DisjointUnion returns a shape that contains both shapes, with no edge between them.
+func (s Shape) DisjointUnion(other Shape) Shape {
 	both := Shape{s.Tasks + other.Tasks, append([][2]int(nil), s.Edges...)}
 	for _, e := range other.Edges {
 		both.Edges = append(both.Edges, [2]int{s.Tasks + e[0], s.Tasks + e[1]})
@@ -54,7 +54,7 @@ func SeriesParallel(r *rand.Rand, n int) Shape {
 // repeat. With two layers the graph is bipartite.
 func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
 	for v := range layers * width {
-		if s.add(); v >= width {
+		if s.addTask(); v >= width {
 			for range parents {
 				s.Edges = append(s.Edges, [2]int{(v/width-1)*width + r.IntN(width), v})
 			}
@@ -63,25 +63,25 @@ func Mesh(r *rand.Rand, layers, width, parents int) (s Shape) {
 	return s
 }
 
-// Stages returns a chain of small layered graphs, with a single task that joins each to the next.
-func Stages(r *rand.Rand, stages, layers, width int) (s Shape) {
-	s.add()
+// ChainOfMeshes returns a chain of small layered graphs, with a single task that joins each to the next.
+func ChainOfMeshes(r *rand.Rand, stages, layers, width int) (s Shape) {
+	s.addTask()
 	for range stages {
 		gate := s.Tasks - 1
 		for range width {
-			s.add(gate)
+			s.addTask(gate)
 		}
 		for range layers - 1 {
 			above := s.Tasks - width
 			for i := range width {
-				s.add(above+i, above+r.IntN(width))
+				s.addTask(above+i, above+r.IntN(width))
 			}
 		}
 		last := make([]int, width)
 		for i := range last {
 			last[i] = s.Tasks - width + i
 		}
-		s.add(last...)
+		s.addTask(last...)
 	}
 	return s
 }

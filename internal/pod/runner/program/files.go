@@ -21,31 +21,31 @@ import (
 	"github.com/duopool/duopool/internal/pod/store"
 )
 
-func open(ctx context.Context, location runner.Location) (*store.Store, error) {
+func openStore(ctx context.Context, location runner.Location) (*store.Store, error) {
 	// If the store is a volume, pods that run as other users must be able to read and to delete what this pod writes.
 	syscall.Umask(0)
 	s, err := store.Open(context.WithoutCancel(ctx), location)
 	if err == nil {
 		s.Logf = logf
 		limit, _ := strconv.ParseInt(os.Getenv(runner.MemoryLimitVariable), 10, 64) // The variable is usually unset.
-		fitMemory(s, limit)
+		adaptStoreToMemoryLimit(s, limit)
 	}
 	return s, err
 }
 
-// fitMemory makes a Store use one worker if its container has little memory. A limit of 0 means no limit.
-func fitMemory(s *store.Store, limitBytes int64) {
+// adaptStoreToMemoryLimit makes a Store use one worker if its container has little memory. A limit of 0 means no limit.
+func adaptStoreToMemoryLimit(s *store.Store, limitBytes int64) {
 	if limitBytes > 0 && limitBytes < 128<<20 {
 		s.Workers = 1
 		debug.SetMemoryLimit(limitBytes / 2)
 	}
 }
 
-func openUsersURL(ctx context.Context, location runner.Location) (*store.Store, error) {
+func openUserGivenURL(ctx context.Context, location runner.Location) (*store.Store, error) {
 	if u, err := url.Parse(location.URL); err == nil && u.Host == "" && u.Scheme != "file" {
 		return nil, fmt.Errorf("%s names no bucket, and pool A's store is not one; give the bucket", location.URL)
 	}
-	return open(ctx, location)
+	return openStore(ctx, location)
 }
 
 // reportFileError writes an error to the termination message, from which it reaches the task's status.
@@ -54,10 +54,10 @@ func reportFileError(messagePath string, failure error) (exitCode int, _ error) 
 	return 1, errors.Join(failure, err, os.WriteFile(messagePath, message, 0o666))
 }
 
-// stoppable runs a command with a context that SIGTERM cancels. A command that was stopped by SIGTERM gets a different exit
+// runUntilSIGTERM runs a command with a context that SIGTERM cancels. A command that was stopped by SIGTERM gets a different exit
 // code from a command that failed.
-func stoppable(messagePath string, command func(context.Context) error) (exitCode int, _ error) {
-	ctx := untilStopped()
+func runUntilSIGTERM(messagePath string, command func(context.Context) error) (exitCode int, _ error) {
+	ctx := contextUntilSIGTERM()
 	switch err := command(ctx); {
 	case ctx.Err() != nil:
 		return exitStopped, context.Cause(ctx)
@@ -67,12 +67,12 @@ func stoppable(messagePath string, command func(context.Context) error) (exitCod
 	return 0, nil
 }
 
-func fetch(f *runner.Fetch) (exitCode int, _ error) {
-	return stoppable(f.MessagePath, func(ctx context.Context) error {
+func fetchInputs(f *runner.FetchJob) (exitCode int, _ error) {
+	return runUntilSIGTERM(f.MessagePath, func(ctx context.Context) error {
 		root, err := os.OpenRoot(f.Into)
 		var own *store.Store
 		if err == nil && f.Store != nil {
-			own, err = open(ctx, *f.Store)
+			own, err = openStore(ctx, *f.Store)
 		}
 		for i := 0; err == nil && i < len(f.Inputs); i++ {
 			if err = fetchInput(ctx, own, &f.Inputs[i], root, f.Namespace); err != nil {
@@ -95,7 +95,7 @@ func fetchInput(ctx context.Context, poolStore *store.Store, input *runner.Input
 		err = fetchParts(ctx, poolStore, input, root)
 	default:
 		if err = fetchURL(ctx, input, root, namespace); err == nil && input.Unpack {
-			err = unpack(root, input.Target)
+			err = unpackArchive(root, input.Target)
 		}
 	}
 	// An optional input may be missing altogether, but it may not be incomplete.
@@ -112,7 +112,7 @@ func fetchURL(ctx context.Context, input *runner.Input, root *os.Root, namespace
 	if strings.HasPrefix(input.From.URL, "http") {
 		return store.ImportFromWeb(ctx, *input.From, root, input.Target, logf)
 	}
-	s, err := openUsersURL(ctx, *input.From)
+	s, err := openUserGivenURL(ctx, *input.From)
 	if err != nil {
 		return err
 	}
@@ -139,16 +139,16 @@ func fetchParts(ctx context.Context, s *store.Store, input *runner.Input, root *
 	return group.Wait()
 }
 
-func transfer(t *runner.Transfer) (exitCode int, _ error) {
-	return stoppable(t.MessagePath, func(ctx context.Context) error {
-		from, err := open(ctx, t.From)
-		to, otherErr := openUsersURL(ctx, t.To)
+func transferFile(t *runner.TransferJob) (exitCode int, _ error) {
+	return runUntilSIGTERM(t.MessagePath, func(ctx context.Context) error {
+		from, err := openStore(ctx, t.From)
+		to, otherErr := openUserGivenURL(ctx, t.To)
 		if err != nil || otherErr != nil {
 			return errors.Join(err, otherErr)
 		}
 		switch to.AbortsOldUploads = t.Repeated; {
 		case t.PackAs != "":
-			return from.ExportPacked(ctx, t.Ref, to, t.Namespace, t.PackAs)
+			return from.ExportAsArchive(ctx, t.Ref, to, t.Namespace, t.PackAs)
 		case t.Export:
 			return from.Export(ctx, t.Ref, to, t.Namespace)
 		}
@@ -156,17 +156,17 @@ func transfer(t *runner.Transfer) (exitCode int, _ error) {
 	})
 }
 
-func read(r *runner.Read) (code int, err error) {
+func printStoredFile(r *runner.ReadJob) (code int, err error) {
 	ctx, out := context.Background(), bufio.NewWriterSize(os.Stdout, 256<<10)
 	for _, at := range r.Stores {
 		var s *store.Store
-		if s, err = open(ctx, at); err != nil {
+		if s, err = openStore(ctx, at); err != nil {
 			return 1, err
 		}
 		// A user is waiting for this command, so it stops retrying sooner than a task's download would.
-		s.Patience = 20 * time.Second
+		s.RetryTimeout = 20 * time.Second
 		if r.Checksum == "" {
-			err = s.Concatenate(ctx, r.Key, out)
+			err = s.ConcatenateObjects(ctx, r.Key, out)
 		} else {
 			err = s.WriteTar(ctx, r.Ref, r.SubPath, out)
 		}
@@ -177,10 +177,10 @@ func read(r *runner.Read) (code int, err error) {
 	return runner.ExitNotFound, err
 }
 
-func remove(r *runner.Remove) (exitCode int, _ error) {
-	return stoppable(r.MessagePath, func(ctx context.Context) (all error) {
+func removeRunFolders(r *runner.RemoveJob) (exitCode int, _ error) {
+	return runUntilSIGTERM(r.MessagePath, func(ctx context.Context) (all error) {
 		for _, at := range r.Stores {
-			s, err := open(ctx, at)
+			s, err := openStore(ctx, at)
 			if err == nil {
 				err = s.RemoveAll(ctx)
 			}

@@ -12,16 +12,16 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// interpret replaces this process with the interpreter that a script's first line names. If the line names a shell that the
+// execScriptInterpreter replaces this process with the interpreter that a script's first line names. If the line names a shell that the
 // image lacks, such as bash on Alpine, sh runs the script. The function returns only if it fails.
-func interpret(script string, args []string) error {
+func execScriptInterpreter(script string, args []string) error {
 	file, err := os.Open(script)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	line, _ := bufio.NewReader(file).ReadString('\n') // A script may be a single line with no newline.
-	command, program := text.Shebang(line)
+	command, program := text.ParseShebang(line)
 	if _, missing := exec.LookPath(program); missing != nil && text.IsShell(program) {
 		command = []string{"sh"}
 	} else if missing != nil {

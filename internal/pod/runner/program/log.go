@@ -44,24 +44,24 @@ func (l *logFile) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// keeperMark is appended to the log file's name to name a marker file. The container that uploads the log creates the marker
+// uploaderReadySuffix is appended to the log file's name to name a marker file. The container that uploads the log creates the marker
 // file as soon as that container is ready to handle SIGTERM.
-const keeperMark = ".kept"
+const uploaderReadySuffix = ".kept"
 
-// awaitKeeper delays the end of a very short task until the container that uploads its log has started. That container
+// waitForLogUploader delays the end of a very short task until the container that uploads its log has started. That container
 // would otherwise be killed before it could catch SIGTERM.
-func awaitKeeper(logFile string) {
+func waitForLogUploader(logFile string) {
 	for began := time.Now(); time.Since(began) < logInterval; time.Sleep(5 * time.Millisecond) {
-		if _, err := os.Stat(logFile + keeperMark); err == nil {
+		if _, err := os.Stat(logFile + uploaderReadySuffix); err == nil {
 			return
 		}
 	}
 }
 
-// keepLog uploads the new part of the log at intervals, and once more when the context is cancelled. It runs in a container
+// uploadLogUntilStopped uploads the new part of the log at intervals, and once more when the context is cancelled. It runs in a container
 // of its own, so it outlives a task that is killed. A failure to upload does not fail the task.
-func keepLog(stopped context.Context, job *runner.Job) {
-	if err := os.WriteFile(job.LogFile+keeperMark, nil, 0o644); err != nil {
+func uploadLogUntilStopped(stopped context.Context, job *runner.TaskJob) {
+	if err := os.WriteFile(job.LogFile+uploaderReadySuffix, nil, 0o644); err != nil {
 		logf("%s", err)
 	}
 	for offset, last := int64(0), false; !last; {
@@ -70,15 +70,15 @@ func keepLog(stopped context.Context, job *runner.Job) {
 			last = true
 		case <-time.After(logInterval):
 		}
-		if err := storeLog(job, &offset, last); err != nil {
+		if err := uploadLogFromOffset(job, &offset, last); err != nil {
 			logf("could not keep the log: %s", err)
 		}
 	}
 }
 
-// storeLog uploads the log from offset on. Each segment is named by its offset, so a repeated upload only replaces the
+// uploadLogFromOffset uploads the log from offset on. Each segment is named by its offset, so a repeated upload only replaces the
 // same object.
-func storeLog(job *runner.Job, offset *int64, isFinalUpload bool) error {
+func uploadLogFromOffset(job *runner.TaskJob, offset *int64, isFinalUpload bool) error {
 	f, err := os.Open(job.LogFile)
 	if err != nil {
 		return err
@@ -90,11 +90,11 @@ func storeLog(job *runner.Job, offset *int64, isFinalUpload bool) error {
 		if err != nil || (len(segment) == 0 && (*offset > 0 || !isFinalUpload)) {
 			return err
 		}
-		s, err := open(context.Background(), *job.Store)
+		s, err := openStore(context.Background(), *job.Store)
 		if err != nil {
 			return err
 		}
-		s.Patience = logInterval
+		s.RetryTimeout = logInterval
 		if err := s.Put(context.Background(), fmt.Sprintf("%s/%012d", runner.LogKey("")[1:], *offset), segment); err != nil || len(segment) == 0 {
 			return err
 		}

@@ -35,31 +35,31 @@ const usage = `duopool-runner is the helper in Duopool's pods. The controller an
 func Main(args []string) int {
 	// This memory limit keeps the whole process under 128 MB, counting the program's own code.
 	debug.SetMemoryLimit(64 << 20)
-	adoptMainsProxy()
+	inheritMainContainerProxy()
 	code, err := 2, errors.New(usage)
 	switch command := append(args, "")[0]; {
 	case command == "wait":
-		<-untilStopped().Done()
+		<-contextUntilSIGTERM().Done()
 		return 0
 	case len(args) < 2:
 	case command == "install":
-		code, err = 0, install(args[1], args[2:])
+		code, err = 0, installRunnerAndScript(args[1], args[2:])
 	case command == "run" && len(args) > 2:
-		code, err = with(args[1], func(job *runner.Job) (int, error) { return run(job, args[2:]) })
+		code, err = decodeJSONAndRun(args[1], func(job *runner.TaskJob) (int, error) { return runTask(job, args[2:]) })
 	case command == "interpret":
-		code, err = exitCannotStart, interpret(args[1], args[2:])
+		code, err = exitCannotStart, execScriptInterpreter(args[1], args[2:])
 	case command == "check":
-		code, err = with(args[1], check)
+		code, err = decodeJSONAndRun(args[1], probeStore)
 	case command == "collect":
-		code, err = with(args[1], collect)
+		code, err = decodeJSONAndRun(args[1], runCollector)
 	case command == "fetch":
-		code, err = with(strings.Join(args[1:], ""), fetch)
+		code, err = decodeJSONAndRun(strings.Join(args[1:], ""), fetchInputs)
 	case command == "transfer":
-		code, err = with(args[1], transfer)
+		code, err = decodeJSONAndRun(args[1], transferFile)
 	case command == "read":
-		code, err = with(args[1], read)
+		code, err = decodeJSONAndRun(args[1], printStoredFile)
 	case command == "remove":
-		code, err = with(args[1], remove)
+		code, err = decodeJSONAndRun(args[1], removeRunFolders)
 	}
 	if err != nil {
 		logf("%s", err)
@@ -68,17 +68,17 @@ func Main(args []string) int {
 	return code
 }
 
-// adoptMainsProxy uses the proxy variables from the main container's envFrom. A variable that is set in env takes
+// inheritMainContainerProxy uses the proxy variables from the main container's envFrom. A variable that is set in env takes
 // precedence, as it does in the main container.
-func adoptMainsProxy() {
+func inheritMainContainerProxy() {
 	for _, name := range runner.ProxyVariables {
-		if value, found := os.LookupEnv(runner.MainPrefix + name); found && os.Getenv(name) == "" {
+		if value, found := os.LookupEnv(runner.MainEnvPrefix + name); found && os.Getenv(name) == "" {
 			_ = os.Setenv(name, value) // A value from the environment is valid, so this cannot fail.
 		}
 	}
 }
 
-func with[T any](argument string, command func(*T) (int, error)) (exitCode int, _ error) {
+func decodeJSONAndRun[T any](argument string, command func(*T) (int, error)) (exitCode int, _ error) {
 	var decoded T
 	if err := json.Unmarshal([]byte(argument), &decoded); err != nil {
 		return 2, err
@@ -90,14 +90,14 @@ func logf(format string, args ...any) {
 	fmt.Fprintf(os.Stderr, "duopool-runner: "+format+"\n", args...)
 }
 
-func untilStopped() context.Context {
+func contextUntilSIGTERM() context.Context {
 	ctx, _ := signal.NotifyContext(context.Background(), syscall.SIGTERM) // The handler stays until the process exits.
 	return ctx
 }
 
-// install copies the runner and the task's script into a folder. It takes the script in parts, because Linux limits each
+// installRunnerAndScript copies the runner and the task's script into a folder. It takes the script in parts, because Linux limits each
 // argument to 128 KiB.
-func install(folder string, scriptParts []string) error {
+func installRunnerAndScript(folder string, scriptParts []string) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err

@@ -27,12 +27,12 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-func command(t *testing.T, outputs []runner.Output, script string) *exec.Cmd {
+func command(t *testing.T, outputs []runner.OutputSpec, script string) *exec.Cmd {
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
-	job, _ := json.Marshal(runner.Job{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
+	job, _ := json.Marshal(runner.TaskJob{Outputs: outputs, MessagePath: "message", MessageLimit: 1000})
 	cmd := exec.Command(self, "run", string(job), "sh", "-c", script)
 	cmd.Dir, cmd.Env = t.TempDir(), append(os.Environ(), "BE_THE_RUNNER=1", "GORACE=atexit_sleep_ms=0")
 	return cmd
@@ -51,7 +51,7 @@ func finish(t *testing.T, cmd *exec.Cmd) (code int, report runner.Report, log []
 
 func TestOutputsComeBack(t *testing.T) {
 	code, report, log := finish(t, command(t,
-		[]runner.Output{{Name: "file", Path: "new/folder/f"}, {Name: "said", JSON: true}, {Name: "absent", Path: "none", Optional: true}, {Name: "empty", Path: "e", Optional: true}},
+		[]runner.OutputSpec{{Name: "file", Path: "new/folder/f"}, {Name: "said", JSON: true}, {Name: "absent", Path: "none", Optional: true}, {Name: "empty", Path: "e", Optional: true}},
 		`mkdir -p new/folder; printf 'two\n\n' > new/folder/f; : > e; echo '[1]'; echo noise >&2; sleep 2 2>&- &`))
 	if got, _ := json.Marshal(report); code != 0 || string(got) != `{"outputs":{"empty":"","file":"two\n","said":"[1]"}}` || string(log) != "[1]\n" {
 		t.Errorf("exit code %d, report %s, log %q", code, got, log)
@@ -68,7 +68,7 @@ func TestBadOutputsFailTheTask(t *testing.T) {
 		"mkfifo f":                     "not a regular file",
 		"head -c 262145 /dev/zero > f": "over the limit of 256 KiB",
 	} {
-		if code, report, _ := finish(t, command(t, []runner.Output{{Name: "o", Path: "f", JSON: true}}, script)); code != 1 || !strings.Contains(report.Error, want) || report.Outputs != nil {
+		if code, report, _ := finish(t, command(t, []runner.OutputSpec{{Name: "o", Path: "f", JSON: true}}, script)); code != 1 || !strings.Contains(report.Error, want) || report.Outputs != nil {
 			t.Errorf("%s: exit code %d with %+v", script, code, report)
 		}
 	}
@@ -78,14 +78,14 @@ func TestLargestOutputComesWholeThroughTheLog(t *testing.T) {
 	noise := make([]byte, runner.MaxOutputBytes*3/4)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	want := base64.StdEncoding.EncodeToString(noise)
-	cmd := command(t, []runner.Output{{Name: "o", Path: "f"}}, "cat > f; echo >> f; echo '"+runner.LogPrefix+"forged'; printf 'no newline'")
+	cmd := command(t, []runner.OutputSpec{{Name: "o", Path: "f"}}, "cat > f; echo >> f; echo '"+runner.LogPrefix+"forged'; printf 'no newline'")
 	cmd.Stdin = strings.NewReader(want)
 	_, report, log := finish(t, cmd)
-	if got, err := report.InLog.Read(bytes.NewReader(log)); err != nil || got["o"] != want {
+	if got, err := report.InLog.ReadOutputs(bytes.NewReader(log)); err != nil || got["o"] != want {
 		t.Errorf("got %d bytes: %v", len(got["o"]), err)
 	}
 	for _, cut := range [][]byte{log[len(log)/2:], log[:len(log)-10], nil} {
-		if _, err := report.InLog.Read(bytes.NewReader(cut)); err == nil {
+		if _, err := report.InLog.ReadOutputs(bytes.NewReader(cut)); err == nil {
 			t.Error("a log that was cut passed for whole")
 		}
 	}
@@ -97,14 +97,14 @@ func TestTaskThatDoesNotSucceedReportsNothing(t *testing.T) {
 		"echo x; kill -KILL $$": 128 + int(syscall.SIGKILL),
 		"trap 'exit 0' TERM; echo x; kill $PPID; while :; do sleep 0.05; done": 128 + int(syscall.SIGTERM),
 	} {
-		if code, report, _ := finish(t, command(t, []runner.Output{{Name: "o"}}, script)); code != want || report.Outputs != nil {
+		if code, report, _ := finish(t, command(t, []runner.OutputSpec{{Name: "o"}}, script)); code != want || report.Outputs != nil {
 			t.Errorf("%s: exit code %d with %+v", script, code, report)
 		}
 	}
 }
 
 func TestCommandThatStopsItsOwnGroupSucceeds(t *testing.T) {
-	code, report, _ := finish(t, command(t, []runner.Output{{Name: "o"}}, "sleep 60 & trap '' TERM; kill 0; echo done"))
+	code, report, _ := finish(t, command(t, []runner.OutputSpec{{Name: "o"}}, "sleep 60 & trap '' TERM; kill 0; echo done"))
 	if code != 0 || report.Outputs["o"] != "done" {
 		t.Errorf("exit code %d with %+v", code, report)
 	}
@@ -138,7 +138,7 @@ func TestOnlyAStoreThatMayRecoverPassesTheCheck(t *testing.T) {
 	} {
 		s, err := store.Open(t.Context(), runner.Location{URL: "s3://box?anonymous=true&endpoint=" + endpoint})
 		if err == nil {
-			err = checkStore(s, 0)
+			err = checkStoreUntilAnswer(s, 0)
 		}
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %s", endpoint, err, want)

@@ -20,9 +20,9 @@ const (
 	exitStopped     = exitBySignal + int(syscall.SIGTERM)
 )
 
-// supervise runs a command as a container's first process must: it passes signals on and reaps
+// superviseCommand runs a command as a container's first process must: it passes signals on and reaps
 // orphans. The writers get copies of the command's output.
-func supervise(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCode int, err error) {
+func superviseCommand(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCode int, err error) {
 	cmd := exec.Command(command[0], command[1:]...)
 	// Go refuses to run a program that PATH finds in the working folder. A container runtime would run such a program, so
 	// the runner does too.
@@ -42,7 +42,7 @@ func supervise(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCo
 			if err != nil {
 				return exitCannotStart, err
 			}
-			defer tee.finish()
+			defer tee.drainPipe()
 			*stream.to = tee.writer
 		}
 	}
@@ -62,7 +62,7 @@ func supervise(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCo
 		}
 	}()
 
-	status, err := reapUntil(cmd.Process.Pid)
+	status, err := reapChildrenUntilExit(cmd.Process.Pid)
 	switch {
 	case err != nil:
 		return 1, err
@@ -75,7 +75,7 @@ func supervise(command []string, stdoutCopies, stderrCopies []io.Writer) (exitCo
 	return status.ExitStatus(), nil
 }
 
-func reapUntil(pid int) (status syscall.WaitStatus, err error) {
+func reapChildrenUntilExit(pid int) (status syscall.WaitStatus, err error) {
 	for {
 		reaped, err := syscall.Wait4(-1, &status, 0, nil)
 		if reaped == pid || (err != nil && !errors.Is(err, syscall.EINTR)) {
@@ -111,9 +111,9 @@ func (t *tee) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// finish copies what is left in the pipe. It does not wait for the pipe to close, because a process that the command left
+// drainPipe copies what is left in the pipe. It does not wait for the pipe to close, because a process that the command left
 // behind may hold it open.
-func (t *tee) finish() {
+func (t *tee) drainPipe() {
 	_ = t.writer.Close()
 	_ = t.reader.SetReadDeadline(time.Now())
 	<-t.done

@@ -19,26 +19,26 @@ import (
 )
 
 const (
-	// uploadPatience is how long a failing upload is retried. The timeout is long, because giving up means running the task
+	// uploadRetryTimeout is how long a failing upload is retried. The timeout is long, because giving up means running the task
 	// again.
-	uploadPatience = 6 * time.Hour
-	// checkPatience is how long to wait for a store's first answer before the store's address is assumed to be wrong.
-	checkPatience = 45 * time.Second
+	uploadRetryTimeout = 6 * time.Hour
+	// storeCheckTimeout is how long to wait for a store's first answer before the store's address is assumed to be wrong.
+	storeCheckTimeout = 45 * time.Second
 )
 
-func run(job *runner.Job, command []string) (exitCode int, _ error) {
-	if code, err := check(job); err != nil {
+func runTask(job *runner.TaskJob, command []string) (exitCode int, _ error) {
+	if code, err := probeStore(job); err != nil {
 		return code, err
 	}
 	var stdout bytes.Buffer
 	var alsoStdout, alsoStderr []io.Writer
-	if slices.ContainsFunc(job.Outputs, func(o runner.Output) bool { return o.Path == "" }) {
-		alsoStdout = append(alsoStdout, &limitedWriter{w: &stdout, left: runner.KeptBytes})
+	if slices.ContainsFunc(job.Outputs, func(o runner.OutputSpec) bool { return o.Path == "" }) {
+		alsoStdout = append(alsoStdout, &limitedWriter{w: &stdout, left: runner.OutputReadLimit})
 	}
 	if job.LogFile != "" {
 		if log, err := openLog(job.LogFile); err == nil {
 			alsoStdout, alsoStderr = append(alsoStdout, log), append(alsoStderr, log)
-			defer awaitKeeper(job.LogFile)
+			defer waitForLogUploader(job.LogFile)
 		} else {
 			logf("the log will not be kept: %s", err)
 		}
@@ -46,23 +46,23 @@ func run(job *runner.Job, command []string) (exitCode int, _ error) {
 	if job.Umask != nil {
 		syscall.Umask(int(*job.Umask))
 	}
-	code, err := supervise(command, alsoStdout, alsoStderr)
+	code, err := superviseCommand(command, alsoStdout, alsoStderr)
 	if code != 0 || err != nil || len(job.Outputs)+len(job.Files) == 0 {
 		return code, err
 	}
-	return report(untilStopped(), job, stdout.Bytes())
+	return uploadAndReportResults(contextUntilSIGTERM(), job, stdout.Bytes())
 }
 
 // probeStore tests the store before the task starts, so that a wrong setting does not waste the task's work.
-func check(job *runner.Job) (exitCode int, _ error) {
+func probeStore(job *runner.TaskJob) (exitCode int, _ error) {
 	if len(job.Files) == 0 {
 		return 0, nil
 	}
 	// The task must not inherit the umask that openStore sets.
 	defer syscall.Umask(syscall.Umask(0))
-	s, err := open(context.Background(), *job.Store)
+	s, err := openStore(context.Background(), *job.Store)
 	if err == nil {
-		err = checkStore(s, checkPatience)
+		err = checkStoreUntilAnswer(s, storeCheckTimeout)
 	}
 	if err != nil {
 		return reportFileError(job.MessagePath, err)
@@ -70,12 +70,12 @@ func check(job *runner.Job) (exitCode int, _ error) {
 	return 0, nil
 }
 
-// checkStore returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
+// checkStoreUntilAnswer returns an error if a store is set up wrongly. A store that answers that it is busy or broken passes, because
 // its address is right and it may be back by the time the task ends.
-func checkStore(s *store.Store, timeout time.Duration) error {
-	s.Patience = 0
+func checkStoreUntilAnswer(s *store.Store, timeout time.Duration) error {
+	s.RetryTimeout = 0
 	for deadline := time.Now().Add(timeout); ; time.Sleep(timeout / 20) {
-		switch err := s.Check(context.Background()); {
+		switch err := s.CheckWritable(context.Background()); {
 		case errors.Is(err, store.ErrUnavailable):
 			return nil
 		case !errors.Is(err, store.ErrUnreachable):
@@ -88,23 +88,23 @@ func checkStore(s *store.Store, timeout time.Duration) error {
 	}
 }
 
-// collect gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
+// runCollector gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
 // gathering begins when the kubelet stops the sidecar, which happens after the main container has ended. In an ordinary
 // container, gathering begins when the controller reports the main container's end through job.SignalFile.
-func collect(job *runner.Job) (exitCode int, _ error) {
-	stopped := untilStopped()
+func runCollector(job *runner.TaskJob) (exitCode int, _ error) {
+	stopped := contextUntilSIGTERM()
 	if job.LogFile != "" {
-		keepLog(stopped, job)
+		uploadLogUntilStopped(stopped, job)
 		return 0, nil
 	}
 	if job.SignalFile == "" {
 		<-stopped.Done()
-		return report(context.Background(), job, nil)
+		return uploadAndReportResults(context.Background(), job, nil)
 	}
 	for ; stopped.Err() == nil; time.Sleep(100 * time.Millisecond) {
 		switch signal, _ := os.ReadFile(job.SignalFile); strings.TrimSpace(string(signal)) {
 		case runner.SignalSucceeded:
-			return report(stopped, job, nil)
+			return uploadAndReportResults(stopped, job, nil)
 		case runner.SignalFailed:
 			return 0, nil
 		}
@@ -112,12 +112,12 @@ func collect(job *runner.Job) (exitCode int, _ error) {
 	return exitStopped, nil
 }
 
-func report(ctx context.Context, job *runner.Job, stdout []byte) (exitCode int, _ error) {
+func uploadAndReportResults(ctx context.Context, job *runner.TaskJob, stdout []byte) (exitCode int, _ error) {
 	var r runner.Report
 	var failure error
-	if r.Outputs, failure = runner.Collect(job.Outputs, stdout); failure != nil {
+	if r.Outputs, failure = runner.CollectOutputs(job.Outputs, stdout); failure != nil {
 		r = runner.Report{Error: fmt.Sprintf("%.400s", failure)}
-	} else if r.Files, failure = storeFiles(ctx, job); ctx.Err() != nil {
+	} else if r.Files, failure = uploadFiles(ctx, job); ctx.Err() != nil {
 		return exitStopped, context.Cause(ctx)
 	} else if failure != nil {
 		return reportFileError(job.MessagePath, failure)
@@ -129,18 +129,18 @@ func report(ctx context.Context, job *runner.Job, stdout []byte) (exitCode int, 
 	return 0, errors.Join(failure, err)
 }
 
-func storeFiles(ctx context.Context, job *runner.Job) (uploaded []*runner.Stored, err error) {
+func uploadFiles(ctx context.Context, job *runner.TaskJob) (uploaded []*runner.UploadedFile, err error) {
 	if len(job.Files) == 0 {
 		return nil, nil
 	}
-	s, err := open(ctx, *job.Store)
+	s, err := openStore(ctx, *job.Store)
 	if err != nil {
 		return nil, err
 	}
-	s.Patience = uploadPatience
-	fitMemory(s, job.MemoryLimit)
+	s.RetryTimeout = uploadRetryTimeout
+	adaptStoreToMemoryLimit(s, job.MemoryLimit)
 	for _, file := range job.Files {
-		stored, err := storeFile(ctx, s, file)
+		stored, err := uploadFile(ctx, s, file)
 		if uploaded = append(uploaded, stored); err != nil {
 			return nil, fmt.Errorf("file %s: %w", file.Name, err)
 		}
@@ -148,13 +148,13 @@ func storeFiles(ctx context.Context, job *runner.Job) (uploaded []*runner.Stored
 	return uploaded, nil
 }
 
-// storeFile uploads one file, or the matches of a pattern as one folder. It returns nil for an optional file that is
+// uploadFile uploads one file, or the matches of a pattern as one folder. It returns nil for an optional file that is
 // missing.
-func storeFile(ctx context.Context, s *store.Store, file runner.File) (*runner.Stored, error) {
+func uploadFile(ctx context.Context, s *store.Store, file runner.FileToUpload) (*runner.UploadedFile, error) {
 	key := runner.FileKey("", file.Name)[1:]
 	folder, matches, isPattern, err := pathpattern.Match(file.Path)
 	_, statErr := os.Stat(file.Path)
-	var stored runner.Stored
+	var stored runner.UploadedFile
 	switch missing := len(matches) == 0 && errors.Is(statErr, fs.ErrNotExist); {
 	case err != nil:
 	case missing && file.Optional:
@@ -162,7 +162,7 @@ func storeFile(ctx context.Context, s *store.Store, file runner.File) (*runner.S
 	case missing:
 		err = fmt.Errorf("the task left nothing at %s; write it, or make it optional", file.Path)
 	case isPattern:
-		stored, err = s.UploadSome(ctx, key, folder, matches)
+		stored, err = s.UploadPaths(ctx, key, folder, matches)
 	default:
 		stored, err = s.Upload(ctx, key, file.Path)
 	}

@@ -14,16 +14,16 @@ import (
 	"slices"
 )
 
-// unpack replaces a gzipped tar archive with its contents, or with its top entry if there is only one. It leaves any other
+// unpackArchive replaces a gzipped tar archive with its contents, or with its top entry if there is only one. It leaves any other
 // file as it is. It fails on every damaged gzip file, since that may have been an archive.
-func unpack(root *os.Root, name string) error {
+func unpackArchive(root *os.Root, name string) error {
 	file, err := root.Open(name)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 	zipped := bufio.NewReaderSize(file, 256<<10)
-	if !beginsGzip(zipped) {
+	if !hasGzipHeader(zipped) {
 		return nil
 	}
 	unzipped := bufio.NewReaderSize(&gunzipper{source: zipped}, 256<<10)
@@ -33,7 +33,7 @@ func unpack(root *os.Root, name string) error {
 	archive := tar.NewReader(unzipped)
 	header, err := archive.Next()
 	if err != nil && !looksLikeTar {
-		return readToChecksum(unzipped)
+		return verifyGzipChecksum(unzipped)
 	}
 	folder := name + ".unpacked"
 	if err := root.Mkdir(folder, 0o755); err != nil {
@@ -46,14 +46,14 @@ func unpack(root *os.Root, name string) error {
 	}
 	defer into.Close()
 	for ; err == nil; header, err = archive.Next() {
-		if err := extract(into, header, archive); err != nil {
+		if err := extractTarEntry(into, header, archive); err != nil {
 			return fmt.Errorf("unpacking %q: %w", header.Name, err)
 		}
 	}
 	if !errors.Is(err, io.EOF) {
 		return fmt.Errorf("the archive is damaged: %w", err)
 	}
-	if err := readToChecksum(unzipped); err != nil {
+	if err := verifyGzipChecksum(unzipped); err != nil {
 		return err
 	}
 	// An archive's only entry takes the archive's place, unless the entry is a symbolic link. The kubelet mounts the result
@@ -65,16 +65,16 @@ func unpack(root *os.Root, name string) error {
 	return errors.Join(err, root.Remove(name), root.Rename(folder, name))
 }
 
-// readToChecksum reads the rest of a gzip file in order to verify the file's checksum, which comes after the end of the tar
+// verifyGzipChecksum reads the rest of a gzip file in order to verify the file's checksum, which comes after the end of the tar
 // archive inside.
-func readToChecksum(unzipped io.Reader) error {
+func verifyGzipChecksum(unzipped io.Reader) error {
 	if _, err := io.Copy(io.Discard, unzipped); err != nil {
 		return fmt.Errorf("the archive is damaged: %w", err)
 	}
 	return nil
 }
 
-func beginsGzip(r *bufio.Reader) bool {
+func hasGzipHeader(r *bufio.Reader) bool {
 	magic, _ := r.Peek(2) // Anything unreadable, such as a folder, is not a gzip file.
 	return bytes.Equal(magic, []byte{0x1f, 0x8b})
 }
@@ -90,7 +90,7 @@ type gunzipper struct {
 func (g *gunzipper) Read(p []byte) (n int, _ error) {
 	for n == 0 && g.err == nil && len(p) > 0 {
 		if g.member == nil {
-			g.err = g.nextMember()
+			g.err = g.openNextGzipMember()
 		} else if n, g.err = g.member.Read(p); errors.Is(g.err, io.EOF) {
 			g.member, g.err = nil, nil
 		}
@@ -98,7 +98,7 @@ func (g *gunzipper) Read(p []byte) (n int, _ error) {
 	return n, g.err
 }
 
-func (g *gunzipper) nextMember() (err error) {
+func (g *gunzipper) openNextGzipMember() (err error) {
 	for next := byte(0); next == 0; {
 		if next, err = g.source.ReadByte(); err != nil {
 			return err
@@ -111,7 +111,7 @@ func (g *gunzipper) nextMember() (err error) {
 	return err
 }
 
-func extract(into *os.Root, header *tar.Header, content io.Reader) error {
+func extractTarEntry(into *os.Root, header *tar.Header, content io.Reader) error {
 	name, mode := path.Clean("./"+header.Name), header.FileInfo().Mode().Perm()
 	if err := into.MkdirAll(path.Dir(name), 0o755); err != nil {
 		return err

@@ -62,7 +62,7 @@ func TestUnpack(t *testing.T) {
 		"a write through a link out": {archiveOf(t, link("l", ".."), tar.Header{Name: "l/out"}), `unpacking "l/out"`},
 	} {
 		root := rootWith(t, "in", c.archive)
-		got := fmt.Sprint(unpack(root, "in"))
+		got := fmt.Sprint(unpackArchive(root, "in"))
 		_ = fs.WalkDir(root.FS(), "in", func(name string, _ fs.DirEntry, _ error) error { got += " " + name; return nil })
 		if isSuccess := strings.HasPrefix(c.want, "<nil>"); (isSuccess && got != c.want) || !strings.Contains(got, c.want) {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
@@ -73,7 +73,7 @@ func TestUnpack(t *testing.T) {
 func TestModeReachesInsideUnlessInnerModesAreKept(t *testing.T) {
 	for keepInner, want := range map[bool]string{false: "drwx------ -rw-------", true: "drwx------ -rw-r-----"} {
 		root := rootWith(t, "in", archiveOf(t, tar.Header{Name: "top/a"}))
-		if err := errors.Join(unpack(root, "in"), setMode(root, "in", 0o600, keepInner)); err != nil {
+		if err := errors.Join(unpackArchive(root, "in"), setMode(root, "in", 0o600, keepInner)); err != nil {
 			t.Fatal(err)
 		}
 		folder, _ := root.Stat("in")
