@@ -3,10 +3,12 @@ package controllers
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/client-go/rest"
 	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
@@ -14,6 +16,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/controllers/cron"
+	"github.com/duopool/duopool/controllers/records"
 	"github.com/duopool/duopool/controllers/storage"
 	"github.com/duopool/duopool/controllers/workflow"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -39,6 +42,10 @@ type Options struct {
 	// PlaceholderPriorityClass is the PriorityClass of placeholders, the pods that make an autoscaler start a node early.
 	// If it is empty, each placeholder has the PriorityClass of its task.
 	PlaceholderPriorityClass string
+	// KeepRecords is how long a WorkflowRecord stays after its run's end. Zero means 30 days.
+	KeepRecords time.Duration
+	// RecordLabels are the keys of the labels by which runs are still summed once their records have expired.
+	RecordLabels []string
 }
 
 // NewManager returns a manager that runs the controllers. It sets the scheme and the cache
@@ -51,6 +58,11 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	if opts.KeepLogs && nodePools[v1alpha1.PoolA].Store == nil && nodePools[v1alpha1.PoolB].Store == nil {
 		return nil, errors.New("keeping logs needs a store; give one to a pool in the pools file")
 	}
+	for _, key := range opts.RecordLabels {
+		if problems := validation.IsQualifiedName(key); len(problems) > 0 {
+			return nil, fmt.Errorf("the record label %q is not a label's key: %s", key, problems[0])
+		}
+	}
 	base.Scheme = runtime.NewScheme()
 	if err := errors.Join(corev1.AddToScheme(base.Scheme), v1alpha1.AddToScheme(base.Scheme)); err != nil {
 		return nil, err
@@ -60,13 +72,18 @@ func NewManager(config *rest.Config, base manager.Options, opts Options) (manage
 	if err != nil {
 		return nil, err
 	}
+	archiver := records.NewArchiver(mgr.GetClient(), mgr.GetAPIReader(), records.Options{
+		Keep: opts.KeepRecords, LabelKeys: opts.RecordLabels, Namespaces: opts.Namespaces, Clock: clock.RealClock{},
+	})
 	return mgr, errors.Join(
+		mgr.Add(archiver),
 		workflow.Add(mgr, workflow.Options{
 			Builder:         taskpod.Builder{Pools: nodePools, SchedulerName: opts.SchedulerName, RunnerImage: opts.RunnerImage, PlaceholderPriorityClass: opts.PlaceholderPriorityClass},
 			MaxSolverTime:   opts.MaxSolverTime,
 			KeepLogs:        opts.KeepLogs,
 			MaxFinishedPods: opts.MaxFinishedPods,
 			Namespaces:      opts.Namespaces,
+			OnRecordClosed:  archiver.RecordClosed,
 			Clock:           clock.RealClock{},
 		}),
 		cron.Add(mgr, clock.RealClock{}),

@@ -11,7 +11,7 @@ const (
 	AttemptFailed    AttemptOutcome = "Failed"
 	// AttemptDisrupted is an attempt that lost its pod through no fault of the task's.
 	AttemptDisrupted AttemptOutcome = "Disrupted"
-	// AttemptStopped is an attempt that Duopool stopped, as for an edit or a cancellation.
+	// AttemptStopped is an attempt that Duopool stopped, as for an edit, a cancellation or a trial that took too long.
 	AttemptStopped AttemptOutcome = "Stopped"
 )
 
@@ -49,4 +49,8 @@ type Attempt struct {
 
 	// outcome is Succeeded, Failed, Disrupted or Stopped.
 	Outcome AttemptOutcome `json:"outcome"`
+
+	// trial is true if the task was on this pool in order to be measured there.
+	// +optional
+	Trial bool `json:"trial,omitempty"`
 }

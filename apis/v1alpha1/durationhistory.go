@@ -51,10 +51,42 @@ type TaskHistory struct {
 
 	PoolSamples `json:",inline"`
 
-	// failedTrial is a pool on which the task failed during a trial. The task is not tried there again until you remove
-	// this field.
+	// failedTrial is a pool on which the task has failed, and then succeeded on the other pool. The task is not tried there
+	// again until its version changes, or you remove this field.
 	// +optional
 	FailedTrial Pool `json:"failedTrial,omitempty"`
+
+	// atLeast holds the trials that were stopped before their end. The task takes longer than each such sample's duration.
+	// +optional
+	AtLeast PoolSamples `json:"atLeast,omitzero"`
+
+	// failures lists the task's latest failures on a pool where its version had never succeeded, newest last.
+	// +optional
+	// +listType=atomic
+	Failures []PoolFailure `json:"failures,omitempty"`
+}
+
+// PoolFailure is a failed attempt that may show that a task cannot run on a pool.
+type PoolFailure struct {
+	// pool is where the attempt failed.
+	Pool Pool `json:"pool"`
+
+	// version is the version of the task's code, as in a sample.
+	// +optional
+	Version string `json:"version,omitempty"`
+
+	// item is the fan-out's item that failed, as in a sample.
+	// +optional
+	Item string `json:"item,omitempty"`
+
+	// at is when the attempt ended.
+	// +optional
+	At Timestamp `json:"at,omitempty"`
+
+	// onOtherPool is Succeeded or Failed once the same item and version have also run on the other pool. Only Succeeded
+	// shows that the pool was the cause.
+	// +optional
+	OnOtherPool AttemptOutcome `json:"onOtherPool,omitempty"`
 }
 
 // PoolSamples are measurements on each pool, newest last.
@@ -105,4 +137,18 @@ type Sample struct {
 	// at is when the measured work ended.
 	// +optional
 	At Timestamp `json:"at,omitempty"`
+
+	// version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+	// version that the task's other samples have, or else of the current one.
+	// +optional
+	Version string `json:"version,omitempty"`
+
+	// arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+	// not a number is hashed. It is empty for a task that has the field size.
+	// +optional
+	Arguments string `json:"arguments,omitempty"`
+
+	// item is the name or the value of the fan-out's item that ran, or a hash of that if it is long.
+	// +optional
+	Item string `json:"item,omitempty"`
 }

@@ -25,9 +25,40 @@ const (
 	PoolReasonSharing PoolReason = "Sharing"
 	// PoolReasonTrial is a task that is on a pool in order to be measured there.
 	PoolReasonTrial PoolReason = "Trial"
-	// PoolReasonTrialGivenUp is a task whose trial failed, or found no room.
+	// PoolReasonTrialGivenUp is a task that has left a pool on which it was not known to work, because it failed, took too
+	// long or found no room there.
 	PoolReasonTrialGivenUp PoolReason = "TrialGivenUp"
 )
+
+// Trials says what a run's trials may cost, beyond what the run would take and spend with no trials.
+type Trials struct {
+	// tasks is how many tasks are tried.
+	Tasks int32 `json:"tasks"`
+
+	// unbounded is how many of those tasks are never stopped, because they have no retries and are not interruptible. In
+	// maxDelay and maxCost, each counts as taking 30 times its known duration.
+	// +optional
+	Unbounded int32 `json:"unbounded,omitempty"`
+
+	// withheld is how many trials the run leaves out, because they could make it miss its target.
+	// +optional
+	Withheld int32 `json:"withheld,omitempty"`
+
+	// maxDelay is how much later the run may end.
+	MaxDelay Duration `json:"maxDelay"`
+
+	// maxCost is how much more the run may cost, in the unit of the plan's cost.
+	MaxCost string `json:"maxCost"`
+}
+
+// TrialUsage is the time of the trials that did not succeed.
+type TrialUsage struct {
+	// timeOnA is their time on pool A.
+	TimeOnA Duration `json:"timeOnA"`
+
+	// timeOnB is their time on pool B.
+	TimeOnB Duration `json:"timeOnB"`
+}
 
 // Measurement has the times of a successful attempt that were added to the history.
 type Measurement struct {
@@ -59,6 +90,11 @@ type Usage struct {
 	// a task has no measured or given duration on a rule's pool, it counts as it really ran.
 	// +optional
 	Baselines *Baselines `json:"baselines,omitempty"`
+
+	// lostToTrials is the part of timeOnA and timeOnB that went to trials that failed or were stopped. The rules of thumb make no
+	// trials, so baselines do not include it.
+	// +optional
+	LostToTrials *TrialUsage `json:"lostToTrials,omitempty"`
 
 	// gpuTime is the time on pool B, with each task counted once for each of its GPUs. It is left out if every task has
 	// one GPU.

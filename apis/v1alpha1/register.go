@@ -23,6 +23,8 @@ const (
 	CronWorkflowKind     = "CronWorkflow"
 	DurationHistoryKind  = "DurationHistory"
 	SharedPoolKind       = "SharedPool"
+	WorkflowRecordKind   = "WorkflowRecord"
+	DailyUsageKind       = "DailyUsage"
 )
 
 // AddToScheme registers the kinds and their lists.
@@ -30,7 +32,8 @@ func AddToScheme(scheme *runtime.Scheme) error {
 	scheme.AddKnownTypes(GroupVersion,
 		&Workflow{}, &WorkflowList{}, &WorkflowTemplate{}, &WorkflowTemplateList{},
 		&CronWorkflow{}, &CronWorkflowList{}, &WorkflowSlice{}, &WorkflowSliceList{},
-		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{})
+		&DurationHistory{}, &DurationHistoryList{}, &SharedPool{}, &SharedPoolList{},
+		&WorkflowRecord{}, &WorkflowRecordList{}, &DailyUsage{}, &DailyUsageList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

@@ -140,6 +140,14 @@ type WorkflowStatus struct {
 	// +optional
 	History string `json:"history,omitempty"`
 
+	// record names the WorkflowRecord of this run.
+	// +optional
+	Record string `json:"record,omitempty"`
+
+	// trials says what the trials of this run may cost. It is left out if the run has none.
+	// +optional
+	Trials *Trials `json:"trials,omitempty"`
+
 	// fallback is set once this run has given up a pool.
 	// +optional
 	Fallback *Fallback `json:"fallback,omitempty"`

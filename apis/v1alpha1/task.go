@@ -87,6 +87,11 @@ type Task struct {
 	// +optional
 	RetryErrors *bool `json:"retryErrors,omitempty"`
 
+	// interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+	// retries. The default is the spec's interruptible.
+	// +optional
+	Interruptible *bool `json:"interruptible,omitempty"`
+
 	// umask is the file mode creation mask of the task's command, as in 0002. The default is the container runtime's,
 	// mostly 0022. The task needs a command or a script.
 	// +optional

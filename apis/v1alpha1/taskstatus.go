@@ -15,6 +15,11 @@ type TaskStatus struct {
 	// +optional
 	PoolReason PoolReason `json:"poolReason,omitempty"`
 
+	// trialDeadline is set for a trial that must not hold up the run, and counts from the Workflow's startedAt. A trial that has
+	// not started by then is given up. If the task may be stopped, a trial that still runs then is stopped.
+	// +optional
+	TrialDeadline Duration `json:"trialDeadline,omitempty"`
+
 	// phase is Waiting (no pod yet), Pending, Running, Succeeded, Failed, Skipped, or Omitted (its
 	// condition is false).
 	Phase TaskPhase `json:"phase"`

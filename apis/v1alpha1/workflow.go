@@ -202,6 +202,11 @@ type WorkflowSpec struct {
 	// +optional
 	Trials *bool `json:"trials,omitempty"`
 
+	// interruptible is the default of each task's interruptible: whether it may be stopped and begun again, to save time or
+	// money. The default is false.
+	// +optional
+	Interruptible *bool `json:"interruptible,omitempty"`
+
 	// solverTimeLimit bounds the search for a plan; the best one found by then runs. The default is
 	// 10s, and the controller has a cap of its own, by default 1m.
 	// +optional

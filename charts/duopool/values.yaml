@@ -42,6 +42,10 @@ pools:
 # The namespaces, which must exist, in which Workflows run. Empty means all.
 namespaces: []
 
+records:
+  keep: 30d # how long a run's WorkflowRecord stays after the run's end
+  labels: [] # the label keys by which older runs are still summed, such as [team]
+
 controller:
   replicas: 2 # one leads, and the others stand by
   maxSolverTime: 1m # the cap on a Workflow's solverTimeLimit

@@ -20,6 +20,7 @@ import (
 
 	"github.com/duopool/duopool/controllers"
 	"github.com/duopool/duopool/internal/kube"
+	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/version"
 )
 
@@ -46,6 +47,11 @@ func main() {
 		}
 		return nil
 	})
+	flags.Func("keep-records", "how long a run's WorkflowRecord stays after its end, as a `duration` such as 90d (default 30d)", func(value string) (err error) {
+		s.controller.KeepRecords, err = text.ParseAge(value)
+		return err
+	})
+	flags.StringSliceVar(&s.controller.RecordLabels, "record-labels", nil, "label `keys` by which runs are still summed once their records have expired")
 	flags.StringSliceVar(&s.controller.Namespaces, "namespaces", nil, "run Workflows only in these namespaces (default all)")
 	flags.DurationVar(&s.controller.MaxSolverTime, "max-solver-time", time.Minute, "cap on every Workflow's solverTimeLimit")
 	flags.BoolVar(&s.manager.LeaderElection, "leader-elect", false, "work only while holding the lease duopool-controller")

@@ -7,3 +7,5 @@ resources:
   - duopool.io_workflowslices.yaml
   - duopool.io_durationhistories.yaml
   - duopool.io_sharedpools.yaml
+  - duopool.io_workflowrecords.yaml
+  - duopool.io_dailyusages.yaml

@@ -105,6 +105,14 @@ rules:
   - apiGroups:
     - duopool.io
     resources:
+    - dailyusages
+    verbs:
+    - create
+    - list
+    - update
+  - apiGroups:
+    - duopool.io
+    resources:
     - durationhistories
     verbs:
     - create
@@ -118,6 +126,17 @@ rules:
     - create
     - delete
     - patch
+  - apiGroups:
+    - duopool.io
+    resources:
+    - workflowrecords
+    verbs:
+    - create
+    - delete
+    - get
+    - list
+    - patch
+    - update
   - apiGroups:
     - duopool.io
     resources:
@@ -165,6 +184,9 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
+  - apiGroups: [duopool.io]
+    resources: [workflowrecords, dailyusages]
+    verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -181,6 +203,10 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  # A record that lists kept files stays until somebody deletes it.
+  - apiGroups: [duopool.io]
+    resources: [workflowrecords]
+    verbs: [delete]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -296,6 +322,7 @@ spec:
             - --pools=/etc/duopool/pools.yaml
             - "--runner-image=$(RUNNER_IMAGE)"
             - --max-solver-time=1m
+            - --keep-records=30d
             - --health-probe-bind-address=:8081
             - --metrics-bind-address=:8080
           ports:

@@ -61,6 +61,14 @@ rules:
 - apiGroups:
   - duopool.io
   resources:
+  - dailyusages
+  verbs:
+  - create
+  - list
+  - update
+- apiGroups:
+  - duopool.io
+  resources:
   - durationhistories
   verbs:
   - create
@@ -74,6 +82,17 @@ rules:
   - create
   - delete
   - patch
+- apiGroups:
+  - duopool.io
+  resources:
+  - workflowrecords
+  verbs:
+  - create
+  - delete
+  - get
+  - list
+  - patch
+  - update
 - apiGroups:
   - duopool.io
   resources:

@@ -1,6 +1,7 @@
 package workflow
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -26,6 +27,7 @@ func (c *apiCluster) Accept(ctx context.Context, out *decision.Output) error {
 	if s.spec.pipeline != nil {
 		s.status.template = s.spec.template.spec
 	}
+	s.record.replaced = cmp.Or(s.record.replaced, out.Replaced)
 	for _, ended := range out.Ended {
 		delete(s.refusals.byAttempt, ended.Attempt)
 	}
@@ -83,10 +85,10 @@ func (c *apiCluster) SignalPods(ctx context.Context, pods []*taskpod.Pod) error 
 	return c.reconciler.annotateMainOutcome(ctx, c.state, pods)
 }
 
-func (c *apiCluster) Publish(effects driver.Effects) {
+func (c *apiCluster) Publish(ctx context.Context, effects driver.Effects) {
 	r, s := c.reconciler, c.state
 	r.recordEvents(s, effects.Events)
-	r.cleanUpPods(s, effects.Delete, effects.Release)
+	r.cleanUpPods(s, effects.Delete, r.records.podsToRelease(ctx, s, effects.Release))
 	if effects.FreedQuota {
 		s.refusals.delayRetriesForQuotaRecount(r.clock.Now())
 	}

@@ -52,7 +52,9 @@ type Options struct {
 	MaxFinishedPods *int32
 	// Namespaces lists the namespaces that the manager is limited to. Empty means all.
 	Namespaces []string
-	Clock      clock.WithDelayedExecution
+	// OnRecordClosed, unless it is nil, is called after a run's WorkflowRecord has been closed. It must not block.
+	OnRecordClosed func()
+	Clock          clock.WithDelayedExecution
 }
 
 type workQueue = workqueue.TypedRateLimitingInterface[reconcile.Request]
@@ -86,6 +88,7 @@ func Add(mgr manager.Manager, opts Options) error {
 			if r.fleet != nil {
 				r.watchNodes(ctx, core.RESTClient())
 			}
+			r.records.loadOpen(ctx, opts.Namespaces, queue)
 			r.start(ctx, queue, opts)
 			go r.deleteUnsharedPools(ctx, opts.Namespaces)
 			for _, namespace := range orAllNamespaces(opts.Namespaces) {
@@ -122,6 +125,9 @@ func newReconciler(cached client.Client, apiReader client.Reader, core corev1cli
 		creations:       semaphore.NewWeighted(maxConcurrentCreations),
 	}
 	r.cleaner, r.fleet = newPodCleaner(r, opts.Clock), fleet.New(opts.Builder.Pools.Scaling())
+	if r.records = (&recordKeeper{reconciler: r, onClosed: opts.OnRecordClosed}); opts.OnRecordClosed == nil {
+		r.records.onClosed = func() {}
+	}
 	r.states.fleet, r.states.clock = r.fleet, opts.Clock
 	if opts.Builder.Pools.Shared() {
 		r.sharer = newPoolSharer(r, opts, core.RESTClient())

@@ -59,6 +59,7 @@ func (f *fixture) restart() {
 	queue := workqueue.NewTypedRateLimitingQueue(workqueue.DefaultTypedControllerRateLimiter[reconcile.Request]())
 	f.T.Cleanup(queue.ShutDown)
 	r.summaries.loadAllWorkflows(f.T.Context(), f, nil, queue, func(*v1alpha1.Workflow) {})
+	r.records.loadOpen(f.T.Context(), nil, queue)
 	r.start(f.T.Context(), queue, f.opts)
 	if f.reconciler, f.informed = r, map[string]*taskpod.Trimmed{}; r.sharer != nil {
 		_, err := r.sharer.reportExistingPodsToLedger(f.T.Context())

@@ -43,8 +43,9 @@ type runHistory struct {
 	estimator *estimate.Estimator
 	// recorded counts how many of the estimator's measurements have been written to the history.
 	recorded int
-	// nextRecord is the earliest time for another write. failingSince is zero unless the last request failed.
-	nextRecord, failingSince time.Time
+	// nextRecord is the earliest time for another write.
+	nextRecord time.Time
+	failureWindow
 }
 
 func (h *runHistory) unrecordedMeasurements() []history.Measurement {
@@ -54,8 +55,14 @@ func (h *runHistory) unrecordedMeasurements() []history.Measurement {
 	return h.estimator.Measurements()[h.recorded:]
 }
 
+// failureWindow tracks how long the requests for something that a run can do without have been failing.
+type failureWindow struct {
+	// failingSince is zero unless the last request failed.
+	failingSince time.Time
+}
+
 // shouldRetry notes the result of a request, and reports whether the run should wait for another try.
-func (h *runHistory) shouldRetry(err error, now time.Time) bool {
+func (h *failureWindow) shouldRetry(err error, now time.Time) bool {
 	if err == nil {
 		h.failingSince = time.Time{}
 		return false

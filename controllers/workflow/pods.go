@@ -137,14 +137,18 @@ func (r *reconciler) withdrawPods(ctx context.Context, s *workflowState, pods []
 // Workflow will record. Those are the pods of a deleted Workflow, pods that have lost their owner, and copies of pods.
 // owner is the Workflow's UID, or empty if the cache has no such Workflow. Deleting the pods is left to Kubernetes' garbage
 // collector.
-func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) error {
+func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.NamespacedName, owner types.UID) (retryAt time.Time, _ error) {
+	// The record of a deleted Workflow needs these pods, to count what they have used.
+	if retryAt = r.records.closeAbandoned(ctx, key, owner); !retryAt.IsZero() {
+		return retryAt, nil
+	}
 	unowned := r.pods.podsNotOwnedBy(key, owner, func(pod *trackedPod) bool { return pod.HasFinalizer && pod.queued&releaseNow == 0 })
 	if len(unowned) > 0 {
 		// Another leader may have created these pods for a Workflow that is not in the cache yet, so ask the API server.
 		wf := &v1alpha1.Workflow{}
 		err := r.apiReader.Get(ctx, key, wf)
 		if client.IgnoreNotFound(err) != nil {
-			return err
+			return retryAt, err
 		}
 		if err == nil && wf.DeletionTimestamp == nil {
 			unowned = slices.DeleteFunc(unowned, func(pod *taskpod.Pod) bool { return pod.BuiltFor(wf.UID) })
@@ -160,5 +164,5 @@ func (r *reconciler) releaseUnownedPods(ctx context.Context, key types.Namespace
 	for _, pod := range r.pods.podsNotOwnedBy(key, owner, unconfirmed) {
 		r.pods.remove(key, pod)
 	}
-	return nil
+	return retryAt, nil
 }

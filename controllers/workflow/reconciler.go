@@ -42,6 +42,7 @@ type reconciler struct {
 	cleaner   *podCleaner
 	fetcher   *outputFetcher
 	histories historyLocks
+	records   *recordKeeper
 	// sharer hands out the slots of the shared pools. It is nil unless a pool is shared.
 	sharer *poolSharer
 	// fleet tracks the autoscaled nodes, and which run pays for each. It is nil unless a pool is autoscaled.
@@ -80,15 +81,18 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	if client.IgnoreNotFound(err) != nil {
 		return reconcile.Result{}, err
 	}
-	if err != nil || cached.DeletionTimestamp != nil {
-		if s := r.states.remove(key); s != nil {
-			r.recordHistory(ctx, s, true)
-		}
+	gone := err != nil || cached.DeletionTimestamp != nil
+	if s := r.states.removeOther(key, cached.UID, gone); s != nil {
+		r.recordHistory(ctx, s, true)
+		r.records.writeLast(ctx, s)
+	}
+	if gone {
 		r.summaries.remove(key)
 		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, "", time.Time{}))
 	}
 	s := r.states.findIfUpToDate(cached)
-	if known := r.summaries.getIfUpToDate(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) && !r.pods.anyPodNeedsFinalizerRemoved(key) {
+	if known := r.summaries.getIfUpToDate(cached); s == nil && known.settled && (known.expiresAt.IsZero() || known.expiresAt.After(r.clock.Now())) &&
+		!r.pods.anyPodNeedsFinalizerRemoved(key) && !r.records.isBehind(key, known) {
 		return r.resultWithRequeueAt(r.syncPodsOnly(ctx, key, cached.UID, known.expiresAt))
 	}
 	if s == nil {
@@ -99,7 +103,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 		}
 		s = r.states.getOrCreate(wf, r.newPlanner)
 	}
-	if err := errors.Join(r.releaseUnownedPods(ctx, key, cached.UID), r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
+	releaseAgainAt, err := r.releaseUnownedPods(ctx, key, cached.UID)
+	if err := errors.Join(err, r.deleteStrayPlaceholders(ctx, key, cached.UID)); err != nil {
 		return reconcile.Result{}, err
 	}
 	// controller-runtime recovers from a panic, which would leave the Workflow's state half changed. So a panic drops that
@@ -112,7 +117,8 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 	}()
 	err, synced = r.syncWorkflow(ctx, s), true
 	err = cmp.Or(err, r.reportIfNoSlotsNeeded(ctx, s, err))
-	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion)
+	s.requeueAt(releaseAgainAt)
+	r.summaries.put(s.workflow, &s.status.head, s.status.resourceVersion, s.record.caughtUp)
 	if err == nil && !s.status.dirty && r.isFinishedWithPodsReleased(s) && len(s.status.garbage) == 0 {
 		r.states.remove(key)
 	}
@@ -128,10 +134,13 @@ func (r *reconciler) Reconcile(ctx context.Context, req reconcile.Request) (reco
 // later than next unless next is zero.
 func (r *reconciler) syncPodsOnly(ctx context.Context, key types.NamespacedName, owner types.UID, next time.Time) (requeueAt time.Time, _ error) {
 	again, err := r.reportBusyPodsToLedger(ctx, key, nil)
-	if next.IsZero() || (!again.IsZero() && again.Before(next)) {
-		next = again
+	releaseAgainAt, releaseErr := r.releaseUnownedPods(ctx, key, owner)
+	for _, at := range []time.Time{again, releaseAgainAt} {
+		if next.IsZero() || (!at.IsZero() && at.Before(next)) {
+			next = at
+		}
 	}
-	err = errors.Join(err, r.deleteStrayPlaceholders(ctx, key, ""), r.releaseUnownedPods(ctx, key, owner))
+	err = errors.Join(err, r.deleteStrayPlaceholders(ctx, key, ""), releaseErr)
 	r.pods.takeChanges(key, false)
 	return next, err
 }
@@ -149,7 +158,7 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 	if err := r.readPodsOnTakeover(ctx, s); err != nil {
 		return err
 	}
-	if !s.status.loaded && r.isFinishedWithPodsReleased(s) {
+	if !s.status.loaded && r.isFinishedWithPodsReleased(s) && !r.records.mustCatchUp(s) {
 		s.request.last = nil
 		// All that is left to do is to delete the Workflow after its ttlAfterFinished, which needs neither its slices nor
 		// its pods.
@@ -161,6 +170,9 @@ func (r *reconciler) syncWorkflow(ctx context.Context, s *workflowState) error {
 			s.request.last = nil
 			return cmp.Or(err, r.deleteStrayPlaceholders(ctx, s.key, ""))
 		}
+	}
+	if err := r.records.catchUp(ctx, s); err != nil {
+		return err
 	}
 	r.rewriteDeletedSlices(s)
 	r.checkSpec(ctx, s)

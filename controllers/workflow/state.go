@@ -33,6 +33,7 @@ type workflowState struct {
 	spec     specCache
 	refusals podRefusalTracker
 	history  runHistory
+	record   runRecord
 	fetches  outputFetches
 	request  slotRequestState
 	// nodes tracks the autoscaled nodes that this run pays for. It is nil unless a pool is autoscaled.
@@ -90,6 +91,15 @@ func (store *stateStore) remove(key types.NamespacedName) *workflowState {
 		}
 	}
 	return s
+}
+
+// removeOther is remove for the state of a Workflow that is gone, or that does not have the given UID.
+func (store *stateStore) removeOther(key types.NamespacedName, uid types.UID, gone bool) *workflowState {
+	kept, _ := store.byKey.Load(key)
+	if s, ok := kept.(*workflowState); !ok || (!gone && s.workflow.UID == uid) {
+		return nil
+	}
+	return store.remove(key)
 }
 
 // updateFromWorkflow updates the state from a copy of the Workflow, unless that copy is no newer than the version that the state

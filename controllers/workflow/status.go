@@ -140,6 +140,9 @@ func (w *statusWriter) nextWriteTime(urgent bool) time.Time {
 // writeStatus writes the status, unless the Workflow has changed since the decision read it.
 func (r *reconciler) writeStatus(ctx context.Context, s *workflowState) error {
 	w := &s.status
+	if err := r.records.beforeStatusWrite(ctx, s); err != nil {
+		return err
+	}
 	if err := r.moveAttemptsToSlices(ctx, s); err != nil {
 		return err
 	}

@@ -24,6 +24,8 @@ type workflowSummary struct {
 	resourceVersion string
 	phase           v1alpha1.WorkflowPhase
 	settled         bool
+	// predatesRecords is true for a run that finished under a release with no WorkflowRecords, until its record has been written.
+	predatesRecords bool
 	// expiresAt is zero if the Workflow has no ttlAfterFinished.
 	expiresAt time.Time
 }
@@ -37,7 +39,7 @@ type summaryStore struct {
 	loaded bool
 }
 
-func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatus, resourceVersion string) {
+func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatus, resourceVersion string, recordWritten bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.byKey == nil {
@@ -48,6 +50,7 @@ func (s *summaryStore) put(wf *v1alpha1.Workflow, stored *v1alpha1.WorkflowStatu
 	s.byKey[key] = workflowSummary{
 		uid: wf.UID, resourceVersion: resourceVersion, phase: cmp.Or(stored.Phase, v1alpha1.WorkflowPending),
 		settled: decision.FinishedAndUnchanged(wf, stored), expiresAt: decision.ExpiresAt(wf, stored),
+		predatesRecords: stored.Phase.Finished() && stored.Record == "" && !recordWritten,
 	}
 	s.phases[s.byKey[key].phase]++
 }
@@ -126,7 +129,7 @@ func (s *summaryStore) loadAllWorkflows(ctx context.Context, reader client.Reade
 			}
 			for i := range page.Items {
 				visit(&page.Items[i])
-				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion)
+				s.put(&page.Items[i], &page.Items[i].Status, page.Items[i].ResourceVersion, false)
 				// Each Workflow is reconciled once. Otherwise the summary of a Workflow that is deleted before the
 				// informer's first list would stay for ever, since the informer never reports that Workflow.
 				queue.Add(reconcile.Request{NamespacedName: client.ObjectKeyFromObject(&page.Items[i])})

@@ -20,6 +20,7 @@ func main() {
 		onOneCluster("latency", measureStartLatency), benchmark.Section{Name: "many", Run: measureManyWorkflows}, benchmark.Section{Name: "large", Run: measureLargeWorkflow},
 		onOneCluster("huge", measureHugeFanOut), onOneCluster("views", measureViewsOfHugeRun), onOneCluster("scaling", measureCostPerTaskEnd), onOneCluster("memory", measureControllerMemory),
 		onOneCluster("finished", measureMemoryAfterRuns), onOneCluster("slots", compareWithAndWithoutSlots), onOneCluster("queue", measureSlotHandover), onOneCluster("census", measureMemoryWithAutoSlots),
+		onOneCluster("records", records),
 	)
 }
 

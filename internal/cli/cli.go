@@ -102,7 +102,7 @@ Exit codes: 0 done, 1 a bad input or a failed run, 2 a wrong call.`,
 	add("Without a cluster:", a.planCommand(), a.simulateCommand(), a.validateCommand(), a.importCommand(), a.compressCommand())
 	add("With a cluster:", append([]*cobra.Command{
 		a.runCommand(), a.uiCommand(), a.listCommand(), a.statusCommand(), a.logsCommand(), a.cpCommand(), a.deleteCommand(), a.historyCommand(), a.poolsCommand(),
-		a.profileCommand(), a.calibrateCommand(),
+		newSavingsCommand(a), newCompareCommand(a), a.profileCommand(), a.calibrateCommand(),
 	}, a.runControlCommands()...)...)
 	root.AddCommand(a.optionsCommand(), &cobra.Command{
 		Use: "version", Short: "Print the version", Example: a.formatExamples("version"), Args: cobra.NoArgs,

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"archive/tar"
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -16,7 +15,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/client"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/spec/dag"
@@ -26,9 +24,9 @@ import (
 
 // fileDownload is a stored file of a task, with the path that it gets inside the destination folder.
 type fileDownload struct {
-	task   *v1alpha1.TaskStatus
-	file   *v1alpha1.FileStatus
-	target string
+	task, file, target string
+	// read writes the file as an archive.
+	read func(io.Writer) error
 }
 
 func (a *app) cpCommand() *cobra.Command {
@@ -39,22 +37,34 @@ func (a *app) cpCommand() *cobra.Command {
 		Long: `Fetch the files that a task, or each item of a fan-out, has produced.
 
 Each goes into FOLDER, by default the current one, under its name in produces. Nothing is overwritten.
-It reads the store through a pod, so it takes the rights to create pods and to exec in them.`,
+It reads the store through a pod, so it takes the rights to create pods and to exec in them.
+Once the Workflow is deleted, it fetches the files that have keep: true.`,
 		Example:           a.formatExamples("cp video join out", "cp video split --file parts --sub-path 003.mp4"),
 		Args:              cobra.MatchAll(requireArgs("a Workflow's name and a task's", 3), cobra.MinimumNArgs(2)),
 		ValidArgsFunction: a.completeName,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
+			folder := append(args, ".")[2]
 			if err != nil {
-				return err
-			}
-			downloads, err := downloadsOf(wf, args[1], only)
-			if err != nil {
-				return err
+				stored, err := c.recordInPlaceOf(cmd.Context(), args[0], err)
+				if err != nil {
+					return err
+				}
+				if subPath != "" {
+					return usageErrorf("a kept folder is one archive, so --sub-path cannot pick from it; fetch it whole")
+				}
+				return copyKeptFiles(cmd.Context(), a, c, stored, args[1], only, folder)
 			}
 			reader := a.storeReader(c, wf)
 			defer reader.Close(cmd.Context())
-			return a.copyFiles(cmd.Context(), reader, downloads, strings.Trim(path.Clean("/"+subPath), "/"), append(args, ".")[2])
+			downloads, err := downloadsOf(wf, args[1], only, func(task *v1alpha1.TaskStatus, file *v1alpha1.FileStatus, w io.Writer) error {
+				read := runner.ReadJob{Ref: taskstatus.FileRef(task, file), SubPath: strings.Trim(path.Clean("/"+subPath), "/")}
+				return reader.Read(cmd.Context(), read, file.Store, w)
+			})
+			if err != nil {
+				return err
+			}
+			return a.copyFiles(downloads, folder)
 		},
 	}
 	cmd.Flags().StringVar(&only, "file", "", "only the file with this `name` in produces")
@@ -62,7 +72,7 @@ It reads the store through a pod, so it takes the rights to create pods and to e
 	return cmd
 }
 
-func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (downloads []fileDownload, _ error) {
+func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string, read func(*v1alpha1.TaskStatus, *v1alpha1.FileStatus, io.Writer) error) (downloads []fileDownload, _ error) {
 	if !slices.Contains(taskNames(wf), taskName) {
 		return nil, fmt.Errorf("%s has no task %q%s", wf.Name, taskName, text.DidYouMean(taskName, slices.Values(taskNames(wf))))
 	}
@@ -77,9 +87,9 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (download
 		if task.Name != taskName {
 			folder = dag.FileNameForItem(task.Name[len(taskName+"."):])
 		}
-		for j, file := range *task.Files {
+		for _, file := range *task.Files {
 			if names = append(names, file.Name); onlyFileName == "" || file.Name == onlyFileName {
-				downloads = append(downloads, fileDownload{task, &(*task.Files)[j], path.Join(folder, file.Name)})
+				downloads = append(downloads, fileDownload{task.Name, file.Name, path.Join(folder, file.Name), func(w io.Writer) error { return read(task, &file, w) }})
 			}
 		}
 	}
@@ -92,7 +102,7 @@ func downloadsOf(wf *v1alpha1.Workflow, taskName, onlyFileName string) (download
 	return downloads, nil
 }
 
-func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloads []fileDownload, subPath, folder string) error {
+func (a *app) copyFiles(downloads []fileDownload, folder string) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
@@ -108,12 +118,10 @@ func (a *app) copyFiles(ctx context.Context, reader *client.StoreReader, downloa
 	}
 	for _, d := range downloads {
 		archive, writer := io.Pipe()
-		go func() {
-			writer.CloseWithError(reader.Read(ctx, runner.ReadJob{Ref: taskstatus.FileRef(d.task, d.file), SubPath: subPath}, d.file.Store, writer))
-		}()
+		go func() { writer.CloseWithError(d.read(writer)) }()
 		err := extractArchive(archive, root, d.target)
 		if _ = archive.Close(); err != nil {
-			return errors.Join(fmt.Errorf("the file %s of %s: %w", d.file.Name, d.task.Name, err), root.RemoveAll(d.target))
+			return errors.Join(fmt.Errorf("the file %s of %s: %w", d.file, d.task, err), root.RemoveAll(d.target))
 		}
 		fmt.Fprintln(a.stdout, text.ReplaceUnprintable(filepath.Join(folder, d.target)))
 	}

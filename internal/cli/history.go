@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -21,19 +22,22 @@ import (
 func (a *app) historyCommand() *cobra.Command {
 	in := &input{}
 	var output string
+	var forget []string
 	cmd := &cobra.Command{
 		Use:   "history NAME",
 		Short: "Show the durations that were learned, how sure they are, and which tasks gain nothing from a GPU",
 		Long: `Show the durations that were learned, how sure they are, and which tasks gain nothing from a GPU.
 
 NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a file, and needs no cluster.`,
-		Example: a.formatExamples("history survey", "history survey -o json", "history -f survey-history.yaml"),
+		Example: a.formatExamples("history survey", "history survey --forget plot.densify", "history -f survey-history.yaml"),
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			var stored *v1alpha1.DurationHistory
 			switch name := cmp.Or(args...); {
 			case output != "text" && output != "json":
 				return usageErrorf("-o must be text or json, not %q", output)
+			case len(in.filenames) > 0 && len(forget) > 0:
+				return usageErrorf("--forget changes a history in the cluster, so it does not go with -f; remove the task from the file")
 			case len(in.filenames) > 0:
 				stored, err = a.historyInFiles(in, name)
 			case name == "":
@@ -44,17 +48,28 @@ NAME is a DurationHistory, or a Workflow that has one. With -f it is read from a
 			if err != nil {
 				return err
 			}
+			if len(forget) > 0 {
+				c, err := a.connect()
+				if err != nil {
+					return err
+				}
+				if stored, err = c.ForgetTasks(cmd.Context(), stored, forget); err != nil {
+					return err
+				}
+				a.printToStderr("The history %s has forgotten %s.", stored.Name, strings.Join(forget, ", "))
+			}
 			for _, mistake := range dag.CheckHistory(&stored.Spec) {
 				a.printToStderr("warning: %s", mistake)
 			}
 			if output == "json" {
 				return report.WriteHistoryJSON(a.stdout, stored)
 			}
-			newTerminal(a.stdout).PrintHistory(stored)
+			newTerminal(a.stdout).PrintHistory(stored, time.Now())
 			return nil
 		},
 	}
 	in.addFileFlags(cmd)
+	cmd.Flags().StringArrayVar(&forget, "forget", nil, "drop the samples and failed trials of this `task`, so that it is measured afresh; may be repeated")
 	addOutputFlag(cmd, &output, []string{"text", "json"})
 	cmd.ValidArgsFunction = func(cmd *cobra.Command, _ []string, _ string) (names []string, _ cobra.ShellCompDirective) {
 		if c, err := a.connect(); err == nil {

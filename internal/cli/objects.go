@@ -35,7 +35,7 @@ func parseKind(word string) (string, error) {
 }
 
 func (a *app) listCommand() *cobra.Command {
-	var everywhere bool
+	var everywhere, deleted bool
 	var selector string
 	cmd := &cobra.Command{
 		Use:       "list [workflows | templates | schedules | histories]",
@@ -49,6 +49,9 @@ func (a *app) listCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if deleted && kind != v1alpha1.WorkflowKind {
+				return usageErrorf("--deleted is only for workflows")
+			}
 			c, err := a.connect()
 			if err != nil {
 				return err
@@ -56,17 +59,18 @@ func (a *app) listCommand() *cobra.Command {
 			if everywhere {
 				c.namespace = metav1.NamespaceAll
 			}
-			return a.printObjectTable(cmd.Context(), c, kind, selector)
+			return a.printObjectTable(cmd.Context(), c, kind, selector, deleted)
 		},
 	}
 	cmd.Flags().BoolVarP(&everywhere, "all-namespaces", "A", false, "list those of every namespace")
+	cmd.Flags().BoolVar(&deleted, "deleted", false, "also list the runs of which only the record is left")
 	cmd.Flags().StringVarP(&selector, "selector", "l", "", "list only those with these `labels`, such as team=vision")
 	return cmd
 }
 
 // printObjectTable prints the objects of a kind. It asks the API server for a table, as kubectl does, so that the objects' statuses need
 // not be downloaded.
-func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector string) error {
+func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector string, deleted bool) error {
 	result := c.Duopool.Get().Namespace(c.namespace).Resource(client.ResourceOf(kind)).Param("labelSelector", selector).
 		SetHeader("Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Do(ctx)
 	raw, _ := result.Raw()
@@ -74,12 +78,17 @@ func (a *app) printObjectTable(ctx context.Context, c *cluster, kind, selector s
 	if err := cmp.Or(client.ExplainMissingCRD(result.Error()), json.Unmarshal(raw, &table)); err != nil {
 		return err
 	}
+	if kind == v1alpha1.WorkflowKind {
+		replacePlannedWithActualTimes(&table)
+	}
+	if deleted {
+		if err := c.addDeletedRuns(ctx, &table, selector); err != nil {
+			return err
+		}
+	}
 	if len(table.Rows) == 0 {
 		a.printToStderr("No %s in %s.", kind, cmp.Or(c.namespace, "any namespace"))
 		return nil
-	}
-	if kind == v1alpha1.WorkflowKind {
-		replacePlannedWithActualTimes(&table)
 	}
 	out := tabwriter.NewWriter(a.stdout, 0, 0, 3, ' ', 0)
 	printRow := func(namespace string, cell func(column int) string) {

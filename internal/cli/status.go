@@ -26,7 +26,11 @@ func (a *app) statusCommand() *cobra.Command {
 			c, wf, err := a.connectAndGetWorkflow(cmd.Context(), args[0])
 			switch {
 			case err != nil:
-				return err
+				stored, err := c.recordInPlaceOf(cmd.Context(), args[0], err)
+				if err != nil {
+					return err
+				}
+				return showRecord(a, stored, output, attempts, watch)
 			case attempts:
 				all, err := c.Attempts(cmd.Context(), wf)
 				if err == nil {

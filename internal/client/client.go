@@ -76,6 +76,11 @@ func ExplainMissingCRD(err error) error {
 	return err
 }
 
+// NotFoundError is the error for an object that does not exist.
+type NotFoundError struct{ message string }
+
+func (e *NotFoundError) Error() string { return e.message }
+
 // Get reads one of Duopool's objects.
 func (c *Client) Get(ctx context.Context, kind, namespace, name string, into runtime.Object) error {
 	return c.suggestNameIfNotFound(ctx, kind, namespace, name, c.Duopool.Get().Namespace(namespace).Resource(ResourceOf(kind)).Name(name).Do(ctx).Into(into))
@@ -84,7 +89,7 @@ func (c *Client) Get(ctx context.Context, kind, namespace, name string, into run
 // suggestNameIfNotFound turns a NotFound error into one that suggests the most similar existing name.
 func (c *Client) suggestNameIfNotFound(ctx context.Context, kind, namespace, name string, err error) error {
 	if err = ExplainMissingCRD(err); apierrors.IsNotFound(err) {
-		return fmt.Errorf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))
+		return &NotFoundError{fmt.Sprintf("no %s %q in the namespace %s%s", kind, name, namespace, text.DidYouMean(name, slices.Values(c.Names(ctx, kind, namespace))))}
 	}
 	return err
 }
@@ -95,15 +100,21 @@ func (c *Client) Names(ctx context.Context, kind, namespace string) []string {
 	return names
 }
 
-// ListNames sends a list request that asks only for metadata, and returns the objects' names.
-func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
+// ListMetadata sends a list request that asks only for the objects' metadata.
+func ListMetadata(ctx context.Context, request *rest.Request) ([]metav1.PartialObjectMetadata, error) {
 	raw, err := request.SetHeader("Accept", "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1").DoRaw(ctx)
 	var list metav1.PartialObjectMetadataList
 	if err == nil {
 		err = json.Unmarshal(raw, &list)
 	}
-	names := make([]string, len(list.Items))
-	for i, item := range list.Items {
+	return list.Items, err
+}
+
+// ListNames is ListMetadata for only the objects' names.
+func ListNames(ctx context.Context, request *rest.Request) ([]string, error) {
+	items, err := ListMetadata(ctx, request)
+	names := make([]string, len(items))
+	for i, item := range items {
 		names[i] = item.Name
 	}
 	return names, err

@@ -20,9 +20,11 @@ import (
 	"k8s.io/streaming/pkg/httpstream"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/engine/runstate"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 )
 
@@ -33,8 +35,11 @@ var errNotStored = errors.New("it is not in the store")
 // Secret.
 type StoreReader struct {
 	client *Client
-	wf     *v1alpha1.Workflow
-	say    func(message string)
+	// wf is nil for a StoreReader of kept files. owner is the object with which the reader's pod is deleted at the latest.
+	wf        *v1alpha1.Workflow
+	namespace string
+	owner     metav1.OwnerReference
+	say       func(message string)
 
 	once   sync.Once
 	record *taskpod.StorageRecord
@@ -45,12 +50,26 @@ type StoreReader struct {
 // NewStoreReader returns a StoreReader, which the caller must Close. onProgress receives messages while the reader's pod
 // starts.
 func (c *Client) NewStoreReader(wf *v1alpha1.Workflow, onProgress func(message string)) *StoreReader {
-	return &StoreReader{client: c, wf: wf, say: onProgress}
+	owner := metav1.OwnerReference{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: wf.Name, UID: wf.UID}
+	return &StoreReader{client: c, wf: wf, namespace: wf.Namespace, owner: owner, say: onProgress}
 }
 
-func (s *StoreReader) startReaderPod(ctx context.Context) error {
+// NewKeptFileReader is NewStoreReader for the kept files that a record lists.
+func (c *Client) NewKeptFileReader(stored *v1alpha1.WorkflowRecord, onProgress func(message string)) (*StoreReader, error) {
+	data, err := record.DataOf(stored)
+	if err != nil {
+		return nil, err
+	}
+	if data.Storage == nil || len(data.Storage.Pod.Spec.Containers) == 0 {
+		return nil, fmt.Errorf("the record %s does not say how to reach the store; fetch the files from their URLs", stored.Name)
+	}
+	owner := metav1.OwnerReference{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowRecordKind, Name: stored.Name, UID: stored.UID}
+	return &StoreReader{client: c, namespace: stored.Namespace, owner: owner, record: data.Storage, say: onProgress}, nil
+}
+
+func (s *StoreReader) findStorageRecord(ctx context.Context) error {
 	records := &v1alpha1.WorkflowSliceList{}
-	err := s.client.Duopool.Get().Namespace(s.wf.Namespace).Resource("workflowslices").
+	err := s.client.Duopool.Get().Namespace(s.namespace).Resource("workflowslices").
 		Param("labelSelector", v1alpha1.LabelStorage+"="+s.wf.Status.StorageID).Do(ctx).Into(records)
 	if err != nil {
 		return err
@@ -61,14 +80,21 @@ func (s *StoreReader) startReaderPod(ctx context.Context) error {
 		return errNotStored
 	}
 	newest := slices.MaxFunc(records.Items, func(a, b v1alpha1.WorkflowSlice) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
-	if s.record, err = runstate.DecodeStorageRecord(&newest); err != nil {
-		return err
+	s.record, err = runstate.DecodeStorageRecord(&newest)
+	return err
+}
+
+func (s *StoreReader) startReaderPod(ctx context.Context) error {
+	if s.record == nil {
+		if err := s.findStorageRecord(ctx); err != nil {
+			return err
+		}
 	}
 	pod := s.record.FileReaderPod()
 	pod.GenerateName, pod.Spec.TerminationGracePeriodSeconds = "duopool-read-", new(int64(1))
-	pod.OwnerReferences = []metav1.OwnerReference{{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.WorkflowKind, Name: s.wf.Name, UID: s.wf.UID}}
+	pod.OwnerReferences = []metav1.OwnerReference{s.owner}
 	create := func(pod *corev1.Pod) error {
-		return s.client.Core.Post().Namespace(s.wf.Namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
+		return s.client.Core.Post().Namespace(s.namespace).Resource("pods").Body(pod).Do(ctx).Into(pod)
 	}
 	if err := taskpod.CreateWithinNamespaceLimits(pod, create, func() taskpod.NamespaceLimits { return s.readNamespaceLimits(ctx) }); err != nil {
 		return fmt.Errorf("starting a pod to read the store: %w", err)
@@ -98,8 +124,8 @@ func storesFiles(wf *v1alpha1.Workflow) bool {
 // if an unread rule refuses the pod, the API server's refusal explains the problem.
 func (s *StoreReader) readNamespaceLimits(ctx context.Context) taskpod.NamespaceLimits {
 	ranges, quotas := &corev1.LimitRangeList{}, &corev1.ResourceQuotaList{}
-	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("limitranges").Do(ctx).Into(ranges)
-	_ = s.client.Core.Get().Namespace(s.wf.Namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
+	_ = s.client.Core.Get().Namespace(s.namespace).Resource("limitranges").Do(ctx).Into(ranges)
+	_ = s.client.Core.Get().Namespace(s.namespace).Resource("resourcequotas").Do(ctx).Into(quotas)
 	return taskpod.NamespaceLimits{LimitRanges: ranges.Items, Quotas: quotas.Items}
 }
 
@@ -113,6 +139,23 @@ func (s *StoreReader) Read(ctx context.Context, read runner.ReadJob, storeID str
 			slices.Reverse(read.Stores)
 		}
 	}
+	return s.exec(ctx, read, w)
+}
+
+// ReadKept writes a kept file to w, as an archive. The StoreReader must come from NewKeptFileReader.
+func (s *StoreReader) ReadKept(ctx context.Context, file v1alpha1.KeptFile, w io.Writer) error {
+	location, found := s.record.Beside(file.Store, naming.KeptFilePath(s.record.Workflow, file.Task, file.Name, file.Folder))
+	if !found {
+		return errNotStored
+	}
+	if s.once.Do(func() { s.err = s.startReaderPod(ctx) }); s.err != nil {
+		return s.err
+	}
+	return s.exec(ctx, runner.ReadJob{Stores: []runner.Location{location}, Kept: &runner.KeptFile{Bytes: file.Bytes, Folder: file.Folder}}, w)
+}
+
+// exec has the reader's pod carry out a read.
+func (s *StoreReader) exec(ctx context.Context, read runner.ReadJob, w io.Writer) error {
 	address := s.client.Core.Post().Namespace(s.pod.Namespace).Resource("pods").Name(s.pod.Name).SubResource("exec").VersionedParams(
 		&corev1.PodExecOptions{Container: s.pod.Spec.Containers[0].Name, Command: taskpod.ReadCommand(read), Stdout: true, Stderr: true}, s.client.parameters).URL()
 	// A WebSocket is tried first, as in kubectl, because more proxies support it.

@@ -1,6 +1,7 @@
 package text
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strconv"
@@ -56,4 +57,20 @@ func Bytes(bytes int64) string {
 		value /= 1000
 	}
 	return fmt.Sprintf("%.3g %s", value, []string{"B", "kB", "MB", "GB", "TB"}[unit])
+}
+
+// ParseAge parses a positive length of time as time.ParseDuration does, or a number of days such as 30d.
+func ParseAge(s string) (time.Duration, error) {
+	const longestInDays = 100 * 365
+	age, err := time.ParseDuration(s)
+	if number, inDays := strings.CutSuffix(s, "d"); inDays {
+		var days float64
+		if days, err = strconv.ParseFloat(number, 64); days > 0 {
+			age = time.Duration(min(days, longestInDays) * float64(24*time.Hour))
+		}
+	}
+	if err != nil || age <= 0 {
+		return 0, errors.New("must be a positive length of time, such as 30d or 12h")
+	}
+	return age, nil
 }

@@ -25,3 +25,11 @@ func TestAmounts(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestAnAgeMayBeInDays(t *testing.T) {
+	for s, want := range map[string]time.Duration{"30d": 720 * time.Hour, "0.5d": 12 * time.Hour, "90m": 90 * time.Minute, "0d": 0, "-1h": 0, "NaNd": 0, "d": 0, "": 0, "1w": 0} {
+		if got, err := ParseAge(s); got != want || (err != nil) != (want == 0) {
+			t.Errorf("%q: got %s, %v", s, got, err)
+		}
+	}
+}

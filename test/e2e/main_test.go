@@ -52,6 +52,7 @@ func TestOnRealKubelets(t *testing.T) {
 		{"TaskWithNoCommandStoresWhatItSaw", testTaskWithNoCommandStoresWhatItSaw},
 		{"VolumeStoreThatFillsUp", testVolumeStoreThatFillsUp},
 		{"FieldsThatTheClusterLacks", testFieldsThatTheClusterLacks},
+		{"SavingsAgreeWithThePods", testSavingsAgreeWithThePods},
 		{"Sidecars", testSidecars},
 		{"Failures", testFailures},
 		{"EvictionsAndVolumes", testEvictionsAndVolumes},

@@ -71,7 +71,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 	return nil
 }
 
-func (r *run) Publish(effects driver.Effects) {
+func (r *run) Publish(_ context.Context, effects driver.Effects) {
 	r.events = append(r.events, effects.Events...)
 	for _, pod := range effects.Delete {
 		r.delete(pod.Name)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/pod/runner"
 	"github.com/duopool/duopool/internal/pod/store"
 	"github.com/duopool/duopool/internal/pod/taskpod"
@@ -97,6 +99,14 @@ func TestStoredRecordAndHistoryOpen(t *testing.T) {
 	learned := storedObjects[v1alpha1.DurationHistory](t, "DurationHistory")[0]
 	if errs := dag.CheckHistory(&learned.Spec); len(errs) > 0 || len(learned.Spec.Tasks) < 3 {
 		t.Errorf("%v in %+v", errs, learned.Spec)
+	}
+	// A released sample has no version, and counts as the current one.
+	for _, entry := range learned.Spec.Tasks {
+		for pool, predicted := range history.FitTask(&entry, "current").Predict("item", "arguments") {
+			if want := history.Fit([2][]v1alpha1.Sample{entry.A, entry.B}[pool]); want.HasSamples() && (predicted.Outdated || !reflect.DeepEqual(*predicted.Model, want)) {
+				t.Errorf("%s is predicted as %+v", entry.Name, predicted)
+			}
+		}
 	}
 }
 

@@ -124,6 +124,7 @@ func (r *release) finishPipelines() {
 	}
 	r.ExpectContains(duopool("logs", "w", "last"), "1800 a/b 100 x 100 late 750")
 	r.ExpectContains(duopool("history", "pipeline"), "make", "each")
+	r.Eventually("a record of each run", func() bool { return strings.Contains(duopool("savings"), "2 runs since") })
 	ran := map[string]bool{}
 	for _, s := range r.PodRecorder.Pods() {
 		job := fmt.Sprint(s.Pod.Labels[v1alpha1.LabelTask], s.Pod.Labels[v1alpha1.LabelTransfer], s.Pod.Annotations[v1alpha1.AnnotationTransfer])

@@ -38,6 +38,12 @@ spec:
             {{- if not (kindIs "invalid" $values.maxFinishedPods) }}
             - --max-finished-pods={{ int $values.maxFinishedPods }}
             {{- end }}
+            {{- with .Values.records }}
+            - --keep-records={{ .keep }}
+            {{- with .labels }}
+            - --record-labels={{ join "," . }}
+            {{- end }}
+            {{- end }}
             - --health-probe-bind-address=:8081
             {{- if .Values.metrics.enabled }}
             - --metrics-bind-address=:{{ .Values.metrics.port }}

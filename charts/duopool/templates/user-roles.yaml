@@ -10,6 +10,9 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflows, workflows/status, workflowtemplates, cronworkflows, cronworkflows/status, workflowslices, durationhistories, sharedpools]
     verbs: [get, list, watch]
+  - apiGroups: [duopool.io]
+    resources: [workflowrecords, dailyusages]
+    verbs: [get, list, watch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -23,4 +26,8 @@ rules:
   - apiGroups: [duopool.io]
     resources: [workflows, workflowtemplates, cronworkflows, durationhistories]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  # A record that lists kept files stays until somebody deletes it.
+  - apiGroups: [duopool.io]
+    resources: [workflowrecords]
+    verbs: [delete]
 {{- end }}

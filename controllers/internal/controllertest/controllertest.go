@@ -64,6 +64,9 @@ func New(t testing.TB, indexes map[string]client.IndexerFunc) *Client {
 		Update: func(ctx context.Context, next client.WithWatch, object client.Object, opts ...client.UpdateOption) error {
 			return c.writeOrInjectError("update", object, func() error { return next.Update(ctx, object, opts...) })
 		},
+		Patch: func(ctx context.Context, next client.WithWatch, object client.Object, patch client.Patch, opts ...client.PatchOption) error {
+			return c.writeOrInjectError("patch", object, func() error { return next.Patch(ctx, object, patch, opts...) })
+		},
 		Delete: func(ctx context.Context, next client.WithWatch, object client.Object, opts ...client.DeleteOption) error {
 			return c.writeOrInjectError("delete", object, func() error { return next.Delete(ctx, object, opts...) })
 		},

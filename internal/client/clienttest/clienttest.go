@@ -40,7 +40,7 @@ type Object interface {
 	runtime.Object
 }
 
-// Server is an in-memory API server that supports get, list, watch, create, delete and merge patches. It treats a
+// Server is an in-memory API server that supports get, list, watch, create, update, delete and merge patches. It treats a
 // server-side apply as a merge patch.
 type Server struct {
 	*client.Client
@@ -163,7 +163,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 	switch name := r.PathValue("name"); {
 	case r.FormValue("watch") != "":
 		s.serveWatch(w, r)
-	case r.Method == http.MethodPost || r.Method == http.MethodPatch:
+	case r.Method == http.MethodPost || r.Method == http.MethodPatch || r.Method == http.MethodPut:
 		s.serveCreateOrPatch(w, r, byName[name])
 	case name == "":
 		list := metav1.List{ListMeta: metav1.ListMeta{ResourceVersion: strconv.Itoa(len(changes))}}
@@ -183,7 +183,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 
 func (s *Server) serveCreateOrPatch(w http.ResponseWriter, r *http.Request, old Object) {
 	raw, err := io.ReadAll(r.Body)
-	if old != nil {
+	if old != nil && r.Method != http.MethodPut {
 		before, _ := json.Marshal(old)
 		raw, err = jsonpatch.MergePatch(before, raw)
 	} else if r.Header.Get("Content-Type") == string(types.MergePatchType) {

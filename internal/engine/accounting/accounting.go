@@ -40,12 +40,15 @@ func (a *Accountant) ChargeAttempt(task *v1alpha1.TaskStatus, outcome v1alpha1.A
 	spent, ran := a.timeSpent(), a.timeOnPool(task, leftPoolAt)
 	attempt := v1alpha1.Attempt{
 		Task: task.Name, Generation: task.Generation, Number: task.Attempt, Pool: task.Pool,
-		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome,
+		FinishedAt: *leftPoolAt, Duration: taskstatus.FormatDuration(ran), Outcome: outcome, Trial: task.PoolReason == v1alpha1.PoolReasonTrial,
 	}
 	if pod := a.run.LatestPod(task); pod != nil {
 		attempt.Node = pod.Node
 	}
 	spent.onPool[dag.PoolOf(task.Pool)] += int64(ran)
+	if attempt.Trial && outcome != v1alpha1.AttemptSucceeded {
+		spent.lostToTrials[dag.PoolOf(task.Pool)] += int64(ran)
+	}
 	if task.Pool == v1alpha1.PoolB {
 		gpus := a.gpusOf(task)
 		spent.onGPUs += int64(ran) * int64(gpus)
@@ -78,6 +81,8 @@ type poolTime struct {
 	onPool [2]int64
 	// onGPUs is the time on pool B, with each attempt counted once for each of its GPUs.
 	onGPUs int64
+	// lostToTrials is the part of onPool that went to trials that did not succeed.
+	lostToTrials [2]int64
 }
 
 func (s poolTime) hasWideAttempts() bool { return s.onGPUs != s.onPool[placement.B] }
@@ -91,6 +96,9 @@ func (a *Accountant) timeSpent() (s poolTime) {
 	}
 	if s.onGPUs = s.onPool[placement.B]; usage != nil && usage.GPUTime != nil {
 		s.onGPUs = int64(usage.GPUTime.Actual.Parse())
+	}
+	if usage != nil && usage.LostToTrials != nil {
+		s.lostToTrials = [2]int64{int64(usage.LostToTrials.TimeOnA.Parse()), int64(usage.LostToTrials.TimeOnB.Parse())}
 	}
 	return s
 }
@@ -106,12 +114,19 @@ func (a *Accountant) timeOfEndedTasks() (onPool [2]int64) {
 	return onPool
 }
 
-func (a *Accountant) setUsage(s poolTime) {
-	usage := a.priceTimeSpent(s, a.storedNodeTime()).Usage()
+func (a *Accountant) setUsage(s poolTime) { a.run.Status.Usage = a.usageOf(s, a.storedNodeTime()) }
+
+func (a *Accountant) usageOf(s poolTime, nodeTime [2]float64) *v1alpha1.Usage {
+	usage := a.priceTimeSpent(s, nodeTime).Usage()
 	if s.hasWideAttempts() {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(s.onGPUs))}
 	}
-	a.run.Status.Usage = usage
+	if s.lostToTrials != [2]int64{} {
+		usage.LostToTrials = &v1alpha1.TrialUsage{
+			TimeOnA: taskstatus.FormatDuration(time.Duration(s.lostToTrials[placement.A])), TimeOnB: taskstatus.FormatDuration(time.Duration(s.lostToTrials[placement.B])),
+		}
+	}
+	return usage
 }
 
 func (a *Accountant) priceTimeSpent(s poolTime, nodeTime [2]float64) plan.Spending {

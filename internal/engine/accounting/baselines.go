@@ -39,16 +39,22 @@ func (a *Accountant) CompareWithRulesOfThumb() {
 	}
 
 	makespan, spent := int64(run.Elapsed().Round(time.Millisecond)), a.timeSpent()
+	// The rules get the run's own waits too, but not the time that trials may have lost.
+	overhead := makespan - own.Makespan
+	overhead -= min(spent.lostToTrials[placement.A]+spent.lostToTrials[placement.B], max(overhead, 0))
 	showGPUTime := spent.hasWideAttempts()
 	var gpuTimes [3]v1alpha1.Duration
 	for n, rule := range rules.All() {
 		underRule := a.poolTimeUnderRule(pools, placements[n], took)
-		rule.Makespan = max(rule.Makespan+makespan-own.Makespan, 0)
+		rule.Makespan = max(rule.Makespan+overhead, 0)
 		rule.Spending = a.priceTimeSpent(underRule, nodeTimeUnderRule(a.storedNodeTime(), own.NodeTime, rule.NodeTime))
 		gpuTimes[n], showGPUTime = taskstatus.FormatDuration(time.Duration(underRule.onGPUs)), showGPUTime || underRule.hasWideAttempts()
 	}
 	priced := a.priceTimeSpent(spent, a.storedNodeTime())
 	usage := priced.Usage()
+	if run.Status.Usage != nil {
+		usage.LostToTrials = run.Status.Usage.LostToTrials
+	}
 	usage.Baselines = new(rules.CompareWith(makespan, priced))
 	if showGPUTime {
 		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(time.Duration(spent.onGPUs)), AllA: gpuTimes[0], AllB: gpuTimes[1], FastestPool: gpuTimes[2]}
@@ -114,7 +120,7 @@ func (a *Accountant) problemWithActualTimes(p plan.Problem, durations [][2]int64
 // poolTimeUnderRule returns what the run would have spent with its tasks on the rule's pools in place of its own.
 func (a *Accountant) poolTimeUnderRule(actualPools, rulePools []placement.Pool, durations [][2]int64) (s poolTime) {
 	// What the last attempts do not account for was spent on attempts that failed or were outdated by an edit.
-	wasted := a.timeSpent()
+	wasted := a.timeSpent().withoutLostTrials()
 	var anyStays, anyRetried, retriedStays [2]bool
 	anyMoves := false
 	for i, pool := range actualPools {
@@ -144,6 +150,17 @@ func (a *Accountant) poolTimeUnderRule(actualPools, rulePools []placement.Pool, 
 				s.onGPUs = max(s.onGPUs+wasted.onGPUs, 0)
 			}
 		}
+	}
+	return s
+}
+
+// withoutLostTrials returns the spending less the trials that did not succeed, which no rule of thumb would have made.
+func (s poolTime) withoutLostTrials() poolTime {
+	if onB := s.onPool[placement.B]; onB > 0 {
+		s.onGPUs -= int64(float64(s.onGPUs) / float64(onB) * float64(s.lostToTrials[placement.B]))
+	}
+	for pool, lost := range s.lostToTrials {
+		s.onPool[pool] -= lost
 	}
 	return s
 }

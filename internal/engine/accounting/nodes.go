@@ -10,12 +10,14 @@ import (
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/planning/fleet"
 	"github.com/duopool/duopool/internal/planning/nodes"
 	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/placement"
 )
 
@@ -130,4 +132,12 @@ func nodeTimeUnderRule(billed, modelOfRun, modelOfRule [2]float64) [2]float64 {
 		}
 	}
 	return modelOfRule
+}
+
+// WithNodeTime returns a status's usage with the bill for this much time of the autoscaled nodes. It is for a run that has gone
+// without a last decision.
+func WithNodeTime(status *v1alpha1.WorkflowStatus, graph *expand.Graph, nodeTime [2]float64) *v1alpha1.Usage {
+	a := New(&decision.Draft{Output: decision.Output{Status: *status}, Findings: decision.Findings{Graph: graph}})
+	a.run.Status.Usage = cmp.Or(status.Usage, &v1alpha1.Usage{})
+	return a.usageOf(a.timeSpent(), nodeTime)
 }

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/expand"
@@ -22,6 +23,7 @@ func (a *Admitter) createPod(c candidate) {
 	a.placing.SetPlannedDuration(c.task)
 	request := run.BasePodRequest()
 	request.Task, request.Attempt, request.Pool = spec, taskstatus.NextAttempt(task), task.Pool
+	request.Trial = task.PoolReason == v1alpha1.PoolReasonTrial
 	request.Files, request.ParentNodes, request.AvoidNodes = a.files.InputLocations(c.task), parentNodes(run, c.task), taskstatus.AvoidedNodes(task)
 	// If the task keeps losing pods on the same few nodes, then no scheduler extender is steering its pods away from
 	// those nodes. The pod then avoids them by node affinity.

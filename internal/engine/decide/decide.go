@@ -197,6 +197,14 @@ func (d *Decider) reuseOrBuildParts(in *decision.Input) *engineParts {
 // last decision returned.
 func (d *Decider) Reset() { d.pods, d.parts = nil, nil }
 
+// Graph returns the graph of the latest decision, or nil.
+func (d *Decider) Graph() *expand.Graph {
+	if d.parts == nil {
+		return nil
+	}
+	return d.parts.run.Graph
+}
+
 // NeedsAllPods reports whether the next Input must have all the Workflow's pods as ChangedPods.
 func (d *Decider) NeedsAllPods() bool { return d.pods == nil }
 

@@ -16,6 +16,9 @@ type Output struct {
 	// Changes say how the tasks differ from the tasks of the Input's LastStatus.
 	Changes taskstore.Changes
 
+	// Replaced is the last status of the run that a new runID has just ended, without its tasks. Otherwise it is nil.
+	Replaced *v1alpha1.WorkflowStatus
+
 	// Create lists the pods to create, the most urgent first.
 	Create []Launch
 	// Fetch lists the pods whose outputs have yet to be read from their logs.

@@ -17,6 +17,7 @@ import (
 	"github.com/duopool/duopool/internal/engine/taskstore"
 	"github.com/duopool/duopool/internal/planning/capacity"
 	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
@@ -44,7 +45,7 @@ type Cluster interface {
 	SignalPods(ctx context.Context, pods []*taskpod.Pod) error
 
 	// Publish carries out the effects of all decisions that the stored status now includes.
-	Publish(effects Effects)
+	Publish(ctx context.Context, effects Effects)
 	DeleteWorkflow(ctx context.Context) error
 }
 
@@ -108,7 +109,7 @@ func (d *Driver) Sync(ctx context.Context, in decision.Input, shared SharedPools
 			return err
 		}
 	}
-	cluster.Publish(d.pending.Effects)
+	cluster.Publish(ctx, d.pending.Effects)
 	if d.pending = (pendingEffects{}); out.Expired {
 		return cluster.DeleteWorkflow(ctx)
 	}
@@ -177,3 +178,6 @@ func MustWriteStatusBeforeActing(stored *v1alpha1.WorkflowStatus, unwritten task
 	graphChanged := next.PlanInputs != stored.PlanInputs || next.TaskGeneration != stored.TaskGeneration || expansionChanged
 	return slices.ContainsFunc(out.Create, func(launch decision.Launch) bool { return graphChanged || launch.Attempt.Number > 1 })
 }
+
+// Graph returns the graph of the latest decision, or nil.
+func (d *Driver) Graph() *expand.Graph { return d.decider.Graph() }

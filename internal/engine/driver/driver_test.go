@@ -85,7 +85,7 @@ func (r *recorder) DeletePlaceholders(_ context.Context, pods []*taskpod.Pod) er
 	return nil
 }
 
-func (r *recorder) Publish(effects driver.Effects) {
+func (r *recorder) Publish(_ context.Context, effects driver.Effects) {
 	for _, event := range effects.Events {
 		r.writes = append(r.writes, event.Reason)
 	}

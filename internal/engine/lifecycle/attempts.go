@@ -66,8 +66,11 @@ func (l *Lifecycle) recordMeasuredDuration(task *v1alpha1.TaskStatus) {
 func (l *Lifecycle) failAttempt(task *v1alpha1.TaskStatus, reason, message string, at *metav1.MicroTime) {
 	l.endAttempt(task, v1alpha1.TaskFailed, v1alpha1.AttemptFailed, at)
 	task.Failures++
+	taskstatus.SetReason(task, reason, "")
 	if task.PoolReason == v1alpha1.PoolReasonTrial {
 		message += fmt.Sprintf(" (it was being tried on pool %s; a retry runs on the other)", task.Pool)
+	} else if l.placing.RetriesElsewhere(task) {
+		message += fmt.Sprintf(" (it has never succeeded on pool %s; a retry, or the next run, uses the other)", task.Pool)
 	}
 	taskstatus.SetReason(task, reason, message)
 	taskstatus.RecordFailure(task, "")
@@ -110,6 +113,7 @@ func (l *Lifecycle) retryFailedTasks() {
 	for i, task := range l.run.Tasks.DirtyInGraph() {
 		if task.Phase == v1alpha1.TaskFailed && graph.Nodes[i].Kind == expand.Pod && !dag.OutOfAttempts(task, graph.Tasks[i].Spec) {
 			task.Phase = v1alpha1.TaskWaiting
+			l.placing.PlaceRetry(i)
 		}
 	}
 }

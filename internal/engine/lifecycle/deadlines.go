@@ -11,6 +11,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/taskpod"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/text"
 )
 
 // expireAttempts fails the attempts that have taken too long, and the attempts that can never get a pod or their files.
@@ -18,6 +19,7 @@ func (l *Lifecycle) expireAttempts() {
 	run := l.run
 	for i, task := range run.Tasks.DirtyInGraph() {
 		spec := &run.Graph.Tasks[i]
+		l.stopOverdueTrial(i, task)
 		switch {
 		case task.Phase == v1alpha1.TaskWaiting:
 			l.handleRefusedPod(task, spec)
@@ -35,6 +37,23 @@ func (l *Lifecycle) expireAttempts() {
 			}
 		}
 	}
+}
+
+// stopOverdueTrial stops a trial that has used up its time, and sends its task to the other pool. That uses none of the task's
+// retries. A pod that has no node yet is left to package placing, which withdraws it.
+func (l *Lifecycle) stopOverdueTrial(i int, task *v1alpha1.TaskStatus) {
+	run := l.run
+	if task.PoolReason != v1alpha1.PoolReasonTrial || !taskstatus.Active(task) || taskstatus.Exporting(task) {
+		return
+	}
+	if pod := run.LatestPod(task); pod == nil || pod.Node == "" || pod.State > taskpod.Running || !run.PassedOrWakeAt(l.placing.TrialStopTime(i)) {
+		return
+	}
+	l.stopAttempt(task, v1alpha1.TaskWaiting)
+	run.Eventf("TrialStopped", "Task %s was stopped after %s on pool %s, where it was being tried, and runs on pool %s",
+		task.Name, text.Duration(run.Ended[len(run.Ended)-1].Ran.Round(time.Millisecond)), task.Pool, dag.PoolOf(task.Pool).Other())
+	taskstatus.ResetToWaiting(task)
+	taskstatus.GiveUpPool(task)
 }
 
 func (l *Lifecycle) handleRefusedPod(task *v1alpha1.TaskStatus, spec *dag.Task) {

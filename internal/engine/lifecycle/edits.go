@@ -5,17 +5,17 @@ import (
 	"github.com/duopool/duopool/internal/engine/decision"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // recordRunIdentity writes the run's runID, template, history, origin and storage ID into the status. A new runID restarts the
 // run.
 func (l *Lifecycle) recordRunIdentity() {
 	run, status := l.run, &l.run.Status
-	if runID := run.Workflow.Spec.RunID; status.RunID != runID {
-		status.RunID = runID
-		l.restartRun()
-		l.accounting.Reset()
+	if status.RunID != run.Workflow.Spec.RunID {
+		l.replaceRun()
 	}
+	status.Record = naming.CurrentRecord(run.Workflow, status)
 	status.Template, status.History = run.Template, run.Estimator.Name
 	if run.Pipeline.IsDynamic() && status.Origin == nil {
 		status.Origin = expand.OriginOf(run.Workflow)
@@ -27,6 +27,25 @@ func (l *Lifecycle) recordRunIdentity() {
 	if run.SpecEdited() {
 		l.transfers.RetryFailed()
 	}
+}
+
+// replaceRun ends a run for the sake of a new runID. The attempts that this stops count toward the run that began them.
+func (l *Lifecycle) replaceRun() {
+	run, status := l.run, &l.run.Status
+	if status.StartedAt != nil || status.Usage != nil {
+		for _, task := range run.Tasks.Dirty() {
+			if taskstatus.Active(task) {
+				l.stopAttempt(task, v1alpha1.TaskWaiting)
+				taskstatus.ResetToWaiting(task)
+			}
+		}
+		l.accounting.UpdateBill(false)
+		run.Replaced = new(*status)
+		status.Record = naming.RecordName(run.Workflow.Name, run.Workflow.UID, run.Workflow.Spec.RunID, run.Workflow.Generation)
+	}
+	status.RunID = run.Workflow.Spec.RunID
+	l.restartRun()
+	l.accounting.Reset()
 }
 
 // restartRun clears the start time, the finish time and the plan of a run that is about to run tasks again. The usage so
@@ -53,6 +72,7 @@ func (l *Lifecycle) applyRetryRequest() {
 			failed, l.graphStale = failed+1, true
 			task.Failures, task.Disruptions = 0, 0
 			if !resumeExports(task) {
+				l.placing.PlaceRetry(i)
 				taskstatus.ResetToWaiting(task)
 			}
 		}

@@ -7,6 +7,8 @@
 package lifecycle
 
 import (
+	"time"
+
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
@@ -23,6 +25,8 @@ type Accounting interface {
 	// CarryOverUsage keeps the usage of a run that starts again, and Reset forgets it.
 	CarryOverUsage()
 	Reset()
+	// UpdateBill brings the bill for autoscaled nodes up to date.
+	UpdateBill(runFinished bool)
 }
 
 // Transfers follows the copies and exports of files. Package transfers documents the methods.
@@ -39,6 +43,9 @@ type Placing interface {
 	ConfirmWithdrawal(task *v1alpha1.TaskStatus, pod *taskpod.Pod) bool
 	RecordMeasurements()
 	ForgetPlan()
+	TrialStopTime(task int) time.Time
+	RetriesElsewhere(task *v1alpha1.TaskStatus) bool
+	PlaceRetry(task int)
 }
 
 // Lifecycle moves the tasks of one run from phase to phase.

@@ -54,8 +54,15 @@ func (l *Lifecycle) beginAttemptIfPodExists(task *v1alpha1.TaskStatus) {
 	}
 	taskstatus.ResetToWaiting(task)
 	task.Phase, task.Attempt = v1alpha1.TaskPending, pod.Attempt.Number
-	if pod.Pool == v1alpha1.PoolA || pod.Pool == v1alpha1.PoolB {
-		task.Pool = pod.Pool
+	if (pod.Pool != v1alpha1.PoolA && pod.Pool != v1alpha1.PoolB) || pod.Pool == task.Pool {
+		return
+	}
+	// A trial can be given up just as its pod is created, or in a status that a crash has lost. The pod shows which came first.
+	switch task.Pool = pod.Pool; {
+	case task.PoolReason == v1alpha1.PoolReasonTrial:
+		task.PoolReason = v1alpha1.PoolReasonTrialGivenUp
+	case task.PoolReason == v1alpha1.PoolReasonTrialGivenUp && task.TrialDeadline != "" && task.Attempt == 1:
+		task.PoolReason = v1alpha1.PoolReasonTrial
 	}
 }
 

@@ -46,6 +46,7 @@ type Placer struct {
 	files   Files
 
 	withdrawer withdrawer
+	trials     trialKeeper
 	// appliedReview and appliedBooking are the review and the booking that have been applied to every task. A new one
 	// has all tasks visited again.
 	appliedReview  *ReviewResult
@@ -65,7 +66,9 @@ type Placer struct {
 
 // New returns the Placer of a run.
 func New(run *decision.Draft, memory *Memory, planner Planner, files Files) *Placer {
-	return &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: withdrawer{run: run}}
+	p := &Placer{run: run, memory: memory, planner: planner, files: files, withdrawer: withdrawer{run: run}}
+	p.trials = trialKeeper{run: run, files: files, withdrawer: &p.withdrawer}
+	return p
 }
 
 // Place gives each waiting task its pool. It may ask the Planner for a plan or a review, and may withdraw pods that
@@ -75,7 +78,8 @@ func (p *Placer) Place() (moved bool) {
 	defer func() { p.expected = nil }()
 	p.run.Withdraw, p.run.AwaitsPlan = nil, false
 	finishedReview, reviewing := p.planner.TakeReview()
-	p.withdrawer.giveUpTrials()
+	p.learnFromSetbacks()
+	p.trials.giveUp()
 	p.withdrawer.withdrawPods()
 	// The task of a withdrawn pod can be placed again once that pod is gone, so the plan waits for that.
 	if len(p.run.Withdraw) > 0 {
@@ -112,7 +116,7 @@ func (p *Placer) ForgetPlan() {
 	status := &p.run.Status
 	status.Plan, status.PlanInputs, status.Fallback = nil, "", nil
 	status.ExpectedFinishAt, status.ExpectedMakespan, status.LikelyMakespan, status.TargetMakespan = nil, "", nil, ""
-	p.memory.review = nil
+	status.Trials, p.memory.review = nil, nil
 }
 
 // RecordMeasurements gives the Estimator the durations of the attempts and transfers that have ended.
@@ -120,9 +124,37 @@ func (p *Placer) RecordMeasurements() {
 	run := p.run
 	// After a restart the Estimator has measured nothing, and must see the tasks that ended before.
 	if run.Graph.Learns && (len(run.Ended)+len(run.Transferred) > 0 || len(run.Estimator.Measurements()) == 0) {
+		p.learnFromSetbacks()
 		run.Estimates().RecordMeasurements(run.Workflow.Name, run.Status.StartedAt, run.Tasks.DirtyIndexes(run.Tasks.CountInGraph()))
 	}
 }
+
+// learnFromSetbacks shows the Estimator the attempts that have failed or were stopped.
+func (p *Placer) learnFromSetbacks() {
+	run := p.run
+	if !run.Graph.Learns {
+		return
+	}
+	attempts := run.Status.Attempts
+	if len(run.Estimator.Measurements()) > 0 {
+		attempts = attempts[min(len(run.LastStatus.Attempts), len(attempts)):]
+	}
+	if len(attempts) > 0 {
+		run.Estimates().RecordSetbacks(run.Workflow.Name, run.Status.StartedAt, attempts)
+	}
+}
+
+// TrialStopTime returns when to stop the attempt of task i, or zero if that attempt is no trial that may be stopped.
+func (p *Placer) TrialStopTime(i int) time.Time { return p.trials.stopTime(i) }
+
+// RetriesElsewhere reports whether a task that has failed will have its next attempt on its other pool, because it has never
+// succeeded on the pool where it failed.
+func (p *Placer) RetriesElsewhere(task *v1alpha1.TaskStatus) bool {
+	return p.trials.retriesElsewhere(task)
+}
+
+// PlaceRetry moves task i, which is about to run again after a failure, to its other pool if RetriesElsewhere says so.
+func (p *Placer) PlaceRetry(i int) { p.trials.placeRetry(i) }
 
 // SetPlannedDuration writes the expected duration of task i into its status, if the run learns its durations.
 func (p *Placer) SetPlannedDuration(i int) {

@@ -1,10 +1,7 @@
 package placing
 
 import (
-	"slices"
 	"strconv"
-
-	"k8s.io/apimachinery/pkg/util/sets"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
@@ -16,7 +13,7 @@ import (
 
 // remainingProblem returns the problem of finishing the run from now on. With pinMoved, a task that a review has moved must stay where it is.
 func (p *Placer) remainingProblem(whole plan.Problem, pinMoved bool) plan.Problem {
-	whole.Untried = withoutRepeatedTrials(p.run, whole.Untried)
+	p.trials.applyTo(&whole)
 	whole.NodeLimit = p.run.NodeLimit()
 	if whole.Settings.MaxSlowdown > 0 && !p.run.SpecEdited() {
 		whole.Settings.TargetMakespan = p.run.Status.TargetMakespan.Parse()
@@ -85,26 +82,4 @@ func adjustProgressForNodeWait(run *decision.Draft, task *v1alpha1.TaskStatus, s
 	case !pod.ScheduledAt.IsZero():
 		state.Elapsed = min(run.Now.Sub(pod.ScheduledAt), run.Estimates().StartupTime(state.Pool))
 	}
-}
-
-// withoutRepeatedTrials rules out a trial for each task whose entry in the history has already had one in this run. The
-// items of a fan-out share one entry.
-func withoutRepeatedTrials(run *decision.Draft, untried []plan.UntriedPool) []plan.UntriedPool {
-	if len(untried) == 0 {
-		return nil
-	}
-	tried := sets.New[string]()
-	for i := range run.Tasks.CountInGraph() {
-		task := run.Tasks.Get(i)
-		if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt > 0) {
-			tried.Insert(run.Graph.Nodes[i].Entry)
-		}
-	}
-	untried = slices.Clone(untried)
-	for i := range untried {
-		if tried.Has(untried[i].Entry) {
-			untried[i].When = 0
-		}
-	}
-	return untried
 }

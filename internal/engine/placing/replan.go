@@ -95,9 +95,14 @@ func (p *Placer) applyPlan(solved *plan.Plan) {
 	movedByFallback, anyBegun := p.assignPools(solved)
 	for _, i := range solved.Trials {
 		if i < run.Tasks.CountInGraph() && !run.Tasks.Get(i).Kept {
-			run.Tasks.Edit(i).PoolReason = v1alpha1.PoolReasonTrial
+			task := run.Tasks.Edit(i)
+			task.PoolReason = v1alpha1.PoolReasonTrial
+			if deadline, bounded := solved.TrialDeadlines[i]; bounded {
+				task.TrialDeadline = v1alpha1.Duration(max(run.Elapsed()+time.Duration(deadline), 0).Truncate(time.Microsecond).String())
+			}
 		}
 	}
+	run.Status.Trials = solved.TrialRisk.Status()
 	p.rememberGuessedPlacement(solved)
 	p.storeDeadlineAndNodeLimits(solved, anyBegun)
 	if run.Allocation == nil {
@@ -161,7 +166,7 @@ func (p *Placer) assignPools(solved *plan.Plan) (movedByFallback []string, anyBe
 			task.BlockedSince = nil
 		}
 		if pool != task.Pool || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt == 0) {
-			task.PoolReason = ""
+			task.PoolReason, task.TrialDeadline = "", ""
 		}
 		task.Pool = pool
 		p.SetPlannedDuration(i)

@@ -37,21 +37,6 @@ type withdrawer struct {
 	abandonedPool v1alpha1.Pool
 }
 
-// giveUpTrials sends a task back to its other pool if its trial has lost its pod, or cannot get one.
-func (w *withdrawer) giveUpTrials() {
-	run := w.run
-	for i, task := range run.Tasks.DirtyInGraph() {
-		if task.PoolReason != v1alpha1.PoolReasonTrial {
-			continue
-		}
-		overdue, other := run.PassedOrWakeAt(w.trialDeadline(task)), dag.PoolOf(task.Pool).Other()
-		if task.Phase == v1alpha1.TaskWaiting && !task.Kept && (task.Attempt > 0 || overdue) && run.Graph.Tasks[i].RunsOn(other) {
-			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
-			task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(other), v1alpha1.PoolReasonTrialGivenUp, nil
-		}
-	}
-}
-
 // withdrawPods asks for the deletion of each pod that has no node and should leave its pool. A pod should if an edit
 // has taken that pool from its task, if it is an overdue trial, if the run has fallen back from the pool, or if it keeps
 // a shared pool's slots or the quota of a wrong Kueue flavor from other Workflows.
@@ -63,6 +48,7 @@ func (w *withdrawer) withdrawPods() {
 			continue
 		}
 		run.Tasks.WakeAt(w.fallbackDeadline(task))
+		run.Tasks.WakeAt(w.trialDeadline(task))
 		othersNeedSlots := run.PassedOrWakeAt(w.yieldSlotsDeadline(task)) && run.Allocation.Contended[dag.PoolOf(task.Pool)]
 		if pod := run.LatestPod(task); pod.Node == "" && (othersNeedSlots || run.PassedOrWakeAt(wrongFlavorDeadline(task)) || (w.mustLeavePool(task) && !run.Suspended())) {
 			run.Withdraw = append(run.Withdraw, pod)
@@ -166,7 +152,11 @@ func (w *withdrawer) trialDeadline(task *v1alpha1.TaskStatus) time.Time {
 	if timeout := w.run.Graph.PendingTimeout; timeout > 0 {
 		patience = min(patience, timeout/2)
 	}
-	return task.BlockedSince.Add(patience)
+	giveUpAt := task.BlockedSince.Add(patience)
+	if bound := plannedTrialDeadline(w.run, task); !bound.IsZero() && bound.Before(giveUpAt) && !queueingSetsPace(w.run) {
+		return bound
+	}
+	return giveUpAt
 }
 
 // yieldSlotsDeadline returns when an unschedulable pod must give up its slots on a shared pool to other Workflows that wait

@@ -161,17 +161,36 @@ type unzipper struct {
 var unzippers = sync.Pool{New: func() any { return &unzipper{} }}
 
 func decode(data string) (c sliceContent, err error) {
+	err = unzip(data, func(raw []byte) error {
+		c.sum, c.Tasks = sha256.Sum256(raw), make([]v1alpha1.TaskStatus, 0, bytes.Count(raw, []byte(`"phase":`)))
+		return json.Unmarshal(raw, &c)
+	})
+	return c, err
+}
+
+// unzip undoes compress, and gives the result to use, which must not keep it.
+func unzip(data string, use func(raw []byte) error) error {
 	const maxUnzippedBytes = 64 << 20
 	u := unzippers.Get().(*unzipper)
 	defer unzippers.Put(u)
 	if err := u.reader.Reset(base64.NewDecoder(base64.StdEncoding, strings.NewReader(data))); err != nil {
-		return c, err
+		return err
 	}
 	u.raw.Reset()
 	if _, err := u.raw.ReadFrom(io.LimitReader(&u.reader, maxUnzippedBytes)); err != nil {
-		return c, err
+		return err
 	}
-	c.sum, c.Tasks = sha256.Sum256(u.raw.Bytes()), make([]v1alpha1.TaskStatus, 0, bytes.Count(u.raw.Bytes(), []byte(`"phase":`)))
-	err = json.Unmarshal(u.raw.Bytes(), &c)
-	return c, err
+	return use(u.raw.Bytes())
+}
+
+// ToData returns a value as gzipped JSON in base64, which is the format of the field data in all of Duopool's kinds.
+func ToData[T any](value T) string {
+	raw, _ := json.Marshal(value) // The callers' types have only strings, finite numbers and Kubernetes' own types.
+	return compress(raw)
+}
+
+// FromData undoes ToData.
+func FromData[T any](data string) (value T, err error) {
+	err = unzip(data, func(raw []byte) error { return json.Unmarshal(raw, &value) })
+	return value, err
 }

@@ -22,7 +22,7 @@ func (r *run) CreatePods(_ context.Context, launches []decision.Launch) {
 			Width: launch.Task.Width(pool),
 		}
 		r.pods, r.attempts[pod] = append(r.pods, pod), len(r.outcome.Tasks)
-		r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width})
+		r.outcome.Tasks = append(r.outcome.Tasks, TaskRun{Name: launch.Attempt.Task, Pool: pool, Created: now.Sub(r.began), Width: pod.Width, Trial: launch.Trial})
 		if r.nodes.isAutoscaled(pool) {
 			r.nodes.addPod(r, pod)
 			r.markPodChanged(pod)
@@ -64,6 +64,7 @@ func (r *run) stopPod(pod *taskpod.Pod) {
 	if !pod.Busy {
 		return
 	}
+	attempt.Stopped = pod.State != taskpod.Succeeded
 	pod.Busy, pod.FinishedAt, attempt.Finish = false, r.input.Now, r.input.Now.Sub(r.began)
 	if r.nodes.removePod(pod, r.input.Now); pod.Node == "" {
 		attempt.Start = attempt.Finish
@@ -81,7 +82,7 @@ func (r *run) WithdrawPods(_ context.Context, pods []*taskpod.Pod) error {
 }
 
 // Publish removes the pods whose outcome is stored, and stops any of them that still run.
-func (r *run) Publish(effects driver.Effects) {
+func (r *run) Publish(_ context.Context, effects driver.Effects) {
 	pods := slices.Concat(effects.Release, effects.Delete)
 	for _, pod := range pods {
 		r.stopPod(pod)

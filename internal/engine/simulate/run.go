@@ -46,6 +46,8 @@ type TaskRun struct {
 	// Node is empty unless the pool is autoscaled.
 	Node  string
 	Trial bool
+	// Stopped is true if the attempt was stopped before its end, as a trial is that takes too long.
+	Stopped bool
 	// Width is how many slots the attempt took, if the pool is shared or autoscaled.
 	Width int
 }
@@ -95,7 +97,7 @@ func (r *run) syncUntilIdle(ctx context.Context) error {
 		}
 		// An Outcome has its own list of attempts, so the status need not keep one.
 		r.input.LastStatus, r.input.LastStatus.Attempts, r.wakeAt = r.Last.Status, nil, r.Last.RequeueAt
-		again = len(r.Last.Create)+len(r.Last.Withdraw)+len(r.Last.CreatePlaceholders)+len(r.Last.DeletePlaceholders) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
+		again = len(r.Last.Create)+len(r.Last.Withdraw)+len(r.Last.Delete)+len(r.Last.CreatePlaceholders)+len(r.Last.DeletePlaceholders) > 0 || r.planner.finishedReview != nil || r.wakeAt.Equal(r.input.Now)
 	}
 	return nil
 }
@@ -134,15 +136,12 @@ func (r *run) advanceClock(now time.Time) {
 }
 
 func (r *run) completeOutcome() error {
-	o, reasons := &r.outcome, map[string]v1alpha1.PoolReason{}
+	o := &r.outcome
 	o.Phase, o.Makespan = r.input.LastStatus.Phase, r.input.Now.Sub(r.began)
 	for _, task := range r.input.LastStatus.Tasks {
-		if reasons[task.Name] = task.PoolReason; task.PoolReason == v1alpha1.PoolReasonDrift {
+		if task.PoolReason == v1alpha1.PoolReasonDrift {
 			o.Moved++
 		}
-	}
-	for i := range o.Tasks {
-		o.Tasks[i].Trial = reasons[o.Tasks[i].Name] == v1alpha1.PoolReasonTrial
 	}
 	expected, actual := r.estimates().Problem(), r.ProblemWithTrueDurations(r.truth)
 	if r.ledger != nil {

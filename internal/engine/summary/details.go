@@ -107,6 +107,15 @@ func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 		}
 		return 2
 	}
+	// A trial that lost these fields would no longer be stopped.
+	for _, task := range tasks {
+		if task.PoolReason == v1alpha1.PoolReasonTrial {
+			task.PoolReason = keepIfFits(b, task.PoolReason, len(`"poolReason":"Trial",`))
+		}
+		if task.TrialDeadline != "" {
+			task.TrialDeadline = keepIfFits(b, task.TrialDeadline, len(`"trialDeadline":"",`)+len(task.TrialDeadline))
+		}
+	}
 	for next := range 3 {
 		for _, task := range tasks {
 			if rank(task) == next {
@@ -118,7 +127,7 @@ func (b *detailBudget) trimTasks(tasks []*v1alpha1.TaskStatus) {
 		b.trimLastFailure(task)
 	}
 	for _, task := range tasks {
-		if task.StartedAt = b.keepTimeIfFits(task.StartedAt); task.PoolReason != "" {
+		if task.StartedAt = b.keepTimeIfFits(task.StartedAt); task.PoolReason != "" && task.PoolReason != v1alpha1.PoolReasonTrial {
 			task.PoolReason = keepIfFits(b, task.PoolReason, len(`"poolReason":"",`)+len(task.PoolReason))
 		}
 		if task.Reason != taskstatus.ReasonQueued {

@@ -10,6 +10,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/engine/decision"
@@ -45,6 +46,10 @@ func SetFinalStatus(run *decision.Draft) (justSucceeded bool) {
 			run.Eventf(string(phase), "%s", message)
 		}
 		justSucceeded = phase == v1alpha1.WorkflowSucceeded
+		// A plan that misses the target has reported that already.
+		if target, plan := run.Graph.TargetMakespan, run.Status.Plan; justSucceeded && target > 0 && run.Elapsed() > target && plan != nil && ptr.Deref(plan.TargetMet, false) {
+			run.Warnf("TargetMissed", "The run took %s, which is over its targetMakespan of %s", text.Duration(run.Elapsed().Round(time.Millisecond)), target)
+		}
 	}
 	setPhase(run, phase, reason, message)
 	return justSucceeded

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 )
@@ -75,6 +76,11 @@ func ResetToWaiting(task *v1alpha1.TaskStatus) {
 		task.StartedAt, task.FinishedAt, task.Outputs, task.Files, task.Measured = nil, nil, nil, nil, nil
 	}
 	SetReason(task, "", "")
+}
+
+// GiveUpPool moves a task that has no pod from a pool on which it is not known to work to its other pool, where it then stays.
+func GiveUpPool(task *v1alpha1.TaskStatus) {
+	task.Pool, task.PoolReason, task.BlockedSince = dag.PoolName(dag.PoolOf(task.Pool).Other()), v1alpha1.PoolReasonTrialGivenUp, nil
 }
 
 // RecordFailure copies the task's reason and message to its lastFailure, so that they are still shown during later

@@ -13,6 +13,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/plan"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/spec/expand"
 	"github.com/duopool/duopool/placement"
@@ -97,9 +98,28 @@ func TestARunLearnsEachAttemptOnceAndUsesItAtOnce(t *testing.T) {
 
 func TestAFailedTrialIsNotOfferedAgain(t *testing.T) {
 	e := estimatesOf(t, withFiles, "tasks: [{name: make, a: [{duration: 9s}, {duration: 9s}]}]")
-	e.statuses[0] = v1alpha1.TaskStatus{Name: "make", Pool: "B", PoolReason: v1alpha1.PoolReasonTrial, Phase: v1alpha1.TaskFailed, StartedAt: new(metav1.NowMicro()), FinishedAt: new(metav1.NowMicro())}
-	if e.RecordMeasurements("w", &metav1.MicroTime{}, []int{0}); e.Problem().Untried[0].When != 0 || e.Measurements()[0].Subject != history.FailedTrial {
+	failed := v1alpha1.Attempt{Task: "make", Pool: "B", Number: 1, Trial: true, Outcome: v1alpha1.AttemptFailed, FinishedAt: metav1.NowMicro()}
+	if e.RecordSetbacks("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed}); len(e.Measurements()) > 0 {
+		t.Fatalf("an attempt with no node has taught %+v", e.Measurements())
+	}
+	failed.Node = "n"
+	e.RecordSetbacks("w", &metav1.MicroTime{}, []v1alpha1.Attempt{failed, failed})
+	if e.Problem().Untried[0].When != 0 || len(e.Measurements()) != 1 || e.Measurements()[0].Subject != history.Failure {
 		t.Errorf("got %+v", e.Problem().Untried)
+	}
+	if e.ShouldRetryElsewhere(0, placement.A) || !e.ShouldRetryElsewhere(0, placement.B) || e.ShouldRetryElsewhere(1, placement.A) {
+		t.Error("only a failure on pool B should move the task")
+	}
+}
+
+func TestWhatAStoppedTrialLeavesToFindOut(t *testing.T) {
+	for stoppedAfter, want := range map[string]plan.TrialCondition{"5s": plan.Now, "10s": plan.InFullSlack, "30s": 0} {
+		e := estimatesOf(t, "tasks: [{name: t, interruptible: true, duration: {a: auto, b: auto}}]",
+			"tasks: [{name: t, a: [{duration: 10s}, {duration: 10s}], atLeast: {b: [{duration: "+stoppedAfter+"}]}}]")
+		u, onB := e.Problem().Untried[0], e.Task(0).On[placement.B]
+		if u.When != want || !u.Unknown || !onB.IsGuess() || onB.AtLeast.String() != stoppedAfter || u.MinTime != int64(min(onB.AtLeast*3/2, 30*time.Second)) {
+			t.Errorf("after %s: got %+v and %+v", stoppedAfter, u, onB)
+		}
 	}
 }
 

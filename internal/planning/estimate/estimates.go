@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/utils/ptr"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/planning/nodes"
@@ -42,6 +44,13 @@ type Estimate struct {
 	Spread float64
 	// Model is nil unless the estimate is Learned.
 	Model *history.Model
+	// Scaled, Outdated and Extrapolated qualify a Learned estimate. A Scaled estimate is the task's time on the other pool,
+	// times the speed-up of other items or arguments. history.Prediction explains the other two.
+	Scaled, Outdated, Extrapolated bool
+	// AtLeast is how long the task is known to take at least, from a trial that was stopped. It is 0 if there is no such trial.
+	AtLeast time.Duration
+	// Avoid is true if the task has failed on this pool, and only a trial should put it there again.
+	Avoid bool
 }
 
 // Time returns Startup plus Duration in nanoseconds, or placement.Unavailable.
@@ -94,9 +103,12 @@ func (e *Estimates) hasPod(i int) bool {
 	return e.graph.Nodes[i].Kind == expand.Pod || e.graph.Nodes[i].Kind == expand.Guess
 }
 
-func (e *Estimates) seriesOfTask(i int) [2]*series {
-	entry := e.graph.Nodes[i].Entry
-	return [2]*series{e.fittedSeries(history.Series{Entry: entry, Pool: placement.A}), e.fittedSeries(history.Series{Entry: entry, Pool: placement.B})}
+func (e *Estimates) variantOf(i int) dag.Variant {
+	return ptr.Deref(e.graph.Tasks[i].Variant, dag.Variant{})
+}
+
+func (e *Estimates) evidenceOn(i int) *versionEvidence {
+	return e.evidenceOf(e.graph.Nodes[i].Entry).forVersion(e.variantOf(i).Version)
 }
 
 // Task returns the estimates of the graph's task i.
@@ -111,25 +123,26 @@ func (e *Estimates) Task(i int) (t Task) {
 	if !g.Learns || !e.hasPod(i) {
 		return t
 	}
-	series, growth := e.seriesOfTask(i), history.WithBytes
+	evidence, variant, growth := e.evidenceOn(i), e.variantOf(i), history.WithBytes
 	if spec.Spec.Size != nil {
 		growth = history.WithWork
 	}
+	predictions := evidence.model.Predict(variant.Item, variant.Arguments)
 	if t.Size = e.taskSize(i); t.Size == 0 {
-		usual := series[placement.A].model
-		if series[placement.B].model.Samples > usual.Samples {
-			usual = series[placement.B].model
-		}
-		t.Size, t.UsualSize = usual.UsualSize, usual.UsualSize > 0
+		t.Size = usualSize(predictions)
+		t.UsualSize = t.Size > 0
 	}
-	for pool := range placement.Pool(2) {
-		on, model := &t.On[pool], series[pool].model
-		on.Startup = e.StartupTime(pool)
+	for pool, predicted := range predictions {
+		pool := placement.Pool(pool)
+		on := &t.On[pool]
+		on.Startup, on.Avoid = e.StartupTime(pool), evidence.setbacks[pool].Avoid
 		switch {
 		case on.Source == None:
-		case model.HasSamples():
-			if on.Source, on.Model, on.Duration = Learned, model, series[pool].durationAt(t.Size, growth); model.Spread >= 0 {
-				on.Spread = model.Spread
+		case predicted.Model != nil:
+			on.Source, on.Model, on.Duration = Learned, predicted.Model, evidence.durationOf(predicted, t.Size, growth)
+			on.Scaled, on.Outdated, on.Extrapolated = predicted.Scale != 1, predicted.Outdated, predicted.Extrapolated
+			if predicted.Model.Spread >= 0 {
+				on.Spread = predicted.Model.Spread
 			}
 		case spec.HasAutoDuration(pool):
 			on.Source, on.Spread = Guessed, 0
@@ -145,7 +158,34 @@ func (e *Estimates) Task(i int) (t Task) {
 			on.Startup = max(on.Startup, other.Startup)
 		}
 	}
+	for pool := range placement.Pool(2) {
+		if on, other := &t.On[pool], &t.On[pool.Other()]; on.Source != None && other.Source != None && !other.IsGuess() {
+			on.raiseTo(evidence.atLeast(pool, other.Duration, growth))
+		}
+	}
 	return t
+}
+
+// usualSize returns the usual size of the pool that has more samples, or 0.
+func usualSize(predictions [2]history.Prediction) (size int64) {
+	most := 0
+	for _, p := range predictions {
+		if p.Model != nil && p.Model.Samples > most {
+			size, most = p.Model.UsualSize, p.Model.Samples
+		}
+	}
+	return size
+}
+
+// raiseTo corrects an estimate by a stopped trial's time, unless the task's own samples speak against that.
+func (e *Estimate) raiseTo(atLeast time.Duration) {
+	measured := e.Source == Learned && !e.Scaled && !e.Outdated
+	if atLeast == 0 || measured {
+		return
+	}
+	if e.AtLeast = atLeast; atLeast >= e.Duration {
+		*e = Estimate{Source: OtherPool, Duration: atLeast, Startup: e.Startup, Spread: e.Spread, AtLeast: atLeast, Avoid: e.Avoid}
+	}
 }
 
 // Problem returns the problem of the whole run, with the estimated durations.
@@ -170,7 +210,7 @@ func (e *Estimates) Problem() plan.Problem {
 		if g.Learns {
 			p.Untried = append(p.Untried, e.untriedPools(i, &t)...)
 			if pool, due := e.startupTrialDue(&t); due && !startupTried {
-				p.Untried, startupTried = append(p.Untried, plan.UntriedPool{Task: i, Pool: pool, Entry: g.Nodes[i].Entry, Size: t.Size, When: plan.Now}), true
+				p.Untried, startupTried = append(p.Untried, e.trialOf(i, &t, pool, plan.Now)), true
 			}
 		}
 		if t.On[placement.A].IsGuess() || t.On[placement.B].IsGuess() {
@@ -181,46 +221,6 @@ func (e *Estimates) Problem() plan.Problem {
 		p.Noise = noise
 	}
 	return p
-}
-
-// runsBeforeTrial is how many runs may wait for a trial that would not delay the run. The next run makes the trial even
-// if it causes a delay, so by the fourth run both pools are measured.
-const runsBeforeTrial = 2
-
-func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
-	series := e.seriesOfTask(i)
-	for pool := range placement.Pool(2) {
-		on, other := t.On[pool].Source, t.On[pool.Other()].Source
-		if on == None || on == Learned || other == None {
-			continue
-		}
-		u := plan.UntriedPool{Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, Unknown: on == OtherPool || (series[pool].failedTrial && other == Learned)}
-		switch {
-		case on == Typed && other == Learned:
-			u.When = plan.InSlack
-		case on == OtherPool && series[pool.Other()].earlierRuns >= runsBeforeTrial:
-			u.When = plan.Now
-		case on == OtherPool:
-			u.When = plan.InSlack | plan.OnOneItem
-		// If neither pool has been measured, the plan takes the cheaper pool, so the costlier pool is the one to try.
-		case on == Guessed && pool == e.costlierPool():
-			u.When = plan.OnOneItem
-		default:
-			continue
-		}
-		if !e.graph.Trials || series[pool].failedTrial {
-			u.When = 0
-		}
-		list = append(list, u)
-	}
-	return list
-}
-
-func (e *Estimates) costlierPool() placement.Pool {
-	if price := e.graph.PricePerHour; price[placement.A] > price[placement.B] {
-		return placement.A
-	}
-	return placement.B
 }
 
 // DescribeBasis says in words where the durations of a plan come from. durations is empty if they are simply the typed

@@ -29,7 +29,9 @@ type Estimator struct {
 	stored   history.Index
 	measured []history.Measurement
 	seen     map[measurementKey]bool
-	series   map[history.Series]*series
+	// tasks has the evidence on each entry of the history, and series that on startups and transfers.
+	tasks  map[string]*taskEvidence
+	series map[history.Series]*series
 }
 
 // measurementKey identifies a Measurement within a Workflow.
@@ -45,7 +47,6 @@ type measurementKey struct {
 type series struct {
 	// earlier has the samples of other runs, and own has this run's latest samples.
 	earlier, own []v1alpha1.Sample
-	failedTrial  bool
 	model        *history.Model
 	// earlierRuns counts the runs that the samples in earlier come from.
 	earlierRuns int
@@ -56,7 +57,7 @@ type series struct {
 
 // New returns an Estimator for a history. spec is nil if there is none, or it cannot be read.
 func New(name string, spec *v1alpha1.DurationHistorySpec) *Estimator {
-	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, series: map[history.Series]*series{}}
+	return &Estimator{Name: name, stored: history.NewIndex(spec), seen: map[measurementKey]bool{}, tasks: map[string]*taskEvidence{}, series: map[history.Series]*series{}}
 }
 
 // Measurements returns all that RecordMeasurements has found, oldest first. The list only ever grows.
@@ -68,31 +69,23 @@ func (e *Estimates) RecordMeasurements(workflow string, startedAt *metav1.MicroT
 	if startedAt == nil {
 		return
 	}
-	// The run is identified by its start time, which, unlike its UID, survives a restore from a backup.
-	run := dag.Hash(workflow, strconv.FormatInt(startedAt.UnixMicro(), 10))[:8]
+	run := runID(workflow, startedAt)
 	for _, i := range tasks {
 		task := &e.statuses[i]
 		add := func(s history.Series, file string, at *metav1.MicroTime, sample func() v1alpha1.Sample) {
-			key := measurementKey{s.Subject, task.Name, file, task.Generation, task.Attempt}
-			if at == nil || at.Before(startedAt) || e.seen[key] {
-				return
+			if key := (measurementKey{s.Subject, task.Name, file, task.Generation, task.Attempt}); at != nil && !at.Before(startedAt) && !e.seen[key] {
+				e.addMeasurement(run, key, at, history.Measurement{Series: s, Sample: sample()})
 			}
-			m := history.Measurement{Series: s, Sample: sample()}
-			m.Sample.ID = run + "-" + dag.Hash(task.Name, file, strconv.FormatInt(task.Generation, 10), strconv.Itoa(int(task.Attempt)))[:8]
-			m.Sample.At = v1alpha1.Timestamp(at.UTC().Format(time.RFC3339))
-			e.seen[key] = true
-			e.addMeasurement(m)
 		}
 		entry, pool := e.graph.Nodes[i].Entry, dag.PoolOf(task.Pool)
-		if task.PoolReason == v1alpha1.PoolReasonTrial && task.Phase == v1alpha1.TaskFailed && task.StartedAt != nil {
-			add(history.Series{Subject: history.FailedTrial, Entry: entry, Pool: pool}, "", task.FinishedAt, func() (none v1alpha1.Sample) { return none })
-		}
 		if task.Phase != v1alpha1.TaskSucceeded {
 			continue
 		}
 		if m := task.Measured; m != nil {
 			add(history.Series{Entry: entry, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample {
-				return v1alpha1.Sample{Duration: m.Duration, Size: e.taskSize(i), ProducedBytes: bytesProducedBy(task)}
+				sample := e.sampleOf(i, m.Duration)
+				sample.ProducedBytes = bytesProducedBy(task)
+				return sample
 			})
 			if m.Startup != "" {
 				add(history.Series{Subject: history.Startup, Pool: pool}, "", task.FinishedAt, func() v1alpha1.Sample { return v1alpha1.Sample{Duration: m.Startup} })
@@ -130,23 +123,58 @@ func bytesProducedBy(task *v1alpha1.TaskStatus) (bytes int64) {
 	return bytes
 }
 
-func (e *Estimator) addMeasurement(m history.Measurement) {
-	e.measured = append(e.measured, m)
-	if m.Subject == history.FailedTrial {
-		e.seriesOf(history.Series{Entry: m.Entry, Pool: m.Pool}).failedTrial = true
+// RecordSetbacks records the attempts that have failed, and the trials that were stopped, if they say something of their pool.
+// It records each only once.
+func (e *Estimates) RecordSetbacks(workflow string, startedAt *metav1.MicroTime, attempts []v1alpha1.Attempt) {
+	for _, attempt := range attempts {
+		i, listed := e.graph.Index(attempt.Task)
+		// An attempt that never had a node says nothing of whether its task works on the pool.
+		if startedAt == nil || !listed || !e.hasPod(i) || attempt.Node == "" || attempt.Generation != e.statuses[i].Generation || attempt.FinishedAt.Before(startedAt) {
+			continue
+		}
+		series := history.Series{Entry: e.graph.Nodes[i].Entry, Pool: dag.PoolOf(attempt.Pool)}
+		switch {
+		case attempt.Outcome == v1alpha1.AttemptFailed && (attempt.Trial || e.choosesByMeasuring(i)):
+			series.Subject = history.Failure
+		case attempt.Outcome == v1alpha1.AttemptStopped && attempt.Trial:
+			series.Subject = history.AtLeast
+		default:
+			continue
+		}
+		if key := (measurementKey{series.Subject, attempt.Task, "", attempt.Generation, attempt.Number}); !e.seen[key] {
+			e.addMeasurement(runID(workflow, startedAt), key, &attempt.FinishedAt, history.Measurement{Series: series, Sample: e.sampleOf(i, attempt.Duration)})
+		}
+	}
+}
+
+// runID identifies a run in its samples. It uses the run's start time, which, unlike the UID, survives a restore from a backup.
+func runID(workflow string, startedAt *metav1.MicroTime) string {
+	return dag.ShortHash(workflow, strconv.FormatInt(startedAt.UnixMicro(), 10))
+}
+
+func (e *Estimates) sampleOf(i int, took v1alpha1.Duration) v1alpha1.Sample {
+	variant := e.variantOf(i)
+	return v1alpha1.Sample{Duration: took, Size: e.taskSize(i), Version: variant.Version, Arguments: variant.Arguments, Item: variant.Item}
+}
+
+func (e *Estimator) addMeasurement(run string, key measurementKey, at *metav1.MicroTime, m history.Measurement) {
+	m.Sample.ID = run + "-" + dag.ShortHash(key.task, key.file, strconv.FormatInt(key.generation, 10), strconv.Itoa(int(key.attempt)))
+	m.Sample.At = v1alpha1.Timestamp(at.UTC().Format(time.RFC3339))
+	e.seen[key], e.measured = true, append(e.measured, m)
+	if m.Entry != "" {
+		e.evidenceOf(m.Entry).add(m)
 		return
 	}
 	s := e.seriesOf(m.Series)
 	// After a restart, the history holds some of the run's own samples already.
 	s.earlier = slices.DeleteFunc(s.earlier, func(stored v1alpha1.Sample) bool { return stored.ID == m.Sample.ID })
-	s.own, s.model = append(s.own[max(len(s.own)+1-maxOwnSamples, 0):], m.Sample), nil
+	s.own, s.model = appendOwnSample(s.own, m.Sample), nil
 }
 
 func (e *Estimator) seriesOf(key history.Series) *series {
 	s := e.series[key]
 	if s == nil {
-		entry := e.stored.Entry(key.Entry)
-		s = &series{earlier: slices.Clone(e.stored.Samples(key)), failedTrial: entry != nil && entry.FailedTrial == dag.PoolName(key.Pool)}
+		s = &series{earlier: slices.Clone(e.stored.Samples(key))}
 		e.series[key] = s
 	}
 	return s
@@ -160,12 +188,7 @@ func (e *Estimator) fittedSeries(key history.Series) *series {
 	}
 	samples := slices.Clone(s.earlier)
 	s.earlierRuns = history.CountRuns(samples)
-	// Without its ID, each of this run's samples counts as much as a whole earlier run. So a fan-out learns from its own
-	// first items.
-	for _, own := range s.own {
-		own.ID = ""
-		samples = append(samples, own)
-	}
+	samples = append(samples, s.own...)
 	s.model, s.bySize = new(history.Fit(samples)), map[int64]time.Duration{}
 	if len(samples) > 0 {
 		s.latest = samples[len(samples)-1]

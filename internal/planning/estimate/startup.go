@@ -41,7 +41,7 @@ func (e *Estimates) startupTrialDue(t *Task) (_ placement.Pool, due bool) {
 	const clearlyFaster, longestWait = 0.8, 7
 	for pool := range placement.Pool(2) {
 		on, other := &t.On[pool], &t.On[pool.Other()]
-		if !e.graph.Trials || on.Source != Learned || other.Source == None || on.Time() <= other.Time() || float64(on.Duration+other.Startup) > clearlyFaster*float64(other.Time()) {
+		if !e.graph.Trials || on.Source != Learned || on.Avoid || other.Source == None || on.Time() <= other.Time() || float64(on.Duration+other.Startup) > clearlyFaster*float64(other.Time()) {
 			continue
 		}
 		own := e.startupSeries(pool)

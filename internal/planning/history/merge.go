@@ -22,12 +22,14 @@ const (
 // Subject says what a Measurement has measured.
 type Subject uint8
 
-// The subjects. A Transfer's Pool is the pool that the data left. A FailedTrial has no Sample.
+// The subjects. A Transfer's Pool is the pool that the data left. AtLeast is a trial that was stopped, and Failure an attempt
+// that failed.
 const (
 	Duration Subject = iota
 	Startup
 	Transfer
-	FailedTrial
+	AtLeast
+	Failure
 )
 
 // Series names one list of samples in a history. Entry is the task's name there, and is empty for startups and transfers.
@@ -96,17 +98,12 @@ func Merge(spec *v1alpha1.DurationHistorySpec, measurements []Measurement) {
 		if m.Entry != "" && x.Entry(m.Entry) == nil {
 			x.entries[m.Entry], spec.Tasks = len(spec.Tasks), append(spec.Tasks, v1alpha1.TaskHistory{Name: m.Entry})
 		}
-		if m.Subject == FailedTrial {
-			x.Entry(m.Entry).FailedTrial = v1alpha1.Pool(m.Pool.String())
+		if m.Entry != "" {
+			AddToEntry(x.Entry(m.Entry), m)
 			continue
 		}
 		list := x.sampleListOf(m.Series)
 		*list = dropExcessSamples(insertSample(*list, m.Sample), maxSamples)
-	}
-	for i := range spec.Tasks {
-		if entry := &spec.Tasks[i]; (entry.FailedTrial == v1alpha1.PoolA && len(entry.A) > 0) || (entry.FailedTrial == v1alpha1.PoolB && len(entry.B) > 0) {
-			entry.FailedTrial = ""
-		}
 	}
 	shrinkToMaxBytes(spec)
 }
@@ -155,6 +152,7 @@ func shrinkToMaxBytes(spec *v1alpha1.DurationHistorySpec) {
 				keep *= 2
 			}
 			entry.A, entry.B = dropExcessSamples(entry.A, keep), dropExcessSamples(entry.B, keep)
+			entry.AtLeast = v1alpha1.PoolSamples{A: dropExcessSamples(entry.AtLeast.A, limit), B: dropExcessSamples(entry.AtLeast.B, limit)}
 		}
 	}
 	over := jsonSize(spec) - maxBytes

@@ -42,6 +42,8 @@ type Model struct {
 	Spread float64
 	// UsualSize is 0 if the samples have no size.
 	UsualSize int64
+	// LastMeasured is the time of the newest sample. It is empty if the samples have no time.
+	LastMeasured v1alpha1.Timestamp
 
 	// knots have one point for each size, smallest first.
 	knots []point
@@ -57,6 +59,7 @@ func Fit(samples []v1alpha1.Sample) Model {
 	kept := withoutOutliers(pointsSinceLastingChange(all, max(math.Log(minChangeRatio), 2.5*noise)), max(math.Log(minOutlierRatio), 3.5*noise))
 	m := Model{Samples: len(kept), Runs: countRuns(kept), Ignored: len(all) - len(kept), knots: onePointPerSize(kept), Spread: spreadOf(kept)}
 	m.UsualSize = int64(median(mapPoints(kept, func(p point) float64 { return p.size })))
+	m.LastMeasured = samples[len(samples)-1].At
 	return m
 }
 

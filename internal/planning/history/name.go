@@ -2,10 +2,10 @@ package history
 
 import (
 	"cmp"
-	"strings"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
 )
 
 // NameOf returns the name of the history that a Workflow reads and adds to, or "" if it has none. spec is the Workflow's
@@ -16,5 +16,5 @@ func NameOf(wf *v1alpha1.Workflow, spec *v1alpha1.WorkflowSpec) string {
 	}
 	// Runs of the same template, CronWorkflow or generateName share a history. Otherwise each run would have its own,
 	// and would learn nothing from the others.
-	return cmp.Or(spec.History, spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name)
+	return cmp.Or(spec.History, naming.PipelineName(wf))
 }

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"testing"
@@ -166,5 +167,34 @@ func TestWithASpreadAPlanLeavesAMarginAndAReviewMendsABadPlacement(t *testing.T)
 				t.Errorf("%d slots: %+v, %v", slots, outlook, err)
 			}
 		})
+	}
+}
+
+func TestTrialsKeepToTheirBounds(t *testing.T) {
+	const second = int64(time.Second)
+	for name, c := range map[string]struct {
+		settings  dag.Settings
+		stoppable bool
+		want      string
+	}{
+		"no bound":       {dag.Settings{}, false, "[0 1] map[] {Tasks:2 Unbounded:2 Withheld:0 MaxDelay:9m40s MaxCost:600}"},
+		"twice":          {dag.Settings{}, true, "[0 1] map[0:10000000000 1:30000000000] {Tasks:2 Unbounded:0 Withheld:0 MaxDelay:20s MaxCost:60}"},
+		"a tight target": {dag.Settings{TargetMakespan: 28 * time.Second}, true, "[0 1] map[0:6000000000 1:16000000000] {Tasks:2 Unbounded:0 Withheld:0 MaxDelay:8s MaxCost:60}"},
+		"room for one":   {dag.Settings{TargetMakespan: 400 * time.Second}, false, "[0] map[0:90000000000] {Tasks:1 Unbounded:1 Withheld:1 MaxDelay:4m50s MaxCost:300}"},
+		"a missed one":   {dag.Settings{TargetMakespan: 5 * time.Second}, false, "[] map[] {Tasks:0 Unbounded:0 Withheld:2 MaxDelay:0s MaxCost:0}"},
+		"a budget":       {dag.Settings{TargetCost: new(40.0)}, true, "[0] map[0:20000000000] {Tasks:1 Unbounded:0 Withheld:1 MaxDelay:20s MaxCost:30}"},
+	} {
+		p := Problem{Settings: c.settings, Edges: []placement.Edge{{From: 0, To: 1}}}
+		p.Settings.SolverTimeLimit = time.Second
+		for i := range 2 {
+			p.Tasks = append(p.Tasks, placement.Task{Time: [2]int64{10 * second, 10 * second}})
+			p.Untried = append(p.Untried, UntriedPool{
+				Task: i, Pool: placement.B, Unknown: true, Entry: fmt.Sprint(i), When: Now, KnownTime: 10 * second, Stoppable: c.stoppable, MinTime: 2 * second,
+			})
+		}
+		solved := solve(t, p)
+		if got := fmt.Sprintf("%v %v %+v", solved.Trials, solved.TrialDeadlines, *solved.TrialRisk.Status()); got != c.want {
+			t.Errorf("%s: got %s", name, got)
+		}
 	}
 }

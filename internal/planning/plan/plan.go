@@ -25,6 +25,8 @@ type Problem struct {
 	// Noise says how much each task's duration varies. It is nil if no duration has a spread.
 	Noise   []risk.Noise
 	Untried []UntriedPool
+	// BegunTrials is what the trials that the run has already begun may cost.
+	BegunTrials TrialRisk
 	// Unmeasured lists the tasks whose time on one of their pools is a guess.
 	Unmeasured []int
 
@@ -38,7 +40,7 @@ type Problem struct {
 	gpus       []int
 	fewestGPUs int
 	// wholeRun is the problem of the whole run from which RemainingProblem has made this one, and elapsed is how long
-	// the run had gone on by then. Both are kept only for MaxSlowdown.
+	// the run had gone on by then. wholeRun is kept only for MaxSlowdown.
 	wholeRun *Problem
 	elapsed  time.Duration
 	// widened is true if AloneOnSharedPools has widened tasks, so that a lower bound for this problem may not hold for
@@ -79,6 +81,10 @@ type Plan struct {
 	Rules
 	// Trials are the tasks that are on their pool in order to be measured there.
 	Trials []int
+	// TrialDeadlines has, for some of the Trials, the time by which the task must be back on its other pool.
+	TrialDeadlines map[int]int64
+	// TrialRisk is what the run's trials may cost, including those that it has already begun.
+	TrialRisk TrialRisk
 	// Outlook is nil if no duration has a spread.
 	Outlook *Outlook
 }

@@ -64,8 +64,8 @@ func RemainingProblem(whole Problem, progress []Progress, elapsed time.Duration)
 		// A target that has passed becomes one nanosecond, because 0 would mean no target.
 		p.Settings.TargetMakespan = max(p.Settings.TargetMakespan-elapsed, 1)
 	}
-	if p.Settings.MaxSlowdown > 0 && elapsed > 0 {
-		p.wholeRun, p.elapsed = problemSinceLatestStart(whole, progress, elapsed), elapsed
+	if p.elapsed = elapsed; p.Settings.MaxSlowdown > 0 && elapsed > 0 {
+		p.wholeRun = problemSinceLatestStart(whole, progress, elapsed)
 	}
 	return p
 }

@@ -1,26 +1,35 @@
 package plan
 
 import (
-	"math"
+	"cmp"
 	"slices"
-
-	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/placement"
 )
 
-// UntriedPool is a pool on which a task has never been measured.
+// UntriedPool is a pool on which a task's duration is unknown or in doubt.
 type UntriedPool struct {
 	Task int
 	Pool placement.Pool
-	// Unknown is true if the task's time on this pool is only copied from its other pool. Only a trial then puts the task
-	// here.
+	// Unknown is true if the plan must not rely on the task's time on this pool. Only a trial then puts the task here.
 	Unknown bool
 	// Entry is the task's name in the history. One trial gives an estimate for all tasks with that Entry, and Size tells
 	// which of them has the least work.
 	Entry string
 	Size  int64
 	When  TrialCondition
+
+	// KnownTime is the task's duration on its other pool, without startup. It is 0 if that is only a guess.
+	KnownTime int64
+	// Stoppable is true if the trial may be stopped. Such a trial is only worth starting if it can have MinTime, and its pod
+	// may take StopTime to stop.
+	Stoppable         bool
+	MinTime, StopTime int64
+
+	// HasRun is true if the task's item has succeeded before, so that its input is likely to be sound. Rotation picks among items
+	// that suit a trial equally well. It changes from run to run, so that one bad item cannot take every run's trial.
+	HasRun   bool
+	Rotation int
 }
 
 // TrialCondition says when a pool is tried.
@@ -34,6 +43,11 @@ const (
 	OnOneItem
 	// Now allows a trial even on the critical path.
 	Now
+	// InFullSlack allows a trial that would not delay the run even if it were stopped at its limit.
+	InFullSlack
+	// IfCritical allows a trial of a task on the critical path, and IfCheaper a trial that could lower the cost.
+	IfCritical
+	IfCheaper
 )
 
 func (p *Problem) canRunOnBothPools(task int) bool {
@@ -55,105 +69,169 @@ func (p *Problem) WithoutUnmeasuredPools() Problem {
 	return measured
 }
 
-// trialCandidates returns one trial for each entry of the history that the plan does not put on its untried pool anyway.
-// A trial whose When does not include Now may be made only if it does not delay the run.
-func (p *Plan) trialCandidates() (trials []UntriedPool) {
-	at, count, settled := map[string]int{}, map[string]int{}, map[string]bool{}
-	for _, u := range p.Problem.Untried {
-		settled[u.Entry] = settled[u.Entry] || p.Pools[u.Task] == u.Pool
-		if u.When == 0 || !p.Problem.canRunOnBothPools(u.Task) {
-			continue
-		}
-		if count[u.Entry]++; count[u.Entry] == 1 {
-			at[u.Entry], trials = len(trials), append(trials, u)
-			continue
-		}
-		// Prefer the item that starts first, so that its result can teach the other items. Among equals, prefer the
-		// smallest.
-		best := &trials[at[u.Entry]]
-		if sooner := p.Start[best.Task] - p.Start[u.Task]; sooner > 0 || (sooner == 0 && u.Size < best.Size) {
-			*best = u
-		}
-	}
-	for i := range trials {
-		if trials[i].When&OnOneItem != 0 && count[trials[i].Entry] > 1 {
-			trials[i].When = Now
-		}
-	}
-	return slices.DeleteFunc(trials, func(u UntriedPool) bool { return settled[u.Entry] || u.When == OnOneItem })
+// trialPlanner adds trials to a plan that has none.
+type trialPlanner struct {
+	// base is the plan with no trials.
+	base  *Plan
+	paths *paths
+	// target is the finish that no trial may endanger, less a margin for the spread. It is 0 if the run has no targetMakespan.
+	target int64
+	// latestStart has the latest time at which each task of base can start without delaying the run.
+	latestStart []int64
+	// withheld counts the trials that were due, and are left out for the sake of a target.
+	withheld int
 }
 
-// addTrials moves tasks to pools that they have not tried.
+// addTrials moves tasks to pools that they have not tried, as far as the bounds on trials allow.
 func (p *Plan) addTrials() error {
-	forced, inSlack := slices.Clone(p.Pools), map[int]UntriedPool{}
-	for _, u := range p.trialCandidates() {
-		if u.When&Now != 0 {
-			forced[u.Task], p.Trials = u.Pool, append(p.Trials, u.Task)
-		} else {
-			inSlack[u.Task] = u
-		}
+	p.TrialRisk = p.Problem.BegunTrials
+	if !slices.ContainsFunc(p.Problem.Untried, func(u UntriedPool) bool { return u.When != 0 }) {
+		return nil
 	}
-	if len(p.Trials) > 0 {
-		outcome, err := p.Problem.Evaluate(p.Graph, forced)
-		if err != nil {
-			return err
-		}
-		p.setOutcome(outcome)
+	t := newTrialPlanner(p)
+	trials, err := t.keepThoseThatFitSlack(t.chooseOnePerEntry())
+	if err != nil {
+		return err
 	}
-	if len(inSlack) > 0 {
-		pools, moved := p.fitTrialsIntoSlack(inSlack)
-		// A task that delays none of its children may still delay other tasks if the slots are full, so the new
-		// placement is simulated.
-		outcome, err := p.Problem.Evaluate(p.Graph, pools)
-		if err != nil {
-			return err
-		}
-		budget := ptr.Deref(p.Problem.Settings.TargetCost, math.Inf(1))
-		if len(moved) > 0 && outcome.Makespan <= p.Makespan && withinBudget(outcome.Bill, budget) {
-			p.setOutcome(outcome)
-			p.Trials = append(p.Trials, moved...)
-		}
+	trials, deadlines := t.bound(trials)
+	p.TrialRisk, p.TrialDeadlines = t.riskOf(trials), deadlines
+	if len(trials) == 0 {
+		return nil
 	}
+	outcome, err := p.Problem.Evaluate(p.Graph, t.poolsWith(trials))
+	if err != nil {
+		return err
+	}
+	for _, u := range trials {
+		p.Trials = append(p.Trials, u.Task)
+	}
+	p.setOutcome(outcome)
 	// The lower bound was proven without the unknown pools, so a trial may beat it.
 	p.LowerBound = min(p.LowerBound, p.Makespan)
 	return nil
 }
 
-// fitTrialsIntoSlack goes through the tasks, parents first. It moves each trial to its untried pool if the slack that the
-// earlier moves have left allows that.
-func (p *Plan) fitTrialsIntoSlack(trials map[int]UntriedPool) (pools []placement.Pool, moved []int) {
-	tasks := p.Problem.Tasks
-	s, in := newScheduler(&p.Problem), make([][]placement.Edge, len(tasks))
-	for _, e := range p.Problem.Edges {
-		in[e.To] = append(in[e.To], e)
+func newTrialPlanner(p *Plan) *trialPlanner {
+	t := &trialPlanner{base: p, paths: newPaths(&p.Problem), target: int64(p.Problem.Settings.TargetMakespan)}
+	if t.target > 0 && p.Problem.Noise != nil {
+		t.target = max(t.target-max(p.highQuantileMakespan(p.Pools, p.Start)-p.Makespan, 0), 1)
 	}
-	pools, order := slices.Clone(p.Pools), s.topologicalOrder()
-	tail, finish := make([]int64, len(tasks)), make([]int64, len(tasks))
-	around := func(task int) (before, after int64) {
-		for _, e := range in[task] {
-			before = max(before, finish[e.From]+delayOf(e, pools))
+	t.latestStart = t.latestStarts(&p.Problem, p.Pools, p.Makespan)
+	return t
+}
+
+// latestStarts returns the latest time at which each task can start, so that the problem with these pools ends by finish. Where
+// tasks may queue, the paths say too little. All tasks then get the same slack, which is that of the whole run.
+func (t *trialPlanner) latestStarts(problem *Problem, pools []placement.Pool, finish int64) []int64 {
+	if !problem.tasksMayQueue() {
+		return t.paths.latestStarts(problem.Tasks, pools, finish)
+	}
+	played := Forecast(*problem, pools, t.base.Start)
+	for task := range played.Start {
+		played.Start[task] += finish - played.Makespan
+	}
+	return played.Start
+}
+
+func (t *trialPlanner) poolsWith(trials []UntriedPool) []placement.Pool {
+	pools := slices.Clone(t.base.Pools)
+	for _, u := range trials {
+		pools[u.Task] = u.Pool
+	}
+	return pools
+}
+
+// chooseOnePerEntry returns one trial for each entry of the history that the plan does not put on its untried pool anyway.
+// A trial whose When does not include Now may be made only if it does not delay the run.
+func (t *trialPlanner) chooseOnePerEntry() (trials []UntriedPool) {
+	var entries []string
+	candidates, measuredAnyway := map[string][]UntriedPool{}, map[string]bool{}
+	for _, u := range t.base.Problem.Untried {
+		// A task that was dropped is tied to a pool too, but takes no time there and measures nothing.
+		onUntriedPool := t.base.Pools[u.Task] == u.Pool
+		measuredAnyway[u.Entry] = measuredAnyway[u.Entry] || (onUntriedPool && u.When != 0 && t.base.Problem.Tasks[u.Task].Time[u.Pool] > 0)
+		if t.couldChangePlacement(u) {
+			u.When |= Now
 		}
-		for _, e := range s.edgesFrom(task) {
-			after = max(after, delayOf(e, pools)+tail[e.To])
+		if u.When &^= IfCritical | IfCheaper; u.When == 0 || onUntriedPool || !t.base.Problem.canRunOnBothPools(u.Task) {
+			continue
 		}
-		return before, after
+		if candidates[u.Entry] = append(candidates[u.Entry], u); len(candidates[u.Entry]) == 1 {
+			entries = append(entries, u.Entry)
+		}
 	}
-	for _, task := range slices.Backward(order) {
-		_, after := around(task)
-		tail[task] = tasks[task].Time[pools[task]] + after
-	}
-	for _, task := range order {
-		if u, ok := trials[task]; ok {
-			pools[task] = u.Pool
-			before, after := around(task)
-			if finish[task] = before + tasks[task].Time[u.Pool]*map[bool]int64{false: 1, true: 2}[u.Unknown]; finish[task]+after <= p.Makespan {
-				moved = append(moved, task)
-				continue
+	for _, entry := range entries {
+		items := candidates[entry]
+		for i := range items {
+			if items[i].When&OnOneItem != 0 && len(items) > 1 {
+				items[i].When = Now
 			}
-			pools[task] = p.Pools[task]
 		}
-		before, _ := around(task)
-		finish[task] = before + tasks[task].Time[pools[task]]
+		items = slices.DeleteFunc(items, func(u UntriedPool) bool { return measuredAnyway[entry] || u.When == OnOneItem })
+		due := slices.ContainsFunc(items, func(u UntriedPool) bool { return u.When&Now != 0 && u.KnownTime > 0 })
+		if items = slices.DeleteFunc(items, t.endangersTarget); len(items) > 0 {
+			trials = append(trials, t.bestItem(items))
+		} else if due {
+			t.withheld++
+		}
 	}
-	return pools, moved
+	return trials
+}
+
+// couldChangePlacement reports whether a trial meets its condition IfCritical or IfCheaper.
+func (t *trialPlanner) couldChangePlacement(u UntriedPool) bool {
+	const greatestSpeedup, nearlyCritical = 10, 100
+	p := t.base
+	slack := t.latestStart[u.Task] - p.Start[u.Task] + max(max(t.target, p.Deadline)-p.Makespan, 0)
+	if u.When&IfCritical != 0 && slack <= p.Makespan/nearlyCritical {
+		return true
+	}
+	return u.When&IfCheaper != 0 && t.costOf(u.Task, u.Pool, 1e9) < greatestSpeedup*t.costOf(u.Task, u.Pool.Other(), 1e9)
+}
+
+// bestItem returns the item to try. It prefers an item that has succeeded before, then the item that starts first, so that its
+// result can teach the other items, and then the smallest.
+func (t *trialPlanner) bestItem(items []UntriedPool) UntriedPool {
+	isNew := func(u UntriedPool) int { return map[bool]int{false: 1}[u.HasRun] }
+	order := func(a, b UntriedPool) int {
+		return cmp.Or(isNew(a)-isNew(b), cmp.Compare(t.base.Start[a.Task], t.base.Start[b.Task]), cmp.Compare(a.Size, b.Size), cmp.Compare(a.KnownTime, b.KnownTime))
+	}
+	best := slices.MinFunc(items, order)
+	equals := slices.DeleteFunc(items, func(u UntriedPool) bool { return order(u, best) != 0 })
+	return equals[best.Rotation%len(equals)]
+}
+
+// keepThoseThatFitSlack drops the trials that may not delay the run, but would.
+func (t *trialPlanner) keepThoseThatFitSlack(trials []UntriedPool) ([]UntriedPool, error) {
+	p := &t.base.Problem
+	forced := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return u.When&Now == 0 })
+	optional := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.When&Now != 0 })
+	if len(optional) == 0 {
+		return forced, nil
+	}
+	makespan := t.base.Makespan
+	if len(forced) > 0 {
+		outcome, err := p.Evaluate(t.base.Graph, t.poolsWith(forced))
+		if err != nil {
+			return nil, err
+		}
+		makespan = outcome.Makespan
+	}
+	all := slices.Concat(forced, t.paths.keepFitting(p.Tasks, t.poolsWith(forced), optional, makespan, func(u UntriedPool) int64 {
+		switch time := p.Tasks[u.Task].Time[u.Pool]; {
+		case u.When&InFullSlack != 0:
+			return t.worstTime(u)
+		case u.Unknown:
+			return 2 * time
+		default:
+			return time
+		}
+	}))
+	// A task that delays none of its children may still delay other tasks if the slots are full, so the new placement is
+	// simulated.
+	outcome, err := p.Evaluate(t.base.Graph, t.poolsWith(all))
+	if err != nil || outcome.Makespan > makespan {
+		return forced, err
+	}
+	return all, nil
 }

@@ -155,6 +155,15 @@ type ReadJob struct {
 	Ref
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
+	// Kept is set if each of the Stores names a file that was exported with keep. Ref is then unused.
+	Kept *KeptFile `json:"kept,omitempty"`
+}
+
+// KeptFile describes a file or a folder that was exported with keep.
+type KeptFile struct {
+	// Bytes is the size of a file. It is not checked for a folder, which is kept as an archive.
+	Bytes  int64 `json:"bytes"`
+	Folder bool  `json:"folder,omitempty"`
 }
 
 // RemoveJob tells the runner to delete a run's folder in each of the Stores.

@@ -49,6 +49,8 @@ type Request struct {
 	// AvoidByAffinity also puts AvoidNodes into the pod's node affinity, for a cluster where no extender steers the pod
 	// away from them.
 	AvoidByAffinity bool
+	// Trial is true if the task is on this pool in order to be measured there.
+	Trial bool
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
 	// Storage is nil for a run that uses no files and no claims.
@@ -75,6 +77,9 @@ func (b Builder) Build(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 
 	pod.Spec.RestartPolicy = corev1.RestartPolicyNever
 	pod.Spec.SchedulerName = cmp.Or(pod.Spec.SchedulerName, b.SchedulerName)
+	if req.Trial && req.Task.MayStopTrial() {
+		pod.Spec.TerminationGracePeriodSeconds = new(int64(req.Task.TrialGracePeriod(dag.PoolOf(req.Pool)).Seconds()))
+	}
 	// With this policy the end of a failed task's log becomes its termination message, which is the best hint at the cause
 	// that the task's status can give.
 	main.TerminationMessagePolicy = cmp.Or(main.TerminationMessagePolicy, corev1.TerminationMessageFallbackToLogsOnError)

@@ -3,6 +3,7 @@ package taskpod
 import (
 	"cmp"
 	"maps"
+	"net/url"
 	"path"
 	"strings"
 
@@ -108,10 +109,7 @@ func (b Builder) buildTransfer(wf *v1alpha1.Workflow, req Request) *corev1.Pod {
 				job.PackAs = product.Name
 			}
 		default:
-			if t.File.Folder {
-				name += ".tar"
-			}
-			job.To = *access.namespaceFolder(t.From, "kept", wf.Name, naming.LabelValue(req.Attempt.Task), name)
+			job.To = *access.namespaceFolder(t.From, naming.KeptFilePath(wf.Name, req.Attempt.Task, name, t.File.Folder))
 		}
 	}
 	pod.Spec.Containers[0].Args = []string{"transfer", encodeAsArgument(job)}
@@ -142,6 +140,18 @@ func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, st
 	metav1.SetMetaDataAnnotation(&pod.ObjectMeta, v1alpha1.AnnotationMainContainer, "main")
 	pod.Namespace = ""
 	return StorageRecord{Namespace: wf.Namespace, Workflow: wf.Name, StorageID: storage.ID, Stores: stores, Pod: corev1.PodTemplateSpec{ObjectMeta: pod.ObjectMeta, Spec: pod.Spec}}
+}
+
+// Beside returns the location of a path in the namespace's folder of a store. It reports false if the run has no such store.
+func (r *StorageRecord) Beside(storeID, relativePath string) (_ runner.Location, found bool) {
+	location, found := r.Stores[storeID]
+	u, err := url.Parse(location.URL)
+	if !found || err != nil {
+		return location, false
+	}
+	u.Path, u.RawPath = path.Join(strings.TrimSuffix(u.Path, path.Join("runs", r.StorageID)), relativePath), ""
+	location.URL = u.String()
+	return location, true
 }
 
 // FileRemovalPod returns the pod, with no name yet, that deletes the run's files.

@@ -52,6 +52,10 @@ type Task struct {
 	// Size is the amount of work by which learned durations are scaled. It is 0 if the task gives no size, or the size is
 	// not known yet.
 	Size int64
+	// Variant is nil unless the run has a DurationHistory.
+	Variant *Variant
+	// Interruptible is true if the task may be stopped and begun again, by its own field or by the spec's.
+	Interruptible bool
 }
 
 // RunsOn reports whether the task has a duration on the pool.

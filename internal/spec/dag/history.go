@@ -35,6 +35,8 @@ func CheckHistory(spec *v1alpha1.DurationHistorySpec) (errs field.ErrorList) {
 		seen[entry.Name] = true
 		check(entry.A, path.Child("a"))
 		check(entry.B, path.Child("b"))
+		check(entry.AtLeast.A, path.Child("atLeast", "a"))
+		check(entry.AtLeast.B, path.Child("atLeast", "b"))
 	}
 	check(spec.Startup.A, root.Child("startup", "a"))
 	check(spec.Startup.B, root.Child("startup", "b"))

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
@@ -19,6 +20,16 @@ const GuessedDuration v1alpha1.Duration = "1m"
 // HasAutoDuration reports whether the task's duration on a pool is left to be learned.
 func (t *Task) HasAutoDuration(pool placement.Pool) bool {
 	return [2]v1alpha1.Duration{t.Spec.Duration.A, t.Spec.Duration.B}[pool] == v1alpha1.DurationAuto
+}
+
+// MayStopTrial reports whether a trial of the task may be stopped. That is so if the user has allowed the task to run twice.
+func (t *Task) MayStopTrial() bool { return t.Interruptible || t.Spec.Retries > 0 }
+
+// TrialGracePeriod returns how long the pod of a trial gets to stop. That is the template's terminationGracePeriodSeconds if it
+// has one. Otherwise it is a second, because the task's next attempt must wait for the pod.
+func (t *Task) TrialGracePeriod(pool placement.Pool) time.Duration {
+	const longest = int64(LongestSample / time.Second)
+	return time.Duration(min(ptr.Deref(t.Template.On[pool].Spec.TerminationGracePeriodSeconds, 1), longest)) * time.Second
 }
 
 // AnyTask reports whether any task in a spec's tasks, finally or graphs meets a condition.

@@ -7,6 +7,7 @@ import (
 
 	metav1validation "k8s.io/apimachinery/pkg/apis/meta/v1/validation"
 	"k8s.io/apimachinery/pkg/util/validation/field"
+	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/pools"
@@ -49,6 +50,8 @@ type Settings struct {
 	// Learns is true if the run has a DurationHistory. Trials is true if the run may put a task on a pool in order to
 	// measure it there.
 	Learns, Trials bool
+	// Interruptible is the default for tasks that do not say whether they may be stopped and begun again.
+	Interruptible bool
 
 	// At most one of TargetMakespan, MaxSlowdown and TargetCost is set. MaxSlowdown is a fraction of the fastest plan's makespan.
 	TargetMakespan time.Duration
@@ -67,6 +70,7 @@ func (s *Settings) Autoscaled() bool { return s.Scaling != [2]pools.Scaling{} }
 func (c *Checker) CheckSettings(spec *v1alpha1.WorkflowSpec, path *field.Path) Settings {
 	s := Settings{
 		RunID:           spec.RunID,
+		Interruptible:   ptr.Deref(spec.Interruptible, false),
 		Scaling:         c.nodePools.Scaling(),
 		SolverTimeLimit: defaultSolverTimeLimit,
 		PendingTimeout:  c.parsePositiveDuration(spec.PendingTimeout, path.Child("pendingTimeout")),

@@ -49,7 +49,10 @@ func (c *Checker) CheckTask(spec *v1alpha1.Task, template *Template, settings *S
 		Time: c.parseTaskDurations(spec.Duration, settings, path.Child("duration")), Timeout: c.parsePositiveDuration(spec.Timeout, path.Child("timeout")),
 	}
 	c.excludeMismatchedPools(&task, path.Child("duration"))
-	task.Size = c.parseTaskSize(spec.Size, path.Child("size"))
+	task.Size, task.Interruptible = c.parseTaskSize(spec.Size, path.Child("size")), ptr.Deref(spec.Interruptible, settings.Interruptible)
+	if settings.Learns && template != nil {
+		task.Variant = &Variant{Version: VersionOf(spec, template), Arguments: LiteralArguments(spec, template)}
+	}
 	if spec.Retries < 0 || spec.Retries > MaxRetries {
 		c.AddErrors(field.Invalid(path.Child("retries"), spec.Retries, validation.InclusiveRangeError(0, MaxRetries)))
 	}

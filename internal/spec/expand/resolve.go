@@ -61,6 +61,9 @@ func (t *tree) resolveNode(n *node) {
 	case n.pending && n.kind != Pod && (n.kind != Omitted || !n.in.guess):
 		n.kind = Unexpanded
 	}
+	if n.kind == Pod && t.settings.Learns && !t.forDisplay {
+		n.task.Variant = t.variantOf(n)
+	}
 	if !t.updateGraphInPlace(n, &before) {
 		t.graph = nil
 	}

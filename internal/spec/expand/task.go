@@ -42,6 +42,8 @@ type taskDef struct {
 	// whenPerItem is true if the task's condition applies to each item, and not to the whole fan-out.
 	whenPerItem  bool
 	readsAttempt bool
+	// reading is nil until a run with a history needs it.
+	reading *argumentReads
 }
 
 type textWithPath struct {
@@ -180,7 +182,7 @@ func (c *compiler) checkTaskWithoutPod(def *taskDef) *v1alpha1.Task {
 		"template": spec.Template != "", "command": len(spec.Command) > 0, "args": len(spec.Args) > 0, "env": len(spec.Env) > 0,
 		"produces": len(spec.Produces) > 0, "consumes": len(spec.Consumes) > 0, "script": spec.Script != "", "outputs": len(spec.Outputs) > 0, "duration": spec.Duration != v1alpha1.PoolDurations{},
 		"outputDelay": spec.OutputDelay != v1alpha1.Delay{}, "inputDelays": len(spec.InputDelays) > 0, "size": spec.Size != nil, "timeout": spec.Timeout != "",
-		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil,
+		"retryErrors": spec.RetryErrors != nil, "umask": spec.Umask != nil, "interruptible": spec.Interruptible != nil,
 	})
 	if def.call != nil {
 		declared := map[string]bool{}

@@ -50,6 +50,8 @@ type tree struct {
 	// sharedDisplayResolutions is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
 	// evaluated values of one item, which the other items reuse.
 	sharedDisplayResolutions map[*taskDef]*resolution
+	// argumentTexts caches the results of argumentFor, since a parameter may be large and many items may read it.
+	argumentTexts map[string]string
 
 	// graph is the flattened tree. It is nil if the nodes have changed since it was built.
 	graph *Graph
@@ -133,7 +135,7 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	t := &tree{
 		owner: wf.Name, ownerUID: origin.UID,
 		program: p, nodePools: opts.Pools, forDisplay: opts.ForDisplay, paramsVar: expr.MapOf(p.params), byName: map[string]*node{}, templates: map[string]*dag.Template{},
-		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*resolution{},
+		templateOf: map[templateSharingKey]*dag.Template{}, sharedDisplayResolutions: map[*taskDef]*resolution{}, argumentTexts: map[string]string{},
 		workflow: map[string]expr.Value{
 			"name": expr.String(cmp.Or(wf.Name, wf.GenerateName+"xxxxx")), "namespace": expr.String(cmp.Or(wf.Namespace, "default")),
 			"uid": expr.String(origin.UID), "createdAt": expr.Time(origin.CreatedAt.Time), "scheduledAt": expr.Time(cmp.Or(p.scheduledAt, origin.CreatedAt.Time)),

@@ -5,15 +5,18 @@
 package naming
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"path"
 	"regexp"
 	"strings"
 
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/validation"
 
+	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
@@ -81,6 +84,34 @@ func (a Attempt) Folder() string {
 // ClaimName returns the name of the PersistentVolumeClaim that is made for one of a Workflow's volumeClaims.
 func ClaimName(workflow, storageID, claim string) string {
 	return shorten(workflow, 100) + "-" + claim + "-" + ShortHash(storageID)
+}
+
+// RecordName returns the name of the WorkflowRecord of a run. restart is 0 for the first run of a Workflow. For a later run it is
+// the Workflow's generation, so that going back to an earlier runID does not overwrite that run's record.
+func RecordName(workflow string, owner types.UID, runID string, restart int64) string {
+	return shorten(workflow, 100) + "-" + ShortHash(fmt.Sprintf("%s/%d/%s", owner, restart, runID))
+}
+
+// CurrentRecord returns the name of the WorkflowRecord of the run that a status describes. A status from before there were records
+// names none.
+func CurrentRecord(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) string {
+	if status.Record != "" {
+		return status.Record
+	}
+	return RecordName(wf.Name, wf.UID, status.RunID, 0)
+}
+
+// KeptFilePath returns where a file with keep is exported to, relative to its namespace's folder in a store.
+func KeptFilePath(workflow, task, file string, isFolder bool) string {
+	if isFolder {
+		file += ".tar"
+	}
+	return path.Join("kept", workflow, LabelValue(task), file)
+}
+
+// PipelineName returns the name that the runs of one pipeline share.
+func PipelineName(wf *v1alpha1.Workflow) string {
+	return cmp.Or(wf.Spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name)
 }
 
 var notInLabel = regexp.MustCompile(`[^-A-Za-z0-9_.]+`)

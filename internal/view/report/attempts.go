@@ -12,9 +12,13 @@ import (
 func (t Terminal) PrintAttempts(attempts []v1alpha1.Attempt) {
 	rows := [][]string{{"TASK", "ATTEMPT", "POOL", "NODE", "ENDED", "TOOK", "OUTCOME"}}
 	for _, a := range attempts {
+		outcome := sanitizeForDisplay(a.Outcome)
+		if a.Trial {
+			outcome += " (trial)"
+		}
 		rows = append(rows, []string{
 			sanitizeForDisplay(a.Task), strconv.Itoa(int(a.Number)), cmp.Or(sanitizeForDisplay(a.Pool), "-"), cmp.Or(sanitizeForDisplay(a.Node), "-"),
-			a.FinishedAt.Local().Format(time.DateTime), formatRoundedDuration(a.Duration.Parse()), sanitizeForDisplay(a.Outcome),
+			a.FinishedAt.Local().Format(time.DateTime), formatRoundedDuration(a.Duration.Parse()), outcome,
 		})
 	}
 	t.printWholeTable(rows)

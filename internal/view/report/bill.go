@@ -3,12 +3,10 @@ package report
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
 
-	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
@@ -78,22 +76,5 @@ func (p *PlannedWorkflow) describeNodeUse() string {
 	return "Pays for " + strings.Join(parts, "; and ")
 }
 
-// ParseBillOrCost parses the bill from a Workflow's status, or the cost if the bill is empty. A status that an older release wrote has
-// only a cost, which was then the same as the bill.
-func ParseBillOrCost(bill, cost string) float64 {
-	amount, _ := strconv.ParseFloat(cmp.Or(bill, cost), 64) // The amount is 0 if both strings are empty.
-	return amount
-}
-
-// IsPriced reports whether a run's cost is an amount of money. Without prices, a cost equals the seconds on pool B, so any
-// other cost shows that there are prices. The Workflow's spec cannot answer this, since the prices may be in its template or in
-// the pools file.
-func IsPriced(u *v1alpha1.Usage) bool {
-	outcomes := []v1alpha1.Baseline{{Cost: u.Cost, TimeOnB: u.TimeOnB}}
-	if rules := u.Baselines; rules != nil {
-		outcomes = append(outcomes, rules.AllA, rules.AllB, rules.FastestPool)
-	}
-	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool {
-		return math.Abs(ParseBillOrCost("", o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5
-	})
-}
+// ParseBillOrCost returns a bill as a number. A status from before there were bills has only a cost.
+func ParseBillOrCost(bill, cost string) float64 { return record.Amount(cmp.Or(bill, cost)) }

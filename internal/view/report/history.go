@@ -4,56 +4,17 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
+	"strings"
 	"time"
 
+	kubeduration "k8s.io/apimachinery/pkg/util/duration"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
-	"github.com/duopool/duopool/internal/planning/estimate"
 	"github.com/duopool/duopool/internal/planning/history"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/placement"
 )
-
-// describeDurationSources returns sentences that say where a task's duration on each pool came from: the spec, the history, or a guess.
-func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
-	t := p.Estimates.Task(task)
-	for pool := range placement.Pool(2) {
-		on, origin := t.On[pool], "as typed"
-		switch on.Source {
-		case estimate.None:
-			continue
-		case estimate.Learned:
-			origin = fmt.Sprintf("learned from %s in the history %s", countWithNoun(on.Model.Samples, "sample"), p.Estimates.Name)
-			if on.Model.Ignored > 0 {
-				origin += fmt.Sprintf(", leaving out %d odd or outdated", on.Model.Ignored)
-			}
-			if t.Size > 0 && on.Model.UsualSize > 0 {
-				origin += fmt.Sprintf(", for %s of %d", map[bool]string{false: "its size", true: "its usual size"}[t.UsualSize], t.Size)
-			}
-		case estimate.OtherPool:
-			origin = fmt.Sprintf("guessed to be as on pool %s, since it has not been measured here", pool.Other())
-		case estimate.Guessed:
-			origin = "guessed, since it has not been measured"
-		}
-		line := fmt.Sprintf("On pool %s: %s%s, %s", pool, formatDuration(on.Duration), formatSpread(on.Spread), origin)
-		if on.Startup > 0 {
-			line += "; and " + formatDuration(on.Startup) + " to start"
-		}
-		lines = append(lines, line+".")
-	}
-	if slices.Contains(p.Trials, task) {
-		lines = append(lines, fmt.Sprintf("It is on pool %s to be measured there; spec.trials: false turns that off.", p.Pools[task]))
-	}
-	return lines
-}
-
-func formatSpread(spread float64) string {
-	if spread <= 0 {
-		return ""
-	}
-	return " +/-" + formatPercent(spread)
-}
 
 // Users' programs read these JSON names, so fields may be added but never renamed or removed.
 type historyJSON struct {
@@ -74,8 +35,20 @@ type learnedTaskJSON struct {
 	A           *learnedDurationJSON `json:"a,omitempty"`
 	B           *learnedDurationJSON `json:"b,omitempty"`
 	FailedTrial v1alpha1.Pool        `json:"failedTrial,omitempty"`
-	// GainsFromB says whether the task is faster on pool B. It is nil until the task has been measured on both pools.
-	GainsFromB *bool `json:"gainsFromB,omitempty"`
+	// GainsFromB is nil while there is too little to go by, and Doubt then says what is lacking.
+	GainsFromB *bool         `json:"gainsFromB,omitempty"`
+	Doubt      history.Doubt `json:"doubt,omitempty"`
+	// AtLeastSecondsOnA and AtLeastSecondsOnB are the longest trials of the newest version that were stopped.
+	AtLeastSecondsOnA float64 `json:"atLeastSecondsOnA,omitempty"`
+	AtLeastSecondsOnB float64 `json:"atLeastSecondsOnB,omitempty"`
+	// NeedsSize is true if the task's runs had different arguments, which may change its duration. SizeParameters lists the
+	// numeric parameters that differed.
+	NeedsSize      bool     `json:"needsSize,omitempty"`
+	SizeParameters []string `json:"sizeParameters,omitempty"`
+	UnevenItems    bool     `json:"unevenItems,omitempty"`
+
+	// failedOn is a pool on which the task's latest attempts have failed, with no verdict yet.
+	failedOn v1alpha1.Pool
 }
 
 type learnedDurationJSON struct {
@@ -85,6 +58,10 @@ type learnedDurationJSON struct {
 	Spread  *float64 `json:"spread,omitempty"`
 	Samples int      `json:"samples"`
 	Ignored int      `json:"ignored,omitempty"`
+	// LastMeasuredAt is empty if the samples have no time.
+	LastMeasuredAt v1alpha1.Timestamp `json:"lastMeasuredAt,omitempty"`
+	// OtherVersion is true if the samples are of an earlier version of the task.
+	OtherVersion bool `json:"otherVersion,omitempty"`
 }
 
 // learnedDurationToJSON returns the duration that a history's model estimates for a task of the given size, or of the task's usual size if
@@ -93,7 +70,7 @@ func learnedDurationToJSON(m history.Model, size int64) *learnedDurationJSON {
 	if !m.HasSamples() {
 		return nil
 	}
-	out := &learnedDurationJSON{Seconds: seconds(m.DurationAt(size, history.WithWork)), Size: cmp.Or(size, m.UsualSize), Samples: m.Samples, Ignored: m.Ignored}
+	out := &learnedDurationJSON{Seconds: seconds(m.DurationAt(size, history.WithWork)), Size: cmp.Or(size, m.UsualSize), Samples: m.Samples, Ignored: m.Ignored, LastMeasuredAt: m.LastMeasured}
 	if m.Spread >= 0 {
 		out.Spread = &m.Spread
 	}
@@ -104,25 +81,43 @@ func summarizeHistory(stored *v1alpha1.DurationHistory) historyJSON {
 	spec, out := &stored.Spec, historyJSON{Name: stored.Name, Tasks: []learnedTaskJSON{}}
 	out.Startup.A, out.Startup.B = learnedDurationToJSON(history.Fit(spec.Startup.A), 0), learnedDurationToJSON(history.Fit(spec.Startup.B), 0)
 	out.Transfers.AToB, out.Transfers.BToA = learnedDurationToJSON(history.Fit(spec.Transfers.AToB), 0), learnedDurationToJSON(history.Fit(spec.Transfers.BToA), 0)
-	for _, entry := range spec.Tasks {
-		a, b := history.Fit(entry.A), history.Fit(entry.B)
-		// A duration can depend on the task's size, so both pools are estimated for one size. That is the usual size on the
-		// pool with fewer samples.
-		size := b.UsualSize
-		if !b.HasSamples() || (a.HasSamples() && a.Samples < b.Samples) {
-			size = a.UsualSize
-		}
-		task := learnedTaskJSON{Name: entry.Name, A: learnedDurationToJSON(a, size), B: learnedDurationToJSON(b, size), FailedTrial: entry.FailedTrial}
-		if task.A != nil && task.B != nil {
-			task.GainsFromB = new(IsFasterOnB(task.A.Seconds, task.B.Seconds))
-		}
-		out.Tasks = append(out.Tasks, task)
+	for i := range spec.Tasks {
+		out.Tasks = append(out.Tasks, summarizeTask(&spec.Tasks[i]))
 	}
 	return out
 }
 
+func summarizeTask(entry *v1alpha1.TaskHistory) learnedTaskJSON {
+	model := history.FitTask(entry, "")
+	compared := model.Compare()
+	task := learnedTaskJSON{Name: entry.Name, FailedTrial: entry.FailedTrial, Doubt: compared.Doubt, UnevenItems: model.UnevenItems()}
+	task.NeedsSize, task.SizeParameters = model.NeedsSize()
+	var on [2]*learnedDurationJSON
+	var atLeast [2]float64
+	for pool := range placement.Pool(2) {
+		if prediction := compared.On[pool]; prediction.Model != nil {
+			on[pool] = learnedDurationToJSON(*prediction.Model, compared.Size)
+			on[pool].OtherVersion = prediction.Outdated
+		}
+		setbacks := history.SetbacksOf(entry, pool, history.NewestVersion(entry))
+		for _, stopped := range setbacks.Stopped {
+			atLeast[pool] = max(atLeast[pool], stopped.Duration.Parse().Seconds())
+		}
+		if setbacks.Avoid {
+			task.failedOn = v1alpha1.Pool(pool.String())
+		}
+	}
+	task.A, task.B, task.AtLeastSecondsOnA, task.AtLeastSecondsOnB = on[placement.A], on[placement.B], atLeast[placement.A], atLeast[placement.B]
+	if compared.Doubt == "" {
+		task.GainsFromB = new(IsFasterOnB(task.A.Seconds, task.B.Seconds))
+	}
+	return task
+}
+
 // IsFasterOnB reports whether a task with these times is over 1.1 times as fast on pool B. A smaller gain may be noise.
-func IsFasterOnB(secondsOnA, secondsOnB float64) bool { return secondsOnA > 1.1*secondsOnB }
+func IsFasterOnB(secondsOnA, secondsOnB float64) bool {
+	return secondsOnA > history.MinSpeedup*secondsOnB
+}
 
 // NoGain is a task that gains nothing from a GPU.
 type NoGain struct {
@@ -156,26 +151,74 @@ func (l *learnedDurationJSON) String() string {
 	return fmt.Sprintf("%s%s (%s)", formatDuration(time.Duration(l.Seconds*1e9).Round(time.Millisecond)), sure, countWithNoun(l.Samples, "sample"))
 }
 
-// PrintHistory writes what a history has learned, for people.
-func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory) {
+// withAge returns the estimate for a table's cell, with the age of its newest sample. atLeastSeconds is the time of a stopped
+// trial, or 0.
+func (l *learnedDurationJSON) withAge(atLeastSeconds float64, now time.Time) string {
+	switch {
+	case atLeastSeconds > 0 && (l == nil || l.OtherVersion):
+		return "over " + formatDuration(time.Duration(atLeastSeconds*1e9).Round(time.Millisecond))
+	case l == nil || l.LastMeasuredAt == "":
+		return l.String()
+	}
+	return strings.TrimSuffix(l.String(), ")") + ", " + kubeduration.ShortHumanDuration(max(now.Sub(history.TimeOf(l.LastMeasuredAt)), 0)) + " ago)"
+}
+
+var doubts = map[history.Doubt]string{
+	history.NotMeasured:    "not known",
+	history.OtherVersion:   "not known: the task has changed since",
+	history.OtherWorkloads: "not known: the pools ran different work",
+	history.TooFewSamples:  "not known: too few samples",
+}
+
+func (task *learnedTaskJSON) verdict() string {
+	switch {
+	case task.FailedTrial != "":
+		return "not known: its trial on " + sanitizeForDisplay(task.FailedTrial) + " failed"
+	case task.failedOn != "":
+		return "not known: it last failed on " + string(task.failedOn)
+	case task.GainsFromB == nil:
+		return doubts[task.Doubt]
+	case *task.GainsFromB:
+		return fmt.Sprintf("%.1f times as fast", task.A.Seconds/max(task.B.Seconds, 1e-9))
+	}
+	return "no gain"
+}
+
+// sizeHint suggests the field size for a task whose runs had different arguments. It returns "" for any other task.
+func (task *learnedTaskJSON) sizeHint() string {
+	opening := "The runs of " + sanitizeForDisplay(task.Name) + " had different arguments, so they are not compared as equals. "
+	switch {
+	case !task.NeedsSize:
+		return ""
+	case len(task.SizeParameters) == 0:
+		return opening + "Give the task a size that grows with its work."
+	}
+	parameter := sanitizeForDisplay(task.SizeParameters[0])
+	return opening + fmt.Sprintf("If its duration follows %s, give the task size: ${{ params.%s }}", parameter, parameter)
+}
+
+// PrintHistory writes what a history has learned, for people. now is for the samples' ages.
+func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) {
+	const maxHints = 5
 	h := summarizeHistory(stored)
 	t.printParagraph(bold, fmt.Sprintf("%s has measured %s", sanitizeForDisplay(h.Name), countWithNoun(len(h.Tasks), "task")))
-	rows, noGain := [][]string{{"TASK", "SIZE", "ON A (CPU)", "ON B (GPU)", "POOL B IS"}}, []string(nil)
+	rows := [][]string{{"TASK", "SIZE", "ON A (CPU)", "ON B (GPU)", "POOL B IS"}}
+	var noGain, uneven, hints []string
 	for _, task := range h.Tasks {
-		size, verdict := "-", "not known"
+		size := "-"
 		if known := cmp.Or(task.A, task.B); known != nil && known.Size > 0 {
 			size = strconv.FormatInt(known.Size, 10)
 		}
-		switch {
-		case task.FailedTrial != "":
-			verdict = "not known: its trial on " + sanitizeForDisplay(task.FailedTrial) + " failed"
-		case task.GainsFromB == nil:
-		case *task.GainsFromB:
-			verdict = fmt.Sprintf("%.1f times as fast", task.A.Seconds/max(task.B.Seconds, 1e-9))
-		default:
-			verdict, noGain = "no gain", append(noGain, sanitizeForDisplay(task.Name))
+		if task.GainsFromB != nil && !*task.GainsFromB {
+			noGain = append(noGain, sanitizeForDisplay(task.Name))
 		}
-		rows = append(rows, []string{sanitizeForDisplay(task.Name), size, task.A.String(), task.B.String(), verdict})
+		if task.UnevenItems {
+			uneven = append(uneven, sanitizeForDisplay(task.Name))
+		}
+		if hint := task.sizeHint(); hint != "" && len(hints) < maxHints {
+			hints = append(hints, hint)
+		}
+		rows = append(rows, []string{sanitizeForDisplay(task.Name), size, task.A.withAge(task.AtLeastSecondsOnA, now), task.B.withAge(task.AtLeastSecondsOnB, now), task.verdict()})
 	}
 	if noGain != nil {
 		t.printParagraph("", "These gain nothing from a GPU: "+joinFirstFewNames(noGain)+".")
@@ -183,6 +226,12 @@ func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory) {
 	if len(h.Tasks) > 0 {
 		t.printWholeTable(rows)
 		t.printLine("")
+	}
+	if uneven != nil {
+		t.printParagraph("", "The items of "+joinFirstFewNames(uneven)+" differ widely, so each has its own estimate. The table has the longest item that ran on both pools, if any has.")
+	}
+	for _, hint := range hints {
+		t.printParagraph("", hint)
 	}
 	if s := h.Startup; s.A != nil || s.B != nil {
 		t.printParagraph("", fmt.Sprintf("Starting a pod takes %s on A and %s on B.", s.A, s.B))

@@ -29,6 +29,7 @@ type planJSON struct {
 	Durations             string                     `json:"durations,omitempty"`
 	LikelyMakespanSeconds *rangeJSON                 `json:"likelyMakespanSeconds,omitempty"`
 	Assumptions           []string                   `json:"assumptions,omitempty"`
+	Trials                *trialsJSON                `json:"trials,omitempty"`
 	Explain               *explainJSON               `json:"explain,omitempty"`
 	Tradeoff              []outcomeJSON              `json:"tradeoff,omitempty"`
 	Tasks                 []taskJSON                 `json:"tasks"`
@@ -42,6 +43,15 @@ type outcomeJSON struct {
 	Bill            float64 `json:"bill"`
 	NodesOnA        int     `json:"nodesOnA,omitempty"`
 	NodesOnB        int     `json:"nodesOnB,omitempty"`
+}
+
+// trialsJSON has the fields of v1alpha1.Trials.
+type trialsJSON struct {
+	Tasks           int     `json:"tasks"`
+	Unbounded       int     `json:"unbounded"`
+	Withheld        int     `json:"withheld"`
+	MaxDelaySeconds float64 `json:"maxDelaySeconds"`
+	MaxCost         float64 `json:"maxCost"`
 }
 
 type explainJSON struct {
@@ -88,6 +98,8 @@ type taskJSON struct {
 	Critical      bool    `json:"critical,omitempty"`
 	Guess         bool    `json:"guess,omitempty"`
 	Trial         bool    `json:"trial,omitempty"`
+	// Stopped is only for a simulated attempt that was stopped before its end.
+	Stopped bool `json:"stopped,omitempty"`
 	// Node and CreatedSeconds are only for a simulated task on an autoscaled pool.
 	Node           string   `json:"node,omitempty"`
 	CreatedSeconds *float64 `json:"createdSeconds,omitempty"`
@@ -125,6 +137,9 @@ func WritePlanJSON(w io.Writer, p *PlannedWorkflow) error {
 	}
 	for _, point := range p.Front {
 		out.Tradeoff = append(out.Tradeoff, outcome(point.Outcome()))
+	}
+	if risk := p.TrialRisk; risk.Status() != nil {
+		out.Trials = &trialsJSON{risk.Tasks, risk.Unbounded, risk.Withheld, seconds(risk.Delay), risk.Cost}
 	}
 	trials := sets.New(p.Trials...)
 	for _, b := range p.taskBars() {

@@ -159,6 +159,7 @@ func (p *PlannedWorkflow) summaryLines() []string {
 		}
 		facts = append(facts, "To measure them there, it tries "+joinFirstFewNames(tried))
 	}
+	facts = append(facts, trialRisk(p.TrialRisk.Status(), p.DAG.Priced))
 	return slices.DeleteFunc(append(facts, "Uses "+p.describePoolUsage(), p.describeNodeUse(), p.describePeakConcurrency()), func(fact string) bool { return fact == "" })
 }
 

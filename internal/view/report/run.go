@@ -114,7 +114,7 @@ func (r Run) summaryLines() []string {
 
 // Remarks returns sentences on what the plan guesses, and on which tasks have left their planned pool.
 func (r Run) Remarks() []string {
-	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges()}, func(remark string) bool { return remark == "" })
+	return slices.DeleteFunc([]string{r.describePlanAssumptions(), r.describePoolChanges(), r.trials()}, func(remark string) bool { return remark == "" })
 }
 
 // describePlanAssumptions describes the assumptions of the run's first plan. It is empty once the run has finished.
@@ -140,9 +140,6 @@ func (r Run) describePoolChanges() string {
 	}
 	if moved := names[v1alpha1.PoolReasonSharing]; moved != nil {
 		sentences = append(sentences, "Placed by the free slots of the shared pools: "+joinFirstFewNames(moved)+".")
-	}
-	if tried := names[v1alpha1.PoolReasonTrial]; tried != nil {
-		sentences = append(sentences, "Tried in order to measure them: "+joinFirstFewNames(tried)+".")
 	}
 	return strings.Join(sentences, " ")
 }

@@ -100,7 +100,7 @@ func TestAHistoryNamesTheTasksThatGainNothing(t *testing.T) {
 	stored := &v1alpha1.DurationHistory{Spec: v1alpha1.DurationHistorySpec{Startup: samples("1s", "2s"), Tasks: []v1alpha1.TaskHistory{
 		{Name: "train", PoolSamples: samples("40s", "10s")}, {Name: "copy", PoolSamples: samples("10s", "9.5s")}, {Name: "odd", FailedTrial: v1alpha1.PoolA},
 	}}}
-	expectParts(t, written(func(out Terminal) { out.PrintHistory(stored) }),
+	expectParts(t, written(func(out Terminal) { out.PrintHistory(stored, time.Time{}) }),
 		"has measured 3 tasks", "gain nothing from a GPU: copy.", "train - 40s (1 sample) 10s (1 sample) 4.0 times as fast", "its trial on A failed", "takes 1s (1 sample) on A and 2s")
 	if got := fmt.Sprint(TasksWithoutGPUGain(stored)); got != "[{copy 10s 9.5s}]" {
 		t.Errorf("got %s", got)

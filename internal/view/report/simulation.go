@@ -98,7 +98,7 @@ func (s *Simulation) Add(o *simulate.Outcome) {
 	}
 	for i := 0; (s.Given || s.Learning) && i < len(o.Tasks); i++ {
 		task := o.Tasks[i]
-		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial, Node: task.Node})
+		run.Tasks = append(run.Tasks, taskJSON{Name: task.Name, Pool: task.Pool.String(), StartSeconds: seconds(task.Start), FinishSeconds: seconds(task.Finish), Trial: task.Trial, Stopped: task.Stopped, Node: task.Node})
 		if s.Settings.Scaling[task.Pool].Autoscaled() {
 			run.Tasks[i].CreatedSeconds = new(seconds(task.Created))
 		}

@@ -136,7 +136,7 @@ func (s timeSpan) String() string {
 
 var poolReasons = map[v1alpha1.PoolReason]string{
 	v1alpha1.PoolReasonTrial:        "It is here in order to be measured, since its time on this pool was not known.",
-	v1alpha1.PoolReasonTrialGivenUp: "It was to be measured on the other pool, but failed or found no room there.",
+	v1alpha1.PoolReasonTrialGivenUp: "It was to be measured on the other pool, but failed, took too long or found no room there.",
 	v1alpha1.PoolReasonDrift:        "It was moved here because the run did not go to plan.",
 	v1alpha1.PoolReasonSharing:      "It was placed by the free slots of the shared pools. With room, it would take the other pool.",
 }

@@ -7,6 +7,7 @@ import (
 	"k8s.io/utils/ptr"
 
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/record"
 )
 
 // TimeOnB returns how long the run's attempts have used pool B, including running attempts, and how many are running
@@ -69,10 +70,10 @@ func (r Run) Comparison() [][]string {
 
 // HasPrices reports whether the run's cost and bill are amounts of money. Without prices, they are seconds on pool B.
 func (r Run) HasPrices() bool {
-	if p := r.Status.Plan; p != nil && IsPriced(&v1alpha1.Usage{Cost: p.Cost, TimeOnB: p.TimeOnB, Baselines: &p.Baselines}) {
+	if p := r.Status.Plan; p != nil && record.IsPriced(&v1alpha1.Usage{Cost: p.Cost, TimeOnB: p.TimeOnB, Baselines: &p.Baselines}) {
 		return true
 	}
-	return r.Spec.Pools.B.PricePerHour != "" || (r.Status.Usage != nil && IsPriced(r.Status.Usage))
+	return r.Spec.Pools.B.PricePerHour != "" || (r.Status.Usage != nil && record.IsPriced(r.Status.Usage))
 }
 
 func (r Run) billColumn() billColumn {

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/duopool/duopool/internal/engine/record"
 )
 
 // chartPeriod is a span of time that ends now, divided into equal steps for a chart.
@@ -24,13 +26,13 @@ var periods = []chartPeriod{
 }
 
 // choosePeriod returns the period with this key, or else the shortest period that covers all finished runs.
-func choosePeriod(key string, runs []*summary, now time.Time) chartPeriod {
+func choosePeriod(key string, lines []record.Line, now time.Time) chartPeriod {
 	if i := slices.IndexFunc(periods, func(p chartPeriod) bool { return p.Key == key }); i >= 0 {
 		return periods[i]
 	}
 	for _, p := range periods {
 		first := p.stepStartTimes(now)[0]
-		if !slices.ContainsFunc(runs, func(s *summary) bool { return !s.finished.IsZero() && s.finished.Before(first) }) {
+		if !slices.ContainsFunc(lines, func(line record.Line) bool { return line.Time().Before(first) }) {
 			return p
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"embed"
 	"fmt"
 	"html/template"
+	"math"
 	"net/url"
 	"strings"
 	"sync"
@@ -21,7 +22,7 @@ var pageFiles embed.FS
 var pageTemplates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(template.FuncMap{
 		"glyph": report.PhaseSymbol, "lower": strings.ToLower, "count": text.CountWithNoun, "money": text.Money, "duration": text.Duration,
-		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "poolName": poolName,
+		"printable": text.ReplaceUnprintable, "lines": printableLines, "path": objectPagePath, "clock": formatLocalTime, "hours": formatHours, "inHours": inHours, "poolName": poolName,
 	}).ParseFS(pageFiles, "pages/*.html"))
 })
 
@@ -62,12 +63,15 @@ func formatTimeAgo(t, now time.Time) string {
 	}
 }
 
-// formatHours formats a total time, in hours if it is at least one hour.
-func formatHours(d time.Duration) string {
-	if d.Abs() < time.Hour {
-		return text.Duration(d.Round(100 * time.Millisecond))
+// formatHours returns a long time in hours, and a short one in its own units.
+func formatHours(d time.Duration) string { return inHours(d.Seconds()) }
+
+// inHours is hours for a sum in seconds, which may be more than a Duration holds.
+func inHours(seconds float64) string {
+	if math.Abs(seconds) < 3600 {
+		return text.Duration(time.Duration(seconds * float64(time.Second)).Round(100 * time.Millisecond))
 	}
-	return fmt.Sprintf("%.1f h", d.Hours())
+	return fmt.Sprintf("%.1f h", seconds/3600)
 }
 
 func poolName(pool v1alpha1.Pool) string {

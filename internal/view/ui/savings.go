@@ -12,6 +12,7 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/spec/dag"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
@@ -26,91 +27,118 @@ type savingsPage struct {
 	Period  chartPeriod
 
 	Total savingsTotals
-	// Uncompared is the GPU time of the runs that ended without succeeding.
-	Uncompared time.Duration
-	Figures    []headlineFigure
-	Charts     []barChart
-	Pipelines  []*savingsTotals
-	NoGain     []noGPUGainRow
+	// Unsuccessful counts the runs that failed or were cancelled.
+	Unsuccessful int
+	Figures      []headlineFigure
+	Charts       []barChart
+	Pipelines    []*savingsTotals
+	NoGain       []noGPUGainRow
 }
 
 // ruleOfThumb is a rule of thumb that the savings page can compare the runs with.
 type ruleOfThumb struct {
 	Key, Name string
-	// of returns the rule's outcome and GPU time for a run that has succeeded.
-	of func(*v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration)
+	// index is the rule's position in record.Figures.Rules.
+	index int
 }
 
-var rules = []ruleOfThumb{
-	{"fastest", "each task on its faster pool", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
-		return u.Baselines.FastestPool, report.GPUTimeOf(u).FastestPool
-	}},
-	{"b", "a GPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
-		return u.Baselines.AllB, report.GPUTimeOf(u).AllB
-	}},
-	{"a", "a CPU wherever possible", func(u *v1alpha1.Usage) (v1alpha1.Baseline, v1alpha1.Duration) {
-		return u.Baselines.AllA, report.GPUTimeOf(u).AllA
-	}},
-}
+var rules = []ruleOfThumb{{"fastest", "each task on its faster pool", 2}, {"b", "a GPU wherever possible", 1}, {"a", "a CPU wherever possible", 0}}
 
 // savingsTotals adds up what some runs used, beside what a rule of thumb would have used. In each pair, the first value is for the
 // runs, and the second is for the rule.
 type savingsTotals struct {
-	Namespace, Name string
-	Runs            int
-	GPUTime, Took   [2]time.Duration
+	Namespace, Name         string
+	Runs                    int
+	GPUSeconds, TookSeconds [2]float64
 	// Cost is the total bill of only those runs that have prices, which PricedRuns counts.
 	Cost       [2]float64
 	PricedRuns int
 }
 
-func (t *savingsTotals) addRun(s *summary, against ruleOfThumb) {
-	baseline, rulesGPUTime := against.of(s.usage)
-	t.Runs++
-	t.GPUTime = [2]time.Duration{t.GPUTime[0] + report.GPUTimeOf(s.usage).Actual.Parse(), t.GPUTime[1] + rulesGPUTime.Parse()}
-	t.Took = [2]time.Duration{t.Took[0] + s.finished.Sub(s.started), t.Took[1] + baseline.Makespan.Parse()}
-	if report.IsPriced(s.usage) {
-		t.PricedRuns++
-		t.Cost = [2]float64{t.Cost[0] + report.ParseBillOrCost(s.usage.Bill, s.usage.Cost), t.Cost[1] + report.ParseBillOrCost(baseline.Bill, baseline.Cost)}
+func (t *savingsTotals) addRun(line *record.Line, against ruleOfThumb) {
+	t.Runs += int(line.Runs)
+	for i, amounts := range []record.Amounts{line.Used, line.Rules[against.index]} {
+		t.GPUSeconds[i], t.TookSeconds[i] = t.GPUSeconds[i]+amounts.GPUSeconds, t.TookSeconds[i]+amounts.MakespanSeconds
+		if line.Priced {
+			t.Cost[i] += amounts.Bill
+		}
+	}
+	if line.Priced {
+		t.PricedRuns += int(line.Runs)
 	}
 }
 
-// Saved returns the GPU time that was saved against the rule. It is negative if the rule would have used less.
-func (t *savingsTotals) Saved() time.Duration { return t.GPUTime[1] - t.GPUTime[0] }
+// SavedSeconds returns the GPU time that was saved against the rule. It is negative if the rule would have used less.
+func (t *savingsTotals) SavedSeconds() float64 { return t.GPUSeconds[1] - t.GPUSeconds[0] }
+
+// usageLines is the part of a DailyUsage or of a WorkflowRecord that the page needs.
+type usageLines struct {
+	metav1.ObjectMeta
+	lines []record.Line
+	err   error
+}
+
+// endedRuns returns what each run that has ended has spent. A run whose record cannot be read still counts while its Workflow
+// exists. problem says why some runs may be missing.
+func (v *pageRender) endedRuns(workflows []*summary, scope *namespaceScope) (lines []record.Line, problem error) {
+	unsummed, _, unsummedErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.WorkflowRecordKind, Labels: client.UnsummedRecords}, &v1alpha1.WorkflowRecord{},
+		func(r *v1alpha1.WorkflowRecord) *usageLines {
+			return &usageLines{ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: r.Name}, lines: []record.Line{record.LineOf(r)}}
+		})
+	days, daysScope, daysErr := watchInChosenNamespaces(v, client.Query{Kind: v1alpha1.DailyUsageKind}, &v1alpha1.DailyUsage{}, func(d *v1alpha1.DailyUsage) *usageLines {
+		kept := &usageLines{ObjectMeta: metav1.ObjectMeta{Namespace: d.Namespace, Name: d.Name}}
+		var day *record.Day
+		if day, kept.err = record.OpenDay(d); day != nil {
+			kept.lines = day.Lines
+		}
+		return kept
+	})
+	scope.addChoices(daysScope.Choices...)
+	sources, problem := [][]record.Line{nil}, cmp.Or(unsummedErr, daysErr)
+	for _, s := range workflows {
+		if s.line != nil {
+			sources[0] = append(sources[0], *s.line)
+		}
+	}
+	for _, object := range slices.Concat(unsummed, days) {
+		sources, problem = append(sources, object.lines), cmp.Or(problem, object.err)
+	}
+	// The records know better than a Workflow's status whether its run has prices.
+	return record.Merge(append(sources[1:], sources[0])...), problem
+}
 
 func (v *pageRender) renderSavingsPage() (page, error) {
 	runs, in, err := v.watchRunSummaries()
 	v.timeIndependent = true
-	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), runs, v.now), NoGain: v.tasksWithoutGPUGain(runs)}
+	lines, recordsErr := v.endedRuns(runs, &in)
+	p := savingsPage{Scope: in, Rules: rules, Periods: periods, Period: choosePeriod(v.Param("period"), lines, v.now), NoGain: v.tasksWithoutGPUGain(runs)}
 	if err != nil {
 		p.Problem = err.Error()
+	} else if recordsErr != nil {
+		p.Problem = "Deleted runs may be missing: " + recordsErr.Error()
 	}
 	p.Rule = rules[max(slices.IndexFunc(rules, func(r ruleOfThumb) bool { return r.Key == v.Param("rule") }), 0)]
 	starts := p.Period.stepStartTimes(v.now)
 	buckets, pipelines := make([]savingsTotals, len(starts)), map[[2]string]*savingsTotals{}
-	for _, s := range runs {
-		if s.usage == nil || s.finished.Before(starts[0]) {
+	for i := range lines {
+		line := &lines[i]
+		if line.Time().Before(starts[0]) {
 			continue
 		}
-		if s.usage.Baselines == nil {
-			p.Uncompared += report.GPUTimeOf(s.usage).Actual.Parse()
-			continue
-		}
-		key := [2]string{s.Namespace, s.Pipeline}
-		pipelines[key] = cmp.Or(pipelines[key], &savingsTotals{Namespace: s.Namespace, Name: s.Pipeline})
-		next, _ := slices.BinarySearchFunc(starts, s.finished.Add(1), time.Time.Compare)
+		key := [2]string{line.Namespace, line.Pipeline}
+		pipelines[key] = cmp.Or(pipelines[key], &savingsTotals{Namespace: line.Namespace, Name: line.Pipeline})
+		next, _ := slices.BinarySearchFunc(starts, line.Time().Add(1), time.Time.Compare)
 		for _, t := range []*savingsTotals{&p.Total, &buckets[next-1], pipelines[key]} {
-			t.addRun(s, p.Rule)
+			t.addRun(line, p.Rule)
 		}
+		p.Unsuccessful += int(line.Unsuccessful)
 	}
 	p.Pipelines = slices.SortedFunc(maps.Values(pipelines), func(a, b *savingsTotals) int {
-		return cmp.Or(cmp.Compare(b.Saved(), a.Saved()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
+		return cmp.Or(cmp.Compare(b.SavedSeconds(), a.SavedSeconds()), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
 	})
 	p.Pipelines = p.Pipelines[:min(len(p.Pipelines), mostSavingsRows)]
-	inHours := func(seconds float64) string { return formatHours(time.Duration(seconds * float64(time.Second))) }
-	seconds := func(pair [2]time.Duration) [2]float64 { return [2]float64{pair[0].Seconds(), pair[1].Seconds()} }
-	p.Figures = []headlineFigure{figureComparedWithRule("GPU time", seconds(p.Total.GPUTime), inHours), figureComparedWithRule("Time to finish, all runs together", seconds(p.Total.Took), inHours)}
-	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, inHours, func(i int) [2]float64 { return seconds(buckets[i].GPUTime) })}
+	p.Figures = []headlineFigure{figureComparedWithRule("GPU time", p.Total.GPUSeconds, inHours), figureComparedWithRule("Time to finish, all runs together", p.Total.TookSeconds, inHours)}
+	p.Charts = []barChart{p.Period.newBarChart("GPU time", starts, inHours, func(i int) [2]float64 { return buckets[i].GPUSeconds })}
 	if p.Total.PricedRuns > 0 {
 		p.Figures = append(p.Figures, figureComparedWithRule("Bill of the "+text.CountWithNoun(p.Total.PricedRuns, "run")+" with prices", p.Total.Cost, text.Money))
 		p.Charts = append(p.Charts, p.Period.newBarChart("Bill", starts, text.Money, func(i int) [2]float64 { return buckets[i].Cost }))

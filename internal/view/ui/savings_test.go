@@ -5,29 +5,36 @@ import (
 	"testing"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
 	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/record"
 )
 
-func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
+func lineOf(usage v1alpha1.Usage) *record.Line {
 	began := time.Unix(0, 0)
-	run := func(cost, rulesCost string) *summary {
-		return &summary{started: began, finished: began.Add(time.Hour), usage: &v1alpha1.Usage{
-			TimeOnB: "30m", Cost: cost, Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{Makespan: "90m", TimeOnB: "2h", Cost: rulesCost}},
-		}}
+	return new(record.LineOfWorkflow(&v1alpha1.Workflow{Status: v1alpha1.WorkflowStatus{
+		Phase: v1alpha1.WorkflowSucceeded, StartedAt: new(metav1.NewMicroTime(began)), FinishedAt: new(metav1.NewMicroTime(began.Add(time.Hour))), Usage: &usage,
+	}}))
+}
+
+func TestOnlyRunsWithPricesAddToTheCost(t *testing.T) {
+	run := func(cost, rulesCost string) *record.Line {
+		return lineOf(v1alpha1.Usage{TimeOnB: "30m", Cost: cost, Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{Makespan: "90m", TimeOnB: "2h", Cost: rulesCost}}})
 	}
 	var got savingsTotals
 	got.addRun(run("1800", "7200"), rules[0])
 	got.addRun(run("1.5", "6"), rules[0])
-	want := savingsTotals{Runs: 2, GPUTime: [2]time.Duration{time.Hour, 4 * time.Hour}, Took: [2]time.Duration{2 * time.Hour, 3 * time.Hour}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
+	want := savingsTotals{Runs: 2, GPUSeconds: [2]float64{3600, 4 * 3600}, TookSeconds: [2]float64{2 * 3600, 3 * 3600}, Cost: [2]float64{1.5, 6}, PricedRuns: 1}
 	if got != want {
 		t.Errorf("got %+v", got)
 	}
 }
 
 func TestSavingsAddUpBillsInPlaceOfCosts(t *testing.T) {
-	run := &summary{usage: &v1alpha1.Usage{
+	run := lineOf(v1alpha1.Usage{
 		TimeOnB: "1h", Cost: "1", Bill: "4", Baselines: &v1alpha1.Baselines{FastestPool: v1alpha1.Baseline{TimeOnB: "2h", Cost: "2", Bill: "3"}},
-	}}
+	})
 	var got savingsTotals
 	if got.addRun(run, rules[0]); got.Cost != [2]float64{4, 3} {
 		t.Errorf("got %+v", got)
@@ -35,12 +42,12 @@ func TestSavingsAddUpBillsInPlaceOfCosts(t *testing.T) {
 }
 
 func TestSavingsCountEachGPU(t *testing.T) {
-	run := &summary{usage: &v1alpha1.Usage{
+	run := lineOf(v1alpha1.Usage{
 		TimeOnB: "1h", Cost: "3600", Baselines: &v1alpha1.Baselines{AllB: v1alpha1.Baseline{TimeOnB: "2h", Cost: "7200"}},
 		GPUTime: &v1alpha1.GPUTime{Actual: "4h", AllA: "0s", AllB: "12h", FastestPool: "4h"},
-	}}
+	})
 	var got savingsTotals
-	if got.addRun(run, rules[1]); got.Saved() != 8*time.Hour || got.PricedRuns != 0 {
+	if got.addRun(run, rules[1]); got.SavedSeconds() != 8*3600 || got.PricedRuns != 0 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -52,7 +59,7 @@ func TestEveryPeriodEndsWithTheStepThatHoldsNow(t *testing.T) {
 			t.Errorf("%s ends with %s", periods[i].Key, starts[len(starts)-1])
 		}
 	}
-	if got := choosePeriod("", []*summary{{finished: now.Add(-50 * time.Hour)}, {}}, now); got.Key != "month" {
+	if got := choosePeriod("", []record.Line{{FinishedAt: now.Add(-50 * time.Hour).Unix()}}, now); got.Key != "month" {
 		t.Errorf("got %s", got.Key)
 	}
 }

@@ -12,8 +12,10 @@ import (
 
 	"github.com/duopool/duopool/apis/v1alpha1"
 	"github.com/duopool/duopool/internal/client"
+	"github.com/duopool/duopool/internal/engine/record"
 	"github.com/duopool/duopool/internal/engine/taskstatus"
 	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/naming"
 	"github.com/duopool/duopool/internal/text"
 	"github.com/duopool/duopool/internal/view/report"
 )
@@ -33,6 +35,8 @@ type summary struct {
 	Message           string
 	started, finished time.Time
 	usage             *v1alpha1.Usage
+	// line is what the run has spent. It is nil until the run has ended.
+	line *record.Line
 	// queued counts, for each pool, the tasks in the status that wait only for a slot or for quota.
 	queued [2]int
 	// sliced is true if the Workflow has slices, which may hold further tasks.
@@ -45,7 +49,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
 	status := &wf.Status
 	s := &summary{
 		ObjectMeta: metav1.ObjectMeta{Namespace: wf.Namespace, Name: wf.Name, GenerateName: wf.GenerateName, Labels: wf.Labels, CreationTimestamp: wf.CreationTimestamp},
-		Pipeline:   cmp.Or(wf.Spec.From, wf.Labels[v1alpha1.LabelCronWorkflow], strings.TrimRight(wf.GenerateName, "-."), wf.Name), from: wf.Spec.From,
+		Pipeline:   naming.PipelineName(wf), from: wf.Spec.From,
 		Phase: string(cmp.Or(status.Phase, v1alpha1.WorkflowPending)), Progress: status.Progress, usage: status.Usage, sliced: len(status.Slices) > 0,
 	}
 	s.seenAt = time.Now()
@@ -57,7 +61,7 @@ func summarizeWorkflow(wf *v1alpha1.Workflow) *summary {
 		s.started = status.StartedAt.Time
 	}
 	if status.FinishedAt != nil {
-		s.finished = status.FinishedAt.Time
+		s.finished, s.line = status.FinishedAt.Time, new(record.LineOfWorkflow(wf))
 	}
 	for i := range status.Tasks {
 		if task := &status.Tasks[i]; task.Phase == v1alpha1.TaskWaiting && slices.Contains(noRoomReasons, task.Reason) {

@@ -335,6 +335,11 @@ spec:
                           description: inputs are values that the task's graph or
                             template reads as inputs.NAME.
                           type: object
+                        interruptible:
+                          description: |-
+                            interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                            retries. The default is the spec's interruptible.
+                          type: boolean
                         itemName:
                           description: itemName names each item of forEach. The default
                             is its index.
@@ -773,6 +778,11 @@ spec:
                                 description: inputs are values that the task's graph
                                   or template reads as inputs.NAME.
                                 type: object
+                              interruptible:
+                                description: |-
+                                  interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                                  retries. The default is the spec's interruptible.
+                                type: boolean
                               itemName:
                                 description: itemName names each item of forEach.
                                   The default is its index.
@@ -970,6 +980,11 @@ spec:
                       If any duration is auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
                     maxLength: 253
                     type: string
+                  interruptible:
+                    description: |-
+                      interruptible is the default of each task's interruptible: whether it may be stopped and begun again, to save time or
+                      money. The default is false.
+                    type: boolean
                   keepLogs:
                     description: |-
                       keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
@@ -1391,6 +1406,11 @@ spec:
                           description: inputs are values that the task's graph or
                             template reads as inputs.NAME.
                           type: object
+                        interruptible:
+                          description: |-
+                            interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                            retries. The default is the spec's interruptible.
+                          type: boolean
                         itemName:
                           description: itemName names each item of forEach. The default
                             is its index.

@@ -52,6 +52,11 @@ spec:
                     items:
                       description: Sample is one measurement.
                       properties:
+                        arguments:
+                          description: |-
+                            arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                            not a number is hashed. It is empty for a task that has the field size.
+                          type: string
                         at:
                           description: at is when the measured work ended.
                           format: date-time
@@ -65,6 +70,10 @@ spec:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
                           type: string
+                        item:
+                          description: item is the name or the value of the fan-out's
+                            item that ran, or a hash of that if it is long.
+                          type: string
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -76,6 +85,11 @@ spec:
                           format: int64
                           minimum: 0
                           type: integer
+                        version:
+                          description: |-
+                            version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                            version that the task's other samples have, or else of the current one.
+                          type: string
                       required:
                       - duration
                       type: object
@@ -86,6 +100,11 @@ spec:
                     items:
                       description: Sample is one measurement.
                       properties:
+                        arguments:
+                          description: |-
+                            arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                            not a number is hashed. It is empty for a task that has the field size.
+                          type: string
                         at:
                           description: at is when the measured work ended.
                           format: date-time
@@ -99,6 +118,10 @@ spec:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
                           type: string
+                        item:
+                          description: item is the name or the value of the fan-out's
+                            item that ran, or a hash of that if it is long.
+                          type: string
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -110,6 +133,11 @@ spec:
                           format: int64
                           minimum: 0
                           type: integer
+                        version:
+                          description: |-
+                            version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                            version that the task's other samples have, or else of the current one.
+                          type: string
                       required:
                       - duration
                       type: object
@@ -127,6 +155,11 @@ spec:
                       items:
                         description: Sample is one measurement.
                         properties:
+                          arguments:
+                            description: |-
+                              arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                              not a number is hashed. It is empty for a task that has the field size.
+                            type: string
                           at:
                             description: at is when the measured work ended.
                             format: date-time
@@ -140,6 +173,10 @@ spec:
                             description: id names the run and, after a hyphen, the
                               attempt. It keeps a sample from being counted twice.
                             type: string
+                          item:
+                            description: item is the name or the value of the fan-out's
+                              item that ran, or a hash of that if it is long.
+                            type: string
                           producedBytes:
                             description: producedBytes is the size of the files that
                               the task produced.
@@ -151,16 +188,133 @@ spec:
                             format: int64
                             minimum: 0
                             type: integer
+                          version:
+                            description: |-
+                              version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                              version that the task's other samples have, or else of the current one.
+                            type: string
                         required:
                         - duration
                         type: object
                       type: array
                       x-kubernetes-list-type: atomic
+                    atLeast:
+                      description: atLeast holds the trials that were stopped before
+                        their end. The task takes longer than each such sample's duration.
+                      properties:
+                        a:
+                          description: a holds the measurements on pool A.
+                          items:
+                            description: Sample is one measurement.
+                            properties:
+                              arguments:
+                                description: |-
+                                  arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                                  not a number is hashed. It is empty for a task that has the field size.
+                                type: string
+                              at:
+                                description: at is when the measured work ended.
+                                format: date-time
+                                type: string
+                              duration:
+                                description: duration is the measured time.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              id:
+                                description: id names the run and, after a hyphen,
+                                  the attempt. It keeps a sample from being counted
+                                  twice.
+                                type: string
+                              item:
+                                description: item is the name or the value of the
+                                  fan-out's item that ran, or a hash of that if it
+                                  is long.
+                                type: string
+                              producedBytes:
+                                description: producedBytes is the size of the files
+                                  that the task produced.
+                                format: int64
+                                minimum: 0
+                                type: integer
+                              size:
+                                description: size is the task's size, or 0 if it had
+                                  none.
+                                format: int64
+                                minimum: 0
+                                type: integer
+                              version:
+                                description: |-
+                                  version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                                  version that the task's other samples have, or else of the current one.
+                                type: string
+                            required:
+                            - duration
+                            type: object
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        b:
+                          description: b holds the measurements on pool B.
+                          items:
+                            description: Sample is one measurement.
+                            properties:
+                              arguments:
+                                description: |-
+                                  arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                                  not a number is hashed. It is empty for a task that has the field size.
+                                type: string
+                              at:
+                                description: at is when the measured work ended.
+                                format: date-time
+                                type: string
+                              duration:
+                                description: duration is the measured time.
+                                maxLength: 4096
+                                pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                                type: string
+                              id:
+                                description: id names the run and, after a hyphen,
+                                  the attempt. It keeps a sample from being counted
+                                  twice.
+                                type: string
+                              item:
+                                description: item is the name or the value of the
+                                  fan-out's item that ran, or a hash of that if it
+                                  is long.
+                                type: string
+                              producedBytes:
+                                description: producedBytes is the size of the files
+                                  that the task produced.
+                                format: int64
+                                minimum: 0
+                                type: integer
+                              size:
+                                description: size is the task's size, or 0 if it had
+                                  none.
+                                format: int64
+                                minimum: 0
+                                type: integer
+                              version:
+                                description: |-
+                                  version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                                  version that the task's other samples have, or else of the current one.
+                                type: string
+                            required:
+                            - duration
+                            type: object
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      type: object
                     b:
                       description: b holds the measurements on pool B.
                       items:
                         description: Sample is one measurement.
                         properties:
+                          arguments:
+                            description: |-
+                              arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                              not a number is hashed. It is empty for a task that has the field size.
+                            type: string
                           at:
                             description: at is when the measured work ended.
                             format: date-time
@@ -174,6 +328,10 @@ spec:
                             description: id names the run and, after a hyphen, the
                               attempt. It keeps a sample from being counted twice.
                             type: string
+                          item:
+                            description: item is the name or the value of the fan-out's
+                              item that ran, or a hash of that if it is long.
+                            type: string
                           producedBytes:
                             description: producedBytes is the size of the files that
                               the task produced.
@@ -185,6 +343,11 @@ spec:
                             format: int64
                             minimum: 0
                             type: integer
+                          version:
+                            description: |-
+                              version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                              version that the task's other samples have, or else of the current one.
+                            type: string
                         required:
                         - duration
                         type: object
@@ -192,12 +355,47 @@ spec:
                       x-kubernetes-list-type: atomic
                     failedTrial:
                       description: |-
-                        failedTrial is a pool on which the task failed during a trial. The task is not tried there again until you remove
-                        this field.
+                        failedTrial is a pool on which the task has failed, and then succeeded on the other pool. The task is not tried there
+                        again until its version changes, or you remove this field.
                       enum:
                       - A
                       - B
                       type: string
+                    failures:
+                      description: failures lists the task's latest failures on a
+                        pool where its version had never succeeded, newest last.
+                      items:
+                        description: PoolFailure is a failed attempt that may show
+                          that a task cannot run on a pool.
+                        properties:
+                          at:
+                            description: at is when the attempt ended.
+                            format: date-time
+                            type: string
+                          item:
+                            description: item is the fan-out's item that failed, as
+                              in a sample.
+                            type: string
+                          onOtherPool:
+                            description: |-
+                              onOtherPool is Succeeded or Failed once the same item and version have also run on the other pool. Only Succeeded
+                              shows that the pool was the cause.
+                            type: string
+                          pool:
+                            description: pool is where the attempt failed.
+                            enum:
+                            - A
+                            - B
+                            type: string
+                          version:
+                            description: version is the version of the task's code,
+                              as in a sample.
+                            type: string
+                        required:
+                        - pool
+                        type: object
+                      type: array
+                      x-kubernetes-list-type: atomic
                     name:
                       description: name is the task's path without the names of items,
                         such as plot.densify.
@@ -217,6 +415,11 @@ spec:
                     items:
                       description: Sample is one measurement.
                       properties:
+                        arguments:
+                          description: |-
+                            arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                            not a number is hashed. It is empty for a task that has the field size.
+                          type: string
                         at:
                           description: at is when the measured work ended.
                           format: date-time
@@ -230,6 +433,10 @@ spec:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
                           type: string
+                        item:
+                          description: item is the name or the value of the fan-out's
+                            item that ran, or a hash of that if it is long.
+                          type: string
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -241,6 +448,11 @@ spec:
                           format: int64
                           minimum: 0
                           type: integer
+                        version:
+                          description: |-
+                            version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                            version that the task's other samples have, or else of the current one.
+                          type: string
                       required:
                       - duration
                       type: object
@@ -252,6 +464,11 @@ spec:
                     items:
                       description: Sample is one measurement.
                       properties:
+                        arguments:
+                          description: |-
+                            arguments stands for the task's args and env, and for the parameters that it reads, as in epochs=10. A value that is
+                            not a number is hashed. It is empty for a task that has the field size.
+                          type: string
                         at:
                           description: at is when the measured work ended.
                           format: date-time
@@ -265,6 +482,10 @@ spec:
                           description: id names the run and, after a hyphen, the attempt.
                             It keeps a sample from being counted twice.
                           type: string
+                        item:
+                          description: item is the name or the value of the fan-out's
+                            item that ran, or a hash of that if it is long.
+                          type: string
                         producedBytes:
                           description: producedBytes is the size of the files that
                             the task produced.
@@ -276,6 +497,11 @@ spec:
                           format: int64
                           minimum: 0
                           type: integer
+                        version:
+                          description: |-
+                            version is a hash of the task's image, command and script. A sample with no version counts as being of the oldest
+                            version that the task's other samples have, or else of the current one.
+                          type: string
                       required:
                       - duration
                       type: object

@@ -274,6 +274,11 @@ spec:
                       description: inputs are values that the task's graph or template
                         reads as inputs.NAME.
                       type: object
+                    interruptible:
+                      description: |-
+                        interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                        retries. The default is the spec's interruptible.
+                      type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
                         is its index.
@@ -709,6 +714,11 @@ spec:
                             description: inputs are values that the task's graph or
                               template reads as inputs.NAME.
                             type: object
+                          interruptible:
+                            description: |-
+                              interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                              retries. The default is the spec's interruptible.
+                            type: boolean
                           itemName:
                             description: itemName names each item of forEach. The
                               default is its index.
@@ -903,6 +913,11 @@ spec:
                   If any duration is auto, the default is the name of the WorkflowTemplate, the CronWorkflow or the Workflow.
                 maxLength: 253
                 type: string
+              interruptible:
+                description: |-
+                  interruptible is the default of each task's interruptible: whether it may be stopped and begun again, to save time or
+                  money. The default is false.
+                type: boolean
               keepLogs:
                 description: |-
                   keepLogs copies each task's log to its pool's store, where it outlives the pod and the node. The
@@ -1322,6 +1337,11 @@ spec:
                       description: inputs are values that the task's graph or template
                         reads as inputs.NAME.
                       type: object
+                    interruptible:
+                      description: |-
+                        interruptible says whether the task may be stopped and begun again, to save time or money. That uses none of its
+                        retries. The default is the spec's interruptible.
+                      type: boolean
                     itemName:
                       description: itemName names each item of forEach. The default
                         is its index.
@@ -1648,6 +1668,10 @@ spec:
                     task:
                       description: task is the task's name.
                       type: string
+                    trial:
+                      description: trial is true if the task was on this pool in order
+                        to be measured there.
+                      type: boolean
                   required:
                   - duration
                   - finishedAt
@@ -2119,6 +2143,9 @@ spec:
                   progress is the number of tasks that have succeeded, out of all that are known and not omitted,
                   such as 3/8.
                 type: string
+              record:
+                description: record names the WorkflowRecord of this run.
+                type: string
               runID:
                 description: runID is the spec.runID of this run.
                 type: string
@@ -2438,6 +2465,13 @@ spec:
                         started, up to a second late.
                       format: date-time
                       type: string
+                    trialDeadline:
+                      description: |-
+                        trialDeadline is set for a trial that must not hold up the run, and counts from the Workflow's startedAt. A trial that has
+                        not started by then is given up. If the task may be stopped, a trial that still runs then is stopped.
+                      maxLength: 4096
+                      pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                      type: string
                   required:
                   - name
                   - phase
@@ -2463,6 +2497,39 @@ spec:
                 required:
                 - generation
                 - name
+                type: object
+              trials:
+                description: trials says what the trials of this run may cost. It
+                  is left out if the run has none.
+                properties:
+                  maxCost:
+                    description: maxCost is how much more the run may cost, in the
+                      unit of the plan's cost.
+                    type: string
+                  maxDelay:
+                    description: maxDelay is how much later the run may end.
+                    maxLength: 4096
+                    pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                    type: string
+                  tasks:
+                    description: tasks is how many tasks are tried.
+                    format: int32
+                    type: integer
+                  unbounded:
+                    description: |-
+                      unbounded is how many of those tasks are never stopped, because they have no retries and are not interruptible. In
+                      maxDelay and maxCost, each counts as taking 30 times its known duration.
+                    format: int32
+                    type: integer
+                  withheld:
+                    description: withheld is how many trials the run leaves out, because
+                      they could make it miss its target.
+                    format: int32
+                    type: integer
+                required:
+                - maxCost
+                - maxDelay
+                - tasks
                 type: object
               usage:
                 description: |-
@@ -2644,6 +2711,25 @@ spec:
                         type: string
                     required:
                     - actual
+                    type: object
+                  lostToTrials:
+                    description: |-
+                      lostToTrials is the part of timeOnA and timeOnB that went to trials that failed or were stopped. The rules of thumb make no
+                      trials, so baselines do not include it.
+                    properties:
+                      timeOnA:
+                        description: timeOnA is their time on pool A.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                      timeOnB:
+                        description: timeOnB is their time on pool B.
+                        maxLength: 4096
+                        pattern: ^(0|auto|([0-9]*\.?[0-9]+(ns|us|µs|ms|s|m|h))+)$|\$\{\{
+                        type: string
+                    required:
+                    - timeOnA
+                    - timeOnB
                     type: object
                   timeOnA:
                     description: timeOnA is the time that attempts ran on pool A,

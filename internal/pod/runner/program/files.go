@@ -165,9 +165,12 @@ func printStoredFile(r *runner.ReadJob) (code int, err error) {
 		}
 		// A user is waiting for this command, so it stops retrying sooner than a task's download would.
 		s.RetryTimeout = 20 * time.Second
-		if r.Checksum == "" {
+		switch {
+		case r.Kept != nil:
+			err = s.WriteKeptAsTar(ctx, *r.Kept, out)
+		case r.Checksum == "":
 			err = s.ConcatenateObjects(ctx, r.Key, out)
-		} else {
+		default:
 			err = s.WriteTar(ctx, r.Ref, r.SubPath, out)
 		}
 		if !errors.Is(err, store.ErrNotFound) {

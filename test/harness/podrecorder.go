@@ -176,7 +176,7 @@ func (w *PodRecorder) Pods() []PodHistory {
 	w.n.Must(w.n.Client.Create(w.n.Context(), marker))
 	w.n.Must(w.n.Client.Delete(w.n.Context(), marker))
 	var pods []PodHistory
-	w.n.Eventually("the witness to catch up", func() bool {
+	w.n.Eventually("the pod recorder to catch up", func() bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		pods = nil

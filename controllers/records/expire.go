@@ -1,0 +1,95 @@
+package records
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/record"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// Expire deletes the records that have stayed long enough, and folds their lines into sums.
+func (a *Archiver) Expire(ctx context.Context) (all error) {
+	cutoff := a.opts.Clock.Now().Add(-a.opts.Keep)
+	for _, namespace := range a.opts.Namespaces {
+		for next := ""; ; {
+			page := &v1alpha1.DailyUsageList{}
+			err := a.reader.List(ctx, page, client.InNamespace(namespace), client.Limit(pageSize/10), client.Continue(next),
+				client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordClosed)})
+			all = errors.Join(all, err)
+			for i := range page.Items {
+				if dayOf(&page.Items[i]).day <= cutoff.UTC().Format(time.DateOnly) {
+					all = errors.Join(all, a.expireDay(ctx, &page.Items[i], cutoff))
+				}
+			}
+			if next = page.Continue; next == "" {
+				break
+			}
+		}
+	}
+	return all
+}
+
+// expireDay deletes the records before it folds their lines. A record that is gone can never change its line again.
+func (a *Archiver) expireDay(ctx context.Context, object *v1alpha1.DailyUsage, cutoff time.Time) error {
+	day, err := record.OpenDay(object)
+	if err != nil {
+		return err
+	}
+	expired := sets.New[string]()
+	for i := range day.Lines {
+		if line := &day.Lines[i]; line.Record != "" && line.Time().Before(cutoff) {
+			expired.Insert(line.Record)
+		}
+	}
+	var failures error
+	for _, name := range sets.List(expired) {
+		if final, err := a.expireRecord(ctx, types.NamespacedName{Namespace: object.Namespace, Name: name}, cutoff); !final {
+			expired.Delete(name)
+			failures = errors.Join(failures, err)
+		}
+	}
+	day.Fold(func(line *record.Line) bool { return expired.Has(line.Record) }, a.opts.LabelKeys)
+	return errors.Join(failures, a.writeIfChanged(ctx, day))
+}
+
+// expireRecord deletes a record unless it lists kept files or may still change. It reports whether the record's line is final.
+func (a *Archiver) expireRecord(ctx context.Context, key types.NamespacedName, cutoff time.Time) (final bool, _ error) {
+	stored := &v1alpha1.WorkflowRecord{}
+	if err := a.reader.Get(ctx, key, stored); err != nil {
+		return client.IgnoreNotFound(err) == nil, client.IgnoreNotFound(err)
+	}
+	if record.StateOf(stored) != v1alpha1.RecordSummed || stored.Spec.FinishedAt == nil || !stored.Spec.FinishedAt.Time.Before(cutoff) {
+		return false, nil
+	}
+	// A run whose Workflow still exists may yet be retried.
+	wf := &v1alpha1.Workflow{}
+	err := a.reader.Get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: stored.Spec.Workflow}, wf)
+	if client.IgnoreNotFound(err) != nil || (err == nil && naming.CurrentRecord(wf, &wf.Status) == key.Name) {
+		return false, err
+	}
+	if keeps, err := a.stillKeepsFiles(ctx, stored); keeps || err != nil {
+		return err == nil, err
+	}
+	err = client.IgnoreNotFound(a.writer.Delete(ctx, stored, client.Preconditions{ResourceVersion: &stored.ResourceVersion}))
+	return err == nil, err
+}
+
+// stillKeepsFiles reports whether a record lists a kept file that no later run has overwritten.
+func (a *Archiver) stillKeepsFiles(ctx context.Context, stored *v1alpha1.WorkflowRecord) (bool, error) {
+	remaining := slices.Clone(stored.Spec.KeptFiles)
+	if len(remaining) == 0 {
+		return false, nil
+	}
+	err := a.forEachPage(ctx, stored.Namespace, client.MatchingLabels{v1alpha1.LabelWorkflow: stored.Labels[v1alpha1.LabelWorkflow]}, func(page []v1alpha1.WorkflowRecord) {
+		remaining = slices.DeleteFunc(remaining, func(file v1alpha1.KeptFile) bool { return record.OverwrittenBy(stored, file, page) != nil })
+	})
+	return len(remaining) > 0, err
+}

@@ -1,0 +1,249 @@
+package workflow
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/types"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/log"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/accounting"
+	"github.com/duopool/duopool/internal/engine/record"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/naming"
+)
+
+// deletionWait is how long after a Workflow has gone its running pods may stay undeleted before its record is closed without
+// waiting for them. The garbage collector deletes them within moments, unless they were orphaned.
+const deletionWait = 10 * time.Second
+
+// openRecords knows the open WorkflowRecords, so that a deleted Workflow costs no request unless it has one.
+type openRecords struct {
+	mu sync.Mutex
+	// byWorkflow has each Workflow's open records, by their names.
+	byWorkflow map[types.NamespacedName]map[string]*openRecord
+}
+
+type openRecord struct {
+	workflowUID types.UID
+	// goneSince is when the Workflow was first seen to be gone, or zero. Only that Workflow's reconciles use it and failures.
+	goneSince time.Time
+	failures  failureWindow
+}
+
+// track notes a record if it is open, and otherwise forgets it.
+func (o *openRecords) track(stored *v1alpha1.WorkflowRecord) {
+	key := types.NamespacedName{Namespace: stored.Namespace, Name: stored.Spec.Workflow}
+	if o.forget(key, stored.Name); record.StateOf(stored) != v1alpha1.RecordOpen {
+		return
+	}
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.byWorkflow == nil {
+		o.byWorkflow = map[types.NamespacedName]map[string]*openRecord{}
+	}
+	if o.byWorkflow[key] == nil {
+		o.byWorkflow[key] = map[string]*openRecord{}
+	}
+	o.byWorkflow[key][stored.Name] = &openRecord{workflowUID: types.UID(stored.Spec.WorkflowUID)}
+}
+
+func (o *openRecords) forget(key types.NamespacedName, name string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if delete(o.byWorkflow[key], name); len(o.byWorkflow[key]) == 0 {
+		delete(o.byWorkflow, key)
+	}
+}
+
+func (o *openRecords) of(key types.NamespacedName) map[string]*openRecord {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return maps.Clone(o.byWorkflow[key])
+}
+
+// loadOpen finds the records that an earlier controller has left open, and has their Workflows reconciled. It is called before the
+// first reconcile, since the pods of a deleted Workflow must not be released before its record is closed.
+func (k *recordKeeper) loadOpen(ctx context.Context, namespaces []string, queue workQueue) {
+	for _, namespace := range orAllNamespaces(namespaces) {
+		var failures failureWindow
+		list := &v1alpha1.WorkflowRecordList{}
+		for {
+			err := k.apiReader.List(ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelRecordState: string(v1alpha1.RecordOpen)})
+			if failures.shouldRetry(err, k.clock.Now()) && ctx.Err() == nil {
+				time.Sleep(200 * time.Millisecond)
+				continue
+			}
+			if err != nil && !meta.IsNoMatchError(err) {
+				log.FromContext(ctx).Error(err, "Could not list the open WorkflowRecords; those of deleted Workflows stay open", "namespace", namespace)
+			}
+			break
+		}
+		for i := range list.Items {
+			k.open.track(&list.Items[i])
+			queue.Add(reconcile.Request{NamespacedName: types.NamespacedName{Namespace: list.Items[i].Namespace, Name: list.Items[i].Spec.Workflow}})
+		}
+	}
+}
+
+// isBehind reports whether a finished Workflow's record may be missing or open. Only a run that finished under a release with no
+// records, or while the API server refused its record, has such a record.
+func (k *recordKeeper) isBehind(key types.NamespacedName, summary workflowSummary) bool {
+	return summary.predatesRecords || len(k.open.of(key)) > 0
+}
+
+// mustCatchUp is isBehind for a Workflow whose state is in memory.
+func (k *recordKeeper) mustCatchUp(s *workflowState) bool {
+	status := &s.status.latest
+	return status.Phase.Finished() && !s.status.dirty && !s.record.caughtUp && (status.Record == "" || k.open.of(s.key)[status.Record] != nil)
+}
+
+// catchUp writes the record of a finished Workflow if mustCatchUp says so.
+func (k *recordKeeper) catchUp(ctx context.Context, s *workflowState) error {
+	status := &s.status.latest
+	name := naming.CurrentRecord(s.workflow, status)
+	if !k.mustCatchUp(s) {
+		return nil
+	}
+	err := k.try(s, func() error {
+		stored := &v1alpha1.WorkflowRecord{}
+		err := k.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, stored)
+		if client.IgnoreNotFound(err) != nil || (err == nil && record.StateOf(stored) != v1alpha1.RecordOpen) {
+			return err
+		}
+		return k.write(ctx, s, status, false)
+	})
+	s.record.caughtUp = err == nil
+	return err
+}
+
+// closeReplaced closes the record of the run that a new runID has ended.
+func (k *recordKeeper) closeReplaced(ctx context.Context, s *workflowState) error {
+	last := s.record.replaced
+	key, stored := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, last)}, &v1alpha1.WorkflowRecord{}
+	err := k.apiReader.Get(ctx, key, stored)
+	if client.IgnoreNotFound(err) != nil {
+		return err
+	}
+	if err != nil || record.StateOf(stored) == v1alpha1.RecordOpen {
+		attempts, omitted := k.attemptsOf(ctx, s, last)
+		_, err = k.save(ctx, key, stored, func(stored *v1alpha1.WorkflowRecord) {
+			if stored.ResourceVersion == "" {
+				record.Update(stored, record.Run{Workflow: s.workflow, Spec: &v1alpha1.WorkflowSpec{}, Status: last, AttemptsOmitted: omitted}, k.clock.Now())
+			}
+			if record.StateOf(stored) == v1alpha1.RecordOpen {
+				record.Replace(stored, last, attempts, k.clock.Now())
+			}
+		})
+	}
+	if err == nil {
+		s.record.replaced = nil
+	}
+	return err
+}
+
+// writeLast writes all that is known of a run whose Workflow has gone in mid-run, including the rest of its nodes' time. If that
+// fails, the record and the pods still give the tasks' time.
+func (k *recordKeeper) writeLast(ctx context.Context, s *workflowState) {
+	status := s.status.latest
+	if s.record.stored == nil || record.StateOf(s.record.stored) != v1alpha1.RecordOpen || !s.status.loaded {
+		return
+	}
+	billsNodes := s.nodes != nil && s.driver.Graph() != nil && !status.Phase.Finished()
+	if billsNodes {
+		status.Usage = accounting.WithNodeTime(&status, s.driver.Graph(), s.nodes.BilledSlotTime(k.clock.Now()))
+	} else {
+		status.Nodes = nil
+	}
+	if err := k.write(ctx, s, &status, true); err != nil {
+		log.FromContext(ctx).Error(err, "Could not add to the WorkflowRecord of a deleted Workflow")
+	}
+}
+
+// closeAbandoned closes the open records of the Workflows of this name that are gone. current is the UID of the Workflow that has
+// the name now, or is empty. The result is zero once those Workflows' pods may be released, and otherwise says when to try again.
+func (k *recordKeeper) closeAbandoned(ctx context.Context, key types.NamespacedName, current types.UID) (retryAt time.Time) {
+	now := k.clock.Now()
+	for name, open := range k.open.of(key) {
+		if open.workflowUID == current {
+			continue
+		}
+		if open.goneSince.IsZero() {
+			open.goneSince = now
+		}
+		pods := k.pods.unreleasedTaskPods(key, open.workflowUID)
+		// A pod that is being stopped still holds its GPU, and its kubelet will say for how long.
+		if slices.ContainsFunc(pods, func(pod *taskpod.Pod) bool { return isStopping(pod, open.goneSince, now) }) {
+			retryAt = now.Add(time.Second)
+			continue
+		}
+		err := k.abandon(ctx, key, name, open)
+		if open.failures.shouldRetry(err, now) {
+			retryAt = now.Add(time.Second)
+		} else if k.open.forget(key, name); err != nil {
+			log.FromContext(ctx).Error(err, "Could not close the WorkflowRecord of a deleted Workflow", "record", name)
+		}
+	}
+	return retryAt
+}
+
+func isStopping(pod *taskpod.Pod, workflowGoneSince, now time.Time) bool {
+	if pod.StartedAt.IsZero() || !pod.FinishedAt.IsZero() || !pod.Busy || pod.Orphaned() {
+		return false
+	}
+	if pod.Deleted() {
+		return now.Before(pod.GraceEndsAt)
+	}
+	return now.Before(workflowGoneSince.Add(deletionWait))
+}
+
+func (k *recordKeeper) abandon(ctx context.Context, key types.NamespacedName, name string, open *openRecord) error {
+	// The caches may lag behind an earlier controller, so the API server is asked for both the Workflow and its pods.
+	wf := &v1alpha1.Workflow{}
+	if err := k.apiReader.Get(ctx, key, wf); client.IgnoreNotFound(err) != nil {
+		return err
+	} else if err == nil && wf.DeletionTimestamp == nil && (wf.UID == open.workflowUID || wf.Status.Record == name) {
+		return nil
+	}
+	var pods []*taskpod.Pod
+	err := forEachPod(ctx, k.apiReader, func(whole *corev1.Pod) {
+		if pod := taskpod.Observe(whole); isUnreleasedTaskPod(pod, open.workflowUID) {
+			pods = append(pods, pod)
+		}
+	}, client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.LabelWorkflow: naming.LabelValue(key.Name)})
+	if err != nil {
+		return err
+	}
+	stored := &v1alpha1.WorkflowRecord{}
+	if err := k.apiReader.Get(ctx, types.NamespacedName{Namespace: key.Namespace, Name: name}, stored); err != nil || record.StateOf(stored) != v1alpha1.RecordOpen {
+		return client.IgnoreNotFound(err)
+	}
+	record.Abandon(stored, pods, "The Workflow was deleted before the run had ended", k.clock.Now())
+	if err := k.client.Update(ctx, stored); err != nil {
+		return client.IgnoreNotFound(err)
+	}
+	k.onClosed()
+	return nil
+}
+
+// isUnreleasedTaskPod reports whether a pod runs a task of the Workflow with this UID, and still has its finalizer. It goes by the
+// pod's name, since a pod that was orphaned has no owner.
+func isUnreleasedTaskPod(pod *taskpod.Pod, workflowUID types.UID) bool {
+	return pod.IsTask() && pod.HasFinalizer && (pod.Owner == workflowUID || strings.HasSuffix(pod.Name, pod.Attempt.PodSuffix(workflowUID)))
+}
+
+func (t *podTracker) unreleasedTaskPods(key types.NamespacedName, workflowUID types.UID) (pods []*taskpod.Pod) {
+	t.withPodGroup(key, func(group *podGroup) {
+		pods = group.all.filter(func(pod *trackedPod) bool { return isUnreleasedTaskPod(pod.Pod, workflowUID) })
+	})
+	return pods
+}

@@ -1,0 +1,258 @@
+package workflow
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/util/retry"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/record"
+	"github.com/duopool/duopool/internal/engine/runstate"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+	"github.com/duopool/duopool/internal/spec/naming"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// +kubebuilder:rbac:groups=duopool.io,resources=workflowrecords,verbs=get;list;create;update
+
+const (
+	// checkpointInterval is the least time between two writes of an open record, unless a deleted pod waits for one.
+	checkpointInterval = 5 * time.Second
+	// refusedRecordInterval is how long a run goes on without its record after the API server has refused that record.
+	refusedRecordInterval = time.Minute
+	// maxCheckpointAttempts is how many attempts an open record holds. A closed record gets all that fit.
+	maxCheckpointAttempts = 2000
+)
+
+// runRecord tracks a run's WorkflowRecord. Three rules make the record whole whenever the controller stops or the Workflow goes:
+//
+//  1. The record is open before the run's first pod is created.
+//  2. A pod keeps its finalizer until the record's usage includes the pod. So an open record, together with the pods that are
+//     left, gives all that the run has spent.
+//  3. The record is closed before the status that ends the run is stored.
+type runRecord struct {
+	// stored is the record as the API server has it, or nil if that is not known. usage is the run's usage as of that write.
+	stored *v1alpha1.WorkflowRecord
+	usage  *v1alpha1.Usage
+	// replaced is the last status of a run that a new runID has ended, until that run's record is closed.
+	replaced *v1alpha1.WorkflowStatus
+	// slicedAttempts has the attempts of the WorkflowSlices in attemptSlices.
+	slicedAttempts []v1alpha1.Attempt
+	attemptSlices  []string
+	prices         *record.Prices
+	// heldPods are pods whose finalizer is to be removed after the next write.
+	heldPods []*taskpod.Pod
+
+	// caughtUp is true once catchUp has nothing more to do.
+	caughtUp bool
+
+	writtenAt, refusedUntil time.Time
+	failures                failureWindow
+}
+
+// isCurrent reports whether the record is known to be open or closed as a status requires.
+func (rr *runRecord) isCurrent(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) bool {
+	if rr.stored == nil || rr.stored.Name != naming.CurrentRecord(wf, status) {
+		return !record.HasBegun(status)
+	}
+	if !status.Phase.Finished() {
+		return record.StateOf(rr.stored) == v1alpha1.RecordOpen
+	}
+	return rr.stored.Spec.Phase == status.Phase && rr.usage == status.Usage
+}
+
+// recordKeeper writes the runs' WorkflowRecords.
+type recordKeeper struct {
+	*reconciler
+	open openRecords
+	// onClosed is called after each write of a closed record.
+	onClosed func()
+}
+
+// beforeStatusWrite opens or closes the records that the latest status needs to be open or closed. It returns an error if the
+// status should wait for another try. A record that cannot be written holds up no run for long.
+func (k *recordKeeper) beforeStatusWrite(ctx context.Context, s *workflowState) error {
+	rr := &s.record
+	if rr.replaced == nil && rr.isCurrent(s.workflow, &s.status.latest) {
+		return nil
+	}
+	return k.try(s, func() error {
+		if rr.replaced != nil {
+			if err := k.closeReplaced(ctx, s); err != nil {
+				return err
+			}
+		}
+		if rr.isCurrent(s.workflow, &s.status.latest) {
+			return nil
+		}
+		return k.write(ctx, s, &s.status.latest, false)
+	})
+}
+
+// try makes a write to a record, and returns its error only for as long as another try is worth waiting for.
+func (k *recordKeeper) try(s *workflowState, write func() error) error {
+	rr, now := &s.record, k.clock.Now()
+	if now.Before(rr.refusedUntil) && !s.status.latest.Phase.Finished() {
+		return nil
+	}
+	err := write()
+	if rr.failures.shouldRetry(err, now) {
+		return fmt.Errorf("writing the WorkflowRecord: %s", err.Error()) // Not %w: NotFound would mean a deleted Workflow.
+	}
+	if err != nil {
+		if rr.refusedUntil.IsZero() {
+			k.recordEvents(s, []decision.Event{{Warning: true, Reason: "RecordNotKept", Message: text.SingleLine("The run goes on without its WorkflowRecord: "+err.Error(), 1000)}})
+		}
+		rr.refusedUntil = now.Add(refusedRecordInterval)
+	}
+	return nil
+}
+
+// podsToRelease returns the pods that may lose their finalizer now, of these and of those that were held back before. It holds
+// pods back until the record includes them.
+func (k *recordKeeper) podsToRelease(ctx context.Context, s *workflowState, pods []*taskpod.Pod) []*taskpod.Pod {
+	rr, status, now := &s.record, &s.status.latest, k.clock.Now()
+	rr.heldPods = append(rr.heldPods, pods...)
+	if len(rr.heldPods) > 0 && !status.Phase.Finished() && record.HasBegun(status) && (rr.stored == nil || rr.usage != status.Usage) {
+		due := rr.writtenAt.Add(checkpointInterval)
+		if now.Before(due) && !slices.ContainsFunc(rr.heldPods, (*taskpod.Pod).Deleted) && !now.Before(rr.refusedUntil) {
+			s.requeueAt(due)
+			return nil
+		}
+		if k.try(s, func() error { return k.write(ctx, s, status, false) }) != nil {
+			s.requeueAt(now.Add(time.Second))
+			return nil
+		}
+	}
+	pods, rr.heldPods = rr.heldPods, nil
+	return pods
+}
+
+// write makes the run's record describe a status. isLast is true if the Workflow is gone.
+func (k *recordKeeper) write(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) error {
+	rr := &s.record
+	run, err := k.describe(ctx, s, status, isLast)
+	if err != nil {
+		return err
+	}
+	key := types.NamespacedName{Namespace: s.key.Namespace, Name: naming.CurrentRecord(s.workflow, status)}
+	if rr.stored == nil || rr.stored.Name != key.Name {
+		// Most records are new, so a creation is tried first.
+		rr.stored = &v1alpha1.WorkflowRecord{}
+	}
+	rr.stored, err = k.save(ctx, key, rr.stored, func(stored *v1alpha1.WorkflowRecord) { record.Update(stored, run, k.clock.Now()) })
+	if err == nil {
+		// The data is written afresh each time, so it need not stay in memory.
+		rr.stored.Spec.Data, rr.usage, rr.writtenAt = "", status.Usage, k.clock.Now()
+	}
+	return err
+}
+
+// save applies a change to a record and writes it. known is the record as it was last seen, or an empty one. If known is out of date,
+// save reads the record and applies the change again.
+func (k *recordKeeper) save(ctx context.Context, key types.NamespacedName, known *v1alpha1.WorkflowRecord, change func(*v1alpha1.WorkflowRecord)) (*v1alpha1.WorkflowRecord, error) {
+	ctx, cancel := context.WithTimeout(ctx, historyRequestTimeout)
+	defer cancel()
+	outdated := func(err error) bool {
+		return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) || (apierrors.IsNotFound(err) && known.ResourceVersion != "")
+	}
+	first := true
+	err := retry.OnError(retry.DefaultRetry, outdated, func() error {
+		if !first {
+			known = &v1alpha1.WorkflowRecord{}
+			if err := client.IgnoreNotFound(k.apiReader.Get(ctx, key, known)); err != nil {
+				return err
+			}
+		}
+		first = false
+		// The API server's answer is decoded into the record, which must not write into maps that the Workflow shares.
+		change(known)
+		if known = known.DeepCopy(); known.ResourceVersion == "" {
+			return k.client.Create(ctx, known)
+		}
+		return k.client.Update(ctx, known)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if k.open.track(known); record.StateOf(known) != v1alpha1.RecordOpen {
+		k.onClosed()
+	}
+	return known, nil
+}
+
+// describe gathers all that a run's record is made from.
+func (k *recordKeeper) describe(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus, isLast bool) (run record.Run, err error) {
+	run = record.Run{Workflow: s.workflow, Spec: &s.workflow.Spec, Status: status, Graph: s.driver.Graph()}
+	if pipeline := s.spec.pipeline; pipeline != nil {
+		run.Spec, s.record.prices = pipeline.Spec, record.PricesOf(pipeline.Settings())
+	} else {
+		if s.status.template != nil {
+			run.Spec, _ = expand.MergeWithTemplate(run.Spec, s.status.template) // The Workflow's status already reports any error.
+		}
+		run.Spec, _ = expand.Decompress(run.Spec)
+	}
+	if s.record.prices != nil {
+		run.Prices = new(*s.record.prices)
+		for _, nodes := range status.Nodes {
+			run.Prices.NodesBilled[dag.PoolOf(nodes.Pool)] = isLast
+		}
+	}
+	if !status.Phase.Finished() {
+		run.CountedPods = record.CountedPods(status, k.pods.unreleasedTaskPods(s.key, s.workflow.UID))
+	}
+	run.Attempts, run.AttemptsOmitted = k.attemptsOf(ctx, s, status)
+	if extra := len(run.Attempts) - maxCheckpointAttempts; extra > 0 && !status.Phase.Finished() && !isLast {
+		run.Attempts, run.AttemptsOmitted = run.Attempts[extra:], true
+	}
+	if status.StorageID != "" && record.KeepsFiles(run.Spec) && slices.ContainsFunc(status.Tasks, func(t v1alpha1.TaskStatus) bool { return t.Files != nil }) {
+		run.Storage, err = k.storageOf(ctx, s.key.Namespace, status.StorageID)
+	}
+	return run, err
+}
+
+// attemptsOf returns a status's attempts, including those in WorkflowSlices. A slice that cannot be read is left out.
+func (k *recordKeeper) attemptsOf(ctx context.Context, s *workflowState, status *v1alpha1.WorkflowStatus) (_ []v1alpha1.Attempt, omitted bool) {
+	const maxInMemory = 50_000
+	rr := &s.record
+	if len(rr.attemptSlices) > len(status.AttemptSlices) || !slices.Equal(rr.attemptSlices, status.AttemptSlices[:len(rr.attemptSlices)]) {
+		rr.attemptSlices, rr.slicedAttempts = nil, nil
+	}
+	attempts, err := runstate.LoadAttempts(&v1alpha1.WorkflowStatus{AttemptSlices: status.AttemptSlices[len(rr.attemptSlices):]}, func(name string) (*v1alpha1.WorkflowSlice, error) {
+		slice := &v1alpha1.WorkflowSlice{}
+		return slice, k.apiReader.Get(ctx, types.NamespacedName{Namespace: s.key.Namespace, Name: name}, slice)
+	})
+	if err == nil {
+		rr.attemptSlices, rr.slicedAttempts = status.AttemptSlices, append(rr.slicedAttempts, attempts...)
+	}
+	rr.slicedAttempts = rr.slicedAttempts[max(len(rr.slicedAttempts)-maxInMemory, 0):]
+	return slices.Concat(rr.slicedAttempts, status.Attempts), err != nil || len(rr.slicedAttempts) == maxInMemory
+}
+
+// storageOf returns how to reach a run's stores, or nil if the WorkflowSlice that says so is gone.
+func (k *recordKeeper) storageOf(ctx context.Context, namespace, storageID string) (*taskpod.StorageRecord, error) {
+	list := &v1alpha1.WorkflowSliceList{}
+	if err := k.client.List(ctx, list, client.InNamespace(namespace), client.MatchingLabels{v1alpha1.LabelStorage: storageID}); err != nil || len(list.Items) == 0 {
+		return nil, err
+	}
+	newest := slices.MaxFunc(list.Items, func(a, b v1alpha1.WorkflowSlice) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
+	storage, err := runstate.DecodeStorageRecord(&newest)
+	if errors.Is(err, runstate.ErrCorrupt) {
+		return nil, nil
+	}
+	// The runner of an earlier release cannot read a kept file.
+	if k.builder.RunnerImage != "" {
+		storage.Pod.Spec.Containers[0].Image = k.builder.RunnerImage
+	}
+	return storage, nil
+}

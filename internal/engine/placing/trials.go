@@ -1,0 +1,198 @@
+package placing
+
+import (
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/decision"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expand"
+)
+
+const (
+	// maxPassedTrials is how many items of an entry may be skipped before a skipped trial no longer passes to another item. Each
+	// pass takes a new plan.
+	maxPassedTrials = 8
+	// planInputsAfterSkippedTrial differs from every hash of a plan's inputs, so that the run is planned again.
+	planInputsAfterSkippedTrial = "trial-skipped"
+)
+
+// trialKeeper holds a run's trials to their bounds. The plan chooses the trials, and gives each its deadline.
+type trialKeeper struct {
+	run        *decision.Draft
+	files      Files
+	withdrawer *withdrawer
+}
+
+// plannedTrialDeadline returns a task's trialDeadline as a time, or zero if the task has none or the run has not started.
+func plannedTrialDeadline(run *decision.Draft, task *v1alpha1.TaskStatus) time.Time {
+	if task.TrialDeadline == "" || run.Status.StartedAt == nil {
+		return time.Time{}
+	}
+	return run.Status.StartedAt.Add(task.TrialDeadline.Parse())
+}
+
+// queueingSetsPace reports whether the run's deadlines for trials must give way to its place in a queue. Those deadlines come from
+// a plan in which the run is alone, so a run that always queues would otherwise never make a trial.
+func queueingSetsPace(run *decision.Draft) bool {
+	return run.Allocation != nil && run.Graph.TargetMakespan == 0
+}
+
+// giveUp sends a task back to its other pool if its trial has lost its pod, cannot get one, has no time left or was skipped.
+func (k *trialKeeper) giveUp() {
+	run := k.run
+	for i, task := range run.Tasks.DirtyInGraph() {
+		if task.PoolReason != v1alpha1.PoolReasonTrial || task.Kept {
+			continue
+		}
+		other := dag.PoolOf(task.Pool).Other()
+		switch {
+		case task.Phase != v1alpha1.TaskWaiting && task.Attempt == 0:
+			k.passOn(i, task)
+		case task.Phase != v1alpha1.TaskWaiting || !run.Graph.Tasks[i].RunsOn(other):
+		case task.Attempt > 0 || run.PassedOrWakeAt(k.withdrawer.trialDeadline(task)):
+			run.Eventf("TrialGivenUp", "Task %s could not be measured on pool %s, and runs on pool %s", task.Name, task.Pool, other)
+			taskstatus.GiveUpPool(task)
+		case run.PassedOrWakeAt(k.lastStartTime(i, task)):
+			taskstatus.GiveUpPool(task)
+		}
+	}
+}
+
+// passOn ends the trial of a task that will not run, so that another item of its fan-out can have the trial.
+func (k *trialKeeper) passOn(i int, task *v1alpha1.TaskStatus) {
+	run, node := k.run, &k.run.Graph.Nodes[i]
+	if task.Pool != "" {
+		taskstatus.GiveUpPool(task)
+	}
+	if task.PoolReason, task.TrialDeadline = "", ""; node.Item == nil || run.HaltReason != "" || run.Status.PlanInputs == "" {
+		return
+	}
+	skipped, waiting := 0, 0
+	for j := range run.Tasks.CountInGraph() {
+		switch phase := run.Tasks.Statuses()[j].Phase; {
+		case run.Graph.Nodes[j].Entry != node.Entry:
+		case phase == v1alpha1.TaskWaiting:
+			waiting++
+		case phase == v1alpha1.TaskSkipped || phase == v1alpha1.TaskOmitted:
+			skipped++
+		}
+	}
+	if waiting > 0 && skipped <= maxPassedTrials {
+		run.Status.PlanInputs = planInputsAfterSkippedTrial
+	}
+}
+
+// lastStartTime returns the time from which a trial that has no pod yet is no longer worth starting, or zero.
+func (k *trialKeeper) lastStartTime(i int, task *v1alpha1.TaskStatus) time.Time {
+	run, deadline := k.run, plannedTrialDeadline(k.run, task)
+	if deadline.IsZero() || queueingSetsPace(run) {
+		return time.Time{}
+	}
+	if run.Graph.Tasks[i].MayStopTrial() {
+		estimates := run.Estimates().Task(i)
+		deadline = deadline.Add(-estimates.MinTrialTime(dag.PoolOf(task.Pool)))
+	}
+	// A trial may still start at that very moment.
+	return deadline.Add(time.Microsecond)
+}
+
+// stopTime is Placer.TrialStopTime.
+func (k *trialKeeper) stopTime(i int) time.Time {
+	run, task := k.run, k.run.Tasks.Get(i)
+	other := dag.PoolOf(task.Pool).Other()
+	if task.PoolReason != v1alpha1.PoolReasonTrial || run.Graph.Nodes[i].Kind != expand.Pod || !run.Graph.Tasks[i].MayStopTrial() || !run.Graph.Tasks[i].RunsOn(other) {
+		return time.Time{}
+	}
+	// The end of another task with the same entry changes this task's known time.
+	if run.Graph.Nodes[i].Entry != task.Name {
+		run.Tasks.MarkDirtyForNextDecision(i)
+	}
+	known, deadline := run.Estimates().Task(i).On[other], plannedTrialDeadline(run, &task)
+	if !deadline.IsZero() {
+		deadline = deadline.Add(-k.files.TimeToCopy(i, other))
+	}
+	switch {
+	case task.StartedAt == nil && queueingSetsPace(run):
+		return time.Time{}
+	case task.StartedAt == nil || known.IsGuess():
+		return deadline
+	case queueingSetsPace(run) && !deadline.IsZero():
+		deadline = decision.Later(deadline, task.StartedAt.Add(known.Duration))
+	}
+	if limit := task.StartedAt.Add(plan.TrialLimit(known.Duration)); deadline.IsZero() || limit.Before(deadline) {
+		return limit
+	}
+	return deadline
+}
+
+// retriesElsewhere is Placer.RetriesElsewhere. It leaves a planned trial to giveUp.
+func (k *trialKeeper) retriesElsewhere(task *v1alpha1.TaskStatus) bool {
+	run, pool := k.run, dag.PoolOf(task.Pool)
+	if run.Graph == nil || !run.Graph.Learns || task.Pool == "" || task.PoolReason == v1alpha1.PoolReasonTrial {
+		return false
+	}
+	// The pool is not the cause of these failures, or the task has not failed at all.
+	if slices.Contains([]string{taskstatus.ReasonExpressionError, taskstatus.ReasonExportFailed}, task.Reason) {
+		return false
+	}
+	i, listed := run.Graph.Index(task.Name)
+	return listed && run.Graph.Nodes[i].Kind == expand.Pod && taskMayUsePool(dag.PoolName(pool.Other()), &run.Graph.Tasks[i], run.Status.Fallback) &&
+		run.Estimates().ShouldRetryElsewhere(i, pool)
+}
+
+func (k *trialKeeper) placeRetry(i int) {
+	if task := k.run.Tasks.Edit(i); k.retriesElsewhere(task) {
+		k.run.Eventf("TrialGivenUp", "Task %s has failed on pool %s and never succeeded there, so its next attempt uses the other pool", task.Name, task.Pool)
+		taskstatus.GiveUpPool(task)
+	}
+}
+
+// applyTo tells a problem of the trials that the run has begun. Each entry of the history gets only one trial in a run.
+func (k *trialKeeper) applyTo(whole *plan.Problem) {
+	run := k.run
+	if !run.Graph.Learns || (len(whole.Untried) == 0 && run.Status.Trials == nil) {
+		return
+	}
+	tried := sets.New[string]()
+	for i := range run.Tasks.CountInGraph() {
+		task := &run.Tasks.Statuses()[i]
+		if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp || (task.PoolReason == v1alpha1.PoolReasonTrial && task.Attempt > 0) {
+			tried.Insert(run.Graph.Nodes[i].Entry)
+			k.addRisk(whole, i, task)
+		}
+	}
+	whole.Untried = slices.Clone(whole.Untried)
+	for i := range whole.Untried {
+		if tried.Has(whole.Untried[i].Entry) {
+			whole.Untried[i].When = 0
+		}
+	}
+}
+
+// addRisk adds to a problem's BegunTrials what the trial of task i has cost, or may still cost.
+func (k *trialKeeper) addRisk(whole *plan.Problem, i int, task *v1alpha1.TaskStatus) {
+	run, risk, pool := k.run, &whole.BegunTrials, dag.PoolOf(task.Pool)
+	if task.PoolReason == v1alpha1.PoolReasonTrialGivenUp {
+		pool = pool.Other()
+	}
+	if run.Graph.Nodes[i].Kind != expand.Pod || task.Attempt == 0 {
+		return
+	}
+	known := run.Estimates().Task(i).On[pool.Other()].Duration
+	lost := plan.TrialLimit(known)
+	if !run.Graph.Tasks[i].MayStopTrial() {
+		lost = min(known, dag.LongestSample/plan.UnstoppableSlowdown) * plan.UnstoppableSlowdown
+		risk.Unbounded++
+	}
+	if task.PoolReason == v1alpha1.PoolReasonTrial && task.StartedAt != nil && task.FinishedAt != nil {
+		lost = max(task.FinishedAt.Sub(task.StartedAt.Time)-known, 0)
+	}
+	risk.Tasks++
+	risk.Delay, risk.Cost = min(risk.Delay+int64(lost), int64(dag.LongestSample)), risk.Cost+whole.CostOfTask(i, pool, int64(lost))
+}

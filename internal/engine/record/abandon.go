@@ -1,0 +1,161 @@
+package record
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/taskstatus"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/internal/pod/taskpod"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+// Prices are what it takes to price a run's attempts without its spec. The fields are those of dag.Settings.
+type Prices struct {
+	Priced       bool       `json:"priced,omitempty"`
+	PricePerHour [2]float64 `json:"pricePerHour,omitzero"`
+	PricedBySlot bool       `json:"pricedBySlot,omitempty"`
+	// NodesBilled is true for each pool whose nodes the record's bill already covers to the end of the run.
+	NodesBilled [2]bool `json:"nodesBilled,omitzero"`
+}
+
+// PricesOf returns the prices of a run with these settings.
+func PricesOf(settings *dag.Settings) *Prices {
+	return &Prices{Priced: settings.Priced, PricePerHour: settings.PricePerHour, PricedBySlot: settings.PricedBySlot}
+}
+
+// Amount parses a cost or a bill. An empty one is 0.
+func Amount(decimal string) float64 {
+	amount, _ := strconv.ParseFloat(decimal, 64)
+	if math.IsNaN(amount) || math.IsInf(amount, 0) {
+		return 0
+	}
+	return amount
+}
+
+// IsPriced reports whether a run's cost is an amount of money. Without prices, a cost equals the seconds on pool B, so any
+// other cost shows that there are prices.
+func IsPriced(u *v1alpha1.Usage) bool {
+	outcomes := []v1alpha1.Baseline{{Cost: u.Cost, TimeOnB: u.TimeOnB}}
+	if rules := u.Baselines; rules != nil {
+		outcomes = append(outcomes, rules.AllA, rules.AllB, rules.FastestPool)
+	}
+	return slices.ContainsFunc(outcomes, func(o v1alpha1.Baseline) bool { return math.Abs(Amount(o.Cost)-o.TimeOnB.Parse().Seconds()) > 1e-5 })
+}
+
+// withAttempts returns a usage, which may be nil, with more attempts added.
+func (p *Prices) withAttempts(before *v1alpha1.Usage, attempts []v1alpha1.Attempt) *v1alpha1.Usage {
+	old := ptr.Deref(before, v1alpha1.Usage{})
+	tariff := plan.Tariff{Settings: &dag.Settings{Priced: p.Priced, PricePerHour: p.PricePerHour, PricedBySlot: p.PricedBySlot}}
+	total := plan.Spending{Cost: Amount(old.Cost), Bill: Amount(cmp.Or(old.Bill, old.Cost))}
+	total.TaskTime = [2]int64{int64(old.TimeOnA.Parse()), int64(old.TimeOnB.Parse())}
+	gpuTime := ptr.Deref(old.GPUTime, v1alpha1.GPUTime{Actual: old.TimeOnB}).Actual.Parse()
+	for _, attempt := range attempts {
+		var used plan.Amounts
+		pool, ran := dag.PoolOf(attempt.Pool), attempt.Duration.Parse()
+		if used.TaskTime[pool] = int64(ran); pool == placement.B {
+			onGPUs := ran * time.Duration(max(attempt.GPUs, 1))
+			used.GPUTime, gpuTime = float64(onGPUs), gpuTime+onGPUs
+		}
+		cost := tariff.Price(used).Cost
+		if total.TaskTime[pool], total.Cost = total.TaskTime[pool]+int64(ran), total.Cost+cost; !p.NodesBilled[pool] {
+			total.Bill += cost
+		}
+	}
+	usage := total.Usage()
+	if usage.LostToTrials = old.LostToTrials; int64(gpuTime) != total.TaskTime[placement.B] {
+		usage.GPUTime = &v1alpha1.GPUTime{Actual: taskstatus.FormatDuration(gpuTime)}
+	}
+	return usage
+}
+
+// PodKey identifies a pod within its run, in few bytes. A pod's name ends in a hash of its attempt.
+func PodKey(pod *taskpod.Pod) string { return pod.Name[max(len(pod.Name)-10, 0):] }
+
+// CountedPods returns the PodKey of each of these pods whose attempt a status's usage includes.
+func CountedPods(status *v1alpha1.WorkflowStatus, pods []*taskpod.Pod) (keys []string) {
+	byName := make(map[string]*v1alpha1.TaskStatus, len(pods))
+	for _, pod := range pods {
+		byName[pod.Attempt.Task] = nil
+	}
+	for i := range status.Tasks {
+		if _, hasPod := byName[status.Tasks[i].Name]; hasPod {
+			byName[status.Tasks[i].Name] = &status.Tasks[i]
+		}
+	}
+	for _, pod := range pods {
+		if task := byName[pod.Attempt.Task]; task != nil && task.Generation == pod.Attempt.Generation {
+			stillRuns := pod.Attempt.Number == task.Attempt && taskstatus.Active(task) && !taskstatus.Exporting(task)
+			if stillRuns || pod.Attempt.Number > task.Attempt {
+				continue
+			}
+		}
+		keys = append(keys, PodKey(pod))
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+// Abandon closes the open record of a run that will never finish. pods are the run's task pods that still have their finalizer.
+// Those that the record has not counted are added to it.
+func Abandon(record *v1alpha1.WorkflowRecord, pods []*taskpod.Pod, message string, now time.Time) {
+	data, err := DataOf(record)
+	if err != nil {
+		// Without the list of counted pods, any pod might be counted twice.
+		pods = nil
+		omit(&record.Spec, OmittedAttempts)
+	}
+	var attempts []v1alpha1.Attempt
+	for _, pod := range pods {
+		if _, counted := slices.BinarySearch(data.CountedPods, PodKey(pod)); !counted {
+			attempts = append(attempts, attemptOf(pod, now))
+		}
+	}
+	slices.SortFunc(attempts, func(a, b v1alpha1.Attempt) int {
+		return cmp.Or(a.FinishedAt.Compare(b.FinishedAt.Time), cmp.Compare(a.Task, b.Task))
+	})
+	spec := &record.Spec
+	spec.Usage, spec.Phase, spec.Message = cmp.Or(data.Prices, &Prices{}).withAttempts(spec.Usage, attempts), v1alpha1.WorkflowCancelled, message
+	finish(spec, &spec.StartedAt, new(metav1.NewMicroTime(now)))
+	setData(spec, Data{Attempts: append(data.Attempts, attempts...), Storage: data.Storage})
+	metav1.SetMetaDataLabel(&record.ObjectMeta, v1alpha1.LabelRecordState, string(v1alpha1.RecordClosed))
+}
+
+// Replace closes the open record of a run that a new runID has ended. last is that run's last status, and attempts are all its
+// attempts.
+func Replace(record *v1alpha1.WorkflowRecord, last *v1alpha1.WorkflowStatus, attempts []v1alpha1.Attempt, now time.Time) {
+	data, _ := DataOf(record) // A damaged record loses only the way to its kept files.
+	record.Spec.Usage = cmp.Or(last.Usage, record.Spec.Usage)
+	record.Spec.Data = ""
+	setData(&record.Spec, Data{Attempts: attempts, Storage: data.Storage, Prices: data.Prices})
+	Abandon(record, nil, "Stopped by a new runID", now)
+}
+
+// attemptOf returns what a pod has used, by its own times.
+func attemptOf(pod *taskpod.Pod, now time.Time) v1alpha1.Attempt {
+	end, outcome := cmp.Or(pod.FinishedAt, now), v1alpha1.AttemptStopped
+	switch {
+	case pod.State == taskpod.Succeeded:
+		outcome = v1alpha1.AttemptSucceeded
+	case pod.State == taskpod.Failed:
+		outcome = v1alpha1.AttemptFailed
+	case pod.FinishedAt.IsZero() && pod.Deleted() && pod.GraceEndsAt.Before(now):
+		end = pod.GraceEndsAt
+	}
+	attempt := v1alpha1.Attempt{
+		Task: pod.Attempt.Task, Generation: pod.Attempt.Generation, Number: pod.Attempt.Number, Pool: pod.Pool, Node: pod.Node,
+		FinishedAt: metav1.NewMicroTime(end), Duration: taskstatus.FormatDuration(end.Sub(cmp.Or(pod.StartedAt, end)) + pod.DownloadTime), Outcome: outcome,
+	}
+	if pod.Pool == v1alpha1.PoolB && pod.Width > 1 {
+		attempt.GPUs = int32(pod.Width)
+	}
+	return attempt
+}

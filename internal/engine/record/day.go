@@ -1,0 +1,140 @@
+package record
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/engine/runstate"
+)
+
+// maxLineBytes limits the JSON of a DailyUsage's lines, so that the object stays small enough even if little of it compresses.
+const maxLineBytes = 900 << 10
+
+// dayData is what a DailyUsage's field data holds.
+type dayData struct {
+	Lines []Line `json:"lines"`
+}
+
+// Day is a DailyUsage with its lines unpacked.
+type Day struct {
+	Object *v1alpha1.DailyUsage
+	Lines  []Line
+	// Changed is true if Lines differs from what Object holds.
+	Changed bool
+}
+
+// OpenDay unpacks a DailyUsage.
+func OpenDay(object *v1alpha1.DailyUsage) (*Day, error) {
+	data, err := runstate.FromData[dayData](object.Spec.Data)
+	if err != nil {
+		return nil, fmt.Errorf("the DailyUsage %s in the namespace %s is damaged; restore it or delete it: %w", object.Name, object.Namespace, err)
+	}
+	for i := range data.Lines {
+		data.Lines[i].Namespace = object.Namespace
+	}
+	return &Day{Object: object, Lines: data.Lines}, nil
+}
+
+// Pack writes the lines back into the Day's Object. The object's label record-state is Closed while it has the line of any single
+// run, and Summed once it has only sums.
+func (d *Day) Pack() {
+	state := v1alpha1.RecordSummed
+	d.Object.Spec, d.Changed = v1alpha1.DailyUsageSpec{Data: runstate.ToData(dayData{d.Lines})}, false
+	for i := range d.Lines {
+		if d.Object.Spec.Runs += d.Lines[i].Runs; d.Lines[i].Record != "" {
+			state = v1alpha1.RecordClosed
+		}
+	}
+	metav1.SetMetaDataLabel(&d.Object.ObjectMeta, v1alpha1.LabelRecordState, string(state))
+}
+
+func (l *Line) size() int {
+	const bytesBesideTexts = 300
+	size := bytesBesideTexts + len(l.Record) + len(l.Pipeline)
+	for key, value := range l.Labels {
+		size += len(key) + len(value) + len(`"":"",`)
+	}
+	return size
+}
+
+// AddRecords puts the lines of closed records into the Days of their namespace and day, in place of any lines that those records
+// have there. It returns the Days, with new ones if the others are full.
+func AddRecords(days []*Day, records []*v1alpha1.WorkflowRecord) []*Day {
+	type position struct{ day, line int }
+	positions, sizes := map[string]position{}, make([]int, len(days))
+	for i, day := range days {
+		for j := range day.Lines {
+			positions[day.Lines[j].Record] = position{i, j}
+			sizes[i] += day.Lines[j].size()
+		}
+	}
+	for _, record := range records {
+		line := LineOf(record)
+		if at, found := positions[record.Name]; found {
+			days[at.day].Lines[at.line], days[at.day].Changed = line, true
+			continue
+		}
+		i := slices.IndexFunc(sizes, func(size int) bool { return size+line.size() <= maxLineBytes })
+		if i < 0 {
+			i, days, sizes = len(days), append(days, newDay(record, days)), append(sizes, 0)
+		}
+		positions[record.Name] = position{i, len(days[i].Lines)}
+		days[i].Lines, days[i].Changed, sizes[i] = append(days[i].Lines, line), true, sizes[i]+line.size()
+	}
+	return days
+}
+
+// newDay returns an empty Day for a record's day, with a name that none of the existing Days has.
+func newDay(record *v1alpha1.WorkflowRecord, existing []*Day) *Day {
+	date := record.Labels[v1alpha1.LabelDay]
+	name := date
+	for n := 2; slices.ContainsFunc(existing, func(d *Day) bool { return d.Object.Name == name }); n++ {
+		name = date + "-" + strconv.Itoa(n)
+	}
+	return &Day{Object: &v1alpha1.DailyUsage{ObjectMeta: metav1.ObjectMeta{Namespace: record.Namespace, Name: name, Labels: map[string]string{v1alpha1.LabelDay: date}}}}
+}
+
+// Fold replaces the lines of the runs that have expired with sums by day, pipeline and the given label keys. The records of those
+// runs must never change again.
+func (d *Day) Fold(hasExpired func(*Line) bool, labelKeys []string) {
+	type sumKey struct {
+		day, pipeline, labels string
+		priced                bool
+	}
+	var lines []Line
+	sums := map[sumKey]int{}
+	for _, line := range d.Lines {
+		if line.Record != "" && !hasExpired(&line) {
+			lines = append(lines, line)
+			continue
+		}
+		if line.Record != "" {
+			line.keepOnly(labelKeys)
+			d.Changed = true
+		}
+		key := sumKey{line.Time().UTC().Format(time.DateOnly), line.Pipeline, fmt.Sprint(line.KeptKeys, line.Labels), line.Priced}
+		if i, found := sums[key]; found {
+			lines[i].Add(&line.Figures)
+			lines[i].FinishedAt = max(lines[i].FinishedAt, line.FinishedAt)
+			continue
+		}
+		sums[key], lines = len(lines), append(lines, line)
+	}
+	d.Lines = lines
+}
+
+// keepOnly makes a run's line a sum of one run.
+func (l *Line) keepOnly(labelKeys []string) {
+	kept := map[string]string{}
+	for _, key := range labelKeys {
+		if value, found := l.Labels[key]; found {
+			kept[key] = value
+		}
+	}
+	l.Record, l.Labels, l.KeptKeys = "", kept, slices.Sorted(slices.Values(labelKeys))
+}

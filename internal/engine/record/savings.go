@@ -1,0 +1,105 @@
+package record
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/validation"
+)
+
+// Merge returns the lines of all sources, with each run only once. Where sources disagree on a run, the earlier source wins.
+func Merge(sources ...[]Line) (lines []Line) {
+	seen := map[[2]string]bool{}
+	for _, source := range sources {
+		for i := range source {
+			if key := [2]string{source[i].Namespace, source[i].Record}; !seen[key] {
+				lines, seen[key] = append(lines, source[i]), source[i].Record != ""
+			}
+		}
+	}
+	return lines
+}
+
+// Grouping says by what Sum groups the runs. The zero Grouping is by pipeline.
+type Grouping struct {
+	Namespace bool
+	LabelKey  string
+}
+
+// ParseGrouping parses "pipeline", "namespace" or "label:KEY".
+func ParseGrouping(by string) (_ Grouping, valid bool) {
+	if key, byLabel := strings.CutPrefix(by, "label:"); byLabel {
+		return Grouping{LabelKey: key}, len(validation.IsQualifiedName(key)) == 0
+	}
+	return Grouping{Namespace: by == "namespace"}, by == "namespace" || by == "pipeline"
+}
+
+// Total is the sum of some runs.
+type Total struct {
+	// Name is the pipeline, the namespace or the label's value. Namespace is only set for a pipeline.
+	Namespace, Name string
+	Figures
+	// Unpriced counts the runs that have no prices, and so are left out of the costs and bills, in Savings that are Priced.
+	Unpriced int64
+}
+
+// Savings is what the runs of some time have spent.
+type Savings struct {
+	// Since is the start of that time. CutShort is true if it is later than was asked for, because older runs are no longer
+	// known by the Grouping's label.
+	Since    time.Time
+	CutShort bool
+	// Priced is true if any run has prices. Otherwise the costs and bills are seconds on pool B.
+	Priced bool
+	Total  Total
+	// Rows are in order of their bill, highest first.
+	Rows []Total
+}
+
+// Sum adds up the runs that have ended since a time. A sum of expired runs counts whole if its last run has.
+func Sum(lines []Line, since time.Time, by Grouping) Savings {
+	s := Savings{Since: since.Truncate(time.Second)}
+	for i := range lines {
+		if line := &lines[i]; by.LabelKey != "" && line.Record == "" && !slices.Contains(line.KeptKeys, by.LabelKey) && !line.Time().Before(s.Since) {
+			s.Since, s.CutShort = line.Time().Add(time.Second), true
+		}
+	}
+	lines = slices.DeleteFunc(slices.Clone(lines), func(line Line) bool { return line.Time().Before(s.Since) })
+	s.Priced = slices.ContainsFunc(lines, func(line Line) bool { return line.Priced })
+	rows := map[[2]string]int{}
+	for i := range lines {
+		line := &lines[i]
+		key := by.keyOf(line)
+		if _, found := rows[key]; !found {
+			rows[key], s.Rows = len(s.Rows), append(s.Rows, Total{Namespace: key[0], Name: key[1]})
+		}
+		s.Rows[rows[key]].AddLine(line, s.Priced)
+		s.Total.AddLine(line, s.Priced)
+	}
+	slices.SortFunc(s.Rows, func(a, b Total) int {
+		return cmp.Or(cmp.Compare(b.Used.Bill, a.Used.Bill), strings.Compare(a.Namespace, b.Namespace), strings.Compare(a.Name, b.Name))
+	})
+	return s
+}
+
+// AddLine adds a line's runs. If inMoney is true, runs with no prices add nothing to the costs and bills.
+func (t *Total) AddLine(line *Line, inMoney bool) {
+	if inMoney && !line.Priced {
+		t.Unpriced += line.Runs
+		t.Add(new(line.WithoutCosts()))
+		return
+	}
+	t.Add(&line.Figures)
+}
+
+func (by Grouping) keyOf(line *Line) [2]string {
+	switch {
+	case by.LabelKey != "":
+		return [2]string{"", line.Labels[by.LabelKey]}
+	case by.Namespace:
+		return [2]string{"", line.Namespace}
+	}
+	return [2]string{line.Namespace, line.Pipeline}
+}

@@ -1,0 +1,124 @@
+package estimate
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/placement"
+)
+
+// taskEvidence is what the history and the run itself have measured of the tasks with one entry.
+type taskEvidence struct {
+	// stored is the entry as the run has read it, without the run's own samples.
+	stored v1alpha1.TaskHistory
+	// own has the run's latest samples on each pool.
+	own [2][]v1alpha1.Sample
+	// current is stored with all that the run has measured since.
+	current v1alpha1.TaskHistory
+	// byVersion is emptied whenever current changes.
+	byVersion map[string]*versionEvidence
+}
+
+// versionEvidence is a taskEvidence as it bears on one version of the task.
+type versionEvidence struct {
+	model    *history.TaskModel
+	setbacks [2]history.Setbacks
+	// earlierRuns counts the other runs that have measured the task on each pool.
+	earlierRuns [2]int
+	// remeasureDue is true for a pool that should be tried if only other versions know anything of it.
+	remeasureDue [2]bool
+	// durations caches the models' estimates, since the items of a fan-out often share them.
+	durations map[modelAndSize]time.Duration
+}
+
+type modelAndSize struct {
+	model *history.Model
+	size  int64
+}
+
+func (e *Estimator) evidenceOf(entry string) *taskEvidence {
+	if e.tasks[entry] == nil {
+		stored := cmp.Or(e.stored.Entry(entry), &v1alpha1.TaskHistory{})
+		e.tasks[entry] = &taskEvidence{stored: *stored.DeepCopy(), current: *stored.DeepCopy()}
+	}
+	return e.tasks[entry]
+}
+
+func (t *taskEvidence) add(m history.Measurement) {
+	if m.Subject != history.Duration || t.current.FailedTrial != "" || len(t.current.Failures)+len(t.current.AtLeast.A)+len(t.current.AtLeast.B) > 0 {
+		history.AddToEntry(&t.current, m)
+	}
+	if t.byVersion = nil; m.Subject != history.Duration {
+		return
+	}
+	stored, current := &t.stored.A, &t.current.A
+	if m.Pool == placement.B {
+		stored, current = &t.stored.B, &t.current.B
+	}
+	// After a restart, the history holds some of the run's own samples already.
+	*stored = slices.DeleteFunc(*stored, func(s v1alpha1.Sample) bool { return s.ID == m.Sample.ID })
+	t.own[m.Pool] = appendOwnSample(t.own[m.Pool], m.Sample)
+	*current = slices.Concat(*stored, t.own[m.Pool])
+}
+
+// appendOwnSample adds a sample to a run's latest samples. Without its ID, the sample counts as much as a whole earlier run. So a
+// fan-out learns from its own first items.
+func appendOwnSample(own []v1alpha1.Sample, sample v1alpha1.Sample) []v1alpha1.Sample {
+	sample.ID = ""
+	return append(own[max(len(own)+1-maxOwnSamples, 0):], sample)
+}
+
+func (t *taskEvidence) forVersion(version string) *versionEvidence {
+	if v := t.byVersion[version]; v != nil {
+		return v
+	}
+	v := &versionEvidence{
+		model: history.FitTask(&t.current, version), durations: map[modelAndSize]time.Duration{},
+		earlierRuns: [2]int{history.CountRuns(t.stored.A), history.CountRuns(t.stored.B)},
+	}
+	for pool := range placement.Pool(2) {
+		v.setbacks[pool], v.remeasureDue[pool] = history.SetbacksOf(&t.current, pool, version), history.RemeasureDue(&t.stored, pool, version)
+	}
+	if t.byVersion == nil {
+		t.byVersion = map[string]*versionEvidence{}
+	}
+	t.byVersion[version] = v
+	return v
+}
+
+// latestProducedBytes returns the size of the files that the task has produced lately.
+func (t *taskEvidence) latestProducedBytes() (bytes int64) {
+	for _, samples := range [][]v1alpha1.Sample{t.current.A, t.current.B} {
+		if len(samples) > 0 {
+			bytes = max(bytes, samples[len(samples)-1].ProducedBytes)
+		}
+	}
+	return bytes
+}
+
+func (v *versionEvidence) durationOf(p history.Prediction, size int64, growth history.Growth) time.Duration {
+	key := modelAndSize{p.Model, size}
+	if _, known := v.durations[key]; !known {
+		v.durations[key] = p.Model.DurationAt(size, growth)
+	}
+	return p.Scaled(v.durations[key])
+}
+
+// atLeast returns the least time that a task takes on a pool, going by the trials that were stopped there. known is the task's
+// time on the other pool. A stopped trial says nothing of work that is much shorter or longer than its own.
+func (v *versionEvidence) atLeast(pool placement.Pool, known time.Duration, growth history.Growth) (least time.Duration) {
+	const similarRatio = 2
+	for _, stopped := range v.setbacks[pool].Stopped {
+		ratio := 1.0
+		if then := v.model.Predict(stopped.Item, stopped.Arguments)[pool.Other()]; then.Model != nil {
+			ratio = float64(known) / float64(max(v.durationOf(then, stopped.Size, growth), 1))
+		}
+		if ratio <= similarRatio && ratio*similarRatio >= 1 {
+			least = max(least, time.Duration(ratio*float64(stopped.Duration.Parse())).Round(time.Millisecond))
+		}
+	}
+	return least
+}

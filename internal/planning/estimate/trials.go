@@ -1,0 +1,143 @@
+package estimate
+
+import (
+	"time"
+
+	"github.com/duopool/duopool/internal/planning/history"
+	"github.com/duopool/duopool/internal/planning/plan"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// runsBeforeTrial is how many runs may wait for a trial that would not delay the run. The next run makes the trial even
+	// if it causes a delay.
+	runsBeforeTrial = 2
+	// maxUnexplainedFailures is how many items may fail their trial, with no retry to show why, before the trials end.
+	maxUnexplainedFailures = 3
+	// maxStoppedTrials is how many trials may be stopped before further trials must not delay the run.
+	maxStoppedTrials = 3
+	// nearly allows for a trial that was stopped a little before its limit, or whose known time has changed a little since.
+	nearly = 0.9
+)
+
+// untriedPools returns the pools on which task i's duration is unknown or in doubt, each with the conditions for a trial there.
+func (e *Estimates) untriedPools(i int, t *Task) (list []plan.UntriedPool) {
+	if t.On[placement.A].Source == None || t.On[placement.B].Source == None {
+		return nil
+	}
+	for pool := range placement.Pool(2) {
+		on := &t.On[pool]
+		when, wanted := e.trialCondition(i, t, pool)
+		if !wanted && !on.Avoid {
+			continue
+		}
+		u := e.trialOf(i, t, pool, when)
+		u.Unknown = on.Source == OtherPool || on.Avoid
+		list = append(list, u)
+	}
+	return list
+}
+
+// trialCondition says when task i should be tried on a pool. wanted is false if there is nothing to find out.
+func (e *Estimates) trialCondition(i int, t *Task, pool placement.Pool) (when plan.TrialCondition, wanted bool) {
+	on, other, evidence := &t.On[pool], &t.On[pool.Other()], e.evidenceOn(i)
+	setbacks, earlierRuns := &evidence.setbacks[pool], evidence.earlierRuns[pool.Other()]
+	// Runs with other arguments do not count, since the trial is for comparing like with like.
+	if other.Model != nil && !evidence.model.UnevenItems() {
+		earlierRuns = min(earlierRuns, other.Model.Samples+other.Model.Ignored)
+	}
+	switch {
+	case on.Outdated || (setbacks.Outdated && (on.Source != Learned || on.Avoid)):
+		if evidence.remeasureDue[pool] {
+			when = plan.IfCritical | plan.IfCheaper
+		}
+	case on.Source == Learned && !on.Avoid && !on.Extrapolated:
+		return 0, false
+	case on.Source == Learned && !on.Avoid:
+		when = plan.IfCritical
+	case on.Source == Typed && other.Source == Learned:
+		when = plan.InSlack
+	case on.Source == Typed:
+		return 0, false
+	case on.Source == Guessed && pool == e.costlierPool() && !on.Avoid:
+		// If neither pool has been measured, the plan takes the cheaper pool, so the costlier pool is the one to try.
+		when = plan.OnOneItem
+	case on.Source == Guessed:
+		return 0, false
+	case earlierRuns >= runsBeforeTrial:
+		when = plan.Now
+	default:
+		when = plan.InSlack | plan.OnOneItem
+	}
+	if !e.mayBeTried(i, setbacks) {
+		return 0, true
+	}
+	// A pool on which pods start slowly could otherwise use up the trial of every run, and teach nothing.
+	if len(setbacks.Stopped) >= maxStoppedTrials && when != 0 {
+		when = plan.InFullSlack
+	}
+	return afterStoppedTrial(when, on.AtLeast, other.Duration, e.graph.Tasks[i].MayStopTrial()), true
+}
+
+func (e *Estimates) mayBeTried(i int, setbacks *history.Setbacks) bool {
+	failsUnexplained := setbacks.Unexplained >= maxUnexplainedFailures && e.graph.Tasks[i].Spec.Retries == 0
+	return e.graph.Trials && !setbacks.FailedTrial && !setbacks.FailedItems.Has(e.variantOf(i).Item) && !failsUnexplained
+}
+
+// afterStoppedTrial narrows the conditions for a trial by what a stopped trial has shown. A pool that is known to be no faster
+// is tried again only where that cannot delay the run, and a pool that has used up a whole trial is not tried again.
+func afterStoppedTrial(when plan.TrialCondition, atLeast, known time.Duration, stoppable bool) plan.TrialCondition {
+	switch {
+	case atLeast == 0 || when == 0 || float64(atLeast) < nearly*float64(known):
+		return when
+	case !stoppable || float64(atLeast) >= nearly*float64(plan.TrialLimit(known)):
+		return 0
+	}
+	return plan.InFullSlack
+}
+
+func (e *Estimates) trialOf(i int, t *Task, pool placement.Pool, when plan.TrialCondition) plan.UntriedPool {
+	task, evidence := &e.graph.Tasks[i], e.evidenceOn(i)
+	u := plan.UntriedPool{
+		Task: i, Pool: pool, Entry: e.graph.Nodes[i].Entry, Size: t.Size, When: when, Stoppable: task.MayStopTrial(),
+		MinTime: int64(t.MinTrialTime(pool)), StopTime: int64(task.TrialGracePeriod(pool)),
+		HasRun: evidence.model.HasRun(e.variantOf(i).Item), Rotation: evidence.earlierRuns[pool.Other()],
+	}
+	if known := &t.On[pool.Other()]; !known.IsGuess() {
+		u.KnownTime = int64(max(known.Duration, 1))
+	}
+	return u
+}
+
+// MinTrialTime returns the least time, startup included, for which a trial on a pool is worth starting. A trial that must be
+// stopped sooner would add too little to what is known.
+func (t *Task) MinTrialTime(pool placement.Pool) time.Duration {
+	on, known := &t.On[pool], &t.On[pool.Other()]
+	if known.IsGuess() {
+		return on.Startup
+	}
+	return on.Startup + min(max(known.Duration/4, on.AtLeast*3/2), plan.TrialLimit(known.Duration))
+}
+
+// choosesByMeasuring reports whether task i can run on both pools, and leaves its duration on either to be learned.
+func (e *Estimates) choosesByMeasuring(i int) bool {
+	task := &e.graph.Tasks[i]
+	return task.RunsOn(placement.A) && task.RunsOn(placement.B) && (task.HasAutoDuration(placement.A) || task.HasAutoDuration(placement.B))
+}
+
+// ShouldRetryElsewhere reports whether task i, which has just failed on a pool, should have its next attempt on the other pool.
+// It should if its version has never succeeded where it failed, and nothing is known against the other pool.
+func (e *Estimates) ShouldRetryElsewhere(i int, failedOn placement.Pool) bool {
+	if !e.graph.Learns || !e.choosesByMeasuring(i) {
+		return false
+	}
+	against := &e.evidenceOn(i).setbacks[failedOn.Other()]
+	return !against.FailedTrial && len(against.Stopped) == 0 && !history.HasSucceeded(&e.evidenceOf(e.graph.Nodes[i].Entry).current, failedOn, e.variantOf(i).Version)
+}
+
+func (e *Estimates) costlierPool() placement.Pool {
+	if price := e.graph.PricePerHour; price[placement.A] > price[placement.B] {
+		return placement.A
+	}
+	return placement.B
+}

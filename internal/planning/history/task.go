@@ -1,0 +1,259 @@
+package history
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// farRatio is how much longer or shorter a workload must be than any that ran on both pools, before their speed-up
+	// is doubted for it. A GPU often gains little on small work, and much on large work.
+	farRatio = 2
+	// workloadsToPool is how many workloads each pool needs before unlike workloads are compared by their usual times.
+	workloadsToPool = 3
+)
+
+// Prediction is what a history expects of one task on one pool. Its Model is nil if the history has nothing to go by.
+type Prediction struct {
+	Model *Model
+	// Scale multiplies the Model's estimates. It is 1 unless the Model is of the other pool.
+	Scale float64
+	// Outdated is true if the Prediction rests on samples of another version of the task.
+	Outdated bool
+	// Extrapolated is true if Scale is the speed-up of much shorter or much longer work.
+	Extrapolated bool
+}
+
+// Scaled returns an estimate of the Prediction's Model, multiplied by its Scale.
+func (p Prediction) Scaled(estimate time.Duration) time.Duration {
+	if p.Scale == 1 {
+		return estimate
+	}
+	return time.Duration(min(p.Scale*float64(estimate), float64(dag.LongestSample))).Round(time.Millisecond)
+}
+
+// TaskModel predicts the durations of one version of a task, or of all the items of a fan-out, on both pools.
+//
+// Samples are pooled while the task takes about the same time for all its items and arguments. Otherwise each workload, which
+// is an item with its arguments, has samples of its own. A workload that has run on only one pool gets its time on the other
+// from the speed-up of the most similar workload that has run on both.
+type TaskModel struct {
+	version string
+	// samples has a version and arguments filled in for the samples that were stored with none.
+	samples [2][]v1alpha1.Sample
+	// items and arguments say whether the durations depend on those.
+	items, arguments likeness
+	pooled           [2]Prediction
+	// groupings has the samples by item and arguments, and then by item alone, as far as those matter.
+	groupings []*grouping
+	// itemsRun has the items that have succeeded on either pool.
+	itemsRun sets.Set[string]
+	// forNewWorkload is nil until it is needed.
+	forNewWorkload *[2]Prediction
+}
+
+// grouping has a task's samples by workload.
+type grouping struct {
+	byItem, byArguments bool
+	groups              map[workload]*group
+	// paired lists the groups that have samples on both pools, in the order of their first samples.
+	paired []*group
+}
+
+// group has the samples of one workload.
+type group struct {
+	samples [2][]v1alpha1.Sample
+	// fitted is nil until the group is needed.
+	fitted *[2]Prediction
+}
+
+// FitTask returns the model of a task's entry for a version of the task. An empty version stands for the newest one.
+func FitTask(entry *v1alpha1.TaskHistory, version string) *TaskModel {
+	m, first := &TaskModel{version: cmp.Or(version, NewestVersion(entry)), itemsRun: sets.New[string]()}, oldestVersioned(entry)
+	var timings [2][]timing
+	for pool := range placement.Pool(2) {
+		m.samples[pool] = slices.Clone(*samplesOnPool(&entry.PoolSamples, pool))
+		for i := range m.samples[pool] {
+			if s := &m.samples[pool][i]; s.Version == "" {
+				s.Version, s.Arguments = first.Version, cmp.Or(s.Arguments, first.Arguments)
+			}
+		}
+		m.pooled[pool] = m.fit(m.samples[pool])
+	}
+	all := slices.Concat(m.samples[:]...)
+	for _, s := range all {
+		m.itemsRun.Insert(s.Item)
+	}
+	if !slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return workloadOf(s) != workloadOf(all[0]) }) {
+		return m
+	}
+	for pool := range timings {
+		timings[pool] = timingsOf(m.samples[pool])
+		m.items = max(m.items, compareItems(timings[pool]))
+	}
+	byItem := m.items > alike
+	m.arguments = max(compareArguments(timings[0], byItem), compareArguments(timings[1], byItem))
+	// Items are taken to be alike until they are seen to differ. Arguments are taken to differ until they are seen to be alike.
+	if m.arguments != alike && slices.ContainsFunc(all, func(s v1alpha1.Sample) bool { return s.Arguments != all[0].Arguments }) {
+		m.groupings = append(m.groupings, m.groupBy(byItem, true))
+	}
+	if byItem {
+		m.groupings = append(m.groupings, m.groupBy(true, false))
+	}
+	return m
+}
+
+// fit returns the Prediction of some samples. It uses those of other versions only if there are none of the model's version.
+func (m *TaskModel) fit(samples []v1alpha1.Sample) Prediction {
+	current := slices.DeleteFunc(slices.Clone(samples), func(s v1alpha1.Sample) bool { return !sameVersion(s.Version, m.version) })
+	if model := Fit(current); model.HasSamples() {
+		return Prediction{Model: &model, Scale: 1}
+	}
+	if model := Fit(samples); model.HasSamples() {
+		return Prediction{Model: &model, Scale: 1, Outdated: true}
+	}
+	return Prediction{}
+}
+
+func (m *TaskModel) groupBy(item, arguments bool) *grouping {
+	g := &grouping{byItem: item, byArguments: arguments, groups: map[workload]*group{}}
+	for pool := range m.samples {
+		for _, s := range m.samples[pool] {
+			key := g.keyOf(workloadOf(s))
+			g.groups[key] = cmp.Or(g.groups[key], &group{})
+			own := g.groups[key]
+			if own.samples[pool] = append(own.samples[pool], s); pool == 1 && len(own.samples[0]) > 0 && len(own.samples[1]) == 1 {
+				g.paired = append(g.paired, own)
+			}
+		}
+	}
+	return g
+}
+
+func (g *grouping) keyOf(w workload) workload {
+	if !g.byItem {
+		w.item = ""
+	}
+	if !g.byArguments {
+		w.arguments = ""
+	}
+	return w
+}
+
+func (m *TaskModel) fitGroup(g *group) [2]Prediction {
+	if g.fitted == nil {
+		g.fitted = &[2]Prediction{m.fit(g.samples[placement.A]), m.fit(g.samples[placement.B])}
+	}
+	return *g.fitted
+}
+
+// Predict returns what to expect on each pool of an item with some arguments.
+func (m *TaskModel) Predict(item, arguments string) [2]Prediction {
+	if len(m.groupings) == 0 {
+		return m.pooled
+	}
+	for _, g := range m.groupings {
+		if own := g.groups[g.keyOf(workload{item, arguments})]; own != nil {
+			return m.complete(m.fitGroup(own), g)
+		}
+	}
+	if m.forNewWorkload == nil {
+		m.forNewWorkload = new(m.predictNewWorkload())
+	}
+	return *m.forNewWorkload
+}
+
+// predictNewWorkload takes a workload that has never run to be like the usual workload of the pool that has seen more workloads.
+func (m *TaskModel) predictNewWorkload() [2]Prediction {
+	g := m.groupings[len(m.groupings)-1]
+	seen := g.countWorkloads()
+	if len(g.paired) == 0 && min(seen[placement.A], seen[placement.B]) >= workloadsToPool {
+		return m.pooled
+	}
+	var usual [2]Prediction
+	better := placement.A
+	if cmp.Or(cmp.Compare(seen[placement.B], seen[placement.A]), cmp.Compare(m.lastMeasured(placement.B), m.lastMeasured(placement.A))) > 0 {
+		better = placement.B
+	}
+	usual[better] = m.pooled[better]
+	return m.complete(usual, g)
+}
+
+func (g *grouping) countWorkloads() (counts [2]int) {
+	for _, own := range g.groups {
+		for pool := range counts {
+			counts[pool] += min(len(own.samples[pool]), 1)
+		}
+	}
+	return counts
+}
+
+func (m *TaskModel) lastMeasured(pool placement.Pool) v1alpha1.Timestamp {
+	if samples := m.samples[pool]; len(samples) > 0 {
+		return samples[len(samples)-1].At
+	}
+	return ""
+}
+
+// complete takes a workload's own predictions, and fills in the pool on which it has no sample or only outdated ones.
+func (m *TaskModel) complete(own [2]Prediction, g *grouping) [2]Prediction {
+	for pool := range placement.Pool(2) {
+		known := own[pool.Other()]
+		if known.Model == nil || known.Scale != 1 || (own[pool].Model != nil && (!own[pool].Outdated || known.Outdated)) {
+			continue
+		}
+		scaled, found := m.scaleTo(pool, known, g)
+		switch {
+		case found && (own[pool].Model == nil || !scaled.Outdated):
+			own[pool] = scaled
+		case own[pool].Model == nil && m.isUsual(pool.Other(), known.Model):
+			own[pool] = m.pooled[pool]
+		}
+	}
+	return own
+}
+
+// isUsual reports whether most of a task's arguments make no difference, and a workload's time on a pool is the usual one.
+// Such a workload can be compared with the usual time on the other pool.
+func (m *TaskModel) isUsual(pool placement.Pool, own *Model) bool {
+	if m.items > alike || m.arguments != mostlyAlike {
+		return false
+	}
+	return math.Abs(math.Log(secondsAt(own, own.UsualSize)/secondsAt(m.pooled[pool].Model, own.UsualSize))) <= math.Log(alikeRatio)
+}
+
+// scaleTo predicts a workload's time on a pool from its time on the other pool. It takes the speed-up of the workload that is
+// nearest in time among those that have run on both pools, and prefers workloads that have done so in the current version.
+func (m *TaskModel) scaleTo(pool placement.Pool, known Prediction, g *grouping) (scaled Prediction, found bool) {
+	nearest := math.Inf(1)
+	for _, candidate := range g.paired {
+		pair := m.fitGroup(candidate)
+		from, to := pair[pool.Other()], pair[pool]
+		if from.Model == nil || to.Model == nil {
+			continue
+		}
+		size, outdated := from.Model.UsualSize, from.Outdated || to.Outdated
+		distance := math.Abs(math.Log(secondsAt(from.Model, size) / secondsAt(known.Model, 0)))
+		if !found || (scaled.Outdated && !outdated) || (scaled.Outdated == outdated && distance < nearest) {
+			scaled = Prediction{Model: known.Model, Scale: secondsAt(to.Model, size) / secondsAt(from.Model, size), Outdated: outdated, Extrapolated: distance > math.Log(farRatio)}
+			nearest, found = distance, true
+		}
+	}
+	return scaled, found
+}
+
+// secondsAt returns a model's estimate for a size. The result is never 0, so that ratios of estimates are finite.
+func secondsAt(m *Model, size int64) float64 {
+	return max(m.DurationAt(size, WithBytes).Seconds(), 1e-9)
+}
+
+// HasRun reports whether an item has succeeded on either pool.
+func (m *TaskModel) HasRun(item string) bool { return m.itemsRun.Has(item) }

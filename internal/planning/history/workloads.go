@@ -1,0 +1,133 @@
+package history
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+)
+
+// workload is the work that a task was given in one sample, apart from its size.
+type workload struct{ item, arguments string }
+
+func workloadOf(s v1alpha1.Sample) workload { return workload{s.Item, s.Arguments} }
+
+// likeness says whether a task takes the same time for all its items, or for all its arguments.
+type likeness uint8
+
+// A later likeness outweighs an earlier one.
+const (
+	// notCompared means that no two items, or no two sets of arguments, have been measured on the same pool.
+	notCompared likeness = iota
+	alike
+	// mostlyAlike means that a few differ from the rest, as a smoke run does from the real runs.
+	mostlyAlike
+	unlike
+)
+
+const (
+	// Times that are within minDifferenceSeconds of each other are alike, because a kubelet reports in whole seconds.
+	minDifferenceSeconds = 1.5
+	// Two times are alike if they are within alikeRatio, or within the noise of repeated samples. Until an item has been
+	// measured twice that noise is not known, and alikeRatioOfNewItems applies.
+	alikeRatio, alikeRatioOfNewItems = 1.5, 4
+)
+
+// timing is one sample's duration in seconds, corrected for the sample's size.
+type timing struct {
+	workload
+	seconds float64
+}
+
+// timingsOf returns the timings of one pool's samples. Samples whose sizes explain their durations get equal timings.
+func timingsOf(samples []v1alpha1.Sample) []timing {
+	var bySize Model
+	if slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return s.Size > 0 }) {
+		bySize = Fit(samples)
+	}
+	timings := make([]timing, 0, len(samples))
+	for _, s := range samples {
+		seconds := max(s.Duration.Parse().Seconds(), 1e-3)
+		if bySize.UsualSize > 0 && s.Size > 0 {
+			seconds *= max(bySize.DurationAt(0, WithBytes).Seconds(), 1e-3) / max(bySize.DurationAt(s.Size, WithBytes).Seconds(), 1e-3)
+		}
+		timings = append(timings, timing{workloadOf(s), seconds})
+	}
+	return timings
+}
+
+// compareItems says whether the items that ran with the same arguments took the same time.
+func compareItems(timings []timing) likeness {
+	return compareWithin(timings, alikeRatioOfNewItems, func(w workload) (string, string) { return w.arguments, w.item })
+}
+
+// compareArguments says whether a task took the same time with all its arguments. If byItem is true, only timings of the
+// same item are compared.
+func compareArguments(timings []timing, byItem bool) likeness {
+	return compareWithin(timings, alikeRatio, func(w workload) (string, string) {
+		if byItem {
+			return w.item, w.arguments
+		}
+		return "", w.arguments
+	})
+}
+
+// areUneven reports whether one pool's samples show that a task's duration depends on its item or its arguments.
+func areUneven(samples []v1alpha1.Sample) bool {
+	if !slices.ContainsFunc(samples, func(s v1alpha1.Sample) bool { return workloadOf(s) != workloadOf(samples[0]) }) {
+		return false
+	}
+	timings := timingsOf(samples)
+	return compareItems(timings) > alike || compareArguments(timings, false) > alike
+}
+
+// compareWithin splits the timings into sets, and each set into groups, and says whether the groups of each set are alike.
+// ratioWithoutRepeats is the largest ratio that counts as alike while no group has two timings.
+func compareWithin(timings []timing, ratioWithoutRepeats float64, split func(workload) (set, group string)) (result likeness) {
+	sets := map[string]map[string][]float64{}
+	for _, t := range timings {
+		set, group := split(t.workload)
+		if sets[set] == nil {
+			sets[set] = map[string][]float64{}
+		}
+		sets[set][group] = append(sets[set][group], t.seconds)
+	}
+	for _, groups := range sets {
+		result = max(result, compareGroups(slices.Collect(maps.Values(groups)), ratioWithoutRepeats))
+	}
+	return result
+}
+
+func compareGroups(groups [][]float64, ratioWithoutRepeats float64) likeness {
+	if len(groups) < 2 {
+		return notCompared
+	}
+	var medians, deviations []float64
+	for _, seconds := range groups {
+		middle := median(seconds)
+		if medians = append(medians, middle); len(seconds) > 1 {
+			deviations = append(deviations, math.Log(slices.Max(seconds)/slices.Min(seconds)))
+		}
+	}
+	tolerance := math.Log(ratioWithoutRepeats)
+	if len(deviations) > 0 {
+		// Noise spreads a few repeats of one group over about half of the range that it spreads many groups over.
+		tolerance = max(math.Log(alikeRatio), min(3*median(deviations), math.Log(alikeRatioOfNewItems)))
+	}
+	slices.SortFunc(medians, cmp.Compare)
+	usual, similar := medians[(len(medians)-1)/2], 0
+	for _, seconds := range medians {
+		if math.Abs(math.Log(seconds/usual)) <= tolerance || math.Abs(seconds-usual) <= minDifferenceSeconds {
+			similar++
+		}
+	}
+	switch {
+	case similar == len(medians):
+		return alike
+	case 3*similar >= 2*len(medians):
+		return mostlyAlike
+	}
+	return unlike
+}

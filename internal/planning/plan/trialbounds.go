@@ -1,0 +1,244 @@
+package plan
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/duopool/duopool/apis/v1alpha1"
+	"github.com/duopool/duopool/placement"
+)
+
+const (
+	// UnstoppableSlowdown is how many times its known duration a trial is assumed to take at worst, if it cannot be stopped.
+	UnstoppableSlowdown = 30
+	// stopOverhead is what stopping a pod and creating the next one take, beside the pod's grace period and the startup.
+	stopOverhead = 2 * time.Second
+)
+
+// TrialLimit returns how long a trial may run if it may be stopped, given the task's duration on its other pool. A kubelet
+// reports a container's end up to two seconds late, so no limit is shorter than that.
+func TrialLimit(known time.Duration) time.Duration { return max(3*known, 2*time.Second) }
+
+// TrialRisk is what a run's trials may cost. Its fields are those of v1alpha1.Trials.
+type TrialRisk struct {
+	Tasks, Unbounded, Withheld int
+	Delay                      int64
+	Cost                       float64
+}
+
+// Status returns the risk as a Workflow's status shows it, or nil if there are no trials to speak of.
+func (r TrialRisk) Status() *v1alpha1.Trials {
+	if r.Tasks+r.Withheld == 0 {
+		return nil
+	}
+	delay := time.Duration(r.Delay).Round(time.Millisecond)
+	return &v1alpha1.Trials{Tasks: int32(r.Tasks), Unbounded: int32(r.Unbounded), Withheld: int32(r.Withheld), MaxDelay: formatDuration(int64(delay)), MaxCost: formatDecimal(r.Cost)}
+}
+
+// worstTime returns how long a task may take with its trial, including a second attempt if the trial is stopped.
+func (t *trialPlanner) worstTime(u UntriedPool) int64 {
+	p := &t.base.Problem
+	usual := p.Tasks[u.Task].Time[u.Pool.Other()]
+	known := cmp.Or(u.KnownTime, usual)
+	// This keeps the sum of all times within the range of an int64.
+	longest := float64(1<<61) / float64(len(p.Tasks)+1)
+	if u.Stoppable {
+		return int64(min(float64(TrialLimit(time.Duration(known)))+float64(2*usual-known), longest))
+	}
+	return int64(min(float64(usual)+(UnstoppableSlowdown-1)*float64(known), longest))
+}
+
+// withWorstTimes returns the problem in which the trials take their worstTime.
+func (t *trialPlanner) withWorstTimes(trials []UntriedPool) *Problem {
+	worst := t.base.Problem
+	worst.Tasks = slices.Clone(worst.Tasks)
+	for _, u := range trials {
+		worst.Tasks[u.Task].Time[u.Pool] = t.worstTime(u)
+	}
+	return &worst
+}
+
+func (t *trialPlanner) costOf(task int, pool placement.Pool, time int64) float64 {
+	return t.base.Problem.CostOfTask(task, pool, time)
+}
+
+// CostOfTask returns the price of a task's time on a pool.
+func (p *Problem) CostOfTask(task int, pool placement.Pool, time int64) float64 {
+	var used Amounts
+	if used.TaskTime[pool] = time; pool == placement.B {
+		used.GPUTime = float64(time) * float64(p.nodeWidth(task, pool))
+	}
+	return p.Tariff().Price(used).Cost
+}
+
+// worstCost returns how much more a task may cost with its trial.
+func (t *trialPlanner) worstCost(u UntriedPool) float64 {
+	usual := t.base.Problem.Tasks[u.Task].Time[u.Pool.Other()]
+	if u.Stoppable {
+		return t.costOf(u.Task, u.Pool, t.worstTime(u)-usual)
+	}
+	return max(t.costOf(u.Task, u.Pool, t.worstTime(u))-t.costOf(u.Task, u.Pool.Other(), usual), 0)
+}
+
+// protectsTarget reports whether trials that may be stopped must keep to the target. They need not if the run misses the target
+// anyway, since a trial is then its only chance of meeting it in future.
+func (t *trialPlanner) protectsTarget() bool {
+	return t.target > 0 && t.base.Makespan <= int64(t.base.Problem.Settings.TargetMakespan)
+}
+
+// endangersTarget reports whether a trial could make the run miss its targetMakespan, even if it were the only trial.
+func (t *trialPlanner) endangersTarget(u UntriedPool) bool {
+	slack := t.latestStart[u.Task] - t.base.Start[u.Task] + t.target - t.base.Makespan
+	switch {
+	case t.target == 0 || (u.Stoppable && !t.protectsTarget()):
+		return false
+	case u.KnownTime == 0:
+		return true
+	case u.Stoppable:
+		return u.MinTime+u.StopTime+int64(stopOverhead) > slack
+	}
+	return (UnstoppableSlowdown-1)*float64(u.KnownTime) > float64(slack)
+}
+
+// bound drops the trials that together could make the run miss a target, and returns the deadlines of the rest.
+func (t *trialPlanner) bound(trials []UntriedPool) (kept []UntriedPool, deadlines map[int]int64) {
+	due := countDue(trials)
+	trials = t.keepWithinBudget(trials)
+	stoppable := slices.DeleteFunc(slices.Clone(trials), func(u UntriedPool) bool { return !u.Stoppable })
+	unstoppable := slices.DeleteFunc(trials, func(u UntriedPool) bool { return u.Stoppable })
+	deadlines = map[int]int64{}
+	if t.target > 0 {
+		unstoppable = t.keepWithinTarget(unstoppable)
+	}
+	if t.protectsTarget() {
+		t.addTargetDeadlines(stoppable, unstoppable, deadlines)
+		stoppable = t.dropThoseWithoutTime(stoppable, deadlines)
+	}
+	t.withheld += due - countDue(stoppable) - countDue(unstoppable)
+	t.addSlowdownDeadlines(stoppable, deadlines)
+	kept = slices.Concat(t.dropThoseWithoutTime(stoppable, deadlines), unstoppable)
+	slices.SortFunc(kept, func(a, b UntriedPool) int { return a.Task - b.Task })
+	return kept, deadlines
+}
+
+func countDue(trials []UntriedPool) (due int) {
+	for _, u := range trials {
+		if u.When&Now != 0 {
+			due++
+		}
+	}
+	return due
+}
+
+// keepWithinBudget keeps as many trials as fit within targetCost at their worst.
+func (t *trialPlanner) keepWithinBudget(trials []UntriedPool) []UntriedPool {
+	budget, bill := t.base.Problem.Settings.TargetCost, t.base.Bill
+	return slices.DeleteFunc(trials, func(u UntriedPool) bool {
+		if budget == nil || (u.Stoppable && !withinBudget(t.base.Bill, *budget)) {
+			return false
+		}
+		// A trial on an autoscaled pool may need a node of its own.
+		supply := t.base.Problem.Nodes[u.Pool]
+		cost := t.worstCost(u) + t.costOf(u.Task, u.Pool, int64(supply.BootTime+supply.IdleTime))*float64(supply.SlotsPerNode)
+		if u.KnownTime == 0 || !withinBudget(bill+cost, *budget) {
+			return true
+		}
+		bill += cost
+		return false
+	})
+}
+
+// keepWithinTarget keeps as many trials as let the run meet its targetMakespan while all of them take their worstTime.
+func (t *trialPlanner) keepWithinTarget(trials []UntriedPool) []UntriedPool {
+	trials = t.paths.keepFitting(t.base.Problem.Tasks, t.base.Pools, trials, t.target, t.worstTime)
+	for len(trials) > 0 && t.base.Problem.tasksMayQueue() && Forecast(*t.withWorstTimes(trials), t.poolsWith(trials), t.base.Start).Makespan > t.target {
+		trials = trials[:len(trials)/2]
+	}
+	return trials
+}
+
+// addTargetDeadlines gives each trial the deadline that the targetMakespan implies. A trial that cannot be stopped must start by
+// its deadline, and any other trial must end by it.
+func (t *trialPlanner) addTargetDeadlines(stoppable, unstoppable []UntriedPool, deadlines map[int]int64) {
+	pools := t.poolsWith(unstoppable)
+	latest := t.latestStarts(t.withWorstTimes(unstoppable), pools, t.target)
+	for _, u := range unstoppable {
+		deadlines[u.Task] = latest[u.Task]
+	}
+	for _, u := range stoppable {
+		restartAt := latest[u.Task] - u.StopTime - int64(stopOverhead) - t.bootTime(u.Pool.Other())
+		deadlines[u.Task] = t.paths.latestFinish(u.Task, u.Pool, pools, latest, restartAt)
+	}
+}
+
+// addSlowdownDeadlines lowers the deadlines so that the run takes at most twice what it would with no trials. Each trial leaves
+// every later trial its known time, since that is enough to tell which pool is faster.
+func (t *trialPlanner) addSlowdownDeadlines(trials []UntriedPool, deadlines map[int]int64) {
+	base, p := t.base, &t.base.Problem
+	// The time that earlier trials have lost is part of elapsed, but not of the run with no trials.
+	allowance := max(base.Makespan+int64(p.elapsed)-2*min(p.BegunTrials.Delay, int64(p.elapsed)), 0)
+	doubled := slices.Clone(p.Tasks)
+	for _, u := range trials {
+		doubled[u.Task].Time[u.Pool.Other()] *= 2
+	}
+	latest := t.paths.latestStarts(doubled, base.Pools, base.Makespan+allowance)
+	for _, u := range trials {
+		if u.KnownTime == 0 {
+			continue
+		}
+		restartAt := latest[u.Task] + p.Tasks[u.Task].Time[u.Pool.Other()] - t.bootTime(u.Pool.Other())
+		deadline := t.paths.latestFinish(u.Task, u.Pool, base.Pools, latest, restartAt)
+		// Where tasks queue, the allowance is spread evenly over the plan.
+		if p.tasksMayQueue() {
+			deadline = min(deadline, base.Start[u.Task]+int64(float64(allowance)*float64(base.Finish[u.Task])/float64(max(base.Makespan, 1))))
+		}
+		if earlier, found := deadlines[u.Task]; found {
+			deadline = min(deadline, earlier)
+		}
+		deadlines[u.Task] = deadline
+	}
+}
+
+func (t *trialPlanner) bootTime(pool placement.Pool) int64 {
+	return int64(t.base.Problem.Nodes[pool].BootTime)
+}
+
+// dropThoseWithoutTime drops the trials that would have to be stopped before they had shown anything.
+func (t *trialPlanner) dropThoseWithoutTime(trials []UntriedPool, deadlines map[int]int64) []UntriedPool {
+	return slices.DeleteFunc(trials, func(u UntriedPool) bool {
+		start := t.base.Start[u.Task]
+		if len(t.base.Problem.Nodes[u.Pool].Warm) == 0 {
+			start = max(start, t.bootTime(u.Pool))
+		}
+		if deadline, found := deadlines[u.Task]; !found || start+u.MinTime <= deadline {
+			return false
+		}
+		delete(deadlines, u.Task)
+		return true
+	})
+}
+
+// riskOf returns what these trials, and those that the run has begun, may cost.
+func (t *trialPlanner) riskOf(trials []UntriedPool) TrialRisk {
+	p := &t.base.Problem
+	risk, longestDelay := p.BegunTrials, t.base.Makespan+int64(p.elapsed)
+	if risk.Withheld = t.withheld; len(trials) == 0 {
+		return risk
+	}
+	for _, u := range trials {
+		if risk.Tasks, risk.Cost = risk.Tasks+1, risk.Cost+t.worstCost(u); !u.Stoppable {
+			risk.Unbounded++
+		}
+		if !u.Stoppable || u.KnownTime == 0 {
+			longestDelay = math.MaxInt64
+		}
+	}
+	if t.protectsTarget() {
+		longestDelay = min(longestDelay, int64(p.Settings.TargetMakespan)-t.base.Makespan)
+	}
+	worst := Forecast(*t.withWorstTimes(trials), t.poolsWith(trials), t.base.Start)
+	risk.Delay += min(max(worst.Makespan-t.base.Makespan, 0), longestDelay)
+	return risk
+}

@@ -1,0 +1,150 @@
+package expand
+
+import (
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/util/sets"
+
+	"github.com/duopool/duopool/internal/spec/dag"
+	"github.com/duopool/duopool/internal/spec/expr"
+)
+
+// A task's dag.Variant must be known when the run is planned, before the results that the task reads. So the variant is made
+// from the task as it is written, from the parameters and from the item, and never from other tasks' results.
+
+// argumentReads says where the values in a task's expressions come from.
+type argumentReads struct {
+	params sets.Set[string]
+	// inputs is true if the task reads the inputs of the graph that it is in.
+	inputs bool
+}
+
+var (
+	// controlField matches the fields that decide whether, when and how often a task runs, and not what it does.
+	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|expectedItems|duration|timeout|outputDelay|inputDelays)\b`)
+	imageField   = regexp.MustCompile(`ontainers\[\d+\]\.image$`)
+	commandField = regexp.MustCompile(`ontainers\[\d+\]\.command\[\d+\]$`)
+	// plainItem matches the items that a history may hold as they are.
+	plainItem = regexp.MustCompile(`^[-\w./]{1,24}$`)
+)
+
+// variantOf returns the variant of a node that has a pod.
+func (t *tree) variantOf(n *node) *dag.Variant {
+	variant := &dag.Variant{Version: t.versionOf(n), Item: itemOf(n)}
+	if n.def.spec.Size == nil {
+		variant.Arguments = t.argumentsOf(n)
+	}
+	return variant
+}
+
+// versionOf returns the version of a node's code, or "" if the node's image cannot be evaluated yet. A value in a command or
+// a script counts as an argument, but a value in an image is other code.
+func (t *tree) versionOf(n *node) string {
+	def := n.def
+	var more []string
+	for _, s := range def.template.expressions {
+		switch path := s.path.String(); {
+		case commandField.MatchString(path):
+			more = append(more, s.text)
+		case imageField.MatchString(path):
+			e := t.evaluatorFor(n)
+			e.used = &expr.Usage{}
+			own, _ := e.evaluateInputs(def, true) // Inputs that cannot be evaluated are left out.
+			image, err := e.withInputs(n.at.inputs, own).renderField(s.text, plainText)
+			if err != nil {
+				return ""
+			}
+			more = append(more, image)
+		}
+	}
+	return dag.VersionOf(def.spec, def.template.checked, more...)
+}
+
+// argumentsOf returns the Arguments of a node's variant. A number stays readable, so that `duopool history` can tell which
+// parameter a duration follows.
+func (t *tree) argumentsOf(n *node) string {
+	const maxLength = 100
+	names := sets.New[string]()
+	for at := n; at != nil; at = at.at.owner {
+		reads := t.argumentReadsOf(at.def)
+		if maps.Copy(names, reads.params); !reads.inputs {
+			break
+		}
+	}
+	var words []string
+	if literal := dag.LiteralArguments(n.def.spec, n.def.template.checked); literal != "" {
+		words = append(words, literal)
+	}
+	for _, name := range sets.List(names) {
+		words = append(words, name+"="+t.argumentFor(name))
+	}
+	if joined := strings.Join(words, " "); len(joined) <= maxLength {
+		return joined
+	}
+	return dag.ShortHash(words...)
+}
+
+// argumentFor returns a parameter's value if that is a number, and otherwise a hash of the value.
+func (t *tree) argumentFor(param string) string {
+	if t.argumentTexts[param] == "" {
+		value := "null"
+		if known, found := t.params[param]; found {
+			value, _ = known.Text() // A parameter comes from JSON, so it can be written as text.
+		}
+		if _, err := strconv.ParseFloat(value, 64); err != nil || !plainItem.MatchString(value) {
+			value = "#" + dag.ShortHash(value)
+		}
+		t.argumentTexts[param] = value
+	}
+	return t.argumentTexts[param]
+}
+
+func (t *tree) argumentReadsOf(def *taskDef) *argumentReads {
+	if def.reading != nil {
+		return def.reading
+	}
+	def.reading = &argumentReads{params: sets.New[string]()}
+	for _, placed := range def.textsWithPaths {
+		if path := placed.path.String(); imageField.MatchString(path) || (!placed.inTemplate && controlField.MatchString(path)) {
+			continue
+		}
+		for _, ref := range placed.Refs() {
+			switch {
+			case ref[0] == "inputs":
+				def.reading.inputs = true
+			case ref[0] == "params" && len(ref) > 1:
+				def.reading.params.Insert(ref[1])
+			case ref[0] == "params":
+				def.reading.params.Insert(slices.Collect(maps.Keys(t.params))...)
+			}
+		}
+	}
+	return def.reading
+}
+
+// itemOf identifies the items that a node is in, across runs. An item's index says nothing of that, so an item with no
+// itemName is known by its value. It returns "" for a node that is in no item, or in a guessed one.
+func itemOf(n *node) string {
+	var parts []string
+	for at := n; at != nil; at = at.at.owner {
+		switch {
+		case at.item == nil:
+		case at.item == &unknownItem:
+			return ""
+		case at.def.spec.ItemName != "":
+			parts = append(parts, strings.TrimPrefix(at.name, at.in.owner.name+"."))
+		default:
+			value, _ := at.item.Text() // Items that cannot be written as text count as one.
+			parts = append(parts, value)
+		}
+	}
+	slices.Reverse(parts)
+	if joined := strings.Join(parts, "/"); len(parts) == 0 || plainItem.MatchString(joined) {
+		return joined
+	}
+	return "#" + dag.ShortHash(parts...)
+}

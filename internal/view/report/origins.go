@@ -1,0 +1,61 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/duopool/duopool/internal/planning/estimate"
+	"github.com/duopool/duopool/placement"
+)
+
+// describeDurationSources returns sentences that say where a task's duration on each pool came from: the spec, the history, or a guess.
+func (p *PlannedWorkflow) describeDurationSources(task int) (lines []string) {
+	t := p.Estimates.Task(task)
+	for pool := range placement.Pool(2) {
+		on, origin := t.On[pool], "as typed"
+		switch on.Source {
+		case estimate.None:
+			continue
+		case estimate.Learned:
+			origin = fmt.Sprintf("learned from %s in the history %s", countWithNoun(on.Model.Samples, "sample"), p.Estimates.Name)
+			if on.Model.Ignored > 0 {
+				origin += fmt.Sprintf(", leaving out %d odd or outdated", on.Model.Ignored)
+			}
+			if on.Scaled {
+				origin = fmt.Sprintf("its time on pool %s, times the speed-up that the history %s has for other items or arguments", pool.Other(), p.Estimates.Name)
+			}
+			if on.Outdated {
+				origin += ", of another version of the task"
+			}
+			if t.Size > 0 && on.Model.UsualSize > 0 {
+				origin += fmt.Sprintf(", for %s of %d", map[bool]string{false: "its size", true: "its usual size"}[t.UsualSize], t.Size)
+			}
+		case estimate.OtherPool:
+			origin = fmt.Sprintf("guessed to be as on pool %s, since it has not been measured here", pool.Other())
+			if on.AtLeast > 0 {
+				origin = "a guess, since a trial was stopped here after " + formatDuration(on.AtLeast)
+			}
+		case estimate.Guessed:
+			origin = "guessed, since it has not been measured"
+		}
+		line := fmt.Sprintf("On pool %s: %s%s, %s", pool, formatDuration(on.Duration), formatSpread(on.Spread), origin)
+		if on.Avoid {
+			line += "; the plan avoids this pool, where the task has failed"
+		}
+		if on.Startup > 0 {
+			line += "; and " + formatDuration(on.Startup) + " to start"
+		}
+		lines = append(lines, line+".")
+	}
+	if slices.Contains(p.Trials, task) {
+		lines = append(lines, fmt.Sprintf("It is on pool %s to be measured there; spec.trials: false turns that off.", p.Pools[task]))
+	}
+	return lines
+}
+
+func formatSpread(spread float64) string {
+	if spread <= 0 {
+		return ""
+	}
+	return " +/-" + formatPercent(spread)
+}

@@ -1,0 +1,179 @@
+package report
+
+import (
+	"cmp"
+	"encoding/csv"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/duopool/duopool/internal/engine/record"
+	"github.com/duopool/duopool/internal/text"
+)
+
+// Savings is what the runs of some time have spent, beside the rules of thumb.
+type Savings struct {
+	record.Savings
+	// By is the grouping as the user wrote it.
+	By string
+	// ShowNamespaces is true if the rows are pipelines of several namespaces.
+	ShowNamespaces bool
+}
+
+// Users' programs read these JSON names, so fields may be added but never renamed or removed.
+type savingsJSON struct {
+	Since time.Time `json:"since"`
+	// CutShort is true if Since is later than was asked for, because older runs are not known by the label.
+	CutShort bool   `json:"cutShort,omitempty"`
+	By       string `json:"by"`
+	// Priced is false if costs and bills are seconds on pool B.
+	Priced bool        `json:"priced"`
+	Total  totalJSON   `json:"total"`
+	Rows   []totalJSON `json:"rows"`
+}
+
+type totalJSON struct {
+	Name             string  `json:"name"`
+	Namespace        string  `json:"namespace,omitempty"`
+	Runs             int64   `json:"runs"`
+	UnsuccessfulRuns int64   `json:"unsuccessfulRuns"`
+	UnpricedRuns     int64   `json:"unpricedRuns"`
+	SecondsOnA       float64 `json:"secondsOnA"`
+	amountsJSON
+	Baselines baselinesJSON[amountsJSON] `json:"baselines"`
+}
+
+type amountsJSON struct {
+	SecondsOnB      float64 `json:"secondsOnB"`
+	GPUSeconds      float64 `json:"gpuSeconds"`
+	MakespanSeconds float64 `json:"makespanSeconds"`
+	Cost            float64 `json:"cost"`
+	Bill            float64 `json:"bill"`
+}
+
+// withoutFloatNoise rounds a sum to the precision of its terms.
+func withoutFloatNoise(x float64) float64 { return math.Round(x*1e6) / 1e6 }
+
+func amountsToJSON(a record.Amounts) amountsJSON {
+	return amountsJSON{withoutFloatNoise(a.SecondsOnB), withoutFloatNoise(a.GPUSeconds), withoutFloatNoise(a.MakespanSeconds), withoutFloatNoise(a.Cost), withoutFloatNoise(a.Bill)}
+}
+
+func totalToJSON(t record.Total) totalJSON {
+	return totalJSON{
+		Name: t.Name, Namespace: t.Namespace, Runs: t.Runs, UnsuccessfulRuns: t.Unsuccessful, UnpricedRuns: t.Unpriced, SecondsOnA: withoutFloatNoise(t.SecondsOnA),
+		amountsJSON: amountsToJSON(t.Used), Baselines: baselinesJSON[amountsJSON]{amountsToJSON(t.Rules[0]), amountsToJSON(t.Rules[1]), amountsToJSON(t.Rules[2])},
+	}
+}
+
+// SavingsJSON writes savings as one JSON object.
+func SavingsJSON(w io.Writer, s Savings) error {
+	out := savingsJSON{Since: s.Since.UTC(), CutShort: s.CutShort, By: s.By, Priced: s.Priced, Total: totalToJSON(s.Total), Rows: []totalJSON{}}
+	for _, row := range s.Rows {
+		out.Rows = append(out.Rows, totalToJSON(row))
+	}
+	return writeJSON(w, out)
+}
+
+// SavingsCSV writes the rows of savings, with the names of their JSON as the heading.
+func SavingsCSV(w io.Writer, s Savings) error {
+	heading := []string{"name", "namespace", "runs", "unsuccessfulRuns", "unpricedRuns", "secondsOnA"}
+	for _, prefix := range []string{"", "allA.", "allB.", "fastestPool."} {
+		heading = append(heading, prefix+"secondsOnB", prefix+"gpuSeconds", prefix+"makespanSeconds", prefix+"cost", prefix+"bill")
+	}
+	rows := [][]string{heading}
+	for _, t := range s.Rows {
+		figures := []float64{float64(t.Runs), float64(t.Unsuccessful), float64(t.Unpriced), t.SecondsOnA}
+		for _, a := range []record.Amounts{t.Used, t.Rules[0], t.Rules[1], t.Rules[2]} {
+			figures = append(figures, a.SecondsOnB, a.GPUSeconds, a.MakespanSeconds, a.Cost, a.Bill)
+		}
+		row := []string{csvText(t.Name), csvText(t.Namespace)}
+		for _, figure := range figures {
+			row = append(row, strconv.FormatFloat(withoutFloatNoise(figure), 'f', -1, 64))
+		}
+		rows = append(rows, row)
+	}
+	return csv.NewWriter(w).WriteAll(rows)
+}
+
+// csvText returns a user's text as a cell that a spreadsheet shows as text. A spreadsheet takes a cell for a formula if it begins
+// with one of a few signs, and in some locales it begins a new cell at a semicolon.
+func csvText(s string) string {
+	parts := strings.Split(text.ReplaceUnprintable(s), ";")
+	for i, part := range parts {
+		if first := []rune(strings.TrimLeft(part, ` "`) + " ")[0]; strings.ContainsRune("=+-@＝＋－＠", first) {
+			parts[i] = "'" + part
+		}
+	}
+	return strings.Join(parts, ";")
+}
+
+// Savings writes what the runs have spent and saved, for people.
+func (t Terminal) Savings(s Savings) {
+	total, since := &s.Total, s.Since.Local().Format("2006-01-02 15:04")
+	if total.Runs == 0 {
+		t.printParagraph("", "No run has ended since "+since+".")
+		return
+	}
+	headline := fmt.Sprintf("%s since %s used %s on pool B", countWithNoun(int(total.Runs), "run"), since, totalTime(total.Used.SecondsOnB))
+	if s.Priced {
+		headline += ", for a bill of " + text.Money(total.Used.Bill)
+	}
+	t.printParagraph(bold, headline)
+	t.printWholeTable(s.ruleTable())
+	t.printWholeTable(s.rowTable())
+	t.printLine("")
+	t.printParagraph("", "SAVED is against each task on its faster pool. The rules' figures are estimates from what each task really took.")
+	if total.Unsuccessful > 0 {
+		t.printParagraph("", fmt.Sprintf("%s failed or did not finish. What they used counts as spent, and as no saving.", countWithNoun(int(total.Unsuccessful), "run")))
+	}
+	if total.Unpriced > 0 {
+		t.printParagraph("", fmt.Sprintf("The bills leave out %s with no prices.", countWithNoun(int(total.Unpriced), "run")))
+	}
+}
+
+// totalTime formats a sum of seconds.
+func totalTime(seconds float64) string {
+	// A year of a large pool's time is more than a Duration holds.
+	if hours := seconds / 3600; math.Abs(hours) >= 1000 {
+		return fmt.Sprintf("%.0fh", hours)
+	}
+	if seconds < 0 {
+		return "-" + totalTime(-seconds)
+	}
+	return formatRoundedDuration(time.Duration(seconds * float64(time.Second)))
+}
+
+func (s Savings) ruleTable() [][]string {
+	rows := [][]string{{"", "TIME TO FINISH", "TIME ON B", "BILL"}}
+	names := []string{"actual", "all on A", "all on B", "each on its faster pool"}
+	for i, a := range append([]record.Amounts{s.Total.Used}, s.Total.Rules[:]...) {
+		rows = append(rows, []string{names[i], totalTime(a.MakespanSeconds), totalTime(a.SecondsOnB), text.Money(a.Bill)})
+	}
+	return s.withoutBills(rows, 1)
+}
+
+func (s Savings) rowTable() [][]string {
+	rows := [][]string{{strings.ToUpper(sanitizeForDisplay(strings.TrimPrefix(s.By, "label:"))), "RUNS", "TIME ON B", "SAVED", "BILL", "SAVED"}}
+	for _, row := range s.Rows {
+		name, rule := cmp.Or(sanitizeForDisplay(row.Name), "(none)"), row.Rules[2]
+		if s.ShowNamespaces {
+			name = sanitizeForDisplay(row.Namespace) + "/" + name
+		}
+		rows = append(rows, []string{
+			name, strconv.FormatInt(row.Runs, 10), totalTime(row.Used.SecondsOnB), totalTime(withoutFloatNoise(rule.SecondsOnB - row.Used.SecondsOnB)),
+			text.Money(row.Used.Bill), text.Money(withoutFloatNoise(rule.Bill-row.Used.Bill) + 0),
+		})
+	}
+	return s.withoutBills(rows, 2)
+}
+
+// withoutBills drops a table's last columns if the runs have no prices.
+func (s Savings) withoutBills(rows [][]string, columns int) [][]string {
+	for i := 0; !s.Priced && i < len(rows); i++ {
+		rows[i] = rows[i][:len(rows[i])-columns]
+	}
+	return rows
+}
