@@ -15,7 +15,8 @@ export CGO_ENABLED := 0
 LDFLAGS := -s -w -X github.com/duopool/duopool/internal/version.stamped=$(VERSION)
 CONTROL_PLANE := etcd kube-apiserver kube-controller-manager kube-scheduler kubectl
 CLUSTER_PACKAGES := ./test/chart ./test/integration ./test/upgrade
-UNIT_PACKAGES = $$(go list ./... | grep -Ev '/test/(chart|integration|upgrade)$$')
+UNIT_PACKAGES = $(filter-out $(CLUSTER_PACKAGES),$(patsubst github.com/duopool/duopool/%,./%,$(shell go list ./...)))
+CONCURRENT_PACKAGES = $(patsubst %/,%,$(sort $(dir $(shell grep -rlE --include='*.go' '^[[:space:]]+go |"sync(/atomic)?"|/errgroup"' .))))
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
 .PHONY: help demo cluster build test test-unit test-cluster cover test-install test-manual test-autoscaler fuzz chaos e2e e2e-short bench bench-solver bench-controller bench-files lint typecheck generate verify dist image
@@ -37,9 +38,11 @@ build: ## Build the four programs into bin/
 
 test: test-unit test-cluster ## Run both of the next two
 
-test-unit: ## Run each package's own tests, with the race detector
+# The race detector makes a test ten times slower, and can find nothing in a package that has no goroutine and no lock.
+test-unit: ## Run each package's own tests; those that use goroutines or locks, with the race detector
 	@hack/tool.sh weed >/dev/null
-	CGO_ENABLED=1 go test -race -vet=off -timeout 30m $(UNIT_PACKAGES)
+	go test -vet=off -timeout 30m $(filter-out $(CONCURRENT_PACKAGES),$(UNIT_PACKAGES))
+	CGO_ENABLED=1 go test -race -vet=off -timeout 30m $(filter $(CONCURRENT_PACKAGES),$(UNIT_PACKAGES))
 
 # Go's cache of results knows neither the cluster's version nor the programs that these tests build.
 test-cluster: ## Run the tests that need a control plane, with the race detector
