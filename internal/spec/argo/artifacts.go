@@ -16,7 +16,7 @@ import (
 
 // artifact is one of Argo's artifacts after translation. It says where a file comes from, or where it goes to.
 type artifact struct {
-	// from is a task's file, a URL or literal text. It is nil if the artifact has no source.
+	// from says where the file comes from: another task's file, a URL or literal text. It is nil if the artifact has no source.
 	from, subPath translatedText
 	secret        string
 	secretKeys    map[string]string
@@ -35,7 +35,8 @@ func (a *artifact) sourceText() string {
 func (b *boundCall) bindArtifact(declared object) {
 	name := popAndDecode[string](b.importer, declared, "name")
 	optional, file := decode[bool](b.importer, declared.fieldAt("optional")), artifact{}
-	// An argument overrides every field of the input except its path and its mode.
+	// If the caller passes the artifact as an argument, that overrides every field of the template's declaration except the
+	// path and the mode.
 	if given := b.decodeObject(b.artifacts[name]); given.raw != nil {
 		s := *b.caller
 		s.inPod = !b.template.isGraph()
@@ -200,8 +201,8 @@ func (s *scope) takeCredentials(a *artifact, storage object, defaultKeyByField m
 	}
 }
 
-// translateInputArtifacts translates the template's input artifacts into the task's `consumes`. s is the scope of the template's
-// inputs.
+// translateInputArtifacts translates the Argo template's input artifacts into the task's `consumes`. s holds the variables that
+// the artifacts' paths can read.
 func (b *boundCall) translateInputArtifacts(s *scope, pod *corev1.PodSpec) (consumes []v1alpha1.Consumption) {
 	for _, declared := range b.template.artifacts {
 		file, ok := b.files[asText(declared.fieldAt("name").raw)]

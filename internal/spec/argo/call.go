@@ -38,7 +38,7 @@ func (s *scope) newCall(t *template, stepOrHook object) *call {
 	return c
 }
 
-// hookCall returns the call that a hook makes, and its condition.
+// hookCall reads an Argo lifecycle hook. It returns the hook's call of a template, and the condition under which the hook runs.
 func (s *scope) hookCall(hook object) (_ *call, condition celExpr) {
 	c, when := s.newCall(s.templateFor(hook), hook), always
 	if source := hook.pop("expression"); asText(source.raw) != "" {
@@ -52,8 +52,8 @@ func (s *scope) hookCall(hook object) (_ *call, condition celExpr) {
 	return c, when
 }
 
-// boundCall is a call whose template's inputs have been resolved to expressions in the caller's scope. It follows
-// ProcessArgs in Argo's workflow/common/util.go.
+// boundCall is a call of an Argo template in which each input of the template has been given its value, as an expression over
+// the caller's variables. It follows ProcessArgs in Argo's workflow/common/util.go.
 type boundCall struct {
 	*importer
 	*call
@@ -117,8 +117,8 @@ func (b *boundCall) bindParameter(d inputDeclaration) {
 	a.isDefault, b.arguments[d.name] = a.isDefault && !a.holdsPodName, a
 }
 
-// scopeWithInlinedInputs returns a scope for the called template, in which each input is replaced by the expression that the caller
-// passes.
+// scopeWithInlinedInputs returns the variables that the called template can read. Each input among them translates directly to
+// the expression that the caller passes.
 func (b *boundCall) scopeWithInlinedInputs() *scope {
 	s := &scope{importer: b.importer, template: b.template, inputs: map[string]*input{}, files: b.files, inPod: !b.template.isGraph()}
 	for name, a := range b.arguments {
@@ -133,7 +133,7 @@ func (b *boundCall) inlinedGraph() *graph { return &graph{scope: b.scopeWithInli
 
 // taskOutputs describes the outputs and files that other steps can read from a task.
 type taskOutputs struct {
-	// outputs and files map Argo's names to Duopool's.
+	// outputs and files map the names of Argo's output parameters and artifacts to the names that they have in Duopool.
 	outputs, files map[string]string
 	// defaults has the default values of a graph's outputs.
 	defaults map[string]located
@@ -149,8 +149,8 @@ type taskOutputs struct {
 	notImported bool
 }
 
-// fillTask sets a task's fields so that the task runs the called template. listPath is the path in the output of the list that
-// holds the task, such as "tasks/", and says where the task's comments go.
+// fillTask sets a task's fields so that the task runs the called Argo template. listPath names the list of the generated
+// manifest that the task is in, such as "tasks/" or "finally/". It is used to attach YAML comments to the task.
 func (c *call) fillTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	im := c.caller.importer
 	switch t := c.template; {
@@ -166,13 +166,14 @@ func (c *call) fillTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	default:
 		im.noteBehaviorChange(t.fields.fieldAt(t.kind), "only container, script, dag and steps templates, and pauses of a set length, carry over; a task that fails stands in its place")
 	}
-	// The task fails, so that its dependents do not run as though it had done its work.
+	// The template could not be imported, so the task is made to fail. Otherwise its dependents would run as though it had done
+	// its work.
 	task.Fail = "this step was not imported from Argo; replace it"
 	return &taskOutputs{notImported: true}
 }
 
-// fillGraphTask makes a task call a graph. Calls of one template share one graph, unless they differ in a value that must
-// be known before the run.
+// fillGraphTask makes a task run the graph that an Argo dag or steps template is translated into. Calls of one template share
+// one graph, unless they differ in a value that must be known before the run.
 func (b *boundCall) fillGraphTask(task *v1alpha1.Task) *taskOutputs {
 	t, identity := b.template, fmt.Sprint(b.template.id, b.inExitHandler && b.usesExitHandlerVariables())
 	s := &scope{importer: b.importer, template: t, inputs: map[string]*input{}, files: map[string]artifact{}}

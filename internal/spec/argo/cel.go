@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// valueKind is what is known of a value's type.
+// valueKind is the type of a CEL expression's value, as far as it is known during the import.
 type valueKind uint8
 
 const (
@@ -55,7 +55,8 @@ var (
 
 func (c celExpr) String() string { return c.source }
 
-// parenthesizeIfLooser returns the source, in parentheses if its precedence is lower than loosest.
+// parenthesizeIfLooser returns the expression's text, in parentheses if its outermost operator binds less tightly than the
+// precedence `loosest`.
 func (c celExpr) parenthesizeIfLooser(loosest precedence) string {
 	if c.level > loosest {
 		return "(" + c.source + ")"
@@ -81,8 +82,8 @@ func formatCEL(k valueKind, pattern string, args ...celExpr) celExpr {
 	})}
 }
 
-// markers matches §0, §1 and so on in a pattern for formatCEL. If a dot or a bracket follows the marker, the argument that
-// replaces it may need parentheses.
+// markers matches §0, §1 and so on, which stand for the arguments in a pattern for celFromPattern. If a dot or a bracket
+// follows the marker, the argument that replaces it may need parentheses.
 var markers = regexp.MustCompile(`§[0-9][.[]?`)
 
 func stringLiteral(s string) celExpr {

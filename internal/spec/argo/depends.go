@@ -19,11 +19,11 @@ import (
 
 // dependsExpr is a task's `depends` expression, as a tree.
 type dependsExpr struct {
-	// operator is &&, || or !, and is empty for a leaf.
+	// operator is &&, || or !. It is empty for a leaf of the expression tree, which tests the result of one Argo step.
 	operator string
 	operands []*dependsExpr
-	// A leaf of the tree tests whether step has ended with result, such as Failed. If result is empty, the leaf tests that
-	// the step has ended successfully.
+	// A leaf of the expression tree tests whether the Argo step `step` has ended with `result`, such as Failed. If result is
+	// empty, the leaf tests that the step has ended successfully.
 	step   *step
 	result string
 }
@@ -93,8 +93,8 @@ func (d *dependsExpr) toCondition(leaf func(*dependsExpr) celExpr) celExpr {
 	return leaf(d)
 }
 
-// valueAfterOutcome returns the value of one leaf of a `depends` expression, given that the leaf's step has ended with the
-// outcome, which is Failed, Errored or Omitted.
+// valueAfterOutcome evaluates one operand of Argo's `depends` expression, such as a.Failed, given that the step which the
+// operand names has ended with the outcome, which is Failed, Errored or Omitted.
 func (d *dependsExpr) valueAfterOutcome(outcome string) celExpr {
 	switch {
 	case outcome != "Omitted" && (d.result == "AnySucceeded" || d.result == "AllFailed"):
@@ -123,7 +123,7 @@ func (s *step) canRunAfter(parent *step, outcome string) bool {
 	}) != never
 }
 
-// allowHandledFailures sets allowFailure on each task after whose failure a later task can still run.
+// allowHandledFailures marks each Argo step after whose failure a later step can still run, so that its task gets allowFailure.
 func (g *graph) allowHandledFailures() {
 	// runsPastOmission is true for a step if some later step can still run after Argo has omitted it.
 	runsPastOmission := map[*step]bool{}
@@ -224,13 +224,13 @@ func (s *step) argoStatusExpr() celExpr {
 	return ternaryExpr(s.skippedCondition(), stringLiteral("Skipped"), phase).withKind(safeTextKind)
 }
 
-// unhandledFailureCondition returns the condition under which Argo would fail the DAG because of a task that has allowFailure in the
-// output. As in Argo's assessDAGPhase, a failure passes down through the tasks that do not run, and the DAG fails if the
-// failure reaches a task with no dependents.
+// unhandledFailureCondition returns the condition under which Argo would fail the DAG because of a task to which the import has
+// given allowFailure. As in Argo's assessDAGPhase, a failure passes down through the tasks that do not run, and the DAG fails
+// if the failure reaches a task with no dependents.
 func (g *graph) unhandledFailureCondition() celExpr {
 	type state struct {
 		step *step
-		// cause is the result of the step that failed first, and outcome is this step's result.
+		// cause is how the Argo step that failed first has ended, Failed or Errored. outcome is how this step has ended.
 		cause, outcome string
 	}
 	known := map[state]celExpr{}

@@ -17,7 +17,8 @@ import (
 // and then continues with dummy values.
 type exprTranslator struct {
 	*scope
-	// locals has the names that `let` binds. The key "#" is the innermost loop's element.
+	// locals has the local variables that expr-lang's `let` defines, by name. The key "#" is the current element in the
+	// innermost call of a function such as filter or map.
 	locals map[string]celExpr
 	err    error
 }
@@ -52,8 +53,8 @@ func (t *exprTranslator) fail(format string, args ...any) celExpr {
 	return variableExpr("null")
 }
 
-// translateKeepingItemAsMap translates a node in a place where a loop's item that is a map must stay a map, and must not become JSON text. As
-// in Argo, the values in that map are converted to text.
+// translateKeepingItemAsMap is like translateNode, except for the variable `item` of an Argo loop. If the item is a map, it
+// stays a map and does not become JSON text. As in Argo, the values in that map are converted to text.
 func (t *exprTranslator) translateKeepingItemAsMap(n ast.Node) celExpr {
 	if path, ok := t.variablePathOf(n); ok && len(path) == 1 && path[0] == "item" && t.loop != nil && t.loop.mayHoldMaps {
 		return celExpr{"type(item) == map ? dyn(item.transformMap(key, value, escapeJSON(value))) : dyn(argo.text(item))", dynamic, choiceLevel}
@@ -130,7 +131,8 @@ func (t *exprTranslator) translateNode(n ast.Node) celExpr {
 	return t.fail("%s has no translation", n)
 }
 
-// translateWithLocal translates the body of a loop or a `let`, with name bound to a new variable.
+// translateWithLocal translates the body of a `let`, or of a function such as filter or map, in which `name` is a local
+// variable. It also returns the CEL variable that replaces that name.
 func (t *exprTranslator) translateWithLocal(name string, k valueKind, body ast.Node) (local, translated celExpr) {
 	outer := t.locals
 	defer func() { t.locals = outer }()

@@ -8,8 +8,8 @@ import (
 	"github.com/expr-lang/expr/ast"
 )
 
-// functionTranslation is the translation of one of Argo's functions into CEL. In its pattern, which is for formatCEL, §0, §1 and so on
-// are the arguments in Argo's order.
+// functionTranslation is the translation of one of Argo's functions into CEL. Its pattern is CEL source text, in which §0, §1
+// and so on stand for the arguments in Argo's order.
 type functionTranslation struct {
 	arity   int
 	kind    valueKind
@@ -17,14 +17,15 @@ type functionTranslation struct {
 }
 
 const (
-	// isEmpty tests for the values that sprig treats as empty.
+	// isEmpty is CEL text that tests whether its argument, §0, is a value that Argo's function library sprig treats as empty.
 	isEmpty = "(dyn(§0) in ['', 0, false, null, [], {}])"
-	// inBytes converts the index of a character into the index of its first byte.
+	// inBytes is CEL text that converts `at`, the index of a character in the string §0, into the index of its first byte.
 	inBytes           = "at < 0 ? at : size(bytes(§0.substring(0, at)))"
 	withoutEndSlashes = "§0.replaceRegex('(.)/+$', '$1')"
 )
 
-// functions has the translations of the functions from expr-lang, from Argo's util/expr/env and from sprig.
+// functions has the CEL translation of each function that Argo's expressions can call, by name. The functions come from the
+// language expr-lang, from Argo's util/expr/env and from the library sprig.
 var functions = map[string]functionTranslation{
 	"asInt": {1, intKind, "int(§0)"}, "int": {1, intKind, "int(§0)"},
 	"asFloat": {1, floatKind, "double(§0)"}, "float": {1, floatKind, "double(§0)"},
@@ -191,7 +192,7 @@ func isNegativeExpr(c celExpr) celExpr {
 	return binaryExpr(c, "<", intLiteral(0), boolKind)
 }
 
-// toIntLikeSprig converts a value to an integer as sprig does. Text that is not a whole number gives 0.
+// toIntLikeSprig converts a value to an integer as Argo's function library sprig does. Text that is not a whole number gives 0.
 func toIntLikeSprig(c celExpr) celExpr {
 	if c.kind == intKind {
 		return c

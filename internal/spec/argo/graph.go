@@ -20,7 +20,8 @@ type graph struct {
 // ignoredOnGraphs are the fields that Argo accepts on any template, but uses only on a template that runs a pod.
 var ignoredOnGraphs = append([]string{
 	"activeDeadlineSeconds", "timeout", "initContainers", "sidecars", "volumes", "podSpecPatch", "metadata",
-	// The graph's pods inherit the first three fields, and the graph's caller reads the last two.
+	// Five more fields are read elsewhere. The pods in a dag or steps template inherit nodeSelector, affinity and tolerations,
+	// and the code that translates a call of the template reads outputs and retryStrategy.
 	"nodeSelector", "affinity", "tolerations", "outputs", "retryStrategy",
 }, podFields...)
 
@@ -102,7 +103,8 @@ func (s *scope) translateComputedOutput(output object) (value translatedText) {
 	return value
 }
 
-// convertToTasks returns the tasks of a graph that is inlined into its caller's list.
+// convertToTasks converts an Argo dag or steps template into tasks that go directly into the caller's list of tasks, and not
+// into spec.graphs.
 func (g *graph) convertToTasks(listPath string) []v1alpha1.Task {
 	g.convertSteps(listPath)
 	return g.finishTasks(listPath)
@@ -202,8 +204,9 @@ func (g *graph) readDAG(dag object, listPath string) {
 	g.allowHandledFailures()
 }
 
-// finishTasks returns the graph's tasks. It must run after all steps are converted, because only then is it known which files of
-// each task are read.
+// finishTasks returns the tasks that the Argo steps were converted into, plus a task that fails the graph after an unhandled
+// failure, if one is needed. It must run after all steps are converted, because only then is it known which files of each task
+// are read.
 func (g *graph) finishTasks(listPath string) (tasks []v1alpha1.Task) {
 	var last []string
 	for _, s := range g.order {

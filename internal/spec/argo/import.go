@@ -31,7 +31,7 @@ type Result struct {
 	// YAML is the manifest, with the Notes as comments at its head.
 	YAML  []byte
 	Notes []manifest.Diagnostic
-	// Hints name the tasks that might run on either pool.
+	// Hints are messages for the user that name the tasks which might run on either pool.
 	Hints []string
 	// Faithful is false if the imported Workflow would behave differently from Argo's. The Workflow is then written with
 	// suspend: true.
@@ -165,8 +165,8 @@ type importer struct {
 	sources []*sourceObject
 	opts    Options
 	err     error
-	// mustBeConstant has the graph inputs whose values turned out to be needed before the run, so that they cannot stay
-	// expressions. Whenever this set grows, the conversion starts again.
+	// mustBeConstant has the inputs of Argo's dag and steps templates whose values turned out to be needed during the import,
+	// so that they cannot stay expressions. Whenever this set grows, the conversion starts again.
 	mustBeConstant map[string]bool
 
 	notes      []manifest.Diagnostic
@@ -182,8 +182,8 @@ type importer struct {
 	parameters        []*parameter
 	constantVariables map[string]*string
 	defaults          podDefaults
-	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has those of the pods whose
-	// umask cannot be set, because they have no command.
+	// volumeUsers has the runAsUser of each pod that writes to a shared volume. withoutUmask has the source positions of such
+	// pods whose umask cannot be set, because they have no command.
 	volumeUsers  map[string]bool
 	withoutUmask []located
 	// inExitHandler is true while the exit handler is being converted.
@@ -192,7 +192,8 @@ type importer struct {
 	metadata  metav1.ObjectMeta
 	out       v1alpha1.WorkflowSpec
 	schedules []v1alpha1.CronWorkflowSpec
-	// comments has the comment to write above each list item of the output, by the item's path.
+	// comments has the YAML comments to write above list items of the generated manifest. A key is the list's name and the
+	// item's name, such as "tasks/train".
 	comments map[string]string
 
 	templates map[string]*template
@@ -200,13 +201,13 @@ type importer struct {
 	names     map[string]int
 	// podTemplates maps a pod to the name of the template that was made for it, so that equal pods share a template.
 	podTemplates map[string]string
-	// work counts the units of work that the conversion has done, which maxWork limits. depth is how many graphs or local
-	// variables enclose the thing that is being converted.
+	// work counts the Argo steps, {{tags}} and text that have been converted, so that the import can stop at maxWork. depth is
+	// how many graphs or local variables enclose the thing that is being converted.
 	work, depth int
 }
 
-// These limits exist because a short file can expand to a vast one, as when each default value is built from two others.
-// One unit of work is a step, an Argo {{tag}}, or bytesPerWork bytes of text.
+// These limits on an import exist because a short file can expand to a vast one, as when each default value is built from two
+// others. One unit of work is an Argo step, an Argo {{tag}}, or bytesPerWork bytes of text.
 const (
 	maxWork      = 1_000_000
 	bytesPerWork = 64

@@ -53,8 +53,8 @@ func (t *exprTranslator) translateJSONPathSteps(value celExpr, rest string) celE
 		}
 		value = sliceExpr(value, bounds...)
 	}
-	// After a JSONPath step that selects several values, the next step applies to each of the values. The exception is an
-	// index after a filter or a slice, which picks one of the values.
+	// After a JSONPath selector that gives several values, such as [*], the rest of the path is evaluated on each of the
+	// values. The exception is an index after a filter or a slice, which picks one of the values.
 	if next := pathStep.FindStringSubmatch(rest); next == nil || (next[4] != "" && !strings.Contains(m[0], "*")) {
 		return t.translateJSONPathSteps(value, rest)
 	}

@@ -12,16 +12,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// loop is a step's withItems, withParam or withSequence.
+// loop is the withItems, withParam or withSequence of an Argo step, which runs the step once for each item of a list.
 type loop struct {
 	list celExpr
 	// items has the loop's items if the manifest lists them, and is otherwise nil. The strings in the items may hold
 	// expressions.
 	items []json.RawMessage
-	// allText is true if every item is a string. plainFields is true if no entry of any item has a character that JSON
-	// escapes.
+	// allText is true if every item is a string. plainFields is true if each field of the items that are maps is a string with
+	// no character that JSON escapes.
 	allText, plainFields, mayHoldMaps bool
-	// format turns a sequence's number into its item.
+	// format turns a number of Argo's withSequence into the text of the item, as withSequence.format asks.
 	format func(celExpr) translatedText
 	// read is true once any field of the step has read {{item}}. filtered is true if the step's `when` has read it.
 	read, filtered bool
@@ -65,7 +65,7 @@ func (l *loop) translateItemVariable(field string) translatedText {
 	}
 }
 
-// readLoop reads a step's loop. It returns nil if the step has no loop.
+// readLoop reads the withItems, withParam or withSequence of an Argo step. It returns nil if the step has none of them.
 func (s *scope) readLoop(step object) *loop {
 	items, param, sequence := step.pop("withItems"), step.pop("withParam"), step.pop("withSequence")
 	switch {
@@ -183,8 +183,8 @@ func (s *scope) readSequenceLoop(o object) *loop {
 	return l
 }
 
-// formatSequence applies a sequence's format. It writes a short list out in full, and otherwise pads each number at run
-// time. count is negative if it is not known.
+// formatSequence applies the printf format of Argo's withSequence to the loop's items. It writes a short list out in full, and
+// otherwise pads each number at run time. count is the number of items, and is negative if that is not known.
 func (s *scope) formatSequence(l *loop, at located, format string, count int) {
 	const longestWritten = 1000
 	m := sequenceFormat.FindStringSubmatch(format)

@@ -114,7 +114,7 @@ func (im *importer) fail(at located, message string) {
 	}
 }
 
-// note reports a difference from Argo that does not change what the tasks do.
+// note warns the user of a difference from Argo that does not change what the tasks do.
 func (im *importer) note(at located, message string) {
 	if im.noted == nil {
 		im.noted = map[manifest.Diagnostic]bool{}

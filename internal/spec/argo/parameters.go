@@ -78,7 +78,8 @@ func (im *importer) readParameters(list located) {
 var anyTag = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
 
 func (s *scope) translateWorkflowParameter(name string) (translatedText, error) {
-	// A template may read a parameter that only its callers declare.
+	// An Argo template may read a workflow parameter that only the Workflows which call it declare, so a missing parameter is
+	// added here.
 	p := s.declareParameter(name, s.spec.fieldAt("arguments"))
 	if p.resolving {
 		return nil, errors.New("the parameter is built from itself")
@@ -110,8 +111,9 @@ func (s *scope) translateWorkflowParameter(name string) (translatedText, error) 
 	return expressionText(value), nil
 }
 
-// finishParameters writes the parameters into the spec. A parameter is fixed if the import has used its value as a
-// constant. The function returns a task that fails if a run changes a fixed parameter, or nil if no parameter is fixed.
+// finishParameters writes the parameters into the imported spec. If the import has copied a parameter's value into the spec as
+// a constant, a run must not change that parameter. The function returns a task that fails if a run does change one, or nil if
+// there is no such parameter.
 func (im *importer) finishParameters() (guardTask *v1alpha1.Task) {
 	var fixed []string
 	changed := never

@@ -38,7 +38,7 @@ type pod struct {
 	spec, main   object
 	init, others []object
 	script       located
-	// sources are the fields of the imported files that the pod was made from.
+	// sources are the fields of the Argo manifests that the pod was made from. They give warnings their line numbers.
 	sources []located
 }
 
@@ -208,7 +208,8 @@ func (p *pod) addArgoEnvVars(patch located) {
 var (
 	placeholder      = regexp.MustCompile(`ArgoTag(\d+)End`)
 	placeholderAsKey = regexp.MustCompile(`ArgoTag\d+End[^"]*":`)
-	// placeholderAsPart matches an Argo {{tag}} that stands for a whole list or object which a patch would have to merge.
+	// placeholderAsPart matches an Argo {{tag}} in a podSpecPatch that stands for a whole list or object which the patch would
+	// have to merge. By then each tag has been replaced by a token such as ArgoTag0End.
 	placeholderAsPart = regexp.MustCompile(`"(containers|initContainers|env|resources|limits|requests|volumes|volumeMounts)":"ArgoTag`)
 )
 
@@ -280,8 +281,8 @@ func (p *pod) splitOutContainers(spec object) {
 	}
 }
 
-// findSourceField returns the field of the imported files that a piece of the pod's text came from, so that a note can give its
-// line.
+// findSourceField returns the field of the Argo manifests that a piece of the pod's text came from, so that a warning can give
+// its line.
 func (p *pod) findSourceField(text string) located {
 	for _, source := range p.sources {
 		if first, _, _ := strings.Cut(text, "\n"); source.raw != nil && bytes.Contains(encodeJSON(source.raw), bytes.Trim(encodeJSON(first), `"`)) {

@@ -22,7 +22,8 @@ var (
 	mayUseGPU = regexp.MustCompile(`(?i)cuda|torch|tensorflow|jax|xgboost|lightgbm|onnx|whisper|ffmpeg|blender|gromacs`)
 )
 
-// choosePool gives a task a duration on the pool where Argo ran it. It adds a hint if the task might run on either pool.
+// choosePool puts a task on pool B if its Argo pod asks for a GPU or selects GPU nodes, and otherwise on pool A, by setting its
+// duration on that pool to auto. It adds a hint for the user if the task might run on either pool.
 func (b *boundCall) choosePool(task *v1alpha1.Task, p *pod, listPath string) {
 	hint := ""
 	switch byResource, bySelector := b.asksForGPU(p), selectsGPUNodes(p); {

@@ -218,7 +218,7 @@ func (im *importer) convertExitHandler(globals *scope, arguments object) {
 			c = im.callWithWorkflowArguments(globals, t, arguments, false)
 		}
 	} else if hook.raw != nil {
-		// A hook with no arguments of its own gets the Workflow's.
+		// An exit hook with no arguments of its own is called with the Workflow's arguments.
 		ownArguments := hook.has("arguments")
 		if c, when = globals.hookCall(hook); c.template != nil && !ownArguments {
 			c = im.callWithWorkflowArguments(globals, c.template, arguments, false)

@@ -16,7 +16,8 @@ type step struct {
 	name   string
 	fields object
 
-	// children is nil in a steps template.
+	// parents are the Argo steps that this one depends on, and children are those that depend on it. children is nil in a steps
+	// template.
 	parents, children []*step
 	// depends is nil if the step only needs its parents to end successfully.
 	depends *dependsExpr
@@ -31,7 +32,8 @@ type step struct {
 	reached, when celExpr
 	loop          *loop
 	task          v1alpha1.Task
-	// result is nil until the step is converted.
+	// result describes the outputs and files of the step's task. It is nil until the Argo step has been converted into that
+	// task.
 	result *taskOutputs
 	// after has the extra tasks that follow the step's own task: its exit hook, and any task that exists only to fail when
 	// the step's outcome must count as a failure.
@@ -112,7 +114,8 @@ func (s *step) phaseCondition(phase v1alpha1.TaskPhase) celExpr {
 	return binaryExpr(s.taskExpr().field("phase", safeTextKind), "==", stringLiteral(string(phase)), boolKind)
 }
 
-// mayLackOutputs reports whether a later step can run although this one has not succeeded.
+// mayLackOutputs reports whether the step's outputs may be missing when a later step runs, because its task may be omitted or
+// is allowed to fail.
 func (s *step) mayLackOutputs() bool { return s.task.When != nil || s.task.AllowFailure }
 
 // translateStepVariable translates steps.NAME.FIELD (buildLocalScope in Argo's workflow/controller/operator.go).

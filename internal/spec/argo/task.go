@@ -21,7 +21,7 @@ import (
 // scriptPath is where Argo puts a script.
 const scriptPath = "/argo/staging/script"
 
-// fillPodTask makes the task of a container or a script template.
+// fillPodTask sets a task's fields from an Argo container or script template.
 func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutputs {
 	fields := b.template.fields.clone()
 	fields.pop("retryStrategy")
@@ -64,8 +64,8 @@ func (b *boundCall) fillPodTask(task *v1alpha1.Task, listPath string) *taskOutpu
 	return r
 }
 
-// podScopes returns two scopes for translating a template: one for its pod, and one for the task's own fields. In the
-// task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
+// podScopes returns two sets of variables for translating an Argo template: one for its pod, and one for the task's own fields.
+// In the task's fields, an input of the enclosing graph would hide the task's input of the same name. So there such an input is
 // replaced by the expression that the caller passes.
 func (b *boundCall) podScopes(outputs object) (inPod, inTask *scope) {
 	inPod, inTask = b.scopeWithInlinedInputs(), b.scopeWithInlinedInputs()
@@ -90,7 +90,7 @@ func (b *boundCall) podScopes(outputs object) (inPod, inTask *scope) {
 	return inPod, inTask
 }
 
-// hasInputNamed reports whether the scope's graph may have an input of this name in the imported Workflow.
+// hasInputNamed reports whether the graph that is being translated may have an input of this name in the imported Workflow.
 func (s *scope) hasInputNamed(name string) bool {
 	reads := func(w translatedText) bool {
 		return slices.ContainsFunc(w, func(p textPart) bool { return p.value.source == variableExpr("inputs").field(name, dynamic).source })

@@ -14,7 +14,8 @@ import (
 // template is an Argo template, with the Workflow's templateDefaults merged in.
 type template struct {
 	id, name string
-	// home is the WorkflowTemplate in which this template's calls are looked up. It is nil for the Workflow itself.
+	// home is the WorkflowTemplate that defines this template, where the names of the templates that it calls are looked up. It
+	// is nil for a template of the Workflow itself.
 	home *sourceObject
 	// fields has the template's fields other than name and inputs.
 	fields object
@@ -166,7 +167,8 @@ func toLabelValue(name string) string {
 	return name
 }
 
-// uniqueName returns a valid label value that resembles name, and is unique within the list at listPath in the output.
+// uniqueName returns a valid label value that resembles name, and is unique within one list of the generated manifest. listPath
+// names that list, such as "tasks/" or "templates/".
 func (im *importer) uniqueName(listPath, name string) string {
 	name = toLabelValue(name)
 	unique := name

@@ -15,30 +15,30 @@ import (
 // scope holds the variables that Argo's {{tags}} can read in one part of the imported files.
 type scope struct {
 	*importer
-	// template is the enclosing template, or nil.
+	// template is the Argo template that is being translated. It is nil for the Workflow's own fields.
 	template *template
 	// inputs has the template's parameters, and files has its artifacts.
 	inputs map[string]*input
 	files  map[string]artifact
-	// paths has variables such as inputs.artifacts.NAME.path.
+	// paths has the values of Argo's variables that give a file's path, such as inputs.artifacts.NAME.path.
 	paths map[string]located
 	steps map[string]*step
 	loop  *loop
 	// runsAfterFailure reports whether this part of the Workflow runs after a given step has failed. If it is nil, the
 	// answer is yes for any step that may fail.
 	runsAfterFailure func(*step) bool
-	// inPod is true where a pod's own name and attempt are known.
+	// inPod is true while translating text that ends up in a pod, where Argo's {{pod.name}} and {{retries}} have values.
 	inPod bool
 	// wantsConstants is true if parameters are to be replaced by their current values, and not by expressions.
 	wantsConstants bool
-	// wantsFiles is true in an expression that picks an artifact.
+	// wantsFiles is true while translating an artifact's fromExpression, in which variables can name artifacts.
 	wantsFiles bool
 	// sawPodName, if not nil, is set to true when {{pod.name}} is left in a value as text. The pod that finally receives
 	// the value replaces that text with its own name.
 	sawPodName *bool
 }
 
-// input is one of a template's parameters.
+// input is the translated value of one input parameter of an Argo template.
 type input struct {
 	value translatedText
 	// constantValue returns the input's value as a constant. It is nil if the input can have no constant value.

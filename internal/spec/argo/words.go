@@ -18,7 +18,7 @@ type translatedText []textPart
 type textPart struct {
 	literal string
 	value   celExpr
-	// list is set if value converts a list to JSON text. It is the expression for the list before that conversion.
+	// list is set if the expression `value` converts a list to JSON text. It is then the expression for the list itself.
 	list celExpr
 }
 

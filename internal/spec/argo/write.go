@@ -101,8 +101,8 @@ func asComment(lines string) string {
 // keyOrder lists the keys that are written first, in this order. Other keys keep their order.
 var keyOrder = strings.Fields("apiVersion kind metadata name image dependsOn when forEach template graph inputs command args")
 
-// formatYAMLNode formats a node as a person would. It orders the keys, puts short lists on one line, drops empty fields and adds
-// the comments. In path, list items appear by name.
+// formatYAMLNode formats a YAML node as a person would. It orders the keys, puts short lists on one line, drops empty fields
+// and adds the comments. path is the node's place in the manifest, with list items given by name, such as /spec/tasks/train.
 func (im *importer) formatYAMLNode(node *yaml.Node, path string) {
 	if node.Kind == yaml.SequenceNode {
 		long := func(item *yaml.Node) bool {

@@ -12,7 +12,8 @@ import (
 	"github.com/google/cel-go/common/types"
 )
 
-// Ref is a reference in an expression, as a list of names. For example, tasks.list.outputs.plots has four names.
+// Ref is an expression's reference to a variable, as the list of its dotted names. For example, tasks.list.outputs.plots has
+// four names.
 type Ref []string
 
 func (r Ref) String() string { return strings.Join(r, ".") }
@@ -20,7 +21,8 @@ func (r Ref) String() string { return strings.Join(r, ".") }
 // Type is what is known of a value's type before the run.
 type Type byte
 
-// These are the types. A value of a safe type can never be mistaken for code by a shell.
+// These are the types that a value can be known to have before the run. A value of type SafeString or SafeOther can never be
+// mistaken for code by a shell.
 const (
 	Unknown Type = iota
 	AnyString
@@ -28,8 +30,9 @@ const (
 	SafeOther
 )
 
-// Scope returns the type of the value that a Ref names, or an error if there is no such value. Only the first `required`
-// names of the Ref must exist, because the expression tests for the name after them with has() or `?`.
+// Scope returns the type of the value that a reference such as params.size names, or an error if there is no such value. Only
+// the first `required` names of the reference must exist, because the expression tests for the name after them with has() or
+// `?`.
 type Scope func(ref Ref, required int) (Type, error)
 
 // RequiredType is the type that a field requires when its whole value is one expression.
@@ -52,7 +55,8 @@ type Compiler struct {
 	compiled map[string]*expression
 }
 
-// refUse is a Ref in an expression, with the number of its names that must exist.
+// refUse is one reference to a variable in an expression, such as a.b.?c. required is how many of its names must exist, which
+// leaves out those from the first optional one on.
 type refUse struct {
 	ref      Ref
 	required int
@@ -187,8 +191,8 @@ func compile(source string, refs []Ref, refTypes []Type) (*expression, error) {
 	return e, err
 }
 
-// visitRefs calls visit for each reference to a variable, with all the constant names that follow it. References to
-// loopVariables, which are the loop variables in scope, are skipped.
+// visitRefs calls visit for each reference to a variable in a CEL syntax tree, with all the constant field names that follow
+// the variable. It skips references to loopVariables, which are the variables of the enclosing CEL loops.
 func visitRefs(e ast.Expr, loopVariables []string, visit func(node ast.Expr, u refUse)) {
 	if u := refFromSelectors(e); u.ref != nil {
 		if !slices.Contains(loopVariables, u.ref[0]) && !isBuiltIn(u.ref[0]) {

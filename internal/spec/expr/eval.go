@@ -16,7 +16,7 @@ import (
 // Vars are the values of the variables, by name. A variable whose value is not known yet is left out.
 type Vars map[string]Value
 
-// Usage adds up what evaluations have cost, and how much text they have made.
+// Usage adds up what evaluating expressions has cost, in the units of MaxCost, and how many bytes of text it has made.
 type Usage struct {
 	Cost  int
 	Bytes int
@@ -87,7 +87,8 @@ func (e *expression) addContextToError(err error, vars Vars) error {
 	return fmt.Errorf("%s: %w, where %s", e, err, strings.Join(values[:min(len(values), 4)], " and "))
 }
 
-// describeRef describes the value of the longest prefix of a Ref that exists.
+// describeRef describes, for an error message, the value that a reference such as tasks.a.outputs.b names. If that value is
+// missing, it describes the longest prefix of the reference that exists.
 func describeRef(ref Ref, vars Vars) string {
 	v, known := vars[ref[0]]
 	if !known {

@@ -23,15 +23,15 @@ const (
 
 	maxBytes    = 8 << 20
 	maxElements = 500_000
-	// pairsPerStep is how many comparisons cost 1, in functions that compare each part of one argument with each part of
-	// another.
+	// pairsPerStep is how many comparisons add 1 to an evaluation's cost, in functions that compare each part of one argument
+	// with each part of another.
 	pairsPerStep = 32
-	// bytesPerElement is how much of a string costs as much as one element of a list.
+	// bytesPerElement is how many bytes of a string add as much to an evaluation's cost as one element of a list does.
 	bytesPerElement = 32
-	// comparisonsPerStep is how many comparisons of a sort cost 1.
+	// comparisonsPerStep is how many comparisons of a sort add 1 to an evaluation's cost.
 	comparisonsPerStep = 6
-	// These are the costs of format() for each value and for each double. CEL formats a double through a locale-aware
-	// printer, which is slow.
+	// These are what CEL's format() adds to an evaluation's cost for each value and for each double. CEL formats a double
+	// through a locale-aware printer, which is slow.
 	perFormattedValue, perFormattedDouble = 3, 80
 )
 
@@ -75,11 +75,11 @@ func addCostTracking(step interpreter.InterpretableV2) (interpreter.Interpretabl
 	return step, nil
 }
 
-// costBudget is what one evaluation has cost so far.
+// costBudget counts the work that one evaluation of an expression has done so far, which MaxCost limits.
 type costBudget struct {
 	spent int
-	// patterns caches the regular expressions that this evaluation has compiled, so that each compilation is charged only
-	// once.
+	// patterns caches the regular expressions that this evaluation has compiled, so that each compilation is added to the cost
+	// only once.
 	patterns map[string]*compiledRegex
 }
 
@@ -167,8 +167,8 @@ func firstArgOrNil(args []ref.Val) ref.Val {
 
 var doubleClause = regexp.MustCompile(`%[.0-9]*[ef]`)
 
-// costBeyondReadingArgs estimates what a call of one of deepFunctions or pairwiseFunctions will cost beyond reading its arguments.
-// argSizes has the deepSize of each argument.
+// costBeyondReadingArgs estimates the work that a call of an expensive CEL function, one of deepFunctions or pairwiseFunctions,
+// does beyond reading its arguments. argSizes has each argument's number of elements, including nested ones.
 func costBeyondReadingArgs(function string, args []ref.Val, argSizes []int) int {
 	subject, isString := args[0].(types.String)
 	pairs := argSizes[0] * argSizes[min(1, len(args)-1)]

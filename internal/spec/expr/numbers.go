@@ -17,7 +17,7 @@ import (
 // CEL keeps ints and doubles apart, but JSON does not: one task writes a metric as 1, and the next as 0.9 or 1.0. This
 // file lets a function take either kind of number. An operation on two ints is still done on ints.
 
-// maxExact is the size up to which a double holds every whole number.
+// maxExact is the magnitude up to which a double holds every whole number exactly.
 const maxExact = 1 << 53
 
 func isWhole(x float64) bool { return x == math.Trunc(x) && math.Abs(x) < maxExact }

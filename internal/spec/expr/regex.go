@@ -18,14 +18,15 @@ const instructionsPerStep = 16
 // compiledRegex is a compiled regular expression, with the figures that its cost is estimated from.
 type compiledRegex struct {
 	*regexp.Regexp
-	// size is an upper bound on the matcher's work for each character.
+	// size is an upper bound on the work of matching one character of text, counted in instructions of the compiled pattern.
 	size int
 	// skippingFirstRune matches any one character and then the pattern. It lets a search resume in the middle of a text,
 	// where ^ and \b need to see the character before.
 	skippingFirstRune *regexp.Regexp
 }
 
-// wideRange finds a range whose upper end is not ASCII. To fold its case, the parser visits every character in it.
+// wideRange finds a character range in a regular expression whose upper end is not ASCII. Such a range is slow to compile if
+// case is ignored, because the parser goes through every character in it.
 var wideRange = regexp.MustCompile(`-(\\x|[^\x00-\x7f])`)
 
 // compilePattern compiles a regular expression once for each evaluation.
@@ -44,7 +45,8 @@ func (b *costBudget) compilePattern(source string) (*compiledRegex, error) {
 	}
 	instructions := countInstructions(tree)
 	b.charge(perInstruction * instructions)
-	// Each thread of the matcher copies the positions of all groups.
+	// Package regexp copies the positions of all capture groups for each partial match that it follows, so many groups make
+	// each character cost more.
 	p := &compiledRegex{size: instructions * (1 + tree.MaxCap()/32)}
 	if p.Regexp, err = regexp.Compile(source); err != nil {
 		return nil, err
@@ -56,7 +58,7 @@ func (b *costBudget) compilePattern(source string) (*compiledRegex, error) {
 	return p, nil
 }
 
-// countInstructions estimates the length of a pattern's program without making it.
+// countInstructions estimates how many instructions a regular expression compiles to, without compiling it.
 func countInstructions(tree *syntax.Regexp) int {
 	if tree.Op == syntax.OpLiteral {
 		return len(tree.Rune)
@@ -114,10 +116,10 @@ func (b *costBudget) callRegex(function string, args []ref.Val) ref.Val {
 	return types.String(p.ReplaceAllString(s, string(replacement)))
 }
 
-// chargeForAllMatches charges the budget for finding up to maxMatches matches, and returns their number. The search for one
-// match may read far past that match, as a*b|a does in a text of a's, so finding all matches can take quadratic time.
-// Package regexp cannot be interrupted. So this function first makes the same searches through a reader that charges for
-// each character that is read again.
+// chargeForAllMatches adds the work of finding up to maxMatches matches of a regular expression to the evaluation's cost, and
+// returns their number. The search for one match may read far past that match, as a*b|a does in a text of a's, so finding all
+// matches can take quadratic time. Package regexp cannot be interrupted. So this function first makes the same searches through
+// a reader that adds to the cost for each character that is read again.
 func (b *costBudget) chargeForAllMatches(p *compiledRegex, s string, maxMatches int) (matches int) {
 	const perMatch = 3
 	reader := &rereadCostReader{budget: b, text: s, size: p.size}
@@ -152,12 +154,13 @@ func (p *compiledRegex) regexpSkippingFirstRune() *regexp.Regexp {
 	return p.skippingFirstRune
 }
 
-// rereadCostReader feeds a text to a regular expression, and charges the budget whenever a character is read again.
+// rereadCostReader feeds a text to a regular expression, and adds to the evaluation's cost whenever a character is read again.
 type rereadCostReader struct {
 	budget *costBudget
 	text   string
 	size   int
-	// next and furthest are offsets in text. unpaid is work that does not add up to a cost of 1 yet.
+	// next is the byte offset in text of the next character to read, and furthest is the largest offset reached so far. unpaid
+	// counts the regular expression's instructions that are too few to add 1 to the cost yet.
 	next, furthest, unpaid int
 }
 
@@ -166,8 +169,8 @@ func (r *rereadCostReader) ReadRune() (rune, int, error) {
 		return 0, 0, io.EOF
 	}
 	if r.next < r.furthest {
-		// The character is charged twice, because the real search, which follows this trial search, will also read it
-		// again.
+		// This character has been read before. Its cost is counted twice, because this search only measures the cost, and the
+		// real search that follows will also read it again.
 		r.unpaid += 2 * r.size
 		r.budget.charge(r.unpaid / instructionsPerStep)
 		r.unpaid %= instructionsPerStep

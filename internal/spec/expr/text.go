@@ -17,10 +17,10 @@ import (
 
 const opening, closing = "${{", "}}"
 
-// Contains reports whether s has an expression in it.
+// Contains reports whether s has a ${{ }} expression in it.
 func Contains(s string) bool { return strings.Contains(s, opening) }
 
-// Text is a string that has expressions in it.
+// Text is a compiled string that has ${{ }} expressions in it.
 type Text struct {
 	// literals holds the plain text before, between and after the expressions, so it has one more item than expressions.
 	literals    []string
@@ -80,7 +80,7 @@ func (t *Text) IsSingleExpression() bool {
 	return len(t.expressions) == 1 && strings.TrimSpace(t.literals[0]+t.literals[1]) == ""
 }
 
-// Refs returns every reference in the text's expressions.
+// Refs returns every reference to a variable, such as params.size, in the text's expressions.
 func (t *Text) Refs() []Ref {
 	var refs []Ref
 	for _, e := range t.expressions {
@@ -101,7 +101,7 @@ func (t *Text) Value(vars Vars, used *Usage) (Value, error) {
 // Escaping says whether values are escaped when they are put into a text.
 type Escaping bool
 
-// These are the kinds of Escaping.
+// These are the two ways to put an expression's value into a text: unchanged, or escaped for the kubelet.
 const (
 	AsIs Escaping = false
 	// ForKubelet escapes values so that the kubelet does not expand any $(NAME) in them.

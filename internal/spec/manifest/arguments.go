@@ -13,7 +13,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// Argument is a value for a parameter, from outside its manifest.
+// Argument is a value for a Workflow's parameter that is given on the command line or in a parameter file.
 type Argument struct {
 	// Value is set if the argument's type is known, as it is in a parameter file. Otherwise Text has what the user typed.
 	Value *v1alpha1.Value

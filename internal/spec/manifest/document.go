@@ -175,8 +175,8 @@ func (d *Document) Comment(path string) string {
 	return strings.Join(slices.DeleteFunc(comments, func(comment string) bool { return comment == "" }), "\n")
 }
 
-// findNode returns the node at a path, and the node of its key. A list item is its own key. If the path does not exist, find
-// returns the nearest enclosing field, and exact is false.
+// findNode returns the YAML node at a field path, and the YAML node of its key. For a list item, both are the item. If the path
+// does not exist, it returns the nearest enclosing field, and exact is false.
 func (d *Document) findNode(path string) (key, node *yaml.Node, exact bool) {
 	key, node = d.root, d.root
 	for path != "" {

@@ -54,7 +54,7 @@ type yamlEditor struct {
 	lineStarts []int
 	ascii      bool
 	splices    []textEdit
-	// changed holds the nodes that have been edited. An alias of such a node no longer has its original value.
+	// changed holds the YAML nodes that have been edited. A YAML alias of such a node no longer has its original value.
 	changed map[*yaml.Node]bool
 }
 
@@ -130,7 +130,8 @@ func (e *yamlEditor) lineEnd(offset int) int {
 	return len(e.text)
 }
 
-// byteRangeOf returns the offsets of a one-word value, an alias or an empty map, without its anchor and quotes.
+// byteRangeOf returns the byte offsets in the file of a one-word YAML value, an alias or an empty map, without its anchor and
+// quotes.
 func (e *yamlEditor) byteRangeOf(node *yaml.Node) (from, to int) {
 	from = e.byteOffsetOf(node)
 	token := node.Value

@@ -28,10 +28,10 @@ func parseJSON(text string) ([]*yaml.Node, bool) {
 
 type jsonParser struct {
 	text string
-	// offset is the position in text, and line and column are the same position for messages.
+	// offset is the parser's position in text, in bytes. line and column are the same position, for error messages.
 	offset, line, column int
 	values               int
-	// spare has unused nodes, which are allocated in batches for speed.
+	// spare has unused YAML nodes, which are allocated in batches for speed.
 	spare []yaml.Node
 }
 

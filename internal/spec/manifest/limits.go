@@ -24,7 +24,7 @@ func (e *expandedSize) tooLarge() bool { return e.values > maxValues || e.bytes 
 // recurse on it.
 type expandedSizeCounter struct {
 	anchors map[*yaml.Node]expandedSize
-	// line is the line of the last node that was visited, for error messages.
+	// line is the line number of the YAML node that was measured last, for error messages.
 	line int
 }
 
@@ -32,7 +32,7 @@ func (m *expandedSizeCounter) measure(node *yaml.Node, depth int) (expandedSize,
 	m.line = node.Line
 	node = resolveAlias(node)
 	size, known := m.anchors[node]
-	// This check also stops an anchor that contains itself.
+	// The limit on depth also ends the recursion on a YAML anchor that contains an alias of itself.
 	if depth+size.depth > maxDepth {
 		return size, errTooDeep
 	}

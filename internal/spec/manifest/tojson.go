@@ -24,7 +24,7 @@ type jsonConverter struct {
 	out         []byte
 	path        []pathElement
 	diagnostics []Diagnostic
-	// allValues is true if every field takes any JSON.
+	// allValues is true if every field of the document takes any JSON value, as in a file of parameters.
 	allValues bool
 }
 

@@ -27,7 +27,8 @@ type Workflow struct {
 	*Document
 	// Object has the document's metadata, and the spec of the Workflow that the document is or creates.
 	Object *v1alpha1.Workflow
-	// Pipeline is nil if Diagnostics has an error, or if the Workflow's template is not available.
+	// Pipeline is the checked spec, ready to be expanded into tasks. It is nil if Diagnostics has an error, or if the
+	// WorkflowTemplate that spec.from names is not available.
 	Pipeline    *expand.Pipeline
 	Diagnostics []Diagnostic
 	// UsedArguments has the names of the arguments that matched a parameter.

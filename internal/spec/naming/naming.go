@@ -92,8 +92,8 @@ func RecordName(workflow string, owner types.UID, runID string, restart int64) s
 	return shorten(workflow, 100) + "-" + ShortHash(fmt.Sprintf("%s/%d/%s", owner, restart, runID))
 }
 
-// CurrentRecord returns the name of the WorkflowRecord of the run that a status describes. A status from before there were records
-// names none.
+// CurrentRecord returns the name of the WorkflowRecord of the run that a status describes. A status that was written by a
+// version of Duopool without records has no such name, so the name is then computed.
 func CurrentRecord(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) string {
 	if status.Record != "" {
 		return status.Record
@@ -101,7 +101,8 @@ func CurrentRecord(wf *v1alpha1.Workflow, status *v1alpha1.WorkflowStatus) strin
 	return RecordName(wf.Name, wf.UID, status.RunID, 0)
 }
 
-// KeptFilePath returns where a file with keep is exported to, relative to its namespace's folder in a store.
+// KeptFilePath returns the path that a task's file with `keep: true` is copied to, relative to its namespace's folder in a
+// store.
 func KeptFilePath(workflow, task, file string, isFolder bool) string {
 	if isFolder {
 		file += ".tar"

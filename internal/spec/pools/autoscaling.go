@@ -17,7 +17,7 @@ const (
 	GuessedIdleTime = 10 * time.Minute
 )
 
-// longestNodeTime bounds bootTime and idleTime.
+// longestNodeTime is the largest bootTime or idleTime that the pools file may give.
 const longestNodeTime = 7 * 24 * time.Hour
 
 // Autoscaling is a pool's `autoscaling` field, as it is written.
@@ -34,7 +34,8 @@ type Autoscaling struct {
 // autoscaled.
 type Scaling struct {
 	BootTime, IdleTime time.Duration
-	// BootGuessed and IdleGuessed are true for a time that is `auto`, and has not been measured.
+	// BootGuessed and IdleGuessed are true if the boot time or the idle time is `auto` and has not been measured, so that a
+	// default is used for it.
 	BootGuessed, IdleGuessed bool
 	SlotsPerNode             int
 	// StartAhead is true if a task's node is requested early, one BootTime before the task is expected to start.
@@ -67,7 +68,7 @@ func (p *Pool) Scaling() Scaling {
 	return s
 }
 
-// Scaling returns the Scaling of pool A and of pool B.
+// Scaling returns the autoscaling settings of pool A and of pool B.
 func (ps Pools) Scaling() [2]Scaling {
 	return [2]Scaling{ps[v1alpha1.PoolA].Scaling(), ps[v1alpha1.PoolB].Scaling()}
 }

@@ -40,7 +40,7 @@ func AcceleratorIn(resources corev1.ResourceRequirements) corev1.ResourceName {
 
 // Misfit says why a pod cannot run on a pool.
 type Misfit struct {
-	// Field is a path within the pod's spec.
+	// Field is the path of the field in the pod's spec that keeps the pod off the pool, and Reason says why it does.
 	Field, Reason string
 	// Certain is true if no node can fit the pod, and false if an unusual cluster might have such a node.
 	Certain bool

@@ -21,7 +21,7 @@ const (
 	otherNamespace = "*"
 )
 
-// Share is what a namespace gets of a shared pool.
+// Share sets how many of a shared pool's slots one namespace gets.
 type Share struct {
 	// Weight sets the namespace's share in proportion to the other namespaces that want slots. The default is 1.
 	Weight *int32 `json:"weight,omitempty"`
@@ -43,8 +43,8 @@ func (p *Pool) ConfiguredSlots() int {
 	return cmp.Or(int(ptr.Deref(p.MaxSlots, 0)), p.Slots.IntValue())
 }
 
-// ShareOf returns a namespace's weight and its limit on slots, which is nil if there is no limit. A field that the
-// namespace's entry leaves out comes from the entry "*".
+// ShareOf returns a namespace's weight on a shared pool, and its limit on slots, which is nil if there is no limit. A setting
+// that the pools file leaves out for the namespace is taken from the key "*" of `namespaces`.
 func (p *Pool) ShareOf(namespace string) (weight int, maxSlots *int32) {
 	own, others := p.Namespaces[namespace], p.Namespaces[otherNamespace]
 	return int(ptr.Deref(cmp.Or(own.Weight, others.Weight), 1)), cmp.Or(own.MaxSlots, others.MaxSlots)

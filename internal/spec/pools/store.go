@@ -16,7 +16,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// BucketSchemes are the kinds of object store.
+// BucketSchemes are the URL schemes of the supported object stores: S3, Google Cloud Storage and Azure Blob Storage.
 var BucketSchemes = []string{"s3", "gs", "azblob"}
 
 // CheckStore checks a pool's store, which may be nil.
