@@ -62,7 +62,7 @@ func solveWithCBC(taskCount int, modelText string, timeout time.Duration) (solve
 // crosses from A to B. The program minimises the makespan or, if deadline is positive, the time on B within that deadline.
 func mixedIntegerProgram(p sample.Graph, deadline int64) string {
 	var rows, bounds, binaries strings.Builder
-	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // a task takes onA + extra*x
+	onA, extra := make([]int64, len(p.Tasks)), make([]int64, len(p.Tasks)) // Task v takes onA[v] + extra[v]*xv ns.
 	for v, task := range p.Tasks {
 		switch a, b := task.Time[placement.A], task.Time[placement.B]; {
 		case a == placement.Unavailable:

@@ -45,7 +45,7 @@ func generateInputs() (inputs []inputGraph) {
 	add := func(name string, p sample.Graph) {
 		const unknown = corpus.Unknown
 		c := corpus.Case{Name: name, Tasks: len(p.Tasks), Makespan: unknown, LowerBound: unknown, LeastOnB: unknown, HEFT: unknown}
-		// The generators' times are milliseconds.
+		// The graph generators give durations and delays in milliseconds, so they are converted to nanoseconds.
 		for v := range p.Tasks {
 			for pool, time := range p.Tasks[v].Time {
 				p.Tasks[v].Time[pool] = max(time*1e6, placement.Unavailable)

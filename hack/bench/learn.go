@@ -22,7 +22,7 @@ import (
 
 var surveyFile = flag.String("survey", "", "a `file` with the columns project, step, machine and seconds, for the section uneven (default ../samples/machines/survey.tsv from the corpus)")
 
-// makeAuto replaces each duration in a list of tasks with auto.
+// makeAuto sets every duration that the tasks have to `auto`, so that it is learned from their runs.
 func makeAuto(tasks []v1alpha1.Task) {
 	for i := range tasks {
 		for _, d := range []*v1alpha1.Duration{&tasks[i].Duration.A, &tasks[i].Duration.B} {
@@ -33,7 +33,8 @@ func makeAuto(tasks []v1alpha1.Task) {
 	}
 }
 
-// runsFromNothing simulates runs that share a history, which is empty at first. typed has the true durations.
+// runsFromNothing simulates several runs in a row, each of which learns from the earlier ones. Their history is empty at first.
+// typed is the same Workflow with the true durations written in its spec.
 func runsFromNothing(s *simulate.Subject, typed *expand.Pipeline, runs int) (outcomes []*simulate.Outcome, _ error) {
 	truth, err := s.DurationsFrom(typed)
 	for s.Learn = true; err == nil && len(outcomes) < runs; {
@@ -48,8 +49,8 @@ func (b *bench) measureLearning() error {
 	return cmp.Or(b.learnWith(false), b.learnWith(true))
 }
 
-// learnWith runs each graph six times with every duration auto. It compares each run with the best placement, and with a run that
-// makes no trials.
+// learnWith simulates six runs of each graph, with all durations set to `auto` so that they must be learned. It compares each run
+// with the best placement, and with a run that makes no trials.
 func (b *bench) learnWith(interruptible bool) error {
 	const runs = 6
 	benchmark.PrintRow(fmt.Sprint("interruptible: ", interruptible), "run 1", "run 2", "run 3", "run 4", "run 5", "run 6", "run 6 on B")
@@ -96,7 +97,8 @@ func (b *bench) learnWith(interruptible bool) error {
 	return nil
 }
 
-// uneven runs a real pipeline whose items differ 300-fold ten times, with every duration auto and no size.
+// uneven simulates ten runs of a real pipeline in which some fan-out items take 300 times as long as others. All durations must
+// be learned, and no task has a size field to tell the items apart.
 func (b *bench) uneven() error {
 	if *corpusDir == "" && *surveyFile == "" {
 		fmt.Println("this section needs -corpus or -survey")
@@ -118,7 +120,7 @@ func (b *bench) uneven() error {
 		wf := typedWorkflow.DeepCopy()
 		makeAuto(wf.Spec.Graphs[0].Tasks)
 		wf.Spec.Interruptible = &interruptible
-		pipeline, _ := expand.New(wf, &wf.Spec, expand.Options{}) // It differs from a valid spec only in its durations.
+		pipeline, _ := expand.New(wf, &wf.Spec, expand.Options{}) // Only its durations differ from the valid spec above.
 		s, err := simulate.NewSubject(wf, pipeline, nil)
 		if err != nil {
 			return err
@@ -136,7 +138,9 @@ func (b *bench) uneven() error {
 	return nil
 }
 
-// surveyWorkflow returns a fan-out with a chain of steps for each project in a file. Pool A is the machine cpu32, and B is a100.
+// surveyWorkflow builds a Workflow from a file of measured times. The Workflow has a fan-out that runs a chain of tasks for each
+// project in the file. The times on the machine "cpu32" become the durations on pool A, and those on "a100" the durations on pool
+// B.
 func surveyWorkflow(file string) (*v1alpha1.Workflow, error) {
 	content, err := os.ReadFile(file)
 	if err != nil {

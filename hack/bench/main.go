@@ -69,8 +69,8 @@ func newBench() (*bench, error) {
 	return b, err
 }
 
-// solveAndVerify plans p within the default time limit, and verifies the plan with the oracle package, which is independent of the
-// solver.
+// solveAndVerify plans the graph p within the default time limit. It then checks the plan with the package oracle, which shares
+// no code with the solver.
 func solveAndVerify(name string, p sample.Graph, opts placement.Options) (placement.Result, error) {
 	g, err := p.Graph()
 	if err != nil {

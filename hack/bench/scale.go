@@ -40,7 +40,8 @@ var families = []graphFamily{
 // solveTimes has the times that the solver takes for one graph. Each time is the shortest of three runs.
 type solveTimes struct {
 	Tasks int
-	// Proof is the time to prove the makespan optimal. Whole covers NewGraph and Solve, without minimising the cost.
+	// Proof is the time to prove the makespan optimal. Whole is the time of placement.NewGraph and placement.Solve together,
+	// without minimising the cost.
 	Proof, Whole time.Duration
 }
 

@@ -125,7 +125,7 @@ func (b *bench) installedClients() []s3Client {
 			return exec.Command(b.tempPath("duopool-runner"), "run", string(job), "true")
 		},
 		download: func(bucket, folder string) *exec.Cmd {
-			// The upload has succeeded, so it has left a report.
+			// The runner's upload has succeeded, so it has written its report, which has the checksum that the download needs.
 			message, _ := os.ReadFile(b.tempPath("report"))
 			report, _ := runner.ParseReport(string(message))
 			part := runner.InputPart{Ref: runner.Ref{Key: "files/f", Checksum: report.Files[0].Checksum}}

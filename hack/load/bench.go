@@ -44,7 +44,7 @@ type bench struct {
 
 func (b *bench) addNodes() error { return b.kubelet.AddNodes(b.ctx, standin.DefaultNodes()...) }
 
-// setUp adds the usual nodes and starts a controller.
+// setUp adds the default set of simulated nodes to the cluster, and starts a controller.
 func (b *bench) setUp() error {
 	if err := b.addNodes(); err != nil {
 		return err

@@ -18,8 +18,9 @@ import (
 
 var runsPerDay = flag.Int("runs-per-day", 1000, "the runs of each day in the section records")
 
-// records stores what a year of runs leaves behind, and measures the command savings and the controller's memory beside that. The
-// newest day is left for the controller to sum up, and the oldest day of records for it to fold.
+// records stores the WorkflowRecords and DailyUsages that a year of runs leaves behind. It then times `duopool savings`, and
+// measures the controller's memory. The controller is left two things to do: to add the newest day's records to a DailyUsage, and
+// to delete the oldest day's records, keeping only their sums.
 func records(b *bench) error {
 	const days, daysOfRecords = 365, 32
 	b.flags = []string{"--record-labels=team"}
@@ -76,12 +77,13 @@ func records(b *bench) error {
 	return err
 }
 
-// dayStart returns the start of a day that has ended. The latest such day has the age 0.
+// dayStart returns midnight UTC at the start of a past day. age counts days back, and is 0 for yesterday.
 func dayStart(age int) time.Time {
 	return time.Now().UTC().Truncate(24*time.Hour).AddDate(0, 0, -1-age)
 }
 
-// storeDay stores one day's runs as the controller would have left them. They are of 20 pipelines and 5 teams.
+// storeDay makes up one day's runs, of 20 pipelines and 5 teams, and stores their DailyUsage and records as the controller would.
+// age counts days back, and is 0 for yesterday, which gets no DailyUsage. If withRecords is false, only the sums are stored.
 func (b *bench) storeDay(age int, withRecords bool) error {
 	r, all := rand.New(rand.NewPCG(uint64(age), 0)), make([]*v1alpha1.WorkflowRecord, *runsPerDay)
 	for n := range all {

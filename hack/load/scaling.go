@@ -21,7 +21,8 @@ const (
 	betweenTaskEnds = 6 * time.Second
 )
 
-// scalingCase is one Workflow to measure. It has its own namespace and its own controller, so that its cost is measured separately.
+// scalingCase is a Workflow for which the benchmark measures the controller's work when one task ends. It has its own namespace
+// and its own controller, so that it is measured apart from the others.
 type scalingCase struct {
 	bench
 	wf *v1alpha1.Workflow

@@ -25,7 +25,7 @@ import (
 // fileDownload is a stored file of a task, with the path that it gets inside the destination folder.
 type fileDownload struct {
 	task, file, target string
-	// read writes the file as an archive.
+	// read writes the file's content as a tar archive.
 	read func(io.Writer) error
 }
 

@@ -17,7 +17,8 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// measureOptions are the options that profile and calibrate share.
+// measureOptions are the flags that `duopool profile` and `duopool calibrate` share. Both commands write measured durations into
+// a manifest.
 type measureOptions struct {
 	input
 	inPlace bool
@@ -28,7 +29,7 @@ func (m *measureOptions) addFlags(cmd *cobra.Command) {
 	cmd.Args = requireArgs("a file", 1)
 	cmd.Flags().BoolVarP(&m.inPlace, "in-place", "i", false, "write the file, in place of printing it")
 	cmd.Flags().StringVar(&m.name, "workflow", "", "which Workflow, by `name`, if the file has several")
-	// A task whose durations are not known yet is taken to run on either pool.
+	// A task with no durations yet gets a made-up one for each pool, so that it passes validation and is measured on both.
 	m.options.Prepare = func(spec *v1alpha1.WorkflowSpec) {
 		for i := range spec.Tasks {
 			if spec.Tasks[i].Duration == (v1alpha1.PoolDurations{}) && spec.Tasks[i].Graph == "" {

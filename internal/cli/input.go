@@ -125,7 +125,7 @@ func (a *app) readValidWorkflows(in *input, args []string) (workflows []*manifes
 // folders as the user gave them, and err is any error from reading those.
 func (a *app) validateDocuments(in *input, docs []*manifest.Document, err error, inputNames []string) ([]*manifest.Workflow, error) {
 	in.options.Template = in.newTemplateLookup(docs)
-	// A template is planned only if the input has no other Workflow.
+	// A WorkflowTemplate is planned only if the input has nothing else to plan, so only then must its parameters have values.
 	in.options.NeedValues = in.options.NeedValues && !slices.ContainsFunc(docs, func(d *manifest.Document) bool { return d.IsWorkflow() && !isTemplate(d) })
 	var workflows []*manifest.Workflow
 	mistakes := 0

@@ -33,7 +33,7 @@ type logReader struct {
 	container      string
 	attempt        int32
 	following, all bool
-	// folded has the large fan-outs for which a summary line has been printed in place of their logs.
+	// folded has the names of the large fan-outs for which a summary line has been printed in place of their logs.
 	folded map[string]bool
 
 	// mu keeps lines from different logs from being mixed in the output, and guards errs.
@@ -121,8 +121,8 @@ const manyTasks = 100
 // dropTasksWithoutLogs drops the tasks whose pods have been deleted, if there are more than manyTasks. That saves an API request and a
 // warning for each dropped task.
 func (l *logReader) dropTasksWithoutLogs(ctx context.Context, wf *v1alpha1.Workflow, tasks []v1alpha1.TaskStatus) []v1alpha1.TaskStatus {
-	// If the run has a storageID, the controller may have saved the logs of deleted pods to the store, even if spec.keepLogs is
-	// unset.
+	// A run with a status.storageID uses a store. The controller may have saved the logs of deleted pods there, even if
+	// spec.keepLogs is unset, so no task is dropped.
 	if len(tasks) <= manyTasks || (wf.Status.StorageID != "" && ptr.Deref(wf.Spec.KeepLogs, true)) {
 		return tasks
 	}

@@ -134,12 +134,13 @@ func (a *app) runCopyOnPool(ctx context.Context, c *cluster, w *manifest.Workflo
 	// The Workflow's timeout and targets are cleared, because they assume a good placement, and this run uses only one pool
 	// where it can.
 	wf.Spec.TargetMakespan, wf.Spec.MaxSlowdown, wf.Spec.TargetCost, wf.Spec.TTLAfterFinished, wf.Spec.Timeout = "", "", "", "", ""
-	// The copy adds its measurements to the Workflow's own history, if there is one.
+	// This copy of the Workflow adds its measurements to the original's history, if there is one.
 	wf.Spec.History = history.NameOf(w.Object, w.Pipeline.Spec)
 	g := w.Pipeline.InitialGraph()
 	for i := range wf.Spec.Tasks {
 		d := &wf.Spec.Tasks[i].Duration
-		// A task keeps both durations if its pod does not fit this pool.
+		// A task is forced onto this pool by removing its duration for the other one. It keeps both durations if its pod cannot
+		// run on this pool.
 		j, listed := g.Index(wf.Spec.Tasks[i].Name)
 		switch {
 		case d.A == "" || d.B == "" || (listed && !g.Tasks[j].RunsOn(pool)):

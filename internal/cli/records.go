@@ -68,7 +68,8 @@ shows it. The Workflow need not exist any more.`,
 	return cmd
 }
 
-// record gets a record by its own name or its Workflow's, which may be written as kubectl prints it.
+// record gets a run's record. arg is the record's name, or the name of a Workflow, which stands for its latest run. It may have a
+// kind before it, as in workflow.duopool.io/photos.
 func (c *cluster) record(ctx context.Context, arg string) (*v1alpha1.WorkflowRecord, error) {
 	name, err := parseNameOfKind(arg, v1alpha1.WorkflowKind)
 	if err != nil {
@@ -77,8 +78,8 @@ func (c *cluster) record(ctx context.Context, arg string) (*v1alpha1.WorkflowRec
 	return c.Record(ctx, c.namespace, name)
 }
 
-// recordInPlaceOf returns the record of a run if openErr says that its Workflow does not exist. If there is no such record
-// either, or openErr is any other error, it returns openErr.
+// recordInPlaceOf falls back on a run's record after its Workflow could not be read. openErr is the error from reading the
+// Workflow. It returns openErr unless that says that the Workflow does not exist and the record can be read.
 func (c *cluster) recordInPlaceOf(ctx context.Context, arg string, openErr error) (*v1alpha1.WorkflowRecord, error) {
 	if _, missing := errors.AsType[*client.NotFoundError](openErr); !missing {
 		return nil, openErr
@@ -90,7 +91,8 @@ func (c *cluster) recordInPlaceOf(ctx context.Context, arg string, openErr error
 	return stored, nil
 }
 
-// showRecord is the command status for a run of which only the record is left. With watch, it fails unless the run has succeeded.
+// showRecord does the work of `duopool status` for a run of which only the record is left. With watch, it fails unless the run
+// has succeeded.
 func showRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts, watch bool) error {
 	switch {
 	case output != "text":
@@ -112,7 +114,8 @@ func showRecord(a *app, stored *v1alpha1.WorkflowRecord, output string, attempts
 	return nil
 }
 
-// copyKeptFiles is the command cp for a run of which only the record is left.
+// copyKeptFiles does the work of `duopool cp` for a run of which only the record is left. It downloads a task's files that have
+// `keep: true`, which outlive their Workflow.
 func copyKeptFiles(ctx context.Context, a *app, c *cluster, stored *v1alpha1.WorkflowRecord, taskName, onlyFileName, folder string) error {
 	others, err := c.RecordsOf(ctx, stored.Namespace, stored.Spec.Workflow)
 	if err != nil {
@@ -205,6 +208,6 @@ func rowOfRecord(table *metav1.Table, stored *v1alpha1.WorkflowRecord, name, not
 	for _, column := range table.ColumnDefinitions {
 		row.Cells = append(row.Cells, cmp.Or(cells[column.Name], "-"))
 	}
-	row.Object.Raw, _ = json.Marshal(metav1.PartialObjectMetadata{ObjectMeta: stored.ObjectMeta}) // Strings encode.
+	row.Object.Raw, _ = json.Marshal(metav1.PartialObjectMetadata{ObjectMeta: stored.ObjectMeta}) // Plain metadata always encodes.
 	return row
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// savingsCommand is the command savings, with its flags.
+// savingsCommand has the flags of `duopool savings`, and runs that command.
 type savingsCommand struct {
 	*app
 	since, by, output string
@@ -43,7 +43,7 @@ and trials count as spent.`,
 	return cmd
 }
 
-// parseSince parses a length of time before now, a date or a time.
+// parseSince parses the value of --since, which is a date, an RFC 3339 time, or a length of time before now such as 30d.
 func parseSince(since string, now time.Time) (time.Time, error) {
 	for _, layout := range []string{time.DateOnly, time.RFC3339} {
 		if at, err := time.Parse(layout, since); err == nil {

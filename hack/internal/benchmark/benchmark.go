@@ -1,4 +1,5 @@
-// Package benchmark is the harness of the programs bench, load and filebench. It runs their sections, and formats their figures.
+// Package benchmark has the code that the benchmark programs bench, load and filebench share. It runs the parts of a benchmark
+// that the user selects, and formats their figures.
 package benchmark
 
 import (
@@ -29,7 +30,7 @@ type Section struct {
 func Main(sections ...Section) {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// A second Ctrl-C ends a section that does not watch ctx.
+	// After the first Ctrl-C, signals are no longer caught, so a second one kills a benchmark that ignores ctx.
 	context.AfterFunc(ctx, stop)
 	ExitOnError(runSections(ctx, sections, *only))
 }

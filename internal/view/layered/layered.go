@@ -11,20 +11,21 @@ import (
 	"slices"
 )
 
-// Edge joins two nodes by their numbers.
+// Edge joins two graph nodes, which are given by their indexes.
 type Edge struct{ From, To int }
 
-// Layout has the position of every node and lane. Each y is a vertical centre, measured from the top.
+// Layout has the position of every graph node in the picture, and of every place where an edge passes through a column. Each y is
+// a vertical centre, measured from the top.
 type Layout struct {
 	Layers, Height int
-	// Layer and Y have one element for each node.
+	// Layer has the column of each graph node, and Y has its vertical position.
 	Layer, Y []int
-	// Lanes has, for each edge, the y at which the edge passes through each layer between its two nodes.
+	// Lanes has, for each edge, the y at which the edge passes through each column between its two ends.
 	Lanes [][]int
 }
 
-// AssignLayers returns each node's column, which is the first column after all its parents. A node with no parents goes just
-// before its first child.
+// AssignLayers returns the column in which to draw each graph node, which is the first column after all its parents. A graph node
+// with no parents goes just before its first child.
 func AssignLayers(nodeCount int, edges []Edge) []int {
 	children, waiting, layer := make([][]int, nodeCount), make([]int, nodeCount), make([]int, nodeCount)
 	for _, e := range edges {
@@ -54,11 +55,11 @@ func AssignLayers(nodeCount int, edges []Edge) []int {
 	return layer
 }
 
-// vertex is something that takes room in a layer: a node, or a lane, which is the place where a long edge passes through.
+// vertex is something that takes room in a column of the picture: a graph node, or the place where a long edge passes through.
 type vertex struct {
 	height      float64
 	left, right []*vertex
-	// y is the vertex's index in its layer while the layers are being ordered. It becomes a coordinate once the order is final.
+	// y is the vertex's index in its column while the columns are being ordered. It becomes a coordinate once the order is final.
 	y float64
 }
 
@@ -110,8 +111,8 @@ func Arrange(nodeCount int, edges []Edge, nodeHeight, minGap int) Layout {
 
 const sweepRounds = 16
 
-// sweepLayers visits the layers from the left in even rounds, and from the right in odd rounds. neighbours gives a vertex's
-// neighbours in the layer that was visited just before.
+// sweepLayers calls visit for each layer, which is one column of the picture. It goes from the left in even rounds, and from the
+// right in odd rounds. neighbours gives a vertex's neighbours in the column that came just before.
 func sweepLayers(layers [][]*vertex, round int, visit func(layer []*vertex, neighbours func(*vertex) []*vertex)) {
 	for i := range layers {
 		if round%2 == 0 {

@@ -76,5 +76,5 @@ func (p *PlannedWorkflow) describeNodeUse() string {
 	return "Pays for " + strings.Join(parts, "; and ")
 }
 
-// ParseBillOrCost returns a bill as a number. A status from before there were bills has only a cost.
+// ParseBillOrCost parses a bill, or the cost if the bill is empty. A status that an older release wrote has only a cost.
 func ParseBillOrCost(bill, cost string) float64 { return record.Amount(cmp.Or(bill, cost)) }

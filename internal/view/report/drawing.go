@@ -90,7 +90,8 @@ func (r Run) timeAxisLength(rows []bar) time.Duration {
 	return latestEndTime(rows)
 }
 
-// isOrContainsSelectedTask reports whether a bar is the selected task, or the fan-out that contains it.
+// isOrContainsSelectedTask reports whether a bar of the chart shows the task that the user has selected, or the fan-out that
+// contains that task.
 func (f Selection) isOrContainsSelectedTask(b *bar) bool {
 	return b.path == f.Task || (len(b.Parts) > 0 && strings.HasPrefix(f.Task, b.path+"."))
 }
@@ -140,7 +141,7 @@ func (f Selection) rowsNearSelectedTask(rows []bar, links []link) (near []bar, n
 	for _, l := range links {
 		neighbours[l.From], neighbours[l.To] = append(neighbours[l.From], l.To), append(neighbours[l.To], l.From)
 	}
-	// Only half of the allowed number of labelled tasks is drawn, to keep the edges of a dense graph readable.
+	// Only half as many tasks are drawn as could be labelled, to keep the edges of a dense graph readable.
 	const most = maxLabelledNodes / 2
 	picked := []int{first}
 	pick := func(row int) {

@@ -10,7 +10,8 @@ type transferTotals struct {
 	bytes int64
 	// during is when the transfers ran. It is nil until one has started.
 	during *timeSpan
-	// phase is the transfers' phase that comes first in phaseDisplayOrder. It is empty if there are no transfers.
+	// phase is the most urgent of the transfers' phases, such as Failed, by phaseDisplayOrder. It is empty if there are no
+	// transfers.
 	phase string
 }
 

@@ -15,7 +15,7 @@ import (
 // poolFills are the pools' colours, from Okabe and Ito's palette for colour blindness.
 var poolFills = [2]string{placement.A: "#56B4E9", placement.B: "#E69F00"}
 
-// link is an edge between two rows of a drawn graph.
+// link is an edge of a drawn graph. From and To are the indexes of the boxes that it joins, each a task or a whole fan-out.
 type link struct {
 	From, To int
 	// Crossing is true for an edge between the pools. Only such an edge has a Delay.
@@ -23,8 +23,9 @@ type link struct {
 	Delay              int64
 }
 
-// collapseGraphFanOuts collapses each fan-out of a graph into one row. It returns the rows, with Task set to each row's index, and the
-// links between them. An edge into a hidden task is continued to that task's dependents.
+// collapseGraphFanOuts prepares a graph for drawing. It returns a row for each task or whole fan-out, with Task set to the row's
+// index, and the edges between the rows. Graph nodes that only the planner needs get no row, and an edge into one is continued to
+// its dependents.
 func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows []bar, links []link) {
 	rows, rowOf := collapseFanOuts(bars, Detail{})
 	// A run shows a fan-out whose items are not known yet as one row. The tasks that the plan guesses for that fan-out are
@@ -38,7 +39,7 @@ func collapseGraphFanOuts(g *expand.Graph, bars []bar, criticalPath []int) (rows
 	for i, task := range criticalPath[min(1, len(criticalPath)):] {
 		next[criticalPath[i]] = task
 	}
-	// behind has, for each hidden task, the links that end at it.
+	// behind has, for each graph node that is not drawn, the edges that end at it.
 	behind, position := map[int][]link{}, map[[2]int]int{}
 	for _, to := range g.TopologicalOrder() {
 		for _, l := range incomingLinks(g, to, bars, rowOf, behind, next) {

@@ -35,10 +35,11 @@ type learnedTaskJSON struct {
 	A           *learnedDurationJSON `json:"a,omitempty"`
 	B           *learnedDurationJSON `json:"b,omitempty"`
 	FailedTrial v1alpha1.Pool        `json:"failedTrial,omitempty"`
-	// GainsFromB is nil while there is too little to go by, and Doubt then says what is lacking.
+	// GainsFromB says whether the task is faster on pool B. It is nil while the history cannot tell, and Doubt then says why.
 	GainsFromB *bool         `json:"gainsFromB,omitempty"`
 	Doubt      history.Doubt `json:"doubt,omitempty"`
-	// AtLeastSecondsOnA and AtLeastSecondsOnB are the longest trials of the newest version that were stopped.
+	// AtLeastSecondsOnA and AtLeastSecondsOnB are the longest times that the task's newest version ran on each pool in a trial
+	// that was stopped before its end.
 	AtLeastSecondsOnA float64 `json:"atLeastSecondsOnA,omitempty"`
 	AtLeastSecondsOnB float64 `json:"atLeastSecondsOnB,omitempty"`
 	// NeedsSize is true if the task's runs had different arguments, which may change its duration. SizeParameters lists the
@@ -47,7 +48,7 @@ type learnedTaskJSON struct {
 	SizeParameters []string `json:"sizeParameters,omitempty"`
 	UnevenItems    bool     `json:"unevenItems,omitempty"`
 
-	// failedOn is a pool on which the task's latest attempts have failed, with no verdict yet.
+	// failedOn is a pool on which the task's latest attempts have failed, although it is not yet known that the pool is to blame.
 	failedOn v1alpha1.Pool
 }
 
@@ -151,8 +152,8 @@ func (l *learnedDurationJSON) String() string {
 	return fmt.Sprintf("%s%s (%s)", formatDuration(time.Duration(l.Seconds*1e9).Round(time.Millisecond)), sure, countWithNoun(l.Samples, "sample"))
 }
 
-// withAge returns the estimate for a table's cell, with the age of its newest sample. atLeastSeconds is the time of a stopped
-// trial, or 0.
+// withAge formats a learned duration for a table, with the age of its newest sample. atLeastSeconds is how long a trial ran
+// before it was stopped, or 0.
 func (l *learnedDurationJSON) withAge(atLeastSeconds float64, now time.Time) string {
 	switch {
 	case atLeastSeconds > 0 && (l == nil || l.OtherVersion):
@@ -184,7 +185,8 @@ func (task *learnedTaskJSON) verdict() string {
 	return "no gain"
 }
 
-// sizeHint suggests the field size for a task whose runs had different arguments. It returns "" for any other task.
+// sizeHint returns advice to set the task's `size` field, which says how much work it has, if its runs had different arguments.
+// It returns "" for any other task.
 func (task *learnedTaskJSON) sizeHint() string {
 	opening := "The runs of " + sanitizeForDisplay(task.Name) + " had different arguments, so they are not compared as equals. "
 	switch {
@@ -197,7 +199,7 @@ func (task *learnedTaskJSON) sizeHint() string {
 	return opening + fmt.Sprintf("If its duration follows %s, give the task size: ${{ params.%s }}", parameter, parameter)
 }
 
-// PrintHistory writes what a history has learned, for people. now is for the samples' ages.
+// PrintHistory writes a history's learned durations as text. The samples' ages are counted up to now.
 func (t Terminal) PrintHistory(stored *v1alpha1.DurationHistory, now time.Time) {
 	const maxHints = 5
 	h := summarizeHistory(stored)

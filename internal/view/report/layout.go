@@ -83,7 +83,7 @@ func drawTasksAsCards(bars []bar, links []link, edges []layered.Edge) dagDiagram
 			fmt.Fprintf(&path, "%sH%d", svgCurveSegment(lefts[layer]-gapX, y, lefts[layer], margin+lane), lefts[layer+1]-gapX)
 			layer, y = layer+1, margin+lane
 		}
-		// The curve stops short, to leave room for the arrowhead.
+		// The edge's curve ends this many SVG units before the task's box, to leave room for the arrowhead.
 		const head = 6
 		endY := margin + layout.Y[l.To]
 		c := edgeCurve{link: l, Path: path.String() + svgCurveSegment(lefts[layer]-gapX, y, lefts[layer]-head, endY), X: lefts[layer] - gapX/2 - head/2, Y: (y+endY)/2 - 5}
@@ -125,8 +125,8 @@ func (b bar) cardSubtitle() string {
 	return PhaseSymbol(b.Phase) + " " + b.describeProgress()
 }
 
-// drawTasksAsDots draws a large graph with a dot for each task. It wraps a wide layer into several columns, so that the picture
-// stays about as tall as a screen.
+// drawTasksAsDots draws a large graph with a dot for each task. Tasks at the same depth share a column, which is wrapped into
+// several if they are many, so that the picture stays about as tall as a screen.
 func drawTasksAsDots(bars []bar, links []link, layerOf []int) dagDiagram {
 	const size, gapX, gapY, leastRows = 12, 40, 4, 40
 	d := dagDiagram{Nodes: make([]diagramNode, len(bars))}
@@ -143,7 +143,7 @@ func drawTasksAsDots(bars []bar, links []link, layerOf []int) dagDiagram {
 	}
 	x := gapY
 	for _, layer := range layers {
-		// Each task is placed level with its parents, as far as the order of the layer allows.
+		// The tasks of a column are sorted by the mean height of their parents, so that each is drawn about level with them.
 		level := map[int]float64{}
 		for _, task := range layer {
 			for _, parent := range parents[task] {

@@ -45,7 +45,7 @@ type outcomeJSON struct {
 	NodesOnB        int     `json:"nodesOnB,omitempty"`
 }
 
-// trialsJSON has the fields of v1alpha1.Trials.
+// trialsJSON says how many trials a plan makes, and how much time and cost they may add. Its fields are those of v1alpha1.Trials.
 type trialsJSON struct {
 	Tasks           int     `json:"tasks"`
 	Unbounded       int     `json:"unbounded"`
@@ -65,7 +65,8 @@ type explainJSON struct {
 }
 
 type estimateJSON struct {
-	// Source is typed, learned, otherPool or guessed.
+	// Source says where the duration comes from: "typed" (the spec), "learned" (the history), "otherPool" (the task's time on the
+	// other pool) or "guessed".
 	Source         string  `json:"source"`
 	Seconds        float64 `json:"seconds"`
 	StartupSeconds float64 `json:"startupSeconds"`

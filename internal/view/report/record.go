@@ -29,7 +29,7 @@ func cell(value string) string {
 	return text.SingleLine(value, maxCellBytes)
 }
 
-// Record writes what is left of a run.
+// Record writes a run's record as text: its outcome, times, cost, parameters, outputs and kept files.
 func (t Terminal) Record(stored *v1alpha1.WorkflowRecord) {
 	spec := &stored.Spec
 	t.printParagraph(bold, fmt.Sprintf("%s: %s, %s tasks succeeded", sanitizeForDisplay(spec.Workflow), sanitizeForDisplay(spec.Phase), sanitizeForDisplay(spec.Progress)))
@@ -115,7 +115,8 @@ func comparisonRows(records []*v1alpha1.WorkflowRecord) (rows [][]string) {
 	return rows
 }
 
-// cellWithHash is cell, but two values that differ only beyond the cut still give different cells.
+// cellWithHash formats a value for a table, as formatValueForTable does. It adds a hash to a value that is truncated, so that two
+// values that differ only in the lost part still look different.
 func cellWithHash(value string) string {
 	if len(value) > maxCellBytes/2 && len(strconv.Quote(value)) > maxCellBytes {
 		return cell(value) + " #" + dag.ShortHash(value)
@@ -123,7 +124,7 @@ func cellWithHash(value string) string {
 	return cell(value)
 }
 
-// Took returns how long a record's run took, or "" if the run goes on.
+// Took formats how long a recorded run took. It returns "" if the run has not ended.
 func Took(stored *v1alpha1.WorkflowRecord) string {
 	if stored.Spec.FinishedAt == nil {
 		return ""
@@ -138,7 +139,8 @@ func moneyIf(priced bool, amount float64) string {
 	return text.Money(amount)
 }
 
-// runName returns a run's Workflow, or its record if another of the runs is of the same Workflow.
+// runName returns the name under which a run is shown among others. That is its Workflow's name, or its record's name if another
+// of the runs has the same Workflow name.
 func runName(stored *v1alpha1.WorkflowRecord, all []*v1alpha1.WorkflowRecord) string {
 	if slices.ContainsFunc(all, func(r *v1alpha1.WorkflowRecord) bool {
 		return r.Spec.Workflow == stored.Spec.Workflow && r.Name != stored.Name

@@ -23,7 +23,8 @@ type PlannedWorkflow struct {
 	// Estimates are the durations that the plan was made from.
 	Estimates *estimate.Estimates
 	*plan.Plan
-	// Explained is the result of --explain, and Front the result of --tradeoff. Each is nil without its flag.
+	// Explained is the result of --explain: the effect of moving one task to the other pool. TradeoffPlans is the result of
+	// --tradeoff: plans from the fastest to the cheapest. Each is nil without its flag.
 	Explained *plan.MoveEffect
 	Front     []*plan.Plan
 }
@@ -51,13 +52,13 @@ type bar struct {
 	// Waited is the time from the end of the task's parents to the task's start, or nil.
 	Waited *timeSpan
 
-	// path is the exact name of the task or the fan-out, whereas Name is for display. node is the task's index in the graph, or
-	// -1.
+	// path is the exact name of the task or the fan-out, whereas Name is for display. graphIndex is the task's index in the
+	// graph, or -1.
 	path string
 	node int
 	// noPod is true for a task that runs on no pool, such as an omitted task.
 	noPod bool
-	// Href and selected are set in the web UI.
+	// Href is the address that selects this task, and selected is true if the user has selected it. Only the web UI sets them.
 	Href     string
 	selected bool
 	// hidden is true for a graph node that only the planner needs, and that is not shown. guess is true for a task that the
@@ -69,7 +70,7 @@ type bar struct {
 	Parts []bar
 }
 
-// taskBars returns a plan's tasks in the order of its graph.
+// taskBars returns a chart bar for each of the plan's tasks, in the order of its graph.
 func (p *PlannedWorkflow) taskBars() []bar {
 	bars := make([]bar, len(p.DAG.Tasks))
 	for i := range bars {

@@ -125,8 +125,8 @@ func (r Run) describePlanAssumptions() string {
 	return describeAssumptions(r.Status.Plan.Assumptions)
 }
 
-// describePoolChanges describes the tasks whose pool was not chosen by the run's first plan, but by a review, by the free slots of the
-// shared pools, or for a trial.
+// describePoolChanges describes the tasks whose pool was not chosen by the run's first plan, but by a review or by the free slots
+// of the shared pools.
 func (r Run) describePoolChanges() string {
 	names := map[v1alpha1.PoolReason][]string{}
 	for _, task := range r.Status.Tasks {

@@ -50,7 +50,7 @@ func (r Run) taskBar(statusIndex int) bar {
 	return b
 }
 
-// barsInGraphOrder returns a bar for each node of the graph, and the critical path, which is the chain of tasks that ends last.
+// barsInGraphOrder returns a chart bar for each graph node, and the critical path, which is the chain of tasks that ends last.
 func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 	g := r.graph
 	bars = make([]bar, len(g.Nodes))
@@ -62,7 +62,7 @@ func (r Run) barsInGraphOrder() (bars []bar, criticalPath []int) {
 			bars[b.node] = b
 		}
 	}
-	// ends has each node's actual or expected end. lastParent has each node's parent that ends last.
+	// ends has each task's actual or expected end time. lastParent has each task's parent that ends last.
 	ends, lastParent, last := make([]time.Duration, len(bars)), make([]int, len(bars)), -1
 	for _, j := range g.TopologicalOrder() {
 		b := &bars[j]

@@ -14,10 +14,10 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// Savings is what the runs of some time have spent, beside the rules of thumb.
+// Savings is the report of `duopool savings`: what the runs of a period have spent, and what the rules of thumb would have spent.
 type Savings struct {
 	record.Savings
-	// By is the grouping as the user wrote it.
+	// By is the value of --by, which says how the runs are grouped into rows: "pipeline", "namespace" or "label:KEY".
 	By string
 	// ShowNamespaces is true if the rows are pipelines of several namespaces.
 	ShowNamespaces bool
@@ -26,7 +26,8 @@ type Savings struct {
 // Users' programs read these JSON names, so fields may be added but never renamed or removed.
 type savingsJSON struct {
 	Since time.Time `json:"since"`
-	// CutShort is true if Since is later than was asked for, because older runs are not known by the label.
+	// CutShort is true if Since is later than the user asked for. That happens when the rows are grouped by a label that was not
+	// kept for older runs.
 	CutShort bool   `json:"cutShort,omitempty"`
 	By       string `json:"by"`
 	// Priced is false if costs and bills are seconds on pool B.
@@ -54,7 +55,7 @@ type amountsJSON struct {
 	Bill            float64 `json:"bill"`
 }
 
-// withoutFloatNoise rounds a sum to the precision of its terms.
+// withoutFloatNoise rounds to six decimal places, to hide the floating-point errors of a sum.
 func withoutFloatNoise(x float64) float64 { return math.Round(x*1e6) / 1e6 }
 
 func amountsToJSON(a record.Amounts) amountsJSON {
@@ -77,7 +78,8 @@ func SavingsJSON(w io.Writer, s Savings) error {
 	return writeJSON(w, out)
 }
 
-// SavingsCSV writes the rows of savings, with the names of their JSON as the heading.
+// SavingsCSV writes the savings as CSV, with a line for each group of runs. The column names are the field names of the JSON
+// output.
 func SavingsCSV(w io.Writer, s Savings) error {
 	heading := []string{"name", "namespace", "runs", "unsuccessfulRuns", "unpricedRuns", "secondsOnA"}
 	for _, prefix := range []string{"", "allA.", "allB.", "fastestPool."} {
@@ -110,7 +112,7 @@ func csvText(s string) string {
 	return strings.Join(parts, ";")
 }
 
-// Savings writes what the runs have spent and saved, for people.
+// Savings writes, as text, what the runs have spent and what they have saved against the rules of thumb.
 func (t Terminal) Savings(s Savings) {
 	total, since := &s.Total, s.Since.Local().Format("2006-01-02 15:04")
 	if total.Runs == 0 {
@@ -136,7 +138,7 @@ func (t Terminal) Savings(s Savings) {
 
 // totalTime formats a sum of seconds.
 func totalTime(seconds float64) string {
-	// A year of a large pool's time is more than a Duration holds.
+	// Large sums are formatted as hours directly, because a year's use of a large pool would overflow a time.Duration.
 	if hours := seconds / 3600; math.Abs(hours) >= 1000 {
 		return fmt.Sprintf("%.0fh", hours)
 	}

@@ -78,7 +78,7 @@ type axisTick struct {
 	Label string
 }
 
-// The picture's plot lies within these bounds.
+// These are the edges of the trade-off chart's plotting area, in SVG units.
 const plotLeft, plotRight, plotTop, plotBottom = 80, 620, 20, 250
 
 // tradeoffChart returns the chart of bill against finish time, or nil if the trade-off has not been computed.

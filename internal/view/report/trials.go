@@ -10,7 +10,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// trials describes the tasks that a run tries, has tried or has taken off a pool again, and what its trials may cost.
+// trials returns sentences on a run's trials: which tasks have had one, which will have one, which were moved back to the other
+// pool, and what the trials may cost.
 func (r Run) trials() string {
 	var tried, toTry, givenUp []string
 	for _, task := range r.Status.Tasks {
@@ -44,7 +45,8 @@ func (r Run) trials() string {
 	return strings.Join(sentences, " ")
 }
 
-// trialRisk says what a run's trials may cost, and which it leaves out. It returns "" if there is nothing to say.
+// trialRisk says how much time and cost a run's trials may add, and how many trials are left out to meet the run's target. It
+// returns "" if there is nothing to say.
 func trialRisk(risk *v1alpha1.Trials, priced bool) string {
 	if risk == nil {
 		return ""

@@ -27,7 +27,8 @@ type pageRender struct {
 	pageAddress
 	now time.Time
 
-	// versions has the version of each watchCache that the page was rendered from.
+	// versions has the change count of each cache of watched objects that the page has read. A later count means that the page
+	// must be rendered again.
 	versions map[*watchCache]int64
 	// outage is the error of a failing watch, which may have left the page out of date. It is nil if all watches work.
 	outage error

@@ -8,11 +8,12 @@ import (
 	"github.com/duopool/duopool/internal/engine/record"
 )
 
-// chartPeriod is a span of time that ends now, divided into equal steps for a chart.
+// chartPeriod is a span of time that ends now, such as the last day. It is divided into equal intervals, called steps, each of
+// which is one column of a chart.
 type chartPeriod struct {
 	Key, Name string
 	steps     int
-	// Each step lasts `days` days, or `step` if days is 0.
+	// Each column of the chart covers `days` days, or the duration `step` if days is 0.
 	days   int
 	step   time.Duration
 	layout string
@@ -39,8 +40,8 @@ func choosePeriod(key string, lines []record.Line, now time.Time) chartPeriod {
 	return periods[len(periods)-1]
 }
 
-// stepStartTimes returns when each step of the period begins. A step of whole days begins at midnight, even if daylight saving changes
-// the length of a day.
+// stepStartTimes returns when the interval of each chart column begins. An interval of whole days begins at midnight, even if
+// daylight saving changes the length of a day.
 func (p chartPeriod) stepStartTimes(now time.Time) []time.Time {
 	starts := make([]time.Time, p.steps)
 	for i := range starts {
@@ -54,7 +55,7 @@ func (p chartPeriod) stepStartTimes(now time.Time) []time.Time {
 	return starts
 }
 
-// barChart has a pair of bars for each time step of a period: what the runs used, and what the rule of thumb would have used.
+// barChart has a pair of bars for each interval of a period: what the runs used, and what the rule of thumb would have used.
 type barChart struct {
 	Name, Top string
 	Columns   []barChartColumn

@@ -32,7 +32,7 @@ type poolView struct {
 	Held, Waiting int
 	Holders       []slotHolder
 	Waiters       []slotWaiter
-	// Unlisted counts the entries that were cut from Holders and from Waiters, in that order, to keep the page short.
+	// Unlisted counts the rows that were cut from Holders and from Waiters, in that order, to keep the page short.
 	Unlisted [2]int
 }
 

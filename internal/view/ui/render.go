@@ -66,7 +66,7 @@ func formatTimeAgo(t, now time.Time) string {
 // formatHours returns a long time in hours, and a short one in its own units.
 func formatHours(d time.Duration) string { return inHours(d.Seconds()) }
 
-// inHours is hours for a sum in seconds, which may be more than a Duration holds.
+// inHours is like formatHours, but takes seconds, because a sum over many runs may overflow a time.Duration.
 func inHours(seconds float64) string {
 	if math.Abs(seconds) < 3600 {
 		return text.Duration(time.Duration(seconds * float64(time.Second)).Round(100 * time.Millisecond))

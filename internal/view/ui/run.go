@@ -17,12 +17,12 @@ type runPage struct {
 	pageAddress
 	report.Run
 	Phase, Schedule string
-	// Can says, for each action in client.RunActions, whether it would have an effect on the run.
+	// Can says, for each action such as suspend or cancel, whether it would have an effect on the run.
 	Can      map[string]bool
 	Figures  []headlineFigure
 	Tally    report.Tally
 	Troubles []report.Trouble
-	// MoreTroubles counts the troubles that are not listed.
+	// MoreTroubles counts the run's failures and hold-ups that are left out of Troubles.
 	MoreTroubles int
 	Drawing      report.Drawing
 	Pager        pagination

@@ -22,7 +22,7 @@ type runCache struct {
 	newest []*cachedRun
 }
 
-// cachedRun is one version of a run.
+// cachedRun is a run as it was at one resourceVersion of its Workflow, with its slices read and its graph expanded.
 type cachedRun struct {
 	// watched is the version of the Workflow that the watch delivered. run may be a later version.
 	watched *v1alpha1.Workflow

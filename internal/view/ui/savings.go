@@ -71,7 +71,8 @@ func (t *savingsTotals) addRun(line *record.Line, against ruleOfThumb) {
 // SavedSeconds returns the GPU time that was saved against the rule. It is negative if the rule would have used less.
 func (t *savingsTotals) SavedSeconds() float64 { return t.GPUSeconds[1] - t.GPUSeconds[0] }
 
-// usageLines is the part of a DailyUsage or of a WorkflowRecord that the page needs.
+// usageLines is the part of a DailyUsage or of a WorkflowRecord that the savings page needs. Each line is what one run, or a
+// group of runs, has spent.
 type usageLines struct {
 	metav1.ObjectMeta
 	lines []record.Line
@@ -103,7 +104,8 @@ func (v *pageRender) endedRuns(workflows []*summary, scope *namespaceScope) (lin
 	for _, object := range slices.Concat(unsummed, days) {
 		sources, problem = append(sources, object.lines), cmp.Or(problem, object.err)
 	}
-	// The records know better than a Workflow's status whether its run has prices.
+	// If a run appears twice, the earlier source wins. The Workflows' statuses go last, because a record knows better whether its
+	// run has prices.
 	return record.Merge(append(sources[1:], sources[0])...), problem
 }
 

@@ -20,7 +20,7 @@ import (
 	"github.com/duopool/duopool/internal/view/report"
 )
 
-// summary is the part of a Workflow that the lists need. A whole Workflow can be a megabyte.
+// summary is the part of a Workflow that the UI's lists of runs need. A whole Workflow can be a megabyte.
 type summary struct {
 	metav1.ObjectMeta
 	// Pipeline is the name that the runs of one template or schedule have in common.

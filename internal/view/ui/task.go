@@ -23,7 +23,8 @@ type taskPanel struct {
 	*report.Task
 	WhyPool  string
 	Attempts []attemptRow
-	// Log is the address of the log of attempt number LogOf. It is empty if that attempt has no log yet.
+	// Log is the URL of the log that the panel shows, and LogOf is the number of the attempt that the log belongs to. Log is
+	// empty if that attempt has no log yet.
 	Log   string
 	LogOf int32
 	// FetchFiles and PrintLog are CLI commands that the user can copy.

@@ -30,7 +30,7 @@ type watchCache struct {
 	cache.Store
 	transform cache.TransformFunc
 	idle      *time.Timer
-	// version rises with each change.
+	// version counts the changes to the cached objects and to the watch's error.
 	version atomic.Int64
 	// synced is true once the first full list has arrived. failure is the error of the latest request, or nil.
 	synced  atomic.Bool
@@ -49,8 +49,8 @@ func watchCacheFor[Object runtime.Object, Kept any](caches *watchCaches, q clien
 		return m
 	}
 	m := &watchCache{answered: make(chan struct{}), transform: func(object any) (any, error) {
-		// The reflector passes each object of a streamed list to this function twice. The second time, the object is already
-		// trimmed.
+		// client-go's Reflector passes each object of a streamed list to this function twice. The second time, the object is
+		// already trimmed.
 		if whole, ok := object.(Object); ok {
 			return trim(whole), nil
 		}
