@@ -81,7 +81,7 @@ type UploadedFile struct {
 
 // Ref identifies an uploaded file or folder.
 type Ref struct {
-	// Key is the result of FileKey, relative to the run's folder.
+	// Key is the path under which the file is stored, relative to the run's folder in the store. FileKey builds it.
 	Key      string `json:"k"`
 	Checksum string `json:"c"`
 }
@@ -94,7 +94,7 @@ func LogKey(attemptFolder string) string { return attemptFolder + "/log" }
 
 // FetchJob tells the runner which inputs to download before a task starts.
 type FetchJob struct {
-	// Store is the run's folder in the pool's store. It is nil if no Input has Parts.
+	// Store is the run's folder in the pool's store. It is nil if no input comes from another task's files.
 	Store *Location `json:"store,omitempty"`
 	// Namespace is the task's namespace. The runner refuses to read another namespace's folder.
 	Namespace string  `json:"namespace"`
@@ -106,8 +106,8 @@ type FetchJob struct {
 
 // Input is one entry of a task's `consumes`. Exactly one of From, Text and Parts gives its content.
 type Input struct {
-	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative
-	// to FetchJob.Into.
+	// Path is where the task sees the input, and is used in messages. Target is where the input is downloaded to, relative to
+	// the download folder (FetchInstructions.Into).
 	Path     string      `json:"path"`
 	Target   string      `json:"target"`
 	Optional bool        `json:"optional,omitempty"`
@@ -155,11 +155,13 @@ type ReadJob struct {
 	Ref
 	SubPath string     `json:"subPath,omitempty"`
 	Stores  []Location `json:"stores"`
-	// Kept is set if each of the Stores names a file that was exported with keep. Ref is then unused.
+	// Kept is set to read a file that was produced with `keep: true`, and so outlives its run. Each of the Stores is then the
+	// location of that file itself, and Ref is unused.
 	Kept *KeptFile `json:"kept,omitempty"`
 }
 
-// KeptFile describes a file or a folder that was exported with keep.
+// KeptFile describes a file or a folder that a task produced with `keep: true`, and that was copied out of the run's folder in
+// order to outlive the run.
 type KeptFile struct {
 	// Bytes is the size of a file. It is not checked for a folder, which is kept as an archive.
 	Bytes  int64 `json:"bytes"`
@@ -173,5 +175,5 @@ type RemoveJob struct {
 	MessagePath string `json:"messagePath"`
 }
 
-// ExitNotFound is the runner's exit code when no store has the file or log that a ReadJob asks for.
+// ExitNotFound is the runner's exit code when no store has the file or log that its `read` command is asked for.
 const ExitNotFound = 3

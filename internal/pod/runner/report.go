@@ -30,7 +30,8 @@ type Report struct {
 	Outputs map[string]string `json:"outputs,omitempty"`
 	// InLog is set in place of Outputs if the outputs do not fit in the termination message.
 	InLog *LogTrailer `json:"inLog,omitempty"`
-	// Files has one element for each of TaskJob.Files. The element is nil for an optional file that is missing.
+	// Files has one element for each file that the runner was told to upload (TaskInstructions.Files). The element is nil for
+	// an optional file that is missing.
 	Files []*UploadedFile `json:"files,omitempty"`
 	// Error says what the runner could not do. AboutFiles is true if the error concerns files, and false if it concerns
 	// outputs.

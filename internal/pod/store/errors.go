@@ -52,7 +52,7 @@ func (e *requestError) Error() string { return e.prefix + e.cause + e.fix }
 
 func (e *requestError) Unwrap() error { return e.kind }
 
-// shortPatience is how long to retry a failure that is more likely a wrong address than an outage.
+// shortRetryTimeout is how long to retry a failure that is more likely a wrong address than an outage.
 const shortRetryTimeout = 30 * time.Second
 
 const checkCredentialsAdvice = "; check the credentials in its Secret, or the rights of the pod's service account"

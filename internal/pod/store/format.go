@@ -28,7 +28,7 @@ type chunk struct {
 	IndexBytes    int64  `json:"indexBytes"`
 	IndexChecksum uint32 `json:"indexCRC"`
 	DataBytes     int64  `json:"dataBytes"`
-	// First and Last are the paths of the chunk's first and last pieces.
+	// First and Last are the paths of the first and the last file, folder or link in the chunk.
 	First []byte `json:"first,omitempty"`
 	Last  []byte `json:"last,omitempty"`
 }
@@ -92,8 +92,8 @@ func relativeToFolder(path []byte, folder string) (string, bool) {
 	return strings.TrimSuffix(rest, "/"), inside
 }
 
-// overlapsFolder reports whether some of a chunk's pieces may be inside a folder, and whether all of them are. Pieces are in the
-// order of a directory walk, so a folder's pieces are contiguous.
+// overlapsFolder reports whether some of the files, folders and links in a chunk may be inside a folder, and whether all of
+// them are. They are stored in the order of a directory walk, so a folder's contents are contiguous.
 func (c *chunk) overlapsFolder(folder string) (some, all bool) {
 	_, firstInside := relativeToFolder(c.First, folder)
 	_, lastInside := relativeToFolder(c.Last, folder)
@@ -102,8 +102,8 @@ func (c *chunk) overlapsFolder(folder string) (some, all bool) {
 	return firstInside || around, firstInside && lastInside
 }
 
-// readChunk calls use with the pieces of a chunk that are inside a folder, and with their contents. It does not download
-// the contents of other pieces. After a failure it may call use again.
+// readChunk calls use with those entries of a chunk's index that are inside a folder, and with their contents. It does not
+// download the contents of the chunk's other files. After a failure it may call use again.
 func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder string, use func([]piece, io.Reader) error) error {
 	if _, all := c.overlapsFolder(folder); all {
 		return s.read(ctx, name, 0, -1, func(r io.Reader) error {
@@ -133,7 +133,7 @@ func (s *Store) readChunk(ctx context.Context, name string, c *chunk, folder str
 	return s.read(ctx, name, offset, length, func(r io.Reader) error { return use(wanted, r) })
 }
 
-// copyAndVerify copies a piece's contents, and returns an error if their length or checksum is wrong.
+// copyAndVerify copies the bytes that a chunk holds of one file, and returns an error if their length or checksum is wrong.
 func (p *piece) copyAndVerify(w io.Writer, r io.Reader, buffer []byte) error {
 	sum := crc32.New(castagnoli)
 	n, err := io.CopyBuffer(io.MultiWriter(w, sum), io.LimitReader(r, p.Length), buffer)

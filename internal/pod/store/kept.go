@@ -11,8 +11,8 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// WriteKeptAsTar writes the object that the Store's URL names as an archive whose first entry is ".", as WriteTar does. The object
-// is a file or a folder that was exported with keep.
+// WriteKeptAsTar writes the object that the Store's URL names as an archive whose first entry is ".", as WriteTar does. The
+// object is a file or a folder that a task produced with `keep: true`, so that it outlives its run.
 func (s *Store) WriteKeptAsTar(ctx context.Context, kept runner.KeptFile, w io.Writer) error {
 	var stored object
 	err := s.retry(ctx, "reading", func(ctx context.Context) (err error) {

@@ -1,9 +1,9 @@
 // Package store keeps files in object stores and on volumes.
 //
 // A file or a folder is stored as chunks of up to 8 MiB, and a manifest. Each chunk has an index, followed by the contents
-// that the index lists. So a large file is split, and small files are packed together. Chunks are transferred in parallel,
-// and each is retried by itself. The manifest is written last. It has the checksum of each index, and each index has the
-// checksum of each piece, so the manifest's checksum covers everything.
+// that the index lists. So a large file is split, and small files are packed together. Chunks are transferred in parallel, and
+// each is retried by itself. The manifest is written last. It has the checksum of each index, and each index has the checksum
+// of each file or part of a file in its chunk, so the manifest's checksum covers everything.
 package store
 
 import (

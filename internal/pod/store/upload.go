@@ -28,7 +28,7 @@ type uploader struct {
 
 	stored runner.UploadedFile
 	chunks []*chunk
-	// pieces are the pieces of the chunk that is being filled.
+	// pieces are the files, parts of files, folders and links in the chunk that is being filled.
 	pieces               []piece
 	dataBytes, indexRoom int64
 }
@@ -139,10 +139,10 @@ func (u *uploader) entriesOf(name string) ([]string, func(string) (fs.FileInfo, 
 	return names, os.Lstat, err
 }
 
-// addToChunk adds a piece to the current chunk. A file is split only where it would overflow the chunk.
+// addToChunk adds a file, a folder or a link to the current chunk. A file is split only where it would overflow the chunk.
 func (u *uploader) addToChunk(p piece) error {
-	// This is the most that the piece adds to the chunk's index. Its path and link are in base64, which takes four bytes for
-	// every three, and its other fields take at most 200 bytes.
+	// This is the most bytes that one file, folder or link adds to the chunk's index. Its path and link are in base64, which
+	// takes four bytes for every three, and its other fields take at most 200 bytes.
 	inIndex := int64(200 + (len(p.Path)+len(p.Link))*4/3)
 	for u.ctx.Err() == nil {
 		if u.dataBytes == chunkBytes || inIndex > u.indexRoom {

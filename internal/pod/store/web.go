@@ -80,8 +80,8 @@ func (d *webDownload) requestRemainingBytes(ctx context.Context) error {
 	case response.StatusCode == http.StatusOK:
 		d.begun, d.written, d.validator = true, 0, ifRangeValidator(response)
 		if resuming {
-			// The server sent the whole file when it was asked to resume. So from now on, a request that makes progress must
-			// not restart the retry timeout.
+			// The server sent the whole file when it was asked to resume, so the download is marked as one that cannot be
+			// resumed. From now on, a request that makes progress and then breaks off does not restart the retry timeout.
 			d.validator = ""
 		}
 	case resuming && (response.StatusCode == http.StatusPartialContent || response.StatusCode == http.StatusRequestedRangeNotSatisfiable):

@@ -53,7 +53,7 @@ type Request struct {
 	Trial bool
 	// Labels go on the pod unless its template has them.
 	Labels map[string]string
-	// Storage is nil for a run that uses no files and no claims.
+	// Storage is nil for a run that uses no files and no volume claims.
 	Storage *Storage
 	// Files has the stored location of each file that this task consumes from another task.
 	Files map[FileID]runner.Ref

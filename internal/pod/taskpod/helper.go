@@ -22,7 +22,8 @@ import (
 type TransferRequest struct {
 	runner.Ref
 	File v1alpha1.FileStatus
-	// To is zero for an export.
+	// From and To are the stores to copy between. To is zero for an export, which copies the file out of the run's folder, to
+	// a URL that the user gave or to a place where it is kept after the run.
 	From, To dag.Store
 }
 
@@ -128,7 +129,8 @@ type StorageRecord struct {
 	Stores map[string]runner.Location `json:"stores"`
 }
 
-// StorageRecord returns the record of a run whose pods are made from this template.
+// StorageRecord returns what is needed to reach a run's files without its spec. The pod that reads or deletes the files gets
+// its settings from template.
 func (b Builder) StorageRecord(wf *v1alpha1.Workflow, template *dag.Template, storage *Storage) StorageRecord {
 	pod, stores := b.runnerOnlyPod(wf.Namespace, template, storage), map[string]runner.Location{}
 	for _, store := range storage.Stores {
@@ -163,7 +165,7 @@ func (r *StorageRecord) FileRemovalPod() *corev1.Pod {
 	return r.podWithArgs("remove", encodeAsArgument(job))
 }
 
-// FileReaderPod returns a pod, with no name yet, that waits for the CLI to run ReadCommand in it.
+// FileReaderPod returns a pod, with no name yet, that waits for the CLI to run StoredFileReadCommand in it.
 func (r *StorageRecord) FileReaderPod() *corev1.Pod { return r.podWithArgs("wait") }
 
 func (r *StorageRecord) podWithArgs(args ...string) *corev1.Pod {

@@ -50,11 +50,11 @@ type ExitCauseDoubt int
 // These values say how likely it is that the kubelet stopped the container.
 const (
 	NoDoubt ExitCauseDoubt = iota
-	// CauseMayFollow means that the container is taken to have ended by itself, unless the kubelet reports another cause
-	// within a few seconds.
+	// CauseMayFollow means that the container probably ended by itself. That is the verdict unless the kubelet reports another
+	// cause within a few seconds.
 	CauseMayFollow
-	// SandboxStopped means that the kubelet is taken to have stopped the container, unless the pod's final phase says
-	// otherwise. A container that ends by itself is reported while the pod's sandbox still runs. A container that the
+	// SandboxStopped means that the kubelet probably stopped the container. That is the verdict unless the pod's final phase
+	// says otherwise. A container that ends by itself is reported while the pod's sandbox still runs. A container that the
 	// kubelet stops is reported only after the sandbox is gone (SyncTerminatingPod in pkg/kubelet/kubelet.go).
 	SandboxStopped
 )

@@ -42,7 +42,7 @@ type Pod struct {
 	// deletion stopped that container. An Event is needed before Kubernetes 1.34, where a pod's status has no
 	// observedGeneration.
 	MaybeStoppedContainer string
-	// Busy is true while any container runs or may yet run.
+	// Busy is true while any of the pod's containers runs or may yet run.
 	Busy bool
 	// Lingers is true for a pod whose containers have ended, but whose resource requests the scheduler still counts. The
 	// scheduler counts them until the kubelet reports the pod's final phase.

@@ -27,7 +27,7 @@ const pauseImage = "registry.k8s.io/pause:3.10"
 type PlaceholderRequest struct {
 	Task *dag.Task
 	Pool v1alpha1.Pool
-	// Shape is the NodeRequirementsHash of the task's pod.
+	// Shape is a hash of what the task's pod needs of a node, as NodeRequirementsHash returns it.
 	Shape string
 	// Lifetime is how long the placeholder may hold its node if nobody deletes it.
 	Lifetime time.Duration

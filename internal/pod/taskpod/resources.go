@@ -12,7 +12,7 @@ import (
 	"github.com/duopool/duopool/internal/pod/runner"
 )
 
-// helperResources are enough for the runner to move files at full speed.
+// helperResources are the CPU and memory of a container in which the runner moves files. They are enough for full speed.
 var helperResources = corev1.ResourceRequirements{
 	Requests: corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("100m"), corev1.ResourceMemory: resource.MustParse("128Mi")},
 	Limits:   corev1.ResourceList{corev1.ResourceCPU: resource.MustParse("2"), corev1.ResourceMemory: resource.MustParse("256Mi")},
@@ -107,7 +107,7 @@ func fitRunnerContainersToLimits(pod *corev1.Pod, refusal string, limits Namespa
 	return !equality.Semantic.DeepEqual(before, &pod.Spec)
 }
 
-// requestAndLimit are a request and a limit of one resource, in thousandths.
+// requestAndLimit are a request and a limit of one resource, in thousandths of a CPU or of a byte.
 type requestAndLimit struct{ request, limit int64 }
 
 func requestAndLimitOf(c *corev1.Container, name corev1.ResourceName) requestAndLimit {

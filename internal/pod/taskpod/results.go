@@ -55,7 +55,7 @@ type Results struct {
 // HasOutputs reports whether the pod's task has outputs or files.
 func (r *Results) HasOutputs() bool { return r.sources != "" }
 
-// Sources says where the outputs are.
+// Sources says which container reports the task's outputs and files, and which outputs are read from its log.
 func (r *Results) Sources() (sources OutputSources) {
 	_ = json.Unmarshal([]byte(r.sources), &sources) // If the annotation is corrupt, the outputs count as missing.
 	return sources
@@ -101,7 +101,8 @@ func reportedError(message string) (reason, failure string) {
 	return FailureReasonOf(report), report.Error
 }
 
-// FailureReasonOf returns the reason that goes with a report's error.
+// FailureReasonOf returns the reason to put in a task's status when the runner has reported an error: FileError or
+// OutputError.
 func FailureReasonOf(report runner.Report) string {
 	if report.AboutFiles {
 		return dag.ReasonFileError

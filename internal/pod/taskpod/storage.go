@@ -17,9 +17,9 @@ import (
 	"github.com/duopool/duopool/placement"
 )
 
-// Storage is what a run's pods need in order to reach its files and its claims.
+// Storage is what a run's pods need in order to reach its files and its volume claims.
 type Storage struct {
-	// ID is the status's storageID.
+	// ID is the Workflow's status.storageID. It names the run's folder in each store, and is part of its volume claims' names.
 	ID string
 	// Stores is indexed by pool. Both are zero if no store is configured.
 	Stores   [2]dag.Store

@@ -42,7 +42,7 @@ type Task struct {
 	// Path is the task's field path in the Workflow, for error messages.
 	Path     *field.Path
 	Template *Template
-	// Time is the duration on each pool, startup included, or placement.Unavailable.
+	// Time is the duration on each pool in nanoseconds, startup included, or placement.Unavailable.
 	Time [2]int64
 	// Inputs are the edges from the task's parents.
 	Inputs   []placement.Edge
@@ -52,7 +52,8 @@ type Task struct {
 	// Size is the amount of work by which learned durations are scaled. It is 0 if the task gives no size, or the size is
 	// not known yet.
 	Size int64
-	// Variant is nil unless the run has a DurationHistory.
+	// Variant has the version, arguments and fan-out item under which a DurationHistory records the task. It is nil unless the
+	// run has a DurationHistory.
 	Variant *Variant
 	// Interruptible is true if the task may be stopped and begun again, by its own field or by the spec's.
 	Interruptible bool

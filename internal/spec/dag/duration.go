@@ -58,7 +58,7 @@ func (c *Checker) parseOptionalDuration(value v1alpha1.Duration, path *field.Pat
 	return new(c.parseDuration(value, path))
 }
 
-// ParseDelay parses a delay. The result is indexed by the pool that the data leaves.
+// ParseDelay parses a delay into nanoseconds. The result is indexed by the pool that the data leaves.
 func (c *Checker) ParseDelay(delay v1alpha1.Delay, path *field.Path) (nanosBySourcePool [2]int64) {
 	return [2]int64{
 		int64(c.parseDuration(delay.AToB, path.Child("aToB"))),

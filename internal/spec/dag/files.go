@@ -60,8 +60,8 @@ func ParseFileRef(s string) (FileRef, bool) {
 	return FileRef{Task: values.Get("task"), Name: values.Get("name"), Version: values.Get("version"), Items: values["item"]}, err == nil
 }
 
-// Consumption is an entry of a task's `consumes`, with its `from` parsed. An entry that is optional and null has no
-// Consumption.
+// Consumption is one input file or folder of a task: an entry of its `consumes`, with its `from` parsed. An entry that is
+// optional and null has no Consumption.
 type Consumption struct {
 	*v1alpha1.Consumption
 	// Exactly one of URL, Text and Files is set, except that an empty list of files sets none.

@@ -11,7 +11,7 @@ import (
 // LongestSample is the longest duration that a history may hold. It keeps sums of estimates far from overflowing.
 const LongestSample = 365 * 24 * time.Hour
 
-// CheckHistory returns the mistakes in a DurationHistory. Entries without mistakes can still be used.
+// CheckHistory returns the mistakes in a DurationHistory. The samples of tasks that have no mistake can still be used.
 func CheckHistory(spec *v1alpha1.DurationHistorySpec) (errs field.ErrorList) {
 	check := func(samples []v1alpha1.Sample, path *field.Path) {
 		for i, s := range samples {

@@ -28,7 +28,7 @@ type Settings struct {
 	// PricePerHour is for one task, or for each slot that a task takes if PricedBySlot is true.
 	PricePerHour [2]float64
 	PricedBySlot bool
-	// Scaling says how each pool is autoscaled, as the pools file gives it.
+	// Scaling says how each pool is autoscaled, as the cluster's pool configuration gives it.
 	Scaling [2]pools.Scaling
 
 	Startup [2]time.Duration

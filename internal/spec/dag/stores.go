@@ -87,9 +87,9 @@ func (c *Checker) checkVolumeClaims(specs []v1alpha1.VolumeClaim, listPath *fiel
 	return claims
 }
 
-// VolumeIndexIn returns the index of the pod's volume that refers to the claim. If a container mounts the claim by name but the
-// pod has no such volume, it returns len(pod.Volumes), where the volume is to be appended. It returns -1 if the pod does not
-// use the claim.
+// VolumeIndexIn returns the index of the pod's volume that refers to this volume claim. If a container mounts the claim by
+// name but the pod has no such volume, it returns len(pod.Volumes), where the volume is to be appended. It returns -1 if the
+// pod does not use the claim.
 func (claim *Claim) VolumeIndexIn(pod *corev1.PodSpec) int {
 	if i := slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool {
 		return v.PersistentVolumeClaim != nil && v.PersistentVolumeClaim.ClaimName == claim.Name

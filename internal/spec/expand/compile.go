@@ -16,7 +16,8 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// program is a spec that needs expanding, after it has been checked and its expressions have been compiled.
+// program is a spec with expressions, fan-outs or other fields to expand, after it has been checked and its expressions have
+// been compiled.
 type program struct {
 	settings    dag.Settings
 	params      map[string]expr.Value

@@ -21,7 +21,7 @@ import (
 // code that puts dummy values in their place and the code that evaluates them all use this one list, so they cannot
 // disagree.
 
-// fieldRole says what a field's text is used for.
+// fieldRole says what the text in a field of a task is used for, such as a script, a file path or a duration.
 type fieldRole uint8
 
 const (
@@ -31,10 +31,10 @@ const (
 	script
 	filePath
 	bucketURL
-	// runTime is a task's duration, and waitTime any other length of time.
+	// runTime marks a field that holds a task's duration, and waitTime one that holds a timeout or a delay.
 	runTime
 	waitTime
-	// workSize is a task's size.
+	// workSize marks a task's `size` field, which is the amount of work by which learned durations are scaled.
 	workSize
 )
 
@@ -107,7 +107,8 @@ func replaceTaskExpressions(spec *v1alpha1.Task, path *field.Path, replace func(
 	return &t
 }
 
-// standInForRole returns a valid value for a field whose expression has not been evaluated yet.
+// standInForRole returns a valid dummy value for a field whose expression has not been evaluated yet, so that the rest of the
+// task can be checked.
 func standInForRole(r fieldRole) string {
 	return map[fieldRole]string{plainText: "x", argument: "x", script: "x", filePath: dag.StandInPath, bucketURL: "s3://x", workSize: "0", runTime: string(dag.GuessedDuration)}[r]
 }

@@ -43,8 +43,8 @@ func (n *node) fileValues() map[string]expr.Value {
 	return values
 }
 
-// collectItemValues returns, for each name, the list of the values that a fan-out's items have for it. An item with no such
-// value gives null.
+// collectItemValues returns, for each name of an output or a file, the list of the values that a fan-out's items have for it.
+// An item with no such value gives null.
 func (n *node) collectItemValues(names map[string]expr.Type, valuesOf func(*node) map[string]expr.Value) map[string]expr.Value {
 	var items []*node
 	if n.inner != nil && !n.inner.guess {

@@ -8,8 +8,8 @@ import (
 	"github.com/duopool/duopool/internal/spec/dag"
 )
 
-// parentFingerprints returns the fingerprints that go into a node's own fingerprint, and whether they have changed since the last
-// expansion visited the node.
+// parentFingerprints returns the fingerprints that go into a task's own fingerprint, and whether they have changed since the
+// task was last brought up to date.
 func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
 	count := 0
 	// add compares each fingerprint with the stored list, and copies the list only once one differs. Usually none does.
@@ -37,9 +37,9 @@ func (t *tree) parentFingerprints(n *node) (parents []string, changed bool) {
 	return parents, changed
 }
 
-// computeFingerprint returns a node's fingerprint, and its seed: a hash of its parents' fingerprints, which goes into the
-// fingerprints of the nodes inside it. The fingerprint is empty for a fan-out or a graph, whose fingerprint is computed from
-// the nodes inside it.
+// computeFingerprint returns a task's fingerprint, and seed: a hash of its parents' fingerprints, which goes into the
+// fingerprints of the tasks inside a fan-out or a graph. For a fan-out or a graph whose inner tasks are known, fingerprint is
+// empty, because it is computed from those tasks.
 func (t *tree) computeFingerprint(n *node) (seed, fingerprint string) {
 	if n.pending || t.forDisplay || slices.Contains(n.parents, "") {
 		return "", ""
@@ -56,14 +56,14 @@ func (t *tree) computeFingerprint(n *node) (seed, fingerprint string) {
 	return seed, dag.Hash(t.settings.RunID, n.name, strconv.Itoa(int(n.kind)), seed)
 }
 
-// awaitsFingerprint reports whether the fingerprint of a fan-out or a graph must wait for that of one node inside it. There
-// is no wait for a node that was skipped because a sibling failed. Such a node may never get a fingerprint, and the tasks
-// after an allowed failure must still run.
+// awaitsFingerprint reports whether the fingerprint of a fan-out or a graph must wait for that of one task inside it. There is
+// no wait for a task that was skipped because a sibling failed. Such a task may never get a fingerprint, and the tasks after
+// an allowed failure must still run.
 func (s *scope) awaitsFingerprint(inner *node) bool {
 	return inner.fingerprint == "" && (inner.phase != v1alpha1.TaskSkipped || s.gate == ParentFailed)
 }
 
-// fingerprint returns a hash of the fingerprints of all nodes in a fan-out or a graph.
+// fingerprint returns a hash of the fingerprints of all items of a fan-out, or of all tasks of a graph.
 func (s *scope) fingerprint() string {
 	fingerprints := make([]string, len(s.nodes))
 	for i, part := range s.nodes {

@@ -10,7 +10,7 @@ import (
 type fixedGraph struct {
 	dag   *dag.DAG
 	graph *Graph
-	// states is nil until the first expansion.
+	// states has one element for each task. It is nil until the tasks' statuses are first applied to the graph.
 	states []fixedTaskState
 }
 
@@ -58,8 +58,8 @@ func (f *fixedGraph) applyAllStatuses(statuses *statusIndex) *Graph {
 	return f.graph
 }
 
-// applyTaskStatus applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed, extended by
-// each task in the Workflow's status whose Gate has changed as a result.
+// applyTaskStatus applies a task's status to the graph, which may unblock or skip the tasks after it. It returns changed,
+// extended by each task in the Workflow's status whose Gate, which says whether the task may start, has changed as a result.
 func (f *fixedGraph) applyTaskStatus(task int, status *v1alpha1.TaskStatus, changed []int) []int {
 	f.states[task].result = finalPhaseOf(status, f.graph.Nodes[task].Fingerprint, f.dag.Tasks[task].Spec)
 	for stack := []int{task}; len(stack) > 0; {

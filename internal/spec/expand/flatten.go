@@ -15,8 +15,8 @@ import (
 type graphBuilder struct {
 	tasks []dag.Task
 	nodes []Node
-	// sources has the tree's node for each task that has an entry in the Workflow's status. The element is nil for a Guess
-	// or a Join, which only the plan needs.
+	// sources has the tree node that each task came from, if the task is listed in the Workflow's status. The element is nil
+	// for a task that only the plan needs: a guessed one, or one that only joins many edges.
 	sources        []*node
 	edges          int
 	itemOrderEdges []placement.Edge
@@ -25,17 +25,18 @@ type graphBuilder struct {
 	assumed     map[assumptionSubject]bool
 }
 
-// lastTask is a task in which a node ends: the node's own task, or one of the last tasks of a fan-out or a graph. delay is the
-// delay of the edges from that task to the node's dependents.
+// lastTask is a task that the dependents of a spec's task must wait for: that task itself or, for a fan-out or a graph, one of
+// the last tasks inside it. delay is the delay of the edges to those dependents, in nanoseconds.
 type lastTask struct {
 	task  int
 	delay [2]int64
 }
 
-// treePosition says which items and graphs enclose the node that is being flattened.
+// treePosition says which fan-out items and graphs enclose the task that is being added to the flat Graph.
 type treePosition struct {
 	item *Item
-	// owner is the index of the unexpanded fan-out or graph to which any guessed tasks at this position belong.
+	// owner is the task index of the enclosing fan-out or graph call whose contents are not known yet. The tasks that are
+	// guessed to be inside it belong to that task.
 	owner int
 	// limit is the enclosing graph if that has a parallelism, and otherwise nil.
 	limit *FanOut
@@ -117,7 +118,7 @@ func (f *graphBuilder) buildWithStatusTasksFirst() (*Graph, []dag.Task) {
 	return g, tasks
 }
 
-// addScope adds the tasks of a graph, and returns the tasks that have no dependents in it.
+// addScope adds the tasks of one run of a graph to the flat Graph, and returns those that have no dependents in that graph.
 func (f *graphBuilder) addScope(s *scope, parents []lastTask, at treePosition) (last []lastTask) {
 	roots := 0
 	for _, n := range s.nodes {
@@ -180,7 +181,8 @@ func (f *graphBuilder) addNode(n *node, parents []lastTask, at treePosition) []l
 		parents = f.addScope(failed, parents, at)
 	}
 	last := f.addScope(n.inner, parents, at)
-	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so a Broken node reports that.
+	// The graph's tasks have succeeded, but its outputs cannot be evaluated, so an extra task of kind Broken reports the
+	// error.
 	if n.err != nil {
 		return []lastTask{{task: f.appendTask(n, Broken, dag.Task{}, last, at)}}
 	}
@@ -217,9 +219,9 @@ func (f *graphBuilder) addItemOrderEdges(from []lastTask, first int) {
 	}
 }
 
-// insertJoinIfManyEdges adds a Join node after many parents and returns it in their place, if an edge from each parent to each
-// dependent would be too many edges. A Join does not change the plan if the edges have no delay. With delays the plan may
-// count a delay twice, so a Join is then the last resort.
+// insertJoinIfManyEdges adds a Join, which is a dummy task that takes no time, after many parents and returns it in their
+// place, if an edge from each parent to each dependent would be too many edges. A Join does not change the plan if the edges
+// have no delay. With delays the plan may count a delay twice, so a Join is then the last resort.
 func (f *graphBuilder) insertJoinIfManyEdges(parents []lastTask, dependents int, at treePosition) []lastTask {
 	const worthAJoin, mostPairs, mostEdges = 100, 20_000, 200_000
 	var longest [2]int64
@@ -238,7 +240,7 @@ func (f *graphBuilder) insertJoinIfManyEdges(parents []lastTask, dependents int,
 
 var noSpec = &v1alpha1.Task{}
 
-// appendTask appends a task, and returns its index. n is nil for a Join.
+// appendTask appends a task to the flat Graph, and returns its index. n is nil for a dummy task that only joins many edges.
 func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents []lastTask, at treePosition) (taskIndex int) {
 	index := len(f.tasks)
 	added, source := Node{Kind: kind, Item: at.item, Owner: at.owner}, n
@@ -261,7 +263,8 @@ func (f *graphBuilder) appendTask(n *node, kind NodeKind, task dag.Task, parents
 	task.Inputs = make([]placement.Edge, len(parents))
 	for i, parent := range parents {
 		task.Inputs[i] = placement.Edge{From: parent.task, To: index}
-		// A node with no pod reads no data, so its edges have no delay.
+		// A task with no pod reads no data, so its edges have no delay. A Join keeps the delays, because it only passes data
+		// on.
 		if kind == Pod || kind == Join {
 			task.Inputs[i].Delay = parent.delay
 		}
@@ -285,7 +288,8 @@ func (f *graphBuilder) recordAssumption(about assumptionSubject, assumption stri
 	}
 }
 
-// inputDelayFrom returns the node's inputDelays entry for a parent. For a fan-out it returns the longest delay of any item.
+// inputDelayFrom returns the delay that the task's inputDelays give for a parent, in nanoseconds. For a fan-out it returns the
+// longest delay of any item.
 func (n *node) inputDelayFrom(parent *taskDef) (delay [2]int64, found bool) {
 	delay, found = n.inputDelays[parent.spec.Name]
 	if n.inner != nil && len(n.def.spec.InputDelays) > 0 {

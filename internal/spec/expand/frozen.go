@@ -11,9 +11,9 @@ func (p *Pipeline) HasOutputsOrFiles() bool {
 	return dag.AnyTask(p.Spec, func(t v1alpha1.Task) bool { return len(t.Outputs)+len(t.Produces) > 0 })
 }
 
-// WithFixedGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files. The
-// graph is that of a run that has not started, except that every guessed task is taken as real, and the given edges replace
-// the graph's own.
+// WithFixedGraph returns a Pipeline whose graph never changes, for simulating a run in which no task writes outputs or files.
+// The graph is that of a run that has not started, except that the tasks guessed for fan-outs of unknown size become real
+// tasks, and the given edges replace the graph's own.
 func (p *Pipeline) WithFixedGraph(edges []placement.Edge) (*Pipeline, error) {
 	first, g := p.InitialGraph(), &Graph{}
 	position := make([]int, len(first.Nodes))

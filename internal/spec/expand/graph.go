@@ -17,10 +17,11 @@ import (
 )
 
 // Graph is a run's tasks as far as they are known. The tasks that have an entry in the Workflow's status come first, and are
-// called the listed tasks. After them come the nodes of kind Guess and Join, which only the plan needs.
+// called the listed tasks. After them come those that only the plan needs: guessed tasks, and dummy tasks that join many
+// edges.
 type Graph struct {
 	*dag.DAG
-	// Nodes has one element for each of the DAG's tasks.
+	// Nodes has the state of each of the DAG's tasks, by the task's index. These are graph nodes, not Kubernetes nodes.
 	Nodes []Node
 	// Assumptions are the guesses that a plan of this graph rests on.
 	Assumptions []string
@@ -33,8 +34,8 @@ type Graph struct {
 	ItemOrderEdges []placement.Edge
 
 	listed int
-	// sources has the tree's node for each task that has an entry in the Workflow's status. It is nil if the spec has
-	// nothing to expand.
+	// sources has, for each task in the Workflow's status, the node of the task tree that the task came from. It is nil if the
+	// spec has no fan-outs, expressions or other fields to expand.
 	sources []*node
 	tree    *tree
 }
@@ -74,7 +75,7 @@ func (g *Graph) TasksMayQueue() bool {
 	return g.Slots != [2]int{} || g.HasGroupLimits || g.Autoscaled()
 }
 
-// NodesInStatus returns the nodes that have an entry in the status. They are the first nodes of the graph.
+// NodesInStatus returns the graph nodes of the tasks that the Workflow's status lists. They come first in the graph.
 func (g *Graph) NodesInStatus() []Node { return g.Nodes[:g.listed] }
 
 // PodCount returns how many of the tasks, known or guessed, have a pod.
@@ -107,14 +108,14 @@ func (g *Graph) IsNestedIn(task, outer string) (inside, known bool) {
 	return false, true
 }
 
-// NodeKind says what a node is.
+// NodeKind says what kind of task a graph node is, such as one with a pod, an omitted one or a guessed one.
 type NodeKind uint8
 
-// The kinds of node. Only a Pod and a Guess take any time.
+// These are the kinds of graph node. Only a task with a pod (Pod) and a guessed task (Guess) take any time.
 const (
 	Pod NodeKind = iota
-	// Unexpanded is a fan-out or a graph whose contents depend on results that are not known yet. Until they are, nodes of
-	// kind Guess stand for the tasks inside it.
+	// Unexpanded is a fan-out or a graph whose contents depend on results that are not known yet. Until they are, guessed
+	// tasks stand for the tasks inside it.
 	Unexpanded
 	Omitted
 	// Empty is a fan-out over no items.
@@ -133,7 +134,8 @@ const (
 // Gate says whether a task's dependencies allow it to start.
 type Gate uint8
 
-// These are the states of a gate. When parents impose different states, the greatest one applies.
+// A task may start (Open), must wait for a parent (Blocked), or is to be skipped (ParentFailed). If its parents call for
+// different values, the task gets the greatest.
 const (
 	Open Gate = iota
 	Blocked
@@ -150,7 +152,7 @@ type Node struct {
 	// AllowFailure is true if the task, or a fan-out or graph around it, may fail.
 	AllowFailure bool
 	Finally      bool
-	// Err is why a node is Broken or Failing.
+	// Err says why the task fails without a pod: an expression cannot be evaluated, or the task has a `fail` field.
 	Err *field.Error
 	// Item is the innermost item of a fan-out that the task is in, or nil.
 	Item *Item
@@ -160,8 +162,8 @@ type Node struct {
 	// Entry is the task's name in a DurationHistory. It is the task's name after those of the graph calls around it, without
 	// the names of items and without the repeated levels of a recursion.
 	Entry string
-	// Owner is set for a node of kind Guess. It is the index of the unexpanded fan-out or graph that the guessed task is
-	// part of.
+	// Owner is set for a task that is only guessed. It is the task index of the fan-out or graph call, with contents not known
+	// yet, that the guessed task is part of.
 	Owner int
 }
 

@@ -21,10 +21,10 @@ type preRunChecker struct {
 	exporters map[string]*node
 }
 
-// enclosingUncertainty says what is still uncertain about a node, because of the fan-outs and graphs that enclose it.
+// enclosingUncertainty says what is still uncertain about a task, because of the fan-outs and graphs that enclose it.
 type enclosingUncertainty struct {
-	// conditional is true if the node might be omitted by a condition that is not known yet, or might get other values in
-	// an actual run.
+	// conditional is true if the task might be omitted by a condition that is not known yet, or might get other values in an
+	// actual run.
 	conditional bool
 	// guessedItems is true inside a fan-out whose list is not known yet.
 	guessedItems bool
@@ -69,7 +69,7 @@ func (f *preRunChecker) addErrorOrWarning(path *field.Path, message string, cert
 	}
 }
 
-// evaluators returns one evaluator for a node's own fields, and one for its template.
+// evaluators returns one evaluator for the expressions in a task's own fields, and one for those in its template.
 func (f *preRunChecker) evaluators(n *node) (forTask, forTemplate *evaluator) {
 	e := f.tree.evaluatorFor(n)
 	e.used = &f.used
@@ -77,7 +77,8 @@ func (f *preRunChecker) evaluators(n *node) (forTask, forTemplate *evaluator) {
 	return e.withInputs(inputs, n.at.inputs), e.withInputs(n.at.inputs, inputs)
 }
 
-// hasFinalValue reports whether a reference already has the value that it will have in the run.
+// hasFinalValue reports whether a name that an expression reads, such as params.x, already has the value that it will have in
+// the run.
 func (e *evaluator) hasFinalValue(ref expr.Ref, at enclosingUncertainty) bool {
 	switch ref[0] {
 	case "params":
@@ -135,8 +136,8 @@ func (f *preRunChecker) checkExports(n *node, at enclosingUncertainty) {
 	}
 }
 
-// exportTarget returns the URL that a product is exported to. perItem is true if the URL depends on the item. known is
-// false if the URL depends on a value that is not known yet.
+// exportTarget returns the URL that a task's produced file is exported to. perItem is true if the URL depends on the fan-out
+// item. known is false if the URL depends on a value that is not known yet.
 func (f *preRunChecker) exportTarget(n *node, product v1alpha1.Product, at enclosingUncertainty) (target string, perItem, known bool) {
 	e, _ := f.evaluators(n)
 	known = true

@@ -29,8 +29,9 @@ type nameScope struct {
 	reads, readsOuter []*taskDef
 	files             []fileReference
 	readsItem         bool
-	// optionalInputs and outerOutputs describe the text that was compiled last. optionalInputs are the names that it reads
-	// as inputs.?NAME. outerOutputs are the outputs of spec.tasks that it requires, if the text belongs to a finally task.
+	// optionalInputs and outerOutputs describe the string with expressions that was compiled last. optionalInputs are the
+	// names that it reads as inputs.?NAME. outerOutputs are the outputs of spec.tasks that it requires, if the string belongs
+	// to a task of spec.finally.
 	optionalInputs []string
 	outerOutputs   []outputReference
 }
@@ -95,8 +96,8 @@ func (n *nameScope) templateUserNote() string {
 	return fmt.Sprintf(" (%s uses this template)", n.task.path)
 }
 
-// checkMember checks that the name at an index of a reference is among the known names. A reference that ends before that
-// index is valid.
+// checkMember checks that one segment of a dotted reference, such as x in params.x, is among the known names. index is the
+// segment's position. A reference that ends before that position is valid.
 func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]T, errorPrefix string) error {
 	if len(ref) <= index {
 		return nil
@@ -113,7 +114,8 @@ func checkMember[T any](n *nameScope, ref expr.Ref, index int, known map[string]
 	return fmt.Errorf("%s %q%s%s", errorPrefix, ref[index], n.templateUserNote(), suggestName(n.compiler, ref[index], known))
 }
 
-// memberType returns the type of a Ref that ends with one of the known names.
+// memberType returns the type of a dotted reference, such as workflow.name, if its last segment is at index and is one of the
+// known names.
 func memberType(ref expr.Ref, index int, known map[string]expr.Type) expr.Type {
 	if len(ref) != index+1 {
 		return expr.Unknown

@@ -34,7 +34,7 @@ func (p *Pipeline) NeedsStore() *field.Path {
 	return nil
 }
 
-// UsesStorage reports whether any pod needs a store, its credentials, or a claim.
+// UsesStorage reports whether any pod needs a store, its credentials, or one of spec.volumeClaims.
 func (p *Pipeline) UsesStorage() bool {
 	return p.NeedsStore() != nil || (p.tree != nil && (p.tree.consumes || len(p.tree.settings.Claims) > 0))
 }

@@ -19,16 +19,16 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// The limits of an expansion.
+// These limit how large a run may grow as its fan-outs and graph calls are expanded.
 const (
-	// MaxTasks limits the nodes of a run: its tasks, and also each item of a fan-out and each call of a graph.
+	// MaxTasks limits the tasks of a run. Each item of a fan-out and each call of a graph counts as one too.
 	MaxTasks = 250_000
 	// MaxDepth is how deep graphs may nest or recur.
 	MaxDepth = 256
 
 	maxItemNameBytes = 253
 	maxNameBytes     = 8 << 10
-	// maxCost and maxBytes limit all of a run's expressions together.
+	// maxCost and maxBytes limit the evaluation steps and the bytes that all of a run's expressions take together.
 	maxCost  = 25 * expr.MaxCost
 	maxBytes = 256 << 20
 	// maxGuesses limits the tasks that a plan assumes for fan-outs and graphs whose contents are not known yet.
@@ -41,7 +41,7 @@ const (
 
 // Options say how to check a spec.
 type Options struct {
-	// Pools are the cluster's pools. If Pools is nil, every pod is taken to fit both.
+	// Pools are the cluster's pools. If Pools is nil, no pod is checked against them, so a task may run on either pool.
 	Pools pools.Pools
 	// Unbound allows parameters with no value, as a WorkflowTemplate may have. A Pipeline with such a parameter cannot be
 	// expanded.
@@ -63,7 +63,8 @@ type Pipeline struct {
 
 	KeepsLogs bool
 
-	// Exactly one of fixed and tree is set.
+	// Exactly one of fixed and tree is set: fixed if the spec's graph never changes, and tree if it has expressions, fan-outs
+	// or other fields that are expanded during the run.
 	fixed *fixedGraph
 	tree  *tree
 }
@@ -158,8 +159,8 @@ func deduplicateErrors(errs field.ErrorList) field.ErrorList {
 func (p *Pipeline) IsDynamic() bool { return p.tree != nil }
 
 // Expand returns the graph that follows from the tasks' statuses. outcome is how spec.tasks have ended, and is empty until
-// they have. The Graph is valid until the next call. The same pointer is returned for as long as only the nodes' Gate and
-// Fingerprint fields change.
+// they have. The Graph is valid until the next call. The same pointer is returned for as long as nothing changes but the
+// tasks' fingerprints and whether their parents allow them to start.
 func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.WorkflowPhase) *Graph {
 	if p.tree != nil {
 		return p.tree.expand(&statusIndex{tasks: tasks}, outcome, false)
@@ -169,7 +170,7 @@ func (p *Pipeline) Expand(tasks []v1alpha1.TaskStatus, outcome v1alpha1.Workflow
 
 // Update is a faster Expand, whose cost depends only on the changed tasks and those that they affect. tasks must be in the
 // order of the last Graph, and changed lists the indexes of the statuses that have changed. If Update returns the same Graph
-// as before, changedNodes lists the nodes that have changed in that Graph.
+// as before, changedNodes has the indexes of the tasks that have changed in that Graph.
 func (p *Pipeline) Update(tasks []v1alpha1.TaskStatus, changed []int, outcome v1alpha1.WorkflowPhase) (_ *Graph, changedNodes []int) {
 	if p.tree == nil {
 		for _, i := range changed {

@@ -142,8 +142,8 @@ func (t *tree) switchToSharedSpec(n *node) {
 
 func (n *node) usesSharedSpec() bool { return n.kind == Pod && n.task.Spec == n.def.standIn.Spec }
 
-// resolveAttempt evaluates a task again with the `attempt` variable of one attempt, and leaves the node unchanged. The node
-// is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
+// resolveAttempt evaluates a task's expressions again with the `attempt` variable of one attempt, and leaves n unchanged. n
+// itself is always evaluated with a dummy value for that variable, so that all attempts have the same fingerprint.
 func (t *tree) resolveAttempt(n *node, attempt naming.Attempt) (*resolution, *field.Error) {
 	again := *n
 	e := t.evaluatorFor(&again)

@@ -13,21 +13,23 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// expanded is the kind of a fan-out or a graph whose contents are known. It appears only in the tree, never in a Graph.
+// expanded is the NodeKind of a fan-out or a graph call whose inner tasks are known. It appears only in the task tree, never
+// in the flat Graph that is built from that tree.
 const expanded = Join + 1
 
-// resolution is the result of evaluating a node's expressions.
+// resolution is the result of evaluating the expressions of one task, fan-out or graph call.
 type resolution struct {
 	resolved bool
-	// pending is true if the node reads results that are not known yet. The other fields are then guesses.
+	// pending is true if the task reads other tasks' results that are not known yet. The other fields are then guesses.
 	pending bool
 	kind    NodeKind
 	err     *field.Error
-	// assumption says what was guessed, if that matters to a plan.
+	// assumption tells the user what was guessed about the task, such as "train has 3 items", if the guess matters to a plan.
 	assumption string
 	used       expr.Usage
 
-	// task, outputDelay and inputDelays are set for a node that has a pod.
+	// task, outputDelay and inputDelays are set for a task that has a pod. The delays are in nanoseconds, and are indexed by
+	// the pool that the data leaves.
 	task        dag.Task
 	outputDelay [2]int64
 	inputDelays map[string][2]int64
@@ -42,8 +44,8 @@ type resolution struct {
 	fanOut      *FanOut
 }
 
-// resolveNode evaluates a node's expressions. If the node reads results that are not known yet, errors are not reported, and
-// what cannot be evaluated is guessed.
+// resolveNode evaluates the expressions of a task, fan-out or graph call. If they read other tasks' results that are not known
+// yet, errors are not reported, and what cannot be evaluated is guessed.
 func (t *tree) resolveNode(n *node) {
 	t.releaseNodeUsage(n)
 	before := n.resolution
@@ -67,7 +69,8 @@ func (t *tree) resolveNode(n *node) {
 	if !t.updateGraphInPlace(n, &before) {
 		t.graph = nil
 	}
-	// An expansion never visits the guessed nodes inside a fan-out or a graph, so their expressions are evaluated here.
+	// If the tasks inside a fan-out or a graph are only guessed, the usual update of the task tree passes over them. So their
+	// expressions are evaluated here.
 	if n.inner != nil && n.inner.guess {
 		for _, inner := range n.inner.nodes {
 			t.resolveNode(inner)
@@ -116,8 +119,8 @@ func (t *tree) resolveByKind(n *node) *field.Error {
 	return problem
 }
 
-// resultsAvailable reports whether a node can read the results of these tasks yet. A finally task must also wait for the run's
-// outcome.
+// resultsAvailable reports whether task n can read the results of the given tasks yet. A task of spec.finally must also wait
+// for the run's outcome.
 func (t *tree) resultsAvailable(n *node, tasks []*taskDef) bool {
 	unended := func(def *taskDef) bool {
 		return gateForDependents(n.at.nodes[def.index].phase, def.spec.AllowFailure) != Open
@@ -125,7 +128,7 @@ func (t *tree) resultsAvailable(n *node, tasks []*taskDef) bool {
 	return !slices.ContainsFunc(tasks, unended) && (!n.in.finally || t.outcome != "")
 }
 
-// evaluateWhen evaluates a node's `when`. A condition that cannot be evaluated yet is assumed to be true.
+// evaluateWhen evaluates a task's `when` condition. A condition that cannot be evaluated yet is assumed to be true.
 func (t *tree) evaluateWhen(n *node, e *evaluator) (runs, certain bool, problem *field.Error) {
 	def := n.def
 	if def.spec.When == nil || def.whenPerItem != (n.item != nil) {
@@ -165,8 +168,8 @@ func (t *tree) resolveFanOut(n *node, e *evaluator) *field.Error {
 		}
 	}
 	if n.pending {
-		// The number of items is reduced so that the items, and the tasks of the graph that each item calls, stay within
-		// maxGuesses.
+		// The fan-out's items are only guessed so far. Their number is reduced so that the items, and the tasks of the graph
+		// that each item calls, stay within maxGuessedTasks, the run's limit on guessed tasks.
 		each := 1
 		if n.def.call != nil {
 			each += len(n.def.call.tasks)
@@ -246,8 +249,8 @@ func (t *tree) resolveGraphCall(n *node, e *evaluator, certain bool) *field.Erro
 	return nil
 }
 
-// newRunOfGraph returns a new scope with a node for each task of the graph that n calls. It returns the scope even with an
-// error. try is 0 for the graph's first run, and counts its retries after that.
+// newRunOfGraph returns a new group with a tree node for each task of the graph that n calls. It returns the group even with
+// an error. try is 0 for the graph's first run, and counts its retries after that.
 func (t *tree) newRunOfGraph(n *node, inputs map[string]expr.Value, try int) (*scope, error) {
 	g, s, prefix := n.def.call, t.newScope(n), n.name+"."
 	s.graph, s.inputs, s.depth, s.retried = g, inputs, n.at.depth+1, try < int(n.def.spec.Retries)
@@ -280,7 +283,8 @@ func resolveFailMessage(n *node, e *evaluator) *field.Error {
 	return nil
 }
 
-// enclosingRunOf returns the innermost run of graph g that is this scope or encloses it, or nil.
+// enclosingRunOf returns the innermost run of graph g that is this group of tasks or encloses it, or nil. It detects a graph
+// that calls itself.
 func (s *scope) enclosingRunOf(g *graphDef) *scope {
 	switch {
 	case s.graph == g:
@@ -321,7 +325,8 @@ func (n *node) allowsFailure() bool {
 
 var errNameTaken = errors.New("give each item and task a name of its own")
 
-// addNodeToScope puts a new node into a scope. It returns an error if that would exceed a limit or repeat a name.
+// addNodeToScope adds a new task or fan-out item to a group of siblings. It returns an error if that would exceed a limit of
+// the run, or repeat a name.
 func (t *tree) addNodeToScope(s *scope, n *node) error {
 	switch {
 	case s.guess && t.guesses >= maxGuesses, !s.guess && len(t.byName) >= MaxTasks:
@@ -339,8 +344,8 @@ func (t *tree) addNodeToScope(s *scope, n *node) error {
 	return nil
 }
 
-// releaseNodeUsage stops counting a node against the run's limits. It subtracts what the node's expressions have cost, and removes
-// the nodes inside it.
+// releaseNodeUsage stops counting a task against the run's limits. It subtracts what evaluating the task's expressions has
+// cost, and removes the items or graph tasks inside it.
 func (t *tree) releaseNodeUsage(n *node) {
 	t.used.Cost, t.used.Bytes = t.used.Cost-n.used.Cost, t.used.Bytes-n.used.Bytes
 	t.removeInnerNodes(n)

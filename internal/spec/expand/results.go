@@ -11,7 +11,7 @@ import (
 	"github.com/duopool/duopool/internal/spec/naming"
 )
 
-// podResult describes how a task with a pod ended. It is zero for any other node.
+// podResult describes how a task with a pod ended. It is zero for a task that has no pod.
 type podResult struct {
 	attempt               naming.Attempt
 	startedAt, finishedAt time.Time
@@ -33,7 +33,8 @@ func podResultOf(status *v1alpha1.TaskStatus) podResult {
 	return e
 }
 
-// eachLeaf visits every node under n that has no inner nodes. That is n itself if it has none.
+// eachLeaf calls visit for every leaf of the task tree under n, which is every task that has no items or graph tasks inside
+// it. That is n itself if it has none.
 func (n *node) eachLeaf(visit func(*node)) {
 	if n.innerScopes() == nil {
 		visit(n)
@@ -45,7 +46,7 @@ func (n *node) eachLeaf(visit func(*node)) {
 	}
 }
 
-// startAndFinishTimes returns when the first pod of a node started and the last one ended, or zeros.
+// startAndFinishTimes returns when the first pod of a task, fan-out or graph started and the last one ended, or zeros.
 func (n *node) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 	n.eachLeaf(func(leaf *node) {
 		if started := leaf.end.startedAt; !started.IsZero() && (startedAt.IsZero() || started.Before(startedAt)) {
@@ -58,8 +59,8 @@ func (n *node) startAndFinishTimes() (startedAt, finishedAt time.Time) {
 	return startedAt, finishedAt
 }
 
-// finalPhase returns the phase that expressions read. A node that has not ended reads as Failed or Skipped. Only a finally
-// task sees such a node, after the run was stopped.
+// finalPhase returns the task's phase as expressions read it. A task that has not ended reads as Failed or Skipped. Only a
+// task of spec.finally sees such a task, after the run was stopped.
 func (n *node) finalPhase() expr.Value {
 	switch {
 	case n.phase != "":

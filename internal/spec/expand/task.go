@@ -17,13 +17,14 @@ import (
 type taskDef struct {
 	spec *v1alpha1.Task
 	path *field.Path
-	// Either call or template is set, unless the task has `fail`.
+	// call is the graph that the task runs, and template is the template of its pod. One of the two is set, unless the task
+	// has `fail`.
 	call     *graphDef
 	template *templateDef
 	// standIn is the task with a valid dummy value in place of each expression.
 	standIn dag.Task
 	texts   compiledTexts
-	// textsWithPaths lists the compiled texts of the task and of its template, with their field paths.
+	// textsWithPaths lists the strings with expressions in the task and in its template, compiled, with their field paths.
 	textsWithPaths []textWithPath
 
 	// index is the task's position in graphDef.tasks.
@@ -42,7 +43,8 @@ type taskDef struct {
 	// whenPerItem is true if the task's condition applies to each item, and not to the whole fan-out.
 	whenPerItem  bool
 	readsAttempt bool
-	// reading is nil until a run with a history needs it.
+	// reading caches which parameters and inputs the task's expressions read. It is nil until a run with a DurationHistory
+	// needs it.
 	reading *argumentReads
 }
 

@@ -13,12 +13,12 @@ import (
 	"github.com/duopool/duopool/internal/spec/pools"
 )
 
-// tree is a compiled spec as far as it has been expanded. It has a node for each task. A fan-out's node has an inner node
-// for each item, and a graph's node has one for each of the graph's tasks.
+// tree holds a run's tasks, with its fan-outs and graph calls expanded as far as the results so far allow. It has a tree node
+// for each task. A fan-out's tree node has a child for each item, and a graph call's has one for each of the graph's tasks.
 //
-// An expansion brings the tree up to date with the tasks' statuses, and visits each node after its parents. It visits either
-// all nodes, or only the nodes that are marked as changed and those that they affect. A node's expressions are evaluated
-// again only if a result that the node reads has changed since the last visit.
+// An expansion is one pass that brings the tree up to date with the tasks' statuses. It updates each task after the tasks that
+// it depends on. It covers either all tasks, or only those that are marked as changed and those that they affect. A task's
+// expressions are evaluated again only if a result that they read has changed since the task's last update.
 type tree struct {
 	*program
 	nodePools  pools.Pools
@@ -26,59 +26,61 @@ type tree struct {
 	paramsVar  expr.Value
 	// owner and ownerUID are the Workflow's name and UID, from which its pods are named.
 	owner, ownerUID string
-	// workflow has the fields of the `workflow` variable, except for phase.
+	// workflow has the fields of the `workflow` variable that expressions read, except for workflow.phase.
 	workflow map[string]expr.Value
-	// runningVar is the `workflow` variable as the main tasks see it.
+	// runningVar is the `workflow` variable as the expressions in spec.tasks see it, with the phase Running.
 	runningVar expr.Value
 
 	mainScope, finallyScope *scope
-	// outcome is how the main tasks ended. endingHash is a hash of each main task's result.
+	// outcome is how spec.tasks ended, and mainResultsHash is a hash of their results. The tasks of spec.finally run again if that
+	// hash changes.
 	outcome    v1alpha1.WorkflowPhase
 	endingHash string
 	// finallyFields has the fields of the `workflow` variable that only the finally tasks see.
 	finallyFields map[string]expr.Value
 
-	// byName has the nodes that are known to exist, guesses counts the nodes that are only guessed, and used is what all
-	// their expressions have cost. Each of the three has a limit.
+	// byName has the tasks that are known to exist, guessedTaskCount counts those only guessed, and used is the work and
+	// the memory that all their expressions have taken. Each of the three has a limit.
 	byName  map[string]*node
 	guesses int
 	used    expr.Usage
-	// templates caches evaluated templates by their content. templateOf has the templates that tasks share until their pods
-	// are created.
+	// templates caches evaluated templates by their content. templateOf has the templates that similar tasks share, to save
+	// memory, until their pods are created.
 	templates  map[string]*dag.Template
 	templateOf map[templateSharingKey]*dag.Template
 	// sharedDisplayResolutions is used only with Options.ForDisplay. For a task whose items differ only in their pods, it has the
 	// evaluated values of one item, which the other items reuse.
 	sharedDisplayResolutions map[*taskDef]*resolution
-	// argumentTexts caches the results of argumentFor, since a parameter may be large and many items may read it.
+	// argumentTexts caches the text that stands for each parameter's value in a DurationHistory, since a parameter may be
+	// large and many fan-out items may read it.
 	argumentTexts map[string]string
 
-	// graph is the flattened tree. It is nil if the nodes have changed since it was built.
+	// graph is the task tree as a flat Graph. It is nil if the tree has changed since the Graph was built.
 	graph *Graph
 	// omitted has the tasks that updateGraphInPlace has marked as omitted since graph was built, each with its values from
 	// before that.
 	omitted map[*node]resolution
 
-	// These fields describe the expansion that is under way. round counts the expansions, and moved lists the nodes of graph
-	// that the current expansion has changed.
+	// These fields describe the current pass that updates the tree from the tasks' statuses. round counts those passes, and
+	// changedTaskIndexes has the indexes of the tasks in the flat Graph that the current pass has changed.
 	statuses   *statusIndex
 	onlyMarked bool
 	round      int
 	moved      []int
 }
 
-// scope is a group of sibling nodes: the tasks of one run of a graph, or the items of a fan-out.
+// scope is a group of siblings in the task tree: the tasks of one run of a graph, or the items of a fan-out.
 type scope struct {
-	// owner is the node of the fan-out or the graph. It is nil for the main tasks and the finally tasks.
+	// owner is the fan-out or the graph call that contains these tasks. It is nil for spec.tasks and spec.finally.
 	owner *node
 	nodes []*node
-	// graph is nil if the scope holds a fan-out's items.
+	// graph is the graph that these tasks belong to. It is nil if they are a fan-out's items.
 	graph  *graphDef
 	inputs map[string]expr.Value
 	depth  int
-	// entryPrefix is the prefix of Node.Entry for the graph's tasks.
+	// entryPrefix goes before the name of each of the graph's tasks, to give the task's name in a DurationHistory.
 	entryPrefix string
-	// guess is true if the scope's nodes are not known to exist. finally is true within the finally tasks.
+	// guess is true if these tasks are only guessed, and not known to exist. finally is true within spec.finally.
 	guess, finally bool
 	// retried is true if the graph will run again should this run fail.
 	retried bool
@@ -86,31 +88,34 @@ type scope struct {
 	// tasks of that run are skipped.
 	abandoned bool
 
-	// visited is false until an expansion first visits the scope. gate and seed are the owner node's gate and seed as they
-	// were at the last visit.
+	// visited is false until these tasks are first updated from the statuses. The next two fields are copied from the
+	// enclosing fan-out or graph call at each update: gate says whether its parents let it start, and seed is a hash of their
+	// fingerprints.
 	visited bool
 	gate    Gate
 	seed    string
-	// marked has the positions of the nodes that the next expansion must visit, in order.
+	// marked has the sorted indexes, within this group, of the tasks that must be brought up to date in the next pass.
 	marked []int32
-	// unended counts the nodes that have not ended. unknown counts the nodes whose fingerprint is still needed for the
-	// fingerprint of the whole scope.
+	// unended counts the group's tasks that have not ended. unknown counts those whose fingerprint is still needed in order to
+	// compute the fingerprint of the whole fan-out or graph.
 	unended, unknown int
 }
 
 type node struct {
 	def  *taskDef
 	name string
-	// in is the scope that holds the node. at is the scope in which the node's expressions are evaluated. They differ only
-	// for an item, which is evaluated in the scope of its fan-out.
+	// in is the group of siblings that holds this task. at is the group whose tasks and inputs this task's expressions read.
+	// They differ only for a fan-out's item, whose expressions read from the group that holds the fan-out.
 	in, at *scope
-	// position is the node's index in in.nodes.
+	// position is the task's index among its siblings, which are the tasks of its graph or the items of its fan-out.
 	position int32
-	// item is the value of a fan-out's item, or &unknownItem if that value is not known. It is nil for other nodes.
+	// item is the value of a fan-out's item, or &unknownItem if that value is not known. It is nil for a task that is not an
+	// item.
 	item *expr.Value
 
 	resolution
-	// gate, phase, attempt, outputs and end are as of the last visit. phase is empty until the node has ended.
+	// These fields are the task's state as of its last update. gate says whether its parents allow it to start, and phase is
+	// empty until it has ended.
 	gate    Gate
 	phase   v1alpha1.TaskPhase
 	attempt int32
@@ -118,15 +123,15 @@ type node struct {
 	end     podResult
 	// files has the names of the files that the task has stored.
 	files []string
-	// parents are the fingerprints that go into the node's own fingerprint. An empty string is one that is not known yet.
+	// parents are the fingerprints that go into the task's own fingerprint. An empty string is one that is not known yet.
 	parents     []string
 	fingerprint string
-	// seed is a hash of the fingerprints in parents. It goes into the fingerprints of the nodes inside this node.
+	// seed is a hash of the parents' fingerprints. It goes into the fingerprints of the tasks inside this fan-out or graph.
 	seed string
-	// changedIn is the number of the last expansion (tree.round) in which the node's result changed.
+	// changedIn is the number of the last update pass over the task tree (taskTree.round) in which this task's result changed.
 	changedIn    int
 	cachedResult *expr.Value
-	// listedAt is the node's index in the Graph, or -1 if the node has no entry in the Workflow's status.
+	// listedAt is the task's index in the flat Graph, or -1 if the task is not listed in the Workflow's status.
 	listedAt int
 }
 
@@ -154,7 +159,8 @@ func newTree(p *program, wf *v1alpha1.Workflow, opts Options) *tree {
 	return t
 }
 
-// innerScopes returns the scopes inside a node that are known to exist, including a graph's failed runs.
+// innerScopes returns the groups of tasks inside a fan-out or a graph call, including a graph's failed runs. It returns nil if
+// those tasks are only guessed.
 func (n *node) innerScopes() []*scope {
 	if n.inner == nil || n.inner.guess {
 		return nil
@@ -162,8 +168,8 @@ func (n *node) innerScopes() []*scope {
 	return append(slices.Clip(n.failedTries), n.inner)
 }
 
-// hasFailedInnerNode reports whether an inner node has failed in a way that fails this node. A failed item always fails its
-// fan-out, since allowFailure applies to the fan-out as a whole.
+// hasFailedInnerNode reports whether a task inside this fan-out or graph call has failed in a way that fails the whole. A
+// failed item always fails its fan-out, since allowFailure applies to the fan-out as a whole.
 func (n *node) hasFailedInnerNode() bool {
 	return n.inner != nil && slices.ContainsFunc(n.inner.nodes, func(inner *node) bool {
 		failed := inner.phase == v1alpha1.TaskFailed || (inner.phase == "" && inner.hasFailedInnerNode())

@@ -15,7 +15,7 @@ import (
 	"github.com/duopool/duopool/internal/text"
 )
 
-// evaluator evaluates the expressions of one node, with the variables that the node sees.
+// evaluator evaluates the expressions of one task, with the variables that the task sees.
 type evaluator struct {
 	texts compiledTexts
 	vars  expr.Vars
@@ -91,7 +91,7 @@ func (e *evaluator) evaluateValue(raw *v1alpha1.Value) (expr.Value, error) {
 	})
 }
 
-// evaluateInputs evaluates a task's inputs. If pending is true, inputs that cannot be evaluated are left out.
+// evaluateInputs evaluates a task's inputs. If skipErrors is true, inputs that cannot be evaluated are left out.
 func (e *evaluator) evaluateInputs(def *taskDef, skipErrors bool) (map[string]expr.Value, *field.Error) {
 	inputs := map[string]expr.Value{}
 	for _, name := range slices.Sorted(maps.Keys(def.spec.Inputs)) {

@@ -13,8 +13,9 @@ import (
 	"github.com/duopool/duopool/internal/spec/expr"
 )
 
-// A task's dag.Variant must be known when the run is planned, before the results that the task reads. So the variant is made
-// from the task as it is written, from the parameters and from the item, and never from other tasks' results.
+// A DurationHistory tells a task's samples apart by a dag.TaskVariant: the task's version, arguments and fan-out item. The
+// variant must be known when the run is planned, before the results that the task reads. So it is made from the task as it is
+// written, from the parameters and from the item, and never from other tasks' results.
 
 // argumentReads says where the values in a task's expressions come from.
 type argumentReads struct {
@@ -28,11 +29,12 @@ var (
 	controlField = regexp.MustCompile(`\]\.(when|forEach|itemName|parallelism|expectedItems|duration|timeout|outputDelay|inputDelays)\b`)
 	imageField   = regexp.MustCompile(`ontainers\[\d+\]\.image$`)
 	commandField = regexp.MustCompile(`ontainers\[\d+\]\.command\[\d+\]$`)
-	// plainItem matches the items that a history may hold as they are.
+	// plainItem matches the fan-out items that are short and simple enough for a DurationHistory to store without hashing
+	// them.
 	plainItem = regexp.MustCompile(`^[-\w./]{1,24}$`)
 )
 
-// variantOf returns the variant of a node that has a pod.
+// variantOf returns the version, arguments and fan-out item under which a DurationHistory records a task that has a pod.
 func (t *tree) variantOf(n *node) *dag.Variant {
 	variant := &dag.Variant{Version: t.versionOf(n), Item: itemOf(n)}
 	if n.def.spec.Size == nil {
@@ -41,8 +43,9 @@ func (t *tree) variantOf(n *node) *dag.Variant {
 	return variant
 }
 
-// versionOf returns the version of a node's code, or "" if the node's image cannot be evaluated yet. A value in a command or
-// a script counts as an argument, but a value in an image is other code.
+// versionOf returns the version of a task's code, or "" if the task's image cannot be evaluated yet. The value of an
+// expression in a command or a script counts as an argument, and leaves the version alone. One in an image's name changes the
+// version.
 func (t *tree) versionOf(n *node) string {
 	def := n.def
 	var more []string
@@ -64,8 +67,8 @@ func (t *tree) versionOf(n *node) string {
 	return dag.VersionOf(def.spec, def.template.checked, more...)
 }
 
-// argumentsOf returns the Arguments of a node's variant. A number stays readable, so that `duopool history` can tell which
-// parameter a duration follows.
+// argumentsOf returns the text by which a DurationHistory tells apart runs of a task that had different arguments. A parameter
+// that is a number stays readable, so that `duopool history` can tell which parameter a duration follows.
 func (t *tree) argumentsOf(n *node) string {
 	const maxLength = 100
 	names := sets.New[string]()
@@ -126,8 +129,8 @@ func (t *tree) argumentReadsOf(def *taskDef) *argumentReads {
 	return def.reading
 }
 
-// itemOf identifies the items that a node is in, across runs. An item's index says nothing of that, so an item with no
-// itemName is known by its value. It returns "" for a node that is in no item, or in a guessed one.
+// itemOf returns a name for the fan-out items that a task is in, which stays the same from run to run. An item's index may
+// not, so an item with no itemName is known by its value. It returns "" for a task that is in no item, or in a guessed one.
 func itemOf(n *node) string {
 	var parts []string
 	for at := n; at != nil; at = at.at.owner {

@@ -35,7 +35,7 @@ func (t *tree) expand(statuses *statusIndex, outcome v1alpha1.WorkflowPhase, onl
 	return t.graph
 }
 
-// markForVisit makes the next expansion visit a node and every node that encloses it.
+// markForVisit makes the next update of the task tree cover this task, and every fan-out and graph call that encloses it.
 func (n *node) markForVisit() {
 	for ; n != nil; n = n.in.owner {
 		n.in.markForVisit(n.position)
@@ -48,8 +48,9 @@ func (s *scope) markForVisit(position int32) {
 	}
 }
 
-// visitScope brings a scope's marked nodes, or all its nodes, up to date, and reports whether any result or fingerprint has
-// changed. gate and seed are those of the fan-out or graph that owns the scope.
+// visitScope brings a group of sibling tasks up to date with the statuses, either all of them or only those marked as changed.
+// It reports whether any result or fingerprint has changed. gate says whether the enclosing fan-out or graph call may start,
+// and seed is a hash of its parents' fingerprints.
 func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fingerprintChanged bool) {
 	all := !t.onlyMarked || !s.visited || s.gate != gate || s.seed != seed
 	if s.visited, s.gate, s.seed = true, gate, seed; all {
@@ -59,7 +60,7 @@ func (t *tree) visitScope(s *scope, gate Gate, seed string) (resultChanged, fing
 			s.adjustPendingCounts(n, 1)
 		}
 	}
-	// Dependents come later in the scope, so the loop reaches every node that it marks.
+	// A task that changes marks its dependents for an update too. They come later in the group, so this loop reaches them all.
 	for len(s.marked) > 0 {
 		n := s.nodes[s.marked[0]]
 		s.marked = s.marked[1:]
@@ -87,8 +88,8 @@ func (s *scope) adjustPendingCounts(n *node, delta int) {
 	}
 }
 
-// appendTaskResults appends the fingerprint, phase and attempt number of each task in a scope, at any depth. The finally tasks
-// run again whenever that list changes.
+// appendTaskResults appends the fingerprint, phase and attempt number of each task in a group, at any depth. The tasks of
+// spec.finally run again whenever that list changes.
 func appendTaskResults(list []string, s *scope) []string {
 	for _, n := range s.nodes {
 		list = append(list, n.fingerprint, string(n.phase), strconv.Itoa(int(n.attempt)))
@@ -99,7 +100,8 @@ func appendTaskResults(list []string, s *scope) []string {
 	return list
 }
 
-// visitNode brings a node and its inner nodes up to date. gate says whether the enclosing fan-out or graph is allowed to start.
+// visitNode brings a task, and any tasks inside it, up to date with the statuses. gate says whether the enclosing fan-out or
+// graph is allowed to start.
 func (t *tree) visitNode(n *node, gate Gate) {
 	if n.item == nil {
 		for _, def := range n.def.after {
@@ -108,8 +110,8 @@ func (t *tree) visitNode(n *node, gate Gate) {
 		n.resolved = n.resolved && !slices.ContainsFunc(n.def.reads, func(def *taskDef) bool { return n.at.nodes[def.index].changedIn == t.round })
 	}
 	parents, parentsChanged := t.parentFingerprints(n)
-	// A node that uses a shared spec has dropped its own values. Its fingerprint needs those values, so they are evaluated
-	// again when its parents' fingerprints change.
+	// To save memory, a task may have dropped its evaluated spec for one that it shares with similar tasks. Its fingerprint
+	// needs its own values, so they are evaluated again when its parents' fingerprints change.
 	fresh := !n.resolved || (parentsChanged && n.usesSharedSpec() && !n.pending && !slices.Contains(parents, ""))
 	if fresh {
 		t.resolveNode(n)
@@ -145,7 +147,7 @@ func (t *tree) visitNode(n *node, gate Gate) {
 	}
 }
 
-// statusOf returns the status of a node's task. It returns nil if the task has no pod or no status.
+// statusOf returns a task's status. It returns nil if the task has no pod or no status.
 func (t *tree) statusOf(n *node) *v1alpha1.TaskStatus {
 	if n.kind != Pod {
 		return nil
@@ -185,8 +187,8 @@ func (t *tree) visitLeaf(n *node) {
 	}
 }
 
-// PhaseWithoutPod returns the phase that a node of this kind has as soon as its parents allow it to start. It returns "" for
-// a kind that has to run first.
+// PhaseWithoutPod returns the phase that a task of this kind has as soon as its parents allow it to start. It returns "" for a
+// kind of task that has to run first.
 func PhaseWithoutPod(kind NodeKind) v1alpha1.TaskPhase {
 	switch kind {
 	case Omitted:
@@ -199,7 +201,8 @@ func PhaseWithoutPod(kind NodeKind) v1alpha1.TaskPhase {
 	return ""
 }
 
-// visitInner visits the nodes inside a fan-out or a graph, and reports whether any result has changed.
+// visitInner brings the tasks inside a fan-out or a graph up to date with the statuses, and derives the phase and fingerprint
+// of the whole from them. It reports whether any result has changed.
 func (t *tree) visitInner(n *node) (changed bool) {
 	changed, fingerprintChanged := t.visitInnerWithRetries(n)
 	if n.inner.unknown > 0 {
@@ -227,8 +230,8 @@ func (t *tree) visitInner(n *node) (changed bool) {
 	return changed
 }
 
-// visitInnerWithRetries visits the nodes inside a fan-out or a graph. If a run of a graph has failed, it also visits each further run
-// of the graph that the node's retries allow.
+// visitInnerWithRetries brings the tasks inside a fan-out or a graph up to date with the statuses. If a run of a graph has
+// failed, it does the same for each further run of the graph that the calling task's retries allow.
 func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool) {
 	tries, last := append(slices.Clip(n.failedTries), n.inner), n.inner
 	for try := 0; ; try++ {
@@ -262,7 +265,7 @@ func (t *tree) visitInnerWithRetries(n *node) (changed, fingerprintChanged bool)
 	return changed, fingerprintChanged
 }
 
-// resetVisited makes the next visit of a scope reach every node in it, at any depth.
+// resetVisited makes the next update of a group cover every task in it, at any depth, and not only those that have changed.
 func (s *scope) resetVisited() {
 	s.visited = false
 	for _, n := range s.nodes {
@@ -272,7 +275,7 @@ func (s *scope) resetVisited() {
 	}
 }
 
-// inAbandonedGraphRun reports whether a node is in a failed run of a graph that is about to be retried.
+// inAbandonedGraphRun reports whether a task is in a failed run of a graph that is about to be retried.
 func (n *node) inAbandonedGraphRun() bool {
 	return n.in.abandoned || (n.in.owner != nil && n.in.owner.inAbandonedGraphRun())
 }

@@ -90,7 +90,7 @@ func checkStoreUntilAnswer(s *store.Store, timeout time.Duration) error {
 
 // runCollector gathers a task's outputs and files, or uploads its log, from another container of the task's pod. In a sidecar,
 // gathering begins when the kubelet stops the sidecar, which happens after the main container has ended. In an ordinary
-// container, gathering begins when the controller reports the main container's end through job.SignalFile.
+// container, gathering begins when the controller reports the main container's end through the file that SignalFile names.
 func runCollector(job *runner.TaskJob) (exitCode int, _ error) {
 	stopped := contextUntilSIGTERM()
 	if job.LogFile != "" {
